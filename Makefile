@@ -1,0 +1,31 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: run test lint types
+
+run: $(VENV)/.runtime
+	@test -d outputs/valley-case || $(BIN)/gridhedge example valley --out outputs/valley-case
+	$(BIN)/gridhedge run outputs/valley-case
+
+test: lint types
+	$(BIN)/pytest -n 2
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+
+# mypy cannot follow the folder mapping of pyproject.toml, so it reads a tree of links.
+types: $(VENV)/.dev
+	@rm -rf build/types && mkdir -p build/types/gridhedge
+	@ln -s $(addprefix ../../../,$(wildcard interface/*.py) cases cluster pipeline tasks) build/types/gridhedge/
+	MYPYPATH=build/types $(BIN)/mypy -p gridhedge
+
+$(VENV)/.runtime: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/.dev: $(VENV)/.runtime
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	@touch $@

@@ -1,0 +1,1 @@
+"""What is planned: the case model, and its reading, checking and writing."""

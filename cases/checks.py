@@ -1,0 +1,128 @@
+"""Checks that span rows and files: names, references, changes and limits."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import replace
+from math import inf
+
+from gridhedge.cases.columns import columns_of
+from gridhedge.cases.consistency import check_states
+from gridhedge.cases.model import Case, changeable_columns
+from gridhedge.cases.problems import Findings, unknown
+from gridhedge.cases.rows import ASSET_TABLES, TABLES, Change
+from gridhedge.cases.settings import FILE
+
+
+def check_case(case: Case, unreadable: Collection[str], findings: Findings) -> None:
+    """Report every problem. References into ``unreadable`` tables are not judged."""
+    if not case.nodes and "nodes" not in unreadable:
+        findings.add("nodes.csv", "is missing or empty. Add it, with a column 'name' and at least one node.")
+    if not any(getattr(case, t) or t in unreadable for t in ("demands", *ASSET_TABLES)):
+        findings.add("demands.csv", "the case has no demand and no asset. Add what is to be planned.")
+    _check_unique(case, findings)
+    _check_scenarios(case, findings)
+    _check_limits(case, unreadable, findings)
+    seen: dict[tuple[object, ...], int] = {}
+    sound = tuple(c for c in case.changes if _check_change(case, c, seen, unreadable, findings))
+    check_states(replace(case, changes=sound), unreadable, findings)
+
+
+def _check_unique(case: Case, findings: Findings) -> None:
+    for table in ("nodes", "fuels", "demands", *ASSET_TABLES):
+        first: dict[str, int] = {}
+        for row in getattr(case, table):
+            if row.name and first.setdefault(row.name, row.row) != row.row:
+                message = f"'{row.name}' is already the name of row {first[row.name]}. Rename one."
+                findings.add(f"{table}.csv", message, row.row, "name")
+
+
+def _check_scenarios(case: Case, findings: Findings) -> None:
+    if not case.scenarios:
+        return
+    names = dict.fromkeys(scenario.name for scenario in case.scenarios)
+    strangers = [name for name in case.settings.scenarios or () if name not in names]
+    for name in strangers:
+        findings.add(FILE, f"in scenarios: {unknown('scenario', name, names)}")
+    for year in case.settings.years:
+        first: dict[str, int] = {}
+        for row in (s for s in case.scenarios if s.name and s.year in (None, year)):
+            if first.setdefault(row.name, row.row) != row.row:
+                message = f"row {first[row.name]} already gives '{row.name}' for {year}. Rename one."
+                findings.add("scenarios.csv", message, row.row, "name")
+        if not case.scenarios_in(year) and not strangers:
+            findings.add("scenarios.csv", f"no scenario has a probability above zero in {year}. Add one.")
+    stages = case.settings.stages_per_year
+    for name, series in case.series.items():
+        if series.sizes["step"] < stages:
+            message = f"{series.sizes['step']} steps cannot make {stages} stages. Lower stages_per_year."
+            findings.add(f"series/{name}", message)
+
+
+def _check_limits(case: Case, unreadable: Collection[str], findings: Findings) -> None:
+    file = "limits.csv"
+    for limit in case.limits:
+        assets = case.generators if limit.kind == "co2" else [asset for _, asset in case.assets()]
+        technologies = dict.fromkeys(asset.technology for asset in assets)
+        for name in limit.technology:
+            if name not in technologies and not set(unreadable) & set(ASSET_TABLES):
+                findings.add(file, unknown("technology", name, technologies), limit.row, "technology")
+        if limit.min > limit.max:
+            findings.add(file, f"{limit.min:g} is above max, {limit.max:g}. Lower it.", limit.row, "min")
+        if limit.kind == "co2" and case.settings.stages_per_year > 1:
+            message = "a CO2 limit needs one stage a year. Set stages_per_year to 1, or use co2_price."
+            findings.add(file, message, limit.row, "kind")
+        if limit.min == -inf and limit.max == inf:
+            findings.note(file, "this limit has neither min nor max, so it bounds nothing.", limit.row)
+        if limit.year is not None and limit.year not in case.settings.years:
+            findings.note(file, f"{limit.year} is not modelled, so this limit is skipped.", limit.row)
+
+
+def _check_change(
+    case: Case,
+    change: Change,
+    seen: dict[tuple[object, ...], int],
+    unreadable: Collection[str],
+    findings: Findings,
+) -> bool:
+    """Report what is wrong with a change, and say whether it can be applied."""
+    file, table = "changes.csv", change.table
+    if not table or not change.header or table in unreadable:
+        return False
+
+    def refuse(column: str, message: str) -> None:
+        findings.add(file, message, change.row, column)
+
+    if table == "case":
+        if change.name:
+            refuse("name", "the table 'case' takes no name. Leave the cell empty.")
+    elif not any(row.name == change.name for row in getattr(case, table)):
+        refuse("name", unknown(f"name in {table}.csv", change.name, (r.name for r in getattr(case, table))))
+    scenarios = [scenario.name for scenario in case.scenarios]
+    if change.scenario is not None and scenarios and change.scenario not in scenarios:
+        refuse("scenario", unknown("scenario", change.scenario, scenarios))
+
+    columns = changeable_columns(table)
+    if change.header in columns:
+        if change.scenario is not None and columns[change.header].varies == "by year":
+            refuse(
+                "scenario",
+                f"{change.header} is an investment column, and one plan serves all scenarios. "
+                "Leave the scenario empty.",
+            )
+        try:
+            if change.value:
+                columns[change.header].parse(change.value)
+        except ValueError as error:
+            refuse("value", str(error))
+    elif table != "case" and change.header in columns_of(TABLES[table]):
+        refuse("column", f"{change.header} is the same in all years and scenarios. Add a second asset.")
+    else:
+        refuse("column", unknown("column to change", change.header, columns))
+
+    if findings.has(file, change.row):
+        return False
+    cell = (table, change.name, change.header, change.year, change.scenario)
+    if seen.setdefault(cell, change.row) != change.row:
+        refuse("column", f"row {seen[cell]} changes the same cell for the same year and scenario. Keep one.")
+    return True

@@ -1,0 +1,185 @@
+"""Checks on rows as they stand in each year and scenario, after their changes."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+from math import inf
+from typing import Any
+
+from gridhedge.cases.columns import columns_of
+from gridhedge.cases.model import Case, Tables
+from gridhedge.cases.problems import CaseError, Findings, Problem, unknown
+from gridhedge.cases.rows import ASSET_TABLES, Asset, Demand, Generator, Link, Storage
+from gridhedge.cases.settings import FILE
+
+Faults = Iterator[tuple[str, str]]
+
+_TABLES = ("fuels", "demands", *ASSET_TABLES)
+_SERIES_COLUMNS = ("profile", "inflow", "variable_cost", "price", "value")
+_SEPARATE_ENERGY = [h for h in columns_of(Storage) if h.startswith("energy_") or h.endswith("_duration")]
+
+
+def check_states(case: Case, unreadable: Collection[str], findings: Findings) -> None:
+    known = {t: {row.name for row in getattr(case, t)} for t in ("nodes", "fuels") if t not in unreadable}
+    series = {name: set(array.column.values) for name, array in case.series.items()}
+    states: list[tuple[int | None, str | None, str, Tables]] = [
+        (year, scenario.name, scenario.series, tables) for year, scenario, tables in case.states()
+    ]
+    # Without usable years or scenarios, the rows are still worth checking as they stand.
+    states = states or [(None, None, file, case) for file in series or [""]]
+    checked: set[object] = set()
+    for year, scenario, file, tables in states:
+        for table in _TABLES:
+            for base, row in zip(getattr(case, table), getattr(tables, table)):
+                faults = []
+                if id(row) not in checked:
+                    faults += [*_references(row, known), *_row_faults(row, base, case)]
+                if (id(row), file) not in checked and file in series:
+                    faults += _series_faults(row, case, file, series[file], checked, findings)
+                checked |= {id(row), (id(row), file)}
+                for header, message in faults:
+                    _blame(case, findings, table, row, header, message, year, scenario)
+    _check_over_years(case, findings)
+    _note_idle_cells(case, findings)
+
+
+def _blame(
+    case: Case,
+    findings: Findings,
+    table: str,
+    row: Any,
+    header: str,
+    message: str,
+    year: int | None,
+    scenario: str | None,
+) -> None:
+    """Point at the change that set the faulty cell, or else at the cell itself."""
+    changes = [
+        change
+        for change in case.changes
+        if (change.table, change.name, change.header) == (table, row.name, header)
+        and change.year in (None, year)
+        and change.scenario in (None, scenario)
+    ]
+    if changes:
+        last = max(changes, key=lambda change: (change.scenario is not None, change.year is not None))
+        findings.add("changes.csv", message, last.row, "value")
+    else:
+        findings.add(f"{table}.csv", message, row.row, header)
+
+
+def _references(row: Any, known: dict[str, set[str]]) -> Faults:
+    for header, column in columns_of(type(row)).items():
+        table = {"node": "nodes", "from": "nodes", "to": "nodes", "fuel": "fuels"}.get(header, "")
+        name = getattr(row, column.attribute)
+        # An empty nodes.csv is reported once, not for every row that names a node.
+        if name and table in known and name not in known[table] and (known[table] or table == "fuels"):
+            yield header, unknown(table[:-1], name, sorted(known[table]))
+
+
+def _series_faults(
+    row: Any, case: Case, file: str, columns: set[str], checked: set[object], findings: Findings
+) -> Faults:
+    for header in _SERIES_COLUMNS:
+        name = getattr(row, header, None)
+        if not isinstance(name, str):
+            continue
+        if name not in columns:
+            yield header, unknown(f"column of series/{file}", name, sorted(columns))
+        elif header in ("profile", "inflow") and (file, name) not in checked:
+            checked.add((file, name))
+            array = case.series[file]
+            values = array.values[:, array.get_index("column").get_loc(name)]
+            if (negative := values < 0).any():
+                message = f"a {header} cannot be negative, and {negative.sum()} of its steps are. Give 0 or more."
+                findings.add(f"series/{file}", message, int(array.row[negative.argmax()]), name)
+
+
+def _row_faults(row: Any, base: Any, case: Case) -> Faults:
+    if isinstance(row, Asset) and row.lifetime == inf and case.settings.discount_rate <= 0:
+        for header in ("investment_cost", "energy_investment_cost"):
+            if getattr(row, header, 0) and case.settings.years:
+                yield header, "without a lifetime or a discount rate this would be free. Give one of them."
+    if isinstance(row, Storage):
+        yield from _storage_faults(row, base)
+    if isinstance(row, Link):
+        yield from _link_faults(row, base)
+    if isinstance(row, Demand) and row.curve != "fixed":
+        for header in ("reference_price", "elasticity"):
+            if getattr(row, header) is None:
+                yield header, f"a {row.curve} demand curve needs this cell. Fill it in."
+        if isinstance(row.value, str):
+            yield "value", "only a fixed demand may take its value from a series. Give a number."
+
+
+def _storage_faults(row: Storage, base: Storage) -> Faults:
+    if (row.duration is None) != (base.duration is None):
+        yield "duration", "a change cannot add or remove a duration. Give one in storage.csv too, or none."
+    elif row.duration is not None:
+        for header in _SEPARATE_ENERGY:
+            if getattr(row, header) != columns_of(Storage)[header].default:
+                yield header, "with a duration, MWh follow the MW. Clear this cell or the duration."
+    if row.min_duration > row.max_duration:
+        yield "min_duration", f"this is above max_duration, {row.max_duration:g}. Lower it."
+
+
+def _link_faults(row: Link, base: Link) -> Faults:
+    if row.source and row.source == row.target:
+        yield "to", "the link starts and ends at the same node. Name another."
+    if (row.susceptance is None) != (base.susceptance is None):
+        yield "susceptance", "a change cannot add or remove a susceptance. Give one in links.csv too, or none."
+    elif row.susceptance is not None and (row.efficiency != 1 or not row.both_ways):
+        yield "susceptance", "DC flow needs a lossless two-way link. Clear this, or efficiency and both_ways."
+    if row.both_ways and row.efficiency > 1:
+        yield "efficiency", "above 1, a two-way link makes energy from nothing. Set both_ways to no."
+
+
+def _check_over_years(case: Case, findings: Findings) -> None:
+    for states in zip(*(case.at(year).assets() for year in case.settings.years)):
+        if {asset.retire for _, asset in states} >= {"any", "whole"}:
+            table, asset = states[0]
+            message = "this is 'any' in one year and 'whole' in another. Keep to one of them, and 'no'."
+            findings.add(f"{table}.csv", message, asset.row, "retire")
+    strategic = case.settings.strategic
+    owners = {generator.owner for generator in case.generators if generator.owner}
+    if strategic and strategic.owner and strategic.owner not in owners:
+        findings.add(FILE, unknown("owner", strategic.owner, sorted(owners)), column="strategic.owner")
+
+
+def _note_idle_cells(case: Case, findings: Findings) -> None:
+    changed = {(change.table, change.name) for change in case.changes}
+    for table, row in case.assets():
+        if (table, row.name) in changed:
+            continue
+        idle = {}
+        if isinstance(row, Generator) and row.min_load and not row.startup_cost:
+            idle["min_load"] = "this has no effect without a startup_cost. For a floor on output use must_run."
+        if isinstance(row, Storage) and row.initial_level and row.boundary == "cyclic":
+            idle["initial_level"] = "this has no effect unless boundary is carry."
+        if isinstance(row, Storage) and not (row.duration or row.energy_capacity or row.energy_max_build):
+            idle["duration"] = "without this, energy_capacity or energy_max_build, the storage holds nothing."
+        if row.max_build and (row.unit_size or 0) > row.max_build:
+            idle["unit_size"] = "this is above max_build, so nothing can be built."
+        for header, message in idle.items():
+            findings.note(f"{table}.csv", message, row.row, header)
+
+
+def unsupported(case: Case) -> list[Problem]:
+    """The parts of the format that this case uses and that cannot be solved yet."""
+    found = {}
+    if case.settings.strategic:
+        message = "the strategic investor cannot be solved yet. Remove the key to plan for least cost."
+        found["investor"] = Problem(FILE, message, column="strategic")
+    for tables in dict.fromkeys(tables for _, _, tables in case.states()):
+        for demand in (d for d in tables.demands if d.curve != "fixed"):
+            message = f"demand curves ('{demand.curve}') cannot be solved yet. Use 'fixed'."
+            found.setdefault("curve", Problem("demands.csv", message, demand.row, "curve"))
+        for generator in (g for g in tables.generators if g.startup_cost):
+            message = "start-up costs cannot be solved yet. Clear this column."
+            found.setdefault("start-up", Problem("generators.csv", message, generator.row, "startup_cost"))
+    return list(found.values())
+
+
+def require_supported(case: Case) -> None:
+    if problems := unsupported(case):
+        raise CaseError(problems)

@@ -1,0 +1,112 @@
+"""The typed model of a case, and its state in one year and scenario."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from gridhedge.cases.columns import Column, columns_of
+from gridhedge.cases.problems import Problem
+from gridhedge.cases.rows import (
+    ASSET_TABLES,
+    TABLES,
+    Asset,
+    Change,
+    Demand,
+    Fuel,
+    Generator,
+    Limit,
+    Link,
+    Node,
+    Scenario,
+    Storage,
+)
+from gridhedge.cases.settings import Settings
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Tables:
+    """The parts of a case that ``changes.csv`` can reach."""
+
+    settings: Settings
+    fuels: tuple[Fuel, ...] = ()
+    generators: tuple[Generator, ...] = ()
+    storage: tuple[Storage, ...] = ()
+    links: tuple[Link, ...] = ()
+    demands: tuple[Demand, ...] = ()
+
+    def assets(self) -> Iterator[tuple[str, Asset]]:
+        for table in ASSET_TABLES:
+            for asset in getattr(self, table):
+                yield table, asset
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Case(Tables):
+    """A checked case. ``series`` maps a file name to an array over ``step`` and ``column``."""
+
+    nodes: tuple[Node, ...]
+    scenarios: tuple[Scenario, ...]
+    series: Mapping[str, xr.DataArray]
+    changes: tuple[Change, ...] = ()
+    limits: tuple[Limit, ...] = ()
+    notes: tuple[Problem, ...] = ()
+    _states: dict[tuple[int, ...], Tables] = field(default_factory=dict, init=False)
+
+    def __repr__(self) -> str:
+        return f"<Case {self.settings.name}>"
+
+    def scenarios_in(self, year: int) -> tuple[Scenario, ...]:
+        """The scenarios that a year draws from, with probabilities that sum to one."""
+        kept = self.settings.scenarios
+        rows = [s for s in self.scenarios if s.year in (None, year) and (kept is None or s.name in kept)]
+        total = sum(s.probability for s in rows)
+        return tuple(replace(s, probability=s.probability / total) for s in rows) if total else ()
+
+    def at(self, year: int, scenario: str | None = None) -> Tables:
+        """The tables with their changes applied. Equal states are one and the same object."""
+        scopes = dict.fromkeys([(None, None), (year, None), (None, scenario), (year, scenario)])
+        applied = tuple(i for scope in scopes for i in self._changes_by_scope.get(scope, ()))
+        if applied not in self._states:
+            self._states[applied] = self._apply([self.changes[i] for i in applied])
+        return self._states[applied]
+
+    def states(self) -> Iterator[tuple[int, Scenario, Tables]]:
+        for year in self.settings.years:
+            for scenario in self.scenarios_in(year):
+                yield year, scenario, self.at(year, scenario.name)
+
+    @cached_property
+    def _changes_by_scope(self) -> dict[tuple[int | None, str | None], list[int]]:
+        scopes: dict[tuple[int | None, str | None], list[int]] = {}
+        for index, change in enumerate(self.changes):
+            scopes.setdefault((change.year, change.scenario), []).append(index)
+        return scopes
+
+    def _apply(self, changes: list[Change]) -> Tables:
+        cells: dict[tuple[str, str], dict[str, Any]] = {}
+        for change in changes:
+            target = changeable_columns(change.table)[change.header]
+            value = target.parse(change.value) if change.value else target.default
+            cells.setdefault((change.table, change.name), {})[target.attribute] = value
+
+        def changed(table: str) -> Any:
+            return tuple(
+                replace(row, **cells[table, row.name]) if (table, row.name) in cells else row
+                for row in getattr(self, table)
+            )
+
+        return Tables(
+            settings=replace(self.settings, **cells.get(("case", ""), {})),
+            **{table: changed(table) for table in ("fuels", "demands", *ASSET_TABLES)},
+        )
+
+
+def changeable_columns(table: str) -> dict[str, Column]:
+    columns = columns_of(Settings if table == "case" else TABLES[table])
+    return {header: column for header, column in columns.items() if column.varies != "never"}

@@ -1,0 +1,84 @@
+"""What is wrong with an input, and where."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One finding. Rows count as in a spreadsheet: the header is row 1."""
+
+    file: str
+    message: str
+    row: int | None = None
+    column: str | None = None
+
+    def __str__(self) -> str:
+        place = [self.file]
+        if self.row:
+            place.append(f"row {self.row}")
+        if self.column:
+            place.append(f"{'key' if self.file == 'case.yaml' else 'column'} {self.column}")
+        return f"{', '.join(place)}: {self.message}"
+
+
+class InputError(ValueError):
+    """The request cannot be carried out as given. The message says what to change."""
+
+
+class CaseError(InputError):
+    """A case or a plan has problems; ``problems`` lists all that were found."""
+
+    def __init__(self, problems: Iterable[Problem]) -> None:
+        self.problems = tuple(problems)
+        super().__init__(self.problems)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.problems))
+
+
+class Findings:
+    """Gathers problems, which stop a run, and notes, which do not."""
+
+    def __init__(self) -> None:
+        self._problems: dict[object, Problem] = {}
+        self._notes: dict[Problem, None] = {}
+
+    def add(self, file: str, message: str, row: int | None = None, column: str | None = None) -> None:
+        problem = Problem(file, message, row, column)
+        # Only a cell's first problem is news: the others follow from it.
+        self._problems.setdefault((file, row, column) if column else problem, problem)
+
+    def note(self, file: str, message: str, row: int | None = None, column: str | None = None) -> None:
+        self._notes[Problem(file, message, row, column)] = None
+
+    def has(self, file: str, row: int | None) -> bool:
+        return any(p.file == file and p.row == row for p in self._problems.values())
+
+    @property
+    def notes(self) -> tuple[Problem, ...]:
+        return tuple(self._notes)
+
+    def raise_any(self) -> None:
+        if self._problems:
+            raise CaseError(sorted(self._problems.values(), key=lambda p: (p.file, p.row or 0)))
+
+
+def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    by_lower = {candidate.lower(): candidate for candidate in known}
+    match = difflib.get_close_matches(name.lower(), by_lower, n=1, cutoff=cutoff)
+    return by_lower[match[0]] if match else None
+
+
+def unknown(what: str, name: str, known: Iterable[str]) -> str:
+    """The message for a name that is not among the known ones, with the nearest of them."""
+    names = list(dict.fromkeys(known))
+    if match := nearest(name, names):
+        return f"unknown {what} '{name}'. Did you mean '{match}'?"
+    if not names:
+        return f"unknown {what} '{name}'. The case defines none; add it."
+    shown = ", ".join(names[:12]) + (", ..." if len(names) > 12 else "")
+    return f"unknown {what} '{name}'. Use one of: {shown}."

@@ -1,0 +1,164 @@
+"""One class for a row of each table. ``docs/case-format.md`` says what the columns mean."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from math import inf
+
+from gridhedge.cases.columns import (
+    amount,
+    ceiling,
+    choice,
+    column,
+    joined,
+    number,
+    or_series,
+    positive,
+    real,
+    share,
+    whole,
+    yes_no,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Row:
+    row: int = field(default=0, compare=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Named(Row):
+    name: str = column(str, varies="never")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Node(Named):
+    carrier: str = column(str, "electricity", varies="never")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fuel(Named):
+    price: float | str = column(or_series(real), 0.0)
+    co2: float = column(real, 0.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Asset(Named):
+    technology: str = column(str, "", varies="never")
+    capacity: float = column(amount, 0.0, varies="by year")
+    retire: str = column(choice("no", "any", "whole"), "no", varies="by year")
+    max_build: float = column(ceiling, 0.0, varies="by year")
+    max_capacity: float = column(ceiling, inf, varies="by year")
+    unit_size: float | None = column(positive, None, varies="by year")
+    lifetime: float = column(number(0, above=True, endless=True), inf, varies="by year")
+    investment_cost: float = column(real, 0.0, varies="by year")
+    annual_cost: float = column(real, 0.0, varies="by year")
+    fixed_cost: float = column(real, 0.0, varies="by year")
+
+    def __post_init__(self) -> None:
+        if not self.technology:
+            object.__setattr__(self, "technology", self.name)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Generator(Asset):
+    node: str = column(str, varies="never")
+    profile: str | None = column(str, None)
+    availability: float = column(amount, 1.0)
+    variable_cost: float | str = column(or_series(real), 0.0)
+    fuel: str | None = column(str, None)
+    efficiency: float = column(positive, 1.0)
+    must_run: float = column(share, 0.0)
+    startup_cost: float = column(amount, 0.0)
+    min_load: float = column(share, 0.0)
+    owner: str | None = column(str, None, varies="never")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Storage(Asset):
+    node: str = column(str, varies="never")
+    charge_ratio: float = column(amount, 1.0)
+    duration: float | None = column(amount, None)
+    energy_capacity: float = column(amount, 0.0, varies="by year")
+    energy_max_build: float = column(ceiling, 0.0, varies="by year")
+    energy_max_capacity: float = column(ceiling, inf, varies="by year")
+    energy_investment_cost: float = column(real, 0.0, varies="by year")
+    energy_annual_cost: float = column(real, 0.0, varies="by year")
+    energy_fixed_cost: float = column(real, 0.0, varies="by year")
+    min_duration: float = column(amount, 0.0, varies="by year")
+    max_duration: float = column(ceiling, inf, varies="by year")
+    charge_efficiency: float = column(number(0, 1, above=True), 1.0)
+    discharge_efficiency: float = column(number(0, 1, above=True), 1.0)
+    standing_loss: float = column(share, 0.0)
+    variable_cost: float = column(real, 0.0)
+    inflow: str | None = column(str, None)
+    inflow_scale: float = column(amount, 1.0)
+    boundary: str = column(choice("cyclic", "carry"), "cyclic", varies="never")
+    initial_level: float = column(amount, 0.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Link(Asset):
+    source: str = column(str, varies="never", header="from")
+    target: str = column(str, varies="never", header="to")
+    both_ways: bool = column(yes_no, True)
+    efficiency: float = column(positive, 1.0)
+    variable_cost: float = column(real, 0.0)
+    susceptance: float | None = column(positive, None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Demand(Named):
+    node: str = column(str, varies="never")
+    profile: str | None = column(str, None)
+    scale: float = column(amount, 1.0)
+    value: float | str | None = column(or_series(real), None)
+    curve: str = column(choice("fixed", "linear", "log", "isoelastic"), "fixed")
+    reference_price: float | None = column(positive, None)
+    elasticity: float | None = column(positive, None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario(Named):
+    series: str = column(str)
+    probability: float = column(amount, 1.0)
+    year: int | None = column(whole(), None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Change(Row):
+    table: str = column(choice("generators", "storage", "links", "demands", "fuels", "case"))
+    name: str = column(str, "")
+    header: str = column(str.lower, header="column")
+    year: int | None = column(whole(), None)
+    scenario: str | None = column(str, None)
+    value: str = column(str, "")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limit(Row):
+    kind: str = column(choice("build", "retire", "capacity", "co2"))
+    technology: tuple[str, ...] = column(joined, ())
+    year: int | None = column(whole(), None)
+    min: float = column(real, -inf)
+    max: float = column(number(endless=True), inf)
+
+    def applies(self, year: int) -> bool:
+        return self.year in (None, year)
+
+    def covers(self, technology: str) -> bool:
+        return not self.technology or technology in self.technology
+
+
+TABLES: dict[str, type[Row]] = {
+    "nodes": Node,
+    "fuels": Fuel,
+    "generators": Generator,
+    "storage": Storage,
+    "links": Link,
+    "demands": Demand,
+    "scenarios": Scenario,
+    "changes": Change,
+    "limits": Limit,
+}
+ASSET_TABLES = ("generators", "storage", "links")

@@ -1,0 +1,146 @@
+"""``case.yaml``: its keys and their reading."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+from ruamel.yaml import YAML, YAMLError
+
+from gridhedge.cases.columns import amount, column, columns_of, number, positive, real, share, whole, yes_no
+from gridhedge.cases.problems import Findings, unknown
+
+FORMAT = 1
+FILE = "case.yaml"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Strategic:
+    owner: str = column(str)
+    demand_step: float = column(share, 0.05)
+    up_probability: float = column(share, 0.5)
+    planning_share: float = column(share, 0.2)
+
+
+def _items(value: Any) -> list[str]:
+    items = value if isinstance(value, list) else [value]
+    if not items or not all(isinstance(item, str) for item in items):
+        raise ValueError("needs a plain list with at least one entry, such as [a, b].")
+    return items
+
+
+def _years(value: Any) -> tuple[int, ...]:
+    years = tuple(map(whole(), _items(value)))
+    if any(later <= earlier for earlier, later in pairwise(years)):
+        raise ValueError("the years must rise. List each once, earliest first.")
+    return years
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    format: int = column(whole(1), FORMAT, varies="never")
+    name: str = column(str, "", varies="never")
+    years: tuple[int, ...] = column(_years, varies="never")
+    end_year: int | None = column(whole(), None, varies="never")
+    discount_rate: float = column(number(-1, 1, above=True), 0.0, varies="never")
+    value_of_lost_load: float = column(amount, 10000.0)
+    co2_price: float = column(real, 0.0)
+    annualise: bool = column(yes_no, True, varies="never")
+    stages_per_year: int = column(whole(1), 1, varies="never")
+    scenarios: tuple[str, ...] | None = column(lambda value: tuple(_items(value)), None, varies="never")
+    resolution: float | None = column(positive, None, varies="never")
+    strategic: Strategic | None = column(dict, None, varies="never")
+
+    @property
+    def last_year(self) -> int:
+        """The last calendar year that counts."""
+        if self.end_year is not None:
+            return self.end_year
+        return 2 * self.years[-1] - self.years[-2] - 1 if len(self.years) > 1 else self.years[0]
+
+
+_NESTED = ("years", "scenarios", "strategic")
+_NULL = ("", "~", "null", "Null", "NULL")
+
+
+def load_yaml(text: str) -> Any:
+    """YAML with every scalar left as text, so that ``007`` and ``no`` can be names."""
+    return YAML(typ="base").load(text)
+
+
+def as_yaml_text(value: object) -> Any:
+    """A Python value in the shape that ``load_yaml`` gives."""
+    if isinstance(value, Mapping):
+        return {str(key): as_yaml_text(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [as_yaml_text(item) for item in value]
+    return json.dumps(value) if value is None or isinstance(value, bool) else str(value)
+
+
+def is_null(value: Any) -> bool:
+    return value is None or value in _NULL
+
+
+def read_settings(text: str, overrides: Mapping[str, Any], name: str, findings: Findings) -> Settings:
+    """Parse ``case.yaml``. After a problem the result holds defaults, so that checking can go on."""
+    try:
+        given = load_yaml(text) or {}
+        if not isinstance(given, dict):
+            findings.add(FILE, "expected lines of the form 'key: value', such as 'years: [2030]'.")
+            return Settings(years=())
+        rows = {str(key.value): key.start_mark.line + 1 for key, _ in _pairs(text)}
+    except (YAMLError, RecursionError) as error:
+        mark = getattr(error, "problem_mark", None)
+        reason = getattr(error, "problem", None) or "it cannot be parsed"
+        findings.add(FILE, f"not valid YAML: {reason}. Correct it.", mark.line + 1 if mark else None)
+        return Settings(years=())
+    rows = {key: row for key, row in rows.items() if key not in overrides}
+    given = {**given, **overrides}
+
+    version = str(given.get("format", ""))
+    if version.isdigit() and int(version) > FORMAT:
+        message = f"format {version} is newer than format {FORMAT}, the latest known here. Upgrade gridhedge."
+        findings.add(FILE, message, rows.get("format"), "format")
+        findings.raise_any()
+
+    values = _parse_keys(Settings, given, rows, findings)
+    if "strategic" in values:
+        inner = _parse_keys(Strategic, values["strategic"], rows, findings, "strategic.")
+        values["strategic"] = Strategic(**{"owner": "", **inner})
+    settings = Settings(**{"name": name, "years": (), **values})
+    if settings.years and settings.last_year < settings.years[-1]:
+        message = f"{settings.end_year} is before the last modelled year. Give {settings.years[-1]} or later."
+        findings.add(FILE, message, rows.get("end_year"), "end_year")
+    return settings
+
+
+def _pairs(text: str) -> list[Any]:
+    root = YAML(typ="base").compose(text)
+    return root.value if root is not None and isinstance(root.value, list) else []
+
+
+def _parse_keys(
+    kind: type, given: Mapping[str, Any], rows: Mapping[str, int], findings: Findings, prefix: str = ""
+) -> dict[str, Any]:
+    keys = columns_of(kind)
+    values = {}
+    for key, value in given.items():
+        try:
+            if key not in keys:
+                raise ValueError(unknown("key", str(key), keys))
+            if is_null(value):
+                continue
+            if key not in _NESTED and not isinstance(value, str):
+                raise ValueError("needs a single value, not a list or a mapping.")
+            if key == "strategic" and not isinstance(value, dict):
+                raise ValueError("needs a mapping, such as {owner: investor}.")
+            values[key] = keys[key].parse(value)
+        except ValueError as error:
+            findings.add(FILE, str(error), rows.get(prefix.rstrip(".") or key), f"{prefix}{key}")
+    for key, spec in keys.items():
+        if spec.required and is_null(given.get(key)):
+            findings.add(FILE, "this key is required. Add it.", column=prefix + key)
+    return values

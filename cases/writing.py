@@ -1,0 +1,46 @@
+"""Write a case as a folder that reads back to the same model."""
+
+from __future__ import annotations
+
+import csv
+from dataclasses import asdict
+from pathlib import Path
+
+from ruamel.yaml import YAML
+
+from gridhedge.cases.columns import columns_of, format_cell
+from gridhedge.cases.model import Case
+from gridhedge.cases.problems import InputError
+from gridhedge.cases.rows import TABLES, Row
+from gridhedge.cases.settings import FILE, Settings
+
+
+def require_vacant(folder: Path, remedy: str = "Name a new folder") -> None:
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder} already exists and is not an empty folder. {remedy}.")
+
+
+def write_case(case: Case, folder: Path) -> None:
+    require_vacant(folder)
+    (folder / "series").mkdir(parents=True)
+    keys = columns_of(Settings)
+    settings = {k: v for k, v in asdict(case.settings).items() if v != keys[k].default or k == "format"}
+    yaml = YAML(typ="safe", pure=True)
+    yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
+    yaml.dump(settings, folder / FILE)
+    for table in TABLES:
+        if rows := getattr(case, table):
+            _write_table(rows, folder / f"{table}.csv")
+    for name, series in case.series.items():
+        (folder / "series" / name).parent.mkdir(parents=True, exist_ok=True)
+        series.to_pandas().to_csv(folder / "series" / name, index=False)
+
+
+def _write_table(rows: tuple[Row, ...], path: Path) -> None:
+    cells = {}
+    for header, column in columns_of(type(rows[0])).items():
+        values = [getattr(row, column.attribute) for row in rows]
+        if any(value != column.default for value in values):
+            cells[header] = ["" if value == column.default else format_cell(value) for value in values]
+    with path.open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file, lineterminator="\n").writerows([list(cells), *zip(*cells.values())])

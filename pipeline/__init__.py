@@ -1,0 +1,1 @@
+"""The loops that wire tasks into Dask graphs, and the run store."""

@@ -1,0 +1,1 @@
+"""The planning problem, written once in linopy, and its compilation to sparse arrays."""

@@ -1,0 +1,1 @@
+"""The Newton start: one interior-point method over all subproblems and the plan together."""

@@ -1,0 +1,1 @@
+"""Operators: given capacities and incoming levels, they return a cost, a cut and a dispatch."""

@@ -1,0 +1,1 @@
+"""Operation over stages that carry storage: policies, passes and their pricing."""
