@@ -1,0 +1,197 @@
+"""Operation compiled to sparse arrays ordered by time, with capacities as bounds."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import linopy
+import numpy as np
+import scipy.sparse as sp
+
+from gridhedge.tasks.arrays import Flags, Floats, Ints, Sparse
+from gridhedge.tasks.formulation.algebra import Arrays
+from gridhedge.tasks.formulation.inputs import Inputs, stage_inputs
+from gridhedge.tasks.formulation.investment import add_capacity
+from gridhedge.tasks.formulation.operation import EQUATIONS, VARIABLES, Operation
+from gridhedge.tasks.formulation.system import Key, System
+from gridhedge.tasks.operators.block import Block, Layout
+
+# Breaking a CO2 limit first costs this many times the dearest way to keep it.
+_PENALTY = 10.0
+
+
+def step_grids(arrays: Arrays) -> tuple[Layout, Ints, Ints]:
+    """The layout of a step, and for each step its columns and its rows in that layout."""
+    steps = arrays.model.constraints["balance"].sizes["step"]
+
+    def grid(names: Sequence[str], present: Any, find: Any) -> tuple[dict[str, slice], Ints]:
+        parts = {name: find(name, "step", ...) for name in names if name in present}
+        edges = np.cumsum([0, *(part.shape[1] for part in parts.values())]).tolist()
+        slices = {name: slice(a, b) for name, a, b in zip(parts, edges, edges[1:])}
+        return slices, np.hstack([np.zeros((steps, 0), int), *parts.values()])
+
+    variables, columns = grid(VARIABLES, arrays.model.variables, arrays.columns)
+    equations, rows = grid(EQUATIONS, arrays.model.constraints, arrays.rows)
+    return Layout(variables, equations, columns.shape[1], rows.shape[1]), columns, rows
+
+
+def compile_blocks(system: System, keys: Sequence[Key], coarse: float | None = None) -> dict[Key, Block]:
+    """Build the blocks in one linopy model, and cut its matrix apart."""
+    inputs = list(stage_inputs(system, keys, coarse))
+    model = linopy.Model()
+    add_capacity(model, system)
+    operation = Operation(model, system, inputs)
+    whole = _Whole(system, operation, Arrays(model, operation.cost))
+    blocks: dict[Key, Block] = {}
+    for number, key in enumerate(keys):
+        blocks[key] = whole.block(number, key, blocks[keys[number - 1]] if number else None)
+    return blocks
+
+
+@dataclass(frozen=True)
+class _Limit:
+    row: int
+    sign: float
+
+
+class _Whole:
+    """All blocks of a model in the form of ``Block``, one after the other."""
+
+    def __init__(self, system: System, operation: Operation, arrays: Arrays) -> None:
+        self.system, self.inputs = system, operation.blocks
+        program = arrays.program
+        self.layout, columns, rows = step_grids(arrays)
+        self.step_edges = np.concatenate([[0], operation.ends])
+        self.substitute, self.fixed = _parameters(system, arrays)
+        self.capacity_columns = arrays.columns("capacity", "year", "fleet")
+        self.matrix, self.columns = program.matrix, columns.ravel()
+        self.row_lower, self.row_upper = program.row_lower, program.row_upper
+
+        equations = self.matrix[rows.ravel()]
+        self.equations = equations[:, self.columns].tocsc()
+        self.rhs = program.row_lower[rows.ravel()] - equations @ self.fixed
+        self.rhs_slope = -(equations @ self.substitute)
+        self.cost = program.cost[self.columns]
+
+        self.limits = [
+            [_Limit(row, 1.0 if sign == "<=" else -1.0) for row, sign in zip(own, operation.limits.values())]
+            for own in zip(*(arrays.rows(name, "block") for name in operation.limits))
+        ] or [[] for _ in self.inputs]
+        self._turn_rows_into_bounds(program.upper, [*rows.ravel(), *(x.row for b in self.limits for x in b)])
+        self._cost_of_capacity(operation)
+
+    def _turn_rows_into_bounds(self, upper: Floats, kept: Any) -> None:
+        """Every row that is neither an equation nor a limit ties one column to a capacity."""
+        ties = np.ones(self.matrix.shape[0] + 1, bool)
+        ties[kept] = False
+        matrix = self.matrix[np.flatnonzero(ties[:-1])]
+        owner = matrix[:, self.columns].T.tocsr()
+        tied = np.diff(owner.indptr) > 0
+        constant = owner @ (self.row_upper[ties[:-1]] - matrix @ self.fixed)
+        self.upper = np.where(tied, constant, upper[self.columns])
+        self.upper_slope = -(owner @ (matrix @ self.substitute))
+
+    def _cost_of_capacity(self, operation: Operation) -> None:
+        """What must run makes a cost that depends on capacity alone; this sums it for each block."""
+        terms = operation.cost.data.transpose("step", ...)
+        labels, coefficients = terms.vars.values, terms.coeffs.values
+        # Capacity is the model's first variable, so its labels are its columns.
+        step, term = np.nonzero((labels >= 0) & (labels < self.capacity_columns.size))
+        where = (operation.data.block.values[step], labels[step, term])
+        cost = sp.csr_array((coefficients[step, term], where), shape=(len(self.inputs), len(self.fixed)))
+        self.offset, self.offset_slope = cost @ self.fixed, (cost @ self.substitute).toarray()
+
+    def block(self, number: int, key: Key, neighbour: Block | None) -> Block:
+        layout, inputs = self.layout, self.inputs[number]
+        first, last = self.step_edges[number : number + 2]
+        c0, c1, r0, r1 = first * layout.columns, last * layout.columns, first * layout.rows, last * layout.rows
+        level = layout.variables.get("level", slice(0, 0)).start
+        parts: dict[str, Any] = {
+            "matrix": Sparse.of(self.equations, c0, c1, r0),
+            "cost": self.cost[c0:c1].copy(),
+            "rhs": self.rhs[r0:r1].copy(),
+            "rhs_slope": Sparse.of(self.rhs_slope, r0, r1),
+            "upper": self.upper[c0:c1].copy(),
+            "upper_slope": Sparse.of(self.upper_slope, c0, c1),
+            "border": self._cyclic_rows(inputs),
+            "excess": np.zeros(0, int),
+        }
+        if limits := [limit for limit in self.limits[number] if limit.row >= 0]:
+            self._add_limits(parts, limits, slice(c0, c1), slice(r0, r1))
+        # Shared arrays save memory, and tell a warm solver that the matrix has not changed.
+        for name in ("matrix", "rhs_slope", "upper_slope"):
+            if neighbour is not None and parts[name].equals(getattr(neighbour, name)):
+                parts[name] = getattr(neighbour, name)
+        if neighbour is not None and np.array_equal(parts["cost"], neighbour.cost):
+            parts["cost"] = neighbour.cost
+        return Block(
+            label=self.system.describe(key),
+            inputs=inputs,
+            layout=layout,
+            offset=float(self.offset[number]),
+            offset_slope=self.offset_slope[number].copy(),
+            exits=c1 - c0 - layout.columns + level + self.system.carried,
+            **parts,
+        )
+
+    def _cyclic_rows(self, inputs: Inputs) -> Flags:
+        border = np.zeros(len(inputs.hours) * self.layout.rows, bool)
+        if storage := self.layout.equations.get("continuity"):
+            border[storage] = True
+            border[storage.start + self.system.carried] = False
+        return border
+
+    def _add_limits(self, parts: dict[str, Any], limits: list[_Limit], columns: slice, rows: slice) -> None:
+        """Append the CO2 limits as rows, each with a slack, and a priced excess if a plan can break it."""
+        sign, picked = np.array([limit.sign for limit in limits]), [limit.row for limit in limits]
+        matrix = sp.diags_array(sign) @ self.matrix[picked]
+        bound = sign * np.where(sign > 0, self.row_upper[picked], self.row_lower[picked]) - matrix @ self.fixed
+        slope, own = -(matrix @ self.substitute), matrix[:, self.columns[columns]].tocsr()
+        own.eliminate_zeros()
+        slope.eliminate_zeros()
+        breakable = (bound < 0) | (slope.toarray() < 0).any(axis=1)
+        # A cap of zero leaves no interior, so it becomes bounds of zero instead.
+        closing = (bound == 0) & (np.diff(slope.indptr) == 0) & ((own < 0).sum(axis=1) == 0)
+        closed = abs(own[np.flatnonzero(closing)]).sum(axis=0) > 0
+        upper_slope = sp.diags_array(1.0 * ~closed) @ self.upper_slope[columns]
+        upper_slope.eliminate_zeros()
+
+        keep = np.flatnonzero(~closing)
+        own, slope, bound, breakable = own[keep], slope[keep], bound[keep], breakable[keep]
+        # Rows are scaled to MW in a step, like the others.
+        scale = 1 / np.array([abs(own[[i]].data).max(initial=0) or 1.0 for i in range(len(keep))])
+        own, slope = (sp.csr_array(part.multiply(scale[:, None])) for part in (own, slope))
+        slack = sp.eye_array(len(keep), format="csc")
+        added = sp.hstack([slack, -slack[:, np.flatnonzero(breakable)]])
+        count, width = len(parts["cost"]), added.shape[1]
+        penalty = _PENALTY * max(abs(parts["cost"]).max(initial=0), 1.0)
+        blank = sp.csr_array((rows.stop - rows.start, width))
+        stacked = sp.vstack([sp.hstack([self.equations[rows, columns], blank]), sp.hstack([own, added])])
+        parts.update(
+            matrix=Sparse.of(stacked.tocsc()),
+            cost=np.concatenate([parts["cost"], np.zeros(len(keep)), np.full(breakable.sum(), penalty)]),
+            rhs=np.concatenate([parts["rhs"], bound * scale]),
+            rhs_slope=Sparse.of(sp.vstack([self.rhs_slope[rows], slope], format="csr")),
+            upper=np.concatenate([np.where(closed, 0, parts["upper"]), np.full(width, np.inf)]),
+            upper_slope=Sparse.of(sp.vstack([upper_slope, sp.csr_array((width, slope.shape[1]))], format="csr")),
+            border=np.concatenate([parts["border"], np.ones(len(keep), bool)]),
+            excess=np.arange(count + len(keep), count + width),
+        )
+
+
+def _parameters(system: System, arrays: Arrays) -> tuple[Any, Floats]:
+    """The columns of capacity and incoming levels as ``substitute @ point + fixed``."""
+    capacity = arrays.columns("capacity", "year", "fleet")
+    movable, carried = len(system.movable), len(system.carried)
+    fixed = np.zeros(len(arrays.program.cost))
+    fixed[capacity] = system.existing
+    fixed[capacity[:, system.movable]] = 0
+    columns = [capacity[:, system.movable].ravel()]
+    places = [np.tile(np.arange(movable), len(capacity))]
+    if carried:
+        columns.append(arrays.columns("incoming", "storage")[system.carried])
+        places.append(movable + np.arange(carried))
+    where = np.concatenate(columns), np.concatenate(places)
+    return sp.csr_array((np.ones(len(where[0])), where), shape=(len(fixed), movable + carried)), fixed

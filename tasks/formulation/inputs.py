@@ -1,0 +1,210 @@
+"""The numbers that one stage is operated with, at any time resolution."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gridhedge.cases.model import Tables
+from gridhedge.cases.rows import Scenario
+from gridhedge.cases.series import HOURS
+from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.formulation.system import Key, System
+
+HOURS_A_YEAR = 8760
+
+
+def _over(dim: str, *, cost: bool = False) -> Any:
+    return field(metadata={"dim": dim, "cost": cost})
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Each array has a row for each step, or a single row if it is the same in all of them.
+
+    ``repeats`` is how often the series occurs in a year, and ``weight`` is the year's weight.
+    """
+
+    year: int
+    weight: float
+    repeats: float
+    value_of_lost_load: float
+    hours: Floats
+    available: Floats = _over("group")
+    must_run: Floats = _over("group")
+    variable_cost: Floats = _over("pool", cost=True)
+    fuel_cost: Floats = _over("pool", cost=True)
+    co2_cost: Floats = _over("pool")
+    emission: Floats = _over("pool")
+    load: Floats = _over("demand")
+    value: Floats = _over("demand", cost=True)
+    charge_ratio: Floats = _over("storage")
+    duration: Floats = _over("storage")
+    charge_efficiency: Floats = _over("storage")
+    discharge_efficiency: Floats = _over("storage")
+    standing_loss: Floats = _over("storage")
+    discharge_cost: Floats = _over("storage")
+    inflow: Floats = _over("storage")
+    initial_level: Floats = _over("storage")
+    both_ways: Floats = _over("link")
+    link_efficiency: Floats = _over("link")
+    link_cost: Floats = _over("link")
+    reactance: Floats = _over("link")
+
+    @property
+    def annual_hours(self) -> Floats:
+        """The hours of a year that each step stands for."""
+        return self.hours * self.repeats
+
+
+_ARRAYS = {f.name: f.metadata for f in fields(Inputs) if f.metadata}
+
+
+def stage_inputs(system: System, keys: Sequence[Key], coarse: float | None = None) -> Iterator[Inputs]:
+    """The inputs of some blocks. With ``coarse``, those of a relaxation with steps of that many hours."""
+    settings = system.case.settings
+    years: dict[tuple[int, Scenario], Inputs] = {}
+    for key in keys:
+        stage = system.stages[key.stage]
+        sources = system.outcome(key).sources
+        cuts = []
+        for scenario in sources:
+            if (stage.year, scenario) not in years:
+                years[stage.year, scenario] = _year_inputs(system, stage.year, scenario)
+            cuts.append(_season(years[stage.year, scenario], stage.season, settings.stages_per_year))
+        inputs = cuts[0] if len(cuts) == 1 else _mean(cuts, [scenario.probability for scenario in sources])
+        if key.stage > 0:
+            inputs = replace(inputs, initial_level=0 * inputs.initial_level)
+        if settings.resolution:
+            inputs = _merge_steps(inputs, settings.resolution, relax=False)
+        yield _merge_steps(inputs, coarse, relax=True) if coarse else inputs
+
+
+def stage_hours(system: System, key: Key) -> Floats:
+    """The length of each step of a block, without the cost of reading its other inputs."""
+    settings = system.case.settings
+    hours = file_hours(system.case.series[system.outcome(key).sources[0].series])
+    hours = hours[_rows(len(hours), system.stages[key.stage].season, settings.stages_per_year)]
+    return np.add.reduceat(hours, step_starts(hours, settings.resolution)) if settings.resolution else hours
+
+
+def file_hours(series: xr.DataArray) -> Floats:
+    columns = series.get_index("column")
+    return series.values[:, columns.get_loc(HOURS)] if HOURS in columns else np.ones(len(series))
+
+
+def step_starts(hours: Floats, length: float) -> Ints:
+    """The steps that open each span of ``length`` hours. No step is split."""
+    span = np.floor((np.cumsum(hours) - hours) / length + 1e-9)
+    return np.flatnonzero(np.diff(span, prepend=-1))
+
+
+def stack(blocks: Sequence[Inputs]) -> xr.Dataset:
+    """The inputs of several blocks, end to end along ``step``."""
+    steps = [len(block.hours) for block in blocks]
+    data = xr.Dataset()
+    for name, meta in _ARRAYS.items():
+        arrays = [getattr(block, name) for block in blocks]
+        rows = [a if len(a) == count else a.repeat(count, axis=0) for a, count in zip(arrays, steps)]
+        data[name] = ("step", meta["dim"]), np.concatenate(rows)
+    data["block"] = "step", np.repeat(np.arange(len(blocks)), steps)
+    data["hours"] = "step", np.concatenate([block.hours for block in blocks])
+    data["annual_hours"] = "step", np.concatenate([block.annual_hours for block in blocks])
+    for name in ("weight", "value_of_lost_load"):
+        data[name] = "step", np.repeat([getattr(block, name) for block in blocks], steps)
+    return data.assign_coords({dim: np.arange(size) for dim, size in data.sizes.items()})
+
+
+def _year_inputs(system: System, year: int, scenario: Scenario) -> Inputs:
+    tables: Tables = system.case.at(system.years[year], scenario.name)
+    settings = tables.settings
+    series = system.case.series[scenario.series]
+    profiles = dict(zip(series.get_index("column"), series.values.T))
+    hours = file_hours(series)
+
+    def table(cells: Sequence[Any]) -> Floats:
+        """A column for each cell: its number, or the series that it names."""
+        named = [i for i, cell in enumerate(cells) if isinstance(cell, str)]
+        values = np.array([[0 if isinstance(cell, str) else cell for cell in cells]], dtype=float)
+        values = values.repeat(len(hours) if named else 1, axis=0)
+        for i in named:
+            values[:, i] = profiles[cells[i]]
+        return values
+
+    def each(rows: Sequence[Any], name: str, default: float = 0.0) -> Floats:
+        return table([default if (cell := getattr(row, name)) is None else cell for row in rows])
+
+    groups = [tables.generators[i] for i in system.group_heads]
+    pools = [tables.generators[i] for i in system.pool_heads]
+    fuels = {fuel.name: fuel for fuel in tables.fuels}
+    efficiency = each(pools, "efficiency")
+    emission = table([fuels[g.fuel].co2 if g.fuel else 0 for g in pools]) / efficiency
+    storage, links, demands = tables.storage, tables.links, tables.demands
+    return Inputs(
+        year=year,
+        weight=system.weights[year],
+        repeats=HOURS_A_YEAR / hours.sum() if settings.annualise else 1.0,
+        value_of_lost_load=settings.value_of_lost_load,
+        hours=hours,
+        available=each(groups, "profile", 1) * each(groups, "availability"),
+        must_run=each(groups, "must_run"),
+        variable_cost=each(pools, "variable_cost"),
+        fuel_cost=table([fuels[g.fuel].price if g.fuel else 0 for g in pools]) / efficiency,
+        co2_cost=settings.co2_price * emission,
+        emission=emission,
+        load=each(demands, "profile", 1) * each(demands, "scale"),
+        value=each(demands, "value", settings.value_of_lost_load),
+        charge_ratio=each(storage, "charge_ratio"),
+        duration=each(storage, "duration"),
+        charge_efficiency=each(storage, "charge_efficiency"),
+        discharge_efficiency=each(storage, "discharge_efficiency"),
+        standing_loss=each(storage, "standing_loss"),
+        discharge_cost=each(storage, "variable_cost"),
+        inflow=each(storage, "inflow") * each(storage, "inflow_scale"),
+        initial_level=table([s.initial_level * (s.boundary == "carry") for s in storage]),
+        both_ways=each(links, "both_ways"),
+        link_efficiency=each(links, "efficiency"),
+        link_cost=each(links, "variable_cost"),
+        reactance=1 / each(links, "susceptance", np.inf),
+    )
+
+
+def _rows(count: int, season: int, seasons: int) -> slice:
+    return slice(season * count // seasons, (season + 1) * count // seasons)
+
+
+def _varying(inputs: Inputs) -> dict[str, Floats]:
+    return {name: array for name in _ARRAYS if len(array := getattr(inputs, name)) > 1}
+
+
+def _season(year: Inputs, season: int, seasons: int) -> Inputs:
+    rows = _rows(len(year.hours), season, seasons)
+    arrays: dict[str, Any] = {name: array[rows] for name, array in _varying(year).items()}
+    return replace(year, hours=year.hours[rows], **arrays)
+
+
+def _mean(blocks: Sequence[Inputs], weights: Sequence[float]) -> Inputs:
+    names = [*_ARRAYS, "value_of_lost_load"]
+    mean: dict[str, Any] = {n: sum(w * getattr(b, n) for w, b in zip(weights, blocks)) for n in names}
+    return replace(blocks[0], **mean)
+
+
+def _merge_steps(inputs: Inputs, length: float, *, relax: bool) -> Inputs:
+    """Average over spans of ``length`` hours.
+
+    The average of any feasible dispatch is feasible for the result. For it to cost no more, too, a
+    relaxation takes each span's lowest costs, and leaves out standing losses, which spilling can mimic.
+    """
+    starts = step_starts(inputs.hours, length)
+    hours = np.add.reduceat(inputs.hours, starts)
+    arrays: dict[str, Any] = {"standing_loss": 0 * inputs.standing_loss} if relax else {}
+    for name, array in _varying(inputs).items():
+        if relax and _ARRAYS[name]["cost"]:
+            arrays[name] = np.minimum.reduceat(array, starts)
+        else:
+            arrays[name] = np.add.reduceat(array * inputs.hours[:, None], starts) / hours[:, None]
+    return replace(inputs, hours=hours, **arrays)

@@ -1,0 +1,177 @@
+"""A case as the formulation sees it: numbered capacities, pools of generators, and stages."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Sequence
+from copy import copy
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gridhedge.cases.model import Case
+from gridhedge.cases.rows import Scenario
+from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.formulation.sizing import Plan, list_parts, online, read_sizing
+
+
+class Key(NamedTuple):
+    """Names a block: the operation of one stage under one outcome."""
+
+    stage: int
+    outcome: int
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a stage can draw: a scenario, or the weighted mean of several."""
+
+    name: str
+    probability: float
+    sources: tuple[Scenario, ...]
+
+
+@dataclass(frozen=True)
+class Stage:
+    """``year`` is a position among the modelled years, and ``season`` one within that year."""
+
+    year: int
+    season: int
+    outcomes: tuple[Outcome, ...]
+
+    @property
+    def probabilities(self) -> Floats:
+        return np.array([outcome.probability for outcome in self.outcomes])
+
+
+class System:
+    """Everything about a case that does not depend on the time step.
+
+    Generators of equal cost at one node form a *pool*, which is dispatched as one. Those of a pool that
+    also share technology and availability form a *group*, whose capacities add up; every other part is
+    a group of its own. Operation sees only the capacities of groups, and cuts only those that a plan
+    can move, which ``movable`` lists.
+    """
+
+    def __init__(self, case: Case) -> None:
+        self.case = case
+        self.years = case.settings.years
+        self.parts = list_parts(case)
+        self.sizing = read_sizing(case, self.parts)
+        self.weights: Floats = self.sizing.weight.values
+        self._set_stages(
+            Stage(position, season, tuple(Outcome(s.name, s.probability, (s,)) for s in scenarios))
+            for position, scenarios in enumerate(map(case.scenarios_in, self.years))
+            for season in range(case.settings.stages_per_year)
+        )
+        self.carried: Ints = np.flatnonzero([storage.boundary == "carry" for storage in case.storage])
+        self.co2_limits = tuple(limit for limit in case.limits if limit.kind == "co2")
+        self._group_generators()
+        self._find_movable()
+
+    def _group_generators(self) -> None:
+        case = self.case
+        changes: dict[str, set[Hashable]] = {}
+        for c in (c for c in case.changes if c.table == "generators" and c.header in _OPERATING):
+            changes.setdefault(c.name, set()).add((c.header, c.year, c.scenario, c.value))
+        pools, groups = [], []
+        for g in case.generators:
+            covered = tuple(limit.covers(g.technology) for limit in self.co2_limits)
+            cost = (g.variable_cost, g.fuel, g.efficiency, frozenset(changes.get(g.name, ())))
+            pools.append((g.node, cost, covered))
+            groups.append((pools[-1], g.technology, g.profile, g.availability, g.must_run))
+        generator_groups = _number(groups)
+        # One generator stands for each group, and one for each pool.
+        self.group_heads: Ints = np.unique(generator_groups, return_index=True)[1]
+        self.pool_heads: Ints = np.unique(_number(pools), return_index=True)[1]
+        self.pool_of_group: Ints = _number(pools)[self.group_heads]
+        sizes = [len(self.group_heads), len(case.storage), len(case.links), len(case.storage)]
+        self.group_count = sum(sizes)
+        _, self.power_groups, self.link_groups, self.energy_groups = np.split(
+            np.arange(self.group_count), np.cumsum(sizes)[:-1]
+        )
+        self.group_of_part: Ints = np.concatenate([generator_groups, np.arange(sizes[0], self.group_count)])
+
+    def _find_movable(self) -> None:
+        sizing = self.sizing
+        existing = sizing["capacity"].values
+        retires = sizing.retirable.values.any(axis=0) & existing.any(axis=0)
+        moves = (sizing.max_build.values > 0).any(axis=0) | retires
+        self.movable: Ints = np.unique(self.group_of_part[moves])
+        self.existing: Floats = self.by_group(existing)
+        builds = np.where(sizing.alive.values > 0, sizing.max_build.values, 0).sum(axis=1)
+        most = np.minimum(existing + builds, sizing.max_capacity.values)
+        self.ceiling: Floats = self.by_group(most)[:, self.movable]
+
+    def by_group(self, by_part: Floats) -> Floats:
+        total = np.zeros((len(by_part), self.group_count))
+        np.add.at(total, (slice(None), self.group_of_part), by_part)
+        return total
+
+    def online(self, plan: Plan) -> Floats:
+        """MW or MWh online, by year and part."""
+        return online(self.sizing, *plan.labelled()).values
+
+    def all_groups(self, year: int, capacity: Floats) -> Floats:
+        """The capacity of every group in a year, given that of the movable ones."""
+        groups = self.existing[year].copy()
+        groups[self.movable] = capacity
+        return groups
+
+    def _set_stages(self, stages: Iterable[Stage]) -> None:
+        self.stages = tuple(stages)
+        self.year_of_stage: Ints = np.array([stage.year for stage in self.stages])
+        self.probability = np.zeros((len(self.stages), max(len(stage.outcomes) for stage in self.stages)))
+        for row, stage in zip(self.probability, self.stages):
+            row[: len(stage.outcomes)] = stage.probabilities
+
+    @property
+    def keys(self) -> list[Key]:
+        return [Key(t, s) for t, stage in enumerate(self.stages) for s in range(len(stage.outcomes))]
+
+    @property
+    def multistage(self) -> bool:
+        return len(self.carried) > 0 and len(self.stages) > 1
+
+    @property
+    def paths(self) -> int:
+        return self.nodes_by_stage()[-1]
+
+    def nodes_by_stage(self) -> list[int]:
+        """How many nodes the scenario tree has in each stage."""
+        counts = [1]
+        for stage in self.stages:
+            counts.append(counts[-1] * len(stage.outcomes))
+        return counts[1:]
+
+    def outcome(self, key: Key) -> Outcome:
+        return self.stages[key.stage].outcomes[key.outcome]
+
+    def describe(self, key: Key) -> str:
+        stage = self.stages[key.stage]
+        season = f", stage {stage.season + 1}" if self.case.settings.stages_per_year > 1 else ""
+        return f"year {self.years[stage.year]}{season}, scenario '{self.outcome(key).name}'"
+
+    def along(self, path: Sequence[int]) -> System:
+        """The same system with one outcome, known in advance, in each stage."""
+        return self._certain(stage.outcomes[s] for stage, s in zip(self.stages, path))
+
+    def at_the_mean(self) -> System:
+        """The same system with each stage's outcomes replaced by their mean."""
+        return self._certain(Outcome("mean", 1.0, self.case.scenarios_in(self.years[s.year])) for s in self.stages)
+
+    def _certain(self, outcomes: Iterable[Outcome]) -> System:
+        system = copy(self)
+        system._set_stages(
+            replace(stage, outcomes=(replace(outcome, probability=1.0),))
+            for stage, outcome in zip(self.stages, outcomes)
+        )
+        return system
+
+
+_OPERATING = ("profile", "availability", "variable_cost", "fuel", "efficiency", "must_run")
+
+
+def _number(signatures: Iterable[Any]) -> Ints:
+    numbers: dict[Any, int] = {}
+    return np.array([numbers.setdefault(s, len(numbers)) for s in signatures], dtype=int)

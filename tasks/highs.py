@@ -1,0 +1,177 @@
+"""Linear programs as arrays, and HiGHS to solve them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import highspy
+import numpy as np
+import scipy.sparse as sp
+
+from gridhedge.tasks.arrays import Flags, Floats
+
+Status = Literal["optimal", "infeasible", "unbounded", "stopped", "failed"]
+
+_STATUS: dict[str, Status] = {
+    "kOptimal": "optimal",
+    "kInfeasible": "infeasible",
+    "kUnbounded": "unbounded",
+    "kTimeLimit": "stopped",
+    "kInterrupt": "stopped",
+    "kSolutionLimit": "stopped",
+}
+
+
+class SolveError(RuntimeError):
+    """A solve failed in every way that was tried."""
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimise ``cost @ x + offset`` with bounds on ``matrix @ x`` and on ``x``."""
+
+    matrix: Any
+    row_lower: Floats
+    row_upper: Floats
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    integer: Flags
+    offset: float = 0.0
+
+    def relaxed(self) -> Program:
+        return replace(self, integer=np.zeros_like(self.integer))
+
+    def without_cost(self) -> Program:
+        return replace(self, cost=np.zeros_like(self.cost), offset=0.0)
+
+    def with_rows(self, matrix: Any, lower: Any = -np.inf, upper: Any = np.inf) -> Program:
+        matrix = sp.csr_array(matrix)
+        count = matrix.shape[0]
+        return replace(
+            self,
+            matrix=sp.vstack([self.matrix, matrix], format="csr"),
+            row_lower=np.concatenate([self.row_lower, np.broadcast_to(lower, count)]),
+            row_upper=np.concatenate([self.row_upper, np.broadcast_to(upper, count)]),
+        )
+
+    def with_columns(self, cost: Floats, lower: Any = -np.inf, upper: Any = np.inf) -> Program:
+        count = len(cost)
+        return replace(
+            self,
+            matrix=sp.hstack([self.matrix, sp.csr_array((self.matrix.shape[0], count))], format="csr"),
+            cost=np.concatenate([self.cost, cost]),
+            lower=np.concatenate([self.lower, np.broadcast_to(lower, count)]),
+            upper=np.concatenate([self.upper, np.broadcast_to(upper, count)]),
+            integer=np.concatenate([self.integer, np.zeros(count, bool)]),
+        )
+
+    def with_bounds(self, columns: Any, lower: Any, upper: Any) -> Program:
+        """Narrow the bounds of some columns."""
+        low, high = self.lower.copy(), self.upper.copy()
+        low[columns], high[columns] = np.maximum(low[columns], lower), np.minimum(high[columns], upper)
+        return replace(self, lower=low, upper=high)
+
+    def split(self) -> tuple[Any, Floats, Any, Floats]:
+        """Bounds and rows as ``E x == e`` and ``G x <= g``, in that order. The last row stays last."""
+        matrix = sp.vstack([sp.eye_array(len(self.cost)), self.matrix], format="csr")
+        lower, upper = np.concatenate([self.lower, self.row_lower]), np.concatenate([self.upper, self.row_upper])
+        equal = lower == upper
+        above, below = np.flatnonzero(~equal & (lower > -np.inf)), np.flatnonzero(~equal & (upper < np.inf))
+        less = sp.vstack([-matrix[above], matrix[below]], format="csr")
+        return matrix[np.flatnonzero(equal)], upper[equal], less, np.concatenate([-lower[above], upper[below]])
+
+    def violation(self, x: Floats) -> float:
+        rows = self.matrix @ x
+        gaps = (self.row_lower - rows, rows - self.row_upper, self.lower - x, x - self.upper)
+        return float(np.concatenate(gaps).max(initial=0.0))
+
+
+@dataclass(frozen=True)
+class Solved:
+    """``x`` is None without a feasible point. ``bound`` is a proven lower bound, or minus infinity."""
+
+    status: Status
+    x: Floats | None = None
+    row_dual: Floats | None = None
+    objective: float = np.inf
+    bound: float = -np.inf
+
+
+def new_highs(**options: object) -> Any:
+    highs = highspy.Highs()
+    set_options(highs, output_flag=False, **options)
+    return highs
+
+
+def set_options(highs: Any, **options: object) -> None:
+    for name, value in options.items():
+        # HiGHS returns its refusal of an option rather than raising it.
+        if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+            raise SolveError(f"HiGHS refused the option {name}={value!r}.")
+
+
+def load(highs: Any, program: Program) -> None:
+    matrix = sp.csc_array(program.matrix)
+    rows, columns = matrix.shape
+    status = highs.passModel(
+        *(columns, rows, matrix.nnz, 1, 1, program.offset),  # by columns; minimise
+        *(program.cost, program.lower, program.upper, program.row_lower, program.row_upper),
+        *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
+        program.integer.astype(np.int32),
+    )
+    if status == highspy.HighsStatus.kError:
+        raise SolveError("HiGHS refused the problem: its numbers span too wide a range. Check the units.")
+
+
+def solve(program: Program, stop: Callable[[], bool] | None = None, **options: object) -> Solved:
+    """One cold solve. ``stop`` is polled, and ends the solve by returning True."""
+    if not len(program.cost):
+        if program.violation(np.zeros(0)) > 1e-9:
+            return Solved("infeasible")
+        return Solved("optimal", np.zeros(0), np.zeros_like(program.row_lower), *[program.offset] * 2)
+    highs = new_highs(**options)
+    load(highs, program)
+    if stop is not None:
+        for event in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt):
+            event.subscribe(lambda e: e.interrupt(stop()))
+    highs.run()
+    name = highs.getModelStatus().name
+    if name == "kUnboundedOrInfeasible":
+        feasible = program.cost.any() and solve(program.without_cost(), stop, **options).x is not None
+        return Solved("unbounded" if feasible else "infeasible")
+    status = _STATUS.get(name, "failed")
+    info = highs.getInfo()
+    bound = info.objective_function_value if status == "optimal" else -np.inf
+    if program.integer.any() and status in ("optimal", "stopped"):
+        bound = info.mip_dual_bound
+    if status != "optimal" and (status != "stopped" or info.primal_solution_status != 2):
+        return Solved(status, bound=bound)
+    solution = highs.getSolution()
+    x, dual = np.array(solution.col_value), np.array(solution.row_dual)
+    return Solved(status, x, dual, info.objective_function_value, bound)
+
+
+def solve_reliably(program: Program, stop: Callable[[], bool] | None = None, **options: object) -> Solved:
+    """Solve, and try other ways before believing anything but an optimum or a limit."""
+    verdict = Solved("failed")
+    for attempt in ({}, {"presolve": "off", "solver": "choose"}, {"solver": "ipm"}):
+        solved = solve(program, stop, **{**options, **attempt})
+        if solved.status in ("optimal", "stopped") or solved.status == verdict.status != "failed":
+            return solved
+        verdict = verdict if solved.status == "failed" else solved
+    return verdict
+
+
+def interior_point(program: Program) -> Floats | None:
+    """A point well inside a feasible set. Presolve or crossover would move it to the boundary."""
+    if not len(program.cost):
+        return np.zeros(0)
+    highs = new_highs(solver="ipx", presolve="off", run_crossover="off", ipm_iteration_limit=200)
+    load(highs, program.without_cost().relaxed())
+    highs.run()
+    solution = highs.getSolution()
+    x = np.array(solution.col_value)
+    return x if solution.value_valid and program.violation(x) < 1e-3 else None

@@ -1,0 +1,60 @@
+"""The plain master, whose optimum is the lower bound."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridhedge.tasks.arrays import Flags, Floats
+from gridhedge.tasks.highs import SolveError, Solved, solve_reliably
+from gridhedge.tasks.master.problem import Master
+
+FIRST_REACH = 200.0
+MOST_REACH = 1e8
+
+
+@dataclass(frozen=True)
+class Bound:
+    """``lower`` holds for every plan. ``vertex`` is the best plan whose builds without a limit stay within
+    ``reach``, ``modelled`` is its modelled cost, and ``within`` bounds all such plans."""
+
+    lower: float
+    within: float
+    modelled: float
+    vertex: Floats
+    binding: Flags
+    reach: float
+
+
+def solve_master(master: Master, reach: float, gap: float, seconds: float) -> Bound | None:
+    """None if no plan is feasible. A MILP stops at ``gap`` or, once it has a plan, after ``seconds``."""
+    solved = _solve(master, gap, seconds)
+    lower = solved.bound * master.money
+    if solved.status == "infeasible":
+        return None
+    while solved.x is None or (solved.x > master.boxed(reach).program.upper + 1e-6).any():
+        solved = _solve(master.boxed(reach), gap, seconds)
+        if solved.x is not None:
+            break
+        reach *= 4
+        if solved.status != "infeasible" or reach > MOST_REACH:
+            raise SolveError("The master problem could not be solved. Look for extreme costs or capacities.")
+    within = max(solved.bound * master.money, lower)
+    return Bound(lower, within, master.value(solved.x), solved.x, master.binding(solved.x), reach)
+
+
+def _solve(master: Master, gap: float, seconds: float) -> Solved:
+    if not master.program.integer.any():
+        return solve_reliably(master.program)
+    options = {"mip_rel_gap": gap, "mip_abs_gap": 0.0, "mip_feasibility_tolerance": 1e-7}
+    solved = solve_reliably(master.program, time_limit=max(seconds, 1.0), **options)
+    if solved.status == "stopped" and solved.x is None:
+        solved = solve_reliably(master.program, mip_max_improving_sols=1, **options)
+    return solved
+
+
+def relative_gap(lower: float, upper: float) -> float:
+    if not np.isfinite(upper - lower):
+        return np.inf
+    return max(upper - lower, 0.0) / abs(upper) if upper else (np.inf if lower < 0 else 0.0)

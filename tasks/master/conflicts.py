@@ -1,0 +1,56 @@
+"""Name a smallest set of limits that no plan can keep together."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gridhedge.cases.problems import InputError
+from gridhedge.tasks.formulation.system import Key
+from gridhedge.tasks.highs import Program, solve
+from gridhedge.tasks.master.cuts import Cuts
+from gridhedge.tasks.master.plans import Rule
+from gridhedge.tasks.master.problem import Frame
+
+
+class InfeasibleError(InputError):
+    """No plan keeps all limits. The message names a set of them that conflict."""
+
+
+def explain_infeasibility(frame: Frame, cuts: Cuts, future: Cuts) -> InfeasibleError:
+    system = frame.system
+    cuts = cuts[cuts.feasibility]
+    master = frame.master(cuts, future[:0])
+    rules = list(frame.space.rules)
+    for key in dict.fromkeys(map(Key, cuts.stage.tolist(), cuts.outcome.tolist())):
+        year = system.years[system.stages[key.stage].year]
+        rows = ", ".join(str(limit.row) for limit in system.co2_limits if limit.applies(year))
+        own = master.first_cut + np.flatnonzero((cuts.stage == key.stage) & (cuts.outcome == key.outcome))
+        rules.append(Rule(f"limits.csv, row {rows}: the CO2 limit in {system.describe(key)}", tuple(own)))
+    return conflict(master.program, rules)
+
+
+def conflict(program: Program, rules: Sequence[Rule]) -> InfeasibleError:
+    program = program.without_cost()
+
+    def infeasible(kept: Sequence[Rule]) -> bool:
+        lower, upper, most = program.row_lower.copy(), program.row_upper.copy(), program.upper.copy()
+        for rule in set(rules) - set(kept):
+            lower[list(rule.rows)], upper[list(rule.rows)], most[list(rule.columns)] = -np.inf, np.inf, np.inf
+        return solve(replace(program, row_lower=lower, row_upper=upper, upper=most)).status == "infeasible"
+
+    def shrink(given: list[Rule], candidates: list[Rule]) -> list[Rule]:
+        """Those candidates that are needed, beside ``given``, for a conflict. Halving finds few among many."""
+        if not candidates or infeasible(given):
+            return []
+        if len(candidates) == 1:
+            return candidates
+        first, second = candidates[: len(candidates) // 2], candidates[len(candidates) // 2 :]
+        needed = shrink(given + first, second)
+        return shrink(given + needed, first) + needed
+
+    lines = [f"  - {rule.label}" for rule in shrink([], list(rules))]
+    heading = "No plan keeps these limits together, given what exists, can be retired, must run and is built in units:"
+    return InfeasibleError("\n".join([heading, *lines, "Relax one of them."]))

@@ -1,0 +1,79 @@
+"""Cuts as a table of arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from gridhedge.tasks.arrays import Flags, Floats, Ints, Weighed
+from gridhedge.tasks.formulation.system import Key, System
+from gridhedge.tasks.operators.certificate import Cut
+
+EXPECTED = -1
+"""The outcome of a cut that bounds the expectation over a stage's outcomes."""
+
+
+@dataclass(frozen=True)
+class Cuts(Weighed):
+    """Lower bounds ``constant + capacity @ k + level_in @ incoming + level_out @ outgoing``.
+
+    A *stage cut* bounds the cost of its own stage, and k is the movable capacity of that stage's year;
+    where ``feasibility`` is set, it must instead be at most zero. A *future cut* bounds the cost of its
+    stage and all later ones, and k is the movable capacity of all years.
+    """
+
+    stage: Ints
+    outcome: Ints
+    feasibility: Flags
+    constant: Floats
+    capacity: Floats
+    level_in: Floats
+    level_out: Floats
+
+    def __len__(self) -> int:
+        return len(self.constant)
+
+    def __getitem__(self, rows: Any) -> Cuts:
+        return Cuts(*(getattr(self, f.name)[rows] for f in fields(self)))
+
+    @staticmethod
+    def join(tables: Sequence[Cuts]) -> Cuts:
+        return Cuts(*(np.concatenate([getattr(t, f.name) for t in tables]) for f in fields(Cuts)))
+
+    @staticmethod
+    def of(system: System, keys: Sequence[Key], cuts: Sequence[Cut], *, feasibility: bool = False) -> Cuts:
+        count, movable, carried = len(cuts), len(system.movable), len(system.carried)
+        stage, outcome = np.array(keys, dtype=int).reshape(count, 2).T
+        slope = np.array([cut.slope for cut in cuts], dtype=float).reshape(count, movable + carried)
+        return Cuts(
+            *(stage, outcome, np.full(count, feasibility), np.array([cut.constant for cut in cuts], dtype=float)),
+            *(slope[:, :movable], slope[:, movable:]),
+            np.array([cut.exit_slope for cut in cuts], dtype=float).reshape(count, carried),
+        )
+
+    def over_all_years(self, system: System) -> Cuts:
+        """Stage cuts with their slopes placed among the capacities of all years."""
+        capacity = np.zeros((len(self), len(system.years), len(system.movable)))
+        capacity[np.arange(len(self)), system.year_of_stage[self.stage]] = self.capacity
+        return replace(self, capacity=capacity.reshape(len(self), capacity.shape[1] * capacity.shape[2]))
+
+    def expected(self, system: System, label: Ints) -> Cuts:
+        """Average over outcomes the cuts that share a ``label``, which must be one for each outcome."""
+        _, first, group = np.unique(label, return_index=True, return_inverse=True)
+        probability = system.probability[self.stage, self.outcome]
+
+        def mean(values: Floats) -> Floats:
+            total = np.zeros((len(first), *values.shape[1:]))
+            np.add.at(total, group, (values.T * probability).T)
+            return total
+
+        # Outgoing levels differ by outcome and are never negative, so only the least slope is safe.
+        level_out = self.level_out[first]
+        np.minimum.at(level_out, group, self.level_out)
+        return Cuts(
+            *(self.stage[first], np.full(len(first), EXPECTED), self.feasibility[first]),
+            *(mean(self.constant), mean(self.capacity), mean(self.level_in), level_out),
+        )

@@ -1,0 +1,159 @@
+"""The investment model as a small, scaled program, and the plans that its points stand for."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import linopy
+import numpy as np
+import scipy.sparse as sp
+
+from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.formulation.algebra import Arrays
+from gridhedge.tasks.formulation.investment import DECISIONS, Investment, cell_label
+from gridhedge.tasks.formulation.scales import Scales
+from gridhedge.tasks.formulation.sizing import Plan
+from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.highs import Program
+
+
+class Rule(NamedTuple):
+    """Something that the user asked for: some rows, or the upper bounds of some columns."""
+
+    label: str
+    rows: tuple[int, ...] = ()
+    columns: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A point of the plan space, with its movable capacities by year and its investment and fixed cost."""
+
+    x: Floats
+    capacity: Floats
+    cost: float
+    integral: bool
+
+
+@dataclass(frozen=True)
+class PlanSpace:
+    """All plans that keep the limits. The program's cost is in units of ``scales.money``.
+
+    ``capacity`` gives the columns of the movable capacities by year, and ``decisions`` the others. A unit
+    of a decision is ``length`` units of ``scales.part``, which is how far apart plans are measured.
+    """
+
+    program: Program
+    scales: Scales
+    capacity: Ints
+    capacity_unit: Floats
+    decisions: Ints
+    length: Floats
+    rules: tuple[Rule, ...]
+    _to_plan: sp.csr_array
+    _fixed: Floats
+    _grouping: sp.csr_array
+    _grouped: Floats
+
+    def trial(self, x: Floats) -> Trial:
+        """Clean a solver's point of its tolerances, and derive the capacities from its decisions."""
+        program = self.program
+        x = np.clip(x[: len(program.cost)], program.lower, program.upper)
+        x = np.where(x - program.lower < 1e-9, program.lower, np.where(program.upper - x < 1e-9, program.upper, x))
+        near = program.integer & (abs(x - x.round()) < 1e-5)
+        x[near] = x[near].round()
+        x[self.capacity.ravel()] = np.maximum(self._grouping @ x + self._grouped, 0)
+        cost = float(program.cost @ x + program.offset) * self.scales.money
+        return Trial(x, x[self.capacity] * self.capacity_unit, cost, bool((near == program.integer).all()))
+
+    def plan(self, trial: Trial) -> Plan:
+        return Plan(*(self._to_plan @ trial.x + self._fixed).reshape(2, len(self.capacity), len(self.scales.part)))
+
+    def boxed(self, program: Program, reach: float) -> Program:
+        """Bound the builds that have no limit."""
+        endless = self.program.upper[self.decisions] == np.inf
+        return program.with_bounds(self.decisions[endless], -np.inf, np.ceil(reach / self.length[endless]))
+
+
+def plan_space(system: System) -> PlanSpace:
+    model = linopy.Model()
+    investment = Investment(model, system)
+    arrays = Arrays(model, investment.cost)
+    whole, scales, sizing = arrays.program, Scales.of(system), system.sizing
+    capacity = arrays.columns("capacity", "year", "fleet")
+    group_unit = np.ones(system.group_count)
+    group_unit[system.group_of_part] = scales.part
+
+    unit, length = np.ones(len(whole.cost)), np.zeros(len(whole.cost))
+    unit[capacity] = group_unit
+    reader = plan_reader(system, arrays)
+    if system.parts:
+        amount, units, share, kept = (arrays.columns(name, "year", "part") for name in DECISIONS)
+        unit[amount], length[amount] = scales.part, 1
+        length[units] = sizing.unit_size.values / scales.part
+        length[share] = length[kept] = np.maximum(sizing["capacity"].values.max(axis=0) / scales.part, 1e-3)
+
+    settled = np.setdiff1d(np.arange(system.group_count), system.movable)
+    whole = whole.with_bounds(capacity[:, settled], system.existing[:, settled], system.existing[:, settled])
+    free = np.flatnonzero(whole.lower < whole.upper)
+    fixed = np.where(whole.lower < whole.upper, 0, whole.lower)
+    place = np.full(len(unit), -1)
+    place[free] = np.arange(len(free))
+    expand = sp.csr_array((unit[free], (free, place[free])), shape=(len(unit), len(free)))
+
+    matrix, shift = whole.matrix @ expand, whole.matrix @ fixed
+    size = abs(matrix).max(axis=1).toarray() if len(free) else np.zeros(len(shift))
+    lower, upper = whole.row_lower - shift, whole.row_upper - shift
+    slack = 1e-9 * np.maximum(abs(shift), 1)
+    # A row without decisions stays only if it is broken, so that the conflict can be named.
+    rows = np.flatnonzero((size > 0) | (lower > slack) | (upper < -slack))
+    size = np.where(size > 0, size, 1.0)
+    program = Program(
+        matrix=(sp.diags_array(1 / size) @ matrix).tocsr()[rows],
+        row_lower=(lower / size)[rows],
+        row_upper=(upper / size)[rows],
+        cost=whole.cost @ expand / scales.money,
+        lower=(whole.lower / unit)[free],
+        upper=(whole.upper / unit)[free],
+        integer=whole.integer[free],
+        offset=(whole.offset + whole.cost @ fixed) / scales.money,
+    )
+
+    movable = place[capacity[:, system.movable]]
+    lines = arrays.rows("grouping", "year", "fleet")[:, system.movable].ravel() if system.parts else movable.ravel()
+    per_unit = 1 / np.tile(group_unit[system.movable], len(capacity))
+    decisions = np.setdiff1d(np.arange(len(free)), movable)
+    only_decisions = sp.diags_array(np.isin(np.arange(len(free)), decisions) * 1.0)
+    space = PlanSpace(
+        *(program, scales, movable, group_unit[system.movable], decisions, length[free][decisions], ()),
+        *(reader @ expand, reader @ fixed),
+        *(-sp.diags_array(per_unit) @ matrix[lines] @ only_decisions, lower[lines] * per_unit),
+    )
+    return replace(space, rules=_rules(system, investment, arrays, rows, place))
+
+
+def plan_reader(system: System, arrays: Arrays) -> sp.csr_array:
+    """The matrix that takes a model's columns to what is built and then what is kept, by year and part."""
+    columns = len(arrays.program.cost)
+    if not system.parts:
+        return sp.csr_array((0, columns))
+    amount, units, share, whole = (arrays.columns(name, "year", "part").ravel() for name in DECISIONS)
+    cells, ones = np.arange(len(amount)), np.ones(len(amount))
+    values = np.concatenate([ones, system.sizing.unit_size.values.ravel(), ones, ones])
+    rows = np.concatenate([cells, cells, cells + len(cells), cells + len(cells)])
+    return sp.csr_array((values, (rows, np.concatenate([amount, units, share, whole]))), (2 * len(cells), columns))
+
+
+def _rules(system: System, investment: Investment, arrays: Arrays, rows: Ints, place: Ints) -> tuple[Rule, ...]:
+    kept = {row: i for i, row in enumerate(rows)}
+    rules = []
+    for name, label in investment.labels.items():
+        for where, row in np.ndenumerate(arrays.rows(name, "year", ...)):
+            if row in kept:
+                rules.append(Rule(label(*where), rows=(kept[row],)))
+    for name in ("amount", "units") if system.parts else ():
+        for (year, part), column in np.ndenumerate(place[arrays.columns(name, "year", "part")]):
+            if column >= 0:
+                rules.append(Rule(cell_label(system, year, part, "max_build"), columns=(column,)))
+    return tuple(rules)

@@ -1,0 +1,166 @@
+"""The master problem: the plan space, estimates of operating cost, and the cuts under them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from gridhedge.tasks.arrays import Flags, Floats, Ints
+from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.highs import Program
+from gridhedge.tasks.master.cuts import Cuts
+from gridhedge.tasks.master.plans import PlanSpace
+from gridhedge.tasks.master.survey import Survey, by_outcome
+
+# HiGHS would drop entries about this small without a word.
+_TINY = 2e-9
+
+
+class Frame:
+    """The master without its cuts.
+
+    An *estimate* stands for a block's cost times its probability. Where storage is carried, the master
+    also holds the expected level into each stage and, for each estimate, out of it. A stage's cost is
+    convex in its levels and its outcome is independent of the incoming one, so by Jensen's inequality
+    stage cuts hold at those expectations. ``ahead`` is the cost from each stage on, for future cuts.
+    """
+
+    def __init__(self, system: System, space: PlanSpace, survey: Survey) -> None:
+        self.system, self.space = system, space
+        stages, carried = len(system.stages), len(system.carried)
+        self.each = by_outcome(system)
+        keys = np.array(system.keys)
+        # One more column, for the outcome EXPECTED.
+        self.estimate_of = np.repeat(np.arange(stages)[:, None], system.probability.shape[1] + 1, axis=1)
+        if self.each:
+            self.estimate_of[tuple(keys.T)] = np.arange(len(keys))
+        self.stage = keys[:, 0] if self.each else np.arange(stages)
+        self.weight = system.probability[tuple(keys.T)] if self.each else np.ones(stages)
+
+        self.program = space.program
+        self.estimates = self._columns(len(self.stage), cost=float(not system.multistage))
+        self.level_in = self._columns(stages * carried, lower=0).reshape(stages, carried)
+        self.level_out = self._columns(len(self.stage) * carried, lower=0).reshape(len(self.stage), carried)
+        self.levels = np.concatenate([self.level_in.ravel(), self.level_out.ravel()])
+        self.ahead = self._columns(stages * system.multistage)
+        if system.multistage:
+            self._link_stages(survey)
+        else:
+            self.program = self.program.with_bounds(self.levels, 0, 0)
+        self.ceiling = self.program.upper.copy()
+        self.ceiling[space.capacity] = system.ceiling / space.capacity_unit
+
+    def _columns(self, count: int, cost: float = 0.0, lower: float = -np.inf) -> Ints:
+        self.program = self.program.with_columns(np.full(count, cost), lower)
+        return np.arange(len(self.program.cost) - count, len(self.program.cost))
+
+    def _matrix(self, count: int, *entries: tuple[Any, Any, Any]) -> Any:
+        """Rows from triples of row, column and value, each broadcast."""
+        triples = [[a.ravel() for a in np.broadcast_arrays(*entry)] for entry in entries]
+        rows, columns, values = map(np.concatenate, zip(*triples))
+        return sp.csr_array((values.astype(float), (rows, columns)), shape=(count, len(self.program.cost)))
+
+    def _link_stages(self, survey: Survey) -> None:
+        system, space = self.system, self.space
+        stages, carried = self.level_in.shape
+        t = np.arange(stages)
+        self.program.cost[self.ahead[0]] = 1
+        chain = self._matrix(stages, (t, self.ahead, 1), (t[:-1], self.ahead[1:], -1), (self.stage, self.estimates, -1))
+
+        row, onward = np.arange(stages * carried).reshape(stages, carried), self.stage < stages - 1
+        passing = (row[self.stage[onward] + 1], self.level_out[onward], -self.weight[onward, None])
+        expectation = self._matrix(row.size, (row[1:], self.level_in[1:], 1), passing)
+
+        room = np.zeros((len(self.stage), carried, len(system.movable) + 1))
+        for key, own in survey.room.items():
+            room[self.estimate_of[key]] += own / space.scales.level * (1 if self.each else system.probability[key])
+        row = np.arange(self.level_out.size).reshape(self.level_out.shape)
+        capacity = space.capacity[system.year_of_stage[self.stage]][:, None, :]
+        slopes = (row[:, :, None], capacity, -room[:, :, :-1] * space.capacity_unit)
+        full = self._matrix(row.size, (row, self.level_out, 1), slopes)
+        self.program = (
+            self.program.with_rows(chain, lower=0)
+            .with_rows(expectation[carried:], 0, 0)
+            .with_rows(full, upper=room[:, :, -1].ravel())
+            .with_bounds(self.level_in[0], 0, 0)
+        )
+
+    def rows(self, cuts: Cuts, future: Cuts) -> tuple[Any, Floats, Ints]:
+        """All cuts as ``slopes @ x + constant``, and the column that each bounds, or -1 for feasibility."""
+        space, scales = self.space, self.space.scales
+        estimate = self.estimate_of[cuts.stage, cuts.outcome]
+        capacity = cuts.capacity * space.capacity_unit
+        size = np.maximum(abs(capacity).max(axis=1, initial=0), 1e-6 * abs(cuts.constant))
+        factor = np.where(cuts.feasibility, 1e3 / np.maximum(size, 1e-300), self.weight[estimate] / scales.money)[:, None]
+        own, later = np.arange(len(cuts))[:, None], len(cuts) + np.arange(len(future))[:, None]
+        slopes = self._matrix(
+            len(cuts) + len(future),
+            (own, space.capacity[self.system.year_of_stage[cuts.stage]], capacity * factor),
+            (own, self.level_in[cuts.stage], cuts.level_in * scales.level * factor),
+            (own, self.level_out[estimate], cuts.level_out * scales.level * factor),
+            (later, space.capacity.ravel(), future.capacity * np.tile(space.capacity_unit, len(space.capacity)) / scales.money),
+            (later, self.level_in[future.stage], future.level_in * scales.level / scales.money),
+        ).tocoo()
+        constant = np.concatenate([cuts.constant * factor[:, 0], future.constant / scales.money])
+
+        # A slope that is dropped lowers the constant by its worst case.
+        tiny = abs(slopes.data) < _TINY
+        reach = self.ceiling[slopes.col[tiny]]
+        np.add.at(constant, slopes.row[tiny], np.minimum(slopes.data[tiny], 0) * np.where(reach < np.inf, reach, 0))
+        slopes.data[tiny] = 0
+        slopes.eliminate_zeros()
+        target = np.concatenate([np.where(cuts.feasibility, -1, self.estimates[estimate]), self.ahead[future.stage]])
+        return slopes.tocsr(), constant, target
+
+    def master(self, cuts: Cuts, future: Cuts, *, apart: bool = False) -> Master:
+        """With ``apart``, carried storage is empty between stages: a restriction, which bounds nothing."""
+        slopes, constant, target = self.rows(cuts, future)
+        bounding = np.flatnonzero(target >= 0)
+        matrix = self._matrix(len(target), (bounding, target[bounding], 1)) - slopes
+        program = self.program.with_rows(matrix, lower=constant)
+        if apart:
+            program = program.with_bounds(self.levels, 0, 0)
+        return Master(program, self.space, len(self.program.row_lower), target)
+
+
+@dataclass(frozen=True)
+class Master:
+    """The rows from ``first_cut`` on are cuts, each under the column ``target``."""
+
+    program: Program
+    space: PlanSpace
+    first_cut: int
+    target: Ints
+
+    @property
+    def money(self) -> float:
+        return self.space.scales.money
+
+    def value(self, x: Floats) -> float:
+        return float(self.program.cost @ x + self.program.offset) * self.money
+
+    def relaxed(self) -> Master:
+        return replace(self, program=self.program.relaxed())
+
+    def boxed(self, reach: float) -> Master:
+        return replace(self, program=self.space.boxed(self.program, reach))
+
+    def with_integers_of(self, x: Floats) -> Master:
+        integer = np.flatnonzero(self.program.integer)
+        fixed = x[integer].round()
+        return replace(self, program=self.program.with_bounds(integer, fixed, fixed).relaxed())
+
+    def level_set(self, level: float) -> Program:
+        """The plans whose modelled cost is at most ``level``, with that as the last row and no objective."""
+        program = self.program
+        return program.with_rows(program.cost[None, :], upper=level / self.money - program.offset).without_cost()
+
+    def binding(self, x: Floats) -> Flags:
+        """The cuts that are the highest under their column at a point."""
+        slack = self.program.matrix[self.first_cut :] @ x - self.program.row_lower[self.first_cut :]
+        least = np.full(len(x) + 1, np.inf)
+        np.minimum.at(least, self.target, slack)
+        return slack <= least[self.target] + 1e-6

@@ -1,0 +1,65 @@
+"""What the master can know of operation before any of it is solved."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.formulation.system import Key, System
+from gridhedge.tasks.master.cuts import Cuts
+from gridhedge.tasks.operators.block import Block
+from gridhedge.tasks.operators.certificate import demand_inequalities, merit_prices
+
+# Beyond this, a cost estimate for each block would make the master the bottleneck.
+MOST_ESTIMATES = 400
+
+
+def by_outcome(system: System) -> bool:
+    """Whether the master estimates each block's cost, rather than each stage's expected cost."""
+    return len(system.keys) <= MOST_ESTIMATES
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The demand inequalities, where ``rank`` 0 is the floor under a block's cost, and for each block
+    the room for carried levels at its end: by storage, slopes in the movable capacities, then a constant."""
+
+    cuts: Cuts
+    rank: Ints
+    room: dict[Key, Floats]
+
+    @property
+    def floors(self) -> Cuts:
+        return self.cuts[self.rank == 0]
+
+    def inequalities(self, system: System, *, floors_only: bool) -> Cuts:
+        wanted = (self.rank == 0) | (not floors_only)
+        cuts = self.cuts[wanted]
+        if by_outcome(system):
+            return cuts
+        return cuts.expected(system, cuts.stage * (self.rank.max() + 1) + self.rank[wanted])
+
+    @staticmethod
+    def join(parts: Sequence[Survey]) -> Survey:
+        room = {key: room for part in parts for key, room in part.room.items()}
+        return Survey(Cuts.join([p.cuts for p in parts]), np.concatenate([p.rank for p in parts]), room)
+
+
+def survey(system: System, blocks: Mapping[Key, Block]) -> Survey:
+    keys, cuts, rank, room = [], [], [], {}
+    movable = len(system.movable)
+    for key, block in blocks.items():
+        found = demand_inequalities(block, merit_prices(block.inputs))
+        keys += [key] * len(found)
+        cuts += found
+        rank += range(len(found))
+        room[key] = np.zeros((len(block.exits), movable + 1))
+        room[key][:, -1] = block.upper[block.exits]
+        starts, points, values = block.upper_slope
+        for line, column in zip(room[key], block.exits):
+            entries = slice(starts[column], starts[column + 1])
+            line[points[entries]] = values[entries]
+    return Survey(Cuts.of(system, keys, cuts), np.array(rank), room)

@@ -1,0 +1,125 @@
+"""The linear program of one stage under one outcome, and what an operator returns for it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numba import njit
+
+from gridhedge.tasks.arrays import Flags, Floats, Ints, Sparse, Weighed
+from gridhedge.tasks.formulation.inputs import Inputs
+
+EXACT = 1e-9
+"""The relative tolerance at which a solve counts as exact."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where each variable and equation lies among the columns and rows of a step."""
+
+    variables: dict[str, slice]
+    equations: dict[str, slice]
+    columns: int
+    rows: int
+
+
+@dataclass(frozen=True, eq=False)
+class Block(Weighed):
+    """For a point p, which is the movable capacities followed by the incoming levels::
+
+        minimise    cost @ x + offset + offset_slope @ p
+        subject to  matrix @ x = rhs + rhs_slope @ p
+                    0 <= x <= upper + upper_slope @ p
+
+    ``matrix`` is stored by columns, and the slopes by rows. Steps come in order, then the CO2 limits.
+    A column without an upper bound has one entry. ``border`` marks the rows that reach across the
+    steps, ``exits`` are the columns of the carried levels after the last step, and ``excess`` those
+    that break a limit at a penalty. Costs are discounted but not weighted by probability.
+    """
+
+    label: str
+    inputs: Inputs
+    layout: Layout
+    matrix: Sparse
+    cost: Floats
+    offset: float
+    offset_slope: Floats
+    rhs: Floats
+    rhs_slope: Sparse
+    upper: Floats
+    upper_slope: Sparse
+    border: Flags
+    exits: Ints
+    excess: Ints
+
+    def at(self, point: Floats) -> tuple[Floats, Floats]:
+        """The right-hand side and the upper bounds at a point."""
+        return affine(self.rhs, *self.rhs_slope, point), affine(self.upper, *self.upper_slope, point)
+
+    def cost_of(self, x: Floats, point: Floats) -> float:
+        return float(self.cost @ x + self.offset_slope @ point) + self.offset
+
+
+@njit(cache=True, nogil=True)
+def affine(constant: Floats, starts: Ints, indices: Ints, values: Floats, point: Floats) -> Floats:
+    result = np.empty(len(constant))
+    for i in range(len(constant)):
+        total = constant[i]
+        for k in range(starts[i], starts[i + 1]):
+            total += values[k] * point[indices[k]]
+        result[i] = total
+    return result
+
+
+class Future(NamedTuple):
+    """The cost after a stage, in its outgoing levels.
+
+    It is the sum over groups of ``weights[group]`` times the highest of that group's
+    ``constant + slope @ levels``. Every group has a cut.
+    """
+
+    constant: Floats
+    slope: Floats
+    group: Ints
+    weights: Floats
+
+    def highest(self, heights: Floats) -> Ints:
+        """For each group, its cut with the greatest height."""
+        return _highest(heights, self.group, len(self.weights))
+
+
+@njit(cache=True, nogil=True)
+def _highest(heights: Floats, group: Ints, groups: int) -> Ints:
+    best = np.full(groups, -1)
+    for cut in range(len(heights)):
+        if best[group[cut]] < 0 or heights[cut] > heights[best[group[cut]]]:
+            best[group[cut]] = cut
+    return best
+
+
+class Solution(NamedTuple):
+    """A feasible dispatch ``x``, and multipliers for the block's rows and for the future's cuts."""
+
+    x: Floats
+    y: Floats
+    future_y: Floats
+
+
+class Operator(Protocol):
+    """Solves blocks one after another, and may carry what it learnt from one to the next.
+
+    An operator lives no longer than its task, so no result depends on what a worker did before.
+    """
+
+    name: str
+
+    def solve(self, block: Block, point: Floats, future: Future | None, tolerance: float) -> Solution | None:
+        """None if the solve failed."""
+
+    def start_from(self, start: object) -> None:
+        """Begin the next solve from what ``start`` returned earlier for the same block."""
+
+    def start(self) -> object:
+        """Small, picklable data that would speed up another solve of the last block."""

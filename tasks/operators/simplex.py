@@ -1,0 +1,154 @@
+"""The HiGHS operator: dual simplex on one model, in which only bounds and costs change."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import highspy
+import numpy as np
+import scipy.sparse as sp
+
+from gridhedge.tasks.arrays import Floats, Ints, Sparse
+from gridhedge.tasks.highs import Program, SolveError, load, new_highs
+from gridhedge.tasks.operators.block import Block, Future, Solution
+
+_STATUSES = np.array([highspy.HighsBasisStatus(code) for code in range(5)], dtype=object)
+_OPTIMAL = highspy.HighsModelStatus.kOptimal
+
+
+class Simplex:
+    """Holds only those cuts of the future cost that a solution has violated: a few dozen out of thousands."""
+
+    name = "highs"
+
+    def __init__(self, **options: object) -> None:
+        self.highs = new_highs(**{"solver": "simplex", "presolve": "off", **options})
+        self._matrix: Sparse | None = None
+        self._cost: Floats | None = None
+        self._future: Future | None = None
+        self._start: Any = None
+        self._held: Ints = np.zeros(0, int)
+
+    def solve(self, block: Block, point: Floats, future: Future | None, tolerance: float) -> Solution | None:
+        try:
+            self._prepare(block, future)
+        except SolveError:
+            return None
+        highs = self.highs
+        rhs, upper = block.at(point)
+        rhs *= self._row_scale
+        upper /= self._column_unit
+        highs.changeColsBounds(len(upper), self._columns, self._zeros, upper)
+        highs.changeRowsBounds(len(rhs), self._rows, rhs, rhs)
+        if self._start is not None:
+            self._set_basis()
+        while True:
+            highs.run()
+            if highs.getModelStatus() != _OPTIMAL:
+                self._matrix = None
+                highs.clearSolver()
+                return None
+            found = highs.getSolution()
+            values = np.array(found.col_value)
+            x = values[: len(upper)] * self._column_unit
+            if future is None or not self._add_violated(block, future, x[block.exits], values[len(upper) :]):
+                break
+        y = np.array(found.row_dual)
+        future_y = np.zeros(0 if future is None else len(future.constant))
+        future_y[self._held] = y[len(rhs) :]
+        return Solution(x, y[: len(rhs)] * self._dual_unit, future_y)
+
+    def start_from(self, start: object) -> None:
+        self._start = start
+
+    def start(self) -> object:
+        basis = self.highs.getBasis()
+        if not basis.valid:
+            return None
+        return tuple(np.array([s.value for s in part], np.int8) for part in (basis.col_status, basis.row_status))
+
+    def _set_basis(self) -> None:
+        (columns, rows), self._start = self._start, None
+        if (len(columns), len(rows)) == (self.highs.getNumCol(), self.highs.getNumRow()):
+            basis = highspy.HighsBasis()
+            basis.col_status, basis.row_status = _STATUSES[columns].tolist(), _STATUSES[rows].tolist()
+            self.highs.setBasis(basis)
+
+    def _prepare(self, block: Block, future: Future | None) -> None:
+        fresh = self._matrix is None or not (block.matrix is self._matrix or block.matrix.equals(self._matrix))
+        crowded = future is not None and len(self._held) > _MOST_HELD + 4 * len(future.weights)
+        if fresh or crowded or (future is not self._future and not _extends(future, self._future)):
+            self._load(block, future)
+        self._matrix, self._future = block.matrix, future
+        if block.cost is not self._cost:
+            self._cost = block.cost
+            self.highs.changeColsCost(len(block.cost), self._columns, block.cost * self._column_unit / self._money)
+
+    def _load(self, block: Block, future: Future | None) -> None:
+        """Load the matrix with entries of at most 1, so that tolerances mean the same for any step length."""
+        if self._matrix is not None and self._start is None:
+            self._start = self.start()
+        starts, indices, values = block.matrix
+        rows, columns = len(block.rhs), len(block.cost)
+        owner = np.repeat(np.arange(columns), np.diff(starts))
+        self._row_scale = 1 / _largest(indices, values, rows)
+        values = values * self._row_scale[indices]
+        self._column_unit = 1 / _largest(owner, values, columns)
+        costs = abs(block.cost * self._column_unit)
+        self._money = np.median(costs[costs > 0]) / 100 if costs.any() else 1.0
+        self._dual_unit = self._row_scale * self._money
+        self._rows, self._columns = np.arange(rows, dtype=np.int32), np.arange(columns, dtype=np.int32)
+        self._zeros, self._cost = np.zeros(columns), None
+        self._held = np.zeros(0, int)
+
+        matrix = sp.csc_array((values * self._column_unit[owner], indices, starts), shape=(rows, columns))
+        zeros = self._zeros
+        load(self.highs, Program(matrix, block.rhs, block.rhs, zeros, zeros, zeros, zeros > 0))
+        if future is not None:
+            # Measured from its value at empty storage, the future cost stays near the stage's in size.
+            first = future.highest(future.constant)
+            self._origin = future.constant[first]
+            free, none = np.full(len(future.weights), np.inf), np.zeros(0, np.int32)
+            self.highs.addCols(len(free), future.weights * _FUTURE_UNIT, -free, free, 0, none, none, np.zeros(0))
+            self._add_cuts(block, future, first)
+
+    def _add_violated(self, block: Block, future: Future, levels: Floats, costs: Floats) -> bool:
+        heights = future.constant + future.slope @ levels
+        heights[self._held] = -np.inf
+        highest = future.highest(heights)
+        violated = highest[(heights[highest] - self._origin) / (self._money * _FUTURE_UNIT) > costs + 1e-7]
+        if len(violated):
+            self._add_cuts(block, future, violated)
+        return len(violated) > 0
+
+    def _add_cuts(self, block: Block, future: Future, cuts: Ints) -> None:
+        self._held = np.concatenate([self._held, cuts])
+        group, unit = future.group[cuts], self._money * _FUTURE_UNIT
+        count, width = len(group), len(block.exits) + 1
+        indices, values = np.empty((count, width), np.int32), np.ones((count, width))
+        indices[:, :-1], indices[:, -1] = block.exits, len(block.cost) + group
+        values[:, :-1] = future.slope[cuts] * (self._column_unit[block.exits] / -unit)
+        lower = (future.constant[cuts] - self._origin[group]) / unit
+        starts = np.arange(count, dtype=np.int32) * np.int32(width)
+        self.highs.addRows(count, lower, np.full(count, np.inf), values.size, starts, indices.ravel(), values.ravel())
+
+
+# A typical cost is 100 in the scaled model, so in this unit a typical water value is 1.
+_FUTURE_UNIT = 100.0
+_MOST_HELD = 80
+
+
+def _largest(owner: Any, values: Floats, count: int) -> Floats:
+    largest = np.zeros(count)
+    np.maximum.at(largest, owner, abs(values))
+    return np.where(largest > 0, largest, 1.0)
+
+
+def _extends(future: Future | None, old: Future | None) -> bool:
+    """Whether ``future`` is ``old`` with cuts appended."""
+    if future is None or old is None:
+        return False
+    count = len(old.constant)
+    return np.array_equal(future.weights, old.weights) and all(
+        np.array_equal(new[:count], known) for new, known in zip(future[:3], old[:3])
+    )

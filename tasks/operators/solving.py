@@ -1,0 +1,104 @@
+"""Solve a block by whatever works, and derive its cost and its cuts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.formulation.inputs import stage_hours
+from gridhedge.tasks.formulation.network import loops
+from gridhedge.tasks.formulation.system import Key, System
+from gridhedge.tasks.highs import SolveError
+from gridhedge.tasks.operators.banded import Banded
+from gridhedge.tasks.operators.block import Block, Future, Operator, Solution
+from gridhedge.tasks.operators.certificate import Cut, certify
+from gridhedge.tasks.operators.simplex import Simplex
+
+OPERATORS: dict[str, Callable[[], Operator]] = {"highs": Simplex, "banded": Banded}
+
+_RETRIES: dict[str, Callable[[], Operator]] = {
+    "HiGHS simplex from cold": lambda: Simplex(presolve="on"),
+    "HiGHS interior point": lambda: Simplex(solver="ipm", presolve="on"),
+    "the banded solver": Banded,
+}
+_LONG_STAGE = 300
+_WIDE_STEP = 150
+# A limit counts as met within this many MW in each step.
+_MET = 1e-6
+
+
+def choose_operator(system: System) -> str:
+    """The banded solver for long stages of narrow networks; otherwise warm simplex."""
+    case = system.case
+    rows = len(case.nodes) + len(case.storage) + len(loops(case.links))
+    steps = max(len(stage_hours(system, Key(t, 0))) for t in range(len(system.stages)))
+    return "banded" if steps >= _LONG_STAGE and rows <= _WIDE_STEP else "highs"
+
+
+class Operated(NamedTuple):
+    """``cost`` is that of the stage alone. If ``violated`` is a cut, the point must bring it to zero
+    or below, and the dispatch breaks a limit at a penalty."""
+
+    solution: Solution
+    cost: float
+    exits: Floats
+    violated: Cut | None
+    retries: int
+
+
+def operate(
+    operator: Operator, block: Block, point: Floats, future: Future | None = None, tolerance: float = 0.0
+) -> Operated:
+    solution, retries = _solve(operator, block, point, future, tolerance)
+    violated, priced = None, block
+    if _breaks_limit(block, solution):
+        violated = _infeasibility(operator, block, point)
+        while violated is None and _breaks_limit(block, solution):
+            # The limit can be met, so the penalty was too low.
+            if priced.cost[block.excess[0]] > 1e8 * block.cost[block.excess[0]]:
+                raise SolveError(f"In {block.label}, no penalty made the dispatch keep its CO2 limit.")
+            priced = replace(priced, cost=priced.cost.copy())
+            priced.cost[block.excess] *= 100
+            solution, _ = _solve(operator, priced, point, future, 0.0)
+    exits = np.maximum(solution.x[block.exits], 0)
+    return Operated(solution, block.cost_of(solution.x, point), exits, violated, retries)
+
+
+def cut_of(block: Block, solution: Solution, exit_price: Floats | None = None) -> Cut:
+    """The cut for the block with its limits enforced, whatever penalty the multipliers came from."""
+    if len(block.excess):
+        block = replace(block, cost=block.cost.copy())
+        block.cost[block.excess] = 1e300
+    return certify(block, solution.y, exit_price)
+
+
+def _solve(
+    operator: Operator, block: Block, point: Floats, future: Future | None, tolerance: float
+) -> tuple[Solution, int]:
+    if solution := operator.solve(block, point, future, tolerance):
+        return solution, 0
+    for attempt, retry in enumerate(_RETRIES.values(), 1):
+        if solution := retry().solve(block, point, future, tolerance):
+            return solution, attempt
+    raise SolveError(
+        f"The operation of {block.label} could not be solved by '{operator.name}', nor then by "
+        f"{', '.join(_RETRIES)}. Look for extreme numbers in its costs, capacities and series."
+    )
+
+
+def _breaks_limit(block: Block, solution: Solution) -> bool:
+    return bool(len(block.excess)) and solution.x[block.excess].sum() > _MET * len(block.inputs.hours)
+
+
+def _infeasibility(operator: Operator, block: Block, point: Floats) -> Cut | None:
+    """Minimise the excess alone. Its cut, if that proves the point infeasible."""
+    cost = np.zeros_like(block.cost)
+    cost[block.excess] = 1.0
+    excess = replace(block, cost=cost, offset=0.0, offset_slope=np.zeros_like(block.offset_slope))
+    solution, _ = _solve(operator, excess, point, None, 0.0)
+    cut = certify(excess, solution.y)
+    return cut if cut.constant + cut.slope @ point > 0.1 * _MET * len(block.inputs.hours) else None

@@ -1,0 +1,1 @@
+"""Stabilisers: the ways in which the master proposes the next plan."""

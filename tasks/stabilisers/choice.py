@@ -1,0 +1,64 @@
+"""The stabilisers by name, and the task that asks one for a plan."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from gridhedge.cases.problems import InputError, unknown
+from gridhedge.tasks.arrays import Flags
+from gridhedge.tasks.master.plans import Trial
+from gridhedge.tasks.master.problem import Master
+from gridhedge.tasks.master.rounding import nearest_trial
+from gridhedge.tasks.stabilisers.base import Search, Stabiliser
+from gridhedge.tasks.stabilisers.level import Interior, Level1, Level2
+from gridhedge.tasks.stabilisers.plain import InOut, Plain
+from gridhedge.tasks.stabilisers.proximal import Proximal1, Proximal2
+from gridhedge.tasks.stabilisers.regions import Box, TrustRegion
+
+STABILISERS: dict[str, type[Stabiliser]] = {
+    "interior": Interior,
+    "none": Plain,
+    "proximal-1": Proximal1,
+    "proximal-2": Proximal2,
+    "level-1": Level1,
+    "level-2": Level2,
+    "box": Box,
+    "trust-region": TrustRegion,
+    "in-out": InOut,
+}
+
+
+def make_stabiliser(name: str, parameters: Mapping[str, float]) -> Stabiliser:
+    ranges = STABILISERS[name].parameters()
+    for key, value in parameters.items():
+        if not ranges:
+            raise InputError(f"The stabiliser '{name}' has no parameters. Leave out '{key}'.")
+        if key not in ranges:
+            raise InputError(f"Stabiliser '{name}': {unknown('parameter', key, ranges)}")
+        if not ranges[key][0] < value < ranges[key][1]:
+            raise InputError(f"Stabiliser '{name}': {key} must lie between {ranges[key][0]:g} and {ranges[key][1]:g}.")
+    return STABILISERS[name](**parameters)
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The plan to try next, and what the master expects of it. ``fell_back`` marks a failed stabiliser."""
+
+    trial: Trial
+    modelled: float = 0.0
+    multiplier: float = 0.0
+    binding: Flags | None = None
+    fell_back: bool = False
+
+
+def choose(stabiliser: Stabiliser, master: Master, search: Search) -> Choice:
+    """Integers take the plain master's values, and the stabiliser places the rest."""
+    vertex = search.bound.vertex
+    master = master.boxed(search.bound.reach).with_integers_of(vertex)
+    proposal = stabiliser.propose(master, search)
+    # An interior-point solver keeps the limits only to its tolerance.
+    trial = None if proposal is None else nearest_trial(master, proposal.x)
+    if proposal is None or trial is None:
+        return Choice(master.space.trial(vertex), search.lower, fell_back=True)
+    return Choice(trial, master.value(proposal.x), proposal.multiplier, master.binding(proposal.x))

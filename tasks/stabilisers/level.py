@@ -1,0 +1,67 @@
+"""Level methods: a plan whose modelled cost is at most a level between the bounds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from gridhedge.tasks.highs import interior_point
+from gridhedge.tasks.master.problem import Master
+from gridhedge.tasks.stabilisers.base import Proposal, Search, Stabiliser, Step, parameter
+from gridhedge.tasks.stabilisers.conic import solve_near
+
+
+@dataclass(frozen=True)
+class Interior(Stabiliser):
+    """A point deep inside the level set, whose level gives the lower bound the weight ``beta``."""
+
+    beta: float = parameter(0.5, below=1.0)
+
+    def propose(self, master: Master, search: Search) -> Proposal | None:
+        x = interior_point(master.level_set(self.beta * search.lower + (1 - self.beta) * search.upper))
+        return None if x is None else Proposal(x)
+
+
+@dataclass(frozen=True)
+class Level1(Stabiliser):
+    """The point of the level set nearest to the centre (Göke et al., algorithm 4)."""
+
+    beta: float = parameter(0.25, below=1.0)
+
+    def propose(self, master: Master, search: Search) -> Proposal | None:
+        return _project(master, search, self.beta * search.lower + (1 - self.beta) * search.upper)
+
+
+@dataclass(frozen=True)
+class Level2(Stabiliser):
+    """The same, with a descent below the upper bound that is kept from step to step (algorithm 5).
+
+    A serious step caps it at ``1 - beta`` of the gap. A null step whose level row has a multiplier above
+    ``mu_max - 1`` multiplies it by ``beta``.
+    """
+
+    beta: float = parameter(0.7, below=1.0)
+    mu_max: float = parameter(5.0)
+    descent: float = np.inf
+
+    def propose(self, master: Master, search: Search) -> Proposal | None:
+        return _project(master, search, search.upper - self._descent(search.upper - search.lower))
+
+    def after(self, step: Step) -> Self:
+        gap = max(step.upper - step.lower, 0.0)
+        if step.serious:
+            return replace(self, descent=min(self.descent, (1 - self.beta) * gap))
+        return replace(self, descent=self._descent(gap) * (self.beta if 1 + step.multiplier > self.mu_max else 1))
+
+    def _descent(self, gap: float) -> float:
+        # A descent beyond the gap would leave the level set empty.
+        return self.descent if 0 < self.descent < gap else (1 - self.beta) * gap
+
+
+def _project(master: Master, search: Search, level: float) -> Proposal | None:
+    space = master.space
+    # With this weight the multiplier does not depend on the units of cost and capacity.
+    penalty = abs(search.upper) / master.money / search.size(space) ** 2
+    return solve_near(master.level_set(level), space, search.decisions(space), penalty=penalty)
