@@ -45,6 +45,8 @@ class Weighed:
 def _bytes(value: Any) -> int:
     if isinstance(value, np.ndarray):
         return value.nbytes
+    if isinstance(value, dict):
+        return sum(map(_bytes, value.values()))
     if isinstance(value, tuple | list):
         return sum(map(_bytes, value))
     return sum(_bytes(getattr(value, f.name)) for f in fields(value)) if is_dataclass(value) else 8

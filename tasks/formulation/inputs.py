@@ -97,6 +97,13 @@ def file_hours(series: xr.DataArray) -> Floats:
     return series.values[:, columns.get_loc(HOURS)] if HOURS in columns else np.ones(len(series))
 
 
+def repeats(system: System, scenario: Scenario) -> float:
+    """How often a scenario's series occurs in a year."""
+    if not system.case.settings.annualise:
+        return 1.0
+    return HOURS_A_YEAR / file_hours(system.case.series[scenario.series]).sum()
+
+
 def step_starts(hours: Floats, length: float) -> Ints:
     """The steps that open each span of ``length`` hours. No step is split."""
     span = np.floor((np.cumsum(hours) - hours) / length + 1e-9)
@@ -147,7 +154,7 @@ def _year_inputs(system: System, year: int, scenario: Scenario) -> Inputs:
     return Inputs(
         year=year,
         weight=system.weights[year],
-        repeats=HOURS_A_YEAR / hours.sum() if settings.annualise else 1.0,
+        repeats=repeats(system, scenario),
         value_of_lost_load=settings.value_of_lost_load,
         hours=hours,
         available=each(groups, "profile", 1) * each(groups, "availability"),

@@ -20,6 +20,12 @@ VARIABLES = ("output", "dumped", "unserved", "forward", "backward", "charge", "d
 EQUATIONS = ("loop", "balance", "continuity")
 
 
+def step_width(system: System) -> int:
+    """About how many variables a step has."""
+    case = system.case
+    return max(len(system.pool_heads) + len(case.demands) + 2 * len(case.links) + 4 * len(case.storage), 1)
+
+
 class Operation:
     """Adds operation to a model that has a variable ``capacity`` over ``year`` and ``fleet``.
 

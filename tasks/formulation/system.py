@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -118,6 +119,12 @@ class System:
         groups[self.movable] = capacity
         return groups
 
+    def storage_room(self, year: int, capacity: Floats) -> Floats:
+        """The MWh of each storage, given the movable capacities."""
+        groups = self.all_groups(year, capacity)
+        duration = [storage.duration or 0.0 for storage in self.case.at(self.years[year]).storage]
+        return groups[self.power_groups] * duration + groups[self.energy_groups]
+
     def _set_stages(self, stages: Iterable[Stage]) -> None:
         self.stages = tuple(stages)
         self.year_of_stage: Ints = np.array([stage.year for stage in self.stages])
@@ -152,6 +159,13 @@ class System:
         season = f", stage {stage.season + 1}" if self.case.settings.stages_per_year > 1 else ""
         return f"year {self.years[stage.year]}{season}, scenario '{self.outcome(key).name}'"
 
+    def predecessor(self, key: Key) -> Key:
+        """The block whose levels this one is shown with: the same scenario a stage earlier, or the likeliest."""
+        before = self.stages[key.stage - 1]
+        names = [outcome.name for outcome in before.outcomes]
+        name = self.outcome(key).name
+        return Key(key.stage - 1, names.index(name) if name in names else int(before.probabilities.argmax()))
+
     def along(self, path: Sequence[int]) -> System:
         """The same system with one outcome, known in advance, in each stage."""
         return self._certain(stage.outcomes[s] for stage, s in zip(self.stages, path))
@@ -175,3 +189,8 @@ _OPERATING = ("profile", "availability", "variable_cost", "fuel", "efficiency", 
 def _number(signatures: Iterable[Any]) -> Ints:
     numbers: dict[Any, int] = {}
     return np.array([numbers.setdefault(s, len(numbers)) for s in signatures], dtype=int)
+
+
+def count_text(count: int) -> str:
+    """A count for a message. The paths of a tree can outgrow a float."""
+    return f"{count:,}" if count < 10**15 else f"{Decimal(count):.1e}"

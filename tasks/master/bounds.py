@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhedge.tasks.arrays import Flags, Floats
+from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.highs import SolveError, Solved, solve_reliably
 from gridhedge.tasks.master.problem import Master
 
@@ -23,7 +23,7 @@ class Bound:
     within: float
     modelled: float
     vertex: Floats
-    binding: Flags
+    binding: Ints
     reach: float
 
 

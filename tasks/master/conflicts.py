@@ -10,6 +10,7 @@ import numpy as np
 from gridhedge.cases.problems import InputError
 from gridhedge.tasks.formulation.system import Key
 from gridhedge.tasks.highs import Program, solve
+from gridhedge.tasks.master.bundle import Bundle
 from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.master.plans import Rule
 from gridhedge.tasks.master.problem import Frame
@@ -19,10 +20,10 @@ class InfeasibleError(InputError):
     """No plan keeps all limits. The message names a set of them that conflict."""
 
 
-def explain_infeasibility(frame: Frame, cuts: Cuts, future: Cuts) -> InfeasibleError:
+def explain_infeasibility(frame: Frame, cuts: Cuts) -> InfeasibleError:
     system = frame.system
     cuts = cuts[cuts.feasibility]
-    master = frame.master(cuts, future[:0])
+    master = frame.master(Bundle.of(system, cuts))
     rules = list(frame.space.rules)
     for key in dict.fromkeys(map(Key, cuts.stage.tolist(), cuts.outcome.tolist())):
         year = system.years[system.stages[key.stage].year]

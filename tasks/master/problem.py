@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from gridhedge.tasks.arrays import Flags, Floats, Ints
+from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.highs import Program
+from gridhedge.tasks.master.bundle import Bundle
 from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.master.plans import PlanSpace
 from gridhedge.tasks.master.survey import Survey, by_outcome
@@ -115,15 +116,15 @@ class Frame:
         target = np.concatenate([np.where(cuts.feasibility, -1, self.estimates[estimate]), self.ahead[future.stage]])
         return slopes.tocsr(), constant, target
 
-    def master(self, cuts: Cuts, future: Cuts, *, apart: bool = False) -> Master:
+    def master(self, bundle: Bundle, *, apart: bool = False) -> Master:
         """With ``apart``, carried storage is empty between stages: a restriction, which bounds nothing."""
-        slopes, constant, target = self.rows(cuts, future)
+        slopes, constant, target = self.rows(bundle.cuts, bundle.future)
         bounding = np.flatnonzero(target >= 0)
         matrix = self._matrix(len(target), (bounding, target[bounding], 1)) - slopes
         program = self.program.with_rows(matrix, lower=constant)
         if apart:
             program = program.with_bounds(self.levels, 0, 0)
-        return Master(program, self.space, len(self.program.row_lower), target)
+        return Master(program, self.space, len(self.program.row_lower), target, bundle.serials)
 
 
 @dataclass(frozen=True)
@@ -134,6 +135,7 @@ class Master:
     space: PlanSpace
     first_cut: int
     target: Ints
+    serials: Ints
 
     @property
     def money(self) -> float:
@@ -158,9 +160,9 @@ class Master:
         program = self.program
         return program.with_rows(program.cost[None, :], upper=level / self.money - program.offset).without_cost()
 
-    def binding(self, x: Floats) -> Flags:
-        """The cuts that are the highest under their column at a point."""
+    def binding(self, x: Floats) -> Ints:
+        """The serial numbers of the cuts that are the highest under their column at a point."""
         slack = self.program.matrix[self.first_cut :] @ x - self.program.row_lower[self.first_cut :]
         least = np.full(len(x) + 1, np.inf)
         np.minimum.at(least, self.target, slack)
-        return slack <= least[self.target] + 1e-6
+        return self.serials[slack <= least[self.target] + 1e-6]

@@ -103,7 +103,7 @@ def _step(barrier: Barrier, at: Iterate, state: Linearised) -> Iterate:
     a, b = _lengths(at, affine, 1.0)
     terms = products(at.primal, at.dual, affine.primal, affine.dual)
     centring = max(terms @ (1, a, b, a * b) / terms[0], 0) ** 2
-    target = corrected(centring * terms[0] / len(at.primal), min(1.0, 3 * min(a, b)), affine.primal, affine.dual)
+    target = corrected(centring * terms[0] / len(at.primal), min(1.0, 3 * min(a, b)), affine.primal * affine.dual)
     step = barrier.direction(at, state, target)
     a, b = _lengths(at, step, 0.995)
     return Iterate(advance(at.primal, step.primal, a, 0.0), advance(at.dual, step.dual, b, 0.0), at.y + b * step.y)

@@ -192,9 +192,9 @@ def steepest(values: Floats, steps: Floats) -> float:
 
 
 @kernel
-def corrected(target: float, damping: float, primal_step: Floats, dual_step: Floats) -> Floats:
+def corrected(target: float, damping: float, second_order: Floats) -> Floats:
     """The target of Mehrotra's corrector."""
-    return target - damping * primal_step * dual_step
+    return target - damping * second_order
 
 
 @kernel

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -57,6 +58,10 @@ class Block(Weighed):
     def at(self, point: Floats) -> tuple[Floats, Floats]:
         """The right-hand side and the upper bounds at a point."""
         return affine(self.rhs, *self.rhs_slope, point), affine(self.upper, *self.upper_slope, point)
+
+    @cached_property
+    def total_rhs(self) -> float:
+        return float(self.rhs.sum())
 
     def cost_of(self, x: Floats, point: Floats) -> float:
         return float(self.cost @ x + self.offset_slope @ point) + self.offset

@@ -49,6 +49,9 @@ class Operated(NamedTuple):
     violated: Cut | None
     retries: int
 
+    def without_dispatch(self) -> Operated:
+        return self._replace(solution=self.solution._replace(x=np.zeros(0)))
+
 
 def operate(
     operator: Operator, block: Block, point: Floats, future: Future | None = None, tolerance: float = 0.0

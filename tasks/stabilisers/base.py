@@ -14,12 +14,13 @@ from gridhedge.tasks.master.problem import Master
 
 
 @dataclass(frozen=True)
-class Search:
-    """Where the search stands: the best plan, which is the stability centre, its cost and the plain master."""
+class Position:
+    """Where the search stands: the stability centre, which is the best plan, its cost, the plain master and the gap sought."""
 
     centre: Trial
     upper: float
     bound: Bound
+    target: float
 
     @property
     def lower(self) -> float:
@@ -75,7 +76,7 @@ class Stabiliser:
     needs_bound: ClassVar[bool] = True
     """Whether it steers by the latest bound. If not, the plain master runs beside the subproblems."""
 
-    def propose(self, master: Master, search: Search) -> Proposal | None:
+    def propose(self, master: Master, position: Position) -> Proposal | None:
         """None if the stabilised master could not be solved."""
         raise NotImplementedError
 

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from gridhedge.cases.problems import InputError, unknown
-from gridhedge.tasks.arrays import Flags
+from gridhedge.tasks.arrays import Ints
 from gridhedge.tasks.master.plans import Trial
 from gridhedge.tasks.master.problem import Master
 from gridhedge.tasks.master.rounding import nearest_trial
-from gridhedge.tasks.stabilisers.base import Search, Stabiliser
+from gridhedge.tasks.stabilisers.base import Position, Stabiliser
 from gridhedge.tasks.stabilisers.level import Interior, Level1, Level2
 from gridhedge.tasks.stabilisers.plain import InOut, Plain
 from gridhedge.tasks.stabilisers.proximal import Proximal1, Proximal2
@@ -48,17 +50,20 @@ class Choice:
     trial: Trial
     modelled: float = 0.0
     multiplier: float = 0.0
-    binding: Flags | None = None
+    binding: Ints = field(default_factory=lambda: np.zeros(0, int))
     fell_back: bool = False
 
 
-def choose(stabiliser: Stabiliser, master: Master, search: Search) -> Choice:
+def choose(stabiliser: Stabiliser, master: Master, position: Position) -> Choice:
     """Integers take the plain master's values, and the stabiliser places the rest."""
-    vertex = search.bound.vertex
-    master = master.boxed(search.bound.reach).with_integers_of(vertex)
-    proposal = stabiliser.propose(master, search)
+    vertex = position.bound.vertex
+    master = master.boxed(position.bound.reach).with_integers_of(vertex)
+    proposal = stabiliser.propose(master, position)
     # An interior-point solver keeps the limits only to its tolerance.
     trial = None if proposal is None else nearest_trial(master, proposal.x)
     if proposal is None or trial is None:
-        return Choice(master.space.trial(vertex), search.lower, fell_back=True)
+        return Choice(master.space.trial(vertex), position.lower, fell_back=True)
+    if not stabiliser.needs_bound and position.upper - master.value(proposal.x) < 0.05 * position.target * abs(position.upper):
+        # Nothing is left to gain near the centre, so only distant cuts can close the gap.
+        return Choice(master.space.trial(vertex), position.lower)
     return Choice(trial, master.value(proposal.x), proposal.multiplier, master.binding(proposal.x))

@@ -9,7 +9,7 @@ import numpy as np
 
 from gridhedge.tasks.highs import interior_point
 from gridhedge.tasks.master.problem import Master
-from gridhedge.tasks.stabilisers.base import Proposal, Search, Stabiliser, Step, parameter
+from gridhedge.tasks.stabilisers.base import Proposal, Position, Stabiliser, Step, parameter
 from gridhedge.tasks.stabilisers.conic import solve_near
 
 
@@ -19,8 +19,8 @@ class Interior(Stabiliser):
 
     beta: float = parameter(0.5, below=1.0)
 
-    def propose(self, master: Master, search: Search) -> Proposal | None:
-        x = interior_point(master.level_set(self.beta * search.lower + (1 - self.beta) * search.upper))
+    def propose(self, master: Master, position: Position) -> Proposal | None:
+        x = interior_point(master.level_set(self.beta * position.lower + (1 - self.beta) * position.upper))
         return None if x is None else Proposal(x)
 
 
@@ -30,8 +30,8 @@ class Level1(Stabiliser):
 
     beta: float = parameter(0.25, below=1.0)
 
-    def propose(self, master: Master, search: Search) -> Proposal | None:
-        return _project(master, search, self.beta * search.lower + (1 - self.beta) * search.upper)
+    def propose(self, master: Master, position: Position) -> Proposal | None:
+        return _project(master, position, self.beta * position.lower + (1 - self.beta) * position.upper)
 
 
 @dataclass(frozen=True)
@@ -46,8 +46,8 @@ class Level2(Stabiliser):
     mu_max: float = parameter(5.0)
     descent: float = np.inf
 
-    def propose(self, master: Master, search: Search) -> Proposal | None:
-        return _project(master, search, search.upper - self._descent(search.upper - search.lower))
+    def propose(self, master: Master, position: Position) -> Proposal | None:
+        return _project(master, position, position.upper - self._descent(position.upper - position.lower))
 
     def after(self, step: Step) -> Self:
         gap = max(step.upper - step.lower, 0.0)
@@ -60,8 +60,8 @@ class Level2(Stabiliser):
         return self.descent if 0 < self.descent < gap else (1 - self.beta) * gap
 
 
-def _project(master: Master, search: Search, level: float) -> Proposal | None:
+def _project(master: Master, position: Position, level: float) -> Proposal | None:
     space = master.space
     # With this weight the multiplier does not depend on the units of cost and capacity.
-    penalty = abs(search.upper) / master.money / search.size(space) ** 2
-    return solve_near(master.level_set(level), space, search.decisions(space), penalty=penalty)
+    penalty = abs(position.upper) / master.money / position.size(space) ** 2
+    return solve_near(master.level_set(level), space, position.decisions(space), penalty=penalty)

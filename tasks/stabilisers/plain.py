@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from gridhedge.tasks.master.problem import Master
-from gridhedge.tasks.stabilisers.base import Proposal, Search, Stabiliser, Step, parameter
+from gridhedge.tasks.stabilisers.base import Proposal, Position, Stabiliser, Step, parameter
 
 
 @dataclass(frozen=True)
 class Plain(Stabiliser):
     """No stabilisation: Kelley's cutting planes."""
 
-    def propose(self, master: Master, search: Search) -> Proposal:
-        return Proposal(search.bound.vertex)
+    def propose(self, master: Master, position: Position) -> Proposal:
+        return Proposal(position.bound.vertex)
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,8 @@ class InOut(Stabiliser):
     growth: float = parameter(1.2, above=1.0 - 1e-9)
     minimum: float = parameter(0.1, below=1.0)
 
-    def propose(self, master: Master, search: Search) -> Proposal:
-        x, centre = search.bound.vertex.copy(), search.centre.x
+    def propose(self, master: Master, position: Position) -> Proposal:
+        x, centre = position.bound.vertex.copy(), position.centre.x
         x[: len(centre)] = centre + self.separation * (x[: len(centre)] - centre)
         return Proposal(x)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 from gridhedge.tasks.master.problem import Master
-from gridhedge.tasks.stabilisers.base import Proposal, Search, Stabiliser, Step, parameter
+from gridhedge.tasks.stabilisers.base import Proposal, Position, Stabiliser, Step, parameter
 from gridhedge.tasks.stabilisers.conic import solve_near
 
 
@@ -22,10 +22,10 @@ class Proximal(Stabiliser):
     streak: int = 0
     last: Step | None = None
 
-    def propose(self, master: Master, search: Search) -> Proposal | None:
+    def propose(self, master: Master, position: Position) -> Proposal | None:
         space = master.space
-        penalty = abs(search.upper) / master.money / (self.tau * search.size(space) ** 2)
-        return solve_near(master.program, space, search.decisions(space), penalty=penalty)
+        penalty = abs(position.upper) / master.money / (self.tau * position.size(space) ** 2)
+        return solve_near(master.program, space, position.decisions(space), penalty=penalty)
 
     def after(self, step: Step) -> Self:
         guess = self.auxiliary(step)

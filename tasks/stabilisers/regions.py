@@ -9,7 +9,7 @@ import numpy as np
 
 from gridhedge.tasks.highs import solve
 from gridhedge.tasks.master.problem import Master
-from gridhedge.tasks.stabilisers.base import Proposal, Search, Stabiliser, Step, parameter
+from gridhedge.tasks.stabilisers.base import Proposal, Position, Stabiliser, Step, parameter
 from gridhedge.tasks.stabilisers.conic import solve_near
 
 
@@ -23,9 +23,9 @@ class Box(Stabiliser):
     psi: float = parameter(0.1)
     minimum: float = parameter(0.01)
 
-    def propose(self, master: Master, search: Search) -> Proposal | None:
+    def propose(self, master: Master, position: Position) -> Proposal | None:
         space = master.space
-        centre = search.centre.x[space.decisions]
+        centre = position.centre.x[space.decisions]
         width = np.maximum(self.psi * centre, 50 * self.minimum / space.length)
         x = solve(master.program.with_bounds(space.decisions, centre - width, centre + width)).x
         return None if x is None else Proposal(x)
@@ -46,9 +46,9 @@ class TrustRegion(Stabiliser):
     kappa: float = parameter(0.5, below=1.0 + 1e-9)
     epsilon: float = parameter(5e-4)
 
-    def propose(self, master: Master, search: Search) -> Proposal | None:
+    def propose(self, master: Master, position: Position) -> Proposal | None:
         space = master.space
-        return solve_near(master.program, space, search.decisions(space), radius=self.psi * search.size(space, 1))
+        return solve_near(master.program, space, position.decisions(space), radius=self.psi * position.size(space, 1))
 
     def after(self, step: Step) -> Self:
         modelled = step.upper + max(step.achieved, 0) - step.predicted

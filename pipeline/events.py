@@ -1,0 +1,44 @@
+"""What the loops report as they go."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from gridhedge.tasks.master.cuts import Cuts
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The bounds after an iteration or a Newton step.
+
+    ``lower`` is proven. ``upper`` is as ``bound`` says, and infinite until a plan has been priced in
+    full. ``estimate`` is the best cost on the model that ``phase`` names, and proves nothing.
+    """
+
+    iteration: int
+    phase: str
+    lower: float
+    upper: float
+    gap: float
+    bound: str
+    estimate: float
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Notice:
+    text: str
+
+
+@dataclass(frozen=True)
+class NewCuts:
+    iteration: int
+    cuts: Cuts
+    future: Cuts | None = None
+
+
+Event = Progress | Notice | NewCuts
+Listener = Callable[[Event], None]

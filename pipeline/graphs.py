@@ -1,0 +1,125 @@
+"""Building Dask graphs and running them, on a client or in this process."""
+
+from __future__ import annotations
+
+import time
+import uuid
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from itertools import count
+from typing import Any
+
+import dask
+from dask.task_spec import List, Task, TaskRef
+
+
+class Stopped(Exception):
+    """A limit was reached, or the user interrupted. ``status`` says which."""
+
+    def __init__(self, status: str) -> None:
+        super().__init__(status)
+        self.status = status
+
+
+@dataclass
+class Clock:
+    """The time since a run began, and whether it should stop."""
+
+    limit: float | None = None
+    interrupted: bool = False
+    began: float = field(default_factory=time.monotonic)
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self.began
+
+    @property
+    def remaining(self) -> float:
+        return float("inf") if self.limit is None else self.limit - self.seconds
+
+    @property
+    def status(self) -> str | None:
+        return "interrupted" if self.interrupted else "time_limit" if self.remaining <= 0 else None
+
+    def check(self) -> None:
+        if status := self.status:
+            raise Stopped(status)
+
+
+class Graph:
+    """Tasks, each keyed by its function. An argument may be a value, another task, a handle or a list."""
+
+    def __init__(self, token: str, number: int) -> None:
+        self.tasks: dict[Any, Task] = {}
+        self._token, self._number = token, number
+        # The scheduler forgets a result once no future for it is left.
+        self._handles: list[TaskRef] = []
+
+    def call(self, function: Callable[..., Any], *args: Any) -> Any:
+        key = (f"{function.__name__}-{self._token}", self._number, len(self.tasks))
+        self.tasks[key] = Task(key, function, *map(self._argument, args))
+        return TaskRef(key)
+
+    def _argument(self, value: Any) -> Any:
+        if isinstance(value, TaskRef):
+            self._handles.append(value)
+            return TaskRef(value.key)
+        if isinstance(value, list) and any(isinstance(item, TaskRef | list) for item in value):
+            return List(*map(self._argument, value))
+        return value
+
+
+class Runner:
+    """Runs graphs. A *handle* is a future on a client, and the value itself without one.
+
+    Handles come from tasks, never from scattered data, so Dask can rebuild any that a lost worker held.
+    """
+
+    def __init__(self, client: Any = None) -> None:
+        self.client = client
+        self.watch: Callable[[], None] = lambda: None
+        """Called while waiting. It may raise, which abandons the graph."""
+        self._token, self._numbers = uuid.uuid4().hex, count()
+
+    def graph(self) -> Graph:
+        return Graph(self._token, next(self._numbers))
+
+    def submit(self, graph: Graph, nodes: Sequence[Any]) -> list[Any]:
+        """Handles for some nodes of a graph. Anything else among ``nodes`` is passed through."""
+        keys = list(dict.fromkeys(n.key for n in nodes if isinstance(n, TaskRef) and n.key in graph.tasks))
+        if self.client is None:
+            handles = dask.get(graph.tasks, keys)
+        else:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                handles = self.client.get(graph.tasks, keys, sync=False) if keys else []
+        found = dict(zip(keys, handles))
+        return [found.get(node.key, node) if isinstance(node, TaskRef) else node for node in nodes]
+
+    def gather(self, handles: Sequence[Any]) -> list[Any]:
+        futures = [handle for handle in handles if isinstance(handle, TaskRef)]
+        if not futures:
+            return list(handles)
+        from distributed import wait
+
+        while True:
+            try:
+                wait(futures, timeout=0.2)
+                break
+            except TimeoutError:
+                self.watch()
+        values = iter(self.client.gather(futures))
+        return [next(values) if isinstance(handle, TaskRef) else handle for handle in handles]
+
+    def compute(self, graph: Graph, nodes: Sequence[Any]) -> list[Any]:
+        return self.gather(self.submit(graph, nodes))
+
+    def share(self, value: Any) -> Any:
+        """A handle for a value that many tasks need."""
+        graph = self.graph()
+        return self.submit(graph, [graph.call(shared, value)])[0]
+
+
+def shared(value: Any) -> Any:
+    return value

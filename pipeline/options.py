@@ -1,0 +1,90 @@
+"""The settings of a run. The Python API and the command line are both derived from this one list."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from numbers import Integral, Real
+from typing import Any
+
+from gridhedge.cases.problems import InputError, unknown
+
+DEFAULT_GAP = 1e-3
+# The monolith is the reference, so by default it solves to the end.
+MONOLITH_GAP = 1e-7
+
+
+def _choice(text: str, *choices: str, default: str | None = None) -> Any:
+    return field(default=default, metadata={"help": text, "choices": choices})
+
+
+def _number(text: str, kind: type, least: float, default: float | None = None, metavar: str = "N") -> Any:
+    return field(default=default, metadata={"help": text, "type": kind, "least": least, "metavar": metavar})
+
+
+def _switch(text: str) -> Any:
+    return field(default=True, metadata={"help": text, "switch": True})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """None leaves a choice to the structure of the case."""
+
+    method: str = _choice("decompose, or solve the extensive form at once", "benders", "monolith", default="benders")
+    gap: float | None = _number(
+        f"stop at this (upper - lower) / |upper| (default: {DEFAULT_GAP:g}; monolith {MONOLITH_GAP:g})",
+        *(float, 0, None, "G"),
+    )
+    time_limit: float | None = _number("stop searching after this many seconds", float, 0, metavar="S")
+    max_iterations: int | None = _number("stop after this many Benders iterations", int, 1)
+    seed: int = _number("the seed of all sampling", int, 0, 0)
+    operator: str | None = _choice("what solves the subproblems", "highs", "banded")
+    start: str | None = _choice("where the first plan comes from", "newton", "reduced", "none")
+    stabiliser: str = _choice(
+        "how the master proposes plans",
+        *("interior", "none", "proximal-1", "proximal-2", "level-1", "level-2", "box", "trust-region", "in-out"),
+        default="interior",
+    )
+    stabiliser_parameters: Mapping[str, float] = field(default_factory=dict)
+    ladder: bool = _switch("begin with coarser time steps")
+    valid_inequalities: bool = _switch("give the master the demand inequalities")
+    idle_limit: int = _number("delete a cut after this many idle iterations; 0 keeps all", int, 0, 20)
+    tolerance_schedule: str = _choice(
+        "how the banded solver's tolerance follows the gap",
+        *("adaptive", "exact", "linear", "exponential", "logarithmic"),
+        default="adaptive",
+    )
+    multistage: str = _choice("sample paths, or walk the whole tree", "sddp", "nested", default="sddp")
+    cuts: str | None = _choice("one future cost a stage, or one for each outcome", "single", "multi")
+    upper_bound: str | None = _choice("how a plan with carried storage is priced", "proven", "statistical")
+    samples: int | None = _number("fresh paths behind a statistical bound", int, 2)
+
+    def __post_init__(self) -> None:
+        for option in fields(self):
+            value, rule = getattr(self, option.name), option.metadata
+            if value is None and option.default is None:
+                continue
+            if "choices" in rule and value not in rule["choices"]:
+                raise InputError(unknown(option.name, str(value), rule["choices"]))
+            if "least" in rule:
+                require_number(option.name, value, rule["least"], whole=rule["type"] is int)
+        if self.gap is not None and self.gap >= 1:
+            raise InputError(f"gap is a share, so {self.gap:g} means {self.gap:.0%}. For 1%, give 0.01.")
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> Options:
+        names = [option.name for option in fields(cls)]
+        for name in given.keys() - names:
+            raise InputError(unknown("option", name, names))
+        return cls(**given)
+
+    @property
+    def target(self) -> float:
+        if self.gap is None:
+            return MONOLITH_GAP if self.method == "monolith" else DEFAULT_GAP
+        return max(self.gap, 1e-9)
+
+
+def require_number(name: str, value: Any, least: float, *, whole: bool = True) -> None:
+    if not isinstance(value, Integral if whole else Real) or not float(value) >= least:
+        raise InputError(f"{name} must be a {'whole ' * whole}number of at least {least:g}, not {value!r}.")

@@ -1,0 +1,170 @@
+"""One rung of the ladder: stabilised iterations on one model of operation, until its own gap closes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridhedge.cases.problems import InputError
+from gridhedge.pipeline.graphs import Graph
+from gridhedge.pipeline.oracles import Oracle
+from gridhedge.pipeline.search import Search, Tried
+from gridhedge.tasks.master import steps
+from gridhedge.tasks.master.bounds import MOST_REACH, Bound, relative_gap
+from gridhedge.tasks.master.plans import Trial
+from gridhedge.tasks.master.steps import View
+from gridhedge.tasks.master.tolerance import tolerance
+from gridhedge.tasks.stabilisers.base import Position, Stabiliser, Step
+from gridhedge.tasks.stabilisers.choice import Choice
+
+_PATIENCE = 40
+_REVISIT = 3
+
+
+@dataclass(frozen=True)
+class Rung:
+    """``gap`` is where to move on. The top rung has none: it goes on until the true bounds meet."""
+
+    oracle: Oracle
+    stabiliser: Stabiliser
+    integer: bool
+    gap: float | None
+
+    @property
+    def name(self) -> str:
+        return self.oracle.name + ", integer" * self.integer
+
+
+class Climb:
+    """``centre`` is the best plan on this rung, and ``upper`` its cost there."""
+
+    def __init__(self, search: Search, rung: Rung) -> None:
+        self.search, self.rung, self.oracle = search, rung, rung.oracle
+        self.view, self.stabiliser = View(rung.oracle.apart, rung.integer), rung.stabiliser
+        self.target = search.options.target
+        self.centre: Trial | None = None
+        self.upper = np.inf
+        self._history: list[float] = []
+
+    def run(self) -> None:
+        search = self.search
+        search.check_limits()
+        self._begin()
+        while not search.converged:
+            self._widen_box()
+            if self._done() or self._stalled():
+                return
+            search.check_limits()
+            if self.rung.integer and not self._revisiting:
+                self.bound = search.bound(self.view)
+                if search.converged or self._done():
+                    search.report(self.rung.name, self.upper)
+                    return
+            self._iterate()
+
+    def _begin(self) -> None:
+        """Try the plan that the last rung left, unless it has just been priced on this very model."""
+        search, incumbent = self.search, self.search.incumbent
+        self.bound: Bound = search.bound(self.view._replace(integer=False))
+        if incumbent and incumbent.oracle is self.oracle and incumbent.trial is search.centre and not self.oracle.estimates:
+            self.centre, self.upper = incumbent.trial, incumbent.upper
+            return
+        x = self.bound.vertex if search.centre is None else search.centre.x
+        self._try(Choice(search.nearest(x, integer=self.rung.integer)), search.workspace.runner.graph())
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.bound.within, self.upper)
+
+    @property
+    def _settled(self) -> bool:
+        return self.gap <= self.target / 2
+
+    @property
+    def _revisiting(self) -> bool:
+        """Estimates rise as the policy improves, so the centre's must be renewed to stay comparable."""
+        due = self._settled or len(self._history) % _REVISIT == 0
+        return self.oracle.estimates and self.centre is not None and due
+
+    def _iterate(self) -> None:
+        search, graph = self.search, self.search.workspace.runner.graph()
+        if self.centre is not None and self._revisiting:
+            self.upper = np.inf
+            self._try(Choice(self.centre), graph)
+        elif self.centre is None:
+            self._try(Choice(search.space.trial(self.bound.vertex)), graph)
+        else:
+            position = Position(self.centre, self.upper, self.bound, self.target)
+            choice = graph.call(steps.stabilised_master, search.shared, search.bundle, self.view, self.stabiliser, position)
+            tried = self._try(choice, graph, beside=not self.stabiliser.needs_bound)
+            if tried.verdict.feasible:
+                self.stabiliser = self.stabiliser.after(self._step(position, tried))
+
+    def _try(self, choice: object, graph: Graph, *, beside: bool = False) -> Tried:
+        search = self.search
+        tried = search.iterate(self.oracle, choice, graph, self._tolerance(), beside=beside)
+        # An integer master's bound is still the better one after a relaxed solve.
+        if not self.rung.integer or tried.bound.within >= self.bound.within:
+            self.bound = tried.bound
+        if tried.cost < self.upper:
+            self.upper = tried.cost
+            search.centre = self.centre = tried.choice.trial
+        if self.centre is not None and not search.converged:
+            search.price(self.oracle, self.centre, settled=self._settled)
+        search.report(self.rung.name, self.upper)
+        self._history.append(self.bound.within - (0 if self.oracle.estimates else self.upper))
+        return tried
+
+    def _tolerance(self) -> float:
+        """In money, for each block."""
+        search = self.search
+        if self.centre is None or not np.isfinite(self.gap):
+            return 0.0
+        relative = tolerance(search.options.tolerance_schedule, self.gap, self.target)
+        return relative * abs(self.upper) / len(search.workspace.system.stages)
+
+    def _step(self, before: Position, tried: Tried) -> Step:
+        space, choice = self.search.space, tried.choice
+        unit = np.tile(space.capacity_unit, len(space.capacity)) * before.size(space)
+        return Step(
+            achieved=before.upper - tried.cost,
+            predicted=before.upper - choice.modelled,
+            multiplier=choice.multiplier,
+            capacity=choice.trial.capacity.ravel() / unit,
+            gradient=tried.verdict.gradient * unit / (abs(before.upper) or 1.0),
+            upper=self.upper,
+            lower=self.bound.modelled,
+        )
+
+    def _widen_box(self) -> None:
+        """Let unlimited builds go further once their box, and not the cuts, holds the gap open."""
+        bound = self.bound
+        if self.centre is None or bound.within <= bound.lower + 1e-9 * abs(bound.within):
+            return
+        if self.upper - bound.within <= min(0.1 * abs(self.upper), bound.within - bound.lower):
+            self.search.reach *= 4
+            if self.search.reach > MOST_REACH:
+                raise InputError(
+                    "The cost falls without end as more is built. Look for an asset with max_build inf "
+                    "that earns more than it costs, and give it a limit."
+                )
+            self.bound = self.search.bound(self.view)
+
+    def _done(self) -> bool:
+        if self.rung.gap is None:
+            return False
+        goal = self.rung.gap
+        if self.oracle.apart and np.isfinite(self.upper):
+            # What emptying the storage may cost. If that is little, finish here; if much, do not linger.
+            loss = (self.bound.within - self.search.lower) / (abs(self.upper) or 1.0)
+            goal = min(goal, self.target - loss) if loss < self.target / 2 and goal <= self.target else max(goal, loss / 4)
+        return self.gap <= goal
+
+    def _stalled(self) -> bool:
+        window = max(_PATIENCE, len(self._history) // 3)
+        if len(self._history) <= window:
+            return False
+        with np.errstate(invalid="ignore"):
+            progress = np.max(self._history[-window:]) - np.max(self._history[:-window])
+        return not progress > 0.02 * self.target * abs(self.bound.within)

@@ -1,0 +1,167 @@
+"""The oracles for carried storage: SDDP over sampled paths, and nested Benders over the whole tree."""
+
+from __future__ import annotations
+
+from collections import deque
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gridhedge.cases.problems import InputError
+from gridhedge.pipeline.events import NewCuts
+from gridhedge.pipeline.graphs import Graph
+from gridhedge.pipeline.oracles import Operated, Priced, Standing
+from gridhedge.pipeline.simulation import Simulator, tree_effort
+from gridhedge.pipeline.workspace import AsGraph, Workspace
+from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.formulation.pricing import Price
+from gridhedge.tasks.formulation.system import count_text
+from gridhedge.tasks.master.cuts import Cuts
+from gridhedge.tasks.master.survey import by_outcome
+from gridhedge.tasks.master.verdict import Verdict
+from gridhedge.tasks.operators.stage import Request
+from gridhedge.tasks.sddp.lattice import price_lattice, spread
+from gridhedge.tasks.sddp.learning import Learnt, merge_passes
+from gridhedge.tasks.sddp.passes import backward, draw_paths, train, train_in_one_task
+from gridhedge.tasks.sddp.policy import Policy, first_policy, outlooks
+from gridhedge.tasks.sddp.sampling import Odds
+from gridhedge.tasks.sddp.water import water_values
+
+# Efforts are in variables solved, as in Workspace.size.
+_LANES = 2
+_LANE_EFFORT = 100_000
+_MOST_NESTED = 2e9
+_FEW_OUTCOMES = 8
+_ODDS_KEPT = 120
+_TRAINING, _PRICING = 0, 1
+
+
+class Sddp:
+    name = "sddp"
+    apart = False
+    estimates = True
+
+    def __init__(self, workspace: Workspace, floors: Cuts, policy: Policy | None = None) -> None:
+        self.workspace, system, options = workspace, workspace.system, workspace.options
+        few = system.probability.shape[1] <= _FEW_OUTCOMES
+        self.policy = policy or first_policy(system, floors, multicut=options.cuts == "multi" or (few and not options.cuts))
+        self.odds: list[deque[Odds]] = [deque(maxlen=_ODDS_KEPT) for _ in system.stages]
+        self.simulator = Simulator(workspace)
+        self.samples = options.samples or self.simulator.default_samples
+        self._width = self.simulator.first_width
+        self._credit = 0.0
+        self._pricings = 0
+
+    def evaluate(self, graph: Graph, capacity: Any, iteration: int, tolerance: float) -> tuple[Any, Any]:
+        workspace, system = self.workspace, self.workspace.system
+        request = Request(workspace.operator, tolerance, stage_cuts=by_outcome(system))
+        policy, seed = graph.call(tuple, self.policy), (workspace.options.seed, _TRAINING, iteration)
+        if self.simulator.small:
+            passes = min(max(_LANE_EFFORT // self.simulator.pass_effort, 1), 4)
+            handles = [batch.handle for batch in workspace.batches()]
+            lanes = [
+                graph.call(train_in_one_task, workspace.shared, handles, policy, capacity, paths, request)
+                for paths in np.split(draw_paths(system, _LANES * passes, *seed), _LANES)
+            ]
+        else:
+            ahead = graph.call(outlooks, workspace.shared, policy, capacity)
+            stages = AsGraph(workspace, graph, capacity, _LANES)
+            lanes = [[train(stages, ahead, draw_paths(system, _LANES, *seed), request)]]
+        return graph.call(merge_passes, workspace.shared, policy, lanes, capacity, iteration % 5 == 0), None
+
+    def learn(self, verdict: Verdict, detail: Any, iteration: int) -> Priced | None:
+        learnt = verdict.memory
+        assert isinstance(learnt, Learnt)
+        self.policy = learnt.policy
+        for known, new in zip(self.odds, learnt.odds):
+            known.extend(new)
+        self._credit += max(learnt.solves * self.simulator.solve_effort, 3 * _LANE_EFFORT)
+        self.workspace.emit(NewCuts(iteration, verdict.cuts[:0], learnt.cuts))
+        return None
+
+    def price(self, capacity: Floats, standing: Standing) -> Priced | None:
+        """Pricing may take about a fifth of the effort of training, and only once the search has settled."""
+        if not standing.last and (not standing.settled or self._credit < 0):
+            return None
+        simulator, wanted = self.simulator, self.workspace.options.upper_bound
+        before, prices = simulator.effort, []
+        if wanted == "proven" or (not wanted and simulator.provable):
+            prices.append(simulator.lattice(self.policy, capacity, self._width)[0])
+            widest = self._width is None or self._width >= simulator.most_width
+            if self._width is not None and not widest:
+                self._width *= 2
+            sample = not wanted and self._width is not None and widest and prices[0].cost > standing.enough
+        else:
+            sample = True
+        if sample and (price := self._sample(capacity, standing)):
+            prices.append(price)
+        self._credit = min(self._credit, 0) - (simulator.effort - before) * (4 if sample else 1)
+        best = min(prices, key=lambda price: price.cost + price.half_width, default=None)
+        return None if best is None else Priced(best, self.policy)
+
+    def _sample(self, capacity: Floats, standing: Standing) -> Price | None:
+        """A small sample only decides whether to draw a full one, so no lucky look can end a run."""
+        if not standing.last:
+            look = self._draw(capacity, max(self.samples // 8, min(self.samples, 30)))
+            expected = look.half_width * (look.samples / self.samples) ** 0.5
+            if look.cost + expected > standing.enough:
+                hopeful = look.cost < standing.enough and not self.workspace.options.samples
+                self.samples *= 2 if hopeful and self.samples < 8 * self.simulator.default_samples else 1
+                return None
+        return self._draw(capacity, self.samples)
+
+    def _draw(self, capacity: Floats, count: int) -> Price:
+        self._pricings += 1
+        paths = draw_paths(self.workspace.system, count, self.workspace.options.seed, _PRICING, self._pricings)
+        return self.simulator.sample(self.policy, self.odds, capacity, paths).price()
+
+    def operation(self, capacity: Floats, priced: Priced, *, polish: bool) -> Operated:
+        policy, system = priced.detail, self.workspace.system
+        water = water_values(system, policy, capacity, priced.price.ledger)
+        return Operated(priced.price, self.simulator.series(policy, capacity), water, policy)
+
+
+class Nested(Sddp):
+    """Each iteration operates every node of the tree, which prices the plan, and cuts at every node."""
+
+    name = "nested"
+    estimates = False
+
+    def evaluate(self, graph: Graph, capacity: Any, iteration: int, tolerance: float) -> tuple[Any, Any]:
+        workspace, system = self.workspace, self.workspace.system
+        policy = graph.call(tuple, self.policy)
+        ahead = graph.call(outlooks, workspace.shared, policy, capacity)
+        stages = AsGraph(workspace, graph, capacity, [1, *system.nodes_by_stage()])
+        request = Request(workspace.operator, stage_cuts=by_outcome(system))
+        states, solves, layers = spread(stages, ahead, None, replace(request, ledger=True, future_cuts=True))
+        lessons = backward(stages, ahead, states, request, solves[-1])
+        verdict = graph.call(merge_passes, workspace.shared, policy, [[lessons]], capacity, iteration % 5 == 0)
+        return graph.call(_with_price, verdict, graph.call(price_lattice, workspace.shared, solves, layers)), None
+
+    def learn(self, verdict: Verdict, detail: Any, iteration: int) -> Priced | None:
+        followed = self.policy
+        super().learn(verdict, detail, iteration)
+        return Priced(verdict.price, followed) if verdict.price and verdict.feasible else None
+
+    def price(self, capacity: Floats, standing: Standing) -> Priced | None:
+        return None
+
+
+def _with_price(verdict: Verdict, price: Price) -> Verdict:
+    return replace(verdict, cost=price.cost, price=price)
+
+
+def multistage_oracle(workspace: Workspace) -> Any:
+    """The class that the options name, ready to take floors. A tree too large to walk is refused."""
+    if workspace.options.multistage == "sddp":
+        return partial(Sddp, workspace)
+    system = workspace.system
+    if system.multistage and tree_effort(workspace) > _MOST_NESTED:
+        raise InputError(
+            f"The scenario tree is too large for nested Benders: {count_text(system.paths)} paths and "
+            f"{count_text(sum(system.nodes_by_stage()))} nodes, each of about {workspace.size(system.keys[0]):,} "
+            "variables, in every iteration. Use --multistage sddp, or fewer years or scenarios."
+        )
+    return partial(Nested, workspace)

@@ -1,0 +1,156 @@
+"""The state of a Benders search, and its one step: a graph of master, subproblems and merge."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gridhedge.pipeline.events import NewCuts, Notice, Progress
+from gridhedge.pipeline.graphs import Graph, Stopped
+from gridhedge.pipeline.oracles import Oracle, Priced, Standing
+from gridhedge.pipeline.workspace import Workspace
+from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.master import steps
+from gridhedge.tasks.master.bounds import FIRST_REACH, Bound, relative_gap
+from gridhedge.tasks.master.bundle import Bundle
+from gridhedge.tasks.master.cuts import Cuts
+from gridhedge.tasks.master.plans import Trial, plan_space
+from gridhedge.tasks.master.problem import Frame
+from gridhedge.tasks.master.steps import View
+from gridhedge.tasks.master.verdict import Verdict
+from gridhedge.tasks.stabilisers.choice import Choice
+
+
+@dataclass(frozen=True)
+class Incumbent:
+    """The best plan that is allowed and has been priced in full."""
+
+    trial: Trial
+    priced: Priced
+    oracle: Oracle
+
+    @property
+    def upper(self) -> float:
+        return self.trial.cost + self.priced.price.cost + self.priced.price.half_width
+
+
+@dataclass(frozen=True)
+class Tried:
+    """``cost`` is the plan's total on the oracle's model, and infinite if it broke a limit."""
+
+    choice: Choice
+    verdict: Verdict
+    cost: float
+    bound: Bound
+
+
+class Search:
+    """``lower`` is proven. ``centre`` is the most promising plan, whether or not it has been priced."""
+
+    def __init__(self, workspace: Workspace, coarse: float | None) -> None:
+        self.workspace, self.options, system = workspace, workspace.options, workspace.system
+        runner = workspace.runner
+        graph = runner.graph()
+        handles = runner.submit(graph, [workspace.survey(graph, coarse)])
+        self.space = plan_space(system)
+        (self.survey,) = runner.gather(handles)
+        self.frame = Frame(system, self.space, self.survey)
+        self.shared = runner.share(self.frame)
+        first = self.survey.inequalities(system, floors_only=not self.options.valid_inequalities)
+        self.bundle = Bundle.of(system, first)
+        workspace.emit(NewCuts(0, first))
+        self.lower, self.reach, self.iteration = -np.inf, FIRST_REACH, 0
+        self.centre: Trial | None = None
+        self.incumbent: Incumbent | None = None
+        self._told: set[str] = set()
+
+    @property
+    def upper(self) -> float:
+        return self.incumbent.upper if self.incumbent else np.inf
+
+    @property
+    def converged(self) -> bool:
+        return relative_gap(self.lower, self.upper) <= self.options.target
+
+    def check_limits(self) -> None:
+        self.workspace.clock.check()
+        if self.iteration >= (self.options.max_iterations or np.inf):
+            raise Stopped("iteration_limit")
+
+    def tell_once(self, text: str) -> None:
+        if text not in self._told:
+            self._told.add(text)
+            self.workspace.emit(Notice(text))
+
+    def report(self, phase: str, estimate: float) -> None:
+        kind = self.incumbent.priced.price.bound if self.incumbent else "proven"
+        gap, seconds = relative_gap(self.lower, self.upper), self.workspace.clock.seconds
+        self.workspace.emit(Progress(self.iteration, phase, self.lower, self.upper, gap, kind, estimate, seconds))
+
+    def add(self, cuts: Cuts) -> None:
+        self.bundle = self.bundle.merged(cuts, None, self.iteration)
+        self.workspace.emit(NewCuts(self.iteration, cuts))
+
+    def bound(self, view: View) -> Bound:
+        graph = self.workspace.runner.graph()
+        return self._take_bounds(*self.workspace.runner.compute(graph, self._bounds(graph, self.bundle, view)))
+
+    def nearest(self, x: Floats, *, integer: bool) -> Trial:
+        """The allowed plan nearest to a point."""
+        graph = self.workspace.runner.graph()
+        (trial,) = self.workspace.runner.compute(graph, [graph.call(steps.nearest, self.shared, self.bundle, integer, x)])
+        return trial
+
+    def _bounds(self, graph: Graph, bundle: Any, view: View) -> list[Any]:
+        """The plain master as the search sees it, then the one that proves, if that is another."""
+        limits = (self.reach, self.options.target / 4, self.workspace.clock.remaining)
+        views = dict.fromkeys([view, view._replace(apart=False)])
+        return [graph.call(steps.plain_master, self.shared, bundle, own, *limits) for own in views]
+
+    def _take_bounds(self, *bounds: Bound) -> Bound:
+        self.lower, self.reach = max(self.lower, bounds[-1].lower), bounds[0].reach
+        for bound in bounds:
+            self.bundle = self.bundle.touched(bound.binding, self.iteration)
+        return bounds[0]
+
+    def iterate(self, oracle: Oracle, choice: Any, graph: Graph, tolerance: float, *, beside: bool = False) -> Tried:
+        """Operate the plan of ``choice``, a value or a node of ``graph``, and merge its cuts.
+
+        The relaxed plain master follows the merge, or else runs ``beside`` the subproblems, a cut behind.
+        """
+        runner, number = self.workspace.runner, self.iteration + 1
+        verdict, detail = oracle.evaluate(graph, graph.call(steps.capacity_of, choice), number, tolerance)
+        merged = graph.call(steps.merge_cuts, self.bundle, verdict, number)
+        bounds = self._bounds(graph, self.bundle if beside else merged, View(oracle.apart, integer=False))
+        detail, *handles = runner.submit(graph, [detail, choice, verdict, *bounds])
+        choice, verdict, *bounds = runner.gather(handles)
+
+        self.iteration = number
+        self.bundle = steps.merge_cuts(self.bundle, verdict, number).touched(choice.binding, number)
+        bound = self._take_bounds(*bounds)
+        if self.options.idle_limit:
+            self.bundle = self.bundle.used_since(number - self.options.idle_limit)
+        self.workspace.emit(NewCuts(number, verdict.cuts))
+        self.offer(choice.trial, oracle.learn(verdict, detail, number), oracle)
+        if verdict.retries:
+            self.tell_once(f"A solve failed with the operator '{self.workspace.operator}' and was done another way.")
+        if choice.fell_back:
+            self.tell_once("The stabilised master failed, so the plain master's plan was tried instead.")
+        return Tried(choice, verdict, choice.trial.cost + verdict.cost if verdict.feasible else np.inf, bound)
+
+    def price(self, oracle: Oracle, trial: Trial, *, settled: bool, last: bool = False) -> None:
+        target = self.options.target
+        enough = self.lower / (1 - np.sign(self.lower) * target) - trial.cost
+        if trial.integral:
+            self.offer(trial, oracle.price(trial.capacity, Standing(enough, settled, last)), oracle)
+
+    def offer(self, trial: Trial, priced: Priced | None, oracle: Oracle) -> None:
+        if priced is None or not trial.integral:
+            return
+        candidate = Incumbent(trial, priced, oracle)
+        # The best of several samples would be biased, so a new sample always replaces an old one.
+        resampled = self.incumbent and self.incumbent.priced.price.bound == priced.price.bound == "statistical"
+        if candidate.upper < self.upper or resampled:
+            self.incumbent = candidate

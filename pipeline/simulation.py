@@ -1,0 +1,76 @@
+"""Operating a fixed plan under a fixed policy: over the tree, over a lattice, or along sampled paths."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from gridhedge.pipeline.graphs import Graph
+from gridhedge.pipeline.workspace import AsGraph, Workspace
+from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.formulation.pricing import Price
+from gridhedge.tasks.formulation.system import Key
+from gridhedge.tasks.operators.stage import Request, Series, Solves
+from gridhedge.tasks.sddp.lattice import Layer, price_lattice, spread
+from gridhedge.tasks.sddp.passes import follow, show
+from gridhedge.tasks.sddp.policy import Policy, outlooks
+from gridhedge.tasks.sddp.sampling import Odds, Sample
+
+# Efforts are in variables solved, as in Workspace.size.
+_SMALL_STAGE = 60_000
+_ENUMERATION = 2e7
+_LATTICE = 8e7
+
+
+def tree_effort(workspace: Workspace) -> int:
+    system = workspace.system
+    before = [1, *system.nodes_by_stage()]
+    return sum(before[key.stage] * workspace.size(key) for key in system.keys)
+
+
+class Simulator:
+    """``effort`` counts what it has solved so far. ``first_width`` is None if the tree can be enumerated."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        self.workspace, system = workspace, workspace.system
+        self.pass_effort = sum(map(workspace.size, system.keys))
+        self.solve_effort = self.pass_effort // len(system.keys)
+        self.small = self.pass_effort / len(system.stages) <= _SMALL_STAGE
+        self.effort = 0
+        self.default_samples = int(np.clip(_LATTICE / (self.solve_effort * len(system.stages)), 40, 2000))
+        self.most_width = int(np.clip(_LATTICE / self.pass_effort, 4, 256))
+        self.first_width = None if tree_effort(workspace) <= _ENUMERATION else max(self.most_width // 8, 2)
+        # A lattice needs a few points along each storage, unless stages are so long that levels matter little.
+        self.provable = self.first_width is None or not self.small or self.most_width >= 3 ** len(system.carried)
+
+    def _begin(self, policy: Policy, capacity: Floats, states: Any) -> tuple[Graph, AsGraph, Any]:
+        graph = self.workspace.runner.graph()
+        ahead = graph.call(outlooks, self.workspace.shared, policy, capacity)
+        return graph, AsGraph(self.workspace, graph, capacity, states), ahead
+
+    def lattice(self, policy: Policy, capacity: Floats, width: int | None) -> tuple[Price, list[Solves], list[Layer]]:
+        workspace = self.workspace
+        states = [min(nodes, width or nodes) for nodes in (1, *workspace.system.nodes_by_stage())]
+        graph, stages, ahead = self._begin(policy, capacity, states)
+        _, solves, layers = spread(stages, ahead, width, Request(workspace.operator, ledger=True))
+        price = graph.call(price_lattice, workspace.shared, solves, layers)
+        price, *rest = workspace.runner.compute(graph, [price, *solves, *layers])
+        self.effort += sum(len(own.cost) for own in rest[: len(solves)]) * self.solve_effort
+        return price, rest[: len(solves)], rest[len(solves) :]
+
+    def sample(self, policy: Policy, odds: Sequence[Iterable[Odds]], capacity: Floats, paths: Ints) -> Sample:
+        workspace = self.workspace
+        graph, stages, ahead = self._begin(policy, capacity, len(paths))
+        solves = follow(stages, ahead, paths, Request(workspace.operator, ledger=True))
+        self.effort += paths.size * self.solve_effort
+        found = workspace.runner.compute(graph, solves)
+        return Sample.of(workspace.system, found, policy, [list(known) for known in odds], capacity)
+
+    def series(self, policy: Policy, capacity: Floats) -> dict[Key, Series]:
+        """Each block once, starting from the levels that its predecessor left."""
+        workspace = self.workspace
+        graph, stages, ahead = self._begin(policy, capacity, 1)
+        solves = workspace.runner.compute(graph, show(stages, workspace.system, ahead, workspace.operator))
+        return {key: series for own in solves for key, series in own.series.items()}

@@ -1,0 +1,69 @@
+"""Where the first plan comes from."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gridhedge.pipeline.events import Notice
+from gridhedge.pipeline.newton import Newton
+from gridhedge.pipeline.oracles import Apart
+from gridhedge.pipeline.search import Search
+from gridhedge.pipeline.workspace import Workspace
+from gridhedge.tasks.formulation.system import Key
+from gridhedge.tasks.master.bounds import relative_gap
+from gridhedge.tasks.master.steps import View
+from gridhedge.tasks.master.survey import by_outcome
+from gridhedge.tasks.master.verdict import master_cuts
+from gridhedge.tasks.stabilisers.choice import Choice
+
+# The Hessians' cost grows with the square of this.
+_MOST_CAPACITIES = 200
+_REDUCED_GAP = 0.01
+_CUTS_FROM = 0.02
+
+
+def choose_start(workspace: Workspace) -> str:
+    system = workspace.system
+    suits = workspace.operator == "banded" and len(system.movable) <= _MOST_CAPACITIES
+    wanted = workspace.options.start or ("newton" if suits and (by_outcome(system) or not system.multistage) else "none")
+    return wanted if len(system.movable) else "none"
+
+
+def start_newton(search: Search, oracle: Apart) -> bool:
+    """Follow the Newton method, and price its plan whenever its cuts promise to close the gap.
+
+    Returns whether it came close. Integers and carried storage may leave a gap that it cannot see.
+    """
+    workspace, system, target = search.workspace, search.workspace.system, search.options.target
+    integer = bool(search.space.program.integer.any())
+    view, goal = View(oracle.apart, integer=False), target * (0.5 if integer or oracle.apart else 0.9)
+    gap = np.inf
+    for point in Newton(workspace, search.space, workspace.batches(), system.probability):
+        search.centre = search.space.trial(point.x)
+        search.check_limits()
+        if point.error <= max(_CUTS_FROM, 4 * target) * abs(point.cost):
+            search.add(master_cuts(system, point.cuts()))
+            bound = search.bound(view)
+            gap = max(relative_gap(bound.lower, point.cost), point.infeasibility / abs(point.cost))
+        search.report("newton", point.cost)
+        if gap <= goal:
+            search.centre = search.nearest(point.x, integer=integer)
+            tried = search.iterate(oracle, Choice(search.centre), workspace.runner.graph(), 0.0)
+            search.report(oracle.name, tried.cost)
+            if search.converged or integer or oracle.apart:
+                return True
+            goal = gap * 0.6
+    workspace.emit(Notice("The Newton start stalled, so cuts take over from its last plan."))
+    return gap <= _CUTS_FROM
+
+
+def start_reduced(search: Search, coarse: float | None) -> None:
+    """The best plan for the likeliest scenario alone, at the coarsest resolution."""
+    workspace, system = search.workspace, search.workspace.system
+    keys = [Key(t, int(stage.probabilities.argmax())) for t, stage in enumerate(system.stages)]
+    certain = np.ones_like(system.probability)
+    for point in Newton(workspace, search.space, workspace.compile(keys, coarse), certain):
+        search.centre = search.space.trial(point.x)
+        search.check_limits()
+        if point.error <= _REDUCED_GAP * abs(point.cost):
+            return

@@ -1,0 +1,112 @@
+"""What all loops over one case share: the runner, the clock, and the compiled blocks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gridhedge.pipeline.events import Listener
+from gridhedge.pipeline.graphs import Clock, Graph, Runner
+from gridhedge.pipeline.options import Options
+from gridhedge.tasks.arrays import Ints
+from gridhedge.tasks.formulation.blocks import compile_blocks
+from gridhedge.tasks.formulation.inputs import stage_hours, step_starts
+from gridhedge.tasks.formulation.operation import step_width
+from gridhedge.tasks.formulation.system import Key, System
+from gridhedge.tasks.master.survey import Survey, survey
+from gridhedge.tasks.operators.solving import choose_operator
+from gridhedge.tasks.operators.stage import Request, merge, solve_stage
+
+# Sizes are counts of variables. They never depend on the number of workers, so neither do results.
+_COMPILED_AT_ONCE = 1_000_000
+_WORTH_SPLITTING = 100_000
+_TASK = 60_000
+_LEAST_SOLVE = 300
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Blocks that one task solves together, and a handle for them."""
+
+    keys: tuple[Key, ...]
+    handle: Any
+
+
+class Workspace:
+    def __init__(self, system: System, options: Options, runner: Runner, clock: Clock, emit: Listener) -> None:
+        self.system, self.options, self.runner, self.clock, self.emit = system, options, runner, clock, emit
+        self.operator = options.operator or choose_operator(system)
+        self.hours = {key: stage_hours(system, key) for key in system.keys}
+        self.shared = runner.share(system)
+        self._batches: dict[float | None, list[Batch]] = {}
+
+    def size(self, key: Key, coarse: float | None = None) -> int:
+        """The effort of solving a block, in variables. Even the tiniest solve has its overhead."""
+        hours = self.hours[key]
+        return max(len(step_starts(hours, coarse) if coarse else hours) * step_width(self.system), _LEAST_SOLVE)
+
+    def batches(self, coarse: float | None = None) -> list[Batch]:
+        """All blocks at a resolution. The first call starts compiling them and does not wait."""
+        if coarse not in self._batches:
+            self._batches[coarse] = self.compile(self.system.keys, coarse)
+        return self._batches[coarse]
+
+    def release(self, coarse: float | None) -> None:
+        self._batches.pop(coarse, None)
+
+    def compile(self, keys: Sequence[Key], coarse: float | None) -> list[Batch]:
+        """linopy costs much for each model and little for each step, so batches are cut from larger models."""
+        graph, sizes = self.runner.graph(), {key: self.size(key, coarse) for key in keys}
+        total = sum(sizes.values())
+        models = -(-total // _COMPILED_AT_ONCE)
+        models += models % 2 * (total > _WORTH_SPLITTING)
+        groups, nodes = [], []
+        for model in _split(keys, sizes, models):
+            compiled = graph.call(compile_blocks, self.shared, model, coarse)
+            own = sum(sizes[key] for key in model)
+            tasks = max(own // _TASK, 2 if models == 1 and own > _TASK // 10 else 1)
+            for group in _split(model, sizes, tasks):
+                groups.append(group)
+                nodes.append(graph.call(batch, compiled, group))
+        return [Batch(group, handle) for group, handle in zip(groups, self.runner.submit(graph, nodes))]
+
+    def survey(self, graph: Graph, coarse: float | None = None) -> Any:
+        return graph.call(Survey.join, [graph.call(survey, self.shared, b.handle) for b in self.batches(coarse)])
+
+
+def batch(blocks: dict[Key, Any], keys: Sequence[Key]) -> dict[Key, Any]:
+    return {key: blocks[key] for key in keys}
+
+
+def _split(keys: Sequence[Key], sizes: dict[Key, int], count: int) -> list[tuple[Key, ...]]:
+    """At most ``count`` runs of about equal size."""
+    own = np.array([sizes[key] for key in keys])
+    run = ((np.cumsum(own) - own / 2) * count / own.sum()).astype(int)
+    return [tuple(keys[i] for i in np.flatnonzero(run == r)) for r in np.unique(run)]
+
+
+class AsGraph:
+    """The ``Stages`` of a pass as tasks of a graph. ``states`` is about how many each stage will have."""
+
+    def __init__(self, workspace: Workspace, graph: Graph, capacity: Any, states: Sequence[int] | int) -> None:
+        self.workspace, self.graph = workspace, graph
+        self.system, self.capacity, self.count = workspace.shared, capacity, len(workspace.system.stages)
+        self.states = [states] * self.count if isinstance(states, int) else states
+
+    def call(self, function: Callable[..., Any], *args: Any) -> Any:
+        return self.graph.call(function, *args)
+
+    def solve(self, stage: int, states: Any, outlook: Any, request: Request, draws: Ints | None = None) -> Any:
+        parts = []
+        for own in self.workspace.batches():
+            keys = [key for key in own.keys if key.stage == stage]
+            solves = len(keys) * self.states[stage] if draws is None else np.isin(draws, [k.outcome for k in keys]).sum()
+            if solves:
+                effort = int(solves) * self.workspace.size(keys[0])
+                shares = int(min(solves, 2 * (effort // _TASK // 4 + 1) if effort > _TASK else 1, 8))
+                place = (self.system, own.handle, stage, self.capacity, states, outlook, request, draws)
+                parts += [self.call(solve_stage, *place, (share, shares)) for share in range(shares)]
+        return self.call(merge, parts)

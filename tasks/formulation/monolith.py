@@ -1,0 +1,119 @@
+"""The extensive form: the plan and the operation of every node of the tree in one program."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import linopy
+import numpy as np
+import scipy.sparse as sp
+
+from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.formulation.accounts import COSTS, Dispatch, Ledger
+from gridhedge.tasks.formulation.algebra import Arrays
+from gridhedge.tasks.formulation.blocks import step_grids
+from gridhedge.tasks.formulation.inputs import stage_hours, stage_inputs
+from gridhedge.tasks.formulation.investment import Investment
+from gridhedge.tasks.formulation.operation import Operation, step_width
+from gridhedge.tasks.formulation.pricing import Price
+from gridhedge.tasks.formulation.scales import Scales
+from gridhedge.tasks.formulation.sizing import Plan
+from gridhedge.tasks.formulation.system import Key, System
+from gridhedge.tasks.highs import Program, Solved, solve_reliably
+from gridhedge.tasks.master.plans import plan_reader
+from gridhedge.tasks.operators.stage import Series
+
+
+def size(system: System) -> tuple[int, int]:
+    """The nodes and the variables of the extensive form, without building it."""
+    before = [1, *system.nodes_by_stage()] if system.multistage else [1] * len(system.stages)
+    steps = sum(before[key.stage] * len(stage_hours(system, key)) for key in system.keys)
+    return sum(before[key.stage] for key in system.keys), steps * step_width(system)
+
+
+@dataclass(frozen=True)
+class Tree:
+    """For each node its block, its probability, and the node whose levels it inherits, or -1."""
+
+    keys: list[Key]
+    probability: Floats
+    parent: Ints
+
+    @classmethod
+    def of(cls, system: System) -> Tree:
+        keys: list[Key] = []
+        probability: list[float] = []
+        parent: list[int] = []
+        above = [-1]
+        for t, stage in enumerate(system.stages):
+            first = len(keys)
+            for node in above:
+                for s, outcome in enumerate(stage.outcomes):
+                    keys.append(Key(t, s))
+                    probability.append(outcome.probability * (probability[node] if node >= 0 else 1))
+                    parent.append(node)
+            above = list(range(first, len(keys))) if system.multistage else above
+        return cls(keys, np.array(probability), np.array(parent))
+
+    def shown(self, system: System) -> dict[Key, int]:
+        """For each block, the node whose series stand for it in the results."""
+        node = {(key, above): i for i, (key, above) in enumerate(zip(self.keys, self.parent))}
+        shown: dict[Key, int] = {}
+        for key in system.keys:
+            shown[key] = node[key, shown[system.predecessor(key)] if system.multistage and key.stage else -1]
+        return shown
+
+
+class Monolith:
+    def __init__(self, system: System) -> None:
+        self.system, self.tree = system, Tree.of(system)
+        inputs = dict(zip(system.keys, stage_inputs(system, system.keys)))
+        model = linopy.Model()
+        investment = Investment(model, system)
+        self.operation = Operation(model, system, [inputs[key] for key in self.tree.keys], self.tree.parent)
+        block = self.operation.data.block
+        weight = block.copy(data=self.tree.probability[block.values])
+        self.arrays = Arrays(model, investment.cost + (self.operation.cost * weight).sum())
+        self.program, self.row_scale = _scaled(self.arrays.program)
+        # In this unit the cost of a MW in a typical step is about one.
+        scales = Scales.of(system)
+        self.money = scales.money * 200 / scales.power / len(block)
+        self.program = replace(self.program, cost=self.program.cost / self.money, offset=self.program.offset / self.money)
+
+    def solve(self, gap: float, stop: Callable[[], bool]) -> Solved:
+        """The solution in the case's own units, with prices even if there are integers."""
+        program = self.program
+        solved = solve_reliably(program, stop, mip_rel_gap=gap, mip_abs_gap=0.0)
+        if solved.x is not None and program.integer.any():
+            whole = solved.x[program.integer].round()
+            priced = solve_reliably(program.with_bounds(program.integer, whole, whole).relaxed())
+            solved = replace(priced, status=solved.status, bound=solved.bound) if priced.x is not None else solved
+        dual = None if solved.row_dual is None else solved.row_dual * self.row_scale * self.money
+        return replace(solved, row_dual=dual, objective=solved.objective * self.money, bound=solved.bound * self.money)
+
+    def read(self, x: Floats, y: Floats) -> tuple[Plan, Price, dict[Key, Series]]:
+        system, tree = self.system, self.tree
+        x = np.clip(x, self.program.lower, self.program.upper)
+        plan = Plan(*(plan_reader(system, self.arrays) @ x).reshape(2, len(system.years), len(system.parts)))
+        capacity = x[self.arrays.columns("capacity", "year", "fleet")[:, system.movable]]
+        layout, columns, rows = step_grids(self.arrays)
+        ledger, shown = Ledger(system), tree.shown(system)
+        expected, series = np.zeros((len(system.stages), len(ledger.entries))), {}
+        for node, (key, inputs, end) in enumerate(zip(tree.keys, self.operation.blocks, self.operation.ends)):
+            steps, probability = slice(end - len(inputs.hours), end), tree.probability[node]
+            own_x, own_y = x[columns[steps]].reshape(1, -1), y[rows[steps]].reshape(1, -1) / (probability or np.nan)
+            dispatch = Dispatch(system, inputs, layout, capacity[inputs.year], own_x, own_y)
+            expected[key.stage] += probability * ledger.rows(dispatch)[0] if probability else 0
+            if shown[key] == node:
+                series[key] = dispatch.series()
+        cost = system.weights[system.year_of_stage] @ expected[:, ledger.columns(*COSTS)].sum(axis=1)
+        return plan, Price(float(cost), expected), series
+
+
+def _scaled(program: Program) -> tuple[Program, Floats]:
+    """Rows with entries of at most 1,000."""
+    largest = abs(program.matrix).max(axis=1).toarray()
+    scale = 1 / np.maximum(largest / 1e3, 1)
+    matrix = sp.diags_array(scale) @ program.matrix
+    return replace(program, matrix=matrix, row_lower=program.row_lower * scale, row_upper=program.row_upper * scale), scale

@@ -1,0 +1,53 @@
+"""The master's tasks in an iteration."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.master.bounds import Bound, solve_master
+from gridhedge.tasks.master.bundle import Bundle
+from gridhedge.tasks.master.conflicts import explain_infeasibility
+from gridhedge.tasks.master.plans import Trial
+from gridhedge.tasks.master.problem import Frame, Master
+from gridhedge.tasks.master.rounding import nearest_trial
+from gridhedge.tasks.master.verdict import Verdict
+from gridhedge.tasks.stabilisers.base import Position, Stabiliser
+from gridhedge.tasks.stabilisers.choice import Choice, choose
+
+
+class View(NamedTuple):
+    """Whether carried storage is empty between stages, and whether integers are enforced."""
+
+    apart: bool
+    integer: bool
+
+    def master(self, frame: Frame, bundle: Bundle) -> Master:
+        master = frame.master(bundle, apart=self.apart)
+        return master if self.integer else master.relaxed()
+
+
+def plain_master(frame: Frame, bundle: Bundle, view: View, reach: float, gap: float, seconds: float) -> Bound:
+    bound = solve_master(view.master(frame, bundle), reach, gap, seconds)
+    if bound is None:
+        raise explain_infeasibility(frame, bundle.cuts)
+    return bound
+
+
+def stabilised_master(frame: Frame, bundle: Bundle, view: View, stabiliser: Stabiliser, position: Position) -> Choice:
+    return choose(stabiliser, view.master(frame, bundle), position)
+
+
+def nearest(frame: Frame, bundle: Bundle, integer: bool, x: Floats) -> Trial:
+    trial = nearest_trial(View(False, integer).master(frame, bundle), x)
+    if trial is None:
+        raise explain_infeasibility(frame, bundle.cuts)
+    return trial
+
+
+def capacity_of(choice: Choice) -> Floats:
+    return choice.trial.capacity
+
+
+def merge_cuts(bundle: Bundle, verdict: Verdict, iteration: int) -> Bundle:
+    return bundle.merged(verdict.cuts, verdict.future, iteration)

@@ -1,0 +1,153 @@
+"""Forward and backward passes, written once for running within one task and as a graph of many."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from operator import getitem
+from typing import Any, Protocol
+
+import numpy as np
+
+from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.formulation.system import Key, System
+from gridhedge.tasks.master.cuts import EXPECTED, Cuts
+from gridhedge.tasks.operators.solving import OPERATORS
+from gridhedge.tasks.operators.stage import Batch, Request, Solves, merge, solve_stage
+from gridhedge.tasks.sddp.policy import Outlook, Policy, outlooks
+
+
+class Stages(Protocol):
+    """Runs the steps of a pass. Arguments and results are values, or placeholders for them."""
+
+    system: Any
+    capacity: Any
+    count: int
+
+    def call(self, function: Callable[..., Any], *args: Any) -> Any: ...
+
+    def solve(self, stage: int, states: Any, outlook: Any, request: Request, draws: Ints | None = None) -> Any:
+        """The ``Solves`` of a stage from each state, under all outcomes or under those drawn."""
+
+
+class InOneTask:
+    """Stages solved one after another, with one solver model kept for each."""
+
+    def __init__(self, system: System, batches: Sequence[Batch], capacity: Floats, operator: str) -> None:
+        self.system, self.capacity, self.count = system, capacity, len(system.stages)
+        self._blocks = {key: block for batch in batches for key, block in batch.items()}
+        self._operators = [OPERATORS[operator]() for _ in system.stages]
+
+    def call(self, function: Callable[..., Any], *args: Any) -> Any:
+        return function(*args)
+
+    def solve(self, stage: int, states: Any, outlook: Any, request: Request, draws: Ints | None = None) -> Solves:
+        place = (self.system, self._blocks, stage, self.capacity)
+        return merge([solve_stage(*place, states, outlook, request, draws, operator=self._operators[stage])])
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """What a backward pass learnt of one stage: ``solves`` has every outcome from each of ``states``."""
+
+    states: Floats
+    solves: Solves
+
+    def cuts(self, system: System, *, multicut: bool) -> Cuts:
+        cuts = self.solves.future_cuts
+        assert cuts is not None
+        return cuts if multicut else cuts.expected(system, self.solves.state)
+
+
+def draw_paths(system: System, count: int, *seed: int) -> Ints:
+    """Outcomes by path and stage. The same seed gives the same paths wherever it is used."""
+    return np.column_stack(
+        [
+            np.random.default_rng([*seed, t]).choice(len(stage.outcomes), count, p=stage.probabilities)
+            for t, stage in enumerate(system.stages)
+        ]
+    )
+
+
+def follow(stages: Stages, ahead: Any, paths: Ints, request: Request, until: int | None = None) -> list[Any]:
+    """Operate each path under the policy. The ``Solves`` of each stage have a row for each path."""
+    states, results = stages.call(empty_levels, stages.system, len(paths)), []
+    for t in range(stages.count if until is None else until):
+        results.append(stages.solve(t, states, stages.call(getitem, ahead, t), request, paths[:, t]))
+        states = stages.call(getattr, results[-1], "exits")
+    return results
+
+
+def train(stages: Stages, ahead: Any, paths: Ints, request: Request) -> list[Any]:
+    """A forward pass along some paths, and a backward pass over the levels that it reached."""
+    forward = follow(stages, ahead, paths, replace(request, stage_cuts=False), stages.count - 1)
+    states = [stages.call(empty_levels, stages.system, 1), *(stages.call(distinct_exits, s) for s in forward)]
+    return backward(stages, ahead, states, request)
+
+
+def backward(stages: Stages, ahead: Any, states: Sequence[Any], request: Request, last: Any = None) -> list[Any]:
+    """A ``Lesson`` for each stage. Each stage already uses the cuts that the next has just gained.
+
+    The last stage has no future, so its solves from a forward pass may be given as ``last``.
+    """
+    lessons: list[Any] = []
+    outlook = None
+    for t in reversed(range(stages.count)):
+        given = last is not None and outlook is None
+        solves = last if given else stages.solve(t, states[t], outlook, replace(request, future_cuts=True))
+        lessons.append(stages.call(Lesson, states[t], solves))
+        if t:
+            known = stages.call(getitem, ahead, t - 1)
+            outlook = stages.call(improved, stages.system, known, lessons[-1], stages.capacity)
+    return lessons[::-1]
+
+
+def show(stages: Stages, system: System, ahead: Any, operator: str) -> list[Any]:
+    """Operate each block once, from the levels that its predecessor left, for its time series."""
+    results: list[Any] = []
+    for t, stage in enumerate(system.stages):
+        outcomes = np.arange(len(stage.outcomes))
+        if t:
+            before = np.array([system.predecessor(Key(t, s)).outcome for s in outcomes])
+            states = stages.call(getitem, stages.call(getattr, results[-1], "exits"), before)
+        else:
+            states = stages.call(empty_levels, stages.system, len(outcomes))
+        results.append(stages.solve(t, states, stages.call(getitem, ahead, t), Request(operator, series=True), outcomes))
+    return results
+
+
+def train_in_one_task(
+    system: System, batches: Sequence[Batch], policy: Policy, capacity: Floats, paths: Ints, request: Request
+) -> list[list[Lesson]]:
+    """A pass for each path in turn, for stages too small to be tasks of their own."""
+    stages = InOneTask(system, batches, capacity, request.operator)
+    ahead = list(outlooks(system, policy, capacity))
+    passes = []
+    for path in paths:
+        passes.append(train(stages, ahead, path[None, :], request))
+        for t, lesson in enumerate(passes[-1][1:]):
+            ahead[t] = improved(system, ahead[t], lesson, capacity)
+    return passes
+
+
+def improved(system: System, outlook: Any, lesson: Lesson, capacity: Floats) -> Outlook:
+    new = lesson.cuts(system, multicut=outlook.cuts.outcome[0] != EXPECTED)
+    return Outlook.of(system, Cuts.join([outlook.cuts, new]), capacity)
+
+
+def empty_levels(system: System, count: int) -> Floats:
+    """The state before the first stage. Initial levels are part of that stage's data."""
+    return np.zeros((count, len(system.carried)))
+
+
+def distinct_exits(solves: Solves) -> Floats:
+    return distinct(solves.exits)[0]
+
+
+def distinct(levels: Floats) -> tuple[Floats, Ints]:
+    """Merge levels that differ by solver noise into their least, and say where each went."""
+    grid = 1e-8 * np.maximum(levels.max(axis=0), 100.0)
+    _, first, place = np.unique((levels / grid).round(), axis=0, return_index=True, return_inverse=True)
+    least = levels[first]
+    np.minimum.at(least, place, levels)
+    return least, place
