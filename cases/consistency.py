@@ -91,7 +91,9 @@ def _series_faults(
             array = case.series[file]
             values = array.values[:, array.get_index("column").get_loc(name)]
             if (negative := values < 0).any():
-                message = f"a {header} cannot be negative, and {negative.sum()} of its steps are. Give 0 or more."
+                message = (
+                    f"a {header} cannot be negative, and {negative.sum()} of its steps are. Give 0 or more."
+                )
                 findings.add(f"series/{file}", message, int(array.row[negative.argmax()]), name)
 
 
@@ -127,7 +129,10 @@ def _link_faults(row: Link, base: Link) -> Faults:
     if row.source and row.source == row.target:
         yield "to", "the link starts and ends at the same node. Name another."
     if (row.susceptance is None) != (base.susceptance is None):
-        yield "susceptance", "a change cannot add or remove a susceptance. Give one in links.csv too, or none."
+        yield (
+            "susceptance",
+            "a change cannot add or remove a susceptance. Give one in links.csv too, or none.",
+        )
     elif row.susceptance is not None and (row.efficiency != 1 or not row.both_ways):
         yield "susceptance", "DC flow needs a lossless two-way link. Clear this, or efficiency and both_ways."
     if row.both_ways and row.efficiency > 1:
@@ -153,7 +158,9 @@ def _note_idle_cells(case: Case, findings: Findings) -> None:
             continue
         idle = {}
         if isinstance(row, Generator) and row.min_load and not row.startup_cost:
-            idle["min_load"] = "this has no effect without a startup_cost. For a floor on output use must_run."
+            idle["min_load"] = (
+                "this has no effect without a startup_cost. For a floor on output use must_run."
+            )
         if isinstance(row, Storage) and row.initial_level and row.boundary == "cyclic":
             idle["initial_level"] = "this has no effect unless boundary is carry."
         if isinstance(row, Storage) and not (row.duration or row.energy_capacity or row.energy_max_build):

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -80,6 +81,15 @@ class Case(Tables):
         for year in self.settings.years:
             for scenario in self.scenarios_in(year):
                 yield year, scenario, self.at(year, scenario.name)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Equal for two cases with the same contents, however their files are laid out."""
+        rows = [[astuple(replace(row, row=0)) for row in getattr(self, table)] for table in TABLES]
+        digest = hashlib.sha256(repr((replace(self.settings, name=""), rows)).encode())
+        for name, series in self.series.items():
+            digest.update(repr((name, list(series.get_index("column")))).encode() + series.values.tobytes())
+        return digest.hexdigest()
 
     @cached_property
     def _changes_by_scope(self) -> dict[tuple[int | None, str | None], list[int]]:

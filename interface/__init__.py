@@ -1,0 +1,46 @@
+"""Power-system expansion planning under uncertainty. The names in ``__all__`` are the public API."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from gridhedge.api import check, evaluate, example, reduce, run
+    from gridhedge.cases.problems import CaseError, InputError
+    from gridhedge.evaluation import Evaluation
+    from gridhedge.results import Result
+    from gridhedge.tasks.highs import SolveError
+
+__version__ = "0.1.0"
+__all__ = [
+    "CaseError",
+    "Evaluation",
+    "InputError",
+    "Result",
+    "SolveError",
+    "check",
+    "evaluate",
+    "example",
+    "reduce",
+    "run",
+]
+
+_HOMES = {
+    "CaseError": "cases.problems",
+    "Evaluation": "evaluation",
+    "InputError": "cases.problems",
+    "Result": "results",
+    "SolveError": "tasks.highs",
+}
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that `gridhedge --help` and the workers load only what they need.
+    if name not in __all__:
+        raise AttributeError(f"module 'gridhedge' has no attribute {name!r}")
+    return getattr(import_module(f"gridhedge.{_HOMES.get(name, 'api')}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -11,12 +11,13 @@ from gridhedge.pipeline.graphs import Stopped
 from gridhedge.pipeline.oracles import Apart, Oracle
 from gridhedge.pipeline.outcome import Outcome
 from gridhedge.pipeline.rungs import Climb, Rung
-from gridhedge.pipeline.sddp import multistage_oracle
+from gridhedge.pipeline.sddp import MULTISTAGE, require_walkable
 from gridhedge.pipeline.search import Search
 from gridhedge.pipeline.starts import choose_start, start_newton, start_reduced
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.formulation.inputs import step_starts
 from gridhedge.tasks.highs import SolveError
+from gridhedge.tasks.master.plans import Trial
 from gridhedge.tasks.master.steps import View
 from gridhedge.tasks.master.survey import by_outcome
 from gridhedge.tasks.stabilisers.choice import Choice, make_stabiliser
@@ -36,33 +37,50 @@ def coarse_steps(workspace: Workspace) -> list[float]:
     return [length for length in _LADDER if _LEAST_STEPS <= len(step_starts(hours, length)) <= len(hours) / 3]
 
 
+def check_request(workspace: Workspace) -> None:
+    """Refuse options that cannot be met, before anything is computed."""
+    options = workspace.options
+    make_stabiliser(options.stabiliser, options.stabiliser_parameters)
+    if options.multistage == "nested":
+        require_walkable(workspace)
+
+
 class Benders:
     def __init__(self, workspace: Workspace) -> None:
         self.workspace, self.options, self.system = workspace, workspace.options, workspace.system
         self.stabiliser = make_stabiliser(self.options.stabiliser, self.options.stabiliser_parameters)
-        self._multistage = multistage_oracle(workspace)
         self.start = choose_start(workspace)
         self.coarse = coarse_steps(workspace)
         # Stages apart are the problem itself, or with carried storage a quick approximation of it.
         nested = self.options.multistage == "nested"
-        self.with_apart = not self.system.multistage or (by_outcome(self.system) and len(self.system.movable) > 0 and not nested)
+        self.with_apart = not self.system.multistage or (
+            by_outcome(self.system) and len(self.system.movable) > 0 and not nested
+        )
         self.apart = Apart(workspace)
         self.oracle: Oracle = self.apart
         first = self.coarse[0] if self.coarse and self.start != "newton" and self.with_apart else None
-        self.search = Search(workspace, first)
+        # The Newton start's cuts leave nothing for the inequalities to add.
+        inequalities = self.options.valid_inequalities and self.start != "newton"
+        self.search = Search(workspace, first, inequalities=inequalities)
         self.integer = bool(self.search.space.program.integer.any())
         if not self.with_apart:
-            self.oracle = self._multistage(self.search.survey.floors)
+            self.oracle = self._multistage()
+
+    def _multistage(self) -> Oracle:
+        return MULTISTAGE[self.options.multistage](self.workspace, self.search.survey.floors)
+
+    def climb(self) -> None:
+        self.search.bound(View(apart=False, integer=False))
+        for rung in self._ladder():
+            if not self.search.converged:
+                Climb(self.search, rung).run()
 
     def run(self) -> Outcome:
         runner, search = self.workspace.runner, self.search
         runner.watch = self._watch
         status, failure = "stalled", None
         try:
-            search.bound(View(apart=False, integer=False))
-            for rung in self._ladder():
-                if not search.converged:
-                    Climb(search, rung).run()
+            self.climb()
         except Stopped as stop:
             status = stop.status
         except SolveError as error:
@@ -72,7 +90,7 @@ class Benders:
         finally:
             runner.watch = lambda: None
         if not search.converged and failure is None:
-            self._price_last_plan(status)
+            self.price_last_plan(status)
         return self._outcome("converged" if search.converged and status != "interrupted" else status, failure)
 
     def _watch(self) -> None:
@@ -87,12 +105,14 @@ class Benders:
             start_reduced(search, self.coarse[0] if self.coarse else None)
         if self.with_apart:
             for coarse in self.coarse * (not close):
-                yield Rung(Apart(self.workspace, coarse), self.stabiliser, False, max(_LADDER[coarse], target))
+                yield Rung(
+                    Apart(self.workspace, coarse), self.stabiliser, False, max(_LADDER[coarse], target)
+                )
                 self.workspace.release(coarse)
             yield from self._rungs(self.apart, target if self.system.multistage else None)
         if self.system.multistage and not search.converged:
             if self.oracle is self.apart:
-                self.oracle = self._multistage(search.survey.floors)
+                self.oracle = self._multistage()
             yield from self._rungs(self.oracle, None)
 
     def _rungs(self, oracle: Oracle, gap: float | None) -> Iterator[Rung]:
@@ -101,13 +121,17 @@ class Benders:
             yield Rung(oracle, self.stabiliser, False, self.options.target / 2)
         yield Rung(oracle, Interior() if self.integer else self.stabiliser, self.integer, gap)
 
-    def _price_last_plan(self, status: str) -> None:
+    def price_last_plan(self, status: str) -> None:
         """The search may have ended on a plan that is fractional, or known only on a coarser model."""
         search, oracle = self.search, self.oracle
         if search.incumbent and not (oracle.estimates and status != "interrupted"):
             return
         self.workspace.emit(Notice("Pricing the best plan so far."))
-        x = search.bound(View(oracle.apart, integer=False)).vertex if search.centre is None else search.centre.x
+        x = (
+            search.bound(View(oracle.apart, integer=False)).vertex
+            if search.centre is None
+            else search.centre.x
+        )
         counted = search.iteration
         for _ in range(_LAST_TRIES):
             trial = search.nearest(x, integer=True)
@@ -117,7 +141,9 @@ class Benders:
                 break
         search.iteration = counted
         if search.incumbent is None:
-            raise SolveError("The run stopped before any plan met the CO2 limits. Give it more time or iterations.")
+            raise SolveError(
+                "The run stopped before any plan met the CO2 limits. Give it more time or iterations."
+            )
         search.report("last plan", search.upper)
 
     def _outcome(self, status: str, failure: SolveError | None) -> Outcome:
@@ -128,3 +154,14 @@ class Benders:
         chosen = {"operator": self.workspace.operator, "start": self.start}
         plan = search.space.plan(incumbent.trial)
         return Outcome(status, plan, operated, search.lower, search.iteration, chosen, failure)
+
+
+def best_plan(workspace: Workspace) -> tuple[Trial, float, float]:
+    """Only the plan and the bounds on its cost, for studies that need many. An interruption raises."""
+    benders = Benders(workspace)
+    benders.climb()
+    if benders.search.incumbent is None:
+        benders.price_last_plan("stalled")
+    search = benders.search
+    assert search.incumbent is not None
+    return search.incumbent.trial, min(search.lower, search.upper), search.upper

@@ -31,6 +31,7 @@ class Progress:
 @dataclass(frozen=True)
 class Notice:
     text: str
+    warning: bool = False
 
 
 @dataclass(frozen=True)

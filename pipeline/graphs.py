@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import asyncio
 import time
 import uuid
 import warnings
 from collections.abc import Callable, Sequence
+from concurrent.futures import wait
 from dataclasses import dataclass, field
 from itertools import count
 from typing import Any
@@ -28,6 +30,7 @@ class Clock:
 
     limit: float | None = None
     interrupted: bool = False
+    parent: Clock | None = None
     began: float = field(default_factory=time.monotonic)
 
     @property
@@ -40,7 +43,9 @@ class Clock:
 
     @property
     def status(self) -> str | None:
-        return "interrupted" if self.interrupted else "time_limit" if self.remaining <= 0 else None
+        if self.interrupted or (self.parent and self.parent.interrupted):
+            return "interrupted"
+        return "time_limit" if self.remaining <= 0 else None
 
     def check(self) -> None:
         if status := self.status:
@@ -76,8 +81,8 @@ class Runner:
     Handles come from tasks, never from scattered data, so Dask can rebuild any that a lost worker held.
     """
 
-    def __init__(self, client: Any = None) -> None:
-        self.client = client
+    def __init__(self, client: Any = None, check_cluster: Callable[[], None] = lambda: None) -> None:
+        self.client, self._check_cluster = client, check_cluster
         self.watch: Callable[[], None] = lambda: None
         """Called while waiting. It may raise, which abandons the graph."""
         self._token, self._numbers = uuid.uuid4().hex, count()
@@ -85,15 +90,16 @@ class Runner:
     def graph(self) -> Graph:
         return Graph(self._token, next(self._numbers))
 
-    def submit(self, graph: Graph, nodes: Sequence[Any]) -> list[Any]:
-        """Handles for some nodes of a graph. Anything else among ``nodes`` is passed through."""
+    def submit(self, graph: Graph, nodes: Sequence[Any], near: str | None = None) -> list[Any]:
+        """Handles for some nodes of a graph, preferably run on the worker ``near``. Other values pass through."""
         keys = list(dict.fromkeys(n.key for n in nodes if isinstance(n, TaskRef) and n.key in graph.tasks))
         if self.client is None:
             handles = dask.get(graph.tasks, keys)
         else:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
-                handles = self.client.get(graph.tasks, keys, sync=False) if keys else []
+                place = {"workers": [near], "allow_other_workers": True} if near else {}
+                handles = self.client.get(graph.tasks, keys, sync=False, **place) if keys else []
         found = dict(zip(keys, handles))
         return [found.get(node.key, node) if isinstance(node, TaskRef) else node for node in nodes]
 
@@ -101,19 +107,33 @@ class Runner:
         futures = [handle for handle in handles if isinstance(handle, TaskRef)]
         if not futures:
             return list(handles)
-        from distributed import wait
 
-        while True:
-            try:
-                wait(futures, timeout=0.2)
-                break
-            except TimeoutError:
+        async def fetch() -> list[Any]:
+            return list(await self.client.gather(futures, asynchronous=True))
+
+        # Client.gather cannot be polled, and distributed.wait insists on a default client.
+        fetching = asyncio.run_coroutine_threadsafe(fetch(), self.client.loop.asyncio_loop)
+        try:
+            while not wait([fetching], timeout=0.2).done:
+                self._check_cluster()
                 self.watch()
-        values = iter(self.client.gather(futures))
+        finally:
+            fetching.cancel()
+        values = iter(fetching.result())
         return [next(values) if isinstance(handle, TaskRef) else handle for handle in handles]
 
     def compute(self, graph: Graph, nodes: Sequence[Any]) -> list[Any]:
         return self.gather(self.submit(graph, nodes))
+
+    def slots(self) -> list[str | None]:
+        """The worker behind each thread, once there is one."""
+        while self.client is not None:
+            if threads := self.client.nthreads():
+                return [worker for worker, count in sorted(threads.items()) for _ in range(count)]
+            self._check_cluster()
+            self.watch()
+            time.sleep(0.1)
+        return [None]
 
     def share(self, value: Any) -> Any:
         """A handle for a value that many tasks need."""

@@ -9,9 +9,7 @@ import psutil
 
 from gridhedge.cases.problems import InputError
 from gridhedge.pipeline.benders import Benders
-from gridhedge.pipeline.events import Listener, Notice, Progress
-from gridhedge.pipeline.graphs import Clock, Runner
-from gridhedge.pipeline.options import Options
+from gridhedge.pipeline.events import Notice, Progress
 from gridhedge.pipeline.oracles import Operated
 from gridhedge.pipeline.outcome import Outcome
 from gridhedge.pipeline.workspace import Workspace
@@ -35,8 +33,8 @@ def require_fit(system: System) -> None:
         )
 
 
-def solve_monolith(system: System, options: Options, clock: Clock, emit: Listener) -> Outcome:
-    require_fit(system)
+def solve_monolith(workspace: Workspace) -> Outcome:
+    system, options, clock, emit = workspace.system, workspace.options, workspace.clock, workspace.emit
     monolith = Monolith(system)
     rows, columns = monolith.program.matrix.shape
     emit(Notice(f"Solving the extensive form: {columns:,} variables and {rows:,} constraints."))
@@ -49,12 +47,18 @@ def solve_monolith(system: System, options: Options, clock: Clock, emit: Listene
     if solved.status in ("infeasible", "unbounded"):
         # Benders raises the error that names the cause.
         quiet = replace(options, method="benders", multistage="sddp")
-        Benders(Workspace(system, quiet, Runner(), clock, lambda event: None)).run()
+        Benders(Workspace(system, quiet, workspace.runner, clock, lambda event: None)).run()
     if solved.x is None or solved.row_dual is None:
-        reason = "was stopped before it had a plan" if solved.status == "stopped" else f"ended as {solved.status}"
+        reason = (
+            "was stopped before it had a plan" if solved.status == "stopped" else f"ended as {solved.status}"
+        )
         raise SolveError(f"The extensive form {reason}. Try --method benders, which has a plan at any time.")
     plan, price, series = monolith.read(solved.x, solved.row_dual)
     gap = relative_gap(solved.bound, solved.objective)
-    emit(Progress(1, "monolith", solved.bound, solved.objective, gap, "proven", solved.objective, clock.seconds))
+    emit(
+        Progress(
+            1, "monolith", solved.bound, solved.objective, gap, "proven", solved.objective, clock.seconds
+        )
+    )
     status = "converged" if solved.status == "optimal" else clock.status or "stalled"
     return Outcome(status, plan, Operated(price, series), solved.bound, 1)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.master.plans import PlanSpace
 from gridhedge.tasks.newton import batches, subproblem
 from gridhedge.tasks.newton.plan import PlanBarrier
-from gridhedge.tasks.operators.barrier import products
+from gridhedge.tasks.operators.barrier import step_lengths
 
 _MOST_STEPS = 300
 _PATIENCE = 15
@@ -31,40 +32,61 @@ _CENTRING = (0.3, 0.5)
 _PLAN_WEIGHT = 1000 / 8760
 _FIRST_PRODUCT = 0.02
 _LEAST_PROBABILITY = 1e-6
+_SLACK = 0.35
 
 
 @dataclass(frozen=True)
 class NewtonPoint:
-    """``cost`` and ``error`` estimate the iterate's cost and how far it is from optimal. Only cuts prove."""
+    """An iterate. Its figures are estimates: only its cuts prove anything. Ask for those before the next step."""
 
     x: Floats
     cost: float
-    error: float
+    complementarity: float
     infeasibility: float
+    hessians: Floats
+    gradients: Callable[[], Floats]
     cuts: Callable[[], Cuts]
+
+    @property
+    def error(self) -> float:
+        return self.complementarity + self.infeasibility
+
+    @property
+    def expected_price(self) -> float:
+        """The iterate's dispatch keeps off its bounds, so the plan itself will prove cheaper."""
+        return self.cost - _SLACK * self.complementarity + self.infeasibility
 
 
 class Newton:
     """Iterate over it for one point a step. It ends when it stops making progress."""
 
-    def __init__(self, workspace: Workspace, space: PlanSpace, own: Sequence[Batch], probability: Floats) -> None:
-        self.workspace, self.batches = workspace, own
+    def __init__(
+        self, workspace: Workspace, space: PlanSpace, own: Sequence[Batch], probability: Floats
+    ) -> None:
+        self.workspace = workspace
         self.system: System = workspace.system
         self.plan = PlanBarrier(space)
         self.keys = [key for batch in own for key in batch.keys]
         self.probability = np.maximum(probability[tuple(np.array(self.keys).T)], _LEAST_PROBABILITY)
         self.year = self.system.year_of_stage[[key.stage for key in self.keys]]
+        # A round is too short for a task a block, so each thread has one share of the blocks throughout.
+        self._slots = workspace.runner.slots()[: len(own)]
+        self._shares = [own[i :: len(self._slots)] for i in range(len(self._slots))]
 
-    def _round(self, function: Any, *inputs: Sequence[Any], args: Callable[[int], tuple[Any, ...]]) -> tuple[list[Any], list[Any]]:
+    def _round(
+        self, function: Any, *inputs: Sequence[Any], args: Callable[[int], tuple[Any, ...]]
+    ) -> tuple[list[Any], list[Any]]:
         """Apply a function to every block. The results stay on the workers, and their briefs come back."""
-        runner = self.workspace.runner
-        graph = runner.graph()
-        nodes = []
-        for batch, *own in zip(self.batches, *inputs):
-            years = self.system.year_of_stage[[key.stage for key in batch.keys]]
-            nodes.append(graph.call(batches.task(function), [args(year) for year in years], *own))
-        handles = runner.submit(graph, nodes + [graph.call(batches.briefs, node) for node in nodes])
-        return handles[: len(nodes)], [brief for own in runner.gather(handles[len(nodes) :]) for brief in own]
+        runner, handles, keys = self.workspace.runner, [], []
+        for slot, share, *own in zip(self._slots, self._shares, *inputs):
+            graph, held = runner.graph(), [key for batch in share for key in batch.keys]
+            node = graph.call(
+                batches.task(function), [args(self.system.year_of_stage[key.stage]) for key in held], *own
+            )
+            handles.append(runner.submit(graph, [node, graph.call(batches.briefs, node)], slot))
+            keys += held
+        briefs = dict(zip(keys, chain.from_iterable(runner.gather([brief for _, brief in handles]))))
+        return [result for result, _ in handles], [briefs[key] for key in self.keys]
 
     def _points(self, x: Floats) -> Floats:
         """Capacities by year, then empty incoming levels."""
@@ -83,7 +105,7 @@ class Newton:
         plan, p = self.plan, self.probability
         first = self._points(plan.x)
         first[:, : len(self.system.movable)] += 0.01 * plan.space.capacity_unit * (self.system.ceiling > 0)
-        blocks = [batch.handle for batch in self.batches]
+        blocks = [[batch.handle for batch in share] for share in self._shares]
         problems, briefs = self._round(subproblem.Subproblem.of, blocks, args=lambda year: (first[year],))
         weight, pairs, steps, product = np.array(briefs).T
         plan_weight = float(np.average(weight * np.maximum(_PLAN_WEIGHT * steps, 1), weights=p))
@@ -91,7 +113,9 @@ class Newton:
         mu = _FIRST_PRODUCT * float(np.median(product / weight))
         plan.dual = mu * plan_weight / plan.slack
         point = self._points(plan.x)
-        self._standings, briefs = self._round(subproblem.begin, problems, args=lambda y: (first[y], point[y], mu))
+        self._standings, briefs = self._round(
+            subproblem.begin, problems, args=lambda y: (first[y], point[y], mu)
+        )
 
         least, waited = np.inf, 0
         for _ in range(_MOST_STEPS):
@@ -104,16 +128,27 @@ class Newton:
             least = error if not waited else least
             if not np.isfinite(error) or waited > _PATIENCE or error < 1e-10 * abs(cost):
                 return
-            yield NewtonPoint(plan.x, cost, error, infeasibility, partial(self._cuts, problems))
+            gradient, hessian = self._by_year(gradients), self._by_year(hessians)
+            yield NewtonPoint(
+                plan.x,
+                cost,
+                complementarity,
+                infeasibility,
+                hessian,
+                partial(self._slopes, problems),
+                partial(self._cuts, problems),
+            )
 
             fade = min(complementarity / max(abs(cost), 1e-300) / _FADE, 1.0)
-            if not plan.factorise(self._by_year(hessians)):
+            if not plan.factorise(hessian):
                 return
-            headings, lengths = self._head(problems, self._by_year(gradients), complementarity / mass, plan_weight, fade)
+            headings, lengths = self._head(problems, gradient, complementarity / mass, plan_weight, fade)
             floor, point = max(_FLOOR * fade, _LEAST_FLOOR), self._points(plan.x)
             # The factors are most of the memory, so the old ones go before the new ones come.
             self._standings = []
-            self._standings, briefs = self._round(subproblem.move, problems, headings, args=lambda y: (lengths, floor, point[y]))  # noqa: B023
+            self._standings, briefs = self._round(
+                subproblem.move, problems, headings, args=lambda y: (lengths, floor, point[y])
+            )  # noqa: B023
             del headings
 
     def _head(
@@ -123,10 +158,12 @@ class Newton:
         plan, standings, ignored = self.plan, self._standings, _IGNORED * fade**2
         affine = plan.direction(gradients, 0.0)
         shift = self._points(affine.x)
-        predictions, briefs = self._round(subproblem.predict, problems, standings, args=lambda y: (shift[y], ignored))
+        predictions, briefs = self._round(
+            subproblem.predict, problems, standings, args=lambda y: (shift[y], ignored)
+        )
         falls, terms = zip(*briefs)
-        a, b = _lengths([*falls, plan.fall(affine)], 1.0)
-        total = self.probability @ np.array(terms) + products(plan.slack, plan.dual, affine.slack, affine.dual)
+        a, b = step_lengths([*falls, plan.fall(affine)], 1.0)
+        total = self.probability @ np.array(terms) + plan.products(affine)
         centre = mu * float(np.clip(max(total @ (1, a, b, a * b) / total[0], 0) ** 3, *_CENTRING))
 
         state = (problems, standings, predictions)
@@ -134,16 +171,13 @@ class Newton:
         move = plan.direction(self._by_year(slopes), centre * plan_weight - a * affine.slack * affine.dual)
         shift = self._points(move.x)
         headings, falls = self._round(subproblem.head, *state, args=lambda y: (centre, a, shift[y], ignored))
-        lengths = _lengths([*falls, plan.fall(move)], _REACH)
+        lengths = step_lengths([*falls, plan.fall(move)], _REACH)
         plan.advance(move, lengths)
         return headings, lengths
 
     def _cuts(self, problems: list[Any]) -> Cuts:
-        blocks = [batch.handle for batch in self.batches]
-        _, cuts = self._round(subproblem.cut, problems, self._standings, blocks, args=lambda _: ())
+        _, cuts = self._round(subproblem.cut, problems, self._standings, args=lambda _: ())
         return Cuts.of(self.system, self.keys, cuts)
 
-
-def _lengths(falls: Sequence[tuple[float, float]], reach: float) -> tuple[float, float]:
-    a, b = reach / np.maximum(np.max(falls, axis=0), reach)
-    return float(a), float(b)
+    def _slopes(self, problems: list[Any]) -> Floats:
+        return self._by_year(self._round(subproblem.slope, problems, self._standings, args=lambda _: ())[1])

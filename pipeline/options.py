@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any
@@ -12,6 +12,9 @@ from gridhedge.cases.problems import InputError, unknown
 DEFAULT_GAP = 1e-3
 # The monolith is the reference, so by default it solves to the end.
 MONOLITH_GAP = 1e-7
+
+EVALUATE_OPTIONS = ("samples", "seed", "gap", "time_limit", "max_iterations", "operator", "cuts")
+REDUCE_OPTIONS = ("gap", "operator")
 
 
 def _choice(text: str, *choices: str, default: str | None = None) -> Any:
@@ -30,7 +33,9 @@ def _switch(text: str) -> Any:
 class Options:
     """None leaves a choice to the structure of the case."""
 
-    method: str = _choice("decompose, or solve the extensive form at once", "benders", "monolith", default="benders")
+    method: str = _choice(
+        "decompose, or solve the extensive form at once", "benders", "monolith", default="benders"
+    )
     gap: float | None = _number(
         f"stop at this (upper - lower) / |upper| (default: {DEFAULT_GAP:g}; monolith {MONOLITH_GAP:g})",
         *(float, 0, None, "G"),
@@ -42,7 +47,17 @@ class Options:
     start: str | None = _choice("where the first plan comes from", "newton", "reduced", "none")
     stabiliser: str = _choice(
         "how the master proposes plans",
-        *("interior", "none", "proximal-1", "proximal-2", "level-1", "level-2", "box", "trust-region", "in-out"),
+        *(
+            "interior",
+            "none",
+            "proximal-1",
+            "proximal-2",
+            "level-1",
+            "level-2",
+            "box",
+            "trust-region",
+            "in-out",
+        ),
         default="interior",
     )
     stabiliser_parameters: Mapping[str, float] = field(default_factory=dict)
@@ -72,8 +87,8 @@ class Options:
             raise InputError(f"gap is a share, so {self.gap:g} means {self.gap:.0%}. For 1%, give 0.01.")
 
     @classmethod
-    def of(cls, given: Mapping[str, Any]) -> Options:
-        names = [option.name for option in fields(cls)]
+    def of(cls, given: Mapping[str, Any], allowed: Sequence[str] = ()) -> Options:
+        names = allowed or [option.name for option in fields(cls)]
         for name in given.keys() - names:
             raise InputError(unknown("option", name, names))
         return cls(**given)

@@ -67,7 +67,12 @@ class Climb:
         """Try the plan that the last rung left, unless it has just been priced on this very model."""
         search, incumbent = self.search, self.search.incumbent
         self.bound: Bound = search.bound(self.view._replace(integer=False))
-        if incumbent and incumbent.oracle is self.oracle and incumbent.trial is search.centre and not self.oracle.estimates:
+        if (
+            incumbent
+            and incumbent.oracle is self.oracle
+            and incumbent.trial is search.centre
+            and not self.oracle.estimates
+        ):
             self.centre, self.upper = incumbent.trial, incumbent.upper
             return
         x = self.bound.vertex if search.centre is None else search.centre.x
@@ -96,7 +101,9 @@ class Climb:
             self._try(Choice(search.space.trial(self.bound.vertex)), graph)
         else:
             position = Position(self.centre, self.upper, self.bound, self.target)
-            choice = graph.call(steps.stabilised_master, search.shared, search.bundle, self.view, self.stabiliser, position)
+            choice = graph.call(
+                steps.stabilised_master, search.shared, search.bundle, self.view, self.stabiliser, position
+            )
             tried = self._try(choice, graph, beside=not self.stabiliser.needs_bound)
             if tried.verdict.feasible:
                 self.stabiliser = self.stabiliser.after(self._step(position, tried))
@@ -158,7 +165,11 @@ class Climb:
         if self.oracle.apart and np.isfinite(self.upper):
             # What emptying the storage may cost. If that is little, finish here; if much, do not linger.
             loss = (self.bound.within - self.search.lower) / (abs(self.upper) or 1.0)
-            goal = min(goal, self.target - loss) if loss < self.target / 2 and goal <= self.target else max(goal, loss / 4)
+            goal = (
+                min(goal, self.target - loss)
+                if loss < self.target / 2 and goal <= self.target
+                else max(goal, loss / 4)
+            )
         return self.gap <= goal
 
     def _stalled(self) -> bool:

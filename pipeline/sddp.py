@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import deque
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,8 +23,8 @@ from gridhedge.tasks.master.verdict import Verdict
 from gridhedge.tasks.operators.stage import Request
 from gridhedge.tasks.sddp.lattice import price_lattice, spread
 from gridhedge.tasks.sddp.learning import Learnt, merge_passes
-from gridhedge.tasks.sddp.passes import backward, draw_paths, train, train_in_one_task
-from gridhedge.tasks.sddp.policy import Policy, first_policy, outlooks
+from gridhedge.tasks.sddp.passes import Purpose, backward, draw_paths, train, train_in_one_task
+from gridhedge.tasks.sddp.policy import Outlook, Policy, first_policy, outlooks
 from gridhedge.tasks.sddp.sampling import Odds
 from gridhedge.tasks.sddp.water import water_values
 
@@ -35,7 +34,6 @@ _LANE_EFFORT = 100_000
 _MOST_NESTED = 2e9
 _FEW_OUTCOMES = 8
 _ODDS_KEPT = 120
-_TRAINING, _PRICING = 0, 1
 
 
 class Sddp:
@@ -46,7 +44,9 @@ class Sddp:
     def __init__(self, workspace: Workspace, floors: Cuts, policy: Policy | None = None) -> None:
         self.workspace, system, options = workspace, workspace.system, workspace.options
         few = system.probability.shape[1] <= _FEW_OUTCOMES
-        self.policy = policy or first_policy(system, floors, multicut=options.cuts == "multi" or (few and not options.cuts))
+        self.policy = policy or first_policy(
+            system, floors, multicut=options.cuts == "multi" or (few and not options.cuts)
+        )
         self.odds: list[deque[Odds]] = [deque(maxlen=_ODDS_KEPT) for _ in system.stages]
         self.simulator = Simulator(workspace)
         self.samples = options.samples or self.simulator.default_samples
@@ -57,7 +57,7 @@ class Sddp:
     def evaluate(self, graph: Graph, capacity: Any, iteration: int, tolerance: float) -> tuple[Any, Any]:
         workspace, system = self.workspace, self.workspace.system
         request = Request(workspace.operator, tolerance, stage_cuts=by_outcome(system))
-        policy, seed = graph.call(tuple, self.policy), (workspace.options.seed, _TRAINING, iteration)
+        policy, seed = graph.call(tuple, self.policy), (workspace.options.seed, Purpose.TRAINING, iteration)
         if self.simulator.small:
             passes = min(max(_LANE_EFFORT // self.simulator.pass_effort, 1), 4)
             handles = [batch.handle for batch in workspace.batches()]
@@ -80,6 +80,11 @@ class Sddp:
         self._credit += max(learnt.solves * self.simulator.solve_effort, 3 * _LANE_EFFORT)
         self.workspace.emit(NewCuts(iteration, verdict.cuts[:0], learnt.cuts))
         return None
+
+    def lower(self, capacity: Floats) -> float:
+        """A proven bound on a plan's operating cost, from the first stage's cuts."""
+        system = self.workspace.system
+        return Outlook.of(system, self.policy[0].cuts, capacity).at(np.zeros(len(system.carried)))[0]
 
     def price(self, capacity: Floats, standing: Standing) -> Priced | None:
         """Pricing may take about a fifth of the effort of training, and only once the search has settled."""
@@ -114,7 +119,9 @@ class Sddp:
 
     def _draw(self, capacity: Floats, count: int) -> Price:
         self._pricings += 1
-        paths = draw_paths(self.workspace.system, count, self.workspace.options.seed, _PRICING, self._pricings)
+        paths = draw_paths(
+            self.workspace.system, count, self.workspace.options.seed, Purpose.PRICING, self._pricings
+        )
         return self.simulator.sample(self.policy, self.odds, capacity, paths).price()
 
     def operation(self, capacity: Floats, priced: Priced, *, polish: bool) -> Operated:
@@ -137,8 +144,12 @@ class Nested(Sddp):
         request = Request(workspace.operator, stage_cuts=by_outcome(system))
         states, solves, layers = spread(stages, ahead, None, replace(request, ledger=True, future_cuts=True))
         lessons = backward(stages, ahead, states, request, solves[-1])
-        verdict = graph.call(merge_passes, workspace.shared, policy, [[lessons]], capacity, iteration % 5 == 0)
-        return graph.call(_with_price, verdict, graph.call(price_lattice, workspace.shared, solves, layers)), None
+        verdict = graph.call(
+            merge_passes, workspace.shared, policy, [[lessons]], capacity, iteration % 5 == 0
+        )
+        return graph.call(
+            _with_price, verdict, graph.call(price_lattice, workspace.shared, solves, layers)
+        ), None
 
     def learn(self, verdict: Verdict, detail: Any, iteration: int) -> Priced | None:
         followed = self.policy
@@ -153,10 +164,10 @@ def _with_price(verdict: Verdict, price: Price) -> Verdict:
     return replace(verdict, cost=price.cost, price=price)
 
 
-def multistage_oracle(workspace: Workspace) -> Any:
-    """The class that the options name, ready to take floors. A tree too large to walk is refused."""
-    if workspace.options.multistage == "sddp":
-        return partial(Sddp, workspace)
+MULTISTAGE = {"sddp": Sddp, "nested": Nested}
+
+
+def require_walkable(workspace: Workspace) -> None:
     system = workspace.system
     if system.multistage and tree_effort(workspace) > _MOST_NESTED:
         raise InputError(
@@ -164,4 +175,3 @@ def multistage_oracle(workspace: Workspace) -> Any:
             f"{count_text(sum(system.nodes_by_stage()))} nodes, each of about {workspace.size(system.keys[0]):,} "
             "variables, in every iteration. Use --multistage sddp, or fewer years or scenarios."
         )
-    return partial(Nested, workspace)

@@ -16,8 +16,9 @@ from gridhedge.tasks.master import steps
 from gridhedge.tasks.master.bounds import FIRST_REACH, Bound, relative_gap
 from gridhedge.tasks.master.bundle import Bundle
 from gridhedge.tasks.master.cuts import Cuts
-from gridhedge.tasks.master.plans import Trial, plan_space
+from gridhedge.tasks.master.plans import Trial
 from gridhedge.tasks.master.problem import Frame
+from gridhedge.tasks.master.rounding import Curvature
 from gridhedge.tasks.master.steps import View
 from gridhedge.tasks.master.verdict import Verdict
 from gridhedge.tasks.stabilisers.choice import Choice
@@ -49,16 +50,16 @@ class Tried:
 class Search:
     """``lower`` is proven. ``centre`` is the most promising plan, whether or not it has been priced."""
 
-    def __init__(self, workspace: Workspace, coarse: float | None) -> None:
+    def __init__(self, workspace: Workspace, coarse: float | None, *, inequalities: bool) -> None:
         self.workspace, self.options, system = workspace, workspace.options, workspace.system
         runner = workspace.runner
         graph = runner.graph()
-        handles = runner.submit(graph, [workspace.survey(graph, coarse)])
-        self.space = plan_space(system)
+        handles = runner.submit(graph, [workspace.survey(graph, coarse, inequalities)])
+        self.space = workspace.space
         (self.survey,) = runner.gather(handles)
         self.frame = Frame(system, self.space, self.survey)
         self.shared = runner.share(self.frame)
-        first = self.survey.inequalities(system, floors_only=not self.options.valid_inequalities)
+        first = self.survey.inequalities(system)
         self.bundle = Bundle.of(system, first)
         workspace.emit(NewCuts(0, first))
         self.lower, self.reach, self.iteration = -np.inf, FIRST_REACH, 0
@@ -82,12 +83,14 @@ class Search:
     def tell_once(self, text: str) -> None:
         if text not in self._told:
             self._told.add(text)
-            self.workspace.emit(Notice(text))
+            self.workspace.emit(Notice(text, warning=True))
 
     def report(self, phase: str, estimate: float) -> None:
         kind = self.incumbent.priced.price.bound if self.incumbent else "proven"
         gap, seconds = relative_gap(self.lower, self.upper), self.workspace.clock.seconds
-        self.workspace.emit(Progress(self.iteration, phase, self.lower, self.upper, gap, kind, estimate, seconds))
+        self.workspace.emit(
+            Progress(self.iteration, phase, self.lower, self.upper, gap, kind, estimate, seconds)
+        )
 
     def add(self, cuts: Cuts) -> None:
         self.bundle = self.bundle.merged(cuts, None, self.iteration)
@@ -95,12 +98,16 @@ class Search:
 
     def bound(self, view: View) -> Bound:
         graph = self.workspace.runner.graph()
-        return self._take_bounds(*self.workspace.runner.compute(graph, self._bounds(graph, self.bundle, view)))
+        return self._take_bounds(
+            *self.workspace.runner.compute(graph, self._bounds(graph, self.bundle, view))
+        )
 
-    def nearest(self, x: Floats, *, integer: bool) -> Trial:
+    def nearest(self, x: Floats, *, integer: bool, curvature: Curvature | None = None) -> Trial:
         """The allowed plan nearest to a point."""
         graph = self.workspace.runner.graph()
-        (trial,) = self.workspace.runner.compute(graph, [graph.call(steps.nearest, self.shared, self.bundle, integer, x)])
+        (trial,) = self.workspace.runner.compute(
+            graph, [graph.call(steps.nearest, self.shared, self.bundle, integer, x, curvature)]
+        )
         return trial
 
     def _bounds(self, graph: Graph, bundle: Any, view: View) -> list[Any]:
@@ -115,7 +122,9 @@ class Search:
             self.bundle = self.bundle.touched(bound.binding, self.iteration)
         return bounds[0]
 
-    def iterate(self, oracle: Oracle, choice: Any, graph: Graph, tolerance: float, *, beside: bool = False) -> Tried:
+    def iterate(
+        self, oracle: Oracle, choice: Any, graph: Graph, tolerance: float, *, beside: bool = False
+    ) -> Tried:
         """Operate the plan of ``choice``, a value or a node of ``graph``, and merge its cuts.
 
         The relaxed plain master follows the merge, or else runs ``beside`` the subproblems, a cut behind.
@@ -135,7 +144,9 @@ class Search:
         self.workspace.emit(NewCuts(number, verdict.cuts))
         self.offer(choice.trial, oracle.learn(verdict, detail, number), oracle)
         if verdict.retries:
-            self.tell_once(f"A solve failed with the operator '{self.workspace.operator}' and was done another way.")
+            self.tell_once(
+                f"A solve failed with the operator '{self.workspace.operator}' and was done another way."
+            )
         if choice.fell_back:
             self.tell_once("The stabilised master failed, so the plain master's plan was tried instead.")
         return Tried(choice, verdict, choice.trial.cost + verdict.cost if verdict.feasible else np.inf, bound)
@@ -151,6 +162,8 @@ class Search:
             return
         candidate = Incumbent(trial, priced, oracle)
         # The best of several samples would be biased, so a new sample always replaces an old one.
-        resampled = self.incumbent and self.incumbent.priced.price.bound == priced.price.bound == "statistical"
+        resampled = (
+            self.incumbent and self.incumbent.priced.price.bound == priced.price.bound == "statistical"
+        )
         if candidate.upper < self.upper or resampled:
             self.incumbent = candidate

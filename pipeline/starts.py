@@ -11,6 +11,7 @@ from gridhedge.pipeline.search import Search
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.formulation.system import Key
 from gridhedge.tasks.master.bounds import relative_gap
+from gridhedge.tasks.master.rounding import Curvature
 from gridhedge.tasks.master.steps import View
 from gridhedge.tasks.master.survey import by_outcome
 from gridhedge.tasks.master.verdict import master_cuts
@@ -19,13 +20,15 @@ from gridhedge.tasks.stabilisers.choice import Choice
 # The Hessians' cost grows with the square of this.
 _MOST_CAPACITIES = 200
 _REDUCED_GAP = 0.01
-_CUTS_FROM = 0.02
+_CUTS_FROM = 0.01
 
 
 def choose_start(workspace: Workspace) -> str:
     system = workspace.system
     suits = workspace.operator == "banded" and len(system.movable) <= _MOST_CAPACITIES
-    wanted = workspace.options.start or ("newton" if suits and (by_outcome(system) or not system.multistage) else "none")
+    wanted = workspace.options.start or (
+        "newton" if suits and (by_outcome(system) or not system.multistage) else "none"
+    )
     return wanted if len(system.movable) else "none"
 
 
@@ -36,7 +39,7 @@ def start_newton(search: Search, oracle: Apart) -> bool:
     """
     workspace, system, target = search.workspace, search.workspace.system, search.options.target
     integer = bool(search.space.program.integer.any())
-    view, goal = View(oracle.apart, integer=False), target * (0.5 if integer or oracle.apart else 0.9)
+    view, goal = View(oracle.apart, integer=False), target * (0.7 if integer or oracle.apart else 0.9)
     gap = np.inf
     for point in Newton(workspace, search.space, workspace.batches(), system.probability):
         search.centre = search.space.trial(point.x)
@@ -44,16 +47,19 @@ def start_newton(search: Search, oracle: Apart) -> bool:
         if point.error <= max(_CUTS_FROM, 4 * target) * abs(point.cost):
             search.add(master_cuts(system, point.cuts()))
             bound = search.bound(view)
-            gap = max(relative_gap(bound.lower, point.cost), point.infeasibility / abs(point.cost))
+            gap = max(
+                relative_gap(bound.lower, point.expected_price), 2 * point.infeasibility / abs(point.cost)
+            )
         search.report("newton", point.cost)
         if gap <= goal:
-            search.centre = search.nearest(point.x, integer=integer)
+            curvature = Curvature(point.gradients(), point.hessians, target * abs(point.cost) / 2)
+            search.centre = search.nearest(point.x, integer=integer, curvature=curvature)
             tried = search.iterate(oracle, Choice(search.centre), workspace.runner.graph(), 0.0)
             search.report(oracle.name, tried.cost)
             if search.converged or integer or oracle.apart:
                 return True
             goal = gap * 0.6
-    workspace.emit(Notice("The Newton start stalled, so cuts take over from its last plan."))
+    workspace.emit(Notice("The Newton start stalled, so cuts take over from its last plan.", warning=True))
     return gap <= _CUTS_FROM
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from gridhedge.tasks.formulation.blocks import compile_blocks
 from gridhedge.tasks.formulation.inputs import stage_hours, step_starts
 from gridhedge.tasks.formulation.operation import step_width
 from gridhedge.tasks.formulation.system import Key, System
+from gridhedge.tasks.master.plans import PlanSpace, plan_space
 from gridhedge.tasks.master.survey import Survey, survey
 from gridhedge.tasks.operators.solving import choose_operator
 from gridhedge.tasks.operators.stage import Request, merge, solve_stage
@@ -36,17 +38,33 @@ class Batch:
 
 
 class Workspace:
-    def __init__(self, system: System, options: Options, runner: Runner, clock: Clock, emit: Listener) -> None:
+    def __init__(
+        self, system: System, options: Options, runner: Runner, clock: Clock, emit: Listener
+    ) -> None:
         self.system, self.options, self.runner, self.clock, self.emit = system, options, runner, clock, emit
         self.operator = options.operator or choose_operator(system)
         self.hours = {key: stage_hours(system, key) for key in system.keys}
         self.shared = runner.share(system)
         self._batches: dict[float | None, list[Batch]] = {}
 
+    @cached_property
+    def space(self) -> PlanSpace:
+        return plan_space(self.system)
+
+    def variant(self, system: System, options: Options) -> Workspace:
+        """A silent workspace for the same plans under other outcomes, with no time limit of its own."""
+        other = Workspace(system, options, self.runner, Clock(parent=self.clock), lambda event: None)
+        other.space = self.space
+        if system is self.system:
+            other._batches = self._batches
+        return other
+
     def size(self, key: Key, coarse: float | None = None) -> int:
         """The effort of solving a block, in variables. Even the tiniest solve has its overhead."""
         hours = self.hours[key]
-        return max(len(step_starts(hours, coarse) if coarse else hours) * step_width(self.system), _LEAST_SOLVE)
+        return max(
+            len(step_starts(hours, coarse) if coarse else hours) * step_width(self.system), _LEAST_SOLVE
+        )
 
     def batches(self, coarse: float | None = None) -> list[Batch]:
         """All blocks at a resolution. The first call starts compiling them and does not wait."""
@@ -73,8 +91,11 @@ class Workspace:
                 nodes.append(graph.call(batch, compiled, group))
         return [Batch(group, handle) for group, handle in zip(groups, self.runner.submit(graph, nodes))]
 
-    def survey(self, graph: Graph, coarse: float | None = None) -> Any:
-        return graph.call(Survey.join, [graph.call(survey, self.shared, b.handle) for b in self.batches(coarse)])
+    def survey(self, graph: Graph, coarse: float | None, inequalities: bool) -> Any:
+        return graph.call(
+            Survey.join,
+            [graph.call(survey, self.shared, b.handle, inequalities) for b in self.batches(coarse)],
+        )
 
 
 def batch(blocks: dict[Key, Any], keys: Sequence[Key]) -> dict[Key, Any]:
@@ -91,7 +112,9 @@ def _split(keys: Sequence[Key], sizes: dict[Key, int], count: int) -> list[tuple
 class AsGraph:
     """The ``Stages`` of a pass as tasks of a graph. ``states`` is about how many each stage will have."""
 
-    def __init__(self, workspace: Workspace, graph: Graph, capacity: Any, states: Sequence[int] | int) -> None:
+    def __init__(
+        self, workspace: Workspace, graph: Graph, capacity: Any, states: Sequence[int] | int
+    ) -> None:
         self.workspace, self.graph = workspace, graph
         self.system, self.capacity, self.count = workspace.shared, capacity, len(workspace.system.stages)
         self.states = [states] * self.count if isinstance(states, int) else states
@@ -99,11 +122,17 @@ class AsGraph:
     def call(self, function: Callable[..., Any], *args: Any) -> Any:
         return self.graph.call(function, *args)
 
-    def solve(self, stage: int, states: Any, outlook: Any, request: Request, draws: Ints | None = None) -> Any:
+    def solve(
+        self, stage: int, states: Any, outlook: Any, request: Request, draws: Ints | None = None
+    ) -> Any:
         parts = []
         for own in self.workspace.batches():
             keys = [key for key in own.keys if key.stage == stage]
-            solves = len(keys) * self.states[stage] if draws is None else np.isin(draws, [k.outcome for k in keys]).sum()
+            solves = (
+                len(keys) * self.states[stage]
+                if draws is None
+                else np.isin(draws, [k.outcome for k in keys]).sum()
+            )
             if solves:
                 effort = int(solves) * self.workspace.size(keys[0])
                 shares = int(min(solves, 2 * (effort // _TASK // 4 + 1) if effort > _TASK else 1, 8))

@@ -77,11 +77,19 @@ class Program:
     def split(self) -> tuple[Any, Floats, Any, Floats]:
         """Bounds and rows as ``E x == e`` and ``G x <= g``, in that order. The last row stays last."""
         matrix = sp.vstack([sp.eye_array(len(self.cost)), self.matrix], format="csr")
-        lower, upper = np.concatenate([self.lower, self.row_lower]), np.concatenate([self.upper, self.row_upper])
+        lower, upper = (
+            np.concatenate([self.lower, self.row_lower]),
+            np.concatenate([self.upper, self.row_upper]),
+        )
         equal = lower == upper
         above, below = np.flatnonzero(~equal & (lower > -np.inf)), np.flatnonzero(~equal & (upper < np.inf))
         less = sp.vstack([-matrix[above], matrix[below]], format="csr")
-        return matrix[np.flatnonzero(equal)], upper[equal], less, np.concatenate([-lower[above], upper[below]])
+        return (
+            matrix[np.flatnonzero(equal)],
+            upper[equal],
+            less,
+            np.concatenate([-lower[above], upper[below]]),
+        )
 
     def violation(self, x: Floats) -> float:
         rows = self.matrix @ x

@@ -106,7 +106,12 @@ class _Whole:
     def block(self, number: int, key: Key, neighbour: Block | None) -> Block:
         layout, inputs = self.layout, self.inputs[number]
         first, last = self.step_edges[number : number + 2]
-        c0, c1, r0, r1 = first * layout.columns, last * layout.columns, first * layout.rows, last * layout.rows
+        c0, c1, r0, r1 = (
+            first * layout.columns,
+            last * layout.columns,
+            first * layout.rows,
+            last * layout.rows,
+        )
         level = layout.variables.get("level", slice(0, 0)).start
         parts: dict[str, Any] = {
             "matrix": Sparse.of(self.equations, c0, c1, r0),
@@ -147,7 +152,9 @@ class _Whole:
         """Append the CO2 limits as rows, each with a slack, and a priced excess if a plan can break it."""
         sign, picked = np.array([limit.sign for limit in limits]), [limit.row for limit in limits]
         matrix = sp.diags_array(sign) @ self.matrix[picked]
-        bound = sign * np.where(sign > 0, self.row_upper[picked], self.row_lower[picked]) - matrix @ self.fixed
+        bound = (
+            sign * np.where(sign > 0, self.row_upper[picked], self.row_lower[picked]) - matrix @ self.fixed
+        )
         slope, own = -(matrix @ self.substitute), matrix[:, self.columns[columns]].tocsr()
         own.eliminate_zeros()
         slope.eliminate_zeros()
@@ -175,7 +182,9 @@ class _Whole:
             rhs=np.concatenate([parts["rhs"], bound * scale]),
             rhs_slope=Sparse.of(sp.vstack([self.rhs_slope[rows], slope], format="csr")),
             upper=np.concatenate([np.where(closed, 0, parts["upper"]), np.full(width, np.inf)]),
-            upper_slope=Sparse.of(sp.vstack([upper_slope, sp.csr_array((width, slope.shape[1]))], format="csr")),
+            upper_slope=Sparse.of(
+                sp.vstack([upper_slope, sp.csr_array((width, slope.shape[1]))], format="csr")
+            ),
             border=np.concatenate([parts["border"], np.ones(len(keep), bool)]),
             excess=np.arange(count + len(keep), count + width),
         )

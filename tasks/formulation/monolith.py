@@ -79,7 +79,9 @@ class Monolith:
         # In this unit the cost of a MW in a typical step is about one.
         scales = Scales.of(system)
         self.money = scales.money * 200 / scales.power / len(block)
-        self.program = replace(self.program, cost=self.program.cost / self.money, offset=self.program.offset / self.money)
+        self.program = replace(
+            self.program, cost=self.program.cost / self.money, offset=self.program.offset / self.money
+        )
 
     def solve(self, gap: float, stop: Callable[[], bool]) -> Solved:
         """The solution in the case's own units, with prices even if there are integers."""
@@ -88,9 +90,13 @@ class Monolith:
         if solved.x is not None and program.integer.any():
             whole = solved.x[program.integer].round()
             priced = solve_reliably(program.with_bounds(program.integer, whole, whole).relaxed())
-            solved = replace(priced, status=solved.status, bound=solved.bound) if priced.x is not None else solved
+            solved = (
+                replace(priced, status=solved.status, bound=solved.bound) if priced.x is not None else solved
+            )
         dual = None if solved.row_dual is None else solved.row_dual * self.row_scale * self.money
-        return replace(solved, row_dual=dual, objective=solved.objective * self.money, bound=solved.bound * self.money)
+        return replace(
+            solved, row_dual=dual, objective=solved.objective * self.money, bound=solved.bound * self.money
+        )
 
     def read(self, x: Floats, y: Floats) -> tuple[Plan, Price, dict[Key, Series]]:
         system, tree = self.system, self.tree
@@ -102,7 +108,10 @@ class Monolith:
         expected, series = np.zeros((len(system.stages), len(ledger.entries))), {}
         for node, (key, inputs, end) in enumerate(zip(tree.keys, self.operation.blocks, self.operation.ends)):
             steps, probability = slice(end - len(inputs.hours), end), tree.probability[node]
-            own_x, own_y = x[columns[steps]].reshape(1, -1), y[rows[steps]].reshape(1, -1) / (probability or np.nan)
+            own_x, own_y = (
+                x[columns[steps]].reshape(1, -1),
+                y[rows[steps]].reshape(1, -1) / (probability or np.nan),
+            )
             dispatch = Dispatch(system, inputs, layout, capacity[inputs.year], own_x, own_y)
             expected[key.stage] += probability * ledger.rows(dispatch)[0] if probability else 0
             if shown[key] == node:
@@ -116,4 +125,6 @@ def _scaled(program: Program) -> tuple[Program, Floats]:
     largest = abs(program.matrix).max(axis=1).toarray()
     scale = 1 / np.maximum(largest / 1e3, 1)
     matrix = sp.diags_array(scale) @ program.matrix
-    return replace(program, matrix=matrix, row_lower=program.row_lower * scale, row_upper=program.row_upper * scale), scale
+    return replace(
+        program, matrix=matrix, row_lower=program.row_lower * scale, row_upper=program.row_upper * scale
+    ), scale

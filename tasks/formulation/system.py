@@ -13,7 +13,7 @@ import numpy as np
 from gridhedge.cases.model import Case
 from gridhedge.cases.rows import Scenario
 from gridhedge.tasks.arrays import Floats, Ints
-from gridhedge.tasks.formulation.sizing import Plan, list_parts, online, read_sizing
+from gridhedge.tasks.formulation.sizing import Plan, annual_costs, list_parts, online, read_sizing
 
 
 class Key(NamedTuple):
@@ -113,6 +113,14 @@ class System:
         """MW or MWh online, by year and part."""
         return online(self.sizing, *plan.labelled()).values
 
+    def movable_capacity(self, plan: Plan) -> Floats:
+        return np.maximum(self.by_group(self.online(plan))[:, self.movable], 0)
+
+    def plan_cost(self, plan: Plan) -> float:
+        """Discounted investment and fixed cost."""
+        costs = annual_costs(self.sizing, *plan.labelled()).values()
+        return sum(float((cost * self.sizing.weight).sum()) for cost in costs)
+
     def all_groups(self, year: int, capacity: Floats) -> Floats:
         """The capacity of every group in a year, given that of the movable ones."""
         groups = self.existing[year].copy()
@@ -172,7 +180,9 @@ class System:
 
     def at_the_mean(self) -> System:
         """The same system with each stage's outcomes replaced by their mean."""
-        return self._certain(Outcome("mean", 1.0, self.case.scenarios_in(self.years[s.year])) for s in self.stages)
+        return self._certain(
+            Outcome("mean", 1.0, self.case.scenarios_in(self.years[s.year])) for s in self.stages
+        )
 
     def _certain(self, outcomes: Iterable[Outcome]) -> System:
         system = copy(self)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Ints
-from gridhedge.tasks.highs import SolveError, Solved, solve_reliably
+from gridhedge.tasks.highs import Solved, SolveError, solve_reliably
 from gridhedge.tasks.master.problem import Master
 
 FIRST_REACH = 200.0

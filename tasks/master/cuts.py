@@ -49,7 +49,12 @@ class Cuts(Weighed):
         stage, outcome = np.array(keys, dtype=int).reshape(count, 2).T
         slope = np.array([cut.slope for cut in cuts], dtype=float).reshape(count, movable + carried)
         return Cuts(
-            *(stage, outcome, np.full(count, feasibility), np.array([cut.constant for cut in cuts], dtype=float)),
+            *(
+                stage,
+                outcome,
+                np.full(count, feasibility),
+                np.array([cut.constant for cut in cuts], dtype=float),
+            ),
             *(slope[:, :movable], slope[:, movable:]),
             np.array([cut.exit_slope for cut in cuts], dtype=float).reshape(count, carried),
         )

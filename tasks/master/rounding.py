@@ -2,36 +2,90 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.highs import solve_reliably
-from gridhedge.tasks.master.plans import Trial
+from gridhedge.tasks.highs import Program, solve_reliably
+from gridhedge.tasks.master.plans import PlanSpace, Trial
 from gridhedge.tasks.master.problem import Master
 
 # Operation depends on capacities. How they are reached matters less.
 _DECISION_WEIGHT = 0.2
+# Limits on nodes rather than on time give the same plan on any machine.
+_MOST_NODES = 50
+# Where a parabola is broken into segments, as shares of the move that uses up the allowance.
+_BREAKS = np.array([0, 0.03, 0.1, 0.3, 1.0])
 
 
-def nearest_trial(master: Master, x: Floats) -> Trial | None:
-    """Nearest by absolute differences, under the limits, the feasibility cuts and any integers."""
-    space, whole = master.space, master.program
-    trial = space.trial(x)
-    program = space.program if whole.integer.any() else space.program.relaxed()
-    if len(rows := master.first_cut + np.flatnonzero(master.target < 0)):
-        # With unlimited room for levels, a cut that has a slope in them does not bind the plan alone.
-        rows = rows[abs(whole.matrix[rows][:, len(trial.x) :]).sum(axis=1) == 0]
-        program = program.with_rows(whole.matrix[rows][:, : len(trial.x)], lower=whole.row_lower[rows])
+class Curvature(NamedTuple):
+    """The slope and the Hessian of operating cost in each year's capacities, and the loss that matters."""
+
+    gradients: Floats
+    hessians: Floats
+    allowance: float
+
+
+def nearest_trial(master: Master, x: Floats, curvature: Curvature | None = None) -> Trial | None:
+    """Nearest under the limits, the feasibility cuts and any integers.
+
+    With a curvature, nearest means cheapest to second order, so that what rounding takes from one plant
+    is made up by others. Without, it means least in absolute differences.
+    """
+    space, trial = master.space, master.space.trial(x)
+    program = _allowed(master)
     if program.violation(trial.x) <= 1e-7 and (trial.integral or not program.integer.any()):
         return trial
+    if curvature is not None:
+        limits = {"mip_rel_gap": 0.0, "mip_abs_gap": curvature.allowance / master.money / 2}
+        solved = solve_reliably(
+            _second_order(program, space, trial, curvature), mip_max_nodes=_MOST_NODES, **limits
+        )
+        if solved.x is not None:
+            return space.trial(solved.x)
+    program = _first_order(program, space, trial)
+    solved = solve_reliably(program, mip_rel_gap=0.1, mip_max_nodes=_MOST_NODES)
+    if solved.x is None and solved.status == "stopped":
+        solved = solve_reliably(program, mip_max_improving_sols=1)
+    return None if solved.x is None else space.trial(solved.x)
 
+
+def _allowed(master: Master) -> Program:
+    """The master without its estimates."""
+    whole, own = master.program, slice(len(master.space.program.cost))
+    program = replace(
+        master.space.program, lower=whole.lower[own], upper=whole.upper[own], integer=whole.integer[own]
+    )
+    rows = master.first_cut + np.flatnonzero(master.target < 0)
+    # A cut with a slope in carried levels does not bind the plan alone.
+    rows = rows[abs(whole.matrix[rows][:, own.stop :]).sum(axis=1) == 0]
+    return program.with_rows(whole.matrix[rows][:, own], lower=whole.row_lower[rows])
+
+
+def _first_order(program: Program, space: PlanSpace, trial: Trial) -> Program:
     columns = np.concatenate([space.capacity.ravel(), space.decisions])
     weights = np.concatenate([np.ones(space.capacity.size), _DECISION_WEIGHT * space.length])
     picked, eye = sp.eye_array(len(trial.x), format="csr")[columns], sp.eye_array(len(columns))
     program = program.without_cost().with_columns(np.tile(weights, 2), lower=0)
-    program = program.with_rows(sp.hstack([picked, eye, -eye]), trial.x[columns], trial.x[columns])
-    solved = solve_reliably(program, mip_rel_gap=0.3, mip_max_nodes=200)
-    if solved.x is None and solved.status == "stopped":
-        solved = solve_reliably(program, mip_max_improving_sols=1)
-    return None if solved.x is None else space.trial(solved.x)
+    return program.with_rows(sp.hstack([picked, eye, -eye]), trial.x[columns], trial.x[columns])
+
+
+def _second_order(program: Program, space: PlanSpace, trial: Trial, curvature: Curvature) -> Program:
+    """Along each eigenvector of a Hessian the loss is a parabola, which segments of rising cost replace."""
+    unit, money = space.capacity_unit, space.scales.money
+    cost = program.cost.copy()
+    cost[space.capacity] += curvature.gradients * unit / money
+    values, vectors = np.linalg.eigh(curvature.hessians * np.outer(unit, unit) / money)
+    roots = sp.block_diag(list(np.sqrt(np.maximum(values, 0))[:, :, None] * vectors.transpose(0, 2, 1)))
+    along = roots @ sp.eye_array(len(cost), format="csr")[space.capacity.ravel()]
+    breaks = _BREAKS * np.sqrt(2 * curvature.allowance / money)
+    slopes, lengths = (breaks[1:] + breaks[:-1]) / 2, np.append(np.diff(breaks)[:-1], np.inf)
+    count = along.shape[0]
+    segments = sp.kron(sp.eye_array(count), np.repeat([[1.0, -1.0]], len(slopes), axis=1))
+    program = replace(program, cost=cost).with_columns(
+        np.tile(slopes, 2 * count), 0, np.tile(lengths, 2 * count)
+    )
+    return program.with_rows(sp.hstack([along, segments]), along @ trial.x, along @ trial.x)

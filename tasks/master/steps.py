@@ -10,7 +10,7 @@ from gridhedge.tasks.master.bundle import Bundle
 from gridhedge.tasks.master.conflicts import explain_infeasibility
 from gridhedge.tasks.master.plans import Trial
 from gridhedge.tasks.master.problem import Frame, Master
-from gridhedge.tasks.master.rounding import nearest_trial
+from gridhedge.tasks.master.rounding import Curvature, nearest_trial
 from gridhedge.tasks.master.verdict import Verdict
 from gridhedge.tasks.stabilisers.base import Position, Stabiliser
 from gridhedge.tasks.stabilisers.choice import Choice, choose
@@ -34,12 +34,14 @@ def plain_master(frame: Frame, bundle: Bundle, view: View, reach: float, gap: fl
     return bound
 
 
-def stabilised_master(frame: Frame, bundle: Bundle, view: View, stabiliser: Stabiliser, position: Position) -> Choice:
+def stabilised_master(
+    frame: Frame, bundle: Bundle, view: View, stabiliser: Stabiliser, position: Position
+) -> Choice:
     return choose(stabiliser, view.master(frame, bundle), position)
 
 
-def nearest(frame: Frame, bundle: Bundle, integer: bool, x: Floats) -> Trial:
-    trial = nearest_trial(View(False, integer).master(frame, bundle), x)
+def nearest(frame: Frame, bundle: Bundle, integer: bool, x: Floats, curvature: Curvature | None) -> Trial:
+    trial = nearest_trial(View(False, integer).master(frame, bundle), x, curvature)
     if trial is None:
         raise explain_infeasibility(frame, bundle.cuts)
     return trial

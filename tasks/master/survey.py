@@ -35,12 +35,10 @@ class Survey:
     def floors(self) -> Cuts:
         return self.cuts[self.rank == 0]
 
-    def inequalities(self, system: System, *, floors_only: bool) -> Cuts:
-        wanted = (self.rank == 0) | (not floors_only)
-        cuts = self.cuts[wanted]
+    def inequalities(self, system: System) -> Cuts:
         if by_outcome(system):
-            return cuts
-        return cuts.expected(system, cuts.stage * (self.rank.max() + 1) + self.rank[wanted])
+            return self.cuts
+        return self.cuts.expected(system, self.cuts.stage * (self.rank.max() + 1) + self.rank)
 
     @staticmethod
     def join(parts: Sequence[Survey]) -> Survey:
@@ -48,11 +46,12 @@ class Survey:
         return Survey(Cuts.join([p.cuts for p in parts]), np.concatenate([p.rank for p in parts]), room)
 
 
-def survey(system: System, blocks: Mapping[Key, Block]) -> Survey:
+def survey(system: System, blocks: Mapping[Key, Block], inequalities: bool) -> Survey:
+    """Without ``inequalities`` it has only the floors."""
     keys, cuts, rank, room = [], [], [], {}
     movable = len(system.movable)
     for key, block in blocks.items():
-        found = demand_inequalities(block, merit_prices(block.inputs))
+        found = demand_inequalities(block, merit_prices(block.inputs) if inequalities else np.zeros(1))
         keys += [key] * len(found)
         cuts += found
         rank += range(len(found))

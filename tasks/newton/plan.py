@@ -12,7 +12,6 @@ from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.highs import interior_point
 from gridhedge.tasks.master.bounds import FIRST_REACH
 from gridhedge.tasks.master.plans import PlanSpace
-from gridhedge.tasks.operators.barrier import steepest
 
 # Builds without a limit get a distant one, since a barrier would push free ones on for ever.
 _REACH = 16 * FIRST_REACH
@@ -58,7 +57,9 @@ class PlanBarrier:
         curvature += self.less.T @ sp.diags_array(self.dual / self.slack) @ self.less
         # The small diagonal lets equations that repeat each other through.
         loose = -1e-12 * sp.eye_array(len(self.equal_rhs))
-        whole = sp.block_array([[curvature / space.scales.money, self.equal.T], [self.equal, loose]], format="csc")
+        whole = sp.block_array(
+            [[curvature / space.scales.money, self.equal.T], [self.equal, loose]], format="csc"
+        )
         try:
             self._factor = splu(whole)
         except RuntimeError:
@@ -76,7 +77,13 @@ class PlanBarrier:
         return Move(dx, slack, (target - self.dual * slack) / self.slack - self.dual)
 
     def fall(self, move: Move) -> tuple[float, float]:
-        return steepest(self.slack, move.slack), steepest(self.dual, move.dual)
+        return (-move.slack / self.slack).max(initial=0), (-move.dual / self.dual).max(initial=0)
+
+    def products(self, move: Move) -> Floats:
+        """The coefficients of 1, a, b and ab in the complementarity after step lengths a and b."""
+        return np.array(
+            [self.slack @ self.dual, move.slack @ self.dual, self.slack @ move.dual, move.slack @ move.dual]
+        )
 
     def advance(self, move: Move, lengths: tuple[float, float]) -> None:
         self.x = self.x + lengths[0] * move.x

@@ -10,14 +10,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridhedge.tasks.arrays import Floats, Ints, Sparse, Weighed
+from gridhedge.tasks.arrays import Floats, Ints, Singles, Sparse, Weighed
 from gridhedge.tasks.operators.barrier import (
+    AFFINE,
+    Aim,
     Barrier,
+    Falls,
     Iterate,
     Linearised,
     advance,
-    corrected,
-    products,
     scatter,
     take,
 )
@@ -25,6 +26,9 @@ from gridhedge.tasks.operators.block import Block, Solution, affine
 from gridhedge.tasks.operators.certificate import Cut
 from gridhedge.tasks.operators.skyline import kernel
 from gridhedge.tasks.operators.solving import cut_of
+
+# Slighter than for a single solve: here the multipliers must be accurate, and the dispatch need not be.
+_PROXIMITY = 1e-12
 
 
 @dataclass(frozen=True)
@@ -34,15 +38,13 @@ class Subproblem(Weighed):
     ``weight`` is the block's barrier parameter for each unit of the common one.
     """
 
+    block: Block
     barrier: Barrier
     rhs: Floats
     rhs_slope: Sparse
     upper: Floats
     upper_slope: Sparse
-    offset: float
-    offset_slope: Floats
     weight: float
-    steps: int
 
     @classmethod
     def of(cls, block: Block, point: Floats) -> Subproblem:
@@ -51,42 +53,63 @@ class Subproblem(Weighed):
         barrier = Barrier.of(block.matrix, block.cost, rhs, upper, block.border)
         bounded = barrier.columns[: barrier.bounded]
         return cls(
-            *(barrier, block.rhs[barrier.rows], Sparse(*take(*block.rhs_slope, barrier.rows.astype(np.uint32)))),
+            *(
+                block,
+                barrier,
+                block.rhs[barrier.rows],
+                Sparse(*take(*block.rhs_slope, barrier.rows.astype(np.uint32))),
+            ),
             *(block.upper[bounded], Sparse(*take(*block.upper_slope, bounded))),
-            *(block.offset, block.offset_slope, block.inputs.weight * float(block.inputs.annual_hours.mean())),
-            len(block.inputs.hours),
+            block.inputs.weight * float(block.inputs.annual_hours.mean()),
         )
 
     def brief(self) -> tuple[float, int, int, float]:
         """Its weight, its complementary pairs, its steps, and the product of a typical power and its top price."""
         barrier = self.barrier
-        return self.weight, len(barrier.cost) + barrier.bounded, self.steps, barrier.power * barrier.price
+        return (
+            self.weight,
+            len(barrier.cost) + barrier.bounded,
+            len(self.block.inputs.hours),
+            barrier.power * barrier.price,
+        )
 
     def linearise(self, at: Iterate, point: Floats) -> Linearised:
         rhs, upper = affine(self.rhs, *self.rhs_slope, point), affine(self.upper, *self.upper_slope, point)
-        return self.barrier.linearise(at, rhs, upper)
+        return self.barrier.linearise(at, rhs, upper, _PROXIMITY)
 
     def hessian(self, at: Iterate, state: Linearised) -> Floats:
-        size = len(self.offset_slope)
+        size = len(self.block.offset_slope)
         hessian, coupling = np.zeros((size, size)), np.zeros((len(self.rhs), size))
-        _curvature(*self.barrier.matrix, *self.upper_slope, *self.rhs_slope, *at[:2], state.scaling, hessian, coupling)
-        return hessian + state.factor.gram(coupling)
-
-    def gradient(self, at: Iterate, state: Linearised, target: Floats) -> Floats:
-        """The slope of the block's cost in the point, after a step that leaves the point as it is."""
-        step = self.barrier.direction(at, state, target)
-        gradient, count = self.offset_slope.copy(), len(self.barrier.cost)
-        scatter(*self.rhs_slope, at.y + step.y, 1.0, gradient)
-        scatter(*self.upper_slope, at.dual[count:] + step.dual[count:], -1.0, gradient)
-        return gradient
-
-    def direction(self, at: Iterate, state: Linearised, target: Floats, move: Floats) -> Iterate:
-        moved = replace(
-            state,
-            row_residual=affine(state.row_residual, *self.rhs_slope, move),
-            bound_residual=affine(state.bound_residual, *self.upper_slope, move),
+        _curvature(
+            *self.barrier.matrix,
+            *self.upper_slope,
+            *self.rhs_slope,
+            *at[:2],
+            state.scaling,
+            hessian,
+            coupling,
         )
-        return self.barrier.direction(at, moved, target)
+        return hessian + hessian.T + state.factor.gram(coupling)
+
+    def slope(self, y: Floats, w: Floats) -> Floats:
+        """The slope of the block's cost in the point, at some multipliers."""
+        slope = self.block.offset_slope.copy()
+        scatter(*self.rhs_slope, y, 1.0, slope)
+        scatter(*self.upper_slope, w, -1.0, slope)
+        return slope
+
+    def gradient(self, at: Iterate, state: Linearised, aim: Aim) -> Floats:
+        """The slope after a step that leaves the point as it is."""
+        step, dy = self.barrier.primal_step(at, state, aim)
+        return self.slope(at.y + dy, _next_rents(at.primal, at.dual, *aim, step, state.bound_residual))
+
+    def shifted(self, state: Linearised, shift: Floats) -> Linearised:
+        """The residuals if the point moves by ``shift``."""
+        return replace(
+            state,
+            row_residual=affine(state.row_residual, *self.rhs_slope, shift),
+            bound_residual=affine(state.bound_residual, *self.upper_slope, shift),
+        )
 
 
 @dataclass(frozen=True)
@@ -121,15 +144,15 @@ class Heading(Weighed):
 class Prediction(Weighed):
     """What the corrector needs of the affine direction."""
 
-    second_order: Floats
+    second_order: Singles
     fall: tuple[float, float]
     products: Floats
 
     def brief(self) -> tuple[tuple[float, float], Floats]:
         return self.fall, self.products
 
-    def target(self, problem: Subproblem, centre: float, damping: float) -> Floats:
-        return corrected(centre * problem.weight, damping, self.second_order)
+    def aim(self, problem: Subproblem, centre: float, damping: float) -> Aim:
+        return Aim(centre * problem.weight, damping, self.second_order)
 
 
 def begin(problem: Subproblem, first: Floats, point: Floats, barrier_parameter: float) -> Standing:
@@ -137,30 +160,36 @@ def begin(problem: Subproblem, first: Floats, point: Floats, barrier_parameter: 
     return _stand(problem, at._replace(dual=barrier_parameter * problem.weight / at.primal), point)
 
 
-def move(problem: Subproblem, heading: Heading, lengths: tuple[float, float], floor: float, point: Floats) -> Standing:
+def move(
+    problem: Subproblem, heading: Heading, lengths: tuple[float, float], floor: float, point: Floats
+) -> Standing:
     (at, step), (a, b) = (heading.at, heading.step), lengths
-    moved = Iterate(advance(at.primal, step.primal, a, floor), advance(at.dual, step.dual, b, floor), at.y + b * step.y)
-    return _stand(problem, moved, point)
+    primal = advance(at.primal, step.primal, a, floor, np.empty_like(at.primal))
+    dual = advance(at.dual, step.dual, b, floor, np.empty_like(at.dual))
+    return _stand(problem, Iterate(primal, dual, at.y + b * step.y), point)
 
 
 def _stand(problem: Subproblem, at: Iterate, point: Floats) -> Standing:
     state, count = problem.linearise(at, point), len(problem.barrier.cost)
     infeasibility = float(at.y @ state.row_residual - at.dual[count:] @ state.bound_residual)
-    cost = problem.barrier.cost @ at.primal[:count] + problem.offset_slope @ point + problem.offset
-    gradient = problem.gradient(at, state, np.zeros(len(at.primal)))
+    cost = (
+        problem.barrier.cost @ at.primal[:count] + problem.block.offset_slope @ point + problem.block.offset
+    )
+    gradient = problem.gradient(at, state, AFFINE)
     figures = float(cost) + infeasibility, abs(infeasibility), float(at.primal @ at.dual)
     return Standing(at, state, problem.hessian(at, state), gradient, *figures)
 
 
 def predict(problem: Subproblem, standing: Standing, shift: Floats, ignored: float) -> Prediction:
-    at = standing.at
-    step = problem.direction(at, standing.state, np.zeros(len(at.primal)), shift)
-    terms = products(at.primal, at.dual, step.primal, step.dual)
-    return Prediction(step.primal * step.dual, _falls(at, step, ignored), terms)
+    falls = Falls.like(standing.at)
+    second_order, terms = problem.barrier.predict(standing.at, problem.shifted(standing.state, shift), falls)
+    return Prediction(second_order, falls.steepest(ignored), terms)
 
 
-def correct(problem: Subproblem, standing: Standing, prediction: Prediction, centre: float, damping: float) -> Floats:
-    return problem.gradient(standing.at, standing.state, prediction.target(problem, centre, damping))
+def correct(
+    problem: Subproblem, standing: Standing, prediction: Prediction, centre: float, damping: float
+) -> Floats:
+    return problem.gradient(standing.at, standing.state, prediction.aim(problem, centre, damping))
 
 
 def head(
@@ -172,30 +201,37 @@ def head(
     shift: Floats,
     ignored: float,
 ) -> Heading:
-    step = problem.direction(standing.at, standing.state, prediction.target(problem, centre, damping), shift)
-    return Heading(standing.at, step, _falls(standing.at, step, ignored))
+    falls, aim = Falls.like(standing.at), prediction.aim(problem, centre, damping)
+    step = problem.barrier.direction(standing.at, problem.shifted(standing.state, shift), aim, falls)
+    return Heading(standing.at, step, falls.steepest(ignored))
 
 
-def cut(problem: Subproblem, standing: Standing, block: Block) -> Cut:
+def cut(problem: Subproblem, standing: Standing) -> Cut:
+    block = problem.block
     return cut_of(block, Solution(*problem.barrier.restore(standing.at, len(block.cost)), np.zeros(0)))
 
 
-def _falls(at: Iterate, step: Iterate, ignored: float) -> tuple[float, float]:
-    def fall(values: Floats, steps: Floats) -> float:
-        steep, skipped = _steep(values, steps), int(ignored * len(values))
-        return float(-np.partition(-steep, skipped)[skipped]) if len(steep) > skipped else 0.0
-
-    return fall(at.primal, step.primal), fall(at.dual, step.dual)
+def slope(problem: Subproblem, standing: Standing) -> Floats:
+    return problem.slope(standing.at.y, standing.at.dual[len(problem.barrier.cost) :])
 
 
 @kernel
-def _steep(values: Floats, steps: Floats) -> Floats:
-    """The shares lost in a full step, of the entries that could shorten it."""
-    found, count = np.empty(len(values) + 1), 0
-    for j in range(len(values)):
-        found[count] = -steps[j] / values[j]
-        count += found[count] > 0.9
-    return found[:count]
+def _next_rents(
+    primal: Floats,
+    dual: Floats,
+    centre: float,
+    damping: float,
+    second: Singles,
+    step: Floats,
+    residual: Floats,
+) -> Floats:
+    """The multipliers w after a full step. They overwrite the step."""
+    count = len(primal) - len(residual)
+    s, w, second_s = primal[count:], dual[count:], second[count:]
+    for j in range(len(residual)):
+        aim = centre - damping * second_s[j] if len(second) else 0.0
+        step[j] = (aim - w[j] * (residual[j] - step[j])) / s[j]
+    return step
 
 
 @kernel
@@ -215,15 +251,20 @@ def _curvature(
     hessian: Floats,
     coupling: Floats,
 ) -> None:
+    """Add one half of the Hessian's first term to ``hessian``, and G to ``coupling``."""
     count = len(scaling)
     for j in range(len(upper_starts) - 1):
+        if upper_starts[j] == upper_starts[j + 1]:
+            continue
         follows = scaling[j] * dual[count + j] / primal[count + j]
-        stiffness = dual[count + j] / primal[count + j] * scaling[j] * dual[j] / primal[j]
+        stiffness = follows * dual[j] / primal[j]
         for a in range(upper_starts[j], upper_starts[j + 1]):
-            for b in range(upper_starts[j], upper_starts[j + 1]):
-                hessian[upper_points[a], upper_points[b]] += stiffness * upper_values[a] * upper_values[b]
+            point, term = upper_points[a], stiffness * upper_values[a]
+            for b in range(upper_starts[j], a):
+                hessian[point, upper_points[b]] += term * upper_values[b]
+            hessian[point, point] += term * upper_values[a] / 2
             for k in range(starts[j], starts[j + 1]):
-                coupling[rows[k], upper_points[a]] += values[k] * follows * upper_values[a]
+                coupling[rows[k], point] += values[k] * follows * upper_values[a]
     for i in range(len(coupling)):
         for k in range(rhs_starts[i], rhs_starts[i + 1]):
             coupling[i, rhs_points[k]] -= rhs_values[k]

@@ -6,14 +6,17 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.tasks.arrays import Flags, Floats, Sparse
-from gridhedge.tasks.operators.barrier import Barrier, Iterate, Linearised, advance, corrected, products, steepest
+from gridhedge.tasks.operators.barrier import Aim, Barrier, Falls, Iterate, Linearised, advance, step_lengths
 from gridhedge.tasks.operators.block import EXACT, Block, Future, Solution
+from gridhedge.tasks.operators.skyline import kernel
 
 _MOST_STEPS = 200
 _PATIENCE = 4
 # What is still accepted, relative to the cost, when rounding stops progress short of the tolerance.
 _STALLED = 1e-7
 _FEASIBLE = 1e-8
+# Without it, large stores drown the other columns in rounding, and the dispatch never becomes feasible.
+_PROXIMITY = 1e-9
 
 
 class Banded:
@@ -51,7 +54,9 @@ def _with_future(
     lowest -= unit * (room.sum() + 1)
     own = sp.csc_array((matrix.values, matrix.indices, matrix.starts), shape=(len(rhs), len(cost)))
     rows, places = np.indices(future.slope.shape)
-    levels = sp.csc_array((-future.slope.ravel() / unit, (rows.ravel(), block.exits[places.ravel()])), (cuts, len(cost)))
+    levels = sp.csc_array(
+        (-future.slope.ravel() / unit, (rows.ravel(), block.exits[places.ravel()])), (cuts, len(cost))
+    )
     members = sp.csc_array((np.ones(cuts), (np.arange(cuts), future.group)), shape=(cuts, groups))
     whole = sp.block_array([[own, None, None], [levels, members, -sp.eye_array(cuts)]], format="csc")
     return (
@@ -70,11 +75,12 @@ def _mehrotra(
     barrier = Barrier.of(matrix, cost, rhs, upper, border)
     rhs, upper = rhs[barrier.rows], upper[barrier.columns[: barrier.bounded]]
     at = barrier.first_iterate(upper)
+    falls = Falls.like(at)
     # A cost of zero still needs a yardstick.
     least_scale = 1e-4 * barrier.power * barrier.price * len(rhs)
     best, best_gap, waited = None, np.inf, 0
     for _ in range(_MOST_STEPS):
-        state = barrier.linearise(at, rhs, upper)
+        state = barrier.linearise(at, rhs, upper, _PROXIMITY)
         objective = barrier.cost @ at.primal[: len(barrier.cost)]
         scale = max(abs(objective), least_scale)
         gap = objective - _dual_bound(at, state, rhs, upper)
@@ -87,30 +93,37 @@ def _mehrotra(
         waited += best is not None and best_gap <= _STALLED * scale
         if waited > _PATIENCE or not np.isfinite(gap) or not len(at.primal):
             break
-        at = _step(barrier, at, state)
+        at = _step(barrier, at, state, falls)
     if best is None or best_gap > max(tolerance, _STALLED * scale):
         return None
     return barrier.restore(best, len(cost))
 
 
 def _dual_bound(at: Iterate, state: Linearised, rhs: Floats, upper: Floats) -> float:
-    losses = np.minimum(state.reduced_cost, 0)
-    return rhs @ at.y + losses[: len(upper)] @ upper + losses[len(upper) :] @ at.primal[len(upper) : len(losses)]
+    return rhs @ at.y + _losses(state.reduced_cost, upper, at.primal)
 
 
-def _step(barrier: Barrier, at: Iterate, state: Linearised) -> Iterate:
-    affine = barrier.direction(at, state, np.zeros(len(at.primal)))
-    a, b = _lengths(at, affine, 1.0)
-    terms = products(at.primal, at.dual, affine.primal, affine.dual)
+@kernel
+def _losses(reduced: Floats, upper: Floats, x: Floats) -> float:
+    """What negative reduced costs take from the bound. A column without a bound counts at its value."""
+    total = 0.0
+    for j in range(len(upper)):
+        total += min(reduced[j], 0.0) * upper[j]
+    for j in range(len(upper), len(reduced)):
+        total += min(reduced[j], 0.0) * x[j]
+    return total
+
+
+def _step(barrier: Barrier, at: Iterate, state: Linearised, falls: Falls) -> Iterate:
+    second_order, terms = barrier.predict(at, state, falls)
+    a, b = step_lengths([falls.steepest()], 1.0)
     centring = max(terms @ (1, a, b, a * b) / terms[0], 0) ** 2
-    target = corrected(centring * terms[0] / len(at.primal), min(1.0, 3 * min(a, b)), affine.primal * affine.dual)
-    step = barrier.direction(at, state, target)
-    a, b = _lengths(at, step, 0.995)
-    return Iterate(advance(at.primal, step.primal, a, 0.0), advance(at.dual, step.dual, b, 0.0), at.y + b * step.y)
-
-
-def _lengths(at: Iterate, step: Iterate, reach: float) -> tuple[float, float]:
-    return (
-        reach / max(steepest(at.primal, step.primal), reach),
-        reach / max(steepest(at.dual, step.dual), reach),
+    step = barrier.direction(
+        at, state, Aim(centring * terms[0] / len(at.primal), min(1.0, 3 * min(a, b)), second_order), falls
     )
+    a, b = step_lengths([falls.steepest()], 0.995)
+    primal, dual = (
+        advance(at.primal, step.primal, a, 0.0, step.primal),
+        advance(at.dual, step.dual, b, 0.0, step.dual),
+    )
+    return Iterate(primal, dual, at.y + b * step.y)

@@ -1,16 +1,18 @@
 """The linear algebra of a primal-dual interior-point step on a banded program.
 
 The program is: minimise c'x subject to Ax = b and x + s = u, with x, s >= 0 and multipliers y, z, w.
+The kernels are bound by memory, so each does all it can in one pass, and what only steers is in single precision.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from gridhedge.tasks.arrays import Flags, Floats, Ints, Sparse
+from gridhedge.tasks.arrays import Flags, Floats, Ints, Singles, Sparse
 from gridhedge.tasks.operators.skyline import Factor, envelope, factorise, kernel
 
 
@@ -20,6 +22,51 @@ class Iterate(NamedTuple):
     primal: Floats
     dual: Floats
     y: Floats
+
+
+class Aim(NamedTuple):
+    """Mehrotra's target for each product of partners: ``centre - damping * second_order``."""
+
+    centre: float
+    damping: float
+    second_order: Singles
+
+
+AFFINE = Aim(0.0, 0.0, np.zeros(0, np.float32))
+
+
+class Falls(NamedTuple):
+    """The share of its value that each entry loses in a full step."""
+
+    primal: Singles
+    dual: Singles
+
+    @classmethod
+    def like(cls, at: Iterate) -> Falls:
+        return cls(*np.empty((2, len(at.primal)), np.float32))
+
+    def steepest(self, ignored: float = 0.0) -> tuple[float, float]:
+        """The greatest falls, but for a share of the entries."""
+        return _greatest(self.primal, int(ignored * len(self.primal))), _greatest(
+            self.dual, int(ignored * len(self.dual))
+        )
+
+
+def _greatest(falls: Singles, skipped: int) -> float:
+    if skipped:
+        # A sample gives a threshold that leaves few entries to sort.
+        sample = falls[::61]
+        rank = min(skipped // 20 + 10, len(sample))
+        steep = falls[falls >= np.partition(sample, -rank)[-rank]]
+        steep = steep if len(steep) > skipped else falls
+        return float(np.partition(steep, -skipped - 1)[-skipped - 1])
+    return float(falls.max())
+
+
+def step_lengths(falls: Sequence[tuple[float, float]], reach: float) -> tuple[float, float]:
+    """The primal and the dual length, at most 1, that go ``reach`` of the way to the nearest boundary."""
+    a, b = reach / np.maximum(np.max(falls, axis=0), reach)
+    return float(a), float(b)
 
 
 @dataclass(frozen=True)
@@ -62,7 +109,9 @@ class Barrier:
         ends = envelope(kept, len(rows) - width)
         power = float(np.median(abs(rhs[rhs != 0]))) if rhs.any() else 1.0
         price = float(abs(cost[columns]).max(initial=0)) or 1.0
-        return cls(kept, cost[columns], columns.astype(np.uint32), len(bounded), rows, width, ends, power, price)
+        return cls(
+            kept, cost[columns], columns.astype(np.uint32), len(bounded), rows, width, ends, power, price
+        )
 
     def first_iterate(self, upper: Floats) -> Iterate:
         """Every column in the middle of its range, and all equally far from complementarity."""
@@ -70,22 +119,35 @@ class Barrier:
         primal = np.concatenate([x, np.full(len(self.cost) - self.bounded, 0.1 * self.power), upper - x])
         return Iterate(primal, _FIRST_PRODUCT * self.power * self.price / primal, np.zeros(len(self.rows)))
 
-    def linearise(self, at: Iterate, rhs: Floats, upper: Floats) -> Linearised:
+    def linearise(self, at: Iterate, rhs: Floats, upper: Floats, proximity: float) -> Linearised:
+        """``proximity`` is a slight pull towards the current point, which bounds D."""
         residual = rhs.copy()
         scatter(*self.matrix, at.primal, -1.0, residual)
-        scaling, bound_residual = _scaling(at.primal, at.dual, upper, _PROXIMITY * self.price / self.power)
-        reduced = gather(*self.matrix, at.y, -1.0, self.cost)
+        scaling, bound_residual = _scaling(at.primal, at.dual, upper, proximity * self.price / self.power)
+        reduced = _reduced(*self.matrix, at.y, self.cost)
         factor = factorise(self.matrix, scaling, self.ends, self.border)
         return Linearised(residual, bound_residual, reduced, scaling, factor)
 
-    def direction(self, at: Iterate, state: Linearised, target: Floats) -> Iterate:
-        """The Newton step towards feasibility and ``primal * dual == target``."""
-        pull = _pull(at.primal, at.dual, target, state.reduced_cost, state.bound_residual, state.scaling)
+    def primal_step(self, at: Iterate, state: Linearised, aim: Aim) -> tuple[Floats, Floats]:
+        """The Newton step towards feasibility and the aim: an array with the step in x at its front, and dy."""
+        step = _pull(at.primal, at.dual, *aim, state.reduced_cost, state.bound_residual, state.scaling)
         dy = state.row_residual.copy()
-        scatter(*self.matrix, pull, -1.0, dy)
+        scatter(*self.matrix, step, -1.0, dy)
         state.factor.solve(dy)
-        priced = gather(*self.matrix, dy, 1.0, np.zeros(0))
-        return Iterate(*_complete(at.primal, at.dual, target, priced, pull, state.bound_residual, state.scaling), dy)
+        _follow_prices(*self.matrix, dy, state.scaling, step)
+        return step, dy
+
+    def predict(self, at: Iterate, state: Linearised, falls: Falls) -> tuple[Floats, Floats]:
+        """The affine step's second-order terms, and the complementarity's coefficients of 1, a, b and ab
+        after step lengths a and b. The step's falls are recorded in ``falls``."""
+        step, _ = self.primal_step(at, state, AFFINE)
+        _slack_step(step, state.bound_residual)
+        return _predict(at.primal, at.dual, step, *falls)
+
+    def direction(self, at: Iterate, state: Linearised, aim: Aim, falls: Falls) -> Iterate:
+        step, dy = self.primal_step(at, state, aim)
+        _slack_step(step, state.bound_residual)
+        return Iterate(step, _dual_step(at.primal, at.dual, *aim, step, *falls), dy)
 
     def restore(self, at: Iterate, columns: int) -> tuple[Floats, Floats]:
         """x and y in their original order."""
@@ -96,8 +158,6 @@ class Barrier:
 
 _FIRST_PRODUCT = 0.05
 _FARTHEST = 10.0
-# A slight pull towards the current point bounds D. Without it, large stores drown the other columns.
-_PROXIMITY = 1e-9
 
 
 @kernel
@@ -126,17 +186,29 @@ def scatter(starts: Ints, indices: Ints, values: Floats, x: Floats, sign: float,
 
 
 @kernel
-def gather(starts: Ints, indices: Ints, values: Floats, y: Floats, sign: float, base: Floats) -> Floats:
-    """``sign`` times the product of each line with ``y``, plus ``base`` unless that is empty."""
-    out = np.empty(len(starts) - 1)
+def _reduced(starts: Ints, indices: Ints, values: Floats, y: Floats, cost: Floats) -> Floats:
+    out = np.empty(len(cost))
     k = starts[0]
     for j in range(len(out)):
+        total = cost[j]
+        while k < starts[j + 1]:
+            total -= values[k] * y[indices[k]]
+            k += np.uint32(1)
+        out[j] = total
+    return out
+
+
+@kernel
+def _follow_prices(
+    starts: Ints, indices: Ints, values: Floats, dy: Floats, scaling: Floats, step: Floats
+) -> None:
+    k = starts[0]
+    for j in range(len(scaling)):
         total = 0.0
         while k < starts[j + 1]:
-            total += values[k] * y[indices[k]]
+            total += values[k] * dy[indices[k]]
             k += np.uint32(1)
-        out[j] = sign * total + (base[j] if len(base) else 0.0)
-    return out
+        step[j] += scaling[j] * total
 
 
 @kernel
@@ -154,65 +226,79 @@ def _scaling(primal: Floats, dual: Floats, upper: Floats, proximity: float) -> t
 
 
 @kernel
-def _pull(primal: Floats, dual: Floats, target: Floats, reduced: Floats, residual: Floats, scaling: Floats) -> Floats:
+def _pull(
+    primal: Floats,
+    dual: Floats,
+    centre: float,
+    damping: float,
+    second: Singles,
+    reduced: Floats,
+    residual: Floats,
+    scaling: Floats,
+) -> Floats:
     """The step in x if the prices stayed as they are."""
     count, bounded = len(reduced), len(residual)
-    s, w, aim = primal[count:], dual[count:], target[count:]
-    pull = np.empty(count)
-    for j in range(bounded):
-        pull[j] = scaling[j] * (target[j] / primal[j] - (aim[j] - w[j] * residual[j]) / s[j] - reduced[j])
-    for j in range(bounded, count):
-        pull[j] = scaling[j] * (target[j] / primal[j] - reduced[j])
-    return pull
+    s, w, second_s = primal[count:], dual[count:], second[count:]
+    step = np.empty(len(primal))
+    if len(second):
+        for j in range(bounded):
+            slack = (centre - damping * second_s[j] - w[j] * residual[j]) / s[j]
+            step[j] = scaling[j] * ((centre - damping * second[j]) / primal[j] - slack - reduced[j])
+        for j in range(bounded, count):
+            step[j] = scaling[j] * ((centre - damping * second[j]) / primal[j] - reduced[j])
+    else:
+        for j in range(bounded):
+            step[j] = scaling[j] * (w[j] * residual[j] / s[j] - reduced[j])
+        for j in range(bounded, count):
+            step[j] = -scaling[j] * reduced[j]
+    return step
 
 
 @kernel
-def _complete(
-    primal: Floats, dual: Floats, target: Floats, priced: Floats, pull: Floats, residual: Floats, scaling: Floats
-) -> tuple[Floats, Floats]:
-    step, dual_step = np.empty(len(primal)), np.empty(len(primal))
-    slack_step = step[len(pull) :]
-    for j in range(len(pull)):
-        step[j] = pull[j] + scaling[j] * priced[j]
+def _slack_step(step: Floats, residual: Floats) -> None:
+    slack = step[len(step) - len(residual) :]
     for j in range(len(residual)):
-        slack_step[j] = residual[j] - step[j]
+        slack[j] = residual[j] - step[j]
+
+
+@kernel
+def _predict(
+    primal: Floats, dual: Floats, step: Floats, falls: Singles, dual_falls: Singles
+) -> tuple[Singles, Floats]:
+    second = np.empty(len(primal), np.float32)
+    now = by_primal = by_both = 0.0
     for j in range(len(primal)):
-        dual_step[j] = (target[j] - dual[j] * step[j]) / primal[j] - dual[j]
-    return step, dual_step
+        share, product = step[j] / primal[j], primal[j] * dual[j]
+        falls[j], dual_falls[j] = -share, 1 + share
+        second[j] = term = -product * share * (1 + share)
+        now += product
+        by_primal += product * share
+        by_both += term
+    return second, np.array([now, by_primal, -now - by_primal, by_both])
 
 
 @kernel
-def steepest(values: Floats, steps: Floats) -> float:
-    """The largest share of its value that any entry loses in a full step."""
-    worst = 0.0
-    for j in range(len(values)):
-        if steps[j] < -worst * values[j]:
-            worst = -steps[j] / values[j]
-    return worst
+def _dual_step(
+    primal: Floats,
+    dual: Floats,
+    centre: float,
+    damping: float,
+    second: Singles,
+    step: Floats,
+    falls: Singles,
+    dual_falls: Singles,
+) -> Floats:
+    dual_step = np.empty(len(primal))
+    for j in range(len(primal)):
+        share = step[j] / primal[j]
+        fall = 1 + share - (centre - damping * second[j]) / (primal[j] * dual[j])
+        falls[j], dual_falls[j], dual_step[j] = -share, fall, -fall * dual[j]
+    return dual_step
 
 
 @kernel
-def corrected(target: float, damping: float, second_order: Floats) -> Floats:
-    """The target of Mehrotra's corrector."""
-    return target - damping * second_order
-
-
-@kernel
-def advance(values: Floats, steps: Floats, length: float, floor: float) -> Floats:
+def advance(values: Floats, steps: Floats, length: float, floor: float, out: Floats) -> Floats:
     """A step in which no entry falls below ``floor`` times its value."""
-    moved = np.empty(len(values))
     for j in range(len(values)):
-        moved[j] = max(values[j] + length * steps[j], floor * values[j])
-    return moved
-
-
-@kernel
-def products(primal: Floats, dual: Floats, primal_step: Floats, dual_step: Floats) -> Floats:
-    """The coefficients of 1, a, b and ab in the complementarity after step lengths a and b."""
-    now = by_primal = by_dual = by_both = 0.0
-    for j in range(len(primal)):
-        now += primal[j] * dual[j]
-        by_primal += primal_step[j] * dual[j]
-        by_dual += primal[j] * dual_step[j]
-        by_both += primal_step[j] * dual_step[j]
-    return np.array([now, by_primal, by_dual, by_both])
+        out[j] = max(values[j] + length * steps[j], floor * values[j])
+    return out

@@ -56,7 +56,11 @@ def envelope(matrix: Sparse, banded: int) -> Ints:
 
 
 def factorise(matrix: Sparse, scaling: Floats, ends: Ints, border: int) -> Factor:
-    band, fringe, square = np.zeros(int(ends[-1])), np.zeros((len(ends) - 1, border)), np.zeros((border, border))
+    band, fringe, square = (
+        np.zeros(int(ends[-1])),
+        np.zeros((len(ends) - 1, border)),
+        np.zeros((border, border)),
+    )
     _assemble(*matrix, scaling, ends, band, fringe, square)
     _cholesky(ends, band, band[ends[1:] - 1])
     diagonal = square.diagonal().copy()
@@ -84,7 +88,14 @@ def _widths(starts: Ints, rows: Ints, banded: int) -> Ints:
 
 @kernel
 def _assemble(
-    starts: Ints, rows: Ints, values: Floats, scaling: Floats, ends: Ints, band: Floats, fringe: Floats, square: Floats
+    starts: Ints,
+    rows: Ints,
+    values: Floats,
+    scaling: Floats,
+    ends: Ints,
+    band: Floats,
+    fringe: Floats,
+    square: Floats,
 ) -> None:
     banded, one = np.uint64(len(fringe)), np.uint64(1)
     for j in range(len(scaling)):

@@ -31,7 +31,9 @@ class Layer:
     place: Ints
 
 
-def spread(stages: Stages, ahead: Any, width: int | None, request: Request) -> tuple[list[Any], list[Any], list[Any]]:
+def spread(
+    stages: Stages, ahead: Any, width: int | None, request: Request
+) -> tuple[list[Any], list[Any], list[Any]]:
     """For each stage its incoming states and its ``Solves``, and for all but the last its ``Layer``."""
     states, solves, layers = [stages.call(empty_levels, stages.system, 1)], [], []
     for t in range(stages.count):
@@ -60,7 +62,9 @@ def thin(solves: Solves, width: int | None) -> Layer:
 
 
 def price_lattice(system: System, solves: Sequence[Solves], layers: Sequence[Layer]) -> Price:
-    return Price.of(_probabilities(system, solves, layers), [s.cost for s in solves], [s.ledger for s in solves])
+    return Price.of(
+        _probabilities(system, solves, layers), [s.cost for s in solves], [s.ledger for s in solves]
+    )
 
 
 def _probabilities(system: System, solves: Sequence[Solves], layers: Sequence[Layer]) -> list[Floats]:

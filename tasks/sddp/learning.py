@@ -27,7 +27,11 @@ class Learnt:
 
 
 def merge_passes(
-    system: System, policy: Policy, lanes: Sequence[Sequence[Sequence[Lesson]]], capacity: Floats, select: bool
+    system: System,
+    policy: Policy,
+    lanes: Sequence[Sequence[Sequence[Lesson]]],
+    capacity: Floats,
+    select: bool,
 ) -> Verdict:
     passes = [lessons for lane in lanes for lessons in lane]
     pools, gained, odds = [], [], []
@@ -38,4 +42,6 @@ def merge_passes(
         pools.append(pool.selected() if select else pool)
         odds.append([known for lesson in lessons for known in Odds.of(system, lesson, capacity)])
     solves = sum(len(lesson.solves.cost) for lessons in passes for lesson in lessons)
-    return replace(judge_passes(system, passes, capacity), memory=Learnt(tuple(pools), Cuts.join(gained), odds, solves))
+    return replace(
+        judge_passes(system, passes, capacity), memory=Learnt(tuple(pools), Cuts.join(gained), odds, solves)
+    )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from enum import IntEnum
 from operator import getitem
 from typing import Any, Protocol
 
@@ -26,7 +27,9 @@ class Stages(Protocol):
 
     def call(self, function: Callable[..., Any], *args: Any) -> Any: ...
 
-    def solve(self, stage: int, states: Any, outlook: Any, request: Request, draws: Ints | None = None) -> Any:
+    def solve(
+        self, stage: int, states: Any, outlook: Any, request: Request, draws: Ints | None = None
+    ) -> Any:
         """The ``Solves`` of a stage from each state, under all outcomes or under those drawn."""
 
 
@@ -41,7 +44,9 @@ class InOneTask:
     def call(self, function: Callable[..., Any], *args: Any) -> Any:
         return function(*args)
 
-    def solve(self, stage: int, states: Any, outlook: Any, request: Request, draws: Ints | None = None) -> Solves:
+    def solve(
+        self, stage: int, states: Any, outlook: Any, request: Request, draws: Ints | None = None
+    ) -> Solves:
         place = (self.system, self._blocks, stage, self.capacity)
         return merge([solve_stage(*place, states, outlook, request, draws, operator=self._operators[stage])])
 
@@ -59,11 +64,20 @@ class Lesson:
         return cuts if multicut else cuts.expected(system, self.solves.state)
 
 
+class Purpose(IntEnum):
+    """Part of every seed, so that no path which trained a policy also judges it."""
+
+    TRAINING = 0
+    PRICING = 1
+    EVALUATION = 2
+    FORESIGHT = 3
+
+
 def draw_paths(system: System, count: int, *seed: int) -> Ints:
     """Outcomes by path and stage. The same seed gives the same paths wherever it is used."""
     return np.column_stack(
         [
-            np.random.default_rng([*seed, t]).choice(len(stage.outcomes), count, p=stage.probabilities)
+            np.random.default_rng([t + 1, *seed]).choice(len(stage.outcomes), count, p=stage.probabilities)
             for t, stage in enumerate(system.stages)
         ]
     )
@@ -85,7 +99,9 @@ def train(stages: Stages, ahead: Any, paths: Ints, request: Request) -> list[Any
     return backward(stages, ahead, states, request)
 
 
-def backward(stages: Stages, ahead: Any, states: Sequence[Any], request: Request, last: Any = None) -> list[Any]:
+def backward(
+    stages: Stages, ahead: Any, states: Sequence[Any], request: Request, last: Any = None
+) -> list[Any]:
     """A ``Lesson`` for each stage. Each stage already uses the cuts that the next has just gained.
 
     The last stage has no future, so its solves from a forward pass may be given as ``last``.
@@ -112,7 +128,9 @@ def show(stages: Stages, system: System, ahead: Any, operator: str) -> list[Any]
             states = stages.call(getitem, stages.call(getattr, results[-1], "exits"), before)
         else:
             states = stages.call(empty_levels, stages.system, len(outcomes))
-        results.append(stages.solve(t, states, stages.call(getitem, ahead, t), Request(operator, series=True), outcomes))
+        results.append(
+            stages.solve(t, states, stages.call(getitem, ahead, t), Request(operator, series=True), outcomes)
+        )
     return results
 
 

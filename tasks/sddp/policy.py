@@ -73,7 +73,10 @@ class Pool(Weighed):
         cuts = self.cuts
         by_level = cuts.constant + self.levels @ cuts.level_in.T
         keep = np.zeros(len(cuts), bool)
-        for heights in (by_level + self.capacity @ cuts.capacity.T, by_level + cuts.capacity @ self.capacity[-1]):
+        for heights in (
+            by_level + self.capacity @ cuts.capacity.T,
+            by_level + cuts.capacity @ self.capacity[-1],
+        ):
             if cuts.outcome[0] == EXPECTED:
                 keep[heights.argmax(axis=1)] = True
                 continue

@@ -16,6 +16,7 @@ from gridhedge.tasks.sddp.passes import Lesson
 from gridhedge.tasks.sddp.policy import Outlook, Policy
 
 CONFIDENCE = 0.95
+_LEAST_FOR_REGRESSION = 30
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,11 @@ class Odds:
     def of(cls, system: System, lesson: Lesson, capacity: Floats) -> list[Odds]:
         cuts, solves = lesson.solves.future_cuts, lesson.solves
         assert cuts is not None
-        cost = cuts.constant + cuts.capacity @ capacity.ravel() + (cuts.level_in * lesson.states[solves.state]).sum(1)
+        cost = (
+            cuts.constant
+            + cuts.capacity @ capacity.ravel()
+            + (cuts.level_in * lesson.states[solves.state]).sum(1)
+        )
         probability = system.stages[solves.stage[0]].probabilities
         own = [solves.state == i for i in range(len(lesson.states))]
         return [cls(s, cost[i] - probability @ cost[i], cuts.level_in[i]) for s, i in zip(lesson.states, own)]
@@ -46,18 +51,31 @@ class Sample:
 
     @classmethod
     def of(
-        cls, system: System, solves: Sequence[Solves], policy: Policy, odds: Sequence[Sequence[Odds]], capacity: Floats
+        cls,
+        system: System,
+        solves: Sequence[Solves],
+        policy: Policy,
+        odds: Sequence[Sequence[Odds]],
+        capacity: Floats,
     ) -> Sample:
         states = np.zeros_like(solves[0].exits)
         total = np.zeros(len(states))
         for stage, own, pool, known in zip(system.stages, solves, policy, odds):
-            total += luck(known, Outlook.of(system, pool.cuts, capacity), stage.probabilities, states, own.outcome)
+            total += luck(
+                known, Outlook.of(system, pool.cuts, capacity), stage.probabilities, states, own.outcome
+            )
             states = own.exits
         return cls(np.array([own.cost for own in solves]), np.array([own.ledger for own in solves]), total)
 
+    def steadied(self) -> Floats:
+        """Each path's cost less what its luck explains. Their mean is the price."""
+        total, centred = self.costs.sum(axis=0), self.luck - self.luck.mean()
+        return total - self.luck * (total @ centred / (centred @ centred) if _usable(self.luck) else 0)
+
     def price(self) -> Price:
-        weights, total = path_weights(self.luck), self.costs.sum(axis=0)
-        return Price(float(weights @ total), weights @ self.ledgers, "statistical", half_width(total, self.luck), len(total))
+        steadied = self.steadied()
+        ledger = path_weights(self.luck) @ self.ledgers
+        return Price(float(steadied.mean()), ledger, "statistical", half_width(steadied), len(steadied))
 
 
 def luck(odds: Sequence[Odds], outlook: Outlook, probability: Floats, states: Floats, draws: Ints) -> Floats:
@@ -68,7 +86,11 @@ def luck(odds: Sequence[Odds], outlook: Outlook, probability: Floats, states: Fl
     """
     guess = np.full((len(states), len(probability)), -np.inf)
     for known in odds:
-        np.maximum(guess, outlook.at(known.state)[0] + known.excess + (states - known.state) @ known.slope.T, out=guess)
+        np.maximum(
+            guess,
+            outlook.at(known.state)[0] + known.excess + (states - known.state) @ known.slope.T,
+            out=guess,
+        )
     return guess[np.arange(len(states)), draws] - guess @ probability if odds else np.zeros(len(states))
 
 
@@ -77,18 +99,16 @@ def path_weights(control: Floats) -> Floats:
 
     A weighted mean is then the regression estimate, for the cost and for each part of it alike.
     """
-    centred = control - control.mean()
-    spread = centred @ centred
-    even = np.full(len(control), 1 / len(control))
-    return even - control.mean() * centred / spread if spread > 0 and len(control) >= 30 else even
+    centred, even = control - control.mean(), np.full(len(control), 1 / len(control))
+    return even - control.mean() * centred / (centred @ centred) if _usable(control) else even
 
 
-def half_width(values: Floats, controls: Floats) -> float:
-    """Of the confidence interval of a mean that is adjusted by some controls, one in each column."""
-    terms = np.column_stack([np.ones(len(values)), controls])[:, : None if len(values) >= 30 else 1]
-    terms = terms / np.maximum(abs(terms).max(axis=0), 1e-300)
-    fit, _, rank, _ = np.linalg.lstsq(terms, values)
-    residual, freedom = values - terms @ fit, len(values) - rank
-    if freedom < 1:
-        return np.inf
-    return float(stdtrit(freedom, (1 + CONFIDENCE) / 2) * np.sqrt(residual @ residual / freedom / len(values)))
+def _usable(control: Floats) -> bool:
+    return len(control) >= _LEAST_FOR_REGRESSION and np.ptp(control) > 1e-9 * abs(control).max()
+
+
+def half_width(values: Floats) -> float:
+    """Of the confidence interval of their mean. One degree of freedom is left for the regression."""
+    freedom = len(values) - 1 - (len(values) >= _LEAST_FOR_REGRESSION)
+    variance = ((values - values.mean()) ** 2).sum() / freedom
+    return float(stdtrit(freedom, (1 + CONFIDENCE) / 2) * np.sqrt(variance / len(values)))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 from gridhedge.tasks.master.problem import Master
-from gridhedge.tasks.stabilisers.base import Proposal, Position, Stabiliser, Step, parameter
+from gridhedge.tasks.stabilisers.base import Position, Proposal, Stabiliser, Step, parameter
 from gridhedge.tasks.stabilisers.conic import solve_near
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from gridhedge.tasks.highs import solve
 from gridhedge.tasks.master.problem import Master
-from gridhedge.tasks.stabilisers.base import Proposal, Position, Stabiliser, Step, parameter
+from gridhedge.tasks.stabilisers.base import Position, Proposal, Stabiliser, Step, parameter
 from gridhedge.tasks.stabilisers.conic import solve_near
 
 
@@ -48,7 +48,9 @@ class TrustRegion(Stabiliser):
 
     def propose(self, master: Master, position: Position) -> Proposal | None:
         space = master.space
-        return solve_near(master.program, space, position.decisions(space), radius=self.psi * position.size(space, 1))
+        return solve_near(
+            master.program, space, position.decisions(space), radius=self.psi * position.size(space, 1)
+        )
 
     def after(self, step: Step) -> Self:
         modelled = step.upper + max(step.achieved, 0) - step.predicted

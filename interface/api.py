@@ -1,0 +1,190 @@
+"""The Python twins of the commands. Heavy modules are imported late, while the workers start."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from gridhedge import folders
+from gridhedge.cases.consistency import require_supported, unsupported
+from gridhedge.cases.examples import make_example
+from gridhedge.cases.model import Case
+from gridhedge.cases.problems import CaseError, Problem
+from gridhedge.cases.reading import read_case
+from gridhedge.cases.writing import require_vacant, write_case
+from gridhedge.pipeline.events import Listener, Notice
+from gridhedge.pipeline.options import EVALUATE_OPTIONS, REDUCE_OPTIONS, Options
+
+if TYPE_CHECKING:
+    from gridhedge.evaluation import Evaluation
+    from gridhedge.pipeline.graphs import Clock, Runner
+    from gridhedge.results import Result
+
+Place = str | PathLike[str]
+Overrides = Mapping[str, object] | None
+
+
+def run(
+    case: Place,
+    *,
+    out: Place | None = None,
+    overwrite: bool = False,
+    overrides: Overrides = None,
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool = False,
+    **options: Any,
+) -> Result:
+    """Find the plan of least expected cost, and write the results to a folder.
+
+    Parameters
+    ----------
+    case
+        The case folder.
+    out, overwrite
+        The result folder, by default a new one in ``outputs``, and whether to replace results in it.
+    overrides
+        Values for keys of ``case.yaml`` and for cells named ``table.name.column``.
+    workers, client
+        The size of the local cluster (0 computes in this process), or your own Dask client.
+    progress
+        Draw the bounds on standard error. Otherwise they go to the logger ``gridhedge``.
+    **options
+        The options of ``gridhedge run``, with underscores: ``gap``, ``time_limit``, ``method`` and so on.
+
+    Raises
+    ------
+    InputError
+        The case is faulty (``CaseError``) or infeasible, or an option is wrong.
+    SolveError
+        A solve failed in every way. The run so far is kept.
+    """
+    settings = Options.of(options)
+    model = _solvable(case, overrides)
+    folder = folders.result_folder(out, model.settings.name, overwrite=overwrite)
+    alone = settings.method == "monolith"
+    with _computing(model, settings, workers, client, progress, alone=alone) as context:
+        from gridhedge.running import run_case
+
+        return run_case(model, folder, settings, *context, {"workers": workers, "overrides": overrides or {}})
+
+
+def evaluate(
+    case: Place,
+    plans: Place | pd.DataFrame | Sequence[Place | pd.DataFrame],
+    *,
+    value_of_information: bool = False,
+    retrain: bool = False,
+    out: Place | None = None,
+    overwrite: bool = False,
+    overrides: Overrides = None,
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool = False,
+    **options: Any,
+) -> Evaluation:
+    """Operate fixed plans in the same futures, and report what each costs.
+
+    Parameters
+    ----------
+    plans
+        One or more of: a ``plan.csv``, the folder of a run, a table like ``Result.plan``.
+    value_of_information
+        Also find the value of the stochastic solution and of perfect information.
+    retrain
+        Train the operating policy anew, even if the plan's run holds one for this case.
+    **options
+        ``samples``, ``seed``, ``operator``, ``cuts``, and ``gap``, ``time_limit`` and ``max_iterations``
+        for the training of each policy.
+
+    The other parameters are those of ``run``.
+    """
+    settings = Options.of(options, EVALUATE_OPTIONS)
+    model = _solvable(case, overrides)
+    folder = folders.result_folder(out, f"{model.settings.name}-evaluation", overwrite=overwrite)
+    given = [plans] if isinstance(plans, str | PathLike | pd.DataFrame) else list(plans)
+    with _computing(model, settings, workers, client, progress) as context:
+        from gridhedge.evaluation import evaluate_plans
+
+        extra = {"workers": workers, "overrides": overrides or {}}
+        return evaluate_plans(model, given, folder, settings, *context, extra, value_of_information, retrain)
+
+
+def reduce(
+    case: Place,
+    *,
+    keep: int,
+    out: Place,
+    resolution: float | None = None,
+    overrides: Overrides = None,
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool = False,
+    **options: Any,
+) -> pd.DataFrame:
+    """Write a case with ``keep`` representative scenarios to ``out``, and return which stands for which.
+
+    ``resolution`` averages the steps to that many hours for the comparison only. ``options`` may set
+    ``gap`` and ``operator`` for its solves. The other parameters are those of ``run``.
+    """
+    settings = Options.of(options, REDUCE_OPTIONS)
+    model = _solvable(case, overrides)
+    require_vacant(Path(out))
+    with _computing(model, settings, workers, client, progress) as context:
+        from gridhedge.pipeline.reduction import reduce_case
+
+        reduced, table = reduce_case(model, keep, resolution, settings, *context)
+    write_case(reduced, Path(out))
+    return table
+
+
+def check(case: Place, *, overrides: Overrides = None) -> pd.DataFrame:
+    """Everything that is wrong with a case, a row each. It is sound if no ``severity`` is ``error``."""
+    found: list[tuple[str, Problem]]
+    try:
+        model = read_case(case, overrides)
+        found = [("note", problem) for problem in (*model.notes, *unsupported(model))]
+    except CaseError as error:
+        found = [("error", problem) for problem in error.problems]
+    rows = [(severity, p.file, p.row, p.column, p.message) for severity, p in found]
+    return pd.DataFrame(rows, columns=["severity", "file", "row", "column", "message"]).astype(
+        {"row": "Int64"}
+    )
+
+
+def example(name: str, *, out: Place | None = None) -> Path:
+    """Write a bundled case to ``out``, by default a folder of its name, and return that folder."""
+    folder = Path(name if out is None else out)
+    write_case(make_example(name), folder)
+    return folder
+
+
+def _solvable(case: Place, overrides: Overrides) -> Case:
+    model = read_case(case, overrides)
+    require_supported(model)
+    return model
+
+
+@contextmanager
+def _computing(
+    case: Case, options: Options, workers: int | None, client: Any, progress: bool, *, alone: bool = False
+) -> Iterator[tuple[Runner, Clock, Listener]]:
+    from gridhedge.computing import check_workers, interruptible, open_runner
+    from gridhedge.pipeline.graphs import Clock
+    from gridhedge.progress import display
+
+    check_workers(workers, client)
+    clock = Clock(options.time_limit)
+    with (
+        interruptible(clock),
+        display(progress) as show,
+        open_runner(*((0, None) if alone else (workers, client))) as runner,
+    ):
+        for note in case.notes:
+            show(Notice(f"Note: {note}", warning=True))
+        yield runner, clock, show

@@ -1,0 +1,137 @@
+"""Carries out ``evaluate``, and holds its result."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gridhedge import folders, statistics
+from gridhedge.cases.model import Case
+from gridhedge.cases.plans import read_decisions
+from gridhedge.cases.problems import Findings, InputError
+from gridhedge.pipeline.evaluation import Trained, operate_plan
+from gridhedge.pipeline.events import Listener, Notice
+from gridhedge.pipeline.graphs import Clock, Runner
+from gridhedge.pipeline.information import require_two_stage, value_of_information
+from gridhedge.pipeline.options import EVALUATE_OPTIONS, Options
+from gridhedge.pipeline.outcome import Outcome
+from gridhedge.pipeline.store import RunStore, read_policy
+from gridhedge.pipeline.workspace import Workspace
+from gridhedge.results import Result, store_operation, summarise, write_tables
+from gridhedge.tasks.formulation.decisions import plan_of
+from gridhedge.tasks.formulation.sizing import Plan
+from gridhedge.tasks.formulation.system import Key, System
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation(Result):
+    """What it shares with ``Result`` is of the first plan. The other tables have a column ``plan``."""
+
+    comparison: pd.DataFrame = field(repr=False)
+    years: pd.DataFrame = field(repr=False)
+    mean_prices: pd.DataFrame = field(repr=False)
+    levels: pd.DataFrame = field(repr=False)
+    paths: pd.DataFrame = field(repr=False)
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    label: str
+    plan: Plan
+    run: Path | None
+
+
+def evaluate_plans(
+    case: Case,
+    sources: Sequence[Any],
+    folder: Path,
+    options: Options,
+    runner: Runner,
+    clock: Clock,
+    show: Listener,
+    extra: Mapping[str, Any],
+    informed: bool,
+    retrain: bool,
+) -> Evaluation:
+    system = System(case)
+    candidates = _read_plans(system, sources, folder, show)
+    workspace = Workspace(system, options, runner, clock, show)
+    if informed:
+        require_two_stage(workspace)
+    results = [_operate(workspace, candidate, retrain) for candidate in candidates]
+    values = value_of_information(workspace) if informed else {}
+
+    first, trained = candidates[0], results[0]
+    status = next((own.status for own in results if own.status != "converged"), "converged")
+    operated = trained.operation(system.movable_capacity(first.plan))
+    outcome = Outcome(
+        status, first.plan, operated, system.plan_cost(first.plan) + trained.lower, trained.iterations
+    )
+    folders.prepare(folder)
+    with closing(RunStore(folder, system)) as store:
+        store_operation(store, system, outcome)
+
+    views = [statistics.View(system, c.label, c.plan, own) for c, own in zip(candidates, results)]
+    plans = [view.summary(views[0]) for view in views]
+    tables = {"comparison": statistics.comparison(plans)}
+    for name in ("years", "mean_prices", "levels", "paths"):
+        tables[name] = pd.concat([getattr(view, name)() for view in views], ignore_index=True)
+    for name, table in tables.items():
+        table.to_csv(folder / f"{name}.csv", index=False)
+
+    settings = {name: getattr(options, name) for name in EVALUATE_OPTIONS} | {
+        "operator": workspace.operator,
+        **extra,
+    }
+    summary = {k: v for k, v in plans[0].items() if not k.startswith("difference")}
+    summary |= summarise(system, outcome, settings, clock.seconds) | {"plans": plans}
+    summary |= (
+        {"value_of_information": {name: asdict(value) for name, value in values.items()}} if values else {}
+    )
+    return Evaluation(folder, summary, *write_tables(folder, system, outcome, summary), **tables)
+
+
+def _read_plans(system: System, sources: Sequence[Any], out: Path, show: Listener) -> list[_Candidate]:
+    if not sources:
+        raise InputError("Name at least one plan to evaluate.")
+    findings = Findings()
+    candidates: list[_Candidate] = []
+    for number, source in enumerate(sources, 1):
+        label, run = f"plan {number}", None
+        if not isinstance(source, pd.DataFrame):
+            source = Path(source) / "plan.csv" if Path(source).is_dir() else Path(source)
+            label, run = str(source), source.parent
+            if not source.exists():
+                findings.add(label, "there is no such file. Name a plan.csv, or the folder of a run.")
+                continue
+            if run.resolve() == out.resolve():
+                raise InputError(
+                    f"The results would replace the run that {label} is in. Name another folder with --out."
+                )
+        plan = plan_of(system, read_decisions(source, label, system.case, findings), label, findings)
+        taken = any(label == other.label for other in candidates)
+        candidates.append(_Candidate(f"{label} ({number})" if taken else label, plan, run))
+    findings.raise_any()
+    for note in findings.notes:
+        show(Notice(f"Note: {note}", warning=True))
+    return candidates
+
+
+def _operate(workspace: Workspace, candidate: _Candidate, retrain: bool) -> Trained:
+    system = workspace.system
+    policy = read_policy(candidate.run, system) if candidate.run and not retrain else None
+    workspace.emit(Notice(f"Operating {candidate.label}" + ", from its run's policy" * bool(policy) + "."))
+    trained = operate_plan(
+        workspace, system.movable_capacity(candidate.plan), policy, system.plan_cost(candidate.plan)
+    )
+    if len(trained.violated):
+        block = system.describe(Key(trained.violated.stage[0], trained.violated.outcome[0]))
+        raise InputError(
+            f"{candidate.label}: no dispatch keeps the CO2 limit in {block}. Change the plan or the limit."
+        )
+    return trained

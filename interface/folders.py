@@ -1,0 +1,59 @@
+"""Result folders: where they are, and that none is overwritten unasked."""
+
+from __future__ import annotations
+
+import json
+import math
+import re
+import shutil
+import time
+from collections.abc import Mapping
+from itertools import count
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from gridhedge.cases.problems import InputError
+from gridhedge.cases.writing import require_vacant
+
+_RESULTS = ("summary.json", "plan.csv", "costs.csv", "water_values.csv", "run.zarr")
+_EVALUATIONS = ("comparison.csv", "years.csv", "mean_prices.csv", "levels.csv", "paths.csv")
+
+
+def result_folder(out: str | PathLike[str] | None, name: str, *, overwrite: bool) -> Path:
+    """Check the folder that was named, or find a new one in ``outputs``. Nothing is changed yet."""
+    if out is None:
+        stem = (re.sub(r"[^\w.-]+", "-", name).strip(".-") or "run") + time.strftime("-%Y%m%d-%H%M%S")
+        folders = (Path("outputs", stem + f"-{number}" * (number > 1)) for number in count(1))
+        return next(folder for folder in folders if not folder.exists())
+    folder = Path(out)
+    if not overwrite or not folder.is_dir():
+        require_vacant(folder, "Name another with --out, or pass --overwrite")
+    return folder
+
+
+def prepare(folder: Path) -> None:
+    """Make the folder, and remove earlier results from it. Other files stay."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder} cannot be made: {error.strerror}. Name another with --out.") from None
+    for path in (folder / name for name in (*_RESULTS, *_EVALUATIONS)):
+        if path.is_dir():
+            shutil.rmtree(path)
+        path.unlink(missing_ok=True)
+
+
+def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
+    (folder / "summary.json").write_text(json.dumps(_plain(summary), indent=2) + "\n", encoding="utf-8")
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no infinity, so a bound that is not known yet is null."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    if hasattr(value, "tolist"):
+        return _plain(value.tolist())
+    return None if isinstance(value, float) and not math.isfinite(value) else value

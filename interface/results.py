@@ -1,0 +1,96 @@
+"""The result of a run, in memory and in its folder."""
+
+from __future__ import annotations
+
+import platform
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+import gridhedge
+from gridhedge import folders, tables
+from gridhedge.pipeline import datasets
+from gridhedge.pipeline.outcome import Outcome
+from gridhedge.pipeline.store import FORMAT, NAME, RunStore
+from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.master.bounds import relative_gap
+from gridhedge.tasks.sddp.sampling import CONFIDENCE
+
+_LIBRARIES = ("dask", "distributed", "highspy", "linopy", "numba", "numpy", "xarray", "zarr")
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The contents of ``summary.json``, ``plan.csv``, ``costs.csv`` and ``water_values.csv`` in ``folder``."""
+
+    folder: Path
+    summary: dict[str, Any] = field(repr=False)
+    plan: pd.DataFrame = field(repr=False)
+    costs: pd.DataFrame = field(repr=False)
+    water_values: pd.DataFrame = field(repr=False)
+
+    @property
+    def status(self) -> str:
+        return str(self.summary["status"])
+
+    @property
+    def objective(self) -> float:
+        return float(self.summary["objective"])
+
+    def dataset(self, group: str = "operation") -> xr.Dataset:
+        """A group of ``run.zarr``, read lazily."""
+        return xr.open_zarr(self.folder / NAME, group=group)
+
+
+def store_operation(store: RunStore, system: System, outcome: Outcome) -> None:
+    store.add("operation", datasets.operation(system, outcome.plan, outcome.operated.series))
+    if outcome.operated.policy:
+        store.add_policy(outcome.operated.policy)
+
+
+def summarise(
+    system: System, outcome: Outcome, settings: Mapping[str, Any], seconds: float
+) -> dict[str, Any]:
+    price = outcome.operated.price
+    objective = system.plan_cost(outcome.plan) + price.cost
+    upper = objective + price.half_width
+    # Rounding can put a proven bound a hair above a proven cost. A sample can really fall below it.
+    lower = min(outcome.lower, upper) if price.bound == "proven" else outcome.lower
+    sampled = {"half_width": price.half_width, "confidence": CONFIDENCE, "samples": price.samples}
+    versions = {"gridhedge": gridhedge.__version__, "python": platform.python_version()}
+    return {
+        "format": FORMAT,
+        "case": system.case.settings.name,
+        "status": outcome.status,
+        "objective": objective,
+        "lower_bound": float(lower),
+        "upper_bound": upper,
+        "gap": float(relative_gap(lower, upper)),
+        "bound": price.bound,
+        **(sampled if price.bound == "statistical" else {}),
+        **({"error": str(outcome.failure)} if outcome.failure else {}),
+        "iterations": outcome.iterations,
+        "seconds": round(seconds, 2),
+        "settings": dict(settings),
+        "versions": versions | {name: version(name) for name in _LIBRARIES},
+    }
+
+
+def write_tables(
+    folder: Path, system: System, outcome: Outcome, summary: Mapping[str, Any]
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """Write the plan, the costs, the water values and, last, the summary, and return the tables."""
+    plan = tables.plan_table(system, outcome.plan)
+    costs = tables.cost_table(system, outcome.plan, outcome.operated.price.ledger)
+    water = tables.water_table(system, outcome.operated.water_values)
+    plan.to_csv(folder / "plan.csv", index=False)
+    costs.to_csv(folder / "costs.csv", index=False)
+    if len(water):
+        water.to_csv(folder / "water_values.csv", index=False)
+    folders.write_summary(folder, summary)
+    return plan, costs, water

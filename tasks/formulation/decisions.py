@@ -1,0 +1,104 @@
+"""From a user's decisions to a plan, checked against the same equations that a run keeps."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import linopy
+import numpy as np
+
+from gridhedge.cases.plans import Decision
+from gridhedge.cases.problems import Findings
+from gridhedge.tasks.formulation.algebra import Arrays
+from gridhedge.tasks.formulation.investment import Investment
+from gridhedge.tasks.formulation.sizing import Plan
+from gridhedge.tasks.formulation.system import System
+
+# MW or MWh. It lets a plan through that was rounded to two decimals.
+_SLACK = 0.02
+
+
+def plan_of(system: System, decisions: Sequence[Decision], label: str, findings: Findings) -> Plan:
+    place = {(part.table, part.asset.name, part.energy): i for i, part in enumerate(system.parts)}
+    shape = (len(system.years), len(system.parts))
+    built, kept = np.zeros(shape), np.ones(shape)
+    cells = []
+    for row in sorted(decisions, key=lambda row: row.year):
+        y, power, energy = (
+            system.years.index(row.year),
+            place[row.table, row.name, False],
+            place.get((row.table, row.name, True)),
+        )
+        built[y, power] = row.built
+        kept[y:, power] = _kept(system, row, y, power, kept[y, power])
+        sized = energy is not None and getattr(system.parts[energy].asset, "duration", None) is None
+        if energy is not None:
+            built[y, energy], kept[y:, energy] = row.energy_built * sized, kept[y, power]
+        elif row.energy_built:
+            findings.add(label, "only storage has MWh to build. Set this to 0.", row.row, "energy_built")
+        for column, message in _faults(system, row, y, power, energy if sized else None, kept):
+            findings.add(label, message, row.row, column)
+        cells.append((row, y, power))
+
+    plan = Plan(built, np.maximum(kept, 0))
+    online = system.online(plan)
+    if differing := [
+        row for row, y, i in cells if row.capacity is not None and abs(row.capacity - online[y, i]) > 1
+    ]:
+        message = (
+            f"this and {len(differing) - 1} more differ from what built and retired give, and those decide."
+        )
+        findings.note(label, message, differing[0].row, "capacity")
+    for rule in _broken_limits(system, plan):
+        findings.add(label, f"the plan breaks a limit ({rule}). Change the plan or the limit.")
+    return plan
+
+
+def _kept(system: System, row: Decision, year: int, part: int, before: float) -> float:
+    existing = system.sizing["capacity"].values[year, part]
+    if not existing or not row.retired:
+        return before
+    return 0.0 if abs(before * existing - row.retired) <= _SLACK else before - row.retired / existing
+
+
+def _faults(
+    system: System, row: Decision, year: int, power: int, energy: int | None, kept: np.ndarray
+) -> Iterator[tuple[str, str]]:
+    sizing = system.sizing
+    for column, part, size in (("built", power, row.built), ("energy_built", energy, row.energy_built)):
+        if part is not None and size > (most := sizing.max_build.values[year, part]) + _SLACK:
+            yield column, f"{size:g} is more than may be built in {row.year}. Give at most {most:g}."
+    if (unit := sizing.unit_size.values[year, power]) and abs(
+        row.built - unit * round(row.built / unit)
+    ) > _SLACK:
+        yield "built", f"'{row.name}' is built in units of {unit:g} MW. Give a multiple."
+    left = sizing["capacity"].values[year, power] * (max(kept[year - 1, power], 0) if year else 1)
+    if row.retired > _SLACK and not sizing.retirable.values[year, power]:
+        yield "retired", f"'{row.name}' cannot be retired in {row.year}. Set this to 0."
+    elif row.retired > left + _SLACK:
+        yield (
+            "retired",
+            f"only {left:g} MW of the existing capacity are left in {row.year}. Give at most that.",
+        )
+    elif sizing.whole.values[power] and _SLACK < row.retired < left - _SLACK:
+        yield "retired", f"'{row.name}' retires whole. Give 0 or {left:g}."
+
+
+def _broken_limits(system: System, plan: Plan) -> Iterator[str]:
+    model = linopy.Model()
+    investment = Investment(model, system)
+    if not investment.labels:
+        return
+    arrays = Arrays(model, investment.cost)
+    program = arrays.program
+    x = np.zeros(len(program.cost))
+    x[arrays.columns("amount", "year", "part")], x[arrays.columns("share", "year", "part")] = (
+        plan.built,
+        plan.kept,
+    )
+    rows = program.matrix @ x
+    excess = np.maximum(program.row_lower - rows, rows - program.row_upper) - 1e-6 * abs(rows)
+    for name, label in investment.labels.items():
+        for where, row in np.ndenumerate(arrays.rows(name, "year", ...)):
+            if row >= 0 and excess[row] > 5 * _SLACK:
+                yield f"{label(*where)}, missed by {excess[row]:.6g}"
