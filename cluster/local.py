@@ -120,6 +120,8 @@ def local_cluster(workers: int) -> Iterator[LocalCluster]:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="gridhedge-")))
         # A task holds its worker for as long as a solve takes, which is no sign of death.
         stack.enter_context(dask.config.set({"distributed.scheduler.worker-ttl": None}))
+        # Copies of a block on several workers are needed again in the next iteration.
+        stack.enter_context(dask.config.set({"distributed.scheduler.active-memory-manager.start": False}))
         cluster = distributed.LocalCluster(
             n_workers=0,
             host="127.0.0.1",

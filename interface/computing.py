@@ -30,8 +30,9 @@ def open_runner(workers: int | None, client: Any) -> Iterator[Runner]:
         if client is not None or workers == 0:
             yield Runner(client)
         else:
-            with local_cluster(workers or default_workers()) as cluster:
-                yield Runner(cluster.client, cluster.check)
+            count = workers or default_workers()
+            with local_cluster(count) as cluster:
+                yield Runner(cluster.client, cluster.check, count)
     except KilledWorker as error:
         raise ClusterError(
             f"Every worker that ran the task {error.task} died, perhaps for lack of memory."

@@ -81,8 +81,10 @@ class Runner:
     Handles come from tasks, never from scattered data, so Dask can rebuild any that a lost worker held.
     """
 
-    def __init__(self, client: Any = None, check_cluster: Callable[[], None] = lambda: None) -> None:
-        self.client, self._check_cluster = client, check_cluster
+    def __init__(
+        self, client: Any = None, check_cluster: Callable[[], None] = lambda: None, expected: int = 1
+    ) -> None:
+        self.client, self._check_cluster, self._expected = client, check_cluster, expected
         self.watch: Callable[[], None] = lambda: None
         """Called while waiting. It may raise, which abandons the graph."""
         self._token, self._numbers = uuid.uuid4().hex, count()
@@ -126,9 +128,9 @@ class Runner:
         return self.gather(self.submit(graph, nodes))
 
     def slots(self) -> list[str | None]:
-        """The worker behind each thread, once there is one."""
+        """The worker behind each thread, once the expected workers are there."""
         while self.client is not None:
-            if threads := self.client.nthreads():
+            if len(threads := self.client.nthreads()) >= self._expected:
                 return [worker for worker, count in sorted(threads.items()) for _ in range(count)]
             self._check_cluster()
             self.watch()

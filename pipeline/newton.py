@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from gridhedge.pipeline.workspace import Batch, Workspace
+from gridhedge.pipeline.workspace import Parcel, Workspace
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.master.cuts import Cuts
@@ -23,15 +23,18 @@ _MOST_STEPS = 300
 _PATIENCE = 15
 _REACH = 0.9
 # A few variables must not set the step: this share is ignored, and clipped at _FLOOR of its value.
-_IGNORED = 0.002
+_IGNORED = 0.005
 _FLOOR, _LEAST_FLOOR = 0.4, 0.03
 # Below this relative complementarity both fade out, or the bound would stay short.
 _FADE = 0.005
 _CENTRING = (0.3, 0.5)
 # The plan's barrier weighs as much as this share of a block's steps.
-_PLAN_WEIGHT = 1000 / 8760
-_FIRST_PRODUCT = 0.02
+_PLAN_WEIGHT = 500 / 8760
+_FIRST_PRODUCT = 0.003
 _LEAST_PROBABILITY = 1e-6
+_PF=2
+_DF=2
+_HOLD=0
 _SLACK = 0.35
 
 
@@ -61,7 +64,7 @@ class Newton:
     """Iterate over it for one point a step. It ends when it stops making progress."""
 
     def __init__(
-        self, workspace: Workspace, space: PlanSpace, own: Sequence[Batch], probability: Floats
+        self, workspace: Workspace, space: PlanSpace, own: Sequence[Parcel], probability: Floats
     ) -> None:
         self.workspace = workspace
         self.system: System = workspace.system
@@ -71,7 +74,10 @@ class Newton:
         self.year = self.system.year_of_stage[[key.stage for key in self.keys]]
         # A round is too short for a task a block, so each thread has one share of the blocks throughout.
         self._slots = workspace.runner.slots()[: len(own)]
-        self._shares = [own[i :: len(self._slots)] for i in range(len(self._slots))]
+        placed = sorted(own, key=lambda parcel: parcel.worker or "")
+        self._shares = [
+            [placed[i] for i in share] for share in np.array_split(range(len(own)), len(self._slots))
+        ]
 
     def _round(
         self, function: Any, *inputs: Sequence[Any], args: Callable[[int], tuple[Any, ...]]
@@ -139,6 +145,7 @@ class Newton:
                 partial(self._cuts, problems),
             )
 
+            self._least = _HOLD * self.workspace.options.target * abs(cost) / mass
             fade = min(complementarity / max(abs(cost), 1e-300) / _FADE, 1.0)
             if not plan.factorise(hessian):
                 return
@@ -148,14 +155,14 @@ class Newton:
             self._standings = []
             self._standings, briefs = self._round(
                 subproblem.move, problems, headings, args=lambda y: (lengths, floor, point[y])
-            )  # noqa: B023
+            )
             del headings
 
     def _head(
         self, problems: list[Any], gradients: Floats, mu: float, plan_weight: float, fade: float
     ) -> tuple[list[Any], tuple[float, float]]:
         """Mehrotra's predictor and corrector. It moves the plan, and returns the blocks' directions."""
-        plan, standings, ignored = self.plan, self._standings, _IGNORED * fade**2
+        plan, standings, ignored = self.plan, self._standings, (_IGNORED * fade**_PF, _IGNORED * fade**_DF)
         affine = plan.direction(gradients, 0.0)
         shift = self._points(affine.x)
         predictions, briefs = self._round(
@@ -166,6 +173,7 @@ class Newton:
         total = self.probability @ np.array(terms) + plan.products(affine)
         centre = mu * float(np.clip(max(total @ (1, a, b, a * b) / total[0], 0) ** 3, *_CENTRING))
 
+        centre = max(centre, min(self._least, mu))
         state = (problems, standings, predictions)
         _, slopes = self._round(subproblem.correct, *state, args=lambda _: (centre, a))
         move = plan.direction(self._by_year(slopes), centre * plan_weight - a * affine.slack * affine.dual)

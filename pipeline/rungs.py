@@ -87,6 +87,11 @@ class Climb:
         return self.gap <= self.target / 2
 
     @property
+    def _credible(self) -> bool:
+        """A young policy's estimate can lie below the master's bound."""
+        return relative_gap(self.upper, self.bound.within) <= self.target
+
+    @property
     def _revisiting(self) -> bool:
         """Estimates rise as the policy improves, so the centre's must be renewed to stay comparable."""
         due = self._settled or len(self._history) % _REVISIT == 0
@@ -118,7 +123,7 @@ class Climb:
             self.upper = tried.cost
             search.centre = self.centre = tried.choice.trial
         if self.centre is not None and not search.converged:
-            search.price(self.oracle, self.centre, settled=self._settled)
+            search.price(self.oracle, self.centre, settled=self._settled and self._credible)
         search.report(self.rung.name, self.upper)
         self._history.append(self.bound.within - (0 if self.oracle.estimates else self.upper))
         return tried

@@ -14,7 +14,7 @@ from gridhedge.pipeline.graphs import Graph
 from gridhedge.pipeline.oracles import Operated, Priced, Standing
 from gridhedge.pipeline.simulation import Simulator, tree_effort
 from gridhedge.pipeline.workspace import AsGraph, Workspace
-from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.formulation.pricing import Price
 from gridhedge.tasks.formulation.system import count_text
 from gridhedge.tasks.master.cuts import Cuts
@@ -23,7 +23,14 @@ from gridhedge.tasks.master.verdict import Verdict
 from gridhedge.tasks.operators.stage import Request
 from gridhedge.tasks.sddp.lattice import price_lattice, spread
 from gridhedge.tasks.sddp.learning import Learnt, merge_passes
-from gridhedge.tasks.sddp.passes import Purpose, backward, draw_paths, train, train_in_one_task
+from gridhedge.tasks.sddp.passes import (
+    Purpose,
+    backward,
+    draw_paths,
+    train,
+    train_in_one_task,
+    training_paths,
+)
 from gridhedge.tasks.sddp.policy import Outlook, Policy, first_policy, outlooks
 from gridhedge.tasks.sddp.sampling import Odds
 from gridhedge.tasks.sddp.water import water_values
@@ -57,19 +64,24 @@ class Sddp:
     def evaluate(self, graph: Graph, capacity: Any, iteration: int, tolerance: float) -> tuple[Any, Any]:
         workspace, system = self.workspace, self.workspace.system
         request = Request(workspace.operator, tolerance, stage_cuts=by_outcome(system))
-        policy, seed = graph.call(tuple, self.policy), (workspace.options.seed, Purpose.TRAINING, iteration)
+        policy = graph.call(tuple, self.policy)
         if self.simulator.small:
             passes = min(max(_LANE_EFFORT // self.simulator.pass_effort, 1), 4)
             handles = [batch.handle for batch in workspace.batches()]
             lanes = [
                 graph.call(train_in_one_task, workspace.shared, handles, policy, capacity, paths, request)
-                for paths in np.split(draw_paths(system, _LANES * passes, *seed), _LANES)
+                for paths in np.split(self._paths(iteration, _LANES * passes), _LANES)
             ]
         else:
             ahead = graph.call(outlooks, workspace.shared, policy, capacity)
             stages = AsGraph(workspace, graph, capacity, _LANES)
-            lanes = [[train(stages, ahead, draw_paths(system, _LANES, *seed), request)]]
+            lanes = [[train(stages, ahead, self._paths(iteration, _LANES), request)]]
         return graph.call(merge_passes, workspace.shared, policy, lanes, capacity, iteration % 5 == 0), None
+
+    def _paths(self, iteration: int, count: int) -> Ints:
+        return training_paths(
+            self.workspace.system, (iteration - 1) * count, count, self.workspace.options.seed
+        )
 
     def learn(self, verdict: Verdict, detail: Any, iteration: int) -> Priced | None:
         learnt = verdict.memory

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from gridhedge.tasks.formulation.operation import step_width
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.master.plans import PlanSpace, plan_space
 from gridhedge.tasks.master.survey import Survey, survey
+from gridhedge.tasks.operators.block import Batch
 from gridhedge.tasks.operators.solving import choose_operator
 from gridhedge.tasks.operators.stage import Request, merge, solve_stage
 
@@ -30,11 +32,12 @@ _LEAST_SOLVE = 300
 
 
 @dataclass(frozen=True)
-class Batch:
-    """Blocks that one task solves together, and a handle for them."""
+class Parcel:
+    """The keys of a batch, which one task solves, a handle for it, and where it was meant to be made."""
 
     keys: tuple[Key, ...]
     handle: Any
+    worker: str | None
 
 
 class Workspace:
@@ -45,7 +48,7 @@ class Workspace:
         self.operator = options.operator or choose_operator(system)
         self.hours = {key: stage_hours(system, key) for key in system.keys}
         self.shared = runner.share(system)
-        self._batches: dict[float | None, list[Batch]] = {}
+        self._batches: dict[float | None, list[Parcel]] = {}
 
     @cached_property
     def space(self) -> PlanSpace:
@@ -66,7 +69,7 @@ class Workspace:
             len(step_starts(hours, coarse) if coarse else hours) * step_width(self.system), _LEAST_SOLVE
         )
 
-    def batches(self, coarse: float | None = None) -> list[Batch]:
+    def batches(self, coarse: float | None = None) -> list[Parcel]:
         """All blocks at a resolution. The first call starts compiling them and does not wait."""
         if coarse not in self._batches:
             self._batches[coarse] = self.compile(self.system.keys, coarse)
@@ -75,31 +78,29 @@ class Workspace:
     def release(self, coarse: float | None) -> None:
         self._batches.pop(coarse, None)
 
-    def compile(self, keys: Sequence[Key], coarse: float | None) -> list[Batch]:
+    def compile(self, keys: Sequence[Key], coarse: float | None) -> list[Parcel]:
         """linopy costs much for each model and little for each step, so batches are cut from larger models."""
-        graph, sizes = self.runner.graph(), {key: self.size(key, coarse) for key in keys}
+        sizes = {key: self.size(key, coarse) for key in keys}
         total = sum(sizes.values())
-        models = -(-total // _COMPILED_AT_ONCE)
-        models += models % 2 * (total > _WORTH_SPLITTING)
-        groups, nodes = [], []
-        for model in _split(keys, sizes, models):
+        count = -(-total // _COMPILED_AT_ONCE)
+        count += count % 2 * (total > _WORTH_SPLITTING)
+        parcels = []
+        for model, slot in zip(_split(keys, sizes, count), cycle(self.runner.slots())):
+            graph = self.runner.graph()
             compiled = graph.call(compile_blocks, self.shared, model, coarse)
             own = sum(sizes[key] for key in model)
-            tasks = max(own // _TASK, 2 if models == 1 and own > _TASK // 10 else 1)
-            for group in _split(model, sizes, tasks):
-                groups.append(group)
-                nodes.append(graph.call(batch, compiled, group))
-        return [Batch(group, handle) for group, handle in zip(groups, self.runner.submit(graph, nodes))]
+            groups = _split(model, sizes, max(own // _TASK, 2 if count == 1 and own > _TASK // 10 else 1))
+            handles = self.runner.submit(
+                graph, [graph.call(Batch.part, compiled, group) for group in groups], slot
+            )
+            parcels += [Parcel(group, handle, slot) for group, handle in zip(groups, handles)]
+        return parcels
 
     def survey(self, graph: Graph, coarse: float | None, inequalities: bool) -> Any:
         return graph.call(
             Survey.join,
             [graph.call(survey, self.shared, b.handle, inequalities) for b in self.batches(coarse)],
         )
-
-
-def batch(blocks: dict[Key, Any], keys: Sequence[Key]) -> dict[Key, Any]:
-    return {key: blocks[key] for key in keys}
 
 
 def _split(keys: Sequence[Key], sizes: dict[Key, int], count: int) -> list[tuple[Key, ...]]:

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import pickle
+import zlib
 from dataclasses import fields, is_dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, SupportsIndex
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,12 +35,38 @@ class Sparse(NamedTuple):
             matrix.data[span].astype(np.float64),
         )
 
+    def interned(self) -> Sparse:
+        return Sparse(*map(interned, self))
+
     def equals(self, other: Sparse) -> bool:
         return all(a is b or np.array_equal(a, b) for a, b in zip(self, other))
 
 
+_KNOWN: WeakValueDictionary[tuple[Any, ...], NDArray[Any]] = WeakValueDictionary()
+
+
+def interned(array: NDArray[Any]) -> NDArray[Any]:
+    """An equal array that this process already holds, if any. Neither may be changed afterwards.
+
+    Most of a block is the same in all scenarios. Sharing it saves memory, and shows a warm solver at a
+    glance that its matrix still fits.
+    """
+    array = array if array.base is None else array.copy()
+    known = _KNOWN.setdefault((array.dtype, array.shape, zlib.crc32(array.data)), array)
+    return known if known is array or np.array_equal(known, array) else array
+
+
 class Weighed:
-    """Reports its arrays' size, so that a scheduler moves tasks to the data and not the reverse."""
+    """Data that travels between workers.
+
+    It reports its arrays' size, so that a scheduler moves tasks to it and not the reverse. And it is
+    pickled as one piece: protocol 5 would make a network frame of each of thousands of tiny arrays.
+    """
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        if int(protocol) < 5:
+            return super().__reduce_ex__(protocol)
+        return pickle.loads, (pickle.dumps(self, protocol=4),)
 
     def __sizeof__(self) -> int:
         return _bytes(self)

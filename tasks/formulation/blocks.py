@@ -10,13 +10,13 @@ import linopy
 import numpy as np
 import scipy.sparse as sp
 
-from gridhedge.tasks.arrays import Flags, Floats, Ints, Sparse
+from gridhedge.tasks.arrays import Flags, Floats, Ints, Sparse, interned
 from gridhedge.tasks.formulation.algebra import Arrays
 from gridhedge.tasks.formulation.inputs import Inputs, stage_inputs
 from gridhedge.tasks.formulation.investment import add_capacity
 from gridhedge.tasks.formulation.operation import EQUATIONS, VARIABLES, Operation
 from gridhedge.tasks.formulation.system import Key, System
-from gridhedge.tasks.operators.block import Block, Layout
+from gridhedge.tasks.operators.block import Batch, Block, Layout
 
 # Breaking a CO2 limit first costs this many times the dearest way to keep it.
 _PENALTY = 10.0
@@ -37,17 +37,14 @@ def step_grids(arrays: Arrays) -> tuple[Layout, Ints, Ints]:
     return Layout(variables, equations, columns.shape[1], rows.shape[1]), columns, rows
 
 
-def compile_blocks(system: System, keys: Sequence[Key], coarse: float | None = None) -> dict[Key, Block]:
+def compile_blocks(system: System, keys: Sequence[Key], coarse: float | None = None) -> Batch:
     """Build the blocks in one linopy model, and cut its matrix apart."""
     inputs = list(stage_inputs(system, keys, coarse))
     model = linopy.Model()
     add_capacity(model, system)
     operation = Operation(model, system, inputs)
     whole = _Whole(system, operation, Arrays(model, operation.cost))
-    blocks: dict[Key, Block] = {}
-    for number, key in enumerate(keys):
-        blocks[key] = whole.block(number, key, blocks[keys[number - 1]] if number else None)
-    return blocks
+    return Batch({key: whole.block(number, key) for number, key in enumerate(keys)})
 
 
 @dataclass(frozen=True)
@@ -103,7 +100,7 @@ class _Whole:
         cost = sp.csr_array((coefficients[step, term], where), shape=(len(self.inputs), len(self.fixed)))
         self.offset, self.offset_slope = cost @ self.fixed, (cost @ self.substitute).toarray()
 
-    def block(self, number: int, key: Key, neighbour: Block | None) -> Block:
+    def block(self, number: int, key: Key) -> Block:
         layout, inputs = self.layout, self.inputs[number]
         first, last = self.step_edges[number : number + 2]
         c0, c1, r0, r1 = (
@@ -115,22 +112,19 @@ class _Whole:
         level = layout.variables.get("level", slice(0, 0)).start
         parts: dict[str, Any] = {
             "matrix": Sparse.of(self.equations, c0, c1, r0),
-            "cost": self.cost[c0:c1].copy(),
-            "rhs": self.rhs[r0:r1].copy(),
+            "cost": self.cost[c0:c1],
+            "rhs": self.rhs[r0:r1],
             "rhs_slope": Sparse.of(self.rhs_slope, r0, r1),
-            "upper": self.upper[c0:c1].copy(),
+            "upper": self.upper[c0:c1],
             "upper_slope": Sparse.of(self.upper_slope, c0, c1),
             "border": self._cyclic_rows(inputs),
             "excess": np.zeros(0, int),
         }
         if limits := [limit for limit in self.limits[number] if limit.row >= 0]:
             self._add_limits(parts, limits, slice(c0, c1), slice(r0, r1))
-        # Shared arrays save memory, and tell a warm solver that the matrix has not changed.
-        for name in ("matrix", "rhs_slope", "upper_slope"):
-            if neighbour is not None and parts[name].equals(getattr(neighbour, name)):
-                parts[name] = getattr(neighbour, name)
-        if neighbour is not None and np.array_equal(parts["cost"], neighbour.cost):
-            parts["cost"] = neighbour.cost
+        parts = {
+            name: own.interned() if isinstance(own, Sparse) else interned(own) for name, own in parts.items()
+        }
         return Block(
             label=self.system.describe(key),
             inputs=inputs,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.arrays import Floats, Weighed
 from gridhedge.tasks.formulation.pricing import Price
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.master.cuts import Cuts
@@ -17,7 +17,7 @@ from gridhedge.tasks.sddp.passes import Lesson
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Verdict(Weighed):
     """``cost`` is the plan's expected operating cost, or an estimate of it, and ``gradient`` its slope in
     the capacities of all years. ``memory`` is for the oracle alone, in its next iteration."""
 

@@ -50,16 +50,16 @@ class Subproblem(Weighed):
     def of(cls, block: Block, point: Floats) -> Subproblem:
         """``point`` must be positive in every capacity that any plan makes positive."""
         rhs, upper = block.at(point)
-        barrier = Barrier.of(block.matrix, block.cost, rhs, upper, block.border)
+        barrier = Barrier.of(block.matrix, block.cost, rhs, upper, block.border).interned()
         bounded = barrier.columns[: barrier.bounded]
         return cls(
             *(
                 block,
                 barrier,
                 block.rhs[barrier.rows],
-                Sparse(*take(*block.rhs_slope, barrier.rows.astype(np.uint32))),
+                Sparse(*take(*block.rhs_slope, barrier.rows.astype(np.uint32))).interned(),
             ),
-            *(block.upper[bounded], Sparse(*take(*block.upper_slope, bounded))),
+            *(block.upper[bounded], Sparse(*take(*block.upper_slope, bounded)).interned()),
             block.inputs.weight * float(block.inputs.annual_hours.mean()),
         )
 

@@ -7,12 +7,12 @@ The kernels are bound by memory, so each does all it can in one pass, and what o
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridhedge.tasks.arrays import Flags, Floats, Ints, Singles, Sparse
+from gridhedge.tasks.arrays import Flags, Floats, Ints, Singles, Sparse, interned
 from gridhedge.tasks.operators.skyline import Factor, envelope, factorise, kernel
 
 
@@ -45,10 +45,10 @@ class Falls(NamedTuple):
     def like(cls, at: Iterate) -> Falls:
         return cls(*np.empty((2, len(at.primal)), np.float32))
 
-    def steepest(self, ignored: float = 0.0) -> tuple[float, float]:
+    def steepest(self, ignored: tuple[float, float] = (0.0, 0.0)) -> tuple[float, float]:
         """The greatest falls, but for a share of the entries."""
-        return _greatest(self.primal, int(ignored * len(self.primal))), _greatest(
-            self.dual, int(ignored * len(self.dual))
+        return _greatest(self.primal, int(ignored[0] * len(self.primal))), _greatest(
+            self.dual, int(ignored[1] * len(self.dual))
         )
 
 
@@ -112,6 +112,12 @@ class Barrier:
         return cls(
             kept, cost[columns], columns.astype(np.uint32), len(bounded), rows, width, ends, power, price
         )
+
+    def interned(self) -> Barrier:
+        arrays: dict[str, Any] = {
+            name: interned(getattr(self, name)) for name in ("cost", "columns", "rows", "ends")
+        }
+        return replace(self, matrix=self.matrix.interned(), **arrays)
 
     def first_iterate(self, upper: Floats) -> Iterate:
         """Every column in the middle of its range, and all equally far from complementarity."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Protocol
@@ -11,6 +12,7 @@ from numba import njit
 
 from gridhedge.tasks.arrays import Flags, Floats, Ints, Sparse, Weighed
 from gridhedge.tasks.formulation.inputs import Inputs
+from gridhedge.tasks.formulation.system import Key
 
 EXACT = 1e-9
 """The relative tolerance at which a solve counts as exact."""
@@ -65,6 +67,25 @@ class Block(Weighed):
 
     def cost_of(self, x: Floats, point: Floats) -> float:
         return float(self.cost @ x + self.offset_slope @ point) + self.offset
+
+
+@dataclass(frozen=True, eq=False)
+class Batch(Weighed, Mapping[Key, Block]):
+    """Blocks that are stored and moved together."""
+
+    blocks: dict[Key, Block]
+
+    def __getitem__(self, key: Key) -> Block:
+        return self.blocks[key]
+
+    def __iter__(self) -> Iterator[Key]:
+        return iter(self.blocks)
+
+    def __len__(self) -> int:
+        return len(self.blocks)
+
+    def part(self, keys: Iterable[Key]) -> Batch:
+        return Batch({key: self.blocks[key] for key in keys})
 
 
 @njit(cache=True, nogil=True)

@@ -12,11 +12,10 @@ from gridhedge.tasks.arrays import Floats, Ints, Weighed
 from gridhedge.tasks.formulation.accounts import Dispatch, Ledger
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.master.cuts import Cuts
-from gridhedge.tasks.operators.block import Block, Operator
+from gridhedge.tasks.operators.block import Batch, Block, Operator
 from gridhedge.tasks.operators.solving import OPERATORS, Operated, cut_of, operate
 from gridhedge.tasks.sddp.policy import Outlook
 
-Batch = Mapping[Key, Block]
 Series = dict[str, np.ndarray]
 
 

@@ -10,11 +10,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.arrays import Floats, Ints, Weighed
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.master.cuts import EXPECTED, Cuts
+from gridhedge.tasks.operators.block import Batch
 from gridhedge.tasks.operators.solving import OPERATORS
-from gridhedge.tasks.operators.stage import Batch, Request, Solves, merge, solve_stage
+from gridhedge.tasks.operators.stage import Request, Solves, merge, solve_stage
 from gridhedge.tasks.sddp.policy import Outlook, Policy, outlooks
 
 
@@ -38,7 +39,7 @@ class InOneTask:
 
     def __init__(self, system: System, batches: Sequence[Batch], capacity: Floats, operator: str) -> None:
         self.system, self.capacity, self.count = system, capacity, len(system.stages)
-        self._blocks = {key: block for batch in batches for key, block in batch.items()}
+        self._blocks = Batch({key: block for batch in batches for key, block in batch.blocks.items()})
         self._operators = [OPERATORS[operator]() for _ in system.stages]
 
     def call(self, function: Callable[..., Any], *args: Any) -> Any:
@@ -52,7 +53,7 @@ class InOneTask:
 
 
 @dataclass(frozen=True)
-class Lesson:
+class Lesson(Weighed):
     """What a backward pass learnt of one stage: ``solves`` has every outcome from each of ``states``."""
 
     states: Floats
@@ -81,6 +82,25 @@ def draw_paths(system: System, count: int, *seed: int) -> Ints:
             for t, stage in enumerate(system.stages)
         ]
     )
+
+
+def training_paths(system: System, first: int, count: int, seed: int) -> Ints:
+    """Paths number ``first`` onwards of a sequence in which each stage deals out its outcomes in rounds.
+
+    Independent draws would take several times as long to meet every outcome.
+    """
+    numbers, columns = first + np.arange(count), []
+    for t, stage in enumerate(system.stages):
+        size = max(len(stage.outcomes), 8)
+        rounds, place = np.divmod(numbers, size)
+        shares = np.empty(count)
+        for own in np.unique(rounds):
+            random = np.random.default_rng([t + 1, seed, Purpose.TRAINING, own])
+            shares[rounds == own] = ((random.permutation(size) + random.random(size)) / size)[
+                place[rounds == own]
+            ]
+        columns.append(np.searchsorted(np.cumsum(stage.probabilities)[:-1], shares, side="right"))
+    return np.column_stack(columns)
 
 
 def follow(stages: Stages, ahead: Any, paths: Ints, request: Request, until: int | None = None) -> list[Any]:
@@ -162,7 +182,7 @@ def distinct_exits(solves: Solves) -> Floats:
     return distinct(solves.exits)[0]
 
 
-def distinct(levels: Floats) -> tuple[Floats, Ints]:
+def distinct(levels: Floats) -> tuple[Floats, Ints, Weighed]:
     """Merge levels that differ by solver noise into their least, and say where each went."""
     grid = 1e-8 * np.maximum(levels.max(axis=0), 100.0)
     _, first, place = np.unique((levels / grid).round(), axis=0, return_index=True, return_inverse=True)

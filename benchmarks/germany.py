@@ -1,0 +1,24 @@
+"""Ten hourly years of Germany in three scenarios, beside PyPSA on one year and one scenario."""
+
+from measure import arguments, gridhedge, peer, verdict, warm_up
+
+if __name__ == "__main__":
+    given = arguments(__doc__, ("peer", "cuts"))
+    case = given.cases / "germany"
+    warm_up()
+    ours = gridhedge(case)
+    print(f"gridhedge, 30 years of hours: {ours}", flush=True)
+    verdict(
+        "converged on the banded solver",
+        (ours.summary["status"], ours.summary["settings"]["operator"]) == ("converged", "banded"),
+    )
+    verdict("under 4 GB", ours.gigabytes < 4)
+    if "peer" in given.only:
+        theirs = peer(case, 2029, "mid")
+        print(f"PyPSA, 1 year of hours: {theirs}")
+        verdict(
+            f"at most 3 times PyPSA's time: {ours.seconds / theirs.seconds:.2f}",
+            ours.seconds <= 3 * theirs.seconds,
+        )
+    if "cuts" in given.only:
+        print(f"gridhedge --start none: {gridhedge(case, '--start', 'none')}")

@@ -1,0 +1,29 @@
+"""Every stabiliser and refinement on four countries, one weather year, daily steps, to a gap of 0.5%."""
+
+from measure import arguments, gridhedge, warm_up
+
+from gridhedge.tasks.stabilisers.choice import STABILISERS
+
+LIMIT = 60
+COMMON = ("--set", "resolution=24", "--set", "scenarios=[w2010]", "--gap", 0.005, "--time-limit", LIMIT)
+REFINEMENTS = [
+    "--start newton",
+    "--start reduced",
+    "--no-valid-inequalities",
+    "--idle-limit 0",
+    "--idle-limit 5",
+    *(f"--tolerance-schedule {name}" for name in ("exact", "linear", "exponential", "logarithmic")),
+]
+
+if __name__ == "__main__":
+    given = arguments(__doc__, ("stabilisers", "refinements"))
+    runs = [f"--stabiliser {name}" for name in STABILISERS] * ("stabilisers" in given.only)
+    warm_up()
+    print("| Options | Iterations | Seconds | Gap |\n|---|---|---|---|")
+    for options in runs + REFINEMENTS * ("refinements" in given.only):
+        measured = gridhedge(given.cases / "four-countries", *COMMON, "--start", "none", *options.split())
+        summary, fell_back = measured.summary, " (fell back)" * ("failed" in measured.output)
+        print(
+            f"| `{options}`{fell_back} | {summary['iterations']} | {measured.seconds:.0f} | {summary['gap']:.2%} |",
+            flush=True,
+        )

@@ -1,0 +1,132 @@
+"""Small random cases that mix every feature of the format."""
+
+import numpy as np
+
+from gridhedge.cases.model import Case
+from gridhedge.cases.rows import Change, Demand, Fuel, Generator, Limit, Link, Node, Scenario, Storage
+from gridhedge.cases.series import as_series
+from gridhedge.cases.settings import Settings
+
+
+def random_case(seed, carry=None, steps=None):
+    random = np.random.default_rng(seed)
+
+    def number(low, high):
+        return round(float(random.uniform(low, high)), 3)
+
+    def one_of(*options):
+        return options[random.integers(len(options))]
+
+    carry = one_of(False, True) if carry is None else carry
+    nodes = ["a", "b", "c"][: one_of(1, 2, 3)]
+    years, seasons = one_of(((2030, 2033), 1), ((2030, 2031, 2036), 1), ((2030,), 2))
+
+    def sized(name, cost, most):
+        return {
+            "name": name,
+            "capacity": one_of(0.0, number(5, 50)),
+            "retire": one_of("no", "any", "whole"),
+            "max_build": one_of(0.0, most, most, np.inf),
+            "annual_cost": number(0.5, 1.5) * cost,
+            "fixed_cost": number(0, 0.3) * cost,
+            "lifetime": one_of(2.0, 30.0),
+        }
+
+    def series():
+        count = steps or one_of(4, 6, 9)
+        columns = {
+            "load": (40, 120),
+            "wind": (0, 1),
+            "price": (-30, 150),
+            "inflow": (0, 30),
+            "hours": (0.5, 3),
+        }
+        values = np.column_stack([random.uniform(*span, count) for span in columns.values()]).round(3)
+        values[random.integers(count), 1] = 0
+        return as_series(values, list(columns))
+
+    generators = (
+        Generator(
+            **sized("gas", 7e4, 90.0),
+            node=one_of(*nodes),
+            fuel="gas",
+            efficiency=0.5,
+            unit_size=one_of(None, 30.0),
+        ),
+        Generator(
+            **sized("wind", 1.5e5, 200.0),
+            node=one_of(*nodes),
+            profile="wind",
+            variable_cost=one_of(0.0, -8.0),
+        ),
+        Generator(
+            name="chp", node="a", capacity=number(10, 70), retire="any", fuel="gas", must_run=one_of(0.0, 0.8)
+        ),
+        Generator(name="import", node=one_of(*nodes), capacity=number(0, 30), variable_cost="price"),
+    )
+    losses = {
+        "standing_loss": one_of(0.0, 0.02),
+        "charge_efficiency": 0.9,
+        "discharge_efficiency": number(0.8, 1),
+    }
+    boundary = "carry" if carry else "cyclic"
+    storage = (
+        Storage(
+            **sized("battery", 3e4, 60.0),
+            **losses,
+            node=one_of(*nodes),
+            duration=3.0,
+            boundary=one_of("cyclic", boundary),
+        ),
+        Storage(
+            **sized("lake", 2e4, 40.0) | {"capacity": 25.0},
+            node=one_of(*nodes),
+            energy_capacity=number(20, 150),
+            energy_max_build=one_of(0.0, 200.0),
+            energy_annual_cost=3e3,
+            charge_ratio=one_of(0.0, 0.5),
+            inflow="inflow",
+            boundary=boundary,
+            initial_level=number(0, 60) * carry,
+        ),
+    )
+    meshed = one_of(False, True)
+    links = tuple(
+        Link(
+            **sized(a + b, 1e4, 80.0),
+            source=a,
+            target=b,
+            **(
+                {"susceptance": number(1, 9)}
+                if meshed
+                else {"efficiency": 0.95, "both_ways": one_of(False, True)}
+            ),
+        )
+        for a, b in [("a", "b"), ("b", "c"), ("c", "a")]
+        if a in nodes and b in nodes
+    )
+    limits = [Limit(kind="build", technology=("gas", "wind"), max=number(60, 300))]
+    if seasons == 1:
+        limits.append(Limit(kind="co2", year=years[-1], max=one_of(0.0, number(2e4, 2e5))))
+    return Case(
+        settings=Settings(
+            name="random",
+            years=years,
+            discount_rate=0.05,
+            stages_per_year=seasons,
+            co2_price=30.0,
+            value_of_lost_load=one_of(400.0, 5000.0),
+        ),
+        nodes=tuple(Node(name=name) for name in nodes),
+        fuels=(Fuel(name="gas", price=25.0, co2=0.2),),
+        generators=generators,
+        storage=storage,
+        links=links,
+        demands=tuple(Demand(name=name, node=name, profile="load", scale=number(0.2, 1)) for name in nodes),
+        scenarios=tuple(
+            Scenario(name=name, series=f"{name}.csv", probability=number(0.2, 1)) for name in "xy"
+        ),
+        series={f"{name}.csv": series() for name in "xy"},
+        changes=(Change(table="fuels", name="gas", header="price", scenario="y", value=str(number(10, 70))),),
+        limits=tuple(limit for limit in limits if one_of(False, True)),
+    )

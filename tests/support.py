@@ -1,0 +1,56 @@
+"""Cases for tests, and the checks that every result must pass."""
+
+import json
+import tempfile
+from pathlib import Path
+
+import pytest
+
+import gridhedge
+from gridhedge.cases.reading import read_case
+from gridhedge.pipeline.graphs import Clock, Runner
+from gridhedge.pipeline.options import Options
+from gridhedge.pipeline.workspace import Workspace
+from gridhedge.tasks.formulation.system import System
+
+CASES = Path(__file__).parent / "cases"
+TWO_STAGE = ["periods", "scenarios", "network", "storage"]
+CARRIED = ["carry-years", "carry-seasons"]
+
+
+def optimum(name):
+    return json.loads((CASES / name / "expected.json").read_text())["objective"]
+
+
+def write(settings="years: [2030]\nannualise: false", series="load\n100", **tables):
+    """A case with the node 'grid' and the demand 'load', unless tables replace them. Spaces split rows."""
+    folder = Path(tempfile.mkdtemp(dir="."))
+    (folder / "series").mkdir()
+    (folder / "case.yaml").write_text(settings)
+    for name, text in (series if isinstance(series, dict) else {"year": series}).items():
+        (folder / "series" / f"{name}.csv").write_text("\n".join(text.split()))
+    for name, text in {"nodes": "name grid", "demands": "name,node,profile load,grid,load", **tables}.items():
+        (folder / f"{name}.csv").write_text("\n".join(text.split()))
+    return folder
+
+
+def run(case, **options):
+    result = gridhedge.run(case, **({} if "client" in options else {"workers": 0}), **options)
+    assert result.costs.discounted.sum() == pytest.approx(result.objective, rel=1e-7, abs=1e-4)
+    return result
+
+
+def workspace(case, listener=lambda event: None, runner=None, **options):
+    system = System(read_case(case) if isinstance(case, Path) else case)
+    return Workspace(system, Options(**options), runner or Runner(), Clock(), listener)
+
+
+def assert_encloses(result, cost, gap=None):
+    """The bounds are true, and if a gap is given the run converged to it."""
+    summary, slack = result.summary, 1e-7 * max(abs(cost), 1)
+    assert summary["lower_bound"] <= cost + slack
+    assert summary["bound"] == "proven"
+    assert summary["upper_bound"] >= cost - slack
+    if gap is not None:
+        assert summary["status"] == "converged"
+        assert summary["upper_bound"] - summary["lower_bound"] <= gap * abs(summary["upper_bound"]) + slack

@@ -1,0 +1,86 @@
+"""Every method against optima that an independent solver found."""
+
+import pytest
+from support import CARRIED, CASES, TWO_STAGE, assert_encloses, optimum, run, workspace
+
+from gridhedge.pipeline.benders import Benders, best_plan
+from gridhedge.pipeline.events import Notice, Progress
+from gridhedge.pipeline.options import Options
+from gridhedge.tasks.master.steps import View
+from gridhedge.tasks.master.tolerance import SCHEDULES
+from gridhedge.tasks.operators.solving import OPERATORS
+from gridhedge.tasks.stabilisers.choice import STABILISERS
+
+
+@pytest.mark.parametrize("name", TWO_STAGE + CARRIED)
+def test_monolith(name):
+    result = run(CASES / name, method="monolith")
+    assert result.objective == pytest.approx(optimum(name), rel=1e-6)
+    assert_encloses(result, optimum(name), 1e-6)
+
+
+@pytest.mark.parametrize("operator", OPERATORS)
+@pytest.mark.parametrize("name", TWO_STAGE + CARRIED)
+def test_benders_has_true_bounds_in_every_iteration(name, operator):
+    result = run(CASES / name, gap=1e-4, operator=operator)
+    assert_encloses(result, optimum(name), 1e-4)
+    history = result.dataset("iterations")
+    assert (history.lower_bound.values <= optimum(name) * (1 + 1e-8)).all()
+    assert (history.upper_bound.values >= optimum(name) * (1 - 1e-8)).all()
+
+
+def assert_solves(name, gap=1e-4, **options):
+    events = []
+    own = workspace(CASES / name, events.append, gap=gap, **options)
+    _, lower, upper = best_plan(own)
+    assert lower <= optimum(name) * (1 + 1e-8)
+    assert optimum(name) * (1 - 1e-8) <= upper <= lower / (1 - gap)
+    assert not [event for event in events if isinstance(event, Notice)]
+    return [event for event in events if isinstance(event, Progress)]
+
+
+@pytest.mark.parametrize("stabiliser", STABILISERS)
+@pytest.mark.parametrize("name", ["scenarios", "storage", "periods"])
+def test_stabilisers(name, stabiliser):
+    assert_solves(name, stabiliser=stabiliser)
+
+
+@pytest.mark.parametrize("stabiliser", STABILISERS)
+def test_stabilisers_with_sddp_and_integers(stabiliser):
+    assert assert_solves("carry-seasons", 3e-4, stabiliser=stabiliser)[-1].phase == "sddp, integer"
+
+
+@pytest.mark.parametrize("start", ["newton", "reduced"])
+@pytest.mark.parametrize("name", ["scenarios", "storage", "periods"])
+def test_starts(name, start):
+    history = assert_solves(name, start=start)
+    assert (history[0].phase == "newton") == (start == "newton")
+
+
+@pytest.mark.parametrize("schedule", SCHEDULES)
+def test_inexact_oracles(schedule):
+    assert_solves("storage", operator="banded", start="none", tolerance_schedule=schedule)
+
+
+@pytest.mark.parametrize("options", [{"idle_limit": 3}, {"idle_limit": 0}, {"valid_inequalities": False}])
+def test_refinements(options):
+    assert_solves("network", **options)
+
+
+@pytest.mark.parametrize("options", [{"multistage": "nested"}, {"cuts": "single"}, {"cuts": "multi"}])
+def test_ways_through_the_tree(options):
+    assert_solves("carry-seasons", **options)
+
+
+@pytest.mark.parametrize("name", TWO_STAGE + CARRIED)
+def test_demand_inequalities_lift_the_bound_but_not_above_the_optimum(name):
+    searches = [Benders(workspace(CASES / name, valid_inequalities=on)).search for on in (False, True)]
+    without, lifted = (search.bound(View(apart=False, integer=True)).lower for search in searches)
+    assert without < lifted <= optimum(name)
+
+
+def test_options_offer_what_exists():
+    choices = {name: option.metadata.get("choices") for name, option in Options.__dataclass_fields__.items()}
+    assert set(choices["stabiliser"]) == set(STABILISERS)
+    assert set(choices["operator"]) == set(OPERATORS)
+    assert set(choices["tolerance_schedule"]) == set(SCHEDULES)

@@ -1,0 +1,69 @@
+"""The layout, the public names and the wheel."""
+
+import ast
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import gridhedge
+
+ROOT = Path(__file__).parents[1]
+MAY_IMPORT = {
+    "cases": {"cases"},
+    "tasks": {"cases", "tasks"},
+    "pipeline": {"cases", "tasks", "pipeline"},
+    "cluster": {"cluster"},
+}
+
+
+def imports(folder):
+    for path in (ROOT / folder).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                yield from (alias.name.split(".") for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                yield from (f"{node.module}.{alias.name}".split(".") for alias in node.names)
+
+
+@pytest.mark.parametrize("folder", MAY_IMPORT)
+def test_imports_run_one_way(folder):
+    assert {name[1] for name in imports(folder) if name[0] == "gridhedge"} <= MAY_IMPORT[folder]
+
+
+def test_tasks_know_nothing_of_dask_files_or_printing():
+    assert not {name[0] for name in imports("tasks")} & {
+        "dask",
+        "distributed",
+        "zarr",
+        "pathlib",
+        "os",
+        "logging",
+        "rich",
+    }
+    assert not any("print(" in path.read_text() for path in (ROOT / "tasks").rglob("*.py"))
+
+
+def test_public_names_are_not_shadowed_by_modules():
+    assert all(callable(getattr(gridhedge, name)) for name in gridhedge.__all__)
+    assert not {path.stem for path in (ROOT / "interface").glob("*.py")} & set(gridhedge.__all__)
+
+
+def test_the_wheel_holds_every_module_and_runs_outside_the_checkout():
+    folders = ["interface", *MAY_IMPORT]
+    for folder in folders:
+        shutil.copytree(ROOT / folder, Path("source", folder), ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, "source")
+    build = "import setuptools.build_meta as backend; backend.build_wheel('../dist')"
+    subprocess.run([sys.executable, "-c", build], cwd="source", check=True, capture_output=True)
+    with zipfile.ZipFile(next(Path("dist").glob(f"gridhedge-{gridhedge.__version__}-*.whl"))) as wheel:
+        wheel.extractall("site")
+    assert len(list(Path("site").rglob("*.py"))) == len(
+        [p for f in folders for p in (ROOT / f).rglob("*.py")]
+    )
+    script = "import gridhedge as g; assert 'site' in g.__file__; assert g.check(g.example('valley')).empty"
+    subprocess.run([sys.executable, "-c", script], cwd="site", check=True)
