@@ -16,9 +16,7 @@ if __name__ == "__main__":
     if "four" in given.only:
         for years in ("w2010", "w2002,w2006,w2010,w2014"):
             measured = gridhedge(case, "--gap", 0.002, "--set", f"scenarios=[{years}]")
-            print(
-                f"{years} to 0.2%: {measured}, {measured.output.count(' newton ')} Newton steps", flush=True
-            )
+            print(f"{years} to 0.2%: {measured}, {measured.output.count(' newton ')} Newton steps", flush=True)
     if "sixteen" in given.only:
         every = gridhedge(case, "--gap", 0.002)
         print(f"16 weather years to 0.2%: {every}, {every.output.count(' newton ')} Newton steps")

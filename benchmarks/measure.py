@@ -48,9 +48,7 @@ def measure(*command: object, limit: float = float("inf")) -> Measured:
         process = psutil.Popen([sys.executable, *map(str, command)], stdout=log, stderr=subprocess.STDOUT)
         while (code := process.poll()) is None and time.monotonic() - began < limit:
             with contextlib.suppress(psutil.Error):
-                peak = max(
-                    peak, sum(p.memory_info().rss for p in (process, *process.children(recursive=True)))
-                )
+                peak = max(peak, sum(p.memory_info().rss for p in (process, *process.children(recursive=True))))
             time.sleep(0.25)
         seconds = time.monotonic() - began
         if code is None:
@@ -65,9 +63,7 @@ def measure(*command: object, limit: float = float("inf")) -> Measured:
 
 def gridhedge(case: Path, *options: object, workers: int = 2, limit: float = float("inf")) -> Measured:
     with tempfile.TemporaryDirectory() as out:
-        measured = measure(
-            "-m", "gridhedge", "run", case, "--workers", workers, "--out", out, *options, limit=limit
-        )
+        measured = measure("-m", "gridhedge", "run", case, "--workers", workers, "--out", out, *options, limit=limit)
         if measured.finished:
             measured.summary = json.loads(Path(out, "summary.json").read_text())
     return measured

@@ -10,7 +10,5 @@ if __name__ == "__main__":
         for method in ("sddp", "nested"):
             years = f"years={list(range(2020, 2020 + count))}"
             measured = gridhedge(case, "--set", years, "--multistage", method, "--time-limit", 600)
-            figures = (
-                f"{measured.summary['iterations']} | {measured.seconds:.0f} | {measured.summary['gap']:.3%}"
-            )
+            figures = f"{measured.summary['iterations']} | {measured.seconds:.0f} | {measured.summary['gap']:.3%}"
             print(f"| {count} | {3**count} | `{method}` | {figures} |", flush=True)

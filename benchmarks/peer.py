@@ -44,9 +44,7 @@ def network(folder: str, year: int, scenario: str) -> Any:
     n.add("Carrier", list(fuels), co2_emissions=[fuel.co2 for fuel in fuels.values()])
     for g in tables.generators:
         fuel = fuels.get(g.fuel or "")
-        cost = g.variable_cost + (
-            (fuel.price + tables.settings.co2_price * fuel.co2) / g.efficiency if fuel else 0
-        )
+        cost = g.variable_cost + ((fuel.price + tables.settings.co2_price * fuel.co2) / g.efficiency if fuel else 0)
         available = g.availability * (series[g.profile] if g.profile else 1)
         traits = {
             "carrier": g.fuel or "",

@@ -24,6 +24,7 @@ if __name__ == "__main__":
         measured = gridhedge(given.cases / "four-countries", *COMMON, "--start", "none", *options.split())
         summary, fell_back = measured.summary, " (fell back)" * ("failed" in measured.output)
         print(
-            f"| `{options}`{fell_back} | {summary['iterations']} | {measured.seconds:.0f} | {summary['gap']:.2%} |",
+            f"| `{options}`{fell_back} | {summary['iterations']} | {measured.seconds:.0f}",
+            f"| {summary['gap']:.2%} |",
             flush=True,
         )

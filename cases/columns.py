@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 from gridhedge.cases.problems import unknown
 
-Parser = Callable[[str], Any]
+Parser = Callable[[Any], Any]
 Varies = Literal["never", "by year", "by scenario"]
 
 # Stricter than float(), which also takes "nan" and "1_000".
@@ -38,9 +38,13 @@ def column(parse: Parser, default: Any = MISSING, *, varies: Varies = "by scenar
     return field(default=default, metadata={"parse": parse, "varies": varies, "header": header})
 
 
-@cache
 def columns_of(kind: Any) -> dict[str, Column]:
     """The columns of a row class, by header."""
+    return _columns(kind)
+
+
+@cache
+def _columns(kind: Any) -> dict[str, Column]:
     return {
         f.metadata["header"] or f.name: Column(f.name, f.metadata["parse"], f.default, f.metadata["varies"])
         for f in fields(kind)
@@ -52,9 +56,7 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
-def number(
-    low: float = -math.inf, high: float = math.inf, *, above: bool = False, endless: bool = False
-) -> Parser:
+def number(low: float = -math.inf, high: float = math.inf, *, above: bool = False, endless: bool = False) -> Parser:
     """A number from ``low`` (or ``above`` it) to ``high``; ``endless`` also allows ``inf``."""
     wanted = [f"{'above' if above else 'at least'} {low:g}"] * (low > -math.inf)
     wanted += [f"at most {high:g}"] * (high < math.inf)

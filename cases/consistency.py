@@ -91,9 +91,7 @@ def _series_faults(
             array = case.series[file]
             values = array.values[:, array.get_index("column").get_loc(name)]
             if (negative := values < 0).any():
-                message = (
-                    f"a {header} cannot be negative, and {negative.sum()} of its steps are. Give 0 or more."
-                )
+                message = f"a {header} cannot be negative, and {negative.sum()} of its steps are. Give 0 or more."
                 findings.add(f"series/{file}", message, int(array.row[negative.argmax()]), name)
 
 
@@ -158,9 +156,7 @@ def _note_idle_cells(case: Case, findings: Findings) -> None:
             continue
         idle = {}
         if isinstance(row, Generator) and row.min_load and not row.startup_cost:
-            idle["min_load"] = (
-                "this has no effect without a startup_cost. For a floor on output use must_run."
-            )
+            idle["min_load"] = "this has no effect without a startup_cost. For a floor on output use must_run."
         if isinstance(row, Storage) and row.initial_level and row.boundary == "cyclic":
             idle["initial_level"] = "this has no effect unless boundary is carry."
         if isinstance(row, Storage) and not (row.duration or row.energy_capacity or row.energy_max_build):

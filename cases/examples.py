@@ -22,9 +22,7 @@ def _weather(seed: int, steps: int, rain: float = 1.0) -> xr.DataArray:
 
     def drift(hours: int) -> np.ndarray:
         kernel = np.exp(-np.arange(4 * hours) / hours)
-        return np.convolve(
-            random.normal(size=steps + len(kernel) - 1), kernel / np.linalg.norm(kernel), "valid"
-        )
+        return np.convolve(random.normal(size=steps + len(kernel) - 1), kernel / np.linalg.norm(kernel), "valid")
 
     columns = {
         "load": 800 + 110 * winter - 130 * np.cos(2 * np.pi * (hour - 2) / 24) + 15 * drift(6),
@@ -60,9 +58,7 @@ def valley() -> Case:
         nodes=(Node(name="valley"),),
         fuels=(Fuel(name="coal", price=9, co2=0.34), Fuel(name="gas", price=30, co2=0.2)),
         generators=(
-            Generator(
-                name="coal", capacity=400, fuel="coal", efficiency=0.38, fixed_cost=70e3, retire="whole", **at
-            ),
+            Generator(name="coal", capacity=400, fuel="coal", efficiency=0.38, fixed_cost=70e3, retire="whole", **at),
             _new(Generator, "gas", 800e3, 25, 600, unit_size=150, fuel="gas", efficiency=0.57, **at),
             _new(Generator, "wind", 1400e3, 25, 800, profile="wind", fixed_cost=25e3, **at),
             _new(Generator, "solar", 600e3, 25, 800, profile="sun", fixed_cost=10e3, **at),
@@ -81,12 +77,9 @@ def valley() -> Case:
         ),
         demands=(Demand(name="load", profile="load", **at),),
         scenarios=tuple(
-            Scenario(name=name, series=f"{name}.csv", probability=2 if name == "normal" else 1)
-            for name in rain
+            Scenario(name=name, series=f"{name}.csv", probability=2 if name == "normal" else 1) for name in rain
         ),
-        series={
-            f"{name}.csv": _weather(seed, 96, amount) for seed, (name, amount) in enumerate(rain.items())
-        },
+        series={f"{name}.csv": _weather(seed, 96, amount) for seed, (name, amount) in enumerate(rain.items())},
         changes=(*growth, Change(table="fuels", name="gas", header="price", scenario="dry", value="45")),
     )
 
@@ -100,9 +93,7 @@ def island() -> Case:
         nodes=(Node(name="grid"), Node(name="hydrogen", carrier="hydrogen")),
         fuels=(Fuel(name="gas", price=35, co2=0.2),),
         generators=(
-            Generator(
-                name="gas", capacity=1000, fuel="gas", efficiency=0.45, fixed_cost=25e3, retire="any", **at
-            ),
+            Generator(name="gas", capacity=1000, fuel="gas", efficiency=0.45, fixed_cost=25e3, retire="any", **at),
             _new(Generator, "wind", 1300e3, 25, 4000, profile="wind", fixed_cost=25e3, **at),
             _new(Generator, "solar", 500e3, 25, 4000, profile="sun", fixed_cost=10e3, **at),
         ),
@@ -157,8 +148,7 @@ def island() -> Case:
         demands=(Demand(name="load", profile="load", **at),),
         scenarios=tuple(Scenario(name=name, series=f"{name}.csv") for name in weather),
         series={
-            f"{name}.csv": _weather(10 + seed, 8760).drop_sel(column="inflow")
-            for seed, name in enumerate(weather)
+            f"{name}.csv": _weather(10 + seed, 8760).drop_sel(column="inflow") for seed, name in enumerate(weather)
         },
         limits=(Limit(kind="co2", year=2040, max=0),),
     )

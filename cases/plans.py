@@ -42,9 +42,7 @@ def read_decisions(source: Any, label: str, case: Case, findings: Findings) -> l
     if sheet is None:
         return []
     if not sheet.header:
-        findings.add(
-            label, "is empty. A plan has the columns table, name, year, built, retired and energy_built."
-        )
+        findings.add(label, "is empty. A plan has the columns table, name, year, built, retired and energy_built.")
     names = {table: dict.fromkeys(row.name for row in getattr(case, table)) for table in ASSET_TABLES}
     seen: dict[tuple[str, str, int], int] = {}
     decisions = []
@@ -52,21 +50,13 @@ def read_decisions(source: Any, label: str, case: Case, findings: Findings) -> l
         if findings.has(label, row.row) or not (row.table and row.name and row.year != ""):  # type: ignore[comparison-overlap, unused-ignore]
             continue
         if row.name not in names[row.table]:
-            findings.add(
-                label, unknown(f"name in {row.table}.csv", row.name, names[row.table]), row.row, "name"
-            )
+            findings.add(label, unknown(f"name in {row.table}.csv", row.name, names[row.table]), row.row, "name")
         elif row.year not in case.settings.years:
-            findings.add(
-                label, unknown("modelled year", str(row.year), map(str, case.settings.years)), row.row, "year"
-            )
+            findings.add(label, unknown("modelled year", str(row.year), map(str, case.settings.years)), row.row, "year")
         elif (first := seen.setdefault((row.table, row.name, row.year), row.row)) != row.row:
-            findings.add(
-                label, f"row {first} already decides '{row.name}' in {row.year}. Keep one.", row.row, "name"
-            )
+            findings.add(label, f"row {first} already decides '{row.name}' in {row.year}. Keep one.", row.row, "name")
         else:
             decisions.append(row)
     if missing := sum(map(len, names.values())) * len(case.settings.years) - len(decisions):
-        findings.note(
-            label, f"{missing} pairs of asset and year have no row, so nothing is built or retired there."
-        )
+        findings.note(label, f"{missing} pairs of asset and year have no row, so nothing is built or retired there.")
     return decisions

@@ -20,9 +20,7 @@ from typing import Any
 _MOST_DEFAULT_WORKERS = 16
 _RESTARTS = 5
 _ENVIRONMENT = {
-    **dict.fromkeys(
-        ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLARS_MAX_THREADS"), "1"
-    ),
+    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLARS_MAX_THREADS"), "1"),
     # An interior-point step allocates many large arrays. Reusing their pages saves about a third of it.
     "MALLOC_ARENA_MAX": "1",
     "MALLOC_MMAP_MAX_": "0",
@@ -81,9 +79,7 @@ class _Workers:
                     continue
                 self._restarts += 1
                 if self._restarts > _RESTARTS * len(self.processes):
-                    last = (
-                        (self._folder / f"{number}.log").read_text(errors="replace").strip().splitlines()[-1:]
-                    )
+                    last = (self._folder / f"{number}.log").read_text(errors="replace").strip().splitlines()[-1:]
                     self.failure = f"Workers keep dying, perhaps for lack of memory. The last said: {last}"
                     return
                 process.communicate()

@@ -10,6 +10,7 @@ import importlib
 import os
 import sys
 import threading
+from typing import Any
 
 
 def _end_with_parent() -> None:
@@ -22,11 +23,9 @@ async def _serve(address: str, name: str, folder: str) -> None:
     from distributed import Worker
 
     dask.config.set({"distributed.worker.profile.enabled": False})
-    settings = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    settings: dict[str, Any] = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
     # All workers share the machine's memory, and spilling a factor to disk costs more than redoing it.
-    async with Worker(
-        address, nthreads=1, name=name, local_directory=folder, memory_limit=0, **settings
-    ) as worker:  # type: ignore[arg-type]
+    async with Worker(address, nthreads=1, name=name, local_directory=folder, memory_limit=0, **settings) as worker:
         await worker.finished()
 
 

@@ -152,9 +152,7 @@ def check(case: Place, *, overrides: Overrides = None) -> pd.DataFrame:
     except CaseError as error:
         found = [("error", problem) for problem in error.problems]
     rows = [(severity, p.file, p.row, p.column, p.message) for severity, p in found]
-    return pd.DataFrame(rows, columns=["severity", "file", "row", "column", "message"]).astype(
-        {"row": "Int64"}
-    )
+    return pd.DataFrame(rows, columns=["severity", "file", "row", "column", "message"]).astype({"row": "Int64"})
 
 
 def example(name: str, *, out: Place | None = None) -> Path:

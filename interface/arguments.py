@@ -10,9 +10,7 @@ from typing import Any
 import gridhedge
 from gridhedge.pipeline.options import EVALUATE_OPTIONS, REDUCE_OPTIONS, Options
 
-_EXIT_CODES = (
-    "exit codes: 0 done, 1 failure, 2 bad input, 3 stopped at a limit with a usable plan, 130 interrupted"
-)
+_EXIT_CODES = "exit codes: 0 done, 1 failure, 2 bad input, 3 stopped at a limit with a usable plan, 130 interrupted"
 
 
 def parser() -> argparse.ArgumentParser:
@@ -56,9 +54,7 @@ def parser() -> argparse.ArgumentParser:
         action="store_true",
         help="also find the value of the stochastic solution and of perfect information",
     )
-    evaluate.add_argument(
-        "--retrain", action="store_true", help="do not load the operating policy from the plan's run"
-    )
+    evaluate.add_argument("--retrain", action="store_true", help="do not load the operating policy from the plan's run")
     _results(evaluate)
     _options(evaluate, EVALUATE_OPTIONS)
 
@@ -66,9 +62,7 @@ def parser() -> argparse.ArgumentParser:
     _case(reduce)
     reduce.add_argument("--keep", type=int, required=True, metavar="N", help="how many scenarios to keep")
     reduce.add_argument("--out", required=True, metavar="NEW_CASE", help="the folder of the new case")
-    reduce.add_argument(
-        "--resolution", type=float, metavar="HOURS", help="compare scenarios on steps of this length"
-    )
+    reduce.add_argument("--resolution", type=float, metavar="HOURS", help="compare scenarios on steps of this length")
     _options(reduce, REDUCE_OPTIONS)
 
     _case(command("check", "list everything that is wrong with a case"))
@@ -110,9 +104,7 @@ def _options(command: argparse.ArgumentParser, names: Collection[str]) -> None:
     )
     command.add_argument("--quiet", dest="progress", action="store_false", help="show no progress")
     for option in (option for option in fields(Options) if option.name in names and option.metadata):
-        rule: dict[str, Any] = {
-            k: v for k, v in option.metadata.items() if k in ("help", "choices", "type", "metavar")
-        }
+        rule: dict[str, Any] = {k: v for k, v in option.metadata.items() if k in ("help", "choices", "type", "metavar")}
         if "switch" in option.metadata:
             rule["action"] = argparse.BooleanOptionalAction
         if option.default is not None:

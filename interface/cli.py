@@ -46,9 +46,7 @@ def _overrides(pairs: Sequence[tuple[str, str]]) -> dict[str, Any]:
         try:
             overrides[key] = load_yaml(text)
         except YAMLError:
-            raise InputError(
-                f"--set {key}: '{text}' is not valid YAML. Write a number, a word or [a, b]."
-            ) from None
+            raise InputError(f"--set {key}: '{text}' is not valid YAML. Write a number, a word or [a, b].") from None
     return overrides
 
 

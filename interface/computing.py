@@ -34,9 +34,7 @@ def open_runner(workers: int | None, client: Any) -> Iterator[Runner]:
             with local_cluster(count) as cluster:
                 yield Runner(cluster.client, cluster.check, count)
     except KilledWorker as error:
-        raise ClusterError(
-            f"Every worker that ran the task {error.task} died, perhaps for lack of memory."
-        ) from error
+        raise ClusterError(f"Every worker that ran the task {error.task} died, perhaps for lack of memory.") from error
 
 
 @contextmanager

@@ -69,9 +69,7 @@ def evaluate_plans(
     first, trained = candidates[0], results[0]
     status = next((own.status for own in results if own.status != "converged"), "converged")
     operated = trained.operation(system.movable_capacity(first.plan))
-    outcome = Outcome(
-        status, first.plan, operated, system.plan_cost(first.plan) + trained.lower, trained.iterations
-    )
+    outcome = Outcome(status, first.plan, operated, system.plan_cost(first.plan) + trained.lower, trained.iterations)
     folders.prepare(folder)
     with closing(RunStore(folder, system)) as store:
         store_operation(store, system, outcome)
@@ -90,9 +88,7 @@ def evaluate_plans(
     }
     summary = {k: v for k, v in plans[0].items() if not k.startswith("difference")}
     summary |= summarise(system, outcome, settings, clock.seconds) | {"plans": plans}
-    summary |= (
-        {"value_of_information": {name: asdict(value) for name, value in values.items()}} if values else {}
-    )
+    summary |= {"value_of_information": {name: asdict(value) for name, value in values.items()}} if values else {}
     return Evaluation(folder, summary, *write_tables(folder, system, outcome, summary), **tables)
 
 
@@ -126,9 +122,7 @@ def _operate(workspace: Workspace, candidate: _Candidate, retrain: bool) -> Trai
     system = workspace.system
     policy = read_policy(candidate.run, system) if candidate.run and not retrain else None
     workspace.emit(Notice(f"Operating {candidate.label}" + ", from its run's policy" * bool(policy) + "."))
-    trained = operate_plan(
-        workspace, system.movable_capacity(candidate.plan), policy, system.plan_cost(candidate.plan)
-    )
+    trained = operate_plan(workspace, system.movable_capacity(candidate.plan), policy, system.plan_cost(candidate.plan))
     if len(trained.violated):
         block = system.describe(Key(trained.violated.stage[0], trained.violated.outcome[0]))
         raise InputError(

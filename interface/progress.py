@@ -12,9 +12,7 @@ from gridhedge.pipeline.events import Event, Listener, Notice, Progress
 
 logger = logging.getLogger("gridhedge")
 
-HEADER = (
-    f"{'iter':>5}  {'phase':<19}{'lower bound':>15}{'upper bound':>15}{'gap':>9}{'estimate':>15}{'time':>9}"
-)
+HEADER = f"{'iter':>5}  {'phase':<19}{'lower bound':>15}{'upper bound':>15}{'gap':>9}{'estimate':>15}{'time':>9}"
 
 
 def money(value: float) -> str:
@@ -76,7 +74,9 @@ def _live() -> Iterator[Listener]:
             if isinstance(event, Progress):
                 upper = f"upper {money(event.upper)}" + " (statistical)" * (event.bound == "statistical")
                 upper = upper if math.isfinite(event.upper) else f"estimate {money(event.estimate)}"
-                text = f"lower {money(event.lower)}  {upper}  gap {percent(event.gap)}  #{event.iteration} {event.phase}"
+                text = (
+                    f"lower {money(event.lower)}  {upper}  gap {percent(event.gap)}  #{event.iteration} {event.phase}"
+                )
                 spinner.update(task, description=text)
             elif isinstance(event, Notice):
                 spinner.console.print(event.text, markup=False, highlight=False)

@@ -53,9 +53,7 @@ def store_operation(store: RunStore, system: System, outcome: Outcome) -> None:
         store.add_policy(outcome.operated.policy)
 
 
-def summarise(
-    system: System, outcome: Outcome, settings: Mapping[str, Any], seconds: float
-) -> dict[str, Any]:
+def summarise(system: System, outcome: Outcome, settings: Mapping[str, Any], seconds: float) -> dict[str, Any]:
     price = outcome.operated.price
     objective = system.plan_cost(outcome.plan) + price.cost
     upper = objective + price.half_width

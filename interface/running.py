@@ -46,7 +46,8 @@ def run_case(
     else:
         check_request(workspace)
     folders.prepare(folder)
-    with closing(RunStore(folder, system)) as store:
+    store = RunStore(folder, system)
+    with closing(store):
         try:
             outcome = solve_monolith(workspace) if options.method == "monolith" else Benders(workspace).run()
         except SolveError as error:

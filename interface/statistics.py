@@ -51,10 +51,7 @@ class View:
                 zip(map(str, QUANTILES), (self.fixed + futures.quantiles(futures.cost, QUANTILES)).tolist())
             ),
             "worst_5_percent": self.fixed + futures.worst(0.05),
-            **{
-                name: float(np.average(self._annual(kind)[:, 0], weights=spans))
-                for name, kind in _RELIABILITY.items()
-            },
+            **{name: float(np.average(self._annual(kind)[:, 0], weights=spans)) for name, kind in _RELIABILITY.items()},
         }
 
     def _annual(self, kind: str) -> np.ndarray:
@@ -62,9 +59,7 @@ class View:
 
     def years(self) -> pd.DataFrame:
         figures = {name: self._annual(kind)[:, 0] for name, kind in _RELIABILITY.items()}
-        return pd.DataFrame(
-            {"plan": self.label, "year": self.system.years, **figures, "basis": self.mean_basis}
-        )
+        return pd.DataFrame({"plan": self.label, "year": self.system.years, **figures, "basis": self.mean_basis})
 
     def mean_prices(self) -> pd.DataFrame:
         prices, nodes = self._annual("price_hours") / self._annual("hours"), self.system.case.nodes
@@ -93,9 +88,7 @@ class View:
                         self.spread_basis,
                     )
                 )
-        return pd.DataFrame(
-            rows, columns=["plan", "year", "stage", "storage", "mean", "q05", "q50", "q95", "basis"]
-        )
+        return pd.DataFrame(rows, columns=["plan", "year", "stage", "storage", "mean", "q05", "q50", "q95", "basis"])
 
     def paths(self) -> pd.DataFrame:
         futures = self.futures

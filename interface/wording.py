@@ -43,24 +43,15 @@ def describe_run(result: Result) -> str:
     totals = result.plan.groupby("technology", sort=False)[["built", "retired"]].sum()
     for column, own in totals.items():
         if len(own := own[own >= 0.5].sort_values(ascending=False)):
-            listed = ", ".join(f"{name} {size:,.0f}" for name, size in own[:8].items()) + ", ..." * (
-                len(own) > 8
-            )
+            listed = ", ".join(f"{name} {size:,.0f}" for name, size in own[:8].items()) + ", ..." * (len(own) > 8)
             lines.append(f"  MW {column:<15}{listed}")
     return "\n".join([*lines, f"Results are in {result.folder}"])
 
 
 def describe_evaluation(evaluation: Evaluation) -> str:
     summary = evaluation.summary
-    how = (
-        f"{summary['samples']:,} sampled futures"
-        if summary["bound"] == "statistical"
-        else "every future, exactly"
-    )
-    lines = [
-        f"Evaluated over {how}"
-        + f" ({_ENDINGS[summary['status']].lower()})" * (summary["status"] != "converged")
-    ]
+    how = f"{summary['samples']:,} sampled futures" if summary["bound"] == "statistical" else "every future, exactly"
+    lines = [f"Evaluated over {how}" + f" ({_ENDINGS[summary['status']].lower()})" * (summary["status"] != "converged")]
     for number, plan in enumerate(summary["plans"]):
         lines += [plan["plan"], *_plan_lines(plan, first=number == 0)]
     for name, value in summary.get("value_of_information", {}).items():
@@ -77,9 +68,7 @@ def _plan_lines(plan: Mapping[str, Any], *, first: bool) -> list[str]:
         f"  a year, expected  {plan['unserved_energy']:,.0f} MWh unserved, {plan['loss_of_load_hours']:,.1f} h of lost"
         f" load, {plan['emissions']:,.0f} t CO2" + " (sampled)" * bool(plan["half_width"]),
     ]
-    return lines + [f"  against the first {_estimate(plan['difference'], plan['difference_half_width'])}"] * (
-        not first
-    )
+    return lines + [f"  against the first {_estimate(plan['difference'], plan['difference_half_width'])}"] * (not first)
 
 
 def _range(value: Mapping[str, Any]) -> str:

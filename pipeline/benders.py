@@ -105,9 +105,7 @@ class Benders:
             start_reduced(search, self.coarse[0] if self.coarse else None)
         if self.with_apart:
             for coarse in self.coarse * (not close):
-                yield Rung(
-                    Apart(self.workspace, coarse), self.stabiliser, False, max(_LADDER[coarse], target)
-                )
+                yield Rung(Apart(self.workspace, coarse), self.stabiliser, False, max(_LADDER[coarse], target))
                 self.workspace.release(coarse)
             yield from self._rungs(self.apart, target if self.system.multistage else None)
         if self.system.multistage and not search.converged:
@@ -127,11 +125,7 @@ class Benders:
         if search.incumbent and not (oracle.estimates and status != "interrupted"):
             return
         self.workspace.emit(Notice("Pricing the best plan so far."))
-        x = (
-            search.bound(View(oracle.apart, integer=False)).vertex
-            if search.centre is None
-            else search.centre.x
-        )
+        x = search.bound(View(oracle.apart, integer=False)).vertex if search.centre is None else search.centre.x
         counted = search.iteration
         for _ in range(_LAST_TRIES):
             trial = search.nearest(x, integer=True)
@@ -141,9 +135,7 @@ class Benders:
                 break
         search.iteration = counted
         if search.incumbent is None:
-            raise SolveError(
-                "The run stopped before any plan met the CO2 limits. Give it more time or iterations."
-            )
+            raise SolveError("The run stopped before any plan met the CO2 limits. Give it more time or iterations.")
         search.report("last plan", search.upper)
 
     def _outcome(self, status: str, failure: SolveError | None) -> Outcome:

@@ -35,8 +35,7 @@ def _names(rows: Sequence[Any]) -> np.ndarray:
 def series(case: Case) -> xr.Dataset:
     """Files that are shorter than the longest, or lack a column, are padded with NaN."""
     columns = {
-        name: i
-        for i, name in enumerate(dict.fromkeys(c for s in case.series.values() for c in s.column.values))
+        name: i for i, name in enumerate(dict.fromkeys(c for s in case.series.values() for c in s.column.values))
     }
     values = np.full((len(case.series), max(map(len, case.series.values())), len(columns)), np.nan)
     for padded, own in zip(values, case.series.values()):
@@ -54,9 +53,7 @@ def _fleets(system: System) -> np.ndarray:
 
 
 def _common(system: System, table: Cuts, iteration: Ints) -> xr.Dataset:
-    scenarios = [
-        "" if s == EXPECTED else system.outcome(Key(t, s)).name for t, s in zip(table.stage, table.outcome)
-    ]
+    scenarios = ["" if s == EXPECTED else system.outcome(Key(t, s)).name for t, s in zip(table.stage, table.outcome)]
     return xr.Dataset(
         {
             "constant": ("cut", table.constant),

@@ -40,16 +40,12 @@ class Trained:
 
     def operation(self, capacity: Floats) -> Operated:
         if self.oracle is not None:
-            return self.oracle.operation(
-                capacity, Priced(self.futures.price, self.oracle.policy), polish=False
-            )
+            return self.oracle.operation(capacity, Priced(self.futures.price, self.oracle.policy), polish=False)
         assert self.operated is not None
         return self.operated
 
 
-def operate_plan(
-    workspace: Workspace, capacity: Floats, policy: Policy | None = None, offset: float = 0.0
-) -> Trained:
+def operate_plan(workspace: Workspace, capacity: Floats, policy: Policy | None = None, offset: float = 0.0) -> Trained:
     """The draws depend on the seed alone, so all plans meet the same futures. ``offset`` is the plan's own cost."""
     if workspace.system.multistage:
         return _with_policy(workspace, capacity, policy, offset)
@@ -57,9 +53,7 @@ def operate_plan(
     verdict, solves = Apart(workspace).solve(capacity)
     assert verdict.price is not None
     count = max(options.samples or 0, _LISTED_PATHS // 10)
-    paths = (
-        None if system.paths <= _LISTED_PATHS else draw_paths(system, count, options.seed, Purpose.EVALUATION)
-    )
+    paths = None if system.paths <= _LISTED_PATHS else draw_paths(system, count, options.seed, Purpose.EVALUATION)
     futures = Futures.through(system, verdict.price, by_stage(solves), [], paths)
     return Trained(futures, verdict.cost, solves.violated, operated=Operated(verdict.price, solves.series))
 
@@ -79,13 +73,9 @@ def _with_policy(workspace: Workspace, capacity: Floats, policy: Policy | None, 
         lowers.append(max(lowers[-1], offset + oracle.lower(capacity)))
         upper = offset + verdict.price.cost if verdict.price else np.inf
         gap, iterations = relative_gap(lowers[-1], upper), len(lowers) - 1
-        workspace.emit(
-            Progress(iterations, "training", lowers[-1], upper, gap, "proven", lowers[-1], clock.seconds)
-        )
+        workspace.emit(Progress(iterations, "training", lowers[-1], upper, gap, "proven", lowers[-1], clock.seconds))
         window = max(_LEAST_WINDOW, iterations // 3)
-        flat = iterations > window and relative_gap(lowers[-1 - window], lowers[-1]) <= target / (
-            100 if small else 2
-        )
+        flat = iterations > window and relative_gap(lowers[-1 - window], lowers[-1]) <= target / (100 if small else 2)
         if gap <= target or flat or not verdict.feasible:
             status = "stalled" if small and gap > 100 * target else "converged"
         elif clock.interrupted:
@@ -100,6 +90,4 @@ def _with_policy(workspace: Workspace, capacity: Floats, policy: Policy | None, 
     else:
         paths = draw_paths(system, oracle.samples, options.seed, Purpose.EVALUATION)
         futures = Futures.sampled(oracle.simulator.sample(oracle.policy, oracle.odds, capacity, paths), paths)
-    return Trained(
-        futures, lowers[-1] - offset, verdict.cuts[verdict.cuts.feasibility], status, iterations, oracle
-    )
+    return Trained(futures, lowers[-1] - offset, verdict.cuts[verdict.cuts.feasibility], status, iterations, oracle)

@@ -81,9 +81,7 @@ class Runner:
     Handles come from tasks, never from scattered data, so Dask can rebuild any that a lost worker held.
     """
 
-    def __init__(
-        self, client: Any = None, check_cluster: Callable[[], None] = lambda: None, expected: int = 1
-    ) -> None:
+    def __init__(self, client: Any = None, check_cluster: Callable[[], None] = lambda: None, expected: int = 1) -> None:
         self.client, self._check_cluster, self._expected = client, check_cluster, expected
         self.watch: Callable[[], None] = lambda: None
         """Called while waiting. It may raise, which abandons the graph."""

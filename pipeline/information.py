@@ -37,9 +37,7 @@ class Value:
 def require_two_stage(workspace: Workspace) -> None:
     system = workspace.system
     if system.multistage:
-        raise InputError(
-            "The value of information needs a two-stage case, and this one carries storage. Leave it out."
-        )
+        raise InputError("The value of information needs a two-stage case, and this one carries storage. Leave it out.")
     for t, stage in enumerate(system.stages):
         if not _all_equal(workspace.hours[Key(t, s)] for s in range(len(stage.outcomes))):
             raise InputError(
@@ -84,9 +82,7 @@ def value_of_information(workspace: Workspace) -> dict[str, Value]:
     kind = "proven" if listed else "statistical"
     return {
         "stochastic_solution": Value(max(mean - upper, 0), max(mean - upper, 0), mean - lower),
-        "perfect_information": Value(
-            max(gain, 0), max(gain - (upper - lower) - noise, 0), gain + unsure + noise, kind
-        ),
+        "perfect_information": Value(max(gain, 0), max(gain - (upper - lower) - noise, 0), gain + unsure + noise, kind),
         "stochastic_optimum": Value(upper, lower, upper),
         "plan_for_the_mean": Value(mean, mean, mean),
         "with_foresight": Value(upper - gain, upper - gain - unsure - noise, upper - gain + noise, kind),

@@ -49,16 +49,10 @@ def solve_monolith(workspace: Workspace) -> Outcome:
         quiet = replace(options, method="benders", multistage="sddp")
         Benders(Workspace(system, quiet, workspace.runner, clock, lambda event: None)).run()
     if solved.x is None or solved.row_dual is None:
-        reason = (
-            "was stopped before it had a plan" if solved.status == "stopped" else f"ended as {solved.status}"
-        )
+        reason = "was stopped before it had a plan" if solved.status == "stopped" else f"ended as {solved.status}"
         raise SolveError(f"The extensive form {reason}. Try --method benders, which has a plan at any time.")
     plan, price, series = monolith.read(solved.x, solved.row_dual)
     gap = relative_gap(solved.bound, solved.objective)
-    emit(
-        Progress(
-            1, "monolith", solved.bound, solved.objective, gap, "proven", solved.objective, clock.seconds
-        )
-    )
+    emit(Progress(1, "monolith", solved.bound, solved.objective, gap, "proven", solved.objective, clock.seconds))
     status = "converged" if solved.status == "optimal" else clock.status or "stalled"
     return Outcome(status, plan, Operated(price, series), solved.bound, 1)

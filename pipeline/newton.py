@@ -32,9 +32,8 @@ _CENTRING = (0.3, 0.5)
 _PLAN_WEIGHT = 500 / 8760
 _FIRST_PRODUCT = 0.003
 _LEAST_PROBABILITY = 1e-6
-_PF=2
-_DF=2
-_HOLD=0
+# Once complementarity is this share of the gap sought, steps only centre, which repairs the residuals.
+_HOLD = 0.6
 _SLACK = 0.35
 
 
@@ -63,10 +62,10 @@ class NewtonPoint:
 class Newton:
     """Iterate over it for one point a step. It ends when it stops making progress."""
 
-    def __init__(
-        self, workspace: Workspace, space: PlanSpace, own: Sequence[Parcel], probability: Floats
-    ) -> None:
+    def __init__(self, workspace: Workspace, space: PlanSpace, own: Sequence[Parcel], probability: Floats) -> None:
         self.workspace = workspace
+        self.gap = workspace.options.target
+        """The gap sought. It may be lowered between steps."""
         self.system: System = workspace.system
         self.plan = PlanBarrier(space)
         self.keys = [key for batch in own for key in batch.keys]
@@ -75,9 +74,7 @@ class Newton:
         # A round is too short for a task a block, so each thread has one share of the blocks throughout.
         self._slots = workspace.runner.slots()[: len(own)]
         placed = sorted(own, key=lambda parcel: parcel.worker or "")
-        self._shares = [
-            [placed[i] for i in share] for share in np.array_split(range(len(own)), len(self._slots))
-        ]
+        self._shares = [[placed[i] for i in share] for share in np.array_split(range(len(own)), len(self._slots))]
 
     def _round(
         self, function: Any, *inputs: Sequence[Any], args: Callable[[int], tuple[Any, ...]]
@@ -119,18 +116,18 @@ class Newton:
         mu = _FIRST_PRODUCT * float(np.median(product / weight))
         plan.dual = mu * plan_weight / plan.slack
         point = self._points(plan.x)
-        self._standings, briefs = self._round(
-            subproblem.begin, problems, args=lambda y: (first[y], point[y], mu)
-        )
+        self._standings, briefs = self._round(subproblem.begin, problems, args=lambda y: (first[y], point[y], mu))
 
-        least, waited = np.inf, 0
+        least, waited = np.inf, 0.0
         for _ in range(_MOST_STEPS):
             hessians, gradients, figures = zip(*briefs)
             cost, infeasibility, complementarity = p @ np.array(figures)
             cost += plan.investment
             complementarity += plan.slack @ plan.dual
             error = complementarity + infeasibility
-            waited = 0 if error < 0.9 * least else waited + 1
+            # While it only centres, the error is not meant to fall.
+            holding = complementarity < 2 * _HOLD * self.gap * abs(cost)
+            waited = 0 if error < 0.9 * least else waited + (0.4 if holding else 1)
             least = error if not waited else least
             if not np.isfinite(error) or waited > _PATIENCE or error < 1e-10 * abs(cost):
                 return
@@ -145,31 +142,33 @@ class Newton:
                 partial(self._cuts, problems),
             )
 
-            self._least = _HOLD * self.workspace.options.target * abs(cost) / mass
+            self._least = _HOLD * self.gap * abs(cost) / mass
             fade = min(complementarity / max(abs(cost), 1e-300) / _FADE, 1.0)
             if not plan.factorise(hessian):
                 return
             headings, lengths = self._head(problems, gradient, complementarity / mass, plan_weight, fade)
-            floor, point = max(_FLOOR * fade, _LEAST_FLOOR), self._points(plan.x)
-            # The factors are most of the memory, so the old ones go before the new ones come.
-            self._standings = []
-            self._standings, briefs = self._round(
-                subproblem.move, problems, headings, args=lambda y: (lengths, floor, point[y])
-            )
+            briefs = self._move(problems, headings, lengths, fade)
             del headings
+
+    def _move(self, problems: list[Any], headings: list[Any], lengths: tuple[float, float], fade: float) -> list[Any]:
+        floor, point = max(_FLOOR * fade, _LEAST_FLOOR), self._points(self.plan.x)
+        # The factors are most of the memory, so the old ones go before the new ones come.
+        self._standings = []
+        self._standings, briefs = self._round(
+            subproblem.move, problems, headings, args=lambda y: (lengths, floor, point[y])
+        )
+        return briefs
 
     def _head(
         self, problems: list[Any], gradients: Floats, mu: float, plan_weight: float, fade: float
     ) -> tuple[list[Any], tuple[float, float]]:
         """Mehrotra's predictor and corrector. It moves the plan, and returns the blocks' directions."""
-        plan, standings, ignored = self.plan, self._standings, (_IGNORED * fade**_PF, _IGNORED * fade**_DF)
+        plan, standings, ignored = self.plan, self._standings, _IGNORED * fade**2
         affine = plan.direction(gradients, 0.0)
         shift = self._points(affine.x)
-        predictions, briefs = self._round(
-            subproblem.predict, problems, standings, args=lambda y: (shift[y], ignored)
-        )
-        falls, terms = zip(*briefs)
-        a, b = step_lengths([*falls, plan.fall(affine)], 1.0)
+        predictions, briefs = self._round(subproblem.predict, problems, standings, args=lambda y: (shift[y], ignored))
+        predicted, terms = zip(*briefs)
+        a, b = step_lengths([*predicted, plan.fall(affine)], 1.0)
         total = self.probability @ np.array(terms) + plan.products(affine)
         centre = mu * float(np.clip(max(total @ (1, a, b, a * b) / total[0], 0) ** 3, *_CENTRING))
 

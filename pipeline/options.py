@@ -33,9 +33,7 @@ def _switch(text: str) -> Any:
 class Options:
     """None leaves a choice to the structure of the case."""
 
-    method: str = _choice(
-        "decompose, or solve the extensive form at once", "benders", "monolith", default="benders"
-    )
+    method: str = _choice("decompose, or solve the extensive form at once", "benders", "monolith", default="benders")
     gap: float | None = _number(
         f"stop at this (upper - lower) / |upper| (default: {DEFAULT_GAP:g}; monolith {MONOLITH_GAP:g})",
         *(float, 0, None, "G"),

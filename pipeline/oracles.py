@@ -91,9 +91,7 @@ class Apart:
 
     def learn(self, verdict: Verdict, detail: Any, iteration: int) -> Priced | None:
         self._starts = verdict.memory
-        return (
-            Priced(verdict.price, (detail, self._tolerance)) if verdict.price and verdict.feasible else None
-        )
+        return Priced(verdict.price, (detail, self._tolerance)) if verdict.price and verdict.feasible else None
 
     def price(self, capacity: Floats, standing: Standing) -> Priced | None:
         return None

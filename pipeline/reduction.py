@@ -34,40 +34,30 @@ def reduce_case(
     require_number("keep", keep, 1)
     if resolution is not None:
         require_number("resolution", resolution, 1e-6, whole=False)
-    if dated := next(
-        (s for year in case.settings.years for s in case.scenarios_in(year) if s.year is not None), None
-    ):
+    if dated := next((s for year in case.settings.years for s in case.scenarios_in(year) if s.year is not None), None):
         raise InputError(
             f"scenarios.csv, row {dated.row}, column year: only scenarios that apply in all years can be reduced."
         )
     if keep > len(scenarios):
         raise InputError(f"The case has only {len(scenarios)} scenarios. Keep at most that many.")
 
-    compared = replace(
-        case, settings=replace(case.settings, resolution=resolution or case.settings.resolution)
-    )
+    compared = replace(case, settings=replace(case.settings, resolution=resolution or case.settings.resolution))
     distance = np.zeros((len(scenarios),) * 2)
     if keep < len(scenarios):
         distance = regret_distance(_swapped_costs(Workspace(System(compared), options, runner, clock, emit)))
     probability = np.array([scenario.probability for scenario in scenarios])
     nearest = medoids(distance, probability, keep)
 
-    kept = tuple(
-        replace(scenarios[i], probability=float(probability[nearest == i].sum())) for i in np.unique(nearest)
-    )
+    kept = tuple(replace(scenarios[i], probability=float(probability[nearest == i].sum())) for i in np.unique(nearest))
     names = {scenario.name for scenario in kept}
     reduced = replace(
         case,
         settings=replace(case.settings, scenarios=None),
         scenarios=kept,
         series={scenario.series: case.series[scenario.series] for scenario in kept},
-        changes=tuple(
-            change for change in case.changes if change.scenario is None or change.scenario in names
-        ),
+        changes=tuple(change for change in case.changes if change.scenario is None or change.scenario in names),
     )
-    rows = [
-        (s.name, s.probability, scenarios[i].name, row[i]) for s, i, row in zip(scenarios, nearest, distance)
-    ]
+    rows = [(s.name, s.probability, scenarios[i].name, row[i]) for s, i, row in zip(scenarios, nearest, distance)]
     return reduced, pd.DataFrame(rows, columns=["scenario", "probability", "representative", "distance"])
 
 

@@ -39,6 +39,8 @@ class Rung:
 class Climb:
     """``centre`` is the best plan on this rung, and ``upper`` its cost there."""
 
+    bound: Bound
+
     def __init__(self, search: Search, rung: Rung) -> None:
         self.search, self.rung, self.oracle = search, rung, rung.oracle
         self.view, self.stabiliser = View(rung.oracle.apart, rung.integer), rung.stabiliser
@@ -66,7 +68,7 @@ class Climb:
     def _begin(self) -> None:
         """Try the plan that the last rung left, unless it has just been priced on this very model."""
         search, incumbent = self.search, self.search.incumbent
-        self.bound: Bound = search.bound(self.view._replace(integer=False))
+        self.bound = search.bound(self.view._replace(integer=False))
         if (
             incumbent
             and incumbent.oracle is self.oracle
@@ -171,9 +173,7 @@ class Climb:
             # What emptying the storage may cost. If that is little, finish here; if much, do not linger.
             loss = (self.bound.within - self.search.lower) / (abs(self.upper) or 1.0)
             goal = (
-                min(goal, self.target - loss)
-                if loss < self.target / 2 and goal <= self.target
-                else max(goal, loss / 4)
+                min(goal, self.target - loss) if loss < self.target / 2 and goal <= self.target else max(goal, loss / 4)
             )
         return self.gap <= goal
 

@@ -79,9 +79,7 @@ class Sddp:
         return graph.call(merge_passes, workspace.shared, policy, lanes, capacity, iteration % 5 == 0), None
 
     def _paths(self, iteration: int, count: int) -> Ints:
-        return training_paths(
-            self.workspace.system, (iteration - 1) * count, count, self.workspace.options.seed
-        )
+        return training_paths(self.workspace.system, (iteration - 1) * count, count, self.workspace.options.seed)
 
     def learn(self, verdict: Verdict, detail: Any, iteration: int) -> Priced | None:
         learnt = verdict.memory
@@ -131,9 +129,7 @@ class Sddp:
 
     def _draw(self, capacity: Floats, count: int) -> Price:
         self._pricings += 1
-        paths = draw_paths(
-            self.workspace.system, count, self.workspace.options.seed, Purpose.PRICING, self._pricings
-        )
+        paths = draw_paths(self.workspace.system, count, self.workspace.options.seed, Purpose.PRICING, self._pricings)
         return self.simulator.sample(self.policy, self.odds, capacity, paths).price()
 
     def operation(self, capacity: Floats, priced: Priced, *, polish: bool) -> Operated:
@@ -156,12 +152,8 @@ class Nested(Sddp):
         request = Request(workspace.operator, stage_cuts=by_outcome(system))
         states, solves, layers = spread(stages, ahead, None, replace(request, ledger=True, future_cuts=True))
         lessons = backward(stages, ahead, states, request, solves[-1])
-        verdict = graph.call(
-            merge_passes, workspace.shared, policy, [[lessons]], capacity, iteration % 5 == 0
-        )
-        return graph.call(
-            _with_price, verdict, graph.call(price_lattice, workspace.shared, solves, layers)
-        ), None
+        verdict = graph.call(merge_passes, workspace.shared, policy, [[lessons]], capacity, iteration % 5 == 0)
+        return graph.call(_with_price, verdict, graph.call(price_lattice, workspace.shared, solves, layers)), None
 
     def learn(self, verdict: Verdict, detail: Any, iteration: int) -> Priced | None:
         followed = self.policy

@@ -88,9 +88,7 @@ class Search:
     def report(self, phase: str, estimate: float) -> None:
         kind = self.incumbent.priced.price.bound if self.incumbent else "proven"
         gap, seconds = relative_gap(self.lower, self.upper), self.workspace.clock.seconds
-        self.workspace.emit(
-            Progress(self.iteration, phase, self.lower, self.upper, gap, kind, estimate, seconds)
-        )
+        self.workspace.emit(Progress(self.iteration, phase, self.lower, self.upper, gap, kind, estimate, seconds))
 
     def add(self, cuts: Cuts) -> None:
         self.bundle = self.bundle.merged(cuts, None, self.iteration)
@@ -98,9 +96,7 @@ class Search:
 
     def bound(self, view: View) -> Bound:
         graph = self.workspace.runner.graph()
-        return self._take_bounds(
-            *self.workspace.runner.compute(graph, self._bounds(graph, self.bundle, view))
-        )
+        return self._take_bounds(*self.workspace.runner.compute(graph, self._bounds(graph, self.bundle, view)))
 
     def nearest(self, x: Floats, *, integer: bool, curvature: Curvature | None = None) -> Trial:
         """The allowed plan nearest to a point."""
@@ -122,9 +118,7 @@ class Search:
             self.bundle = self.bundle.touched(bound.binding, self.iteration)
         return bounds[0]
 
-    def iterate(
-        self, oracle: Oracle, choice: Any, graph: Graph, tolerance: float, *, beside: bool = False
-    ) -> Tried:
+    def iterate(self, oracle: Oracle, choice: Any, graph: Graph, tolerance: float, *, beside: bool = False) -> Tried:
         """Operate the plan of ``choice``, a value or a node of ``graph``, and merge its cuts.
 
         The relaxed plain master follows the merge, or else runs ``beside`` the subproblems, a cut behind.
@@ -144,9 +138,7 @@ class Search:
         self.workspace.emit(NewCuts(number, verdict.cuts))
         self.offer(choice.trial, oracle.learn(verdict, detail, number), oracle)
         if verdict.retries:
-            self.tell_once(
-                f"A solve failed with the operator '{self.workspace.operator}' and was done another way."
-            )
+            self.tell_once(f"A solve failed with the operator '{self.workspace.operator}' and was done another way.")
         if choice.fell_back:
             self.tell_once("The stabilised master failed, so the plain master's plan was tried instead.")
         return Tried(choice, verdict, choice.trial.cost + verdict.cost if verdict.feasible else np.inf, bound)
@@ -162,8 +154,6 @@ class Search:
             return
         candidate = Incumbent(trial, priced, oracle)
         # The best of several samples would be biased, so a new sample always replaces an old one.
-        resampled = (
-            self.incumbent and self.incumbent.priced.price.bound == priced.price.bound == "statistical"
-        )
+        resampled = self.incumbent and self.incumbent.priced.price.bound == priced.price.bound == "statistical"
         if candidate.upper < self.upper or resampled:
             self.incumbent = candidate

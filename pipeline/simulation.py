@@ -43,18 +43,14 @@ class Simulator:
         self.most_width = int(np.clip(_LATTICE / self.pass_effort, 4, 256))
         self.first_width = None if tree_effort(workspace) <= _ENUMERATION else max(self.most_width // 8, 2)
         # A lattice needs a few points along each storage, unless stages are so long that levels matter little.
-        self.provable = (
-            self.first_width is None or not self.small or self.most_width >= 3 ** len(system.carried)
-        )
+        self.provable = self.first_width is None or not self.small or self.most_width >= 3 ** len(system.carried)
 
     def _begin(self, policy: Policy, capacity: Floats, states: Any) -> tuple[Graph, AsGraph, Any]:
         graph = self.workspace.runner.graph()
         ahead = graph.call(outlooks, self.workspace.shared, policy, capacity)
         return graph, AsGraph(self.workspace, graph, capacity, states), ahead
 
-    def lattice(
-        self, policy: Policy, capacity: Floats, width: int | None
-    ) -> tuple[Price, list[Solves], list[Layer]]:
+    def lattice(self, policy: Policy, capacity: Floats, width: int | None) -> tuple[Price, list[Solves], list[Layer]]:
         workspace = self.workspace
         states = [min(nodes, width or nodes) for nodes in (1, *workspace.system.nodes_by_stage())]
         graph, stages, ahead = self._begin(policy, capacity, states)

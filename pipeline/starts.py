@@ -41,15 +41,15 @@ def start_newton(search: Search, oracle: Apart) -> bool:
     integer = bool(search.space.program.integer.any())
     view, goal = View(oracle.apart, integer=False), target * (0.7 if integer or oracle.apart else 0.9)
     gap = np.inf
-    for point in Newton(workspace, search.space, workspace.batches(), system.probability):
+    newton = Newton(workspace, search.space, workspace.batches(), system.probability)
+    newton.gap = goal
+    for point in newton:
         search.centre = search.space.trial(point.x)
         search.check_limits()
         if point.error <= max(_CUTS_FROM, 4 * target) * abs(point.cost):
             search.add(master_cuts(system, point.cuts()))
             bound = search.bound(view)
-            gap = max(
-                relative_gap(bound.lower, point.expected_price), 2 * point.infeasibility / abs(point.cost)
-            )
+            gap = max(relative_gap(bound.lower, point.expected_price), 2 * point.infeasibility / abs(point.cost))
         search.report("newton", point.cost)
         if gap <= goal:
             curvature = Curvature(point.gradients(), point.hessians, target * abs(point.cost) / 2)
@@ -58,7 +58,7 @@ def start_newton(search: Search, oracle: Apart) -> bool:
             search.report(oracle.name, tried.cost)
             if search.converged or integer or oracle.apart:
                 return True
-            goal = gap * 0.6
+            goal = newton.gap = gap * 0.6
     workspace.emit(Notice("The Newton start stalled, so cuts take over from its last plan.", warning=True))
     return gap <= _CUTS_FROM
 

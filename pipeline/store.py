@@ -57,9 +57,7 @@ class RunStore:
 
     def add_policy(self, policy: Policy) -> None:
         cuts = Cuts.join([pool.cuts for pool in policy])
-        self.add(
-            "policy", datasets.future_cuts(self.system, cuts, np.zeros(len(cuts), int)).drop_vars("iteration")
-        )
+        self.add("policy", datasets.future_cuts(self.system, cuts, np.zeros(len(cuts), int)).drop_vars("iteration"))
 
     def close(self) -> None:
         self._flush()
@@ -136,9 +134,8 @@ def _chunks(variable: xr.Variable, growing: str | None) -> tuple[int, ...]:
 def _iterations(rows: Sequence[Progress]) -> xr.Dataset:
     kinds = {"iteration": int, "phase": object, "bound": object}
     names: Mapping[str, str] = {"lower": "lower_bound", "upper": "upper_bound"}
-    columns = {
-        f.name: np.array([asdict(r)[f.name] for r in rows], kinds.get(f.name, float))
-        for f in fields(Progress)
+    columns: dict[str, Any] = {
+        f.name: np.array([asdict(r)[f.name] for r in rows], kinds.get(f.name, float)) for f in fields(Progress)
     }
     return xr.Dataset({names.get(name, name): ("record", values) for name, values in columns.items()})
 
@@ -150,8 +147,6 @@ def read_policy(folder: Path, system: System) -> Policy | None:
     attributes = zarr.open_group(folder / NAME, mode="r").attrs
     if attributes.get("format") != FORMAT or attributes.get("fingerprint") != system.case.fingerprint:
         return None
-    cuts = datasets.read_future_cuts(
-        xr.open_zarr(folder / NAME, group="policy", chunks=None, consolidated=False)
-    )
+    cuts = datasets.read_future_cuts(xr.open_zarr(folder / NAME, group="policy", chunks=None, consolidated=False))
     stages = (cuts[cuts.stage == t] for t in range(len(system.stages)))
     return tuple(Pool(own, own.level_in[:0], own.capacity[:0]) for own in stages)

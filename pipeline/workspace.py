@@ -41,9 +41,7 @@ class Parcel:
 
 
 class Workspace:
-    def __init__(
-        self, system: System, options: Options, runner: Runner, clock: Clock, emit: Listener
-    ) -> None:
+    def __init__(self, system: System, options: Options, runner: Runner, clock: Clock, emit: Listener) -> None:
         self.system, self.options, self.runner, self.clock, self.emit = system, options, runner, clock, emit
         self.operator = options.operator or choose_operator(system)
         self.hours = {key: stage_hours(system, key) for key in system.keys}
@@ -65,9 +63,7 @@ class Workspace:
     def size(self, key: Key, coarse: float | None = None) -> int:
         """The effort of solving a block, in variables. Even the tiniest solve has its overhead."""
         hours = self.hours[key]
-        return max(
-            len(step_starts(hours, coarse) if coarse else hours) * step_width(self.system), _LEAST_SOLVE
-        )
+        return max(len(step_starts(hours, coarse) if coarse else hours) * step_width(self.system), _LEAST_SOLVE)
 
     def batches(self, coarse: float | None = None) -> list[Parcel]:
         """All blocks at a resolution. The first call starts compiling them and does not wait."""
@@ -90,9 +86,7 @@ class Workspace:
             compiled = graph.call(compile_blocks, self.shared, model, coarse)
             own = sum(sizes[key] for key in model)
             groups = _split(model, sizes, max(own // _TASK, 2 if count == 1 and own > _TASK // 10 else 1))
-            handles = self.runner.submit(
-                graph, [graph.call(Batch.part, compiled, group) for group in groups], slot
-            )
+            handles = self.runner.submit(graph, [graph.call(Batch.part, compiled, group) for group in groups], slot)
             parcels += [Parcel(group, handle, slot) for group, handle in zip(groups, handles)]
         return parcels
 
@@ -107,15 +101,13 @@ def _split(keys: Sequence[Key], sizes: dict[Key, int], count: int) -> list[tuple
     """At most ``count`` runs of about equal size."""
     own = np.array([sizes[key] for key in keys])
     run = ((np.cumsum(own) - own / 2) * count / own.sum()).astype(int)
-    return [tuple(keys[i] for i in np.flatnonzero(run == r)) for r in np.unique(run)]
+    return [tuple(keys[i] for i in np.flatnonzero(run == r).tolist()) for r in np.unique(run)]
 
 
 class AsGraph:
     """The ``Stages`` of a pass as tasks of a graph. ``states`` is about how many each stage will have."""
 
-    def __init__(
-        self, workspace: Workspace, graph: Graph, capacity: Any, states: Sequence[int] | int
-    ) -> None:
+    def __init__(self, workspace: Workspace, graph: Graph, capacity: Any, states: Sequence[int] | int) -> None:
         self.workspace, self.graph = workspace, graph
         self.system, self.capacity, self.count = workspace.shared, capacity, len(workspace.system.stages)
         self.states = [states] * self.count if isinstance(states, int) else states
@@ -123,16 +115,12 @@ class AsGraph:
     def call(self, function: Callable[..., Any], *args: Any) -> Any:
         return self.graph.call(function, *args)
 
-    def solve(
-        self, stage: int, states: Any, outlook: Any, request: Request, draws: Ints | None = None
-    ) -> Any:
+    def solve(self, stage: int, states: Any, outlook: Any, request: Request, draws: Ints | None = None) -> Any:
         parts = []
         for own in self.workspace.batches():
             keys = [key for key in own.keys if key.stage == stage]
             solves = (
-                len(keys) * self.states[stage]
-                if draws is None
-                else np.isin(draws, [k.outcome for k in keys]).sum()
+                len(keys) * self.states[stage] if draws is None else np.isin(draws, [k.outcome for k in keys]).sum()
             )
             if solves:
                 effort = int(solves) * self.workspace.size(keys[0])

@@ -11,9 +11,10 @@ from weakref import WeakValueDictionary
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+# Products and sums of these are arrays or scalars by their shapes, which a type cannot tell.
+Floats = NDArray[Any]
 Singles = NDArray[np.float32]
-Ints = NDArray[np.integer[Any]]
+Ints = NDArray[Any]
 Flags = NDArray[np.bool_]
 
 
@@ -36,10 +37,11 @@ class Sparse(NamedTuple):
         )
 
     def interned(self) -> Sparse:
-        return Sparse(*map(interned, self))
+        return Sparse(interned(self.starts), interned(self.indices), interned(self.values))
 
     def equals(self, other: Sparse) -> bool:
-        return all(a is b or np.array_equal(a, b) for a, b in zip(self, other))
+        pairs: Any = zip(self, other)
+        return all(a is b or np.array_equal(a, b) for a, b in pairs)
 
 
 _KNOWN: WeakValueDictionary[tuple[Any, ...], NDArray[Any]] = WeakValueDictionary()

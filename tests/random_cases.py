@@ -59,9 +59,7 @@ def random_case(seed, carry=None, steps=None):
             profile="wind",
             variable_cost=one_of(0.0, -8.0),
         ),
-        Generator(
-            name="chp", node="a", capacity=number(10, 70), retire="any", fuel="gas", must_run=one_of(0.0, 0.8)
-        ),
+        Generator(name="chp", node="a", capacity=number(10, 70), retire="any", fuel="gas", must_run=one_of(0.0, 0.8)),
         Generator(name="import", node=one_of(*nodes), capacity=number(0, 30), variable_cost="price"),
     )
     losses = {
@@ -96,11 +94,7 @@ def random_case(seed, carry=None, steps=None):
             **sized(a + b, 1e4, 80.0),
             source=a,
             target=b,
-            **(
-                {"susceptance": number(1, 9)}
-                if meshed
-                else {"efficiency": 0.95, "both_ways": one_of(False, True)}
-            ),
+            **({"susceptance": number(1, 9)} if meshed else {"efficiency": 0.95, "both_ways": one_of(False, True)}),
         )
         for a, b in [("a", "b"), ("b", "c"), ("c", "a")]
         if a in nodes and b in nodes
@@ -123,9 +117,7 @@ def random_case(seed, carry=None, steps=None):
         storage=storage,
         links=links,
         demands=tuple(Demand(name=name, node=name, profile="load", scale=number(0.2, 1)) for name in nodes),
-        scenarios=tuple(
-            Scenario(name=name, series=f"{name}.csv", probability=number(0.2, 1)) for name in "xy"
-        ),
+        scenarios=tuple(Scenario(name=name, series=f"{name}.csv", probability=number(0.2, 1)) for name in "xy"),
         series={f"{name}.csv": series() for name in "xy"},
         changes=(Change(table="fuels", name="gas", header="price", scenario="y", value=str(number(10, 70))),),
         limits=tuple(limit for limit in limits if one_of(False, True)),

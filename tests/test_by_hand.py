@@ -77,7 +77,8 @@ CASES = {
         {
             "series": "load,sun 0,1 100,0",
             "generators": "name,node,capacity,profile sun,grid,500,sun",
-            "storage": "name,node,max_build,annual_cost,energy_max_build,energy_annual_cost,min_duration s,grid,inf,2,inf,1,4",
+            "storage": "name,node,max_build,annual_cost,energy_max_build,energy_annual_cost,min_duration "
+            "s,grid,inf,2,inf,1,4",
         },
     ),
     # The same, but with at most half an hour the 100 MWh need 200 MW.
@@ -86,7 +87,8 @@ CASES = {
         {
             "series": "load,sun 0,1 100,0",
             "generators": "name,node,capacity,profile sun,grid,500,sun",
-            "storage": "name,node,max_build,annual_cost,energy_max_build,energy_annual_cost,max_duration s,grid,inf,2,inf,1,0.5",
+            "storage": "name,node,max_build,annual_cost,energy_max_build,energy_annual_cost,max_duration "
+            "s,grid,inf,2,inf,1,0.5",
         },
     ),
     # Averaged, the load is 150 MW for two hours at a mean cost of 20.
@@ -104,7 +106,8 @@ CASES = {
         {
             "settings": "years: [2030, 2031]\nannualise: false",
             "generators": "name,node,capacity,variable_cost gas,grid,100,10",
-            "storage": "name,node,capacity,energy_capacity,charge_ratio,boundary,initial_level s,grid,100,100,0,carry,100",
+            "storage": "name,node,capacity,energy_capacity,charge_ratio,boundary,initial_level "
+            "s,grid,100,100,0,carry,100",
             "scenarios": "name,series cheap,year.csv dear,year.csv",
             "changes": "table,name,column,scenario,value generators,gas,variable_cost,dear,90",
         },
@@ -136,9 +139,7 @@ def test_prices_dispatch_and_tables(method):
         "name,node,technology,capacity,variable_cost,retire,fixed_cost "
         "a,grid,base,30,5,, b,grid,base,60,5,, c,grid,peak,50,20,, d,grid,old,40,30,whole,1e6"
     )
-    result = run(
-        write("years: [2030]", "load,hours 60,1 100,3", generators=generators), method=method, gap=1e-7
-    )
+    result = run(write("years: [2030]", "load,hours 60,1 100,3", generators=generators), method=method, gap=1e-7)
     operation = result.dataset().sel(year=2030, scenario="base")
     assert operation.price.values.ravel() == pytest.approx([5, 20])
     assert operation.dispatch.values.ravel() == pytest.approx([20, 40, 0, 0, 30, 60, 10, 0], abs=1e-4)
@@ -169,9 +170,7 @@ def test_conflicting_limits_are_named(method):
 @pytest.mark.parametrize("options", METHODS, ids=str)
 def test_a_co2_cap_that_conflicts_is_named(options):
     files = CASES["must-run under a CO2 cap"][1] | {"limits": "kind,technology,max co2,,40 retire,coal,10"}
-    with pytest.raises(
-        gridhedge.InputError, match=r"(?s)row 3: retire of coal.*row 2: the CO2 limit in year 2030"
-    ):
+    with pytest.raises(gridhedge.InputError, match=r"(?s)row 3: retire of coal.*row 2: the CO2 limit in year 2030"):
         run(write(**files), **options)
 
 

@@ -112,10 +112,7 @@ def test_the_interval_covers_the_true_cost_about_95_times_in_100():
     distinct, place = np.unique(drawn.reshape(-1, 4), axis=0, return_inverse=True)
     every = oracle.simulator.sample(oracle.policy, oracle.odds, capacity, distinct)
     for control in (every.luck, 0 * every.luck):
-        prices = [
-            Sample(every.costs[:, i], every.ledgers[:, i], control[i]).price()
-            for i in place.reshape(1000, 200)
-        ]
+        prices = [Sample(every.costs[:, i], every.ledgers[:, i], control[i]).price() for i in place.reshape(1000, 200)]
         assert 0.92 <= np.mean([abs(price.cost - truth) <= price.half_width for price in prices]) <= 0.975
 
 
@@ -123,9 +120,7 @@ def test_a_statistical_run_converges_on_the_top_of_its_interval():
     summary = run(CASES / "carry-seasons", upper_bound="statistical", samples=200, gap=5e-4).summary
     assert (summary["status"], summary["bound"], summary["samples"]) == ("converged", "statistical", 200)
     assert summary["upper_bound"] == summary["objective"] + summary["half_width"]
-    assert (
-        summary["lower_bound"] <= optimum("carry-seasons") <= summary["upper_bound"] + summary["half_width"]
-    )
+    assert summary["lower_bound"] <= optimum("carry-seasons") <= summary["upper_bound"] + summary["half_width"]
     assert summary["upper_bound"] - summary["lower_bound"] <= 5e-4 * summary["upper_bound"]
 
 
@@ -147,9 +142,9 @@ def test_sampled_plans_meet_the_same_futures(monkeypatch):
     assert len(first) == 150
     table = sampled.comparison
     assert set(table.bound) == {"statistical"}
-    assert abs(table.difference[1] - exact.difference[1]) <= 2 * table.difference_half_width[
-        1
-    ] + 1e-3 * optimum("carry-seasons")
+    assert abs(table.difference[1] - exact.difference[1]) <= 2 * table.difference_half_width[1] + 1e-3 * optimum(
+        "carry-seasons"
+    )
     assert 0 < table.difference_half_width[1] < exact.difference[1] / 5
     assert sampled.costs.discounted.sum() == pytest.approx(sampled.objective)
 

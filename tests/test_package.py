@@ -62,8 +62,6 @@ def test_the_wheel_holds_every_module_and_runs_outside_the_checkout():
     subprocess.run([sys.executable, "-c", build], cwd="source", check=True, capture_output=True)
     with zipfile.ZipFile(next(Path("dist").glob(f"gridhedge-{gridhedge.__version__}-*.whl"))) as wheel:
         wheel.extractall("site")
-    assert len(list(Path("site").rglob("*.py"))) == len(
-        [p for f in folders for p in (ROOT / f).rglob("*.py")]
-    )
+    assert len(list(Path("site").rglob("*.py"))) == len([p for f in folders for p in (ROOT / f).rglob("*.py")])
     script = "import gridhedge as g; assert 'site' in g.__file__; assert g.check(g.example('valley')).empty"
     subprocess.run([sys.executable, "-c", script], cwd="site", check=True)

@@ -45,22 +45,15 @@ def test_stage_cuts_are_valid_everywhere_and_tight_where_made(seed):
         assert bool(exact.violated) == bool(truth.violated)
         for found in (truth, exact) * (not truth.violated):
             cut = cut_of(block, found.solution)
-            assert [found.cost, cut.constant + cut.slope @ point] == pytest.approx(
-                [truth.cost] * 2, abs=scale
-            )
+            assert [found.cost, cut.constant + cut.slope @ point] == pytest.approx([truth.cost] * 2, abs=scale)
             cuts.append(cut)
-        cuts.append(
-            cut_of(block, operate(OPERATORS["banded"](), block, point, tolerance=1e5 * scale).solution)
-        )
+        cuts.append(cut_of(block, operate(OPERATORS["banded"](), block, point, tolerance=1e5 * scale).solution))
         cuts.append(cut_of(coarse, operate(OPERATORS["highs"](), coarse, point).solution))
         cuts.append(certify(block, truth.solution.y * random.normal(1, 0.5, len(block.rhs))))
 
     for point, truth in zip(points, truths):
         if not truth.violated:
-            assert (
-                max(c.constant + c.slope @ point + c.exit_slope @ truth.exits for c in cuts)
-                <= truth.cost + scale
-            )
+            assert max(c.constant + c.slope @ point + c.exit_slope @ truth.exits for c in cuts) <= truth.cost + scale
             assert all(t.violated.constant + t.violated.slope @ point <= 1e-5 for t in truths if t.violated)
 
 
@@ -68,9 +61,7 @@ def cost_from(case, stage, capacity, levels):
     """The true cost of the last stages, from the extensive form of a case that starts there."""
     system = System(case)
     full = iter(levels)
-    storage = tuple(
-        replace(s, initial_level=next(full)) if s.boundary == "carry" else s for s in case.storage
-    )
+    storage = tuple(replace(s, initial_level=next(full)) if s.boundary == "carry" else s for s in case.storage)
     tail = System(replace(case, storage=storage))
     tail._set_stages(system.stages[stage:])
     monolith = Monolith(tail)
@@ -95,9 +86,7 @@ def test_future_cuts_hold_at_other_plans_and_levels_and_prices_lie_above(seed, o
     oracle = Sddp(own, own.runner.compute(graph, [own.survey(graph, None, False)])[0].floors)
 
     def random_plan():
-        return np.array(
-            [random_point(system, y, random)[: len(system.movable)] for y in range(len(system.years))]
-        )
+        return np.array([random_point(system, y, random)[: len(system.movable)] for y in range(len(system.years))])
 
     for iteration in range(1, 5):
         graph = own.runner.graph()

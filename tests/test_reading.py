@@ -19,10 +19,7 @@ from gridhedge.cases.writing import write_case
 
 def errors(case, **overrides):
     table = gridhedge.check(case, overrides=overrides).query("severity == 'error'")
-    return {
-        (row.file, row.row, row.column): row.message
-        for row in table.fillna({"row": 0, "column": ""}).itertuples()
-    }
+    return {(row.file, row.row, row.column): row.message for row in table.fillna({"row": 0, "column": ""}).itertuples()}
 
 
 def test_every_problem_is_listed_with_its_place():
@@ -162,16 +159,12 @@ def test_the_more_specific_change_wins_whatever_the_order():
     changes = "table,name,column,year,scenario,value " + " ".join(
         f"demands,load,scale,{scope}" for scope in ("2,b,5", ",b,4", "2,,3", "3,,6", "9,,7")
     )
-    case = read_case(
-        write("years: [1, 2, 3]", scenarios="name,series a,year.csv b,year.csv", changes=changes)
-    )
+    case = read_case(write("years: [1, 2, 3]", scenarios="name,series a,year.csv b,year.csv", changes=changes))
     assert [case.at(y, s).demands[0].scale for y in (1, 2, 3) for s in "ab"] == [1, 4, 3, 5, 6, 4]
 
 
 def test_overrides_reach_keys_and_cells():
-    case = read_case(
-        CASES / "scenarios", {"years": [2030], "scenarios": ["b"], "generators.wind.max_build": 7}
-    )
+    case = read_case(CASES / "scenarios", {"years": [2030], "scenarios": ["b"], "generators.wind.max_build": 7})
     assert (case.settings.years, case.scenarios_in(2030)[0].probability, case.generators[4].max_build) == (
         (2030,),
         1,

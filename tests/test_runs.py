@@ -53,20 +53,11 @@ def test_result_files():
     assert battery.energy_capacity.tolist() == pytest.approx(3 * battery.capacity.values)
     assert " ".join(pd.read_csv("out/costs.csv")) == "year kind technology annual discounted"
 
-    groups = {
-        name: xr.open_zarr("out/run.zarr", group=name)
-        for name in ("series", "cuts", "iterations", "operation")
-    }
+    groups = {name: xr.open_zarr("out/run.zarr", group=name) for name in ("series", "cuts", "iterations", "operation")}
     given = pd.read_csv(CASES / "storage/series/wet.csv")
-    assert groups["series"].value.sel(file="wet.csv", column="wind").values == pytest.approx(
-        given.wind.values
-    )
+    assert groups["series"].value.sel(file="wet.csv", column="wind").values == pytest.approx(given.wind.values)
     assert groups["cuts"]["capacity"].chunks is not None
-    assert (
-        int(groups["cuts"].iteration.max())
-        == int(groups["iterations"].iteration.max())
-        == summary["iterations"]
-    )
+    assert int(groups["cuts"].iteration.max()) == int(groups["iterations"].iteration.max()) == summary["iterations"]
 
     wet = groups["operation"].sel(year=2040, scenario="wet").load()
     stored = (wet.discharge - wet.charge).sel(storage=["battery", "lake"]).sum("storage")
@@ -84,9 +75,7 @@ def test_carried_levels_join_up_across_stages():
 
 def test_the_ladder_climbs_to_the_optimum_that_the_newton_start_finds():
     case = island()
-    case = replace(
-        case, scenarios=case.scenarios[:1], series={name: own[:1500] for name, own in case.series.items()}
-    )
+    case = replace(case, scenarios=case.scenarios[:1], series={name: own[:1500] for name, own in case.series.items()})
     events = []
     _, lower, upper = best_plan(workspace(case, events.append, start="none", gap=0.003))
     phases = list(dict.fromkeys(event.phase for event in events if isinstance(event, Progress)))
@@ -170,11 +159,7 @@ def test_if_every_solver_fails_the_block_is_named_and_the_run_kept(monkeypatch):
 
     def fail_late(self, block, *args):
         calls.append(block.label)
-        return (
-            None
-            if len(calls) > 12 and block.label == "year 2032, scenario 'b'"
-            else solve(self, block, *args)
-        )
+        return None if len(calls) > 12 and block.label == "year 2032, scenario 'b'" else solve(self, block, *args)
 
     monkeypatch.setattr(simplex.Simplex, "solve", fail_late)
     monkeypatch.setattr(banded.Banded, "solve", lambda *_: None)

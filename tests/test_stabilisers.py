@@ -53,11 +53,7 @@ def test_in_out():
 def test_tolerance_schedules_run_from_loose_to_tight():
     for name in ("linear", "exponential", "logarithmic"):
         assert [tolerance(name, gap, 1e-3) for gap in (1, 1e-3)] == pytest.approx([1e-2, 1e-8])
-    assert (
-        tolerance("exponential", 0.1, 1e-3)
-        < tolerance("linear", 0.1, 1e-3)
-        < tolerance("logarithmic", 0.1, 1e-3)
-    )
+    assert tolerance("exponential", 0.1, 1e-3) < tolerance("linear", 0.1, 1e-3) < tolerance("logarithmic", 0.1, 1e-3)
 
 
 def test_proposals_keep_to_their_regions():
@@ -68,14 +64,10 @@ def test_proposals_keep_to_their_regions():
 
     def moved(stabiliser):
         x = stabiliser.propose(master, position).x
-        return master.value(x), (x - np.pad(centre.x, (0, len(x) - len(centre.x))))[
-            space.decisions
-        ] * space.length
+        return master.value(x), (x - np.pad(centre.x, (0, len(x) - len(centre.x))))[space.decisions] * space.length
 
     assert bound.lower < moved(Interior(beta=0.5))[0] < 1.5 * bound.lower
     assert moved(Level1(beta=0.25))[0] == pytest.approx(1.75 * bound.lower, rel=1e-5)
-    assert np.linalg.norm(moved(TrustRegion(psi=0.01))[1]) == pytest.approx(
-        0.01 * position.size(space, 1), rel=1e-4
-    )
+    assert np.linalg.norm(moved(TrustRegion(psi=0.01))[1]) == pytest.approx(0.01 * position.size(space, 1), rel=1e-4)
     assert abs(moved(Box(psi=0.1, minimum=1e-9))[1] / position.decisions(space)).max() == pytest.approx(0.1)
     assert np.linalg.norm(moved(Proximal1(tau=0.01))[1]) < np.linalg.norm(moved(Proximal1(tau=0.1))[1])

@@ -78,9 +78,7 @@ class Ledger:
 class Dispatch:
     """Several solutions of one block, as arrays over solution, step and asset."""
 
-    def __init__(
-        self, system: System, inputs: Inputs, layout: Layout, capacity: Floats, x: Floats, y: Floats
-    ) -> None:
+    def __init__(self, system: System, inputs: Inputs, layout: Layout, capacity: Floats, x: Floats, y: Floats) -> None:
         self.system, self.inputs, self.layout = system, inputs, layout
         self.groups = system.all_groups(inputs.year, capacity)
         steps = len(inputs.hours)

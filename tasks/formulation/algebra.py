@@ -26,9 +26,7 @@ def positions(values: Any, dim: str) -> xr.DataArray:
     return xr.DataArray(np.asarray(values, dtype=int), coords={dim: np.arange(len(values))})
 
 
-def total(
-    source: Any, dim: str, into: str, size: int, where: Any, members: Any = None, sign: Any = 1.0
-) -> Any:
+def total(source: Any, dim: str, into: str, size: int, where: Any, members: Any = None, sign: Any = 1.0) -> Any:
     """Add each entry along ``dim``, or each of ``members``, to position ``where`` of a new dimension.
 
     Unlike ``groupby`` this keeps positions that nothing is added to.

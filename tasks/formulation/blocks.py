@@ -122,9 +122,7 @@ class _Whole:
         }
         if limits := [limit for limit in self.limits[number] if limit.row >= 0]:
             self._add_limits(parts, limits, slice(c0, c1), slice(r0, r1))
-        parts = {
-            name: own.interned() if isinstance(own, Sparse) else interned(own) for name, own in parts.items()
-        }
+        parts = {name: own.interned() if isinstance(own, Sparse) else interned(own) for name, own in parts.items()}
         return Block(
             label=self.system.describe(key),
             inputs=inputs,
@@ -146,9 +144,7 @@ class _Whole:
         """Append the CO2 limits as rows, each with a slack, and a priced excess if a plan can break it."""
         sign, picked = np.array([limit.sign for limit in limits]), [limit.row for limit in limits]
         matrix = sp.diags_array(sign) @ self.matrix[picked]
-        bound = (
-            sign * np.where(sign > 0, self.row_upper[picked], self.row_lower[picked]) - matrix @ self.fixed
-        )
+        bound = sign * np.where(sign > 0, self.row_upper[picked], self.row_lower[picked]) - matrix @ self.fixed
         slope, own = -(matrix @ self.substitute), matrix[:, self.columns[columns]].tocsr()
         own.eliminate_zeros()
         slope.eliminate_zeros()
@@ -176,9 +172,7 @@ class _Whole:
             rhs=np.concatenate([parts["rhs"], bound * scale]),
             rhs_slope=Sparse.of(sp.vstack([self.rhs_slope[rows], slope], format="csr")),
             upper=np.concatenate([np.where(closed, 0, parts["upper"]), np.full(width, np.inf)]),
-            upper_slope=Sparse.of(
-                sp.vstack([upper_slope, sp.csr_array((width, slope.shape[1]))], format="csr")
-            ),
+            upper_slope=Sparse.of(sp.vstack([upper_slope, sp.csr_array((width, slope.shape[1]))], format="csr")),
             border=np.concatenate([parts["border"], np.ones(len(keep), bool)]),
             excess=np.arange(count + len(keep), count + width),
         )

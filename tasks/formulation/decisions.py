@@ -42,12 +42,8 @@ def plan_of(system: System, decisions: Sequence[Decision], label: str, findings:
 
     plan = Plan(built, np.maximum(kept, 0))
     online = system.online(plan)
-    if differing := [
-        row for row, y, i in cells if row.capacity is not None and abs(row.capacity - online[y, i]) > 1
-    ]:
-        message = (
-            f"this and {len(differing) - 1} more differ from what built and retired give, and those decide."
-        )
+    if differing := [row for row, y, i in cells if row.capacity is not None and abs(row.capacity - online[y, i]) > 1]:
+        message = f"this and {len(differing) - 1} more differ from what built and retired give, and those decide."
         findings.note(label, message, differing[0].row, "capacity")
     for rule in _broken_limits(system, plan):
         findings.add(label, f"the plan breaks a limit ({rule}). Change the plan or the limit.")
@@ -68,9 +64,7 @@ def _faults(
     for column, part, size in (("built", power, row.built), ("energy_built", energy, row.energy_built)):
         if part is not None and size > (most := sizing.max_build.values[year, part]) + _SLACK:
             yield column, f"{size:g} is more than may be built in {row.year}. Give at most {most:g}."
-    if (unit := sizing.unit_size.values[year, power]) and abs(
-        row.built - unit * round(row.built / unit)
-    ) > _SLACK:
+    if (unit := sizing.unit_size.values[year, power]) and abs(row.built - unit * round(row.built / unit)) > _SLACK:
         yield "built", f"'{row.name}' is built in units of {unit:g} MW. Give a multiple."
     left = sizing["capacity"].values[year, power] * (max(kept[year - 1, power], 0) if year else 1)
     if row.retired > _SLACK and not sizing.retirable.values[year, power]:

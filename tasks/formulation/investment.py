@@ -52,9 +52,7 @@ class Investment:
         self._cell_limit("max_capacity", online, "<=", sizing.max_capacity, np.isfinite(sizing.max_capacity))
         self._durations(online)
         self._limits({"build": built, "retire": terms.retired(sizing, kept), "capacity": online})
-        self.cost = (
-            linopy.merge(list(terms.annual_costs(sizing, built, kept).values())) * sizing.weight
-        ).sum()
+        self.cost = (linopy.merge(list(terms.annual_costs(sizing, built, kept).values())) * sizing.weight).sum()
 
     def _builds(self) -> Any:
         sizing, add = self.system.sizing, self.model.add_variables
@@ -95,11 +93,9 @@ class Investment:
             given = np.isfinite(sizing[header]) & ((sizing[header] > 0) | (header == "max_duration"))
             if given.any():
                 power = pick(online, part=positions(self._twin(), "part"))
-                self._cell_limit(
-                    header, online - power * sizing[header].where(given, 0), sign, 0 * given, given
-                )
+                self._cell_limit(header, online - power * sizing[header].where(given, 0), sign, 0 * given, given)
 
-    def _cell_limit(self, header: str, side: Any, sign: str, bound: xr.DataArray, given: Any) -> None:
+    def _cell_limit(self, header: str, side: Any, sign: str, bound: Any, given: Any) -> None:
         if given.any():
             self.model.add_constraints(side, sign, bound.where(given, 0), name=header, mask=given)
             self.labels[header] = lambda year, part: cell_label(self.system, year, part, header)
@@ -110,9 +106,7 @@ class Investment:
             applies = positions([limit.applies(year) for year in system.years], "year") > 0
             if limit.kind == "co2" or not applies.any():
                 continue
-            covered = [
-                i for i, p in enumerate(system.parts) if limit.covers(p.asset.technology) and not p.energy
-            ]
+            covered = [i for i, p in enumerate(system.parts) if limit.covers(p.asset.technology) and not p.energy]
             megawatts = quantities[limit.kind].isel(part=covered).sum("part")
             for sign, word, bound in (("<=", "at most", limit.max), (">=", "at least", limit.min)):
                 if np.isfinite(bound):

@@ -90,13 +90,9 @@ class Monolith:
         if solved.x is not None and program.integer.any():
             whole = solved.x[program.integer].round()
             priced = solve_reliably(program.with_bounds(program.integer, whole, whole).relaxed())
-            solved = (
-                replace(priced, status=solved.status, bound=solved.bound) if priced.x is not None else solved
-            )
+            solved = replace(priced, status=solved.status, bound=solved.bound) if priced.x is not None else solved
         dual = None if solved.row_dual is None else solved.row_dual * self.row_scale * self.money
-        return replace(
-            solved, row_dual=dual, objective=solved.objective * self.money, bound=solved.bound * self.money
-        )
+        return replace(solved, row_dual=dual, objective=solved.objective * self.money, bound=solved.bound * self.money)
 
     def read(self, x: Floats, y: Floats) -> tuple[Plan, Price, dict[Key, Series]]:
         system, tree = self.system, self.tree

@@ -95,17 +95,13 @@ class Operation:
             produced += total(floor, "group", "pool", pools, system.pool_of_group[forced], forced)
             where = [self._node[generators[i].node] for i in system.group_heads[forced]]
             floor = total(floor, "group", "node", len(self._node), where, forced)
-            dumped = self.model.add_variables(
-                0, coords=[data.get_index("step"), floor.indexes["node"]], name="dumped"
-            )
+            dumped = self.model.add_variables(0, coords=[data.get_index("step"), floor.indexes["node"]], name="dumped")
             self.model.add_constraints(dumped - floor <= 0, name="dump_limit")
             self._supply.append(-dumped)
             self._cost_an_hour.append((dumped * data.value_of_lost_load).sum("node"))
 
         self._at_nodes(produced, "pool", [generators[i].node for i in system.pool_heads])
-        self._cost_an_hour.append(
-            (produced * (data.variable_cost + data.fuel_cost + data.co2_cost)).sum("pool")
-        )
+        self._cost_an_hour.append((produced * (data.variable_cost + data.fuel_cost + data.co2_cost)).sum("pool"))
         self._co2_limits(produced)
 
     def _co2_limits(self, produced: Any) -> None:
@@ -128,18 +124,14 @@ class Operation:
         charge, discharge, spill, level = (
             self._variable(name, "storage") for name in ("charge", "discharge", "spill", "level")
         )
-        power, energy = (
-            self._online(groups, "storage") for groups in (system.power_groups, system.energy_groups)
-        )
+        power, energy = (self._online(groups, "storage") for groups in (system.power_groups, system.energy_groups))
         add(charge - power * data.charge_ratio <= 0, name="charge_limit")
         add(discharge - power <= 0, name="discharge_limit")
         add(level - power * data.duration - energy <= 0, name="level_limit")
 
         first = positions(np.diff(data.block.values, prepend=-1), "step")
         retained = (1 - data.standing_loss) ** data.hours
-        stored = charge * (data.charge_efficiency * data.hours) - discharge * (
-            data.hours / data.discharge_efficiency
-        )
+        stored = charge * (data.charge_efficiency * data.hours) - discharge * (data.hours / data.discharge_efficiency)
         given = data.inflow * data.hours + retained * data.initial_level * first
         add(
             level - self._level_before(level, first, parents) * retained - stored + spill == given,
@@ -157,9 +149,7 @@ class Operation:
         previous = np.repeat(data.step.values[:, None] - 1, len(carried), axis=1)
         previous[first.values > 0] = np.where(carried, source[:, None], last[:, None])
         step = xr.DataArray(previous, {"step": data.step, "storage": data.storage})
-        before = pick(level, step=step, storage=positions(data.storage, "storage")) * (step >= 0).astype(
-            float
-        )
+        before = pick(level, step=step, storage=positions(data.storage, "storage")) * (step >= 0).astype(float)
         if parents is None and carried.any():
             incoming = self.model.add_variables(0, coords=[data.get_index("storage")], name="incoming")
             before += incoming * (first * positions(carried, "storage"))

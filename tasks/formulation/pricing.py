@@ -25,9 +25,7 @@ class Price:
     samples: int = 0
 
     @classmethod
-    def of(
-        cls, weights: Sequence[Floats], costs: Sequence[Floats], ledgers: Sequence[Floats | None]
-    ) -> Price:
+    def of(cls, weights: Sequence[Floats], costs: Sequence[Floats], ledgers: Sequence[Floats | None]) -> Price:
         """From each stage's solves and their weights."""
         rows = [weight @ ledger for weight, ledger in zip(weights, ledgers) if ledger is not None]
         return cls(float(sum(weight @ cost for weight, cost in zip(weights, costs))), np.array(rows))

@@ -106,7 +106,7 @@ class System:
 
     def by_group(self, by_part: Floats) -> Floats:
         total = np.zeros((len(by_part), self.group_count))
-        np.add.at(total, (slice(None), self.group_of_part), by_part)
+        np.add.at(total.T, self.group_of_part, by_part.T)
         return total
 
     def online(self, plan: Plan) -> Floats:
@@ -180,9 +180,7 @@ class System:
 
     def at_the_mean(self) -> System:
         """The same system with each stage's outcomes replaced by their mean."""
-        return self._certain(
-            Outcome("mean", 1.0, self.case.scenarios_in(self.years[s.year])) for s in self.stages
-        )
+        return self._certain(Outcome("mean", 1.0, self.case.scenarios_in(self.years[s.year])) for s in self.stages)
 
     def _certain(self, outcomes: Iterable[Outcome]) -> System:
         system = copy(self)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -47,7 +48,7 @@ def solve_master(master: Master, reach: float, gap: float, seconds: float) -> Bo
 def _solve(master: Master, gap: float, seconds: float) -> Solved:
     if not master.program.integer.any():
         return solve_reliably(master.program)
-    options = {"mip_rel_gap": gap, "mip_abs_gap": 0.0, "mip_feasibility_tolerance": 1e-7}
+    options: dict[str, Any] = {"mip_rel_gap": gap, "mip_abs_gap": 0.0, "mip_feasibility_tolerance": 1e-7}
     solved = solve_reliably(master.program, time_limit=max(seconds, 1.0), **options)
     if solved.status == "stopped" and solved.x is None:
         solved = solve_reliably(master.program, mip_max_improving_sols=1, **options)

@@ -39,9 +39,7 @@ class Bundle(Weighed):
             Cuts.join([self.future, future]),
             np.concatenate([self.cut_serials, serials[: len(cuts)]]),
             np.concatenate([self.future_serials, serials[len(cuts) :]]),
-            np.concatenate(
-                [self.used, np.where(cuts.feasibility, np.inf, iteration), np.full(len(future), iteration)]
-            ),
+            np.concatenate([self.used, np.where(cuts.feasibility, np.inf, iteration), np.full(len(future), iteration)]),
         )
 
     def touched(self, serials: Ints, iteration: int) -> Bundle:
@@ -51,6 +49,4 @@ class Bundle(Weighed):
 
     def used_since(self, iteration: int) -> Bundle:
         own, later = self.used[self.cut_serials] >= iteration, self.used[self.future_serials] >= iteration
-        return Bundle(
-            self.cuts[own], self.future[later], self.cut_serials[own], self.future_serials[later], self.used
-        )
+        return Bundle(self.cuts[own], self.future[later], self.cut_serials[own], self.future_serials[later], self.used)

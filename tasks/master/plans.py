@@ -60,9 +60,7 @@ class PlanSpace:
         """Clean a solver's point of its tolerances, and derive the capacities from its decisions."""
         program = self.program
         x = np.clip(x[: len(program.cost)], program.lower, program.upper)
-        x = np.where(
-            x - program.lower < 1e-9, program.lower, np.where(program.upper - x < 1e-9, program.upper, x)
-        )
+        x = np.where(x - program.lower < 1e-9, program.lower, np.where(program.upper - x < 1e-9, program.upper, x))
         near = program.integer & (abs(x - x.round()) < 1e-5)
         x[near] = x[near].round()
         x[self.capacity.ravel()] = np.maximum(self._grouping @ x + self._grouped, 0)
@@ -70,9 +68,7 @@ class PlanSpace:
         return Trial(x, x[self.capacity] * self.capacity_unit, cost, bool((near == program.integer).all()))
 
     def plan(self, trial: Trial) -> Plan:
-        return Plan(
-            *(self._to_plan @ trial.x + self._fixed).reshape(2, len(self.capacity), len(self.scales.part))
-        )
+        return Plan(*(self._to_plan @ trial.x + self._fixed).reshape(2, len(self.capacity), len(self.scales.part)))
 
     def boxed(self, program: Program, reach: float) -> Program:
         """Bound the builds that have no limit."""
@@ -121,15 +117,11 @@ def plan_space(system: System) -> PlanSpace:
         lower=(whole.lower / unit)[free],
         upper=(whole.upper / unit)[free],
         integer=whole.integer[free],
-        offset=(whole.offset + whole.cost @ fixed) / scales.money,
+        offset=float(whole.offset + whole.cost @ fixed) / scales.money,
     )
 
     movable = place[capacity[:, system.movable]]
-    lines = (
-        arrays.rows("grouping", "year", "fleet")[:, system.movable].ravel()
-        if system.parts
-        else movable.ravel()
-    )
+    lines = arrays.rows("grouping", "year", "fleet")[:, system.movable].ravel() if system.parts else movable.ravel()
     per_unit = 1 / np.tile(group_unit[system.movable], len(capacity))
     decisions = np.setdiff1d(np.arange(len(free)), movable)
     only_decisions = sp.diags_array(np.isin(np.arange(len(free)), decisions) * 1.0)
@@ -150,14 +142,10 @@ def plan_reader(system: System, arrays: Arrays) -> sp.csr_array:
     cells, ones = np.arange(len(amount)), np.ones(len(amount))
     values = np.concatenate([ones, system.sizing.unit_size.values.ravel(), ones, ones])
     rows = np.concatenate([cells, cells, cells + len(cells), cells + len(cells)])
-    return sp.csr_array(
-        (values, (rows, np.concatenate([amount, units, share, whole]))), (2 * len(cells), columns)
-    )
+    return sp.csr_array((values, (rows, np.concatenate([amount, units, share, whole]))), (2 * len(cells), columns))
 
 
-def _rules(
-    system: System, investment: Investment, arrays: Arrays, rows: Ints, place: Ints
-) -> tuple[Rule, ...]:
+def _rules(system: System, investment: Investment, arrays: Arrays, rows: Ints, place: Ints) -> tuple[Rule, ...]:
     kept = {row: i for i, row in enumerate(rows)}
     rules = []
     for name, label in investment.labels.items():
@@ -167,5 +155,5 @@ def _rules(
     for name in ("amount", "units") if system.parts else ():
         for (year, part), column in np.ndenumerate(place[arrays.columns(name, "year", "part")]):
             if column >= 0:
-                rules.append(Rule(cell_label(system, year, part, "max_build"), columns=(column,)))
+                rules.append(Rule(cell_label(system, year, part, "max_build"), columns=(int(column),)))
     return tuple(rules)

@@ -69,9 +69,7 @@ class Frame:
         stages, carried = self.level_in.shape
         t = np.arange(stages)
         self.program.cost[self.ahead[0]] = 1
-        chain = self._matrix(
-            stages, (t, self.ahead, 1), (t[:-1], self.ahead[1:], -1), (self.stage, self.estimates, -1)
-        )
+        chain = self._matrix(stages, (t, self.ahead, 1), (t[:-1], self.ahead[1:], -1), (self.stage, self.estimates, -1))
 
         row, onward = np.arange(stages * carried).reshape(stages, carried), self.stage < stages - 1
         passing = (row[self.stage[onward] + 1], self.level_out[onward], -self.weight[onward, None])
@@ -79,9 +77,7 @@ class Frame:
 
         room = np.zeros((len(self.stage), carried, len(system.movable) + 1))
         for key, own in survey.room.items():
-            room[self.estimate_of[key]] += (
-                own / space.scales.level * (1 if self.each else system.probability[key])
-            )
+            room[self.estimate_of[key]] += own / space.scales.level * (1 if self.each else system.probability[key])
         row = np.arange(self.level_out.size).reshape(self.level_out.shape)
         capacity = space.capacity[system.year_of_stage[self.stage]][:, None, :]
         slopes = (row[:, :, None], capacity, -room[:, :, :-1] * space.capacity_unit)
@@ -99,9 +95,9 @@ class Frame:
         estimate = self.estimate_of[cuts.stage, cuts.outcome]
         capacity = cuts.capacity * space.capacity_unit
         size = np.maximum(abs(capacity).max(axis=1, initial=0), 1e-6 * abs(cuts.constant))
-        factor = np.where(
-            cuts.feasibility, 1e3 / np.maximum(size, 1e-300), self.weight[estimate] / scales.money
-        )[:, None]
+        factor = np.where(cuts.feasibility, 1e3 / np.maximum(size, 1e-300), self.weight[estimate] / scales.money)[
+            :, None
+        ]
         own, later = np.arange(len(cuts))[:, None], len(cuts) + np.arange(len(future))[:, None]
         slopes = self._matrix(
             len(cuts) + len(future),
@@ -120,14 +116,10 @@ class Frame:
         # A slope that is dropped lowers the constant by its worst case.
         tiny = abs(slopes.data) < _TINY
         reach = self.ceiling[slopes.col[tiny]]
-        np.add.at(
-            constant, slopes.row[tiny], np.minimum(slopes.data[tiny], 0) * np.where(reach < np.inf, reach, 0)
-        )
+        np.add.at(constant, slopes.row[tiny], np.minimum(slopes.data[tiny], 0) * np.where(reach < np.inf, reach, 0))
         slopes.data[tiny] = 0
         slopes.eliminate_zeros()
-        target = np.concatenate(
-            [np.where(cuts.feasibility, -1, self.estimates[estimate]), self.ahead[future.stage]]
-        )
+        target = np.concatenate([np.where(cuts.feasibility, -1, self.estimates[estimate]), self.ahead[future.stage]])
         return slopes.tocsr(), constant, target
 
     def master(self, bundle: Bundle, *, apart: bool = False) -> Master:
@@ -172,9 +164,7 @@ class Master:
     def level_set(self, level: float) -> Program:
         """The plans whose modelled cost is at most ``level``, with that as the last row and no objective."""
         program = self.program
-        return program.with_rows(
-            program.cost[None, :], upper=level / self.money - program.offset
-        ).without_cost()
+        return program.with_rows(program.cost[None, :], upper=level / self.money - program.offset).without_cost()
 
     def binding(self, x: Floats) -> Ints:
         """The serial numbers of the cuts that are the highest under their column at a point."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -40,10 +40,8 @@ def nearest_trial(master: Master, x: Floats, curvature: Curvature | None = None)
     if program.violation(trial.x) <= 1e-7 and (trial.integral or not program.integer.any()):
         return trial
     if curvature is not None:
-        limits = {"mip_rel_gap": 0.0, "mip_abs_gap": curvature.allowance / master.money / 2}
-        solved = solve_reliably(
-            _second_order(program, space, trial, curvature), mip_max_nodes=_MOST_NODES, **limits
-        )
+        limits: dict[str, Any] = {"mip_rel_gap": 0.0, "mip_abs_gap": curvature.allowance / master.money / 2}
+        solved = solve_reliably(_second_order(program, space, trial, curvature), mip_max_nodes=_MOST_NODES, **limits)
         if solved.x is not None:
             return space.trial(solved.x)
     program = _first_order(program, space, trial)
@@ -56,9 +54,7 @@ def nearest_trial(master: Master, x: Floats, curvature: Curvature | None = None)
 def _allowed(master: Master) -> Program:
     """The master without its estimates."""
     whole, own = master.program, slice(len(master.space.program.cost))
-    program = replace(
-        master.space.program, lower=whole.lower[own], upper=whole.upper[own], integer=whole.integer[own]
-    )
+    program = replace(master.space.program, lower=whole.lower[own], upper=whole.upper[own], integer=whole.integer[own])
     rows = master.first_cut + np.flatnonzero(master.target < 0)
     # A cut with a slope in carried levels does not bind the plan alone.
     rows = rows[abs(whole.matrix[rows][:, own.stop :]).sum(axis=1) == 0]
@@ -85,7 +81,5 @@ def _second_order(program: Program, space: PlanSpace, trial: Trial, curvature: C
     slopes, lengths = (breaks[1:] + breaks[:-1]) / 2, np.append(np.diff(breaks)[:-1], np.inf)
     count = along.shape[0]
     segments = sp.kron(sp.eye_array(count), np.repeat([[1.0, -1.0]], len(slopes), axis=1))
-    program = replace(program, cost=cost).with_columns(
-        np.tile(slopes, 2 * count), 0, np.tile(lengths, 2 * count)
-    )
+    program = replace(program, cost=cost).with_columns(np.tile(slopes, 2 * count), 0, np.tile(lengths, 2 * count))
     return program.with_rows(sp.hstack([along, segments]), along @ trial.x, along @ trial.x)

@@ -34,9 +34,7 @@ def plain_master(frame: Frame, bundle: Bundle, view: View, reach: float, gap: fl
     return bound
 
 
-def stabilised_master(
-    frame: Frame, bundle: Bundle, view: View, stabiliser: Stabiliser, position: Position
-) -> Choice:
+def stabilised_master(frame: Frame, bundle: Bundle, view: View, stabiliser: Stabiliser, position: Position) -> Choice:
     return choose(stabiliser, view.master(frame, bundle), position)
 
 

@@ -48,7 +48,8 @@ class Survey:
 
 def survey(system: System, blocks: Mapping[Key, Block], inequalities: bool) -> Survey:
     """Without ``inequalities`` it has only the floors."""
-    keys, cuts, rank, room = [], [], [], {}
+    keys, cuts, room = [], [], {}
+    rank: list[int] = []
     movable = len(system.movable)
     for key, block in blocks.items():
         found = demand_inequalities(block, merit_prices(block.inputs) if inequalities else np.zeros(1))

@@ -45,9 +45,7 @@ def judge_apart(system: System, solves: Solves) -> Verdict:
     price = None
     if solves.ledger is not None:
         stages = [solves.stage == t for t in range(len(system.stages))]
-        price = Price.of(
-            *([values[own] for own in stages] for values in (probability, solves.cost, solves.ledger))
-        )
+        price = Price.of(*([values[own] for own in stages] for values in (probability, solves.cost, solves.ledger)))
     return Verdict(
         cost=float(probability @ solves.cost),
         gradient=probability @ solves.stage_cuts.over_all_years(system).capacity,
@@ -71,9 +69,7 @@ def judge_passes(system: System, passes: Sequence[Sequence[Lesson]], capacity: F
             cuts.append(lesson.solves.stage_cuts[lesson.solves.state < _STATES_SHOWN])
         future += [lesson.cuts(system, multicut=False)[:_STATES_SHOWN] for lesson in latest[1:]]
     retries = sum(lesson.solves.retries for lessons in passes for lesson in lessons)
-    return Verdict(
-        float(np.max(heights)), best.capacity[0], Cuts.join(cuts), Cuts.join(future), retries=retries
-    )
+    return Verdict(float(np.max(heights)), best.capacity[0], Cuts.join(cuts), Cuts.join(future), retries=retries)
 
 
 # The master sees the cuts of this many states in each stage. The policy keeps all.

@@ -9,15 +9,14 @@ import numpy as np
 
 
 class task:
-    """A function of one block's inputs, mapped over lists of them or of batches. It keeps the name, which keys its tasks."""
+    """A function of one block's inputs, mapped over lists of them or of batches. Its name keys the tasks."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function, self.__name__ = function, f"newton_{function.__name__}"
 
     def __call__(self, args: Sequence[tuple[Any, ...]], *inputs: Any) -> list[Any]:
         columns = [
-            [b for batch in own for b in batch.values()] if isinstance(own[0], Mapping) else own
-            for own in inputs
+            [b for batch in own for b in batch.values()] if isinstance(own[0], Mapping) else own for own in inputs
         ]
         # A diverging method shows in its figures, which end it.
         with np.errstate(all="ignore"):

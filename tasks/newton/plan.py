@@ -57,9 +57,7 @@ class PlanBarrier:
         curvature += self.less.T @ sp.diags_array(self.dual / self.slack) @ self.less
         # The small diagonal lets equations that repeat each other through.
         loose = -1e-12 * sp.eye_array(len(self.equal_rhs))
-        whole = sp.block_array(
-            [[curvature / space.scales.money, self.equal.T], [self.equal, loose]], format="csc"
-        )
+        whole = sp.block_array([[curvature / space.scales.money, self.equal.T], [self.equal, loose]], format="csc")
         try:
             self._factor = splu(whole)
         except RuntimeError:

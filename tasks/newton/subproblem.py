@@ -160,9 +160,7 @@ def begin(problem: Subproblem, first: Floats, point: Floats, barrier_parameter: 
     return _stand(problem, at._replace(dual=barrier_parameter * problem.weight / at.primal), point)
 
 
-def move(
-    problem: Subproblem, heading: Heading, lengths: tuple[float, float], floor: float, point: Floats
-) -> Standing:
+def move(problem: Subproblem, heading: Heading, lengths: tuple[float, float], floor: float, point: Floats) -> Standing:
     (at, step), (a, b) = (heading.at, heading.step), lengths
     primal = advance(at.primal, step.primal, a, floor, np.empty_like(at.primal))
     dual = advance(at.dual, step.dual, b, floor, np.empty_like(at.dual))
@@ -172,9 +170,7 @@ def move(
 def _stand(problem: Subproblem, at: Iterate, point: Floats) -> Standing:
     state, count = problem.linearise(at, point), len(problem.barrier.cost)
     infeasibility = float(at.y @ state.row_residual - at.dual[count:] @ state.bound_residual)
-    cost = (
-        problem.barrier.cost @ at.primal[:count] + problem.block.offset_slope @ point + problem.block.offset
-    )
+    cost = problem.barrier.cost @ at.primal[:count] + problem.block.offset_slope @ point + problem.block.offset
     gradient = problem.gradient(at, state, AFFINE)
     figures = float(cost) + infeasibility, abs(infeasibility), float(at.primal @ at.dual)
     return Standing(at, state, problem.hessian(at, state), gradient, *figures)
@@ -186,9 +182,7 @@ def predict(problem: Subproblem, standing: Standing, shift: Floats, ignored: flo
     return Prediction(second_order, falls.steepest(ignored), terms)
 
 
-def correct(
-    problem: Subproblem, standing: Standing, prediction: Prediction, centre: float, damping: float
-) -> Floats:
+def correct(problem: Subproblem, standing: Standing, prediction: Prediction, centre: float, damping: float) -> Floats:
     return problem.gradient(standing.at, standing.state, prediction.aim(problem, centre, damping))
 
 

@@ -11,16 +11,21 @@ from gridhedge.tasks.operators.block import EXACT, Block, Future, Solution
 from gridhedge.tasks.operators.skyline import kernel
 
 _MOST_STEPS = 200
-_PATIENCE = 4
-# What is still accepted, relative to the cost, when rounding stops progress short of the tolerance.
-_STALLED = 1e-7
+_PATIENCE = 8
+# When rounding stops progress, a large block is accepted this close to its optimum, since another
+# solver would take minutes. Both bounds hold all the same.
+_STALLED = 1e-4
+_COSTLY = 50_000
 _FEASIBLE = 1e-8
-# Without it, large stores drown the other columns in rounding, and the dispatch never becomes feasible.
-_PROXIMITY = 1e-9
 
 
 class Banded:
+    """Without some ``proximity``, large stores drown the other columns in rounding errors."""
+
     name = "banded"
+
+    def __init__(self, proximity: float = 1e-9) -> None:
+        self.proximity = proximity
 
     def solve(self, block: Block, point: Floats, future: Future | None, tolerance: float) -> Solution | None:
         rhs, upper = block.at(point)
@@ -28,7 +33,7 @@ class Banded:
         if future is not None:
             program = _with_future(*program, block, future)
         with np.errstate(all="ignore"):
-            found = _mehrotra(*program, tolerance)
+            found = _mehrotra(*program, tolerance, self.proximity)
         if found is None:
             return None
         x, y = found
@@ -69,32 +74,40 @@ def _with_future(
 
 
 def _mehrotra(
-    matrix: Sparse, cost: Floats, rhs: Floats, upper: Floats, border: Flags, tolerance: float
+    matrix: Sparse, cost: Floats, rhs: Floats, upper: Floats, border: Flags, tolerance: float, proximity: float
 ) -> tuple[Floats, Floats] | None:
-    """A feasible x, and a y that proves it within ``tolerance`` of the optimum."""
+    """The cheapest feasible x that was met, and the y that proves it closest to the optimum."""
     barrier = Barrier.of(matrix, cost, rhs, upper, border)
     rhs, upper = rhs[barrier.rows], upper[barrier.columns[: barrier.bounded]]
-    at = barrier.first_iterate(upper)
+    at = best = barrier.first_iterate(upper)
     falls = Falls.like(at)
     # A cost of zero still needs a yardstick.
     least_scale = 1e-4 * barrier.power * barrier.price * len(rhs)
-    best, best_gap, waited = None, np.inf, 0
+    low, high, waited = -np.inf, np.inf, 0
     for _ in range(_MOST_STEPS):
-        state = barrier.linearise(at, rhs, upper, _PROXIMITY)
-        objective = barrier.cost @ at.primal[: len(barrier.cost)]
-        scale = max(abs(objective), least_scale)
-        gap = objective - _dual_bound(at, state, rhs, upper)
-        error = abs(state.row_residual)
-        feasible = error.max() <= 100 * _FEASIBLE * barrier.power and error @ abs(at.y) <= _FEASIBLE * scale
-        if feasible and gap < best_gap:
-            best, best_gap, waited = at, gap, 0
-            if gap <= max(tolerance, EXACT * scale):
-                break
-        waited += best is not None and best_gap <= _STALLED * scale
-        if waited > _PATIENCE or not np.isfinite(gap) or not len(at.primal):
+        state = barrier.linearise(at, rhs, upper, proximity)
+        objective, bound = float(barrier.cost @ at.primal[: len(barrier.cost)]), _dual_bound(at, state, rhs, upper)
+        if not np.isfinite(objective - bound):
             break
+        scale, before = max(abs(objective), least_scale), high - low
+        error, products = abs(state.row_residual), at.primal @ at.dual
+        feasible = error.max() <= 100 * _FEASIBLE * barrier.power and error @ abs(at.y) <= _FEASIBLE * scale
+        if feasible and objective < high:
+            best, high = best._replace(primal=at.primal), objective
+        if bound > low and (state.reduced_cost[len(upper) :] >= -1e-9 * barrier.price).all():
+            best, low = best._replace(y=at.y), bound
+        closing = bool(products <= _STALLED * scale)
+        waited = 0 if high - low < 0.9 * before else waited + closing
+        if high - low <= max(tolerance, EXACT * scale) or waited > _PATIENCE or not len(at.primal):
+            break
+        # The pull that keeps the dispatch feasible holds the prices back, so it follows whichever lags.
+        if feasible and objective - bound > products:
+            proximity = max(proximity / 10, 1e-14)
+        elif not feasible and closing:
+            proximity = min(proximity * 10, 1e-7)
         at = _step(barrier, at, state, falls)
-    if best is None or best_gap > max(tolerance, _STALLED * scale):
+    accepted = _STALLED if len(cost) > _COSTLY else _STALLED / 1000
+    if high == np.inf or high - low > max(tolerance, accepted * max(abs(high), least_scale)):
         return None
     return barrier.restore(best, len(cost))
 

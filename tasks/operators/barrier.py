@@ -45,11 +45,10 @@ class Falls(NamedTuple):
     def like(cls, at: Iterate) -> Falls:
         return cls(*np.empty((2, len(at.primal)), np.float32))
 
-    def steepest(self, ignored: tuple[float, float] = (0.0, 0.0)) -> tuple[float, float]:
+    def steepest(self, ignored: float = 0.0) -> tuple[float, float]:
         """The greatest falls, but for a share of the entries."""
-        return _greatest(self.primal, int(ignored[0] * len(self.primal))), _greatest(
-            self.dual, int(ignored[1] * len(self.dual))
-        )
+        skipped = int(ignored * len(self.primal))
+        return _greatest(self.primal, skipped), _greatest(self.dual, skipped)
 
 
 def _greatest(falls: Singles, skipped: int) -> float:
@@ -109,14 +108,10 @@ class Barrier:
         ends = envelope(kept, len(rows) - width)
         power = float(np.median(abs(rhs[rhs != 0]))) if rhs.any() else 1.0
         price = float(abs(cost[columns]).max(initial=0)) or 1.0
-        return cls(
-            kept, cost[columns], columns.astype(np.uint32), len(bounded), rows, width, ends, power, price
-        )
+        return cls(kept, cost[columns], columns.astype(np.uint32), len(bounded), rows, width, ends, power, price)
 
     def interned(self) -> Barrier:
-        arrays: dict[str, Any] = {
-            name: interned(getattr(self, name)) for name in ("cost", "columns", "rows", "ends")
-        }
+        arrays: dict[str, Any] = {name: interned(getattr(self, name)) for name in ("cost", "columns", "rows", "ends")}
         return replace(self, matrix=self.matrix.interned(), **arrays)
 
     def first_iterate(self, upper: Floats) -> Iterate:
@@ -143,7 +138,7 @@ class Barrier:
         _follow_prices(*self.matrix, dy, state.scaling, step)
         return step, dy
 
-    def predict(self, at: Iterate, state: Linearised, falls: Falls) -> tuple[Floats, Floats]:
+    def predict(self, at: Iterate, state: Linearised, falls: Falls) -> tuple[Singles, Floats]:
         """The affine step's second-order terms, and the complementarity's coefficients of 1, a, b and ab
         after step lengths a and b. The step's falls are recorded in ``falls``."""
         step, _ = self.primal_step(at, state, AFFINE)
@@ -205,9 +200,7 @@ def _reduced(starts: Ints, indices: Ints, values: Floats, y: Floats, cost: Float
 
 
 @kernel
-def _follow_prices(
-    starts: Ints, indices: Ints, values: Floats, dy: Floats, scaling: Floats, step: Floats
-) -> None:
+def _follow_prices(starts: Ints, indices: Ints, values: Floats, dy: Floats, scaling: Floats, step: Floats) -> None:
     k = starts[0]
     for j in range(len(scaling)):
         total = 0.0
@@ -268,9 +261,7 @@ def _slack_step(step: Floats, residual: Floats) -> None:
 
 
 @kernel
-def _predict(
-    primal: Floats, dual: Floats, step: Floats, falls: Singles, dual_falls: Singles
-) -> tuple[Singles, Floats]:
+def _predict(primal: Floats, dual: Floats, step: Floats, falls: Singles, dual_falls: Singles) -> tuple[Singles, Floats]:
     second = np.empty(len(primal), np.float32)
     now = by_primal = by_both = 0.0
     for j in range(len(primal)):

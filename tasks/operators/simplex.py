@@ -65,9 +65,7 @@ class Simplex:
         basis = self.highs.getBasis()
         if not basis.valid:
             return None
-        return tuple(
-            np.array([s.value for s in part], np.int8) for part in (basis.col_status, basis.row_status)
-        )
+        return tuple(np.array([s.value for s in part], np.int8) for part in (basis.col_status, basis.row_status))
 
     def _set_basis(self) -> None:
         (columns, rows), self._start = self._start, None
@@ -77,18 +75,14 @@ class Simplex:
             self.highs.setBasis(basis)
 
     def _prepare(self, block: Block, future: Future | None) -> None:
-        fresh = self._matrix is None or not (
-            block.matrix is self._matrix or block.matrix.equals(self._matrix)
-        )
+        fresh = self._matrix is None or not (block.matrix is self._matrix or block.matrix.equals(self._matrix))
         crowded = future is not None and len(self._held) > _MOST_HELD + 4 * len(future.weights)
         if fresh or crowded or (future is not self._future and not _extends(future, self._future)):
             self._load(block, future)
         self._matrix, self._future = block.matrix, future
         if block.cost is not self._cost:
             self._cost = block.cost
-            self.highs.changeColsCost(
-                len(block.cost), self._columns, block.cost * self._column_unit / self._money
-            )
+            self.highs.changeColsCost(len(block.cost), self._columns, block.cost * self._column_unit / self._money)
 
     def _load(self, block: Block, future: Future | None) -> None:
         """Load the matrix with entries of at most 1, so that tolerances mean the same for any step length."""
@@ -115,9 +109,7 @@ class Simplex:
             first = future.highest(future.constant)
             self._origin = future.constant[first]
             free, none = np.full(len(future.weights), np.inf), np.zeros(0, np.int32)
-            self.highs.addCols(
-                len(free), future.weights * _FUTURE_UNIT, -free, free, 0, none, none, np.zeros(0)
-            )
+            self.highs.addCols(len(free), future.weights * _FUTURE_UNIT, -free, free, 0, none, none, np.zeros(0))
             self._add_cuts(block, future, first)
 
     def _add_violated(self, block: Block, future: Future, levels: Floats, costs: Floats) -> bool:
@@ -138,9 +130,7 @@ class Simplex:
         values[:, :-1] = future.slope[cuts] * (self._column_unit[block.exits] / -unit)
         lower = (future.constant[cuts] - self._origin[group]) / unit
         starts = np.arange(count, dtype=np.int32) * np.int32(width)
-        self.highs.addRows(
-            count, lower, np.full(count, np.inf), values.size, starts, indices.ravel(), values.ravel()
-        )
+        self.highs.addRows(count, lower, np.full(count, np.inf), values.size, starts, indices.ravel(), values.ravel())
 
 
 # A typical cost is 100 in the scaled model, so in this unit a typical water value is 1.

@@ -79,7 +79,7 @@ def _widths(starts: Ints, rows: Ints, banded: int) -> Ints:
     for j in range(len(starts) - 1):
         top = banded
         for k in range(starts[j], starts[j + 1]):
-            top = min(top, np.int64(rows[k]))
+            top = min(top, int(rows[k]))
         for k in range(starts[j], starts[j + 1]):
             if rows[k] < banded:
                 widths[rows[k]] = max(widths[rows[k]], np.int64(rows[k]) - top + 1)

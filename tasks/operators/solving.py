@@ -20,10 +20,12 @@ from gridhedge.tasks.operators.simplex import Simplex
 
 OPERATORS: dict[str, Callable[[], Operator]] = {"highs": Simplex, "banded": Banded}
 
-_RETRIES: dict[str, Callable[[], Operator]] = {
-    "HiGHS simplex from cold": lambda: Simplex(presolve="on"),
-    "HiGHS interior point": lambda: Simplex(solver="ipm", presolve="on"),
-    "the banded solver": Banded,
+_COLD: dict[str, Callable[[], Operator]] = {"HiGHS simplex from cold": lambda: Simplex(presolve="on")}
+_IPM: dict[str, Callable[[], Operator]] = {"HiGHS interior point": lambda: Simplex(solver="ipm", presolve="on")}
+# Quickest first, for the blocks that each operator is chosen for.
+_RETRIES: dict[str, dict[str, Callable[[], Operator]]] = {
+    "highs": {**_COLD, **_IPM, "the banded solver": Banded},
+    "banded": {"the banded solver with less damping": lambda: Banded(1e-11), **_IPM, **_COLD},
 }
 _LONG_STAGE = 300
 _WIDE_STEP = 150
@@ -84,12 +86,12 @@ def _solve(
 ) -> tuple[Solution, int]:
     if solution := operator.solve(block, point, future, tolerance):
         return solution, 0
-    for attempt, retry in enumerate(_RETRIES.values(), 1):
+    for attempt, retry in enumerate(_RETRIES[operator.name].values(), 1):
         if solution := retry().solve(block, point, future, tolerance):
             return solution, attempt
     raise SolveError(
         f"The operation of {block.label} could not be solved by '{operator.name}', nor then by "
-        f"{', '.join(_RETRIES)}. Look for extreme numbers in its costs, capacities and series."
+        f"{', '.join(_RETRIES[operator.name])}. Look for extreme numbers in its costs, capacities and series."
     )
 
 

@@ -55,16 +55,12 @@ class Solves(Weighed):
 def merge(parts: Sequence[Solves]) -> Solves:
     """Join results in the order of stage, state and outcome, however they were split among tasks."""
     parts = [part for part in parts if len(part.cost)]
-    order = np.lexsort(
-        [np.concatenate([getattr(p, n) for p in parts]) for n in ("outcome", "state", "stage")]
-    )
+    order = np.lexsort([np.concatenate([getattr(p, n) for p in parts]) for n in ("outcome", "state", "stage")])
     rows: dict[str, Any] = {}
     for name in ("stage", "outcome", "state", "cost", "exits", "stage_cuts", "future_cuts", "ledger"):
         columns = [getattr(part, name) for part in parts]
         if columns[0] is not None:
-            rows[name] = (Cuts.join(columns) if isinstance(columns[0], Cuts) else np.concatenate(columns))[
-                order
-            ]
+            rows[name] = (Cuts.join(columns) if isinstance(columns[0], Cuts) else np.concatenate(columns))[order]
     return Solves(
         violated=Cuts.join([part.violated for part in parts]),
         retries=sum(part.retries for part in parts),
@@ -76,12 +72,9 @@ def merge(parts: Sequence[Solves]) -> Solves:
 
 def by_stage(solves: Solves) -> list[Solves]:
     """Each stage's costs, exits and ledger."""
-    assert solves.ledger is not None
-    columns = (solves.stage, solves.outcome, solves.state, solves.cost, solves.exits)
+    columns = ("stage", "outcome", "state", "cost", "exits", "ledger")
     stages = (solves.stage == t for t in np.unique(solves.stage))
-    return [
-        Solves(*(c[own] for c in columns), solves.violated[:0], ledger=solves.ledger[own]) for own in stages
-    ]  # type: ignore[arg-type, call-arg, misc, unused-ignore]
+    return [Solves(violated=solves.violated[:0], **{n: getattr(solves, n)[own] for n in columns}) for own in stages]
 
 
 def solve_apart(
@@ -94,9 +87,7 @@ def solve_apart(
     for key, block in batch.items():
         if key in starts:
             operator.start_from(starts[key])
-        solves = _solve(
-            system, [(key, block, np.zeros(1, int))], capacity, empty, None, request, operator, ledger
-        )
+        solves = _solve(system, [(key, block, np.zeros(1, int))], capacity, empty, None, request, operator, ledger)
         parts.append(replace(solves, starts={key: operator.start()}))
     return merge(parts)
 
@@ -120,17 +111,13 @@ def solve_stage(
     keys = [key for s in range(len(system.stages[stage].outcomes)) if (key := Key(stage, s)) in batch]
     # Like outcomes follow each other, so that each solve starts near its solution.
     keys.sort(key=lambda key: batch[key].total_rhs)
-    pairs = [
-        np.arange(len(states)) if draws is None else np.flatnonzero(draws == key.outcome) for key in keys
-    ]
+    pairs = [np.arange(len(states)) if draws is None else np.flatnonzero(draws == key.outcome) for key in keys]
     edges = np.cumsum([0, *map(len, pairs)])
     first, last = edges[-1] * share[0] // share[1], edges[-1] * (share[0] + 1) // share[1]
     work = [(k, batch[k], own[max(first - e, 0) : max(last - e, 0)]) for k, own, e in zip(keys, pairs, edges)]
     ledger = Ledger(system) if request.ledger else None
     operator = operator or OPERATORS[request.operator]()
-    return _solve(
-        system, [w for w in work if len(w[2])], capacity, states, outlook, request, operator, ledger
-    )
+    return _solve(system, [w for w in work if len(w[2])], capacity, states, outlook, request, operator, ledger)
 
 
 def _solve(
@@ -145,13 +132,11 @@ def _solve(
 ) -> Solves:
     future = outlook.future if outlook else None
     done: list[tuple[Key, Block, Operated]] = []
-    rows, series = [], {}
+    rows: list[Floats] = []
+    series: dict[Key, Series] = {}
     for key, block, chosen in work:
         own = capacity[block.inputs.year]
-        found = [
-            operate(operator, block, np.concatenate([own, states[i]]), future, request.tolerance)
-            for i in chosen
-        ]
+        found = [operate(operator, block, np.concatenate([own, states[i]]), future, request.tolerance) for i in chosen]
         if ledger or request.series:
             x, y = np.array([f.solution.x for f in found]), np.array([f.solution.y for f in found])
             dispatch = Dispatch(system, block.inputs, block.layout, own, x, y)
@@ -179,18 +164,14 @@ def _solve(
     return solves
 
 
-def _future_cuts(
-    system: System, done: Sequence[tuple[Key, Block, Operated]], outlook: Outlook | None
-) -> Cuts:
+def _future_cuts(system: System, done: Sequence[tuple[Key, Block, Operated]], outlook: Outlook | None) -> Cuts:
     """Any mixture of the next stage's cuts is one too. It prices the outgoing levels, and the rest adds on."""
     keys = [key for key, _, _ in done]
     if outlook is None:
         cuts = Cuts.of(system, keys, [cut_of(block, one.solution) for _, block, one in done])
         return replace(cuts.over_all_years(system), level_out=0 * cuts.level_out)
     constant, capacity, level = outlook.mixtures(np.array([one.solution.future_y for _, _, one in done]))
-    cuts = Cuts.of(
-        system, keys, [cut_of(block, one.solution, price) for (_, block, one), price in zip(done, level)]
-    )
+    cuts = Cuts.of(system, keys, [cut_of(block, one.solution, price) for (_, block, one), price in zip(done, level)])
     cuts = cuts.over_all_years(system)
     return replace(
         cuts,

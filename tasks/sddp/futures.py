@@ -89,11 +89,7 @@ class Futures:
 
     def half_width_against(self, other: Futures) -> float:
         """Of the difference between two means over the same paths."""
-        return (
-            0.0
-            if self.steadied is None or other.steadied is None
-            else half_width(self.steadied - other.steadied)
-        )
+        return 0.0 if self.steadied is None or other.steadied is None else half_width(self.steadied - other.steadied)
 
 
 def all_paths(system: System) -> Ints:

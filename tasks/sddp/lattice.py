@@ -31,11 +31,10 @@ class Layer:
     place: Ints
 
 
-def spread(
-    stages: Stages, ahead: Any, width: int | None, request: Request
-) -> tuple[list[Any], list[Any], list[Any]]:
+def spread(stages: Stages, ahead: Any, width: int | None, request: Request) -> tuple[list[Any], list[Any], list[Any]]:
     """For each stage its incoming states and its ``Solves``, and for all but the last its ``Layer``."""
-    states, solves, layers = [stages.call(empty_levels, stages.system, 1)], [], []
+    states, solves = [stages.call(empty_levels, stages.system, 1)], []
+    layers: list[Any] = []
     for t in range(stages.count):
         solves.append(stages.solve(t, states[-1], stages.call(getitem, ahead, t), request))
         if t < stages.count - 1:
@@ -62,15 +61,13 @@ def thin(solves: Solves, width: int | None) -> Layer:
 
 
 def price_lattice(system: System, solves: Sequence[Solves], layers: Sequence[Layer]) -> Price:
-    return Price.of(
-        _probabilities(system, solves, layers), [s.cost for s in solves], [s.ledger for s in solves]
-    )
+    return Price.of(_probabilities(system, solves, layers), [s.cost for s in solves], [s.ledger for s in solves])
 
 
 def _probabilities(system: System, solves: Sequence[Solves], layers: Sequence[Layer]) -> list[Floats]:
     """The weight of each solve in the expected cost of the policy."""
     moves: list[Any] = []
-    value = np.zeros(0)
+    value: Floats = np.zeros(0)
     for t in reversed(range(len(solves))):
         cost = solves[t].cost
         if t < len(layers):

@@ -42,6 +42,4 @@ def merge_passes(
         pools.append(pool.selected() if select else pool)
         odds.append([known for lesson in lessons for known in Odds.of(system, lesson, capacity)])
     solves = sum(len(lesson.solves.cost) for lessons in passes for lesson in lessons)
-    return replace(
-        judge_passes(system, passes, capacity), memory=Learnt(tuple(pools), Cuts.join(gained), odds, solves)
-    )
+    return replace(judge_passes(system, passes, capacity), memory=Learnt(tuple(pools), Cuts.join(gained), odds, solves))

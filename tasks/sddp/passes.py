@@ -28,9 +28,7 @@ class Stages(Protocol):
 
     def call(self, function: Callable[..., Any], *args: Any) -> Any: ...
 
-    def solve(
-        self, stage: int, states: Any, outlook: Any, request: Request, draws: Ints | None = None
-    ) -> Any:
+    def solve(self, stage: int, states: Any, outlook: Any, request: Request, draws: Ints | None = None) -> Any:
         """The ``Solves`` of a stage from each state, under all outcomes or under those drawn."""
 
 
@@ -45,9 +43,7 @@ class InOneTask:
     def call(self, function: Callable[..., Any], *args: Any) -> Any:
         return function(*args)
 
-    def solve(
-        self, stage: int, states: Any, outlook: Any, request: Request, draws: Ints | None = None
-    ) -> Solves:
+    def solve(self, stage: int, states: Any, outlook: Any, request: Request, draws: Ints | None = None) -> Solves:
         place = (self.system, self._blocks, stage, self.capacity)
         return merge([solve_stage(*place, states, outlook, request, draws, operator=self._operators[stage])])
 
@@ -96,9 +92,7 @@ def training_paths(system: System, first: int, count: int, seed: int) -> Ints:
         shares = np.empty(count)
         for own in np.unique(rounds):
             random = np.random.default_rng([t + 1, seed, Purpose.TRAINING, own])
-            shares[rounds == own] = ((random.permutation(size) + random.random(size)) / size)[
-                place[rounds == own]
-            ]
+            shares[rounds == own] = ((random.permutation(size) + random.random(size)) / size)[place[rounds == own]]
         columns.append(np.searchsorted(np.cumsum(stage.probabilities)[:-1], shares, side="right"))
     return np.column_stack(columns)
 
@@ -119,9 +113,7 @@ def train(stages: Stages, ahead: Any, paths: Ints, request: Request) -> list[Any
     return backward(stages, ahead, states, request)
 
 
-def backward(
-    stages: Stages, ahead: Any, states: Sequence[Any], request: Request, last: Any = None
-) -> list[Any]:
+def backward(stages: Stages, ahead: Any, states: Sequence[Any], request: Request, last: Any = None) -> list[Any]:
     """A ``Lesson`` for each stage. Each stage already uses the cuts that the next has just gained.
 
     The last stage has no future, so its solves from a forward pass may be given as ``last``.
@@ -144,7 +136,7 @@ def show(stages: Stages, system: System, ahead: Any, operator: str) -> list[Any]
     for t, stage in enumerate(system.stages):
         outcomes = np.arange(len(stage.outcomes))
         if t:
-            before = np.array([system.predecessor(Key(t, s)).outcome for s in outcomes])
+            before = np.array([system.predecessor(Key(t, s)).outcome for s in outcomes.tolist()])
             states = stages.call(getitem, stages.call(getattr, results[-1], "exits"), before)
         else:
             states = stages.call(empty_levels, stages.system, len(outcomes))
@@ -188,4 +180,4 @@ def distinct(levels: Floats) -> tuple[Floats, Ints, Weighed]:
     _, first, place = np.unique((levels / grid).round(), axis=0, return_index=True, return_inverse=True)
     least = levels[first]
     np.minimum.at(least, place, levels)
-    return least, place
+    return least, place.ravel()

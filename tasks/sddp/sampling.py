@@ -31,11 +31,7 @@ class Odds:
     def of(cls, system: System, lesson: Lesson, capacity: Floats) -> list[Odds]:
         cuts, solves = lesson.solves.future_cuts, lesson.solves
         assert cuts is not None
-        cost = (
-            cuts.constant
-            + cuts.capacity @ capacity.ravel()
-            + (cuts.level_in * lesson.states[solves.state]).sum(1)
-        )
+        cost = cuts.constant + cuts.capacity @ capacity.ravel() + (cuts.level_in * lesson.states[solves.state]).sum(1)
         probability = system.stages[solves.stage[0]].probabilities
         own = [solves.state == i for i in range(len(lesson.states))]
         return [cls(s, cost[i] - probability @ cost[i], cuts.level_in[i]) for s, i in zip(lesson.states, own)]
@@ -61,9 +57,7 @@ class Sample:
         states = np.zeros_like(solves[0].exits)
         total = np.zeros(len(states))
         for stage, own, pool, known in zip(system.stages, solves, policy, odds):
-            total += luck(
-                known, Outlook.of(system, pool.cuts, capacity), stage.probabilities, states, own.outcome
-            )
+            total += luck(known, Outlook.of(system, pool.cuts, capacity), stage.probabilities, states, own.outcome)
             states = own.exits
         return cls(np.array([own.cost for own in solves]), np.array([own.ledger for own in solves]), total)
 

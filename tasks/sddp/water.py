@@ -47,14 +47,10 @@ def values_when_empty(system: System, cuts: Cuts) -> list[WaterValue]:
     """For a plan that was priced with empty storage between stages, from one cut for each block."""
     savings = -cuts.expected(system, cuts.stage).level_in
     savings = np.vstack([savings[1:], 0 * savings[:1]])
-    return [
-        _value(system, t, s, 0.0, v) for t, row in enumerate(savings) for s, v in zip(system.carried, row)
-    ]
+    return [_value(system, t, s, 0.0, v) for t, row in enumerate(savings) for s, v in zip(system.carried, row)]
 
 
 def _value(system: System, stage: int, storage: int, level: float, saving: float) -> WaterValue:
     own = system.stages[stage]
-    weight = system.weights[own.year] * sum(
-        o.probability * repeats(system, o.sources[0]) for o in own.outcomes
-    )
+    weight = system.weights[own.year] * sum(o.probability * repeats(system, o.sources[0]) for o in own.outcomes)
     return WaterValue(stage, int(storage), float(level), saving + 0.0, saving / weight + 0.0)

@@ -15,7 +15,7 @@ from gridhedge.tasks.master.problem import Master
 
 @dataclass(frozen=True)
 class Position:
-    """Where the search stands: the stability centre, which is the best plan, its cost, the plain master and the gap sought."""
+    """The stability centre, which is the best plan, with its cost, the plain master and the gap sought."""
 
     centre: Trial
     upper: float

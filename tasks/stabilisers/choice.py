@@ -39,9 +39,7 @@ def make_stabiliser(name: str, parameters: Mapping[str, float]) -> Stabiliser:
         if key not in ranges:
             raise InputError(f"Stabiliser '{name}': {unknown('parameter', key, ranges)}")
         if not ranges[key][0] < value < ranges[key][1]:
-            raise InputError(
-                f"Stabiliser '{name}': {key} must lie between {ranges[key][0]:g} and {ranges[key][1]:g}."
-            )
+            raise InputError(f"Stabiliser '{name}': {key} must lie between {ranges[key][0]:g} and {ranges[key][1]:g}.")
     return STABILISERS[name](**parameters)
 
 
@@ -65,9 +63,9 @@ def choose(stabiliser: Stabiliser, master: Master, position: Position) -> Choice
     trial = None if proposal is None else nearest_trial(master, proposal.x)
     if proposal is None or trial is None:
         return Choice(master.space.trial(vertex), position.lower, fell_back=True)
-    if not stabiliser.needs_bound and position.upper - master.value(
-        proposal.x
-    ) < 0.05 * position.target * abs(position.upper):
+    if not stabiliser.needs_bound and position.upper - master.value(proposal.x) < 0.05 * position.target * abs(
+        position.upper
+    ):
         # Nothing is left to gain near the centre, so only distant cuts can close the gap.
         return Choice(master.space.trial(vertex), position.lower)
     return Choice(trial, master.value(proposal.x), proposal.multiplier, master.binding(proposal.x))

@@ -37,9 +37,7 @@ def solve_near(
     quadratic = sp.csc_matrix(penalty * distance.T @ distance)
     linear = program.cost - penalty * centre @ distance
     stacked = sp.csc_matrix(sp.vstack(matrix))
-    solution = clarabel.DefaultSolver(
-        quadratic, linear, stacked, np.concatenate(rhs), cones, settings
-    ).solve()
+    solution = clarabel.DefaultSolver(quadratic, linear, stacked, np.concatenate(rhs), cones, settings).solve()
     if str(solution.status) not in ("Solved", "AlmostSolved"):
         return None
     return Proposal(np.array(solution.x), solution.z[len(equal_rhs) + len(less_rhs) - 1] / size[-1])

@@ -53,9 +53,7 @@ class Level2(Stabiliser):
         gap = max(step.upper - step.lower, 0.0)
         if step.serious:
             return replace(self, descent=min(self.descent, (1 - self.beta) * gap))
-        return replace(
-            self, descent=self._descent(gap) * (self.beta if 1 + step.multiplier > self.mu_max else 1)
-        )
+        return replace(self, descent=self._descent(gap) * (self.beta if 1 + step.multiplier > self.mu_max else 1))
 
     def _descent(self, gap: float) -> float:
         # A descent beyond the gap would leave the level set empty.

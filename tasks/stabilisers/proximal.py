@@ -53,4 +53,4 @@ class Proximal2(Proximal):
         if self.last is None:
             return self.tau
         turn, move = step.gradient - self.last.gradient, step.capacity - self.last.capacity
-        return self.tau * (1 + max(turn @ move, 0) / (turn @ turn)) if turn.any() else self.tau
+        return self.tau * (1 + max(float(turn @ move), 0) / float(turn @ turn)) if turn.any() else self.tau

@@ -48,9 +48,7 @@ class TrustRegion(Stabiliser):
 
     def propose(self, master: Master, position: Position) -> Proposal | None:
         space = master.space
-        return solve_near(
-            master.program, space, position.decisions(space), radius=self.psi * position.size(space, 1)
-        )
+        return solve_near(master.program, space, position.decisions(space), radius=self.psi * position.size(space, 1))
 
     def after(self, step: Step) -> Self:
         modelled = step.upper + max(step.achieved, 0) - step.predicted
