@@ -174,10 +174,10 @@ def distinct_exits(solves: Solves) -> Floats:
     return distinct(solves.exits)[0]
 
 
-def distinct(levels: Floats) -> tuple[Floats, Ints, Weighed]:
+def distinct(levels: Floats) -> tuple[Floats, Ints]:
     """Merge levels that differ by solver noise into their least, and say where each went."""
     grid = 1e-8 * np.maximum(levels.max(axis=0), 100.0)
     _, first, place = np.unique((levels / grid).round(), axis=0, return_index=True, return_inverse=True)
     least = levels[first]
     np.minimum.at(least, place, levels)
-    return least, place.ravel()
+    return least, place

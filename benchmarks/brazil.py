@@ -1,0 +1,82 @@
+"""SDDP on many small stages: the three-stage optimum, sixty stages with builds, and LP solves a second."""
+
+import time
+
+import numpy as np
+from measure import arguments, gridhedge, verdict, warm_up
+
+from gridhedge.cases.reading import read_case
+from gridhedge.pipeline.graphs import Clock, Runner
+from gridhedge.pipeline.options import Options
+from gridhedge.pipeline.sddp import Sddp
+from gridhedge.pipeline.workspace import Workspace
+from gridhedge.tasks.formulation.system import Key, System
+from gridhedge.tasks.operators.simplex import Simplex
+from gridhedge.tasks.operators.stage import Request
+from gridhedge.tasks.sddp.passes import InOneTask, draw_paths, train
+from gridhedge.tasks.sddp.policy import outlooks
+
+OPTIMUM = 782_304.43
+SECONDS = 240
+
+
+def solves_a_second(case, iterations=20):
+    """One worker's passes, beside bare highspy on the same LPs with all of the same cuts as rows."""
+    system = System(read_case(case, {"years": [2014]}))
+    workspace = Workspace(system, Options(), Runner(), Clock(), lambda event: None)
+    runner, capacity = workspace.runner, 0.2 * system.ceiling
+    graph = runner.graph()
+    oracle = Sddp(workspace, runner.compute(graph, [workspace.survey(graph, None, False)])[0].floors)
+    for iteration in range(1, iterations + 1):
+        graph = runner.graph()
+        oracle.learn(*runner.compute(graph, oracle.evaluate(graph, capacity, iteration, 0.0)), iteration)
+    batches, ahead = [parcel.handle for parcel in workspace.batches()], outlooks(system, oracle.policy, capacity)
+    blocks = {key: block for batch in batches for key, block in batch.items()}
+
+    ours = bare = count = 0
+    for path in draw_paths(system, 5, 0):
+        began = time.perf_counter()
+        lessons = train(InOneTask(system, batches, capacity, "highs"), ahead, path[None, :], Request("highs"))
+        ours += time.perf_counter() - began
+        for t, lesson in enumerate(lessons):
+            own = sorted((blocks[Key(t, s)] for s in lesson.solves.outcome), key=lambda block: block.total_rhs)
+            bare += bare_loop(own, np.concatenate([capacity[0], lesson.states[0]]), ahead[t])
+            count += len(own)
+    return count / ours, count / bare
+
+
+def bare_loop(blocks, point, outlook):
+    """Seconds for nothing but changing bounds, solving and reading the duals. Loading is not timed."""
+    loader, future = Simplex(), outlook.future if outlook else None
+    loader.solve(blocks[0], point, future, 0.0)
+    if future is not None:
+        loader._add_cuts(blocks[0], future, np.setdiff1d(np.arange(len(future.constant)), loader._held))
+    sides = [block.at(point)[0] * loader._row_scale for block in blocks]
+    highs, began = loader.highs, time.perf_counter()
+    for rhs in sides:
+        highs.changeRowsBounds(len(rhs), loader._rows, rhs, rhs)
+        highs.run()
+        highs.getSolution().row_dual  # noqa: B018
+    return time.perf_counter() - began
+
+
+if __name__ == "__main__":
+    given = arguments(__doc__, ("three", "sixty", "rate"))
+    warm_up()
+    for method in ("sddp", "nested") * ("three" in given.only):
+        measured = gridhedge(given.cases / "brazil-3-stage", "--gap", 1e-5, "--multistage", method)
+        print(f"brazil-3-stage, {method}: {measured}")
+        verdict("lower bound within 1e-5 of the optimum", abs(measured.summary["lower_bound"] / OPTIMUM - 1) <= 1e-5)
+        verdict("in under 30 s", measured.seconds < 30)
+    if "sixty" in given.only:
+        measured = gridhedge(given.cases / "brazil", "--samples", 2000, "--time-limit", SECONDS)
+        summary = measured.summary
+        short = 1 - summary["lower_bound"] / summary["objective"]
+        print(
+            measured.output,
+            f"brazil: {measured}, sampled mean {summary['objective']:.5e} +/- {summary['half_width']:.2e}",
+        )
+        verdict(f"lower bound within 3% of the sampled mean: {short:.2%}", short <= 0.03 and measured.seconds <= 1200)
+    if "rate" in given.only:
+        ours, bare = solves_a_second(given.cases / "brazil")
+        verdict(f"at least 0.7 of bare highspy: {ours:.0f} and {bare:.0f} LPs a second", ours >= 0.7 * bare)
