@@ -4,7 +4,7 @@ from measure import arguments, gridhedge, warm_up
 
 from gridhedge.tasks.stabilisers.choice import STABILISERS
 
-LIMIT = 60
+LIMIT = 40
 COMMON = ("--set", "resolution=24", "--set", "scenarios=[w2010]", "--gap", 0.005, "--time-limit", LIMIT)
 REFINEMENTS = [
     "--start newton",

@@ -100,7 +100,7 @@ class Benders:
 
     def _ladder(self) -> Iterator[Rung]:
         search, target = self.search, self.options.target
-        close = self.start == "newton" and start_newton(search, self.apart)
+        close = self.start == "newton" and start_newton(search, self.apart if self.oracle.estimates else self.oracle)
         if self.start == "reduced":
             start_reduced(search, self.coarse[0] if self.coarse else None)
         if self.with_apart:

@@ -18,7 +18,7 @@ from gridhedge.tasks.formulation.system import System, count_text
 from gridhedge.tasks.highs import SolveError
 from gridhedge.tasks.master.bounds import relative_gap
 
-# Measured: linopy's padded terms, the matrix and HiGHS's copies of it together.
+# An allowance for linopy's padded terms, the matrix and HiGHS's copies of it together.
 _BYTES_A_VARIABLE = 2500
 
 

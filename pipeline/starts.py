@@ -6,7 +6,7 @@ import numpy as np
 
 from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.newton import Newton
-from gridhedge.pipeline.oracles import Apart
+from gridhedge.pipeline.oracles import Oracle
 from gridhedge.pipeline.search import Search
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.formulation.system import Key
@@ -32,14 +32,14 @@ def choose_start(workspace: Workspace) -> str:
     return wanted if len(system.movable) else "none"
 
 
-def start_newton(search: Search, oracle: Apart) -> bool:
+def start_newton(search: Search, oracle: Oracle) -> bool:
     """Follow the Newton method, and price its plan whenever its cuts promise to close the gap.
 
     Returns whether it came close. Integers and carried storage may leave a gap that it cannot see.
     """
     workspace, system, target = search.workspace, search.workspace.system, search.options.target
     integer = bool(search.space.program.integer.any())
-    view, goal = View(oracle.apart, integer=False), target * (0.7 if integer or oracle.apart else 0.9)
+    view, goal = View(system.multistage, integer=False), target * (0.7 if integer or system.multistage else 0.9)
     gap = np.inf
     newton = Newton(workspace, search.space, workspace.batches(), system.probability)
     newton.gap = goal
@@ -56,7 +56,7 @@ def start_newton(search: Search, oracle: Apart) -> bool:
             search.centre = search.nearest(point.x, integer=integer, curvature=curvature)
             tried = search.iterate(oracle, Choice(search.centre), workspace.runner.graph(), 0.0)
             search.report(oracle.name, tried.cost)
-            if search.converged or integer or oracle.apart:
+            if search.converged or integer or system.multistage:
                 return True
             goal = newton.gap = gap * 0.6
     workspace.emit(Notice("The Newton start stalled, so cuts take over from its last plan.", warning=True))

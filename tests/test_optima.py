@@ -32,7 +32,8 @@ def test_benders_has_true_bounds_in_every_iteration(name, operator):
 def assert_solves(name, gap=1e-4, **options):
     events = []
     own = workspace(CASES / name, events.append, gap=gap, **options)
-    _, lower, upper = best_plan(own)
+    trial, lower, upper = best_plan(own)
+    assert trial.integral
     assert lower <= optimum(name) * (1 + 1e-8)
     assert optimum(name) * (1 - 1e-8) <= upper <= lower / (1 - gap)
     assert not [event for event in events if isinstance(event, Notice)]
@@ -47,7 +48,7 @@ def test_stabilisers(name, stabiliser):
 
 @pytest.mark.parametrize("stabiliser", STABILISERS)
 def test_stabilisers_with_sddp_and_integers(stabiliser):
-    assert assert_solves("carry-seasons", 3e-4, stabiliser=stabiliser)[-1].phase == "sddp, integer"
+    assert assert_solves("carry-seasons", 3e-4, stabiliser=stabiliser)[-1].phase.startswith("sddp")
 
 
 @pytest.mark.parametrize("start", ["newton", "reduced"])

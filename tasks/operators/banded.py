@@ -57,15 +57,14 @@ def _with_future(
     # The rows are in MWh at the steepest water value. Each group's column starts below its lowest cost.
     unit = abs(future.slope).max(initial=0) or 1.0
     lowest -= unit * (room.sum() + 1)
-    own = sp.csc_array((matrix.values, matrix.indices, matrix.starts), shape=(len(rhs), len(cost)))
     rows, places = np.indices(future.slope.shape)
-    levels = sp.csc_array(
-        (-future.slope.ravel() / unit, (rows.ravel(), block.exits[places.ravel()])), (cuts, len(cost))
-    )
-    members = sp.csc_array((np.ones(cuts), (np.arange(cuts), future.group)), shape=(cuts, groups))
-    whole = sp.block_array([[own, None, None], [levels, members, -sp.eye_array(cuts)]], format="csc")
+    below, extra = len(rhs) + np.arange(cuts), len(cost) + groups + np.arange(cuts)
+    columns = [np.repeat(np.arange(len(cost)), np.diff(matrix.starts)), block.exits[places.ravel()]]
+    columns += [len(cost) + future.group, extra]
+    values = np.concatenate([matrix.values, -future.slope.ravel() / unit, np.ones(cuts), -np.ones(cuts)])
+    where = np.concatenate([matrix.indices, below[rows.ravel()], below, below]), np.concatenate(columns)
     return (
-        Sparse.of(whole),
+        Sparse.of(sp.csc_array((values, where))),
         np.concatenate([cost, future.weights * unit, np.zeros(cuts)]),
         np.concatenate([rhs, (future.constant - lowest[future.group]) / unit]),
         np.concatenate([upper, np.full(groups + cuts, np.inf)]),
@@ -83,6 +82,7 @@ def _mehrotra(
     falls = Falls.like(at)
     # A cost of zero still needs a yardstick.
     least_scale = 1e-4 * barrier.power * barrier.price * len(rhs)
+    accepted = _STALLED if len(cost) > _COSTLY else _STALLED / 1000
     low, high, waited = -np.inf, np.inf, 0
     for _ in range(_MOST_STEPS):
         state = barrier.linearise(at, rhs, upper, proximity)
@@ -96,17 +96,15 @@ def _mehrotra(
             best, high = best._replace(primal=at.primal), objective
         if bound > low and (state.reduced_cost[len(upper) :] >= -1e-9 * barrier.price).all():
             best, low = best._replace(y=at.y), bound
-        closing = bool(products <= _STALLED * scale)
-        waited = 0 if high - low < 0.9 * before else waited + closing
+        waited = 0 if high - low < 0.9 * before else waited + bool(products <= accepted * scale)
         if high - low <= max(tolerance, EXACT * scale) or waited > _PATIENCE or not len(at.primal):
             break
         # The pull that keeps the dispatch feasible holds the prices back, so it follows whichever lags.
         if feasible and objective - bound > products:
             proximity = max(proximity / 10, 1e-14)
-        elif not feasible and closing:
+        elif not feasible and products <= _STALLED * scale:
             proximity = min(proximity * 10, 1e-7)
         at = _step(barrier, at, state, falls)
-    accepted = _STALLED if len(cost) > _COSTLY else _STALLED / 1000
     if high == np.inf or high - low > max(tolerance, accepted * max(abs(high), least_scale)):
         return None
     return barrier.restore(best, len(cost))
