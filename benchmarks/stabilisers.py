@@ -1,14 +1,14 @@
-"""Every stabiliser and refinement on four countries, one weather year, daily steps, to a gap of 0.5%."""
+"""Every stabiliser and refinement on four countries, two weather years, daily steps, to a gap of 0.5%."""
 
 from measure import arguments, gridhedge, warm_up
 
 from gridhedge.tasks.stabilisers.choice import STABILISERS
 
-LIMIT = 40
-COMMON = ("--set", "resolution=24", "--set", "scenarios=[w2010]", "--gap", 0.005, "--time-limit", LIMIT)
+LIMIT = 30
+COMMON = ("--set", "resolution=24", "--set", "scenarios=[w2003,w2010]", "--gap", 0.005, "--time-limit", LIMIT)
 REFINEMENTS = [
     "--start newton",
-    "--start reduced",
+    "--start none",
     "--no-valid-inequalities",
     "--idle-limit 0",
     "--idle-limit 5",
@@ -21,7 +21,7 @@ if __name__ == "__main__":
     warm_up()
     print("| Options | Iterations | Seconds | Gap |\n|---|---|---|---|")
     for options in runs + REFINEMENTS * ("refinements" in given.only):
-        measured = gridhedge(given.cases / "four-countries", *COMMON, "--start", "none", *options.split())
+        measured = gridhedge(given.cases / "four-countries", *COMMON, "--start", "reduced", *options.split())
         summary, fell_back = measured.summary, " (fell back)" * ("failed" in measured.output)
         print(
             f"| `{options}`{fell_back} | {summary['iterations']} | {measured.seconds:.0f}",

@@ -55,7 +55,7 @@ class Climb:
         self._begin()
         while not search.converged:
             self._widen_box()
-            if self._done() or self._stalled():
+            if self._done() or (self._stalled() and not self._keep_all_cuts()):
                 return
             search.check_limits()
             if self.rung.integer and not self._revisiting:
@@ -178,9 +178,18 @@ class Climb:
         return self.gap <= goal
 
     def _stalled(self) -> bool:
-        window = max(_PATIENCE, len(self._history) // 3)
+        # Cuts may need an iteration for each capacity before either bound moves.
+        window = max(_PATIENCE, self.search.space.capacity.size, len(self._history) // 3)
         if len(self._history) <= window:
             return False
         with np.errstate(invalid="ignore"):
             progress = np.max(self._history[-window:]) - np.max(self._history[:-window])
         return not progress > 0.02 * self.target * abs(self.bound.within)
+
+    def _keep_all_cuts(self) -> bool:
+        """Deleting cuts can make the search go round in circles. Returns whether that was still to rule out."""
+        if not self.search.idle_limit or self.oracle.estimates:
+            return False
+        self.search.idle_limit = 0
+        self._history.clear()
+        return True

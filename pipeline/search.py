@@ -63,6 +63,7 @@ class Search:
         self.bundle = Bundle.of(system, first)
         workspace.emit(NewCuts(0, first))
         self.lower, self.reach, self.iteration = -np.inf, FIRST_REACH, 0
+        self.idle_limit = self.options.idle_limit
         self.centre: Trial | None = None
         self.incumbent: Incumbent | None = None
         self._told: set[str] = set()
@@ -133,8 +134,8 @@ class Search:
         self.iteration = number
         self.bundle = steps.merge_cuts(self.bundle, verdict, number).touched(choice.binding, number)
         bound = self._take_bounds(*bounds)
-        if self.options.idle_limit:
-            self.bundle = self.bundle.used_since(number - self.options.idle_limit)
+        if self.idle_limit:
+            self.bundle = self.bundle.used_since(number - self.idle_limit)
         self.workspace.emit(NewCuts(number, verdict.cuts))
         self.offer(choice.trial, oracle.learn(verdict, detail, number), oracle)
         if verdict.retries:

@@ -162,15 +162,48 @@ def solve(program: Program, stop: Callable[[], bool] | None = None, **options: o
     return Solved(status, x, dual, info.objective_function_value, bound)
 
 
+_ATTEMPTS: tuple[dict[str, object], ...] = ({}, {"solver": "ipm"}, {"presolve": "off", "simplex_scale_strategy": 4})
+
+
 def solve_reliably(program: Program, stop: Callable[[], bool] | None = None, **options: object) -> Solved:
     """Solve, and try other ways before believing anything but an optimum or a limit."""
     verdict = Solved("failed")
-    for attempt in ({}, {"presolve": "off", "solver": "choose"}, {"solver": "ipm"}):
+    for attempt in _ATTEMPTS:
         solved = solve(program, stop, **{**options, **attempt})
-        if solved.status in ("optimal", "stopped") or solved.status == verdict.status != "failed":
+        if solved.status in ("optimal", "stopped"):
             return solved
-        verdict = verdict if solved.status == "failed" else solved
+        verdict = solved if verdict.status == "failed" else verdict
     return verdict
+
+
+def solve_certified(program: Program) -> Solved:
+    """Solve an LP, with a bound that comes from its multipliers and not from the solver's word.
+
+    On badly scaled cuts, simplex can call a point optimal that is not.
+    """
+    best = Solved("failed")
+    for attempt in _ATTEMPTS:
+        solved = solve(program, None, **attempt)
+        if solved.x is None or solved.row_dual is None:
+            best = solved if best.status == "failed" else best
+            continue
+        solved = replace(solved, bound=min(_dual_bound(program, solved.x, solved.row_dual), solved.objective))
+        best = solved if best.x is None or solved.bound > best.bound else best
+        if solved.objective - solved.bound <= 1e-8 * max(abs(solved.objective), 1):
+            break
+    return best
+
+
+def _dual_bound(program: Program, x: Floats, y: Floats) -> float:
+    side = np.where(y > 0, program.row_lower, program.row_upper)
+    y, side = np.where(np.isfinite(side), y, 0), np.where(np.isfinite(side), side, 0)
+    reduced = program.cost - y @ program.matrix
+    end = np.where(reduced > 0, program.lower, program.upper)
+    endless = ~np.isfinite(end)
+    # A column without a bound must have no reduced cost, up to the solver's tolerance.
+    if (abs(reduced) > 2e-7 * (1 + abs(y) @ abs(program.matrix)))[endless].any():
+        return -np.inf
+    return float(y @ side + reduced @ np.where(endless, x, end)) + program.offset
 
 
 def interior_point(program: Program) -> Floats | None:

@@ -5,6 +5,7 @@ import pytest
 from support import CASES, workspace
 
 from gridhedge.pipeline.benders import Benders
+from gridhedge.tasks import highs
 from gridhedge.tasks.master.steps import View
 from gridhedge.tasks.master.tolerance import tolerance
 from gridhedge.tasks.stabilisers.base import Position, Step
@@ -71,3 +72,15 @@ def test_proposals_keep_to_their_regions():
     assert np.linalg.norm(moved(TrustRegion(psi=0.01))[1]) == pytest.approx(0.01 * position.size(space, 1), rel=1e-4)
     assert abs(moved(Box(psi=0.1, minimum=1e-9))[1] / position.decisions(space)).max() == pytest.approx(0.1)
     assert np.linalg.norm(moved(Proximal1(tau=0.01))[1]) < np.linalg.norm(moved(Proximal1(tau=0.1))[1])
+
+
+def test_a_wrong_optimum_from_the_solver_does_not_lift_the_bound(monkeypatch):
+    search, view = Benders(workspace(CASES / "scenarios")).search, View(apart=False, integer=False)
+    truth, solve = search.bound(view).lower, highs.solve
+
+    def careless(program, *args, **options):
+        return solve(program.with_bounds(search.space.decisions[:3], 1.0, 1.0), *args, **options)
+
+    monkeypatch.setattr(highs, "solve", careless)
+    bound = search.bound(view)
+    assert bound.lower <= truth < bound.modelled

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Ints
-from gridhedge.tasks.highs import Solved, SolveError, solve_reliably
+from gridhedge.tasks.highs import Solved, SolveError, solve_certified, solve_reliably
 from gridhedge.tasks.master.problem import Master
 
 FIRST_REACH = 200.0
@@ -47,7 +47,7 @@ def solve_master(master: Master, reach: float, gap: float, seconds: float) -> Bo
 
 def _solve(master: Master, gap: float, seconds: float) -> Solved:
     if not master.program.integer.any():
-        return solve_reliably(master.program)
+        return solve_certified(master.program)
     options: dict[str, Any] = {"mip_rel_gap": gap, "mip_abs_gap": 0.0, "mip_feasibility_tolerance": 1e-7}
     solved = solve_reliably(master.program, time_limit=max(seconds, 1.0), **options)
     if solved.status == "stopped" and solved.x is None:

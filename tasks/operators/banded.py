@@ -17,6 +17,7 @@ _PATIENCE = 8
 _STALLED = 1e-4
 _COSTLY = 50_000
 _FEASIBLE = 1e-8
+_STEEPEST = 50.0
 
 
 class Banded:
@@ -37,7 +38,11 @@ class Banded:
         if found is None:
             return None
         x, y = found
-        return Solution(x[: len(upper)], y[: len(rhs)], y[len(rhs) :])
+        # Where nothing is built, multipliers drift off without changing the bound, and make cuts too steep
+        # for the master. Any multipliers give a valid cut, so they can be clipped.
+        price = max(abs(block.cost).max(initial=0), 0 if future is None else abs(future.slope).max(initial=0))
+        most = _STEEPEST * price / min(block.inputs.hours.min(), 1) or np.inf
+        return Solution(x[: len(upper)], y[: len(rhs)].clip(-most, most), y[len(rhs) :])
 
     def start_from(self, start: object) -> None:
         pass
