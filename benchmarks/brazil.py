@@ -17,7 +17,7 @@ from gridhedge.tasks.sddp.passes import InOneTask, draw_paths, train
 from gridhedge.tasks.sddp.policy import outlooks
 
 OPTIMUM = 782_304.43
-SECONDS = 540
+SECONDS = 1100
 
 
 def solves_a_second(case, iterations=20):

@@ -21,7 +21,9 @@ if __name__ == "__main__":
     warm_up()
     print("| Options | Iterations | Seconds | Gap |\n|---|---|---|---|")
     for options in runs + REFINEMENTS * ("refinements" in given.only):
-        measured = gridhedge(given.cases / "four-countries", *COMMON, "--start", "reduced", *options.split())
+        measured = gridhedge(
+            given.cases / "four-countries", *COMMON, "--idle-limit", 20, "--start", "reduced", *options.split()
+        )
         summary, fell_back = measured.summary, " (fell back)" * ("failed" in measured.output)
         print(
             f"| `{options}`{fell_back} | {summary['iterations']} | {measured.seconds:.0f}",

@@ -61,7 +61,7 @@ class Options:
     stabiliser_parameters: Mapping[str, float] = field(default_factory=dict)
     ladder: bool = _switch("begin with coarser time steps")
     valid_inequalities: bool = _switch("give the master the demand inequalities")
-    idle_limit: int = _number("delete a cut after this many idle iterations; 0 keeps all", int, 0, 20)
+    idle_limit: int = _number("delete a cut after this many idle iterations; 0 keeps all", int, 0, 50)
     tolerance_schedule: str = _choice(
         "how the banded solver's tolerance follows the gap",
         *("adaptive", "exact", "linear", "exponential", "logarithmic"),
