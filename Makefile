@@ -18,7 +18,7 @@ lint: $(VENV)/.dev
 # mypy cannot follow the folder mapping of pyproject.toml, so it reads a tree of links.
 types: $(VENV)/.dev
 	@rm -rf build/types && mkdir -p build/types/gridhedge
-	@ln -s $(addprefix ../../../,$(wildcard interface/*.py) cases cluster pipeline tasks) build/types/gridhedge/
+	@ln -s $(addprefix ../../../,$(filter-out %/__pycache__,$(wildcard interface/*)) cases cluster pipeline tasks) build/types/gridhedge/
 	MYPYPATH=build/types $(BIN)/mypy -p gridhedge
 
 $(VENV)/.runtime: pyproject.toml

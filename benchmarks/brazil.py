@@ -6,7 +6,8 @@ import numpy as np
 from measure import arguments, gridhedge, verdict, warm_up
 
 from gridhedge.cases.reading import read_case
-from gridhedge.pipeline.graphs import Clock, Runner
+from gridhedge.pipeline.clock import Clock
+from gridhedge.pipeline.graphs import Runner
 from gridhedge.pipeline.options import Options
 from gridhedge.pipeline.sddp import Sddp
 from gridhedge.pipeline.workspace import Workspace

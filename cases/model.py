@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterator, Mapping
-from dataclasses import astuple, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -85,8 +85,8 @@ class Case(Tables):
     @cached_property
     def fingerprint(self) -> str:
         """Equal for two cases with the same contents, however their files are laid out."""
-        rows = [[astuple(replace(row, row=0)) for row in getattr(self, table)] for table in TABLES]
-        digest = hashlib.sha256(repr((replace(self.settings, name=""), rows)).encode())
+        rows = [[filled_cells(row) for row in getattr(self, table)] for table in TABLES]
+        digest = hashlib.sha256(repr((filled_cells(replace(self.settings, name="")), rows)).encode())
         for name, series in self.series.items():
             digest.update(repr((name, list(series.get_index("column")))).encode() + series.values.tobytes())
         return digest.hexdigest()
@@ -120,3 +120,11 @@ class Case(Tables):
 def changeable_columns(table: str) -> dict[str, Column]:
     columns = columns_of(Settings if table == "case" else TABLES[table])
     return {header: column for header, column in columns.items() if column.varies != "never"}
+
+
+def filled_cells(row: Any) -> dict[str, Any]:
+    """The cells that differ from their defaults, so that a column added to the format changes nothing here."""
+    cells = (
+        (header, getattr(row, own.attribute), own.default) for header, own in sorted(columns_of(type(row)).items())
+    )
+    return {header: value for header, value, default in cells if value != default}

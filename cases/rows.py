@@ -19,6 +19,7 @@ from gridhedge.cases.columns import (
     whole,
     yes_no,
 )
+from gridhedge.cases.conduct import DemandConduct, GeneratorConduct, StorageConduct
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,7 +62,7 @@ class Asset(Named):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Generator(Asset):
+class Generator(GeneratorConduct, Asset):
     node: str = column(str, varies="never")
     profile: str | None = column(str, None)
     availability: float = column(amount, 1.0)
@@ -75,7 +76,7 @@ class Generator(Asset):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Storage(Asset):
+class Storage(StorageConduct, Asset):
     node: str = column(str, varies="never")
     charge_ratio: float = column(amount, 1.0)
     duration: float | None = column(amount, None)
@@ -108,7 +109,7 @@ class Link(Asset):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Demand(Named):
+class Demand(DemandConduct, Named):
     node: str = column(str, varies="never")
     profile: str | None = column(str, None)
     scale: float = column(amount, 1.0)

@@ -11,6 +11,7 @@ from typing import Any
 from ruamel.yaml import YAML, YAMLError
 
 from gridhedge.cases.columns import amount, column, columns_of, number, positive, real, share, whole, yes_no
+from gridhedge.cases.conduct import MarketSettings
 from gridhedge.cases.problems import Findings, unknown
 
 FORMAT = 1
@@ -40,7 +41,7 @@ def _years(value: Any) -> tuple[int, ...]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class Settings(MarketSettings):
     format: int = column(whole(1), FORMAT, varies="never")
     name: str = column(str, "", varies="never")
     years: tuple[int, ...] = column(_years, varies="never")

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,12 +16,12 @@ from gridhedge.cases.model import Case
 from gridhedge.cases.problems import CaseError, Problem
 from gridhedge.cases.reading import read_case
 from gridhedge.cases.writing import require_vacant, write_case
-from gridhedge.pipeline.events import Listener, Notice
+from gridhedge.cluster.venue import Venue
+from gridhedge.computing import computing
 from gridhedge.pipeline.options import EVALUATE_OPTIONS, REDUCE_OPTIONS, Options
 
 if TYPE_CHECKING:
     from gridhedge.evaluation import Evaluation
-    from gridhedge.pipeline.graphs import Clock, Runner
     from gridhedge.results import Result
 
 Place = str | PathLike[str]
@@ -37,6 +36,8 @@ def run(
     overrides: Overrides = None,
     workers: int | None = None,
     client: Any = None,
+    scheduler: str | None = None,
+    gateway: Any = None,
     progress: bool = False,
     **options: Any,
 ) -> Result:
@@ -67,11 +68,11 @@ def run(
     settings = Options.of(options)
     model = _solvable(case, overrides)
     folder = folders.result_folder(out, model.settings.name, overwrite=overwrite)
-    alone = settings.method == "monolith"
-    with _computing(model, settings, workers, client, progress, alone=alone) as context:
+    venue = Venue(workers, client, scheduler, gateway)
+    with computing(model, venue, progress, settings.time_limit, alone=settings.method == "monolith") as job:
         from gridhedge.running import run_case
 
-        return run_case(model, folder, settings, *context, {"workers": workers, "overrides": overrides or {}})
+        return run_case(job.workspace(settings), folder, {"workers": workers, "overrides": overrides or {}})
 
 
 def evaluate(
@@ -85,6 +86,8 @@ def evaluate(
     overrides: Overrides = None,
     workers: int | None = None,
     client: Any = None,
+    scheduler: str | None = None,
+    gateway: Any = None,
     progress: bool = False,
     **options: Any,
 ) -> Evaluation:
@@ -108,11 +111,11 @@ def evaluate(
     model = _solvable(case, overrides)
     folder = folders.result_folder(out, f"{model.settings.name}-evaluation", overwrite=overwrite)
     given = [plans] if isinstance(plans, str | PathLike | pd.DataFrame) else list(plans)
-    with _computing(model, settings, workers, client, progress) as context:
+    with computing(model, Venue(workers, client, scheduler, gateway), progress, settings.time_limit) as job:
         from gridhedge.evaluation import evaluate_plans
 
         extra = {"workers": workers, "overrides": overrides or {}}
-        return evaluate_plans(model, given, folder, settings, *context, extra, value_of_information, retrain)
+        return evaluate_plans(job.workspace(settings), given, folder, extra, value_of_information, retrain)
 
 
 def reduce(
@@ -124,6 +127,8 @@ def reduce(
     overrides: Overrides = None,
     workers: int | None = None,
     client: Any = None,
+    scheduler: str | None = None,
+    gateway: Any = None,
     progress: bool = False,
     **options: Any,
 ) -> pd.DataFrame:
@@ -135,10 +140,10 @@ def reduce(
     settings = Options.of(options, REDUCE_OPTIONS)
     model = _solvable(case, overrides)
     require_vacant(Path(out))
-    with _computing(model, settings, workers, client, progress) as context:
+    with computing(model, Venue(workers, client, scheduler, gateway), progress) as job:
         from gridhedge.pipeline.reduction import reduce_case
 
-        reduced, table = reduce_case(model, keep, resolution, settings, *context)
+        reduced, table = reduce_case(model, keep, resolution, settings, job.runner, job.clock, job.show)
     write_case(reduced, Path(out))
     return table
 
@@ -166,23 +171,3 @@ def _solvable(case: Place, overrides: Overrides) -> Case:
     model = read_case(case, overrides)
     require_supported(model)
     return model
-
-
-@contextmanager
-def _computing(
-    case: Case, options: Options, workers: int | None, client: Any, progress: bool, *, alone: bool = False
-) -> Iterator[tuple[Runner, Clock, Listener]]:
-    from gridhedge.computing import check_workers, interruptible, open_runner
-    from gridhedge.pipeline.graphs import Clock
-    from gridhedge.progress import display
-
-    check_workers(workers, client)
-    clock = Clock(options.time_limit)
-    with (
-        interruptible(clock),
-        display(progress) as show,
-        open_runner(*((0, None) if alone else (workers, client))) as runner,
-    ):
-        for note in case.notes:
-            show(Notice(f"Note: {note}", warning=True))
-        yield runner, clock, show

@@ -11,14 +11,12 @@ from typing import Any
 import pandas as pd
 
 from gridhedge import folders, statistics
-from gridhedge.cases.model import Case
 from gridhedge.cases.plans import read_decisions
 from gridhedge.cases.problems import Findings, InputError
 from gridhedge.pipeline.evaluation import Trained, operate_plan
 from gridhedge.pipeline.events import Listener, Notice
-from gridhedge.pipeline.graphs import Clock, Runner
 from gridhedge.pipeline.information import require_two_stage, value_of_information
-from gridhedge.pipeline.options import EVALUATE_OPTIONS, Options
+from gridhedge.pipeline.options import EVALUATE_OPTIONS
 from gridhedge.pipeline.outcome import Outcome
 from gridhedge.pipeline.store import RunStore, read_policy
 from gridhedge.pipeline.workspace import Workspace
@@ -47,20 +45,10 @@ class _Candidate:
 
 
 def evaluate_plans(
-    case: Case,
-    sources: Sequence[Any],
-    folder: Path,
-    options: Options,
-    runner: Runner,
-    clock: Clock,
-    show: Listener,
-    extra: Mapping[str, Any],
-    informed: bool,
-    retrain: bool,
+    workspace: Workspace, sources: Sequence[Any], folder: Path, extra: Mapping[str, Any], informed: bool, retrain: bool
 ) -> Evaluation:
-    system = System(case)
-    candidates = _read_plans(system, sources, folder, show)
-    workspace = Workspace(system, options, runner, clock, show)
+    system, options = workspace.system, workspace.options
+    candidates = _read_plans(system, sources, folder, workspace.emit)
     if informed:
         require_two_stage(workspace)
     results = [_operate(workspace, candidate, retrain) for candidate in candidates]
@@ -87,7 +75,7 @@ def evaluate_plans(
         **extra,
     }
     summary = {k: v for k, v in plans[0].items() if not k.startswith("difference")}
-    summary |= summarise(system, outcome, settings, clock.seconds) | {"plans": plans}
+    summary |= summarise(system, outcome, settings, workspace.clock.seconds) | {"plans": plans}
     summary |= {"value_of_information": {name: asdict(value) for name, value in values.items()}} if values else {}
     return Evaluation(folder, summary, *write_tables(folder, system, outcome, summary), **tables)
 

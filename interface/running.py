@@ -9,44 +9,24 @@ from pathlib import Path
 from typing import Any
 
 from gridhedge import folders
-from gridhedge.cases.model import Case
 from gridhedge.pipeline.benders import Benders, check_request
-from gridhedge.pipeline.events import Event, Listener
-from gridhedge.pipeline.graphs import Clock, Runner
 from gridhedge.pipeline.monolith import require_fit, solve_monolith
-from gridhedge.pipeline.options import Options
 from gridhedge.pipeline.store import RunStore
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.results import Result, store_operation, summarise, write_tables
-from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.highs import SolveError
 
 
-def run_case(
-    case: Case,
-    folder: Path,
-    options: Options,
-    runner: Runner,
-    clock: Clock,
-    show: Listener,
-    extra: Mapping[str, Any],
-) -> Result:
-    system = System(case)
-    store: RunStore | None = None
-
-    def emit(event: Event) -> None:
-        show(event)
-        if store:
-            store(event)
-
+def run_case(workspace: Workspace, folder: Path, extra: Mapping[str, Any]) -> Result:
+    system, options = workspace.system, workspace.options
     # A request that will be refused must leave an earlier result untouched.
-    workspace = Workspace(system, options, runner, clock, emit)
     if options.method == "monolith":
         require_fit(system)
     else:
         check_request(workspace)
     folders.prepare(folder)
     store = RunStore(folder, system)
+    workspace.listeners.append(store)
     with closing(store):
         try:
             outcome = solve_monolith(workspace) if options.method == "monolith" else Benders(workspace).run()
@@ -54,7 +34,7 @@ def run_case(
             raise SolveError(f"{error} The cuts and bounds so far are in {store.path}.") from error
         store_operation(store, system, outcome)
     settings = {**asdict(options), "gap": options.target, **outcome.chosen, **extra}
-    summary = summarise(system, outcome, settings, clock.seconds)
+    summary = summarise(system, outcome, settings, workspace.clock.seconds)
     result = Result(folder, summary, *write_tables(folder, system, outcome, summary))
     if outcome.failure:
         raise SolveError(f"{outcome.failure} The best plan so far is in {folder}.") from outcome.failure

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gridhedge.pipeline.clock import Stopped
 from gridhedge.pipeline.events import Notice
-from gridhedge.pipeline.graphs import Stopped
 from gridhedge.pipeline.oracles import Apart, Oracle
 from gridhedge.pipeline.outcome import Outcome
 from gridhedge.pipeline.rungs import Climb, Rung

@@ -10,9 +10,10 @@ import pandas as pd
 from gridhedge.cases.model import Case
 from gridhedge.cases.problems import InputError
 from gridhedge.pipeline.benders import best_plan
+from gridhedge.pipeline.clock import Clock
 from gridhedge.pipeline.evaluation import operate_plan
 from gridhedge.pipeline.events import Listener, Notice
-from gridhedge.pipeline.graphs import Clock, Runner
+from gridhedge.pipeline.graphs import Runner
 from gridhedge.pipeline.options import Options, require_number
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.arrays import Floats

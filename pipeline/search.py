@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from gridhedge.pipeline.clock import Stopped
 from gridhedge.pipeline.events import NewCuts, Notice, Progress
-from gridhedge.pipeline.graphs import Graph, Stopped
+from gridhedge.pipeline.graphs import Graph
 from gridhedge.pipeline.oracles import Oracle, Priced, Standing
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.arrays import Floats

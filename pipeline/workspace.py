@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from gridhedge.pipeline.events import Listener
-from gridhedge.pipeline.graphs import Clock, Graph, Runner
+from gridhedge.pipeline.clock import Clock
+from gridhedge.pipeline.events import Event, Listener
+from gridhedge.pipeline.graphs import Graph, Runner
 from gridhedge.pipeline.options import Options
 from gridhedge.tasks.arrays import Ints
 from gridhedge.tasks.formulation.blocks import compile_blocks
@@ -42,11 +43,16 @@ class Parcel:
 
 class Workspace:
     def __init__(self, system: System, options: Options, runner: Runner, clock: Clock, emit: Listener) -> None:
-        self.system, self.options, self.runner, self.clock, self.emit = system, options, runner, clock, emit
+        self.system, self.options, self.runner, self.clock = system, options, runner, clock
+        self.listeners = [emit]
         self.operator = options.operator or choose_operator(system)
         self.hours = {key: stage_hours(system, key) for key in system.keys}
         self.shared = runner.share(system)
         self._batches: dict[float | None, list[Parcel]] = {}
+
+    def emit(self, event: Event) -> None:
+        for listener in self.listeners:
+            listener(event)
 
     @cached_property
     def space(self) -> PlanSpace:

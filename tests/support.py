@@ -8,7 +8,8 @@ import pytest
 
 import gridhedge
 from gridhedge.cases.reading import read_case
-from gridhedge.pipeline.graphs import Clock, Runner
+from gridhedge.pipeline.clock import Clock
+from gridhedge.pipeline.graphs import Runner
 from gridhedge.pipeline.options import Options
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.formulation.system import System

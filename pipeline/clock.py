@@ -1,0 +1,42 @@
+"""The time that a run has, and the reasons to stop it."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass, field
+
+
+class Stopped(Exception):
+    """A limit was reached, or the user interrupted. ``status`` says which."""
+
+    def __init__(self, status: str) -> None:
+        super().__init__(status)
+        self.status = status
+
+
+@dataclass
+class Clock:
+    """The time since a run began, and whether it should stop."""
+
+    limit: float | None = None
+    interrupted: bool = False
+    parent: Clock | None = None
+    began: float = field(default_factory=time.monotonic)
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self.began
+
+    @property
+    def remaining(self) -> float:
+        return float("inf") if self.limit is None else self.limit - self.seconds
+
+    @property
+    def status(self) -> str | None:
+        if self.interrupted or (self.parent and self.parent.interrupted):
+            return "interrupted"
+        return "time_limit" if self.remaining <= 0 else None
+
+    def check(self) -> None:
+        if status := self.status:
+            raise Stopped(status)
