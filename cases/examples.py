@@ -1,4 +1,4 @@
-"""Bundled cases. Their weather and demand are synthetic, drawn from a fixed seed."""
+"""Bundled cases. The weather and demand of those made here are synthetic, drawn from a fixed seed."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gridhedge.cases.investor_examples import six_bus, two_bus
 from gridhedge.cases.model import Case
 from gridhedge.cases.problems import InputError, unknown
 from gridhedge.cases.rows import Change, Demand, Fuel, Generator, Limit, Link, Node, Scenario, Storage
@@ -154,7 +155,7 @@ def island() -> Case:
     )
 
 
-EXAMPLES: dict[str, Callable[[], Case]] = {"valley": valley, "island": island}
+EXAMPLES: dict[str, Callable[[], Case]] = {"valley": valley, "island": island, "two-bus": two_bus, "six-bus": six_bus}
 
 
 def make_example(name: str) -> Case:
