@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from gridhedge.cases.columns import columns_of
+from gridhedge.cases.formulas import as_typed
 from gridhedge.cases.problems import Findings, nearest, unknown
 from gridhedge.cases.rows import Row
 
@@ -58,7 +59,7 @@ def read_sheet(path: Path, file: str, findings: Findings) -> Sheet | None:
     number = 0
     try:
         for number, line in enumerate(csv.reader(io.StringIO(text, newline=""), skipinitialspace=True), 1):
-            cells = [cell.strip() for cell in line]
+            cells = [as_typed(cell.strip()) for cell in line]
             if any(cells):
                 rows[number] = cells
     except csv.Error as error:

@@ -1,14 +1,15 @@
-"""Write a case as a folder that reads back to the same model."""
+"""Write tables that are safe to open in a spreadsheet, and a case as a folder that reads back the same."""
 
 from __future__ import annotations
 
-import csv
 from dataclasses import asdict
 from pathlib import Path
 
+import pandas as pd
 from ruamel.yaml import YAML
 
 from gridhedge.cases.columns import columns_of, format_cell
+from gridhedge.cases.formulas import as_text
 from gridhedge.cases.model import Case
 from gridhedge.cases.problems import InputError
 from gridhedge.cases.rows import TABLES, Row
@@ -18,6 +19,18 @@ from gridhedge.cases.settings import FILE, Settings
 def require_vacant(folder: Path, remedy: str = "Name a new folder") -> None:
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{folder} already exists and is not an empty folder. {remedy}.")
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Every CSV file is written here, without its index, so that no name or header can act as a formula."""
+    table = table.rename(columns=lambda header: as_text(str(header)))
+    for position, dtype in enumerate(table.dtypes):
+        if not pd.api.types.is_numeric_dtype(dtype):
+            cells = table.iloc[:, position].astype(object)
+            texts = (cell for cell in cells.astype(str).unique() if isinstance(cell, str))
+            if marked := {text: as_text(text) for text in texts if as_text(text) != text}:
+                table.isetitem(position, cells.replace(marked))
+    table.to_csv(path, index=False, lineterminator="\n")
 
 
 def write_case(case: Case, folder: Path) -> None:
@@ -33,7 +46,7 @@ def write_case(case: Case, folder: Path) -> None:
             _write_table(rows, folder / f"{table}.csv")
     for name, series in case.series.items():
         (folder / "series" / name).parent.mkdir(parents=True, exist_ok=True)
-        series.to_pandas().to_csv(folder / "series" / name, index=False)
+        write_csv(series.to_pandas(), folder / "series" / name)
 
 
 def _write_table(rows: tuple[Row, ...], path: Path) -> None:
@@ -42,5 +55,4 @@ def _write_table(rows: tuple[Row, ...], path: Path) -> None:
         values = [getattr(row, column.attribute) for row in rows]
         if any(value != column.default for value in values):
             cells[header] = ["" if value == column.default else format_cell(value) for value in values]
-    with path.open("w", newline="", encoding="utf-8") as file:
-        csv.writer(file, lineterminator="\n").writerows([list(cells), *zip(*cells.values())])
+    write_csv(pd.DataFrame(cells), path)
