@@ -1,0 +1,1 @@
+"""Running a market, built in or AMIRIS, and coupling it to the master."""

@@ -1,0 +1,1 @@
+"""The agent-based day-ahead market, and the cuts that its prices give."""
