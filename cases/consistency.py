@@ -8,7 +8,7 @@ from typing import Any
 
 from gridhedge.cases.columns import columns_of
 from gridhedge.cases.model import Case, Tables
-from gridhedge.cases.problems import CaseError, Findings, Problem, unknown
+from gridhedge.cases.problems import Findings, unknown
 from gridhedge.cases.rows import ASSET_TABLES, Asset, Demand, Generator, Link, Storage
 from gridhedge.cases.settings import FILE
 
@@ -110,6 +110,8 @@ def _row_faults(row: Any, base: Any, case: Case) -> Faults:
                 yield header, f"a {row.curve} demand curve needs this cell. Fill it in."
         if isinstance(row.value, str):
             yield "value", "only a fixed demand may take its value from a series. Give a number."
+        elif (case.settings.value_of_lost_load if row.value is None else row.value) <= 0:
+            yield "value", "this is the highest price on the curve. Give a number above 0."
 
 
 def _storage_faults(row: Storage, base: Storage) -> Faults:
@@ -165,24 +167,3 @@ def _note_idle_cells(case: Case, findings: Findings) -> None:
             idle["unit_size"] = "this is above max_build, so nothing can be built."
         for header, message in idle.items():
             findings.note(f"{table}.csv", message, row.row, header)
-
-
-def unsupported(case: Case) -> list[Problem]:
-    """The parts of the format that this case uses and that cannot be solved yet."""
-    found = {}
-    if case.settings.strategic:
-        message = "the strategic investor cannot be solved yet. Remove the key to plan for least cost."
-        found["investor"] = Problem(FILE, message, column="strategic")
-    for tables in dict.fromkeys(tables for _, _, tables in case.states()):
-        for demand in (d for d in tables.demands if d.curve != "fixed"):
-            message = f"demand curves ('{demand.curve}') cannot be solved yet. Use 'fixed'."
-            found.setdefault("curve", Problem("demands.csv", message, demand.row, "curve"))
-        for generator in (g for g in tables.generators if g.startup_cost):
-            message = "start-up costs cannot be solved yet. Clear this column."
-            found.setdefault("start-up", Problem("generators.csv", message, generator.row, "startup_cost"))
-    return list(found.values())
-
-
-def require_supported(case: Case) -> None:
-    if problems := unsupported(case):
-        raise CaseError(problems)

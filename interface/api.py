@@ -10,9 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from gridhedge import folders
-from gridhedge.cases.consistency import require_supported, unsupported
 from gridhedge.cases.examples import make_example
-from gridhedge.cases.model import Case
 from gridhedge.cases.problems import CaseError, Problem
 from gridhedge.cases.reading import read_case
 from gridhedge.cases.writing import require_vacant, write_case
@@ -66,7 +64,7 @@ def run(
         A solve failed in every way. The run so far is kept.
     """
     settings = Options.of(options)
-    model = _solvable(case, overrides)
+    model = read_case(case, overrides)
     folder = folders.result_folder(out, model.settings.name, overwrite=overwrite)
     venue = Venue(workers, client, scheduler, gateway)
     with computing(model, venue, progress, settings.time_limit, alone=settings.method == "monolith") as job:
@@ -108,7 +106,7 @@ def evaluate(
     The other parameters are those of ``run``.
     """
     settings = Options.of(options, EVALUATE_OPTIONS)
-    model = _solvable(case, overrides)
+    model = read_case(case, overrides)
     folder = folders.result_folder(out, f"{model.settings.name}-evaluation", overwrite=overwrite)
     given = [plans] if isinstance(plans, str | PathLike | pd.DataFrame) else list(plans)
     with computing(model, Venue(workers, client, scheduler, gateway), progress, settings.time_limit) as job:
@@ -138,7 +136,7 @@ def reduce(
     ``gap`` and ``operator`` for its solves. The other parameters are those of ``run``.
     """
     settings = Options.of(options, REDUCE_OPTIONS)
-    model = _solvable(case, overrides)
+    model = read_case(case, overrides)
     require_vacant(Path(out))
     with computing(model, Venue(workers, client, scheduler, gateway), progress) as job:
         from gridhedge.pipeline.reduction import reduce_case
@@ -153,7 +151,7 @@ def check(case: Place, *, overrides: Overrides = None) -> pd.DataFrame:
     found: list[tuple[str, Problem]]
     try:
         model = read_case(case, overrides)
-        found = [("note", problem) for problem in (*model.notes, *unsupported(model))]
+        found = [("note", problem) for problem in model.notes]
     except CaseError as error:
         found = [("error", problem) for problem in error.problems]
     rows = [(severity, p.file, p.row, p.column, p.message) for severity, p in found]
@@ -165,9 +163,3 @@ def example(name: str, *, out: Place | None = None) -> Path:
     folder = Path(name if out is None else out)
     write_case(make_example(name), folder)
     return folder
-
-
-def _solvable(case: Place, overrides: Overrides) -> Case:
-    model = read_case(case, overrides)
-    require_supported(model)
-    return model

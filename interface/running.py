@@ -10,6 +10,7 @@ from typing import Any
 
 from gridhedge import folders
 from gridhedge.pipeline.benders import Benders, check_request
+from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.monolith import require_fit, solve_monolith
 from gridhedge.pipeline.store import RunStore
 from gridhedge.pipeline.workspace import Workspace
@@ -24,6 +25,8 @@ def run_case(workspace: Workspace, folder: Path, extra: Mapping[str, Any]) -> Re
         require_fit(system)
     else:
         check_request(workspace)
+    if system.case.settings.strategic:
+        workspace.emit(Notice("Note: this plans for least cost. For the investor, use gridhedge strategic.", True))
     folders.prepare(folder)
     store = RunStore(folder, system)
     workspace.listeners.append(store)

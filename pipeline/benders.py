@@ -8,7 +8,7 @@ import numpy as np
 
 from gridhedge.pipeline.clock import Stopped
 from gridhedge.pipeline.events import Notice
-from gridhedge.pipeline.oracles import Apart, Oracle
+from gridhedge.pipeline.oracles import WITHOUT_STARTUPS, Apart, Oracle
 from gridhedge.pipeline.outcome import Outcome
 from gridhedge.pipeline.rungs import Climb, Rung
 from gridhedge.pipeline.sddp import MULTISTAGE, require_walkable
@@ -24,7 +24,7 @@ from gridhedge.tasks.stabilisers.choice import Choice, make_stabiliser
 from gridhedge.tasks.stabilisers.level import Interior
 
 # Hours a step, and the gap on that model at which to move on.
-_LADDER = {24.0: 0.01, 4.0: 0.003}
+_LADDER = {24.0: 0.01, 4.0: 0.003, WITHOUT_STARTUPS: 0.0001}
 _LEAST_STEPS = 50
 _LAST_TRIES = 20
 
@@ -33,6 +33,8 @@ def coarse_steps(workspace: Workspace) -> list[float]:
     """The resolutions that save most of the work and still leave a stage its shape."""
     if not workspace.options.ladder or not len(workspace.system.movable):
         return []
+    if workspace.route.quick:
+        return [WITHOUT_STARTUPS] if len(workspace.system.units) else []
     hours = max(workspace.hours.values(), key=len)
     return [length for length in _LADDER if _LEAST_STEPS <= len(step_starts(hours, length)) <= len(hours) / 3]
 

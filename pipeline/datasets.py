@@ -19,6 +19,8 @@ _OPERATION = {
     "price": ("node", "per MWh"),
     "dispatch": ("generator", "MW"),
     "unserved": ("demand", "MW"),
+    "consumption": ("demand", "MW"),
+    "started": ("unit", "MW"),
     "dumped": ("node", "MW"),
     "flow": ("link", "MW sent from 'from' to 'to', less those sent back"),
     "charge": ("storage", "MW"),
@@ -111,10 +113,17 @@ def operation(system: System, plan: Plan, blocks: Mapping[Key, Series]) -> xr.Da
     group = system.group_of_part[:count]
     total = system.by_group(online)[:, group]
     share = np.divide(online[:, :count], total, out=np.zeros_like(total), where=total > 0)
+    committed = np.flatnonzero(np.isin(group, system.units))
+    # Groups are shared out among their generators.
+    members = {
+        "dispatch": (group, share),
+        "started": (np.searchsorted(system.units, group[committed]), share[:, committed]),
+    }
     rows = {
         "node": case.nodes,
         "generator": case.generators,
         "demand": case.demands,
+        "unit": [case.generators[i] for i in committed],
         "link": case.links,
         "storage": case.storage,
     }
@@ -122,8 +131,10 @@ def operation(system: System, plan: Plan, blocks: Mapping[Key, Series]) -> xr.Da
     def gathered(name: str, width: int) -> np.ndarray:
         values = np.full((*filled.shape, filled.max(), width), np.nan, np.float32)
         for key, place in places.items():
-            own = blocks[key][name]
-            values[place] = own[:, group] * share[place[0]] if name == "dispatch" else own if own.size else 0
+            own = blocks[key].get(name, np.zeros(0))
+            if own.size and name in members:
+                own = own[:, members[name][0]] * members[name][1][place[0]].astype(np.float32)
+            values[place] = own if own.size else 0
         return values
 
     dims = ("year", "scenario", "step")

@@ -11,7 +11,7 @@ from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.pricing import Price
 from gridhedge.tasks.formulation.system import Key
 from gridhedge.tasks.master.verdict import Verdict, judge_apart
-from gridhedge.tasks.operators.stage import Request, Series, Solves, merge, solve_apart
+from gridhedge.tasks.operators.stage import Request, Series, Solves, merge
 from gridhedge.tasks.sddp.policy import Policy
 from gridhedge.tasks.sddp.water import WaterValue, values_when_empty
 
@@ -66,6 +66,24 @@ class Oracle(Protocol):
     def operation(self, capacity: Floats, priced: Priced, *, polish: bool) -> Operated: ...
 
 
+_LEAST_PRECISION = 2e-5
+
+WITHOUT_STARTUPS = 1e-6
+"""A resolution that merges no steps, so that its relaxation only leaves out start-up costs."""
+
+
+@dataclass(frozen=True)
+class _Solved:
+    """How a plan was solved. ``handle`` holds its details on a worker, if they were worked out."""
+
+    tolerance: float
+    starts: Any
+    handle: Any = None
+
+    def __reduce__(self) -> Any:
+        return _Solved, (self.tolerance, self.starts)
+
+
 class Apart:
     """Every block on its own, all at once. At the case's own resolution each verdict is a proven price."""
 
@@ -73,43 +91,55 @@ class Apart:
 
     def __init__(self, workspace: Workspace, coarse: float | None = None) -> None:
         self.workspace, self.coarse = workspace, coarse
-        self.name = f"{coarse:g}-hour steps" if coarse else "all steps"
+        self.name = {None: "all steps", WITHOUT_STARTUPS: "no start-ups"}.get(coarse) or f"{coarse:g}-hour steps"
         self.apart = workspace.system.multistage
         self._starts: Any = {}
         self._tolerance = 0.0
 
     def evaluate(self, graph: Graph, capacity: Any, iteration: int, tolerance: float) -> tuple[Any, Any]:
-        workspace, full = self.workspace, self.coarse is None
-        self._tolerance = tolerance if workspace.operator == "banded" else 0.0
-        request = Request(workspace.operator, tolerance, stage_cuts=True, ledger=full, series=full)
+        self._tolerance = tolerance
+        detailed = self.coarse is None and not self.workspace.route.quick
+        verdict, solves = self._operate(graph, capacity, _Solved(tolerance, self._starts), detailed=detailed)
+        return verdict, solves if detailed else None
+
+    def _operate(self, graph: Graph, capacity: Any, how: _Solved, *, detailed: bool) -> tuple[Any, Any]:
+        workspace = self.workspace
+        precision = min(workspace.options.target / 5, _LEAST_PRECISION)
+        request = Request(
+            workspace.operator, how.tolerance, True, ledger=detailed, series=detailed, precision=precision
+        )
         parts = []
         for batch in workspace.batches(self.coarse):
-            starts = {key: self._starts[key] for key in batch.keys if key in self._starts}
-            parts.append(graph.call(solve_apart, workspace.shared, batch.handle, capacity, request, starts))
+            starts = {key: how.starts[key] for key in batch.keys if key in how.starts}
+            parts.append(
+                graph.call(workspace.route.solve_apart, workspace.shared, batch.handle, capacity, request, starts)
+            )
         solves = graph.call(merge, parts)
-        return graph.call(judge_apart, workspace.shared, solves), solves if full else None
+        return graph.call(judge_apart, workspace.shared, solves), solves
 
     def learn(self, verdict: Verdict, detail: Any, iteration: int) -> Priced | None:
-        self._starts = verdict.memory
-        return Priced(verdict.price, (detail, self._tolerance)) if verdict.price and verdict.feasible else None
+        how, self._starts = _Solved(self._tolerance, self._starts, detail), verdict.memory
+        return Priced(verdict.price, how) if verdict.price and verdict.feasible and self.coarse is None else None
 
     def price(self, capacity: Floats, standing: Standing) -> Priced | None:
         return None
 
-    def solve(self, capacity: Floats) -> tuple[Verdict, Solves]:
-        """Operate one plan exactly."""
+    def solve(self, capacity: Floats, how: _Solved | None = None) -> tuple[Verdict, Solves]:
+        """Operate one plan in detail, by default exactly."""
         graph = self.workspace.runner.graph()
-        verdict, solves = self.workspace.runner.compute(graph, self.evaluate(graph, capacity, 0, 0.0))
+        nodes = self._operate(graph, capacity, how or _Solved(0.0, self._starts), detailed=True)
+        verdict, solves = self.workspace.runner.compute(graph, nodes)
         return verdict, solves
 
     def operation(self, capacity: Floats, priced: Priced, *, polish: bool) -> Operated:
-        handle, tolerance = priced.detail
-        price = priced.price
-        if polish and tolerance > 0:
-            verdict, solves = self.solve(capacity)
+        workspace, how, price = self.workspace, priced.detail, priced.price
+        if polish and how.tolerance > 0 and (workspace.operator == "banded" or workspace.system.curved):
+            how = _Solved(0.0, how.starts)
+        if how.handle is None:
+            verdict, solves = self.solve(capacity, how)
             price = verdict.price or price
         else:
-            (solves,) = self.workspace.runner.gather([handle])
+            (solves,) = workspace.runner.gather([how.handle])
         assert solves.stage_cuts is not None
-        water = values_when_empty(self.workspace.system, solves.stage_cuts) if self.apart else []
+        water = values_when_empty(workspace.system, solves.stage_cuts) if self.apart else []
         return Operated(price, solves.series, water)

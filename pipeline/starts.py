@@ -15,6 +15,7 @@ from gridhedge.tasks.master.rounding import Curvature
 from gridhedge.tasks.master.steps import View
 from gridhedge.tasks.master.survey import by_outcome
 from gridhedge.tasks.master.verdict import master_cuts
+from gridhedge.tasks.operators.routes import LINEAR
 from gridhedge.tasks.stabilisers.choice import Choice
 
 # The Hessians' cost grows with the square of this.
@@ -41,7 +42,8 @@ def start_newton(search: Search, oracle: Oracle) -> bool:
     integer = bool(search.space.program.integer.any())
     view, goal = View(system.multistage, integer=False), target * (0.7 if integer or system.multistage else 0.9)
     gap = np.inf
-    newton = Newton(workspace, search.space, workspace.batches(), system.probability)
+    blocks = workspace.batches() if workspace.route is LINEAR else workspace.compile(system.keys, None, LINEAR)
+    newton = Newton(workspace, search.space, blocks, system.probability)
     newton.gap = goal
     for point in newton:
         search.centre = search.space.trial(point.x)
@@ -68,7 +70,7 @@ def start_reduced(search: Search, coarse: float | None) -> None:
     workspace, system = search.workspace, search.workspace.system
     keys = [Key(t, int(stage.probabilities.argmax())) for t, stage in enumerate(system.stages)]
     certain = np.ones_like(system.probability)
-    for point in Newton(workspace, search.space, workspace.compile(keys, coarse), certain):
+    for point in Newton(workspace, search.space, workspace.compile(keys, coarse, LINEAR), certain):
         search.centre = search.space.trial(point.x)
         search.check_limits()
         if point.error <= _REDUCED_GAP * abs(point.cost):

@@ -15,14 +15,14 @@ from gridhedge.pipeline.events import Event, Listener
 from gridhedge.pipeline.graphs import Graph, Runner
 from gridhedge.pipeline.options import Options
 from gridhedge.tasks.arrays import Ints
-from gridhedge.tasks.formulation.blocks import compile_blocks
 from gridhedge.tasks.formulation.inputs import stage_hours, step_starts
 from gridhedge.tasks.formulation.operation import step_width
 from gridhedge.tasks.formulation.system import Key, System
+from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.master.plans import PlanSpace, plan_space
-from gridhedge.tasks.master.survey import Survey, survey
+from gridhedge.tasks.master.survey import Survey
 from gridhedge.tasks.operators.block import Batch
-from gridhedge.tasks.operators.solving import choose_operator
+from gridhedge.tasks.operators.routes import ROUTES, Route, choose_operator
 from gridhedge.tasks.operators.stage import Request, merge, solve_stage
 
 # Sizes are counts of variables. They never depend on the number of workers, so neither do results.
@@ -45,7 +45,8 @@ class Workspace:
     def __init__(self, system: System, options: Options, runner: Runner, clock: Clock, emit: Listener) -> None:
         self.system, self.options, self.runner, self.clock = system, options, runner, clock
         self.listeners = [emit]
-        self.operator = options.operator or choose_operator(system)
+        self.operator = choose_operator(system, options.operator)
+        self.route = ROUTES[self.operator]
         self.hours = {key: stage_hours(system, key) for key in system.keys}
         self.shared = runner.share(system)
         self._batches: dict[float | None, list[Parcel]] = {}
@@ -69,7 +70,8 @@ class Workspace:
     def size(self, key: Key, coarse: float | None = None) -> int:
         """The effort of solving a block, in variables. Even the tiniest solve has its overhead."""
         hours = self.hours[key]
-        return max(len(step_starts(hours, coarse) if coarse else hours) * step_width(self.system), _LEAST_SOLVE)
+        variables = len(step_starts(hours, coarse) if coarse else hours) * step_width(self.system)
+        return max(int(variables * self.route.effort), _LEAST_SOLVE)
 
     def batches(self, coarse: float | None = None) -> list[Parcel]:
         """All blocks at a resolution. The first call starts compiling them and does not wait."""
@@ -80,7 +82,7 @@ class Workspace:
     def release(self, coarse: float | None) -> None:
         self._batches.pop(coarse, None)
 
-    def compile(self, keys: Sequence[Key], coarse: float | None) -> list[Parcel]:
+    def compile(self, keys: Sequence[Key], coarse: float | None, route: Route | None = None) -> list[Parcel]:
         """linopy costs much for each model and little for each step, so batches are cut from larger models."""
         sizes = {key: self.size(key, coarse) for key in keys}
         total = sum(sizes.values())
@@ -89,17 +91,22 @@ class Workspace:
         parcels = []
         for model, slot in zip(_split(keys, sizes, count), cycle(self.runner.slots())):
             graph = self.runner.graph()
-            compiled = graph.call(compile_blocks, self.shared, model, coarse)
+            compiled = graph.call((route or self.route).compile, self.shared, model, coarse)
             own = sum(sizes[key] for key in model)
             groups = _split(model, sizes, max(own // _TASK, 2 if count == 1 and own > _TASK // 10 else 1))
             handles = self.runner.submit(graph, [graph.call(Batch.part, compiled, group) for group in groups], slot)
             parcels += [Parcel(group, handle, slot) for group, handle in zip(groups, handles)]
         return parcels
 
+    def floors(self) -> Cuts:
+        """A bound under the cost of each block."""
+        graph = self.runner.graph()
+        return self.runner.compute(graph, [self.survey(graph, None, False)])[0].floors
+
     def survey(self, graph: Graph, coarse: float | None, inequalities: bool) -> Any:
         return graph.call(
             Survey.join,
-            [graph.call(survey, self.shared, b.handle, inequalities) for b in self.batches(coarse)],
+            [graph.call(self.route.survey, self.shared, b.handle, inequalities) for b in self.batches(coarse)],
         )
 
 

@@ -74,6 +74,10 @@ class Program:
         low[columns], high[columns] = np.maximum(low[columns], lower), np.minimum(high[columns], upper)
         return replace(self, lower=low, upper=high)
 
+    def with_integers_of(self, x: Floats) -> Program:
+        integer = np.flatnonzero(self.integer)
+        return self.with_bounds(integer, x[integer].round(), x[integer].round()).relaxed()
+
     def split(self) -> tuple[Any, Floats, Any, Floats]:
         """Bounds and rows as ``E x == e`` and ``G x <= g``, in that order. The last row stays last."""
         matrix = sp.vstack([sp.eye_array(len(self.cost)), self.matrix], format="csr")
@@ -174,6 +178,15 @@ def solve_reliably(program: Program, stop: Callable[[], bool] | None = None, **o
             return solved
         verdict = solved if verdict.status == "failed" else verdict
     return verdict
+
+
+def solve_with_prices(program: Program, gap: float, stop: Callable[[], bool]) -> Solved:
+    """The multipliers of a MILP are those with its integers fixed."""
+    solved = solve_reliably(program, stop, mip_rel_gap=gap, mip_abs_gap=0.0)
+    if solved.x is None or not program.integer.any():
+        return solved
+    priced = solve_reliably(program.with_integers_of(solved.x))
+    return solved if priced.x is None else replace(priced, status=solved.status, bound=solved.bound)
 
 
 def solve_certified(program: Program) -> Solved:

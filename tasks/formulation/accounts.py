@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.formulation.curves import Curves
 from gridhedge.tasks.formulation.inputs import Inputs
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.operators.block import Layout
@@ -20,59 +22,108 @@ class Entry(NamedTuple):
     name: str
 
 
-COSTS = ("variable", "fuel", "co2", "unserved", "dumped")
+COSTS = ("variable", "fuel", "co2", "startup", "unserved", "demand_response", "dumped")
+_TOTALS = ("unserved_energy", "loss_of_load", "emissions", "hours", "consumption", "consumer_surplus")
 
 
 class Ledger:
     """Turns dispatches into rows of annual figures, one for each of ``entries``.
 
-    The kinds in ``COSTS`` are money. The others are ``unserved_energy`` (MWh), ``loss_of_load`` (hours),
-    ``emissions`` (tonnes), ``hours``, ``price_hours`` by node and ``level`` at the end of the stage.
+    The kinds in ``COSTS`` are money. The others are ``unserved_energy`` and ``consumption`` (MWh),
+    ``loss_of_load`` (hours), ``emissions`` (tonnes), ``hours``, ``consumer_surplus``, ``price_hours`` by node,
+    ``level`` at the end of the stage, and MW ``started`` by unit. ``energy``, ``revenue`` and ``running`` cost
+    are for each group of generators, then each storage, then each link.
     """
 
     def __init__(self, system: System) -> None:
         case = system.case
         self.system = system
-        generators = [case.generators[i].technology for i in system.group_heads]
-        terms = {
+        groups = [case.generators[i] for i in system.group_heads]
+        generators, demands = [group.technology for group in groups], [demand.name for demand in case.demands]
+        traders = list(map(str, range(len(groups) + len(case.storage) + len(case.links))))
+        self._terms = {
             "variable": generators + [asset.technology for asset in (*case.storage, *case.links)],
             "fuel": generators,
             "co2": generators,
-            "unserved": [demand.name for demand in case.demands],
-            **{kind: [""] for kind in ("dumped", "unserved_energy", "loss_of_load", "emissions", "hours")},
+            "startup": [generators[i] for i in system.units],
+            "unserved": demands,
+            "demand_response": demands,
+            **{kind: [""] for kind in ("dumped", *_TOTALS)},
             "price_hours": [node.name for node in case.nodes],
             "level": [storage.name for storage in case.storage],
+            "started": [groups[i].name for i in system.units],
+            **dict.fromkeys(("energy", "revenue", "running"), traders),
         }
-        listed = [Entry(kind, name) for kind, names in terms.items() for name in names]
+        listed = [Entry(kind, name) for kind, names in self._terms.items() for name in names]
         places = {entry: i for i, entry in enumerate(dict.fromkeys(listed))}
         self.entries = list(places)
-        self._sums = np.zeros((len(listed), len(places)))
-        self._sums[np.arange(len(listed)), [places[entry] for entry in listed]] = 1
+        where = np.array([places[entry] for entry in listed])
+        self._order = np.argsort(where, kind="stable")
+        self._starts = np.searchsorted(where[self._order], np.arange(len(places)))
 
     def columns(self, *kinds: str) -> list[int]:
         return [i for i, entry in enumerate(self.entries) if entry.kind in kinds]
 
     def rows(self, dispatch: Dispatch) -> Floats:
-        inputs, pool = dispatch.inputs, self.system.pool_of_group
-        hours = inputs.annual_hours
-        generation, unserved = dispatch.generation(), dispatch["unserved"]
-        lost = unserved.sum(axis=2)
-        terms = [
-            hours @ (generation * inputs.variable_cost[:, pool]),
-            hours @ (dispatch["discharge"] * inputs.discharge_cost),
-            hours @ ((dispatch["forward"] + dispatch["backward"]) * inputs.link_cost),
-            hours @ (generation * inputs.fuel_cost[:, pool]),
-            hours @ (generation * inputs.co2_cost[:, pool]),
-            hours @ (unserved * inputs.value),
-            dispatch["dumped"].sum(axis=2) @ hours * inputs.value_of_lost_load,
-            lost @ hours,
-            (lost > _LOST * inputs.load.sum(axis=1)) @ hours,
-            (generation * inputs.emission[:, pool]).sum(axis=2) @ hours,
-            np.full(len(lost), hours.sum()),
-            hours @ dispatch.prices(),
-            dispatch["level"][:, -1],
+        terms = self._supply(dispatch) | self._demand(dispatch)
+        return np.add.reduceat(np.column_stack([terms[kind] for kind in self._terms])[:, self._order], self._starts, 1)
+
+    def _supply(self, dispatch: Dispatch) -> dict[str, Floats]:
+        system, inputs, price = self.system, dispatch.inputs, dispatch.prices()
+        hours, pool, generation = inputs.annual_hours, system.pool_of_group, dispatch.generation()
+        forward, backward, discharge = dispatch["forward"], dispatch["backward"], dispatch["discharge"]
+        energy, started = hours @ generation, dispatch.started().sum(axis=1) * inputs.repeats
+
+        def generating(rate: Floats) -> Floats:
+            return energy * rate[:, pool] if len(rate) == 1 else hours @ (generation * rate[:, pool])
+
+        moving = [hours @ (discharge * inputs.discharge_cost), hours @ ((forward + backward) * inputs.link_cost)]
+        variable = np.hstack([generating(inputs.variable_cost), *moving])
+        fuel, co2, startup = generating(inputs.fuel_cost), generating(inputs.co2_cost), started * inputs.startup_cost
+        running = variable.copy()
+        running[:, : len(pool)] += fuel + co2
+        running[:, system.units] += startup
+        here, there = (price[:, :, nodes] for nodes in system.link_nodes)
+        efficiency = inputs.link_efficiency
+        earned = [
+            generation * price[:, :, system.group_nodes],
+            (discharge - dispatch["charge"]) * price[:, :, system.storage_nodes],
+            forward * (there * efficiency - here) + backward * (here * efficiency - there),
         ]
-        return np.column_stack(terms) @ self._sums
+        return {
+            "variable": variable, "fuel": fuel, "co2": co2, "startup": startup, "started": started,
+            "dumped": dispatch["dumped"].sum(axis=2) @ hours * inputs.value_of_lost_load,
+            "emissions": generating(inputs.emission).sum(axis=1),
+            "hours": np.full(len(price), hours.sum()),
+            "price_hours": hours @ price,
+            "level": dispatch["level"][:, -1],
+            "energy": np.hstack([energy, hours @ discharge, hours @ (forward + backward)]),
+            "revenue": np.hstack([hours @ own for own in earned]),
+            "running": running,
+        }
+
+    def _demand(self, dispatch: Dispatch) -> dict[str, Floats]:
+        inputs, curves = dispatch.inputs, dispatch.curves
+        hours, consumption, unserved = inputs.annual_hours, dispatch.consumption(), dispatch.unserved()
+        loss, utility = unserved * inputs.value, consumption * inputs.value
+        if curves:
+            bill, nothing = curves.load * curves.reference_price, curves.loss(np.zeros(len(curves)))
+            for own, enjoyed, consumed in zip(loss, utility, consumption):
+                lost = curves.loss(consumed[curves.step, curves.demand] / curves.load)
+                own[curves.step, curves.demand], enjoyed[curves.step, curves.demand] = (
+                    bill * lost,
+                    bill * (nothing - lost),
+                )
+        shed, lost = hours @ (unserved * inputs.value), unserved.sum(axis=2)
+        paid = consumption * dispatch.prices()[:, :, self.system.demand_nodes]
+        return {
+            "unserved": shed,
+            "demand_response": hours @ loss - shed,
+            "unserved_energy": lost @ hours,
+            "loss_of_load": (lost > _LOST * inputs.load.sum(axis=1)) @ hours,
+            "consumption": consumption.sum(axis=2) @ hours,
+            "consumer_surplus": (utility - paid).sum(axis=2) @ hours,
+        }
 
 
 class Dispatch:
@@ -88,15 +139,42 @@ class Dispatch:
     def __getitem__(self, variable: str) -> Floats:
         return self._x[:, :, self.layout.variables.get(variable, slice(0))]
 
+    def overlay(self, steps: Ints, other: Dispatch) -> None:
+        """Take some steps from another dispatch, which has only those."""
+        for name in self.layout.variables:
+            self[name][:, steps] = other[name]
+        self._y[:, steps, self.layout.equations["balance"]] = other._y[:, :, other.layout.equations["balance"]]
+
+    @cached_property
+    def curves(self) -> Curves | None:
+        return Curves.of(self.system, self.inputs) if self.system.curved else None
+
     def generation(self) -> Floats:
         """By group. Within a pool, output above the must-run share follows the room that each has left."""
         inputs, pool = self.inputs, self.system.pool_of_group
         available = inputs.available * self.groups[: len(pool)]
-        room = available * (1 - inputs.must_run)
-        pooled = np.zeros((len(self.system.pool_heads), len(room)))
-        np.add.at(pooled, pool, room.T)
-        share = np.divide(room, pooled[pool].T, out=np.zeros_like(room), where=room > 0)
-        return available - room + self["output"][:, :, pool] * share
+        generation = self["output"][:, :, pool]
+        shared = np.flatnonzero(np.bincount(pool)[pool] > 1)
+        room = available[:, shared] * (1 - inputs.must_run[:, shared])
+        pooled = room @ (pool[shared, None] == pool[shared])
+        generation[:, :, shared] *= np.divide(room, pooled, out=np.zeros_like(room), where=room > 0)
+        return generation + available * inputs.must_run if inputs.must_run.any() else generation
+
+    def consumption(self) -> Floats:
+        return self.inputs.load - self["unserved"]
+
+    def unserved(self) -> Floats:
+        """On a curve, only what would be bought even at the highest price counts."""
+        unserved = self["unserved"].copy()
+        if curves := self.curves:
+            at = (slice(None), curves.step, curves.demand)
+            unserved[at] = np.maximum(unserved[at] - curves.load * (1 - curves.capped), 0)
+        return unserved
+
+    def started(self) -> Floats:
+        """MW by unit. The first step is free, so nothing starts in it, and nothing counts where starts are free."""
+        on = self["on"]
+        return np.maximum(np.diff(on, axis=1, prepend=on[:, :1]), 0) * (self.inputs.startup_cost > 0)
 
     def prices(self) -> Floats:
         weight = self.inputs.weight * self.inputs.annual_hours
@@ -109,6 +187,9 @@ class Dispatch:
             "price": self.prices(),
             "dispatch": self.generation(),
             "flow": self["forward"] - self["backward"],
-            **{name: self[name] for name in ("unserved", "dumped", "charge", "discharge", "spill", "level")},
+            "unserved": self.unserved(),
+            "consumption": self.consumption(),
+            "started": self.started(),
+            **{name: self[name] for name in ("dumped", "charge", "discharge", "spill", "level")},
         }
         return {name: values[0].astype(np.float32) for name, values in series.items()}

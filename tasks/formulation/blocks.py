@@ -12,6 +12,7 @@ import scipy.sparse as sp
 
 from gridhedge.tasks.arrays import Flags, Floats, Ints, Sparse, interned
 from gridhedge.tasks.formulation.algebra import Arrays
+from gridhedge.tasks.formulation.curves import Curves
 from gridhedge.tasks.formulation.inputs import Inputs, stage_inputs
 from gridhedge.tasks.formulation.investment import add_capacity
 from gridhedge.tasks.formulation.operation import EQUATIONS, VARIABLES, Operation
@@ -26,18 +27,18 @@ def step_grids(arrays: Arrays) -> tuple[Layout, Ints, Ints]:
     """The layout of a step, and for each step its columns and its rows in that layout."""
     steps = arrays.model.constraints["balance"].sizes["step"]
 
-    def grid(names: Sequence[str], present: Any, find: Any) -> tuple[dict[str, slice], Ints]:
+    def grid(names: Sequence[str], present: Any, find: Any) -> tuple[dict[str, int], Ints]:
         parts = {name: find(name, "step", ...) for name in names if name in present}
-        edges = np.cumsum([0, *(part.shape[1] for part in parts.values())]).tolist()
-        slices = {name: slice(a, b) for name, a, b in zip(parts, edges, edges[1:])}
-        return slices, np.hstack([np.zeros((steps, 0), int), *parts.values()])
+        return {name: own.shape[1] for name, own in parts.items()}, np.hstack(
+            [np.zeros((steps, 0), int), *parts.values()]
+        )
 
     variables, columns = grid(VARIABLES, arrays.model.variables, arrays.columns)
     equations, rows = grid(EQUATIONS, arrays.model.constraints, arrays.rows)
-    return Layout(variables, equations, columns.shape[1], rows.shape[1]), columns, rows
+    return Layout.of(variables, equations), columns, rows
 
 
-def compile_blocks(system: System, keys: Sequence[Key], coarse: float | None = None) -> Batch:
+def compile_blocks(system: System, keys: Sequence[Key], coarse: float | None = None) -> Batch[Block]:
     """Build the blocks in one linopy model, and cut its matrix apart."""
     inputs = list(stage_inputs(system, keys, coarse))
     model = linopy.Model()
@@ -121,7 +122,8 @@ class _Whole:
             "excess": np.zeros(0, int),
         }
         if limits := [limit for limit in self.limits[number] if limit.row >= 0]:
-            self._add_limits(parts, limits, slice(c0, c1), slice(r0, r1))
+            dearest = inputs.weight * inputs.annual_hours.max() * inputs.value.max(initial=0)
+            self._add_limits(parts, limits, slice(c0, c1), slice(r0, r1), dearest)
         parts = {name: own.interned() if isinstance(own, Sparse) else interned(own) for name, own in parts.items()}
         return Block(
             label=self.system.describe(key),
@@ -130,6 +132,7 @@ class _Whole:
             offset=float(self.offset[number]),
             offset_slope=self.offset_slope[number].copy(),
             exits=c1 - c0 - layout.columns + level + self.system.carried,
+            curves=(Curves.of(self.system, inputs) or None) if self.system.curved else None,
             **parts,
         )
 
@@ -140,7 +143,9 @@ class _Whole:
             border[storage.start + self.system.carried] = False
         return border
 
-    def _add_limits(self, parts: dict[str, Any], limits: list[_Limit], columns: slice, rows: slice) -> None:
+    def _add_limits(
+        self, parts: dict[str, Any], limits: list[_Limit], columns: slice, rows: slice, dearest: float
+    ) -> None:
         """Append the CO2 limits as rows, each with a slack, and a priced excess if a plan can break it."""
         sign, picked = np.array([limit.sign for limit in limits]), [limit.row for limit in limits]
         matrix = sp.diags_array(sign) @ self.matrix[picked]
@@ -163,7 +168,7 @@ class _Whole:
         slack = sp.eye_array(len(keep), format="csc")
         added = sp.hstack([slack, -slack[:, np.flatnonzero(breakable)]])
         count, width = len(parts["cost"]), added.shape[1]
-        penalty = _PENALTY * max(abs(parts["cost"]).max(initial=0), 1.0)
+        penalty = _PENALTY * max(abs(parts["cost"]).max(initial=0), dearest, 1.0)
         blank = sp.csr_array((rows.stop - rows.start, width))
         stacked = sp.vstack([sp.hstack([self.equations[rows, columns], blank]), sp.hstack([own, added])])
         parts.update(

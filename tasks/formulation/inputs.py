@@ -16,6 +16,7 @@ from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.formulation.system import Key, System
 
 HOURS_A_YEAR = 8760
+CURVES = ("fixed", "linear", "log", "isoelastic")
 
 
 def _over(dim: str, *, cost: bool = False) -> Any:
@@ -26,7 +27,8 @@ def _over(dim: str, *, cost: bool = False) -> Any:
 class Inputs:
     """Each array has a row for each step, or a single row if it is the same in all of them.
 
-    ``repeats`` is how often the series occurs in a year, and ``weight`` is the year's weight.
+    ``repeats`` is how often the series occurs in a year, and ``weight`` is the year's weight. ``curve`` is a
+    position in ``CURVES``.
     """
 
     year: int
@@ -42,6 +44,11 @@ class Inputs:
     emission: Floats = _over("pool")
     load: Floats = _over("demand")
     value: Floats = _over("demand", cost=True)
+    curve: Floats = _over("demand")
+    reference_price: Floats = _over("demand")
+    elasticity: Floats = _over("demand")
+    startup_cost: Floats = _over("unit")
+    min_load: Floats = _over("unit")
     charge_ratio: Floats = _over("storage")
     duration: Floats = _over("storage")
     charge_efficiency: Floats = _over("storage")
@@ -60,21 +67,28 @@ class Inputs:
         """The hours of a year that each step stands for."""
         return self.hours * self.repeats
 
+    @property
+    def marginal_cost(self) -> Floats:
+        """Per MWh, by pool."""
+        return self.variable_cost + self.fuel_cost + self.co2_cost
+
 
 _ARRAYS = {f.name: f.metadata for f in fields(Inputs) if f.metadata}
+_LEFT_OUT = ("standing_loss", "startup_cost", "min_load")
 
 
 def stage_inputs(system: System, keys: Sequence[Key], coarse: float | None = None) -> Iterator[Inputs]:
     """The inputs of some blocks. With ``coarse``, those of a relaxation with steps of that many hours."""
     settings = system.case.settings
     years: dict[tuple[int, Scenario], Inputs] = {}
+    known: dict[Any, Floats] = {}
     for key in keys:
         stage = system.stages[key.stage]
         sources = system.outcome(key).sources
         cuts = []
         for scenario in sources:
             if (stage.year, scenario) not in years:
-                years[stage.year, scenario] = _year_inputs(system, stage.year, scenario)
+                years[stage.year, scenario] = _year_inputs(system, stage.year, scenario, known)
             cuts.append(_season(years[stage.year, scenario], stage.season, settings.stages_per_year))
         inputs = cuts[0] if len(cuts) == 1 else _mean(cuts, [scenario.probability for scenario in sources])
         if key.stage > 0:
@@ -126,7 +140,8 @@ def stack(blocks: Sequence[Inputs]) -> xr.Dataset:
     return data.assign_coords({dim: np.arange(size) for dim, size in data.sizes.items()})
 
 
-def _year_inputs(system: System, year: int, scenario: Scenario) -> Inputs:
+def _year_inputs(system: System, year: int, scenario: Scenario, known: dict[Any, Floats]) -> Inputs:
+    """``known`` keeps the availabilities, the largest array, which most years share."""
     tables: Tables = system.case.at(system.years[year], scenario.name)
     settings = tables.settings
     series = system.case.series[scenario.series]
@@ -147,17 +162,21 @@ def _year_inputs(system: System, year: int, scenario: Scenario) -> Inputs:
 
     groups = [tables.generators[i] for i in system.group_heads]
     pools = [tables.generators[i] for i in system.pool_heads]
+    units = [groups[i] for i in system.units]
     fuels = {fuel.name: fuel for fuel in tables.fuels}
     efficiency = each(pools, "efficiency")
     emission = table([fuels[g.fuel].co2 if g.fuel else 0 for g in pools]) / efficiency
     storage, links, demands = tables.storage, tables.links, tables.demands
+    shares = (scenario.series, *((g.profile, g.availability) for g in groups))
+    if shares not in known:
+        known[shares] = each(groups, "profile", 1) * each(groups, "availability")
     return Inputs(
         year=year,
         weight=system.weights[year],
         repeats=repeats(system, scenario),
         value_of_lost_load=settings.value_of_lost_load,
         hours=hours,
-        available=each(groups, "profile", 1) * each(groups, "availability"),
+        available=known[shares],
         must_run=each(groups, "must_run"),
         variable_cost=each(pools, "variable_cost"),
         fuel_cost=table([fuels[g.fuel].price if g.fuel else 0 for g in pools]) / efficiency,
@@ -165,6 +184,11 @@ def _year_inputs(system: System, year: int, scenario: Scenario) -> Inputs:
         emission=emission,
         load=each(demands, "profile", 1) * each(demands, "scale"),
         value=each(demands, "value", settings.value_of_lost_load),
+        curve=table([CURVES.index(demand.curve) for demand in demands]),
+        reference_price=each(demands, "reference_price", 1),
+        elasticity=each(demands, "elasticity", 1),
+        startup_cost=each(units, "startup_cost"),
+        min_load=each(units, "min_load") * (each(units, "startup_cost") > 0),
         charge_ratio=each(storage, "charge_ratio"),
         duration=each(storage, "duration"),
         charge_efficiency=each(storage, "charge_efficiency"),
@@ -189,13 +213,18 @@ def _varying(inputs: Inputs) -> dict[str, Floats]:
 
 
 def _season(year: Inputs, season: int, seasons: int) -> Inputs:
-    rows = _rows(len(year.hours), season, seasons)
-    arrays: dict[str, Any] = {name: array[rows] for name, array in _varying(year).items()}
-    return replace(year, hours=year.hours[rows], **arrays)
+    if seasons == 1:
+        return year
+    return at_steps(year, _rows(len(year.hours), season, seasons))
+
+
+def at_steps(inputs: Inputs, steps: slice | Ints) -> Inputs:
+    arrays: dict[str, Any] = {name: array[steps] for name, array in _varying(inputs).items()}
+    return replace(inputs, hours=inputs.hours[steps], **arrays)
 
 
 def _mean(blocks: Sequence[Inputs], weights: Sequence[float]) -> Inputs:
-    names = [*_ARRAYS, "value_of_lost_load"]
+    names = [*(name for name in _ARRAYS if name != "curve"), "value_of_lost_load"]
     mean: dict[str, Any] = {n: sum(w * getattr(b, n) for w, b in zip(weights, blocks)) for n in names}
     return replace(blocks[0], **mean)
 
@@ -204,12 +233,13 @@ def _merge_steps(inputs: Inputs, length: float, *, relax: bool) -> Inputs:
     """Average over spans of ``length`` hours.
 
     The average of any feasible dispatch is feasible for the result. For it to cost no more, too, a
-    relaxation takes each span's lowest costs, and leaves out standing losses, which spilling can mimic.
+    relaxation takes each span's lowest costs, and leaves out start-up costs, and standing losses, which
+    spilling can mimic.
     """
     starts = step_starts(inputs.hours, length)
     hours = np.add.reduceat(inputs.hours, starts)
-    arrays: dict[str, Any] = {"standing_loss": 0 * inputs.standing_loss} if relax else {}
-    for name, array in _varying(inputs).items():
+    arrays: dict[str, Any] = {name: 0 * getattr(inputs, name) for name in _LEFT_OUT if relax}
+    for name, array in _varying(inputs).items() if len(starts) < len(inputs.hours) else ():
         if relax and _ARRAYS[name]["cost"]:
             arrays[name] = np.minimum.reduceat(array, starts)
         else:

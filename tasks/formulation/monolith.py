@@ -13,6 +13,8 @@ from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.formulation.accounts import COSTS, Dispatch, Ledger
 from gridhedge.tasks.formulation.algebra import Arrays
 from gridhedge.tasks.formulation.blocks import step_grids
+from gridhedge.tasks.formulation.curved import Curved
+from gridhedge.tasks.formulation.curves import Curves
 from gridhedge.tasks.formulation.inputs import stage_hours, stage_inputs
 from gridhedge.tasks.formulation.investment import Investment
 from gridhedge.tasks.formulation.operation import Operation, step_width
@@ -20,7 +22,7 @@ from gridhedge.tasks.formulation.pricing import Price
 from gridhedge.tasks.formulation.scales import Scales
 from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.formulation.system import Key, System
-from gridhedge.tasks.highs import Program, Solved, solve_reliably
+from gridhedge.tasks.highs import Program, Solved, solve_with_prices
 from gridhedge.tasks.master.plans import plan_reader
 from gridhedge.tasks.operators.stage import Series
 
@@ -76,6 +78,7 @@ class Monolith:
         weight = block.copy(data=self.tree.probability[block.values])
         self.arrays = Arrays(model, investment.cost + (self.operation.cost * weight).sum())
         self.program, self.row_scale = _scaled(self.arrays.program)
+        self.layout, self.columns, self.rows = step_grids(self.arrays)
         # In this unit the cost of a MW in a typical step is about one.
         scales = Scales.of(system)
         self.money = scales.money * 200 / scales.power / len(block)
@@ -83,23 +86,33 @@ class Monolith:
             self.program, cost=self.program.cost / self.money, offset=self.program.offset / self.money
         )
 
+    def _curves(self) -> Curves:
+        """Of all nodes, with steps counted through and costs in the program's unit."""
+        parts = []
+        for inputs, end, probability in zip(self.operation.blocks, self.operation.ends, self.tree.probability):
+            own = Curves.of(self.system, inputs)
+            weight = own.weight * max(probability, 1e-300) / self.money
+            parts.append(replace(own, step=own.step + end - len(inputs.hours), weight=weight))
+        return Curves.join(parts)
+
     def solve(self, gap: float, stop: Callable[[], bool]) -> Solved:
         """The solution in the case's own units, with prices even if there are integers."""
-        program = self.program
-        solved = solve_reliably(program, stop, mip_rel_gap=gap, mip_abs_gap=0.0)
-        if solved.x is not None and program.integer.any():
-            whole = solved.x[program.integer].round()
-            priced = solve_reliably(program.with_bounds(program.integer, whole, whole).relaxed())
-            solved = replace(priced, status=solved.status, bound=solved.bound) if priced.x is not None else solved
+        if self.system.curved and (curves := self._curves()):
+            rows = self.rows[curves.step, self.layout.equations["balance"].start + curves.node]
+            columns = self.columns[curves.step, self.layout.variables["unserved"].start + curves.demand]
+            solved = Curved(self.program, curves, rows, self.row_scale[rows], columns).solve(gap, stop)
+        else:
+            solved = solve_with_prices(self.program, gap, stop)
         dual = None if solved.row_dual is None else solved.row_dual * self.row_scale * self.money
         return replace(solved, row_dual=dual, objective=solved.objective * self.money, bound=solved.bound * self.money)
 
     def read(self, x: Floats, y: Floats) -> tuple[Plan, Price, dict[Key, Series]]:
         system, tree = self.system, self.tree
-        x = np.clip(x, self.program.lower, self.program.upper)
+        # A curve's forgone load lies in a column that the linear program holds at zero.
+        x = np.where(self.program.upper == 0, x, np.clip(x, self.program.lower, self.program.upper))
         plan = Plan(*(plan_reader(system, self.arrays) @ x).reshape(2, len(system.years), len(system.parts)))
         capacity = x[self.arrays.columns("capacity", "year", "fleet")[:, system.movable]]
-        layout, columns, rows = step_grids(self.arrays)
+        layout, columns, rows = self.layout, self.columns, self.rows
         ledger, shown = Ledger(system), tree.shown(system)
         expected, series = np.zeros((len(system.stages), len(ledger.entries))), {}
         for node, (key, inputs, end) in enumerate(zip(tree.keys, self.operation.blocks, self.operation.ends)):

@@ -16,14 +16,18 @@ from gridhedge.tasks.formulation.network import loops
 from gridhedge.tasks.formulation.system import System
 
 # The variables and equations that every step has, in the order of a compiled block.
-VARIABLES = ("output", "dumped", "unserved", "forward", "backward", "charge", "discharge", "spill", "level")
-EQUATIONS = ("loop", "balance", "continuity")
+VARIABLES = (
+    *("output", "dumped", "unserved", "forward", "backward", "charge", "discharge", "spill", "level"),
+    *("on", "started", "stopped", "above_minimum", "spare"),
+)
+EQUATIONS = ("loop", "balance", "continuity", "minimum", "maximum", "commitment")
 
 
 def step_width(system: System) -> int:
     """About how many variables a step has."""
     case = system.case
-    return max(len(system.pool_heads) + len(case.demands) + 2 * len(case.links) + 4 * len(case.storage), 1)
+    others = 2 * len(case.links) + 4 * len(case.storage) + 5 * len(system.units)
+    return max(len(system.pool_heads) + len(case.demands) * (13 if system.curved else 1) + others, 1)
 
 
 class Operation:
@@ -31,6 +35,8 @@ class Operation:
 
     ``parents`` gives, for each block, the one whose carried levels it starts from, or -1. Without it
     those levels are the variable ``incoming``. ``cost`` is the discounted cost of each step.
+
+    A demand with a curve is served in full here. ``Tangents`` add the columns that let it differ.
     """
 
     def __init__(
@@ -70,9 +76,9 @@ class Operation:
     def _demands(self) -> xr.DataArray:
         data, nodes = self.data, [demand.node for demand in self.system.case.demands]
         if nodes:
-            unserved = self._variable("unserved", "demand", data["load"])
+            unserved = self._variable("unserved", "demand", data["load"] * (data.curve == 0))
             self._at_nodes(unserved, "demand", nodes)
-            self._cost_an_hour.append((unserved * data.value).sum("demand"))
+            self._cost_an_hour.append((unserved * (data.value * (data.curve == 0))).sum("demand"))
         demand = np.zeros((data.sizes["step"], len(self._node)))
         for node, load in zip(nodes, data["load"].values.T):
             demand[:, self._node[node]] += load
@@ -103,6 +109,23 @@ class Operation:
         self._at_nodes(produced, "pool", [generators[i].node for i in system.pool_heads])
         self._cost_an_hour.append((produced * (data.variable_cost + data.fuel_cost + data.co2_cost)).sum("pool"))
         self._co2_limits(produced)
+        if len(system.units):
+            self._commitment(pick(produced, pool=positions(system.pool_of_group[system.units], "unit")))
+
+    def _commitment(self, produced: Any) -> None:
+        """``on`` is the MW that are running. Equations with slack, since operators take no other rows."""
+        data, units, add = self.data, self.system.units, self.model.add_constraints
+        on, started, stopped, above, spare = (
+            self._variable(name, "unit") for name in ("on", "started", "stopped", "above_minimum", "spare")
+        )
+        available = data.min_load.copy(data=data.available.values[:, units])
+        add(on - self._online(units, "unit") <= 0, name="on_limit")
+        add(produced - on * (available * data.min_load) - above == 0, name="minimum")
+        add(produced - on * available + spare == 0, name="maximum")
+        later = 1 - positions(np.diff(data.block.values, prepend=-1), "step")
+        before = pick(on, step=positions(np.maximum(data.step - 1, 0), "step"))
+        add(on - before * later - started + stopped == 0, name="commitment")
+        self._cost_an_hour.append((started * (data.startup_cost * later / data.hours)).sum("unit"))
 
     def _co2_limits(self, produced: Any) -> None:
         data, system = self.data, self.system

@@ -29,7 +29,7 @@ class Scales:
         power = float(load or sizing["capacity"].values.max(initial=0) or 50) / 50
 
         first = stages[0]
-        costs = abs(first.variable_cost + first.fuel_cost + first.co2_cost).mean(axis=0)
+        costs = abs(first.marginal_cost).mean(axis=0)
         price = max(_typical(costs), first.value.max(initial=0) / 1000) or 1.0
         hours = sum(stage.weight * stage.annual_hours.sum() for stage in stages)
 

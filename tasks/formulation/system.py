@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterable, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,7 +52,7 @@ class System:
     Generators of equal cost at one node form a *pool*, which is dispatched as one. Those of a pool that
     also share technology and availability form a *group*, whose capacities add up; every other part is
     a group of its own. Operation sees only the capacities of groups, and cuts only those that a plan
-    can move, which ``movable`` lists.
+    can move, which ``movable`` lists. ``units`` are the groups with start-up costs, each a pool of its own.
     """
 
     def __init__(self, case: Case) -> None:
@@ -67,6 +68,7 @@ class System:
         )
         self.carried: Ints = np.flatnonzero([storage.boundary == "carry" for storage in case.storage])
         self.co2_limits = tuple(limit for limit in case.limits if limit.kind == "co2")
+        self.states = tuple(dict.fromkeys(tables for _, _, tables in case.states()))
         self._group_generators()
         self._find_movable()
 
@@ -75,17 +77,21 @@ class System:
         changes: dict[str, set[Hashable]] = {}
         for c in (c for c in case.changes if c.table == "generators" and c.header in _OPERATING):
             changes.setdefault(c.name, set()).add((c.header, c.year, c.scenario, c.value))
+        committed = {g.name for tables in self.states for g in tables.generators if g.startup_cost}
+        self.curved = any(demand.curve != "fixed" for tables in self.states for demand in tables.demands)
         pools, groups = [], []
         for g in case.generators:
             covered = tuple(limit.covers(g.technology) for limit in self.co2_limits)
             cost = (g.variable_cost, g.fuel, g.efficiency, frozenset(changes.get(g.name, ())))
-            pools.append((g.node, cost, covered))
-            groups.append((pools[-1], g.technology, g.profile, g.availability, g.must_run))
+            kind = (g.technology, g.profile, g.availability, g.must_run)
+            pools.append((g.node, cost, covered, g.name in committed and (kind, g.startup_cost, g.min_load)))
+            groups.append((pools[-1], kind))
         generator_groups = _number(groups)
         # One generator stands for each group, and one for each pool.
         self.group_heads: Ints = np.unique(generator_groups, return_index=True)[1]
         self.pool_heads: Ints = np.unique(_number(pools), return_index=True)[1]
         self.pool_of_group: Ints = _number(pools)[self.group_heads]
+        self.units: Ints = np.flatnonzero([case.generators[i].name in committed for i in self.group_heads])
         sizes = [len(self.group_heads), len(case.storage), len(case.links), len(case.storage)]
         self.group_count = sum(sizes)
         _, self.power_groups, self.link_groups, self.energy_groups = np.split(
@@ -103,6 +109,28 @@ class System:
         builds = np.where(sizing.alive.values > 0, sizing.max_build.values, 0).sum(axis=1)
         most = np.minimum(existing + builds, sizing.max_capacity.values)
         self.ceiling: Floats = self.by_group(most)[:, self.movable]
+
+    def nodes_of(self, rows: Iterable[Any], column: str = "node") -> Ints:
+        """The position of the node that each row names."""
+        position = {node.name: i for i, node in enumerate(self.case.nodes)}
+        return np.array([position[getattr(row, column)] for row in rows], dtype=int)
+
+    @cached_property
+    def group_nodes(self) -> Ints:
+        """The node of each group of generators."""
+        return self.nodes_of(self.case.generators)[self.group_heads]
+
+    @cached_property
+    def demand_nodes(self) -> Ints:
+        return self.nodes_of(self.case.demands)
+
+    @cached_property
+    def storage_nodes(self) -> Ints:
+        return self.nodes_of(self.case.storage)
+
+    @cached_property
+    def link_nodes(self) -> tuple[Ints, Ints]:
+        return self.nodes_of(self.case.links, "source"), self.nodes_of(self.case.links, "target")
 
     def by_group(self, by_part: Floats) -> Floats:
         total = np.zeros((len(by_part), self.group_count))
@@ -191,7 +219,7 @@ class System:
         return system
 
 
-_OPERATING = ("profile", "availability", "variable_cost", "fuel", "efficiency", "must_run")
+_OPERATING = ("profile", "availability", "variable_cost", "fuel", "efficiency", "must_run", "startup_cost", "min_load")
 
 
 def _number(signatures: Iterable[Any]) -> Ints:

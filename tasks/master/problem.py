@@ -157,9 +157,7 @@ class Master:
         return replace(self, program=self.space.boxed(self.program, reach))
 
     def with_integers_of(self, x: Floats) -> Master:
-        integer = np.flatnonzero(self.program.integer)
-        fixed = x[integer].round()
-        return replace(self, program=self.program.with_bounds(integer, fixed, fixed).relaxed())
+        return replace(self, program=self.program.with_integers_of(x))
 
     def level_set(self, level: float) -> Program:
         """The plans whose modelled cost is at most ``level``, with that as the last row and no objective."""

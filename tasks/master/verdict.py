@@ -42,10 +42,9 @@ def master_cuts(system: System, cuts: Cuts) -> Cuts:
 def judge_apart(system: System, solves: Solves) -> Verdict:
     assert solves.stage_cuts is not None
     probability = system.probability[solves.stage, solves.outcome]
-    price = None
-    if solves.ledger is not None:
-        stages = [solves.stage == t for t in range(len(system.stages))]
-        price = Price.of(*([values[own] for own in stages] for values in (probability, solves.cost, solves.ledger)))
+    stages = [solves.stage == t for t in range(len(system.stages))]
+    ledgers = [None if solves.ledger is None else solves.ledger[own] for own in stages]
+    price = Price.of([probability[own] for own in stages], [solves.cost[own] for own in stages], ledgers)
     return Verdict(
         cost=float(probability @ solves.cost),
         gradient=probability @ solves.stage_cuts.over_all_years(system).capacity,

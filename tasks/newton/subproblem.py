@@ -24,6 +24,7 @@ from gridhedge.tasks.operators.barrier import (
 )
 from gridhedge.tasks.operators.block import Block, Solution, affine
 from gridhedge.tasks.operators.certificate import Cut
+from gridhedge.tasks.operators.overestimation import linearised
 from gridhedge.tasks.operators.skyline import kernel
 from gridhedge.tasks.operators.solving import cut_of
 
@@ -35,7 +36,8 @@ _PROXIMITY = 1e-12
 class Subproblem(Weighed):
     """A block in the order of its ``Barrier``. Carried storage starts empty, so a point ends in zeros.
 
-    ``weight`` is the block's barrier parameter for each unit of the common one.
+    ``weight`` is the block's barrier parameter for each unit of the common one. ``block`` has tangents
+    where ``exact`` has demand curves.
     """
 
     block: Block
@@ -45,10 +47,12 @@ class Subproblem(Weighed):
     upper: Floats
     upper_slope: Sparse
     weight: float
+    exact: Block
 
     @classmethod
     def of(cls, block: Block, point: Floats) -> Subproblem:
         """``point`` must be positive in every capacity that any plan makes positive."""
+        exact, block = block, linearised(block)
         rhs, upper = block.at(point)
         barrier = Barrier.of(block.matrix, block.cost, rhs, upper, block.border).interned()
         bounded = barrier.columns[: barrier.bounded]
@@ -61,6 +65,7 @@ class Subproblem(Weighed):
             ),
             *(block.upper[bounded], Sparse(*take(*block.upper_slope, bounded)).interned()),
             block.inputs.weight * float(block.inputs.annual_hours.mean()),
+            exact,
         )
 
     def brief(self) -> tuple[float, int, int, float]:
@@ -202,7 +207,7 @@ def head(
 
 def cut(problem: Subproblem, standing: Standing) -> Cut:
     block = problem.block
-    return cut_of(block, Solution(*problem.barrier.restore(standing.at, len(block.cost)), np.zeros(0)))
+    return cut_of(problem.exact, Solution(*problem.barrier.restore(standing.at, len(block.cost)), np.zeros(0)))
 
 
 def slope(problem: Subproblem, standing: Standing) -> Floats:

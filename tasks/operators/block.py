@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from itertools import accumulate
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numba import njit
 
 from gridhedge.tasks.arrays import Flags, Floats, Ints, Sparse, Weighed
+from gridhedge.tasks.formulation.curves import Curves
 from gridhedge.tasks.formulation.inputs import Inputs
 from gridhedge.tasks.formulation.system import Key
 
@@ -27,6 +29,15 @@ class Layout:
     columns: int
     rows: int
 
+    @classmethod
+    def of(cls, variables: Mapping[str, int], equations: Mapping[str, int]) -> Layout:
+        """From the width of each, in order."""
+
+        def slices(widths: Mapping[str, int]) -> dict[str, slice]:
+            return {name: slice(end - widths[name], end) for name, end in zip(widths, accumulate(widths.values()))}
+
+        return cls(slices(variables), slices(equations), sum(variables.values()), sum(equations.values()))
+
 
 @dataclass(frozen=True, eq=False)
 class Block(Weighed):
@@ -40,6 +51,9 @@ class Block(Weighed):
     A column without an upper bound has one entry. ``border`` marks the rows that reach across the
     steps, ``exits`` are the columns of the carried levels after the last step, and ``excess`` those
     that break a limit at a penalty. Costs are discounted but not weighted by probability.
+
+    Each of ``curves`` adds its loss to the cost. The column of its unserved load, which is otherwise held
+    at zero, then holds what is forgone, and may be negative.
     """
 
     label: str
@@ -56,6 +70,7 @@ class Block(Weighed):
     border: Flags
     exits: Ints
     excess: Ints
+    curves: Curves | None = None
 
     def at(self, point: Floats) -> tuple[Floats, Floats]:
         """The right-hand side and the upper bounds at a point."""
@@ -66,16 +81,32 @@ class Block(Weighed):
         return float(self.rhs.sum())
 
     def cost_of(self, x: Floats, point: Floats) -> float:
-        return float(self.cost @ x + self.offset_slope @ point) + self.offset
+        cost = float(self.cost @ x + self.offset_slope @ point) + self.offset
+        if curves := self.curves:
+            cost += curves.expenditure @ curves.loss(1 - x[self.curve_columns] / curves.load)
+        return cost
+
+    @property
+    def curve_rows(self) -> Ints:
+        assert self.curves is not None
+        return self.curves.step * self.layout.rows + self.layout.equations["balance"].start + self.curves.node
+
+    @property
+    def curve_columns(self) -> Ints:
+        assert self.curves is not None
+        return self.curves.step * self.layout.columns + self.layout.variables["unserved"].start + self.curves.demand
+
+
+Compiled = TypeVar("Compiled")
 
 
 @dataclass(frozen=True, eq=False)
-class Batch(Weighed, Mapping[Key, Block]):
-    """Blocks that are stored and moved together."""
+class Batch(Weighed, Mapping[Key, Compiled]):
+    """Blocks that are stored and moved together, in the form that their operator takes."""
 
-    blocks: dict[Key, Block]
+    blocks: dict[Key, Compiled]
 
-    def __getitem__(self, key: Key) -> Block:
+    def __getitem__(self, key: Key) -> Compiled:
         return self.blocks[key]
 
     def __iter__(self) -> Iterator[Key]:
@@ -84,7 +115,7 @@ class Batch(Weighed, Mapping[Key, Block]):
     def __len__(self) -> int:
         return len(self.blocks)
 
-    def part(self, keys: Iterable[Key]) -> Batch:
+    def part(self, keys: Iterable[Key]) -> Batch[Compiled]:
         return Batch({key: self.blocks[key] for key in keys})
 
 

@@ -26,20 +26,25 @@ def certify(block: Block, y: Floats, exit_price: Floats | None = None) -> Cut:
     """The cut y'b + min(0, c - A'y)'u, with b and u affine in the point.
 
     With ``exit_price``, outgoing levels are free and cost that much a unit, and ``exit_slope`` is
-    what remains of their reduced cost.
+    what remains of their reduced cost. A demand curve adds the exact least of its loss and its bill.
     """
     slope = block.offset_slope.copy()
     price = np.zeros(len(block.exits)) if exit_price is None else exit_price
+    y, curved = y.copy(), 0.0
+    if curves := block.curves:
+        rows, unit = block.curve_rows, curves.weight * curves.reference_price
+        np.maximum.at(y, rows, curves.least_price * unit)
+        curved = curves.expenditure @ curves.dual(y[rows] / unit)
     constant, exit_slope = _lagrangian(
-        *(y.copy(), block.cost, *block.matrix, block.rhs, *block.rhs_slope),
+        *(y, block.cost, *block.matrix, block.rhs, *block.rhs_slope),
         *(block.upper, *block.upper_slope, block.exits, price, slope),
     )
-    return Cut(constant + block.offset, slope, exit_slope)
+    return Cut(constant + curved + block.offset, slope, exit_slope)
 
 
 def merit_prices(inputs: Inputs) -> Floats:
     """Zero, then a fixed number of the marginal costs, spread from the cheapest to the value of lost load."""
-    costs = (inputs.variable_cost + inputs.fuel_cost + inputs.co2_cost).mean(axis=0)
+    costs = inputs.marginal_cost.mean(axis=0)
     prices = np.sort(np.concatenate([costs, inputs.value.min(axis=0)]))
     spread = np.linspace(0, len(prices) - 1, min(len(prices), _INEQUALITIES))
     return np.concatenate([[0], prices[spread.round().astype(int)]])
@@ -57,7 +62,10 @@ def demand_inequalities(block: Block, prices: Floats) -> list[Cut]:
     grid[:, layout.equations["balance"]] = inputs.hours[:, None]
     grid[:, layout.equations.get("continuity", slice(0))] = -1
     y *= inputs.weight * inputs.repeats
-    return [certify(block, price * y) for price in prices]
+    least = np.full(len(y), -np.inf)
+    if curves := block.curves:
+        np.maximum.at(least, block.curve_rows, curves.modest_price * curves.weight * curves.reference_price)
+    return [certify(block, np.maximum(price * y, least)) for price in prices]
 
 
 @njit(cache=True, nogil=True)

@@ -9,13 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.formulation.inputs import stage_hours
-from gridhedge.tasks.formulation.network import loops
-from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.highs import SolveError
 from gridhedge.tasks.operators.banded import Banded
 from gridhedge.tasks.operators.block import Block, Future, Operator, Solution
 from gridhedge.tasks.operators.certificate import Cut, certify
+from gridhedge.tasks.operators.overestimation import linearised, overestimate
 from gridhedge.tasks.operators.simplex import Simplex
 
 OPERATORS: dict[str, Callable[[], Operator]] = {"highs": Simplex, "banded": Banded}
@@ -33,11 +31,8 @@ _WIDE_STEP = 150
 _MET = 1e-6
 
 
-def choose_operator(system: System) -> str:
-    """The banded solver for long stages of narrow networks; otherwise warm simplex."""
-    case = system.case
-    rows = len(case.nodes) + len(case.storage) + len(loops(case.links))
-    steps = max(len(stage_hours(system, Key(t, 0))) for t in range(len(system.stages)))
+def solver_for(steps: int, rows: int) -> str:
+    """The banded solver for many steps of few rows each; otherwise warm simplex."""
     return "banded" if steps >= _LONG_STAGE and rows <= _WIDE_STEP else "highs"
 
 
@@ -84,6 +79,21 @@ def cut_of(block: Block, solution: Solution, exit_price: Floats | None = None) -
 def _solve(
     operator: Operator, block: Block, point: Floats, future: Future | None, tolerance: float
 ) -> tuple[Solution, int]:
+    """The solution, and how many other ways it took."""
+    retries = []
+
+    def solve(linear: Block, within: float) -> Solution:
+        solution, attempts = _solve_linear(operator, linear, point, future, within)
+        retries.append(attempts)
+        return solution
+
+    solution = solve(block, tolerance) if block.curves is None else overestimate(solve, block, tolerance)
+    return solution, max(retries)
+
+
+def _solve_linear(
+    operator: Operator, block: Block, point: Floats, future: Future | None, tolerance: float
+) -> tuple[Solution, int]:
     if solution := operator.solve(block, point, future, tolerance):
         return solution, 0
     for attempt, retry in enumerate(_RETRIES[operator.name].values(), 1):
@@ -101,6 +111,7 @@ def _breaks_limit(block: Block, solution: Solution) -> bool:
 
 def _infeasibility(operator: Operator, block: Block, point: Floats) -> Cut | None:
     """Minimise the excess alone. Its cut, if that proves the point infeasible."""
+    block = linearised(block)
     cost = np.zeros_like(block.cost)
     cost[block.excess] = 1.0
     excess = replace(block, cost=cost, offset=0.0, offset_slope=np.zeros_like(block.offset_slope))

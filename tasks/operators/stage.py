@@ -21,7 +21,10 @@ Series = dict[str, np.ndarray]
 
 @dataclass(frozen=True)
 class Request:
-    """How to solve, and what to return beside costs and outgoing levels. ``tolerance`` is in money."""
+    """How to solve, and what to return beside costs and outgoing levels.
+
+    ``tolerance`` is in money. A method that cannot be exact stops at ``precision``, a share of the cost.
+    """
 
     operator: str
     tolerance: float = 0.0
@@ -29,6 +32,7 @@ class Request:
     future_cuts: bool = False
     ledger: bool = False
     series: bool = False
+    precision: float = 1e-6
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,96 @@
+"""Dynamic overestimation for a whole program, integers and all."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.formulation.curves import Curves
+from gridhedge.tasks.formulation.tangents import Segments, Tangents
+from gridhedge.tasks.highs import Program, Solved, solve_with_prices
+
+_MOST_ROUNDS = 60
+
+
+@dataclass(frozen=True)
+class Curved:
+    """Each curve has a balance row, multiplied by ``scale``, and a column that is to hold what it forgoes."""
+
+    program: Program
+    curves: Curves
+    rows: Ints
+    scale: Floats
+    columns: Ints
+
+    def solve(self, gap: float, stop: Callable[[], bool]) -> Solved:
+        """The bound is the tangents' optimum, and the objective the cost of a solution on the curves themselves.
+
+        Tangents are refined on linear programs: the relaxation first, then each choice of integers in turn.
+        """
+        program = self.program
+        relaxed, tangents = self._settle(program.relaxed(), Tangents.first(self.curves), gap, stop, 0)
+        if relaxed.x is None or not program.integer.any():
+            return relaxed
+        best, bound = Solved("stopped"), relaxed.bound
+        for _ in range(_MOST_ROUNDS):
+            chosen = self._solve(program, tangents, gap / 2, stop)[0]
+            bound = max(bound, chosen.bound)
+            if chosen.x is None:
+                return chosen if best.x is None else replace(best, status="stopped", bound=bound)
+            # These tangents are added to the others, so that the MILP does not come back here in vain.
+            fixed, tangents = self._settle(program.with_integers_of(chosen.x), tangents, gap / 2, stop, 2)
+            best = min(best, chosen, fixed, key=lambda solved: solved.objective)
+            if best.objective - bound <= gap * abs(best.objective):
+                return replace(best, status="optimal", bound=bound)
+        return replace(best, status="stopped", bound=bound)
+
+    def _settle(
+        self, program: Program, tangents: Tangents, gap: float, stop: Callable[[], bool], growth: int
+    ) -> tuple[Solved, Tangents]:
+        """Solve a linear program to within the gap."""
+        best, bound = Solved("stopped"), -np.inf
+        for _ in range(_MOST_ROUNDS):
+            solved, share, price = self._solve(program, tangents, gap, stop)
+            if solved.x is None:
+                best = solved if best.x is None else best
+                break
+            best, bound = min(best, solved, key=lambda own: own.objective), max(bound, solved.bound)
+            if best.objective - bound <= gap * abs(best.objective) / 2:
+                return replace(best, status="optimal", bound=bound), tangents
+            tangents = tangents.refined(share, price, growth=growth)
+        return replace(best, status=best.status if best.x is None else "stopped", bound=bound), tangents
+
+    def _solve(
+        self, program: Program, tangents: Tangents, gap: float, stop: Callable[[], bool]
+    ) -> tuple[Solved, Floats, Floats]:
+        """The solution at its true cost, and each curve's share and price."""
+        curves, segments, count = self.curves, tangents.segments(), len(program.cost)
+        solved = solve_with_prices(self._linearised(program, segments), gap, stop)
+        if solved.x is None or solved.row_dual is None:
+            return solved, np.zeros(0), np.zeros(0)
+        x = solved.x[:count].copy()
+        x[self.columns] = np.minimum(segments.forgone(solved.x[count:]), curves.load)
+        share = 1 - x[self.columns] / curves.load
+        price = solved.row_dual[self.rows] * self.scale / (curves.weight * curves.reference_price)
+        cost = float(program.cost @ x + program.offset + curves.expenditure @ curves.loss(share))
+        return replace(solved, x=x, objective=cost), share, price
+
+    def _linearised(self, program: Program, segments: Segments) -> Program:
+        size, height = segments.cost.size, len(program.row_lower)
+        entries = (
+            np.outer(self.scale, segments.sign).ravel(),
+            self.rows.repeat(len(segments.sign)),
+            np.arange(size + 1),
+        )
+        shift = np.bincount(self.rows, segments.shift * self.scale, height)
+        return replace(
+            program.with_columns(segments.cost.ravel(), 0, segments.upper.ravel()),
+            matrix=sp.hstack([program.matrix, sp.csc_array(entries, shape=(height, size))], format="csr"),
+            row_lower=program.row_lower + shift,
+            row_upper=program.row_upper + shift,
+            offset=program.offset + segments.offset,
+        )

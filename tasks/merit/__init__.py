@@ -1,0 +1,1 @@
+"""Operation without a linear program, where no storage ties the steps together."""

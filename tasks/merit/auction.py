@@ -1,0 +1,188 @@
+"""A book under one plan: its offers and bids, and the dispatch and cost that follow from clearing them."""
+
+from __future__ import annotations
+
+import numpy as np
+from numba import njit
+
+from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.formulation.accounts import Dispatch
+from gridhedge.tasks.formulation.curves import FIXED
+from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.merit.book import Book
+from gridhedge.tasks.merit.clearing import Cleared, Demand, Network, Supply, clear
+from gridhedge.tasks.operators.block import Layout
+
+
+class Auction:
+    """Everything is an offer: output at its cost, unserved load at its value, what must run at minus the
+    cost of dumping it, and a running unit's minimum load at a price below all others."""
+
+    def __init__(self, system: System, book: Book, capacity: Floats) -> None:
+        self.system, self.book, self.capacity = system, book, capacity
+        self.inputs = inputs = book.inputs
+        self.steps, self.nodes = len(inputs.hours), len(system.case.nodes)
+        groups = system.all_groups(inputs.year, capacity)
+        self.online = groups[: len(system.group_heads)]
+        self.cost = inputs.marginal_cost[:, system.pool_of_group]
+        self.forced = np.flatnonzero(inputs.must_run[0] > 0)
+        self.units = system.units[inputs.startup_cost[0] > 0]
+        self.min_load = inputs.min_load[0, inputs.startup_cost[0] > 0]
+        self.curved = np.flatnonzero(inputs.curve[0] != FIXED)
+        self.load = self._by_step(inputs.load)
+        self.unit_output = self._by_step(inputs.available[:, self.units] * self.online[self.units])
+        self.must_run = self._by_step(
+            inputs.available[:, self.forced] * (inputs.must_run * self.online)[:, self.forced]
+        )
+        self.sheddable = self.load * (inputs.curve == FIXED)
+        self.sheddable[book.curves.step, book.curves.demand] = book.curves.load * book.curves.capped
+        dearest = max(abs(self.cost).max(initial=0), abs(inputs.value).max(initial=0), inputs.value_of_lost_load, 1)
+        self.lowest = -2 * dearest
+
+        self.supply, self.demand = self._supply(), self._demand()
+        links = groups[system.link_groups]
+        self.network = Network(*system.link_nodes, links, links * inputs.both_ways[0])
+        self.cleared = Cleared.blank(self.demand, self.network)
+
+    def _by_step(self, values: Floats) -> Floats:
+        return np.ascontiguousarray(np.broadcast_to(values, (self.steps, values.shape[1])))
+
+    def _supply(self) -> Supply:
+        """The units' offers come last, and are filled in by ``commit``."""
+        system, inputs, node = self.system, self.inputs, self.system.group_nodes
+        free = self.online * (1 - inputs.must_run[0])
+        free[self.units] = 0
+        steady = self.book.steady & (self.cost == self.cost[0]).all(axis=0)
+        varying = np.flatnonzero(~steady & (free > 0))
+        one = np.ones((1, 1))
+        parts = [
+            (node[varying], inputs.available[:, varying] * free[varying], self.cost[:, varying]),
+            (node[self.forced], self.must_run, -inputs.value_of_lost_load * one),
+            (system.demand_nodes, self.sheddable, inputs.value),
+            (node[self.units], one, self.cost[:, self.units]),
+            (np.unique(node[self.units]), one, self.lowest * one),
+        ]
+        rows = max(len(self.cost), len(inputs.value))
+        amount = np.hstack([np.broadcast_to(own, (self.steps, len(at))) for at, own, _ in parts])
+        cost = np.hstack([np.broadcast_to(own, (rows, len(at))) for at, _, own in parts])
+        # Each curve's cap and zero are levels, so that no curve bends there between two of them.
+        levels = np.unique(np.concatenate([self.cost[0], cost[0], [0, 2 * self.lowest, -self.lowest]]))
+        below = np.zeros((len(levels) + 1, self.nodes))
+        where = np.searchsorted(levels, self.cost[0, steady]) + 1, node[steady]
+        np.add.at(below, where, (inputs.available[0] * free)[steady])
+        offer_node = np.concatenate([at for at, _, _ in parts])
+        return Supply(levels, below.cumsum(axis=0), offer_node, *map(np.ascontiguousarray, (amount, cost)))
+
+    def _demand(self) -> Demand:
+        inputs, curves, node, own = self.inputs, self.book.curves, self.system.demand_nodes, self.curved
+        fixed = (self.load * (inputs.curve == FIXED)) @ (node[:, None] == np.arange(self.nodes))
+        return Demand(
+            fixed=fixed,
+            node=node[own],
+            shape=inputs.curve[0, own].astype(int),
+            elasticity=inputs.elasticity[0, own],
+            reference_price=inputs.reference_price[0, own],
+            value=inputs.value[0, own],
+            load=np.ascontiguousarray(self.load[:, own]),
+            least_price=float((curves.least_price * curves.reference_price).max(initial=0)),
+            anchor=np.zeros_like(fixed),
+            pull=np.zeros_like(fixed),
+        )
+
+    def commit(self, running: Floats) -> None:
+        """Set the share of each unit that runs, by unit and step."""
+        if len(self.units):
+            nodes, place = np.unique(self.system.group_nodes[self.units], return_inverse=True)
+            _commit(running, self.unit_output, self.min_load, place, len(nodes), self.supply.amount)
+
+    def clear(self, demand: Demand | None = None) -> Cleared:
+        """The arrays returned are overwritten by the next call."""
+        clear(self.supply, demand or self.demand, self.network, self.cleared)
+        return self.cleared
+
+    def taken(self, cost: Floats | float, nodes: Ints) -> Floats:
+        """By step, the share taken of offers at some nodes."""
+        price = self.cleared.price[:, nodes]
+        return np.where(cost == price, self.cleared.tie[:, nodes], cost < price)
+
+    def forgone(self) -> Floats:
+        """By step and demand, against the reference load."""
+        forgone = self.sheddable * self.taken(self.inputs.value, self.system.demand_nodes)
+        forgone[:, self.curved] += self.demand.load - self.cleared.bid
+        return forgone
+
+    def dumped(self) -> Floats:
+        """By step and group that must run."""
+        return self.must_run * (1 - self.taken(-self.inputs.value_of_lost_load, self.system.group_nodes[self.forced]))
+
+    def output(self, running: Floats) -> Floats:
+        """By step and unit."""
+        above = self.taken(self.cost[:, self.units], self.system.group_nodes[self.units])
+        return self.unit_output * running.T * (self.min_load + (1 - self.min_load) * above)
+
+    def total_cost(self, running: Floats, counted: Floats | float = 1.0) -> float:
+        """Of the last clearing, discounted, over the steps that are ``counted``."""
+        inputs, curves, cleared, forgone = self.inputs, self.book.curves, self.cleared, self.forgone()
+        free = self.online * (1 - inputs.must_run[0])
+        free[self.units] = 0
+        hourly = _running_cost(inputs.available, free, self.cost, self.system.group_nodes, cleared.price, cleared.tie)
+        hourly += (self.must_run * self.cost[:, self.forced] + self.dumped() * inputs.value_of_lost_load).sum(axis=1)
+        hourly += (self.output(running) * self.cost[:, self.units]).sum(axis=1)
+        hourly += (forgone * (inputs.value * (inputs.curve == FIXED))).sum(axis=1)
+        losses = (
+            curves.load * curves.reference_price * curves.loss(1 - forgone[curves.step, curves.demand] / curves.load)
+        )
+        hourly += np.bincount(curves.step, losses, self.steps)
+        startup = inputs.startup_cost[inputs.startup_cost > 0] * self.online[self.units]
+        starts = startup @ np.maximum(np.diff(running), 0).sum(axis=1)
+        return float(inputs.weight * ((inputs.annual_hours * counted) @ hourly + inputs.repeats * starts))
+
+    def dispatch(self, running: Floats, price: Floats, flow: Floats) -> Dispatch:
+        """Of the last clearing, in the form that a linear program's solution has."""
+        system, inputs, pool = self.system, self.inputs, self.system.pool_of_group
+        generation = (
+            inputs.available * (self.online * (1 - inputs.must_run)) * self.taken(self.cost, system.group_nodes)
+        )
+        generation[:, self.units] = self.output(running)
+        order = np.argsort(pool, kind="stable")
+        starts = np.searchsorted(pool[order], np.arange(len(system.pool_heads)))
+        on = np.zeros((self.steps, len(system.units)))
+        on[:, np.isin(system.units, self.units)] = running.T * self.online[self.units]
+        nodes = np.arange(self.nodes if len(self.forced) else 0)
+        variables = {
+            "output": np.add.reduceat(generation[:, order], starts, axis=1) if len(pool) else generation,
+            "dumped": self.dumped() @ (system.group_nodes[self.forced, None] == nodes),
+            "unserved": self.forgone(),
+            "forward": np.maximum(flow, 0),
+            "backward": np.maximum(-flow, 0),
+            "on": on,
+        }
+        layout = Layout.of({name: own.shape[1] for name, own in variables.items()}, {"balance": self.nodes})
+        x, y = np.hstack(list(variables.values())), price * (inputs.weight * inputs.annual_hours)[:, None]
+        return Dispatch(system, inputs, layout, self.capacity, x.reshape(1, -1), y.reshape(1, -1))
+
+
+@njit(cache=True, nogil=True)
+def _commit(running: Floats, output: Floats, min_load: Floats, place: Ints, places: int, amount: Floats) -> None:
+    least = amount.shape[1] - places
+    above = least - len(place)
+    for t in range(len(amount)):
+        for k in range(places):
+            amount[t, least + k] = 0.0
+        for u in range(len(place)):
+            on = running[u, t] * output[t, u]
+            amount[t, above + u] = on * (1 - min_load[u])
+            amount[t, least + place[u]] += on * min_load[u]
+
+
+@njit(cache=True, nogil=True, fastmath={"reassoc"})
+def _running_cost(available: Floats, online: Floats, cost: Floats, node: Ints, price: Floats, tie: Floats) -> Floats:
+    hourly = np.empty(len(price))
+    for t in range(len(price)):
+        share, own, total = available[min(t, len(available) - 1)], cost[min(t, len(cost) - 1)], 0.0
+        for n in range(price.shape[1]):
+            p, part = price[t, n], tie[t, n]
+            for g in range(len(online)):
+                total += (node[g] == n) * share[g] * online[g] * own[g] * ((own[g] < p) + part * (own[g] == p))
+        hourly[t] = total
+    return hourly

@@ -1,0 +1,59 @@
+"""A block as an order book: the form in which the merit order takes it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridhedge.tasks.arrays import Flags, Weighed, interned
+from gridhedge.tasks.formulation.blocks import compile_blocks
+from gridhedge.tasks.formulation.curves import Curves
+from gridhedge.tasks.formulation.inputs import Inputs, stage_inputs
+from gridhedge.tasks.formulation.network import loops
+from gridhedge.tasks.formulation.system import Key, System
+from gridhedge.tasks.operators.block import Batch, Block
+
+
+@dataclass(frozen=True, eq=False)
+class Book(Weighed):
+    """``steady`` marks the groups that are equally available in all steps. ``block`` is there for the steps that
+    need a linear program, unless the network is one of plain transport."""
+
+    inputs: Inputs
+    curves: Curves
+    steady: Flags
+    block: Block | None
+
+
+def compile_books(system: System, keys: Sequence[Key], coarse: float | None = None) -> Batch[Book]:
+    blocks = {} if is_transport(system) else compile_blocks(system, keys, coarse)
+    books = {}
+    for key, inputs in zip(keys, stage_inputs(system, keys, coarse)):
+        inputs = replace(inputs, available=interned(np.ascontiguousarray(inputs.available)))
+        steady = (inputs.available == inputs.available[0]).all(axis=0)
+        books[key] = Book(inputs, Curves.of(system, inputs), steady, blocks.get(key))
+    return Batch(books)
+
+
+def is_lossless(system: System) -> bool:
+    """Whether one price holds wherever no link is full."""
+    return all(link.efficiency == 1 and not link.variable_cost for tables in system.states for link in tables.links)
+
+
+def is_transport(system: System) -> bool:
+    return is_lossless(system) and not loops(system.case.links)
+
+
+def obstacle(system: System) -> str | None:
+    """Why the merit order cannot operate this system, if it cannot."""
+    if system.case.storage:
+        return "storage ties its steps together"
+    if system.co2_limits:
+        return "a CO2 limit ties its steps together"
+    if len(system.units) and not is_transport(system):
+        return "it has start-up costs together with losses, link costs or a loop of susceptances"
+    if any(tables.generators[i].must_run for tables in system.states for i in system.group_heads[system.units]):
+        return "a generator with a start-up cost must also run"
+    return None

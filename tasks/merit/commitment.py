@@ -1,0 +1,127 @@
+"""Start-ups by prices: a primal-dual method in which units answer prices, and the merit order answers units.
+
+Each step moves every unit's schedule towards what the prices reward, exactly in its start-up cost, and then
+clears the market with prices held near their last values. Any schedule can be dispatched, which gives a
+true cost, and any prices give a true cut.
+"""
+
+from __future__ import annotations
+
+import zlib
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.merit.auction import Auction
+from gridhedge.tasks.merit.rents import cut_at, margins
+
+_MOST_WORK = 1.5e8
+_MOST_STEPS = 20_000
+_CHECK = 10
+# A margin as large as the typical cost moves a unit by this share of its size in one step.
+_STRIDE = 2.0
+
+
+class Schedule(NamedTuple):
+    """The share of each unit that runs, by unit and step, and prices by step and node."""
+
+    running: Floats
+    price: Floats
+
+    def packed(self) -> tuple[bytes, Floats]:
+        """Schedules are mostly flat, so they shrink to little on their way between workers."""
+        return zlib.compress(self.running.tobytes(), 1), self.price
+
+    @classmethod
+    def unpacked(cls, packed: tuple[bytes, Floats]) -> Schedule:
+        return cls(np.frombuffer(zlib.decompress(packed[0])).reshape(-1, len(packed[1])).copy(), packed[1])
+
+
+def commit(auction: Auction, start: Schedule | None, tolerance: float, precision: float) -> Schedule:
+    """The cheapest schedule met and the prices of the highest cut, which leave the auction cleared.
+
+    It stops once they are within ``tolerance``, or within ``precision`` of the cost.
+    """
+    inputs, units, node = auction.inputs, auction.units, auction.system.group_nodes[auction.units]
+    available, cost = (np.ascontiguousarray(own[:, units]) for own in (inputs.available, auction.cost))
+    if start is None:
+        start = _first(auction)
+    running, price = start.running.copy(), start.price
+    startup = inputs.startup_cost[inputs.startup_cost > 0]
+    typical = max(np.median(abs(price)), np.median(abs(cost)), np.median(startup) / inputs.hours.mean() / 100)
+    stride = _STRIDE / (typical * inputs.hours.mean())
+    # The longest step in prices that the stride allows. Every node needs some, or its price could jump.
+    size = (auction.unit_output * available) @ (node[:, None] == np.arange(auction.nodes))
+    pull = stride * inputs.hours[:, None] * (size + 1e-6 * size.max())
+
+    best, high, low = start, np.inf, -np.inf
+    before = margins(available, cost, auction.min_load, node, price)
+    for step in range(int(min(_MOST_WORK / running.size, _MOST_STEPS)) + _CHECK):
+        if step % _CHECK == 0:
+            feasible = _dispatched(auction, running)
+            if (own := auction.total_cost(feasible)) < high:
+                best, high = best._replace(running=feasible), own
+            for candidate in (price, auction.cleared.price):
+                cut = cut_at(auction.system, auction.book, candidate)
+                if (own := cut.constant + cut.slope @ auction.capacity) > low:
+                    best, low = best._replace(price=candidate.copy()), own
+            if high - low <= max(tolerance, precision * abs(high)):
+                break
+        earned = margins(available, cost, auction.min_load, node, price)
+        _answer(running, earned, before, stride * inputs.hours, stride * startup)
+        auction.commit(running)
+        price, before = auction.clear(auction.demand._replace(anchor=price, pull=pull)).price.copy(), earned
+    return best._replace(running=_dispatched(auction, best.running))
+
+
+def _first(auction: Auction) -> Schedule:
+    """Whatever is in the money, at the prices that hold if all units run."""
+    auction.commit(np.ones((len(auction.units), auction.steps)))
+    price = np.maximum(auction.clear().price, min(auction.cost.min(), 0))
+    running = auction.taken(auction.cost[:, auction.units], auction.system.group_nodes[auction.units])
+    return Schedule(np.ascontiguousarray(running.T), price)
+
+
+def _dispatched(auction: Auction, running: Floats) -> Floats:
+    """Clear the market. Where it cannot take the units' minimum load, they run that much less."""
+    auction.commit(running)
+    auction.clear()
+    taken = auction.taken(auction.lowest, auction.system.group_nodes[auction.units])
+    return running * np.where(auction.min_load > 0, taken, 1).T
+
+
+@njit(cache=True, nogil=True)
+def _answer(running: Floats, earned: Floats, before: Floats, stride: Floats, startup: Floats) -> None:
+    """For each unit, the schedule x that minimises half its squared distance from a target, plus start-ups.
+
+    The slope of the best cost so far, in the current x, is piecewise linear. A start-up cost clips it to
+    between 0 and that cost, so a queue of its knots is all that a step hands to the next.
+    """
+    steps = running.shape[1]
+    knot, steeper, higher = np.empty(2 * steps), np.empty(2 * steps), np.empty(2 * steps)
+    least, most, target = np.empty(steps), np.empty(steps), np.empty(steps)
+    for u in range(len(running)):
+        for t in range(steps):
+            target[t] = running[u, t] + stride[t] * (2 * earned[u, t] - before[u, t])
+        if target.min() >= 1 or target.max() <= 0:
+            running[u] = target[0] > 0
+            continue
+        first, last = steps, steps - 1
+        for t in range(steps):
+            slope, height = 1.0, -target[t]
+            while first <= last and slope * knot[first] + height < 0:
+                slope, height, first = slope + steeper[first], height + higher[first], first + 1
+            least[t] = -height / slope
+            top_slope, top_height = 1.0, startup[u] * (t > 0) - target[t]
+            while first <= last and top_slope * knot[last] + top_height > startup[u]:
+                top_slope, top_height, last = top_slope - steeper[last], top_height - higher[last], last - 1
+            most[t] = (startup[u] - top_height) / top_slope
+            first, last = first - 1, last + 1
+            knot[first], steeper[first], higher[first] = least[t], slope, height
+            knot[last], steeper[last], higher[last] = most[t], -top_slope, startup[u] - top_height
+        x = least[steps - 1]
+        for t in range(steps - 1, -1, -1):
+            x = min(max(x, least[t]), most[t])
+            running[u, t] = min(max(x, 0.0), 1.0)

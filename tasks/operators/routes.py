@@ -1,0 +1,50 @@
+"""For each operator, the tasks that compile, survey and solve its blocks; and which operator suits a system."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from gridhedge.cases.problems import InputError
+from gridhedge.tasks.formulation.blocks import compile_blocks
+from gridhedge.tasks.formulation.inputs import stage_hours
+from gridhedge.tasks.formulation.network import loops
+from gridhedge.tasks.formulation.system import Key, System
+from gridhedge.tasks.master.survey import survey
+from gridhedge.tasks.merit.book import compile_books, is_lossless, is_transport, obstacle
+from gridhedge.tasks.merit.solving import clear_apart, survey_books
+from gridhedge.tasks.operators.solving import solver_for
+from gridhedge.tasks.operators.stage import solve_apart
+
+# Finding the congested links takes about the cube of this.
+_MOST_NODES = 40
+# Up to this many steps times units, simplex is quick, and exact.
+_FEW_COMMITMENTS = 2000
+
+
+class Route(NamedTuple):
+    """``effort`` is that of a variable, against a linear program's. Where solves are ``quick``, coarser steps are
+    not worth a rung, and the details of operation are worked out only for the last plan."""
+
+    compile: Callable[..., Any]
+    survey: Callable[..., Any]
+    solve_apart: Callable[..., Any]
+    effort: float = 1.0
+    quick: bool = False
+
+
+LINEAR = Route(compile_blocks, survey, solve_apart)
+ROUTES = {"highs": LINEAR, "banded": LINEAR, "merit": Route(compile_books, survey_books, clear_apart, 0.03, True)}
+
+
+def choose_operator(system: System, wanted: str | None = None) -> str:
+    """The merit order where it applies, the banded solver for long stages of narrow networks, else warm simplex."""
+    if wanted == "merit" and (reason := obstacle(system)):
+        raise InputError(f"The merit order cannot operate this case, since {reason}. Leave out --operator.")
+    if wanted:
+        return wanted
+    case, steps = system.case, max(len(stage_hours(system, Key(t, 0))) for t in range(len(system.stages)))
+    suits = len(case.nodes) <= _MOST_NODES and (is_transport(system) or (is_lossless(system) and system.curved))
+    if suits and not obstacle(system) and not 0 < steps * len(system.units) <= _FEW_COMMITMENTS:
+        return "merit"
+    return solver_for(steps, len(case.nodes) + len(case.storage) + len(loops(case.links)) + 3 * len(system.units))
