@@ -7,6 +7,7 @@ from math import inf
 from typing import Any
 
 from gridhedge.cases.columns import columns_of
+from gridhedge.cases.conduct import SERIES_COLUMNS, conduct_faults
 from gridhedge.cases.model import Case, Tables
 from gridhedge.cases.problems import Findings, unknown
 from gridhedge.cases.rows import ASSET_TABLES, Asset, Demand, Generator, Link, Storage
@@ -15,7 +16,7 @@ from gridhedge.cases.settings import FILE
 Faults = Iterator[tuple[str, str]]
 
 _TABLES = ("fuels", "demands", *ASSET_TABLES)
-_SERIES_COLUMNS = ("profile", "inflow", "variable_cost", "price", "value")
+_SERIES_COLUMNS = ("profile", "inflow", "variable_cost", "price", "value", *SERIES_COLUMNS)
 _SEPARATE_ENERGY = [h for h in columns_of(Storage) if h.startswith("energy_") or h.endswith("_duration")]
 
 
@@ -86,7 +87,7 @@ def _series_faults(
             continue
         if name not in columns:
             yield header, unknown(f"column of series/{file}", name, sorted(columns))
-        elif header in ("profile", "inflow") and (file, name) not in checked:
+        elif header in ("profile", "inflow", "self_schedule") and (file, name) not in checked:
             checked.add((file, name))
             array = case.series[file]
             values = array.values[:, array.get_index("column").get_loc(name)]
@@ -96,6 +97,7 @@ def _series_faults(
 
 
 def _row_faults(row: Any, base: Any, case: Case) -> Faults:
+    yield from conduct_faults(row)
     if isinstance(row, Asset) and row.lifetime == inf and case.settings.discount_rate <= 0:
         for header in ("investment_cost", "energy_investment_cost"):
             if getattr(row, header, 0) and case.settings.years:

@@ -18,6 +18,7 @@ from gridhedge.cases.writing import require_vacant
 
 _RESULTS = ("summary.json", "plan.csv", "costs.csv", "water_values.csv", "run.zarr")
 _EVALUATIONS = ("comparison.csv", "years.csv", "mean_prices.csv", "levels.csv", "paths.csv")
+_SIMULATIONS = ("prices.csv", "assets.csv", "market_values.csv")
 
 
 def result_folder(out: str | PathLike[str] | None, name: str, *, overwrite: bool) -> Path:
@@ -38,7 +39,7 @@ def prepare(folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder} cannot be made: {error.strerror}. Name another with --out.") from None
-    for path in (folder / name for name in (*_RESULTS, *_EVALUATIONS)):
+    for path in (folder / name for name in (*_RESULTS, *_EVALUATIONS, *_SIMULATIONS)):
         if path.is_dir():
             shutil.rmtree(path)
         path.unlink(missing_ok=True)

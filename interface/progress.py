@@ -25,7 +25,7 @@ def percent(share: float) -> str:
 
 def row(event: Progress) -> str:
     bounds = f"{money(event.lower):>15}{money(event.upper):>15}{percent(event.gap):>9}"
-    sampled = "  (upper bound statistical)" * (event.bound == "statistical")
+    sampled = {"statistical": "  (upper bound statistical)", "heuristic": "  (heuristic)"}.get(event.bound, "")
     return f"{event.iteration:>5}  {event.phase:<19}{bounds}{money(event.estimate):>15}{event.seconds:>8.1f}s{sampled}"
 
 
@@ -72,7 +72,7 @@ def _live() -> Iterator[Listener]:
 
         def draw(event: Event) -> None:
             if isinstance(event, Progress):
-                upper = f"upper {money(event.upper)}" + " (statistical)" * (event.bound == "statistical")
+                upper = f"upper {money(event.upper)}" + f" ({event.bound})" * (event.bound != "proven")
                 upper = upper if math.isfinite(event.upper) else f"estimate {money(event.estimate)}"
                 text = (
                     f"lower {money(event.lower)}  {upper}  gap {percent(event.gap)}  #{event.iteration} {event.phase}"

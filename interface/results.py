@@ -14,6 +14,7 @@ import xarray as xr
 
 import gridhedge
 from gridhedge import folders, tables
+from gridhedge.cases.writing import write_csv
 from gridhedge.pipeline import datasets
 from gridhedge.pipeline.outcome import Outcome
 from gridhedge.pipeline.store import FORMAT, NAME, RunStore
@@ -72,6 +73,7 @@ def summarise(system: System, outcome: Outcome, settings: Mapping[str, Any], sec
         "bound": price.bound,
         **(sampled if price.bound == "statistical" else {}),
         **({"error": str(outcome.failure)} if outcome.failure else {}),
+        **outcome.figures,
         "iterations": outcome.iterations,
         "seconds": round(seconds, 2),
         "settings": dict(settings),
@@ -86,9 +88,9 @@ def write_tables(
     plan = tables.plan_table(system, outcome.plan)
     costs = tables.cost_table(system, outcome.plan, outcome.operated.price.ledger)
     water = tables.water_table(system, outcome.operated.water_values)
-    plan.to_csv(folder / "plan.csv", index=False)
-    costs.to_csv(folder / "costs.csv", index=False)
+    write_csv(plan, folder / "plan.csv")
+    write_csv(costs, folder / "costs.csv")
     if len(water):
-        water.to_csv(folder / "water_values.csv", index=False)
+        write_csv(water, folder / "water_values.csv")
     folders.write_summary(folder, summary)
     return plan, costs, water

@@ -32,14 +32,17 @@ def describe_run(result: Result) -> str:
     summary = result.summary
     sampled = summary["bound"] == "statistical"
     kind = f"statistical: top of the 95% interval over {summary['samples']:,} paths" if sampled else "proven"
+    below, kind = ("heuristic", "heuristic") if summary["bound"] == "heuristic" else ("proven", kind)
     count = summary["iterations"]
     lines = [
         f"{_ENDINGS[result.status]} after {count} iteration{'s' * (count != 1)} and {summary['seconds']:.1f} s",
         f"  cost of the plan  {_estimate(summary['objective'], summary.get('half_width'))}",
-        f"  lower bound       {_amount(summary['lower_bound'])} (proven)",
+        f"  lower bound       {_amount(summary['lower_bound'])} ({below})",
         f"  upper bound       {_amount(summary['upper_bound'])} ({kind})",
         f"  gap               {percent(summary['gap'])}",
     ]
+    for name, cost in summary.get("operating_costs", {}).items():
+        lines.append(f"  {name + ' operation':<18}{_amount(cost)}" + " (simulated)" * (name == "market"))
     totals = result.plan.groupby("technology", sort=False)[["built", "retired"]].sum()
     for column, own in totals.items():
         if len(own := own[own >= 0.5].sort_values(ascending=False)):
@@ -50,7 +53,8 @@ def describe_run(result: Result) -> str:
 
 def describe_evaluation(evaluation: Evaluation) -> str:
     summary = evaluation.summary
-    how = f"{summary['samples']:,} sampled futures" if summary["bound"] == "statistical" else "every future, exactly"
+    how = f"{summary['samples']:,} sampled futures" if "samples" in summary else "every future, exactly"
+    how = how.removesuffix(", exactly") + " of a simulated market" if summary["bound"] == "heuristic" else how
     lines = [f"Evaluated over {how}" + f" ({_ENDINGS[summary['status']].lower()})" * (summary["status"] != "converged")]
     for number, plan in enumerate(summary["plans"]):
         lines += [plan["plan"], *_plan_lines(plan, first=number == 0)]

@@ -13,7 +13,18 @@ DEFAULT_GAP = 1e-3
 # The monolith is the reference, so by default it solves to the end.
 MONOLITH_GAP = 1e-7
 
-EVALUATE_OPTIONS = ("samples", "seed", "gap", "time_limit", "max_iterations", "operator", "cuts")
+EVALUATE_OPTIONS = (
+    "samples",
+    "seed",
+    "gap",
+    "time_limit",
+    "max_iterations",
+    "operator",
+    "cuts",
+    "market",
+    "amiris_jar",
+)
+SIMULATE_OPTIONS = ("market", "amiris_jar", "market_samples", "seed")
 REDUCE_OPTIONS = ("gap", "operator")
 
 
@@ -71,6 +82,23 @@ class Options:
     cuts: str | None = _choice("one future cost a stage, or one for each outcome", "single", "multi")
     upper_bound: str | None = _choice("how a plan with carried storage is priced", "proven", "statistical")
     samples: int | None = _number("fresh paths behind a statistical bound", int, 2)
+    coupling: str = _choice(
+        "plan for the simulated market's cost, the larger of that and the optimal one, or a blend",
+        *("none", "market", "robust", "weighted"),
+        default="none",
+    )
+    market: str = _choice("what simulates the market", "builtin", "amiris", default="builtin")
+    amiris_jar: str | None = field(default=None, metadata={"help": "(default: $AMIRIS_JAR)", "metavar": "JAR"})
+    market_samples: int | None = _number("futures to simulate (default: all, or a few if storage is carried)", int, 1)
+    order: str = _choice(
+        "whose cuts the robust coupling takes first",
+        *("optimal-first", "market-first", "alternate"),
+        default="optimal-first",
+    )
+    market_weight: float = _number("the market's share of the weighted coupling, at the start", float, 0, 0.5, "W")
+    weights: str = _choice("whether that share follows the two models' gaps", "fixed", "adaptive", default="fixed")
+    favour: str = _choice("the model whose adaptive weight grows", "smaller-gap", "larger-gap", default="smaller-gap")
+    weight_memory: float = _number("the share of an adaptive weight that an update keeps", float, 0, 0.8, "PSI")
 
     def __post_init__(self) -> None:
         for option in fields(self):

@@ -20,3 +20,5 @@ class Outcome:
     iterations: int
     chosen: dict[str, str] = field(default_factory=dict)
     failure: SolveError | None = None
+    figures: dict[str, object] = field(default_factory=dict)
+    """Further entries of the summary."""

@@ -91,7 +91,11 @@ class Ledger:
             forward * (there * efficiency - here) + backward * (here * efficiency - there),
         ]
         return {
-            "variable": variable, "fuel": fuel, "co2": co2, "startup": startup, "started": started,
+            "variable": variable,
+            "fuel": fuel,
+            "co2": co2,
+            "startup": startup,
+            "started": started,
             "dumped": dispatch["dumped"].sum(axis=2) @ hours * inputs.value_of_lost_load,
             "emissions": generating(inputs.emission).sum(axis=1),
             "hours": np.full(len(price), hours.sum()),

@@ -20,7 +20,7 @@ class Price:
 
     cost: float
     ledger: Floats
-    bound: Literal["proven", "statistical"] = "proven"
+    bound: Literal["proven", "statistical", "heuristic"] = "proven"
     half_width: float = 0.0
     samples: int = 0
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gridhedge.cases.conduct import GENERATOR_COLUMNS, conduct_of
 from gridhedge.cases.model import Case
 from gridhedge.cases.rows import Scenario
 from gridhedge.tasks.arrays import Floats, Ints
@@ -83,7 +84,7 @@ class System:
         for g in case.generators:
             covered = tuple(limit.covers(g.technology) for limit in self.co2_limits)
             cost = (g.variable_cost, g.fuel, g.efficiency, frozenset(changes.get(g.name, ())))
-            kind = (g.technology, g.profile, g.availability, g.must_run)
+            kind = (g.technology, g.profile, g.availability, g.must_run, conduct_of(g))
             pools.append((g.node, cost, covered, g.name in committed and (kind, g.startup_cost, g.min_load)))
             groups.append((pools[-1], kind))
         generator_groups = _number(groups)
@@ -219,7 +220,17 @@ class System:
         return system
 
 
-_OPERATING = ("profile", "availability", "variable_cost", "fuel", "efficiency", "must_run", "startup_cost", "min_load")
+_OPERATING = (
+    "profile",
+    "availability",
+    "variable_cost",
+    "fuel",
+    "efficiency",
+    "must_run",
+    "startup_cost",
+    "min_load",
+    *GENERATOR_COLUMNS,
+)
 
 
 def _number(signatures: Iterable[Any]) -> Ints:
