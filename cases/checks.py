@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from math import inf
 
@@ -12,6 +12,8 @@ from gridhedge.cases.model import Case, changeable_columns
 from gridhedge.cases.problems import Findings, unknown
 from gridhedge.cases.rows import ASSET_TABLES, TABLES, Change
 from gridhedge.cases.settings import FILE
+
+_HIGHEST_SHARE = 2
 
 
 def check_case(case: Case, unreadable: Collection[str], findings: Findings) -> None:
@@ -24,8 +26,11 @@ def check_case(case: Case, unreadable: Collection[str], findings: Findings) -> N
     _check_scenarios(case, findings)
     _check_limits(case, unreadable, findings)
     seen: dict[tuple[object, ...], int] = {}
-    sound = tuple(c for c in case.changes if _check_change(case, c, seen, unreadable, findings))
-    check_states(replace(case, changes=sound), unreadable, findings)
+    named = ("fuels", "demands", "scenarios", *ASSET_TABLES)
+    names = {table: dict.fromkeys(row.name for row in getattr(case, table)) for table in named}
+    sound = replace(case, changes=tuple(c for c in case.changes if _check_change(c, names, seen, unreadable, findings)))
+    check_states(sound, unreadable, findings)
+    _check_profiles(sound, findings)
 
 
 def _check_unique(case: Case, findings: Findings) -> None:
@@ -59,11 +64,32 @@ def _check_scenarios(case: Case, findings: Findings) -> None:
             findings.add(f"series/{name}", message)
 
 
+def _check_profiles(case: Case, findings: Findings) -> None:
+    """A generator's profile is a share of its capacity. One in percent would make it a hundred times as large."""
+    high = {}
+    for file, series in case.series.items():
+        peaks = zip(series.column.values, series.values.max(axis=0), series.values.argmax(axis=0))
+        high[file] = {name: (peak, int(series.row.values[step])) for name, peak, step in peaks if peak > _HIGHEST_SHARE}
+    for file, tables in dict.fromkeys((scenario.series, tables) for _, scenario, tables in case.states()):
+        for generator in (own for own in tables.generators if own.profile in high.get(file, ())):
+            peak, row = high[file][generator.profile]
+            # With a capacity of 1 MW that stays as it is, a profile can rightly be in MW.
+            if peak * generator.availability <= _HIGHEST_SHARE or (generator.capacity == 1 and not generator.max_build):
+                continue
+            said = f"{peak:g} lets '{generator.name}' give {peak * generator.availability:g} times its capacity"
+            if peak <= 110:
+                message = f"{said}, so this profile seems to be in percent. Divide it by 100."
+                findings.add(f"series/{file}", message, row, generator.profile)
+            else:
+                findings.note(f"series/{file}", f"{said}. Is it in MW, not a share?", row, generator.profile)
+
+
 def _check_limits(case: Case, unreadable: Collection[str], findings: Findings) -> None:
     file = "limits.csv"
+    emitting = dict.fromkeys(generator.technology for generator in case.generators)
+    every = dict.fromkeys(asset.technology for _, asset in case.assets())
     for limit in case.limits:
-        assets = case.generators if limit.kind == "co2" else [asset for _, asset in case.assets()]
-        technologies = dict.fromkeys(asset.technology for asset in assets)
+        technologies = emitting if limit.kind == "co2" else every
         for name in limit.technology:
             if name not in technologies and not set(unreadable) & set(ASSET_TABLES):
                 findings.add(file, unknown("technology", name, technologies), limit.row, "technology")
@@ -79,8 +105,8 @@ def _check_limits(case: Case, unreadable: Collection[str], findings: Findings) -
 
 
 def _check_change(
-    case: Case,
     change: Change,
+    names: Mapping[str, Collection[str]],
     seen: dict[tuple[object, ...], int],
     unreadable: Collection[str],
     findings: Findings,
@@ -96,9 +122,9 @@ def _check_change(
     if table == "case":
         if change.name:
             refuse("name", "the table 'case' takes no name. Leave the cell empty.")
-    elif not any(row.name == change.name for row in getattr(case, table)):
-        refuse("name", unknown(f"name in {table}.csv", change.name, (r.name for r in getattr(case, table))))
-    scenarios = [scenario.name for scenario in case.scenarios]
+    elif change.name not in names[table]:
+        refuse("name", unknown(f"name in {table}.csv", change.name, names[table]))
+    scenarios = names["scenarios"]
     if change.scenario is not None and scenarios and change.scenario not in scenarios:
         refuse("scenario", unknown("scenario", change.scenario, scenarios))
 

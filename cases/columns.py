@@ -17,6 +17,9 @@ Varies = Literal["never", "by year", "by scenario"]
 # Stricter than float(), which also takes "nan" and "1_000".
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|inf|infinity|\.inf)", re.IGNORECASE)
 _LARGEST = 1e15
+# Spreadsheets write TRUE and FALSE in the language of their menus.
+_YES = ("yes", "y", "true", "1", "1.0", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar")
+_NO = ("no", "n", "false", "0", "0.0", "falsch", "faux", "falso", "onwaar")
 
 
 @dataclass(frozen=True)
@@ -81,9 +84,11 @@ positive = number(0, above=True)
 share = number(0, 1)
 
 
-def whole(low: float = -math.inf) -> Parser:
+def whole(low: float = -math.inf, high: float = math.inf) -> Parser:
+    within = number(low, high)
+
     def parse(cell: str) -> int:
-        value = number(low)(cell)
+        value = within(cell)
         if value != int(value):
             raise ValueError(f"'{cell}' is not a whole number. Remove the fraction.")
         return int(value)
@@ -98,6 +103,8 @@ def or_series(parse: Parser) -> Parser:
 
 def choice(*options: str) -> Parser:
     def parse(cell: str) -> str:
+        if cell.lower() in _NO and "no" in options:
+            return "no"
         if cell.lower() not in options:
             raise ValueError(unknown("value", cell, options))
         return cell.lower()
@@ -106,9 +113,9 @@ def choice(*options: str) -> Parser:
 
 
 def yes_no(cell: str) -> bool:
-    if cell.lower() in ("yes", "true", "1"):
+    if cell.lower() in _YES:
         return True
-    if cell.lower() in ("no", "false", "0"):
+    if cell.lower() in _NO:
         return False
     raise ValueError(f"'{cell}' is neither yes nor no. Write one of the two.")
 

@@ -10,7 +10,8 @@ from gridhedge.cases.columns import amount, choice, column, real, whole
 from gridhedge.cases.model import Case
 from gridhedge.cases.problems import Findings, unknown
 from gridhedge.cases.rows import ASSET_TABLES, Named
-from gridhedge.cases.tables import Sheet, parse_rows, read_sheet
+from gridhedge.cases.sheets import Sheet
+from gridhedge.cases.tables import parse_rows, read_table
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,23 +31,17 @@ class Decision(Named):
 def read_decisions(source: Any, label: str, case: Case, findings: Findings) -> list[Decision]:
     """The sound rows of a file or of a pandas table. The others are reported."""
     if isinstance(source, Path):
-        sheet = read_sheet(source, label, findings)
+        rows = read_table(source, label, Decision, case.settings, findings)
     else:
         cells = source.astype(object).where(source.notna(), "").values
-        sheet = Sheet(
-            label,
-            list(map(str, source.columns)),
-            1,
-            {i: list(map(str, row)) for i, row in enumerate(cells, 2)},
-        )
-    if sheet is None:
+        sheet = Sheet(label, ",", [], list(map(str, source.columns)), [])
+        rows = parse_rows(sheet, {i: list(map(str, row)) for i, row in enumerate(cells, 2)}, Decision, findings)
+    if rows is None:
         return []
-    if not sheet.header:
-        findings.add(label, "is empty. A plan has the columns table, name, year, built, retired and energy_built.")
     names = {table: dict.fromkeys(row.name for row in getattr(case, table)) for table in ASSET_TABLES}
     seen: dict[tuple[str, str, int], int] = {}
     decisions = []
-    for row in parse_rows(sheet, Decision, findings):
+    for row in rows:
         if findings.has(label, row.row) or not (row.table and row.name and row.year != ""):  # type: ignore[comparison-overlap, unused-ignore]
             continue
         if row.name not in names[row.table]:

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import difflib
+from bisect import bisect
 from collections.abc import Iterable
 from dataclasses import dataclass
+
+from gridhedge.cases.ceilings import PROBLEMS
 
 
 @dataclass(frozen=True)
@@ -46,17 +49,21 @@ class Findings:
     def __init__(self) -> None:
         self._problems: dict[object, Problem] = {}
         self._notes: dict[Problem, None] = {}
+        self._rows: set[tuple[str, int | None]] = set()
 
     def add(self, file: str, message: str, row: int | None = None, column: str | None = None) -> None:
         problem = Problem(file, message, row, column)
         # Only a cell's first problem is news: the others follow from it.
         self._problems.setdefault((file, row, column) if column else problem, problem)
+        self._rows.add((file, row))
+        if len(self._problems) >= PROBLEMS:
+            raise CaseError([*self._sorted(), Problem(file, f"checking stopped after {PROBLEMS:,} problems.")])
 
     def note(self, file: str, message: str, row: int | None = None, column: str | None = None) -> None:
         self._notes[Problem(file, message, row, column)] = None
 
     def has(self, file: str, row: int | None) -> bool:
-        return any(p.file == file and p.row == row for p in self._problems.values())
+        return (file, row) in self._rows
 
     @property
     def notes(self) -> tuple[Problem, ...]:
@@ -64,12 +71,18 @@ class Findings:
 
     def raise_any(self) -> None:
         if self._problems:
-            raise CaseError(sorted(self._problems.values(), key=lambda p: (p.file, p.row or 0)))
+            raise CaseError(self._sorted())
+
+    def _sorted(self) -> list[Problem]:
+        return sorted(self._problems.values(), key=lambda p: (p.file, p.row or 0))
 
 
 def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
     by_lower = {candidate.lower(): candidate for candidate in known}
-    match = difflib.get_close_matches(name.lower(), by_lower, n=1, cutoff=cutoff)
+    names = sorted(by_lower)
+    # Comparing with thousands of names is slow, so only the neighbours in the alphabet are tried.
+    start = max(min(bisect(names, name.lower()), len(names) - 100) - 100, 0)
+    match = difflib.get_close_matches(name.lower()[:200], names[start : start + 200], n=1, cutoff=cutoff)
     return by_lower[match[0]] if match else None
 
 

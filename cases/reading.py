@@ -2,20 +2,30 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
-from pathlib import Path
-from typing import Any
+from pathlib import Path, PureWindowsPath
+from typing import TYPE_CHECKING, Any
 
+from gridhedge.cases import ceilings
 from gridhedge.cases.checks import check_case
-from gridhedge.cases.columns import columns_of
+from gridhedge.cases.columns import columns_of, is_number
+from gridhedge.cases.conduct import SERIES_COLUMNS
 from gridhedge.cases.model import Case
 from gridhedge.cases.problems import CaseError, Findings, Problem, nearest, unknown
 from gridhedge.cases.rows import TABLES, Named, Scenario
-from gridhedge.cases.series import read_series, series_files
+from gridhedge.cases.series import FORMATS, read_series, series_files
 from gridhedge.cases.settings import FILE, Settings, as_yaml_text, is_null, read_settings
-from gridhedge.cases.tables import parse_rows, read_sheet, read_text
+from gridhedge.cases.tables import read_table
+from gridhedge.cases.text import read_text
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_NAME_SERIES = ("profile", "inflow", "variable_cost", "price", "value", *SERIES_COLUMNS)
+_LOOK_LIKE_TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
 
 
 def read_case(folder: str | PathLike[str], overrides: Mapping[str, object] | None = None) -> Case:
@@ -24,12 +34,13 @@ def read_case(folder: str | PathLike[str], overrides: Mapping[str, object] | Non
     ``overrides`` replaces keys of ``case.yaml`` and cells named ``table.name.column``.
     """
     folder = Path(folder)
-    if not (folder / FILE).is_file():
+    settings_file = _find(folder, FILE)
+    if not settings_file.is_file():
         reason = f"holds no {FILE}" if folder.is_dir() else "is not a folder"
         raise CaseError([Problem(str(folder), f"{reason}. Name the folder that holds the case's {FILE}.")])
     findings = Findings()
     given = {key: as_yaml_text(value) for key, value in (overrides or {}).items()}
-    text = read_text(folder / FILE, FILE, findings)
+    text = read_text(settings_file, FILE, findings, ceilings.YAML_BYTES)
     keys = {key: value for key, value in given.items() if "." not in key}
     settings = Settings(years=())
     if text is not None:
@@ -39,43 +50,89 @@ def read_case(folder: str | PathLike[str], overrides: Mapping[str, object] | Non
     tables: dict[str, Any] = dict.fromkeys(TABLES, ())
     unreadable = set()
     for table, kind in TABLES.items():
-        path = folder / f"{table}.csv"
+        path = _find(folder, f"{table}.csv")
         if path.exists():
-            if sheet := read_sheet(path, path.name, findings):
-                tables[table] = parse_rows(sheet, kind, findings)
-            else:
+            if (rows := read_table(path, f"{table}.csv", kind, settings, findings)) is None:
                 unreadable.add(table)
+            tables[table] = rows or ()
     for key in given.keys() - keys.keys():
         _override_cell(tables, key, given[key], findings)
 
-    files = series_files(folder)
     if not tables["scenarios"] and "scenarios" not in unreadable:
-        tables["scenarios"] = _lone_scenario(files, findings)
-    series = {}
-    for scenario in tables["scenarios"]:
-        kept = settings.scenarios is None or scenario.name in settings.scenarios
-        if scenario.series and not (folder / "series" / scenario.series).is_file():
-            message = unknown("file in series/", scenario.series, files)
-            findings.add("scenarios.csv", message, scenario.row, "series")
-        elif scenario.series and kept and scenario.series not in series:
-            series[scenario.series] = read_series(folder, scenario.series, findings)
-
-    case = Case(settings=settings, series={k: v for k, v in series.items() if v is not None}, **tables)
+        tables["scenarios"] = _lone_scenario(series_files(_find(folder, "series")), findings)
+    _refuse_too_many(tables["scenarios"], settings)
+    series = _read_all_series(_find(folder, "series"), tables, settings, findings)
+    case = Case(settings=settings, series=series, **tables)
     check_case(case, unreadable, findings)
     findings.raise_any()
     return replace(case, notes=findings.notes)
 
 
+def _find(folder: Path, name: str) -> Path:
+    """Windows and macOS take any letter case in a file's name, so a case made there may have any."""
+
+    def plain(text: str) -> str:
+        return unicodedata.normalize("NFC", text).casefold()
+
+    try:
+        if not (folder / name).exists():
+            alike = [path for path in folder.iterdir() if plain(path.name) == plain(name)]
+            return alike[0] if len(alike) == 1 else folder / name
+    except OSError:
+        return folder / "no such file"
+    return folder / name
+
+
 def _check_file_names(folder: Path, findings: Findings) -> None:
-    known = [f"{table}.csv" for table in TABLES]
+    known = {table: _find(folder, f"{table}.csv") for table in TABLES}
+    read = {path.resolve() for path in known.values()}
     for path in sorted(folder.iterdir()):
-        if path.name in known or path.name[0] in ".~" or path.suffix.lower() not in (".csv", ".xlsx"):
+        if path.resolve() in read or path.name[0] in ".~" or path.suffix.lower() not in _LOOK_LIKE_TABLES:
             continue
-        meant = nearest(path.stem, TABLES, cutoff=0.8)
-        if meant and not (folder / f"{meant}.csv").exists():
-            findings.add(path.name, f"this file would not be read. Did you mean '{meant}.csv'?")
-        else:
+        meant = nearest(path.name.partition(".")[0], TABLES, cutoff=0.8)
+        if meant and not known[meant].exists() and not (path.suffix == ".txt" and path.name.split(".")[0] != meant):
+            findings.add(path.name, f"this file would not be read. Did you mean '{meant}.csv'? Save it as that.")
+        elif path.suffix.lower() != ".txt":
             findings.note(path.name, "this file is not part of the format and is not read.")
+
+
+def _refuse_too_many(scenarios: tuple[Scenario, ...], settings: Settings) -> None:
+    kept = None if settings.scenarios is None else set(settings.scenarios)
+    draws = sum(len(settings.years) if s.year is None else 1 for s in scenarios if kept is None or s.name in kept)
+    for count, ceiling, what in (
+        (len({scenario.name for scenario in scenarios}), ceilings.SCENARIOS, "scenarios"),
+        (draws * settings.stages_per_year, ceilings.SUBPROBLEMS, "subproblems (years x stages x scenarios)"),
+    ):
+        if count > ceiling:
+            raise CaseError([Problem("scenarios.csv", ceilings.beyond(ceiling, what, "Keep fewer"))])
+
+
+def _read_all_series(
+    folder: Path, tables: Mapping[str, Any], settings: Settings, findings: Findings
+) -> dict[str, xr.DataArray]:
+    cells = [getattr(row, h, None) for t in TABLES if t != "changes" for row in tables[t] for h in _NAME_SERIES]
+    cells += [c.value for c in tables["changes"] if c.header in _NAME_SERIES and not is_number(c.value)]
+    used = {cell for cell in cells if cell and isinstance(cell, str)}
+    kept = None if settings.scenarios is None else set(settings.scenarios)
+    series: dict[str, xr.DataArray | None] = {}
+    values = 0
+    for scenario in tables["scenarios"]:
+        name = scenario.series
+        if not name or name in series:
+            continue
+        if PureWindowsPath(name).anchor or ".." in PureWindowsPath(name).parts:
+            findings.add(
+                "scenarios.csv", f"'{name}' is outside series/. Copy or link it there.", scenario.row, "series"
+            )
+        elif not (path := _find(folder, name)).exists():
+            message = unknown("file in series/", name, series_files(folder))
+            findings.add("scenarios.csv", message, scenario.row, "series")
+        elif kept is None or scenario.name in kept:
+            series[name] = own = read_series(path, f"series/{name}", used, settings, findings)
+            if (values := values + (0 if own is None else own.size)) > ceilings.SERIES_VALUES:
+                remedy = "Keep fewer scenarios, or fewer columns"
+                raise CaseError([Problem("series/", ceilings.beyond(ceilings.SERIES_VALUES, "values", remedy))])
+    return {name: own for name, own in series.items() if own is not None}
 
 
 def _lone_scenario(files: list[str], findings: Findings) -> tuple[Scenario, ...]:
@@ -84,7 +141,7 @@ def _lone_scenario(files: list[str], findings: Findings) -> tuple[Scenario, ...]
     if files:
         findings.add("series/", f"holds {len(files)} files. Keep one, or name them in scenarios.csv.")
     else:
-        findings.add("series/", "holds no .csv or .csv.gz file. Add one, with a row for each time step.")
+        findings.add("series/", f"holds no file of the types {', '.join(FORMATS)}. Add one, with a row a step.")
     return ()
 
 

@@ -1,24 +1,32 @@
-"""The files in ``series/``."""
+"""The files in ``series/``: what is checked in them, whichever format they have."""
 
 from __future__ import annotations
 
+from collections import Counter
+from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from gridhedge.cases.columns import positive, real
 from gridhedge.cases.problems import Findings
-from gridhedge.cases.tables import Sheet, read_sheet
+from gridhedge.cases.series_arrays import ARRAY_FORMATS, read_arrays
+from gridhedge.cases.series_csv import read_csv
+from gridhedge.cases.settings import Settings
+from gridhedge.cases.sheets import folded
+from gridhedge.cases.stamps import check_count, check_stamps
+from gridhedge.cases.steps import HOURS, SHOWN, Steps
 
-HOURS = "hours"
-_SHOWN = 5
+__all__ = ["FORMATS", "HOURS", "as_series", "read_series", "series_files"]
+
+FORMATS = (".csv", ".csv.gz", ".tsv", *ARRAY_FORMATS)
+_COUNTERS = ("", "unnamed:_0", "t", "step", "time", "time_step", "timestep", "hour", "hour_of_year", "snapshot")
 
 
 def series_files(folder: Path) -> list[str]:
-    """The series in a case folder, less the hidden and lock files that editors leave."""
-    names = (path.name for path in (folder / "series").glob("*"))
-    return sorted(n for n in names if n.lower().endswith((".csv", ".csv.gz")) and n[0] not in ".~")
+    """The series in a folder, less the hidden and lock files that editors leave."""
+    names = (path.name for path in folder.glob("*"))
+    return sorted(name for name in names if name.lower().endswith(FORMATS) and name[0] not in ".~")
 
 
 def as_series(values: np.ndarray, columns: list[str], rows: np.ndarray | None = None) -> xr.DataArray:
@@ -27,42 +35,69 @@ def as_series(values: np.ndarray, columns: list[str], rows: np.ndarray | None = 
     return xr.DataArray(values, dims=("step", "column"), coords={"column": columns, "row": ("step", rows)})
 
 
-def read_series(folder: Path, name: str, findings: Findings) -> xr.DataArray | None:
-    sheet = read_sheet(folder / "series" / name, f"series/{name}", findings)
-    if sheet is None:
+def read_series(
+    path: Path, file: str, used: Collection[str], settings: Settings, findings: Findings
+) -> xr.DataArray | None:
+    """``used`` holds the columns that the case names. They lend their spelling to headers that differ only in that."""
+    if path.suffix.lower() in ARRAY_FORMATS:
+        steps = read_arrays(path, file, used, findings)
+    else:
+        steps = read_csv(path, file, used, settings, findings)
+    if steps is None:
         return None
-    if not sheet.rows:
-        findings.add(sheet.file, "has no time steps. Give a header, then one row for each step.")
+    if not len(steps.rows):
+        findings.add(file, "has no time steps. Give a header, then one row for each step.")
         return None
-    header = [HOURS if column.lower() == HOURS else column for column in sheet.header]
-    if len(set(header)) < len(header):
-        for twice in (column for i, column in enumerate(header) if column in header[:i]):
-            findings.add(sheet.file, "this column stands twice. Rename one.", sheet.header_row, twice)
+    names = _respell(steps.names, used)
+    if doubled := [name for name, count in Counter(names).items() if count > 1 and name]:
+        for name in doubled:
+            findings.add(file, "this column stands twice. Rename one.", steps.header_row, name)
         return None
-    rows = np.array(list(sheet.rows))
-    for gap in rows[:-1][np.diff(rows) > 1][:_SHOWN]:
-        findings.add(sheet.file, "an empty row among the time steps. Fill it in or delete it.", int(gap) + 1)
-    columns = zip(header, zip(*sheet.rows.values()))
-    return as_series(np.column_stack([_numbers(sheet, *c, findings) for c in columns]), header, rows)
+    columns = dict(zip(names, steps.values.T))
+    _check_values(steps, names, file, findings)
+    if steps.times is not None:
+        length = check_stamps(steps.times, columns.get(HOURS), steps.rows, file, steps.time_header, findings)
+        if HOURS not in columns and length != 1:
+            findings.note(file, f"each step lasts {length:g} h, by the time stamps. A column 'hours' overrides that.")
+            columns[HOURS] = np.full(len(steps.rows), length)
+    elif HOURS not in columns:
+        for name in (name for name in names if name not in used and folded(name) in _COUNTERS):
+            check_count(columns[name], steps.rows, file, name, findings)
+    columns.pop("", None)
+    if list(columns) == names:
+        return as_series(steps.values, names, steps.rows)
+    values = np.column_stack([np.empty((len(steps.rows), 0)), *columns.values()])
+    return as_series(values, list(columns), steps.rows)
 
 
-def _numbers(sheet: Sheet, column: str, cells: tuple[str, ...], findings: Findings) -> np.ndarray:
-    try:
-        values = np.array(cells, dtype=float)
-        if (np.abs(values) <= 1e15).all() and (column != HOURS or (values > 0).all()):
-            return values
-    except ValueError:
-        pass
-    values = np.ones(len(cells))
-    bad = []
-    for step, (row, cell) in enumerate(zip(sheet.rows, cells)):
-        try:
-            if not cell and column != HOURS:
-                raise ValueError("the cell is empty. A series needs a number in every step.")
-            values[step] = (positive if column == HOURS else real)(cell or "1")
-        except ValueError as error:
-            bad.append((row, str(error)))
-    for count, (row, message) in enumerate(bad[:_SHOWN], 1):
-        more = f" ({len(bad) - _SHOWN} more below in this column.)" if count == _SHOWN < len(bad) else ""
-        findings.add(sheet.file, message + more, row, column)
-    return values
+def _respell(names: list[str], used: Collection[str]) -> list[str]:
+    present, alike = set(names), Counter(map(folded, names))
+    absent = {folded(name): name for name in sorted(used) if name not in present}
+    spelt = {key: name for key, name in absent.items() if alike[key] == 1} | {HOURS: HOURS}
+    return [name if name in used and folded(name) != HOURS else spelt.get(folded(name), name) for name in names]
+
+
+def _check_values(steps: Steps, names: list[str], file: str, findings: Findings) -> None:
+    """Report what no step may hold, and put 1 in its place so that checking can go on."""
+    values = steps.values
+    bad = ~((values >= -1e15) & (values <= 1e15))
+    if HOURS in names:
+        bad[:, names.index(HOURS)] |= values[:, names.index(HOURS)] <= 0
+    for place in np.flatnonzero(bad.any(axis=0)):
+        faulty = np.flatnonzero(bad[:, place])
+        for count, step in enumerate(faulty[:SHOWN], 1):
+            message = steps.faults.get((step, place)) or _fault(values[step, place])
+            more = f" ({len(faulty) - SHOWN} more below in this column.)" * (count == SHOWN < len(faulty))
+            findings.add(file, message + more, int(steps.rows[step]), names[place])
+    values[bad] = 1
+    sums = values[:-1].sum(axis=0)
+    if len(values) > 12 and not bad.any() and sums.any() and np.allclose(values[-1], sums, rtol=1e-3):
+        findings.add(file, "this row is the total of those above it. Delete it.", int(steps.rows[-1]))
+
+
+def _fault(value: float) -> str:
+    if np.isnan(value):
+        return "this is NaN, not a number. A series needs a number in every step."
+    if abs(value) > 1e15:
+        return f"{value:g} is too large. Give a finite number under 1e+15."
+    return f"{value:g} is out of range. Give a number that is above 0."

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import codecs
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
-from ruamel.yaml import YAML, YAMLError
+from ruamel.yaml import YAMLError
 
-from gridhedge.cases.columns import amount, column, columns_of, number, positive, real, share, whole, yes_no
+from gridhedge.cases import ceilings
+from gridhedge.cases.columns import amount, choice, column, columns_of, number, positive, real, share, whole, yes_no
 from gridhedge.cases.conduct import MarketSettings
 from gridhedge.cases.problems import Findings, unknown
+from gridhedge.cases.yamls import key_rows, load_yaml
 
 FORMAT = 1
 FILE = "case.yaml"
@@ -34,10 +37,20 @@ def _items(value: Any) -> list[str]:
 
 
 def _years(value: Any) -> tuple[int, ...]:
+    if len(_items(value)) > ceilings.YEARS:
+        raise ValueError(ceilings.beyond(ceilings.YEARS, "years", "Let each modelled year stand for several"))
     years = tuple(map(whole(), _items(value)))
     if any(later <= earlier for earlier, later in pairwise(years)):
         raise ValueError("the years must rise. List each once, earliest first.")
     return years
+
+
+def _encoding(name: str) -> str:
+    try:
+        b"a".decode(name, "ignore")
+    except (LookupError, ValueError):
+        raise ValueError(f"unknown encoding '{name}'. Name a code page, such as cp1250.") from None
+    return codecs.lookup(name).name
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,10 +63,12 @@ class Settings(MarketSettings):
     value_of_lost_load: float = column(amount, 10000.0)
     co2_price: float = column(real, 0.0)
     annualise: bool = column(yes_no, True, varies="never")
-    stages_per_year: int = column(whole(1), 1, varies="never")
+    stages_per_year: int = column(whole(1, ceilings.STAGES), 1, varies="never")
     scenarios: tuple[str, ...] | None = column(lambda value: tuple(_items(value)), None, varies="never")
     resolution: float | None = column(positive, None, varies="never")
     strategic: Strategic | None = column(dict, None, varies="never")
+    encoding: str | None = column(_encoding, None, varies="never")
+    decimal: str | None = column(choice("point", "comma"), None, varies="never")
 
     @property
     def last_year(self) -> int:
@@ -65,11 +80,6 @@ class Settings(MarketSettings):
 
 _NESTED = ("years", "scenarios", "strategic")
 _NULL = ("", "~", "null", "Null", "NULL")
-
-
-def load_yaml(text: str) -> Any:
-    """YAML with every scalar left as text, so that ``007`` and ``no`` can be names."""
-    return YAML(typ="base").load(text)
 
 
 def as_yaml_text(value: object) -> Any:
@@ -87,13 +97,14 @@ def is_null(value: Any) -> bool:
 
 def read_settings(text: str, overrides: Mapping[str, Any], name: str, findings: Findings) -> Settings:
     """Parse ``case.yaml``. After a problem the result holds defaults, so that checking can go on."""
+    text = text.replace("\xa0", " ")
     try:
         given = load_yaml(text) or {}
         if not isinstance(given, dict):
             findings.add(FILE, "expected lines of the form 'key: value', such as 'years: [2030]'.")
             return Settings(years=())
-        rows = {str(key.value): key.start_mark.line + 1 for key, _ in _pairs(text)}
-    except (YAMLError, RecursionError) as error:
+        rows = key_rows(text)
+    except YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         reason = getattr(error, "problem", None) or "it cannot be parsed"
         findings.add(FILE, f"not valid YAML: {reason}. Correct it.", mark.line + 1 if mark else None)
@@ -115,12 +126,10 @@ def read_settings(text: str, overrides: Mapping[str, Any], name: str, findings: 
     if settings.years and settings.last_year < settings.years[-1]:
         message = f"{settings.end_year} is before the last modelled year. Give {settings.years[-1]} or later."
         findings.add(FILE, message, rows.get("end_year"), "end_year")
+    if settings.years and settings.last_year - settings.years[0] >= ceilings.CALENDAR_YEARS:
+        message = ceilings.beyond(ceilings.CALENDAR_YEARS, "calendar years", "Check years and end_year")
+        findings.add(FILE, f"the horizon {message}", rows.get("end_year", rows.get("years")))
     return settings
-
-
-def _pairs(text: str) -> list[Any]:
-    root = YAML(typ="base").compose(text)
-    return root.value if root is not None and isinstance(root.value, list) else []
 
 
 def _parse_keys(

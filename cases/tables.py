@@ -1,118 +1,125 @@
-"""CSV files: from bytes to cells, and from cells to typed rows."""
+"""From the cells of a table to typed rows."""
 
 from __future__ import annotations
 
-import codecs
-import csv
-import gzip
-import io
-import zlib
-from dataclasses import dataclass
+import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
-from gridhedge.cases.columns import columns_of
-from gridhedge.cases.formulas import as_typed
+from gridhedge.cases.ceilings import TABLE_BYTES
+from gridhedge.cases.columns import Column, columns_of, is_number, joined
+from gridhedge.cases.numerals import Notation
 from gridhedge.cases.problems import Findings, nearest, unknown
 from gridhedge.cases.rows import Row
+from gridhedge.cases.settings import Settings
+from gridhedge.cases.sheets import Sheet, folded, is_remark, read_sheet
 
 R = TypeVar("R", bound=Row)
 
-
-@dataclass
-class Sheet:
-    """The cells of a file. ``rows`` maps a row number to as many cells as the header has."""
-
-    file: str
-    header: list[str]
-    header_row: int
-    rows: dict[int, list[str]]
+# Only these may be in percent. Elsewhere, as in initial_level, 50% would not mean 0.5.
+_RATIO = re.compile("efficiency|availability|probability|_ratio|_loss|must_run|min_load|share|outage")
 
 
-def read_text(path: Path, file: str, findings: Findings) -> str | None:
-    try:
-        data = path.read_bytes()
-        if path.suffix.lower() == ".gz":
-            data = gzip.decompress(data)
-    except (OSError, EOFError, zlib.error) as error:
-        findings.add(file, f"cannot be read: {getattr(error, 'strerror', None) or error}. Save it again.")
+def read_table(path: Path, file: str, kind: type[R], settings: Settings, findings: Findings) -> tuple[R, ...] | None:
+    """The rows of a file, or None if it cannot be read at all."""
+    sheet = read_sheet(path, file, findings, columns_of(kind), TABLE_BYTES, settings.encoding)
+    if sheet is None or (cells := sheet.rows(findings)) is None:
         return None
-    try:
-        wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        text = data.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        row = data.count(b"\n", 0, error.start) + 1
-        findings.add(file, "this is not UTF-8 text. Save the file as 'CSV UTF-8'.", row)
+    if not sheet.header:
+        required = ", ".join(name for name, column in columns_of(kind).items() if column.required)
+        findings.add(file, f"is empty. Give it a header with at least {required}, or remove it.")
         return None
-    if "\0" in text:
-        findings.add(file, "this is not UTF-8 text. Save the file as 'CSV UTF-8'.")
-        return None
-    return text
+    return parse_rows(sheet, cells, kind, findings, settings.decimal)
 
 
-def read_sheet(path: Path, file: str, findings: Findings) -> Sheet | None:
-    """Split a file into trimmed cells, leaving out empty rows. None if it cannot be read at all."""
-    text = read_text(path, file, findings)
-    if text is None:
-        return None
-    rows: dict[int, list[str]] = {}
-    number = 0
-    try:
-        for number, line in enumerate(csv.reader(io.StringIO(text, newline=""), skipinitialspace=True), 1):
-            cells = [as_typed(cell.strip()) for cell in line]
-            if any(cells):
-                rows[number] = cells
-    except csv.Error as error:
-        findings.add(file, f"not valid CSV: {error}. Look for an unclosed quote.", number + 1)
-        return None
-    if not rows:
-        return Sheet(file, [], 1, {})
-    header_row = next(iter(rows))
-    header = rows.pop(header_row)
-    if len(header) == 1 and (";" in header[0] or "\t" in header[0]):
-        message = "columns are separated by semicolons or tabs. Save with commas, and a decimal point."
-        findings.add(file, message, header_row)
-        return None
-    while not header[-1]:
-        header.pop()
-    width = len(header)
-    unnamed = [i for i, name in enumerate(header) if not name]
-    for number, cells in rows.items():
-        if len(cells) != width or unnamed:
-            cells += [""] * (width - len(cells))
-            if stray := next((cell for cell in cells[width:] + [cells[i] for i in unnamed] if cell), None):
-                message = f"'{stray}' stands under no header. Name the column, or quote a cell with a comma."
-                findings.add(file, message, number)
-            rows[number] = [cell for cell, name in zip(cells, header) if name]
-    return Sheet(file, [name for name in header if name], header_row, rows)
-
-
-def parse_rows(sheet: Sheet, kind: type[R], findings: Findings) -> tuple[R, ...]:
+def parse_rows(
+    sheet: Sheet, cells: Mapping[int, list[str]], kind: type[R], findings: Findings, decimal: str | None = None
+) -> tuple[R, ...]:
     """Typed rows. A bad cell is reported and takes its default, so that checking can go on."""
     columns = columns_of(kind)
-    header = [name.lower() for name in sheet.header]
-    for position, name in enumerate(header):
-        if name not in columns:
-            findings.add(sheet.file, unknown("column", name, columns), sheet.header_row, name)
-        elif name in header[:position]:
-            findings.add(sheet.file, "this column stands twice. Remove one.", sheet.header_row, name)
-    misspelt = {nearest(name, columns) for name in header if name not in columns}
-    for name, column in columns.items():
-        if column.required and sheet.rows and name not in header and name not in misspelt:
-            findings.add(sheet.file, "this column is required. Add it.", sheet.header_row, name)
+    places = _places(sheet, cells, columns, findings)
+    numeric = {name for name in places if columns[name].parse not in (str, str.lower, joined) or name == "value"}
+    _check_title(sheet, places, numeric, columns, findings)
+    notation = Notation.of({row[places[name]] for row in cells.values() for name in numeric}, sheet.separator, decimal)
+    blank = {column.attribute: "" for column in columns.values() if column.required}
+    ends = (min(cells), max(cells)) if len(cells) > 1 else ()
 
     rows = []
-    for number, cells in sheet.rows.items():
-        values: dict[str, Any] = {column.attribute: "" for column in columns.values() if column.required}
-        for name, cell in zip(header, cells):
-            if name not in columns:
-                continue
+    for number, row in cells.items():
+        values: dict[str, Any] = dict(blank)
+        if number in ends and (what := _not_data(row, places, numeric, columns)):
+            findings.add(sheet.file, f"this looks like a row of {what}. Delete it.", number)
+            continue
+        for name, place in places.items():
             try:
-                if cell:
-                    values[columns[name].attribute] = columns[name].parse(cell)
+                if cell := row[place]:
+                    if name in numeric and not cell.isdecimal():
+                        meant = row[places["column"]] if name == "value" and "column" in places else name
+                        cell = notation.plain(cell, ratio=_RATIO.search(folded(meant)) is not None)
+                    values[columns[name].attribute] = columns[name].parse(folded(cell) if name == "column" else cell)
                 elif columns[name].required:
                     raise ValueError("this cell is required. Fill it in.")
             except ValueError as error:
                 findings.add(sheet.file, str(error), number, name)
         rows.append(kind(row=number, **values))
     return tuple(rows)
+
+
+def _places(
+    sheet: Sheet, cells: Mapping[int, list[str]], columns: Mapping[str, Column], findings: Findings
+) -> dict[str, int]:
+    """Where each known column stands."""
+    places: dict[str, int] = {}
+    misspelt = set()
+    for place, name in enumerate(map(folded, sheet.header[: sheet.width])):
+        if name in places:
+            findings.add(sheet.file, "this column stands twice. Remove one.", sheet.header_row, name)
+        elif name in columns:
+            places[name] = place
+        elif not name or name.startswith("unnamed:"):
+            _check_unnamed(sheet.file, {number: row[place] for number, row in cells.items()}, place, findings)
+        elif is_remark(name):
+            if not name.startswith("#"):
+                findings.note(sheet.file, "this column is taken as remarks, and not read.", sheet.header_row, name)
+        else:
+            misspelt.add(meant := nearest(name, columns))
+            hint = " To keep a column of your own, start its header with #." * (not meant)
+            findings.add(sheet.file, unknown("column", name, columns) + hint, sheet.header_row, name)
+    for name, column in columns.items():
+        if column.required and cells and name not in places and name not in misspelt:
+            findings.add(sheet.file, "this column is required. Add it.", sheet.header_row, name)
+    return places
+
+
+def _not_data(row: list[str], places: Mapping[str, int], numeric: set[str], columns: Mapping[str, Column]) -> str:
+    """What a first or last row holds, if it lacks a required cell and is plainly something else."""
+    filled = {name: row[place] for name, place in places.items() if row[place]}
+    if all(name in filled for name in places if columns[name].required):
+        return ""
+    if row[0].casefold() in ("total", "sum"):
+        return "totals"
+    units = [cell for name, cell in filled.items() if name in numeric]
+    return "units" if any(re.search(r"\b[kMG]Wh?\b|%", cell) and not cell[0].isdigit() for cell in units) else ""
+
+
+def _check_unnamed(file: str, cells: Mapping[int, str], place: int, findings: Findings) -> None:
+    """A column without a header must be empty, or be the row numbers that pandas and R put first."""
+    if place == 0 and all(cell.isdecimal() for cell in cells.values()):
+        return
+    for number, cell in cells.items():
+        if cell:
+            findings.add(file, f"'{cell}' stands under no header. Name the column.", number)
+
+
+def _check_title(
+    sheet: Sheet, places: Mapping[str, int], numeric: set[str], columns: Mapping[str, Column], findings: Findings
+) -> None:
+    """Sorting a sheet together with its header leaves data above it, which must not pass for a title."""
+    for number, row in enumerate(sheet.above, 1):
+        filled = {name: row[place] for name, place in places.items() if place < len(row) and row[place]}
+        whole = all(name in filled for name in places if columns[name].required)
+        if whole and len(row) >= sheet.width and any(is_number(filled.get(name, "")) for name in numeric):
+            message = f"this looks like data above the header in row {sheet.header_row}. Move it below, or delete it."
+            findings.add(sheet.file, message, number)
+    sheet.note_title(findings)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import pandas as pd
@@ -36,6 +36,7 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 def write_case(case: Case, folder: Path) -> None:
     require_vacant(folder)
     (folder / "series").mkdir(parents=True)
+    case = _as_plain_csv(case)
     keys = columns_of(Settings)
     settings = {k: v for k, v in asdict(case.settings).items() if v != keys[k].default or k == "format"}
     yaml = YAML(typ="safe", pure=True)
@@ -47,6 +48,17 @@ def write_case(case: Case, folder: Path) -> None:
     for name, series in case.series.items():
         (folder / "series" / name).parent.mkdir(parents=True, exist_ok=True)
         write_csv(series.to_pandas(), folder / "series" / name)
+
+
+def _as_plain_csv(case: Case) -> Case:
+    """Whatever a case was read from, it is written as UTF-8 with commas."""
+    files = {name: name if name.lower().endswith((".csv", ".csv.gz")) else f"{name}.csv" for name in case.series}
+    return replace(
+        case,
+        settings=replace(case.settings, encoding=None, decimal=None),
+        scenarios=tuple(replace(row, series=files.get(row.series, row.series)) for row in case.scenarios),
+        series={files[name]: series for name, series in case.series.items()},
+    )
 
 
 def _write_table(rows: tuple[Row, ...], path: Path) -> None:

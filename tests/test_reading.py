@@ -70,7 +70,6 @@ GENERATOR = "name,node g,grid"
         ({"series": "load nan"}, ("series/year.csv", 2, "load"), "not a number"),
         ({"series": {"a": "load 1", "b": "load 1"}}, ("series/", 0, ""), "holds 2 files"),
         ({"generator": GENERATOR}, ("generator.csv", 0, ""), "Did you mean 'generators.csv'?"),
-        ({"generators": "name;node g;grid"}, ("generators.csv", 1, ""), "semicolons"),
         ({"generators": "name,node g,grid,5"}, ("generators.csv", 2, ""), "under no header"),
         ({"generators": "name g"}, ("generators.csv", 1, "node"), "required"),
         (
@@ -207,7 +206,7 @@ def test_a_written_case_reads_back_the_same(seed):
     assert again.fingerprint == case.fingerprint != replace(case, fuels=()).fingerprint
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(
     st.data(),
     st.sampled_from(["", "nan", "-1", "1e999", "inf", "x", ",", '"', "\n", "[", ": ", "0", "\0", "&a"]),

@@ -1,0 +1,23 @@
+"""What a reader of series hands back, before it is checked."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+HOURS = "hours"
+SHOWN = 5
+
+
+@dataclass
+class Steps:
+    """``values`` is over step and name, with NaN for what is no number. ``faults`` may say why, by step and place."""
+
+    names: list[str]
+    values: np.ndarray
+    rows: np.ndarray
+    header_row: int | None = None
+    times: np.ndarray | None = None
+    time_header: str = ""
+    faults: dict[tuple[int, int], str] = field(default_factory=dict)

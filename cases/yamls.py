@@ -1,0 +1,54 @@
+"""YAML, read as plain text, lists and mappings, within limits."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ruamel.yaml import YAML, events
+from ruamel.yaml.error import MarkedYAMLError
+
+from gridhedge.cases.ceilings import YAML_ALIASES, YAML_DEPTH, YAML_VALUES
+
+
+def load_yaml(text: str) -> Any:
+    """Every scalar is left as text, so that ``007`` and ``no`` can be names. Raises ``YAMLError``."""
+    _check_size(text)
+    try:
+        return YAML(typ="base").load(text)
+    except TypeError:
+        raise MarkedYAMLError(problem="a key must be a word") from None
+
+
+def key_rows(text: str) -> dict[str, int]:
+    """The line of each key of a mapping."""
+    root = YAML(typ="base").compose(text)
+    pairs = root.value if root is not None and isinstance(root.value, list) else []
+    return {str(key.value): key.start_mark.line + 1 for key, _ in pairs}
+
+
+def _check_size(text: str) -> None:
+    """Count what the aliases would expand to, before anything is built."""
+    opened: list[tuple[str | None, int]] = []
+    sizes: dict[str | None, int] = {}
+    values = aliases = 0
+    for event in YAML(typ="base").parse(text):
+        if isinstance(event, events.CollectionStartEvent):
+            # An alias inside its own anchor has no end.
+            sizes[event.anchor] = YAML_VALUES + 1
+            opened.append((event.anchor, values))
+            values += 1
+        elif isinstance(event, events.CollectionEndEvent):
+            anchor, before = opened.pop()
+            sizes[anchor] = values - before
+        elif isinstance(event, events.AliasEvent):
+            aliases, values = aliases + 1, values + sizes.get(event.anchor, 1)
+        elif isinstance(event, events.ScalarEvent):
+            sizes[event.anchor], values = 1, values + 1
+        for count, ceiling, what in (
+            (len(opened), YAML_DEPTH, "levels of nesting"),
+            (aliases, YAML_ALIASES, "aliases"),
+            (values, YAML_VALUES, "values, with aliases written out"),
+        ):
+            if count > ceiling:
+                problem = f"it has more than the limit of {ceiling:,} {what}"
+                raise MarkedYAMLError(problem=problem, problem_mark=event.start_mark)
