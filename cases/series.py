@@ -7,6 +7,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from gridhedge.cases.problems import Findings
@@ -32,7 +33,10 @@ def series_files(folder: Path) -> list[str]:
 def as_series(values: np.ndarray, columns: list[str], rows: np.ndarray | None = None) -> xr.DataArray:
     """A series file as an array. The coordinate ``row`` keeps each step's place in its file."""
     rows = np.arange(2, len(values) + 2) if rows is None else rows
-    return xr.DataArray(values, dims=("step", "column"), coords={"column": columns, "row": ("step", rows)})
+    # Without the fast path, xarray imports dask.array to rule it out, which would double the time of `check`.
+    data = xr.Variable(("step", "column"), np.asarray(values), fastpath=True)
+    coords = {"column": pd.Index(columns, dtype=object), "row": xr.Variable("step", rows, fastpath=True)}
+    return xr.DataArray(data, coords, data.dims)
 
 
 def read_series(
@@ -86,7 +90,7 @@ def _check_values(steps: Steps, names: list[str], file: str, findings: Findings)
     for place in np.flatnonzero(bad.any(axis=0)):
         faulty = np.flatnonzero(bad[:, place])
         for count, step in enumerate(faulty[:SHOWN], 1):
-            message = steps.faults.get((step, place)) or _fault(values[step, place])
+            message = steps.faults.get((step, int(place))) or _fault(values[step, place])
             more = f" ({len(faulty) - SHOWN} more below in this column.)" * (count == SHOWN < len(faulty))
             findings.add(file, message + more, int(steps.rows[step]), names[place])
     values[bad] = 1

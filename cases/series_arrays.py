@@ -55,7 +55,7 @@ def _check_size(steps: int, columns: int) -> None:
 
 def _read_parquet(path: Path) -> pd.DataFrame:
     _require("pyarrow", "Parquet")
-    from pyarrow.parquet import ParquetFile
+    from pyarrow.parquet import ParquetFile  # type: ignore[import-untyped, import-not-found, unused-ignore]
 
     with ParquetFile(path) as source:
         _check_size(source.metadata.num_rows, source.metadata.num_columns)
@@ -67,7 +67,7 @@ def _read_dataset(path: Path, kind: str, file: str, findings: Findings) -> pd.Da
     if kind == "NetCDF":
         _require("netCDF4", kind)
     engine = {"engine": "netcdf4"} if kind == "NetCDF" else {"engine": "zarr", "consolidated": False}
-    with xr.open_dataset(path.resolve(), create_default_indexes=False, decode_timedelta=False, **engine) as data:  # type: ignore[arg-type]
+    with xr.open_dataset(path.resolve(), create_default_indexes=False, decode_timedelta=False, **engine) as data:
         dated = [dim for dim in data.dims if dim in data.coords and data[dim].dtype.kind == "M"]
         named = [dim for dim in data.dims if folded(str(dim)) in _TIME or len(data.dims) == 1]
         if not dated + named:
@@ -83,7 +83,7 @@ def _read_dataset(path: Path, kind: str, file: str, findings: Findings) -> pd.Da
             if own.ndim > 2:
                 raise InputError(f"'{name}' has {own.ndim} dimensions. Keep time and one more, in a file a scenario.")
             own = own.transpose(time, ...)
-            labels = own[own.dims[1]].values.astype(str) if own.ndim == 2 else [name]
+            labels = list(map(str, own[own.dims[1]].values)) if own.ndim == 2 else [name]
             names = [f"{name}_{label}" for label in labels] if wide > 1 and own.ndim == 2 else labels
             parts.append(pd.DataFrame(own.values, columns=names))
         if HOURS in data.coords and data[HOURS].dims == (time,) and time != HOURS:
