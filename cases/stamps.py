@@ -110,4 +110,4 @@ def _fault(time: float, span: float, expected: float) -> str:
     else:
         fault = f"{after} follows {before}, but steps last {expected:g} h. Give their lengths in a column 'hours'."
     clocks = abs(abs(span - expected) - 1) < _SECOND and before[5:7] in ("03", "04", "10", "11") and before[11:] < "04"
-    return f"{fault}{' If the clocks changed here, give the stamps in UTC or with their offset.' * bool(clocks)} {_WAY_OUT}"
+    return f"{fault}{' If the clocks changed, give the stamps in UTC or with their offset.' * bool(clocks)} {_WAY_OUT}"

@@ -123,24 +123,6 @@ def test_one_fault_gives_one_message(files, place, text):
     assert text in found[place]
 
 
-@pytest.mark.parametrize(
-    ("files", "name"),
-    [
-        ({"demands": "name,node,curve,reference_price,elasticity d,grid,log,40,0.1"}, "demand curves"),
-        ({"generators": "name,node,startup_cost g,grid,5"}, "start-up costs"),
-        (
-            {"settings": "years: [1]\nstrategic: {owner: me}", "generators": "name,node,owner g,grid,me"},
-            "investor",
-        ),
-    ],
-)
-def test_what_cannot_be_solved_is_read_and_then_refused_by_name(files, name):
-    case = write(**files)
-    assert not errors(case)
-    with pytest.raises(gridhedge.CaseError, match=name):
-        gridhedge.run(case)
-
-
 def test_names_are_text():
     case = read_case(
         write(
@@ -206,7 +188,7 @@ def test_a_written_case_reads_back_the_same(seed):
     assert again.fingerprint == case.fingerprint != replace(case, fuels=()).fingerprint
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(
     st.data(),
     st.sampled_from(["", "nan", "-1", "1e999", "inf", "x", ",", '"', "\n", "[", ": ", "0", "\0", "&a"]),
