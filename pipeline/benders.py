@@ -22,11 +22,13 @@ from gridhedge.tasks.master.steps import View
 from gridhedge.tasks.master.survey import by_outcome
 from gridhedge.tasks.stabilisers.choice import Choice, make_stabiliser
 from gridhedge.tasks.stabilisers.level import Interior
+from gridhedge.tasks.stabilisers.plain import Plain
 
 # Hours a step, and the gap on that model at which to move on.
 _LADDER = {24.0: 0.01, 4.0: 0.003, WITHOUT_STARTUPS: 0.0001}
 _LEAST_STEPS = 50
 _LAST_TRIES = 20
+_LARGE_MASTER = 500
 
 
 def coarse_steps(workspace: Workspace) -> list[float]:
@@ -39,10 +41,17 @@ def coarse_steps(workspace: Workspace) -> list[float]:
     return [length for length in _LADDER if _LEAST_STEPS <= len(step_starts(hours, length)) <= len(hours) / 3]
 
 
+def choose_stabiliser(workspace: Workspace) -> str:
+    """An interior point saves iterations, but for a large master it costs more than quick operation does."""
+    system, options = workspace.system, workspace.options
+    light = workspace.route.quick and len(system.years) * len(system.movable) > _LARGE_MASTER
+    return options.stabiliser or ("in-out" if light and not options.stabiliser_parameters else "interior")
+
+
 def check_request(workspace: Workspace) -> None:
     """Refuse options that cannot be met, before anything is computed."""
     options = workspace.options
-    make_stabiliser(options.stabiliser, options.stabiliser_parameters)
+    make_stabiliser(choose_stabiliser(workspace), options.stabiliser_parameters)
     if options.multistage == "nested":
         require_walkable(workspace)
 
@@ -50,7 +59,7 @@ def check_request(workspace: Workspace) -> None:
 class Benders:
     def __init__(self, workspace: Workspace) -> None:
         self.workspace, self.options, self.system = workspace, workspace.options, workspace.system
-        self.stabiliser = make_stabiliser(self.options.stabiliser, self.options.stabiliser_parameters)
+        self.stabiliser = make_stabiliser(choose_stabiliser(workspace), self.options.stabiliser_parameters)
         self.start = choose_start(workspace)
         self.coarse = coarse_steps(workspace)
         # Stages apart are the problem itself, or with carried storage a quick approximation of it.
@@ -119,7 +128,8 @@ class Benders:
         """Integers last: the chosen stabiliser steers the relaxation, and the plain MILP follows."""
         if self.integer:
             yield Rung(oracle, self.stabiliser, False, self.options.target / 2)
-        yield Rung(oracle, Interior() if self.integer else self.stabiliser, self.integer, gap)
+        rest = Plain() if choose_stabiliser(self.workspace) == "in-out" and self.workspace.route.quick else Interior()
+        yield Rung(oracle, rest if self.integer else self.stabiliser, self.integer, gap)
 
     def price_last_plan(self, status: str) -> None:
         """The search may have ended on a plan that is fractional, or known only on a coarser model."""
@@ -145,7 +155,11 @@ class Benders:
         assert incumbent is not None
         polish = status == "converged" and failure is None
         operated = incumbent.oracle.operation(incumbent.trial.capacity, incumbent.priced, polish=polish)
-        chosen = {"operator": self.workspace.operator, "start": self.start}
+        chosen = {
+            "operator": self.workspace.operator,
+            "start": self.start,
+            "stabiliser": choose_stabiliser(self.workspace),
+        }
         plan = search.space.plan(incumbent.trial)
         return Outcome(status, plan, operated, search.lower, search.iteration, chosen, failure)
 

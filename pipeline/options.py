@@ -54,7 +54,7 @@ class Options:
     seed: int = _number("the seed of all sampling", int, 0, 0)
     operator: str | None = _choice("what solves the subproblems", "merit", "banded", "highs")
     start: str | None = _choice("where the first plan comes from", "newton", "reduced", "none")
-    stabiliser: str = _choice(
+    stabiliser: str | None = _choice(
         "how the master proposes plans",
         *(
             "interior",
@@ -67,7 +67,6 @@ class Options:
             "trust-region",
             "in-out",
         ),
-        default="interior",
     )
     stabiliser_parameters: Mapping[str, float] = field(default_factory=dict)
     ladder: bool = _switch("begin with coarser time steps")

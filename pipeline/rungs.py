@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from gridhedge.tasks.stabilisers.choice import Choice
 
 _PATIENCE = 40
 _REVISIT = 3
+_MANY_INTEGERS = 500
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class Climb:
         self.target = search.options.target
         self.centre: Trial | None = None
         self.upper = np.inf
+        self._chosen: Bound | None = None
         self._history: list[float] = []
 
     def run(self) -> None:
@@ -59,7 +61,7 @@ class Climb:
                 return
             search.check_limits()
             if self.rung.integer and not self._revisiting:
-                self.bound = search.bound(self.view)
+                self._choose_integers()
                 if search.converged or self._done():
                     search.report(self.rung.name, self.upper)
                     return
@@ -77,8 +79,26 @@ class Climb:
         ):
             self.centre, self.upper = incumbent.trial, incumbent.upper
             return
+        if self.rung.integer and self._many_integers:
+            # Rounding would take as long as this, which also proves a bound.
+            self._choose_integers()
+            self._try(Choice(search.space.trial(self.bound.vertex)), search.workspace.runner.graph())
+            return
         x = self.bound.vertex if search.centre is None else search.centre.x
         self._try(Choice(search.nearest(x, integer=self.rung.integer)), search.workspace.runner.graph())
+
+    @property
+    def _many_integers(self) -> bool:
+        return self.search.space.program.integer.sum() > _MANY_INTEGERS
+
+    def _choose_integers(self) -> None:
+        """Where a MILP is dear, its last choice stands for as long as that promises enough of the gap."""
+        if self._many_integers and self._chosen and (same := self.search.with_integers_of(self.view, self._chosen)):
+            promise = relative_gap(same.modelled, self.upper)
+            if promise > max(self.target, min(self.gap, 100 * self.target)) / 2:
+                self.bound = replace(self.bound, vertex=same.vertex, modelled=same.modelled)
+                return
+        self.bound = self._chosen = self.search.bound(self.view)
 
     @property
     def gap(self) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +15,7 @@ from gridhedge.pipeline.oracles import Oracle, Priced, Standing
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.master import steps
-from gridhedge.tasks.master.bounds import FIRST_REACH, Bound, relative_gap
+from gridhedge.tasks.master.bounds import FIRST_REACH, Bound, Start, relative_gap
 from gridhedge.tasks.master.bundle import Bundle
 from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.master.plans import Trial
@@ -67,6 +68,7 @@ class Search:
         self.idle_limit = self.options.idle_limit
         self.centre: Trial | None = None
         self.incumbent: Incumbent | None = None
+        self._starts: dict[View, Start | None] = {}
         self._told: set[str] = set()
 
     @property
@@ -98,7 +100,12 @@ class Search:
 
     def bound(self, view: View) -> Bound:
         graph = self.workspace.runner.graph()
-        return self._take_bounds(*self.workspace.runner.compute(graph, self._bounds(graph, self.bundle, view)))
+        return self._take_bounds(view, self.workspace.runner.compute(graph, self._bounds(graph, self.bundle, view)))
+
+    def with_integers_of(self, view: View, bound: Bound) -> Bound | None:
+        graph = self.workspace.runner.graph()
+        node = graph.call(steps.continuous_master, self.shared, self.bundle, view, bound)
+        return self.workspace.runner.compute(graph, [node])[0]
 
     def nearest(self, x: Floats, *, integer: bool, curvature: Curvature | None = None) -> Trial:
         """The allowed plan nearest to a point."""
@@ -109,12 +116,14 @@ class Search:
         return trial
 
     def _bounds(self, graph: Graph, bundle: Any, view: View) -> list[Any]:
-        """The plain master as the search sees it, then the one that proves, if that is another."""
         limits = (self.reach, self.options.target / 4, self.workspace.clock.remaining)
-        views = dict.fromkeys([view, view._replace(apart=False)])
-        return [graph.call(steps.plain_master, self.shared, bundle, own, *limits) for own in views]
+        return [
+            graph.call(steps.plain_master, self.shared, bundle, own, *limits, self._starts.get(own))
+            for own in view.with_proof()
+        ]
 
-    def _take_bounds(self, *bounds: Bound) -> Bound:
+    def _take_bounds(self, view: View, bounds: Sequence[Bound]) -> Bound:
+        self._starts |= {own: bound.start for own, bound in zip(view.with_proof(), bounds)}
         self.lower, self.reach = max(self.lower, bounds[-1].lower), bounds[0].reach
         for bound in bounds:
             self.bundle = self.bundle.touched(bound.binding, self.iteration)
@@ -128,13 +137,14 @@ class Search:
         runner, number = self.workspace.runner, self.iteration + 1
         verdict, detail = oracle.evaluate(graph, graph.call(steps.capacity_of, choice), number, tolerance)
         merged = graph.call(steps.merge_cuts, self.bundle, verdict, number)
-        bounds = self._bounds(graph, self.bundle if beside else merged, View(oracle.apart, integer=False))
+        view = View(oracle.apart, integer=False)
+        bounds = self._bounds(graph, self.bundle if beside else merged, view)
         detail, *handles = runner.submit(graph, [detail, choice, verdict, *bounds])
         choice, verdict, *bounds = runner.gather(handles)
 
         self.iteration = number
         self.bundle = steps.merge_cuts(self.bundle, verdict, number).touched(choice.binding, number)
-        bound = self._take_bounds(*bounds)
+        bound = self._take_bounds(view, bounds)
         if self.idle_limit:
             self.bundle = self.bundle.used_since(number - self.idle_limit)
         self.workspace.emit(NewCuts(number, verdict.cuts))

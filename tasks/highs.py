@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import highspy
 import numpy as np
 import scipy.sparse as sp
 
-from gridhedge.tasks.arrays import Flags, Floats
+from gridhedge.tasks.arrays import Flags, Floats, Ints
 
 Status = Literal["optimal", "infeasible", "unbounded", "stopped", "failed"]
 
@@ -101,6 +101,30 @@ class Program:
         return float(np.concatenate(gaps).max(initial=0.0))
 
 
+class Basis(NamedTuple):
+    """Whether each column and row is at its lower bound (0), basic (1) or at its upper bound (2), or free (3)."""
+
+    columns: Ints
+    rows: Ints
+
+    @classmethod
+    def of(cls, highs: Any) -> Basis | None:
+        basis = highs.getBasis()
+        if not basis.valid:
+            return None
+        return cls(*(np.fromiter(map(int, own), np.int8) for own in (basis.col_status, basis.row_status)))
+
+    def offer(self, highs: Any) -> None:
+        """HiGHS repairs a basis with too many or too few basic entries."""
+        if (len(self.columns), len(self.rows)) == (highs.getNumCol(), highs.getNumRow()):
+            basis = highspy.HighsBasis()
+            basis.col_status, basis.row_status = _BASIS_STATUS[self.columns].tolist(), _BASIS_STATUS[self.rows].tolist()
+            highs.setBasis(basis)
+
+
+_BASIS_STATUS = np.array([highspy.HighsBasisStatus(code) for code in range(5)], dtype=object)
+
+
 @dataclass(frozen=True)
 class Solved:
     """``x`` is None without a feasible point. ``bound`` is a proven lower bound, or minus infinity."""
@@ -110,6 +134,7 @@ class Solved:
     row_dual: Floats | None = None
     objective: float = np.inf
     bound: float = -np.inf
+    basis: Basis | None = None
 
 
 def new_highs(**options: object) -> Any:
@@ -140,12 +165,19 @@ def load(highs: Any, program: Program) -> None:
 
 def solve(program: Program, stop: Callable[[], bool] | None = None, **options: object) -> Solved:
     """One cold solve. ``stop`` is polled, and ends the solve by returning True."""
+    return _solve(new_highs(**options), program, None, stop, options)
+
+
+def _solve(
+    highs: Any, program: Program, start: Basis | None, stop: Callable[[], bool] | None, options: dict[str, object]
+) -> Solved:
     if not len(program.cost):
         if program.violation(np.zeros(0)) > 1e-9:
             return Solved("infeasible")
         return Solved("optimal", np.zeros(0), np.zeros_like(program.row_lower), *[program.offset] * 2)
-    highs = new_highs(**options)
     load(highs, program)
+    if start is not None:
+        start.offer(highs)
     if stop is not None:
         for event in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt):
             event.subscribe(lambda e: e.interrupt(stop()))
@@ -189,18 +221,20 @@ def solve_with_prices(program: Program, gap: float, stop: Callable[[], bool]) ->
     return solved if priced.x is None else replace(priced, status=solved.status, bound=solved.bound)
 
 
-def solve_certified(program: Program) -> Solved:
+def solve_certified(program: Program, start: Basis | None = None) -> Solved:
     """Solve an LP, with a bound that comes from its multipliers and not from the solver's word.
 
     On badly scaled cuts, simplex can call a point optimal that is not.
     """
     best = Solved("failed")
-    for attempt in _ATTEMPTS:
-        solved = solve(program, None, **attempt)
+    for basis, attempt in [(start, _ATTEMPTS[0])] * (start is not None) + [(None, own) for own in _ATTEMPTS]:
+        highs = new_highs(**attempt)
+        solved = _solve(highs, program, basis, None, attempt)
         if solved.x is None or solved.row_dual is None:
             best = solved if best.status == "failed" else best
             continue
-        solved = replace(solved, bound=min(_dual_bound(program, solved.x, solved.row_dual), solved.objective))
+        bound = min(_dual_bound(program, solved.x, solved.row_dual), solved.objective)
+        solved = replace(solved, bound=bound, basis=Basis.of(highs))
         best = solved if best.x is None or solved.bound > best.bound else best
         if solved.objective - solved.bound <= 1e-8 * max(abs(solved.objective), 1):
             break

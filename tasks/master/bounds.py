@@ -8,11 +8,25 @@ from typing import Any
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Ints
-from gridhedge.tasks.highs import Solved, SolveError, solve_certified, solve_reliably
+from gridhedge.tasks.highs import Basis, Solved, SolveError, solve_certified, solve_reliably
 from gridhedge.tasks.master.problem import Master
 
 FIRST_REACH = 200.0
 MOST_REACH = 1e8
+
+
+@dataclass(frozen=True)
+class Start:
+    """A basis of an earlier master, whose cuts had these serial numbers."""
+
+    basis: Basis
+    serials: Ints
+
+    def fitted(self, master: Master) -> Basis:
+        """New cuts begin with their slack basic."""
+        status = np.ones(max(self.serials.max(initial=0), master.serials.max(initial=0)) + 1, np.int8)
+        status[self.serials] = self.basis.rows[master.first_cut :]
+        return Basis(self.basis.columns, np.concatenate([self.basis.rows[: master.first_cut], status[master.serials]]))
 
 
 @dataclass(frozen=True)
@@ -26,28 +40,30 @@ class Bound:
     vertex: Floats
     binding: Ints
     reach: float
+    start: Start | None = None
 
 
-def solve_master(master: Master, reach: float, gap: float, seconds: float) -> Bound | None:
+def solve_master(master: Master, reach: float, gap: float, seconds: float, start: Start | None = None) -> Bound | None:
     """None if no plan is feasible. A MILP stops at ``gap`` or, once it has a plan, after ``seconds``."""
-    solved = _solve(master, gap, seconds)
+    solved = _solve(master, gap, seconds, start)
     lower = solved.bound * master.money
     if solved.status == "infeasible":
         return None
     while solved.x is None or (solved.x > master.boxed(reach).program.upper + 1e-6).any():
-        solved = _solve(master.boxed(reach), gap, seconds)
+        solved = _solve(master.boxed(reach), gap, seconds, start)
         if solved.x is not None:
             break
         reach *= 4
         if solved.status != "infeasible" or reach > MOST_REACH:
             raise SolveError("The master problem could not be solved. Look for extreme costs or capacities.")
     within = max(solved.bound * master.money, lower)
-    return Bound(lower, within, master.value(solved.x), solved.x, master.binding(solved.x), reach)
+    start = Start(solved.basis, master.serials) if solved.basis else None
+    return Bound(lower, within, master.value(solved.x), solved.x, master.binding(solved.x), reach, start)
 
 
-def _solve(master: Master, gap: float, seconds: float) -> Solved:
+def _solve(master: Master, gap: float, seconds: float, start: Start | None) -> Solved:
     if not master.program.integer.any():
-        return solve_certified(master.program)
+        return solve_certified(master.program, start.fitted(master) if start else None)
     options: dict[str, Any] = {"mip_rel_gap": gap, "mip_abs_gap": 0.0, "mip_feasibility_tolerance": 1e-7}
     solved = solve_reliably(master.program, time_limit=max(seconds, 1.0), **options)
     if solved.status == "stopped" and solved.x is None:

@@ -17,6 +17,7 @@ from gridhedge.tasks.master.problem import Master
 _DECISION_WEIGHT = 0.2
 # Limits on nodes rather than on time give the same plan on any machine.
 _MOST_NODES = 50
+_MANY = 500
 # Where a parabola is broken into segments, as shares of the move that uses up the allowance.
 _BREAKS = np.array([0, 0.03, 0.1, 0.3, 1.0])
 
@@ -45,7 +46,11 @@ def nearest_trial(master: Master, x: Floats, curvature: Curvature | None = None)
         if solved.x is not None:
             return space.trial(solved.x)
     program = _first_order(program, space, trial)
-    solved = solve_reliably(program, mip_rel_gap=0.1, mip_max_nodes=_MOST_NODES)
+    whole = np.flatnonzero(program.integer[: len(trial.x)] & (trial.x == trial.x.round()))
+    # Where most integers are whole already, rounding only the others is much quicker, and as a rule possible.
+    for own in [program.with_bounds(whole, trial.x[whole], trial.x[whole])] * (len(whole) > _MANY) + [program]:
+        if (solved := solve_reliably(own, mip_rel_gap=0.1, mip_max_nodes=_MOST_NODES)).x is not None:
+            break
     if solved.x is None and solved.status == "stopped":
         solved = solve_reliably(program, mip_max_improving_sols=1)
     return None if solved.x is None else space.trial(solved.x)

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.master.bounds import Bound, solve_master
+from gridhedge.tasks.master.bounds import Bound, Start, solve_master
 from gridhedge.tasks.master.bundle import Bundle
 from gridhedge.tasks.master.conflicts import explain_infeasibility
 from gridhedge.tasks.master.plans import Trial
@@ -22,16 +24,27 @@ class View(NamedTuple):
     apart: bool
     integer: bool
 
+    def with_proof(self) -> list[View]:
+        """This view, then the one whose bound is proven, if that is another."""
+        return list(dict.fromkeys([self, self._replace(apart=False)]))
+
     def master(self, frame: Frame, bundle: Bundle) -> Master:
         master = frame.master(bundle, apart=self.apart)
         return master if self.integer else master.relaxed()
 
 
-def plain_master(frame: Frame, bundle: Bundle, view: View, reach: float, gap: float, seconds: float) -> Bound:
-    bound = solve_master(view.master(frame, bundle), reach, gap, seconds)
+def plain_master(
+    frame: Frame, bundle: Bundle, view: View, reach: float, gap: float, seconds: float, start: Start | None
+) -> Bound:
+    bound = solve_master(view.master(frame, bundle), reach, gap, seconds, start)
     if bound is None:
         raise explain_infeasibility(frame, bundle.cuts)
     return bound
+
+
+def continuous_master(frame: Frame, bundle: Bundle, view: View, bound: Bound) -> Bound | None:
+    """The master with the integers of an earlier solution. It bounds only the plans that share them."""
+    return solve_master(view.master(frame, bundle).with_integers_of(bound.vertex), bound.reach, 0.0, np.inf)
 
 
 def stabilised_master(frame: Frame, bundle: Bundle, view: View, stabiliser: Stabiliser, position: Position) -> Choice:

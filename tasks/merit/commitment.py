@@ -21,7 +21,7 @@ _MOST_WORK = 1.5e8
 _MOST_STEPS = 20_000
 _CHECK = 10
 # A margin as large as the typical cost moves a unit by this share of its size in one step.
-_STRIDE = 2.0
+_STRIDE = 10.0
 
 
 class Schedule(NamedTuple):
@@ -51,12 +51,12 @@ def commit(auction: Auction, start: Schedule | None, tolerance: float, precision
     running, price = start.running.copy(), start.price
     startup = inputs.startup_cost[inputs.startup_cost > 0]
     typical = max(np.median(abs(price)), np.median(abs(cost)), np.median(startup) / inputs.hours.mean() / 100)
-    stride = _STRIDE / (typical * inputs.hours.mean())
-    # The longest step in prices that the stride allows. Every node needs some, or its price could jump.
+    stride = first_stride = _STRIDE / (typical * inputs.hours.mean())
+    # Every node needs some pull, or its price could jump.
     size = (auction.unit_output * available) @ (node[:, None] == np.arange(auction.nodes))
-    pull = stride * inputs.hours[:, None] * (size + 1e-6 * size.max())
+    size = inputs.hours[:, None] * (size + 1e-6 * size.max())
 
-    best, high, low = start, np.inf, -np.inf
+    best, mark, high, low = start, start, np.inf, -np.inf
     before = margins(available, cost, auction.min_load, node, price)
     for step in range(int(min(_MOST_WORK / running.size, _MOST_STEPS)) + _CHECK):
         if step % _CHECK == 0:
@@ -69,10 +69,18 @@ def commit(auction: Auction, start: Schedule | None, tolerance: float, precision
                     best, low = best._replace(price=candidate.copy()), own
             if high - low <= max(tolerance, precision * abs(high)):
                 break
+            if step > _CHECK:
+                # Whichever of schedules and prices has further to go gets the longer steps.
+                moved = auction.online[units] @ ((running - mark.running) ** 2).sum(axis=1)
+                repriced = inputs.hours @ (size * (price - mark.price) ** 2).sum(axis=1)
+                stride *= np.clip(((moved + 1e-300) / (repriced * stride**2 + 1e-300)) ** 0.2, 0.4, 2.5)
+                stride = np.clip(stride, 1e-7 * first_stride, 1e3 * first_stride)
+            mark = Schedule(running.copy(), price)
         earned = margins(available, cost, auction.min_load, node, price)
         _answer(running, earned, before, stride * inputs.hours, stride * startup)
         auction.commit(running)
-        price, before = auction.clear(auction.demand._replace(anchor=price, pull=pull)).price.copy(), earned
+        # This is the longest step in prices that the stride allows.
+        price, before = auction.clear(auction.demand._replace(anchor=price, pull=stride * size)).price.copy(), earned
     return best._replace(running=_dispatched(auction, best.running))
 
 

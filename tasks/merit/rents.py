@@ -50,8 +50,11 @@ def _rents(available: Floats, cost: Floats, node: Ints, price: Floats, weight: F
     rent = np.zeros(len(node))
     for t in range(len(price)):
         share, own, prices = available[min(t, len(available) - 1)], cost[min(t, len(cost) - 1)], price[t]
-        for g in range(len(node)):
-            rent[g] += weight[t] * share[g] * max(prices[node[g]] - own[g], 0.0)
+        # Looking up each group's node would keep the loop from being vectorised.
+        for n in range(len(prices)):
+            p, w = prices[n], weight[t]
+            for g in range(len(node)):
+                rent[g] += (node[g] == n) * w * share[g] * max(p - own[g], 0.0)
     return rent
 
 

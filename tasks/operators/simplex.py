@@ -9,10 +9,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.tasks.arrays import Floats, Ints, Sparse
-from gridhedge.tasks.highs import Program, SolveError, load, new_highs
+from gridhedge.tasks.highs import Basis, Program, SolveError, load, new_highs
 from gridhedge.tasks.operators.block import Block, Future, Solution
 
-_STATUSES = np.array([highspy.HighsBasisStatus(code) for code in range(5)], dtype=object)
 _OPTIMAL = highspy.HighsModelStatus.kOptimal
 
 
@@ -41,7 +40,8 @@ class Simplex:
         highs.changeColsBounds(len(upper), self._columns, self._zeros, upper)
         highs.changeRowsBounds(len(rhs), self._rows, rhs, rhs)
         if self._start is not None:
-            self._set_basis()
+            self._start.offer(highs)
+            self._start = None
         while True:
             highs.run()
             if highs.getModelStatus() != _OPTIMAL:
@@ -62,17 +62,7 @@ class Simplex:
         self._start = start
 
     def start(self) -> object:
-        basis = self.highs.getBasis()
-        if not basis.valid:
-            return None
-        return tuple(np.array([s.value for s in part], np.int8) for part in (basis.col_status, basis.row_status))
-
-    def _set_basis(self) -> None:
-        (columns, rows), self._start = self._start, None
-        if (len(columns), len(rows)) == (self.highs.getNumCol(), self.highs.getNumRow()):
-            basis = highspy.HighsBasis()
-            basis.col_status, basis.row_status = _STATUSES[columns].tolist(), _STATUSES[rows].tolist()
-            self.highs.setBasis(basis)
+        return Basis.of(self.highs)
 
     def _prepare(self, block: Block, future: Future | None) -> None:
         fresh = self._matrix is None or not (block.matrix is self._matrix or block.matrix.equals(self._matrix))
