@@ -155,7 +155,8 @@ def island() -> Case:
     )
 
 
-EXAMPLES: dict[str, Callable[[], Case]] = {"valley": valley, "island": island, "two-bus": two_bus, "six-bus": six_bus}
+STRATEGIC = {"two-bus": two_bus, "six-bus": six_bus}
+EXAMPLES: dict[str, Callable[[], Case]] = {"valley": valley, "island": island, **STRATEGIC}
 
 
 def make_example(name: str) -> Case:

@@ -1,0 +1,78 @@
+"""The Python twin of ``gridhedge strategic``."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from gridhedge import folders
+from gridhedge.api import Overrides, Place
+from gridhedge.cases.investor_scope import require_investor
+from gridhedge.cases.problems import InputError, unknown
+from gridhedge.cases.reading import read_case
+from gridhedge.cluster.venue import Venue
+from gridhedge.commands.strategic import METHODS, MODES
+from gridhedge.computing import computing
+from gridhedge.pipeline.events import Notice
+from gridhedge.pipeline.options import Options
+
+if TYPE_CHECKING:
+    from gridhedge.investor_results import Strategy
+
+
+def strategic(
+    case: Place,
+    *,
+    mode: str = "RA",
+    method: str = "regimes",
+    gap: float | None = None,
+    time_limit: float | None = None,
+    out: Place | None = None,
+    overwrite: bool = False,
+    overrides: Overrides = None,
+    workers: int | None = None,
+    client: Any = None,
+    scheduler: str | None = None,
+    gateway: Any = None,
+    progress: bool = False,
+) -> Strategy:
+    """Find what a firm with market power builds and offers, and write the results to a folder.
+
+    Parameters
+    ----------
+    mode
+        ``PF`` knows the path of demand. ``RA`` solves the whole tree and may abandon projects; ``ST`` may not.
+        ``RH`` and ``LP`` are those two on a rolling window. ``all`` compares the five.
+    method
+        ``regimes``, or the far slower reference ``mpec``.
+    gap, time_limit
+        Stop at this (upper - lower) / |upper|, by default 0.001, or stop searching after this many seconds.
+
+    The other parameters and the errors are those of ``run``.
+    """
+    for name, value, known in (("mode", mode, (*MODES, "all")), ("method", method, METHODS)):
+        if value not in known:
+            raise InputError(unknown(name, str(value), known))
+    target = Options(gap=gap, time_limit=time_limit).target
+    model = read_case(case, overrides)
+    notes = require_investor(model)
+    folder = folders.result_folder(out, f"{model.settings.name}-{mode}", overwrite=overwrite)
+    settings: dict[str, Any] = {"mode": mode, "method": method, "gap": target, "time_limit": time_limit}
+    settings |= {"workers": workers, "overrides": overrides or {}}
+    with computing(model, Venue(workers, client, scheduler, gateway), progress, time_limit) as job:
+        from gridhedge.investor_results import compare_modes, describe_mode, write_strategy
+        from gridhedge.pipeline.investor import Investor
+        from gridhedge.tasks.investor.game import read_game
+
+        for note in notes:
+            job.show(Notice(f"Note: {note}", warning=True))
+        investor = Investor(read_game(model), target, job.runner, job.clock, job.show)
+        found = investor.run(MODES if mode == "all" else [mode], method)
+        job.show(Notice("Clearing each market again, and solving the case for a price taker."))
+        if mode == "all":
+            each = {own: describe_mode(model, investor, found[own], folder / "modes" / own, settings) for own in MODES}
+            result = compare_modes(each, folder)
+        else:
+            result = describe_mode(model, investor, found[mode], folder, settings)
+        result.summary["seconds"] = round(job.clock.seconds, 2)
+        write_strategy(result)
+    return result

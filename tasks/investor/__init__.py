@@ -1,0 +1,1 @@
+"""The strategic investor: its markets, its tree of decisions, and the methods that solve them."""

@@ -1,0 +1,226 @@
+"""The fast method: in each market the investor picks one regime, whose prices are then constants.
+
+Each market is written as the convex hull of its regimes. Few of them matter, so they are generated as columns,
+priced by the rent that the relaxation puts on capacity. Those rents also prove which regimes can never be part of a
+better strategy, and a MILP over the others closes the gap.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.investor.catalogue import Catalogue
+from gridhedge.tasks.investor.game import Game
+from gridhedge.tasks.investor.projects import Projects, cheapest_plan
+from gridhedge.tasks.investor.sheet import Budget
+from gridhedge.tasks.investor.tree import Horizon, Plan, Play, Sale, Slot, Solution, foreseen, paths
+
+# Profits that differ by less than this share are equal.
+_ROUNDING = 1e-9
+# A MILP with this many regimes to choose from costs next to nothing, so it is solved whatever gap is asked for.
+_FEW, _FEW_NODES = 250, 200
+# The paths whose plans are tried, from the highest demand (0) to the lowest, and how many are tried in any case.
+_PATHS, _FIRST_PATHS = (0, 0.5, 1, 0.25, 0.75, 0.125, 0.375, 0.625, 0.875), 3
+# Beyond this many markets, relaxing the whole tree would cost more than the rolling horizon that it is to judge.
+_MOST_RELAXED = 1000
+
+
+@dataclass(frozen=True)
+class Regimes:
+    """The method, with a catalogue for each of the game's markets."""
+
+    game: Game
+    catalogues: Sequence[Catalogue]
+
+    def solve(self, horizon: Horizon, gap: float, budget: Budget, starts: Sequence[Play]) -> Iterator[Solution]:
+        search = _Search(self, horizon, budget)
+        for plan in [start.plan for start in starts] or [search.cheapest]:
+            search.consider(plan)
+        yield search.solution()
+        yield from search.generate(gap)
+        # The relaxation blends rival layouts of the fleet, and a climb from there may reach the worse of them.
+        # The best plan for a single path is one of the layouts.
+        ways, first = paths(horizon), horizon.states[0].period
+        spread = dict.fromkeys(round(share * (len(ways) - 1)) for share in _PATHS) if len(ways) > 1 else {}
+        for tried, way in enumerate(spread):
+            if budget.spent() or search.within(gap if tried >= _FIRST_PATHS else 0):
+                break
+            *_, alone = self.solve(foreseen(horizon, ways[way]), 1e-3, budget, ())
+            search.consider(alone.play.plan.at([state.period - first for state in horizon.states]))
+            yield search.solution()
+        search.close(gap)
+        yield replace(search.solution(), stopped=budget.spent() and not search.within(gap))
+
+    def bound(self, horizon: Horizon, budget: Budget, start: Play) -> float:
+        """A bound that needs no branching."""
+        search = _Search(self, horizon, budget)
+        if len(search.choices) > _MOST_RELAXED:
+            return search.upper
+        search.consider(start.plan)
+        return min((solution.upper for solution in search.generate(1e-2)), default=search.upper)
+
+    @property
+    def exact(self) -> bool:
+        """Whether its bounds hold, which takes every regime."""
+        return all(catalogue.complete for catalogue in self.catalogues)
+
+
+@dataclass(frozen=True, eq=False)
+class _Choice:
+    """The regimes that a slot may take. The first is feasible with any plan."""
+
+    slot: Slot
+    catalogue: Catalogue
+    regimes: Ints
+    most: Floats
+
+
+class _Search:
+    def __init__(self, method: Regimes, horizon: Horizon, budget: Budget) -> None:
+        self.game, self.horizon, self.budget = method.game, horizon, budget
+        self._accounts = Projects(self.game, horizon, relaxed=True)
+        self._new = self.game.layout.new
+        self.choices = list(self._choices(method.catalogues))
+        self.cheapest, least_cost = cheapest_plan(self.game, horizon)
+        self.plan, self.profit, self.iterations = self.cheapest, -np.inf, 0
+        self.sales: list[Sale] = []
+        self.taken: list[int] = []
+
+        values = [self._values(choice, 0.0) for choice in self.choices]
+        self.upper = sum(float(value.max()) for value in values) - least_cost
+        # A strategy that takes a regime earns at most ``relaxed`` less that regime's loss.
+        self.relaxed, self.losses = self.upper, [value.max() - value for value in values]
+        self.active = [{0, int(value.argmax())} for value in values]
+
+    def _choices(self, catalogues: Sequence[Catalogue]) -> Iterator[_Choice]:
+        known: dict[tuple[int, float, int], tuple[Ints, Floats]] = {}
+        for slot in self.horizon.slots(self.game):
+            catalogue, market = catalogues[slot.market], self.game.markets[slot.market]
+            key = slot.market, slot.factor, self.horizon.states[slot.node].period
+            if key not in known:
+                most = np.minimum(market.capacity(self.horizon.reach(self.game, key[2])), catalogue.most)
+                least = market.capacity(self.horizon.before.operating)
+                known[key] = catalogue.shortlist(catalogue.menus[slot.factor], slot.factor, least, most), most
+            yield _Choice(slot, catalogue, *known[key])
+
+    def _values(self, choice: _Choice, rent: Floats | float) -> Floats:
+        return choice.slot.weight * choice.catalogue.best_uses(choice.regimes, choice.slot.factor, choice.most, rent)[0]
+
+    def solution(self) -> Solution:
+        play, upper = (
+            self.horizon.play(self.game, self.plan, self.sales),
+            self._accounts.enclose(self.profit, self.upper),
+        )
+        return Solution(play, self.profit, upper, iterations=self.iterations)
+
+    def within(self, gap: float) -> bool:
+        return self._accounts.enclose(self.profit, self.upper) - self.profit <= gap * abs(self.upper)
+
+    def _respond(self, plan: Plan) -> tuple[float, list[int], list[Sale]]:
+        """The exact profit of a plan, with the best regime and sale in each market."""
+        profit, taken, sales = -self._accounts.cost(plan), [], []
+        for choice in self.choices:
+            slot, catalogue = choice.slot, choice.catalogue
+            capacity = self.game.markets[slot.market].capacity(plan.operating[slot.node])
+            values, uses = catalogue.best_uses(choice.regimes, slot.factor, capacity)
+            best = int(values.argmax())
+            profit += slot.weight * values[best]
+            taken.append(best)
+            sales.append(Sale(uses[best].copy(), catalogue.prices[choice.regimes[best]]))
+        return float(profit), taken, sales
+
+    def consider(self, plan: Plan, *, feasible: bool = True) -> None:
+        """Climb from a plan: the best regimes for the plan, then the best plan for those regimes, and so on."""
+        reached = -np.inf
+        while True:
+            profit, taken, sales = self._respond(plan)
+            if feasible and profit > self.profit:
+                self.plan, self.profit, self.taken, self.sales = plan, profit, taken, sales
+            if self.budget.spent() or profit <= reached + 1e-7 * abs(profit):
+                return
+            sheet, _ = self._write([[own] for own in taken], relaxed=False)
+            if (x := sheet.solve(1e-7, self.budget, mip_max_nodes=_FEW_NODES).x) is None:
+                return
+            plan, reached, feasible = sheet.read(x), profit if feasible else -np.inf, True
+
+    def _write(self, offered: Sequence[Sequence[int]], *, relaxed: bool) -> tuple[Projects, list[Ints]]:
+        """The program over some of each slot's regimes, and each slot's rows of shared capacity."""
+        sheet, shared = Projects(self.game, self.horizon, relaxed=relaxed), []
+        for choice, places in zip(self.choices, offered):
+            slot, catalogue = choice.slot, choice.catalogue
+            shared.append(sheet.share_capacity(slot.node))
+            lone = len(places) == 1
+            switches = sheet.columns(np.zeros(len(places)), float(lone), 1, integer=not (relaxed or lone))
+            sheet.block(sheet.rows(1, 1, 1), switches, np.ones((1, len(places))))
+            for switch, regime in zip(switches, choice.regimes[list(places)]):
+                rows, room = catalogue.polytope(regime, slot.factor)
+                use = sheet.columns(slot.weight * catalogue.margins[regime], 0, choice.most)
+                sheet.pair(shared[-1], use[self._new])
+                if not lone:
+                    loose = _unbounded_by(rows, room, choice.most)
+                    rows, room = np.vstack([rows, np.eye(len(use))[loose]]), np.append(room, choice.most[loose])
+                sheet.block(sheet.rows(len(room), upper=0), np.append(use, switch), np.column_stack([rows, -room]))
+        return sheet, shared
+
+    def generate(self, gap: float) -> Iterator[Solution]:
+        """Solve the relaxation by column generation. Every round gives a true bound and a strategy."""
+        while not self.within(0) and not self.budget.spent():
+            for active, taken in zip(self.active, self.taken):
+                active.add(taken)
+            sheet, shared = self._write([sorted(active) for active in self.active], relaxed=True)
+            solved = sheet.solve(0, self.budget)
+            if solved.status != "optimal" or solved.x is None or solved.row_dual is None:
+                return
+            gain, losses = 0.0, []
+            for choice, rows, active in zip(self.choices, shared, self.active):
+                rent = np.zeros(len(choice.most))
+                rent[self._new] = np.maximum(-solved.row_dual[rows], 0) * sheet.money / choice.slot.weight
+                values = self._values(choice, rent)
+                held = values[list(active)].max()
+                gain += values.max() - held
+                losses.append(values.max() - values)
+                best = np.argsort(-values, kind="stable")[:2]
+                active.update(best[values[best] > held + _ROUNDING * abs(held)].tolist())
+            bound = sheet.profit(solved.objective) + float(gain)
+            if bound < self.relaxed:
+                self.relaxed, self.losses, self.upper = bound, losses, min(self.upper, bound)
+            self.consider(sheet.read(solved.x), feasible=not sheet.lumpy)
+            self.iterations += 1
+            yield self.solution()
+            if gain <= max(gap / 100, 10 * _ROUNDING) * abs(bound):
+                return
+
+    def close(self, gap: float) -> None:
+        """Branch on the regimes that the rents could not rule out."""
+        if self.within(0) or self.budget.spent():
+            return
+        offered, excluded = self._survivors(0)
+        if sum(len(places) for places in offered if len(places) > 1) <= _FEW:
+            self._branch(offered, excluded, min(gap, 1e-7), mip_max_nodes=_FEW_NODES)
+        if not self.within(gap) and not self.budget.spent():
+            self._branch(*self._survivors(gap), gap)
+
+    def _survivors(self, gap: float) -> tuple[list[list[int]], float]:
+        """The regimes that might improve on the strategy by the gap, and the most that can be earned with another."""
+        margin = self.relaxed - self.profit - 0.9 * gap * abs(self.profit) + _ROUNDING * abs(self.relaxed)
+        offered = [sorted({own, *np.flatnonzero(loss <= margin)}) for own, loss in zip(self.taken, self.losses)]
+        least = min(np.delete(loss, places).min(initial=np.inf) for loss, places in zip(self.losses, offered))
+        return offered, self.relaxed - float(least)
+
+    def _branch(self, offered: list[list[int]], excluded: float, gap: float, **options: object) -> None:
+        sheet, _ = self._write(offered, relaxed=False)
+        solved = sheet.solve(0.9 * gap, self.budget, **options)
+        self.iterations += 1
+        self.upper = min(self.upper, max(sheet.profit(solved.bound), excluded))
+        if solved.x is not None:
+            self.consider(sheet.read(solved.x))
+
+
+def _unbounded_by(rows: Floats, room: Floats, most: Floats) -> Ints:
+    """The columns whose upper bound does not follow from any one row."""
+    alone = (rows >= 0).all(axis=1)[:, None] & (rows > 0) & (room[:, None] <= rows * most)
+    return np.flatnonzero(~alone.any(axis=0) & (most > 0))
