@@ -1,0 +1,59 @@
+"use strict";
+
+const axis = {
+  automargin: true,
+  gridcolor: "#edf0f3",
+  zerolinecolor: "#9aa5b1",
+  separatethousands: true,
+  exponentformat: "none",
+  ticklabelstandoff: 4,
+  title: { standoff: 8, font: { size: 12 } },
+};
+const look = {
+  font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#46525f" },
+  margin: { l: 10, r: 14, t: 22, b: 10 },
+  xaxis: { ...axis, showgrid: false, zeroline: false },
+  yaxis: axis,
+  legend: { orientation: "h", x: 0, y: 0, yref: "container", yanchor: "bottom", traceorder: "normal", tracegroupgap: 0 },
+  hovermode: "closest",
+  hoverlabel: { namelength: -1 },
+};
+
+function draw(figure) {
+  const views = JSON.parse(figure.querySelector("script").textContent);
+  const { data, layout } = views[figure.querySelector("select")?.selectedIndex ?? 0];
+  const config = {
+    responsive: true,
+    displaylogo: false,
+    modeBarButtons: [["toImage", "resetScale2d"]],
+    toImageButtonOptions: { filename: figure.querySelector(".chart").getAttribute("aria-label"), scale: 2 },
+  };
+  return Plotly.newPlot(figure.querySelector(".chart"), data, { ...layout, template: { layout: look } }, config);
+}
+
+async function start() {
+  const packed = Uint8Array.from(atob(document.getElementById("plotly").textContent), (c) => c.charCodeAt(0));
+  const script = document.createElement("script");
+  script.text = await new Response(new Response(packed).body.pipeThrough(new DecompressionStream("gzip"))).text();
+  document.head.appendChild(script).remove();
+  for (const figure of document.querySelectorAll("figure")) {
+    figure.querySelector("select")?.addEventListener("change", () => draw(figure));
+    await draw(figure);
+    await new Promise((resume) => setTimeout(resume));
+  }
+  document.body.dataset.drawn = "all";
+}
+
+// A frame that is still being written holds back the load event, which tools that print or save a page wait for.
+const hold = document.body.appendChild(Object.assign(document.createElement("iframe"), { hidden: true }));
+hold.contentDocument?.open();
+start()
+  .catch((error) => {
+    const text = `The charts could not be drawn (${error}). Open this file in a current browser.`;
+    const warning = Object.assign(document.createElement("p"), { className: "warning", textContent: text });
+    document.querySelector("main").prepend(warning);
+  })
+  .finally(() => {
+    hold.contentDocument?.close();
+    hold.remove();
+  });

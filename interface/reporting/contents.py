@@ -1,0 +1,73 @@
+"""Which answer and which sections the results of each command get."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+import gridhedge
+from gridhedge.reporting import dispatch, evaluation, investor, operation, plan, solving, sweep
+from gridhedge.reporting.colours import Palette
+from gridhedge.reporting.parts import Answer, Block, Figure, Report, Section
+from gridhedge.reporting.source import Source
+
+Drawing = Callable[[Source, Palette], Iterable[Block]]
+Outline = dict[str, Sequence[Drawing]]
+
+_PLAN: Outline = {"The plan": [plan.decisions, plan.capacity]}
+_OPERATION: Outline = {
+    "Generation and emissions": [operation.generation, operation.emissions],
+    "Costs": [plan.costs],
+    "Prices": [operation.prices],
+    "The hardest week": [dispatch.hardest_week, operation.reliability],
+    "Storage": [dispatch.levels, dispatch.water_values],
+}
+_SOLVING: Outline = {"How it was solved": [solving.convergence, solving.settings]}
+
+
+def _outline(source: Source) -> tuple[Callable[[Source], Answer], Outline]:
+    summary = source.summary
+    if summary.get("command") == "sweep":
+        return sweep.answer, {"The runs": [sweep.costs, sweep.runs]}
+    if "mode" in summary and "profit" in summary:
+        return investor.answer, {**investor.OUTLINE, **_SOLVING}
+    if "plans" in summary:
+        return evaluation.answer, {**evaluation.OUTLINE, **_PLAN, **_OPERATION, **_SOLVING}
+    return plan.answer, {**_PLAN, **_OPERATION, **_SOLVING}
+
+
+def compose(source: Source) -> Report:
+    lead, outline = _outline(source)
+    failures: list[str] = []
+    answer, palette = Answer("Results", "The answer could not be read from these results.", [], failures), Palette(())
+    with _noted(failures, "The answer"):
+        palette = Palette(row["technology"] for row in source.table("plan"))
+        answer = lead(source)
+    sections = [_section(title, drawings, source, palette) for title, drawings in outline.items()]
+    footer = f"Made by gridhedge {gridhedge.__version__} from the results in {source.folder.resolve().name}. "
+    footer += "Money is in the currency of the case."
+    case = str(source.summary.get("case", source.folder.resolve().name))
+    return Report(case, answer, [own for own in sections if own.blocks or own.failures], footer)
+
+
+def _section(title: str, drawings: Sequence[Drawing], source: Source, palette: Palette) -> Section:
+    section = Section(title, [], [])
+    for drawing in drawings:
+        with _noted(section.failures, f"The part '{drawing.__name__.replace('_', ' ')}'"):
+            for block in drawing(source, palette):
+                if isinstance(block, Figure):
+                    block.views = {name: own for name, own in block.views.items() if own and own["data"]}
+                if block.views if isinstance(block, Figure) else block.rows:
+                    section.blocks.append(block)
+    return section
+
+
+@contextmanager
+def _noted(failures: list[str], what: str) -> Iterator[None]:
+    """A damaged or edited file costs the parts that are drawn from it, and the report says which."""
+    try:
+        yield
+    except Exception as error:
+        failures.append(f"{what} is left out, as a result file is damaged or was edited ({error!r}).")
+        logging.getLogger("gridhedge").warning("In the report: %s", failures[-1])

@@ -1,0 +1,171 @@
+"""Plans tested in the same futures."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from gridhedge.reporting import charts, solving
+from gridhedge.reporting.colours import DISTINCT, INK, Palette, faint
+from gridhedge.reporting.parts import (
+    ENERGY,
+    MASS,
+    MONEY,
+    Answer,
+    Block,
+    Card,
+    Figure,
+    Swatch,
+    Table,
+    amount,
+    counted,
+    digits,
+    money,
+    unit,
+)
+from gridhedge.reporting.plan import horizon
+from gridhedge.reporting.source import Rows, Source, column, figure, grouped
+
+_INFORMATION = {
+    "stochastic_solution": ("Value of the stochastic solution", "What planning for the mean scenario costs more"),
+    "perfect_information": ("Value of perfect information", "What knowing the future would save"),
+}
+
+
+def _basis(source: Source, *, spread: bool = False) -> str:
+    """Of the means, or of the spread, which may be sampled where the means are exact."""
+    plans = source.summary["plans"]
+    sampled = any(own["half_width"] or (spread and own["distribution"] == "sampled") for own in plans)
+    return ", ".join(["simulated"] * solving.is_simulated(source.summary) + ["sampled"] * sampled)
+
+
+def _colours(source: Source) -> dict[str, str]:
+    return {own["plan"]: DISTINCT[n % len(DISTINCT)] for n, own in enumerate(source.summary["plans"])}
+
+
+def answer(source: Source) -> Answer:
+    summary, plans, label = source.summary, source.summary["plans"], _basis(source)
+    best, *others = sorted(plans, key=lambda own: own["objective"])
+    cost = money(best["objective"], best["half_width"])
+    headline = f"The plan costs {cost} on average, and {money(best['worst_5_percent'])} in the worst 5% of futures."
+    if others:
+        lead = others[0]["objective"] - best["objective"]
+        # Differences are known against the first plan, so that of two others is within the sum of theirs.
+        doubt = (others[0]["difference_half_width"] or 0) + (best["difference_half_width"] or 0)
+        headline = f"{best['plan']} is the cheapest of {len(plans)} plans: {cost}, or {money(lead)} less than the next."
+        if lead <= max(doubt, 1e-9 * abs(best["objective"])):
+            headline = f"{best['plan']} and {others[0]['plan']} cannot be told apart: each costs about {cost}."
+    futures = counted(best["paths"], "future")
+    cards = [
+        Card("Mean cost", cost, f"Of {best['plan']}, {horizon(source)}.", label),
+        Card("Worst 5% of futures", money(best["worst_5_percent"]), "Their mean cost.", _basis(source, spread=True)),
+        Card(
+            "Lost load",
+            f"{digits(best['loss_of_load_hours'], 2)} h a year",
+            f"{amount(best['unserved_energy'], ENERGY)} unserved and {amount(best['emissions'], MASS)} of CO₂ a year.",
+            label,
+        ),
+        Card("How sure", "95% interval", f"From {futures}, the same for every plan.", label)
+        if best["half_width"]
+        else Card("How sure", "Simulated", "The figures follow from the market's rules, and are no bounds.", label)
+        if label
+        else Card("How sure", "Exact mean", "Every future counts, by its probability."),
+    ]
+    return Answer("Evaluation", headline, cards, solving.warnings(summary))
+
+
+def comparison(source: Source, palette: Palette) -> Iterator[Block]:
+    plans, colours = source.summary["plans"], _colours(source)
+    rows = [
+        [
+            Swatch(own["plan"], colours[own["plan"]]),
+            money(own["objective"], own["half_width"]),
+            money(own["difference"], own["difference_half_width"]) if number else "",
+            money(own["worst_5_percent"]),
+            amount(own["unserved_energy"], ENERGY),
+            f"{digits(own['loss_of_load_hours'], 2)} h",
+            amount(own["emissions"], MASS),
+        ]
+        for number, own in enumerate(plans)
+    ]
+    header = ("Plan", "Mean cost", "Against the first", "Worst 5%", "Unserved a year", "Lost load a year", "CO₂ a year")
+    yield Table("The plans side by side", header, rows, basis=_basis(source, spread=True))
+
+
+def spread(source: Source, palette: Palette) -> Iterator[Block]:
+    plans, colours, label = source.summary["plans"], _colours(source), _basis(source, spread=True)
+    scale, name = unit([own["worst_5_percent"] for own in plans], MONEY)
+    boxes = [_box(number, own, scale, colours[own["plan"]]) for number, own in enumerate(plans)]
+    means = charts.line("mean", column(plans, "objective") / scale, range(len(plans)), INK, mode="markers")
+    means |= {"marker": {"symbol": "diamond", "size": 9, "color": INK}, "hovertemplate": "%{x:,.5~r}"}
+    axis = {"title": f"cost{', ' * bool(name)}{name}", "showgrid": True}
+    chart = charts.chart([*boxes, means], axis, charts.rows_axis(list(colours)), showlegend=False)
+    caption = "The box holds half of the futures, and the whiskers 90%. The diamond is the mean."
+    yield Figure("The spread of cost", {"": chart}, caption, label)
+    shares, traces = np.linspace(0, 1, 201), []
+    for plan, rows in grouped(source.table("paths"), "plan").items():
+        costs = charts.quantiles(column(rows, "cost"), column(rows, "probability"), shares)
+        traces.append(charts.line(plan, costs / scale, 100 * (1 - shares), colours[plan], shape="vh"))
+    chart = charts.chart(traces, axis, {"title": "chance of a higher cost", "ticksuffix": "%"}, showlegend=True)
+    yield Figure("The risk of a higher cost", {"": chart}, basis=label)
+
+
+def _box(place: int, plan: Mapping[str, Any], scale: float, colour: str) -> charts.Trace:
+    keys = ("lowerfence", "q1", "median", "q3", "upperfence")
+    ends = {key: charts.numbers(figure(value) / scale, 7) for key, value in zip(keys, plan["quantiles"].values())}
+    look = {"line": {"color": colour}, "fillcolor": faint(colour, 0.25), "width": 0.5, "hoverinfo": "x"}
+    return {"type": "box", "orientation": "h", "y": [place], "name": charts.text(plan["plan"]), **ends, **look}
+
+
+def information(source: Source, palette: Palette) -> Iterator[Block]:
+    rows = []
+    for key, (title, meaning) in _INFORMATION.items():
+        if own := source.summary.get("value_of_information", {}).get(key):
+            value = "unbounded" if own["value"] is None else money(own["value"])
+            how = "sampled" if own["bound"] == "statistical" else own["bound"]
+            rows.append([title, meaning, how, value, money(own["lower"]), money(own["upper"])])
+    yield Table("What uncertainty is worth", ("Figure", "Meaning", "Basis", "Value", "From", "To"), rows, labels=3)
+
+
+def years(source: Source, palette: Palette) -> Iterator[Block]:
+    colours, label = _colours(source), _basis(source)
+
+    def side_by_side(rows: Rows, value: str) -> charts.Layers:
+        parts = [(plan, column(own, value), colours[plan]) for plan, own in grouped(rows, "plan").items()]
+        return parts if any(np.abs(values).max() > 1e-6 for _, values, _ in parts) else []
+
+    views = {
+        name: charts.bars(source.years, side_by_side(source.table("years"), value), units, "a year", "group")
+        for name, value, units in (
+            ("Unserved energy", "unserved_energy", ENERGY),
+            ("Hours with lost load", "loss_of_load_hours", [(1, "hours")]),
+            ("Emissions", "emissions", MASS),
+        )
+    }
+    yield Figure("Each plan by year", views, "Expected.", label)
+    views = {
+        node: charts.bars(source.years, side_by_side(rows, "price"), [(1, "price per MWh")], mode="group")
+        for node, rows in list(grouped(source.table("mean_prices"), "node").items())[:30]
+    }
+    yield Figure("Each plan's mean price", views, "Expected, and weighted by time.", label)
+
+
+def levels(source: Source, palette: Palette) -> Iterator[Block]:
+    views, colours = {}, _colours(source)
+    for storage, rows in list(grouped(source.table("levels"), "storage").items())[:12] * source.facts.get("carried", 1):
+        scale, name = unit([column(rows, "q95")], ENERGY)
+        several, traces = len({row["stage"] for row in rows}) > 1, []
+        for plan, own in grouped(rows, "plan").items():
+            stages = [row["year"] + f", stage {row['stage']}" * several for row in own]
+            low, mean, high = (column(own, key) / scale for key in ("q05", "mean", "q95"))
+            traces += [edge | {"showlegend": False} for edge in charts.band(plan, stages, low, high, colours[plan])]
+            traces.append(charts.line(plan, stages, mean, colours[plan]) | {"legendgroup": charts.text(plan)})
+        if len(stages) > 1:
+            views[storage] = charts.chart(traces, charts.categories(nticks=8), name, showlegend=True)
+    caption = "At the end of each stage: the mean, and the band that holds 90% of futures."
+    yield Figure("Each plan's storage levels", views, caption, _basis(source, spread=True), wide=True)
+
+
+OUTLINE = {"Cost and risk": [comparison, spread, information], "Year by year": [years, levels]}

@@ -1,0 +1,199 @@
+"""The strategic investor, on its tree of demand."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridhedge.reporting import charts, plan, solving
+from gridhedge.reporting.colours import BLUE, GREEN, INK, MUTED, ORANGE, RED, Palette
+from gridhedge.reporting.parts import (
+    MONEY,
+    POWER,
+    Answer,
+    Block,
+    Card,
+    Chart,
+    Figure,
+    Table,
+    amount,
+    at_most,
+    digits,
+    listing,
+    money,
+    percent,
+    spoken,
+    unit,
+    within,
+)
+from gridhedge.reporting.source import Rows, Source, by_year, column, figure, grouped
+
+_MODES = {
+    "PF": "knows the future",
+    "RA": "adapts, and may abandon",
+    "ST": "adapts, and may not abandon",
+    "RH": "looks three periods ahead, and may abandon",
+    "LP": "looks three periods ahead, and may not abandon",
+}
+_SHARES = {"consumers": BLUE, "investor": ORANGE, "rivals": GREEN, "network": MUTED}
+_MOST_LABELLED, _MOST_PERIODS = 5, 8
+
+
+def answer(source: Source) -> Answer:
+    summary, label = source.summary, solving.basis(source.summary)
+    mode, profit, welfare = summary["mode"].replace("all", "RA"), summary["profit"], summary.get("welfare") or {}
+    built = {name: size for name, size in summary.get("capacity", {}).get("strategic", {}).items() if size > 1e-4}
+    taken = sum(summary.get("capacity", {}).get("price_taking", {}).values())
+    total = amount(sum(built.values()), POWER) if built else "nothing"
+    kinds = listing([f"{name} {amount(size, POWER)}" for name, size in list(built.items())[:5]])
+    ceiling = f"No strategy earns more than {at_most(summary['upper_bound'])}."
+    cards = [
+        Card("Builds", total.capitalize() if not built else total, f"Expected{': ' * bool(built)}{kinds}.", label),
+        Card(
+            "Expected profit",
+            money(summary["objective"]),
+            f"From {money(profit['min'])} on the worst path to {money(profit['max'])} on the best.",
+            label,
+        ),
+    ]
+    if welfare.get("loss") is not None:
+        text = f"Against a firm that takes prices as given, and builds {amount(taken, POWER)}."
+        cards.append(Card("Welfare lost", money(welfare["loss"]), text, label))
+    if summary["bound"] == "heuristic":
+        cards.append(Card("How sure", "Not proven", f"This is a rule of thumb's strategy. {ceiling}", label))
+    elif summary["gap"] is None:
+        cards.append(Card("How sure", "No bound yet", "The search ended before it could bound the profit."))
+    else:
+        value = "Proven optimal" if summary["gap"] < 1e-8 else within(summary["gap"])
+        cards.append(Card("How sure", value, f"{ceiling} That is proven."))
+    headline = f"The investor builds {total} on average, for an expected profit of {money(summary['objective'])}."
+    return Answer(f"Strategic investor that {_MODES[mode]} ({mode})", headline, cards, solving.warnings(summary))
+
+
+def _nodes(source: Source) -> dict[str, dict[str, float]]:
+    """Each tree node's figures by its history. With foresight a node has a row for each path, and they are averaged."""
+    names = ("demand_factor", "planned", "constructed", "abandoned", "operating", "mean_price", "profit")
+    nodes = {}
+    for node, rows in grouped(source.table("tree"), "tree_node").items():
+        chance = column(rows, "probability")
+        weights = chance if chance.any() else None
+        own = {name: float(np.average(column(rows, name), weights=weights)) for name in names}
+        nodes[node.replace("root", "")] = own | {"probability": chance.sum(), "year": int(rows[0]["year"])}
+    return nodes
+
+
+def tree(source: Source, palette: Palette) -> Iterator[Block]:
+    every = _nodes(source)
+    nodes = {history: own for history, own in every.items() if len(history) < _MOST_PERIODS}
+    views = {
+        name: _tree(nodes, key, suffix, colour)
+        for name, key, suffix, colour in (
+            ("New MW in operation", "operating", "MW", BLUE),
+            ("MW planned", "planned", "MW", GREEN),
+            ("MW under construction", "constructed", "MW", ORANGE),
+            ("MW abandoned", "abandoned", "MW", RED),
+            ("Mean price", "mean_price", "per MWh", INK),
+        )
+        if key == "mean_price" or any(own[key] > 1e-4 for own in nodes.values())
+    }
+    caption = "Demand rises on each upper branch, and falls on each lower one. Point at a node for its figures."
+    caption += " A node gives the mean of the paths through it." * (source.summary["mode"] == "PF")
+    caption += f" The first {_MOST_PERIODS} periods are shown." * (len(nodes) < len(every))
+    yield Figure("Decisions along the tree", views, caption, solving.basis(source.summary), wide=True)
+
+
+def _height(history: str) -> float:
+    return sum((1 if move == "u" else -1) / 2**depth for depth, move in enumerate(history, 1))
+
+
+def _tree(nodes: dict[str, dict[str, float]], key: str, suffix: str, colour: str) -> Chart:
+    ends = [(len(own), _height(own)) if own is not None else (np.nan,) * 2 for h in nodes for own in (h[:-1], h, None)]
+    branches = charts.line("", *zip(*ends), "#ccd3db", width=1.2) | {"hoverinfo": "skip", "hovertemplate": None}
+    values, depth = np.array([own[key] for own in nodes.values()]).round(4), max(map(len, nodes))
+    points = charts.line("", list(map(len, nodes)), list(map(_height, nodes)), colour, mode="markers+text")
+    sizes = 5 + (22 if depth < _MOST_LABELLED else 12) * np.sqrt(np.abs(values) / (np.abs(values).max() or 1))
+    points |= {
+        "marker": {"size": charts.numbers(sizes), "color": [colour if value else MUTED for value in values]},
+        "text": [digits(value) if value and len(h) < _MOST_LABELLED else "" for h, value in zip(nodes, values)],
+        "textposition": ["middle right" if len(history) == depth else "top center" for history in nodes],
+        "customdata": [
+            f"{own['year']:.0f}, {charts.text(history) or 'root'}: {digits(own[key])} {suffix}<br>chance "
+            f"{percent(own['probability'])}, demand \u00d7 {digits(own['demand_factor'])}<br>profit {money(own['profit'])}"
+            for history, own in nodes.items()
+        ],
+        "hovertemplate": "%{customdata}<extra></extra>",
+        "cliponaxis": False,
+    }
+    years = {len(history): f"{own['year']:.0f}" for history, own in nodes.items()}
+    x = {"tickvals": list(years), "ticktext": list(years.values()), "range": [-0.2, depth + 0.3]}
+    return charts.chart([branches, points], x, {"visible": False, "range": [-1.05, 1.05]}, showlegend=False)
+
+
+def strategy(source: Source, palette: Palette) -> Iterator[Block]:
+    rows, label = source.table("strategy"), solving.basis(source.summary)
+    views = {}
+    for name, key in (("In operation", "operating"), ("Planned", "planned"), ("Abandoned", "abandoned")):
+        expected = [row | {key: str(float(row[key]) * float(row["probability"]))} for row in rows]
+        stack = by_year(expected, source.years, "technology", key)
+        views[name] = charts.bars(source.years, charts.layers(stack, palette), POWER)
+    yield Figure("The investor's new capacity", views, "Expected over the tree.", label)
+    if sizes := source.summary.get("capacity"):
+        sides = {"strategic": "with market power", "price_taking": "as a price taker"}
+        names = dict.fromkeys(name for side in sides for name in sizes.get(side, {}))
+        stack = {name: np.array([sizes.get(side, {}).get(name, 0) for side in sides]) for name in names}
+        chart = charts.bars(list(sides.values()), charts.layers(stack, palette), POWER)
+        yield Figure("What market power changes", {"": chart}, "Expected new capacity in the last year.", label)
+
+
+def profit(source: Source, palette: Palette) -> Iterator[Block]:
+    label, paths = solving.basis(source.summary), source.table("path_profits")
+    chart = charts.bars(source.years, plan.by_kind(source, "discounted"), MONEY)
+    yield Figure("Revenue and costs", {"": chart}, "Expected and discounted. Their sum is the profit.", label)
+    if len(paths) > 1:
+        paths = sorted(paths, key=lambda row: float(row["profit"]))
+        scale, name = unit([profits := column(paths, "profit")], MONEY)
+        names = [row["path"] for row in paths]
+        traces = [charts.bar("profit on a path", names, profits / scale, BLUE, name)]
+        traces.append(
+            charts.line("expected", names, [source.summary["objective"] / scale] * len(names), INK, dash="dot")
+        )
+        chart = charts.chart(traces, charts.categories("path of demand: u is up, d is down"), name)
+        yield Figure("Profit on each path", {"": chart}, basis=label)
+
+
+def welfare(source: Source, palette: Palette) -> Iterator[Block]:
+    shares, label = source.summary.get("welfare") or {}, solving.basis(source.summary)
+    if items := [(name, shares[name], colour) for name, colour in _SHARES.items() if shares.get(name) is not None]:
+        yield Figure("Who gains", {"": charts.ranking(items, MONEY, sort=False)}, "Expected and discounted.", label)
+    by_period: dict[str, Rows] = grouped(source.table("tree"), "year")
+    prices = [(column(rows, "mean_price"), column(rows, "probability")) for rows in by_period.values()]
+    years, low, high = list(by_period), [own.min() for own, _ in prices], [own.max() for own, _ in prices]
+    traces = [charts.line("expected", years, [own @ chance for own, chance in prices], BLUE, mode="lines+markers")]
+    traces += charts.band("range of the tree", years, low, high, BLUE)
+    chart = charts.chart(traces, charts.categories(), {"title": "price per MWh", "rangemode": "tozero"})
+    yield Figure("Mean price", {"": chart if years else None}, basis=label)
+
+
+def modes(source: Source, palette: Palette) -> Iterator[Block]:
+    rows = source.table("modes")
+    cells = [
+        [
+            f"{row['mode']}: {_MODES[row['mode']]}",
+            row["bound"] + f", {spoken(row['status'])}" * (row["status"] != "converged"),
+            *(money(figure(row[key])) for key in ("profit", "upper_bound", "standard_deviation", "welfare_loss")),
+            amount(figure(row["operating"]), POWER),
+        ]
+        for row in rows
+    ]
+    header = ("The investor", "Bound", "Profit", "At most", "Standard deviation", "Welfare lost", "Built")
+    yield Table("Five ways to decide", header, cells, labels=2)
+    meanings = {"foresight": "PF less RA", "abandonment": "RA less ST", "short_horizon": "RA less RH (heuristic)"}
+    cells = [
+        [spoken(name).capitalize(), meanings.get(name, ""), *(money(own[key]) for key in ("value", "lower", "upper"))]
+        for name, own in source.summary.get("values", {}).items()
+    ]
+    yield Table("What each is worth", ("", "Profit of", "Value", "From", "To"), cells, labels=2)
+
+
+OUTLINE = {"The strategy": [tree, strategy], "Profit and welfare": [profit, welfare], "The modes": [modes]}

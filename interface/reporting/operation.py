@@ -1,0 +1,134 @@
+"""A plan's years in operation: generation, emissions, lost load and prices."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridhedge.reporting import charts
+from gridhedge.reporting.colours import INK, RED, Palette, ramp
+from gridhedge.reporting.parts import ENERGY, MASS, Block, Chart, Figure, digits, unit
+from gridhedge.reporting.solving import basis
+from gridhedge.reporting.source import Source, by_label
+
+_MOST_YEARS, _MOST_NODES = 6, 12
+# Dense at the top, where the few dear hours are.
+_SHARES = np.concatenate([np.geomspace(1e-4, 0.02, 24, endpoint=False), np.linspace(0.02, 1, 197)])
+
+
+def carriers(source: Source) -> tuple[str, np.ndarray]:
+    """The carrier that the figures are about, and that of each node."""
+    of_node = np.array(source.facts.get("carrier") or ["electricity"] * len(source.array("operation/node")))
+    names = list(dict.fromkeys(of_node.tolist()))
+    return next((name for name in names if name.lower() in ("electricity", "ac", "power")), names[0]), of_node
+
+
+def weights(source: Source) -> np.ndarray:
+    """The share of a year's expected time that each scenario and step stands for."""
+    hours = np.nan_to_num(source.array("operation/hours")).astype(float)
+    return hours * (source.array("operation/probability") / hours.sum(axis=2).clip(1e-12))[..., None]
+
+
+def followed(source: Source) -> str:
+    """The caveat of every figure that is drawn from time series."""
+    several = source.facts.get("carried") and len(source.array("operation/scenario")) > 1
+    return " Each scenario is followed through all stages, so futures that mix them are not shown." * bool(several)
+
+
+def generation(source: Source, palette: Palette) -> Iterator[Block]:
+    if not source.has("operation/dispatch") or not (technologies := source.technologies("generators")):
+        return
+    main, of_node = carriers(source)
+    caption, views = "Expected, before storage and losses.", {}
+    if source.has("annual/generation"):
+        energy, made = source.array("annual/generation"), of_node[source.facts["generators_node"]]
+    else:
+        dispatch, made = source.lazy("operation/dispatch"), np.full(len(technologies), main)
+        energy = np.array([8760 * np.tensordot(w, np.nan_to_num(dispatch[y])) for y, w in enumerate(weights(source))])
+        caption = "The mean over the stored scenarios, scaled to 8,760 hours."
+    for carrier in dict.fromkeys([main, *made.tolist()]):
+        stack = by_label(energy * (made == carrier), technologies)
+        views[carrier] = charts.bars(source.years, charts.layers(stack, palette), ENERGY, "a year")
+    yield Figure("Generation", views, caption, basis(source.summary))
+
+
+def emissions(source: Source, palette: Palette) -> Iterator[Block]:
+    if not source.has("annual/emissions"):
+        return
+    tonnes, years = source.array("annual/emissions"), source.years
+    parts = charts.layers(by_label(tonnes, source.technologies("generators")), palette)
+    if not (chart := charts.bars(years, parts, MASS, "of CO₂ a year")):
+        return
+    caption, each = "Expected.", source.array("annual/scenario_emissions")
+    low, high = np.nanmin(each, axis=1), np.nanmax(each, axis=1)
+    if (high - low > 1e-3 * np.abs(high)).any():
+        scale, name = unit([np.abs(tonnes).sum(axis=1)], MASS)
+        if len(years) > 1:
+            total = tonnes.sum(axis=1) / scale
+            ends = charts.whiskers(total, np.minimum(low / scale, total), np.maximum(high / scale, total), INK)
+            chart["data"].append(
+                charts.line("range of scenarios", years, total, INK, mode="markers") | {"error_y": ends}
+            )
+        else:
+            caption += f" The scenarios range from {digits(low[0] / scale)} to {digits(high[0] / scale)} {name}."
+        caption += followed(source)
+    yield Figure("Emissions", {"": chart}, caption, basis(source.summary))
+
+
+def reliability(source: Source, palette: Palette) -> Iterator[Block]:
+    if not source.has("annual/loss_of_load") or len(source.years) < 2:
+        return
+    if (hours := source.array("annual/loss_of_load")).max() > 1e-6:
+        for title, values, units in (
+            ("Unserved energy", source.array("annual/unserved_energy"), ENERGY),
+            ("Hours with lost load", hours, [(1, "hours")]),
+        ):
+            chart = charts.bars(source.years, [(title.lower(), values, RED)], units, "a year") or {}
+            chart["layout"]["showlegend"] = False
+            yield Figure(title, {"": chart}, "Expected.", basis(source.summary))
+
+
+def prices(source: Source, palette: Palette) -> Iterator[Block]:
+    if not source.has("operation/price"):
+        return
+    (main, of_node), nodes, share = carriers(source), source.names("operation/node"), weights(source)
+    price, years = source.array("operation/price"), source.names("operation/year")
+    series = {f"Mean of {(of_node == main).sum()} {main} nodes": price[..., of_node == main].mean(axis=-1)}
+    series = series if (of_node == main).sum() > 1 else {}
+    order = sorted(range(len(nodes)), key=lambda n: of_node[n] != main)[:_MOST_NODES]
+    series |= {nodes[n]: price[..., n] for n in order}
+    caption = "All scenarios, by their probabilities. The axis leaves out rare peaks: double-click to see them."
+    caption += f" The first {_MOST_NODES} of {len(nodes)} nodes can be chosen." * (len(nodes) > _MOST_NODES)
+    label = basis(source.summary) if "simulated" in basis(source.summary) else ""
+    views = {name: _duration(own, share, years) for name, own in series.items()}
+    yield Figure("Price duration curves", views, caption + followed(source), label)
+    if len(years) > 1:
+        yield Figure("Mean price", {n: _means(own, share, years) for n, own in series.items()}, followed(source), label)
+
+
+def _duration(price: np.ndarray, share: np.ndarray, years: list[str]) -> Chart:
+    shown = charts.spaced(len(years), _MOST_YEARS)
+    counted = [(share[y] > 0) & np.isfinite(price[y]) for y in shown]
+    curves = [charts.quantiles(price[y][on], share[y][on], [1, *(1 - _SHARES)]) for y, on in zip(shown, counted)]
+    traces = [
+        charts.line(years[y], 100 * np.append(0, _SHARES).round(5), curve, colour, significant=4)
+        for y, curve, colour in zip(shown, curves, ramp(len(shown)))
+    ]
+    usual, low = max(curve[np.searchsorted(_SHARES, 0.03)] for curve in curves), min(np.min(curves), 0)
+    high = min(np.max(curves), 1.5 * usual) if usual > 1 else np.max(curves)
+    room = 0.04 * (high - low) or 1
+    x = {"title": "share of the time at or above the price", "ticksuffix": "%", "range": [0, 100]}
+    y = {"title": "price per MWh", "range": charts.numbers([low - room, high + room])}
+    return charts.chart(traces, x, y, showlegend=True)
+
+
+def _means(price: np.ndarray, share: np.ndarray, years: list[str]) -> Chart:
+    within = share.sum(axis=2)
+    paid = (np.nan_to_num(price) * share).sum(axis=2)
+    each = np.divide(paid, within, out=np.full_like(paid, np.nan), where=within > 0)
+    colour = ramp(1)[0]
+    traces = [charts.line("mean over time", years, paid.sum(axis=1), colour, significant=4, mode="lines+markers")]
+    if each.shape[1] > 1:
+        traces += charts.band("range of scenarios", years, np.nanmin(each, axis=1), np.nanmax(each, axis=1), colour)
+    return charts.chart(traces, charts.categories(), {"title": "price per MWh", "rangemode": "tozero"})

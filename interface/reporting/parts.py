@@ -1,0 +1,156 @@
+"""What a report is made of, and how it writes numbers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+Chart = dict[str, Any]
+
+POWER = ((1e3, "GW"), (1, "MW"))
+ENERGY = ((1e6, "TWh"), (1e3, "GWh"), (1, "MWh"))
+MASS = ((1e6, "Mt"), (1e3, "kt"), (1, "t"))
+MONEY = ((1e9, "billion"), (1e6, "million"), (1, ""))
+Units = Sequence[tuple[float, str]]
+
+
+@dataclass
+class Figure:
+    """One chart, or several ``views`` to choose from. ``basis`` names figures that are not exact."""
+
+    title: str
+    views: Mapping[str, Chart | None]
+    caption: str = ""
+    basis: str = ""
+    wide: bool = False
+    first: str | None = None
+
+
+class Swatch(NamedTuple):
+    """A name in a table, beside its colour."""
+
+    text: str
+    colour: str
+
+
+@dataclass
+class Table:
+    """The first ``labels`` columns are text, and the others numbers. A ``folded`` table opens on a click."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str | Swatch]]
+    caption: str = ""
+    basis: str = ""
+    labels: int = 1
+    wide: bool = True
+    folded: bool = False
+
+
+@dataclass
+class Card:
+    title: str
+    value: str
+    text: str
+    basis: str = ""
+
+
+@dataclass
+class Answer:
+    """What a report leads with."""
+
+    kind: str
+    headline: str
+    cards: list[Card]
+    warnings: list[str] = field(default_factory=list)
+
+
+Block = Figure | Table
+
+
+@dataclass
+class Section:
+    title: str
+    blocks: list[Block]
+    failures: list[str]
+
+
+@dataclass
+class Report:
+    case: str
+    answer: Answer
+    sections: list[Section]
+    footer: str
+
+
+def unit(values: Iterable[Any], units: Units) -> tuple[float, str]:
+    """The largest unit in which the largest of some numbers or arrays is at least 1."""
+    sizes = (np.abs(np.asarray(own, float)) for own in values)
+    most = max((own[np.isfinite(own)].max(initial=0) for own in sizes), default=0)
+    return next((own for own in units if most >= own[0]), units[-1])
+
+
+def digits(value: float | None, significant: int = 3) -> str:
+    if value is None or not math.isfinite(value):
+        return "not known"
+    if abs(value) < 5e-7:
+        return "0"
+    text = f"{value:,.{max(significant - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+    return (text.rstrip("0").rstrip(".") if "." in text else text).replace("-", "\u2212")
+
+
+def amount(value: float | None, units: Units, significant: int = 3) -> str:
+    scale, name = unit([value or 0], units)
+    if value is None or not math.isfinite(value):
+        return digits(None)
+    return f"{digits(value / scale, significant)}\xa0{name}".strip()
+
+
+def money(value: float | None, half_width: float | None = None, significant: int = 4) -> str:
+    if value is None or not half_width:
+        return amount(value, MONEY, significant)
+    scale, name = unit([value, half_width], MONEY)
+    return f"{digits(value / scale, significant)} ± {digits(half_width / scale, 2)} {name}".strip()
+
+
+def percent(share: float | None) -> str:
+    if share is None or not math.isfinite(share):
+        return digits(None)
+    return "under 0.001%" if 0 < share < 1e-5 else f"{digits(100 * share, 2)}%"
+
+
+def outward(value: float | None, significant: int, way: Callable[[float], int]) -> float | None:
+    """Rounded down or up, so that a bound is still true as it is printed."""
+    if not value or not math.isfinite(value):
+        return value
+    step = 10.0 ** (math.floor(math.log10(abs(value))) + 1 - significant)
+    return way(round(value / step, 6)) * step
+
+
+def at_least(value: float | None) -> str:
+    return money(outward(value, 4, math.floor))
+
+
+def at_most(value: float | None) -> str:
+    return money(outward(value, 4, math.ceil))
+
+
+def within(gap: float) -> str:
+    return f"Within {percent(outward(max(gap, 1e-5), 2, math.ceil))}"
+
+
+def spoken(name: str) -> str:
+    """One of our own keys, in words."""
+    return name.replace("_", " ").replace("co2", "CO₂")
+
+
+def listing(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

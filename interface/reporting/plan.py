@@ -1,0 +1,191 @@
+"""What a plan builds and retires, and what it costs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from gridhedge.reporting import charts, solving
+from gridhedge.reporting.colours import BLUE, OTHER, RED, Palette
+from gridhedge.reporting.parts import (
+    ENERGY,
+    MONEY,
+    POWER,
+    Answer,
+    Block,
+    Card,
+    Figure,
+    Swatch,
+    Table,
+    amount,
+    digits,
+    listing,
+    money,
+    percent,
+    spoken,
+    unit,
+)
+from gridhedge.reporting.source import Rows, Source, Stack, by_year, column
+
+_MOST_ROWS = 500
+# Interior-point solvers leave traces of every option. Less than this share of all that is built is none.
+_TRACE = 1e-6
+_KINDS = {
+    "investment": ("investment", BLUE),
+    "fixed": ("fixed", "#8db6de"),
+    "fuel": ("fuel", "#e2762f"),
+    "variable": ("variable", "#f2bd7b"),
+    "co2": ("CO₂", "#6b6f76"),
+    "startup": ("start-ups", "#7a5bb5"),
+    "demand_response": ("demand response", "#4aa88b"),
+    "unserved": ("unserved demand", RED),
+    "dumped": ("dumped output", "#d667a8"),
+    "revenue": ("revenue", "#2a8c5a"),
+    "operation": ("operation", "#e2762f"),
+    "planning": ("planning", "#7a5bb5"),
+    "construction": ("construction", BLUE),
+}
+
+
+def _decided(source: Source, what: str, tables: Sequence[str] = ("generators", "storage", "links")) -> Stack:
+    """By technology and year, largest first."""
+    stack = by_year([row for row in source.table("plan") if row["table"] in tables], source.years, "technology", what)
+    least = max(_TRACE * sum(own.sum() for own in stack.values()), 1e-4)
+    kept = {name: np.where(own > least, own, 0) for name, own in stack.items() if own.max() > least}
+    return dict(sorted(kept.items(), key=lambda item: -item[1].sum()))
+
+
+def _total(stack: Stack) -> float:
+    return float(sum(own.sum() for own in stack.values()))
+
+
+def _largest(stack: Stack) -> str:
+    named = [f"{name} {amount(own.sum(), POWER)}" for name, own in list(stack.items())[:4]]
+    return listing(named + [f"{len(stack) - 4} more"] * (len(stack) > 4))
+
+
+def horizon(source: Source) -> str:
+    first, last = source.years[0], str(source.facts.get("end_year", source.years[-1]))
+    return f"in {first}" if first == last else f"from {first} to {last}"
+
+
+def cost_card(source: Source) -> Card:
+    summary, rate = source.summary, source.facts.get("discount_rate")
+    text = f"Investment and expected operation {horizon(source)}" if source.years else "Investment and operation"
+    text += f", discounted at {percent(rate)} a year." if rate and "from" in text else "."
+    text += " The range is a 95% interval." * bool(summary.get("half_width"))
+    return Card("Cost", money(summary["objective"], summary.get("half_width")), text, solving.basis(summary))
+
+
+def answer(source: Source) -> Answer:
+    summary, built, retired = source.summary, _decided(source, "built"), _decided(source, "retired")
+    stored = _total(_decided(source, "energy_built"))
+    building = amount(_total(built), POWER) if built else amount(stored, ENERGY) + " of storage" if stored else ""
+    steps = [f"build {building}"] * bool(building) + [f"retire {amount(_total(retired), POWER)}"] * bool(retired)
+    when = f" {'in' if len(source.years) == 1 else 'by'} {source.years[-1]}" if steps else ""
+    label = solving.basis(summary)
+    cost = f"{'an expected' if not label else 'a ' + label.split(',')[0]} cost of {money(summary['objective'])}"
+    headline = f"{listing(steps) or 'build and retire nothing'}{when}, at {cost}."
+    storing = f" Storage gains {amount(stored, ENERGY)}." * bool(stored)
+    cards = [
+        Card("Build", building or "Nothing", (f"{_largest(built)}." * bool(built) + storing) or "No new capacity."),
+        Card(
+            "Retire",
+            amount(_total(retired), POWER) if retired else "Nothing",
+            f"{_largest(retired)}." if retired else "No plant is closed by choice.",
+        ),
+        cost_card(source),
+        solving.certainty(summary),
+    ]
+    return Answer("Expansion plan", headline[0].upper() + headline[1:], cards, solving.warnings(summary))
+
+
+def decisions(source: Source, palette: Palette) -> Iterator[Block]:
+    years, built, retired = source.years, _decided(source, "built"), _decided(source, "retired")
+    of_first = f"This is the first plan, {source.summary['plans'][0]['plan']}. " if "plans" in source.summary else ""
+    if built or retired:
+        parts = [*charts.layers(built, palette)]
+        parts += [(f"{name}, retired", -own, colour) for name, own, colour in charts.layers(retired, palette)]
+        caption = f"{of_first}Retirements are below zero. Closures that the case itself sets are not among them."
+        yield Figure("Built and retired", {"": charts.bars(years, parts, POWER)}, caption)
+
+
+def capacity(source: Source, palette: Palette) -> Iterator[Block]:
+    views = {}
+    for name, what, tables, units in (
+        ("Generation and storage", "capacity", ("generators", "storage"), POWER),
+        ("Links", "capacity", ("links",), POWER),
+        ("Storage volume", "energy_capacity", ("storage",), ENERGY),
+    ):
+        stack = by_year([r for r in source.table("plan") if r["table"] in tables], source.years, "technology", what)
+        views[name] = charts.bars(source.years, charts.layers(stack, palette), units)
+    yield Figure("Capacity by year" if len(source.years) > 1 else f"Capacity {horizon(source)}", views)
+    yield _schedule(source, palette)
+    yield _assets(source.table("plan"))
+
+
+def _schedule(source: Source, palette: Palette) -> Table:
+    """Many years are joined into spans, so that the table fits the page."""
+    years, rows = source.years, []
+    spans = np.array_split(np.arange(len(years)), min(len(years), 8)) if len(years) > 1 else []
+    for what, action, name in (("built", "build", "MW"), ("energy_built", "build", "MWh"), ("retired", "retire", "MW")):
+        for technology, own in _decided(source, what).items():
+            cells = [digits(own[span].sum()) if own[span].any() else "" for span in spans]
+            rows.append(
+                [Swatch(technology, palette.colour(technology)), f"{action}, {name}", *cells, digits(own.sum())]
+            )
+    header = ["\u2013".join(dict.fromkeys([years[span[0]], years[span[-1]]])) for span in spans]
+    header = ["Technology", "Decision", *header, "In all"]
+    caption = "The rest is in plan.csv." * (len(rows) > _MOST_ROWS)
+    return Table("Decisions by technology", header, rows[:_MOST_ROWS], caption, labels=2, folded=len(rows) > 24)
+
+
+def _assets(plan: Rows) -> Table:
+    sizes = np.array([column(plan, name) for name in ("built", "energy_built", "retired")]).T
+    sizes[sizes < np.maximum(_TRACE * sizes.sum(axis=0), 1e-4)] = 0
+    rows = [
+        [row["year"], row["name"], row["technology"], *(digits(size) if size else "" for size in own)]
+        for row, own in sorted(zip(plan, sizes), key=lambda pair: int(pair[0]["year"]))
+        if own.any()
+    ]
+    header = ("Year", "Asset", "Technology", "MW built", "MWh built", "MW retired")
+    caption = f"The first {_MOST_ROWS} of {len(rows):,}. All are in plan.csv." * (len(rows) > _MOST_ROWS)
+    return Table("Decisions by asset", header, rows[:_MOST_ROWS], caption, labels=3, folded=True)
+
+
+def _kind(row: dict[str, str]) -> str:
+    return _KINDS.get(row["kind"], (spoken(row["kind"]),))[0]
+
+
+def by_kind(source: Source, value: str) -> charts.Layers:
+    stack, colours = by_year(source.table("costs"), source.years, _kind, value), dict(_KINDS.values())
+    order = [name for name in dict.fromkeys([*colours, *stack]) if name in stack]
+    most = max((np.abs(own).max() for own in stack.values()), default=0)
+    return [(name, stack[name], colours.get(name, OTHER)) for name in order if np.abs(stack[name]).max() > 1e-6 * most]
+
+
+def costs(source: Source, palette: Palette) -> Iterator[Block]:
+    rows, years, label = source.table("costs"), source.years, solving.basis(source.summary)
+    known = {row["technology"] for row in source.table("plan")}
+
+    def payer(row: dict[str, str]) -> str:
+        mine = row["technology"] in known and row["kind"] not in ("unserved", "demand_response")
+        return row["technology"] if mine else _kind(row)
+
+    payers = charts.layers(by_year(rows, years, payer, "annual"), palette)
+    payers = [(name, own, RED if name == "unserved demand" else colour) for name, own, colour in payers]
+    views = {
+        "By kind": charts.bars(years, by_kind(source, "annual"), MONEY, "a year"),
+        "By technology": charts.bars(years, payers, MONEY, "a year"),
+    }
+    yield Figure("Annual cost", views, "Expected and not discounted. Investment counts as its annuity.", label)
+    total = column(rows, "discounted").sum()
+    scale, name = unit([total], MONEY)
+    cells: list[list[str | Swatch]] = [
+        [Swatch(kind, colour), digits(own.sum() / scale, 4), percent(own.sum() / total) if total > 0 else ""]
+        for kind, own, colour in by_kind(source, "discounted")
+    ]
+    cells += [["In all", digits(total / scale, 4), ""]] * bool(cells)
+    header = ("Kind", f"Discounted{', ' * bool(name)}{name}", "Share")
+    yield Table("What the cost is made of", header, cells, basis=label, wide=False)

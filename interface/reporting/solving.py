@@ -1,0 +1,118 @@
+"""How sure a result is, and how it was reached."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from gridhedge.reporting import charts
+from gridhedge.reporting.colours import BLUE, INK, MUTED, ORANGE, Palette
+from gridhedge.reporting.parts import (
+    MONEY,
+    Block,
+    Card,
+    Figure,
+    Table,
+    at_least,
+    counted,
+    digits,
+    percent,
+    spoken,
+    unit,
+    within,
+)
+from gridhedge.reporting.source import Source
+
+_ENDINGS = {
+    "time_limit": "stopped at its time limit",
+    "iteration_limit": "stopped at its iteration limit",
+    "stalled": "stalled",
+    "interrupted": "was interrupted",
+}
+
+
+def basis(summary: Mapping[str, Any]) -> str:
+    """The label of a result's figures, unless they are exact."""
+    if is_simulated(summary):
+        return "simulated, sampled" if summary.get("half_width") else "simulated"
+    return {"statistical": "sampled", "heuristic": "heuristic"}.get(summary.get("bound", ""), "")
+
+
+def is_simulated(summary: Mapping[str, Any]) -> bool:
+    settings = summary.get("settings", {})
+    return (
+        summary.get("command") == "simulate"
+        or settings.get("operation") == "market"
+        or settings.get("coupling") not in (None, "none")
+    )
+
+
+def warnings(summary: Mapping[str, Any]) -> list[str]:
+    found = []
+    if ending := _ENDINGS.get(summary.get("status", "")):
+        found.append(f"The search {ending} before it reached the gap that was asked for. This is the best it found.")
+    return found + [f"A solve failed: {summary.get('error')}"] * ("error" in summary)
+
+
+def certainty(summary: Mapping[str, Any]) -> Card:
+    lower, gap, bound = summary.get("lower_bound"), summary.get("gap"), summary.get("bound")
+    floor = f"It is proven that no plan costs less than {at_least(lower)}."
+    if gap is None or lower is None:
+        return Card("How sure", "No bound yet", "The search ended before it could say how good this plan is.")
+    if bound == "statistical":
+        text = f"At 95% confidence, from {counted(summary.get('samples', 0), 'sampled future')}. {floor}"
+        return Card("How sure", within(gap), text, "sampled")
+    if bound == "proven":
+        value = "Proven optimal" if gap < 1e-8 else within(gap)
+        return Card("How sure", value, floor if gap < 1e-8 else f"of the least possible cost. {floor}")
+    text = f"The search's own gap is {percent(gap)}, but a better plan may exist beyond it."
+    return Card("How sure", "Not proven", text, "heuristic")
+
+
+def convergence(source: Source, palette: Palette) -> Iterator[Block]:
+    if not source.has("iterations/seconds") or len(seconds := source.array("iterations/seconds")) < 2:
+        return
+    shown = charts.spaced(len(seconds), 600)
+    names = ("lower_bound", "upper_bound", "estimate", "gap")
+    lower, upper, estimate, gap = (source.array(f"iterations/{name}")[shown] for name in names)
+    seconds, label = seconds[shown], basis(source.summary)
+    scale, name = unit([source.summary["objective"]], MONEY)
+    style: dict[str, Any] = {"significant": 7, "shape": "hv", "mode": "lines+markers" if len(shown) < 40 else "lines"}
+    proven = "" if source.summary["bound"] == "heuristic" else " (proven)"
+    traces = [
+        charts.line(f"Best plan ({label or 'proven'})", seconds, upper / scale, ORANGE, **style),
+        charts.line(f"Lower bound{proven}", seconds, lower / scale, BLUE, **style),
+    ]
+    if (np.isfinite(estimate) & (estimate != upper)).any():
+        estimate = np.where(estimate == upper, np.nan, estimate)
+        traces.append(charts.line("Estimate (proves nothing)", seconds, estimate / scale, MUTED, dash="dot", **style))
+    # The first bounds can be many times the last, and would flatten the rest.
+    final, known = source.summary["objective"], np.concatenate([lower, upper, estimate])
+    distances = np.abs(known[np.isfinite(known)] - final)
+    reach = max(min(np.quantile(distances, 0.8), 0.25 * abs(final)) if len(distances) else 0, 2e-3 * abs(final), 1e-9)
+    span = charts.numbers(np.array([final - 1.2 * reach, final + 1.2 * reach]) / scale, 7)
+    bounds = charts.chart(traces, "seconds", {"title": f"{name} in all".strip(), "range": span})
+    yield Figure("Bounds", {"": bounds}, "The least possible cost lies between the two lines.", label)
+    if (np.isfinite(gap) & (gap > 0)).sum() > 1:
+        traces = [
+            charts.line("Gap", seconds, np.where(gap > 0, 100 * gap, np.nan), INK, shape="hv", mode=style["mode"])
+        ]
+        if target := source.summary.get("settings", {}).get("gap"):
+            traces.append(charts.line("Asked for", seconds[[0, -1]], [100 * target] * 2, MUTED, dash="dash"))
+        axis = {"title": "gap", "type": "log", "dtick": 1, "ticksuffix": "%"}
+        yield Figure("Gap", {"": charts.chart(traces, "seconds", axis)}, "The distance between the bounds.", label)
+
+
+def settings(source: Source, palette: Palette) -> Iterator[Block]:
+    summary = source.summary
+    rows = [(name, summary[name]) for name in ("status", "bound", "iterations", "seconds") if name in summary]
+    rows += [
+        (name, digits(summary[name], 10)) for name in ("objective", "lower_bound", "upper_bound") if name in summary
+    ]
+    rows += [(f"setting: {k}", v) for k, v in summary.get("settings", {}).items() if v not in (None, {}, [])]
+    rows += [("versions", ", ".join(f"{name} {own}" for name, own in summary.get("versions", {}).items()))]
+    cells = [(spoken(name), own if isinstance(own, str) else json.dumps(own, ensure_ascii=False)) for name, own in rows]
+    yield Table("Exact figures, settings and versions", ("Entry", "Value"), cells, labels=2, folded=True)

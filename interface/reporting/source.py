@@ -1,0 +1,112 @@
+"""Reads a result folder, and only those parts of it that are asked for."""
+
+from __future__ import annotations
+
+import csv
+import json
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gridhedge.cases.formulas import as_typed
+from gridhedge.cases.problems import InputError
+
+Rows = list[dict[str, str]]
+Stack = dict[str, np.ndarray]
+
+_FORMAT = 1
+
+
+class Source:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._tables: dict[str, Rows] = {}
+        self._arrays: dict[str, np.ndarray] = {}
+        path = folder / "summary.json"
+        if not path.is_file():
+            reason = "holds no summary.json" if folder.is_dir() else "is not a folder"
+            raise InputError(f"{folder} {reason}. Name the result folder of a command that has finished.")
+        try:
+            self.summary: dict[str, Any] = {**json.loads(path.read_text(encoding="utf-8-sig"))}
+            newer = self.summary.get("format", _FORMAT) > _FORMAT
+        except (ValueError, TypeError, RecursionError):
+            raise InputError(f"{path} is damaged. Restore it, or run the command again.") from None
+        if newer:
+            raise InputError(f"{path} has format {self.summary['format']}, which is newer than {_FORMAT}. Upgrade.")
+
+    def table(self, name: str) -> Rows:
+        """The rows of a CSV file, or none if there is no such file."""
+        if name not in self._tables and (path := self.folder / f"{name}.csv").is_file():
+            with path.open(encoding="utf-8-sig", newline="") as file:
+                header, *rows = ([as_typed(cell) for cell in row] for row in csv.reader(file))
+            self._tables[name] = [dict(zip(header, row)) for row in rows if row]
+        return self._tables.get(name, [])
+
+    @cached_property
+    def years(self) -> list[str]:
+        return sorted({row["year"] for row in self.table("plan") + self.table("costs")}, key=int)
+
+    def technologies(self, table: str) -> list[str]:
+        """That of each asset of a table, in the order of the case."""
+        return list({row["name"]: row["technology"] for row in self.table("plan") if row["table"] == table}.values())
+
+    def has(self, path: str) -> bool:
+        """Whether ``run.zarr`` has this group or array."""
+        return (self.folder / "run.zarr" / path / "zarr.json").is_file()
+
+    def lazy(self, path: str) -> Any:
+        import zarr
+
+        return zarr.open_array(self.folder / "run.zarr" / path, mode="r", zarr_format=3)
+
+    def array(self, path: str) -> np.ndarray:
+        if path not in self._arrays:
+            self._arrays[path] = self.lazy(path)[...]
+        return self._arrays[path]
+
+    def names(self, path: str) -> list[str]:
+        return list(map(str, self.array(path)))
+
+    @cached_property
+    def facts(self) -> dict[str, Any]:
+        """What the store says of the case. An early store says nothing."""
+        path = self.folder / "run.zarr" / "annual" / "zarr.json"
+        return json.loads(path.read_text(encoding="utf-8"))["attributes"] if path.is_file() else {}
+
+
+def figure(cell: Any) -> float:
+    """The number in a cell or an entry of the summary, and NaN for one that is missing."""
+    return np.nan if cell in (None, "") else float(cell)
+
+
+def column(rows: Iterable[dict[str, Any]], name: str) -> np.ndarray:
+    return np.array([figure(row.get(name)) for row in rows])
+
+
+def grouped(rows: Rows, by: str) -> dict[str, Rows]:
+    groups = defaultdict(list)
+    for row in rows:
+        groups[row[by]].append(row)
+    return dict(groups)
+
+
+def by_year(rows: Rows, years: list[str], by: str | Callable[[dict[str, str]], str], value: str) -> Stack:
+    """The sum of a column in each year, for each value of another."""
+    place = {year: number for number, year in enumerate(years)}
+    sums: Stack = defaultdict(lambda: np.zeros(len(years)))
+    for row in rows:
+        if amount := float(row[value] or 0):
+            sums[by(row) if callable(by) else row[by]][place[row["year"]]] += amount
+    return dict(sums)
+
+
+def by_label(values: np.ndarray, labels: Iterable[str]) -> Stack:
+    """The sum of the columns that share each label."""
+    places = defaultdict(list)
+    for place, label in enumerate(labels):
+        places[label].append(place)
+    return {label: values[..., own].sum(axis=-1) for label, own in places.items()}
