@@ -118,8 +118,9 @@ def _tree(nodes: dict[str, dict[str, float]], key: str, suffix: str, colour: str
         "text": [digits(value) if value and len(h) < _MOST_LABELLED else "" for h, value in zip(nodes, values)],
         "textposition": ["middle right" if len(history) == depth else "top center" for history in nodes],
         "customdata": [
-            f"{own['year']:.0f}, {charts.text(history) or 'root'}: {digits(own[key])} {suffix}<br>chance "
-            f"{percent(own['probability'])}, demand \u00d7 {digits(own['demand_factor'])}<br>profit {money(own['profit'])}"
+            f"{own['year']:.0f}, {charts.text(history) or 'root'}: {digits(own[key])} {suffix}<br>"
+            f"chance {percent(own['probability'])}, demand factor {digits(own['demand_factor'])}<br>"
+            f"profit {money(own['profit'])}"
             for history, own in nodes.items()
         ],
         "hovertemplate": "%{customdata}<extra></extra>",
