@@ -21,12 +21,14 @@ def annual(system: System, plan: Plan, ledger: Floats, operation: xr.Dataset) ->
     online, group = system.online(plan), system.group_of_part[: len(case.generators)]
     together = system.by_group(online)[:, group]
     share = np.divide(online[:, : len(group)], together, out=np.zeros_like(together), where=together > 0)
-    generation = totals[:, accounts.columns("energy")][:, group] * share
+    energy, first = totals[:, accounts.columns("energy")], len(system.group_heads)
+    generation = energy[:, group] * share
     rate, by_scenario = _emissions(system, operation)
     place = {node.name: number for number, node in enumerate(case.nodes)}
     efficiency = [[link.efficiency for link in case.at(year).links] for year in system.years]
     variables = {
         "generation": (("year", "generator"), generation, {"units": "MWh"}),
+        "discharge": (("year", "storage"), energy[:, first : first + len(case.storage)], {"units": "MWh"}),
         "emissions": (("year", "generator"), generation * rate, {"units": "t"}),
         "scenario_emissions": (("year", "scenario"), by_scenario, {"units": "t"}),
         "unserved_energy": ("year", totals[:, accounts.columns("unserved_energy")[0]], {"units": "MWh"}),
@@ -38,11 +40,13 @@ def annual(system: System, plan: Plan, ledger: Floats, operation: xr.Dataset) ->
         **{f"{table}_node": [place[row.node] for row in getattr(case, table)] for table in _AT_NODES},
         "links_from": [place[link.source] for link in case.links],
         "links_to": [place[link.target] for link in case.links],
+        "inflow": [storage.inflow is not None for storage in case.storage],
         "carried": bool(len(system.carried)),
         "end_year": case.settings.last_year,
         "discount_rate": case.settings.discount_rate,
     }
-    return xr.Dataset(variables, {dim: operation[dim] for dim in ("year", "scenario", "generator", "link")}, attributes)
+    coords = {dim: operation[dim] for dim in ("year", "scenario", "generator", "storage", "link")}
+    return xr.Dataset(variables, coords, attributes)
 
 
 def _emissions(system: System, operation: xr.Dataset) -> tuple[Floats, Floats]:

@@ -29,7 +29,9 @@ def numbers(values: Any, significant: int = 5) -> list[float | None]:
 
 def chart(traces: Sequence[Trace], x: str | Mapping[str, Any], y: str | Mapping[str, Any], **layout: Any) -> Chart:
     """An axis is given by its title, or in full."""
-    axes = {name: {"title": own} if isinstance(own, str) else dict(own) for name, own in (("xaxis", x), ("yaxis", y))}
+    axes: dict[str, dict[str, Any]] = {
+        name: {"title": own} if isinstance(own, str) else dict(own) for name, own in (("xaxis", x), ("yaxis", y))
+    }
     for axis in axes.values():
         axis["title"] = {"text": text(axis.get("title", ""))}
     return {"data": list(traces), "layout": {**axes, **layout}}

@@ -8,6 +8,8 @@ from collections import Counter
 from collections.abc import Iterable
 from itertools import cycle
 
+import numpy as np
+
 INK, MUTED, BLUE, ORANGE, GREEN, RED = "#1c2733", "#9aa5b1", "#1f62a8", "#e08a1e", "#2a8c5a", "#c62f3e"
 OTHER = "#b9c0c9"
 DISTINCT = (BLUE, ORANGE, GREEN, RED, "#7a5bb5", "#17a2b0", "#8a6a4f", "#d667a8", "#8c9a2b", "#5c6b7a")
@@ -35,6 +37,7 @@ _CUSTOMARY = (
     (r"batter\w*|\bbess\b|li ion", "#9bcf53"),
     (r"\blines?\b|\blinks?\b|transmission|\b(hv)?[ad]c\b|interconn|cable", "#7c8b9c"),
 )
+_RAMP = ("#e3ae2d", "#62b65c", "#21968f", BLUE, "#402a75")
 _SPARE = ("#7a5bb5", "#4aa88b", "#d98c9c", "#a89142", "#566f9e", "#b0654f", "#79a3a8", "#9c6b98", "#6f8a3c", "#c9a27e")
 
 
@@ -74,9 +77,10 @@ def _shade(colour: str, number: int) -> str:
 
 def ramp(count: int) -> list[str]:
     """From light to dark, for years or other things in order."""
-    shares = [(number + 1) / count for number in range(count)]
-    parts = (colorsys.hls_to_rgb(0.45 + 0.17 * share, 0.72 - 0.44 * share, 0.62) for share in shares)
-    return ["#" + bytes(round(255 * part) for part in own).hex() for own in parts]
+    anchors = np.array([list(bytes.fromhex(colour[1:])) for colour in _RAMP])
+    places = np.linspace(0, len(_RAMP) - 1, count) if count > 2 else [0, 3][-count:]
+    mixed = np.array([np.interp(places, range(len(_RAMP)), channel) for channel in anchors.T]).T
+    return ["#" + own.round().astype(np.uint8).tobytes().hex() for own in mixed]
 
 
 def faint(colour: str, opacity: float) -> str:

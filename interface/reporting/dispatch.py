@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -66,7 +66,7 @@ def hardest_week(source: Source, palette: Palette) -> Iterator[Block]:
     week = source.array("operation/hours")[worst.year, worst.scenario, worst.start : worst.stop].sum() < 2 * _WEEK
     lost = f"{amount(worst.unserved, ENERGY)} in {names[worst]}"
     why = f"the most unserved energy ({lost})" if worst.unserved else "the highest mean price, as all demand is served"
-    caption = f"The {'week' if week else 'scenario'} with {why}. Below zero is what storage and converters take."
+    caption = f"The {'week' if week else 'scenario'} with {why}. Anything below zero goes into storage or conversion."
     caption += " The steps of this case are too long to show a week." * (not week) + followed(source)
     title = f"Dispatch in the hardest {'week' if week else 'scenario'}"
     views = {names[own]: _dispatch(source, own, palette) for own in shown}
@@ -146,6 +146,7 @@ def _levels(source: Source, level: np.ndarray, shown: list[int]) -> Chart:
         paths[s, y] = np.diff(np.interp(edges, passed, held)) * points
     scale, name = unit([paths], ENERGY)
     paths = paths.reshape(len(scenarios), -1) / scale
+    axis: dict[str, Any]
     if len(shown) == 1:
         x, axis = edges[1:] * np.nansum(lengths, axis=2).max() / 24, {"title": "days from the start of the series"}
     else:

@@ -16,6 +16,7 @@ from gridhedge.reporting.parts import (
     Answer,
     Block,
     Card,
+    Cells,
     Figure,
     Swatch,
     Table,
@@ -78,7 +79,7 @@ def answer(source: Source) -> Answer:
 
 def comparison(source: Source, palette: Palette) -> Iterator[Block]:
     plans, colours = source.summary["plans"], _colours(source)
-    rows = [
+    rows: list[Cells] = [
         [
             Swatch(own["plan"], colours[own["plan"]]),
             money(own["objective"], own["half_width"]),

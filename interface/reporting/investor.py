@@ -109,7 +109,10 @@ def _height(history: str) -> float:
 
 def _tree(nodes: dict[str, dict[str, float]], key: str, suffix: str, colour: str) -> Chart:
     ends = [(len(own), _height(own)) if own is not None else (np.nan,) * 2 for h in nodes for own in (h[:-1], h, None)]
-    branches = charts.line("", *zip(*ends), "#ccd3db", width=1.2) | {"hoverinfo": "skip", "hovertemplate": None}
+    branches = charts.line("", [x for x, _ in ends], [y for _, y in ends], "#ccd3db", width=1.2) | {
+        "hoverinfo": "skip",
+        "hovertemplate": None,
+    }
     values, depth = np.array([own[key] for own in nodes.values()]).round(4), max(map(len, nodes))
     points = charts.line("", list(map(len, nodes)), list(map(_height, nodes)), colour, mode="markers+text")
     sizes = 5 + (22 if depth < _MOST_LABELLED else 12) * np.sqrt(np.abs(values) / (np.abs(values).max() or 1))

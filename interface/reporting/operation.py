@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridhedge.reporting import charts
-from gridhedge.reporting.colours import INK, RED, Palette, ramp
-from gridhedge.reporting.parts import ENERGY, MASS, Block, Chart, Figure, digits, unit
+from gridhedge.reporting.colours import BLUE, INK, Palette, ramp
+from gridhedge.reporting.parts import ENERGY, MASS, Block, Chart, Figure, Table, amount, digits, unit
 from gridhedge.reporting.solving import basis
 from gridhedge.reporting.source import Source, by_label
 
@@ -33,16 +33,20 @@ def weights(source: Source) -> np.ndarray:
 def followed(source: Source) -> str:
     """The caveat of every figure that is drawn from time series."""
     several = source.facts.get("carried") and len(source.array("operation/scenario")) > 1
-    return " Each scenario is followed through all stages, so futures that mix them are not shown." * bool(several)
+    return " Each scenario is held through all stages." * bool(several)
 
 
 def generation(source: Source, palette: Palette) -> Iterator[Block]:
-    if not source.has("operation/dispatch") or not (technologies := source.technologies("generators")):
+    if not source.has("operation/dispatch"):
         return
-    main, of_node = carriers(source)
-    caption, views = "Expected, before storage and losses.", {}
+    (main, of_node), technologies = carriers(source), source.technologies("generators")
+    caption, views = "Expected, before storage, conversion and losses.", {}
     if source.has("annual/generation"):
-        energy, made = source.array("annual/generation"), of_node[source.facts["generators_node"]]
+        facts = source.facts
+        energy = np.hstack([source.array("annual/generation"), source.array("annual/discharge") * facts["inflow"]])
+        made = of_node[facts["generators_node"] + facts["storage_node"]]
+        technologies += source.technologies("storage")
+        caption += " A reservoir with an inflow counts with all that it discharges." * any(facts["inflow"])
     else:
         dispatch, made = source.lazy("operation/dispatch"), np.full(len(technologies), main)
         energy = np.array([8760 * np.tensordot(w, np.nan_to_num(dispatch[y])) for y, w in enumerate(weights(source))])
@@ -77,16 +81,12 @@ def emissions(source: Source, palette: Palette) -> Iterator[Block]:
 
 
 def reliability(source: Source, palette: Palette) -> Iterator[Block]:
-    if not source.has("annual/loss_of_load") or len(source.years) < 2:
-        return
-    if (hours := source.array("annual/loss_of_load")).max() > 1e-6:
-        for title, values, units in (
-            ("Unserved energy", source.array("annual/unserved_energy"), ENERGY),
-            ("Hours with lost load", hours, [(1, "hours")]),
-        ):
-            chart = charts.bars(source.years, [(title.lower(), values, RED)], units, "a year") or {}
-            chart["layout"]["showlegend"] = False
-            yield Figure(title, {"": chart}, "Expected.", basis(source.summary))
+    if source.has("annual/loss_of_load"):
+        figures = zip(source.years, source.array("annual/unserved_energy"), source.array("annual/loss_of_load"))
+        rows = [[year, amount(energy, ENERGY), f"{digits(hours)} h"] for year, energy, hours in figures if hours > 1e-6]
+        header = ("Year", "Unserved energy", "Time with lost load")
+        caption = "Expected in a year." + " The other years lose no load." * (len(rows) < len(source.years))
+        yield Table("Lost load", header, rows, caption, basis(source.summary), folded=len(rows) > 8)
 
 
 def prices(source: Source, palette: Palette) -> Iterator[Block]:
@@ -98,7 +98,7 @@ def prices(source: Source, palette: Palette) -> Iterator[Block]:
     series = series if (of_node == main).sum() > 1 else {}
     order = sorted(range(len(nodes)), key=lambda n: of_node[n] != main)[:_MOST_NODES]
     series |= {nodes[n]: price[..., n] for n in order}
-    caption = "All scenarios, by their probabilities. The axis leaves out rare peaks: double-click to see them."
+    caption = "Over all scenarios. Rare peaks may be off the axis: double-click to see them."
     caption += f" The first {_MOST_NODES} of {len(nodes)} nodes can be chosen." * (len(nodes) > _MOST_NODES)
     label = basis(source.summary) if "simulated" in basis(source.summary) else ""
     views = {name: _duration(own, share, years) for name, own in series.items()}
@@ -127,8 +127,7 @@ def _means(price: np.ndarray, share: np.ndarray, years: list[str]) -> Chart:
     within = share.sum(axis=2)
     paid = (np.nan_to_num(price) * share).sum(axis=2)
     each = np.divide(paid, within, out=np.full_like(paid, np.nan), where=within > 0)
-    colour = ramp(1)[0]
-    traces = [charts.line("mean over time", years, paid.sum(axis=1), colour, significant=4, mode="lines+markers")]
+    traces = [charts.line("mean over time", years, paid.sum(axis=1), BLUE, significant=4, mode="lines+markers")]
     if each.shape[1] > 1:
-        traces += charts.band("range of scenarios", years, np.nanmin(each, axis=1), np.nanmax(each, axis=1), colour)
+        traces += charts.band("range of scenarios", years, np.nanmin(each, axis=1), np.nanmax(each, axis=1), BLUE)
     return charts.chart(traces, charts.categories(), {"title": "price per MWh", "rangemode": "tozero"})

@@ -37,6 +37,9 @@ class Swatch(NamedTuple):
     colour: str
 
 
+Cells = list[str | Swatch]
+
+
 @dataclass
 class Table:
     """The first ``labels`` columns are text, and the others numbers. A ``folded`` table opens on a click."""
@@ -101,6 +104,19 @@ def digits(value: float | None, significant: int = 3) -> str:
         return "0"
     text = f"{value:,.{max(significant - 1 - math.floor(math.log10(abs(value))), 0)}f}"
     return (text.rstrip("0").rstrip(".") if "." in text else text).replace("-", "\u2212")
+
+
+def aligned(values: Iterable[float], significant: int = 4) -> Callable[[float], str]:
+    """Writes numbers with the decimals that the largest of some values needs, so that a column lines up."""
+    most = max(map(abs, values), default=0) or 1
+    decimals = max(significant - 1 - math.floor(math.log10(most)), 0)
+
+    def write(value: float) -> str:
+        # What would round to nothing is still something.
+        small = 0 < abs(value) < 0.5 / 10**decimals
+        return digits(value, 1) if small else f"{value:,.{decimals}f}".replace("-", "\u2212")
+
+    return write
 
 
 def amount(value: float | None, units: Units, significant: int = 3) -> str:

@@ -15,9 +15,11 @@ from gridhedge.reporting.parts import (
     Answer,
     Block,
     Card,
+    Cells,
     Figure,
     Swatch,
     Table,
+    aligned,
     amount,
     digits,
     listing,
@@ -127,14 +129,15 @@ def capacity(source: Source, palette: Palette) -> Iterator[Block]:
 
 def _schedule(source: Source, palette: Palette) -> Table:
     """Many years are joined into spans, so that the table fits the page."""
-    years, rows = source.years, []
+    years = source.years
+    rows: list[Cells] = []
     spans = np.array_split(np.arange(len(years)), min(len(years), 8)) if len(years) > 1 else []
     for what, action, name in (("built", "build", "MW"), ("energy_built", "build", "MWh"), ("retired", "retire", "MW")):
-        for technology, own in _decided(source, what).items():
-            cells = [digits(own[span].sum()) if own[span].any() else "" for span in spans]
-            rows.append(
-                [Swatch(technology, palette.colour(technology)), f"{action}, {name}", *cells, digits(own.sum())]
-            )
+        decided = _decided(source, what)
+        write = aligned((own.sum() for own in decided.values()), 3)
+        for technology, own in decided.items():
+            cells = [write(own[span].sum()) if own[span].any() else "" for span in spans]
+            rows.append([Swatch(technology, palette.colour(technology)), f"{action}, {name}", *cells, write(own.sum())])
     header = ["\u2013".join(dict.fromkeys([years[span[0]], years[span[-1]]])) for span in spans]
     header = ["Technology", "Decision", *header, "In all"]
     caption = "The rest is in plan.csv." * (len(rows) > _MOST_ROWS)
@@ -182,10 +185,11 @@ def costs(source: Source, palette: Palette) -> Iterator[Block]:
     yield Figure("Annual cost", views, "Expected and not discounted. Investment counts as its annuity.", label)
     total = column(rows, "discounted").sum()
     scale, name = unit([total], MONEY)
-    cells: list[list[str | Swatch]] = [
-        [Swatch(kind, colour), digits(own.sum() / scale, 4), percent(own.sum() / total) if total > 0 else ""]
+    write = aligned([total / scale])
+    cells: list[Cells] = [
+        [Swatch(kind, colour), write(own.sum() / scale), percent(own.sum() / total) if total > 0 else ""]
         for kind, own, colour in by_kind(source, "discounted")
     ]
-    cells += [["In all", digits(total / scale, 4), ""]] * bool(cells)
+    cells += [["In all", write(total / scale), ""]] * bool(cells)
     header = ("Kind", f"Discounted{', ' * bool(name)}{name}", "Share")
     yield Table("What the cost is made of", header, cells, basis=label, wide=False)

@@ -108,7 +108,9 @@ def convergence(source: Source, palette: Palette) -> Iterator[Block]:
 
 def settings(source: Source, palette: Palette) -> Iterator[Block]:
     summary = source.summary
-    rows = [(name, summary[name]) for name in ("status", "bound", "iterations", "seconds") if name in summary]
+    rows: list[tuple[str, Any]] = [
+        (name, summary[name]) for name in ("status", "bound", "iterations", "seconds") if name in summary
+    ]
     rows += [
         (name, digits(summary[name], 10)) for name in ("objective", "lower_bound", "upper_bound") if name in summary
     ]
