@@ -41,6 +41,12 @@ def categories(title: str = "", **axis: Any) -> dict[str, Any]:
     return {"title": title, "type": "category", "showgrid": False, **axis}
 
 
+def along(years: Sequence[str]) -> dict[str, Any]:
+    """An axis of years. Of many, only so many are named as fit side by side."""
+    many = len(years) > 10 and all(map(str.isdecimal, years))
+    return categories(dtick=-(-len(years) // 8), tickangle=0) if many else categories()
+
+
 def layers(stack: Stack, palette: Palette) -> Layers:
     """Technologies in their order and colours. What cannot be seen is left out, and the smallest of many are joined."""
     sizes = {name: float(np.abs(values).max(initial=0)) for name, values in stack.items()}
@@ -64,7 +70,7 @@ def bars(labels: Sequence[str], parts: Layers, units: Units, per: str = "", mode
     scale, name = unit([np.sum([np.abs(values) for _, values, _ in parts], axis=0)], units)
     traces = [bar(own, labels, values / scale, colour, name) for own, values, colour in parts]
     gap = 0.55 if len(labels) < 4 and mode == "relative" else 0.25
-    return chart(traces, categories(), f"{name} {per}".strip(), barmode=mode, bargap=gap, showlegend=True)
+    return chart(traces, along(labels), f"{name} {per}".strip(), barmode=mode, bargap=gap, showlegend=True)
 
 
 def bar(name: str, labels: Sequence[str], values: Any, colour: str, suffix: str = "", **more: Any) -> Trace:

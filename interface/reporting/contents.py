@@ -33,7 +33,8 @@ def _outline(source: Source) -> tuple[Callable[[Source], Answer], Outline]:
     if "mode" in summary and "profit" in summary:
         return investor.answer, {**investor.OUTLINE, **_SOLVING}
     if "plans" in summary:
-        return evaluation.answer, {**evaluation.OUTLINE, **_PLAN, **_OPERATION, **_SOLVING}
+        first = {"The first plan": _PLAN["The plan"]} if len(summary["plans"]) > 1 else _PLAN
+        return evaluation.answer, {**evaluation.OUTLINE, **first, **_OPERATION, **_SOLVING}
     return plan.answer, {**_PLAN, **_OPERATION, **_SOLVING}
 
 

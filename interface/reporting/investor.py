@@ -175,7 +175,7 @@ def welfare(source: Source, palette: Palette) -> Iterator[Block]:
     years, low, high = list(by_period), [own.min() for own, _ in prices], [own.max() for own, _ in prices]
     traces = [charts.line("expected", years, [own @ chance for own, chance in prices], BLUE, mode="lines+markers")]
     traces += charts.band("range of the tree", years, low, high, BLUE)
-    chart = charts.chart(traces, charts.categories(), {"title": "price per MWh", "rangemode": "tozero"})
+    chart = charts.chart(traces, charts.along(years), {"title": "price per MWh", "rangemode": "tozero"})
     yield Figure("Mean price", {"": chart if years else None}, basis=label)
 
 

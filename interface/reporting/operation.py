@@ -130,4 +130,4 @@ def _means(price: np.ndarray, share: np.ndarray, years: list[str]) -> Chart:
     traces = [charts.line("mean over time", years, paid.sum(axis=1), BLUE, significant=4, mode="lines+markers")]
     if each.shape[1] > 1:
         traces += charts.band("range of scenarios", years, np.nanmin(each, axis=1), np.nanmax(each, axis=1), BLUE)
-    return charts.chart(traces, charts.categories(), {"title": "price per MWh", "rangemode": "tozero"})
+    return charts.chart(traces, charts.along(years), {"title": "price per MWh", "rangemode": "tozero"})

@@ -105,7 +105,7 @@ def answer(source: Source) -> Answer:
 
 def decisions(source: Source, palette: Palette) -> Iterator[Block]:
     years, built, retired = source.years, _decided(source, "built"), _decided(source, "retired")
-    of_first = f"This is the first plan, {source.summary['plans'][0]['plan']}. " if "plans" in source.summary else ""
+    of_first = f"All from here on is of {source.summary['plans'][0]['plan']}. " if "plans" in source.summary else ""
     if built or retired:
         parts = [*charts.layers(built, palette)]
         parts += [(f"{name}, retired", -own, colour) for name, own, colour in charts.layers(retired, palette)]
@@ -147,10 +147,10 @@ def _schedule(source: Source, palette: Palette) -> Table:
 def _assets(plan: Rows) -> Table:
     sizes = np.array([column(plan, name) for name in ("built", "energy_built", "retired")]).T
     sizes[sizes < np.maximum(_TRACE * sizes.sum(axis=0), 1e-4)] = 0
+    decided = np.flatnonzero(sizes.any(axis=1))
     rows = [
         [row["year"], row["name"], row["technology"], *(digits(size) if size else "" for size in own)]
-        for row, own in sorted(zip(plan, sizes), key=lambda pair: int(pair[0]["year"]))
-        if own.any()
+        for row, own in ((plan[n], sizes[n]) for n in sorted(decided, key=lambda n: int(plan[n]["year"])))
     ]
     header = ("Year", "Asset", "Technology", "MW built", "MWh built", "MW retired")
     caption = f"The first {_MOST_ROWS} of {len(rows):,}. All are in plan.csv." * (len(rows) > _MOST_ROWS)

@@ -24,7 +24,7 @@ from gridhedge.reporting.parts import (
     unit,
     within,
 )
-from gridhedge.reporting.source import Source
+from gridhedge.reporting.source import Source, figure
 
 _ENDINGS = {
     "time_limit": "stopped at its time limit",
@@ -73,14 +73,16 @@ def certainty(summary: Mapping[str, Any]) -> Card:
 
 
 def convergence(source: Source, palette: Palette) -> Iterator[Block]:
-    if not source.has("iterations/seconds") or len(seconds := source.array("iterations/seconds")) < 2:
+    if not source.has("iterations/seconds") or not (count := len(source.array("iterations/seconds"))):
         return
-    shown = charts.spaced(len(seconds), 600)
-    names = ("lower_bound", "upper_bound", "estimate", "gap")
-    lower, upper, estimate, gap = (source.array(f"iterations/{name}")[shown] for name in names)
-    seconds, label = seconds[shown], basis(source.summary)
+    shown, label = charts.spaced(count, 600), basis(source.summary)
+    # The final plan is priced after the last iteration, so the summary gives one more point.
+    seconds, lower, upper, estimate, gap = (
+        np.append(source.array(f"iterations/{name}")[shown], figure(source.summary.get(name)))
+        for name in ("seconds", "lower_bound", "upper_bound", "estimate", "gap")
+    )
     scale, name = unit([source.summary["objective"]], MONEY)
-    style: dict[str, Any] = {"significant": 7, "shape": "hv", "mode": "lines+markers" if len(shown) < 40 else "lines"}
+    style: dict[str, Any] = {"significant": 7, "shape": "hv", "mode": "lines+markers"}
     proven = "" if source.summary["bound"] == "heuristic" else " (proven)"
     traces = [
         charts.line(f"Best plan ({label or 'proven'})", seconds, upper / scale, ORANGE, **style),
@@ -89,17 +91,19 @@ def convergence(source: Source, palette: Palette) -> Iterator[Block]:
     if (np.isfinite(estimate) & (estimate != upper)).any():
         estimate = np.where(estimate == upper, np.nan, estimate)
         traces.append(charts.line("Estimate (proves nothing)", seconds, estimate / scale, MUTED, dash="dot", **style))
+    for trace in traces:
+        trace["marker"]["size"] = 6 if len(shown) < 60 else 3
     # The first bounds can be many times the last, and would flatten the rest.
     final, known = source.summary["objective"], np.concatenate([lower, upper, estimate])
     distances = np.abs(known[np.isfinite(known)] - final)
     reach = max(min(np.quantile(distances, 0.8), 0.25 * abs(final)) if len(distances) else 0, 2e-3 * abs(final), 1e-9)
     span = charts.numbers(np.array([final - 1.2 * reach, final + 1.2 * reach]) / scale, 7)
     bounds = charts.chart(traces, "seconds", {"title": f"{name} in all".strip(), "range": span})
-    yield Figure("Bounds", {"": bounds}, "The least possible cost lies between the two lines.", label)
-    if (np.isfinite(gap) & (gap > 0)).sum() > 1:
-        traces = [
-            charts.line("Gap", seconds, np.where(gap > 0, 100 * gap, np.nan), INK, shape="hv", mode=style["mode"])
-        ]
+    yield Figure(
+        "Bounds", {"": bounds}, "The least possible cost lies between the best plan and the lower bound.", label
+    )
+    if (np.isfinite(gap) & (gap > 0)).sum() > 2:
+        traces = [charts.line("Gap", seconds, np.where(gap > 0, 100 * gap, np.nan), INK, shape="hv")]
         if target := source.summary.get("settings", {}).get("gap"):
             traces.append(charts.line("Asked for", seconds[[0, -1]], [100 * target] * 2, MUTED, dash="dash"))
         axis = {"title": "gap", "type": "log", "dtick": 1, "ticksuffix": "%"}

@@ -26,6 +26,7 @@ class Source:
         self.folder = folder
         self._tables: dict[str, Rows] = {}
         self._arrays: dict[str, np.ndarray] = {}
+        self._opened: dict[str, Any] = {}
         path = folder / "summary.json"
         if not path.is_file():
             reason = "holds no summary.json" if folder.is_dir() else "is not a folder"
@@ -61,7 +62,9 @@ class Source:
     def lazy(self, path: str) -> Any:
         import zarr
 
-        return zarr.open_array(self.folder / "run.zarr" / path, mode="r", zarr_format=3)
+        if path not in self._opened:
+            self._opened[path] = zarr.open_array(self.folder / "run.zarr" / path, mode="r", zarr_format=3)
+        return self._opened[path]
 
     def array(self, path: str) -> np.ndarray:
         if path not in self._arrays:
