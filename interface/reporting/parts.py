@@ -94,7 +94,7 @@ def unit(values: Iterable[Any], units: Units) -> tuple[float, str]:
     """The largest unit in which the largest of some numbers or arrays is at least 1."""
     sizes = (np.abs(np.asarray(own, float)) for own in values)
     most = max((own[np.isfinite(own)].max(initial=0) for own in sizes), default=0)
-    return next((own for own in units if most >= own[0]), units[-1])
+    return next((own for own in units if most >= 0.9995 * own[0]), units[-1])
 
 
 def digits(value: float | None, significant: int = 3) -> str:

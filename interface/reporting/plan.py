@@ -8,6 +8,7 @@ import numpy as np
 
 from gridhedge.reporting import charts, solving
 from gridhedge.reporting.colours import BLUE, OTHER, RED, Palette
+from gridhedge.reporting.operation import carriers
 from gridhedge.reporting.parts import (
     ENERGY,
     MONEY,
@@ -63,8 +64,8 @@ def _total(stack: Stack) -> float:
 
 
 def _largest(stack: Stack) -> str:
-    named = [f"{name} {amount(own.sum(), POWER)}" for name, own in list(stack.items())[:4]]
-    return listing(named + [f"{len(stack) - 4} more"] * (len(stack) > 4))
+    named = [f"{name} {amount(own.sum(), POWER)}" for name, own in stack.items()]
+    return listing(named if len(named) <= 5 else [*named[:4], f"{len(named) - 4} more"])
 
 
 def horizon(source: Source) -> str:
@@ -113,16 +114,31 @@ def decisions(source: Source, palette: Palette) -> Iterator[Block]:
         yield Figure("Built and retired", {"": charts.bars(years, parts, POWER)}, caption)
 
 
+def _roles(source: Source) -> dict[tuple[str, str], str]:
+    """MW can be stacked only with their like. What converts another carrier into the main one counts as supply."""
+    assets = list(dict.fromkeys((row["table"], row["name"]) for row in source.table("plan")))
+    roles = {asset: "Links" if asset[0] == "links" else "Supply" for asset in assets}
+    if source.facts:
+        main, of_node = carriers(source)
+        for table in ("generators", "storage"):
+            own = zip((asset for asset in assets if asset[0] == table), source.facts[f"{table}_node"])
+            roles |= {asset: "Other carriers" for asset, node in own if of_node[node] != main}
+        ends = zip((a for a in assets if a[0] == "links"), source.facts["links_from"], source.facts["links_to"])
+        roles |= {asset: "Supply" for asset, start, end in ends if of_node[start] != main == of_node[end]}
+    return roles
+
+
 def capacity(source: Source, palette: Palette) -> Iterator[Block]:
-    views = {}
-    for name, what, tables, units in (
-        ("Generation and storage", "capacity", ("generators", "storage"), POWER),
-        ("Links", "capacity", ("links",), POWER),
-        ("Storage volume", "energy_capacity", ("storage",), ENERGY),
-    ):
-        stack = by_year([r for r in source.table("plan") if r["table"] in tables], source.years, "technology", what)
-        views[name] = charts.bars(source.years, charts.layers(stack, palette), units)
-    yield Figure("Capacity by year" if len(source.years) > 1 else f"Capacity {horizon(source)}", views)
+    plan, roles, views = source.table("plan"), _roles(source), {}
+    for role in ("Supply", "Links", "Other carriers"):
+        rows = [row for row in plan if roles[row["table"], row["name"]] == role]
+        stack = by_year(rows, source.years, "technology", "capacity")
+        views[role] = charts.bars(source.years, charts.layers(stack, palette), POWER)
+    stack = by_year(plan, source.years, "technology", "energy_capacity")
+    views["Storage volume"] = charts.bars(source.years, charts.layers(stack, palette), ENERGY)
+    converts = any(table == "links" and role == "Supply" for (table, _), role in roles.items())
+    title = f"Capacity in {source.years[0]}" if len(source.years) == 1 else "Capacity by year"
+    yield Figure(title, views, "Converters are rated by what they take in." * converts)
     yield _schedule(source, palette)
     yield _assets(source.table("plan"))
 

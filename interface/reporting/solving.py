@@ -92,7 +92,9 @@ def convergence(source: Source, palette: Palette) -> Iterator[Block]:
         estimate = np.where(estimate == upper, np.nan, estimate)
         traces.append(charts.line("Estimate (proves nothing)", seconds, estimate / scale, MUTED, dash="dot", **style))
     for trace in traces:
-        trace["marker"]["size"] = 6 if len(shown) < 60 else 3
+        trace["marker"]["size"] = 5 if len(shown) < 60 else 3
+    # With few points, the best plan would hide behind a lower bound that has reached it.
+    traces[0]["marker"]["size"] *= 2
     # The first bounds can be many times the last, and would flatten the rest.
     final, known = source.summary["objective"], np.concatenate([lower, upper, estimate])
     distances = np.abs(known[np.isfinite(known)] - final)
