@@ -12,7 +12,7 @@ from gridhedge.pipeline.events import Event, Listener, Notice, Progress
 
 logger = logging.getLogger("gridhedge")
 
-HEADER = f"{'iter':>5}  {'phase':<19}{'lower bound':>15}{'upper bound':>15}{'gap':>9}{'estimate':>15}{'time':>9}"
+HEADER = f"{'iter':>5}  {'phase':<19}{'lower bound':>15}{'upper bound':>15}{'gap':>11}{'estimate':>15}{'time':>9}"
 
 
 def money(value: float) -> str:
@@ -20,11 +20,12 @@ def money(value: float) -> str:
 
 
 def percent(share: float) -> str:
-    return f"{100 * share:.3g}%" if share < 9.99 else "-"
+    text = f"{100 * share:.3g}" if share >= 1e-6 else f"{100 * share:.6f}".rstrip("0").rstrip(".")
+    return text + "%" if share < 9.99 else "-"
 
 
 def row(event: Progress) -> str:
-    bounds = f"{money(event.lower):>15}{money(event.upper):>15}{percent(event.gap):>9}"
+    bounds = f"{money(event.lower):>15}{money(event.upper):>15}{percent(event.gap):>11}"
     sampled = {"statistical": "  (upper bound statistical)", "heuristic": "  (heuristic)"}.get(event.bound, "")
     return f"{event.iteration:>5}  {event.phase:<19}{bounds}{money(event.estimate):>15}{event.seconds:>8.1f}s{sampled}"
 

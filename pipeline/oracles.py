@@ -99,10 +99,10 @@ class Apart:
     def evaluate(self, graph: Graph, capacity: Any, iteration: int, tolerance: float) -> tuple[Any, Any]:
         self._tolerance = tolerance
         detailed = self.coarse is None and not self.workspace.route.quick
-        verdict, solves = self._operate(graph, capacity, _Solved(tolerance, self._starts), detailed=detailed)
-        return verdict, solves if detailed else None
+        solves = graph.call(merge, self._parts(graph, capacity, _Solved(tolerance, self._starts), detailed=detailed))
+        return graph.call(judge_apart, self.workspace.shared, solves), solves if detailed else None
 
-    def _operate(self, graph: Graph, capacity: Any, how: _Solved, *, detailed: bool) -> tuple[Any, Any]:
+    def _parts(self, graph: Graph, capacity: Any, how: _Solved, *, detailed: bool) -> list[Any]:
         workspace = self.workspace
         precision = min(workspace.options.target / 5, _LEAST_PRECISION)
         request = Request(
@@ -114,8 +114,7 @@ class Apart:
             parts.append(
                 graph.call(workspace.route.solve_apart, workspace.shared, batch.handle, capacity, request, starts)
             )
-        solves = graph.call(merge, parts)
-        return graph.call(judge_apart, workspace.shared, solves), solves
+        return parts
 
     def learn(self, verdict: Verdict, detail: Any, iteration: int) -> Priced | None:
         how, self._starts = _Solved(self._tolerance, self._starts, detail), verdict.memory
@@ -127,9 +126,9 @@ class Apart:
     def solve(self, capacity: Floats, how: _Solved | None = None) -> tuple[Verdict, Solves]:
         """Operate one plan in detail, by default exactly."""
         graph = self.workspace.runner.graph()
-        nodes = self._operate(graph, capacity, how or _Solved(0.0, self._starts), detailed=True)
-        verdict, solves = self.workspace.runner.compute(graph, nodes)
-        return verdict, solves
+        parts = self._parts(graph, capacity, how or _Solved(0.0, self._starts), detailed=True)
+        solves = merge(self.workspace.runner.compute(graph, parts))
+        return judge_apart(self.workspace.system, solves), solves
 
     def operation(self, capacity: Floats, priced: Priced, *, polish: bool) -> Operated:
         workspace, how, price = self.workspace, priced.detail, priced.price

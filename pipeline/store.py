@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 import zarr
+from zarr.codecs import BloscCodec
 
 from gridhedge.pipeline import datasets
 from gridhedge.pipeline.events import Event, NewCuts, Progress
@@ -22,7 +23,8 @@ from gridhedge.tasks.sddp.policy import Policy, Pool
 
 FORMAT = 1
 NAME = "run.zarr"
-_CHUNK_BYTES = 2**20
+_CHUNK_BYTES = 2**22
+_COMPRESSOR = BloscCodec(cname="lz4", clevel=5)
 _ROWS = 1024
 _FLUSH_SECONDS = 3.0
 
@@ -104,6 +106,7 @@ class RunStore:
                 shape=variable.shape,
                 dtype=str if text else variable.dtype,
                 chunks=_chunks(variable, growing),
+                compressors=_COMPRESSOR,
                 fill_value=np.nan if variable.dtype.kind == "f" else None,
                 dimension_names=[str(dim) for dim in variable.dims],
                 attributes=variable.attrs,

@@ -16,7 +16,6 @@ from gridhedge.pipeline.graphs import Graph, Runner
 from gridhedge.pipeline.options import Options
 from gridhedge.tasks.arrays import Ints
 from gridhedge.tasks.formulation.inputs import stage_hours, step_starts
-from gridhedge.tasks.formulation.operation import step_width
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.master.plans import PlanSpace, plan_space
@@ -70,8 +69,8 @@ class Workspace:
     def size(self, key: Key, coarse: float | None = None) -> int:
         """The effort of solving a block, in variables. Even the tiniest solve has its overhead."""
         hours = self.hours[key]
-        variables = len(step_starts(hours, coarse) if coarse else hours) * step_width(self.system)
-        return max(int(variables * self.route.effort), _LEAST_SOLVE)
+        steps = len(step_starts(hours, coarse) if coarse else hours)
+        return max(int(steps * self.route.effort(self.system)), _LEAST_SOLVE)
 
     def batches(self, coarse: float | None = None) -> list[Parcel]:
         """All blocks at a resolution. The first call starts compiling them and does not wait."""

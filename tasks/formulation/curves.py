@@ -70,7 +70,11 @@ def _losses(shape: Ints, elasticity: Floats, cap: Floats, capped: Floats, share:
 
 @dataclass(frozen=True)
 class Curves:
-    """One entry for each step and demand with a curve. ``weight`` turns its cost an hour into its cost."""
+    """One entry for each step and demand with a curve. ``weight`` turns its cost an hour into its cost.
+
+    ``capped`` is the share wanted at the ``cap``. Where demand has no end, ``least_price`` is so low that
+    more consumption is worth next to nothing.
+    """
 
     step: Ints
     demand: Ints
@@ -80,6 +84,7 @@ class Curves:
     reference_price: Floats
     cap: Floats
     capped: Floats
+    least_price: Floats
     load: Floats
     weight: Floats
 
@@ -89,6 +94,7 @@ class Curves:
         step, demand = np.nonzero((load > 0) & (inputs.curve[0] != FIXED))
         shape, elasticity, reference = inputs.curve[0].astype(int), inputs.elasticity[0], inputs.reference_price[0]
         cap = inputs.value[0] / reference
+        steep = np.where(shape == ISOELASTIC, 1e6 ** (-1 / elasticity), 0.0)
         return cls(
             step=step,
             demand=demand,
@@ -98,6 +104,7 @@ class Curves:
             reference_price=reference[demand],
             cap=cap[demand],
             capped=_shares(shape, elasticity, cap)[demand],
+            least_price=np.where(shape == LINEAR, -np.inf, np.maximum(steep, 1e-12))[demand],
             load=load[step, demand],
             weight=inputs.weight * inputs.annual_hours[step],
         )
@@ -116,12 +123,6 @@ class Curves:
     def expenditure(self) -> Floats:
         """What L costs at the reference price: the unit of each entry's losses."""
         return self.weight * self.load * self.reference_price
-
-    @property
-    def least_price(self) -> Floats:
-        """Where demand has no end, a price so low that more consumption is worth next to nothing."""
-        steep = np.where(self.shape == ISOELASTIC, 1e6 ** (-1 / self.elasticity), 0.0)
-        return np.where(self.shape == LINEAR, -np.inf, np.maximum(steep, 1e-12))
 
     @property
     def modest_price(self) -> Floats:

@@ -47,11 +47,15 @@ class Investment:
         sizing = system.sizing
         built, kept = self._builds(), self._retirements()
         online = terms.online(sizing, built, kept)
-        grouped = total(online, "part", "fleet", system.group_count, system.group_of_part)
+        # Summed apart, since linopy pads every group to the most members and every member to the most terms.
+        new, into = np.flatnonzero(sizing.max_build.any("year")), ("part", "fleet", system.group_count)
+        grouped = total(terms.remaining(sizing, kept), *into, system.group_of_part)
+        grouped += total(terms.added(sizing, built), *into, system.group_of_part[new], new)
         model.add_constraints(capacity - grouped == 0, name="grouping")
         self._cell_limit("max_capacity", online, "<=", sizing.max_capacity, np.isfinite(sizing.max_capacity))
         self._durations(online)
-        self._limits({"build": built, "retire": terms.retired(sizing, kept), "capacity": online})
+        if system.case.limits:
+            self._limits({"build": built, "retire": terms.retired(sizing, kept), "capacity": online})
         self.cost = (linopy.merge(list(terms.annual_costs(sizing, built, kept).values())) * sizing.weight).sum()
 
     def _builds(self) -> Any:

@@ -96,8 +96,16 @@ def read_sizing(case: Case, parts: tuple[Part, ...]) -> xr.Dataset:
 # ``built`` and ``kept`` below are arrays over year and part, of numbers or of linopy expressions.
 
 
+def remaining(sizing: xr.Dataset, kept: Any) -> Any:
+    return kept * sizing["capacity"]
+
+
+def added(sizing: xr.Dataset, built: Any) -> Any:
+    return (built.rename(year="vintage") * sizing.alive).sum("vintage")
+
+
 def online(sizing: xr.Dataset, built: Any, kept: Any) -> Any:
-    return kept * sizing["capacity"] + (built.rename(year="vintage") * sizing.alive).sum("vintage")
+    return remaining(sizing, kept) + added(sizing, built)
 
 
 def retired(sizing: xr.Dataset, kept: Any) -> Any:

@@ -9,6 +9,7 @@ from gridhedge.cases.problems import InputError
 from gridhedge.tasks.formulation.blocks import compile_blocks
 from gridhedge.tasks.formulation.inputs import stage_hours
 from gridhedge.tasks.formulation.network import loops
+from gridhedge.tasks.formulation.operation import step_width
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.master.survey import survey
 from gridhedge.tasks.merit.book import compile_books, is_lossless, is_transport, obstacle
@@ -23,18 +24,23 @@ _FEW_COMMITMENTS = 2000
 
 
 class Route(NamedTuple):
-    """``effort`` is that of a variable, against a linear program's. Where solves are ``quick``, coarser steps are
-    not worth a rung, and the details of operation are worked out only for the last plan."""
+    """``effort`` is that of a step, in variables of a linear program. Where solves are ``quick``, coarser steps
+    are not worth a rung, and the details of operation are worked out only for the last plan."""
 
     compile: Callable[..., Any]
     survey: Callable[..., Any]
     solve_apart: Callable[..., Any]
-    effort: float = 1.0
+    effort: Callable[[System], float]
     quick: bool = False
 
 
-LINEAR = Route(compile_blocks, survey, solve_apart)
-ROUTES = {"highs": LINEAR, "banded": LINEAR, "merit": Route(compile_books, survey_books, clear_apart, 0.03, True)}
+def _merit_effort(system: System) -> float:
+    return len(system.case.nodes) * (1 + len(system.group_heads) / 200) + len(system.units) / 4
+
+
+LINEAR = Route(compile_blocks, survey, solve_apart, step_width)
+MERIT = Route(compile_books, survey_books, clear_apart, _merit_effort, quick=True)
+ROUTES = {"highs": LINEAR, "banded": LINEAR, "merit": MERIT}
 
 
 def choose_operator(system: System, wanted: str | None = None) -> str:
