@@ -13,7 +13,7 @@ from gridhedge.pipeline.sddp import Sddp
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.operators.simplex import Simplex
-from gridhedge.tasks.operators.stage import Request
+from gridhedge.tasks.operators.solves import Request
 from gridhedge.tasks.sddp.passes import InOneTask, draw_paths, train
 from gridhedge.tasks.sddp.policy import outlooks
 

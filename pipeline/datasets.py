@@ -13,7 +13,7 @@ from gridhedge.tasks.arrays import Ints
 from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.master.cuts import EXPECTED, Cuts
-from gridhedge.tasks.operators.stage import Series
+from gridhedge.tasks.operators.solves import Series
 
 _OPERATION = {
     "price": ("node", "per MWh"),

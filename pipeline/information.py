@@ -13,7 +13,7 @@ from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.oracles import Apart
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.formulation.system import Key
-from gridhedge.tasks.operators.stage import by_stage
+from gridhedge.tasks.operators.solves import by_stage
 from gridhedge.tasks.sddp.futures import all_paths, path_probabilities
 from gridhedge.tasks.sddp.passes import Purpose, draw_paths
 from gridhedge.tasks.sddp.sampling import half_width

@@ -52,7 +52,7 @@ class Options:
     time_limit: float | None = _number("stop searching after this many seconds", float, 0, metavar="S")
     max_iterations: int | None = _number("stop after this many Benders iterations", int, 1)
     seed: int = _number("the seed of all sampling", int, 0, 0)
-    operator: str | None = _choice("what solves the subproblems", "merit", "banded", "highs")
+    operator: str | None = _choice("what solves the subproblems", "merit", "banded", "dense", "highs")
     start: str | None = _choice("where the first plan comes from", "newton", "reduced", "none")
     stabiliser: str | None = _choice(
         "how the master proposes plans",

@@ -11,7 +11,7 @@ from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.pricing import Price
 from gridhedge.tasks.formulation.system import Key
 from gridhedge.tasks.master.verdict import Verdict, judge_apart
-from gridhedge.tasks.operators.stage import Request, Series, Solves, merge
+from gridhedge.tasks.operators.solves import Request, Series, Solves, merge
 from gridhedge.tasks.sddp.policy import Policy
 from gridhedge.tasks.sddp.water import WaterValue, values_when_empty
 

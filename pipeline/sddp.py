@@ -20,10 +20,11 @@ from gridhedge.tasks.formulation.system import count_text
 from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.master.survey import by_outcome
 from gridhedge.tasks.master.verdict import Verdict
-from gridhedge.tasks.operators.stage import Request
+from gridhedge.tasks.operators.solves import Request
 from gridhedge.tasks.sddp.lattice import price_lattice, spread
 from gridhedge.tasks.sddp.learning import Learnt, merge_passes
 from gridhedge.tasks.sddp.passes import (
+    Lane,
     Purpose,
     backward,
     draw_paths,
@@ -38,6 +39,7 @@ from gridhedge.tasks.sddp.water import water_values
 # Efforts are in variables solved, as in Workspace.size.
 _LANES = 2
 _LANE_EFFORT = 100_000
+_MOST_LANE_EFFORT = 6_000_000
 _MOST_NESTED = 2e9
 _FEW_OUTCOMES = 8
 _ODDS_KEPT = 120
@@ -59,32 +61,36 @@ class Sddp:
         self.samples = options.samples or self.simulator.default_samples
         self._width = self.simulator.first_width
         self._credit = 0.0
-        self._pricings = 0
+        self._pricings = self._drawn = self._drawing = 0
 
     def evaluate(self, graph: Graph, capacity: Any, iteration: int, tolerance: float) -> tuple[Any, Any]:
         workspace, system = self.workspace, self.workspace.system
         request = Request(workspace.operator, tolerance, stage_cuts=by_outcome(system))
         policy = graph.call(tuple, self.policy)
         if self.simulator.small:
-            passes = min(max(_LANE_EFFORT // self.simulator.pass_effort, 1), 4)
+            most = _MOST_LANE_EFFORT * (10 if workspace.operator == "dense" else 1)
+            # Early plans are far from the best, so at first they get few passes.
+            passes = int(np.clip(_LANE_EFFORT // self.simulator.pass_effort, 1, 4))
+            passes = max(passes, min((iteration - 20) // 3, most // self.simulator.pass_effort, 40))
             handles = [batch.handle for batch in workspace.batches()]
             lanes = [
                 graph.call(train_in_one_task, workspace.shared, handles, policy, capacity, paths, request)
-                for paths in np.split(self._paths(iteration, _LANES * passes), _LANES)
+                for paths in np.split(self._paths(_LANES * passes), _LANES)
             ]
         else:
             ahead = graph.call(outlooks, workspace.shared, policy, capacity)
             stages = AsGraph(workspace, graph, capacity, _LANES)
-            lanes = [[train(stages, ahead, self._paths(iteration, _LANES), request)]]
-        return graph.call(merge_passes, workspace.shared, policy, lanes, capacity, iteration % 5 == 0), None
+            lanes = [graph.call(Lane.of, policy, [train(stages, ahead, self._paths(_LANES), request)])]
+        return graph.call(merge_passes, workspace.shared, policy, lanes, capacity, _due(iteration)), None
 
-    def _paths(self, iteration: int, count: int) -> Ints:
-        return training_paths(self.workspace.system, (iteration - 1) * count, count, self.workspace.options.seed)
+    def _paths(self, count: int) -> Ints:
+        self._drawing = count
+        return training_paths(self.workspace.system, self._drawn, count, self.workspace.options.seed)
 
     def learn(self, verdict: Verdict, detail: Any, iteration: int) -> Priced | None:
         learnt = verdict.memory
         assert isinstance(learnt, Learnt)
-        self.policy = learnt.policy
+        self.policy, self._drawn = learnt.policy, self._drawn + self._drawing
         for known, new in zip(self.odds, learnt.odds):
             known.extend(new)
         self._credit += max(learnt.solves * self.simulator.solve_effort, 3 * _LANE_EFFORT)
@@ -152,7 +158,9 @@ class Nested(Sddp):
         request = Request(workspace.operator, stage_cuts=by_outcome(system))
         states, solves, layers = spread(stages, ahead, None, replace(request, ledger=True, future_cuts=True))
         lessons = backward(stages, ahead, states, request, solves[-1])
-        verdict = graph.call(merge_passes, workspace.shared, policy, [[lessons]], capacity, iteration % 5 == 0)
+        verdict = graph.call(
+            merge_passes, workspace.shared, policy, [graph.call(Lane.of, policy, [lessons])], capacity, _due(iteration)
+        )
         return graph.call(_with_price, verdict, graph.call(price_lattice, workspace.shared, solves, layers)), None
 
     def learn(self, verdict: Verdict, detail: Any, iteration: int) -> Priced | None:
@@ -162,6 +170,11 @@ class Nested(Sddp):
 
     def price(self, capacity: Floats, standing: Standing) -> Priced | None:
         return None
+
+
+def _due(iteration: int) -> slice:
+    """The stages whose turn it is to have their cuts selected."""
+    return slice(iteration % 5, None, 5)
 
 
 def _with_price(verdict: Verdict, price: Price) -> Verdict:

@@ -12,7 +12,7 @@ from gridhedge.pipeline.workspace import AsGraph, Workspace
 from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.formulation.pricing import Price
 from gridhedge.tasks.formulation.system import Key
-from gridhedge.tasks.operators.stage import Request, Series, Solves
+from gridhedge.tasks.operators.solves import Request, Series, Solves
 from gridhedge.tasks.sddp.lattice import Layer, price_lattice, spread
 from gridhedge.tasks.sddp.passes import follow, show
 from gridhedge.tasks.sddp.policy import Policy, outlooks

@@ -152,4 +152,4 @@ def read_policy(folder: Path, system: System) -> Policy | None:
         return None
     cuts = datasets.read_future_cuts(xr.open_zarr(folder / NAME, group="policy", chunks=None, consolidated=False))
     stages = (cuts[cuts.stage == t] for t in range(len(system.stages)))
-    return tuple(Pool(own, own.level_in[:0], own.capacity[:0]) for own in stages)
+    return tuple(Pool(own) for own in stages)

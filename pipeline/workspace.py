@@ -22,7 +22,8 @@ from gridhedge.tasks.master.plans import PlanSpace, plan_space
 from gridhedge.tasks.master.survey import Survey
 from gridhedge.tasks.operators.block import Batch
 from gridhedge.tasks.operators.routes import ROUTES, Route, choose_operator
-from gridhedge.tasks.operators.stage import Request, merge, solve_stage
+from gridhedge.tasks.operators.solves import Request, merge
+from gridhedge.tasks.operators.stage import solve_stage
 
 # Sizes are counts of variables. They never depend on the number of workers, so neither do results.
 _COMPILED_AT_ONCE = 1_000_000

@@ -24,7 +24,7 @@ from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.highs import Program, Solved, solve_with_prices
 from gridhedge.tasks.master.plans import plan_reader
-from gridhedge.tasks.operators.stage import Series
+from gridhedge.tasks.operators.solves import Series
 
 
 def size(system: System) -> tuple[int, int]:

@@ -48,15 +48,19 @@ class Cuts(Weighed):
         count, movable, carried = len(cuts), len(system.movable), len(system.carried)
         stage, outcome = np.array(keys, dtype=int).reshape(count, 2).T
         slope = np.array([cut.slope for cut in cuts], dtype=float).reshape(count, movable + carried)
+        constant = np.array([cut.constant for cut in cuts], dtype=float)
+        exit_slope = np.array([cut.exit_slope for cut in cuts], dtype=float).reshape(count, carried)
+        return replace(
+            Cuts.stacked(system, stage, outcome, constant, slope, exit_slope), feasibility=np.full(count, feasibility)
+        )
+
+    @staticmethod
+    def stacked(
+        system: System, stage: Ints, outcome: Ints, constant: Floats, slope: Floats, exit_slope: Floats
+    ) -> Cuts:
+        movable = len(system.movable)
         return Cuts(
-            *(
-                stage,
-                outcome,
-                np.full(count, feasibility),
-                np.array([cut.constant for cut in cuts], dtype=float),
-            ),
-            *(slope[:, :movable], slope[:, movable:]),
-            np.array([cut.exit_slope for cut in cuts], dtype=float).reshape(count, carried),
+            stage, outcome, np.zeros(len(stage), bool), constant, slope[:, :movable], slope[:, movable:], exit_slope
         )
 
     def over_all_years(self, system: System) -> Cuts:
@@ -71,6 +75,8 @@ class Cuts(Weighed):
         probability = system.probability[self.stage, self.outcome]
 
         def mean(values: Floats) -> Floats:
+            if len(first) == 1:
+                return (probability @ values)[None]
             total = np.zeros((len(first), *values.shape[1:]))
             np.add.at(total, group, (values.T * probability).T)
             return total

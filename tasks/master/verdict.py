@@ -12,7 +12,7 @@ from gridhedge.tasks.formulation.pricing import Price
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.master.survey import by_outcome
-from gridhedge.tasks.operators.stage import Solves
+from gridhedge.tasks.operators.solves import Solves
 from gridhedge.tasks.sddp.passes import Lesson
 
 
@@ -57,7 +57,7 @@ def judge_apart(system: System, solves: Solves) -> Verdict:
 
 def judge_passes(system: System, passes: Sequence[Sequence[Lesson]], capacity: Floats) -> Verdict:
     """The estimate is the first stage's cost with its future, which is never above the plan's true cost."""
-    first = Cuts.join([lessons[0].cuts(system, multicut=False) for lessons in passes])
+    first = Cuts.join([lessons[0].single for lessons in passes])
     heights = first.constant + first.capacity @ capacity.ravel()
     best = first[[heights.argmax()]]
     latest = passes[-1]
@@ -66,7 +66,7 @@ def judge_passes(system: System, passes: Sequence[Sequence[Lesson]], capacity: F
         for lesson in latest:
             assert lesson.solves.stage_cuts is not None
             cuts.append(lesson.solves.stage_cuts[lesson.solves.state < _STATES_SHOWN])
-        future += [lesson.cuts(system, multicut=False)[:_STATES_SHOWN] for lesson in latest[1:]]
+        future += [lesson.single[:_STATES_SHOWN] for lesson in latest[1:]]
     retries = sum(lesson.solves.retries for lessons in passes for lesson in lessons)
     return Verdict(float(np.max(heights)), best.capacity[0], Cuts.join(cuts), Cuts.join(future), retries=retries)
 

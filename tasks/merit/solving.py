@@ -19,8 +19,8 @@ from gridhedge.tasks.merit.commitment import Schedule, commit
 from gridhedge.tasks.merit.hybrid import physical_flows, some_steps
 from gridhedge.tasks.merit.rents import cut_at
 from gridhedge.tasks.operators.certificate import Cut, merit_prices
+from gridhedge.tasks.operators.solves import Request, Solves, merge
 from gridhedge.tasks.operators.solving import OPERATORS, cut_of, operate, solver_for
-from gridhedge.tasks.operators.stage import Request, Solves, merge
 
 
 def survey_books(system: System, books: Mapping[Key, Book], inequalities: bool) -> Survey:

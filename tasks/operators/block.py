@@ -146,6 +146,12 @@ class Future(NamedTuple):
         """For each group, its cut with the greatest height."""
         return _highest(heights, self.group, len(self.weights))
 
+    def extends(self, old: Future | None) -> bool:
+        """Whether this is ``old`` with cuts appended."""
+        if old is None or not np.array_equal(self.weights, old.weights):
+            return False
+        return all(np.array_equal(new[: len(known)], known) for new, known in zip(self[:3], old[:3]))
+
 
 @njit(cache=True, nogil=True)
 def _highest(heights: Floats, group: Ints, groups: int) -> Ints:

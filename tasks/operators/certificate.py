@@ -35,7 +35,7 @@ def certify(block: Block, y: Floats, exit_price: Floats | None = None) -> Cut:
         rows, unit = block.curve_rows, curves.weight * curves.reference_price
         np.maximum.at(y, rows, curves.least_price * unit)
         curved = curves.expenditure @ curves.dual(y[rows] / unit)
-    constant, exit_slope = _lagrangian(
+    constant, exit_slope = lagrangian(
         *(y, block.cost, *block.matrix, block.rhs, *block.rhs_slope),
         *(block.upper, *block.upper_slope, block.exits, price, slope),
     )
@@ -69,7 +69,7 @@ def demand_inequalities(block: Block, prices: Floats) -> list[Cut]:
 
 
 @njit(cache=True, nogil=True)
-def _lagrangian(
+def lagrangian(
     y: Floats,
     cost: Floats,
     starts: Ints,

@@ -14,6 +14,7 @@ from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.master.survey import survey
 from gridhedge.tasks.merit.book import compile_books, is_lossless, is_transport, obstacle
 from gridhedge.tasks.merit.solving import clear_apart, survey_books
+from gridhedge.tasks.operators.dense import MOST_ROWS
 from gridhedge.tasks.operators.solving import solver_for
 from gridhedge.tasks.operators.stage import solve_apart
 
@@ -21,6 +22,9 @@ from gridhedge.tasks.operators.stage import solve_apart
 _MOST_NODES = 40
 # Up to this many steps times units, simplex is quick, and exact.
 _FEW_COMMITMENTS = 2000
+_TINY_BLOCK = 60
+# With fewer, Python takes most of the time whatever solves them.
+_MANY_BLOCKS = 500
 
 
 class Route(NamedTuple):
@@ -40,17 +44,28 @@ def _merit_effort(system: System) -> float:
 
 LINEAR = Route(compile_blocks, survey, solve_apart, step_width)
 MERIT = Route(compile_books, survey_books, clear_apart, _merit_effort, quick=True)
-ROUTES = {"highs": LINEAR, "banded": LINEAR, "merit": MERIT}
+ROUTES = {
+    "highs": LINEAR,
+    "banded": LINEAR,
+    "dense": LINEAR,
+    "merit": MERIT,
+}
 
 
 def choose_operator(system: System, wanted: str | None = None) -> str:
-    """The merit order where it applies, the banded solver for long stages of narrow networks, else warm simplex."""
+    """The merit order where it applies, else a solver by the size of a block."""
     if wanted == "merit" and (reason := obstacle(system)):
         raise InputError(f"The merit order cannot operate this case, since {reason}. Leave out --operator.")
+    case, steps = system.case, max(len(stage_hours(system, Key(t, 0))) for t in range(len(system.stages)))
+    rows = len(case.nodes) + len(case.storage) + len(loops(case.links)) + 3 * len(system.units)
+    if wanted == "dense" and steps * rows > MOST_ROWS:
+        raise InputError(
+            f"The dense operator takes {MOST_ROWS} rows a stage, not {steps * rows:,}. Leave out --operator."
+        )
     if wanted:
         return wanted
-    case, steps = system.case, max(len(stage_hours(system, Key(t, 0))) for t in range(len(system.stages)))
     suits = len(case.nodes) <= _MOST_NODES and (is_transport(system) or (is_lossless(system) and system.curved))
     if suits and not obstacle(system) and not 0 < steps * len(system.units) <= _FEW_COMMITMENTS:
         return "merit"
-    return solver_for(steps, len(case.nodes) + len(case.storage) + len(loops(case.links)) + 3 * len(system.units))
+    many = system.multistage and len(system.keys) >= _MANY_BLOCKS and not (system.curved or system.co2_limits)
+    return "dense" if many and steps * rows <= _TINY_BLOCK else solver_for(steps, rows)

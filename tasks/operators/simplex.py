@@ -11,7 +11,9 @@ import scipy.sparse as sp
 from gridhedge.tasks.arrays import Floats, Ints, Sparse
 from gridhedge.tasks.highs import Basis, Program, SolveError, load, new_highs
 from gridhedge.tasks.operators.block import Block, Future, Solution
+from gridhedge.tasks.operators.scaling import Scaling
 
+_MOST_HELD = 80
 _OPTIMAL = highspy.HighsModelStatus.kOptimal
 
 
@@ -67,7 +69,7 @@ class Simplex:
     def _prepare(self, block: Block, future: Future | None) -> None:
         fresh = self._matrix is None or not (block.matrix is self._matrix or block.matrix.equals(self._matrix))
         crowded = future is not None and len(self._held) > _MOST_HELD + 4 * len(future.weights)
-        if fresh or crowded or (future is not self._future and not _extends(future, self._future)):
+        if fresh or crowded or (future is not self._future and not (future and future.extends(self._future))):
             self._load(block, future)
         self._matrix, self._future = block.matrix, future
         if block.cost is not self._cost:
@@ -75,23 +77,16 @@ class Simplex:
             self.highs.changeColsCost(len(block.cost), self._columns, block.cost * self._column_unit / self._money)
 
     def _load(self, block: Block, future: Future | None) -> None:
-        """Load the matrix with entries of at most 1, so that tolerances mean the same for any step length."""
         if self._matrix is not None and self._start is None:
             self._start = self.start()
-        starts, indices, values = block.matrix
-        rows, columns = len(block.rhs), len(block.cost)
-        owner = np.repeat(np.arange(columns), np.diff(starts))
-        self._row_scale = 1 / _largest(indices, values, rows)
-        values = values * self._row_scale[indices]
-        self._column_unit = 1 / _largest(owner, values, columns)
-        costs = abs(block.cost * self._column_unit)
-        self._money = np.median(costs[costs > 0]) / 100 if costs.any() else 1.0
-        self._dual_unit = self._row_scale * self._money
+        self._scaling = Scaling.of(block)
+        (starts, indices, values), self._row_scale, self._column_unit, self._money = self._scaling
+        rows, columns, self._dual_unit = len(block.rhs), len(block.cost), self._scaling.dual
         self._rows, self._columns = np.arange(rows, dtype=np.int32), np.arange(columns, dtype=np.int32)
         self._zeros, self._cost = np.zeros(columns), None
         self._held = np.zeros(0, int)
 
-        matrix = sp.csc_array((values * self._column_unit[owner], indices, starts), shape=(rows, columns))
+        matrix = sp.csc_array((values, indices, starts), shape=(rows, columns))
         zeros = self._zeros
         load(self.highs, Program(matrix, block.rhs, block.rhs, zeros, zeros, zeros, zeros > 0))
         if future is not None:
@@ -99,21 +94,23 @@ class Simplex:
             first = future.highest(future.constant)
             self._origin = future.constant[first]
             free, none = np.full(len(future.weights), np.inf), np.zeros(0, np.int32)
-            self.highs.addCols(len(free), future.weights * _FUTURE_UNIT, -free, free, 0, none, none, np.zeros(0))
+            self.highs.addCols(
+                len(free), future.weights * self._scaling.future / self._money, -free, free, 0, none, none, np.zeros(0)
+            )
             self._add_cuts(block, future, first)
 
     def _add_violated(self, block: Block, future: Future, levels: Floats, costs: Floats) -> bool:
         heights = future.constant + future.slope @ levels
         heights[self._held] = -np.inf
         highest = future.highest(heights)
-        violated = highest[(heights[highest] - self._origin) / (self._money * _FUTURE_UNIT) > costs + 1e-7]
+        violated = highest[(heights[highest] - self._origin) / self._scaling.future > costs + 1e-7]
         if len(violated):
             self._add_cuts(block, future, violated)
         return len(violated) > 0
 
     def _add_cuts(self, block: Block, future: Future, cuts: Ints) -> None:
         self._held = np.concatenate([self._held, cuts])
-        group, unit = future.group[cuts], self._money * _FUTURE_UNIT
+        group, unit = future.group[cuts], self._scaling.future
         count, width = len(group), len(block.exits) + 1
         indices, values = np.empty((count, width), np.int32), np.ones((count, width))
         indices[:, :-1], indices[:, -1] = block.exits, len(block.cost) + group
@@ -121,24 +118,3 @@ class Simplex:
         lower = (future.constant[cuts] - self._origin[group]) / unit
         starts = np.arange(count, dtype=np.int32) * np.int32(width)
         self.highs.addRows(count, lower, np.full(count, np.inf), values.size, starts, indices.ravel(), values.ravel())
-
-
-# A typical cost is 100 in the scaled model, so in this unit a typical water value is 1.
-_FUTURE_UNIT = 100.0
-_MOST_HELD = 80
-
-
-def _largest(owner: Any, values: Floats, count: int) -> Floats:
-    largest = np.zeros(count)
-    np.maximum.at(largest, owner, abs(values))
-    return np.where(largest > 0, largest, 1.0)
-
-
-def _extends(future: Future | None, old: Future | None) -> bool:
-    """Whether ``future`` is ``old`` with cuts appended."""
-    if future is None or old is None:
-        return False
-    count = len(old.constant)
-    return np.array_equal(future.weights, old.weights) and all(
-        np.array_equal(new[:count], known) for new, known in zip(future[:3], old[:3])
-    )

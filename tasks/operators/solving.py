@@ -13,15 +13,17 @@ from gridhedge.tasks.highs import SolveError
 from gridhedge.tasks.operators.banded import Banded
 from gridhedge.tasks.operators.block import Block, Future, Operator, Solution
 from gridhedge.tasks.operators.certificate import Cut, certify
+from gridhedge.tasks.operators.dense import Dense
 from gridhedge.tasks.operators.overestimation import linearised, overestimate
 from gridhedge.tasks.operators.simplex import Simplex
 
-OPERATORS: dict[str, Callable[[], Operator]] = {"highs": Simplex, "banded": Banded}
+OPERATORS: dict[str, Callable[[], Operator]] = {"highs": Simplex, "banded": Banded, "dense": Dense}
 
 _COLD: dict[str, Callable[[], Operator]] = {"HiGHS simplex from cold": lambda: Simplex(presolve="on")}
 _IPM: dict[str, Callable[[], Operator]] = {"HiGHS interior point": lambda: Simplex(solver="ipm", presolve="on")}
 # Quickest first, for the blocks that each operator is chosen for.
 _RETRIES: dict[str, dict[str, Callable[[], Operator]]] = {
+    "dense": {**_COLD, **_IPM},
     "highs": {**_COLD, **_IPM, "the banded solver": Banded},
     "banded": {"the banded solver with less damping": lambda: Banded(1e-11), **_IPM, **_COLD},
 }

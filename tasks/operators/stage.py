@@ -3,86 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from gridhedge.tasks.arrays import Floats, Ints, Weighed
+from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.formulation.accounts import Dispatch, Ledger
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.operators.block import Batch, Block, Operator
+from gridhedge.tasks.operators.dense import Dense
+from gridhedge.tasks.operators.runs import as_run, certify_run, mixtures
+from gridhedge.tasks.operators.solves import Request, Series, Solves, by_stage, merge  # noqa: F401
 from gridhedge.tasks.operators.solving import OPERATORS, Operated, cut_of, operate
 from gridhedge.tasks.sddp.policy import Outlook
 
-Series = dict[str, np.ndarray]
-
-
-@dataclass(frozen=True)
-class Request:
-    """How to solve, and what to return beside costs and outgoing levels.
-
-    ``tolerance`` is in money. A method that cannot be exact stops at ``precision``, a share of the cost.
-    """
-
-    operator: str
-    tolerance: float = 0.0
-    stage_cuts: bool = False
-    future_cuts: bool = False
-    ledger: bool = False
-    series: bool = False
-    precision: float = 1e-6
-
-
-@dataclass(frozen=True)
-class Solves(Weighed):
-    """A row for each solve, as have ``stage_cuts``, ``future_cuts`` and ``ledger`` if they were requested.
-
-    ``violated`` holds a feasibility cut for each solve that broke a limit.
-    """
-
-    stage: Ints
-    outcome: Ints
-    state: Ints
-    cost: Floats
-    exits: Floats
-    violated: Cuts
-    retries: int = 0
-    stage_cuts: Cuts | None = None
-    future_cuts: Cuts | None = None
-    ledger: Floats | None = None
-    series: dict[Key, Series] = field(default_factory=dict)
-    starts: dict[Key, object] = field(default_factory=dict)
-
-
-def merge(parts: Sequence[Solves]) -> Solves:
-    """Join results in the order of stage, state and outcome, however they were split among tasks."""
-    parts = [part for part in parts if len(part.cost)]
-    order = np.lexsort([np.concatenate([getattr(p, n) for p in parts]) for n in ("outcome", "state", "stage")])
-    rows: dict[str, Any] = {}
-    for name in ("stage", "outcome", "state", "cost", "exits", "stage_cuts", "future_cuts", "ledger"):
-        columns = [getattr(part, name) for part in parts]
-        if columns[0] is not None:
-            rows[name] = (Cuts.join(columns) if isinstance(columns[0], Cuts) else np.concatenate(columns))[order]
-    return Solves(
-        violated=Cuts.join([part.violated for part in parts]),
-        retries=sum(part.retries for part in parts),
-        series={key: series for part in parts for key, series in part.series.items()},
-        starts={key: start for part in parts for key, start in part.starts.items()},
-        **rows,
-    )
-
-
-def by_stage(solves: Solves) -> list[Solves]:
-    """Each stage's costs, exits and ledger."""
-    columns = ("stage", "outcome", "state", "cost", "exits", "ledger")
-    stages = (solves.stage == t for t in np.unique(solves.stage))
-    return [Solves(violated=solves.violated[:0], **{n: getattr(solves, n)[own] for n in columns}) for own in stages]
-
 
 def solve_apart(
-    system: System, batch: Batch, capacity: Floats, request: Request, starts: Mapping[Key, object]
+    system: System, batch: Batch[Block], capacity: Floats, request: Request, starts: Mapping[Key, object]
 ) -> Solves:
     """Each block on its own: carried storage starts empty, and what is left in it is worth nothing."""
     operator, empty = OPERATORS[request.operator](), np.zeros((1, len(system.carried)))
@@ -98,7 +38,7 @@ def solve_apart(
 
 def solve_stage(
     system: System,
-    batch: Batch,
+    batch: Batch[Block],
     stage: int,
     capacity: Floats,
     states: Floats,
@@ -106,22 +46,91 @@ def solve_stage(
     request: Request,
     draws: Ints | None = None,
     share: tuple[int, int] = (0, 1),
-    operator: Operator | None = None,
 ) -> Solves:
-    """The batch's blocks of one stage from each state: all of them, or the one that the state drew.
+    return StageSolver(system, batch, stage, request.operator).solve(capacity, states, outlook, request, draws, share)
 
-    ``share`` = (i, n) takes the i-th of n runs of those solves.
-    """
-    keys = [key for s in range(len(system.stages[stage].outcomes)) if (key := Key(stage, s)) in batch]
-    # Like outcomes follow each other, so that each solve starts near its solution.
-    keys.sort(key=lambda key: batch[key].total_rhs)
-    pairs = [np.arange(len(states)) if draws is None else np.flatnonzero(draws == key.outcome) for key in keys]
-    edges = np.cumsum([0, *map(len, pairs)])
-    first, last = edges[-1] * share[0] // share[1], edges[-1] * (share[0] + 1) // share[1]
-    work = [(k, batch[k], own[max(first - e, 0) : max(last - e, 0)]) for k, own, e in zip(keys, pairs, edges)]
-    ledger = Ledger(system) if request.ledger else None
-    operator = operator or OPERATORS[request.operator]()
-    return _solve(system, [w for w in work if len(w[2])], capacity, states, outlook, request, operator, ledger)
+
+class StageSolver:
+    """A batch's blocks of one stage, and one solver model for them all."""
+
+    def __init__(self, system: System, batch: Batch[Block], stage: int, operator: str) -> None:
+        self.system, self.stage, self.operator = system, stage, OPERATORS[operator]()
+        keys = [key for s in range(len(system.stages[stage].outcomes)) if (key := Key(stage, s)) in batch.blocks]
+        # Like outcomes follow each other, so that each solve starts near its solution.
+        self.keys = sorted(keys, key=lambda key: batch[key].total_rhs)
+        self.blocks = [batch[key] for key in self.keys]
+        self.outcomes = np.array([key.outcome for key in self.keys])
+        self.run = as_run(self.blocks) if isinstance(self.operator, Dense) else None
+
+    def solve(
+        self,
+        capacity: Floats,
+        states: Floats,
+        outlook: Outlook | None,
+        request: Request,
+        draws: Ints | None = None,
+        share: tuple[int, int] = (0, 1),
+    ) -> Solves:
+        """From each state, all outcomes or the one that it drew. ``share`` = (i, n) takes the i-th n-th of those."""
+        wanted = np.ones((len(self.keys), len(states)), bool) if draws is None else self.outcomes[:, None] == draws
+        count = int(wanted.sum())
+        blocks, state = (
+            own[count * share[0] // share[1] : count * (share[0] + 1) // share[1]] for own in wanted.nonzero()
+        )
+        ledger = Ledger(self.system) if request.ledger else None
+        if count and (solves := self._at_once(blocks, state, capacity, states, outlook, request, ledger)):
+            return solves
+        work = [(self.keys[i], self.blocks[i], state[blocks == i]) for i in np.unique(blocks)]
+        return _solve(self.system, work, capacity, states, outlook, request, self.operator, ledger)
+
+    def _at_once(
+        self,
+        blocks: Ints,
+        state: Ints,
+        capacity: Floats,
+        states: Floats,
+        outlook: Outlook | None,
+        request: Request,
+        ledger: Ledger | None,
+    ) -> Solves | None:
+        """None if the blocks are not a run, or if any solve failed."""
+        system, run = self.system, self.run
+        if run is None or not isinstance(self.operator, Dense) or not len(blocks):
+            return None
+        own, stage, outcome = capacity[run.first.inputs.year], np.full(len(blocks), self.stage), self.outcomes[blocks]
+        points = np.empty((len(blocks), len(own) + states.shape[1]))
+        points[:, : len(own)], points[:, len(own) :] = own, states[state]
+        found = self.operator.solve_run(run, blocks, points, outlook.future if outlook else None)
+        if not found.solved.all():
+            return None
+
+        def cuts(exit_price: Floats | None) -> Cuts:
+            return Cuts.stacked(system, stage, outcome, *certify_run(run, blocks, found.y, exit_price))
+
+        rows, series = [], {}
+        for i in np.unique(blocks) if ledger or request.series else ():
+            block, chosen = self.blocks[i], blocks == i
+            dispatch = Dispatch(system, block.inputs, block.layout, own, found.x[chosen], found.y[chosen])
+            rows += [ledger.rows(dispatch)] if ledger else []
+            series |= {self.keys[i]: dispatch.series()} if request.series else {}
+        future_cuts = None
+        if request.future_cuts:
+            constant, slope, level = mixtures(outlook, found) if outlook else (0.0, 0.0, None)
+            future_cuts = _with_future(system, cuts(level), constant, slope)
+        return Solves(
+            *(stage, outcome, state),
+            cost=found.x @ run.first.cost + run.offset[blocks] + (run.offset_slope[blocks] * points).sum(axis=1),
+            exits=found.x[:, run.first.exits],
+            violated=self._no_cuts,
+            stage_cuts=cuts(None) if request.stage_cuts else None,
+            future_cuts=future_cuts,
+            ledger=np.concatenate(rows) if rows else None,
+            series=series,
+        )
+
+    @cached_property
+    def _no_cuts(self) -> Cuts:
+        return Cuts.of(self.system, [], [])
 
 
 def _solve(
@@ -172,14 +181,16 @@ def _future_cuts(system: System, done: Sequence[tuple[Key, Block, Operated]], ou
     """Any mixture of the next stage's cuts is one too. It prices the outgoing levels, and the rest adds on."""
     keys = [key for key, _, _ in done]
     if outlook is None:
-        cuts = Cuts.of(system, keys, [cut_of(block, one.solution) for _, block, one in done])
-        return replace(cuts.over_all_years(system), level_out=0 * cuts.level_out)
+        return _with_future(
+            system, Cuts.of(system, keys, [cut_of(block, one.solution) for _, block, one in done]), 0, 0
+        )
     constant, capacity, level = outlook.mixtures(np.array([one.solution.future_y for _, _, one in done]))
     cuts = Cuts.of(system, keys, [cut_of(block, one.solution, price) for (_, block, one), price in zip(done, level)])
+    return _with_future(system, cuts, constant, capacity)
+
+
+def _with_future(system: System, cuts: Cuts, constant: Any, capacity: Any) -> Cuts:
     cuts = cuts.over_all_years(system)
     return replace(
-        cuts,
-        constant=cuts.constant + constant,
-        capacity=cuts.capacity + capacity,
-        level_out=0 * cuts.level_out,
+        cuts, constant=cuts.constant + constant, capacity=cuts.capacity + capacity, level_out=0 * cuts.level_out
     )

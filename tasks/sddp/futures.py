@@ -10,7 +10,7 @@ import numpy as np
 from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.formulation.pricing import Price
 from gridhedge.tasks.formulation.system import System
-from gridhedge.tasks.operators.stage import Solves
+from gridhedge.tasks.operators.solves import Solves
 from gridhedge.tasks.sddp.lattice import Layer
 from gridhedge.tasks.sddp.sampling import Sample, half_width
 

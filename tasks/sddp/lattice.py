@@ -19,7 +19,7 @@ from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.formulation.pricing import Price
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.highs import Program, load, new_highs
-from gridhedge.tasks.operators.stage import Request, Solves
+from gridhedge.tasks.operators.solves import Request, Solves
 from gridhedge.tasks.sddp.passes import Stages, distinct, empty_levels
 
 

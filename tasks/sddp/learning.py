@@ -9,9 +9,9 @@ import numpy as np
 
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.system import System
-from gridhedge.tasks.master.cuts import EXPECTED, Cuts
+from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.master.verdict import Verdict, judge_passes
-from gridhedge.tasks.sddp.passes import Lesson
+from gridhedge.tasks.sddp.passes import Lane
 from gridhedge.tasks.sddp.policy import Policy
 from gridhedge.tasks.sddp.sampling import Odds
 
@@ -26,20 +26,13 @@ class Learnt:
     solves: int
 
 
-def merge_passes(
-    system: System,
-    policy: Policy,
-    lanes: Sequence[Sequence[Sequence[Lesson]]],
-    capacity: Floats,
-    select: bool,
-) -> Verdict:
-    passes = [lessons for lane in lanes for lessons in lane]
+def merge_passes(system: System, policy: Policy, lanes: Sequence[Lane], capacity: Floats, select: slice) -> Verdict:
+    """Cuts are selected in the stages ``select``."""
     pools, gained, odds = [], [], []
-    for pool, lessons in zip(policy, zip(*passes)):
-        multicut = pool.cuts.outcome[0] != EXPECTED
-        gained.append(Cuts.join([lesson.cuts(system, multicut=multicut) for lesson in lessons]))
-        pool = pool.learn(gained[-1], np.concatenate([lesson.states for lesson in lessons]), capacity)
-        pools.append(pool.selected() if select else pool)
-        odds.append([known for lesson in lessons for known in Odds.of(system, lesson, capacity)])
-    solves = sum(len(lesson.solves.cost) for lessons in passes for lesson in lessons)
-    return replace(judge_passes(system, passes, capacity), memory=Learnt(tuple(pools), Cuts.join(gained), odds, solves))
+    for t, pool in enumerate(policy):
+        gained.append(Cuts.join([lane.cuts[t] for lane in lanes]))
+        pools.append(pool.learn(gained[-1], np.concatenate([lane.states[t] for lane in lanes]), capacity))
+        odds.append([known for lane in lanes for known in Odds.of(system, lane.last[t], capacity)])
+    pools[select] = [pool.selected() for pool in pools[select]]
+    learnt = Learnt(tuple(pools), Cuts.join(gained), odds, sum(lane.solves for lane in lanes))
+    return replace(judge_passes(system, [lane.last for lane in lanes], capacity), memory=learnt)

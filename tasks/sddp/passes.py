@@ -13,9 +13,9 @@ import numpy as np
 from gridhedge.tasks.arrays import Floats, Ints, Weighed
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.master.cuts import EXPECTED, Cuts
-from gridhedge.tasks.operators.block import Batch
-from gridhedge.tasks.operators.solving import OPERATORS
-from gridhedge.tasks.operators.stage import Request, Solves, merge, solve_stage
+from gridhedge.tasks.operators.block import Batch, Block
+from gridhedge.tasks.operators.solves import Request, Solves, merge
+from gridhedge.tasks.operators.stage import StageSolver
 from gridhedge.tasks.sddp.policy import Outlook, Policy, outlooks
 
 
@@ -35,30 +35,57 @@ class Stages(Protocol):
 class InOneTask:
     """Stages solved one after another, with one solver model kept for each."""
 
-    def __init__(self, system: System, batches: Sequence[Batch], capacity: Floats, operator: str) -> None:
+    def __init__(self, system: System, batches: Sequence[Batch[Block]], capacity: Floats, operator: str) -> None:
         self.system, self.capacity, self.count = system, capacity, len(system.stages)
-        self._blocks = Batch({key: block for batch in batches for key, block in batch.blocks.items()})
-        self._operators = [OPERATORS[operator]() for _ in system.stages]
+        blocks = Batch({key: block for batch in batches for key, block in batch.blocks.items()})
+        self._solvers = [StageSolver(system, blocks, t, operator) for t in range(self.count)]
 
     def call(self, function: Callable[..., Any], *args: Any) -> Any:
         return function(*args)
 
     def solve(self, stage: int, states: Any, outlook: Any, request: Request, draws: Ints | None = None) -> Solves:
-        place = (self.system, self._blocks, stage, self.capacity)
-        return merge([solve_stage(*place, states, outlook, request, draws, operator=self._operators[stage])])
+        return merge([self._solvers[stage].solve(self.capacity, states, outlook, request, draws)])
 
 
 @dataclass(frozen=True)
 class Lesson(Weighed):
-    """What a backward pass learnt of one stage: ``solves`` has every outcome from each of ``states``."""
+    """What a backward pass learnt of one stage: ``solves`` has every outcome from each of ``states``.
+
+    ``single`` holds their future cuts averaged over the outcomes, one for each state.
+    """
 
     states: Floats
     solves: Solves
+    single: Cuts
 
-    def cuts(self, system: System, *, multicut: bool) -> Cuts:
-        cuts = self.solves.future_cuts
-        assert cuts is not None
-        return cuts if multicut else cuts.expected(system, self.solves.state)
+    @classmethod
+    def of(cls, system: System, states: Floats, solves: Solves) -> Lesson:
+        assert solves.future_cuts is not None
+        return cls(states, solves, solves.future_cuts.expected(system, solves.state))
+
+    def cuts(self, *, multicut: bool) -> Cuts:
+        assert self.solves.future_cuts is not None
+        return self.solves.future_cuts if multicut else self.single
+
+
+@dataclass(frozen=True)
+class Lane(Weighed):
+    """What some passes learnt: for each stage all their cuts and states, and the last pass in full."""
+
+    cuts: list[Cuts]
+    states: list[Floats]
+    last: Sequence[Lesson]
+    solves: int
+
+    @classmethod
+    def of(cls, policy: Policy, passes: Sequence[Sequence[Lesson]]) -> Lane:
+        stages = list(zip(*passes))
+        return cls(
+            [Cuts.join([lesson.cuts(multicut=pool.multicut) for lesson in own]) for pool, own in zip(policy, stages)],
+            [np.concatenate([lesson.states for lesson in own]) for own in stages],
+            passes[-1],
+            sum(len(lesson.solves.cost) for own in stages for lesson in own),
+        )
 
 
 class Purpose(IntEnum):
@@ -123,10 +150,10 @@ def backward(stages: Stages, ahead: Any, states: Sequence[Any], request: Request
     for t in reversed(range(stages.count)):
         given = last is not None and outlook is None
         solves = last if given else stages.solve(t, states[t], outlook, replace(request, future_cuts=True))
-        lessons.append(stages.call(Lesson, states[t], solves))
+        lessons.append(stages.call(Lesson.of, stages.system, states[t], solves))
         if t:
             known = stages.call(getitem, ahead, t - 1)
-            outlook = stages.call(improved, stages.system, known, lessons[-1], stages.capacity)
+            outlook = stages.call(improved, known, lessons[-1], stages.capacity)
     return lessons[::-1]
 
 
@@ -147,22 +174,20 @@ def show(stages: Stages, system: System, ahead: Any, operator: str) -> list[Any]
 
 
 def train_in_one_task(
-    system: System, batches: Sequence[Batch], policy: Policy, capacity: Floats, paths: Ints, request: Request
-) -> list[list[Lesson]]:
+    system: System, batches: Sequence[Batch[Block]], policy: Policy, capacity: Floats, paths: Ints, request: Request
+) -> Lane:
     """A pass for each path in turn, for stages too small to be tasks of their own."""
     stages = InOneTask(system, batches, capacity, request.operator)
     ahead = list(outlooks(system, policy, capacity))
     passes = []
     for path in paths:
         passes.append(train(stages, ahead, path[None, :], request))
-        for t, lesson in enumerate(passes[-1][1:]):
-            ahead[t] = improved(system, ahead[t], lesson, capacity)
-    return passes
+        ahead[:-1] = [improved(own, lesson, capacity) for own, lesson in zip(ahead, passes[-1][1:])]
+    return Lane.of(policy, passes)
 
 
-def improved(system: System, outlook: Any, lesson: Lesson, capacity: Floats) -> Outlook:
-    new = lesson.cuts(system, multicut=outlook.cuts.outcome[0] != EXPECTED)
-    return Outlook.of(system, Cuts.join([outlook.cuts, new]), capacity)
+def improved(outlook: Any, lesson: Lesson, capacity: Floats) -> Outlook:
+    return outlook.extended(lesson.cuts(multicut=outlook.cuts.outcome[0] != EXPECTED), capacity)
 
 
 def empty_levels(system: System, count: int) -> Floats:
@@ -176,6 +201,8 @@ def distinct_exits(solves: Solves) -> Floats:
 
 def distinct(levels: Floats) -> tuple[Floats, Ints]:
     """Merge levels that differ by solver noise into their least, and say where each went."""
+    if len(levels) == 1:
+        return levels, np.zeros(1, int)
     grid = 1e-8 * np.maximum(levels.max(axis=0), 100.0)
     _, first, place = np.unique((levels / grid).round(), axis=0, return_index=True, return_inverse=True)
     least = levels[first]

@@ -6,14 +6,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numba import njit
 
-from gridhedge.tasks.arrays import Floats, Weighed
+from gridhedge.tasks.arrays import Flags, Floats, Ints, Weighed
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.master.cuts import EXPECTED, Cuts
 from gridhedge.tasks.operators.block import Future
 
 # Cuts are judged at this many of the latest visits.
-_VISITS = 1500
+_VISITS = 3000
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,11 @@ class Outlook(Weighed):
         weights = np.ones(1) if single else system.stages[cuts.stage[0]].probabilities
         constant = cuts.constant + cuts.capacity @ capacity.ravel()
         return cls(cuts, Future(constant, cuts.level_in, np.maximum(cuts.outcome, 0), weights))
+
+    def extended(self, new: Cuts, capacity: Floats) -> Outlook:
+        cuts, future = Cuts.join([self.cuts, new]), self.future
+        constant = np.concatenate([future.constant, new.constant + new.capacity @ capacity.ravel()])
+        return Outlook(cuts, Future(constant, cuts.level_in, np.maximum(cuts.outcome, 0), future.weights))
 
     def mixtures(self, multipliers: Floats) -> tuple[Floats, Floats, Floats]:
         """For each row of multipliers, the constant and the slopes of the cut that it mixes.
@@ -54,36 +60,47 @@ class Outlook(Weighed):
 
 @dataclass(frozen=True)
 class Pool(Weighed):
-    """One stage's cuts, and the levels and capacities at which it was visited."""
+    """One stage's cuts, and for its latest iterations the capacities and the levels at which it was visited."""
 
     cuts: Cuts
-    levels: Floats
-    capacity: Floats
+    visits: tuple[tuple[Floats, Floats], ...] = ()
+
+    @property
+    def multicut(self) -> bool:
+        return bool(self.cuts.outcome[0] != EXPECTED)
 
     def learn(self, cuts: Cuts, levels: Floats, capacity: Floats) -> Pool:
-        plan = np.tile(capacity.ravel(), (len(levels), 1))
-        return Pool(
-            Cuts.join([self.cuts, cuts]),
-            np.concatenate([self.levels, levels])[-_VISITS:],
-            np.concatenate([self.capacity, plan])[-_VISITS:],
-        )
+        visits = (*self.visits, (capacity.ravel(), levels))
+        kept = np.searchsorted(np.cumsum([len(own) for _, own in reversed(visits)]), _VISITS) + 1
+        return Pool(Cuts.join([self.cuts, cuts]), visits[-kept:])
 
     def selected(self) -> Pool:
         """Only the cuts that are highest at some visited levels, under their own plan or the latest."""
-        cuts = self.cuts
-        by_level = cuts.constant + self.levels @ cuts.level_in.T
-        keep = np.zeros(len(cuts), bool)
-        for heights in (
-            by_level + self.capacity @ cuts.capacity.T,
-            by_level + cuts.capacity @ self.capacity[-1],
-        ):
-            if cuts.outcome[0] == EXPECTED:
-                keep[heights.argmax(axis=1)] = True
-                continue
-            for outcome in np.unique(cuts.outcome):
-                members = np.flatnonzero(cuts.outcome == outcome)
-                keep[members[heights[:, members].argmax(axis=1)]] = True
+        cuts, group = self.cuts, np.maximum(self.cuts.outcome, 0)
+        keep, slope = np.zeros(len(cuts), bool), np.ascontiguousarray(cuts.level_in.T)
+        constants = cuts.constant + np.array([capacity for capacity, _ in self.visits]) @ cuts.capacity.T
+        for constant, (_, levels) in zip(constants, self.visits):
+            _mark_highest(constant, constants[-1], slope, group, levels, keep)
         return replace(self, cuts=cuts[keep])
+
+
+@njit(cache=True, nogil=True)
+def _mark_highest(then: Floats, now: Floats, slope: Floats, group: Ints, visits: Floats, keep: Flags) -> None:
+    rise, groups = np.empty(len(keep)), group.max() + 1
+    best, height = np.empty(groups, np.int64), np.empty(groups)
+    for levels in visits:
+        rise[:] = 0.0
+        for e in range(len(levels)):
+            level, own = levels[e], slope[e]
+            for cut in range(len(rise)):
+                rise[cut] += own[cut] * level
+        for constant in (then, now):
+            height[:] = -np.inf
+            for cut in range(len(rise)):
+                if constant[cut] + rise[cut] > height[group[cut]]:
+                    best[group[cut]], height[group[cut]] = cut, constant[cut] + rise[cut]
+            for cut in best:
+                keep[cut] = True
 
 
 Policy = tuple[Pool, ...]
@@ -99,7 +116,7 @@ def first_policy(system: System, floors: Cuts, *, multicut: bool) -> Policy:
         own = replace(own, constant=own.constant + constant, capacity=own.capacity + capacity)
         mean = own.expected(system, np.zeros(len(own), int))
         constant, capacity = mean.constant, mean.capacity
-        pools.append(Pool(own if multicut else mean, own.level_in[:0], own.capacity[:0]))
+        pools.append(Pool(own if multicut else mean))
     return tuple(reversed(pools))
 
 

@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.formulation.pricing import Price
 from gridhedge.tasks.formulation.system import System
-from gridhedge.tasks.operators.stage import Solves
+from gridhedge.tasks.operators.solves import Solves
 from gridhedge.tasks.sddp.passes import Lesson
 from gridhedge.tasks.sddp.policy import Outlook, Policy
 

@@ -1,0 +1,161 @@
+"""The dense operator: our own simplex for tiny blocks, which solves a whole run of like ones in one call.
+
+For a dozen rows HiGHS spends most of its time on entering and leaving, and so would Python.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gridhedge.tasks.arrays import Flags, Floats, Ints, Sparse
+from gridhedge.tasks.operators import pivoting
+from gridhedge.tasks.operators.block import Block, Future, Solution, affine
+from gridhedge.tasks.operators.pivoting import Tiny, Vertex, kernel
+from gridhedge.tasks.operators.scaling import Scaling
+
+MOST_ROWS = 400
+_NO_FUTURE = Future(np.zeros(0), np.zeros((0, 0)), np.zeros(0, int), np.zeros(0))
+_FRESH = 8
+
+
+class Run(NamedTuple):
+    """Blocks that differ only in their constant terms, stacked."""
+
+    first: Block
+    rhs: Floats
+    upper: Floats
+    offset: Floats
+    offset_slope: Floats
+
+    @classmethod
+    def of(cls, blocks: Sequence[Block]) -> Run:
+        names = ("rhs", "upper", "offset", "offset_slope")
+        return cls(blocks[0], *(np.array([getattr(block, name) for block in blocks]) for name in names))
+
+
+def alike(a: Block, b: Block) -> bool:
+    same = all(
+        x.equals(y) for x, y in ((a.matrix, b.matrix), (a.rhs_slope, b.rhs_slope), (a.upper_slope, b.upper_slope))
+    )
+    return same and (a.cost is b.cost or np.array_equal(a.cost, b.cost))
+
+
+class Solutions(NamedTuple):
+    """A row for each solve. ``multipliers`` belong to the future's cuts ``held``, where those are not -1."""
+
+    solved: Flags
+    x: Floats
+    y: Floats
+    held: Ints
+    multipliers: Floats
+
+
+class Dense:
+    name = "dense"
+
+    def __init__(self) -> None:
+        self._block: Block | None = None
+        self._future: Future | None = None
+
+    def solve(self, block: Block, point: Floats, future: Future | None, tolerance: float) -> Solution | None:
+        if len(block.rhs) > MOST_ROWS:
+            return None
+        found = self.solve_run(Run.of([block]), np.zeros(1, int), point[None], future)
+        future_y, used = np.zeros(len((future or _NO_FUTURE).constant)), found.held[0] >= 0
+        np.add.at(future_y, found.held[0, used], found.multipliers[0, used])
+        return Solution(found.x[0], found.y[0], future_y) if found.solved[0] else None
+
+    def solve_run(self, run: Run, blocks: Ints, points: Floats, future: Future | None) -> Solutions:
+        """Each of ``blocks``, a position in the run, at its point. Each starts from the basis of the one before."""
+        block, count = run.first, len(blocks)
+        self._prepare(block, future or _NO_FUTURE)
+        slots, scaling = len(self._vertex.held), self._scaling
+        x, y = np.empty((count, len(block.cost))), np.empty((count, len(block.rhs)))
+        out = Solutions(np.zeros(count, bool), x, y, np.empty((count, slots), int), np.empty((count, slots)))
+        sides = (run.rhs, block.rhs_slope, scaling.row, run.upper, block.upper_slope, scaling.column)
+        _solve_run(self._tiny, self._vertex, *sides, blocks, points, out)
+        y *= scaling.dual
+        return out
+
+    def _prepare(self, block: Block, future: Future) -> None:
+        known = self._block is not None and (block is self._block or alike(block, self._block))
+        if known and future is self._future:
+            return
+        if not known:
+            self._scaling = Scaling.of(block)
+        scaling, first = self._scaling, future.highest(future.constant)
+        exits = block.exits[: future.slope.shape[1]]
+        self._tiny = Tiny(
+            *scaling.matrix,
+            block.cost * scaling.column / scaling.money,
+            exits,
+            (future.constant - future.constant[first][future.group]) / scaling.future,
+            np.ascontiguousarray((future.slope * (scaling.column[exits] / scaling.future)).T),
+            future.group,
+            future.weights * (scaling.future / scaling.money),
+        )
+        if not (known and future.extends(self._future)):
+            slots = len(future.weights) + len(exits) + 2 * (len(future.weights) > 0)
+            size = len(block.rhs) + slots
+            raised = np.zeros(len(block.cost) + len(future.weights) + size, bool)
+            self._vertex = Vertex(np.empty(size, int), np.empty(slots, int), raised)
+            pivoting.reset(self._tiny, self._vertex)
+        self._block, self._future = block, future
+
+    def start_from(self, start: object) -> None:
+        pass
+
+    def start(self) -> None:
+        return None
+
+
+@kernel
+def _solve_run(
+    tiny: Tiny,
+    vertex: Vertex,
+    rhs: Floats,
+    rhs_slope: Sparse,
+    row_scale: Floats,
+    upper: Floats,
+    upper_slope: Sparse,
+    column_unit: Floats,
+    blocks: Ints,
+    points: Floats,
+    out: Solutions,
+) -> None:
+    # numba unpacks a named tuple into arguments only as a slice.
+    size, rows, columns = len(vertex.basic), rhs.shape[1], upper.shape[1]
+    inverse, x, y = np.empty((size, size)), np.empty(len(vertex.raised)), np.empty(size)
+    for i in range(len(blocks)):
+        own_rhs = affine(rhs[blocks[i]], *rhs_slope[:3], points[i]) * row_scale
+        own_upper = affine(upper[blocks[i]], *upper_slope[:3], points[i]) / column_unit
+        for attempt in range(2):
+            if attempt or (i and not out.solved[i - 1]):
+                pivoting.reset(tiny, vertex)
+            ready = (i % _FRESH and not attempt and out.solved[i - 1]) or pivoting.invert(tiny, vertex, inverse)
+            if ready and pivoting.solve(tiny, vertex, inverse, own_rhs, own_upper, x, y):
+                out.solved[i] = _feasible(tiny, own_rhs, own_upper, x)
+            if out.solved[i]:
+                break
+        for j in range(columns):
+            out.x[i, j] = x[j] * column_unit[j]
+        for k in range(rows):
+            out.y[i, k] = y[k]
+        for slot in range(size - rows):
+            out.held[i, slot], out.multipliers[i, slot] = vertex.held[slot], y[rows + slot]
+
+
+@kernel
+def _feasible(tiny: Tiny, rhs: Floats, upper: Floats, x: Floats) -> bool:
+    """Put x within its bounds, and check its rows afresh: an upper bound rests on them."""
+    rest, scale = rhs.copy(), 1.0
+    for j in range(len(upper)):
+        x[j] = min(max(x[j], 0.0), upper[j])
+        for k in range(tiny.starts[j], tiny.starts[j + 1]):
+            rest[tiny.rows[k]] -= tiny.values[k] * x[j]
+    for value in rhs:
+        scale = max(scale, abs(value))
+    return (np.abs(rest) <= 1e-9 * scale).all()

@@ -1,0 +1,48 @@
+"""A block in units in which a simplex method's tolerances mean the same for any step length and currency."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gridhedge.tasks.arrays import Floats, Sparse
+from gridhedge.tasks.operators.block import Block
+
+
+class Scaling(NamedTuple):
+    """Rows are multiplied by ``row``, and columns counted in units of ``column``, so that no entry is above 1.
+
+    A typical cost is 100 units of ``money``.
+    """
+
+    matrix: Sparse
+    row: Floats
+    column: Floats
+    money: float
+
+    @classmethod
+    def of(cls, block: Block) -> Scaling:
+        starts, indices, values = block.matrix
+        owner = np.repeat(np.arange(len(block.cost)), np.diff(starts))
+        row = 1 / _largest(indices, values, len(block.rhs))
+        values = values * row[indices]
+        column = 1 / _largest(owner, values, len(block.cost))
+        costs = abs(block.cost * column)
+        money = np.median(costs[costs > 0]) / 100 if costs.any() else 1.0
+        return cls(Sparse(starts, indices, values * column[owner]), row, column, float(money))
+
+    @property
+    def dual(self) -> Floats:
+        return self.row * self.money
+
+    @property
+    def future(self) -> float:
+        """The unit of the future cost, in which a typical water value is 1."""
+        return 100 * self.money
+
+
+def _largest(owner: Any, values: Floats, count: int) -> Floats:
+    largest = np.zeros(count)
+    np.maximum.at(largest, owner, abs(values))
+    return np.where(largest > 0, largest, 1.0)
