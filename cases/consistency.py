@@ -16,7 +16,7 @@ from gridhedge.cases.settings import FILE
 Faults = Iterator[tuple[str, str]]
 
 _TABLES = ("fuels", "demands", *ASSET_TABLES)
-_SERIES_COLUMNS = ("profile", "inflow", "variable_cost", "price", "value", *SERIES_COLUMNS)
+NAME_SERIES = ("profile", "inflow", "variable_cost", "price", "value", *SERIES_COLUMNS)
 _SEPARATE_ENERGY = [h for h in columns_of(Storage) if h.startswith("energy_") or h.endswith("_duration")]
 
 
@@ -30,6 +30,9 @@ def check_states(case: Case, unreadable: Collection[str], findings: Findings) ->
     states = states or [(None, None, file, case) for file in series or [""]]
     checked: set[object] = set()
     for year, scenario, file, tables in states:
+        if (tables, file) in checked:
+            continue
+        checked.add((tables, file))
         for table in _TABLES:
             for base, row in zip(getattr(case, table), getattr(tables, table)):
                 faults = []
@@ -81,7 +84,7 @@ def _references(row: Any, known: dict[str, set[str]]) -> Faults:
 def _series_faults(
     row: Any, case: Case, file: str, columns: set[str], checked: set[object], findings: Findings
 ) -> Faults:
-    for header in _SERIES_COLUMNS:
+    for header in NAME_SERIES:
         name = getattr(row, header, None)
         if not isinstance(name, str):
             continue

@@ -9,6 +9,9 @@ if TYPE_CHECKING:
     from gridhedge.api import check, evaluate, example, reduce, run
     from gridhedge.cases.problems import CaseError, InputError
     from gridhedge.evaluation import Evaluation
+    from gridhedge.investor import strategic
+    from gridhedge.investor_results import Strategy
+    from gridhedge.reporting import report
     from gridhedge.results import Result
     from gridhedge.tasks.highs import SolveError
 
@@ -19,11 +22,14 @@ __all__ = [
     "InputError",
     "Result",
     "SolveError",
+    "Strategy",
     "check",
     "evaluate",
     "example",
     "reduce",
+    "report",
     "run",
+    "strategic",
 ]
 
 _HOMES = {
@@ -32,6 +38,9 @@ _HOMES = {
     "InputError": "cases.problems",
     "Result": "results",
     "SolveError": "tasks.highs",
+    "Strategy": "investor_results",
+    "strategic": "investor",
+    "report": "reporting",
 }
 
 

@@ -13,12 +13,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from gridhedge import reporting
 from gridhedge.cases.problems import InputError
 from gridhedge.cases.writing import require_vacant
 
-_RESULTS = ("summary.json", "plan.csv", "costs.csv", "water_values.csv", "run.zarr")
+_RESULTS = ("summary.json", "plan.csv", "costs.csv", "water_values.csv", "run.zarr", reporting.NAME)
 _EVALUATIONS = ("comparison.csv", "years.csv", "mean_prices.csv", "levels.csv", "paths.csv")
 _SIMULATIONS = ("prices.csv", "assets.csv", "market_values.csv")
+_STRATEGIES = ("tree.csv", "strategy.csv", "tree_prices.csv", "dispatch.csv", "path_profits.csv", "modes.csv", "modes")
 
 
 def result_folder(out: str | PathLike[str] | None, name: str, *, overwrite: bool) -> Path:
@@ -39,14 +41,16 @@ def prepare(folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder} cannot be made: {error.strerror}. Name another with --out.") from None
-    for path in (folder / name for name in (*_RESULTS, *_EVALUATIONS, *_SIMULATIONS)):
+    for path in (folder / name for name in (*_RESULTS, *_EVALUATIONS, *_SIMULATIONS, *_STRATEGIES)):
         if path.is_dir():
             shutil.rmtree(path)
         path.unlink(missing_ok=True)
 
 
 def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
+    """Complete a result, and then draw its report."""
     (folder / "summary.json").write_text(json.dumps(_plain(summary), indent=2) + "\n", encoding="utf-8")
+    reporting.add_report(folder)
 
 
 def _plain(value: Any) -> Any:

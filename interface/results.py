@@ -16,6 +16,7 @@ import gridhedge
 from gridhedge import folders, tables
 from gridhedge.cases.writing import write_csv
 from gridhedge.pipeline import datasets
+from gridhedge.pipeline.annual import annual
 from gridhedge.pipeline.outcome import Outcome
 from gridhedge.pipeline.store import FORMAT, NAME, RunStore
 from gridhedge.tasks.formulation.system import System
@@ -49,9 +50,16 @@ class Result:
 
 
 def store_operation(store: RunStore, system: System, outcome: Outcome) -> None:
-    store.add("operation", datasets.operation(system, outcome.plan, outcome.operated.series))
+    operation = datasets.operation(system, outcome.plan, outcome.operated.series)
+    store.add("operation", operation)
+    store.add("annual", annual(system, outcome.plan, outcome.operated.price.ledger, operation))
     if outcome.operated.policy:
         store.add_policy(outcome.operated.policy)
+
+
+def versions() -> dict[str, str]:
+    own = {"gridhedge": gridhedge.__version__, "python": platform.python_version()}
+    return own | {name: version(name) for name in _LIBRARIES}
 
 
 def summarise(system: System, outcome: Outcome, settings: Mapping[str, Any], seconds: float) -> dict[str, Any]:
@@ -61,7 +69,6 @@ def summarise(system: System, outcome: Outcome, settings: Mapping[str, Any], sec
     # Rounding can put a proven bound a hair above a proven cost. A sample can really fall below it.
     lower = min(outcome.lower, upper) if price.bound == "proven" else outcome.lower
     sampled = {"half_width": price.half_width, "confidence": CONFIDENCE, "samples": price.samples}
-    versions = {"gridhedge": gridhedge.__version__, "python": platform.python_version()}
     return {
         "format": FORMAT,
         "case": system.case.settings.name,
@@ -77,7 +84,7 @@ def summarise(system: System, outcome: Outcome, settings: Mapping[str, Any], sec
         "iterations": outcome.iterations,
         "seconds": round(seconds, 2),
         "settings": dict(settings),
-        "versions": versions | {name: version(name) for name in _LIBRARIES},
+        "versions": versions(),
     }
 
 

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from gridhedge.evaluation import Evaluation
     from gridhedge.results import Result
 
-_ENDINGS = {
+ENDINGS = {
     "converged": "Converged",
     "time_limit": "Stopped at the time limit",
     "iteration_limit": "Stopped at the iteration limit",
@@ -20,12 +20,12 @@ _ENDINGS = {
 }
 
 
-def _amount(value: float) -> str:
+def amount(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1e6 else f"{value:,.2f}"
 
 
 def _estimate(value: float, half_width: float | None) -> str:
-    return _amount(value) + (f" +/- {_amount(half_width)} (sampled, 95%)" if half_width else "")
+    return amount(value) + (f" +/- {amount(half_width)} (sampled, 95%)" if half_width else "")
 
 
 def describe_run(result: Result) -> str:
@@ -35,14 +35,14 @@ def describe_run(result: Result) -> str:
     below, kind = ("heuristic", "heuristic") if summary["bound"] == "heuristic" else ("proven", kind)
     count = summary["iterations"]
     lines = [
-        f"{_ENDINGS[result.status]} after {count} iteration{'s' * (count != 1)} and {summary['seconds']:.1f} s",
+        f"{ENDINGS[result.status]} after {count} iteration{'s' * (count != 1)} and {summary['seconds']:.1f} s",
         f"  cost of the plan  {_estimate(summary['objective'], summary.get('half_width'))}",
-        f"  lower bound       {_amount(summary['lower_bound'])} ({below})",
-        f"  upper bound       {_amount(summary['upper_bound'])} ({kind})",
+        f"  lower bound       {amount(summary['lower_bound'])} ({below})",
+        f"  upper bound       {amount(summary['upper_bound'])} ({kind})",
         f"  gap               {percent(summary['gap'])}",
     ]
     for name, cost in summary.get("operating_costs", {}).items():
-        lines.append(f"  {name + ' operation':<18}{_amount(cost)}" + " (simulated)" * (name == "market"))
+        lines.append(f"  {name + ' operation':<18}{amount(cost)}" + " (simulated)" * (name == "market"))
     totals = result.plan.groupby("technology", sort=False)[["built", "retired"]].sum()
     for column, own in totals.items():
         if len(own := own[own >= 0.5].sort_values(ascending=False)):
@@ -55,7 +55,7 @@ def describe_evaluation(evaluation: Evaluation) -> str:
     summary = evaluation.summary
     how = f"{summary['samples']:,} sampled futures" if "samples" in summary else "every future, exactly"
     how = how.removesuffix(", exactly") + " of a simulated market" if summary["bound"] == "heuristic" else how
-    lines = [f"Evaluated over {how}" + f" ({_ENDINGS[summary['status']].lower()})" * (summary["status"] != "converged")]
+    lines = [f"Evaluated over {how}" + f" ({ENDINGS[summary['status']].lower()})" * (summary["status"] != "converged")]
     for number, plan in enumerate(summary["plans"]):
         lines += [plan["plan"], *_plan_lines(plan, first=number == 0)]
     for name, value in summary.get("value_of_information", {}).items():
@@ -68,7 +68,7 @@ def _plan_lines(plan: Mapping[str, Any], *, first: bool) -> list[str]:
     sampled = " (sampled)" * (plan["distribution"] == "sampled")
     lines = [
         f"  mean cost         {_estimate(plan['objective'], plan['half_width'])}",
-        f"  worst 5%          {_amount(plan['worst_5_percent'])}{sampled}",
+        f"  worst 5%          {amount(plan['worst_5_percent'])}{sampled}",
         f"  a year, expected  {plan['unserved_energy']:,.0f} MWh unserved, {plan['loss_of_load_hours']:,.1f} h of lost"
         f" load, {plan['emissions']:,.0f} t CO2" + " (sampled)" * bool(plan["half_width"]),
     ]
@@ -78,4 +78,4 @@ def _plan_lines(plan: Mapping[str, Any], *, first: bool) -> list[str]:
 def _range(value: Mapping[str, Any]) -> str:
     if value["value"] == float("inf"):
         return "unbounded, since the plan for the mean breaks a CO2 limit in some scenario"
-    return f"{_amount(value['value'])} (from {_amount(value['lower'])} to {_amount(value['upper'])}, {value['bound']})"
+    return f"{amount(value['value'])} (from {amount(value['lower'])} to {amount(value['upper'])}, {value['bound']})"

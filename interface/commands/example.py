@@ -17,7 +17,7 @@ def declare(command: ArgumentParser) -> None:
 
 
 def main(name: str | None, out: str | None) -> int:
-    from gridhedge.cases.examples import EXAMPLES
+    from gridhedge.cases.examples import EXAMPLES, STRATEGIC
 
     if name is None and out is not None:
         raise InputError(f"Name the example to write: {', '.join(EXAMPLES)}.")
@@ -25,5 +25,6 @@ def main(name: str | None, out: str | None) -> int:
         print("\n".join(f"{own:<10}{make.__doc__}" for own, make in EXAMPLES.items()))
     else:
         folder = gridhedge.example(name, out=out)
-        print(f"Wrote {folder}. Solve it with: gridhedge run {folder}")
+        command = "strategic" if name in STRATEGIC else "run"
+        print(f"Wrote {folder}. Solve it with: gridhedge {command} {folder}")
     return DONE
