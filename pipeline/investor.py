@@ -174,7 +174,7 @@ class Investor:
             tree = trees.whole_tree(self.game, key[1])
             parts = [trees.foreseen(tree, way) for way in trees.paths(tree)] if key[0] else [tree]
             own = self._waves.run(take_prices, self._game, [(part,) for part in parts], np.inf)
-            self._competitions[key] = Competition(*map(sum, zip(*own))) if all(own) else None
+            self._competitions[key] = Competition(*(np.sum(part, axis=0) for part in zip(*own))) if all(own) else None
         return self._competitions[key]
 
 

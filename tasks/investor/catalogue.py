@@ -58,7 +58,7 @@ def list_regimes(game: Game, position: int, budget: Budget) -> Catalogue:
     # Limits and reach only widen with time.
     most, (quota, room) = market.usable(game.reach(period), factors[-1]), game.quota(period)
     quota = np.pad(quota, ((0, 0), (len(layout.existing), 0)))
-    regimes, complete = find_regimes(market, Domain(most, quota, room, factors), budget)
+    regimes, complete = find_regimes(market, Domain(most, quota, room, np.array(factors)), budget)
 
     prices = np.array([regime.prices for regime in regimes])
     catalogue = Catalogue(

@@ -222,5 +222,5 @@ class _Search:
 
 def _unbounded_by(rows: Floats, room: Floats, most: Floats) -> Ints:
     """The columns whose upper bound does not follow from any one row."""
-    alone = (rows >= 0).all(axis=1)[:, None] & (rows > 0) & (room[:, None] <= rows * most)
+    alone = (rows.min(axis=1, initial=0)[:, None] >= 0) & (rows > 0) & (room[:, None] <= rows * most)
     return np.flatnonzero(~alone.any(axis=0) & (most > 0))
