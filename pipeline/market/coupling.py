@@ -1,0 +1,294 @@
+"""The loop of the three couplings: cuts from a simulated market, alone or beside those of optimal operation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from gridhedge.cases.problems import InputError
+from gridhedge.pipeline.benders import Benders
+from gridhedge.pipeline.clock import Stopped
+from gridhedge.pipeline.events import NewCuts, Notice, Progress
+from gridhedge.pipeline.market.market import Market
+from gridhedge.pipeline.market.optimal import Optimal
+from gridhedge.pipeline.oracles import Priced
+from gridhedge.pipeline.outcome import Outcome
+from gridhedge.pipeline.workspace import Workspace
+from gridhedge.tasks.formulation.pricing import Price
+from gridhedge.tasks.highs import SolveError
+from gridhedge.tasks.market.cuts import MarketModel
+from gridhedge.tasks.market.master import Blend, Models, coupled_bound, coupled_choice
+from gridhedge.tasks.master.bounds import MOST_REACH, Bound, relative_gap
+from gridhedge.tasks.master.plans import Trial
+from gridhedge.tasks.master.steps import View
+from gridhedge.tasks.stabilisers.base import Position, Step
+from gridhedge.tasks.stabilisers.level import Interior
+
+Side = Literal["market", "optimal"]
+
+# The effort of simulating one plan, as in Market.effort.
+_SIMULATION = 600
+# Beyond this many variables, optimal operation is solved only for plans that may be the last.
+_SOLVED_EAGERLY = 1_000_000
+_PATIENCE = 20
+
+
+@dataclass
+class Point:
+    """A plan, and what is known of its two operating costs."""
+
+    trial: Trial
+    market: Price | None = None
+    optimal: Priced | None = None
+
+
+class Coupling:
+    """A plan's *value* is its total cost under the blend, with a model standing in for a side not yet solved.
+
+    The centre is the plan of least value, and the incumbent the best one that is allowed and known in full.
+    """
+
+    bound: Bound
+    optimal: Optimal
+
+    def __init__(self, workspace: Workspace) -> None:
+        self.workspace, self.options = workspace, workspace.options
+        self.market = Market(workspace)
+        self.draw = self.market.draw(_SIMULATION, 1)
+        weight = {"market": 1.0, "robust": None, "weighted": self.options.market_weight}[self.options.coupling]
+        self.order = self.options.order if weight is None else None
+        self.market_only = self.order == "market-first"
+        self.blend, self.floored = Blend(1.0 if self.market_only else weight), self.market.never_cheaper
+        self.points: list[Point] = []
+        self.history: list[float] = []
+        self.integer = self.checked = False
+        self.status: str | None = None
+
+    def run(self) -> Outcome:
+        runner, failure = self.workspace.runner, None
+        runner.watch = self._watch
+        try:
+            if not self.points:
+                self._start()
+            while self.status is None:
+                self.search.check_limits()
+                self.step()
+        except Stopped as stop:
+            self.status = stop.status
+        except SolveError as error:
+            if self.incumbent is None:
+                raise
+            self.status, failure = "stalled", error
+        finally:
+            runner.watch = lambda: None
+        return self._outcome(failure)
+
+    def _watch(self) -> None:
+        if self.points or (self.workspace.clock.interrupted and hasattr(self, "optimal")):
+            self.workspace.clock.check()
+
+    def _start(self) -> None:
+        """From the uncoupled optimum if that comes first or the Newton start finds it, else from the master's plan."""
+        workspace = self.workspace
+        benders = Benders(workspace)
+        self.search, self.stabiliser = benders.search, benders.stabiliser
+        self.model = MarketModel.empty(workspace.system, self.draw, self.search.space.capacity_unit)
+        search, stopped = self.search, None
+        if self.order == "optimal-first" or benders.start == "newton":
+            workspace.emit(Notice("Solving without the market first."))
+            try:
+                benders.climb()
+            except Stopped as stop:
+                stopped = stop
+        self.optimal = Optimal(benders)
+        if search.incumbent:
+            point = Point(search.incumbent.trial, optimal=search.incumbent.priced)
+        else:
+            x = search.bound(View(apart=False, integer=False)).vertex if search.centre is None else search.centre.x
+            point = Point(search.nearest(x, integer=stopped is not None))
+        self.points.append(point)
+        if stopped:
+            raise stopped
+
+    def step(self) -> None:
+        """One iteration: choose a plan, operate it, and bound the cost anew."""
+        centre, target = self.centre, self.options.target
+        if not len(self.model) or (self._gap(centre) <= target and self._missing(centre)):
+            self._operate(centre, self._missing(centre), confirm=len(self.model) > 0)
+        elif self._closed:
+            # Simulated cuts prove nothing, so the plan that makes the bound is tried before the bound is believed.
+            self.checked = self._operate(Point(self.search.space.trial(self.bound.vertex)), {"market"})
+        elif self._gap(centre) <= target / 2 and not centre.trial.integral:
+            self._round(centre)
+        else:
+            self._try_near(centre)
+        self._rebound()
+        self._judge()
+
+    def value(self, point: Point) -> float:
+        capacity = point.trial.capacity
+        optimal = point.optimal.price.cost if point.optimal else self.optimal.at(capacity)
+        market = point.market.cost if point.market else self.model.at(capacity)
+        return point.trial.cost + self.blend.of(
+            optimal, max(market, optimal) if self.floored and not point.market else market
+        )
+
+    def _missing(self, point: Point) -> set[Side]:
+        sides: set[Side] = set() if point.market else {"market"}
+        return sides if point.optimal or self.blend.weight == 1 else sides | {"optimal"}
+
+    @property
+    def centre(self) -> Point:
+        return min((p for p in self.points if p.trial.integral or not self.integer), key=self.value)
+
+    @property
+    def incumbent(self) -> Point | None:
+        return min((p for p in self.points if p.trial.integral and not self._missing(p)), key=self.value, default=None)
+
+    @property
+    def upper(self) -> float:
+        return self.value(incumbent) if (incumbent := self.incumbent) else np.inf
+
+    @property
+    def _closed(self) -> bool:
+        return relative_gap(self.bound.lower, self.upper) <= self.options.target
+
+    def _gap(self, point: Point) -> float:
+        return relative_gap(self.bound.within, self.value(point))
+
+    @property
+    def _models(self) -> Models:
+        return Models(self.search.bundle, self.model, self.blend, self.floored)
+
+    def _sides(self) -> set[Side]:
+        """Whose cuts this iteration makes."""
+        workspace = self.workspace
+        if self.blend.weight == 1 or self.order == "optimal-first":
+            return {"market"}
+        if self.order:
+            return {"optimal" if self.order == "market-first" or self.search.iteration % 2 else "market"}
+        return {"market", "optimal"} if sum(map(workspace.size, workspace.hours)) <= _SOLVED_EAGERLY else {"market"}
+
+    def _round(self, centre: Point) -> None:
+        self._operate(Point(self.search.nearest(centre.trial.x, integer=True)), self._sides())
+        self.integer, self.stabiliser, self.history = True, Interior(), []
+
+    def _try_near(self, centre: Point) -> None:
+        runner, space, target = self.workspace.runner, self.search.space, self.options.target
+        position, graph = Position(centre.trial, self.value(centre), self.bound, target), runner.graph()
+        node = graph.call(coupled_choice, self.search.shared, self._models, self.integer, self.stabiliser, position)
+        (choice,) = runner.compute(graph, [node])
+        point = Point(choice.trial)
+        self._operate(point, self._sides())
+        unit, value = np.tile(space.capacity_unit, len(space.capacity)) * position.size(space), self.value(point)
+        gradient = np.zeros(space.capacity.shape)
+        np.add.at(gradient, self.model.year, self.model.slope[-1] / self.model.unit)
+        step = Step(
+            *(position.upper - value, position.upper - choice.modelled, choice.multiplier),
+            *(choice.trial.capacity.ravel() / unit, gradient.ravel() * unit / (abs(position.upper) or 1.0)),
+            *(min(value, position.upper), self.bound.modelled),
+        )
+        self.stabiliser = self.stabiliser.after(step)
+
+    def _operate(self, point: Point, sides: set[Side], *, confirm: bool = False) -> bool:
+        """Solve some sides in one graph, and take their cuts. Returns whether no cut overshot by much."""
+        workspace, options, number = self.workspace, self.options, self.search.iteration + 1
+        capacity, graph, overshoot = point.trial.capacity, workspace.runner.graph(), 0.0
+        expected = self.optimal.at(capacity), self.model.at(capacity)
+        verdict, detail = self.optimal.tasks(graph, capacity, number) if "optimal" in sides else (None, None)
+        parts = self.market.tasks(graph, self.draw, capacity) if "market" in sides else []
+        detail, *handles = workspace.runner.submit(graph, [detail, verdict, *parts])
+        verdict, *parts = workspace.runner.gather(handles)
+
+        self.search.iteration, self.checked = number, False
+        if not any(point is known for known in self.points):
+            self.points.append(point)
+        if parts:
+            simulated = self.market.collect(self.draw, parts)
+            point.market = simulated.price
+            self.model, overshoot = self.model.learn(self.draw, simulated.settled, capacity)
+            workspace.emit(NewCuts(number, self.model.latest(workspace.system)))
+        if verdict:
+            point.optimal = self.optimal.learn(verdict, detail, number)
+            point.optimal = point.optimal or (self.optimal.price(point.trial) if confirm else None)
+        if verdict and point.market and options.coupling == "weighted" and options.weights == "adaptive":
+            gaps = abs(verdict.cost - expected[0]), abs(point.market.cost - expected[1]) * bool(parts)
+            if 1e-9 * abs(verdict.cost) < sum(gaps) < np.inf:
+                self.blend = self.blend.adapted(*gaps, options.weight_memory, options.favour)
+        return overshoot <= options.target * abs(self.value(point))
+
+    def _solve_master(self, *, integer: bool) -> None:
+        runner, search = self.workspace.runner, self.search
+        limits, graph = (search.reach, self.options.target / 4, self.workspace.clock.remaining), runner.graph()
+        (self.bound,) = runner.compute(
+            graph, [graph.call(coupled_bound, search.shared, self._models, integer, *limits)]
+        )
+        search.reach = self.bound.reach
+
+    def _rebound(self) -> None:
+        self._solve_master(integer=False)
+        if self.integer and not self._closed:
+            self._solve_master(integer=True)
+        bound, value = self.bound, self.value(self.centre)
+        if self.floored and bound.lower > self.upper + 1e-7 * abs(self.upper):
+            # A lucky sample of futures can cost less than the optimum over all of them.
+            self.floored = False
+            self._rebound()
+        elif value - bound.within <= min(0.1 * abs(value), bound.within - bound.lower - 1e-9 * abs(value)) > 0:
+            self.search.reach *= 4
+            if self.search.reach > MOST_REACH:
+                raise InputError("The cost falls without end as more is built. Give every asset a finite max_build.")
+            self._solve_master(integer=self.integer)
+
+    def _judge(self) -> None:
+        centre, upper, clock = self.centre, self.upper, self.workspace.clock
+        lower, phase = min(self.bound.lower, upper), "market" if self.market_only else self.options.coupling
+        figures = (lower, upper, relative_gap(lower, upper), "heuristic", self.value(centre), clock.seconds)
+        self.workspace.emit(Progress(self.search.iteration, phase + ", integer" * self.integer, *figures))
+        self.history.append(self.value(centre) - self.bound.within)
+        window = max(_PATIENCE, len(self.history) // 3)
+        gained = min(self.history[:-window], default=np.inf) - min(self.history[-window:])
+        stalled = not gained > 0.02 * max(self.options.target * abs(self.bound.within), min(self.history[-window:]))
+        if not stalled and not (self._closed and self.checked):
+            return
+        self.history = []
+        if self.market_only:
+            self.market_only, self.blend, self.checked = False, Blend(None), False
+            self._rebound()
+        elif self._closed and self.checked:
+            self.status = "converged"
+        elif not centre.trial.integral:
+            self._round(centre)
+            self._rebound()
+        else:
+            self.status = "stalled"
+
+    def _outcome(self, failure: SolveError | None) -> Outcome:
+        """Both sides at the plan returned, and the blend of their ledgers."""
+        search, status = self.search, self.status or "stalled"
+        self.blend = Blend(None) if self.market_only else self.blend
+        allowed = min((p for p in self.points if p.trial.integral), key=self.value, default=None)
+        point = self.incumbent or allowed or Point(search.nearest(self.centre.trial.x, integer=True))
+        simulated = self.market.simulate(self.draw, point.trial.capacity, series=True)
+        optimal = self.optimal.final(point.trial, point.optimal, hurry=status in ("interrupted", "time_limit"))
+        market, weight = simulated.price, self.blend.weight
+        share = float(market.cost >= optimal.cost) if weight is None else weight
+        ledger = share * market.ledger + (1 - share) * optimal.ledger
+        price = Price(self.blend.of(optimal.cost, market.cost), ledger, "heuristic")
+        upper = point.trial.cost + price.cost
+        lower = min(self.bound.lower, upper) if hasattr(self, "bound") else -np.inf
+        if status == "converged" and relative_gap(lower, upper) > self.options.target * (1 + 1e-6):
+            status = "stalled"
+        figures: dict[str, object] = {
+            "coupling": self.options.coupling,
+            "operating_costs": {"market": market.cost, "optimal": optimal.cost},
+            "plan_cost": point.trial.cost,
+            "market_weight": share,
+            "market_samples": None if self.draw.exact else len(self.draw.paths),
+            "optimal_half_width": optimal.half_width,
+        }
+        plan, chosen = search.space.plan(point.trial), {"operator": self.workspace.operator}
+        operated = replace(simulated.operated, price=price)
+        return Outcome(status, plan, operated, lower, search.iteration, chosen, failure, figures)

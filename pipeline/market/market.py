@@ -1,0 +1,147 @@
+"""A market for one case: whether it can be simulated, in which futures, and in which tasks."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib.metadata import entry_points
+from itertools import pairwise
+from typing import Any, TypeVar
+
+import numpy as np
+
+from gridhedge.cases.model import Case
+from gridhedge.cases.problems import Findings, InputError, unknown
+from gridhedge.pipeline.events import Notice
+from gridhedge.pipeline.graphs import Graph
+from gridhedge.pipeline.oracles import Operated
+from gridhedge.pipeline.workspace import Workspace
+from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.formulation.pricing import Price
+from gridhedge.tasks.market.agents import BUILT_IN
+from gridhedge.tasks.market.desk import Agent
+from gridhedge.tasks.market.futures import Draw, History, Rules, shown_histories, simulate
+from gridhedge.tasks.market.session import clear
+from gridhedge.tasks.market.settlement import Settled
+
+Kind = TypeVar("Kind", bound=type[Agent])
+
+_REGISTERED: dict[str, type[Agent]] = {}
+# Efforts are about milliseconds. They follow from sizes alone, so results do not depend on the machine.
+_TASK = 100
+_AMIRIS = 300
+
+
+def register(name: str, kind: Kind) -> Kind:
+    """Let the column ``agent`` of a case name this class."""
+    if not (isinstance(kind, type) and issubclass(kind, Agent) and hasattr(kind, "table")):
+        raise InputError(f"The agent '{name}' must be a subclass of Seller, Consumer or StorageTrader.")
+    if name in BUILT_IN:
+        raise InputError(f"'{name}' is the name of a built-in agent. Choose another.")
+    _REGISTERED[name] = kind
+    return kind
+
+
+@dataclass(frozen=True)
+class Simulated:
+    """One plan in the futures of a draw."""
+
+    draw: Draw
+    settled: Mapping[History, Settled]
+    price: Price
+    operated: Operated
+
+
+class Market:
+    """Making one refuses what cannot be simulated, and says what will be simplified."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        self.workspace, system, options = workspace, workspace.system, workspace.options
+        findings = Findings()
+        for limit in system.co2_limits:
+            message = (
+                "a market knows prices, not caps. Remove this limit, and set co2_price in case.yaml or changes.csv."
+            )
+            findings.add("limits.csv", message, limit.row, "kind")
+        kinds = _kinds(system.case, findings)
+        findings.raise_any()
+        self.rules = Rules(kinds, clear, options.seed)
+        if options.market == "amiris":
+            from gridhedge.pipeline.market.amiris import Amiris
+
+            self.rules = Rules(kinds, Amiris.for_case(workspace), options.seed)
+        elif options.amiris_jar:
+            raise InputError("--amiris-jar has no effect on the built-in market. Add --market amiris.")
+
+        states = list(dict.fromkeys(tables for _, _, tables in system.case.states()))
+        lines = any(link.susceptance for link in system.case.links)
+        if lines:
+            workspace.emit(Notice("Note: the market treats lines as transfer limits, and ignores susceptances.", True))
+        if len(system.units):
+            workspace.emit(Notice("Note: the market ignores start-up costs and minimum loads.", True))
+        ranges = any(g.min_efficiency or g.outage_rate for tables in states for g in tables.generators)
+        self.never_cheaper = not (lines or len(system.units) or ranges or kinds.keys() - BUILT_IN.keys())
+        """Whether its dispatch is always one that optimal operation could have chosen, at the same cost."""
+        width = (1 + len(system.case.storage) + len(system.group_heads) / 25) * (1 + len(system.case.links))
+        self.effort = {key: 2 + len(hours) * width / 600 for key, hours in workspace.hours.items()}
+        if options.market == "amiris":
+            self.effort = {key: _AMIRIS * own for key, own in self.effort.items()}
+
+    def fits(self, budget: float) -> bool:
+        """Whether every future can be simulated with this effort. Without carried storage they always are."""
+        system = self.workspace.system
+        before = [1, *system.nodes_by_stage()]
+        return not system.multistage or sum(before[key.stage] * int(own) for key, own in self.effort.items()) <= budget
+
+    def affordable(self, budget: float) -> int:
+        """How many paths can be simulated with this effort."""
+        return int(budget / (np.mean(list(self.effort.values())) * len(self.workspace.system.stages)))
+
+    def draw(self, budget: float, least: int) -> Draw:
+        """As many futures as were asked for, or else as the budget allows, and ``least`` for each outcome."""
+        system, options = self.workspace.system, self.workspace.options
+        if system.paths <= options.market_samples if options.market_samples else self.fits(budget):
+            return Draw.whole(system)
+        count = options.market_samples or max(self.affordable(budget), least * min(system.probability.shape[1], 8))
+        return Draw.stratified(system, count, options.seed)
+
+    def tasks(self, graph: Graph, draw: Draw, capacity: Floats, *, series: bool = False) -> list[Any]:
+        """A task for each future, or for several that are small."""
+        shown = set(shown_histories(self.workspace.system).values()) if series else set()
+        wanted = sorted(shown | draw.weights.keys())
+        last = [own for own, later in pairwise([*wanted, ()]) if later[: len(own)] != own]
+        efforts = np.array([sum(self.effort[key] for key in history) for history in last])
+        count = int(np.clip(efforts.sum() / _TASK, 2, 4 if efforts.max() < _TASK / 4 else len(last)))
+        batch = ((np.cumsum(efforts) - efforts / 2) * count / efforts.sum()).astype(int)
+        batches = (tuple(last[i] for i in np.flatnonzero(batch == own)) for own in np.unique(batch))
+        return [graph.call(simulate, self.workspace.shared, self.rules, own, capacity, shown) for own in batches]
+
+    def collect(self, draw: Draw, parts: list[dict[History, Settled]]) -> Simulated:
+        system = self.workspace.system
+        settled = {history: own for part in parts for history, own in part.items()}
+        price = Price(
+            float(draw.mean(system, settled, "cost").sum()), draw.mean(system, settled, "ledger"), "heuristic"
+        )
+        shown = {key: settled[own].series for key, own in shown_histories(system).items() if own in settled}
+        return Simulated(draw, settled, price, Operated(price, {key: own for key, own in shown.items() if own}))
+
+    def simulate(self, draw: Draw, capacity: Floats, *, series: bool = False) -> Simulated:
+        runner = self.workspace.runner
+        graph = runner.graph()
+        return self.collect(draw, runner.compute(graph, self.tasks(graph, draw, capacity, series=series)))
+
+
+def _kinds(case: Case, findings: Findings) -> dict[str, type[Agent]]:
+    """The built-in agents, and those of a script or an installed package that the case names."""
+    kinds = dict(BUILT_IN)
+    for table in ("generators", "storage", "demands"):
+        for row in (row for row in getattr(case, table) if row.agent):
+            if row.agent not in kinds and row.agent not in _REGISTERED:
+                for point in entry_points(group="gridhedge.agents", name=row.agent):
+                    register(row.agent, point.load())
+            fitting = {name: own for name, own in {**BUILT_IN, **_REGISTERED}.items() if own.table == table}
+            if row.agent in fitting:
+                kinds[row.agent] = fitting[row.agent]
+            else:
+                findings.add(f"{table}.csv", unknown(f"agent for {table}", row.agent, fitting), row.row, "agent")
+    return kinds

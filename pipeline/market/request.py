@@ -1,0 +1,28 @@
+"""Which of a run's market options go together."""
+
+from __future__ import annotations
+
+from gridhedge.cases.problems import InputError
+from gridhedge.pipeline.options import Options
+
+_ANY = ("market", "robust", "weighted")
+_COUPLINGS = {
+    **dict.fromkeys(("market", "amiris_jar", "market_samples"), _ANY),
+    "order": ("robust",),
+    **dict.fromkeys(("market_weight", "weights", "favour", "weight_memory"), ("weighted",)),
+}
+
+
+def check_coupling(options: Options) -> None:
+    """Refuse an option that would have no effect."""
+    usual = Options()
+    for name in (name for name in _COUPLINGS if getattr(options, name) != getattr(usual, name)):
+        flag = "--" + name.replace("_", "-")
+        if options.coupling not in _COUPLINGS[name]:
+            raise InputError(f"{flag} needs --coupling {' or '.join(_COUPLINGS[name])}.")
+        if name in ("favour", "weight_memory") and options.weights == "fixed":
+            raise InputError(f"{flag} needs --weights adaptive.")
+        if name in ("market_weight", "weight_memory") and getattr(options, name) > 1:
+            raise InputError(f"{flag} is a share. Give a number from 0 to 1.")
+    if options.coupling != "none" and options.method == "monolith":
+        raise InputError("A simulation gives cuts, which the monolith cannot use. Leave out --method monolith.")

@@ -1,0 +1,88 @@
+"""The master of a coupling: one plan space under two models of operating cost."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.highs import Program
+from gridhedge.tasks.market.cuts import MarketModel
+from gridhedge.tasks.master.bounds import Bound, solve_master
+from gridhedge.tasks.master.bundle import Bundle
+from gridhedge.tasks.master.conflicts import explain_infeasibility
+from gridhedge.tasks.master.problem import Frame, Master
+from gridhedge.tasks.stabilisers.base import Position, Stabiliser
+from gridhedge.tasks.stabilisers.choice import Choice, choose
+
+
+@dataclass(frozen=True)
+class Blend:
+    """Gives the market's cost this ``weight``, and optimal operation the rest. Without one, the larger counts."""
+
+    weight: float | None
+
+    def of(self, optimal: float, market: float) -> float:
+        if self.weight is None:
+            return max(optimal, market)
+        return market if self.weight == 1 else (1 - self.weight) * optimal + self.weight * market
+
+    def adapted(self, optimal_gap: float, market_gap: float, memory: float, favour: str) -> Blend:
+        """Equation 74 of Kaya et al. favours the larger gap, and the text beside it the smaller."""
+        assert self.weight is not None
+        share = (market_gap if favour == "larger-gap" else optimal_gap) / (optimal_gap + market_gap)
+        return Blend(memory * self.weight + (1 - memory) * share)
+
+
+@dataclass(frozen=True)
+class Models:
+    """``floored`` says that no market can beat optimal operation, whose cuts then lie under its cost too."""
+
+    bundle: Bundle
+    market: MarketModel
+    blend: Blend
+    floored: bool
+
+    def master(self, frame: Frame, *, integer: bool) -> Master:
+        space, market = frame.space, self.market
+        alone = self.blend.weight == 1 and not self.floored
+        program = space.program if alone else frame.master(self.bundle).program
+        plans, width, cells = len(space.program.cost), len(program.cost), len(market.stage)
+        # After the optimal model's columns: an estimate for each cell of the market, and one that takes the larger.
+        optimal, simulated, larger = np.zeros((3, width + cells + 1))
+        optimal[plans:width], simulated[width:-1], larger[-1] = program.cost[plans:], 1, 1
+        program = program.with_columns(np.zeros(cells + 1))
+        if self.blend.weight is None:
+            program, cost = program.with_rows(np.array([larger - optimal, larger - simulated]), lower=0), larger
+        else:
+            program, cost = program.with_bounds([-1], 0, 0), np.asarray(self.blend.of(optimal, simulated))  # type: ignore[arg-type]
+        if self.floored:
+            program = program.with_rows([simulated - optimal], lower=0)
+        program = _with_cuts(replace(program, cost=np.append(space.program.cost, cost[plans:])), frame, market, width)
+        master = Master(program, space, len(program.row_lower), np.zeros(0, int), np.zeros(0, int))
+        return master if integer else master.relaxed()
+
+
+def _with_cuts(program: Program, frame: Frame, market: MarketModel, first: int) -> Program:
+    space = frame.space
+    plans, cells, movable = market.tilted.shape
+    slopes: Floats = -market.tilted / space.scales.money
+    values = np.concatenate([np.where(abs(slopes) > 2e-9, slopes, 0), np.ones((plans, cells, 1))], axis=2)
+    columns = np.tile(np.column_stack([space.capacity[market.year], first + np.arange(cells)]).ravel(), plans)
+    starts = np.arange(plans * cells + 1) * (movable + 1)
+    matrix = sp.csr_array((values.ravel(), columns, starts), shape=(plans * cells, len(program.cost)))
+    matrix.eliminate_zeros()
+    return program.with_rows(matrix, lower=market.constant.ravel() / space.scales.money)
+
+
+def coupled_bound(frame: Frame, models: Models, integer: bool, reach: float, gap: float, seconds: float) -> Bound:
+    bound = solve_master(models.master(frame, integer=integer), reach, gap, seconds)
+    if bound is None:
+        raise explain_infeasibility(frame, models.bundle.cuts)
+    return bound
+
+
+def coupled_choice(frame: Frame, models: Models, integer: bool, stabiliser: Stabiliser, position: Position) -> Choice:
+    return choose(stabiliser, models.master(frame, integer=integer), position)

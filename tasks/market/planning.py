@@ -1,0 +1,233 @@
+"""Dynamic programming for one storage.
+
+The value of what is stored is concave and piecewise linear in the level. It is held as segments of falling
+marginal value, and a step back in time merges them with that step's trades. So levels need no grid.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.market.stacks import Curve, kernel
+
+SYSTEM_COST, PROFIT, PRICE_TAKER = range(3)
+# Beyond this many segments of a value function, neighbours are joined.
+_SEGMENTS = 256
+
+
+class Device(NamedTuple):
+    """MW and MWh. By step: its ``hours``, the MWh of ``inflow``, and the share of the level that is ``retained``."""
+
+    discharge: float
+    charge: float
+    energy: float
+    charge_efficiency: float
+    discharge_efficiency: float
+    cost: float
+    hours: Floats
+    inflow: Floats
+    retained: Floats
+
+
+class Trades(NamedTuple):
+    """For each step, ever dearer ways to store more than when all is sold and spilt: cost per MWh, and MWh.
+
+    Keeping the inflow is one of them, and comes after ``spill`` MWh of the others.
+    """
+
+    starts: Ints
+    cost: Floats
+    size: Floats
+    spill: Floats
+
+
+class Windows(NamedTuple):
+    """Plan w looks from step ``begin[w]`` up to ``horizon[w]``, and is followed up to ``begin[w + 1]``.
+
+    Steps beyond the stage's ends repeat it. A plan that looks up to ``goal`` values the first ``target``
+    MWh that are left at ``penalty``; whatever else is left is worth nothing.
+    """
+
+    begin: Ints
+    horizon: Ints
+    goal: int
+    target: float
+    penalty: float
+
+
+@kernel
+def trades(curve: Curve, device: Device, strategy: int) -> Trades:
+    """A least-cost trader counts the area under the curve, a profit seeker its volume times the price it causes."""
+    steps, (offsets, prices, volumes) = len(device.hours), curve
+    starts, spill = np.zeros(steps + 1, np.int64), np.zeros(steps)
+    cost, size, end = np.empty(len(prices) + 2 * steps), np.empty(len(prices) + 2 * steps), 0
+    for t in range(steps):
+        low, paid, level = -device.discharge, 0.0, 0.0
+        if strategy == PRICE_TAKER:
+            for i in range(offsets[t], offsets[t + 1]):
+                level, low = prices[i] if low < 0 or i == offsets[t] else level, low + volumes[i]
+            low = -device.discharge
+        for i in range(offsets[t], offsets[t + 1]):
+            price, high = level if strategy == PRICE_TAKER else prices[i], low + volumes[i]
+            for buying in range(2):
+                a, b = (max(low, 0.0), max(high, 0.0)) if buying else (min(low, 0.0), min(high, 0.0))
+                if b - a <= 0:
+                    continue
+                rate = price
+                if strategy == PROFIT:
+                    # The segment's price holds up to its end that lies further from zero.
+                    after = b * price if buying else b * prices[min(i + 1, offsets[t + 1] - 1)]
+                    rate, paid = (after - (paid if buying else a * price)) / (b - a), after
+                factor = device.charge_efficiency if buying else 1 / device.discharge_efficiency
+                cost[end], size[end] = (rate - device.cost * (1 - buying)) / factor, (b - a) * factor * device.hours[t]
+                end += 1
+                # Costs must rise. Where they do not, as at negative prices, their convex hull stands in.
+                while end - 1 > starts[t] and cost[end - 1] <= cost[end - 2]:
+                    end -= 1
+                    joined = size[end - 1] + size[end]
+                    cost[end - 1] += (cost[end] - cost[end - 1]) * size[end] / joined
+                    size[end - 1] = joined
+            low = high
+        if device.inflow[t] > 0:
+            i = end
+            while i > starts[t] and cost[i - 1] > 0:
+                cost[i], size[i] = cost[i - 1], size[i - 1]
+                i -= 1
+            cost[i], size[i], spill[t] = 0.0, device.inflow[t], size[starts[t] : i].sum()
+            end += 1
+        starts[t + 1] = end
+    return Trades(starts, cost[:end], size[:end], spill)
+
+
+@kernel
+def _beside(
+    values: Floats, sizes: Floats, i: int, end: int, place: float, near: float, outer: float
+) -> tuple[float, float]:
+    """The values to the left and right of a place. Beyond the ends they are ``outer`` and its negative."""
+    left = outer
+    for k in range(i, end):
+        left = values[k] if place > near else left
+        place -= sizes[k]
+        if place < -near:
+            return left, values[k]
+    return left, -outer
+
+
+@kernel
+def _look_back(
+    ahead: Trades, device: Device, windows: Windows, w: int, value: Floats, size: Floats, span: Ints
+) -> tuple[Floats, Floats]:
+    """Fill ``span`` with where the value function after each step that is followed lies in ``value`` and ``size``."""
+    starts, costs, sizes, _ = ahead
+    steps, begin, followed = len(device.hours), windows.begin[w], windows.begin[w + 1]
+    target = windows.target if windows.horizon[w] == windows.goal else 0.0
+    value[0], size[0], value[1], size[1] = windows.penalty, target, 0.0, device.energy - target
+    first, last = 0, 2
+    for step in range(windows.horizon[w] - 1, begin, -1):
+        if step < followed:
+            span[step - begin, 0], span[step - begin, 1] = first, last
+        t = step % steps
+        j, stop, retained = starts[t], starts[t + 1], device.retained[t]
+        room = last - first + stop - j
+        # Functions that will not be read again are overwritten.
+        out = 0 if step >= followed and first >= room else last
+        if out + room > len(value):
+            value, size = np.concatenate((value, value, value[:room])), np.concatenate((size, size, size[:room]))
+        skip, keep = (
+            device.charge * device.charge_efficiency * device.hours[t] + device.inflow[t],
+            retained * device.energy,
+        )
+        i, k, first = first, stop - 1, out
+        while keep > 0 and (i < last or k >= j):
+            if k < j or (i < last and value[i] >= costs[k]):
+                worth, length, i = value[i], size[i], i + 1
+            else:
+                worth, length, k = costs[k], sizes[k], k - 1
+            length, skip = min(length - skip, keep), max(skip - length, 0.0)
+            if length > 0:
+                keep -= length
+                if out > first and value[out - 1] == worth * retained:
+                    size[out - 1] += length / retained
+                else:
+                    value[out], size[out] = worth * retained, length / retained
+                    out += 1
+        last = out if out - first <= _SEGMENTS else _coarsen(value, size, first, out)
+    span[0, 0], span[0, 1] = first, last
+    return value, size
+
+
+@kernel
+def _coarsen(value: Floats, size: Floats, first: int, last: int) -> int:
+    """Join the neighbours for which that changes the function least: about half of them."""
+    harm = (value[first : last - 1] - value[first + 1 : last]) * np.minimum(
+        size[first : last - 1], size[first + 1 : last]
+    )
+    most, out, i = np.median(harm), first, first
+    while i < last:
+        pair = i + 1 < last and harm[i - first] <= most
+        length = size[i] + size[i + 1] if pair else size[i]
+        value[out] = (value[i] * size[i] + value[i + 1] * size[i + 1]) / length if pair else value[i]
+        size[out], out, i = length, out + 1, i + 1 + pair
+    return out
+
+
+@kernel
+def roll(
+    ahead: Trades, now: Trades, limits: Floats, device: Device, windows: Windows, level: float, worth: float
+) -> tuple[Floats, Floats, Floats]:
+    """Plan on the trades ``ahead`` and choose among those ``now``, within each step's ``limits`` in MW.
+
+    Returns the MW bought, the level, and the value of a stored MWh. That value is the one nearest to the
+    step before's, at first to ``worth``, which makes the values a dual solution of the trader's problem.
+    """
+    starts, costs, sizes, spill = now
+    begin, steps = windows.begin, len(device.hours)
+    bought, levels, worths = np.empty((3, begin[-1] - begin[0]))
+    width = 4 * (_SEGMENTS + np.diff(ahead.starts).max())
+    value, size, span = np.empty(width), np.empty(width), np.empty((np.diff(begin).max(), 2), np.int64)
+    near = 1e-9 * (device.energy + device.discharge)
+    for w in range(len(windows.horizon)):
+        value, size = _look_back(ahead, device, windows, w, value, size, span)
+        for step in range(begin[w], begin[w + 1]):
+            t, first, last = step % steps, span[step - begin[w], 0], span[step - begin[w], 1]
+            hours, inflow, kept = device.hours[t], device.inflow[t], level * device.retained[t]
+            sold = device.discharge * hours / device.discharge_efficiency
+            # Take each trade for as long as what it stores is worth more than it costs.
+            taken, wanted, i = 0.0, sold - kept, last
+            for k in range(first, last):
+                wanted += size[k]
+            for j in range(starts[t], starts[t + 1]):
+                while i > first and value[i - 1] <= costs[j] + 1e-10 * abs(costs[j]):
+                    i -= 1
+                    wanted -= size[i]
+                if wanted <= taken:
+                    break
+                taken = min(taken + sizes[j], wanted)
+            above, below = _beside(value, size, first, last, kept - sold + taken, near, np.inf)
+            cheaper, dearer = _beside(costs, sizes, starts[t], starts[t + 1], taken, near, -np.inf)
+            worth = min(max(worth / device.retained[t], below, cheaper), above, dearer)
+
+            saved = min(max(taken - spill[t], 0.0), inflow)
+            stored = taken - saved - sold
+            power = stored / hours * (1 / device.charge_efficiency if stored > 0 else device.discharge_efficiency)
+            power = min(max(power, limits[t, 0]), limits[t, 1])
+            stored = power * hours * (device.charge_efficiency if power > 0 else 1 / device.discharge_efficiency)
+            level = min(max(kept + stored + saved, 0.0), device.energy)
+            bought[step - begin[0]], levels[step - begin[0]], worths[step - begin[0]] = power, level, worth
+    return bought, levels, worths
+
+
+@kernel
+def within_prices(curve: Curve, sale: float, floor: float, cap: float) -> Floats:
+    """By step, the greatest sale, as a negative number, and the greatest purchase at prices within limits."""
+    limits = np.zeros((len(curve.starts) - 1, 2))
+    for t in range(len(limits)):
+        low, high = -sale, -sale
+        for i in range(curve.starts[t], curve.starts[t + 1]):
+            low += curve.size[i] if curve.price[i] < floor else 0.0
+            high += curve.size[i] if curve.price[i] <= cap else 0.0
+        limits[t, 0], limits[t, 1] = min(low, 0.0), max(high, 0.0)
+    return limits

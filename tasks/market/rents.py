@@ -1,0 +1,83 @@
+"""What one more MW or MWh would earn at the market's prices. A cut's slope is minus that rent.
+
+Kaya et al. print the slope with the rent's own sign (equation 52). Rents are taken against true cost, since
+mark-ups and support only move money, and on the share of a MW that is available.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.market.desk import Bids
+from gridhedge.tasks.market.planning import SYSTEM_COST, Device, Windows, roll, trades
+from gridhedge.tasks.market.sellers import Seller
+from gridhedge.tasks.market.session import Awards, Session
+from gridhedge.tasks.market.stacks import Curve
+from gridhedge.tasks.market.storage import Schedule, StorageTrader
+
+# A bid this close to the price is the marginal one.
+_TIED = 1e-7
+# A storage that is not there yet is valued as one of this many MW, and hours if it has no duration.
+_TRIAL_POWER = 1e-3
+_TRIAL_HOURS = 8.0
+
+
+def rents(session: Session, awards: Awards) -> Floats:
+    """By group, over the steps of the period."""
+    system, inputs, price = session.period.system, session.period.inputs, np.ascontiguousarray(awards.price.T)
+    earned, movable = np.zeros(system.group_count), set(system.movable.tolist())
+    for seller, bids in zip(session.sellers, awards.bids):
+        if seller.position in movable:
+            earned[seller.position] = _generator_rent(seller, bids, price[seller.node])
+    for trader, schedule in zip(session.traders, awards.schedules):
+        power, energy = system.power_groups[trader.position], system.energy_groups[trader.position]
+        if movable & {power, energy}:
+            per_mw, earned[energy] = _storage_rents(trader, schedule, price[trader.node])
+            earned[power] = per_mw + earned[energy] * (trader.row.duration or 0.0)
+    arcs = session.arcs()
+    margin = arcs.efficiency[:, None] * price[arcs.target] - price[arcs.source] - arcs.cost[:, None]
+    forward, backward = np.split(np.maximum(margin, 0) @ inputs.hours, 2)
+    earned[system.link_groups] = forward + backward * inputs.both_ways[0]
+    return earned
+
+
+def _generator_rent(seller: Seller, bids: Bids, price: Floats) -> float:
+    """Only a bid that is accepted in full would sell more. One below its cost earns a negative rent."""
+    full = bids.price < price - _TIED
+    return float(((price - seller.cost(bids.heat)) * bids.volume * full).sum(axis=0) @ seller.hours)
+
+
+def _storage_rents(trader: StorageTrader, schedule: Schedule, price: Floats) -> tuple[float, float]:
+    """Per MW and per MWh: the duals of a price taker between the same first and last level.
+
+    They are scaled down to what the trader really earned, who looks less far ahead and may withhold.
+    """
+    real, row, hours, steps = trader.device, trader.row, trader.hours, len(trader.hours)
+    power = real.discharge or (1e-5 * real.energy if real.energy else _TRIAL_POWER)
+    energy = real.energy or power * (row.duration or (1e-5 if real.discharge else _TRIAL_HOURS))
+    device = real._replace(discharge=power, charge=power * row.charge_ratio, energy=energy)
+    flat = Curve(np.arange(steps + 1), price, np.full(steps, device.discharge + device.charge))
+    offers, limits = trades(flat, device, SYSTEM_COST), np.tile([-np.inf, np.inf], (steps, 1))
+    start, end = (schedule.start, schedule.level[-1]) if real.energy else [energy / 2 * trader.cyclic] * 2
+    penalty = 10 * (abs(price).max() + 1) / device.charge_efficiency
+    whole = Windows(np.array([0, steps]), np.array([steps]), steps, min(float(end), energy), penalty)
+    worth = np.array([np.median(price)])
+    # In a cycle the first value follows from the last.
+    for _ in range(1 + trader.cyclic):
+        bought, _, worth = roll(offers, offers, limits, device, whole, min(float(start), energy), worth[-1])
+
+    selling = np.maximum(price - device.cost - worth / device.discharge_efficiency, 0)
+    per_mw = float(hours @ (selling + row.charge_ratio * np.maximum(worth * device.charge_efficiency - price, 0)))
+    rise = np.maximum(np.roll(worth * device.retained, -1) - worth, 0)
+    per_mwh = float(rise.sum() if trader.cyclic or end >= 0.999 * energy else rise[:-1].sum())
+    total = per_mw * real.discharge + per_mwh * real.energy
+    if total > 0 and real.discharge and real.energy:
+        missed = _profit(device, bought, price) - _profit(device, schedule.bought, price)
+        share = float(np.clip(1 - missed / total, 0, 1))
+        return per_mw * share, per_mwh * share
+    return per_mw, per_mwh
+
+
+def _profit(device: Device, bought: Floats, price: Floats) -> float:
+    return float(device.hours @ (device.cost * np.minimum(bought, 0) - price * bought))

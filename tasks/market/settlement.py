@@ -1,0 +1,129 @@
+"""From a market's awards to its true costs, in the same ledger as an optimal dispatch."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridhedge.tasks.arrays import Floats, Weighed
+from gridhedge.tasks.formulation.accounts import COSTS, Dispatch, Entry, Ledger
+from gridhedge.tasks.market.rents import rents
+from gridhedge.tasks.market.session import Awards, Session
+
+# Load counts as lost in a step when more than this share of it is unserved.
+_LOST = 1e-5
+
+
+@dataclass(frozen=True)
+class Settled(Weighed):
+    """One period. ``cost`` is discounted, and so is its ``slope`` in the movable capacities of its year.
+
+    The other figures are its part of a year's: ``support`` by group of generators, and by storage the
+    ``shortfall`` that a cyclic one paid for ending lower than it began.
+    """
+
+    cost: float
+    slope: Floats
+    ledger: Floats
+    support: Floats
+    shortfall: Floats
+    levels: Floats
+    series: dict[str, np.ndarray] | None
+
+
+class _Awarded(Dispatch):
+    """Awards as a dispatch. ``extra_heat`` is, by group, the MW of output that its blocks' efficiencies add to its fuel."""
+
+    def __init__(self, session: Session, awards: Awards) -> None:
+        period = session.period
+        self.system, self.inputs, self.groups, self._price = period.system, period.inputs, period.groups, awards.price
+        steps = len(period.hours)
+        output, dumped = np.empty((len(session.sellers), steps)), np.zeros(awards.price.shape)
+        self.extra_heat: dict[int, Floats] = {}
+        for seller, bids, accepted in zip(session.sellers, awards.bids, awards.accepted):
+            volume = bids.volume * seller.capacity
+            produced = volume * accepted
+            if (forced := bids.price == -np.inf).any():
+                dumped[:, seller.node] += ((volume - produced) * forced).sum(axis=0)
+                produced = np.where(forced, volume, produced)
+            output[seller.position] = produced.sum(axis=0)
+            if (bids.heat != 1).any():
+                self.extra_heat[seller.position] = (produced * (bids.heat - 1)).sum(axis=0)
+        first = len(session.sellers)
+        demands = zip(session.buyers, awards.bids[first:], awards.accepted[first:])
+        unserved = [buyer.load - (bids.volume * accepted).sum(axis=0) for buyer, bids, accepted in demands]
+        self._values = {
+            "output": output.T,
+            "dumped": dumped,
+            "unserved": np.reshape(unserved, (-1, steps)).T,
+            "forward": awards.forward,
+            "backward": awards.backward,
+            "on": np.zeros((steps, len(self.system.units))),
+            **_storage(session, awards),
+        }
+
+    def __getitem__(self, variable: str) -> Floats:
+        return self._values[variable][None]
+
+    def generation(self) -> Floats:
+        return self["output"]
+
+    def prices(self) -> Floats:
+        return self._price[None]
+
+
+def _storage(session: Session, awards: Awards) -> dict[str, Floats]:
+    charge, discharge, spill, level = np.zeros((4, len(session.period.hours), len(session.traders)))
+    for i, (trader, own) in enumerate(zip(session.traders, awards.schedules)):
+        device = trader.device
+        charge[:, i], discharge[:, i], level[:, i] = np.maximum(own.bought, 0), np.maximum(-own.bought, 0), own.level
+        if trader.cyclic:
+            level[-1, i] = min(own.level[-1], own.start)
+        stored = charge[:, i] * device.charge_efficiency - discharge[:, i] / device.discharge_efficiency
+        kept = np.append(own.start, own.level[:-1]) * device.retained
+        spill[:, i] = np.maximum(kept + stored * device.hours + device.inflow - level[:, i], 0)
+    return {"charge": charge, "discharge": discharge, "spill": spill, "level": level}
+
+
+def settle(session: Session, awards: Awards, ledger: Ledger, *, series: bool) -> Settled:
+    period, dispatch = session.period, _Awarded(session, awards)
+    system, inputs, hours = period.system, period.inputs, period.inputs.annual_hours
+    (row,) = ledger.rows(dispatch)
+
+    def add(kind: str, name: object, amount: float) -> None:
+        row[ledger.entries.index(Entry(kind, str(name)))] += amount
+
+    for group, extra in dispatch.extra_heat.items():
+        pool, technology = system.pool_of_group[group], session.sellers[group].row.technology
+        fuel, co2, tonnes = (
+            hours @ (extra * own[:, pool]) for own in (inputs.fuel_cost, inputs.co2_cost, inputs.emission)
+        )
+        add("fuel", technology, fuel)
+        add("co2", technology, co2)
+        add("running", group, fuel + co2)
+        add("emissions", "", tonnes)
+
+    shortfall = np.zeros(len(session.traders))
+    for i, (trader, own) in enumerate(zip(session.traders, awards.schedules)):
+        if trader.cyclic and (missing := own.start - own.level[-1]) > 1e-9 * trader.device.energy:
+            # At the most that the energy could have been worth, so that running down a store never pays.
+            shortfall[i] = missing * trader.device.discharge_efficiency * period.highest_value * inputs.repeats
+            add("variable", trader.row.technology, shortfall[i])
+            add("running", len(session.sellers) + i, shortfall[i])
+
+    if not all(domestic := [buyer.loses_load for buyer in session.buyers]):
+        lost = dispatch.unserved()[0][:, domestic].sum(axis=1)
+        row[ledger.columns("unserved_energy")] = hours @ lost
+        row[ledger.columns("loss_of_load")] = hours @ (lost > _LOST * inputs.load[:, domestic].sum(axis=1))
+
+    output = dispatch.generation()[0]
+    return Settled(
+        cost=float(row[ledger.columns(*COSTS)].sum() * inputs.weight),
+        slope=-rents(session, awards)[system.movable] * inputs.weight * inputs.repeats,
+        ledger=row,
+        support=np.array([own.support(awards.price[:, own.node], output[:, own.position]) for own in session.sellers]),
+        shortfall=shortfall,
+        levels=dispatch["level"][0, -1].copy(),
+        series=dispatch.series() if series else None,
+    )

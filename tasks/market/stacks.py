@@ -1,0 +1,160 @@
+"""Order books as merit orders, and the clearing of zones that have no links.
+
+A bid to buy is the same as a fixed load together with an offer to give that load up. So a node has one
+rising step curve in each step, which gives the price for any net supply.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from gridhedge.tasks.arrays import Flags, Floats, Ints
+
+kernel = njit(cache=True, nogil=True, error_model="numpy")
+
+# MW of the segments at both ends of a stack, which keep every market solvable.
+_ENDLESS = 1e12
+
+
+class Book(NamedTuple):
+    """Prices and MW by bid and step. The bids of node ``n`` are ``rows[bounds[n]:bounds[n + 1]]``."""
+
+    price: Floats
+    volume: Floats
+    buys: Flags
+    rows: Ints
+    bounds: Ints
+
+
+class Stacks(NamedTuple):
+    """Stack ``step * nodes + node`` holds the entries from its ``starts`` to the next one's.
+
+    Entry i is a segment from ``edge[i]`` to ``edge[i + 1]``; a stack's last entry only closes it. Its
+    first and last segments are nobody's bids, and are priced beyond all of them.
+    """
+
+    starts: Ints
+    price: Floats
+    edge: Floats
+
+
+class Curve(NamedTuple):
+    """For each step, the prices and MW of the segments from a trader's greatest sale to its greatest purchase."""
+
+    starts: Ints
+    price: Floats
+    size: Floats
+
+
+@kernel
+def stack(book: Book, beyond: float, spare: int) -> Stacks:
+    """Bids of equal price form one segment. ``spare`` entries are left free at the end."""
+    price, volume, buys, bounds = book.price, book.volume, book.buys, book.bounds
+    order = book.rows.copy()
+    steps, nodes = price.shape[1], len(bounds) - 1
+    starts = np.empty(steps * nodes + 1, np.int64)
+    prices, edges = (
+        np.empty(steps * (len(order) + 3 * nodes) + spare),
+        np.empty(steps * (len(order) + 3 * nodes) + spare),
+    )
+    own, size = np.empty(len(order)), 0
+    for t in range(steps):
+        for node in range(nodes):
+            first, last, edge = bounds[node], bounds[node + 1], 0.0
+            # The last step's order is nearly right, which suits an insertion sort.
+            for i in range(first, last):
+                row, j = order[i], i
+                value = price[row, t]
+                edge -= volume[row, t] if buys[row] else 0.0
+                while j > first and own[j - 1] > value:
+                    own[j], order[j] = own[j - 1], order[j - 1]
+                    j -= 1
+                own[j], order[j] = value, row
+            starts[t * nodes + node] = size
+            prices[size], edges[size] = -beyond, -_ENDLESS
+            size += 1
+            for i in range(first, last):
+                offered = volume[order[i], t]
+                if offered > 0 and own[i] != prices[size - 1]:
+                    prices[size], edges[size] = own[i], edge
+                    size += 1
+                edge += offered
+            prices[size], edges[size], prices[size + 1], edges[size + 1] = beyond, edge, beyond, _ENDLESS
+            size += 2
+    starts[-1] = size
+    return Stacks(starts, prices[: size + spare], edges[: size + spare])
+
+
+@kernel
+def find(values: Floats, first: int, last: int, value: float) -> int:
+    """The last place from ``first`` and before ``last`` that holds at most ``value``, or else ``first``."""
+    while last - first > 1:
+        middle = (first + last) // 2
+        first, last = (middle, last) if values[middle] <= value else (first, middle)
+    return first
+
+
+@kernel
+def prices_apart(stacks: Stacks, supply: Floats, tolerance: float) -> Floats:
+    """Where the curves overlap in volume, the price is the midpoint of those that would clear."""
+    starts, price, edge = stacks
+    prices = np.empty(supply.size)
+    for k, wanted in enumerate(supply.ravel()):
+        first, last = starts[k], starts[k + 1] - 1
+        below, above = find(edge, first, last, wanted - tolerance), find(edge, first, last, wanted + tolerance)
+        if below == first and above == last - 1:
+            prices[k] = 0.0
+        elif below == first or above == last - 1:
+            prices[k] = price[above if below == first else below]
+        else:
+            prices[k] = (price[below] + price[above]) / 2
+    return prices.reshape(supply.shape)
+
+
+@kernel
+def curve_apart(stacks: Stacks, supply: Floats, node: int, sale: float, purchase: float) -> Curve:
+    starts, price, edge = stacks
+    steps, nodes = supply.shape
+    offsets, lowest = np.zeros(steps + 1, np.int64), np.empty(steps, np.int64)
+    for t in range(steps):
+        first, last = starts[t * nodes + node], starts[t * nodes + node + 1] - 1
+        lowest[t] = find(edge, first, last, supply[t, node] - sale)
+        offsets[t + 1] = offsets[t] + find(edge, lowest[t], last, supply[t, node] + purchase) - lowest[t] + 1
+    prices, sizes = np.empty(offsets[-1]), np.empty(offsets[-1])
+    for t in range(steps):
+        for place in range(offsets[t], offsets[t + 1]):
+            i = lowest[t] + place - offsets[t]
+            prices[place] = price[i]
+            sizes[place] = min(edge[i + 1] - supply[t, node], purchase) - max(edge[i] - supply[t, node], -sale)
+    return Curve(offsets, prices, sizes)
+
+
+@kernel
+def award(book: Book, stacks: Stacks, supply: Floats) -> Floats:
+    """The share of each bid that is accepted. Tied bids share pro rata, and as much as possible is traded."""
+    price, volume, buys, rows, bounds = book
+    starts, prices, edge = stacks
+    steps, nodes = supply.shape
+    accepted, cut, sold, bought = np.empty(price.shape), np.empty(steps), np.empty(steps), np.empty(steps)
+    for node in range(nodes):
+        sold[:], bought[:], taken = 0.0, 0.0, np.empty(steps)
+        for t in range(steps):
+            i = find(edge, starts[t * nodes + node], starts[t * nodes + node + 1] - 1, supply[t, node])
+            cut[t], taken[t] = prices[i], supply[t, node] - edge[i]
+        for row in rows[bounds[node] : bounds[node + 1]]:
+            tied = bought if buys[row] else sold
+            for t in range(steps):
+                tied[t] += volume[row, t] if price[row, t] == cut[t] else 0.0
+        for t in range(steps):
+            bought[t] = min(max(1 - (taken[t] - sold[t]) / bought[t], 0.0), 1.0) if bought[t] > 0 else 1.0
+            sold[t] = min(taken[t] / sold[t], 1.0) if sold[t] > 0 else 0.0
+        for row in rows[bounds[node] : bounds[node + 1]]:
+            tied, cheap = (bought, 0.0) if buys[row] else (sold, 1.0)
+            for t in range(steps):
+                accepted[row, t] = (
+                    tied[t] if price[row, t] == cut[t] else cheap if price[row, t] < cut[t] else 1 - cheap
+                )
+    return accepted

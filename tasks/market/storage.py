@@ -1,0 +1,118 @@
+"""The agent of a storage."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.formulation.inputs import HOURS_A_YEAR
+from gridhedge.tasks.market.desk import Agent, Period
+from gridhedge.tasks.market.planning import Device, Windows, roll, trades, within_prices
+from gridhedge.tasks.market.stacks import Curve
+
+STRATEGIES = ("system_cost", "profit", "price_taker")
+_WEEK = 168.0
+# By default a plan covers several fillings, and a seventh of it is followed.
+_FILLINGS = 6
+_FOLLOWED = 1 / 7
+_CYCLE_TRIES = 3
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """By step: the MW ``bought``, negative for a sale, the ``level`` after it, and the ``worth`` of a stored MWh."""
+
+    start: float
+    bought: Floats
+    level: Floats
+    worth: Floats
+
+
+class StorageTrader(Agent):
+    """Plans on a rolling horizon. Beyond its stage it expects that stage again, since it cannot know the next draw."""
+
+    table = "storage"
+
+    def __init__(self, period: Period, position: int, row: Any) -> None:
+        super().__init__(period, position, row)
+        system, hours = period.system, period.hours
+        power = float(period.groups[system.power_groups[position]])
+        energy = power * (row.duration or 0.0) + float(period.groups[system.energy_groups[position]])
+        self.cyclic = row.boundary == "cyclic"
+        self.device = Device(
+            *(power, power * row.charge_ratio, energy),
+            *(float(row.charge_efficiency), float(row.discharge_efficiency), float(row.variable_cost)),
+            *(hours, period.inputs.inflow[:, position] * hours, np.maximum((1 - row.standing_loss) ** hours, 1e-12)),
+        )
+
+    def horizon(self) -> tuple[float, float]:
+        """The hours that a plan covers, and for how many it is followed."""
+        row, device = self.row, self.device
+        filling = device.charge * device.charge_efficiency + device.inflow.sum() / self.hours.sum()
+        span = device.energy / max(min(device.discharge, filling or np.inf), 1e-9)
+        # Doublings of a week, so that a small change of capacity rarely changes the trader's ways.
+        usual = min(_WEEK * 2 ** np.ceil(np.log2(max(_FILLINGS * span / _WEEK, 1))), HOURS_A_YEAR)
+        planning = row.planning_hours or max(usual, 8 * self.hours.mean(), row.schedule_hours or 0)
+        return planning, row.schedule_hours or planning * _FOLLOWED
+
+    def plan(self, forecast: Curve, actual: Curve, level: float) -> Schedule:
+        """Trade through the stage, from ``level`` unless the storage is cyclic.
+
+        The curves give the price for any trade. ``actual`` is only for what the exchange would award: a
+        ``firm`` bid is cut where the price passes the floor or the value of load, and a bid by ``value``
+        wherever it passes the worth of what is stored.
+        """
+        device, period, steps = self.device, self.period, len(self.hours)
+        strategy = STRATEGIES.index(self.row.strategy)
+        ahead = trades(forecast, device, strategy)
+        now = trades(actual, device, strategy) if self.row.bidding == "value" and actual is not forecast else ahead
+        limits = within_prices(actual, device.discharge, period.tables.settings.price_floor, period.highest_value)
+
+        def follow(windows: Windows, start: float, worth: float) -> Schedule:
+            return Schedule(start, *roll(ahead, now, limits, device, windows, start, worth))
+
+        usual = float(forecast.price @ forecast.size / (forecast.size.sum() or 1.0))
+        if not self.cyclic:
+            left = len(period.system.stages) - period.key.stage
+            return follow(self._windows(0, left * steps), min(level, device.energy), usual)
+
+        # The level to return to is the one that the trader would reach anyway, if the stage came round again.
+        lead = np.searchsorted(np.cumsum(self.hours[::-1]), self.horizon()[0]) + 1
+        schedule = follow(self._windows(max(steps - int(lead), 0), 3 * steps), device.energy / 2, usual)
+        for _ in range(_CYCLE_TRIES):
+            start = float(schedule.level[-1])
+            schedule = follow(self._windows(0, steps, start), start, float(schedule.worth[-1]))
+            if schedule.level[-1] >= start - 1e-9 * device.energy:
+                break
+        return schedule
+
+    def _windows(self, first: int, last: int, target: float = 0.0) -> Windows:
+        """Plans from step ``first`` to the stage's end, none of which looks beyond step ``last``."""
+        (planning, followed), steps = self.horizon(), len(self.hours)
+        rounds = min(-(-last // steps), int(planning / self.hours.sum()) + 2)
+        times = np.concatenate([[0.0], np.cumsum(np.tile(self.hours, rounds))])
+        slot = np.floor((times[first:steps] - times[first]) / followed + 1e-9)
+        begin = np.append(first + np.flatnonzero(np.diff(slot, prepend=-1)), steps)
+        horizon = np.searchsorted(times, times[begin[:-1]] + planning - 1e-9)
+        horizon = np.clip(horizon, begin[1:], min(last, len(times) - 1))
+        return Windows(begin, horizon, last, target, self.period.highest_value * self.device.discharge_efficiency)
+
+    def quotes(self, schedule: Schedule) -> tuple[Floats, Floats]:
+        """The prices at which it would sell and buy a little more, or NaN.
+
+        They set the price where its trade ends exactly between two bids, as it often does.
+        """
+        device, bought = self.device, schedule.bought
+        near = 1e-9 * device.discharge
+        selling, buying = bought < -near, bought > near
+        if self.row.strategy == "profit":
+            return np.where(buying, -np.inf, np.nan), np.where(selling, np.inf, np.nan)
+        ask = device.cost + schedule.worth / device.discharge_efficiency
+        offer = schedule.worth * device.charge_efficiency
+        return (
+            np.where(bought > near - device.discharge, np.where(buying, offer, ask), np.nan),
+            np.where(bought < device.charge - near, np.where(selling, ask, offer), np.nan),
+        )

@@ -1,0 +1,194 @@
+"""Zones coupled over links: a dual simplex whose variables are whole merit orders.
+
+A variable is a node's net supply or the flow on an arc, and its cost is convex and piecewise linear. A basic
+one lies within a segment and any other on an edge. All are bounded, so the last step's basis is always a
+dual feasible start. An LP solver would take seconds for a year, and could not trace a node's price curve.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.market.stacks import Curve, Stacks, find, kernel
+
+_PIVOT = 1e-9
+# Steps between fresh starts, which clear the inverse of its rounding errors.
+_FRESH = 48
+# Pivots in one step, after which the least index decides, which cannot cycle.
+_PATIENCE = 2000
+
+
+class Network(NamedTuple):
+    """Variable j puts ``gain[j]`` into node ``head[j]`` and takes ``drain[j]`` from ``tail[j]``.
+
+    Nodes come first, then arcs, each of which has two entries at the end of the stacks.
+    """
+
+    head: Ints
+    tail: Ints
+    gain: Floats
+    drain: Floats
+
+
+class _Basis(NamedTuple):
+    """``place`` is a variable's segment or edge among the entries from ``first`` to ``last``."""
+
+    member: Ints
+    row: Ints
+    place: Ints
+    first: Ints
+    last: Ints
+    inverse: Floats
+    x: Floats
+    y: Floats
+    work: Floats
+
+
+@kernel
+def _new_basis(network: Network, stacks: Stacks, nodes: int) -> _Basis:
+    count = len(network.head)
+    first = stacks.starts[-1] + 2 * (np.arange(count) - nodes)
+    member, row = np.arange(nodes), np.arange(count)
+    return _Basis(member, row, first.copy(), first, first + 1, np.eye(nodes), *_vectors(nodes))
+
+
+@kernel
+def _vectors(size: int) -> tuple[Floats, Floats, Floats]:
+    return np.zeros(size), np.zeros(size), np.zeros(size)
+
+
+@kernel
+def _values(network: Network, edge: Floats, basis: _Basis, load: Floats) -> None:
+    head, tail, gain, drain = network
+    _, row, place, _, _, inverse, x, _, rest = basis
+    rest[:] = load
+    for j in range(len(row)):
+        if row[j] < 0:
+            rest[head[j]] -= gain[j] * edge[place[j]]
+            rest[tail[j]] += drain[j] * edge[place[j]]
+    for r in range(len(x)):
+        x[r] = 0.0
+        for n in range(len(x)):
+            x[r] += inverse[r, n] * rest[n]
+
+
+@kernel
+def _pivot(network: Network, stacks: Stacks, basis: _Basis, load: Floats, r: int, up: bool, careful: bool) -> None:
+    """Put the variable of row ``r`` on the edge that it has reached, and move prices until another can enter."""
+    head, tail, gain, drain = network
+    member, row, place, first, last, inverse, _, y, column = basis
+    price, leaving, sign = stacks.price, member[r], 1.0 if up else -1.0
+    place[leaving], row[leaving] = place[leaving] + up, -1
+    entering, least, pull = -1, np.inf, 0.0
+    for j in range(len(row)):
+        rate = sign * (inverse[r, head[j]] * gain[j] - inverse[r, tail[j]] * drain[j])
+        if row[j] < 0 and ((rate > _PIVOT and place[j] < last[j]) or (rate < -_PIVOT and place[j] > first[j])):
+            move = max((price[place[j] - (rate < 0)] - y[head[j]] * gain[j] + y[tail[j]] * drain[j]) / rate, 0.0)
+            if move < least - 1e-11 or (move <= least + 1e-11 and not careful and abs(rate) > abs(pull)):
+                entering, least, pull = j, move, rate
+    if entering < 0:
+        raise ArithmeticError("The coupled zones could not be cleared.")
+    member[r], row[entering], place[entering] = entering, r, place[entering] - (pull < 0)
+    for n in range(len(y)):
+        y[n] += sign * least * inverse[r, n]
+    if entering == leaving:
+        return
+    for i in range(len(y)):
+        column[i] = inverse[i, head[entering]] * gain[entering] - inverse[i, tail[entering]] * drain[entering]
+    for n in range(len(y)):
+        inverse[r, n] /= column[r]
+    for i in range(len(y)):
+        if i != r and column[i] != 0:
+            for n in range(len(y)):
+                inverse[i, n] -= column[i] * inverse[r, n]
+    _values(network, stacks.edge, basis, load)
+
+
+@kernel
+def _solve(network: Network, stacks: Stacks, basis: _Basis, t: int, load: Floats, tolerance: float) -> None:
+    head, tail, gain, drain = network
+    member, row, place, first, last, inverse, x, y, _ = basis
+    starts, price, edge = stacks
+    nodes = len(y)
+    if t % _FRESH == 0:
+        member[:], row[:], inverse[:] = np.arange(nodes), -1, np.eye(nodes)
+        row[:nodes] = member
+    for n in range(nodes):
+        first[n], last[n] = starts[t * nodes + n], starts[t * nodes + n + 1] - 1
+        place[n] = find(price, min(first[n] + 1, last[n] - 1), last[n], y[n])
+    y[:] = 0.0
+    for r in range(nodes):
+        for n in range(nodes):
+            y[n] += price[place[member[r]]] * inverse[r, n]
+    for j in range(len(row)):
+        if row[j] < 0:
+            worth = y[head[j]] * gain[j] - y[tail[j]] * drain[j]
+            below = find(price, first[j], last[j], worth)
+            place[j] = below + (price[below] < worth)
+    _values(network, edge, basis, load)
+
+    for count in range(100 * _PATIENCE):
+        careful, worst, chosen = count > _PATIENCE, 0.0, -1
+        for r in range(nodes):
+            excess = max(x[r] - edge[place[member[r]] + 1], edge[place[member[r]]] - x[r])
+            if excess > tolerance and (chosen < 0 or (member[r] < member[chosen] if careful else excess > worst)):
+                worst, chosen = excess, r
+        if chosen < 0:
+            return
+        _pivot(network, stacks, basis, load, chosen, x[chosen] > edge[place[member[chosen]] + 1], careful)
+    raise ArithmeticError("The coupled zones could not be cleared.")
+
+
+@kernel
+def clear_coupled(network: Network, stacks: Stacks, load: Floats, tolerance: float) -> tuple[Floats, Floats]:
+    """By step: the nodes' prices, and the values of all variables."""
+    basis = _new_basis(network, stacks, load.shape[1])
+    prices, values = np.empty(load.shape), np.empty((len(load), len(network.head)))
+    for t in range(len(load)):
+        _solve(network, stacks, basis, t, load[t], tolerance)
+        prices[t] = basis.y
+        for j, r in enumerate(basis.row):
+            values[t, j] = basis.x[r] if r >= 0 else stacks.edge[basis.place[j]]
+    return prices, values
+
+
+@kernel
+def curve_coupled(
+    network: Network, stacks: Stacks, load: Floats, node: int, sale: float, purchase: float, tolerance: float
+) -> Curve:
+    """Raise the node's load from the greatest sale to the greatest purchase, one basis after another."""
+    basis = _new_basis(network, stacks, load.shape[1])
+    member, _, place, _, _, inverse, x, y, _ = basis
+    edge, starts, size = stacks.edge, np.zeros(len(load) + 1, np.int64), 0
+    prices, sizes, own = np.empty(8 * len(load)), np.empty(8 * len(load)), np.empty(load.shape[1])
+    for t in range(len(load)):
+        own[:] = load[t]
+        own[node] -= sale
+        _solve(network, stacks, basis, t, own, tolerance)
+        left = sale + purchase
+        for count in range(100 * _PATIENCE):
+            room, chosen = left, -1
+            for r in range(len(x)):
+                rate = inverse[r, node]
+                if abs(rate) > _PIVOT:
+                    reach = max((edge[place[member[r]] + (rate > 0)] - x[r]) / rate, 0.0)
+                    if reach < room or (reach == room and chosen >= 0 and member[r] < member[chosen]):
+                        room, chosen = reach, r
+            if size == len(prices):
+                prices, sizes = np.concatenate((prices, prices)), np.concatenate((sizes, sizes))
+            if size > starts[t] and y[node] <= prices[size - 1] + 1e-9:
+                sizes[size - 1] += room
+            elif room > 0 or chosen < 0:
+                prices[size], sizes[size] = y[node], room
+                size += 1
+            if chosen < 0:
+                break
+            left, own[node] = left - room, own[node] + room
+            for r in range(len(x)):
+                x[r] += room * inverse[r, node]
+            _pivot(network, stacks, basis, own, chosen, inverse[chosen, node] > 0, count > _PATIENCE)
+        starts[t + 1] = size
+    return Curve(starts, prices[:size], sizes[:size])
