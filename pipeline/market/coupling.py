@@ -18,7 +18,7 @@ from gridhedge.pipeline.outcome import Outcome
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.formulation.pricing import Price
 from gridhedge.tasks.highs import SolveError
-from gridhedge.tasks.market.cuts import MarketModel
+from gridhedge.tasks.market.cuts import MarketModel, market_cuts
 from gridhedge.tasks.market.master import Blend, Models, coupled_bound, coupled_choice
 from gridhedge.tasks.master.bounds import MOST_REACH, Bound, relative_gap
 from gridhedge.tasks.master.plans import Trial
@@ -94,7 +94,6 @@ class Coupling:
         workspace = self.workspace
         benders = Benders(workspace)
         self.search, self.stabiliser = benders.search, benders.stabiliser
-        self.model = MarketModel.empty(workspace.system, self.draw, self.search.space.capacity_unit)
         search, stopped = self.search, None
         if self.order == "optimal-first" or benders.start == "newton":
             workspace.emit(Notice("Solving without the market first."))
@@ -103,6 +102,8 @@ class Coupling:
             except Stopped as stop:
                 stopped = stop
         self.optimal = Optimal(benders)
+        joint = workspace.system.multistage and not self.optimal.oracle.apart
+        self.model = MarketModel.empty(workspace.system, self.draw, search.space.capacity_unit, joint=joint)
         if search.incumbent:
             point = Point(search.incumbent.trial, optimal=search.incumbent.priced)
         else:
@@ -119,7 +120,10 @@ class Coupling:
             self._operate(centre, self._missing(centre), confirm=len(self.model) > 0)
         elif self._closed:
             # Simulated cuts prove nothing, so the plan that makes the bound is tried before the bound is believed.
-            self.checked = self._operate(Point(self.search.space.trial(self.bound.vertex)), {"market"})
+            point = Point(self.search.space.trial(self.bound.vertex))
+            expected = self.value(point)
+            self._operate(point, {"market"})
+            self.checked = expected - self.value(point) <= target / 10 * abs(expected)
         elif self._gap(centre) <= target / 2 and not centre.trial.integral:
             self._round(centre)
         else:
@@ -183,19 +187,17 @@ class Coupling:
         point = Point(choice.trial)
         self._operate(point, self._sides())
         unit, value = np.tile(space.capacity_unit, len(space.capacity)) * position.size(space), self.value(point)
-        gradient = np.zeros(space.capacity.shape)
-        np.add.at(gradient, self.model.year, self.model.slope[-1] / self.model.unit)
         step = Step(
             *(position.upper - value, position.upper - choice.modelled, choice.multiplier),
-            *(choice.trial.capacity.ravel() / unit, gradient.ravel() * unit / (abs(position.upper) or 1.0)),
+            *(choice.trial.capacity.ravel() / unit, self.model.gradient * unit / (abs(position.upper) or 1.0)),
             *(min(value, position.upper), self.bound.modelled),
         )
         self.stabiliser = self.stabiliser.after(step)
 
-    def _operate(self, point: Point, sides: set[Side], *, confirm: bool = False) -> bool:
-        """Solve some sides in one graph, and take their cuts. Returns whether no cut overshot by much."""
+    def _operate(self, point: Point, sides: set[Side], *, confirm: bool = False) -> None:
+        """Solve some sides in one graph, and take their cuts."""
         workspace, options, number = self.workspace, self.options, self.search.iteration + 1
-        capacity, graph, overshoot = point.trial.capacity, workspace.runner.graph(), 0.0
+        capacity, graph = point.trial.capacity, workspace.runner.graph()
         expected = self.optimal.at(capacity), self.model.at(capacity)
         verdict, detail = self.optimal.tasks(graph, capacity, number) if "optimal" in sides else (None, None)
         parts = self.market.tasks(graph, self.draw, capacity) if "market" in sides else []
@@ -208,8 +210,9 @@ class Coupling:
         if parts:
             simulated = self.market.collect(self.draw, parts)
             point.market = simulated.price
-            self.model, overshoot = self.model.learn(self.draw, simulated.settled, capacity)
-            workspace.emit(NewCuts(number, self.model.latest(workspace.system)))
+            cuts, weights = market_cuts(workspace.system, self.draw, simulated.settled, capacity)
+            self.model = self.model.learn(cuts.over_all_years(workspace.system), weights, capacity)
+            workspace.emit(NewCuts(number, cuts))
         if verdict:
             point.optimal = self.optimal.learn(verdict, detail, number)
             point.optimal = point.optimal or (self.optimal.price(point.trial) if confirm else None)
@@ -217,7 +220,6 @@ class Coupling:
             gaps = abs(verdict.cost - expected[0]), abs(point.market.cost - expected[1]) * bool(parts)
             if 1e-9 * abs(verdict.cost) < sum(gaps) < np.inf:
                 self.blend = self.blend.adapted(*gaps, options.weight_memory, options.favour)
-        return overshoot <= options.target * abs(self.value(point))
 
     def _solve_master(self, *, integer: bool) -> None:
         runner, search = self.workspace.runner, self.search
@@ -270,7 +272,15 @@ class Coupling:
         search, status = self.search, self.status or "stalled"
         self.blend = Blend(None) if self.market_only else self.blend
         allowed = min((p for p in self.points if p.trial.integral), key=self.value, default=None)
-        point = self.incumbent or allowed or Point(search.nearest(self.centre.trial.x, integer=True))
+        point, centre = self.incumbent or allowed, self.centre
+        if status != "converged" and not centre.trial.integral:
+            # The search ended on a fractional plan, which may be far better than any allowed one so far.
+            rounded = Point(search.nearest(centre.trial.x, integer=True))
+            rounded.market = self.market.simulate(self.draw, rounded.trial.capacity).price if point else None
+            point = min([rounded, point or rounded], key=self.value)
+        elif status != "converged":
+            point = centre
+        assert point is not None
         simulated = self.market.simulate(self.draw, point.trial.capacity, series=True)
         optimal = self.optimal.final(point.trial, point.optimal, hurry=status in ("interrupted", "time_limit"))
         market, weight = simulated.price, self.blend.weight

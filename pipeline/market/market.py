@@ -21,8 +21,9 @@ from gridhedge.tasks.formulation.pricing import Price
 from gridhedge.tasks.market.agents import BUILT_IN
 from gridhedge.tasks.market.desk import Agent
 from gridhedge.tasks.market.futures import Draw, History, Rules, shown_histories, simulate
-from gridhedge.tasks.market.session import clear
 from gridhedge.tasks.market.settlement import Settled
+from gridhedge.tasks.market.trading import clear
+from gridhedge.tasks.market.water import foresee
 
 Kind = TypeVar("Kind", bound=type[Agent])
 
@@ -114,7 +115,10 @@ class Market:
         count = int(np.clip(efforts.sum() / _TASK, 2, 4 if efforts.max() < _TASK / 4 else len(last)))
         batch = ((np.cumsum(efforts) - efforts / 2) * count / efforts.sum()).astype(int)
         batches = (tuple(last[i] for i in np.flatnonzero(batch == own)) for own in np.unique(batch))
-        return [graph.call(simulate, self.workspace.shared, self.rules, own, capacity, shown) for own in batches]
+        system, rules, water = self.workspace.shared, self.rules, {}
+        if self.workspace.system.multistage and rules.clear is clear:
+            water = graph.call(foresee, system, rules.kinds, rules.seed, capacity)
+        return [graph.call(simulate, system, rules, own, capacity, water, shown) for own in batches]
 
     def collect(self, draw: Draw, parts: list[dict[History, Settled]]) -> Simulated:
         system = self.workspace.system

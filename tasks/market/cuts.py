@@ -16,7 +16,7 @@ from gridhedge.tasks.arrays import Floats, Ints, Weighed
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.market.futures import Draw, History
 from gridhedge.tasks.market.settlement import Settled
-from gridhedge.tasks.master.cuts import EXPECTED, Cuts
+from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.master.survey import MOST_ESTIMATES
 
 # In the master's units of capacity. A cut is tilted to pass under plans further away, and lowered for nearer ones.
@@ -24,18 +24,33 @@ _TILT_BEYOND = 1.0
 _ROUNDING = 1e-9
 
 
+def market_cuts(
+    system: System, draw: Draw, settled: Mapping[History, Settled], capacity: Floats
+) -> tuple[Cuts, Floats]:
+    """A cut for each block that was simulated, and the blocks' weights. A block met on several paths gets their mean."""
+    places = {key: i for i, key in enumerate(sorted({history[-1] for history in draw.weights}))}
+    weight, cost, slope = np.zeros(len(places)), np.zeros(len(places)), np.zeros((len(places), capacity.shape[1]))
+    for history, share in draw.weights.items():
+        i, share = places[history[-1]], max(share, 1e-100)
+        weight[i] += share
+        cost[i] += share * settled[history].cost
+        slope[i] += share * settled[history].slope
+    stage, outcome = np.array(list(places)).T
+    constant = (cost - (slope * capacity[system.year_of_stage[stage]]).sum(axis=1)) / weight
+    levels = np.zeros((len(places), len(system.carried)))
+    return Cuts(stage, outcome, np.zeros(len(places), bool), constant, slope / weight[:, None], levels, levels), weight
+
+
 @dataclass(frozen=True)
 class MarketModel(Weighed):
-    """A *cell* is a simulated block, or a whole stage if blocks are many. Its costs include its ``weight``.
+    """A *cell* is a part of the expected cost that depends on its own ``columns`` among the capacities of all years.
 
-    Arrays run over the plans that were simulated, then cells, then the movable capacities of the cell's year,
-    in ``unit``. ``cost`` and ``slope`` are as simulated. The cuts in use are ``constant + tilted @ capacity``.
+    Arrays run over the plans that were simulated, then cells, then those capacities, each in its ``unit``.
+    ``cost`` and ``slope`` are as simulated. The cuts in use are ``constant + tilted @ capacity``.
     """
 
-    stage: Ints
-    outcome: Ints
-    year: Ints
-    weight: Floats
+    cell_of_block: Ints
+    columns: Ints
     unit: Floats
     capacity: Floats
     cost: Floats
@@ -44,34 +59,35 @@ class MarketModel(Weighed):
     tilted: Floats
 
     @classmethod
-    def empty(cls, system: System, draw: Draw, unit: Floats) -> MarketModel:
-        weights: dict[tuple[int, int], float] = {}
-        apart = len({history[-1] for history in draw.weights}) <= MOST_ESTIMATES
-        for history, weight in sorted(draw.weights.items()):
-            cell = history[-1] if apart else (history[-1].stage, EXPECTED)
-            weights[cell] = weights.get(cell, 0.0) + weight
-        stage, outcome = np.array(list(weights)).T
-        flat, full = np.zeros((0, len(stage))), np.zeros((0, len(stage), len(unit)))
-        shares = np.array(list(weights.values()))
-        return cls(stage, outcome, system.year_of_stage[stage], shares, unit, full, flat, full, flat, full)
+    def empty(cls, system: System, draw: Draw, unit: Floats, *, joint: bool) -> MarketModel:
+        """A cell for each block, or each year if blocks are many. If ``joint``, storage ties them all into one."""
+        years = system.year_of_stage[[key.stage for key in sorted({history[-1] for history in draw.weights})]]
+        grid = np.arange(len(system.years) * len(unit)).reshape(len(system.years), len(unit))
+        cell, columns = (np.arange(len(years)), grid[years]) if len(years) <= MOST_ESTIMATES else (years, grid)
+        if joint:
+            cell, columns = 0 * years, grid.reshape(1, grid.size)
+        flat, full = np.zeros((0, len(columns))), np.zeros((0, *columns.shape))
+        return cls(cell, columns, np.tile(unit, len(grid)), full, flat, full, flat, full)
 
     def __len__(self) -> int:
         return len(self.cost)
 
     def at(self, capacity: Floats) -> float:
         """The modelled cost of a plan with these movable capacities by year."""
-        heights = self.constant + (self.tilted * (capacity / self.unit)[self.year]).sum(axis=2)
+        heights = self.constant + (self.tilted * (capacity.ravel() / self.unit)[self.columns]).sum(axis=2)
         return float(heights.max(axis=0, initial=-np.inf).sum())
 
-    def learn(self, draw: Draw, settled: Mapping[History, Settled], capacity: Floats) -> tuple[MarketModel, float]:
-        """With the cuts of one more plan. Also returns by how much, in all, cuts were found to overshoot."""
-        cells = {cell: i for i, cell in enumerate(zip(self.stage.tolist(), self.outcome.tolist()))}
-        cost, slope = np.zeros(len(cells)), np.zeros(self.slope.shape[1:])
-        for history, weight in draw.weights.items():
-            cell = cells[history[-1] if history[-1] in cells else (history[-1].stage, EXPECTED)]
-            cost[cell] += weight * settled[history].cost
-            slope[cell] += weight * settled[history].slope * self.unit
-        point = (capacity / self.unit)[self.year]
+    @property
+    def gradient(self) -> Floats:
+        """At the last plan, in the capacities of all years."""
+        return np.bincount(self.columns.ravel(), self.slope[-1].ravel(), len(self.unit)) / self.unit
+
+    def learn(self, cuts: Cuts, weight: Floats, capacity: Floats) -> MarketModel:
+        """With one more plan's cuts, whose slopes run over all years."""
+        cells = (self.cell_of_block == np.arange(len(self.columns))[:, None]) * weight
+        cost = cells @ (cuts.constant + cuts.capacity @ capacity.ravel())
+        slope = np.take_along_axis(cells @ cuts.capacity * self.unit, self.columns, axis=1)
+        point = (capacity.ravel() / self.unit)[self.columns]
         new = {"capacity": point, "cost": cost, "slope": slope, "tilted": slope}
         new["constant"] = cost - (slope * point).sum(axis=1)
         model = replace(self, **{name: np.concatenate([getattr(self, name), [own]]) for name, own in new.items()})
@@ -81,7 +97,7 @@ class MarketModel(Weighed):
         size = abs(model.constant) + abs(model.cost)
         for plan, cell in zip(*np.nonzero(excess > _ROUNDING * size)):
             model._mend(plan, cell)
-        return model, float(np.maximum(excess, 0).max(axis=0).sum())
+        return model
 
     def _mend(self, plan: int, cell: int) -> None:
         """A least-distance problem in the tilt and the drop, solved as Lawson and Hanson do."""
@@ -95,10 +111,3 @@ class MarketModel(Weighed):
             slope = slope - residual[:-2] / residual[-1] * scale / _TILT_BEYOND
         self.tilted[plan, cell] = slope
         self.constant[plan, cell] = (cost - self.capacity[:, cell] @ slope).min()
-
-    def latest(self, system: System) -> Cuts:
-        """The last plan's cuts as its prices gave them, for the run's store."""
-        weight, levels = np.maximum(self.weight, 1e-300), np.zeros((len(self.stage), len(system.carried)))
-        constant = (self.cost[-1] - (self.slope[-1] * self.capacity[-1]).sum(axis=1)) / weight
-        slope = self.slope[-1] / self.unit / weight[:, None]
-        return Cuts(self.stage, self.outcome, np.zeros(len(weight), bool), constant, slope, levels, levels)

@@ -17,6 +17,7 @@ from gridhedge.tasks.market.agents import Kinds
 from gridhedge.tasks.market.desk import Period
 from gridhedge.tasks.market.session import Awards, Session
 from gridhedge.tasks.market.settlement import Settled, settle
+from gridhedge.tasks.market.water import WaterValues
 from gridhedge.tasks.sddp.futures import all_paths, path_probabilities
 from gridhedge.tasks.sddp.sampling import CONFIDENCE
 
@@ -114,7 +115,12 @@ def shown_histories(system: System) -> dict[Key, History]:
 
 
 def simulate(
-    system: System, rules: Rules, wanted: Sequence[History], capacity: Floats, shown: Collection[History]
+    system: System,
+    rules: Rules,
+    wanted: Sequence[History],
+    capacity: Floats,
+    water: WaterValues,
+    shown: Collection[History],
 ) -> dict[History, Settled]:
     """These histories and all that lead to them, under the movable capacities of each year."""
     keys = sorted({key for history in wanted for key in history})
@@ -127,6 +133,8 @@ def simulate(
         state = (key, levels[system.carried].tobytes(), history in shown)
         if state not in known:
             session = Session(Period(system, key, own, capacity[own.year], rules.seed), rules.kinds, levels)
+            for trader in session.traders:
+                trader.water = water.get((key.stage, trader.position))
             known[state] = settle(session, rules.clear(session), ledger, series=history in shown)
         settled[history] = known[state]
     return settled

@@ -49,7 +49,7 @@ class Models:
         space, market = frame.space, self.market
         alone = self.blend.weight == 1 and not self.floored
         program = space.program if alone else frame.master(self.bundle).program
-        plans, width, cells = len(space.program.cost), len(program.cost), len(market.stage)
+        plans, width, cells = len(space.program.cost), len(program.cost), len(market.columns)
         # After the optimal model's columns: an estimate for each cell of the market, and one that takes the larger.
         optimal, simulated, larger = np.zeros((3, width + cells + 1))
         optimal[plans:width], simulated[width:-1], larger[-1] = program.cost[plans:], 1, 1
@@ -70,7 +70,9 @@ def _with_cuts(program: Program, frame: Frame, market: MarketModel, first: int) 
     plans, cells, movable = market.tilted.shape
     slopes: Floats = -market.tilted / space.scales.money
     values = np.concatenate([np.where(abs(slopes) > 2e-9, slopes, 0), np.ones((plans, cells, 1))], axis=2)
-    columns = np.tile(np.column_stack([space.capacity[market.year], first + np.arange(cells)]).ravel(), plans)
+    columns = np.tile(
+        np.column_stack([space.capacity.ravel()[market.columns], first + np.arange(cells)]).ravel(), plans
+    )
     starts = np.arange(plans * cells + 1) * (movable + 1)
     matrix = sp.csr_array((values.ravel(), columns, starts), shape=(plans * cells, len(program.cost)))
     matrix.eliminate_zeros()

@@ -47,15 +47,15 @@ class Trades(NamedTuple):
 class Windows(NamedTuple):
     """Plan w looks from step ``begin[w]`` up to ``horizon[w]``, and is followed up to ``begin[w + 1]``.
 
-    Steps beyond the stage's ends repeat it. A plan that looks up to ``goal`` values the first ``target``
-    MWh that are left at ``penalty``; whatever else is left is worth nothing.
+    Steps beyond the stage's end repeat it. What is left at a horizon is worth nothing, except at the step ``goal``:
+    there each of the ``sizes`` in MWh, which add up to the storage's, has one of the falling ``values``.
     """
 
     begin: Ints
     horizon: Ints
     goal: int
-    target: float
-    penalty: float
+    values: Floats
+    sizes: Floats
 
 
 @kernel
@@ -123,9 +123,10 @@ def _look_back(
     """Fill ``span`` with where the value function after each step that is followed lies in ``value`` and ``size``."""
     starts, costs, sizes, _ = ahead
     steps, begin, followed = len(device.hours), windows.begin[w], windows.begin[w + 1]
-    target = windows.target if windows.horizon[w] == windows.goal else 0.0
-    value[0], size[0], value[1], size[1] = windows.penalty, target, 0.0, device.energy - target
-    first, last = 0, 2
+    value[0], size[0], first, last = 0.0, device.energy, 0, 1
+    if windows.horizon[w] == windows.goal:
+        last = len(windows.values)
+        value[:last], size[:last] = windows.values, windows.sizes
     for step in range(windows.horizon[w] - 1, begin, -1):
         if step < followed:
             span[step - begin, 0], span[step - begin, 1] = first, last
@@ -218,6 +219,15 @@ def roll(
             level = min(max(kept + stored + saved, 0.0), device.energy)
             bought[step - begin[0]], levels[step - begin[0]], worths[step - begin[0]] = power, level, worth
     return bought, levels, worths
+
+
+@kernel
+def value_before(ahead: Trades, device: Device, values: Floats, sizes: Floats) -> tuple[Floats, Floats]:
+    """The value function before the first step, from that after the last."""
+    steps, span = len(device.hours), np.empty((1, 2), np.int64)
+    whole = Windows(np.array([-1, 0]), np.array([steps]), steps, values, sizes)
+    value, size = _look_back(ahead, device, whole, 0, np.empty(_SEGMENTS), np.empty(_SEGMENTS), span)
+    return value[span[0, 0] : span[0, 1]], size[span[0, 0] : span[0, 1]]
 
 
 @kernel

@@ -61,7 +61,10 @@ def _storage_rents(trader: StorageTrader, schedule: Schedule, price: Floats) -> 
     offers, limits = trades(flat, device, SYSTEM_COST), np.tile([-np.inf, np.inf], (steps, 1))
     start, end = (schedule.start, schedule.level[-1]) if real.energy else [energy / 2 * trader.cyclic] * 2
     penalty = 10 * (abs(price).max() + 1) / device.charge_efficiency
-    whole = Windows(np.array([0, steps]), np.array([steps]), steps, min(float(end), energy), penalty)
+    target = min(float(end), energy)
+    whole = Windows(
+        np.array([0, steps]), np.array([steps]), steps, np.array([penalty, 0]), np.array([target, energy - target])
+    )
     worth = np.array([np.median(price)])
     # In a cycle the first value follows from the last.
     for _ in range(1 + trader.cyclic):

@@ -33,7 +33,7 @@ class Settled(Weighed):
 
 
 class _Awarded(Dispatch):
-    """Awards as a dispatch. ``extra_heat`` is, by group, the MW of output that its blocks' efficiencies add to its fuel."""
+    """Awards as a dispatch. ``extra_heat`` is, by group, the MW by which its blocks' efficiencies add to fuel."""
 
     def __init__(self, session: Session, awards: Awards) -> None:
         period = session.period

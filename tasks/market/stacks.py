@@ -17,6 +17,7 @@ kernel = njit(cache=True, nogil=True, error_model="numpy")
 
 # MW of the segments at both ends of a stack, which keep every market solvable.
 _ENDLESS = 1e12
+_SHIFTS = (-1.0, -0.6, -0.2, 0.2, 0.6, 1.0)
 
 
 class Book(NamedTuple):
@@ -130,6 +131,35 @@ def curve_apart(stacks: Stacks, supply: Floats, node: int, sale: float, purchase
             prices[place] = price[i]
             sizes[place] = min(edge[i + 1] - supply[t, node], purchase) - max(edge[i] - supply[t, node], -sale)
     return Curve(offsets, prices, sizes)
+
+
+@kernel
+def blurred(curve: Curve, width: float, span: float, limit: float) -> Curve:
+    """The mean of copies that are shifted by up to ``width`` MW. The curve must reach that far beyond its ``span``.
+
+    Prices beyond ``limit`` mark what cannot be traded at all, and stay where they are.
+    """
+    starts, price, size = curve
+    offsets, end = np.zeros_like(starts), 0
+    prices, sizes = np.empty((2, len(_SHIFTS) * len(price)))
+    places, jumps = np.empty((2, len(_SHIFTS) * np.diff(starts).max()))
+    for t in range(len(starts) - 1):
+        edge, count = -width, 0
+        for i in range(starts[t] + 1, starts[t + 1]):
+            edge += size[i - 1]
+            for shift in _SHIFTS:
+                place, k = edge + shift * width * (max(price[i], -price[i - 1]) <= limit), count
+                while k > 0 and places[k - 1] > place:
+                    places[k], jumps[k], k = places[k - 1], jumps[k - 1], k - 1
+                places[k], jumps[k], count = place, (price[i] - price[i - 1]) / len(_SHIFTS), count + 1
+        level, reached = price[starts[t]], 0.0
+        for k in range(count + 1):
+            place = min(places[k], span) if k < count else span
+            if place > reached:
+                prices[end], sizes[end], reached, end = level, place - reached, place, end + 1
+            level += jumps[k] if k < count else 0.0
+        offsets[t + 1] = end
+    return Curve(offsets, prices[:end], sizes[:end])
 
 
 @kernel

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.formulation.inputs import HOURS_A_YEAR
 from gridhedge.tasks.market.desk import Agent, Period
-from gridhedge.tasks.market.planning import Device, Windows, roll, trades, within_prices
+from gridhedge.tasks.market.planning import Device, Trades, Windows, roll, trades, within_prices
 from gridhedge.tasks.market.stacks import Curve
 
 STRATEGIES = ("system_cost", "profit", "price_taker")
 _WEEK = 168.0
 # By default a plan covers several fillings, and a seventh of it is followed.
-_FILLINGS = 6
+_FILLINGS = 10
 _FOLLOWED = 1 / 7
 _CYCLE_TRIES = 3
 
@@ -32,9 +32,15 @@ class Schedule:
 
 
 class StorageTrader(Agent):
-    """Plans on a rolling horizon. Beyond its stage it expects that stage again, since it cannot know the next draw."""
+    """Plans on a rolling horizon. It cannot know the next stage's draw.
+
+    So it values what it leaves by its ``water`` values. Without any, it expects the same stage again.
+    """
 
     table = "storage"
+    water: tuple[Floats, Floats] | None = None
+    ahead: Trades | None = None
+    """The trades that its last plan could choose from."""
 
     def __init__(self, period: Period, position: int, row: Any) -> None:
         super().__init__(period, position, row)
@@ -48,11 +54,12 @@ class StorageTrader(Agent):
             *(hours, period.inputs.inflow[:, position] * hours, np.maximum((1 - row.standing_loss) ** hours, 1e-12)),
         )
 
-    def horizon(self) -> tuple[float, float]:
-        """The hours that a plan covers, and for how many it is followed."""
+    def horizon(self, limits: Floats | None = None) -> tuple[float, float]:
+        """The hours that a plan covers, and for how many it is followed. The market may set ``limits`` to its MW."""
         row, device = self.row, self.device
-        filling = device.charge * device.charge_efficiency + device.inflow.sum() / self.hours.sum()
-        span = device.energy / max(min(device.discharge, filling or np.inf), 1e-9)
+        sale, purchase = (device.discharge, device.charge) if limits is None else abs(limits).mean(axis=0)
+        filling = purchase * device.charge_efficiency + device.inflow.sum() / self.hours.sum()
+        span = device.energy / max(min(sale, filling or np.inf), 1e-9)
         # Doublings of a week, so that a small change of capacity rarely changes the trader's ways.
         usual = min(_WEEK * 2 ** np.ceil(np.log2(max(_FILLINGS * span / _WEEK, 1))), HOURS_A_YEAR)
         planning = row.planning_hours or max(usual, 8 * self.hours.mean(), row.schedule_hours or 0)
@@ -67,38 +74,30 @@ class StorageTrader(Agent):
         """
         device, period, steps = self.device, self.period, len(self.hours)
         strategy = STRATEGIES.index(self.row.strategy)
-        ahead = trades(forecast, device, strategy)
+        self.ahead = ahead = trades(forecast, device, strategy)
         now = trades(actual, device, strategy) if self.row.bidding == "value" and actual is not forecast else ahead
         limits = within_prices(actual, device.discharge, period.tables.settings.price_floor, period.highest_value)
+        planning, followed = self.horizon(limits)
 
-        def follow(windows: Windows, start: float, worth: float) -> Schedule:
+        def follow(first: int, last: int, left: tuple[Floats, Floats], start: float, worth: float) -> Schedule:
+            windows = Windows(*_windows(self.hours, first, last, planning, followed), last, *left)
             return Schedule(start, *roll(ahead, now, limits, device, windows, start, worth))
 
-        usual = float(forecast.price @ forecast.size / (forecast.size.sum() or 1.0))
+        usual, nothing = float(np.median(forecast.price)), (np.zeros(1), np.array([device.energy]))
         if not self.cyclic:
-            left = len(period.system.stages) - period.key.stage
-            return follow(self._windows(0, left * steps), min(level, device.energy), usual)
+            last = steps if self.water else steps * (len(period.system.stages) - period.key.stage)
+            return follow(0, last, self.water or nothing, min(level, device.energy), usual)
 
         # The level to return to is the one that the trader would reach anyway, if the stage came round again.
-        lead = np.searchsorted(np.cumsum(self.hours[::-1]), self.horizon()[0]) + 1
-        schedule = follow(self._windows(max(steps - int(lead), 0), 3 * steps), device.energy / 2, usual)
+        lead = int(np.searchsorted(np.cumsum(self.hours[::-1]), planning)) + 1
+        schedule = follow(max(steps - lead, 0), 3 * steps, nothing, device.energy / 2, usual)
         for _ in range(_CYCLE_TRIES):
-            start = float(schedule.level[-1])
-            schedule = follow(self._windows(0, steps, start), start, float(schedule.worth[-1]))
+            start, penalty = float(schedule.level[-1]), period.highest_value * device.discharge_efficiency
+            owed = np.array([penalty, 0.0]), np.array([start, device.energy - start])
+            schedule = follow(0, steps, owed, start, float(schedule.worth[-1]))
             if schedule.level[-1] >= start - 1e-9 * device.energy:
                 break
         return schedule
-
-    def _windows(self, first: int, last: int, target: float = 0.0) -> Windows:
-        """Plans from step ``first`` to the stage's end, none of which looks beyond step ``last``."""
-        (planning, followed), steps = self.horizon(), len(self.hours)
-        rounds = min(-(-last // steps), int(planning / self.hours.sum()) + 2)
-        times = np.concatenate([[0.0], np.cumsum(np.tile(self.hours, rounds))])
-        slot = np.floor((times[first:steps] - times[first]) / followed + 1e-9)
-        begin = np.append(first + np.flatnonzero(np.diff(slot, prepend=-1)), steps)
-        horizon = np.searchsorted(times, times[begin[:-1]] + planning - 1e-9)
-        horizon = np.clip(horizon, begin[1:], min(last, len(times) - 1))
-        return Windows(begin, horizon, last, target, self.period.highest_value * self.device.discharge_efficiency)
 
     def quotes(self, schedule: Schedule) -> tuple[Floats, Floats]:
         """The prices at which it would sell and buy a little more, or NaN.
@@ -116,3 +115,14 @@ class StorageTrader(Agent):
             np.where(bought > near - device.discharge, np.where(buying, offer, ask), np.nan),
             np.where(bought < device.charge - near, np.where(selling, ask, offer), np.nan),
         )
+
+
+def _windows(hours: Floats, first: int, last: int, planning: float, followed: float) -> tuple[Ints, Ints]:
+    """Where plans begin, from step ``first`` to the stage's end, and their horizons, none beyond step ``last``."""
+    steps = len(hours)
+    rounds = min(-(-last // steps), int(planning / hours.sum()) + 2)
+    times = np.concatenate([[0.0], np.cumsum(np.tile(hours, rounds))])
+    slot = np.floor((times[first:steps] - times[first]) / followed + 1e-9)
+    begin = np.append(first + np.flatnonzero(np.diff(slot, prepend=-1)), steps)
+    horizon = np.searchsorted(times, times[begin[:-1]] + planning - 1e-9)
+    return begin, np.clip(horizon, begin[1:], min(last, len(times) - 1))

@@ -1,0 +1,100 @@
+"""The built-in market in one period: agents bid, storage plans on the forecast, and the exchange clears."""
+
+from __future__ import annotations
+
+from itertools import product
+
+import numpy as np
+
+from gridhedge.tasks.market.exchange import Exchange, Forecaster, Order
+from gridhedge.tasks.market.session import Awards, Session
+from gridhedge.tasks.market.stacks import blurred
+from gridhedge.tasks.market.storage import Schedule, StorageTrader
+
+# How often agents that use the forecast bid again.
+_REBIDS = 2
+# For each round in which several storage traders plan, how blurred their forecast is, as a share of their MW.
+_FEW_ROUNDS, _MANY_ROUNDS = (0.2, 0.0), (0.5, 0.25, 0.1, 0.04, 0.01, 0.0)
+# In steps of a trader. Up to here a round costs next to nothing.
+_SMALL = 5000
+
+
+def clear(session: Session) -> Awards:
+    trading = Trading(session)
+    trading.plan_storage()
+    return trading.close()
+
+
+class Trading:
+    """Making one collects the bids. ``load`` is what storage has scheduled, by step and node."""
+
+    def __init__(self, session: Session) -> None:
+        self.session, period, settings = session, session.period, session.period.tables.settings
+        self.forecaster = Forecaster(
+            session.demand, period.hours, settings.forecast_error, settings.forecast_error_hours, period.seed
+        )
+        self.load = np.zeros(session.demand.shape)
+        self.schedules: dict[int, Schedule] = {}
+        # Places for quotes: two for each storage, and two for each node that links could leave without a price.
+        nodes = [trader.node for trader in session.traders] + list(period.nodes.values()) * bool(period.tables.links)
+        self._quotes = [Order(node, buys, *np.zeros((2, 1, 1))) for node in nodes for buys in (False, True)]
+        self.bids = [agent.bid(None) for agent in session.bidders]
+        self.exchange = self._open()
+        learners = {i: agent for i, agent in enumerate(session.bidders) if agent.uses_forecast}
+        for _ in range(_REBIDS * bool(learners)):
+            forecast = self.forecaster.prices(self.exchange)
+            for i, agent in learners.items():
+                self.bids[i] = agent.bid(forecast[:, agent.node])
+            self.exchange = self._open()
+
+    def _open(self) -> Exchange:
+        session = self.session
+        orders = [*map(session.order, session.bidders, self.bids), *self._quotes]
+        scale = max(session.demand.sum(axis=1).max(), 1.0)
+        return Exchange(orders, session.arcs(), session.demand.shape, scale, session.period.highest_value)
+
+    def plan_storage(self) -> None:
+        """Traders plan in turn, each with the others' latest schedules in its forecast.
+
+        On sharp step curves they would soon block one another at the edges. So all rounds but the last blur those.
+        """
+        traders = self.session.traders
+        active = [trader for trader in traders if trader.device.discharge > 0]
+        for trader in traders:
+            if len(active) < 2 or trader not in active:
+                self._plan(trader, 0.0)
+        power = sum(trader.device.discharge for trader in active)
+        rounds = _MANY_ROUNDS if len(active) * len(self.load) <= _SMALL else _FEW_ROUNDS
+        for blur, trader in product(rounds, active * (len(active) > 1)):
+            self._plan(trader, blur * min(trader.device.discharge, power - trader.device.discharge))
+
+    def _plan(self, trader: StorageTrader, blur: float) -> None:
+        exchange, node, sale, purchase = self.exchange, trader.node, trader.device.discharge, trader.device.charge
+        load, before, limit = self.load.copy(), self.schedules.get(trader.position), exchange.beyond / 10
+        load[:, node] -= before.bought if before else 0
+        forecast = actual = exchange.curve(load, node, sale, purchase)
+        if blur or not self.forecaster.exact:
+            forecast = self.forecaster.curve(exchange, load, node, sale + blur, purchase + blur)
+            forecast = blurred(forecast, blur, sale + purchase, limit) if blur else forecast
+        schedule = trader.plan(forecast, actual, float(self.session.levels[trader.position]))
+        load[:, node] += schedule.bought
+        # Another trader may have come to rely on a trade that the new plan drops.
+        if before is None or abs(actual.price).max() < limit or exchange.can_serve(load):
+            self.load, self.schedules[trader.position] = load, schedule
+
+    def close(self) -> Awards:
+        session, exchange, inputs = self.session, self.exchange, self.session.period.inputs
+        schedules, limit = [self.schedules[i] for i in range(len(session.traders))], session.period.highest_value
+        prices = [price for trader, own in zip(session.traders, schedules) for price in trader.quotes(own)]
+        quotes = [(np.nan_to_num(own, posinf=limit, neginf=-limit), exchange.quote * ~np.isnan(own)) for own in prices]
+        # A node where nothing trades is held between zero and the value of load, unless its links say otherwise.
+        quotes += [(np.array(own), np.array(exchange.quote / 8)) for own in (limit, 0.0)] * len(session.period.nodes)
+        if self._quotes:
+            places = enumerate(zip(self._quotes, quotes), len(self.bids))
+            exchange.amend({i: Order(order.node, order.buys, *quote) for i, (order, quote) in places})
+        clearing = exchange.clear(self.load)
+        forward, backward = np.split(clearing.flow, 2, axis=1)
+        # Sending both ways at once achieves nothing where it neither loses nor costs anything.
+        idle = np.minimum(forward, backward) * ((inputs.link_efficiency == 1) & (inputs.link_cost == 0))
+        accepted = clearing.accepted[: len(self.bids)]
+        return Awards(clearing.price, self.bids, accepted, schedules, forward - idle, backward - idle)
