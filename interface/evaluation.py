@@ -12,11 +12,12 @@ import pandas as pd
 
 from gridhedge import folders, statistics
 from gridhedge.cases.plans import read_decisions
-from gridhedge.cases.problems import Findings, InputError
+from gridhedge.cases.problems import Findings, InputError, unknown
+from gridhedge.cases.writing import write_csv
 from gridhedge.pipeline.evaluation import Trained, operate_plan
 from gridhedge.pipeline.events import Listener, Notice
 from gridhedge.pipeline.information import require_two_stage, value_of_information
-from gridhedge.pipeline.options import EVALUATE_OPTIONS
+from gridhedge.pipeline.options import EVALUATE_OPTIONS, Options
 from gridhedge.pipeline.outcome import Outcome
 from gridhedge.pipeline.store import RunStore, read_policy
 from gridhedge.pipeline.workspace import Workspace
@@ -24,6 +25,8 @@ from gridhedge.results import Result, store_operation, summarise, write_tables
 from gridhedge.tasks.formulation.decisions import plan_of
 from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.formulation.system import Key, System
+
+OPERATIONS = ("optimal", "market")
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,20 +41,30 @@ class Evaluation(Result):
 
 
 @dataclass(frozen=True)
-class _Candidate:
+class Candidate:
     label: str
     plan: Plan
     run: Path | None
 
 
 def evaluate_plans(
-    workspace: Workspace, sources: Sequence[Any], folder: Path, extra: Mapping[str, Any], informed: bool, retrain: bool
+    workspace: Workspace,
+    sources: Sequence[Any],
+    folder: Path,
+    extra: Mapping[str, Any],
+    informed: bool,
+    retrain: bool,
+    operation: str = "optimal",
 ) -> Evaluation:
     system, options = workspace.system, workspace.options
-    candidates = _read_plans(system, sources, folder, workspace.emit)
+    _check_operation(options, operation, informed or retrain)
+    candidates = read_plans(system, sources, folder, workspace.emit)
     if informed:
         require_two_stage(workspace)
-    results = [_operate(workspace, candidate, retrain) for candidate in candidates]
+    if operation == "market":
+        results = _simulate(workspace, candidates)
+    else:
+        results = [_operate(workspace, candidate, retrain) for candidate in candidates]
     values = value_of_information(workspace) if informed else {}
 
     first, trained = candidates[0], results[0]
@@ -68,23 +81,48 @@ def evaluate_plans(
     for name in ("years", "mean_prices", "levels", "paths"):
         tables[name] = pd.concat([getattr(view, name)() for view in views], ignore_index=True)
     for name, table in tables.items():
-        table.to_csv(folder / f"{name}.csv", index=False)
+        write_csv(table, folder / f"{name}.csv")
 
     settings = {name: getattr(options, name) for name in EVALUATE_OPTIONS} | {
         "operator": workspace.operator,
+        "operation": operation,
         **extra,
     }
     summary = {k: v for k, v in plans[0].items() if not k.startswith("difference")}
     summary |= summarise(system, outcome, settings, workspace.clock.seconds) | {"plans": plans}
+    if operation == "market" and operated.price.samples:
+        summary["samples"] = operated.price.samples
     summary |= {"value_of_information": {name: asdict(value) for name, value in values.items()}} if values else {}
     return Evaluation(folder, summary, *write_tables(folder, system, outcome, summary), **tables)
 
 
-def _read_plans(system: System, sources: Sequence[Any], out: Path, show: Listener) -> list[_Candidate]:
+def _check_operation(options: Options, operation: str, trains: bool) -> None:
+    if operation not in OPERATIONS:
+        raise InputError(unknown("operation", operation, OPERATIONS))
+    if operation == "optimal" and (options.market != "builtin" or options.amiris_jar):
+        raise InputError("--market and --amiris-jar need --operation market.")
+    if operation == "market" and trains:
+        raise InputError("--value-of-information and --retrain need --operation optimal.")
+
+
+def _simulate(workspace: Workspace, candidates: Sequence[Candidate]) -> list[Trained]:
+    from gridhedge.pipeline.market.evaluation import operate_in_market
+    from gridhedge.pipeline.market.market import Market
+
+    market, results = Market(workspace), []
+    workspace.runner.watch = lambda: workspace.clock.check() if workspace.clock.interrupted else None
+    for candidate in candidates:
+        workspace.emit(Notice(f"Simulating the market under {candidate.label}."))
+        capacity = workspace.system.movable_capacity(candidate.plan)
+        results.append(operate_in_market(market, capacity, series=candidate is candidates[0]))
+    return results
+
+
+def read_plans(system: System, sources: Sequence[Any], out: Path, show: Listener) -> list[Candidate]:
     if not sources:
         raise InputError("Name at least one plan to evaluate.")
     findings = Findings()
-    candidates: list[_Candidate] = []
+    candidates: list[Candidate] = []
     for number, source in enumerate(sources, 1):
         label, run = f"plan {number}", None
         if not isinstance(source, pd.DataFrame):
@@ -99,14 +137,14 @@ def _read_plans(system: System, sources: Sequence[Any], out: Path, show: Listene
                 )
         plan = plan_of(system, read_decisions(source, label, system.case, findings), label, findings)
         taken = any(label == other.label for other in candidates)
-        candidates.append(_Candidate(f"{label} ({number})" if taken else label, plan, run))
+        candidates.append(Candidate(f"{label} ({number})" if taken else label, plan, run))
     findings.raise_any()
     for note in findings.notes:
         show(Notice(f"Note: {note}", warning=True))
     return candidates
 
 
-def _operate(workspace: Workspace, candidate: _Candidate, retrain: bool) -> Trained:
+def _operate(workspace: Workspace, candidate: Candidate, retrain: bool) -> Trained:
     system = workspace.system
     policy = read_policy(candidate.run, system) if candidate.run and not retrain else None
     workspace.emit(Notice(f"Operating {candidate.label}" + ", from its run's policy" * bool(policy) + "."))

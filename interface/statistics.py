@@ -23,7 +23,7 @@ _RELIABILITY = {
 
 
 class View:
-    """One plan's futures. Each table says in ``basis`` whether its figures are exact or sampled."""
+    """One plan's futures. Each table says in ``basis`` whether its figures are exact, sampled or simulated."""
 
     def __init__(self, system: System, label: str, plan: Plan, trained: Trained) -> None:
         self.system, self.label, self.futures = system, label, trained.futures
@@ -31,8 +31,13 @@ class View:
         self.fixed = system.plan_cost(plan)
         self.lower = self.fixed + trained.lower
         self.annual = by_year(system, self.price.ledger)
-        self.mean_basis = "sampled" if self.price.bound == "statistical" else "exact"
-        self.spread_basis = "exact" if self.futures.complete else "sampled"
+        self.mean_basis = self._basis(exact=not self.price.samples)
+        self.spread_basis = self._basis(exact=self.futures.complete)
+
+    def _basis(self, *, exact: bool) -> str:
+        if self.price.bound == "heuristic":
+            return "simulated" if exact else "simulated, sampled"
+        return "exact" if exact else "sampled"
 
     def summary(self, first: View) -> dict[str, Any]:
         futures, spans = self.futures, np.diff([*self.system.years, self.system.case.settings.last_year + 1])
@@ -45,7 +50,7 @@ class View:
             "bound": self.price.bound,
             "difference": mean - first.fixed - first.price.cost,
             "difference_half_width": futures.half_width_against(first.futures),
-            "distribution": self.spread_basis,
+            "distribution": "exact" if futures.complete else "sampled",
             "paths": len(futures.cost),
             "quantiles": dict(
                 zip(map(str, QUANTILES), (self.fixed + futures.quantiles(futures.cost, QUANTILES)).tolist())

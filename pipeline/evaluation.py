@@ -11,7 +11,7 @@ from gridhedge.pipeline.oracles import Apart, Operated, Priced
 from gridhedge.pipeline.sddp import Nested, Sddp
 from gridhedge.pipeline.simulation import Simulator
 from gridhedge.pipeline.workspace import Workspace
-from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.master.bounds import relative_gap
 from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.operators.stage import by_stage
@@ -49,13 +49,17 @@ def operate_plan(workspace: Workspace, capacity: Floats, policy: Policy | None =
     """The draws depend on the seed alone, so all plans meet the same futures. ``offset`` is the plan's own cost."""
     if workspace.system.multistage:
         return _with_policy(workspace, capacity, policy, offset)
-    system, options = workspace.system, workspace.options
     verdict, solves = Apart(workspace).solve(capacity)
     assert verdict.price is not None
-    count = max(options.samples or 0, _LISTED_PATHS // 10)
-    paths = None if system.paths <= _LISTED_PATHS else draw_paths(system, count, options.seed, Purpose.EVALUATION)
-    futures = Futures.through(system, verdict.price, by_stage(solves), [], paths)
+    futures = Futures.through(workspace.system, verdict.price, by_stage(solves), [], listed_paths(workspace))
     return Trained(futures, verdict.cost, solves.violated, operated=Operated(verdict.price, solves.series))
+
+
+def listed_paths(workspace: Workspace) -> Ints | None:
+    """The paths over which a spread is given when the mean is exact. None stands for all."""
+    system, options = workspace.system, workspace.options
+    count = max(options.samples or 0, _LISTED_PATHS // 10)
+    return None if system.paths <= _LISTED_PATHS else draw_paths(system, count, options.seed, Purpose.EVALUATION)
 
 
 def _with_policy(workspace: Workspace, capacity: Floats, policy: Policy | None, offset: float) -> Trained:

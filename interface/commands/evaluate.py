@@ -24,6 +24,12 @@ def declare(command: ArgumentParser) -> None:
         help="a plan or a run's folder; may be repeated",
     )
     command.add_argument(
+        "--operation",
+        choices=("optimal", "market"),
+        default="optimal",
+        help="dispatch at least cost, or simulate the market (default: optimal)",
+    )
+    command.add_argument(
         "--value-of-information",
         action="store_true",
         help="also find the value of the stochastic solution and of perfect information",

@@ -2,8 +2,14 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 from gridhedge.cases.problems import InputError
 from gridhedge.pipeline.options import Options
+from gridhedge.pipeline.workspace import Workspace
+
+if TYPE_CHECKING:
+    from gridhedge.pipeline.market.coupling import Coupling
 
 _ANY = ("market", "robust", "weighted")
 _COUPLINGS = {
@@ -13,7 +19,17 @@ _COUPLINGS = {
 }
 
 
-def check_coupling(options: Options) -> None:
+def coupling_for(workspace: Workspace) -> Coupling | None:
+    """The loop that was asked for, if any. It has refused what it cannot do, and has computed nothing yet."""
+    _check(workspace.options)
+    if workspace.options.coupling == "none":
+        return None
+    from gridhedge.pipeline.market.coupling import Coupling
+
+    return Coupling(workspace)
+
+
+def _check(options: Options) -> None:
     """Refuse an option that would have no effect."""
     usual = Options()
     for name in (name for name in _COUPLINGS if getattr(options, name) != getattr(usual, name)):

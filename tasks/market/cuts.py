@@ -27,7 +27,7 @@ _ROUNDING = 1e-9
 def market_cuts(
     system: System, draw: Draw, settled: Mapping[History, Settled], capacity: Floats
 ) -> tuple[Cuts, Floats]:
-    """A cut for each block that was simulated, and the blocks' weights. A block met on several paths gets their mean."""
+    """A cut for each block that was simulated, and the blocks' weights. One met on several paths gets their mean."""
     places = {key: i for i, key in enumerate(sorted({history[-1] for history in draw.weights}))}
     weight, cost, slope = np.zeros(len(places)), np.zeros(len(places)), np.zeros((len(places), capacity.shape[1]))
     for history, share in draw.weights.items():

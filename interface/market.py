@@ -1,0 +1,57 @@
+"""The Python twin of ``gridhedge simulate``."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from gridhedge import folders
+from gridhedge.api import Overrides, Place
+from gridhedge.cases.reading import read_case
+from gridhedge.cluster.venue import Venue
+from gridhedge.computing import computing
+from gridhedge.pipeline.options import SIMULATE_OPTIONS, Options
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from gridhedge.market_results import Simulation
+
+# The built-in market simulates this many steps in less time than a cluster takes to start.
+_QUICK = 50_000
+
+
+def simulate(
+    case: Place,
+    plan: Place | pd.DataFrame | None = None,
+    *,
+    out: Place | None = None,
+    overwrite: bool = False,
+    overrides: Overrides = None,
+    workers: int | None = None,
+    client: Any = None,
+    scheduler: str | None = None,
+    gateway: Any = None,
+    progress: bool = False,
+    **options: Any,
+) -> Simulation:
+    """Simulate the day-ahead market under a plan: prices, dispatch, support, and what each asset earns.
+
+    Parameters
+    ----------
+    plan
+        A ``plan.csv``, the folder of a run, or a table like ``Result.plan``. By default nothing is built or retired.
+    **options
+        ``market`` (``"builtin"`` or ``"amiris"``), ``amiris_jar``, ``market_samples`` and ``seed``.
+
+    The other parameters are those of ``run``.
+    """
+    settings = Options.of(options, SIMULATE_OPTIONS)
+    model = read_case(case, overrides)
+    folder = folders.result_folder(out, f"{model.settings.name}-market", overwrite=overwrite)
+    steps = [len(model.series[scenario.series]) for _, scenario, _ in model.states()]
+    quick = len(steps) == 1 or (settings.market == "builtin" and sum(steps) <= _QUICK)
+    alone = quick and all(given is None for given in (workers, client, scheduler, gateway))
+    with computing(model, Venue(workers, client, scheduler, gateway), progress, alone=alone) as job:
+        from gridhedge.market_results import simulate_plan
+
+        return simulate_plan(job.workspace(settings), plan, folder, {"workers": workers, "overrides": overrides or {}})

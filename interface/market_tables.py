@@ -1,0 +1,113 @@
+"""The tables of a simulation. Money is per year, undiscounted, and expected over the futures simulated."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from gridhedge.pipeline.market.market import Simulated
+from gridhedge.tables import by_year
+from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.formulation.accounts import COSTS, Ledger
+from gridhedge.tasks.formulation.sizing import Plan, annual_costs
+from gridhedge.tasks.formulation.system import System
+
+# An asset that misses its costs by no more than this share of them still earns them.
+_ROUNDING = 1e-6
+
+
+def _annual(system: System, simulated: Simulated, *kinds: str) -> Floats:
+    return by_year(system, simulated.price.ledger)[:, Ledger(system).columns(*kinds)]
+
+
+def _ratio(amount: Floats, base: Floats) -> Floats:
+    return np.divide(amount, base, out=np.full(np.shape(amount), np.nan), where=base != 0)
+
+
+def prices(system: System, simulated: Simulated) -> pd.DataFrame:
+    """A year's stages stand end to end, and steps count from 0, as in ``run.zarr``."""
+    stages: dict[tuple[int, str], list[Floats]] = {}
+    for key in system.keys:
+        place = system.years[system.stages[key.stage].year], system.outcome(key).name
+        stages.setdefault(place, []).append(simulated.operated.series[key]["price"])
+    nodes, parts = [node.name for node in system.case.nodes], []
+    for (year, scenario), own in stages.items():
+        price = np.concatenate(own)
+        where = {"step": np.arange(len(price)).repeat(len(nodes)), "node": nodes * len(price)}
+        parts.append(pd.DataFrame({"year": year, "scenario": scenario, **where, "price": price.ravel().round(6) + 0.0}))
+    return pd.concat(parts, ignore_index=True)
+
+
+def assets(system: System, plan: Plan, simulated: Simulated) -> pd.DataFrame:
+    """Those that are online. A storage's energy is what it discharges, and its revenue is net of what it buys."""
+    case, online = system.case, system.online(plan)
+    count = len(case.generators) + len(case.storage) + len(case.links)
+    group, generators = system.group_of_part[:count], len(case.generators)
+    share = np.ones((len(online), count))
+    share[:, :generators] = np.nan_to_num(
+        _ratio(online[:, :generators], system.by_group(online)[:, group[:generators]])
+    )
+    support = np.zeros((len(online), system.group_count))
+    support[:, : len(system.group_heads)] = by_year(system, simulated.draw.mean(system, simulated.settled, "support"))
+    figures = {kind: _annual(system, simulated, kind)[:, group] * share for kind in ("energy", "revenue", "running")}
+    for kind, cost in annual_costs(system.sizing, *plan.labelled()).items():
+        values = cost.transpose("year", "part").values
+        figures[kind] = values[:, :count].copy()
+        figures[kind][:, generators : generators + len(case.storage)] += values[:, count:]
+    income = figures["revenue"] + support[:, group] * share
+    costs = figures["running"] + figures["fixed"] + figures["investment"]
+    mean_price = _annual(system, simulated, "price_hours") / _annual(system, simulated, "hours")
+    at_node = mean_price[:, np.concatenate([system.group_nodes, system.storage_nodes, system.link_nodes[1]])[group]]
+    columns = {
+        "capacity": online[:, :count],
+        "energy": figures["energy"],
+        "market_value": _ratio(figures["revenue"], figures["energy"]),
+        "mean_price": at_node,
+        "revenue": figures["revenue"],
+        "support": support[:, group] * share,
+        **{f"{kind}_cost": figures[kind] for kind in ("running", "fixed", "investment")},
+        "profit": income - costs,
+        "earns_costs": income - costs >= -_ROUNDING * abs(costs) - 1e-6,
+    }
+    names = [(year, p.table, p.asset.name, p.asset.technology) for year in system.years for p in system.parts[:count]]
+    table = pd.DataFrame(names, columns=["year", "table", "name", "technology"])
+    table = table.assign(**{name: values.ravel() for name, values in columns.items()})
+    return table[((online[:, :count] > 1e-6) | (costs != 0)).ravel()].reset_index(drop=True)
+
+
+def market_values(assets: pd.DataFrame) -> pd.DataFrame:
+    """By technology of generators. The value factor is the market value over the mean price."""
+    own = assets[assets.table == "generators"].assign(at_mean=assets.energy * assets.mean_price)
+    sums = own.groupby(["year", "technology"], sort=False, as_index=False)[
+        ["energy", "revenue", "support", "at_mean"]
+    ].sum()
+    ratios = {"market_value": sums.energy, "value_factor": sums.pop("at_mean")}
+    return sums.assign(
+        **{name: _ratio(sums.revenue.to_numpy(float), base.to_numpy(float)) for name, base in ratios.items()}
+    )
+
+
+def years(system: System, plan: Plan, simulated: Simulated) -> pd.DataFrame:
+    def total(*kinds: str) -> Floats:
+        return _annual(system, simulated, *kinds).sum(axis=1)
+
+    def paid(name: str) -> Floats:
+        return by_year(system, simulated.draw.mean(system, simulated.settled, name)).sum(axis=1)
+
+    fixed = sum(cost.sum("part").values for cost in annual_costs(system.sizing, *plan.labelled()).values())
+    # The nodes of demands count, or all if there are none.
+    nodes = np.unique(system.demand_nodes) if len(system.demand_nodes) else slice(None)
+    return pd.DataFrame(
+        {
+            "year": system.years,
+            "system_cost": fixed + total(*COSTS),
+            "operating_cost": total(*COSTS),
+            "support_paid": paid("support"),
+            "storage_shortfall": paid("shortfall"),
+            "emissions": total("emissions"),
+            "unserved_energy": total("unserved_energy"),
+            "loss_of_load_hours": total("loss_of_load"),
+            "mean_price": _annual(system, simulated, "price_hours")[:, nodes].mean(axis=1) / total("hours"),
+            "basis": "simulated" if simulated.draw.exact else "simulated, sampled",
+        }
+    )

@@ -1,0 +1,57 @@
+"""Operating a fixed plan in a simulated market, in the futures that optimal operation would meet."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from gridhedge.pipeline.evaluation import Trained, listed_paths
+from gridhedge.pipeline.market.market import Market
+from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.market.futures import Draw, histories
+from gridhedge.tasks.master.cuts import Cuts
+from gridhedge.tasks.sddp.futures import Futures, all_paths, path_probabilities
+from gridhedge.tasks.sddp.passes import Purpose, draw_paths
+
+# As in Market.effort.
+_EFFORT = 20_000
+_LEAST_SAMPLES, _MOST_SAMPLES = 20, 500
+
+
+def operate_in_market(market: Market, capacity: Floats, *, series: bool) -> Trained:
+    system, options = market.workspace.system, market.workspace.options
+    if market.fits(_EFFORT) or system.paths <= (options.samples or 0):
+        draw, sampled = Draw.whole(system), listed_paths(market.workspace)
+    else:
+        count = options.samples or int(np.clip(market.affordable(_EFFORT), _LEAST_SAMPLES, _MOST_SAMPLES))
+        sampled = draw_paths(system, count, options.seed, Purpose.EVALUATION)
+        draw = Draw.of(system, sampled)
+    simulated = market.simulate(draw, capacity, series=series)
+    price, steadied = simulated.price, None
+    if not draw.exact:
+        steadied, width = draw.steadied(system, simulated.settled)
+        price = replace(price, half_width=width, samples=len(draw.paths))
+
+    paths = all_paths(system) if sampled is None else sampled
+    probability = path_probabilities(system, paths) if sampled is None else np.full(len(paths), 1 / len(paths))
+    places = {history: i for i, history in enumerate(draw.weights)}
+    if system.multistage:
+        rows = np.array([[places[history] for history in histories(system, path)] for path in paths])
+    else:
+        rows = paths + np.cumsum([0, *(len(stage.outcomes) for stage in system.stages[:-1])])
+    ledgers, costs = (
+        np.array([getattr(simulated.settled[own], name) for own in places]) for name in ("ledger", "cost")
+    )
+    futures = Futures(
+        price,
+        paths,
+        probability,
+        sampled is None,
+        rows,
+        [ledgers] * len(system.stages),
+        costs[rows].sum(axis=1),
+        steadied,
+    )
+    operated = replace(simulated.operated, price=price)
+    return Trained(futures, price.cost - price.half_width, Cuts.of(system, [], []), operated=operated)
