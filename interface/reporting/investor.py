@@ -89,10 +89,10 @@ def tree(source: Source, palette: Palette) -> Iterator[Block]:
     views = {
         name: _tree(nodes, key, suffix, colour)
         for name, key, suffix, colour in (
-            ("New MW in operation", "operating", "MW", BLUE),
             ("MW planned", "planned", "MW", GREEN),
             ("MW under construction", "constructed", "MW", ORANGE),
             ("MW abandoned", "abandoned", "MW", RED),
+            ("New MW in operation", "operating", "MW", BLUE),
             ("Mean price", "mean_price", "per MWh", INK),
         )
         if key == "mean_price" or any(own[key] > 1e-4 for own in nodes.values())
@@ -115,11 +115,17 @@ def _tree(nodes: dict[str, dict[str, float]], key: str, suffix: str, colour: str
     }
     values, depth = np.array([own[key] for own in nodes.values()]).round(4), max(map(len, nodes))
     points = charts.line("", list(map(len, nodes)), list(map(_height, nodes)), colour, mode="markers+text")
-    sizes = 5 + (22 if depth < _MOST_LABELLED else 12) * np.sqrt(np.abs(values) / (np.abs(values).max() or 1))
+    # A period has twice the nodes of the one before, and so half the room for each.
+    room = np.array([min(24, 280 / 2 ** len(history)) for history in nodes])
+    sizes = np.maximum(room * np.sqrt(np.abs(values) / (np.abs(values).max() or 1)), np.minimum(room, 5))
     points |= {
-        "marker": {"size": charts.numbers(sizes), "color": [colour if value else MUTED for value in values]},
+        "marker": {
+            "opacity": 1,
+            "size": charts.numbers(sizes),
+            "color": [colour if value else MUTED for value in values],
+        },
         "text": [digits(value) if value and len(h) < _MOST_LABELLED else "" for h, value in zip(nodes, values)],
-        "textposition": ["middle right" if len(history) == depth else "top center" for history in nodes],
+        "textposition": ["middle right" if len(history) >= min(depth, 4) else "top center" for history in nodes],
         "customdata": [
             f"{own['year']:.0f}, {charts.text(history) or 'root'}: {digits(own[key])} {suffix}<br>"
             f"chance {percent(own['probability'])}, demand factor {digits(own['demand_factor'])}<br>"
@@ -157,12 +163,13 @@ def profit(source: Source, palette: Palette) -> Iterator[Block]:
     if len(paths) > 1:
         paths = sorted(paths, key=lambda row: float(row["profit"]))
         scale, name = unit([profits := column(paths, "profit")], MONEY)
+        title = "paths of demand (u is up, d is down), by profit"
         names = [row["path"] for row in paths]
         traces = [charts.bar("profit on a path", names, profits / scale, BLUE, name)]
         traces.append(
             charts.line("expected", names, [source.summary["objective"] / scale] * len(names), INK, dash="dot")
         )
-        chart = charts.chart(traces, charts.categories("path of demand: u is up, d is down"), name)
+        chart = charts.chart(traces, charts.categories(title, showticklabels=len(paths) <= 16), name)
         yield Figure("Profit on each path", {"": chart}, basis=label)
 
 
@@ -185,12 +192,14 @@ def modes(source: Source, palette: Palette) -> Iterator[Block]:
         [
             f"{row['mode']}: {_MODES[row['mode']]}",
             row["bound"] + f", {spoken(row['status'])}" * (row["status"] != "converged"),
-            *(money(figure(row[key])) for key in ("profit", "upper_bound", "standard_deviation", "welfare_loss")),
+            money(figure(row["profit"])),
+            at_most(figure(row["upper_bound"])),
+            *(money(figure(row[key])) for key in ("standard_deviation", "welfare_loss")),
             amount(figure(row["operating"]), POWER),
         ]
         for row in rows
     ]
-    header = ("The investor", "Bound", "Profit", "At most", "Standard deviation", "Welfare lost", "Built")
+    header = ("The investor", "Bound", "Profit", "At most", "Standard deviation", "Welfare lost", "New capacity")
     yield Table("Five ways to decide", header, cells, labels=2)
     meanings = {"foresight": "PF less RA", "abandonment": "RA less ST", "short_horizon": "RA less RH (heuristic)"}
     cells = [

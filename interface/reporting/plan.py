@@ -110,7 +110,9 @@ def decisions(source: Source, palette: Palette) -> Iterator[Block]:
     if built or retired:
         parts = [*charts.layers(built, palette)]
         parts += [(f"{name}, retired", -own, colour) for name, own, colour in charts.layers(retired, palette)]
-        caption = f"{of_first}Retirements are below zero. Closures that the case itself sets are not among them."
+        caption = of_first + "Retirements are below zero. Closures that the case sets are not among them." * bool(
+            retired
+        )
         yield Figure("Built and retired", {"": charts.bars(years, parts, POWER)}, caption)
 
 

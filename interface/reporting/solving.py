@@ -53,7 +53,8 @@ def is_simulated(summary: Mapping[str, Any]) -> bool:
 def warnings(summary: Mapping[str, Any]) -> list[str]:
     found = []
     if ending := _ENDINGS.get(summary.get("status", "")):
-        found.append(f"The search {ending} before it reached the gap that was asked for. This is the best it found.")
+        search = "The search in some mode" if summary.get("mode") == "all" else "The search"
+        found.append(f"{search} {ending} before it reached the gap that was asked for. This is the best it found.")
     return found + [f"A solve failed: {summary.get('error')}"] * ("error" in summary)
 
 
@@ -67,7 +68,7 @@ def certainty(summary: Mapping[str, Any]) -> Card:
         return Card("How sure", within(gap), text, "sampled")
     if bound == "proven":
         value = "Proven optimal" if gap < 1e-8 else within(gap)
-        return Card("How sure", value, floor if gap < 1e-8 else f"of the least possible cost. {floor}")
+        return Card("How sure", value, floor if gap < 1e-8 else f"A better plan could save at most that. {floor}")
     text = f"The search's own gap is {percent(gap)}, but a better plan may exist beyond it."
     return Card("How sure", "Not proven", text, "heuristic")
 
@@ -99,6 +100,7 @@ def convergence(source: Source, palette: Palette) -> Iterator[Block]:
     final, known = source.summary["objective"], np.concatenate([lower, upper, estimate])
     distances = np.abs(known[np.isfinite(known)] - final)
     reach = max(min(np.quantile(distances, 0.8), 0.25 * abs(final)) if len(distances) else 0, 2e-3 * abs(final), 1e-9)
+    reach = np.nanmax([reach, final - lower[-1], upper[-1] - final])
     span = charts.numbers(np.array([final - 1.2 * reach, final + 1.2 * reach]) / scale, 7)
     bounds = charts.chart(traces, "seconds", {"title": f"{name} in all".strip(), "range": span})
     yield Figure(
