@@ -15,7 +15,7 @@ Parser = Callable[[Any], Any]
 Varies = Literal["never", "by year", "by scenario"]
 
 # Stricter than float(), which also takes "nan" and "1_000".
-_NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|inf|infinity|\.inf)", re.IGNORECASE)
+_NUMBER = re.compile(r"[+-]?((\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?|inf|infinity|\.inf)", re.IGNORECASE)
 _LARGEST = 1e15
 # Spreadsheets write TRUE and FALSE in the language of their menus.
 _YES = ("yes", "y", "true", "1", "1.0", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar")

@@ -8,7 +8,7 @@ from gridhedge.cases.columns import is_number
 
 # Where the list separator is a semicolon or a tab, a spreadsheet starts a new cell after those too.
 _START = r"(^|[;\t\r\n])"
-_FORMULA = r"""(?=['"\s]*[=+\-@])"""
+_FORMULA = r"""(?=(?:['"]|[^\S\t\r\n])*[=+\-@])"""
 _BARE = re.compile(_START + _FORMULA)
 _MARKED = re.compile(_START + "'" + _FORMULA)
 

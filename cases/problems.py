@@ -52,7 +52,8 @@ class Findings:
         self._rows: set[tuple[str, int | None]] = set()
 
     def add(self, file: str, message: str, row: int | None = None, column: str | None = None) -> None:
-        problem = Problem(file, message, row, column)
+        # A message quotes its cell, which may be of any length.
+        problem = Problem(file, message if len(message) < 600 else f"{message[:200]} ... {message[-200:]}", row, column)
         # Only a cell's first problem is news: the others follow from it.
         self._problems.setdefault((file, row, column) if column else problem, problem)
         self._rows.add((file, row))

@@ -29,10 +29,8 @@ def read_csv(path: Path, file: str, used: Collection[str], settings: Settings, f
     sheet = read_sheet(path, file, findings, [*used, HOURS], SERIES_BYTES, settings.encoding)
     if sheet is None:
         return None
-    if len(sheet.header) == 1:
-        # A lone column shows no separator, so a comma in it is part of a number.
-        commas = settings.decimal == "comma" or any("," in line.rstrip(", ") for line in sheet.lines)
-        sheet = replace(sheet, separator="\t" if commas else ",")
+    if len(sheet.header) == 1 and (settings.decimal == "comma" or _has_decimal_commas(sheet.lines)):
+        sheet = replace(sheet, separator="\t")
     _check_title(sheet, findings)
     needed = {folded(name) for name in (*used, HOURS)}
     if not (read := _read_plain(sheet, needed) or _read_cells(sheet, needed, settings.decimal, findings)):
@@ -43,6 +41,13 @@ def read_csv(path: Path, file: str, used: Collection[str], settings: Settings, f
     if steps.times is None:
         _check_empty_rows(sheet, steps.rows, findings)
     return steps
+
+
+def _has_decimal_commas(lines: Sequence[str]) -> bool:
+    """A lone column shows no separator, so a comma is part of its numbers, unless it follows a row number."""
+    starts = [line.partition(",")[0].strip('" ') for line in lines[:24] if line.strip()]
+    numbered = len(starts) > 1 and any(starts == [str(n + first) for n in range(len(starts))] for first in (0, 1))
+    return not numbered and any("," in line.rstrip(", ") for line in lines)
 
 
 def _numeric(sheet: Sheet, needed: set[str], sample: Sequence[Sequence[str]]) -> list[int]:
@@ -122,9 +127,13 @@ def _take_stamps(sheet: Sheet, steps: Steps, texts: Texts, findings: Findings) -
     texts = {p: cells for p, cells in sorted(texts.items()) if any(cells) and not sheet.header[p].startswith("#")}
     dates = [place for place, cells in texts.items() if any(map(is_date, cells[:3]))]
     clocks = [place for place, cells in texts.items() if is_clock(cells[0])]
-    for place in sorted(set(texts).difference(dates, clocks if dates else ())):
+    for place in sorted(set(texts).difference(dates, clocks)):
         message = "this column holds neither numbers nor time stamps such as 2030-01-31 14:00, and is not read."
         findings.note(sheet.file, message, sheet.header_row, sheet.header[place] or str(place + 1))
+    if clocks and not dates:
+        steps.time_header = sheet.header[clocks[0]] or str(clocks[0] + 1)
+        times = parse_stamps([f"1970-01-01 {clock}" for clock in texts[clocks[0]]])
+        steps.times = times + 24 * np.cumsum(np.diff(times, prepend=0) < 0)
     if dates:
         cells = texts[dates[0]]
         dateless = not any(":" in cell for cell in cells[:3])

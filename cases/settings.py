@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
@@ -14,7 +15,7 @@ from ruamel.yaml import YAMLError
 from gridhedge.cases import ceilings
 from gridhedge.cases.columns import amount, choice, column, columns_of, number, positive, real, share, whole, yes_no
 from gridhedge.cases.conduct import MarketSettings
-from gridhedge.cases.problems import Findings, unknown
+from gridhedge.cases.problems import Findings, nearest, unknown
 from gridhedge.cases.yamls import key_rows, load_yaml
 
 FORMAT = 1
@@ -37,6 +38,8 @@ def _items(value: Any) -> list[str]:
 
 
 def _years(value: Any) -> tuple[int, ...]:
+    if isinstance(value, str) and re.search(r"\d[\s,;-]+\d", value):
+        raise ValueError("needs a list in brackets, such as [2030, 2040].")
     if len(_items(value)) > ceilings.YEARS:
         raise ValueError(ceilings.beyond(ceilings.YEARS, "years", "Let each modelled year stand for several"))
     years = tuple(map(whole(), _items(value)))
@@ -97,7 +100,7 @@ def is_null(value: Any) -> bool:
 
 def read_settings(text: str, overrides: Mapping[str, Any], name: str, findings: Findings) -> Settings:
     """Parse ``case.yaml``. After a problem the result holds defaults, so that checking can go on."""
-    text = text.replace("\xa0", " ")
+    text = re.sub(r"(?<=:)\t+", " ", text.replace("\xa0", " "))
     try:
         given = load_yaml(text) or {}
         if not isinstance(given, dict):
@@ -113,7 +116,7 @@ def read_settings(text: str, overrides: Mapping[str, Any], name: str, findings: 
     given = {**given, **overrides}
 
     version = str(given.get("format", ""))
-    if version.isdigit() and int(version) > FORMAT:
+    if version.isdecimal() and float(version) > FORMAT:
         message = f"format {version} is newer than format {FORMAT}, the latest known here. Upgrade gridhedge."
         findings.add(FILE, message, rows.get("format"), "format")
         findings.raise_any()
@@ -150,7 +153,8 @@ def _parse_keys(
             values[key] = keys[key].parse(value)
         except ValueError as error:
             findings.add(FILE, str(error), rows.get(prefix.rstrip(".") or key), f"{prefix}{key}")
+    misspelt = {nearest(str(key), keys) for key in given if key not in keys}
     for key, spec in keys.items():
-        if spec.required and is_null(given.get(key)):
+        if spec.required and is_null(given.get(key)) and key not in misspelt:
             findings.add(FILE, "this key is required. Add it.", column=prefix + key)
     return values

@@ -10,12 +10,12 @@ import pandas as pd
 
 from gridhedge.cases.problems import Findings
 
-_DATE = r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d(?:\d\d)?"
+_DATE = r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?(?:[-/.]\d\d?[-/.]|[- ][A-Z]{3}[- ])\d\d(?:\d\d)?"
 _TIME = r"(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([AP]M)? ?(?:Z|UTC|GMT)?(?:([+-])(\d\d):?(\d\d)?(?![-/.\d]))?"
 # Whatever follows a blank, such as the end of an interval or the name of a zone, is of no use here.
 _STAMP = re.compile(rf"({_DATE})(?:[T ,]+{_TIME})?(?:\s.*)?", re.IGNORECASE)
 _CLOCK = re.compile(rf"{_TIME}(?:\s.*)?", re.IGNORECASE)
-_ORDERS = ("%Y-%m-%d", "%d-%m-%Y", "%m-%d-%Y", "%d-%m-%y", "%m-%d-%y")
+_ORDERS = ("%Y-%m-%d", "%d-%m-%Y", "%m-%d-%Y", "%d-%m-%y", "%m-%d-%y", "%d-%b-%Y", "%d-%b-%y")
 _SECOND = 1 / 3600
 _SHOWN = 5
 _WAY_OUT = "If the steps are meant to be so, start the column's header with #."
@@ -39,7 +39,7 @@ def parse_stamps(cells: Sequence[str]) -> np.ndarray:
             hours = int(hour) % 12 + 12 * (half.upper() == "PM") if half else int(hour)
             zone = int(sign + "1") * (int(ahead) + int(minutes_ahead or 0) / 60) if sign else 0
             clock[step] = hours + int(minute) / 60 + int(second or 0) * _SECOND - zone
-    codes, days = pd.factorize(pd.Series(dates).str.replace(r"[/.]", "-", regex=True))
+    codes, days = pd.factorize(pd.Series(dates).str.replace(r"[/. ]", "-", regex=True))
     readings = [since_1970(pd.to_datetime(days, format=order, errors="coerce"))[codes] + clock for order in _ORDERS]
     return min(readings, key=lambda times: (np.isnan(times).sum(), np.nansum(np.abs(np.diff(times)))))
 
@@ -101,6 +101,9 @@ def _skips_leap_day(times: np.ndarray, expected: np.ndarray) -> np.ndarray:
 
 def _fault(time: float, span: float, expected: float) -> str:
     before, after = (str(_moment(own)).replace("T", " ") for own in (time, time + span))
+    if before.startswith("1970-"):
+        # Times of day without a date are counted from there.
+        before, after = before[11:], after[11:]
     if abs(span) < _SECOND:
         fault = f"{after} stands twice: a doubled step. Remove one."
     elif span < 0:

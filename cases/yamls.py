@@ -12,11 +12,12 @@ from gridhedge.cases.ceilings import YAML_ALIASES, YAML_DEPTH, YAML_VALUES
 
 def load_yaml(text: str) -> Any:
     """Every scalar is left as text, so that ``007`` and ``no`` can be names. Raises ``YAMLError``."""
-    _check_size(text)
     try:
+        _check_size(text)
         return YAML(typ="base").load(text)
-    except TypeError:
-        raise MarkedYAMLError(problem="a key must be a word") from None
+    except (AssertionError, OverflowError, TypeError, ValueError) as error:
+        # The parser lets these out for an unknown version, an impossible escape or a key that is no word.
+        raise MarkedYAMLError(problem=str(error)) from None
 
 
 def key_rows(text: str) -> dict[str, int]:
@@ -43,6 +44,7 @@ def _check_size(text: str) -> None:
         elif isinstance(event, events.AliasEvent):
             aliases, values = aliases + 1, values + sizes.get(event.anchor, 1)
         elif isinstance(event, events.ScalarEvent):
+            event.value.encode()  # An escape can make half a character, which could never be printed.
             sizes[event.anchor], values = 1, values + 1
         for count, ceiling, what in (
             (len(opened), YAML_DEPTH, "levels of nesting"),

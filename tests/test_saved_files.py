@@ -125,6 +125,7 @@ def test_any_grouped_number_reads_back(hundredths, marks):
 
 def test_a_lone_column_with_decimal_commas():
     assert values(read_case(case_with("series/year.csv", "load\n100,5\n1.200,5\n"))) == {"load": [100.5, 1200.5]}
+    assert "under no header" in refusal(case_with("series/year.csv", "load\n1,5\n2,6\n"))
 
 
 def test_percent_signs_are_read_only_for_ratios():
@@ -149,6 +150,7 @@ def hours(start, count, **options):
         ("%m/%d/%Y %I:%M %p", "Date"),
         ("%d/%m/%y %H:%M", "when"),
         ("%d.%m.%Y %H:%M - %d.%m.%Y 00:00", "MTU (UTC)"),
+        ("%d-%b-%Y %H:%M", "time"),
         ("%Y-%m-%d;%H:%M", "date;time"),
     ],
 )
@@ -182,6 +184,7 @@ def test_leap_years_clock_changes_and_longer_steps():
         ("load,wind\n" + "1,1\n" * 20 + ",\n" + "1,1\n" * 3, "row 22: this empty row may be a gap"),
         ("load,wind\n" + "1,0\n" * 24 + "24,0", "row 26: this row is the total"),
         ("time,load,wind\n45292,1,1\n45292.04167,1,1\n45292.08333,1,1\n45292.25,1,1", "a gap of 3 h"),
+        ("time,load,wind\n23:00,1,1\n0:00,1,1\n1:00,1,1\n3:00,1,1", "03:00 follows 01:00: a gap of 1 h"),
         ("load,wind,WIND,wind\n1,1,1,1", "stands twice"),
         (b"PK\3\4\0\0", "a workbook"),
     ],
@@ -245,6 +248,8 @@ LAUGHS = "a0: &a0 [x, x]\n" + "".join(f"a{n}: &a{n} [*a{n - 1}, *a{n - 1}]\n" fo
         ({"settings": LAUGHS}, "50,000 values"),
         ({"settings": "years: &a [*a]"}, "50,000 values"),
         ({"settings": "a: &a 1\nb: [" + "*a, " * 200 + "]"}, "100 aliases"),
+        ({"settings": "%YAML 1.3\n---\nyears: [1]"}, "not valid YAML"),
+        ({"generators": "name,node,capacity g,grid," + "1" * 100_000 + "x"}, "11 ... 11"),
         ({"settings": "#" * 300_000}, "250,000 bytes"),
         ({"settings": f"years: {list(range(2000, 2300))}"}, "200 years"),
         ({"settings": "years: [2030]\nend_year: 1e12"}, "1,000 calendar years"),

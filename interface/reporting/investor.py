@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from gridhedge.reporting import charts, plan, solving
-from gridhedge.reporting.colours import BLUE, GREEN, INK, MUTED, ORANGE, RED, Palette
+from gridhedge.reporting.colours import BLUE, GREEN, INK, MUTED, ORANGE, Palette
 from gridhedge.reporting.parts import (
     MONEY,
     POWER,
@@ -86,28 +86,31 @@ def _nodes(source: Source) -> dict[str, dict[str, float]]:
 def tree(source: Source, palette: Palette) -> Iterator[Block]:
     every = _nodes(source)
     nodes = {history: own for history, own in every.items() if len(history) < _MOST_PERIODS}
-    views = {
-        name: _tree(nodes, key, suffix, colour)
+    views = {"Decisions, in MW": _tree(nodes, "operating", "MW in operation", BLUE, _decisions)}
+    views |= {
+        name: _tree(nodes, key, suffix, colour, lambda own, key=key: digits(own[key]))
         for name, key, suffix, colour in (
-            ("MW planned", "planned", "MW", GREEN),
-            ("MW under construction", "constructed", "MW", ORANGE),
-            ("MW abandoned", "abandoned", "MW", RED),
             ("New MW in operation", "operating", "MW", BLUE),
+            ("Demand against the first period", "demand_factor", "times", GREEN),
             ("Mean price", "mean_price", "per MWh", INK),
         )
-        if key == "mean_price" or any(own[key] > 1e-4 for own in nodes.values())
     }
-    caption = "Demand rises on each upper branch, and falls on each lower one. Point at a node for its figures."
+    caption = "Demand rises on each upper branch, and falls on each lower one. Point at a node for more."
     caption += " A node gives the mean of the paths through it." * (source.summary["mode"] == "PF")
     caption += f" The first {_MOST_PERIODS} periods are shown." * (len(nodes) < len(every))
     yield Figure("Decisions along the tree", views, caption, solving.basis(source.summary), wide=True)
+
+
+def _decisions(node: dict[str, float]) -> str:
+    verbs = {"planned": "plan", "constructed": "construct", "abandoned": "abandon"}
+    return ", ".join(f"{verb} {digits(node[key])}" for key, verb in verbs.items() if node[key] > 1e-3)
 
 
 def _height(history: str) -> float:
     return sum((1 if move == "u" else -1) / 2**depth for depth, move in enumerate(history, 1))
 
 
-def _tree(nodes: dict[str, dict[str, float]], key: str, suffix: str, colour: str) -> Chart:
+def _tree(nodes: dict[str, dict[str, float]], key: str, suffix: str, colour: str, label: Callable[..., str]) -> Chart:
     ends = [(len(own), _height(own)) if own is not None else (np.nan,) * 2 for h in nodes for own in (h[:-1], h, None)]
     branches = charts.line("", [x for x, _ in ends], [y for _, y in ends], "#ccd3db", width=1.2) | {
         "hoverinfo": "skip",
@@ -124,19 +127,19 @@ def _tree(nodes: dict[str, dict[str, float]], key: str, suffix: str, colour: str
             "size": charts.numbers(sizes),
             "color": [colour if value else MUTED for value in values],
         },
-        "text": [digits(value) if value and len(h) < _MOST_LABELLED else "" for h, value in zip(nodes, values)],
+        "text": [label(own) if len(history) < _MOST_LABELLED else "" for history, own in nodes.items()],
         "textposition": ["middle right" if len(history) >= min(depth, 4) else "top center" for history in nodes],
         "customdata": [
             f"{own['year']:.0f}, {charts.text(history) or 'root'}: {digits(own[key])} {suffix}<br>"
             f"chance {percent(own['probability'])}, demand factor {digits(own['demand_factor'])}<br>"
-            f"profit {money(own['profit'])}"
+            f"profit {money(own['profit'])}<br>{_decisions(own)}"
             for history, own in nodes.items()
         ],
         "hovertemplate": "%{customdata}<extra></extra>",
         "cliponaxis": False,
     }
     years = {len(history): f"{own['year']:.0f}" for history, own in nodes.items()}
-    x = {"tickvals": list(years), "ticktext": list(years.values()), "range": [-0.2, depth + 0.3]}
+    x = {"tickvals": list(years), "ticktext": list(years.values()), "range": [-0.35, depth + 0.35]}
     return charts.chart([branches, points], x, {"visible": False, "range": [-1.05, 1.05]}, showlegend=False)
 
 

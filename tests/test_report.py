@@ -1,0 +1,202 @@
+"""report.html: its figures against results derived by hand, its labels, and its drawing in a browser."""
+
+import html
+import json
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import CASES, run, write
+
+import gridhedge
+from gridhedge.cases.writing import write_csv
+from gridhedge.cli import main
+from gridhedge.reporting.colours import Palette
+from gridhedge.reporting.parts import at_least, at_most, within
+
+HOSTILE = "</script><img/src=x/onerror=document.title='run'><b>&amp;"
+
+
+class Page:
+    """The text of a report, and its charts by title and view."""
+
+    def __init__(self, folder):
+        self.html = (Path(folder) / "report.html").read_text(encoding="utf-8")
+        bare = re.sub(r"<(script|style)\b.*?</\1>", "", self.html, flags=re.S)
+        self.text = " ".join(html.unescape(re.sub(r"<[^>]+>", " ", bare)).split())
+        self.charts, self.labels = {}, {}
+        for figure in re.findall(r"<figure.*?</figure>", self.html, re.S):
+            title = html.unescape(re.search(r'role="img" aria-label="(.*?)"', figure)[1])
+            self.charts[title] = json.loads(re.search(r'application/json">(.*?)</script>', figure, re.S)[1])
+            self.labels[title] = "".join(re.findall(r'class="basis">(.*?)<', figure))
+
+    def lines(self, title, view=0):
+        return {trace["name"]: trace["y"] for trace in self.charts[title][view]["data"]}
+
+
+def whole(folder):
+    page = Page(folder)
+    assert "is left out" not in page.text
+    return page
+
+
+@pytest.fixture(scope="module")
+def solved(tmp_path_factory):
+    """Ten days of 100 MW, with a peak of 170 MW on the last day of the cold scenario, which has a chance of 1/4.
+
+    Nuclear power at 1000 a MW beats the old oil plant, so its limit of 60 MW a year is built and the oil goes.
+    Gas gives the other 40 MW in 2030, and with 120 MW of nuclear in 2031 only 50 MW in the peak.
+    """
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(tmp_path_factory.mktemp("report"))
+        case = write(
+            "name: =town\nyears: [2030, 2031]\nannualise: false\nvalue_of_lost_load: 500",
+            {"mild": "load " + "100 " * 240, "cold": "load " + "100 " * 216 + "170 " * 24},
+            scenarios=f"name,series,probability mild,mild.csv,3 {HOSTILE},cold.csv,1",
+            fuels="name,price,co2 gas,100,0.5",
+            generators="name,node,technology,capacity,fuel,max_build,annual_cost,fixed_cost,retire "
+            f"a,grid,nuclear,,,60,100,, b,grid,gas,100,gas,,,, c,grid,{HOSTILE},30,gas,,,1e6,any",
+        )
+        return run(case, method="monolith").folder.resolve()
+
+
+@pytest.fixture
+def copied(solved):
+    return Path(shutil.copytree(solved, "copy"))
+
+
+def test_the_answer_comes_first_and_the_figures_are_right(solved):
+    page = whole(solved)
+    # 2030: 6000 + (40 x 240 + 60 x 24 / 4) x 100 + 10 x 24 / 4 x 500. 2031: 12000 + 50 x 24 / 4 x 100.
+    assert "Build 120 MW and retire 30 MW by 2031, at an expected cost of 1.074 million." in page.text[:200]
+    assert "Proven optimal" in page.text
+    assert page.lines("Capacity by year") == {"nuclear": [60, 120], "gas": [100, 100]}
+    assert page.lines("Generation") == {"nuclear": [14.4, 24.12], "gas": [9.96, 0.3]}
+    assert page.lines("Emissions")["gas"] == [4.98, 0.15]
+    assert "2030 60 MWh 6 h" in page.text
+    week = page.lines("Dispatch in the hardest week")
+    assert (week["demand"], week["unserved"]) == ([100] * 144 + [170] * 25, [0] * 144 + [10] * 25)
+    curve = page.charts["Price duration curves"][0]["data"][0]
+    assert np.interp([1, 2.4, 3.1, 99], curve["x"], curve["y"]).tolist() == [500, 500, 100, 100]
+    assert not any(page.labels.values())
+
+
+def test_the_report_can_be_made_again_from_the_folder_alone(solved, copied, capsys):
+    (copied / "report.html").unlink()
+    assert main(["report", "copy"]) == 0
+    assert Page(copied).charts == Page(solved).charts
+    assert gridhedge.report(copied, out="other.html").stat().st_size < 2.5e6
+    assert main(["report", "copy", "--out", "other.html"]) == main(["report", "."]) == 2
+    assert "holds no summary.json" in capsys.readouterr().err
+
+
+def test_an_early_store_and_a_damaged_one(copied):
+    shutil.rmtree(copied / "run.zarr" / "annual")
+    gridhedge.report(copied)
+    assert "scaled to 8,760 hours" in whole(copied).text
+    next(path for path in (copied / "run.zarr/operation/price/c").rglob("*") if path.is_file()).write_text("damaged")
+    gridhedge.report(copied)
+    assert "The part 'prices' is left out" in Page(copied).text
+    assert "Capacity by year" in Page(copied).charts
+
+
+def test_a_failure_in_the_report_costs_no_result(monkeypatch, caplog):
+    monkeypatch.setattr("gridhedge.reporting.page.render", lambda report: 1 / 0)
+    assert run(write(), method="monolith").objective == pytest.approx(1e6)
+    assert "report.html could not be made" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("entries", "label", "said"),
+    [
+        ({"bound": "statistical", "half_width": 2e4, "samples": 500, "gap": 0.02}, "sampled", "1.074 ± 0.02 million"),
+        ({"bound": "heuristic", "settings": {"coupling": "market"}}, "simulated", "Not proven"),
+        ({"status": "time_limit", "gap": None, "lower_bound": None}, "", "stopped at its time limit"),
+    ],
+)
+def test_what_is_not_proven_says_so(copied, entries, label, said):
+    summary = copied / "summary.json"
+    summary.write_text(json.dumps(json.loads(summary.read_text()) | entries))
+    gridhedge.report(copied)
+    page = whole(copied)
+    assert said in page.text and "Proven optimal" not in page.text
+    assert page.labels["Annual cost"] == page.labels["Generation"] == label
+
+
+def test_bounds_are_rounded_outward():
+    assert (at_least(1234.99), at_most(1234.01), within(0.001049)) == ("1,234", "1,235", "Within 0.11%")
+
+
+def test_technologies_keep_their_customary_colours():
+    def rgb(name):
+        return tuple(bytes.fromhex(Palette(()).colour(name)[1:]))
+
+    assert rgb("Solar PV") == rgb("solar_rooftop") and min(rgb("solar")[:2]) > 190 > 80 > rgb("solar")[2]
+    assert rgb("onwind") == rgb("wind_onshore") != rgb("offwind-ac") == rgb("wind_offshore")
+    assert max(rgb("hard coal")) < 80 and rgb("hydrogen") != rgb("hydro") and rgb("biogas") == rgb("biomass")
+    palette = Palette(["gas_old", "gas_new", "mystery", "riddle"])
+    assert len({palette.colour(name) for name in ("gas_old", "gas_new", "mystery", "riddle")}) == 4
+
+
+def test_an_evaluation_with_carried_storage():
+    case = CASES / "carry-years"
+    nothing = pd.DataFrame(columns=["table", "name", "year"])
+    result = gridhedge.evaluate(case, [nothing, nothing], workers=0)
+    page = whole(result.folder)
+    assert "plan 1 and plan 2 cannot be told apart" in page.text
+    assert {"The spread of cost", "Each plan's storage levels", "Storage levels"} <= page.charts.keys()
+    emitted = np.sum([own for name, own in page.lines("Emissions").items() if "range" not in name], axis=0)
+    expected = result.years.emissions.values[: len(emitted)]
+    assert emitted / emitted.sum() == pytest.approx(expected / expected.sum(), abs=1e-4)
+
+
+def test_a_sweep():
+    rows = {"co2_price": [100, 0, 50], "status": ["converged", "time_limit", "failed"], "objective": [30, 10, None]}
+    write_csv(pd.DataFrame(rows).assign(gap=0.01, bound="proven"), Path("sweep.csv"))
+    Path("summary.json").write_text(json.dumps({"command": "sweep", "varied": ["co2_price"]}))
+    gridhedge.report(".")
+    page = whole(".")
+    assert "The cost runs from 10 to 30 as co2_price changes. 1 of 3 runs gave no plan." in page.text
+    assert page.lines("Cost") == {"cost": [10, 30]}
+
+
+def test_the_investor():
+    case = write(
+        "years: [1, 2, 3, 4]\nstrategic: {owner: me}",
+        demands="name,node,profile,value load,grid,load,100",
+        generators="name,node,capacity,variable_cost,max_build,investment_cost,lifetime,owner "
+        "rival,grid,80,50,,,, new,grid,,10,40,1000,20,me",
+    )
+    result = gridhedge.strategic(case, mode="RH", workers=0)
+    page = whole(result.folder)
+    assert "Not proven" in page.text and set(page.labels.values()) == {"heuristic"}
+    nodes = pd.read_csv(result.folder / "tree.csv")
+    assert len(page.charts["Decisions along the tree"][0]["data"][1]["x"]) == len(nodes)
+    drawn = np.sum(list(page.lines("Revenue and costs").values()))
+    assert min(abs(drawn * scale / result.summary["objective"] - 1) for scale in (1, 1e6, 1e9)) < 1e-3
+
+
+def test_a_browser_draws_every_chart_offline_and_names_stay_text(solved):
+    browser = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not browser:
+        pytest.skip("Chromium is not installed")
+    assert not re.search(r"(src|href)=[\"']?(http|//)", Page(solved).html)
+    flags = [
+        "--headless",
+        "--no-sandbox",
+        "--disable-gpu",
+        "--disable-background-networking",
+        "--enable-logging=stderr",
+    ]
+    flags += ["--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={Path.cwd()}", "--dump-dom"]
+    shown = subprocess.run([browser, *flags, (solved / "report.html").as_uri()], capture_output=True, timeout=120)
+    page = re.sub(r'data-unformatted=".*?"|<script\b.*?</script>', "", shown.stdout.decode(), flags=re.S)
+    assert b"CONSOLE" not in shown.stderr
+    assert 'data-drawn="all"' in page
+    assert page.count('class="plot-container') == len(Page(solved).charts)
+    assert "<title>=town: Expansion plan</title>" in page and "<img" not in page
+    assert f">{html.escape(HOSTILE, quote=False)}, retired</text>" in page
