@@ -99,7 +99,13 @@ class Investor:
 
     def _study(self, method: Any, study: Callable[..., Any]) -> None:
         jobs = [(position,) for position in range(len(self.game.markets))]
-        studies = self._waves.run(study, self._game, jobs, self.clock.seconds + self.clock.remaining / 2)
+        deadline = self.clock.seconds + self.clock.remaining / 2
+        studies = self._waves.run(study, self._game, jobs, deadline)
+        short = [position for position, own in enumerate(studies) if not own.complete]
+        # One hard market among easy ones gets the time that they left.
+        if 0 < 2 * len(short) < len(jobs) and self.clock.seconds < deadline:
+            for position, own in zip(short, self._waves.run(study, self._game, [jobs[i] for i in short], deadline)):
+                studies[position] = own
         if self.clock.interrupted:
             raise Stopped("interrupted")
         self.method: Method = method(self.game, studies)

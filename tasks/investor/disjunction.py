@@ -22,11 +22,19 @@ from gridhedge.tasks.investor.tree import Horizon, Plan, Play, Sale, Slot, Solut
 # Profits that differ by less than this share are equal.
 _ROUNDING = 1e-9
 # A MILP with this many regimes to choose from costs next to nothing, so it is solved whatever gap is asked for.
-_FEW, _FEW_NODES = 250, 200
+_FEW, _FEW_NODES = 800, 200
 # The paths whose plans are tried, from the highest demand (0) to the lowest, and how many are tried in any case.
 _PATHS, _FIRST_PATHS = (0, 0.5, 1, 0.25, 0.75, 0.125, 0.375, 0.625, 0.875), 3
 # Beyond this many markets, relaxing the whole tree would cost more than the rolling horizon that it is to judge.
 _MOST_RELAXED = 1000
+# The relaxation is so tight that HiGHS's heuristics and restarts take longer than branching does.
+_BRANCH_ONLY = dict.fromkeys(
+    [
+        "mip_allow_restart",
+        *(f"mip_heuristic_run_{n}" for n in ("feasibility_jump", "rins", "rens", "root_reduced_cost")),
+    ],
+    False,
+)
 
 
 @dataclass(frozen=True)
@@ -143,7 +151,7 @@ class _Search:
             if self.budget.spent() or profit <= reached + 1e-7 * abs(profit):
                 return
             sheet, _ = self._write([[own] for own in taken], relaxed=False)
-            if (x := sheet.solve(1e-7, self.budget, mip_max_nodes=_FEW_NODES).x) is None:
+            if (x := sheet.solve(1e-7, self.budget, mip_max_nodes=_FEW_NODES, **_BRANCH_ONLY).x) is None:
                 return
             plan, reached, feasible = sheet.read(x), profit if feasible else -np.inf, True
 
@@ -213,7 +221,7 @@ class _Search:
 
     def _branch(self, offered: list[list[int]], excluded: float, gap: float, **options: object) -> None:
         sheet, _ = self._write(offered, relaxed=False)
-        solved = sheet.solve(0.9 * gap, self.budget, **options)
+        solved = sheet.solve(0.9 * gap, self.budget, **_BRANCH_ONLY, **options)
         self.iterations += 1
         self.upper = min(self.upper, max(sheet.profit(solved.bound), excluded))
         if solved.x is not None:

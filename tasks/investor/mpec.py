@@ -28,6 +28,8 @@ class BigM(NamedTuple):
 
     below: Floats
     above: Floats
+    # Time running out makes the bounds wider, never wrong.
+    complete: bool = True
 
 
 class _Conditions(NamedTuple):
