@@ -180,6 +180,19 @@ def test_the_investor():
     assert min(abs(drawn * scale / result.summary["objective"] - 1) for scale in (1, 1e6, 1e9)) < 1e-3
 
 
+def test_a_simulated_market():
+    """The peaker sets a price of 80 for ten hours, so the base plant earns 60 MW x 10 h x 80 and the peaker nothing."""
+    case = write(
+        series="load" + " 100" * 10,
+        generators="name,node,capacity,variable_cost,fixed_cost base,grid,60,20,100 peak,grid,50,80,10",
+    )
+    page = whole(gridhedge.simulate(case).folder)
+    assert "mean price is 80" in page.text and "1 of 2 assets In some year: peak." in page.text
+    assert set(page.labels.values()) == {"simulated"}
+    drawn = {trace["name"]: trace["x"] for trace in page.charts["Income against costs"][0]["data"]}
+    assert (drawn["income"], drawn["running"], drawn["fixed"]) == ([48000, 32000], [12000, 32000], [6000, 500])
+
+
 def test_a_browser_draws_every_chart_offline_and_names_stay_text(solved):
     browser = shutil.which("chromium") or shutil.which("chromium-browser")
     if not browser:

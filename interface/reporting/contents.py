@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 import gridhedge
-from gridhedge.reporting import dispatch, evaluation, investor, operation, plan, solving, sweep
+from gridhedge.reporting import dispatch, evaluation, investor, market, operation, plan, solving, sweep
 from gridhedge.reporting.colours import Palette
 from gridhedge.reporting.parts import Answer, Block, Figure, Report, Section
 from gridhedge.reporting.source import Source
@@ -18,8 +18,9 @@ Outline = dict[str, Sequence[Drawing]]
 _PLAN: Outline = {"The plan": [plan.decisions, plan.capacity]}
 _OPERATION: Outline = {
     "Generation and emissions": [operation.generation, operation.emissions],
-    "Costs": [plan.costs],
+    "Costs": [plan.costs, market.coupling],
     "Prices": [operation.prices],
+    "Earnings": [market.earnings, market.welfare],
     "The hardest week": [dispatch.hardest_week, operation.reliability],
     "Storage": [dispatch.levels, dispatch.water_values],
 }
@@ -28,6 +29,7 @@ _SOLVING: Outline = {"How it was solved": [solving.convergence, solving.settings
 
 def _outline(source: Source) -> tuple[Callable[[Source], Answer], Outline]:
     summary = source.summary
+    first: Outline
     if summary.get("command") == "sweep":
         return sweep.answer, {"The runs": [sweep.costs, sweep.runs]}
     if "mode" in summary and "profit" in summary:
@@ -35,6 +37,10 @@ def _outline(source: Source) -> tuple[Callable[[Source], Answer], Outline]:
     if "plans" in summary:
         first = {"The first plan": _PLAN["The plan"]} if len(summary["plans"]) > 1 else _PLAN
         return evaluation.answer, {**evaluation.OUTLINE, **first, **_OPERATION, **_SOLVING}
+    if summary.get("command") == "simulate":
+        first = {"Prices": _OPERATION["Prices"], "Earnings": [market.values, market.earnings, market.shortfalls]}
+        rest = {title: drawings for title, drawings in _OPERATION.items() if title not in first}
+        return market.answer, {**first, **rest, **_PLAN, **_SOLVING}
     return plan.answer, {**_PLAN, **_OPERATION, **_SOLVING}
 
 

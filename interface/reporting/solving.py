@@ -37,7 +37,8 @@ _ENDINGS = {
 def basis(summary: Mapping[str, Any]) -> str:
     """The label of a result's figures, unless they are exact."""
     if is_simulated(summary):
-        return "simulated, sampled" if summary.get("half_width") else "simulated"
+        sampled = any(summary.get(key) for key in ("half_width", "samples", "market_samples", "optimal_half_width"))
+        return "simulated, sampled" if sampled else "simulated"
     return {"statistical": "sampled", "heuristic": "heuristic"}.get(summary.get("bound", ""), "")
 
 
@@ -84,7 +85,7 @@ def convergence(source: Source, palette: Palette) -> Iterator[Block]:
     )
     scale, name = unit([source.summary["objective"]], MONEY)
     style: dict[str, Any] = {"significant": 7, "shape": "hv", "mode": "lines+markers"}
-    proven = "" if source.summary["bound"] == "heuristic" else " (proven)"
+    proven = " (heuristic)" if source.summary["bound"] == "heuristic" else " (proven)"
     traces = [
         charts.line(f"Best plan ({label or 'proven'})", seconds, upper / scale, ORANGE, **style),
         charts.line(f"Lower bound{proven}", seconds, lower / scale, BLUE, **style),
@@ -102,10 +103,11 @@ def convergence(source: Source, palette: Palette) -> Iterator[Block]:
     reach = max(min(np.quantile(distances, 0.8), 0.25 * abs(final)) if len(distances) else 0, 2e-3 * abs(final), 1e-9)
     reach = np.nanmax([reach, final - lower[-1], upper[-1] - final])
     span = charts.numbers(np.array([final - 1.2 * reach, final + 1.2 * reach]) / scale, 7)
+    caption = "The least possible cost lies between the best plan and the lower bound."
+    if source.summary["bound"] == "heuristic":
+        caption = "This lower bound steers the search, and proves nothing."
     bounds = charts.chart(traces, "seconds", {"title": f"{name} in all".strip(), "range": span})
-    yield Figure(
-        "Bounds", {"": bounds}, "The least possible cost lies between the best plan and the lower bound.", label
-    )
+    yield Figure("Bounds", {"": bounds}, caption, label)
     if (np.isfinite(gap) & (gap > 0)).sum() > 2:
         traces = [charts.line("Gap", seconds, np.where(gap > 0, 100 * gap, np.nan), INK, shape="hv")]
         if target := source.summary.get("settings", {}).get("gap"):

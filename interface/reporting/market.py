@@ -1,0 +1,170 @@
+"""A simulated market, and what the prices of any plan pay to whom."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridhedge.reporting import charts, plan, solving
+from gridhedge.reporting.colours import BLUE, GREEN, INK, ORANGE, Palette
+from gridhedge.reporting.parts import (
+    ENERGY,
+    MASS,
+    MONEY,
+    Answer,
+    Block,
+    Card,
+    Chart,
+    Figure,
+    Table,
+    aligned,
+    amount,
+    counted,
+    digits,
+    listing,
+    money,
+    unit,
+)
+from gridhedge.reporting.source import Rows, Source, by_year, column, figure, grouped
+
+_MOST_TECHNOLOGIES, _MOST_ROWS = 14, 200
+# A simulation calls the cost of running `running_cost`, and a plan `operating_cost`.
+_COSTS = {
+    "running": (("running_cost", "operating_cost"), "#e2762f"),
+    "fixed": (("fixed_cost",), "#8db6de"),
+    "investment": (("investment_cost",), BLUE),
+}
+_SURPLUS = {
+    "consumer_surplus": "Consumers' surplus",
+    "producer_surplus": "Producers' surplus",
+    "congestion_rent": "Congestion rent",
+    "capacity_cost": "Investment and fixed cost",
+    "welfare": "Welfare",
+}
+
+
+def _sum(rows: Rows, *names: str) -> float:
+    return float(sum(np.nansum(column(rows, name)) for name in names))
+
+
+def _short(source: Source) -> Rows:
+    return [row for row in source.table("assets") if row.get("earns_costs", "").lower() in ("false", "no")]
+
+
+def answer(source: Source) -> Answer:
+    summary, label = source.summary, solving.basis(source.summary)
+    market = "AMIRIS" if summary["settings"]["market"] == "amiris" else "the built-in market"
+    short = list(dict.fromkeys(row["name"] for row in _short(source)))
+    count = len({row["name"] for row in source.table("assets")})
+    named = listing(short if len(short) <= 4 else [*short[:3], f"{len(short) - 3} more"])
+    price, support = digits(summary["mean_price"], 4), summary["support_paid"]
+    year = f"{amount(summary['emissions'], MASS)} of CO₂ and {amount(summary['unserved_energy'], ENERGY)} unserved"
+    futures = counted(summary["samples"], "sampled future") if summary.get("samples") else "every future"
+    cards = [
+        Card("Mean price", f"{price} per MWh", f"A mean year has {year}.", label),
+        plan.cost_card(source),
+        Card(
+            "Short of their costs",
+            f"{len(short):,} of {counted(count, 'asset')}",
+            f"In some year: {named}. " * bool(short) + f"Support pays {money(support)} a year." * bool(support),
+            label,
+        ),
+        Card("How sure", "No bound", f"This is what {market} gives in {futures}. Nothing was optimised.", label),
+    ]
+    headline = f"In the simulated market the mean price is {price}, and the system costs {money(summary['objective'])}."
+    return Answer("Market simulation", headline, cards)
+
+
+def values(source: Source, palette: Palette) -> Iterator[Block]:
+    rows, years, label = source.table("market_values"), source.years, solving.basis(source.summary)
+    energy = by_year(rows, years, "technology", "energy")
+    shown = [name for name, _, _ in charts.layers(energy, palette) if name in energy]
+    views: dict[str, Chart | None] = {}
+    for view, key, name in (("Market value", "market_value", "per MWh"), ("Value factor", "value_factor", "factor")):
+        stack = by_year(rows, years, "technology", key)
+        # The value of next to no output says nothing.
+        own = {t: np.where(energy[t] > 1e-3, stack.get(t, 0), np.nan) for t in shown}
+        parts = [(technology, own[technology], palette.colour(technology)) for technology in shown]
+        if len(years) > 1:
+            traces = [charts.line(t, years, y, colour, significant=4, mode="lines+markers") for t, y, colour in parts]
+            views[view] = charts.chart(traces, charts.along(years), {"title": name, "rangemode": "tozero"})
+        else:
+            views[view] = charts.bars(years, parts, [(1, name)])
+    caption = "What a technology earns per MWh. The value factor is that over the mean price."
+    yield Figure("Market values", views, caption, label)
+    support = by_year(source.table("assets"), years, "technology", "support")
+    yield Figure(
+        "Support paid", {"": charts.bars(years, charts.layers(support, palette), MONEY, "a year")}, basis=label
+    )
+
+
+def shortfalls(source: Source, palette: Palette) -> Iterator[Block]:
+    short = sorted(_short(source), key=lambda row: figure(row["profit"]))
+    rows = [
+        [row["name"], row["technology"], row["year"], money(income), money(income - profit), money(-profit)]
+        for row in short[:_MOST_ROWS]
+        for income, profit in [(_sum([row], "revenue", "support"), figure(row["profit"]))]
+    ]
+    header = ("Asset", "Technology", "Year", "Income", "Costs", "Short by")
+    caption = f"The largest {_MOST_ROWS} of {len(short):,}. All are in assets.csv." * (len(short) > _MOST_ROWS)
+    label = solving.basis(source.summary)
+    yield Table("Assets that do not earn their costs", header, rows, caption, label, labels=3, folded=len(rows) > 10)
+
+
+def earnings(source: Source, palette: Palette) -> Iterator[Block]:
+    years = grouped(source.table("assets"), "year")
+    views = {year: _earnings(years[year]) for year in sorted(years, key=int)}
+    caption = "A technology earns its costs where the diamond reaches the end of its bar."
+    caption += " Prices are the marginal costs of operation." * (not solving.is_simulated(source.summary))
+    yield Figure(
+        "Income against costs", views, caption, solving.basis(source.summary), first=next(reversed(views), None)
+    )
+
+
+def _earnings(rows: Rows) -> Chart | None:
+    figures = {
+        name: np.array([_sum(own, "revenue", "support"), *(_sum(own, *keys) for keys, _ in _COSTS.values())])
+        for name, own in grouped(rows, "technology").items()
+    }
+    sizes = {name: np.abs(own).sum() for name, own in figures.items()}
+    names = sorted((n for n in sizes if sizes[n] > 1e-5 * max(sizes.values())), key=lambda n: -sizes[n])
+    if not (names := names[:_MOST_TECHNOLOGIES]):
+        return None
+    scale, money_unit = unit([sizes[names[0]] / 2], MONEY)
+    income, *costs = np.array([figures[name] for name in names]).T / scale
+    common = {"y": list(range(len(names))), "hovertemplate": "%{fullData.name}: %{x:,.4~r}<extra></extra>"}
+    traces: list[charts.Trace] = [
+        {"type": "bar", "orientation": "h", "name": kind, "x": charts.numbers(own), "marker": {"color": colour}}
+        for (kind, (_, colour)), own in zip(_COSTS.items(), costs)
+    ]
+    marker = {"symbol": "diamond", "size": 10, "color": INK, "line": {"color": "white", "width": 1}}
+    traces.append(
+        {"type": "scatter", "mode": "markers", "name": "income", "x": charts.numbers(income), "marker": marker}
+    )
+    axis = {"title": f"{money_unit} a year".strip(), "showgrid": True}
+    return charts.chart([own | common for own in traces], axis, charts.rows_axis(names), barmode="relative", bargap=0.3)
+
+
+def welfare(source: Source, palette: Palette) -> Iterator[Block]:
+    rows = source.table("welfare")
+    columns, header = [], ["Year"]
+    for key, title, units in (("consumption", "Consumed", ENERGY), *((*own, MONEY) for own in _SURPLUS.items())):
+        scale, name = unit([own := column(rows, key)], units)
+        columns.append(list(map(aligned(own / scale), own / scale)))
+        header.append(f"{title}{', ' * bool(name)}{name}")
+    cells = [[row["year"], *own] for row, own in zip(rows, zip(*columns))]
+    caption = "Expected in a year. Surpluses are before investment and fixed cost, and welfare is after them."
+    yield Table("Who gains", header, cells, caption, solving.basis(source.summary), folded=len(rows) > 8)
+
+
+def coupling(source: Source, palette: Palette) -> Iterator[Block]:
+    if costs := source.summary.get("operating_costs"):
+        items = [
+            ("investment and fixed", figure(source.summary["plan_cost"]), BLUE),
+            ("operation in the market", figure(costs["market"]), ORANGE),
+            ("optimal operation", figure(costs["optimal"]), GREEN),
+        ]
+        caption = f"Discounted. The plan's cost gives the market a weight of {digits(source.summary['market_weight'])}."
+        chart = charts.ranking(items, MONEY, sort=False)
+        yield Figure("The market against optimal operation", {"": chart}, caption, solving.basis(source.summary))
