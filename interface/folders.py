@@ -17,7 +17,7 @@ from gridhedge import reporting
 from gridhedge.cases.problems import InputError
 from gridhedge.cases.writing import require_vacant
 
-_RESULTS = ("summary.json", "plan.csv", "costs.csv", "water_values.csv", "run.zarr", reporting.NAME)
+_RESULTS = ("summary.json", "plan.csv", "costs.csv", "water_values.csv", "welfare.csv", "run.zarr", reporting.NAME)
 _EVALUATIONS = ("comparison.csv", "years.csv", "mean_prices.csv", "levels.csv", "paths.csv")
 _SIMULATIONS = ("prices.csv", "assets.csv", "market_values.csv")
 _STRATEGIES = ("tree.csv", "strategy.csv", "tree_prices.csv", "dispatch.csv", "path_profits.csv", "modes.csv", "modes")

@@ -22,19 +22,22 @@ from gridhedge.pipeline.store import FORMAT, NAME, RunStore
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.master.bounds import relative_gap
 from gridhedge.tasks.sddp.sampling import CONFIDENCE
+from gridhedge.welfare import asset_table, welfare_table
 
 _LIBRARIES = ("dask", "distributed", "highspy", "linopy", "numba", "numpy", "xarray", "zarr")
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """The contents of ``summary.json``, ``plan.csv``, ``costs.csv`` and ``water_values.csv`` in ``folder``."""
+    """The contents of ``summary.json``, and of the CSV files of the same names, in ``folder``."""
 
     folder: Path
     summary: dict[str, Any] = field(repr=False)
     plan: pd.DataFrame = field(repr=False)
     costs: pd.DataFrame = field(repr=False)
     water_values: pd.DataFrame = field(repr=False)
+    assets: pd.DataFrame = field(repr=False)
+    welfare: pd.DataFrame = field(repr=False)
 
     @property
     def status(self) -> str:
@@ -90,14 +93,19 @@ def summarise(system: System, outcome: Outcome, settings: Mapping[str, Any], sec
 
 def write_tables(
     folder: Path, system: System, outcome: Outcome, summary: Mapping[str, Any]
-) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    """Write the plan, the costs, the water values and, last, the summary, and return the tables."""
-    plan = tables.plan_table(system, outcome.plan)
-    costs = tables.cost_table(system, outcome.plan, outcome.operated.price.ledger)
-    water = tables.water_table(system, outcome.operated.water_values)
-    write_csv(plan, folder / "plan.csv")
-    write_csv(costs, folder / "costs.csv")
-    if len(water):
-        write_csv(water, folder / "water_values.csv")
+) -> tuple[pd.DataFrame, ...]:
+    """Write the tables of a ``Result`` and, last, the summary, and return the tables."""
+    ledger = outcome.operated.price.ledger
+    assets = asset_table(system, outcome.plan, ledger)
+    made = {
+        "plan": tables.plan_table(system, outcome.plan),
+        "costs": tables.cost_table(system, outcome.plan, ledger),
+        "water_values": tables.water_table(system, outcome.operated.water_values),
+        "assets": assets,
+        "welfare": welfare_table(system, assets, ledger),
+    }
+    for name, table in made.items():
+        if len(table) or name != "water_values":
+            write_csv(table, folder / f"{name}.csv")
     folders.write_summary(folder, summary)
-    return plan, costs, water
+    return tuple(made.values())

@@ -1,5 +1,7 @@
 """Small random cases that mix every feature of the format."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gridhedge.cases.model import Case
@@ -122,3 +124,37 @@ def random_case(seed, carry=None, steps=None):
         changes=(Change(table="fuels", name="gas", header="price", scenario="y", value=str(number(10, 70))),),
         limits=tuple(limit for limit in limits if one_of(False, True)),
     )
+
+
+def responsive(case, seed, startups=True):
+    """The same case with demand curves beside fixed demand, and with start-up costs."""
+    random = np.random.default_rng([seed, 1])
+
+    def curve(demand, name):
+        shape = str(random.choice(["fixed", "linear", "log", "isoelastic"]))
+        elasticity = float(random.choice([0.05, 0.3, 1.0, 1.5] if shape != "isoelastic" else [0.05, 0.3, 1.0]))
+        cells = {"reference_price": float(random.uniform(20, 90)), "value": [None, 60.0, 300.0][random.integers(3)]}
+        return replace(demand, name=name, curve=shape, elasticity=elasticity, scale=demand.scale / 2, **cells)
+
+    def unit(generator):
+        if not startups or generator.must_run or random.random() < 0.4:
+            return generator
+        return replace(
+            generator, startup_cost=float(random.uniform(5, 150)), min_load=float(random.choice([0, 0.5, 1]))
+        )
+
+    demands = tuple(curve(demand, demand.name + letter) for demand in case.demands for letter in "12")
+    return replace(case, demands=demands, generators=tuple(map(unit, case.generators)))
+
+
+def hourly(case, seed):
+    """The same case without what ties its steps together, and with ties in cost, over one of three networks."""
+    random = np.random.default_rng([seed, 2])
+    kind = random.integers(4)
+    links = tuple(replace(link, efficiency=1.0, susceptance=None) if kind < 3 else link for link in case.links)
+    twins = tuple(
+        replace(own, name=own.name + "2", node=str(random.choice([node.name for node in case.nodes])), capacity=40.0)
+        for own in case.generators[:2]
+    )
+    limits = tuple(limit for limit in case.limits if limit.kind != "co2")
+    return replace(case, storage=(), limits=limits, links=links, generators=case.generators + twins)

@@ -16,6 +16,7 @@ from gridhedge.tasks.formulation.system import System
 
 CASES = Path(__file__).parent / "cases"
 TWO_STAGE = ["periods", "scenarios", "network", "storage"]
+RESPONSIVE = ["demand-linear", "demand-log", "demand-isoelastic", "startup"]
 CARRIED = ["carry-years", "carry-seasons"]
 
 

@@ -101,7 +101,7 @@ def test_an_edited_plan_is_checked(row, text):
 def test_the_interval_covers_the_true_cost_about_95_times_in_100():
     own = workspace(CASES / "carry-years", samples=2)
     system, graph = own.system, own.runner.graph()
-    oracle = Sddp(own, own.runner.compute(graph, [own.survey(graph, None, False)])[0].floors)
+    oracle = Sddp(own, own.floors())
     capacity = np.minimum(system.ceiling, 300)
     graph = own.runner.graph()
     oracle.learn(*own.runner.compute(graph, oracle.evaluate(graph, capacity, 1, 0.0)), 1)

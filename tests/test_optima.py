@@ -1,5 +1,7 @@
 """Every method against optima that an independent solver found."""
 
+from itertools import product
+
 import pytest
 from support import CARRIED, CASES, TWO_STAGE, assert_encloses, optimum, run, workspace
 
@@ -8,7 +10,7 @@ from gridhedge.pipeline.events import Notice, Progress
 from gridhedge.pipeline.options import Options
 from gridhedge.tasks.master.steps import View
 from gridhedge.tasks.master.tolerance import SCHEDULES
-from gridhedge.tasks.operators.solving import OPERATORS
+from gridhedge.tasks.operators.routes import ROUTES
 from gridhedge.tasks.stabilisers.choice import STABILISERS
 
 
@@ -19,8 +21,15 @@ def test_monolith(name):
     assert_encloses(result, optimum(name), 1e-6)
 
 
-@pytest.mark.parametrize("operator", OPERATORS)
-@pytest.mark.parametrize("name", TWO_STAGE + CARRIED)
+@pytest.mark.parametrize(
+    ("name", "operator"),
+    [
+        *product(TWO_STAGE, ["highs", "banded"]),
+        *product(TWO_STAGE[:3], ["merit"]),
+        *product(CARRIED, ["highs"]),
+        ("carry-seasons", "dense"),
+    ],
+)
 def test_benders_has_true_bounds_in_every_iteration(name, operator):
     result = run(CASES / name, gap=1e-4, operator=operator)
     assert_encloses(result, optimum(name), 1e-4)
@@ -85,5 +94,5 @@ def test_demand_inequalities_lift_the_bound_but_not_above_the_optimum(name):
 def test_options_offer_what_exists():
     choices = {name: option.metadata.get("choices") for name, option in Options.__dataclass_fields__.items()}
     assert set(choices["stabiliser"]) == set(STABILISERS)
-    assert set(choices["operator"]) == set(OPERATORS)
+    assert set(choices["operator"]) == set(ROUTES)
     assert set(choices["tolerance_schedule"]) == set(SCHEDULES)

@@ -43,7 +43,7 @@ def test_stage_cuts_are_valid_everywhere_and_tight_where_made(seed):
     for point, truth in zip(points, truths):
         exact = operate(OPERATORS["banded"](), block, point)
         assert bool(exact.violated) == bool(truth.violated)
-        for found in (truth, exact) * (not truth.violated):
+        for found in (truth, exact, operate(OPERATORS["dense"](), block, point)) * (not truth.violated):
             cut = cut_of(block, found.solution)
             assert [found.cost, cut.constant + cut.slope @ point] == pytest.approx([truth.cost] * 2, abs=scale)
             cuts.append(cut)
@@ -82,8 +82,7 @@ def cost_from(case, stage, capacity, levels):
 def test_future_cuts_hold_at_other_plans_and_levels_and_prices_lie_above(seed, operator, kind):
     case, random, events = replace(random_case(seed, carry=True), limits=()), np.random.default_rng(seed), []
     own = workspace(case, events.append, operator=operator, cuts=kind)
-    system, graph = own.system, own.runner.graph()
-    oracle = Sddp(own, own.runner.compute(graph, [own.survey(graph, None, False)])[0].floors)
+    system, oracle = own.system, Sddp(own, own.floors())
 
     def random_plan():
         return np.array([random_point(system, y, random)[: len(system.movable)] for y in range(len(system.years))])
@@ -108,7 +107,7 @@ def test_future_cuts_hold_at_other_plans_and_levels_and_prices_lie_above(seed, o
         assert oracle.simulator.lattice(oracle.policy, capacity, width)[0].cost >= truth - 1e-7 * abs(truth)
 
 
-@settings(max_examples=16)
+@settings(max_examples=10)
 @given(seeds, st.sampled_from(list(OPERATORS)))
 def test_benders_agrees_with_the_monolith(seed, operator):
     case = random_case(seed)

@@ -83,10 +83,14 @@ class Ledger:
         running = variable.copy()
         running[:, : len(pool)] += fuel + co2
         running[:, system.units] += startup
+        dumped = dispatch.dumped_by_group()
+        if dumped.size:
+            # Whoever must run bears the cost of what is dumped, and does not sell it.
+            running[:, : len(pool)] += hours @ dumped * inputs.value_of_lost_load
         here, there = (price[:, :, nodes] for nodes in system.link_nodes)
         efficiency = inputs.link_efficiency
         earned = [
-            generation * price[:, :, system.group_nodes],
+            (generation - dumped if dumped.size else generation) * price[:, :, system.group_nodes],
             (discharge - dispatch["charge"]) * price[:, :, system.storage_nodes],
             forward * (there * efficiency - here) + backward * (here * efficiency - there),
         ]
@@ -163,6 +167,15 @@ class Dispatch:
         pooled = room @ (pool[shared, None] == pool[shared])
         generation[:, :, shared] *= np.divide(room, pooled, out=np.zeros_like(room), where=room > 0)
         return generation + available * inputs.must_run if inputs.must_run.any() else generation
+
+    def dumped_by_group(self) -> Floats:
+        """In proportion to what each must run. It is empty if nothing is dumped."""
+        inputs, node, dumped = self.inputs, self.system.group_nodes, self["dumped"]
+        if not dumped.any():
+            return np.zeros(0)
+        forced = inputs.available * inputs.must_run * self.groups[: len(node)]
+        at_node = forced @ (node[:, None] == node)
+        return dumped[:, :, node] * np.divide(forced, at_node, out=np.zeros_like(forced), where=forced > 0)
 
     def consumption(self) -> Floats:
         return self.inputs.load - self["unserved"]

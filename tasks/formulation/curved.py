@@ -32,7 +32,7 @@ class Curved:
         Tangents are refined on linear programs: the relaxation first, then each choice of integers in turn.
         """
         program = self.program
-        relaxed, tangents = self._settle(program.relaxed(), Tangents.first(self.curves), gap, stop, 0)
+        relaxed, tangents = self._settle(program.relaxed(), Tangents.first(self.curves), gap, stop, False)
         if relaxed.x is None or not program.integer.any():
             return relaxed
         best, bound = Solved("stopped"), relaxed.bound
@@ -42,14 +42,14 @@ class Curved:
             if chosen.x is None:
                 return chosen if best.x is None else replace(best, status="stopped", bound=bound)
             # These tangents are added to the others, so that the MILP does not come back here in vain.
-            fixed, tangents = self._settle(program.with_integers_of(chosen.x), tangents, gap / 2, stop, 2)
+            fixed, tangents = self._settle(program.with_integers_of(chosen.x), tangents, gap / 2, stop, True)
             best = min(best, chosen, fixed, key=lambda solved: solved.objective)
             if best.objective - bound <= gap * abs(best.objective):
                 return replace(best, status="optimal", bound=bound)
         return replace(best, status="stopped", bound=bound)
 
     def _settle(
-        self, program: Program, tangents: Tangents, gap: float, stop: Callable[[], bool], growth: int
+        self, program: Program, tangents: Tangents, gap: float, stop: Callable[[], bool], keep_all: bool
     ) -> tuple[Solved, Tangents]:
         """Solve a linear program to within the gap."""
         best, bound = Solved("stopped"), -np.inf
@@ -58,10 +58,11 @@ class Curved:
             if solved.x is None:
                 best = solved if best.x is None else best
                 break
+            keep_all |= solved.objective - solved.bound > (best.objective - bound) / 4
             best, bound = min(best, solved, key=lambda own: own.objective), max(bound, solved.bound)
             if best.objective - bound <= gap * abs(best.objective) / 2:
                 return replace(best, status="optimal", bound=bound), tangents
-            tangents = tangents.refined(share, price, growth=growth)
+            tangents = tangents.refined(share, price, keep_all=keep_all)
         return replace(best, status=best.status if best.x is None else "stopped", bound=bound), tangents
 
     def _solve(

@@ -15,6 +15,8 @@ from gridhedge.tasks.formulation.curves import LINEAR, Curves, loss_at, price_at
 _FIRST_PRICES = np.array([30, 8, 3.5, 2, 1.4, 1, 0.72, 0.5, 0.3, 0.1, 1e-4])
 # New ones touch at these places on the way from what the price asks for to what was consumed.
 _NEW_PLACES = np.array([1, 0.45, 0.1, -0.1, -0.45])
+_TOUCHING = 1e-7
+_MOST = 62
 
 
 class Segments(NamedTuple):
@@ -56,14 +58,18 @@ class Tangents:
         load = curves.load
         return Segments(sign, cost, widths * load[:, None], (kinks[:, -1] - 1) * load, float(curves.expenditure @ last))
 
-    def refined(self, share: Floats, price: Floats, *, growth: int = 0) -> Tangents:
-        """With tangents where a solution landed. As many as are added, less ``growth``, go where they are densest."""
+    def refined(self, share: Floats, price: Floats, *, keep_all: bool) -> Tangents:
+        """With tangents where a solution landed.
+
+        Dropping as many keeps the program's shape and so its basis, but only keeping all is sure to converge.
+        """
         curves = self.curves
         most = np.minimum(curves.wanted(np.zeros(len(curves))), 10 * np.maximum(self.shares[:, -1], share))
         wanted = np.clip(curves.wanted(price), curves.capped, most)
         new = wanted[:, None] + (share - wanted)[:, None] * _NEW_PLACES
-        shares = np.sort(np.hstack([self.shares, np.clip(new, curves.capped[:, None], most[:, None])]))
-        return Tangents(curves, _thinned(shares, wanted, share, self.shares.shape[1] + min(growth, len(_NEW_PLACES))))
+        new = np.clip(new, curves.capped[:, None], most[:, None])
+        width = min(self.shares.shape[1] + keep_all * len(_NEW_PLACES), _MOST)
+        return Tangents(curves, _merged(self.shares, np.sort(new), wanted, width))
 
 
 def shortfall(curves: Curves, share: Floats, price: Floats) -> float:
@@ -95,16 +101,25 @@ def _envelope(
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def _thinned(shares: Floats, wanted: Floats, consumed: Floats, keep: int) -> Floats:
-    """Drop tangents so that the spacing of the rest grows with their distance from the solution."""
-    for i in range(len(shares)):
-        own, near = shares[i], 0.1 * abs(wanted[i] - consumed[i]) + 1e-300
+def _merged(old: Floats, new: Floats, wanted: Floats, keep: int) -> Floats:
+    """Old tangents go, so that the spacing of the rest grows with their distance from the solution."""
+    merged = np.empty((len(old), keep))
+    own, fresh = np.empty(old.shape[1] + new.shape[1]), np.empty(old.shape[1] + new.shape[1], np.bool_)
+    for i in range(len(old)):
+        a, b, span = 0, 0, new[i, -1] - new[i, 0]
+        for k in range(len(own)):
+            taken = a == old.shape[1] or (b < new.shape[1] and new[i, b] < old[i, a])
+            # Where the solution already touches its curve, the new tangents are worth no more than the old.
+            own[k], fresh[k] = new[i, b] if taken else old[i, a], taken and span > _TOUCHING
+            a, b = a + (not taken), b + taken
         for count in range(len(own), keep, -1):
             worst, least = 1, np.inf
             for k in range(1, count - 1):
-                room = (own[k + 1] - own[k]) * (own[k] - own[k - 1])
-                if room < least * (abs(own[k] - wanted[i]) + near) ** 2:
-                    worst, least = k, room / (abs(own[k] - wanted[i]) + near) ** 2
+                need = (own[k + 1] - own[k]) * (own[k] - own[k - 1]) / (abs(own[k] - wanted[i]) + span + _TOUCHING) ** 2
+                if need < least and not fresh[k]:
+                    worst, least = k, need
             for k in range(worst, count - 1):
-                own[k] = own[k + 1]
-    return shares[:, :keep].copy()
+                own[k], fresh[k] = own[k + 1], fresh[k + 1]
+        for k in range(keep):
+            merged[i, k] = own[k]
+    return merged

@@ -48,7 +48,7 @@ def overestimate(solve: Callable[[Block, float], Solution], block: Block, tolera
     curves = block.curves
     assert curves is not None
     tangents, scale = Tangents.first(curves), curves.expenditure.sum()
-    best, least, waited = None, np.inf, 0
+    best, least, waited, slow = None, np.inf, 0, False
     slack = max(tolerance, _FIRST_ERROR * scale / 30)
     for _ in range(_MOST_ROUNDS):
         segments = tangents.segments()
@@ -57,11 +57,12 @@ def overestimate(solve: Callable[[Block, float], Solution], block: Block, tolera
         x[block.curve_columns] = forgone
         share, price = 1 - forgone / curves.load, y[block.curve_rows] / (curves.weight * curves.reference_price)
         missed = shortfall(curves, share, price)
+        slow |= missed > least / 4
         waited = 0 if max(missed, slack) < 0.7 * least else waited + 1
         if max(missed, slack) < least:
             best, least = Solution(x, y, future_y), max(missed, slack)
         if least <= max(tolerance, EXACT * scale) or waited > _PATIENCE:
             break
-        tangents, slack = tangents.refined(share, price), max(tolerance, min(missed / 300, slack))
+        tangents, slack = tangents.refined(share, price, keep_all=slow), max(tolerance, min(missed / 300, slack))
     assert best is not None
     return best
