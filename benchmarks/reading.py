@@ -17,11 +17,13 @@ from gridhedge.cases.reading import read_case
 
 YEARS = (2030, 2035, 2040)
 ABOUT_TEN = 12
+# Generators, profiles and hours. What grows is most of the work from the start, so that nothing else dilutes it.
+SIZES = {"generators": ((300, 3, 24), (3000, 30, 24)), "hours": ((20, 20, 8760), (20, 20, 87_600))}
 
 
-def write_case(folder: Path, generators: int, hours: int, spreadsheet: bool) -> Path:
-    """Every generator has a change a year, and there is a node and a profile for every hundred."""
-    rng, sites = np.random.default_rng(0), [f"site_{i}" for i in range(generators // 100)]
+def write_case(folder: Path, generators: int, profiles: int, hours: int, spreadsheet: bool) -> Path:
+    """Every generator has a change a year, and every profile a node and a demand."""
+    rng, sites = np.random.default_rng(0), [f"site_{i}" for i in range(profiles)]
     names, at = [f"plant_{i}" for i in range(generators)], np.resize(sites, generators)
     series = pd.DataFrame(rng.random((hours, len(sites))).round(4), columns=sites)
     if spreadsheet:
@@ -65,13 +67,12 @@ def main() -> None:
     cases = arguments(__doc__).cases
     for spreadsheet in (False, True):
         print("Semicolons, decimal commas and time stamps" if spreadsheet else "Plain files")
-        with tempfile.TemporaryDirectory() as scratch:
-            base = cost(write_case(Path(scratch, "base"), 1000, 8760, spreadsheet))
-            print(f"  1,000 generators and 8,760 hours: {base[0]:.2f} s, {base[1]:.0f} MB")
-            for what, size in (("generators", (10_000, 8760)), ("hours", (1000, 87_600))):
-                own = cost(write_case(Path(scratch, what), *size, spreadsheet))
-                text = f"ten times the {what}: {own[0]:.2f} s, {own[1]:.0f} MB, or {(own / base).round(1)} times"
-                verdict(text, bool((own <= ABOUT_TEN * base).all()))
+        for what, sizes in SIZES.items():
+            with tempfile.TemporaryDirectory() as scratch:
+                small, large = (cost(write_case(Path(scratch, str(own)), *own, spreadsheet)) for own in sizes)
+            figures = f"{small[0]:.3f} s and {small[1]:.1f} MB become {large[0]:.2f} s and {large[1]:.0f} MB"
+            text = f"ten times the {what}: {figures}, or {(large / small).round(1)} times"
+            verdict(text, bool((large <= ABOUT_TEN * small).all()))
     for case in sorted(path.parent for path in cases.glob("*/case.yaml")):
         seconds = min(wall_time("check", case) for _ in range(2))
         verdict(f"check {case.name} in under 2 s: {seconds:.2f} s", seconds < 2)
