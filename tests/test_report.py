@@ -154,14 +154,15 @@ def test_an_evaluation_with_carried_storage():
     assert emitted / emitted.sum() == pytest.approx(expected / expected.sum(), abs=1e-4)
 
 
-def test_a_sweep():
+def test_a_sweep(copied):
     rows = {"co2_price": [100, 0, 50], "status": ["converged", "time_limit", "failed"], "objective": [30, 10, None]}
-    write_csv(pd.DataFrame(rows).assign(gap=0.01, bound="proven"), Path("sweep.csv"))
+    write_csv(pd.DataFrame(rows).assign(gap=0.01, bound="proven", folder=["copy", "copy", ""]), Path("sweep.csv"))
     Path("summary.json").write_text(json.dumps({"command": "sweep", "varied": ["co2_price"]}))
     gridhedge.report(".")
     page = whole(".")
     assert "The cost runs from 10 to 30 as co2_price changes. 1 of 3 runs gave no plan." in page.text
     assert page.lines("Cost") == {"cost": [10, 30]}
+    assert page.lines("Each run's plan") == {"nuclear": [120, 120]}
 
 
 def test_the_investor():

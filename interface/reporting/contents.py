@@ -31,7 +31,7 @@ def _outline(source: Source) -> tuple[Callable[[Source], Answer], Outline]:
     summary = source.summary
     first: Outline
     if summary.get("command") == "sweep":
-        return sweep.answer, {"The runs": [sweep.costs, sweep.runs]}
+        return sweep.answer, {"The runs": [sweep.costs, sweep.plans, sweep.runs]}
     if "mode" in summary and "profit" in summary:
         return investor.answer, {**investor.OUTLINE, **_SOLVING}
     if "plans" in summary:

@@ -165,6 +165,8 @@ def _levels(source: Source, level: np.ndarray, shown: list[int]) -> Chart:
 def water_values(source: Source, palette: Palette) -> Iterator[Block]:
     views = {}
     for storage, rows in list(grouped(source.table("water_values"), "storage").items())[:_MOST_VIEWS]:
+        if len({row["level"] for row in rows}) < 2:
+            continue
         several = len({row["stage"] for row in rows}) > 1
         timed = [row | {"when": row["year"] + f", stage {row['stage']}" * several} for row in rows]
         stages, (scale, name) = list(grouped(timed, "when").items()), unit([column(rows, "level")], ENERGY)

@@ -151,8 +151,9 @@ def welfare(source: Source, palette: Palette) -> Iterator[Block]:
     columns, header = [], ["Year"]
     for key, title, units in (("consumption", "Consumed", ENERGY), *((*own, MONEY) for own in _SURPLUS.items())):
         scale, name = unit([own := column(rows, key)], units)
-        columns.append(list(map(aligned(own / scale), own / scale)))
-        header.append(f"{title}{', ' * bool(name)}{name}")
+        if (np.abs(own) > 1e-6).any():
+            columns.append(list(map(aligned(own / scale), own / scale)))
+            header.append(f"{title}{', ' * bool(name)}{name}")
     cells = [[row["year"], *own] for row, own in zip(rows, zip(*columns))]
     caption = "Expected in a year. Surpluses are before investment and fixed cost, and welfare is after them."
     yield Table("Who gains", header, cells, caption, solving.basis(source.summary), folded=len(rows) > 8)

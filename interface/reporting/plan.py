@@ -149,7 +149,8 @@ def _schedule(source: Source, palette: Palette) -> Table:
     """Many years are joined into spans, so that the table fits the page."""
     years = source.years
     rows: list[Cells] = []
-    spans = np.array_split(np.arange(len(years)), min(len(years), 8)) if len(years) > 1 else []
+    length = 1 if len(years) <= 10 else 5 * -(-len(years) // 40)
+    spans = [np.arange(len(years))[n : n + length] for n in range(0, len(years), length) if len(years) > 1]
     for what, action, name in (("built", "build", "MW"), ("energy_built", "build", "MWh"), ("retired", "retire", "MW")):
         decided = _decided(source, what)
         write = aligned((own.sum() for own in decided.values()), 3)

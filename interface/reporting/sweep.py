@@ -11,6 +11,7 @@ from gridhedge.reporting import charts
 from gridhedge.reporting.colours import DISTINCT, Palette
 from gridhedge.reporting.parts import (
     MONEY,
+    POWER,
     Answer,
     Block,
     Card,
@@ -27,9 +28,9 @@ from gridhedge.reporting.parts import (
     within,
 )
 from gridhedge.reporting.solving import is_simulated
-from gridhedge.reporting.source import Rows, Source, column, figure
+from gridhedge.reporting.source import Rows, Source, by_year, column, figure
 
-_MOST_ROWS = 500
+_MOST_ROWS, _MOST_PLANS = 500, 30
 
 
 def _setting(row: dict[str, str], keys: list[str]) -> str:
@@ -95,6 +96,29 @@ def _against(rows: Rows, key: str, others: list[str]) -> Chart:
         traces.append(trace | {"error_y": charts.whiskers(cost, lower, upper, colour)})
     axis = key if numeric else charts.categories(key)
     return charts.chart(traces, axis, f"cost{', ' * bool(name)}{name}", showlegend=1 < len(lines) <= len(DISTINCT))
+
+
+def plans(source: Source, palette: Palette) -> Iterator[Block]:
+    """From the plan.csv of each run whose folder is still there."""
+    keys, found = source.summary["varied"], {}
+    rows = [row for row in _solved(source) if row.get("folder")]
+    for row in (rows[number] for number in charts.spaced(len(rows), _MOST_PLANS)):
+        if plan := source.table(f"{row['folder']}/plan"):
+            last = max((own["year"] for own in plan), key=int)
+            label = ", ".join(row[key] for key in keys)
+            found[label] = [own | {"year": label, "last": own["capacity"] * (own["year"] == last)} for own in plan]
+    every, views = [own for plan in found.values() for own in plan], {}
+    for view, value, tables in (
+        ("Built", "built", ("generators", "storage", "links")),
+        ("Retired", "retired", ("generators", "storage", "links")),
+        ("Generators in the last year", "last", ("generators",)),
+    ):
+        stack = by_year([own for own in every if own["table"] in tables], list(found), "technology", value)
+        views[view] = chart = charts.bars(list(found), charts.layers(stack, palette), POWER)
+        if chart and len(found) > 1:
+            chart["layout"]["xaxis"]["title"]["text"] = charts.text(", ".join(keys))
+    caption = f"{len(found)} of {counted(len(rows), 'run')} are shown." * (len(found) < len(rows))
+    yield Figure("Each run's plan", views, caption, wide=len(found) > 8)
 
 
 def runs(source: Source, palette: Palette) -> Iterator[Block]:

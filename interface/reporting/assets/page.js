@@ -19,16 +19,36 @@ const look = {
   hoverlabel: { namelength: -1 },
 };
 
-function draw(figure) {
+async function draw(figure) {
+  const chart = figure.querySelector(".chart");
   const views = JSON.parse(figure.querySelector("script").textContent);
   const { data, layout } = views[figure.querySelector("select")?.selectedIndex ?? 0];
   const config = {
     responsive: true,
     displaylogo: false,
     modeBarButtons: [["toImage", "resetScale2d"]],
-    toImageButtonOptions: { filename: figure.querySelector(".chart").getAttribute("aria-label"), scale: 2 },
+    toImageButtonOptions: { filename: chart.getAttribute("aria-label"), scale: 2 },
   };
-  return Plotly.newPlot(figure.querySelector(".chart"), data, { ...layout, template: { layout: look } }, config);
+  chart.style.height = "";
+  await Plotly.newPlot(chart, data, { ...layout, template: { layout: look } }, config);
+  // A long legend gets room of its own, and does not squeeze the plot.
+  const extra = (chart.querySelector(".legend")?.getBoundingClientRect().height ?? 0) - 50;
+  if (extra > 0) {
+    chart.style.height = `${chart.clientHeight + extra}px`;
+    await fit(chart);
+  }
+}
+
+function fit(chart) {
+  return Plotly.relayout(chart, { autosize: true });
+}
+
+// Paper gives no resize event, so the page takes the paper's width just before printing.
+for (const [event, on] of [["beforeprint", true], ["afterprint", false]]) {
+  addEventListener(event, () => {
+    document.body.classList.toggle("paper", on);
+    document.querySelectorAll(".js-plotly-plot").forEach(fit);
+  });
 }
 
 async function start() {
