@@ -9,8 +9,11 @@ if TYPE_CHECKING:
     from gridhedge.api import check, evaluate, example, reduce, run
     from gridhedge.cases.problems import CaseError, InputError
     from gridhedge.evaluation import Evaluation
+    from gridhedge.importing import import_case
     from gridhedge.investor import strategic
     from gridhedge.investor_results import Strategy
+    from gridhedge.market import simulate
+    from gridhedge.market_results import Simulation
     from gridhedge.reporting import report
     from gridhedge.results import Result
     from gridhedge.tasks.highs import SolveError
@@ -21,14 +24,17 @@ __all__ = [
     "Evaluation",
     "InputError",
     "Result",
+    "Simulation",
     "SolveError",
     "Strategy",
     "check",
     "evaluate",
     "example",
+    "import_case",
     "reduce",
     "report",
     "run",
+    "simulate",
     "strategic",
 ]
 
@@ -40,6 +46,9 @@ _HOMES = {
     "SolveError": "tasks.highs",
     "Strategy": "investor_results",
     "strategic": "investor",
+    "Simulation": "market_results",
+    "import_case": "importing",
+    "simulate": "market",
     "report": "reporting",
 }
 

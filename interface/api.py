@@ -77,6 +77,7 @@ def evaluate(
     case: Place,
     plans: Place | pd.DataFrame | Sequence[Place | pd.DataFrame],
     *,
+    operation: str = "optimal",
     value_of_information: bool = False,
     retrain: bool = False,
     out: Place | None = None,
@@ -95,6 +96,8 @@ def evaluate(
     ----------
     plans
         One or more of: a ``plan.csv``, the folder of a run, a table like ``Result.plan``.
+    operation
+        ``"optimal"``, or ``"market"`` for a simulated one, which the options ``market`` and ``amiris_jar`` choose.
     value_of_information
         Also find the value of the stochastic solution and of perfect information.
     retrain
@@ -113,7 +116,7 @@ def evaluate(
         from gridhedge.evaluation import evaluate_plans
 
         extra = {"workers": workers, "overrides": overrides or {}}
-        return evaluate_plans(job.workspace(settings), given, folder, extra, value_of_information, retrain)
+        return evaluate_plans(job.workspace(settings), given, folder, extra, value_of_information, retrain, operation)
 
 
 def reduce(

@@ -11,6 +11,7 @@ from typing import Any
 from gridhedge import folders
 from gridhedge.pipeline.benders import Benders, check_request
 from gridhedge.pipeline.events import Notice
+from gridhedge.pipeline.market.request import coupling_for
 from gridhedge.pipeline.monolith import require_fit, solve_monolith
 from gridhedge.pipeline.store import RunStore
 from gridhedge.pipeline.workspace import Workspace
@@ -25,6 +26,7 @@ def run_case(workspace: Workspace, folder: Path, extra: Mapping[str, Any]) -> Re
         require_fit(system)
     else:
         check_request(workspace)
+    coupling = coupling_for(workspace)
     if system.case.settings.strategic:
         workspace.emit(Notice("Note: this plans for least cost. For the investor, use gridhedge strategic.", True))
     folders.prepare(folder)
@@ -32,7 +34,9 @@ def run_case(workspace: Workspace, folder: Path, extra: Mapping[str, Any]) -> Re
     workspace.listeners.append(store)
     with closing(store):
         try:
-            outcome = solve_monolith(workspace) if options.method == "monolith" else Benders(workspace).run()
+            outcome = (
+                solve_monolith(workspace) if options.method == "monolith" else (coupling or Benders(workspace)).run()
+            )
         except SolveError as error:
             raise SolveError(f"{error} The cuts and bounds so far are in {store.path}.") from error
         store_operation(store, system, outcome)
