@@ -207,6 +207,7 @@ def _storage(year: Year, agent: Agent) -> None:
             "schedule_hours": float(own["bidding"]["schedulinghorizoninhours"]),
         }
         cells["bidding"] = "firm" if own["bidding"]["type"] == "ENSURE_DISPATCH" else "value"
+        cells["rivals"] = "multiplier"
         cells["inflow"] = year.column(f"{name}_inflow", inflow) if inflow.any() else None
         # AMIRIS charges this on purchases too.
         cells["variable_cost"] = read("VariableCostInEURperMWH", 0) * (1 + bool(purchase) / (filling * emptying))

@@ -35,6 +35,7 @@ class StorageConduct:
     agent: str | None = column(str, None, varies="never")
     strategy: str = column(choice("system_cost", "profit", "price_taker"), "system_cost")
     bidding: str = column(choice("firm", "value"), "firm")
+    rivals: str = column(choice("schedules", "multiplier"), "schedules")
     planning_hours: float | None = column(positive, None)
     schedule_hours: float | None = column(positive, None)
 

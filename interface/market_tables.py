@@ -20,6 +20,11 @@ def _annual(system: System, simulated: Simulated, *kinds: str) -> Floats:
     return by_year(system, simulated.price.ledger)[:, Ledger(system).columns(*kinds)]
 
 
+def _paid(system: System, simulated: Simulated, name: str) -> Floats:
+    by_stage = simulated.draw.mean(system, simulated.settled, name)
+    return np.sum(np.split(by_stage, len(system.years)), axis=1)
+
+
 def _ratio(amount: Floats, base: Floats) -> Floats:
     return np.divide(amount, base, out=np.full(np.shape(amount), np.nan), where=base != 0)
 
@@ -48,7 +53,7 @@ def assets(system: System, plan: Plan, simulated: Simulated) -> pd.DataFrame:
         _ratio(online[:, :generators], system.by_group(online)[:, group[:generators]])
     )
     support = np.zeros((len(online), system.group_count))
-    support[:, : len(system.group_heads)] = by_year(system, simulated.draw.mean(system, simulated.settled, "support"))
+    support[:, : len(system.group_heads)] = _paid(system, simulated, "support")
     figures = {kind: _annual(system, simulated, kind)[:, group] * share for kind in ("energy", "revenue", "running")}
     for kind, cost in annual_costs(system.sizing, *plan.labelled()).items():
         values = cost.transpose("year", "part").values
@@ -92,7 +97,7 @@ def years(system: System, plan: Plan, simulated: Simulated) -> pd.DataFrame:
         return _annual(system, simulated, *kinds).sum(axis=1)
 
     def paid(name: str) -> Floats:
-        return by_year(system, simulated.draw.mean(system, simulated.settled, name)).sum(axis=1)
+        return _paid(system, simulated, name).sum(axis=1)
 
     fixed = sum(cost.sum("part").values for cost in annual_costs(system.sizing, *plan.labelled()).values())
     # The nodes of demands count, or all if there are none.

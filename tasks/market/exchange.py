@@ -10,7 +10,7 @@ import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.market.stacks import Book, Curve, award, curve_apart, prices_apart, stack
-from gridhedge.tasks.market.zones import Network, clear_coupled, curve_coupled
+from gridhedge.tasks.market.zones import Basis, Network, clear_coupled, curve_coupled, new_basis
 
 # Shares of the greatest load: a quote's volume, which only settles a price, and what counts as no volume.
 _QUOTE = 1e-8
@@ -61,7 +61,7 @@ class Exchange:
         node = np.repeat([order.node for order in orders], counts).astype(int)
         buys, rows = np.repeat([order.buys for order in orders], counts).astype(bool), np.argsort(node, kind="stable")
         self._book = Book(price, volume, buys, rows, np.searchsorted(node[rows], np.arange(nodes + 1)))
-        self.beyond = 100 * max(highest, price.max(initial=1.0), -price.min(initial=0.0))
+        self.beyond: float = 100 * float(max(highest, price.max(initial=1.0), -price.min(initial=0.0)))
 
         self._open = arcs.capacity > 0
         self._arcs = arcs = Arcs(*(values[self._open] for values in arcs))
@@ -73,7 +73,7 @@ class Exchange:
 
     def _stack(self) -> None:
         arcs = self._arcs
-        self._stacks = stack(self._book, self.beyond, 2 * len(arcs.cost))
+        self._stacks = stack(self._book, self._book.rows.copy(), self.beyond, 2 * len(arcs.cost))
         end = self._stacks.starts[-1]
         self._stacks.price[end:] = arcs.cost.repeat(2)
         self._stacks.edge[end::2], self._stacks.edge[end + 1 :: 2] = 0, arcs.capacity
@@ -86,12 +86,15 @@ class Exchange:
             self._book.volume[rows] = order.volume
         self._stack()
 
+    def _basis(self, load: Floats) -> Basis:
+        return new_basis(load.shape[1], len(self._arcs.cost), self._stacks.starts[-1])
+
     def _solve(self, load: Floats) -> tuple[Floats, Floats, Floats]:
         """Prices, each node's net supply, and flows."""
         flow = np.zeros((len(load), len(self._open)))
         if self._network is None:
-            return prices_apart(self._stacks, load, self._tolerance), load, flow
-        price, values = clear_coupled(self._network, self._stacks, load, self._tolerance)
+            return prices_apart(self._stacks, load.ravel(), self._tolerance).reshape(load.shape), load, flow
+        price, values = clear_coupled(self._network, self._stacks, self._basis(load), load, self._tolerance)
         flow[:, self._open] = np.maximum(values[:, load.shape[1] :], 0)
         return price, np.ascontiguousarray(values[:, : load.shape[1]]), flow
 
@@ -112,7 +115,9 @@ class Exchange:
         """The node's price in each step, as a trader goes from selling ``sale`` MW to buying ``purchase``."""
         if self._network is None:
             return curve_apart(self._stacks, load, node, sale, purchase)
-        return curve_coupled(self._network, self._stacks, load, node, sale, purchase, self._tolerance)
+        return curve_coupled(
+            self._network, self._stacks, self._basis(load), load, node, sale, purchase, self._tolerance
+        )
 
 
 class Forecaster:

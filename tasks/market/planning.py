@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Ints
-from gridhedge.tasks.market.stacks import Curve, kernel
+from gridhedge.tasks.market.stacks import Curve, doubled, inner, kernel
 
 SYSTEM_COST, PROFIT, PRICE_TAKER = range(3)
 # Beyond this many segments of a value function, neighbours are joined.
-_SEGMENTS = 256
+_SEGMENTS = 128
 
 
 class Device(NamedTuple):
@@ -62,10 +62,11 @@ class Windows(NamedTuple):
 def trades(curve: Curve, device: Device, strategy: int) -> Trades:
     """A least-cost trader counts the area under the curve, a profit seeker its volume times the price it causes."""
     steps, (offsets, prices, volumes) = len(device.hours), curve
-    starts, spill = np.zeros(steps + 1, np.int64), np.zeros(steps)
+    starts, spill = np.empty(steps + 1, np.int64), np.empty(steps)
+    starts[0] = 0
     cost, size, end = np.empty(len(prices) + 2 * steps), np.empty(len(prices) + 2 * steps), 0
     for t in range(steps):
-        low, paid, level = -device.discharge, 0.0, 0.0
+        low, paid, level, spill[t] = -device.discharge, 0.0, 0.0, 0.0
         if strategy == PRICE_TAKER:
             for i in range(offsets[t], offsets[t + 1]):
                 level, low = prices[i] if low < 0 or i == offsets[t] else level, low + volumes[i]
@@ -96,13 +97,15 @@ def trades(curve: Curve, device: Device, strategy: int) -> Trades:
             while i > starts[t] and cost[i - 1] > 0:
                 cost[i], size[i] = cost[i - 1], size[i - 1]
                 i -= 1
-            cost[i], size[i], spill[t] = 0.0, device.inflow[t], size[starts[t] : i].sum()
+            cost[i], size[i] = 0.0, device.inflow[t]
+            for k in range(starts[t], i):
+                spill[t] += size[k]
             end += 1
         starts[t + 1] = end
     return Trades(starts, cost[:end], size[:end], spill)
 
 
-@kernel
+@inner
 def _beside(
     values: Floats, sizes: Floats, i: int, end: int, place: float, near: float, outer: float
 ) -> tuple[float, float]:
@@ -123,10 +126,11 @@ def _look_back(
     """Fill ``span`` with where the value function after each step that is followed lies in ``value`` and ``size``."""
     starts, costs, sizes, _ = ahead
     steps, begin, followed = len(device.hours), windows.begin[w], windows.begin[w + 1]
-    value[0], size[0], first, last = 0.0, device.energy, 0, 1
+    value[0], size[0], first, last = 0.0, device.energy, np.int64(0), np.int64(1)
     if windows.horizon[w] == windows.goal:
         last = len(windows.values)
-        value[:last], size[:last] = windows.values, windows.sizes
+        for i in range(last):
+            value[i], size[i] = windows.values[i], windows.sizes[i]
     for step in range(windows.horizon[w] - 1, begin, -1):
         if step < followed:
             span[step - begin, 0], span[step - begin, 1] = first, last
@@ -136,7 +140,7 @@ def _look_back(
         # Functions that will not be read again are overwritten.
         out = 0 if step >= followed and first >= room else last
         if out + room > len(value):
-            value, size = np.concatenate((value, value, value[:room])), np.concatenate((size, size, size[:room]))
+            value, size = doubled(value, room), doubled(size, room)
         skip, keep = (
             device.charge * device.charge_efficiency * device.hours[t] + device.inflow[t],
             retained * device.energy,
@@ -160,68 +164,89 @@ def _look_back(
     return value, size
 
 
-@kernel
+@inner
 def _coarsen(value: Floats, size: Floats, first: int, last: int) -> int:
-    """Join the neighbours for which that changes the function least: about half of them."""
-    harm = (value[first : last - 1] - value[first + 1 : last]) * np.minimum(
-        size[first : last - 1], size[first + 1 : last]
-    )
-    most, out, i = np.median(harm), first, first
+    """Join the neighbours for which that changes the function less than on average."""
+    total = 0.0
+    for i in range(first, last - 1):
+        total += (value[i] - value[i + 1]) * min(size[i], size[i + 1])
+    most, out, i = total / (last - first - 1), first, first
     while i < last:
-        pair = i + 1 < last and harm[i - first] <= most
+        pair = i + 1 < last and (value[i] - value[i + 1]) * min(size[i], size[i + 1]) <= most
         length = size[i] + size[i + 1] if pair else size[i]
         value[out] = (value[i] * size[i] + value[i + 1] * size[i + 1]) / length if pair else value[i]
         size[out], out, i = length, out + 1, i + 1 + pair
     return out
 
 
+@inner
+def _take(
+    costs: Floats, sizes: Floats, j: int, stop: int, value: Floats, size: Floats, span: Ints, short: float
+) -> float:
+    """The MWh of the trades that cost less than what they store is worth. ``short`` MWh only make up for sales."""
+    first, i, taken = span[0], span[1], 0.0
+    wanted = short
+    for k in range(first, i):
+        wanted += size[k]
+    for k in range(j, stop):
+        while i > first and value[i - 1] <= costs[k] + 1e-10 * abs(costs[k]):
+            i -= 1
+            wanted -= size[i]
+        if wanted <= taken:
+            break
+        taken = min(taken + sizes[k], wanted)
+    return taken
+
+
 @kernel
 def roll(
-    ahead: Trades, now: Trades, limits: Floats, device: Device, windows: Windows, level: float, worth: float
+    ahead: Trades,
+    now: Trades,
+    by_value: bool,
+    limits: Floats,
+    device: Device,
+    windows: Windows,
+    level: float,
+    worth: float,
 ) -> tuple[Floats, Floats, Floats]:
-    """Plan on the trades ``ahead`` and choose among those ``now``, within each step's ``limits`` in MW.
+    """Plan on the trades ``ahead``, and trade within each step's ``limits`` in MW.
+
+    A bid ``by_value`` is also cut where the trades that there are ``now`` no longer pay.
 
     Returns the MW bought, the level, and the value of a stored MWh. That value is the one nearest to the
     step before's, at first to ``worth``, which makes the values a dual solution of the trader's problem.
     """
-    starts, costs, sizes, spill = now
+    starts, costs, sizes, spill = ahead
     begin, steps = windows.begin, len(device.hours)
-    bought, levels, worths = np.empty((3, begin[-1] - begin[0]))
-    width = 4 * (_SEGMENTS + np.diff(ahead.starts).max())
-    value, size, span = np.empty(width), np.empty(width), np.empty((np.diff(begin).max(), 2), np.int64)
+    filling, emptying = device.charge_efficiency, device.discharge_efficiency
+    count = begin[-1] - begin[0]
+    bought, levels, worths = np.empty(count), np.empty(count), np.empty(count)
+    value, size, span = np.empty(4 * _SEGMENTS), np.empty(4 * _SEGMENTS), np.empty((count, 2), np.int64)
     near = 1e-9 * (device.energy + device.discharge)
     for w in range(len(windows.horizon)):
         value, size = _look_back(ahead, device, windows, w, value, size, span)
         for step in range(begin[w], begin[w + 1]):
-            t, first, last = step % steps, span[step - begin[w], 0], span[step - begin[w], 1]
+            t, own = step % steps, span[step - begin[w]]
             hours, inflow, kept = device.hours[t], device.inflow[t], level * device.retained[t]
-            sold = device.discharge * hours / device.discharge_efficiency
-            # Take each trade for as long as what it stores is worth more than it costs.
-            taken, wanted, i = 0.0, sold - kept, last
-            for k in range(first, last):
-                wanted += size[k]
-            for j in range(starts[t], starts[t + 1]):
-                while i > first and value[i - 1] <= costs[j] + 1e-10 * abs(costs[j]):
-                    i -= 1
-                    wanted -= size[i]
-                if wanted <= taken:
-                    break
-                taken = min(taken + sizes[j], wanted)
-            above, below = _beside(value, size, first, last, kept - sold + taken, near, np.inf)
+            sold = device.discharge * hours / emptying
+            taken = _take(costs, sizes, starts[t], starts[t + 1], value, size, own, sold - kept)
+            above, below = _beside(value, size, own[0], own[1], kept - sold + taken, near, np.inf)
             cheaper, dearer = _beside(costs, sizes, starts[t], starts[t + 1], taken, near, -np.inf)
             worth = min(max(worth / device.retained[t], below, cheaper), above, dearer)
 
             saved = min(max(taken - spill[t], 0.0), inflow)
-            stored = taken - saved - sold
-            power = stored / hours * (1 / device.charge_efficiency if stored > 0 else device.discharge_efficiency)
-            power = min(max(power, limits[t, 0]), limits[t, 1])
-            stored = power * hours * (device.charge_efficiency if power > 0 else 1 / device.discharge_efficiency)
+            low, high = limits[t, 0] * hours / emptying, limits[t, 1] * hours * filling
+            if by_value:
+                paying = _take(now.cost, now.size, now.starts[t], now.starts[t + 1], value, size, own, sold - kept)
+                paying -= min(max(paying - now.spill[t], 0.0), inflow) + sold
+                low, high = max(low, min(paying, 0.0)), min(high, max(paying, 0.0))
+            stored = min(max(taken - saved - sold, low), high)
             level = min(max(kept + stored + saved, 0.0), device.energy)
-            bought[step - begin[0]], levels[step - begin[0]], worths[step - begin[0]] = power, level, worth
+            bought[step - begin[0]] = stored / hours * (1 / filling if stored > 0 else emptying)
+            levels[step - begin[0]], worths[step - begin[0]] = level, worth
     return bought, levels, worths
 
 
-@kernel
 def value_before(ahead: Trades, device: Device, values: Floats, sizes: Floats) -> tuple[Floats, Floats]:
     """The value function before the first step, from that after the last."""
     steps, span = len(device.hours), np.empty((1, 2), np.int64)
@@ -233,7 +258,7 @@ def value_before(ahead: Trades, device: Device, values: Floats, sizes: Floats) -
 @kernel
 def within_prices(curve: Curve, sale: float, floor: float, cap: float) -> Floats:
     """By step, the greatest sale, as a negative number, and the greatest purchase at prices within limits."""
-    limits = np.zeros((len(curve.starts) - 1, 2))
+    limits = np.empty((len(curve.starts) - 1, 2))
     for t in range(len(limits)):
         low, high = -sale, -sale
         for i in range(curve.starts[t], curve.starts[t + 1]):

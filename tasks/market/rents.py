@@ -68,7 +68,7 @@ def _storage_rents(trader: StorageTrader, schedule: Schedule, price: Floats) -> 
     worth = np.array([np.median(price)])
     # In a cycle the first value follows from the last.
     for _ in range(1 + trader.cyclic):
-        bought, _, worth = roll(offers, offers, limits, device, whole, min(float(start), energy), worth[-1])
+        bought, _, worth = roll(offers, offers, False, limits, device, whole, min(float(start), energy), worth[-1])
 
     selling = np.maximum(price - device.cost - worth / device.discharge_efficiency, 0)
     per_mw = float(hours @ (selling + row.charge_ratio * np.maximum(worth * device.charge_efficiency - price, 0)))

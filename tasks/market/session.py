@@ -67,7 +67,9 @@ class Session:
                 "and a finite volume of at least 0, for one step or for all."
             )
         # Output that cannot be turned down is dumped at the value of lost load, so it would pay that much to sell.
-        price = np.where(bids.price == -np.inf, -self.period.inputs.value_of_lost_load, bids.price)
+        price = bids.price
+        if price.min(initial=0) == -np.inf:
+            price = np.where(price == -np.inf, -self.period.inputs.value_of_lost_load, price)
         if isinstance(agent, Seller):
             return Order(agent.node, False, price, bids.volume * agent.capacity)
         return Order(agent.node, True, price, bids.volume)

@@ -13,11 +13,12 @@ from numba import njit
 
 from gridhedge.tasks.arrays import Flags, Floats, Ints
 
-kernel = njit(cache=True, nogil=True, error_model="numpy")
+# Kernels keep to loops, since NumPy's conveniences take numba seconds each to compile. Only kernels call an inner one.
+kernel = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+inner = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 # MW of the segments at both ends of a stack, which keep every market solvable.
 _ENDLESS = 1e12
-_SHIFTS = (-1.0, -0.6, -0.2, 0.2, 0.6, 1.0)
 
 
 class Book(NamedTuple):
@@ -51,10 +52,9 @@ class Curve(NamedTuple):
 
 
 @kernel
-def stack(book: Book, beyond: float, spare: int) -> Stacks:
-    """Bids of equal price form one segment. ``spare`` entries are left free at the end."""
+def stack(book: Book, order: Ints, beyond: float, spare: int) -> Stacks:
+    """Sorts ``order``, a copy of the rows. Equal prices form one segment. ``spare`` entries stay free at the end."""
     price, volume, buys, bounds = book.price, book.volume, book.buys, book.bounds
-    order = book.rows.copy()
     steps, nodes = price.shape[1], len(bounds) - 1
     starts = np.empty(steps * nodes + 1, np.int64)
     prices, edges = (
@@ -89,7 +89,16 @@ def stack(book: Book, beyond: float, spare: int) -> Stacks:
     return Stacks(starts, prices[: size + spare], edges[: size + spare])
 
 
-@kernel
+@inner
+def doubled(values: Floats, least: int) -> Floats:
+    """A copy with more room."""
+    more = np.empty(2 * len(values) + least)
+    for i in range(len(values)):
+        more[i] = values[i]
+    return more
+
+
+@inner
 def find(values: Floats, first: int, last: int, value: float) -> int:
     """The last place from ``first`` and before ``last`` that holds at most ``value``, or else ``first``."""
     while last - first > 1:
@@ -102,9 +111,9 @@ def find(values: Floats, first: int, last: int, value: float) -> int:
 def prices_apart(stacks: Stacks, supply: Floats, tolerance: float) -> Floats:
     """Where the curves overlap in volume, the price is the midpoint of those that would clear."""
     starts, price, edge = stacks
-    prices = np.empty(supply.size)
-    for k, wanted in enumerate(supply.ravel()):
-        first, last = starts[k], starts[k + 1] - 1
+    prices = np.empty(len(supply))
+    for k in range(len(supply)):
+        first, last, wanted = starts[k], starts[k + 1] - 1, supply[k]
         below, above = find(edge, first, last, wanted - tolerance), find(edge, first, last, wanted + tolerance)
         if below == first and above == last - 1:
             prices[k] = 0.0
@@ -112,14 +121,15 @@ def prices_apart(stacks: Stacks, supply: Floats, tolerance: float) -> Floats:
             prices[k] = price[above if below == first else below]
         else:
             prices[k] = (price[below] + price[above]) / 2
-    return prices.reshape(supply.shape)
+    return prices
 
 
 @kernel
 def curve_apart(stacks: Stacks, supply: Floats, node: int, sale: float, purchase: float) -> Curve:
     starts, price, edge = stacks
     steps, nodes = supply.shape
-    offsets, lowest = np.zeros(steps + 1, np.int64), np.empty(steps, np.int64)
+    offsets, lowest = np.empty(steps + 1, np.int64), np.empty(steps, np.int64)
+    offsets[0] = 0
     for t in range(steps):
         first, last = starts[t * nodes + node], starts[t * nodes + node + 1] - 1
         lowest[t] = find(edge, first, last, supply[t, node] - sale)
@@ -134,46 +144,17 @@ def curve_apart(stacks: Stacks, supply: Floats, node: int, sale: float, purchase
 
 
 @kernel
-def blurred(curve: Curve, width: float, span: float, limit: float) -> Curve:
-    """The mean of copies that are shifted by up to ``width`` MW. The curve must reach that far beyond its ``span``.
-
-    Prices beyond ``limit`` mark what cannot be traded at all, and stay where they are.
-    """
-    starts, price, size = curve
-    offsets, end = np.zeros_like(starts), 0
-    prices, sizes = np.empty((2, len(_SHIFTS) * len(price)))
-    places, jumps = np.empty((2, len(_SHIFTS) * np.diff(starts).max()))
-    for t in range(len(starts) - 1):
-        edge, count = -width, 0
-        for i in range(starts[t] + 1, starts[t + 1]):
-            edge += size[i - 1]
-            for shift in _SHIFTS:
-                place, k = edge + shift * width * (max(price[i], -price[i - 1]) <= limit), count
-                while k > 0 and places[k - 1] > place:
-                    places[k], jumps[k], k = places[k - 1], jumps[k - 1], k - 1
-                places[k], jumps[k], count = place, (price[i] - price[i - 1]) / len(_SHIFTS), count + 1
-        level, reached = price[starts[t]], 0.0
-        for k in range(count + 1):
-            place = min(places[k], span) if k < count else span
-            if place > reached:
-                prices[end], sizes[end], reached, end = level, place - reached, place, end + 1
-            level += jumps[k] if k < count else 0.0
-        offsets[t + 1] = end
-    return Curve(offsets, prices[:end], sizes[:end])
-
-
-@kernel
 def award(book: Book, stacks: Stacks, supply: Floats) -> Floats:
     """The share of each bid that is accepted. Tied bids share pro rata, and as much as possible is traded."""
     price, volume, buys, rows, bounds = book
     starts, prices, edge = stacks
     steps, nodes = supply.shape
-    accepted, cut, sold, bought = np.empty(price.shape), np.empty(steps), np.empty(steps), np.empty(steps)
+    accepted = np.empty(price.shape)
+    cut, taken, sold, bought = np.empty(steps), np.empty(steps), np.empty(steps), np.empty(steps)
     for node in range(nodes):
-        sold[:], bought[:], taken = 0.0, 0.0, np.empty(steps)
         for t in range(steps):
             i = find(edge, starts[t * nodes + node], starts[t * nodes + node + 1] - 1, supply[t, node])
-            cut[t], taken[t] = prices[i], supply[t, node] - edge[i]
+            cut[t], taken[t], sold[t], bought[t] = prices[i], supply[t, node] - edge[i], 0.0, 0.0
         for row in rows[bounds[node] : bounds[node + 1]]:
             tied = bought if buys[row] else sold
             for t in range(steps):

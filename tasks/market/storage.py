@@ -10,7 +10,16 @@ import numpy as np
 from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.formulation.inputs import HOURS_A_YEAR
 from gridhedge.tasks.market.desk import Agent, Period
-from gridhedge.tasks.market.planning import Device, Trades, Windows, roll, trades, within_prices
+from gridhedge.tasks.market.planning import (
+    PRICE_TAKER,
+    SYSTEM_COST,
+    Device,
+    Trades,
+    Windows,
+    roll,
+    trades,
+    within_prices,
+)
 from gridhedge.tasks.market.stacks import Curve
 
 STRATEGIES = ("system_cost", "profit", "price_taker")
@@ -75,15 +84,19 @@ class StorageTrader(Agent):
         device, period, steps = self.device, self.period, len(self.hours)
         strategy = STRATEGIES.index(self.row.strategy)
         self.ahead = ahead = trades(forecast, device, strategy)
-        now = trades(actual, device, strategy) if self.row.bidding == "value" and actual is not forecast else ahead
+        by_value = self.row.bidding == "value" and (actual is not forecast or strategy == PRICE_TAKER)
+        now = trades(actual, device, SYSTEM_COST) if by_value else ahead
         limits = within_prices(actual, device.discharge, period.tables.settings.price_floor, period.highest_value)
         planning, followed = self.horizon(limits)
 
         def follow(first: int, last: int, left: tuple[Floats, Floats], start: float, worth: float) -> Schedule:
             windows = Windows(*_windows(self.hours, first, last, planning, followed), last, *left)
-            return Schedule(start, *roll(ahead, now, limits, device, windows, start, worth))
+            return Schedule(start, *roll(ahead, now, by_value, limits, device, windows, start, worth))
 
-        usual, nothing = float(np.median(forecast.price)), (np.zeros(1), np.array([device.energy]))
+        usual, nothing = (
+            float(np.median(forecast.price[:: len(forecast.price) // 500 + 1])),
+            (np.zeros(1), np.array([device.energy])),
+        )
         if not self.cyclic:
             last = steps if self.water else steps * (len(period.system.stages) - period.key.stage)
             return follow(0, last, self.water or nothing, min(level, device.energy), usual)

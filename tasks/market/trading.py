@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from itertools import product
-
 import numpy as np
 
 from gridhedge.tasks.market.exchange import Exchange, Forecaster, Order
+from gridhedge.tasks.market.rivals import blurred, running_mean, shared
 from gridhedge.tasks.market.session import Awards, Session
-from gridhedge.tasks.market.stacks import blurred
+from gridhedge.tasks.market.stacks import Curve
 from gridhedge.tasks.market.storage import Schedule, StorageTrader
 
 # How often agents that use the forecast bid again.
@@ -17,6 +16,10 @@ _REBIDS = 2
 _FEW_ROUNDS, _MANY_ROUNDS = (0.2, 0.0), (0.5, 0.25, 0.1, 0.04, 0.01, 0.0)
 # In steps of a trader. Up to here a round costs next to nothing.
 _SMALL = 5000
+# A trade tells of the multiplier if it is at least this share of the trader's MW.
+_TELLING = 0.001
+# No trader expects all storage to trade more than this many times its MW.
+_MOST_FLEETS = 3.0
 
 
 def clear(session: Session) -> Awards:
@@ -35,6 +38,9 @@ class Trading:
         )
         self.load = np.zeros(session.demand.shape)
         self.schedules: dict[int, Schedule] = {}
+        # The same, as the last round left them.
+        self._learnt, self._load = dict(self.schedules), self.load
+        self._without_storage: dict[int, Curve] = {}
         # Places for quotes: two for each storage, and two for each node that links could leave without a price.
         nodes = [trader.node for trader in session.traders] + list(period.nodes.values()) * bool(period.tables.links)
         self._quotes = [Order(node, buys, *np.zeros((2, 1, 1))) for node in nodes for buys in (False, True)]
@@ -43,9 +49,13 @@ class Trading:
         learners = {i: agent for i, agent in enumerate(session.bidders) if agent.uses_forecast}
         for _ in range(_REBIDS * bool(learners)):
             forecast = self.forecaster.prices(self.exchange)
+            counts = [len(own.price) for own in self.bids]
             for i, agent in learners.items():
                 self.bids[i] = agent.bid(forecast[:, agent.node])
-            self.exchange = self._open()
+            if counts == [len(own.price) for own in self.bids]:
+                self.exchange.amend({i: session.order(agent, self.bids[i]) for i, agent in learners.items()})
+            else:
+                self.exchange = self._open()
 
     def _open(self) -> Exchange:
         session = self.session
@@ -65,15 +75,19 @@ class Trading:
                 self._plan(trader, 0.0)
         power = sum(trader.device.discharge for trader in active)
         rounds = _MANY_ROUNDS if len(active) * len(self.load) <= _SMALL else _FEW_ROUNDS
-        for blur, trader in product(rounds, active * (len(active) > 1)):
-            self._plan(trader, blur * min(trader.device.discharge, power - trader.device.discharge))
+        for blur in rounds * (len(active) > 1):
+            self._learnt, self._load = dict(self.schedules), self.load
+            for trader in active:
+                self._plan(trader, blur * min(trader.device.discharge, power - trader.device.discharge))
 
     def _plan(self, trader: StorageTrader, blur: float) -> None:
         exchange, node, sale, purchase = self.exchange, trader.node, trader.device.discharge, trader.device.charge
         load, before, limit = self.load.copy(), self.schedules.get(trader.position), exchange.beyond / 10
         load[:, node] -= before.bought if before else 0
         forecast = actual = exchange.curve(load, node, sale, purchase)
-        if blur or not self.forecaster.exact:
+        if trader.row.rivals == "multiplier":
+            forecast = self._by_multiplier(trader)
+        elif blur or not self.forecaster.exact:
             forecast = self.forecaster.curve(exchange, load, node, sale + blur, purchase + blur)
             forecast = blurred(forecast, blur, sale + purchase, limit) if blur else forecast
         schedule = trader.plan(forecast, actual, float(self.session.levels[trader.position]))
@@ -81,6 +95,19 @@ class Trading:
         # Another trader may have come to rely on a trade that the new plan drops.
         if before is None or abs(actual.price).max() < limit or exchange.can_serve(load):
             self.load, self.schedules[trader.position] = load, schedule
+
+    def _by_multiplier(self, trader: StorageTrader) -> Curve:
+        """It expects all storage at its node to trade as many times its own volume as lately, at first as by MW."""
+        node, device = trader.node, trader.device
+        power = max(device.discharge, device.charge) or 1.0
+        fleet = sum(max(own.device.discharge, own.device.charge) for own in self.session.traders if own.node == node)
+        reach, multiplier = _MOST_FLEETS * max(fleet, 1.0), np.full(len(self.load), max(fleet / power, 1.0))
+        if node not in self._without_storage:
+            self._without_storage[node] = self.forecaster.curve(self.exchange, 0 * self.load, node, reach, reach)
+        if learnt := self._learnt.get(trader.position):
+            multiplier = running_mean(self._load[:, node].copy(), learnt.bought, _TELLING * power, multiplier[0])
+        multiplier, seeks_profit = np.minimum(multiplier, reach / power), trader.row.strategy == "profit"
+        return shared(self._without_storage[node], reach, multiplier, device.discharge, device.charge, seeks_profit)
 
     def close(self) -> Awards:
         session, exchange, inputs = self.session, self.exchange, self.session.period.inputs

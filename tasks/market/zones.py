@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Ints
-from gridhedge.tasks.market.stacks import Curve, Stacks, find, kernel
+from gridhedge.tasks.market.stacks import Curve, Stacks, doubled, find, inner, kernel
 
 _PIVOT = 1e-9
 # Steps between fresh starts, which clear the inverse of its rounding errors.
@@ -33,7 +33,7 @@ class Network(NamedTuple):
     drain: Floats
 
 
-class _Basis(NamedTuple):
+class Basis(NamedTuple):
     """``place`` is a variable's segment or edge among the entries from ``first`` to ``last``."""
 
     member: Ints
@@ -47,24 +47,21 @@ class _Basis(NamedTuple):
     work: Floats
 
 
-@kernel
-def _new_basis(network: Network, stacks: Stacks, nodes: int) -> _Basis:
-    count = len(network.head)
-    first = stacks.starts[-1] + 2 * (np.arange(count) - nodes)
-    member, row = np.arange(nodes), np.arange(count)
-    return _Basis(member, row, first.copy(), first, first + 1, np.eye(nodes), *_vectors(nodes))
+def new_basis(nodes: int, arcs: int, end: int) -> Basis:
+    """The arcs' entries begin at ``end``."""
+    first = end + 2 * np.arange(-nodes, arcs)
+    rows = np.arange(nodes), np.arange(nodes + arcs)
+    return Basis(
+        *rows, first.copy(), first, first + 1, np.eye(nodes), np.zeros(nodes), np.zeros(nodes), np.zeros(nodes)
+    )
 
 
-@kernel
-def _vectors(size: int) -> tuple[Floats, Floats, Floats]:
-    return np.zeros(size), np.zeros(size), np.zeros(size)
-
-
-@kernel
-def _values(network: Network, edge: Floats, basis: _Basis, load: Floats) -> None:
+@inner
+def _values(network: Network, edge: Floats, basis: Basis, load: Floats) -> None:
     head, tail, gain, drain = network
     _, row, place, _, _, inverse, x, _, rest = basis
-    rest[:] = load
+    for n in range(len(x)):
+        rest[n] = load[n]
     for j in range(len(row)):
         if row[j] < 0:
             rest[head[j]] -= gain[j] * edge[place[j]]
@@ -75,8 +72,8 @@ def _values(network: Network, edge: Floats, basis: _Basis, load: Floats) -> None
             x[r] += inverse[r, n] * rest[n]
 
 
-@kernel
-def _pivot(network: Network, stacks: Stacks, basis: _Basis, load: Floats, r: int, up: bool, careful: bool) -> None:
+@inner
+def _pivot(network: Network, stacks: Stacks, basis: Basis, load: Floats, r: int, up: bool, careful: bool) -> None:
     """Put the variable of row ``r`` on the edge that it has reached, and move prices until another can enter."""
     head, tail, gain, drain = network
     member, row, place, first, last, inverse, _, y, column = basis
@@ -107,19 +104,23 @@ def _pivot(network: Network, stacks: Stacks, basis: _Basis, load: Floats, r: int
     _values(network, stacks.edge, basis, load)
 
 
-@kernel
-def _solve(network: Network, stacks: Stacks, basis: _Basis, t: int, load: Floats, tolerance: float) -> None:
+@inner
+def _solve(network: Network, stacks: Stacks, basis: Basis, t: int, load: Floats, tolerance: float) -> None:
     head, tail, gain, drain = network
     member, row, place, first, last, inverse, x, y, _ = basis
     starts, price, edge = stacks
     nodes = len(y)
     if t % _FRESH == 0:
-        member[:], row[:], inverse[:] = np.arange(nodes), -1, np.eye(nodes)
-        row[:nodes] = member
+        for j in range(len(row)):
+            row[j] = j if j < nodes else -1
+        for r in range(nodes):
+            member[r] = r
+            for n in range(nodes):
+                inverse[r, n] = r == n
     for n in range(nodes):
         first[n], last[n] = starts[t * nodes + n], starts[t * nodes + n + 1] - 1
         place[n] = find(price, min(first[n] + 1, last[n] - 1), last[n], y[n])
-    y[:] = 0.0
+        y[n] = 0.0
     for r in range(nodes):
         for n in range(nodes):
             y[n] += price[place[member[r]]] * inverse[r, n]
@@ -131,7 +132,7 @@ def _solve(network: Network, stacks: Stacks, basis: _Basis, t: int, load: Floats
     _values(network, edge, basis, load)
 
     for count in range(100 * _PATIENCE):
-        careful, worst, chosen = count > _PATIENCE, 0.0, -1
+        careful, worst, chosen = count > _PATIENCE, 0.0, np.int64(-1)
         for r in range(nodes):
             excess = max(x[r] - edge[place[member[r]] + 1], edge[place[member[r]]] - x[r])
             if excess > tolerance and (chosen < 0 or (member[r] < member[chosen] if careful else excess > worst)):
@@ -143,34 +144,44 @@ def _solve(network: Network, stacks: Stacks, basis: _Basis, t: int, load: Floats
 
 
 @kernel
-def clear_coupled(network: Network, stacks: Stacks, load: Floats, tolerance: float) -> tuple[Floats, Floats]:
+def clear_coupled(
+    network: Network, stacks: Stacks, basis: Basis, load: Floats, tolerance: float
+) -> tuple[Floats, Floats]:
     """By step: the nodes' prices, and the values of all variables."""
-    basis = _new_basis(network, stacks, load.shape[1])
     prices, values = np.empty(load.shape), np.empty((len(load), len(network.head)))
     for t in range(len(load)):
         _solve(network, stacks, basis, t, load[t], tolerance)
-        prices[t] = basis.y
-        for j, r in enumerate(basis.row):
+        for n in range(load.shape[1]):
+            prices[t, n] = basis.y[n]
+        for j in range(len(basis.row)):
+            r = basis.row[j]
             values[t, j] = basis.x[r] if r >= 0 else stacks.edge[basis.place[j]]
     return prices, values
 
 
 @kernel
 def curve_coupled(
-    network: Network, stacks: Stacks, load: Floats, node: int, sale: float, purchase: float, tolerance: float
+    network: Network,
+    stacks: Stacks,
+    basis: Basis,
+    load: Floats,
+    node: int,
+    sale: float,
+    purchase: float,
+    tolerance: float,
 ) -> Curve:
     """Raise the node's load from the greatest sale to the greatest purchase, one basis after another."""
-    basis = _new_basis(network, stacks, load.shape[1])
     member, _, place, _, _, inverse, x, y, _ = basis
-    edge, starts, size = stacks.edge, np.zeros(len(load) + 1, np.int64), 0
+    edge, starts, size = stacks.edge, np.empty(len(load) + 1, np.int64), np.int64(0)
     prices, sizes, own = np.empty(8 * len(load)), np.empty(8 * len(load)), np.empty(load.shape[1])
     for t in range(len(load)):
-        own[:] = load[t]
-        own[node] -= sale
+        starts[t] = size
+        for n in range(len(own)):
+            own[n] = load[t, n] - sale * (n == node)
         _solve(network, stacks, basis, t, own, tolerance)
         left = sale + purchase
         for count in range(100 * _PATIENCE):
-            room, chosen = left, -1
+            room, chosen = left, np.int64(-1)
             for r in range(len(x)):
                 rate = inverse[r, node]
                 if abs(rate) > _PIVOT:
@@ -178,7 +189,7 @@ def curve_coupled(
                     if reach < room or (reach == room and chosen >= 0 and member[r] < member[chosen]):
                         room, chosen = reach, r
             if size == len(prices):
-                prices, sizes = np.concatenate((prices, prices)), np.concatenate((sizes, sizes))
+                prices, sizes = doubled(prices, size), doubled(sizes, size)
             if size > starts[t] and y[node] <= prices[size - 1] + 1e-9:
                 sizes[size - 1] += room
             elif room > 0 or chosen < 0:
@@ -190,5 +201,5 @@ def curve_coupled(
             for r in range(len(x)):
                 x[r] += room * inverse[r, node]
             _pivot(network, stacks, basis, own, chosen, inverse[chosen, node] > 0, count > _PATIENCE)
-        starts[t + 1] = size
+    starts[-1] = size
     return Curve(starts, prices[:size], sizes[:size])

@@ -1,0 +1,198 @@
+"""The real AMIRIS as the market: what it cannot express, running it through amirispy, and reading its results."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import psutil
+
+from gridhedge.cases.model import Tables
+from gridhedge.cases.problems import Findings, InputError
+from gridhedge.pipeline.events import Notice
+from gridhedge.pipeline.market.amiris_scenario import BIDDING_SCHEMES, CARRIERS, AmirisScenario, is_conventional
+from gridhedge.pipeline.workspace import Workspace
+from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.highs import SolveError
+from gridhedge.tasks.market.agents import BUILT_IN
+from gridhedge.tasks.market.desk import Bids
+from gridhedge.tasks.market.exchange import Exchange
+from gridhedge.tasks.market.session import Awards, Session
+from gridhedge.tasks.market.storage import Schedule, StorageTrader
+
+_FLOOR = -500.0
+_OR_BUILT_IN = ", or use --market builtin."
+
+
+def find_command(name: str) -> str | None:
+    """Beside this Python, or else on the PATH."""
+    return shutil.which(name, path=str(Path(sys.executable).parent)) or shutil.which(name)
+
+
+def require_tools(jar: str | None) -> tuple[str, str]:
+    """The jar and amirispy's command, on the machine that this runs on."""
+    jar = jar or os.environ.get("AMIRIS_JAR")
+    if not jar:
+        raise InputError("AMIRIS needs its jar, version 4.1. Name it with --amiris-jar or in AMIRIS_JAR" + _OR_BUILT_IN)
+    if not Path(jar).is_file():
+        raise InputError(
+            f"{jar}: there is no such file. Name amiris-core_4.1.x-jar-with-dependencies.jar" + _OR_BUILT_IN
+        )
+    if not shutil.which("java"):
+        raise InputError("AMIRIS needs Java 11 or later, and there is no java on the PATH. Install it" + _OR_BUILT_IN)
+    if not (command := find_command("amiris")):
+        raise InputError(
+            "AMIRIS is run through amirispy. Install it with pip install 'gridhedge[amiris]'" + _OR_BUILT_IN
+        )
+    return jar, command
+
+
+@dataclass(frozen=True)
+class Amiris:
+    """Clears a period in a temporary folder of the worker, which must see the jar."""
+
+    jar: str | None
+
+    @classmethod
+    def for_case(cls, workspace: Workspace) -> Amiris:
+        findings, runner = Findings(), workspace.runner
+        states = list(dict.fromkeys(tables for _, _, tables in workspace.system.case.states()))
+        for file, row, column, message in (fault for tables in states for fault in _inexpressible(tables)):
+            findings.add(file, message + _OR_BUILT_IN, row, column)
+        if any((hours != 1).any() for hours in workspace.hours.values()):
+            findings.add(
+                "series/", "AMIRIS clears hour by hour. Give steps of one hour and no resolution" + _OR_BUILT_IN
+            )
+        findings.raise_any()
+        jar = workspace.options.amiris_jar or os.environ.get("AMIRIS_JAR")
+        jar, graph = str(Path(jar).resolve()) if jar and Path(jar).is_file() else jar, runner.graph()
+        runner.compute(graph, [graph.call(require_tools, jar)])
+        if len({g.profile for g in states[0].generators if g.support in ("variable_premium", "cfd")} - {None}) > len(
+            CARRIERS
+        ):
+            note = f"Note: AMIRIS has {len(CARRIERS)} market values, so the bids of some profiles share one."
+            workspace.emit(Notice(note, warning=True))
+        if states[0].links:
+            note = "Note: AMIRIS couples zones by a heuristic, which can leave a link idle even in a shortage."
+            workspace.emit(Notice(note, warning=True))
+        return cls(jar)
+
+    def __call__(self, session: Session) -> Awards:
+        jar, command = require_tools(self.jar)
+        written, period = AmirisScenario(session), session.period
+        with tempfile.TemporaryDirectory(prefix="gridhedge-amiris-") as name:
+            folder = Path(name)
+            scenario = written.scenario.write(folder)
+            # amirispy hands the jar's path to a shell, so it gets a harmless one.
+            shutil.copyfile(jar, folder / "amiris.jar")
+            code, log = _run([command, "run", "-s", str(scenario), "-j", "amiris.jar", "-o", "results"], folder)
+            try:
+                if not code:
+                    return _awards(session, written, _Results(folder / "results", len(period.hours)))
+            except (OSError, KeyError, ValueError) as error:
+                log += f"\nIts results are incomplete: {error!r}"
+        lines = [
+            own.strip()[:300] for own in log.splitlines() if own.strip() and not own.lstrip().startswith(("at ", "..."))
+        ]
+        said = "".join(f"\n  {own}" for own in [own for own in lines if "WARN" not in own and "PRINT" not in own][-8:])
+        raise SolveError(
+            f"AMIRIS failed in {period.system.describe(period.key)}. It said:{said}\nThe jar must be of AMIRIS 4.1."
+        )
+
+
+def _run(command: list[str], folder: Path) -> tuple[int, str]:
+    """In a session of its own, so that a first Ctrl-C lets it finish."""
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "stdin": subprocess.DEVNULL}
+    with psutil.Popen(command, cwd=folder, text=True, errors="replace", start_new_session=True, **options) as process:
+        try:
+            log = process.communicate()[0]
+        except BaseException:
+            for own in (*process.children(recursive=True), process):
+                own.kill()
+            raise
+    return process.returncode, log
+
+
+def _inexpressible(tables: Tables) -> Iterator[tuple[str, int | None, str, str]]:
+    if tables.settings.forecast_error:
+        yield "case.yaml", None, "forecast_error", "AMIRIS's storage has perfect forecasts. Remove this key"
+    if tables.settings.price_floor != _FLOOR:
+        yield "case.yaml", None, "price_floor", f"AMIRIS's floor is {_FLOOR:g}. Remove this key"
+    for table in ("generators", "storage", "demands"):
+        for row in (row for row in getattr(tables, table) if row.agent and row.agent not in BUILT_IN):
+            yield f"{table}.csv", row.row, "agent", "AMIRIS cannot run an agent written in Python. Clear this cell"
+    for own in tables.generators:
+        if own.outage_rate:
+            yield "generators.csv", own.row, "outage_rate", "AMIRIS has no random outages. Lower availability instead"
+        if own.support in BIDDING_SCHEMES and is_conventional(own):
+            message = "AMIRIS supports no plant with mark-ups, efficiency ranges or must-run. Clear one or the other"
+            yield "generators.csv", own.row, "support", message
+    for link in tables.links:
+        for column in ["efficiency"] * (link.efficiency != 1) + ["variable_cost"] * (link.variable_cost != 0):
+            yield "links.csv", link.row, column, "AMIRIS's links have neither losses nor costs. Clear this cell"
+
+
+class _Results:
+    """AMIRIS's tables, a file for each type of agent."""
+
+    def __init__(self, folder: Path, steps: int) -> None:
+        tables = (pd.read_csv(path, sep=";") for path in sorted(folder.glob("*.csv")) if "_" not in path.name)
+        self._rows = {agent: rows for table in tables for agent, rows in table.groupby("AgentId")}
+        self._steps = steps
+
+    def read(self, agent: int | None, column: str = "AwardedEnergyInMWH") -> Floats:
+        if agent is None:
+            return np.zeros(self._steps)
+        values = self._rows[agent][column].to_numpy(float)[: self._steps]
+        if len(values) < self._steps or np.isnan(values).any():
+            raise ValueError(f"agent {agent} has no {column} for some of the {self._steps} hours")
+        return values
+
+
+def _awards(session: Session, written: AmirisScenario, results: _Results) -> Awards:
+    price = np.column_stack([results.read(own, "ElectricityPriceInEURperMWH") for own in written.exchanges])
+    bids, accepted, load = [], [], np.zeros(price.shape)
+    for agent in session.bidders:
+        awarded, own = results.read(written.ids.get(agent)), agent.bid(price[:, agent.node])
+        order = session.order(agent, own)
+        bids.append(own)
+        accepted.append(_fill(Bids(-order.price if order.buys else order.price, order.volume), awarded))
+        load[:, agent.node] += awarded if order.buys else -awarded
+    schedules = [_schedule(trader, written, results) for trader in session.traders]
+    for trader, schedule in zip(session.traders, schedules):
+        load[:, trader.node] += schedule.bought
+    # AMIRIS reports what each zone trades. The flows shown are the least that carry it.
+    arcs = session.arcs()
+    flow = (
+        Exchange([], arcs._replace(cost=np.ones(len(arcs.cost))), load.shape, max(abs(load).max(), 1.0), 1e3)
+        .clear(load)
+        .flow
+    )
+    return Awards(price, bids, accepted, schedules, *np.split(flow, 2, axis=1))
+
+
+def _fill(bids: Bids, awarded: Floats) -> Floats:
+    """The share of each bid that an award takes, from the lowest price up, as AMIRIS's operators fill it."""
+    price, volume = (np.broadcast_to(own, (len(own), len(awarded))) for own in (bids.price, bids.volume))
+    order = np.argsort(price, axis=0, kind="stable")
+    ranked, shares = np.take_along_axis(volume, order, axis=0), np.empty(volume.shape)
+    left = awarded - np.cumsum(ranked, axis=0) + ranked
+    np.put_along_axis(shares, order, np.clip(left / np.maximum(ranked, 1e-12), 0, 1), axis=0)
+    return np.where(shares > 1 - 1e-9, 1.0, shares)
+
+
+def _schedule(trader: StorageTrader, written: AmirisScenario, results: _Results) -> Schedule:
+    agent = written.ids.get(trader)
+    bought = results.read(agent, "AwardedChargeEnergyInMWH") - results.read(agent, "AwardedDischargeEnergyInMWH")
+    level, start = np.clip(results.read(agent, "StoredEnergyInMWH"), 0, trader.device.energy), written.start(trader)
+    if agent is None:
+        level = start * np.cumprod(trader.device.retained)
+    return Schedule(start, bought, level, np.full(len(bought), np.nan))
