@@ -85,7 +85,7 @@ def describe_mode(case: Case, investor: Investor, found: Found, folder: Path, se
         },
         "capacity": {
             "strategic": books.by_technology(books.expected(books.plan.operating)[-1]),
-            "price_taking": books.by_technology(competition.operating) if competition else None,
+            "price_taking": books.by_technology(competition.operating) if competition else {},
         },
         "check": {"markets": len(errors), "worst_error": max(errors)},
         "settings": dict(settings),

@@ -54,6 +54,7 @@ class Investor:
     def __init__(self, game: Game, gap: float, runner: Runner, clock: Clock, emit: Listener) -> None:
         self.game, self.gap, self.clock, self.emit = game, gap, clock, emit
         self._competitions: dict[tuple[bool, bool], Competition | None] = {}
+        self._reported = "", 0.0, 0.0
         self._waves = Waves(runner, clock)
         self._game = self._waves.share(game)
 
@@ -95,7 +96,9 @@ class Investor:
     def _report(self, mode: str, solution: Solution) -> None:
         lower, upper = solution.profit, solution.upper if self.method.exact else np.inf
         bounds = lower, upper, relative_gap(lower, upper), "heuristic" if mode in ROLLING else "proven"
-        self.emit(Progress(solution.iterations, mode, *bounds, lower, self.clock.seconds))
+        if self._reported != (mode, lower, upper):
+            self.emit(Progress(solution.iterations, mode, *bounds, lower, self.clock.seconds))
+        self._reported = mode, lower, upper
 
     def _study(self, method: Any, study: Callable[..., Any]) -> None:
         jobs = [(position,) for position in range(len(self.game.markets))]
@@ -128,12 +131,9 @@ class Investor:
         return solutions
 
     def _whole(self, mode: str, tree: Horizon, starts: Sequence[Play], deadline: float) -> Solution:
-        solutions = self.method.solve(tree, self.gap, self._waves.until(deadline), starts)
-        latest = next(solutions)
-        for solution in solutions:
-            self._report(mode, latest)
-            latest = solution
-        return latest
+        for solution in self.method.solve(tree, self.gap, self._waves.until(deadline), starts):
+            self._report(mode, solution)
+        return solution
 
     def _foresee(self, tree: Horizon, starts: Sequence[Play], deadline: float) -> tuple[Horizon, Solution]:
         parts = [(trees.foreseen(tree, way), [start.at(way) for start in starts]) for way in trees.paths(tree)]

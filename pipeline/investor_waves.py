@@ -53,7 +53,7 @@ class Waves:
         runner, now = self._runner, self._clock.seconds
         slots, graph, here = len(runner.slots()), runner.graph(), runner.client is None
         calls = []
-        for job in waiting[: slots * (32 if deadline in (None, inf) else max(len(waiting) // (8 * slots), 1))]:
+        for job in waiting[: slots * (8 if deadline in (None, inf) else max(len(waiting) // (8 * slots), 1))]:
             if deadline is not None:
                 seconds = (deadline - now) * min(slots / len(waiting), 1)
                 job = (*job, self.until(now + seconds) if here else Budget(seconds))

@@ -129,7 +129,9 @@ def test_the_other_columns_by_hand(columns, cells, tables, profit):
 
 @pytest.mark.parametrize("method", ["regimes", "mpec"])
 @pytest.mark.parametrize("mode", ["PF", "RA", "LP"])
-def test_without_time_there_is_still_a_strategy_and_a_true_bound(mode, method):
+def test_without_time_there_is_still_a_strategy_and_a_true_bound(mode, method, monkeypatch):
+    if mode == "RA":
+        monkeypatch.setattr("gridhedge.tasks.investor.regimes._ALWAYS", 0)
     summary = solve(SMALL, mode=mode, method=method, time_limit=0).summary
     assert summary["status"] == "time_limit"
     assert summary["objective"] <= EXPECTED[mode.replace("LP", "ST")] <= summary["upper_bound"] < np.inf

@@ -27,6 +27,8 @@ _FEW, _FEW_NODES = 800, 200
 _PATHS, _FIRST_PATHS = (0, 0.5, 1, 0.25, 0.75, 0.125, 0.375, 0.625, 0.875), 3
 # Beyond this many markets, relaxing the whole tree would cost more than the rolling horizon that it is to judge.
 _MOST_RELAXED = 1000
+# The seconds that a first strategy may take even when time is up.
+_GRACE = 1.0
 # The relaxation is so tight that HiGHS's heuristics and restarts take longer than branching does.
 _BRANCH_ONLY = dict.fromkeys(
     [
@@ -47,7 +49,7 @@ class Regimes:
     def solve(self, horizon: Horizon, gap: float, budget: Budget, starts: Sequence[Play]) -> Iterator[Solution]:
         search = _Search(self, horizon, budget)
         for plan in [start.plan for start in starts] or [search.cheapest]:
-            search.consider(plan)
+            search.consider(plan, Budget(max(budget.remaining(), _GRACE), budget.interrupted))
         yield search.solution()
         yield from search.generate(gap)
         # The relaxation blends rival layouts of the fleet, and a climb from there may reach the worse of them.
@@ -58,7 +60,7 @@ class Regimes:
             if budget.spent() or search.within(gap if tried >= _FIRST_PATHS else 0):
                 break
             *_, alone = self.solve(foreseen(horizon, ways[way]), 1e-3, budget, ())
-            search.consider(alone.play.plan.at([state.period - first for state in horizon.states]))
+            search.consider(alone.play.plan.at([state.period - first for state in horizon.states]), budget)
             yield search.solution()
         search.close(gap)
         yield replace(search.solution(), stopped=budget.spent() and not search.within(gap))
@@ -68,7 +70,7 @@ class Regimes:
         search = _Search(self, horizon, budget)
         if len(search.choices) > _MOST_RELAXED:
             return search.upper
-        search.consider(start.plan)
+        search.consider(start.plan, budget)
         return min((solution.upper for solution in search.generate(1e-2)), default=search.upper)
 
     @property
@@ -141,17 +143,17 @@ class _Search:
             sales.append(Sale(uses[best].copy(), catalogue.prices[choice.regimes[best]]))
         return float(profit), taken, sales
 
-    def consider(self, plan: Plan, *, feasible: bool = True) -> None:
+    def consider(self, plan: Plan, budget: Budget, *, feasible: bool = True) -> None:
         """Climb from a plan: the best regimes for the plan, then the best plan for those regimes, and so on."""
         reached = -np.inf
         while True:
             profit, taken, sales = self._respond(plan)
             if feasible and profit > self.profit:
                 self.plan, self.profit, self.taken, self.sales = plan, profit, taken, sales
-            if self.budget.spent() or profit <= reached + 1e-7 * abs(profit):
+            if budget.spent() or profit <= reached + 1e-7 * abs(profit):
                 return
             sheet, _ = self._write([[own] for own in taken], relaxed=False)
-            if (x := sheet.solve(1e-7, self.budget, mip_max_nodes=_FEW_NODES, **_BRANCH_ONLY).x) is None:
+            if (x := sheet.solve(1e-7, budget, mip_max_nodes=_FEW_NODES, **_BRANCH_ONLY).x) is None:
                 return
             plan, reached, feasible = sheet.read(x), profit if feasible else -np.inf, True
 
@@ -196,7 +198,7 @@ class _Search:
             bound = sheet.profit(solved.objective) + float(gain)
             if bound < self.relaxed:
                 self.relaxed, self.losses, self.upper = bound, losses, min(self.upper, bound)
-            self.consider(sheet.read(solved.x), feasible=not sheet.lumpy)
+            self.consider(sheet.read(solved.x), self.budget, feasible=not sheet.lumpy)
             self.iterations += 1
             yield self.solution()
             if gain <= max(gap / 100, 10 * _ROUNDING) * abs(bound):
@@ -225,7 +227,7 @@ class _Search:
         self.iterations += 1
         self.upper = min(self.upper, max(sheet.profit(solved.bound), excluded))
         if solved.x is not None:
-            self.consider(sheet.read(solved.x))
+            self.consider(sheet.read(solved.x), self.budget)
 
 
 def _unbounded_by(rows: Floats, room: Floats, most: Floats) -> Ints:

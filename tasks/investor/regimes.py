@@ -20,6 +20,9 @@ from gridhedge.tasks.investor.market import Market
 from gridhedge.tasks.investor.sheet import Budget
 from gridhedge.tasks.investor.small_lp import maximise_each
 
+# So many bases take a moment, and are searched whatever the time: without them no strategy is any good.
+_ALWAYS = 300
+
 
 class Regime(NamedTuple):
     """``prices`` hold while ``rows @ use + growth * factor <= room``."""
@@ -55,7 +58,7 @@ def find_regimes(market: Market, domain: Domain, budget: Budget) -> tuple[list[R
     # The most profitable come first: they rule out the most, and matter most when time runs out.
     order, seen, regimes = count(), set(seeds), []
     queue = [(-np.inf, next(order), sides) for sides in seeds.values()]
-    while queue and (queue[0][0] == -np.inf or not budget.spent()):
+    while queue and (queue[0][0] == -np.inf or len(seen) < _ALWAYS or not budget.spent()):
         basis = Basis(basis.rest, heapq.heappop(queue)[2])
         if (found := survey.inspect(basis)) is None:
             continue
