@@ -56,10 +56,10 @@ def mpec(cases: Path) -> None:
 
 def rts(cases: Path) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        for sites in (2, 4, 5):
+        for sites in (2, 4, 6):
             case = write_rts(cases.resolve().parent / "data" / "rts-gmlc", Path(folder, f"rts-{sites}-sites"), sites)
-            strategic(case, "RH", "--time-limit", 2 * RTS_SECONDS)
-        strategic(Path(folder, "rts-4-sites"), "RA", "--time-limit", RTS_SECONDS)
+            strategic(case, "RH", "--time-limit", RTS_SECONDS)
+        strategic(Path(folder, "rts-4-sites"), "RA", "--time-limit", RTS_SECONDS / 2)
 
 
 if __name__ == "__main__":

@@ -32,6 +32,7 @@ ROLLING, COMMITTED = ("RH", "LP"), ("ST", "LP")
 _STARTS = {"LP": (), "RH": (), "ST": ("LP",), "RA": ("ST", "RH"), "PF": ("RA",)}
 _CEILINGS = {"RA": "PF", "ST": "RA", "RH": "RA", "LP": "ST"}
 _MARKETS_A_TASK = 32
+_LARGE_NETWORK, _FEW_SITES = 20, 4
 
 
 @dataclass(frozen=True)
@@ -103,6 +104,10 @@ class Investor:
     def _study(self, method: Any, study: Callable[..., Any]) -> None:
         jobs = [(position,) for position in range(len(self.game.markets))]
         deadline = self.clock.seconds + self.clock.remaining / 2
+        nodes, sites = len(self.game.layout.nodes), len(set(self.game.markets[0].site))
+        if nodes > _LARGE_NETWORK and sites > _FEW_SITES and deadline == np.inf:
+            text = f"The investor is at {sites} of {nodes} nodes, so the search may take very long."
+            self.emit(Notice(f"{text} With --time-limit it returns the best strategy so far.", warning=True))
         studies = self._waves.run(study, self._game, jobs, deadline)
         short = [position for position, own in enumerate(studies) if not own.complete]
         # One hard market among easy ones gets the time that they left.

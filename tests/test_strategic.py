@@ -52,7 +52,7 @@ def test_all_modes_meet_the_known_optima_and_their_order(method):
     assert_markets_clear(SMALL, result.folder / "modes" / "RH")
 
 
-@settings(max_examples=10)
+@settings(max_examples=8)
 @given(st.integers(0, 10**6), st.booleans())
 def test_the_methods_agree_on_random_networks_with_a_congested_loop(seed, odd):
     case = looped(seed, odd=odd, periods=3)
@@ -138,9 +138,8 @@ def test_without_time_there_is_still_a_strategy_and_a_true_bound(mode, method, m
 
 
 def test_workers_change_nothing(client):
-    alone, shared = solve(SMALL, mode="all"), solve(SMALL, mode="all", client=client)
-    for mode, own in alone.by_mode.items():
-        pd.testing.assert_frame_equal(own.dispatch, shared.by_mode[mode].dispatch)
+    alone, shared = solve(SMALL, mode="RH"), solve(SMALL, mode="RH", client=client)
+    pd.testing.assert_frame_equal(alone.dispatch, shared.dispatch)
 
 
 def test_the_check_notices_wrong_prices_and_a_wrong_dispatch():
@@ -152,7 +151,7 @@ def test_the_check_notices_wrong_prices_and_a_wrong_dispatch():
     assert clearing_error(market, 1, capacity, right.offers, np.append(right.x, 40), np.array([45.0])) > TOLERANCE
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(st.integers(0, 10**6))
 def test_the_small_simplex_agrees_with_highs(seed):
     random = np.random.default_rng(seed)

@@ -8,6 +8,7 @@ demand factors. The search walks from polytope to polytope, crossing each face b
 from __future__ import annotations
 
 import heapq
+from collections import Counter
 from dataclasses import dataclass
 from itertools import count
 from typing import NamedTuple
@@ -55,19 +56,22 @@ def find_regimes(market: Market, domain: Domain, budget: Budget) -> tuple[list[R
     for factor in domain.factors:
         basis = basis.without_investor(factor, survey.precision)
         seeds[basis.sides.tobytes()] = basis.sides
-    # The most profitable come first: they rule out the most, and matter most when time runs out.
+    # The most profitable come first: they rule out the most, and matter most when time runs out. But ties can split
+    # one price vector into thousands of regimes, so those of prices that were seen less often go before them.
+    met: Counter[bytes] = Counter()
     order, seen, regimes = count(), set(seeds), []
-    queue = [(-np.inf, next(order), sides) for sides in seeds.values()]
-    while queue and (queue[0][0] == -np.inf or len(seen) < _ALWAYS or not budget.spent()):
-        basis = Basis(basis.rest, heapq.heappop(queue)[2])
+    queue = [(0, -np.inf, next(order), sides) for sides in seeds.values()]
+    while queue and (queue[0][0] == 0 or len(seen) < _ALWAYS or not budget.spent()):
+        basis = Basis(basis.rest, heapq.heappop(queue)[-1])
         if (found := survey.inspect(basis)) is None:
             continue
         faces, profit = found
         regimes.append(_regime(basis, faces))
+        met[prices := (basis.prices.round(6) + 0.0).tobytes()] += 1
         for face in faces[basis.faces[faces, :-1].any(axis=1)]:
             if (sides := basis.across(face)) is not None and sides.tobytes() not in seen:
                 seen.add(sides.tobytes())
-                heapq.heappush(queue, (-profit, next(order), sides))
+                heapq.heappush(queue, (met[prices], -profit, next(order), sides))
     return regimes, not queue
 
 
