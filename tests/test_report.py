@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import CASES, run, write
+from support import run, write
 
 import gridhedge
 from gridhedge.cases.writing import write_csv
@@ -143,15 +143,22 @@ def test_technologies_keep_their_customary_colours():
 
 
 def test_an_evaluation_with_carried_storage():
-    case = CASES / "carry-years"
+    """A wet year brings 200 MWh, which serve two years. So gas gives 100 MWh in half of first years, then in 1/4."""
+    case = write(
+        "years: [1, 2]\nannualise: false\ndiscount_rate: 0.1",
+        {"wet": "load,rain 100,200", "dry": "load,rain 100,0"},
+        scenarios="name,series wet,wet.csv dry,dry.csv",
+        fuels="name,price,co2 gas,10,1",
+        generators="name,node,capacity,fuel gas,grid,100,gas",
+        storage="name,node,capacity,charge_ratio,energy_capacity,inflow,boundary lake,grid,100,0,500,rain,carry",
+    )
     nothing = pd.DataFrame(columns=["table", "name", "year"])
-    result = gridhedge.evaluate(case, [nothing, nothing], workers=0)
-    page = whole(result.folder)
+    page = whole(gridhedge.evaluate(case, [nothing, nothing], workers=0).folder)
     assert "plan 1 and plan 2 cannot be told apart" in page.text
     assert {"The spread of cost", "Each plan's storage levels", "Storage levels"} <= page.charts.keys()
-    emitted = np.sum([own for name, own in page.lines("Emissions").items() if "range" not in name], axis=0)
-    expected = result.years.emissions.values[: len(emitted)]
-    assert emitted / emitted.sum() == pytest.approx(expected / expected.sum(), abs=1e-4)
+    # These are means over all four futures, not over the two that hold one scenario throughout.
+    assert page.lines("Emissions")["gas"] == pytest.approx([50, 25])
+    assert page.lines("Generation")["lake"] == pytest.approx([50, 75])
 
 
 def test_a_sweep(copied):

@@ -97,12 +97,14 @@ def ranking(items: Sequence[tuple[str, float, str]], units: Units, per: str = ""
         "y": list(range(len(names))),
         "customdata": list(map(text, names)),
         "marker": {"color": colours},
-        "texttemplate": "%{x:,.3~r}",
-        "textposition": "auto",
+        "texttemplate": "%{x:,.4~r}",
+        "textposition": "outside",
+        "constraintext": "none",
         "cliponaxis": False,
         "hovertemplate": f"%{{customdata}}: %{{x:,.5~r}} {name}<extra></extra>",
     }
-    return chart([trace], {"title": f"{name} {per}".strip(), "showgrid": True}, rows_axis(names), bargap=0.3)
+    axis = {"title": f"{name} {per}".strip(), "showgrid": True}
+    return chart([trace], axis, rows_axis(names), bargap=0.3, margin={"r": 40})
 
 
 def rows_axis(names: Sequence[str]) -> dict[str, Any]:

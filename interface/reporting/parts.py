@@ -156,7 +156,7 @@ def at_most(value: float | None) -> str:
 
 
 def within(gap: float) -> str:
-    return f"Within {percent(outward(max(gap, 1e-5), 2, math.ceil))}"
+    return f"Within {percent(outward(max(gap, 1e-5), 2, math.ceil))}" if math.isfinite(gap) else "No bound yet"
 
 
 def spoken(name: str) -> str:

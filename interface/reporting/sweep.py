@@ -18,6 +18,7 @@ from gridhedge.reporting.parts import (
     Chart,
     Figure,
     Table,
+    at_least,
     counted,
     digits,
     listing,
@@ -129,7 +130,7 @@ def runs(source: Source, palette: Palette) -> Iterator[Block]:
             spoken(row["status"]),
             row.get("bound", "").replace("statistical", "sampled"),
             money(figure(row.get("objective")), float(row.get("half_width") or 0)),
-            money(figure(row.get("lower_bound"))),
+            at_least(figure(row.get("lower_bound"))),
             percent(figure(row.get("gap"))),
             digits(figure(row.get("seconds")), 2),
         ]
