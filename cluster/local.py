@@ -14,8 +14,11 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+
+from gridhedge.cluster.scheduler import silenced
+from gridhedge.cluster.venue import ClusterError, Connection
 
 _MOST_DEFAULT_WORKERS = 16
 _RESTARTS = 5
@@ -26,10 +29,6 @@ _ENVIRONMENT = {
     "MALLOC_MMAP_MAX_": "0",
     "MALLOC_TRIM_THRESHOLD_": str(2**29),
 }
-
-
-class ClusterError(RuntimeError):
-    """The workers cannot be kept running."""
 
 
 def default_workers() -> int:
@@ -85,6 +84,10 @@ class _Workers:
                 process.communicate()
                 self.processes[number] = self._start(number)
 
+    def check(self) -> None:
+        if self.failure:
+            raise ClusterError(self.failure)
+
     def close(self) -> None:
         self._closing.set()
         self._keeper.join()
@@ -93,26 +96,14 @@ class _Workers:
             process.communicate()
 
 
-class LocalCluster:
-    """``client`` is usable at once: tasks wait for the workers, which are still starting."""
-
-    def __init__(self, client: Any, workers: _Workers) -> None:
-        self.client, self._workers = client, workers
-
-    def check(self) -> None:
-        if self._workers.failure:
-            raise ClusterError(self._workers.failure)
-
-
 @contextmanager
-def local_cluster(workers: int) -> Iterator[LocalCluster]:
+def local_cluster(workers: int) -> Iterator[Connection]:
+    """The client is usable at once: tasks wait for the workers, which are still starting."""
     import dask
     import distributed
 
     with ExitStack() as stack:
-        logger = logging.getLogger("distributed")
-        stack.callback(logger.setLevel, logger.level)
-        logger.setLevel(logging.CRITICAL)
+        stack.enter_context(silenced("distributed"))
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="gridhedge-")))
         # A task holds its worker for as long as a solve takes, which is no sign of death.
         stack.enter_context(dask.config.set({"distributed.scheduler.worker-ttl": None}))
@@ -122,10 +113,13 @@ def local_cluster(workers: int) -> Iterator[LocalCluster]:
             n_workers=0,
             host="127.0.0.1",
             dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            scheduler_kwargs={"dashboard": find_spec("bokeh") is not None, "dashboard_address": "127.0.0.1:0"},
             silence_logs=logging.CRITICAL,
         )
         stack.enter_context(cluster)
         processes = _Workers(cluster.scheduler_address, workers, folder)
         stack.callback(processes.close)
-        yield LocalCluster(stack.enter_context(distributed.Client(cluster, set_as_default=False)), processes)
+        client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
+        port = cluster.scheduler.http_server.port
+        remedy = "" if find_spec("bokeh") else " (its plots need: pip install 'gridhedge[dashboard]')"
+        yield Connection(client, processes.check, workers, f"http://127.0.0.1:{port}/status{remedy}")

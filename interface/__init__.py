@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from gridhedge.market_results import Simulation
     from gridhedge.reporting import report
     from gridhedge.results import Result
+    from gridhedge.sweep_results import Sweep
+    from gridhedge.sweeping import sweep
     from gridhedge.tasks.highs import SolveError
 
 __version__ = "0.1.0"
@@ -27,6 +29,7 @@ __all__ = [
     "Simulation",
     "SolveError",
     "Strategy",
+    "Sweep",
     "check",
     "evaluate",
     "example",
@@ -36,6 +39,7 @@ __all__ = [
     "run",
     "simulate",
     "strategic",
+    "sweep",
 ]
 
 _HOMES = {
@@ -49,6 +53,8 @@ _HOMES = {
     "Simulation": "market_results",
     "import_case": "importing",
     "simulate": "market",
+    "Sweep": "sweep_results",
+    "sweep": "sweeping",
     "report": "reporting",
 }
 

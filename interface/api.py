@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from gridhedge import folders
 from gridhedge.cases.examples import make_example
-from gridhedge.cases.problems import CaseError, Problem
+from gridhedge.cases.problems import CaseError, InputError, Problem
 from gridhedge.cases.reading import read_case
 from gridhedge.cases.writing import require_vacant, write_case
-from gridhedge.cluster.venue import Venue
+from gridhedge.cluster.venue import Address, Venue
 from gridhedge.computing import computing
+from gridhedge.destination import destination
 from gridhedge.pipeline.options import EVALUATE_OPTIONS, REDUCE_OPTIONS, Options
 
 if TYPE_CHECKING:
@@ -31,11 +31,13 @@ def run(
     *,
     out: Place | None = None,
     overwrite: bool = False,
+    resume: bool = False,
+    start_from: Place | None = None,
     overrides: Overrides = None,
     workers: int | None = None,
     client: Any = None,
-    scheduler: str | None = None,
-    gateway: Any = None,
+    scheduler: Address | None = None,
+    gateway: Address | None = None,
     progress: bool = False,
     **options: Any,
 ) -> Result:
@@ -46,11 +48,16 @@ def run(
     case
         The case folder.
     out, overwrite
-        The result folder, by default a new one in ``outputs``, and whether to replace results in it.
+        The result folder, by default a new one in ``outputs``, or an fsspec URL; and whether to replace results there.
+    resume, start_from
+        Go on with the run in ``out``, if there is one; or start from the plan and cuts of a finished run.
     overrides
         Values for keys of ``case.yaml`` and for cells named ``table.name.column``.
     workers, client
         The size of the local cluster (0 computes in this process), or your own Dask client.
+    scheduler, gateway
+        The address of a Dask scheduler or of a dask-gateway, or a mapping with ``address`` and ``wait``, and
+        for a gateway also ``auth``, ``options`` and ``adapt``.
     progress
         Draw the bounds on standard error. Otherwise they go to the logger ``gridhedge``.
     **options
@@ -63,14 +70,20 @@ def run(
     SolveError
         A solve failed in every way. The run so far is kept.
     """
-    settings = Options.of(options)
-    model = read_case(case, overrides)
-    folder = folders.result_folder(out, model.settings.name, overwrite=overwrite)
-    venue = Venue(workers, client, scheduler, gateway)
-    with computing(model, venue, progress, settings.time_limit, alone=settings.method == "monolith") as job:
-        from gridhedge.running import run_case
+    settings, venue = Options.of(options), Venue(workers, client, scheduler, gateway)
+    if resume and (out is None or overwrite):
+        raise InputError("--resume needs the run's folder in --out, and does not go with --overwrite.")
+    model = None if resume else read_case(case, overrides)
+    with destination(out, model.settings.name if model else "", overwrite=overwrite, keep=resume) as place:
+        if model is None:
+            from gridhedge.resuming import resumed
 
-        return run_case(job.workspace(settings), folder, {"workers": workers, "overrides": overrides or {}})
+            model, overrides, settings = resumed(place, case, overrides, options)
+        with computing(model, venue, progress, settings.time_limit, alone=settings.method == "monolith") as job:
+            from gridhedge.running import Order, run_case
+
+            order = Order(overrides or {}, workers, resume, [start_from] if start_from else [])
+            return run_case(job.workspace(settings), place, order)
 
 
 def evaluate(
@@ -85,8 +98,8 @@ def evaluate(
     overrides: Overrides = None,
     workers: int | None = None,
     client: Any = None,
-    scheduler: str | None = None,
-    gateway: Any = None,
+    scheduler: Address | None = None,
+    gateway: Address | None = None,
     progress: bool = False,
     **options: Any,
 ) -> Evaluation:
@@ -110,13 +123,15 @@ def evaluate(
     """
     settings = Options.of(options, EVALUATE_OPTIONS)
     model = read_case(case, overrides)
-    folder = folders.result_folder(out, f"{model.settings.name}-evaluation", overwrite=overwrite)
     given = [plans] if isinstance(plans, str | PathLike | pd.DataFrame) else list(plans)
-    with computing(model, Venue(workers, client, scheduler, gateway), progress, settings.time_limit) as job:
+    with (
+        destination(out, f"{model.settings.name}-evaluation", overwrite=overwrite) as place,
+        computing(model, Venue(workers, client, scheduler, gateway), progress, settings.time_limit) as job,
+    ):
         from gridhedge.evaluation import evaluate_plans
 
-        extra = {"workers": workers, "overrides": overrides or {}}
-        return evaluate_plans(job.workspace(settings), given, folder, extra, value_of_information, retrain, operation)
+        extra, asked = {"workers": workers, "overrides": overrides or {}}, (value_of_information, retrain, operation)
+        return place.located(evaluate_plans(job.workspace(settings), given, place.folder, extra, *asked))
 
 
 def reduce(
@@ -128,8 +143,8 @@ def reduce(
     overrides: Overrides = None,
     workers: int | None = None,
     client: Any = None,
-    scheduler: str | None = None,
-    gateway: Any = None,
+    scheduler: Address | None = None,
+    gateway: Address | None = None,
     progress: bool = False,
     **options: Any,
 ) -> pd.DataFrame:

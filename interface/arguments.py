@@ -5,9 +5,15 @@ from __future__ import annotations
 import argparse
 from collections.abc import Collection
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
+from gridhedge.cases.problems import InputError
+from gridhedge.cluster.gateway import AUTHENTICATION
+from gridhedge.cluster.venue import DEFAULT_WAIT, settings_of
 from gridhedge.pipeline.options import Options
+
+_CLUSTER_FLAGS = {"wait": "wait", "adapt": "adapt", "gateway_auth": "auth", "gateway_option": "options"}
 
 
 def assignment(text: str) -> tuple[str, str]:
@@ -31,17 +37,58 @@ def add_case(command: argparse.ArgumentParser) -> None:
 
 
 def add_results(command: argparse.ArgumentParser) -> None:
-    command.add_argument("--out", metavar="DIR", help="the result folder (default: a new one in outputs/)")
+    command.add_argument(
+        "--out",
+        metavar="DIR",
+        help="the result folder, or a URL such as s3://bucket/run (default: a new one in outputs/)",
+    )
     command.add_argument("--overwrite", action="store_true", help="replace the results in that folder")
 
 
 def add_computing(command: argparse.ArgumentParser) -> None:
     command.add_argument("--quiet", dest="progress", action="store_false", help="show no progress")
-    command.add_argument(
-        "--workers", type=int, metavar="N", help="local worker processes (default: one a core); 0 uses none"
-    )
-    command.add_argument("--scheduler", metavar="ADDRESS", help="compute on a running Dask scheduler")
-    command.add_argument("--gateway", metavar="URL", help="compute on a new cluster of this dask-gateway")
+    group = command.add_argument_group("where to compute")
+    add = partial(group.add_argument, default=argparse.SUPPRESS)
+    text = "local worker processes (default: one a core; 0 uses none), or how many to ask of a gateway or wait for"
+    group.add_argument("--workers", type=int, metavar="N", help=text)
+    group.add_argument("--scheduler", metavar="ADDRESS", help="compute on a running Dask scheduler")
+    group.add_argument("--gateway", metavar="URL", help="compute on a new cluster of this dask-gateway")
+    add("--wait", type=float, metavar="S", help=f"give up after this long without workers (default: {DEFAULT_WAIT:g})")
+    add("--adapt", type=_span, metavar="MIN:MAX", help="let the gateway's cluster follow the load")
+    text = "the secret is read from GRIDHEDGE_GATEWAY_PASSWORD or JUPYTERHUB_API_TOKEN (default: as Dask is configured)"
+    add("--gateway-auth", choices=AUTHENTICATION, help=text)
+    text = "an option of the gateway's clusters, such as worker_memory=8; may be repeated"
+    add("--gateway-option", action="append", type=assignment, metavar="KEY=YAML", help=text)
+
+
+def _span(text: str) -> tuple[int, int]:
+    least, _, most = text.partition(":")
+    if not (least.isdigit() and most.isdigit()):
+        raise argparse.ArgumentTypeError(f"expected two whole numbers such as 2:16, not '{text}'")
+    return int(least), int(most)
+
+
+def fold_cluster_flags(arguments: dict[str, Any]) -> dict[str, Any]:
+    """The flags that refine a scheduler or a gateway become its settings, as the Python twins take them."""
+    for flag, setting in _CLUSTER_FLAGS.items():
+        if flag not in arguments:
+            continue
+        kind = "scheduler" if flag == "wait" and arguments["scheduler"] else "gateway"
+        if not arguments[kind]:
+            raise InputError(f"--{flag.replace('_', '-')} needs --gateway{' or --scheduler' * (flag == 'wait')}.")
+        value = arguments.pop(flag)
+        value = {key: _typed(key, text) for key, text in value} if setting == "options" else value
+        arguments[kind] = settings_of(arguments[kind]) | {setting: value}
+    return arguments
+
+
+def _typed(key: str, text: str) -> Any:
+    from ruamel.yaml import YAML, YAMLError
+
+    try:
+        return YAML(typ="safe").load(text)
+    except YAMLError:
+        raise InputError(f"--gateway-option {key}: the value is not valid YAML.") from None
 
 
 def add_options(command: argparse.ArgumentParser, names: Collection[str], kind: Any = Options) -> None:

@@ -8,8 +8,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import gridhedge
+from gridhedge.arguments import fold_cluster_flags
 from gridhedge.cases.problems import InputError
-from gridhedge.cluster.local import ClusterError
+from gridhedge.cluster.venue import ClusterError
 from gridhedge.commands import BAD_INPUT, FAILURE, INTERRUPTED, commands
 
 _EXIT_CODES = "exit codes: 0 done, 1 failure, 2 bad input, 3 stopped at a limit with a usable plan, 130 interrupted"
@@ -37,7 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         if "overrides" in arguments:
             arguments["overrides"] = _overrides(arguments["overrides"])
-        return int(command.main(**arguments))
+        return int(command.main(**fold_cluster_flags(arguments)))
     except InputError as error:
         return _fail(error, BAD_INPUT)
     except KeyboardInterrupt:

@@ -2,17 +2,24 @@
 
 from __future__ import annotations
 
+import math
 import signal
 import threading
+import time
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib import import_module
 from typing import TYPE_CHECKING
 
+import gridhedge
 from gridhedge.cases.model import Case
-from gridhedge.cases.problems import InputError
-from gridhedge.cluster.local import ClusterError, default_workers, local_cluster
-from gridhedge.cluster.venue import Venue
+from gridhedge.cases.problems import InputError, unknown
+from gridhedge.cluster.gateway import gateway_cluster
+from gridhedge.cluster.local import default_workers, local_cluster
+from gridhedge.cluster.scheduler import existing_scheduler
+from gridhedge.cluster.venue import ClusterError, Connection, Venue, settings_of
 from gridhedge.pipeline.clock import Clock, Stopped
 from gridhedge.pipeline.events import Listener, Notice
 from gridhedge.pipeline.options import Options, require_number
@@ -21,6 +28,9 @@ from gridhedge.progress import display
 if TYPE_CHECKING:
     from gridhedge.pipeline.graphs import Runner
     from gridhedge.pipeline.workspace import Workspace
+
+
+_SETTINGS = {"scheduler": ("address", "wait"), "gateway": ("address", "wait", "auth", "options", "adapt")}
 
 
 @dataclass(frozen=True)
@@ -44,42 +54,83 @@ def computing(
     """``alone`` is for work that no cluster can share."""
     _check(venue)
     clock = Clock(time_limit)
-    with interruptible(clock), display(progress) as show, open_runner(Venue(0) if alone else venue) as runner:
+    with interruptible(clock), display(progress) as show, _connected(Venue(0) if alone else venue, clock, show) as own:
+        from threadpoolctl import threadpool_limits
+
+        from gridhedge.pipeline.graphs import Runner
+
+        import_module("scipy.linalg")
+        if own.dashboard:
+            show(Notice(f"Dashboard: {own.dashboard}"))
         for note in case.notes:
             show(Notice(f"Note: {note}", warning=True))
-        yield Job(case, runner, clock, show)
+        # A sum depends on how it is split among threads, and a result must not.
+        with threadpool_limits(1), failures_explained():
+            yield Job(case, Runner(own.client, own.check, own.expected), clock, show)
 
 
 def _check(venue: Venue) -> None:
+    remote = [name for name in ("client", "scheduler", "gateway") if getattr(venue, name) is not None]
     if venue.workers is not None:
-        require_number("workers", venue.workers, 0)
+        require_number("workers", venue.workers, 1 if remote else 0)
         if venue.client is not None:
             raise InputError("Give either workers or a client, not both.")
-    if venue.scheduler or venue.gateway:
-        raise InputError("A scheduler or gateway cannot be used yet. Use --workers.")
+    if len(remote) > 1:
+        raise InputError(f"Give either a {remote[0]} or a {remote[1]}, not both.")
+    for name, allowed in _SETTINGS.items():
+        settings = settings_of(getattr(venue, name))
+        for key in settings.keys() - allowed:
+            raise InputError(unknown(f"setting of the {name}", key, allowed))
+        if settings and not settings.get("address"):
+            raise InputError(f"The {name} needs an address.")
+        require_number("wait", settings.get("wait", 0), 0, whole=False)
+        if (adapt := settings.get("adapt")) and (venue.workers or len(adapt) != 2 or not 0 <= adapt[0] <= adapt[1] > 0):
+            raise InputError("--adapt takes the least and the most workers, such as 2:16, in place of --workers.")
 
 
 @contextmanager
-def open_runner(venue: Venue) -> Iterator[Runner]:
-    """On the caller's client, in this process for no workers, or on a local cluster that ends with the block."""
-    from distributed import KilledWorker
+def _connected(venue: Venue, clock: Clock, show: Listener) -> Iterator[Connection]:
+    told = time.monotonic() + 3
 
-    from gridhedge.pipeline.graphs import Runner
+    def pause() -> None:
+        nonlocal told
+        if clock.interrupted:
+            raise KeyboardInterrupt
+        if time.monotonic() > told:
+            told = math.inf
+            show(Notice("Waiting for workers."))
+
+    version = gridhedge.__version__
+    if venue.scheduler or venue.gateway:
+        connect = existing_scheduler if venue.scheduler else gateway_cluster
+        with connect(version, venue.workers, pause, **settings_of(venue.scheduler or venue.gateway)) as own:
+            # Waiting in a queue is not time spent on the search.
+            clock.began = time.monotonic()
+            yield own
+    elif venue.client is not None or venue.workers == 0:
+        yield Connection(venue.client, lambda: None)
+    else:
+        with local_cluster(venue.workers or default_workers()) as own:
+            yield own
+
+
+@contextmanager
+def failures_explained() -> Iterator[None]:
+    from distributed import KilledWorker
+    from distributed.client import ClosedClientError
+    from distributed.comm import CommClosedError
 
     try:
-        if venue.client is not None or venue.workers == 0:
-            yield Runner(venue.client)
-        else:
-            count = venue.workers or default_workers()
-            with local_cluster(count) as cluster:
-                yield Runner(cluster.client, cluster.check, count)
+        yield
     except KilledWorker as error:
         raise ClusterError(f"Every worker that ran the task {error.task} died, perhaps for lack of memory.") from error
+    except (CancelledError, ClosedClientError, CommClosedError) as error:
+        raise ClusterError("The scheduler is gone, or has dropped our tasks.") from error
 
 
 @contextmanager
 def interruptible(clock: Clock) -> Iterator[None]:
-    """The first Ctrl-C asks the run to stop at a safe point. The second raises, as usual."""
+    """The first Ctrl-C or SIGTERM asks the run to stop at a safe point. The second raises, which still cleans up."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -89,11 +140,15 @@ def interruptible(clock: Clock) -> Iterator[None]:
             raise KeyboardInterrupt
         clock.interrupted = True
 
-    before = signal.signal(signal.SIGINT, stop)
+    heard = [signal.SIGINT, signal.SIGTERM]
+    # Under nohup a lost terminal is meant to be ignored.
+    heard += [signal.SIGHUP] if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL else []
+    before = {number: signal.signal(number, stop) for number in heard}
     try:
         yield
     except Stopped:
         # Only work that has no partial result lets this through.
         raise KeyboardInterrupt from None
     finally:
-        signal.signal(signal.SIGINT, before)
+        for number, handler in before.items():
+            signal.signal(number, handler)

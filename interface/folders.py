@@ -20,6 +20,7 @@ from gridhedge.cases.writing import require_vacant
 _RESULTS = ("summary.json", "plan.csv", "costs.csv", "water_values.csv", "welfare.csv", "run.zarr", reporting.NAME)
 _EVALUATIONS = ("comparison.csv", "years.csv", "mean_prices.csv", "levels.csv", "paths.csv")
 _SIMULATIONS = ("prices.csv", "assets.csv", "market_values.csv")
+_SWEEPS = ("sweep.csv", "sweep.zarr", "sweep.json")
 _STRATEGIES = ("tree.csv", "strategy.csv", "tree_prices.csv", "dispatch.csv", "path_profits.csv", "modes.csv", "modes")
 
 
@@ -35,13 +36,15 @@ def result_folder(out: str | PathLike[str] | None, name: str, *, overwrite: bool
     return folder
 
 
-def prepare(folder: Path) -> None:
+def prepare(folder: Path, keep: str = "") -> None:
     """Make the folder, and remove earlier results from it. Other files stay."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder} cannot be made: {error.strerror}. Name another with --out.") from None
-    for path in (folder / name for name in (*_RESULTS, *_EVALUATIONS, *_SIMULATIONS, *_STRATEGIES)):
+    for path in (
+        folder / name for name in (*_RESULTS, *_EVALUATIONS, *_SIMULATIONS, *_STRATEGIES, *_SWEEPS) if name != keep
+    ):
         if path.is_dir():
             shutil.rmtree(path)
         path.unlink(missing_ok=True)
@@ -49,8 +52,15 @@ def prepare(folder: Path) -> None:
 
 def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
     """Complete a result, and then draw its report."""
-    (folder / "summary.json").write_text(json.dumps(_plain(summary), indent=2) + "\n", encoding="utf-8")
+    write_json(folder / "summary.json", summary)
     reporting.add_report(folder)
+
+
+def write_json(path: Path, content: Mapping[str, Any]) -> None:
+    """Whole or not at all."""
+    draft = path.with_suffix(".partial")
+    draft.write_text(json.dumps(_plain(content), indent=2) + "\n", encoding="utf-8")
+    draft.replace(path)
 
 
 def _plain(value: Any) -> Any:

@@ -18,7 +18,8 @@ from gridhedge.cases.writing import write_csv
 from gridhedge.pipeline import datasets
 from gridhedge.pipeline.annual import annual
 from gridhedge.pipeline.outcome import Outcome
-from gridhedge.pipeline.store import FORMAT, NAME, RunStore
+from gridhedge.pipeline.store import RunStore
+from gridhedge.pipeline.stored import FORMAT, NAME
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.master.bounds import relative_gap
 from gridhedge.tasks.sddp.sampling import CONFIDENCE
@@ -29,9 +30,9 @@ _LIBRARIES = ("dask", "distributed", "highspy", "linopy", "numba", "numpy", "xar
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """The contents of ``summary.json``, and of the CSV files of the same names, in ``folder``."""
+    """The contents of ``summary.json``, and of the CSV files of the same names, in ``folder``: a ``Path``, or a URL."""
 
-    folder: Path
+    folder: Any
     summary: dict[str, Any] = field(repr=False)
     plan: pd.DataFrame = field(repr=False)
     costs: pd.DataFrame = field(repr=False)
@@ -49,11 +50,12 @@ class Result:
 
     def dataset(self, group: str = "operation") -> xr.Dataset:
         """A group of ``run.zarr``, read lazily."""
-        return xr.open_zarr(self.folder / NAME, group=group)
+        return xr.open_zarr(f"{self.folder}/{NAME}", group=group)
 
 
 def store_operation(store: RunStore, system: System, outcome: Outcome) -> None:
     operation = datasets.operation(system, outcome.plan, outcome.operated.series)
+    store.add("plan", datasets.plan(system, outcome.plan))
     store.add("operation", operation)
     store.add("annual", annual(system, outcome.plan, outcome.operated.price.ledger, operation))
     if outcome.operated.policy:

@@ -2,47 +2,128 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import errno
+from collections.abc import Mapping, Sequence
 from contextlib import closing
-from dataclasses import asdict
-from pathlib import Path
+from dataclasses import asdict, dataclass, field
+from os import PathLike
 from typing import Any
 
 from gridhedge import folders
+from gridhedge.cases.problems import InputError
+from gridhedge.cluster.venue import ClusterError
+from gridhedge.computing import failures_explained
+from gridhedge.destination import Destination, readable
 from gridhedge.pipeline.benders import Benders, check_request
+from gridhedge.pipeline.checkpoints import Checkpoint
 from gridhedge.pipeline.events import Notice
+from gridhedge.pipeline.inheritance import Inheritance
 from gridhedge.pipeline.market.request import coupling_for
 from gridhedge.pipeline.monolith import require_fit, solve_monolith
+from gridhedge.pipeline.outcome import Outcome
 from gridhedge.pipeline.store import RunStore
+from gridhedge.pipeline.stored import CHECKPOINT, NAME, read_inheritance
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.results import Result, store_operation, summarise, write_tables
+from gridhedge.resuming import request_of
 from gridhedge.tasks.highs import SolveError
 
 
-def run_case(workspace: Workspace, folder: Path, extra: Mapping[str, Any]) -> Result:
-    system, options = workspace.system, workspace.options
+@dataclass(frozen=True)
+class Order:
+    """What a run is asked beside its options. ``sources`` are the runs that it starts from."""
+
+    overrides: Mapping[str, object] = field(default_factory=dict)
+    workers: int | None = None
+    resume: bool = False
+    sources: Sequence[str | PathLike[str]] = ()
+
+
+def run_case(workspace: Workspace, place: Destination, order: Order) -> Result:
+    system, options, folder = workspace.system, workspace.options, place.folder
     # A request that will be refused must leave an earlier result untouched.
     if options.method == "monolith":
         require_fit(system)
     else:
         check_request(workspace)
-    coupling = coupling_for(workspace)
+    loop: Any = coupling_for(workspace)
     if system.case.settings.strategic:
         workspace.emit(Notice("Note: this plans for least cost. For the investor, use gridhedge strategic.", True))
-    folders.prepare(folder)
-    store = RunStore(folder, system)
-    workspace.listeners.append(store)
-    with closing(store):
-        try:
-            outcome = (
-                solve_monolith(workspace) if options.method == "monolith" else (coupling or Benders(workspace)).run()
-            )
-        except SolveError as error:
-            raise SolveError(f"{error} The cuts and bounds so far are in {store.path}.") from error
-        store_operation(store, system, outcome)
-    settings = {**asdict(options), "gap": options.target, **outcome.chosen, **extra}
-    summary = summarise(system, outcome, settings, workspace.clock.seconds)
-    result = Result(folder, summary, *write_tables(folder, system, outcome, summary))
+    checkpoint = _last_checkpoint(workspace, place) if order.resume else None
+    if checkpoint is None and order.sources:
+        workspace.inheritance = _inherit(workspace, order.sources)
+
+    try:
+        if checkpoint:
+            loop, pending = checkpoint.thaw(workspace)
+            loop.resume(checkpoint.mark.gap)
+            store = RunStore(folder, system, place.sync, (checkpoint.mark.lengths, pending))
+        else:
+            folders.prepare(folder)
+            store = RunStore(folder, system, place.sync)
+        with closing(store):
+            store.keep_request(request_of(system, options, order.overrides))
+            workspace.listeners.append(store)
+            outcome = _solve(workspace, loop, store, place)
+            folders.prepare(folder, keep=NAME)
+            store_operation(store, system, outcome)
+        settings = {**asdict(options), "gap": options.target, **outcome.chosen}
+        settings |= {"workers": order.workers, "overrides": order.overrides}
+        summary = summarise(system, outcome, settings, workspace.clock.seconds)
+        result = place.located(Result(folder, summary, *write_tables(folder, system, outcome, summary)))
+    except OSError as error:
+        remedy = "Make room" if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) else "Put that right"
+        reason = error.strerror or str(error).rstrip(".")
+        raise OSError(f"Writing to {place.shown} failed: {reason}. {remedy}, then go on with --resume.") from error
     if outcome.failure:
-        raise SolveError(f"{outcome.failure} The best plan so far is in {folder}.") from outcome.failure
+        raise SolveError(f"{outcome.failure} The best plan so far is in {place.shown}.") from outcome.failure
     return result
+
+
+def _solve(workspace: Workspace, loop: Any, store: RunStore, place: Destination) -> Outcome:
+    try:
+        if workspace.options.method == "monolith":
+            return solve_monolith(workspace)
+        with failures_explained():
+            loop = loop or Benders(workspace)
+            store.follow(workspace, loop)
+            outcome: Outcome = loop.run()
+    except ClusterError as error:
+        raise ClusterError(f"{error} Go on with --resume --out {place.shown}") from error
+    except SolveError as error:
+        raise SolveError(f"{error} The cuts and bounds so far are in {place.shown}.") from error
+    return outcome
+
+
+def _last_checkpoint(workspace: Workspace, place: Destination) -> Checkpoint | None:
+    checkpoint = Checkpoint.read(place.folder / CHECKPOINT)
+    if checkpoint is None:
+        workspace.emit(Notice(f"{place.shown} has no checkpoint yet, so the run starts from the beginning."))
+        return None
+    if not checkpoint.usable:
+        workspace.emit(Notice("Another version of gridhedge began this run, so it starts anew from its cuts.", True))
+        finished = (place.folder / "summary.json").is_file()
+        lengths = None if finished else checkpoint.mark.lengths
+        workspace.inheritance = read_inheritance(place.folder, workspace.system, lengths)
+        return None
+    workspace.emit(Notice(f"Resuming after iteration {checkpoint.mark.iteration}."))
+    workspace.clock.earlier = checkpoint.mark.seconds
+    return checkpoint
+
+
+def _inherit(workspace: Workspace, sources: Sequence[str | PathLike[str]]) -> Inheritance:
+    if workspace.options.method == "monolith":
+        raise InputError("The monolith cannot start from another run. Leave out --from.")
+    parts = []
+    for source in sources:
+        with readable(source) as folder:
+            if not ((folder / NAME).is_dir() and (folder / "summary.json").is_file()):
+                raise InputError(f"--from: {source} holds no finished run. Name the result folder of one.")
+            parts.append(read_inheritance(folder, workspace.system))
+    inheritance = Inheritance.join(parts)
+    if inheritance.cuts is None:
+        reason = "That run differs in more than investment data, or is coupled, so its cuts prove nothing here."
+        workspace.emit(Notice(f"{reason} Only its plan is used."))
+    else:
+        workspace.emit(Notice(f"Starting from {len(inheritance.cuts):,} cuts of {', '.join(map(str, sources))}."))
+    return inheritance

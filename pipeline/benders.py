@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from gridhedge.pipeline.clock import Stopped
@@ -13,8 +11,8 @@ from gridhedge.pipeline.outcome import Outcome
 from gridhedge.pipeline.rungs import Climb, Rung
 from gridhedge.pipeline.sddp import MULTISTAGE, require_walkable
 from gridhedge.pipeline.search import Search
-from gridhedge.pipeline.starts import choose_start, start_newton, start_reduced
-from gridhedge.pipeline.workspace import Workspace
+from gridhedge.pipeline.starts import choose_start, start_newton, start_reduced, start_warm
+from gridhedge.pipeline.workspace import Resumable, Workspace
 from gridhedge.tasks.formulation.inputs import step_starts
 from gridhedge.tasks.highs import SolveError
 from gridhedge.tasks.master.plans import Trial
@@ -56,7 +54,7 @@ def check_request(workspace: Workspace) -> None:
         require_walkable(workspace)
 
 
-class Benders:
+class Benders(Resumable):
     def __init__(self, workspace: Workspace) -> None:
         self.workspace, self.options, self.system = workspace, workspace.options, workspace.system
         self.stabiliser = make_stabiliser(choose_stabiliser(workspace), self.options.stabiliser_parameters)
@@ -67,24 +65,43 @@ class Benders:
         self.with_apart = not self.system.multistage or (
             by_outcome(self.system) and len(self.system.movable) > 0 and not nested
         )
-        self.apart = Apart(workspace)
+        self.apart, self.inherited = Apart(workspace), workspace.inheritance.policy
         self.oracle: Oracle = self.apart
         first = self.coarse[0] if self.coarse and self.start != "newton" and self.with_apart else None
         # The Newton start's cuts leave nothing for the inequalities to add.
-        inequalities = self.options.valid_inequalities and self.start != "newton"
-        self.search = Search(workspace, first, inequalities=inequalities)
+        inherited = workspace.inheritance.cuts is not None
+        inequalities = self.options.valid_inequalities and self.start != "newton" and not inherited
+        self.search = Search(workspace, None if inherited else first, inequalities=inequalities)
         self.integer = bool(self.search.space.program.integer.any())
         if not self.with_apart:
             self.oracle = self._multistage()
+        self.rungs: list[Climb] | None = None
+        """Those still to climb, once the start has been made."""
 
     def _multistage(self) -> Oracle:
-        return MULTISTAGE[self.options.multistage](self.workspace, self.search.survey.floors)
+        kind = MULTISTAGE[self.options.multistage]
+        return kind(self.workspace, self.search.survey.floors, self.inherited)
+
+    def resume(self, gap: float) -> None:
+        """A ladder that was made for another gap is made anew. The cuts and the best plan stay."""
+        if gap != self.options.target:
+            again = self.start == "newton" and self.oracle is self.apart and not self.search.converged
+            self.rungs = None if again or self.rungs is None else self._ladder(close=True)
 
     def climb(self) -> None:
-        self.search.bound(View(apart=False, integer=False))
-        for rung in self._ladder():
-            if not self.search.converged:
-                Climb(self.search, rung).run()
+        search = self.search
+        if self.rungs is None:
+            search.bound(View(apart=False, integer=False))
+            self.rungs = self._ladder(close=self._start())
+        while self.rungs and not search.converged:
+            self.rungs[0].run()
+            oracle = self.rungs.pop(0).oracle
+            if isinstance(oracle, Apart) and oracle.coarse:
+                self.workspace.release(oracle.coarse)
+            if not self.rungs and self.system.multistage and self.oracle is self.apart and not search.converged:
+                self.oracle = self._multistage()
+                self.rungs = self._rungs(self.oracle, None)
+        search.settle()
 
     def run(self) -> Outcome:
         runner, search = self.workspace.runner, self.search
@@ -109,27 +126,36 @@ class Benders:
         if self.search.incumbent or self.workspace.clock.interrupted:
             self.workspace.clock.check()
 
-    def _ladder(self) -> Iterator[Rung]:
-        search, target = self.search, self.options.target
-        close = self.start == "newton" and start_newton(search, self.apart if self.oracle.estimates else self.oracle)
-        if self.start == "reduced":
+    def _start(self) -> bool:
+        """Whether it came so close that coarse steps have nothing to add."""
+        search, oracle = self.search, self.apart if self.oracle.estimates else self.oracle
+        warm = start_warm(search, oracle if self.with_apart else None)
+        if self.start == "newton" and not search.converged:
+            return start_newton(search, oracle)
+        if self.start == "reduced" and search.centre is None:
             start_reduced(search, self.coarse[0] if self.coarse else None)
-        if self.with_apart:
-            for coarse in self.coarse * (not close):
-                yield Rung(Apart(self.workspace, coarse), self.stabiliser, False, max(_LADDER[coarse], target))
-                self.workspace.release(coarse)
-            yield from self._rungs(self.apart, target if self.system.multistage else None)
-        if self.system.multistage and not search.converged:
-            if self.oracle is self.apart:
-                self.oracle = self._multistage()
-            yield from self._rungs(self.oracle, None)
+        return warm
 
-    def _rungs(self, oracle: Oracle, gap: float | None) -> Iterator[Rung]:
+    def _ladder(self, *, close: bool) -> list[Climb]:
+        """Where storage is carried, SDDP follows if these rungs leave a gap."""
+        target = self.options.target
+        if self.oracle is not self.apart:
+            return self._rungs(self.oracle, None)
+        coarse = [
+            Rung(Apart(self.workspace, own), self.stabiliser, False, max(_LADDER[own], target))
+            for own in self.coarse * (not close)
+        ]
+        return [Climb(self.search, rung) for rung in coarse] + self._rungs(
+            self.apart, target if self.system.multistage else None
+        )
+
+    def _rungs(self, oracle: Oracle, gap: float | None) -> list[Climb]:
         """Integers last: the chosen stabiliser steers the relaxation, and the plain MILP follows."""
-        if self.integer:
-            yield Rung(oracle, self.stabiliser, False, self.options.target / 2)
+        if not self.integer:
+            return [Climb(self.search, Rung(oracle, self.stabiliser, False, gap))]
         rest = Plain() if choose_stabiliser(self.workspace) == "in-out" and self.workspace.route.quick else Interior()
-        yield Rung(oracle, rest if self.integer else self.stabiliser, self.integer, gap)
+        rungs = Rung(oracle, self.stabiliser, False, self.options.target / 2), Rung(oracle, rest, True, gap)
+        return [Climb(self.search, rung) for rung in rungs]
 
     def price_last_plan(self, status: str) -> None:
         """The search may have ended on a plan that is fractional, or known only on a coarser model."""

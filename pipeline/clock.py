@@ -16,24 +16,25 @@ class Stopped(Exception):
 
 @dataclass
 class Clock:
-    """The time since a run began, and whether it should stop."""
+    """The time since a run began, and whether it should stop. ``earlier`` seconds, before a resume, have no limit."""
 
     limit: float | None = None
     interrupted: bool = False
     parent: Clock | None = None
     began: float = field(default_factory=time.monotonic)
+    earlier: float = 0.0
 
     @property
     def seconds(self) -> float:
-        return time.monotonic() - self.began
+        return time.monotonic() - self.began + self.earlier
 
     @property
     def remaining(self) -> float:
-        return float("inf") if self.limit is None else self.limit - self.seconds
+        return float("inf") if self.limit is None else self.limit + self.earlier - self.seconds
 
     @property
     def status(self) -> str | None:
-        if self.interrupted or (self.parent and self.parent.interrupted):
+        if self.interrupted or (self.parent and self.parent.status == "interrupted"):
             return "interrupted"
         return "time_limit" if self.remaining <= 0 else None
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -46,11 +47,20 @@ def series(case: Case) -> xr.Dataset:
     return xr.Dataset({"value": (("file", "step", "column"), values)}, coords)
 
 
+def part_names(system: System) -> np.ndarray:
+    return _names([f"{part.table}.{part.asset.name}" + ".energy" * part.energy for part in system.parts])
+
+
+def plan(system: System, decided: Plan) -> xr.Dataset:
+    variables = {"built": (("year", "part"), decided.built), "kept": (("year", "part"), decided.kept)}
+    return xr.Dataset(variables, {"year": list(system.years), "part": part_names(system)})
+
+
 def _fleets(system: System) -> np.ndarray:
     """A name for each movable group: those of its members."""
     members: dict[int, list[str]] = {}
-    for part, group in zip(system.parts, system.group_of_part):
-        members.setdefault(group, []).append(f"{part.table}.{part.asset.name}" + ".energy" * part.energy)
+    for name, group in zip(part_names(system), system.group_of_part):
+        members.setdefault(group, []).append(name)
     return _names(["+".join(members[group]) for group in system.movable])
 
 
@@ -76,6 +86,10 @@ def cuts(system: System, table: Cuts, iteration: Ints) -> xr.Dataset:
         capacity=(("cut", "fleet"), table.capacity),
         level_out=(("cut", "storage"), table.level_out),
     )
+
+
+def read_cuts(arrays: Any) -> Cuts:
+    return Cuts(*(np.asarray(arrays[own.name]) for own in fields(Cuts)))
 
 
 def future_cuts(system: System, table: Cuts, iteration: Ints) -> xr.Dataset:

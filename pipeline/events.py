@@ -41,5 +41,12 @@ class NewCuts:
     future: Cuts | None = None
 
 
-Event = Progress | Notice | NewCuts
+@dataclass(frozen=True)
+class Settled:
+    """The loop stands between two iterations, where it could be resumed."""
+
+    iteration: int
+
+
+Event = Progress | Notice | NewCuts | Settled
 Listener = Callable[[Event], None]

@@ -50,6 +50,10 @@ class Runner:
         """Called while waiting. It may raise, which abandons the graph."""
         self._token, self._numbers = uuid.uuid4().hex, count()
 
+    def another(self) -> Runner:
+        """For a loop that runs beside this one, on the same cluster."""
+        return Runner(self.client, self._check_cluster, self._expected)
+
     def graph(self) -> Graph:
         return Graph(self._token, next(self._numbers))
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from gridhedge.pipeline.graphs import Graph
-from gridhedge.pipeline.workspace import Workspace
+from gridhedge.pipeline.workspace import Resumable, Workspace
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.pricing import Price
 from gridhedge.tasks.formulation.system import Key
@@ -84,7 +84,7 @@ class _Solved:
         return _Solved, (self.tolerance, self.starts)
 
 
-class Apart:
+class Apart(Resumable):
     """Every block on its own, all at once. At the case's own resolution each verdict is a proven price."""
 
     estimates = False

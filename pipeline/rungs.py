@@ -10,6 +10,7 @@ from gridhedge.cases.problems import InputError
 from gridhedge.pipeline.graphs import Graph
 from gridhedge.pipeline.oracles import Oracle
 from gridhedge.pipeline.search import Search, Tried
+from gridhedge.pipeline.workspace import Resumable
 from gridhedge.tasks.master import steps
 from gridhedge.tasks.master.bounds import MOST_REACH, Bound, relative_gap
 from gridhedge.tasks.master.plans import Trial
@@ -37,7 +38,7 @@ class Rung:
         return self.oracle.name + ", integer" * self.integer
 
 
-class Climb:
+class Climb(Resumable):
     """``centre`` is the best plan on this rung, and ``upper`` its cost there."""
 
     bound: Bound
@@ -45,7 +46,7 @@ class Climb:
     def __init__(self, search: Search, rung: Rung) -> None:
         self.search, self.rung, self.oracle = search, rung, rung.oracle
         self.view, self.stabiliser = View(rung.oracle.apart, rung.integer), rung.stabiliser
-        self.target = search.options.target
+        self.begun = False
         self.centre: Trial | None = None
         self.upper = np.inf
         self._chosen: Bound | None = None
@@ -53,9 +54,13 @@ class Climb:
 
     def run(self) -> None:
         search = self.search
-        search.check_limits()
-        self._begin()
+        if not self.begun:
+            search.settle()
+            search.check_limits()
+            self._begin()
+            self.begun = True
         while not search.converged:
+            search.settle()
             self._widen_box()
             if self._done() or (self._stalled() and not self._keep_all_cuts()):
                 return
@@ -86,6 +91,10 @@ class Climb:
             return
         x = self.bound.vertex if search.centre is None else search.centre.x
         self._try(Choice(search.nearest(x, integer=self.rung.integer)), search.workspace.runner.graph())
+
+    @property
+    def target(self) -> float:
+        return self.search.options.target
 
     @property
     def _many_integers(self) -> bool:

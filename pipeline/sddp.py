@@ -13,7 +13,7 @@ from gridhedge.pipeline.events import NewCuts
 from gridhedge.pipeline.graphs import Graph
 from gridhedge.pipeline.oracles import Operated, Priced, Standing
 from gridhedge.pipeline.simulation import Simulator, tree_effort
-from gridhedge.pipeline.workspace import AsGraph, Workspace
+from gridhedge.pipeline.workspace import AsGraph, Resumable, Workspace
 from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.formulation.pricing import Price
 from gridhedge.tasks.formulation.system import count_text
@@ -45,7 +45,7 @@ _FEW_OUTCOMES = 8
 _ODDS_KEPT = 120
 
 
-class Sddp:
+class Sddp(Resumable):
     name = "sddp"
     apart = False
     estimates = True

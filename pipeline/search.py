@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from gridhedge.pipeline.clock import Stopped
-from gridhedge.pipeline.events import NewCuts, Notice, Progress
+from gridhedge.pipeline.events import NewCuts, Notice, Progress, Settled
 from gridhedge.pipeline.graphs import Graph
 from gridhedge.pipeline.oracles import Oracle, Priced, Standing
-from gridhedge.pipeline.workspace import Workspace
+from gridhedge.pipeline.workspace import Resumable, Workspace
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.master import steps
 from gridhedge.tasks.master.bounds import FIRST_REACH, Bound, Start, relative_gap
@@ -49,7 +50,7 @@ class Tried:
     bound: Bound
 
 
-class Search:
+class Search(Resumable):
     """``lower`` is proven. ``centre`` is the most promising plan, whether or not it has been priced."""
 
     def __init__(self, workspace: Workspace, coarse: float | None, *, inequalities: bool) -> None:
@@ -59,8 +60,6 @@ class Search:
         handles = runner.submit(graph, [workspace.survey(graph, coarse, inequalities)])
         self.space = workspace.space
         (self.survey,) = runner.gather(handles)
-        self.frame = Frame(system, self.space, self.survey)
-        self.shared = runner.share(self.frame)
         first = self.survey.inequalities(system)
         self.bundle = Bundle.of(system, first)
         workspace.emit(NewCuts(0, first))
@@ -70,6 +69,25 @@ class Search:
         self.incumbent: Incumbent | None = None
         self._starts: dict[View, Start | None] = {}
         self._told: set[str] = set()
+
+    @cached_property
+    def frame(self) -> Frame:
+        return Frame(self.workspace.system, self.space, self.survey)
+
+    @cached_property
+    def shared(self) -> Any:
+        return self.workspace.runner.share(self.frame)
+
+    def settle(self) -> None:
+        self.workspace.emit(Settled(self.iteration))
+
+    def modelled(self, trial: Trial) -> float:
+        """A plan's total cost by the stage cuts, with carried storage empty."""
+        cuts, frame, highest = self.bundle.cuts, self.frame, np.full(len(self.frame.weight), -np.inf)
+        cuts = cuts[~cuts.feasibility]
+        heights = cuts.constant + (cuts.capacity * trial.capacity[frame.system.year_of_stage[cuts.stage]]).sum(axis=1)
+        np.maximum.at(highest, frame.estimate_of[cuts.stage, cuts.outcome], heights)
+        return trial.cost + float(frame.weight @ highest)
 
     @property
     def upper(self) -> float:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gridhedge.pipeline.graphs import Graph
-from gridhedge.pipeline.workspace import AsGraph, Workspace
+from gridhedge.pipeline.workspace import AsGraph, Resumable, Workspace
 from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.formulation.pricing import Price
 from gridhedge.tasks.formulation.system import Key
@@ -30,7 +30,7 @@ def tree_effort(workspace: Workspace) -> int:
     return sum(before[key.stage] * workspace.size(key) for key in system.keys)
 
 
-class Simulator:
+class Simulator(Resumable):
     """``effort`` counts what it has solved so far. ``first_width`` is None if the tree can be enumerated."""
 
     def __init__(self, workspace: Workspace) -> None:

@@ -75,3 +75,23 @@ def start_reduced(search: Search, coarse: float | None) -> None:
         search.check_limits()
         if point.error <= _REDUCED_GAP * abs(point.cost):
             return
+
+
+def start_warm(search: Search, oracle: Oracle | None) -> bool:
+    """Take over an earlier run's cuts and plan, and price that plan if they show it to be good enough.
+
+    Returns whether there were cuts.
+    """
+    workspace, space, inheritance = search.workspace, search.space, search.workspace.inheritance
+    if inheritance.cuts is not None:
+        search.add(inheritance.cuts)
+    integer = bool(space.program.integer.any())
+    if trials := [search.nearest(space.point(plan), integer=integer) for plan in inheritance.plans]:
+        search.centre = min(trials, key=search.modelled)
+    if inheritance.cuts is None:
+        return False
+    search.bound(View(apart=False, integer=False))
+    if oracle and search.centre and relative_gap(search.lower, search.modelled(search.centre)) <= search.options.target:
+        tried = search.iterate(oracle, Choice(search.centre), workspace.runner.graph(), 0.0)
+        search.report(oracle.name, tried.cost)
+    return True

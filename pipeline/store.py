@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import json
+import shutil
 import time
 import warnings
-from collections.abc import Mapping, Sequence
+import weakref
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import asdict, fields
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,43 +20,93 @@ import zarr
 from zarr.codecs import BloscCodec
 
 from gridhedge.pipeline import datasets
-from gridhedge.pipeline.events import Event, NewCuts, Progress
+from gridhedge.pipeline.checkpoints import Checkpoint
+from gridhedge.pipeline.events import Event, NewCuts, Progress, Settled
+from gridhedge.pipeline.stored import CHECKPOINT, FORMAT, NAME, REQUEST, read_policy  # noqa: F401
+from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.master.cuts import Cuts
-from gridhedge.tasks.sddp.policy import Policy, Pool
+from gridhedge.tasks.sddp.policy import Policy
 
-FORMAT = 1
-NAME = "run.zarr"
 _CHUNK_BYTES = 2**22
 _COMPRESSOR = BloscCodec(cname="lz4", clevel=5)
 _ROWS = 1024
+_GROWING = {"iterations": "record", "cuts": "cut", "future_cuts": "cut"}
 _FLUSH_SECONDS = 3.0
 
 
 class RunStore:
-    """A listener. One background thread does the writing, so that the loops never wait for the disk."""
+    """A listener. One background thread does the writing, so that the loops never wait for the disk.
 
-    def __init__(self, folder: Path, system: System) -> None:
-        self.path, self.system = folder / NAME, system
+    ``committed`` is called there after each checkpoint. ``resumed`` gives the lengths of the growing groups at
+    one, and the events that had not reached them.
+    """
+
+    def __init__(
+        self,
+        folder: Path,
+        system: System,
+        committed: Callable[[], None] = lambda: None,
+        resumed: tuple[dict[str, int], list[Event]] | None = None,
+    ) -> None:
+        self.folder, self.path, self.system, self._committed = folder, folder / NAME, system, committed
         self._writer = ThreadPoolExecutor(1)
         self._jobs: list[Future[None]] = []
-        self._pending: list[Event] = []
-        self._flushed = -np.inf
-        attributes = {
-            "format": FORMAT,
-            "case": system.case.settings.name,
-            "fingerprint": system.case.fingerprint,
-        }
+        self._flushed, self._failed = -np.inf, False
+        self._followed: tuple[Workspace, Any] | None = None
+        self._latest: Checkpoint | None = None
+        self._lengths, self._pending = resumed or (dict.fromkeys(_GROWING, 0), [])
+        if resumed:
+            self._root = zarr.open_group(self.path, mode="r+", use_consolidated=False)
+            self._later(partial(self._cut_back, dict(self._lengths)))
+            return
+        attributes = {"format": FORMAT, "case": system.case.settings.name, "fingerprint": system.case.fingerprint}
         self._root = zarr.create_group(self.path, attributes=attributes)
         self._later(lambda: self._write("series", datasets.series(system.case)))
         none = Cuts.of(system, [], [])
         self._later(lambda: self._append("iterations", _iterations([])))
         self._later(lambda: self._append("cuts", datasets.cuts(system, none, np.zeros(0, int))))
 
+    def keep_request(self, request: Mapping[str, Any]) -> None:
+        def write() -> None:
+            self._root.require_group(REQUEST.parent.name)
+            draft = (self.folder / REQUEST).with_suffix(".partial")
+            draft.write_text(json.dumps(request), encoding="utf-8")
+            draft.replace(self.folder / REQUEST)
+
+        self._later(write)
+
+    def follow(self, workspace: Workspace, loop: Any) -> None:
+        """From now on, commit this loop whenever it has settled."""
+        self._followed = workspace, loop
+
     def __call__(self, event: Event) -> None:
-        self._pending.append(event)
+        if isinstance(event, Progress | NewCuts):
+            self._pending.append(event)
         if isinstance(event, Progress) and time.monotonic() > self._flushed + _FLUSH_SECONDS:
             self._flush()
+        if isinstance(event, Settled) and self._followed:
+            self._latest = Checkpoint.of(*self._followed, event.iteration, self._lengths, self._pending)
+            self._later(partial(self._commit, weakref.ref(self._latest)))
+
+    def _commit(self, queued: weakref.ref[Checkpoint]) -> None:
+        """Where iterations outrun the disk, only the latest is written."""
+        if checkpoint := queued():
+            checkpoint.write(self.folder / CHECKPOINT)
+            self._committed()
+
+    def _cut_back(self, lengths: Mapping[str, int]) -> None:
+        """Drop what was written after the checkpoint, which may be torn."""
+        for group, dimension in _GROWING.items():
+            if group == "future_cuts" and not lengths[group]:
+                shutil.rmtree(self.path / group, ignore_errors=True)
+                continue
+            for draft in (self.path / group).rglob("*.partial"):
+                draft.unlink()
+            arrays: Any = self._root[group]
+            for _, array in arrays.arrays():
+                if array.metadata.dimension_names[0] == dimension:
+                    array.resize((lengths[group], *array.shape[1:]))
 
     def add(self, group: str, data: xr.Dataset) -> None:
         self._later(lambda: self._write(group, data))
@@ -62,10 +116,14 @@ class RunStore:
         self.add("policy", datasets.future_cuts(self.system, cuts, np.zeros(len(cuts), int)).drop_vars("iteration"))
 
     def close(self) -> None:
-        self._flush()
-        self._writer.shutdown()
+        try:
+            self._flush()
+        finally:
+            self._writer.shutdown()
         for job in self._jobs:
             job.result()
+        if self._failed:
+            return
         with warnings.catch_warnings():
             # Zarr 3 has no standard for this yet, but xarray warns on opening a store without it.
             warnings.simplefilter("ignore")
@@ -74,10 +132,22 @@ class RunStore:
     def _later(self, job: Any) -> None:
         while self._jobs and self._jobs[0].done():
             self._jobs.pop(0).result()
-        self._jobs.append(self._writer.submit(job))
+        self._jobs.append(self._writer.submit(self._guarded, job))
+
+    def _guarded(self, job: Callable[[], None]) -> None:
+        """After one failure nothing more is written, or a checkpoint could vouch for what is not there."""
+        if not self._failed:
+            self._failed = True
+            job()
+            self._failed = False
 
     def _flush(self) -> None:
         events, self._pending, self._flushed = self._pending, [], time.monotonic()
+        for event in events:
+            self._lengths["iterations"] += isinstance(event, Progress)
+            if isinstance(event, NewCuts):
+                self._lengths["cuts"] += len(event.cuts)
+                self._lengths["future_cuts"] += len(event.future or ())
         self._later(lambda: self._write_events(events))
 
     def _write_events(self, events: Sequence[Event]) -> None:
@@ -86,7 +156,7 @@ class RunStore:
             ("cuts", [(e.iteration, e.cuts) for e in new if len(e.cuts)], datasets.cuts),
             (
                 "future_cuts",
-                [(e.iteration, e.future) for e in new if e.future is not None],
+                [(e.iteration, e.future) for e in new if e.future],
                 datasets.future_cuts,
             ),
         ):
@@ -98,7 +168,7 @@ class RunStore:
 
     def _write(self, group: str, data: xr.Dataset, growing: str | None = None) -> None:
         """Straight to Zarr, in xarray's conventions: its own appending costs ten times as much."""
-        target = self._root.create_group(group, attributes=data.attrs)
+        target = self._root.create_group(group, attributes=data.attrs, overwrite=True)
         for name, variable in data.variables.items():
             text = variable.dtype.kind in "OUT"
             array = target.create_array(
@@ -141,15 +211,3 @@ def _iterations(rows: Sequence[Progress]) -> xr.Dataset:
         f.name: np.array([asdict(r)[f.name] for r in rows], kinds.get(f.name, float)) for f in fields(Progress)
     }
     return xr.Dataset({names.get(name, name): ("record", values) for name, values in columns.items()})
-
-
-def read_policy(folder: Path, system: System) -> Policy | None:
-    """The policy of the run in a folder, if it has one and was a run of this very case."""
-    if not (folder / NAME / "policy").is_dir():
-        return None
-    attributes = zarr.open_group(folder / NAME, mode="r").attrs
-    if attributes.get("format") != FORMAT or attributes.get("fingerprint") != system.case.fingerprint:
-        return None
-    cuts = datasets.read_future_cuts(xr.open_zarr(folder / NAME, group="policy", chunks=None, consolidated=False))
-    stages = (cuts[cuts.stage == t] for t in range(len(system.stages)))
-    return tuple(Pool(own) for own in stages)

@@ -13,6 +13,7 @@ import numpy as np
 from gridhedge.pipeline.clock import Clock
 from gridhedge.pipeline.events import Event, Listener
 from gridhedge.pipeline.graphs import Graph, Runner
+from gridhedge.pipeline.inheritance import Inheritance, operation_digest
 from gridhedge.pipeline.options import Options
 from gridhedge.tasks.arrays import Ints
 from gridhedge.tasks.formulation.inputs import stage_hours, step_starts
@@ -41,6 +42,14 @@ class Parcel:
     worker: str | None
 
 
+class Resumable:
+    """A part of a loop, which a checkpoint may hold. Its cached properties are worked out again."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        cached = {name for name in vars(self) if isinstance(getattr(type(self), name, None), cached_property)}
+        return {name: value for name, value in vars(self).items() if name not in cached}
+
+
 class Workspace:
     def __init__(self, system: System, options: Options, runner: Runner, clock: Clock, emit: Listener) -> None:
         self.system, self.options, self.runner, self.clock = system, options, runner, clock
@@ -49,6 +58,7 @@ class Workspace:
         self.route = ROUTES[self.operator]
         self.hours = {key: stage_hours(system, key) for key in system.keys}
         self.shared = runner.share(system)
+        self.inheritance = Inheritance()
         self._batches: dict[float | None, list[Parcel]] = {}
 
     def emit(self, event: Event) -> None:
@@ -73,11 +83,29 @@ class Workspace:
         steps = len(step_starts(hours, coarse) if coarse else hours)
         return max(int(steps * self.route.effort(self.system)), _LEAST_SOLVE)
 
+    @property
+    def effort(self) -> int:
+        return sum(map(self.size, self.hours))
+
+    @property
+    def width(self) -> int:
+        """About how many threads it can keep busy. Passes over small stages run in two lanes."""
+        lanes = self.system.multistage and self.effort / len(self.system.stages) <= _TASK
+        return (
+            1
+            if self.options.method == "monolith"
+            else int(np.clip(self.effort // _TASK, 1, 2 if lanes else len(self.hours)))
+        )
+
     def batches(self, coarse: float | None = None) -> list[Parcel]:
         """All blocks at a resolution. The first call starts compiling them and does not wait."""
         if coarse not in self._batches:
             self._batches[coarse] = self.compile(self.system.keys, coarse)
         return self._batches[coarse]
+
+    def share_blocks(self, known: dict[Any, Any]) -> None:
+        """Use, and add to, the compiled blocks of other workspaces whose operation is the same."""
+        self._batches = known.setdefault((operation_digest(self.system), self.route), self._batches)
 
     def release(self, coarse: float | None) -> None:
         self._batches.pop(coarse, None)

@@ -70,6 +70,12 @@ class PlanSpace:
     def plan(self, trial: Trial) -> Plan:
         return Plan(*(self._to_plan @ trial.x + self._fixed).reshape(2, len(self.capacity), len(self.scales.part)))
 
+    def point(self, plan: Plan) -> Floats:
+        """Where a plan lies. It need not be allowed."""
+        wanted = np.concatenate([plan.built.ravel(), plan.kept.ravel()]) - self._fixed
+        size = self._to_plan.power(2).sum(axis=0)
+        return np.divide(wanted @ self._to_plan, size, out=np.zeros(len(size)), where=size > 0)
+
     def boxed(self, program: Program, reach: float) -> Program:
         """Bound the builds that have no limit."""
         endless = self.program.upper[self.decisions] == np.inf

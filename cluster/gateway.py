@@ -1,0 +1,113 @@
+"""A cluster of our own from a dask-gateway, which is shut down however the command ends."""
+
+from __future__ import annotations
+
+import os
+import re
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+from urllib.parse import unquote, urlsplit
+
+from gridhedge.cluster.scheduler import closed, silenced
+from gridhedge.cluster.venue import DEFAULT_WAIT, ClusterError, Connection
+from gridhedge.cluster.watch import Watch
+
+AUTHENTICATION = ("basic", "jupyterhub", "kerberos")
+_DEFAULT_WORKERS = 2
+
+
+@contextmanager
+def gateway_cluster(
+    version: str,
+    workers: int | None,
+    pause: Callable[[], None],
+    address: str,
+    wait: float = DEFAULT_WAIT,
+    auth: Any = None,
+    options: Mapping[str, Any] | None = None,
+    adapt: Sequence[int] | None = None,
+) -> Iterator[Connection]:
+    try:
+        import dask_gateway
+    except ImportError:
+        raise ClusterError(
+            "--gateway needs a package that is not installed. Run: pip install 'gridhedge[gateway]'"
+        ) from None
+
+    parts = urlsplit(address)
+    shown = parts._replace(netloc=parts.netloc.rpartition("@")[2], query="").geturl()
+    password = unquote(parts.password or "") or os.environ.get("GRIDHEDGE_GATEWAY_PASSWORD")
+    secrets = [password, parts.password, os.environ.get("JUPYTERHUB_API_TOKEN"), *_secret_options(options or {})]
+
+    @contextmanager
+    def explained(doing: str) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            reason = (str(error).strip() or type(error).__name__).splitlines()[0]
+            if re.search(r"\b40[13]\b|unauthori|forbidden", reason, re.IGNORECASE):
+                reason += ". Check --gateway-auth, and GRIDHEDGE_GATEWAY_PASSWORD or JUPYTERHUB_API_TOKEN"
+            for secret in filter(None, secrets):
+                reason = reason.replace(secret, "***")
+            raise ClusterError(f"The gateway {shown} could not {doing}: {reason}.") from None
+
+    with ExitStack() as stack:
+        stack.enter_context(silenced("distributed", "tornado", "asyncio"))
+        with explained("be reached"):
+            if auth == "basic" or (auth is None and password):
+                auth = dask_gateway.BasicAuth(unquote(parts.username or "") or None, password)
+            gateway = stack.enter_context(dask_gateway.Gateway(shown, auth=auth))
+            offered = gateway.cluster_options()
+        with explained("take these options"):
+            for name, value in (options or {}).items():
+                if name not in offered:
+                    raise ValueError(f"there is no '{name}'. It offers {', '.join(offered) or 'none'}")
+                offered[name] = value
+            name = gateway.submit(offered)
+        stack.callback(_stop, gateway, name)
+        _await_start(gateway, name, wait, pause, explained)
+        with explained("start a cluster"):
+            cluster = gateway.connect(name)
+            if adapt:
+                cluster.adapt(minimum=max(adapt[0], 1), maximum=adapt[1])
+            else:
+                cluster.scale(workers or _DEFAULT_WORKERS)
+            client = stack.enter_context(closed(cluster.get_client(set_as_default=False)))
+        hint = f"The gateway's log of cluster {name} says why; often it is a quota, or an image that cannot be pulled."
+        watch = Watch(client, version, wait, hint)
+        watch.begin(max(adapt[0], 1) if adapt else workers or _DEFAULT_WORKERS, pause)
+        yield Connection(client, watch.check, 1, cluster.dashboard_link)
+
+
+def _await_start(gateway: Any, name: str, wait: float, pause: Callable[[], None], explained: Any) -> None:
+    """The gateway's own wait has no end, and does not hear an interruption."""
+    began = time.monotonic()
+    while True:
+        with explained("start a cluster"):
+            status = gateway.get_cluster(name).status.name
+            if status not in ("PENDING", "RUNNING"):
+                raise RuntimeError(f"its scheduler is {status.lower()}. See the gateway's log of cluster {name}")
+            if status == "PENDING" and time.monotonic() - began > wait:
+                raise TimeoutError(
+                    f"its scheduler was still pending after {wait:g} s. Look for a quota, or raise --wait"
+                )
+        if status == "RUNNING":
+            return
+        pause()
+        time.sleep(0.3)
+
+
+def _stop(gateway: Any, name: str) -> None:
+    # If the gateway is gone too, its idle timeout ends the cluster.
+    with suppress(Exception):
+        gateway.stop_cluster(name)
+
+
+def _secret_options(options: Mapping[str, Any]) -> Iterator[str]:
+    for name, value in options.items():
+        if isinstance(value, Mapping):
+            yield from _secret_options(value)
+        elif re.search("token|secret|password|key", str(name), re.IGNORECASE):
+            yield str(value)

@@ -1,0 +1,50 @@
+"""A scheduler that is already running. It is left as it was found."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
+from gridhedge.cluster.venue import DEFAULT_WAIT, ClusterError, Connection
+from gridhedge.cluster.watch import Watch
+
+_CONNECT = 10.0
+
+
+@contextmanager
+def silenced(*names: str) -> Iterator[None]:
+    """These libraries log tracebacks for failures that we report in a line."""
+    with ExitStack() as stack:
+        for logger in map(logging.getLogger, names):
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL + 1)
+        yield
+
+
+@contextmanager
+def closed(client: Any) -> Iterator[Any]:
+    try:
+        yield client
+    finally:
+        with suppress(OSError, RuntimeError):
+            client.close(timeout=3)
+
+
+@contextmanager
+def existing_scheduler(
+    version: str, workers: int | None, pause: Callable[[], None], address: str, wait: float = DEFAULT_WAIT
+) -> Iterator[Connection]:
+    import distributed
+
+    with silenced("distributed", "tornado", "asyncio"):
+        try:
+            client = distributed.Client(address, timeout=min(_CONNECT, max(wait, 2)), set_as_default=False)
+        except (OSError, ValueError) as error:
+            reason = "nothing answers there" if isinstance(error, OSError) else "this is not an address"
+            raise ClusterError(f"--scheduler {address}: {reason}. Give that of a running 'dask scheduler'.") from None
+        with closed(client):
+            watch = Watch(client, version, wait, f"Start one with: dask worker {address} --nthreads 1.")
+            watch.begin(workers or 1, pause)
+            yield Connection(client, watch.check, 1, client.dashboard_link)

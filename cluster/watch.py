@@ -1,0 +1,90 @@
+"""Watching a cluster that is not ours: that it answers, that it has workers, and that they run our version."""
+
+from __future__ import annotations
+
+import asyncio
+import pkgutil
+import time
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from typing import Any
+
+from gridhedge.cluster.venue import ClusterError
+
+_EVERY = 1.0
+_ANSWER = 60.0
+_VERSION = "gridhedge:__version__"
+
+
+class Watch:
+    """``wait`` is how long the cluster may be without workers. ``hint`` says where to look if it is."""
+
+    def __init__(self, client: Any, version: str, wait: float, hint: str) -> None:
+        self.client, self.version, self.wait, self.hint = client, version, wait, hint
+        self._known: set[str] = set()
+        self._checked, self._staffed = -_EVERY, time.monotonic()
+
+    def begin(self, expected: int, pause: Callable[[], None]) -> int:
+        """Wait for workers, and return how many came. ``pause`` is called meanwhile, and may raise."""
+        self._require_version("The scheduler", self._on_scheduler())
+        began = time.monotonic()
+        while (count := self._look()) < expected and not (count and time.monotonic() - began > self.wait):
+            pause()
+            time.sleep(0.2)
+        return count
+
+    def check(self) -> None:
+        if self.client.status != "running" or time.monotonic() > self._checked + _EVERY:
+            self._look()
+
+    def _ask(self, question: Callable[[], Any]) -> Any:
+        async def ask() -> Any:
+            return await question()
+
+        if self.client.status == "running":
+            asking, began = asyncio.run_coroutine_threadsafe(ask(), self.client.loop.asyncio_loop), time.monotonic()
+            while self.client.status == "running" and time.monotonic() - began < _ANSWER:
+                try:
+                    return asking.result(0.2)
+                except TimeoutError:
+                    if asking.done():
+                        break
+                except (OSError, CancelledError):
+                    break
+            asking.cancel()
+        raise ClusterError("The scheduler is gone, or no longer answers.")
+
+    def _on_scheduler(self) -> Any:
+        try:
+            return self._ask(lambda: self.client._run_on_scheduler(pkgutil.resolve_name, _VERSION))
+        except (ImportError, AttributeError) as error:
+            return error
+
+    def _look(self) -> int:
+        workers = set(self._ask(lambda: self.client.scheduler.ncores()))
+        if new := sorted(workers - self._known):
+            # A function of the standard library reaches workers that have no gridhedge at all.
+            settings = {"workers": new, "on_error": "return", "asynchronous": True}
+            for worker, found in self._ask(lambda: self.client.run(pkgutil.resolve_name, _VERSION, **settings)).items():
+                if isinstance(found, str | ImportError | AttributeError):
+                    self._require_version(f"The worker {worker}", found)
+                    self._known.add(worker)
+            self._ask(lambda: self.client.run(use_one_thread, **settings))
+        self._checked = time.monotonic()
+        self._staffed = self._checked if workers else self._staffed
+        if self._checked - self._staffed > self.wait:
+            raise ClusterError(f"The cluster has had no worker for {self.wait:g} s. {self.hint} Or raise --wait.")
+        return len(workers)
+
+    def _require_version(self, who: str, found: Any) -> None:
+        if found != self.version:
+            has = f"gridhedge {found}" if isinstance(found, str) else "no gridhedge"
+            raise ClusterError(f"{who} has {has}, and this is version {self.version}. Install the same on all of them.")
+
+
+def use_one_thread() -> None:
+    """A sum depends on how it is split among threads, and a result must not."""
+    import scipy.linalg  # noqa: F401
+    from threadpoolctl import threadpool_limits
+
+    threadpool_limits(1)

@@ -1,0 +1,66 @@
+"""What a run can take over from an earlier one: its plan and, if operation is the same, its cuts and policy."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gridhedge.cases.manifest import manifest
+from gridhedge.cases.rows import ASSET_TABLES
+from gridhedge.tasks.formulation.sizing import Plan
+from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.master.cuts import Cuts
+from gridhedge.tasks.sddp.policy import Policy
+
+_SIZING = ("capacity", "max_build", "max_capacity", "investment_cost", "annual_cost", "fixed_cost")
+INVESTMENT_COLUMNS = frozenset(
+    [
+        *_SIZING,
+        *(f"energy_{name}" for name in _SIZING),
+        "retire",
+        "unit_size",
+        "lifetime",
+        "min_duration",
+        "max_duration",
+    ]
+)
+_MOST_CUTS = 4000
+
+
+@dataclass(frozen=True)
+class Inheritance:
+    plans: list[Plan] = field(default_factory=list)
+    cuts: Cuts | None = None
+    policy: Policy | None = None
+
+    @classmethod
+    def join(cls, parts: Sequence[Inheritance]) -> Inheritance:
+        """Each source's latest cuts, without those that two of them share."""
+        cuts, tables = None, [part.cuts[-_MOST_CUTS:] for part in parts if part.cuts is not None]
+        if tables:
+            cuts = Cuts.join(tables)
+            rows = np.column_stack([cuts.stage, cuts.outcome, cuts.constant, cuts.capacity.sum(axis=1)])
+            cuts = cuts[np.sort(np.unique(rows, axis=0, return_index=True)[1])]
+        policy = next((part.policy for part in parts if part.policy), None)
+        return cls([plan for part in parts for plan in part.plans], cuts, policy)
+
+
+def operation_digest(system: System) -> str:
+    """Equal for two systems whose cuts hold for each other: they differ in nothing but what a plan may do and costs."""
+    case = system.case
+    files = manifest(case)
+    for table in ASSET_TABLES:
+        for cells in files[f"{table}.csv"].values():
+            for column in INVESTMENT_COLUMNS:
+                cells.pop(column, None)
+    changes = zip(files.pop("changes.csv").values(), case.changes)
+    limits = [cells for cells in files.pop("limits.csv").values() if cells["kind"] == "co2"]
+    operating = [cells for cells, change in changes if change.header not in INVESTMENT_COLUMNS]
+    # What no plan can move is part of each cut's constant.
+    settled = np.delete(system.existing, system.movable, axis=1)
+    return hashlib.sha256(
+        repr((files, operating, limits, system.movable.tolist(), settled.tolist())).encode()
+    ).hexdigest()
