@@ -33,11 +33,10 @@ def _exchange(year: Year, agent: Agent) -> None:
     if clearing.get("shortagepricemethod") == "LastSupplyPrice":
         year.note(agent, "in a shortage the price will be the value of lost load, not the last supply price.")
     for line in agent.attributes.get("transmission", []):
-        ends, capacity = (
-            {"source": agent.zone, "target": str(line["marketzone"])},
-            year.constant(agent, line, "CapacityInMW"),
+        source, target, capacity = agent.zone, str(line["marketzone"]), year.constant(agent, line, "CapacityInMW")
+        year.links.append(
+            Link(name=f"{source}_to_{target}", source=source, target=target, capacity=capacity, both_ways=False)
         )
-        year.links.append(Link(name="_to_".join(ends.values()), capacity=capacity, both_ways=False, **ends))
 
 
 def _demand(year: Year, agent: Agent) -> None:
@@ -53,7 +52,9 @@ def _imports(year: Year, agent: Agent) -> None:
     if route := year.route(agent, "Bids"):
         for number, offer in enumerate(agent.attributes["imports"], 1):
             name, volume = f"import_{agent.id}_{number}", year.at(offer["availableenergyforimport"])
-            cells = year.profile(name, volume / (volume.max() or 1.0)) | {"capacity": float(volume.max())}
+            cells: dict[str, Any] = year.profile(name, volume / (volume.max() or 1.0)) | {
+                "capacity": float(volume.max())
+            }
             cells["variable_cost"] = year.cell(f"{name}_price", year.at(offer["importcostineurpermwh"]))
             year.generators.append(
                 Generator(name=name, technology="import", node=route[0].zone, agent="import", **cells)
@@ -120,7 +121,9 @@ def _renewable(year: Year, agent: Agent) -> None:
         yields = own["fullloadhoursperyear"] / 8760 * np.where(day, 1.5, 0.5) ** (mode == "DAY_NIGHT")
     else:
         yields = year.at(own["dispatchtimeseries" if mode else "yieldprofile"])
-    cells = year.profile(name, yields * (power / (power.max() or 1.0))) | {"capacity": float(power.max())}
+    cells: dict[str, Any] = year.profile(name, yields * (power / (power.max() or 1.0))) | {
+        "capacity": float(power.max())
+    }
     cells["variable_cost"] = year.cell(f"{name}_cost", year.at(own["opexvarineurpermwh"], stepwise=True))
     if "supportinstrument" in own and route[0].type != "NoSupportTrader":
         cells |= _support(year, agent, name)

@@ -30,10 +30,9 @@ _MEANS = ("emissions", "support_paid", "storage_shortfall", "unserved_energy", "
 
 @dataclass(frozen=True, eq=False)
 class Simulation(Result):
-    """Adds ``prices.csv``, ``assets.csv``, ``market_values.csv`` and ``years.csv``. ``dataset()`` has the dispatch."""
+    """Adds ``prices.csv``, ``market_values.csv`` and ``years.csv``. ``dataset()`` has the dispatch."""
 
     prices: pd.DataFrame = field(repr=False)
-    assets: pd.DataFrame = field(repr=False)
     market_values: pd.DataFrame = field(repr=False)
     years: pd.DataFrame = field(repr=False)
 
@@ -57,7 +56,6 @@ def simulate_plan(workspace: Workspace, source: Any, folder: Path, extra: Mappin
     years = market_tables.years(system, plan, simulated)
     tables = {
         "prices": market_tables.prices(system, simulated),
-        "assets": assets,
         "market_values": market_tables.market_values(assets),
         "years": years,
     }
@@ -75,7 +73,7 @@ def simulate_plan(workspace: Workspace, source: Any, folder: Path, extra: Mappin
             write_csv(table, folder / f"{name}.csv")
     settings = {name: getattr(workspace.options, name) for name in SIMULATE_OPTIONS} | dict(extra)
     summary = summarise(system, outcome, settings, workspace.clock.seconds)
-    return Simulation(folder, summary, *write_tables(folder, system, outcome, summary), **tables)
+    return Simulation(folder, summary, *write_tables(folder, system, outcome, summary, assets), **tables)
 
 
 def describe_simulation(simulation: Simulation) -> str:

@@ -11,6 +11,7 @@ from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.accounts import COSTS, Ledger
 from gridhedge.tasks.formulation.sizing import Plan, annual_costs
 from gridhedge.tasks.formulation.system import System
+from gridhedge.welfare import asset_table
 
 # An asset that misses its costs by no more than this share of them still earns them.
 _ROUNDING = 1e-6
@@ -44,48 +45,28 @@ def prices(system: System, simulated: Simulated) -> pd.DataFrame:
 
 
 def assets(system: System, plan: Plan, simulated: Simulated) -> pd.DataFrame:
-    """Those that are online. A storage's energy is what it discharges, and its revenue is net of what it buys."""
-    case, online = system.case, system.online(plan)
-    count = len(case.generators) + len(case.storage) + len(case.links)
-    group, generators = system.group_of_part[:count], len(case.generators)
-    share = np.ones((len(online), count))
-    share[:, :generators] = np.nan_to_num(
-        _ratio(online[:, :generators], system.by_group(online)[:, group[:generators]])
-    )
-    support = np.zeros((len(online), system.group_count))
-    support[:, : len(system.group_heads)] = _paid(system, simulated, "support")
-    figures = {kind: _annual(system, simulated, kind)[:, group] * share for kind in ("energy", "revenue", "running")}
-    for kind, cost in annual_costs(system.sizing, *plan.labelled()).items():
-        values = cost.transpose("year", "part").values
-        figures[kind] = values[:, :count].copy()
-        figures[kind][:, generators : generators + len(case.storage)] += values[:, count:]
-    income = figures["revenue"] + support[:, group] * share
-    costs = figures["running"] + figures["fixed"] + figures["investment"]
+    """A run's table, with the support that each asset gets added to its profit."""
+    table, online = asset_table(system, plan, simulated.price.ledger), system.online(plan)
+    count, generators = len(table) // len(system.years), len(system.case.generators)
+    group, support = system.group_of_part[:count], np.zeros((len(online), count))
+    share = np.nan_to_num(_ratio(online[:, :generators], system.by_group(online)[:, group[:generators]]))
+    support[:, :generators] = _paid(system, simulated, "support")[:, group[:generators]] * share
+    nodes = np.concatenate([system.group_nodes, system.storage_nodes, system.link_nodes[1]])[group]
     mean_price = _annual(system, simulated, "price_hours") / _annual(system, simulated, "hours")
-    at_node = mean_price[:, np.concatenate([system.group_nodes, system.storage_nodes, system.link_nodes[1]])[group]]
-    columns = {
-        "capacity": online[:, :count],
-        "energy": figures["energy"],
-        "market_value": _ratio(figures["revenue"], figures["energy"]),
-        "mean_price": at_node,
-        "revenue": figures["revenue"],
-        "support": support[:, group] * share,
-        **{f"{kind}_cost": figures[kind] for kind in ("running", "fixed", "investment")},
-        "profit": income - costs,
-        "earns_costs": income - costs >= -_ROUNDING * abs(costs) - 1e-6,
-    }
-    names = [(year, p.table, p.asset.name, p.asset.technology) for year in system.years for p in system.parts[:count]]
-    table = pd.DataFrame(names, columns=["year", "table", "name", "technology"])
-    table = table.assign(**{name: values.ravel() for name, values in columns.items()})
-    return table[((online[:, :count] > 1e-6) | (costs != 0)).ravel()].reset_index(drop=True)
+    profit = table.pop("profit") + support.T.ravel()
+    return table.assign(
+        support=support.T.ravel(),
+        profit=profit,
+        earns_costs=profit >= -_ROUNDING * (abs(table.revenue) + 1),
+        market_value=_ratio(table.revenue.to_numpy(float), table.energy.to_numpy(float)),
+        mean_price=mean_price[:, nodes].T.ravel(),
+    )
 
 
 def market_values(assets: pd.DataFrame) -> pd.DataFrame:
     """By technology of generators. The value factor is the market value over the mean price."""
     own = assets[assets.table == "generators"].assign(at_mean=assets.energy * assets.mean_price)
-    sums = own.groupby(["year", "technology"], sort=False, as_index=False)[
-        ["energy", "revenue", "support", "at_mean"]
-    ].sum()
+    sums = own.groupby(["year", "technology"], as_index=False)[["energy", "revenue", "support", "at_mean"]].sum()
     ratios = {"market_value": sums.energy, "value_factor": sums.pop("at_mean")}
     return sums.assign(
         **{name: _ratio(sums.revenue.to_numpy(float), base.to_numpy(float)) for name, base in ratios.items()}

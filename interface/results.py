@@ -94,11 +94,11 @@ def summarise(system: System, outcome: Outcome, settings: Mapping[str, Any], sec
 
 
 def write_tables(
-    folder: Path, system: System, outcome: Outcome, summary: Mapping[str, Any]
+    folder: Path, system: System, outcome: Outcome, summary: Mapping[str, Any], assets: pd.DataFrame | None = None
 ) -> tuple[pd.DataFrame, ...]:
     """Write the tables of a ``Result`` and, last, the summary, and return the tables."""
     ledger = outcome.operated.price.ledger
-    assets = asset_table(system, outcome.plan, ledger)
+    assets = asset_table(system, outcome.plan, ledger) if assets is None else assets
     made = {
         "plan": tables.plan_table(system, outcome.plan),
         "costs": tables.cost_table(system, outcome.plan, ledger),

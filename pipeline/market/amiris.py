@@ -170,13 +170,9 @@ def _awards(session: Session, written: AmirisScenario, results: _Results) -> Awa
     for trader, schedule in zip(session.traders, schedules):
         load[:, trader.node] += schedule.bought
     # AMIRIS reports what each zone trades. The flows shown are the least that carry it.
-    arcs = session.arcs()
-    flow = (
-        Exchange([], arcs._replace(cost=np.ones(len(arcs.cost))), load.shape, max(abs(load).max(), 1.0), 1e3)
-        .clear(load)
-        .flow
-    )
-    return Awards(price, bids, accepted, schedules, *np.split(flow, 2, axis=1))
+    arcs, scale = session.arcs(), max(abs(load).max(), 1.0)
+    carrier = Exchange([], arcs._replace(cost=np.ones(len(arcs.cost))), (len(load), len(written.exchanges)), scale, 1e3)
+    return Awards(price, bids, accepted, schedules, *np.split(carrier.clear(load).flow, 2, axis=1))
 
 
 def _fill(bids: Bids, awarded: Floats) -> Floats:

@@ -86,7 +86,7 @@ class Coupling:
         return self._outcome(failure)
 
     def _watch(self) -> None:
-        if self.points or (self.workspace.clock.interrupted and hasattr(self, "optimal")):
+        if self.points:
             self.workspace.clock.check()
 
     def _start(self) -> None:

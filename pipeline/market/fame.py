@@ -71,7 +71,7 @@ class Scenario:
             own = schema.setdefault(name, {"Mandatory": False, "List": isinstance(value, list)})
             if isinstance(value, dict | list):
                 own["AttributeType"], nested = "block", own.setdefault("NestedAttributes", {})
-                listed = [self._declare(item, nested) for item in (value if own["List"] else [value])]
+                listed = [self._declare(item, nested) for item in (value if isinstance(value, list) else [value])]
                 plain[name] = listed if own["List"] else listed[0]
             elif isinstance(value, Series):
                 own["AttributeType"], plain[name] = "time_series", self._file(np.ravel(value.values).astype(float))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Ints
-from gridhedge.tasks.market.stacks import Curve, doubled, inner, kernel
+from gridhedge.tasks.market.stacks import ZERO, Curve, doubled, inner, kernel
 
 SYSTEM_COST, PROFIT, PRICE_TAKER = range(3)
 # Beyond this many segments of a value function, neighbours are joined.
@@ -126,7 +126,7 @@ def _look_back(
     """Fill ``span`` with where the value function after each step that is followed lies in ``value`` and ``size``."""
     starts, costs, sizes, _ = ahead
     steps, begin, followed = len(device.hours), windows.begin[w], windows.begin[w + 1]
-    value[0], size[0], first, last = 0.0, device.energy, np.int64(0), np.int64(1)
+    value[0], size[0], first, last = 0.0, device.energy, ZERO, ZERO + 1
     if windows.horizon[w] == windows.goal:
         last = len(windows.values)
         for i in range(last):

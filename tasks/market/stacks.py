@@ -17,6 +17,8 @@ from gridhedge.tasks.arrays import Flags, Floats, Ints
 kernel = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
 inner = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
+# For a literal 0, numba would compile each function that gets it a second time.
+ZERO: int = np.int64(0)  # type: ignore[assignment]
 # MW of the segments at both ends of a stack, which keep every market solvable.
 _ENDLESS = 1e12
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Ints
-from gridhedge.tasks.market.stacks import Curve, Stacks, doubled, find, inner, kernel
+from gridhedge.tasks.market.stacks import ZERO, Curve, Stacks, doubled, find, inner, kernel
 
 _PIVOT = 1e-9
 # Steps between fresh starts, which clear the inverse of its rounding errors.
@@ -132,7 +132,7 @@ def _solve(network: Network, stacks: Stacks, basis: Basis, t: int, load: Floats,
     _values(network, edge, basis, load)
 
     for count in range(100 * _PATIENCE):
-        careful, worst, chosen = count > _PATIENCE, 0.0, np.int64(-1)
+        careful, worst, chosen = count > _PATIENCE, 0.0, ZERO - 1
         for r in range(nodes):
             excess = max(x[r] - edge[place[member[r]] + 1], edge[place[member[r]]] - x[r])
             if excess > tolerance and (chosen < 0 or (member[r] < member[chosen] if careful else excess > worst)):
@@ -172,7 +172,7 @@ def curve_coupled(
 ) -> Curve:
     """Raise the node's load from the greatest sale to the greatest purchase, one basis after another."""
     member, _, place, _, _, inverse, x, y, _ = basis
-    edge, starts, size = stacks.edge, np.empty(len(load) + 1, np.int64), np.int64(0)
+    edge, starts, size = stacks.edge, np.empty(len(load) + 1, np.int64), ZERO
     prices, sizes, own = np.empty(8 * len(load)), np.empty(8 * len(load)), np.empty(load.shape[1])
     for t in range(len(load)):
         starts[t] = size
@@ -181,7 +181,7 @@ def curve_coupled(
         _solve(network, stacks, basis, t, own, tolerance)
         left = sale + purchase
         for count in range(100 * _PATIENCE):
-            room, chosen = left, np.int64(-1)
+            room, chosen = left, ZERO - 1
             for r in range(len(x)):
                 rate = inverse[r, node]
                 if abs(rate) > _PIVOT:
