@@ -1,6 +1,6 @@
 """The strategic investor: price regimes beside the MPEC, and a rolling horizon on the 73 buses of RTS-GMLC.
 
-The MPEC does not finish these cases, so it is cut off early. RTS-GMLC is read from data/rts-gmlc beside the cases.
+The MPEC is cut off early, to keep the benchmark short. RTS-GMLC is read from data/rts-gmlc beside the cases.
 """
 
 import json
@@ -9,8 +9,6 @@ from pathlib import Path
 
 from measure import Measured, arguments, measure, verdict
 from rts import write_rts
-
-MPEC_SECONDS, RTS_SECONDS = 35, 120
 
 
 def strategic(case: Path, mode: str, *options: object) -> Measured:
@@ -50,16 +48,18 @@ def six_bus(cases: Path) -> None:
 
 
 def mpec(cases: Path) -> None:
-    for name, mode in (("two-bus", "RA"), ("six-bus", "RA"), ("six-bus", "RH")):
-        strategic(cases / name, mode, "--method", "mpec", "--gap", 1e-4, "--time-limit", MPEC_SECONDS)
+    strategic(cases / "two-bus", "RA", "--method", "mpec", "--gap", 1e-4, "--time-limit", 35)
+    strategic(cases / "six-bus", "RA", "--method", "mpec", "--time-limit", 90)
+    strategic(cases / "six-bus", "RH", "--method", "mpec", "--gap", 1e-4, "--time-limit", 35)
 
 
 def rts(cases: Path) -> None:
     with tempfile.TemporaryDirectory() as folder:
         for sites in (2, 4, 6):
             case = write_rts(cases.resolve().parent / "data" / "rts-gmlc", Path(folder, f"rts-{sites}-sites"), sites)
-            strategic(case, "RH", "--time-limit", RTS_SECONDS)
-        strategic(Path(folder, "rts-4-sites"), "RA", "--time-limit", RTS_SECONDS / 2)
+            strategic(case, "RH", "--time-limit", 120)
+        strategic(Path(folder, "rts-4-sites"), "RA", "--time-limit", 60)
+        strategic(Path(folder, "rts-2-sites"), "RH", "--method", "mpec", "--time-limit", 45)
 
 
 if __name__ == "__main__":

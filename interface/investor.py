@@ -43,7 +43,7 @@ def strategic(
         ``PF`` knows the path of demand. ``RA`` solves the whole tree and may abandon projects; ``ST`` may not.
         ``RH`` and ``LP`` are those two on a rolling window. ``all`` compares the five.
     method
-        ``regimes``, or the far slower reference ``mpec``.
+        ``regimes``, or the slower reference ``mpec``.
     gap, time_limit
         Stop at this (upper - lower) / |upper|, by default 0.001, or stop searching after this many seconds.
 

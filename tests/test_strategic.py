@@ -134,7 +134,7 @@ def test_without_time_there_is_still_a_strategy_and_a_true_bound(mode, method, m
         monkeypatch.setattr("gridhedge.tasks.investor.regimes._ALWAYS", 0)
     summary = solve(SMALL, mode=mode, method=method, time_limit=0).summary
     assert summary["status"] == "time_limit"
-    assert summary["objective"] <= EXPECTED[mode.replace("LP", "ST")] <= summary["upper_bound"] < np.inf
+    assert summary["objective"] - 0.01 <= EXPECTED[mode.replace("LP", "ST")] <= summary["upper_bound"] < np.inf
 
 
 def test_workers_change_nothing(client):

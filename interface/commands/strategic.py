@@ -25,7 +25,10 @@ def declare(command: ArgumentParser) -> None:
         "RH and LP are those two on a rolling window; all compares the five (default: RA)",
     )
     command.add_argument(
-        "--method", choices=METHODS, default=METHODS[0], help="mpec is the far slower reference (default: regimes)"
+        "--method",
+        choices=METHODS,
+        default=METHODS[0],
+        help="by price regimes, or the reference MPEC (default: regimes)",
     )
     command.add_argument(
         "--gap", type=float, metavar="G", help=f"stop at this (upper - lower) / |upper| (default: {DEFAULT_GAP:g})"
