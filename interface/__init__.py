@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from gridhedge.api import check, evaluate, example, reduce, run
     from gridhedge.cases.problems import CaseError, InputError
+    from gridhedge.cluster.venue import ClusterError
     from gridhedge.evaluation import Evaluation
     from gridhedge.importing import import_case
     from gridhedge.investor import strategic
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "CaseError",
+    "ClusterError",
     "Evaluation",
     "InputError",
     "Result",
@@ -44,6 +46,7 @@ __all__ = [
 
 _HOMES = {
     "CaseError": "cases.problems",
+    "ClusterError": "cluster.venue",
     "Evaluation": "evaluation",
     "InputError": "cases.problems",
     "Result": "results",

@@ -57,7 +57,7 @@ def _fail(error: object, code: int) -> int:
 def _overrides(pairs: Sequence[tuple[str, str]]) -> dict[str, Any]:
     from ruamel.yaml import YAMLError
 
-    from gridhedge.cases.settings import load_yaml
+    from gridhedge.cases.yamls import load_yaml
 
     overrides = {}
     for key, text in pairs:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from contextlib import closing
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,17 +14,21 @@ from gridhedge import folders, statistics
 from gridhedge.cases.plans import read_decisions
 from gridhedge.cases.problems import Findings, InputError, unknown
 from gridhedge.cases.writing import write_csv
+from gridhedge.destination import readable
 from gridhedge.pipeline.evaluation import Trained, operate_plan
 from gridhedge.pipeline.events import Listener, Notice
 from gridhedge.pipeline.information import require_two_stage, value_of_information
 from gridhedge.pipeline.options import EVALUATE_OPTIONS, Options
 from gridhedge.pipeline.outcome import Outcome
-from gridhedge.pipeline.store import RunStore, read_policy
+from gridhedge.pipeline.store import RunStore
+from gridhedge.pipeline.stored import read_policy
 from gridhedge.pipeline.workspace import Workspace
+from gridhedge.remote import Remote, is_url
 from gridhedge.results import Result, store_operation, summarise, write_tables
 from gridhedge.tasks.formulation.decisions import plan_of
 from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.formulation.system import Key, System
+from gridhedge.tasks.sddp.policy import Policy
 
 OPERATIONS = ("optimal", "market")
 
@@ -44,7 +48,8 @@ class Evaluation(Result):
 class Candidate:
     label: str
     plan: Plan
-    run: Path | None
+    policy: Policy | None
+    """That of the plan's run, if it was a run of this very case."""
 
 
 def evaluate_plans(
@@ -124,29 +129,41 @@ def read_plans(system: System, sources: Sequence[Any], out: Path, show: Listener
     findings = Findings()
     candidates: list[Candidate] = []
     for number, source in enumerate(sources, 1):
-        label, run = f"plan {number}", None
-        if not isinstance(source, pd.DataFrame):
-            source = Path(source) / "plan.csv" if Path(source).is_dir() else Path(source)
-            label, run = str(source), source.parent
-            if not source.exists():
+        with _plan_source(source, f"plan {number}") as (label, own):
+            if isinstance(own, Path) and not own.exists():
                 findings.add(label, "there is no such file. Name a plan.csv, or the folder of a run.")
                 continue
-            if run.resolve() == out.resolve():
+            if isinstance(own, Path) and own.parent.resolve() == out.resolve():
                 raise InputError(
                     f"The results would replace the run that {label} is in. Name another folder with --out."
                 )
-        plan = plan_of(system, read_decisions(source, label, system.case, findings), label, findings)
+            plan = plan_of(system, read_decisions(own, label, system.case, findings), label, findings)
+            policy = read_policy(own.parent, system) if isinstance(own, Path) else None
         taken = any(label == other.label for other in candidates)
-        candidates.append(Candidate(f"{label} ({number})" if taken else label, plan, run))
+        candidates.append(Candidate(f"{label} ({number})" if taken else label, plan, policy))
     findings.raise_any()
     for note in findings.notes:
         show(Notice(f"Note: {note}", warning=True))
     return candidates
 
 
+@contextmanager
+def _plan_source(source: Any, unnamed: str) -> Iterator[tuple[str, Any]]:
+    """A label, and the table or its file. A run at a URL is copied here for the while."""
+    if isinstance(source, pd.DataFrame):
+        yield unnamed, source
+    elif is_url(source):
+        run, _, name = source.rpartition("/") if source.lower().endswith(".csv") else (source, "", "plan.csv")
+        with readable(run) as folder:
+            yield f"{Remote.at(run).url}/{name}", folder / name
+    else:
+        path = Path(source) / "plan.csv" if Path(source).is_dir() else Path(source)
+        yield str(path), path
+
+
 def _operate(workspace: Workspace, candidate: Candidate, retrain: bool) -> Trained:
     system = workspace.system
-    policy = read_policy(candidate.run, system) if candidate.run and not retrain else None
+    policy = None if retrain else candidate.policy
     workspace.emit(Notice(f"Operating {candidate.label}" + ", from its run's policy" * bool(policy) + "."))
     trained = operate_plan(workspace, system.movable_capacity(candidate.plan), policy, system.plan_cost(candidate.plan))
     if len(trained.violated):

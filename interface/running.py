@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import asdict, dataclass, field
 from os import PathLike
+from pickle import UnpicklingError
 from typing import Any
 
 from gridhedge import folders
@@ -16,7 +17,7 @@ from gridhedge.computing import failures_explained
 from gridhedge.destination import Destination, readable
 from gridhedge.pipeline.benders import Benders, check_request
 from gridhedge.pipeline.checkpoints import Checkpoint
-from gridhedge.pipeline.events import Notice
+from gridhedge.pipeline.events import Event, Notice
 from gridhedge.pipeline.inheritance import Inheritance
 from gridhedge.pipeline.market.request import coupling_for
 from gridhedge.pipeline.monolith import require_fit, solve_monolith
@@ -55,7 +56,7 @@ def run_case(workspace: Workspace, place: Destination, order: Order) -> Result:
 
     try:
         if checkpoint:
-            loop, pending = checkpoint.thaw(workspace)
+            loop, pending = _thaw(checkpoint, workspace, place)
             loop.resume(checkpoint.mark.gap)
             store = RunStore(folder, system, place.sync, (checkpoint.mark.lengths, pending))
         else:
@@ -109,6 +110,13 @@ def _last_checkpoint(workspace: Workspace, place: Destination) -> Checkpoint | N
     workspace.emit(Notice(f"Resuming after iteration {checkpoint.mark.iteration}."))
     workspace.clock.earlier = checkpoint.mark.seconds
     return checkpoint
+
+
+def _thaw(checkpoint: Checkpoint, workspace: Workspace, place: Destination) -> tuple[Any, list[Event]]:
+    try:
+        return checkpoint.thaw(workspace)
+    except UnpicklingError as error:
+        raise InputError(f"The checkpoint in {place.shown} is damaged: {error}. Start anew with --overwrite.") from None
 
 
 def _inherit(workspace: Workspace, sources: Sequence[str | PathLike[str]]) -> Inheritance:

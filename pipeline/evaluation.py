@@ -14,7 +14,7 @@ from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.master.bounds import relative_gap
 from gridhedge.tasks.master.cuts import Cuts
-from gridhedge.tasks.operators.stage import by_stage
+from gridhedge.tasks.operators.solves import by_stage
 from gridhedge.tasks.sddp.futures import Futures
 from gridhedge.tasks.sddp.passes import Purpose, draw_paths
 from gridhedge.tasks.sddp.policy import Policy
@@ -64,10 +64,8 @@ def listed_paths(workspace: Workspace) -> Ints | None:
 
 def _with_policy(workspace: Workspace, capacity: Floats, policy: Policy | None, offset: float) -> Trained:
     system, options, runner, clock = workspace.system, workspace.options, workspace.runner, workspace.clock
-    graph = runner.graph()
-    (survey,) = runner.compute(graph, [workspace.survey(graph, None, False)])
     small = Simulator(workspace).first_width is None
-    oracle = (Nested if small else Sddp)(workspace, survey.floors, policy)
+    oracle = (Nested if small else Sddp)(workspace, workspace.floors(), policy)
     target = options.gap or (_EXACT_GAP if small else options.target)
     began, lowers, status = clock.seconds, [-np.inf], None
     while status is None:

@@ -71,7 +71,7 @@ class Sddp(Resumable):
             most = _MOST_LANE_EFFORT * (10 if workspace.operator == "dense" else 1)
             # Early plans are far from the best, so at first they get few passes.
             passes = int(np.clip(_LANE_EFFORT // self.simulator.pass_effort, 1, 4))
-            passes = max(passes, min((iteration - 20) // 3, most // self.simulator.pass_effort, 40))
+            passes = max(passes, min((iteration - 20) // 4, most // self.simulator.pass_effort, 20))
             handles = [batch.handle for batch in workspace.batches()]
             lanes = [
                 graph.call(train_in_one_task, workspace.shared, handles, policy, capacity, paths, request)

@@ -22,7 +22,7 @@ from zarr.codecs import BloscCodec
 from gridhedge.pipeline import datasets
 from gridhedge.pipeline.checkpoints import Checkpoint
 from gridhedge.pipeline.events import Event, NewCuts, Progress, Settled
-from gridhedge.pipeline.stored import CHECKPOINT, FORMAT, NAME, REQUEST, read_policy  # noqa: F401
+from gridhedge.pipeline.stored import CHECKPOINT, FORMAT, NAME, REQUEST
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.master.cuts import Cuts

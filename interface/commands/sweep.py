@@ -48,7 +48,7 @@ def main(
 def _grid(vary: Sequence[tuple[str, str]]) -> dict[str, list[Any]]:
     from ruamel.yaml import YAMLError
 
-    from gridhedge.cases.settings import load_yaml
+    from gridhedge.cases.yamls import load_yaml
 
     grid = {}
     for key, text in vary:

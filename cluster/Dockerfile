@@ -1,0 +1,26 @@
+# One image for the client, the scheduler and the workers, which must run the same version.
+# From the root of a checkout: docker build -f cluster/Dockerfile -t gridhedge:0.1.0 .
+FROM python:3.11-slim
+
+COPY pyproject.toml README.md LICENSE /source/
+COPY cases /source/cases
+COPY cluster /source/cluster
+COPY interface /source/interface
+COPY pipeline /source/pipeline
+COPY tasks /source/tasks
+RUN pip install --no-cache-dir '/source[dashboard,gateway,netcdf,parquet,s3]' \
+    && rm -r /source \
+    && useradd --create-home --uid 1000 planner
+
+USER 1000
+WORKDIR /home/planner
+# One thread a worker keeps results repeatable. The malloc settings let a solver reuse its large arrays.
+ENV NUMBA_CACHE_DIR=/home/planner/.numba \
+    OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 POLARS_MAX_THREADS=1 \
+    MALLOC_ARENA_MAX=1 MALLOC_MMAP_MAX_=0 MALLOC_TRIM_THRESHOLD_=536870912
+# Compile the commonest kernels now, rather than in every pod.
+RUN gridhedge example island --out /tmp/case \
+    && gridhedge run /tmp/case --set resolution=24 --workers 0 --quiet --out /tmp/result \
+    && rm -r /tmp/case /tmp/result
+
+CMD ["gridhedge", "--help"]
