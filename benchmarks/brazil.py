@@ -1,6 +1,7 @@
 """SDDP on many small stages: the three-stage optimum, sixty stages with builds, and LP solves a second."""
 
 import time
+from collections import Counter
 
 import numpy as np
 from measure import arguments, gridhedge, verdict, warm_up
@@ -21,29 +22,30 @@ OPTIMUM = 782_304.43
 SECONDS = 1100
 
 
-def solves_a_second(case, iterations=20):
-    """One worker's passes, beside bare highspy on the same LPs with all of the same cuts as rows."""
+def solves_a_second(case, iterations=30):
+    """One worker's passes with each operator, beside bare highspy on the same LPs with the same cuts as rows."""
     system = System(read_case(case, {"years": [2014]}))
     workspace = Workspace(system, Options(), Runner(), Clock(), lambda event: None)
     runner, capacity = workspace.runner, 0.2 * system.ceiling
-    graph = runner.graph()
-    oracle = Sddp(workspace, runner.compute(graph, [workspace.survey(graph, None, False)])[0].floors)
+    oracle = Sddp(workspace, workspace.floors())
     for iteration in range(1, iterations + 1):
         graph = runner.graph()
         oracle.learn(*runner.compute(graph, oracle.evaluate(graph, capacity, iteration, 0.0)), iteration)
     batches, ahead = [parcel.handle for parcel in workspace.batches()], outlooks(system, oracle.policy, capacity)
     blocks = {key: block for batch in batches for key, block in batch.items()}
 
-    ours = bare = count = 0
-    for path in draw_paths(system, 5, 0):
-        began = time.perf_counter()
-        lessons = train(InOneTask(system, batches, capacity, "highs"), ahead, path[None, :], Request("highs"))
-        ours += time.perf_counter() - began
+    seconds, count = Counter(), 0
+    stages = {operator: InOneTask(system, batches, capacity, operator) for operator in ("highs", "dense")}
+    for path in draw_paths(system, 8, 0):
+        for operator, own in stages.items():
+            began = time.perf_counter()
+            lessons = train(own, ahead, path[None, :], Request(operator))
+            seconds[operator] += time.perf_counter() - began
         for t, lesson in enumerate(lessons):
             own = sorted((blocks[Key(t, s)] for s in lesson.solves.outcome), key=lambda block: block.total_rhs)
-            bare += bare_loop(own, np.concatenate([capacity[0], lesson.states[0]]), ahead[t])
+            seconds["bare"] += bare_loop(own, np.concatenate([capacity[0], lesson.states[0]]), ahead[t])
             count += len(own)
-    return count / ours, count / bare
+    return {name: count / own for name, own in seconds.items()}
 
 
 def bare_loop(blocks, point, outlook):
@@ -63,7 +65,7 @@ def bare_loop(blocks, point, outlook):
 
 if __name__ == "__main__":
     given = arguments(__doc__, ("three", "sixty", "rate"))
-    warm_up()
+    warm_up(given.cases / "brazil", "--set", "years=[2014]", "--max-iterations", 6, "--samples", 10)
     for method in ("sddp", "nested") * ("three" in given.only):
         measured = gridhedge(given.cases / "brazil-3-stage", "--gap", 1e-5, "--multistage", method)
         print(f"brazil-3-stage, {method}: {measured}")
@@ -79,5 +81,6 @@ if __name__ == "__main__":
         )
         verdict(f"lower bound within 3% of the sampled mean: {short:.2%}", short <= 0.03 and measured.seconds <= 1200)
     if "rate" in given.only:
-        ours, bare = solves_a_second(given.cases / "brazil")
-        verdict(f"at least 0.7 of bare highspy: {ours:.0f} and {bare:.0f} LPs a second", ours >= 0.7 * bare)
+        rates = solves_a_second(given.cases / "brazil")
+        print("LPs a second:", ", ".join(f"{name} {rate:,.0f}" for name, rate in rates.items()))
+        verdict("the default operator reaches 0.7 of bare highspy", rates["dense"] >= 0.7 * rates["bare"])

@@ -26,9 +26,9 @@ class Measured:
     summary: dict[str, Any] = field(default_factory=dict)
 
     def __str__(self) -> str:
-        text = f"{'' if self.finished else 'cut off at '}{self.seconds:.0f} s, {self.gigabytes:.1f} GB"
+        text = f"{'' if self.finished else 'cut off at '}{self.seconds:.1f} s, {self.gigabytes:.1f} GB"
         if s := self.summary:
-            text += f", {s['status']} after {s['iterations']} iterations, gap {s['gap']:.3%} ({s['bound']})"
+            text += f", {s['status']} after {s['iterations']} iterations, gap {100 * s['gap']:.3g}% ({s['bound']})"
             text += f", bounds {s['lower_bound']:.7e} to {s['upper_bound']:.7e}"
         return text
 
@@ -73,11 +73,12 @@ def peer(case: Path, year: int, scenario: str, limit: float = float("inf")) -> M
     return measure(Path(__file__).with_name("peer.py"), case, year, scenario, limit=limit)
 
 
-def warm_up() -> None:
-    """Compile the numba kernels, which happens once after installation."""
+def warm_up(case: Path | None = None, *options: object) -> None:
+    """Compile the numba kernels that a case needs, which happens once after installation."""
     with tempfile.TemporaryDirectory() as folder:
-        measure("-m", "gridhedge", "example", "island", "--out", folder)
-        gridhedge(Path(folder), "--set", "resolution=24", workers=0)
+        if case is None:
+            measure("-m", "gridhedge", "example", "island", "--out", folder)
+        gridhedge(case or Path(folder), *(options or ("--set", "resolution=24")), workers=0)
 
 
 def verdict(target: str, met: bool) -> None:

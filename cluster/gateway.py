@@ -36,6 +36,10 @@ def gateway_cluster(
             "--gateway needs a package that is not installed. Run: pip install 'gridhedge[gateway]'"
         ) from None
 
+    class Gateway(dask_gateway.Gateway):
+        def __del__(self) -> None:
+            """The library's would close it a second time, and print a traceback."""
+
     parts = urlsplit(address)
     shown = parts._replace(netloc=parts.netloc.rpartition("@")[2], query="").geturl()
     password = unquote(parts.password or "") or os.environ.get("GRIDHEDGE_GATEWAY_PASSWORD")
@@ -58,7 +62,7 @@ def gateway_cluster(
         with explained("be reached"):
             if auth == "basic" or (auth is None and password):
                 auth = dask_gateway.BasicAuth(unquote(parts.username or "") or None, password)
-            gateway = stack.enter_context(dask_gateway.Gateway(shown, auth=auth))
+            gateway = stack.enter_context(Gateway(shown, auth=auth))
             offered = gateway.cluster_options()
         with explained("take these options"):
             for name, value in (options or {}).items():

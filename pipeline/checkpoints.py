@@ -91,15 +91,26 @@ def _code() -> str:
     return digest.hexdigest()
 
 
+def _shared(name: str) -> Any:
+    raise pickle.UnpicklingError(f"only a checkpoint's own reader knows its {name}")
+
+
+def _shared_by(workspace: Workspace) -> dict[str, Any]:
+    return {"workspace": workspace, **{name: getattr(workspace, name) for name in _SHARED}}
+
+
 class _Freezer(pickle.Pickler):
     """What the workspace holds is rebuilt from the case, so only its name is kept."""
 
     def __init__(self, file: io.BytesIO, workspace: Workspace) -> None:
-        super().__init__(file, protocol=4)
-        self._names = {id(workspace): "workspace", **{id(getattr(workspace, name)): name for name in _SHARED}}
+        names = {id(value): name for name, value in _shared_by(workspace).items()}
 
-    def persistent_id(self, value: Any) -> str | None:
-        return self._names.get(id(value))
+        def reduce(value: Any) -> Any:
+            return (_shared, (names[id(value)],)) if id(value) in names else value.__reduce_ex__(4)
+
+        # Unlike persistent_id, this is not called for every object.
+        self.dispatch_table = {type(value): reduce for value in _shared_by(workspace).values()}
+        super().__init__(file, protocol=4)
 
 
 class _Thawer(pickle.Unpickler):
@@ -107,12 +118,11 @@ class _Thawer(pickle.Unpickler):
 
     def __init__(self, file: io.BytesIO, workspace: Workspace) -> None:
         super().__init__(file)
-        self._named = {"workspace": workspace, **{name: getattr(workspace, name) for name in _SHARED}}
-
-    def persistent_load(self, name: str) -> Any:
-        return self._named[name]
+        self._named = _shared_by(workspace)
 
     def find_class(self, module: str, name: str) -> Any:
+        if (module, name) == (__name__, _shared.__name__):
+            return self._named.__getitem__
         if (module, name) in _PLAIN:
             return super().find_class(module, name)
         if module.startswith(("gridhedge.tasks.", "gridhedge.pipeline.")) and "." not in name:

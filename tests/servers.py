@@ -6,6 +6,7 @@ import os
 import socket
 import sys
 import tempfile
+import threading
 import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -110,6 +111,20 @@ def on_progress(act):
     finally:
         logger.removeHandler(hook)
         logger.setLevel(level)
+
+
+def strikes(acts, delay):
+    """For ``on_progress``: each act follows its line after a delay, so within the next iteration or at its end."""
+    timers = []
+
+    def strike(line):
+        for timer in timers:
+            timer.join()
+        if line in acts:
+            timers.append(threading.Timer(delay, acts[line]))
+            timers[-1].start()
+
+    return strike
 
 
 def assert_same(result, undisturbed):

@@ -3,7 +3,6 @@
 import json
 import os
 import signal
-import threading
 from pathlib import Path
 
 import dask_gateway
@@ -17,7 +16,7 @@ from servers import Dask, Processes, alive, assert_same, free_port, listening, o
 from support import CASES, optimum, run
 
 import gridhedge
-from gridhedge import remote
+from gridhedge import progress, remote
 from gridhedge.cli import main, parser
 
 FILES = Path(__file__).parents[1] / "cluster"
@@ -81,9 +80,9 @@ c.Backend.cluster_options.handler = lambda options, user, size=size: {{"worker_m
     with Processes(tmp_path) as processes:
         server = processes.start("-m", "dask_gateway_server", "--config", config)
         until(lambda: listening(port))
-        with dask_gateway.Gateway(f"http://127.0.0.1:{port}", auth=dask_gateway.BasicAuth(password=PASSWORD)) as own:
-            until(lambda: _answers(own))
-            yield own, server
+        api = dask_gateway.Gateway(f"http://127.0.0.1:{port}", auth=dask_gateway.BasicAuth(password=PASSWORD))
+        until(lambda: _answers(api))
+        yield api, server
 
 
 def _answers(gateway):
@@ -114,10 +113,9 @@ def test_a_gateway_gives_a_cluster_and_gets_it_back(gateway, monkeypatch, capsys
 
     # An eviction, and then the same command again, as the Job does it.
     words = ("--out", "out", "--resume", "--gateway-option", "worker_memory=2")
-    evict = threading.Thread(target=lambda: until(Path("out/run.zarr/checkpoint/state.zip").exists) and _terminate())
-    evict.start()
-    code, said = command(*words, "--gap", "1e-6", "--adapt", "1:1")
-    evict.join()
+    with monkeypatch.context() as patch:
+        patch.setattr(progress, "row", lambda event: str(event.iteration == 3 and signal.raise_signal(signal.SIGTERM)))
+        code, said = command(*words, "--gap", "1e-6", "--adapt", "1:1")
     assert code == 130, said
     code, said = command(*words, "--workers", "1")
     assert (code, f"Dashboard: {api.address}/clusters/" in said) == (0, True), said
@@ -125,15 +123,11 @@ def test_a_gateway_gives_a_cluster_and_gets_it_back(gateway, monkeypatch, capsys
     assert not any(PASSWORD.encode() in path.read_bytes() for path in Path("out").rglob("*") if path.is_file())
 
 
-def _terminate():
-    os.kill(os.getpid(), signal.SIGTERM)
-
-
 @pytest.fixture
 def bucket(tmp_path, monkeypatch):
     port = free_port()
     settings = {"endpoint_url": f"http://127.0.0.1:{port}", "key": "test", "secret": "test"}
-    monkeypatch.setitem(fsspec.config.conf, "s3", settings | {"client_kwargs": {"region_name": "us-east-1"}})
+    monkeypatch.setitem(fsspec.config.conf, "s3", settings | {"client_kwargs": {"region_name": "eu-west-1"}})
     monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
     with Processes(tmp_path) as processes:
         processes.start("-m", "moto.server", "--host", "127.0.0.1", "--port", port)

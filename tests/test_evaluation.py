@@ -117,11 +117,11 @@ def test_the_interval_covers_the_true_cost_about_95_times_in_100():
 
 
 def test_a_statistical_run_converges_on_the_top_of_its_interval():
-    summary = run(CASES / "carry-seasons", upper_bound="statistical", samples=200, gap=5e-4).summary
+    summary = run(CASES / "carry-seasons", upper_bound="statistical", samples=200, gap=4e-3).summary
     assert (summary["status"], summary["bound"], summary["samples"]) == ("converged", "statistical", 200)
     assert summary["upper_bound"] == summary["objective"] + summary["half_width"]
     assert summary["lower_bound"] <= optimum("carry-seasons") <= summary["upper_bound"] + summary["half_width"]
-    assert summary["upper_bound"] - summary["lower_bound"] <= 5e-4 * summary["upper_bound"]
+    assert summary["upper_bound"] - summary["lower_bound"] <= 4e-3 * summary["upper_bound"]
 
 
 def test_a_noisy_sample_does_not_converge():

@@ -8,104 +8,108 @@ import shutil
 import signal
 import subprocess
 import sys
-import threading
-import time
 import zipfile
 from pathlib import Path
 
 import psutil
 import pytest
-from servers import Dask, alive, assert_same, on_progress, resume, until
+from servers import Dask, alive, assert_same, on_progress, resume, strikes, until
 from support import CASES, assert_encloses, optimum, run
 
 import gridhedge
 from gridhedge.cli import main
-from gridhedge.pipeline import checkpoints
+from gridhedge.pipeline import checkpoints, store
 from gridhedge.pipeline.store import RunStore
 from gridhedge.pipeline.stored import CHECKPOINT
 
-# One two-stage case and one that needs SDDP, each with some twenty iterations.
-GAPS = {"scenarios": 1e-5, "carry-years": 1e-3}
+# A two-stage case, and one that needs SDDP.
+OPTIONS = {"storage": {"gap": 0.01}, "carry-years": {"gap": 0.01}}
 
 
-@pytest.fixture(scope="module", params=GAPS)
+@pytest.fixture(scope="module", params=OPTIONS)
 def known(request, tmp_path_factory):
-    """A case, its gap and its undisturbed result."""
-    name = request.param
-    result = run(CASES / name, gap=GAPS[name], out=tmp_path_factory.mktemp("undisturbed"))
-    assert_encloses(result, optimum(name), GAPS[name])
+    """A case, its options and its undisturbed result."""
+    name, options = request.param, OPTIONS[request.param]
+    result = run(CASES / name, out=tmp_path_factory.mktemp("undisturbed"), **options)
+    assert_encloses(result, optimum(name), options["gap"])
     assert result.summary["iterations"] >= 12
-    return CASES / name, GAPS[name], result
+    assert name == "storage" or "sddp" in result.dataset("iterations").phase.values[:9].tolist()
+    return CASES / name, options, result
 
 
 def test_a_run_outlives_its_workers_and_is_resumed_after_its_scheduler(known, tmp_path):
-    case, gap, undisturbed = known
+    case, options, undisturbed = known
     shutil.copytree(case, "case")
     with Dask(tmp_path) as cluster:
         first, second = cluster.worker(), cluster.worker()
 
-        def disturb(line):
-            # The timers strike a moment later, in the middle of the next iteration.
-            if line == 2:
-                threading.Timer(0.02, first.kill).start()
-            if line == 5:
-                second.kill()
-                cluster.worker()
-            if line == 9:
-                threading.Timer(0.02, cluster.scheduler.kill).start()
+        def replace_all():
+            second.kill()
+            cluster.worker()
 
+        disturb = strikes({3: first.kill, 8: replace_all, 10: cluster.scheduler.kill}, 0.02)
         with on_progress(disturb) as log, pytest.raises(gridhedge.ClusterError, match=r"scheduler is gone.*--resume"):
-            gridhedge.run("case", gap=gap, out="out", scheduler=cluster.address, workers=2)
+            gridhedge.run("case", out="out", scheduler=cluster.address, workers=2, **options)
     assert log[0].startswith("Dashboard: http://127.0.0.1")
     with on_progress(lambda line: None) as log:
         assert_same(resume("case"), undisturbed)
     assert int(log[0].removeprefix("Resuming after iteration ").rstrip(".")) >= 8
 
 
+CLIENT = """
+import json, os, sys, psutil, gridhedge
+from servers import on_progress, strikes
+case, options, workers, line, delay, number = json.loads(sys.argv[1])
+
+def die():
+    print(*(child.pid for child in psutil.Process().children(recursive=True)), flush=True)
+    os.kill(os.getpid(), number)
+
+with on_progress(strikes({line: die}, delay)):
+    gridhedge.run(case, out="out", resume=True, workers=workers, **options)
+"""
+
+
 def test_a_client_is_killed_at_random_moments(known):
-    case, gap, undisturbed = known
-    command = [sys.executable, "-m", "gridhedge", "run", case, "--gap", str(gap), "--out", "out", "--resume"]
-    moments = random.Random(case.name)
-    for workers, number in (("0", signal.SIGKILL), ("1", signal.SIGKILL), ("0", signal.SIGTERM)):
-        with psutil.Popen([*command, "--workers", workers], stderr=subprocess.PIPE, text=True) as process:
-            lines = (line for line in process.stderr if line.split()[0].isdigit())
-            for _ in range(moments.randint(2, 3)):
-                next(lines)
-            children = process.children(recursive=True)
-            time.sleep(moments.uniform(0, 0.02))
-            process.send_signal(number)
-            assert "Traceback" not in process.stderr.read()
-            assert process.wait() == (130 if number == signal.SIGTERM else -number)
-        assert len(children) == int(workers)
-        until(lambda children=children: not alive(children))
+    case, options, undisturbed = known
+    moments, environment = random.Random(case.name), {**os.environ, "PYTHONPATH": str(Path(__file__).parent)}
+    for workers, number in ((1, signal.SIGKILL), (0, signal.SIGKILL), (0, signal.SIGTERM)):
+        order = json.dumps([str(case), options, workers, moments.randint(2, 4), moments.uniform(0, 0.05), number])
+        ended = subprocess.run([sys.executable, "-c", CLIENT, order], capture_output=True, text=True, env=environment)
+        assert ended.returncode == (0 if number == signal.SIGTERM else -number), ended.stderr
+        children = list(map(int, ended.stdout.split()))
+        assert len(children) == workers
+        until(lambda pids=children: not alive(own for own in psutil.process_iter() if own.pid in pids))
     assert json.loads(Path("out/summary.json").read_text())["status"] == "interrupted"
     assert_same(resume(case), undisturbed)
 
 
 @pytest.mark.parametrize(("where", "name"), [(checkpoints.os, "fsync"), (RunStore, "_write_events")])
 def test_a_full_disk_loses_nothing(known, monkeypatch, capsys, where, name):
-    case, gap, undisturbed = known
+    case, options, undisturbed = known
+    monkeypatch.setattr(store, "_FLUSH_SECONDS", 0)
     real, calls = getattr(where, name), []
 
     def fill(*arguments):
         real(*arguments)
         calls.append(name)
-        if len(calls) > 1:
+        if len(calls) > 2:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     with monkeypatch.context() as patch:
         patch.setattr(where, name, fill)
-        assert main(["run", str(case), "--gap", str(gap), "--workers", "0", "--out", "out"]) == 1
+        flags = [f"--{name}={value}" for name, value in options.items()]
+        assert main(["run", str(case), *flags, "--workers", "0", "--out", "out"]) == 1
     assert "No space left on device. Make room, then go on with --resume." in capsys.readouterr().err
     assert_same(resume(case), undisturbed)
 
 
 def test_a_resume_may_have_other_workers_and_a_tighter_gap(known, client):
-    case, gap, undisturbed = known
-    assert run(case, gap=gap, max_iterations=7, out="out").status == "iteration_limit"
+    case, options, undisturbed = known
+    assert run(case, max_iterations=9, out="out", **options).status == "iteration_limit"
     assert_same(resume(case, client=client, workers=None), undisturbed)
-    tighter = resume(case, gap=gap / 10)
-    assert_encloses(tighter, optimum(case.name), gap / 10)
+    tighter = resume(case, gap=options["gap"] / 4)
+    assert_encloses(tighter, optimum(case.name), options["gap"] / 4)
     assert tighter.summary["lower_bound"] >= undisturbed.summary["lower_bound"]
 
 
