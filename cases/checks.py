@@ -89,14 +89,15 @@ def _check_limits(case: Case, unreadable: Collection[str], findings: Findings) -
     emitting = dict.fromkeys(generator.technology for generator in case.generators)
     every = dict.fromkeys(asset.technology for _, asset in case.assets())
     for limit in case.limits:
-        technologies = emitting if limit.kind == "co2" else every
+        technologies = emitting if limit.operating else every
         for name in limit.technology:
             if name not in technologies and not set(unreadable) & set(ASSET_TABLES):
                 findings.add(file, unknown("technology", name, technologies), limit.row, "technology")
         if limit.min > limit.max:
             findings.add(file, f"{limit.min:g} is above max, {limit.max:g}. Lower it.", limit.row, "min")
-        if limit.kind == "co2" and case.settings.stages_per_year > 1:
-            message = "a CO2 limit needs one stage a year. Set stages_per_year to 1, or use co2_price."
+        if limit.operating and case.settings.stages_per_year > 1:
+            what, other = ("a CO2", "co2_price") if limit.kind == "co2" else ("an energy", "a storage")
+            message = f"{what} limit needs one stage a year. Set stages_per_year to 1, or use {other}."
             findings.add(file, message, limit.row, "kind")
         if limit.min == -inf and limit.max == inf:
             findings.note(file, "this limit has neither min nor max, so it bounds nothing.", limit.row)

@@ -12,6 +12,8 @@ from typing import Any, Literal
 from gridhedge.cases.problems import unknown
 
 Parser = Callable[[Any], Any]
+Varying = Any
+"""A number, or the name of a series column where ``extensions`` does not rule that out."""
 Varies = Literal["never", "by year", "by scenario"]
 
 # Stricter than float(), which also takes "nan" and "1_000".
@@ -124,6 +126,10 @@ def joined(cell: str) -> tuple[str, ...]:
     return tuple(part.strip() for part in cell.split("|"))
 
 
+def several(parse: Parser) -> Parser:
+    return lambda cell: tuple(map(parse, joined(cell)))
+
+
 def format_cell(value: object) -> str:
     """The text that parses back to ``value``."""
     if value is None:
@@ -131,5 +137,5 @@ def format_cell(value: object) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, tuple):
-        return "|".join(value)
+        return "|".join(map(format_cell, value))
     return repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -16,7 +16,15 @@ from gridhedge.cases.settings import FILE
 Faults = Iterator[tuple[str, str]]
 
 _TABLES = ("fuels", "demands", *ASSET_TABLES)
-NAME_SERIES = ("profile", "inflow", "variable_cost", "price", "value", *SERIES_COLUMNS)
+# The columns that may name a series, and what its steps may hold.
+_RANGES = {
+    **dict.fromkeys(("variable_cost", "charge_cost", "price", "value", *SERIES_COLUMNS), (-inf, inf)),
+    **dict.fromkeys(("fixed_level", "min_flow", "also_efficiency"), (-inf, inf)),
+    **dict.fromkeys(("profile", "inflow", "self_schedule"), (0, inf)),
+    **dict.fromkeys(("availability", "charge_ratio", "max_level", "efficiency"), (0, inf)),
+    **dict.fromkeys(("must_run", "min_level"), (0, 1)),
+}
+NAME_SERIES = tuple(_RANGES)
 _SEPARATE_ENERGY = [h for h in columns_of(Storage) if h.startswith("energy_") or h.endswith("_duration")]
 
 
@@ -44,7 +52,19 @@ def check_states(case: Case, unreadable: Collection[str], findings: Findings) ->
                 for header, message in faults:
                     _blame(case, findings, table, row, header, message, year, scenario)
     _check_over_years(case, findings)
+    _check_stages(case, findings)
+    _check_step_weight(case, findings)
     _note_idle_cells(case, findings)
+
+
+def series_named(row: Any) -> Iterator[tuple[str, str]]:
+    """Each column of a row that names a series, and that name."""
+    for header in NAME_SERIES:
+        cell = getattr(row, header, None)
+        if isinstance(cell, str | tuple):
+            yield from (
+                (header, name) for name in ((cell,) if isinstance(cell, str) else cell) if isinstance(name, str)
+            )
 
 
 def _blame(
@@ -79,24 +99,28 @@ def _references(row: Any, known: dict[str, set[str]]) -> Faults:
         # An empty nodes.csv is reported once, not for every row that names a node.
         if name and table in known and name not in known[table] and (known[table] or table == "fuels"):
             yield header, unknown(table[:-1], name, sorted(known[table]))
+    for name in getattr(row, "also_to", ()):
+        if known.get("nodes") and name not in known["nodes"]:
+            yield "also_to", unknown("node", name, sorted(known["nodes"]))
 
 
 def _series_faults(
     row: Any, case: Case, file: str, columns: set[str], checked: set[object], findings: Findings
 ) -> Faults:
-    for header in NAME_SERIES:
-        name = getattr(row, header, None)
-        if not isinstance(name, str):
-            continue
+    for header, name in series_named(row):
+        low, high = _RANGES[header]
         if name not in columns:
             yield header, unknown(f"column of series/{file}", name, sorted(columns))
-        elif header in ("profile", "inflow", "self_schedule") and (file, name) not in checked:
-            checked.add((file, name))
+        elif low == 0 and (file, name, high) not in checked:
+            checked.add((file, name, high))
             array = case.series[file]
             values = array.values[:, array.get_index("column").get_loc(name)]
             if (negative := values < 0).any():
                 message = f"a {header} cannot be negative, and {negative.sum()} of its steps are. Give 0 or more."
                 findings.add(f"series/{file}", message, int(array.row[negative.argmax()]), name)
+            elif (above := values > high).any():
+                message = f"a {header} is a share, and {above.sum()} of its steps are above 1. Give 1 or less."
+                findings.add(f"series/{file}", message, int(array.row[above.argmax()]), name)
 
 
 def _row_faults(row: Any, base: Any, case: Case) -> Faults:
@@ -126,6 +150,8 @@ def _storage_faults(row: Storage, base: Storage) -> Faults:
         for header in _SEPARATE_ENERGY:
             if getattr(row, header) != columns_of(Storage)[header].default:
                 yield header, "with a duration, MWh follow the MW. Clear this cell or the duration."
+    if row.duration is not None and not row.power_limit:
+        yield "power_limit", "with a duration, MWh follow the MW. Clear this cell, or give energy_capacity instead."
     if row.min_duration > row.max_duration:
         yield "min_duration", f"this is above max_duration, {row.max_duration:g}. Lower it."
 
@@ -140,8 +166,38 @@ def _link_faults(row: Link, base: Link) -> Faults:
         )
     elif row.susceptance is not None and (row.efficiency != 1 or not row.both_ways):
         yield "susceptance", "DC flow needs a lossless two-way link. Clear this, or efficiency and both_ways."
-    if row.both_ways and row.efficiency > 1:
+    if row.both_ways and isinstance(row.efficiency, str):
+        yield "efficiency", f"'{row.efficiency}' is not a number. Give one or, for a series, set both_ways to no."
+    elif row.both_ways and row.efficiency > 1:
         yield "efficiency", "above 1, a two-way link makes energy from nothing. Set both_ways to no."
+    for header in ("min_flow", "also_to"):
+        if row.both_ways and getattr(row, header):
+            yield header, "this needs a link with one direction. Set both_ways to no."
+    if len(row.also_to) != len(row.also_efficiency):
+        yield "also_efficiency", f"give one entry for each of the {len(row.also_to)} nodes in also_to, joined by |."
+
+
+def _check_stages(case: Case, findings: Findings) -> None:
+    """SDDP needs every stage to be feasible from any level that it inherits."""
+    settings, carried = case.settings, [row for row in case.storage if row.boundary == "carry"]
+    if not carried or len(settings.years) * settings.stages_per_year <= 1:
+        return
+    if settings.strict:
+        message = f"this cannot hold while '{carried[0].name}' is carried from stage to stage. Set it to false."
+        findings.add(FILE, message, column="strict")
+    for row in (row for row in carried if row.spill != "any"):
+        findings.add("storage.csv", "storage that is carried must be free to spill. Clear this.", row.row, "spill")
+
+
+def _check_step_weight(case: Case, findings: Findings) -> None:
+    name = case.settings.step_weight
+    for file, series in case.series.items() if isinstance(name, str) else ():
+        columns = series.get_index("column")
+        if name not in columns:
+            findings.add(FILE, unknown(f"column of series/{file}", str(name), sorted(columns)), column="step_weight")
+        elif (idle := series.values[:, columns.get_loc(name)] <= 0).any():
+            message = "a step's weight must be above 0. Raise it, or remove the step."
+            findings.add(f"series/{file}", message, int(series.row[idle.argmax()]), str(name))
 
 
 def _check_over_years(case: Case, findings: Findings) -> None:
@@ -165,7 +221,7 @@ def _note_idle_cells(case: Case, findings: Findings) -> None:
         if isinstance(row, Generator) and row.min_load and not row.startup_cost:
             idle["min_load"] = "this has no effect without a startup_cost. For a floor on output use must_run."
         if isinstance(row, Storage) and row.initial_level and row.boundary == "cyclic":
-            idle["initial_level"] = "this has no effect unless boundary is carry."
+            idle["initial_level"] = "this has no effect unless boundary is carry or reset."
         if isinstance(row, Storage) and not (row.duration or row.energy_capacity or row.energy_max_build):
             idle["duration"] = "without this, energy_capacity or energy_max_build, the storage holds nothing."
         if row.max_build and (row.unit_size or 0) > row.max_build:

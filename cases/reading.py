@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from gridhedge.cases import ceilings
 from gridhedge.cases.checks import check_case
 from gridhedge.cases.columns import columns_of, is_number
-from gridhedge.cases.consistency import NAME_SERIES
+from gridhedge.cases.consistency import NAME_SERIES, series_named
 from gridhedge.cases.model import Case
 from gridhedge.cases.problems import CaseError, Findings, Problem, nearest, unknown
 from gridhedge.cases.rows import TABLES, Named, Scenario
@@ -109,7 +109,8 @@ def _refuse_too_many(scenarios: tuple[Scenario, ...], settings: Settings) -> Non
 def _read_all_series(
     folder: Path, tables: Mapping[str, Any], settings: Settings, findings: Findings
 ) -> dict[str, xr.DataArray]:
-    cells = [getattr(row, h, None) for t in TABLES if t != "changes" for row in tables[t] for h in NAME_SERIES]
+    cells = [settings.step_weight]
+    cells += [name for t in TABLES if t != "changes" for row in tables[t] for _, name in series_named(row)]
     cells += [c.value for c in tables["changes"] if c.header in NAME_SERIES and not is_number(c.value)]
     used = {cell for cell in cells if cell and isinstance(cell, str)}
     kept = None if settings.scenarios is None else set(settings.scenarios)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from math import inf
 
 from gridhedge.cases.columns import (
+    Varying,
     amount,
     ceiling,
     choice,
@@ -15,6 +16,7 @@ from gridhedge.cases.columns import (
     or_series,
     positive,
     real,
+    several,
     share,
     whole,
     yes_no,
@@ -69,7 +71,7 @@ class Generator(GeneratorConduct, Asset):
     variable_cost: float | str = column(or_series(real), 0.0)
     fuel: str | None = column(str, None)
     efficiency: float = column(positive, 1.0)
-    must_run: float = column(share, 0.0)
+    must_run: Varying = column(or_series(share), 0.0)
     startup_cost: float = column(amount, 0.0)
     min_load: float = column(share, 0.0)
     owner: str | None = column(str, None, varies="never")
@@ -78,7 +80,8 @@ class Generator(GeneratorConduct, Asset):
 @dataclass(frozen=True, kw_only=True)
 class Storage(StorageConduct, Asset):
     node: str = column(str, varies="never")
-    charge_ratio: float = column(amount, 1.0)
+    availability: float | str = column(or_series(amount), 1.0)
+    charge_ratio: Varying = column(or_series(amount), 1.0)
     duration: float | None = column(amount, None)
     energy_capacity: float = column(amount, 0.0, varies="by year")
     energy_max_build: float = column(ceiling, 0.0, varies="by year")
@@ -91,11 +94,17 @@ class Storage(StorageConduct, Asset):
     charge_efficiency: float = column(number(0, 1, above=True), 1.0)
     discharge_efficiency: float = column(number(0, 1, above=True), 1.0)
     standing_loss: float = column(share, 0.0)
-    variable_cost: float = column(real, 0.0)
+    variable_cost: Varying = column(or_series(real), 0.0)
+    charge_cost: float | str = column(or_series(real), 0.0)
     inflow: str | None = column(str, None)
     inflow_scale: float = column(amount, 1.0)
-    boundary: str = column(choice("cyclic", "carry"), "cyclic", varies="never")
+    boundary: str = column(choice("cyclic", "carry", "reset"), "cyclic", varies="never")
     initial_level: float = column(amount, 0.0)
+    power_limit: bool = column(yes_no, True, varies="never")
+    spill: str = column(choice("any", "inflow"), "any", varies="never")
+    min_level: float | str = column(or_series(share), 0.0)
+    max_level: float | str = column(or_series(amount), 1.0)
+    fixed_level: str | None = column(str, None)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,9 +112,14 @@ class Link(Asset):
     source: str = column(str, varies="never", header="from")
     target: str = column(str, varies="never", header="to")
     both_ways: bool = column(yes_no, True)
-    efficiency: float = column(positive, 1.0)
-    variable_cost: float = column(real, 0.0)
-    susceptance: float | None = column(positive, None)
+    efficiency: Varying = column(or_series(amount), 1.0)
+    variable_cost: Varying = column(or_series(real), 0.0)
+    susceptance: float | None = column(amount, None)
+    availability: float | str = column(or_series(amount), 1.0)
+    min_flow: float | str = column(or_series(real), 0.0)
+    also_to: tuple[str, ...] = column(joined, (), varies="never")
+    also_efficiency: tuple[float | str, ...] = column(several(or_series(real)), ())
+    length: float = column(amount, 0.0, varies="never")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -138,11 +152,16 @@ class Change(Row):
 
 @dataclass(frozen=True, kw_only=True)
 class Limit(Row):
-    kind: str = column(choice("build", "retire", "capacity", "co2"))
+    kind: str = column(choice("build", "retire", "capacity", "volume", "co2", "energy"))
     technology: tuple[str, ...] = column(joined, ())
     year: int | None = column(whole(), None)
     min: float = column(real, -inf)
     max: float = column(number(endless=True), inf)
+
+    @property
+    def operating(self) -> bool:
+        """Whether it bounds the dispatch, and not the plan."""
+        return self.kind in ("co2", "energy")
 
     def applies(self, year: int) -> bool:
         return self.year in (None, year)

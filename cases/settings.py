@@ -13,7 +13,19 @@ from typing import Any
 from ruamel.yaml import YAMLError
 
 from gridhedge.cases import ceilings
-from gridhedge.cases.columns import amount, choice, column, columns_of, number, positive, real, share, whole, yes_no
+from gridhedge.cases.columns import (
+    amount,
+    choice,
+    column,
+    columns_of,
+    number,
+    or_series,
+    positive,
+    real,
+    share,
+    whole,
+    yes_no,
+)
 from gridhedge.cases.conduct import MarketSettings
 from gridhedge.cases.problems import Findings, nearest, unknown
 from gridhedge.cases.yamls import key_rows, load_yaml
@@ -63,9 +75,14 @@ class Settings(MarketSettings):
     years: tuple[int, ...] = column(_years, varies="never")
     end_year: int | None = column(whole(), None, varies="never")
     discount_rate: float = column(number(-1, 1, above=True), 0.0, varies="never")
+    year_weights: tuple[float, ...] | None = column(
+        lambda value: tuple(map(positive, _items(value))), None, varies="never"
+    )
     value_of_lost_load: float = column(amount, 10000.0)
+    strict: bool = column(yes_no, False, varies="never")
     co2_price: float = column(real, 0.0)
     annualise: bool = column(yes_no, True, varies="never")
+    step_weight: float | str = column(or_series(positive), 1.0, varies="never")
     stages_per_year: int = column(whole(1, ceilings.STAGES), 1, varies="never")
     scenarios: tuple[str, ...] | None = column(lambda value: tuple(_items(value)), None, varies="never")
     resolution: float | None = column(positive, None, varies="never")
@@ -81,7 +98,7 @@ class Settings(MarketSettings):
         return 2 * self.years[-1] - self.years[-2] - 1 if len(self.years) > 1 else self.years[0]
 
 
-_NESTED = ("years", "scenarios", "strategic")
+_NESTED = ("years", "year_weights", "scenarios", "strategic")
 _NULL = ("", "~", "null", "Null", "NULL")
 
 
@@ -132,6 +149,9 @@ def read_settings(text: str, overrides: Mapping[str, Any], name: str, findings: 
     if settings.years and settings.last_year - settings.years[0] >= ceilings.CALENDAR_YEARS:
         message = ceilings.beyond(ceilings.CALENDAR_YEARS, "calendar years", "Check years and end_year")
         findings.add(FILE, f"the horizon {message}", rows.get("end_year", rows.get("years")))
+    if settings.years and settings.year_weights and len(settings.year_weights) != len(settings.years):
+        message = f"{len(settings.year_weights)} weights do not fit {len(settings.years)} years. Give one for each."
+        findings.add(FILE, message, rows.get("year_weights"), "year_weights")
     return settings
 
 

@@ -18,7 +18,9 @@ from gridhedge.cases.sheets import Sheet, folded, is_remark, read_sheet
 R = TypeVar("R", bound=Row)
 
 # Only these may be in percent. Elsewhere, as in initial_level, 50% would not mean 0.5.
-_RATIO = re.compile("efficiency|availability|probability|_ratio|_loss|must_run|min_load|share|outage")
+_RATIO = re.compile(
+    "efficiency|availability|probability|_ratio|_loss|must_run|min_load|min_flow|m.._level|share|outage"
+)
 
 
 def read_table(path: Path, file: str, kind: type[R], settings: Settings, findings: Findings) -> tuple[R, ...] | None:

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gridhedge.cases.problems import InputError, unknown
+from gridhedge.cases.problems import InputError, Problem, unknown
+from gridhedge.cases.pypsa.losses import Constant
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,29 +20,40 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Importer:
-    """``module.function(source, **options)`` returns a checked case, with notes on what it could not keep."""
+    """``module.function(source, **options)`` returns a checked case, with notes on what it could not keep.
+
+    The source is a ``Path``, unless the function takes ``several`` and so gets it as it was given.
+    """
 
     module: str
     function: str
     options: tuple[str, ...] = ()
+    several: bool = False
 
     def load(self) -> Callable[..., Case]:
         return getattr(import_module(f"gridhedge.cases.{self.module}"), self.function)
 
 
-IMPORTERS = {"amiris": Importer("amiris", "read_amiris", ("series",))}
+IMPORTERS = {
+    "pypsa": Importer("pypsa.reading", "read_pypsa", ("drop",), several=True),
+    "amiris": Importer("amiris", "read_amiris", ("series",)),
+}
+NOTES = "import-notes.txt"
 
 
-def import_case(kind: str, source: str | PathLike[str], *, out: str | PathLike[str], **options: Any) -> pd.DataFrame:
+def import_case(kind: str, source: Any, *, out: str | PathLike[str], **options: Any) -> pd.DataFrame:
     """Write another tool's model as a case, and return a row for each thing that was changed or left out.
 
     Parameters
     ----------
     kind, source
-        ``"amiris"``, with a scenario file or its folder.
+        ``"pypsa"``, with a NetCDF file, a CSV folder or a ``Network``. A list of those, or a mapping from names to
+        them, becomes the scenarios of one case. Or ``"amiris"``, with a scenario file or its folder.
     out
         The folder of the new case.
     **options
+        For ``pypsa``: ``drop`` names what may be left out if a case cannot say it, or is true for everything. The
+        table's ``attrs["objective_constant"]`` is what the case's objective has on top of PyPSA's.
         For ``amiris``: ``series`` maps the names of time series files to numbers or files that stand in for them.
 
     Raises
@@ -49,8 +61,6 @@ def import_case(kind: str, source: str | PathLike[str], *, out: str | PathLike[s
     InputError
         The source is faulty, or holds something that a case cannot say. Nothing is written.
     """
-    import pandas as pd
-
     from gridhedge.cases.writing import require_vacant, write_case
 
     if kind not in IMPORTERS:
@@ -58,6 +68,20 @@ def import_case(kind: str, source: str | PathLike[str], *, out: str | PathLike[s
     for name in sorted(options.keys() - set(IMPORTERS[kind].options)):
         raise InputError(f"The option '{name}' does not apply to {kind}. Leave it out.")
     require_vacant(Path(out))
-    case = IMPORTERS[kind].load()(Path(source), **options)
+    importer = IMPORTERS[kind]
+    if not (importer.several or isinstance(source, str | PathLike)):
+        raise InputError(f"An import from {kind} takes one file or folder. Name only one.")
+    case = importer.load()(source if importer.several else Path(source), **options)
     write_case(case, Path(out))
-    return pd.DataFrame([(note.file, note.message) for note in case.notes], columns=["file", "message"])
+    if case.notes:
+        Path(out, NOTES).write_text("".join(f"{note}\n" for note in case.notes), encoding="utf-8")
+    return note_table(case.notes)
+
+
+def note_table(notes: Sequence[Problem]) -> pd.DataFrame:
+    import pandas as pd
+
+    table = pd.DataFrame([(note.file, note.message) for note in notes], columns=["file", "message"])
+    for note in (note for note in notes if isinstance(note, Constant)):
+        table.attrs["objective_constant"] = note.amount
+    return table

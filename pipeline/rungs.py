@@ -18,10 +18,13 @@ from gridhedge.tasks.master.steps import View
 from gridhedge.tasks.master.tolerance import tolerance
 from gridhedge.tasks.stabilisers.base import Position, Stabiliser, Step
 from gridhedge.tasks.stabilisers.choice import Choice
+from gridhedge.tasks.stabilisers.level import Interior
 
 _PATIENCE = 40
 _REVISIT = 3
 _MANY_INTEGERS = 500
+# Until a plan keeps the limits, the next may cost at least this share more than the bound.
+_ROOM = 0.1
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,8 @@ class Climb(Resumable):
         self.centre: Trial | None = None
         self.upper = np.inf
         self._chosen: Bound | None = None
+        self._nearly: tuple[float, Trial] | None = None
+        """The plan that broke a limit at the least cost, penalty included."""
         self._history: list[float] = []
 
     def run(self) -> None:
@@ -134,7 +139,7 @@ class Climb(Resumable):
             self.upper = np.inf
             self._try(Choice(self.centre), graph)
         elif self.centre is None:
-            self._try(Choice(search.space.trial(self.bound.vertex)), graph)
+            self._try(self._towards_feasibility(graph), graph)
         else:
             position = Position(self.centre, self.upper, self.bound, self.target)
             choice = graph.call(
@@ -144,19 +149,34 @@ class Climb(Resumable):
             if tried.verdict.feasible:
                 self.stabiliser = self.stabiliser.after(self._step(position, tried))
 
+    def _towards_feasibility(self, graph: Graph) -> object:
+        """The plain master's plan lies on its feasibility cuts, and so seldom keeps the limits. One inside does."""
+        search, modelled = self.search, self.bound.modelled
+        if self._nearly is None:
+            return Choice(search.space.trial(self.bound.vertex))
+        cost, trial = self._nearly
+        position = Position(trial, max(cost, modelled + _ROOM * abs(modelled)), self.bound, self.target)
+        return graph.call(steps.stabilised_master, search.shared, search.bundle, self.view, Interior(), position)
+
     def _try(self, choice: object, graph: Graph, *, beside: bool = False) -> Tried:
         search = self.search
         tried = search.iterate(self.oracle, choice, graph, self._tolerance(), beside=beside)
         # An integer master's bound is still the better one after a relaxed solve.
         if not self.rung.integer or tried.bound.within >= self.bound.within:
             self.bound = tried.bound
+        first = self.centre is None and self._nearly is not None and tried.verdict.feasible
         if tried.cost < self.upper:
             self.upper = tried.cost
             search.centre = self.centre = tried.choice.trial
+        penalised = tried.choice.trial.cost + tried.verdict.cost
+        if not tried.verdict.feasible and (self._nearly is None or penalised < self._nearly[0]):
+            self._nearly = penalised, tried.choice.trial
         if self.centre is not None and not search.converged:
             search.price(self.oracle, self.centre, settled=self._settled and self._credible)
         search.report(self.rung.name, self.upper)
-        self._history.append(self.bound.within - (0 if self.oracle.estimates else self.upper))
+        upper = self._nearly[0] if self.centre is None and self._nearly else self.upper
+        self._history = [] if first else self._history
+        self._history.append(self.bound.within - (0 if self.oracle.estimates else upper))
         return tried
 
     def _tolerance(self) -> float:

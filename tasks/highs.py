@@ -174,7 +174,7 @@ def _solve(
     if not len(program.cost):
         if program.violation(np.zeros(0)) > 1e-9:
             return Solved("infeasible")
-        return Solved("optimal", np.zeros(0), np.zeros_like(program.row_lower), *[program.offset] * 2)
+        return Solved("optimal", np.zeros(0), np.zeros_like(program.row_lower), program.offset, program.offset)
     load(highs, program)
     if start is not None:
         start.offer(highs)

@@ -15,8 +15,21 @@ HELP, PLACE = "turn another tool's model into a case", 70
 
 def declare(command: ArgumentParser) -> None:
     command.add_argument("kind", choices=IMPORTERS)
-    command.add_argument("source", metavar="SOURCE", help="the model's file or folder")
+    command.add_argument(
+        "source",
+        nargs="+",
+        metavar="SOURCE",
+        help="the model's file or folder; several PyPSA networks become scenarios",
+    )
     command.add_argument("--out", required=True, metavar="NEW_CASE", help="the folder of the new case")
+    command.add_argument(
+        "--drop",
+        nargs="*",
+        action="extend",
+        default=SUPPRESS,
+        metavar="NAME",
+        help="pypsa: leave out what a refusal named, or without names all that a case cannot say",
+    )
     command.add_argument(
         "--series",
         action="append",
@@ -28,6 +41,10 @@ def declare(command: ArgumentParser) -> None:
 
 
 def main(**arguments: Any) -> int:
+    if len(arguments["source"]) == 1:
+        (arguments["source"],) = arguments["source"]
+    if "drop" in arguments:
+        arguments["drop"] = arguments["drop"] or True
     if "series" in arguments:
         arguments["series"] = dict(arguments["series"])
     for file, message in import_case(**arguments).itertuples(index=False):

@@ -54,6 +54,12 @@ class Ledger:
             "started": [groups[i].name for i in system.units],
             **dict.fromkeys(("energy", "revenue", "running"), traders),
         }
+        obligations = {
+            "overflow": system.power_groups[system.filled],
+            "level_missed": system.power_groups[system.held],
+            "flow_missed": system.link_groups[system.obliged],
+        }
+        self._obligations = [(name, groups) for name, groups in obligations.items() if len(groups)]
         listed = [Entry(kind, name) for kind, names in self._terms.items() for name in names]
         places = {entry: i for i, entry in enumerate(dict.fromkeys(listed))}
         self.entries = list(places)
@@ -72,12 +78,15 @@ class Ledger:
         system, inputs, price = self.system, dispatch.inputs, dispatch.prices()
         hours, pool, generation = inputs.annual_hours, system.pool_of_group, dispatch.generation()
         forward, backward, discharge = dispatch["forward"], dispatch["backward"], dispatch["discharge"]
-        energy, started = hours @ generation, dispatch.started().sum(axis=1) * inputs.repeats
+        energy, started = hours @ generation, (dispatch.started() * inputs.step_weight).sum(axis=1) * inputs.repeats
 
         def generating(rate: Floats) -> Floats:
             return energy * rate[:, pool] if len(rate) == 1 else hours @ (generation * rate[:, pool])
 
-        moving = [hours @ (discharge * inputs.discharge_cost), hours @ ((forward + backward) * inputs.link_cost)]
+        moving = [
+            hours @ (discharge * inputs.discharge_cost + dispatch["charge"] * inputs.charge_cost),
+            hours @ (forward * inputs.link_cost + backward * inputs.backward_cost),
+        ]
         variable = np.hstack([generating(inputs.variable_cost), *moving])
         fuel, co2, startup = generating(inputs.fuel_cost), generating(inputs.co2_cost), started * inputs.startup_cost
         running = variable.copy()
@@ -87,12 +96,15 @@ class Ledger:
         if dumped.size:
             # Whoever must run bears the cost of what is dumped, and does not sell it.
             running[:, : len(pool)] += hours @ dumped * inputs.value_of_lost_load
-        here, there = (price[:, :, nodes] for nodes in system.link_nodes)
-        efficiency = inputs.link_efficiency
+        slack = dispatch["dumped"].sum(axis=2) @ hours * inputs.value_of_lost_load
+        for name, groups in self._obligations:
+            missed = hours @ dispatch[name] * inputs.value_of_lost_load
+            running[:, groups] += missed
+            slack += missed.sum(axis=1)
         earned = [
             (generation - dumped if dumped.size else generation) * price[:, :, system.group_nodes],
             (discharge - dispatch["charge"]) * price[:, :, system.storage_nodes],
-            forward * (there * efficiency - here) + backward * (here * efficiency - there),
+            self._link_earnings(dispatch, price),
         ]
         return {
             "variable": variable,
@@ -100,7 +112,7 @@ class Ledger:
             "co2": co2,
             "startup": startup,
             "started": started,
-            "dumped": dispatch["dumped"].sum(axis=2) @ hours * inputs.value_of_lost_load,
+            "dumped": slack,
             "emissions": generating(inputs.emission).sum(axis=1),
             "hours": np.full(len(price), hours.sum()),
             "price_hours": hours @ price,
@@ -109,6 +121,15 @@ class Ledger:
             "revenue": np.hstack([hours @ own for own in earned]),
             "running": running,
         }
+
+    def _link_earnings(self, dispatch: Dispatch, price: Floats) -> Floats:
+        inputs, (links, nodes) = dispatch.inputs, self.system.ports
+        here, there = (price[:, :, own] for own in self.system.link_nodes)
+        onward = there * inputs.link_efficiency - here
+        if len(links):
+            np.add.at(onward.T, links, (price[:, :, nodes] * inputs.port_efficiency).T)
+        back = np.where(inputs.both_ways, here * inputs.link_efficiency - there, -onward)
+        return dispatch["forward"] * onward + dispatch["backward"] * back
 
     def _demand(self, dispatch: Dispatch) -> dict[str, Floats]:
         inputs, curves = dispatch.inputs, dispatch.curves

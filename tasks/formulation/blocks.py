@@ -15,7 +15,7 @@ from gridhedge.tasks.formulation.algebra import Arrays
 from gridhedge.tasks.formulation.curves import Curves
 from gridhedge.tasks.formulation.inputs import Inputs, stage_inputs
 from gridhedge.tasks.formulation.investment import add_capacity
-from gridhedge.tasks.formulation.operation import EQUATIONS, VARIABLES, Operation
+from gridhedge.tasks.formulation.operation import EQUATIONS, VARIABLES, Operation, slack_columns
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.operators.block import Batch, Block, Layout
 
@@ -124,6 +124,8 @@ class _Whole:
         if limits := [limit for limit in self.limits[number] if limit.row >= 0]:
             dearest = inputs.weight * inputs.annual_hours.max() * inputs.value.max(initial=0)
             self._add_limits(parts, limits, slice(c0, c1), slice(r0, r1), dearest)
+        if self.system.case.settings.strict:
+            parts["excess"] = np.concatenate([np.flatnonzero(slack_columns(layout, inputs)), parts["excess"]])
         parts = {name: own.interned() if isinstance(own, Sparse) else interned(own) for name, own in parts.items()}
         return Block(
             label=self.system.describe(key),
@@ -133,14 +135,14 @@ class _Whole:
             offset_slope=self.offset_slope[number].copy(),
             exits=c1 - c0 - layout.columns + level + self.system.carried,
             curves=(Curves.of(self.system, inputs) or None) if self.system.curved else None,
+            strict=self.system.case.settings.strict,
             **parts,
         )
 
     def _cyclic_rows(self, inputs: Inputs) -> Flags:
         border = np.zeros(len(inputs.hours) * self.layout.rows, bool)
         if storage := self.layout.equations.get("continuity"):
-            border[storage] = True
-            border[storage.start + self.system.carried] = False
+            border[storage] = [row.boundary == "cyclic" for row in self.system.case.storage]
         return border
 
     def _add_limits(

@@ -19,8 +19,9 @@ HOURS_A_YEAR = 8760
 CURVES = ("fixed", "linear", "log", "isoelastic")
 
 
-def _over(dim: str, *, cost: bool = False) -> Any:
-    return field(metadata={"dim": dim, "cost": cost})
+def _over(dim: str, *, cost: bool = False, last: bool = False) -> Any:
+    """``last`` is for what holds at the end of a step, and so at the end of a span of steps."""
+    return field(metadata={"dim": dim, "cost": cost, "last": last})
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,9 @@ class Inputs:
     """Each array has a row for each step, or a single row if it is the same in all of them.
 
     ``repeats`` is how often the series occurs in a year, and ``weight`` is the year's weight. ``curve`` is a
-    position in ``CURVES``.
+    position in ``CURVES``. A ``firm`` demand has no value of its own, and a negative ``fixed_level`` fixes nothing.
+    ``forward_share``, ``backward_share`` and ``least_flow`` are shares of a link's MW. ``turnover`` is the MW that
+    each MWh gives a storage without a power limit.
     """
 
     year: int
@@ -36,6 +39,7 @@ class Inputs:
     repeats: float
     value_of_lost_load: float
     hours: Floats
+    step_weight: Floats = _over("one")
     available: Floats = _over("group")
     must_run: Floats = _over("group")
     variable_cost: Floats = _over("pool", cost=True)
@@ -44,28 +48,41 @@ class Inputs:
     emission: Floats = _over("pool")
     load: Floats = _over("demand")
     value: Floats = _over("demand", cost=True)
+    firm: Floats = _over("demand")
     curve: Floats = _over("demand")
     reference_price: Floats = _over("demand")
     elasticity: Floats = _over("demand")
     startup_cost: Floats = _over("unit")
     min_load: Floats = _over("unit")
+    turnover: Floats = _over("storage")
+    discharge_share: Floats = _over("storage")
     charge_ratio: Floats = _over("storage")
     duration: Floats = _over("storage")
     charge_efficiency: Floats = _over("storage")
     discharge_efficiency: Floats = _over("storage")
     standing_loss: Floats = _over("storage")
-    discharge_cost: Floats = _over("storage")
+    discharge_cost: Floats = _over("storage", cost=True)
+    charge_cost: Floats = _over("storage", cost=True)
     inflow: Floats = _over("storage")
     initial_level: Floats = _over("storage")
+    spills_freely: Floats = _over("storage")
+    min_level: Floats = _over("storage", last=True)
+    max_level: Floats = _over("storage", last=True)
+    fixed_level: Floats = _over("storage", last=True)
     both_ways: Floats = _over("link")
+    forward_share: Floats = _over("link")
+    backward_share: Floats = _over("link")
+    least_flow: Floats = _over("link")
     link_efficiency: Floats = _over("link")
-    link_cost: Floats = _over("link")
+    link_cost: Floats = _over("link", cost=True)
+    backward_cost: Floats = _over("link", cost=True)
     reactance: Floats = _over("link")
+    port_efficiency: Floats = _over("port")
 
     @property
     def annual_hours(self) -> Floats:
         """The hours of a year that each step stands for."""
-        return self.hours * self.repeats
+        return self.hours * (self.repeats * self.step_weight[:, 0])
 
     @property
     def marginal_cost(self) -> Floats:
@@ -82,6 +99,7 @@ def stage_inputs(system: System, keys: Sequence[Key], coarse: float | None = Non
     settings = system.case.settings
     years: dict[tuple[int, Scenario], Inputs] = {}
     known: dict[Any, Floats] = {}
+    afresh = np.array([storage.boundary == "reset" for storage in system.case.storage], dtype=bool)
     for key in keys:
         stage = system.stages[key.stage]
         sources = system.outcome(key).sources
@@ -92,10 +110,10 @@ def stage_inputs(system: System, keys: Sequence[Key], coarse: float | None = Non
             cuts.append(_season(years[stage.year, scenario], stage.season, settings.stages_per_year))
         inputs = cuts[0] if len(cuts) == 1 else _mean(cuts, [scenario.probability for scenario in sources])
         if key.stage > 0:
-            inputs = replace(inputs, initial_level=0 * inputs.initial_level)
+            inputs = replace(inputs, initial_level=inputs.initial_level * afresh)
         if settings.resolution:
             inputs = _merge_steps(inputs, settings.resolution, relax=False)
-        yield _merge_steps(inputs, coarse, relax=True) if coarse else inputs
+        yield _merge_steps(inputs, coarse, relax=True) if coarse and system.averageable else inputs
 
 
 def stage_hours(system: System, key: Key) -> Floats:
@@ -116,6 +134,19 @@ def repeats(system: System, scenario: Scenario) -> float:
     if not system.case.settings.annualise:
         return 1.0
     return HOURS_A_YEAR / file_hours(system.case.series[scenario.series]).sum()
+
+
+def step_weights(system: System, scenario: Scenario) -> Floats | float:
+    """How often each step of a year counts, beside ``repeats``."""
+    settings, series = system.case.settings, system.case.series[scenario.series]
+    if not isinstance(settings.step_weight, str):
+        return settings.step_weight
+    weights, hours = series.sel(column=settings.step_weight).values, file_hours(series)
+    if not settings.resolution:
+        return weights
+    seasons = [_rows(len(hours), k, settings.stages_per_year) for k in range(settings.stages_per_year)]
+    starts = np.concatenate([own.start + step_starts(hours[own], settings.resolution) for own in seasons])
+    return np.add.reduceat(weights * hours, starts) / np.add.reduceat(hours, starts)
 
 
 def step_starts(hours: Floats, length: float) -> Ints:
@@ -170,12 +201,17 @@ def _year_inputs(system: System, year: int, scenario: Scenario, known: dict[Any,
     shares = (scenario.series, *((g.profile, g.availability) for g in groups))
     if shares not in known:
         known[shares] = each(groups, "profile", 1) * each(groups, "availability")
+    both_ways, min_flow, link_cost = (each(links, name) for name in ("both_ways", "min_flow", "variable_cost"))
+    unrated = 1 - each(storage, "power_limit")
+    susceptance = each(links, "susceptance", np.inf)
+    forward_share = each(links, "availability") * (susceptance > 0)
     return Inputs(
         year=year,
         weight=system.weights[year],
         repeats=repeats(system, scenario),
         value_of_lost_load=settings.value_of_lost_load,
         hours=hours,
+        step_weight=table([settings.step_weight]),
         available=known[shares],
         must_run=each(groups, "must_run"),
         variable_cost=each(pools, "variable_cost"),
@@ -184,23 +220,36 @@ def _year_inputs(system: System, year: int, scenario: Scenario, known: dict[Any,
         emission=emission,
         load=each(demands, "profile", 1) * each(demands, "scale"),
         value=each(demands, "value", settings.value_of_lost_load),
+        firm=table([demand.value is None and demand.curve == "fixed" for demand in demands]),
         curve=table([CURVES.index(demand.curve) for demand in demands]),
         reference_price=each(demands, "reference_price", 1),
         elasticity=each(demands, "elasticity", 1),
         startup_cost=each(units, "startup_cost"),
         min_load=each(units, "min_load") * (each(units, "startup_cost") > 0),
+        turnover=unrated / hours[:, None] if unrated.any() else unrated,
+        discharge_share=each(storage, "availability"),
         charge_ratio=each(storage, "charge_ratio"),
         duration=each(storage, "duration"),
         charge_efficiency=each(storage, "charge_efficiency"),
         discharge_efficiency=each(storage, "discharge_efficiency"),
         standing_loss=each(storage, "standing_loss"),
         discharge_cost=each(storage, "variable_cost"),
+        charge_cost=each(storage, "charge_cost"),
         inflow=each(storage, "inflow") * each(storage, "inflow_scale"),
-        initial_level=table([s.initial_level * (s.boundary == "carry") for s in storage]),
-        both_ways=each(links, "both_ways"),
+        initial_level=table([s.initial_level * (s.boundary != "cyclic") for s in storage]),
+        spills_freely=table([s.spill == "any" for s in storage]),
+        min_level=each(storage, "min_level"),
+        max_level=each(storage, "max_level"),
+        fixed_level=each(storage, "fixed_level", -1),
+        both_ways=both_ways,
+        forward_share=forward_share,
+        backward_share=np.where(both_ways, forward_share, np.maximum(-min_flow, 0)),
+        least_flow=np.maximum(min_flow, 0),
         link_efficiency=each(links, "efficiency"),
-        link_cost=each(links, "variable_cost"),
-        reactance=1 / each(links, "susceptance", np.inf),
+        link_cost=link_cost,
+        backward_cost=np.where(both_ways, link_cost, -link_cost),
+        reactance=1 / np.where(susceptance > 0, susceptance, np.inf),
+        port_efficiency=table([cell for link in links for cell in link.also_efficiency]),
     )
 
 
@@ -239,9 +288,20 @@ def _merge_steps(inputs: Inputs, length: float, *, relax: bool) -> Inputs:
     starts = step_starts(inputs.hours, length)
     hours = np.add.reduceat(inputs.hours, starts)
     arrays: dict[str, Any] = {name: 0 * getattr(inputs, name) for name in _LEFT_OUT if relax}
+    if relax:
+        arrays["spills_freely"] = np.maximum(inputs.spills_freely, inputs.standing_loss > 0)
+
+    def mean(array: Floats) -> Floats:
+        return np.add.reduceat(array * inputs.hours[:, None], starts) / hours[:, None]
+
     for name, array in _varying(inputs).items() if len(starts) < len(inputs.hours) else ():
         if relax and _ARRAYS[name]["cost"]:
             arrays[name] = np.minimum.reduceat(array, starts)
+        elif _ARRAYS[name]["last"]:
+            arrays[name] = array[np.append(starts[1:], len(array)) - 1]
+        elif name == "must_run":
+            available = mean(inputs.available)
+            arrays[name] = np.minimum(mean(array * inputs.available) / np.where(available > 0, available, 1), 1)
         else:
-            arrays[name] = np.add.reduceat(array * inputs.hours[:, None], starts) / hours[:, None]
+            arrays[name] = mean(array)
     return replace(inputs, hours=hours, **arrays)

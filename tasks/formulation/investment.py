@@ -55,7 +55,11 @@ class Investment:
         self._cell_limit("max_capacity", online, "<=", sizing.max_capacity, np.isfinite(sizing.max_capacity))
         self._durations(online)
         if system.case.limits:
-            self._limits({"build": built, "retire": terms.retired(sizing, kept), "capacity": online})
+            quantities = {"build": built, "retire": terms.retired(sizing, kept), "capacity": online}
+            if any(limit.kind == "volume" for limit in system.case.limits):
+                lengths = [getattr(part.asset, "length", 0.0) for part in system.parts]
+                quantities["volume"] = online * xr.DataArray(lengths, {"part": sizing.part})
+            self._limits(quantities)
         self.cost = (linopy.merge(list(terms.annual_costs(sizing, built, kept).values())) * sizing.weight).sum()
 
     def _builds(self) -> Any:
@@ -108,7 +112,7 @@ class Investment:
         system = self.system
         for number, limit in enumerate(system.case.limits):
             applies = positions([limit.applies(year) for year in system.years], "year") > 0
-            if limit.kind == "co2" or not applies.any():
+            if limit.operating or not applies.any():
                 continue
             covered = [i for i, p in enumerate(system.parts) if limit.covers(p.asset.technology) and not p.energy]
             megawatts = quantities[limit.kind].isel(part=covered).sum("part")
@@ -117,5 +121,6 @@ class Investment:
                     name = f"limit_{number}{sign}"
                     self.model.add_constraints(megawatts, sign, bound, name=name, mask=applies)
                     what = f"{limit.kind} of {'|'.join(limit.technology) or 'all technologies'}"
-                    text = f"limits.csv, row {limit.row}: {what} is {word} {bound:g} MW in "
+                    unit = "MW km" if limit.kind == "volume" else "MW"
+                    text = f"limits.csv, row {limit.row}: {what} is {word} {bound:g} {unit} in "
                     self.labels[name] = lambda year, text=text: text + str(system.years[year])

@@ -17,7 +17,7 @@ from gridhedge.tasks.formulation.curved import Curved
 from gridhedge.tasks.formulation.curves import Curves
 from gridhedge.tasks.formulation.inputs import stage_hours, stage_inputs
 from gridhedge.tasks.formulation.investment import Investment
-from gridhedge.tasks.formulation.operation import Operation, step_width
+from gridhedge.tasks.formulation.operation import Operation, slack_columns, step_width
 from gridhedge.tasks.formulation.pricing import Price
 from gridhedge.tasks.formulation.scales import Scales
 from gridhedge.tasks.formulation.sizing import Plan
@@ -79,6 +79,9 @@ class Monolith:
         self.arrays = Arrays(model, investment.cost + (self.operation.cost * weight).sum())
         self.program, self.row_scale = _scaled(self.arrays.program)
         self.layout, self.columns, self.rows = step_grids(self.arrays)
+        if system.case.settings.strict:
+            slack = np.vstack([slack_columns(self.layout, own) for own in self.operation.blocks])
+            self.program = self.program.with_bounds(self.columns[slack], 0, 0)
         # In this unit the cost of a MW in a typical step is about one.
         scales = Scales.of(system)
         self.money = scales.money * 200 / scales.power / len(block)

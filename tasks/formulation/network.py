@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from gridhedge.cases.rows import Link
 
 
-def loops(links: Sequence[Link]) -> list[dict[int, int]]:
-    """A basis of the loops among links with a susceptance, each as link position -> direction."""
+def loops(links: Sequence[Link], closed: Sequence[bool] | None = None) -> list[dict[int, int]]:
+    """A basis of the loops among the (``closed``) links with a susceptance, each as link position -> direction."""
     neighbours: dict[str, list[tuple[str, int, int]]] = {}
-    lines = [i for i, link in enumerate(links) if link.susceptance is not None]
+    lines = [i for i, link in enumerate(links) if link.susceptance is not None and (closed is None or closed[i])]
     for i in lines:
         neighbours.setdefault(links[i].source, []).append((links[i].target, i, 1))
         neighbours.setdefault(links[i].target, []).append((links[i].source, i, -1))

@@ -9,25 +9,39 @@ import linopy
 import numpy as np
 import xarray as xr
 
-from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.arrays import Flags, Floats, Ints
 from gridhedge.tasks.formulation.algebra import pick, positions, total
 from gridhedge.tasks.formulation.inputs import Inputs, stack
 from gridhedge.tasks.formulation.network import loops
 from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.operators.block import Layout
 
 # The variables and equations that every step has, in the order of a compiled block.
 VARIABLES = (
     *("output", "dumped", "unserved", "forward", "backward", "charge", "discharge", "spill", "level"),
     *("on", "started", "stopped", "above_minimum", "spare"),
+    *("overflow", "level_above", "level_missed", "flow_above", "flow_missed"),
 )
-EQUATIONS = ("loop", "balance", "continuity", "minimum", "maximum", "commitment")
+EQUATIONS = ("loop", "least_flow", "balance", "continuity", "least_level", "minimum", "maximum", "commitment")
+# With unserved firm load these are the slack, in MW. It costs the value of lost load, or a strict case forbids it.
+SLACK = ("dumped", "overflow", "level_missed", "flow_missed")
 
 
 def step_width(system: System) -> int:
     """About how many variables a step has."""
     case = system.case
     others = 2 * len(case.links) + 4 * len(case.storage) + 5 * len(system.units)
+    others += 2 * len(system.held) + len(system.filled) + 2 * len(system.obliged)
     return max(len(system.pool_heads) + len(case.demands) * (13 if system.curved else 1) + others, 1)
+
+
+def slack_columns(layout: Layout, inputs: Inputs) -> Flags:
+    """By step and column of a block."""
+    slack = np.zeros((len(inputs.hours), layout.columns), bool)
+    slack[:, layout.variables.get("unserved", slice(0))] = inputs.firm > 0
+    for name in SLACK:
+        slack[:, layout.variables.get(name, slice(0))] = True
+    return slack
 
 
 class Operation:
@@ -64,6 +78,11 @@ class Operation:
     def _variable(self, name: str, dim: str, upper: Any = np.inf) -> Any:
         coords = [self.data.get_index("step"), self.data.get_index(dim)]
         return self.model.add_variables(0, upper, coords, name=name)
+
+    def _slack(self, name: str, like: Any) -> Any:
+        slack = self.model.add_variables(0, coords=[self.data.get_index("step"), like.indexes["own"]], name=name)
+        self._cost_an_hour.append((slack * self.data.value_of_lost_load).sum("own"))
+        return slack
 
     def _online(self, groups: Ints, dim: str) -> Any:
         year = positions(self.years[self.data.block.values], "step")
@@ -134,7 +153,8 @@ class Operation:
             if not applies.any():
                 continue
             covered = [limit.covers(system.case.generators[i].technology) for i in system.pool_heads]
-            tonnes = produced * (data.emission * data.annual_hours * positions(covered, "pool"))
+            rate = data.emission if limit.kind == "co2" else 1
+            tonnes = produced * (rate * data.annual_hours * positions(covered, "pool"))
             emitted = total(tonnes.sum("pool"), "step", "block", len(self.blocks), data.block.values)
             for sign, bound in (("<=", limit.max), (">=", limit.min)):
                 if np.isfinite(bound):
@@ -144,17 +164,25 @@ class Operation:
 
     def _storage(self, parents: Ints | None) -> None:
         data, system, add = self.data, self.system, self.model.add_constraints
-        charge, discharge, spill, level = (
-            self._variable(name, "storage") for name in ("charge", "discharge", "spill", "level")
-        )
+        charge, discharge = self._variable("charge", "storage"), self._variable("discharge", "storage")
+        spill = self._variable("spill", "storage", (data.inflow * data.hours).where(data.spills_freely == 0, np.inf))
+        level = self._variable("level", "storage")
         power, energy = (self._online(groups, "storage") for groups in (system.power_groups, system.energy_groups))
+        room = power * data.duration + energy
+        if data.turnover.any():
+            power += (energy + data.initial_level) * data.turnover
         add(charge - power * data.charge_ratio <= 0, name="charge_limit")
-        add(discharge - power <= 0, name="discharge_limit")
-        add(level - power * data.duration - energy <= 0, name="level_limit")
+        add(discharge - power * data.discharge_share <= 0, name="discharge_limit")
+        add(level - room * data.max_level <= 0, name="level_limit")
+        if len(system.held):
+            self._least_levels(level, room)
 
         first = positions(np.diff(data.block.values, prepend=-1), "step")
         retained = (1 - data.standing_loss) ** data.hours
         stored = charge * (data.charge_efficiency * data.hours) - discharge * (data.hours / data.discharge_efficiency)
+        if len(system.filled):
+            overflow = self._slack("overflow", positions(system.filled, "own")) * data.hours
+            stored -= total(overflow, "own", "storage", data.sizes["storage"], system.filled)
         given = data.inflow * data.hours + retained * data.initial_level * first
         add(
             level - self._level_before(level, first, parents) * retained - stored + spill == given,
@@ -163,14 +191,29 @@ class Operation:
 
         self._at_nodes(discharge - charge, "storage", [storage.node for storage in system.case.storage])
         self._cost_an_hour.append((discharge * data.discharge_cost).sum("storage"))
+        if data.charge_cost.any():
+            self._cost_an_hour.append((charge * data.charge_cost).sum("storage"))
+
+    def _least_levels(self, level: Any, room: Any) -> None:
+        """A fixed level is a least one with nothing above it."""
+        data, held = self.data, positions(self.system.held, "own")
+        fixed = data.fixed_level.isel(storage=held).drop_vars("storage")
+        least = room * data.min_level.where(data.fixed_level < 0, 0)
+        most = xr.where(fixed < 0, np.inf, 0.0)
+        above = self.model.add_variables(0, most, [data.get_index("step"), held.indexes["own"]], name="level_above")
+        missed = self._slack("level_missed", held) * data.hours
+        self.model.add_constraints(
+            pick(level - least, storage=held) - above + missed == fixed.clip(min=0), name="least_level"
+        )
 
     def _level_before(self, level: Any, first: xr.DataArray, parents: Ints | None) -> Any:
         data = self.data
         carried = np.isin(data.storage, self.system.carried)
+        cyclic = np.array([storage.boundary == "cyclic" for storage in self.system.case.storage])
         last = self.ends - 1
         source = np.full(len(last), -1) if parents is None else np.where(parents < 0, -1, last[parents])
         previous = np.repeat(data.step.values[:, None] - 1, len(carried), axis=1)
-        previous[first.values > 0] = np.where(carried, source[:, None], last[:, None])
+        previous[first.values > 0] = np.where(carried, source[:, None], np.where(cyclic, last[:, None], -1))
         step = xr.DataArray(previous, {"step": data.step, "storage": data.storage})
         before = pick(level, step=step, storage=positions(data.storage, "storage")) * (step >= 0).astype(float)
         if parents is None and carried.any():
@@ -179,23 +222,44 @@ class Operation:
         return before
 
     def _links(self) -> None:
-        data, add, links = self.data, self.model.add_constraints, self.system.case.links
+        """A two-way link loses what it sends either way. On a one-way link, ``backward`` is negative flow."""
+        data, system, add, links = self.data, self.system, self.model.add_constraints, self.system.case.links
         forward, backward = self._variable("forward", "link"), self._variable("backward", "link")
-        online = self._online(self.system.link_groups, "link")
-        add(forward - online <= 0, name="forward_limit")
-        add(backward - online * data.both_ways <= 0, name="backward_limit")
-        self._at_nodes(backward * data.link_efficiency - forward, "link", [link.source for link in links])
-        self._at_nodes(forward * data.link_efficiency - backward, "link", [link.target for link in links])
-        self._cost_an_hour.append(((forward + backward) * data.link_cost).sum("link"))
+        online = self._online(system.link_groups, "link")
+        add(forward - online * data.forward_share <= 0, name="forward_limit")
+        add(backward - online * data.backward_share <= 0, name="backward_limit")
+        efficiency, both_ways = data.link_efficiency, data.both_ways > 0
+        returned, taken = efficiency.where(both_ways, 1), efficiency.where(~both_ways, 1)
+        self._at_nodes(backward * returned - forward, "link", [link.source for link in links])
+        self._at_nodes(forward * efficiency - backward * taken, "link", [link.target for link in links])
+        self._cost_an_hour.append((forward * data.link_cost + backward * data.backward_cost).sum("link"))
 
-        # Angles exist exactly when their differences cancel around every loop, so they need no variables.
+        flow = forward - backward
+        if data.sizes["port"]:
+            given = pick(flow, link=positions(system.ports[0], "port")) * data.port_efficiency
+            self._at_nodes(given, "port", [node for link in links for node in link.also_to])
+        if len(system.obliged):
+            obliged = positions(system.obliged, "own")
+            coords = [data.get_index("step"), obliged.indexes["own"]]
+            above = self.model.add_variables(0, coords=coords, name="flow_above")
+            beyond = pick(forward - online * data.least_flow, link=obliged)
+            add(beyond - above + self._slack("flow_missed", obliged) == 0, name="least_flow")
         if basis := loops(links):
-            entries = [(number, link, way) for number, loop in enumerate(basis) for link, way in loop.items()]
-            number, link, way = map(np.array, zip(*entries))
-            largest: Floats = np.zeros(len(basis))
-            np.maximum.at(largest, number, data.reactance.values.max(axis=0)[link])
-            angle = (forward - backward) * data.reactance
-            add(
-                total(angle, "link", "loop", len(basis), number, link, way / largest[number]) == 0,
-                name="loop",
-            )
+            self._loops(flow, len(basis))
+
+    def _loops(self, flow: Any, count: int) -> None:
+        """Angles exist exactly when their differences cancel around every loop, so they need no variables.
+
+        Where lines are switched off there are fewer loops, and the last rows stay empty.
+        """
+        data, links = self.data, self.system.case.links
+        closed, pattern = np.unique([block.reactance[0] > 0 for block in self.blocks], axis=0, return_inverse=True)
+        sums = []
+        for number, own in enumerate(closed):
+            steps = positions(pattern[data.block.values] == number, "step")
+            entries = [(i, link, way) for i, loop in enumerate(loops(links, own)) for link, way in loop.items()]
+            loop, link, way = np.array(entries, dtype=int).reshape(-1, 3).T
+            largest: Floats = np.zeros(count)
+            np.maximum.at(largest, loop, data.reactance.values.max(axis=0)[link])
+            sums.append(total(flow * (data.reactance * steps), "link", "loop", count, loop, link, way / largest[loop]))
+        self.model.add_constraints(sum(sums[1:], sums[0]) == 0, name="loop")

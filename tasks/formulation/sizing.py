@@ -44,6 +44,8 @@ def by_year_and_part(values: Any) -> xr.DataArray:
 
 def year_weights(settings: Settings) -> Floats:
     """For each modelled year, the sum of the discount factors of the calendar years it stands for."""
+    if settings.year_weights:
+        return np.array(settings.year_weights)
     edges = np.array([*settings.years, settings.last_year + 1]) - settings.years[0]
     factors = (1.0 + settings.discount_rate) ** -np.arange(edges[-1], dtype=float)
     return np.add.reduceat(factors, edges[:-1])

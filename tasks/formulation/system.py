@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -68,10 +68,12 @@ class System:
             for season in range(case.settings.stages_per_year)
         )
         self.carried: Ints = np.flatnonzero([storage.boundary == "carry" for storage in case.storage])
-        self.co2_limits = tuple(limit for limit in case.limits if limit.kind == "co2")
+        self.co2_limits = tuple(limit for limit in case.limits if limit.operating)
+        """The limits on what generators emit or produce."""
         self.states = tuple(dict.fromkeys(tables for _, _, tables in case.states()))
         self._group_generators()
         self._find_movable()
+        self._find_obligations()
 
     def _group_generators(self) -> None:
         case = self.case
@@ -110,6 +112,41 @@ class System:
         builds = np.where(sizing.alive.values > 0, sizing.max_build.values, 0).sum(axis=1)
         most = np.minimum(existing + builds, sizing.max_capacity.values)
         self.ceiling: Floats = self.by_group(most)[:, self.movable]
+
+    def _find_obligations(self) -> None:
+        """What a plan may be too small for: the storages that must hold a level, those that start with energy and
+        cannot spill it, and the links that must send."""
+
+        def positive(cell: float | str) -> bool:
+            if isinstance(cell, str):
+                files = self.case.series.values()
+                return any((own.values[:, own.get_index("column") == cell] > 0).any() for own in files)
+            return cell > 0
+
+        def those(table: str, holds: Callable[[Any], Any]) -> Ints:
+            rows = zip(*(getattr(tables, table) for tables in self.states))
+            return np.flatnonzero([any(map(holds, states)) for states in rows])
+
+        self.held = those("storage", lambda row: row.fixed_level or positive(row.min_level))
+        self.filled = those(
+            "storage", lambda row: row.spill != "any" and row.boundary != "cyclic" and row.initial_level
+        )
+        self.obliged = those("links", lambda row: positive(row.min_flow))
+
+    @cached_property
+    def ports(self) -> tuple[Ints, Ints]:
+        """The link and the node of each entry of ``also_to``."""
+        position = {node.name: i for i, node in enumerate(self.case.nodes)}
+        pairs = [(i, position[node]) for i, link in enumerate(self.case.links) for node in link.also_to]
+        links, nodes = np.array(pairs, dtype=int).reshape(-1, 2).T
+        return links, nodes
+
+    @cached_property
+    def averageable(self) -> bool:
+        """Whether averaging over steps gives a relaxation, which it does not if they weigh or convert differently."""
+        links = (link for tables in self.states for link in tables.links)
+        cells = (cell for link in links for cell in (link.efficiency, *link.also_efficiency))
+        return not any(isinstance(cell, str) for cell in (self.case.settings.step_weight, *cells))
 
     def nodes_of(self, rows: Iterable[Any], column: str = "node") -> Ints:
         """The position of the node that each row names."""

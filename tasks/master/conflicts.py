@@ -27,9 +27,12 @@ def explain_infeasibility(frame: Frame, cuts: Cuts) -> InfeasibleError:
     rules = list(frame.space.rules)
     for key in dict.fromkeys(map(Key, cuts.stage.tolist(), cuts.outcome.tolist())):
         year = system.years[system.stages[key.stage].year]
-        rows = ", ".join(str(limit.row) for limit in system.co2_limits if limit.applies(year))
+        limits = [limit for limit in system.co2_limits if limit.applies(year)]
+        kinds = " or ".join(dict.fromkeys(limit.kind.replace("co2", "CO2") for limit in limits))
+        causes = [f"limits.csv, row {', '.join(str(limit.row) for limit in limits)}: the {kinds} limit"] * bool(limits)
+        causes += ["case.yaml: strict, so that no load, output, level or flow is missed"] * system.case.settings.strict
         own = master.first_cut + np.flatnonzero((cuts.stage == key.stage) & (cuts.outcome == key.outcome))
-        rules.append(Rule(f"limits.csv, row {rows}: the CO2 limit in {system.describe(key)}", tuple(own)))
+        rules.append(Rule(f"{', with '.join(causes)} in {system.describe(key)}", tuple(own)))
     return conflict(master.program, rules)
 
 

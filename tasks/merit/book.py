@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gridhedge.cases.extensions import extensions
 from gridhedge.tasks.arrays import Flags, Weighed, interned
 from gridhedge.tasks.formulation.blocks import compile_blocks
 from gridhedge.tasks.formulation.curves import Curves
@@ -51,7 +52,10 @@ def obstacle(system: System) -> str | None:
     if system.case.storage:
         return "storage ties its steps together"
     if system.co2_limits:
-        return "a CO2 limit ties its steps together"
+        return f"{'a CO2' if system.co2_limits[0].kind == 'co2' else 'an energy'} limit ties its steps together"
+    for use in extensions(system.case):
+        if use.column not in ("year_weights", "kind"):
+            return f"it has {use.what} in {use.file}"
     if len(system.units) and not is_transport(system):
         return "it has start-up costs together with losses, link costs or a loop of susceptances"
     if any(tables.generators[i].must_run for tables in system.states for i in system.group_heads[system.units]):

@@ -50,7 +50,8 @@ class Block(Weighed):
     ``matrix`` is stored by columns, and the slopes by rows. Steps come in order, then the CO2 limits.
     A column without an upper bound has one entry. ``border`` marks the rows that reach across the
     steps, ``exits`` are the columns of the carried levels after the last step, and ``excess`` those
-    that break a limit at a penalty. Costs are discounted but not weighted by probability.
+    that break a limit at a penalty, with all slack if it is ``strict``. Costs are discounted but not weighted
+    by probability.
 
     Each of ``curves`` adds its loss to the cost. The column of its unserved load, which is otherwise held
     at zero, then holds what is forgone, and may be negative.
@@ -71,10 +72,17 @@ class Block(Weighed):
     exits: Ints
     excess: Ints
     curves: Curves | None = None
+    strict: bool = False
 
     def at(self, point: Floats) -> tuple[Floats, Floats]:
         """The right-hand side and the upper bounds at a point."""
         return affine(self.rhs, *self.rhs_slope, point), affine(self.upper, *self.upper_slope, point)
+
+    @cached_property
+    def allowance(self) -> float:
+        """The sum of ``excess`` that counts as none: 1e-6 MW a step, and if strict of a step's load in all."""
+        load = max(self.inputs.load.sum(axis=1).mean(), 1) if self.strict else np.inf
+        return 1e-6 * min(len(self.inputs.hours), load)
 
     @cached_property
     def total_rhs(self) -> float:

@@ -34,7 +34,7 @@ def certify(block: Block, y: Floats, exit_price: Floats | None = None) -> Cut:
     if curves := block.curves:
         rows, unit = block.curve_rows, curves.weight * curves.reference_price
         np.maximum.at(y, rows, curves.least_price * unit)
-        curved = curves.expenditure @ curves.dual(y[rows] / unit)
+        curved = float(curves.expenditure @ curves.dual(y[rows] / unit))
     constant, exit_slope = lagrangian(
         *(y, block.cost, *block.matrix, block.rhs, *block.rhs_slope),
         *(block.upper, *block.upper_slope, block.exits, price, slope),

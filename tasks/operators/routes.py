@@ -58,6 +58,7 @@ def choose_operator(system: System, wanted: str | None = None) -> str:
         raise InputError(f"The merit order cannot operate this case, since {reason}. Leave out --operator.")
     case, steps = system.case, max(len(stage_hours(system, Key(t, 0))) for t in range(len(system.stages)))
     rows = len(case.nodes) + len(case.storage) + len(loops(case.links)) + 3 * len(system.units)
+    rows += len(system.held) + len(system.obliged)
     if wanted == "dense" and steps * rows > MOST_ROWS:
         raise InputError(
             f"The dense operator takes {MOST_ROWS} rows a stage, not {steps * rows:,}. Leave out --operator."

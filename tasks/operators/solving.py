@@ -29,8 +29,6 @@ _RETRIES: dict[str, dict[str, Callable[[], Operator]]] = {
 }
 _LONG_STAGE = 300
 _WIDE_STEP = 150
-# A limit counts as met within this many MW in each step.
-_MET = 1e-6
 
 
 def solver_for(steps: int, rows: int) -> str:
@@ -55,16 +53,19 @@ class Operated(NamedTuple):
 def operate(
     operator: Operator, block: Block, point: Floats, future: Future | None = None, tolerance: float = 0.0
 ) -> Operated:
+    if block.strict and len(block.excess):
+        # An interior point keeps off zero, so a loose solve would always seem to need slack.
+        tolerance = min(tolerance, block.allowance * block.cost[block.excess].min())
     solution, retries = _solve(operator, block, point, future, tolerance)
     violated, priced = None, block
     if _breaks_limit(block, solution):
         violated = _infeasibility(operator, block, point)
         while violated is None and _breaks_limit(block, solution):
             # The limit can be met, so the penalty was too low.
-            if priced.cost[block.excess[0]] > 1e8 * block.cost[block.excess[0]]:
-                raise SolveError(f"In {block.label}, no penalty made the dispatch keep its CO2 limit.")
+            if priced.cost[block.excess].min() > 1e8 * max(block.cost[block.excess].min(), 1):
+                raise SolveError(f"In {block.label}, no penalty made the dispatch keep its limits.")
             priced = replace(priced, cost=priced.cost.copy())
-            priced.cost[block.excess] *= 100
+            priced.cost[block.excess] = 100 * np.maximum(priced.cost[block.excess], 0.01)
             solution, _ = _solve(operator, priced, point, future, 0.0)
     exits = np.maximum(solution.x[block.exits], 0)
     return Operated(solution, block.cost_of(solution.x, point), exits, violated, retries)
@@ -108,7 +109,7 @@ def _solve_linear(
 
 
 def _breaks_limit(block: Block, solution: Solution) -> bool:
-    return bool(len(block.excess)) and solution.x[block.excess].sum() > _MET * len(block.inputs.hours)
+    return bool(len(block.excess)) and solution.x[block.excess].sum() > block.allowance
 
 
 def _infeasibility(operator: Operator, block: Block, point: Floats) -> Cut | None:
@@ -119,4 +120,4 @@ def _infeasibility(operator: Operator, block: Block, point: Floats) -> Cut | Non
     excess = replace(block, cost=cost, offset=0.0, offset_slope=np.zeros_like(block.offset_slope))
     solution, _ = _solve(operator, excess, point, None, 0.0)
     cut = certify(excess, solution.y)
-    return cut if cut.constant + cut.slope @ point > 0.1 * _MET * len(block.inputs.hours) else None
+    return cut if cut.constant + cut.slope @ point > 0.1 * block.allowance else None

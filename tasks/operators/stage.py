@@ -107,7 +107,8 @@ class StageSolver:
         def cuts(exit_price: Floats | None) -> Cuts:
             return Cuts.stacked(system, stage, outcome, *certify_run(run, blocks, found.y, exit_price))
 
-        rows, series = [], {}
+        rows: list[Floats] = []
+        series: dict[Key, Series] = {}
         for i in np.unique(blocks) if ledger or request.series else ():
             block, chosen = self.blocks[i], blocks == i
             dispatch = Dispatch(system, block.inputs, block.layout, own, found.x[chosen], found.y[chosen])

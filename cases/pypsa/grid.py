@@ -1,0 +1,67 @@
+"""The susceptances of lines and transformers, as PyPSA's voltage law takes them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import lsqr
+
+from gridhedge.cases.pypsa.source import Item, Slice
+
+
+def susceptances(own: Slice) -> dict[tuple[str, str], float | None]:
+    """None leaves a flow free, and 0 switches off a branch that is not active in this period."""
+    buses = own.world.static["Bus"]
+    branches = list(own.items("Line", "Transformer"))
+    if not branches:
+        return {}
+    ends = np.array([buses.index.get_indexer([item[end] for item in branches]) for end in ("bus0", "bus1")])
+    island = _islands(ends, len(buses))
+    # An island's first bus decides whether it is one of direct current, in which resistance divides the flow.
+    alternating = buses.carrier.to_numpy()[np.unique(island, return_index=True)[1]] == "AC"
+    island = island[ends[0]]
+    impedance = np.array([item["x_pu_eff" if alternating[i] else "r_pu_eff"] for item, i in zip(branches, island)])
+    found: dict[tuple[str, str], float | None] = {}
+    for number, (item, value) in enumerate(zip(branches, impedance)):
+        if 0 < value < np.inf:
+            found[item.key] = float(item.active / value)
+            continue
+        found[item.key] = None
+        others = _islands(np.delete(ends, number, axis=1), len(buses))
+        if others[ends[0, number]] == others[ends[1, number]] and impedance[island == island[number]].any():
+            attribute = "x" if alternating[island[number]] else "r"
+            item.lose(attribute, "in a loop this must be above zero", "lets its flow be chosen freely")
+    active = np.array([item.active for item in branches])
+    _check_phase_shifts([item for item in branches if item.active], ends[:, active], len(buses))
+    return found
+
+
+def _islands(ends: np.ndarray, buses: int) -> Any:
+    return connected_components(sp.coo_array((np.ones(ends.shape[1]), tuple(ends)), (buses, buses)), False)[1]
+
+
+def _check_phase_shifts(branches: Sequence[Item], ends: np.ndarray, buses: int) -> None:
+    """Shifts that cancel around every loop move only the angles."""
+    shifting = {i: item for i, item in enumerate(branches) if item.kind == "Transformer"}
+    for item in shifting.values():
+        if item["phase_shift_min"] < item["phase_shift_max"]:
+            item.lose("phase_shift_max", "a case has no phase shifters", "keeps the shift fixed")
+    shifting = {i: item for i, item in shifting.items() if item.values("phase_shift").any()}
+    if not shifting:
+        return
+    rows = np.tile(np.arange(len(branches)), 2)
+    incidence = sp.csr_array((np.repeat([1.0, -1.0], len(branches)), (rows, ends.ravel())), (len(branches), buses))
+    shifts = np.zeros(len(branches))
+    for step in np.unique(
+        np.column_stack(np.broadcast_arrays(*(i.values("phase_shift") for i in shifting.values()))), axis=0
+    ):
+        shifts[list(shifting)] = step
+        left = abs(incidence @ lsqr(incidence, shifts, atol=1e-14, btol=1e-14, iter_lim=20 * buses)[0] - shifts) > 1e-7
+        if left.any():
+            for item in [item for i, item in shifting.items() if left[i]] or shifting.values():
+                item.lose("phase_shift", "a case has no phase shifts within a loop")
+            return
