@@ -33,7 +33,7 @@ def gateway_cluster(
         import dask_gateway
     except ImportError:
         raise ClusterError(
-            "--gateway needs a package that is not installed. Run: pip install 'gridhedge[gateway]'"
+            "--gateway needs a package that is not installed. In gridhedge's checkout, run: pip install '.[gateway]'"
         ) from None
 
     class Gateway(dask_gateway.Gateway):

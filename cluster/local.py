@@ -1,6 +1,6 @@
 """A Dask cluster on this machine, listening on loopback only.
 
-Workers are plain subprocesses. Unlike Dask's own, they do not import the caller's script again, and a
+Workers come from a plain subprocess. Unlike Dask's own, they do not import the caller's script again, and a
 terminal's Ctrl-C does not reach them, so they can still price the best plan.
 """
 
@@ -11,17 +11,18 @@ import os
 import subprocess
 import sys
 import tempfile
-import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 from gridhedge.cluster.scheduler import silenced
 from gridhedge.cluster.venue import ClusterError, Connection
 
 _MOST_DEFAULT_WORKERS = 16
-_RESTARTS = 5
+_LOG = "workers.log"
+_BATCHING = 0.0005
 _ENVIRONMENT = {
     **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLARS_MAX_THREADS"), "1"),
     # An interior-point step allocates many large arrays. Reusing their pages saves about a third of it.
@@ -37,74 +38,53 @@ def default_workers() -> int:
     return min(CPU_COUNT, _MOST_DEFAULT_WORKERS)
 
 
-class _Workers:
-    """Starts worker processes and replaces those that die. ``failure`` is set once that is given up."""
+@contextmanager
+def _nursery(count: int, folder: Path, modules: Sequence[str]) -> Iterator[subprocess.Popen[bytes]]:
+    command = [sys.executable, "-P", "-m", "gridhedge.cluster.nursery", str(count), str(folder), *modules]
+    environment = {**os.environ, **_ENVIRONMENT, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+    with (folder / _LOG).open("wb") as log:
+        process = subprocess.Popen(
+            command, bufsize=0, stdin=subprocess.PIPE, stdout=log, stderr=log, env=environment, start_new_session=True
+        )
+    try:
+        yield process
+    finally:
+        _end(process)
 
-    def __init__(self, address: str, count: int, folder: Path) -> None:
-        self._address, self._folder = address, folder
-        self._closing = threading.Event()
-        self._restarts = 0
-        self.failure: str | None = None
-        self.processes = [self._start(number) for number in range(count)]
-        self._keeper = threading.Thread(target=self._keep, daemon=True)
-        self._keeper.start()
 
-    def _start(self, number: int) -> subprocess.Popen[bytes]:
-        name = f"worker-{number}-{self._restarts}"
-        command = [
-            sys.executable,
-            "-P",
-            "-m",
-            "gridhedge.cluster.worker",
-            self._address,
-            name,
-            str(self._folder),
-        ]
-        path = os.pathsep.join(filter(None, sys.path))
-        with (self._folder / f"{number}.log").open("wb") as log:
-            return subprocess.Popen(
-                command,
-                stdin=subprocess.PIPE,
-                stdout=log,
-                stderr=log,
-                env={**os.environ, **_ENVIRONMENT, "PYTHONPATH": path},
-                start_new_session=True,
-            )
+def _end(nursery: subprocess.Popen[bytes]) -> None:
+    if nursery.poll() is None:
+        with suppress(subprocess.TimeoutExpired):
+            nursery.communicate(timeout=5)
+    nursery.kill()
+    nursery.wait()
+    assert nursery.stdin is not None
+    nursery.stdin.close()
 
-    def _keep(self) -> None:
-        while not self._closing.wait(0.2):
-            for number, process in enumerate(self.processes):
-                if process.poll() is None:
-                    continue
-                self._restarts += 1
-                if self._restarts > _RESTARTS * len(self.processes):
-                    last = (self._folder / f"{number}.log").read_text(errors="replace").strip().splitlines()[-1:]
-                    self.failure = f"Workers keep dying, perhaps for lack of memory. The last said: {last}"
-                    return
-                process.communicate()
-                self.processes[number] = self._start(number)
 
-    def check(self) -> None:
-        if self.failure:
-            raise ClusterError(self.failure)
+def _hurry(scheduler: Any, client: Any) -> None:
+    """Dask holds messages back for up to 10 ms to send them together, which on loopback only delays each round."""
+    import distributed
 
-    def close(self) -> None:
-        self._closing.set()
-        self._keeper.join()
-        for process in self.processes:
-            process.kill()
-            process.communicate()
+    class Hurry(distributed.SchedulerPlugin):
+        def add_worker(self, scheduler: Any, worker: str) -> None:
+            scheduler.stream_comms[worker].interval = _BATCHING
+
+    scheduler.add_plugin(Hurry())
+    for stream in (client.scheduler_comm, *scheduler.client_comms.values()):
+        stream.interval = _BATCHING
 
 
 @contextmanager
-def local_cluster(workers: int) -> Iterator[Connection]:
-    """The client is usable at once: tasks wait for the workers, which are still starting."""
-    import dask
-    import distributed
-
+def local_cluster(workers: int, modules: Sequence[str] = ()) -> Iterator[Connection]:
+    """The client is usable at once: tasks wait for the workers, which are still importing ``modules``."""
     with ExitStack() as stack:
-        stack.enter_context(silenced("distributed"))
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="gridhedge-")))
+        nursery = stack.enter_context(_nursery(workers, folder, modules))
+        import dask
+        import distributed
+
+        stack.enter_context(silenced("distributed"))
         # A task holds its worker for as long as a solve takes, which is no sign of death.
         stack.enter_context(dask.config.set({"distributed.scheduler.worker-ttl": None}))
         # Copies of a block on several workers are needed again in the next iteration.
@@ -117,9 +97,19 @@ def local_cluster(workers: int) -> Iterator[Connection]:
             silence_logs=logging.CRITICAL,
         )
         stack.enter_context(cluster)
-        processes = _Workers(cluster.scheduler_address, workers, folder)
-        stack.callback(processes.close)
+        # A scheduler that closes first would wait for its workers' tasks.
+        stack.callback(_end, nursery)
         client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
+        _hurry(cluster.scheduler, client)
+        assert nursery.stdin is not None
+        with suppress(BrokenPipeError):
+            nursery.stdin.write(cluster.scheduler_address.encode())
+
+        def check() -> None:
+            if nursery.poll() is not None:
+                last = (folder / _LOG).read_text(errors="replace").strip().splitlines()[-1:]
+                raise ClusterError(f"Workers keep dying, perhaps for lack of memory. The last said: {last}")
+
         port = cluster.scheduler.http_server.port
-        remedy = "" if find_spec("bokeh") else " (its plots need: pip install 'gridhedge[dashboard]')"
-        yield Connection(client, processes.check, workers, f"http://127.0.0.1:{port}/status{remedy}")
+        remedy = "" if find_spec("bokeh") else " (its plots need: pip install '.[dashboard]')"
+        yield Connection(client, check, workers, f"http://127.0.0.1:{port}/status{remedy}")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import sys
 from collections.abc import Sequence
 from typing import Any
@@ -33,6 +34,8 @@ def parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    # Imports make millions of lasting objects, which the default threshold has walked again and again.
+    gc.set_threshold(100_000, 10, 50)
     arguments = vars(parser().parse_args(argv))
     command = commands()[arguments.pop("command")]
     try:

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from gridhedge.pipeline.graphs import Runner
     from gridhedge.pipeline.workspace import Workspace
 
-
+_PRELOADED = ("linopy", "gridhedge.tasks.operators.routes")
 _SETTINGS = {"scheduler": ("address", "wait"), "gateway": ("address", "wait", "auth", "options", "adapt")}
 
 
@@ -110,7 +110,7 @@ def _connected(venue: Venue, clock: Clock, show: Listener) -> Iterator[Connectio
     elif venue.client is not None or venue.workers == 0:
         yield Connection(venue.client, lambda: None)
     else:
-        with local_cluster(venue.workers or default_workers()) as own:
+        with local_cluster(venue.workers or default_workers(), _PRELOADED) as own:
             yield own
 
 

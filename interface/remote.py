@@ -19,7 +19,7 @@ from gridhedge.cases.problems import InputError
 
 LEASE = ".lease"
 _HEARTBEAT, _EXPIRY = 3.0, 20.0
-_EXTRAS = {"s3": "'gridhedge[s3]'", "gs": "gcsfs", "gcs": "gcsfs", "az": "adlfs", "abfs": "adlfs"}
+_EXTRAS = {"s3": "s3fs", "gs": "gcsfs", "gcs": "gcsfs", "az": "adlfs", "abfs": "adlfs"}
 
 
 def is_url(place: object) -> bool:

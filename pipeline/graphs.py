@@ -6,6 +6,7 @@ import asyncio
 import time
 import uuid
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from concurrent.futures import wait
 from itertools import count
@@ -20,13 +21,17 @@ class Graph:
 
     def __init__(self, token: str, number: int) -> None:
         self.tasks: dict[Any, Task] = {}
+        self.places: dict[Any, str] = {}
         self._token, self._number = token, number
         # The scheduler forgets a result once no future for it is left.
         self._handles: list[TaskRef] = []
 
-    def call(self, function: Callable[..., Any], *args: Any) -> Any:
+    def call(self, function: Callable[..., Any], *args: Any, near: str | None = None) -> Any:
+        """The task runs on the worker ``near``, for as long as there is such a worker."""
         key = (f"{function.__name__}-{self._token}", self._number, len(self.tasks))
         self.tasks[key] = Task(key, function, *map(self._argument, args))
+        if near:
+            self.places[key] = near
         return TaskRef(key)
 
     def _argument(self, value: Any) -> Any:
@@ -63,10 +68,11 @@ class Runner:
         if self.client is None:
             handles = dask.get(graph.tasks, keys)
         else:
-            with warnings.catch_warnings():
+            places = dict.fromkeys(graph.tasks, near) if near else graph.places
+            placed = {"workers": defaultdict(list, places).__getitem__, "allow_other_workers": True} if places else {}
+            with warnings.catch_warnings(), dask.annotate(**placed):
                 warnings.filterwarnings("ignore", "Sending large graph")
-                place = {"workers": [near], "allow_other_workers": True} if near else {}
-                handles = self.client.get(graph.tasks, keys, sync=False, **place) if keys else []
+                handles = self.client.get(graph.tasks, keys, sync=False) if keys else []
         found = dict(zip(keys, handles))
         return [found.get(node.key, node) if isinstance(node, TaskRef) else node for node in nodes]
 

@@ -78,7 +78,7 @@ def test_a_client_is_killed_at_random_moments(known):
         ended = subprocess.run([sys.executable, "-c", CLIENT, order], capture_output=True, text=True, env=environment)
         assert ended.returncode == (0 if number == signal.SIGTERM else -number), ended.stderr
         children = list(map(int, ended.stdout.split()))
-        assert len(children) == workers
+        assert len(children) == 2 * workers
         until(lambda pids=children: not alive(own for own in psutil.process_iter() if own.pid in pids))
     assert json.loads(Path("out/summary.json").read_text())["status"] == "interrupted"
     assert_same(resume(case), undisturbed)

@@ -113,7 +113,7 @@ def test_ctrl_c_returns_the_best_plan_and_leaves_no_process():
     ]
     with psutil.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True) as process:
         next(line for line in process.stderr if "all steps" in line)
-        workers = process.children()
+        workers = process.children(recursive=True)
         os.killpg(process.pid, signal.SIGINT)
         assert "Traceback" not in process.stderr.read()
         assert process.wait() == 130
