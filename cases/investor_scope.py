@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from math import inf
 from typing import Any
 
+from gridhedge.cases.extensions import refuse_extensions
 from gridhedge.cases.model import Case
 from gridhedge.cases.problems import Findings, Problem
 from gridhedge.cases.rows import Demand, Generator, Link, Storage
@@ -18,6 +19,7 @@ MOST_PERIODS = 12
 def require_investor(case: Case) -> tuple[Problem, ...]:
     """Raise ``CaseError`` unless the investor's problem is all that the case says. Return what is worth a note."""
     findings, settings = Findings(), case.settings
+    refuse_extensions(case, "the investor's model", findings)
     if settings.strategic is None:
         message = "this key is required here. Add 'strategic: {owner: NAME}', with an owner from generators.csv."
         findings.add(FILE, message, column="strategic")

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from gridhedge.cases.problems import CaseError, InputError
     from gridhedge.cluster.venue import ClusterError
     from gridhedge.evaluation import Evaluation
+    from gridhedge.exporting import export_case
     from gridhedge.importing import import_case
     from gridhedge.investor import strategic
     from gridhedge.investor_results import Strategy
@@ -35,6 +36,7 @@ __all__ = [
     "check",
     "evaluate",
     "example",
+    "export_case",
     "import_case",
     "reduce",
     "report",
@@ -54,6 +56,7 @@ _HOMES = {
     "Strategy": "investor_results",
     "strategic": "investor",
     "Simulation": "market_results",
+    "export_case": "exporting",
     "import_case": "importing",
     "simulate": "market",
     "Sweep": "sweep_results",

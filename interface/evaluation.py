@@ -168,7 +168,11 @@ def _operate(workspace: Workspace, candidate: Candidate, retrain: bool) -> Train
     trained = operate_plan(workspace, system.movable_capacity(candidate.plan), policy, system.plan_cost(candidate.plan))
     if len(trained.violated):
         block = system.describe(Key(trained.violated.stage[0], trained.violated.outcome[0]))
+        if system.case.settings.strict:
+            remedy = "Change the plan, or price what is missed with --set strict=false"
+            raise InputError(f"{candidate.label}: no dispatch meets all loads and limits in {block}. {remedy}.")
+        kind = "CO2" if all(limit.kind == "co2" for limit in system.co2_limits) else "energy or CO2"
         raise InputError(
-            f"{candidate.label}: no dispatch keeps the CO2 limit in {block}. Change the plan or the limit."
+            f"{candidate.label}: no dispatch keeps the {kind} limit in {block}. Change the plan or the limit."
         )
     return trained

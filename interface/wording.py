@@ -77,5 +77,5 @@ def _plan_lines(plan: Mapping[str, Any], *, first: bool) -> list[str]:
 
 def _range(value: Mapping[str, Any]) -> str:
     if value["value"] == float("inf"):
-        return "unbounded, since the plan for the mean breaks a CO2 limit in some scenario"
+        return "unbounded, since the plan for the mean breaks a limit in some scenario"
     return f"{amount(value['value'])} (from {amount(value['lower'])} to {amount(value['upper'])}, {value['bound']})"

@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
+from gridhedge.cases.model import Case
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.accounts import Ledger
-from gridhedge.tasks.formulation.inputs import repeats
+from gridhedge.tasks.formulation.inputs import repeats, step_weights
 from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.formulation.system import System
 
@@ -25,7 +26,7 @@ def annual(system: System, plan: Plan, ledger: Floats, operation: xr.Dataset) ->
     generation = energy[:, group] * share
     rate, by_scenario = _emissions(system, operation)
     place = {node.name: number for number, node in enumerate(case.nodes)}
-    efficiency = [[link.efficiency for link in case.at(year).links] for year in system.years]
+    efficiency = [[_mean(case, year, link.efficiency) for link in case.at(year).links] for year in system.years]
     variables = {
         "generation": (("year", "generator"), generation, {"units": "MWh"}),
         "discharge": (("year", "storage"), energy[:, first : first + len(case.storage)], {"units": "MWh"}),
@@ -49,6 +50,13 @@ def annual(system: System, plan: Plan, ledger: Floats, operation: xr.Dataset) ->
     return xr.Dataset(variables, coords, attributes)
 
 
+def _mean(case: Case, year: int, cell: float | str) -> float:
+    """A number, or the mean of the series that it names in the year's first scenario."""
+    if not isinstance(cell, str):
+        return cell
+    return float(case.series[case.scenarios_in(year)[0].series].sel(column=cell).mean())
+
+
 def _emissions(system: System, operation: xr.Dataset) -> tuple[Floats, Floats]:
     """Tonnes per MWh by year and generator, weighted by the output in each scenario, and each scenario's tonnes."""
     scenarios, dispatch = list(operation.scenario.values), operation.dispatch.values
@@ -61,6 +69,7 @@ def _emissions(system: System, operation: xr.Dataset) -> tuple[Floats, Floats]:
             rate = np.array([co2[own.fuel] / own.efficiency if own.fuel else 0.0 for own in tables.generators])
             hours = operation.hours.values[y, s]
             hours = hours[~np.isnan(hours)]
+            hours = hours * step_weights(system, scenario)
             output = hours @ dispatch[y, s, : len(hours)] * repeats(system, scenario)
             by_scenario[y, s] = output @ rate
             # The tiny term gives a rate to a generator that runs only in futures that are not among these.

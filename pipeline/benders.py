@@ -31,7 +31,7 @@ _LARGE_MASTER = 500
 
 def coarse_steps(workspace: Workspace) -> list[float]:
     """The resolutions that save most of the work and still leave a stage its shape."""
-    if not workspace.options.ladder or not len(workspace.system.movable):
+    if not (workspace.options.ladder and len(workspace.system.movable) and workspace.system.averageable):
         return []
     if workspace.route.quick:
         return [WITHOUT_STARTUPS] if len(workspace.system.units) else []
@@ -173,7 +173,7 @@ class Benders(Resumable):
                 break
         search.iteration = counted
         if search.incumbent is None:
-            raise SolveError("The run stopped before any plan met the CO2 limits. Give it more time or iterations.")
+            raise SolveError("The run stopped before any plan kept all limits. Give it more time or iterations.")
         search.report("last plan", search.upper)
 
     def _outcome(self, status: str, failure: SolveError | None) -> Outcome:

@@ -57,7 +57,7 @@ def operation_digest(system: System) -> str:
             for column in INVESTMENT_COLUMNS:
                 cells.pop(column, None)
     changes = zip(files.pop("changes.csv").values(), case.changes)
-    limits = [cells for cells in files.pop("limits.csv").values() if cells["kind"] == "co2"]
+    limits = [cells for cells in files.pop("limits.csv").values() if cells["kind"] in ("co2", "energy")]
     operating = [cells for cells, change in changes if change.header not in INVESTMENT_COLUMNS]
     # What no plan can move is part of each cut's constant.
     settled = np.delete(system.existing, system.movable, axis=1)

@@ -8,7 +8,7 @@ import numpy as np
 
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.accounts import Ledger
-from gridhedge.tasks.formulation.inputs import repeats
+from gridhedge.tasks.formulation.inputs import repeats, step_weights
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.sddp.policy import Policy, outlooks
@@ -52,5 +52,6 @@ def values_when_empty(system: System, cuts: Cuts) -> list[WaterValue]:
 
 def _value(system: System, stage: int, storage: int, level: float, saving: float) -> WaterValue:
     own = system.stages[stage]
-    weight = system.weights[own.year] * sum(o.probability * repeats(system, o.sources[0]) for o in own.outcomes)
+    counts = [repeats(system, o.sources[0]) * np.mean(step_weights(system, o.sources[0])) for o in own.outcomes]
+    weight = system.weights[own.year] * float(own.probabilities @ counts)
     return WaterValue(stage, int(storage), float(level), saving + 0.0, saving / weight + 0.0)
