@@ -21,6 +21,8 @@ from gridhedge.cases.steps import HOURS, SHOWN, Steps
 __all__ = ["FORMATS", "HOURS", "as_series", "read_series", "series_files"]
 
 FORMATS = (".csv", ".csv.gz", ".tsv", *ARRAY_FORMATS)
+# In so few steps, a pattern may be chance.
+_FEW = 12
 _COUNTERS = ("", "unnamed:_0", "t", "step", "time", "time_step", "timestep", "hour", "hour_of_year", "snapshot")
 
 
@@ -94,9 +96,23 @@ def _check_values(steps: Steps, names: list[str], file: str, findings: Findings)
             more = f" ({len(faulty) - SHOWN} more below in this column.)" * (count == SHOWN < len(faulty))
             findings.add(file, message + more, int(steps.rows[step]), names[place])
     values[bad] = 1
+    if not bad.any():
+        _check_total(steps, file, findings)
+    if HOURS in names and len(values) > _FEW and (np.diff(values[:, names.index(HOURS)]) == 1).mean() > 0.9:
+        message = "this column gives the length of each step, but these values count the steps. Name it 'step'."
+        findings.add(file, message, steps.header_row, HOURS)
+
+
+def _check_total(steps: Steps, file: str, findings: Findings) -> None:
+    values, last = steps.values, int(steps.rows[-1])
     sums = values[:-1].sum(axis=0)
-    if len(values) > 12 and not bad.any() and sums.any() and np.allclose(values[-1], sums, rtol=1e-3):
-        findings.add(file, "this row is the total of those above it. Delete it.", int(steps.rows[-1]))
+    if len(values) <= 3 or not sums.any() or not np.allclose(values[-1], sums, rtol=1e-3):
+        return
+    if len(values) > _FEW:
+        findings.add(file, "this row is the total of those above it. Delete it.", last)
+        values[-1] = values[-2]
+    else:
+        findings.note(file, "this row equals the total of those above it, and is read as a step.", last)
 
 
 def _fault(value: float) -> str:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import unicodedata
 from collections.abc import Collection
 from importlib.util import find_spec
 from pathlib import Path
@@ -12,10 +11,12 @@ import pandas as pd
 import xarray as xr
 
 from gridhedge.cases import ceilings
+from gridhedge.cases.numeric_stamps import take_numeric_stamps
 from gridhedge.cases.problems import Findings, InputError
 from gridhedge.cases.sheets import folded, is_remark
 from gridhedge.cases.stamps import is_date, parse_stamps, since_1970
 from gridhedge.cases.steps import HOURS, Steps
+from gridhedge.cases.text import as_seen
 
 ARRAY_FORMATS = {".parquet": "Parquet", ".nc": "NetCDF", ".zarr": "Zarr"}
 _TIME = ("time", "step", "snapshot", "snapshots", "timestamp", "datetime", "hour", "index")
@@ -33,13 +34,15 @@ def read_arrays(path: Path, file: str, used: Collection[str], findings: Findings
         reason = str(error).partition("\n")[0].rstrip(".") or type(error).__name__
         findings.add(file, f"cannot be read as {kind}: {reason}. Write it again.")
     else:
-        return _steps(table, file, {folded(name) for name in (*used, HOURS)}, findings)
+        needed = {folded(name) for name in (*used, HOURS)}
+        take_numeric_stamps(steps := _steps(table, file, needed, findings), needed)
+        return steps
     return None
 
 
 def _require(module: str, kind: str) -> None:
     if not find_spec(module):
-        raise InputError(f"reading {kind} needs {module}. Install it with: pip install 'gridhedge[{kind.lower()}]'")
+        raise InputError(f"reading {kind} needs {module}. In gridhedge's clone, run: pip install '.[{kind.lower()}]'")
 
 
 def _check_size(steps: int, columns: int) -> None:
@@ -98,7 +101,7 @@ def _steps(table: pd.DataFrame, file: str, needed: set[str], findings: Findings)
     steps = Steps([], np.empty((len(table), 0)), np.arange(1, len(table) + 1))
     columns = []
     for header, cells in table.items():
-        name = unicodedata.normalize("NFC", str(header).strip())
+        name = as_seen(str(header)).strip()
         if folded(name) in needed or (cells.dtype.kind in "fiub" and not is_remark(name)):
             if cells.dtype.kind == "m":
                 cells = cells / pd.Timedelta(hours=1)

@@ -13,6 +13,7 @@ import numpy as np
 from gridhedge.cases.ceilings import SERIES_BYTES
 from gridhedge.cases.columns import real
 from gridhedge.cases.numerals import Notation
+from gridhedge.cases.numeric_stamps import HOUR_OF_DAY, take_numeric_stamps
 from gridhedge.cases.problems import Findings
 from gridhedge.cases.settings import Settings
 from gridhedge.cases.sheets import Sheet, folded, is_remark, read_sheet
@@ -22,7 +23,6 @@ from gridhedge.cases.steps import HOURS, SHOWN, Steps
 Texts = Mapping[int, Sequence[str]]
 
 _NUMERAL = re.compile(r"[-+\u2212]?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?%?")
-_HOUR_OF_DAY = ("hour", "hour_ending", "hour_of_day", "he", "time", "period")
 
 
 def read_csv(path: Path, file: str, used: Collection[str], settings: Settings, findings: Findings) -> Steps | None:
@@ -37,7 +37,7 @@ def read_csv(path: Path, file: str, used: Collection[str], settings: Settings, f
         return None
     steps, texts = read
     _take_stamps(sheet, steps, texts, findings)
-    _take_day_numbers(steps, needed)
+    take_numeric_stamps(steps, needed)
     if steps.times is None:
         _check_empty_rows(sheet, steps.rows, findings)
     return steps
@@ -143,18 +143,8 @@ def _take_stamps(sheet: Sheet, steps: Steps, texts: Texts, findings: Findings) -
         )
         if dateless and not clocks and len(set(cells)) <= len(cells) / 2:
             # Dates alone, each many times, say nothing of a step unless its hour stands beside them.
-            hours = [own for name, own in zip(steps.names, steps.values.T) if folded(name) in _HOUR_OF_DAY]
+            hours = [own for name, own in zip(steps.names, steps.values.T) if folded(name) in HOUR_OF_DAY]
             steps.times = steps.times + hours[0] if hours and 23 <= hours[0].max() <= 25 else None
-
-
-def _take_day_numbers(steps: Steps, needed: set[str]) -> None:
-    """Stamps that lost their format in a spreadsheet are its count of days, which is 25569 on 1 January 1970."""
-    for place, name in enumerate(steps.names):
-        if steps.times is None and folded(name) not in needed and re.search("time|date", folded(name)):
-            days = steps.values[:, place]
-            if ((days > 10_000) & (days < 100_000)).all() and (days % 1).any():
-                steps.times, steps.time_header = np.round((days - 25569) * 288) / 12, name
-                steps.names[place] = ""
 
 
 def _check_title(sheet: Sheet, findings: Findings) -> None:

@@ -40,7 +40,7 @@ class _Unreadable(Exception):
 
 
 def read_text(path: Path, file: str, findings: Findings, most: int, encoding: str | None = None) -> str | None:
-    """The text, with plain line ends and composed accents. ``encoding`` is for a file that is not Unicode."""
+    """The text, with plain line ends, spaces and accents. ``encoding`` is for a file that is not Unicode."""
     try:
         text = _decode(_read_bytes(path, most), encoding, file, findings).rstrip("\0\x1a")
         if "\r" in text:
@@ -53,7 +53,12 @@ def read_text(path: Path, file: str, findings: Findings, most: int, encoding: st
     except _Unreadable as error:
         findings.add(file, *error.args)
         return None
-    return text if text.isascii() else unicodedata.normalize("NFC", re.sub("[\ufeff\u200b]", "", text))
+    return text if text.isascii() else as_seen(text)
+
+
+def as_seen(text: str) -> str:
+    """Names that look the same are the same: accents are composed, and every space is a plain one."""
+    return unicodedata.normalize("NFC", re.sub("[\xa0\u2007\u202f]", " ", re.sub("[\ufeff\u200b\xad]", "", text)))
 
 
 def _read_bytes(path: Path, most: int) -> bytes:

@@ -15,6 +15,10 @@ def load_yaml(text: str) -> Any:
     try:
         _check_size(text)
         return YAML(typ="base").load(text)
+    except MarkedYAMLError as error:
+        if "found character '\\t'" in (error.problem or ""):
+            error.problem = "this line has a tab, where only spaces may stand"
+        raise
     except (AssertionError, OverflowError, TypeError, ValueError) as error:
         # The parser lets these out for an unknown version, an impossible escape or a key that is no word.
         raise MarkedYAMLError(problem=str(error)) from None

@@ -78,6 +78,11 @@ def test_every_file_of_a_case_saved_another_way(way):
     assert read_case(folder).fingerprint == read_case(CASES / "storage").fingerprint
 
 
+def test_a_name_with_a_space_that_does_not_break_is_the_plain_name():
+    folder = case_with("generators.csv", "name,node\nold\xa0coal,grid")
+    assert read_case(folder, {"generators.old coal.capacity": 5}).generators[0].capacity == 5
+
+
 def test_code_pages():
     def generators(name, page):
         return f"name,node\n{name},grid".encode(page)
@@ -152,6 +157,9 @@ def hours(start, count, **options):
         ("%d.%m.%Y %H:%M - %d.%m.%Y 00:00", "MTU (UTC)"),
         ("%d-%b-%Y %H:%M", "time"),
         ("%Y-%m-%d;%H:%M", "date;time"),
+        ("%Y;%m;%d;%H", "Year;Month;Day;Hour"),
+        ("%Y%m%d%H", "date"),
+        ("%Y%m%d%H%M", "timestamp"),
     ],
 )
 def test_time_stamps_are_checked_and_left_out(form, head):
@@ -184,6 +192,8 @@ def test_leap_years_clock_changes_and_longer_steps():
         ("load,wind\n" + "1,1\n" * 20 + ",\n" + "1,1\n" * 3, "row 22: this empty row may be a gap"),
         ("load,wind\n" + "1,0\n" * 24 + "24,0", "row 26: this row is the total"),
         ("time,load,wind\n45292,1,1\n45292.04167,1,1\n45292.08333,1,1\n45292.25,1,1", "a gap of 3 h"),
+        ("time,load,wind\n" + "".join(f"{1893456000 + 3600 * h},1,1\n" for h in (0, 1, 2, 5)), "a gap of 2 h"),
+        ("hours,load,wind\n" + "".join(f"{h % 24 + 1},1,1\n" for h in range(48)), "these values count the steps"),
         ("time,load,wind\n23:00,1,1\n0:00,1,1\n1:00,1,1\n3:00,1,1", "03:00 follows 01:00: a gap of 1 h"),
         ("load,wind,WIND,wind\n1,1,1,1", "stands twice"),
         (b"PK\3\4\0\0", "a workbook"),
@@ -235,7 +245,7 @@ def test_series_as_arrays(suffix):
 
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setattr("gridhedge.cases.series_arrays.find_spec", lambda name: None)
-    assert "pip install 'gridhedge[parquet]'" in refusal(case_with("series/year.parquet", "", series={}))
+    assert "pip install '.[parquet]'" in refusal(case_with("series/year.parquet", "", series={}))
 
 
 LAUGHS = "a0: &a0 [x, x]\n" + "".join(f"a{n}: &a{n} [*a{n - 1}, *a{n - 1}]\n" for n in range(1, 40))
@@ -248,6 +258,7 @@ LAUGHS = "a0: &a0 [x, x]\n" + "".join(f"a{n}: &a{n} [*a{n - 1}, *a{n - 1}]\n" fo
         ({"settings": LAUGHS}, "50,000 values"),
         ({"settings": "years: &a [*a]"}, "50,000 values"),
         ({"settings": "a: &a 1\nb: [" + "*a, " * 200 + "]"}, "100 aliases"),
+        ({"settings": "years: [1]\nstrategic:\n\towner: a"}, "row 3: not valid YAML: this line has a tab"),
         ({"settings": "%YAML 1.3\n---\nyears: [1]"}, "not valid YAML"),
         ({"generators": "name,node,capacity g,grid," + "1" * 100_000 + "x"}, "11 ... 11"),
         ({"settings": "#" * 300_000}, "250,000 bytes"),
