@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from gridhedge import folders
 from gridhedge.api import Overrides, Place
 from gridhedge.cases.investor_scope import require_investor
 from gridhedge.cases.problems import InputError, unknown
 from gridhedge.cases.reading import read_case
-from gridhedge.cluster.venue import Venue
+from gridhedge.cluster.venue import Address, Venue
 from gridhedge.commands.strategic import METHODS, MODES
 from gridhedge.computing import computing
+from gridhedge.destination import destination
 from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.options import Options
 
@@ -31,8 +32,8 @@ def strategic(
     overrides: Overrides = None,
     workers: int | None = None,
     client: Any = None,
-    scheduler: str | None = None,
-    gateway: Any = None,
+    scheduler: Address | None = None,
+    gateway: Address | None = None,
     progress: bool = False,
 ) -> Strategy:
     """Find what a firm with market power builds and offers, and write the results to a folder.
@@ -55,10 +56,12 @@ def strategic(
     target = Options(gap=gap, time_limit=time_limit).target
     model = read_case(case, overrides)
     notes = require_investor(model)
-    folder = folders.result_folder(out, f"{model.settings.name}-{mode}", overwrite=overwrite)
     settings: dict[str, Any] = {"mode": mode, "method": method, "gap": target, "time_limit": time_limit}
     settings |= {"workers": workers, "overrides": overrides or {}}
-    with computing(model, Venue(workers, client, scheduler, gateway), progress, time_limit) as job:
+    with (
+        destination(out, f"{model.settings.name}-{mode}", overwrite=overwrite) as place,
+        computing(model, Venue(workers, client, scheduler, gateway), progress, time_limit) as job,
+    ):
         from gridhedge.investor_results import compare_modes, describe_mode, write_strategy
         from gridhedge.pipeline.investor import Investor
         from gridhedge.tasks.investor.game import read_game
@@ -69,10 +72,13 @@ def strategic(
         found = investor.run(MODES if mode == "all" else [mode], method)
         job.show(Notice("Clearing each market again, and solving the case for a price taker."))
         if mode == "all":
-            each = {own: describe_mode(model, investor, found[own], folder / "modes" / own, settings) for own in MODES}
-            result = compare_modes(each, folder)
+            each = {
+                own: describe_mode(model, investor, found[own], place.folder / "modes" / own, settings) for own in MODES
+            }
+            result = compare_modes(each, place.folder)
         else:
-            result = describe_mode(model, investor, found[mode], folder, settings)
+            result = describe_mode(model, investor, found[mode], place.folder, settings)
         result.summary["seconds"] = round(job.clock.seconds, 2)
         write_strategy(result)
-    return result
+        by_mode = {name: (place / "modes" / name).located(own) for name, own in result.by_mode.items()}
+        return place.located(replace(result, by_mode=by_mode))

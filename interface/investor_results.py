@@ -31,7 +31,7 @@ class Strategy:
     With the mode ``all`` they are those of ``RA``, and ``by_mode`` holds each mode's own result.
     """
 
-    folder: Path
+    folder: Any
     summary: dict[str, Any] = field(repr=False)
     tree: pd.DataFrame = field(repr=False)
     strategy: pd.DataFrame = field(repr=False)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gridhedge.cases.problems import InputError
 from gridhedge.pipeline.clock import Clock, Stopped
 from gridhedge.pipeline.events import Listener, Notice, Progress
 from gridhedge.pipeline.graphs import Runner
@@ -33,6 +34,9 @@ _STARTS = {"LP": (), "RH": (), "ST": ("LP",), "RA": ("ST", "RH"), "PF": ("RA",)}
 _CEILINGS = {"RA": "PF", "ST": "RA", "RH": "RA", "LP": "ST"}
 _MARKETS_A_TASK = 32
 _LARGE_NETWORK, _FEW_SITES = 20, 4
+_MANY_MARKETS, _MOST_MARKETS = 5_000, 1_000_000
+# Under a time limit, the price taker may take as long again, and at least so many seconds.
+_PRICE_TAKING = 60
 
 
 @dataclass(frozen=True)
@@ -61,7 +65,9 @@ class Investor:
 
     def run(self, modes: Sequence[str], method: str) -> dict[str, Found]:
         modes = [mode for mode in _STARTS if mode in modes]
-        cheapest_plan(self.game, trees.whole_tree(self.game, not set(modes) & set(COMMITTED)))
+        tree = trees.whole_tree(self.game, not set(modes) & set(COMMITTED))
+        self._check_size(tree)
+        cheapest_plan(self.game, tree)
         self._study(*METHODS[method])
         found: dict[str, Found] = {}
         for done, mode in enumerate(modes):
@@ -82,6 +88,19 @@ class Investor:
             if mode in found and above in found:
                 found[mode] = replace(found[mode], solution=_below(found[mode].solution, found[above].solution.upper))
         return {mode: replace(own, status=self._status(own)) for mode, own in found.items()}
+
+    def _check_size(self, tree: Horizon) -> None:
+        markets = sum(len(self.game.steps[state.period]) for state in tree.states)
+        nodes, sites = len(self.game.layout.nodes), len(set(self.game.markets[0].site))
+        many = f"The tree has {markets:,} markets, one for each of its nodes and each step"
+        remedy = "Give the series as a few load blocks, with a column 'hours', or use --set resolution=N"
+        if markets > _MOST_MARKETS:
+            raise InputError(f"{many}, and the limit is {_MOST_MARKETS:,}. {remedy}.")
+        if markets > _MANY_MARKETS:
+            self.emit(Notice(f"{many}, so this may take very long. {remedy}.", warning=True))
+        if nodes > _LARGE_NETWORK and sites > _FEW_SITES and self.clock.limit is None:
+            text = f"The investor is at {sites} of {nodes} nodes, so the search may take very long."
+            self.emit(Notice(f"{text} With --time-limit it returns the best strategy so far.", warning=True))
 
     def _capped(self, solution: Solution, ceiling: float) -> Solution:
         return _below(solution if self.method.exact else replace(solution, upper=np.inf, stopped=True), ceiling)
@@ -104,10 +123,6 @@ class Investor:
     def _study(self, method: Any, study: Callable[..., Any]) -> None:
         jobs = [(position,) for position in range(len(self.game.markets))]
         deadline = self.clock.seconds + self.clock.remaining / 2
-        nodes, sites = len(self.game.layout.nodes), len(set(self.game.markets[0].site))
-        if nodes > _LARGE_NETWORK and sites > _FEW_SITES and deadline == np.inf:
-            text = f"The investor is at {sites} of {nodes} nodes, so the search may take very long."
-            self.emit(Notice(f"{text} With --time-limit it returns the best strategy so far.", warning=True))
         studies = self._waves.run(study, self._game, jobs, deadline)
         short = [position for position, own in enumerate(studies) if not own.complete]
         # One hard market among easy ones gets the time that they left.
@@ -179,12 +194,15 @@ class Investor:
         return [node for batch in self._waves.run(settle_nodes, self._game, jobs) for node in batch]
 
     def compete(self, mode: str) -> Competition | None:
-        """A price taker with the mode's foresight and freedom, on the whole tree. None after Ctrl-C."""
+        """A price taker with the mode's foresight and freedom, on the whole tree. None if it was cut short."""
         key = mode == "PF", mode not in COMMITTED
         if key not in self._competitions:
             tree = trees.whole_tree(self.game, key[1])
             parts = [trees.foreseen(tree, way) for way in trees.paths(tree)] if key[0] else [tree]
-            own = self._waves.run(take_prices, self._game, [(part,) for part in parts], np.inf)
+            seconds = np.inf if self.clock.limit is None else max(self.clock.limit, _PRICE_TAKING)
+            own = self._waves.run(take_prices, self._game, [(part,) for part in parts], self.clock.seconds + seconds)
+            if not all(own):
+                self.emit(Notice("The price taker was not solved in time, so welfare is not compared.", warning=True))
             self._competitions[key] = Competition(*(np.sum(part, axis=0) for part in zip(*own))) if all(own) else None
         return self._competitions[key]
 
