@@ -80,16 +80,17 @@ class Newton:
         self, function: Any, *inputs: Sequence[Any], args: Callable[[int], tuple[Any, ...]]
     ) -> tuple[list[Any], list[Any]]:
         """Apply a function to every block. The results stay on the workers, and their briefs come back."""
-        runner, handles, keys = self.workspace.runner, [], []
+        runner, nodes, keys = self.workspace.runner, [], []
+        graph = runner.graph()
         for slot, share, *own in zip(self._slots, self._shares, *inputs):
-            graph, held = runner.graph(), [key for batch in share for key in batch.keys]
-            node = graph.call(
-                batches.task(function), [args(self.system.year_of_stage[key.stage]) for key in held], *own
-            )
-            handles.append(runner.submit(graph, [node, graph.call(batches.briefs, node)], slot))
+            held = [key for batch in share for key in batch.keys]
+            by_block = [args(self.system.year_of_stage[key.stage]) for key in held]
+            node = graph.call(batches.task(function), by_block, *own, near=slot)
+            nodes += [node, graph.call(batches.briefs, node, near=slot)]
             keys += held
-        briefs = dict(zip(keys, chain.from_iterable(runner.gather([brief for _, brief in handles]))))
-        return [result for result, _ in handles], [briefs[key] for key in self.keys]
+        handles = runner.submit(graph, nodes)
+        briefs = dict(zip(keys, chain.from_iterable(runner.gather(handles[1::2]))))
+        return handles[::2], [briefs[key] for key in self.keys]
 
     def _points(self, x: Floats) -> Floats:
         """Capacities by year, then empty incoming levels."""
