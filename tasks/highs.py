@@ -30,7 +30,10 @@ class SolveError(RuntimeError):
 
 @dataclass(frozen=True)
 class Program:
-    """Minimise ``cost @ x + offset`` with bounds on ``matrix @ x`` and on ``x``."""
+    """Minimise ``cost @ x + offset`` with bounds on ``matrix @ x`` and on ``x``.
+
+    ``start`` may give values, by column, from which a MILP's first solution is completed.
+    """
 
     matrix: Any
     row_lower: Floats
@@ -40,6 +43,7 @@ class Program:
     upper: Floats
     integer: Flags
     offset: float = 0.0
+    start: dict[int, float] | None = None
 
     def relaxed(self) -> Program:
         return replace(self, integer=np.zeros_like(self.integer))
@@ -161,6 +165,9 @@ def load(highs: Any, program: Program) -> None:
     )
     if status == highspy.HighsStatus.kError:
         raise SolveError("HiGHS refused the problem: its numbers span too wide a range. Check the units.")
+    if program.start and program.integer.any():
+        known = np.array(list(program.start), np.int32)
+        highs.setSolution(len(known), known, np.array(list(program.start.values())))
 
 
 def solve(program: Program, stop: Callable[[], bool] | None = None, **options: object) -> Solved:
