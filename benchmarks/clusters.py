@@ -15,8 +15,8 @@ from gridhedge.cluster.local import local_cluster
 from gridhedge.pipeline.checkpoints import Checkpoint
 from gridhedge.pipeline.graphs import Runner
 
-COST = "generators.new_ccgt_north.investment_cost"
-COSTS = [round(830_000 * (0.7 + 0.6 * step / 9)) for step in range(10)]
+COST = "generators.new_wind_onshore_north.investment_cost"
+COSTS = [round(1_040_000 * (0.7 + 0.6 * step / 9)) for step in range(10)]
 
 
 def overhead(case, **options):

@@ -206,6 +206,8 @@ def _solve(
 
 
 _ATTEMPTS: tuple[dict[str, object], ...] = ({}, {"solver": "ipm"}, {"presolve": "off", "simplex_scale_strategy": 4})
+# Devex pricing: for a given basis, the exact steepest edges take longer than all the pivots that follow.
+_WARM: dict[str, object] = {"simplex_dual_edge_weight_strategy": 1}
 
 
 def solve_reliably(program: Program, stop: Callable[[], bool] | None = None, **options: object) -> Solved:
@@ -234,7 +236,7 @@ def solve_certified(program: Program, start: Basis | None = None) -> Solved:
     On badly scaled cuts, simplex can call a point optimal that is not.
     """
     best = Solved("failed")
-    for basis, attempt in [(start, _ATTEMPTS[0])] * (start is not None) + [(None, own) for own in _ATTEMPTS]:
+    for basis, attempt in [(start, _WARM)] * (start is not None) + [(None, own) for own in _ATTEMPTS]:
         highs = new_highs(**attempt)
         solved = _solve(highs, program, basis, None, attempt)
         if solved.x is None or solved.row_dual is None:

@@ -11,6 +11,7 @@ from gridhedge.tasks.formulation.curves import FIXED
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.merit.book import Book
 from gridhedge.tasks.merit.clearing import Cleared, Demand, Network, Supply, clear
+from gridhedge.tasks.merit.rents import sums_by_price
 from gridhedge.tasks.operators.block import Layout
 
 
@@ -52,11 +53,11 @@ class Auction:
         system, inputs, node = self.system, self.inputs, self.system.group_nodes
         free = self.online * (1 - inputs.must_run[0])
         free[self.units] = 0
-        steady = self.book.steady & (self.cost == self.cost[0]).all(axis=0)
-        varying = np.flatnonzero(~steady & (free > 0))
+        steady, there = self.book.steady, free[self.book.varying] > 0
+        varying = self.book.varying[there]
         one = np.ones((1, 1))
         parts = [
-            (node[varying], inputs.available[:, varying] * free[varying], self.cost[:, varying]),
+            (node[varying], self.book.available[:, there] * free[varying], self.cost[:, varying]),
             (node[self.forced], self.must_run, -inputs.value_of_lost_load * one),
             (system.demand_nodes, self.sheddable, inputs.value),
             (node[self.units], one, self.cost[:, self.units]),
@@ -125,7 +126,14 @@ class Auction:
         inputs, curves, cleared, forgone = self.inputs, self.book.curves, self.cleared, self.forgone()
         free = self.online * (1 - inputs.must_run[0])
         free[self.units] = 0
-        hourly = _running_cost(inputs.available, free, self.cost, self.system.group_nodes, cleared.price, cleared.tie)
+        book, node, hours = self.book, self.system.group_nodes, inputs.annual_hours * counted
+        cost = self.cost[0, book.steady]
+        tied = hours[:, None] * cleared.tie
+        above, from_cost = sums_by_price(cleared.price, [hours[:, None] - tied, tied], cost, node[book.steady])
+        ran = above[0] + from_cost[1]
+        steady = ran @ (cost * (inputs.available[0] * free)[book.steady])
+        varying = book.varying
+        hourly = _running_cost(book.available, free[varying], book.cost, node[varying], cleared.price, cleared.tie)
         hourly += (self.must_run * self.cost[:, self.forced] + self.dumped() * inputs.value_of_lost_load).sum(axis=1)
         hourly += (self.output(running) * self.cost[:, self.units]).sum(axis=1)
         hourly += (forgone * (inputs.value * (inputs.curve == FIXED))).sum(axis=1)
@@ -135,7 +143,7 @@ class Auction:
         hourly += np.bincount(curves.step, losses, self.steps)
         startup = inputs.startup_cost[inputs.startup_cost > 0] * self.online[self.units]
         starts = startup @ np.maximum(np.diff(running), 0).sum(axis=1)
-        return float(inputs.weight * ((inputs.annual_hours * counted) @ hourly + inputs.repeats * starts))
+        return float(inputs.weight * (steady + hours @ hourly + inputs.repeats * starts))
 
     def dispatch(self, running: Floats, price: Floats, flow: Floats) -> Dispatch:
         """Of the last clearing, in the form that a linear program's solution has."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridhedge.cases.extensions import extensions
-from gridhedge.tasks.arrays import Flags, Weighed, interned
+from gridhedge.tasks.arrays import Flags, Floats, Ints, Weighed, interned
 from gridhedge.tasks.formulation.blocks import compile_blocks
 from gridhedge.tasks.formulation.curves import Curves
 from gridhedge.tasks.formulation.inputs import Inputs, stage_inputs
@@ -19,12 +19,16 @@ from gridhedge.tasks.operators.block import Batch, Block
 
 @dataclass(frozen=True, eq=False)
 class Book(Weighed):
-    """``steady`` marks the groups that are equally available in all steps. ``block`` is there for the steps that
-    need a linear program, unless the network is one of plain transport."""
+    """``steady`` marks the groups whose availability and cost are the same in all steps. The others are ``varying``,
+    with their ``available`` share and ``cost``. ``block`` is there for the steps that need a linear program, unless
+    the network is one of plain transport."""
 
     inputs: Inputs
     curves: Curves
     steady: Flags
+    varying: Ints
+    available: Floats
+    cost: Floats
     block: Block | None
 
 
@@ -33,8 +37,11 @@ def compile_books(system: System, keys: Sequence[Key], coarse: float | None = No
     books = {}
     for key, inputs in zip(keys, stage_inputs(system, keys, coarse)):
         inputs = replace(inputs, available=interned(np.ascontiguousarray(inputs.available)))
-        steady = (inputs.available == inputs.available[0]).all(axis=0)
-        books[key] = Book(inputs, Curves.of(system, inputs), steady, blocks.get(key))
+        both = inputs.available, inputs.marginal_cost[:, system.pool_of_group]
+        steady = np.all([(own == own[0]).all(axis=0) for own in both], axis=0)
+        available, cost = (interned(np.ascontiguousarray(own[:, ~steady])) for own in both)
+        curves = Curves.of(system, inputs)
+        books[key] = Book(inputs, curves, steady, np.flatnonzero(~steady), available, cost, blocks.get(key))
     return Batch(books)
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from numba import njit
 
@@ -25,7 +27,11 @@ def cut_at(system: System, book: Book, price: Floats, counted: Floats | float = 
     hourly += np.bincount(curves.step, curves.load * curves.reference_price * curves.dual(relative), len(price))
 
     rent, cost = np.zeros(system.group_count), inputs.marginal_cost[:, system.pool_of_group]
-    rent[: len(node)] = _rents(inputs.available, cost, node, price, weight) * (1 - inputs.must_run[0])
+    steady, varying = np.flatnonzero(book.steady), book.varying
+    hours, paid = sums_by_price(price, [weight[:, None], weight[:, None] * price], cost[0, steady], node[steady])[0]
+    rent[steady] = inputs.available[0, steady] * np.maximum(paid - cost[0, steady] * hours, 0)
+    rent[varying] = _rents(book.available, book.cost, node[varying], price, weight)
+    rent[: len(node)] *= 1 - inputs.must_run[0]
     forced = np.flatnonzero(inputs.must_run[0])
     margin = np.maximum(price[:, node[forced]], -inputs.value_of_lost_load) - cost[:, forced]
     rent[forced] += weight @ (inputs.available[:, forced] * margin) * inputs.must_run[0, forced]
@@ -43,6 +49,21 @@ def cut_at(system: System, book: Book, price: Floats, counted: Floats | float = 
 
     settled = system.all_groups(inputs.year, np.zeros(len(system.movable)))
     return Cut(float(weight @ hourly - rent @ settled), -rent[system.movable], np.zeros(0))
+
+
+def sums_by_price(price: Floats, terms: Sequence[Floats], cost: Floats, node: Ints) -> Floats:
+    """Sums over the steps whose price is above an offer's cost, and then at or above it, by term and offer.
+
+    Terms are by step and node. Sorting the prices once spares a pass over all steps for each offer.
+    """
+    sums = np.zeros((2, len(terms), len(cost)))
+    for n in np.unique(node):
+        order, here = np.argsort(-price[:, n]), node == n
+        falling = -price[order, n]
+        counts = np.array([np.searchsorted(falling, -cost[here], side) for side in ("left", "right")])
+        for number, term in enumerate(terms):
+            sums[:, number, here] = np.append(0, np.broadcast_to(term, price.shape)[order, n].cumsum())[counts]
+    return sums
 
 
 @njit(cache=True, nogil=True, fastmath={"reassoc"})
