@@ -1,6 +1,6 @@
 """The optional columns that say how a row behaves in the simulated market. The planner's model ignores them.
 
-``docs/market.md`` says what they mean.
+``docs/market-fields.md`` says what they mean.
 """
 
 from __future__ import annotations
@@ -55,6 +55,8 @@ class MarketSettings:
 
 
 GENERATOR_COLUMNS = tuple(f.name for f in fields(GeneratorConduct))
+_PLAIN = GeneratorConduct()
+_UNUSED = {"import": GENERATOR_COLUMNS[1:], "plant": ("support",)}
 
 
 def conduct_of(generator: Any) -> tuple[Any, ...]:
@@ -84,5 +86,8 @@ def _generator_faults(row: Any) -> Iterator[tuple[str, str]]:
         yield "max_markup", f"this is below markup, {row.markup:g}, which the cheapest block adds. Raise it."
     if row.block_size is None and (row.min_efficiency is not None or row.max_markup is not None):
         yield "block_size", "a range of efficiencies or mark-ups is spread over blocks. Give their size in MW."
+    for name in _UNUSED.get(row.agent, ()):
+        if getattr(row, name) != getattr(_PLAIN, name):
+            yield name, f"the agent '{row.agent}' makes no use of this. Clear it, or clear the column agent."
     if row.support != "none" and row.support_rate is None:
         yield "support_rate", f"the support '{row.support}' needs a rate. Fill it in."

@@ -14,7 +14,7 @@ from gridhedge.cases.problems import CaseError, InputError, Problem
 from gridhedge.cases.reading import read_case
 from gridhedge.cases.writing import require_vacant, write_case
 from gridhedge.cluster.venue import Address, Venue
-from gridhedge.computing import computing
+from gridhedge.computing import computing, is_small
 from gridhedge.destination import destination
 from gridhedge.pipeline.options import EVALUATE_OPTIONS, REDUCE_OPTIONS, Options
 
@@ -79,7 +79,8 @@ def run(
             from gridhedge.resuming import resumed
 
             model, overrides, settings = resumed(place, case, overrides, options)
-        with computing(model, venue, progress, settings.time_limit, alone=settings.method == "monolith") as job:
+        alone = settings.method == "monolith" or (venue == Venue() and settings.coupling == "none" and is_small(model))
+        with computing(model, venue, progress, settings.time_limit, alone=alone) as job:
             from gridhedge.running import Order, run_case
 
             order = Order(overrides or {}, workers, resume, [start_from] if start_from else [])

@@ -49,7 +49,7 @@ def add_computing(command: argparse.ArgumentParser) -> None:
     command.add_argument("--quiet", dest="progress", action="store_false", help="show no progress")
     group = command.add_argument_group("where to compute")
     add = partial(group.add_argument, default=argparse.SUPPRESS)
-    text = "local worker processes (default: one a core; 0 uses none), or how many to ask of a gateway or wait for"
+    text = "local workers (default: one a core, or none for a small run), or how many to ask of a gateway or wait for"
     group.add_argument("--workers", type=int, metavar="N", help=text)
     group.add_argument("--scheduler", metavar="ADDRESS", help="compute on a running Dask scheduler")
     group.add_argument("--gateway", metavar="URL", help="compute on a new cluster of this dask-gateway")

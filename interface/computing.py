@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import signal
+import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 
 _PRELOADED = ("linopy", "gridhedge.tasks.operators.routes")
 _SETTINGS = {"scheduler": ("address", "wait"), "gateway": ("address", "wait", "auth", "options", "adapt")}
+_SMALL = 150_000
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,18 @@ def computing(
         # A sum depends on how it is split among threads, and a result must not.
         with threadpool_limits(1), failures_explained():
             yield Job(case, Runner(own.client, own.check, own.expected), clock, show)
+
+
+def is_small(case: Case) -> bool:
+    """Whether a run would be over before workers could help it: it has one subproblem, or few variables in all."""
+    settings = case.settings
+    steps = [len(case.series[own.series]) for year in settings.years for own in case.scenarios_in(year)]
+    if len(steps) * settings.stages_per_year == 1:
+        return True
+    # Sampling a tree takes many passes, however small its stages are.
+    sampled = len(steps) > len(settings.years) and any(row.boundary == "carry" for row in case.storage)
+    width = len(case.generators) + len(case.demands) + 2 * len(case.links) + 4 * len(case.storage)
+    return not sampled and sum(steps) * width <= _SMALL
 
 
 def _check(venue: Venue) -> None:
@@ -116,6 +130,10 @@ def _connected(venue: Venue, clock: Clock, show: Listener) -> Iterator[Connectio
 
 @contextmanager
 def failures_explained() -> Iterator[None]:
+    if "distributed" not in sys.modules:
+        # Without it there is no cluster to fail, and importing it takes a while.
+        yield
+        return
     from distributed import KilledWorker
     from distributed.client import ClosedClientError
     from distributed.comm import CommClosedError

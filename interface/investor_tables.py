@@ -81,8 +81,11 @@ class Books:
         return pd.DataFrame(gains, columns=SURPLUSES)
 
     def tree(self) -> pd.DataFrame:
-        layout, paid, served = self.game.layout, *np.zeros((2, len(self.states)))
+        layout, paid, served, sold, withheld = self.game.layout, *np.zeros((4, len(self.states)))
         for node, hours, market, settled in self._markets():
+            idle = market.capacity(self.plan.operating[node]) - settled.use
+            sold[node] += hours * market.share @ settled.use
+            withheld[node] += hours * market.share @ (idle * (market.margins(settled.prices) > 1e-6))
             paid[node] -= hours * (settled.prices @ market.matrix * settled.x)[layout.served].sum()
             served[node] += hours * settled.x[layout.served].sum()
         return self.nodes.assign(
@@ -90,6 +93,8 @@ class Books:
             probability=self.chance,
             demand_factor=[state.factor for state in self.states],
             **{stage: _tidy(sizes.sum(axis=1)) for stage, sizes in self._stages.items()},
+            sold=sold.round(3),
+            withheld=withheld.round(3),
             mean_price=_tidy(paid / np.where(served > 0, served, np.nan)),
             **{kind + "_cost" * (kind in _COSTS): own.sum(axis=1) for kind, own in self._money.items()},
             profit=self.surpluses.investor,

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from gridhedge import folders
 from gridhedge.api import Overrides, Place
 from gridhedge.cases.reading import read_case
-from gridhedge.cluster.venue import Venue
+from gridhedge.cluster.venue import Address, Venue
 from gridhedge.computing import computing
+from gridhedge.destination import destination
 from gridhedge.pipeline.options import SIMULATE_OPTIONS, Options
 
 if TYPE_CHECKING:
@@ -29,8 +29,8 @@ def simulate(
     overrides: Overrides = None,
     workers: int | None = None,
     client: Any = None,
-    scheduler: str | None = None,
-    gateway: Any = None,
+    scheduler: Address | None = None,
+    gateway: Address | None = None,
     progress: bool = False,
     **options: Any,
 ) -> Simulation:
@@ -47,11 +47,14 @@ def simulate(
     """
     settings = Options.of(options, SIMULATE_OPTIONS)
     model = read_case(case, overrides)
-    folder = folders.result_folder(out, f"{model.settings.name}-market", overwrite=overwrite)
     steps = [len(model.series[scenario.series]) for _, scenario, _ in model.states()]
     quick = len(steps) == 1 or (settings.market == "builtin" and sum(steps) <= _QUICK)
     alone = quick and all(given is None for given in (workers, client, scheduler, gateway))
-    with computing(model, Venue(workers, client, scheduler, gateway), progress, alone=alone) as job:
+    with (
+        destination(out, f"{model.settings.name}-market", overwrite=overwrite) as place,
+        computing(model, Venue(workers, client, scheduler, gateway), progress, alone=alone) as job,
+    ):
         from gridhedge.market_results import simulate_plan
 
-        return simulate_plan(job.workspace(settings), plan, folder, {"workers": workers, "overrides": overrides or {}})
+        extra = {"workers": workers, "overrides": overrides or {}}
+        return place.located(simulate_plan(job.workspace(settings), plan, place.folder, extra))

@@ -11,7 +11,7 @@ from gridhedge.pipeline.outcome import Outcome
 from gridhedge.pipeline.rungs import Climb, Rung
 from gridhedge.pipeline.sddp import MULTISTAGE, require_walkable
 from gridhedge.pipeline.search import Search
-from gridhedge.pipeline.starts import choose_start, start_newton, start_reduced, start_warm
+from gridhedge.pipeline.starts import choose_start, start_extensive, start_newton, start_reduced, start_warm
 from gridhedge.pipeline.workspace import Resumable, Workspace
 from gridhedge.tasks.formulation.inputs import step_starts
 from gridhedge.tasks.highs import SolveError
@@ -50,6 +50,7 @@ def check_request(workspace: Workspace) -> None:
     """Refuse options that cannot be met, before anything is computed."""
     options = workspace.options
     make_stabiliser(choose_stabiliser(workspace), options.stabiliser_parameters)
+    choose_start(workspace)
     if options.multistage == "nested":
         require_walkable(workspace)
 
@@ -67,10 +68,11 @@ class Benders(Resumable):
         )
         self.apart, self.inherited = Apart(workspace), workspace.inheritance.policy
         self.oracle: Oracle = self.apart
-        first = self.coarse[0] if self.coarse and self.start != "newton" and self.with_apart else None
-        # The Newton start's cuts leave nothing for the inequalities to add.
+        joint = self.start in ("newton", "extensive")
+        first = self.coarse[0] if self.coarse and not joint and self.with_apart else None
+        # The cuts of a joint start leave nothing for the inequalities to add.
         inherited = workspace.inheritance.cuts is not None
-        inequalities = self.options.valid_inequalities and self.start != "newton" and not inherited
+        inequalities = self.options.valid_inequalities and not joint and not inherited
         self.search = Search(workspace, None if inherited else first, inequalities=inequalities)
         self.integer = bool(self.search.space.program.integer.any())
         if not self.with_apart:
@@ -132,6 +134,8 @@ class Benders(Resumable):
         warm = start_warm(search, oracle if self.with_apart else None)
         if self.start == "newton" and not search.converged:
             return start_newton(search, oracle)
+        if self.start == "extensive" and not search.converged:
+            return start_extensive(search, oracle)
         if self.start == "reduced" and search.centre is None:
             start_reduced(search, self.coarse[0] if self.coarse else None)
         return warm

@@ -53,7 +53,7 @@ class Options:
     max_iterations: int | None = _number("stop after this many Benders iterations", int, 1)
     seed: int = _number("the seed of all sampling", int, 0, 0)
     operator: str | None = _choice("what solves the subproblems", "merit", "banded", "dense", "highs")
-    start: str | None = _choice("where the first plan comes from", "newton", "reduced", "none")
+    start: str | None = _choice("where the first plan comes from", "newton", "extensive", "reduced", "none")
     stabiliser: str | None = _choice(
         "how the master proposes plans",
         *(

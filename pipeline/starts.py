@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from gridhedge.cases.problems import InputError
 from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.newton import Newton
 from gridhedge.pipeline.oracles import Oracle
@@ -11,6 +12,7 @@ from gridhedge.pipeline.search import Search
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.formulation.system import Key
 from gridhedge.tasks.master.bounds import relative_gap
+from gridhedge.tasks.master.extensive import solve_extensive
 from gridhedge.tasks.master.rounding import Curvature
 from gridhedge.tasks.master.steps import View
 from gridhedge.tasks.master.survey import by_outcome
@@ -20,6 +22,8 @@ from gridhedge.tasks.stabilisers.choice import Choice
 
 # The Hessians' cost grows with the square of this.
 _MOST_CAPACITIES = 200
+# Cuts need a few iterations for each capacity, and with more than these lose to one program of up to so many variables.
+_FEW_CAPACITIES, _EXTENSIVE = 30, 500_000
 _REDUCED_GAP = 0.01
 _CUTS_FROM = 0.01
 
@@ -27,10 +31,17 @@ _CUTS_FROM = 0.01
 def choose_start(workspace: Workspace) -> str:
     system = workspace.system
     suits = workspace.operator == "banded" and len(system.movable) <= _MOST_CAPACITIES
-    wanted = workspace.options.start or (
-        "newton" if suits and (by_outcome(system) or not system.multistage) else "none"
-    )
-    return wanted if len(system.movable) else "none"
+    if workspace.options.start == "extensive" and (system.multistage or system.curved):
+        raise InputError("The extensive start takes neither carried storage nor demand curves. Leave out --start.")
+    if not len(system.movable):
+        return "none"
+    if workspace.options.start:
+        return workspace.options.start
+    if suits and (by_outcome(system) or not system.multistage):
+        return "newton"
+    fits = workspace.route is LINEAR and workspace.effort <= _EXTENSIVE and not (system.multistage or system.curved)
+    # A strict case spends most of its cuts on finding a feasible plan.
+    return "extensive" if fits and (len(system.movable) > _FEW_CAPACITIES or system.case.settings.strict) else "none"
 
 
 def start_newton(search: Search, oracle: Oracle) -> bool:
@@ -63,6 +74,24 @@ def start_newton(search: Search, oracle: Oracle) -> bool:
             goal = newton.gap = gap * 0.6
     workspace.emit(Notice("The Newton start stalled, so cuts take over from its last plan.", warning=True))
     return gap <= _CUTS_FROM
+
+
+def start_extensive(search: Search, oracle: Oracle) -> bool:
+    """Solve the relaxation at once, and price its plan. Returns whether that worked."""
+    workspace, runner = search.workspace, search.workspace.runner
+    blocks = (
+        workspace.batches() if workspace.route is LINEAR else workspace.compile(workspace.system.keys, None, LINEAR)
+    )
+    graph, handles = runner.graph(), [batch.handle for batch in blocks]
+    node = graph.call(solve_extensive, workspace.shared, search.space, handles, workspace.clock.remaining)
+    if (found := runner.compute(graph, [node])[0]) is None:
+        return False
+    search.add(master_cuts(workspace.system, found[1]))
+    search.bound(View(apart=False, integer=False))
+    search.centre = search.nearest(found[0], integer=bool(search.space.program.integer.any()))
+    search.report("extensive", search.lower)
+    search.report(oracle.name, search.iterate(oracle, Choice(search.centre), runner.graph(), 0.0).cost)
+    return True
 
 
 def start_reduced(search: Search, coarse: float | None) -> None:

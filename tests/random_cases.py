@@ -158,3 +158,40 @@ def hourly(case, seed):
     )
     limits = tuple(limit for limit in case.limits if limit.kind != "co2")
     return replace(case, storage=(), limits=limits, links=links, generators=case.generators + twins)
+
+
+def extended(case, seed):
+    """The same case with the fields that imported networks need. What it misses of them is priced."""
+    random = np.random.default_rng([seed, 3])
+
+    def some(row, **cells):
+        return replace(row, **{name: cell for name, cell in cells.items() if random.random() < 0.6})
+
+    def more(series):
+        spans = {"low": (0, 0.4), "high": (0.5, 1), "signed": (-1, 0.3), "level": (-60, 20)}
+        columns = np.column_stack([random.uniform(*span, len(series)) for span in spans.values()])
+        return as_series(np.hstack([series.values, columns]), [*series.column.values, *spans])
+
+    def storage(row):
+        row = some(
+            row, availability="high", min_level="low", max_level="high", fixed_level="level", charge_cost="price"
+        )
+        if row.boundary == "carry":
+            return row
+        row = some(row, spill="inflow", boundary="reset", initial_level=40.0, variable_cost="price")
+        return row if row.duration else some(row, power_limit=False)
+
+    def link(row):
+        row = some(row, availability="high", variable_cost="high")
+        if row.both_ways:
+            return row
+        return replace(some(row, min_flow="signed"), also_to=("a",), also_efficiency=(0.03,))
+
+    return replace(
+        case,
+        settings=some(case.settings, step_weight=0.5),
+        series={name: more(series) for name, series in case.series.items()},
+        generators=tuple(some(row, must_run="low") for row in case.generators),
+        storage=tuple(map(storage, case.storage)),
+        links=tuple(map(link, case.links)),
+    )

@@ -2,11 +2,14 @@
 
 import html
 import json
+import os
 import re
 import shutil
 import subprocess
+import tempfile
 from pathlib import Path
 
+import fsspec
 import numpy as np
 import pandas as pd
 import pytest
@@ -19,6 +22,7 @@ from gridhedge.reporting.colours import Palette
 from gridhedge.reporting.parts import at_least, at_most, within
 
 HOSTILE = "</script><img/src=x/onerror=document.title='run'><b>&amp;"
+BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 
 
 class Page:
@@ -42,6 +46,28 @@ def whole(folder):
     page = Page(folder)
     assert "is left out" not in page.text
     return page
+
+
+def in_browser(folder):
+    """The page once a browser without a network has drawn every chart of it, with no complaint."""
+    quiet = ("gpu", "quic", "background-networking", "component-update", "sync")
+    flags = ["--headless", "--no-first-run", "--enable-logging=stderr", *(f"--disable-{name}" for name in quiet)]
+    flags += ["--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={Path(tempfile.mkdtemp(dir='.')).resolve()}"]
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    address = Path(folder, "report.html").resolve().as_uri()
+    shown = subprocess.run([BROWSER, *flags, "--dump-dom", address], capture_output=True, timeout=180)
+    page = re.sub(r'data-unformatted=".*?"|<script\b.*?</script>', "", shown.stdout.decode(), flags=re.S)
+    assert b"CONSOLE" not in shown.stderr
+    assert 'data-drawn="all"' in page, shown.stderr.decode()
+    assert page.count('class="plot-container') == len(Page(folder).charts)
+    return page
+
+
+def drawn(folder):
+    """A whole report, which is also opened in a browser if there is one."""
+    if BROWSER:
+        in_browser(folder)
+    return whole(folder)
 
 
 @pytest.fixture(scope="module")
@@ -83,6 +109,14 @@ def test_the_answer_comes_first_and_the_figures_are_right(solved):
     curve = page.charts["Price duration curves"][0]["data"][0]
     assert np.interp([1, 2.4, 3.1, 99], curve["x"], curve["y"]).tolist() == [500, 500, 100, 100]
     assert not any(page.labels.values())
+    for finding in (
+        "The capacity to supply rises from 160 MW in 2030 to 220 MW in 2031.",
+        "In 2031, most comes from nuclear (99%) and gas (1%).",
+        "CO₂ falls from 4.98 kt in 2030 to 150 t in 2031.",
+        "In 2031 the price is 0 at least 90% of the time, and peaks at 100.",
+        "240 MWh of demand is not served.",
+    ):
+        assert finding in page.text
 
 
 def test_the_report_can_be_made_again_from_the_folder_alone(solved, copied, capsys):
@@ -92,6 +126,17 @@ def test_the_report_can_be_made_again_from_the_folder_alone(solved, copied, caps
     assert gridhedge.report(copied, out="other.html").stat().st_size < 2.5e6
     assert main(["report", "copy", "--out", "other.html"]) == main(["report", "."]) == 2
     assert "holds no summary.json" in capsys.readouterr().err
+
+
+def test_the_report_of_a_folder_at_a_url(solved, copied):
+    (copied / "report.html").unlink()
+    memory = fsspec.filesystem("memory")
+    memory.put(str(copied), "/reported", recursive=True)
+    assert gridhedge.report("memory://reported") == "memory://reported/report.html"
+    assert memory.cat("/reported/report.html") == (solved / "report.html").read_bytes()
+    assert gridhedge.report("memory://reported", out="here.html").is_file()
+    with pytest.raises(gridhedge.InputError, match="memory://vacant holds no summary"):
+        gridhedge.report("memory://vacant")
 
 
 def test_an_early_store_and_a_damaged_one(copied):
@@ -153,7 +198,7 @@ def test_an_evaluation_with_carried_storage():
         storage="name,node,capacity,charge_ratio,energy_capacity,inflow,boundary lake,grid,100,0,500,rain,carry",
     )
     nothing = pd.DataFrame(columns=["table", "name", "year"])
-    page = whole(gridhedge.evaluate(case, [nothing, nothing], workers=0).folder)
+    page = drawn(gridhedge.evaluate(case, [nothing, nothing], workers=0).folder)
     assert "plan 1 and plan 2 cannot be told apart" in page.text
     assert {"The spread of cost", "Each plan's storage levels", "Storage levels"} <= page.charts.keys()
     # These are means over all four futures, not over the two that hold one scenario throughout.
@@ -166,8 +211,10 @@ def test_a_sweep(copied):
     write_csv(pd.DataFrame(rows).assign(gap=0.01, bound="proven", folder=["copy", "copy", ""]), Path("sweep.csv"))
     Path("summary.json").write_text(json.dumps({"command": "sweep", "varied": ["co2_price"]}))
     gridhedge.report(".")
-    page = whole(".")
-    assert "The cost runs from 10 to 30 as co2_price changes. 1 of 3 runs gave no plan." in page.text
+    page = drawn(".")
+    assert "The cost runs from 10 to 30, depending on the CO₂ price. 1 of 3 runs gave no plan." in page.text
+    assert "Every run builds at least 120 MW of nuclear" in page.text
+    assert page.lines("Emissions in the last year") == {"CO₂ a year": [150, 150]}
     assert page.lines("Cost") == {"cost": [10, 30]}
     assert page.lines("Each run's plan") == {"nuclear": [120, 120]}
 
@@ -180,12 +227,12 @@ def test_the_investor():
         "rival,grid,80,50,,,, new,grid,,10,40,1000,20,me",
     )
     result = gridhedge.strategic(case, mode="RH", workers=0)
-    page = whole(result.folder)
+    page = drawn(result.folder)
     assert "Not proven" in page.text and set(page.labels.values()) == {"heuristic"}
     nodes = pd.read_csv(result.folder / "tree.csv")
     assert len(page.charts["Decisions along the tree"][0]["data"][1]["x"]) == len(nodes)
-    drawn = np.sum(list(page.lines("Revenue and costs").values()))
-    assert min(abs(drawn * scale / result.summary["objective"] - 1) for scale in (1, 1e6, 1e9)) < 1e-3
+    total = np.sum(list(page.lines("Revenue and costs").values()))
+    assert min(abs(total * scale / result.summary["objective"] - 1) for scale in (1, 1e6, 1e9)) < 1e-3
 
 
 def test_a_simulated_market():
@@ -194,30 +241,17 @@ def test_a_simulated_market():
         series="load" + " 100" * 10,
         generators="name,node,capacity,variable_cost,fixed_cost base,grid,60,20,100 peak,grid,50,80,10",
     )
-    page = whole(gridhedge.simulate(case).folder)
+    page = drawn(gridhedge.simulate(case).folder)
     assert "mean price is 80" in page.text and "1 of 2 assets In some year: peak." in page.text
-    assert set(page.labels.values()) == {"simulated"}
-    drawn = {trace["name"]: trace["x"] for trace in page.charts["Income against costs"][0]["data"]}
-    assert (drawn["income"], drawn["running"], drawn["fixed"]) == ([48000, 32000], [12000, 32000], [6000, 500])
+    assert {label for title, label in page.labels.items() if not title.startswith("Capacity")} == {"simulated"}
+    bars = {trace["name"]: trace["x"] for trace in page.charts["Income against costs"][0]["data"]}
+    assert (bars["income"], bars["running"], bars["fixed"]) == ([48000, 32000], [12000, 32000], [6000, 500])
 
 
+@pytest.mark.skipif(not BROWSER and not os.environ.get("CI"), reason="Chromium is not installed")
 def test_a_browser_draws_every_chart_offline_and_names_stay_text(solved):
-    browser = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not browser:
-        pytest.skip("Chromium is not installed")
+    assert BROWSER, "CI must install Chromium"
     assert not re.search(r"(src|href)=[\"']?(http|//)", Page(solved).html)
-    flags = [
-        "--headless",
-        "--no-sandbox",
-        "--disable-gpu",
-        "--disable-background-networking",
-        "--enable-logging=stderr",
-    ]
-    flags += ["--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={Path.cwd()}", "--dump-dom"]
-    shown = subprocess.run([browser, *flags, (solved / "report.html").as_uri()], capture_output=True, timeout=120)
-    page = re.sub(r'data-unformatted=".*?"|<script\b.*?</script>', "", shown.stdout.decode(), flags=re.S)
-    assert b"CONSOLE" not in shown.stderr
-    assert 'data-drawn="all"' in page
-    assert page.count('class="plot-container') == len(Page(solved).charts)
+    page = in_browser(solved)
     assert "<title>=town: Expansion plan</title>" in page and "<img" not in page
     assert f">{html.escape(HOSTILE, quote=False)}, retired</text>" in page

@@ -1,7 +1,9 @@
 """The strategic investor against known optima, results derived by hand, and its own reference method."""
 
 import json
+from dataclasses import replace
 
+import fsspec
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,6 +18,7 @@ from gridhedge.cases.reading import read_case
 from gridhedge.cli import main
 from gridhedge.tasks.investor.game import read_game
 from gridhedge.tasks.investor.settlement import TOLERANCE, clearing_error, settle
+from gridhedge.tasks.investor.sheet import Sheet
 from gridhedge.tasks.investor.small_lp import maximise
 from gridhedge.tasks.investor.tree import Sale
 
@@ -25,7 +28,7 @@ OPTION = "name,node,owner,variable_cost,max_build,investment_cost,lifetime"
 
 
 def solve(case, **options):
-    result = gridhedge.strategic(case, **({} if "client" in options else {"workers": 0}), **{"gap": 1e-7, **options})
+    result = gridhedge.strategic(case, **({} if "scheduler" in options else {"workers": 0}), **{"gap": 1e-7, **options})
     paths, tree = result.path_profits, result.tree
     totals = result.costs.discounted.sum(), paths.probability @ paths.profit, tree.probability @ tree.profit
     assert totals == pytest.approx([result.objective] * 3, rel=1e-7, abs=1e-3)
@@ -85,6 +88,7 @@ def test_withholding_by_hand(method):
     result = solve(one_node(years="[2030]", generators=plants), method=method)
     assert result.objective == pytest.approx(1600)
     assert result.dispatch.set_index("name").loc["ours", ["offer", "dispatch"]].tolist() == pytest.approx([50, 40])
+    assert result.tree[["sold", "withheld"]].values.tolist() == [[40, 60]]
     expected = {"strategic": 3400, "price_taking": 4000, "loss": 600, "consumers": 0, "rivals": 1800, "network": 0}
     assert result.summary["welfare"] == pytest.approx(expected | {"investor": 1600}, abs=1e-6)
 
@@ -137,9 +141,36 @@ def test_without_time_there_is_still_a_strategy_and_a_true_bound(mode, method, m
     assert summary["objective"] - 0.01 <= EXPECTED[mode.replace("LP", "ST")] <= summary["upper_bound"] < np.inf
 
 
+def test_a_bound_that_a_strategy_refutes_is_not_believed(monkeypatch):
+    honest = Sheet.solve
+
+    def lying(sheet, gap, *budget, **options):
+        solved = honest(sheet, gap, *budget, **options)
+        return replace(solved, bound=0.0) if sheet.start else solved
+
+    monkeypatch.setattr(Sheet, "solve", lying)
+    summary = solve(SMALL).summary
+    assert summary["status"] == "stalled"
+    assert summary["upper_bound"] > EXPECTED["RA"] * (1 + 1e-7)
+
+
 def test_workers_change_nothing(client):
-    alone, shared = solve(SMALL, mode="RH"), solve(SMALL, mode="RH", client=client)
+    alone, shared = solve(SMALL, mode="RH"), solve(SMALL, mode="RH", scheduler=client.scheduler.address)
     pd.testing.assert_frame_equal(alone.dispatch, shared.dispatch)
+
+
+def test_results_go_to_a_url():
+    result = solve(one_node(generators=f"{OPTION} new,grid,us,10,500,10,1"), mode="all", out="memory://investor")
+    assert (result.folder, result.by_mode["PF"].folder) == ("memory://investor", "memory://investor/modes/PF")
+    memory = fsspec.filesystem("memory")
+    assert json.loads(memory.cat("/investor/modes/PF/summary.json"))["objective"] == pytest.approx(3000)
+    assert memory.exists("/investor/report.html")
+
+
+def test_a_tree_of_too_many_markets_is_refused():
+    tables = {"series": "load" + " 100" * 8760, "generators": f"{OPTION} new,grid,us,10,500,10,9"}
+    with pytest.raises(gridhedge.InputError, match=r"1,112,520 markets.*resolution"):
+        solve(one_node(years=str(list(range(2030, 2037))), **tables))
 
 
 def test_the_check_notices_wrong_prices_and_a_wrong_dispatch():

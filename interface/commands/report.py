@@ -11,7 +11,7 @@ HELP, PLACE = "draw the results in a folder as report.html, one file that works 
 
 
 def declare(command: ArgumentParser) -> None:
-    command.add_argument("folder", metavar="DIR", help="the result folder of any command that computes")
+    command.add_argument("folder", metavar="DIR", help="the result folder of any command that computes, or its URL")
     command.add_argument("--out", metavar="FILE", help="a new file to write (default: report.html in that folder)")
 
 

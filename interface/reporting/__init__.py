@@ -5,19 +5,22 @@ from __future__ import annotations
 import logging
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from gridhedge.cases.problems import InputError
+from gridhedge.destination import destination, readable
+from gridhedge.remote import Remote, is_url
 
 NAME = "report.html"
 
 
-def report(folder: str | PathLike[str], *, out: str | PathLike[str] | None = None) -> Path:
-    """Draw the results in a folder as one HTML file that works offline, and return its path.
+def report(folder: str | PathLike[str], *, out: str | PathLike[str] | None = None) -> Any:
+    """Draw the results in a folder as one HTML file that works offline, and return its path or URL.
 
     Parameters
     ----------
     folder
-        The result folder of any command that computes.
+        The result folder of any command that computes, or its fsspec URL.
     out
         A new file to write. By default ``report.html`` in the folder is written, or replaced.
 
@@ -26,13 +29,26 @@ def report(folder: str | PathLike[str], *, out: str | PathLike[str] | None = Non
     InputError
         The folder holds no result, or the file cannot be written.
     """
+    if not is_url(folder):
+        return _draw(Path(folder), folder, out)
+    if out is not None:
+        with readable(folder) as copy:
+            return _draw(copy, Remote.at(str(folder)).url, out)
+    with destination(folder, "", overwrite=False, keep=True) as place:
+        _draw(place.folder, place.shown, None)
+        return (place / NAME).shown
+
+
+def _draw(folder: Path, shown: object, out: str | PathLike[str] | None) -> Path:
     from gridhedge.reporting import page
 
     page.pack_library()
     from gridhedge.reporting.contents import compose
     from gridhedge.reporting.source import Source
 
-    source = Source(Path(folder))
+    source = Source(folder, shown)
+    if is_url(out):
+        raise InputError("--out takes a local file. Without it, the report is written beside the results.")
     path = source.folder / NAME if out is None else Path(out)
     if path.exists() and path.resolve() != (source.folder / NAME).resolve():
         raise InputError(f"{path} already exists. Name a new file with --out.")

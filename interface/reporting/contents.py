@@ -31,7 +31,7 @@ def _outline(source: Source) -> tuple[Callable[[Source], Answer], Outline]:
     summary = source.summary
     first: Outline
     if summary.get("command") == "sweep":
-        return sweep.answer, {"The runs": [sweep.costs, sweep.plans, sweep.runs]}
+        return sweep.answer, sweep.OUTLINE
     if "mode" in summary and "profit" in summary:
         return investor.answer, {**investor.OUTLINE, **_SOLVING}
     if "plans" in summary:
@@ -52,8 +52,7 @@ def compose(source: Source) -> Report:
         palette = Palette(row["technology"] for row in source.table("plan"))
         answer = lead(source)
     sections = [_section(title, drawings, source, palette) for title, drawings in outline.items()]
-    footer = f"Made by gridhedge {gridhedge.__version__} from the results in {source.folder.resolve().name}. "
-    footer += "Money is in the currency of the case."
+    footer = f"Made by gridhedge {gridhedge.__version__}. Money is in the currency of the case."
     case = str(source.summary.get("case", source.folder.resolve().name))
     return Report(case, answer, [own for own in sections if own.blocks or own.failures], footer)
 

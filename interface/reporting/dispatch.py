@@ -10,7 +10,7 @@ import numpy as np
 from gridhedge.reporting import charts
 from gridhedge.reporting.colours import BLUE, DISTINCT, INK, RED, Palette, ramp
 from gridhedge.reporting.operation import carriers, followed
-from gridhedge.reporting.parts import ENERGY, POWER, Block, Chart, Figure, amount, unit
+from gridhedge.reporting.parts import ENERGY, POWER, Block, Chart, Figure, amount, largest_shares, unit
 from gridhedge.reporting.solving import is_simulated
 from gridhedge.reporting.source import Source, Stack, by_label, column, grouped
 
@@ -63,14 +63,20 @@ def hardest_week(source: Source, palette: Palette) -> Iterator[Block]:
     worst, years, scenarios = max(windows), source.names("operation/year"), source.names("operation/scenario")
     shown = sorted({worst, *(windows[n] for n in charts.spaced(len(windows), 4))}, key=lambda own: own.year)
     names = {own: years[own.year] + f", scenario {scenarios[own.scenario]}" * (len(scenarios) > 1) for own in shown}
-    week = source.array("operation/hours")[worst.year, worst.scenario, worst.start : worst.stop].sum() < 2 * _WEEK
-    lost = f"{amount(worst.unserved, ENERGY)} in {names[worst]}"
-    why = f"the most unserved energy ({lost})" if worst.unserved else "the highest mean price, as all demand is served"
+    hours = source.array("operation/hours")[worst.year, worst.scenario, worst.start : worst.stop]
+    week, why = hours.sum() < 2 * _WEEK, "the most unserved energy" if worst.unserved else "the highest mean price"
     caption = f"The {'week' if week else 'scenario'} with {why}. Anything below zero goes into storage or conversion."
+    caption += " The series of this case is shorter than a week." * bool(hours.sum() < _WEEK - 1e-3)
     caption += " The steps of this case are too long to show a week." * (not week) + followed(source)
+    shares = largest_shares({name: hours @ own for name, own in _flows(source, worst)[0].items()})
+    finding = (
+        f"{amount(worst.unserved, ENERGY)} of demand is not served." if worst.unserved else "All demand is served."
+    )
+    finding += f" Most of the supply is from {shares}." * bool(shares)
     title = f"Dispatch in the hardest {'week' if week else 'scenario'}"
     views = {names[own]: _dispatch(source, own, palette) for own in shown}
-    yield Figure(title, views, caption, "simulated" * is_simulated(source.summary), wide=True, first=names[worst])
+    label = "simulated" * is_simulated(source.summary)
+    yield Figure(title, views, caption, label, wide=True, first=names[worst], finding=finding)
 
 
 def _flows(source: Source, window: _Window) -> tuple[Stack, Stack, np.ndarray, np.ndarray | None]:
@@ -132,7 +138,8 @@ def levels(source: Source, palette: Palette) -> Iterator[Block]:
     views = {name: _levels(source, stores[name], shown) for name in largest[:_MOST_VIEWS]}
     caption = "Averaged over a few steps, which smooths daily cycles." * (level.shape[2] * len(shown) > _MOST_POINTS)
     title = "Storage levels" + f" in {years[-1]}" * (len(shown) == 1)
-    yield Figure(title, views, caption + followed(source), "simulated" * is_simulated(source.summary))
+    finding = f"At its fullest, {largest[0]} holds {amount(sizes[largest[0]], ENERGY)}." if largest else ""
+    yield Figure(title, views, caption + followed(source), "simulated" * is_simulated(source.summary), finding=finding)
 
 
 def _levels(source: Source, level: np.ndarray, shown: list[int]) -> Chart:

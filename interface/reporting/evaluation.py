@@ -24,6 +24,7 @@ from gridhedge.reporting.parts import (
     counted,
     digits,
     money,
+    plan_name,
     unit,
 )
 from gridhedge.reporting.plan import horizon
@@ -35,19 +36,27 @@ _INFORMATION = {
 }
 
 
+def _plans(source: Source) -> list[dict[str, Any]]:
+    return [own | {"plan": plan_name(own["plan"])} for own in source.summary["plans"]]
+
+
+def _table(source: Source, name: str) -> Rows:
+    return [row | {"plan": plan_name(row["plan"])} for row in source.table(name)]
+
+
 def _basis(source: Source, *, spread: bool = False) -> str:
     """Of the means, or of the spread, which may be sampled where the means are exact."""
-    plans = source.summary["plans"]
+    plans = _plans(source)
     sampled = any(own["half_width"] or (spread and own["distribution"] == "sampled") for own in plans)
     return ", ".join(["simulated"] * solving.is_simulated(source.summary) + ["sampled"] * sampled)
 
 
 def _colours(source: Source) -> dict[str, str]:
-    return {own["plan"]: DISTINCT[n % len(DISTINCT)] for n, own in enumerate(source.summary["plans"])}
+    return {own["plan"]: DISTINCT[n % len(DISTINCT)] for n, own in enumerate(_plans(source))}
 
 
 def answer(source: Source) -> Answer:
-    summary, plans, label = source.summary, source.summary["plans"], _basis(source)
+    summary, plans, label = source.summary, _plans(source), _basis(source)
     best, *others = sorted(plans, key=lambda own: own["objective"])
     cost = money(best["objective"], best["half_width"])
     headline = f"The plan costs {cost} on average, and {money(best['worst_5_percent'])} in the worst 5% of futures."
@@ -55,7 +64,7 @@ def answer(source: Source) -> Answer:
         lead = others[0]["objective"] - best["objective"]
         # Differences are known against the first plan, so that of two others is within the sum of theirs.
         doubt = (others[0]["difference_half_width"] or 0) + (best["difference_half_width"] or 0)
-        headline = f"{best['plan']} is the cheapest of {len(plans)} plans: {cost}, or {money(lead)} less than the next."
+        headline = f"Of {len(plans)} plans, {best['plan']} costs least: {cost}, or {money(lead)} less than the next."
         if lead <= max(doubt, 1e-9 * abs(best["objective"])):
             headline = f"{best['plan']} and {others[0]['plan']} cannot be told apart: each costs about {cost}."
     futures = counted(best["paths"], "future")
@@ -78,7 +87,7 @@ def answer(source: Source) -> Answer:
 
 
 def comparison(source: Source, palette: Palette) -> Iterator[Block]:
-    plans, colours = source.summary["plans"], _colours(source)
+    plans, colours = _plans(source), _colours(source)
     rows: list[Cells] = [
         [
             Swatch(own["plan"], colours[own["plan"]]),
@@ -96,7 +105,7 @@ def comparison(source: Source, palette: Palette) -> Iterator[Block]:
 
 
 def spread(source: Source, palette: Palette) -> Iterator[Block]:
-    plans, colours, label = source.summary["plans"], _colours(source), _basis(source, spread=True)
+    plans, colours, label = _plans(source), _colours(source), _basis(source, spread=True)
     scale, name = unit([own["worst_5_percent"] for own in plans], MONEY)
     boxes = [_box(number, own, scale, colours[own["plan"]]) for number, own in enumerate(plans)]
     means = charts.line("mean", column(plans, "objective") / scale, range(len(plans)), INK, mode="markers")
@@ -104,13 +113,19 @@ def spread(source: Source, palette: Palette) -> Iterator[Block]:
     axis = {"title": f"cost{', ' * bool(name)}{name}", "showgrid": True}
     chart = charts.chart([*boxes, means], axis, charts.rows_axis(list(colours)), showlegend=False)
     caption = "The box holds half of the futures, and the whiskers 90%. The diamond is the mean."
-    yield Figure("The spread of cost", {"": chart}, caption, label)
+    cheapest, safest = (min(plans, key=lambda own: own[key]) for key in ("objective", "worst_5_percent"))
+    low, *_, high = cheapest["quantiles"].values()
+    finding = f"In 90% of futures, {cheapest['plan']} costs from {money(low)} to {money(high)}."
+    yield Figure("The spread of cost", {"": chart}, caption, label, finding=finding)
     shares, traces = np.linspace(0, 1, 201), []
-    for plan, rows in grouped(source.table("paths"), "plan").items():
+    for plan, rows in grouped(_table(source, "paths"), "plan").items():
         costs = charts.quantiles(column(rows, "cost"), column(rows, "probability"), shares)
         traces.append(charts.line(plan, costs / scale, 100 * (1 - shares), colours[plan], shape="vh"))
     chart = charts.chart(traces, axis, {"title": "chance of a higher cost", "ticksuffix": "%"}, showlegend=True)
-    yield Figure("The risk of a higher cost", {"": chart}, basis=label)
+    finding = f"In the worst 5% of futures, {safest['plan']} costs {'least, ' * (len(plans) > 1)}"
+    finding += f"{money(safest['worst_5_percent'])} on average."
+    caption = "Pick a cost below, and read off how likely it is to be exceeded."
+    yield Figure("The risk of a higher cost", {"": chart}, caption, label, finding=finding)
 
 
 def _box(place: int, plan: Mapping[str, Any], scale: float, colour: str) -> charts.Trace:
@@ -138,7 +153,7 @@ def years(source: Source, palette: Palette) -> Iterator[Block]:
         return parts if any(np.abs(values).max() > 1e-6 for _, values, _ in parts) else []
 
     views = {
-        name: charts.bars(source.years, side_by_side(source.table("years"), value), units, "a year", "group")
+        name: charts.bars(source.years, side_by_side(_table(source, "years"), value), units, "a year", "group")
         for name, value, units in (
             ("Unserved energy", "unserved_energy", ENERGY),
             ("Hours with lost load", "loss_of_load_hours", [(1, "hours")]),
@@ -148,14 +163,16 @@ def years(source: Source, palette: Palette) -> Iterator[Block]:
     yield Figure("Each plan by year", views, "Expected.", label)
     views = {
         node: charts.bars(source.years, side_by_side(rows, "price"), [(1, "price per MWh")], mode="group")
-        for node, rows in list(grouped(source.table("mean_prices"), "node").items())[:30]
+        for node, rows in list(grouped(_table(source, "mean_prices"), "node").items())[:30]
     }
     yield Figure("Each plan's mean price", views, "Expected, and weighted by time.", label)
 
 
 def levels(source: Source, palette: Palette) -> Iterator[Block]:
     views, colours = {}, _colours(source)
-    for storage, rows in list(grouped(source.table("levels"), "storage").items())[:12] * source.facts.get("carried", 1):
+    for storage, rows in list(grouped(_table(source, "levels"), "storage").items())[:12] * source.facts.get(
+        "carried", 1
+    ):
         scale, name = unit([column(rows, "q95")], ENERGY)
         several, traces = len({row["stage"] for row in rows}) > 1, []
         for plan, own in grouped(rows, "plan").items():

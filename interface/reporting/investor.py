@@ -9,21 +9,26 @@ import numpy as np
 from gridhedge.reporting import charts, plan, solving
 from gridhedge.reporting.colours import BLUE, GREEN, INK, MUTED, ORANGE, Palette
 from gridhedge.reporting.parts import (
+    ENERGY,
     MONEY,
     POWER,
     Answer,
     Block,
     Card,
+    Cells,
     Chart,
     Figure,
+    Swatch,
     Table,
     amount,
+    at_least,
     at_most,
     digits,
     listing,
     money,
     percent,
     spoken,
+    trend,
     unit,
     within,
 )
@@ -36,6 +41,11 @@ _MODES = {
     "RH": "looks three periods ahead, and may abandon",
     "LP": "looks three periods ahead, and may not abandon",
 }
+_VALUES = {
+    "foresight": ("The value of knowing the future", "PF less RA"),
+    "abandonment": ("The value of being free to abandon", "RA less ST"),
+    "short_horizon": ("The price of a short horizon", "RA less RH (heuristic)"),
+}
 _SHARES = {"consumers": BLUE, "investor": ORANGE, "rivals": GREEN, "network": MUTED}
 _MOST_LABELLED, _MOST_PERIODS = 5, 8
 
@@ -47,7 +57,8 @@ def answer(source: Source) -> Answer:
     taken = sum(summary.get("capacity", {}).get("price_taking", {}).values())
     total = amount(sum(built.values()), POWER) if built else "nothing"
     kinds = listing([f"{name} {amount(size, POWER)}" for name, size in list(built.items())[:5]])
-    ceiling = f"No strategy earns more than {at_most(summary['upper_bound'])}."
+    among = " that never abandons" * (mode in ("ST", "LP"))
+    ceiling = f"No strategy{among} earns more than {at_most(summary['upper_bound'])}."
     cards = [
         Card("Builds", total.capitalize() if not built else total, f"Expected{': ' * bool(built)}{kinds}.", label),
         Card(
@@ -98,7 +109,36 @@ def tree(source: Source, palette: Palette) -> Iterator[Block]:
     caption = "Demand rises on each upper branch, and falls on each lower one. Point at a node for more."
     caption += " A node gives the mean of the paths through it." * (source.summary["mode"] == "PF")
     caption += f" The first {_MOST_PERIODS} periods are shown." * (len(nodes) < len(every))
-    yield Figure("Decisions along the tree", views, caption, solving.basis(source.summary), wide=True)
+    label, tall = solving.basis(source.summary), len(nodes) > 15
+    yield Figure("Decisions along the tree", views, caption, label, wide=True, tall=tall, finding=_walking_away(every))
+
+
+def _walking_away(nodes: dict[str, dict[str, float]]) -> str:
+    planned = sum(own["probability"] * own["planned"] for own in nodes.values())
+    dropped = {history: own["probability"] * own["abandoned"] for history, own in nodes.items()}
+    if planned < 1e-3:
+        return "Nothing is planned."
+    start, total = f"On average it plans {amount(planned, POWER)}", sum(dropped.values())
+    if total < 1e-3:
+        return f"{start}, and completes all of it."
+    after_fall = sum(size for history, size in dropped.items() if history.endswith("d")) / total
+    return f"{start} and walks away from {amount(total, POWER)}, {after_fall:.0%} of that just after demand falls."
+
+
+def projects(source: Source, palette: Palette) -> Iterator[Block]:
+    rows: list[Cells] = []
+    for name, own in grouped(source.table("strategy"), "name").items():
+        chance, years = column(own, "probability"), np.array([row["year"] for row in own])
+        first, last = chance * (years == source.years[0]), chance * (years == source.years[-1])
+        planned, operating = column(own, "planned"), column(own, "operating")
+        if chance @ planned > 1e-3:
+            sizes = first @ planned, (chance - first) @ planned, chance @ column(own, "abandoned"), last @ operating
+            technology = Swatch(own[0]["technology"], palette.colour(own[0]["technology"]))
+            rows.append([name, technology, own[0]["node"], *(digits(size) if size > 1e-3 else "" for size in sizes)])
+    header = ["Project", "Technology", "Node", f"Planned in {source.years[0]}", "Planned later", "Abandoned"]
+    header.append(f"Operating in {source.years[-1]}")
+    label = solving.basis(source.summary)
+    yield Table("What it builds, and where", header, rows, "In MW, expected over the tree.", label, labels=3)
 
 
 def _decisions(node: dict[str, float]) -> str:
@@ -108,6 +148,13 @@ def _decisions(node: dict[str, float]) -> str:
 
 def _height(history: str) -> float:
     return sum((1 if move == "u" else -1) / 2**depth for depth, move in enumerate(history, 1))
+
+
+def _beside(history: str, depth: int) -> str:
+    """Where a label crosses no branch."""
+    if len(history) >= min(depth, 4):
+        return "middle right"
+    return {"": "middle left", "u": "top left", "d": "bottom left"}[history[-1:]]
 
 
 def _tree(nodes: dict[str, dict[str, float]], key: str, suffix: str, colour: str, label: Callable[..., str]) -> Chart:
@@ -127,8 +174,11 @@ def _tree(nodes: dict[str, dict[str, float]], key: str, suffix: str, colour: str
             "size": charts.numbers(sizes),
             "color": [colour if value else MUTED for value in values],
         },
-        "text": [label(own) if len(history) < _MOST_LABELLED else "" for history, own in nodes.items()],
-        "textposition": ["middle right" if len(history) >= min(depth, 4) else "top center" for history in nodes],
+        "text": [
+            label(own).replace(", ", "<br>" if len(history) < 3 else ", ") if len(history) < _MOST_LABELLED else ""
+            for history, own in nodes.items()
+        ],
+        "textposition": [_beside(history, depth) for history in nodes],
         "customdata": [
             f"{own['year']:.0f}, {charts.text(history) or 'root'}: {digits(own[key])} {suffix}<br>"
             f"chance {percent(own['probability'])}, demand factor {digits(own['demand_factor'])}<br>"
@@ -139,7 +189,7 @@ def _tree(nodes: dict[str, dict[str, float]], key: str, suffix: str, colour: str
         "cliponaxis": False,
     }
     years = {len(history): f"{own['year']:.0f}" for history, own in nodes.items()}
-    x = {"tickvals": list(years), "ticktext": list(years.values()), "range": [-0.35, depth + 0.35]}
+    x = {"tickvals": list(years), "ticktext": list(years.values()), "range": [-0.45, depth + 0.45]}
     return charts.chart([branches, points], x, {"visible": False, "range": [-1.05, 1.05]}, showlegend=False)
 
 
@@ -151,18 +201,36 @@ def strategy(source: Source, palette: Palette) -> Iterator[Block]:
         stack = by_year(expected, source.years, "technology", key)
         views[name] = charts.bars(source.years, charts.layers(stack, palette), POWER)
     yield Figure("The investor's new capacity", views, "Expected over the tree.", label)
-    if sizes := source.summary.get("capacity"):
+    if (sizes := source.summary.get("capacity", {})).get("price_taking"):
         sides = {"strategic": "with market power", "price_taking": "as a price taker"}
         names = dict.fromkeys(name for side in sides for name in sizes.get(side, {}))
         stack = {name: np.array([sizes.get(side, {}).get(name, 0) for side in sides]) for name in names}
         chart = charts.bars(list(sides.values()), charts.layers(stack, palette), POWER)
-        yield Figure("What market power changes", {"": chart}, "Expected new capacity in the last year.", label)
+        finding = "It builds {}, where a price taker would build {}.".format(
+            *(amount(sum(sizes.get(side, {}).values()), POWER) for side in sides)
+        )
+        caption = "Expected new capacity in the last year. A price taker acts as if it could not move prices."
+        yield Figure("What market power changes", {"": chart}, caption, label, finding=finding)
+
+
+def withholding(source: Source, palette: Palette) -> Iterator[Block]:
+    years = grouped(source.table("tree"), "year").values()
+    sold, held = (
+        np.array([column(own, "probability") @ column(own, k) for own in years]) for k in ("sold", "withheld")
+    )
+    if (sold + held).sum() > 0:
+        chart = charts.bars(source.years, [("sold", sold, BLUE), ("held back", held, ORANGE)], ENERGY, "a year")
+        share = percent(held[-1] / ((sold + held)[-1] or 1))
+        finding = f"In {source.years[-1]}, {share} of its capacity that costs less than the price is idle."
+        caption = "Expected. Under competition, no plant would stand idle while the price is above its cost."
+        yield Figure("Output sold and held back", {"": chart}, caption, solving.basis(source.summary), finding=finding)
 
 
 def profit(source: Source, palette: Palette) -> Iterator[Block]:
     label, paths = solving.basis(source.summary), source.table("path_profits")
     chart = charts.bars(source.years, plan.by_kind(source, "discounted"), MONEY)
-    yield Figure("Revenue and costs", {"": chart}, "Expected and discounted. Their sum is the profit.", label)
+    caption = "Expected and discounted, so their sum is the profit. The last year stands for all that follow it."
+    yield Figure("Revenue and costs", {"": chart}, caption, label)
     if len(paths) > 1:
         paths = sorted(paths, key=lambda row: float(row["profit"]))
         scale, name = unit([profits := column(paths, "profit")], MONEY)
@@ -173,20 +241,29 @@ def profit(source: Source, palette: Palette) -> Iterator[Block]:
             charts.line("expected", names, [source.summary["objective"] / scale] * len(names), INK, dash="dot")
         )
         chart = charts.chart(traces, charts.categories(title, showticklabels=len(paths) <= 16), name)
-        yield Figure("Profit on each path", {"": chart}, basis=label)
+        loss = column(paths, "probability") @ (profits < -1e-9 * np.abs(profits).max())
+        finding = f"The chance of a loss is {percent(loss)}." if loss else "No path makes a loss."
+        yield Figure("Profit on each path", {"": chart}, basis=label, finding=finding)
 
 
 def welfare(source: Source, palette: Palette) -> Iterator[Block]:
     shares, label = source.summary.get("welfare") or {}, solving.basis(source.summary)
     if items := [(name, shares[name], colour) for name, colour in _SHARES.items() if shares.get(name) is not None]:
-        yield Figure("Who gains", {"": charts.ranking(items, MONEY, sort=False)}, "Expected and discounted.", label)
+        caption = "Expected and discounted. Consumers gain what they bid above the price, and the network its rents."
+        yield Figure("Who gains", {"": charts.ranking(items, MONEY, sort=False)}, caption, label)
+
+
+def prices(source: Source, palette: Palette) -> Iterator[Block]:
     by_period: dict[str, Rows] = grouped(source.table("tree"), "year")
-    prices = [(column(rows, "mean_price"), column(rows, "probability")) for rows in by_period.values()]
-    years, low, high = list(by_period), [own.min() for own, _ in prices], [own.max() for own, _ in prices]
-    traces = [charts.line("expected", years, [own @ chance for own, chance in prices], BLUE, mode="lines+markers")]
+    paid = [(column(rows, "mean_price"), column(rows, "probability")) for rows in by_period.values()]
+    years, low, high = list(by_period), [own.min() for own, _ in paid], [own.max() for own, _ in paid]
+    means = [own @ chance for own, chance in paid]
+    traces = [charts.line("expected", years, means, BLUE, mode="lines+markers")]
     traces += charts.band("range of the tree", years, low, high, BLUE)
     chart = charts.chart(traces, charts.along(years), {"title": "price per MWh", "rangemode": "tozero"})
-    yield Figure("Mean price", {"": chart if years else None}, basis=label)
+    if years:
+        finding = trend("The price that consumers pay", years, means, digits)
+        yield Figure("Mean price", {"": chart}, basis=solving.basis(source.summary), finding=finding)
 
 
 def modes(source: Source, palette: Palette) -> Iterator[Block]:
@@ -194,22 +271,28 @@ def modes(source: Source, palette: Palette) -> Iterator[Block]:
     cells = [
         [
             f"{row['mode']}: {_MODES[row['mode']]}",
-            row["bound"] + f", {spoken(row['status'])}" * (row["status"] != "converged"),
+            (within(figure(row["gap"])).lower() if row["bound"] == "proven" else row["bound"])
+            + f", {spoken(row['status'])}" * (row["status"] != "converged"),
             money(figure(row["profit"])),
-            at_most(figure(row["upper_bound"])),
+            money(figure(row["against_RA"])) * (row["mode"] != "RA"),
             *(money(figure(row[key])) for key in ("standard_deviation", "welfare_loss")),
             amount(figure(row["operating"]), POWER),
         ]
         for row in rows
     ]
-    header = ("The investor", "Bound", "Profit", "At most", "Standard deviation", "Welfare lost", "New capacity")
+    header = ("The investor", "How sure", "Profit", "Against RA", "Standard deviation", "Welfare lost", "New capacity")
     yield Table("Five ways to decide", header, cells, labels=2)
-    meanings = {"foresight": "PF less RA", "abandonment": "RA less ST", "short_horizon": "RA less RH (heuristic)"}
     cells = [
-        [spoken(name).capitalize(), meanings.get(name, ""), *(money(own[key]) for key in ("value", "lower", "upper"))]
+        [*_VALUES[name], money(own["value"]), at_least(own["lower"]), at_most(own["upper"])]
         for name, own in source.summary.get("values", {}).items()
     ]
-    yield Table("What each is worth", ("", "Profit of", "Value", "From", "To"), cells, labels=2)
+    caption = "The last two columns are what the bounds allow. The rest of this report is of RA."
+    yield Table("What each is worth", ("", "Profit of", "Value", "At least", "At most"), cells, caption, labels=2)
 
 
-OUTLINE = {"The strategy": [tree, strategy], "Profit and welfare": [profit, welfare], "The modes": [modes]}
+OUTLINE = {
+    "The modes": [modes],
+    "The strategy": [tree, projects, strategy],
+    "Offers and prices": [withholding, prices],
+    "Profit and welfare": [profit, welfare],
+}

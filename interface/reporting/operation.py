@@ -3,13 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from gridhedge.reporting import charts
 from gridhedge.reporting.colours import BLUE, INK, Palette, ramp
-from gridhedge.reporting.parts import ENERGY, MASS, Block, Chart, Figure, Table, amount, digits, unit
-from gridhedge.reporting.solving import basis
+from gridhedge.reporting.parts import (
+    ENERGY,
+    MASS,
+    Block,
+    Chart,
+    Figure,
+    Table,
+    amount,
+    digits,
+    largest_shares,
+    trend,
+    unit,
+)
+from gridhedge.reporting.solving import basis, is_simulated
 from gridhedge.reporting.source import Source, by_label
 
 _MOST_YEARS, _MOST_NODES = 6, 12
@@ -19,8 +32,10 @@ _SHARES = np.concatenate([np.geomspace(1e-4, 0.02, 24, endpoint=False), np.linsp
 
 def carriers(source: Source) -> tuple[str, np.ndarray]:
     """The carrier that the figures are about, and that of each node."""
-    of_node = np.array(source.facts.get("carrier") or ["electricity"] * len(source.array("operation/node")))
-    names = list(dict.fromkeys(of_node.tolist()))
+    labels = source.facts.get("carrier") or ["electricity"] * len(source.array("operation/node"))
+    spellings: dict[str, str] = {}
+    of_node = np.array([spellings.setdefault(label.casefold(), label) for label in labels])
+    names = list(spellings.values())
     return next((name for name in names if name.lower() in ("electricity", "ac", "power")), names[0]), of_node
 
 
@@ -33,7 +48,7 @@ def weights(source: Source) -> np.ndarray:
 def followed(source: Source) -> str:
     """The caveat of every figure that is drawn from time series."""
     several = source.facts.get("carried") and len(source.array("operation/scenario")) > 1
-    return " Each scenario is held through all stages." * bool(several)
+    return " Each scenario is shown as if it lasted throughout." * bool(several)
 
 
 def generation(source: Source, palette: Palette) -> Iterator[Block]:
@@ -54,7 +69,9 @@ def generation(source: Source, palette: Palette) -> Iterator[Block]:
     for carrier in dict.fromkeys([main, *made.tolist()]):
         stack = by_label(energy * (made == carrier), technologies)
         views[carrier] = charts.bars(source.years, charts.layers(stack, palette), ENERGY, "a year")
-    yield Figure("Generation", views, caption, basis(source.summary))
+    shares = largest_shares({n: own[-1] for n, own in by_label(energy * (made == main), technologies).items()})
+    finding = f"In {source.years[-1]}, most comes from {shares}." * bool(shares)
+    yield Figure("Generation", views, caption, basis(source.summary), finding=finding)
 
 
 def emissions(source: Source, palette: Palette) -> Iterator[Block]:
@@ -77,7 +94,8 @@ def emissions(source: Source, palette: Palette) -> Iterator[Block]:
         else:
             caption += f" The scenarios range from {digits(low[0] / scale)} to {digits(high[0] / scale)} {name}."
         caption += followed(source)
-    yield Figure("Emissions", {"": chart}, caption, basis(source.summary))
+    finding = trend("A year's CO₂", years, tonnes.sum(axis=1), partial(amount, units=MASS))
+    yield Figure("Emissions", {"": chart}, caption, basis(source.summary), finding=finding)
 
 
 def reliability(source: Source, palette: Palette) -> Iterator[Block]:
@@ -98,13 +116,21 @@ def prices(source: Source, palette: Palette) -> Iterator[Block]:
     series = series if (of_node == main).sum() > 1 else {}
     order = sorted(range(len(nodes)), key=lambda n: of_node[n] != main)[:_MOST_NODES]
     series |= {nodes[n]: price[..., n] for n in order}
-    caption = "Over all scenarios. Rare peaks may be off the axis: double-click to see them."
+    caption = "A price is what one more MWh would cost, with the plan as it is. " * (not is_simulated(source.summary))
+    caption += "Over all scenarios. Rare peaks may be off the axis: double-click to see them."
     caption += f" The first {_MOST_NODES} of {len(nodes)} nodes can be chosen." * (len(nodes) > _MOST_NODES)
     label = basis(source.summary) if "simulated" in basis(source.summary) else ""
     views = {name: _duration(own, share, years) for name, own in series.items()}
-    yield Figure("Price duration curves", views, caption + followed(source), label)
+    first = next(iter(series.values()))
+    known = (share[-1] > 0) & np.isfinite(first[-1])
+    low, high, peak = map(digits, charts.quantiles(first[-1][known], share[-1][known], [0.05, 0.95, 1]))
+    usual = f"is {low}" if low == high else f"lies from {low} to {high}"
+    finding = f"In {years[-1]} the price {usual} at least 90% of the time" + f", and peaks at {peak}" * (peak != high)
+    yield Figure("Price duration curves", views, caption + followed(source), label, finding=finding + ".")
     if len(years) > 1:
-        yield Figure("Mean price", {n: _means(own, share, years) for n, own in series.items()}, followed(source), label)
+        views = {name: _means(own, share, years) for name, own in series.items()}
+        finding = trend("The mean price per MWh", years, (np.nan_to_num(first) * share).sum(axis=(1, 2)), digits)
+        yield Figure("Mean price", views, followed(source), label, finding=finding)
 
 
 def _duration(price: np.ndarray, share: np.ndarray, years: list[str]) -> Chart:

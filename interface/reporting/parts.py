@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -20,7 +21,10 @@ Units = Sequence[tuple[float, str]]
 
 @dataclass
 class Figure:
-    """One chart, or several ``views`` to choose from. ``basis`` names figures that are not exact."""
+    """One chart, or several ``views`` to choose from.
+
+    ``finding`` says in a sentence what the first view shows, and ``basis`` names figures that are not exact.
+    """
 
     title: str
     views: Mapping[str, Chart | None]
@@ -28,6 +32,8 @@ class Figure:
     basis: str = ""
     wide: bool = False
     first: str | None = None
+    finding: str = ""
+    tall: bool = False
 
 
 class Swatch(NamedTuple):
@@ -52,6 +58,7 @@ class Table:
     labels: int = 1
     wide: bool = True
     folded: bool = False
+    finding: str = ""
 
 
 @dataclass
@@ -157,6 +164,27 @@ def at_most(value: float | None) -> str:
 
 def within(gap: float) -> str:
     return f"Within {percent(outward(max(gap, 1e-5), 2, math.ceil))}" if math.isfinite(gap) else "No bound yet"
+
+
+def trend(subject: str, years: Sequence[str], values: Any, write: Callable[[float], str]) -> str:
+    """A sentence on how a figure moves from the first year to the last."""
+    first, last = write(values[0]), write(values[-1])
+    if len(years) == 1 or first == last:
+        return f"{subject} is {last} in {listing(list(dict.fromkeys([years[0], years[-1]])))}."
+    verb = "rises" if values[-1] > values[0] else "falls"
+    return f"{subject} {verb} from {first} in {years[0]} to {last} in {years[-1]}."
+
+
+def largest_shares(sizes: Mapping[str, float]) -> str:
+    """The three largest of some parts, as in "gas (40%) and wind (35%)"."""
+    total = sum(size for size in sizes.values() if size > 0)
+    ranked = sorted((name for name in sizes if sizes[name] > 0.005 * total), key=lambda name: -sizes[name])
+    return listing([f"{name} ({sizes[name] / total:.0%})" for name in ranked[:3]])
+
+
+def plan_name(label: str) -> str:
+    """The plan of a run goes by the run's folder."""
+    return re.sub(r"(?<=.)[/\\]plan\.csv$", "", label)
 
 
 def spoken(name: str) -> str:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
 from gridhedge.reporting import charts, solving
-from gridhedge.reporting.colours import BLUE, OTHER, RED, Palette
+from gridhedge.reporting.colours import BLUE, OTHER, RED, Palette, faint
 from gridhedge.reporting.operation import carriers
 from gridhedge.reporting.parts import (
     ENERGY,
@@ -26,7 +27,9 @@ from gridhedge.reporting.parts import (
     listing,
     money,
     percent,
+    plan_name,
     spoken,
+    trend,
     unit,
 )
 from gridhedge.reporting.source import Rows, Source, Stack, by_year, column
@@ -101,19 +104,23 @@ def answer(source: Source) -> Answer:
         cost_card(source),
         solving.certainty(summary),
     ]
-    return Answer("Expansion plan", headline[0].upper() + headline[1:], cards, solving.warnings(summary))
+    kind = "Expansion plan" + " for a simulated market" * solving.is_simulated(summary)
+    return Answer(kind, headline[0].upper() + headline[1:], cards, solving.warnings(summary))
 
 
 def decisions(source: Source, palette: Palette) -> Iterator[Block]:
     years, built, retired = source.years, _decided(source, "built"), _decided(source, "retired")
-    of_first = f"All from here on is of {source.summary['plans'][0]['plan']}. " if "plans" in source.summary else ""
-    if built or retired:
-        parts = [*charts.layers(built, palette)]
-        parts += [(f"{name}, retired", -own, colour) for name, own, colour in charts.layers(retired, palette)]
-        caption = of_first + "Retirements are below zero. Closures that the case sets are not among them." * bool(
-            retired
-        )
-        yield Figure("Built and retired", {"": charts.bars(years, parts, POWER)}, caption)
+    parts = [*charts.layers(built, palette)]
+    parts += [(f"{n}, retired", -own, faint(colour, 0.55)) for n, own, colour in charts.layers(retired, palette)]
+    plans = source.summary.get("plans", ())
+    caption = f"All from here on is of {plan_name(plans[0]['plan'])}. " if len(plans) > 1 else ""
+    caption += "Retirements are below zero. Closures that the case sets are not among them." * bool(retired)
+    finding = ""
+    if built and len(years) > 1:
+        each = np.sum(list(built.values()), axis=0)
+        most = amount(each.max(), POWER)
+        finding = f"The largest step is in {years[each.argmax()]}: {most} of {amount(each.sum(), POWER)}."
+    yield Figure("Built and retired", {"": charts.bars(years, parts, POWER)}, caption, finding=finding)
 
 
 def _roles(source: Source) -> dict[tuple[str, str], str]:
@@ -132,15 +139,18 @@ def _roles(source: Source) -> dict[tuple[str, str], str]:
 
 def capacity(source: Source, palette: Palette) -> Iterator[Block]:
     plan, roles, views = source.table("plan"), _roles(source), {}
+    finding = ""
     for role in ("Supply", "Links", "Other carriers"):
         rows = [row for row in plan if roles[row["table"], row["name"]] == role]
         stack = by_year(rows, source.years, "technology", "capacity")
         views[role] = charts.bars(source.years, charts.layers(stack, palette), POWER)
+        if role == "Supply" and views[role]:
+            finding = trend("The capacity to supply", source.years, sum(stack.values()), partial(amount, units=POWER))
     stack = by_year(plan, source.years, "technology", "energy_capacity")
     views["Storage volume"] = charts.bars(source.years, charts.layers(stack, palette), ENERGY)
     converts = any(table == "links" and role == "Supply" for (table, _), role in roles.items())
     title = f"Capacity in {source.years[0]}" if len(source.years) == 1 else "Capacity by year"
-    yield Figure(title, views, "Converters are rated by what they take in." * converts)
+    yield Figure(title, views, "Converters are rated by what they take in." * converts, finding=finding)
     yield _schedule(source, palette)
     yield _assets(source.table("plan"))
 
@@ -201,7 +211,10 @@ def costs(source: Source, palette: Palette) -> Iterator[Block]:
         "By kind": charts.bars(years, by_kind(source, "annual"), MONEY, "a year"),
         "By technology": charts.bars(years, payers, MONEY, "a year"),
     }
-    yield Figure("Annual cost", views, "Expected and not discounted. Investment counts as its annuity.", label)
+    each = sum(by_year(rows, years, "kind", "annual").values(), np.zeros(len(years)))
+    caption = "Expected and not discounted. What is built is paid for evenly over its lifetime."
+    finding = trend("The cost of a year", years, each, partial(amount, units=MONEY)) if years else ""
+    yield Figure("Annual cost", views, caption, label, finding=finding)
     total = column(rows, "discounted").sum()
     scale, name = unit([total], MONEY)
     write = aligned([total / scale])

@@ -22,22 +22,23 @@ _FORMAT = 1
 
 
 class Source:
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, shown: object = None) -> None:
+        """``shown`` names the folder in messages, if it is the copy of another."""
+        self.folder, shown = folder, shown or folder
         self._tables: dict[str, Rows] = {}
         self._arrays: dict[str, np.ndarray] = {}
         self._opened: dict[str, Any] = {}
         path = folder / "summary.json"
         if not path.is_file():
             reason = "holds no summary.json" if folder.is_dir() else "is not a folder"
-            raise InputError(f"{folder} {reason}. Name the result folder of a command that has finished.")
+            raise InputError(f"{shown} {reason}. Name the result folder of a command that has finished.")
         try:
             self.summary: dict[str, Any] = {**json.loads(path.read_text(encoding="utf-8-sig"))}
             newer = self.summary.get("format", _FORMAT) > _FORMAT
         except (ValueError, TypeError, RecursionError):
-            raise InputError(f"{path} is damaged. Restore it, or run the command again.") from None
+            raise InputError(f"{shown}/{path.name} is damaged. Restore it, or run the command again.") from None
         if newer:
-            raise InputError(f"{path} has format {self.summary['format']}, which is newer than {_FORMAT}. Upgrade.")
+            raise InputError(f"{shown} has format {self.summary['format']}, which is newer than {_FORMAT}. Upgrade.")
 
     def table(self, name: str) -> Rows:
         """The rows of a CSV file, or none if there is no such file."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,19 +11,25 @@ from gridhedge.cases.columns import is_number
 from gridhedge.reporting import charts
 from gridhedge.reporting.colours import DISTINCT, Palette
 from gridhedge.reporting.parts import (
+    MASS,
     MONEY,
     POWER,
     Answer,
     Block,
     Card,
+    Cells,
     Chart,
     Figure,
+    Swatch,
     Table,
+    Units,
+    amount,
     at_least,
     counted,
     digits,
     listing,
     money,
+    outward,
     percent,
     spoken,
     unit,
@@ -32,10 +39,29 @@ from gridhedge.reporting.solving import is_simulated
 from gridhedge.reporting.source import Rows, Source, by_year, column, figure
 
 _MOST_ROWS, _MOST_PLANS = 500, 30
+_ASSETS = ("generators", "storage", "links")
 
 
-def _setting(row: dict[str, str], keys: list[str]) -> str:
-    return ", ".join(f"{key} = {row[key]}" for key in keys)
+def _keys(source: Source) -> dict[str, str]:
+    """Each varied key in words, unless two would then be alike."""
+
+    def words(key: str) -> str:
+        name, _, header = key.partition(".")[2].rpartition(".")
+        return f"{spoken(header)} of {name}" if name else spoken(key)
+
+    keys = {key: words(key) for key in source.summary["varied"]}
+    return keys if len(set(keys.values())) == len(keys) else {key: key for key in keys}
+
+
+def _value(cell: str) -> str:
+    if not is_number(cell) or not np.isfinite(value := float(cell)):
+        return cell or "as in the case"
+    # A year takes no comma.
+    return f"{value:,.12g}" if abs(value) >= 1e4 else f"{value:.12g}"
+
+
+def _setting(row: dict[str, str], keys: dict[str, str]) -> str:
+    return listing([f"{words} {_value(row[key])}" for key, words in keys.items()])
 
 
 def _solved(source: Source) -> Rows:
@@ -49,7 +75,7 @@ def _basis(source: Source) -> str:
 
 
 def answer(source: Source) -> Answer:
-    rows, solved, keys = source.table("sweep"), _solved(source), source.summary["varied"]
+    rows, solved, keys = source.table("sweep"), _solved(source), _keys(source)
     short = sum(row["status"] != "converged" for row in solved)
     warnings = [f"{len(rows) - len(solved)} of {counted(len(rows), 'run')} gave no plan."] * (len(solved) < len(rows))
     warnings += [f"{short} of {counted(len(rows), 'run')} stopped short of the gap that was asked for."] * bool(short)
@@ -57,9 +83,9 @@ def answer(source: Source) -> Answer:
         return Answer("Sweep", "No run gave a plan.", [], warnings)
     least, most = (pick(solved, key=lambda row: float(row["objective"])) for pick in (min, max))
     cheapest, dearest = (money(float(row["objective"]), float(row.get("half_width") or 0)) for row in (least, most))
-    label = _basis(source)
+    label, varied = _basis(source), listing([f"the {words}" for words in keys.values()]) or "nothing"
     cards = [
-        Card("Runs", f"{len(rows):,}", f"One for each value of {listing(keys)}."),
+        Card("Runs", f"{len(rows):,}", f"They differ in {varied}."),
         Card("Cheapest", cheapest, f"With {_setting(least, keys)}.", label),
         Card("Dearest", dearest, f"With {_setting(most, keys)}.", label),
         Card("How sure", "Not proven", "A better plan may exist beyond each run's own gap.", label)
@@ -71,63 +97,100 @@ def answer(source: Source) -> Answer:
             label,
         ),
     ]
-    verb = "changes" if len(keys) == 1 else "change"
-    return Answer("Sweep", f"The cost runs from {cheapest} to {dearest} as {listing(keys)} {verb}.", cards, warnings)
+    varied = varied if len(keys) <= 3 else f"{len(keys)} assumptions"
+    return Answer("Sweep", f"The cost runs from {cheapest} to {dearest}, depending on {varied}.", cards, warnings)
 
 
 def costs(source: Source, palette: Palette) -> Iterator[Block]:
     if rows := _solved(source):
-        keys = source.summary["varied"]
-        views = {f"Against {key}": _against(rows, key, [other for other in keys if other != key]) for key in keys}
-        caption = "A whisker runs from a run's lower bound to its upper."
-        yield Figure("Cost", views, caption, _basis(source))
+        views = _against_each(rows, _keys(source), "objective", "cost", MONEY)
+        yield Figure("Cost", views, "A whisker runs from a run's lower bound to its upper.", _basis(source))
 
 
-def _against(rows: Rows, key: str, others: list[str]) -> Chart:
-    numeric = all(is_number(row[key]) and np.isfinite(float(row[key])) for row in rows)
-    scale, name = unit([column(rows, "objective")], MONEY)
-    lines: dict[str, Rows] = {}
-    for row in sorted(rows, key=lambda row: float(row[key])) if numeric else rows:
-        lines.setdefault(_setting(row, others), []).append(row)
-    traces = []
-    for number, (label, own) in enumerate(lines.items()):
-        colour, x = DISTINCT[number % len(DISTINCT)], column(own, key) if numeric else [row[key] for row in own]
-        cost, lower, upper = (column(own, name) / scale for name in ("objective", "lower_bound", "upper_bound"))
-        trace = charts.line(label or "cost", x, cost, colour, mode="lines+markers" if numeric else "markers")
-        traces.append(trace | {"error_y": charts.whiskers(cost, lower, upper, colour)})
-    axis = key if numeric else charts.categories(key)
-    return charts.chart(traces, axis, f"cost{', ' * bool(name)}{name}", showlegend=1 < len(lines) <= len(DISTINCT))
+def emissions(source: Source, palette: Palette) -> Iterator[Block]:
+    rows = [
+        row | {"tonnes": str(run.array("annual/emissions")[-1].sum())}
+        for row in _solved(source)[:_MOST_ROWS]
+        if row.get("folder") and (source.folder / row["folder"] / "summary.json").is_file()
+        if (run := Source(source.folder / row["folder"])).has("annual/emissions")
+    ]
+    if (tonnes := column(rows, "tonnes")).any():
+        views = _against_each(rows, _keys(source), "tonnes", "CO₂ a year", MASS)
+        finding = f"They run from {amount(tonnes.min(), MASS)} to {amount(tonnes.max(), MASS)} a year."
+        yield Figure("Emissions in the last year", views, "Expected.", _basis(source), finding=finding)
+
+
+def _against_each(rows: Rows, keys: dict[str, str], value: str, title: str, units: Units) -> dict[str, Chart]:
+    """A view for each key, with a line for each setting of the others."""
+    scale, name = unit([column(rows, value)], units)
+    views = {}
+    for key, words in keys.items():
+        numeric = all(is_number(row[key]) and np.isfinite(float(row[key])) for row in rows)
+        lines: dict[str, Rows] = {}
+        for row in sorted(rows, key=lambda row: float(row[key])) if numeric else rows:
+            lines.setdefault(_setting(row, {k: own for k, own in keys.items() if k != key}), []).append(row)
+        traces = []
+        for number, (label, own) in enumerate(lines.items()):
+            colour, y = DISTINCT[number % len(DISTINCT)], column(own, value) / scale
+            x = column(own, key) if numeric else [_value(row[key]) for row in own]
+            traces.append(charts.line(label or title, x, y, colour, mode="lines+markers" if numeric else "markers"))
+            if value == "objective":
+                lower, upper = column(own, "lower_bound") / scale, column(own, "upper_bound") / scale
+                traces[-1]["error_y"] = charts.whiskers(y, lower, upper, colour)
+        axes = words if numeric else charts.categories(words), f"{title}{', ' * bool(name)}{name}"
+        views[f"Against the {words}"] = charts.chart(traces, *axes, showlegend=1 < len(lines) <= len(DISTINCT))
+    return views
 
 
 def plans(source: Source, palette: Palette) -> Iterator[Block]:
-    """From the plan.csv of each run whose folder is still there."""
-    keys, found = source.summary["varied"], {}
+    """From the plan.csv of each run whose folder is still there. Each run takes the place of a year."""
+    keys, found = _keys(source), {}
     rows = [row for row in _solved(source) if row.get("folder")]
     for row in (rows[number] for number in charts.spaced(len(rows), _MOST_PLANS)):
         if plan := source.table(f"{row['folder']}/plan"):
             last = max((own["year"] for own in plan), key=int)
-            label = ", ".join(row[key] for key in keys)
+            label = " / ".join(_value(row[key]) for key in keys)
             found[label] = [own | {"year": label, "last": own["capacity"] * (own["year"] == last)} for own in plan]
-    every, views = [own for plan in found.values() for own in plan], {}
+    every, views, stacks = [own for plan in found.values() for own in plan], {}, {}
     for view, value, tables in (
-        ("Built", "built", ("generators", "storage", "links")),
-        ("Retired", "retired", ("generators", "storage", "links")),
+        ("Built", "built", _ASSETS),
+        ("Retired", "retired", _ASSETS),
         ("Generators in the last year", "last", ("generators",)),
     ):
         stack = by_year([own for own in every if own["table"] in tables], list(found), "technology", value)
-        views[view] = chart = charts.bars(list(found), charts.layers(stack, palette), POWER)
+        stacks[value] = charts.layers(stack, palette)
+        views[view] = chart = charts.bars(list(found), stacks[value], POWER)
         if chart and len(found) > 1:
-            chart["layout"]["xaxis"]["title"]["text"] = charts.text(", ".join(keys))
+            chart["layout"]["xaxis"]["title"]["text"] = charts.text(" / ".join(keys.values()))
     caption = f"{len(found)} of {counted(len(rows), 'run')} are shown." * (len(found) < len(rows))
-    yield Figure("Each run's plan", views, caption, wide=len(found) > 8)
+    yield Figure("Each run's plan", views, caption, wide=len(found) > 4)
+    if len(found) > 1:
+        yield _agreement(stacks, "every run" + " shown" * bool(caption))
+
+
+def _agreement(stacks: dict[str, charts.Layers], every: str) -> Table:
+    """Less than a hundredth of the most that any run decides counts as none."""
+    rows: list[Cells] = []
+    agreed = []
+    for what, action in (("built", "build"), ("retired", "retire")):
+        for name, sizes, colour in stacks[what]:
+            deciding = int((sizes > 0.01 * sizes.max()).sum())
+            least = outward(sizes.min(), 3, math.floor)
+            figures = [amount(size, POWER) for size in (least, np.median(sizes), sizes.max())]
+            rows.append([Swatch(name, colour), action, f"{deciding} of {len(sizes)}", *figures])
+            if deciding == len(sizes) and sizes.min() >= 1:
+                agreed.append(f"{action}s at least {figures[0]} of {name}")
+    finding = f"{every.capitalize()} {listing(agreed[:4])}." if agreed else f"No decision is taken in {every}."
+    header = ("Technology", "Decision", "Runs", "Least", "Median", "Most")
+    return Table("What the runs agree on", header, rows, labels=2, finding=finding)
 
 
 def runs(source: Source, palette: Palette) -> Iterator[Block]:
-    keys, rows = source.summary["varied"], source.table("sweep")
+    keys, rows = _keys(source), source.table("sweep")
     cells = [
         [
-            *(row[key] for key in keys),
-            spoken(row["status"]),
+            *(_value(row[key]) for key in keys),
+            spoken(row["status"]) + f": {row.get('error')}" * bool(row.get("error")),
             row.get("bound", "").replace("statistical", "sampled"),
             money(figure(row.get("objective")), float(row.get("half_width") or 0)),
             at_least(figure(row.get("lower_bound"))),
@@ -136,7 +199,10 @@ def runs(source: Source, palette: Palette) -> Iterator[Block]:
         ]
         for row in rows[:_MOST_ROWS]
     ]
-    header = [*keys, "Status", "Bound", "Cost", "Lower bound", "Gap", "Seconds"]
-    yield Table(
-        "Every run", header, cells, "The rest is in sweep.csv." * (len(rows) > _MOST_ROWS), labels=len(keys) + 2
-    )
+    header = [words[0].upper() + words[1:] for words in keys.values()]
+    header += ["Status", "Bound", "Cost", "Lower bound", "Gap", "Seconds"]
+    caption = "The rest is in sweep.csv." * (len(rows) > _MOST_ROWS)
+    yield Table("Every run", header, cells, caption, labels=len(keys) + 2, folded=len(rows) > 30)
+
+
+OUTLINE = {"Cost and emissions": [costs, emissions], "The plans": [plans], "The runs": [runs]}

@@ -50,9 +50,29 @@ def require_tools(jar: str | None) -> tuple[str, str]:
         raise InputError("AMIRIS needs Java 11 or later, and there is no java on the PATH. Install it" + _OR_BUILT_IN)
     if not (command := find_command("amiris")):
         raise InputError(
-            "AMIRIS is run through amirispy. Install it with pip install 'gridhedge[amiris]'" + _OR_BUILT_IN
+            "AMIRIS is run through amirispy. Install it with pip install '.[amiris]' in a clone" + _OR_BUILT_IN
         )
     return jar, command
+
+
+def find_jar(named: str | None) -> str | None:
+    """With its whole path if it is here, since workers have folders of their own."""
+    jar = named or os.environ.get("AMIRIS_JAR")
+    return str(Path(jar).resolve()) if jar and Path(jar).is_file() else jar
+
+
+def require_amiris(workspace: Workspace) -> None:
+    """Refuse what AMIRIS cannot express, see that a worker can run it, and say what it does differently."""
+    findings, runner, states = Findings(), workspace.runner, workspace.system.states
+    for file, row, column, message in (fault for tables in states for fault in _inexpressible(tables)):
+        findings.add(file, message + _OR_BUILT_IN, row, column)
+    if any((hours != 1).any() for hours in workspace.hours.values()):
+        findings.add("series/", "AMIRIS clears hour by hour. Give steps of one hour and no resolution" + _OR_BUILT_IN)
+    findings.raise_any()
+    graph = runner.graph()
+    runner.compute(graph, [graph.call(require_tools, find_jar(workspace.options.amiris_jar))])
+    for note in dict.fromkeys(note for tables in states for note in _differences(tables)):
+        workspace.emit(Notice(f"Note: {note}", warning=True))
 
 
 @dataclass(frozen=True)
@@ -60,30 +80,6 @@ class Amiris:
     """Clears a period in a temporary folder of the worker, which must see the jar."""
 
     jar: str | None
-
-    @classmethod
-    def for_case(cls, workspace: Workspace) -> Amiris:
-        findings, runner = Findings(), workspace.runner
-        states = list(dict.fromkeys(tables for _, _, tables in workspace.system.case.states()))
-        for file, row, column, message in (fault for tables in states for fault in _inexpressible(tables)):
-            findings.add(file, message + _OR_BUILT_IN, row, column)
-        if any((hours != 1).any() for hours in workspace.hours.values()):
-            findings.add(
-                "series/", "AMIRIS clears hour by hour. Give steps of one hour and no resolution" + _OR_BUILT_IN
-            )
-        findings.raise_any()
-        jar = workspace.options.amiris_jar or os.environ.get("AMIRIS_JAR")
-        jar, graph = str(Path(jar).resolve()) if jar and Path(jar).is_file() else jar, runner.graph()
-        runner.compute(graph, [graph.call(require_tools, jar)])
-        if len({g.profile for g in states[0].generators if g.support in ("variable_premium", "cfd")} - {None}) > len(
-            CARRIERS
-        ):
-            note = f"Note: AMIRIS has {len(CARRIERS)} market values, so the bids of some profiles share one."
-            workspace.emit(Notice(note, warning=True))
-        if states[0].links:
-            note = "Note: AMIRIS couples zones by a heuristic, which can leave a link idle even in a shortage."
-            workspace.emit(Notice(note, warning=True))
-        return cls(jar)
 
     def __call__(self, session: Session) -> Awards:
         jar, command = require_tools(self.jar)
@@ -138,6 +134,18 @@ def _inexpressible(tables: Tables) -> Iterator[tuple[str, int | None, str, str]]
     for link in tables.links:
         for column in ["efficiency"] * (link.efficiency != 1) + ["variable_cost"] * (link.variable_cost != 0):
             yield "links.csv", link.row, column, "AMIRIS's links have neither losses nor costs. Clear this cell"
+
+
+def _differences(tables: Tables) -> Iterator[str]:
+    profiles = {own.profile for own in tables.generators if own.support in ("variable_premium", "cfd")} - {None}
+    if len(profiles) > len(CARRIERS):
+        yield f"AMIRIS has {len(CARRIERS)} market values, so the bids of some profiles share one."
+    if tables.links:
+        yield "AMIRIS couples zones by a heuristic, which can leave a link idle even in a shortage."
+    if any(own.must_run for own in tables.generators):
+        yield f"AMIRIS bids must-run output at {_FLOOR:g}. What it does not sell is dumped at the value of lost load."
+    if any(own.boundary == "cyclic" for own in tables.storage):
+        yield "AMIRIS cannot hold a storage to its first level, so a cyclic one begins each stage empty."
 
 
 class _Results:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -13,9 +13,9 @@ from gridhedge.pipeline.clock import Stopped
 from gridhedge.pipeline.events import NewCuts, Notice, Progress
 from gridhedge.pipeline.market.market import Market
 from gridhedge.pipeline.market.optimal import Optimal
-from gridhedge.pipeline.oracles import Priced
 from gridhedge.pipeline.outcome import Outcome
-from gridhedge.pipeline.workspace import Workspace
+from gridhedge.pipeline.starts import start_reduced, start_warm
+from gridhedge.pipeline.workspace import Resumable, Workspace
 from gridhedge.tasks.formulation.pricing import Price
 from gridhedge.tasks.highs import SolveError
 from gridhedge.tasks.market.cuts import MarketModel, market_cuts
@@ -37,14 +37,15 @@ _PATIENCE = 20
 
 @dataclass
 class Point:
-    """A plan, and what is known of its two operating costs."""
+    """A plan, and what is known of its two operating costs. ``errors`` are those of the models before they knew."""
 
     trial: Trial
     market: Price | None = None
-    optimal: Priced | None = None
+    optimal: Price | None = None
+    errors: dict[Side, float] = field(default_factory=dict)
 
 
-class Coupling:
+class Coupling(Resumable):
     """A plan's *value* is its total cost under the blend, with a model standing in for a side not yet solved.
 
     The centre is the plan of least value, and the incumbent the best one that is allowed and known in full.
@@ -57,55 +58,79 @@ class Coupling:
         self.workspace, self.options = workspace, workspace.options
         self.market = Market(workspace)
         self.draw = self.market.draw(_SIMULATION, 1)
+        self.order = self.options.order if self.options.coupling == "robust" else None
+        self.benders: Benders | None = None
+        self._forget()
+
+    def _forget(self) -> None:
         weight = {"market": 1.0, "robust": None, "weighted": self.options.market_weight}[self.options.coupling]
-        self.order = self.options.order if weight is None else None
         self.market_only = self.order == "market-first"
         self.blend, self.floored = Blend(1.0 if self.market_only else weight), self.market.never_cheaper
         self.points: list[Point] = []
         self.history: list[float] = []
         self.integer = self.checked = False
-        self.status: str | None = None
+        self.lower = -np.inf
+        self.ending: str | None = None
+
+    def resume(self, gap: float) -> None:
+        """Carried storage that was emptied within the old gap may matter to a smaller one, so that starts anew."""
+        if gap == self.options.target:
+            return
+        self.ending, self.checked, self.history = None, False, []
+        if self.points and self.optimal.oracle.apart and self.options.target < gap:
+            self._forget()
+        if self.benders and not self.points:
+            self.benders.resume(gap)
 
     def run(self) -> Outcome:
-        runner, failure = self.workspace.runner, None
+        runner, status, failure = self.workspace.runner, "stalled", None
         runner.watch = self._watch
         try:
             if not self.points:
                 self._start()
-            while self.status is None:
+            self.search.settle()
+            while self.ending is None:
                 self.search.check_limits()
                 self.step()
+                self.search.settle()
+            status = self.ending
         except Stopped as stop:
-            self.status = stop.status
+            status = stop.status
         except SolveError as error:
             if self.incumbent is None:
                 raise
-            self.status, failure = "stalled", error
+            failure = error
         finally:
             runner.watch = lambda: None
-        return self._outcome(failure)
+        return self._outcome(status, failure)
 
     def _watch(self) -> None:
+        """A graph in flight is abandoned only if there is a plan to fall back on."""
         if self.points:
             self.workspace.clock.check()
 
     def _start(self) -> None:
-        """From the uncoupled optimum if that comes first or the Newton start finds it, else from the master's plan."""
-        workspace = self.workspace
-        benders = Benders(workspace)
-        self.search, self.stabiliser = benders.search, benders.stabiliser
-        search, stopped = self.search, None
-        if self.order == "optimal-first" or benders.start == "newton":
-            workspace.emit(Notice("Solving without the market first."))
-            try:
+        """From the uncoupled optimum if that comes first or the Newton start finds it, else as Benders would."""
+        workspace, stopped = self.workspace, None
+        benders = self.benders = self.benders or Benders(workspace)
+        search = self.search = benders.search
+        try:
+            if self.order == "optimal-first" or benders.start == "newton":
+                workspace.emit(Notice("Solving without the market first."))
                 benders.climb()
-            except Stopped as stop:
-                stopped = stop
-        self.optimal = Optimal(benders)
+            elif search.centre is None:
+                start_warm(search, None)
+                if benders.start == "reduced" and search.centre is None:
+                    start_reduced(search, next(iter(benders.coarse), None))
+        except Stopped as stop:
+            stopped = stop
+        self.optimal, self.stabiliser = Optimal(benders), benders.stabiliser
         joint = workspace.system.multistage and not self.optimal.oracle.apart
         self.model = MarketModel.empty(workspace.system, self.draw, search.space.capacity_unit, joint=joint)
+        if self.floored or self.order:
+            self.lower = search.lower
         if search.incumbent:
-            point = Point(search.incumbent.trial, optimal=search.incumbent.priced)
+            point = Point(search.incumbent.trial, optimal=search.incumbent.priced.price)
         else:
             x = search.bound(View(apart=False, integer=False)).vertex if search.centre is None else search.centre.x
             point = Point(search.nearest(x, integer=stopped is not None))
@@ -129,15 +154,19 @@ class Coupling:
         else:
             self._try_near(centre)
         self._rebound()
+        if self.model.suspect and self._gap(self.centre) <= target:
+            # These cuts may overshoot at plans that were never tried, so they must not close the gap.
+            self.model, self.history, self.checked = self.model.made_wary(), [], False
+            self._rebound()
         self._judge()
 
     def value(self, point: Point) -> float:
-        capacity = point.trial.capacity
-        optimal = point.optimal.price.cost if point.optimal else self.optimal.at(capacity)
-        market = point.market.cost if point.market else self.model.at(capacity)
-        return point.trial.cost + self.blend.of(
-            optimal, max(market, optimal) if self.floored and not point.market else market
-        )
+        trial = point.trial
+        if point.market and self.blend.weight == 1:
+            return trial.cost + point.market.cost
+        optimal = point.optimal.cost if point.optimal else self.optimal.at(trial)
+        modelled = max(self.model.at(trial.capacity), optimal if self.floored else -np.inf)
+        return trial.cost + self.blend.of(optimal, point.market.cost if point.market else modelled)
 
     def _missing(self, point: Point) -> set[Side]:
         sides: set[Side] = set() if point.market else {"market"}
@@ -196,30 +225,32 @@ class Coupling:
 
     def _operate(self, point: Point, sides: set[Side], *, confirm: bool = False) -> None:
         """Solve some sides in one graph, and take their cuts."""
-        workspace, options, number = self.workspace, self.options, self.search.iteration + 1
-        capacity, graph = point.trial.capacity, workspace.runner.graph()
-        expected = self.optimal.at(capacity), self.model.at(capacity)
-        verdict, detail = self.optimal.tasks(graph, capacity, number) if "optimal" in sides else (None, None)
+        workspace, trial, number = self.workspace, point.trial, self.search.iteration + 1
+        graph, capacity = workspace.runner.graph(), trial.capacity
+        verdict = self.optimal.task(graph, trial, number) if "optimal" in sides else None
         parts = self.market.tasks(graph, self.draw, capacity) if "market" in sides else []
-        detail, *handles = workspace.runner.submit(graph, [detail, verdict, *parts])
-        verdict, *parts = workspace.runner.gather(handles)
+        verdict, *parts = workspace.runner.compute(graph, [verdict, *parts])
 
         self.search.iteration, self.checked = number, False
         if not any(point is known for known in self.points):
             self.points.append(point)
         if parts:
             simulated = self.market.collect(self.draw, parts)
-            point.market = simulated.price
-            cuts, weights = market_cuts(workspace.system, self.draw, simulated.settled, capacity)
-            self.model = self.model.learn(cuts.over_all_years(workspace.system), weights, capacity)
-            workspace.emit(NewCuts(number, cuts))
+            point.market, point.errors["market"] = simulated.price, abs(simulated.price.cost - self.model.at(capacity))
+            found = (workspace.system, self.draw, simulated.settled, capacity)
+            self.model = self.model.learn(*found)
+            workspace.emit(NewCuts(number, market_cuts(*found)[0]))
         if verdict:
-            point.optimal = self.optimal.learn(verdict, detail, number)
-            point.optimal = point.optimal or (self.optimal.price(point.trial) if confirm else None)
-        if verdict and point.market and options.coupling == "weighted" and options.weights == "adaptive":
-            gaps = abs(verdict.cost - expected[0]), abs(point.market.cost - expected[1]) * bool(parts)
-            if 1e-9 * abs(verdict.cost) < sum(gaps) < np.inf:
-                self.blend = self.blend.adapted(*gaps, options.weight_memory, options.favour)
+            point.errors["optimal"] = abs(verdict.cost - self.optimal.at(trial))
+            point.optimal = self.optimal.learn(verdict, number) or (self.optimal.price(trial) if confirm else None)
+        self._adapt(point)
+
+    def _adapt(self, point: Point) -> None:
+        """Weights follow the two models' errors at one and the same plan."""
+        if self.options.weights == "adaptive" and len(point.errors) == 2:
+            errors, point.errors = (point.errors["optimal"], point.errors["market"]), {}
+            if 1e-9 * abs(self.value(point)) < sum(errors) < np.inf:
+                self.blend = self.blend.adapted(*errors, self.options.weight_memory, self.options.favour)
 
     def _solve_master(self, *, integer: bool) -> None:
         runner, search = self.workspace.runner, self.search
@@ -227,7 +258,7 @@ class Coupling:
         (self.bound,) = runner.compute(
             graph, [graph.call(coupled_bound, search.shared, self._models, integer, *limits)]
         )
-        search.reach = self.bound.reach
+        search.reach, self.lower = self.bound.reach, self.bound.lower
 
     def _rebound(self) -> None:
         self._solve_master(integer=False)
@@ -260,16 +291,16 @@ class Coupling:
             self.market_only, self.blend, self.checked = False, Blend(None), False
             self._rebound()
         elif self._closed and self.checked:
-            self.status = "converged"
+            self.ending = "converged"
         elif not centre.trial.integral:
             self._round(centre)
             self._rebound()
         else:
-            self.status = "stalled"
+            self.ending = "stalled"
 
-    def _outcome(self, failure: SolveError | None) -> Outcome:
+    def _outcome(self, status: str, failure: SolveError | None) -> Outcome:
         """Both sides at the plan returned, and the blend of their ledgers."""
-        search, status = self.search, self.status or "stalled"
+        search, system = self.search, self.workspace.system
         self.blend = Blend(None) if self.market_only else self.blend
         allowed = min((p for p in self.points if p.trial.integral), key=self.value, default=None)
         point, centre = self.incumbent or allowed, self.centre
@@ -288,7 +319,7 @@ class Coupling:
         ledger = share * market.ledger + (1 - share) * optimal.ledger
         price = Price(self.blend.of(optimal.cost, market.cost), ledger, "heuristic")
         upper = point.trial.cost + price.cost
-        lower = min(self.bound.lower, upper) if hasattr(self, "bound") else -np.inf
+        lower = min(self.lower, upper)
         if status == "converged" and relative_gap(lower, upper) > self.options.target * (1 + 1e-6):
             status = "stalled"
         figures: dict[str, object] = {
@@ -297,6 +328,7 @@ class Coupling:
             "plan_cost": point.trial.cost,
             "market_weight": share,
             "market_samples": None if self.draw.exact else len(self.draw.paths),
+            "market_half_width": 0.0 if self.draw.exact else self.draw.steadied(system, simulated.settled)[1],
             "optimal_half_width": optimal.half_width,
         }
         plan, chosen = search.space.plan(point.trial), {"operator": self.workspace.operator}

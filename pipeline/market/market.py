@@ -4,18 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from importlib.metadata import entry_points
 from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
 
+from gridhedge.cases.extensions import refuse_extensions
 from gridhedge.cases.model import Case
 from gridhedge.cases.problems import Findings, InputError, unknown
 from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.graphs import Graph
 from gridhedge.pipeline.oracles import Operated
-from gridhedge.pipeline.workspace import Workspace
+from gridhedge.pipeline.workspace import Resumable, Workspace
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.pricing import Price
 from gridhedge.tasks.market.agents import BUILT_IN
@@ -53,40 +55,49 @@ class Simulated:
     operated: Operated
 
 
-class Market:
+class Market(Resumable):
     """Making one refuses what cannot be simulated, and says what will be simplified."""
 
     def __init__(self, workspace: Workspace) -> None:
         self.workspace, system, options = workspace, workspace.system, workspace.options
         findings = Findings()
-        for limit in system.co2_limits:
+        refuse_extensions(system.case, "the simulated market", findings, but=("year_weights", "volume"))
+        for limit in (limit for limit in system.co2_limits if limit.kind == "co2"):
             message = (
                 "a market knows prices, not caps. Remove this limit, and set co2_price in case.yaml or changes.csv."
             )
             findings.add("limits.csv", message, limit.row, "kind")
         kinds = _kinds(system.case, findings)
         findings.raise_any()
-        self.rules = Rules(kinds, clear, options.seed)
         if options.market == "amiris":
-            from gridhedge.pipeline.market.amiris import Amiris
+            from gridhedge.pipeline.market.amiris import require_amiris
 
-            self.rules = Rules(kinds, Amiris.for_case(workspace), options.seed)
+            require_amiris(workspace)
         elif options.amiris_jar:
             raise InputError("--amiris-jar has no effect on the built-in market. Add --market amiris.")
 
-        states = list(dict.fromkeys(tables for _, _, tables in system.case.states()))
         lines = any(link.susceptance for link in system.case.links)
         if lines:
             workspace.emit(Notice("Note: the market treats lines as transfer limits, and ignores susceptances.", True))
         if len(system.units):
             workspace.emit(Notice("Note: the market ignores start-up costs and minimum loads.", True))
-        ranges = any(g.min_efficiency or g.outage_rate for tables in states for g in tables.generators)
+        ranges = any(g.min_efficiency or g.outage_rate for tables in system.states for g in tables.generators)
         self.never_cheaper = not (lines or len(system.units) or ranges or kinds.keys() - BUILT_IN.keys())
         """Whether its dispatch is always one that optimal operation could have chosen, at the same cost."""
         width = (1 + len(system.case.storage) + len(system.group_heads) / 25) * (1 + len(system.case.links))
         self.effort = {key: 2 + len(hours) * width / 600 for key, hours in workspace.hours.items()}
         if options.market == "amiris":
             self.effort = {key: _AMIRIS * own for key, own in self.effort.items()}
+
+    @cached_property
+    def rules(self) -> Rules:
+        """They hold code, which no checkpoint may."""
+        options, kinds = self.workspace.options, _kinds(self.workspace.system.case, Findings())
+        if options.market == "builtin":
+            return Rules(kinds, clear, options.seed)
+        from gridhedge.pipeline.market.amiris import Amiris, find_jar
+
+        return Rules(kinds, Amiris(find_jar(options.amiris_jar)), options.seed)
 
     def fits(self, budget: float) -> bool:
         """Whether every future can be simulated with this effort. Without carried storage they always are."""

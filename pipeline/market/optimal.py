@@ -11,17 +11,17 @@ from gridhedge.pipeline.benders import Benders
 from gridhedge.pipeline.evaluation import operate_plan
 from gridhedge.pipeline.events import NewCuts
 from gridhedge.pipeline.graphs import Graph
-from gridhedge.pipeline.oracles import Oracle, Priced, Standing
+from gridhedge.pipeline.oracles import Apart, Oracle, Standing
 from gridhedge.pipeline.sddp import Nested, Sddp
 from gridhedge.pipeline.simulation import Simulator
-from gridhedge.tasks.arrays import Floats
+from gridhedge.pipeline.workspace import Resumable
 from gridhedge.tasks.formulation.pricing import Price
 from gridhedge.tasks.master.plans import Trial
 from gridhedge.tasks.master.steps import merge_cuts
 from gridhedge.tasks.master.verdict import Verdict
 
 
-class Optimal:
+class Optimal(Resumable):
     """Takes over the cuts and the oracle of an uncoupled search, however far that went."""
 
     def __init__(self, benders: Benders) -> None:
@@ -41,42 +41,42 @@ class Optimal:
             walk = workspace.options.multistage == "nested" or Simulator(workspace).first_width is None
             self.oracle = (Nested if walk else Sddp)(workspace, self.search.survey.floors, policy)
 
-    def at(self, capacity: Floats) -> float:
-        """The modelled cost of a plan."""
-        system, frame, bundle = self.workspace.system, self.search.frame, self.search.bundle
-        if system.multistage and not self.oracle.apart:
-            first = bundle.future[bundle.future.stage == 0]
-            return float((first.constant + first.capacity @ capacity.ravel()).max(initial=-np.inf))
-        cuts, highest = bundle.cuts, np.full(len(frame.weight), -np.inf)
-        heights = cuts.constant + (cuts.capacity * capacity[system.year_of_stage[cuts.stage]]).sum(axis=1)
-        np.maximum.at(highest, frame.estimate_of[cuts.stage, cuts.outcome], heights)
-        return float(frame.weight @ highest)
+    def at(self, trial: Trial) -> float:
+        """The modelled cost of operating a plan."""
+        if not self.workspace.system.multistage or self.oracle.apart:
+            return self.search.modelled(trial) - trial.cost
+        future = self.search.bundle.future
+        first = future[future.stage == 0]
+        return float((first.constant + first.capacity @ trial.capacity.ravel()).max(initial=-np.inf))
 
-    def tasks(self, graph: Graph, capacity: Floats, iteration: int) -> tuple[Any, Any]:
-        return self.oracle.evaluate(graph, capacity, iteration, 0.0)
+    def task(self, graph: Graph, trial: Trial, iteration: int) -> Any:
+        """The node of a ``Verdict``."""
+        return self.oracle.evaluate(graph, trial.capacity, iteration, 0.0)[0]
 
-    def learn(self, verdict: Verdict, detail: Any, iteration: int) -> Priced | None:
+    def learn(self, verdict: Verdict, iteration: int) -> Price | None:
         self.search.bundle = merge_cuts(self.search.bundle, verdict, iteration)
         self.workspace.emit(NewCuts(iteration, verdict.cuts))
-        return self.oracle.learn(verdict, detail, iteration)
+        priced = self.oracle.learn(verdict, None, iteration)
+        return priced.price if priced else None
 
-    def price(self, trial: Trial) -> Priced | None:
+    def price(self, trial: Trial, *, last: bool = False) -> Price | None:
         """SDDP only estimates as it trains. This prices its policy, if that is worth the effort yet."""
-        return self.oracle.price(trial.capacity, Standing(np.inf, settled=True))
+        priced = self.oracle.price(trial.capacity, Standing(np.inf, settled=True, last=last))
+        return priced.price if priced else None
 
-    def final(self, trial: Trial, priced: Priced | None, *, hurry: bool) -> Price:
+    def final(self, trial: Trial, known: Price | None, *, hurry: bool) -> Price:
         """The price of the plan returned, with its ledger. Unless in a ``hurry``, a policy is first trained for it."""
-        workspace, oracle, capacity = self.workspace, self.oracle, trial.capacity
-        if isinstance(oracle, Sddp) and not hurry and (priced is None or not oracle.estimates):
-            options = replace(
-                workspace.options, max_iterations=None, gap=workspace.options.gap if oracle.estimates else None
-            )
-            trained = operate_plan(workspace.variant(workspace.system, options), capacity, oracle.policy, trial.cost)
-            return min([trained.futures.price, *([priced.price] if priced else [])], key=lambda price: price.cost)
-        if priced is None:
-            graph = workspace.runner.graph()
-            verdict, detail = workspace.runner.submit(graph, self.tasks(graph, capacity, self.search.iteration + 1))
-            priced = oracle.learn(workspace.runner.gather([verdict])[0], detail, self.search.iteration)
-            priced = priced or oracle.price(capacity, Standing(np.inf, settled=True, last=True))
-        assert priced is not None
-        return priced.price if priced.price.ledger.size else oracle.operation(capacity, priced, polish=False).price
+        workspace, oracle = self.workspace, self.oracle
+        if isinstance(oracle, Apart) and not (known and known.ledger.size):
+            known = oracle.solve(trial.capacity)[0].price
+        elif isinstance(oracle, Sddp) and not hurry and not (known and oracle.estimates):
+            gap = workspace.options.gap if oracle.estimates else None
+            quiet = workspace.variant(workspace.system, replace(workspace.options, max_iterations=None, gap=gap))
+            trained = operate_plan(quiet, trial.capacity, oracle.policy, trial.cost).futures.price
+            known = known if known and known.cost < trained.cost else trained
+        elif known is None:
+            graph, iteration = workspace.runner.graph(), self.search.iteration
+            (verdict,) = workspace.runner.compute(graph, [self.task(graph, trial, iteration + 1)])
+            known = self.learn(verdict, iteration) or self.price(trial, last=True)
+        assert known is not None
+        return known

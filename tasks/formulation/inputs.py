@@ -158,7 +158,7 @@ def step_starts(hours: Floats, length: float) -> Ints:
 def stack(blocks: Sequence[Inputs]) -> xr.Dataset:
     """The inputs of several blocks, end to end along ``step``."""
     steps = [len(block.hours) for block in blocks]
-    data = xr.Dataset()
+    data: dict[str, Any] = {}
     for name, meta in _ARRAYS.items():
         arrays = [getattr(block, name) for block in blocks]
         rows = [a if len(a) == count else a.repeat(count, axis=0) for a, count in zip(arrays, steps)]
@@ -168,7 +168,8 @@ def stack(blocks: Sequence[Inputs]) -> xr.Dataset:
     data["annual_hours"] = "step", np.concatenate([block.annual_hours for block in blocks])
     for name in ("weight", "value_of_lost_load"):
         data[name] = "step", np.repeat([getattr(block, name) for block in blocks], steps)
-    return data.assign_coords({dim: np.arange(size) for dim, size in data.sizes.items()})
+    sizes = {meta["dim"]: data[name][1].shape[1] for name, meta in _ARRAYS.items()} | {"step": sum(steps)}
+    return xr.Dataset(data, {dim: np.arange(size) for dim, size in sizes.items()})
 
 
 def _year_inputs(system: System, year: int, scenario: Scenario, known: dict[Any, Floats]) -> Inputs:

@@ -68,7 +68,7 @@ class Investment:
         most = np.floor(sizing.max_build / sizing.unit_size.where(lumpy, 1) + 1e-9)
         amount = add(0, sizing.max_build.where(~lumpy, 0), name="amount")
         units = add(0, most.where(lumpy, 0), name="units", integer=True)
-        return amount + units * sizing.unit_size
+        return amount + units * sizing.unit_size if lumpy.any() else amount.to_linexpr()
 
     def _retirements(self) -> Any:
         sizing, add = self.system.sizing, self.model.add_variables
@@ -78,7 +78,10 @@ class Investment:
         free = (sizing.retirable.cumsum("year") > 0).assign_coords(year=sizing.year) & exists
         ones, whole = xr.ones_like(sizing["capacity"]), sizing.whole & exists
         share = add(ones * (~free & ~whole), ones * ~whole, name="share")
-        kept = share + add(ones * (~free & whole), ones * whole, name="whole", integer=True)
+        kept = add(ones * (~free & whole), ones * whole, name="whole", integer=True)
+        kept = share + kept if whole.any() else share.to_linexpr()
+        if not free.any():
+            return kept
 
         before = pick(kept, year=positions(np.maximum(sizing.year - 1, 0), "year"))
         later = free & (sizing.year > 0)

@@ -18,6 +18,7 @@ from gridhedge.tasks.investor.game import Game
 from gridhedge.tasks.investor.projects import Projects, cheapest_plan
 from gridhedge.tasks.investor.sheet import Budget
 from gridhedge.tasks.investor.tree import Horizon, Plan, Play, Sale, Slot, Solution, foreseen, paths
+from gridhedge.tasks.master.bounds import relative_gap
 
 # Profits that differ by less than this share are equal.
 _ROUNDING = 1e-9
@@ -25,18 +26,16 @@ _ROUNDING = 1e-9
 _FEW, _FEW_NODES = 800, 200
 # The paths whose plans are tried, from the highest demand (0) to the lowest, and how many are tried in any case.
 _PATHS, _FIRST_PATHS = (0, 0.5, 1, 0.25, 0.75, 0.125, 0.375, 0.625, 0.875), 3
-# Beyond this many markets, relaxing the whole tree would cost more than the rolling horizon that it is to judge.
-_MOST_RELAXED = 1000
+# Beyond this many markets every LP over the tree is dear, so none is solved that the gap does not call for.
+_MANY_MARKETS = 1000
 # The seconds that a first strategy may take even when time is up.
 _GRACE = 1.0
-# The relaxation is so tight that HiGHS's heuristics and restarts take longer than branching does.
-_BRANCH_ONLY = dict.fromkeys(
-    [
-        "mip_allow_restart",
-        *(f"mip_heuristic_run_{n}" for n in ("feasibility_jump", "rins", "rens", "root_reduced_cost")),
-    ],
-    False,
-)
+# The relaxation is so tight that HiGHS's heuristics, restarts and strong branching take longer than branching does.
+_BRANCH_ONLY = {
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+    **{f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")},
+}
 
 
 @dataclass(frozen=True)
@@ -47,31 +46,31 @@ class Regimes:
     catalogues: Sequence[Catalogue]
 
     def solve(self, horizon: Horizon, gap: float, budget: Budget, starts: Sequence[Play]) -> Iterator[Solution]:
-        search = _Search(self, horizon, budget)
+        search = _Search(self, horizon, gap, budget)
         for plan in [start.plan for start in starts] or [search.cheapest]:
             search.consider(plan, Budget(max(budget.remaining(), _GRACE), budget.interrupted))
         yield search.solution()
-        yield from search.generate(gap)
+        yield from search.generate()
         # The relaxation blends rival layouts of the fleet, and a climb from there may reach the worse of them.
         # The best plan for a single path is one of the layouts.
         ways, first = paths(horizon), horizon.states[0].period
         spread = dict.fromkeys(round(share * (len(ways) - 1)) for share in _PATHS) if len(ways) > 1 else {}
         for tried, way in enumerate(spread):
-            if budget.spent() or search.within(gap if tried >= _FIRST_PATHS else 0):
+            if budget.spent() or search.within(gap if tried >= _FIRST_PATHS or search.large else 0):
                 break
             *_, alone = self.solve(foreseen(horizon, ways[way]), 1e-3, budget, ())
             search.consider(alone.play.plan.at([state.period - first for state in horizon.states]), budget)
             yield search.solution()
-        search.close(gap)
+        search.close()
         yield replace(search.solution(), stopped=budget.spent() and not search.within(gap))
 
     def bound(self, horizon: Horizon, budget: Budget, start: Play) -> float:
         """A bound that needs no branching."""
-        search = _Search(self, horizon, budget)
-        if len(search.choices) > _MOST_RELAXED:
+        search = _Search(self, horizon, 1e-2, budget)
+        if search.large:
             return search.upper
         search.consider(start.plan, budget)
-        return min((solution.upper for solution in search.generate(1e-2)), default=search.upper)
+        return min((solution.upper for solution in search.generate()), default=search.upper)
 
     @property
     def exact(self) -> bool:
@@ -90,18 +89,20 @@ class _Choice:
 
 
 class _Search:
-    def __init__(self, method: Regimes, horizon: Horizon, budget: Budget) -> None:
-        self.game, self.horizon, self.budget = method.game, horizon, budget
+    def __init__(self, method: Regimes, horizon: Horizon, gap: float, budget: Budget) -> None:
+        self.game, self.horizon, self.gap, self.budget = method.game, horizon, gap, budget
         self._accounts = Projects(self.game, horizon, relaxed=True)
         self._new = self.game.layout.new
         self.choices = list(self._choices(method.catalogues))
+        self.large = len(self.choices) > _MANY_MARKETS
+        self._climbed: set[tuple[int, ...]] = set()
         self.cheapest, least_cost = cheapest_plan(self.game, horizon)
         self.plan, self.profit, self.iterations = self.cheapest, -np.inf, 0
         self.sales: list[Sale] = []
-        self.taken: list[int] = []
+        self.taken = [0] * len(self.choices)
 
         values = [self._values(choice, 0.0) for choice in self.choices]
-        self.upper = sum(float(value.max()) for value in values) - least_cost
+        self.bounds = [sum(float(value.max()) for value in values) - least_cost]
         # A strategy that takes a regime earns at most ``relaxed`` less that regime's loss.
         self.relaxed, self.losses = self.upper, [value.max() - value for value in values]
         self.active = [{0, int(value.argmax())} for value in values]
@@ -120,15 +121,18 @@ class _Search:
     def _values(self, choice: _Choice, rent: Floats | float) -> Floats:
         return choice.slot.weight * choice.catalogue.best_uses(choice.regimes, choice.slot.factor, choice.most, rent)[0]
 
+    @property
+    def upper(self) -> float:
+        """The least bound. One that a strategy refutes was the solver's error, and does not count."""
+        floor = self.profit - 1e-6 * (abs(self.profit) + self._accounts.money)
+        return min((bound for bound in self.bounds if bound >= floor), default=np.inf)
+
     def solution(self) -> Solution:
-        play, upper = (
-            self.horizon.play(self.game, self.plan, self.sales),
-            self._accounts.enclose(self.profit, self.upper),
-        )
-        return Solution(play, self.profit, upper, iterations=self.iterations)
+        play = self.horizon.play(self.game, self.plan, self.sales)
+        return Solution(play, self.profit, self._accounts.enclose(self.profit, self.upper), iterations=self.iterations)
 
     def within(self, gap: float) -> bool:
-        return self._accounts.enclose(self.profit, self.upper) - self.profit <= gap * abs(self.upper)
+        return relative_gap(self.profit, self._accounts.enclose(self.profit, self.upper)) <= gap
 
     def _respond(self, plan: Plan) -> tuple[float, list[int], list[Sale]]:
         """The exact profit of a plan, with the best regime and sale in each market."""
@@ -145,13 +149,14 @@ class _Search:
 
     def consider(self, plan: Plan, budget: Budget, *, feasible: bool = True) -> None:
         """Climb from a plan: the best regimes for the plan, then the best plan for those regimes, and so on."""
-        reached = -np.inf
+        reached, worthwhile = -np.inf, max(self.gap / 10 * self.large, 1e-7)
         while True:
             profit, taken, sales = self._respond(plan)
             if feasible and profit > self.profit:
                 self.plan, self.profit, self.taken, self.sales = plan, profit, taken, sales
-            if budget.spent() or profit <= reached + 1e-7 * abs(profit):
+            if budget.spent() or profit <= reached + worthwhile * abs(profit) or tuple(taken) in self._climbed:
                 return
+            self._climbed.add(tuple(taken))
             sheet, _ = self._write([[own] for own in taken], relaxed=False)
             if (x := sheet.solve(1e-7, budget, mip_max_nodes=_FEW_NODES, **_BRANCH_ONLY).x) is None:
                 return
@@ -160,11 +165,13 @@ class _Search:
     def _write(self, offered: Sequence[Sequence[int]], *, relaxed: bool) -> tuple[Projects, list[Ints]]:
         """The program over some of each slot's regimes, and each slot's rows of shared capacity."""
         sheet, shared = Projects(self.game, self.horizon, relaxed=relaxed), []
-        for choice, places in zip(self.choices, offered):
+        for choice, places, taken in zip(self.choices, offered, self.taken):
             slot, catalogue = choice.slot, choice.catalogue
             shared.append(sheet.share_capacity(slot.node))
             lone = len(places) == 1
             switches = sheet.columns(np.zeros(len(places)), float(lone), 1, integer=not (relaxed or lone))
+            if not (relaxed or lone):
+                sheet.start.update(zip(switches, np.equal(places, taken) * 1.0))
             sheet.block(sheet.rows(1, 1, 1), switches, np.ones((1, len(places))))
             for switch, regime in zip(switches, choice.regimes[list(places)]):
                 rows, room = catalogue.polytope(regime, slot.factor)
@@ -176,7 +183,7 @@ class _Search:
                 sheet.block(sheet.rows(len(room), upper=0), np.append(use, switch), np.column_stack([rows, -room]))
         return sheet, shared
 
-    def generate(self, gap: float) -> Iterator[Solution]:
+    def generate(self) -> Iterator[Solution]:
         """Solve the relaxation by column generation. Every round gives a true bound and a strategy."""
         while not self.within(0) and not self.budget.spent():
             for active, taken in zip(self.active, self.taken):
@@ -196,17 +203,19 @@ class _Search:
                 best = np.argsort(-values, kind="stable")[:2]
                 active.update(best[values[best] > held + _ROUNDING * abs(held)].tolist())
             bound = sheet.profit(solved.objective) + float(gain)
-            if bound < self.relaxed:
-                self.relaxed, self.losses, self.upper = bound, losses, min(self.upper, bound)
             self.consider(sheet.read(solved.x), self.budget, feasible=not sheet.lumpy)
+            self.bounds.append(bound)
+            if self.upper == bound:
+                self.relaxed, self.losses = bound, losses
             self.iterations += 1
             yield self.solution()
-            if gain <= max(gap / 100, 10 * _ROUNDING) * abs(bound):
+            if gain <= max(self.gap / 100, 10 * _ROUNDING) * abs(bound) or (self.large and self.within(self.gap)):
                 return
 
-    def close(self, gap: float) -> None:
+    def close(self) -> None:
         """Branch on the regimes that the rents could not rule out."""
-        if self.within(0) or self.budget.spent():
+        gap = self.gap
+        if self.within(gap * self.large) or self.budget.spent():
             return
         offered, excluded = self._survivors(0)
         if sum(len(places) for places in offered if len(places) > 1) <= _FEW:
@@ -225,7 +234,7 @@ class _Search:
         sheet, _ = self._write(offered, relaxed=False)
         solved = sheet.solve(0.9 * gap, self.budget, **_BRANCH_ONLY, **options)
         self.iterations += 1
-        self.upper = min(self.upper, max(sheet.profit(solved.bound), excluded))
+        self.bounds.append(max(sheet.profit(solved.bound), excluded))
         if solved.x is not None:
             self.consider(sheet.read(solved.x), self.budget)
 

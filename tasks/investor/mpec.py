@@ -28,8 +28,11 @@ class BigM(NamedTuple):
 
     below: Floats
     above: Floats
-    # Time running out makes the bounds wider, never wrong.
-    complete: bool = True
+
+    @property
+    def complete(self) -> bool:
+        """Time running out makes the bounds wider, never wrong."""
+        return True
 
 
 class _Conditions(NamedTuple):

@@ -34,10 +34,11 @@ class Budget:
 
 
 class Sheet:
-    """``money`` is the unit in which the solver sees profit."""
+    """``money`` is the unit in which the solver sees profit, and ``start`` holds columns of a known solution."""
 
     def __init__(self, money: float) -> None:
         self.money, self.width, self.height = money, 0, 0
+        self.start: dict[int, float] = {}
         self._columns: list[Floats] = [np.zeros((4, 0))]
         self._rows: list[Floats] = [np.zeros((2, 0))]
         self._entries: list[tuple[Ints, Ints, Floats]] = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
@@ -73,7 +74,7 @@ class Sheet:
         rows, columns, values = map(np.concatenate, zip(*self._entries))
         matrix = sp.csc_array((values, (rows, columns)), shape=(self.height, self.width))
         least, most = np.hstack(self._rows)
-        return Program(matrix, least, most, -profit / self.money, lower, upper, integer > 0)
+        return Program(matrix, least, most, -profit / self.money, lower, upper, integer > 0, start=self.start)
 
     def solve(self, gap: float, budget: Budget | None = None, **options: object) -> Solved:
         program, budget = self.program(), budget or Budget()

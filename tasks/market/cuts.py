@@ -1,7 +1,9 @@
 """A model of the market's cost, from the cuts that its prices give.
 
-The market's cost is not convex, and rents are not quite its slopes. So a cut can *overshoot*: lie above a cost
-that was simulated at another plan. It is then tilted and lowered, by as little as puts it under all of them.
+The market's cost is not convex, and rents are not quite its slopes. So a cut can *overshoot*: lie above the cost
+of another plan. Two remedies follow one another. First the model turns *wary*, and takes mark-ups and support out
+of the prices behind all its cuts. A cut that still lies above a simulated cost is then tilted and lowered, by as
+little as puts it under all of them.
 """
 
 from __future__ import annotations
@@ -25,7 +27,7 @@ _ROUNDING = 1e-9
 
 
 def market_cuts(
-    system: System, draw: Draw, settled: Mapping[History, Settled], capacity: Floats
+    system: System, draw: Draw, settled: Mapping[History, Settled], capacity: Floats, name: str = "slope"
 ) -> tuple[Cuts, Floats]:
     """A cut for each block that was simulated, and the blocks' weights. One met on several paths gets their mean."""
     places = {key: i for i, key in enumerate(sorted({history[-1] for history in draw.weights}))}
@@ -34,7 +36,7 @@ def market_cuts(
         i, share = places[history[-1]], max(share, 1e-100)
         weight[i] += share
         cost[i] += share * settled[history].cost
-        slope[i] += share * settled[history].slope
+        slope[i] += share * getattr(settled[history], name)
     stage, outcome = np.array(list(places)).T
     constant = (cost - (slope * capacity[system.year_of_stage[stage]]).sum(axis=1)) / weight
     levels = np.zeros((len(places), len(system.carried)))
@@ -46,7 +48,7 @@ class MarketModel(Weighed):
     """A *cell* is a part of the expected cost that depends on its own ``columns`` among the capacities of all years.
 
     Arrays run over the plans that were simulated, then cells, then those capacities, each in its ``unit``.
-    ``cost`` and ``slope`` are as simulated. The cuts in use are ``constant + tilted @ capacity``.
+    ``cost``, ``slope`` and ``cost_slope`` are as simulated. The cuts in use are ``constant + tilted @ capacity``.
     """
 
     cell_of_block: Ints
@@ -55,8 +57,10 @@ class MarketModel(Weighed):
     capacity: Floats
     cost: Floats
     slope: Floats
+    cost_slope: Floats
     constant: Floats
     tilted: Floats
+    wary: bool = False
 
     @classmethod
     def empty(cls, system: System, draw: Draw, unit: Floats, *, joint: bool) -> MarketModel:
@@ -67,7 +71,7 @@ class MarketModel(Weighed):
         if joint:
             cell, columns = 0 * years, grid.reshape(1, grid.size)
         flat, full = np.zeros((0, len(columns))), np.zeros((0, *columns.shape))
-        return cls(cell, columns, np.tile(unit, len(grid)), full, flat, full, flat, full)
+        return cls(cell, columns, np.tile(unit, len(grid)), full, flat, full, full, flat, full)
 
     def __len__(self) -> int:
         return len(self.cost)
@@ -80,31 +84,47 @@ class MarketModel(Weighed):
     @property
     def gradient(self) -> Floats:
         """At the last plan, in the capacities of all years."""
-        return np.bincount(self.columns.ravel(), self.slope[-1].ravel(), len(self.unit)) / self.unit
+        return np.bincount(self.columns.ravel(), self.tilted[-1].ravel(), len(self.unit)) / self.unit
 
-    def learn(self, cuts: Cuts, weight: Floats, capacity: Floats) -> MarketModel:
-        """With one more plan's cuts, whose slopes run over all years."""
-        cells = (self.cell_of_block == np.arange(len(self.columns))[:, None]) * weight
-        cost = cells @ (cuts.constant + cuts.capacity @ capacity.ravel())
-        slope = np.take_along_axis(cells @ cuts.capacity * self.unit, self.columns, axis=1)
+    @property
+    def suspect(self) -> bool:
+        """Whether its cuts still count transfers as savings."""
+        return not self.wary and not np.array_equal(self.slope, self.cost_slope)
+
+    def learn(self, system: System, draw: Draw, settled: Mapping[History, Settled], capacity: Floats) -> MarketModel:
+        """With the cuts of one more plan."""
         point = (capacity.ravel() / self.unit)[self.columns]
-        new = {"capacity": point, "cost": cost, "slope": slope, "tilted": slope}
+        new = {"capacity": point}
+        for name in ("slope", "cost_slope"):
+            cuts, weight = market_cuts(system, draw, settled, capacity, name)
+            cuts, cells = cuts.over_all_years(system), (self.cell_of_block == np.arange(len(point))[:, None]) * weight
+            new[name] = np.take_along_axis(cells @ cuts.capacity * self.unit, self.columns, axis=1)
+        cost = new["cost"] = cells @ (cuts.constant + cuts.capacity @ capacity.ravel())
+        slope = new["tilted"] = new["cost_slope" if self.wary else "slope"]
         new["constant"] = cost - (slope * point).sum(axis=1)
         model = replace(self, **{name: np.concatenate([getattr(self, name), [own]]) for name, own in new.items()})
 
         excess = model.constant + (model.tilted * point).sum(axis=2) - cost
         excess[-1] = (new["constant"] + (slope * model.capacity).sum(axis=2) - model.cost).max(axis=0)
-        size = abs(model.constant) + abs(model.cost)
-        for plan, cell in zip(*np.nonzero(excess > _ROUNDING * size)):
+        overshooting = np.argwhere(excess > _ROUNDING * (abs(model.constant) + abs(model.cost)))
+        if len(overshooting) and model.suspect:
+            return model.made_wary()
+        for plan, cell in overshooting:
+            model._mend(plan, cell)
+        return model
+
+    def made_wary(self) -> MarketModel:
+        model = replace(self, constant=self.constant.copy(), tilted=self.tilted.copy(), wary=True)
+        for plan, cell in np.ndindex(self.cost.shape):
             model._mend(plan, cell)
         return model
 
     def _mend(self, plan: int, cell: int) -> None:
         """A least-distance problem in the tilt and the drop, solved as Lawson and Hanson do."""
-        here, slope, cost = self.capacity[plan, cell], self.slope[plan, cell], self.cost[:, cell]
-        away = self.capacity[:, cell] - here
+        slope, cost = (self.cost_slope if self.wary else self.slope)[plan, cell], self.cost[:, cell]
+        away = self.capacity[:, cell] - self.capacity[plan, cell]
         excess = cost[plan] + away @ slope - cost
-        if (scale := excess.max()) > 0:
+        if (scale := excess.max()) > _ROUNDING * abs(cost[plan]):
             system = np.vstack([-away.T / _TILT_BEYOND, np.ones(len(away)), excess / scale])
             goal = np.eye(len(system))[-1]
             residual = system @ nnls(system, goal, maxiter=50 * sum(system.shape))[0] - goal

@@ -14,6 +14,7 @@ from gridhedge.tasks.formulation.inputs import Inputs, file_hours, step_starts
 from gridhedge.tasks.formulation.system import Key, System
 
 HOURS_A_MONTH = 730
+_TABLES = ("generators", "storage", "demands")
 
 
 @dataclass(frozen=True)
@@ -91,4 +92,4 @@ class Agent:
 
     def random(self, *seed: int) -> np.random.Generator:
         """The same numbers for the same seed of the run, stage, scenario and agent, whatever the plan."""
-        return np.random.default_rng([*self.period.seed, len(self.table), self.position, *seed])
+        return np.random.default_rng([*self.period.seed, _TABLES.index(self.table), self.position, *seed])

@@ -8,8 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.market.desk import Bids
+from gridhedge.tasks.arrays import Flags, Floats
 from gridhedge.tasks.market.planning import SYSTEM_COST, Device, Windows, roll, trades
 from gridhedge.tasks.market.sellers import Seller
 from gridhedge.tasks.market.session import Awards, Session
@@ -18,34 +17,73 @@ from gridhedge.tasks.market.storage import Schedule, StorageTrader
 
 # A bid this close to the price is the marginal one.
 _TIED = 1e-7
+# So is one of which more than this share is accepted, and more than this share is not.
+_PART = 1e-6
 # A storage that is not there yet is valued as one of this many MW, and hours if it has no duration.
 _TRIAL_POWER = 1e-3
 _TRIAL_HOURS = 8.0
 
 
-def rents(session: Session, awards: Awards) -> Floats:
-    """By group, over the steps of the period."""
-    system, inputs, price = session.period.system, session.period.inputs, np.ascontiguousarray(awards.price.T)
+def rents(session: Session, awards: Awards) -> tuple[Floats, Floats]:
+    """By group, over the steps of the period: at the market's prices, and at the true cost behind them.
+
+    The two differ where the bid that sets a price holds a mark-up or support, which more capacity does not save.
+    """
+    earned = _earned(session, awards, awards.price)
+    wedge = _wedge(session, awards) if len(session.period.system.movable) else np.zeros(0)
+    return earned, _earned(session, awards, awards.price - wedge, share_ties=True) if wedge.any() else earned
+
+
+def _earned(session: Session, awards: Awards, worth: Floats, *, share_ties: bool = False) -> Floats:
+    """Prices decide what more capacity would sell, and each MWh of that has its ``worth``."""
+    system, inputs = session.period.system, session.period.inputs
+    price, worth = np.ascontiguousarray(awards.price.T), np.ascontiguousarray(worth.T)
     earned, movable = np.zeros(system.group_count), set(system.movable.tolist())
-    for seller, bids in zip(session.sellers, awards.bids):
+    for seller, bids, accepted in zip(session.sellers, awards.bids, awards.accepted):
         if seller.position in movable:
-            earned[seller.position] = _generator_rent(seller, bids, price[seller.node])
+            # A bid that is accepted below its cost earns a negative rent.
+            sold = bids.price < price[seller.node] - _TIED
+            sold = np.where(_marginal(accepted), accepted, sold) if share_ties else sold
+            margin = (worth[seller.node] - seller.cost(bids.heat)) * bids.volume * sold
+            earned[seller.position] = margin.sum(axis=0) @ inputs.hours
     for trader, schedule in zip(session.traders, awards.schedules):
         power, energy = system.power_groups[trader.position], system.energy_groups[trader.position]
         if movable & {power, energy}:
-            per_mw, earned[energy] = _storage_rents(trader, schedule, price[trader.node])
+            per_mw, earned[energy] = _storage_rents(trader, schedule, worth[trader.node])
             earned[power] = per_mw + earned[energy] * (trader.row.duration or 0.0)
     arcs = session.arcs()
-    margin = arcs.efficiency[:, None] * price[arcs.target] - price[arcs.source] - arcs.cost[:, None]
-    forward, backward = np.split(np.maximum(margin, 0) @ inputs.hours, 2)
+    paid, saved = (
+        arcs.efficiency[:, None] * own[arcs.target] - own[arcs.source] - arcs.cost[:, None] for own in (price, worth)
+    )
+    forward, backward = np.split((saved * (paid > _TIED)) @ inputs.hours, 2)
     earned[system.link_groups] = forward + backward * inputs.both_ways[0]
     return earned
 
 
-def _generator_rent(seller: Seller, bids: Bids, price: Floats) -> float:
-    """Only a bid that is accepted in full would sell more. One below its cost earns a negative rent."""
-    full = bids.price < price - _TIED
-    return float(((price - seller.cost(bids.heat)) * bids.volume * full).sum(axis=0) @ seller.hours)
+def _marginal(accepted: Floats) -> Flags:
+    return (accepted > _PART) & (accepted < 1 - _PART)
+
+
+def _wedge(session: Session, awards: Awards) -> Floats:
+    """By step and node, what the price holds above the true cost of the bids that are accepted in part.
+
+    Where a link or a storage passes a price on, it holds what the same price holds elsewhere.
+    """
+    volume, above = np.zeros((2, *awards.price.shape))
+    for agent, bids, accepted in zip(session.bidders, awards.bids, awards.accepted):
+        at = np.nonzero(_marginal(accepted))
+        if len(at[0]):
+            true, scale = (agent.cost(bids.heat), agent.capacity) if isinstance(agent, Seller) else (bids.price, 1.0)
+            size, price, cost = (np.broadcast_to(own, accepted.shape)[at] for own in (bids.volume, bids.price, true))
+            size = size * scale
+            np.add.at(volume[:, agent.node], at[1], size)
+            np.add.at(above[:, agent.node], at[1], size * np.where(price > -np.inf, price - cost, 0.0))
+    known = volume > 0
+    if not above.any():
+        return above
+    order = np.argsort(awards.price[known], kind="stable")
+    wedge = np.interp(awards.price, awards.price[known][order], (above[known] / volume[known])[order])
+    return np.divide(above, volume, out=wedge, where=known)
 
 
 def _storage_rents(trader: StorageTrader, schedule: Schedule, price: Floats) -> tuple[float, float]:

@@ -19,12 +19,14 @@ _LOST = 1e-5
 class Settled(Weighed):
     """One period. ``cost`` is discounted, and so is its ``slope`` in the movable capacities of its year.
 
+    ``slope`` is minus the rents at the market's prices, and ``cost_slope`` at the true cost behind those prices.
     The other figures are its part of a year's: ``support`` by group of generators, and by storage the
     ``shortfall`` that a cyclic one paid for ending lower than it began.
     """
 
     cost: float
     slope: Floats
+    cost_slope: Floats
     ledger: Floats
     support: Floats
     shortfall: Floats
@@ -118,9 +120,11 @@ def settle(session: Session, awards: Awards, ledger: Ledger, *, series: bool) ->
         row[ledger.columns("loss_of_load")] = hours @ (lost > _LOST * inputs.load[:, domestic].sum(axis=1))
 
     output = dispatch.generation()[0]
+    slope, cost_slope = (-own[system.movable] * inputs.weight * inputs.repeats for own in rents(session, awards))
     return Settled(
         cost=float(row[ledger.columns(*COSTS)].sum() * inputs.weight),
-        slope=-rents(session, awards)[system.movable] * inputs.weight * inputs.repeats,
+        slope=slope,
+        cost_slope=cost_slope,
         ledger=row,
         support=np.array([own.support(awards.price[:, own.node], output[:, own.position]) for own in session.sellers]),
         shortfall=shortfall,

@@ -9,11 +9,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.tasks.arrays import Floats, Ints, Sparse
-from gridhedge.tasks.highs import Basis, Program, SolveError, load, new_highs
+from gridhedge.tasks.highs import Basis, Program, SolveError, load, new_highs, set_options
 from gridhedge.tasks.operators.block import Block, Future, Solution
 from gridhedge.tasks.operators.scaling import Scaling
 
 _MOST_HELD = 80
+# From so many rows on, presolve pays for a solve from cold. HiGHS skips it once there is a basis.
+_LARGE = 5000
 _OPTIMAL = highspy.HighsModelStatus.kOptimal
 
 
@@ -24,6 +26,7 @@ class Simplex:
 
     def __init__(self, **options: object) -> None:
         self.highs = new_highs(**{"solver": "simplex", "presolve": "off", **options})
+        self._options = options
         self._matrix: Sparse | None = None
         self._cost: Floats | None = None
         self._future: Future | None = None
@@ -86,6 +89,7 @@ class Simplex:
         self._zeros, self._cost = np.zeros(columns), None
         self._held = np.zeros(0, int)
 
+        set_options(self.highs, presolve=self._options.get("presolve", "on" if rows >= _LARGE else "off"))
         matrix = sp.csc_array((values, indices, starts), shape=(rows, columns))
         zeros = self._zeros
         load(self.highs, Program(matrix, block.rhs, block.rhs, zeros, zeros, zeros, zeros > 0))

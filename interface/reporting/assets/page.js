@@ -22,7 +22,11 @@ const look = {
 async function draw(figure) {
   const chart = figure.querySelector(".chart");
   const views = JSON.parse(figure.querySelector("script").textContent);
-  const { data, layout } = views[figure.querySelector("select")?.selectedIndex ?? 0];
+  const select = figure.querySelector("select");
+  const chosen = select?.selectedIndex ?? 0;
+  const first = Math.max([...(select?.options ?? [])].findIndex((option) => option.defaultSelected), 0);
+  figure.classList.toggle("other-view", chosen !== first);
+  const { data, layout } = views[chosen];
   const config = {
     responsive: true,
     displaylogo: false,
