@@ -8,8 +8,8 @@ run: $(VENV)/.runtime
 	@test -d outputs/valley-case || $(BIN)/gridhedge example valley --out outputs/valley-case
 	$(BIN)/gridhedge run outputs/valley-case
 
-test: lint types
-	$(BIN)/pytest -n 2
+test: lint types $(VENV)/.amiris
+	PATH="$$PATH:$(abspath $(VENV))/amiris/bin" $(BIN)/pytest -n 2
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -28,4 +28,10 @@ $(VENV)/.runtime: pyproject.toml
 
 $(VENV)/.dev: $(VENV)/.runtime
 	$(BIN)/pip install --quiet --editable '.[dev]'
+	@touch $@
+
+# fameio needs pandas 2 and PyPSA pandas 3. Only its commands are used, so it can live apart.
+$(VENV)/.amiris: $(VENV)/.runtime
+	$(PYTHON) -m venv $(VENV)/amiris
+	$(VENV)/amiris/bin/pip install --quiet 'amirispy>=3.4,<4' 'fameio>=3.5.3,<4'
 	@touch $@

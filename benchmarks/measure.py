@@ -45,11 +45,13 @@ def measure(*command: object, limit: float = float("inf")) -> Measured:
     """Run Python with these arguments, for at most ``limit`` seconds."""
     began, peak = time.monotonic(), 0
     with tempfile.TemporaryFile("w+") as log:
-        process = psutil.Popen([sys.executable, *map(str, command)], stdout=log, stderr=subprocess.STDOUT)
+        process = subprocess.Popen([sys.executable, *map(str, command)], stdout=log, stderr=subprocess.STDOUT)
+        own = psutil.Process(process.pid)
         while (code := process.poll()) is None and time.monotonic() - began < limit:
             with contextlib.suppress(psutil.Error):
-                peak = max(peak, sum(p.memory_info().rss for p in (process, *process.children(recursive=True))))
-            time.sleep(0.25)
+                peak = max(peak, sum(p.memory_info().rss for p in (own, *own.children(recursive=True))))
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.wait(0.25)
         seconds = time.monotonic() - began
         if code is None:
             process.kill()
@@ -61,9 +63,10 @@ def measure(*command: object, limit: float = float("inf")) -> Measured:
     return Measured(seconds, peak / 1e9, code is not None, output)
 
 
-def gridhedge(case: Path, *options: object, workers: int = 2, limit: float = float("inf")) -> Measured:
+def gridhedge(case: Path, *options: object, workers: int | None = 2, limit: float = float("inf")) -> Measured:
     with tempfile.TemporaryDirectory() as out:
-        measured = measure("-m", "gridhedge", "run", case, "--workers", workers, "--out", out, *options, limit=limit)
+        options += () if workers is None else ("--workers", workers)
+        measured = measure("-m", "gridhedge", "run", case, "--out", out, *options, limit=limit)
         if measured.finished:
             measured.summary = json.loads(Path(out, "summary.json").read_text())
     return measured

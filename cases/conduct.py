@@ -1,6 +1,6 @@
 """The optional columns that say how a row behaves in the simulated market. The planner's model ignores them.
 
-``docs/market-fields.md`` says what they mean.
+``docs/agents.md`` says what they mean.
 """
 
 from __future__ import annotations

@@ -39,6 +39,28 @@ def _new(kind: Any, name: str, cost: float, lifetime: float, most: float, **cell
     return kind(name=name, investment_cost=cost, lifetime=lifetime, max_build=most, **cells)
 
 
+def town() -> Case:
+    """Wind, sun, gas and a battery take over from a coal plant, in two kinds of weather. It solves in a moment."""
+    at: dict[str, Any] = {"node": "grid"}
+    weather = ("windy", "calm")
+    return Case(
+        settings=Settings(name="town", years=(2030, 2040), discount_rate=0.05, co2_price=50, value_of_lost_load=3000),
+        nodes=(Node(name="grid"),),
+        fuels=(Fuel(name="coal", price=9, co2=0.34), Fuel(name="gas", price=30, co2=0.2)),
+        generators=(
+            Generator(name="coal", capacity=700, fuel="coal", efficiency=0.38, fixed_cost=60e3, retire="any", **at),
+            _new(Generator, "gas", 800e3, 25, 1000, fuel="gas", efficiency=0.57, **at),
+            _new(Generator, "wind", 1400e3, 25, 1500, profile="wind", fixed_cost=25e3, **at),
+            _new(Generator, "solar", 600e3, 25, 1500, profile="sun", fixed_cost=10e3, **at),
+        ),
+        storage=(_new(Storage, "battery", 500e3, 20, 500, duration=4, charge_efficiency=0.9, **at),),
+        demands=(Demand(name="load", profile="load", **at),),
+        scenarios=tuple(Scenario(name=name, series=f"{name}.csv") for name in weather),
+        series={f"{name}.csv": _weather(seed, 72).drop_sel(column="inflow") for seed, name in enumerate(weather, 1)},
+        changes=(Change(table="case", header="co2_price", year=2040, value="120"),),
+    )
+
+
 def valley() -> Case:
     """A reservoir carried over six half-years of uncertain rain, with gas plants built in whole units."""
     years, rain = (2030, 2035, 2040), {"dry": 0.55, "normal": 1.0, "wet": 1.45}
@@ -156,7 +178,7 @@ def island() -> Case:
 
 
 STRATEGIC = {"two-bus": two_bus, "six-bus": six_bus}
-EXAMPLES: dict[str, Callable[[], Case]] = {"valley": valley, "island": island, **STRATEGIC}
+EXAMPLES: dict[str, Callable[[], Case]] = {"town": town, "valley": valley, "island": island, **STRATEGIC}
 
 
 def make_example(name: str) -> Case:

@@ -110,6 +110,7 @@ def local_cluster(workers: int, modules: Sequence[str] = ()) -> Iterator[Connect
                 last = (folder / _LOG).read_text(errors="replace").strip().splitlines()[-1:]
                 raise ClusterError(f"Workers keep dying, perhaps for lack of memory. The last said: {last}")
 
+        assert cluster.scheduler is not None
         port = cluster.scheduler.http_server.port
         remedy = "" if find_spec("bokeh") else " (its plots need: pip install '.[dashboard]')"
         yield Connection(client, check, workers, f"http://127.0.0.1:{port}/status{remedy}")

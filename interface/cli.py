@@ -21,7 +21,7 @@ def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(
         prog="gridhedge",
         description="Plan what to build and retire in a power system, under uncertainty, with true bounds.",
-        epilog="To begin: gridhedge example valley && gridhedge run valley",
+        epilog="To begin: gridhedge example town && gridhedge run town",
         allow_abbrev=False,
     )
     top.add_argument("--version", action="version", version=f"gridhedge {gridhedge.__version__}")

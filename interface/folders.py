@@ -1,39 +1,22 @@
-"""Result folders: where they are, and that none is overwritten unasked."""
+"""Result folders: clearing one of earlier results, and the summary that completes it."""
 
 from __future__ import annotations
 
 import json
 import math
-import re
 import shutil
-import time
 from collections.abc import Mapping
-from itertools import count
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from gridhedge import reporting
 from gridhedge.cases.problems import InputError
-from gridhedge.cases.writing import require_vacant
 
 _RESULTS = ("summary.json", "plan.csv", "costs.csv", "water_values.csv", "welfare.csv", "run.zarr", reporting.NAME)
 _EVALUATIONS = ("comparison.csv", "years.csv", "mean_prices.csv", "levels.csv", "paths.csv")
 _SIMULATIONS = ("prices.csv", "assets.csv", "market_values.csv")
 _SWEEPS = ("sweep.csv", "sweep.zarr", "sweep.json")
 _STRATEGIES = ("tree.csv", "strategy.csv", "tree_prices.csv", "dispatch.csv", "path_profits.csv", "modes.csv", "modes")
-
-
-def result_folder(out: str | PathLike[str] | None, name: str, *, overwrite: bool) -> Path:
-    """Check the folder that was named, or find a new one in ``outputs``. Nothing is changed yet."""
-    if out is None:
-        stem = (re.sub(r"[^\w.-]+", "-", name).strip(".-") or "run") + time.strftime("-%Y%m%d-%H%M%S")
-        folders = (Path("outputs", stem + f"-{number}" * (number > 1)) for number in count(1))
-        return next(folder for folder in folders if not folder.exists())
-    folder = Path(out)
-    if not overwrite or not folder.is_dir():
-        require_vacant(folder, "Name another with --out, or pass --overwrite")
-    return folder
 
 
 def prepare(folder: Path, keep: str = "") -> None:

@@ -15,7 +15,7 @@ from gridhedge.cases.model import Case
 from gridhedge.cases.writing import write_csv
 from gridhedge.investor_tables import Books
 from gridhedge.pipeline.investor import ROLLING, Found, Investor
-from gridhedge.pipeline.store import FORMAT
+from gridhedge.pipeline.stored import FORMAT
 from gridhedge.results import versions
 from gridhedge.tasks.master.bounds import relative_gap
 

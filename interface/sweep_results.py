@@ -61,9 +61,9 @@ def write_sweep(
     table = pd.DataFrame({column: _column([run.values.get(key) for run in planned]) for key, column in keys.items()})
     rows = []
     for number, name in enumerate(names):
-        summary = {"status": "failed", "error": errors[number]} if number in errors else None
-        summary = summary or read_summary(folder / "runs" / name) or {"status": "missing"}
-        rows.append({**summary, "folder": f"runs/{name}" if (folder / "runs" / name).is_dir() else None})
+        failure = {"status": "failed", "error": errors[number]} if number in errors else None
+        own = failure or read_summary(folder / "runs" / name) or {"status": "missing"}
+        rows.append({**own, "folder": f"runs/{name}" if (folder / "runs" / name).is_dir() else None})
     results = pd.DataFrame(rows, columns=["status", *_FIGURES, *_WORDS[1:]]).astype(dict.fromkeys(_FIGURES, float))
     table = pd.concat([table, results.astype({"iterations": "Int64"})], axis=1)
     write_csv(table, folder / "sweep.csv")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 import gridhedge
@@ -13,7 +13,7 @@ from gridhedge.reporting.parts import Answer, Block, Figure, Report, Section
 from gridhedge.reporting.source import Source
 
 Drawing = Callable[[Source, Palette], Iterable[Block]]
-Outline = dict[str, Sequence[Drawing]]
+Outline = Mapping[str, Sequence[Drawing]]
 
 _PLAN: Outline = {"The plan": [plan.decisions, plan.capacity]}
 _OPERATION: Outline = {

@@ -78,8 +78,8 @@ class Investment:
         free = (sizing.retirable.cumsum("year") > 0).assign_coords(year=sizing.year) & exists
         ones, whole = xr.ones_like(sizing["capacity"]), sizing.whole & exists
         share = add(ones * (~free & ~whole), ones * ~whole, name="share")
-        kept = add(ones * (~free & whole), ones * whole, name="whole", integer=True)
-        kept = share + kept if whole.any() else share.to_linexpr()
+        entire = add(ones * (~free & whole), ones * whole, name="whole", integer=True)
+        kept = share + entire if whole.any() else share.to_linexpr()
         if not free.any():
             return kept
 

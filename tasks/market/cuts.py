@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.optimize import nnls
@@ -102,7 +103,8 @@ class MarketModel(Weighed):
         cost = new["cost"] = cells @ (cuts.constant + cuts.capacity @ capacity.ravel())
         slope = new["tilted"] = new["cost_slope" if self.wary else "slope"]
         new["constant"] = cost - (slope * point).sum(axis=1)
-        model = replace(self, **{name: np.concatenate([getattr(self, name), [own]]) for name, own in new.items()})
+        grown: dict[str, Any] = {name: np.concatenate([getattr(self, name), [own]]) for name, own in new.items()}
+        model = replace(self, **grown)
 
         excess = model.constant + (model.tilted * point).sum(axis=2) - cost
         excess[-1] = (new["constant"] + (slope * model.capacity).sum(axis=2) - model.cost).max(axis=0)

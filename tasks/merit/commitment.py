@@ -118,7 +118,7 @@ def _answer(running: Floats, earned: Floats, before: Floats, stride: Floats, sta
             continue
         first, last = steps, steps - 1
         for t in range(steps):
-            slope, height = 1.0, -target[t]
+            slope, height = 1.0, -float(target[t])
             while first <= last and slope * knot[first] + height < 0:
                 slope, height, first = slope + steeper[first], height + higher[first], first + 1
             least[t] = -height / slope

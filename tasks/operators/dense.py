@@ -158,4 +158,4 @@ def _feasible(tiny: Tiny, rhs: Floats, upper: Floats, x: Floats) -> bool:
             rest[tiny.rows[k]] -= tiny.values[k] * x[j]
     for value in rhs:
         scale = max(scale, abs(value))
-    return (np.abs(rest) <= 1e-9 * scale).all()
+    return bool((np.abs(rest) <= 1e-9 * scale).all())

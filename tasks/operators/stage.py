@@ -16,7 +16,7 @@ from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.operators.block import Batch, Block, Operator
 from gridhedge.tasks.operators.dense import Dense
 from gridhedge.tasks.operators.runs import as_run, certify_run, mixtures
-from gridhedge.tasks.operators.solves import Request, Series, Solves, by_stage, merge  # noqa: F401
+from gridhedge.tasks.operators.solves import Request, Series, Solves, merge
 from gridhedge.tasks.operators.solving import OPERATORS, Operated, cut_of, operate
 from gridhedge.tasks.sddp.policy import Outlook
 

@@ -1,0 +1,78 @@
+"""The manual's commands and code run as they stand, and its links lead somewhere."""
+
+import json
+import re
+import shlex
+from contextlib import nullcontext
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from pytest import approx
+
+import gridhedge
+from gridhedge import computing
+from gridhedge.cases.columns import columns_of
+from gridhedge.cases.rows import TABLES
+from gridhedge.cases.settings import Settings, Strategic
+from gridhedge.cli import main, parser
+from gridhedge.cluster.venue import Connection
+
+ROOT = Path(__file__).parents[1]
+PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
+BLOCK = re.compile(r"(?:`([\w/.]+)`:\n\n)?```(\w+)\n(.*?)```", re.S)
+
+
+@pytest.fixture(autouse=True)
+def no_workers(monkeypatch):
+    """Starting them for each command would take most of the time."""
+    monkeypatch.setattr(computing, "local_cluster", lambda *_: nullcontext(Connection(None, lambda: None)))
+
+
+def follow(page):
+    names = {}
+    for file, language, text in BLOCK.findall(PAGES[page].read_text()):
+        lines = text.splitlines() if language in ("sh", "shell") else []
+        commands = [shlex.split(line, comments=True) for line in lines]
+        if file:
+            Path(file).parent.mkdir(parents=True, exist_ok=True)
+            Path(file).write_text(text)
+        elif language == "python":
+            exec(compile(text, page, "exec"), names)
+        for program, *words in commands:
+            if language == "sh":
+                assert (program, main(words)) == ("gridhedge", 0), words
+            elif program == "gridhedge":
+                parser().parse_args(words)
+            elif program == "python":
+                assert (ROOT / words[0]).is_file()
+
+
+@pytest.mark.parametrize("page", sorted(PAGES.keys() - {"tutorial.md"}))
+def test_a_page_can_be_followed(page):
+    follow(page)
+
+
+def test_the_tutorial_gives_the_figures_that_it_names():
+    follow("tutorial.md")
+    for folder, gas, wind, millions in (("certain", 137, 133, 55.98), ("hedged", 180, 200, 75.00)):
+        assert list(pd.read_csv(f"{folder}/plan.csv").built) == approx([gas, wind], abs=0.5)
+        assert json.loads(Path(folder, "summary.json").read_text())["objective"] / 1e6 == approx(millions, abs=0.005)
+    assert pd.read_csv("test/comparison.csv").difference[1] / 1e6 == approx(23.63, abs=0.005)
+    assert list(pd.read_csv("decades/plan.csv").query("name == 'coal'").capacity) == [80, 0]
+
+
+def test_links_lead_to_a_file_and_a_heading():
+    for path in PAGES.values():
+        for file, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", path.read_text()):
+            target = path.parent / file if file else path
+            assert target.is_file(), (path.name, file)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+                assert anchor in {own.lower().replace(" ", "-") for own in headings}, (path.name, anchor)
+
+
+def test_every_field_and_public_name_is_in_the_manual():
+    manual = "".join(path.read_text() for path in PAGES.values())
+    fields = {header for kind in (Settings, Strategic, *TABLES.values()) for header in columns_of(kind)}
+    assert not {name for name in {*fields, *gridhedge.__all__} if not re.search(rf"`{name}[`(]|{name}:", manual)}
