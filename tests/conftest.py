@@ -1,7 +1,10 @@
+import pickle
+
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 from gridhedge.cluster.local import local_cluster
+from gridhedge.pipeline import workspace
 
 # Seeded, and without shrinking: one example costs seconds.
 settings.register_profile(
@@ -24,3 +27,25 @@ def own_folder(tmp_path, monkeypatch):
 def client():
     with local_cluster(2) as cluster:
         yield cluster.client
+
+
+@pytest.fixture(autouse=True, scope="session")
+def models_built_once():
+    """linopy takes longer to build a small case than we do to solve it, and many tests solve the same few."""
+    known, plan_space, compile_ = {}, workspace.plan_space, workspace.Workspace.compile
+
+    def once(key, make):
+        if key not in known:
+            known[key] = pickle.dumps(make())
+        return pickle.loads(known[key])
+
+    def compiled(self, keys, coarse, route=None):
+        if self.runner.client:
+            return compile_(self, keys, coarse, route)
+        key = self.system.case.fingerprint, pickle.dumps(self.system.stages), tuple(keys), coarse, route, self.route
+        return once(key, lambda: compile_(self, keys, coarse, route))
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(workspace, "plan_space", lambda system: once(system.case.fingerprint, lambda: plan_space(system)))
+        patch.setattr(workspace.Workspace, "compile", compiled)
+        yield

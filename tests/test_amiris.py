@@ -54,10 +54,10 @@ def test_fameio_compiles_a_scenario_with_storage_support_and_zones():
         links="name,from,to,capacity cable,north,grid,40",
         storage="name,node,capacity,duration,charge_efficiency store,north,20,2,0.9",
     )
-    command = [amiris.find_command("makeFameRunConfig"), "-f", scenario_of(case).resolve(), "-o", "input.pb"]
-    compiled = subprocess.run(command, capture_output=True, text=True)
+    command = [amiris.find_command("makeFameRunConfig"), "-f", scenario_of(case).name, "-o", "input.pb"]
+    compiled = subprocess.run(command, cwd="scenario", capture_output=True, text=True)
     assert compiled.returncode == 0, compiled.stderr
-    assert b"GenericFlexibilityTrader" in Path("input.pb").read_bytes()
+    assert b"GenericFlexibilityTrader" in Path("scenario/input.pb").read_bytes()
 
 
 def test_an_imported_scenario_has_the_prices_derived_by_hand():

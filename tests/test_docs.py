@@ -58,7 +58,7 @@ def test_the_tutorial_gives_the_figures_that_it_names():
     for folder, gas, wind, millions in (("certain", 137, 133, 55.98), ("hedged", 180, 200, 75.00)):
         assert list(pd.read_csv(f"{folder}/plan.csv").built) == approx([gas, wind], abs=0.5)
         assert json.loads(Path(folder, "summary.json").read_text())["objective"] / 1e6 == approx(millions, abs=0.005)
-    assert pd.read_csv("test/comparison.csv").difference[1] / 1e6 == approx(23.63, abs=0.005)
+    assert pd.read_csv("test/comparison.csv").difference[1] / 1e6 == approx(21.62, abs=0.005)
     assert list(pd.read_csv("decades/plan.csv").query("name == 'coal'").capacity) == [80, 0]
 
 

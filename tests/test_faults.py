@@ -88,7 +88,12 @@ def test_a_client_is_killed_at_random_moments(known):
 def test_a_full_disk_loses_nothing(known, monkeypatch, capsys, where, name):
     case, options, undisturbed = known
     monkeypatch.setattr(store, "_FLUSH_SECONDS", 0)
-    real, calls = getattr(where, name), []
+    real, later, calls = getattr(where, name), RunStore._later, []
+
+    def at_once(self, job):
+        """Left to itself, a writer that falls behind skips checkpoints."""
+        later(self, job)
+        self._jobs[-1].exception()
 
     def fill(*arguments):
         real(*arguments)
@@ -98,6 +103,7 @@ def test_a_full_disk_loses_nothing(known, monkeypatch, capsys, where, name):
 
     with monkeypatch.context() as patch:
         patch.setattr(where, name, fill)
+        patch.setattr(RunStore, "_later", at_once)
         flags = [f"--{name}={value}" for name, value in options.items()]
         assert main(["run", str(case), *flags, "--workers", "0", "--out", "out"]) == 1
     assert "No space left on device. Make room, then go on with --resume." in capsys.readouterr().err

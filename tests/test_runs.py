@@ -164,7 +164,7 @@ def test_if_every_solver_fails_the_block_is_named_and_the_run_kept(monkeypatch):
     monkeypatch.setattr(simplex.Simplex, "solve", fail_late)
     monkeypatch.setattr(banded.Banded, "solve", lambda *_: None)
     with pytest.raises(gridhedge.SolveError, match=r"year 2032, scenario 'b'.*best plan so far is in out"):
-        run(CASES / "scenarios", out="out", gap=1e-6)
+        run(CASES / "scenarios", out="out", gap=1e-6, operator="highs")
     summary = json.loads(Path("out/summary.json").read_text())
     assert summary["iterations"] == 2
     assert summary["lower_bound"] <= optimum("scenarios") <= summary["upper_bound"]

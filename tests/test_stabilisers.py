@@ -76,11 +76,11 @@ def test_proposals_keep_to_their_regions():
 
 def test_a_wrong_optimum_from_the_solver_does_not_lift_the_bound(monkeypatch):
     search, view = Benders(workspace(CASES / "scenarios")).search, View(apart=False, integer=False)
-    truth, solve = search.bound(view).lower, highs.solve
+    truth, solve = search.bound(view).lower, highs._solve
 
-    def careless(program, *args, **options):
-        return solve(program.with_bounds(search.space.decisions[:3], 1.0, 1.0), *args, **options)
+    def careless(solver, program, *args):
+        return solve(solver, program.with_bounds(search.space.decisions[:3], 1.0, 1.0), *args)
 
-    monkeypatch.setattr(highs, "solve", careless)
+    monkeypatch.setattr(highs, "_solve", careless)
     bound = search.bound(view)
     assert bound.lower <= truth < bound.modelled

@@ -55,7 +55,9 @@ def tabulate(slices: Sequence[Slice]) -> dict[str, Any]:
     findings.raise_any()
 
     nodes = [Node(name=name, carrier=own["carrier"] or "AC") for name, own in first.world.records["Bus"].items()]
-    nodes += [Node(name=OUTSIDE, carrier="none")] * any(row.target == OUTSIDE for row in rows["links"].values())
+    # An exported case may have brought this node along.
+    if OUTSIDE not in first.world.records["Bus"] and any(row.target == OUTSIDE for row in rows["links"].values()):
+        nodes.append(Node(name=OUTSIDE, carrier="none"))
     return {
         **{table: tuple(own.values()) for table, own in rows.items()},
         "nodes": tuple(nodes),
