@@ -30,7 +30,8 @@ if TYPE_CHECKING:
     from gridhedge.pipeline.graphs import Runner
     from gridhedge.pipeline.workspace import Workspace
 
-_PRELOADED = ("linopy", "gridhedge.tasks.operators.routes")
+# xarray imports dask.array when it makes its first array.
+_PRELOADED = ("dask.array", "linopy", "gridhedge.tasks.operators.routes")
 _SETTINGS = {"scheduler": ("address", "wait"), "gateway": ("address", "wait", "auth", "options", "adapt")}
 _SMALL = 150_000
 

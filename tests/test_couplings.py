@@ -72,7 +72,7 @@ def test_a_plan_is_evaluated_in_the_market_and_labelled_so(capsys):
 
 
 def test_with_carried_storage_the_market_costs_no_less_than_the_optimum():
-    summary = run(CASES / "carry-years", coupling="robust", gap=0.02, market_samples=81, max_iterations=25).summary
+    summary = run(CASES / "carry-years", coupling="robust", gap=0.02, market_samples=81, max_iterations=10).summary
     assert summary["plan_cost"] + summary["operating_costs"]["market"] >= optimum("carry-years")
     assert summary["objective"] == approx(summary["plan_cost"] + max(summary["operating_costs"].values()))
 

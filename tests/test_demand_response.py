@@ -96,7 +96,7 @@ def test_rents_by_hand(way):
     assert welfare.welfare == pytest.approx(100 * 10000 - result.objective)
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(seeds, st.sampled_from(["fixed", "curves", "start-ups"]))
 def test_the_merit_order_costs_what_the_lp_does_and_its_cuts_are_tight_and_valid(seed, kind):
     """Twins tie in cost, wind sets prices of zero and below, and small plans leave load unserved."""

@@ -100,7 +100,7 @@ def test_an_edited_plan_is_checked(row, text):
 
 def test_the_interval_covers_the_true_cost_about_95_times_in_100():
     own = workspace(CASES / "carry-years", samples=2)
-    system, graph = own.system, own.runner.graph()
+    system = own.system
     oracle = Sddp(own, own.floors())
     capacity = np.minimum(system.ceiling, 300)
     graph = own.runner.graph()

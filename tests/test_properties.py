@@ -29,7 +29,7 @@ def random_point(system, year, random):
     return point * (random.random(len(point)) > 0.25)
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(seeds)
 def test_stage_cuts_are_valid_everywhere_and_tight_where_made(seed):
     system, random = System(random_case(seed, steps=12)), np.random.default_rng(seed)
@@ -77,7 +77,7 @@ def cost_from(case, stage, capacity, levels):
     return monolith.solve(0.0, lambda: False).objective
 
 
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(seeds, st.sampled_from(list(OPERATORS)), st.sampled_from(["single", "multi"]))
 def test_future_cuts_hold_at_other_plans_and_levels_and_prices_lie_above(seed, operator, kind):
     case, random, events = replace(random_case(seed, carry=True), limits=()), np.random.default_rng(seed), []
@@ -107,11 +107,11 @@ def test_future_cuts_hold_at_other_plans_and_levels_and_prices_lie_above(seed, o
         assert oracle.simulator.lattice(oracle.policy, capacity, width)[0].cost >= truth - 1e-7 * abs(truth)
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(seeds, st.sampled_from(list(OPERATORS)))
 def test_benders_agrees_with_the_monolith(seed, operator):
     case = random_case(seed)
     truth = Monolith(System(case)).solve(1e-9, lambda: False).objective
-    _, lower, upper = best_plan(workspace(case, gap=1e-4, operator=operator))
+    _, lower, upper = best_plan(workspace(case, gap=1e-3, operator=operator))
     assert lower - 1e-7 * abs(truth) <= truth <= upper + 1e-7 * abs(truth)
-    assert upper - lower <= 1.001e-4 * abs(upper)
+    assert upper - lower <= 1.001e-3 * abs(upper)

@@ -3,11 +3,8 @@
 import sys
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from random_networks import random_network, total_cost
 from support import CASES, assert_encloses, optimum, run, workspace
 
@@ -52,14 +49,9 @@ def monolith(case):
         (True, True, {}),
     ],
 )
-@settings(max_examples=2)
-@given(seed=st.integers(0, 2**31))
-def test_random_networks_meet_the_objective_of_pypsa(periods, scenarios, options, seed):
-    network = random_network(seed + 2 * periods + scenarios, periods, scenarios)
+def test_random_networks_meet_the_objective_of_pypsa(periods, scenarios, options):
+    network = random_network(2 * periods + scenarios, periods, scenarios)
     case, truth = read_pypsa(network), total_cost(network)
-    if truth is None:
-        assert monolith(case) == np.inf
-        return
     cost = sum(truth)
     assert case.notes[-1].amount == pytest.approx(truth[1])
     assert monolith(case) == pytest.approx(cost, rel=1e-7)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from typing import Any
 
 import linopy
@@ -12,14 +13,28 @@ import xarray as xr
 from gridhedge.tasks.arrays import Ints
 from gridhedge.tasks.highs import Program
 
+_PARTS, _TERM = ("coeffs", "vars", "const"), "_term"
+
 
 def pick(source: Any, **positions: xr.DataArray) -> linopy.LinearExpression:
     """Entries of a variable or expression by position, labelled like the positions."""
-    expression = source.to_linexpr() if isinstance(source, linopy.Variable) else source
-    data = expression.data.drop_vars(list(positions))
-    picked = data.isel({dim: where.variable for dim, where in positions.items()})
-    coords = {dim: where[dim] for where in positions.values() for dim in where.dims if dim in where.coords}
-    return linopy.LinearExpression(picked.assign_coords(coords), expression.model)
+    where = {dim: own.variable.to_base_variable() for dim, own in positions.items()}
+    coords = {dim: own.indexes[dim] for own in positions.values() for dim in own.indexes}
+    return _expression(source, [part.isel(where) for part in _parts(source)], coords)
+
+
+def _parts(source: Any) -> list[xr.Variable]:
+    """Coefficients, labels and constant. Without their indexes they cost a fraction of what linopy's steps do."""
+    if not isinstance(source, linopy.Variable):
+        return [source.data.variables[name] for name in _PARTS]
+    labels = source.data.variables["labels"]
+    terms = xr.Variable((*labels.dims, _TERM), labels.data[..., None])
+    return [terms.copy(data=np.ones(terms.shape)), terms, xr.Variable(labels.dims, np.zeros(labels.shape))]
+
+
+def _expression(source: Any, parts: list[xr.Variable], new: dict[Hashable, Any]) -> linopy.LinearExpression:
+    coords = {dim: new[dim] if dim in new else source.data.indexes[dim] for dim in parts[-1].dims}
+    return linopy.LinearExpression(xr.Dataset(dict(zip(_PARTS, parts)), coords), source.model)
 
 
 def positions(values: Any, dim: str) -> xr.DataArray:
@@ -39,9 +54,15 @@ def total(source: Any, dim: str, into: str, size: int, where: Any, members: Any 
     index, factor = np.zeros(shape, int), np.zeros(shape)
     index[where[order], rank] = members[order]
     factor[where[order], rank] = np.broadcast_to(sign, where.shape)[order]
-    dims, coords = (into, "member"), {into: np.arange(size), "member": np.arange(shape[1])}
-    picked = pick(source, **{dim: xr.DataArray(index, coords, dims)})
-    return (picked * xr.DataArray(factor, coords, dims)).sum("member")
+    taken, factors = (xr.Variable((into, "member"), own) for own in (index, factor))
+    coefficients, labels, constant = (part.isel({dim: taken}) for part in _parts(source))
+
+    def as_terms(part: xr.Variable) -> xr.Variable:
+        own = part.transpose(..., "member", _TERM)
+        return xr.Variable((*own.dims[:-2], _TERM), own.data.reshape(*own.shape[:-2], own.shape[-2] * own.shape[-1]))
+
+    parts = [as_terms(coefficients * factors), as_terms(labels), (constant * factors).sum("member")]
+    return _expression(source, parts, {into: np.arange(size)})
 
 
 class Arrays:
