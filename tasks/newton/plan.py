@@ -59,7 +59,8 @@ class PlanBarrier:
         loose = -1e-12 * sp.eye_array(len(self.equal_rhs))
         whole = sp.block_array([[curvature / space.scales.money, self.equal.T], [self.equal, loose]], format="csc")
         try:
-            self._factor = splu(whole)
+            # All workers wait for this. The default ordering fills in three times as much.
+            self._factor = splu(whole, permc_spec="MMD_ATA")
         except RuntimeError:
             return False
         return True
