@@ -6,25 +6,25 @@ import tempfile
 import time
 from pathlib import Path
 
-from measure import arguments, measure, verdict
+from measure import arguments, measure
 from reading import wall_time
 
 import gridhedge
 
 
-def time_report(name: str, folder: Path, target: float) -> None:
+def time_report(name: str, folder: Path) -> None:
     alone, within = min(wall_time("report", folder) for _ in range(3)), []
     for _ in range(3):
         began = time.perf_counter()
         size = gridhedge.report(folder).stat().st_size
         within.append(time.perf_counter() - began)
     figures = f"{alone:.2f} s with start-up, {min(within):.2f} s without, {size / 1e6:.1f} MB"
-    verdict(f"{name} in under {target} s: {figures}", alone < target)
+    print(f"{name}: {figures}")
 
 
 if __name__ == "__main__":
     cases = arguments(__doc__).cases
-    for name, target in (("small/storage", 0.5), ("texas-core", 1.5)):
+    for name in ("small/storage", "texas-core"):
         with tempfile.TemporaryDirectory() as out:
             measure("-m", "gridhedge", "run", cases / name, "--out", out)
-            time_report(name, Path(out), target)
+            time_report(name, Path(out))

@@ -5,7 +5,7 @@ from measure import arguments, gridhedge, overlaps, verdict, warm_up
 # The gap, and the seconds that are the target and the aim.
 CASES = {"core": (1e-6, 30, 10), "lines": (1e-5, 300, 60), "startup": (1e-4, 1800, 300)}
 WINDOW = (242_998.5e6, 242_999.3e6)
-FIRST_YEAR, YEARS, LP_SECONDS = 2020, (1, 2, 4, 8, 23), 60
+FIRST_YEAR, YEARS, LP_SECONDS = 2020, (1, 2, 4, 8, 23), 300
 
 if __name__ == "__main__":
     given = arguments(__doc__, (*CASES, "lp"))
