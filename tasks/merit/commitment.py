@@ -107,7 +107,7 @@ def _answer(running: Floats, earned: Floats, before: Floats, stride: Floats, sta
     The slope of the best cost so far, in the current x, is piecewise linear. A start-up cost clips it to
     between 0 and that cost, so a queue of its knots is all that a step hands to the next.
     """
-    steps = running.shape[1]
+    steps = len(stride)
     knot, steeper, higher = np.empty(2 * steps), np.empty(2 * steps), np.empty(2 * steps)
     least, most, target = np.empty(steps), np.empty(steps), np.empty(steps)
     for u in range(len(running)):
@@ -118,7 +118,7 @@ def _answer(running: Floats, earned: Floats, before: Floats, stride: Floats, sta
             continue
         first, last = steps, steps - 1
         for t in range(steps):
-            slope, height = 1.0, -float(target[t])
+            slope, height = 1.0, -target[t]
             while first <= last and slope * knot[first] + height < 0:
                 slope, height, first = slope + steeper[first], height + higher[first], first + 1
             least[t] = -height / slope
