@@ -8,8 +8,11 @@ run: $(VENV)/.runtime
 	@test -d outputs/valley-case || $(BIN)/gridhedge example valley --out outputs/valley-case
 	$(BIN)/gridhedge run outputs/valley-case
 
+# Two test processes fill the cores, so each gets one thread and keeps its freed memory.
+LEAN := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 POLARS_MAX_THREADS=1 MALLOC_MMAP_MAX_=0 MALLOC_TRIM_THRESHOLD_=536870912
+
 test: lint types $(VENV)/.amiris
-	PATH="$$PATH:$(abspath $(VENV))/amiris/bin" $(BIN)/pytest -n 2
+	$(LEAN) PATH="$$PATH:$(abspath $(VENV))/amiris/bin" $(BIN)/pytest -n 2 --dist worksteal
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

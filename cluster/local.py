@@ -17,6 +17,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from gridhedge.cluster.nursery import QUIET
 from gridhedge.cluster.scheduler import silenced
 from gridhedge.cluster.venue import ClusterError, Connection
 
@@ -29,6 +30,12 @@ _ENVIRONMENT = {
     "MALLOC_ARENA_MAX": "1",
     "MALLOC_MMAP_MAX_": "0",
     "MALLOC_TRIM_THRESHOLD_": str(2**29),
+}
+_SETTINGS: dict[str, Any] = {
+    # A task holds its worker for as long as a solve takes, which is no sign of death.
+    "distributed.scheduler.worker-ttl": None,
+    # Copies of a block on several workers are needed again in the next iteration.
+    "distributed.scheduler.active-memory-manager.start": False,
 }
 
 
@@ -85,10 +92,7 @@ def local_cluster(workers: int, modules: Sequence[str] = ()) -> Iterator[Connect
         import distributed
 
         stack.enter_context(silenced("distributed"))
-        # A task holds its worker for as long as a solve takes, which is no sign of death.
-        stack.enter_context(dask.config.set({"distributed.scheduler.worker-ttl": None}))
-        # Copies of a block on several workers are needed again in the next iteration.
-        stack.enter_context(dask.config.set({"distributed.scheduler.active-memory-manager.start": False}))
+        stack.enter_context(dask.config.set(_SETTINGS | QUIET))
         cluster = distributed.LocalCluster(
             n_workers=0,
             host="127.0.0.1",

@@ -18,13 +18,15 @@ from queue import SimpleQueue
 from typing import Any
 
 _RESTARTS = 5
+# By default every Dask server wakes a hundred times a second to watch itself, on the cores that we solve on.
+QUIET: dict[str, Any] = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "500ms"}
 
 
 async def _serve(address: str, name: str, folder: str) -> None:
     import dask
     from distributed import Worker
 
-    dask.config.set({"distributed.worker.profile.enabled": False})
+    dask.config.set(QUIET)
     settings: dict[str, Any] = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
     # All workers share the machine's memory, and spilling a factor to disk costs more than redoing it.
     async with Worker(address, nthreads=1, name=name, local_directory=folder, memory_limit=0, **settings) as worker:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import logging
 import time
 import uuid
 import warnings
@@ -14,6 +15,14 @@ from typing import Any
 
 import dask
 from dask.task_spec import List, Task, TaskRef
+
+
+def _worth_logging(record: logging.LogRecord) -> bool:
+    """An abandoned gather leaves its helpers behind, and each ends in an exception that nobody need see."""
+    return not (record.exc_info and type(record.exc_info[1]).__name__ == "AllExit")
+
+
+logging.getLogger("asyncio").addFilter(_worth_logging)
 
 
 class Graph:

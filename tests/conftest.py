@@ -1,3 +1,4 @@
+import gc
 import pickle
 
 import pytest
@@ -23,7 +24,13 @@ def own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.fixture(scope="session")
+def pytest_collection_finish():
+    # By now the libraries are loaded, and the collector need not walk them again.
+    gc.freeze()
+    gc.set_threshold(100_000, 10, 50)
+
+
+@pytest.fixture(scope="module")
 def client():
     with local_cluster(2) as cluster:
         yield cluster.client

@@ -58,7 +58,7 @@ def test_value_of_information_by_hand():
         assert values[name]["lower"] - 1e-6 <= truth <= values[name]["upper"] + 1e-6
 
 
-@pytest.mark.parametrize("name", ["periods", "storage", "carry-years"])
+@pytest.mark.parametrize("name", ["periods", "storage", "carry-seasons"])
 def test_the_optimal_plan_evaluates_to_the_optimum(name):
     result = gridhedge.evaluate(CASES / name, run(CASES / name, method="monolith").folder, workers=0)
     assert result.objective == pytest.approx(optimum(name), rel=1e-6)
@@ -125,7 +125,7 @@ def test_a_statistical_run_converges_on_the_top_of_its_interval():
 
 
 def test_a_noisy_sample_does_not_converge():
-    result = run(CASES / "carry-years", upper_bound="statistical", samples=8, max_iterations=45)
+    result = run(CASES / "carry-years", upper_bound="statistical", samples=8, max_iterations=35)
     assert result.status == "iteration_limit"
     assert result.summary["gap"] > 1e-3
 

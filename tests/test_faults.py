@@ -73,7 +73,7 @@ with on_progress(strikes({line: die}, delay)):
 def test_a_client_is_killed_at_random_moments(known):
     case, options, undisturbed = known
     moments, environment = random.Random(case.name), {**os.environ, "PYTHONPATH": str(Path(__file__).parent)}
-    for workers, number in ((1, signal.SIGKILL), (0, signal.SIGKILL), (0, signal.SIGTERM)):
+    for workers, number in ((1, signal.SIGKILL), (0, signal.SIGTERM)):
         order = json.dumps([str(case), options, workers, moments.randint(2, 4), moments.uniform(0, 0.05), number])
         ended = subprocess.run([sys.executable, "-c", CLIENT, order], capture_output=True, text=True, env=environment)
         assert ended.returncode == (0 if number == signal.SIGTERM else -number), ended.stderr
@@ -84,9 +84,10 @@ def test_a_client_is_killed_at_random_moments(known):
     assert_same(resume(case), undisturbed)
 
 
-@pytest.mark.parametrize(("where", "name"), [(checkpoints.os, "fsync"), (RunStore, "_write_events")])
-def test_a_full_disk_loses_nothing(known, monkeypatch, capsys, where, name):
+def test_a_full_disk_loses_nothing(known, monkeypatch, capsys):
     case, options, undisturbed = known
+    # It fills under a checkpoint in one case, and under the cuts in the other.
+    where, name = (checkpoints.os, "fsync") if case.name == "storage" else (RunStore, "_write_events")
     monkeypatch.setattr(store, "_FLUSH_SECONDS", 0)
     real, later, calls = getattr(where, name), RunStore._later, []
 

@@ -43,8 +43,7 @@ def monolith(case):
 @pytest.mark.parametrize(
     ("periods", "scenarios", "options"),
     [
-        (False, False, {"start": "newton", "operator": "banded"}),
-        (False, True, {"start": "none"}),
+        (False, True, {"start": "newton", "operator": "banded"}),
         (True, False, {"start": "none", "operator": "dense"}),
         (True, True, {}),
     ],

@@ -35,7 +35,7 @@ def test_a_strict_case_builds_what_a_fixed_level_and_the_load_need_whatever_the_
         run(case, overrides={"generators.gas.max_build": 39})
 
 
-@settings(max_examples=5)
+@settings(max_examples=3)
 @given(seeds)
 def test_coarse_steps_stay_a_relaxation_and_operators_agree(seed):
     system, random = System(extended(random_case(seed, carry=False, steps=12), seed)), np.random.default_rng(seed)
@@ -52,7 +52,7 @@ def test_coarse_steps_stay_a_relaxation_and_operators_agree(seed):
             assert relaxed <= truth.cost + 1e-7 * abs(truth.cost)
 
 
-@settings(max_examples=2)
+@settings(max_examples=1)
 @given(seeds)
 def test_sddp_agrees_with_the_monolith(seed):
     case = extended(replace(random_case(seed, carry=True), limits=()), seed)

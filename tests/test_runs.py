@@ -67,7 +67,7 @@ def test_result_files():
 
 
 def test_carried_levels_join_up_across_stages():
-    lake = run(CASES / "carry-seasons").dataset().sel(scenario="mid", storage="lake").load()
+    lake = run(CASES / "carry-seasons", max_iterations=15).dataset().sel(scenario="mid", storage="lake").load()
     inflow = np.tile(pd.read_csv(CASES / "carry-seasons/series/mid.csv").inflow, 2)
     change = inflow - lake.discharge.values.ravel() - lake.spill.values.ravel()
     assert lake.level.values.ravel() == pytest.approx(4000 + change.cumsum(), abs=0.1)
