@@ -1,18 +1,17 @@
 """SDDP beside nested Benders on Germany cut to 3, 4 and 5 years, as in table 1 of Kaya et al.
 
-Both begin with the Newton start. At the default gap it leaves SDDP nothing to do, so a tighter one is tried too.
+The Newton start leaves either method little to do, so they are also run without it.
 """
 
 from measure import arguments, gridhedge, warm_up
 
-GAPS, YEARS = {"default": 1e-3, "tight": 2e-4}, (3, 4, 5)
-PARTS = {f"{name}-{count}": (gap, count) for name, gap in GAPS.items() for count in YEARS}
+PARTS = {f"{start}-{count}": (start, count) for start in ("newton", "none") for count in (3, 4, 5)}
 
 if __name__ == "__main__":
     given = arguments(__doc__, tuple(PARTS))
     warm_up()
-    for gap, count in (PARTS[name] for name in given.only):
+    for start, count in (PARTS[name] for name in given.only):
         for method in ("sddp", "nested"):
             years = f"years={list(range(2020, 2020 + count))}"
-            options = ("--set", years, "--multistage", method, "--gap", gap, "--time-limit", 600)
-            print(f"{count} years to {gap:.2%}, {method}: {gridhedge(given.cases / 'germany', *options)}", flush=True)
+            options = ("--set", years, "--multistage", method, "--start", start, "--time-limit", 600)
+            print(f"{count} years, start {start}, {method}: {gridhedge(given.cases / 'germany', *options)}", flush=True)

@@ -3,7 +3,7 @@
     python benchmarks/study.py CASE --out DIR [--seeds N] [--samples N] [--set KEY=YAML ...]
 
 It writes study.csv, a row for each plan and kind of operation, and study.html, the figure. The runs are a sweep in
-DIR/runs, so a second call does only those that are missing.
+DIR/sweep, so a second call does only those that are missing.
 """
 
 import argparse
@@ -22,15 +22,15 @@ OPERATIONS = {"optimal": "optimal operation", "market": "simulated market"}
 
 def study(case, out, seeds, samples, overrides):
     shared = {"overrides": overrides, "progress": True}
-    runs = gridhedge.sweep(case, {"coupling": STRATEGIES, "seed": range(seeds)}, out=out / "runs", **shared).table
+    runs = gridhedge.sweep(case, {"coupling": STRATEGIES, "seed": range(seeds)}, out=out / "sweep", **shared).table
     if runs.objective.isna().any():
-        raise SystemExit(f"Some runs have no plan. See {out / 'runs' / 'sweep.csv'}.")
-    plans, parts = [out / "runs" / folder for folder in runs.folder], []
+        raise SystemExit(f"Some runs have no plan. See {out / 'sweep' / 'sweep.csv'}.")
+    plans, parts = [out / "sweep" / folder for folder in runs.folder], []
     # A seed that no run had, so the futures, outages and forecast errors are new to every plan.
     shared |= {"seed": seeds, "samples": samples, "overwrite": True}
     for operation, label in OPERATIONS.items():
         tested = gridhedge.evaluate(case, plans, operation=operation, out=out / operation, **shared).comparison
-        figures = tested[["objective", "half_width", "difference", "difference_half_width", "basis"]]
+        figures = tested[["objective", "half_width", "difference", "difference_half_width", "bound"]]
         parts.append(pd.concat([runs[["coupling", "seed", "status", "seconds"]], figures], axis=1))
         parts[-1]["operation"] = label
     return pd.concat(parts, ignore_index=True)
@@ -38,7 +38,7 @@ def study(case, out, seeds, samples, overrides):
 
 def figure(table):
     labels = {"difference": "expected cost above the first uncoupled plan's (bars: 95%, where sampled)"}
-    how = {"error_y": "difference_half_width", "facet_col": "operation", "hover_data": ["seed", "objective", "basis"]}
+    how = {"error_y": "difference_half_width", "facet_col": "operation", "hover_data": ["seed", "objective", "bound"]}
     return px.scatter(table, "coupling", "difference", color="coupling", labels=labels, template="simple_white", **how)
 
 
