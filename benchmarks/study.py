@@ -37,7 +37,7 @@ def study(case, out, seeds, samples, overrides):
 
 
 def figure(table):
-    labels = {"difference": "expected cost above the first uncoupled plan's (bars: 95%, where sampled)"}
+    labels = {"difference": "cost above the uncoupled plan (bars: 95%)"}
     how = {"error_y": "difference_half_width", "facet_col": "operation", "hover_data": ["seed", "objective", "bound"]}
     return px.scatter(table, "coupling", "difference", color="coupling", labels=labels, template="simple_white", **how)
 
