@@ -49,10 +49,10 @@ def simulate(
     model = read_case(case, overrides)
     steps = [len(model.series[scenario.series]) for _, scenario, _ in model.states()]
     quick = len(steps) == 1 or (settings.market == "builtin" and sum(steps) <= _QUICK)
-    alone = quick and all(given is None for given in (workers, client, scheduler, gateway))
+    venue = Venue(workers, client, scheduler, gateway)
     with (
         destination(out, f"{model.settings.name}-market", overwrite=overwrite) as place,
-        computing(model, Venue(workers, client, scheduler, gateway), progress, alone=alone) as job,
+        computing(model, venue, progress, alone=quick and venue == Venue()) as job,
     ):
         from gridhedge.market_results import simulate_plan
 

@@ -9,7 +9,7 @@ from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.newton import Newton
 from gridhedge.pipeline.oracles import Oracle
 from gridhedge.pipeline.search import Search
-from gridhedge.pipeline.workspace import Workspace
+from gridhedge.pipeline.workspace import Parcel, Workspace
 from gridhedge.tasks.formulation.system import Key
 from gridhedge.tasks.master.bounds import relative_gap
 from gridhedge.tasks.master.extensive import solve_extensive
@@ -44,6 +44,11 @@ def choose_start(workspace: Workspace) -> str:
     return "extensive" if fits and (len(system.movable) > _FEW_CAPACITIES or system.case.settings.strict) else "none"
 
 
+def _linear_blocks(workspace: Workspace) -> list[Parcel]:
+    """A joint start needs linear programs, whatever operates the case afterwards."""
+    return workspace.batches() if workspace.route is LINEAR else workspace.compile(workspace.system.keys, None, LINEAR)
+
+
 def start_newton(search: Search, oracle: Oracle) -> bool:
     """Follow the Newton method, and price its plan whenever its cuts promise to close the gap.
 
@@ -53,8 +58,7 @@ def start_newton(search: Search, oracle: Oracle) -> bool:
     integer = bool(search.space.program.integer.any())
     view, goal = View(system.multistage, integer=False), target * (0.7 if integer or system.multistage else 0.9)
     gap = np.inf
-    blocks = workspace.batches() if workspace.route is LINEAR else workspace.compile(system.keys, None, LINEAR)
-    newton = Newton(workspace, search.space, blocks, system.probability)
+    newton = Newton(workspace, search.space, _linear_blocks(workspace), system.probability)
     newton.gap = goal
     for point in newton:
         search.centre = search.space.trial(point.x)
@@ -79,10 +83,7 @@ def start_newton(search: Search, oracle: Oracle) -> bool:
 def start_extensive(search: Search, oracle: Oracle) -> bool:
     """Solve the relaxation at once, and price its plan. Returns whether that worked."""
     workspace, runner = search.workspace, search.workspace.runner
-    blocks = (
-        workspace.batches() if workspace.route is LINEAR else workspace.compile(workspace.system.keys, None, LINEAR)
-    )
-    graph, handles = runner.graph(), [batch.handle for batch in blocks]
+    graph, handles = runner.graph(), [batch.handle for batch in _linear_blocks(workspace)]
     node = graph.call(solve_extensive, workspace.shared, search.space, handles, workspace.clock.remaining)
     if (found := runner.compute(graph, [node])[0]) is None:
         return False

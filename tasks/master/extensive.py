@@ -44,9 +44,8 @@ def solve_extensive(
     own = sp.block_diag([part.matrix for part in parts])
     matrix = sp.block_array([[plan.matrix, None], [sp.vstack(to_plan), own]], format="csc")
     costs = np.concatenate([cost, *(part.cost for part in parts)])
-    whole = Program(
-        matrix, joined("row_lower"), joined("row_upper"), costs, joined("lower"), joined("upper"), costs > np.inf
-    )
+    integer = np.zeros(len(costs), bool)
+    whole = Program(matrix, joined("row_lower"), joined("row_upper"), costs, joined("lower"), joined("upper"), integer)
     solved = solve(whole, solver="ipm", time_limit=max(seconds, 1.0))
     if solved.status != "optimal" or solved.x is None or solved.row_dual is None:
         return None
