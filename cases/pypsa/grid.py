@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import lsqr
 
+from gridhedge.cases.problems import Problem
+from gridhedge.cases.pypsa.losses import listed
 from gridhedge.cases.pypsa.source import Item, Slice
 
 
@@ -25,19 +28,40 @@ def susceptances(own: Slice) -> dict[tuple[str, str], float | None]:
     alternating = buses.carrier.to_numpy()[np.unique(island, return_index=True)[1]] == "AC"
     island = island[ends[0]]
     impedance = np.array([item["x_pu_eff" if alternating[i] else "r_pu_eff"] for item, i in zip(branches, island)])
+    tied = np.array([not is_open(item) for item in branches])
     found: dict[tuple[str, str], float | None] = {}
     for number, (item, value) in enumerate(zip(branches, impedance)):
-        if 0 < value < np.inf:
+        if tied[number] and 0 < value < np.inf:
             found[item.key] = float(item.active / value)
             continue
         found[item.key] = None
-        others = _islands(np.delete(ends, number, axis=1), len(buses))
-        if others[ends[0, number]] == others[ends[1, number]] and impedance[island == island[number]].any():
+        if not tied[number]:
+            continue
+        others = _islands(ends[:, tied & (np.arange(len(branches)) != number)], len(buses))
+        if others[ends[0, number]] == others[ends[1, number]] and impedance[tied & (island == island[number])].any():
             attribute = "x" if alternating[island[number]] else "r"
             item.lose(attribute, "in a loop this must be above zero", "lets its flow be chosen freely")
-    active = np.array([item.active for item in branches])
-    _check_phase_shifts([item for item in branches if item.active], ends[:, active], len(buses))
+    closed = tied & np.array([item.active for item in branches])
+    _check_phase_shifts(list(compress(branches, closed)), ends[:, closed], len(buses))
     return found
+
+
+def is_open(item: Item) -> bool:
+    """PyPSA leaves a branch of infinite reactance out of every loop, so only its size limits its flow.
+
+    That is a line of a standard type with ``num_parallel`` 0, or a transformer with ``s_nom`` 0.
+    """
+    return bool(np.isinf(item["x_pu"]))
+
+
+def on_open_branches(own: Slice) -> Iterator[Problem]:
+    for kind, cause in (("Line", "num_parallel"), ("Transformer", "s_nom")):
+        if free := [item.name for item in own.items(kind) if is_open(item) and (item.size or item.extendable)]:
+            message = (
+                f"the reactance is infinite, as when {cause} is 0, yet there can be a flow ({listed(free)}). "
+                "As in PyPSA, that flow is chosen freely and does not follow the voltage law."
+            )
+            yield Problem(f"{kind}.x", message)
 
 
 def _islands(ends: np.ndarray, buses: int) -> Any:

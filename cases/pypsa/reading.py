@@ -17,6 +17,7 @@ from gridhedge.cases.checks import check_case
 from gridhedge.cases.model import Case
 from gridhedge.cases.problems import CaseError, Findings, InputError, Problem
 from gridhedge.cases.pypsa.attributes import check_attributes, check_network
+from gridhedge.cases.pypsa.grid import on_open_branches
 from gridhedge.cases.pypsa.library import open_network, quiet_pypsa
 from gridhedge.cases.pypsa.losses import Constant, Drop, Losses, listed
 from gridhedge.cases.pypsa.source import NOMINAL, Slice, World, cut, worlds_of
@@ -46,7 +47,8 @@ def read_pypsa(source: Any, drop: Drop = False) -> Case:
         name = networks[0][1].name
         settings = _settings(slices, name if name and name != "Unnamed Network" else "network", strict=not carried)
         case = Case(settings=settings, **tables, **_scenarios(slices))
-        notes = [*_left_out(worlds[0]), *_on_carrying(case, carried, losses), *losses.settle(), _constant(slices)]
+        notes = [*_left_out(worlds[0]), *on_open_branches(slices[0]), *_on_carrying(case, carried, losses)]
+        notes += [*losses.settle(), _constant(slices)]
     findings = Findings()
     check_case(case, (), findings)
     findings.raise_any()
