@@ -23,6 +23,7 @@ def check_case(case: Case, unreadable: Collection[str], findings: Findings) -> N
     if not any(getattr(case, t) or t in unreadable for t in ("demands", *ASSET_TABLES)):
         findings.add("demands.csv", "the case has no demand and no asset. Add what is to be planned.")
     _check_unique(case, findings)
+    _check_coordinates(case, findings)
     _check_scenarios(case, findings)
     _check_limits(case, unreadable, findings)
     seen: dict[tuple[object, ...], int] = {}
@@ -40,6 +41,13 @@ def _check_unique(case: Case, findings: Findings) -> None:
             if row.name and first.setdefault(row.name, row.row) != row.row:
                 message = f"'{row.name}' is already the name of row {first[row.name]}. Rename one."
                 findings.add(f"{table}.csv", message, row.row, "name")
+
+
+def _check_coordinates(case: Case, findings: Findings) -> None:
+    for node in case.nodes:
+        if (node.longitude is None) != (node.latitude is None):
+            given, missing = ("longitude", "latitude") if node.latitude is None else ("latitude", "longitude")
+            findings.add("nodes.csv", f"'{node.name}' has a {given} alone. Give both, or neither.", node.row, missing)
 
 
 def _check_scenarios(case: Case, findings: Findings) -> None:

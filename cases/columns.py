@@ -26,21 +26,28 @@ _NO = ("no", "n", "false", "0", "0.0", "falsch", "faux", "falso", "onwaar")
 
 @dataclass(frozen=True)
 class Column:
-    """A column of a table or a key of ``case.yaml``. ``varies`` says how far changes may reach."""
+    """A column of a table or a key of ``case.yaml``. ``varies`` says how far changes may reach.
+
+    A ``label`` only shows in results, so it is no part of the problem that is solved. ``aliases`` are other headers.
+    """
 
     attribute: str
     parse: Parser
     default: Any
     varies: Varies
+    label: bool = False
+    aliases: tuple[str, ...] = ()
 
     @property
     def required(self) -> bool:
         return self.default is MISSING
 
 
-def column(parse: Parser, default: Any = MISSING, *, varies: Varies = "by scenario", header: str = "") -> Any:
+def column(
+    parse: Parser, default: Any = MISSING, *, varies: Varies = "by scenario", header: str = "", **traits: Any
+) -> Any:
     """Declare a dataclass field as a column. Without a default it is required."""
-    return field(default=default, metadata={"parse": parse, "varies": varies, "header": header})
+    return field(default=default, metadata={"parse": parse, "varies": varies, "header": header, "traits": traits})
 
 
 def columns_of(kind: Any) -> dict[str, Column]:
@@ -51,7 +58,9 @@ def columns_of(kind: Any) -> dict[str, Column]:
 @cache
 def _columns(kind: Any) -> dict[str, Column]:
     return {
-        f.metadata["header"] or f.name: Column(f.name, f.metadata["parse"], f.default, f.metadata["varies"])
+        f.metadata["header"] or f.name: Column(
+            f.name, f.metadata["parse"], f.default, f.metadata["varies"], **f.metadata["traits"]
+        )
         for f in fields(kind)
         if f.metadata
     }

@@ -123,8 +123,10 @@ def changeable_columns(table: str) -> dict[str, Column]:
 
 
 def filled_cells(row: Any) -> dict[str, Any]:
-    """The cells that differ from their defaults, so that a column added to the format changes nothing here."""
-    cells = (
-        (header, getattr(row, own.attribute), own.default) for header, own in sorted(columns_of(type(row)).items())
-    )
+    """The cells that differ from their defaults, so that a column added to the format changes nothing here.
+
+    Labels are left out: a run can be resumed after its currency is named or its nodes are put on a map.
+    """
+    columns = sorted(columns_of(type(row)).items())
+    cells = ((header, getattr(row, own.attribute), own.default) for header, own in columns if not own.label)
     return {header: value for header, value, default in cells if value != default}

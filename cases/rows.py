@@ -37,6 +37,8 @@ class Named(Row):
 @dataclass(frozen=True, kw_only=True)
 class Node(Named):
     carrier: str = column(str, "electricity", varies="never")
+    longitude: float | None = column(real, None, varies="never", label=True, aliases=("x", "lon", "long", "lng"))
+    latitude: float | None = column(real, None, varies="never", label=True, aliases=("y", "lat"))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Collection
+from datetime import timedelta, timezone
 from pathlib import Path
 
 import numpy as np
@@ -15,10 +16,10 @@ from gridhedge.cases.series_arrays import ARRAY_FORMATS, read_arrays
 from gridhedge.cases.series_csv import read_csv
 from gridhedge.cases.settings import Settings
 from gridhedge.cases.sheets import folded
-from gridhedge.cases.stamps import check_count, check_stamps
+from gridhedge.cases.stamps import check_count, check_stamps, moment
 from gridhedge.cases.steps import HOURS, SHOWN, Steps
 
-__all__ = ["FORMATS", "HOURS", "as_series", "read_series", "series_files"]
+__all__ = ["FORMATS", "HOURS", "as_series", "read_series", "series_files", "time_stamps"]
 
 FORMATS = (".csv", ".csv.gz", ".tsv", *ARRAY_FORMATS)
 # In so few steps, a pattern may be chance.
@@ -32,13 +33,37 @@ def series_files(folder: Path) -> list[str]:
     return sorted(name for name in names if name.lower().endswith(FORMATS) and name[0] not in ".~")
 
 
-def as_series(values: np.ndarray, columns: list[str], rows: np.ndarray | None = None) -> xr.DataArray:
-    """A series file as an array. The coordinate ``row`` keeps each step's place in its file."""
+def as_series(
+    values: np.ndarray, columns: list[str], rows: np.ndarray | None = None, times: pd.DatetimeIndex | None = None
+) -> xr.DataArray:
+    """A series file as an array. The coordinates ``row`` and ``time`` keep each step's place in it and its stamp."""
     rows = np.arange(2, len(values) + 2) if rows is None else rows
     # Without the fast path, xarray imports dask.array to rule it out, which would double the time of `check`.
     data = xr.Variable(("step", "column"), np.asarray(values), fastpath=True)
     coords = {"column": pd.Index(columns, dtype=object), "row": xr.Variable("step", rows, fastpath=True)}
-    return xr.DataArray(data, coords, data.dims)
+    if times is None:
+        return xr.DataArray(data, coords, data.dims)
+    naive = times.tz_convert(None) if times.tz else times
+    coords["time"] = xr.Variable("step", naive.values.astype("datetime64[s]"), fastpath=True)
+    return xr.DataArray(data, coords, data.dims, attrs={"zone": times.tz})
+
+
+def time_stamps(series: xr.DataArray) -> pd.DatetimeIndex | None:
+    """The stamp of each step, if the file had any: with its offset from UTC if it gave one, or in UTC if several."""
+    if "time" not in series.coords:
+        return None
+    times, zone = pd.DatetimeIndex(series["time"].values, name="time"), series.attrs.get("zone")
+    return times if zone is None else times.tz_localize("UTC").tz_convert(zone)
+
+
+def _dates(steps: Steps) -> pd.DatetimeIndex | None:
+    # Times of day without a date are counted from 1970.
+    if steps.times is None or np.isnan(steps.times).any() or 0 <= steps.times[0] <= 24:
+        return None
+    times = pd.DatetimeIndex(moment(steps.times).astype("datetime64[s]"))
+    if steps.utc_offset is None:
+        return times
+    return times.tz_localize("UTC").tz_convert(timezone(timedelta(hours=steps.utc_offset)))
 
 
 def read_series(
@@ -61,7 +86,7 @@ def read_series(
         return None
     columns = dict(zip(names, steps.values.T))
     _check_values(steps, names, file, findings)
-    if steps.times is not None:
+    if steps.times is not None and steps.checked:
         length = check_stamps(steps.times, columns.get(HOURS), steps.rows, file, steps.time_header, findings)
         if HOURS not in columns and length != 1:
             findings.note(file, f"each step lasts {length:g} h, by the time stamps. A column 'hours' overrides that.")
@@ -71,9 +96,9 @@ def read_series(
             check_count(columns[name], steps.rows, file, name, findings)
     columns.pop("", None)
     if list(columns) == names:
-        return as_series(steps.values, names, steps.rows)
+        return as_series(steps.values, names, steps.rows, _dates(steps))
     values = np.column_stack([np.empty((len(steps.rows), 0)), *columns.values()])
-    return as_series(values, list(columns), steps.rows)
+    return as_series(values, list(columns), steps.rows, _dates(steps))
 
 
 def _respell(names: list[str], used: Collection[str]) -> list[str]:

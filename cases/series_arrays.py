@@ -14,7 +14,7 @@ from gridhedge.cases import ceilings
 from gridhedge.cases.numeric_stamps import take_numeric_stamps
 from gridhedge.cases.problems import Findings, InputError
 from gridhedge.cases.sheets import folded, is_remark
-from gridhedge.cases.stamps import is_date, parse_stamps, since_1970
+from gridhedge.cases.stamps import is_date, parse_stamps, since_1970, utc_offset
 from gridhedge.cases.steps import HOURS, Steps
 from gridhedge.cases.text import as_seen
 
@@ -112,9 +112,13 @@ def _steps(table: pd.DataFrame, file: str, needed: set[str], findings: Findings)
         elif name.startswith("#") or not len(cells):
             continue
         elif steps.times is None and cells.dtype.kind == "M":
-            steps.times, steps.time_header = since_1970(pd.DatetimeIndex(cells)), name
+            steps.times, steps.time_header = since_1970(stamps := pd.DatetimeIndex(cells)), name
+            if stamps.tz:
+                offsets = np.unique(since_1970(stamps.tz_localize(None)) - steps.times)
+                steps.utc_offset = float(offsets[0]) if len(offsets) == 1 else 0.0
         elif steps.times is None and is_date(str(cells.iloc[0])):
-            steps.times, steps.time_header = parse_stamps(list(map(str, cells))), name
+            steps.times, steps.time_header = parse_stamps(texts := list(map(str, cells))), name
+            steps.utc_offset = utc_offset(texts)
         else:
             findings.note(file, "this column holds no numbers, and is not read.", column=name)
     steps.values = np.column_stack([steps.values, *columns])

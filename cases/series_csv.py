@@ -17,7 +17,7 @@ from gridhedge.cases.numeric_stamps import HOUR_OF_DAY, take_numeric_stamps
 from gridhedge.cases.problems import Findings
 from gridhedge.cases.settings import Settings
 from gridhedge.cases.sheets import Sheet, folded, is_remark, read_sheet
-from gridhedge.cases.stamps import is_clock, is_date, parse_stamps
+from gridhedge.cases.stamps import is_clock, is_date, parse_stamps, utc_offset
 from gridhedge.cases.steps import HOURS, SHOWN, Steps
 
 Texts = Mapping[int, Sequence[str]]
@@ -40,6 +40,7 @@ def read_csv(path: Path, file: str, used: Collection[str], settings: Settings, f
     take_numeric_stamps(steps, needed)
     if steps.times is None:
         _check_empty_rows(sheet, steps.rows, findings)
+        _take_labels(steps, texts)
     return steps
 
 
@@ -141,10 +142,19 @@ def _take_stamps(sheet: Sheet, steps: Steps, texts: Texts, findings: Findings) -
         steps.times = parse_stamps(
             [f"{date} {clock}" for date, clock in zip(cells, texts[clocks[0]])] if dateless and clocks else cells
         )
+        steps.utc_offset = utc_offset(cells)
         if dateless and not clocks and len(set(cells)) <= len(cells) / 2:
             # Dates alone, each many times, say nothing of a step unless its hour stands beside them.
             hours = [own for name, own in zip(steps.names, steps.values.T) if folded(name) in HOUR_OF_DAY]
             steps.times = steps.times + hours[0] if hours and 23 <= hours[0].max() <= 25 else None
+
+
+def _take_labels(steps: Steps, texts: Texts) -> None:
+    """Stamps that are not to be checked, as those of sample days, still label the steps in the results."""
+    for _, cells in sorted(texts.items()):
+        if cells and is_date(cells[0]) and not np.isnan(times := parse_stamps(cells)).any():
+            steps.times, steps.utc_offset, steps.checked = times, utc_offset(cells), False
+            return
 
 
 def _check_title(sheet: Sheet, findings: Findings) -> None:

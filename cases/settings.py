@@ -60,6 +60,12 @@ def _years(value: Any) -> tuple[int, ...]:
     return years
 
 
+def _currency(name: str) -> str:
+    if len(name := name.strip()) > 20 or not name.isprintable():
+        raise ValueError("needs a short name or sign, such as EUR or $.")
+    return name
+
+
 def _encoding(name: str) -> str:
     try:
         b"a".decode(name, "ignore")
@@ -72,6 +78,7 @@ def _encoding(name: str) -> str:
 class Settings(MarketSettings):
     format: int = column(whole(1), FORMAT, varies="never")
     name: str = column(str, "", varies="never")
+    currency: str | None = column(_currency, None, varies="never", label=True)
     years: tuple[int, ...] = column(_years, varies="never")
     end_year: int | None = column(whole(), None, varies="never")
     discount_rate: float = column(number(-1, 1, above=True), 0.0, varies="never")

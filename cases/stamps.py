@@ -44,6 +44,15 @@ def parse_stamps(cells: Sequence[str]) -> np.ndarray:
     return min(readings, key=lambda times: (np.isnan(times).sum(), np.nansum(np.abs(np.diff(times)))))
 
 
+def utc_offset(cells: Sequence[str]) -> float | None:
+    """The hours by which stamps are ahead of UTC: None if they do not say, and 0 if they differ in it."""
+    if not re.search(r":\d\d(\.\d+)? ?([AP]M)? ?(Z|UTC|GMT|[+-]\d\d(?![-/.]|\d\d[-/.]))", cells[0], re.IGNORECASE):
+        return None
+    offsets = {match.groups()[5:] for match in map(_STAMP.fullmatch, cells) if match}
+    sign, hours, minutes = offsets.pop() if len(offsets) == 1 else (None, "", "")
+    return int(sign + "1") * (int(hours) + int(minutes or 0) / 60) if sign else 0.0
+
+
 def since_1970(times: pd.DatetimeIndex) -> np.ndarray:
     naive = times.tz_convert(None) if times.tz else times
     return (naive.values.astype("datetime64[s]") - np.datetime64(0, "s")) / np.timedelta64(1, "h")
@@ -89,18 +98,18 @@ def check_count(count: np.ndarray, rows: np.ndarray, file: str, column: str, fin
             findings.add(file, message, int(rows[step + 1]), column)
 
 
-def _moment(hours: float | np.ndarray) -> np.ndarray:
+def moment(hours: float | np.ndarray) -> np.ndarray:
     return np.round(np.asarray(hours) * 60).astype("int64").astype("datetime64[m]")
 
 
 def _skips_leap_day(times: np.ndarray, expected: np.ndarray) -> np.ndarray:
     skips = np.abs(np.diff(times) - expected - 24) < _SECOND
-    skips[skips] = ["-02-29T" in str(due) for due in _moment((times[:-1] + expected)[skips])]
+    skips[skips] = ["-02-29T" in str(due) for due in moment((times[:-1] + expected)[skips])]
     return skips
 
 
 def _fault(time: float, span: float, expected: float) -> str:
-    before, after = (str(_moment(own)).replace("T", " ") for own in (time, time + span))
+    before, after = (str(moment(own)).replace("T", " ") for own in (time, time + span))
     if before.startswith("1970-"):
         # Times of day without a date are counted from there.
         before, after = before[11:], after[11:]

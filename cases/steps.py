@@ -12,7 +12,11 @@ SHOWN = 5
 
 @dataclass
 class Steps:
-    """``values`` is over step and name, with NaN for what is no number. ``faults`` may say why, by step and place."""
+    """``values`` is over step and name, with NaN for what is no number. ``faults`` may say why, by step and place.
+
+    ``times`` are hours since 1970, in UTC if the file gave a ``utc_offset``. Those that are not ``checked`` only label
+    the steps.
+    """
 
     names: list[str]
     values: np.ndarray
@@ -20,4 +24,6 @@ class Steps:
     header_row: int | None = None
     times: np.ndarray | None = None
     time_header: str = ""
+    utc_offset: float | None = None
+    checked: bool = True
     faults: dict[tuple[int, int], str] = field(default_factory=dict)

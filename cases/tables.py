@@ -74,7 +74,9 @@ def _places(
     """Where each known column stands."""
     places: dict[str, int] = {}
     misspelt = set()
+    aliases = {alias: name for name, column in columns.items() for alias in column.aliases}
     for place, name in enumerate(map(folded, sheet.header[: sheet.width])):
+        name = aliases.get(name, name)
         if name in places:
             findings.add(sheet.file, "this column stands twice. Remove one.", sheet.header_row, name)
         elif name in columns:

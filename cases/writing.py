@@ -5,7 +5,9 @@ from __future__ import annotations
 from dataclasses import asdict, replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+import xarray as xr
 from ruamel.yaml import YAML
 
 from gridhedge.cases.columns import columns_of, format_cell
@@ -13,7 +15,9 @@ from gridhedge.cases.formulas import as_text
 from gridhedge.cases.model import Case
 from gridhedge.cases.problems import InputError
 from gridhedge.cases.rows import TABLES, Row
+from gridhedge.cases.series import HOURS, time_stamps
 from gridhedge.cases.settings import FILE, Settings
+from gridhedge.cases.stamps import since_1970
 
 
 def require_vacant(folder: Path, remedy: str = "Name a new folder") -> None:
@@ -47,7 +51,18 @@ def write_case(case: Case, folder: Path) -> None:
             _write_table(rows, folder / f"{table}.csv")
     for name, series in case.series.items():
         (folder / "series" / name).parent.mkdir(parents=True, exist_ok=True)
-        write_csv(series.to_pandas(), folder / "series" / name)
+        write_csv(series_table(series), folder / "series" / name)
+
+
+def series_table(series: xr.DataArray) -> pd.DataFrame:
+    """A series with its time stamps. Those that would not pass as the times of its steps are marked as labels."""
+    table = pd.DataFrame(series.values, columns=series.get_index("column"))
+    if (times := time_stamps(series)) is not None:
+        hours = table[HOURS].to_numpy() if HOURS in table else np.ones(len(table))
+        regular = np.allclose(np.diff(since_1970(times)), hours[:-1]) and "time" not in table
+        stamps = [time.isoformat(" ", "minutes") for time in times]
+        table.insert(0, "time" if regular else "#time", stamps, allow_duplicates=True)
+    return table
 
 
 def _as_plain_csv(case: Case) -> Case:
