@@ -117,4 +117,4 @@ def local_cluster(workers: int, modules: Sequence[str] = ()) -> Iterator[Connect
         assert cluster.scheduler is not None
         port = cluster.scheduler.http_server.port
         remedy = "" if find_spec("bokeh") else " (its plots need: pip install '.[dashboard]')"
-        yield Connection(client, check, workers, f"http://127.0.0.1:{port}/status{remedy}")
+        yield Connection(client, check, workers, f"http://127.0.0.1:{port}/status{remedy}", local=True)

@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from gridhedge.cluster.memory import Memory, cluster_memory, local_memory, worker_memory
+
 Address = str | Mapping[str, Any]
 """An address, or a mapping with ``address`` and further settings."""
 
@@ -28,12 +30,23 @@ class Venue:
 
 @dataclass(frozen=True)
 class Connection:
-    """``check`` raises once the cluster is of no more use. Work waits for ``expected`` workers."""
+    """``check`` raises once the cluster is of no more use. Work waits for ``expected`` workers.
+
+    ``local`` says that the workers are our own, on this machine.
+    """
 
     client: Any
     check: Callable[[], None]
     expected: int = 1
     dashboard: str | None = None
+    local: bool = False
+
+    def memory(self) -> Memory | None:
+        """What the workers, or this process if there are none, may still take. None while no worker has come."""
+        if self.client is None or self.local:
+            return local_memory(self.expected)
+        reports = self.client.run(worker_memory, on_error="ignore")
+        return cluster_memory(reports.values()) if reports else None
 
 
 def settings_of(address: Address | None) -> dict[str, Any]:

@@ -1,0 +1,43 @@
+"""Compiling loops to machine code with numba, which is kept for later runs wherever it can be."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numba
+from numba.core.caching import FunctionCache
+
+
+class _OptionalCache(FunctionCache):
+    """A full disk, or a file of another user's, costs a compilation and not the run."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with suppress(OSError):
+            return super().load_overload(sig, target_context)
+        return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError):
+            super().save_overload(sig, data)
+
+
+def njit(*, cache: bool = False, **options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """numba's decorator, except that it does without a cache where it finds no folder to write to."""
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        compiled = numba.njit(**options)(function)
+        if cache:
+            with suppress(RuntimeError, OSError):
+                compiled._cache = _OptionalCache(function)
+        return compiled
+
+    return decorate
+
+
+kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "arcp", "nsz"})
+"""For linear algebra: sums may be reordered, so that they use vector instructions."""
+
+plain_kernel = njit(cache=True, nogil=True, error_model="numpy")
+"""Arithmetic is done in the order in which it is written."""
