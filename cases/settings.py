@@ -93,6 +93,8 @@ class Settings(MarketSettings):
     stages_per_year: int = column(whole(1, ceilings.STAGES), 1, varies="never")
     scenarios: tuple[str, ...] | None = column(lambda value: tuple(_items(value)), None, varies="never")
     resolution: float | None = column(positive, None, varies="never")
+    # What this does to a case's lines is in its fingerprint, so the key itself need not be.
+    unbuilt_lines: str | None = column(choice("open", "tied"), None, varies="never", label=True)
     strategic: Strategic | None = column(dict, None, varies="never")
     encoding: str | None = column(_encoding, None, varies="never")
     decimal: str | None = column(choice("point", "comma"), None, varies="never")
