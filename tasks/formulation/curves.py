@@ -6,9 +6,9 @@ from dataclasses import dataclass, fields, replace
 from math import exp, expm1, inf, log
 
 import numpy as np
-from numba import njit
 
 from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.compiled import njit
 from gridhedge.tasks.formulation.inputs import CURVES, Inputs
 from gridhedge.tasks.formulation.system import System
 

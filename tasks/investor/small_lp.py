@@ -6,9 +6,9 @@ The search solves millions of them, each in less time than a call to HiGHS takes
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 
 from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.compiled import njit
 from gridhedge.tasks.highs import SolveError
 
 _PIVOT = 1e-9

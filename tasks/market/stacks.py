@@ -9,9 +9,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from gridhedge.tasks.arrays import Flags, Floats, Ints
+from gridhedge.tasks.compiled import njit
 
 # Kernels keep to loops, since NumPy's conveniences take numba seconds each to compile. Only kernels call an inner one.
 kernel = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)

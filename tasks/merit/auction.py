@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 
 from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.compiled import njit
 from gridhedge.tasks.formulation.accounts import Dispatch
 from gridhedge.tasks.formulation.curves import FIXED
 from gridhedge.tasks.formulation.system import System

@@ -11,9 +11,9 @@ from math import exp
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.compiled import njit
 from gridhedge.tasks.formulation.curves import LINEAR, LOG, share_at
 
 

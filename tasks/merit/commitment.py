@@ -11,9 +11,9 @@ import zlib
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.compiled import njit
 from gridhedge.tasks.merit.auction import Auction
 from gridhedge.tasks.merit.rents import cut_at, margins
 

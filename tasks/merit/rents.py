@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 
 from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.compiled import njit
 from gridhedge.tasks.formulation.curves import FIXED
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.merit.book import Book
