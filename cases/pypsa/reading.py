@@ -17,8 +17,9 @@ from gridhedge.cases.checks import check_case
 from gridhedge.cases.model import Case
 from gridhedge.cases.problems import CaseError, Findings, InputError, Problem
 from gridhedge.cases.pypsa.attributes import check_attributes, check_network
+from gridhedge.cases.pypsa.files import open_network
 from gridhedge.cases.pypsa.grid import on_open_branches
-from gridhedge.cases.pypsa.library import open_network, quiet_pypsa
+from gridhedge.cases.pypsa.library import quiet_pypsa
 from gridhedge.cases.pypsa.losses import Constant, Drop, Losses, listed
 from gridhedge.cases.pypsa.source import NOMINAL, Slice, World, cut, worlds_of
 from gridhedge.cases.pypsa.surplus import may_have_surplus
@@ -34,7 +35,7 @@ _HOURS_A_YEAR = 8760
 def read_pypsa(source: Any, drop: Drop = False) -> Case:
     """``source`` is a path or a ``Network``, a list of them, or a mapping from the names of scenarios to them."""
     with quiet_pypsa() as pypsa:
-        networks = list(_networks(pypsa, source))
+        networks, notes = _networks(pypsa, source)
         worlds, losses = worlds_of(networks), Losses(drop)
         slices = cut(worlds, losses)
         for world in worlds:
@@ -47,7 +48,7 @@ def read_pypsa(source: Any, drop: Drop = False) -> Case:
         name = networks[0][1].name
         settings = _settings(slices, name if name and name != "Unnamed Network" else "network", strict=not carried)
         case = Case(settings=settings, **tables, **_scenarios(slices))
-        notes = [*_left_out(worlds[0]), *on_open_branches(slices[0]), *_on_carrying(case, carried, losses)]
+        notes += [*_left_out(worlds[0]), *on_open_branches(slices[0]), *_on_carrying(case, carried, losses)]
         notes += [*losses.settle(), _constant(slices)]
     findings = Findings()
     check_case(case, (), findings)
@@ -55,7 +56,8 @@ def read_pypsa(source: Any, drop: Drop = False) -> Case:
     return replace(case, notes=tuple(notes))
 
 
-def _networks(pypsa: Any, source: Any) -> Iterator[tuple[str, Any]]:
+def _networks(pypsa: Any, source: Any) -> tuple[list[tuple[str, Any]], list[Problem]]:
+    """Each network with its label, and the notes on their files."""
     sources = (
         list(source.values())
         if isinstance(source, Mapping)
@@ -68,10 +70,12 @@ def _networks(pypsa: Any, source: Any) -> Iterator[tuple[str, Any]]:
     labels = [own.name if isinstance(own, pypsa.Network) else Path(own).resolve().stem for own in sources]
     if isinstance(source, Mapping):
         labels = list(map(str, source))
-    count = Counter(labels)
+    count, networks, notes = Counter(labels), [], []
     for number, (label, own) in enumerate(zip(labels, sources), 1):
-        network = own if isinstance(own, pypsa.Network) else open_network(pypsa, Path(own))
-        yield label if label and count[label] == 1 else f"{label} {number}".strip(), network
+        network, said = (own, []) if isinstance(own, pypsa.Network) else open_network(pypsa, Path(own))
+        networks.append((label if label and count[label] == 1 else f"{label} {number}".strip(), network))
+        notes += said
+    return networks, list(dict.fromkeys(notes))
 
 
 def _has_storage(own: Slice) -> bool:
@@ -135,7 +139,7 @@ def _scenarios(slices: Sequence[Slice]) -> dict[str, Any]:
         stem = re.sub(r"[^\w-]+", "_", world.name)[:80] + f"-{own.year}" * bool(world.periods)
         file = f"{stem}.csv" if f"{stem}.csv".lower() not in map(str.lower, series) else f"{stem}.{number}.csv"
         columns = {HOURS: _hours(own), **own.columns}
-        series[file] = as_series(np.column_stack(list(columns.values())), list(columns))
+        series[file] = as_series(np.column_stack(list(columns.values())), list(columns), times=own.times)
         year = own.year if world.periods else None
         scenarios.append(Scenario(name=world.name, series=file, probability=float(world.probability), year=year))
     return {"scenarios": tuple(scenarios), "series": series}

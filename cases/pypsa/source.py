@@ -69,6 +69,12 @@ class Slice:
         snapshots = self.world.network.snapshots
         return snapshots.get_level_values(0) == self.year if self.world.periods else np.ones(len(snapshots), bool)
 
+    @property
+    def times(self) -> pd.DatetimeIndex | None:
+        """The snapshots, if they are dates."""
+        snapshots = self.world.network.snapshots.get_level_values(-1)[self.steps]
+        return snapshots if isinstance(snapshots, pd.DatetimeIndex) and not snapshots.hasnans else None
+
     def weights(self, column: str) -> np.ndarray:
         return self.world.network.snapshot_weightings[column].to_numpy(float)[self.steps]
 

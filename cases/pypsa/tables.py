@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from gridhedge.cases.columns import Column, columns_of, format_cell
 from gridhedge.cases.problems import CaseError, Findings, Problem
 from gridhedge.cases.pypsa import assets
@@ -12,7 +14,7 @@ from gridhedge.cases.pypsa.assets import OUTSIDE, Cells
 from gridhedge.cases.pypsa.constraints import Bound, Constraints, emission_rates
 from gridhedge.cases.pypsa.grid import susceptances
 from gridhedge.cases.pypsa.losses import listed
-from gridhedge.cases.pypsa.source import NOMINAL, Item, Slice
+from gridhedge.cases.pypsa.source import NOMINAL, Item, Slice, World
 from gridhedge.cases.rows import ASSET_TABLES, TABLES, Change, Limit, Node
 
 Place = tuple[str, str, str]
@@ -54,7 +56,7 @@ def tabulate(slices: Sequence[Slice]) -> dict[str, Any]:
             changes += _changes(place, name, header, column, dict(zip(slices, values)))
     findings.raise_any()
 
-    nodes = [Node(name=name, carrier=own["carrier"] or "AC") for name, own in first.world.records["Bus"].items()]
+    nodes = _nodes(first.world)
     # An exported case may have brought this node along.
     if OUTSIDE not in first.world.records["Bus"] and any(row.target == OUTSIDE for row in rows["links"].values()):
         nodes.append(Node(name=OUTSIDE, carrier="none"))
@@ -64,6 +66,22 @@ def tabulate(slices: Sequence[Slice]) -> dict[str, Any]:
         "changes": tuple(changes),
         "limits": tuple(_limit(bound, technology) for bound in bounds),
     }
+
+
+def _nodes(world: World) -> list[Node]:
+    """A bus that was given no coordinates lies at (0, 0), and its node gets none."""
+    buses, crs = world.static["Bus"], world.network.crs
+    x, y = buses.x.to_numpy(float), buses.y.to_numpy(float)
+    placed = (x != 0) | (y != 0)
+    if crs.is_projected:
+        from pyproj import Transformer
+
+        x, y = Transformer.from_crs(crs, "EPSG:4326", always_xy=True).transform(x, y)
+    placed &= np.isfinite(x) & np.isfinite(y)
+    return [
+        Node(name=name, carrier=carrier or "AC", longitude=east if known else None, latitude=north if known else None)
+        for name, carrier, known, east, north in zip(buses.index, buses.carrier, placed, x.tolist(), y.tolist())
+    ]
 
 
 def _require_buses(own: Slice) -> None:

@@ -16,7 +16,7 @@ def add_nodes(draft: Draft) -> None:
     case = draft.system.case
     wired = {node for link in case.links if link.susceptance is not None for node in (link.source, link.target)}
     for node in case.nodes:
-        draft.add("Bus", node.name, carrier="AC" if node.name in wired and node.carrier != "DC" else node.carrier)
+        draft.add_bus(node.name, "AC" if node.name in wired and node.carrier != "DC" else node.carrier, node.name)
 
 
 def add_demands(draft: Draft) -> None:
@@ -108,7 +108,7 @@ def _add_link(draft: Draft, sizes: Sizes, i: int, pieces: list[Piece]) -> None:
         )
     else:
         # One lossless link holds the capacity of both directions, and two without a limit behind it take the losses.
-        middle = draft.add("Bus", f"{link.name} middle", carrier=link.technology).name
+        middle = draft.add_bus(f"{link.name} middle", link.technology, link.target)
         flows = {"p_max_pu": forward, "p_min_pu": -backward * efficiency}
         sizes.place("Link", link.name, pieces, "p_nom", _FLOWS, **ends | {"bus1": middle}, **flows)
         running |= {"carrier": f"{link.technology} flow", "p_nom": np.inf, "marginal_cost": np.maximum(cost, 0)}

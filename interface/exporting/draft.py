@@ -40,6 +40,7 @@ class Draft:
         self.year = np.repeat(np.arange(len(self._steps)), self._steps)
         self.components: dict[tuple[str, str], Component] = {}
         self.constant, self.surplus = 0.0, may_have_surplus(system.case)
+        self._nodes = {node.name: node for node in system.case.nodes}
         self._notes: dict[tuple[str, str], dict[str, None]] = {}
 
     def _require_one_set_of_snapshots(self, inputs: dict[Any, Inputs]) -> None:
@@ -80,6 +81,11 @@ class Draft:
             name += "'"
         self.components[kind, name] = Component(kind, name, attributes)
         return self.components[kind, name]
+
+    def add_bus(self, name: str, carrier: str, at: str) -> str:
+        """A bus with the coordinates of the node ``at``. Returns the name that it got."""
+        node = self._nodes[at]
+        return self.add("Bus", name, carrier=carrier, x=node.longitude or 0.0, y=node.latitude or 0.0).name
 
     def of_kind(self, kind: str) -> list[Component]:
         return [own for own in self.components.values() if own.kind == kind]

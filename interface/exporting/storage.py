@@ -104,7 +104,7 @@ class Reservoir:
         draft, row, name = self.draft, self.row, self.name
         if row.boundary != "cyclic" and self["initial_level"].any():
             stretch(self.energy)
-        inner = draft.add("Bus", f"{name} level", carrier=row.technology).name
+        inner = draft.add_bus(f"{name} level", row.technology, row.node)
         self._add_stores(inner)
         if (inflow := self["inflow"]).any():
             cells = {"p_nom": float(inflow.max()), "p_max_pu": inflow / inflow.max()}
@@ -126,7 +126,7 @@ class Reservoir:
             return
         if row.power_limit:
             # One lossless link holds the MW of both directions, and two without a limit behind it take the losses.
-            outer = draft.add("Bus", f"{name} power", carrier=row.technology).name
+            outer = draft.add_bus(f"{name} power", row.technology, row.node)
             cells = {
                 "bus0": outer,
                 "bus1": row.node,
