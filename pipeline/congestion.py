@@ -1,0 +1,36 @@
+"""How much of the time each link is full, for the report's map."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+import numpy as np
+import xarray as xr
+
+from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.formulation.inputs import stage_inputs
+from gridhedge.tasks.formulation.sizing import Plan
+from gridhedge.tasks.formulation.system import System
+
+# An interior-point solver stops a little short of a limit that binds.
+_FULL = 0.99
+_NO_FLOW = 1e-6
+
+
+def congestion(system: System, plan: Plan, operation: xr.Dataset) -> Floats:
+    """By year and link, the expected share of the time in which the flow is at its limit, in either direction."""
+    links = [number for number, part in enumerate(system.parts) if part.table == "links"]
+    full, time = np.zeros((len(system.years), len(links))), np.zeros((len(system.years), 1))
+    if not links:
+        return full
+    online, flows = system.online(plan)[:, links], operation.flow.values
+    scenarios, passed = list(operation.scenario.values), Counter[tuple[int, int]]()
+    for key, inputs in zip(system.keys, stage_inputs(system, system.keys)):
+        year, scenario = place = system.stages[key.stage].year, scenarios.index(system.outcome(key).name)
+        hours = inputs.annual_hours * system.probability[key]
+        flow = flows[year, scenario, passed[place] : passed[place] + len(hours)]
+        passed[place] += len(hours)
+        limit = online[year] * np.where(flow > 0, inputs.forward_share, inputs.backward_share)
+        full[year] += hours @ (np.abs(flow) > np.maximum(_FULL * limit, _NO_FLOW))
+        time[year] += hours.sum()
+    return full / time
