@@ -123,6 +123,14 @@ def test_a_line_without_a_circuit_ties_no_angles(pypsa, size, cost):
     assert ("chosen freely" in said(case)) == bool(size)
 
 
+def test_a_line_that_is_not_built_ties_angles_as_in_pypsa(pypsa):
+    """The direct line takes two thirds of what is sent. It is too dear to build, so nothing can be sent."""
+    n = triangle(pypsa, s_nom_extendable=True, capital_cost=100)
+    notes = gridhedge.import_case("pypsa", n, out="case")
+    assert [optimum(read_case("case")), sum(total_cost(n))] == pytest.approx([100 * 50] * 2)
+    assert "'ac'" in notes.set_index("file").message["unbuilt_lines"]
+
+
 def test_coordinates_and_dates_go_in_and_coordinates_come_out(pypsa):
     n = triangle(pypsa, s_nom=60)
     n.set_snapshots(pd.date_range("2013-07-01", periods=2, freq="h"))

@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import lsqr
 
 from gridhedge.cases.problems import Problem
+from gridhedge.cases.pypsa.assets import least_size
 from gridhedge.cases.pypsa.losses import listed
 from gridhedge.cases.pypsa.source import Item, Slice
 
@@ -22,7 +23,7 @@ def susceptances(own: Slice) -> dict[tuple[str, str], float | None]:
     branches = list(own.items("Line", "Transformer"))
     if not branches:
         return {}
-    ends = np.array([buses.index.get_indexer([item[end] for item in branches]) for end in ("bus0", "bus1")])
+    ends = _ends(own, branches)
     island = _islands(ends, len(buses))
     # An island's first bus decides whether it is one of direct current, in which resistance divides the flow.
     alternating = buses.carrier.to_numpy()[np.unique(island, return_index=True)[1]] == "AC"
@@ -35,10 +36,7 @@ def susceptances(own: Slice) -> dict[tuple[str, str], float | None]:
             found[item.key] = float(item.active / value)
             continue
         found[item.key] = None
-        if not tied[number]:
-            continue
-        others = _islands(ends[:, tied & (np.arange(len(branches)) != number)], len(buses))
-        if others[ends[0, number]] == others[ends[1, number]] and impedance[tied & (island == island[number])].any():
+        if tied[number] and _in_loop(own, ends, number, tied) and impedance[tied & (island == island[number])].any():
             attribute = "x" if alternating[island[number]] else "r"
             item.lose(attribute, "in a loop this must be above zero", "lets its flow be chosen freely")
     closed = tied & np.array([item.active for item in branches])
@@ -62,6 +60,28 @@ def on_open_branches(own: Slice) -> Iterator[Problem]:
                 "As in PyPSA, that flow is chosen freely and does not follow the voltage law."
             )
             yield Problem(f"{kind}.x", message)
+
+
+def on_empty_branches(own: Slice) -> Iterator[Problem]:
+    branches = [item for item in own.items("Line", "Transformer") if not is_open(item)]
+    ends = _ends(own, branches)
+    empty = (n for n, item in enumerate(branches) if not least_size(item) and (item.settled or item.extendable))
+    if names := [branches[n].name for n in empty if _in_loop(own, ends, n, np.ones(len(branches), bool))]:
+        message = (
+            f"as in PyPSA, a line holds the angles at its ends together even while it has 0 MW ({listed(names)}). "
+            "That can block the other lines of its loop, and make it worth building for that reason alone."
+        )
+        yield Problem("unbuilt_lines", message)
+
+
+def _ends(own: Slice, branches: Sequence[Item]) -> np.ndarray:
+    buses = own.world.static["Bus"].index
+    return np.array([buses.get_indexer([item[end] for item in branches]) for end in ("bus0", "bus1")])
+
+
+def _in_loop(own: Slice, ends: np.ndarray, number: int, among: np.ndarray) -> bool:
+    island = _islands(ends[:, among & (np.arange(len(among)) != number)], len(own.world.static["Bus"]))
+    return bool(island[ends[0, number]] == island[ends[1, number]])
 
 
 def _islands(ends: np.ndarray, buses: int) -> Any:

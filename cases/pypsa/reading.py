@@ -18,7 +18,7 @@ from gridhedge.cases.model import Case
 from gridhedge.cases.problems import CaseError, Findings, InputError, Problem
 from gridhedge.cases.pypsa.attributes import check_attributes, check_network
 from gridhedge.cases.pypsa.files import open_network
-from gridhedge.cases.pypsa.grid import on_open_branches
+from gridhedge.cases.pypsa.grid import on_empty_branches, on_open_branches
 from gridhedge.cases.pypsa.library import quiet_pypsa
 from gridhedge.cases.pypsa.losses import Constant, Drop, Losses, listed
 from gridhedge.cases.pypsa.source import NOMINAL, Slice, World, cut, worlds_of
@@ -48,8 +48,8 @@ def read_pypsa(source: Any, drop: Drop = False) -> Case:
         name = networks[0][1].name
         settings = _settings(slices, name if name and name != "Unnamed Network" else "network", strict=not carried)
         case = Case(settings=settings, **tables, **_scenarios(slices))
-        notes += [*_left_out(worlds[0]), *on_open_branches(slices[0]), *_on_carrying(case, carried, losses)]
-        notes += [*losses.settle(), _constant(slices)]
+        notes += [*_left_out(worlds[0]), *on_open_branches(slices[0]), *on_empty_branches(slices[0])]
+        notes += [*_on_carrying(case, carried, losses), *losses.settle(), _constant(slices)]
     findings = Findings()
     check_case(case, (), findings)
     findings.raise_any()
@@ -98,6 +98,8 @@ def _hours(own: Slice) -> np.ndarray:
 def _settings(slices: Sequence[Slice], name: str, *, strict: bool) -> Settings:
     world = slices[0].world
     settings = Settings(name=name, years=world.years, annualise=False, strict=strict)
+    if any(slices[0].items("Line", "Transformer")):
+        settings = replace(settings, unbuilt_lines="tied")
     if world.periods:
         span = max(round(world.period_weight(world.years[-1], "years")), 1)
         weights = tuple(map(world.period_weight, world.years))
