@@ -65,10 +65,10 @@ def on_open_branches(own: Slice) -> Iterator[Problem]:
 def on_empty_branches(own: Slice) -> Iterator[Problem]:
     branches = [item for item in own.items("Line", "Transformer") if not is_open(item)]
     ends = _ends(own, branches)
-    empty = (n for n, item in enumerate(branches) if not least_size(item) and (item.settled or item.extendable))
+    empty = (n for n, item in enumerate(branches) if item.extendable and not least_size(item))
     if names := [branches[n].name for n in empty if _in_loop(own, ends, n, np.ones(len(branches), bool))]:
         message = (
-            f"as in PyPSA, a line holds the angles at its ends together even while it has 0 MW ({listed(names)}). "
+            f"as in PyPSA, a line holds the angles at its ends together even if it is not built ({listed(names)}). "
             "That can block the other lines of its loop, and make it worth building for that reason alone."
         )
         yield Problem("unbuilt_lines", message)
