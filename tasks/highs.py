@@ -10,6 +10,7 @@ import highspy
 import numpy as np
 import scipy.sparse as sp
 
+from gridhedge.tasks import halting
 from gridhedge.tasks.arrays import Flags, Floats, Ints
 
 Status = Literal["optimal", "infeasible", "unbounded", "stopped", "failed"]
@@ -22,6 +23,11 @@ _STATUS: dict[str, Status] = {
     "kInterrupt": "stopped",
     "kSolutionLimit": "stopped",
 }
+
+# HiGHS takes entries up to the first size for zero, and can be told to keep all above the second.
+_SMALL_ENTRY, LEAST_ENTRY = 1e-9, 1e-12
+# A linear program with fewer entries ends within a second, and polling at every pivot would slow it.
+_WORTH_POLLING = 20_000
 
 
 class SolveError(RuntimeError):
@@ -141,9 +147,34 @@ class Solved:
     basis: Basis | None = None
 
 
+class _Highs(highspy.Highs):
+    def run(self, stop: Callable[[], bool] | None = None, *, integer: bool = False) -> Any:
+        """``stop`` is polled, and ends the solve by returning True. If the task is abandoned, this raises."""
+        halting.check()
+        poll, events = halting.Poll(), []
+        if stop or (poll.needed and (integer or self.getNumNz() > _WORTH_POLLING)):
+            events = [self.cbSimplexInterrupt, self.cbIpmInterrupt, self.cbMipInterrupt]
+
+        def interrupt(event: Any) -> None:
+            event.interrupt(poll() or (stop is not None and stop()))
+
+        for event in events:
+            event.subscribe(interrupt)
+        # HiGHS keeps the thread count of a thread's first solve, and fails a later one that asks for another.
+        self.resetGlobalScheduler(True)
+        try:
+            status = super().run()
+        finally:
+            self.resetGlobalScheduler(True)
+            for event in events:
+                event.unsubscribe(interrupt)
+        poll.reraise()
+        return status
+
+
 def new_highs(**options: object) -> Any:
-    highs = highspy.Highs()
-    set_options(highs, output_flag=False, **options)
+    highs = _Highs()
+    set_options(highs, output_flag=False, **{"threads": 1, **options})
     return highs
 
 
@@ -157,6 +188,10 @@ def set_options(highs: Any, **options: object) -> None:
 def load(highs: Any, program: Program) -> None:
     matrix = sp.csc_array(program.matrix)
     rows, columns = matrix.shape
+    size = abs(matrix.data)
+    # Only where it is needed, since branch and bound also takes this for its rounding error.
+    if ((size > LEAST_ENTRY) & (size <= _SMALL_ENTRY)).any():
+        set_options(highs, small_matrix_value=LEAST_ENTRY)
     status = highs.passModel(
         *(columns, rows, matrix.nnz, 1, 1, program.offset),  # by columns; minimise
         *(program.cost, program.lower, program.upper, program.row_lower, program.row_upper),
@@ -185,10 +220,7 @@ def _solve(
     load(highs, program)
     if start is not None:
         start.offer(highs)
-    if stop is not None:
-        for event in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt):
-            event.subscribe(lambda e: e.interrupt(stop()))
-    highs.run()
+    highs.run(stop, integer=bool(program.integer.any()))
     name = highs.getModelStatus().name
     if name == "kUnboundedOrInfeasible":
         feasible = program.cost.any() and solve(program.without_cost(), stop, **options).x is not None

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.compiled import njit
 from gridhedge.tasks.formulation.curves import LINEAR, Curves, loss_at, price_at
 
 # The first tangents touch at these prices, as far as the cap allows, and at the cap.

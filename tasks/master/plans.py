@@ -55,6 +55,7 @@ class PlanSpace:
     _fixed: Floats
     _grouping: sp.csr_array
     _grouped: Floats
+    _existing: Floats
 
     def trial(self, x: Floats) -> Trial:
         """Clean a solver's point of its tolerances, and derive the capacities from its decisions."""
@@ -75,6 +76,17 @@ class PlanSpace:
         wanted = np.concatenate([plan.built.ravel(), plan.kept.ravel()]) - self._fixed
         size = self._to_plan.power(2).sum(axis=0)
         return np.divide(wanted @ self._to_plan, size, out=np.zeros(len(size)), where=size > 0)
+
+    def sizes(self) -> tuple[sp.csr_array, Floats]:
+        """What is built, retired and kept, by year and part and in units of ``scales.part``: rows and a constant."""
+        years, parts = self._existing.shape
+        existing = sp.diags_array((self._existing / self.scales.part).ravel())
+        fall = sp.eye_array(years * parts, k=-parts) - sp.eye_array(years * parts)
+        built = sp.diags_array(np.tile(1 / self.scales.part, years))
+        sizes = sp.block_array([[built, None], [None, existing @ fall], [None, existing]], format="csr")
+        constant = sizes @ self._fixed
+        constant[years * parts : (years + 1) * parts] += existing.diagonal()[:parts]
+        return sizes @ self._to_plan, constant
 
     def boxed(self, program: Program, reach: float) -> Program:
         """Bound the builds that have no limit."""
@@ -111,7 +123,7 @@ def plan_space(system: System) -> PlanSpace:
     matrix, shift = whole.matrix @ expand, whole.matrix @ fixed
     size = abs(matrix).max(axis=1).toarray() if len(free) else np.zeros(len(shift))
     lower, upper = whole.row_lower - shift, whole.row_upper - shift
-    slack = 1e-9 * np.maximum(abs(shift), 1)
+    slack = 1e-9 * np.maximum(abs(shift), min(scales.power, 1))
     # A row without decisions stays only if it is broken, so that the conflict can be named.
     rows = np.flatnonzero((size > 0) | (lower > slack) | (upper < -slack))
     size = np.where(size > 0, size, 1.0)
@@ -135,6 +147,7 @@ def plan_space(system: System) -> PlanSpace:
         *(program, scales, movable, group_unit[system.movable], decisions, length[free][decisions], ()),
         *(reader @ expand, reader @ fixed),
         *(-sp.diags_array(per_unit) @ matrix[lines] @ only_decisions, lower[lines] * per_unit),
+        sizing["capacity"].values,
     )
     return replace(space, rules=_rules(system, investment, arrays, rows, place))
 

@@ -37,7 +37,7 @@ def nearest_trial(master: Master, x: Floats, curvature: Curvature | None = None)
     is made up by others. Without, it means least in absolute differences.
     """
     space, trial = master.space, master.space.trial(x)
-    program = _allowed(master)
+    program = allowed(master)
     if program.violation(trial.x) <= 1e-7 and (trial.integral or not program.integer.any()):
         return trial
     if curvature is not None:
@@ -45,7 +45,7 @@ def nearest_trial(master: Master, x: Floats, curvature: Curvature | None = None)
         solved = solve_reliably(_second_order(program, space, trial, curvature), mip_max_nodes=_MOST_NODES, **limits)
         if solved.x is not None:
             return space.trial(solved.x)
-    program = _first_order(program, space, trial)
+    program = nearest_in_sum(program, space, trial)
     whole = np.flatnonzero(program.integer[: len(trial.x)] & (trial.x == trial.x.round()))
     # Where most integers are whole already, rounding only the others is much quicker, and as a rule possible.
     for own in [program.with_bounds(whole, trial.x[whole], trial.x[whole])] * (len(whole) > _MANY) + [program]:
@@ -56,7 +56,7 @@ def nearest_trial(master: Master, x: Floats, curvature: Curvature | None = None)
     return None if solved.x is None else space.trial(solved.x)
 
 
-def _allowed(master: Master) -> Program:
+def allowed(master: Master) -> Program:
     """The master without its estimates."""
     whole, own = master.program, slice(len(master.space.program.cost))
     program = replace(master.space.program, lower=whole.lower[own], upper=whole.upper[own], integer=whole.integer[own])
@@ -66,7 +66,8 @@ def _allowed(master: Master) -> Program:
     return program.with_rows(whole.matrix[rows][:, own], lower=whole.row_lower[rows])
 
 
-def _first_order(program: Program, space: PlanSpace, trial: Trial) -> Program:
+def nearest_in_sum(program: Program, space: PlanSpace, trial: Trial) -> Program:
+    """The program with the sum of absolute differences from a plan as its objective."""
     columns = np.concatenate([space.capacity.ravel(), space.decisions])
     weights = np.concatenate([np.ones(space.capacity.size), _DECISION_WEIGHT * space.length])
     picked, eye = sp.eye_array(len(trial.x), format="csr")[columns], sp.eye_array(len(columns))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridhedge.tasks import halting
 from gridhedge.tasks.arrays import Flags, Floats, Ints, Sparse
 from gridhedge.tasks.operators import pivoting
 from gridhedge.tasks.operators.block import Block, Future, Solution, affine
@@ -70,6 +71,7 @@ class Dense:
 
     def solve_run(self, run: Run, blocks: Ints, points: Floats, future: Future | None) -> Solutions:
         """Each of ``blocks``, a position in the run, at its point. Each starts from the basis of the one before."""
+        halting.check()
         block, count = run.first, len(blocks)
         self._prepare(block, future or _NO_FUTURE)
         slots, scaling = len(self._vertex.held), self._scaling

@@ -10,9 +10,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from gridhedge.tasks.arrays import Flags, Floats, Ints
+from gridhedge.tasks.compiled import njit
 
 kernel = njit(cache=True, nogil=True, error_model="numpy")
 

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Sparse
+from gridhedge.tasks.formulation.scales import mean_load, power_unit
 from gridhedge.tasks.operators.block import Block
 
 
 class Scaling(NamedTuple):
     """Rows are multiplied by ``row``, and columns counted in units of ``column``, so that no entry is above 1.
 
-    A typical cost is 100 units of ``money``.
+    A typical cost is 100 units of ``money``, and the load is of moderate size.
     """
 
     matrix: Sparse
@@ -28,9 +29,14 @@ class Scaling(NamedTuple):
         row = 1 / _largest(indices, values, len(block.rhs))
         values = values * row[indices]
         column = 1 / _largest(owner, values, len(block.cost))
-        costs = abs(block.cost * column)
-        money = np.median(costs[costs > 0]) / 100 if costs.any() else 1.0
-        return cls(Sparse(starts, indices, values * column[owner]), row, column, float(money))
+        values, power = values * column[owner], power_unit(mean_load(block.inputs))
+        row, column = row / power, column * power
+        costs, inputs = abs(block.cost * column), block.inputs
+        typical = np.median(costs[costs > 0]) if costs.any() else 100.0
+        # Most costs may be a prohibitive value of lost load, beside which those of running must not vanish.
+        running = abs(inputs.marginal_cost).max(initial=0) * inputs.weight * inputs.annual_hours.max() * power
+        money = np.clip(1e3 * running or np.inf, 1e-9 * typical, typical) / 100
+        return cls(Sparse(starts, indices, values), row, column, float(money))
 
     @property
     def dual(self) -> Floats:

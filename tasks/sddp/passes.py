@@ -110,7 +110,8 @@ def draw_paths(system: System, count: int, *seed: int) -> Ints:
 def training_paths(system: System, first: int, count: int, seed: int) -> Ints:
     """Paths number ``first`` onwards of a sequence in which each stage deals out its outcomes in rounds.
 
-    Independent draws would take several times as long to meet every outcome.
+    Independent draws would take several times as long to meet every outcome. A rare outcome is dealt more often
+    than it occurs, or the policy would never learn the levels that it leaves. Cuts hold wherever they are made.
     """
     numbers, columns = first + np.arange(count), []
     for t, stage in enumerate(system.stages):
@@ -120,7 +121,8 @@ def training_paths(system: System, first: int, count: int, seed: int) -> Ints:
         for own in np.unique(rounds):
             random = np.random.default_rng([t + 1, seed, Purpose.TRAINING, own])
             shares[rounds == own] = ((random.permutation(size) + random.random(size)) / size)[place[rounds == own]]
-        columns.append(np.searchsorted(np.cumsum(stage.probabilities)[:-1], shares, side="right"))
+        chances = np.where(stage.probabilities > 0, np.maximum(stage.probabilities, 0.4 / len(stage.outcomes)), 0)
+        columns.append(np.searchsorted(np.cumsum(chances / chances.sum())[:-1], shares, side="right"))
     return np.column_stack(columns)
 
 
@@ -203,7 +205,7 @@ def distinct(levels: Floats) -> tuple[Floats, Ints]:
     """Merge levels that differ by solver noise into their least, and say where each went."""
     if len(levels) == 1:
         return levels, np.zeros(1, int)
-    grid = 1e-8 * np.maximum(levels.max(axis=0), 100.0)
+    grid = 1e-8 * np.maximum(levels.max(axis=0), min(levels.max(initial=0), 100.0) or 1.0)
     _, first, place = np.unique((levels / grid).round(), axis=0, return_index=True, return_inverse=True)
     least = levels[first]
     np.minimum.at(least, place, levels)

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numba import njit
 
 from gridhedge.tasks.arrays import Flags, Floats, Ints, Weighed
+from gridhedge.tasks.compiled import njit
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.master.cuts import EXPECTED, Cuts
 from gridhedge.tasks.operators.block import Future

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.halting import Poll
 from gridhedge.tasks.highs import Program
 from gridhedge.tasks.master.plans import PlanSpace
 from gridhedge.tasks.stabilisers.base import Proposal
@@ -37,7 +38,10 @@ def solve_near(
     quadratic = sp.csc_matrix(penalty * distance.T @ distance)
     linear = program.cost - penalty * centre @ distance
     stacked = sp.csc_matrix(sp.vstack(matrix))
-    solution = clarabel.DefaultSolver(quadratic, linear, stacked, np.concatenate(rhs), cones, settings).solve()
+    solver, poll = clarabel.DefaultSolver(quadratic, linear, stacked, np.concatenate(rhs), cones, settings), Poll()
+    solver.set_termination_callback(lambda info: poll())
+    solution = solver.solve()
+    poll.reraise()
     if str(solution.status) not in ("Solved", "AlmostSolved"):
         return None
     return Proposal(np.array(solution.x), solution.z[len(equal_rhs) + len(less_rhs) - 1] / size[-1])
