@@ -16,7 +16,7 @@ from gridhedge.cases.tables import parse_rows, read_table
 
 @dataclass(frozen=True, kw_only=True)
 class Decision(Named):
-    """``built``, ``retired`` and ``energy_built`` decide. The capacities are only compared."""
+    """``built``, ``retired`` and ``energy_built`` decide. The capacities are only compared, and the nodes ignored."""
 
     table: str = column(choice(*ASSET_TABLES))
     technology: str = column(str, "")
@@ -26,6 +26,8 @@ class Decision(Named):
     capacity: float | None = column(real, None)
     energy_built: float = column(amount, 0.0)
     energy_capacity: float | None = column(real, None)
+    node: str = column(str, "")
+    to_node: str = column(str, "")
 
 
 def read_decisions(source: Any, label: str, case: Case, findings: Findings) -> list[Decision]:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from gridhedge.cluster.kernel_cache import choose_kernel_cache
+
 if TYPE_CHECKING:
     from gridhedge.api import check, evaluate, example, reduce, run
     from gridhedge.cases.problems import CaseError, InputError
@@ -63,6 +65,9 @@ _HOMES = {
     "sweep": "sweeping",
     "report": "reporting",
 }
+
+# Before numba is imported, in this process and in every worker.
+choose_kernel_cache()
 
 
 def __getattr__(name: str) -> Any:

@@ -15,6 +15,7 @@ from gridhedge.cases.plans import read_decisions
 from gridhedge.cases.problems import Findings, InputError, unknown
 from gridhedge.cases.writing import write_csv
 from gridhedge.destination import readable
+from gridhedge.notes import Warnings
 from gridhedge.pipeline.evaluation import Trained, operate_plan
 from gridhedge.pipeline.events import Listener, Notice
 from gridhedge.pipeline.information import require_two_stage, value_of_information
@@ -62,6 +63,7 @@ def evaluate_plans(
     operation: str = "optimal",
 ) -> Evaluation:
     system, options = workspace.system, workspace.options
+    workspace.listeners.append(warned := Warnings())
     _check_operation(options, operation, informed or retrain)
     candidates = read_plans(system, sources, folder, workspace.emit)
     if informed:
@@ -94,7 +96,7 @@ def evaluate_plans(
         **extra,
     }
     summary = {k: v for k, v in plans[0].items() if not k.startswith("difference")}
-    summary |= summarise(system, outcome, settings, workspace.clock.seconds) | {"plans": plans}
+    summary |= summarise(system, outcome, settings, workspace.clock.seconds, warned.texts) | {"plans": plans}
     if operation == "market" and operated.price.samples:
         summary["samples"] = operated.price.samples
     summary |= {"value_of_information": {name: asdict(value) for name, value in values.items()}} if values else {}

@@ -14,6 +14,7 @@ import pandas as pd
 from gridhedge import folders, market_tables
 from gridhedge.cases.writing import write_csv
 from gridhedge.evaluation import read_plans
+from gridhedge.notes import Warnings
 from gridhedge.pipeline.market.market import Market
 from gridhedge.pipeline.options import SIMULATE_OPTIONS
 from gridhedge.pipeline.outcome import Outcome
@@ -38,6 +39,7 @@ class Simulation(Result):
 
 
 def simulate_plan(workspace: Workspace, source: Any, folder: Path, extra: Mapping[str, Any]) -> Simulation:
+    workspace.listeners.append(warned := Warnings())
     system, market = workspace.system, Market(workspace)
     shape = (len(system.years), len(system.parts))
     plan = Plan(np.zeros(shape), np.ones(shape))
@@ -72,7 +74,7 @@ def simulate_plan(workspace: Workspace, source: Any, folder: Path, extra: Mappin
         for name, table in tables.items():
             write_csv(table, folder / f"{name}.csv")
     settings = {name: getattr(workspace.options, name) for name in SIMULATE_OPTIONS} | dict(extra)
-    summary = summarise(system, outcome, settings, workspace.clock.seconds)
+    summary = summarise(system, outcome, settings, workspace.clock.seconds, warned.texts)
     return Simulation(folder, summary, *write_tables(folder, system, outcome, summary, assets), **tables)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import platform
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
@@ -67,7 +67,9 @@ def versions() -> dict[str, str]:
     return own | {name: version(name) for name in _LIBRARIES}
 
 
-def summarise(system: System, outcome: Outcome, settings: Mapping[str, Any], seconds: float) -> dict[str, Any]:
+def summarise(
+    system: System, outcome: Outcome, settings: Mapping[str, Any], seconds: float, warnings: Sequence[str] = ()
+) -> dict[str, Any]:
     price = outcome.operated.price
     objective = system.plan_cost(outcome.plan) + price.cost
     upper = objective + price.half_width
@@ -85,6 +87,8 @@ def summarise(system: System, outcome: Outcome, settings: Mapping[str, Any], sec
         "bound": price.bound,
         **(sampled if price.bound == "statistical" else {}),
         **({"error": str(outcome.failure)} if outcome.failure else {}),
+        "currency": system.case.settings.currency,
+        "notes": list(dict.fromkeys([*map(str, system.case.notes), *warnings])),
         **outcome.figures,
         "iterations": outcome.iterations,
         "seconds": round(seconds, 2),

@@ -15,6 +15,7 @@ from gridhedge.cases.problems import InputError
 from gridhedge.cluster.venue import ClusterError
 from gridhedge.computing import failures_explained
 from gridhedge.destination import Destination, readable
+from gridhedge.notes import Warnings
 from gridhedge.pipeline.benders import Benders, check_request
 from gridhedge.pipeline.checkpoints import Checkpoint
 from gridhedge.pipeline.events import Event, Notice
@@ -42,6 +43,7 @@ class Order:
 
 def run_case(workspace: Workspace, place: Destination, order: Order) -> Result:
     system, options, folder = workspace.system, workspace.options, place.folder
+    workspace.listeners.append(warned := Warnings())
     # A request that will be refused must leave an earlier result untouched.
     if options.method == "monolith":
         require_fit(system)
@@ -70,7 +72,7 @@ def run_case(workspace: Workspace, place: Destination, order: Order) -> Result:
             store_operation(store, system, outcome)
         settings = {**asdict(options), "gap": options.target, **outcome.chosen}
         settings |= {"workers": order.workers, "overrides": order.overrides}
-        summary = summarise(system, outcome, settings, workspace.clock.seconds)
+        summary = summarise(system, outcome, settings, workspace.clock.seconds, warned.texts)
         result = place.located(Result(folder, summary, *write_tables(folder, system, outcome, summary)))
     except OSError as error:
         remedy = "Make room" if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) else "Put that right"

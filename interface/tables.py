@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from gridhedge.cases.model import Case
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation import sizing as terms
 from gridhedge.tasks.formulation.accounts import COSTS, Ledger
@@ -46,7 +47,15 @@ def plan_table(system: System, plan: Plan) -> pd.DataFrame:
                 )
             sizes = np.round([plan.built[y, i], retired[y, i], online[y, i], *stored], 8) + 0.0
             rows.append((part.table, part.asset.name, part.asset.technology, year, *sizes))
-    return pd.DataFrame(rows, columns=PLAN_COLUMNS)
+    return with_nodes(system.case, pd.DataFrame(rows, columns=PLAN_COLUMNS))
+
+
+def with_nodes(case: Case, table: pd.DataFrame) -> pd.DataFrame:
+    """Append ``node`` and ``to_node`` to a table of assets. A link runs from the one to the other."""
+    ends = {(kind, row.name): (row.node, "") for kind in ("generators", "storage") for row in getattr(case, kind)}
+    ends |= {("links", link.name): (link.source, link.target) for link in case.links}
+    nodes = [ends[asset] for asset in zip(table["table"], table["name"])]
+    return table.assign(node=[node for node, _ in nodes], to_node=[node for _, node in nodes])
 
 
 def by_year(system: System, ledger: Floats) -> Floats:

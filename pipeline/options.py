@@ -81,6 +81,10 @@ class Options:
     cuts: str | None = _choice("one future cost a stage, or one for each outcome", "single", "multi")
     upper_bound: str | None = _choice("how a plan with carried storage is priced", "proven", "statistical")
     samples: int | None = _number("fresh paths behind a statistical bound", int, 2)
+    prices: str | None = _choice(
+        "planning prices from the extensive form or from the search, or short-run prices alone",
+        *("exact", "estimated", "short-run"),
+    )
     coupling: str = _choice(
         "plan for the simulated market's cost, the larger of that and the optimal one, or a blend",
         *("none", "market", "robust", "weighted"),

@@ -2,11 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from gridhedge.pipeline.oracles import Operated
+from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.sizing import Plan
-from gridhedge.tasks.highs import SolveError
+from gridhedge.tasks.formulation.system import Key
+from gridhedge.tasks.highs import Solved, SolveError
+from gridhedge.tasks.master.cuts import Cuts
+
+if TYPE_CHECKING:
+    from gridhedge.tasks.formulation.monolith import Monolith
 
 
 @dataclass(frozen=True)
@@ -22,3 +30,11 @@ class Outcome:
     failure: SolveError | None = None
     figures: dict[str, object] = field(default_factory=dict)
     """Further entries of the summary."""
+    multipliers: dict[Key, Floats] | None = None
+    """Each block's row multipliers in a joint solve of plan and operation, in the order and units of ``Block``."""
+    at_multipliers: bool = False
+    """Whether the prices in ``operated`` are already those multipliers, so that there are no short-run prices."""
+    trials: Sequence[tuple[Floats, Cuts]] = ()
+    """The capacities that were operated on every step with the stages apart, each with the cuts that it gave."""
+    extensive: tuple[Monolith, Solved] | None = None
+    """The extensive form and its solution, if the plan came from there."""

@@ -47,7 +47,10 @@ def test_result_files():
     assert summary["gap"] == pytest.approx(1 - summary["lower_bound"] / summary["upper_bound"])
     assert summary["settings"]["operator"] == "highs"
     plan = pd.read_csv("out/plan.csv")
-    assert " ".join(plan) == "table name technology year built retired capacity energy_built energy_capacity"
+    assert (
+        " ".join(plan) == "table name technology year built retired capacity energy_built energy_capacity node to_node"
+    )
+    assert plan.query("name == 'turbine'").to_node.notna().all()
     assert len(plan) == 11 * 2
     battery = plan.query("name == 'battery'")
     assert battery.energy_capacity.tolist() == pytest.approx(3 * battery.capacity.values)
