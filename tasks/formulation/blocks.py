@@ -50,6 +50,7 @@ def compile_blocks(system: System, keys: Sequence[Key], coarse: float | None = N
 
 @dataclass(frozen=True)
 class _Limit:
+    name: str
     row: int
     sign: float
 
@@ -74,7 +75,10 @@ class _Whole:
         self.cost = program.cost[self.columns]
 
         self.limits = [
-            [_Limit(row, 1.0 if sign == "<=" else -1.0) for row, sign in zip(own, operation.limits.values())]
+            [
+                _Limit(name, row, 1.0 if sign == "<=" else -1.0)
+                for row, (name, sign) in zip(own, operation.limits.items())
+            ]
             for own in zip(*(arrays.rows(name, "block") for name in operation.limits))
         ] or [[] for _ in self.inputs]
         self._turn_rows_into_bounds(program.upper, [*rows.ravel(), *(x.row for b in self.limits for x in b)])
@@ -121,9 +125,10 @@ class _Whole:
             "border": self._cyclic_rows(inputs),
             "excess": np.zeros(0, int),
         }
+        named: tuple[tuple[str, float], ...] = ()
         if limits := [limit for limit in self.limits[number] if limit.row >= 0]:
             dearest = inputs.weight * inputs.annual_hours.max() * inputs.value.max(initial=0)
-            self._add_limits(parts, limits, slice(c0, c1), slice(r0, r1), dearest)
+            named = self._add_limits(parts, limits, slice(c0, c1), slice(r0, r1), dearest)
         if self.system.case.settings.strict:
             parts["excess"] = np.concatenate([np.flatnonzero(slack_columns(layout, inputs)), parts["excess"]])
         parts = {name: own.interned() if isinstance(own, Sparse) else interned(own) for name, own in parts.items()}
@@ -136,6 +141,7 @@ class _Whole:
             exits=c1 - c0 - layout.columns + level + self.system.carried,
             curves=(Curves.of(self.system, inputs) or None) if self.system.curved else None,
             strict=self.system.case.settings.strict,
+            limits=named,
             **parts,
         )
 
@@ -147,8 +153,11 @@ class _Whole:
 
     def _add_limits(
         self, parts: dict[str, Any], limits: list[_Limit], columns: slice, rows: slice, dearest: float
-    ) -> None:
-        """Append the CO2 limits as rows, each with a slack, and a priced excess if a plan can break it."""
+    ) -> tuple[tuple[str, float], ...]:
+        """Append the CO2 limits as rows, each with a slack, and a priced excess if a plan can break it.
+
+        Returns the name and the scale of each row.
+        """
         sign, picked = np.array([limit.sign for limit in limits]), [limit.row for limit in limits]
         matrix = sp.diags_array(sign) @ self.matrix[picked]
         bound = sign * np.where(sign > 0, self.row_upper[picked], self.row_lower[picked]) - matrix @ self.fixed
@@ -183,6 +192,7 @@ class _Whole:
             border=np.concatenate([parts["border"], np.ones(len(keep), bool)]),
             excess=np.arange(count + len(keep), count + width),
         )
+        return tuple((limits[i].name, float(own)) for i, own in zip(keep, scale))
 
 
 def _parameters(system: System, arrays: Arrays) -> tuple[Any, Floats]:

@@ -9,9 +9,9 @@ from itertools import accumulate
 from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
-from numba import njit
 
 from gridhedge.tasks.arrays import Flags, Floats, Ints, Sparse, Weighed
+from gridhedge.tasks.compiled import njit
 from gridhedge.tasks.formulation.curves import Curves
 from gridhedge.tasks.formulation.inputs import Inputs
 from gridhedge.tasks.formulation.system import Key
@@ -73,6 +73,8 @@ class Block(Weighed):
     excess: Ints
     curves: Curves | None = None
     strict: bool = False
+    limits: tuple[tuple[str, float], ...] = ()
+    """For each row after the steps, the name of its limit and the factor by which the row was scaled."""
 
     def at(self, point: Floats) -> tuple[Floats, Floats]:
         """The right-hand side and the upper bounds at a point."""
