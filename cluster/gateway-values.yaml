@@ -33,8 +33,9 @@ gateway:
       # Dask no longer has the commands that the gateway calls by default.
       c.ClusterConfig.scheduler_cmd = ["dask", "scheduler"]
       c.ClusterConfig.worker_cmd = ["dask", "worker"]
-      # This ends the cluster of a client that was killed outright.
-      c.ClusterConfig.idle_timeout = 900
+      # This ends the cluster of a client that was killed outright. It must be well above a client's --wait, and
+      # above the time that a client spends between tasks.
+      c.ClusterConfig.idle_timeout = 1800
 
 traefik:
   service:

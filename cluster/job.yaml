@@ -35,7 +35,8 @@ spec:
             - --gateway=http://traefik-dask-gateway
             - --gateway-auth=basic
             - --workers=16
-            - --wait=900
+            # Well under the gateway's idle_timeout, since a cluster that waits for workers counts as idle.
+            - --wait=600
           env:
             - name: GRIDHEDGE_GATEWAY_PASSWORD
               valueFrom:

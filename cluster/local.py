@@ -1,4 +1,4 @@
-"""A Dask cluster on this machine, listening on loopback only.
+"""A Dask cluster on this machine, which only its owner can reach.
 
 Workers come from a plain subprocess. Unlike Dask's own, they do not import the caller's script again, and a
 terminal's Ctrl-C does not reach them, so they can still price the best plan.
@@ -18,12 +18,18 @@ from pathlib import Path
 from typing import Any
 
 from gridhedge.cluster.nursery import QUIET
+from gridhedge.cluster.privacy import make_private, server_settings
 from gridhedge.cluster.scheduler import silenced
 from gridhedge.cluster.venue import ClusterError, Connection
 
 _MOST_DEFAULT_WORKERS = 16
 _LOG = "workers.log"
 _BATCHING = 0.0005
+# Out of reach of the terminal's Ctrl-C. Windows has no sessions, and ignores the request for one.
+_APART: dict[str, Any] = {
+    "start_new_session": True,
+    "creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+}
 _ENVIRONMENT = {
     **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLARS_MAX_THREADS"), "1"),
     # An interior-point step allocates many large arrays. Reusing their pages saves about a third of it.
@@ -36,6 +42,10 @@ _SETTINGS: dict[str, Any] = {
     "distributed.scheduler.worker-ttl": None,
     # Copies of a block on several workers are needed again in the next iteration.
     "distributed.scheduler.active-memory-manager.start": False,
+    # Other users can reach the dashboard, so it has only pages that show: no proxy, and no API.
+    "distributed.scheduler.http.routes": [
+        f"distributed.http.{name}" for name in ("scheduler.info", "scheduler.json", "health", "statics")
+    ],
 }
 
 
@@ -51,7 +61,7 @@ def _nursery(count: int, folder: Path, modules: Sequence[str]) -> Iterator[subpr
     environment = {**os.environ, **_ENVIRONMENT, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
     with (folder / _LOG).open("wb") as log:
         process = subprocess.Popen(
-            command, bufsize=0, stdin=subprocess.PIPE, stdout=log, stderr=log, env=environment, start_new_session=True
+            command, bufsize=0, stdin=subprocess.PIPE, stdout=log, stderr=log, env=environment, **_APART
         )
     try:
         yield process
@@ -86,16 +96,17 @@ def _hurry(scheduler: Any, client: Any) -> None:
 def local_cluster(workers: int, modules: Sequence[str] = ()) -> Iterator[Connection]:
     """The client is usable at once: tasks wait for the workers, which are still importing ``modules``."""
     with ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="gridhedge-")))
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="gridhedge-", ignore_cleanup_errors=True)))
         nursery = stack.enter_context(_nursery(workers, folder, modules))
         import dask
         import distributed
 
         stack.enter_context(silenced("distributed"))
         stack.enter_context(dask.config.set(_SETTINGS | QUIET))
+        make_private(folder)
         cluster = distributed.LocalCluster(
             n_workers=0,
-            host="127.0.0.1",
+            **server_settings(folder),
             dashboard_address=None,
             scheduler_kwargs={"dashboard": find_spec("bokeh") is not None, "dashboard_address": "127.0.0.1:0"},
             silence_logs=logging.CRITICAL,

@@ -1,8 +1,9 @@
-"""A scheduler that is already running. It is left as it was found."""
+"""A scheduler that is already running, or the caller's client of one. It is left as it was found."""
 
 from __future__ import annotations
 
 import logging
+import math
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
@@ -48,3 +49,10 @@ def existing_scheduler(
             watch = Watch(client, version, wait, f"Start one with: dask worker {address} --nthreads 1.")
             watch.begin(workers or 1, pause)
             yield Connection(client, watch.check, 1, client.dashboard_link)
+
+
+def given_client(version: str, client: Any) -> Connection:
+    """Its owner decides when workers come, so there is no limit on the wait for them."""
+    watch = Watch(client, version, math.inf, "")
+    watch.begin(0, lambda: None)
+    return Connection(client, watch.check)

@@ -1,4 +1,4 @@
-"""Watching a cluster that is not ours: that it answers, that it has workers, and that they run our version."""
+"""Watching a cluster that is not ours: that it answers, that it has workers with our version, and that they work."""
 
 from __future__ import annotations
 
@@ -9,10 +9,12 @@ from collections.abc import Callable
 from concurrent.futures import CancelledError
 from typing import Any
 
+from gridhedge.cluster.pauses import Pause, blocking_pauses, release_memory
 from gridhedge.cluster.venue import ClusterError
 
 _EVERY = 1.0
 _ANSWER = 60.0
+_PAUSED = 30.0
 _VERSION = "gridhedge:__version__"
 
 
@@ -22,11 +24,12 @@ class Watch:
     def __init__(self, client: Any, version: str, wait: float, hint: str) -> None:
         self.client, self.version, self.wait, self.hint = client, version, wait, hint
         self._known: set[str] = set()
+        self._paused_since: dict[str, float] = {}
         self._checked, self._staffed = -_EVERY, time.monotonic()
 
     def begin(self, expected: int, pause: Callable[[], None]) -> int:
         """Wait for workers, and return how many came. ``pause`` is called meanwhile, and may raise."""
-        self._require_version("The scheduler", self._on_scheduler())
+        self._require_version("The scheduler", self._version_on_scheduler())
         began = time.monotonic()
         while (count := self._look()) < expected and not (count and time.monotonic() - began > self.wait):
             pause()
@@ -36,6 +39,7 @@ class Watch:
     def check(self) -> None:
         if self.client.status != "running" or time.monotonic() > self._checked + _EVERY:
             self._look()
+            self._require_progress()
 
     def _ask(self, question: Callable[[], Any]) -> Any:
         async def ask() -> Any:
@@ -54,7 +58,12 @@ class Watch:
             asking.cancel()
         raise ClusterError("The scheduler is gone, or no longer answers.")
 
-    def _on_scheduler(self) -> Any:
+    def _on_workers(self, workers: list[str], function: Callable[..., Any], *args: Any) -> Any:
+        return self._ask(
+            lambda: self.client.run(function, *args, workers=workers, on_error="return", asynchronous=True)
+        )
+
+    def _version_on_scheduler(self) -> Any:
         try:
             return self._ask(lambda: self.client._run_on_scheduler(pkgutil.resolve_name, _VERSION))
         except (ImportError, AttributeError) as error:
@@ -64,12 +73,10 @@ class Watch:
         workers = set(self._ask(lambda: self.client.scheduler.ncores()))
         if new := sorted(workers - self._known):
             # A function of the standard library reaches workers that have no gridhedge at all.
-            settings = {"workers": new, "on_error": "return", "asynchronous": True}
-            for worker, found in self._ask(lambda: self.client.run(pkgutil.resolve_name, _VERSION, **settings)).items():
+            for worker, found in self._on_workers(new, pkgutil.resolve_name, _VERSION).items():
                 if isinstance(found, str | ImportError | AttributeError):
                     self._require_version(f"The worker {worker}", found)
                     self._known.add(worker)
-            self._ask(lambda: self.client.run(use_one_thread, **settings))
         self._checked = time.monotonic()
         self._staffed = self._checked if workers else self._staffed
         if self._checked - self._staffed > self.wait:
@@ -81,10 +88,17 @@ class Watch:
             has = f"gridhedge {found}" if isinstance(found, str) else "no gridhedge"
             raise ClusterError(f"{who} has {has}, and this is version {self.version}. Install the same on all of them.")
 
-
-def use_one_thread() -> None:
-    """A sum depends on how it is split among threads, and a result must not."""
-    import scipy.linalg  # noqa: F401
-    from threadpoolctl import threadpool_limits
-
-    threadpool_limits(1)
+    def _require_progress(self) -> None:
+        """Dask pauses a worker that is short of memory, and would wait for ever for it to have more."""
+        found = self._ask(lambda: self.client._run_on_scheduler(blocking_pauses, self.client.id))
+        pauses, now = [Pause(*own) for own in found], time.monotonic()
+        if new := [pause.worker for pause in pauses if pause.worker not in self._paused_since]:
+            self._on_workers(new, release_memory)
+        self._paused_since = {pause.worker: self._paused_since.get(pause.worker, now) for pause in pauses}
+        for pause in pauses:
+            if now - self._paused_since[pause.worker] > _PAUSED:
+                raise ClusterError(
+                    f"Dask has paused the worker {pause.worker}, which holds {pause.used / 1e9:.3g} GB of its "
+                    f"{pause.limit / 1e9:.3g} GB of memory, and the work has waited {_PAUSED:g} s for it. Give each "
+                    "worker more memory (dask worker --memory-limit, or the gateway's option), or add workers."
+                )

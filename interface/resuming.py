@@ -21,7 +21,9 @@ from gridhedge.remote import LEASE
 from gridhedge.tasks.formulation.system import System
 
 _LIMITS = ("time_limit", "max_iterations")
-_MAY_CHANGE = ("gap", "amiris_jar", *_LIMITS)
+# A stored run may be somebody else's, so it never chooses a program to start.
+_NOT_KEPT = (*_LIMITS, "amiris_jar")
+_MAY_CHANGE = ("gap", "hourly", "prices")
 _SHOWN = 10
 
 
@@ -53,7 +55,7 @@ def resumed(
 def _options(request: Mapping[str, Any], given: Mapping[str, Any]) -> Options:
     """The earlier options, which need not be repeated. Only the gap and the limits may change."""
     known = {option.name for option in fields(Options)}
-    earlier = {name: value for name, value in request["options"].items() if name in known and name not in _LIMITS}
+    earlier = {name: value for name, value in request["options"].items() if name in known and name not in _NOT_KEPT}
     given = {name: value for name, value in given.items() if value is not None and value != {}}
     for name, value in given.items():
         if name in earlier and name not in _MAY_CHANGE and value != earlier[name]:

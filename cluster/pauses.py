@@ -1,0 +1,46 @@
+"""Workers that Dask has paused because they are short of memory. These functions run on the cluster."""
+
+from __future__ import annotations
+
+import ctypes
+import gc
+import sys
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+
+class Pause(NamedTuple):
+    """The memory is in bytes."""
+
+    worker: str
+    used: int
+    limit: int
+
+
+def blocking_pauses(client: str, dask_scheduler: Any) -> list[tuple[str, int, int]]:
+    """The paused workers that a client's tasks wait for, and that have no task left whose end would free memory."""
+    workers = list(dask_scheduler.workers.values())
+    stuck = [own for own in workers if own.status.name == "paused" and not own.executing]
+    if len(stuck) < len(workers):
+        stuck = [own for own in stuck if _wanted_by(client, own.processing)]
+    return [(own.address, own.memory.process, own.memory_limit or 0) for own in stuck]
+
+
+def _wanted_by(client: str, tasks: Iterable[Any]) -> bool:
+    waiting, seen = list(tasks), set()
+    while waiting:
+        task = waiting.pop()
+        if any(own.client_key == client for own in task.who_wants or ()):
+            return True
+        waiting += task.dependents - seen
+        seen |= task.dependents
+    return False
+
+
+def release_memory() -> None:
+    """Memory that was freed still counts against a worker until the allocator hands it back."""
+    gc.collect()
+    if sys.platform == "linux":
+        with suppress(OSError, AttributeError):
+            ctypes.CDLL(None).malloc_trim(0)
