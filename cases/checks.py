@@ -8,6 +8,7 @@ from math import inf
 
 from gridhedge.cases.columns import columns_of
 from gridhedge.cases.consistency import check_states
+from gridhedge.cases.lines import check_lines
 from gridhedge.cases.model import Case, changeable_columns
 from gridhedge.cases.problems import Findings, unknown
 from gridhedge.cases.rows import ASSET_TABLES, TABLES, Change
@@ -32,6 +33,8 @@ def check_case(case: Case, unreadable: Collection[str], findings: Findings) -> N
     sound = replace(case, changes=tuple(c for c in case.changes if _check_change(c, names, seen, unreadable, findings)))
     check_states(sound, unreadable, findings)
     _check_profiles(sound, findings)
+    if not findings.failed:
+        check_lines(case, findings)
 
 
 def _check_unique(case: Case, findings: Findings) -> None:
@@ -137,6 +140,9 @@ def _check_change(
     if change.scenario is not None and scenarios and change.scenario not in scenarios:
         refuse("scenario", unknown("scenario", change.scenario, scenarios))
 
+    if change.year is not None and change.from_year is not None:
+        refuse("from_year", "a change holds in one year, or from a year on. Clear this cell or the year.")
+
     columns = changeable_columns(table)
     if change.header in columns:
         if change.scenario is not None and columns[change.header].varies == "by year":
@@ -157,7 +163,7 @@ def _check_change(
 
     if findings.has(file, change.row):
         return False
-    cell = (table, change.name, change.header, change.year, change.scenario)
+    cell = (table, change.name, change.header, change.year, change.from_year, change.scenario)
     if seen.setdefault(cell, change.row) != change.row:
         refuse("column", f"row {seen[cell]} changes the same cell for the same year and scenario. Keep one.")
     return True

@@ -82,11 +82,11 @@ def _blame(
         change
         for change in case.changes
         if (change.table, change.name, change.header) == (table, row.name, header)
-        and change.year in (None, year)
+        and change.holds_in(year)
         and change.scenario in (None, scenario)
     ]
     if changes:
-        last = max(changes, key=lambda change: (change.scenario is not None, change.year is not None))
+        last = max(changes, key=lambda change: change.rank)
         findings.add("changes.csv", message, last.row, "value")
     else:
         findings.add(f"{table}.csv", message, row.row, header)
@@ -108,7 +108,7 @@ def _series_faults(
     row: Any, case: Case, file: str, columns: set[str], checked: set[object], findings: Findings
 ) -> Faults:
     for header, name in series_named(row):
-        low, high = _RANGES[header]
+        low, high = (-inf, inf) if isinstance(row, Demand) else _RANGES[header]
         if name not in columns:
             yield header, unknown(f"column of series/{file}", name, sorted(columns))
         elif low == 0 and (file, name, high) not in checked:

@@ -7,7 +7,7 @@ from math import inf
 from typing import Any
 
 from gridhedge.cases.extensions import refuse_extensions
-from gridhedge.cases.model import Case
+from gridhedge.cases.model import Case, lowest_load
 from gridhedge.cases.problems import Findings, Problem
 from gridhedge.cases.rows import Demand, Generator, Link, Storage
 from gridhedge.cases.settings import FILE
@@ -43,8 +43,8 @@ def _check_rows(case: Case, year: int, scenario: str, owner: str, findings: Find
     tables, settings = case.at(year, scenario), case.settings
     changed = {
         (change.table, change.name, change.header): change.row
-        for change in case.changes
-        if change.year in (None, year) and change.scenario in (None, scenario)
+        for change in sorted(case.changes, key=lambda change: change.rank)
+        if change.holds_in(year) and change.scenario in (None, scenario)
     }
     for table in ("generators", "storage", "links", "demands"):
         for row in getattr(tables, table):
@@ -53,6 +53,9 @@ def _check_rows(case: Case, year: int, scenario: str, owner: str, findings: Find
                     findings.add("changes.csv", message, changed[table, row.name, header], "value")
                 else:
                     findings.add(f"{table}.csv", message, row.row, header)
+    for row in (row for row in tables.demands if lowest_load(case, row) < 0):
+        message = f"the investor's markets take no negative load, as '{row.name}' has. Give that part as a generator."
+        findings.add("demands.csv", message, row.row, "profile" if row.profile else "scale")
     if year not in settings.years[:-2]:
         if len(settings.years) < 3:
             findings.note(FILE, "a project needs three periods, so nothing can be built.", column="years")
@@ -75,7 +78,7 @@ def _faults(row: Any, owner: str) -> Iterator[tuple[str, str]]:
     if row.max_build and not owned:
         yield "max_build", f"only generators of '{owner}' can be built. Clear this, or give capacity in changes.csv."
     if row.retire != "no":
-        yield "retire", "the investor retires nothing by choice. Clear this, or close the plant in changes.csv."
+        yield "retire", "the investor retires nothing by choice. Clear this, or give a closing_year."
     if isinstance(row, Link):
         return
     if row.startup_cost:

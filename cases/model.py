@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from gridhedge.cases.columns import Column, columns_of
+from gridhedge.cases.lines import departures
 from gridhedge.cases.problems import Problem
 from gridhedge.cases.rows import (
     ASSET_TABLES,
@@ -57,7 +58,7 @@ class Case(Tables):
     changes: tuple[Change, ...] = ()
     limits: tuple[Limit, ...] = ()
     notes: tuple[Problem, ...] = ()
-    _states: dict[tuple[int, ...], Tables] = field(default_factory=dict, init=False)
+    _states: dict[object, Tables] = field(default_factory=dict, init=False)
 
     def __repr__(self) -> str:
         return f"<Case {self.settings.name}>"
@@ -70,12 +71,14 @@ class Case(Tables):
         return tuple(replace(s, probability=s.probability / total) for s in rows) if total else ()
 
     def at(self, year: int, scenario: str | None = None) -> Tables:
-        """The tables with their changes applied. Equal states are one and the same object."""
+        """The tables with their changes and closing years applied. Equal states are one and the same object."""
         scopes = dict.fromkeys([(None, None), (year, None), (None, scenario), (year, scenario)])
-        applied = tuple(i for scope in scopes for i in self._changes_by_scope.get(scope, ()))
-        if applied not in self._states:
-            self._states[applied] = self._apply([self.changes[i] for i in applied])
-        return self._states[applied]
+        scoped = (i for scope in scopes for i in self._changes_by_scope.get(scope, ()))
+        applied = tuple(i for i in scoped if self.changes[i].holds_in(year))
+        closed = tuple((table, row.name) for table, row, closing in self._closing if closing <= year)
+        if (applied, closed) not in self._states:
+            self._states[applied, closed] = self._apply([self.changes[i] for i in applied], closed)
+        return self._states[applied, closed]
 
     def states(self) -> Iterator[tuple[int, Scenario, Tables]]:
         for year in self.settings.years:
@@ -89,21 +92,30 @@ class Case(Tables):
         digest = hashlib.sha256(repr((filled_cells(replace(self.settings, name="")), rows)).encode())
         for name, series in self.series.items():
             digest.update(repr((name, list(series.get_index("column")))).encode() + series.values.tobytes())
+        if lines := departures(self):
+            digest.update(repr(lines).encode())
         return digest.hexdigest()
 
     @cached_property
     def _changes_by_scope(self) -> dict[tuple[int | None, str | None], list[int]]:
         scopes: dict[tuple[int | None, str | None], list[int]] = {}
-        for index, change in enumerate(self.changes):
+        for index, change in sorted(enumerate(self.changes), key=lambda own: own[1].rank):
             scopes.setdefault((change.year, change.scenario), []).append(index)
         return scopes
 
-    def _apply(self, changes: list[Change]) -> Tables:
+    @cached_property
+    def _closing(self) -> list[tuple[str, Asset, int]]:
+        return [(table, row, row.closing_year) for table, row in self.assets() if row.closing_year is not None]
+
+    def _apply(self, changes: list[Change], closed: Iterable[tuple[str, str]]) -> Tables:
         cells: dict[tuple[str, str], dict[str, Any]] = {}
         for change in changes:
             target = changeable_columns(change.table)[change.header]
             value = target.parse(change.value) if change.value else target.default
             cells.setdefault((change.table, change.name), {})[target.attribute] = value
+        for table, name in closed:
+            sizes = ("capacity", "energy_capacity") if table == "storage" else ("capacity",)
+            cells.setdefault((table, name), {}).update(dict.fromkeys(sizes, 0.0))
 
         def changed(table: str) -> Any:
             return tuple(
@@ -115,6 +127,14 @@ class Case(Tables):
             settings=replace(self.settings, **cells.get(("case", ""), {})),
             **{table: changed(table) for table in ("fuels", "demands", *ASSET_TABLES)},
         )
+
+
+def lowest_load(case: Case, demand: Demand) -> float:
+    """A demand's least MW in any series, or 0 if that is less."""
+    if demand.profile is None:
+        return min(demand.scale, 0.0)
+    profiles = (own.values[:, own.get_index("column") == demand.profile] for own in case.series.values())
+    return min(float((profile * demand.scale).min(initial=0)) for profile in profiles)
 
 
 def changeable_columns(table: str) -> dict[str, Column]:

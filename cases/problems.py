@@ -67,6 +67,10 @@ class Findings:
         return (file, row) in self._rows
 
     @property
+    def failed(self) -> bool:
+        return bool(self._problems)
+
+    @property
     def notes(self) -> tuple[Problem, ...]:
         return tuple(self._notes)
 

@@ -45,6 +45,10 @@ def read_case(folder: str | PathLike[str], overrides: Mapping[str, object] | Non
     if text is not None:
         settings = read_settings(text, keys, folder.resolve().name, findings)
 
+    if settings.unbuilt_lines is None and (folder / "import-notes.txt").is_file():
+        # Imports did not always write this key, and PyPSA's lines tie angles whatever their size.
+        settings = replace(settings, unbuilt_lines="tied")
+
     _check_file_names(folder, findings)
     tables: dict[str, Any] = dict.fromkeys(TABLES, ())
     unreadable = set()

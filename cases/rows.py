@@ -51,6 +51,7 @@ class Fuel(Named):
 class Asset(Named):
     technology: str = column(str, "", varies="never")
     capacity: float = column(amount, 0.0, varies="by year")
+    closing_year: int | None = column(whole(), None, varies="never")
     retire: str = column(choice("no", "any", "whole"), "no", varies="by year")
     max_build: float = column(ceiling, 0.0, varies="by year")
     max_capacity: float = column(ceiling, inf, varies="by year")
@@ -128,7 +129,7 @@ class Link(Asset):
 class Demand(DemandConduct, Named):
     node: str = column(str, varies="never")
     profile: str | None = column(str, None)
-    scale: float = column(amount, 1.0)
+    scale: float = column(real, 1.0)
     value: float | str | None = column(or_series(real), None)
     curve: str = column(choice("fixed", "linear", "log", "isoelastic"), "fixed")
     reference_price: float | None = column(positive, None)
@@ -148,8 +149,17 @@ class Change(Row):
     name: str = column(str, "")
     header: str = column(str.lower, header="column")
     year: int | None = column(whole(), None)
+    from_year: int | None = column(whole(), None)
     scenario: str | None = column(str, None)
     value: str = column(str, "")
+
+    def holds_in(self, year: int | None) -> bool:
+        return self.year in (None, year) and (self.from_year is None or (year is not None and year >= self.from_year))
+
+    @property
+    def rank(self) -> tuple[bool, bool, float]:
+        """Of the changes that hold for a cell, the one of highest rank decides."""
+        return self.scenario is not None, self.year is not None, -inf if self.from_year is None else self.from_year
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from gridhedge.cases.lines import departures
 from gridhedge.cases.manifest import manifest
 from gridhedge.cases.rows import ASSET_TABLES
 from gridhedge.tasks.formulation.sizing import Plan
@@ -21,6 +22,7 @@ INVESTMENT_COLUMNS = frozenset(
         *_SIZING,
         *(f"energy_{name}" for name in _SIZING),
         "retire",
+        "closing_year",
         "unit_size",
         "lifetime",
         "min_duration",
@@ -61,6 +63,7 @@ def operation_digest(system: System) -> str:
     operating = [cells for cells, change in changes if change.header not in INVESTMENT_COLUMNS]
     # What no plan can move is part of each cut's constant.
     settled = np.delete(system.existing, system.movable, axis=1)
-    return hashlib.sha256(
-        repr((files, operating, limits, system.movable.tolist(), settled.tolist())).encode()
-    ).hexdigest()
+    contents = [files, operating, limits, system.movable.tolist(), settled.tolist()]
+    # Sizes also decide which lines can be left out of the loops.
+    contents += filter(None, [departures(case)])
+    return hashlib.sha256(repr(tuple(contents)).encode()).hexdigest()

@@ -111,6 +111,7 @@ def random_case(seed, carry=None, steps=None):
             discount_rate=0.05,
             stages_per_year=seasons,
             co2_price=30.0,
+            unbuilt_lines="tied",
             value_of_lost_load=one_of(400.0, 5000.0),
         ),
         nodes=tuple(Node(name=name) for name in nodes),

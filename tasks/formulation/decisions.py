@@ -29,7 +29,7 @@ def plan_of(system: System, decisions: Sequence[Decision], label: str, findings:
             place[row.table, row.name, False],
             place.get((row.table, row.name, True)),
         )
-        built[y, power] = row.built
+        built[y, power] = _built(system, row, y, power)
         kept[y:, power] = _kept(system, row, y, power, kept[y, power])
         sized = energy is not None and getattr(system.parts[energy].asset, "duration", None) is None
         if energy is not None:
@@ -48,6 +48,13 @@ def plan_of(system: System, decisions: Sequence[Decision], label: str, findings:
     for rule in _broken_limits(system, plan):
         findings.add(label, f"the plan breaks a limit ({rule}). Change the plan or the limit.")
     return plan
+
+
+def _built(system: System, row: Decision, year: int, part: int) -> float:
+    """A line that is switched must have exactly its size, however the plan was rounded."""
+    own, unit = system.parts[part], system.sizing.unit_size.values[year, part]
+    switched = own.table == "links" and own.position in system.switched
+    return unit * round(row.built / unit) if switched and unit else row.built
 
 
 def _kept(system: System, row: Decision, year: int, part: int, before: float) -> float:

@@ -13,6 +13,7 @@ from gridhedge.cases.model import Tables
 from gridhedge.cases.rows import Scenario
 from gridhedge.cases.series import HOURS
 from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.formulation.spilling import forced_out
 from gridhedge.tasks.formulation.system import Key, System
 
 HOURS_A_YEAR = 8760
@@ -32,6 +33,10 @@ class Inputs:
     position in ``CURVES``. A ``firm`` demand has no value of its own, and a negative ``fixed_level`` fixes nothing.
     ``forward_share``, ``backward_share`` and ``least_flow`` are shares of a link's MW. ``turnover`` is the MW that
     each MWh gives a storage without a power limit.
+
+    ``load`` is never negative: what a demand feeds in is its ``injection``. ``forced_out`` is the MWh that a storage
+    may lose as the stage begins. A line that is switched off can be bypassed by ``line_reach`` MW in its loops, and
+    each MW online takes ``reach_per_mw`` off that.
     """
 
     year: int
@@ -47,6 +52,7 @@ class Inputs:
     co2_cost: Floats = _over("pool")
     emission: Floats = _over("pool")
     load: Floats = _over("demand")
+    injection: Floats = _over("demand")
     value: Floats = _over("demand", cost=True)
     firm: Floats = _over("demand")
     curve: Floats = _over("demand")
@@ -66,6 +72,7 @@ class Inputs:
     inflow: Floats = _over("storage")
     initial_level: Floats = _over("storage")
     spills_freely: Floats = _over("storage")
+    forced_out: Floats = _over("storage")
     min_level: Floats = _over("storage", last=True)
     max_level: Floats = _over("storage", last=True)
     fixed_level: Floats = _over("storage", last=True)
@@ -77,6 +84,8 @@ class Inputs:
     link_cost: Floats = _over("link", cost=True)
     backward_cost: Floats = _over("link", cost=True)
     reactance: Floats = _over("link")
+    line_reach: Floats = _over("link")
+    reach_per_mw: Floats = _over("link")
     port_efficiency: Floats = _over("port")
 
     @property
@@ -111,8 +120,12 @@ def stage_inputs(system: System, keys: Sequence[Key], coarse: float | None = Non
         inputs = cuts[0] if len(cuts) == 1 else _mean(cuts, [scenario.probability for scenario in sources])
         if key.stage > 0:
             inputs = replace(inputs, initial_level=inputs.initial_level * afresh)
+        inputs = replace(inputs, forced_out=forced_out(system, key.stage, inputs.initial_level[0])[None])
         if settings.resolution:
             inputs = _merge_steps(inputs, settings.resolution, relax=False)
+        if len(system.injecting):
+            # A mean over steps or scenarios may hold both a load and an injection.
+            inputs = replace(inputs, **_signed(inputs.load - inputs.injection))
         yield _merge_steps(inputs, coarse, relax=True) if coarse and system.averageable else inputs
 
 
@@ -205,6 +218,7 @@ def _year_inputs(system: System, year: int, scenario: Scenario, known: dict[Any,
     both_ways, min_flow, link_cost = (each(links, name) for name in ("both_ways", "min_flow", "variable_cost"))
     unrated = 1 - each(storage, "power_limit")
     susceptance = each(links, "susceptance", np.inf)
+    lines = system.lines[system.years[year], scenario.name]
     forward_share = each(links, "availability") * (susceptance > 0)
     return Inputs(
         year=year,
@@ -219,7 +233,7 @@ def _year_inputs(system: System, year: int, scenario: Scenario, known: dict[Any,
         fuel_cost=table([fuels[g.fuel].price if g.fuel else 0 for g in pools]) / efficiency,
         co2_cost=settings.co2_price * emission,
         emission=emission,
-        load=each(demands, "profile", 1) * each(demands, "scale"),
+        **_signed(each(demands, "profile", 1) * each(demands, "scale")),
         value=each(demands, "value", settings.value_of_lost_load),
         firm=table([demand.value is None and demand.curve == "fixed" for demand in demands]),
         curve=table([CURVES.index(demand.curve) for demand in demands]),
@@ -238,7 +252,8 @@ def _year_inputs(system: System, year: int, scenario: Scenario, known: dict[Any,
         charge_cost=each(storage, "charge_cost"),
         inflow=each(storage, "inflow") * each(storage, "inflow_scale"),
         initial_level=table([s.initial_level * (s.boundary != "cyclic") for s in storage]),
-        spills_freely=table([s.spill == "any" for s in storage]),
+        spills_freely=table([s.spill == "any" and i not in system.sealed for i, s in enumerate(storage)]),
+        forced_out=np.zeros((1, len(storage))),
         min_level=each(storage, "min_level"),
         max_level=each(storage, "max_level"),
         fixed_level=each(storage, "fixed_level", -1),
@@ -249,9 +264,17 @@ def _year_inputs(system: System, year: int, scenario: Scenario, known: dict[Any,
         link_efficiency=each(links, "efficiency"),
         link_cost=link_cost,
         backward_cost=np.where(both_ways, link_cost, -link_cost),
-        reactance=1 / np.where(susceptance > 0, susceptance, np.inf),
+        reactance=1 / np.where(each(lines, "closed") > 0, susceptance, np.inf),
+        line_reach=each(lines, "reach"),
+        reach_per_mw=table([line.reach / line.size if line.size else 0 for line in lines]),
         port_efficiency=table([cell for link in links for cell in link.also_efficiency]),
     )
+
+
+def _signed(load: Floats) -> dict[str, Floats]:
+    if load.min(initial=0) < 0:
+        return {"load": np.maximum(load, 0), "injection": np.maximum(-load, 0)}
+    return {"load": load, "injection": np.zeros((1, load.shape[1]))}
 
 
 def _rows(count: int, season: int, seasons: int) -> slice:
@@ -284,7 +307,7 @@ def _merge_steps(inputs: Inputs, length: float, *, relax: bool) -> Inputs:
 
     The average of any feasible dispatch is feasible for the result. For it to cost no more, too, a
     relaxation takes each span's lowest costs, and leaves out start-up costs, and standing losses, which
-    spilling can mimic.
+    spilling can mimic. A load and an injection are averaged apart, so that as much can be shed and dumped.
     """
     starts = step_starts(inputs.hours, length)
     hours = np.add.reduceat(inputs.hours, starts)

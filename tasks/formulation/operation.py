@@ -21,6 +21,7 @@ VARIABLES = (
     *("output", "dumped", "unserved", "forward", "backward", "charge", "discharge", "spill", "level"),
     *("on", "started", "stopped", "above_minimum", "spare"),
     *("overflow", "level_above", "level_missed", "flow_above", "flow_missed"),
+    *("bypass_forward", "bypass_backward"),
 )
 EQUATIONS = ("loop", "least_flow", "balance", "continuity", "least_level", "minimum", "maximum", "commitment")
 # With unserved firm load these are the slack, in MW. It costs the value of lost load, or a strict case forbids it.
@@ -31,7 +32,7 @@ def step_width(system: System) -> int:
     """About how many variables a step has."""
     case = system.case
     others = 2 * len(case.links) + 4 * len(case.storage) + 5 * len(system.units)
-    others += 2 * len(system.held) + len(system.filled) + 2 * len(system.obliged)
+    others += 2 * len(system.held) + len(system.filled) + 2 * len(system.obliged) + 2 * len(system.switched)
     return max(len(system.pool_heads) + len(case.demands) * (13 if system.curved else 1) + others, 1)
 
 
@@ -66,8 +67,7 @@ class Operation:
         self.limits: dict[str, str] = {}
 
         demand = self._demands()
-        if system.case.generators:
-            self._generators()
+        self._dumping(self._generators() if system.case.generators else None)
         if system.case.storage:
             self._storage(parents)
         if system.case.links:
@@ -79,8 +79,8 @@ class Operation:
         coords = [self.data.get_index("step"), self.data.get_index(dim)]
         return self.model.add_variables(0, upper, coords, name=name)
 
-    def _slack(self, name: str, like: Any) -> Any:
-        slack = self.model.add_variables(0, coords=[self.data.get_index("step"), like.indexes["own"]], name=name)
+    def _slack(self, name: str, like: Any, upper: Any = np.inf) -> Any:
+        slack = self.model.add_variables(0, upper, [self.data.get_index("step"), like.indexes["own"]], name=name)
         self._cost_an_hour.append((slack * self.data.value_of_lost_load).sum("own"))
         return slack
 
@@ -98,13 +98,28 @@ class Operation:
             unserved = self._variable("unserved", "demand", data["load"] * (data.curve == 0))
             self._at_nodes(unserved, "demand", nodes)
             self._cost_an_hour.append((unserved * (data.value * (data.curve == 0))).sum("demand"))
-        demand = np.zeros((data.sizes["step"], len(self._node)))
-        for node, load in zip(nodes, data["load"].values.T):
-            demand[:, self._node[node]] += load
-        return xr.DataArray(demand, {"step": data.step, "node": np.arange(len(self._node))})
+        return self._by_node(data["load"].values - data.injection.values)
 
-    def _generators(self) -> None:
-        """``output`` is what a pool produces above the share that must run."""
+    def _by_node(self, by_demand: Floats) -> xr.DataArray:
+        power = np.zeros((self.data.sizes["step"], len(self._node)))
+        for node, own in zip(self.system.demand_nodes, by_demand.T):
+            power[:, node] += own
+        return xr.DataArray(power, {"step": self.data.step, "node": np.arange(len(self._node))})
+
+    def _dumping(self, must_run: Any) -> None:
+        """What cannot be turned down can be dumped: the output that must run at each node, and negative load."""
+        if must_run is None and not len(self.system.injecting):
+            return
+        injected = self._by_node(self.data.injection.values)
+        coords = [injected.indexes["step"], injected.indexes["node"]]
+        dumped = self.model.add_variables(0, injected if must_run is None else np.inf, coords, name="dumped")
+        if must_run is not None:
+            self.model.add_constraints(dumped - must_run <= injected, name="dump_limit")
+        self._supply.append(-dumped)
+        self._cost_an_hour.append((dumped * self.data.value_of_lost_load).sum("node"))
+
+    def _generators(self) -> Any:
+        """``output`` is what a pool produces above the share that must run. Returns that share by node, if any."""
         data, system = self.data, self.system
         generators = system.case.generators
         available = self._online(data.group.values, "group") * data.available
@@ -113,23 +128,20 @@ class Operation:
         headroom = total(available * (1 - data.must_run), "group", "pool", pools, system.pool_of_group)
         self.model.add_constraints(output - headroom <= 0, name="output_limit")
 
-        produced = output.to_linexpr()
+        produced, must_run = output.to_linexpr(), None
         forced = np.flatnonzero(data.must_run.values.any(axis=0))
         if len(forced):
             floor = available * data.must_run
             produced += total(floor, "group", "pool", pools, system.pool_of_group[forced], forced)
             where = [self._node[generators[i].node] for i in system.group_heads[forced]]
-            floor = total(floor, "group", "node", len(self._node), where, forced)
-            dumped = self.model.add_variables(0, coords=[data.get_index("step"), floor.indexes["node"]], name="dumped")
-            self.model.add_constraints(dumped - floor <= 0, name="dump_limit")
-            self._supply.append(-dumped)
-            self._cost_an_hour.append((dumped * data.value_of_lost_load).sum("node"))
+            must_run = total(floor, "group", "node", len(self._node), where, forced)
 
         self._at_nodes(produced, "pool", [generators[i].node for i in system.pool_heads])
         self._cost_an_hour.append((produced * (data.variable_cost + data.fuel_cost + data.co2_cost)).sum("pool"))
         self._co2_limits(produced)
         if len(system.units):
             self._commitment(pick(produced, pool=positions(system.pool_of_group[system.units], "unit")))
+        return must_run
 
     def _commitment(self, produced: Any) -> None:
         """``on`` is the MW that are running. Equations with slack, since operators take no other rows."""
@@ -165,7 +177,9 @@ class Operation:
     def _storage(self, parents: Ints | None) -> None:
         data, system, add = self.data, self.system, self.model.add_constraints
         charge, discharge = self._variable("charge", "storage"), self._variable("discharge", "storage")
-        spill = self._variable("spill", "storage", (data.inflow * data.hours).where(data.spills_freely == 0, np.inf))
+        first = positions(np.diff(data.block.values, prepend=-1), "step")
+        spillable = data.inflow * data.hours + data.forced_out.where(first > 0, 0)
+        spill = self._variable("spill", "storage", spillable.where(data.spills_freely == 0, np.inf))
         level = self._variable("level", "storage")
         power, energy = (self._online(groups, "storage") for groups in (system.power_groups, system.energy_groups))
         room = power * data.duration + energy
@@ -177,11 +191,12 @@ class Operation:
         if len(system.held):
             self._least_levels(level, room)
 
-        first = positions(np.diff(data.block.values, prepend=-1), "step")
         retained = (1 - data.standing_loss) ** data.hours
         stored = charge * (data.charge_efficiency * data.hours) - discharge * (data.hours / data.discharge_efficiency)
         if len(system.filled):
-            overflow = self._slack("overflow", positions(system.filled, "own")) * data.hours
+            # Without inflow, only what a storage holds as the stage begins can be too much.
+            most = xr.where((first > 0) | (positions(~np.isin(system.filled, system.sealed), "own") > 0), np.inf, 0.0)
+            overflow = self._slack("overflow", positions(system.filled, "own"), most) * data.hours
             stored -= total(overflow, "own", "storage", data.sizes["storage"], system.filled)
         given = data.inflow * data.hours + retained * data.initial_level * first
         add(
@@ -245,7 +260,18 @@ class Operation:
             beyond = pick(forward - online * data.least_flow, link=obliged)
             add(beyond - above + self._slack("flow_missed", obliged) == 0, name="least_flow")
         if basis := loops(links):
-            self._loops(flow, len(basis))
+            self._loops(flow + self._bypasses(online) if len(system.switched) else flow, len(basis))
+
+    def _bypasses(self, online: Any) -> Any:
+        """By link, a flow that counts only in the loops. It frees the angles of a line while that has no MW."""
+        data, switched = self.data, positions(self.system.switched, "own")
+        reach = data.line_reach.isel(link=switched).drop_vars("link")
+        taken = pick(online * data.reach_per_mw, link=switched)
+        ways = []
+        for name in ("bypass_forward", "bypass_backward"):
+            ways.append(self.model.add_variables(0, coords=[data.get_index("step"), reach.indexes["own"]], name=name))
+            self.model.add_constraints(ways[-1] + taken <= reach, name=f"{name}_limit")
+        return total(ways[0] - ways[1], "own", "link", data.sizes["link"], self.system.switched)
 
     def _loops(self, flow: Any, count: int) -> None:
         """Angles exist exactly when their differences cancel around every loop, so they need no variables.

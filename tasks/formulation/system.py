@@ -12,9 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridhedge.cases.conduct import GENERATOR_COLUMNS, conduct_of
-from gridhedge.cases.model import Case
+from gridhedge.cases.lines import lines_in
+from gridhedge.cases.model import Case, lowest_load
+from gridhedge.cases.pypsa.surplus import may_have_surplus
 from gridhedge.cases.rows import Scenario
-from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.arrays import Flags, Floats, Ints
+from gridhedge.tasks.formulation.network import loops
 from gridhedge.tasks.formulation.sizing import Plan, annual_costs, list_parts, online, read_sizing
 
 
@@ -61,6 +64,7 @@ class System:
         self.years = case.settings.years
         self.parts = list_parts(case)
         self.sizing = read_sizing(case, self.parts)
+        self._find_switched()
         self.weights: Floats = self.sizing.weight.values
         self._set_stages(
             Stage(position, season, tuple(Outcome(s.name, s.probability, (s,)) for s in scenarios))
@@ -75,11 +79,26 @@ class System:
         self._find_movable()
         self._find_obligations()
 
+    def _find_switched(self) -> None:
+        """``switched`` lists the lines that a plan puts into their loops, or leaves out of them."""
+        case = self.case
+        self.lines = {(year, s.name): lines_in(case, year, s.name) for year, s, _ in case.states()}
+        self.line_sizes: Floats = np.zeros((len(self.years), len(case.links)))
+        """The MW of a line in the years in which it is switched, and otherwise 0."""
+        for (year, _), lines in self.lines.items():
+            sizes = self.line_sizes[self.years.index(year)]
+            np.maximum(sizes, [line.size for line in lines], out=sizes)
+        self.switched: Ints = np.flatnonzero(self.line_sizes.any(axis=0))
+        # Even with its integers relaxed, such a line must not exceed its one size.
+        first = len(case.generators) + len(case.storage)
+        most = self.sizing.max_capacity.values[:, first : first + len(case.links)]
+        np.copyto(most, self.line_sizes, where=self.line_sizes > 0)
+
     def _group_generators(self) -> None:
         case = self.case
         changes: dict[str, set[Hashable]] = {}
         for c in (c for c in case.changes if c.table == "generators" and c.header in _OPERATING):
-            changes.setdefault(c.name, set()).add((c.header, c.year, c.scenario, c.value))
+            changes.setdefault(c.name, set()).add((c.header, c.year, c.from_year, c.scenario, c.value))
         committed = {g.name for tables in self.states for g in tables.generators if g.startup_cost}
         self.curved = any(demand.curve != "fixed" for tables in self.states for demand in tables.demands)
         pools, groups = [], []
@@ -128,10 +147,35 @@ class System:
             return np.flatnonzero([any(map(holds, states)) for states in rows])
 
         self.held = those("storage", lambda row: row.fixed_level or positive(row.min_level))
-        self.filled = those(
-            "storage", lambda row: row.spill != "any" and row.boundary != "cyclic" and row.initial_level
-        )
+        wet = those("storage", lambda row: row.spill != "any" or (row.inflow_scale and positive(row.inflow or 0)))
+        self.sealed: Ints = np.setdiff1d(np.arange(len(self.case.storage)), wet)
+        """The storages that cannot spill, since nothing flows into them."""
+        self.sealed = np.setdiff1d(self.sealed, self.carried if self.multistage else [])  # TEMP
+        starting = those("storage", lambda row: row.boundary != "cyclic" and row.initial_level)
+        inheriting = self.carried if self.multistage else self.carried[:0]
+        unspilt = np.union1d(self.sealed, those("storage", lambda row: row.spill != "any"))
+        self.filled: Ints = np.intersect1d(np.union1d(starting, inheriting), unspilt)
+        self.injecting = those("demands", lambda row: lowest_load(self.case, row) < 0)
+        """The demands whose load can be negative."""
         self.obliged = those("links", lambda row: positive(row.min_flow))
+
+    @cached_property
+    def may_have_surplus(self) -> bool:
+        """Whether a price could be negative, so that getting rid of energy might pay."""
+        case = self.case
+        forced = len(self.injecting) or any(g.startup_cost and g.min_load for t in self.states for g in t.generators)
+        values = {demand.value for tables in self.states for demand in tables.demands}
+        unwanted = any(isinstance(value, str) or value < 0 for value in values if value is not None)
+        return bool(forced or unwanted or loops(case.links) or may_have_surplus(case))
+
+    @cached_property
+    def keeps_energy(self) -> Flags:
+        """By carried storage, whether more energy in it can cost more, since it has no way to lose any.
+
+        For the others, a dispatch from a lower level proves a cost that holds for any higher level too.
+        """
+        sealed = np.isin(self.carried, self.sealed) & self.multistage
+        return sealed & (bool(sealed.any()) and self.may_have_surplus)
 
     @cached_property
     def ports(self) -> tuple[Ints, Ints]:

@@ -175,7 +175,8 @@ def read_markets(layout: Layout, tables: Tables, series: xr.DataArray) -> tuple[
 
 def _network(layout: Layout, tables: Tables) -> Any:
     place = {name: i for i, name in enumerate(layout.nodes)}
-    cycles, links = loops(tables.links), tables.links
+    links, tied = tables.links, tables.settings.unbuilt_lines == "tied"
+    cycles = loops(links, [tied or link.capacity > 0 for link in links])
     matrix = np.zeros((len(place) + len(cycles), layout.backward.stop))
     output, dumped, served = matrix[:, layout.output], matrix[:, layout.dumped], matrix[:, layout.served]
     forward, backward = matrix[:, layout.forward], matrix[:, layout.backward]

@@ -20,7 +20,10 @@ from gridhedge.tasks.market.storage import Schedule, StorageTrader
 
 @dataclass(frozen=True)
 class Awards:
-    """What a market decided. ``accepted`` is the share of each of the ``bids``, the sellers' and then the buyers'."""
+    """What a market decided. ``accepted`` is the share of each of the ``bids``, the sellers' and then the buyers'.
+
+    ``rejected`` is the negative load that found no buyer, by step and node.
+    """
 
     price: Floats
     bids: Sequence[Bids]
@@ -28,6 +31,7 @@ class Awards:
     schedules: Sequence[Schedule]
     forward: Floats
     backward: Floats
+    rejected: Floats | float = 0.0
 
 
 class Session:
@@ -46,6 +50,12 @@ class Session:
         self.demand = np.zeros((len(period.hours), len(period.nodes)))
         for buyer in self.buyers:
             self.demand[:, buyer.node] += buyer.load
+
+    def injections(self) -> list[Order]:
+        """Negative load is offered like output that cannot be turned down."""
+        inputs, system = self.period.inputs, self.period.system
+        price = np.array([[-inputs.value_of_lost_load]])
+        return [Order(int(system.demand_nodes[i]), False, price, inputs.injection.T[[i]]) for i in system.injecting]
 
     def arcs(self) -> Arcs:
         """Each link forwards, then each backwards."""

@@ -41,7 +41,7 @@ class _Awarded(Dispatch):
         period = session.period
         self.system, self.inputs, self.groups, self._price = period.system, period.inputs, period.groups, awards.price
         steps = len(period.hours)
-        output, dumped = np.empty((len(session.sellers), steps)), np.zeros(awards.price.shape)
+        output, dumped = np.empty((len(session.sellers), steps)), np.zeros(awards.price.shape) + awards.rejected
         self.extra_heat: dict[int, Floats] = {}
         for seller, bids, accepted in zip(session.sellers, awards.bids, awards.accepted):
             volume = bids.volume * seller.capacity

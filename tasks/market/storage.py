@@ -106,7 +106,9 @@ class StorageTrader(Agent):
         schedule = follow(max(steps - lead, 0), 3 * steps, nothing, device.energy / 2, usual)
         for _ in range(_CYCLE_TRIES):
             start, penalty = float(schedule.level[-1]), period.highest_value * device.discharge_efficiency
-            owed = np.array([penalty, 0.0]), np.array([start, device.energy - start])
+            # What it holds beyond that is spilt, if it can spill.
+            beyond = -penalty if self.position in period.system.sealed else 0.0
+            owed = np.array([penalty, beyond]), np.array([start, device.energy - start])
             schedule = follow(0, steps, owed, start, float(schedule.worth[-1]))
             if schedule.level[-1] >= start - 1e-9 * device.energy:
                 break

@@ -59,7 +59,7 @@ class Trading:
 
     def _open(self) -> Exchange:
         session = self.session
-        orders = [*map(session.order, session.bidders, self.bids), *self._quotes]
+        orders = [*map(session.order, session.bidders, self.bids), *self._quotes, *session.injections()]
         scale = max(session.demand.sum(axis=1).max(), 1.0)
         return Exchange(orders, session.arcs(), session.demand.shape, scale, session.period.highest_value)
 
@@ -124,4 +124,7 @@ class Trading:
         # Sending both ways at once achieves nothing where it neither loses nor costs anything.
         idle = np.minimum(forward, backward) * ((inputs.link_efficiency == 1) & (inputs.link_cost == 0))
         accepted = clearing.accepted[: len(self.bids)]
-        return Awards(clearing.price, self.bids, accepted, schedules, forward - idle, backward - idle)
+        rejected = np.zeros(clearing.price.shape)
+        for order, share in zip(session.injections(), clearing.accepted[len(self.bids) + len(self._quotes) :]):
+            rejected[:, order.node] += (order.volume * (1 - share))[0]
+        return Awards(clearing.price, self.bids, accepted, schedules, forward - idle, backward - idle, rejected)

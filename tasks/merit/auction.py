@@ -16,8 +16,8 @@ from gridhedge.tasks.operators.block import Layout
 
 
 class Auction:
-    """Everything is an offer: output at its cost, unserved load at its value, what must run at minus the
-    cost of dumping it, and a running unit's minimum load at a price below all others."""
+    """Everything is an offer: output at its cost, unserved load at its value, what must run and negative load
+    at minus the cost of dumping them, and a running unit's minimum load at a price below all others."""
 
     def __init__(self, system: System, book: Book, capacity: Floats) -> None:
         self.system, self.book, self.capacity = system, book, capacity
@@ -35,6 +35,8 @@ class Auction:
         self.must_run = self._by_step(
             inputs.available[:, self.forced] * (inputs.must_run * self.online)[:, self.forced]
         )
+        self.injection = self._by_step(inputs.injection[:, system.injecting])
+        self.injection_nodes = system.demand_nodes[system.injecting]
         self.sheddable = self.load * (inputs.curve == FIXED)
         self.sheddable[book.curves.step, book.curves.demand] = book.curves.load * book.curves.capped
         dearest = max(abs(self.cost).max(initial=0), abs(inputs.value).max(initial=0), inputs.value_of_lost_load, 1)
@@ -59,6 +61,7 @@ class Auction:
         parts = [
             (node[varying], self.book.available[:, there] * free[varying], self.cost[:, varying]),
             (node[self.forced], self.must_run, -inputs.value_of_lost_load * one),
+            (self.injection_nodes, self.injection, -inputs.value_of_lost_load * one),
             (system.demand_nodes, self.sheddable, inputs.value),
             (node[self.units], one, self.cost[:, self.units]),
             (np.unique(node[self.units]), one, self.lowest * one),
@@ -116,6 +119,10 @@ class Auction:
         """By step and group that must run."""
         return self.must_run * (1 - self.taken(-self.inputs.value_of_lost_load, self.system.group_nodes[self.forced]))
 
+    def rejected(self) -> Floats:
+        """The negative load that is dumped, by step and demand that has any."""
+        return self.injection * (1 - self.taken(-self.inputs.value_of_lost_load, self.injection_nodes))
+
     def output(self, running: Floats) -> Floats:
         """By step and unit."""
         above = self.taken(self.cost[:, self.units], self.system.group_nodes[self.units])
@@ -135,6 +142,7 @@ class Auction:
         varying = book.varying
         hourly = _running_cost(book.available, free[varying], book.cost, node[varying], cleared.price, cleared.tie)
         hourly += (self.must_run * self.cost[:, self.forced] + self.dumped() * inputs.value_of_lost_load).sum(axis=1)
+        hourly += self.rejected().sum(axis=1) * inputs.value_of_lost_load
         hourly += (self.output(running) * self.cost[:, self.units]).sum(axis=1)
         hourly += (forgone * (inputs.value * (inputs.curve == FIXED))).sum(axis=1)
         losses = (
@@ -156,10 +164,11 @@ class Auction:
         starts = np.searchsorted(pool[order], np.arange(len(system.pool_heads)))
         on = np.zeros((self.steps, len(system.units)))
         on[:, np.isin(system.units, self.units)] = running.T * self.online[self.units]
-        nodes = np.arange(self.nodes if len(self.forced) else 0)
+        nodes = np.arange(self.nodes if len(self.forced) or len(system.injecting) else 0)
+        dumped = self.dumped() @ (system.group_nodes[self.forced, None] == nodes)
         variables = {
             "output": np.add.reduceat(generation[:, order], starts, axis=1) if len(pool) else generation,
-            "dumped": self.dumped() @ (system.group_nodes[self.forced, None] == nodes),
+            "dumped": dumped + self.rejected() @ (self.injection_nodes[:, None] == nodes),
             "unserved": self.forgone(),
             "forward": np.maximum(flow, 0),
             "backward": np.maximum(-flow, 0),

@@ -24,9 +24,12 @@ def physical_flows(auction: Auction) -> tuple[Floats, Flags]:
     flow, network = auction.cleared.flow, auction.network
     if not is_lossless(auction.system):
         return flow, np.ones(auction.steps, bool)
-    basis = loops(auction.system.case.links)
+    inputs = auction.inputs
+    switched_off = (inputs.line_reach[0] > 0) & (network.forward == 0)
+    if not (basis := loops(auction.system.case.links, list((inputs.reactance[0] > 0) & ~switched_off))):
+        return flow, np.zeros(auction.steps, bool)
     around = np.array([[loop.get(link, 0) for link in range(flow.shape[1])] for loop in basis], dtype=float)
-    angles = around * auction.inputs.reactance
+    angles = around * inputs.reactance
     flow = flow - np.linalg.solve(angles @ around.T, angles @ flow.T).T @ around
     return flow, ((flow > network.forward + 1e-9) | (flow < -network.backward - 1e-9)).any(axis=1)
 

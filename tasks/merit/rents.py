@@ -23,6 +23,8 @@ def cut_at(system: System, book: Book, price: Floats, counted: Floats | float = 
 
     paid = price[:, system.demand_nodes]
     hourly = (inputs.load * np.where(inputs.curve == FIXED, np.minimum(paid, inputs.value), paid)).sum(axis=1)
+    if len(system.injecting):
+        hourly -= (inputs.injection * np.maximum(paid, -inputs.value_of_lost_load)).sum(axis=1)
     relative = price[curves.step, curves.node] / curves.reference_price
     hourly += np.bincount(curves.step, curves.load * curves.reference_price * curves.dual(relative), len(price))
 
