@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from gridhedge import folders
 from gridhedge.api import Overrides, Place
 from gridhedge.cases.investor_scope import require_investor
 from gridhedge.cases.problems import InputError, unknown
@@ -58,8 +59,9 @@ def strategic(
     notes = require_investor(model)
     settings: dict[str, Any] = {"mode": mode, "method": method, "gap": target, "time_limit": time_limit}
     settings |= {"workers": workers, "overrides": overrides or {}}
+    writes = [*folders.STRATEGY, *["modes.csv", "modes/"] * (mode == "all")]
     with (
-        destination(out, f"{model.settings.name}-{mode}", overwrite=overwrite) as place,
+        destination(out, f"{model.settings.name}-{mode}", overwrite=overwrite, writes=writes) as place,
         computing(model, Venue(workers, client, scheduler, gateway), progress, time_limit) as job,
     ):
         from gridhedge.investor_results import compare_modes, describe_mode, write_strategy

@@ -131,9 +131,10 @@ def _difference(more: Strategy, less: Strategy) -> dict[str, float]:
 
 def write_strategy(result: Strategy) -> None:
     folders.prepare(result.folder)
-    for own in result.by_mode.values():
+    for mode, own in result.by_mode.items():
+        folders.claim(result.folder, f"modes/{mode}/")
         write_strategy(own)
     for name in (own.name for own in fields(result)):
         if isinstance(table := getattr(result, name), pd.DataFrame):
-            write_csv(table, result.folder / f"{name}.csv")
+            write_csv(table, folders.claim(result.folder, f"{name}.csv"))
     folders.write_summary(result.folder, result.summary)

@@ -14,10 +14,10 @@ from gridhedge.cases.problems import InputError
 from gridhedge.cases.reading import read_case
 from gridhedge.cases.settings import as_yaml_text
 from gridhedge.destination import Destination
+from gridhedge.folders import is_unused
 from gridhedge.pipeline.inheritance import operation_digest
 from gridhedge.pipeline.options import Options
 from gridhedge.pipeline.stored import FORMAT, NAME, read_request
-from gridhedge.remote import LEASE
 from gridhedge.tasks.formulation.system import System
 
 _LIMITS = ("time_limit", "max_iterations")
@@ -43,7 +43,7 @@ def resumed(
     """The case, overrides and options to go on with. A folder with no run in it, or hardly begun, takes any."""
     request = read_request(place.folder)
     if request is None:
-        if any(own.name not in (NAME, LEASE) for own in place.folder.iterdir()):
+        if not is_unused(place.folder, [NAME]):
             raise InputError(f"{place.shown} holds no run that could be resumed. Name another with --out.")
         return read_case(case, overrides), overrides, Options.of(given)
     overrides = overrides or request["overrides"]

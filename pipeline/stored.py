@@ -11,6 +11,7 @@ import xarray as xr
 import zarr
 
 from gridhedge.cases.problems import InputError
+from gridhedge.cases.stores import refuse_pickles
 from gridhedge.pipeline import datasets
 from gridhedge.pipeline.inheritance import Inheritance, operation_digest
 from gridhedge.tasks.formulation.sizing import Plan
@@ -20,6 +21,9 @@ from gridhedge.tasks.sddp.policy import Policy, Pool
 FORMAT = 1
 NAME = "run.zarr"
 REQUEST, CHECKPOINT = Path(NAME, "checkpoint", "request.json"), Path(NAME, "checkpoint", "state.zip")
+# What ``read_policy`` and ``read_inheritance`` read, so that no more of a store at a URL is downloaded.
+POLICY = (f"{NAME}/zarr.json", f"{NAME}/policy")
+INHERITANCE = (*POLICY, f"{NAME}/plan", f"{NAME}/cuts", REQUEST.as_posix())
 
 
 def read_request(folder: Path) -> dict[str, Any] | None:
@@ -30,12 +34,14 @@ def read_request(folder: Path) -> dict[str, Any] | None:
         return None
     if request["format"] > FORMAT:
         raise InputError(f"{folder} has format {request['format']}, and this gridhedge knows {FORMAT}. Upgrade it.")
+    refuse_pickles(folder / NAME)
     return request
 
 
 def _group(folder: Path, name: str) -> xr.Dataset | None:
     if not (folder / NAME / name / "zarr.json").is_file():
         return None
+    refuse_pickles(folder / NAME / name)
     return xr.open_zarr(folder / NAME, group=name, chunks=None, consolidated=False)
 
 

@@ -8,7 +8,6 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +18,7 @@ from gridhedge.cases.model import Tables
 from gridhedge.cases.problems import Findings, InputError
 from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.market.amiris_scenario import BIDDING_SCHEMES, CARRIERS, AmirisScenario, is_conventional
+from gridhedge.pipeline.market.request import named_jar
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.highs import SolveError
@@ -58,7 +58,8 @@ def require_tools(jar: str | None) -> tuple[str, str]:
 def find_jar(named: str | None) -> str | None:
     """With its whole path if it is here, since workers have folders of their own."""
     jar = named or os.environ.get("AMIRIS_JAR")
-    return str(Path(jar).resolve()) if jar and Path(jar).is_file() else jar
+    path = Path(os.path.expanduser(jar or ""))  # noqa: PTH111
+    return str(path.resolve()) if path.is_file() else jar
 
 
 def require_amiris(workspace: Workspace) -> None:
@@ -70,16 +71,19 @@ def require_amiris(workspace: Workspace) -> None:
         findings.add("series/", "AMIRIS clears hour by hour. Give steps of one hour and no resolution" + _OR_BUILT_IN)
     findings.raise_any()
     graph = runner.graph()
-    runner.compute(graph, [graph.call(require_tools, find_jar(workspace.options.amiris_jar))])
+    runner.compute(graph, [graph.call(require_tools, find_jar(named_jar(workspace)))])
     for note in dict.fromkeys(note for tables in states for note in _differences(tables)):
         workspace.emit(Notice(f"Note: {note}", warning=True))
 
 
-@dataclass(frozen=True)
 class Amiris:
-    """Clears a period in a temporary folder of the worker, which must see the jar."""
+    """Clears a period in a temporary folder of the worker, which must see the jar.
 
-    jar: str | None
+    It is no dataclass, since a checkpoint may hold those.
+    """
+
+    def __init__(self, jar: str | None) -> None:
+        self.jar = jar
 
     def __call__(self, session: Session) -> Awards:
         jar, command = require_tools(self.jar)

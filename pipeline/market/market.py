@@ -16,6 +16,7 @@ from gridhedge.cases.model import Case
 from gridhedge.cases.problems import Findings, InputError, unknown
 from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.graphs import Graph
+from gridhedge.pipeline.market.request import named_jar
 from gridhedge.pipeline.oracles import Operated
 from gridhedge.pipeline.workspace import Resumable, Workspace
 from gridhedge.tasks.arrays import Floats
@@ -97,7 +98,7 @@ class Market(Resumable):
             return Rules(kinds, clear, options.seed)
         from gridhedge.pipeline.market.amiris import Amiris, find_jar
 
-        return Rules(kinds, Amiris(find_jar(options.amiris_jar)), options.seed)
+        return Rules(kinds, Amiris(find_jar(named_jar(self.workspace))), options.seed)
 
     def fits(self, budget: float) -> bool:
         """Whether every future can be simulated with this effort. Without carried storage they always are."""

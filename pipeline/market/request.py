@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
 
 from gridhedge.cases.problems import InputError
 from gridhedge.pipeline.options import Options
@@ -17,11 +18,18 @@ _COUPLINGS = {
     "order": ("robust",),
     **dict.fromkeys(("market_weight", "weights", "favour", "weight_memory"), ("weighted",)),
 }
+_JARS: WeakKeyDictionary[Workspace, str | None] = WeakKeyDictionary()
+
+
+def named_jar(workspace: Workspace) -> str | None:
+    """The jar that the caller named. It is noted before a checkpoint is read, which could alter the options."""
+    return _JARS.setdefault(workspace, workspace.options.amiris_jar) if isinstance(workspace, Workspace) else None
 
 
 def coupling_for(workspace: Workspace) -> Coupling | None:
     """The loop that was asked for, if any. It has refused what it cannot do, and has computed nothing yet."""
     _check(workspace.options)
+    named_jar(workspace)
     if workspace.options.coupling == "none":
         return None
     from gridhedge.pipeline.market.coupling import Coupling
