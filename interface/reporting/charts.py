@@ -80,7 +80,7 @@ def bar(name: str, labels: Sequence[str], values: Any, colour: str, suffix: str 
         "x": list(map(text, labels)),
         "y": numbers(values),
         "marker": {"color": colour},
-        "hovertemplate": f"%{{fullData.name}}<br>%{{x}}: %{{y:,.4~r}} {suffix}<extra></extra>",
+        "hovertemplate": f"%{{fullData.name}}<br>%{{x}}: %{{y:,.4~r}} {text(suffix)}<extra></extra>",
         **more,
     }
 
@@ -101,7 +101,7 @@ def ranking(items: Sequence[tuple[str, float, str]], units: Units, per: str = ""
         "textposition": "outside",
         "constraintext": "none",
         "cliponaxis": False,
-        "hovertemplate": f"%{{customdata}}: %{{x:,.5~r}} {name}<extra></extra>",
+        "hovertemplate": f"%{{customdata}}: %{{x:,.5~r}} {text(name)}<extra></extra>",
     }
     axis = {"title": f"{name} {per}".strip(), "showgrid": True}
     return chart([trace], axis, rows_axis(names), bargap=0.3, margin={"r": 40})

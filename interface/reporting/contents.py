@@ -7,8 +7,21 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 import gridhedge
-from gridhedge.reporting import dispatch, evaluation, investor, market, operation, plan, solving, sweep
+from gridhedge.reporting import (
+    dispatch,
+    evaluation,
+    investor,
+    limits,
+    market,
+    network,
+    operation,
+    plan,
+    prices,
+    solving,
+    sweep,
+)
 from gridhedge.reporting.colours import Palette
+from gridhedge.reporting.notes import add_notes
 from gridhedge.reporting.parts import Answer, Block, Figure, Report, Section
 from gridhedge.reporting.source import Source
 
@@ -17,9 +30,11 @@ Outline = Mapping[str, Sequence[Drawing]]
 
 _PLAN: Outline = {"The plan": [plan.decisions, plan.capacity]}
 _OPERATION: Outline = {
+    "The network": [network.maps],
     "Generation and emissions": [operation.generation, operation.emissions],
     "Costs": [plan.costs, market.coupling],
-    "Prices": [operation.prices],
+    "Prices": [prices.prices],
+    "Limits": [limits.co2_prices, limits.shadow_prices],
     "Earnings": [market.earnings, market.welfare],
     "The hardest week": [dispatch.hardest_week, operation.reliability],
     "Storage": [dispatch.levels, dispatch.water_values],
@@ -51,8 +66,12 @@ def compose(source: Source) -> Report:
     with _noted(failures, "The answer"):
         palette = Palette(row["technology"] for row in source.table("plan"))
         answer = lead(source)
+    with _noted(answer.warnings, "What the run noted"):
+        add_notes(answer, source)
     sections = [_section(title, drawings, source, palette) for title, drawings in outline.items()]
-    footer = f"Made by gridhedge {gridhedge.__version__}. Money is in the currency of the case."
+    footer = (
+        f"Made by gridhedge {gridhedge.__version__}. Money is in {source.money.currency or 'the currency of the case'}."
+    )
     case = str(source.summary.get("case", source.folder.resolve().name))
     return Report(case, answer, [own for own in sections if own.blocks or own.failures], footer)
 

@@ -182,5 +182,5 @@ def water_values(source: Source, palette: Palette) -> Iterator[Block]:
             charts.line(when, column(own, "level") / scale, column(own, "water_value"), colour)
             for (when, own), colour in zip(shown, ramp(len(shown)))
         ]
-        views[storage] = charts.chart(traces, f"{name} in store", "value per MWh", showlegend=True)
+        views[storage] = charts.chart(traces, f"{name} in store", f"value, {source.money.per('MWh')}", showlegend=True)
     yield Figure("The value of stored energy", views, "What one more MWh in store saves later, by the policy found.")

@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from gridhedge.reporting import charts, solving
+from gridhedge.reporting import charts, prices, solving
 from gridhedge.reporting.colours import DISTINCT, INK, Palette, faint
 from gridhedge.reporting.parts import (
     ENERGY,
     MASS,
-    MONEY,
     Answer,
     Block,
     Card,
@@ -23,13 +22,13 @@ from gridhedge.reporting.parts import (
     amount,
     counted,
     digits,
-    money,
     plan_name,
     unit,
 )
 from gridhedge.reporting.plan import horizon
 from gridhedge.reporting.source import Rows, Source, column, figure, grouped
 
+_MOST_NODES = 400
 _INFORMATION = {
     "stochastic_solution": ("Value of the stochastic solution", "What planning for the mean scenario costs more"),
     "perfect_information": ("Value of perfect information", "What knowing the future would save"),
@@ -58,19 +57,28 @@ def _colours(source: Source) -> dict[str, str]:
 def answer(source: Source) -> Answer:
     summary, plans, label = source.summary, _plans(source), _basis(source)
     best, *others = sorted(plans, key=lambda own: own["objective"])
-    cost = money(best["objective"], best["half_width"])
-    headline = f"The plan costs {cost} on average, and {money(best['worst_5_percent'])} in the worst 5% of futures."
+    cost = source.money(best["objective"], best["half_width"])
+    headline = (
+        f"The plan costs {cost} on average, and {source.money(best['worst_5_percent'])} in the worst 5% of futures."
+    )
     if others:
         lead = others[0]["objective"] - best["objective"]
         # Differences are known against the first plan, so that of two others is within the sum of theirs.
         doubt = (others[0]["difference_half_width"] or 0) + (best["difference_half_width"] or 0)
-        headline = f"Of {len(plans)} plans, {best['plan']} costs least: {cost}, or {money(lead)} less than the next."
+        headline = (
+            f"Of {len(plans)} plans, {best['plan']} costs least: {cost}, or {source.money(lead)} less than the next."
+        )
         if lead <= max(doubt, 1e-9 * abs(best["objective"])):
             headline = f"{best['plan']} and {others[0]['plan']} cannot be told apart: each costs about {cost}."
     futures = counted(best["paths"], "future")
     cards = [
         Card("Mean cost", cost, f"Of {best['plan']}, {horizon(source)}.", label),
-        Card("Worst 5% of futures", money(best["worst_5_percent"]), "Their mean cost.", _basis(source, spread=True)),
+        Card(
+            "Worst 5% of futures",
+            source.money(best["worst_5_percent"]),
+            "Their mean cost.",
+            _basis(source, spread=True),
+        ),
         Card(
             "Lost load",
             f"{digits(best['loss_of_load_hours'], 2)} h a year",
@@ -91,9 +99,9 @@ def comparison(source: Source, palette: Palette) -> Iterator[Block]:
     rows: list[Cells] = [
         [
             Swatch(own["plan"], colours[own["plan"]]),
-            money(own["objective"], own["half_width"]),
-            money(own["difference"], own["difference_half_width"]) if number else "",
-            money(own["worst_5_percent"]),
+            source.money(own["objective"], own["half_width"]),
+            source.money(own["difference"], own["difference_half_width"]) if number else "",
+            source.money(own["worst_5_percent"]),
             amount(own["unserved_energy"], ENERGY),
             f"{digits(own['loss_of_load_hours'], 2)} h",
             amount(own["emissions"], MASS),
@@ -106,7 +114,7 @@ def comparison(source: Source, palette: Palette) -> Iterator[Block]:
 
 def spread(source: Source, palette: Palette) -> Iterator[Block]:
     plans, colours, label = _plans(source), _colours(source), _basis(source, spread=True)
-    scale, name = unit([own["worst_5_percent"] for own in plans], MONEY)
+    scale, name = unit([own["worst_5_percent"] for own in plans], source.money.units)
     boxes = [_box(number, own, scale, colours[own["plan"]]) for number, own in enumerate(plans)]
     means = charts.line("mean", column(plans, "objective") / scale, range(len(plans)), INK, mode="markers")
     means |= {"marker": {"symbol": "diamond", "size": 9, "color": INK}, "hovertemplate": "%{x:,.5~r}"}
@@ -115,7 +123,7 @@ def spread(source: Source, palette: Palette) -> Iterator[Block]:
     caption = "The box holds half of the futures, and the whiskers 90%. The diamond is the mean."
     cheapest, safest = (min(plans, key=lambda own: own[key]) for key in ("objective", "worst_5_percent"))
     low, *_, high = cheapest["quantiles"].values()
-    finding = f"In 90% of futures, {cheapest['plan']} costs from {money(low)} to {money(high)}."
+    finding = f"In 90% of futures, {cheapest['plan']} costs from {source.money(low)} to {source.money(high)}."
     yield Figure("The spread of cost", {"": chart}, caption, label, finding=finding)
     shares, traces = np.linspace(0, 1, 201), []
     for plan, rows in grouped(_table(source, "paths"), "plan").items():
@@ -123,7 +131,7 @@ def spread(source: Source, palette: Palette) -> Iterator[Block]:
         traces.append(charts.line(plan, costs / scale, 100 * (1 - shares), colours[plan], shape="vh"))
     chart = charts.chart(traces, axis, {"title": "chance of a higher cost", "ticksuffix": "%"}, showlegend=True)
     finding = f"In the worst 5% of futures, {safest['plan']} costs {'least, ' * (len(plans) > 1)}"
-    finding += f"{money(safest['worst_5_percent'])} on average."
+    finding += f"{source.money(safest['worst_5_percent'])} on average."
     caption = "Pick a cost below, and read off how likely it is to be exceeded."
     yield Figure("The risk of a higher cost", {"": chart}, caption, label, finding=finding)
 
@@ -139,9 +147,9 @@ def information(source: Source, palette: Palette) -> Iterator[Block]:
     rows = []
     for key, (title, meaning) in _INFORMATION.items():
         if own := source.summary.get("value_of_information", {}).get(key):
-            value = "unbounded" if own["value"] is None else money(own["value"])
+            value = "unbounded" if own["value"] is None else source.money(own["value"])
             how = "sampled" if own["bound"] == "statistical" else own["bound"]
-            rows.append([title, meaning, how, value, money(own["lower"]), money(own["upper"])])
+            rows.append([title, meaning, how, value, source.money(own["lower"]), source.money(own["upper"])])
     yield Table("What uncertainty is worth", ("Figure", "Meaning", "Basis", "Value", "From", "To"), rows, labels=3)
 
 
@@ -161,11 +169,14 @@ def years(source: Source, palette: Palette) -> Iterator[Block]:
         )
     }
     yield Figure("Each plan by year", views, "Expected.", label)
+    nodes = grouped(_table(source, "mean_prices"), "node")
+    axis = f"{prices.name(source)}, {source.money.per('MWh')}"
     views = {
-        node: charts.bars(source.years, side_by_side(rows, "price"), [(1, "price per MWh")], mode="group")
-        for node, rows in list(grouped(_table(source, "mean_prices"), "node").items())[:30]
+        node: charts.bars(source.years, side_by_side(rows, "price"), [(1, axis)], mode="group")
+        for node, rows in list(nodes.items())[:_MOST_NODES]
     }
-    yield Figure("Each plan's mean price", views, "Expected, and weighted by time.", label)
+    caption = f" The first {_MOST_NODES} of {len(nodes)} nodes can be chosen." * (len(nodes) > _MOST_NODES)
+    yield Figure("Each plan's mean price", views, f"Expected, and weighted by time.{caption}", label)
 
 
 def levels(source: Source, palette: Palette) -> Iterator[Block]:

@@ -10,7 +10,6 @@ from gridhedge.reporting import charts, plan, solving
 from gridhedge.reporting.colours import BLUE, GREEN, INK, MUTED, ORANGE, Palette
 from gridhedge.reporting.parts import (
     ENERGY,
-    MONEY,
     POWER,
     Answer,
     Block,
@@ -25,7 +24,6 @@ from gridhedge.reporting.parts import (
     at_most,
     digits,
     listing,
-    money,
     percent,
     spoken,
     trend,
@@ -58,19 +56,19 @@ def answer(source: Source) -> Answer:
     total = amount(sum(built.values()), POWER) if built else "nothing"
     kinds = listing([f"{name} {amount(size, POWER)}" for name, size in list(built.items())[:5]])
     among = " that never abandons" * (mode in ("ST", "LP"))
-    ceiling = f"No strategy{among} earns more than {at_most(summary['upper_bound'])}."
+    ceiling = f"No strategy{among} earns more than {at_most(summary['upper_bound'], source.money.units)}."
     cards = [
         Card("Builds", total.capitalize() if not built else total, f"Expected{': ' * bool(built)}{kinds}.", label),
         Card(
             "Expected profit",
-            money(summary["objective"]),
-            f"From {money(profit['min'])} on the worst path to {money(profit['max'])} on the best.",
+            source.money(summary["objective"]),
+            f"From {source.money(profit['min'])} on the worst path to {source.money(profit['max'])} on the best.",
             label,
         ),
     ]
     if welfare.get("loss") is not None:
         text = f"Against a firm that takes prices as given, and builds {amount(taken, POWER)}."
-        cards.append(Card("Welfare lost", money(welfare["loss"]), text, label))
+        cards.append(Card("Welfare lost", source.money(welfare["loss"]), text, label))
     if summary["bound"] == "heuristic":
         cards.append(Card("How sure", "Not proven", f"This is a rule of thumb's strategy. {ceiling}", label))
     elif summary["gap"] is None:
@@ -78,7 +76,9 @@ def answer(source: Source) -> Answer:
     else:
         value = "Proven optimal" if summary["gap"] < 1e-8 else within(summary["gap"])
         cards.append(Card("How sure", value, f"{ceiling} That is proven."))
-    headline = f"The investor builds {total} on average, for an expected profit of {money(summary['objective'])}."
+    headline = (
+        f"The investor builds {total} on average, for an expected profit of {source.money(summary['objective'])}."
+    )
     return Answer(f"Strategic investor that {_MODES[mode]} ({mode})", headline, cards, solving.warnings(summary))
 
 
@@ -97,13 +97,13 @@ def _nodes(source: Source) -> dict[str, dict[str, float]]:
 def tree(source: Source, palette: Palette) -> Iterator[Block]:
     every = _nodes(source)
     nodes = {history: own for history, own in every.items() if len(history) < _MOST_PERIODS}
-    views = {"Decisions, in MW": _tree(nodes, "operating", "MW in operation", BLUE, _decisions)}
+    views = {"Decisions, in MW": _tree(source, nodes, "operating", "MW in operation", BLUE, _decisions)}
     views |= {
-        name: _tree(nodes, key, suffix, colour, lambda own, key=key: digits(own[key]))
+        name: _tree(source, nodes, key, suffix, colour, lambda own, key=key: digits(own[key]))
         for name, key, suffix, colour in (
             ("New MW in operation", "operating", "MW", BLUE),
             ("Demand against the first period", "demand_factor", "times", GREEN),
-            ("Mean price", "mean_price", "per MWh", INK),
+            ("Mean price", "mean_price", source.money.per("MWh"), INK),
         )
     }
     caption = "Demand rises on each upper branch, and falls on each lower one. Point at a node for more."
@@ -157,7 +157,9 @@ def _beside(history: str, depth: int) -> str:
     return {"": "middle left", "u": "top left", "d": "bottom left"}[history[-1:]]
 
 
-def _tree(nodes: dict[str, dict[str, float]], key: str, suffix: str, colour: str, label: Callable[..., str]) -> Chart:
+def _tree(
+    source: Source, nodes: dict[str, dict[str, float]], key: str, suffix: str, colour: str, label: Callable[..., str]
+) -> Chart:
     ends = [(len(own), _height(own)) if own is not None else (np.nan,) * 2 for h in nodes for own in (h[:-1], h, None)]
     branches = charts.line("", [x for x, _ in ends], [y for _, y in ends], "#ccd3db", width=1.2) | {
         "hoverinfo": "skip",
@@ -180,9 +182,9 @@ def _tree(nodes: dict[str, dict[str, float]], key: str, suffix: str, colour: str
         ],
         "textposition": [_beside(history, depth) for history in nodes],
         "customdata": [
-            f"{own['year']:.0f}, {charts.text(history) or 'root'}: {digits(own[key])} {suffix}<br>"
+            f"{own['year']:.0f}, {charts.text(history) or 'root'}: {digits(own[key])} {charts.text(suffix)}<br>"
             f"chance {percent(own['probability'])}, demand factor {digits(own['demand_factor'])}<br>"
-            f"profit {money(own['profit'])}<br>{_decisions(own)}"
+            f"profit {charts.text(source.money(own['profit']))}<br>{_decisions(own)}"
             for history, own in nodes.items()
         ],
         "hovertemplate": "%{customdata}<extra></extra>",
@@ -228,12 +230,12 @@ def withholding(source: Source, palette: Palette) -> Iterator[Block]:
 
 def profit(source: Source, palette: Palette) -> Iterator[Block]:
     label, paths = solving.basis(source.summary), source.table("path_profits")
-    chart = charts.bars(source.years, plan.by_kind(source, "discounted"), MONEY)
+    chart = charts.bars(source.years, plan.by_kind(source, "discounted"), source.money.units)
     caption = "Expected and discounted, so their sum is the profit. The last year stands for all that follow it."
     yield Figure("Revenue and costs", {"": chart}, caption, label)
     if len(paths) > 1:
         paths = sorted(paths, key=lambda row: float(row["profit"]))
-        scale, name = unit([profits := column(paths, "profit")], MONEY)
+        scale, name = unit([profits := column(paths, "profit")], source.money.units)
         title = "paths of demand (u is up, d is down), by profit"
         names = [row["path"] for row in paths]
         traces = [charts.bar("profit on a path", names, profits / scale, BLUE, name)]
@@ -250,7 +252,7 @@ def welfare(source: Source, palette: Palette) -> Iterator[Block]:
     shares, label = source.summary.get("welfare") or {}, solving.basis(source.summary)
     if items := [(name, shares[name], colour) for name, colour in _SHARES.items() if shares.get(name) is not None]:
         caption = "Expected and discounted. Consumers gain what they bid above the price, and the network its rents."
-        yield Figure("Who gains", {"": charts.ranking(items, MONEY, sort=False)}, caption, label)
+        yield Figure("Who gains", {"": charts.ranking(items, source.money.units, sort=False)}, caption, label)
 
 
 def prices(source: Source, palette: Palette) -> Iterator[Block]:
@@ -260,9 +262,11 @@ def prices(source: Source, palette: Palette) -> Iterator[Block]:
     means = [own @ chance for own, chance in paid]
     traces = [charts.line("expected", years, means, BLUE, mode="lines+markers")]
     traces += charts.band("range of the tree", years, low, high, BLUE)
-    chart = charts.chart(traces, charts.along(years), {"title": "price per MWh", "rangemode": "tozero"})
+    chart = charts.chart(
+        traces, charts.along(years), {"title": f"price, {source.money.per('MWh')}", "rangemode": "tozero"}
+    )
     if years:
-        finding = trend("The price that consumers pay", years, means, digits)
+        finding = trend("The price that consumers pay", years, means, source.money.price)
         yield Figure("Mean price", {"": chart}, basis=solving.basis(source.summary), finding=finding)
 
 
@@ -273,9 +277,9 @@ def modes(source: Source, palette: Palette) -> Iterator[Block]:
             f"{row['mode']}: {_MODES[row['mode']]}",
             (within(figure(row["gap"])).lower() if row["bound"] == "proven" else row["bound"])
             + f", {spoken(row['status'])}" * (row["status"] != "converged"),
-            money(figure(row["profit"])),
-            money(figure(row["against_RA"])) * (row["mode"] != "RA"),
-            *(money(figure(row[key])) for key in ("standard_deviation", "welfare_loss")),
+            source.money(figure(row["profit"])),
+            source.money(figure(row["against_RA"])) * (row["mode"] != "RA"),
+            *(source.money(figure(row[key])) for key in ("standard_deviation", "welfare_loss")),
             amount(figure(row["operating"]), POWER),
         ]
         for row in rows
@@ -283,7 +287,12 @@ def modes(source: Source, palette: Palette) -> Iterator[Block]:
     header = ("The investor", "How sure", "Profit", "Against RA", "Standard deviation", "Welfare lost", "New capacity")
     yield Table("Five ways to decide", header, cells, labels=2)
     cells = [
-        [*_VALUES[name], money(own["value"]), at_least(own["lower"]), at_most(own["upper"])]
+        [
+            *_VALUES[name],
+            source.money(own["value"]),
+            at_least(own["lower"], source.money.units),
+            at_most(own["upper"], source.money.units),
+        ]
         for name, own in source.summary.get("values", {}).items()
     ]
     caption = "The last two columns are what the bounds allow. The rest of this report is of RA."

@@ -6,24 +6,23 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gridhedge.reporting import charts, plan, solving
+from gridhedge.reporting import charts, plan, prices, solving
 from gridhedge.reporting.colours import BLUE, GREEN, INK, ORANGE, Palette
 from gridhedge.reporting.parts import (
     ENERGY,
     MASS,
-    MONEY,
     Answer,
     Block,
     Card,
     Chart,
     Figure,
+    Money,
     Table,
     aligned,
     amount,
     counted,
     digits,
     listing,
-    money,
     unit,
 )
 from gridhedge.reporting.source import Rows, Source, by_year, column, figure, grouped
@@ -62,17 +61,20 @@ def answer(source: Source) -> Answer:
     year = f"{amount(summary['emissions'], MASS)} of CO₂ and {amount(summary['unserved_energy'], ENERGY)} unserved"
     futures = counted(summary["samples"], "sampled future") if summary.get("samples") else "every future"
     cards = [
-        Card("Mean price", f"{price} per MWh", f"A mean year has {year}.", label),
+        Card("Mean price", f"{price} {source.money.per('MWh')}", f"A mean year has {year}.", label),
         plan.cost_card(source),
         Card(
             "Short of their costs",
             f"{len(short):,} of {counted(count, 'asset')}",
-            f"In some year: {named}. " * bool(short) + f"Support pays {money(support)} a year." * bool(support),
+            f"In some year: {named}. " * bool(short) + f"Support pays {source.money(support)} a year." * bool(support),
             label,
         ),
         Card("How sure", "No bound", f"This is what {market} gives in {futures}. Nothing was optimised.", label),
     ]
-    headline = f"In the simulated market the mean price is {price}, and the system costs {money(summary['objective'])}."
+    price += source.money.suffix("MWh")
+    headline = (
+        f"In the simulated market the mean price is {price}, and the system costs {source.money(summary['objective'])}."
+    )
     return Answer("Market simulation", headline, cards)
 
 
@@ -81,7 +83,8 @@ def values(source: Source, palette: Palette) -> Iterator[Block]:
     energy = by_year(rows, years, "technology", "energy")
     shown = [name for name, _, _ in charts.layers(energy, palette) if name in energy]
     views: dict[str, Chart | None] = {}
-    for view, key, name in (("Market value", "market_value", "per MWh"), ("Value factor", "value_factor", "factor")):
+    per_mwh = source.money.per("MWh")
+    for view, key, name in (("Market value", "market_value", per_mwh), ("Value factor", "value_factor", "factor")):
         stack = by_year(rows, years, "technology", key)
         # The value of next to no output says nothing.
         own = {t: np.where(energy[t] > 1e-3, stack.get(t, 0), np.nan) for t in shown}
@@ -95,14 +98,23 @@ def values(source: Source, palette: Palette) -> Iterator[Block]:
     yield Figure("Market values", views, caption, label)
     support = by_year(source.table("assets"), years, "technology", "support")
     yield Figure(
-        "Support paid", {"": charts.bars(years, charts.layers(support, palette), MONEY, "a year")}, basis=label
+        "Support paid",
+        {"": charts.bars(years, charts.layers(support, palette), source.money.units, "a year")},
+        basis=label,
     )
 
 
 def shortfalls(source: Source, palette: Palette) -> Iterator[Block]:
     short = sorted(_short(source), key=lambda row: figure(row["profit"]))
     rows = [
-        [row["name"], row["technology"], row["year"], money(income), money(income - profit), money(-profit)]
+        [
+            row["name"],
+            row["technology"],
+            row["year"],
+            source.money(income),
+            source.money(income - profit),
+            source.money(-profit),
+        ]
         for row in short[:_MOST_ROWS]
         for income, profit in [(_sum([row], "revenue", "support"), figure(row["profit"]))]
     ]
@@ -114,15 +126,15 @@ def shortfalls(source: Source, palette: Palette) -> Iterator[Block]:
 
 def earnings(source: Source, palette: Palette) -> Iterator[Block]:
     years = grouped(source.table("assets"), "year")
-    views = {year: _earnings(years[year]) for year in sorted(years, key=int)}
+    views = {year: _earnings(years[year], source.money) for year in sorted(years, key=int)}
     caption = "A technology earns its costs where the diamond reaches the end of its bar."
-    caption += " Prices are the marginal costs of operation." * (not solving.is_simulated(source.summary))
+    caption += f" Income is at {prices.name(source)}s."
     yield Figure(
         "Income against costs", views, caption, solving.basis(source.summary), first=next(reversed(views), None)
     )
 
 
-def _earnings(rows: Rows) -> Chart | None:
+def _earnings(rows: Rows, money: Money) -> Chart | None:
     figures = {
         name: np.array([_sum(own, "revenue", "support"), *(_sum(own, *keys) for keys, _ in _COSTS.values())])
         for name, own in grouped(rows, "technology").items()
@@ -131,7 +143,7 @@ def _earnings(rows: Rows) -> Chart | None:
     names = sorted((n for n in sizes if sizes[n] > 1e-5 * max(sizes.values())), key=lambda n: -sizes[n])
     if not (names := names[:_MOST_TECHNOLOGIES]):
         return None
-    scale, money_unit = unit([sizes[names[0]] / 2], MONEY)
+    scale, money_unit = unit([sizes[names[0]] / 2], money.units)
     income, *costs = np.array([figures[name] for name in names]).T / scale
     common = {"y": list(range(len(names))), "hovertemplate": "%{fullData.name}: %{x:,.4~r}<extra></extra>"}
     traces: list[charts.Trace] = [
@@ -149,13 +161,17 @@ def _earnings(rows: Rows) -> Chart | None:
 def welfare(source: Source, palette: Palette) -> Iterator[Block]:
     rows = source.table("welfare")
     columns, header = [], ["Year"]
-    for key, title, units in (("consumption", "Consumed", ENERGY), *((*own, MONEY) for own in _SURPLUS.items())):
+    for key, title, units in (
+        ("consumption", "Consumed", ENERGY),
+        *((*own, source.money.units) for own in _SURPLUS.items()),
+    ):
         scale, name = unit([own := column(rows, key)], units)
         if (np.abs(own) > 1e-6).any():
             columns.append(list(map(aligned(own / scale), own / scale)))
             header.append(f"{title}{', ' * bool(name)}{name}")
     cells = [[row["year"], *own] for row, own in zip(rows, zip(*columns))]
     caption = "Expected in a year. Surpluses are before investment and fixed cost, and welfare is after them."
+    caption += f" They are at {prices.name(source)}s."
     yield Table("Who gains", header, cells, caption, solving.basis(source.summary), folded=len(rows) > 8)
 
 
@@ -167,5 +183,5 @@ def coupling(source: Source, palette: Palette) -> Iterator[Block]:
             ("optimal operation", figure(costs["optimal"]), GREEN),
         ]
         caption = f"Discounted. The plan's cost gives the market a weight of {digits(source.summary['market_weight'])}."
-        chart = charts.ranking(items, MONEY, sort=False)
+        chart = charts.ranking(items, source.money.units, sort=False)
         yield Figure("The market against optimal operation", {"": chart}, caption, solving.basis(source.summary))

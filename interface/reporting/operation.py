@@ -1,4 +1,4 @@
-"""A plan's years in operation: generation, emissions, lost load and prices."""
+"""A plan's years in operation: generation, emissions and lost load."""
 
 from __future__ import annotations
 
@@ -8,12 +8,11 @@ from functools import partial
 import numpy as np
 
 from gridhedge.reporting import charts
-from gridhedge.reporting.colours import BLUE, INK, Palette, ramp
+from gridhedge.reporting.colours import INK, Palette
 from gridhedge.reporting.parts import (
     ENERGY,
     MASS,
     Block,
-    Chart,
     Figure,
     Table,
     amount,
@@ -22,12 +21,8 @@ from gridhedge.reporting.parts import (
     trend,
     unit,
 )
-from gridhedge.reporting.solving import basis, is_simulated
+from gridhedge.reporting.solving import basis
 from gridhedge.reporting.source import Source, by_label
-
-_MOST_YEARS, _MOST_NODES = 6, 12
-# Dense at the top, where the few dear hours are.
-_SHARES = np.concatenate([np.geomspace(1e-4, 0.02, 24, endpoint=False), np.linspace(0.02, 1, 197)])
 
 
 def carriers(source: Source) -> tuple[str, np.ndarray]:
@@ -41,7 +36,8 @@ def carriers(source: Source) -> tuple[str, np.ndarray]:
 
 def weights(source: Source) -> np.ndarray:
     """The share of a year's expected time that each scenario and step stands for."""
-    hours = np.nan_to_num(source.array("operation/hours")).astype(float)
+    name = "annual_hours" if source.has("operation/annual_hours") else "hours"
+    hours = np.nan_to_num(source.array(f"operation/{name}")).astype(float)
     return hours * (source.array("operation/probability") / hours.sum(axis=2).clip(1e-12))[..., None]
 
 
@@ -105,55 +101,3 @@ def reliability(source: Source, palette: Palette) -> Iterator[Block]:
         header = ("Year", "Unserved energy", "Time with lost load")
         caption = "Expected in a year." + " The other years lose no load." * (len(rows) < len(source.years))
         yield Table("Lost load", header, rows, caption, basis(source.summary), folded=len(rows) > 8)
-
-
-def prices(source: Source, palette: Palette) -> Iterator[Block]:
-    if not source.has("operation/price"):
-        return
-    (main, of_node), nodes, share = carriers(source), source.names("operation/node"), weights(source)
-    price, years = source.array("operation/price"), source.names("operation/year")
-    series = {f"Mean of {(of_node == main).sum()} {main} nodes": price[..., of_node == main].mean(axis=-1)}
-    series = series if (of_node == main).sum() > 1 else {}
-    order = sorted(range(len(nodes)), key=lambda n: of_node[n] != main)[:_MOST_NODES]
-    series |= {nodes[n]: price[..., n] for n in order}
-    caption = "A price is what one more MWh would cost, with the plan as it is. " * (not is_simulated(source.summary))
-    caption += "Over all scenarios. Rare peaks may be off the axis: double-click to see them."
-    caption += f" The first {_MOST_NODES} of {len(nodes)} nodes can be chosen." * (len(nodes) > _MOST_NODES)
-    label = basis(source.summary) if "simulated" in basis(source.summary) else ""
-    views = {name: _duration(own, share, years) for name, own in series.items()}
-    first = next(iter(series.values()))
-    known = (share[-1] > 0) & np.isfinite(first[-1])
-    low, high, peak = map(digits, charts.quantiles(first[-1][known], share[-1][known], [0.05, 0.95, 1]))
-    usual = f"is {low}" if low == high else f"lies from {low} to {high}"
-    finding = f"In {years[-1]} the price {usual} at least 90% of the time" + f", and peaks at {peak}" * (peak != high)
-    yield Figure("Price duration curves", views, caption + followed(source), label, finding=finding + ".")
-    if len(years) > 1:
-        views = {name: _means(own, share, years) for name, own in series.items()}
-        finding = trend("The mean price per MWh", years, (np.nan_to_num(first) * share).sum(axis=(1, 2)), digits)
-        yield Figure("Mean price", views, followed(source), label, finding=finding)
-
-
-def _duration(price: np.ndarray, share: np.ndarray, years: list[str]) -> Chart:
-    shown = charts.spaced(len(years), _MOST_YEARS)
-    counted = [(share[y] > 0) & np.isfinite(price[y]) for y in shown]
-    curves = [charts.quantiles(price[y][on], share[y][on], [1, *(1 - _SHARES)]) for y, on in zip(shown, counted)]
-    traces = [
-        charts.line(years[y], 100 * np.append(0, _SHARES).round(5), curve, colour, significant=4)
-        for y, curve, colour in zip(shown, curves, ramp(len(shown)))
-    ]
-    usual, low = max(curve[np.searchsorted(_SHARES, 0.03)] for curve in curves), min(np.min(curves), 0)
-    high = min(np.max(curves), 1.5 * usual) if usual > 1 else np.max(curves)
-    room = 0.04 * (high - low) or 1
-    x = {"title": "share of the time at or above the price", "ticksuffix": "%", "range": [0, 100]}
-    y = {"title": "price per MWh", "range": charts.numbers([low - room, high + room])}
-    return charts.chart(traces, x, y, showlegend=True)
-
-
-def _means(price: np.ndarray, share: np.ndarray, years: list[str]) -> Chart:
-    within = share.sum(axis=2)
-    paid = (np.nan_to_num(price) * share).sum(axis=2)
-    each = np.divide(paid, within, out=np.full_like(paid, np.nan), where=within > 0)
-    traces = [charts.line("mean over time", years, paid.sum(axis=1), BLUE, significant=4, mode="lines+markers")]
-    if each.shape[1] > 1:
-        traces += charts.band("range of scenarios", years, np.nanmin(each, axis=1), np.nanmax(each, axis=1), BLUE)
-    return charts.chart(traces, charts.along(years), {"title": "price per MWh", "rangemode": "tozero"})

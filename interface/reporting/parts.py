@@ -15,7 +15,7 @@ Chart = dict[str, Any]
 POWER = ((1e3, "GW"), (1, "MW"))
 ENERGY = ((1e6, "TWh"), (1e3, "GWh"), (1, "MWh"))
 MASS = ((1e6, "Mt"), (1e3, "kt"), (1, "t"))
-MONEY = ((1e9, "billion"), (1e6, "million"), (1, ""))
+_MONEY = ((1e9, "billion"), (1e6, "million"), (1, ""))
 Units = Sequence[tuple[float, str]]
 
 
@@ -34,6 +34,7 @@ class Figure:
     first: str | None = None
     finding: str = ""
     tall: bool = False
+    is_map: bool = False
 
 
 class Swatch(NamedTuple):
@@ -71,12 +72,14 @@ class Card:
 
 @dataclass
 class Answer:
-    """What a report leads with."""
+    """What a report leads with. An ``alert`` goes before the ``warnings``, and the ``notes`` follow the cards."""
 
     kind: str
     headline: str
     cards: list[Card]
     warnings: list[str] = field(default_factory=list)
+    alert: str = ""
+    notes: list[str] = field(default_factory=list)
 
 
 Block = Figure | Table
@@ -133,13 +136,6 @@ def amount(value: float | None, units: Units, significant: int = 3) -> str:
     return f"{digits(value / scale, significant)}\xa0{name}".strip()
 
 
-def money(value: float | None, half_width: float | None = None, significant: int = 4) -> str:
-    if value is None or not half_width:
-        return amount(value, MONEY, significant)
-    scale, name = unit([value, half_width], MONEY)
-    return f"{digits(value / scale, significant)} ± {digits(half_width / scale, 2)} {name}".strip()
-
-
 def percent(share: float | None) -> str:
     if share is None or not math.isfinite(share):
         return digits(None)
@@ -154,12 +150,39 @@ def outward(value: float | None, significant: int, way: Callable[[float], int]) 
     return way(round(value / step, 6)) * step
 
 
-def at_least(value: float | None) -> str:
-    return money(outward(value, 4, math.floor))
+def at_least(value: float | None, units: Units = _MONEY) -> str:
+    return amount(outward(value, 4, math.floor), units, 4)
 
 
-def at_most(value: float | None) -> str:
-    return money(outward(value, 4, math.ceil))
+def at_most(value: float | None, units: Units = _MONEY) -> str:
+    return amount(outward(value, 4, math.ceil), units, 4)
+
+
+@dataclass(frozen=True)
+class Money:
+    """Writes sums and prices, with the case's currency if it names one."""
+
+    currency: str = ""
+
+    @property
+    def units(self) -> Units:
+        return [(scale, f"{name} {self.currency}".strip()) for scale, name in _MONEY]
+
+    def __call__(self, value: float | None, half_width: float | None = None) -> str:
+        if value is None or not half_width:
+            return amount(value, self.units, 4)
+        scale, name = unit([value, half_width], self.units)
+        return f"{digits(value / scale, 4)} ± {digits(half_width / scale, 2)} {name}".strip()
+
+    def per(self, quantity: str) -> str:
+        return f"{self.currency}/{quantity}" if self.currency else f"per {quantity}"
+
+    def suffix(self, quantity: str) -> str:
+        """What follows a price in a sentence that reads well without it."""
+        return f" {self.per(quantity)}" * bool(self.currency)
+
+    def price(self, value: float, quantity: str = "MWh", significant: int = 3) -> str:
+        return f"{digits(value, significant)} {self.per(quantity)}" if math.isfinite(value) else digits(None)
 
 
 def within(gap: float) -> str:

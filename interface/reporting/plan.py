@@ -7,12 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from gridhedge.reporting import charts, solving
+from gridhedge.reporting import charts, limits, solving
 from gridhedge.reporting.colours import BLUE, OTHER, RED, Palette, faint
 from gridhedge.reporting.operation import carriers
 from gridhedge.reporting.parts import (
     ENERGY,
-    MONEY,
     POWER,
     Answer,
     Block,
@@ -25,14 +24,13 @@ from gridhedge.reporting.parts import (
     amount,
     digits,
     listing,
-    money,
     percent,
     plan_name,
     spoken,
     trend,
     unit,
 )
-from gridhedge.reporting.source import Rows, Source, Stack, by_year, column
+from gridhedge.reporting.source import Source, Stack, by_year, column
 
 _MOST_ROWS = 500
 # Interior-point solvers leave traces of every option. Less than this share of all that is built is none.
@@ -81,7 +79,7 @@ def cost_card(source: Source) -> Card:
     text = f"Investment and expected operation {horizon(source)}" if source.years else "Investment and operation"
     text += f", discounted at {percent(rate)} a year." if rate and "from" in text else "."
     text += " The range is a 95% interval." * bool(summary.get("half_width"))
-    return Card("Cost", money(summary["objective"], summary.get("half_width")), text, solving.basis(summary))
+    return Card("Cost", source.money(summary["objective"], summary.get("half_width")), text, solving.basis(summary))
 
 
 def answer(source: Source) -> Answer:
@@ -91,7 +89,7 @@ def answer(source: Source) -> Answer:
     steps = [f"build {building}"] * bool(building) + [f"retire {amount(_total(retired), POWER)}"] * bool(retired)
     when = f" {'in' if len(source.years) == 1 else 'by'} {source.years[-1]}" if steps else ""
     label = solving.basis(summary)
-    cost = f"{'an expected' if not label else 'a ' + label.split(',')[0]} cost of {money(summary['objective'])}"
+    cost = f"{'an expected' if not label else 'a ' + label.split(',')[0]} cost of {source.money(summary['objective'])}"
     headline = f"{listing(steps) or 'build and retire nothing'}{when}, at {cost}."
     storing = f" Storage gains {amount(stored, ENERGY)}." * bool(stored)
     cards = [
@@ -102,7 +100,8 @@ def answer(source: Source) -> Answer:
             f"{_largest(retired)}." if retired else "No plant is closed by choice.",
         ),
         cost_card(source),
-        solving.certainty(summary),
+        *limits.co2_card(source),
+        solving.certainty(source),
     ]
     kind = "Expansion plan" + " for a simulated market" * solving.is_simulated(summary)
     return Answer(kind, headline[0].upper() + headline[1:], cards, solving.warnings(summary))
@@ -152,7 +151,7 @@ def capacity(source: Source, palette: Palette) -> Iterator[Block]:
     title = f"Capacity in {source.years[0]}" if len(source.years) == 1 else "Capacity by year"
     yield Figure(title, views, "Converters are rated by what they take in." * converts, finding=finding)
     yield _schedule(source, palette)
-    yield _assets(source.table("plan"))
+    yield _assets(source)
 
 
 def _schedule(source: Source, palette: Palette) -> Table:
@@ -173,17 +172,31 @@ def _schedule(source: Source, palette: Palette) -> Table:
     return Table("Decisions by technology", header, rows[:_MOST_ROWS], caption, labels=2, folded=len(rows) > 24)
 
 
-def _assets(plan: Rows) -> Table:
+def _places(source: Source) -> dict[tuple[str, str], str]:
+    """The node of each asset, or the two of a link. It is empty where there is only one node to name."""
+    if "links_from" not in source.facts or len(nodes := source.names("operation/node")) < 2:
+        return {}
+    assets, places = list(dict.fromkeys((row["table"], row["name"]) for row in source.table("plan"))), {}
+    for table, ends in (("generators", ["node"]), ("storage", ["node"]), ("links", ["from", "to"])):
+        for asset, *own in zip((a for a in assets if a[0] == table), *(source.facts[f"{table}_{e}"] for e in ends)):
+            places[asset] = " to ".join(nodes[node] for node in own)
+    return places
+
+
+def _assets(source: Source) -> Table:
+    plan, places = source.table("plan"), _places(source)
     sizes = np.array([column(plan, name) for name in ("built", "energy_built", "retired")]).T
     sizes[sizes < np.maximum(_TRACE * sizes.sum(axis=0), 1e-4)] = 0
     decided = np.flatnonzero(sizes.any(axis=1))
+    order = sorted(decided, key=lambda n: (int(plan[n]["year"]), -sizes[n, 0], -sizes[n].max()))
     rows = [
-        [row["year"], row["name"], row["technology"], *(digits(size) if size else "" for size in own)]
-        for row, own in ((plan[n], sizes[n]) for n in sorted(decided, key=lambda n: int(plan[n]["year"])))
+        [row["year"], row["name"], row["technology"], *where, *(digits(size) if size else "" for size in own)]
+        for row, own in ((plan[n], sizes[n]) for n in order[:_MOST_ROWS])
+        for where in [[places[row["table"], row["name"]]] if places else []]
     ]
-    header = ("Year", "Asset", "Technology", "MW built", "MWh built", "MW retired")
-    caption = f"The first {_MOST_ROWS} of {len(rows):,}. All are in plan.csv." * (len(rows) > _MOST_ROWS)
-    return Table("Decisions by asset", header, rows[:_MOST_ROWS], caption, labels=3, folded=True)
+    header = ("Year", "Asset", "Technology", *["Node"] * bool(places), "MW built", "MWh built", "MW retired")
+    caption = f"The first {_MOST_ROWS} of {len(order):,}. All are in plan.csv." * (len(order) > _MOST_ROWS)
+    return Table("Decisions by asset", header, rows, caption, labels=len(header) - 3, folded=True)
 
 
 def _kind(row: dict[str, str]) -> str:
@@ -208,15 +221,15 @@ def costs(source: Source, palette: Palette) -> Iterator[Block]:
     payers = charts.layers(by_year(rows, years, payer, "annual"), palette)
     payers = [(name, own, RED if name == "unserved demand" else colour) for name, own, colour in payers]
     views = {
-        "By kind": charts.bars(years, by_kind(source, "annual"), MONEY, "a year"),
-        "By technology": charts.bars(years, payers, MONEY, "a year"),
+        "By kind": charts.bars(years, by_kind(source, "annual"), source.money.units, "a year"),
+        "By technology": charts.bars(years, payers, source.money.units, "a year"),
     }
     each = sum(by_year(rows, years, "kind", "annual").values(), np.zeros(len(years)))
     caption = "Expected and not discounted. What is built is paid for evenly over its lifetime."
-    finding = trend("The cost of a year", years, each, partial(amount, units=MONEY)) if years else ""
+    finding = trend("The cost of a year", years, each, partial(amount, units=source.money.units)) if years else ""
     yield Figure("Annual cost", views, caption, label, finding=finding)
     total = column(rows, "discounted").sum()
-    scale, name = unit([total], MONEY)
+    scale, name = unit([total], source.money.units)
     write = aligned([total / scale])
     cells: list[Cells] = [
         [Swatch(kind, colour), write(own.sum() / scale), percent(own.sum() / total) if total > 0 else ""]

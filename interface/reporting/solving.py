@@ -11,7 +11,6 @@ import numpy as np
 from gridhedge.reporting import charts
 from gridhedge.reporting.colours import BLUE, INK, MUTED, ORANGE, Palette
 from gridhedge.reporting.parts import (
-    MONEY,
     Block,
     Card,
     Figure,
@@ -42,6 +41,11 @@ def basis(summary: Mapping[str, Any]) -> str:
     return {"statistical": "sampled", "heuristic": "heuristic"}.get(summary.get("bound", ""), "")
 
 
+def simulation_label(summary: Mapping[str, Any]) -> str:
+    """The label of figures that are drawn from the stored operation, which no sampling of a plan's cost touches."""
+    return basis(summary) * is_simulated(summary)
+
+
 def is_simulated(summary: Mapping[str, Any]) -> bool:
     settings = summary.get("settings", {})
     return (
@@ -59,9 +63,10 @@ def warnings(summary: Mapping[str, Any]) -> list[str]:
     return found + [f"A solve failed: {summary.get('error')}"] * ("error" in summary)
 
 
-def certainty(summary: Mapping[str, Any]) -> Card:
+def certainty(source: Source) -> Card:
+    summary = source.summary
     lower, gap, bound = summary.get("lower_bound"), summary.get("gap"), summary.get("bound")
-    floor = f"It is proven that no plan costs less than {at_least(lower)}."
+    floor = f"It is proven that no plan costs less than {at_least(lower, source.money.units)}."
     if gap is None or lower is None:
         return Card("How sure", "No bound yet", "The search ended before it could say how good this plan is.")
     if bound == "statistical":
@@ -83,7 +88,7 @@ def convergence(source: Source, palette: Palette) -> Iterator[Block]:
         np.append(source.array(f"iterations/{name}")[shown], figure(source.summary.get(name)))
         for name in ("seconds", "lower_bound", "upper_bound", "estimate", "gap")
     )
-    scale, name = unit([source.summary["objective"]], MONEY)
+    scale, name = unit([source.summary["objective"]], source.money.units)
     style: dict[str, Any] = {"significant": 7, "shape": "hv", "mode": "lines+markers"}
     proven = " (heuristic)" if source.summary["bound"] == "heuristic" else " (proven)"
     traces = [

@@ -14,6 +14,7 @@ import numpy as np
 
 from gridhedge.cases.formulas import as_typed
 from gridhedge.cases.problems import InputError
+from gridhedge.reporting.parts import Money
 
 Rows = list[dict[str, str]]
 Stack = dict[str, np.ndarray]
@@ -74,6 +75,10 @@ class Source:
 
     def names(self, path: str) -> list[str]:
         return list(map(str, self.array(path)))
+
+    @cached_property
+    def money(self) -> Money:
+        return Money(str(self.summary.get("currency") or ""))
 
     @cached_property
     def facts(self) -> dict[str, Any]:

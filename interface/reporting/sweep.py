@@ -12,7 +12,6 @@ from gridhedge.reporting import charts
 from gridhedge.reporting.colours import DISTINCT, Palette
 from gridhedge.reporting.parts import (
     MASS,
-    MONEY,
     POWER,
     Answer,
     Block,
@@ -28,7 +27,6 @@ from gridhedge.reporting.parts import (
     counted,
     digits,
     listing,
-    money,
     outward,
     percent,
     spoken,
@@ -82,7 +80,9 @@ def answer(source: Source) -> Answer:
     if not solved:
         return Answer("Sweep", "No run gave a plan.", [], warnings)
     least, most = (pick(solved, key=lambda row: float(row["objective"])) for pick in (min, max))
-    cheapest, dearest = (money(float(row["objective"]), float(row.get("half_width") or 0)) for row in (least, most))
+    cheapest, dearest = (
+        source.money(float(row["objective"]), float(row.get("half_width") or 0)) for row in (least, most)
+    )
     label, varied = _basis(source), listing([f"the {words}" for words in keys.values()]) or "nothing"
     cards = [
         Card("Runs", f"{len(rows):,}", f"They differ in {varied}."),
@@ -103,7 +103,7 @@ def answer(source: Source) -> Answer:
 
 def costs(source: Source, palette: Palette) -> Iterator[Block]:
     if rows := _solved(source):
-        views = _against_each(rows, _keys(source), "objective", "cost", MONEY)
+        views = _against_each(rows, _keys(source), "objective", "cost", source.money.units)
         yield Figure("Cost", views, "A whisker runs from a run's lower bound to its upper.", _basis(source))
 
 
@@ -192,8 +192,8 @@ def runs(source: Source, palette: Palette) -> Iterator[Block]:
             *(_value(row[key]) for key in keys),
             spoken(row["status"]) + f": {row.get('error')}" * bool(row.get("error")),
             row.get("bound", "").replace("statistical", "sampled"),
-            money(figure(row.get("objective")), float(row.get("half_width") or 0)),
-            at_least(figure(row.get("lower_bound"))),
+            source.money(figure(row.get("objective")), float(row.get("half_width") or 0)),
+            at_least(figure(row.get("lower_bound")), source.money.units),
             percent(figure(row.get("gap"))),
             digits(figure(row.get("seconds")), 2),
         ]

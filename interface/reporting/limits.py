@@ -1,0 +1,115 @@
+"""What the limits of a case cost: their shadow prices, and above all that of a cap on CO2."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from gridhedge.reporting import charts, solving
+from gridhedge.reporting.colours import DISTINCT, Palette
+from gridhedge.reporting.parts import Block, Card, Figure, Table, counted, digits, listing, spoken, trend
+from gridhedge.reporting.source import Rows, Source, column
+
+_MOST_ROWS = 500
+# Solvers leave a trace of a price on a limit that does not bind.
+_NO_PRICE = 1e-4
+
+
+class _Limit(NamedTuple):
+    """One side of a limit in one year. ``prices`` has one for each scenario, and is NaN where it is not known."""
+
+    row: dict[str, str]
+    prices: np.ndarray
+    expected: float
+
+    @property
+    def binds(self) -> bool:
+        return bool(self.expected > _NO_PRICE)
+
+    @property
+    def scope(self) -> str:
+        return listing(self.row["name"].split("|")) or "all"
+
+    @property
+    def is_co2_cap(self) -> bool:
+        return (self.row["kind"], self.row["side"]) == ("co2", "max")
+
+
+def _limits(source: Source) -> list[_Limit]:
+    scenarios: dict[tuple[str, ...], Rows] = {}
+    for row in source.table("shadow_prices"):
+        key = tuple(row[name] for name in ("kind", "table", "name", "year", "side", "limit"))
+        scenarios.setdefault(key, []).append(row)
+    limits = []
+    for rows in scenarios.values():
+        prices, chances = column(rows, "shadow_price"), np.nan_to_num(column(rows, "probability"), nan=1)
+        prices[prices <= _NO_PRICE] = 0
+        # A limit that is given twice shares its price between the two.
+        limits.append(_Limit(rows[0], prices, float(prices @ chances)))
+    return limits
+
+
+def _caps(source: Source) -> dict[str, dict[str, float]]:
+    """The expected price of the caps on each set of technologies, by year. The widest cap comes first."""
+    caps: dict[str, dict[str, float]] = {}
+    for limit in sorted(_limits(source), key=lambda own: (bool(own.row["name"]), int(own.row["year"]))):
+        if limit.is_co2_cap:
+            years = caps.setdefault(limit.scope, {})
+            years[limit.row["year"]] = years.get(limit.row["year"], 0) + limit.expected
+    return caps
+
+
+def co2_card(source: Source) -> Iterator[Card]:
+    for scope, years in list(_caps(source).items())[:1]:
+        (first, start), (last, price) = (list(years.items())[n] for n in (0, -1))
+        cap, label = "the cap" + f" on {scope}" * (scope != "all"), solving.basis(source.summary)
+        text = f"What one more tonne under {cap} would save in {last}."
+        if not price:
+            text = f"In {last}, {cap} does not bind."
+        text += f" In {first} it is {digits(start)}." * (digits(start) != digits(price))
+        yield Card("Shadow price of CO₂", source.money.price(price, "t"), text, label)
+
+
+def co2_prices(source: Source, palette: Palette) -> Iterator[Block]:
+    caps, label = _caps(source), solving.basis(source.summary)
+    if any(len(years) > 1 and any(years.values()) for years in caps.values()):
+        traces = [
+            charts.line(scope, source.years, [years.get(y, np.nan) for y in source.years], colour, mode="lines+markers")
+            for (scope, years), colour in zip(caps.items(), DISTINCT)
+        ]
+        axis = {"title": source.money.per("t"), "rangemode": "tozero"}
+        chart = charts.chart(traces, charts.along(source.years), axis, showlegend=len(caps) > 1)
+        first = next(iter(caps.values()))
+        finding = trend("The price", list(first), list(first.values()), lambda own: source.money.price(own, "t"))
+        caption = "Expected, in the money of each year. A tax of this size would have the same effect as the cap."
+        yield Figure("The shadow price of CO₂", {"": chart}, caption, label, finding=finding)
+
+
+def shadow_prices(source: Source, palette: Palette) -> Iterator[Block]:
+    limits, label = _limits(source), solving.basis(source.summary)
+    caption = "A shadow price is what loosening the limit by one unit would save, in the money of its year."
+    of_case = [own for own in limits if own.row["table"] == "limits"]
+    yield _table("Limits of the case", of_case, caption, label, folded=len(of_case) > 12)
+    of_assets = [own for own in limits if own.row["table"] != "limits"]
+    binding = sorted((own for own in of_assets if own.binds), key=lambda own: (int(own.row["year"]), -own.expected))
+    caption += f" Left out are those that do not bind: {counted(len(of_assets) - len(binding), 'limit')}."
+    yield _table("Limits of single assets that bind", binding, caption, label, folded=len(binding) > 6)
+
+
+def _table(title: str, limits: list[_Limit], caption: str, label: str, *, folded: bool) -> Table:
+    rows = [
+        [
+            spoken(own.row["kind"]),
+            own.scope,
+            own.row["year"],
+            f"at {'most' if own.row['side'] == 'max' else 'least'} {digits(float(own.row['limit']))}",
+            f"{digits(own.expected)} {own.row['unit']}" if np.isfinite(own.expected) else digits(None),
+            " to ".join(span) if len(span := dict.fromkeys(map(digits, np.sort(own.prices)[[0, -1]]))) > 1 else "",
+        ]
+        for own in limits[:_MOST_ROWS]
+    ]
+    header = ["Kind", "On", "Year", "Limit", "Shadow price", *["Across scenarios"] * any(row[-1] for row in rows)]
+    caption += f" The first {_MOST_ROWS} of {len(limits):,}. All are in shadow_prices.csv." * (len(limits) > _MOST_ROWS)
+    return Table(title, header, [row[: len(header)] for row in rows], caption, label, labels=3, folded=folded)

@@ -1,0 +1,48 @@
+"""What a reader must know before the figures: that load is shed, and the notes of the run."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gridhedge.reporting.operation import weights
+from gridhedge.reporting.parts import Answer, listing, percent
+from gridhedge.reporting.source import Source
+
+# The share of a node's load in a year from which shedding is news.
+_MUCH = 1e-3
+
+
+def add_notes(answer: Answer, source: Source) -> None:
+    summary = source.summary
+    notes = [str(note) for note in summary.get("notes") or ()]
+    if shed := summary.get("unserved"):
+        share, answer.alert = shed["share"], notes.pop(0) if notes else ""
+    else:
+        share, answer.alert = (0, "") if "notes" in summary else _shedding(source)
+    if answer.alert:
+        lead = percent(share)
+        answer.headline = f"{lead[0].upper()}{lead[1:]} of demand is not served. {answer.headline}"
+    answer.notes = notes
+
+
+def _shedding(source: Source) -> tuple[float, str]:
+    """For a result whose summary has no notes: the share of all load that is shed, and a sentence on where."""
+    if not (source.has("operation/consumption") and source.facts.get("demands_node")):
+        return 0, ""
+    if not source.array("annual/unserved_energy").any():
+        return 0, ""
+    nodes, share = source.names("operation/node"), weights(source)
+    lost, served = (
+        np.array(
+            [
+                np.bincount(source.facts["demands_node"], np.tensordot(own, np.nan_to_num(power[y])), len(nodes))
+                for y, own in enumerate(share)
+            ]
+        )
+        for power in (source.lazy("operation/unserved"), source.lazy("operation/consumption"))
+    )
+    shares = lost / (lost + served).clip(1e-9)
+    short = [node for node in np.argsort(-lost.max(axis=0)).tolist() if shares[:, node].max() > _MUCH]
+    places = [f"{nodes[n]} ({percent(shares[:, n].max())} in {source.years[shares[:, n].argmax()]})" for n in short[:3]]
+    places += [f"{len(short) - 3} more"] * (len(short) > 3)
+    return float(lost.sum() / max((lost + served).sum(), 1e-9)), f"Load is shed at {listing(places)}." * bool(short)
