@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from cmath import phase
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +16,7 @@ _DAMPING = 0.8
 _ROOM = 0.7
 # How far a node lies from the one that it stands beside, as a share of the usual distance between neighbours.
 _BESIDE = 0.45
+_DIRECTIONS = np.pi / 4 + np.linspace(0, 2 * np.pi, 24, endpoint=False)
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ def lay_out(coordinates: np.ndarray, ends: np.ndarray, is_main: np.ndarray) -> L
     sites, site_of = np.unique(host, return_inverse=True)
     places = _complete(points[sites], site_of[ends])
     spacing = _spacing(places)
-    return Layout(_spread(places[site_of], host, spacing), host, given[host], spacing, stretch, in_degrees)
+    return Layout(_spread(places[site_of], host, ends, spacing), host, given[host], spacing, stretch, in_degrees)
 
 
 def _project(points: np.ndarray, given: np.ndarray) -> tuple[np.ndarray, float, bool]:
@@ -149,12 +152,18 @@ def _spacing(points: np.ndarray) -> float:
     return float(np.median(np.where(distances > 0, distances, np.inf).min(axis=1)))
 
 
-def _spread(points: np.ndarray, host: np.ndarray, spacing: float) -> np.ndarray:
-    """Of the nodes that share a place, the first stays and the others stand around it."""
-    sharing: dict[tuple[float, ...], list[int]] = {}
+def _spread(points: np.ndarray, host: np.ndarray, ends: np.ndarray, spacing: float) -> np.ndarray:
+    """Of the nodes that share a place, the first stays. The others stand around it, clear of its links and its name."""
+    taken: dict[complex, list[float]] = defaultdict(lambda: [-np.pi / 2, -np.pi / 2 - 0.4, -np.pi / 2 + 0.4])
+    places = points @ [1, 1j]
+    for start, end in (pair for pair in places[ends].tolist() if pair[0] != pair[1]):
+        taken[start].append(phase(end - start))
+        taken[end].append(phase(start - end))
+    occupied = set()
     for node in np.argsort(host != np.arange(len(host)), kind="stable").tolist():
-        sharing.setdefault(tuple(points[node]), []).append(node)
-    for _, *others in sharing.values():
-        angles = np.pi / 4 - np.arange(len(others)) * min(np.pi / 4, 2 * np.pi / max(len(others), 1))
-        points[others] += _BESIDE * spacing * np.column_stack([np.cos(angles), np.sin(angles)])
+        if (place := places[node]) in occupied:
+            angle = _DIRECTIONS[np.cos(_DIRECTIONS[:, None] - taken[place]).max(axis=1).clip(0.7).argmin()]
+            taken[place].append(angle)
+            points[node] += _BESIDE * spacing * np.array([np.cos(angle), np.sin(angle)])
+        occupied.add(place)
     return points

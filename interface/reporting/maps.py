@@ -29,7 +29,7 @@ class Map:
         self.sites, extent = layout.own_place & shown, float(np.ptp(layout.points[shown], axis=0).max())
         self._decimals = int(np.ceil(4 - np.log10(extent)))
         self._crowded = self.sites.sum() > _MOST_NAMED
-        self._radius = float(np.clip(0.42 * layout.spacing, extent / 70, extent / 9))
+        self._radius = float(np.clip(0.34 * layout.spacing, extent / 70, extent / 9))
         self.dot = float(np.clip(0.55 * _SIDE * layout.spacing / extent, 7, 22))
         """The width of a node's dot, in pixels."""
         drawn, local = shown[ends].all(axis=1), layout.host[ends[:, 0]] == layout.host[ends[:, 1]]
@@ -107,12 +107,14 @@ class Map:
 
     def chart(self, traces: Sequence[Trace], links: str, radii: np.ndarray | None = None, **layout: Any) -> Chart:
         """``links`` is the title of the lines' legend. Names stand below the pies of these ``radii``, or below dots."""
-        radii = np.full(len(self.shown), 0.5 * self._radius) if radii is None else radii.clip(0.1 * self._radius)
+        gap = {"size": self.dot if radii is None else 4, "opacity": 0}
+        radii = np.zeros(len(self.shown)) if radii is None else radii
         points, room = self.layout.points[self.shown], radii[self.shown, None].clip(self._radius) + 0.6 * self._radius
         below = (self.layout.points - radii[:, None] * [0, 1])[self.sites]
         names = [charts.text(self.names[node][:20]) for node in np.flatnonzero(self.sites)]
         font = {"size": 11 if len(names) <= 40 else 9, "color": INK, "shadow": "0 0 2px #fff, 0 0 2px #fff"}
-        written = self._scatter(below, mode="text", text=names, textposition="bottom center", textfont=font)
+        written = self._scatter(below, mode="markers+text", marker=gap, text=names, textfont=font)
+        written["textposition"] = "bottom center"
         low, high = (
             (own * [self.layout.stretch, 1]).tolist()
             for own in ((points - room).min(axis=0), (points + room).max(axis=0))
