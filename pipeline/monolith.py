@@ -2,24 +2,35 @@
 
 from __future__ import annotations
 
-from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
+from typing import Any
 
+import numpy as np
 import psutil
 
 from gridhedge.cases.problems import InputError
 from gridhedge.pipeline.benders import Benders
+from gridhedge.pipeline.clock import Stopped
+from gridhedge.pipeline.endings import ending_figures, numerical_causes
 from gridhedge.pipeline.events import Notice, Progress
 from gridhedge.pipeline.oracles import Operated
 from gridhedge.pipeline.outcome import Outcome
 from gridhedge.pipeline.workspace import Workspace
+from gridhedge.tasks import halting
 from gridhedge.tasks.formulation.monolith import Monolith, size
+from gridhedge.tasks.formulation.scales import Scales
 from gridhedge.tasks.formulation.system import System, count_text
-from gridhedge.tasks.highs import SolveError
+from gridhedge.tasks.highs import LEAST_ENTRY, SolveError
 from gridhedge.tasks.master.bounds import relative_gap
 
 # An allowance for linopy's padded terms, the matrix and HiGHS's copies of it together.
 _BYTES_A_VARIABLE = 2500
+# A row that is off by more than this, in the solver's units, is off by more than its tolerance.
+_MATTERS = 1e-6
+_LAST_SECONDS = 5.0
+_QUICKLY_COMPILED = 1_000_000
 
 
 def require_fit(system: System) -> None:
@@ -35,24 +46,74 @@ def require_fit(system: System) -> None:
 
 def solve_monolith(workspace: Workspace) -> Outcome:
     system, options, clock, emit = workspace.system, workspace.options, workspace.clock, workspace.emit
-    monolith = Monolith(system)
+
+    def stop() -> bool:
+        return clock.status is not None
+
+    monolith = halting.unless(stop, lambda: Monolith(system))
+    if monolith is None:
+        return _without_plan(workspace, -np.inf)
     rows, columns = monolith.program.matrix.shape
     emit(Notice(f"Solving the extensive form: {columns:,} variables and {rows:,} constraints."))
-    # In its own thread, so that this one stays free to notice Ctrl-C.
-    with ThreadPoolExecutor(1) as pool:
-        solving = pool.submit(monolith.solve, options.target, lambda: clock.status is not None)
-        while not wait([solving], timeout=0.2).done:
-            pass
-    solved = solving.result()
+    ignored = monolith.conditioning.ignored(monolith.program)
+    if ignored.nnz:
+        emit(Notice(f"Note: {_ignored(ignored.nnz)}, such as an availability that is all but zero.", warning=True))
+    solved = monolith.solve(options.target, stop)
+    if solved.x is None and stop():
+        return _without_plan(workspace, solved.bound)
     if solved.status in ("infeasible", "unbounded"):
         # Benders raises the error that names the cause.
-        quiet = replace(options, method="benders", multistage="sddp")
-        Benders(Workspace(system, quiet, workspace.runner, clock, lambda event: None)).run()
-    if solved.x is None or solved.row_dual is None:
-        reason = "was stopped before it had a plan" if solved.status == "stopped" else f"ended as {solved.status}"
-        raise SolveError(f"The extensive form {reason}. Try --method benders, which has a plan at any time.")
-    plan, price, series = monolith.read(solved.x, solved.row_dual)
-    gap = relative_gap(solved.bound, solved.objective)
-    emit(Progress(1, "monolith", solved.bound, solved.objective, gap, "proven", solved.objective, clock.seconds))
-    status = "converged" if solved.status == "optimal" else clock.status or "stalled"
-    return Outcome(status, plan, Operated(price, series), solved.bound, 1)
+        _by_benders(workspace)
+    if solved.x is None:
+        raise SolveError(f"The extensive form ended as {solved.status}. Try --method benders.")
+    if (ignored @ abs(solved.x)).max(initial=0) > _MATTERS:
+        raise InputError(f"{_ignored(ignored.nnz)}, and here they matter. Check the units, or use --method benders.")
+    if solved.row_dual is None:
+        emit(Notice("The prices of this plan could not be worked out, and are shown as zero.", warning=True))
+    duals = np.zeros(rows) if solved.row_dual is None else solved.row_dual
+    plan, price, series = monolith.read(solved.x, duals)
+
+    upper, zero = system.plan_cost(plan) + price.cost, Scales.of(system).zero
+    gap = relative_gap(solved.bound, upper, zero)
+    emit(Progress(1, "monolith", solved.bound, upper, gap, "proven", upper, clock.seconds))
+    status = "converged" if gap <= options.target else clock.status or "stalled"
+    causes = chain(numerical_causes(system, gap), ["--method benders has other tolerances, and may get further."])
+    figures = ending_figures(workspace, status, solved.bound, upper, zero, causes)
+    extensive = monolith, replace(solved, row_dual=duals)
+    return Outcome(status, plan, Operated(price, series), solved.bound, 1, figures=figures, extensive=extensive)
+
+
+def _ignored(count: int) -> str:
+    return f"HiGHS takes for zero {count:,} coefficients that are under {LEAST_ENTRY:g} of the largest beside them"
+
+
+def _by_benders(workspace: Workspace, **options: Any) -> Outcome:
+    quiet = replace(workspace.options, method="benders", multistage="sddp", **options)
+    return Benders(Workspace(workspace.system, quiet, workspace.runner, workspace.clock, lambda event: None)).run()
+
+
+class _Late(Exception):
+    pass
+
+
+def _without_plan(workspace: Workspace, lower: float) -> Outcome:
+    """HiGHS has no plan until late in a solve. Benders can price a first one, if the case is small enough."""
+    clock, late = workspace.clock, halting.delayed(lambda: True, _LAST_SECONDS)
+
+    def watch() -> None:
+        if late():
+            raise _Late
+
+    if workspace.effort <= _QUICKLY_COMPILED:
+        workspace.emit(Notice("The extensive form has no plan yet, so a first one is priced by Benders."))
+        with suppress(_Late, Stopped, SolveError), halting.watched(watch):
+            watch()
+            outcome = _by_benders(workspace, start="none")
+            return replace(outcome, lower=max(outcome.lower, lower), chosen={})
+    if clock.interrupted:
+        raise Stopped("interrupted")
+    proven = f" No plan costs less than {lower:,.2f}." * bool(np.isfinite(lower))
+    raise SolveError(
+        f"The extensive form was stopped before it had a plan.{proven} "
+        "Give it more time, or try --method benders, which has a plan at any time."
+    )

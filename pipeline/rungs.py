@@ -99,7 +99,7 @@ class Climb(Resumable):
 
     @property
     def target(self) -> float:
-        return self.search.options.target
+        return self.search.aim
 
     @property
     def _many_integers(self) -> bool:
@@ -116,7 +116,7 @@ class Climb(Resumable):
 
     @property
     def gap(self) -> float:
-        return relative_gap(self.bound.within, self.upper)
+        return self.search.gap_between(self.bound.within, self.upper)
 
     @property
     def _settled(self) -> bool:
@@ -125,7 +125,7 @@ class Climb(Resumable):
     @property
     def _credible(self) -> bool:
         """A young policy's estimate can lie below the master's bound."""
-        return relative_gap(self.upper, self.bound.within) <= self.target
+        return self.search.gap_between(self.upper, self.bound.within) <= self.target
 
     @property
     def _revisiting(self) -> bool:
@@ -206,18 +206,20 @@ class Climb(Resumable):
         if self.centre is None or bound.within <= bound.lower + 1e-9 * abs(bound.within):
             return
         if self.upper - bound.within <= min(0.1 * abs(self.upper), bound.within - bound.lower):
-            self.search.reach *= 4
-            if self.search.reach > MOST_REACH:
+            if self.search.reach * 4 <= MOST_REACH:
+                self.search.reach *= 4
+                self.bound = self.search.bound(self.view)
+            elif self.search.lower == -np.inf:
                 raise InputError(
                     "The cost falls without end as more is built. Look for an asset with max_build inf "
                     "that earns more than it costs, and give it a limit."
                 )
-            self.bound = self.search.bound(self.view)
 
     def _done(self) -> bool:
         if self.rung.gap is None:
             return False
-        goal = self.rung.gap
+        # The rung was made for the gap that was asked for, and is held to the one that is aimed at now.
+        goal = max(self.rung.gap, self.target * min(self.rung.gap / self.search.options.target, 1))
         if self.oracle.apart and np.isfinite(self.upper):
             # What emptying the storage may cost. If that is little, finish here; if much, do not linger.
             loss = (self.bound.within - self.search.lower) / (abs(self.upper) or 1.0)

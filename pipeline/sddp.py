@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from gridhedge.cases.problems import InputError
+from gridhedge.pipeline.clock import Stopped
 from gridhedge.pipeline.events import NewCuts
 from gridhedge.pipeline.graphs import Graph
 from gridhedge.pipeline.oracles import Operated, Priced, Standing
@@ -33,7 +35,7 @@ from gridhedge.tasks.sddp.passes import (
     training_paths,
 )
 from gridhedge.tasks.sddp.policy import Outlook, Policy, first_policy, outlooks
-from gridhedge.tasks.sddp.sampling import Odds
+from gridhedge.tasks.sddp.sampling import Odds, Sample, with_rare_outcomes
 from gridhedge.tasks.sddp.water import water_values
 
 # Efforts are in variables solved, as in Workspace.size.
@@ -43,6 +45,9 @@ _MOST_LANE_EFFORT = 6_000_000
 _MOST_NESTED = 2e9
 _FEW_OUTCOMES = 8
 _ODDS_KEPT = 120
+# A run that has been stopped prices its plan for so many seconds, or this share of its time limit.
+_HURRY, _HURRY_SHARE = 3.0, 0.02
+_FEWEST_PATHS = 4
 
 
 class Sddp(Resumable):
@@ -72,6 +77,7 @@ class Sddp(Resumable):
             # Early plans are far from the best, so at first they get few passes.
             passes = int(np.clip(_LANE_EFFORT // self.simulator.pass_effort, 1, 4))
             passes = max(passes, min((iteration - 20) // 4, most // self.simulator.pass_effort, 20))
+            passes = 1 if workspace.clock.status else passes
             handles = [batch.handle for batch in workspace.batches()]
             lanes = [
                 graph.call(train_in_one_task, workspace.shared, handles, policy, capacity, paths, request)
@@ -106,6 +112,39 @@ class Sddp(Resumable):
         """Pricing may take about a fifth of the effort of training, and only once the search has settled."""
         if not standing.last and (not standing.settled or self._credit < 0):
             return None
+        clock, runner = self.workspace.clock, self.workspace.runner
+        if standing.last and clock.status:
+            return Priced(self._hurried(capacity), self.policy)
+        # A full pricing can take minutes, and a hurried one can always follow.
+        watch, runner.watch = runner.watch, clock.check
+        try:
+            return self._thorough(capacity, standing)
+        except Stopped:
+            if not standing.last:
+                raise
+        finally:
+            runner.watch = watch
+        return Priced(self._hurried(capacity), self.policy)
+
+    def _hurried(self, capacity: Floats) -> Price:
+        """Ever wider lattices, or ever more paths, for as long as the next should end in time."""
+        simulator, clock, wanted = self.simulator, self.workspace.clock, self.workspace.options.upper_bound
+        deadline = clock.seconds + max(_HURRY, _HURRY_SHARE * (clock.limit or 0) * (not clock.interrupted))
+
+        def doubling(size: int, most: int) -> Iterator[int]:
+            while True:
+                began = clock.seconds
+                yield min(size, most)
+                if size >= most or clock.seconds + 2 * (clock.seconds - began) > deadline:
+                    return
+                size *= 2
+
+        if wanted == "proven" or (not wanted and simulator.provable):
+            widths = doubling(1, self._width or max([1, *self.workspace.system.nodes_by_stage()[:-1]]))
+            return min((simulator.lattice(self.policy, capacity, own)[0] for own in widths), key=lambda own: own.cost)
+        return self._draw(capacity, self.samples, doubling(_FEWEST_PATHS, self.samples))
+
+    def _thorough(self, capacity: Floats, standing: Standing) -> Priced | None:
         simulator, wanted = self.simulator, self.workspace.options.upper_bound
         before, prices = simulator.effort, []
         if wanted == "proven" or (not wanted and simulator.provable):
@@ -133,10 +172,17 @@ class Sddp(Resumable):
                 return None
         return self._draw(capacity, self.samples)
 
-    def _draw(self, capacity: Floats, count: int) -> Price:
+    def _draw(self, capacity: Floats, count: int, ends: Iterable[int] | None = None) -> Price:
+        """With ``ends``, the paths are operated in batches up to each, and those after the last are left out."""
         self._pricings += 1
-        paths = draw_paths(self.workspace.system, count, self.workspace.options.seed, Purpose.PRICING, self._pricings)
-        return self.simulator.sample(self.policy, self.odds, capacity, paths).price()
+        system, seed = self.workspace.system, (self.workspace.options.seed, Purpose.PRICING, self._pricings)
+        paths, likelihood = with_rare_outcomes(system, draw_paths(system, count, *seed), *seed)
+        parts, done = [], 0
+        for end in ends or [count]:
+            parts.append(self.simulator.sample(self.policy, self.odds, capacity, paths[done:end]))
+            done = end
+        sample = Sample.join(parts)
+        return sample.price() if likelihood is None else sample.weighted_price(likelihood[:done])
 
     def operation(self, capacity: Floats, priced: Priced, *, polish: bool) -> Operated:
         policy, system = priced.detail, self.workspace.system

@@ -12,7 +12,8 @@ import numpy as np
 from gridhedge.pipeline.clock import Stopped
 from gridhedge.pipeline.events import NewCuts, Notice, Progress, Settled
 from gridhedge.pipeline.graphs import Graph
-from gridhedge.pipeline.oracles import Oracle, Priced, Standing
+from gridhedge.pipeline.options import DEFAULT_GAP
+from gridhedge.pipeline.oracles import Apart, Oracle, Priced, Standing
 from gridhedge.pipeline.workspace import Resumable, Workspace
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.master import steps
@@ -25,6 +26,9 @@ from gridhedge.tasks.master.rounding import Curvature
 from gridhedge.tasks.master.steps import View
 from gridhedge.tasks.master.verdict import Verdict
 from gridhedge.tasks.stabilisers.choice import Choice
+
+_ROUNDING = 1e-8
+_TRIALS_KEPT = 300
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,8 @@ class Search(Resumable):
         self.idle_limit = self.options.idle_limit
         self.centre: Trial | None = None
         self.incumbent: Incumbent | None = None
+        self.trials: list[tuple[Floats, Cuts]] = []
+        """The latest capacities that were operated on every step with the stages apart, each with its cuts."""
         self._starts: dict[View, Start | None] = {}
         self._told: set[str] = set()
 
@@ -93,9 +99,33 @@ class Search(Resumable):
     def upper(self) -> float:
         return self.incumbent.upper if self.incumbent else np.inf
 
+    def gap_between(self, lower: float, upper: float) -> float:
+        return relative_gap(lower, upper, self.space.scales.zero)
+
+    @property
+    def gap(self) -> float:
+        return self.gap_between(self.lower, self.upper)
+
+    def refuted(self, incumbent: Incumbent | None) -> bool:
+        """Whether it was priced by a sample that lies below the proven bound, and so missed something dear."""
+        if incumbent is None or incumbent.priced.price.bound != "statistical":
+            return False
+        return self.gap_between(incumbent.upper, self.lower) > _ROUNDING
+
     @property
     def converged(self) -> bool:
-        return relative_gap(self.lower, self.upper) <= self.options.target
+        return self.gap <= self.options.target and not self.refuted(self.incumbent)
+
+    @property
+    def aim(self) -> float:
+        """The gap that the search steers by: the default one until that is proven, then a tenth of it, and so on.
+
+        A run with a tighter gap thus passes through the plans of one with a looser gap, and keeps the best.
+        """
+        aim, target = DEFAULT_GAP, self.options.target
+        while aim > 1.001 * target and self.gap <= aim:
+            aim /= 10
+        return aim if aim > 1.001 * target else target
 
     def check_limits(self) -> None:
         self.workspace.clock.check()
@@ -109,8 +139,8 @@ class Search(Resumable):
 
     def report(self, phase: str, estimate: float) -> None:
         kind = self.incumbent.priced.price.bound if self.incumbent else "proven"
-        gap, seconds = relative_gap(self.lower, self.upper), self.workspace.clock.seconds
-        self.workspace.emit(Progress(self.iteration, phase, self.lower, self.upper, gap, kind, estimate, seconds))
+        seconds = self.workspace.clock.seconds
+        self.workspace.emit(Progress(self.iteration, phase, self.lower, self.upper, self.gap, kind, estimate, seconds))
 
     def add(self, cuts: Cuts) -> None:
         self.bundle = self.bundle.merged(cuts, None, self.iteration)
@@ -133,8 +163,15 @@ class Search(Resumable):
         )
         return trial
 
+    def without_crumbs(self, trial: Trial, allowance: float, view: View) -> Trial:
+        """A plan near this one without its crumbs, for which the rest of it makes up as the cuts advise."""
+        graph = self.workspace.runner.graph()
+        node = graph.call(steps.rounded, self.shared, self.bundle, view, trial, allowance)
+        return self.workspace.runner.compute(graph, [node])[0]
+
     def _bounds(self, graph: Graph, bundle: Any, view: View) -> list[Any]:
-        limits = (self.reach, self.options.target / 4, self.workspace.clock.remaining)
+        # A MILP ends just before the clock abandons it, so that its bound is not lost.
+        limits = (self.reach, self.aim / 4, self.workspace.clock.remaining - 0.5)
         return [
             graph.call(steps.plain_master, self.shared, bundle, own, *limits, self._starts.get(own))
             for own in view.with_proof()
@@ -161,6 +198,8 @@ class Search(Resumable):
         choice, verdict, *bounds = runner.gather(handles)
 
         self.iteration = number
+        if isinstance(oracle, Apart) and oracle.coarse is None:
+            self.trials = [*self.trials, (choice.trial.capacity, verdict.cuts)][-_TRIALS_KEPT:]
         self.bundle = steps.merge_cuts(self.bundle, verdict, number).touched(choice.binding, number)
         bound = self._take_bounds(view, bounds)
         if self.idle_limit:
@@ -174,8 +213,7 @@ class Search(Resumable):
         return Tried(choice, verdict, choice.trial.cost + verdict.cost if verdict.feasible else np.inf, bound)
 
     def price(self, oracle: Oracle, trial: Trial, *, settled: bool, last: bool = False) -> None:
-        target = self.options.target
-        enough = self.lower / (1 - np.sign(self.lower) * target) - trial.cost
+        enough = self.lower / (1 - np.sign(self.lower) * self.aim) - trial.cost
         if trial.integral:
             self.offer(trial, oracle.price(trial.capacity, Standing(enough, settled, last)), oracle)
 
@@ -183,7 +221,11 @@ class Search(Resumable):
         if priced is None or not trial.integral:
             return
         candidate = Incumbent(trial, priced, oracle)
+        if self.refuted(candidate):
+            self.tell_once("A sample's 95% interval lay below the proven lower bound, so it does not count.")
+            if self.incumbent and not self.refuted(self.incumbent):
+                return
         # The best of several samples would be biased, so a new sample always replaces an old one.
         resampled = self.incumbent and self.incumbent.priced.price.bound == priced.price.bound == "statistical"
-        if candidate.upper < self.upper or resampled:
+        if candidate.upper < self.upper or resampled or self.refuted(self.incumbent):
             self.incumbent = candidate

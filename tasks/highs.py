@@ -28,6 +28,8 @@ _STATUS: dict[str, Status] = {
 _SMALL_ENTRY, LEAST_ENTRY = 1e-9, 1e-12
 # A linear program with fewer entries ends within a second, and polling at every pivot would slow it.
 _WORTH_POLLING = 20_000
+# Seconds that HiGHS is given to wind up, once it has been asked to stop.
+_PATIENCE = 2.0
 
 
 class SolveError(RuntimeError):
@@ -149,27 +151,44 @@ class Solved:
 
 class _Highs(highspy.Highs):
     def run(self, stop: Callable[[], bool] | None = None, *, integer: bool = False) -> Any:
-        """``stop`` is polled, and ends the solve by returning True. If the task is abandoned, this raises."""
+        """``stop`` is polled, and ends the solve by returning True. If the task is abandoned, this raises.
+
+        HiGHS does not listen in every phase. If it keeps us waiting, it is left to end alone, and this returns None.
+        """
         halting.check()
-        poll, events = halting.Poll(), []
-        if stop or (poll.needed and (integer or self.getNumNz() > _WORTH_POLLING)):
-            events = [self.cbSimplexInterrupt, self.cbIpmInterrupt, self.cbMipInterrupt]
+        poll, asked = halting.Poll(), False
+        if stop is None and not (poll.needed and (integer or self.getNumNz() > _WORTH_POLLING)):
+            return self._run()
+
+        def ask() -> bool:
+            nonlocal asked
+            asked = asked or poll() or (stop is not None and stop())
+            return asked
 
         def interrupt(event: Any) -> None:
-            event.interrupt(poll() or (stop is not None and stop()))
+            event.interrupt(asked)
 
+        events = (self.cbSimplexInterrupt, self.cbIpmInterrupt, self.cbMipInterrupt)
         for event in events:
             event.subscribe(interrupt)
-        # HiGHS keeps the thread count of a thread's first solve, and fails a later one that asks for another.
-        self.resetGlobalScheduler(True)
         try:
-            status = super().run()
+            ask()
+            status = halting.unless(halting.delayed(ask, _PATIENCE), self._run)
         finally:
-            self.resetGlobalScheduler(True)
+            asked = True
+        if status is not None:
             for event in events:
                 event.unsubscribe(interrupt)
         poll.reraise()
         return status
+
+    def _run(self) -> Any:
+        # HiGHS keeps the thread count of a thread's first solve, and fails a later one that asks for another.
+        self.resetGlobalScheduler(True)
+        try:
+            return super().run()
+        finally:
+            self.resetGlobalScheduler(True)
 
 
 def new_highs(**options: object) -> Any:
@@ -220,7 +239,17 @@ def _solve(
     load(highs, program)
     if start is not None:
         start.offer(highs)
-    highs.run(stop, integer=bool(program.integer.any()))
+    found = [Solved("stopped")]
+
+    def keep(event: Any) -> None:
+        own = event.data_out
+        x = np.array(own.mip_solution)
+        found[0] = Solved("stopped", x, None, own.objective_function_value, own.mip_dual_bound)
+
+    if stop is not None and program.integer.any():
+        highs.cbMipImprovingSolution.subscribe(keep)
+    if highs.run(stop, integer=bool(program.integer.any())) is None:
+        return found[0]
     name = highs.getModelStatus().name
     if name == "kUnboundedOrInfeasible":
         feasible = program.cost.any() and solve(program.without_cost(), stop, **options).x is not None
@@ -254,12 +283,22 @@ def solve_reliably(program: Program, stop: Callable[[], bool] | None = None, **o
 
 
 def solve_with_prices(program: Program, gap: float, stop: Callable[[], bool]) -> Solved:
-    """The multipliers of a MILP are those with its integers fixed."""
-    solved = solve_reliably(program, stop, mip_rel_gap=gap, mip_abs_gap=0.0)
-    if solved.x is None or not program.integer.any():
-        return solved
-    priced = solve_reliably(program.with_integers_of(solved.x))
-    return solved if priced.x is None else replace(priced, status=solved.status, bound=solved.bound)
+    """The multipliers of a MILP are those with its integers fixed. After ``stop`` there may be no time for them."""
+    if not program.integer.any():
+        return solve_reliably(program, stop)
+    best, bound, overdue = None, -np.inf, halting.delayed(stop, _PATIENCE)
+    # An integer that is whole only to the tolerance can hide a shortage, whose cost shows once it is fixed.
+    for tolerance in (1e-6, 1e-9):
+        solved = solve_reliably(program, stop, mip_rel_gap=gap, mip_abs_gap=0.0, mip_feasibility_tolerance=tolerance)
+        if solved.x is None:
+            return replace(best or solved, bound=max(bound, solved.bound))
+        priced, bound = solve_reliably(program.with_integers_of(solved.x), overdue), max(bound, solved.bound)
+        found = replace(priced, status=solved.status) if priced.status == "optimal" else replace(solved, row_dual=None)
+        best = min(best or found, found, key=lambda own: (own.row_dual is None, own.objective))
+        if stop() or (best.row_dual is not None and best.objective - bound <= gap * abs(best.objective) + 1e-9):
+            break
+    assert best is not None
+    return replace(best, bound=bound)
 
 
 def solve_certified(program: Program, start: Basis | None = None) -> Solved:

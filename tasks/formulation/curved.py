@@ -9,22 +9,23 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.formulation.conditioning import Conditioning
 from gridhedge.tasks.formulation.curves import Curves
 from gridhedge.tasks.formulation.tangents import Segments, Tangents
-from gridhedge.tasks.highs import Program, Solved, solve_with_prices
+from gridhedge.tasks.highs import Program, Solved
 
 _MOST_ROUNDS = 60
 
 
 @dataclass(frozen=True)
 class Curved:
-    """Each curve has a balance row, multiplied by ``scale``, and a column that is to hold what it forgoes."""
+    """Each curve has a balance row, and a column that is to hold what it forgoes."""
 
     program: Program
     curves: Curves
     rows: Ints
-    scale: Floats
     columns: Ints
+    conditioning: Conditioning
 
     def solve(self, gap: float, stop: Callable[[], bool]) -> Solved:
         """The bound is the tangents' optimum, and the objective the cost of a solution on the curves themselves.
@@ -70,24 +71,24 @@ class Curved:
     ) -> tuple[Solved, Floats, Floats]:
         """The solution at its true cost, and each curve's share and price."""
         curves, segments, count = self.curves, tangents.segments(), len(program.cost)
-        solved = solve_with_prices(self._linearised(program, segments), gap, stop)
+        solved = self.conditioning.solve(self._linearised(program, segments), gap, stop)
         if solved.x is None or solved.row_dual is None:
-            return solved, np.zeros(0), np.zeros(0)
+            return replace(solved, x=None), np.zeros(0), np.zeros(0)
         x = solved.x[:count].copy()
         x[self.columns] = np.minimum(segments.forgone(solved.x[count:]), curves.load)
         share = 1 - x[self.columns] / curves.load
-        price = solved.row_dual[self.rows] * self.scale / (curves.weight * curves.reference_price)
+        price = solved.row_dual[self.rows] / (curves.weight * curves.reference_price)
         cost = float(program.cost @ x + program.offset + curves.expenditure @ curves.loss(share))
         return replace(solved, x=x, objective=cost), share, price
 
     def _linearised(self, program: Program, segments: Segments) -> Program:
         size, height = segments.cost.size, len(program.row_lower)
         entries = (
-            np.outer(self.scale, segments.sign).ravel(),
+            np.tile(segments.sign, len(self.rows)),
             self.rows.repeat(len(segments.sign)),
             np.arange(size + 1),
         )
-        shift = np.bincount(self.rows, segments.shift * self.scale, height)
+        shift = np.bincount(self.rows, segments.shift, height)
         return replace(
             program.with_columns(segments.cost.ravel(), 0, segments.upper.ravel()),
             matrix=sp.hstack([program.matrix, sp.csc_array(entries, shape=(height, size))], format="csr"),

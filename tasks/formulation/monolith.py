@@ -7,22 +7,22 @@ from dataclasses import dataclass, replace
 
 import linopy
 import numpy as np
-import scipy.sparse as sp
 
 from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.formulation.accounts import COSTS, Dispatch, Ledger
 from gridhedge.tasks.formulation.algebra import Arrays
 from gridhedge.tasks.formulation.blocks import step_grids
+from gridhedge.tasks.formulation.conditioning import Conditioning
 from gridhedge.tasks.formulation.curved import Curved
 from gridhedge.tasks.formulation.curves import Curves
 from gridhedge.tasks.formulation.inputs import stage_hours, stage_inputs
-from gridhedge.tasks.formulation.investment import Investment
+from gridhedge.tasks.formulation.investment import DECISIONS, Investment
 from gridhedge.tasks.formulation.operation import Operation, slack_columns, step_width
 from gridhedge.tasks.formulation.pricing import Price
-from gridhedge.tasks.formulation.scales import Scales
+from gridhedge.tasks.formulation.scales import Scales, power_unit
 from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.formulation.system import Key, System
-from gridhedge.tasks.highs import Program, Solved, solve_with_prices
+from gridhedge.tasks.highs import Solved
 from gridhedge.tasks.master.plans import plan_reader
 from gridhedge.tasks.operators.solves import Series
 
@@ -77,7 +77,7 @@ class Monolith:
         block = self.operation.data.block
         weight = block.copy(data=self.tree.probability[block.values])
         self.arrays = Arrays(model, investment.cost + (self.operation.cost * weight).sum())
-        self.program, self.row_scale = _scaled(self.arrays.program)
+        self.program = self.arrays.program
         self.layout, self.columns, self.rows = step_grids(self.arrays)
         if system.case.settings.strict:
             slack = np.vstack([slack_columns(self.layout, own) for own in self.operation.blocks])
@@ -88,6 +88,8 @@ class Monolith:
         self.program = replace(
             self.program, cost=self.program.cost / self.money, offset=self.program.offset / self.money
         )
+        pure = [self.arrays.columns(name, ...).ravel() for name in DECISIONS[1:] if system.parts]
+        self.conditioning = Conditioning(power_unit(50 * scales.power), np.concatenate([np.zeros(0, int), *pure]))
 
     def _curves(self) -> Curves:
         """Of all nodes, with steps counted through and costs in the program's unit."""
@@ -103,10 +105,10 @@ class Monolith:
         if self.system.curved and (curves := self._curves()):
             rows = self.rows[curves.step, self.layout.equations["balance"].start + curves.node]
             columns = self.columns[curves.step, self.layout.variables["unserved"].start + curves.demand]
-            solved = Curved(self.program, curves, rows, self.row_scale[rows], columns).solve(gap, stop)
+            solved = Curved(self.program, curves, rows, columns, self.conditioning).solve(gap, stop)
         else:
-            solved = solve_with_prices(self.program, gap, stop)
-        dual = None if solved.row_dual is None else solved.row_dual * self.row_scale * self.money
+            solved = self.conditioning.solve(self.program, gap, stop)
+        dual = None if solved.row_dual is None else solved.row_dual * self.money
         return replace(solved, row_dual=dual, objective=solved.objective * self.money, bound=solved.bound * self.money)
 
     def read(self, x: Floats, y: Floats) -> tuple[Plan, Price, dict[Key, Series]]:
@@ -130,13 +132,3 @@ class Monolith:
                 series[key] = dispatch.series()
         cost = system.weights[system.year_of_stage] @ expected[:, ledger.columns(*COSTS)].sum(axis=1)
         return plan, Price(float(cost), expected), series
-
-
-def _scaled(program: Program) -> tuple[Program, Floats]:
-    """Rows with entries of at most 1,000."""
-    largest = abs(program.matrix).max(axis=1).toarray()
-    scale = 1 / np.maximum(largest / 1e3, 1)
-    matrix = sp.diags_array(scale) @ program.matrix
-    return replace(
-        program, matrix=matrix, row_lower=program.row_lower * scale, row_upper=program.row_upper * scale
-    ), scale

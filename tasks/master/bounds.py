@@ -54,7 +54,10 @@ def solve_master(master: Master, reach: float, gap: float, seconds: float, start
         if solved.x is not None:
             break
         reach *= 4
-        if solved.status != "infeasible" or reach > MOST_REACH:
+        if solved.status == "infeasible" and reach > MOST_REACH:
+            # Only the rounding errors in a feasibility cut let millions of times the load seem to help.
+            return None
+        if solved.status != "infeasible":
             raise SolveError("The master problem could not be solved. Look for extreme costs or capacities.")
     within = max(solved.bound * master.money, lower)
     start = Start(solved.basis, master.serials) if solved.basis else None
@@ -71,7 +74,10 @@ def _solve(master: Master, gap: float, seconds: float, start: Start | None) -> S
     return solved
 
 
-def relative_gap(lower: float, upper: float) -> float:
+def relative_gap(lower: float, upper: float, zero: float = 0.0) -> float:
+    """No share of an optimum of zero can be proven, so bounds that both lie within ``zero`` of it have met."""
     if not np.isfinite(upper - lower):
         return np.inf
+    if max(abs(lower), abs(upper)) <= zero:
+        return 0.0
     return max(upper - lower, 0.0) / abs(upper) if upper else (np.inf if lower < 0 else 0.0)

@@ -10,6 +10,7 @@ import numpy as np
 from gridhedge.cases.problems import InputError
 from gridhedge.tasks.formulation.system import Key
 from gridhedge.tasks.highs import Program, solve
+from gridhedge.tasks.master.bounds import MOST_REACH
 from gridhedge.tasks.master.bundle import Bundle
 from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.master.plans import Rule
@@ -23,8 +24,9 @@ class InfeasibleError(InputError):
 def explain_infeasibility(frame: Frame, cuts: Cuts) -> InfeasibleError:
     system = frame.system
     cuts = cuts[cuts.feasibility]
-    master = frame.master(Bundle.of(system, cuts))
-    rules = list(frame.space.rules)
+    master = frame.master(Bundle.of(system, cuts)).boxed(MOST_REACH)
+    # A build without a limit has none to relax.
+    rules = [rule for rule in frame.space.rules if np.isfinite(frame.space.program.upper[list(rule.columns)]).all()]
     for key in dict.fromkeys(map(Key, cuts.stage.tolist(), cuts.outcome.tolist())):
         year = system.years[system.stages[key.stage].year]
         limits = [limit for limit in system.co2_limits if limit.applies(year)]

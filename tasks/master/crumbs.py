@@ -9,6 +9,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.tasks.arrays import Flags, Floats
+from gridhedge.tasks.formulation.scales import Scales
+from gridhedge.tasks.formulation.sizing import Plan
+from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.highs import Program, solve
 from gridhedge.tasks.master.plans import PlanSpace, Trial
 from gridhedge.tasks.master.problem import Master
@@ -50,6 +53,12 @@ class _Sizes:
         unwanted = size <= _NOTHING
         unwanted[small[order[np.cumsum(worth[order]) <= allowance]]] = True
         return unwanted
+
+
+def crumbs(system: System, plan: Plan) -> Flags:
+    """By year and part, whether a plan builds a crumb there."""
+    small = plan.built < _CRUMB * Scales.of(system).part
+    return small & (plan.built > 0) & (system.sizing.unit_size.values == 0)
 
 
 def without_crumbs(space: PlanSpace, trial: Trial, allowance: float = np.inf, master: Master | None = None) -> Trial:

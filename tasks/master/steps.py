@@ -10,6 +10,7 @@ from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.master.bounds import Bound, Start, solve_master
 from gridhedge.tasks.master.bundle import Bundle
 from gridhedge.tasks.master.conflicts import explain_infeasibility
+from gridhedge.tasks.master.crumbs import without_crumbs
 from gridhedge.tasks.master.plans import Trial
 from gridhedge.tasks.master.problem import Frame, Master
 from gridhedge.tasks.master.rounding import Curvature, nearest_trial
@@ -56,6 +57,10 @@ def nearest(frame: Frame, bundle: Bundle, integer: bool, x: Floats, curvature: C
     if trial is None:
         raise explain_infeasibility(frame, bundle.cuts)
     return trial
+
+
+def rounded(frame: Frame, bundle: Bundle, view: View, trial: Trial, allowance: float) -> Trial:
+    return without_crumbs(frame.space, trial, allowance, view.master(frame, bundle))
 
 
 def capacity_of(choice: Choice) -> Floats:

@@ -17,6 +17,8 @@ from gridhedge.tasks.sddp.policy import Outlook, Policy
 
 CONFIDENCE = 0.95
 _LEAST_FOR_REGRESSION = 30
+# An outcome is rare if it has less than this share of the probability that it would have among equals.
+_RARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -66,10 +68,48 @@ class Sample:
         total, centred = self.costs.sum(axis=0), self.luck - self.luck.mean()
         return total - self.luck * (total @ centred / (centred @ centred) if _usable(self.luck) else 0)
 
+    @classmethod
+    def join(cls, parts: Sequence[Sample]) -> Sample:
+        costs, ledgers = (np.concatenate([getattr(part, name) for part in parts], 1) for name in ("costs", "ledgers"))
+        return cls(costs, ledgers, np.concatenate([part.luck for part in parts]))
+
+    def weighted_price(self, likelihood: Floats) -> Price:
+        """For paths that were drawn ``1 / likelihood`` times as often as they occur."""
+        weights, total = likelihood / likelihood.sum(), self.costs.sum(axis=0)
+        mean_luck, rest = weights @ self.luck, total - weights @ total
+        final = weights
+        if _usable(self.luck):
+            centred = self.luck - mean_luck
+            control = weights * centred / (weights @ centred**2)
+            final, rest = weights - mean_luck * control, rest - centred * (control @ total)
+        width = half_width(len(weights) * weights * rest)
+        return Price(float(final @ total), final @ self.ledgers, "statistical", width, len(weights))
+
     def price(self) -> Price:
         steadied = self.steadied()
         ledger = path_weights(self.luck) @ self.ledgers
         return Price(float(steadied.mean()), ledger, "statistical", half_width(steadied), len(steadied))
+
+
+def with_rare_outcomes(system: System, paths: Ints, *seed: int) -> tuple[Ints, Floats | None]:
+    """Give half of the paths a rare outcome, and say how much likelier each path is than its draw now was.
+
+    A plain sample may meet no drought at all, and then claims a narrow interval around the wrong mean. The
+    weights undo the favour, and none is above 2. They are None if no outcome is rare.
+    """
+    probability, counts = system.probability, np.array([len(stage.outcomes) for stage in system.stages])
+    rare = (probability > 0) & (probability < _RARE / counts[:, None])
+    if not rare.any():
+        return paths, None
+    stage, outcome = rare.nonzero()
+    forced = np.arange(1, len(paths), 2)
+    # In turn, so that each is met as often as the others.
+    chosen = np.resize(np.random.default_rng([0, *seed]).permutation(len(stage)), len(forced))
+    paths = paths.copy()
+    paths[forced, stage[chosen]] = outcome[chosen]
+    favour = np.divide(1 / len(stage), probability, out=np.zeros(rare.shape), where=rare)
+    share = len(forced) / len(paths)
+    return paths, 1 / (1 - share + share * favour[np.arange(len(counts)), paths].sum(axis=1))
 
 
 def luck(odds: Sequence[Odds], outlook: Outlook, probability: Floats, states: Floats, draws: Ints) -> Floats:

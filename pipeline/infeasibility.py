@@ -1,0 +1,72 @@
+"""Turning a run that found no plan into a message that says where the case falls short, and by how much."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from gridhedge.pipeline.clock import Stopped
+from gridhedge.pipeline.workspace import Workspace
+from gridhedge.tasks.highs import SolveError
+from gridhedge.tasks.master.conflicts import InfeasibleError
+from gridhedge.tasks.master.cuts import Cuts
+from gridhedge.tasks.master.shortfalls import Missed, closest_plan, least_missed
+from gridhedge.tasks.operators.routes import LINEAR
+
+_MOST_PLANS = 30
+_SHOWN = 6
+
+
+@contextmanager
+def shortfalls_named(workspace: Workspace) -> Iterator[None]:
+    """Add the shortfalls to a conflict of limits, and look whether a solver failed because no plan is feasible."""
+    try:
+        yield
+    except (InfeasibleError, SolveError) as error:
+        shortfalls = _shortfalls(workspace)
+        if not shortfalls:
+            raise
+        rest = "Let more be built there, or relax the limit or the key strict that forbids this."
+        raise InfeasibleError(f"{shortfalls}\n{error if isinstance(error, InfeasibleError) else rest}") from None
+
+
+def _shortfalls(workspace: Workspace) -> str | None:
+    """None unless it is proven that every plan misses something in operation."""
+    system, runner = workspace.system, workspace.runner
+    if not (system.case.settings.strict or system.co2_limits) or workspace.clock.status:
+        return None
+    watch, runner.watch = runner.watch, workspace.clock.check
+    try:
+        closest = _closest(workspace)
+    except (SolveError, Stopped):
+        return None
+    finally:
+        runner.watch = watch
+    if closest is None or not closest.shortfalls:
+        return None
+    worst = sorted(closest.shortfalls, key=lambda own: -float(f"{own.size:.4g}"))
+    lines = [f"  - {own.text}" for own in worst[:_SHOWN]]
+    lines += [f"  - and {len(worst) - _SHOWN:,} more, none of them larger"] * (len(worst) > _SHOWN)
+    return "\n".join(["The case is infeasible. The closest plan that was found still falls short:", *lines])
+
+
+def _closest(workspace: Workspace) -> Missed | None:
+    """Cutting planes on the sum of what is missed, in place of the cost."""
+    system, space, runner = workspace.system, workspace.space, workspace.runner
+    linear = workspace.route is LINEAR
+    batches = workspace.batches() if linear else workspace.compile(system.keys, None, LINEAR)
+    how = workspace.operator if linear else "highs", 50 * space.scales.power
+    cuts, best, least = Cuts.of(system, [], []), None, 0.0
+    for _ in range(_MOST_PLANS):
+        if (found := closest_plan(system, space, cuts)) is None:
+            return None
+        trial, least = found
+        if best and best.excess <= least * (1 + 1e-4):
+            break
+        graph = runner.graph()
+        parts = [graph.call(least_missed, workspace.shared, own.handle, trial.capacity, *how) for own in batches]
+        missed = Missed.join(runner.compute(graph, parts))
+        if not missed.shortfalls:
+            return None
+        cuts, best = Cuts.join([cuts, missed.cuts]), min(best or missed, missed, key=lambda own: own.excess)
+    return best if best and least > 0.1 * best.allowance / len(system.keys) else None
