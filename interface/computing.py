@@ -19,7 +19,7 @@ from gridhedge.cases.model import Case
 from gridhedge.cases.problems import InputError, unknown
 from gridhedge.cluster.gateway import gateway_cluster
 from gridhedge.cluster.local import default_workers, local_cluster
-from gridhedge.cluster.scheduler import existing_scheduler
+from gridhedge.cluster.scheduler import existing_scheduler, given_client
 from gridhedge.cluster.venue import ClusterError, Connection, Venue, settings_of
 from gridhedge.pipeline.clock import Clock, Stopped
 from gridhedge.pipeline.events import Listener, Notice
@@ -122,8 +122,10 @@ def _connected(venue: Venue, clock: Clock, show: Listener) -> Iterator[Connectio
             # Waiting in a queue is not time spent on the search.
             clock.began = time.monotonic()
             yield own
-    elif venue.client is not None or venue.workers == 0:
-        yield Connection(venue.client, lambda: None)
+    elif venue.client is not None:
+        yield given_client(version, venue.client)
+    elif venue.workers == 0:
+        yield Connection(None, lambda: None)
     else:
         with local_cluster(venue.workers or default_workers(), _PRELOADED) as own:
             yield own

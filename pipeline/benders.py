@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from gridhedge.pipeline.clock import Stopped
+from gridhedge.pipeline.endings import closing_figures, round_crumbs
 from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.oracles import WITHOUT_STARTUPS, Apart, Oracle
 from gridhedge.pipeline.outcome import Outcome
@@ -64,7 +67,10 @@ class Benders(Resumable):
         # Stages apart are the problem itself, or with carried storage a quick approximation of it.
         nested = self.options.multistage == "nested"
         self.with_apart = not self.system.multistage or (
-            by_outcome(self.system) and len(self.system.movable) > 0 and not nested
+            by_outcome(self.system)
+            and len(self.system.movable) > 0
+            and not nested
+            and not self.system.keeps_energy.any()
         )
         self.apart, self.inherited = Apart(workspace), workspace.inheritance.policy
         self.oracle: Oracle = self.apart
@@ -111,6 +117,8 @@ class Benders(Resumable):
         status, failure = "stalled", None
         try:
             self.climb()
+            if search.converged and self.start != "newton":
+                round_crumbs(search)
         except Stopped as stop:
             status = stop.status
         except SolveError as error:
@@ -191,7 +199,8 @@ class Benders(Resumable):
             "stabiliser": choose_stabiliser(self.workspace),
         }
         plan = search.space.plan(incumbent.trial)
-        return Outcome(status, plan, operated, search.lower, search.iteration, chosen, failure)
+        found = Outcome(status, plan, operated, search.lower, search.iteration, chosen, failure)
+        return replace(found, figures=closing_figures(search, status), trials=search.trials)
 
 
 def best_plan(workspace: Workspace) -> tuple[Trial, float, float]:

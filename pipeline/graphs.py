@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import logging
+import sys
 import time
 import uuid
 import warnings
@@ -15,6 +16,9 @@ from typing import Any
 
 import dask
 from dask.task_spec import List, Task, TaskRef
+
+from gridhedge.pipeline.threads import on_one_thread
+from gridhedge.tasks import halting
 
 
 def _worth_logging(record: logging.LogRecord) -> bool:
@@ -38,7 +42,7 @@ class Graph:
     def call(self, function: Callable[..., Any], *args: Any, near: str | None = None) -> Any:
         """The task runs on the worker ``near``, for as long as there is such a worker."""
         key = (f"{function.__name__}-{self._token}", self._number, len(self.tasks))
-        self.tasks[key] = Task(key, function, *map(self._argument, args))
+        self.tasks[key] = Task(key, _run, function, *map(self._argument, args))
         if near:
             self.places[key] = near
         return TaskRef(key)
@@ -75,7 +79,8 @@ class Runner:
         """Handles for some nodes of a graph, preferably run on the worker ``near``. Other values pass through."""
         keys = list(dict.fromkeys(n.key for n in nodes if isinstance(n, TaskRef) and n.key in graph.tasks))
         if self.client is None:
-            handles = dask.get(graph.tasks, keys)
+            with halting.watched(self.watch):
+                handles = dask.get(graph.tasks, keys)
         else:
             places = dict.fromkeys(graph.tasks, near) if near else graph.places
             placed = {"workers": defaultdict(list, places).__getitem__, "allow_other_workers": True} if places else {}
@@ -121,6 +126,25 @@ class Runner:
         """A handle for a value that many tasks need."""
         graph = self.graph()
         return self.submit(graph, [graph.call(shared, value)])[0]
+
+
+class Abandoned(Exception):
+    """Ends a task whose result nobody waits for, so that it frees its worker."""
+
+
+def _run(function: Callable[..., Any], *args: Any) -> Any:
+    worker = sys.modules.get("distributed.worker")
+    here = vars(worker.thread_state) if worker else {}
+    if "execution_state" not in here:
+        return on_one_thread(function, *args)
+    task = here["execution_state"]["worker"].state.tasks.get(here["key"])
+
+    def watch() -> None:
+        if task is not None and task.state == "cancelled":
+            raise Abandoned
+
+    with halting.watched(watch):
+        return on_one_thread(function, *args)
 
 
 def shared(value: Any) -> Any:

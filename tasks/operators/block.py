@@ -14,6 +14,7 @@ from gridhedge.tasks.arrays import Flags, Floats, Ints, Sparse, Weighed
 from gridhedge.tasks.compiled import njit
 from gridhedge.tasks.formulation.curves import Curves
 from gridhedge.tasks.formulation.inputs import Inputs
+from gridhedge.tasks.formulation.scales import mean_load
 from gridhedge.tasks.formulation.system import Key
 
 EXACT = 1e-9
@@ -82,9 +83,9 @@ class Block(Weighed):
 
     @cached_property
     def allowance(self) -> float:
-        """The sum of ``excess`` that counts as none: 1e-6 MW a step, and if strict of a step's load in all."""
-        load = max(self.inputs.load.sum(axis=1).mean(), 1) if self.strict else np.inf
-        return 1e-6 * min(len(self.inputs.hours), load)
+        """The sum of ``excess`` that counts as none: at most 1e-6 MW a step, and if strict of a step's load in all."""
+        load = mean_load(self.inputs) or 1.0
+        return 1e-6 * min(len(self.inputs.hours) * min(load / 64, 1), load if self.strict else np.inf)
 
     @cached_property
     def total_rhs(self) -> float:
