@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Weighed
+from gridhedge.tasks.formulation.leftovers import with_leftovers
 from gridhedge.tasks.formulation.pricing import Price
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.master.cuts import Cuts
@@ -44,7 +45,9 @@ def judge_apart(system: System, solves: Solves) -> Verdict:
     probability = system.probability[solves.stage, solves.outcome]
     stages = [solves.stage == t for t in range(len(system.stages))]
     ledgers = [None if solves.ledger is None else solves.ledger[own] for own in stages]
-    price = Price.of([probability[own] for own in stages], [solves.cost[own] for own in stages], ledgers)
+    # The next stage begins empty, so whatever a stage leaves goes unused.
+    paid = [with_leftovers(system, t, solves.exits[own], solves.cost[own], ledgers[t]) for t, own in enumerate(stages)]
+    price = Price.of([probability[own] for own in stages], *zip(*paid))
     return Verdict(
         cost=float(probability @ solves.cost),
         gradient=probability @ solves.stage_cuts.over_all_years(system).capacity,

@@ -1,7 +1,7 @@
 """A proven price for a plan: operate every outcome from a few levels in each stage.
 
 If all levels that occur are kept, this enumerates the tree. Otherwise a level that is not kept counts as
-a mixture of kept ones that holds no more energy. Operation is convex and spilling is free, so the same
+a mixture of kept ones that holds no more energy. Operation is convex and the rest can be let go, so the same
 mixture of their dispatches is feasible, and the price is that of a real policy: an inner approximation.
 """
 
@@ -16,6 +16,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.formulation.leftovers import leftover_prices, with_leftovers
 from gridhedge.tasks.formulation.pricing import Price
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.highs import Program, load, new_highs
@@ -61,25 +62,24 @@ def thin(solves: Solves, width: int | None) -> Layer:
 
 
 def price_lattice(system: System, solves: Sequence[Solves], layers: Sequence[Layer]) -> Price:
-    return Price.of(_probabilities(system, solves, layers), [s.cost for s in solves], [s.ledger for s in solves])
-
-
-def _probabilities(system: System, solves: Sequence[Solves], layers: Sequence[Layer]) -> list[Floats]:
-    """The weight of each solve in the expected cost of the policy."""
     moves: list[Any] = []
+    costs, ledgers = [own.cost for own in solves], [own.ledger for own in solves]
     value: Floats = np.zeros(0)
     for t in reversed(range(len(solves))):
-        cost = solves[t].cost
+        cost = costs[t]
         if t < len(layers):
-            moves.insert(0, _mixtures(solves[t].exits, layers[t], value))
-            cost = cost + moves[0] @ value
+            exits, states = solves[t].exits, layers[t].states
+            moves.insert(0, _mixtures(exits, layers[t], value - states @ leftover_prices(system, t)))
+            leftovers = (exits - moves[0] @ states) * (layers[t].place < 0)[:, None]
+            costs[t], ledgers[t] = with_leftovers(system, t, leftovers, cost, ledgers[t])
+            cost = costs[t] + moves[0] @ value
         value = np.bincount(solves[t].state, system.probability[t, solves[t].outcome] * cost)
     weights, reached = [], np.ones(1)
     for t, own in enumerate(solves):
         weights.append(reached[own.state] * system.probability[t, own.outcome])
         if t < len(moves):
             reached = weights[-1] @ moves[t]
-    return weights
+    return Price.of(weights, costs, ledgers)
 
 
 def _mixtures(exits: Floats, layer: Layer, value: Floats) -> Any:
