@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from gridhedge.cases.amiris_agents import READERS
+from gridhedge.cases.amiris_contracts import Contract, check_timing, read_contracts
 from gridhedge.cases.amiris_year import Agent, Year
 from gridhedge.cases.checks import check_case
 from gridhedge.cases.columns import format_cell
@@ -37,13 +38,15 @@ def read_amiris(source: Path, series: Mapping[str, object] | None = None) -> Cas
     try:
         simulation = scenario["generalproperties"]["simulation"]
         times = np.arange(-(-seconds(simulation["starttime"]) // HOUR) * HOUR, seconds(simulation["stoptime"]), HOUR)
-        agents = _agents(scenario)
+        contracts = list(read_contracts(scenario["contracts"]))
+        agents = _agents(scenario, contracts)
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         message = f"this is no AMIRIS scenario ({error!r}). It needs GeneralProperties, Agents and Contracts."
         raise CaseError([Problem(file, message)]) from None
     if not len(times):
         raise CaseError([Problem(file, "no hour lies between StartTime and StopTime. Correct them.")])
 
+    check_timing(contracts, times, findings, file)
     reader, years = TimeSeries(path.parent, series or {}, findings), {}
     for number in np.unique(times // YEAR).tolist():
         year = years[FIRST_YEAR + number] = Year(agents, reader, times[times // YEAR == number], findings, file)
@@ -58,18 +61,12 @@ def read_amiris(source: Path, series: Mapping[str, object] | None = None) -> Cas
     return replace(case, notes=findings.notes)
 
 
-def _agents(scenario: Any) -> dict[int, Agent]:
-    agents = {own["id"]: Agent(own["type"], own["id"], own.get("attributes") or {}, {}) for own in scenario["agents"]}
-    for contract in scenario["contracts"]:
-        senders, receivers = (list(_flat(contract[end])) for end in ("senderid", "receiverid"))
-        for sender, receiver in zip(*(own.tolist() for own in np.broadcast_arrays(senders, receivers))):
-            agents[sender].sends.setdefault(contract["productname"], agents[receiver])
+def _agents(scenario: Any, contracts: list[Contract]) -> dict[int, Agent]:
+    agents = {own["id"]: Agent(own["type"], own["id"], own.get("attributes") or {}) for own in scenario["agents"]}
+    for contract in contracts:
+        agents[contract.sender].sends.setdefault(contract.product, agents[contract.receiver])
+        agents[contract.sender].contracts.setdefault(contract.product, contract)
     return agents
-
-
-def _flat(ids: Any) -> Iterator[int]:
-    for own in ids if isinstance(ids, list) else [ids]:
-        yield from _flat(own) if isinstance(own, list) else [own]
 
 
 def _read(year: Year, agent: Agent) -> None:

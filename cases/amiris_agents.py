@@ -93,10 +93,10 @@ def _builder(year: Year, agent: Agent) -> None:
     if lowest != highest and sum(other.sends.get("MarginalCost") is trader for other in year.agents.values()) > 1:
         year.note(trader, "its mark-ups are spread over each of its fleets, and not over all of them together.")
     if agent.type == "PredefinedPlantBuilder":
-        worst, best = (float(year.at(own["efficiency"][end])[0]) for end in ("minimal", "maximal"))
+        worst, best = (year.as_built(agent, own["efficiency"][end]) for end in ("minimal", "maximal"))
         # The planner's one efficiency is that of the whole fleet at full output.
         mean = (best - worst) / np.log(best / worst) if best > worst > 0 else best
-        cells = {"capacity": float(year.at(own["installedpowerinmw"])[0]), "block_size": float(own["blocksizeinmw"])}
+        cells = {"capacity": year.as_built(agent, own["installedpowerinmw"]), "block_size": float(own["blocksizeinmw"])}
         cells |= {"efficiency": round(mean, 6), "min_efficiency": worst, "max_efficiency": best}
         _plant(year, agent, route, stem, own["prototype"], markup=lowest, max_markup=highest, **cells)
         return

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from gridhedge.cases.amiris_contracts import PORTFOLIO, Contract
 from gridhedge.cases.fame import TimeSeries
 from gridhedge.cases.problems import Findings
 from gridhedge.cases.rows import Demand, Fuel, Generator, Link, Storage
@@ -15,12 +16,13 @@ from gridhedge.cases.rows import Demand, Fuel, Generator, Link, Storage
 
 @dataclass(frozen=True)
 class Agent:
-    """``sends`` gives the first receiver of each of its products."""
+    """``sends`` gives the first receiver of each of its products, and ``contracts`` the terms."""
 
     type: str
     id: int
     attributes: dict[str, Any]
-    sends: dict[str, Agent]
+    sends: dict[str, Agent] = field(default_factory=dict)
+    contracts: dict[str, Contract] = field(default_factory=dict)
 
     @property
     def zone(self) -> str:
@@ -53,6 +55,18 @@ class Year:
 
     def at(self, cell: object, *, stepwise: bool = False) -> np.ndarray:
         return self.reader.at(cell, self.times, stepwise=stepwise)
+
+    def as_built(self, builder: Agent, cell: object) -> float:
+        """A builder reads its series only for the times at which the portfolios that it delivers take effect."""
+        offset = int(builder.attributes.get("portfoliobuildingoffsetinseconds", 60))
+        values = self.reader.at(cell, builder.contracts[PORTFOLIO].latest(self.times - offset) + offset)
+        if np.ptp(values):
+            self.refuse(
+                builder,
+                f"its contract for {PORTFOLIO} changes the fleet within a year, which a case cannot say. "
+                "Let it deliver once a year, for the first of January.",
+            )
+        return float(values[0])
 
     def column(self, name: str, values: np.ndarray) -> str:
         """Equal series share a column."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from datetime import date
+from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,9 @@ from gridhedge.cases.problems import CaseError, Findings, Problem
 
 HOUR = 3600
 YEAR = 8760 * HOUR
+MONTH = YEAR // 12
 FIRST_YEAR = 2000
+_UNITS = {"second": 1, "minute": 60, "hour": HOUR, "day": 24 * HOUR, "week": 168 * HOUR, "month": MONTH, "year": YEAR}
 _STAMP = re.compile(r"(\d{4})-(\d\d)-(\d\d)_(\d\d):(\d\d):(\d\d)")
 
 
@@ -28,6 +30,22 @@ def seconds(stamp: object) -> int:
         days = (date(year, month, day) - date(year, 1, 1)).days
         return (year - FIRST_YEAR) * YEAR + (24 * days + hour) * HOUR + 60 * minute + second
     return int(str(stamp))
+
+
+def stamp(time: int) -> str:
+    """The reverse of ``seconds``."""
+    years, rest = divmod(time, YEAR)
+    if not 0 < FIRST_YEAR + years < 9999:
+        return str(time)
+    return (datetime(FIRST_YEAR + years, 1, 1) + timedelta(seconds=rest)).isoformat("_")
+
+
+def span(text: object) -> int:
+    """Seconds, from a number of them or from words such as ``2 hours``."""
+    match = re.fullmatch(rf"(0*[1-9]\d*)(?:\s+({'|'.join(_UNITS)})s?)?", str(text).strip().lower())
+    if not match:
+        raise ValueError(f"'{text}' is no time span such as 3600 or '1 hour'")
+    return int(match[1]) * _UNITS[match[2] or "second"]
 
 
 class _Include:

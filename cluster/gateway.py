@@ -16,6 +16,7 @@ from gridhedge.cluster.watch import Watch
 
 AUTHENTICATION = ("basic", "jupyterhub", "kerberos")
 _DEFAULT_WORKERS = 2
+_BUSY = 5.0
 
 
 @contextmanager
@@ -81,7 +82,7 @@ def gateway_cluster(
             client = stack.enter_context(closed(cluster.get_client(set_as_default=False)))
         hint = f"The gateway's log of cluster {name} says why; often it is a quota, or an image that cannot be pulled."
         watch = Watch(client, version, wait, hint)
-        watch.begin(max(adapt[0], 1) if adapt else workers or _DEFAULT_WORKERS, pause)
+        watch.begin(max(adapt[0], 1) if adapt else workers or _DEFAULT_WORKERS, _keeping_busy(client, pause))
         yield Connection(client, watch.check, 1, cluster.dashboard_link)
 
 
@@ -101,6 +102,20 @@ def _await_start(gateway: Any, name: str, wait: float, pause: Callable[[], None]
             return
         pause()
         time.sleep(0.3)
+
+
+def _keeping_busy(client: Any, pause: Callable[[], None]) -> Callable[[], None]:
+    """A gateway ends a cluster that has had no task for its ``idle_timeout``, even one that waits for workers."""
+    tasks: list[Any] = []
+    last = time.monotonic()
+
+    def busy_pause() -> None:
+        nonlocal last
+        pause()
+        if time.monotonic() > last + _BUSY and client.status == "running":
+            tasks[:], last = [client.submit(int, pure=False)], time.monotonic()
+
+    return busy_pause
 
 
 def _stop(gateway: Any, name: str) -> None:

@@ -69,6 +69,9 @@ def require_amiris(workspace: Workspace) -> None:
         findings.add(file, message + _OR_BUILT_IN, row, column)
     if any((hours != 1).any() for hours in workspace.hours.values()):
         findings.add("series/", "AMIRIS clears hour by hour. Give steps of one hour and no resolution" + _OR_BUILT_IN)
+    for row in (workspace.system.case.demands[number] for number in workspace.system.injecting):
+        message = f"the load of '{row.name}' is negative at times, and AMIRIS's cannot be. Make that part a generator"
+        findings.add("demands.csv", message + _OR_BUILT_IN, row.row, "profile")
     findings.raise_any()
     graph = runner.graph()
     runner.compute(graph, [graph.call(require_tools, find_jar(named_jar(workspace)))])

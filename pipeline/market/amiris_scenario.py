@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gridhedge.cases.amiris_agents import INSTRUMENTS, STRATEGIES
-from gridhedge.cases.fame import HOUR, YEAR
+from gridhedge.cases.fame import HOUR, MONTH, YEAR
 from gridhedge.pipeline.market.fame import Long, Scenario, Series
 from gridhedge.tasks.market.buyers import Consumer
 from gridhedge.tasks.market.sellers import MOST_BLOCKS, Seller
@@ -19,7 +19,6 @@ from gridhedge.tasks.market.storage import StorageTrader
 BIDDING_SCHEMES = ("feed_in_tariff", "fixed_premium", "variable_premium", "cfd")
 # AMIRIS keeps a market value for each of these, weighted by what could have been produced.
 CARRIERS = ("PV", "WindOn", "WindOff")
-_MONTH = YEAR // 12
 _LEAST_MW = 1e-3
 _LEVELS_AN_HOUR, _MOST_LEVELS = 10, 5000
 _LONGEST_PLAN = 730
@@ -46,12 +45,12 @@ _SUPPORT = [
     ("trader", "policy", "SupportInfoRequest", -35, YEAR),
     ("policy", "trader", "SupportInfo", -33, YEAR),
     ("trader", "policy", "YieldPotential", 1, HOUR),
-    ("trader", "policy", "SupportPayoutRequest", _MONTH - 1800, _MONTH),
-    ("policy", "trader", "SupportPayout", _MONTH - 1798, _MONTH),
+    ("trader", "policy", "SupportPayoutRequest", MONTH - 1800, MONTH),
+    ("policy", "trader", "SupportPayout", MONTH - 1798, MONTH),
 ]
 _POLICY = [
     ("exchange", "policy", "Awards", 4, HOUR),
-    ("policy", "policy", "MarketValueCalculation", _MONTH - 1796, _MONTH),
+    ("policy", "policy", "MarketValueCalculation", MONTH - 1796, MONTH),
 ]
 _STORE = [
     ("trader", "forecaster", "ForecastRegistration", -30, YEAR),
