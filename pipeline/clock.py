@@ -4,6 +4,10 @@ from __future__ import annotations
 
 import time
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from gridhedge.tasks.formulation.sizing import Plan
 
 
 class Stopped(Exception):
@@ -12,6 +16,14 @@ class Stopped(Exception):
     def __init__(self, status: str) -> None:
         super().__init__(status)
         self.status = status
+
+
+class Unpriced(Stopped):
+    """The run stopped with a plan and a proven lower bound, but had no time left to price the plan."""
+
+    def __init__(self, status: str, plan: Plan, lower: float, iterations: int) -> None:
+        super().__init__(status)
+        self.plan, self.lower, self.iterations = plan, lower, iterations
 
 
 @dataclass
