@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import import_module
 from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gridhedge.cases.problems import InputError, Problem, unknown
 from gridhedge.cases.pypsa.losses import Constant
+from gridhedge.destination import expanded
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 class Importer:
     """``module.function(source, **options)`` returns a checked case, with notes on what it could not keep.
 
-    The source is a ``Path``, unless the function takes ``several`` and so gets it as it was given.
+    The source is a ``Path``, unless the function takes ``several`` and so may get a list, a mapping or an object.
     """
 
     module: str
@@ -67,15 +67,24 @@ def import_case(kind: str, source: Any, *, out: str | PathLike[str], **options: 
         raise InputError(unknown("kind of model", kind, IMPORTERS))
     for name in sorted(options.keys() - set(IMPORTERS[kind].options)):
         raise InputError(f"The option '{name}' does not apply to {kind}. Leave it out.")
-    require_vacant(Path(out))
+    require_vacant(out := expanded(out))
     importer = IMPORTERS[kind]
     if not (importer.several or isinstance(source, str | PathLike)):
         raise InputError(f"An import from {kind} takes one file or folder. Name only one.")
-    case = importer.load()(source if importer.several else Path(source), **options)
-    write_case(case, Path(out))
+    case = importer.load()(_with_home(source), **options)
+    write_case(case, out)
     if case.notes:
-        Path(out, NOTES).write_text("".join(f"{note}\n" for note in case.notes), encoding="utf-8")
+        (out / NOTES).write_text("".join(f"{note}\n" for note in case.notes), encoding="utf-8")
     return note_table(case.notes)
+
+
+def _with_home(source: Any) -> Any:
+    """A source, or several, in which each path is a ``Path`` and ``~`` is the home folder."""
+    if isinstance(source, Mapping):
+        return {name: _with_home(own) for name, own in source.items()}
+    if isinstance(source, list | tuple):
+        return list(map(_with_home, source))
+    return expanded(source) if isinstance(source, str | PathLike) else source
 
 
 def note_table(notes: Sequence[Problem]) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from random_networks import total_cost
+from support import write
 
 import gridhedge
 from gridhedge.cases.pypsa.library import quiet_pypsa
@@ -145,3 +146,42 @@ def test_coordinates_and_dates_go_in_and_coordinates_come_out(pypsa):
     n.buses.loc["a", ["x", "y"]] = [4321000, 3210000]
     first = read_pypsa(n).nodes[0]
     assert (first.longitude, first.latitude) == pytest.approx((10, 52))
+
+
+def exported_cost(case, **options):
+    network = gridhedge.export_case("pypsa", case, **options)
+    return total_cost(network)[0] + network.meta["gridhedge"]["objective_constant"], network.meta["gridhedge"]["notes"]
+
+
+def test_a_negative_load_stays_a_load_both_ways(pypsa):
+    """The battery takes the 20 MWh that the town feeds in, and gas gives the other 80."""
+    n = pypsa.Network(snapshots=range(2))
+    n.add("Bus", "grid")
+    n.add("Load", "town", bus="grid", p_set=[-20, 100])
+    n.add("Generator", "gas", bus="grid", p_nom=100, marginal_cost=45)
+    n.add("StorageUnit", "battery", bus="grid", p_nom=50, cyclic_state_of_charge=True)
+    gridhedge.import_case("pypsa", n, out="case")
+    assert [row.name for row in read_case("case").generators] == ["gas"]
+    assert [optimum(read_case("case")), exported_cost("case")[0]] == pytest.approx([80 * 45] * 2)
+
+
+def test_an_exported_battery_does_not_spill():
+    """Wind is paid 20 a MWh to run, but only the load of 100 MW can take its power."""
+    case = write(
+        generators="name,node,capacity,variable_cost wind,grid,200,-20",
+        storage="name,node,capacity,duration battery,grid,80,2",
+    )
+    cost, notes = exported_cost(case)
+    assert cost == pytest.approx(-2000) and len(notes) == 1
+
+
+def test_a_line_that_a_plan_leaves_out_is_no_line_of_the_export():
+    case = write(
+        nodes="name grid far",
+        generators="name,node,capacity,variable_cost cheap,far,100,10 dear,grid,100,50",
+        links="name,from,to,susceptance,capacity,max_build,unit_size,annual_cost "
+        "old,far,grid,1,100,,, new,far,grid,1,,50,50,1000",
+    )
+    cost, notes = exported_cost(case, plan=pd.DataFrame(columns=["table", "name", "year"]))
+    assert cost == pytest.approx(100 * 10) and "differences" not in notes[-1]
+    assert "still ties the angles" in gridhedge.export_case("pypsa", case).meta["gridhedge"]["notes"][0]

@@ -76,12 +76,8 @@ def _dispatch_range(item: Item) -> tuple[np.ndarray, np.ndarray]:
 
 
 def load(item: Item) -> Rows:
-    """What a negative load feeds in becomes a generator of 1 MW that must run, with its profile in MW."""
     drawn = -item["sign"] * item.values("p_set")
-    yield "demands", {"node": item["bus"], **_scaled(item, "p_set", np.maximum(drawn, 0), "profile", "scale")}
-    if any_slice(item, "p_set", item["sign"]):
-        fed = _scaled(item, "feed_in", np.maximum(-drawn, 0), "profile", "availability")
-        yield "generators", {"node": item["bus"], "capacity": 1.0, "must_run": 1.0, **fed}
+    yield "demands", {"node": item["bus"], **_scaled(item, "p_set", drawn, "profile", "scale")}
 
 
 def any_slice(item: Item, attribute: str, sign: float) -> bool:

@@ -45,8 +45,7 @@ def read_pypsa(source: Any, drop: Drop = False) -> Case:
             check_attributes(own)
         tables = tabulate(slices)
         carried = [row.name for row in tables["storage"] if row.boundary == "carry"]
-        name = networks[0][1].name
-        settings = _settings(slices, name if name and name != "Unnamed Network" else "network", strict=not carried)
+        settings = _settings(slices, _name(source, networks[0][1]), strict=not carried)
         case = Case(settings=settings, **tables, **_scenarios(slices))
         notes += [*_left_out(worlds[0]), *on_open_branches(slices[0]), *on_empty_branches(slices[0])]
         notes += [*_on_carrying(case, carried, losses), *losses.settle(), _constant(slices)]
@@ -76,6 +75,12 @@ def _networks(pypsa: Any, source: Any) -> tuple[list[tuple[str, Any]], list[Prob
         networks.append((label if label and count[label] == 1 else f"{label} {number}".strip(), network))
         notes += said
     return networks, list(dict.fromkeys(notes))
+
+
+def _name(source: Any, network: Any) -> str:
+    if network.name and network.name != "Unnamed Network":
+        return str(network.name)
+    return (Path(source).resolve().stem if isinstance(source, str | PathLike) else "") or "network"
 
 
 def _has_storage(own: Slice) -> bool:

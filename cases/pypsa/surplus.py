@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from math import inf
 
-from gridhedge.cases.model import Case, Tables
+from gridhedge.cases.model import Case, Tables, lowest_load
 
 
 def may_have_surplus(case: Case) -> bool:
     """Whether anything but the voltage law could make a price negative."""
     states = dict.fromkeys((tables, scenario.series) for _, scenario, tables in case.states())
     wanted = any(limit.operating and limit.min > -inf for limit in case.limits)
-    return wanted or any(_forces_energy(tables) or _rewards_energy(case, tables, file) for tables, file in states)
+    demands = dict.fromkeys(row for tables, _ in states for row in tables.demands)
+    if wanted or any(lowest_load(case, row) < 0 for row in demands):
+        return True
+    return any(_forces_energy(tables) or _rewards_energy(case, tables, file) for tables, file in states)
 
 
 def _forces_energy(tables: Tables) -> bool:

@@ -48,7 +48,7 @@ def tabulate(slices: Sequence[Slice]) -> dict[str, Any]:
         name = name.strip()
         while name in rows[table] or not name:
             name = f"{kind} {name}".strip()
-        labels: Cells = {"technology": technology.get(place[1:], "feed-in")} if table in ASSET_TABLES else {}
+        labels: Cells = {"technology": technology[place[1:]]} if table in ASSET_TABLES else {}
         rows[table][name] = TABLES[table](**cells | labels | {"name": name})
         for header, column in columns_of(TABLES[table]).items():
             values = [state[place].get(column.attribute, column.default) for state in states]

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gridhedge.cases.problems import Findings, InputError, unknown
+from gridhedge.destination import expanded
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,9 +56,10 @@ def export_case(
 
     if kind not in KINDS:
         raise InputError(unknown("kind of model", kind, KINDS))
-    if out is not None and Path(out).suffix != ".nc":
+    out = None if out is None else expanded(out)
+    if out is not None and out.suffix != ".nc":
         raise InputError(f"{out} must be a NetCDF file. End its name with .nc.")
-    if out is not None and Path(out).exists() and not (overwrite and Path(out).is_file()):
+    if out is not None and out.exists() and not (overwrite and out.is_file()):
         raise InputError(f"{out} already exists. Name a new file, or add --overwrite.")
     model, findings = read_case(case, overrides), Findings()
     with quiet_pypsa() as pypsa:
@@ -67,8 +69,8 @@ def export_case(
         decided = None if plan is None else _read_plan(System(model), plan, findings)
         network = build_network(pypsa, model, decided, findings.notes)
         if out is not None:
-            Path(out).parent.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(dir=Path(out).parent) as folder:
+            out.parent.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(dir=out.parent) as folder:
                 network.export_to_netcdf(Path(folder, "network.nc"))
                 Path(folder, "network.nc").replace(out)
     return network
@@ -80,7 +82,7 @@ def _read_plan(system: System, source: Any, findings: Findings) -> Plan:
 
     label = "plan"
     if isinstance(source, str | PathLike):
-        source = Path(source, "plan.csv") if Path(source).is_dir() else Path(source)
+        source = expanded(source) / "plan.csv" if expanded(source).is_dir() else expanded(source)
         label = str(source)
         if not source.is_file():
             raise InputError(f"{source}: there is no such file. Name a plan.csv, or the folder of a run.")

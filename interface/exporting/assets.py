@@ -24,15 +24,16 @@ def add_demands(draft: Draft) -> None:
     system, strict = draft.system, draft.system.case.settings.strict
     for i, demand in enumerate(system.case.demands):
         load = draft.read("load", i)
-        draft.add("Load", demand.name, bus=demand.node, p_set=load)
+        draft.add("Load", demand.name, bus=demand.node, p_set=load - draft.read("injection", i))
         if (sheddable := load * (1 - strict * draft.read("firm", i))).any():
             peak = float(sheddable.max())
             cells = {"p_nom": peak, "p_max_pu": sheddable / peak, "marginal_cost": draft.read("value", i)}
             draft.add("Generator", f"{demand.name} unserved", bus=demand.node, carrier="unserved", **cells)
         if draft.read("curve", i).any():
             draft.note("curve", demand.name, "PyPSA has no such demand curve, so the demand is fixed at its reference")
-    forced = (g.node for tables in system.states for g in tables.generators if g.must_run and not strict)
-    for node in dict.fromkeys(forced):
+    forced = [g.node for tables in system.states for g in tables.generators if g.must_run]
+    forced += [system.case.demands[i].node for i in system.injecting]
+    for node in () if strict else dict.fromkeys(forced):
         cost = draft.derive(lambda inputs: inputs.value_of_lost_load)
         draft.add(
             "Generator", f"{node} dumped", bus=node, carrier="dumped", sign=-1.0, p_nom=np.inf, marginal_cost=cost
@@ -72,6 +73,13 @@ def _add_line(draft: Draft, sizes: Sizes, i: int, pieces: list[Piece]) -> bool:
     """Whether it could be a line. Pieces side by side would each carry a share of the flow."""
     link, reactance = draft.system.case.links[i], draft.read("reactance", i)
     closed = np.bincount(draft.year, np.broadcast_to(reactance.any(axis=0), draft.year.shape)) > 0
+    if (switched := draft.system.line_sizes[:, i] > 0).any():
+        if extendable(pieces):
+            draft.note("susceptance", link.name, "in PyPSA a line of 0 MW still ties the angles, and so may cost more")
+        else:
+            closed &= ~switched | (np.sum([piece.share * piece.most for piece in pieces], axis=0) > 0)
+    if not closed.any():
+        return False
     if not np.array_equal(np.sum([piece.years for piece in pieces], axis=0), closed):
         if not closed.all() or (len(pieces) > 1 and extendable(pieces)):
             draft.note("susceptance", link.name, "a line has one size in PyPSA, so this one's flow is left free")

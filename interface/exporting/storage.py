@@ -16,6 +16,7 @@ class Reservoir:
         self.draft, self.sizes, self.number = draft, sizes, number
         case = draft.system.case
         self.row, self.name = case.storage[number], case.storage[number].name
+        self.spills = self.row.spill == "any" and number not in draft.system.sealed
         self.power = sizes.pieces[len(case.generators) + number]
         self.energy = sizes.pieces[len(sizes.pieces) - len(case.storage) + number]
 
@@ -32,7 +33,7 @@ class Reservoir:
             stretch(self.energy)
         if self.number in (*system.held, *system.filled) and not system.case.settings.strict:
             self.note("strict", "PyPSA cannot miss a level at a price, and so may cost more")
-        spills = row.spill == "any" and self.draft.surplus
+        spills = self.spills and self.draft.surplus
         lossless = (self["charge_efficiency"] * self["discharge_efficiency"] == 1).all()
         shaped = self["min_level"].any() or (self["max_level"] != 1).any() or self["charge_cost"].any()
         plain = lossless and not (
@@ -71,7 +72,7 @@ class Reservoir:
     def _add_units(self, *, shaped: bool, spills: bool, varies: bool) -> None:
         if shaped:
             self.note("min_level", "a storage unit has no least or greatest level and no cost of charging")
-        if spills or (self.row.spill == "any" and self["initial_level"].any()):
+        if spills or (self.spills and self["initial_level"].any()):
             self.note("spill", "a storage unit spills only its inflow, and so may cost more")
         if varies:
             self.note("capacity", "a storage unit keeps its MWh in all years")
@@ -109,7 +110,7 @@ class Reservoir:
         if (inflow := self["inflow"]).any():
             cells = {"p_nom": float(inflow.max()), "p_max_pu": inflow / inflow.max()}
             draft.add("Generator", f"{name} inflow", bus=inner, carrier="inflow", **cells)
-        if row.spill == "any":
+        if self.spills:
             draft.add("Generator", f"{name} spill", bus=inner, carrier="spill", sign=-1.0, p_nom=np.inf)
         out, outer, flows = self["discharge_efficiency"], row.node, f"{row.technology} flow"
         charge: dict[str, Any] = {
@@ -141,7 +142,7 @@ class Reservoir:
             charge["marginal_cost"], discharge["marginal_cost"] = (
                 np.maximum(own["marginal_cost"], 0) for own in (charge, discharge)
             )
-        if draft.surplus and (row.spill != "any" or not row.power_limit):
+        if draft.surplus and (not self.spills or not row.power_limit):
             self.note("spill", "PyPSA may waste any energy in these losses, which pays at negative prices")
         draft.add("Link", f"{name} charge", bus0=outer, bus1=inner, p_nom=np.inf, **charge)
         draft.add("Link", f"{name} discharge", bus0=inner, bus1=outer, p_nom=np.inf, **discharge)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from gridhedge.cases.problems import InputError
-from gridhedge.destination import destination, readable
+from gridhedge.destination import destination, expanded, readable
 from gridhedge.remote import Remote, is_url
 
 NAME = "report.html"
@@ -30,7 +30,7 @@ def report(folder: str | PathLike[str], *, out: str | PathLike[str] | None = Non
         The folder holds no result, or the file cannot be written.
     """
     if not is_url(folder):
-        return _draw(Path(folder), folder, out)
+        return _draw(expanded(folder), folder, out)
     if out is not None:
         with readable(folder) as copy:
             return _draw(copy, Remote.at(str(folder)).url, out)
@@ -49,7 +49,7 @@ def _draw(folder: Path, shown: object, out: str | PathLike[str] | None) -> Path:
     source = Source(folder, shown)
     if is_url(out):
         raise InputError("--out takes a local file. Without it, the report is written beside the results.")
-    path = source.folder / NAME if out is None else Path(out)
+    path = source.folder / NAME if out is None else expanded(out)
     if path.exists() and path.resolve() != (source.folder / NAME).resolve():
         raise InputError(f"{path} already exists. Name a new file with --out.")
     html = page.render(compose(source))

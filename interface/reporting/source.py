@@ -15,6 +15,7 @@ import numpy as np
 from gridhedge.cases.formulas import as_typed
 from gridhedge.cases.problems import InputError
 from gridhedge.reporting.parts import Money
+from gridhedge.result_files import MANIFEST, listed
 
 Rows = list[dict[str, str]]
 Stack = dict[str, np.ndarray]
@@ -42,8 +43,8 @@ class Source:
             raise InputError(f"{shown} has format {self.summary['format']}, which is newer than {_FORMAT}. Upgrade.")
 
     def table(self, name: str) -> Rows:
-        """The rows of a CSV file, or none if there is no such file."""
-        if name not in self._tables and (path := self.folder / f"{name}.csv").is_file():
+        """The rows of a CSV file, or none if there is no such file or it is the user's own."""
+        if name not in self._tables and (path := self.folder / f"{name}.csv").is_file() and _is_result(path):
             with path.open(encoding="utf-8-sig", newline="") as file:
                 header, *rows = ([as_typed(cell) for cell in row] for row in csv.reader(file))
             self._tables[name] = [dict(zip(header, row)) for row in rows if row]
@@ -85,6 +86,10 @@ class Source:
         """What the store says of the case. An early store says nothing."""
         path = self.folder / "run.zarr" / "annual" / "zarr.json"
         return json.loads(path.read_text(encoding="utf-8"))["attributes"] if path.is_file() else {}
+
+
+def _is_result(path: Path) -> bool:
+    return not (path.parent / MANIFEST).is_file() or path.name in listed(path.parent)
 
 
 def figure(cell: Any) -> float:
