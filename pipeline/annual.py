@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from gridhedge.cases.model import Case
+from gridhedge.pipeline.congestion import congestion
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.accounts import Ledger
-from gridhedge.tasks.formulation.inputs import repeats, step_weights
 from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.formulation.system import System
 
@@ -34,6 +34,7 @@ def annual(system: System, plan: Plan, ledger: Floats, operation: xr.Dataset) ->
         "scenario_emissions": (("year", "scenario"), by_scenario, {"units": "t"}),
         "unserved_energy": ("year", totals[:, accounts.columns("unserved_energy")[0]], {"units": "MWh"}),
         "loss_of_load": ("year", totals[:, accounts.columns("loss_of_load")[0]], {"units": "h"}),
+        "congestion": (("year", "link"), congestion(system, plan, operation), {"units": "share of the time"}),
         "link_efficiency": (("year", "link"), np.array(efficiency, float)),
     }
     attributes = {
@@ -41,6 +42,10 @@ def annual(system: System, plan: Plan, ledger: Floats, operation: xr.Dataset) ->
         **{f"{table}_node": [place[row.node] for row in getattr(case, table)] for table in _AT_NODES},
         "links_from": [place[link.source] for link in case.links],
         "links_to": [place[link.target] for link in case.links],
+        "links_susceptance": [link.susceptance is not None for link in case.links],
+        "longitude": [node.longitude for node in case.nodes],
+        "latitude": [node.latitude for node in case.nodes],
+        "currency": case.settings.currency,
         "inflow": [storage.inflow is not None for storage in case.storage],
         "carried": bool(len(system.carried)),
         "end_year": case.settings.last_year,
@@ -67,10 +72,9 @@ def _emissions(system: System, operation: xr.Dataset) -> tuple[Floats, Floats]:
             y, s = system.years.index(year), scenarios.index(scenario.name)
             co2 = {fuel.name: fuel.co2 for fuel in tables.fuels}
             rate = np.array([co2[own.fuel] / own.efficiency if own.fuel else 0.0 for own in tables.generators])
-            hours = operation.hours.values[y, s]
+            hours = operation.annual_hours.values[y, s]
             hours = hours[~np.isnan(hours)]
-            hours = hours * step_weights(system, scenario)
-            output = hours @ dispatch[y, s, : len(hours)] * repeats(system, scenario)
+            output = hours @ dispatch[y, s, : len(hours)]
             by_scenario[y, s] = output @ rate
             # The tiny term gives a rate to a generator that runs only in futures that are not among these.
             weight = scenario.probability * (output + 1e-9)

@@ -10,7 +10,10 @@ import numpy as np
 import xarray as xr
 
 from gridhedge.cases.model import Case
+from gridhedge.cases.series import time_stamps
+from gridhedge.cases.stamps import since_1970
 from gridhedge.tasks.arrays import Ints
+from gridhedge.tasks.formulation.inputs import file_hours, step_starts
 from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.master.cuts import EXPECTED, Cuts
@@ -18,12 +21,14 @@ from gridhedge.tasks.operators.solves import Series
 
 _OPERATION = {
     "price": ("node", "per MWh"),
+    "short_run_price": ("node", "per MWh"),
     "dispatch": ("generator", "MW"),
     "unserved": ("demand", "MW"),
     "consumption": ("demand", "MW"),
     "started": ("unit", "MW"),
     "dumped": ("node", "MW"),
     "flow": ("link", "MW sent from 'from' to 'to', less those sent back"),
+    "counterflow": ("link", "MW sent each way at once, beside the flow"),
     "charge": ("storage", "MW"),
     "discharge": ("storage", "MW"),
     "spill": ("storage", "MWh"),
@@ -142,8 +147,8 @@ def operation(system: System, plan: Plan, blocks: Mapping[Key, Series]) -> xr.Da
         "storage": case.storage,
     }
 
-    def gathered(name: str, width: int) -> np.ndarray:
-        values = np.full((*filled.shape, filled.max(), width), np.nan, np.float32)
+    def gathered(name: str, width: int, kind: type = np.float32) -> np.ndarray:
+        values = np.full((*filled.shape, filled.max(), width), np.nan, kind)
         for key, place in places.items():
             own = blocks[key].get(name, np.zeros(0))
             if own.size and name in members:
@@ -151,11 +156,16 @@ def operation(system: System, plan: Plan, blocks: Mapping[Key, Series]) -> xr.Da
             values[place] = own if own.size else 0
         return values
 
-    dims = ("year", "scenario", "step")
+    dims, variables = ("year", "scenario", "step"), dict(_OPERATION)
+    if not any("short_run_price" in own for own in blocks.values()):
+        del variables["short_run_price"]
+    if not any(own["counterflow"].any() for own in blocks.values()):
+        del variables["counterflow"]
+    money = f"{case.settings.currency} " if case.settings.currency else ""
     data = xr.Dataset(
         {
-            name: ((*dims, dim), gathered(name, len(rows[dim])), {"units": unit})
-            for name, (dim, unit) in _OPERATION.items()
+            name: ((*dims, dim), gathered(name, len(rows[dim])), {"units": money * name.endswith("price") + unit})
+            for name, (dim, unit) in variables.items()
         },
         {
             "year": list(system.years),
@@ -163,4 +173,29 @@ def operation(system: System, plan: Plan, blocks: Mapping[Key, Series]) -> xr.Da
             **{dim: _names(own) for dim, own in rows.items()},
         },
     )
-    return data.assign(hours=(dims, gathered("hours", 1)[..., 0]), probability=(dims[:2], probability))
+    return data.assign(
+        hours=(dims, gathered("hours", 1)[..., 0]),
+        annual_hours=(dims, gathered("annual_hours", 1, float)[..., 0]),
+        probability=(dims[:2], probability),
+        **_times(system, places, (*filled.shape, filled.max())),
+    )
+
+
+def _times(system: System, places: Mapping[Key, tuple[int, int, slice]], shape: tuple[int, ...]) -> dict[str, Any]:
+    """The input's stamp at which each step begins, if it has any. Stamps with an offset are held in UTC."""
+    settings = system.case.settings
+    stamps = {file: time_stamps(own) for file, own in system.case.series.items()}
+    time, offset = np.full(shape, np.nan), np.full(shape[:2], np.nan)
+    for key, place in places.items():
+        file = system.outcome(key).sources[0].series
+        if (own := stamps[file]) is None:
+            continue
+        hours, season = file_hours(system.case.series[file]), system.stages[key.stage].season
+        rows = np.arange(*(len(own) * edge // settings.stages_per_year for edge in (season, season + 1)))
+        rows = rows[step_starts(hours[rows], settings.resolution)] if settings.resolution else rows
+        time[place] = since_1970(own[rows])
+        offset[place[:2]] = own[0].utcoffset().total_seconds() / 3600 if own.tz else np.nan
+    if np.isnan(time).all():
+        return {}
+    dims = ("year", "scenario", "step")
+    return {"time": (dims, time, {"units": "hours since 1970-01-01"}), "utc_offset": (dims[:2], offset)}

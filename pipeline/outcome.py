@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from gridhedge.pipeline.oracles import Operated
 from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.formulation.shadow_prices import ShadowPrice
 from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.formulation.system import Key
 from gridhedge.tasks.highs import Solved, SolveError
@@ -15,6 +16,18 @@ from gridhedge.tasks.master.cuts import Cuts
 
 if TYPE_CHECKING:
     from gridhedge.tasks.formulation.monolith import Monolith
+
+
+@dataclass(frozen=True)
+class Prices:
+    """What the prices of an operation are and how they were found, with the shadow prices of the plan's limits."""
+
+    kind: str = "short-run"
+    method: str = "dispatch"
+    exact: bool = True
+    limits: tuple[ShadowPrice, ...] | None = None
+    limit_costs: Floats | None = None
+    """By year and group of generators, if the series do not tell: see ``shadow_prices.limit_costs``."""
 
 
 @dataclass(frozen=True)
@@ -38,3 +51,4 @@ class Outcome:
     """The capacities that were operated on every step with the stages apart, each with the cuts that it gave."""
     extensive: tuple[Monolith, Solved] | None = None
     """The extensive form and its solution, if the plan came from there."""
+    prices: Prices = Prices()

@@ -12,9 +12,12 @@ from gridhedge.tasks.formulation.curves import Curves
 from gridhedge.tasks.formulation.inputs import Inputs
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.operators.block import Layout
+from gridhedge.tasks.operators.solves import SMALL_BLOCK, Series
 
 # Load counts as lost in a step when more than this share of it is unserved.
 _LOST = 1e-5
+# Flows below this share of the load are a solver's rounding.
+_ROUNDING = 1e-7
 
 
 class Entry(NamedTuple):
@@ -24,15 +27,17 @@ class Entry(NamedTuple):
 
 COSTS = ("variable", "fuel", "co2", "startup", "unserved", "demand_response", "dumped")
 _TOTALS = ("unserved_energy", "loss_of_load", "emissions", "hours", "consumption", "consumer_surplus")
+_BY_NODE = ("price_hours", "wanted", "consumed", "paid", "shed", "shed_hours")
 
 
 class Ledger:
     """Turns dispatches into rows of annual figures, one for each of ``entries``.
 
     The kinds in ``COSTS`` are money. The others are ``unserved_energy`` and ``consumption`` (MWh),
-    ``loss_of_load`` (hours), ``emissions`` (tonnes), ``hours``, ``consumer_surplus``, ``price_hours`` by node,
-    ``level`` at the end of the stage, and MW ``started`` by unit. ``energy``, ``revenue`` and ``running`` cost
-    are for each group of generators, then each storage, then each link.
+    ``loss_of_load`` (hours), ``emissions`` (tonnes), ``hours``, ``consumer_surplus``, and MW ``started`` by unit.
+    Each node has ``price_hours``, MWh ``wanted``, ``consumed`` and ``shed``, ``shed_hours``, and what was ``paid``.
+    Each storage has its ``level`` at the end of the stage and the MWh ``charged``. ``energy``, ``revenue`` and
+    ``running`` cost are for each group of generators, then each storage, then each link.
     """
 
     def __init__(self, system: System) -> None:
@@ -49,8 +54,8 @@ class Ledger:
             "unserved": demands,
             "demand_response": demands,
             **{kind: [""] for kind in ("dumped", *_TOTALS)},
-            "price_hours": [node.name for node in case.nodes],
-            "level": [storage.name for storage in case.storage],
+            **{kind: [node.name for node in case.nodes] for kind in _BY_NODE},
+            **{kind: [storage.name for storage in case.storage] for kind in ("level", "charged")},
             "started": [groups[i].name for i in system.units],
             **dict.fromkeys(("energy", "revenue", "running"), traders),
         }
@@ -66,16 +71,49 @@ class Ledger:
         where = np.array([places[entry] for entry in listed])
         self._order = np.argsort(where, kind="stable")
         self._starts = np.searchsorted(where[self._order], np.arange(len(places)))
+        self._at_nodes = 1.0 * (system.demand_nodes[:, None] == np.arange(len(case.nodes)))
 
     def columns(self, *kinds: str) -> list[int]:
         return [i for i, entry in enumerate(self.entries) if entry.kind in kinds]
 
     def rows(self, dispatch: Dispatch) -> Floats:
-        terms = self._supply(dispatch) | self._demand(dispatch)
-        return np.add.reduceat(np.column_stack([terms[kind] for kind in self._terms])[:, self._order], self._starts, 1)
+        """The dispatch keeps them for its series."""
+        terms = self._supply(dispatch) | self._demand(dispatch) | self._at_prices(dispatch)
+        terms["consumer_surplus"] = terms["utility"] - terms["paid"].sum(axis=1)
+        listed = np.column_stack([terms[kind] for kind in self._terms])
+        dispatch.rows = np.add.reduceat(listed[:, self._order], self._starts, 1)
+        return dispatch.rows
+
+    def repriced(self, inputs: Inputs, capacity: Floats, series: Series) -> Floats:
+        """The row of a block whose series have been given other prices."""
+        row = series["ledger"].copy()
+        terms = self._at_prices(_Shown(self.system, inputs, capacity, series))
+        row[self.columns("consumer_surplus")] += row[self.columns("paid")].sum() - terms["paid"].sum()
+        for kind, values in terms.items():
+            row[self.columns(kind)] = values[0]
+        return row
+
+    def _at_prices(self, dispatch: Dispatch) -> dict[str, Floats]:
+        system, hours, price = self.system, dispatch.inputs.annual_hours, dispatch.prices()
+        generation, dumped = dispatch.generation(), dispatch.dumped_by_group()
+        earned = [
+            (generation - dumped if dumped.size else generation) * price[:, :, system.group_nodes],
+            (dispatch["discharge"] - dispatch["charge"]) * price[:, :, system.storage_nodes],
+            self._link_earnings(dispatch, price),
+        ]
+        paid = dispatch.consumption() @ self._at_nodes * price
+        if len(system.injecting) and dumped.ndim > 1:
+            # A demand whose negative load is dumped is not paid for it, and bears the cost.
+            lost = dispatch.inputs.injection @ self._at_nodes * dispatch.dumped_share()
+            paid += lost * (price + dispatch.inputs.value_of_lost_load)
+        return {
+            "price_hours": hours @ price,
+            "paid": hours @ paid,
+            "revenue": np.hstack([hours @ own for own in earned]),
+        }
 
     def _supply(self, dispatch: Dispatch) -> dict[str, Floats]:
-        system, inputs, price = self.system, dispatch.inputs, dispatch.prices()
+        system, inputs = self.system, dispatch.inputs
         hours, pool, generation = inputs.annual_hours, system.pool_of_group, dispatch.generation()
         forward, backward, discharge = dispatch["forward"], dispatch["backward"], dispatch["discharge"]
         energy, started = hours @ generation, (dispatch.started() * inputs.step_weight).sum(axis=1) * inputs.repeats
@@ -101,11 +139,6 @@ class Ledger:
             missed = hours @ dispatch[name] * inputs.value_of_lost_load
             running[:, groups] += missed
             slack += missed.sum(axis=1)
-        earned = [
-            (generation - dumped if dumped.size else generation) * price[:, :, system.group_nodes],
-            (discharge - dispatch["charge"]) * price[:, :, system.storage_nodes],
-            self._link_earnings(dispatch, price),
-        ]
         return {
             "variable": variable,
             "fuel": fuel,
@@ -114,11 +147,10 @@ class Ledger:
             "started": started,
             "dumped": slack,
             "emissions": generating(inputs.emission).sum(axis=1),
-            "hours": np.full(len(price), hours.sum()),
-            "price_hours": hours @ price,
+            "hours": np.full(len(energy), hours.sum()),
+            "charged": hours @ dispatch["charge"],
             "level": dispatch["level"][:, -1],
             "energy": np.hstack([energy, hours @ discharge, hours @ (forward + backward)]),
-            "revenue": np.hstack([hours @ own for own in earned]),
             "running": running,
         }
 
@@ -134,7 +166,7 @@ class Ledger:
     def _demand(self, dispatch: Dispatch) -> dict[str, Floats]:
         inputs, curves = dispatch.inputs, dispatch.curves
         hours, consumption, unserved = inputs.annual_hours, dispatch.consumption(), dispatch.unserved()
-        loss, utility = unserved * inputs.value, consumption * inputs.value
+        loss, utility = unserved * inputs.value, (consumption + inputs.injection) * inputs.value
         if curves:
             bill, nothing = curves.load * curves.reference_price, curves.loss(np.zeros(len(curves)))
             for own, enjoyed, consumed in zip(loss, utility, consumption):
@@ -144,19 +176,27 @@ class Ledger:
                     bill * (nothing - lost),
                 )
         shed, lost = hours @ (unserved * inputs.value), unserved.sum(axis=2)
-        paid = consumption * dispatch.prices()[:, :, self.system.demand_nodes]
+        load, by_node = inputs.load, unserved @ self._at_nodes
         return {
             "unserved": shed,
             "demand_response": hours @ loss - shed,
             "unserved_energy": lost @ hours,
-            "loss_of_load": (lost > _LOST * inputs.load.sum(axis=1)) @ hours,
+            "loss_of_load": (lost > _LOST * load.sum(axis=1)) @ hours,
             "consumption": consumption.sum(axis=2) @ hours,
-            "consumer_surplus": (utility - paid).sum(axis=2) @ hours,
+            "utility": utility.sum(axis=2) @ hours,
+            "consumed": hours @ consumption @ self._at_nodes,
+            "wanted": hours @ (consumption + inputs.injection + unserved) @ self._at_nodes,
+            "shed": hours @ by_node,
+            "shed_hours": hours @ (by_node > _LOST * load @ self._at_nodes),
         }
 
 
 class Dispatch:
     """Several solutions of one block, as arrays over solution, step and asset."""
+
+    rows: Floats | None = None
+    """Their rows of the ``Ledger``, once it has worked them out."""
+    _x: Floats = np.zeros(0)
 
     def __init__(self, system: System, inputs: Inputs, layout: Layout, capacity: Floats, x: Floats, y: Floats) -> None:
         self.system, self.inputs, self.layout = system, inputs, layout
@@ -173,13 +213,24 @@ class Dispatch:
         for name in self.layout.variables:
             self[name][:, steps] = other[name]
         self._y[:, steps, self.layout.equations["balance"]] = other._y[:, :, other.layout.equations["balance"]]
+        self.changed()
 
     @cached_property
     def curves(self) -> Curves | None:
         return Curves.of(self.system, self.inputs) if self.system.curved else None
 
     def generation(self) -> Floats:
-        """By group. Within a pool, output above the must-run share follows the room that each has left."""
+        """By group."""
+        return self._generation
+
+    def changed(self) -> None:
+        """Forget what was worked out from the solutions, after they were changed in place."""
+        self.rows = None
+        vars(self).pop("_generation", None)
+
+    @cached_property
+    def _generation(self) -> Floats:
+        """Within a pool, output above the must-run share follows the room that each has left."""
         inputs, pool = self.inputs, self.system.pool_of_group
         available = inputs.available * self.groups[: len(pool)]
         generation = self["output"][:, :, pool]
@@ -191,15 +242,23 @@ class Dispatch:
 
     def dumped_by_group(self) -> Floats:
         """In proportion to what each must run. It is empty if nothing is dumped."""
-        inputs, node, dumped = self.inputs, self.system.group_nodes, self["dumped"]
-        if not dumped.any():
+        if not self["dumped"].any():
             return np.zeros(0)
-        forced = inputs.available * inputs.must_run * self.groups[: len(node)]
-        at_node = forced @ (node[:, None] == node)
-        return dumped[:, :, node] * np.divide(forced, at_node, out=np.zeros_like(forced), where=forced > 0)
+        return self._forced() * self.dumped_share()[:, :, self.system.group_nodes]
+
+    def dumped_share(self) -> Floats:
+        """By node, the share of must-run output and negative load that is dumped."""
+        system, nodes = self.system, np.arange(len(self.system.case.nodes))
+        forced = self._forced() @ (system.group_nodes[:, None] == nodes)
+        forced = forced + self.inputs.injection @ (system.demand_nodes[:, None] == nodes)
+        return self["dumped"] / np.where(forced > 0, forced, np.inf)
+
+    def _forced(self) -> Floats:
+        return self.inputs.available * self.inputs.must_run * self.groups[: len(self.system.group_nodes)]
 
     def consumption(self) -> Floats:
-        return self.inputs.load - self["unserved"]
+        """Less than zero where a load is."""
+        return self.inputs.load - self.inputs.injection - self["unserved"]
 
     def unserved(self) -> Floats:
         """On a curve, only what would be bought even at the highest price counts."""
@@ -218,16 +277,62 @@ class Dispatch:
         weight = self.inputs.weight * self.inputs.annual_hours
         return self._y[:, :, self.layout.equations["balance"]] / weight[:, None]
 
-    def series(self) -> dict[str, np.ndarray]:
-        """The first solution's time series, in single precision."""
+    def overlap(self) -> Floats:
+        """The MW that each storage charges and discharges at once, and then that each link sends both ways."""
+        pairs = (self["charge"], self["discharge"]), (self["forward"], self["backward"])
+        both = np.concatenate([np.minimum(*pair) for pair in pairs], axis=2)
+        return both * (both > _ROUNDING * (abs(self.inputs.load).sum(axis=1).mean() or both.max(initial=0)))
+
+    def series(self) -> Series:
+        """The first solution's time series in single precision, its ``ledger`` row, and the MWh ``available`` per MW.
+
+        If an equally cheap solution might move less energy about, this one comes along as ``x``.
+        """
+        overlap, storages = self.overlap(), len(self.system.case.storage)
         series = {
             "hours": self.inputs.hours[None, :, None],
             "price": self.prices(),
             "dispatch": self.generation(),
             "flow": self["forward"] - self["backward"],
+            "counterflow": overlap[:, :, storages:],
+            "cycled": overlap[:, :, :storages],
             "unserved": self.unserved(),
             "consumption": self.consumption(),
             "started": self.started(),
             **{name: self[name] for name in ("dumped", "charge", "discharge", "spill", "level")},
         }
-        return {name: values[0].astype(np.float32) for name, values in series.items()}
+        rows = Ledger(self.system).rows(self) if self.rows is None else self.rows
+        made = {name: values[0].astype(np.float32) for name, values in series.items()}
+        hours, available = self.inputs.annual_hours, self.inputs.available
+        full_load_hours = hours @ available if len(available) > 1 else hours.sum() * available[0]
+        made |= {"ledger": rows[0], "annual_hours": hours[:, None], "available": full_load_hours}
+        if self._x.size and (overlap[0].any() or self._moves_free_energy(made["price"])):
+            made["x"] = self._x[0].ravel()
+        return made
+
+    def _moves_free_energy(self, price: Floats) -> bool:
+        moves = self._x[0].size <= SMALL_BLOCK and any(
+            self[name][0].any() for name in ("charge", "forward", "backward")
+        )
+        return bool(moves and (abs(price) <= _ROUNDING * abs(price).max()).any())
+
+
+class _Shown(Dispatch):
+    """A block's series as a dispatch, as far as its earnings need one."""
+
+    def __init__(self, system: System, inputs: Inputs, capacity: Floats, series: Series) -> None:
+        self.system, self.inputs, self.groups = system, inputs, system.all_groups(inputs.year, capacity)
+        flow, both = series["flow"], series["counterflow"]
+        self._series = series | {"forward": flow.clip(0) + both, "backward": (-flow).clip(0) + both}
+
+    def __getitem__(self, variable: str) -> Floats:
+        return self._series[variable][None]
+
+    def generation(self) -> Floats:
+        return self["dispatch"]
+
+    def consumption(self) -> Floats:
+        return self["consumption"]
+
+    def prices(self) -> Floats:
+        return self["price"].astype(float)

@@ -13,6 +13,10 @@ from gridhedge.tasks.formulation.system import Key
 from gridhedge.tasks.master.cuts import Cuts
 
 Series = dict[str, np.ndarray]
+"""A block's results by step and asset, and its row of the ``Ledger`` as ``ledger``."""
+
+SMALL_BLOCK = 60_000
+"""Up to this many variables, a second linear program over a block takes no time worth saving."""
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,8 @@ import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.formulation.accounts import Dispatch, Ledger
+from gridhedge.tasks.formulation.netting import net
+from gridhedge.tasks.formulation.shadow_prices import block_limit_prices
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.operators.block import Batch, Block, Operator
@@ -110,10 +112,10 @@ class StageSolver:
         rows: list[Floats] = []
         series: dict[Key, Series] = {}
         for i in np.unique(blocks) if ledger or request.series else ():
-            block, chosen = self.blocks[i], blocks == i
-            dispatch = Dispatch(system, block.inputs, block.layout, own, found.x[chosen], found.y[chosen])
-            rows += [ledger.rows(dispatch)] if ledger else []
-            series |= {self.keys[i]: dispatch.series()} if request.series else {}
+            chosen = blocks == i
+            entered, shown = _details(system, self.blocks[i], own, found.x[chosen], found.y[chosen], request, ledger)
+            rows += entered
+            series |= {self.keys[i]: shown} if shown else {}
         future_cuts = None
         if request.future_cuts:
             constant, slope, level = mixtures(outlook, found) if outlook else (0.0, 0.0, None)
@@ -153,9 +155,9 @@ def _solve(
         found = [operate(operator, block, np.concatenate([own, states[i]]), future, request.tolerance) for i in chosen]
         if ledger or request.series:
             x, y = np.array([f.solution.x for f in found]), np.array([f.solution.y for f in found])
-            dispatch = Dispatch(system, block.inputs, block.layout, own, x, y)
-            rows += [ledger.rows(dispatch)] if ledger else []
-            series |= {key: dispatch.series()} if request.series else {}
+            entered, shown = _details(system, block, own, x, y, request, ledger)
+            rows += entered
+            series |= {key: shown} if shown else {}
         done += [(key, block, one.without_dispatch()) for one in found]
 
     keys = [key for key, _, _ in done]
@@ -176,6 +178,19 @@ def _solve(
     if request.future_cuts and done:
         solves = replace(solves, future_cuts=_future_cuts(system, done, outlook))
     return solves
+
+
+def _details(
+    system: System, block: Block, capacity: Floats, x: Floats, y: Floats, request: Request, ledger: Ledger | None
+) -> tuple[list[Floats], Series]:
+    """The ledger's rows of some solutions and the series of the first, as far as they were requested."""
+    dispatch = Dispatch(system, block.inputs, block.layout, capacity, x, y)
+    if not request.series:
+        # These go into an expectation, and cannot be netted later as a series can.
+        net(dispatch)
+        return [ledger.rows(dispatch)] if ledger else [], {}
+    rows = [ledger.rows(dispatch)] if ledger else []
+    return rows, dispatch.series() | {"limit_prices": block_limit_prices(system, block, capacity, y[0])}
 
 
 def _future_cuts(system: System, done: Sequence[tuple[Key, Block, Operated]], outlook: Outlook | None) -> Cuts:

@@ -1,0 +1,48 @@
+"""Among the equally cheap dispatches of a plan, choose for the results one that could happen."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from gridhedge.pipeline.oracles import Operated
+from gridhedge.pipeline.workspace import Workspace
+from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.formulation.accounts import COSTS, Ledger
+from gridhedge.tasks.formulation.system import Key, System
+from gridhedge.tasks.formulation.throughput import untangle
+from gridhedge.tasks.operators.solves import Series
+
+
+def break_ties(workspace: Workspace, capacity: Floats, operated: Operated) -> Operated:
+    """No storage charges and discharges at once, and no link sends both ways, unless that is cheaper."""
+    system, runner = workspace.system, workspace.runner
+    tied = {key: series for key, series in operated.series.items() if "x" in series}
+    if operated.price.bound == "heuristic" or not (tied or operated.policy):
+        return operated
+    graph, thorough = runner.graph(), workspace.clock.status is None
+    nodes = [
+        graph.call(untangle, workspace.shared, batch.handle, capacity, own, thorough, near=batch.worker)
+        for batch in workspace.batches()
+        if (own := {key: {name: tied[key][name] for name in ("x", "price")} for key in batch.keys if key in tied})
+    ]
+    made = {key: series for part in runner.compute(graph, nodes) for key, series in part.items()}
+    operated = with_series(system, operated, made)
+    # Netting an inexact solution saves a little, and the cost must stay the sum of the ledger.
+    costs = operated.price.ledger[:, Ledger(system).columns(*COSTS)].sum(axis=1)
+    cost = min(float(system.weights[system.year_of_stage] @ costs), operated.price.cost)
+    return replace(operated, price=replace(operated.price, cost=cost))
+
+
+def with_series(system: System, operated: Operated, changes: dict[Key, Series]) -> Operated:
+    """The operation with some series replaced, and with the expected ledger to match.
+
+    Under a policy the series show only a few of the futures, so the ledger, which covers all, stays.
+    """
+    ledger = operated.price.ledger.copy()
+    for key, own in changes.items() if operated.policy is None else ():
+        if "ledger" in own:
+            ledger[key.stage] += system.probability[key] * (own["ledger"] - operated.series[key]["ledger"])
+    series = {key: own | changes.get(key, {}) for key, own in operated.series.items()}
+    for own in series.values():
+        own.pop("x", None)
+    return replace(operated, price=replace(operated.price, ledger=ledger), series=series)

@@ -1,0 +1,139 @@
+"""The shadow prices of limits: what loosening each by one unit saves, in the money of its year."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.formulation.accounts import Ledger
+from gridhedge.tasks.formulation.algebra import Arrays
+from gridhedge.tasks.formulation.system import Key, System
+from gridhedge.tasks.operators.block import Block
+from gridhedge.tasks.operators.solves import Series
+
+SIDES = {"max": "<=", "min": ">="}
+_ROUNDING = 1e-9
+
+
+class ShadowPrice(NamedTuple):
+    """``shadow_price`` is NaN where it is not known. Only limits on operation have a scenario."""
+
+    kind: str
+    table: str
+    name: str
+    year: int
+    scenario: str
+    probability: float
+    side: str
+    limit: float
+    shadow_price: float
+
+
+def operating_limits(system: System) -> list[str]:
+    """The names of the constraints on emissions and energy, in the order of the series ``limit_prices``."""
+    return [f"co2_{number}{sign}" for number in range(len(system.co2_limits)) for sign in SIDES.values()]
+
+
+def block_limit_prices(system: System, block: Block, capacity: Floats, y: Floats) -> Floats:
+    """From a block's multipliers, a price for each of ``operating_limits``."""
+    inputs, layout = block.inputs, block.layout
+    first = len(inputs.hours) * layout.rows
+    found = {name: max(-own * scale, 0.0) / inputs.weight for (name, scale), own in zip(block.limits, y[first:])}
+    for number, limit in enumerate(system.co2_limits):
+        if limit.max == 0 and (name := f"co2_{number}<=") not in found:
+            found[name] = _closing_price(system, block, capacity, y, number)
+    return np.array([found.get(name, np.nan) for name in operating_limits(system)])
+
+
+def _closing_price(system: System, block: Block, capacity: Floats, y: Floats, number: int) -> float:
+    """A cap of zero has no row. Its first tonne is worth the most that a generator online could earn with it."""
+    inputs, limit, pool = block.inputs, system.co2_limits[number], system.pool_of_group
+    rate = inputs.emission[0, pool] if limit.kind == "co2" else np.ones(len(pool))
+    covered = np.array([limit.covers(system.case.generators[i].technology) for i in system.group_heads], bool)
+    groups = np.flatnonzero(covered & (rate > 0) & (system.all_groups(inputs.year, capacity)[: len(pool)] > 0))
+    if not len(groups):
+        return np.nan
+    margin = block_prices(block, y)[:, system.group_nodes[groups]] - inputs.marginal_cost[:, pool[groups]]
+    return float((margin * (inputs.available[:, groups] > 0) / rate[groups]).max(initial=0))
+
+
+def block_prices(block: Block, y: Floats) -> Floats:
+    """Per MWh, by step and node."""
+    inputs, layout = block.inputs, block.layout
+    by_step = y[: len(inputs.hours) * layout.rows].reshape(-1, layout.rows)
+    return by_step[:, layout.equations["balance"]] / (inputs.weight * inputs.annual_hours)[:, None]
+
+
+def per_mwh(system: System, key: Key, prices: Floats) -> Floats:
+    """By group of generators, what a MWh takes of the limits on operation, at these prices for them."""
+    tables = system.case.at(system.years[system.stages[key.stage].year], system.outcome(key).name)
+    co2, cost = {fuel.name: fuel.co2 for fuel in tables.fuels}, np.zeros(len(system.group_heads))
+    for limit, (cap, floor) in zip(system.co2_limits, np.nan_to_num(prices).reshape(-1, 2)):
+        for group, own in enumerate(tables.generators[i] for i in system.group_heads):
+            rate = co2.get(own.fuel or "", 0.0) / own.efficiency if limit.kind == "co2" else 1.0
+            cost[group] += (cap - floor) * rate * limit.covers(own.technology)
+    return cost
+
+
+def limit_costs(system: System, series: Mapping[Key, Series]) -> Floats:
+    """By year and group of generators, the expected cost of buying its tonnes or MWh at the limits' shadow prices."""
+    costs = np.zeros((len(system.years), len(system.group_heads)))
+    energy = Ledger(system).columns("energy")[: len(system.group_heads)]
+    for key, own in series.items():
+        if len(own.get("limit_prices", ())):
+            paid = own["ledger"][energy] * per_mwh(system, key, own["limit_prices"])
+            costs[system.stages[key.stage].year] += system.probability[key] * paid
+    return costs
+
+
+def of_operation(system: System, series: Mapping[Key, Series]) -> Iterator[ShadowPrice]:
+    """Each is what a unit saves if its scenario comes true."""
+    for number, limit in enumerate(system.co2_limits):
+        for key in system.keys:
+            year, outcome = system.years[system.stages[key.stage].year], system.outcome(key)
+            for place, side in enumerate(SIDES, 2 * number):
+                if limit.applies(year) and np.isfinite(bound := getattr(limit, side)):
+                    price = float(series[key]["limit_prices"][place]) if "limit_prices" in series[key] else np.nan
+                    where = "limits", "|".join(limit.technology), year, outcome.name, outcome.probability
+                    yield ShadowPrice(limit.kind, *where, side, bound, price)
+
+
+def of_plan(system: System, arrays: Arrays | None = None, y: Floats | None = None) -> Iterator[ShadowPrice]:
+    """From the multipliers ``y`` of a model that holds ``Investment``. Without them, the limits are only listed."""
+    sizing, years = system.sizing, system.years
+
+    def prices(name: str, side: str, *dims: str) -> Floats:
+        if arrays is None or y is None or name not in arrays.model.constraints:
+            return np.full([sizing.sizes[dim] for dim in dims], np.nan)
+        return np.maximum(y[arrays.rows(name, *dims)] * (1 if side == "min" else -1), 0)
+
+    for number, limit in enumerate(system.case.limits):
+        for side, sign in SIDES.items() if not limit.operating else ():
+            for year, price in zip(years, prices(f"limit_{number}{sign}", side, "year") / system.weights):
+                if limit.applies(year) and np.isfinite(bound := getattr(limit, side)):
+                    yield ShadowPrice(
+                        limit.kind, "limits", "|".join(limit.technology), year, "", np.nan, side, bound, price
+                    )
+    if not system.parts:
+        return
+
+    cells = {name: prices(name, name[:3], "year", "part") for name in ("max_capacity", "min_duration", "max_duration")}
+    cells["max_build"] = np.full(sizing.max_build.shape, np.nan)
+    if arrays is not None and y is not None:
+        builds = arrays.columns("amount", "year", "part")
+        reduced = (arrays.program.cost - y @ arrays.program.matrix)[builds]
+        reduced[abs(reduced) < _ROUNDING * abs(arrays.program.cost[builds])] = 0
+        # Whole units are held fixed, so one more MW of them has no price.
+        cells["max_build"] = np.where(sizing.unit_size.values > 0, np.nan, np.maximum(-reduced, 0))
+    for header, price in cells.items():
+        bound = sizing[header].values
+        for i, year in zip(*np.nonzero((np.isfinite(bound) & ((bound > 0) | (header == "max_capacity"))).T)):
+            part = system.parts[i]
+            kind = header if "duration" in header else "energy_" * part.energy + header
+            own = price[year, i] / system.weights[year]
+            yield ShadowPrice(
+                kind, part.table, part.asset.name, years[year], "", np.nan, header[:3], bound[year, i], own
+            )
