@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from gridhedge.cluster.venue import ClusterError
     from gridhedge.evaluation import Evaluation
     from gridhedge.exporting import export_case
+    from gridhedge.hourly_tables import hourly
     from gridhedge.importing import import_case
     from gridhedge.investor import strategic
     from gridhedge.investor_results import Strategy
@@ -39,6 +40,7 @@ __all__ = [
     "evaluate",
     "example",
     "export_case",
+    "hourly",
     "import_case",
     "reduce",
     "report",
@@ -59,6 +61,7 @@ _HOMES = {
     "strategic": "investor",
     "Simulation": "market_results",
     "export_case": "exporting",
+    "hourly": "hourly_tables",
     "import_case": "importing",
     "simulate": "market",
     "Sweep": "sweep_results",

@@ -9,14 +9,18 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from gridhedge import folders
 from gridhedge.cases.examples import make_example
 from gridhedge.cases.problems import CaseError, InputError, Problem
 from gridhedge.cases.reading import read_case
 from gridhedge.cases.writing import require_vacant, write_case
 from gridhedge.cluster.venue import Address, Venue
 from gridhedge.computing import computing, is_small
-from gridhedge.destination import destination
+from gridhedge.destination import destination, expanded
+from gridhedge.hourly_files import hourly_files
 from gridhedge.pipeline.options import EVALUATE_OPTIONS, REDUCE_OPTIONS, Options
+from gridhedge.progress import logger
+from gridhedge.wording import result_notes
 
 if TYPE_CHECKING:
     from gridhedge.evaluation import Evaluation
@@ -74,7 +78,8 @@ def run(
     if resume and (out is None or overwrite):
         raise InputError("--resume needs the run's folder in --out, and does not go with --overwrite.")
     model = None if resume else read_case(case, overrides)
-    with destination(out, model.settings.name if model else "", overwrite=overwrite, keep=resume) as place:
+    name, writes = model.settings.name if model else "", [*folders.RUN, *hourly_files(settings.hourly)]
+    with destination(out, name, overwrite=overwrite, keep=resume, writes=writes) as place:
         if model is None:
             from gridhedge.resuming import resumed
 
@@ -84,7 +89,10 @@ def run(
             from gridhedge.running import Order, run_case
 
             order = Order(overrides or {}, workers, resume, [start_from] if start_from else [])
-            return run_case(job.workspace(settings), place, order)
+            result = run_case(job.workspace(settings), place, order)
+    for note in result_notes(result.summary) if not progress else ():
+        logger.warning("%s", note)
+    return result
 
 
 def evaluate(
@@ -125,8 +133,9 @@ def evaluate(
     settings = Options.of(options, EVALUATE_OPTIONS)
     model = read_case(case, overrides)
     given = [plans] if isinstance(plans, str | PathLike | pd.DataFrame) else list(plans)
+    writes = [*folders.EVALUATION, *hourly_files(settings.hourly)]
     with (
-        destination(out, f"{model.settings.name}-evaluation", overwrite=overwrite) as place,
+        destination(out, f"{model.settings.name}-evaluation", overwrite=overwrite, writes=writes) as place,
         computing(model, Venue(workers, client, scheduler, gateway), progress, settings.time_limit) as job,
     ):
         from gridhedge.evaluation import evaluate_plans
@@ -156,12 +165,12 @@ def reduce(
     """
     settings = Options.of(options, REDUCE_OPTIONS)
     model = read_case(case, overrides)
-    require_vacant(Path(out))
+    require_vacant(expanded(out))
     with computing(model, Venue(workers, client, scheduler, gateway), progress) as job:
         from gridhedge.pipeline.reduction import reduce_case
 
         reduced, table = reduce_case(model, keep, resolution, settings, job.runner, job.clock, job.show)
-    write_case(reduced, Path(out))
+    write_case(reduced, expanded(out))
     return table
 
 
@@ -179,6 +188,6 @@ def check(case: Place, *, overrides: Overrides = None) -> pd.DataFrame:
 
 def example(name: str, *, out: Place | None = None) -> Path:
     """Write a bundled case to ``out``, by default a folder of its name, and return that folder."""
-    folder = Path(name if out is None else out)
+    folder = expanded(name if out is None else out)
     write_case(make_example(name), folder)
     return folder

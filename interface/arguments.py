@@ -100,7 +100,8 @@ def add_options(command: argparse.ArgumentParser, names: Collection[str], kind: 
         if option.default is not None:
             rule["help"] += f" (default: {'on' if option.default is True else option.default})"
         elif "choices" in rule:
-            rule["help"] += " (default: by the case's structure)"
+            otherwise = option.metadata.get("otherwise", "by the case's structure")
+            rule["help"] += f" (default: {otherwise})"
         if len(rule.get("choices", ())) > 5:
             rule |= {"metavar": "NAME", "help": f"{rule['help']}; one of {', '.join(rule['choices'])}"}
         command.add_argument("--" + option.name.replace("_", "-"), default=argparse.SUPPRESS, **rule)

@@ -14,18 +14,19 @@ from gridhedge import folders, statistics
 from gridhedge.cases.plans import read_decisions
 from gridhedge.cases.problems import Findings, InputError, unknown
 from gridhedge.cases.writing import write_csv
-from gridhedge.destination import readable
+from gridhedge.destination import expanded, readable
 from gridhedge.notes import Warnings
 from gridhedge.pipeline.evaluation import Trained, operate_plan
 from gridhedge.pipeline.events import Listener, Notice
 from gridhedge.pipeline.information import require_two_stage, value_of_information
 from gridhedge.pipeline.options import EVALUATE_OPTIONS, Options
 from gridhedge.pipeline.outcome import Outcome
+from gridhedge.pipeline.prices import as_operated
 from gridhedge.pipeline.store import RunStore
-from gridhedge.pipeline.stored import read_policy
+from gridhedge.pipeline.stored import NAME, POLICY, read_policy
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.remote import Remote, is_url
-from gridhedge.results import Result, store_operation, summarise, write_tables
+from gridhedge.results import Result, check_hourly, store_operation, summarise, write_tables
 from gridhedge.tasks.formulation.decisions import plan_of
 from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.formulation.system import Key, System
@@ -65,6 +66,7 @@ def evaluate_plans(
     system, options = workspace.system, workspace.options
     workspace.listeners.append(warned := Warnings())
     _check_operation(options, operation, informed or retrain)
+    check_hourly(workspace)
     candidates = read_plans(system, sources, folder, workspace.emit)
     if informed:
         require_two_stage(workspace)
@@ -78,7 +80,9 @@ def evaluate_plans(
     status = next((own.status for own in results if own.status != "converged"), "converged")
     operated = trained.operation(system.movable_capacity(first.plan))
     outcome = Outcome(status, first.plan, operated, system.plan_cost(first.plan) + trained.lower, trained.iterations)
+    outcome = as_operated(workspace, outcome)
     folders.prepare(folder)
+    folders.claim(folder, NAME)
     with closing(RunStore(folder, system)) as store:
         store_operation(store, system, outcome)
 
@@ -88,7 +92,7 @@ def evaluate_plans(
     for name in ("years", "mean_prices", "levels", "paths"):
         tables[name] = pd.concat([getattr(view, name)() for view in views], ignore_index=True)
     for name, table in tables.items():
-        write_csv(table, folder / f"{name}.csv")
+        write_csv(table, folders.claim(folder, f"{name}.csv"))
 
     settings = {name: getattr(options, name) for name in EVALUATE_OPTIONS} | {
         "operator": workspace.operator,
@@ -100,7 +104,7 @@ def evaluate_plans(
     if operation == "market" and operated.price.samples:
         summary["samples"] = operated.price.samples
     summary |= {"value_of_information": {name: asdict(value) for name, value in values.items()}} if values else {}
-    return Evaluation(folder, summary, *write_tables(folder, system, outcome, summary), **tables)
+    return Evaluation(folder, summary, **write_tables(folder, system, outcome, summary), **tables)
 
 
 def _check_operation(options: Options, operation: str, trains: bool) -> None:
@@ -156,10 +160,10 @@ def _plan_source(source: Any, unnamed: str) -> Iterator[tuple[str, Any]]:
         yield unnamed, source
     elif is_url(source):
         run, _, name = source.rpartition("/") if source.lower().endswith(".csv") else (source, "", "plan.csv")
-        with readable(run) as folder:
+        with readable(run, [name, *POLICY]) as folder:
             yield f"{Remote.at(run).url}/{name}", folder / name
     else:
-        path = Path(source) / "plan.csv" if Path(source).is_dir() else Path(source)
+        path = expanded(source) / "plan.csv" if expanded(source).is_dir() else expanded(source)
         yield str(path), path
 
 

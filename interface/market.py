@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from gridhedge import folders
 from gridhedge.api import Overrides, Place
 from gridhedge.cases.reading import read_case
 from gridhedge.cluster.venue import Address, Venue
 from gridhedge.computing import computing
 from gridhedge.destination import destination
+from gridhedge.hourly_files import hourly_files
 from gridhedge.pipeline.options import SIMULATE_OPTIONS, Options
 
 if TYPE_CHECKING:
@@ -50,8 +52,9 @@ def simulate(
     steps = [len(model.series[scenario.series]) for _, scenario, _ in model.states()]
     quick = len(steps) == 1 or (settings.market == "builtin" and sum(steps) <= _QUICK)
     venue = Venue(workers, client, scheduler, gateway)
+    writes = [*folders.SIMULATION, *hourly_files(settings.hourly)]
     with (
-        destination(out, f"{model.settings.name}-market", overwrite=overwrite) as place,
+        destination(out, f"{model.settings.name}-market", overwrite=overwrite, writes=writes) as place,
         computing(model, venue, progress, alone=quick and venue == Venue()) as job,
     ):
         from gridhedge.market_results import simulate_plan

@@ -18,11 +18,13 @@ from gridhedge.notes import Warnings
 from gridhedge.pipeline.market.market import Market
 from gridhedge.pipeline.options import SIMULATE_OPTIONS
 from gridhedge.pipeline.outcome import Outcome
+from gridhedge.pipeline.prices import as_operated
 from gridhedge.pipeline.store import RunStore
+from gridhedge.pipeline.stored import NAME
 from gridhedge.pipeline.workspace import Workspace
-from gridhedge.results import Result, store_operation, summarise, write_tables
+from gridhedge.results import Result, check_hourly, store_operation, summarise, write_tables
 from gridhedge.tasks.formulation.sizing import Plan
-from gridhedge.wording import amount
+from gridhedge.wording import amount, result_notes
 
 # As in Market.effort.
 _EFFORT = 10_000
@@ -40,6 +42,7 @@ class Simulation(Result):
 
 def simulate_plan(workspace: Workspace, source: Any, folder: Path, extra: Mapping[str, Any]) -> Simulation:
     workspace.listeners.append(warned := Warnings())
+    check_hourly(workspace)
     system, market = workspace.system, Market(workspace)
     shape = (len(system.years), len(system.parts))
     plan = Plan(np.zeros(shape), np.ones(shape))
@@ -67,30 +70,33 @@ def simulate_plan(workspace: Workspace, source: Any, folder: Path, extra: Mappin
     figures |= {name: float(np.average(years[name], weights=spans)) for name in _MEANS}
     operated, lower = replace(simulated.operated, price=price), fixed + price.cost - price.half_width
     outcome = Outcome("converged", plan, operated, lower, 0, figures={"command": "simulate", **figures})
+    outcome = as_operated(workspace, outcome)
 
     folders.prepare(folder)
+    folders.claim(folder, NAME)
     with closing(RunStore(folder, system)) as store:
         store_operation(store, system, outcome)
         for name, table in tables.items():
-            write_csv(table, folder / f"{name}.csv")
+            write_csv(table, folders.claim(folder, f"{name}.csv"))
     settings = {name: getattr(workspace.options, name) for name in SIMULATE_OPTIONS} | dict(extra)
     summary = summarise(system, outcome, settings, workspace.clock.seconds, warned.texts)
-    return Simulation(folder, summary, *write_tables(folder, system, outcome, summary, assets), **tables)
+    return Simulation(folder, summary, **write_tables(folder, system, outcome, summary, assets), **tables)
 
 
 def describe_simulation(simulation: Simulation) -> str:
-    summary, assets = simulation.summary, simulation.assets
+    summary, assets, currency = simulation.summary, simulation.assets, simulation.summary.get("currency")
     how = f"{summary['samples']:,} sampled futures" if "samples" in summary else "every future"
-    width = f" +/- {amount(summary['half_width'])} (95%)" if 0 < summary.get("half_width", 0) < np.inf else ""
+    width = f" +/- {amount(summary['half_width'], currency)} (95%)" if 0 < summary.get("half_width", 0) < np.inf else ""
     who = "AMIRIS" if summary["settings"]["market"] == "amiris" else "the built-in market"
     losing = assets[~assets.earns_costs].name.unique()
     lines = [
+        *result_notes(summary),
         f"Simulated by {who} over {how}, in {summary['seconds']:.1f} s",
-        f"  system cost       {amount(summary['system_cost'])}{width}",
-        f"  operation alone   {amount(summary['operating_cost'])}",
-        f"  mean price        {summary['mean_price']:,.2f}",
+        f"  system cost       {amount(summary['system_cost'], currency)}{width}",
+        f"  operation alone   {amount(summary['operating_cost'], currency)}",
+        f"  mean price        {amount(summary['mean_price'], currency)} per MWh",
         f"  a year            {summary['emissions']:,.0f} t CO2, {summary['unserved_energy']:,.0f} MWh unserved,"
-        f" {amount(summary['support_paid'])} of support paid",
+        f" {amount(summary['support_paid'], currency)} of support paid",
         f"  short of costs    {len(losing)} of {assets.name.nunique()} assets in some year"
         + (": " + ", ".join(losing[:6]) + ", ..." * (len(losing) > 6)) * bool(len(losing)),
     ]

@@ -14,18 +14,28 @@ import xarray as xr
 
 import gridhedge
 from gridhedge import folders, tables
+from gridhedge.annual_tables import annual_tables
 from gridhedge.cases.writing import write_csv
+from gridhedge.hourly_tables import check_format, open_operation, write_hourly
+from gridhedge.notes import notes_of
 from gridhedge.pipeline import datasets
 from gridhedge.pipeline.annual import annual
 from gridhedge.pipeline.outcome import Outcome
 from gridhedge.pipeline.store import RunStore
 from gridhedge.pipeline.stored import FORMAT, NAME
+from gridhedge.pipeline.workspace import Workspace
+from gridhedge.price_tables import describe_prices, shadow_price_table
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.master.bounds import relative_gap
 from gridhedge.tasks.sddp.sampling import CONFIDENCE
-from gridhedge.welfare import asset_table, welfare_table
+from gridhedge.welfare import earnings, welfare_table
 
 _LIBRARIES = ("dask", "distributed", "highspy", "linopy", "numba", "numpy", "xarray", "zarr")
+
+
+def _added_table() -> Any:
+    """By keyword and optional, so that the other fields keep their places here and in the subclasses."""
+    return field(repr=False, kw_only=True, default_factory=pd.DataFrame)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +49,10 @@ class Result:
     water_values: pd.DataFrame = field(repr=False)
     assets: pd.DataFrame = field(repr=False)
     welfare: pd.DataFrame = field(repr=False)
+    annual: pd.DataFrame = _added_table()
+    annual_assets: pd.DataFrame = _added_table()
+    annual_nodes: pd.DataFrame = _added_table()
+    shadow_prices: pd.DataFrame = _added_table()
 
     @property
     def status(self) -> str:
@@ -50,7 +64,14 @@ class Result:
 
     def dataset(self, group: str = "operation") -> xr.Dataset:
         """A group of ``run.zarr``, read lazily."""
-        return xr.open_zarr(f"{self.folder}/{NAME}", group=group)
+        return xr.open_zarr(f"{self.folder}/{NAME}", group=group, zarr_format=3)
+
+
+def check_hourly(workspace: Workspace) -> None:
+    """Refuse hourly tables that could not be written, before anything is computed."""
+    case = workspace.system.case
+    widest = max(map(len, (case.nodes, case.generators, case.storage, case.links, case.demands)))
+    check_format(workspace.options.hourly, sum(map(len, workspace.hours.values())), widest)
 
 
 def store_operation(store: RunStore, system: System, outcome: Outcome) -> None:
@@ -74,7 +95,7 @@ def summarise(
     objective = system.plan_cost(outcome.plan) + price.cost
     upper = objective + price.half_width
     # Rounding can put a proven bound a hair above a proven cost. A sample can really fall below it.
-    lower = min(outcome.lower, upper) if price.bound == "proven" else outcome.lower
+    lower = min(outcome.lower, upper) if price.bound == "proven" or outcome.status == "converged" else outcome.lower
     sampled = {"half_width": price.half_width, "confidence": CONFIDENCE, "samples": price.samples}
     return {
         "format": FORMAT,
@@ -88,7 +109,8 @@ def summarise(
         **(sampled if price.bound == "statistical" else {}),
         **({"error": str(outcome.failure)} if outcome.failure else {}),
         "currency": system.case.settings.currency,
-        "notes": list(dict.fromkeys([*map(str, system.case.notes), *warnings])),
+        **notes_of(system, outcome, warnings),
+        "prices": describe_prices(system, outcome),
         **outcome.figures,
         "iterations": outcome.iterations,
         "seconds": round(seconds, 2),
@@ -99,19 +121,23 @@ def summarise(
 
 def write_tables(
     folder: Path, system: System, outcome: Outcome, summary: Mapping[str, Any], assets: pd.DataFrame | None = None
-) -> tuple[pd.DataFrame, ...]:
-    """Write the tables of a ``Result`` and, last, the summary, and return the tables."""
+) -> dict[str, pd.DataFrame]:
+    """Write the tables of a ``Result``, the hourly ones if its settings ask for them, and last the summary."""
     ledger = outcome.operated.price.ledger
-    assets = asset_table(system, outcome.plan, ledger) if assets is None else assets
+    assets = earnings(system, outcome) if assets is None else assets
     made = {
         "plan": tables.plan_table(system, outcome.plan),
         "costs": tables.cost_table(system, outcome.plan, ledger),
         "water_values": tables.water_table(system, outcome.operated.water_values),
         "assets": assets,
         "welfare": welfare_table(system, assets, ledger),
+        **annual_tables(system, outcome),
+        "shadow_prices": shadow_price_table(system, outcome),
     }
     for name, table in made.items():
-        if len(table) or name != "water_values":
-            write_csv(table, folder / f"{name}.csv")
+        if len(table) or name not in ("water_values", "shadow_prices"):
+            write_csv(table, folders.claim(folder, f"{name}.csv"))
+    if wanted := summary["settings"].get("hourly"):
+        write_hourly(folder, open_operation(folder), summary, wanted)
     folders.write_summary(folder, summary)
-    return tuple(made.values())
+    return made

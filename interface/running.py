@@ -19,14 +19,16 @@ from gridhedge.notes import Warnings
 from gridhedge.pipeline.benders import Benders, check_request
 from gridhedge.pipeline.checkpoints import Checkpoint
 from gridhedge.pipeline.events import Event, Notice
+from gridhedge.pipeline.infeasibility import shortfalls_named
 from gridhedge.pipeline.inheritance import Inheritance
 from gridhedge.pipeline.market.request import coupling_for
 from gridhedge.pipeline.monolith import require_fit, solve_monolith
 from gridhedge.pipeline.outcome import Outcome
+from gridhedge.pipeline.prices import as_planned, check_prices
 from gridhedge.pipeline.store import RunStore
-from gridhedge.pipeline.stored import CHECKPOINT, NAME, read_inheritance
+from gridhedge.pipeline.stored import CHECKPOINT, INHERITANCE, NAME, read_inheritance
 from gridhedge.pipeline.workspace import Workspace
-from gridhedge.results import Result, store_operation, summarise, write_tables
+from gridhedge.results import Result, check_hourly, store_operation, summarise, write_tables
 from gridhedge.resuming import request_of
 from gridhedge.tasks.highs import SolveError
 
@@ -49,6 +51,8 @@ def run_case(workspace: Workspace, place: Destination, order: Order) -> Result:
         require_fit(system)
     else:
         check_request(workspace)
+    check_prices(workspace)
+    check_hourly(workspace)
     loop: Any = coupling_for(workspace)
     if system.case.settings.strategic:
         workspace.emit(Notice("Note: this plans for least cost. For the investor, use gridhedge strategic.", True))
@@ -63,6 +67,7 @@ def run_case(workspace: Workspace, place: Destination, order: Order) -> Result:
             store = RunStore(folder, system, place.sync, (checkpoint.mark.lengths, pending))
         else:
             folders.prepare(folder)
+            folders.claim(folder, NAME)
             store = RunStore(folder, system, place.sync)
         with closing(store):
             store.keep_request(request_of(system, options, order.overrides))
@@ -73,7 +78,7 @@ def run_case(workspace: Workspace, place: Destination, order: Order) -> Result:
         settings = {**asdict(options), "gap": options.target, **outcome.chosen}
         settings |= {"workers": order.workers, "overrides": order.overrides}
         summary = summarise(system, outcome, settings, workspace.clock.seconds, warned.texts)
-        result = place.located(Result(folder, summary, *write_tables(folder, system, outcome, summary)))
+        result = place.located(Result(folder, summary, **write_tables(folder, system, outcome, summary)))
     except OSError as error:
         remedy = "Make room" if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) else "Put that right"
         reason = error.strerror or str(error).rstrip(".")
@@ -85,17 +90,19 @@ def run_case(workspace: Workspace, place: Destination, order: Order) -> Result:
 
 def _solve(workspace: Workspace, loop: Any, store: RunStore, place: Destination) -> Outcome:
     try:
-        if workspace.options.method == "monolith":
-            return solve_monolith(workspace)
         with failures_explained():
-            loop = loop or Benders(workspace)
-            store.follow(workspace, loop)
-            outcome: Outcome = loop.run()
+            with shortfalls_named(workspace):
+                if workspace.options.method == "monolith":
+                    outcome = solve_monolith(workspace)
+                else:
+                    loop = loop or Benders(workspace)
+                    store.follow(workspace, loop)
+                    outcome = loop.run()
+            return as_planned(workspace, outcome)
     except ClusterError as error:
         raise ClusterError(f"{error} Go on with --resume --out {place.shown}") from error
     except SolveError as error:
         raise SolveError(f"{error} The cuts and bounds so far are in {place.shown}.") from error
-    return outcome
 
 
 def _last_checkpoint(workspace: Workspace, place: Destination) -> Checkpoint | None:
@@ -126,7 +133,7 @@ def _inherit(workspace: Workspace, sources: Sequence[str | PathLike[str]]) -> In
         raise InputError("The monolith cannot start from another run. Leave out --from.")
     parts = []
     for source in sources:
-        with readable(source) as folder:
+        with readable(source, ["summary.json", *INHERITANCE]) as folder:
             if not ((folder / NAME).is_dir() and (folder / "summary.json").is_file()):
                 raise InputError(f"--from: {source} holds no finished run. Name the result folder of one.")
             parts.append(read_inheritance(folder, workspace.system))

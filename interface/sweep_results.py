@@ -66,12 +66,12 @@ def write_sweep(
         rows.append({**own, "folder": f"runs/{name}" if (folder / "runs" / name).is_dir() else None})
     results = pd.DataFrame(rows, columns=["status", *_FIGURES, *_WORDS[1:]]).astype(dict.fromkeys(_FIGURES, float))
     table = pd.concat([table, results.astype({"iterations": "Int64"})], axis=1)
-    write_csv(table, folder / "sweep.csv")
+    write_csv(table, folders.claim(folder, "sweep.csv"))
     dataset = _dataset(folder, table, list(keys.values()))
     with warnings.catch_warnings():
         # Zarr 3 has no standard yet for consolidated metadata.
         warnings.simplefilter("ignore")
-        dataset.to_zarr(folder / "sweep.zarr", mode="w")
+        dataset.to_zarr(folders.claim(folder, "sweep.zarr"), mode="w")
     counts = table.status.value_counts()
     worst = next(status for status in _STATUSES if status in counts)
     summary = {
@@ -79,6 +79,7 @@ def write_sweep(
         "command": "sweep",
         "case": case.settings.name,
         "status": "interrupted" if worst == "missing" else worst,
+        "currency": case.settings.currency,
         "varied": list(keys.values()),
         "runs": counts.to_dict(),
         "seconds": round(clock.seconds, 2),

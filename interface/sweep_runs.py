@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import shutil
 from collections.abc import Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import replace
@@ -25,7 +24,6 @@ from gridhedge.pipeline.options import Options
 from gridhedge.pipeline.variations import Variation, lineage, text_of
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.progress import percent
-from gridhedge.remote import LEASE
 from gridhedge.resuming import require_same_case
 from gridhedge.running import Order, run_case
 from gridhedge.sweep_results import read_summary
@@ -39,17 +37,15 @@ _LIGHT = 3e7
 def claim(place: Destination, base: Case, *, overwrite: bool) -> None:
     record = place.folder / _RECORD
     if overwrite:
-        if record.is_file():
-            shutil.rmtree(place.folder / "runs", ignore_errors=True)
         folders.prepare(place.folder)
     elif record.is_file():
         require_same_case(json.loads(record.read_text(encoding="utf-8"))["case"], base, place.shown)
         return
-    elif any(own.name != LEASE and own.suffix != ".partial" for own in place.folder.iterdir()):
+    elif not folders.is_unused(place.folder):
         raise InputError(
             f"{place.shown} is not empty and holds no sweep. Name another with --out, or pass --overwrite."
         )
-    folders.write_json(record, {"format": 1, "case": manifest(base)})
+    folders.write_json(folders.claim(place.folder, _RECORD), {"format": 1, "case": manifest(base)})
 
 
 class Runs:
@@ -133,7 +129,7 @@ class Runs:
                 workspace = replace(job, runner=job.runner.another()).workspace(options)
                 workspace.share_blocks(self._blocks.setdefault(run.family, {}))
                 self._at_once = _side_by_side(workspace)
-                place.folder.mkdir(parents=True, exist_ok=True)
+                folders.claim(self.place.folder, f"runs/{self.names[number]}/")
                 summary = run_case(workspace, place, Order(overrides, None, True, earlier)).summary
         except Stopped:
             return "interrupted"
@@ -143,8 +139,10 @@ class Runs:
             self.errors[number] = " ".join(str(error).split()) or type(error).__name__
             return f"failed: {self.errors[number]}"
         place.sync()
-        figures = f"{summary['objective']:.7e}, gap {percent(summary['gap'])} ({summary['bound']})"
-        return f"{summary['status'].replace('_', ' ')}, {figures}, {summary['seconds']:.1f} s"
+        cost = f"{summary['objective']:.7e} {summary['currency'] or ''}".strip()
+        figures = f"{cost}, gap {percent(summary['gap'])} ({summary['bound']})"
+        shed = f", {percent(summary['unserved']['share'])} of load unserved" if "unserved" in summary else ""
+        return f"{summary['status'].replace('_', ' ')}{shed}, {figures}, {summary['seconds']:.1f} s"
 
 
 def _side_by_side(workspace: Workspace) -> int:

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from gridhedge import folders
 from gridhedge.api import Overrides, Place
-from gridhedge.cases.problems import CaseError
+from gridhedge.cases.problems import CaseError, InputError
 from gridhedge.cases.reading import read_case
 from gridhedge.cases.run_lists import read_runs
 from gridhedge.cluster.venue import Address, Venue
 from gridhedge.computing import computing
-from gridhedge.destination import destination
+from gridhedge.destination import destination, expanded
 from gridhedge.pipeline.options import Options
 
 if TYPE_CHECKING:
@@ -51,13 +51,15 @@ def sweep(
     """
     from gridhedge.pipeline.variations import variations
 
-    listed = read_runs(Path(runs)) if isinstance(runs, str | PathLike) else list(runs or ())
+    listed = read_runs(expanded(runs)) if isinstance(runs, str | PathLike) else list(runs or ())
     planned, base = variations(vary or {}, listed), read_case(case, overrides)
+    if isinstance(runs, str | PathLike) and any("amiris_jar" in run.options({}) for run in planned):
+        raise InputError(f"{runs}: a file of runs cannot choose a program to start. Name the jar with --amiris-jar.")
     for run in planned:
         Options.of(run.options(options))
     _require_one_sound(case, overrides or {}, planned)
     with (
-        destination(out, f"{base.settings.name}-sweep", overwrite=overwrite, keep=True) as place,
+        destination(out, f"{base.settings.name}-sweep", overwrite=overwrite, keep=True, writes=folders.SWEEP) as place,
         computing(base, Venue(workers, client, scheduler, gateway), progress) as job,
     ):
         from gridhedge.sweep_results import write_sweep

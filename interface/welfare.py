@@ -5,15 +5,24 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from gridhedge.pipeline.outcome import Outcome
 from gridhedge.tables import by_year
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation import sizing as terms
 from gridhedge.tasks.formulation.accounts import Ledger
+from gridhedge.tasks.formulation.shadow_prices import limit_costs
 from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.formulation.system import System
 
 
-def asset_table(system: System, plan: Plan, ledger: Floats) -> pd.DataFrame:
+def earnings(system: System, outcome: Outcome) -> pd.DataFrame:
+    """The table of assets, in which generators also pay for what they take of a CO2 or energy limit."""
+    costs = outcome.prices.limit_costs
+    costs = limit_costs(system, outcome.operated.series) if costs is None else costs
+    return asset_table(system, outcome.plan, outcome.operated.price.ledger, costs)
+
+
+def asset_table(system: System, plan: Plan, ledger: Floats, of_limits: Floats | None = None) -> pd.DataFrame:
     """Expected annual figures. Generators that are dispatched as one share theirs by their MW online."""
     accounts, annual, online = Ledger(system), by_year(system, ledger), system.online(plan)
     assets = [part for part in system.parts if not part.energy]
@@ -34,6 +43,10 @@ def asset_table(system: System, plan: Plan, ledger: Floats) -> pd.DataFrame:
         own[:, len(system.case.generators) + np.arange(len(system.case.storage))] += of_energy
         columns[f"{kind}_cost"] = own
     columns["profit"] = columns["revenue"] - sum(own for name, own in columns.items() if name.endswith("_cost"))
+    if of_limits is not None:
+        padded = np.pad(of_limits, ((0, 0), (0, system.group_count - of_limits.shape[1])))
+        columns["limit_cost"] = padded[:, group] * share
+        columns["profit"] -= columns["limit_cost"]
     labels = [(part.table, part.asset.name, part.asset.technology, year) for part in assets for year in system.years]
     table = pd.DataFrame(labels, columns=["table", "name", "technology", "year"])
     return table.assign(**{name: values.T.ravel() + 0.0 for name, values in columns.items()})
@@ -66,5 +79,6 @@ def welfare_table(system: System, assets: pd.DataFrame, ledger: Floats) -> pd.Da
             **shares,
             "capacity_cost": capital,
             "welfare": sum(shares.values()) - capital,
+            "limit_rent": yearly(assets.get("limit_cost", 0 * margin)),
         }
     )

@@ -23,8 +23,10 @@ EVALUATE_OPTIONS = (
     "cuts",
     "market",
     "amiris_jar",
+    "hourly",
 )
-SIMULATE_OPTIONS = ("market", "amiris_jar", "market_samples", "seed")
+SIMULATE_OPTIONS = ("market", "amiris_jar", "market_samples", "seed", "hourly")
+HOURLY_FORMATS = ("csv", "parquet", "xlsx")
 REDUCE_OPTIONS = ("gap", "operator")
 
 
@@ -84,6 +86,10 @@ class Options:
     prices: str | None = _choice(
         "planning prices from the extensive form or from the search, or short-run prices alone",
         *("exact", "estimated", "short-run"),
+    )
+    hourly: str | None = field(
+        default=None,
+        metadata={"help": "also write each step's results", "choices": HOURLY_FORMATS, "otherwise": "only in run.zarr"},
     )
     coupling: str = _choice(
         "plan for the simulated market's cost, the larger of that and the optimal one, or a blend",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from argparse import SUPPRESS, ArgumentParser
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import gridhedge
@@ -35,9 +36,11 @@ def main(
     stabiliser_parameters: Sequence[tuple[str, str]] | None,
     **arguments: Any,
 ) -> int:
+    from gridhedge.wording import amount
+
     result = gridhedge.sweep(vary=_grid(vary), stabiliser_parameters=parameters(stabiliser_parameters), **arguments)
     table = result.table[[*result.summary["varied"], "status", "objective", "gap", "bound"]]
-    formats = {"objective": "{:,.0f}".format, "gap": "{:.4%}".format}
+    formats = {"objective": partial(amount, currency=result.summary.get("currency")), "gap": "{:.4%}".format}
     print(table.fillna({"bound": "-"}).to_string(index=False, max_rows=_SHOWN, formatters=formats, na_rep="-"))
     for error in result.table.error.dropna().unique()[:5]:
         print(f"Failed: {error}")
