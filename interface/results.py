@@ -60,7 +60,8 @@ class Result:
 
     @property
     def objective(self) -> float:
-        return float(self.summary["objective"])
+        """NaN if the run was stopped before its plan was priced."""
+        return float("nan") if self.summary["objective"] is None else float(self.summary["objective"])
 
     def dataset(self, group: str = "operation") -> xr.Dataset:
         """A group of ``run.zarr``, read lazily."""

@@ -18,6 +18,7 @@ from gridhedge.destination import Destination, readable
 from gridhedge.notes import Warnings
 from gridhedge.pipeline.benders import Benders, check_request
 from gridhedge.pipeline.checkpoints import Checkpoint
+from gridhedge.pipeline.clock import Unpriced
 from gridhedge.pipeline.events import Event, Notice
 from gridhedge.pipeline.infeasibility import shortfalls_named
 from gridhedge.pipeline.inheritance import Inheritance
@@ -31,6 +32,7 @@ from gridhedge.pipeline.workspace import Workspace
 from gridhedge.results import Result, check_hourly, store_operation, summarise, write_tables
 from gridhedge.resuming import request_of
 from gridhedge.tasks.highs import SolveError
+from gridhedge.unpriced import store_unpriced, write_unpriced
 
 
 @dataclass(frozen=True)
@@ -74,9 +76,16 @@ def run_case(workspace: Workspace, place: Destination, order: Order) -> Result:
             workspace.listeners.append(store)
             outcome = _solve(workspace, loop, store, place)
             folders.prepare(folder, keep=NAME)
-            store_operation(store, system, outcome)
-        settings = {**asdict(options), "gap": options.target, **outcome.chosen}
-        settings |= {"workers": order.workers, "overrides": order.overrides}
+            if isinstance(outcome, Unpriced):
+                store_unpriced(store, system, outcome)
+            else:
+                store_operation(store, system, outcome)
+        settings = {**asdict(options), "gap": options.target, "workers": order.workers, "overrides": order.overrides}
+        if isinstance(outcome, Unpriced):
+            return place.located(
+                write_unpriced(folder, system, outcome, settings, workspace.clock.seconds, warned.texts)
+            )
+        settings |= outcome.chosen
         summary = summarise(system, outcome, settings, workspace.clock.seconds, warned.texts)
         result = place.located(Result(folder, summary, **write_tables(folder, system, outcome, summary)))
     except OSError as error:
@@ -88,7 +97,7 @@ def run_case(workspace: Workspace, place: Destination, order: Order) -> Result:
     return result
 
 
-def _solve(workspace: Workspace, loop: Any, store: RunStore, place: Destination) -> Outcome:
+def _solve(workspace: Workspace, loop: Any, store: RunStore, place: Destination) -> Outcome | Unpriced:
     try:
         with failures_explained():
             with shortfalls_named(workspace):
@@ -99,6 +108,8 @@ def _solve(workspace: Workspace, loop: Any, store: RunStore, place: Destination)
                     store.follow(workspace, loop)
                     outcome = loop.run()
             return as_planned(workspace, outcome)
+    except Unpriced as stop:
+        return stop
     except ClusterError as error:
         raise ClusterError(f"{error} Go on with --resume --out {place.shown}") from error
     except SolveError as error:

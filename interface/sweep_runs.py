@@ -139,6 +139,8 @@ class Runs:
             self.errors[number] = " ".join(str(error).split()) or type(error).__name__
             return f"failed: {self.errors[number]}"
         place.sync()
+        if summary["objective"] is None:
+            return f"{summary['status'].replace('_', ' ')}, with a plan that was not priced, {summary['seconds']:.1f} s"
         cost = f"{summary['objective']:.7e} {summary['currency'] or ''}".strip()
         figures = f"{cost}, gap {percent(summary['gap'])} ({summary['bound']})"
         shed = f", {percent(summary['unserved']['share'])} of load unserved" if "unserved" in summary else ""

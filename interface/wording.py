@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from math import isfinite
 from typing import TYPE_CHECKING, Any
 
 from gridhedge.progress import percent
@@ -31,23 +32,17 @@ def _estimate(value: float, half_width: float | None, currency: str | None) -> s
 
 def result_notes(summary: Mapping[str, Any]) -> list[str]:
     """The notes that are about the result, and so open the closing lines. The others were shown as they arose."""
-    count = sum(name in summary for name in ("unserved", "both_ways"))
+    count = sum(name in summary for name in ("unserved", "both_ways")) + (summary["objective"] is None)
     return [f"Note: {note}" for note in summary.get("notes", [])[:count]]
 
 
 def describe_run(result: Result) -> str:
     summary, currency = result.summary, result.summary.get("currency")
-    sampled = summary["bound"] == "statistical"
-    kind = f"statistical: top of the 95% interval over {summary['samples']:,} paths" if sampled else "proven"
-    below, kind = ("heuristic", "heuristic") if summary["bound"] == "heuristic" else ("proven", kind)
     count = summary["iterations"]
     lines = [
         *result_notes(summary),
         f"{ENDINGS[result.status]} after {count} iteration{'s' * (count != 1)} and {summary['seconds']:.1f} s",
-        f"  cost of the plan  {_estimate(summary['objective'], summary.get('half_width'), currency)}",
-        f"  lower bound       {amount(summary['lower_bound'], currency)} ({below})",
-        f"  upper bound       {amount(summary['upper_bound'], currency)} ({kind})",
-        f"  gap               {percent(summary['gap'])}",
+        *_bounds(summary, currency),
     ]
     for name, cost in summary.get("operating_costs", {}).items():
         lines.append(f"  {name + ' operation':<18}{amount(cost, currency)}" + " (simulated)" * (name == "market"))
@@ -60,13 +55,34 @@ def describe_run(result: Result) -> str:
     return "\n".join([*lines, *_co2_prices(result), f"Results are in {result.folder}"])
 
 
+def _bounds(summary: Mapping[str, Any], currency: str | None) -> list[str]:
+    sampled = summary["bound"] == "statistical"
+    kind = f"statistical: top of the 95% interval over {summary['samples']:,} paths" if sampled else "proven"
+    below, kind = ("heuristic", "heuristic") if summary["bound"] == "heuristic" else ("proven", kind)
+    lower = f"{amount(summary['lower_bound'], currency)} ({below})" if isfinite(summary["lower_bound"]) else "none yet"
+    if summary["objective"] is None:
+        return ["  cost of the plan  not known", f"  lower bound       {lower}"]
+    return [
+        f"  cost of the plan  {_estimate(summary['objective'], summary.get('half_width'), currency)}",
+        f"  lower bound       {lower}",
+        f"  upper bound       {amount(summary['upper_bound'], currency)} ({kind})",
+        f"  gap               {percent(summary['gap'])}",
+    ]
+
+
 def _co2_prices(result: Result) -> list[str]:
     """The expected price of each cap that binds, in the last year in which it does."""
     table = result.shadow_prices
+    if table.empty:
+        return []
+    estimated = [] if result.summary["prices"]["exact"] else ["estimated"]
+    label = " ".join([*estimated, *["short-run"] * (result.summary["prices"]["kind"] == "short-run")])
     caps = table[(table.kind == "co2") & (table.side == "max") & (table.shadow_price > 0)]
     expected = (caps.shadow_price * caps.probability).groupby([caps.name, caps.year]).sum()
     return [
-        f"  price of CO2 cap  {amount(price)} {caps.unit.iloc[0]} in {year}" + f" ({name})" * bool(name)
+        f"  price of CO2 cap  {amount(price)} {caps.unit.iloc[0]} in {year}"
+        + f" on {name}" * bool(name)
+        + f" ({label})" * bool(label)
         for (name, year), price in expected.groupby(level=0).tail(1).items()
     ]
 

@@ -12,6 +12,7 @@ from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.oracles import Operated
 from gridhedge.pipeline.outcome import Outcome, Prices
 from gridhedge.pipeline.workspace import Workspace
+from gridhedge.tasks import halting
 from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.formulation import shadow_prices
 from gridhedge.tasks.formulation.accounts import Dispatch
@@ -49,7 +50,9 @@ def after_monolith(workspace: Workspace, outcome: Outcome, *, small: bool) -> Ou
 def after_search(workspace: Workspace, outcome: Outcome) -> Outcome | None:
     """The best plan with the same integers, its dispatch and its prices. None if the solve found no better one."""
     system, stop = workspace.system, _stopper(workspace)
-    monolith = Monolith(system)
+    monolith = halting.unless(stop, lambda: Monolith(system))
+    if monolith is None:
+        return None
     before = decided(system, monolith.arrays, outcome.plan)
     integers = [before[name] for name in _INTEGERS if name in before]
     best = _solve(monolith, integers, stop, min(_GAP, workspace.options.target))
@@ -87,6 +90,8 @@ def _solve(
     monolith: Monolith, fixed: Iterable[tuple[Ints, Floats]], stop: Callable[[], bool], gap: float = _GAP
 ) -> Solved | None:
     """With some columns held at these values."""
+    if stop():
+        return None
     held = copy(monolith)
     for columns, values in fixed:
         integer = held.program.integer.copy()
@@ -115,18 +120,19 @@ def _report(
     thorough: bool = True,
 ) -> Outcome:
     """The plan and dispatch ``x`` at the multipliers of ``priced``."""
-    system, y, exact = monolith.system, priced.row_dual, x is priced.x
+    system, y = monolith.system, priced.row_dual
     assert y is not None
+    exact = x is priced.x and bool(priced.status == "optimal" or (monolith.program.integer.any() and y.any()))
     if thorough and not stop():
         hours = monolith.operation.data.hours.values
-        x = least_throughput(monolith.arrays.program, x, monolith.layout, monolith.columns, hours)
+        x = least_throughput(monolith.arrays.program, x, monolith.layout, monolith.columns, hours, stop)
     plan, price, series = monolith.read(x, y)
     limits = _limit_prices(monolith, y)
-    if short_run and any(limit.max == 0 for limit in system.co2_limits):
+    if short_run and not stop() and any(limit.max == 0 for limit in system.co2_limits):
         _first_units(monolith, plan, limits, stop)
     for key, own in series.items():
         own["limit_prices"] = limits[key]
-        own.pop("x", None)
+        own["unfinished"] = np.array(own.pop("x", None) is not None and stop())
 
     fixed = short_run and _solve(monolith, decided(system, monolith.arrays, plan).values(), stop)
     if fixed and fixed.row_dual is not None:

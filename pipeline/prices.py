@@ -14,6 +14,7 @@ import numpy as np
 
 from gridhedge.cases.problems import InputError
 from gridhedge.pipeline import extensive_prices
+from gridhedge.pipeline.clock import Stopped
 from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.monolith import require_fit
 from gridhedge.pipeline.oracles import Operated
@@ -62,29 +63,73 @@ def as_operated(workspace: Workspace, outcome: Outcome) -> Outcome:
 
 def as_planned(workspace: Workspace, outcome: Outcome) -> Outcome:
     """For a plan that a run found: its dispatch without ties, at planning prices wherever they can be had."""
-    system, wanted = workspace.system, workspace.options.prices
-    small = wanted == "exact" or size(system)[1] <= _SMALL
+    wanted = workspace.options.prices
+    small = wanted == "exact" or size(workspace.system)[1] <= _SMALL
     if outcome.extensive is not None:
         return extensive_prices.after_monolith(workspace, outcome, small=small)
-    ended = outcome.status in ("converged", "stalled") and outcome.failure is None
+    if small and wanted in (None, "exact") and (exact := _exactly(workspace, outcome)):
+        return exact
+    priced = _estimated(workspace, as_operated(workspace, outcome))
+    if reason := _shortcoming(workspace, priced):
+        workspace.emit(Notice(f"Note: {reason}", warning=True))
+    return priced
+
+
+def _ended(workspace: Workspace, outcome: Outcome) -> bool:
+    """Whether the search came to its own end, and there is time for more."""
+    return outcome.status in ("converged", "stalled") and outcome.failure is None and workspace.clock.status is None
+
+
+def _exactly(workspace: Workspace, outcome: Outcome) -> Outcome | None:
+    system = workspace.system
     # The extensive form has no reason to operate a scenario of no probability well.
     suits = outcome.operated.price.bound == "proven" and all(system.probability[key] > 0 for key in system.keys)
-    if ended and (wanted == "exact" or (small and suits and not wanted)):
-        workspace.emit(Notice("Solving for the planning prices."))
-        if exact := extensive_prices.after_search(workspace, outcome):
-            return exact
+    if not (_ended(workspace, outcome) and (suits or workspace.options.prices == "exact")):
+        return None
+    workspace.emit(Notice("Solving for the planning prices."))
+    return extensive_prices.after_search(workspace, outcome)
 
-    outcome = as_operated(workspace, outcome)
-    if outcome.prices is _SIMULATED or (wanted == "short-run" and not outcome.at_multipliers):
+
+def _estimated(workspace: Workspace, outcome: Outcome) -> Outcome:
+    """From what the search left behind. A stop abandons that, and the prices stay as they were."""
+    system, runner, short_run = workspace.system, workspace.runner, workspace.options.prices == "short-run"
+    if outcome.prices is _SIMULATED:
         return outcome
-    if not len(system.movable):
+    if outcome.at_multipliers:
+        outcome = replace(outcome, prices=Prices("planning", "multipliers", exact=False))
+    elif not len(system.movable) and not short_run:
         return replace(outcome, prices=Prices("planning", exact=outcome.operated.policy is None))
-    if outcome.operated.policy:
-        first = outcome.operated.policy[0].cuts
-        return replace(outcome, prices=Prices(limits=_limits(system, outcome, first, _FAR) if ended else None))
-    if outcome.multipliers and workspace.route is LINEAR:
-        return _from_multipliers(workspace, outcome, outcome.multipliers)
-    return _from_cuts(workspace, outcome) if ended and outcome.trials else outcome
+    watch, runner.watch = runner.watch, workspace.clock.check
+    try:
+        workspace.clock.check()
+        if short_run:
+            return _at_short_run(workspace, outcome) if outcome.at_multipliers else outcome
+        if outcome.multipliers and workspace.route is LINEAR and not outcome.operated.policy:
+            return _from_multipliers(workspace, outcome, outcome.multipliers)
+        if not _ended(workspace, outcome):
+            return outcome
+        if outcome.operated.policy:
+            return replace(
+                outcome, prices=Prices(limits=_limits(system, outcome, outcome.operated.policy[0].cuts, _FAR))
+            )
+        return _from_cuts(workspace, outcome) if outcome.trials else outcome
+    except Stopped:
+        return outcome
+    finally:
+        runner.watch = watch
+
+
+def _shortcoming(workspace: Workspace, outcome: Outcome) -> str | None:
+    """Why the prices are less than was asked for, or than a run that ends by itself would have."""
+    prices, wanted = outcome.prices, workspace.options.prices
+    if prices.kind in ("simulated", wanted) or (prices.kind, prices.method) == ("planning", "dispatch"):
+        return None
+    shown = "short-run prices, which need not pay for capacity" if prices.kind == "short-run" else "estimates"
+    if not _ended(workspace, outcome) and (prices.kind == "short-run" or workspace.clock.status):
+        return f"The run stopped before it could work out its prices in full, so they are {shown}. --resume goes on."
+    if wanted == "exact":
+        return f"The extensive form did not confirm this plan, so the prices are {shown}."
+    return None
 
 
 def _planes(system: System, cuts: Cuts) -> Planes:
@@ -131,19 +176,33 @@ def _from_cuts(workspace: Workspace, outcome: Outcome) -> Outcome:
         for drawn in range(len(system.stages[stage].outcomes)) if own == EXPECTED else [own]:
             shares.setdefault(int(trial[i]), {})[Key(stage, drawn)] = float(weighed[0][i])
 
-    graph = workspace.runner.graph()
+    prices = _mixed_prices(workspace, [(outcome.trials[number][0], weights) for number, weights in shares.items()])
+    operated = _repriced(system, system.movable_capacity(outcome.plan), outcome.operated, prices)
+    return replace(outcome, operated=operated, prices=Prices("planning", "cuts", False, tuple(weighed[1])))
+
+
+def _at_short_run(workspace: Workspace, outcome: Outcome) -> Outcome:
+    """The joint solve left only its own multipliers, so the plan is operated once more."""
+    system = workspace.system
+    capacity = system.movable_capacity(outcome.plan)
+    prices = _mixed_prices(workspace, [(capacity, dict.fromkeys(system.keys, 1.0))])
+    operated = _repriced(system, capacity, outcome.operated, prices)
+    for series in operated.series.values():
+        del series["short_run_price"]
+    return replace(outcome, operated=operated, prices=Prices())
+
+
+def _mixed_prices(workspace: Workspace, plans: Sequence[tuple[Floats, dict[Key, float]]]) -> dict[Key, Series]:
+    """The sum of the short-run prices under some plans' capacities, each with a weight for each block."""
+    graph, solve = workspace.runner.graph(), workspace.route.solve_apart
     request = Request(workspace.operator, series=True, precision=min(workspace.options.target / 5, _PRECISION))
-    tasks = [
-        (batch.handle, outcome.trials[number][0], own, batch.worker)
-        for number, weights in shares.items()
+    nodes = [
+        graph.call(weighted_prices, solve, workspace.shared, request, batch.handle, capacity, own, near=batch.worker)
+        for capacity, weights in plans
         for batch in workspace.batches()
         if (own := {key: weights[key] for key in batch.keys if key in weights})
     ]
-    solve = workspace.route.solve_apart
-    nodes = [graph.call(weighted_prices, solve, workspace.shared, request, *own, near=near) for *own, near in tasks]
-    prices = _summed(workspace.runner.compute(graph, nodes))
-    operated = _repriced(system, system.movable_capacity(outcome.plan), outcome.operated, prices)
-    return replace(outcome, operated=operated, prices=Prices("planning", "cuts", False, tuple(weighed[1])))
+    return _summed(workspace.runner.compute(graph, nodes))
 
 
 def weighted_prices(

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
+from gridhedge.pipeline.clock import Stopped
 from gridhedge.pipeline.oracles import Operated
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.arrays import Floats
@@ -12,25 +15,42 @@ from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.formulation.throughput import untangle
 from gridhedge.tasks.operators.solves import Series
 
+# In variables. Netting them takes about a second.
+_NETTED_AFTER_STOP = 1_000_000
+_UNFINISHED = {"unfinished": np.array(True)}
+
 
 def break_ties(workspace: Workspace, capacity: Floats, operated: Operated) -> Operated:
     """No storage charges and discharges at once, and no link sends both ways, unless that is cheaper."""
-    system, runner = workspace.system, workspace.runner
+    system = workspace.system
     tied = {key: series for key, series in operated.series.items() if "x" in series}
     if operated.price.bound == "heuristic" or not (tied or operated.policy):
         return operated
-    graph, thorough = runner.graph(), workspace.clock.status is None
+    operated = with_series(system, operated, dict.fromkeys(tied, _UNFINISHED) | _untangled(workspace, capacity, tied))
+    # Netting an inexact solution saves a little, and the cost must stay the sum of the ledger.
+    costs = operated.price.ledger[:, Ledger(system).columns(*COSTS)].sum(axis=1)
+    cost = min(float(system.weights[system.year_of_stage] @ costs), operated.price.cost)
+    return replace(operated, price=replace(operated.price, cost=cost))
+
+
+def _untangled(workspace: Workspace, capacity: Floats, tied: dict[Key, Series]) -> dict[Key, Series]:
+    """After a stop there is time only to net a small dispatch, and a stop during the work abandons it."""
+    runner, graph, thorough = workspace.runner, workspace.runner.graph(), workspace.clock.status is None
+    if not thorough and sum(own["x"].size for own in tied.values()) > _NETTED_AFTER_STOP:
+        return {}
     nodes = [
         graph.call(untangle, workspace.shared, batch.handle, capacity, own, thorough, near=batch.worker)
         for batch in workspace.batches()
         if (own := {key: {name: tied[key][name] for name in ("x", "price")} for key in batch.keys if key in tied})
     ]
-    made = {key: series for part in runner.compute(graph, nodes) for key, series in part.items()}
-    operated = with_series(system, operated, made)
-    # Netting an inexact solution saves a little, and the cost must stay the sum of the ledger.
-    costs = operated.price.ledger[:, Ledger(system).columns(*COSTS)].sum(axis=1)
-    cost = min(float(system.weights[system.year_of_stage] @ costs), operated.price.cost)
-    return replace(operated, price=replace(operated.price, cost=cost))
+    watch = runner.watch
+    runner.watch = workspace.clock.check if thorough else watch
+    try:
+        return {key: series for part in runner.compute(graph, nodes) for key, series in part.items()}
+    except Stopped:
+        return {}
+    finally:
+        runner.watch = watch
 
 
 def with_series(system: System, operated: Operated, changes: dict[Key, Series]) -> Operated:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,9 @@ _WEIGHTS = {"charge": 1.0, "forward": 1.0, "backward": 1.0, "spill": 1e-3}
 _SHARE, _AROUND = 0.03, 2
 
 
-def least_throughput(program: Program, x: Floats, layout: Layout, columns: Ints, hours: Floats) -> Floats:
+def least_throughput(
+    program: Program, x: Floats, layout: Layout, columns: Ints, hours: Floats, stop: Callable[[], bool] | None = None
+) -> Floats:
     """``x`` with new values in ``columns``, which are by step. None of them moves in a way that raises the cost."""
     weight = np.zeros(columns.shape)
     for name, own in _WEIGHTS.items():
@@ -46,11 +48,11 @@ def least_throughput(program: Program, x: Floats, layout: Layout, columns: Ints,
     changes = Program(
         matrix[rows], below / unit, above / unit, weight, down / unit, up / unit, np.zeros(len(free), bool)
     )
-    change = solve(changes).x
-    if change is None:
+    solved = solve(changes, stop)
+    if solved.x is None or solved.status != "optimal":
         return x
     x = x.copy()
-    x[free] += np.clip(change * unit, down, up)
+    x[free] += np.clip(solved.x * unit, down, up)
     return x
 
 
