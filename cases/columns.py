@@ -82,7 +82,8 @@ def number(low: float = -math.inf, high: float = math.inf, *, above: bool = Fals
         if abs(value) > _LARGEST and not (endless and value == math.inf):
             raise ValueError(f"'{cell}' is too large. Give a finite number under {_LARGEST:g}.")
         if value < low or value > high or (above and value == low):
-            raise ValueError(f"{cell} is out of range. Give a number that is {' and '.join(wanted)}.")
+            hint = f" If it is in percent, write {cell}%." * (high <= 1 < value <= 100)
+            raise ValueError(f"{cell} is out of range. Give a number that is {' and '.join(wanted)}.{hint}")
         return value
 
     return parse

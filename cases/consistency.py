@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from math import inf
 from typing import Any
 
-from gridhedge.cases.columns import columns_of
+from gridhedge.cases.columns import columns_of, is_number
 from gridhedge.cases.conduct import SERIES_COLUMNS, conduct_faults
 from gridhedge.cases.model import Case, Tables
 from gridhedge.cases.problems import Findings, unknown
 from gridhedge.cases.rows import ASSET_TABLES, Asset, Demand, Generator, Link, Storage
-from gridhedge.cases.settings import FILE
+from gridhedge.cases.settings import FILE, Settings
 
 Faults = Iterator[tuple[str, str]]
 
@@ -65,6 +65,14 @@ def series_named(row: Any) -> Iterator[tuple[str, str]]:
             yield from (
                 (header, name) for name in ((cell,) if isinstance(cell, str) else cell) if isinstance(name, str)
             )
+
+
+def series_uses(settings: Settings, tables: Mapping[str, Any]) -> dict[str, str]:
+    """Each series column that a case names, and the first of the case's columns or keys that does."""
+    uses = [("step_weight", settings.step_weight)]
+    uses += [use for table in _TABLES for row in tables[table] for use in series_named(row)]
+    uses += [(c.header, c.value) for c in tables["changes"] if c.header in NAME_SERIES and not is_number(c.value)]
+    return {name: header for header, name in reversed(uses) if name and isinstance(name, str)}
 
 
 def _blame(

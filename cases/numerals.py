@@ -1,4 +1,4 @@
-"""Numbers as spreadsheets write them: with a decimal comma, with marks between thousands, or in percent."""
+"""Numbers as spreadsheets write them: with a decimal comma, or with marks between thousands."""
 
 from __future__ import annotations
 
@@ -6,7 +6,8 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
-from decimal import Decimal
+
+from gridhedge.cases.units import split_cell
 
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _WRITTEN = {
@@ -17,6 +18,10 @@ _WRITTEN = {
 }
 _LOOKALIKES = str.maketrans("\u2212\u2019", "-'")
 _MARKS = {"point": ".", "comma": ","}
+
+
+class Stored(str):
+    """A number that a workbook held as one. Its point is a decimal point, whatever the text around it has."""
 
 
 @dataclass(frozen=True)
@@ -32,17 +37,17 @@ class Notation:
         """Gather the decimal marks of the cells that can be read in only one way."""
         shown = set()
         for cell in cells:
-            if "." in cell or "," in cell:
-                fitting = [mark for mark, pattern in _WRITTEN.items() if pattern.fullmatch(_bare(cell).rstrip("% "))]
+            if ("." in cell or "," in cell) and not isinstance(cell, Stored):
+                numeral = _bare(cell if cell[0].isdigit() and cell[-1].isdigit() else split_cell(cell)[0])
+                fitting = [mark for mark, pattern in _WRITTEN.items() if pattern.fullmatch(numeral)]
                 shown |= set(fitting) if len(fitting) == 1 else set()
         return cls(frozenset(shown), separator, declared)
 
-    def plain(self, cell: str, *, ratio: bool = False) -> str:
-        """The number with a decimal point alone. What is no number stays as it is. A ``ratio`` may be in percent."""
+    def plain(self, cell: str) -> str:
+        """The number with a decimal point alone. What is no number stays as it is."""
+        if isinstance(cell, Stored):
+            return str(cell)
         text = _bare(cell)
-        if ratio and text.endswith("%"):
-            number = self.plain(text[:-1].strip())
-            return str(Decimal(number).scaleb(-2)) if _WRITTEN["."].fullmatch(number) else cell
         marks = [mark for mark, pattern in _WRITTEN.items() if pattern.fullmatch(text)]
         if not marks:
             return cell

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import difflib
+import re
 from bisect import bisect
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 
 from gridhedge.cases.ceilings import PROBLEMS
+
+_HOLDS_KEYS = re.compile(r"^case\.yaml$|, sheet (case|case\.yaml|settings)$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -24,8 +27,15 @@ class Problem:
         if self.row:
             place.append(f"row {self.row}")
         if self.column:
-            place.append(f"{'key' if self.file == 'case.yaml' else 'column'} {self.column}")
+            place.append(f"{'key' if _HOLDS_KEYS.search(self.file) else 'column'} {self.column}")
         return f"{', '.join(place)}: {self.message}"
+
+    def relabelled(self, labels: Mapping[str, str]) -> Problem:
+        """With other names for the files, also where the message speaks of them."""
+        message = self.message
+        for file in (file for file in labels if file in message and not file.endswith("/")):
+            message = re.sub(rf"(?<![\w'/]){re.escape(file)}", labels[file].replace("\\", "\\\\"), message)
+        return replace(self, file=labels.get(self.file, self.file), message=message)
 
 
 class InputError(ValueError):
@@ -50,6 +60,7 @@ class Findings:
         self._problems: dict[object, Problem] = {}
         self._notes: dict[Problem, None] = {}
         self._rows: set[tuple[str, int | None]] = set()
+        self.currencies: dict[str, tuple[str, int | None, str]] = {}
 
     def add(self, file: str, message: str, row: int | None = None, column: str | None = None) -> None:
         # A message quotes its cell, which may be of any length.
@@ -62,6 +73,11 @@ class Findings:
 
     def note(self, file: str, message: str, row: int | None = None, column: str | None = None) -> None:
         self._notes[Problem(file, message, row, column)] = None
+
+    def saw_currency(self, currency: str | None, file: str, row: int | None, column: str) -> None:
+        """Keep the first place at which each currency stands."""
+        if currency:
+            self.currencies.setdefault(currency, (file, row, column))
 
     def has(self, file: str, row: int | None) -> bool:
         return (file, row) in self._rows

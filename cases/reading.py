@@ -1,102 +1,70 @@
-"""Read a case folder, gathering every problem before failing."""
+"""Read a case, gathering every problem before failing."""
 
 from __future__ import annotations
 
-import unicodedata
 from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gridhedge.cases import ceilings
 from gridhedge.cases.checks import check_case
-from gridhedge.cases.columns import columns_of, is_number
-from gridhedge.cases.consistency import NAME_SERIES, series_named
+from gridhedge.cases.columns import columns_of
+from gridhedge.cases.consistency import series_uses
 from gridhedge.cases.model import Case
-from gridhedge.cases.problems import CaseError, Findings, Problem, nearest, unknown
+from gridhedge.cases.problems import CaseError, Findings, Problem, unknown
+from gridhedge.cases.quantities import POINT, Quantity, check_currencies
 from gridhedge.cases.rows import TABLES, Named, Scenario
-from gridhedge.cases.series import FORMATS, read_series, series_files
-from gridhedge.cases.settings import FILE, Settings, as_yaml_text, is_null, read_settings
+from gridhedge.cases.series import read_series
+from gridhedge.cases.settings import Settings, as_yaml_text, is_null, read_settings
+from gridhedge.cases.sources import Book, Folder, open_source
 from gridhedge.cases.tables import read_table
-from gridhedge.cases.text import read_text
+from gridhedge.cases.units import UNITS
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_LOOK_LIKE_TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
-
 
 def read_case(folder: str | PathLike[str], overrides: Mapping[str, object] | None = None) -> Case:
-    """Read and check a case, or raise ``CaseError`` with all of its problems.
+    """Read and check a case, which is a folder or a workbook, or raise ``CaseError`` with all of its problems.
 
     ``overrides`` replaces keys of ``case.yaml`` and cells named ``table.name.column``.
     """
-    folder = Path(folder)
-    settings_file = _find(folder, FILE)
-    if not settings_file.is_file():
-        reason = f"holds no {FILE}" if folder.is_dir() else "is not a folder"
-        raise CaseError([Problem(str(folder), f"{reason}. Name the folder that holds the case's {FILE}.")])
-    findings = Findings()
-    given = {key: as_yaml_text(value) for key, value in (overrides or {}).items()}
-    text = read_text(settings_file, FILE, findings, ceilings.YAML_BYTES)
-    keys = {key: value for key, value in given.items() if "." not in key}
-    settings = Settings(years=())
-    if text is not None:
-        settings = read_settings(text, keys, folder.resolve().name, findings)
+    source, findings = open_source(Path(folder)), Findings()
+    try:
+        case = _read(source, {key: as_yaml_text(value) for key, value in (overrides or {}).items()}, findings)
+        findings.raise_any()
+    except CaseError as error:
+        raise CaseError(problem.relabelled(source.labels) for problem in error.problems) from None
+    return replace(case, notes=tuple(note.relabelled(source.labels) for note in findings.notes))
 
-    if settings.unbuilt_lines is None and (folder / "import-notes.txt").is_file():
+
+def _read(source: Folder | Book, given: Mapping[str, Any], findings: Findings) -> Case:
+    keys = {key: value for key, value in given.items() if "." not in key}
+    settings = read_settings(source.keys(findings), keys, source.name, findings)
+    if settings.unbuilt_lines is None and source.imported:
         # Imports did not always write this key, and PyPSA's lines tie angles whatever their size.
         settings = replace(settings, unbuilt_lines="tied")
 
-    _check_file_names(folder, findings)
     tables: dict[str, Any] = dict.fromkeys(TABLES, ())
     unreadable = set()
-    for table, kind in TABLES.items():
-        path = _find(folder, f"{table}.csv")
-        if path.exists():
-            if (rows := read_table(path, f"{table}.csv", kind, settings, findings)) is None:
-                unreadable.add(table)
-            tables[table] = rows or ()
+    for table, place in source.tables.items():
+        if (rows := read_table(place, f"{table}.csv", TABLES[table], settings, findings)) is None:
+            unreadable.add(table)
+        tables[table] = rows or ()
     for key in given.keys() - keys.keys():
         _override_cell(tables, key, given[key], findings)
 
-    if not tables["scenarios"] and "scenarios" not in unreadable:
-        tables["scenarios"] = _lone_scenario(series_files(_find(folder, "series")), findings)
+    if not tables["scenarios"] and "scenarios" not in unreadable and (lone := source.lone_series(findings)):
+        tables["scenarios"] = (Scenario(name="base", series=lone),)
     _refuse_too_many(tables["scenarios"], settings)
-    series = _read_all_series(_find(folder, "series"), tables, settings, findings)
+    tables["scenarios"], series = _read_all_series(source, tables, settings, findings)
+    source.check_unread([scenario.series for scenario in tables["scenarios"]], findings)
+    check_currencies(settings.currency, findings)
     case = Case(settings=settings, series=series, **tables)
     check_case(case, unreadable, findings)
-    findings.raise_any()
-    return replace(case, notes=findings.notes)
-
-
-def _find(folder: Path, name: str) -> Path:
-    """Windows and macOS take any letter case in a file's name, so a case made there may have any."""
-
-    def plain(text: str) -> str:
-        return unicodedata.normalize("NFC", text).casefold()
-
-    try:
-        if not (folder / name).exists():
-            alike = [path for path in folder.iterdir() if plain(path.name) == plain(name)]
-            return alike[0] if len(alike) == 1 else folder / name
-    except OSError:
-        return folder / "no such file"
-    return folder / name
-
-
-def _check_file_names(folder: Path, findings: Findings) -> None:
-    known = {table: _find(folder, f"{table}.csv") for table in TABLES}
-    read = {path.resolve() for path in known.values()}
-    for path in sorted(folder.iterdir()):
-        if path.resolve() in read or path.name[0] in ".~" or path.suffix.lower() not in _LOOK_LIKE_TABLES:
-            continue
-        meant = nearest(path.name.partition(".")[0], TABLES, cutoff=0.8)
-        if meant and not known[meant].exists() and not (path.suffix == ".txt" and path.name.split(".")[0] != meant):
-            findings.add(path.name, f"this file would not be read. Did you mean '{meant}.csv'? Save it as that.")
-        elif path.suffix.lower() != ".txt":
-            findings.note(path.name, "this file is not part of the format and is not read.")
+    return case
 
 
 def _refuse_too_many(scenarios: tuple[Scenario, ...], settings: Settings) -> None:
@@ -111,42 +79,29 @@ def _refuse_too_many(scenarios: tuple[Scenario, ...], settings: Settings) -> Non
 
 
 def _read_all_series(
-    folder: Path, tables: Mapping[str, Any], settings: Settings, findings: Findings
-) -> dict[str, xr.DataArray]:
-    cells = [settings.step_weight]
-    cells += [name for t in TABLES if t != "changes" for row in tables[t] for _, name in series_named(row)]
-    cells += [c.value for c in tables["changes"] if c.header in NAME_SERIES and not is_number(c.value)]
-    used = {cell for cell in cells if cell and isinstance(cell, str)}
+    source: Folder | Book, tables: Mapping[str, Any], settings: Settings, findings: Findings
+) -> tuple[tuple[Scenario, ...], dict[str, xr.DataArray]]:
+    """The scenarios, with the names by which the case knows their series, and those series."""
+    used = series_uses(settings, tables)
     kept = None if settings.scenarios is None else set(settings.scenarios)
+    scenarios = list(tables["scenarios"])
     series: dict[str, xr.DataArray | None] = {}
     values = 0
-    for scenario in tables["scenarios"]:
-        name = scenario.series
-        if not name or name in series:
+    for number, scenario in enumerate(tables["scenarios"]):
+        if not scenario.series:
             continue
-        if PureWindowsPath(name).anchor or ".." in PureWindowsPath(name).parts:
-            findings.add(
-                "scenarios.csv", f"'{name}' is outside series/. Copy or link it there.", scenario.row, "series"
-            )
-        elif not (path := _find(folder, name)).exists():
-            message = unknown("file in series/", name, series_files(folder))
-            findings.add("scenarios.csv", message, scenario.row, "series")
-        elif kept is None or scenario.name in kept:
-            series[name] = own = read_series(path, f"series/{name}", used, settings, findings)
+        try:
+            name, place = source.series(scenario.series)
+        except ValueError as error:
+            findings.add("scenarios.csv", str(error), scenario.row, "series")
+            continue
+        scenarios[number] = replace(scenario, series=name)
+        if name not in series and (kept is None or scenario.name in kept):
+            series[name] = own = read_series(place, f"series/{name}", used, settings, findings)
             if (values := values + (0 if own is None else own.size)) > ceilings.SERIES_VALUES:
                 remedy = "Keep fewer scenarios, or fewer columns"
                 raise CaseError([Problem("series/", ceilings.beyond(ceilings.SERIES_VALUES, "values", remedy))])
-    return {name: own for name, own in series.items() if own is not None}
-
-
-def _lone_scenario(files: list[str], findings: Findings) -> tuple[Scenario, ...]:
-    if len(files) == 1:
-        return (Scenario(name="base", series=files[0]),)
-    if files:
-        findings.add("series/", f"holds {len(files)} files. Keep one, or name them in scenarios.csv.")
-    else:
-        findings.add("series/", f"holds no file of the types {', '.join(FORMATS)}. Add one, with a row a step.")
-    return ()
+    return tuple(scenarios), {name: own for name, own in series.items() if own is not None}
 
 
 def _override_cell(tables: dict[str, Any], key: str, value: Any, findings: Findings) -> None:
@@ -166,6 +121,9 @@ def _override_cell(tables: dict[str, Any], key: str, value: Any, findings: Findi
             raise ValueError(unknown("column", header, columns))
         if isinstance(value, list | dict) or (is_null(value) and columns[header].required):
             raise ValueError("needs a single value.")
+        if header in UNITS and not is_null(value):
+            value, currency = Quantity(header, UNITS[header]).read(value, POINT)
+            findings.saw_currency(currency, f"--set {key}", None, header)
         cell = columns[header].default if is_null(value) else columns[header].parse(value)
     except ValueError as error:
         findings.add(f"--set {key}", str(error))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from datetime import timedelta, timezone
 from pathlib import Path
 
@@ -14,14 +14,16 @@ import xarray as xr
 from gridhedge.cases.problems import Findings
 from gridhedge.cases.series_arrays import ARRAY_FORMATS, read_arrays
 from gridhedge.cases.series_csv import read_csv
+from gridhedge.cases.series_units import convert_units
 from gridhedge.cases.settings import Settings
 from gridhedge.cases.sheets import folded
 from gridhedge.cases.stamps import check_count, check_stamps, moment
 from gridhedge.cases.steps import HOURS, SHOWN, Steps
+from gridhedge.cases.workbooks import WORKBOOKS, Tab
 
 __all__ = ["FORMATS", "HOURS", "as_series", "read_series", "series_files", "time_stamps"]
 
-FORMATS = (".csv", ".csv.gz", ".tsv", *ARRAY_FORMATS)
+FORMATS = (".csv", ".csv.gz", ".tsv", *WORKBOOKS, *ARRAY_FORMATS)
 # In so few steps, a pattern may be chance.
 _FEW = 12
 _COUNTERS = ("", "unnamed:_0", "t", "step", "time", "time_step", "timestep", "hour", "hour_of_year", "snapshot")
@@ -67,10 +69,10 @@ def _dates(steps: Steps) -> pd.DatetimeIndex | None:
 
 
 def read_series(
-    path: Path, file: str, used: Collection[str], settings: Settings, findings: Findings
+    path: Path | Tab, file: str, used: Mapping[str, str], settings: Settings, findings: Findings
 ) -> xr.DataArray | None:
-    """``used`` holds the columns that the case names. They lend their spelling to headers that differ only in that."""
-    if path.suffix.lower() in ARRAY_FORMATS:
+    """``used`` says for what the case names each column. Its names replace headers that differ in spelling or unit."""
+    if isinstance(path, Path) and path.suffix.lower() in ARRAY_FORMATS:
         steps = read_arrays(path, file, used, findings)
     else:
         steps = read_csv(path, file, used, settings, findings)
@@ -79,7 +81,7 @@ def read_series(
     if not len(steps.rows):
         findings.add(file, "has no time steps. Give a header, then one row for each step.")
         return None
-    names = _respell(steps.names, used)
+    names, per_step = convert_units(steps, _respell(steps.names, used), used, file, findings)
     if doubled := [name for name, count in Counter(names).items() if count > 1 and name]:
         for name in doubled:
             findings.add(file, "this column stands twice. Rename one.", steps.header_row, name)
@@ -94,6 +96,8 @@ def read_series(
     elif HOURS not in columns:
         for name in (name for name in names if name not in used and folded(name) in _COUNTERS):
             check_count(columns[name], steps.rows, file, name, findings)
+    for name in per_step if HOURS in columns else ():
+        columns[name] /= columns[HOURS]
     columns.pop("", None)
     if list(columns) == names:
         return as_series(steps.values, names, steps.rows, _dates(steps))

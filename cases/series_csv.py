@@ -1,9 +1,9 @@
-"""A series in a CSV file."""
+"""A series in a CSV file or a worksheet."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -15,25 +15,32 @@ from gridhedge.cases.columns import real
 from gridhedge.cases.numerals import Notation
 from gridhedge.cases.numeric_stamps import HOUR_OF_DAY, take_numeric_stamps
 from gridhedge.cases.problems import Findings
+from gridhedge.cases.quantities import Quantity
+from gridhedge.cases.series_units import bare_name, series_unit
 from gridhedge.cases.settings import Settings
 from gridhedge.cases.sheets import Sheet, folded, is_remark, read_sheet
 from gridhedge.cases.stamps import is_clock, is_date, parse_stamps, utc_offset
 from gridhedge.cases.steps import HOURS, SHOWN, Steps
+from gridhedge.cases.units import split_cell
+from gridhedge.cases.workbooks import Tab
 
 Texts = Mapping[int, Sequence[str]]
 
 _NUMERAL = re.compile(r"[-+\u2212]?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?%?")
 
 
-def read_csv(path: Path, file: str, used: Collection[str], settings: Settings, findings: Findings) -> Steps | None:
+def read_csv(
+    path: Path | Tab, file: str, used: Mapping[str, str], settings: Settings, findings: Findings
+) -> Steps | None:
     sheet = read_sheet(path, file, findings, [*used, HOURS], SERIES_BYTES, settings.encoding)
     if sheet is None:
         return None
-    if len(sheet.header) == 1 and (settings.decimal == "comma" or _has_decimal_commas(sheet.lines)):
+    if len(sheet.header) == 1 and sheet.lines and (settings.decimal == "comma" or _has_decimal_commas(sheet.lines)):
         sheet = replace(sheet, separator="\t")
     _check_title(sheet, findings)
     needed = {folded(name) for name in (*used, HOURS)}
-    if not (read := _read_plain(sheet, needed) or _read_cells(sheet, needed, settings.decimal, findings)):
+    needed |= {folded(header) for header in sheet.header if bare_name(header) in needed}
+    if not (read := _read_plain(sheet, needed) or _read_cells(sheet, needed, used, settings.decimal, findings)):
         return None
     steps, texts = read
     _take_stamps(sheet, steps, texts, findings)
@@ -93,11 +100,17 @@ def _read_plain(sheet: Sheet, needed: set[str]) -> tuple[Steps, Texts] | None:
     return Steps([sheet.header[place] for place in numeric], values, rows, sheet.header_row), texts
 
 
-def _read_cells(sheet: Sheet, needed: set[str], decimal: str | None, findings: Findings) -> tuple[Steps, Texts] | None:
+def _read_cells(
+    sheet: Sheet, needed: set[str], used: Mapping[str, str], decimal: str | None, findings: Findings
+) -> tuple[Steps, Texts] | None:
     if (rows := sheet.rows(findings)) is None:
         return None
     sample = list(rows.values())[:3]
-    if sample and sheet.width > 1 and not any(re.match(r"[-+.,]?\d|nan|inf", cell.lower()) for cell in sample[0]):
+    if (
+        sample
+        and sheet.width > 1
+        and not any(re.match(r"[-+.,]?\d|nan|inf|=", split_cell(cell)[0].lower()) for cell in sample[0])
+    ):
         message = "this row holds no number. If it gives units, check that they are MW and shares of 1, and delete it."
         findings.add(sheet.file, message, next(iter(rows)))
         return None
@@ -106,16 +119,25 @@ def _read_cells(sheet: Sheet, needed: set[str], decimal: str | None, findings: F
     notation = Notation.of(set().union(*(columns[place] for place in numeric)), sheet.separator, decimal)
     names = [sheet.header[place] for place in numeric]
     steps = Steps(names, np.empty((len(rows), len(numeric))), np.array(list(rows)), sheet.header_row)
-    read: dict[str, float] = {}
+    known: dict[str | None, dict[str, float]] = {}
+    uses = {folded(name): use for name, use in used.items()} | {HOURS: HOURS}
     for place, name in enumerate(names):
         cells, faults = columns[numeric[place]], {}
+        use = uses.get(folded(name)) or uses.get(bare_name(name), "")
+        read = known.setdefault(use, {})
         for cell in set(cells).difference(read):
             try:
                 if not cell:
                     raise ValueError("the cell is empty: a gap. A series needs a number in every step.")
-                read[cell] = real(notation.plain(cell, ratio=True))
+                unit = None if cell[-1].isdigit() and cell[0].isdigit() else split_cell(cell)[1]
+                if unit:
+                    numeral, currency = Quantity(name, series_unit(use, unit)).read(cell, notation)
+                    findings.saw_currency(currency, sheet.file, None, name)
+                read[cell] = real(numeral if unit else notation.plain(cell))
             except ValueError as error:
                 faults[cell] = str(error)
+        if (unit := next(filter(None, (split_cell(cell)[1] for cell in cells[:3])), None)) and unit.size != 1:
+            steps.converted.add(place)
         blank = 1.0 if folded(name) == HOURS else np.nan
         steps.values[:, place] = [read.get(cell, np.nan) if cell else blank for cell in cells]
         for step in np.flatnonzero(np.isnan(steps.values[:, place]))[:SHOWN]:

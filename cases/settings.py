@@ -8,7 +8,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 from ruamel.yaml import YAMLError
 
@@ -28,6 +28,8 @@ from gridhedge.cases.columns import (
 )
 from gridhedge.cases.conduct import MarketSettings
 from gridhedge.cases.problems import Findings, nearest, unknown
+from gridhedge.cases.quantities import POINT, Quantity
+from gridhedge.cases.units import UNITS
 from gridhedge.cases.yamls import key_rows, load_yaml
 
 FORMAT = 1
@@ -107,7 +109,8 @@ class Settings(MarketSettings):
         return 2 * self.years[-1] - self.years[-2] - 1 if len(self.years) > 1 else self.years[0]
 
 
-_NESTED = ("years", "year_weights", "scenarios", "strategic")
+LISTS = ("years", "year_weights", "scenarios")
+_NESTED = (*LISTS, "strategic")
 _NULL = ("", "~", "null", "Null", "NULL")
 
 
@@ -124,22 +127,32 @@ def is_null(value: Any) -> bool:
     return value is None or value in _NULL
 
 
-def read_settings(text: str, overrides: Mapping[str, Any], name: str, findings: Findings) -> Settings:
-    """Parse ``case.yaml``. After a problem the result holds defaults, so that checking can go on."""
+class Keys(NamedTuple):
+    """The keys as they were given, and the row of each."""
+
+    given: dict[str, Any]
+    rows: dict[str, int]
+
+
+def yaml_keys(text: str, findings: Findings) -> Keys | None:
     text = re.sub(r"(?<=:)\t+", " ", text.replace("\xa0", " "))
     try:
-        given = load_yaml(text) or {}
-        if not isinstance(given, dict):
-            findings.add(FILE, "expected lines of the form 'key: value', such as 'years: [2030]'.")
-            return Settings(years=())
-        rows = key_rows(text)
+        if isinstance(given := load_yaml(text) or {}, dict):
+            return Keys(given, key_rows(text))
+        findings.add(FILE, "expected lines of the form 'key: value', such as 'years: [2030]'.")
     except YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         reason = getattr(error, "problem", None) or "it cannot be parsed"
         findings.add(FILE, f"not valid YAML: {reason}. Correct it.", mark.line + 1 if mark else None)
+    return None
+
+
+def read_settings(keys: Keys | None, overrides: Mapping[str, Any], name: str, findings: Findings) -> Settings:
+    """After a problem the result holds defaults, so that checking can go on."""
+    if keys is None:
         return Settings(years=())
-    rows = {key: row for key, row in rows.items() if key not in overrides}
-    given = {**given, **overrides}
+    rows = {key: row for key, row in keys.rows.items() if key not in overrides}
+    given = {**keys.given, **overrides}
 
     version = str(given.get("format", ""))
     if version.isdecimal() and float(version) > FORMAT:
@@ -170,6 +183,7 @@ def _parse_keys(
     keys = columns_of(kind)
     values = {}
     for key, value in given.items():
+        row = rows.get(f"{prefix}{key}", rows.get(prefix.rstrip(".")))
         try:
             if key not in keys:
                 raise ValueError(unknown("key", str(key), keys))
@@ -179,9 +193,12 @@ def _parse_keys(
                 raise ValueError("needs a single value, not a list or a mapping.")
             if key == "strategic" and not isinstance(value, dict):
                 raise ValueError("needs a mapping, such as {owner: investor}.")
+            if key in UNITS:
+                value, currency = Quantity(key, UNITS[key]).read(value, POINT)
+                findings.saw_currency(currency, FILE, row, key)
             values[key] = keys[key].parse(value)
         except ValueError as error:
-            findings.add(FILE, str(error), rows.get(prefix.rstrip(".") or key), f"{prefix}{key}")
+            findings.add(FILE, str(error), row, f"{prefix}{key}")
     misspelt = {nearest(str(key), keys) for key in given if key not in keys}
     for key, spec in keys.items():
         if spec.required and is_null(given.get(key)) and key not in misspelt:

@@ -1,10 +1,10 @@
-"""CSV files as people save them: finds the separator and the header, and splits the text into cells."""
+"""CSV files and worksheets as people save them: finds the separator and the header, and gives the cells."""
 
 from __future__ import annotations
 
 import csv
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -13,8 +13,10 @@ from typing import Any
 
 from gridhedge.cases import ceilings
 from gridhedge.cases.formulas import as_typed
-from gridhedge.cases.problems import Findings
+from gridhedge.cases.problems import Findings, InputError
 from gridhedge.cases.text import read_text
+from gridhedge.cases.units import split_header
+from gridhedge.cases.workbooks import OTHER_WORKBOOKS, WORKBOOKS, Cells, Tab, Workbook
 
 _TITLE_ROWS = 30
 _REMARKS = re.compile(r"#.*|(note|comment|remark|source|reference|description)s?")
@@ -53,7 +55,7 @@ class Sheet:
         """By row number, the ``width`` cells of each row that is not empty. None if the quotes do not pair up."""
         rows, number = {}, self.header_row
         try:
-            for number, cells in enumerate(_split(self.lines, self.separator), self.header_row + 1):
+            for number, cells in enumerate(self._cells(), self.header_row + 1):
                 if any("\n" in cell and self._holds_row(cell) for cell in cells):
                     findings.add(self.file, "a quote opens here and takes in the rows below. Close it.", number)
                     return None
@@ -67,6 +69,9 @@ class Sheet:
             return None
         return rows
 
+    def _cells(self) -> Iterable[list[str]]:
+        return _split(self.lines, self.separator)
+
     def _holds_row(self, cell: str) -> bool:
         return any(line.count(self.separator) >= max(self.width - 1, 1) for line in cell.split("\n")[1:])
 
@@ -75,10 +80,37 @@ class Sheet:
             findings.note(self.file, "this is taken as the header. The rows above it are not read.", self.header_row)
 
 
+@dataclass(frozen=True)
+class _Worksheet(Sheet):
+    """It has ``cells`` in place of lines."""
+
+    cells: Cells
+
+    def rows(self, findings: Findings) -> dict[int, list[str]] | None:
+        for (number, place), fault in self.cells.faults.items():
+            name = self.header[place] if place < self.width else ""
+            if number == self.header_row or (number > self.header_row and not is_remark(name)):
+                findings.add(self.file, fault, number, name or None)
+        return super().rows(findings)
+
+    def _cells(self) -> Iterable[list[str]]:
+        return self.cells.rows[self.header_row :]
+
+    def _holds_row(self, cell: str) -> bool:
+        return False
+
+
 def read_sheet(
-    path: Path, file: str, findings: Findings, known: Collection[str], most: int, encoding: str | None
+    path: Path | Tab, file: str, findings: Findings, known: Collection[str], most: int, encoding: str | None
 ) -> Sheet | None:
     """The header is the row, and the separator the one, that give the most of the ``known`` headers."""
+    wanted = {folded(name) for name in known}
+    if isinstance(path, Tab) or path.suffix.lower() in (*WORKBOOKS, *OTHER_WORKBOOKS):
+        try:
+            return _read_tab(path if isinstance(path, Tab) else _only_tab(path, file, findings), file, wanted)
+        except InputError as error:
+            findings.add(file, str(error))
+            return None
     text = read_text(path, file, findings, most, encoding)
     if text is None:
         return None
@@ -90,17 +122,13 @@ def read_sheet(
         findings.add(file, ceilings.beyond(ceilings.COLUMNS, "columns", "Give each time step or asset a row"))
         return None
     first = next((number for number, line in enumerate(lines) if line.strip(',;\t "')), len(lines))
-    wanted = {folded(name) for name in known}
     best, sheet = (-1, 0), Sheet(file, ",", [], [], [])
     for separator in ",;\t":
         reader = csv.reader((line + "\n" for line in islice(lines, first, None)), **_dialect(separator))
         above: list[list[str]] = [[]] * first
         try:
             for cells in map(_trimmed, islice(reader, _TITLE_ROWS)):
-                # Numbers are not folded: that would take long, and a header that is one has no other spelling.
-                words = [cell for cell in cells if cell[:1].isalpha()]
-                found = len(wanted.intersection([*cells, *map(folded, words)]))
-                score = (found, len(words) if found or len(above) == first else -1)
+                found, _ = score = _as_header(cells, wanted, len(above) == first)
                 if score > best:
                     best, sheet = score, Sheet(file, separator, list(above), cells, lines[first + reader.line_num :])
                 if found and 2 * found > len(cells) > 2:
@@ -111,6 +139,39 @@ def read_sheet(
                 findings.add(file, f"not valid CSV: {error}. Look for an unclosed quote.", first + 1)
                 return None
     return sheet
+
+
+def _as_header(cells: list[str], wanted: set[str], first: bool) -> tuple[int, int]:
+    """How well a row would do as the header: by its known names, and then by its words."""
+    # Numbers are not folded: that would take long, and a header that is one has no other spelling.
+    words = [cell for cell in cells if cell[:1].isalpha()]
+    names = [name if (name := folded(word)) in wanted else folded(split_header(word)[0]) for word in words]
+    found = len(wanted.intersection([*cells, *names]))
+    return found, len(words) if found or first else -1
+
+
+def _only_tab(path: Path, file: str, findings: Findings) -> Tab:
+    """Of several sheets, the one that is named as the file is."""
+    workbook = Workbook(path)
+    filled = [title for title in workbook.titles if not is_remark(title) and not workbook.is_empty(title)]
+    named = [title for title in filled if folded(title) == folded(path.stem)]
+    if len(filled) > 1 and not named:
+        raise InputError(f"has the sheets {', '.join(filled)}. Name the one to read '{path.stem}'.")
+    if len(filled) > 1:
+        findings.note(file, f"only the sheet '{named[0]}' is read.")
+    if not workbook.titles:
+        raise InputError("has no sheet of cells. Add one.")
+    return Tab(workbook, (named or filled or workbook.titles)[0])
+
+
+def _read_tab(tab: Tab, file: str, wanted: set[str]) -> Sheet:
+    cells = tab.workbook.cells(tab.title)
+    rows = cells.rows
+    if (first := next((number for number, row in enumerate(rows) if any(row)), None)) is None:
+        return Sheet(file, ",", [], [], [])
+    candidates = range(first, min(first + _TITLE_ROWS, len(rows)))
+    header = max(candidates, key=lambda number: _as_header(rows[number], wanted, number == first))
+    return _Worksheet(file, ",", rows[:header], list(map(str, rows[header])), [], cells)
 
 
 def _dialect(separator: str) -> dict[str, Any]:

@@ -15,7 +15,7 @@ class Steps:
     """``values`` is over step and name, with NaN for what is no number. ``faults`` may say why, by step and place.
 
     ``times`` are hours since 1970, in UTC if the file gave a ``utc_offset``. Those that are not ``checked`` only label
-    the steps.
+    the steps. The places that are ``converted`` had a unit in their cells, which stands for any in the header.
     """
 
     names: list[str]
@@ -27,3 +27,4 @@ class Steps:
     utc_offset: float | None = None
     checked: bool = True
     faults: dict[tuple[int, int], str] = field(default_factory=dict)
+    converted: set[int] = field(default_factory=set)

@@ -11,19 +11,19 @@ from gridhedge.cases.ceilings import TABLE_BYTES
 from gridhedge.cases.columns import Column, columns_of, is_number, joined
 from gridhedge.cases.numerals import Notation
 from gridhedge.cases.problems import Findings, nearest, unknown
+from gridhedge.cases.quantities import Quantity, header_unit
 from gridhedge.cases.rows import Row
 from gridhedge.cases.settings import Settings
 from gridhedge.cases.sheets import Sheet, folded, is_remark, read_sheet
+from gridhedge.cases.units import LIMIT_UNITS, UNITS, Unit, split_header
+from gridhedge.cases.workbooks import Tab
 
 R = TypeVar("R", bound=Row)
 
-# Only these may be in percent. Elsewhere, as in initial_level, 50% would not mean 0.5.
-_RATIO = re.compile(
-    "efficiency|availability|probability|_ratio|_loss|must_run|min_load|min_flow|m.._level|share|outage"
-)
 
-
-def read_table(path: Path, file: str, kind: type[R], settings: Settings, findings: Findings) -> tuple[R, ...] | None:
+def read_table(
+    path: Path | Tab, file: str, kind: type[R], settings: Settings, findings: Findings
+) -> tuple[R, ...] | None:
     """The rows of a file, or None if it cannot be read at all."""
     sheet = read_sheet(path, file, findings, columns_of(kind), TABLE_BYTES, settings.encoding)
     if sheet is None or (cells := sheet.rows(findings)) is None:
@@ -40,8 +40,8 @@ def parse_rows(
 ) -> tuple[R, ...]:
     """Typed rows. A bad cell is reported and takes its default, so that checking can go on."""
     columns = columns_of(kind)
-    places = _places(sheet, cells, columns, findings)
-    numeric = {name for name in places if columns[name].parse not in (str, str.lower, joined) or name == "value"}
+    places, units = _places(sheet, cells, columns, findings)
+    numeric = {name for name in places if _is_numeric(name, columns)}
     _check_title(sheet, places, numeric, columns, findings)
     notation = Notation.of({row[places[name]] for row in cells.values() for name in numeric}, sheet.separator, decimal)
     blank = {column.attribute: "" for column in columns.values() if column.required}
@@ -56,10 +56,11 @@ def parse_rows(
         for name, place in places.items():
             try:
                 if cell := row[place]:
-                    if name in numeric and not cell.isdecimal():
-                        meant = row[places["column"]] if name == "value" and "column" in places else name
-                        cell = notation.plain(cell, ratio=_RATIO.search(folded(meant)) is not None)
-                    values[columns[name].attribute] = columns[name].parse(folded(cell) if name == "column" else cell)
+                    if name in numeric and (name in units or "column" in places or not cell.isdecimal()):
+                        cell, currency = _quantity(name, row, places, units).read(cell, notation)
+                        findings.saw_currency(currency, sheet.file, number, name)
+                    cell = folded(_changed(cell)[0]) if name == "column" else str(cell)
+                    values[columns[name].attribute] = columns[name].parse(cell)
                 elif columns[name].required:
                     raise ValueError("this cell is required. Fill it in.")
             except ValueError as error:
@@ -68,19 +69,56 @@ def parse_rows(
     return tuple(rows)
 
 
+def _is_numeric(name: str, columns: Mapping[str, Column]) -> bool:
+    return columns[name].parse not in (str, str.lower, joined) or name == "value"
+
+
+def _quantity(name: str, row: list[str], places: Mapping[str, int], units: Mapping[str, Unit]) -> Quantity:
+    """The unit of a change's value follows from its column, and that of a limit from its kind."""
+    if name == "value" and "column" in places:
+        changed, unit = _changed(row[places["column"]])
+        return Quantity(folded(changed), UNITS.get(folded(changed)), header_unit(unit) or units.get(name))
+    if name in ("min", "max") and "kind" in places:
+        return Quantity(name, LIMIT_UNITS.get(row[places["kind"]].lower()), units.get(name))
+    return Quantity(name, UNITS.get(name), units.get(name))
+
+
+def _changed(cell: str) -> tuple[str, str]:
+    name, unit = split_header(cell)
+    return (name, unit) if folded(name) in UNITS and folded(cell) not in UNITS else (cell, "")
+
+
+def _unit(name: str, text: str, columns: Mapping[str, Column]) -> Unit | None:
+    unit = header_unit(text)
+    if unit and name not in ("min", "max") and not (name == "value" and "column" in columns):
+        unit.factor(name, UNITS.get(name) if _is_numeric(name, columns) else None)
+    return unit
+
+
 def _places(
     sheet: Sheet, cells: Mapping[int, list[str]], columns: Mapping[str, Column], findings: Findings
-) -> dict[str, int]:
-    """Where each known column stands."""
+) -> tuple[dict[str, int], dict[str, Unit]]:
+    """Where each known column stands, and the unit of those whose header gives one."""
     places: dict[str, int] = {}
+    units: dict[str, Unit] = {}
     misspelt = set()
     aliases = {alias: name for name, column in columns.items() for alias in column.aliases}
-    for place, name in enumerate(map(folded, sheet.header[: sheet.width])):
+    for place, header in enumerate(sheet.header[: sheet.width]):
+        name, (bare, unit) = folded(header), split_header(header)
+        if name not in columns and folded(bare) in {*columns, *aliases}:
+            name = folded(bare)
+        else:
+            unit = ""
         name = aliases.get(name, name)
         if name in places:
             findings.add(sheet.file, "this column stands twice. Remove one.", sheet.header_row, name)
         elif name in columns:
             places[name] = place
+            try:
+                if own := _unit(name, unit, columns):
+                    units[name] = own
+            except ValueError as error:
+                findings.add(sheet.file, str(error), sheet.header_row, header)
         elif not name or name.startswith("unnamed:"):
             _check_unnamed(sheet.file, {number: row[place] for number, row in cells.items()}, place, findings)
         elif is_remark(name):
@@ -93,7 +131,7 @@ def _places(
     for name, column in columns.items():
         if column.required and cells and name not in places and name not in misspelt:
             findings.add(sheet.file, "this column is required. Add it.", sheet.header_row, name)
-    return places
+    return places, units
 
 
 def _not_data(row: list[str], places: Mapping[str, int], numeric: set[str], columns: Mapping[str, Column]) -> str:

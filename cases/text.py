@@ -89,7 +89,7 @@ def _read_bytes(path: Path, most: int) -> bytes:
 def _decode(data: bytes, encoding: str | None, file: str, findings: Findings) -> str:
     for start, kind in _NOT_TEXT.items():
         if data.startswith(start) and b"\0" in data[:200]:
-            raise _Unreadable(f"this is {kind}. Open it, and save it as 'CSV UTF-8'.")
+            raise _Unreadable(f"this is {kind}. Give its name the right ending, or save it as 'CSV UTF-8'.")
     unmarked = "utf-16-le" if data[1:4:2] == b"\0\0" else "utf-16-be" if data[0:3:2] == b"\0\0" else "utf-8"
     unicode = next((name for mark, name in _MARKS.items() if data.startswith(mark)), unmarked)
     try:

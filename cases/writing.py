@@ -1,9 +1,11 @@
-"""Write tables that are safe to open in a spreadsheet, and a case as a folder that reads back the same."""
+"""Write tables that are safe to open in a spreadsheet, and a case as a folder or workbook that reads back the same."""
 
 from __future__ import annotations
 
+import re
 from dataclasses import asdict, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +19,11 @@ from gridhedge.cases.problems import InputError
 from gridhedge.cases.rows import TABLES, Row
 from gridhedge.cases.series import HOURS, time_stamps
 from gridhedge.cases.settings import FILE, Settings
+from gridhedge.cases.sheets import folded
+from gridhedge.cases.sources import series_stem
 from gridhedge.cases.stamps import since_1970
+from gridhedge.cases.workbook_writing import write_sheets
+from gridhedge.cases.workbooks import OTHER_WORKBOOKS
 
 
 def require_vacant(folder: Path, remedy: str = "Name a new folder") -> None:
@@ -37,21 +43,56 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     table.to_csv(path, index=False, lineterminator="\n")
 
 
-def write_case(case: Case, folder: Path) -> None:
+def write_case(case: Case, out: Path) -> None:
+    """As one workbook if the name ends in ``.xlsx``, and else as a folder."""
+    if out.suffix.lower() in (".xlsm", *OTHER_WORKBOOKS):
+        raise InputError(f"{out} would be a kind of workbook that cannot be written. End its name in .xlsx.")
+    if out.suffix.lower() == ".xlsx":
+        _write_workbook(_as_plain_csv(case), out)
+    else:
+        _write_folder(_as_plain_csv(case), out)
+
+
+def _write_folder(case: Case, folder: Path) -> None:
     require_vacant(folder)
     (folder / "series").mkdir(parents=True)
-    case = _as_plain_csv(case)
-    keys = columns_of(Settings)
-    settings = {k: v for k, v in asdict(case.settings).items() if v != keys[k].default or k == "format"}
     yaml = YAML(typ="safe", pure=True)
     yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
-    yaml.dump(settings, folder / FILE)
+    yaml.dump(_given_keys(case.settings), folder / FILE)
     for table in TABLES:
         if rows := getattr(case, table):
-            _write_table(rows, folder / f"{table}.csv")
+            write_csv(_table(rows).map(format_cell), folder / f"{table}.csv")
     for name, series in case.series.items():
         (folder / "series" / name).parent.mkdir(parents=True, exist_ok=True)
         write_csv(series_table(series), folder / "series" / name)
+
+
+def _write_workbook(case: Case, path: Path) -> None:
+    if path.exists():
+        raise InputError(f"{path} already exists. Name a new workbook.")
+    keys = _given_keys(case.settings)
+    keys |= {f"strategic.{key}": value for key, value in keys.pop("strategic", {}).items()}
+    listed = [[key, *(value if isinstance(value, tuple) else [value])] for key, value in keys.items()]
+    names = _sheet_names(case)
+    case = replace(case, scenarios=tuple(replace(row, series=names[row.series]) for row in case.scenarios))
+    tables = {table: _table(rows) for table in TABLES if (rows := getattr(case, table))}
+    tables |= {f"series {names[name]}": series_table(series) for name, series in case.series.items()}
+    sheets = {title: [list(table.columns), *table.values.tolist()] for title, table in tables.items()}
+    write_sheets({"case": [["key", "value"], *listed], **sheets}, path)
+
+
+def _sheet_names(case: Case) -> dict[str, str]:
+    """A sheet's title has at most 31 characters, and not all are allowed. A name that will not do is numbered."""
+    stems = {row.series: series_stem(row.series) for row in case.scenarios}
+    usable = all(re.fullmatch(r"(?!series)\w[\w .-]{0,23}", stem, re.IGNORECASE) for stem in stems.values())
+    if usable and len(set(map(folded, stems.values()))) == len(stems):
+        return stems
+    return {name: str(number) for number, name in enumerate(stems, 1)}
+
+
+def _given_keys(settings: Settings) -> dict[str, Any]:
+    keys = columns_of(Settings)
+    return {key: value for key, value in asdict(settings).items() if value != keys[key].default or key == "format"}
 
 
 def series_table(series: xr.DataArray) -> pd.DataFrame:
@@ -76,10 +117,11 @@ def _as_plain_csv(case: Case) -> Case:
     )
 
 
-def _write_table(rows: tuple[Row, ...], path: Path) -> None:
+def _table(rows: tuple[Row, ...]) -> pd.DataFrame:
+    """The cells that differ from their default. The others are None."""
     cells = {}
     for header, column in columns_of(type(rows[0])).items():
         values = [getattr(row, column.attribute) for row in rows]
         if any(value != column.default for value in values):
-            cells[header] = ["" if value == column.default else format_cell(value) for value in values]
-    write_csv(pd.DataFrame(cells), path)
+            cells[header] = [None if value == column.default else value for value in values]
+    return pd.DataFrame(cells, dtype=object)

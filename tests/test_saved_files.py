@@ -136,7 +136,7 @@ def test_a_lone_column_with_decimal_commas():
 def test_percent_signs_are_read_only_for_ratios():
     case = read_case(write(series="load,wind 1,57.3%", generators="name,node,profile,efficiency g,grid,wind,41.1%"))
     assert (case.generators[0].efficiency, values(case)["wind"]) == (0.411, [0.573])
-    assert "'50%' is not a number" in refusal(write(storage="name,node,initial_level s,grid,50%"))
+    assert "initial_level is in MWh, and '%' cannot" in refusal(write(storage="name,node,initial_level s,grid,50%"))
 
 
 def stamped(times, form="%Y-%m-%d %H:%M:%S", head="time"):

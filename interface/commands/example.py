@@ -13,7 +13,9 @@ HELP, PLACE = "write a bundled case, or list them", 110
 
 def declare(command: ArgumentParser) -> None:
     command.add_argument("name", nargs="?", metavar="NAME")
-    command.add_argument("--out", metavar="NEW_CASE", help="the folder to write (default: NAME)")
+    command.add_argument(
+        "--out", metavar="NEW_CASE", help="the folder to write (default: NAME), or NAME.xlsx for one workbook"
+    )
 
 
 def main(name: str | None, out: str | None) -> int:

@@ -1,0 +1,153 @@
+"""Units in a header or beside a number, as in ``capacity (GW)`` and ``€45``, and how they convert to the case's."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import lru_cache
+
+SHARE = "a share"
+_OF_COLUMNS = {
+    "MW": "capacity max_build max_capacity unit_size block_size scale inflow_scale built retired",
+    "MWh": "energy_capacity energy_max_build energy_max_capacity initial_level fixed_level energy_built",
+    "money/MW": "investment_cost startup_cost",
+    "money/MW/year": "annual_cost fixed_cost",
+    "money/MWh": "variable_cost charge_cost price value reference_price markup max_markup support_rate "
+    "energy_investment_cost value_of_lost_load price_floor",
+    "money/MWh/year": "energy_annual_cost energy_fixed_cost",
+    "money/t": "co2_price",
+    "t/MWh": "co2",
+    "year": "lifetime year from_year closing_year end_year",
+    "h": "hours duration min_duration max_duration repair_hours planning_hours schedule_hours resolution "
+    "forecast_error_hours",
+    "km": "length",
+    "degree": "longitude latitude",
+    SHARE: "efficiency charge_efficiency discharge_efficiency min_efficiency max_efficiency also_efficiency "
+    "availability probability charge_ratio standing_loss must_run min_load min_flow min_level max_level outage_rate "
+    "self_schedule elasticity discount_rate demand_step up_probability planning_share forecast_error",
+}
+UNITS = {column: unit for unit, columns in _OF_COLUMNS.items() for column in columns.split()}
+LIMIT_UNITS = {"build": "MW", "retire": "MW", "capacity": "MW", "co2": "t", "energy": "MWh", "volume": "MW km"}
+# The period that a column is given for may be named or left out.
+_PERIODS = {"standing_loss": "h", "discount_rate": "year", "min": "year", "max": "year", "max_build": "year"}
+
+_THOUSANDS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
+_WORDS: dict[str, tuple[str, Decimal]] = {
+    word: (base, Decimal(size))
+    for base, size, words in (
+        *(("MW", Decimal(size) / 10**6, f"{prefix}w {prefix}wp") for prefix, size in _THOUSANDS.items()),
+        *(("MWh", Decimal(size) / 10**6, f"{prefix}wh") for prefix, size in _THOUSANDS.items()),
+        *(("t", size, f"{prefix}t") for prefix, size in _THOUSANDS.items()),
+        ("MWh", 1 / Decimal("3.6"), "gj"),
+        ("MWh", "0.29307107", "mmbtu"),
+        ("t", 1, "tonne tonnes"),
+        ("t", "0.001", "kg"),
+        ("t", "0.000001", "g"),
+        ("h", 1, "h hr hrs hour hours"),
+        ("h", 1 / Decimal(60), "min mins minute minutes"),
+        ("h", 24, "d day days"),
+        ("year", 1, "a y yr yrs year years annum"),
+        ("km", 1, "km"),
+        ("degree", 1, "° deg degree degrees"),
+        (SHARE, 1, "pu share fraction ratio"),
+        (SHARE, "0.01", "% percent pct"),
+    )
+    for word in words.split()
+}
+_SIGNS = {"€": "EUR", "euro": "EUR", "euros": "EUR", "£": "GBP", "₹": "INR", "₩": "KRW", "zł": "PLN", "kč": "CZK"}
+_SIGNS |= {"us$": "USD", "r$": "BRL", "a$": "AUD", "c$": "CAD", "$": "$", "¥": "¥", "kr": "kr"}
+_SHARED_SIGNS = {"$": "USD CAD AUD NZD MXN CLP COP ARS SGD HKD TWD BRL", "¥": "JPY CNY", "kr": "SEK NOK DKK ISK"}
+_CODES = " ".join([*_SHARED_SIGNS.values(), "EUR GBP CHF PLN CZK HUF RON INR KRW ZAR TRY IDR KES NGN"]).split()
+_CURRENCIES = _SIGNS | {code.lower(): code for code in _CODES}
+_MONEY = "|".join(map(re.escape, sorted(_CURRENCIES, key=len, reverse=True)))
+_MULTIPLES = {"": 1, "k": 10**3, "thousand": 10**3, "m": 10**6, "mio": 10**6, "million": 10**6, "bn": 10**9}
+_SUM = re.compile(rf"({'|'.join(_MULTIPLES)}) ?({_MONEY})(?: ?(?:19|20)\d\d)?")
+_QUALIFIED = re.compile(r"(.+?)[ _]?(?:co2(?:eq?)?|el|e|th|fuel)")
+_BRACKETED = re.compile(r"(.*?\S)[\s_]*[(\[]([^()\[\]]+)[)\]]")
+_WRITTEN = re.compile(
+    rf"([-+\u2212]?)(?:({_MONEY}) ?)?([-+\u2212]?[.,]?\d(?:[\d.,'\u2019 ]*\d)?(?:e[-+]?\d+)?) ?(\D.*)?", re.IGNORECASE
+)
+
+
+@dataclass(frozen=True)
+class Unit:
+    """One of it is ``size`` of the case's own units, whose name is ``above`` over each of ``below``."""
+
+    text: str
+    above: str
+    below: tuple[str, ...]
+    size: Decimal
+    currency: str | None = None
+
+    def factor(self, column: str, wanted: str | None) -> Decimal:
+        """What turns a number in this unit into one in the ``wanted`` unit. Raises ``ValueError`` if nothing does."""
+        if wanted is None:
+            raise ValueError(f"{column} takes no unit. Remove '{self.text}'.")
+        above, *below = wanted.split("/")
+        period = _PERIODS.get(column, "year" if "year" in below else None)
+        own, below = ([part for part in parts if part != period] for parts in (self.below, below))
+        # A bare currency says nothing of what it is paid for, so the column's meaning stands.
+        fits = own == below or (above == "money" and not self.below and self.size == 1)
+        if self.above != above or not fits or (period == "h" and self.size not in (1, Decimal("0.01"))):
+            said = f"is {SHARE}" if wanted == SHARE else f"is in {wanted.replace('/', ' per ')}"
+            raise ValueError(f"{column} {said}, and '{self.text}' cannot be converted to that. Convert the numbers.")
+        return self.size
+
+
+@lru_cache(maxsize=1000)
+def unit_of(text: str) -> Unit | None:
+    plain = unicodedata.normalize("NFKC", text).casefold().replace("p.u.", "pu").replace("p.a.", "/a").strip()
+    if plain in ("-", "1", "0-1", "per unit"):
+        return Unit(text, SHARE, (), Decimal(1))
+    first, *rest = (
+        part.strip(" ._()") for part in re.split(r"/|[ _]per[ _]|(?<=w)[-·* ](?=[ay])|(?<=wh)[-·* ]", plain)
+    )
+    money, below = _SUM.fullmatch(first), [_word(part) for part in rest]
+    above = ("money", Decimal(_MULTIPLES[money[1]])) if money else _word(first)
+    if first in ("ct", "cent", "cents"):
+        above = "money", Decimal("0.01")
+    if above is None or None in below:
+        return None
+    size, parts = above[1], list(filter(None, below))
+    for _, own in parts:
+        size /= own
+    return Unit(text, above[0], tuple(name for name, _ in parts), size, _CURRENCIES[money[2]] if money else None)
+
+
+def _word(text: str) -> tuple[str, Decimal] | None:
+    qualified = _QUALIFIED.fullmatch(text)
+    return _WORDS.get(text) or (_WORDS.get(qualified[1]) if qualified else None)
+
+
+def split_header(header: str) -> tuple[str, str]:
+    """A header's name, and the unit in brackets or at its end. Without one, that is empty."""
+    if match := _BRACKETED.fullmatch(header):
+        return match[1], match[2].strip().removeprefix("in ")
+    for gap in re.finditer(r"[\s_,]+(?:in[\s_]+)?", header) if len(header) < 100 else ():
+        if gap.start() and unit_of(rest := header[gap.end() :]) and not re.fullmatch(r"[\da-gi-z-]", rest.lower()):
+            return header[: gap.start()], rest
+    return header, ""
+
+
+def split_cell(cell: str) -> tuple[str, Unit | None]:
+    """A cell's numeral and its unit. A cell that is not such a pair stays whole."""
+    if not (match := _WRITTEN.fullmatch(cell)) or not (match[2] or match[4]):
+        return cell, None
+    sign, money, numeral, rest = match.groups("")
+    multiple, slash, below = rest.partition("/")
+    unit = unit_of(f"{multiple.strip()}{money}{slash}{below}" if money else rest)
+    return (sign + numeral, unit) if unit and not rest.startswith("-") else (cell, None)
+
+
+def scaled(numeral: str, factor: Decimal) -> str:
+    """In decimal arithmetic, so that 1.1 GW are the same number as 1100 MW."""
+    return numeral if factor == 1 or "inf" in numeral.lower() else f"{float(Decimal(numeral) * factor):.15g}"
+
+
+def may_be_one_currency(first: str, second: str) -> bool:
+    """Names that are not known here may be anything."""
+    names = [_CURRENCIES.get(name.casefold()) for name in (first, second)]
+    meant = [{name, *_SHARED_SIGNS.get(name, "").split()} for name in names if name]
+    return len(meant) < 2 or bool(meant[0] & meant[1])
