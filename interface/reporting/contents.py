@@ -56,6 +56,8 @@ def _outline(source: Source) -> tuple[Callable[[Source], Answer], Outline]:
         first = {"Prices": _OPERATION["Prices"], "Earnings": [market.values, market.earnings, market.shortfalls]}
         rest = {title: drawings for title, drawings in _OPERATION.items() if title not in first}
         return market.answer, {**first, **rest, **_PLAN, **_SOLVING}
+    if summary.get("objective", 0) is None:
+        return plan.answer, {**_PLAN, "How it was solved": [solving.settings]}
     return plan.answer, {**_PLAN, **_OPERATION, **_SOLVING}
 
 

@@ -64,7 +64,7 @@ def _caps(source: Source) -> dict[str, dict[str, float]]:
 def co2_card(source: Source) -> Iterator[Card]:
     for scope, years in list(_caps(source).items())[:1]:
         (first, start), (last, price) = (list(years.items())[n] for n in (0, -1))
-        cap, label = "the cap" + f" on {scope}" * (scope != "all"), solving.basis(source.summary)
+        cap, label = "the cap" + f" on {scope}" * (scope != "all"), solving.shadow_price_label(source.summary)
         text = f"What one more tonne under {cap} would save in {last}."
         if not price:
             text = f"In {last}, {cap} does not bind."
@@ -73,7 +73,7 @@ def co2_card(source: Source) -> Iterator[Card]:
 
 
 def co2_prices(source: Source, palette: Palette) -> Iterator[Block]:
-    caps, label = _caps(source), solving.basis(source.summary)
+    caps, label = _caps(source), solving.shadow_price_label(source.summary)
     if any(len(years) > 1 and any(years.values()) for years in caps.values()):
         traces = [
             charts.line(scope, source.years, [years.get(y, np.nan) for y in source.years], colour, mode="lines+markers")
@@ -88,7 +88,7 @@ def co2_prices(source: Source, palette: Palette) -> Iterator[Block]:
 
 
 def shadow_prices(source: Source, palette: Palette) -> Iterator[Block]:
-    limits, label = _limits(source), solving.basis(source.summary)
+    limits, label = _limits(source), solving.shadow_price_label(source.summary)
     caption = "A shadow price is what loosening the limit by one unit would save, in the money of its year."
     of_case = [own for own in limits if own.row["table"] == "limits"]
     yield _table("Limits of the case", of_case, caption, label, folded=len(of_case) > 12)

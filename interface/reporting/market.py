@@ -120,7 +120,7 @@ def shortfalls(source: Source, palette: Palette) -> Iterator[Block]:
     ]
     header = ("Asset", "Technology", "Year", "Income", "Costs", "Short by")
     caption = f"The largest {_MOST_ROWS} of {len(short):,}. All are in assets.csv." * (len(short) > _MOST_ROWS)
-    label = solving.basis(source.summary)
+    label = solving.basis(source.summary) or solving.price_label(source.summary)
     yield Table("Assets that do not earn their costs", header, rows, caption, label, labels=3, folded=len(rows) > 10)
 
 
@@ -129,9 +129,8 @@ def earnings(source: Source, palette: Palette) -> Iterator[Block]:
     views = {year: _earnings(years[year], source.money) for year in sorted(years, key=int)}
     caption = "A technology earns its costs where the diamond reaches the end of its bar."
     caption += f" Income is at {prices.name(source)}s."
-    yield Figure(
-        "Income against costs", views, caption, solving.basis(source.summary), first=next(reversed(views), None)
-    )
+    label = solving.basis(source.summary) or solving.price_label(source.summary)
+    yield Figure("Income against costs", views, caption, label, first=next(reversed(views), None))
 
 
 def _earnings(rows: Rows, money: Money) -> Chart | None:
@@ -172,7 +171,8 @@ def welfare(source: Source, palette: Palette) -> Iterator[Block]:
     cells = [[row["year"], *own] for row, own in zip(rows, zip(*columns))]
     caption = "Expected in a year. Surpluses are before investment and fixed cost, and welfare is after them."
     caption += f" They are at {prices.name(source)}s."
-    yield Table("Who gains", header, cells, caption, solving.basis(source.summary), folded=len(rows) > 8)
+    label = solving.basis(source.summary) or solving.price_label(source.summary)
+    yield Table("Who gains", header, cells, caption, label, folded=len(rows) > 8)
 
 
 def coupling(source: Source, palette: Palette) -> Iterator[Block]:

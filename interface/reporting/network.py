@@ -171,7 +171,7 @@ def _prices(grid: Grid, mean: np.ndarray) -> Figure:
         caption += " This result does not record limits below a link's capacity, so congestion may be understated."
     first = _view(grid, grid.years[-1], grid.main * (len(grid.carriers) > 1))
     finding = _contrast(grid, mean[-1], full[-1] * lines)
-    title, basis = "Mean prices and congestion", solving.simulation_label(source.summary)
+    title, basis = "Mean prices and congestion", solving.price_label(source.summary)
     return _figure(grid, title, views, first, caption + followed(source), finding, basis)
 
 
@@ -239,5 +239,5 @@ def _node_table(grid: Grid, mean: np.ndarray) -> Table:
     price = f"Mean {prices.name(source)}, {source.money.per('MWh')}"
     header = ("Node", "Carrier", "MW of supply", "MW built", "MWh of storage", price)
     caption = f"The first {_MOST_ROWS:,} of {len(nodes):,}." * (len(nodes) > _MOST_ROWS)
-    basis = solving.simulation_label(source.summary)
+    basis = solving.price_label(source.summary)
     return Table(f"Nodes in {source.years[-1]}", header, rows, caption, basis, labels=2, folded=True)

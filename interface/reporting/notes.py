@@ -22,6 +22,10 @@ def add_notes(answer: Answer, source: Source) -> None:
     if answer.alert:
         lead = percent(share)
         answer.headline = f"{lead[0].upper()}{lead[1:]} of demand is not served. {answer.headline}"
+    elif notes and summary.get("objective", 0) is None:
+        answer.alert = notes.pop(0)
+    if summary.get("advice") in notes:
+        answer.warnings.append(notes.pop(notes.index(summary["advice"])))
     answer.notes = notes
 
 

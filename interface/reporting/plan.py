@@ -76,6 +76,8 @@ def horizon(source: Source) -> str:
 
 def cost_card(source: Source) -> Card:
     summary, rate = source.summary, source.facts.get("discount_rate")
+    if summary["objective"] is None:
+        return Card("Cost", "Not known", "The run stopped before this plan was operated.")
     text = f"Investment and expected operation {horizon(source)}" if source.years else "Investment and operation"
     text += f", discounted at {percent(rate)} a year." if rate and "from" in text else "."
     text += " The range is a 95% interval." * bool(summary.get("half_width"))
@@ -90,6 +92,7 @@ def answer(source: Source) -> Answer:
     when = f" {'in' if len(source.years) == 1 else 'by'} {source.years[-1]}" if steps else ""
     label = solving.basis(summary)
     cost = f"{'an expected' if not label else 'a ' + label.split(',')[0]} cost of {source.money(summary['objective'])}"
+    cost = "a cost that is not known yet" if summary["objective"] is None else cost
     headline = f"{listing(steps) or 'build and retire nothing'}{when}, at {cost}."
     storing = f" Storage gains {amount(stored, ENERGY)}." * bool(stored)
     cards = [

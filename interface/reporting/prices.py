@@ -10,7 +10,7 @@ from gridhedge.reporting import charts
 from gridhedge.reporting.colours import BLUE, Palette, ramp
 from gridhedge.reporting.operation import carriers, followed, weights
 from gridhedge.reporting.parts import Block, Chart, Figure, digits, trend
-from gridhedge.reporting.solving import is_simulated, simulation_label
+from gridhedge.reporting.solving import is_simulated, price_label, simulation_label
 from gridhedge.reporting.source import Source
 
 _MOST_YEARS, _MOST_CURVES = 6, 400
@@ -51,7 +51,7 @@ def prices(source: Source, palette: Palette) -> Iterator[Block]:
         views = {node: _means(own, share, years, axis) for node, own in series.items()}
         mean = (np.nan_to_num(next(iter(series.values()))) * share).sum(axis=(1, 2))
         finding = trend(f"The mean {kind} price", years, mean, source.money.price)
-        yield Figure("Mean price", views, followed(source), simulation_label(source.summary), finding=finding)
+        yield Figure("Mean price", views, followed(source), price_label(source.summary), finding=finding)
     if source.has("operation/short_run_price"):
         series, left_out = _series(source, "operation/short_run_price")
         caption = f"{_MEANINGS['short-run']} Where a plant is just full, it can swing with a small change of the plan."
@@ -77,7 +77,8 @@ def _curves(source: Source, title: str, kind: str, series: dict[str, np.ndarray]
     usual = (f"is {low}" if low == high else f"lies from {low} to {high}") + source.money.suffix("MWh")
     finding = f"In {years[-1]} the price {usual} at least 90% of the time" + f", and peaks at {peak}" * (peak != high)
     caption += " The curves are over all scenarios. Rare peaks may be off the axis: double-click to see them."
-    return Figure(title, views, caption + followed(source), simulation_label(source.summary), finding=finding + ".")
+    label = (price_label if kind == "planning" else simulation_label)(source.summary)
+    return Figure(title, views, caption + followed(source), label, finding=finding + ".")
 
 
 def _duration(price: np.ndarray, share: np.ndarray, years: list[str], title: str) -> Chart:

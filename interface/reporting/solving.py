@@ -46,6 +46,20 @@ def simulation_label(summary: Mapping[str, Any]) -> str:
     return basis(summary) * is_simulated(summary)
 
 
+def price_label(summary: Mapping[str, Any]) -> str:
+    """The label of the stored prices."""
+    prices = summary.get("prices") or {}
+    is_estimate = prices.get("kind") == "planning" and not prices.get("exact", True)
+    return simulation_label(summary) or "estimated" * is_estimate
+
+
+def shadow_price_label(summary: Mapping[str, Any]) -> str:
+    """Under short-run prices, a limit's price is what loosening it saves with the plan as it is."""
+    prices = summary.get("prices") or {}
+    labels = ["estimated" * (not prices.get("exact", True)), "short-run" * (prices.get("kind") == "short-run")]
+    return ", ".join(filter(None, [basis(summary), *labels]))
+
+
 def is_simulated(summary: Mapping[str, Any]) -> bool:
     settings = summary.get("settings", {})
     return (
@@ -67,6 +81,8 @@ def certainty(source: Source) -> Card:
     summary = source.summary
     lower, gap, bound = summary.get("lower_bound"), summary.get("gap"), summary.get("bound")
     floor = f"It is proven that no plan costs less than {at_least(lower, source.money.units)}."
+    if lower is not None and bound == "proven" and summary.get("objective") is None:
+        return Card("How sure", "Not known", f"{floor} This plan may cost much more.")
     if gap is None or lower is None:
         return Card("How sure", "No bound yet", "The search ended before it could say how good this plan is.")
     if bound == "statistical":
