@@ -13,7 +13,7 @@ _METADATA = {".zarray", ".zmetadata", "zarr.json"}
 
 
 def refuse_pickles(store: Path) -> None:
-    """An array may name Python's pickle as its encoding, and reading it would then run whatever it holds."""
+    """An array may name pickle as its encoding. Not every version of numcodecs refuses to run what that holds."""
 
     def inspect(entry: dict[str, Any]) -> dict[str, Any]:
         if entry.get("id") == "pickle" or entry.get("name") == "numcodecs.pickle":

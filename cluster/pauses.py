@@ -27,6 +27,13 @@ def blocking_pauses(client: str, dask_scheduler: Any) -> list[tuple[str, int, in
     return [(own.address, own.memory.process, own.memory_limit or 0) for own in stuck]
 
 
+def move_tasks(client: str, worker: str, dask_scheduler: Any) -> None:
+    """Hand a client's tasks on a paused worker to the others. Dask does so only with a long queue of slow ones."""
+    if dask_scheduler.running and (paused := dask_scheduler.workers.get(worker)):
+        for task in [own for own in paused.processing if _wanted_by(client, [own])]:
+            dask_scheduler._reschedule(task.key, worker, stimulus_id="gridhedge-paused-worker")
+
+
 def _wanted_by(client: str, tasks: Iterable[Any]) -> bool:
     waiting, seen = list(tasks), set()
     while waiting:

@@ -7,14 +7,16 @@ import pkgutil
 import time
 from collections.abc import Callable
 from concurrent.futures import CancelledError
+from functools import partial
 from typing import Any
 
-from gridhedge.cluster.pauses import Pause, blocking_pauses, release_memory
+from gridhedge.cluster.pauses import Pause, blocking_pauses, move_tasks, release_memory
 from gridhedge.cluster.venue import ClusterError
 
 _EVERY = 1.0
 _ANSWER = 60.0
-_PAUSED = 30.0
+# Seconds of a pause after which the worker's tasks go to others, and after which the run ends.
+_MOVE, _PAUSED = 3.0, 30.0
 _VERSION = "gridhedge:__version__"
 
 
@@ -96,7 +98,10 @@ class Watch:
             self._on_workers(new, release_memory)
         self._paused_since = {pause.worker: self._paused_since.get(pause.worker, now) for pause in pauses}
         for pause in pauses:
-            if now - self._paused_since[pause.worker] > _PAUSED:
+            waited = now - self._paused_since[pause.worker]
+            if waited > _MOVE:
+                self._ask(partial(self.client._run_on_scheduler, move_tasks, self.client.id, pause.worker))
+            if waited > _PAUSED:
                 raise ClusterError(
                     f"Dask has paused the worker {pause.worker}, which holds {pause.used / 1e9:.3g} GB of its "
                     f"{pause.limit / 1e9:.3g} GB of memory, and the work has waited {_PAUSED:g} s for it. Give each "

@@ -3,14 +3,17 @@
 import os
 import shutil
 import subprocess
+from copy import deepcopy
 from pathlib import Path
 
 import numpy as np
 import pytest
 from pytest import approx
+from ruamel.yaml import YAML
 from support import run, workspace, write
 
 import gridhedge
+from gridhedge.cases.amiris import read_amiris
 from gridhedge.cli import main
 from gridhedge.pipeline.market import amiris
 from gridhedge.pipeline.market.amiris_scenario import AmirisScenario
@@ -76,6 +79,36 @@ def test_an_import_names_what_is_missing(capsys):
     assert not Path("imported").exists()
 
 
+def test_an_import_follows_the_timing_of_contracts_or_refuses_it():
+    path = scenario_of(town())
+    usual = YAML(typ="safe").load(path)
+
+    def imported(product, **terms):
+        scenario = deepcopy(usual)
+        for contract in (own for own in scenario["Contracts"] if own["ProductName"] == product):
+            contract |= terms
+        for agent in (own for own in scenario["Agents"] if own["Type"] == "PredefinedPlantBuilder"):
+            agent["Attributes"]["InstalledPowerInMW"] = "fleet.csv"
+        YAML(typ="safe").dump(scenario, path)
+        return read_amiris(path)
+
+    (path.parent / "fleet.csv").write_text("2018-01-01_00:00:00;50\n2019-01-01_00:00:00;200\n2020-01-01_00:00:00;900")
+    # Every second year from 2000, the fleet of 2019 is that of 2018.
+    for years, capacity in ((1, 200), (2, 50)):
+        case = imported("PowerPlantPortfolio", DeliveryIntervalInSteps=years * 31_536_000)
+        assert [row.capacity for row in case.generators if row.fuel] == [capacity]
+    assert imported("Bids", FirstDeliveryTime="2019-01-01_00:00:00", ExpirationTime="2019-01-01_03:00:00").generators
+    for product, terms, said in (
+        ("Bids", {"ExpirationTime": "2019-01-01_02:59:00"}, "Bids from .* expires at 2019-01-01_02:59:00"),
+        ("MarginalCost", {"FirstDeliveryTime": "2019-01-01_00:59:59"}, "begins only at 2019-01-01_00:59:59"),
+        ("Awards", {"Every": "1 day"}, "delivers every 86400 s"),
+        ("Bids", {"FirstDeliveryTime": 1800}, "between the full hours"),
+        ("PowerPlantPortfolio", {"Every": "2 hours"}, "changes the fleet within a year"),
+    ):
+        with pytest.raises(gridhedge.CaseError, match=said):
+            imported(product, **terms)
+
+
 def test_what_amiris_cannot_express_is_refused_by_cell():
     case = town(
         nodes="name grid north",
@@ -85,6 +118,8 @@ def test_what_amiris_cannot_express_is_refused_by_cell():
     with pytest.raises(gridhedge.CaseError) as refusal:
         gridhedge.simulate(case, market="amiris")
     assert {problem.column for problem in refusal.value.problems} == {"outage_rate", "efficiency"}
+    with pytest.raises(gridhedge.CaseError, match="the load of 'load' is negative"):
+        gridhedge.simulate(write(series="load 100 -20"), market="amiris")
 
 
 def test_a_missing_jar_java_or_amirispy_is_named(monkeypatch):

@@ -1,6 +1,7 @@
 """The layout, the public names and the wheel."""
 
 import ast
+import re
 import shutil
 import subprocess
 import sys
@@ -45,6 +46,13 @@ def test_tasks_know_nothing_of_dask_files_or_printing():
         "rich",
     }
     assert not any("print(" in path.read_text() for path in (ROOT / "tasks").rglob("*.py"))
+
+
+def test_no_kernel_needs_a_folder_to_write_to():
+    """numba's own decorator fails at import where it finds none."""
+    sources = [path for path in (ROOT / "tasks").rglob("*.py") if path.name != "compiled.py"]
+    direct = r"from numba import .*\b(n?jit|(gu)?vectorize)\b|numba\.n?jit"
+    assert [path.name for path in sources if re.search(direct, path.read_text())] == []
 
 
 def test_public_names_are_not_shadowed_by_modules():
