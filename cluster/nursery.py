@@ -33,7 +33,8 @@ async def _serve(address: str, name: str, folder: str) -> None:
 
     # A worker always has an HTTP port, which other users can reach, so it serves nothing.
     dask.config.set(QUIET | {"distributed.worker.http.routes": []})
-    settings = server_settings(Path(folder)) | {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    settings = server_settings(Path(folder))
+    settings.update(dashboard=False, dashboard_address="127.0.0.1:0")
     # All workers share the machine's memory, and spilling a factor to disk costs more than redoing it.
     async with Worker(address, nthreads=1, name=name, local_directory=folder, memory_limit=0, **settings) as worker:
         await worker.finished()

@@ -46,7 +46,7 @@ class Mirror:
         inner = [f"{self._name(path)}/" for kind in ("runs", "modes") for path in self.folder.glob(f"{kind}/*/")]
         wanted: list[str] = []
         for own in ("", *inner):
-            wanted += [own + name for name in (MANIFEST, *EVIDENCE)]
+            wanted += [own + name for name in ([MANIFEST] if own + MANIFEST in self._placeholders else EVIDENCE)]
         self._download([name for name in wanted if name in self._placeholders])
 
     def pull_results(self) -> None:

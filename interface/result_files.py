@@ -31,7 +31,7 @@ _WATER_VALUES = b"year,stage,storage,level,water_value,discounted"
 def listed(folder: Path) -> list[str]:
     """The names in a folder's manifest. Somebody else may have written it, so none may lead out of the folder."""
     names = _read(folder / MANIFEST).get("files")
-    names = [*names, *_inferred(folder)] if isinstance(names, list) else _inferred(folder)
+    names = names if isinstance(names, list) else _inferred(folder)
     return list(dict.fromkeys(name for name in names if _is_inside(folder, name)))
 
 

@@ -2,9 +2,16 @@
 
 import json
 import os
+import re
 import signal
+import socket
+import ssl
+import sys
+from contextlib import closing
+from http.client import HTTPConnection
 from pathlib import Path
 
+import dask
 import dask_gateway
 import distributed
 import fsspec
@@ -16,20 +23,88 @@ from servers import Dask, Processes, alive, assert_same, free_port, listening, o
 from support import CASES, optimum, run
 
 import gridhedge
-from gridhedge import progress, remote
+from gridhedge import folders, mirror, progress, remote
 from gridhedge.cli import main, parser
+from gridhedge.cluster import sockets, watch
+from gridhedge.cluster.local import local_cluster
+from gridhedge.cluster.scheduler import given_client
+from gridhedge.cluster.venue import Connection
+from gridhedge.destination import destination
+from gridhedge.pipeline.graphs import Runner
+from gridhedge.result_files import MANIFEST
 
 FILES = Path(__file__).parents[1] / "cluster"
 VALUES, JOB = (YAML(typ="safe").load(FILES / name) for name in ("gateway-values.yaml", "job.yaml"))
 CASE, PASSWORD = CASES / "scenarios", "open-sesame-4711"
 
 
-def test_a_local_cluster_listens_on_loopback_only(client):
-    client.wait_for_workers(2)
+def ports(client):
     processes = [psutil.Process(pid) for pid in (os.getpid(), *client.run(os.getpid).values())]
-    addresses = [own.laddr.ip for p in processes for own in p.net_connections() if own.status == psutil.CONN_LISTEN]
-    assert len(addresses) >= 3
-    assert set(addresses) == {"127.0.0.1"}
+    return [own.laddr for p in processes for own in p.net_connections() if own.status == psutil.CONN_LISTEN]
+
+
+def test_other_users_can_reach_only_the_pages_of_a_local_cluster(client):
+    client.wait_for_workers(2)
+    for address in (client.scheduler.address, *client.nthreads()):
+        path = Path(address.partition("://")[2])
+        assert path.is_socket()
+        assert path.parent.stat().st_mode & 0o077 == 0
+    assert {own.ip for own in ports(client)} == {"127.0.0.1"}
+    pages = client.run(lambda dask_worker: dask_worker.http_server.port).values()
+    assert {status(port, "/metrics") for port in pages} == {404}
+    dashboard = client.cluster.scheduler.http_server.port
+    assert [status(dashboard, path) for path in ("/health", "/api/v1", "/proxy/1/a/b")] == [200, 404, 404]
+
+
+def status(port, path):
+    with closing(HTTPConnection("127.0.0.1", port)) as connection:
+        connection.request("GET", path)
+        return connection.getresponse().status
+
+
+def test_without_unix_sockets_a_local_cluster_asks_for_its_key(monkeypatch):
+    monkeypatch.setattr(sockets, "can_listen_in", lambda _: False)
+    with local_cluster(1) as cluster:
+        assert cluster.client.submit(abs, -2).result() == 2
+        keyless = ssl.create_default_context()
+        keyless.check_hostname, keyless.verify_mode = False, ssl.CERT_NONE
+        for address in (cluster.client.scheduler.address, *cluster.client.nthreads()):
+            with keyless.wrap_socket(socket.socket()) as own, pytest.raises((ssl.SSLError, ConnectionError)):
+                own.connect(("127.0.0.1", int(address.rpartition(":")[2])))
+                # Dask would greet whoever it lets in.
+                if not own.recv(1):
+                    raise ConnectionResetError
+        # On Windows, a read of standard input that is under way blocks the loading of libraries.
+        nursery = psutil.Process(cluster.client.submit(os.getppid).result())
+        assert Path(f"/proc/{nursery.pid}/fd/0").resolve() == Path(os.devnull) or sys.platform != "linux"
+
+
+def test_a_paused_workers_tasks_go_to_another_and_with_none_left_the_run_ends(monkeypatch):
+    monkeypatch.setattr(watch, "_EVERY", 0.05)
+    monkeypatch.setattr(watch, "_MOVE", 0.05)
+    loopback = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        dask.config.set({"distributed.worker.memory.target": False, "distributed.worker.memory.spill": False}),
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, processes=False, **loopback) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        connection = given_client(gridhedge.__version__, client)
+        runner, (first, second) = Runner(client, connection.check), cluster.workers.values()
+        graph = runner.graph()
+        tasks = [graph.call(run_out_of_memory, near=first.address) for _ in range(2)]
+        assert set(runner.compute(graph, tasks)) == {first.address, second.address}
+
+        monkeypatch.setattr(watch, "_PAUSED", 0.3)
+        assert connection.memory().total == 0
+        with pytest.raises(gridhedge.ClusterError, match=r"paused the worker .* GB of memory.*--memory-limit"):
+            runner.gather([runner.share(1)])
+
+
+def run_out_of_memory():
+    worker = distributed.get_worker()
+    worker.memory_manager.memory_limit = 10**7
+    until(lambda: worker.status.name == "paused")
+    return worker.address
 
 
 def test_a_scheduler_is_checked_first_and_serves_every_command(tmp_path, capsys):
@@ -53,6 +128,8 @@ def test_a_scheduler_is_checked_first_and_serves_every_command(tmp_path, capsys)
 
         with distributed.Client(cluster.address, set_as_default=False) as other:
             other.run(exec, "import gridhedge; gridhedge.__version__ = '0.0.1'")
+            with pytest.raises(gridhedge.ClusterError, match=r"The worker .* has gridhedge 0\.0\.1"):
+                run(CASE, client=other)
         code, said = command("run", CASE, "--out", "refused")
         assert (code, f"has gridhedge 0.0.1, and this is version {gridhedge.__version__}" in said) == (1, True)
         assert not Path("refused").exists()
@@ -138,7 +215,8 @@ def bucket(tmp_path, monkeypatch):
 
 
 def test_a_run_in_a_bucket_is_guarded_resumed_and_read(bucket, monkeypatch):
-    out = "s3://plans/run"
+    out = "s3://plans/run[1]"
+    mine = {f"plans/{name}": b"mine" for name in ("run1/plan.csv", "run1/summary.json")}
     monkeypatch.setattr(remote, "_HEARTBEAT", 0.2)
     monkeypatch.setattr(remote, "_EXPIRY", 1.0)
 
@@ -154,14 +232,27 @@ def test_a_run_in_a_bucket_is_guarded_resumed_and_read(bucket, monkeypatch):
         run(CASE, out=out)
 
     # What a client on another machine leaves when it is killed.
-    bucket.pipe_file(f"plans/run/{remote.LEASE}", json.dumps({"id": "old", "host": "elsewhere", "pid": 1}).encode())
+    bucket.pipe_file(f"plans/run[1]/{remote.LEASE}", json.dumps({"id": "old", "host": "elsewhere", "pid": 1}).encode())
     result = resume(CASE, out)
     assert_same(result, run(CASE))
     bucket.invalidate_cache()
-    assert json.loads(bucket.cat("plans/run/summary.json"))["status"] == "converged"
-    assert not bucket.exists(f"plans/run/{remote.LEASE}")
+    assert json.loads(bucket.cat_file("plans/run[1]/summary.json"))["status"] == "converged"
+    assert not bucket.exists(f"plans/run[1]/{remote.LEASE}")
     checked = gridhedge.evaluate(CASE, f"{out}/plan.csv", workers=0)
     assert optimum("scenarios") <= checked.objective == pytest.approx(result.objective)
+
+    mine |= {f"plans/run[1]/{name}": b"mine" for name in ("prices.csv", "modes/a.csv", "weather/2019.nc")}
+    bucket.pipe(mine | {"plans/run[1]/water_values.csv": b"mine"})
+    fetched, download = [], mirror.Mirror._download
+    monkeypatch.setattr(mirror.Mirror, "_download", lambda own, names: (fetched.extend(names), download(own, names)))
+    with destination(out, "", overwrite=True) as place:
+        folders.prepare(place.folder)
+        folders.claim(place.folder, "water_values.csv").write_text("result")
+    assert fetched == [MANIFEST]
+    bucket.invalidate_cache()
+    assert json.loads(bucket.cat_file(f"plans/run[1]/{MANIFEST}"))["files"] == ["water_values.csv"]
+    mine |= {"plans/run[1]/water_values-yours.csv": b"mine", "plans/run[1]/water_values.csv": b"result"}
+    assert {name: bucket.cat_file(name) for name in bucket.find("plans") if MANIFEST not in name} == mine
     with pytest.raises(OSError, match="s3://nowhere/run cannot be used"):
         run(CASE, out="s3://nowhere/run")
 
@@ -169,6 +260,8 @@ def test_a_run_in_a_bucket_is_guarded_resumed_and_read(bucket, monkeypatch):
 def test_the_job_meets_the_kubernetes_schema_and_our_command_line():
     kubernetes_validate.validate(JOB, kubernetes_validate.utils.latest_version(), strict=True)
     (container,) = JOB["spec"]["template"]["spec"]["containers"]
-    assert parser().parse_args(container["args"]).resume
+    asked = parser().parse_args(container["args"])
+    assert asked.resume
+    assert 2 * asked.wait < int(re.search(r"idle_timeout = (\d+)", VALUES["gateway"]["extraConfig"]["gridhedge"])[1])
     image = VALUES["gateway"]["backend"]["image"]
     assert container["image"] == f"{image['name']}:{image['tag']}" == f"gridhedge:{gridhedge.__version__}"
