@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint types
+.PHONY: run test lint types docs
 
 run: $(VENV)/.runtime
 	@test -d outputs/valley-case || $(BIN)/gridhedge example valley --out outputs/valley-case
@@ -18,11 +18,15 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 
-# mypy cannot follow the folder mapping of pyproject.toml, so it reads a tree of links.
-types: $(VENV)/.dev
-	@rm -rf build/types && mkdir -p build/types/gridhedge
-	@ln -s $(addprefix ../../../,$(filter-out %/__pycache__,$(wildcard interface/*)) cases cluster pipeline tasks) build/types/gridhedge/
-	MYPYPATH=build/types $(BIN)/mypy -p gridhedge
+types: $(VENV)/.dev build/editable
+	$(BIN)/mypy
+
+docs: $(VENV)/.dev build/editable
+	$(BIN)/mkdocs build --strict
+
+# The installation makes this. It is missing only if build/ has been deleted since.
+build/editable: | $(VENV)/.dev
+	$(BIN)/python build_backend.py
 
 $(VENV)/.runtime: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -30,7 +34,7 @@ $(VENV)/.runtime: pyproject.toml
 	@touch $@
 
 $(VENV)/.dev: $(VENV)/.runtime
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/pip install --quiet --editable '.[dev,docs]'
 	@touch $@
 
 # fameio needs pandas 2 and PyPSA pandas 3. Only its commands are used, so it can live apart.

@@ -2,7 +2,7 @@
 # From the root of a checkout: docker build -f cluster/Dockerfile -t gridhedge:0.1.0 .
 FROM python:3.11-slim
 
-COPY pyproject.toml README.md LICENSE /source/
+COPY pyproject.toml build_backend.py README.md LICENSE /source/
 COPY cases /source/cases
 COPY cluster /source/cluster
 COPY interface /source/interface

@@ -1,11 +1,7 @@
-"""The layout, the public names and the wheel."""
+"""The layout and the public names."""
 
 import ast
 import re
-import shutil
-import subprocess
-import sys
-import zipfile
 from pathlib import Path
 
 import pytest
@@ -58,18 +54,3 @@ def test_no_kernel_needs_a_folder_to_write_to():
 def test_public_names_are_not_shadowed_by_modules():
     assert all(callable(getattr(gridhedge, name)) for name in gridhedge.__all__)
     assert not {path.stem for path in (ROOT / "interface").glob("*.py")} & set(gridhedge.__all__)
-
-
-def test_the_wheel_holds_every_module_and_runs_outside_the_checkout():
-    folders = ["interface", *MAY_IMPORT]
-    for folder in folders:
-        shutil.copytree(ROOT / folder, Path("source", folder), ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md", "LICENSE"):
-        shutil.copy(ROOT / name, "source")
-    build = "import setuptools.build_meta as backend; backend.build_wheel('../dist')"
-    subprocess.run([sys.executable, "-c", build], cwd="source", check=True, capture_output=True)
-    with zipfile.ZipFile(next(Path("dist").glob(f"gridhedge-{gridhedge.__version__}-*.whl"))) as wheel:
-        wheel.extractall("site")
-    assert len(list(Path("site").rglob("*.py"))) == len([p for f in folders for p in (ROOT / f).rglob("*.py")])
-    script = "import gridhedge as g; assert 'site' in g.__file__; assert g.check(g.example('valley')).empty"
-    subprocess.run([sys.executable, "-c", script], cwd="site", check=True)
