@@ -49,7 +49,9 @@ def link_folders() -> None:
     for package, folder in settings["tool"]["setuptools"]["package-dir"].items():
         link = (_BELOW if "." in package else _TOP).joinpath(*package.split("."))
         _link(link, _ROOT / folder)
-    _link(_BELOW / "gridhedge/py.typed", _TOP / "gridhedge/py.typed")
+    # pyright looks into the second root only if it holds a regular package too.
+    for name in ("__init__.py", "py.typed"):
+        _link(_BELOW / "gridhedge" / name, _TOP / "gridhedge" / name)
 
 
 def _link(link: Path, target: Path) -> None:

@@ -28,7 +28,6 @@ from gridhedge.cli import main, parser
 from gridhedge.cluster import sockets, watch
 from gridhedge.cluster.local import local_cluster
 from gridhedge.cluster.scheduler import given_client
-from gridhedge.cluster.venue import Connection
 from gridhedge.destination import destination
 from gridhedge.pipeline.graphs import Runner
 from gridhedge.result_files import MANIFEST
