@@ -12,7 +12,7 @@ from gridhedge.pipeline.oracles import Oracle
 from gridhedge.pipeline.search import Search, Tried
 from gridhedge.pipeline.workspace import Resumable
 from gridhedge.tasks.master import steps
-from gridhedge.tasks.master.bounds import MOST_REACH, Bound, relative_gap
+from gridhedge.tasks.master.bounds import MOST_REACH, Bound, Branching, relative_gap
 from gridhedge.tasks.master.plans import Trial
 from gridhedge.tasks.master.steps import View
 from gridhedge.tasks.master.tolerance import tolerance
@@ -23,6 +23,7 @@ from gridhedge.tasks.stabilisers.level import Interior
 _PATIENCE = 40
 _REVISIT = 3
 _MANY_INTEGERS = 500
+_FIRST_NODES, _SLOW_NODES, _MOST_NODES = 50, 5000, 10**9
 # Until a plan keeps the limits, the next may cost at least this share more than the bound.
 _ROOM = 0.1
 
@@ -53,6 +54,7 @@ class Climb(Resumable):
         self.centre: Trial | None = None
         self.upper = np.inf
         self._chosen: Bound | None = None
+        self._hard, self._nodes = False, _FIRST_NODES
         self._nearly: tuple[float, Trial] | None = None
         """The plan that broke a limit at the least cost, penalty included."""
         self._history: list[float] = []
@@ -107,12 +109,39 @@ class Climb(Resumable):
 
     def _choose_integers(self) -> None:
         """Where a MILP is dear, its last choice stands for as long as that promises enough of the gap."""
-        if self._many_integers and self._chosen and (same := self.search.with_integers_of(self.view, self._chosen)):
+        search, dear = self.search, self._many_integers or self._hard
+        if dear and self._chosen and (same := search.with_integers_of(self.view, self._chosen)):
             promise = relative_gap(same.modelled, self.upper)
             if promise > max(self.target, min(self.gap, 100 * self.target)) / 2:
                 self.bound = replace(self.bound, vertex=same.vertex, modelled=same.modelled)
                 return
-        self.bound = self._chosen = self.search.bound(self.view)
+        while True:
+            before, bound = self.bound, search.bound(self.view, self._branching())
+            self._hard |= bound.cut_short
+            if self._hard and bound.reach == before.reach:
+                bound = replace(bound, within=max(bound.within, before.within))
+            self.bound = self._chosen = bound
+            promising = relative_gap(bound.modelled, self.upper) > self.target / 10
+            if promising or not bound.cut_short or search.converged or self._done():
+                return
+            search.report(self.rung.name, self.upper)
+            search.check_limits()
+            self._nodes = min(self._nodes * 10, _MOST_NODES)
+            if self._nodes >= _SLOW_NODES:
+                search.tell_once(
+                    "Proving the choice of whole units is slow. Ctrl-C keeps the best plan. For a quicker end, widen "
+                    "--gap, or clear unit_size and retire in any share for plants that are small beside the load."
+                )
+
+    def _branching(self) -> Branching:
+        """Proving a master to the last digit is wasted while its cuts are still poor, and can take hours.
+
+        So a MILP gets few nodes, and more only once those no longer find a better plan. One that has run out of
+        them begins from the best plan, and proves no more than the search can use.
+        """
+        if not self._hard or self.centre is None:
+            return Branching(self.target / 4, nodes=self._nodes)
+        return Branching(max(0.8 * self.target, min(self.gap, 1) / 4), nodes=self._nodes, guess=self.centre.x)
 
     @property
     def gap(self) -> float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,7 +17,7 @@ from gridhedge.pipeline.oracles import Apart, Oracle, Priced, Standing
 from gridhedge.pipeline.workspace import Resumable, Workspace
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.master import steps
-from gridhedge.tasks.master.bounds import FIRST_REACH, Bound, Start, relative_gap
+from gridhedge.tasks.master.bounds import FIRST_REACH, Bound, Branching, Start, relative_gap
 from gridhedge.tasks.master.bundle import Bundle
 from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.master.plans import Trial
@@ -146,9 +146,10 @@ class Search(Resumable):
         self.bundle = self.bundle.merged(cuts, None, self.iteration)
         self.workspace.emit(NewCuts(self.iteration, cuts))
 
-    def bound(self, view: View) -> Bound:
+    def bound(self, view: View, branching: Branching | None = None) -> Bound:
         graph = self.workspace.runner.graph()
-        return self._take_bounds(view, self.workspace.runner.compute(graph, self._bounds(graph, self.bundle, view)))
+        bounds = self._bounds(graph, self.bundle, view, branching)
+        return self._take_bounds(view, self.workspace.runner.compute(graph, bounds))
 
     def with_integers_of(self, view: View, bound: Bound) -> Bound | None:
         graph = self.workspace.runner.graph()
@@ -169,11 +170,11 @@ class Search(Resumable):
         node = graph.call(steps.rounded, self.shared, self.bundle, view, trial, allowance)
         return self.workspace.runner.compute(graph, [node])[0]
 
-    def _bounds(self, graph: Graph, bundle: Any, view: View) -> list[Any]:
+    def _bounds(self, graph: Graph, bundle: Any, view: View, branching: Branching | None = None) -> list[Any]:
         # A MILP ends just before the clock abandons it, so that its bound is not lost.
-        limits = (self.reach, self.aim / 4, self.workspace.clock.remaining - 0.5)
+        branching = replace(branching or Branching(self.aim / 4), seconds=self.workspace.clock.remaining - 0.5)
         return [
-            graph.call(steps.plain_master, self.shared, bundle, own, *limits, self._starts.get(own))
+            graph.call(steps.plain_master, self.shared, bundle, own, self.reach, branching, self._starts.get(own))
             for own in view.with_proof()
         ]
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -30,9 +30,20 @@ class Start:
 
 
 @dataclass(frozen=True)
+class Branching:
+    """How far a MILP is taken. ``nodes`` gives the same result on any machine. ``guess`` is a plan to begin from."""
+
+    gap: float
+    seconds: float = np.inf
+    nodes: int | None = None
+    guess: Floats | None = None
+
+
+@dataclass(frozen=True)
 class Bound:
     """``lower`` holds for every plan. ``vertex`` is the best plan whose builds without a limit stay within
-    ``reach``, ``modelled`` is its modelled cost, and ``within`` bounds all such plans."""
+    ``reach``, ``modelled`` is its modelled cost, and ``within`` bounds all such plans. A MILP that was
+    ``cut_short`` has not reached its gap."""
 
     lower: float
     within: float
@@ -41,16 +52,22 @@ class Bound:
     binding: Ints
     reach: float
     start: Start | None = None
+    cut_short: bool = False
 
 
-def solve_master(master: Master, reach: float, gap: float, seconds: float, start: Start | None = None) -> Bound | None:
+def solve_master(master: Master, reach: float, gap: float, seconds: float) -> Bound | None:
     """None if no plan is feasible. A MILP stops at ``gap`` or, once it has a plan, after ``seconds``."""
-    solved = _solve(master, gap, seconds, start)
+    return bound_master(master, reach, Branching(gap, seconds))
+
+
+def bound_master(master: Master, reach: float, branching: Branching, start: Start | None = None) -> Bound | None:
+    """None if no plan is feasible. A MILP goes beyond its limits only to find a first plan."""
+    solved = _solve(master, branching, start)
     lower = solved.bound * master.money
     if solved.status == "infeasible":
         return None
     while solved.x is None or (solved.x > master.boxed(reach).program.upper + 1e-6).any():
-        solved = _solve(master.boxed(reach), gap, seconds, start)
+        solved = _solve(master.boxed(reach), branching, start)
         if solved.x is not None:
             break
         reach *= 4
@@ -61,14 +78,19 @@ def solve_master(master: Master, reach: float, gap: float, seconds: float, start
             raise SolveError("The master problem could not be solved. Look for extreme costs or capacities.")
     within = max(solved.bound * master.money, lower)
     start = Start(solved.basis, master.serials) if solved.basis else None
-    return Bound(lower, within, master.value(solved.x), solved.x, master.binding(solved.x), reach, start)
+    x = solved.x
+    return Bound(lower, within, master.value(x), x, master.binding(x), reach, start, solved.status == "stopped")
 
 
-def _solve(master: Master, gap: float, seconds: float, start: Start | None) -> Solved:
+def _solve(master: Master, branching: Branching, start: Start | None) -> Solved:
     if not master.program.integer.any():
         return solve_certified(master.program, start.fitted(master) if start else None)
-    options: dict[str, Any] = {"mip_rel_gap": gap, "mip_abs_gap": 0.0, "mip_feasibility_tolerance": 1e-7}
-    solved = solve_reliably(master.program, time_limit=max(seconds, 1.0), **options)
+    program, guess = master.program, branching.guess
+    if guess is not None:
+        program = replace(program, start={int(i): guess[i] for i in np.flatnonzero(program.integer)})
+    options: dict[str, Any] = {"mip_rel_gap": branching.gap, "mip_abs_gap": 0.0, "mip_feasibility_tolerance": 1e-7}
+    nodes: dict[str, Any] = {"mip_max_nodes": branching.nodes} if branching.nodes else {}
+    solved = solve_reliably(program, time_limit=max(branching.seconds, 1.0), **nodes, **options)
     if solved.status == "stopped" and solved.x is None:
         solved = solve_reliably(master.program, mip_max_improving_sols=1, **options)
     return solved

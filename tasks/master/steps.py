@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.master.bounds import Bound, Start, solve_master
+from gridhedge.tasks.master.bounds import Bound, Branching, Start, bound_master, solve_master
 from gridhedge.tasks.master.bundle import Bundle
 from gridhedge.tasks.master.conflicts import explain_infeasibility
 from gridhedge.tasks.master.crumbs import without_crumbs
@@ -35,9 +35,9 @@ class View(NamedTuple):
 
 
 def plain_master(
-    frame: Frame, bundle: Bundle, view: View, reach: float, gap: float, seconds: float, start: Start | None
+    frame: Frame, bundle: Bundle, view: View, reach: float, branching: Branching, start: Start | None
 ) -> Bound:
-    bound = solve_master(view.master(frame, bundle), reach, gap, seconds, start)
+    bound = bound_master(view.master(frame, bundle), reach, branching, start)
     if bound is None:
         raise explain_infeasibility(frame, bundle.cuts)
     return bound
