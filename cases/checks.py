@@ -8,11 +8,15 @@ from math import inf
 
 from gridhedge.cases.columns import columns_of
 from gridhedge.cases.consistency import check_states
+from gridhedge.cases.idle import note_idle
+from gridhedge.cases.idle_limits import note_idle_limits
 from gridhedge.cases.lines import check_lines
+from gridhedge.cases.magnitudes import note_magnitudes
 from gridhedge.cases.model import Case, changeable_columns
 from gridhedge.cases.problems import Findings, unknown
 from gridhedge.cases.rows import ASSET_TABLES, TABLES, Change
 from gridhedge.cases.settings import FILE
+from gridhedge.cases.weighting import note_weighting
 
 _HIGHEST_SHARE = 2
 
@@ -35,6 +39,10 @@ def check_case(case: Case, unreadable: Collection[str], findings: Findings) -> N
     _check_profiles(sound, findings)
     if not findings.failed:
         check_lines(case, findings)
+    if not findings.failed:
+        # What may make a result wrong comes before what only has no effect.
+        for note in (note_magnitudes, note_weighting, note_idle, note_idle_limits):
+            note(case, findings)
 
 
 def _check_unique(case: Case, findings: Findings) -> None:

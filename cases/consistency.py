@@ -10,7 +10,7 @@ from gridhedge.cases.columns import columns_of, is_number
 from gridhedge.cases.conduct import SERIES_COLUMNS, conduct_faults
 from gridhedge.cases.model import Case, Tables
 from gridhedge.cases.problems import Findings, unknown
-from gridhedge.cases.rows import ASSET_TABLES, Asset, Demand, Generator, Link, Storage
+from gridhedge.cases.rows import ASSET_TABLES, Asset, Demand, Link, Storage
 from gridhedge.cases.settings import FILE, Settings
 
 Faults = Iterator[tuple[str, str]]
@@ -50,11 +50,11 @@ def check_states(case: Case, unreadable: Collection[str], findings: Findings) ->
                     faults += _series_faults(row, case, file, series[file], checked, findings)
                 checked |= {id(row), (id(row), file)}
                 for header, message in faults:
-                    _blame(case, findings, table, row, header, message, year, scenario)
+                    place, number, column = blame(case, table, row, header, year, scenario)
+                    findings.add(place, message, number, column)
     _check_over_years(case, findings)
     _check_stages(case, findings)
     _check_step_weight(case, findings)
-    _note_idle_cells(case, findings)
 
 
 def series_named(row: Any) -> Iterator[tuple[str, str]]:
@@ -75,17 +75,10 @@ def series_uses(settings: Settings, tables: Mapping[str, Any]) -> dict[str, str]
     return {name: header for header, name in reversed(uses) if name and isinstance(name, str)}
 
 
-def _blame(
-    case: Case,
-    findings: Findings,
-    table: str,
-    row: Any,
-    header: str,
-    message: str,
-    year: int | None,
-    scenario: str | None,
-) -> None:
-    """Point at the change that set the faulty cell, or else at the cell itself."""
+def blame(
+    case: Case, table: str, row: Any, header: str, year: int | None, scenario: str | None
+) -> tuple[str, int, str]:
+    """The file, row and column of the change that set a cell, or else of the cell itself."""
     changes = [
         change
         for change in case.changes
@@ -94,10 +87,8 @@ def _blame(
         and change.scenario in (None, scenario)
     ]
     if changes:
-        last = max(changes, key=lambda change: change.rank)
-        findings.add("changes.csv", message, last.row, "value")
-    else:
-        findings.add(f"{table}.csv", message, row.row, header)
+        return "changes.csv", max(changes, key=lambda change: change.rank).row, "value"
+    return f"{table}.csv", row.row, header
 
 
 def _references(row: Any, known: dict[str, set[str]]) -> Faults:
@@ -218,21 +209,3 @@ def _check_over_years(case: Case, findings: Findings) -> None:
     owners = {generator.owner for generator in case.generators if generator.owner}
     if strategic and strategic.owner and strategic.owner not in owners:
         findings.add(FILE, unknown("owner", strategic.owner, sorted(owners)), column="strategic.owner")
-
-
-def _note_idle_cells(case: Case, findings: Findings) -> None:
-    changed = {(change.table, change.name) for change in case.changes}
-    for table, row in case.assets():
-        if (table, row.name) in changed:
-            continue
-        idle = {}
-        if isinstance(row, Generator) and row.min_load and not row.startup_cost:
-            idle["min_load"] = "this has no effect without a startup_cost. For a floor on output use must_run."
-        if isinstance(row, Storage) and row.initial_level and row.boundary == "cyclic":
-            idle["initial_level"] = "this has no effect unless boundary is carry or reset."
-        if isinstance(row, Storage) and not (row.duration or row.energy_capacity or row.energy_max_build):
-            idle["duration"] = "without this, energy_capacity or energy_max_build, the storage holds nothing."
-        if row.max_build and (row.unit_size or 0) > row.max_build:
-            idle["unit_size"] = "this is above max_build, so nothing can be built."
-        for header, message in idle.items():
-            findings.note(f"{table}.csv", message, row.row, header)

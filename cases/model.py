@@ -85,6 +85,16 @@ class Case(Tables):
             for scenario in self.scenarios_in(year):
                 yield year, scenario, self.at(year, scenario.name)
 
+    def extremes(self, cell: float | str) -> tuple[float, float]:
+        """The least and the greatest value of a number, or of the column that it names in any series."""
+        if not isinstance(cell, str):
+            return cell, cell
+        if cell not in self._extremes:
+            columns = [own.values[:, own.get_index("column") == cell] for own in self.series.values()]
+            columns = [own for own in columns if own.size]
+            self._extremes[cell] = float(min(own.min() for own in columns)), float(max(own.max() for own in columns))
+        return self._extremes[cell]
+
     @cached_property
     def fingerprint(self) -> str:
         """Equal for two cases with the same contents, however their files are laid out."""
@@ -95,6 +105,10 @@ class Case(Tables):
         if lines := departures(self):
             digest.update(repr(lines).encode())
         return digest.hexdigest()
+
+    @cached_property
+    def _extremes(self) -> dict[str, tuple[float, float]]:
+        return {}
 
     @cached_property
     def _changes_by_scope(self) -> dict[tuple[int | None, str | None], list[int]]:

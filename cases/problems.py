@@ -116,3 +116,10 @@ def unknown(what: str, name: str, known: Iterable[str]) -> str:
         return f"unknown {what} '{name}'. The case defines none; add it."
     shown = ", ".join(names[:12]) + (", ..." if len(names) > 12 else "")
     return f"unknown {what} '{name}'. Use one of: {shown}."
+
+
+def listed(names: Iterable[str], most: int = 4) -> str:
+    """The first few distinct names in quotes, and how many more there are."""
+    quoted = [f"'{name}'" for name in dict.fromkeys(names)]
+    *first, last = quoted if len(quoted) <= most + 1 else [*quoted[:most], f"{len(quoted) - most} more"]
+    return f"{', '.join(first)} and {last}" if first else last
