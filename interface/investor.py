@@ -39,6 +39,8 @@ def strategic(
 ) -> Strategy:
     """Find what a firm with market power builds and offers, and write the results to a folder.
 
+    The errors, and the parameters that are not listed here, are those of ``run``.
+
     Parameters
     ----------
     mode
@@ -48,8 +50,6 @@ def strategic(
         ``regimes``, or the slower reference ``mpec``.
     gap, time_limit
         Stop at this (upper - lower) / |upper|, by default 0.001, or stop searching after this many seconds.
-
-    The other parameters and the errors are those of ``run``.
     """
     for name, value, known in (("mode", mode, (*MODES, "all")), ("method", method, METHODS)):
         if value not in known:

@@ -38,14 +38,14 @@ def simulate(
 ) -> Simulation:
     """Simulate the day-ahead market under a plan: prices, dispatch, support, and what each asset earns.
 
+    Parameters that are not listed here are those of ``run``.
+
     Parameters
     ----------
     plan
         A ``plan.csv``, the folder of a run, or a table like ``Result.plan``. By default nothing is built or retired.
     **options
         ``market`` (``"builtin"`` or ``"amiris"``), ``amiris_jar``, ``market_samples`` and ``seed``.
-
-    The other parameters are those of ``run``.
     """
     settings = Options.of(options, SIMULATE_OPTIONS)
     model = read_case(case, overrides)

@@ -39,6 +39,8 @@ def sweep(
 ) -> Sweep:
     """Run a case for every combination of some values. A second call on the same ``out`` does only what is missing.
 
+    A run that fails is recorded, and the others go on. Parameters that are not listed here are those of ``run``.
+
     Parameters
     ----------
     vary
@@ -46,8 +48,6 @@ def sweep(
         ``seed``, or ``stabiliser.NAME`` for a parameter.
     runs
         A list of runs, each a mapping from such keys to values, or a CSV or YAML file of them.
-
-    The other parameters are those of ``run``. A run that fails is recorded, and the others go on.
     """
     from gridhedge.pipeline.variations import variations
 

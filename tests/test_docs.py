@@ -8,10 +8,11 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import xarray as xr
 from pytest import approx
 
 import gridhedge
-from gridhedge import computing
+from gridhedge import agents, computing
 from gridhedge.cases.columns import columns_of
 from gridhedge.cases.rows import TABLES
 from gridhedge.cases.settings import Settings, Strategic
@@ -58,8 +59,15 @@ def test_the_tutorial_gives_the_figures_that_it_names():
     for folder, gas, wind, millions in (("certain", 137, 133, 55.98), ("hedged", 180, 200, 75.00)):
         assert list(pd.read_csv(f"{folder}/plan.csv").built) == approx([gas, wind], abs=0.5)
         assert json.loads(Path(folder, "summary.json").read_text())["objective"] / 1e6 == approx(millions, abs=0.005)
+    prices = xr.open_zarr("certain/run.zarr", group="operation").price.values.ravel()
+    assert list(prices) == approx([158.95, 80, 18.30], abs=0.005)
+    assert list(pd.read_csv("certain/assets.csv").profit) == approx([0, 0], abs=100)
     assert pd.read_csv("test/comparison.csv").difference[1] / 1e6 == approx(21.62, abs=0.005)
     assert list(pd.read_csv("decades/plan.csv").query("name == 'coal'").capacity) == [80, 0]
+
+
+def slug(heading):
+    return re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
 
 
 def test_links_lead_to_a_file_and_a_heading():
@@ -69,10 +77,15 @@ def test_links_lead_to_a_file_and_a_heading():
             assert target.is_file(), (path.name, file)
             if anchor:
                 headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
-                assert anchor in {own.lower().replace(" ", "-") for own in headings}, (path.name, anchor)
+                assert anchor in set(map(slug, headings)), (path.name, anchor)
 
 
 def test_every_field_and_public_name_is_in_the_manual():
     manual = "".join(path.read_text() for path in PAGES.values())
     fields = {header for kind in (Settings, Strategic, *TABLES.values()) for header in columns_of(kind)}
     assert not {name for name in {*fields, *gridhedge.__all__} if not re.search(rf"`{name}[`(]|{name}:", manual)}
+
+
+def test_the_reference_has_every_public_name():
+    listed = re.findall(r"^::: gridhedge\.(.*)", PAGES["reference.md"].read_text(), re.M)
+    assert sorted(listed) == sorted([*gridhedge.__all__, *(f"agents.{name}" for name in agents.__all__)])

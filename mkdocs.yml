@@ -1,0 +1,81 @@
+site_name: gridhedge
+site_description: Power-system expansion planning under uncertainty, with true bounds, on free solvers
+site_dir: build/site
+use_directory_urls: false
+exclude_docs: |
+  *.py
+  __pycache__/
+
+nav:
+  - Home: index.md
+  - Tutorial: tutorial.md
+  - How-to guides:
+      - Run a case: first-run.md
+      - Read the report: report.md
+      - Test a plan: evaluation.md
+      - Vary the inputs: sweeps.md
+      - Work with PyPSA: pypsa.md
+      - Add demand response and start-ups: demand-response.md
+      - Simulate a market: market.md
+      - Use AMIRIS: amiris.md
+      - Study a strategic investor: strategic.md
+      - Compute on a cluster: clusters.md
+      - Use Python: api.md
+  - Explanation:
+      - How gridhedge plans: concepts.md
+      - The method: method.md
+      - Benchmarks: benchmarks.md
+      - Architecture: architecture.md
+  - Reference:
+      - Case format: case-format.md
+      - Input files: input-files.md
+      - Market agents: agents.md
+      - Equations: equations.md
+      - Commands: commands.md
+      - Python functions: reference.md
+  - Glossary: glossary.md
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: material
+  # The site loads nothing from other hosts.
+  font: false
+  features: [content.code.copy, navigation.footer, navigation.sections, search.highlight, search.suggest]
+  palette:
+    - {media: "(prefers-color-scheme: light)", scheme: default, primary: blue grey}
+    - {media: "(prefers-color-scheme: dark)", scheme: slate, primary: blue grey}
+extra_css: [site/manual.css]
+
+markdown_extensions:
+  - def_list
+  - toc: {permalink: true}
+  - pymdownx.arithmatex: {generic: true}
+  - pymdownx.highlight
+  - pymdownx.superfences
+
+hooks: [docs/site/equations.py, docs/site/commands.py, docs/site/sources.py]
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          # docs/site/sources.py fills this folder.
+          paths: [build/reference]
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            filters: ["!^_"]
+            heading_level: 3
+            inherited_members: true
+            line_length: 88
+            separate_signature: true
+            show_if_no_docstring: true
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
