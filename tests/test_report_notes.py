@@ -50,6 +50,13 @@ def test_the_price_of_a_co2_cap_is_in_the_answer_with_the_currency(capped):
     assert not any(page.labels.values())
 
 
+def test_income_just_meets_costs_once_the_cap_is_paid_for(capped):
+    """In 2031 gas makes 250 GWh, which sell at 70. They cost 50 to make, and 0.4 t x 50 under the cap."""
+    chart = whole(capped).charts["Income against costs"][-1]
+    gas = {trace["name"]: trace["x"][1] for trace in chart["data"]}
+    assert gas == {"income": 17.5, "running": 12.5, "limits": 5, "fixed": 0, "investment": 0}
+
+
 @pytest.mark.parametrize(
     ("prices", "of_limits", "of_energy"),
     [({"kind": "planning", "exact": False}, "estimated", "estimated"), ({"kind": "short-run"}, "short-run", "")],

@@ -31,6 +31,7 @@ _MOST_TECHNOLOGIES, _MOST_ROWS = 14, 200
 # A simulation calls the cost of running `running_cost`, and a plan `operating_cost`.
 _COSTS = {
     "running": (("running_cost", "operating_cost"), "#e2762f"),
+    "limits": (("limit_cost",), "#6b6f76"),
     "fixed": (("fixed_cost",), "#8db6de"),
     "investment": (("investment_cost",), BLUE),
 }
@@ -129,6 +130,8 @@ def earnings(source: Source, palette: Palette) -> Iterator[Block]:
     views = {year: _earnings(years[year], source.money) for year in sorted(years, key=int)}
     caption = "A technology earns its costs where the diamond reaches the end of its bar."
     caption += f" Income is at {prices.name(source)}s."
+    if _sum(source.table("assets"), "limit_cost"):
+        caption += " Limits, such as a cap on CO₂, are charged at their shadow prices."
     label = solving.basis(source.summary) or solving.price_label(source.summary)
     yield Figure("Income against costs", views, caption, label, first=next(reversed(views), None))
 
@@ -148,6 +151,7 @@ def _earnings(rows: Rows, money: Money) -> Chart | None:
     traces: list[charts.Trace] = [
         {"type": "bar", "orientation": "h", "name": kind, "x": charts.numbers(own), "marker": {"color": colour}}
         for (kind, (_, colour)), own in zip(_COSTS.items(), costs)
+        if kind != "limits" or own.any()
     ]
     marker = {"symbol": "diamond", "size": 10, "color": INK, "line": {"color": "white", "width": 1}}
     traces.append(
