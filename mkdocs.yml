@@ -20,6 +20,7 @@ nav:
       - Use AMIRIS: amiris.md
       - Study a strategic investor: strategic.md
       - Compute on a cluster: clusters.md
+      - Keep and replace results: result-folders.md
       - Use Python: api.md
   - Explanation:
       - How gridhedge plans: concepts.md
@@ -53,7 +54,7 @@ extra_css: [site/manual.css]
 
 markdown_extensions:
   - def_list
-  - toc: {permalink: true}
+  - toc: {permalink: true, toc_depth: 3}
   - pymdownx.arithmatex: {generic: true}
   - pymdownx.highlight
   - pymdownx.superfences
@@ -72,10 +73,13 @@ plugins:
             docstring_section_style: list
             filters: ["!^_"]
             heading_level: 3
-            inherited_members: true
             line_length: 88
+            members_order: source
             separate_signature: true
+            show_attribute_values: false
             show_if_no_docstring: true
+            show_labels: false
             show_root_full_path: false
             show_root_heading: true
+            show_signature_annotations: true
             show_source: false
