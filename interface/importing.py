@@ -46,9 +46,11 @@ def import_case(kind: str, source: Any, *, out: str | PathLike[str], **options: 
 
     Parameters
     ----------
-    kind, source
-        ``"pypsa"``, with a NetCDF file, a CSV folder or a ``Network``. A list of those, or a mapping from names to
-        them, becomes the scenarios of one case. Or ``"amiris"``, with a scenario file or its folder.
+    kind
+        ``"pypsa"`` or ``"amiris"``.
+    source
+        For ``pypsa``: a NetCDF file, a CSV folder or a ``Network``. A list of those, or a mapping from names to
+        them, becomes the scenarios of one case. For ``amiris``: a scenario file or its folder.
     out
         The folder of the new case.
     **options

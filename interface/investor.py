@@ -48,8 +48,10 @@ def strategic(
         ``RH`` and ``LP`` are those two on a rolling window. ``all`` compares the five.
     method
         ``regimes``, or the slower reference ``mpec``.
-    gap, time_limit
-        Stop at this (upper - lower) / |upper|, by default 0.001, or stop searching after this many seconds.
+    gap
+        Stop at this (upper - lower) / |upper|, by default 0.001.
+    time_limit
+        Stop searching after this many seconds.
     """
     for name, value, known in (("mode", mode, (*MODES, "all")), ("method", method, METHODS)):
         if value not in known:

@@ -37,12 +37,16 @@ def export_case(
 
     Parameters
     ----------
-    kind, case
-        ``"pypsa"``, and the case folder.
+    kind
+        ``"pypsa"``.
+    case
+        The case folder.
     plan
         A ``plan.csv``, a run's folder or a table. With it, all capacities are fixed, and only dispatch is left.
-    out, overwrite
-        A NetCDF file, and whether to replace it.
+    out
+        A NetCDF file to write.
+    overwrite
+        Replace that file if it exists.
     overrides
         Values for keys of ``case.yaml`` and for cells named ``table.name.column``.
 
