@@ -40,9 +40,16 @@ def check_case(case: Case, unreadable: Collection[str], findings: Findings) -> N
     if not findings.failed:
         check_lines(case, findings)
     if not findings.failed:
-        # What may make a result wrong comes before what only has no effect.
-        for note in (note_magnitudes, note_weighting, note_idle, note_idle_limits):
-            note(case, findings)
+        _note_doubts(case, findings)
+
+
+def _note_doubts(case: Case, findings: Findings) -> None:
+    """What may make a result wrong comes before what only has no effect."""
+    doubts = Findings()
+    for note in (note_magnitudes, note_weighting, note_idle, note_idle_limits):
+        note(case, doubts)
+    for own in (own for own in doubts.notes if own.column not in case.settings.intended):
+        findings.note(own.file, own.message, own.row, own.column)
 
 
 def _check_unique(case: Case, findings: Findings) -> None:

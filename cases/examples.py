@@ -77,6 +77,8 @@ def valley() -> Case:
             co2_price=70,
             value_of_lost_load=3000,
             stages_per_year=2,
+            # The reservoir is sized for the four days that stand for a year.
+            intended=("initial_level",),
         ),
         nodes=(Node(name="valley"),),
         fuels=(Fuel(name="coal", price=9, co2=0.34), Fuel(name="gas", price=30, co2=0.2)),

@@ -16,6 +16,7 @@ from gridhedge.cases.problems import Findings, InputError
 from gridhedge.cases.sheets import folded, is_remark
 from gridhedge.cases.stamps import is_date, parse_stamps, since_1970, utc_offset
 from gridhedge.cases.steps import HOURS, Steps
+from gridhedge.cases.stores import refuse_pickles
 from gridhedge.cases.text import as_seen
 
 ARRAY_FORMATS = {".parquet": "Parquet", ".nc": "NetCDF", ".zarr": "Zarr"}
@@ -69,6 +70,8 @@ def _read_dataset(path: Path, kind: str, file: str, findings: Findings) -> pd.Da
     """A variable over time is a column. One over time and labels is a column for each label."""
     if kind == "NetCDF":
         _require("netCDF4", kind)
+    else:
+        refuse_pickles(path)
     engine = {"engine": "netcdf4"} if kind == "NetCDF" else {"engine": "zarr", "consolidated": False}
     with xr.open_dataset(path.resolve(), create_default_indexes=False, decode_timedelta=False, **engine) as data:
         dated = [dim for dim in data.dims if dim in data.coords and data[dim].dtype.kind == "M"]

@@ -97,6 +97,7 @@ class Settings(MarketSettings):
     resolution: float | None = column(positive, None, varies="never")
     # What this does to a case's lines is in its fingerprint, so the key itself need not be.
     unbuilt_lines: str | None = column(choice("open", "tied"), None, varies="never", label=True)
+    intended: tuple[str, ...] = column(lambda value: tuple(_items(value)), (), varies="never", label=True)
     strategic: Strategic | None = column(dict, None, varies="never")
     encoding: str | None = column(_encoding, None, varies="never")
     decimal: str | None = column(choice("point", "comma"), None, varies="never")
@@ -109,7 +110,7 @@ class Settings(MarketSettings):
         return 2 * self.years[-1] - self.years[-2] - 1 if len(self.years) > 1 else self.years[0]
 
 
-LISTS = ("years", "year_weights", "scenarios")
+LISTS = ("years", "year_weights", "scenarios", "intended")
 _NESTED = (*LISTS, "strategic")
 _NULL = ("", "~", "null", "Null", "NULL")
 

@@ -133,23 +133,28 @@ def _is_too_short(row: Storage, length: float) -> bool:
 
 def _unused_lengths(file: str, series: xr.DataArray, time: _Time, used: Collection[str]) -> Notes:
     names = series.get_index("column")
-    even = HOURS not in names and (time.weights == time.weights[0]).all()
     for name, values in zip(names, series.values.T):
         if name in used or name == HOURS or values.min() < 0 or np.isin(values, (0, 1)).all() or _is_counter(values):
             continue
-        totals = np.array([[values.sum()], [values @ time.hours], [values.sum() / 24]])
-        few = even and len(values) < _FEW_STEPS
-        fills_a_year = (abs(totals[: 2 + few] / _YEAR_IN_UNITS - 1) < _NEAR).any() or (
-            few and _is_near(totals[0, 0], 1)
-        )
-        # A few steps that make no whole days are most likely blocks of a duration curve.
-        blocks = few and len(values) % 24 and np.ptp(values) and "time" not in series.coords
-        if _LENGTH_WORDS.search(folded(name)) or (values.all() and ((even and fills_a_year) or blocks)):
+        if _LENGTH_WORDS.search(folded(name)) or (values.all() and _may_weigh(values, series, time)):
             message = (
                 f"nothing uses '{name}'. If it says how long each step lasts, give it in hours and head it '{HOURS}'. "
                 "If it says how often a step occurs, name it as step_weight. Else start its header with #."
             )
             yield f"series/{file}", name, message
+
+
+def _may_weigh(values: np.ndarray, series: xr.DataArray, time: _Time) -> bool:
+    """By the values alone: they add up to a year, or they differ in a few steps that make no whole days."""
+    if np.ptp(time.weights) or _is_near(time.weighted, _YEAR):
+        return False
+    few = len(values) < _FEW_STEPS
+    # A weight in each hour of a sample day may count that day's share of the year.
+    totals = np.array([values.sum(), values @ time.hours, values.sum() / 24])
+    if (abs(totals[:, None] / _YEAR_IN_UNITS - 1) < _NEAR).any() or (few and any(abs(totals - 1) < _NEAR)):
+        return True
+    undated = "time" not in series.coords and HOURS not in series.get_index("column")
+    return bool(few and undated and len(values) % 24 and np.ptp(values))
 
 
 def _is_counter(values: np.ndarray) -> bool:

@@ -271,7 +271,7 @@ def _year_inputs(system: System, year: int, scenario: Scenario, known: dict[Any,
     )
 
 
-def _signed(load: Floats) -> dict[str, Floats]:
+def _signed(load: Floats) -> dict[str, Any]:
     if load.min(initial=0) < 0:
         return {"load": np.maximum(load, 0), "injection": np.maximum(-load, 0)}
     return {"load": load, "injection": np.zeros((1, load.shape[1]))}
