@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.tasks.arrays import Floats, Sparse
-from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.highs import Program, solve
 from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.master.plans import PlanSpace
@@ -21,8 +21,11 @@ _LEAST_PROBABILITY = 1e-9
 
 def solve_extensive(
     system: System, space: PlanSpace, batches: Sequence[Batch[Block]], seconds: float
-) -> tuple[Floats, Cuts] | None:
-    """The best plan without integers, and the cuts that prove it so. None if HiGHS found none in time."""
+) -> tuple[Floats, Cuts, dict[Key, Floats]] | None:
+    """The best plan without integers, the cuts that prove it so, and each block's multipliers.
+
+    None if HiGHS found no plan in time.
+    """
     blocks = {key: block for batch in batches for key, block in batch.items()}
     weights = [max(system.probability[key], _LEAST_PROBABILITY) for key in blocks]
     # In MW, and in a unit of money in which a MW in a typical step costs about one.
@@ -50,13 +53,12 @@ def solve_extensive(
     if solved.status != "optimal" or solved.x is None or solved.row_dual is None:
         return None
     starts = np.cumsum([len(part.row_lower) for part in (plan, *parts)])
-    cuts = [
-        cut_of(
-            block, Solution(np.zeros(0), solved.row_dual[start : start + len(block.rhs)] * money / weight, np.zeros(0))
-        )
-        for block, weight, start in zip(blocks.values(), weights, starts)
-    ]
-    return solved.x[: len(plan.cost)], Cuts.of(system, list(blocks), cuts)
+    multipliers = {
+        key: solved.row_dual[start : start + len(block.rhs)] * money / weight
+        for (key, block), weight, start in zip(blocks.items(), weights, starts)
+    }
+    cuts = [cut_of(blocks[key], Solution(np.zeros(0), y, np.zeros(0))) for key, y in multipliers.items()]
+    return solved.x[: len(plan.cost)], Cuts.of(system, list(blocks), cuts), multipliers
 
 
 def _with_capacity_rows(block: Block, weight: float) -> tuple[Program, Any]:
