@@ -1,1 +1,1 @@
-"""Where graphs run."""
+"""The Dask clusters that commands compute on: local workers, a running scheduler, or a dask-gateway."""

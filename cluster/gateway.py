@@ -10,13 +10,13 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
+from gridhedge.cluster.monitor import Monitor
 from gridhedge.cluster.scheduler import closed, silenced
 from gridhedge.cluster.venue import DEFAULT_WAIT, ClusterError, Connection
-from gridhedge.cluster.watch import Watch
 
 AUTHENTICATION = ("basic", "jupyterhub", "kerberos")
 _DEFAULT_WORKERS = 2
-_BUSY = 5.0
+_KEEPALIVE = 5.0
 
 
 @contextmanager
@@ -81,9 +81,9 @@ def gateway_cluster(
                 cluster.scale(workers or _DEFAULT_WORKERS)
             client = stack.enter_context(closed(cluster.get_client(set_as_default=False)))
         hint = f"The gateway's log of cluster {name} says why; often it is a quota, or an image that cannot be pulled."
-        watch = Watch(client, version, wait, hint)
-        watch.begin(max(adapt[0], 1) if adapt else workers or _DEFAULT_WORKERS, _keeping_busy(client, pause))
-        yield Connection(client, watch.check, 1, cluster.dashboard_link)
+        monitor = Monitor(client, version, wait, hint)
+        monitor.begin(max(adapt[0], 1) if adapt else workers or _DEFAULT_WORKERS, _with_keepalive(client, pause))
+        yield Connection(client, monitor.check, 1, cluster.dashboard_link)
 
 
 def _await_start(gateway: Any, name: str, wait: float, pause: Callable[[], None], explained: Any) -> None:
@@ -104,18 +104,18 @@ def _await_start(gateway: Any, name: str, wait: float, pause: Callable[[], None]
         time.sleep(0.3)
 
 
-def _keeping_busy(client: Any, pause: Callable[[], None]) -> Callable[[], None]:
+def _with_keepalive(client: Any, pause: Callable[[], None]) -> Callable[[], None]:
     """A gateway ends a cluster that has had no task for its ``idle_timeout``, even one that waits for workers."""
     tasks: list[Any] = []
     last = time.monotonic()
 
-    def busy_pause() -> None:
+    def pause_and_ping() -> None:
         nonlocal last
         pause()
-        if time.monotonic() > last + _BUSY and client.status == "running":
+        if time.monotonic() > last + _KEEPALIVE and client.status == "running":
             tasks[:], last = [client.submit(int, pure=False)], time.monotonic()
 
-    return busy_pause
+    return pause_and_ping
 
 
 def _stop(gateway: Any, name: str) -> None:

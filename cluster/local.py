@@ -17,16 +17,16 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from gridhedge.cluster.nursery import QUIET
-from gridhedge.cluster.privacy import make_private, server_settings
 from gridhedge.cluster.scheduler import silenced
+from gridhedge.cluster.security import make_private, server_settings
+from gridhedge.cluster.supervisor import QUIET
 from gridhedge.cluster.venue import ClusterError, Connection
 
 _MOST_DEFAULT_WORKERS = 16
 _LOG = "workers.log"
 _BATCHING = 0.0005
 # Out of reach of the terminal's Ctrl-C. Windows has no sessions, and ignores the request for one.
-_APART: dict[str, Any] = {
+_DETACHED: dict[str, Any] = {
     "start_new_session": True,
     "creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
 }
@@ -56,12 +56,12 @@ def default_workers() -> int:
 
 
 @contextmanager
-def _nursery(count: int, folder: Path, modules: Sequence[str]) -> Iterator[subprocess.Popen[bytes]]:
-    command = [sys.executable, "-P", "-m", "gridhedge.cluster.nursery", str(count), str(folder), *modules]
+def _supervisor(count: int, folder: Path, modules: Sequence[str]) -> Iterator[subprocess.Popen[bytes]]:
+    command = [sys.executable, "-P", "-m", "gridhedge.cluster.supervisor", str(count), str(folder), *modules]
     environment = {**os.environ, **_ENVIRONMENT, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
     with (folder / _LOG).open("wb") as log:
         process = subprocess.Popen(
-            command, bufsize=0, stdin=subprocess.PIPE, stdout=log, stderr=log, env=environment, **_APART
+            command, bufsize=0, stdin=subprocess.PIPE, stdout=log, stderr=log, env=environment, **_DETACHED
         )
     try:
         yield process
@@ -69,25 +69,25 @@ def _nursery(count: int, folder: Path, modules: Sequence[str]) -> Iterator[subpr
         _end(process)
 
 
-def _end(nursery: subprocess.Popen[bytes]) -> None:
-    if nursery.poll() is None:
+def _end(supervisor: subprocess.Popen[bytes]) -> None:
+    if supervisor.poll() is None:
         with suppress(subprocess.TimeoutExpired):
-            nursery.communicate(timeout=5)
-    nursery.kill()
-    nursery.wait()
-    assert nursery.stdin is not None
-    nursery.stdin.close()
+            supervisor.communicate(timeout=5)
+    supervisor.kill()
+    supervisor.wait()
+    assert supervisor.stdin is not None
+    supervisor.stdin.close()
 
 
-def _hurry(scheduler: Any, client: Any) -> None:
+def _shorten_batching(scheduler: Any, client: Any) -> None:
     """Dask holds messages back for up to 10 ms to send them together, which on loopback only delays each round."""
     import distributed
 
-    class Hurry(distributed.SchedulerPlugin):
+    class ShortBatching(distributed.SchedulerPlugin):
         def add_worker(self, scheduler: Any, worker: str) -> None:
             scheduler.stream_comms[worker].interval = _BATCHING
 
-    scheduler.add_plugin(Hurry())
+    scheduler.add_plugin(ShortBatching())
     for stream in (client.scheduler_comm, *scheduler.client_comms.values()):
         stream.interval = _BATCHING
 
@@ -97,7 +97,7 @@ def local_cluster(workers: int, modules: Sequence[str] = ()) -> Iterator[Connect
     """The client is usable at once: tasks wait for the workers, which are still importing ``modules``."""
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="gridhedge-", ignore_cleanup_errors=True)))
-        nursery = stack.enter_context(_nursery(workers, folder, modules))
+        supervisor = stack.enter_context(_supervisor(workers, folder, modules))
         import dask
         import distributed
 
@@ -113,15 +113,15 @@ def local_cluster(workers: int, modules: Sequence[str] = ()) -> Iterator[Connect
         )
         stack.enter_context(cluster)
         # A scheduler that closes first would wait for its workers' tasks.
-        stack.callback(_end, nursery)
+        stack.callback(_end, supervisor)
         client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
-        _hurry(cluster.scheduler, client)
-        assert nursery.stdin is not None
+        _shorten_batching(cluster.scheduler, client)
+        assert supervisor.stdin is not None
         with suppress(BrokenPipeError):
-            nursery.stdin.write(cluster.scheduler_address.encode())
+            supervisor.stdin.write(cluster.scheduler_address.encode())
 
         def check() -> None:
-            if nursery.poll() is not None:
+            if supervisor.poll() is not None:
                 last = (folder / _LOG).read_text(errors="replace").strip().splitlines()[-1:]
                 raise ClusterError(f"Workers keep dying, perhaps for lack of memory. The last said: {last}")
 

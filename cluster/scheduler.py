@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
+from gridhedge.cluster.monitor import Monitor
 from gridhedge.cluster.venue import DEFAULT_WAIT, ClusterError, Connection
-from gridhedge.cluster.watch import Watch
 
 _CONNECT = 10.0
 
@@ -46,13 +46,13 @@ def existing_scheduler(
             reason = "nothing answers there" if isinstance(error, OSError) else "this is not an address"
             raise ClusterError(f"--scheduler {address}: {reason}. Give that of a running 'dask scheduler'.") from None
         with closed(client):
-            watch = Watch(client, version, wait, f"Start one with: dask worker {address} --nthreads 1.")
-            watch.begin(workers or 1, pause)
-            yield Connection(client, watch.check, 1, client.dashboard_link)
+            monitor = Monitor(client, version, wait, f"Start one with: dask worker {address} --nthreads 1.")
+            monitor.begin(workers or 1, pause)
+            yield Connection(client, monitor.check, 1, client.dashboard_link)
 
 
 def given_client(version: str, client: Any) -> Connection:
     """Its owner decides when workers come, so there is no limit on the wait for them."""
-    watch = Watch(client, version, math.inf, "")
-    watch.begin(0, lambda: None)
-    return Connection(client, watch.check)
+    monitor = Monitor(client, version, math.inf, "")
+    monitor.begin(0, lambda: None)
+    return Connection(client, monitor.check)

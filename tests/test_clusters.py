@@ -25,7 +25,7 @@ from support import CASES, optimum, run
 import gridhedge
 from gridhedge import folders, mirror, progress, remote
 from gridhedge.cli import main, parser
-from gridhedge.cluster import sockets, watch
+from gridhedge.cluster import monitor, sockets
 from gridhedge.cluster.local import local_cluster
 from gridhedge.cluster.scheduler import given_client
 from gridhedge.destination import destination
@@ -74,13 +74,13 @@ def test_without_unix_sockets_a_local_cluster_asks_for_its_key(monkeypatch):
                 if not own.recv(1):
                     raise ConnectionResetError
         # On Windows, a read of standard input that is under way blocks the loading of libraries.
-        nursery = psutil.Process(cluster.client.submit(os.getppid).result())
-        assert Path(f"/proc/{nursery.pid}/fd/0").resolve() == Path(os.devnull) or sys.platform != "linux"
+        supervisor = psutil.Process(cluster.client.submit(os.getppid).result())
+        assert Path(f"/proc/{supervisor.pid}/fd/0").resolve() == Path(os.devnull) or sys.platform != "linux"
 
 
 def test_a_paused_workers_tasks_go_to_another_and_with_none_left_the_run_ends(monkeypatch):
-    monkeypatch.setattr(watch, "_EVERY", 0.05)
-    monkeypatch.setattr(watch, "_MOVE", 0.05)
+    monkeypatch.setattr(monitor, "_EVERY", 0.05)
+    monkeypatch.setattr(monitor, "_MOVE", 0.05)
     loopback = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
         dask.config.set({"distributed.worker.memory.target": False, "distributed.worker.memory.spill": False}),
@@ -93,7 +93,7 @@ def test_a_paused_workers_tasks_go_to_another_and_with_none_left_the_run_ends(mo
         tasks = [graph.call(run_out_of_memory, near=first.address) for _ in range(2)]
         assert set(runner.compute(graph, tasks)) == {first.address, second.address}
 
-        monkeypatch.setattr(watch, "_PAUSED", 0.3)
+        monkeypatch.setattr(monitor, "_PAUSED", 0.3)
         assert connection.memory().total == 0
         with pytest.raises(gridhedge.ClusterError, match=r"paused the worker .* GB of memory.*--memory-limit"):
             runner.gather([runner.share(1)])

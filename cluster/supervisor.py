@@ -1,4 +1,4 @@
-"""The parent of the local workers: ``python -m gridhedge.cluster.nursery COUNT FOLDER [MODULE ...]``.
+"""The supervisor of the local workers: ``python -m gridhedge.cluster.supervisor COUNT FOLDER [MODULE ...]``.
 
 It imports the modules once for all workers, reads the scheduler's address from standard input, and replaces workers
 that die. It ends them when standard input closes, which happens however its own parent ends.
@@ -18,7 +18,7 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
-from gridhedge.cluster.privacy import server_settings
+from gridhedge.cluster.security import server_settings
 
 _RESTARTS = 5
 # Where a process cannot safely be forked, each worker starts afresh.

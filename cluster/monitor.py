@@ -1,4 +1,4 @@
-"""Watching a cluster that is not ours: that it answers, that it has workers with our version, and that they work."""
+"""Monitoring a cluster that is not ours: that it answers, that it has workers with our version, and that they work."""
 
 from __future__ import annotations
 
@@ -20,27 +20,27 @@ _MOVE, _PAUSED = 3.0, 30.0
 _VERSION = "gridhedge:__version__"
 
 
-class Watch:
+class Monitor:
     """``wait`` is how long the cluster may be without workers. ``hint`` says where to look if it is."""
 
     def __init__(self, client: Any, version: str, wait: float, hint: str) -> None:
         self.client, self.version, self.wait, self.hint = client, version, wait, hint
         self._known: set[str] = set()
         self._paused_since: dict[str, float] = {}
-        self._checked, self._staffed = -_EVERY, time.monotonic()
+        self._checked, self._had_workers = -_EVERY, time.monotonic()
 
     def begin(self, expected: int, pause: Callable[[], None]) -> int:
         """Wait for workers, and return how many came. ``pause`` is called meanwhile, and may raise."""
         self._require_version("The scheduler", self._version_on_scheduler())
         began = time.monotonic()
-        while (count := self._look()) < expected and not (count and time.monotonic() - began > self.wait):
+        while (count := self._check_workers()) < expected and not (count and time.monotonic() - began > self.wait):
             pause()
             time.sleep(0.2)
         return count
 
     def check(self) -> None:
         if self.client.status != "running" or time.monotonic() > self._checked + _EVERY:
-            self._look()
+            self._check_workers()
             self._require_progress()
 
     def _ask(self, question: Callable[[], Any]) -> Any:
@@ -71,7 +71,7 @@ class Watch:
         except (ImportError, AttributeError) as error:
             return error
 
-    def _look(self) -> int:
+    def _check_workers(self) -> int:
         workers = set(self._ask(lambda: self.client.scheduler.ncores()))
         if new := sorted(workers - self._known):
             # A function of the standard library reaches workers that have no gridhedge at all.
@@ -80,8 +80,8 @@ class Watch:
                     self._require_version(f"The worker {worker}", found)
                     self._known.add(worker)
         self._checked = time.monotonic()
-        self._staffed = self._checked if workers else self._staffed
-        if self._checked - self._staffed > self.wait:
+        self._had_workers = self._checked if workers else self._had_workers
+        if self._checked - self._had_workers > self.wait:
             raise ClusterError(f"The cluster has had no worker for {self.wait:g} s. {self.hint} Or raise --wait.")
         return len(workers)
 
