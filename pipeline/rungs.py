@@ -101,7 +101,7 @@ class Climb(Resumable):
 
     @property
     def target(self) -> float:
-        return self.search.aim
+        return self.search.aim if self.oracle.estimates else self.search.course
 
     @property
     def _many_integers(self) -> bool:
@@ -126,7 +126,7 @@ class Climb(Resumable):
                 return
             search.report(self.rung.name, self.upper)
             search.check_limits()
-            self._nodes = min(self._nodes * 10, _MOST_NODES)
+            self._nodes = min(self._nodes * 5, _MOST_NODES)
             if self._nodes >= _SLOW_NODES:
                 search.tell_once(
                     "Proving the choice of whole units is slow. Ctrl-C keeps the best plan. For a quicker end, widen "
@@ -247,8 +247,8 @@ class Climb(Resumable):
     def _done(self) -> bool:
         if self.rung.gap is None:
             return False
-        # The rung was made for the gap that was asked for, and is held to the one that is aimed at now.
-        goal = max(self.rung.gap, self.target * min(self.rung.gap / self.search.options.target, 1))
+        # The rung was made for the finest gap, and is held to the one that is aimed at now.
+        goal = max(self.rung.gap, self.target * min(self.rung.gap / self.search.finest, 1))
         if self.oracle.apart and np.isfinite(self.upper):
             # What emptying the storage may cost. If that is little, finish here; if much, do not linger.
             loss = (self.bound.within - self.search.lower) / (abs(self.upper) or 1.0)

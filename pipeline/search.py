@@ -117,15 +117,29 @@ class Search(Resumable):
         return self.gap <= self.options.target and not self.refuted(self.incumbent)
 
     @property
-    def aim(self) -> float:
-        """The gap that the search steers by: the default one until that is proven, then a tenth of it, and so on.
+    def finest(self) -> float:
+        """The last value that ``course`` can take: the first that meets the gap asked for."""
+        finest = DEFAULT_GAP
+        while finest > 1.001 * self.options.target:
+            finest /= 10
+        return finest
 
-        A run with a tighter gap thus passes through the plans of one with a looser gap, and keeps the best.
+    @property
+    def course(self) -> float:
+        """The gap that cuts steer by: the default one until that is proven, then a tenth of it, and so on.
+
+        The gap asked for only says where to stop. A run with a tighter one thus passes through the plans of a run
+        with a looser one, and keeps the best.
         """
-        aim, target = DEFAULT_GAP, self.options.target
-        while aim > 1.001 * target and self.gap <= aim:
-            aim /= 10
-        return aim if aim > 1.001 * target else target
+        course = DEFAULT_GAP
+        while course > 2 * self.finest and self.gap <= course:
+            course /= 10
+        return course
+
+    @property
+    def aim(self) -> float:
+        """``course``, but no tighter than asked. For methods that price a plan only when it should be good enough."""
+        return self.course if self.course > 1.001 * self.options.target else self.options.target
 
     def check_limits(self) -> None:
         self.workspace.clock.check()
@@ -172,7 +186,7 @@ class Search(Resumable):
 
     def _bounds(self, graph: Graph, bundle: Any, view: View, branching: Branching | None = None) -> list[Any]:
         # A MILP ends just before the clock abandons it, so that its bound is not lost.
-        branching = replace(branching or Branching(self.aim / 4), seconds=self.workspace.clock.remaining - 0.5)
+        branching = replace(branching or Branching(self.course / 4), seconds=self.workspace.clock.remaining - 0.5)
         return [
             graph.call(steps.plain_master, self.shared, bundle, own, self.reach, branching, self._starts.get(own))
             for own in view.with_proof()
