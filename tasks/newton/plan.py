@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg.lapack import dgetrf, dgetrs
 from scipy.sparse.linalg import splu
 
 from gridhedge.tasks.arrays import Floats
@@ -15,6 +17,10 @@ from gridhedge.tasks.master.plans import PlanSpace
 
 # Builds without a limit get a distant one, since a barrier would push free ones on for ever.
 _REACH = 16 * FIRST_REACH
+# A dense factor is quicker than a sparse one unless it has this many times the entries of the Hessians.
+_SPARSE_FROM = 40
+# This small diagonal lets equations that repeat each other through.
+_LOOSE = 1e-12
 
 
 class Move(NamedTuple):
@@ -38,6 +44,12 @@ class PlanBarrier:
         self.cost = program.cost * space.scales.money
         inside = interior_point(space.boxed(space.program, FIRST_REACH / 4))
         self.x = np.zeros(len(self.cost)) if inside is None else inside
+        columns, count = space.capacity.ravel(), len(self.cost)
+        self.x[columns] = space._grouping @ self.x + space._grouped
+        eye = sp.eye_array(count, format="csc")
+        self._follow = (eye + eye[:, columns] @ space._grouping).tocsc()[:, space.decisions].tocsr()
+        other = np.flatnonzero(abs(self.equal @ self._follow).sum(axis=1) > 1e-12)
+        self._other_equal, self._other_rhs = self.equal[other], self.equal_rhs[other]
         self.slack = np.maximum(self.less_rhs - self.less @ self.x, 1e-2)
         self.dual = np.ones(len(self.slack))
 
@@ -50,28 +62,52 @@ class PlanBarrier:
 
     def factorise(self, hessians: Floats) -> bool:
         """Whether the system could be factorised."""
-        space, count = self.space, len(self.x)
-        rows, columns = np.broadcast_arrays(space.capacity[:, :, None], space.capacity[:, None, :])
-        values = hessians * np.outer(space.capacity_unit, space.capacity_unit)
-        curvature = sp.csr_array((values.ravel(), (rows.ravel(), columns.ravel())), shape=(count, count))
-        curvature += self.less.T @ sp.diags_array(self.dual / self.slack) @ self.less
-        # The small diagonal lets equations that repeat each other through.
-        loose = -1e-12 * sp.eye_array(len(self.equal_rhs))
-        whole = sp.block_array([[curvature / space.scales.money, self.equal.T], [self.equal, loose]], format="csc")
+        space = self.space
+        hessians = hessians * (np.outer(space.capacity_unit, space.capacity_unit) / space.scales.money)
+        barrier = self.less.T @ sp.diags_array(self.dual / self.slack / space.scales.money) @ self.less
+        dense = len(space.decisions) ** 2 < _SPARSE_FROM * hessians.size
+        solve = self._dense(hessians, barrier) if dense else self._sparse(hessians, barrier)
+        if solve is not None:
+            self._solve = solve
+        return solve is not None
+
+    def _sparse(self, hessians: Floats, barrier: Any) -> Callable[[Floats], Floats] | None:
+        capacity, count = self.space.capacity, len(self.x)
+        rows, columns = np.broadcast_arrays(capacity[:, :, None], capacity[:, None, :])
+        curvature = sp.csr_array((hessians.ravel(), (rows.ravel(), columns.ravel())), shape=(count, count)) + barrier
+        loose = -_LOOSE * sp.eye_array(len(self.equal_rhs))
+        whole = sp.block_array([[curvature, self.equal.T], [self.equal, loose]], format="csc")
         try:
             # All workers wait for this. The default ordering fills in three times as much.
-            self._factor = splu(whole, permc_spec="MMD_ATA")
+            factor = splu(whole, permc_spec="MMD_ATA")
         except RuntimeError:
-            return False
-        return True
+            return None
+        return lambda slope: factor.solve(np.concatenate([-slope, self.equal_rhs - self.equal @ self.x]))[:count]
+
+    def _dense(self, hessians: Floats, barrier: Any) -> Callable[[Floats], Floats] | None:
+        """In the decisions alone, from which the capacities follow."""
+        follow, equal = self._follow, self._other_equal @ self._follow
+        curvature = (follow.T @ barrier @ follow).toarray()
+        for hessian, columns in zip(hessians, self.space.capacity):
+            curvature += follow[columns].T @ (follow[columns].T @ hessian).T
+        loose = -_LOOSE * np.eye(equal.shape[0])
+        whole = np.block([[curvature, equal.toarray().T], [equal.toarray(), loose]])
+        scale = np.ones(len(whole))
+        scale[: len(curvature)] = 1 / np.sqrt(np.maximum(abs(curvature.diagonal()), _LOOSE))
+        factor, pivots, failed = dgetrf(whole * np.outer(scale, scale))
+
+        def solve(slope: Floats) -> Floats:
+            rhs = np.concatenate([-slope @ follow, self._other_rhs - self._other_equal @ self.x])
+            return follow @ (scale * dgetrs(factor, pivots, scale * rhs)[0])[: len(curvature)]
+
+        return None if failed else solve
 
     def direction(self, gradients: Floats, target: Floats | float) -> Move:
         space = self.space
         residual = self.less_rhs - self.less @ self.x - self.slack
         slope = self.cost + self.less.T @ ((target - self.dual * residual) / self.slack)
         slope[space.capacity] += gradients * space.capacity_unit
-        rhs = np.concatenate([-slope / space.scales.money, self.equal_rhs - self.equal @ self.x])
-        dx = self._factor.solve(rhs)[: len(self.x)]
+        dx = self._solve(slope / space.scales.money)
         slack = residual - self.less @ dx
         return Move(dx, slack, (target - self.dual * slack) / self.slack - self.dual)
 

@@ -1,14 +1,17 @@
-"""The banded operator: Mehrotra's interior-point method, for long stages of narrow networks."""
+"""The banded operator: Mehrotra's interior-point method, for long stages."""
 
 from __future__ import annotations
 
 import numpy as np
 import scipy.sparse as sp
 
-from gridhedge.tasks.arrays import Flags, Floats, Sparse
-from gridhedge.tasks.operators.barrier import Aim, Barrier, Falls, Iterate, Linearised, advance, step_lengths
+from gridhedge.tasks.arrays import Floats, Sparse
+from gridhedge.tasks.compiled import kernel
+from gridhedge.tasks.interior.barrier import AFFINE, Aim, Barrier, Iterate, Linearised, StandardForm, Units, advance, free_columns
+from gridhedge.tasks.interior.dense import inverse_root
+from gridhedge.tasks.interior.factor import Schur
+from gridhedge.tasks.interior.lengths import step_lengths
 from gridhedge.tasks.operators.block import EXACT, Block, Future, Solution
-from gridhedge.tasks.operators.skyline import kernel
 
 _MOST_STEPS = 200
 _PATIENCE = 8
@@ -18,6 +21,8 @@ _STALLED = 1e-4
 _COSTLY = 50_000
 _FEASIBLE = 1e-8
 _STEEPEST = 50.0
+_NO_POINT = np.zeros(0)
+_NO_SLOPE = Sparse(np.zeros(1, np.uint32), np.zeros(0, np.uint32), np.zeros(0))
 
 
 class Banded:
@@ -30,11 +35,10 @@ class Banded:
 
     def solve(self, block: Block, point: Floats, future: Future | None, tolerance: float) -> Solution | None:
         rhs, upper = block.at(point)
-        program = block.matrix, block.cost, rhs, upper, block.border
-        if future is not None:
-            program = _with_future(*program, block, future)
+        shape = len(block.inputs.hours), block.layout.rows
+        form = StandardForm(block.matrix, block.cost, rhs, _NO_SLOPE, upper, _NO_SLOPE, block.border, *shape)
         with np.errstate(all="ignore"):
-            found = _mehrotra(*program, tolerance, self.proximity)
+            found = _mehrotra(form if future is None else _with_future(form, block, future), tolerance, self.proximity)
         if found is None:
             return None
         x, y = found
@@ -51,10 +55,9 @@ class Banded:
         return None
 
 
-def _with_future(
-    matrix: Sparse, cost: Floats, rhs: Floats, upper: Floats, border: Flags, block: Block, future: Future
-) -> tuple[Sparse, Floats, Floats, Floats, Flags]:
-    """Append the future's cuts as rows of the last step, and a column for each group and each slack."""
+def _with_future(form: StandardForm, block: Block, future: Future) -> StandardForm:
+    """Append the future's cuts as rows of the border, and a column for each group and each slack."""
+    matrix, cost, rhs, upper = form.matrix, form.cost, form.rhs, form.upper
     cuts, groups = len(future.constant), len(future.weights)
     room = upper[block.exits]
     lowest = np.full(groups, -np.inf)
@@ -68,38 +71,37 @@ def _with_future(
     columns += [len(cost) + future.group, extra]
     values = np.concatenate([matrix.values, -future.slope.ravel() / unit, np.ones(cuts), -np.ones(cuts)])
     where = np.concatenate([matrix.indices, below[rows.ravel()], below, below]), np.concatenate(columns)
-    return (
-        Sparse.of(sp.csc_array((values, where))),
-        np.concatenate([cost, future.weights * unit, np.zeros(cuts)]),
-        np.concatenate([rhs, (future.constant - lowest[future.group]) / unit]),
-        np.concatenate([upper, np.full(groups + cuts, np.inf)]),
-        np.concatenate([border, np.zeros(cuts, bool)]),
+    return form._replace(
+        matrix=Sparse.of(sp.csc_array((values, where))),
+        cost=np.concatenate([cost, future.weights * unit, np.zeros(cuts)]),
+        rhs=np.concatenate([rhs, (future.constant - lowest[future.group]) / unit]),
+        upper=np.concatenate([upper, np.full(groups + cuts, np.inf)]),
+        border=np.concatenate([form.border, np.ones(cuts, bool)]),
     )
 
 
-def _mehrotra(
-    matrix: Sparse, cost: Floats, rhs: Floats, upper: Floats, border: Flags, tolerance: float, proximity: float
-) -> tuple[Floats, Floats] | None:
+def _mehrotra(form: StandardForm, tolerance: float, proximity: float) -> tuple[Floats, Floats] | None:
     """The cheapest feasible x that was met, and the y that proves it closest to the optimum."""
-    barrier = Barrier.of(matrix, cost, rhs, upper, border)
-    rhs, upper = rhs[barrier.rows], upper[barrier.columns[: barrier.bounded]]
-    at = best = barrier.first_iterate(upper)
-    falls = Falls.like(at)
+    columns, bounded = free_columns(form.upper)
+    power, price = units = Units.of(form.rhs, form.cost[columns])
+    barrier = Barrier.of(form, columns, bounded, range(form.steps), units, 0)
+    cost, rhs, upper = form.cost, barrier.rhs, barrier.upper
+    at = best = barrier.first_iterate(_NO_POINT)
     # A cost of zero still needs a yardstick.
-    least_scale = 1e-4 * barrier.power * barrier.price * len(rhs)
+    least_scale = 1e-4 * power * price * len(form.rhs)
     accepted = _STALLED if len(cost) > _COSTLY else _STALLED / 1000
     low, high, waited = -np.inf, np.inf, 0
     for _ in range(_MOST_STEPS):
-        state = barrier.linearise(at, rhs, upper, proximity)
+        state, schur = barrier.linearise(at, _NO_POINT, proximity)
         objective, bound = float(barrier.cost @ at.primal[: len(barrier.cost)]), _dual_bound(at, state, rhs, upper)
         if not np.isfinite(objective - bound):
             break
         scale, before = max(abs(objective), least_scale), high - low
         error, products = abs(state.row_residual), at.primal @ at.dual
-        feasible = error.max() <= 100 * _FEASIBLE * barrier.power and error @ abs(at.y) <= _FEASIBLE * scale
+        feasible = error.max() <= 100 * _FEASIBLE * power and error @ abs(at.y) <= _FEASIBLE * scale
         if feasible and objective < high:
             best, high = best._replace(primal=at.primal), objective
-        if bound > low and (state.reduced_cost[len(upper) :] >= -1e-9 * barrier.price).all():
+        if bound > low and (state.reduced_cost[len(upper) :] >= -1e-9 * price).all():
             best, low = best._replace(y=at.y), bound
         waited = 0 if high - low < 0.9 * before else waited + bool(products <= accepted * scale)
         if high - low <= max(tolerance, EXACT * scale) or waited > _PATIENCE or not len(at.primal):
@@ -109,10 +111,12 @@ def _mehrotra(
             proximity = max(proximity / 10, 1e-14)
         elif not feasible and products <= _STALLED * scale:
             proximity = min(proximity * 10, 1e-7)
-        at = _step(barrier, at, state, falls)
+        at = _step(barrier, at, state, schur)
     if high == np.inf or high - low > max(tolerance, accepted * max(abs(high), least_scale)):
         return None
-    return barrier.restore(best, len(cost))
+    x, y = np.zeros(len(cost)), np.zeros(len(form.rhs) + 1)
+    x[columns], y[barrier.rows] = best.primal[: len(columns)], best.y
+    return x, y[:-1]
 
 
 def _dual_bound(at: Iterate, state: Linearised, rhs: Floats, upper: Floats) -> float:
@@ -130,13 +134,15 @@ def _losses(reduced: Floats, upper: Floats, x: Floats) -> float:
     return total
 
 
-def _step(barrier: Barrier, at: Iterate, state: Linearised, falls: Falls) -> Iterate:
-    second_order, terms = barrier.predict(at, state, falls)
+def _step(barrier: Barrier, at: Iterate, state: Linearised, schur: Schur) -> Iterate:
+    root = inverse_root(schur.matrix, schur.diagonal)
+    pull = barrier.pull(at, state, AFFINE)
+    second_order, falls, terms = barrier.predict(at, state, pull, root @ pull.border @ root)
     a, b = step_lengths([falls.steepest()], 1.0)
     centring = max(terms @ (1, a, b, a * b) / terms[0], 0) ** 2
-    step = barrier.direction(
-        at, state, Aim(centring * terms[0] / len(at.primal), min(1.0, 3 * min(a, b)), second_order), falls
-    )
+    aim = Aim(centring * terms[0] / len(at.primal), min(1.0, 3 * min(a, b)), second_order)
+    pull = barrier.pull(at, state, aim)
+    step, falls = barrier.direction(at, state, aim, pull, root @ pull.border @ root)
     a, b = step_lengths([falls.steepest()], 0.995)
     primal, dual = (
         advance(at.primal, step.primal, a, 0.0, step.primal),
