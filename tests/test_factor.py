@@ -33,7 +33,12 @@ def random_form(random, steps, local, linked, reach, capacities):
     rhs_slope, upper_slope = slope(len(matrix), 0.03), slope(len(entries), 0.1)
     cost, rhs, upper = np.ones(len(entries)), np.ones(len(matrix)), np.ones(len(entries))
     arrays = Sparse.of(sp.csc_array(matrix)), cost, rhs, Sparse.of(rhs_slope), upper, Sparse.of(upper_slope)
-    return StandardForm(*arrays, np.append(border, True), steps, size), matrix, rhs_slope.toarray(), upper_slope.toarray()
+    return (
+        StandardForm(*arrays, np.append(border, True), steps, size),
+        matrix,
+        rhs_slope.toarray(),
+        upper_slope.toarray(),
+    )
 
 
 @settings(max_examples=40)

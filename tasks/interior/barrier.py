@@ -21,6 +21,7 @@ from gridhedge.tasks.operators.block import affine
 
 _FIRST_PRODUCT = 0.05
 _FARTHEST = 10.0
+_NEGLIGIBLE = 1e-12
 
 
 class StandardForm(NamedTuple):
@@ -106,7 +107,9 @@ class Barrier:
     units: Units
 
     @classmethod
-    def of(cls, form: StandardForm, columns: Ints, bounded: int, steps: range, units: Units, capacities: int) -> Barrier:
+    def of(
+        cls, form: StandardForm, columns: Ints, bounded: int, steps: range, units: Units, capacities: int
+    ) -> Barrier:
         """A border row's right-hand side counts only with the steps that it lies in, or else with the last."""
         blank, size = len(form.rhs), form.size
         starts, indices, values = take(*form.matrix, columns)
@@ -143,6 +146,24 @@ class Barrier:
         parts: dict[str, Any] = {name: interned(getattr(self, name)) for name in ("cost", "columns", "rows")}
         parts |= {name: getattr(self, name).interned() for name in ("matrix", "rhs_slope", "upper_slope")}
         return replace(self, **parts)
+
+    def remaining(self, point: Floats) -> tuple[Ints, Floats]:
+        """The positions of the columns that some capacities leave room for, and the bounds of those that have one."""
+        upper = affine(self.upper, *self.upper_slope, point)
+        bounded = np.flatnonzero(upper > _NEGLIGIBLE * self.units.power)
+        return np.concatenate([bounded, np.arange(len(upper), len(self.cost))]).astype(np.uint32), upper[bounded]
+
+    def at(self, point: Floats) -> Barrier:
+        """These steps with the capacities fixed."""
+        (kept, upper), none = self.remaining(point), np.zeros(0, np.uint32)
+        rhs_slope, upper_slope = (
+            Sparse(np.zeros(count + 1, np.uint32), none, np.zeros(0)) for count in (len(self.rhs), len(upper))
+        )
+        # The rows are in order already, and a pattern of all columns serves any of them.
+        pattern, _ = analyse(self.matrix, *self.pattern[:2], len(self.shared), upper_slope, rhs_slope, 0)
+        matrix, rhs = Sparse(*take(*self.matrix, kept)), affine(self.rhs, *self.rhs_slope, point)
+        arrays = matrix, self.cost[kept], rhs, rhs_slope, upper, upper_slope, self.columns[kept], self.rows
+        return Barrier(*arrays, pattern, self.units)
 
     def first_iterate(self, point: Floats) -> Iterate:
         """Every column in the middle of its range, and all equally far from complementarity."""
@@ -187,7 +208,7 @@ class Barrier:
         count = len(self.shared)
         dy = np.concatenate([state.factor.expand(pull.rhs, border), border[:count]])
         step = np.empty(len(at.primal))
-        _follow_prices(*self.matrix, dy, state.scaling, pull.step, step)
+        follow_prices(*self.matrix, dy, state.scaling, pull.step, step)
         _follow_bounds(*self.upper_slope, border[count:], *at[:2], state.scaling, state.bound_residual, step)
         return step, dy
 
@@ -261,7 +282,7 @@ def _reduced(starts: Ints, indices: Ints, values: Floats, y: Floats, cost: Float
 
 
 @kernel
-def _follow_prices(
+def follow_prices(
     starts: Ints, indices: Ints, values: Floats, dy: Floats, scaling: Floats, pull: Floats, step: Floats
 ) -> None:
     k = starts[0]

@@ -59,5 +59,7 @@ def _histogram(bits: Ints) -> Ints:
     total = np.empty((len(bits), _BINS), np.int32)
     for side in range(len(bits)):
         for k in range(_BINS):
-            total[side, k] = counts[side, 0, k + 1] + counts[side, 1, k + 1] + counts[side, 2, k + 1] + counts[side, 3, k + 1]
+            total[side, k] = (
+                counts[side, 0, k + 1] + counts[side, 1, k + 1] + counts[side, 2, k + 1] + counts[side, 3, k + 1]
+            )
     return total

@@ -63,7 +63,9 @@ class Listing(NamedTuple):
         return cls(np.searchsorted(columns[order], np.arange(count + 1)), entries[order], rows[order])
 
 
-def analyse(matrix: Sparse, steps: int, size: int, border: int, upper: Sparse, rhs: Sparse, capacities: int) -> tuple[Pattern, Ints]:
+def analyse(
+    matrix: Sparse, steps: int, size: int, border: int, upper: Sparse, rhs: Sparse, capacities: int
+) -> tuple[Pattern, Ints]:
     """The pattern, and the order that it gives a step's rows.
 
     ``matrix`` has ``steps`` times ``size`` rows and then the ``border`` rows. ``upper`` holds the capacities in the
@@ -115,7 +117,10 @@ def _pattern(
     inner, mixed = (rows < columns) & (columns < local), (rows < local) & (columns >= local)
     return Pattern(
         *(steps, size, local, span, slot),
-        *(own.astype(np.uint32) for own in (starts, *(starts[:-1] + met[:, :end].sum(axis=1) for end in (local, span)))),
+        *(
+            own.astype(np.uint32)
+            for own in (starts, *(starts[:-1] + met[:, :end].sum(axis=1) for end in (local, span)))
+        ),
         target=np.where(columns < span, columns, columns - span).astype(np.uint32),
         front=in_front[columns],
         successor=slot[linked, size + linked] if diagonal else np.zeros(0, np.uint32),

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
+from gridhedge.tasks import halting
 from gridhedge.tasks.arrays import Flags, Floats, Ints, Weighed
 from gridhedge.tasks.compiled import kernel
 from gridhedge.tasks.formulation.system import Key
@@ -18,10 +18,14 @@ from gridhedge.tasks.operators.overestimation import linearised
 
 @dataclass(frozen=True)
 class Chunk(Weighed):
-    """``weight`` is its block's barrier parameter for each unit of the common one."""
+    """``weight`` is its block's barrier parameter for each unit of the common one. ``excess`` marks the columns that
+    break a limit at a penalty. A block's first chunk holds the cost that no column causes."""
 
     barrier: Barrier
     weight: float
+    excess: Flags
+    offset: float
+    offset_slope: Floats
 
     def brief(self) -> Outline:
         barrier = self.barrier
@@ -38,29 +42,49 @@ class Outline:
     shared: Ints
 
 
-def split(block: Block, count: int, point: Floats) -> list[Chunk]:
-    """``point`` must be positive in every capacity that any plan makes positive. Curves are replaced by tangents."""
-    block = linearised(block)
-    steps, layout = len(block.inputs.hours), block.layout
-    rhs, upper = block.at(point)
-    columns, bounded = free_columns(upper)
-    edges = np.arange(count + 1) * steps // count
-    chunk_of_step = np.repeat(np.arange(count, dtype=np.uint16), np.diff(edges))
-    border = block.border.copy()
-    owner = _owners(*block.matrix[:2], columns, chunk_of_step, layout.columns, layout.rows, border)
-    arrays = block.matrix, block.cost, block.rhs, block.rhs_slope, block.upper, block.upper_slope, border
-    form, units = StandardForm(*arrays, steps, layout.rows), Units.of(rhs, block.cost[columns])
-    weight = block.inputs.weight * float(block.inputs.annual_hours.mean())
+class Splitter(Weighed):
+    """Cuts a block into ``count`` chunks, without the columns that are fixed at zero at ``point``.
+
+    Demand curves are replaced by tangents.
+    """
+
+    def __init__(self, block: Block, count: int, point: Floats) -> None:
+        self.block = block = linearised(block)
+        steps, layout = len(block.inputs.hours), block.layout
+        rhs, upper = block.at(point)
+        self.columns, self.bounded = free_columns(upper)
+        self.edges = (np.arange(count + 1) * steps // count).tolist()
+        chunk_of_step = np.repeat(np.arange(count, dtype=np.uint16), np.diff(self.edges))
+        border = block.border.copy()
+        self.owner = _owners(*block.matrix[:2], self.columns, chunk_of_step, layout.columns, layout.rows, border)
+        arrays = block.matrix, block.cost, block.rhs, block.rhs_slope, block.upper, block.upper_slope, border
+        self.form, self.units = StandardForm(*arrays, steps, layout.rows), Units.of(rhs, block.cost[self.columns])
+        self.excess = np.zeros(len(block.cost), bool)
+        self.excess[block.excess] = True
+
+    def __sizeof__(self) -> int:
+        return self.block.__sizeof__()
+
+    def chunk(self, number: int) -> Chunk:
+        block, own, first = self.block, np.flatnonzero(self.owner == number), number == 0
+        columns, steps = self.columns[own], range(*self.edges[number : number + 2])
+        bounded, capacities = int(own.searchsorted(self.bounded)), len(block.offset_slope)
+        barrier = Barrier.of(self.form, columns, bounded, steps, self.units, capacities).interned()
+        weight = block.inputs.weight * float(block.inputs.annual_hours.mean())
+        return Chunk(barrier, weight, self.excess[columns], first * block.offset, first * block.offset_slope)
+
+
+def prepare_split(blocks: Mapping[Key, Block], counts: Mapping[Key, int], points: Floats) -> dict[Key, Splitter]:
+    """``points`` are by year."""
+    return {key: Splitter(block, counts[key], points[block.inputs.year]) for key, block in blocks.items()}
+
+
+def split(splitters: Mapping[Key, Splitter], wanted: Sequence[tuple[Key, int]]) -> list[Chunk]:
     chunks = []
-    for number, (first, last) in enumerate(pairwise(edges.tolist())):
-        own = np.flatnonzero(owner == number)
-        barrier = Barrier.of(form, columns[own], int(own.searchsorted(bounded)), range(first, last), units, len(point))
-        chunks.append(Chunk(barrier.interned(), weight))
+    for key, number in wanted:
+        halting.check()
+        chunks.append(splitters[key].chunk(number))
     return chunks
-
-
-def split_batch(blocks: Mapping[Key, Block], counts: Mapping[Key, int], points: Floats) -> dict[Key, list[Chunk]]:
-    return {key: split(block, counts[key], points[block.inputs.year]) for key, block in blocks.items()}
 
 
 @kernel

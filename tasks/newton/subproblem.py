@@ -1,148 +1,43 @@
-"""One block's share of a joint interior-point step. Only gradients and Hessians in capacity leave it.
-
-With slack s = f + Uk - x, W = w/s, D = 1/(z/x + W) and G = ADWU - B, where B is the slope of the
-right-hand side, the block's Hessian in its capacities k is U' diag(W D z/x) U + G'(ADA')^-1 G.
-"""
+"""One chunk's share of an interior-point step. Only its system on the border leaves the worker."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from gridhedge.tasks.arrays import Floats, Ints, Singles, Sparse, Weighed
-from gridhedge.tasks.operators.barrier import (
-    AFFINE,
-    Aim,
-    Barrier,
-    Falls,
-    Iterate,
-    Linearised,
-    advance,
-    scatter,
-    take,
-)
-from gridhedge.tasks.operators.block import Block, Solution, affine
-from gridhedge.tasks.operators.certificate import Cut
-from gridhedge.tasks.operators.overestimation import linearised
-from gridhedge.tasks.operators.skyline import kernel
-from gridhedge.tasks.operators.solving import cut_of
+from gridhedge.tasks.arrays import Floats, Singles, Weighed
+from gridhedge.tasks.interior import barrier
+from gridhedge.tasks.interior.barrier import AFFINE, Aim, Iterate, Linearised, Pull
+from gridhedge.tasks.interior.factor import Schur
+from gridhedge.tasks.interior.lengths import Falls
+from gridhedge.tasks.newton.batches import Entries
+from gridhedge.tasks.newton.chunks import Chunk
 
 # Slighter than for a single solve: here the multipliers must be accurate, and the dispatch need not be.
 _PROXIMITY = 1e-12
 
 
-@dataclass(frozen=True)
-class Subproblem(Weighed):
-    """A block in the order of its ``Barrier``. Carried storage starts empty, so a point ends in zeros.
+class Figures(NamedTuple):
+    """``infeasibility`` is the residuals priced by the multipliers, with its sign. ``cost`` includes it."""
 
-    ``weight`` is the block's barrier parameter for each unit of the common one. ``block`` has tangents
-    where ``exact`` has demand curves.
-    """
-
-    block: Block
-    barrier: Barrier
-    rhs: Floats
-    rhs_slope: Sparse
-    upper: Floats
-    upper_slope: Sparse
-    weight: float
-    exact: Block
-
-    @classmethod
-    def of(cls, block: Block, point: Floats) -> Subproblem:
-        """``point`` must be positive in every capacity that any plan makes positive."""
-        exact, block = block, linearised(block)
-        rhs, upper = block.at(point)
-        barrier = Barrier.of(block.matrix, block.cost, rhs, upper, block.border).interned()
-        bounded = barrier.columns[: barrier.bounded]
-        return cls(
-            *(
-                block,
-                barrier,
-                block.rhs[barrier.rows],
-                Sparse(*take(*block.rhs_slope, barrier.rows.astype(np.uint32))).interned(),
-            ),
-            *(block.upper[bounded], Sparse(*take(*block.upper_slope, bounded)).interned()),
-            block.inputs.weight * float(block.inputs.annual_hours.mean()),
-            exact,
-        )
-
-    def brief(self) -> tuple[float, int, int, float]:
-        """Its weight, its complementary pairs, its steps, and the product of a typical power and its top price."""
-        barrier = self.barrier
-        return (
-            self.weight,
-            len(barrier.cost) + barrier.bounded,
-            len(self.block.inputs.hours),
-            barrier.power * barrier.price,
-        )
-
-    def linearise(self, at: Iterate, point: Floats) -> Linearised:
-        rhs, upper = affine(self.rhs, *self.rhs_slope, point), affine(self.upper, *self.upper_slope, point)
-        return self.barrier.linearise(at, rhs, upper, _PROXIMITY)
-
-    def hessian(self, at: Iterate, state: Linearised) -> Floats:
-        size = len(self.block.offset_slope)
-        hessian, coupling = np.zeros((size, size)), np.zeros((len(self.rhs), size))
-        _curvature(
-            *self.barrier.matrix,
-            *self.upper_slope,
-            *self.rhs_slope,
-            *at[:2],
-            state.scaling,
-            hessian,
-            coupling,
-        )
-        return hessian + hessian.T + state.factor.gram(coupling)
-
-    def slope(self, y: Floats, w: Floats) -> Floats:
-        """The slope of the block's cost in the point, at some multipliers."""
-        slope = self.block.offset_slope.copy()
-        scatter(*self.rhs_slope, y, 1.0, slope)
-        scatter(*self.upper_slope, w, -1.0, slope)
-        return slope
-
-    def gradient(self, at: Iterate, state: Linearised, aim: Aim) -> Floats:
-        """The slope after a step that leaves the point as it is."""
-        step, dy = self.barrier.primal_step(at, state, aim)
-        return self.slope(at.y + dy, _next_rents(at.primal, at.dual, *aim, step, state.bound_residual))
-
-    def shifted(self, state: Linearised, shift: Floats) -> Linearised:
-        """The residuals if the point moves by ``shift``."""
-        return replace(
-            state,
-            row_residual=affine(state.row_residual, *self.rhs_slope, shift),
-            bound_residual=affine(state.bound_residual, *self.upper_slope, shift),
-        )
-
-
-@dataclass(frozen=True)
-class Standing(Weighed):
-    """A block at its iterate. ``cost`` includes ``infeasibility``, the residuals priced by the multipliers."""
-
-    at: Iterate
-    state: Linearised
-    hessian: Floats
-    gradient: Floats
     cost: float
     infeasibility: float
     complementarity: float
 
-    def brief(self) -> tuple[Floats, Floats, Floats]:
-        return self.hessian, self.gradient, np.array([self.cost, self.infeasibility, self.complementarity])
-
 
 @dataclass(frozen=True)
-class Heading(Weighed):
-    """A direction from an iterate, and how fast the primal and the dual entries that count fall along it."""
+class Factorised(Weighed):
+    """A chunk's Newton system at an iterate, and the first half of its affine step."""
 
-    at: Iterate
-    step: Iterate
-    fall: tuple[float, float]
+    state: Linearised
+    schur: Schur
+    pull: Pull
+    figures: Figures
 
-    def brief(self) -> tuple[float, float]:
-        return self.fall
+    def brief(self) -> tuple[Schur, Floats, Figures]:
+        return self.schur, self.pull.border, self.figures
 
 
 @dataclass(frozen=True)
@@ -150,120 +45,100 @@ class Prediction(Weighed):
     """What the corrector needs of the affine direction."""
 
     second_order: Singles
-    fall: tuple[float, float]
+    falls: Falls
     products: Floats
 
-    def brief(self) -> tuple[tuple[float, float], Floats]:
-        return self.fall, self.products
-
-    def aim(self, problem: Subproblem, centre: float, damping: float) -> Aim:
-        return Aim(centre * problem.weight, damping, self.second_order)
+    def brief(self) -> tuple[Falls, Floats]:
+        return self.falls, self.products
 
 
-def begin(problem: Subproblem, first: Floats, point: Floats, barrier_parameter: float) -> Standing:
-    at = problem.barrier.first_iterate(affine(problem.upper, *problem.upper_slope, first))
-    return _stand(problem, at._replace(dual=barrier_parameter * problem.weight / at.primal), point)
+@dataclass(frozen=True)
+class Correction(Weighed):
+    """The first half of the corrected step."""
+
+    aim: Aim
+    pull: Pull
+
+    def brief(self) -> Floats:
+        return self.pull.border
 
 
-def move(problem: Subproblem, heading: Heading, lengths: tuple[float, float], floor: float, point: Floats) -> Standing:
-    (at, step), (a, b) = (heading.at, heading.step), lengths
-    primal = advance(at.primal, step.primal, a, floor, np.empty_like(at.primal))
-    dual = advance(at.dual, step.dual, b, floor, np.empty_like(at.dual))
-    return _stand(problem, Iterate(primal, dual, at.y + b * step.y), point)
+@dataclass(frozen=True)
+class Direction(Weighed):
+    step: Iterate
+    falls: Falls
+
+    def brief(self) -> Falls:
+        return self.falls
 
 
-def _stand(problem: Subproblem, at: Iterate, point: Floats) -> Standing:
-    state, count = problem.linearise(at, point), len(problem.barrier.cost)
+def begin(chunk: Chunk, point: Floats, barrier_parameter: float) -> Iterate:
+    at = chunk.barrier.first_iterate(point)
+    return at._replace(dual=barrier_parameter * chunk.weight / at.primal)
+
+
+def given(chunk: Chunk, at: Iterate) -> Iterate:
+    """An iterate from a checkpoint. Arrays that arrive in a message cannot be written, which the kernels mind."""
+    return Iterate(*map(np.array, at))
+
+
+def factorise(chunk: Chunk, at: Iterate, point: Floats) -> Factorised:
+    (state, schur), count = chunk.barrier.linearise(at, point, _PROXIMITY), len(chunk.barrier.cost)
     infeasibility = float(at.y @ state.row_residual - at.dual[count:] @ state.bound_residual)
-    cost = problem.barrier.cost @ at.primal[:count] + problem.block.offset_slope @ point + problem.block.offset
-    gradient = problem.gradient(at, state, AFFINE)
-    figures = float(cost) + infeasibility, abs(infeasibility), float(at.primal @ at.dual)
-    return Standing(at, state, problem.hessian(at, state), gradient, *figures)
+    cost = float(chunk.barrier.cost @ at.primal[:count] + chunk.offset_slope @ point + chunk.offset)
+    figures = Figures(cost + infeasibility, infeasibility, float(at.primal @ at.dual))
+    return Factorised(state, schur, _pull(chunk, at, state, AFFINE), figures)
 
 
-def predict(problem: Subproblem, standing: Standing, shift: Floats, ignored: float) -> Prediction:
-    falls = Falls.like(standing.at)
-    second_order, terms = problem.barrier.predict(standing.at, problem.shifted(standing.state, shift), falls)
-    return Prediction(second_order, falls.steepest(ignored), terms)
+def _pull(chunk: Chunk, at: Iterate, state: Linearised, aim: Aim) -> Pull:
+    pull = chunk.barrier.pull(at, state, aim)
+    pull.border[len(chunk.barrier.shared) :] += chunk.offset_slope
+    return pull
 
 
-def correct(problem: Subproblem, standing: Standing, prediction: Prediction, centre: float, damping: float) -> Floats:
-    return problem.gradient(standing.at, standing.state, prediction.aim(problem, centre, damping))
+def predict(chunk: Chunk, at: Iterate, system: Factorised, border: Floats) -> Prediction:
+    return Prediction(*chunk.barrier.predict(at, system.state, system.pull, border))
 
 
-def head(
-    problem: Subproblem,
-    standing: Standing,
-    prediction: Prediction,
-    centre: float,
-    damping: float,
-    shift: Floats,
-    ignored: float,
-) -> Heading:
-    falls, aim = Falls.like(standing.at), prediction.aim(problem, centre, damping)
-    step = problem.barrier.direction(standing.at, problem.shifted(standing.state, shift), aim, falls)
-    return Heading(standing.at, step, falls.steepest(ignored))
+def correct(
+    chunk: Chunk, at: Iterate, system: Factorised, prediction: Prediction, centre: float, damping: float
+) -> Correction:
+    aim = Aim(centre * chunk.weight, damping, prediction.second_order)
+    return Correction(aim, _pull(chunk, at, system.state, aim))
 
 
-def cut(problem: Subproblem, standing: Standing) -> Cut:
-    block = problem.block
-    return cut_of(problem.exact, Solution(*problem.barrier.restore(standing.at, len(block.cost)), np.zeros(0)))
+def direct(chunk: Chunk, at: Iterate, system: Factorised, correction: Correction, border: Floats) -> Direction:
+    return Direction(*chunk.barrier.direction(at, system.state, correction.aim, correction.pull, border))
 
 
-def slope(problem: Subproblem, standing: Standing) -> Floats:
-    return problem.slope(standing.at.y, standing.at.dual[len(problem.barrier.cost) :])
+def advance(chunk: Chunk, at: Iterate, direction: Direction, lengths: tuple[float, float], floor: float) -> Iterate:
+    step, (a, b) = direction.step, lengths
+    primal = barrier.advance(at.primal, step.primal, a, floor, np.empty_like(at.primal))
+    dual = barrier.advance(at.dual, step.dual, b, floor, np.empty_like(at.dual))
+    return Iterate(primal, dual, at.y + b * step.y)
 
 
-@kernel
-def _next_rents(
-    primal: Floats,
-    dual: Floats,
-    centre: float,
-    damping: float,
-    second: Singles,
-    step: Floats,
-    residual: Floats,
-) -> Floats:
-    """The multipliers w after a full step. They overwrite the step."""
-    count = len(primal) - len(residual)
-    s, w, second_s = primal[count:], dual[count:], second[count:]
-    for j in range(len(residual)):
-        aim = centre - damping * second_s[j] if len(second) else 0.0
-        step[j] = (aim - w[j] * (residual[j] - step[j])) / s[j]
-    return step
+def slope(chunk: Chunk, at: Iterate) -> Floats:
+    return chunk.barrier.slope(at.y, at.dual[len(chunk.barrier.cost) :]) + chunk.offset_slope
 
 
-@kernel
-def _curvature(
-    starts: Ints,
-    rows: Ints,
-    values: Floats,
-    upper_starts: Ints,
-    upper_points: Ints,
-    upper_values: Floats,
-    rhs_starts: Ints,
-    rhs_points: Ints,
-    rhs_values: Floats,
-    primal: Floats,
-    dual: Floats,
-    scaling: Floats,
-    hessian: Floats,
-    coupling: Floats,
-) -> None:
-    """Add one half of the Hessian's first term to ``hessian``, and G to ``coupling``."""
-    count = len(scaling)
-    for j in range(len(upper_starts) - 1):
-        if upper_starts[j] == upper_starts[j + 1]:
-            continue
-        follows = scaling[j] * dual[count + j] / primal[count + j]
-        stiffness = follows * dual[j] / primal[j]
-        for a in range(upper_starts[j], upper_starts[j + 1]):
-            point, term = upper_points[a], stiffness * upper_values[a]
-            for b in range(upper_starts[j], a):
-                hessian[point, upper_points[b]] += term * upper_values[b]
-            hessian[point, point] += term * upper_values[a] / 2
-            for k in range(starts[j], starts[j + 1]):
-                coupling[rows[k], point] += values[k] * follows * upper_values[a]
-    for i in range(len(coupling)):
-        for k in range(rhs_starts[i], rhs_starts[i + 1]):
-            coupling[i, rhs_points[k]] -= rhs_values[k]
+def multipliers(chunk: Chunk, at: Iterate) -> Entries:
+    return chunk.barrier.rows, at.y
+
+
+def fix(chunk: Chunk, point: Floats) -> Chunk:
+    """The chunk under a plan."""
+    excess, offset = chunk.excess[chunk.barrier.remaining(point)[0]], chunk.offset + chunk.offset_slope @ point
+    return Chunk(chunk.barrier.at(point), chunk.weight, excess, float(offset), point[:0])
+
+
+def rescale(chunk: Chunk, at: Iterate, point: Floats) -> Iterate:
+    """An iterate for the chunk under a plan, with each bounded column at the same share of its range."""
+    kept, upper = chunk.barrier.remaining(point)
+    kept = np.concatenate([kept, len(chunk.barrier.cost) + kept[: len(upper)]])
+    primal = at.primal[kept]
+    x, slack = primal[: len(upper)], primal[len(primal) - len(upper) :]
+    ratio = upper / (x + slack)
+    x *= ratio
+    slack *= ratio
+    return Iterate(primal, at.dual[kept], at.y)

@@ -7,7 +7,17 @@ import scipy.sparse as sp
 
 from gridhedge.tasks.arrays import Floats, Sparse
 from gridhedge.tasks.compiled import kernel
-from gridhedge.tasks.interior.barrier import AFFINE, Aim, Barrier, Iterate, Linearised, StandardForm, Units, advance, free_columns
+from gridhedge.tasks.interior.barrier import (
+    AFFINE,
+    Aim,
+    Barrier,
+    Iterate,
+    Linearised,
+    StandardForm,
+    Units,
+    advance,
+    free_columns,
+)
 from gridhedge.tasks.interior.dense import inverse_root
 from gridhedge.tasks.interior.factor import Schur
 from gridhedge.tasks.interior.lengths import step_lengths
