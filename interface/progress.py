@@ -8,7 +8,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from gridhedge.pipeline.events import Event, Listener, Notice, Progress
+from gridhedge.pipeline.events import Event, Listener, Notice, Phase, Progress
 
 logger = logging.getLogger("gridhedge")
 
@@ -24,10 +24,21 @@ def percent(share: float) -> str:
     return text + "%" if share < 9.99 else "-"
 
 
+def time_left(event: Progress) -> str:
+    """Rounded widely, since it is a guess."""
+    seconds = event.remaining
+    if not 5 <= seconds < 100 * 3600:
+        return ""
+    if seconds < 90:
+        return f"  about {5 * round(seconds / 5)} s left"
+    return f"  about {seconds / 60:.0f} min left" if seconds < 5400 else f"  about {seconds / 3600:.1f} h left"
+
+
 def row(event: Progress) -> str:
     bounds = f"{money(event.lower):>15}{money(event.upper):>15}{percent(event.gap):>11}"
     sampled = {"statistical": "  (upper bound statistical)", "heuristic": "  (heuristic)"}.get(event.bound, "")
-    return f"{event.iteration:>5}  {event.phase:<19}{bounds}{money(event.estimate):>15}{event.seconds:>8.1f}s{sampled}"
+    figures = f"{bounds}{money(event.estimate):>15}{event.seconds:>8.1f}s"
+    return f"{event.iteration:>5}  {event.phase:<19}{figures}{sampled}{time_left(event)}"
 
 
 @contextmanager
@@ -47,6 +58,8 @@ def _log(event: Event) -> None:
         logger.info("%s", row(event))
     elif isinstance(event, Notice):
         logger.log(logging.WARNING if event.warning else logging.INFO, "%s", event.text)
+    elif isinstance(event, Phase):
+        logger.info("%s.", event.text)
 
 
 class _Lines:
@@ -59,6 +72,8 @@ class _Lines:
             self._header = ""
         elif isinstance(event, Notice):
             print(event.text, file=sys.stderr, flush=True)
+        elif isinstance(event, Phase):
+            print(f"{event.text}.", file=sys.stderr, flush=True)
 
 
 @contextmanager
@@ -78,7 +93,9 @@ def _live() -> Iterator[Listener]:
                 text = (
                     f"lower {money(event.lower)}  {upper}  gap {percent(event.gap)}  #{event.iteration} {event.phase}"
                 )
-                spinner.update(task, description=text)
+                spinner.update(task, description=text + time_left(event))
+            elif isinstance(event, Phase):
+                spinner.update(task, description=event.text)
             elif isinstance(event, Notice):
                 spinner.console.print(event.text, markup=False, highlight=False)
 

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 
-from gridhedge.pipeline.clock import Stopped
+from gridhedge.pipeline.clock import Stopped, Unpriced
 from gridhedge.pipeline.endings import closing_figures, round_crumbs
 from gridhedge.pipeline.events import Notice
+from gridhedge.pipeline.newton_start import NewtonStart
 from gridhedge.pipeline.oracles import WITHOUT_STARTUPS, Apart, Oracle
 from gridhedge.pipeline.outcome import Outcome
 from gridhedge.pipeline.rungs import Climb, Rung
 from gridhedge.pipeline.sddp import MULTISTAGE, require_walkable
 from gridhedge.pipeline.search import Search
-from gridhedge.pipeline.starts import choose_start, start_extensive, start_newton, start_reduced, start_warm
+from gridhedge.pipeline.starts import choose_start, start_extensive, start_reduced, start_warm
 from gridhedge.pipeline.workspace import Resumable, Workspace
+from gridhedge.tasks import halting
 from gridhedge.tasks.formulation.inputs import step_starts
 from gridhedge.tasks.highs import SolveError
 from gridhedge.tasks.master.plans import Trial
@@ -30,6 +34,8 @@ _LADDER = {24.0: 0.01, 4.0: 0.003, WITHOUT_STARTUPS: 0.0001}
 _LEAST_STEPS = 50
 _LAST_TRIES = 20
 _LARGE_MASTER = 500
+# After a stop, a large case has this many seconds, or this share of its time limit, to price a plan.
+_GRACE, _GRACE_SHARE = 5.0, 0.025
 
 
 def coarse_steps(workspace: Workspace) -> list[float]:
@@ -58,6 +64,26 @@ def check_request(workspace: Workspace) -> None:
         require_walkable(workspace)
 
 
+@contextmanager
+def _abandoned_if_large(workspace: Workspace) -> Iterator[None]:
+    """For work before the first plan, so a stop leaves nothing to show."""
+    runner, clock, before = workspace.runner, workspace.clock, workspace.runner.watch
+    late = halting.delayed(lambda: workspace.large and clock.status is not None, _GRACE)
+
+    def watch() -> None:
+        before()
+        if late():
+            if clock.status == "time_limit":
+                raise SolveError("The time limit passed while the model was being built. Give the run more time.")
+            clock.check()
+
+    runner.watch = watch
+    try:
+        yield
+    finally:
+        runner.watch = before
+
+
 class Benders(Resumable):
     def __init__(self, workspace: Workspace) -> None:
         self.workspace, self.options, self.system = workspace, workspace.options, workspace.system
@@ -79,7 +105,10 @@ class Benders(Resumable):
         # The cuts of a joint start leave nothing for the inequalities to add.
         inherited = workspace.inheritance.cuts is not None
         inequalities = self.options.valid_inequalities and not joint and not inherited
-        self.search = Search(workspace, None if inherited else first, inequalities=inequalities)
+        workspace.announce("Building the model")
+        with _abandoned_if_large(workspace):
+            self.search = Search(workspace, None if inherited else first, inequalities=inequalities)
+        self.newton = NewtonStart(self.search)
         self.integer = bool(self.search.space.program.integer.any())
         if not self.with_apart:
             self.oracle = self._multistage()
@@ -128,20 +157,40 @@ class Benders(Resumable):
         finally:
             runner.watch = lambda: None
         if not search.converged and failure is None:
-            self.price_last_plan(status)
+            self._wind_up(status)
         return self._outcome("converged" if search.converged and status != "interrupted" else status, failure)
 
     def _watch(self) -> None:
-        """An iteration in flight is abandoned for the clock only if there is a plan to fall back on."""
-        if self.search.incumbent or self.workspace.clock.interrupted:
+        """A short iteration in flight is abandoned for the clock only if there is a plan to fall back on."""
+        if self.search.incumbent or self.workspace.clock.interrupted or self.workspace.large:
             self.workspace.clock.check()
+
+    def _wind_up(self, status: str) -> None:
+        """Price what the search has reached. A large case that was stopped has only a few seconds for that."""
+        workspace, search, clock = self.workspace, self.search, self.workspace.clock
+        grace = _GRACE if clock.interrupted else max(_GRACE, _GRACE_SHARE * (clock.limit or 0))
+        late = halting.delayed(lambda: workspace.large and clock.status is not None, grace)
+        workspace.runner.watch = lambda: clock.check() if late() else None
+        try:
+            self.newton.wind_up(self._start_oracle)
+            self.price_last_plan(status)
+        except Stopped as stop:
+            if search.incumbent is None:
+                trial = search.centre or search.space.trial(np.zeros(len(search.space.program.cost)))
+                raise Unpriced(stop.status, search.space.plan(trial), search.lower, search.iteration) from None
+        finally:
+            workspace.runner.watch = lambda: None
+
+    @property
+    def _start_oracle(self) -> Oracle:
+        return self.apart if self.oracle.estimates else self.oracle
 
     def _start(self) -> bool:
         """Whether it came so close that coarse steps have nothing to add."""
-        search, oracle = self.search, self.apart if self.oracle.estimates else self.oracle
+        search, oracle = self.search, self._start_oracle
         warm = start_warm(search, oracle if self.with_apart else None)
         if self.start == "newton" and not search.converged:
-            return start_newton(search, oracle)
+            return self.newton.run(oracle)
         if self.start == "extensive" and not search.converged:
             return start_extensive(search, oracle)
         if self.start == "reduced" and search.centre is None:
@@ -200,6 +249,8 @@ class Benders(Resumable):
         }
         plan = search.space.plan(incumbent.trial)
         found = Outcome(status, plan, operated, search.lower, search.iteration, chosen, failure)
+        multipliers, shown = self.newton.multipliers()
+        found = replace(found, multipliers=multipliers, at_multipliers=shown)
         return replace(found, figures=closing_figures(search, status), trials=search.trials)
 
 

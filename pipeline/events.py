@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -15,7 +16,8 @@ class Progress:
     """The bounds after an iteration or a Newton step.
 
     ``lower`` is proven. ``upper`` is as ``bound`` says, and infinite until a plan has been priced in
-    full. ``estimate`` is the best cost on the model that ``phase`` names, and proves nothing.
+    full. ``estimate`` is the best cost on the model that ``phase`` names, and proves nothing. Nor do ``error``,
+    a Newton step's own measure of its gap, and ``remaining``, a guess at the seconds to go. Both may be NaN.
     """
 
     iteration: int
@@ -26,6 +28,15 @@ class Progress:
     bound: str
     estimate: float
     seconds: float
+    error: float = math.nan
+    remaining: float = math.nan
+
+
+@dataclass(frozen=True)
+class Phase:
+    """Long work begins that has no bounds to report."""
+
+    text: str
 
 
 @dataclass(frozen=True)
@@ -48,5 +59,5 @@ class Settled:
     iteration: int
 
 
-Event = Progress | Notice | NewCuts | Settled
+Event = Progress | Phase | Notice | NewCuts | Settled
 Listener = Callable[[Event], None]

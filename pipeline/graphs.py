@@ -52,7 +52,8 @@ class Graph:
             self._handles.append(value)
             return TaskRef(value.key)
         if isinstance(value, list) and any(isinstance(item, TaskRef | list) for item in value):
-            return List(*map(self._argument, value))
+            # Given one list, List takes it for its items.
+            return List([self._argument(item) for item in value])
         return value
 
 

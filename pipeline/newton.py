@@ -1,23 +1,24 @@
-"""The Newton start: one interior-point method over the plan and all blocks, whose states stay on the workers."""
+"""One interior-point method over the plan and all blocks, whose iterates stay on the workers."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
-from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridhedge.pipeline.workspace import Parcel, Workspace
+from gridhedge.pipeline.chunks import Chunks, Spread
+from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.formulation.system import Key
+from gridhedge.tasks.interior.barrier import Iterate
+from gridhedge.tasks.interior.factor import Schur
+from gridhedge.tasks.interior.lengths import Falls, step_lengths
 from gridhedge.tasks.master.cuts import Cuts
-from gridhedge.tasks.master.plans import PlanSpace
 from gridhedge.tasks.newton import batches, subproblem
-from gridhedge.tasks.newton.plan import PlanBarrier
-from gridhedge.tasks.operators.barrier import step_lengths
+from gridhedge.tasks.newton.border import Border
+from gridhedge.tasks.newton.plan import FixedPlan, Move, PlanBarrier
 
 _MOST_STEPS = 300
 _PATIENCE = 15
@@ -27,165 +28,202 @@ _IGNORED = 0.005
 _FLOOR, _LEAST_FLOOR = 0.4, 0.03
 # Below this relative complementarity both fade out, or the bound would stay short.
 _FADE = 0.005
-_CENTRING = (0.3, 0.5)
 # The plan's barrier weighs as much as this share of a block's steps.
 _PLAN_WEIGHT = 500 / 8760
 _FIRST_PRODUCT = 0.003
 _LEAST_PROBABILITY = 1e-6
 # Once complementarity is this share of the gap sought, steps only centre, which repairs the residuals.
 _HOLD = 0.6
-_SLACK = 0.35
 
 
 @dataclass(frozen=True)
 class NewtonPoint:
-    """An iterate. Its figures are estimates: only its cuts prove anything. Ask for those before the next step."""
+    """An iterate's figures. They are estimates: only cuts and a feasible dispatch prove anything."""
 
     x: Floats
     cost: float
     complementarity: float
     infeasibility: float
     hessians: Floats
-    gradients: Callable[[], Floats]
-    cuts: Callable[[], Cuts]
 
     @property
     def error(self) -> float:
         return self.complementarity + self.infeasibility
 
+
+class Patience(NamedTuple):
+    """The steps taken, the least error so far, and how long it has been since that fell."""
+
+    steps: int = 0
+    least: float = np.inf
+    waited: float = 0.0
+
+    def after(self, error: float, *, holding: bool) -> Patience:
+        """While the method only centres, the error is not meant to fall."""
+        if error < 0.9 * self.least:
+            return Patience(self.steps + 1, error, 0.0)
+        return Patience(self.steps + 1, self.least, self.waited + (0.4 if holding else 1))
+
     @property
-    def expected_price(self) -> float:
-        """The iterate's dispatch keeps off its bounds, so the plan itself will prove cheaper."""
-        return self.cost - _SLACK * self.complementarity + self.infeasibility
+    def spent(self) -> bool:
+        return self.waited > _PATIENCE or self.steps > _MOST_STEPS
+
+
+@dataclass(frozen=True)
+class NewtonState:
+    """All that the method needs to go on."""
+
+    plan: Move
+    iterates: list[Iterate]
+    patience: Patience
+
+
+class Borders:
+    """Each block's system on the rows that its chunks share."""
+
+    def __init__(self, chunks: Chunks, schurs: Sequence[Schur]) -> None:
+        self._chunks, shared = chunks, [outline.shared for outline in chunks.outlines]
+        self.blocks = [Border(shared[own], schurs[own]) for own in chunks.of_block]
+        self._reduced: Sequence[Floats] = ()
+
+    def reduce(self, parts: Sequence[Floats]) -> Sequence[Floats]:
+        """Take in the chunks' right-hand sides, and return each block's gradient."""
+        found = (border.reduce(parts[own]) for border, own in zip(self.blocks, self._chunks.of_block))
+        gradients, self._reduced = zip(*found)
+        return gradients
+
+    def expand(self, shifts: Floats) -> list[Floats]:
+        """Each chunk's step on its border, given that of the capacities by year."""
+        years = [self._chunks.year[own.start] for own in self._chunks.of_block]
+        solved = zip(self.blocks, self._reduced, years)
+        return [step for border, reduced, year in solved for step in border.expand(reduced, shifts[year])]
+
+
+def points_of(workspace: Workspace, capacity: Floats) -> Floats:
+    """Capacities by year, then empty incoming levels."""
+    return np.hstack([capacity, np.zeros((len(capacity), len(workspace.system.carried)))])
 
 
 class Newton:
-    """Iterate over it for one point a step. It ends when it stops making progress."""
+    """Iterate over it for one point a step. It ends when it stops making progress.
 
-    def __init__(self, workspace: Workspace, space: PlanSpace, own: Sequence[Parcel], probability: Floats) -> None:
-        self.workspace = workspace
+    ``first`` are the points at which the chunks were made.
+    """
+
+    def __init__(
+        self,
+        workspace: Workspace,
+        plan: PlanBarrier | FixedPlan,
+        chunks: Chunks,
+        probability: Floats,
+        first: Floats,
+        state: NewtonState | None = None,
+    ) -> None:
+        self.system, self.plan, self.chunks = workspace.system, plan, chunks
         self.gap = workspace.options.target
         """The gap sought. It may be lowered between steps."""
-        self.system: System = workspace.system
-        self.plan = PlanBarrier(space)
-        self.keys = [key for batch in own for key in batch.keys]
-        self.probability = np.maximum(probability[tuple(np.array(self.keys).T)], _LEAST_PROBABILITY)
-        self.year = self.system.year_of_stage[[key.stage for key in self.keys]]
-        # A round is too short for a task a block, so each thread has one share of the blocks throughout.
-        self._slots = workspace.runner.slots()[: len(own)]
-        placed = sorted(own, key=lambda parcel: parcel.worker or "")
-        self._shares = [[placed[i] for i in share] for share in np.array_split(range(len(own)), len(self._slots))]
+        self._probability = np.maximum(probability[tuple(np.array(chunks.keys).T)], _LEAST_PROBABILITY)
+        self._weights = self._probability[chunks.block]
+        weight, pairs = np.array([outline[:2] for outline in chunks.outlines]).T
+        by_block = weight[[own.start for own in chunks.of_block]] * np.maximum(_PLAN_WEIGHT * chunks.steps, 1)
+        self._plan_weight = float(np.average(by_block, weights=self._probability))
+        self._mass = self._weights @ (weight * pairs) + self._plan_weight * len(plan.slack)
+        self._patience = state.patience if state else Patience()
+        if state:
+            plan.x, plan.slack, plan.dual = state.plan
+            self.iterates = chunks.map(subproblem.given, args=lambda n: (state.iterates[n],))
+        else:
+            products = np.array([outline.units.power * outline.units.price for outline in chunks.outlines])
+            mu = _FIRST_PRODUCT * float(np.median(products / weight))
+            plan.dual = mu * self._plan_weight / plan.slack
+            self.iterates = chunks.map(subproblem.begin, args=lambda n: (first[chunks.year[n]], mu))
 
-    def _round(
-        self, function: Any, *inputs: Sequence[Any], args: Callable[[int], tuple[Any, ...]]
-    ) -> tuple[list[Any], list[Any]]:
-        """Apply a function to every block. The results stay on the workers, and their briefs come back."""
-        runner, nodes, keys = self.workspace.runner, [], []
-        graph = runner.graph()
-        for slot, share, *own in zip(self._slots, self._shares, *inputs):
-            held = [key for batch in share for key in batch.keys]
-            by_block = [args(self.system.year_of_stage[key.stage]) for key in held]
-            node = graph.call(batches.task(function), by_block, *own, near=slot)
-            nodes += [node, graph.call(batches.briefs, node, near=slot)]
-            keys += held
-        handles = runner.submit(graph, nodes)
-        briefs = dict(zip(keys, chain.from_iterable(runner.gather(handles[1::2]))))
-        return handles[::2], [briefs[key] for key in self.keys]
+    def state(self) -> NewtonState:
+        plan = self.plan
+        return NewtonState(Move(plan.x, plan.slack, plan.dual), self.chunks.gather(self.iterates), self._patience)
 
     def _points(self, x: Floats) -> Floats:
-        """Capacities by year, then empty incoming levels."""
         capacity = self.plan.capacity(x)
-        return np.hstack([capacity, np.zeros((len(capacity), len(self.system.carried)))])
+        return np.hstack([capacity, np.zeros((len(capacity), self.chunks.parameters - capacity.shape[1]))])
 
     def _by_year(self, values: Sequence[Floats]) -> Floats:
-        """Expected gradients or Hessians, without the levels."""
+        """The blocks' expected gradients or Hessians, without the levels."""
         own = (slice(len(self.system.movable)),) * values[0].ndim
         total = np.zeros((len(self.system.years), *values[0][own].shape))
-        for year, probability, value in zip(self.year, self.probability, values):
-            total[year] += probability * value[own]
+        for block, probability, value in zip(self.chunks.of_block, self._probability, values):
+            total[self.chunks.year[block.start]] += probability * value[own]
         return total
 
     def __iter__(self) -> Iterator[NewtonPoint]:
-        plan, p = self.plan, self.probability
-        first = self._points(plan.x)
-        first[:, : len(self.system.movable)] += 0.01 * plan.space.capacity_unit * (self.system.ceiling > 0)
-        blocks = [[batch.handle for batch in share] for share in self._shares]
-        problems, briefs = self._round(subproblem.Subproblem.of, blocks, args=lambda year: (first[year],))
-        weight, pairs, steps, product = np.array(briefs).T
-        plan_weight = float(np.average(weight * np.maximum(_PLAN_WEIGHT * steps, 1), weights=p))
-        mass = p @ (weight * pairs) + plan_weight * len(plan.slack)
-        mu = _FIRST_PRODUCT * float(np.median(product / weight))
-        plan.dual = mu * plan_weight / plan.slack
-        point = self._points(plan.x)
-        self._standings, briefs = self._round(subproblem.begin, problems, args=lambda y: (first[y], point[y], mu))
-
-        least, waited = np.inf, 0.0
-        for _ in range(_MOST_STEPS):
-            hessians, gradients, figures = zip(*briefs)
-            cost, infeasibility, complementarity = p @ np.array(figures)
-            cost += plan.investment
-            complementarity += plan.slack @ plan.dual
-            error = complementarity + infeasibility
-            # While it only centres, the error is not meant to fall.
-            holding = complementarity < 2 * _HOLD * self.gap * abs(cost)
-            waited = 0 if error < 0.9 * least else waited + (0.4 if holding else 1)
-            least = error if not waited else least
-            if not np.isfinite(error) or waited > _PATIENCE or error < 1e-10 * abs(cost):
+        while True:
+            systems, borders, gradients, point = self._linearise()
+            holding = point.complementarity < 2 * _HOLD * self.gap * abs(point.cost)
+            patience = self._patience.after(point.error, holding=holding)
+            if not np.isfinite(point.error) or patience.spent or point.error < 1e-10 * abs(point.cost):
                 return
-            gradient, hessian = self._by_year(gradients), self._by_year(hessians)
-            yield NewtonPoint(
-                plan.x,
-                cost,
-                complementarity,
-                infeasibility,
-                hessian,
-                partial(self._slopes, problems),
-                partial(self._cuts, problems),
-            )
-
-            self._least = _HOLD * self.gap * abs(cost) / mass
-            fade = min(complementarity / max(abs(cost), 1e-300) / _FADE, 1.0)
-            if not plan.factorise(hessian):
+            yield point
+            if not self.plan.factorise(point.hessians):
                 return
-            headings, lengths = self._head(problems, gradient, complementarity / mass, plan_weight, fade)
-            briefs = self._move(problems, headings, lengths, fade)
-            del headings
+            self._step(systems, borders, gradients, point)
+            self._patience = patience
+            # The factors are most of the memory, so the old ones go before the new ones come.
+            del systems, borders
 
-    def _move(self, problems: list[Any], headings: list[Any], lengths: tuple[float, float], fade: float) -> list[Any]:
-        floor, point = max(_FLOOR * fade, _LEAST_FLOOR), self._points(self.plan.x)
-        # The factors are most of the memory, so the old ones go before the new ones come.
-        self._standings = []
-        self._standings, briefs = self._round(
-            subproblem.move, problems, headings, args=lambda y: (lengths, floor, point[y])
-        )
-        return briefs
+    def _linearise(self) -> tuple[Spread, Borders, Floats, NewtonPoint]:
+        chunks, plan, at = self.chunks, self.plan, self._points(self.plan.x)
+        systems, briefs = chunks.ask(subproblem.factorise, self.iterates, args=lambda n: (at[chunks.year[n]],))
+        schurs, parts, figures = zip(*briefs)
+        by_block = np.add.reduceat(np.array(figures), [own.start for own in chunks.of_block])
+        cost, _, complementarity = self._probability @ by_block
+        with np.errstate(all="ignore"):
+            borders = Borders(chunks, schurs)
+            gradients = self._by_year(borders.reduce(parts))
+            hessians = self._by_year([border.hessian for border in borders.blocks])
+        totals = cost + plan.investment, complementarity + plan.slack @ plan.dual
+        infeasibility = float(self._probability @ abs(by_block[:, 1]))
+        return systems, borders, gradients, NewtonPoint(plan.x, *totals, infeasibility, hessians)
 
-    def _head(
-        self, problems: list[Any], gradients: Floats, mu: float, plan_weight: float, fade: float
-    ) -> tuple[list[Any], tuple[float, float]]:
-        """Mehrotra's predictor and corrector. It moves the plan, and returns the blocks' directions."""
-        plan, standings, ignored = self.plan, self._standings, _IGNORED * fade**2
+    def _step(self, systems: Spread, borders: Borders, gradients: Floats, point: NewtonPoint) -> None:
+        """Mehrotra's predictor and corrector."""
+        chunks, plan, mu = self.chunks, self.plan, point.complementarity / self._mass
+        fade = min(point.complementarity / max(abs(point.cost), 1e-300) / _FADE, 1.0)
+        state: tuple[Spread, ...] = (self.iterates, systems)
+
         affine = plan.direction(gradients, 0.0)
-        shift = self._points(affine.x)
-        predictions, briefs = self._round(subproblem.predict, problems, standings, args=lambda y: (shift[y], ignored))
-        predicted, terms = zip(*briefs)
-        a, b = step_lengths([*predicted, plan.fall(affine)], 1.0)
-        total = self.probability @ np.array(terms) + plan.products(affine)
-        centre = mu * float(np.clip(max(total @ (1, a, b, a * b) / total[0], 0) ** 3, *_CENTRING))
+        steps = borders.expand(self._points(affine.x))
+        predictions, briefs = chunks.ask(subproblem.predict, *state, args=lambda n: (steps[n],))
+        falls, terms = zip(*briefs)
+        a, b = step_lengths([*self._steepest(falls, fade), plan.fall(affine)], 1.0)
+        total = self._weights @ np.array(terms) + plan.products(affine)
+        centre = mu * float(np.clip(max(total @ (1, a, b, a * b) / total[0], 0) ** 3, *plan.centring))
+        centre = max(centre, min(_HOLD * self.gap * abs(point.cost) / self._mass, mu))
 
-        centre = max(centre, min(self._least, mu))
-        state = (problems, standings, predictions)
-        _, slopes = self._round(subproblem.correct, *state, args=lambda _: (centre, a))
-        move = plan.direction(self._by_year(slopes), centre * plan_weight - a * affine.slack * affine.dual)
-        shift = self._points(move.x)
-        headings, falls = self._round(subproblem.head, *state, args=lambda y: (centre, a, shift[y], ignored))
-        lengths = step_lengths([*falls, plan.fall(move)], _REACH)
+        corrections, parts = chunks.ask(subproblem.correct, *state, predictions, args=lambda _: (centre, a))
+        target = centre * self._plan_weight - a * affine.slack * affine.dual
+        move = plan.direction(self._by_year(borders.reduce(parts)), target)
+        steps = borders.expand(self._points(move.x))
+        directions, falls = chunks.ask(subproblem.direct, *state, corrections, args=lambda n: (steps[n],))
+        lengths = step_lengths([*self._steepest(falls, fade), plan.fall(move)], _REACH)
+        floor = max(_FLOOR * fade, _LEAST_FLOOR)
+        self.iterates = chunks.map(subproblem.advance, self.iterates, directions, args=lambda _: (lengths, floor))
         plan.advance(move, lengths)
-        return headings, lengths
 
-    def _cuts(self, problems: list[Any]) -> Cuts:
-        _, cuts = self._round(subproblem.cut, problems, self._standings, args=lambda _: ())
-        return Cuts.of(self.system, self.keys, cuts)
+    def _steepest(self, falls: Sequence[Falls], fade: float) -> list[tuple[float, float]]:
+        return [Falls.join(falls[own]).steepest(_IGNORED * fade**2) for own in self.chunks.of_block]
 
-    def _slopes(self, problems: list[Any]) -> Floats:
-        return self._by_year(self._round(subproblem.slope, problems, self._standings, args=lambda _: ())[1])
+    def _with_multipliers(self, function: Any) -> dict[Key, Any]:
+        handles = self.chunks.with_blocks(function, self.chunks.map(subproblem.multipliers, self.iterates))
+        return {key: own for part in self.chunks.runner.gather(handles) for key, own in part.items()}
+
+    def cuts(self) -> Cuts:
+        """A cut for each block, from the current multipliers."""
+        found = self._with_multipliers(batches.cuts)
+        return Cuts.of(self.system, list(found), list(found.values()))
+
+    def multipliers(self) -> dict[Key, Floats]:
+        return self._with_multipliers(batches.multipliers)
+
+    def gradients(self) -> Floats:
+        """The slope of the operating cost in each year's capacities, at the current multipliers."""
+        slopes = self.chunks.ask(subproblem.slope, self.iterates)[1]
+        return self._by_year([np.sum(slopes[own], axis=0) for own in self.chunks.of_block])

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+from gridhedge.pipeline import chunked_dispatch
 from gridhedge.pipeline.graphs import Graph
 from gridhedge.pipeline.workspace import Resumable, Workspace
 from gridhedge.tasks.arrays import Floats
@@ -95,6 +96,14 @@ class Apart(Resumable):
         self.apart = workspace.system.multistage
         self._starts: Any = {}
         self._tolerance = 0.0
+        self._offered: list[Any] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_offered": None}
+
+    def offer(self, solutions: list[Any]) -> None:
+        """For each batch, solutions that the next solve accepts if they are feasible."""
+        self._offered = solutions
 
     def evaluate(self, graph: Graph, capacity: Any, iteration: int, tolerance: float) -> tuple[Any, Any]:
         self._tolerance = tolerance
@@ -108,13 +117,21 @@ class Apart(Resumable):
         request = Request(
             workspace.operator, how.tolerance, True, ledger=detailed, series=detailed, precision=precision
         )
-        parts = []
-        for batch in workspace.batches(self.coarse):
-            starts = {key: how.starts[key] for key in batch.keys if key in how.starts}
-            parts.append(
-                graph.call(workspace.route.solve_apart, workspace.shared, batch.handle, capacity, request, starts)
-            )
-        return parts
+        batches, (starts, self._offered) = workspace.batches(self.coarse), (self._offered, None)
+        if starts is None and self._in_chunks:
+            (known,) = workspace.runner.compute(graph, [capacity])
+            starts = chunked_dispatch.from_cold(workspace, known, precision, how.tolerance)
+        starts = starts or [{key: how.starts[key] for key in batch.keys if key in how.starts} for batch in batches]
+        return [
+            graph.call(workspace.route.solve_apart, workspace.shared, batch.handle, capacity, request, own)
+            for batch, own in zip(batches, starts)
+        ]
+
+    @property
+    def _in_chunks(self) -> bool:
+        """Whether there are so few blocks, and such long ones, that workers must share them."""
+        workspace = self.workspace
+        return self.coarse is None and workspace.takes_solutions and workspace.chunk_count >= 4 * len(workspace.hours)
 
     def learn(self, verdict: Verdict, detail: Any, iteration: int) -> Priced | None:
         how, self._starts = _Solved(self._tolerance, self._starts, detail), verdict.memory

@@ -9,7 +9,6 @@ import warnings
 import weakref
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import asdict, fields
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -32,6 +31,7 @@ _CHUNK_BYTES = 2**22
 _COMPRESSOR = BloscCodec(cname="lz4", clevel=5)
 _ROWS = 1024
 _GROWING = {"iterations": "record", "cuts": "cut", "future_cuts": "cut"}
+_RECORDED = ("iteration", "phase", "lower", "upper", "gap", "bound", "estimate", "seconds")
 _FLUSH_SECONDS = 3.0
 
 
@@ -208,6 +208,6 @@ def _iterations(rows: Sequence[Progress]) -> xr.Dataset:
     kinds = {"iteration": int, "phase": object, "bound": object}
     names: Mapping[str, str] = {"lower": "lower_bound", "upper": "upper_bound"}
     columns: dict[str, Any] = {
-        f.name: np.array([asdict(r)[f.name] for r in rows], kinds.get(f.name, float)) for f in fields(Progress)
+        name: np.array([getattr(row, name) for row in rows], kinds.get(name, float)) for name in _RECORDED
     }
     return xr.Dataset({names.get(name, name): ("record", values) for name, values in columns.items()})

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import cycle
 from typing import Any
@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from gridhedge.pipeline.clock import Clock
-from gridhedge.pipeline.events import Event, Listener
+from gridhedge.pipeline.events import Event, Listener, Phase, Progress
+from gridhedge.pipeline.forecast import Forecast
 from gridhedge.pipeline.graphs import Graph, Runner
 from gridhedge.pipeline.inheritance import Inheritance, operation_digest
 from gridhedge.pipeline.options import Options
@@ -21,8 +22,9 @@ from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.master.plans import PlanSpace, plan_space
 from gridhedge.tasks.master.survey import Survey
+from gridhedge.tasks.newton.effort import Shape
 from gridhedge.tasks.operators.block import Batch
-from gridhedge.tasks.operators.routes import ROUTES, Route, choose_operator
+from gridhedge.tasks.operators.routes import LINEAR, ROUTES, Route, choose_operator
 from gridhedge.tasks.operators.solves import Request, merge
 from gridhedge.tasks.operators.stage import solve_stage
 
@@ -31,15 +33,20 @@ _COMPILED_AT_ONCE = 1_000_000
 _WORTH_SPLITTING = 100_000
 _TASK = 60_000
 _LEAST_SOLVE = 300
+_LARGE = 1_000_000
 
 
 @dataclass(frozen=True)
 class Parcel:
-    """The keys of a batch, which one task solves, a handle for it, and where it was meant to be made."""
+    """The keys of a batch, which one task solves, a handle for it, and where it was meant to be made.
+
+    ``coarse`` is the length of its steps, if they are merged.
+    """
 
     keys: tuple[Key, ...]
     handle: Any
     worker: str | None
+    coarse: float | None = None
 
 
 class Resumable:
@@ -60,10 +67,40 @@ class Workspace:
         self.shared = runner.share(system)
         self.inheritance = Inheritance()
         self._batches: dict[float | None, list[Parcel]] = {}
+        self._forecast = Forecast(options.target)
 
     def emit(self, event: Event) -> None:
+        if isinstance(event, Progress):
+            event = replace(event, remaining=self._forecast.remaining(event))
         for listener in self.listeners:
             listener(event)
+
+    def announce(self, work: str) -> None:
+        """Name work that reports no bounds, if it will take long enough for anybody to wonder."""
+        if self.large:
+            self.emit(Phase(work))
+
+    @cached_property
+    def shape(self) -> Shape:
+        return Shape.of(self.system)
+
+    @cached_property
+    def step_seconds(self) -> float:
+        """What a Newton step over all blocks takes on one nominal core."""
+        return self.shape.seconds(sum(map(len, self.hours.values())))
+
+    @cached_property
+    def chunk_count(self) -> int:
+        return sum(self.shape.chunks([len(own) for own in self.hours.values()]))
+
+    @property
+    def takes_solutions(self) -> bool:
+        """Whether the operator can be handed a dispatch that was found in chunks."""
+        return self.operator == "banded" and not self.system.curved
+
+    @cached_property
+    def large(self) -> bool:
+        return self.effort > _LARGE
 
     @cached_property
     def space(self) -> PlanSpace:
@@ -91,17 +128,18 @@ class Workspace:
     def width(self) -> int:
         """About how many threads it can keep busy. Passes over small stages run in two lanes."""
         lanes = self.system.multistage and self.effort / len(self.system.stages) <= _TASK
-        return (
-            1
-            if self.options.method == "monolith"
-            else int(np.clip(self.effort // _TASK, 1, 2 if lanes else len(self.hours)))
-        )
+        tasks = self.chunk_count if self.operator == "banded" else len(self.hours)
+        return 1 if self.options.method == "monolith" else int(np.clip(self.effort // _TASK, 1, 2 if lanes else tasks))
 
     def batches(self, coarse: float | None = None) -> list[Parcel]:
         """All blocks at a resolution. The first call starts compiling them and does not wait."""
         if coarse not in self._batches:
             self._batches[coarse] = self.compile(self.system.keys, coarse)
         return self._batches[coarse]
+
+    def linear_blocks(self) -> list[Parcel]:
+        """A joint start needs linear programs, whatever operates the case afterwards."""
+        return self.batches() if self.route is LINEAR else self.compile(self.system.keys, None, LINEAR)
 
     def share_blocks(self, known: dict[Any, Any]) -> None:
         """Use, and add to, the compiled blocks of other workspaces whose operation is the same."""
@@ -123,7 +161,7 @@ class Workspace:
             own = sum(sizes[key] for key in model)
             groups = _split(model, sizes, max(own // _TASK, 2 if count == 1 and own > _TASK // 10 else 1))
             handles = self.runner.submit(graph, [graph.call(Batch.part, compiled, group) for group in groups], slot)
-            parcels += [Parcel(group, handle, slot) for group, handle in zip(groups, handles)]
+            parcels += [Parcel(group, handle, slot, coarse) for group, handle in zip(groups, handles)]
         return parcels
 
     def floors(self) -> Cuts:

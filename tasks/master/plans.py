@@ -53,8 +53,8 @@ class PlanSpace:
     rules: tuple[Rule, ...]
     _to_plan: sp.csr_array
     _fixed: Floats
-    _grouping: sp.csr_array
-    _grouped: Floats
+    grouping: sp.csr_array
+    grouped: Floats
     _existing: Floats
 
     def trial(self, x: Floats) -> Trial:
@@ -64,7 +64,7 @@ class PlanSpace:
         x = np.where(x - program.lower < 1e-9, program.lower, np.where(program.upper - x < 1e-9, program.upper, x))
         near = program.integer & (abs(x - x.round()) < 1e-5)
         x[near] = x[near].round()
-        x[self.capacity.ravel()] = np.maximum(self._grouping @ x + self._grouped, 0)
+        x[self.capacity.ravel()] = np.maximum(self.grouping @ x + self.grouped, 0)
         cost = float(program.cost @ x + program.offset) * self.scales.money
         return Trial(x, x[self.capacity] * self.capacity_unit, cost, bool((near == program.integer).all()))
 

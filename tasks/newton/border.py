@@ -1,4 +1,4 @@
-"""A block's Newton system on the rows that its chunks share, which leaves a gradient and a Hessian in the capacities."""
+"""A block's Newton system on the rows that its chunks share, which leaves a gradient and Hessian in the capacities."""
 
 from __future__ import annotations
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,8 +33,7 @@ class Chunk(Weighed):
         return Outline(self.weight, len(barrier.cost) + len(barrier.upper), barrier.units, barrier.shared)
 
 
-@dataclass(frozen=True)
-class Outline:
+class Outline(NamedTuple):
     """What the loop knows of a chunk: ``pairs`` counts its complementary pairs, and ``shared`` lists its border."""
 
     weight: float

@@ -35,6 +35,9 @@ class PlanBarrier:
     Gradients and Hessians of operation come by year, in money and MW.
     """
 
+    centring = (0.3, 0.5)
+    """The least and the most that a step aims to keep of the complementarity. Capacities need a well centred path."""
+
     def __init__(self, space: PlanSpace) -> None:
         self.space = space
         program = space.boxed(space.program, _REACH).relaxed()
@@ -45,9 +48,9 @@ class PlanBarrier:
         inside = interior_point(space.boxed(space.program, FIRST_REACH / 4))
         self.x = np.zeros(len(self.cost)) if inside is None else inside
         columns, count = space.capacity.ravel(), len(self.cost)
-        self.x[columns] = space._grouping @ self.x + space._grouped
+        self.x[columns] = space.grouping @ self.x + space.grouped
         eye = sp.eye_array(count, format="csc")
-        self._follow = (eye + eye[:, columns] @ space._grouping).tocsc()[:, space.decisions].tocsr()
+        self._follow = (eye + eye[:, columns] @ space.grouping).tocsc()[:, space.decisions].tocsr()
         other = np.flatnonzero(abs(self.equal @ self._follow).sum(axis=1) > 1e-12)
         self._other_equal, self._other_rhs = self.equal[other], self.equal_rhs[other]
         self.slack = np.maximum(self.less_rhs - self.less @ self.x, 1e-2)
@@ -124,3 +127,32 @@ class PlanBarrier:
         self.x = self.x + lengths[0] * move.x
         self.slack = self.slack + lengths[0] * move.slack
         self.dual = self.dual + lengths[1] * move.dual
+
+
+class FixedPlan:
+    """Stands in for ``PlanBarrier`` where only operation is sought."""
+
+    centring = (0.05, 0.5)
+    investment = 0.0
+
+    def __init__(self, years: int) -> None:
+        self._years = years
+        self.x = self.slack = self.dual = np.zeros(0)
+
+    def capacity(self, x: Floats) -> Floats:
+        return np.zeros((self._years, 0))
+
+    def factorise(self, hessians: Floats) -> bool:
+        return True
+
+    def direction(self, gradients: Floats, target: Floats | float) -> Move:
+        return Move(self.x, self.slack, self.dual)
+
+    def fall(self, move: Move) -> tuple[float, float]:
+        return 0.0, 0.0
+
+    def products(self, move: Move) -> Floats:
+        return np.zeros(4)
+
+    def advance(self, move: Move, lengths: tuple[float, float]) -> None:
+        pass

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
+from gridhedge.tasks import halting
 from gridhedge.tasks.arrays import Floats, Sparse
 from gridhedge.tasks.compiled import kernel
 from gridhedge.tasks.interior.barrier import (
@@ -17,6 +18,7 @@ from gridhedge.tasks.interior.barrier import (
     Units,
     advance,
     free_columns,
+    scatter,
 )
 from gridhedge.tasks.interior.dense import inverse_root
 from gridhedge.tasks.interior.factor import Schur
@@ -42,13 +44,17 @@ class Banded:
 
     def __init__(self, proximity: float = 1e-9) -> None:
         self.proximity = proximity
+        self._offered: Solution | None = None
 
     def solve(self, block: Block, point: Floats, future: Future | None, tolerance: float) -> Solution | None:
         rhs, upper = block.at(point)
         shape = len(block.inputs.hours), block.layout.rows
         form = StandardForm(block.matrix, block.cost, rhs, _NO_SLOPE, upper, _NO_SLOPE, block.border, *shape)
+        offered, self._offered = self._offered, None
         with np.errstate(all="ignore"):
-            found = _mehrotra(form if future is None else _with_future(form, block, future), tolerance, self.proximity)
+            found = _checked(form, offered) if offered and future is None else None
+            whole = form if future is None else _with_future(form, block, future)
+            found = found or _mehrotra(whole, tolerance, self.proximity)
         if found is None:
             return None
         x, y = found
@@ -59,10 +65,23 @@ class Banded:
         return Solution(x[: len(upper)], y[: len(rhs)].clip(-most, most), y[len(rhs) :])
 
     def start_from(self, start: object) -> None:
-        pass
+        """An interior point is of no use as a start, but a whole ``Solution`` is accepted if it is feasible."""
+        self._offered = start if isinstance(start, Solution) else None
 
     def start(self) -> None:
         return None
+
+
+def is_feasible(worst: float, priced: float, power: float, cost: float) -> bool:
+    """Whether the rows' residuals are rounding errors, by the ``worst`` and by their sum ``priced`` in money."""
+    return worst <= 100 * _FEASIBLE * power and priced <= _FEASIBLE * cost
+
+
+def _checked(form: StandardForm, offered: Solution) -> tuple[Floats, Floats] | None:
+    x, residual = offered.x.clip(0, np.maximum(form.upper, 0)), form.rhs.copy()
+    scatter(*form.matrix, x, -1.0, residual)
+    figures = float(abs(residual).max()), float(abs(residual) @ abs(offered.y))
+    return (x, offered.y) if is_feasible(*figures, Units.of(form.rhs, form.cost).power, abs(form.cost @ x)) else None
 
 
 def _with_future(form: StandardForm, block: Block, future: Future) -> StandardForm:
@@ -102,13 +121,14 @@ def _mehrotra(form: StandardForm, tolerance: float, proximity: float) -> tuple[F
     accepted = _STALLED if len(cost) > _COSTLY else _STALLED / 1000
     low, high, waited = -np.inf, np.inf, 0
     for _ in range(_MOST_STEPS):
+        halting.check()
         state, schur = barrier.linearise(at, _NO_POINT, proximity)
         objective, bound = float(barrier.cost @ at.primal[: len(barrier.cost)]), _dual_bound(at, state, rhs, upper)
         if not np.isfinite(objective - bound):
             break
         scale, before = max(abs(objective), least_scale), high - low
         error, products = abs(state.row_residual), at.primal @ at.dual
-        feasible = error.max() <= 100 * _FEASIBLE * power and error @ abs(at.y) <= _FEASIBLE * scale
+        feasible = is_feasible(error.max(), error @ abs(at.y), power, scale)
         if feasible and objective < high:
             best, high = best._replace(primal=at.primal), objective
         if bound > low and (state.reduced_cost[len(upper) :] >= -1e-9 * price).all():

@@ -28,12 +28,12 @@ _RETRIES: dict[str, dict[str, Callable[[], Operator]]] = {
     "banded": {"the banded solver with less damping": lambda: Banded(1e-11), **_IPM, **_COLD},
 }
 _LONG_STAGE = 300
-_WIDE_STEP = 150
+_LARGE_BLOCK = 5000
 
 
 def solver_for(steps: int, rows: int) -> str:
-    """The banded solver for many steps of few rows each; otherwise warm simplex."""
-    return "banded" if steps >= _LONG_STAGE and rows <= _WIDE_STEP else "highs"
+    """The banded solver for many steps, or many rows in all; otherwise warm simplex."""
+    return "banded" if steps >= _LONG_STAGE or steps * rows >= _LARGE_BLOCK else "highs"
 
 
 class Operated(NamedTuple):

@@ -1,0 +1,162 @@
+"""The Newton start: follow the interior-point method, prove a bound by its cuts, and price its plan."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from gridhedge.pipeline import chunked_dispatch
+from gridhedge.pipeline.chunks import Chunks
+from gridhedge.pipeline.clock import Stopped
+from gridhedge.pipeline.events import Notice, Progress
+from gridhedge.pipeline.newton import Newton, NewtonPoint, NewtonState, points_of
+from gridhedge.pipeline.oracles import Apart, Oracle
+from gridhedge.pipeline.search import Incumbent, Search
+from gridhedge.pipeline.workspace import Parcel, Resumable, Workspace
+from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.formulation.system import Key
+from gridhedge.tasks.master.crumbs import without_crumbs
+from gridhedge.tasks.master.plans import Trial
+from gridhedge.tasks.master.rounding import Curvature
+from gridhedge.tasks.master.steps import View
+from gridhedge.tasks.master.verdict import master_cuts
+from gridhedge.tasks.newton.plan import PlanBarrier
+from gridhedge.tasks.stabilisers.choice import Choice
+
+_CUTS_FROM = 0.01
+# An iterate's dispatch keeps off its bounds, so an exact one is cheaper by this share of the complementarity.
+_SLACK = 0.35
+# Crumbs may cost this share of the gap.
+_CRUMBS = 0.25
+# With steps of this many nominal seconds, an exact price takes longer than the steps that it would save.
+_LONG_STEP = 0.15
+# With steps of this many, a stop leaves no time for a price, so one is worked out on the way.
+_VERY_LONG_STEP = 5.0
+_CHECKPOINT_SECONDS = 60.0
+# A price takes about as long as this many steps.
+_PRICING_STEPS = 4
+
+
+def joint_method(
+    workspace: Workspace, parcels: list[Parcel], probability: Floats, state: NewtonState | None = None
+) -> Newton:
+    plan = PlanBarrier(workspace.space)
+    # Whatever could be built keeps its columns.
+    room = 0.01 * workspace.space.capacity_unit * (workspace.system.ceiling > 0)
+    first = points_of(workspace, plan.capacity(plan.x) + room)
+    return Newton(workspace, plan, Chunks(workspace, parcels, first), probability, first, state)
+
+
+class NewtonStart(Resumable):
+    """Integers and carried storage may leave a gap that it cannot see."""
+
+    def __init__(self, search: Search) -> None:
+        self.search, self.workspace, system = search, search.workspace, search.workspace.system
+        self.integer = bool(search.space.program.integer.any())
+        self.exact = not (self.integer or system.multistage)
+        """Whether the method solves the problem itself, and not a relaxation of it."""
+        self.goal = np.inf
+        self._saved: NewtonState | None = None
+        self._newton: Newton | None = None
+        self._priced: tuple[Incumbent, dict[Key, Floats], bool] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_newton": None}
+
+    def multipliers(self) -> tuple[dict[Key, Floats] | None, bool]:
+        """Those behind the best plan, if it is this method's, and whether its operation already shows them."""
+        return self._priced[1:] if self._priced and self._priced[0] is self.search.incumbent else (None, False)
+
+    def run(self, oracle: Oracle) -> bool:
+        """Price a plan whenever the cuts promise to close the gap. Returns whether it came close."""
+        search, workspace = self.search, self.workspace
+        workspace.announce("Splitting the hours into chunks")
+        self._newton = joint_method(workspace, workspace.linear_blocks(), workspace.system.probability, self._saved)
+        self._saved = None
+        close = self._follow(self._newton, oracle)
+        self._newton, self.goal = None, np.inf
+        if not search.converged:
+            self._priced = None
+        if not close:
+            workspace.emit(Notice("The Newton start stalled, so cuts take over from its last plan.", warning=True))
+        return close or search.gap_between(search.lower, search.modelled(search.centre)) <= _CUTS_FROM
+
+    def _follow(self, newton: Newton, oracle: Oracle) -> bool:
+        search, clock, warm = self.search, self.workspace.clock, self._prices_warm(oracle)
+        saved = stepped = clock.seconds
+        newton.gap = self.goal = min(self.goal, search.aim * (0.9 if self.exact else 0.7))
+        for point in newton:
+            search.centre, gap = search.space.trial(point.x), np.inf
+            search.check_limits()
+            if point.error <= max(_CUTS_FROM, 4 * search.aim) * abs(point.cost):
+                expected = point.cost + point.infeasibility - _SLACK * point.complementarity * (not warm)
+                gap = max(search.gap_between(self._prove(newton), expected), 2 * point.infeasibility / abs(point.cost))
+            self._report(point)
+            interim = warm and search.incumbent is None and self.workspace.step_seconds > _VERY_LONG_STEP
+            if gap <= self.goal or (interim and gap <= _CUTS_FROM):
+                aim = search.aim
+                self._price(newton, point, oracle)
+                if search.converged or not self.exact:
+                    return True
+                if gap <= self.goal:
+                    newton.gap = self.goal = 0.9 * search.aim if search.aim < aim else 0.6 * gap
+            elif warm and clock.remaining < _PRICING_STEPS * (clock.seconds - stepped) and stepped > saved:
+                raise Stopped("time_limit")
+            if clock.seconds > saved + _CHECKPOINT_SECONDS:
+                self._save(newton)
+                saved = clock.seconds - 1e-3
+            stepped = clock.seconds
+        return False
+
+    def wind_up(self, oracle: Oracle) -> None:
+        """After a stop: keep the iterate for a resume, and prove and price what it has reached."""
+        newton, self._newton, search = self._newton, None, self.search
+        if newton is None:
+            return
+        self._save(newton)
+        self._prove(newton)
+        search.centre = search.space.trial(newton.plan.x)
+        if self._prices_warm(oracle):
+            self.workspace.emit(Notice("Pricing the best plan so far."))
+            self._operate(newton, search.nearest(newton.plan.x, integer=False), oracle)
+
+    def _prices_warm(self, oracle: Oracle) -> bool:
+        """Whether a plan is priced by repairing the iterate's dispatch, rather than by solving for the best one."""
+        suits = self.exact and isinstance(oracle, Apart) and self.workspace.takes_solutions
+        return suits and self.workspace.step_seconds > _LONG_STEP
+
+    def _save(self, newton: Newton) -> None:
+        self._saved = newton.state()
+        self.search.settle()
+        self._saved = None
+
+    def _prove(self, newton: Newton) -> float:
+        system = self.workspace.system
+        self.search.add(master_cuts(system, newton.cuts()))
+        return self.search.bound(View(system.multistage, integer=False)).lower
+
+    def _price(self, newton: Newton, point: NewtonPoint, oracle: Oracle) -> None:
+        search = self.search
+        allowance = search.aim * abs(point.cost)
+        curvature = Curvature(newton.gradients(), point.hessians, allowance / 2)
+        trial = search.nearest(point.x, integer=self.integer, curvature=curvature)
+        self._operate(newton, without_crumbs(search.space, trial, _CRUMBS * allowance), oracle)
+
+    def _operate(self, newton: Newton, trial: Trial, oracle: Oracle) -> None:
+        search, workspace, before = self.search, self.workspace, self.search.incumbent
+        search.centre, warm = trial, self._prices_warm(oracle)
+        workspace.announce("Pricing the plan")
+        if warm:
+            assert isinstance(oracle, Apart)
+            oracle.offer(chunked_dispatch.from_iterate(workspace, newton, trial.capacity))
+        tried = search.iterate(oracle, Choice(trial), workspace.runner.graph(), 0.0)
+        if search.incumbent and search.incumbent is not before:
+            self._priced = search.incumbent, newton.multipliers(), warm
+        search.report(oracle.name, tried.cost)
+
+    def _report(self, point: NewtonPoint) -> None:
+        search, error = self.search, point.error / max(abs(point.cost), self.search.space.scales.zero)
+        kind = search.incumbent.priced.price.bound if search.incumbent else "proven"
+        figures = search.lower, search.upper, search.gap, kind, point.cost, self.workspace.clock.seconds
+        self.workspace.emit(Progress(search.iteration, "newton", *figures, error))
