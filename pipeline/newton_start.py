@@ -28,7 +28,7 @@ _CUTS_FROM = 0.01
 # An iterate's dispatch keeps off its bounds, so an exact one is cheaper by this share of the complementarity.
 _SLACK = 0.35
 # Crumbs may cost this share of the gap.
-_CRUMBS = 0.25
+_CRUMBS = 0.0
 # With steps of this many nominal seconds, an exact price takes longer than the steps that it would save.
 _LONG_STEP = 0.15
 # With steps of this many, a stop leaves no time for a price, so one is worked out on the way.
