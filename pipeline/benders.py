@@ -11,7 +11,7 @@ import numpy as np
 from gridhedge.pipeline.clock import Stopped, Unpriced
 from gridhedge.pipeline.endings import closing_figures, round_crumbs
 from gridhedge.pipeline.events import Notice
-from gridhedge.pipeline.newton_start import NewtonStart
+from gridhedge.pipeline.newton_start import JointMultipliers, NewtonStart
 from gridhedge.pipeline.oracles import WITHOUT_STARTUPS, Apart, Oracle
 from gridhedge.pipeline.outcome import Outcome
 from gridhedge.pipeline.rungs import Climb, Rung
@@ -109,6 +109,7 @@ class Benders(Resumable):
         with _abandoned_if_large(workspace):
             self.search = Search(workspace, None if inherited else first, inequalities=inequalities)
         self.newton = NewtonStart(self.search)
+        self.extensive: JointMultipliers | None = None
         self.integer = bool(self.search.space.program.integer.any())
         if not self.with_apart:
             self.oracle = self._multistage()
@@ -146,7 +147,7 @@ class Benders(Resumable):
         status, failure = "stalled", None
         try:
             self.climb()
-            if search.converged and self.start != "newton":
+            if search.converged and not self.newton.found:
                 round_crumbs(search)
         except Stopped as stop:
             status = stop.status
@@ -192,7 +193,9 @@ class Benders(Resumable):
         if self.start == "newton" and not search.converged:
             return self.newton.run(oracle)
         if self.start == "extensive" and not search.converged:
-            return start_extensive(search, oracle)
+            found = start_extensive(search, oracle)
+            self.extensive = found if search.converged else None
+            return found is not None
         if self.start == "reduced" and search.centre is None:
             start_reduced(search, self.coarse[0] if self.coarse else None)
         return warm
@@ -249,8 +252,8 @@ class Benders(Resumable):
         }
         plan = search.space.plan(incumbent.trial)
         found = Outcome(status, plan, operated, search.lower, search.iteration, chosen, failure)
-        multipliers, shown = self.newton.multipliers()
-        found = replace(found, multipliers=multipliers, at_multipliers=shown)
+        if joint := self.newton.found or self.extensive:
+            found = replace(found, multipliers=joint.by_block, at_multipliers=joint.shown_by is incumbent)
         return replace(found, figures=closing_figures(search, status), trials=search.trials)
 
 

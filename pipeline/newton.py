@@ -44,6 +44,7 @@ class NewtonPoint:
     cost: float
     complementarity: float
     infeasibility: float
+    gradients: Floats
     hessians: Floats
 
     @property
@@ -156,7 +157,7 @@ class Newton:
 
     def __iter__(self) -> Iterator[NewtonPoint]:
         while True:
-            systems, borders, gradients, point = self._linearise()
+            systems, borders, point = self._linearise()
             holding = point.complementarity < 2 * _HOLD * self.gap * abs(point.cost)
             patience = self._patience.after(point.error, holding=holding)
             if not np.isfinite(point.error) or patience.spent or point.error < 1e-10 * abs(point.cost):
@@ -164,12 +165,12 @@ class Newton:
             yield point
             if not self.plan.factorise(point.hessians):
                 return
-            self._step(systems, borders, gradients, point)
+            self._step(systems, borders, point)
             self._patience = patience
             # The factors are most of the memory, so the old ones go before the new ones come.
             del systems, borders
 
-    def _linearise(self) -> tuple[Spread, Borders, Floats, NewtonPoint]:
+    def _linearise(self) -> tuple[Spread, Borders, NewtonPoint]:
         chunks, plan, at = self.chunks, self.plan, self._points(self.plan.x)
         systems, briefs = chunks.ask(subproblem.factorise, self.iterates, args=lambda n: (at[chunks.year[n]],))
         schurs, parts, figures = zip(*briefs)
@@ -181,15 +182,15 @@ class Newton:
             hessians = self._by_year([border.hessian for border in borders.blocks])
         totals = cost + plan.investment, complementarity + plan.slack @ plan.dual
         infeasibility = float(self._probability @ abs(by_block[:, 1]))
-        return systems, borders, gradients, NewtonPoint(plan.x, *totals, infeasibility, hessians)
+        return systems, borders, NewtonPoint(plan.x, *totals, infeasibility, gradients, hessians)
 
-    def _step(self, systems: Spread, borders: Borders, gradients: Floats, point: NewtonPoint) -> None:
+    def _step(self, systems: Spread, borders: Borders, point: NewtonPoint) -> None:
         """Mehrotra's predictor and corrector."""
         chunks, plan, mu = self.chunks, self.plan, point.complementarity / self._mass
         fade = min(point.complementarity / max(abs(point.cost), 1e-300) / _FADE, 1.0)
         state: tuple[Spread, ...] = (self.iterates, systems)
 
-        affine = plan.direction(gradients, 0.0)
+        affine = plan.direction(point.gradients, 0.0)
         steps = borders.expand(self._points(affine.x))
         predictions, briefs = chunks.ask(subproblem.predict, *state, args=lambda n: (steps[n],))
         falls, terms = zip(*briefs)

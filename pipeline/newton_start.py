@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,6 @@ from gridhedge.pipeline.search import Incumbent, Search
 from gridhedge.pipeline.workspace import Parcel, Resumable, Workspace
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.system import Key
-from gridhedge.tasks.master.crumbs import without_crumbs
 from gridhedge.tasks.master.plans import Trial
 from gridhedge.tasks.master.rounding import Curvature
 from gridhedge.tasks.master.steps import View
@@ -27,8 +26,6 @@ from gridhedge.tasks.stabilisers.choice import Choice
 _CUTS_FROM = 0.01
 # An iterate's dispatch keeps off its bounds, so an exact one is cheaper by this share of the complementarity.
 _SLACK = 0.35
-# Crumbs may cost this share of the gap.
-_CRUMBS = 0.0
 # With steps of this many nominal seconds, an exact price takes longer than the steps that it would save.
 _LONG_STEP = 0.15
 # With steps of this many, a stop leaves no time for a price, so one is worked out on the way.
@@ -36,6 +33,13 @@ _VERY_LONG_STEP = 5.0
 _CHECKPOINT_SECONDS = 60.0
 # A price takes about as long as this many steps.
 _PRICING_STEPS = 4
+
+
+class JointMultipliers(NamedTuple):
+    """Each block's multipliers in a joint solve, and the plan, if any, whose operation shows them as its prices."""
+
+    by_block: dict[Key, Floats]
+    shown_by: Incumbent | None = None
 
 
 def joint_method(
@@ -59,14 +63,10 @@ class NewtonStart(Resumable):
         self.goal = np.inf
         self._saved: NewtonState | None = None
         self._newton: Newton | None = None
-        self._priced: tuple[Incumbent, dict[Key, Floats], bool] | None = None
+        self.found: JointMultipliers | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"_newton": None}
-
-    def multipliers(self) -> tuple[dict[Key, Floats] | None, bool]:
-        """Those behind the best plan, if it is this method's, and whether its operation already shows them."""
-        return self._priced[1:] if self._priced and self._priced[0] is self.search.incumbent else (None, False)
 
     def run(self, oracle: Oracle) -> bool:
         """Price a plan whenever the cuts promise to close the gap. Returns whether it came close."""
@@ -77,7 +77,7 @@ class NewtonStart(Resumable):
         close = self._follow(self._newton, oracle)
         self._newton, self.goal = None, np.inf
         if not search.converged:
-            self._priced = None
+            self.found = None
         if not close:
             workspace.emit(Notice("The Newton start stalled, so cuts take over from its last plan.", warning=True))
         return close or search.gap_between(search.lower, search.modelled(search.centre)) <= _CUTS_FROM
@@ -96,7 +96,7 @@ class NewtonStart(Resumable):
             interim = warm and search.incumbent is None and self.workspace.step_seconds > _VERY_LONG_STEP
             if gap <= self.goal or (interim and gap <= _CUTS_FROM):
                 aim = search.aim
-                self._price(newton, point, oracle)
+                self._price(newton, point, oracle, last=gap <= self.goal)
                 if search.converged or not self.exact:
                     return True
                 if gap <= self.goal:
@@ -136,12 +136,16 @@ class NewtonStart(Resumable):
         self.search.add(master_cuts(system, newton.cuts()))
         return self.search.bound(View(system.multistage, integer=False)).lower
 
-    def _price(self, newton: Newton, point: NewtonPoint, oracle: Oracle) -> None:
-        search = self.search
-        allowance = search.aim * abs(point.cost)
-        curvature = Curvature(newton.gradients(), point.hessians, allowance / 2)
-        trial = search.nearest(point.x, integer=self.integer, curvature=curvature)
-        self._operate(newton, without_crumbs(search.space, trial, _CRUMBS * allowance), oracle)
+    def _price(self, newton: Newton, point: NewtonPoint, oracle: Oracle, *, last: bool) -> None:
+        """The ``last`` plan is rid of its crumbs, unless that costs the gap."""
+        search, plan, aim = self.search, newton.plan, self.search.aim
+        assert isinstance(plan, PlanBarrier)
+        tidy = plan.without_crumbs(point.gradients, point.hessians, point.complementarity) if last else point.x
+        curvature = Curvature(newton.gradients(), point.hessians, search.aim * abs(point.cost) / 2)
+        for x in (tidy, point.x):
+            self._operate(newton, search.nearest(x, integer=self.integer, curvature=curvature), oracle)
+            if search.gap <= aim or x is point.x or not self.exact:
+                return
 
     def _operate(self, newton: Newton, trial: Trial, oracle: Oracle) -> None:
         search, workspace, before = self.search, self.workspace, self.search.incumbent
@@ -152,7 +156,7 @@ class NewtonStart(Resumable):
             oracle.offer(chunked_dispatch.from_iterate(workspace, newton, trial.capacity))
         tried = search.iterate(oracle, Choice(trial), workspace.runner.graph(), 0.0)
         if search.incumbent and search.incumbent is not before:
-            self._priced = search.incumbent, newton.multipliers(), warm
+            self.found = JointMultipliers(newton.multipliers(), search.incumbent if warm else None)
         search.report(oracle.name, tried.cost)
 
     def _report(self, point: NewtonPoint) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from gridhedge.cases.problems import InputError
-from gridhedge.pipeline.newton_start import joint_method
+from gridhedge.pipeline.newton_start import JointMultipliers, joint_method
 from gridhedge.pipeline.oracles import Oracle
 from gridhedge.pipeline.search import Search
 from gridhedge.pipeline.workspace import Workspace
@@ -39,19 +39,19 @@ def choose_start(workspace: Workspace) -> str:
     return "extensive" if fits and (len(system.movable) > _FEW_CAPACITIES or system.case.settings.strict) else "none"
 
 
-def start_extensive(search: Search, oracle: Oracle) -> bool:
-    """Solve the relaxation at once, and price its plan. Returns whether that worked."""
+def start_extensive(search: Search, oracle: Oracle) -> JointMultipliers | None:
+    """Solve the relaxation at once, and price its plan. None if that failed."""
     workspace, runner = search.workspace, search.workspace.runner
     graph, handles = runner.graph(), [batch.handle for batch in workspace.linear_blocks()]
     node = graph.call(solve_extensive, workspace.shared, search.space, handles, workspace.clock.remaining)
     if (found := runner.compute(graph, [node])[0]) is None:
-        return False
+        return None
     search.add(master_cuts(workspace.system, found[1]))
     search.bound(View(apart=False, integer=False))
     search.centre = search.nearest(found[0], integer=bool(search.space.program.integer.any()))
     search.report("extensive", search.lower)
     search.report(oracle.name, search.iterate(oracle, Choice(search.centre), runner.graph(), 0.0).cost)
-    return True
+    return JointMultipliers(found[2])
 
 
 def start_reduced(search: Search, coarse: float | None) -> None:

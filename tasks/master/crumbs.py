@@ -18,7 +18,7 @@ from gridhedge.tasks.master.problem import Master
 from gridhedge.tasks.master.rounding import allowed, nearest_in_sum
 
 # In units of ``Scales.part``, so a thousandth of the mean load.
-_CRUMB = 0.05
+CRUMB = 0.05
 _NOTHING = 1e-9
 # Keeping a crumb counts as this many times the move that would remove it, so only a limit keeps one.
 _RELUCTANCE = 1e3
@@ -47,7 +47,7 @@ class _Sizes:
         """Those that are zero, and the cheapest crumbs, for as long as they cost at most ``allowance`` in all."""
         size, cost = self.at(trial), abs(space.program.cost) * space.scales.money
         per_unit = abs(self.rows.sign()) @ cost / abs(self.rows).max(axis=1).toarray()
-        small = np.flatnonzero(size < _CRUMB)
+        small = np.flatnonzero(size < CRUMB)
         worth = np.maximum(size[small], 0) * per_unit[small]
         order = np.argsort(worth, kind="stable")
         unwanted = size <= _NOTHING
@@ -57,7 +57,7 @@ class _Sizes:
 
 def crumbs(system: System, plan: Plan) -> Flags:
     """By year and part, whether a plan builds a crumb there."""
-    small = plan.built < _CRUMB * Scales.of(system).part
+    small = plan.built < CRUMB * Scales.of(system).part
     return small & (plan.built > 0) & (system.sizing.unit_size.values == 0)
 
 

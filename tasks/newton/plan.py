@@ -13,6 +13,7 @@ from scipy.sparse.linalg import splu
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.highs import interior_point
 from gridhedge.tasks.master.bounds import FIRST_REACH
+from gridhedge.tasks.master.crumbs import CRUMB
 from gridhedge.tasks.master.plans import PlanSpace
 
 # Builds without a limit get a distant one, since a barrier would push free ones on for ever.
@@ -21,6 +22,9 @@ _REACH = 16 * FIRST_REACH
 _SPARSE_FROM = 40
 # This small diagonal lets equations that repeat each other through.
 _LOOSE = 1e-12
+# A decision is heading for its bound if the affine step takes it this share of the way.
+_VANISHING = 0.5
+_PINNED = 1e4
 
 
 class Move(NamedTuple):
@@ -65,14 +69,40 @@ class PlanBarrier:
 
     def factorise(self, hessians: Floats) -> bool:
         """Whether the system could be factorised."""
-        space = self.space
-        hessians = hessians * (np.outer(space.capacity_unit, space.capacity_unit) / space.scales.money)
-        barrier = self.less.T @ sp.diags_array(self.dual / self.slack / space.scales.money) @ self.less
-        dense = len(space.decisions) ** 2 < _SPARSE_FROM * hessians.size
-        solve = self._dense(hessians, barrier) if dense else self._sparse(hessians, barrier)
+        solve = self._solver(hessians, self.dual / self.slack)
         if solve is not None:
             self._solve = solve
         return solve is not None
+
+    def _solver(self, hessians: Floats, stiffness: Floats) -> Callable[[Floats], Floats] | None:
+        space = self.space
+        hessians = hessians * (np.outer(space.capacity_unit, space.capacity_unit) / space.scales.money)
+        barrier = self.less.T @ sp.diags_array(stiffness / space.scales.money) @ self.less
+        dense = len(space.decisions) ** 2 < _SPARSE_FROM * hessians.size
+        return self._dense(hessians, barrier) if dense else self._sparse(hessians, barrier)
+
+    def without_crumbs(self, gradients: Floats, hessians: Floats, complementarity: float) -> Floats:
+        """The plan with each decision on its bound that is close to it and heading there.
+
+        An interior point builds a little of everything. The other decisions make up for what goes, as the Hessians
+        advise, since even a crumb helps in the hours of shortage.
+        """
+        if not self.factorise(hessians):
+            return self.x
+        less, length = sp.csr_array(self.less), np.zeros(len(self.x))
+        length[self.space.decisions] = self.space.length
+        size = self.slack * (abs(less) @ length)
+        bounds = (np.diff(less.indptr) == 1) & (size > 0) & (size < CRUMB)
+        fall = -self.direction(gradients, 0.0).slack / self.slack
+        crumbs = bounds & (fall > _VANISHING)
+        stiffness = np.where(crumbs, _PINNED * complementarity / self.slack**2, self.dual / self.slack)
+        solve = self._solver(hessians, stiffness)
+        if solve is None or not crumbs.any():
+            return self.x
+        x = self.x + solve(-(less.T @ (crumbs * stiffness * self.slack)) / self.space.scales.money)
+        pinned = less[np.flatnonzero(crumbs)]
+        x[pinned.indices] = self.less_rhs[crumbs] / pinned.data
+        return x
 
     def _sparse(self, hessians: Floats, barrier: Any) -> Callable[[Floats], Floats] | None:
         capacity, count = self.space.capacity, len(self.x)
