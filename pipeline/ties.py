@@ -13,10 +13,11 @@ from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.accounts import COSTS, Ledger
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.formulation.throughput import untangle
+from gridhedge.tasks.highs import SolveError
 from gridhedge.tasks.operators.solves import Series
 
 # In variables. Netting them takes about a second.
-_NETTED_AFTER_STOP = 1_000_000
+_NETTED_AFTER_STOP = 4_000_000
 _UNFINISHED = {"unfinished": np.array(True)}
 
 
@@ -47,7 +48,7 @@ def _untangled(workspace: Workspace, capacity: Floats, tied: dict[Key, Series]) 
     runner.watch = workspace.clock.check if thorough else watch
     try:
         return {key: series for part in runner.compute(graph, nodes) for key, series in part.items()}
-    except Stopped:
+    except (Stopped, SolveError):
         return {}
     finally:
         runner.watch = watch

@@ -18,12 +18,13 @@ WAYS = [{"prices": None}, {"prices": None, "method": "monolith"}, {"operator": "
 PLANTS = "name,node,profile,capacity,variable_cost solar,{},sun,200,{} gas,grid,,100,60"
 
 
-def battery(solar_cost=0):
+def battery(solar_cost=0, **tables):
     return write(
         "years: [2030]",
         DAYS,
         generators=PLANTS.format("grid", solar_cost),
         storage="name,node,capacity,duration,charge_efficiency,discharge_efficiency battery,grid,50,4,0.9,0.9",
+        **tables,
     )
 
 
@@ -59,10 +60,28 @@ def test_a_link_does_not_send_both_ways(options):
     assert not result.summary["notes"]
 
 
+def test_ties_are_broken_under_a_limit_on_operation():
+    result = run(battery(limits="kind,technology,max energy,gas,200000"), operator="banded")
+    assert energies(result) == approx({"battery": 65_700, "solar": (600 + 200 / 0.9) * 365, "gas": 153_300})
+
+
+@pytest.mark.parametrize("options", WAYS[:2])
+def test_a_battery_does_not_swallow_subsidised_wind(options):
+    case = write(
+        "years: [2030]",
+        "load 100 100",
+        generators="name,node,capacity,variable_cost wind,grid,180,-20",
+        storage="name,node,capacity,duration battery,grid,80,4",
+    )
+    result = run(case, **options)
+    assert result.objective == approx(100 * -20 * 8760) and result.dataset().spill.max() == 0
+    assert energies(result) == approx({"wind": 876_000, "battery": 0})
+
+
 @pytest.mark.parametrize("case", [battery, line])
 def test_netting_alone_clears_an_interior_point_and_keeps_every_equation(case, monkeypatch):
     """As on a large block, where no linear program follows."""
-    monkeypatch.setattr(throughput, "least_throughput", lambda program, x, *_: x)
+    monkeypatch.setattr(throughput, "SMALL_BLOCK", 0)
     result = run(case(), operator="banded")
     data = result.dataset().isel(year=0, scenario=0).load()
     assert "both_ways" not in result.summary
@@ -83,6 +102,12 @@ def test_where_waste_pays_a_note_gives_the_energy(options):
     assert result.summary["both_ways"] == [{"table": "links", "name": "line", "year": 2030, "energy": approx(175_200)}]
     assert "'line' sends both ways 175,200 MWh" in result.summary["notes"][0]
     assert "part of the cheapest dispatch" in result.summary["notes"][0]
+
+
+def test_on_a_large_block_negative_prices_show_that_waste_is_the_optimum(monkeypatch):
+    monkeypatch.setattr(throughput, "SMALL_BLOCK", 0)
+    (note,) = run(line(solar_cost=-20), operator="banded").summary["notes"]
+    assert "175,200 MWh" in note and "part of the cheapest dispatch" in note
 
 
 def test_the_note_on_a_battery_agrees_with_its_steps():

@@ -9,180 +9,188 @@ from __future__ import annotations
 
 import numpy as np
 
-from gridhedge.tasks.arrays import Flags, Floats, Ints
+from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.compiled import plain_kernel
 from gridhedge.tasks.formulation.accounts import Dispatch
+from gridhedge.tasks.formulation.tracing import SAME_STEP, STEP_BEFORE, SUPPLY, Arcs, withdraw
 
-# Surplus is traced back over at most this many links.
-_HOPS = 2
+# As a share of the load: by how much a balance may be left off.
+_TOLERANCE = 1e-9
+_VARIABLES = ("output", "unserved", "forward", "backward", "charge", "discharge", "spill", "level", "level_above")
 
 
 def net(dispatch: Dispatch) -> None:
     """Net each of its solutions in place."""
     for solution in np.flatnonzero(dispatch.overlap().any(axis=(1, 2))):
-        _Netting(dispatch, solution).run()
+        netting = _Netting(dispatch, solution)
+        netting.cancel_lossless()
+        netting.trace_losses()
+        for storage in np.flatnonzero(dispatch.overlap()[solution, :, : len(dispatch.system.case.storage)].any(axis=0)):
+            netting.keep_losses(storage)
         dispatch.changed()
 
 
 class _Netting:
-    """One solution. Its arrays are by asset and step, so that each asset's steps lie together."""
-
-    _VARIABLES = ("output", "unserved", "forward", "backward", "charge", "discharge", "spill", "level", "level_above")
+    """One solution. Its arrays are views of the dispatch, by step and asset."""
 
     def __init__(self, dispatch: Dispatch, solution: int) -> None:
         self.system, self.inputs, self.groups = system, inputs, _ = dispatch.system, dispatch.inputs, dispatch.groups
-        self._original = {name: dispatch[name][solution] for name in self._VARIABLES}
-        self.x = {name: values.T.copy() for name, values in self._original.items()}
-        self.steps = len(inputs.hours)
-        self._local = self._suppliers()
-        self._incoming: list[list[tuple[str, int, int]]] = [[] for _ in system.case.nodes]
-        self._free = (
-            ~inputs.reactance.any(axis=0) & ~inputs.least_flow.any(axis=0) & (inputs.link_cost >= 0).all(axis=0)
-        )
-        self._free[system.ports[0]] = False
-        for link in np.flatnonzero(self._free):
-            source, target = (nodes[link] for nodes in system.link_nodes)
-            self._incoming[target].append(("forward", link, source))
-            if inputs.both_ways[0, link]:
-                self._incoming[source].append(("backward", link, target))
+        self.x = {name: dispatch[name][solution] for name in _VARIABLES}
+        self.steps, self.nodes = len(inputs.hours), len(system.case.nodes)
+        self.trip = inputs.charge_efficiency[0] * inputs.discharge_efficiency[0]
+        # Where less of a flow costs no more, and moves no other flow.
+        self.free_storage = (inputs.charge_cost >= 0) & (inputs.discharge_cost >= 0)
+        self.free_link = (inputs.link_cost >= 0) & (inputs.reactance == 0) & (inputs.least_flow == 0)
+        self.free_link[:, system.ports[0]] = False
+        self.free_return = self.free_link & (inputs.both_ways > 0) & (inputs.backward_cost >= 0)
+        self.pools = self._free_pools()
+        self.pool_nodes = system.nodes_of(system.case.generators[i] for i in system.pool_heads)[self.pools]
 
-    def _each(self, table: Floats, column: int) -> Floats:
-        return np.broadcast_to(table[:, column], self.steps)
-
-    def _suppliers(self) -> list[list[tuple[Floats, Flags]]]:
-        """For each node, the supplies that may fall and the steps in which that costs nothing, the dearest first."""
-        system, inputs = self.system, self.inputs
-        local: list[list[tuple[Floats, Flags]]] = [[] for _ in system.case.nodes]
-        for demand in np.flatnonzero(inputs.curve[0] == 0):
-            local[system.demand_nodes[demand]].append(
-                (self.x["unserved"][demand], self._each(inputs.value, demand) >= 0)
-            )
-        cost, committed = inputs.marginal_cost, system.pool_of_group[system.units]
-        nodes = system.nodes_of(system.case.generators[i] for i in system.pool_heads)
-        for pool in np.argsort(-cost.mean(axis=0), kind="stable"):
+    def _free_pools(self) -> Ints:
+        """Those whose output no limit and no commitment needs, the dearest first."""
+        system, inputs, free = self.system, self.inputs, []
+        for pool in np.argsort(-inputs.marginal_cost.mean(axis=0), kind="stable"):
             technology, emission = system.case.generators[system.pool_heads[pool]].technology, inputs.emission[0, pool]
             needed = any(
                 limit.covers(technology)
                 and (limit.min > 0 if limit.kind != "co2" else emission < 0 or (emission > 0 and limit.min > -np.inf))
                 for limit in system.co2_limits
             )
-            if not needed and pool not in committed:
-                local[nodes[pool]].append((self.x["output"][pool], self._each(cost, pool) >= 0))
-        return local
+            if not needed and pool not in system.pool_of_group[system.units]:
+                free.append(pool)
+        return np.array(free, int)
 
-    def run(self) -> None:
-        for link in range(len(self.x["forward"])):
-            self._net_link(link)
-        for storage in range(len(self.x["charge"])):
-            self._net_within_steps(storage)
-            self._net_over_time(storage)
-        for name, values in self._original.items():
-            values[:] = self.x[name].T
+    def cancel_lossless(self) -> None:
+        inputs, x = self.inputs, self.x
+        lossless = (inputs.both_ways == 0) | (inputs.link_efficiency == 1)
+        lossless = lossless & (inputs.link_cost + inputs.backward_cost >= 0) & (inputs.least_flow == 0)
+        stores = (self.trip == 1) & (inputs.charge_cost + inputs.discharge_cost >= 0)
+        for one, other, where in ((x["forward"], x["backward"], lossless), (x["charge"], x["discharge"], stores)):
+            both = np.minimum(one, other).clip(0) * where
+            one -= both
+            other -= both
 
-    def _withdraw(self, node: int, steps: Ints, wanted: Floats, path: tuple[int, ...] = ()) -> Floats:
-        """Lower the supply to a node by up to ``wanted`` MW, there or upstream, and return by how much."""
-        left = wanted.copy()
-        for supply, allowed in self._local[node]:
-            less = np.clip(supply[steps] * allowed[steps], 0, left)
-            supply[steps] -= less
-            left -= less
-        for way, link, upstream in self._incoming[node] if len(path) < _HOPS else ():
-            flow, efficiency = self.x[way][link], self._each(self.inputs.link_efficiency, link)
-            still = np.flatnonzero((left > 0) & (flow[steps] > 0) & (efficiency[steps] > 0))
-            if len(still) and upstream not in path:
-                at = steps[still]
-                less = self._withdraw(upstream, at, np.minimum(flow[at], left[still] / efficiency[at]), (*path, node))
-                flow[at] -= less
-                left[still] = np.maximum(left[still] - less * efficiency[at], 0)
-        return wanted - left
+    def trace_losses(self) -> None:
+        """Take out every round trip, and put back those whose losses cannot be taken off any supply."""
+        system, x, efficiency = self.system, self.x, self.inputs.link_efficiency
+        onward, lossy = x["forward"] >= x["backward"], self.free_return & (efficiency > 0) & (efficiency < 1)
+        # Each sends some MW away from a node, and gets a share of them back.
+        trips = [
+            (x["charge"], x["discharge"], self.free_storage & (self.trip < 1), self.trip, system.storage_nodes),
+            (x["forward"], x["backward"], lossy & onward, efficiency, system.link_nodes[0]),
+            (x["backward"], x["forward"], lossy & ~onward, efficiency, system.link_nodes[1]),
+        ]
+        surplus, taken = np.zeros((self.steps, self.nodes + len(self.trip))), []
+        for (out, back, where, share, nodes), legs in zip(trips, (1, 2, 2)):
+            taken.append(sent := np.minimum(out, back / np.where(share > 0, share, 1)).clip(0) * where)
+            out -= sent
+            back -= sent * share
+            np.add.at(surplus.T, nodes, (sent * (1 - share**legs)).T)
+        tolerance = _TOLERANCE * max(abs(self.inputs.load).sum(axis=1).mean(), surplus.max())
+        found = withdraw(self._arcs(), surplus, tolerance) if surplus.any() else None
+        if found is not None:
+            self._lower(found[1])
+        for (out, back, _, share, nodes), sent in zip(trips, taken):
+            kept = sent if found is None else sent * (1 - found[0][:, nodes])
+            out[:], back[:] = (out + kept).clip(0), (back + kept * share).clip(0)
 
-    def _could_withdraw(self, node: int, steps: Ints, wanted: Floats) -> Floats:
-        """What ``_withdraw`` would return. Only the supplies that it can reach are saved and put back."""
-        nodes = {node}
-        for _ in range(_HOPS):
-            nodes |= {upstream for own in nodes for _, _, upstream in self._incoming[own]}
-        supplies = [supply for own in nodes for supply, _ in self._local[own]]
-        supplies += [self.x[way][link] for own in nodes for way, link, _ in self._incoming[own]]
-        before = [supply.copy() for supply in supplies]
-        possible = self._withdraw(node, steps, wanted)
-        for supply, values in zip(supplies, before):
-            supply[:] = values
-        return possible
+    def _supplies(self) -> tuple[Floats, Floats]:
+        """The unserved load, and the output of the free pools, that may fall."""
+        inputs = self.inputs
+        unserved = self.x["unserved"] * ((inputs.curve == 0) & (inputs.value >= 0))
+        return unserved.clip(0), (self.x["output"] * (inputs.marginal_cost >= 0))[:, self.pools].clip(0)
 
-    def _net_link(self, link: int) -> None:
-        inputs, forward, backward = self.inputs, self.x["forward"][link], self.x["backward"][link]
-        efficiency = self._each(inputs.link_efficiency, link) if inputs.both_ways[0, link] else np.ones(self.steps)
-        costly = self._each(inputs.link_cost, link) + self._each(inputs.backward_cost, link) >= 0
-        lossless = costly & (efficiency == 1) & (self._each(inputs.least_flow, link) == 0)
-        both = np.minimum(forward, backward).clip(0) * lossless
-        forward -= both
-        backward -= both
-        if not self._free[link]:
-            return
-        source, target = (nodes[link] for nodes in self.system.link_nodes)
-        for out, back, sender, receiver in ((forward, backward, source, target), (backward, forward, target, source)):
-            # The receiver returns less and gets as much less, which leaves the sender with the losses of both ways.
-            steps = np.flatnonzero((out > 0) & (back > 0) & (efficiency < 1) & (efficiency > 0))
-            share = efficiency[steps]
-            freed = np.minimum(out[steps], back[steps] / share) * (1 - share**2)
-            less = self._withdraw(sender, steps, freed, (receiver,)) / (1 - share**2)
-            out[steps], back[steps] = (out[steps] - less).clip(0), (back[steps] - less * share).clip(0)
+    def _spillable(self) -> Floats:
+        return (self.inputs.inflow * self.inputs.hours[:, None] - self.x["spill"]).clip(0)
 
-    def _costly(self, storage: int) -> Flags:
-        """The steps in which less cycling costs no more."""
-        return (self._each(self.inputs.charge_cost, storage) >= 0) & (
-            self._each(self.inputs.discharge_cost, storage) >= 0
-        )
+    def _arcs(self) -> Arcs:
+        """In the order that ``_lower`` reads. The stores follow the nodes, and count in MWh."""
+        system, inputs, x = self.system, self.inputs, self.x
+        hours = inputs.hours[: 1 if (inputs.hours == inputs.hours[0]).all() else None, None]
+        (source, target), at, stores = system.link_nodes, system.storage_nodes, self.nodes + np.arange(len(self.trip))
+        spare = x["level"].copy()
+        spare[:, system.held] = np.minimum(x["level_above"], spare[:, system.held])
+        spare[-1] *= [row.boundary == "cyclic" for row in system.case.storage]
+        unserved, output = self._supplies()
+        drawn = hours / inputs.discharge_efficiency
+        parts = [
+            (SUPPLY, 0, system.demand_nodes, unserved, 1.0),
+            (SUPPLY, 0, self.pool_nodes, output, 1.0),
+            (SUPPLY, 0, stores, self._spillable(), 1.0),
+            (SAME_STEP, source, target, x["forward"] * self.free_link, inputs.link_efficiency),
+            (SAME_STEP, target, source, x["backward"] * self.free_return, inputs.link_efficiency),
+            (SAME_STEP, at, stores, x["charge"] * self.free_storage, inputs.charge_efficiency * hours),
+            (SAME_STEP, stores, at, x["discharge"] * self.free_storage * drawn, 1 / drawn),
+            (STEP_BEFORE, stores, stores, np.roll(spare, 1, axis=0), (1 - inputs.standing_loss) ** hours),
+        ]
+        kind, tail, head = (np.concatenate([np.broadcast_to(own[i], len(own[2])) for own in parts]) for i in range(3))
+        rows = max(len(np.atleast_2d(own[4])) for own in parts)
+        gain = np.hstack([np.broadcast_to(own[4], (rows, len(own[2]))) for own in parts])
+        return Arcs(kind, tail, head.astype(int), np.hstack([own[3] for own in parts]).clip(0) * (gain > 0), gain)
 
-    def _net_within_steps(self, storage: int) -> None:
-        """Keep the levels, and take the losses of the round trip off the node's supply."""
-        inputs, charge, discharge = self.inputs, self.x["charge"][storage], self.x["discharge"][storage]
-        steps = np.flatnonzero((charge > 0) & (discharge > 0) & self._costly(storage))
-        trip = inputs.charge_efficiency[0, storage] * inputs.discharge_efficiency[0, storage]
-        less = np.minimum(charge[steps], discharge[steps] / trip)
-        if trip < 1:
-            less = self._withdraw(self.system.storage_nodes[storage], steps, less * (1 - trip)) / (1 - trip)
-        charge[steps], discharge[steps] = (charge[steps] - less).clip(0), (discharge[steps] - less * trip).clip(0)
+    def _lower(self, less: Floats) -> None:
+        x, links, stores = self.x, self.x["forward"].shape[1], len(self.trip)
+        widths = np.cumsum([x["unserved"].shape[1], len(self.pools), stores, links, links, stores, stores])
+        unserved, output, inflow, forward, backward, charge, drawn, level = np.split(less, widths, axis=1)
+        x["unserved"] -= unserved
+        x["output"][:, self.pools] -= output
+        x["spill"] += inflow
+        x["forward"] -= forward
+        x["backward"] -= backward
+        x["charge"] -= charge
+        x["discharge"] -= drawn * self.inputs.discharge_efficiency / self.inputs.hours[:, None]
+        level = np.roll(level, -1, axis=0)
+        x["level"] -= level
+        x["level_above"] -= level[:, self.system.held]
 
-    def _net_over_time(self, storage: int) -> None:
-        """Keep the losses in the store, and charge that much less later, or spill that much more of an inflow."""
+    def keep_losses(self, storage: int) -> None:
+        """Where no earlier supply can fall, hold the losses in the store, and later charge less or spill an inflow."""
         system, inputs, hours = self.system, self.inputs, self.inputs.hours
-        charge, discharge, spill, level = (self.x[name][storage] for name in ("charge", "discharge", "spill", "level"))
+
+        def each(table: Floats) -> Floats:
+            return np.broadcast_to(table[:, storage], self.steps)
+
+        charge, discharge, spill, level = (
+            self.x[name][:, storage] for name in ("charge", "discharge", "spill", "level")
+        )
         into, out_of = inputs.charge_efficiency[0, storage], inputs.discharge_efficiency[0, storage]
-        gain, costly, node = hours * (1 / out_of - into), self._costly(storage), system.storage_nodes[storage]
+        gain, free = hours * (1 / out_of - into), each(self.free_storage)
         room = self.groups[system.power_groups[storage]] * inputs.duration[0, storage]
-        room = (room + self.groups[system.energy_groups[storage]]) * self._each(inputs.max_level, storage)
+        room = (room + self.groups[system.energy_groups[storage]]) * each(inputs.max_level)
         retained = (1 - inputs.standing_loss[0, storage]) ** hours
+        pools = self.pools[self.pool_nodes == system.storage_nodes[storage]]
+        boundary = system.case.storage[storage].boundary
         # A sweep must end with nothing left over, so a cycle gets a second one that ends half way round.
-        for shift in (0, self.steps // 2)[: 1 + (system.case.storage[storage].boundary == "cyclic")]:
-            both = np.minimum(charge, discharge).clip(0) * costly
+        for shift in (0, self.steps // 2)[: 1 + (boundary == "cyclic")]:
+            both = np.minimum(charge, discharge).clip(0) * free
             if into * out_of == 1 or both.max() <= 1e-12 * charge.max():
                 return
-            charging, spared = np.flatnonzero((charge > discharge) & costly), np.zeros(self.steps)
-            spared[charging] = (
-                self._could_withdraw(node, charging, (charge - discharge)[charging]) * into * hours[charging]
-            )
-            spillable = (self._each(inputs.inflow, storage) * hours - spill).clip(0)
-            headroom = (room - level).clip(0) * (self._each(inputs.fixed_level, storage) < 0)
+            output = self.x["output"][:, pools].clip(0) * (inputs.marginal_cost[:, pools] >= 0)
+            spared = np.minimum((charge - discharge).clip(0) * free, output.sum(axis=1)) * into * hours
+            spillable = (each(inputs.inflow) * hours - spill).clip(0)
+            headroom = (room - level).clip(0) * (each(inputs.fixed_level) < 0)
             given = (np.roll(own, shift) for own in (both * gain, spared + spillable, headroom, retained))
-            kept, released, extra = (np.roll(own, -shift) for own in _sweep(*given))
+            kept, released, extra = (np.roll(own, -shift) for own in _sweep(*given, boundary == "reset"))
             less = np.minimum(released, spared) / (into * hours)
-            self._withdraw(node, charging, less[charging])
+            self.x["output"][:, pools] -= np.clip(less[:, None] - (output.cumsum(axis=1) - output), 0, output)
             charge[:], discharge[:] = (charge - kept / gain - less).clip(0), (discharge - kept / gain).clip(0)
             spill += (released - spared).clip(0)
             level += extra
             if storage in system.held:
-                self.x["level_above"][np.searchsorted(system.held, storage)] += extra
+                self.x["level_above"][:, np.searchsorted(system.held, storage)] += extra
 
 
 @plain_kernel
-def _sweep(gained: Floats, releasable: Floats, headroom: Floats, retained: Floats) -> tuple[Floats, Floats, Floats]:
+def _sweep(
+    gained: Floats, releasable: Floats, headroom: Floats, retained: Floats, open_ended: bool
+) -> tuple[Floats, Floats, Floats]:
     """How many of the MWh on offer a store keeps in each step, how many it lets go, and how many more it holds.
 
-    It never holds more than it has room for and can let go before the end.
+    It never holds more than it has room for and, unless it is ``open_ended``, than it can let go before the end.
     """
     steps = len(gained)
     most, kept, released, extra = np.zeros(steps), np.zeros(steps), np.zeros(steps), np.zeros(steps)
+    most[-1] = headroom[-1] if open_ended else 0.0
     for t in range(steps - 2, -1, -1):
         most[t] = min(headroom[t], most[t + 1] + releasable[t + 1])
     held = 0.0

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,7 @@ from gridhedge.tasks.operators.solves import SMALL_BLOCK, Series
 
 # What is charged is discharged later, so it counts once. Spilling is a last resort.
 _WEIGHTS = {"charge": 1.0, "forward": 1.0, "backward": 1.0, "spill": 1e-3}
-# Of a large block, the linear program takes this share of the steps, and these many on either side of each.
-_SHARE, _AROUND = 0.03, 2
+_ROUNDING, _TRACE = 1e-9, 1e-2
 
 
 def least_throughput(
@@ -56,13 +56,25 @@ def least_throughput(
     return x
 
 
+def at_prices(program: Program, y: Floats) -> Program:
+    """For ``least_throughput``: with reduced costs, and with each row that has a multiplier held where it is.
+
+    No move that is then allowed raises the cost, and at an optimum every equally cheap solution can be reached.
+    """
+    matrix = sp.csr_array(program.matrix)
+    y = np.where(abs(y) > 1e-4 * _ROUNDING * abs(y).max(initial=0), y, 0)
+    reduced = program.cost - y @ matrix
+    reduced[abs(reduced) <= _ROUNDING * (abs(program.cost) + abs(y) @ abs(matrix))] = 0
+    lower, upper = (np.where(y == 0, own, 0) for own in (program.row_lower, program.row_upper))
+    return replace(program, cost=reduced, row_lower=lower, row_upper=upper)
+
+
 def untangle(
     system: System, blocks: Mapping[Key, Any], capacity: Floats, solved: Mapping[Key, Series], thorough: bool
 ) -> dict[Key, Series]:
     """The series of some blocks, made anew from the solutions that they carry.
 
-    Netting comes first. If ``thorough``, a linear program then takes a small block whole, and of a large one
-    the steps in which most is left.
+    Netting comes first. If ``thorough``, a linear program then follows on a small block.
     """
     made = {}
     for key, series in solved.items():
@@ -75,30 +87,32 @@ def untangle(
         y[:, layout.equations["balance"]] = series["price"] * (inputs.weight * inputs.annual_hours)[:, None]
         dispatch = Dispatch(system, inputs, layout, own, x[None], y.reshape(1, -1))
         net(dispatch)
-        steps, complete = _steps_to_solve(dispatch, len(x))
-        if thorough and len(steps):
-            columns = steps[:, None] * layout.columns + np.arange(layout.columns)
-            x[:] = least_throughput(_program(block, own, x), x, layout, columns, inputs.hours[steps])
-        made[key] = dispatch.series() | {"unfinished": np.array(not (thorough and complete))}
+        solved_whole = thorough and len(x) <= SMALL_BLOCK
+        if solved_whole:
+            columns = np.arange(len(x)).reshape(-1, layout.columns)
+            x[:] = least_throughput(_program(block, own, x), x, layout, columns, inputs.hours)
+            dispatch.changed()
+        made[key] = dispatch.series() | {"unfinished": np.array(not (solved_whole or _waste_pays(dispatch)))}
         made[key].pop("x", None)
     return made
 
 
-def _steps_to_solve(dispatch: Dispatch, size: int) -> tuple[Ints, bool]:
-    """The steps, and whether they include all that have any overlap."""
-    left = dispatch.overlap()[0].sum(axis=1)
-    if size <= SMALL_BLOCK:
-        return np.arange(len(left)), True
-    most = int(max(_SHARE * size, SMALL_BLOCK) / dispatch.layout.columns / (2 * _AROUND + 1)) + 1
-    worst = np.argsort(-left, kind="stable")[: min(most, np.count_nonzero(left))]
-    steps = np.unique((worst[:, None] + np.arange(-_AROUND, _AROUND + 1)) % len(left))
-    return steps, not np.delete(left, steps).any()
+def _waste_pays(dispatch: Dispatch) -> bool:
+    """Whether all but a trace of the overlap is where the price is clearly negative, and so belongs to the optimum."""
+    system, price, overlap = dispatch.system, dispatch.prices()[0], dispatch.overlap()[0]
+    negative = price < -_TRACE * abs(price).mean()
+    source, target = system.link_nodes
+    pays = np.hstack([negative[:, system.storage_nodes], negative[:, source] | negative[:, target]])
+    return bool(overlap[~pays].sum() <= _TRACE * overlap.sum())
 
 
 def _program(block: Block, capacity: Floats, x: Floats) -> Program:
-    """The block at a plan. The levels that it hands to the next stage stay as they are in ``x``."""
+    """The steps of a block at a plan. The levels that it hands on stay as in ``x``, and no limit comes any nearer."""
     rhs, upper = block.at(np.concatenate([capacity, np.zeros(len(block.exits))]))
-    lower = np.zeros(len(upper))
+    matrix = sp.csc_array(block.matrix[::-1], shape=(len(rhs), len(upper)))[:, : len(x)]
+    lower, upper = np.zeros(len(x)), upper[: len(x)]
     lower[block.exits] = upper[block.exits] = x[block.exits]
-    matrix = sp.csc_array(block.matrix[::-1], shape=(len(rhs), len(upper)))
-    return Program(matrix, rhs, rhs, block.cost, lower, upper, np.zeros(len(upper), bool))
+    of_limit = np.arange(len(rhs)) >= len(block.inputs.hours) * block.layout.rows
+    level = matrix @ x
+    below = np.where(of_limit, -np.inf, level)
+    return Program(matrix, below, level, block.cost[: len(x)], lower, upper, np.zeros(len(x), bool))
