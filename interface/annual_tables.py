@@ -50,7 +50,9 @@ def annual_tables(system: System, outcome: Outcome) -> dict[str, pd.DataFrame]:
 
     def table(names: pd.DataFrame, columns: dict[str, Floats]) -> pd.DataFrame:
         figures = {name: values.ravel() + 0.0 for name, values in columns.items()}
-        return labels.merge(names, how="cross").assign(**figures, basis=basis.repeat(len(names)))
+        return labels.merge(names, how="cross").assign(
+            **figures, basis=basis.repeat(len(names)), prices=outcome.prices.label
+        )
 
     assets, nodes = _assets(system, outcome, ledger, years), main_nodes(system, entries("consumed").sum(axis=0))
     prices, generators = entries("price_hours") / entries("hours"), len(system.case.generators)

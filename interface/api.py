@@ -51,17 +51,24 @@ def run(
     ----------
     case
         The case folder.
-    out, overwrite
-        The result folder, by default a new one in ``outputs``, or an fsspec URL; and whether to replace results there.
-    resume, start_from
-        Go on with the run in ``out``, if there is one; or start from the plan and cuts of a finished run.
+    out
+        The result folder, by default a new one in ``outputs``, or an fsspec URL.
+    overwrite
+        Replace the results in ``out``. Other files there stay.
+    resume
+        Go on with the run in ``out``, if there is one.
+    start_from
+        A finished run, whose plan and cuts this one starts from.
     overrides
         Values for keys of ``case.yaml`` and for cells named ``table.name.column``.
-    workers, client
-        The size of the local cluster (0 computes in this process), or your own Dask client.
-    scheduler, gateway
-        The address of a Dask scheduler or of a dask-gateway, or a mapping with ``address`` and ``wait``, and
-        for a gateway also ``auth``, ``options`` and ``adapt``.
+    workers
+        The size of the local cluster. With 0, the run computes in this process.
+    client
+        Your own Dask client.
+    scheduler
+        The address of a Dask scheduler, or a mapping with ``address`` and ``wait``.
+    gateway
+        The address of a dask-gateway, or a mapping with ``address``, ``wait``, ``auth``, ``options`` and ``adapt``.
     progress
         Draw the bounds on standard error. Otherwise they go to the logger ``gridhedge``.
     **options
@@ -114,6 +121,8 @@ def evaluate(
 ) -> Evaluation:
     """Operate fixed plans in the same futures, and report what each costs.
 
+    Parameters that are not listed here are those of ``run``.
+
     Parameters
     ----------
     plans
@@ -125,10 +134,8 @@ def evaluate(
     retrain
         Train the operating policy anew, even if the plan's run holds one for this case.
     **options
-        ``samples``, ``seed``, ``operator``, ``cuts``, and ``gap``, ``time_limit`` and ``max_iterations``
+        ``samples``, ``seed``, ``operator``, ``cuts``, ``hourly``, and ``gap``, ``time_limit`` and ``max_iterations``
         for the training of each policy.
-
-    The other parameters are those of ``run``.
     """
     settings = Options.of(options, EVALUATE_OPTIONS)
     model = read_case(case, overrides)

@@ -27,6 +27,7 @@ from gridhedge.pipeline.stored import NAME, POLICY, read_policy
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.remote import Remote, is_url
 from gridhedge.results import Result, check_hourly, store_operation, summarise, write_tables
+from gridhedge.tables import with_currency
 from gridhedge.tasks.formulation.decisions import plan_of
 from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.formulation.system import Key, System
@@ -91,6 +92,8 @@ def evaluate_plans(
     tables = {"comparison": statistics.comparison(plans)}
     for name in ("years", "mean_prices", "levels", "paths"):
         tables[name] = pd.concat([getattr(view, name)() for view in views], ignore_index=True)
+    for name in ("comparison", "years", "mean_prices", "paths"):
+        tables[name] = with_currency(tables[name], system.case.settings.currency)
     for name, table in tables.items():
         write_csv(table, folders.claim(folder, f"{name}.csv"))
 

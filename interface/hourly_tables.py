@@ -23,6 +23,7 @@ from gridhedge.hourly_files import FOLDER, TABLES, WORKBOOK, hourly_files
 from gridhedge.pipeline.options import HOURLY_FORMATS
 from gridhedge.pipeline.stored import NAME
 from gridhedge.remote import is_url
+from gridhedge.tables import with_currency
 
 _ONLY_IF_ANY = ("spill", "dumped")
 
@@ -64,7 +65,7 @@ def check_format(format: str | None, steps: int, assets: int) -> None:
         raise InputError(unknown("format", format, HOURLY_FORMATS))
     if format == "parquet" and not find_spec("pyarrow"):
         raise InputError("Writing Parquet needs pyarrow. Install it with: pip install 'gridhedge[parquet]'")
-    if format == "xlsx" and (steps >= workbook.ROWS or assets + 6 > workbook.COLUMNS):
+    if format == "xlsx" and (steps >= workbook.ROWS or assets + 8 > workbook.COLUMNS):
         raise InputError(
             f"A sheet holds {workbook.ROWS - 1:,} rows and {workbook.COLUMNS:,} columns, and these tables have "
             f"{steps:,} steps and up to {assets:,} assets. Ask for csv or parquet."
@@ -72,7 +73,7 @@ def check_format(format: str | None, steps: int, assets: int) -> None:
 
 
 def write_hourly(folder: Path, operation: xr.Dataset, summary: Mapping[str, Any], format: str) -> None:
-    tables = _tables(operation)
+    tables = _tables(operation, summary.get("currency"))
     if format == "xlsx":
         workbook.write(folders.claim(folder, WORKBOOK), folder, summary, tables)
         return
@@ -84,18 +85,25 @@ def write_hourly(folder: Path, operation: xr.Dataset, summary: Mapping[str, Any]
             table.to_parquet(path, index=False)
 
 
-def _tables(operation: xr.Dataset) -> Iterator[tuple[str, pd.DataFrame]]:
+def _tables(operation: xr.Dataset, currency: str | None) -> Iterator[tuple[str, pd.DataFrame]]:
     """One at a time, since each may be large. A table has a row for each step and a column for each asset."""
     exists = ~np.isnan(operation.hours.values)
     labels = _labels(operation, exists)
+    taken = {*labels, "prices", "currency"}
     for name, variable in TABLES.items():
         if variable not in operation or not operation[variable].size:
             continue
         values = operation[variable].values[exists] + np.float32(0)
         if name not in _ONLY_IF_ANY or values.any():
             kind = str(operation[variable].dims[-1])
-            headers = [f"{own} ({kind})" if own in labels else str(own) for own in operation[kind].values]
-            yield name, pd.concat([labels, pd.DataFrame(values, columns=headers)], axis=1)
+            headers = [f"{own} ({kind})" if own in taken else str(own) for own in operation[kind].values]
+            table = pd.concat([labels, pd.DataFrame(values, columns=headers)], axis=1)
+            yield name, _as_money(table, operation[variable], currency) if variable.endswith("price") else table
+
+
+def _as_money(table: pd.DataFrame, prices: xr.DataArray, currency: str | None) -> pd.DataFrame:
+    """Runs from before there were planning prices do not name theirs."""
+    return with_currency(table.assign(prices=prices.attrs.get("prices", "short-run")), currency)
 
 
 def _labels(operation: xr.Dataset, exists: np.ndarray) -> pd.DataFrame:

@@ -17,6 +17,7 @@ from gridhedge.investor_tables import Books
 from gridhedge.pipeline.investor import ROLLING, Found, Investor
 from gridhedge.pipeline.stored import FORMAT
 from gridhedge.results import versions
+from gridhedge.tables import with_currency
 from gridhedge.tasks.master.bounds import relative_gap
 
 # What a mode gains over another.
@@ -62,6 +63,7 @@ def describe_mode(case: Case, investor: Investor, found: Found, folder: Path, se
     summary = {
         "format": FORMAT,
         "case": case.settings.name,
+        "currency": case.settings.currency,
         "mode": found.mode,
         "status": found.status,
         "objective": solution.profit,
@@ -91,8 +93,9 @@ def describe_mode(case: Case, investor: Investor, found: Found, folder: Path, se
         "settings": dict(settings),
         "versions": versions(),
     }
-    tables = books.tree(), books.strategy(), books.tree_prices(), books.dispatch(), paths
-    return Strategy(folder, summary, *tables, books.expected_plan(), books.expected_costs())
+    money = books.tree(), books.tree_prices(), books.dispatch(), paths, books.expected_costs()
+    tree, prices, dispatch, paths, costs = (with_currency(own, case.settings.currency) for own in money)
+    return Strategy(folder, summary, tree, books.strategy(), prices, dispatch, paths, books.expected_plan(), costs)
 
 
 def compare_modes(results: Mapping[str, Strategy], folder: Path) -> Strategy:
@@ -100,7 +103,8 @@ def compare_modes(results: Mapping[str, Strategy], folder: Path) -> Strategy:
     status = min((own.status for own in results.values()), key=_WORST_FIRST.index)
     values = {name: _difference(results[more], results[less]) for name, (more, less) in _VALUES.items()}
     summary = results["RA"].summary | {"mode": "all", "status": status, "modes": rows, "values": values}
-    return replace(results["RA"], folder=folder, summary=summary, modes=pd.DataFrame(rows), by_mode=results)
+    modes = with_currency(pd.DataFrame(rows), summary["currency"])
+    return replace(results["RA"], folder=folder, summary=summary, modes=modes, by_mode=results)
 
 
 def _row(result: Strategy, reference: float) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from gridhedge.progress import percent
@@ -28,15 +29,16 @@ def describe_strategy(result: Strategy) -> str:
 def _one_mode(result: Strategy) -> Iterator[str]:
     summary, tree = result.summary, result.tree
     profit, welfare, capacity = summary["profit"], summary["welfare"], summary["capacity"]
+    money = partial(amount, currency=summary.get("currency"))
     bounded = {"RH": ", for RA", "LP": ", for ST"}.get(summary["mode"], "")
-    yield f"  expected profit   {amount(result.objective)} ({summary['mode']}{', heuristic' * bool(bounded)})"
-    yield f"  upper bound       {amount(summary['upper_bound'])} (proven{bounded})"
+    yield f"  expected profit   {money(result.objective)} ({summary['mode']}{', heuristic' * bool(bounded)})"
+    yield f"  upper bound       {money(summary['upper_bound'])} (proven{bounded})"
     yield f"  gap               {percent(summary['gap'])}"
-    yield f"  over the paths    {amount(profit['min'])} to {amount(profit['max'])}"
+    yield f"  over the paths    {money(profit['min'])} to {money(profit['max'])}"
     yield f"  new MW, expected  {_fleet(capacity['strategic'])}; {tree.probability @ tree.abandoned:,.0f} abandoned"
     if welfare["loss"] is not None:
         yield f"  a price taker's   {_fleet(capacity['price_taking'])}"
-        yield f"  welfare           {amount(welfare['strategic'])} ({amount(welfare['loss'])} below a price taker's)"
+        yield f"  welfare           {money(welfare['strategic'])} ({money(welfare['loss'])} below a price taker's)"
 
 
 def _fleet(sizes: Mapping[str, float]) -> str:
@@ -45,6 +47,9 @@ def _fleet(sizes: Mapping[str, float]) -> str:
 
 def _comparison(summary: Mapping[str, Any]) -> Iterator[str]:
     line = "  {:<5}{:>18}{:>15}{:>11}{:>16}{:>8}{:>11}{:>17}".format
+    currency = summary.get("currency")
+    if currency:
+        yield f"  Money is in {currency}."
     yield line("mode", "expected profit", "against RA", "gap", "deviation", "new MW", "abandoned", "welfare lost")
     for row in summary["modes"]:
         gap = "heuristic" if row["bound"] == "heuristic" else percent(row["gap"])
@@ -52,4 +57,5 @@ def _comparison(summary: Mapping[str, Any]) -> Iterator[str]:
         lost = "-" if row["welfare_loss"] is None else f"{row['welfare_loss']:,.0f}"
         yield line(row["mode"], *money[:2], gap, *money[2:], lost)
     for name, value in summary["values"].items():
-        yield f"{_VALUES[name]}: {value['value']:,.0f} (from {value['lower']:,.0f} to {value['upper']:,.0f})"
+        middle = f"{value['value']:,.0f} {currency or ''}".strip()
+        yield f"{_VALUES[name]}: {middle} (from {value['lower']:,.0f} to {value['upper']:,.0f})"

@@ -23,6 +23,7 @@ from gridhedge.pipeline.store import RunStore
 from gridhedge.pipeline.stored import NAME
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.results import Result, check_hourly, store_operation, summarise, write_tables
+from gridhedge.tables import with_currency
 from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.wording import amount, result_notes
 
@@ -64,6 +65,7 @@ def simulate_plan(workspace: Workspace, source: Any, folder: Path, extra: Mappin
         "market_values": market_tables.market_values(assets),
         "years": years,
     }
+    tables = {name: with_currency(table, system.case.settings.currency) for name, table in tables.items()}
     spans = np.diff([*system.years, system.case.settings.last_year + 1])
     fixed = system.plan_cost(plan)
     figures |= {"system_cost": fixed + price.cost, "operating_cost": price.cost, "plan_cost": fixed}

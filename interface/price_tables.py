@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from gridhedge.tasks.formulation.shadow_prices import ShadowPrice, of_operation,
 from gridhedge.tasks.formulation.system import System
 from gridhedge.welfare import earnings
 
+# A profit error above this gets a note.
+_ROUGH = 0.03
 _UNITS = {
     "co2": "t",
     "energy": "MWh",
@@ -38,7 +41,7 @@ def shadow_price_table(system: System, outcome: Outcome) -> pd.DataFrame:
     rows = [*of_operation(system, outcome.operated.series), *(outcome.prices.limits or of_plan(system))]
     table, currency = pd.DataFrame(rows, columns=ShadowPrice._fields), system.case.settings.currency
     units = [f"{currency or ''} per {_UNITS.get(kind, 'MW and year')}".strip() for kind in table.kind]
-    return table.assign(shadow_price=table.shadow_price.astype(float) + 0.0, unit=units)
+    return table.assign(shadow_price=table.shadow_price.astype(float) + 0.0, unit=units, prices=outcome.prices.label)
 
 
 def describe_prices(system: System, outcome: Outcome) -> dict[str, Any]:
@@ -57,6 +60,17 @@ def describe_prices(system: System, outcome: Outcome) -> dict[str, Any]:
     return found | {"short_run": short_run, "text": " ".join(sentences)}
 
 
+def rough_prices(described: Mapping[str, Any]) -> list[str]:
+    """A note if estimated planning prices are far from paying for what is built."""
+    error = described["profit_error"] or 0.0
+    if described["kind"] != "planning" or described["exact"] or error <= _ROUGH:
+        return []
+    return [
+        f"The prices are rough estimates: what is built freely misses a profit of zero by {error:.0%} of its cost. "
+        "A smaller --gap improves them, and --prices exact solves for them."
+    ]
+
+
 def _profit_error(system: System, outcome: Outcome) -> float | None:
     """The discounted profits and losses of the assets that should have neither, as a share of their capacity costs.
 
@@ -67,6 +81,8 @@ def _profit_error(system: System, outcome: Outcome) -> float | None:
     least = 1e-6 * capital.sum() / (assets.capacity.sum() or 1.0)
     given = sizing["capacity"].values.any(axis=0) | sizing.unit_size.values.any(axis=0)
     held = {(part.table, part.asset.name) for part, own in zip(system.parts, given) if own}
+    if outcome.prices.limit_costs is None and not all("loop_price" in own for own in outcome.operated.series.values()):
+        held |= {("links", link.name) for link in system.case.links if link.susceptance}
     for limit in outcome.prices.limits or ():
         if limit.shadow_price > least and limit.table == "limits":
             covered = (

@@ -24,7 +24,7 @@ from gridhedge.pipeline.outcome import Outcome
 from gridhedge.pipeline.store import RunStore
 from gridhedge.pipeline.stored import FORMAT, NAME
 from gridhedge.pipeline.workspace import Workspace
-from gridhedge.price_tables import describe_prices, shadow_price_table
+from gridhedge.price_tables import describe_prices, rough_prices, shadow_price_table
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.master.bounds import relative_gap
 from gridhedge.tasks.sddp.sampling import CONFIDENCE
@@ -77,6 +77,7 @@ def check_hourly(workspace: Workspace) -> None:
 
 def store_operation(store: RunStore, system: System, outcome: Outcome) -> None:
     operation = datasets.operation(system, outcome.plan, outcome.operated.series)
+    operation.price.attrs["prices"] = outcome.prices.label
     store.add("plan", datasets.plan(system, outcome.plan))
     store.add("operation", operation)
     store.add("annual", annual(system, outcome.plan, outcome.operated.price.ledger, operation))
@@ -97,6 +98,7 @@ def summarise(
     upper = objective + price.half_width
     # Rounding can put a proven bound a hair above a proven cost. A sample can really fall below it.
     lower = min(outcome.lower, upper) if price.bound == "proven" or outcome.status == "converged" else outcome.lower
+    prices = describe_prices(system, outcome)
     sampled = {"half_width": price.half_width, "confidence": CONFIDENCE, "samples": price.samples}
     return {
         "format": FORMAT,
@@ -110,8 +112,8 @@ def summarise(
         **(sampled if price.bound == "statistical" else {}),
         **({"error": str(outcome.failure)} if outcome.failure else {}),
         "currency": system.case.settings.currency,
-        **notes_of(system, outcome, warnings),
-        "prices": describe_prices(system, outcome),
+        **notes_of(system, outcome, [*warnings, *rough_prices(prices)]),
+        "prices": prices,
         **outcome.figures,
         "iterations": outcome.iterations,
         "seconds": round(seconds, 2),
@@ -127,14 +129,14 @@ def write_tables(
     ledger = outcome.operated.price.ledger
     assets = earnings(system, outcome) if assets is None else assets
     made = {
-        "plan": tables.plan_table(system, outcome.plan),
         "costs": tables.cost_table(system, outcome.plan, ledger),
         "water_values": tables.water_table(system, outcome.operated.water_values),
         "assets": assets,
         "welfare": welfare_table(system, assets, ledger),
         **annual_tables(system, outcome),
-        "shadow_prices": shadow_price_table(system, outcome),
     }
+    made = {name: tables.with_currency(table, summary["currency"]) for name, table in made.items()}
+    made |= {"plan": tables.plan_table(system, outcome.plan), "shadow_prices": shadow_price_table(system, outcome)}
     for name, table in made.items():
         if len(table) or name not in ("water_values", "shadow_prices"):
             write_csv(table, folders.claim(folder, f"{name}.csv"))

@@ -22,6 +22,7 @@ from gridhedge.pipeline.clock import Clock
 from gridhedge.pipeline.stored import FORMAT
 from gridhedge.pipeline.variations import Variation, text_of
 from gridhedge.results import versions
+from gridhedge.tables import with_currency
 
 _WORDS = ("status", "bound", "error", "folder")
 _FIGURES = ("objective", "lower_bound", "upper_bound", "gap", "half_width", "iterations", "seconds")
@@ -66,7 +67,7 @@ def write_sweep(
         rows.append({**own, "folder": f"runs/{name}" if (folder / "runs" / name).is_dir() else None})
     results = pd.DataFrame(rows, columns=["status", *_FIGURES, *_WORDS[1:]]).astype(dict.fromkeys(_FIGURES, float))
     table = pd.concat([table, results.astype({"iterations": "Int64"})], axis=1)
-    write_csv(table, folders.claim(folder, "sweep.csv"))
+    write_csv(with_currency(table, case.settings.currency), folders.claim(folder, "sweep.csv"))
     dataset = _dataset(folder, table, list(keys.values()))
     with warnings.catch_warnings():
         # Zarr 3 has no standard yet for consolidated metadata.
@@ -86,7 +87,7 @@ def write_sweep(
         "versions": versions(),
     }
     folders.write_summary(folder, summary)
-    return Sweep(folder, summary, table, dataset)
+    return Sweep(folder, summary, with_currency(table, case.settings.currency), dataset)
 
 
 def _column(values: Sequence[Any]) -> pd.Series:

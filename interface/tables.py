@@ -58,6 +58,11 @@ def with_nodes(case: Case, table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(node=[node for node, _ in nodes], to_node=[node for _, node in nodes])
 
 
+def with_currency(table: pd.DataFrame, currency: str | None) -> pd.DataFrame:
+    """A table that holds money names its currency in a last column, if the case has one."""
+    return table.assign(currency=currency) if currency else table
+
+
 def by_year(system: System, ledger: Floats) -> Floats:
     """Ledger rows summed over each year's stages."""
     return ledger.reshape(len(system.years), -1, *ledger.shape[1:]).sum(axis=1)

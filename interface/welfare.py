@@ -16,7 +16,7 @@ from gridhedge.tasks.formulation.system import System
 
 
 def earnings(system: System, outcome: Outcome) -> pd.DataFrame:
-    """The table of assets, in which generators also pay for what they take of a CO2 or energy limit."""
+    """The table of assets, in which generators also pay for CO2 and energy limits, and lines for the voltage law."""
     costs = outcome.prices.limit_costs
     costs = limit_costs(system, outcome.operated.series) if costs is None else costs
     return asset_table(system, outcome.plan, outcome.operated.price.ledger, costs)
@@ -44,8 +44,7 @@ def asset_table(system: System, plan: Plan, ledger: Floats, of_limits: Floats | 
         columns[f"{kind}_cost"] = own
     columns["profit"] = columns["revenue"] - sum(own for name, own in columns.items() if name.endswith("_cost"))
     if of_limits is not None:
-        padded = np.pad(of_limits, ((0, 0), (0, system.group_count - of_limits.shape[1])))
-        columns["limit_cost"] = padded[:, group] * share
+        columns["limit_cost"] = of_limits[:, group] * share
         columns["profit"] -= columns["limit_cost"]
     labels = [(part.table, part.asset.name, part.asset.technology, year) for part in assets for year in system.years]
     table = pd.DataFrame(labels, columns=["table", "name", "technology", "year"])

@@ -52,7 +52,7 @@ def describe_run(result: Result) -> str:
         if len(own := own[own > least].sort_values(ascending=False)):
             sizes = (f"{name} {size:{',.0f' if size >= 10 else '.2g'}}" for name, size in own[:8].items())
             lines.append(f"  MW {column:<15}{', '.join(sizes)}" + ", ..." * (len(own) > 8))
-    return "\n".join([*lines, *_co2_prices(result), f"Results are in {result.folder}"])
+    return "\n".join([*lines, *_prices(result), *_co2_prices(result), f"Results are in {result.folder}"])
 
 
 def _bounds(summary: Mapping[str, Any], currency: str | None) -> list[str]:
@@ -68,6 +68,16 @@ def _bounds(summary: Mapping[str, Any], currency: str | None) -> list[str]:
         f"  upper bound       {amount(summary['upper_bound'], currency)} ({kind})",
         f"  gap               {percent(summary['gap'])}",
     ]
+
+
+def _prices(result: Result) -> list[str]:
+    """A line only where they are not exact planning prices."""
+    prices = result.summary.get("prices")
+    if not prices or (prices["kind"] == "planning" and prices["exact"]):
+        return []
+    kind, error = ("estimated" if prices["kind"] == "planning" else prices["kind"]), prices["profit_error"]
+    missed = f"; new assets miss a profit of zero by {error:.2%} of their cost" if error is not None else ""
+    return [f"  prices            {kind}{missed}"]
 
 
 def _co2_prices(result: Result) -> list[str]:

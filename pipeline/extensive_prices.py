@@ -7,6 +7,7 @@ from copy import copy
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse as sp
 
 from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.oracles import Operated
@@ -21,7 +22,7 @@ from gridhedge.tasks.formulation.planning_duals import decided
 from gridhedge.tasks.formulation.scales import Scales
 from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.formulation.system import Key, System
-from gridhedge.tasks.formulation.throughput import least_throughput
+from gridhedge.tasks.formulation.throughput import at_prices, least_throughput
 from gridhedge.tasks.highs import Solved
 from gridhedge.tasks.master.bounds import relative_gap
 from gridhedge.tasks.master.crumbs import crumbs
@@ -125,7 +126,9 @@ def _report(
     exact = x is priced.x and bool(priced.status == "optimal" or (monolith.program.integer.any() and y.any()))
     if thorough and not stop():
         hours = monolith.operation.data.hours.values
-        x = least_throughput(monolith.arrays.program, x, monolith.layout, monolith.columns, hours, stop)
+        x = least_throughput(
+            at_prices(monolith.program, y / monolith.money), x, monolith.layout, monolith.columns, hours, stop
+        )
     plan, price, series = monolith.read(x, y)
     limits = _limit_prices(monolith, y)
     if short_run and not stop() and any(limit.max == 0 for limit in system.co2_limits):
@@ -138,7 +141,7 @@ def _report(
     if fixed and fixed.row_dual is not None:
         for key, own in monolith.read(x, fixed.row_dual)[2].items():
             series[key]["short_run_price"] = own["price"]
-    of_plan = tuple(shadow_prices.of_plan(system, monolith.arrays, y))
+    of_plan = tuple(shadow_prices.of_plan(system, (plan, monolith.arrays, y)))
     prices = Prices("planning", "extensive form", exact, of_plan, _limit_costs(monolith, x, y, plan))
     return replace(outcome, plan=plan, operated=Operated(price, series), prices=prices, extensive=None)
 
@@ -180,12 +183,20 @@ def _first_units(monolith: Monolith, plan: Plan, prices: dict[Key, Floats], stop
 def _limit_costs(monolith: Monolith, x: Floats, y: Floats, plan: Plan) -> Floats:
     """What ``shadow_prices.limit_costs`` gives, but over every node of the tree, each at its own prices."""
     system, operation = monolith.system, monolith.operation
-    capacity, costs = system.movable_capacity(plan), np.zeros((len(system.years), len(system.group_heads)))
+    capacity, costs = system.movable_capacity(plan), np.zeros((len(system.years), system.group_count))
     for key, inputs, end, prices in zip(monolith.tree.keys, operation.blocks, operation.ends, _by_node(monolith, y)):
         if prices.any():
             own = x[monolith.columns[end - len(inputs.hours) : end]].reshape(1, -1)
             nothing = np.zeros((1, len(inputs.hours) * monolith.layout.rows))
             output = Dispatch(system, inputs, monolith.layout, capacity[inputs.year], own, nothing).generation()[0]
             per_mwh = shadow_prices.per_mwh(system, key, prices / inputs.weight)
-            costs[inputs.year] += inputs.annual_hours @ output * per_mwh
+            costs[inputs.year, : len(per_mwh)] += inputs.annual_hours @ output * per_mwh
+    if loops := monolith.layout.equations.get("loop"):
+        rows, ways = monolith.rows[:, loops].ravel(), monolith.layout.variables
+        paid = (-(y[rows] @ sp.csr_array(monolith.arrays.program.matrix)[rows]) * x)[monolith.columns]
+        by_year = np.zeros((len(system.years), len(system.link_groups)))
+        np.add.at(
+            by_year, operation.years[operation.data.block.values], paid[:, ways["forward"]] + paid[:, ways["backward"]]
+        )
+        costs[:, system.link_groups] = by_year / system.weights[:, None]
     return costs

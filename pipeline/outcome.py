@@ -27,7 +27,12 @@ class Prices:
     exact: bool = True
     limits: tuple[ShadowPrice, ...] | None = None
     limit_costs: Floats | None = None
-    """By year and group of generators, if the series do not tell: see ``shadow_prices.limit_costs``."""
+    """By year and group, if the series do not tell: see ``shadow_prices.limit_costs``."""
+
+    @property
+    def label(self) -> str:
+        """How tables name them: ``planning``, ``estimated planning``, ``short-run`` or ``simulated``."""
+        return "estimated planning" if self.kind == "planning" and not self.exact else self.kind
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,7 @@ from gridhedge.tasks.formulation.monolith import size
 from gridhedge.tasks.formulation.planning_duals import Planes, read_multipliers, weigh
 from gridhedge.tasks.formulation.shadow_prices import ShadowPrice, of_plan
 from gridhedge.tasks.formulation.system import Key, System
+from gridhedge.tasks.highs import SolveError
 from gridhedge.tasks.master.cuts import EXPECTED, Cuts
 from gridhedge.tasks.operators.block import Batch
 from gridhedge.tasks.operators.routes import LINEAR
@@ -67,7 +68,9 @@ def as_planned(workspace: Workspace, outcome: Outcome) -> Outcome:
     small = wanted == "exact" or size(workspace.system)[1] <= _SMALL
     if outcome.extensive is not None:
         return extensive_prices.after_monolith(workspace, outcome, small=small)
-    if small and wanted in (None, "exact") and (exact := _exactly(workspace, outcome)):
+    # The extensive start leaves too few cuts to estimate from, and has shown that one program is quick enough.
+    affordable = small or (outcome.chosen.get("start") == "extensive" and not outcome.multipliers)
+    if affordable and wanted in (None, "exact") and (exact := _exactly(workspace, outcome)):
         return exact
     priced = _estimated(workspace, as_operated(workspace, outcome))
     if reason := _shortcoming(workspace, priced):
@@ -87,11 +90,14 @@ def _exactly(workspace: Workspace, outcome: Outcome) -> Outcome | None:
     if not (_ended(workspace, outcome) and (suits or workspace.options.prices == "exact")):
         return None
     workspace.emit(Notice("Solving for the planning prices."))
-    return extensive_prices.after_search(workspace, outcome)
+    try:
+        return extensive_prices.after_search(workspace, outcome)
+    except (SolveError, MemoryError):
+        return None
 
 
 def _estimated(workspace: Workspace, outcome: Outcome) -> Outcome:
-    """From what the search left behind. A stop abandons that, and the prices stay as they were."""
+    """From what the search left behind. A stop or a failed solve abandons that, and the prices stay as they were."""
     system, runner, short_run = workspace.system, workspace.runner, workspace.options.prices == "short-run"
     if outcome.prices is _SIMULATED:
         return outcome
@@ -114,6 +120,9 @@ def _estimated(workspace: Workspace, outcome: Outcome) -> Outcome:
             )
         return _from_cuts(workspace, outcome) if outcome.trials else outcome
     except Stopped:
+        return outcome
+    except SolveError as error:
+        workspace.emit(Notice(f"Note: A solve for the prices failed, which leaves the plan as it is. {error}", True))
         return outcome
     finally:
         runner.watch = watch
@@ -176,8 +185,14 @@ def _from_cuts(workspace: Workspace, outcome: Outcome) -> Outcome:
         for drawn in range(len(system.stages[stage].outcomes)) if own == EXPECTED else [own]:
             shares.setdefault(int(trial[i]), {})[Key(stage, drawn)] = float(weighed[0][i])
 
-    prices = _mixed_prices(workspace, [(outcome.trials[number][0], weights) for number, weights in shares.items()])
-    operated = _repriced(system, system.movable_capacity(outcome.plan), outcome.operated, prices)
+    capacity = system.movable_capacity(outcome.plan)
+    plans = [(outcome.trials[number][0], weights) for number, weights in shares.items()]
+    # A block whose only cut is that of the best plan has its prices already.
+    alone = {key for own, weights in plans if np.allclose(own, capacity) for key in weights if weights[key] == 1}
+    plans = [(own, {key: weights[key] for key in weights if key not in alone}) for own, weights in plans]
+    if len(alone) == len(system.keys):
+        return replace(outcome, prices=Prices(limits=tuple(weighed[1])))
+    operated = _repriced(system, capacity, outcome.operated, _mixed_prices(workspace, plans))
     return replace(outcome, operated=operated, prices=Prices("planning", "cuts", False, tuple(weighed[1])))
 
 
@@ -215,7 +230,7 @@ def weighted_prices(
 ) -> dict[Key, Series]:
     """The task that operates some blocks under an earlier trial plan once more, for their prices."""
     series = solve(system, batch.part(weights), capacity, request, {}).series
-    names = ("price", "limit_prices")
+    names = ("price", "limit_prices", "loop_price")
     return {key: {n: weights[key] * own[n].astype(float) for n in names if n in own} for key, own in series.items()}
 
 
@@ -231,6 +246,7 @@ def _repriced(system: System, capacity: Floats, operated: Operated, prices: dict
     ledger, changes = Ledger(system), {}
     for key, inputs in zip(system.keys, stage_inputs(system, system.keys)):
         before = operated.series[key]
-        row = ledger.repriced(inputs, capacity[inputs.year], before | prices[key])
-        changes[key] = prices[key] | {"short_run_price": before["price"], "ledger": row}
+        changes[key] = {"short_run_price": before["price"]}
+        if own := prices.get(key):
+            changes[key] |= own | {"ledger": ledger.repriced(inputs, capacity[inputs.year], before | own)}
     return with_series(system, operated, changes)

@@ -6,6 +6,9 @@ from pytest import approx
 from support import run, write
 
 import gridhedge
+from gridhedge.pipeline import extensive_prices
+from gridhedge.pipeline import prices as planning
+from gridhedge.tasks.highs import SolveError
 from gridhedge.wording import describe_run
 
 METHODS = [{"prices": None}, {"prices": None, "method": "monolith"}]
@@ -44,7 +47,48 @@ def test_estimated_prices_come_close_and_are_labelled(start):
     result = run(two_plants(), **ESTIMATED, **start)
     assert prices(result) == approx([PEAK, SHOULDER, 20], rel=2e-3)
     assert result.summary["prices"].items() >= {"kind": "planning", "exact": False}.items()
-    assert "estimated" in result.summary["prices"]["text"]
+    assert "estimated" in result.summary["prices"]["text"] and "prices            estimated" in describe_run(result)
+    assert set(result.annual.prices) == {result.dataset().price.attrs["prices"]} == {"estimated planning"}
+
+
+def test_a_failed_solve_for_the_prices_does_not_lose_the_plan(monkeypatch):
+    def fail(*_):
+        raise SolveError("It broke.")
+
+    monkeypatch.setattr(extensive_prices, "after_search", fail)
+    monkeypatch.setattr(planning, "weigh", fail)
+    result = run(two_plants(), prices=None)
+    assert (result.status, result.objective) == ("converged", approx(41_960_000, rel=1e-3))
+    assert result.summary["prices"]["kind"] == "short-run" and "It broke." in result.summary["notes"][0]
+
+
+@pytest.mark.parametrize("options", [*METHODS, ESTIMATED])
+def test_a_line_in_a_loop_pays_for_the_flows_that_it_forces_on_others(options):
+    """Two thirds of the town's 90 MW take the direct line, so its cost makes the price there 10 + 2/3 x 6.
+
+    Its 60 MW then earn 4 a MWh of the price difference, and 2 for the 30 MW that the detour can carry beside them.
+    """
+    case = write(
+        "years: [2030]",
+        "load 90",
+        nodes="name plant bend grid",
+        generators="name,node,capacity,variable_cost hydro,plant,200,10 gas,grid,200,50",
+        links="name,from,to,capacity,max_build,annual_cost,susceptance "
+        f"direct,plant,grid,1,inf,{6 * 8760},1 up,plant,bend,100,0,0,1 down,bend,grid,100,0,0,1",
+    )
+    result = run(case, **options)
+    assert prices(result) == approx([10, 12, 14], rel=1e-3)
+    lines = result.assets.query("table == 'links'")
+    assert list(lines.revenue / 8760) == approx([240, 60, 60], rel=1e-3)
+    # Only the one MW that it had already earns a rent.
+    assert list(lines.profit / 8760) == approx([6, 0, 0], abs=0.1)
+
+
+@pytest.mark.parametrize("options", METHODS)
+@pytest.mark.parametrize(("most", "price"), [(70, 760 * (PEAK - 20) + 4000 * 60 + 4000 * 60 - 200_000), (150, 0)])
+def test_a_limit_on_whole_units_has_a_price_only_where_no_further_unit_fits(most, price, options):
+    result = run(two_plants(unit=30), overrides={"generators.base.max_build": most}, **options)
+    assert list(result.shadow_prices.shadow_price) == approx([price])
 
 
 def test_whole_units_stay_fixed_while_the_rest_is_priced():

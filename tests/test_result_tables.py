@@ -1,13 +1,16 @@
 """The annual and hourly tables add up, and what is built freely earns nothing at the prices in them."""
 
 import json
+import tempfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
 from pytest import approx
-from random_cases import random_case
+from random_cases import extended, random_case, responsive
 from support import run, write
 
 import gridhedge
@@ -16,9 +19,9 @@ from gridhedge.cli import main
 from gridhedge.pipeline.benders import Benders
 from gridhedge.pipeline.clock import Unpriced
 from gridhedge.tasks.formulation.sizing import Plan
+from gridhedge.wording import describe_evaluation
 
 BY = ["year", "scenario"]
-SEEDS = [(1, False, "benders")]
 
 
 def hourly(result, name):
@@ -27,7 +30,12 @@ def hourly(result, name):
 
 def yearly(result, name):
     table = hourly(result, name)
-    return table.drop(columns=["hours", "annual_hours"]).mul(table.annual_hours, axis=0).groupby(BY, sort=False).sum()
+    return (
+        table.drop(columns=["hours", "annual_hours", "prices"], errors="ignore")
+        .mul(table.annual_hours, axis=0)
+        .groupby(BY, sort=False)
+        .sum()
+    )
 
 
 def check_profits(case, result):
@@ -62,7 +70,7 @@ def check_sums(case, result):
     same("consumption", yearly(result, "consumption").sum(axis=1))
     same("unserved_energy", yearly(result, "unserved").sum(axis=1))
     same("mean_price", yearly(result, "prices").mean(axis=1) / 8760)
-    steps, names = hourly(result, "unserved"), [node.name for node in case.nodes]
+    steps, names = hourly(result, "unserved"), [demand.name for demand in case.demands]
     same("unserved_hours", (steps.annual_hours * (steps[names].sum(axis=1) > 1e-3)).groupby(BY).sum())
 
     wind = next(own for own in case.generators if own.name == "wind")
@@ -78,13 +86,30 @@ def check_sums(case, result):
     assert dumped or revenue.to_dict() == approx(paid.sum().to_dict(), rel=1e-4, abs=10)
 
 
-@pytest.mark.parametrize(("seed", "carry", "method"), SEEDS)
-def test_on_random_cases_free_builds_earn_nothing_and_the_tables_add_up(seed, carry, method):
-    case = random_case(seed, carry)
-    write_case(case, Path("case"))
-    result = run("case", prices=None, method=method, hourly="csv")
+VARIANTS = {"plain": lambda case, seed: case, "responsive": responsive, "extended": extended}
+
+
+@settings(max_examples=5)
+@given(st.integers(0, 2**31), st.sampled_from(list(VARIANTS)), st.sampled_from(["benders", "monolith"]), st.just(0))
+@example(11, "plain", "benders", 2)
+@example(10, "responsive", "monolith", 4)
+@example(13, "extended", "monolith", 2)
+def test_on_random_cases_free_builds_earn_nothing_and_the_tables_add_up(seed, variant, method, free):
+    """The examples are known to build ``free`` assets freely. The last two have such lines in a loop."""
+    check_case(VARIANTS[variant](random_case(seed, carry=False), seed), method, free)
+
+
+def test_so_they_do_with_carried_storage():
+    check_case(random_case(9, carry=True), "monolith", 1)
+
+
+def check_case(case, method, free):
+    folder = Path(tempfile.mkdtemp(dir="."), "case")
+    write_case(case, folder)
+    result = run(folder, prices=None, method=method, hourly="csv")
     assert result.summary["prices"]["exact"]
-    assert check_profits(case, result) >= 1
+    assert check_profits(case, result) >= free
+    assert result.shadow_prices.shadow_price.dropna().ge(0).all()
     check_sums(case, result)
 
 
@@ -124,6 +149,8 @@ def test_hourly_files_are_the_results_own_and_money_has_its_currency(stamped, ca
     command = ["run", str(stamped), "--workers", "0", "--out", "out", "--overwrite"]
     assert main([*command, "--hourly", "csv"]) == 0
     assert "2,400.00 CHF" in capsys.readouterr().out
+    for name in ("costs", "annual", "annual_assets", "annual_nodes", "assets", "welfare", "hourly/prices"):
+        assert set(pd.read_csv(f"out/{name}.csv").currency) == {"CHF"}, name
     Path("out/hourly/mine.csv").write_text("mine")
     assert main(command) == 0
     assert [path.name for path in Path("out/hourly").iterdir()] == ["mine.csv"]
@@ -132,10 +159,17 @@ def test_hourly_files_are_the_results_own_and_money_has_its_currency(stamped, ca
     assert Path("out/results.xlsx").read_text() == "mine" and not Path("nowhere").exists()
 
 
+def test_the_other_commands_name_the_currency_too(stamped):
+    evaluation = gridhedge.evaluate(stamped, run(stamped).plan, workers=0)
+    assert set(evaluation.comparison.currency) == set(evaluation.mean_prices.currency) == {"CHF"}
+    assert set(evaluation.annual.prices) == {"short-run"} and "2,400.00 CHF" in describe_evaluation(evaluation)
+    assert set(gridhedge.sweep(stamped, {"co2_price": [0]}, workers=0).table.currency) == {"CHF"}
+
+
 def test_a_plan_that_there_was_no_time_to_price_is_still_written(monkeypatch, capsys, caplog):
     case = write(generators="name,node,max_build,annual_cost,variable_cost gas,grid,inf,30,50")
     command = ["run", str(case), "--workers", "0", "--out", "out", "--resume"]
-    assert main([*command, "--max-iterations", "1"]) == 3
+    assert main(command) == 0
 
     def stop(self):
         raise Unpriced("time_limit", Plan(np.array([[90.0]]), np.ones((1, 1))), 7500.0, 1)

@@ -77,7 +77,7 @@ def weigh(
     if solved.status != "optimal" or solved.row_dual is None:
         return None
     weights = np.where(solved.row_dual[count:] > 1e-7, solved.row_dual[count:], 0)
-    limits = list(shadow_prices.of_plan(system, arrays, solved.row_dual[:count] * money))
+    limits = list(shadow_prices.of_plan(system, (plan, arrays, solved.row_dual[:count] * money)))
     return weights / np.bincount(group, weights)[group], limits
 
 
@@ -88,7 +88,7 @@ def read_multipliers(
     found = {}
     for key, y in multipliers.items():
         block, nothing = blocks[key], np.zeros(0)
-        limits = shadow_prices.block_limit_prices(system, block, capacity[block.inputs.year], y)
-        prices = {"price": shadow_prices.block_prices(block, y).astype(np.float32), "limit_prices": limits}
+        prices = shadow_prices.shared_prices(system, block, capacity[block.inputs.year], y)
+        prices["price"] = shadow_prices.block_prices(block, y).astype(np.float32)
         found[key] = prices, cut_of(block, Solution(nothing, y, nothing))
     return found

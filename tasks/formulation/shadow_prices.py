@@ -6,16 +6,20 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.accounts import Ledger
 from gridhedge.tasks.formulation.algebra import Arrays
+from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.operators.block import Block
 from gridhedge.tasks.operators.solves import Series
 
 SIDES = {"max": "<=", "min": ">="}
 _ROUNDING = 1e-9
+# An interior-point method stops a little short of a limit that binds.
+_REACHED = 0.99
 
 
 class ShadowPrice(NamedTuple):
@@ -35,6 +39,22 @@ class ShadowPrice(NamedTuple):
 def operating_limits(system: System) -> list[str]:
     """The names of the constraints on emissions and energy, in the order of the series ``limit_prices``."""
     return [f"co2_{number}{sign}" for number in range(len(system.co2_limits)) for sign in SIDES.values()]
+
+
+def shared_prices(system: System, block: Block, capacity: Floats, y: Floats) -> Series:
+    """From a block's multipliers, the series ``limit_prices``, and ``loop_price`` if its lines form loops."""
+    found = {"limit_prices": block_limit_prices(system, block, capacity, y)}
+    return found | ({"loop_price": _loop_prices(block, y)} if "loop" in block.layout.equations else {})
+
+
+def _loop_prices(block: Block, y: Floats) -> Floats:
+    """By step and link, what a MWh of flow pays for the flows that the voltage law forces on other lines."""
+    inputs, layout, steps = block.inputs, block.layout, len(block.inputs.hours)
+    of_loops, rows = np.zeros(len(y)), np.arange(steps * layout.rows).reshape(steps, -1)[:, layout.equations["loop"]]
+    of_loops[rows] = y[rows]
+    by_column = of_loops @ sp.csc_array(block.matrix[::-1], shape=(len(y), len(block.cost)))
+    forward = by_column[: steps * layout.columns].reshape(steps, -1)[:, layout.variables["forward"]]
+    return (-forward / (inputs.weight * inputs.annual_hours)[:, None]).astype(np.float32)
 
 
 def block_limit_prices(system: System, block: Block, capacity: Floats, y: Floats) -> Floats:
@@ -79,13 +99,21 @@ def per_mwh(system: System, key: Key, prices: Floats) -> Floats:
 
 
 def limit_costs(system: System, series: Mapping[Key, Series]) -> Floats:
-    """By year and group of generators, the expected cost of buying its tonnes or MWh at the limits' shadow prices."""
-    costs = np.zeros((len(system.years), len(system.group_heads)))
+    """By year and group, the expected cost of what it takes of the constraints that it shares with others.
+
+    A generator buys its tonnes or MWh at the limits' shadow prices, and a line pays its ``loop_price``.
+    """
+    costs = np.zeros((len(system.years), system.group_count))
     energy = Ledger(system).columns("energy")[: len(system.group_heads)]
     for key, own in series.items():
-        if len(own.get("limit_prices", ())):
+        year, probability = system.stages[key.stage].year, system.probability[key]
+        if probability and len(own.get("limit_prices", ())):
             paid = own["ledger"][energy] * per_mwh(system, key, own["limit_prices"])
-            costs[system.stages[key.stage].year] += system.probability[key] * paid
+            costs[year, : len(paid)] += probability * paid
+        if probability and "loop_price" in own:
+            costs[year, system.link_groups] += (
+                probability * own["annual_hours"][:, 0] @ (own["flow"] * own["loop_price"])
+            )
     return costs
 
 
@@ -101,9 +129,10 @@ def of_operation(system: System, series: Mapping[Key, Series]) -> Iterator[Shado
                     yield ShadowPrice(limit.kind, *where, side, bound, price)
 
 
-def of_plan(system: System, arrays: Arrays | None = None, y: Floats | None = None) -> Iterator[ShadowPrice]:
-    """From the multipliers ``y`` of a model that holds ``Investment``. Without them, the limits are only listed."""
+def of_plan(system: System, solved: tuple[Plan, Arrays, Floats] | None = None) -> Iterator[ShadowPrice]:
+    """From a plan, a model that holds ``Investment``, and its multipliers. Without them, the limits are only listed."""
     sizing, years = system.sizing, system.years
+    plan, arrays, y = solved or (None, None, None)
 
     def prices(name: str, side: str, *dims: str) -> Floats:
         if arrays is None or y is None or name not in arrays.model.constraints:
@@ -122,12 +151,14 @@ def of_plan(system: System, arrays: Arrays | None = None, y: Floats | None = Non
 
     cells = {name: prices(name, name[:3], "year", "part") for name in ("max_capacity", "min_duration", "max_duration")}
     cells["max_build"] = np.full(sizing.max_build.shape, np.nan)
-    if arrays is not None and y is not None:
+    if plan is not None and arrays is not None and y is not None:
         builds = arrays.columns("amount", "year", "part")
         reduced = (arrays.program.cost - y @ arrays.program.matrix)[builds]
         reduced[abs(reduced) < _ROUNDING * abs(arrays.program.cost[builds])] = 0
-        # Whole units are held fixed, so one more MW of them has no price.
-        cells["max_build"] = np.where(sizing.unit_size.values > 0, np.nan, np.maximum(-reduced, 0))
+        # For whole units this is what one more MW would earn, where no further unit fits.
+        unit, most = sizing.unit_size.values, sizing.max_build.values
+        full = np.where(unit > 0, plan.built + unit * (1 - 1e-6) > most, plan.built >= _REACHED * most)
+        cells["max_build"] = np.where(full, np.maximum(-reduced, 0), 0)
     for header, price in cells.items():
         bound = sizing[header].values
         for i, year in zip(*np.nonzero((np.isfinite(bound) & ((bound > 0) | (header == "max_capacity"))).T)):

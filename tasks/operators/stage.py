@@ -12,7 +12,7 @@ import numpy as np
 from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.formulation.accounts import Dispatch, Ledger
 from gridhedge.tasks.formulation.netting import net
-from gridhedge.tasks.formulation.shadow_prices import block_limit_prices
+from gridhedge.tasks.formulation.shadow_prices import shared_prices
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.operators.block import Batch, Block, Operator
@@ -190,7 +190,7 @@ def _details(
         net(dispatch)
         return [ledger.rows(dispatch)] if ledger else [], {}
     rows = [ledger.rows(dispatch)] if ledger else []
-    return rows, dispatch.series() | {"limit_prices": block_limit_prices(system, block, capacity, y[0])}
+    return rows, dispatch.series() | shared_prices(system, block, capacity, y[0])
 
 
 def _future_cuts(system: System, done: Sequence[tuple[Key, Block, Operated]], outlook: Outlook | None) -> Cuts:
