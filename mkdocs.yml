@@ -24,12 +24,14 @@ nav:
       - Use Python: api.md
   - Explanation:
       - How gridhedge plans: concepts.md
+      - Prices: prices.md
       - The method: method.md
       - Benchmarks: benchmarks.md
       - Architecture: architecture.md
   - Reference:
       - Case format: case-format.md
       - Input files: input-files.md
+      - Result files: results.md
       - Market agents: agents.md
       - Equations: equations.md
       - Commands: commands.md
