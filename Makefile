@@ -1,18 +1,37 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+DEV := '.[dev,docs]'
+AMIRIS := 'amirispy>=3.4,<4' 'fameio>=3.5.3,<4'
 
-.PHONY: run test lint types docs
+# uv is several times as quick as pip, but does not read pip's settings. So pip takes over where uv fails.
+install = $(BIN)/uv pip install --quiet --python $(1)/bin/python $(2) || $(1)/bin/python -m pip install --quiet $(2)
+
+# uv leaves it to Python to keep bytecode. Without that, each process of a test would compile every library again.
+unexport PYTHONDONTWRITEBYTECODE
+
+# Two test processes fill the cores, so each gets one thread and keeps its freed memory.
+LEAN := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 POLARS_MAX_THREADS=1 MALLOC_MMAP_MAX_=0 MALLOC_TRIM_THRESHOLD_=536870912
+PYTEST := $(LEAN) PATH="$$PATH:$(abspath $(VENV))/amiris/bin" $(BIN)/pytest -n 2 --dist worksteal
+
+# The test files of `make check`. They start no server, no browser and no other process.
+QUICK := package reading saved_files machine result_files by_hand
+
+.PHONY: run setup check test suite lint types docs
 
 run: $(VENV)/.runtime
 	@test -d outputs/valley-case || $(BIN)/gridhedge example valley --out outputs/valley-case
 	$(BIN)/gridhedge run outputs/valley-case
 
-# Two test processes fill the cores, so each gets one thread and keeps its freed memory.
-LEAN := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 POLARS_MAX_THREADS=1 MALLOC_MMAP_MAX_=0 MALLOC_TRIM_THRESHOLD_=536870912
+setup: $(VENV)/.dev $(VENV)/.amiris build/editable
 
-test: lint types $(VENV)/.amiris
-	$(LEAN) PATH="$$PATH:$(abspath $(VENV))/amiris/bin" $(BIN)/pytest -n 2 --dist worksteal
+check: lint types
+	$(PYTEST) $(QUICK:%=tests/test_%.py)
+
+test: lint types suite
+
+suite: $(VENV)/.dev $(VENV)/.amiris
+	$(PYTEST) --durations 10
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -30,15 +49,16 @@ build/editable: | $(VENV)/.dev
 
 $(VENV)/.runtime: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable .
+	$(BIN)/pip install --quiet uv
+	$(call install,$(VENV),--editable .)
 	@touch $@
 
 $(VENV)/.dev: $(VENV)/.runtime
-	$(BIN)/pip install --quiet --editable '.[dev,docs]'
+	$(call install,$(VENV),--editable $(DEV))
 	@touch $@
 
 # fameio needs pandas 2 and PyPSA pandas 3. Only its commands are used, so it can live apart.
 $(VENV)/.amiris: $(VENV)/.runtime
 	$(PYTHON) -m venv $(VENV)/amiris
-	$(VENV)/amiris/bin/pip install --quiet 'amirispy>=3.4,<4' 'fameio>=3.5.3,<4'
+	$(call install,$(VENV)/amiris,$(AMIRIS))
 	@touch $@

@@ -1,9 +1,12 @@
 import gc
 import pickle
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import pytest
+import zarr.core.sync
 from hypothesis import HealthCheck, Phase, settings
 
+from gridhedge import computing
 from gridhedge.cluster.local import local_cluster
 from gridhedge.pipeline import workspace
 
@@ -32,7 +35,7 @@ def pytest_collection_finish():
 
 @pytest.fixture(scope="module")
 def client():
-    with local_cluster(2) as cluster:
+    with local_cluster(2, computing._PRELOADED) as cluster:
         yield cluster.client
 
 
@@ -56,3 +59,19 @@ def models_built_once():
         patch.setattr(workspace, "plan_space", lambda system: once(system.case.fingerprint, lambda: plan_space(system)))
         patch.setattr(workspace.Workspace, "compile", compiled)
         yield
+
+
+@pytest.fixture(autouse=True, scope="session")
+def zarr_on_one_thread():
+    """Zarr hands each file to another thread, which takes longer than writing a test's tiny arrays."""
+
+    class AtOnce(ThreadPoolExecutor):
+        def submit(self, function, /, *args, **kwargs):
+            future = Future()
+            try:
+                future.set_result(function(*args, **kwargs))
+            except Exception as error:
+                future.set_exception(error)
+            return future
+
+    zarr.core.sync._get_loop().set_default_executor(AtOnce())

@@ -180,3 +180,21 @@ def test_a_pickled_series_is_not_read():
     (case / "series/year.csv").unlink()
     plant_pickle(case / "series/year.zarr")
     assert "pickled Python objects" in " ".join(gridhedge.check(case).message)
+
+
+def test_a_file_of_runs_does_not_choose_the_jar():
+    Path("runs.csv").write_text("coupling,market,amiris_jar\nmarket,amiris,theirs.jar\n")
+    with pytest.raises(gridhedge.InputError, match="cannot choose a program"):
+        gridhedge.sweep(write(), runs="runs.csv", workers=0)
+
+
+@pytest.mark.parametrize("command", ["evaluate", "simulate", "example", "report"])
+def test_no_command_gets_past_its_check_by_way_of_the_home_folder(case, command, monkeypatch):
+    monkeypatch.setenv("HOME", str(Path.cwd()))
+    put("taken", ["case.yaml"])
+    before, out = files("."), "~/taken/case.yaml" if command == "report" else "~/taken"
+    first = {"evaluate": (case, "out"), "simulate": (case,), "example": ("town",), "report": ("out",)}[command]
+    with pytest.raises(gridhedge.InputError, match="already exists"):
+        getattr(gridhedge, command)(*first, out=out)
+    assert files(".") == before
+    assert Path("taken/case.yaml").read_text() == "mine"
