@@ -31,7 +31,7 @@ def solves_a_second(case, iterations=30):
     for iteration in range(1, iterations + 1):
         graph = runner.graph()
         oracle.learn(*runner.compute(graph, oracle.evaluate(graph, capacity, iteration, 0.0)), iteration)
-    batches, ahead = [parcel.handle for parcel in workspace.batches()], outlooks(system, oracle.policy, capacity)
+    batches, ahead = [batch.handle for batch in workspace.batches()], outlooks(system, oracle.policy, capacity)
     blocks = {key: block for batch in batches for key, block in batch.items()}
 
     seconds, count = Counter(), 0

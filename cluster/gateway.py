@@ -10,9 +10,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
+from gridhedge.cluster.connection import DEFAULT_WAIT, ClusterError, Connection
 from gridhedge.cluster.monitor import Monitor
 from gridhedge.cluster.scheduler import closed, silenced
-from gridhedge.cluster.venue import DEFAULT_WAIT, ClusterError, Connection
 
 AUTHENTICATION = ("basic", "jupyterhub", "kerberos")
 _DEFAULT_WORKERS = 2

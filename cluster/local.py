@@ -17,10 +17,10 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from gridhedge.cluster.connection import ClusterError, Connection
 from gridhedge.cluster.scheduler import silenced
 from gridhedge.cluster.security import make_private, server_settings
 from gridhedge.cluster.supervisor import QUIET
-from gridhedge.cluster.venue import ClusterError, Connection
 
 _MOST_DEFAULT_WORKERS = 16
 _LOG = "workers.log"

@@ -10,8 +10,8 @@ from concurrent.futures import CancelledError
 from functools import partial
 from typing import Any
 
+from gridhedge.cluster.connection import ClusterError
 from gridhedge.cluster.pauses import Pause, blocking_pauses, move_tasks, release_memory
-from gridhedge.cluster.venue import ClusterError
 
 _EVERY = 1.0
 _ANSWER = 60.0

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
+from gridhedge.cluster.connection import DEFAULT_WAIT, ClusterError, Connection
 from gridhedge.cluster.monitor import Monitor
-from gridhedge.cluster.venue import DEFAULT_WAIT, ClusterError, Connection
 
 _CONNECT = 10.0
 

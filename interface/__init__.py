@@ -10,7 +10,7 @@ from gridhedge.cluster.kernel_cache import choose_kernel_cache
 if TYPE_CHECKING:
     from gridhedge.api import check, evaluate, example, reduce, run
     from gridhedge.cases.problems import CaseError, InputError
-    from gridhedge.cluster.venue import ClusterError
+    from gridhedge.cluster.connection import ClusterError
     from gridhedge.evaluation import Evaluation
     from gridhedge.exporting import export_case
     from gridhedge.hourly_tables import hourly
@@ -52,7 +52,7 @@ __all__ = [
 
 _HOMES = {
     "CaseError": "cases.problems",
-    "ClusterError": "cluster.venue",
+    "ClusterError": "cluster.connection",
     "Evaluation": "evaluation",
     "InputError": "cases.problems",
     "Result": "results",

@@ -14,7 +14,7 @@ from gridhedge.cases.examples import make_example
 from gridhedge.cases.problems import CaseError, InputError, Problem
 from gridhedge.cases.reading import read_case
 from gridhedge.cases.writing import require_vacant, write_case
-from gridhedge.cluster.venue import Address, Venue
+from gridhedge.cluster.connection import Address, ClusterSpec
 from gridhedge.computing import computing, is_small
 from gridhedge.destination import destination, expanded
 from gridhedge.hourly_files import hourly_files
@@ -81,7 +81,7 @@ def run(
     SolveError
         A solve failed in every way. The run so far is kept.
     """
-    settings, venue = Options.of(options), Venue(workers, client, scheduler, gateway)
+    settings, spec = Options.of(options), ClusterSpec(workers, client, scheduler, gateway)
     if resume and (out is None or overwrite):
         raise InputError("--resume needs the run's folder in --out, and does not go with --overwrite.")
     model = None if resume else read_case(case, overrides)
@@ -91,8 +91,10 @@ def run(
             from gridhedge.resuming import resumed
 
             model, overrides, settings = resumed(place, case, overrides, options)
-        alone = settings.method == "monolith" or (venue == Venue() and settings.coupling == "none" and is_small(model))
-        with computing(model, venue, progress, settings.time_limit, alone=alone) as job:
+        alone = settings.method == "monolith" or (
+            spec == ClusterSpec() and settings.coupling == "none" and is_small(model)
+        )
+        with computing(model, spec, progress, settings.time_limit, alone=alone) as job:
             from gridhedge.running import Order, run_case
 
             order = Order(overrides or {}, workers, resume, [start_from] if start_from else [])
@@ -143,7 +145,7 @@ def evaluate(
     writes = [*folders.EVALUATION, *hourly_files(settings.hourly)]
     with (
         destination(out, f"{model.settings.name}-evaluation", overwrite=overwrite, writes=writes) as place,
-        computing(model, Venue(workers, client, scheduler, gateway), progress, settings.time_limit) as job,
+        computing(model, ClusterSpec(workers, client, scheduler, gateway), progress, settings.time_limit) as job,
     ):
         from gridhedge.evaluation import evaluate_plans
 
@@ -173,7 +175,7 @@ def reduce(
     settings = Options.of(options, REDUCE_OPTIONS)
     model = read_case(case, overrides)
     require_vacant(expanded(out))
-    with computing(model, Venue(workers, client, scheduler, gateway), progress) as job:
+    with computing(model, ClusterSpec(workers, client, scheduler, gateway), progress) as job:
         from gridhedge.pipeline.reduction import reduce_case
 
         reduced, table = reduce_case(model, keep, resolution, settings, job.runner, job.clock, job.show)

@@ -9,8 +9,8 @@ from functools import partial
 from typing import Any
 
 from gridhedge.cases.problems import InputError
+from gridhedge.cluster.connection import DEFAULT_WAIT, settings_of
 from gridhedge.cluster.gateway import AUTHENTICATION
-from gridhedge.cluster.venue import DEFAULT_WAIT, settings_of
 from gridhedge.pipeline.options import Options
 
 _CLUSTER_FLAGS = {"wait": "wait", "adapt": "adapt", "gateway_auth": "auth", "gateway_option": "options"}

@@ -11,7 +11,7 @@ from typing import Any
 import gridhedge
 from gridhedge.arguments import fold_cluster_flags
 from gridhedge.cases.problems import InputError
-from gridhedge.cluster.venue import ClusterError
+from gridhedge.cluster.connection import ClusterError
 from gridhedge.commands import BAD_INPUT, FAILURE, INTERRUPTED, commands
 
 _EXIT_CODES = "exit codes: 0 done, 1 failure, 2 bad input, 3 stopped at a limit with a usable plan, 130 interrupted"

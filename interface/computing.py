@@ -17,10 +17,10 @@ from typing import TYPE_CHECKING
 import gridhedge
 from gridhedge.cases.model import Case
 from gridhedge.cases.problems import InputError, unknown
+from gridhedge.cluster.connection import ClusterError, ClusterSpec, Connection, settings_of
 from gridhedge.cluster.gateway import gateway_cluster
 from gridhedge.cluster.local import default_workers, local_cluster
 from gridhedge.cluster.scheduler import existing_scheduler, given_client
-from gridhedge.cluster.venue import ClusterError, Connection, Venue, settings_of
 from gridhedge.pipeline.clock import Clock, Stopped
 from gridhedge.pipeline.events import Listener, Notice
 from gridhedge.pipeline.options import Options, require_number
@@ -52,12 +52,16 @@ class Job:
 
 @contextmanager
 def computing(
-    case: Case, venue: Venue, progress: bool, time_limit: float | None = None, *, alone: bool = False
+    case: Case, spec: ClusterSpec, progress: bool, time_limit: float | None = None, *, alone: bool = False
 ) -> Iterator[Job]:
     """``alone`` is for work that no cluster can share."""
-    _check(venue)
+    _check(spec)
     clock = Clock(time_limit)
-    with interruptible(clock), display(progress) as show, _connected(Venue(0) if alone else venue, clock, show) as own:
+    with (
+        interruptible(clock),
+        display(progress) as show,
+        _connected(ClusterSpec(0) if alone else spec, clock, show) as own,
+    ):
         from threadpoolctl import threadpool_limits
 
         from gridhedge.pipeline.graphs import Runner
@@ -84,27 +88,27 @@ def is_small(case: Case) -> bool:
     return not sampled and sum(steps) * width <= _SMALL
 
 
-def _check(venue: Venue) -> None:
-    remote = [name for name in ("client", "scheduler", "gateway") if getattr(venue, name) is not None]
-    if venue.workers is not None:
-        require_number("workers", venue.workers, 1 if remote else 0)
-        if venue.client is not None:
+def _check(spec: ClusterSpec) -> None:
+    remote = [name for name in ("client", "scheduler", "gateway") if getattr(spec, name) is not None]
+    if spec.workers is not None:
+        require_number("workers", spec.workers, 1 if remote else 0)
+        if spec.client is not None:
             raise InputError("Give either workers or a client, not both.")
     if len(remote) > 1:
         raise InputError(f"Give either a {remote[0]} or a {remote[1]}, not both.")
     for name, allowed in _SETTINGS.items():
-        settings = settings_of(getattr(venue, name))
+        settings = settings_of(getattr(spec, name))
         for key in settings.keys() - allowed:
             raise InputError(unknown(f"setting of the {name}", key, allowed))
         if settings and not settings.get("address"):
             raise InputError(f"The {name} needs an address.")
         require_number("wait", settings.get("wait", 0), 0, whole=False)
-        if (adapt := settings.get("adapt")) and (venue.workers or len(adapt) != 2 or not 0 <= adapt[0] <= adapt[1] > 0):
+        if (adapt := settings.get("adapt")) and (spec.workers or len(adapt) != 2 or not 0 <= adapt[0] <= adapt[1] > 0):
             raise InputError("--adapt takes the least and the most workers, such as 2:16, in place of --workers.")
 
 
 @contextmanager
-def _connected(venue: Venue, clock: Clock, show: Listener) -> Iterator[Connection]:
+def _connected(spec: ClusterSpec, clock: Clock, show: Listener) -> Iterator[Connection]:
     told = time.monotonic() + 3
 
     def pause() -> None:
@@ -116,18 +120,18 @@ def _connected(venue: Venue, clock: Clock, show: Listener) -> Iterator[Connectio
             show(Notice("Waiting for workers."))
 
     version = gridhedge.__version__
-    if venue.scheduler or venue.gateway:
-        connect = existing_scheduler if venue.scheduler else gateway_cluster
-        with connect(version, venue.workers, pause, **settings_of(venue.scheduler or venue.gateway)) as own:
+    if spec.scheduler or spec.gateway:
+        connect = existing_scheduler if spec.scheduler else gateway_cluster
+        with connect(version, spec.workers, pause, **settings_of(spec.scheduler or spec.gateway)) as own:
             # Waiting in a queue is not time spent on the search.
             clock.began = time.monotonic()
             yield own
-    elif venue.client is not None:
-        yield given_client(version, venue.client)
-    elif venue.workers == 0:
+    elif spec.client is not None:
+        yield given_client(version, spec.client)
+    elif spec.workers == 0:
         yield Connection(None, lambda: None)
     else:
-        with local_cluster(venue.workers or default_workers(), _PRELOADED) as own:
+        with local_cluster(spec.workers or default_workers(), _PRELOADED) as own:
             yield own
 
 

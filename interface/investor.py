@@ -10,7 +10,7 @@ from gridhedge.api import Overrides, Place
 from gridhedge.cases.investor_scope import require_investor
 from gridhedge.cases.problems import InputError, unknown
 from gridhedge.cases.reading import read_case
-from gridhedge.cluster.venue import Address, Venue
+from gridhedge.cluster.connection import Address, ClusterSpec
 from gridhedge.commands.strategic import METHODS, MODES
 from gridhedge.computing import computing
 from gridhedge.destination import destination
@@ -64,7 +64,7 @@ def strategic(
     writes = [*folders.STRATEGY, *["modes.csv", "modes/"] * (mode == "all")]
     with (
         destination(out, f"{model.settings.name}-{mode}", overwrite=overwrite, writes=writes) as place,
-        computing(model, Venue(workers, client, scheduler, gateway), progress, time_limit) as job,
+        computing(model, ClusterSpec(workers, client, scheduler, gateway), progress, time_limit) as job,
     ):
         from gridhedge.investor_results import compare_modes, describe_mode, write_strategy
         from gridhedge.pipeline.investor import Investor

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from gridhedge import folders
 from gridhedge.api import Overrides, Place
 from gridhedge.cases.reading import read_case
-from gridhedge.cluster.venue import Address, Venue
+from gridhedge.cluster.connection import Address, ClusterSpec
 from gridhedge.computing import computing
 from gridhedge.destination import destination
 from gridhedge.hourly_files import hourly_files
@@ -51,11 +51,11 @@ def simulate(
     model = read_case(case, overrides)
     steps = [len(model.series[scenario.series]) for _, scenario, _ in model.states()]
     quick = len(steps) == 1 or (settings.market == "builtin" and sum(steps) <= _QUICK)
-    venue = Venue(workers, client, scheduler, gateway)
+    spec = ClusterSpec(workers, client, scheduler, gateway)
     writes = [*folders.SIMULATION, *hourly_files(settings.hourly)]
     with (
         destination(out, f"{model.settings.name}-market", overwrite=overwrite, writes=writes) as place,
-        computing(model, venue, progress, alone=quick and venue == Venue()) as job,
+        computing(model, spec, progress, alone=quick and spec == ClusterSpec()) as job,
     ):
         from gridhedge.market_results import simulate_plan
 

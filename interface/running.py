@@ -12,7 +12,7 @@ from typing import Any
 
 from gridhedge import folders
 from gridhedge.cases.problems import InputError
-from gridhedge.cluster.venue import ClusterError
+from gridhedge.cluster.connection import ClusterError
 from gridhedge.computing import failures_explained
 from gridhedge.destination import Destination, readable
 from gridhedge.notes import Warnings

@@ -15,7 +15,7 @@ from gridhedge.cases.model import Case
 from gridhedge.cases.problems import InputError
 from gridhedge.cases.reading import read_case
 from gridhedge.cases.settings import as_yaml_text
-from gridhedge.cluster.venue import ClusterError
+from gridhedge.cluster.connection import ClusterError
 from gridhedge.computing import Job, failures_explained
 from gridhedge.destination import Destination
 from gridhedge.pipeline.clock import Clock, Stopped

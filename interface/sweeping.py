@@ -11,7 +11,7 @@ from gridhedge.api import Overrides, Place
 from gridhedge.cases.problems import CaseError, InputError
 from gridhedge.cases.reading import read_case
 from gridhedge.cases.run_lists import read_runs
-from gridhedge.cluster.venue import Address, Venue
+from gridhedge.cluster.connection import Address, ClusterSpec
 from gridhedge.computing import computing
 from gridhedge.destination import destination, expanded
 from gridhedge.pipeline.options import Options
@@ -60,7 +60,7 @@ def sweep(
     _require_one_sound(case, overrides or {}, planned)
     with (
         destination(out, f"{base.settings.name}-sweep", overwrite=overwrite, keep=True, writes=folders.SWEEP) as place,
-        computing(base, Venue(workers, client, scheduler, gateway), progress) as job,
+        computing(base, ClusterSpec(workers, client, scheduler, gateway), progress) as job,
     ):
         from gridhedge.sweep_results import write_sweep
         from gridhedge.sweep_runs import Runs, claim

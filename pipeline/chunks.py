@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gridhedge.pipeline.graphs import Graph
-from gridhedge.pipeline.workspace import Parcel, Workspace
+from gridhedge.pipeline.workspace import BatchRef, Workspace
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.newton import batches, subproblem
 from gridhedge.tasks.newton.chunks import Outline, prepare_split, split
@@ -29,11 +29,11 @@ class Chunks:
     capacities and incoming levels by year; columns that these leave no room for are dropped.
     """
 
-    def __init__(self, workspace: Workspace, parcels: Sequence[Parcel], points: Floats) -> None:
-        self.runner, self.parcels = workspace.runner, parcels
-        self.keys = [key for parcel in parcels for key in parcel.keys]
+    def __init__(self, workspace: Workspace, batch_refs: Sequence[BatchRef], points: Floats) -> None:
+        self.runner, self.batch_refs = workspace.runner, batch_refs
+        self.keys = [key for batch in batch_refs for key in batch.keys]
         self.steps = np.array([len(workspace.hours[key]) for key in self.keys])
-        whole = any(parcel.coarse for parcel in parcels)
+        whole = any(batch.coarse for batch in batch_refs)
         counts = [1] * len(self.keys) if whole else workspace.shape.chunks(self.steps.tolist())
         self.of_block = [slice(end - count, end) for count, end in zip(counts, accumulate(counts))]
         self.block = np.repeat(np.arange(len(counts)), counts)
@@ -41,8 +41,8 @@ class Chunks:
         self.parameters = points.shape[1]
 
         self._numbers = {key: range(own.start, own.stop) for key, own in zip(self.keys, self.of_block)}
-        placed = sorted(parcels, key=lambda parcel: parcel.worker or "")
-        order = np.array([number for parcel in placed for key in parcel.keys for number in self._numbers[key]])
+        placed = sorted(batch_refs, key=lambda batch: batch.worker or "")
+        order = np.array([number for batch in placed for key in batch.keys for number in self._numbers[key]])
         slots, work = self.runner.slots()[: len(order)], (self.steps / counts)[self.block][order]
         share = ((np.cumsum(work) - work / 2) * len(slots) / work.sum()).astype(int)
         self._slots = [slots[own] for own in np.unique(share)]
@@ -50,16 +50,16 @@ class Chunks:
         self._chunks = self._split(placed, dict(zip(self.keys, counts)), points)
         self.outlines: list[Outline] = self.briefs(self._chunks)
 
-    def _split(self, parcels: Sequence[Parcel], counts: dict[Any, int], points: Floats) -> Spread:
+    def _split(self, batch_refs: Sequence[BatchRef], counts: dict[Any, int], points: Floats) -> Spread:
         """Where the blocks lie, since a chunk is smaller than its block."""
         graph = self.runner.graph()
         parts: list[list[Any]] = [[] for _ in self._shares]
-        for parcel in parcels:
-            own = {key: counts[key] for key in parcel.keys}
-            splitters = graph.call(prepare_split, parcel.handle, own, points, near=parcel.worker)
+        for batch in batch_refs:
+            own = {key: counts[key] for key in batch.keys}
+            splitters = graph.call(prepare_split, batch.handle, own, points, near=batch.worker)
             for share, part in zip(map(set, self._shares), parts):
                 if wanted := [(key, i) for key in own for i, n in enumerate(self._numbers[key]) if n in share]:
-                    part.append(graph.call(split, splitters, wanted, near=parcel.worker))
+                    part.append(graph.call(split, splitters, wanted, near=batch.worker))
         nodes = [graph.call(batches.concatenate, part, near=slot) for part, slot in zip(parts, self._slots)]
         return self.runner.submit(graph, nodes)
 
@@ -95,17 +95,17 @@ class Chunks:
         return [found[number] for number in range(len(self.block))]
 
     def with_blocks(self, function: Callable[..., Any], *inputs: Spread) -> list[Any]:
-        """For each parcel, a handle for ``function(blocks, *inputs)``, where each input lists by block."""
+        """For each batch, a handle for ``function(blocks, *inputs)``, where each input lists by block."""
         graph, nodes = self.runner.graph(), []
-        for parcel in self.parcels:
-            numbers = {number for key in parcel.keys for number in self._numbers[key]}
+        for batch in self.batch_refs:
+            numbers = {number for key in batch.keys for number in self._numbers[key]}
             holders = [i for i, share in enumerate(self._shares) if numbers.intersection(share)]
             place = {number: i for i, number in enumerate(n for holder in holders for n in self._shares[holder])}
-            spans = {key: slice(place[self._numbers[key][0]], place[self._numbers[key][-1]] + 1) for key in parcel.keys}
+            spans = {key: slice(place[self._numbers[key][0]], place[self._numbers[key][-1]] + 1) for key in batch.keys}
             parts = [
-                graph.call(batches.by_block, [own[i] for i in holders], spans, near=parcel.worker) for own in inputs
+                graph.call(batches.by_block, [own[i] for i in holders], spans, near=batch.worker) for own in inputs
             ]
-            nodes.append(graph.call(function, parcel.handle, *parts, near=parcel.worker))
+            nodes.append(graph.call(function, batch.handle, *parts, near=batch.worker))
         return self.runner.submit(graph, nodes)
 
     def _calls(self, graph: Graph, function: Callable[..., Any], inputs: Sequence[Spread], args: Arguments) -> Spread:

@@ -13,7 +13,7 @@ from gridhedge.pipeline.events import Notice, Progress
 from gridhedge.pipeline.newton import Newton, NewtonPoint, NewtonState, points_of
 from gridhedge.pipeline.oracles import Apart, Oracle
 from gridhedge.pipeline.search import Incumbent, Search
-from gridhedge.pipeline.workspace import Parcel, Resumable, Workspace
+from gridhedge.pipeline.workspace import BatchRef, Resumable, Workspace
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.system import Key
 from gridhedge.tasks.master.plans import Trial
@@ -43,13 +43,13 @@ class JointMultipliers(NamedTuple):
 
 
 def joint_method(
-    workspace: Workspace, parcels: list[Parcel], probability: Floats, state: NewtonState | None = None
+    workspace: Workspace, batch_refs: list[BatchRef], probability: Floats, state: NewtonState | None = None
 ) -> Newton:
     plan = PlanBarrier(workspace.space)
     # Whatever could be built keeps its columns.
     room = 0.01 * workspace.space.capacity_unit * (workspace.system.ceiling > 0)
     first = points_of(workspace, plan.capacity(plan.x) + room)
-    return Newton(workspace, plan, Chunks(workspace, parcels, first), probability, first, state)
+    return Newton(workspace, plan, Chunks(workspace, batch_refs, first), probability, first, state)
 
 
 class NewtonStart(Resumable):

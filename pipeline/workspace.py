@@ -37,7 +37,7 @@ _LARGE = 1_000_000
 
 
 @dataclass(frozen=True)
-class Parcel:
+class BatchRef:
     """The keys of a batch, which one task solves, a handle for it, and where it was meant to be made.
 
     ``coarse`` is the length of its steps, if they are merged.
@@ -66,7 +66,7 @@ class Workspace:
         self.hours = {key: stage_hours(system, key) for key in system.keys}
         self.shared = runner.share(system)
         self.inheritance = Inheritance()
-        self._batches: dict[float | None, list[Parcel]] = {}
+        self._batches: dict[float | None, list[BatchRef]] = {}
         self._forecast = Forecast(options.target)
 
     def emit(self, event: Event) -> None:
@@ -131,13 +131,13 @@ class Workspace:
         tasks = self.chunk_count if self.operator == "banded" else len(self.hours)
         return 1 if self.options.method == "monolith" else int(np.clip(self.effort // _TASK, 1, 2 if lanes else tasks))
 
-    def batches(self, coarse: float | None = None) -> list[Parcel]:
+    def batches(self, coarse: float | None = None) -> list[BatchRef]:
         """All blocks at a resolution. The first call starts compiling them and does not wait."""
         if coarse not in self._batches:
             self._batches[coarse] = self.compile(self.system.keys, coarse)
         return self._batches[coarse]
 
-    def linear_blocks(self) -> list[Parcel]:
+    def linear_blocks(self) -> list[BatchRef]:
         """A joint start needs linear programs, whatever operates the case afterwards."""
         return self.batches() if self.route is LINEAR else self.compile(self.system.keys, None, LINEAR)
 
@@ -148,21 +148,21 @@ class Workspace:
     def release(self, coarse: float | None) -> None:
         self._batches.pop(coarse, None)
 
-    def compile(self, keys: Sequence[Key], coarse: float | None, route: Route | None = None) -> list[Parcel]:
+    def compile(self, keys: Sequence[Key], coarse: float | None, route: Route | None = None) -> list[BatchRef]:
         """linopy costs much for each model and little for each step, so batches are cut from larger models."""
         sizes = {key: self.size(key, coarse) for key in keys}
         total = sum(sizes.values())
         count = -(-total // _COMPILED_AT_ONCE)
         count += count % 2 * (total > _WORTH_SPLITTING)
-        parcels = []
+        batch_refs = []
         for model, slot in zip(_split(keys, sizes, count), cycle(self.runner.slots())):
             graph = self.runner.graph()
             compiled = graph.call((route or self.route).compile, self.shared, model, coarse)
             own = sum(sizes[key] for key in model)
             groups = _split(model, sizes, max(own // _TASK, 2 if count == 1 and own > _TASK // 10 else 1))
             handles = self.runner.submit(graph, [graph.call(Batch.part, compiled, group) for group in groups], slot)
-            parcels += [Parcel(group, handle, slot, coarse) for group, handle in zip(groups, handles)]
-        return parcels
+            batch_refs += [BatchRef(group, handle, slot, coarse) for group, handle in zip(groups, handles)]
+        return batch_refs
 
     def floors(self) -> Cuts:
         """A bound under the cost of each block."""

@@ -17,7 +17,7 @@ from gridhedge.cases.columns import columns_of
 from gridhedge.cases.rows import TABLES
 from gridhedge.cases.settings import Settings, Strategic
 from gridhedge.cli import main, parser
-from gridhedge.cluster.venue import Connection
+from gridhedge.cluster.connection import Connection
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}

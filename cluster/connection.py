@@ -19,7 +19,7 @@ class ClusterError(RuntimeError):
 
 
 @dataclass(frozen=True)
-class Venue:
+class ClusterSpec:
     """A local cluster of ``workers`` (0 is this process), the caller's ``client``, a ``scheduler`` or a ``gateway``."""
 
     workers: int | None = None
