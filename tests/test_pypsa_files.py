@@ -185,3 +185,14 @@ def test_a_line_that_a_plan_leaves_out_is_no_line_of_the_export():
     cost, notes = exported_cost(case, plan=pd.DataFrame(columns=["table", "name", "year"]))
     assert cost == pytest.approx(100 * 10) and "differences" not in notes[-1]
     assert "still ties the angles" in gridhedge.export_case("pypsa", case).meta["gridhedge"]["notes"][0]
+
+
+def test_a_closing_year_and_a_lasting_change_are_exported():
+    """Coal serves the load in 2030 at 10. Then gas does, at 50 in 2031 and at 70 in the two years after."""
+    case = write(
+        "years: [2030, 2031, 2032, 2033]\nannualise: false",
+        generators="name,node,capacity,variable_cost,closing_year coal,grid,100,10,2031 gas,grid,100,50,",
+        changes="table,name,column,from_year,value generators,gas,variable_cost,2032,70",
+    )
+    cost, notes = exported_cost(case)
+    assert cost == pytest.approx(100 * (10 + 50 + 70 + 70)) and len(notes) == 1
