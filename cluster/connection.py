@@ -1,4 +1,4 @@
-"""Where a command computes, and the connection to it."""
+"""Which cluster a command is to compute on, and the connection to it."""
 
 from __future__ import annotations
 

@@ -91,9 +91,8 @@ def run(
             from gridhedge.resuming import resumed
 
             model, overrides, settings = resumed(place, case, overrides, options)
-        alone = settings.method == "monolith" or (
-            spec == ClusterSpec() and settings.coupling == "none" and is_small(model)
-        )
+        unspecified = spec == ClusterSpec()
+        alone = settings.method == "monolith" or (unspecified and settings.coupling == "none" and is_small(model))
         with computing(model, spec, progress, settings.time_limit, alone=alone) as job:
             from gridhedge.running import Order, run_case
 

@@ -57,11 +57,8 @@ def computing(
     """``alone`` is for work that no cluster can share."""
     _check(spec)
     clock = Clock(time_limit)
-    with (
-        interruptible(clock),
-        display(progress) as show,
-        _connected(ClusterSpec(0) if alone else spec, clock, show) as own,
-    ):
+    spec = ClusterSpec(workers=0) if alone else spec
+    with interruptible(clock), display(progress) as show, _connected(spec, clock, show) as own:
         from threadpoolctl import threadpool_limits
 
         from gridhedge.pipeline.graphs import Runner

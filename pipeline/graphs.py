@@ -26,9 +26,6 @@ def _worth_logging(record: logging.LogRecord) -> bool:
     return not (record.exc_info and type(record.exc_info[1]).__name__ == "AllExit")
 
 
-logging.getLogger("asyncio").addFilter(_worth_logging)
-
-
 class Graph:
     """Tasks, each keyed by its function. An argument may be a value, another task, a handle or a list."""
 
@@ -106,7 +103,10 @@ class Runner:
                 self._check_cluster()
                 self.watch()
         finally:
-            fetching.cancel()
+            if not fetching.done():
+                # It stays, since the helpers are logged whenever they are collected.
+                logging.getLogger("asyncio").addFilter(_worth_logging)
+                fetching.cancel()
         values = iter(fetching.result())
         return [next(values) if isinstance(handle, TaskRef) else handle for handle in handles]
 

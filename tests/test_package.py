@@ -54,3 +54,10 @@ def test_no_kernel_needs_a_folder_to_write_to():
 def test_public_names_are_not_shadowed_by_modules():
     assert all(callable(getattr(gridhedge, name)) for name in gridhedge.__all__)
     assert not {path.stem for path in (ROOT / "interface").glob("*.py")} & set(gridhedge.__all__)
+
+
+def test_no_module_sets_up_logging_as_it_is_imported():
+    for path in (path for folder in ("interface", *MAY_IMPORT) for path in (ROOT / folder).rglob("*.py")):
+        statements = [node for node in ast.parse(path.read_text()).body if isinstance(node, ast.Expr)]
+        calls = [ast.unparse(node) for node in statements if isinstance(node.value, ast.Call)]
+        assert not [call for call in calls if re.search("logg|warnings", call)], path
