@@ -33,7 +33,8 @@ if TYPE_CHECKING:
 # xarray imports dask.array when it makes its first array.
 _PRELOADED = ("dask.array", "linopy", "gridhedge.tasks.operators.routes")
 _SETTINGS = {"scheduler": ("address", "wait"), "gateway": ("address", "wait", "auth", "options", "adapt")}
-_SMALL = 150_000
+# In variables. One block gains from workers only once it is worth cutting into chunks.
+_SMALL, _SMALL_BLOCK = 150_000, 400_000
 
 
 @dataclass(frozen=True)
@@ -74,15 +75,13 @@ def computing(
 
 
 def is_small(case: Case) -> bool:
-    """Whether a run would be over before workers could help it: it has one subproblem, or few variables in all."""
+    """Whether a run would be over before workers could help it: it has few variables in all."""
     settings = case.settings
     steps = [len(case.series[own.series]) for year in settings.years for own in case.scenarios_in(year)]
-    if len(steps) * settings.stages_per_year == 1:
-        return True
     # Sampling a tree takes many passes, however small its stages are.
     sampled = len(steps) > len(settings.years) and any(row.boundary == "carry" for row in case.storage)
     width = len(case.generators) + len(case.demands) + 2 * len(case.links) + 4 * len(case.storage)
-    return not sampled and sum(steps) * width <= _SMALL
+    return not sampled and sum(steps) * width <= (_SMALL if len(steps) * settings.stages_per_year > 1 else _SMALL_BLOCK)
 
 
 def _check(spec: ClusterSpec) -> None:

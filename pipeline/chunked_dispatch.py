@@ -20,33 +20,37 @@ _MOST_REPAIRS = 16
 _MARGIN = 0.5
 
 
-def from_iterate(workspace: Workspace, newton: Newton, capacity: Floats) -> list[Any]:
-    """For each batch, a handle for its solutions under a plan near that of the method's current iterate."""
+def from_iterate(workspace: Workspace, newton: Newton, capacity: Floats, shown: Spread) -> list[Any] | None:
+    """For each batch, a handle for its solutions under a plan near the method's current one. None if that fails.
+
+    They get the multipliers of the iterates ``shown``.
+    """
     chunks, points = newton.chunks, points_of(workspace, capacity)
     iterates = chunks.map(subproblem.rescale, newton.iterates, args=lambda n: (points[chunks.year[n]],))
-    return _repaired(chunks.fixed(points), iterates)
+    return _repaired(chunks.fixed(points), iterates, shown)
 
 
 def from_cold(workspace: Workspace, capacity: Floats, precision: float, tolerance: float) -> list[Any] | None:
-    """The same for any plan, to a share ``precision`` of its cost or ``tolerance`` in money. None if that fails."""
+    """The same for any plan, to a share ``precision`` of its cost or ``tolerance`` in money."""
     points, plan = points_of(workspace, capacity), FixedPlan(len(capacity))
     chunks = Chunks(workspace, workspace.batches(), points).fixed(points)
-    newton = Newton(workspace, plan, chunks, np.ones_like(workspace.system.probability), points[:, :0])
+    newton = Newton(workspace, plan, chunks, np.ones_like(workspace.system.probability))
+    newton.begin(points[:, :0])
     newton.gap = precision / 2
     for point in newton:
         if point.error <= max(precision * abs(point.cost), tolerance):
-            return _repaired(chunks, newton.iterates)
+            return _repaired(chunks, newton.iterates, newton.iterates)
     return None
 
 
-def _repaired(chunks: Chunks, iterates: Spread) -> list[Any]:
+def _repaired(chunks: Chunks, iterates: Spread, shown: Spread) -> list[Any] | None:
     dispatches, residuals = chunks.ask(repair.begin, iterates)
     for _ in range(_MOST_REPAIRS):
-        if all(_meets_rows(chunks, own, residuals[own]) for own in chunks.of_block):
-            break
         dispatches, residuals = _projected(chunks, iterates, dispatches)
-    found = chunks.map(repair.columns, dispatches), chunks.map(subproblem.multipliers, iterates)
-    return chunks.with_blocks(batches.solutions, *found)
+        if all(_meets_rows(chunks, own, residuals[own]) for own in chunks.of_block):
+            found = chunks.map(repair.columns, dispatches), chunks.map(subproblem.multipliers, shown)
+            return chunks.with_blocks(batches.solutions, *found)
+    return None
 
 
 def _projected(chunks: Chunks, iterates: Spread, dispatches: Spread) -> tuple[Spread, list[repair.Residual]]:

@@ -23,7 +23,7 @@ class Forecast:
         """In seconds, or NaN while there is nothing to go by."""
         newton = math.isfinite(event.error)
         distance = event.error if newton else event.gap
-        if not math.isfinite(distance) and event.estimate:
+        if not math.isfinite(distance) and 0 < abs(event.estimate) < math.inf:
             distance = (event.estimate - event.lower) / abs(event.estimate)
         if event.phase != self._phase:
             self._phase, self._history = event.phase, []

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from copy import copy
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -106,20 +108,9 @@ def points_of(workspace: Workspace, capacity: Floats) -> Floats:
 
 
 class Newton:
-    """Iterate over it for one point a step. It ends when it stops making progress.
+    """Iterate over it for one point a step, once it has ``iterates``. It ends when it stops making progress."""
 
-    ``first`` are the points at which the chunks were made.
-    """
-
-    def __init__(
-        self,
-        workspace: Workspace,
-        plan: PlanBarrier | FixedPlan,
-        chunks: Chunks,
-        probability: Floats,
-        first: Floats,
-        state: NewtonState | None = None,
-    ) -> None:
+    def __init__(self, workspace: Workspace, plan: PlanBarrier | FixedPlan, chunks: Chunks, probability: Floats):
         self.system, self.plan, self.chunks = workspace.system, plan, chunks
         self.gap = workspace.options.target
         """The gap sought. It may be lowered between steps."""
@@ -129,15 +120,28 @@ class Newton:
         by_block = weight[[own.start for own in chunks.of_block]] * np.maximum(_PLAN_WEIGHT * chunks.steps, 1)
         self._plan_weight = float(np.average(by_block, weights=self._probability))
         self._mass = self._weights @ (weight * pairs) + self._plan_weight * len(plan.slack)
-        self._patience = state.patience if state else Patience()
-        if state:
-            plan.x, plan.slack, plan.dual = state.plan
-            self.iterates = chunks.map(subproblem.given, args=lambda n: (state.iterates[n],))
-        else:
-            products = np.array([outline.units.power * outline.units.price for outline in chunks.outlines])
-            mu = _FIRST_PRODUCT * float(np.median(products / weight))
-            plan.dual = mu * self._plan_weight / plan.slack
-            self.iterates = chunks.map(subproblem.begin, args=lambda n: (first[chunks.year[n]], mu))
+        self._patience = Patience()
+        self.iterates: Spread = []
+
+    def begin(self, points: Floats) -> None:
+        """From the middle of the bounds that the chunks have at some points."""
+        chunks, plan = self.chunks, self.plan
+        mu = _FIRST_PRODUCT * float(np.median([np.prod(own.units) / own.weight for own in chunks.outlines]))
+        plan.dual = mu * self._plan_weight / plan.slack
+        self.iterates = chunks.map(subproblem.begin, args=lambda n: (points[chunks.year[n]], mu))
+
+    def restore(self, state: NewtonState) -> None:
+        (self.plan.x, self.plan.slack, self.plan.dual), self._patience = state.plan, state.patience
+        self.iterates = self.chunks.map(subproblem.given, args=lambda n: (state.iterates[n],))
+
+    @contextmanager
+    def detour(self) -> Iterator[None]:
+        """Steps taken within this are undone. Iterate anew afterwards."""
+        before = copy(self.plan), self.iterates, self._patience
+        try:
+            yield
+        finally:
+            self.plan, self.iterates, self._patience = before
 
     def state(self) -> NewtonState:
         plan = self.plan
@@ -223,6 +227,12 @@ class Newton:
 
     def multipliers(self) -> dict[Key, Floats]:
         return self._with_multipliers(batches.multipliers)
+
+    def needed(self) -> Floats:
+        """How much of each year's capacities the dispatch uses at most."""
+        most = np.zeros((len(self.system.years), self.chunks.parameters))
+        np.maximum.at(most, self.chunks.year, np.array(self.chunks.ask(subproblem.needed, self.iterates)[1]))
+        return most[:, : len(self.system.movable)]
 
     def gradients(self) -> Floats:
         """The slope of the operating cost in each year's capacities, at the current multipliers."""

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridhedge.pipeline import chunked_dispatch
-from gridhedge.pipeline.chunks import Chunks
+from gridhedge.pipeline.chunks import Chunks, Spread
 from gridhedge.pipeline.clock import Stopped
 from gridhedge.pipeline.events import Notice, Progress
 from gridhedge.pipeline.newton import Newton, NewtonPoint, NewtonState, points_of
@@ -18,6 +20,7 @@ from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.system import Key
 from gridhedge.tasks.master.plans import Trial
 from gridhedge.tasks.master.rounding import Curvature
+from gridhedge.tasks.master.spare import free_builds, without_spare
 from gridhedge.tasks.master.steps import View
 from gridhedge.tasks.master.verdict import master_cuts
 from gridhedge.tasks.newton.plan import PlanBarrier
@@ -30,6 +33,9 @@ _SLACK = 0.35
 _LONG_STEP = 0.15
 # With steps of this many, a stop leaves no time for a price, so one is worked out on the way.
 _VERY_LONG_STEP = 5.0
+_INTERIM = 0.003
+# Each step takes nine tenths off the crumbs.
+_PINNED_STEPS = 2
 _CHECKPOINT_SECONDS = 60.0
 # A price takes about as long as this many steps.
 _PRICING_STEPS = 4
@@ -49,7 +55,12 @@ def joint_method(
     # Whatever could be built keeps its columns.
     room = 0.01 * workspace.space.capacity_unit * (workspace.system.ceiling > 0)
     first = points_of(workspace, plan.capacity(plan.x) + room)
-    return Newton(workspace, plan, Chunks(workspace, batch_refs, first), probability, first, state)
+    newton = Newton(workspace, plan, Chunks(workspace, batch_refs, first), probability)
+    if state:
+        newton.restore(state)
+    else:
+        newton.begin(first)
+    return newton
 
 
 class NewtonStart(Resumable):
@@ -83,43 +94,54 @@ class NewtonStart(Resumable):
         return close or search.gap_between(search.lower, search.modelled(search.centre)) <= _CUTS_FROM
 
     def _follow(self, newton: Newton, oracle: Oracle) -> bool:
+        search = self.search
+        self.goal = min(self.goal, search.aim * (0.9 if self.exact else 0.7))
+        while True:
+            newton.gap, aim, points = self.goal, search.aim, iter(newton)
+            if (reached := self._approach(newton, points, oracle)) is None:
+                return False
+            self._price(newton, points, reached[0], oracle)
+            if search.converged or not self.exact:
+                return True
+            self.goal = 0.9 * search.aim if search.aim < aim else 0.6 * reached[1]
+
+    def _approach(
+        self, newton: Newton, points: Iterator[NewtonPoint], oracle: Oracle
+    ) -> tuple[NewtonPoint, float] | None:
+        """Step until the cuts promise the goal. Returns the point and that gap, or None if the method stalls."""
         search, clock, warm = self.search, self.workspace.clock, self._prices_warm(oracle)
-        saved = stepped = clock.seconds
-        newton.gap = self.goal = min(self.goal, search.aim * (0.9 if self.exact else 0.7))
-        for point in newton:
+        interim = warm and self.workspace.step_seconds > _VERY_LONG_STEP
+        saved, stepped = clock.seconds, np.inf
+        for point in points:
             search.centre, gap = search.space.trial(point.x), np.inf
             search.check_limits()
             if point.error <= max(_CUTS_FROM, 4 * search.aim) * abs(point.cost):
                 expected = point.cost + point.infeasibility - _SLACK * point.complementarity * (not warm)
                 gap = max(search.gap_between(self._prove(newton), expected), 2 * point.infeasibility / abs(point.cost))
             self._report(point)
-            interim = warm and search.incumbent is None and self.workspace.step_seconds > _VERY_LONG_STEP
-            if gap <= self.goal or (interim and gap <= _CUTS_FROM):
-                aim = search.aim
-                self._price(newton, point, oracle, last=gap <= self.goal)
-                if search.converged or not self.exact:
-                    return True
-                if gap <= self.goal:
-                    newton.gap = self.goal = 0.9 * search.aim if search.aim < aim else 0.6 * gap
-            elif warm and clock.remaining < _PRICING_STEPS * (clock.seconds - stepped) and stepped > saved:
+            if gap <= self.goal:
+                return point, gap
+            if warm and clock.remaining < _PRICING_STEPS * (clock.seconds - stepped):
                 raise Stopped("time_limit")
+            if interim and point.error <= _INTERIM * abs(point.cost) and search.incumbent is None:
+                interim = False
+                self._operate(newton, point.x, oracle)
             if clock.seconds > saved + _CHECKPOINT_SECONDS:
                 self._save(newton)
-                saved = clock.seconds - 1e-3
+                saved = clock.seconds
             stepped = clock.seconds
-        return False
+        return None
 
     def wind_up(self, oracle: Oracle) -> None:
         """After a stop: keep the iterate for a resume, and prove and price what it has reached."""
-        newton, self._newton, search = self._newton, None, self.search
+        newton, self._newton = self._newton, None
         if newton is None:
             return
+        self.search.centre = self.search.space.trial(newton.plan.x)
         self._save(newton)
         self._prove(newton)
-        search.centre = search.space.trial(newton.plan.x)
         if self._prices_warm(oracle):
-            self.workspace.emit(Notice("Pricing the best plan so far."))
-            self._operate(newton, search.nearest(newton.plan.x, integer=False), oracle)
+            self._operate(newton, newton.plan.x, oracle)
 
     def _prices_warm(self, oracle: Oracle) -> bool:
         """Whether a plan is priced by repairing the iterate's dispatch, rather than by solving for the best one."""
@@ -136,28 +158,51 @@ class NewtonStart(Resumable):
         self.search.add(master_cuts(system, newton.cuts()))
         return self.search.bound(View(system.multistage, integer=False)).lower
 
-    def _price(self, newton: Newton, point: NewtonPoint, oracle: Oracle, *, last: bool) -> None:
-        """The ``last`` plan is rid of its crumbs, unless that costs the gap."""
-        search, plan, aim = self.search, newton.plan, self.search.aim
-        assert isinstance(plan, PlanBarrier)
-        tidy = plan.without_crumbs(point.gradients, point.hessians, point.complementarity) if last else point.x
-        curvature = Curvature(newton.gradients(), point.hessians, search.aim * abs(point.cost) / 2)
-        for x in (tidy, point.x):
-            self._operate(newton, search.nearest(x, integer=self.integer, curvature=curvature), oracle)
-            if search.gap <= aim or x is point.x or not self.exact:
-                return
+    def _price(self, newton: Newton, points: Iterator[NewtonPoint], point: NewtonPoint, oracle: Oracle) -> None:
+        """The plan without its crumbs, or with them if that costs the gap."""
+        search, aim, central = self.search, self.search.aim, newton.iterates
+        curvature = Curvature(newton.gradients(), point.hessians, aim * abs(point.cost) / 2)
+        before, multipliers, priced = search.incumbent, newton.multipliers(), False
+        with newton.detour():
+            assert isinstance(plan := newton.plan, PlanBarrier)
+            if crumbs := plan.pin_crumbs(point.gradients, point.hessians, point.complementarity):
+                # A repair cannot make up for much, and a strict case has no lost load to fall back on.
+                gently = self._prices_warm(oracle) or self.workspace.system.case.settings.strict
+                last = point
+                for last in islice(points, _PINNED_STEPS * gently):
+                    self._report(last)
+                priced = self._operate(newton, plan.without_crumbs(last.hessians), oracle, curvature, central)
+        if not crumbs or (self.exact and search.gap > aim):
+            priced = self._operate(newton, point.x, oracle, curvature)
+        if not priced:
+            self._try(search.centre, oracle)
+        if search.incumbent is not before:
+            self.found = JointMultipliers(
+                multipliers, search.incumbent if priced and self._prices_warm(oracle) else None
+            )
 
-    def _operate(self, newton: Newton, trial: Trial, oracle: Oracle) -> None:
-        search, workspace, before = self.search, self.workspace, self.search.incumbent
-        search.centre, warm = trial, self._prices_warm(oracle)
+    def _operate(
+        self, newton: Newton, x: Floats, oracle: Oracle, curvature: Curvature | None = None, shown: Spread | None = None
+    ) -> bool:
+        """Price the allowed plan nearest to x. False if the iterate's dispatch could not be repaired for it."""
+        search, workspace = self.search, self.workspace
         workspace.announce("Pricing the plan")
-        if warm:
+        trial = search.nearest(x, integer=self.integer, curvature=curvature)
+        if free_builds(search.space).size:
+            trial = without_spare(search.space, trial, newton.needed())
+        search.centre = trial
+        if self._prices_warm(oracle):
             assert isinstance(oracle, Apart)
-            oracle.offer(chunked_dispatch.from_iterate(workspace, newton, trial.capacity))
-        tried = search.iterate(oracle, Choice(trial), workspace.runner.graph(), 0.0)
-        if search.incumbent and search.incumbent is not before:
-            self.found = JointMultipliers(newton.multipliers(), search.incumbent if warm else None)
-        search.report(oracle.name, tried.cost)
+            solutions = chunked_dispatch.from_iterate(workspace, newton, trial.capacity, shown or newton.iterates)
+            if solutions is None:
+                return False
+            oracle.offer(solutions)
+        self._try(trial, oracle)
+        return True
+
+    def _try(self, trial: Trial, oracle: Oracle) -> None:
+        tried = self.search.iterate(oracle, Choice(trial), self.workspace.runner.graph(), 0.0)
+        self.search.report(oracle.name, tried.cost)
 
     def _report(self, point: NewtonPoint) -> None:
         search, error = self.search, point.error / max(abs(point.cost), self.search.space.scales.zero)

@@ -101,7 +101,7 @@ class Apart(Resumable):
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"_offered": None}
 
-    def offer(self, solutions: list[Any]) -> None:
+    def offer(self, solutions: list[Any] | None) -> None:
         """For each batch, solutions that the next solve accepts if they are feasible."""
         self._offered = solutions
 

@@ -58,7 +58,7 @@ class PlanBarrier:
         other = np.flatnonzero(abs(self.equal @ self._follow).sum(axis=1) > 1e-12)
         self._other_equal, self._other_rhs = self.equal[other], self.equal_rhs[other]
         self.slack = np.maximum(self.less_rhs - self.less @ self.x, 1e-2)
-        self.dual = np.ones(len(self.slack))
+        self.dual, self.pinned = np.ones(len(self.slack)), np.zeros(len(self.slack))
 
     def capacity(self, x: Floats) -> Floats:
         return x[self.space.capacity] * self.space.capacity_unit
@@ -69,39 +69,41 @@ class PlanBarrier:
 
     def factorise(self, hessians: Floats) -> bool:
         """Whether the system could be factorised."""
-        solve = self._solver(hessians, self.dual / self.slack)
+        space = self.space
+        hessians = hessians * (np.outer(space.capacity_unit, space.capacity_unit) / space.scales.money)
+        stiffness = (self.dual + self._pull) / self.slack
+        barrier = self.less.T @ sp.diags_array(stiffness / space.scales.money) @ self.less
+        dense = len(space.decisions) ** 2 < _SPARSE_FROM * hessians.size
+        solve = self._dense(hessians, barrier) if dense else self._sparse(hessians, barrier)
         if solve is not None:
             self._solve = solve
         return solve is not None
 
-    def _solver(self, hessians: Floats, stiffness: Floats) -> Callable[[Floats], Floats] | None:
-        space = self.space
-        hessians = hessians * (np.outer(space.capacity_unit, space.capacity_unit) / space.scales.money)
-        barrier = self.less.T @ sp.diags_array(stiffness / space.scales.money) @ self.less
-        dense = len(space.decisions) ** 2 < _SPARSE_FROM * hessians.size
-        return self._dense(hessians, barrier) if dense else self._sparse(hessians, barrier)
+    def pin_crumbs(self, gradients: Floats, hessians: Floats, complementarity: float) -> bool:
+        """From now on, steps aim at the bound of each decision that is close to it and heading there.
 
-    def without_crumbs(self, gradients: Floats, hessians: Floats, complementarity: float) -> Floats:
-        """The plan with each decision on its bound that is close to it and heading there.
-
-        An interior point builds a little of everything. The other decisions make up for what goes, as the Hessians
-        advise, since even a crumb helps in the hours of shortage.
+        An interior point builds a little of everything. That cannot simply be dropped, since even a crumb helps in
+        the hours of shortage. Returns whether there are any.
         """
+        if self.factorise(hessians):
+            less, length = sp.csr_array(self.less), np.zeros(len(self.x))
+            length[self.space.decisions] = self.space.length
+            size, fall = self.slack * (abs(less) @ length), -self.direction(gradients, 0.0).slack / self.slack
+            crumbs = (np.diff(less.indptr) == 1) & (size > 0) & (size < CRUMB) & (fall > _VANISHING)
+            self.pinned = crumbs * _PINNED * complementarity
+        return bool(self.pinned.any())
+
+    @property
+    def _pull(self) -> Floats:
+        return self.pinned / self.slack
+
+    def without_crumbs(self, hessians: Floats) -> Floats:
+        """The plan with the pinned decisions on their bounds. The others make up for them as the Hessians advise."""
         if not self.factorise(hessians):
             return self.x
-        less, length = sp.csr_array(self.less), np.zeros(len(self.x))
-        length[self.space.decisions] = self.space.length
-        size = self.slack * (abs(less) @ length)
-        bounds = (np.diff(less.indptr) == 1) & (size > 0) & (size < CRUMB)
-        fall = -self.direction(gradients, 0.0).slack / self.slack
-        crumbs = bounds & (fall > _VANISHING)
-        stiffness = np.where(crumbs, _PINNED * complementarity / self.slack**2, self.dual / self.slack)
-        solve = self._solver(hessians, stiffness)
-        if solve is None or not crumbs.any():
-            return self.x
-        x = self.x + solve(-(less.T @ (crumbs * stiffness * self.slack)) / self.space.scales.money)
-        pinned = less[np.flatnonzero(crumbs)]
-        x[pinned.indices] = self.less_rhs[crumbs] / pinned.data
+        x, rows = self.x + self._solve(-(self.less.T @ self._pull) / self.space.scales.money), self.pinned.nonzero()[0]
+        bounds = sp.csr_array(self.less)[rows]
+        x[bounds.indices] = self.less_rhs[rows] / bounds.data
         return x
 
     def _sparse(self, hessians: Floats, barrier: Any) -> Callable[[Floats], Floats] | None:
@@ -138,11 +140,11 @@ class PlanBarrier:
     def direction(self, gradients: Floats, target: Floats | float) -> Move:
         space = self.space
         residual = self.less_rhs - self.less @ self.x - self.slack
-        slope = self.cost + self.less.T @ ((target - self.dual * residual) / self.slack)
+        slope = self.cost + self.less.T @ ((target - self.dual * residual) / self.slack - self._pull)
         slope[space.capacity] += gradients * space.capacity_unit
         dx = self._solve(slope / space.scales.money)
         slack = residual - self.less @ dx
-        return Move(dx, slack, (target - self.dual * slack) / self.slack - self.dual)
+        return Move(dx, slack, np.where(self.pinned, 0.0, (target - self.dual * slack) / self.slack - self.dual))
 
     def fall(self, move: Move) -> tuple[float, float]:
         return (-move.slack / self.slack).max(initial=0), (-move.dual / self.dual).max(initial=0)

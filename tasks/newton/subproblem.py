@@ -17,6 +17,7 @@ from gridhedge.tasks.newton.chunks import Chunk
 
 # Slighter than for a single solve: here the multipliers must be accurate, and the dispatch need not be.
 _PROXIMITY = 1e-12
+_SHRUNK = 0.1
 
 
 class Figures(NamedTuple):
@@ -122,6 +123,16 @@ def slope(chunk: Chunk, at: Iterate) -> Floats:
     return chunk.barrier.slope(at.y, at.dual[len(chunk.barrier.cost) :]) + chunk.offset_slope
 
 
+def needed(chunk: Chunk, at: Iterate) -> Floats:
+    """How much of each capacity the dispatch uses. Infinite for one that is more than a bound on single columns."""
+    barrier, (starts, points, slopes) = chunk.barrier, chunk.barrier.upper_slope
+    entries, need = np.diff(starts), np.where(chunk.offset_slope == 0, 0.0, np.inf)
+    used = np.repeat(at.primal[: len(entries)] - barrier.upper, entries)
+    np.maximum.at(need, points, np.where((slopes >= 0) & (np.repeat(entries, entries) == 1), used / slopes, np.inf))
+    need[barrier.rhs_slope.indices] = np.inf
+    return np.nan_to_num(need, nan=np.inf, posinf=np.inf)
+
+
 def multipliers(chunk: Chunk, at: Iterate) -> Entries:
     return chunk.barrier.rows, at.y
 
@@ -133,12 +144,16 @@ def fix(chunk: Chunk, point: Floats) -> Chunk:
 
 
 def rescale(chunk: Chunk, at: Iterate, point: Floats) -> Iterate:
-    """An iterate for the chunk under a plan, with each bounded column at the same share of its range."""
+    """An iterate for the chunk under a plan, with each bounded column at the same share of its range.
+
+    Where the plan only drops capacity that was far from being used, the column keeps its value.
+    """
     kept, upper = chunk.barrier.remaining(point)
     kept = np.concatenate([kept, len(chunk.barrier.cost) + kept[: len(upper)]])
     primal = at.primal[kept]
     x, slack = primal[: len(upper)], primal[len(primal) - len(upper) :]
     ratio = upper / (x + slack)
-    x *= ratio
-    slack *= ratio
+    spare = (ratio < _SHRUNK) & (x < upper)
+    x *= np.where(spare, 1.0, ratio)
+    slack[:] = np.where(spare, upper - x, slack * ratio)
     return Iterate(primal, at.dual[kept], at.y)
