@@ -164,7 +164,8 @@ class NewtonStart(Resumable):
         curvature = Curvature(newton.gradients(), point.hessians, aim * abs(point.cost) / 2)
         before, multipliers, priced = search.incumbent, newton.multipliers(), False
         with newton.detour():
-            assert isinstance(plan := newton.plan, PlanBarrier)
+            plan = newton.plan
+            assert isinstance(plan, PlanBarrier)
             if crumbs := plan.pin_crumbs(point.gradients, point.hessians, point.complementarity):
                 # A repair cannot make up for much, and a strict case has no lost load to fall back on.
                 gently = self._prices_warm(oracle) or self.workspace.system.case.settings.strict
