@@ -33,7 +33,9 @@ class Quantity:
         text = numeral if isinstance(cell, Stored) else notation.plain(numeral)
         if not is_number(text):
             if header and factor != 1 and not own:
-                raise ValueError(f"'{cell}' is no number, so it cannot be in {header.text}. Remove the header's unit.")
+                raise ValueError(
+                    f"'{cell}' is not a number of {header.text}. Give one, or for a series remove the unit."
+                )
             return cell, None
         unsure = header and not own and self.wants == SHARE and factor != 1 and 0 < float(text) <= 1
         if unsure and self.name.endswith(("efficiency", "availability")):

@@ -107,7 +107,7 @@ def read_sheet(
     wanted = {folded(name) for name in known}
     if isinstance(path, Tab) or path.suffix.lower() in (*WORKBOOKS, *OTHER_WORKBOOKS):
         try:
-            return _read_tab(path if isinstance(path, Tab) else _only_tab(path, file, findings), file, wanted)
+            return _read_tab(path if isinstance(path, Tab) else _only_tab(path, file, wanted, findings), file, wanted)
         except InputError as error:
             findings.add(file, str(error))
             return None
@@ -150,12 +150,15 @@ def _as_header(cells: list[str], wanted: set[str], first: bool) -> tuple[int, in
     return found, len(words) if found or first else -1
 
 
-def _only_tab(path: Path, file: str, findings: Findings) -> Tab:
-    """Of several sheets, the one that is named as the file is."""
+def _only_tab(path: Path, file: str, wanted: set[str], findings: Findings) -> Tab:
+    """Of several sheets, the one that is named as the file is, or else the only one with a known header."""
     workbook = Workbook(path)
     filled = [title for title in workbook.titles if not is_remark(title) and not workbook.is_empty(title)]
     named = [title for title in filled if folded(title) == folded(path.stem)]
     if len(filled) > 1 and not named:
+        headers = {title: _read_tab(Tab(workbook, title), file, wanted).header for title in filled}
+        named = [title for title in filled if _as_header(headers[title], wanted, True)[0]]
+    if len(filled) > 1 and len(named) != 1:
         raise InputError(f"has the sheets {', '.join(filled)}. Name the one to read '{path.stem}'.")
     if len(filled) > 1:
         findings.note(file, f"only the sheet '{named[0]}' is read.")

@@ -142,6 +142,15 @@ def test_a_problem_names_its_sheet_and_cell(sheets, words):
     assert words in refusal(book(**sheets))
 
 
+def test_of_several_sheets_the_one_that_holds_the_table_is_read():
+    folder = write()
+    save(folder / "generators.xlsx", {"Read me": [["Our fleet in 2030"]], "Data": GAS})
+    case = read_case(folder)
+    assert (case.generators[0].capacity, case.notes[0].message) == (120, "only the sheet 'Data' is read.")
+    save(folder / "generators.xlsx", {"Old": GAS, "New": GAS})
+    assert "has the sheets Old, New" in refusal(folder)
+
+
 def test_merged_cells_are_refused_and_an_unread_sheet_is_noted():
     rows = [*GAS, ["oil", "grid", 50]]
     assert "D2:D3 are merged" in refusal(book(lambda book: book["generators"].merge_cells("D2:D3"), generators=rows))
