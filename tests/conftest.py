@@ -33,8 +33,9 @@ def pytest_collection_finish():
     gc.set_threshold(100_000, 10, 50)
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def client():
+    """One cluster for all tests that leave it as they found it."""
     with local_cluster(2, computing._PRELOADED) as cluster:
         yield cluster.client
 

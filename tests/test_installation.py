@@ -6,7 +6,6 @@ import re
 import shutil
 import subprocess
 import sys
-import tarfile
 import venv
 import zipfile
 from importlib.util import find_spec
@@ -55,8 +54,7 @@ def checkout(tmp_path_factory):
 @pytest.fixture(scope="module")
 def source(checkout):
     """The unpacked source distribution."""
-    with tarfile.open(build("sdist", checkout)) as archive:
-        archive.extractall(checkout.parent, filter="data")
+    shutil.unpack_archive(build("sdist", checkout), checkout.parent)
     return checkout.parent / f"gridhedge-{gridhedge.__version__}"
 
 
