@@ -15,7 +15,7 @@ LEAN := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 POLARS_MAX_THREADS=1 MALLOC_MMA
 PYTEST := $(LEAN) PATH="$$PATH:$(abspath $(VENV))/amiris/bin" $(BIN)/pytest -n 2 --dist worksteal
 
 # The test files of `make check`. They start no server, no browser and no other process.
-QUICK := package reading saved_files machine result_files by_hand
+QUICK := by_hand machine package reading result_files saved_files units
 
 .PHONY: run setup check test suite lint types docs
 
