@@ -97,7 +97,8 @@ def run(
             from gridhedge.running import Order, run_case
 
             order = Order(overrides or {}, workers, resume, [start_from] if start_from else [])
-            result = run_case(job.workspace(settings), place, order)
+            job.require_memory(workspace := job.workspace(settings))
+            result = run_case(workspace, place, order)
     for note in result_notes(result.summary) if not progress else ():
         logger.warning("%s", note)
     return result

@@ -7,7 +7,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -20,6 +20,7 @@ from gridhedge.cases.problems import InputError, unknown
 from gridhedge.cluster.connection import ClusterError, ClusterSpec, Connection, settings_of
 from gridhedge.cluster.gateway import gateway_cluster
 from gridhedge.cluster.local import default_workers, local_cluster
+from gridhedge.cluster.memory import Memory
 from gridhedge.cluster.scheduler import existing_scheduler, given_client
 from gridhedge.pipeline.clock import Clock, Stopped
 from gridhedge.pipeline.events import Listener, Notice
@@ -43,6 +44,14 @@ class Job:
     runner: Runner
     clock: Clock
     show: Listener
+    memory: Callable[[], Memory | None]
+
+    def require_memory(self, workspace: Workspace) -> None:
+        """Refuse a run that cannot fit, before it costs any time."""
+        from gridhedge.pipeline.footprint import require_memory
+
+        if workspace.large and (free := self.memory()):
+            require_memory(workspace, free.total, free.each, free.where)
 
     def workspace(self, options: Options) -> Workspace:
         from gridhedge.pipeline.workspace import Workspace
@@ -71,7 +80,7 @@ def computing(
             show(Notice(f"Note: {note}", warning=True))
         # A sum depends on how it is split among threads, and a result must not.
         with threadpool_limits(1), failures_explained():
-            yield Job(case, Runner(own.client, own.check, own.expected), clock, show)
+            yield Job(case, Runner(own.client, own.check, own.expected), clock, show, own.memory)
 
 
 def is_small(case: Case) -> bool:

@@ -7,9 +7,10 @@ import math
 from gridhedge.pipeline.events import Progress
 
 _LEAST_RECORDS = 4
-# Early errors say little of the pace to come. In a step, Newton's falls by at least about this much.
-_LEAST_NEWTON_FALL = 0.08
-_PRICING_STEPS = 4
+# Newton's first steps say little of the pace to come. The logarithm of its error falls by about this much a step.
+_NEWTON_FALL = (0.1, 0.18)
+# Its proof lags behind its error, and the plan must then be priced.
+_LAST_STEPS = 12
 
 
 class Forecast:
@@ -27,14 +28,15 @@ class Forecast:
             distance = (event.estimate - event.lower) / abs(event.estimate)
         if event.phase != self._phase:
             self._phase, self._history = event.phase, []
-        if not self._target / 2 < distance < math.inf:
+        if not 0 < distance < math.inf:
             return math.nan
         self._history.append((event.seconds, math.log(distance / self._target)))
         if len(self._history) < _LEAST_RECORDS:
             return math.nan
         recent = self._history[-max(len(self._history) // 3, _LEAST_RECORDS) :]
         (then, before), (now, left), steps = recent[0], recent[-1], len(recent) - 1
-        fall = max((before - left) / steps, _LEAST_NEWTON_FALL * newton)
+        fall = (before - left) / steps
+        fall = min(max(fall, _NEWTON_FALL[0]), _NEWTON_FALL[1]) if newton else fall
         if fall <= 0:
             return math.nan
-        return (max(left, 0) / fall + _PRICING_STEPS * newton) * (now - then) / steps
+        return max(left / fall + _LAST_STEPS * newton, 0) * (now - then) / steps

@@ -62,8 +62,8 @@ class Patience(NamedTuple):
     waited: float = 0.0
 
     def after(self, error: float, *, holding: bool) -> Patience:
-        """While the method only centres, the error is not meant to fall."""
-        if error < 0.9 * self.least:
+        """While the method only centres, the error is not meant to fall. It first grows if the start was too low."""
+        if error < 0.9 * self.least or (error > 1.5 * self.least and self.steps < 2 * _PATIENCE):
             return Patience(self.steps + 1, error, 0.0)
         return Patience(self.steps + 1, self.least, self.waited + (0.4 if holding else 1))
 
@@ -207,8 +207,8 @@ class Newton:
         target = centre * self._plan_weight - a * affine.slack * affine.dual
         move = plan.direction(self._by_year(borders.reduce(parts)), target)
         steps = borders.expand(self._points(move.x))
-        directions, falls = chunks.ask(subproblem.direct, *state, corrections, args=lambda n: (steps[n],))
-        lengths = step_lengths([*self._steepest(falls, fade), plan.fall(move)], _REACH)
+        directions, briefs = chunks.ask(subproblem.direct, *state, corrections, args=lambda n: (steps[n],))
+        lengths = step_lengths([*self._steepest(briefs, fade), plan.fall(move)], _REACH)
         floor = max(_FLOOR * fade, _LEAST_FLOOR)
         self.iterates = chunks.map(subproblem.advance, self.iterates, directions, args=lambda _: (lengths, floor))
         plan.advance(move, lengths)

@@ -71,7 +71,7 @@ class NewtonStart(Resumable):
         self.integer = bool(search.space.program.integer.any())
         self.exact = not (self.integer or system.multistage)
         """Whether the method solves the problem itself, and not a relaxation of it."""
-        self.goal = np.inf
+        self.goal = self._promised = np.inf
         self._saved: NewtonState | None = None
         self._newton: Newton | None = None
         self.found: JointMultipliers | None = None
@@ -89,9 +89,10 @@ class NewtonStart(Resumable):
         self._newton, self.goal = None, np.inf
         if not search.converged:
             self.found = None
-        if not close:
-            workspace.emit(Notice("The Newton start stalled, so cuts take over from its last plan.", warning=True))
-        return close or search.gap_between(search.lower, search.modelled(search.centre)) <= _CUTS_FROM
+        if close:
+            return True
+        workspace.emit(Notice("The Newton start stalled, so cuts take over from its last plan.", warning=True))
+        return self._promised <= _CUTS_FROM
 
     def _follow(self, newton: Newton, oracle: Oracle) -> bool:
         search = self.search
@@ -118,6 +119,7 @@ class NewtonStart(Resumable):
             if point.error <= max(_CUTS_FROM, 4 * search.aim) * abs(point.cost):
                 expected = point.cost + point.infeasibility - _SLACK * point.complementarity * (not warm)
                 gap = max(search.gap_between(self._prove(newton), expected), 2 * point.infeasibility / abs(point.cost))
+                self._promised = gap
             self._report(point)
             if gap <= self.goal:
                 return point, gap
@@ -175,7 +177,7 @@ class NewtonStart(Resumable):
                 priced = self._operate(newton, plan.without_crumbs(last.hessians), oracle, curvature, central)
         if not crumbs or (self.exact and search.gap > aim):
             priced = self._operate(newton, point.x, oracle, curvature)
-        if not priced:
+        if not priced and search.centre:
             self._try(search.centre, oracle)
         if search.incumbent is not before:
             self.found = JointMultipliers(

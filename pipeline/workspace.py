@@ -29,7 +29,7 @@ from gridhedge.tasks.operators.solves import Request, merge
 from gridhedge.tasks.operators.stage import solve_stage
 
 # Sizes are counts of variables. They never depend on the number of workers, so neither do results.
-_COMPILED_AT_ONCE = 1_000_000
+COMPILED_AT_ONCE = 1_000_000
 _WORTH_SPLITTING = 100_000
 _TASK = 60_000
 _LEAST_SOLVE = 300
@@ -152,7 +152,7 @@ class Workspace:
         """linopy costs much for each model and little for each step, so batches are cut from larger models."""
         sizes = {key: self.size(key, coarse) for key in keys}
         total = sum(sizes.values())
-        count = -(-total // _COMPILED_AT_ONCE)
+        count = -(-total // COMPILED_AT_ONCE)
         count += count % 2 * (total > _WORTH_SPLITTING)
         batch_refs = []
         for model, slot in zip(_split(keys, sizes, count), cycle(self.runner.slots())):

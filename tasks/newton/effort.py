@@ -42,8 +42,10 @@ class Shape(NamedTuple):
         """A chunk shares the linking rows at both of its ends, and the capacities."""
         return 2 * self.linking + self.capacities
 
-    def with_fixed_plan(self) -> Shape:
-        return self._replace(capacities=0)
+    @property
+    def factor_bytes(self) -> int:
+        """A step keeps a triangle over its linking rows, and a few entries for each row and capacity."""
+        return 4 * self.linking**2 + 8 * (6 * self.rows + 2 * self.capacities)
 
     def seconds(self, steps: int) -> float:
         """For one factorisation and its solves."""
