@@ -25,6 +25,7 @@ nav:
       - Work on gridhedge: development.md
   - Explanation:
       - How gridhedge plans: concepts.md
+      - How a run ends: endings.md
       - Prices: prices.md
       - The method: method.md
       - Benchmarks: benchmarks.md
