@@ -18,11 +18,12 @@ from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.formulation import shadow_prices
 from gridhedge.tasks.formulation.accounts import Dispatch
 from gridhedge.tasks.formulation.monolith import Monolith
+from gridhedge.tasks.formulation.netting import net
 from gridhedge.tasks.formulation.planning_duals import decided
 from gridhedge.tasks.formulation.scales import Scales
 from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.formulation.system import Key, System
-from gridhedge.tasks.formulation.throughput import at_prices, least_throughput
+from gridhedge.tasks.formulation.throughput import at_prices, least_throughput, waste_pays
 from gridhedge.tasks.highs import Solved
 from gridhedge.tasks.master.bounds import relative_gap
 from gridhedge.tasks.master.crumbs import crumbs
@@ -40,12 +41,12 @@ def after_monolith(workspace: Workspace, outcome: Outcome, *, small: bool) -> Ou
     assert outcome.extensive is not None
     monolith, solved = outcome.extensive
     assert solved.x is not None and solved.row_dual is not None
-    stop, tied = _stopper(workspace), any("x" in own for own in outcome.operated.series.values())
+    stop = _stopper(workspace)
     if workspace.options.prices == "short-run":
         fixed = _solve(monolith, decided(workspace.system, monolith.arrays, outcome.plan).values(), stop)
         if fixed is not None:
-            return replace(_report(outcome, monolith, solved.x, fixed, stop, False), prices=Prices())
-    return _report(outcome, monolith, solved.x, solved, stop, small, thorough=small or tied)
+            return replace(_report(outcome, monolith, solved.x, fixed, stop, small, short_run=False), prices=Prices())
+    return _report(outcome, monolith, solved.x, solved, stop, small)
 
 
 def after_search(workspace: Workspace, outcome: Outcome) -> Outcome | None:
@@ -117,25 +118,28 @@ def _report(
     x: Floats,
     priced: Solved,
     stop: Callable[[], bool],
-    short_run: bool,
-    thorough: bool = True,
+    small: bool,
+    short_run: bool = True,
 ) -> Outcome:
-    """The plan and dispatch ``x`` at the multipliers of ``priced``."""
-    system, y = monolith.system, priced.row_dual
+    """The plan and dispatch ``x`` at the multipliers of ``priced``. Only a ``small`` case gets further solves."""
+    system, y, short_run = monolith.system, priced.row_dual, short_run and small
     assert y is not None
     exact = x is priced.x and bool(priced.status == "optimal" or (monolith.program.integer.any() and y.any()))
-    if thorough and not stop():
+    x, explained = _netted(monolith, x, y)
+    if small and not stop():
         hours = monolith.operation.data.hours.values
         x = least_throughput(
             at_prices(monolith.program, y / monolith.money), x, monolith.layout, monolith.columns, hours, stop
         )
+        explained = explained or not stop()
     plan, price, series = monolith.read(x, y)
     limits = _limit_prices(monolith, y)
     if short_run and not stop() and any(limit.max == 0 for limit in system.co2_limits):
         _first_units(monolith, plan, limits, stop)
     for key, own in series.items():
         own["limit_prices"] = limits[key]
-        own["unfinished"] = np.array(own.pop("x", None) is not None and stop())
+        own["unfinished"] = np.array(not explained)
+        own.pop("x", None)
 
     fixed = short_run and _solve(monolith, decided(system, monolith.arrays, plan).values(), stop)
     if fixed and fixed.row_dual is not None:
@@ -144,6 +148,20 @@ def _report(
     of_plan = tuple(shadow_prices.of_plan(system, (plan, monolith.arrays, y)))
     prices = Prices("planning", "extensive form", exact, of_plan, _limit_costs(monolith, x, y, plan))
     return replace(outcome, plan=plan, operated=Operated(price, series), prices=prices, extensive=None)
+
+
+def _netted(monolith: Monolith, x: Floats, y: Floats) -> tuple[Floats, bool]:
+    """Without the round trips that netting removes, and whether the prices show that the others pay."""
+    system, x, explained = monolith.system, x.copy(), True
+    capacity = x[monolith.arrays.columns("capacity", "year", "fleet")[:, system.movable]]
+    for inputs, end in zip(monolith.operation.blocks, monolith.operation.ends):
+        columns, rows = (own[end - len(inputs.hours) : end].ravel() for own in (monolith.columns, monolith.rows))
+        own = x[None, columns]
+        dispatch = Dispatch(system, inputs, monolith.layout, capacity[inputs.year], own, y[None, rows])
+        if dispatch.overlap().any():
+            net(dispatch)
+            x[columns], explained = own[0], explained and waste_pays(dispatch)
+    return x, explained
 
 
 def _by_node(monolith: Monolith, y: Floats) -> Floats:

@@ -68,9 +68,7 @@ def as_planned(workspace: Workspace, outcome: Outcome) -> Outcome:
     small = wanted == "exact" or size(workspace.system)[1] <= _SMALL
     if outcome.extensive is not None:
         return extensive_prices.after_monolith(workspace, outcome, small=small)
-    # The extensive start leaves too few cuts to estimate from, and has shown that one program is quick enough.
-    affordable = small or (outcome.chosen.get("start") == "extensive" and not outcome.multipliers)
-    if affordable and wanted in (None, "exact") and (exact := _exactly(workspace, outcome)):
+    if small and wanted in (None, "exact") and (exact := _exactly(workspace, outcome)):
         return exact
     priced = _estimated(workspace, as_operated(workspace, outcome))
     if reason := _shortcoming(workspace, priced):

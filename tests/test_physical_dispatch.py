@@ -10,6 +10,7 @@ from support import run, write
 
 import gridhedge
 from gridhedge.cli import main
+from gridhedge.pipeline import extensive_prices, prices
 from gridhedge.tasks.formulation import throughput
 
 DAYS = "load,sun " + ("50,0 " * 6 + "50,1 " * 12 + "50,0 " * 6) * 2
@@ -108,6 +109,18 @@ def test_on_a_large_block_negative_prices_show_that_waste_is_the_optimum(monkeyp
     monkeypatch.setattr(throughput, "SMALL_BLOCK", 0)
     (note,) = run(line(solar_cost=-20), operator="banded").summary["notes"]
     assert "175,200 MWh" in note and "part of the cheapest dispatch" in note
+
+
+@pytest.mark.parametrize("cost", [0, -20])
+def test_a_large_monolith_is_netted_without_another_solve(cost, monkeypatch):
+    monkeypatch.setattr(prices, "_SMALL", 0)
+    monkeypatch.delattr(extensive_prices, "least_throughput")
+    result = run(battery(solar_cost=cost), method="monolith", prices=None)
+    operation = result.dataset().load()
+    supplied = operation.dispatch.sum("generator") + (operation.discharge - operation.charge).sum("storage")
+    assert supplied.values == approx(50, abs=1e-3)
+    assert (np.minimum(operation.charge, operation.discharge).max() > 1e-4) == (cost < 0)
+    assert ["part of the cheapest dispatch" in note for note in result.summary["notes"]] == [True] * (cost < 0)
 
 
 def test_the_note_on_a_battery_agrees_with_its_steps():

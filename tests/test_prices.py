@@ -42,7 +42,9 @@ def test_prices_pay_for_capacity_at_any_gap_and_by_any_method(options):
     assert 80 <= top <= 3000 and 20 <= middle <= 80 and low == approx(20)
 
 
-@pytest.mark.parametrize("start", [{}, {"start": "newton", "operator": "banded"}])
+@pytest.mark.parametrize(
+    "start", [{}, {"start": "newton", "operator": "banded"}, {"start": "extensive", "operator": "highs"}]
+)
 def test_estimated_prices_come_close_and_are_labelled(start):
     result = run(two_plants(), **ESTIMATED, **start)
     assert prices(result) == approx([PEAK, SHOULDER, 20], rel=2e-3)

@@ -92,12 +92,12 @@ def untangle(
             columns = np.arange(len(x)).reshape(-1, layout.columns)
             x[:] = least_throughput(_program(block, own, x), x, layout, columns, inputs.hours)
             dispatch.changed()
-        made[key] = dispatch.series() | {"unfinished": np.array(not (solved_whole or _waste_pays(dispatch)))}
+        made[key] = dispatch.series() | {"unfinished": np.array(not (solved_whole or waste_pays(dispatch)))}
         made[key].pop("x", None)
     return made
 
 
-def _waste_pays(dispatch: Dispatch) -> bool:
+def waste_pays(dispatch: Dispatch) -> bool:
     """Whether all but a trace of the overlap is where the price is clearly negative, and so belongs to the optimum."""
     system, price, overlap = dispatch.system, dispatch.prices()[0], dispatch.overlap()[0]
     negative = price < -_TRACE * abs(price).mean()
