@@ -15,7 +15,7 @@ from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.formulation.inputs import stage_inputs
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.highs import SolveError
-from gridhedge.tasks.master.bounds import FIRST_REACH
+from gridhedge.tasks.master.bounds import FIRST_REACH, crossed, relative_gap
 from gridhedge.tasks.master.crumbs import without_crumbs
 from gridhedge.tasks.master.steps import View
 from gridhedge.tasks.stabilisers.choice import Choice
@@ -75,7 +75,12 @@ def ending_figures(
     return {"advice": text}
 
 
-def numerical_causes(system: System, gap: float) -> Iterator[str]:
+def numerical_causes(system: System, lower: float, upper: float) -> Iterator[str]:
+    if overlap := crossed(lower, upper, 0.0, 0.0):
+        yield (
+            f"Rounding errors put the plan's cost {relative_gap(upper, lower):.1e} of itself below the lower bound, so "
+            "neither is surer than that. Look for costs or capacities that are far larger or smaller than the rest."
+        )
     inputs = next(stage_inputs(system, system.keys[:1]))
     running, lost = abs(inputs.marginal_cost).max(initial=0), inputs.value.max(initial=0)
     if running and lost > _WIDE_RATIO * running:
@@ -83,7 +88,7 @@ def numerical_causes(system: System, gap: float) -> Iterator[str]:
             f"Lost load is valued at {lost / running:.0e} times the dearest running cost, so rounding errors in MW "
             "count as money. Lower value_of_lost_load, or forbid shedding with strict: true."
         )
-    elif gap <= _FINE_GAP:
+    elif not overlap and relative_gap(lower, upper) <= _FINE_GAP:
         yield "What is left of the gap is as small as the solvers' tolerances, so ask for a wider one."
 
 
@@ -97,10 +102,13 @@ def _causes(search: Search, best: Incumbent) -> Iterator[str]:
         share = price.half_width / abs(best.upper)
         yield f"The upper bound is sampled, and chance alone adds {share:.2g} to the gap over {price.samples:,} paths."
         yield "Four times as many --samples halve that, and --upper-bound proven needs none."
-    elif numerical := list(numerical_causes(workspace.system, search.gap)):
+    elif numerical := list(numerical_causes(workspace.system, search.lower, search.upper)):
         yield from numerical
     elif search.reach > 100 * FIRST_REACH:
         yield "The cuts cannot rule out that a huge build would pay. Give a limit to what has max_build inf."
+    elif workspace.system.multistage and workspace.options.upper_bound == "statistical":
+        yield "No sample of the policy for carried storage showed it to be cheaper than the best proven cost."
+        yield "Raise --samples, or use --upper-bound proven."
     elif workspace.system.multistage:
         yield "The policy for carried storage stopped improving, or its proven price is too cautious."
         yield "Try --upper-bound statistical, or on a small tree --multistage nested or --method monolith."

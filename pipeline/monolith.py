@@ -23,7 +23,7 @@ from gridhedge.tasks.formulation.monolith import Monolith, size
 from gridhedge.tasks.formulation.scales import Scales
 from gridhedge.tasks.formulation.system import System, count_text
 from gridhedge.tasks.highs import LEAST_ENTRY, SolveError
-from gridhedge.tasks.master.bounds import relative_gap
+from gridhedge.tasks.master.bounds import crossed, relative_gap
 
 # An allowance for linopy's padded terms, the matrix and HiGHS's copies of it together.
 _BYTES_A_VARIABLE = 2500
@@ -76,8 +76,11 @@ def solve_monolith(workspace: Workspace) -> Outcome:
     upper, zero = system.plan_cost(plan) + price.cost, Scales.of(system).zero
     gap = relative_gap(solved.bound, upper, zero)
     emit(Progress(1, "monolith", solved.bound, upper, gap, "proven", upper, clock.seconds))
-    status = "converged" if gap <= options.target else clock.status or "stalled"
-    causes = chain(numerical_causes(system, gap), ["--method benders has other tolerances, and may get further."])
+    met = gap <= options.target and not crossed(solved.bound, upper, options.target, zero)
+    status = "converged" if met else clock.status or "stalled"
+    causes = chain(
+        numerical_causes(system, solved.bound, upper), ["--method benders has other tolerances, and may get further."]
+    )
     figures = ending_figures(workspace, status, solved.bound, upper, zero, causes)
     extensive = monolith, replace(solved, row_dual=duals)
     return Outcome(status, plan, Operated(price, series), solved.bound, 1, figures=figures, extensive=extensive)

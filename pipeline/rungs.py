@@ -8,7 +8,7 @@ import numpy as np
 
 from gridhedge.cases.problems import InputError
 from gridhedge.pipeline.graphs import Graph
-from gridhedge.pipeline.oracles import Oracle
+from gridhedge.pipeline.oracles import Apart, Oracle
 from gridhedge.pipeline.search import Search, Tried
 from gridhedge.pipeline.workspace import Resumable
 from gridhedge.tasks.master import steps
@@ -30,7 +30,10 @@ _ROOM = 0.1
 
 @dataclass(frozen=True)
 class Rung:
-    """``gap`` is where to move on. The top rung has none: it goes on until the true bounds meet."""
+    """``gap`` is where to move on from coarse steps. On all steps, the gap that the search steers by stands for it.
+
+    The top rung has none: it goes on until the true bounds meet.
+    """
 
     oracle: Oracle
     stabiliser: Stabiliser
@@ -66,7 +69,7 @@ class Climb(Resumable):
             search.check_limits()
             self._begin()
             self.begun = True
-        while not search.converged:
+        while not (search.converged or search.crossed):
             search.settle()
             self._widen_box()
             if self._done() or (self._stalled() and not self._keep_all_cuts()):
@@ -247,8 +250,12 @@ class Climb(Resumable):
     def _done(self) -> bool:
         if self.rung.gap is None:
             return False
-        # The rung was made for the finest gap, and is held to the one that is aimed at now.
-        goal = max(self.rung.gap, self.target * min(self.rung.gap / self.search.finest, 1))
+        if isinstance(self.oracle, Apart) and self.oracle.coarse:
+            goal = max(self.rung.gap, self.target)
+        else:
+            # A relaxation leaves half of the gap to the integers.
+            relaxed = not self.rung.integer and self.search.space.program.integer.any()
+            goal = self.target / 2 if relaxed else self.target
         if self.oracle.apart and np.isfinite(self.upper):
             # What emptying the storage may cost. If that is little, finish here; if much, do not linger.
             loss = (self.bound.within - self.search.lower) / (abs(self.upper) or 1.0)

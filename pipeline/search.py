@@ -17,7 +17,7 @@ from gridhedge.pipeline.oracles import Apart, Oracle, Priced, Standing
 from gridhedge.pipeline.workspace import Resumable, Workspace
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.master import steps
-from gridhedge.tasks.master.bounds import FIRST_REACH, Bound, Branching, Start, relative_gap
+from gridhedge.tasks.master.bounds import FIRST_REACH, Bound, Branching, Start, crossed, relative_gap
 from gridhedge.tasks.master.bundle import Bundle
 from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.master.plans import Trial
@@ -113,8 +113,14 @@ class Search(Resumable):
         return self.gap_between(incumbent.upper, self.lower) > _ROUNDING
 
     @property
+    def crossed(self) -> bool:
+        """Whether rounding errors have put a proven cost below the proven bound, which no iteration can mend."""
+        proven = self.incumbent is not None and self.incumbent.priced.price.bound == "proven"
+        return proven and crossed(self.lower, self.upper, self.options.target, self.space.scales.zero)
+
+    @property
     def converged(self) -> bool:
-        return self.gap <= self.options.target and not self.refuted(self.incumbent)
+        return self.gap <= self.options.target and not (self.refuted(self.incumbent) or self.crossed)
 
     @property
     def finest(self) -> float:

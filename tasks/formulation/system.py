@@ -150,7 +150,6 @@ class System:
         wet = those("storage", lambda row: row.spill != "any" or (row.inflow_scale and positive(row.inflow or 0)))
         self.sealed: Ints = np.setdiff1d(np.arange(len(self.case.storage)), wet)
         """The storages that cannot spill, since nothing flows into them."""
-        self.sealed = np.setdiff1d(self.sealed, self.carried if self.multistage else [])  # TEMP
         starting = those("storage", lambda row: row.boundary != "cyclic" and row.initial_level)
         inheriting = self.carried if self.multistage else self.carried[:0]
         unspilt = np.union1d(self.sealed, those("storage", lambda row: row.spill != "any"))

@@ -13,6 +13,8 @@ from gridhedge.tasks.master.problem import Master
 
 FIRST_REACH = 200.0
 MOST_REACH = 1e8
+# The solvers' tolerances can put a proven lower bound above a proven cost by this share.
+_OVERLAP = 1e-5
 
 
 @dataclass(frozen=True)
@@ -103,3 +105,8 @@ def relative_gap(lower: float, upper: float, zero: float = 0.0) -> float:
     if max(abs(lower), abs(upper)) <= zero:
         return 0.0
     return max(upper - lower, 0.0) / abs(upper) if upper else (np.inf if lower < 0 else 0.0)
+
+
+def crossed(lower: float, upper: float, target: float, zero: float) -> bool:
+    """Whether a cost lies so far below the lower bound that one of them is wrong by more than the gap asked for."""
+    return lower > upper and relative_gap(upper, lower, zero) > max(target, _OVERLAP)
