@@ -22,6 +22,7 @@ nav:
       - Compute on a cluster: clusters.md
       - Keep and replace results: result-folders.md
       - Use Python: api.md
+      - Upgrade: upgrading.md
       - Work on gridhedge: development.md
   - Explanation:
       - How gridhedge plans: concepts.md
