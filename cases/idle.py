@@ -54,7 +54,7 @@ def _asset(case: Case, base: Asset, rows: Sequence[Any], served: set[str]) -> Id
         said = f"has no effect, since no link leads from '{node}' to a demand. Check the links and their directions."
         yield "node" if hasattr(base, "node") else "from", said
     for header in ("availability", "profile"):
-        cells = [getattr(row, header, None) for row in rows]
+        cells: list[Any] = [getattr(row, header, None) for row in rows]
         if None not in cells and not any(case.extremes(cell)[1] for cell in cells):
             yield header, f"can give nothing, since its {header} is always 0."
     if isinstance(base, Generator):

@@ -35,7 +35,7 @@ _PERIODS = {"standing_loss": "h", "discount_rate": "year", "min": "year", "max":
 
 _THOUSANDS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _WORDS: dict[str, tuple[str, Decimal]] = {
-    word: (base, Decimal(size))
+    word: (base, Decimal(str(size)))
     for base, size, words in (
         *(("MW", Decimal(size) / 10**6, f"{prefix}w {prefix}wp") for prefix, size in _THOUSANDS.items()),
         *(("MWh", Decimal(size) / 10**6, f"{prefix}wh") for prefix, size in _THOUSANDS.items()),

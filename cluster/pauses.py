@@ -35,7 +35,8 @@ def move_tasks(client: str, worker: str, dask_scheduler: Any) -> None:
 
 
 def _wanted_by(client: str, tasks: Iterable[Any]) -> bool:
-    waiting, seen = list(tasks), set()
+    waiting = list(tasks)
+    seen: set[Any] = set()
     while waiting:
         task = waiting.pop()
         if any(own.client_key == client for own in task.who_wants or ()):

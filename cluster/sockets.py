@@ -42,7 +42,7 @@ def _new_path(folder: Path) -> Path:
 
 
 class _Socket(socket.socket):
-    def setsockopt(self, level: int, *args: Any) -> None:  # type: ignore[override]
+    def setsockopt(self, level: int, *args: Any) -> None:
         """Dask's stream sets options that only TCP has."""
         if level != socket.IPPROTO_TCP:
             super().setsockopt(level, *args)

@@ -102,7 +102,7 @@ def compare_modes(results: Mapping[str, Strategy], folder: Path) -> Strategy:
     rows = [_row(own, results["RA"].objective) for own in results.values()]
     status = min((own.status for own in results.values()), key=_WORST_FIRST.index)
     values = {name: _difference(results[more], results[less]) for name, (more, less) in _VALUES.items()}
-    summary = results["RA"].summary | {"mode": "all", "status": status, "modes": rows, "values": values}
+    summary: dict[str, Any] = results["RA"].summary | {"mode": "all", "status": status, "modes": rows, "values": values}
     modes = with_currency(pd.DataFrame(rows), summary["currency"])
     return replace(results["RA"], folder=folder, summary=summary, modes=modes, by_mode=results)
 

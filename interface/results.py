@@ -33,11 +33,6 @@ from gridhedge.welfare import earnings, welfare_table
 _LIBRARIES = ("dask", "distributed", "highspy", "linopy", "numba", "numpy", "xarray", "zarr")
 
 
-def _added_table() -> Any:
-    """By keyword and optional, so that the other fields keep their places here and in the subclasses."""
-    return field(repr=False, kw_only=True, default_factory=pd.DataFrame)
-
-
 @dataclass(frozen=True, eq=False)
 class Result:
     """The contents of ``summary.json``, and of the CSV files of the same names, in ``folder``: a ``Path``, or a URL."""
@@ -49,10 +44,11 @@ class Result:
     water_values: pd.DataFrame = field(repr=False)
     assets: pd.DataFrame = field(repr=False)
     welfare: pd.DataFrame = field(repr=False)
-    annual: pd.DataFrame = _added_table()
-    annual_assets: pd.DataFrame = _added_table()
-    annual_nodes: pd.DataFrame = _added_table()
-    shadow_prices: pd.DataFrame = _added_table()
+    # By keyword and optional, so that the other fields keep their places here and in the subclasses.
+    annual: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
+    annual_assets: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
+    annual_nodes: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
+    shadow_prices: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
 
     @property
     def status(self) -> str:

@@ -5,12 +5,13 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from gridhedge.cases.problems import InputError
+from gridhedge.pipeline.monolith import BYTES_A_VARIABLE
 from gridhedge.pipeline.starts import choose_start
 from gridhedge.pipeline.workspace import COMPILED_AT_ONCE, Workspace
 from gridhedge.tasks.formulation.monolith import size
 
 # Bytes for each variable. They are on the low side of what was measured, so that no case that fits is refused.
-_COMPILING, _COMPILED, _ITERATING, _MONOLITH = 450, 20, 230, 2500
+_COMPILING, _COMPILED, _ITERATING = 450, 20, 230
 _RESOLUTIONS = (2, 3, 4, 6, 8, 12, 24)
 
 
@@ -23,7 +24,7 @@ class Footprint(NamedTuple):
 
 def footprint(workspace: Workspace) -> Footprint:
     if workspace.options.method == "monolith":
-        whole = float(min(size(workspace.system)[1], 1e30)) * _MONOLITH
+        whole = float(min(size(workspace.system)[1], 1e30)) * BYTES_A_VARIABLE
         return Footprint(whole, whole)
     largest = max(map(workspace.size, workspace.hours))
     compiling = _COMPILING * max(largest, min(workspace.effort, COMPILED_AT_ONCE // 2))

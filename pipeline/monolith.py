@@ -26,7 +26,7 @@ from gridhedge.tasks.highs import LEAST_ENTRY, SolveError
 from gridhedge.tasks.master.bounds import crossed, relative_gap
 
 # An allowance for linopy's padded terms, the matrix and HiGHS's copies of it together.
-_BYTES_A_VARIABLE = 2500
+BYTES_A_VARIABLE = 2500
 # A row that is off by more than this, in the solver's units, is off by more than its tolerance.
 _MATTERS = 1e-6
 _LAST_SECONDS = 5.0
@@ -36,10 +36,10 @@ _QUICKLY_COMPILED = 1_000_000
 def require_fit(system: System) -> None:
     nodes, variables = size(system)
     available = psutil.virtual_memory().available
-    if variables * _BYTES_A_VARIABLE > available:
+    if variables * BYTES_A_VARIABLE > available:
         raise InputError(
             f"The extensive form is too large: {count_text(nodes)} nodes and {count_text(variables)} variables "
-            f"need about {count_text(variables * _BYTES_A_VARIABLE // 10**9)} GB, and {available / 1e9:.0f} GB "
+            f"need about {count_text(variables * BYTES_A_VARIABLE // 10**9)} GB, and {available / 1e9:.0f} GB "
             "are free. Use --method benders, or fewer years or scenarios."
         )
 

@@ -23,7 +23,7 @@ _process_wide: dict[Any, int] = {}
 
 def on_one_thread(function: Callable[..., Any], *args: Any) -> Any:
     """The limit ends with the last task that needs it, so a shared worker keeps its settings however a run ends."""
-    this_thread = {}
+    this_thread: dict[Any, int] = {}
     with _changing:
         _running.append(function)
         for library in _libraries():

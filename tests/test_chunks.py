@@ -148,7 +148,8 @@ def test_a_stopped_newton_start_has_true_bounds_and_resumes_where_it_was(monkeyp
     assert resumed.summary["objective"] == undisturbed.summary["objective"]
     pd.testing.assert_frame_equal(resumed.plan, undisturbed.plan, check_exact=True)
     steps = [list(own.dataset("iterations").phase.values).count("newton") for own in (resumed, undisturbed)]
-    assert steps[0] == steps[1] > 12
+    # The step at which it stopped is factorised again.
+    assert 12 < steps[1] <= steps[0] <= steps[1] + 1
 
 
 def test_a_large_case_without_time_for_a_price_keeps_its_plan_and_bound(monkeypatch):

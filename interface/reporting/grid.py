@@ -81,7 +81,8 @@ class Grid:
 
         Storage of other carriers often has no real limit on its MW, so only its MWh count.
         """
-        facts, stack = self.source.facts, defaultdict(lambda: np.zeros((len(self.source.years), len(self.names))))
+        facts = self.source.facts
+        stack: dict[str, np.ndarray] = defaultdict(lambda: np.zeros((len(self.source.years), len(self.names))))
         for table, key in (("generators", "generators_node"), ("storage", "storage_node"), ("links", "links_to")):
             nodes, sizes = np.array(facts[key], int), self.sizes(table, header)
             if table == "generators":

@@ -71,8 +71,8 @@ class Map:
                 key = {"mode": "lines", "line": {"color": colour, "width": 4}, "showlegend": True}
                 traces.append(self._scatter(np.full(2, np.nan), **key, **entry))
         if (empty := self.lines & (capacity <= 0)).any():
-            entry = {"name": "no capacity", "showlegend": True, "legend": "legend2"}
-            traces.append(self._strokes(empty, color="#aab3be", width=1, dash="dot") | entry)
+            unbuilt = {"name": "no capacity", "showlegend": True, "legend": "legend2"}
+            traces.append(self._strokes(empty, color="#aab3be", width=1, dash="dot") | unbuilt)
         middles = self._scatter(self._paths[self.lines, 1], mode="markers", marker={"size": 8, "opacity": 0})
         return [*traces, middles | _pointed_at(labels, self.lines)]
 
@@ -111,7 +111,7 @@ class Map:
         radii = np.zeros(len(self.shown)) if radii is None else radii
         points, room = self.layout.points[self.shown], radii[self.shown, None].clip(self._radius) + 0.6 * self._radius
         below = (self.layout.points - radii[:, None] * [0, 1])[self.sites]
-        names = [charts.text(self.names[node][:20]) for node in np.flatnonzero(self.sites)]
+        names = [charts.text(self.names[node][:20]) for node in np.flatnonzero(self.sites).tolist()]
         font = {"size": 11 if len(names) <= 40 else 9, "color": INK, "shadow": "0 0 2px #fff, 0 0 2px #fff"}
         written = self._scatter(below, mode="markers+text", marker=gap, text=names, textfont=font)
         written["textposition"] = "bottom center"
@@ -130,5 +130,5 @@ class Map:
 
 def _pointed_at(labels: Sequence[str], which: np.ndarray) -> Trace:
     """Each label is lines of plain text."""
-    texts = [charts.text(labels[number]).replace("\n", "<br>") for number in np.flatnonzero(which)]
+    texts = [charts.text(labels[number]).replace("\n", "<br>") for number in np.flatnonzero(which).tolist()]
     return {"hovertext": texts, "hoverinfo": "text", "hoverlabel": {"bgcolor": "#fff", "align": "left"}}

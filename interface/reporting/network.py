@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -182,7 +183,7 @@ def _full_classes(full: np.ndarray) -> Classes:
     return [(f"under {edges[0]:.0%}", _UNCHANGED, full < edges[0]), *zip(names, _FULL.values(), ranges)]
 
 
-def _price_colours(mean: np.ndarray, title: str) -> dict[str, object]:
+def _price_colours(mean: np.ndarray, title: str) -> dict[str, Any]:
     """A few nodes that shed load would flatten all other differences, and rounding must not look like one."""
     low, high = np.quantile(mean, [0.03, 0.97], method="nearest")
     room = max(0.02 * max(abs(low), abs(high), 0.5) - (high - low), 0) / 2

@@ -7,6 +7,8 @@ the cost or breaks an equation, so what cannot be netted stays as it was. The wo
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Ints
@@ -22,11 +24,11 @@ _VARIABLES = ("output", "unserved", "forward", "backward", "charge", "discharge"
 def net(dispatch: Dispatch) -> None:
     """Net each of its solutions in place."""
     for solution in np.flatnonzero(dispatch.overlap().any(axis=(1, 2))):
-        netting = _Netting(dispatch, solution)
+        netting = _Netting(dispatch, int(solution))
         netting.cancel_lossless()
         netting.trace_losses()
         for storage in np.flatnonzero(dispatch.overlap()[solution, :, : len(dispatch.system.case.storage)].any(axis=0)):
-            netting.keep_losses(storage)
+            netting.keep_losses(int(storage))
         dispatch.changed()
 
 
@@ -113,7 +115,7 @@ class _Netting:
         spare[-1] *= [row.boundary == "cyclic" for row in system.case.storage]
         unserved, output = self._supplies()
         drawn = hours / inputs.discharge_efficiency
-        parts = [
+        parts: list[tuple[Any, ...]] = [
             (SUPPLY, 0, system.demand_nodes, unserved, 1.0),
             (SUPPLY, 0, self.pool_nodes, output, 1.0),
             (SUPPLY, 0, stores, self._spillable(), 1.0),

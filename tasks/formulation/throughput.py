@@ -26,7 +26,7 @@ def least_throughput(
     program: Program, x: Floats, layout: Layout, columns: Ints, hours: Floats, stop: Callable[[], bool] | None = None
 ) -> Floats:
     """``x`` with new values in ``columns``, which are by step. None of them moves in a way that raises the cost."""
-    weight = np.zeros(columns.shape)
+    weight: Floats = np.zeros(columns.shape)
     for name, own in _WEIGHTS.items():
         weight[:, layout.variables.get(name, slice(0))] = own * hours[:, None] / hours.max()
     free, weight = columns.ravel(), weight.ravel()
@@ -36,7 +36,8 @@ def least_throughput(
     up = np.where(closed | (cost > 0), 0, np.maximum(program.upper[free] - at, 0))
     if not (weight * down).any():
         return x
-    free, weight, down, up = (own[down < up] for own in (free, weight, down, up))
+    moves = down < up
+    free, weight, down, up = free[moves], weight[moves], down[moves], up[moves]
 
     # The unknowns are the changes, so that no change at all is feasible however inexact x is.
     matrix = sp.csc_array(program.matrix)[:, free].tocsr()

@@ -178,7 +178,7 @@ def _solve(pattern: Pattern, values: Floats, roots: Floats, couplings: Floats, x
                 x[base + size + local + i] -= couplings[t, i] * found[i]
 
     for back in range(pattern.steps):
-        t = np.uint64(pattern.steps - 1 - back)
+        t = np.uint64(pattern.steps - 1 - back)  # type: ignore[assignment]
         base = t * size
         for i in range(linked):
             total = 0.0 if ahead else couplings[t, i] * x[base + size + local + i]
@@ -206,7 +206,7 @@ def _solve_local(starts: Ints, ends: Ints, target: Ints, values: Floats, t: int,
         for e in range(starts[a] + one, np.uint64(ends[a])):
             x[target[e]] -= values[t, e] * own
     for back in range(len(x)):
-        a = np.uint64(len(x) - 1 - back)
+        a = np.uint64(len(x) - 1 - back)  # type: ignore[assignment]
         total = x[a] * values[t, starts[a]]
         for e in range(starts[a] + one, np.uint64(ends[a])):
             total -= values[t, e] * x[target[e]]

@@ -117,10 +117,9 @@ def _pattern(
     inner, mixed = (rows < columns) & (columns < local), (rows < local) & (columns >= local)
     return Pattern(
         *(steps, size, local, span, slot),
-        *(
-            own.astype(np.uint32)
-            for own in (starts, *(starts[:-1] + met[:, :end].sum(axis=1) for end in (local, span)))
-        ),
+        starts=starts.astype(np.uint32),
+        linking=(starts[:-1] + met[:, :local].sum(axis=1)).astype(np.uint32),
+        bordering=(starts[:-1] + met[:, :span].sum(axis=1)).astype(np.uint32),
         target=np.where(columns < span, columns, columns - span).astype(np.uint32),
         front=in_front[columns],
         successor=slot[linked, size + linked] if diagonal else np.zeros(0, np.uint32),
@@ -142,7 +141,7 @@ def _reach(starts: Ints, rows: Ints, steps: int, size: int) -> Ints:
         top, bottom = inner, 0
         for k in range(starts[j], starts[j + 1]):
             if rows[k] < inner:
-                top, bottom = min(top, np.int64(rows[k])), max(bottom, np.int64(rows[k]))
+                top, bottom = min(top, int(rows[k])), max(bottom, int(rows[k]))
         if top < bottom and bottom >= (top // size + 1) * size:
             for k in range(starts[j], starts[j + 1]):
                 if rows[k] < inner:

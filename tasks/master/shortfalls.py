@@ -50,7 +50,8 @@ class Missed:
 
 def least_missed(system: System, batch: Batch[Block], capacity: Floats, operator: str, load: float) -> Missed:
     """Operate blocks so that they miss their limits by as little as they can, whatever that costs."""
-    keys, cuts, shortfalls, excess, allowance = [], [], [], 0.0, 0.0
+    shortfalls: list[Shortfall] = []
+    keys, cuts, excess, allowance = [], [], 0.0, 0.0
     for key, block in ((key, block) for key, block in batch.items() if len(block.excess)):
         own, linear = capacity[block.inputs.year], linearised(block)
         cost = np.zeros_like(linear.cost)

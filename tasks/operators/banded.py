@@ -128,7 +128,7 @@ def _mehrotra(form: StandardForm, tolerance: float, proximity: float) -> tuple[F
             break
         scale, before = max(abs(objective), least_scale), high - low
         error, products = abs(state.row_residual), at.primal @ at.dual
-        feasible = is_feasible(error.max(), error @ abs(at.y), power, scale)
+        feasible = is_feasible(error.max(), float(error @ abs(at.y)), power, scale)
         if feasible and objective < high:
             best, high = best._replace(primal=at.primal), objective
         if bound > low and (state.reduced_cost[len(upper) :] >= -1e-9 * price).all():
