@@ -38,7 +38,10 @@ def write(settings="years: [2030]\nannualise: false", series="load\n100", **tabl
 
 def run(case, **options):
     """Short-run prices unless a test asks for others, so that the plan is the method's own."""
-    result = gridhedge.run(case, **({} if "client" in options else {"workers": 0}) | {"prices": "short-run"} | options)
+    defaults = ({} if "client" in options else {"workers": 0}) | (
+        {} if "coupling" in options else {"prices": "short-run"}
+    )
+    result = gridhedge.run(case, **defaults | options)
     assert result.costs.discounted.sum() == pytest.approx(result.objective, rel=1e-7, abs=1e-4)
     return result
 

@@ -195,7 +195,7 @@ def test_a_gateway_gives_a_cluster_and_gets_it_back(gateway, monkeypatch, capsys
     assert code == 130, said
     code, said = command(*words, "--workers", "1")
     assert (code, f"Dashboard: {api.address}/clusters/" in said) == (0, True), said
-    assert json.loads(Path("out/summary.json").read_text())["objective"] == run(CASE, gap=1e-6).objective
+    assert json.loads(Path("out/summary.json").read_text())["objective"] == run(CASE, gap=1e-6, prices=None).objective
     assert not any(PASSWORD.encode() in path.read_bytes() for path in Path("out").rglob("*") if path.is_file())
 
 
