@@ -228,14 +228,13 @@ class Benders(Resumable):
             return
         self.workspace.emit(Notice("Pricing the best plan so far."))
         x = search.bound(View(oracle.apart, integer=False)).vertex if search.centre is None else search.centre.x
-        counted = search.iteration
-        for _ in range(_LAST_TRIES):
-            trial = search.nearest(x, integer=True)
-            tried = search.iterate(oracle, Choice(trial), self.workspace.runner.graph(), 0.0)
-            if np.isfinite(tried.cost):
-                search.price(oracle, trial, settled=True, last=True)
-                break
-        search.iteration = counted
+        with search.uncounted():
+            for _ in range(_LAST_TRIES):
+                trial = search.nearest(x, integer=True)
+                tried = search.iterate(oracle, Choice(trial), self.workspace.runner.graph(), 0.0)
+                if np.isfinite(tried.cost):
+                    search.price(oracle, trial, settled=True, last=True)
+                    break
         if search.incumbent is None:
             raise SolveError("The run stopped before any plan kept all limits. Give it more time or iterations.")
         search.report("last plan", search.upper)

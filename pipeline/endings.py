@@ -33,9 +33,9 @@ def round_crumbs(search: Search) -> None:
     allowance, oracle = search.options.target * abs(best.upper) + search.space.scales.zero, best.oracle
     if without_crumbs(search.space, best.trial, allowance) is best.trial:
         return
-    counted, watch, runner.watch = search.iteration, runner.watch, search.workspace.clock.check
+    watch, runner.watch = runner.watch, search.workspace.clock.check
     # The run has its result, which nothing that happens here may cost it.
-    with suppress(Stopped, SolveError):
+    with search.uncounted(), suppress(Stopped, SolveError):
         for _ in range(_ROUNDINGS):
             search.workspace.clock.check()
             search.incumbent, before = None, search.incumbent
@@ -49,7 +49,7 @@ def round_crumbs(search: Search) -> None:
                 search.incumbent = search.incumbent if search.converged else before
             if search.incumbent is not best:
                 break
-    search.iteration, runner.watch = counted, watch
+    runner.watch = watch
 
 
 def closing_figures(search: Search, status: str) -> dict[str, object]:

@@ -64,7 +64,10 @@ def after_search(workspace: Workspace, outcome: Outcome) -> Outcome | None:
     x = best.x
     if len(tiny := _crumbs(monolith, x, outcome.plan)):
         rounded = _solve(monolith, [*integers, (tiny, np.zeros(len(tiny)))], stop)
-        x = rounded.x if rounded and rounded.x is not None and rounded.objective <= cost + _GAP * abs(cost) else x
+        if rounded and rounded.x is not None and rounded.objective <= cost + _GAP * abs(cost):
+            x = rounded.x
+            # The multipliers hold for every optimal plan, and this one may be as cheap.
+            best = replace(best, x=x) if rounded.objective <= best.objective + _GAP * abs(cost) else best
     exact = _report(outcome, monolith, x, best, stop, True)
 
     operated = replace(exact.operated, water_values=outcome.operated.water_values, policy=outcome.operated.policy)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -68,6 +69,7 @@ class Search(Resumable):
         self.bundle = Bundle.of(system, first)
         workspace.emit(NewCuts(0, first))
         self.lower, self.reach, self.iteration = -np.inf, FIRST_REACH, 0
+        self._last_counted: int | None = None
         self.idle_limit = self.options.idle_limit
         self.centre: Trial | None = None
         self.incumbent: Incumbent | None = None
@@ -162,9 +164,21 @@ class Search(Resumable):
         seconds = self.workspace.clock.seconds
         self.workspace.emit(Progress(self.iteration, phase, self.lower, self.upper, self.gap, kind, estimate, seconds))
 
+    @contextmanager
+    def uncounted(self) -> Iterator[None]:
+        """Plans that are priced after the last iteration are no iterations, and their cuts are stored with its own."""
+        self._last_counted = counted = self.iteration
+        try:
+            yield
+        finally:
+            self.iteration, self._last_counted = counted, None
+
+    def _emit_cuts(self, cuts: Cuts) -> None:
+        self.workspace.emit(NewCuts(self.iteration if self._last_counted is None else self._last_counted, cuts))
+
     def add(self, cuts: Cuts) -> None:
         self.bundle = self.bundle.merged(cuts, None, self.iteration)
-        self.workspace.emit(NewCuts(self.iteration, cuts))
+        self._emit_cuts(cuts)
 
     def bound(self, view: View, branching: Branching | None = None) -> Bound:
         graph = self.workspace.runner.graph()
@@ -225,7 +239,7 @@ class Search(Resumable):
         bound = self._take_bounds(view, bounds)
         if self.idle_limit:
             self.bundle = self.bundle.used_since(number - self.idle_limit)
-        self.workspace.emit(NewCuts(number, verdict.cuts))
+        self._emit_cuts(verdict.cuts)
         self.offer(choice.trial, oracle.learn(verdict, detail, number), oracle)
         if verdict.retries:
             self.tell_once(f"A solve failed with the operator '{self.workspace.operator}' and was done another way.")

@@ -61,8 +61,10 @@ class Curved:
                 break
             keep_all |= solved.objective - solved.bound > (best.objective - bound) / 4
             best, bound = min(best, solved, key=lambda own: own.objective), max(bound, solved.bound)
-            if best.objective - bound <= gap * abs(best.objective) / 2:
-                return replace(best, status="optimal", bound=bound), tangents
+            for own in (solved, best):
+                if own.objective - bound <= gap * abs(own.objective) / 2:
+                    # An earlier solution may be as cheap, but its prices are those of coarser tangents.
+                    return replace(own, status="optimal", bound=bound, row_dual=solved.row_dual), tangents
             tangents = tangents.refined(share, price, keep_all=keep_all)
         return replace(best, status=best.status if best.x is None else "stopped", bound=bound), tangents
 
