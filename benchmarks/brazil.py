@@ -6,11 +6,11 @@ from collections import Counter
 import numpy as np
 from measure import arguments, gridhedge, verdict, warm_up
 
-from gridhedge.cases.reading import read_case
+from gridhedge.cases.files.reading import read_case
 from gridhedge.pipeline.clock import Clock
 from gridhedge.pipeline.graphs import Runner
+from gridhedge.pipeline.operation.sddp import Sddp
 from gridhedge.pipeline.options import Options
-from gridhedge.pipeline.sddp import Sddp
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.operators.simplex import Simplex

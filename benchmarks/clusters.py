@@ -12,8 +12,8 @@ from measure import arguments, gridhedge, measure, verdict, warm_up
 
 from gridhedge import run
 from gridhedge.cluster.local import local_cluster
-from gridhedge.pipeline.checkpoints import Checkpoint
 from gridhedge.pipeline.graphs import Runner
+from gridhedge.pipeline.store.checkpoints import Checkpoint
 
 COST = "generators.new_wind_onshore_north.investment_cost"
 COSTS = [round(1_040_000 * (0.7 + 0.6 * step / 9)) for step in range(10)]

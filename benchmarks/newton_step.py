@@ -13,12 +13,12 @@ import numpy as np
 from measure import arguments
 from threadpoolctl import threadpool_limits
 
-from gridhedge.cases.reading import read_case
-from gridhedge.pipeline.chunks import Chunks
+from gridhedge.cases.files.reading import read_case
 from gridhedge.pipeline.clock import Clock
 from gridhedge.pipeline.graphs import Runner
-from gridhedge.pipeline.newton_start import joint_method
+from gridhedge.pipeline.newton.chunks import Chunks
 from gridhedge.pipeline.options import Options
+from gridhedge.pipeline.planning.newton_start import joint_method
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.interior import factor

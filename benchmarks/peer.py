@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pypsa
 
-from gridhedge.cases.reading import read_case
+from gridhedge.cases.files.reading import read_case
 from gridhedge.tasks.formulation.system import System
 
 

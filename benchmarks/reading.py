@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from measure import arguments, verdict
 
-from gridhedge.cases.reading import read_case
+from gridhedge.cases.files.reading import read_case
 
 YEARS = (2030, 2035, 2040)
 ABOUT_TEN = 12

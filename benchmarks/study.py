@@ -13,8 +13,8 @@ import pandas as pd
 import plotly.express as px
 
 import gridhedge
-from gridhedge.arguments import add_case
-from gridhedge.cases.yamls import load_yaml
+from gridhedge.cases.parsing.yamls import load_yaml
+from gridhedge.cli.arguments import add_case
 
 STRATEGIES = ("none", "market", "robust", "weighted")
 OPERATIONS = {"optimal": "optimal operation", "market": "simulated market"}

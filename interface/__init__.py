@@ -8,21 +8,23 @@ from typing import TYPE_CHECKING, Any
 from gridhedge.cluster.kernel_cache import choose_kernel_cache
 
 if TYPE_CHECKING:
-    from gridhedge.api import check, evaluate, example, reduce, run
     from gridhedge.cases.problems import CaseError, InputError
     from gridhedge.cluster.connection import ClusterError
-    from gridhedge.evaluation import Evaluation
-    from gridhedge.exporting import export_case
-    from gridhedge.hourly_tables import hourly
-    from gridhedge.importing import import_case
-    from gridhedge.investor import strategic
-    from gridhedge.investor_results import Strategy
-    from gridhedge.market import simulate
-    from gridhedge.market_results import Simulation
+    from gridhedge.evaluation.api import evaluate, reduce
+    from gridhedge.evaluation.results import Evaluation
+    from gridhedge.formats.exporting import export_case
+    from gridhedge.formats.importing import import_case
+    from gridhedge.inputs import check, example
+    from gridhedge.investor.api import strategic
+    from gridhedge.investor.results import Strategy
+    from gridhedge.market.api import simulate
+    from gridhedge.market.results import Simulation
+    from gridhedge.planning.api import run
     from gridhedge.reporting import report
-    from gridhedge.results import Result
-    from gridhedge.sweep_results import Sweep
-    from gridhedge.sweeping import sweep
+    from gridhedge.results.hourly import hourly
+    from gridhedge.results.result import Result
+    from gridhedge.sweeps.api import sweep
+    from gridhedge.sweeps.results import Sweep
     from gridhedge.tasks.highs import SolveError
 
 __version__ = "0.1.0"
@@ -53,20 +55,25 @@ __all__ = [
 _HOMES = {
     "CaseError": "cases.problems",
     "ClusterError": "cluster.connection",
-    "Evaluation": "evaluation",
+    "Evaluation": "evaluation.results",
     "InputError": "cases.problems",
-    "Result": "results",
+    "Result": "results.result",
+    "Simulation": "market.results",
     "SolveError": "tasks.highs",
-    "Strategy": "investor_results",
-    "strategic": "investor",
-    "Simulation": "market_results",
-    "export_case": "exporting",
-    "hourly": "hourly_tables",
-    "import_case": "importing",
-    "simulate": "market",
-    "Sweep": "sweep_results",
-    "sweep": "sweeping",
+    "Strategy": "investor.results",
+    "Sweep": "sweeps.results",
+    "check": "inputs",
+    "evaluate": "evaluation.api",
+    "example": "inputs",
+    "export_case": "formats.exporting",
+    "hourly": "results.hourly",
+    "import_case": "formats.importing",
+    "reduce": "evaluation.api",
     "report": "reporting",
+    "run": "planning.api",
+    "simulate": "market.api",
+    "strategic": "investor.api",
+    "sweep": "sweeps.api",
 }
 
 # Before numba is imported, in this process and in every worker.
@@ -77,7 +84,7 @@ def __getattr__(name: str) -> Any:
     # Imported on first use, so that `gridhedge --help` and the workers load only what they need.
     if name not in __all__:
         raise AttributeError(f"module 'gridhedge' has no attribute {name!r}")
-    return getattr(import_module(f"gridhedge.{_HOMES.get(name, 'api')}"), name)
+    return getattr(import_module(f"gridhedge.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -1,8 +1,8 @@
 """The agents of the built-in market, for writing your own. ``docs/agents.md`` has an example."""
 
 from gridhedge.pipeline.market.market import register
+from gridhedge.tasks.market.bids import Bids
 from gridhedge.tasks.market.buyers import Consumer
-from gridhedge.tasks.market.desk import Bids
 from gridhedge.tasks.market.sellers import PlantOperator, RenewableTrader, Seller
 from gridhedge.tasks.market.storage import Schedule, StorageTrader
 

@@ -15,7 +15,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 import gridhedge
-from gridhedge.cases.model import Case
+from gridhedge.cases.model.case import Case
 from gridhedge.cases.problems import InputError, unknown
 from gridhedge.cluster.connection import ClusterError, ClusterSpec, Connection, settings_of
 from gridhedge.cluster.gateway import gateway_cluster
@@ -48,7 +48,7 @@ class Job:
 
     def require_memory(self, workspace: Workspace) -> None:
         """Refuse a run that cannot fit, before it costs any time."""
-        from gridhedge.pipeline.footprint import require_memory
+        from gridhedge.pipeline.planning.footprint import require_memory
 
         if workspace.large and (free := self.memory()):
             require_memory(workspace, free.total, free.each, free.where)

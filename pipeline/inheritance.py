@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gridhedge.cases.lines import departures
-from gridhedge.cases.manifest import manifest
-from gridhedge.cases.rows import ASSET_TABLES
+from gridhedge.cases.model.lines import departures
+from gridhedge.cases.model.manifest import manifest
+from gridhedge.cases.model.rows import ASSET_TABLES
 from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.master.cuts import Cuts

@@ -20,8 +20,8 @@ from gridhedge.tasks.arrays import Ints
 from gridhedge.tasks.formulation.inputs import stage_hours, step_starts
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.master.cuts import Cuts
+from gridhedge.tasks.master.demand_inequalities import Survey
 from gridhedge.tasks.master.plans import PlanSpace, plan_space
-from gridhedge.tasks.master.survey import Survey
 from gridhedge.tasks.newton.effort import Shape
 from gridhedge.tasks.operators.block import Batch
 from gridhedge.tasks.operators.routes import LINEAR, ROUTES, Route, choose_operator

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridhedge.cases.model import Case
-from gridhedge.cases.rows import Change, Demand, Fuel, Generator, Limit, Link, Node, Scenario, Storage
-from gridhedge.cases.series import as_series
-from gridhedge.cases.settings import Settings
+from gridhedge.cases.model.case import Case
+from gridhedge.cases.model.rows import Change, Demand, Fuel, Generator, Limit, Link, Node, Scenario, Storage
+from gridhedge.cases.model.settings import Settings
+from gridhedge.cases.series.reading import as_series
 
 
 def random_case(seed, carry=None, steps=None):

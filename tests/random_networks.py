@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from gridhedge.cases.pypsa.library import quiet_pypsa
+from gridhedge.formats.pypsa.library import quiet_pypsa
 
 
 def total_cost(network):

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from gridhedge.cases.series import as_series
+from gridhedge.cases.series.reading import as_series
 
 POWER = ("capacity", "max_build", "max_capacity", "unit_size", "energy_capacity", "energy_max_build")
 POWER += ("initial_level", "inflow_scale", "scale", "min", "max")

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import gridhedge
-from gridhedge.cases.reading import read_case
+from gridhedge.cases.files.reading import read_case
 from gridhedge.pipeline.clock import Clock
 from gridhedge.pipeline.graphs import Runner
 from gridhedge.pipeline.options import Options

@@ -13,15 +13,15 @@ from ruamel.yaml import YAML
 from support import run, workspace, write
 
 import gridhedge
-from gridhedge.cases.amiris import read_amiris
+from gridhedge.cases.formats.amiris.reading import read_amiris
 from gridhedge.cli import main
 from gridhedge.pipeline.market import amiris
 from gridhedge.pipeline.market.amiris_scenario import AmirisScenario
 from gridhedge.tasks.formulation.inputs import stage_inputs
 from gridhedge.tasks.formulation.system import Key
 from gridhedge.tasks.market.agents import BUILT_IN
-from gridhedge.tasks.market.desk import Period
-from gridhedge.tasks.market.session import Session
+from gridhedge.tasks.market.bids import Period
+from gridhedge.tasks.market.participants import Session
 
 needs_tools = pytest.mark.skipif(
     not amiris.find_command("amiris") and not os.environ.get("CI"), reason="amirispy is not installed"

@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 from support import CASES, TWO_STAGE, assert_encloses, run, write
 
-from gridhedge.cases.examples import EXAMPLES, make_example
-from gridhedge.cases.reading import read_case
-from gridhedge.cases.writing import write_case
+from gridhedge.cases.examples.bundled import EXAMPLES, make_example
+from gridhedge.cases.files.reading import read_case
+from gridhedge.cases.files.writing import write_case
 from gridhedge.cli import main
 
 YEAR = "years: [2030]"

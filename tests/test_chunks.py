@@ -18,13 +18,13 @@ import gridhedge
 from gridhedge.cluster import connection
 from gridhedge.cluster.local import local_cluster
 from gridhedge.cluster.memory import Memory
-from gridhedge.pipeline import benders, newton_start
 from gridhedge.pipeline import workspace as workspaces
-from gridhedge.pipeline.benders import best_plan
 from gridhedge.pipeline.events import Notice, Progress
 from gridhedge.pipeline.forecast import Forecast
 from gridhedge.pipeline.graphs import Runner
-from gridhedge.pipeline.oracles import Apart
+from gridhedge.pipeline.operation.oracles import Apart
+from gridhedge.pipeline.planning import benders, newton_start
+from gridhedge.pipeline.planning.benders import best_plan
 from gridhedge.tasks.formulation.monolith import Monolith
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.newton.effort import Shape

@@ -23,14 +23,15 @@ from servers import Dask, Processes, alive, assert_same, free_port, listening, o
 from support import CASES, optimum, run
 
 import gridhedge
-from gridhedge import folders, mirror, progress, remote
+from gridhedge import progress
 from gridhedge.cli import main, parser
 from gridhedge.cluster import monitor, sockets
 from gridhedge.cluster.local import local_cluster
 from gridhedge.cluster.scheduler import given_client
-from gridhedge.destination import destination
+from gridhedge.output import folders, mirror, remote
+from gridhedge.output.destination import destination
+from gridhedge.output.result_files import MANIFEST
 from gridhedge.pipeline.graphs import Runner
-from gridhedge.result_files import MANIFEST
 
 FILES = Path(__file__).parents[1] / "cluster"
 VALUES, JOB = (YAML(typ="safe").load(FILES / name) for name in ("gateway-values.yaml", "job.yaml"))

@@ -11,8 +11,8 @@ from scipy.integrate import quad
 from support import CASES, RESPONSIVE, assert_encloses, optimum, run, workspace, write
 
 import gridhedge
-from gridhedge.cases.reading import read_case
-from gridhedge.pipeline.benders import best_plan
+from gridhedge.cases.files.reading import read_case
+from gridhedge.pipeline.planning.benders import best_plan
 from gridhedge.tasks.formulation.accounts import COSTS, Ledger
 from gridhedge.tasks.formulation.blocks import compile_blocks
 from gridhedge.tasks.formulation.monolith import Monolith

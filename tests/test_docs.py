@@ -13,9 +13,9 @@ from pytest import approx
 
 import gridhedge
 from gridhedge import agents, computing
-from gridhedge.cases.columns import columns_of
-from gridhedge.cases.rows import TABLES
-from gridhedge.cases.settings import Settings, Strategic
+from gridhedge.cases.model.columns import columns_of
+from gridhedge.cases.model.rows import TABLES
+from gridhedge.cases.model.settings import Settings, Strategic
 from gridhedge.cli import main, parser
 from gridhedge.cluster.connection import Connection
 

@@ -8,8 +8,8 @@ import pytest
 from random_cases import random_case
 from support import CASES, assert_encloses, optimum, run, workspace, write
 
-from gridhedge.pipeline import rungs
-from gridhedge.pipeline.benders import best_plan
+from gridhedge.pipeline.planning import phases as rungs
+from gridhedge.pipeline.planning.benders import best_plan
 from gridhedge.tasks.formulation.monolith import Monolith
 from gridhedge.tasks.master import steps
 

@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from support import CASES, optimum, run, workspace, write
 
 import gridhedge
-from gridhedge.cases.reading import read_case
+from gridhedge.cases.files.reading import read_case
 from gridhedge.cli import main
-from gridhedge.pipeline import simulation
-from gridhedge.pipeline.sddp import Sddp
+from gridhedge.pipeline.operation import simulation
+from gridhedge.pipeline.operation.sddp import Sddp
 from gridhedge.tasks.medoids import medoids
 from gridhedge.tasks.sddp.passes import draw_paths
 from gridhedge.tasks.sddp.sampling import Sample

@@ -18,9 +18,10 @@ from support import CASES, assert_encloses, optimum, run
 
 import gridhedge
 from gridhedge.cli import main
-from gridhedge.pipeline import checkpoints, store
-from gridhedge.pipeline.store import RunStore
-from gridhedge.pipeline.stored import CHECKPOINT
+from gridhedge.pipeline.store import checkpoints
+from gridhedge.pipeline.store import writing as store
+from gridhedge.pipeline.store.reading import CHECKPOINT
+from gridhedge.pipeline.store.writing import RunStore
 
 # A two-stage case, and one that needs SDDP.
 OPTIONS = {"storage": {"gap": 0.01}, "carry-years": {"gap": 0.01}}

@@ -12,8 +12,8 @@ from random_cases import random_case
 from support import CASES, optimum, run, workspace, write
 
 import gridhedge
-from gridhedge.evaluation import read_plans
-from gridhedge.pipeline.evaluation import operate_plan
+from gridhedge.evaluation.results import read_plans
+from gridhedge.pipeline.evaluation.fixed_plan import operate_plan
 from gridhedge.pipeline.market.market import Market
 from gridhedge.tasks.formulation.inputs import stage_inputs
 from gridhedge.tasks.market.futures import Draw, histories

@@ -7,12 +7,12 @@ from pytest import approx
 from random_cases import extended, random_case
 from support import write
 
-from gridhedge.cases.reading import read_case
+from gridhedge.cases.files.reading import read_case
 from gridhedge.tasks.formulation.accounts import Dispatch
 from gridhedge.tasks.formulation.blocks import compile_blocks
-from gridhedge.tasks.formulation.netting import net
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.operators.solving import OPERATORS, operate
+from gridhedge.tasks.prices.netting import net
 
 
 def netted(case, tolerance=0.0):

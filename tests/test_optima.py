@@ -5,9 +5,9 @@ from itertools import product
 import pytest
 from support import CARRIED, CASES, TWO_STAGE, assert_encloses, optimum, run, workspace
 
-from gridhedge.pipeline.benders import Benders, best_plan
 from gridhedge.pipeline.events import Notice, Progress
 from gridhedge.pipeline.options import Options
+from gridhedge.pipeline.planning.benders import Benders, best_plan
 from gridhedge.tasks.master.steps import View
 from gridhedge.tasks.master.tolerance import SCHEDULES
 from gridhedge.tasks.operators.routes import ROUTES

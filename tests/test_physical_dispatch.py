@@ -10,8 +10,9 @@ from support import run, write
 
 import gridhedge
 from gridhedge.cli import main
-from gridhedge.pipeline import extensive_prices, prices
-from gridhedge.tasks.formulation import throughput
+from gridhedge.pipeline.prices import extensive_prices
+from gridhedge.pipeline.prices import planning_prices as prices
+from gridhedge.tasks.prices import throughput
 
 DAYS = "load,sun " + ("50,0 " * 6 + "50,1 " * 12 + "50,0 " * 6) * 2
 # The last is an interior point, which spreads flow over all that is equally cheap.

@@ -11,11 +11,11 @@ from random_cases import hourly, random_case, responsive
 from support import assert_encloses, run, workspace, write
 
 import gridhedge
+from gridhedge.cases.files.reading import read_case
+from gridhedge.cases.model.rows import Link, Node
 from gridhedge.cases.problems import CaseError
-from gridhedge.cases.reading import read_case
-from gridhedge.cases.rows import Link, Node
-from gridhedge.cases.series import as_series
-from gridhedge.pipeline.benders import best_plan
+from gridhedge.cases.series.reading import as_series
+from gridhedge.pipeline.planning.benders import best_plan
 from gridhedge.tasks.formulation.blocks import compile_blocks
 from gridhedge.tasks.formulation.monolith import Monolith
 from gridhedge.tasks.formulation.system import System

@@ -6,10 +6,10 @@ from pytest import approx
 from support import run, write
 
 import gridhedge
-from gridhedge.pipeline import extensive_prices
-from gridhedge.pipeline import prices as planning
+from gridhedge.pipeline.prices import extensive_prices
+from gridhedge.pipeline.prices import planning_prices as planning
+from gridhedge.planning.wording import describe_run
 from gridhedge.tasks.highs import SolveError
-from gridhedge.wording import describe_run
 
 METHODS = [{"prices": None}, {"prices": None, "method": "monolith"}]
 ESTIMATED = {"prices": "estimated", "gap": 1e-6}

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from random_cases import random_case
 from support import workspace
 
-from gridhedge.pipeline.benders import best_plan
 from gridhedge.pipeline.events import NewCuts
-from gridhedge.pipeline.sddp import Sddp
+from gridhedge.pipeline.operation.sddp import Sddp
+from gridhedge.pipeline.planning.benders import best_plan
 from gridhedge.tasks.formulation.blocks import compile_blocks
 from gridhedge.tasks.formulation.monolith import Monolith
 from gridhedge.tasks.formulation.system import System

@@ -9,12 +9,12 @@ from random_networks import random_network, total_cost
 from support import CASES, assert_encloses, optimum, run, workspace
 
 import gridhedge
-from gridhedge.cases.pypsa.attributes import unread
-from gridhedge.cases.pypsa.library import quiet_pypsa
-from gridhedge.cases.pypsa.reading import read_pypsa
-from gridhedge.cases.reading import read_case
+from gridhedge.cases.files.reading import read_case
 from gridhedge.cli import main
-from gridhedge.pipeline.benders import best_plan
+from gridhedge.formats.pypsa.library import quiet_pypsa
+from gridhedge.formats.pypsa.reader.attributes import unread
+from gridhedge.formats.pypsa.reader.case import read_pypsa
+from gridhedge.pipeline.planning.benders import best_plan
 from gridhedge.tasks.formulation.monolith import Monolith
 from gridhedge.tasks.formulation.system import System
 

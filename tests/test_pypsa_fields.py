@@ -10,7 +10,7 @@ from random_cases import extended, random_case
 from support import assert_encloses, run, workspace, write
 
 import gridhedge
-from gridhedge.pipeline.benders import best_plan
+from gridhedge.pipeline.planning.benders import best_plan
 from gridhedge.tasks.formulation.blocks import compile_blocks
 from gridhedge.tasks.formulation.monolith import Monolith
 from gridhedge.tasks.formulation.system import System

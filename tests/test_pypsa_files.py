@@ -10,10 +10,10 @@ from random_networks import total_cost
 from support import write
 
 import gridhedge
-from gridhedge.cases.pypsa.library import quiet_pypsa
-from gridhedge.cases.pypsa.reading import read_pypsa
-from gridhedge.cases.reading import read_case
-from gridhedge.cases.series import time_stamps
+from gridhedge.cases.files.reading import read_case
+from gridhedge.cases.series.reading import time_stamps
+from gridhedge.formats.pypsa.library import quiet_pypsa
+from gridhedge.formats.pypsa.reader.case import read_pypsa
 from gridhedge.tasks.formulation.monolith import Monolith
 from gridhedge.tasks.formulation.system import System
 

@@ -12,9 +12,9 @@ from random_cases import random_case
 from support import CASES, write
 
 import gridhedge
-from gridhedge.cases.reading import read_case
-from gridhedge.cases.rows import TABLES
-from gridhedge.cases.writing import write_case
+from gridhedge.cases.files.reading import read_case
+from gridhedge.cases.files.writing import write_case
+from gridhedge.cases.model.rows import TABLES
 
 
 def errors(case, **overrides):

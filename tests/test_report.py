@@ -16,7 +16,7 @@ import pytest
 from support import run, write
 
 import gridhedge
-from gridhedge.cases.writing import write_csv
+from gridhedge.cases.files.writing import write_csv
 from gridhedge.cli import main
 from gridhedge.reporting.colours import Palette
 from gridhedge.reporting.parts import at_least, at_most, within

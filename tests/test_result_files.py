@@ -11,12 +11,12 @@ from servers import resume
 from support import run, workspace, write
 
 import gridhedge
-from gridhedge import folders, remote
-from gridhedge.destination import destination
+from gridhedge.output import folders, remote
+from gridhedge.output.destination import destination
+from gridhedge.output.result_files import MANIFEST
 from gridhedge.pipeline.market.request import coupling_for, named_jar
-from gridhedge.pipeline.stored import REQUEST, read_inheritance
-from gridhedge.result_files import MANIFEST
-from gridhedge.resuming import resumed
+from gridhedge.pipeline.store.reading import REQUEST, read_inheritance
+from gridhedge.planning.resuming import resumed
 
 # Names that other commands write, and one that a run writes only if it has a reservoir.
 MINE = ("prices.csv", "years.csv", "modes/RA/plan.csv", "sweep.json", "water_values.csv", "runs/a/summary.json")

@@ -14,12 +14,12 @@ from random_cases import extended, random_case, responsive
 from support import run, write
 
 import gridhedge
-from gridhedge.cases.writing import write_case
+from gridhedge.cases.files.writing import write_case
 from gridhedge.cli import main
-from gridhedge.pipeline.benders import Benders
+from gridhedge.evaluation.wording import describe_evaluation
 from gridhedge.pipeline.clock import Unpriced
+from gridhedge.pipeline.planning.benders import Benders
 from gridhedge.tasks.formulation.sizing import Plan
-from gridhedge.wording import describe_evaluation
 
 BY = ["year", "scenario"]
 

@@ -16,13 +16,13 @@ import xarray as xr
 from support import CASES, assert_encloses, optimum, run, workspace, write
 
 import gridhedge
-from gridhedge.cases.examples import island
-from gridhedge.cases.reading import read_case
+from gridhedge.cases.examples.bundled import island
+from gridhedge.cases.files.reading import read_case
 from gridhedge.cli import main
 from gridhedge.cluster.local import local_cluster
-from gridhedge.pipeline.benders import best_plan
 from gridhedge.pipeline.events import Notice, Progress
 from gridhedge.pipeline.graphs import Runner
+from gridhedge.pipeline.planning.benders import best_plan
 from gridhedge.tasks.newton.plan import PlanBarrier
 from gridhedge.tasks.operators import banded, simplex
 from gridhedge.tasks.stabilisers.level import Interior

@@ -16,12 +16,12 @@ from support import CASES, write
 
 from gridhedge import CaseError
 from gridhedge.cases import ceilings
-from gridhedge.cases.formulas import as_text, as_typed
-from gridhedge.cases.numerals import Notation
-from gridhedge.cases.plans import read_decisions
+from gridhedge.cases.files.plans import read_decisions
+from gridhedge.cases.files.reading import read_case
+from gridhedge.cases.files.writing import write_case, write_csv
+from gridhedge.cases.parsing.formulas import as_text, as_typed
+from gridhedge.cases.parsing.numerals import Notation
 from gridhedge.cases.problems import Findings
-from gridhedge.cases.reading import read_case
-from gridhedge.cases.writing import write_case, write_csv
 
 WIND = "name,node,profile,max_build wind,grid,wind,inf"
 
@@ -244,7 +244,7 @@ def test_series_as_arrays(suffix):
 
 
 def test_a_missing_extra_is_named(monkeypatch):
-    monkeypatch.setattr("gridhedge.cases.series_arrays.find_spec", lambda name: None)
+    monkeypatch.setattr("gridhedge.cases.series.array_files.find_spec", lambda name: None)
     assert "pip install '.[parquet]'" in refusal(case_with("series/year.parquet", "", series={}))
 
 
@@ -276,7 +276,7 @@ def test_limits(files, said):
 
 
 def test_size_counts_once_unpacked(monkeypatch):
-    monkeypatch.setattr("gridhedge.cases.series_csv.SERIES_BYTES", 10_000)
+    monkeypatch.setattr("gridhedge.cases.series.csv_files.SERIES_BYTES", 10_000)
     assert "10,000 bytes" in refusal(case_with("series/year.csv.gz", gzip.compress(b"1\n" * 10_000), series={}))
     with (write() / "generators.csv").open("wb") as file:
         file.truncate(ceilings.TABLE_BYTES + 1)

@@ -7,8 +7,8 @@ from random_cases import random_case
 from scaled_cases import scaled
 from support import workspace
 
-from gridhedge.pipeline.benders import Benders
-from gridhedge.pipeline.monolith import solve_monolith
+from gridhedge.pipeline.planning.benders import Benders
+from gridhedge.pipeline.planning.monolith import solve_monolith
 
 FACTORS = st.sampled_from([1e-3, 1e3])
 

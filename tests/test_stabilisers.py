@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import CASES, workspace
 
-from gridhedge.pipeline.benders import Benders
+from gridhedge.pipeline.planning.benders import Benders
 from gridhedge.tasks import highs
 from gridhedge.tasks.master.steps import View
 from gridhedge.tasks.master.tolerance import tolerance

@@ -14,11 +14,11 @@ from scipy.optimize import linprog
 from support import CASES, write
 
 import gridhedge
-from gridhedge.cases.reading import read_case
+from gridhedge.cases.files.reading import read_case
 from gridhedge.cli import main
 from gridhedge.tasks.investor.game import read_game
+from gridhedge.tasks.investor.program import Sheet
 from gridhedge.tasks.investor.settlement import TOLERANCE, clearing_error, settle
-from gridhedge.tasks.investor.sheet import Sheet
 from gridhedge.tasks.investor.small_lp import maximise
 from gridhedge.tasks.investor.tree import Sale
 

@@ -12,9 +12,9 @@ from servers import on_progress
 from support import CASES, assert_encloses, optimum, run, write
 
 import gridhedge
-from gridhedge.cases.run_lists import read_runs
+from gridhedge.cases.files.run_lists import read_runs
 from gridhedge.cli import main
-from gridhedge.pipeline.variations import lineage, variations
+from gridhedge.pipeline.planning.variations import lineage, variations
 
 COST = "generators.wind.investment_cost"
 

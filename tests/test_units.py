@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import assert_encloses, run, write
 
+from gridhedge.cases.files.reading import read_case
 from gridhedge.cases.problems import CaseError
-from gridhedge.cases.reading import read_case
 
 YEAR = "years: [2030]"
 GAS = "name,node,capacity,variable_cost gas,grid,120,45"

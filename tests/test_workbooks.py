@@ -13,12 +13,12 @@ from openpyxl import Workbook, load_workbook
 from random_cases import random_case
 from support import CASES, assert_encloses, optimum, run, write
 
-from gridhedge.cases.examples import EXAMPLES
+from gridhedge.cases.examples.bundled import EXAMPLES
+from gridhedge.cases.files.reading import read_case
+from gridhedge.cases.files.writing import write_case
+from gridhedge.cases.model.rows import TABLES
 from gridhedge.cases.problems import CaseError
-from gridhedge.cases.reading import read_case
-from gridhedge.cases.rows import TABLES
-from gridhedge.cases.series import time_stamps
-from gridhedge.cases.writing import write_case
+from gridhedge.cases.series.reading import time_stamps
 from gridhedge.cli import main
 
 GAS = [["name", "node", "capacity", "variable_cost"], ["gas", "grid", 120, 45]]

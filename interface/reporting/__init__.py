@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from gridhedge.cases.problems import InputError
-from gridhedge.destination import destination, expanded, readable
-from gridhedge.remote import Remote, is_url
+from gridhedge.output.destination import destination, expanded, readable
+from gridhedge.output.remote import Remote, is_url
 
 NAME = "report.html"
 

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from gridhedge.cases.formulas import as_typed
+from gridhedge.cases.parsing.formulas import as_typed
 from gridhedge.cases.problems import InputError
+from gridhedge.output.result_files import MANIFEST, listed
 from gridhedge.reporting.parts import Money
-from gridhedge.result_files import MANIFEST, listed
 
 Rows = list[dict[str, str]]
 Stack = dict[str, np.ndarray]

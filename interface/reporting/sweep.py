@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gridhedge.cases.columns import is_number
+from gridhedge.cases.model.columns import is_number
 from gridhedge.reporting import charts
 from gridhedge.reporting.colours import DISTINCT, Palette
 from gridhedge.reporting.parts import (

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import psutil
 
-from gridhedge.cases.model import Tables
+from gridhedge.cases.model.case import Tables
 from gridhedge.cases.problems import Findings, InputError
 from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.market.amiris_scenario import BIDDING_SCHEMES, CARRIERS, AmirisScenario, is_conventional
@@ -23,9 +23,9 @@ from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.highs import SolveError
 from gridhedge.tasks.market.agents import BUILT_IN
-from gridhedge.tasks.market.desk import Bids
+from gridhedge.tasks.market.bids import Bids
 from gridhedge.tasks.market.exchange import Exchange
-from gridhedge.tasks.market.session import Awards, Session
+from gridhedge.tasks.market.participants import Awards, Session
 from gridhedge.tasks.market.storage import Schedule, StorageTrader
 
 _FLOOR = -500.0

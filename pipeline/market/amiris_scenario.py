@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from gridhedge.cases.amiris_agents import INSTRUMENTS, STRATEGIES
-from gridhedge.cases.fame import HOUR, MONTH, YEAR
+from gridhedge.cases.formats.amiris.agents import INSTRUMENTS, STRATEGIES
+from gridhedge.cases.formats.amiris.fame import HOUR, MONTH, YEAR
 from gridhedge.pipeline.market.fame import Long, Scenario, Series
 from gridhedge.tasks.market.buyers import Consumer
+from gridhedge.tasks.market.participants import Session
 from gridhedge.tasks.market.sellers import MOST_BLOCKS, Seller
-from gridhedge.tasks.market.session import Session
 from gridhedge.tasks.market.storage import StorageTrader
 
 # The schemes that change a bid. What any scheme pays is worked out from the prices afterwards.

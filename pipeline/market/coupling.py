@@ -8,13 +8,13 @@ from typing import Literal
 import numpy as np
 
 from gridhedge.cases.problems import InputError
-from gridhedge.pipeline.benders import Benders
 from gridhedge.pipeline.clock import Stopped
 from gridhedge.pipeline.events import NewCuts, Notice, Progress
 from gridhedge.pipeline.market.market import Market
 from gridhedge.pipeline.market.optimal import Optimal
-from gridhedge.pipeline.outcome import Outcome
-from gridhedge.pipeline.starts import start_reduced, start_warm
+from gridhedge.pipeline.planning.benders import Benders
+from gridhedge.pipeline.planning.outcome import Outcome
+from gridhedge.pipeline.planning.starts import start_reduced, start_warm
 from gridhedge.pipeline.workspace import Resumable, Workspace
 from gridhedge.tasks.formulation.pricing import Price
 from gridhedge.tasks.highs import SolveError

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridhedge.pipeline.evaluation import Trained, listed_paths
+from gridhedge.pipeline.evaluation.fixed_plan import Trained, listed_paths
 from gridhedge.pipeline.market.market import Market
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.market.futures import Draw, histories

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from ruamel.yaml import YAML
 
-from gridhedge.cases.fame import HOUR, YEAR
+from gridhedge.cases.formats.amiris.fame import HOUR, YEAR
 from gridhedge.tasks.arrays import Floats
 
 # Any year would do.

@@ -11,18 +11,18 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from gridhedge.cases.extensions import refuse_extensions
-from gridhedge.cases.model import Case
+from gridhedge.cases.checking.extensions import refuse_extensions
+from gridhedge.cases.model.case import Case
 from gridhedge.cases.problems import Findings, InputError, unknown
 from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.graphs import Graph
 from gridhedge.pipeline.market.request import named_jar
-from gridhedge.pipeline.oracles import Operated
+from gridhedge.pipeline.operation.oracles import Operated
 from gridhedge.pipeline.workspace import Resumable, Workspace
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.pricing import Price
 from gridhedge.tasks.market.agents import BUILT_IN
-from gridhedge.tasks.market.desk import Agent
+from gridhedge.tasks.market.bids import Agent
 from gridhedge.tasks.market.futures import Draw, History, Rules, shown_histories, simulate
 from gridhedge.tasks.market.settlement import Settled
 from gridhedge.tasks.market.trading import clear

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from gridhedge.pipeline.benders import Benders
-from gridhedge.pipeline.evaluation import operate_plan
+from gridhedge.pipeline.evaluation.fixed_plan import operate_plan
 from gridhedge.pipeline.events import NewCuts
 from gridhedge.pipeline.graphs import Graph
-from gridhedge.pipeline.oracles import Apart, Oracle, Standing
-from gridhedge.pipeline.sddp import Nested, Sddp
-from gridhedge.pipeline.simulation import Simulator
+from gridhedge.pipeline.operation.oracles import Apart, Oracle, Standing
+from gridhedge.pipeline.operation.sddp import Nested, Sddp
+from gridhedge.pipeline.operation.simulation import Simulator
+from gridhedge.pipeline.planning.benders import Benders
 from gridhedge.pipeline.workspace import Resumable
 from gridhedge.tasks.formulation.pricing import Price
+from gridhedge.tasks.master.merge import Verdict
 from gridhedge.tasks.master.plans import Trial
 from gridhedge.tasks.master.steps import merge_cuts
-from gridhedge.tasks.master.verdict import Verdict
 
 
 class Optimal(Resumable):

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import linopy
 import numpy as np
 
-from gridhedge.cases.plans import Decision
+from gridhedge.cases.files.plans import Decision
 from gridhedge.cases.problems import Findings
 from gridhedge.tasks.formulation.algebra import Arrays
 from gridhedge.tasks.formulation.investment import Investment

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gridhedge.cases.model import Tables
-from gridhedge.cases.rows import Scenario
-from gridhedge.cases.series import HOURS
+from gridhedge.cases.model.case import Tables
+from gridhedge.cases.model.rows import Scenario
+from gridhedge.cases.series.reading import HOURS
 from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.formulation.spilling import forced_out
 from gridhedge.tasks.formulation.system import Key, System

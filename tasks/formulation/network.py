@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Sequence
 
-from gridhedge.cases.rows import Link
+from gridhedge.cases.model.rows import Link
 
 
 def loops(links: Sequence[Link], closed: Sequence[bool] | None = None) -> list[dict[int, int]]:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gridhedge.cases.model import Case
-from gridhedge.cases.rows import Asset
-from gridhedge.cases.settings import Settings
+from gridhedge.cases.model.case import Case
+from gridhedge.cases.model.rows import Asset
+from gridhedge.cases.model.settings import Settings
 from gridhedge.tasks.arrays import Floats
 
 _WITH_ENERGY_TWIN = ("capacity", "max_build", "max_capacity", "investment_cost", "annual_cost", "fixed_cost")

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridhedge.cases.conduct import GENERATOR_COLUMNS, conduct_of
-from gridhedge.cases.lines import lines_in
-from gridhedge.cases.model import Case, lowest_load
-from gridhedge.cases.pypsa.surplus import may_have_surplus
-from gridhedge.cases.rows import Scenario
+from gridhedge.cases.model.case import Case, lowest_load
+from gridhedge.cases.model.lines import lines_in
+from gridhedge.cases.model.market_columns import GENERATOR_COLUMNS, conduct_of
+from gridhedge.cases.model.rows import Scenario
+from gridhedge.cases.model.surplus import may_have_surplus
 from gridhedge.tasks.arrays import Flags, Floats, Ints
 from gridhedge.tasks.formulation.network import loops
 from gridhedge.tasks.formulation.sizing import Plan, annual_costs, list_parts, online, read_sizing

@@ -8,8 +8,8 @@ import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Ints, Weighed
 from gridhedge.tasks.investor.game import Game
+from gridhedge.tasks.investor.program import Budget
 from gridhedge.tasks.investor.regimes import Domain, find_regimes, precision
-from gridhedge.tasks.investor.sheet import Budget
 from gridhedge.tasks.investor.small_lp import maximise_each
 from gridhedge.tasks.investor.tree import occurrences
 

@@ -11,8 +11,8 @@ from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.highs import SolveError
 from gridhedge.tasks.investor.game import Game
 from gridhedge.tasks.investor.market import clear
+from gridhedge.tasks.investor.program import Budget
 from gridhedge.tasks.investor.projects import Projects, cheapest_plan
-from gridhedge.tasks.investor.sheet import Budget
 from gridhedge.tasks.investor.tree import Horizon, Plan, Play, Sale
 
 

@@ -15,8 +15,8 @@ import numpy as np
 from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.investor.catalogue import Catalogue
 from gridhedge.tasks.investor.game import Game
+from gridhedge.tasks.investor.program import Budget
 from gridhedge.tasks.investor.projects import Projects, cheapest_plan
-from gridhedge.tasks.investor.sheet import Budget
 from gridhedge.tasks.investor.tree import Horizon, Plan, Play, Sale, Slot, Solution, foreseen, paths
 from gridhedge.tasks.master.bounds import relative_gap
 

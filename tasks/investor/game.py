@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from gridhedge.cases.model import Case, Tables
-from gridhedge.cases.rows import Generator
-from gridhedge.cases.settings import Strategic
+from gridhedge.cases.model.case import Case, Tables
+from gridhedge.cases.model.rows import Generator
+from gridhedge.cases.model.settings import Strategic
 from gridhedge.tasks.arrays import Floats, Ints, Weighed
 from gridhedge.tasks.formulation.inputs import HOURS_A_YEAR
 from gridhedge.tasks.formulation.sizing import year_weights

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 import xarray as xr
 
-from gridhedge.cases.model import Tables
+from gridhedge.cases.model.case import Tables
 from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.formulation.inputs import file_hours, step_starts
 from gridhedge.tasks.formulation.network import loops

@@ -18,8 +18,8 @@ from gridhedge.tasks.highs import SolveError, load, new_highs, solve_reliably
 from gridhedge.tasks.investor.competition import offer_at_cost
 from gridhedge.tasks.investor.game import Game
 from gridhedge.tasks.investor.market import Market
+from gridhedge.tasks.investor.program import Budget, Sheet
 from gridhedge.tasks.investor.projects import Projects, cheapest_plan
-from gridhedge.tasks.investor.sheet import Budget, Sheet
 from gridhedge.tasks.investor.tree import Horizon, Play, Sale, Solution, occurrences
 
 

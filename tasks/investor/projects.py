@@ -11,7 +11,7 @@ from gridhedge.cases.problems import InputError
 from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.highs import SolveError
 from gridhedge.tasks.investor.game import LEAD, Game
-from gridhedge.tasks.investor.sheet import Sheet
+from gridhedge.tasks.investor.program import Sheet
 from gridhedge.tasks.investor.tree import Horizon, Plan, Play, foreseen, paths
 
 

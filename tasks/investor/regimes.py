@@ -18,7 +18,7 @@ import numpy as np
 from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.investor.basis import Basis, Rest
 from gridhedge.tasks.investor.market import Market
-from gridhedge.tasks.investor.sheet import Budget
+from gridhedge.tasks.investor.program import Budget
 from gridhedge.tasks.investor.small_lp import maximise_each
 
 # So many bases take a moment, and are searched whatever the time: without them no strategy is any good.

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from gridhedge.tasks.market.bids import Agent
 from gridhedge.tasks.market.buyers import Consumer, Exporter
-from gridhedge.tasks.market.desk import Agent
 from gridhedge.tasks.market.sellers import PlantOperator, RenewableTrader, Seller
 from gridhedge.tasks.market.storage import StorageTrader
 

@@ -9,7 +9,7 @@ import numpy as np
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.curves import loss_at, share_at
 from gridhedge.tasks.formulation.inputs import CURVES
-from gridhedge.tasks.market.desk import Agent, Bids, Period
+from gridhedge.tasks.market.bids import Agent, Bids, Period
 
 # The prices at which a curve is broken into bids, over its reference price: 2% apart near that, wider beyond.
 _BREAKS = np.concatenate(

@@ -20,7 +20,7 @@ from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.market.futures import Draw, History
 from gridhedge.tasks.market.settlement import Settled
 from gridhedge.tasks.master.cuts import Cuts
-from gridhedge.tasks.master.survey import MOST_ESTIMATES
+from gridhedge.tasks.master.demand_inequalities import MOST_ESTIMATES
 
 # In the master's units of capacity. A cut is tilted to pass under plans further away, and lowered for nearer ones.
 _TILT_BEYOND = 1.0

@@ -14,8 +14,8 @@ from gridhedge.tasks.formulation.accounts import Ledger
 from gridhedge.tasks.formulation.inputs import stage_inputs
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.market.agents import Kinds
-from gridhedge.tasks.market.desk import Period
-from gridhedge.tasks.market.session import Awards, Session
+from gridhedge.tasks.market.bids import Period
+from gridhedge.tasks.market.participants import Awards, Session
 from gridhedge.tasks.market.settlement import Settled, settle
 from gridhedge.tasks.market.water import WaterValues
 from gridhedge.tasks.sddp.futures import all_paths, path_probabilities

@@ -9,9 +9,9 @@ from __future__ import annotations
 import numpy as np
 
 from gridhedge.tasks.arrays import Flags, Floats
+from gridhedge.tasks.market.participants import Awards, Session
 from gridhedge.tasks.market.planning import SYSTEM_COST, Device, Windows, roll, trades
 from gridhedge.tasks.market.sellers import Seller
-from gridhedge.tasks.market.session import Awards, Session
 from gridhedge.tasks.market.stacks import Curve
 from gridhedge.tasks.market.storage import Schedule, StorageTrader
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.market.desk import Agent, Bids, Period
+from gridhedge.tasks.market.bids import Agent, Bids, Period
 from gridhedge.tasks.market.support import SCHEMES, Support
 
 MOST_BLOCKS = 400

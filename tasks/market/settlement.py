@@ -8,8 +8,8 @@ import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Weighed
 from gridhedge.tasks.formulation.accounts import COSTS, Dispatch, Entry, Ledger
+from gridhedge.tasks.market.participants import Awards, Session
 from gridhedge.tasks.market.rents import rents
-from gridhedge.tasks.market.session import Awards, Session
 
 # Load counts as lost in a step when more than this share of it is unserved.
 _LOST = 1e-5

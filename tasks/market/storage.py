@@ -9,7 +9,7 @@ import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.formulation.inputs import HOURS_A_YEAR
-from gridhedge.tasks.market.desk import Agent, Period
+from gridhedge.tasks.market.bids import Agent, Period
 from gridhedge.tasks.market.planning import (
     PRICE_TAKER,
     SYSTEM_COST,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.market.desk import Period
+from gridhedge.tasks.market.bids import Period
 
 
 @dataclass(frozen=True)

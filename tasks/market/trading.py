@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from gridhedge.tasks.market.exchange import Exchange, Forecaster, Order
+from gridhedge.tasks.market.participants import Awards, Session
 from gridhedge.tasks.market.rivals import blurred, running_mean, shared
-from gridhedge.tasks.market.session import Awards, Session
 from gridhedge.tasks.market.stacks import Curve
 from gridhedge.tasks.market.storage import Schedule, StorageTrader
 

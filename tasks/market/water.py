@@ -8,9 +8,9 @@ from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.inputs import stage_inputs
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.market.agents import Kinds
-from gridhedge.tasks.market.desk import Period
+from gridhedge.tasks.market.bids import Period
+from gridhedge.tasks.market.participants import Session
 from gridhedge.tasks.market.planning import value_before
-from gridhedge.tasks.market.session import Session
 from gridhedge.tasks.market.storage import StorageTrader
 from gridhedge.tasks.market.trading import Trading
 

@@ -13,8 +13,8 @@ from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.highs import Program
 from gridhedge.tasks.master.bundle import Bundle
 from gridhedge.tasks.master.cuts import Cuts
+from gridhedge.tasks.master.demand_inequalities import Survey, by_outcome
 from gridhedge.tasks.master.plans import PlanSpace
-from gridhedge.tasks.master.survey import Survey, by_outcome
 
 # HiGHS would drop entries about this small without a word.
 _TINY = 2e-9

@@ -11,10 +11,10 @@ from gridhedge.tasks.master.bounds import Bound, Branching, Start, bound_master,
 from gridhedge.tasks.master.bundle import Bundle
 from gridhedge.tasks.master.conflicts import explain_infeasibility
 from gridhedge.tasks.master.crumbs import without_crumbs
+from gridhedge.tasks.master.merge import Verdict
 from gridhedge.tasks.master.plans import Trial
 from gridhedge.tasks.master.problem import Frame, Master
 from gridhedge.tasks.master.rounding import Curvature, nearest_trial
-from gridhedge.tasks.master.verdict import Verdict
 from gridhedge.tasks.stabilisers.base import Position, Stabiliser
 from gridhedge.tasks.stabilisers.choice import Choice, choose
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridhedge.cases.extensions import extensions
+from gridhedge.cases.checking.extensions import extensions
 from gridhedge.tasks.arrays import Flags, Floats, Ints, Weighed, interned
 from gridhedge.tasks.formulation.blocks import compile_blocks
 from gridhedge.tasks.formulation.curves import Curves

@@ -12,7 +12,7 @@ from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.accounts import Dispatch, Ledger
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.master.cuts import Cuts
-from gridhedge.tasks.master.survey import Survey
+from gridhedge.tasks.master.demand_inequalities import Survey
 from gridhedge.tasks.merit.auction import Auction
 from gridhedge.tasks.merit.book import Book
 from gridhedge.tasks.merit.commitment import Schedule, commit

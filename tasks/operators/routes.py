@@ -11,7 +11,7 @@ from gridhedge.tasks.formulation.inputs import stage_hours
 from gridhedge.tasks.formulation.network import loops
 from gridhedge.tasks.formulation.operation import step_width
 from gridhedge.tasks.formulation.system import Key, System
-from gridhedge.tasks.master.survey import survey
+from gridhedge.tasks.master.demand_inequalities import survey
 from gridhedge.tasks.merit.book import compile_books, is_lossless, is_transport, obstacle
 from gridhedge.tasks.merit.solving import clear_apart, survey_books
 from gridhedge.tasks.operators.dense import MOST_ROWS

@@ -11,8 +11,6 @@ import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.formulation.accounts import Dispatch, Ledger
-from gridhedge.tasks.formulation.netting import net
-from gridhedge.tasks.formulation.shadow_prices import shared_prices
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.operators.block import Batch, Block, Operator
@@ -20,6 +18,8 @@ from gridhedge.tasks.operators.dense import Dense
 from gridhedge.tasks.operators.runs import as_run, certify_run, mixtures
 from gridhedge.tasks.operators.solves import Request, Series, Solves, merge
 from gridhedge.tasks.operators.solving import OPERATORS, Operated, cut_of, operate
+from gridhedge.tasks.prices.netting import net
+from gridhedge.tasks.prices.shadow_prices import shared_prices
 from gridhedge.tasks.sddp.policy import Outlook
 
 

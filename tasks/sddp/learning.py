@@ -10,7 +10,7 @@ import numpy as np
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.master.cuts import Cuts
-from gridhedge.tasks.master.verdict import Verdict, judge_passes
+from gridhedge.tasks.master.merge import Verdict, judge_passes
 from gridhedge.tasks.sddp.passes import Lane
 from gridhedge.tasks.sddp.policy import Policy
 from gridhedge.tasks.sddp.sampling import Odds

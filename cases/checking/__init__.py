@@ -1,0 +1,1 @@
+"""What makes a case invalid, and the notes on what is valid but doubtful."""

@@ -1,0 +1,172 @@
+"""Notes on rows and cells that can have no effect in any year or scenario."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from math import inf
+from typing import Any
+
+from gridhedge.cases.model.case import Case, Tables
+from gridhedge.cases.model.rows import ASSET_TABLES, Asset, Demand, Generator, Storage
+from gridhedge.cases.model.settings import FILE
+from gridhedge.cases.problems import Findings, listed
+
+Idle = Iterator[tuple[str, str]]
+"""Columns, each with what is to be said of the row's name."""
+
+# More rows than this with the same note share one.
+_SINGLY = 5
+
+
+def note_idle(case: Case, findings: Findings) -> None:
+    states = list(dict.fromkeys(tables for _, _, tables in case.states()))
+    served = _nodes_with_use(case, states)
+    for table in ("demands", *ASSET_TABLES):
+        alike: dict[tuple[str, str], list[Any]] = {}
+        for base, *rows in zip(getattr(case, table), *(getattr(tables, table) for tables in states)):
+            rows = list({id(row): row for row in rows}.values())
+            for idle in _demand(rows) if table == "demands" else _asset(case, base, rows, served):
+                alike.setdefault(idle, []).append(base)
+        for (header, said), rows in alike.items():
+            if len(rows) > _SINGLY:
+                others = f" The same holds for {listed(row.name for row in rows[1:])}."
+                findings.note(f"{table}.csv", f"'{rows[0].name}' {said}{others}", rows[0].row, header)
+            else:
+                for row in rows:
+                    findings.note(f"{table}.csv", f"'{row.name}' {said}", row.row, header)
+    _note_fuels(case, states, findings)
+    _note_changes(case, findings)
+
+
+def _ever(rows: Sequence[Any], *headers: str) -> bool:
+    return any(getattr(row, header, None) for row in rows for header in headers)
+
+
+def _asset(case: Case, base: Asset, rows: Sequence[Any], served: set[str]) -> Idle:
+    sizing = [*_sizing(rows, ""), *(_sizing(rows, "energy_") if isinstance(base, Storage) else ())]
+    sizing += _closing(case, base, rows)
+    yield from sizing
+    if not _ever(rows, "capacity", "max_build") and getattr(base, "power_limit", True):
+        if not sizing:
+            yield "capacity", "has no capacity and cannot be built, so it has no effect. Give capacity or max_build."
+        return
+    if (node := getattr(base, "node", None) or getattr(base, "source", None)) not in served:
+        said = f"has no effect, since no link leads from '{node}' to a demand. Check the links and their directions."
+        yield "node" if hasattr(base, "node") else "from", said
+    for header in ("availability", "profile"):
+        cells: list[Any] = [getattr(row, header, None) for row in rows]
+        if None not in cells and not any(case.extremes(cell)[1] for cell in cells):
+            yield header, f"can give nothing, since its {header} is always 0."
+    if isinstance(base, Generator):
+        yield from _generator(rows)
+    if isinstance(base, Storage):
+        yield from _storage(rows)
+
+
+def _sizing(rows: Sequence[Any], part: str) -> Idle:
+    capacity, max_build, max_capacity = (part + header for header in ("capacity", "max_build", "max_capacity"))
+    building = [row for row in rows if getattr(row, max_build)]
+    costs = [header for header in (f"{part}investment_cost", f"{part}annual_cost") if _ever(rows, header)]
+    aged = any(row.capacity and row.lifetime < inf and row.closing_year is None for row in rows)
+    if not building and costs:
+        existing = f" What exists pays only {part}fixed_cost." * _ever(rows, capacity)
+        yield max_build, f"has an {costs[0]} but cannot be built. Give a {max_build}, which may be inf.{existing}"
+    elif not part and aged and not _ever(rows, "max_build", "energy_max_build"):
+        yield "lifetime", "does not age, since a lifetime holds only for what is built. Give a closing_year."
+    if not building:
+        return
+    kept = 0 if any(row.retire != "no" for row in rows) else 1
+    rooms = [getattr(row, max_capacity) - kept * getattr(row, capacity) for row in building]
+    units = [0 if part else row.unit_size or 0 for row in building]
+    if all(unit > getattr(row, max_build) for unit, row in zip(units, building)):
+        yield "unit_size", "has a unit_size above max_build, so nothing can be built."
+    elif all(room <= 0 or room < unit * (1 - 1e-9) for room, unit in zip(rooms, units)):
+        yield max_capacity, f"cannot be built, since {max_capacity} leaves no room. It counts what exists too."
+
+
+def _closing(case: Case, base: Asset, rows: Sequence[Any]) -> Idle:
+    years, exists = case.settings.years, _ever([base, *rows], "capacity", "energy_capacity")
+    if not exists and any(row.retire != "no" for row in rows):
+        yield "retire", "has no existing capacity to retire, and what is built is never retired early."
+    if base.closing_year is None:
+        return
+    if not exists:
+        yield "closing_year", "has no existing capacity to close. What is built closes at the end of its lifetime."
+    elif base.closing_year <= years[0]:
+        yield "closing_year", f"is already closed in {years[0]}, the first modelled year."
+    elif years[-1] < base.closing_year <= case.settings.last_year:
+        yield "closing_year", f"stays open to the end, since {years[-1]} stands for all later years. Model a later one."
+
+
+def _generator(rows: Sequence[Generator]) -> Idle:
+    if _ever(rows, "min_load") and not _ever(rows, "startup_cost"):
+        yield "min_load", "has a min_load, which has no effect without a startup_cost. For a floor use must_run."
+    if any(row.efficiency != 1 for row in rows) and not _ever(rows, "fuel"):
+        yield "efficiency", "burns no fuel, so its efficiency has no effect. Name a fuel, or clear this."
+
+
+def _storage(rows: Sequence[Storage]) -> Idle:
+    if _ever(rows, "initial_level") and rows[0].boundary == "cyclic":
+        yield "initial_level", "has an initial_level, which has no effect unless boundary is carry or reset."
+    if not _ever(rows, "duration", "energy_capacity", "energy_max_build"):
+        yield "duration", "holds nothing without a duration, energy_capacity or energy_max_build."
+    if any(row.inflow_scale != 1 for row in rows) and not _ever(rows, "inflow"):
+        yield "inflow_scale", "has no inflow to scale. Name a series column as its inflow."
+    starts = _ever(rows, "initial_level") and rows[0].boundary != "cyclic"
+    if not starts and not _ever(rows, "charge_ratio", "inflow"):
+        yield "charge_ratio", "can never be filled, since it neither charges nor has an inflow."
+
+
+def _demand(rows: Sequence[Demand]) -> Idle:
+    if all(row.curve == "fixed" for row in rows) and _ever(rows, "elasticity", "reference_price"):
+        yield "curve", "is fixed, so elasticity and reference_price have no effect. Name a curve, such as linear."
+
+
+def _nodes_with_use(case: Case, states: Sequence[Tables]) -> set[str]:
+    """Those from which links lead to a demand, or to a link or storage that may be paid to take energy."""
+    feeders: dict[str, set[str]] = {}
+    found = {row.node for row in case.demands}
+    for link in {id(link): link for tables in states for link in tables.links}.values():
+        ends = {link.source, link.target, *link.also_to}
+        any_way = link.both_ways or link.also_to or case.extremes(link.min_flow)[0] < 0
+        for node in ends if any_way else [link.target]:
+            feeders.setdefault(node, set()).update(ends)
+        if case.extremes(link.variable_cost)[0] < 0:
+            found |= ends
+    for row in (row for tables in states for row in tables.storage):
+        paid = min(case.extremes(row.charge_cost)[0], case.extremes(row.variable_cost)[0]) < 0
+        if paid or row.fixed_level or row.min_level:
+            found.add(row.node)
+    waiting = list(found)
+    while waiting:
+        new = feeders.get(waiting.pop(), set()) - found
+        found |= new
+        waiting += new
+    return found if case.demands else {node.name for node in case.nodes}
+
+
+def _note_fuels(case: Case, states: Sequence[Tables], findings: Findings) -> None:
+    burnt = {row.fuel for tables in states for row in tables.generators}
+    for fuel in (fuel for fuel in case.fuels if fuel.name not in burnt):
+        message = f"no generator burns '{fuel.name}', so it has no effect. Name it as a generator's fuel."
+        findings.note("fuels.csv", message, fuel.row, "name")
+    emits = any(fuel.co2 and fuel.name in burnt for tables in states for fuel in tables.fuels)
+    if not emits and any(tables.settings.co2_price for tables in states):
+        message = "co2_price has no effect, since no generator burns a fuel with co2. Give that in fuels.csv."
+        findings.note(FILE, message, column="co2_price")
+
+
+def _note_changes(case: Case, findings: Findings) -> None:
+    """A change beyond the horizon is plainly skipped. One between two modelled years may be meant to last."""
+    settings = case.settings
+    skipped = [
+        change
+        for change in case.changes
+        if not any(map(change.holds_in, settings.years))
+        and settings.years[0] < (change.year or change.from_year or 0) <= settings.last_year
+    ]
+    if skipped:
+        first, more = skipped[0], f", as are {len(skipped) - 1} more" * (len(skipped) > 1)
+        remedy = "To let it hold from then on, give the year as from_year." if first.year else "Model a later year."
+        message = f"{first.year or first.from_year} is not modelled, so this change is skipped{more}. {remedy}"
+        findings.note("changes.csv", message, first.row, "year" if first.year else "from_year")

@@ -1,0 +1,75 @@
+"""Notes on limits that no plan or dispatch could break."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import inf
+
+from gridhedge.cases.model.case import Case
+from gridhedge.cases.model.rows import Asset, Generator, Limit
+from gridhedge.cases.problems import Findings, listed
+
+_NOTHING = {
+    "build": "nothing there can be built. Give a max_build, or limit the capacity",
+    "retire": "nothing there can be retired. Set retire to any or whole",
+    "capacity": "nothing there can be built or retired",
+    "volume": "no link there has a length and can be built or retired",
+    "co2": "no generator there burns a fuel with co2. Give that in fuels.csv",
+    "energy": "no generator there can produce",
+}
+_UNITS = {"build": "MW", "retire": "MW", "capacity": "MW", "volume": "MW km", "co2": "tonnes", "energy": "MWh"}
+
+
+def note_idle_limits(case: Case, findings: Findings) -> None:
+    if not case.limits:
+        return
+    # Each asset as it stands in each year.
+    histories = list(zip(*([row for _, row in case.at(year).assets()] for year in case.settings.years)))
+    for limit in (limit for limit in case.limits if (limit.min, limit.max) != (-inf, inf)):
+        covered = [rows for rows in histories if limit.covers(rows[0].technology)]
+        years = [count for count, year in enumerate(case.settings.years, 1) if limit.applies(year)]
+        ranges = [_range(case, limit, [rows[:count] for rows in covered], count - 1) for count in years]
+        if not ranges or any(least < limit.min or most > limit.max for least, most in ranges):
+            continue
+        least, most = min(own[0] for own in ranges), max(own[1] for own in ranges)
+        reason = f"it can only be from {least:,.10g} to {most:,.10g} {_UNITS[limit.kind]} in any case"
+        if all(own[0] == own[1] for own in ranges):
+            reason = _NOTHING[limit.kind]
+        subject = listed(limit.technology) if limit.technology else "all technologies"
+        findings.note("limits.csv", f"the {limit.kind} limit on {subject} has no effect: {reason}.", limit.row)
+
+
+def _range(case: Case, limit: Limit, histories: Sequence[Sequence[Asset]], position: int) -> tuple[float, float]:
+    """Bounds on what a limit measures in a year, given the assets that it covers up to then."""
+    if limit.kind == "build":
+        return 0, sum(rows[-1].max_build for rows in histories)
+    if limit.kind == "retire":
+        return 0, sum(rows[-1].capacity for rows in histories if rows[-1].retire != "no")
+    online = [(rows[-1], *_online(case.settings.years, rows)) for rows in histories]
+    if limit.operating:
+        sizes = {row.name: most for row, _, most in online if isinstance(row, Generator) and most}
+        return _operating_range(case, limit, case.settings.years[position], sizes)
+    counted = [(getattr(row, "length", 0) if limit.kind == "volume" else 1, *sizes) for row, *sizes in online]
+    return sum(own * least for own, least, _ in counted), sum(own * most for own, _, most in counted if own)
+
+
+def _online(years: Sequence[int], rows: Sequence[Asset]) -> tuple[float, float]:
+    now, year = rows[-1], years[len(rows) - 1]
+    built = sum(row.max_build for own, row in zip(years, rows) if year - own < row.lifetime)
+    return 0 if any(row.retire != "no" for row in rows) else now.capacity, min(now.capacity + built, now.max_capacity)
+
+
+def _operating_range(case: Case, limit: Limit, year: int, sizes: dict[str, float]) -> tuple[float, float]:
+    """As if every generator stood still, or ran at its peak all year."""
+    settings, least, most = case.settings, 0.0, 0.0
+    hours = 8760 * case.extremes(settings.step_weight)[1] if settings.annualise else inf
+    for tables in dict.fromkeys(case.at(year, scenario.name) for scenario in case.scenarios_in(year)):
+        co2 = {fuel.name: fuel.co2 for fuel in tables.fuels}
+        amounts = []
+        for row in (row for row in tables.generators if row.name in sizes):
+            rate = co2.get(row.fuel or "", 0) / row.efficiency if limit.kind == "co2" else 1
+            if rate := rate * row.availability * case.extremes(row.profile or 1)[1]:
+                amounts.append(rate * sizes[row.name] * hours)
+        least = min(least, sum(own for own in amounts if own < 0))
+        most = max(most, sum(own for own in amounts if own > 0))
+    return least, most

@@ -1,0 +1,89 @@
+"""What the strategic investor's model cannot express, refused by name."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from math import inf
+from typing import Any
+
+from gridhedge.cases.checking.extensions import refuse_extensions
+from gridhedge.cases.model.case import Case, lowest_load
+from gridhedge.cases.model.rows import Demand, Generator, Link, Storage
+from gridhedge.cases.model.settings import FILE
+from gridhedge.cases.problems import Findings, Problem
+
+# The tree doubles with each period.
+MOST_PERIODS = 12
+
+
+def require_investor(case: Case) -> tuple[Problem, ...]:
+    """Raise ``CaseError`` unless the investor's problem is all that the case says. Return what is worth a note."""
+    findings, settings = Findings(), case.settings
+    refuse_extensions(case, "the investor's model", findings)
+    if settings.strategic is None:
+        message = "this key is required here. Add 'strategic: {owner: NAME}', with an owner from generators.csv."
+        findings.add(FILE, message, column="strategic")
+    if len(settings.years) > MOST_PERIODS:
+        message = f"{len(settings.years)} years make too large a tree of demand. Keep at most {MOST_PERIODS}."
+        findings.add(FILE, message, column="years")
+    for limit in (limit for limit in case.limits if limit.kind == "co2" and any(map(limit.applies, settings.years))):
+        findings.add("limits.csv", "the investor's markets clear one by one, so use co2_price.", limit.row, "kind")
+    for year in settings.years:
+        first, *others = case.scenarios_in(year)
+        for scenario in others[:1]:
+            message = f"the investor faces only the tree of demand. Keep one: --set scenarios=[{first.name}]."
+            findings.add("scenarios.csv", message, scenario.row, "name")
+        if settings.strategic:
+            _check_rows(case, year, first.name, settings.strategic.owner, findings)
+    findings.raise_any()
+    return findings.notes
+
+
+def _check_rows(case: Case, year: int, scenario: str, owner: str, findings: Findings) -> None:
+    tables, settings = case.at(year, scenario), case.settings
+    changed = {
+        (change.table, change.name, change.header): change.row
+        for change in sorted(case.changes, key=lambda change: change.rank)
+        if change.holds_in(year) and change.scenario in (None, scenario)
+    }
+    for table in ("generators", "storage", "links", "demands"):
+        for row in getattr(tables, table):
+            for header, message in _faults(row, owner):
+                if (table, row.name, header) in changed:
+                    findings.add("changes.csv", message, changed[table, row.name, header], "value")
+                else:
+                    findings.add(f"{table}.csv", message, row.row, header)
+    for row in (row for row in tables.demands if lowest_load(case, row) < 0):
+        message = f"the investor's markets take no negative load, as '{row.name}' has. Give that part as a generator."
+        findings.add("demands.csv", message, row.row, "profile" if row.profile else "scale")
+    if year not in settings.years[:-2]:
+        if len(settings.years) < 3:
+            findings.note(FILE, "a project needs three periods, so nothing can be built.", column="years")
+        return
+    served = settings.last_year + 1 - settings.years[settings.years.index(year) + 2]
+    for row in (row for row in tables.generators if row.max_build and row.lifetime < served):
+        message = "the investor's plants operate up to end_year, which is beyond this lifetime."
+        findings.note("generators.csv", message, row.row, "lifetime")
+
+
+def _faults(row: Any, owner: str) -> Iterator[tuple[str, str]]:
+    if isinstance(row, Storage):
+        yield "name", "the investor's markets clear one by one, so nothing can be stored. Remove this row."
+        return
+    if isinstance(row, Demand):
+        if row.curve != "fixed":
+            yield "curve", "in the investor's markets a demand bids one value. Split it into fixed demands."
+        return
+    owned = isinstance(row, Generator) and row.owner == owner
+    if row.max_build and not owned:
+        yield "max_build", f"only generators of '{owner}' can be built. Clear this, or give capacity in changes.csv."
+    if row.retire != "no":
+        yield "retire", "the investor retires nothing by choice. Clear this, or give a closing_year."
+    if isinstance(row, Link):
+        return
+    if row.startup_cost:
+        yield "startup_cost", "the investor's markets clear one by one, without start-ups. Clear this cell."
+    if owned and row.must_run:
+        yield "must_run", "the investor chooses its own offers, so its plants cannot be forced to run. Clear this."
+    if owned and row.max_build and row.investment_cost and row.lifetime == inf:
+        yield "lifetime", "the investor pays for the share of a lifetime that it uses, so this would be free. Give one."

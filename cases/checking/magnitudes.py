@@ -1,0 +1,99 @@
+"""Notes on numbers that can be solved as they stand, but were more likely meant in percent or in another unit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from math import fsum, isclose
+from typing import Any
+
+from gridhedge.cases.checking.consistency import blame
+from gridhedge.cases.model.case import Case
+from gridhedge.cases.model.rows import ASSET_TABLES, Asset, Demand, Fuel, Generator, Link, Storage
+from gridhedge.cases.model.settings import FILE
+from gridhedge.cases.problems import Findings
+
+Doubts = Iterator[tuple[str, str]]
+
+# A plant may run a little above its rating, and a condensing boiler gives 1.1 of its fuel's lower heating value.
+_OVERLOAD = 1.2
+# The best heat pumps give about this much for each MWh that they take.
+_HEAT_PUMP = 8
+_SHARES = {"generators": ("availability",), "storage": ("availability", "max_level"), "links": ("availability",)}
+
+
+def note_magnitudes(case: Case, findings: Findings) -> None:
+    carriers = {node.name: node.carrier for node in case.nodes}
+    seen: set[int] = set()
+    for year, scenario, tables in case.states():
+        for table in ("fuels", "demands", *ASSET_TABLES) if id(tables) not in seen else ():
+            for row in (row for row in getattr(tables, table) if id(row) not in seen):
+                seen.add(id(row))
+                doubts = (*_shares(case, table, row), *_efficiencies(case, row, carriers), *_others(row))
+                for header, message in doubts:
+                    file, number, column = blame(case, table, row, header, year, scenario.name)
+                    findings.note(file, message, number, column)
+        seen.add(id(tables))
+    if (rate := case.settings.discount_rate) >= 0.5:
+        findings.note(FILE, f"{rate:g} is {rate:.0%} a year. {_in_percent(rate)}", column="discount_rate")
+    _note_probabilities(case, findings)
+
+
+def _in_percent(cell: float | str) -> str:
+    if isinstance(cell, str):
+        return f"If '{cell}' is in percent, head its column '{cell} (%)'."
+    return f"If it is in percent, write {cell:g}%."
+
+
+def _shares(case: Case, table: str, row: Any) -> Doubts:
+    # With a capacity of 1 that stays as it is, a share can rightly be in MW.
+    if table not in _SHARES or (row.capacity == 1 and not row.max_build):
+        return
+    for header in _SHARES[table]:
+        cell = getattr(row, header)
+        if (peak := case.extremes(cell)[1]) > _OVERLOAD and isinstance(row, Generator) and row.profile:
+            peak *= case.extremes(row.profile)[1]
+        if peak > _OVERLOAD:
+            yield header, f"this {header} lets '{row.name}' use {peak:g} times its capacity. {_in_percent(cell)}"
+
+
+def _efficiencies(case: Case, row: Any, carriers: dict[str, str]) -> Doubts:
+    if isinstance(row, Generator) and row.fuel and row.efficiency > _OVERLOAD:
+        said = f"an efficiency of {row.efficiency:g} lets '{row.name}' give that many MWh for each MWh of '{row.fuel}'."
+        if row.efficiency > _HEAT_PUMP or carriers[row.node].lower() == "electricity":
+            yield "efficiency", f"{said} {_in_percent(row.efficiency)} If it is a heat rate, give MWh out per MWh in."
+    if isinstance(row, Link):
+        outputs = [("efficiency", row.target, row.efficiency)]
+        outputs += [("also_efficiency", *output) for output in zip(row.also_to, row.also_efficiency)]
+        for header, node, cell in outputs:
+            if (peak := case.extremes(cell)[1]) > (1 if carriers[node] == carriers[row.source] else _HEAT_PUMP):
+                said = f"an efficiency of {peak:g} lets '{row.name}' deliver that many MWh for each MWh that it takes."
+                heat = " If it is a heat pump, give its nodes different carriers." * (peak <= _HEAT_PUMP)
+                yield header, f"{said} {_in_percent(cell)}{heat}"
+
+
+def _others(row: Any) -> Doubts:
+    if isinstance(row, Fuel) and row.co2 > 5:
+        yield "co2", f"'{row.name}' emits {row.co2:g} tonnes per MWh. If those are kg, head the column 'co2 (kg/MWh)'."
+    if isinstance(row, Asset) and 1900 <= row.lifetime <= 2200:
+        yield "lifetime", f"'{row.name}' lasts {row.lifetime:g} years. If it closes in that year, use closing_year."
+    if isinstance(row, Storage) and row.standing_loss >= 0.2:
+        said = f"'{row.name}' loses {row.standing_loss:.0%} of its energy in every hour."
+        yield "standing_loss", f"{said} {_in_percent(row.standing_loss)}"
+    if isinstance(row, Storage) and not isinstance(row.charge_ratio, str) and 20 <= row.charge_ratio <= 100:
+        said = f"'{row.name}' charges {row.charge_ratio:g} times as fast as it discharges."
+        yield "charge_ratio", f"{said} {_in_percent(row.charge_ratio)}"
+    if isinstance(row, Demand) and row.curve != "fixed" and row.elasticity and row.elasticity >= 5:
+        said = f"'{row.name}' falls by {row.elasticity:g}% when the price rises by 1%."
+        yield "elasticity", f"{said} {_in_percent(row.elasticity)}"
+
+
+def _note_probabilities(case: Case, findings: Findings) -> None:
+    """Whole numbers are plainly weights. Fractions that do not sum to one may lack a row or a cell."""
+    for year in case.settings.years:
+        given = [row.probability for row in case.scenarios if row.year in (None, year)]
+        total = fsum(given)
+        fractions = len(set(given)) > 1 and any(0 < own < 1 for own in given)
+        if fractions and not any(isclose(total, whole, rel_tol=0.011) for whole in (1, 100)):
+            message = f"in {year} these sum to {total:g}, and are scaled to sum to 1. An empty cell counts as 1."
+            findings.note("scenarios.csv", message, column="probability")
+            return

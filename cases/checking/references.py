@@ -1,0 +1,184 @@
+"""Checks that span rows and files: names, references, changes and limits."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from math import inf
+
+from gridhedge.cases.checking.consistency import check_states
+from gridhedge.cases.checking.idle import note_idle
+from gridhedge.cases.checking.idle_limits import note_idle_limits
+from gridhedge.cases.checking.magnitudes import note_magnitudes
+from gridhedge.cases.checking.weighting import note_weighting
+from gridhedge.cases.model.case import Case, changeable_columns
+from gridhedge.cases.model.columns import columns_of
+from gridhedge.cases.model.lines import check_lines
+from gridhedge.cases.model.rows import ASSET_TABLES, TABLES, Change
+from gridhedge.cases.model.settings import FILE
+from gridhedge.cases.problems import Findings, unknown
+
+_HIGHEST_SHARE = 2
+
+
+def check_case(case: Case, unreadable: Collection[str], findings: Findings) -> None:
+    """Report every problem. References into ``unreadable`` tables are not judged."""
+    if not case.nodes and "nodes" not in unreadable:
+        findings.add("nodes.csv", "is missing or empty. Add it, with a column 'name' and at least one node.")
+    if not any(getattr(case, t) or t in unreadable for t in ("demands", *ASSET_TABLES)):
+        findings.add("demands.csv", "the case has no demand and no asset. Add what is to be planned.")
+    _check_unique(case, findings)
+    _check_coordinates(case, findings)
+    _check_scenarios(case, findings)
+    _check_limits(case, unreadable, findings)
+    seen: dict[tuple[object, ...], int] = {}
+    named = ("fuels", "demands", "scenarios", *ASSET_TABLES)
+    names = {table: dict.fromkeys(row.name for row in getattr(case, table)) for table in named}
+    sound = replace(case, changes=tuple(c for c in case.changes if _check_change(c, names, seen, unreadable, findings)))
+    check_states(sound, unreadable, findings)
+    _check_profiles(sound, findings)
+    if not findings.failed:
+        check_lines(case, findings)
+    if not findings.failed:
+        _note_doubts(case, findings)
+
+
+def _note_doubts(case: Case, findings: Findings) -> None:
+    """What may make a result wrong comes before what only has no effect."""
+    doubts = Findings()
+    for note in (note_magnitudes, note_weighting, note_idle, note_idle_limits):
+        note(case, doubts)
+    for own in (own for own in doubts.notes if own.column not in case.settings.intended):
+        findings.note(own.file, own.message, own.row, own.column)
+
+
+def _check_unique(case: Case, findings: Findings) -> None:
+    for table in ("nodes", "fuels", "demands", *ASSET_TABLES):
+        first: dict[str, int] = {}
+        for row in getattr(case, table):
+            if row.name and first.setdefault(row.name, row.row) != row.row:
+                message = f"'{row.name}' is already the name of row {first[row.name]}. Rename one."
+                findings.add(f"{table}.csv", message, row.row, "name")
+
+
+def _check_coordinates(case: Case, findings: Findings) -> None:
+    for node in case.nodes:
+        if (node.longitude is None) != (node.latitude is None):
+            given, missing = ("longitude", "latitude") if node.latitude is None else ("latitude", "longitude")
+            findings.add("nodes.csv", f"'{node.name}' has a {given} alone. Give both, or neither.", node.row, missing)
+
+
+def _check_scenarios(case: Case, findings: Findings) -> None:
+    if not case.scenarios:
+        return
+    names = dict.fromkeys(scenario.name for scenario in case.scenarios)
+    strangers = [name for name in case.settings.scenarios or () if name not in names]
+    for name in strangers:
+        findings.add(FILE, f"in scenarios: {unknown('scenario', name, names)}")
+    for year in case.settings.years:
+        first: dict[str, int] = {}
+        for row in (s for s in case.scenarios if s.name and s.year in (None, year)):
+            if first.setdefault(row.name, row.row) != row.row:
+                message = f"row {first[row.name]} already gives '{row.name}' for {year}. Rename one."
+                findings.add("scenarios.csv", message, row.row, "name")
+        if not case.scenarios_in(year) and not strangers:
+            findings.add("scenarios.csv", f"no scenario has a probability above zero in {year}. Add one.")
+    stages = case.settings.stages_per_year
+    for name, series in case.series.items():
+        if series.sizes["step"] < stages:
+            message = f"{series.sizes['step']} steps cannot make {stages} stages. Lower stages_per_year."
+            findings.add(f"series/{name}", message)
+
+
+def _check_profiles(case: Case, findings: Findings) -> None:
+    """A generator's profile is a share of its capacity. One in percent would make it a hundred times as large."""
+    high = {}
+    for file, series in case.series.items():
+        peaks = zip(series.column.values, series.values.max(axis=0), series.values.argmax(axis=0))
+        high[file] = {name: (peak, int(series.row.values[step])) for name, peak, step in peaks if peak > _HIGHEST_SHARE}
+    for file, tables in dict.fromkeys((scenario.series, tables) for _, scenario, tables in case.states()):
+        for generator in (own for own in tables.generators if own.profile in high.get(file, ())):
+            peak, row = high[file][generator.profile]
+            # With a capacity of 1 MW that stays as it is, a profile can rightly be in MW.
+            if peak * generator.availability <= _HIGHEST_SHARE or (generator.capacity == 1 and not generator.max_build):
+                continue
+            said = f"{peak:g} lets '{generator.name}' give {peak * generator.availability:g} times its capacity"
+            if peak <= 110:
+                message = f"{said}, so this profile seems to be in percent. Divide it by 100."
+                findings.add(f"series/{file}", message, row, generator.profile)
+            else:
+                findings.note(f"series/{file}", f"{said}. Is it in MW, not a share?", row, generator.profile)
+
+
+def _check_limits(case: Case, unreadable: Collection[str], findings: Findings) -> None:
+    file = "limits.csv"
+    emitting = dict.fromkeys(generator.technology for generator in case.generators)
+    every = dict.fromkeys(asset.technology for _, asset in case.assets())
+    for limit in case.limits:
+        technologies = emitting if limit.operating else every
+        for name in limit.technology:
+            if name not in technologies and not set(unreadable) & set(ASSET_TABLES):
+                findings.add(file, unknown("technology", name, technologies), limit.row, "technology")
+        if limit.min > limit.max:
+            findings.add(file, f"{limit.min:g} is above max, {limit.max:g}. Lower it.", limit.row, "min")
+        if limit.operating and case.settings.stages_per_year > 1:
+            what, other = ("a CO2", "co2_price") if limit.kind == "co2" else ("an energy", "a storage")
+            message = f"{what} limit needs one stage a year. Set stages_per_year to 1, or use {other}."
+            findings.add(file, message, limit.row, "kind")
+        if limit.min == -inf and limit.max == inf:
+            findings.note(file, "this limit has neither min nor max, so it bounds nothing.", limit.row)
+        if limit.year is not None and limit.year not in case.settings.years:
+            findings.note(file, f"{limit.year} is not modelled, so this limit is skipped.", limit.row)
+
+
+def _check_change(
+    change: Change,
+    names: Mapping[str, Collection[str]],
+    seen: dict[tuple[object, ...], int],
+    unreadable: Collection[str],
+    findings: Findings,
+) -> bool:
+    """Report what is wrong with a change, and say whether it can be applied."""
+    file, table = "changes.csv", change.table
+    if not table or not change.header or table in unreadable:
+        return False
+
+    def refuse(column: str, message: str) -> None:
+        findings.add(file, message, change.row, column)
+
+    if table == "case":
+        if change.name:
+            refuse("name", "the table 'case' takes no name. Leave the cell empty.")
+    elif change.name not in names[table]:
+        refuse("name", unknown(f"name in {table}.csv", change.name, names[table]))
+    scenarios = names["scenarios"]
+    if change.scenario is not None and scenarios and change.scenario not in scenarios:
+        refuse("scenario", unknown("scenario", change.scenario, scenarios))
+
+    if change.year is not None and change.from_year is not None:
+        refuse("from_year", "a change holds in one year, or from a year on. Clear this cell or the year.")
+
+    columns = changeable_columns(table)
+    if change.header in columns:
+        if change.scenario is not None and columns[change.header].varies == "by year":
+            refuse(
+                "scenario",
+                f"{change.header} is an investment column, and one plan serves all scenarios. "
+                "Leave the scenario empty.",
+            )
+        try:
+            if change.value:
+                columns[change.header].parse(change.value)
+        except ValueError as error:
+            refuse("value", str(error))
+    elif table != "case" and change.header in columns_of(TABLES[table]):
+        refuse("column", f"{change.header} is the same in all years and scenarios. Add a second asset.")
+    else:
+        refuse("column", unknown("column to change", change.header, columns))
+
+    if findings.has(file, change.row):
+        return False
+    cell = (table, change.name, change.header, change.year, change.from_year, change.scenario)
+    if seen.setdefault(cell, change.row) != change.row:
+        refuse("column", f"row {seen[cell]} changes the same cell for the same year and scenario. Keep one.")
+    return True

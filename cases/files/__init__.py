@@ -1,0 +1,1 @@
+"""Reading and writing whole cases, plans and lists of runs."""

@@ -1,0 +1,59 @@
+"""Reading a ``plan.csv``, as a run wrote it or as someone edited it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from gridhedge.cases.model.case import Case
+from gridhedge.cases.model.columns import amount, choice, column, real, whole
+from gridhedge.cases.model.rows import ASSET_TABLES, Named
+from gridhedge.cases.parsing.sheets import Sheet
+from gridhedge.cases.parsing.tables import parse_rows, read_table
+from gridhedge.cases.problems import Findings, unknown
+
+
+@dataclass(frozen=True, kw_only=True)
+class Decision(Named):
+    """``built``, ``retired`` and ``energy_built`` decide. The capacities are only compared, and the nodes ignored."""
+
+    table: str = column(choice(*ASSET_TABLES))
+    technology: str = column(str, "")
+    year: int = column(whole())
+    built: float = column(amount, 0.0)
+    retired: float = column(amount, 0.0)
+    capacity: float | None = column(real, None)
+    energy_built: float = column(amount, 0.0)
+    energy_capacity: float | None = column(real, None)
+    node: str = column(str, "")
+    to_node: str = column(str, "")
+
+
+def read_decisions(source: Any, label: str, case: Case, findings: Findings) -> list[Decision]:
+    """The sound rows of a file or of a pandas table. The others are reported."""
+    if isinstance(source, Path):
+        rows = read_table(source, label, Decision, case.settings, findings)
+    else:
+        cells = source.astype(object).where(source.notna(), "").values
+        sheet = Sheet(label, ",", [], list(map(str, source.columns)), [])
+        rows = parse_rows(sheet, {i: list(map(str, row)) for i, row in enumerate(cells, 2)}, Decision, findings)
+    if rows is None:
+        return []
+    names = {table: dict.fromkeys(row.name for row in getattr(case, table)) for table in ASSET_TABLES}
+    seen: dict[tuple[str, str, int], int] = {}
+    decisions = []
+    for row in rows:
+        if findings.has(label, row.row) or not (row.table and row.name and row.year != ""):  # type: ignore[comparison-overlap, unused-ignore]
+            continue
+        if row.name not in names[row.table]:
+            findings.add(label, unknown(f"name in {row.table}.csv", row.name, names[row.table]), row.row, "name")
+        elif row.year not in case.settings.years:
+            findings.add(label, unknown("modelled year", str(row.year), map(str, case.settings.years)), row.row, "year")
+        elif (first := seen.setdefault((row.table, row.name, row.year), row.row)) != row.row:
+            findings.add(label, f"row {first} already decides '{row.name}' in {row.year}. Keep one.", row.row, "name")
+        else:
+            decisions.append(row)
+    if missing := sum(map(len, names.values())) * len(case.settings.years) - len(decisions):
+        findings.note(label, f"{missing} pairs of asset and year have no row, so nothing is built or retired there.")
+    return decisions

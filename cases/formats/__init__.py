@@ -1,0 +1,1 @@
+"""The formats of other tools that both an import and a simulation need."""

@@ -1,0 +1,1 @@
+"""AMIRIS scenarios: their files, their agents, and the case that they become."""

@@ -1,0 +1,166 @@
+"""The typed model of a case, and its state in one year and scenario."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from gridhedge.cases.model.columns import Column, columns_of
+from gridhedge.cases.model.lines import departures
+from gridhedge.cases.model.rows import (
+    ASSET_TABLES,
+    TABLES,
+    Asset,
+    Change,
+    Demand,
+    Fuel,
+    Generator,
+    Limit,
+    Link,
+    Node,
+    Scenario,
+    Storage,
+)
+from gridhedge.cases.model.settings import Settings
+from gridhedge.cases.problems import Problem
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Tables:
+    """The parts of a case that ``changes.csv`` can reach."""
+
+    settings: Settings
+    fuels: tuple[Fuel, ...] = ()
+    generators: tuple[Generator, ...] = ()
+    storage: tuple[Storage, ...] = ()
+    links: tuple[Link, ...] = ()
+    demands: tuple[Demand, ...] = ()
+
+    def assets(self) -> Iterator[tuple[str, Asset]]:
+        for table in ASSET_TABLES:
+            for asset in getattr(self, table):
+                yield table, asset
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Case(Tables):
+    """A checked case. ``series`` maps a file name to an array over ``step`` and ``column``."""
+
+    nodes: tuple[Node, ...]
+    scenarios: tuple[Scenario, ...]
+    series: Mapping[str, xr.DataArray]
+    changes: tuple[Change, ...] = ()
+    limits: tuple[Limit, ...] = ()
+    notes: tuple[Problem, ...] = ()
+    _states: dict[object, Tables] = field(default_factory=dict, init=False)
+
+    def __repr__(self) -> str:
+        return f"<Case {self.settings.name}>"
+
+    def scenarios_in(self, year: int) -> tuple[Scenario, ...]:
+        """The scenarios that a year draws from, with probabilities that sum to one."""
+        kept = self.settings.scenarios
+        rows = [s for s in self.scenarios if s.year in (None, year) and (kept is None or s.name in kept)]
+        total = sum(s.probability for s in rows)
+        return tuple(replace(s, probability=s.probability / total) for s in rows) if total else ()
+
+    def at(self, year: int, scenario: str | None = None) -> Tables:
+        """The tables with their changes and closing years applied. Equal states are one and the same object."""
+        scopes = dict.fromkeys([(None, None), (year, None), (None, scenario), (year, scenario)])
+        scoped = (i for scope in scopes for i in self._changes_by_scope.get(scope, ()))
+        applied = tuple(i for i in scoped if self.changes[i].holds_in(year))
+        closed = tuple((table, row.name) for table, row, closing in self._closing if closing <= year)
+        if (applied, closed) not in self._states:
+            self._states[applied, closed] = self._apply([self.changes[i] for i in applied], closed)
+        return self._states[applied, closed]
+
+    def states(self) -> Iterator[tuple[int, Scenario, Tables]]:
+        for year in self.settings.years:
+            for scenario in self.scenarios_in(year):
+                yield year, scenario, self.at(year, scenario.name)
+
+    def extremes(self, cell: float | str) -> tuple[float, float]:
+        """The least and the greatest value of a number, or of the column that it names in any series."""
+        if not isinstance(cell, str):
+            return cell, cell
+        if cell not in self._extremes:
+            columns = [own.values[:, own.get_index("column") == cell] for own in self.series.values()]
+            columns = [own for own in columns if own.size]
+            self._extremes[cell] = float(min(own.min() for own in columns)), float(max(own.max() for own in columns))
+        return self._extremes[cell]
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Equal for two cases with the same contents, however their files are laid out."""
+        rows = [[filled_cells(row) for row in getattr(self, table)] for table in TABLES]
+        digest = hashlib.sha256(repr((filled_cells(replace(self.settings, name="")), rows)).encode())
+        for name, series in self.series.items():
+            digest.update(repr((name, list(series.get_index("column")))).encode() + series.values.tobytes())
+        if lines := departures(self):
+            digest.update(repr(lines).encode())
+        return digest.hexdigest()
+
+    @cached_property
+    def _extremes(self) -> dict[str, tuple[float, float]]:
+        return {}
+
+    @cached_property
+    def _changes_by_scope(self) -> dict[tuple[int | None, str | None], list[int]]:
+        scopes: dict[tuple[int | None, str | None], list[int]] = {}
+        for index, change in sorted(enumerate(self.changes), key=lambda own: own[1].rank):
+            scopes.setdefault((change.year, change.scenario), []).append(index)
+        return scopes
+
+    @cached_property
+    def _closing(self) -> list[tuple[str, Asset, int]]:
+        return [(table, row, row.closing_year) for table, row in self.assets() if row.closing_year is not None]
+
+    def _apply(self, changes: list[Change], closed: Iterable[tuple[str, str]]) -> Tables:
+        cells: dict[tuple[str, str], dict[str, Any]] = {}
+        for change in changes:
+            target = changeable_columns(change.table)[change.header]
+            value = target.parse(change.value) if change.value else target.default
+            cells.setdefault((change.table, change.name), {})[target.attribute] = value
+        for table, name in closed:
+            sizes = ("capacity", "energy_capacity") if table == "storage" else ("capacity",)
+            cells.setdefault((table, name), {}).update(dict.fromkeys(sizes, 0.0))
+
+        def changed(table: str) -> Any:
+            return tuple(
+                replace(row, **cells[table, row.name]) if (table, row.name) in cells else row
+                for row in getattr(self, table)
+            )
+
+        return Tables(
+            settings=replace(self.settings, **cells.get(("case", ""), {})),
+            **{table: changed(table) for table in ("fuels", "demands", *ASSET_TABLES)},
+        )
+
+
+def lowest_load(case: Case, demand: Demand) -> float:
+    """A demand's least MW in any series, or 0 if that is less."""
+    if demand.profile is None:
+        return min(demand.scale, 0.0)
+    profiles = (own.values[:, own.get_index("column") == demand.profile] for own in case.series.values())
+    return min(float((profile * demand.scale).min(initial=0)) for profile in profiles)
+
+
+def changeable_columns(table: str) -> dict[str, Column]:
+    columns = columns_of(Settings if table == "case" else TABLES[table])
+    return {header: column for header, column in columns.items() if column.varies != "never"}
+
+
+def filled_cells(row: Any) -> dict[str, Any]:
+    """The cells that differ from their defaults, so that a column added to the format changes nothing here.
+
+    Labels are left out: a run can be resumed after its currency is named or its nodes are put on a map.
+    """
+    columns = sorted(columns_of(type(row)).items())
+    cells = ((header, getattr(row, own.attribute), own.default) for header, own in columns if not own.label)
+    return {header: value for header, value, default in cells if value != default}

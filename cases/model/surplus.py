@@ -1,0 +1,35 @@
+"""Whether getting rid of energy can pay. Only then does it matter how freely storage spills."""
+
+from __future__ import annotations
+
+from math import inf
+
+from gridhedge.cases.model.case import Case, Tables, lowest_load
+
+
+def may_have_surplus(case: Case) -> bool:
+    """Whether anything but the voltage law could make a price negative."""
+    states = dict.fromkeys((tables, scenario.series) for _, scenario, tables in case.states())
+    wanted = any(limit.operating and limit.min > -inf for limit in case.limits)
+    demands = dict.fromkeys(row for tables, _ in states for row in tables.demands)
+    if wanted or any(lowest_load(case, row) < 0 for row in demands):
+        return True
+    return any(_forces_energy(tables) or _rewards_energy(case, tables, file) for tables, file in states)
+
+
+def _forces_energy(tables: Tables) -> bool:
+    for row in tables.storage:
+        room = row.energy_capacity + row.capacity * (row.duration or 0)
+        if row.fixed_level or row.max_level != 1 or row.initial_level * (1 - row.standing_loss) > room * (1 + 1e-9):
+            return True
+    forced = (row.also_to or isinstance(row.min_flow, str) or row.min_flow > 0 for row in tables.links)
+    return any(forced) or any(row.must_run for row in tables.generators)
+
+
+def _rewards_energy(case: Case, tables: Tables, file: str) -> bool:
+    cells = [row.variable_cost for row in (*tables.generators, *tables.storage, *tables.links)]  # type: ignore[attr-defined]
+    cells += [row.charge_cost for row in tables.storage] + [tables.settings.co2_price]
+    cells += [cell for row in tables.fuels for cell in (row.price, row.co2)]
+    if any(row.min_flow and row.variable_cost for row in tables.links):
+        return True
+    return any((case.series[file].sel(column=c) < 0).any() if isinstance(c, str) else c < 0 for c in set(cells))

@@ -1,0 +1,189 @@
+"""CSV files and worksheets as people save them: finds the separator and the header, and gives the cells."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from gridhedge.cases import ceilings
+from gridhedge.cases.parsing.formulas import as_typed
+from gridhedge.cases.parsing.text import read_text
+from gridhedge.cases.parsing.units import split_header
+from gridhedge.cases.parsing.workbooks import OTHER_WORKBOOKS, WORKBOOKS, Cells, Tab, Workbook
+from gridhedge.cases.problems import Findings, InputError
+
+_TITLE_ROWS = 30
+_REMARKS = re.compile(r"#.*|(note|comment|remark|source|reference|description)s?")
+
+
+def folded(header: str) -> str:
+    """What two spellings of one header have in common."""
+    return re.sub(r"[\s_-]+", "_", header.strip().casefold())
+
+
+def is_remark(header: str) -> bool:
+    """Whether this heads a column of the user's own."""
+    return _REMARKS.fullmatch(folded(header)) is not None
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A file's header, the cells ``above`` it and the ``lines`` below it."""
+
+    file: str
+    separator: str
+    above: list[list[str]]
+    header: list[str]
+    lines: list[str]
+
+    @property
+    def header_row(self) -> int:
+        return len(self.above) + 1
+
+    @cached_property
+    def width(self) -> int:
+        """The columns up to the last that has a header."""
+        return max((place for place, name in enumerate(self.header, 1) if name), default=0)
+
+    def rows(self, findings: Findings) -> dict[int, list[str]] | None:
+        """By row number, the ``width`` cells of each row that is not empty. None if the quotes do not pair up."""
+        rows, number = {}, self.header_row
+        try:
+            for number, cells in enumerate(self._cells(), self.header_row + 1):
+                if any("\n" in cell and self._holds_row(cell) for cell in cells):
+                    findings.add(self.file, "a quote opens here and takes in the rows below. Close it.", number)
+                    return None
+                if stray := next(filter(None, cells[self.width :]), None):
+                    message = f"'{stray}' stands under no header. Name the column, or quote a cell with a separator."
+                    findings.add(self.file, message, number)
+                if any(cells):
+                    rows[number] = cells[: self.width] + [""] * (self.width - len(cells))
+        except csv.Error as error:
+            findings.add(self.file, f"not valid CSV: {error}. Look for an unclosed quote.", number + 1)
+            return None
+        return rows
+
+    def _cells(self) -> Iterable[list[str]]:
+        return _split(self.lines, self.separator)
+
+    def _holds_row(self, cell: str) -> bool:
+        return any(line.count(self.separator) >= max(self.width - 1, 1) for line in cell.split("\n")[1:])
+
+    def note_title(self, findings: Findings) -> None:
+        if any(cell and not cell.startswith("sep=") for cells in self.above for cell in cells):
+            findings.note(self.file, "this is taken as the header. The rows above it are not read.", self.header_row)
+
+
+@dataclass(frozen=True)
+class _Worksheet(Sheet):
+    """It has ``cells`` in place of lines."""
+
+    cells: Cells
+
+    def rows(self, findings: Findings) -> dict[int, list[str]] | None:
+        for (number, place), fault in self.cells.faults.items():
+            name = self.header[place] if place < self.width else ""
+            if number == self.header_row or (number > self.header_row and not is_remark(name)):
+                findings.add(self.file, fault, number, name or None)
+        return super().rows(findings)
+
+    def _cells(self) -> Iterable[list[str]]:
+        return self.cells.rows[self.header_row :]
+
+    def _holds_row(self, cell: str) -> bool:
+        return False
+
+
+def read_sheet(
+    path: Path | Tab, file: str, findings: Findings, known: Collection[str], most: int, encoding: str | None
+) -> Sheet | None:
+    """The header is the row, and the separator the one, that give the most of the ``known`` headers."""
+    wanted = {folded(name) for name in known}
+    if isinstance(path, Tab) or path.suffix.lower() in (*WORKBOOKS, *OTHER_WORKBOOKS):
+        try:
+            return _read_tab(path if isinstance(path, Tab) else _only_tab(path, file, wanted, findings), file, wanted)
+        except InputError as error:
+            findings.add(file, str(error))
+            return None
+    text = read_text(path, file, findings, most, encoding)
+    if text is None:
+        return None
+    if text.count("\n") > ceilings.ROWS + _TITLE_ROWS:
+        findings.add(file, ceilings.beyond(ceilings.ROWS, "rows", "Check that this is the right file"))
+        return None
+    lines = text.split("\n")
+    if any(line.count(mark) >= ceilings.COLUMNS for line in lines if len(line) >= ceilings.COLUMNS for mark in ",;\t"):
+        findings.add(file, ceilings.beyond(ceilings.COLUMNS, "columns", "Give each time step or asset a row"))
+        return None
+    first = next((number for number, line in enumerate(lines) if line.strip(',;\t "')), len(lines))
+    best, sheet = (-1, 0), Sheet(file, ",", [], [], [])
+    for separator in ",;\t":
+        reader = csv.reader((line + "\n" for line in islice(lines, first, None)), **_dialect(separator))
+        above: list[list[str]] = [[]] * first
+        try:
+            for cells in map(_trimmed, islice(reader, _TITLE_ROWS)):
+                found, _ = score = _as_header(cells, wanted, len(above) == first)
+                if score > best:
+                    best, sheet = score, Sheet(file, separator, list(above), cells, lines[first + reader.line_num :])
+                if found and 2 * found > len(cells) > 2:
+                    break
+                above.append(cells)
+        except csv.Error as error:
+            if best[0] < 0 and separator == "\t":
+                findings.add(file, f"not valid CSV: {error}. Look for an unclosed quote.", first + 1)
+                return None
+    return sheet
+
+
+def _as_header(cells: list[str], wanted: set[str], first: bool) -> tuple[int, int]:
+    """How well a row would do as the header: by its known names, and then by its words."""
+    # Numbers are not folded: that would take long, and a header that is one has no other spelling.
+    words = [cell for cell in cells if cell[:1].isalpha()]
+    names = [name if (name := folded(word)) in wanted else folded(split_header(word)[0]) for word in words]
+    found = len(wanted.intersection([*cells, *names]))
+    return found, len(words) if found or first else -1
+
+
+def _only_tab(path: Path, file: str, wanted: set[str], findings: Findings) -> Tab:
+    """Of several sheets, the one that is named as the file is, or else the only one with a known header."""
+    workbook = Workbook(path)
+    filled = [title for title in workbook.titles if not is_remark(title) and not workbook.is_empty(title)]
+    named = [title for title in filled if folded(title) == folded(path.stem)]
+    if len(filled) > 1 and not named:
+        headers = {title: _read_tab(Tab(workbook, title), file, wanted).header for title in filled}
+        named = [title for title in filled if _as_header(headers[title], wanted, True)[0]]
+    if len(filled) > 1 and len(named) != 1:
+        raise InputError(f"has the sheets {', '.join(filled)}. Name the one to read '{path.stem}'.")
+    if len(filled) > 1:
+        findings.note(file, f"only the sheet '{named[0]}' is read.")
+    if not workbook.titles:
+        raise InputError("has no sheet of cells. Add one.")
+    return Tab(workbook, (named or filled or workbook.titles)[0])
+
+
+def _read_tab(tab: Tab, file: str, wanted: set[str]) -> Sheet:
+    cells = tab.workbook.cells(tab.title)
+    rows = cells.rows
+    if (first := next((number for number, row in enumerate(rows) if any(row)), None)) is None:
+        return Sheet(file, ",", [], [], [])
+    candidates = range(first, min(first + _TITLE_ROWS, len(rows)))
+    header = max(candidates, key=lambda number: _as_header(rows[number], wanted, number == first))
+    return _Worksheet(file, ",", rows[:header], list(map(str, rows[header])), [], cells)
+
+
+def _dialect(separator: str) -> dict[str, Any]:
+    return {"delimiter": separator, "skipinitialspace": True}
+
+
+def _split(lines: list[str], separator: str) -> Iterator[list[str]]:
+    return map(_trimmed, csv.reader((line + "\n" for line in lines), **_dialect(separator)))
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    return [as_typed(cell.strip()) for cell in cells]

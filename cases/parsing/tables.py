@@ -1,0 +1,167 @@
+"""From the cells of a table to typed rows."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from gridhedge.cases.ceilings import TABLE_BYTES
+from gridhedge.cases.model.columns import Column, columns_of, is_number, joined
+from gridhedge.cases.model.rows import Row
+from gridhedge.cases.model.settings import Settings
+from gridhedge.cases.parsing.numerals import Notation
+from gridhedge.cases.parsing.quantities import Quantity, header_unit
+from gridhedge.cases.parsing.sheets import Sheet, folded, is_remark, read_sheet
+from gridhedge.cases.parsing.units import LIMIT_UNITS, UNITS, Unit, split_header
+from gridhedge.cases.parsing.workbooks import Tab
+from gridhedge.cases.problems import Findings, nearest, unknown
+
+R = TypeVar("R", bound=Row)
+
+
+def read_table(
+    path: Path | Tab, file: str, kind: type[R], settings: Settings, findings: Findings
+) -> tuple[R, ...] | None:
+    """The rows of a file, or None if it cannot be read at all."""
+    sheet = read_sheet(path, file, findings, columns_of(kind), TABLE_BYTES, settings.encoding)
+    if sheet is None or (cells := sheet.rows(findings)) is None:
+        return None
+    if not sheet.header:
+        required = ", ".join(name for name, column in columns_of(kind).items() if column.required)
+        findings.add(file, f"is empty. Give it a header with at least {required}, or remove it.")
+        return None
+    return parse_rows(sheet, cells, kind, findings, settings.decimal)
+
+
+def parse_rows(
+    sheet: Sheet, cells: Mapping[int, list[str]], kind: type[R], findings: Findings, decimal: str | None = None
+) -> tuple[R, ...]:
+    """Typed rows. A bad cell is reported and takes its default, so that checking can go on."""
+    columns = columns_of(kind)
+    places, units = _places(sheet, cells, columns, findings)
+    numeric = {name for name in places if _is_numeric(name, columns)}
+    _check_title(sheet, places, numeric, columns, findings)
+    notation = Notation.of({row[places[name]] for row in cells.values() for name in numeric}, sheet.separator, decimal)
+    blank = {column.attribute: "" for column in columns.values() if column.required}
+    ends = (min(cells), max(cells)) if len(cells) > 1 else ()
+
+    rows = []
+    for number, row in cells.items():
+        values: dict[str, Any] = dict(blank)
+        if number in ends and (what := _not_data(row, places, numeric, columns)):
+            findings.add(sheet.file, f"this looks like a row of {what}. Delete it.", number)
+            continue
+        for name, place in places.items():
+            try:
+                if cell := row[place]:
+                    if name in numeric and (name in units or "column" in places or not cell.isdecimal()):
+                        cell, currency = _quantity(name, row, places, units).read(cell, notation)
+                        findings.saw_currency(currency, sheet.file, number, name)
+                    cell = folded(_changed(cell)[0]) if name == "column" else str(cell)
+                    values[columns[name].attribute] = columns[name].parse(cell)
+                elif columns[name].required:
+                    raise ValueError("this cell is required. Fill it in.")
+            except ValueError as error:
+                findings.add(sheet.file, str(error), number, name)
+        rows.append(kind(row=number, **values))
+    return tuple(rows)
+
+
+def _is_numeric(name: str, columns: Mapping[str, Column]) -> bool:
+    return columns[name].parse not in (str, str.lower, joined) or name == "value"
+
+
+def _quantity(name: str, row: list[str], places: Mapping[str, int], units: Mapping[str, Unit]) -> Quantity:
+    """The unit of a change's value follows from its column, and that of a limit from its kind."""
+    if name == "value" and "column" in places:
+        changed, unit = _changed(row[places["column"]])
+        return Quantity(folded(changed), UNITS.get(folded(changed)), header_unit(unit) or units.get(name))
+    if name in ("min", "max") and "kind" in places:
+        return Quantity(name, LIMIT_UNITS.get(row[places["kind"]].lower()), units.get(name))
+    return Quantity(name, UNITS.get(name), units.get(name))
+
+
+def _changed(cell: str) -> tuple[str, str]:
+    name, unit = split_header(cell)
+    return (name, unit) if folded(name) in UNITS and folded(cell) not in UNITS else (cell, "")
+
+
+def _unit(name: str, text: str, columns: Mapping[str, Column]) -> Unit | None:
+    unit = header_unit(text)
+    if unit and name not in ("min", "max") and not (name == "value" and "column" in columns):
+        unit.factor(name, UNITS.get(name) if _is_numeric(name, columns) else None)
+    return unit
+
+
+def _places(
+    sheet: Sheet, cells: Mapping[int, list[str]], columns: Mapping[str, Column], findings: Findings
+) -> tuple[dict[str, int], dict[str, Unit]]:
+    """Where each known column stands, and the unit of those whose header gives one."""
+    places: dict[str, int] = {}
+    units: dict[str, Unit] = {}
+    misspelt = set()
+    aliases = {alias: name for name, column in columns.items() for alias in column.aliases}
+    for place, header in enumerate(sheet.header[: sheet.width]):
+        name, (bare, unit) = folded(header), split_header(header)
+        if name not in columns and folded(bare) in {*columns, *aliases}:
+            name = folded(bare)
+        else:
+            unit = ""
+        name = aliases.get(name, name)
+        if name in places:
+            findings.add(sheet.file, "this column stands twice. Remove one.", sheet.header_row, name)
+        elif name in columns:
+            places[name] = place
+            try:
+                if own := _unit(name, unit, columns):
+                    units[name] = own
+            except ValueError as error:
+                findings.add(sheet.file, str(error), sheet.header_row, header)
+        elif not name or name.startswith("unnamed:"):
+            _check_unnamed(sheet.file, {number: row[place] for number, row in cells.items()}, place, findings)
+        elif is_remark(name):
+            if not name.startswith("#"):
+                findings.note(sheet.file, "this column is taken as remarks, and not read.", sheet.header_row, name)
+        else:
+            misspelt.add(meant := nearest(name, columns))
+            hint = " To keep a column of your own, start its header with #." * (not meant)
+            findings.add(sheet.file, unknown("column", name, columns) + hint, sheet.header_row, name)
+    for name, column in columns.items():
+        if column.required and cells and name not in places and name not in misspelt:
+            findings.add(sheet.file, "this column is required. Add it.", sheet.header_row, name)
+    return places, units
+
+
+def _not_data(row: list[str], places: Mapping[str, int], numeric: set[str], columns: Mapping[str, Column]) -> str:
+    """What a first or last row holds, if it lacks a required cell and is plainly something else."""
+    filled = {name: row[place] for name, place in places.items() if row[place]}
+    if all(name in filled for name in places if columns[name].required):
+        return ""
+    if row[0].casefold() in ("total", "sum"):
+        return "totals"
+    units = [cell for name, cell in filled.items() if name in numeric]
+    return "units" if any(re.search(r"\b[kMG]Wh?\b|%", cell) and not cell[0].isdigit() for cell in units) else ""
+
+
+def _check_unnamed(file: str, cells: Mapping[int, str], place: int, findings: Findings) -> None:
+    """A column without a header must be empty, or be the row numbers that pandas and R put first."""
+    if place == 0 and all(cell.isdecimal() for cell in cells.values()):
+        return
+    for number, cell in cells.items():
+        if cell:
+            findings.add(file, f"'{cell}' stands under no header. Name the column.", number)
+
+
+def _check_title(
+    sheet: Sheet, places: Mapping[str, int], numeric: set[str], columns: Mapping[str, Column], findings: Findings
+) -> None:
+    """Sorting a sheet together with its header leaves data above it, which must not pass for a title."""
+    for number, row in enumerate(sheet.above, 1):
+        filled = {name: row[place] for name, place in places.items() if place < len(row) and row[place]}
+        whole = all(name in filled for name in places if columns[name].required)
+        if whole and len(row) >= sheet.width and any(is_number(filled.get(name, "")) for name in numeric):
+            message = f"this looks like data above the header in row {sheet.header_row}. Move it below, or delete it."
+            findings.add(sheet.file, message, number)
+    sheet.note_title(findings)

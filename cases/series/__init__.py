@@ -1,0 +1,1 @@
+"""The time series of a case, in each format that they may have."""

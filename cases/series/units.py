@@ -1,0 +1,66 @@
+"""Units in the headers of a series, as in ``load (GW)`` where the case names the column ``load``."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from gridhedge.cases.parsing.quantities import header_unit
+from gridhedge.cases.parsing.sheets import folded
+from gridhedge.cases.parsing.units import SHARE, UNITS, Unit, split_header, unit_of
+from gridhedge.cases.problems import Findings
+from gridhedge.cases.series.steps import HOURS, Steps
+
+
+def bare_name(header: str) -> str:
+    return folded(split_header(header)[0])
+
+
+def series_unit(use: str, given: Unit) -> str:
+    """The unit that a series must have for a ``use``. A profile or an inflow may be MW, or a share of a scale."""
+    if use in ("profile", "inflow"):
+        return SHARE if given.above == SHARE else "MW"
+    return UNITS.get(use, SHARE) if use else "/".join([given.above, *given.below])
+
+
+def convert_units(
+    steps: Steps, names: list[str], used: Mapping[str, str], file: str, findings: Findings
+) -> tuple[list[str], list[str]]:
+    """Convert the values in place. Gives the names without units, and those that hold MWh in each step, not MW."""
+    uses = {**used, HOURS: HOURS}
+    absent = {folded(name): name for name in uses if name not in names}
+    bare, per_step = list(names), []
+    for place, header in enumerate(names):
+        text = split_header(header)[1]
+        if header in uses:
+            _note_unconverted(header, text, place in steps.converted, steps, file, findings)
+        elif text and (name := absent.get(bare_name(header))):
+            bare[place] = name
+            try:
+                unit = header_unit(text)
+                assert unit
+                if uses[name] in ("profile", "inflow") and (unit.above, unit.below) == ("MWh", ()):
+                    factor = unit.size
+                    per_step.append(name)
+                else:
+                    factor = unit.factor(name, series_unit(uses[name], unit))
+            except ValueError as error:
+                findings.add(file, str(error), steps.header_row, header)
+                continue
+            findings.saw_currency(unit.currency, file, steps.header_row, header)
+            if factor != 1 and place not in steps.converted:
+                values = steps.values[:, place]
+                if unit.above == SHARE and 0 < np.max(values) <= 1:
+                    message = "the header says percent, but no value is above 1. If they are shares, remove the unit."
+                    findings.add(file, message, steps.header_row, header)
+                values[:] = [float(f"{value:.15g}") for value in values * float(factor)]
+    return bare, per_step
+
+
+def _note_unconverted(header: str, text: str, converted: bool, steps: Steps, file: str, findings: Findings) -> None:
+    """A case that names a column with its unit has always had the numbers as they stand, and may scale them itself."""
+    unit = unit_of(text) if text else None
+    if unit and unit.size != 1 and unit.above != "h" and not converted:
+        message = f"the numbers are taken as they stand. To convert them from {text}, name the column in the tables"
+        findings.note(file, f"{message} as '{split_header(header)[0]}'.", steps.header_row, header)

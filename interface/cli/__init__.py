@@ -1,0 +1,5 @@
+"""The command line."""
+
+from gridhedge.cli.dispatching import main, parser
+
+__all__ = ["main", "parser"]

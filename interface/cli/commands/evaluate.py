@@ -1,0 +1,48 @@
+"""``gridhedge evaluate``."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser
+from typing import Any
+
+import gridhedge
+from gridhedge.cli.arguments import add_case, add_computing, add_options, add_results
+from gridhedge.cli.commands import exit_code
+from gridhedge.pipeline.options import EVALUATE_OPTIONS
+
+HELP, PLACE = "operate fixed plans in the same futures, and compare them", 20
+
+
+def declare(command: ArgumentParser) -> None:
+    add_case(command)
+    command.add_argument(
+        "--plan",
+        dest="plans",
+        action="append",
+        required=True,
+        metavar="PLAN.csv",
+        help="a plan or a run's folder; may be repeated",
+    )
+    command.add_argument(
+        "--operation",
+        choices=("optimal", "market"),
+        default="optimal",
+        help="dispatch at least cost, or simulate the market (default: optimal)",
+    )
+    command.add_argument(
+        "--value-of-information",
+        action="store_true",
+        help="also find the value of the stochastic solution and of perfect information",
+    )
+    command.add_argument("--retrain", action="store_true", help="do not load the operating policy from the plan's run")
+    add_results(command)
+    add_options(command, EVALUATE_OPTIONS)
+    add_computing(command)
+
+
+def main(**arguments: Any) -> int:
+    from gridhedge.evaluation.wording import describe_evaluation
+
+    evaluation = gridhedge.evaluate(**arguments)
+    print(describe_evaluation(evaluation))
+    return exit_code(evaluation.status)

@@ -1,0 +1,53 @@
+"""``gridhedge import``."""
+
+from __future__ import annotations
+
+import sys
+from argparse import SUPPRESS, ArgumentParser
+from typing import Any
+
+from gridhedge.cli.arguments import assignment
+from gridhedge.cli.commands import DONE
+from gridhedge.formats.importing import IMPORTERS, import_case
+
+HELP, PLACE = "turn another tool's model into a case", 70
+
+
+def declare(command: ArgumentParser) -> None:
+    command.add_argument("kind", choices=IMPORTERS)
+    command.add_argument(
+        "source",
+        nargs="+",
+        metavar="SOURCE",
+        help="the model's file or folder; several PyPSA networks become scenarios",
+    )
+    command.add_argument("--out", required=True, metavar="NEW_CASE", help="the folder of the new case")
+    command.add_argument(
+        "--drop",
+        nargs="*",
+        action="extend",
+        default=SUPPRESS,
+        metavar="NAME",
+        help="pypsa: leave out what a refusal named, or without names all that a case cannot say",
+    )
+    command.add_argument(
+        "--series",
+        action="append",
+        type=assignment,
+        default=SUPPRESS,
+        metavar="NAME.csv=FILE",
+        help="amiris: a file or a number that stands in for a time series; may be repeated",
+    )
+
+
+def main(**arguments: Any) -> int:
+    if len(arguments["source"]) == 1:
+        (arguments["source"],) = arguments["source"]
+    if "drop" in arguments:
+        arguments["drop"] = arguments["drop"] or True
+    if "series" in arguments:
+        arguments["series"] = dict(arguments["series"])
+    for file, message in import_case(**arguments).itertuples(index=False):
+        print(f"Note: {file}: {message}", file=sys.stderr)
+    print(f"The new case is in {arguments['out']}")
+    return DONE

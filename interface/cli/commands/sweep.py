@@ -1,0 +1,64 @@
+"""``gridhedge sweep``."""
+
+from __future__ import annotations
+
+from argparse import SUPPRESS, ArgumentParser
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import gridhedge
+from gridhedge.cases.problems import InputError
+from gridhedge.cli.arguments import add_case, add_computing, add_results, assignment
+from gridhedge.cli.commands import FAILURE, exit_code
+from gridhedge.cli.commands.run import add_run_options, parameters
+
+HELP, PLACE = "run a case for every combination of some values; a second call does what is missing", 60
+_SHOWN = 40
+
+
+def declare(command: ArgumentParser) -> None:
+    add_case(command)
+    text = "values for a key of case.yaml, a cell table.name.column or an option such as seed; may be repeated"
+    command.add_argument("--vary", action="append", type=assignment, default=[], metavar="KEY=A,B,C", help=text)
+    command.add_argument("--runs", metavar="FILE", help="a list of runs: CSV with a column for each key, or YAML")
+    add_results(command)
+    command.add_argument("--from", dest="start_from", metavar="RUN", help="start the first runs from this finished one")
+    # A sweep always resumes. The flag is taken so that one command line serves both commands.
+    command.add_argument("--resume", action="store_true", help=SUPPRESS)
+    add_run_options(command)
+    add_computing(command)
+
+
+def main(
+    vary: Sequence[tuple[str, str]],
+    resume: bool,
+    stabiliser_parameters: Sequence[tuple[str, str]] | None,
+    **arguments: Any,
+) -> int:
+    from gridhedge.results.wording import amount
+
+    result = gridhedge.sweep(vary=_grid(vary), stabiliser_parameters=parameters(stabiliser_parameters), **arguments)
+    table = result.table[[*result.summary["varied"], "status", "objective", "gap", "bound"]]
+    formats = {"objective": partial(amount, currency=result.summary.get("currency")), "gap": "{:.4%}".format}
+    print(table.fillna({"bound": "-"}).to_string(index=False, max_rows=_SHOWN, formatters=formats, na_rep="-"))
+    for error in result.table.error.dropna().unique()[:5]:
+        print(f"Failed: {error}")
+    print(f"Results are in {result.folder}")
+    return FAILURE if result.status == "failed" else exit_code(result.status)
+
+
+def _grid(vary: Sequence[tuple[str, str]]) -> dict[str, list[Any]]:
+    from ruamel.yaml import YAMLError
+
+    from gridhedge.cases.parsing.yamls import load_yaml
+
+    grid = {}
+    for key, text in vary:
+        if key in grid:
+            raise InputError(f"--vary {key} is given twice. List all its values in one.")
+        try:
+            grid[key] = load_yaml(f"[{text}]")
+        except YAMLError:
+            raise InputError(f"--vary {key}: '{text}' is not a list of values. Write A,B,C or [a,b],[c].") from None
+    return grid

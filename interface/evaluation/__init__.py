@@ -1,0 +1,1 @@
+"""``evaluate`` and ``reduce``: test plans in other futures, and choose representative scenarios."""

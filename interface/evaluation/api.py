@@ -1,0 +1,101 @@
+"""The functions ``evaluate`` and ``reduce``. Heavy modules are imported late, while the workers start."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from gridhedge.cases.files.reading import read_case
+from gridhedge.cases.files.writing import require_vacant, write_case
+from gridhedge.cluster.connection import Address, ClusterSpec
+from gridhedge.computing import computing
+from gridhedge.inputs import Overrides, Place
+from gridhedge.output import folders
+from gridhedge.output.destination import destination, expanded
+from gridhedge.pipeline.options import EVALUATE_OPTIONS, REDUCE_OPTIONS, Options
+from gridhedge.results.hourly_files import hourly_files
+
+if TYPE_CHECKING:
+    from gridhedge.evaluation.results import Evaluation
+
+
+def evaluate(
+    case: Place,
+    plans: Place | pd.DataFrame | Sequence[Place | pd.DataFrame],
+    *,
+    operation: str = "optimal",
+    value_of_information: bool = False,
+    retrain: bool = False,
+    out: Place | None = None,
+    overwrite: bool = False,
+    overrides: Overrides = None,
+    workers: int | None = None,
+    client: Any = None,
+    scheduler: Address | None = None,
+    gateway: Address | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> Evaluation:
+    """Operate fixed plans in the same futures, and report what each costs.
+
+    Parameters that are not listed here are those of ``run``.
+
+    Parameters
+    ----------
+    plans
+        One or more of: a ``plan.csv``, the folder of a run, a table like ``Result.plan``.
+    operation
+        ``"optimal"``, or ``"market"`` for a simulated one, which the options ``market`` and ``amiris_jar`` choose.
+    value_of_information
+        Also find the value of the stochastic solution and of perfect information.
+    retrain
+        Train the operating policy anew, even if the plan's run holds one for this case.
+    **options
+        ``samples``, ``seed``, ``operator``, ``cuts``, ``hourly``, and ``gap``, ``time_limit`` and ``max_iterations``
+        for the training of each policy.
+    """
+    settings = Options.of(options, EVALUATE_OPTIONS)
+    model = read_case(case, overrides)
+    given = [plans] if isinstance(plans, str | PathLike | pd.DataFrame) else list(plans)
+    writes = [*folders.EVALUATION, *hourly_files(settings.hourly)]
+    with (
+        destination(out, f"{model.settings.name}-evaluation", overwrite=overwrite, writes=writes) as place,
+        computing(model, ClusterSpec(workers, client, scheduler, gateway), progress, settings.time_limit) as job,
+    ):
+        from gridhedge.evaluation.results import evaluate_plans
+
+        extra, asked = {"workers": workers, "overrides": overrides or {}}, (value_of_information, retrain, operation)
+        return place.located(evaluate_plans(job.workspace(settings), given, place.folder, extra, *asked))
+
+
+def reduce(
+    case: Place,
+    *,
+    keep: int,
+    out: Place,
+    resolution: float | None = None,
+    overrides: Overrides = None,
+    workers: int | None = None,
+    client: Any = None,
+    scheduler: Address | None = None,
+    gateway: Address | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> pd.DataFrame:
+    """Write a case with ``keep`` representative scenarios to ``out``, and return which stands for which.
+
+    ``resolution`` averages the steps to that many hours for the comparison only. ``options`` may set
+    ``gap`` and ``operator`` for its solves. The other parameters are those of ``run``.
+    """
+    settings = Options.of(options, REDUCE_OPTIONS)
+    model = read_case(case, overrides)
+    require_vacant(expanded(out))
+    with computing(model, ClusterSpec(workers, client, scheduler, gateway), progress) as job:
+        from gridhedge.pipeline.evaluation.reduction import reduce_case
+
+        reduced, table = reduce_case(model, keep, resolution, settings, job.runner, job.clock, job.show)
+    write_case(reduced, expanded(out))
+    return table

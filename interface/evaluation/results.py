@@ -1,0 +1,188 @@
+"""Carries out ``evaluate``, and holds its result."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gridhedge.cases.files.plans import read_decisions
+from gridhedge.cases.files.writing import write_csv
+from gridhedge.cases.problems import Findings, InputError, unknown
+from gridhedge.evaluation import statistics
+from gridhedge.output import folders
+from gridhedge.output.destination import expanded, readable
+from gridhedge.output.remote import Remote, is_url
+from gridhedge.pipeline.evaluation.fixed_plan import Trained, operate_plan
+from gridhedge.pipeline.evaluation.information import require_two_stage, value_of_information
+from gridhedge.pipeline.events import Listener, Notice
+from gridhedge.pipeline.options import EVALUATE_OPTIONS, Options
+from gridhedge.pipeline.planning.outcome import Outcome
+from gridhedge.pipeline.prices.planning_prices import as_operated
+from gridhedge.pipeline.store.reading import NAME, POLICY, read_policy
+from gridhedge.pipeline.store.writing import RunStore
+from gridhedge.pipeline.workspace import Workspace
+from gridhedge.results.notes import Warnings
+from gridhedge.results.plan_and_costs import with_currency
+from gridhedge.results.result import Result, check_hourly, store_operation, summarise, write_tables
+from gridhedge.tasks.formulation.decisions import plan_of
+from gridhedge.tasks.formulation.sizing import Plan
+from gridhedge.tasks.formulation.system import Key, System
+from gridhedge.tasks.sddp.policy import Policy
+
+OPERATIONS = ("optimal", "market")
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation(Result):
+    """What it shares with ``Result`` is of the first plan. The other tables have a column ``plan``."""
+
+    comparison: pd.DataFrame = field(repr=False)
+    years: pd.DataFrame = field(repr=False)
+    mean_prices: pd.DataFrame = field(repr=False)
+    levels: pd.DataFrame = field(repr=False)
+    paths: pd.DataFrame = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Candidate:
+    label: str
+    plan: Plan
+    policy: Policy | None
+    """That of the plan's run, if it was a run of this very case."""
+
+
+def evaluate_plans(
+    workspace: Workspace,
+    sources: Sequence[Any],
+    folder: Path,
+    extra: Mapping[str, Any],
+    informed: bool,
+    retrain: bool,
+    operation: str = "optimal",
+) -> Evaluation:
+    system, options = workspace.system, workspace.options
+    workspace.listeners.append(warned := Warnings())
+    _check_operation(options, operation, informed or retrain)
+    check_hourly(workspace)
+    candidates = read_plans(system, sources, folder, workspace.emit)
+    if informed:
+        require_two_stage(workspace)
+    if operation == "market":
+        results = _simulate(workspace, candidates)
+    else:
+        results = [_operate(workspace, candidate, retrain) for candidate in candidates]
+    values = value_of_information(workspace) if informed else {}
+
+    first, trained = candidates[0], results[0]
+    status = next((own.status for own in results if own.status != "converged"), "converged")
+    operated = trained.operation(system.movable_capacity(first.plan))
+    outcome = Outcome(status, first.plan, operated, system.plan_cost(first.plan) + trained.lower, trained.iterations)
+    outcome = as_operated(workspace, outcome)
+    folders.prepare(folder)
+    folders.claim(folder, NAME)
+    with closing(RunStore(folder, system)) as store:
+        store_operation(store, system, outcome)
+
+    views = [statistics.View(system, c.label, c.plan, own) for c, own in zip(candidates, results)]
+    plans = [view.summary(views[0]) for view in views]
+    tables = {"comparison": statistics.comparison(plans)}
+    for name in ("years", "mean_prices", "levels", "paths"):
+        tables[name] = pd.concat([getattr(view, name)() for view in views], ignore_index=True)
+    for name in ("comparison", "years", "mean_prices", "paths"):
+        tables[name] = with_currency(tables[name], system.case.settings.currency)
+    for name, table in tables.items():
+        write_csv(table, folders.claim(folder, f"{name}.csv"))
+
+    settings = {name: getattr(options, name) for name in EVALUATE_OPTIONS} | {
+        "operator": workspace.operator,
+        "operation": operation,
+        **extra,
+    }
+    summary = {k: v for k, v in plans[0].items() if not k.startswith("difference")}
+    summary |= summarise(system, outcome, settings, workspace.clock.seconds, warned.texts) | {"plans": plans}
+    if operation == "market" and operated.price.samples:
+        summary["samples"] = operated.price.samples
+    summary |= {"value_of_information": {name: asdict(value) for name, value in values.items()}} if values else {}
+    return Evaluation(folder, summary, **write_tables(folder, system, outcome, summary), **tables)
+
+
+def _check_operation(options: Options, operation: str, trains: bool) -> None:
+    if operation not in OPERATIONS:
+        raise InputError(unknown("operation", operation, OPERATIONS))
+    if operation == "optimal" and (options.market != "builtin" or options.amiris_jar):
+        raise InputError("--market and --amiris-jar need --operation market.")
+    if operation == "market" and trains:
+        raise InputError("--value-of-information and --retrain need --operation optimal.")
+
+
+def _simulate(workspace: Workspace, candidates: Sequence[Candidate]) -> list[Trained]:
+    from gridhedge.pipeline.market.evaluation import operate_in_market
+    from gridhedge.pipeline.market.market import Market
+
+    market, results = Market(workspace), []
+    workspace.runner.watch = lambda: workspace.clock.check() if workspace.clock.interrupted else None
+    for candidate in candidates:
+        workspace.emit(Notice(f"Simulating the market under {candidate.label}."))
+        capacity = workspace.system.movable_capacity(candidate.plan)
+        results.append(operate_in_market(market, capacity, series=candidate is candidates[0]))
+    return results
+
+
+def read_plans(system: System, sources: Sequence[Any], out: Path, show: Listener) -> list[Candidate]:
+    if not sources:
+        raise InputError("Name at least one plan to evaluate.")
+    findings = Findings()
+    candidates: list[Candidate] = []
+    for number, source in enumerate(sources, 1):
+        with _plan_source(source, f"plan {number}") as (label, own):
+            if isinstance(own, Path) and not own.exists():
+                findings.add(label, "there is no such file. Name a plan.csv, or the folder of a run.")
+                continue
+            if isinstance(own, Path) and own.parent.resolve() == out.resolve():
+                raise InputError(
+                    f"The results would replace the run that {label} is in. Name another folder with --out."
+                )
+            plan = plan_of(system, read_decisions(own, label, system.case, findings), label, findings)
+            policy = read_policy(own.parent, system) if isinstance(own, Path) else None
+        taken = any(label == other.label for other in candidates)
+        candidates.append(Candidate(f"{label} ({number})" if taken else label, plan, policy))
+    findings.raise_any()
+    for note in findings.notes:
+        show(Notice(f"Note: {note}", warning=True))
+    return candidates
+
+
+@contextmanager
+def _plan_source(source: Any, unnamed: str) -> Iterator[tuple[str, Any]]:
+    """A label, and the table or its file. A run at a URL is copied here for the while."""
+    if isinstance(source, pd.DataFrame):
+        yield unnamed, source
+    elif is_url(source):
+        run, _, name = source.rpartition("/") if source.lower().endswith(".csv") else (source, "", "plan.csv")
+        with readable(run, [name, *POLICY]) as folder:
+            yield f"{Remote.at(run).url}/{name}", folder / name
+    else:
+        path = expanded(source) / "plan.csv" if expanded(source).is_dir() else expanded(source)
+        yield str(path), path
+
+
+def _operate(workspace: Workspace, candidate: Candidate, retrain: bool) -> Trained:
+    system = workspace.system
+    policy = None if retrain else candidate.policy
+    workspace.emit(Notice(f"Operating {candidate.label}" + ", from its run's policy" * bool(policy) + "."))
+    trained = operate_plan(workspace, system.movable_capacity(candidate.plan), policy, system.plan_cost(candidate.plan))
+    if len(trained.violated):
+        block = system.describe(Key(trained.violated.stage[0], trained.violated.outcome[0]))
+        if system.case.settings.strict:
+            remedy = "Change the plan, or price what is missed with --set strict=false"
+            raise InputError(f"{candidate.label}: no dispatch meets all loads and limits in {block}. {remedy}.")
+        kind = "CO2" if all(limit.kind == "co2" for limit in system.co2_limits) else "energy or CO2"
+        raise InputError(
+            f"{candidate.label}: no dispatch keeps the {kind} limit in {block}. Change the plan or the limit."
+        )
+    return trained

@@ -1,0 +1,117 @@
+"""The tables and figures of an evaluation."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridhedge.pipeline.evaluation.fixed_plan import Trained
+from gridhedge.results.plan_and_costs import by_year
+from gridhedge.tasks.formulation.accounts import Ledger
+from gridhedge.tasks.formulation.sizing import Plan
+from gridhedge.tasks.formulation.system import System
+
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+_RELIABILITY = {
+    "unserved_energy": "unserved_energy",
+    "loss_of_load_hours": "loss_of_load",
+    "emissions": "emissions",
+}
+
+
+class View:
+    """One plan's futures. Each table says in ``basis`` whether its figures are exact, sampled or simulated."""
+
+    def __init__(self, system: System, label: str, plan: Plan, trained: Trained) -> None:
+        self.system, self.label, self.futures = system, label, trained.futures
+        self.price, self.ledger = trained.futures.price, Ledger(system)
+        self.fixed = system.plan_cost(plan)
+        self.lower = self.fixed + trained.lower
+        self.annual = by_year(system, self.price.ledger)
+        self.mean_basis = self._basis(exact=not self.price.samples)
+        self.spread_basis = self._basis(exact=self.futures.complete)
+
+    def _basis(self, *, exact: bool) -> str:
+        if self.price.bound == "heuristic":
+            return "simulated" if exact else "simulated, sampled"
+        return "exact" if exact else "sampled"
+
+    def summary(self, first: View) -> dict[str, Any]:
+        futures, spans = self.futures, np.diff([*self.system.years, self.system.case.settings.last_year + 1])
+        mean = self.fixed + self.price.cost
+        return {
+            "plan": self.label,
+            "objective": mean,
+            "half_width": self.price.half_width,
+            "lower_bound": min(self.lower, mean) if self.mean_basis == "exact" else self.lower,
+            "bound": self.price.bound,
+            "difference": mean - first.fixed - first.price.cost,
+            "difference_half_width": futures.half_width_against(first.futures),
+            "distribution": "exact" if futures.complete else "sampled",
+            "paths": len(futures.cost),
+            "quantiles": dict(
+                zip(map(str, QUANTILES), (self.fixed + futures.quantiles(futures.cost, QUANTILES)).tolist())
+            ),
+            "worst_5_percent": self.fixed + futures.worst(0.05),
+            **{name: float(np.average(self._annual(kind)[:, 0], weights=spans)) for name, kind in _RELIABILITY.items()},
+        }
+
+    def _annual(self, kind: str) -> np.ndarray:
+        return self.annual[:, self.ledger.columns(kind)]
+
+    def years(self) -> pd.DataFrame:
+        figures = {name: self._annual(kind)[:, 0] for name, kind in _RELIABILITY.items()}
+        return pd.DataFrame({"plan": self.label, "year": self.system.years, **figures, "basis": self.mean_basis})
+
+    def mean_prices(self) -> pd.DataFrame:
+        prices, nodes = self._annual("price_hours") / self._annual("hours"), self.system.case.nodes
+        rows = [
+            (self.label, self.system.years[y], nodes[n].name, p, self.mean_basis)
+            for (y, n), p in np.ndenumerate(prices)
+        ]
+        return pd.DataFrame(rows, columns=["plan", "year", "node", "price", "basis"])
+
+    def levels(self) -> pd.DataFrame:
+        rows = []
+        for t, stage in enumerate(self.system.stages):
+            for storage, column in zip(self.system.case.storage, self.ledger.columns("level")):
+                levels = self.futures.entry(t, column)
+                figures = (
+                    self.futures.probability @ levels,
+                    *self.futures.quantiles(levels, (0.05, 0.5, 0.95)),
+                )
+                rows.append(
+                    (
+                        self.label,
+                        self.system.years[stage.year],
+                        stage.season + 1,
+                        storage.name,
+                        *figures,
+                        self.spread_basis,
+                    )
+                )
+        return pd.DataFrame(rows, columns=["plan", "year", "stage", "storage", "mean", "q05", "q50", "q95", "basis"])
+
+    def paths(self) -> pd.DataFrame:
+        futures = self.futures
+        names = [
+            np.array([o.name for o in stage.outcomes])[draws]
+            for stage, draws in zip(self.system.stages, futures.paths.T)
+        ]
+        scenarios = ["|".join(path) for path in zip(*names)]
+        figures = {
+            "probability": futures.probability,
+            "cost": self.fixed + futures.cost,
+            "basis": self.spread_basis,
+        }
+        return pd.DataFrame({"plan": self.label, "scenarios": scenarios, **figures})
+
+
+def comparison(plans: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
+    table = pd.DataFrame(
+        [{**plan, **{f"q{100 * float(q):02.0f}": v for q, v in plan["quantiles"].items()}} for plan in plans]
+    )
+    return table.drop(columns="quantiles")

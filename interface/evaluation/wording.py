@@ -1,0 +1,42 @@
+"""The lines that close ``gridhedge evaluate``."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from gridhedge.evaluation.results import Evaluation
+from gridhedge.results.wording import amount, estimate, result_notes
+
+
+def describe_evaluation(evaluation: Evaluation) -> str:
+    summary, currency = evaluation.summary, evaluation.summary.get("currency")
+    how = f"{summary['samples']:,} sampled futures" if "samples" in summary else "every future, exactly"
+    how = how.removesuffix(", exactly") + " of a simulated market" if summary["bound"] == "heuristic" else how
+    lines = [f"Evaluated over {how}" + f" ({ENDINGS[summary['status']].lower()})" * (summary["status"] != "converged")]
+    for number, plan in enumerate(summary["plans"]):
+        lines += [plan["plan"], *_plan_lines(plan, currency, first=number == 0)]
+    for name, value in summary.get("value_of_information", {}).items():
+        if name in ("stochastic_solution", "perfect_information"):
+            lines.append(f"Value of {'the ' * (name[0] == 's')}{name.replace('_', ' ')}: {_range(value, currency)}")
+    return "\n".join([*result_notes(summary), *lines, f"Results are in {evaluation.folder}"])
+
+
+def _plan_lines(plan: Mapping[str, Any], currency: str | None, *, first: bool) -> list[str]:
+    sampled = " (sampled)" * (plan["distribution"] == "sampled")
+    lines = [
+        f"  mean cost         {estimate(plan['objective'], plan['half_width'], currency)}",
+        f"  worst 5%          {amount(plan['worst_5_percent'], currency)}{sampled}",
+        f"  a year, expected  {plan['unserved_energy']:,.0f} MWh unserved, {plan['loss_of_load_hours']:,.1f} h of lost"
+        f" load, {plan['emissions']:,.0f} t CO2" + " (sampled)" * bool(plan["half_width"]),
+    ]
+    difference = estimate(plan["difference"], plan["difference_half_width"], currency)
+    return lines + [f"  against the first {difference}"] * (not first)
+
+
+def _range(value: Mapping[str, Any], currency: str | None) -> str:
+    if value["value"] == float("inf"):
+        return "unbounded, since the plan for the mean breaks a limit in some scenario"
+    middle, lower, upper = (amount(value[name], currency) for name in ("value", "lower", "upper"))
+    return f"{middle} (from {lower} to {upper}, {value['bound']})"

@@ -1,0 +1,1 @@
+"""``import`` and ``export``: models of other tools, in and out."""

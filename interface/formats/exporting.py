@@ -1,0 +1,97 @@
+"""Carries out ``export``: a case, and perhaps a plan, becomes another tool's model."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gridhedge.cases.problems import Findings, InputError, unknown
+from gridhedge.output.destination import expanded
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from gridhedge.tasks.formulation.sizing import Plan
+    from gridhedge.tasks.formulation.system import System
+
+Place = str | PathLike[str]
+KINDS = ("pypsa",)
+
+
+def export_case(
+    kind: str,
+    case: Place,
+    *,
+    plan: Place | pd.DataFrame | None = None,
+    out: Place | None = None,
+    overwrite: bool = False,
+    overrides: Mapping[str, object] | None = None,
+) -> Any:
+    """Return a case as a ``pypsa.Network``, and write that to ``out`` if it is given.
+
+    The network's ``meta["gridhedge"]`` holds ``notes`` on all that PyPSA cannot say, and the ``objective_constant``
+    that the case's objective has on top of PyPSA's.
+
+    Parameters
+    ----------
+    kind
+        ``"pypsa"``.
+    case
+        The case folder.
+    plan
+        A ``plan.csv``, a run's folder or a table. With it, all capacities are fixed, and only dispatch is left.
+    out
+        A NetCDF file to write.
+    overwrite
+        Replace that file if it exists.
+    overrides
+        Values for keys of ``case.yaml`` and for cells named ``table.name.column``.
+
+    Raises
+    ------
+    InputError
+        The case or the plan is faulty, or the scenarios do not fit one network. Nothing is written.
+    """
+    from gridhedge.cases.files.reading import read_case
+    from gridhedge.formats.pypsa.library import quiet_pypsa
+
+    if kind not in KINDS:
+        raise InputError(unknown("kind of model", kind, KINDS))
+    out = None if out is None else expanded(out)
+    if out is not None and out.suffix != ".nc":
+        raise InputError(f"{out} must be a NetCDF file. End its name with .nc.")
+    if out is not None and out.exists() and not (overwrite and out.is_file()):
+        raise InputError(f"{out} already exists. Name a new file, or add --overwrite.")
+    model, findings = read_case(case, overrides), Findings()
+    with quiet_pypsa() as pypsa:
+        from gridhedge.formats.pypsa.writer.network import build_network
+        from gridhedge.tasks.formulation.system import System
+
+        decided = None if plan is None else _read_plan(System(model), plan, findings)
+        network = build_network(pypsa, model, decided, findings.notes)
+        if out is not None:
+            out.parent.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(dir=out.parent) as folder:
+                network.export_to_netcdf(Path(folder, "network.nc"))
+                Path(folder, "network.nc").replace(out)
+    return network
+
+
+def _read_plan(system: System, source: Any, findings: Findings) -> Plan:
+    from gridhedge.cases.files.plans import read_decisions
+    from gridhedge.tasks.formulation.decisions import plan_of
+
+    label = "plan"
+    if isinstance(source, str | PathLike):
+        source = expanded(source) / "plan.csv" if expanded(source).is_dir() else expanded(source)
+        label = str(source)
+        if not source.is_file():
+            raise InputError(f"{source}: there is no such file. Name a plan.csv, or the folder of a run.")
+    decisions = read_decisions(source, label, system.case, findings)
+    findings.raise_any()
+    plan = plan_of(system, decisions, label, findings)
+    findings.raise_any()
+    return plan

@@ -1,0 +1,1 @@
+"""From PyPSA networks to a case."""

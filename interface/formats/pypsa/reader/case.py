@@ -1,0 +1,195 @@
+"""One or several PyPSA networks as a checked case."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from math import ceil, floor, log10
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gridhedge.cases.checking.references import check_case
+from gridhedge.cases.model.case import Case
+from gridhedge.cases.model.rows import Scenario
+from gridhedge.cases.model.settings import Settings
+from gridhedge.cases.model.surplus import may_have_surplus
+from gridhedge.cases.problems import CaseError, Findings, InputError, Problem
+from gridhedge.cases.series.reading import HOURS, as_series
+from gridhedge.formats.pypsa.library import quiet_pypsa
+from gridhedge.formats.pypsa.losses import Constant, Drop, Losses, listed
+from gridhedge.formats.pypsa.reader.attributes import check_attributes, check_network
+from gridhedge.formats.pypsa.reader.files import open_network
+from gridhedge.formats.pypsa.reader.grid import on_empty_branches, on_open_branches
+from gridhedge.formats.pypsa.reader.source import NOMINAL, Slice, World, cut, worlds_of
+from gridhedge.formats.pypsa.reader.tables import tabulate
+
+_STEP_WEIGHT = "step weight"
+_HOURS_A_YEAR = 8760
+
+
+def read_pypsa(source: Any, drop: Drop = False) -> Case:
+    """``source`` is a path or a ``Network``, a list of them, or a mapping from the names of scenarios to them."""
+    with quiet_pypsa() as pypsa:
+        networks, notes = _networks(pypsa, source)
+        worlds, losses = worlds_of(networks), Losses(drop)
+        slices = cut(worlds, losses)
+        for world in worlds:
+            check_network(world, losses)
+        for own in slices:
+            _check_weights(own)
+            check_attributes(own)
+        tables = tabulate(slices)
+        carried = [row.name for row in tables["storage"] if row.boundary == "carry"]
+        settings = _settings(slices, _name(source, networks[0][1]), strict=not carried)
+        case = Case(settings=settings, **tables, **_scenarios(slices))
+        notes += [*_left_out(worlds[0]), *on_open_branches(slices[0]), *on_empty_branches(slices[0])]
+        notes += [*_on_carrying(case, carried, losses), *losses.settle(), _constant(slices)]
+    findings = Findings()
+    check_case(case, (), findings)
+    findings.raise_any()
+    return replace(case, notes=tuple(notes))
+
+
+def _networks(pypsa: Any, source: Any) -> tuple[list[tuple[str, Any]], list[Problem]]:
+    """Each network with its label, and the notes on their files."""
+    sources = (
+        list(source.values())
+        if isinstance(source, Mapping)
+        else source
+        if isinstance(source, list | tuple)
+        else [source]
+    )
+    if not sources or not all(isinstance(own, str | PathLike | pypsa.Network) for own in sources):
+        raise InputError("The source must be a path or a pypsa.Network, or a list or a mapping of them.")
+    labels = [own.name if isinstance(own, pypsa.Network) else Path(own).resolve().stem for own in sources]
+    if isinstance(source, Mapping):
+        labels = list(map(str, source))
+    count, networks, notes = Counter(labels), [], []
+    for number, (label, own) in enumerate(zip(labels, sources), 1):
+        network, said = (own, []) if isinstance(own, pypsa.Network) else open_network(pypsa, Path(own))
+        networks.append((label if label and count[label] == 1 else f"{label} {number}".strip(), network))
+        notes += said
+    return networks, list(dict.fromkeys(notes))
+
+
+def _name(source: Any, network: Any) -> str:
+    if network.name and network.name != "Unnamed Network":
+        return str(network.name)
+    return (Path(source).resolve().stem if isinstance(source, str | PathLike) else "") or "network"
+
+
+def _has_storage(own: Slice) -> bool:
+    return any(own.items("StorageUnit", "Store"))
+
+
+def _check_weights(own: Slice) -> None:
+    if not own.steps.any() or not own.world.period_weight(own.year) > 0:
+        raise CaseError([Problem(f"period {own.year}", "it has no snapshot or no weight. Give it both, or remove it.")])
+    for column in ("objective", "stores")[: 1 + _has_storage(own)]:
+        if not (own.weights(column) > 0).all():
+            message = "a step needs a length and a weight above 0. Give them, or remove those snapshots."
+            raise CaseError([Problem(f"snapshot_weightings.{column}", message)])
+
+
+def _hours(own: Slice) -> np.ndarray:
+    return own.weights("stores" if _has_storage(own) else "objective")
+
+
+def _settings(slices: Sequence[Slice], name: str, *, strict: bool) -> Settings:
+    world = slices[0].world
+    settings = Settings(name=name, years=world.years, annualise=False, strict=strict)
+    if any(slices[0].items("Line", "Transformer")):
+        settings = replace(settings, unbuilt_lines="tied")
+    if world.periods:
+        span = max(round(world.period_weight(world.years[-1], "years")), 1)
+        weights = tuple(map(world.period_weight, world.years))
+        settings = replace(settings, year_weights=weights, end_year=world.years[-1] + span - 1)
+    settings = replace(settings, value_of_lost_load=_value_of_lost_load(slices, 3 if strict else 100))
+    ratios = [own.weights("objective") / _hours(own) for own in slices]
+    if np.allclose(np.concatenate(ratios), ratios[0][0], rtol=1e-12, atol=0) and ratios[0][0] == 1:
+        return settings
+    if all(
+        np.allclose(ratio, _HOURS_A_YEAR / _hours(own).sum(), rtol=1e-12, atol=0) for own, ratio in zip(slices, ratios)
+    ):
+        return replace(settings, annualise=True)
+    if np.allclose(np.concatenate(ratios), ratios[0][0], rtol=1e-12, atol=0):
+        return replace(settings, step_weight=float(ratios[0][0]))
+    for own, ratio in zip(slices, ratios):
+        own.columns[_STEP_WEIGHT] = ratio
+    return replace(settings, step_weight=_STEP_WEIGHT)
+
+
+def _value_of_lost_load(slices: Sequence[Slice], margin: float) -> float:
+    """A round price at which shedding does not pay, even beside a plant that is built for one step of one scenario."""
+    value = Settings.value_of_lost_load
+    for own in slices:
+        rarest = own.weights("objective").min() * max(own.world.probability, 1e-3)
+        for item in own.items(*NOMINAL):
+            weight = sum(map(own.world.period_weight, item.years)) / own.world.period_weight(own.year)
+            capital = item["mean_periodized_cost"] * weight / rarest if item.extendable else 0
+            running = np.nan_to_num(abs(item.values("marginal_cost"))).max() / abs(item.record.get("sign") or 1)
+            value = max(value, margin * (capital + running))
+    unit = 10.0 ** floor(log10(min(value, 1e12)))
+    return ceil(min(value, 1e12) / unit) * unit
+
+
+def _scenarios(slices: Sequence[Slice]) -> dict[str, Any]:
+    scenarios: list[Scenario] = []
+    series: dict[str, Any] = {}
+    for number, own in enumerate(slices, 1):
+        world = own.world
+        stem = re.sub(r"[^\w-]+", "_", world.name)[:80] + f"-{own.year}" * bool(world.periods)
+        file = f"{stem}.csv" if f"{stem}.csv".lower() not in map(str.lower, series) else f"{stem}.{number}.csv"
+        columns = {HOURS: _hours(own), **own.columns}
+        series[file] = as_series(np.column_stack(list(columns.values())), list(columns), times=own.times)
+        year = own.year if world.periods else None
+        scenarios.append(Scenario(name=world.name, series=file, probability=float(world.probability), year=year))
+    return {"scenarios": tuple(scenarios), "series": series}
+
+
+def _left_out(world: World) -> Iterator[Problem]:
+    own = Slice(world, world.years[0], Losses(False), [])
+    for kind in ("Load", *NOMINAL):
+        taking_part = {item.name for item in own.items(kind)}
+        if idle := [name for name in world.records.get(kind, ()) if name not in taking_part]:
+            yield Problem(kind, f"what is never active is left out ({listed(idle)}).")
+
+
+def _on_carrying(case: Case, carried: Sequence[str], losses: Losses) -> Iterator[Problem]:
+    """Storage that passes from period to period must be operable from any level, which PyPSA's need not be."""
+    for name in carried if len(case.scenarios) > len(case.settings.years) else ():
+        reason = "a PyPSA scenario lasts through all periods, which matters where storage is carried between them"
+        losses.add("scenarios", name, reason, "draws each period's scenario anew")
+    for name in carried if carried and may_have_surplus(case) else ():
+        reason = "storage that is carried between periods may spill for free, and here energy may be worth shedding"
+        losses.add("spill", name, reason, "lets it spill")
+    if carried:
+        message = (
+            f"storage is carried between periods ({listed(carried)}), so the case cannot be strict: load may go "
+            f"unserved at {case.settings.value_of_lost_load:g} a MWh, and that storage may spill. The optimum is "
+            "PyPSA's if costs.csv shows nothing unserved or dumped, and no price is negative in PyPSA."
+        )
+        yield Problem("strict", message)
+
+
+def _constant(slices: Sequence[Slice]) -> Constant:
+    amount = 0.0
+    for own in slices:
+        costs = (item["periodized_cost"] * item.size for item in own.items(*NOMINAL) if item.active and item.extendable)
+        amount += own.world.probability * own.world.period_weight(own.year) * float(np.nansum(list(costs)))
+    said = "n.objective"
+    if amount:
+        said += (
+            f" plus {amount:.12g}. That is n.objective_constant, the capital cost of the present sizes of extendable "
+            "assets, which PyPSA subtracts unless include_objective_constant is false"
+        )
+    periods = " multi-period" * bool(slices[0].world.periods)
+    mean = "the mean of " * (len({id(own.world.network) for own in slices}) > 1)
+    tail = "." if amount else ", with a constant of 0."
+    plan = " The networks share one plan." * bool(mean)
+    return Constant("objective", f"the cost of a plan is {mean}PyPSA's{periods} {said}{tail}{plan}", amount=amount)

@@ -1,0 +1,111 @@
+"""The susceptances of lines and transformers, as PyPSA's voltage law takes them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import compress
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import lsqr
+
+from gridhedge.cases.problems import Problem
+from gridhedge.formats.pypsa.losses import listed
+from gridhedge.formats.pypsa.reader.assets import least_size
+from gridhedge.formats.pypsa.reader.source import Item, Slice
+
+
+def susceptances(own: Slice) -> dict[tuple[str, str], float | None]:
+    """None leaves a flow free, and 0 switches off a branch that is not active in this period."""
+    buses = own.world.static["Bus"]
+    branches = list(own.items("Line", "Transformer"))
+    if not branches:
+        return {}
+    ends = _ends(own, branches)
+    island = _islands(ends, len(buses))
+    # An island's first bus decides whether it is one of direct current, in which resistance divides the flow.
+    alternating = buses.carrier.to_numpy()[np.unique(island, return_index=True)[1]] == "AC"
+    island = island[ends[0]]
+    impedance = np.array([item["x_pu_eff" if alternating[i] else "r_pu_eff"] for item, i in zip(branches, island)])
+    tied = np.array([not is_open(item) for item in branches])
+    found: dict[tuple[str, str], float | None] = {}
+    for number, (item, value) in enumerate(zip(branches, impedance)):
+        if tied[number] and 0 < value < np.inf:
+            found[item.key] = float(item.active / value)
+            continue
+        found[item.key] = None
+        if tied[number] and _in_loop(own, ends, number, tied) and impedance[tied & (island == island[number])].any():
+            attribute = "x" if alternating[island[number]] else "r"
+            item.lose(attribute, "in a loop this must be above zero", "lets its flow be chosen freely")
+    closed = tied & np.array([item.active for item in branches])
+    _check_phase_shifts(list(compress(branches, closed)), ends[:, closed], len(buses))
+    return found
+
+
+def is_open(item: Item) -> bool:
+    """PyPSA leaves a branch of infinite reactance out of every loop, so only its size limits its flow.
+
+    That is a line of a standard type with ``num_parallel`` 0, or a transformer with ``s_nom`` 0.
+    """
+    return bool(np.isinf(item["x_pu"]))
+
+
+def on_open_branches(own: Slice) -> Iterator[Problem]:
+    for kind, cause in (("Line", "num_parallel"), ("Transformer", "s_nom")):
+        if free := [item.name for item in own.items(kind) if is_open(item) and (item.size or item.extendable)]:
+            message = (
+                f"the reactance is infinite, as when {cause} is 0, yet there can be a flow ({listed(free)}). "
+                "As in PyPSA, that flow is chosen freely and does not follow the voltage law."
+            )
+            yield Problem(f"{kind}.x", message)
+
+
+def on_empty_branches(own: Slice) -> Iterator[Problem]:
+    branches = [item for item in own.items("Line", "Transformer") if not is_open(item)]
+    ends = _ends(own, branches)
+    empty = (n for n, item in enumerate(branches) if item.extendable and not least_size(item))
+    if names := [branches[n].name for n in empty if _in_loop(own, ends, n, np.ones(len(branches), bool))]:
+        message = (
+            f"as in PyPSA, a line holds the angles at its ends together even if it is not built ({listed(names)}). "
+            "That can block the other lines of its loop, and make it worth building for that reason alone."
+        )
+        yield Problem("unbuilt_lines", message)
+
+
+def _ends(own: Slice, branches: Sequence[Item]) -> np.ndarray:
+    buses = own.world.static["Bus"].index
+    return np.array([buses.get_indexer([item[end] for item in branches]) for end in ("bus0", "bus1")])
+
+
+def _in_loop(own: Slice, ends: np.ndarray, number: int, among: np.ndarray) -> bool:
+    island = _islands(ends[:, among & (np.arange(len(among)) != number)], len(own.world.static["Bus"]))
+    return bool(island[ends[0, number]] == island[ends[1, number]])
+
+
+def _islands(ends: np.ndarray, buses: int) -> Any:
+    return connected_components(sp.coo_array((np.ones(ends.shape[1]), tuple(ends)), (buses, buses)), False)[1]
+
+
+def _check_phase_shifts(branches: Sequence[Item], ends: np.ndarray, buses: int) -> None:
+    """Shifts that cancel around every loop move only the angles."""
+    shifting = {i: item for i, item in enumerate(branches) if item.kind == "Transformer"}
+    for item in shifting.values():
+        if item["phase_shift_min"] < item["phase_shift_max"]:
+            item.lose("phase_shift_max", "a case has no phase shifters", "keeps the shift fixed")
+    shifting = {i: item for i, item in shifting.items() if item.values("phase_shift").any()}
+    if not shifting:
+        return
+    rows = np.tile(np.arange(len(branches)), 2)
+    incidence = sp.csr_array((np.repeat([1.0, -1.0], len(branches)), (rows, ends.ravel())), (len(branches), buses))
+    shifts = np.zeros(len(branches))
+    for step in np.unique(
+        np.column_stack(np.broadcast_arrays(*(i.values("phase_shift") for i in shifting.values()))), axis=0
+    ):
+        shifts[list(shifting)] = step
+        left = abs(incidence @ lsqr(incidence, shifts, atol=1e-14, btol=1e-14, iter_lim=20 * buses)[0] - shifts) > 1e-7
+        if left.any():
+            for item in [item for i, item in shifting.items() if left[i]] or shifting.values():
+                item.lose("phase_shift", "a case has no phase shifts within a loop")
+            return

@@ -1,0 +1,1 @@
+"""From a case, and perhaps a plan, to a PyPSA network."""

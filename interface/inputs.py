@@ -1,0 +1,37 @@
+"""``check`` and ``example``, and the types of the arguments that name a case."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+
+from gridhedge.cases.examples.bundled import make_example
+from gridhedge.cases.files.reading import read_case
+from gridhedge.cases.files.writing import write_case
+from gridhedge.cases.problems import CaseError, Problem
+from gridhedge.output.destination import expanded
+
+Place = str | PathLike[str]
+Overrides = Mapping[str, object] | None
+
+
+def check(case: Place, *, overrides: Overrides = None) -> pd.DataFrame:
+    """Everything that is wrong with a case, a row each. It is sound if no ``severity`` is ``error``."""
+    found: list[tuple[str, Problem]]
+    try:
+        model = read_case(case, overrides)
+        found = [("note", problem) for problem in model.notes]
+    except CaseError as error:
+        found = [("error", problem) for problem in error.problems]
+    rows = [(severity, p.file, p.row, p.column, p.message) for severity, p in found]
+    return pd.DataFrame(rows, columns=["severity", "file", "row", "column", "message"]).astype({"row": "Int64"})
+
+
+def example(name: str, *, out: Place | None = None) -> Path:
+    """Write a bundled case to ``out``, by default a folder of its name, and return that folder."""
+    folder = expanded(name if out is None else out)
+    write_case(make_example(name), folder)
+    return folder

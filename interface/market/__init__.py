@@ -1,0 +1,1 @@
+"""``simulate``: a plan in a market of agents."""

@@ -1,0 +1,106 @@
+"""Carries out ``simulate``, and holds its result."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridhedge.cases.files.writing import write_csv
+from gridhedge.evaluation.results import read_plans
+from gridhedge.market import tables as market_tables
+from gridhedge.output import folders
+from gridhedge.pipeline.market.market import Market
+from gridhedge.pipeline.options import SIMULATE_OPTIONS
+from gridhedge.pipeline.planning.outcome import Outcome
+from gridhedge.pipeline.prices.planning_prices import as_operated
+from gridhedge.pipeline.store.reading import NAME
+from gridhedge.pipeline.store.writing import RunStore
+from gridhedge.pipeline.workspace import Workspace
+from gridhedge.results.notes import Warnings
+from gridhedge.results.plan_and_costs import with_currency
+from gridhedge.results.result import Result, check_hourly, store_operation, summarise, write_tables
+from gridhedge.results.wording import amount, result_notes
+from gridhedge.tasks.formulation.sizing import Plan
+
+# As in Market.effort.
+_EFFORT = 10_000
+_MEANS = ("emissions", "support_paid", "storage_shortfall", "unserved_energy", "loss_of_load_hours", "mean_price")
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation(Result):
+    """Adds ``prices.csv``, ``market_values.csv`` and ``years.csv``. ``dataset()`` has the dispatch."""
+
+    prices: pd.DataFrame = field(repr=False)
+    market_values: pd.DataFrame = field(repr=False)
+    years: pd.DataFrame = field(repr=False)
+
+
+def simulate_plan(workspace: Workspace, source: Any, folder: Path, extra: Mapping[str, Any]) -> Simulation:
+    workspace.listeners.append(warned := Warnings())
+    check_hourly(workspace)
+    system, market = workspace.system, Market(workspace)
+    shape = (len(system.years), len(system.parts))
+    plan = Plan(np.zeros(shape), np.ones(shape))
+    if source is not None:
+        plan = read_plans(system, [source], folder, workspace.emit)[0].plan
+    draw = market.draw(_EFFORT, 2)
+    workspace.runner.watch = workspace.clock.check
+    simulated = market.simulate(draw, system.movable_capacity(plan), series=True)
+    price, figures = simulated.price, {}
+    if not draw.exact:
+        width = draw.steadied(system, simulated.settled)[1]
+        price = replace(price, half_width=width if np.isfinite(width) else 0.0)
+        figures = {"half_width": width, "samples": len(draw.paths)}
+
+    assets = market_tables.assets(system, plan, simulated)
+    years = market_tables.years(system, plan, simulated)
+    tables = {
+        "prices": market_tables.prices(system, simulated),
+        "market_values": market_tables.market_values(assets),
+        "years": years,
+    }
+    tables = {name: with_currency(table, system.case.settings.currency) for name, table in tables.items()}
+    spans = np.diff([*system.years, system.case.settings.last_year + 1])
+    fixed = system.plan_cost(plan)
+    figures |= {"system_cost": fixed + price.cost, "operating_cost": price.cost, "plan_cost": fixed}
+    figures |= {name: float(np.average(years[name], weights=spans)) for name in _MEANS}
+    operated, lower = replace(simulated.operated, price=price), fixed + price.cost - price.half_width
+    outcome = Outcome("converged", plan, operated, lower, 0, figures={"command": "simulate", **figures})
+    outcome = as_operated(workspace, outcome)
+
+    folders.prepare(folder)
+    folders.claim(folder, NAME)
+    with closing(RunStore(folder, system)) as store:
+        store_operation(store, system, outcome)
+        for name, table in tables.items():
+            write_csv(table, folders.claim(folder, f"{name}.csv"))
+    settings = {name: getattr(workspace.options, name) for name in SIMULATE_OPTIONS} | dict(extra)
+    summary = summarise(system, outcome, settings, workspace.clock.seconds, warned.texts)
+    return Simulation(folder, summary, **write_tables(folder, system, outcome, summary, assets), **tables)
+
+
+def describe_simulation(simulation: Simulation) -> str:
+    summary, assets, currency = simulation.summary, simulation.assets, simulation.summary.get("currency")
+    how = f"{summary['samples']:,} sampled futures" if "samples" in summary else "every future"
+    width = f" +/- {amount(summary['half_width'], currency)} (95%)" if 0 < summary.get("half_width", 0) < np.inf else ""
+    who = "AMIRIS" if summary["settings"]["market"] == "amiris" else "the built-in market"
+    losing = assets[~assets.earns_costs].name.unique()
+    lines = [
+        *result_notes(summary),
+        f"Simulated by {who} over {how}, in {summary['seconds']:.1f} s",
+        f"  system cost       {amount(summary['system_cost'], currency)}{width}",
+        f"  operation alone   {amount(summary['operating_cost'], currency)}",
+        f"  mean price        {amount(summary['mean_price'], currency)} per MWh",
+        f"  a year            {summary['emissions']:,.0f} t CO2, {summary['unserved_energy']:,.0f} MWh unserved,"
+        f" {amount(summary['support_paid'], currency)} of support paid",
+        f"  short of costs    {len(losing)} of {assets.name.nunique()} assets in some year"
+        + (": " + ", ".join(losing[:6]) + ", ..." * (len(losing) > 6)) * bool(len(losing)),
+    ]
+    return "\n".join([*lines, f"Results are in {simulation.folder}"])

@@ -1,0 +1,1 @@
+"""``run``: find the plan of least expected cost."""

@@ -1,0 +1,157 @@
+"""Carries out ``run``: a method, the store beside it, and the result."""
+
+from __future__ import annotations
+
+import errno
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from dataclasses import asdict, dataclass, field
+from os import PathLike
+from pickle import UnpicklingError
+from typing import Any
+
+from gridhedge.cases.problems import InputError
+from gridhedge.cluster.connection import ClusterError
+from gridhedge.computing import failures_explained
+from gridhedge.output import folders
+from gridhedge.output.destination import Destination, readable
+from gridhedge.pipeline.clock import Unpriced
+from gridhedge.pipeline.events import Event, Notice
+from gridhedge.pipeline.inheritance import Inheritance
+from gridhedge.pipeline.market.request import coupling_for
+from gridhedge.pipeline.planning.benders import Benders, check_request
+from gridhedge.pipeline.planning.infeasibility import shortfalls_named
+from gridhedge.pipeline.planning.monolith import require_fit, solve_monolith
+from gridhedge.pipeline.planning.outcome import Outcome
+from gridhedge.pipeline.prices.planning_prices import as_planned, check_prices
+from gridhedge.pipeline.store.checkpoints import Checkpoint
+from gridhedge.pipeline.store.reading import CHECKPOINT, INHERITANCE, NAME, read_inheritance
+from gridhedge.pipeline.store.writing import RunStore
+from gridhedge.pipeline.workspace import Workspace
+from gridhedge.planning.resuming import request_of
+from gridhedge.planning.unpriced import store_unpriced, write_unpriced
+from gridhedge.results.notes import Warnings
+from gridhedge.results.result import Result, check_hourly, store_operation, summarise, write_tables
+from gridhedge.tasks.highs import SolveError
+
+
+@dataclass(frozen=True)
+class Order:
+    """What a run is asked beside its options. ``sources`` are the runs that it starts from."""
+
+    overrides: Mapping[str, object] = field(default_factory=dict)
+    workers: int | None = None
+    resume: bool = False
+    sources: Sequence[str | PathLike[str]] = ()
+
+
+def run_case(workspace: Workspace, place: Destination, order: Order) -> Result:
+    system, options, folder = workspace.system, workspace.options, place.folder
+    workspace.listeners.append(warned := Warnings())
+    # A request that will be refused must leave an earlier result untouched.
+    if options.method == "monolith":
+        require_fit(system)
+    else:
+        check_request(workspace)
+    check_prices(workspace)
+    check_hourly(workspace)
+    loop: Any = coupling_for(workspace)
+    if system.case.settings.strategic:
+        workspace.emit(Notice("Note: this plans for least cost. For the investor, use gridhedge strategic.", True))
+    checkpoint = _last_checkpoint(workspace, place) if order.resume else None
+    if checkpoint is None and order.sources:
+        workspace.inheritance = _inherit(workspace, order.sources)
+
+    try:
+        if checkpoint:
+            loop, pending = _thaw(checkpoint, workspace, place)
+            loop.resume(checkpoint.mark.gap)
+            store = RunStore(folder, system, place.sync, (checkpoint.mark.lengths, pending))
+        else:
+            folders.prepare(folder)
+            folders.claim(folder, NAME)
+            store = RunStore(folder, system, place.sync)
+        with closing(store):
+            store.keep_request(request_of(system, options, order.overrides))
+            workspace.listeners.append(store)
+            outcome = _solve(workspace, loop, store, place)
+            folders.prepare(folder, keep=NAME)
+            if isinstance(outcome, Unpriced):
+                store_unpriced(store, system, outcome)
+            else:
+                store_operation(store, system, outcome)
+        settings = {**asdict(options), "gap": options.target, "workers": order.workers, "overrides": order.overrides}
+        if isinstance(outcome, Unpriced):
+            return place.located(
+                write_unpriced(folder, system, outcome, settings, workspace.clock.seconds, warned.texts)
+            )
+        settings |= outcome.chosen
+        summary = summarise(system, outcome, settings, workspace.clock.seconds, warned.texts)
+        result = place.located(Result(folder, summary, **write_tables(folder, system, outcome, summary)))
+    except OSError as error:
+        remedy = "Make room" if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) else "Put that right"
+        reason = error.strerror or str(error).rstrip(".")
+        raise OSError(f"Writing to {place.shown} failed: {reason}. {remedy}, then go on with --resume.") from error
+    if outcome.failure:
+        raise SolveError(f"{outcome.failure} The best plan so far is in {place.shown}.") from outcome.failure
+    return result
+
+
+def _solve(workspace: Workspace, loop: Any, store: RunStore, place: Destination) -> Outcome | Unpriced:
+    try:
+        with failures_explained():
+            with shortfalls_named(workspace):
+                if workspace.options.method == "monolith":
+                    outcome = solve_monolith(workspace)
+                else:
+                    loop = loop or Benders(workspace)
+                    store.follow(workspace, loop)
+                    outcome = loop.run()
+            return as_planned(workspace, outcome)
+    except Unpriced as stop:
+        return stop
+    except ClusterError as error:
+        raise ClusterError(f"{error} Go on with --resume --out {place.shown}") from error
+    except SolveError as error:
+        raise SolveError(f"{error} The cuts and bounds so far are in {place.shown}.") from error
+
+
+def _last_checkpoint(workspace: Workspace, place: Destination) -> Checkpoint | None:
+    checkpoint = Checkpoint.read(place.folder / CHECKPOINT)
+    if checkpoint is None:
+        workspace.emit(Notice(f"{place.shown} has no checkpoint yet, so the run starts from the beginning."))
+        return None
+    if not checkpoint.usable:
+        workspace.emit(Notice("Another version of gridhedge began this run, so it starts anew from its cuts.", True))
+        finished = (place.folder / "summary.json").is_file()
+        lengths = None if finished else checkpoint.mark.lengths
+        workspace.inheritance = read_inheritance(place.folder, workspace.system, lengths)
+        return None
+    workspace.emit(Notice(f"Resuming after iteration {checkpoint.mark.iteration}."))
+    workspace.clock.earlier = checkpoint.mark.seconds
+    return checkpoint
+
+
+def _thaw(checkpoint: Checkpoint, workspace: Workspace, place: Destination) -> tuple[Any, list[Event]]:
+    try:
+        return checkpoint.thaw(workspace)
+    except UnpicklingError as error:
+        raise InputError(f"The checkpoint in {place.shown} is damaged: {error}. Start anew with --overwrite.") from None
+
+
+def _inherit(workspace: Workspace, sources: Sequence[str | PathLike[str]]) -> Inheritance:
+    if workspace.options.method == "monolith":
+        raise InputError("The monolith cannot start from another run. Leave out --from.")
+    parts = []
+    for source in sources:
+        with readable(source, ["summary.json", *INHERITANCE]) as folder:
+            if not ((folder / NAME).is_dir() and (folder / "summary.json").is_file()):
+                raise InputError(f"--from: {source} holds no finished run. Name the result folder of one.")
+            parts.append(read_inheritance(folder, workspace.system))
+    inheritance = Inheritance.join(parts)
+    if inheritance.cuts is None:
+        reason = "That run differs in more than investment data, or is coupled, so its cuts prove nothing here."
+        workspace.emit(Notice(f"{reason} Only its plan is used."))
+    else:
+        workspace.emit(Notice(f"Starting from {len(inheritance.cuts):,} cuts of {', '.join(map(str, sources))}."))
+    return inheritance

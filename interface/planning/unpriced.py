@@ -1,0 +1,58 @@
+"""The result of a run that was stopped with a plan and a lower bound, but had no time to work out the plan's cost."""
+
+from __future__ import annotations
+
+import shutil
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gridhedge.cases.files.writing import write_csv
+from gridhedge.output import folders
+from gridhedge.pipeline.clock import Unpriced
+from gridhedge.pipeline.store import datasets
+from gridhedge.pipeline.store.reading import FORMAT
+from gridhedge.pipeline.store.writing import RunStore
+from gridhedge.results import plan_and_costs as tables
+from gridhedge.results.result import Result, versions
+from gridhedge.results.summary import write_summary
+from gridhedge.tasks.formulation.system import System
+
+_NOTE = (
+    "The run stopped before this plan was operated, so its cost is not known, and it may shed load or break a limit "
+    "on operation. Go on with --resume, or price the plan as it is with 'gridhedge evaluate'."
+)
+
+
+def store_unpriced(store: RunStore, system: System, stop: Unpriced) -> None:
+    """A resumed run's store may still hold the operation of an earlier plan."""
+    for group in ("operation", "annual", "policy"):
+        shutil.rmtree(store.path / group, ignore_errors=True)
+    store.add("plan", datasets.plan(system, stop.plan))
+
+
+def write_unpriced(
+    folder: Path, system: System, stop: Unpriced, settings: Mapping[str, Any], seconds: float, warnings: Sequence[str]
+) -> Result:
+    summary = {
+        "format": FORMAT,
+        "case": system.case.settings.name,
+        "status": stop.status,
+        "objective": None,
+        "lower_bound": float(stop.lower),
+        "upper_bound": None,
+        "gap": None,
+        "bound": "proven",
+        "currency": system.case.settings.currency,
+        "notes": list(dict.fromkeys([_NOTE, *map(str, system.case.notes), *warnings])),
+        "iterations": stop.iterations,
+        "seconds": round(seconds, 2),
+        "settings": dict(settings),
+        "versions": versions(),
+    }
+    plan = tables.plan_table(system, stop.plan)
+    write_csv(plan, folders.claim(folder, "plan.csv"))
+    write_summary(folder, summary)
+    return Result(folder, summary, plan, *(pd.DataFrame() for _ in range(4)))

@@ -1,0 +1,74 @@
+"""The lines that close ``gridhedge run``."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from math import isfinite
+from typing import TYPE_CHECKING, Any
+
+from gridhedge.progress import percent
+
+if TYPE_CHECKING:
+    from gridhedge.results.result import Result
+from gridhedge.results.wording import ENDINGS, amount, estimate, result_notes
+
+
+def describe_run(result: Result) -> str:
+    summary, currency = result.summary, result.summary.get("currency")
+    count = summary["iterations"]
+    lines = [
+        *result_notes(summary),
+        f"{ENDINGS[result.status]} after {count} iteration{'s' * (count != 1)} and {summary['seconds']:.1f} s",
+        *_bounds(summary, currency),
+    ]
+    for name, cost in summary.get("operating_costs", {}).items():
+        lines.append(f"  {name + ' operation':<18}{amount(cost, currency)}" + " (simulated)" * (name == "market"))
+    totals = result.plan.groupby("technology", sort=False)[["built", "retired"]].sum()
+    least = min(0.5, 1e-4 * result.plan.capacity.max())
+    for column, own in totals.items():
+        if len(own := own[own > least].sort_values(ascending=False)):
+            sizes = (f"{name} {size:{',.0f' if size >= 10 else '.2g'}}" for name, size in own[:8].items())
+            lines.append(f"  MW {column:<15}{', '.join(sizes)}" + ", ..." * (len(own) > 8))
+    return "\n".join([*lines, *_prices(result), *_co2_prices(result), f"Results are in {result.folder}"])
+
+
+def _bounds(summary: Mapping[str, Any], currency: str | None) -> list[str]:
+    sampled = summary["bound"] == "statistical"
+    kind = f"statistical: top of the 95% interval over {summary['samples']:,} paths" if sampled else "proven"
+    below, kind = ("heuristic", "heuristic") if summary["bound"] == "heuristic" else ("proven", kind)
+    lower = f"{amount(summary['lower_bound'], currency)} ({below})" if isfinite(summary["lower_bound"]) else "none yet"
+    if summary["objective"] is None:
+        return ["  cost of the plan  not known", f"  lower bound       {lower}"]
+    return [
+        f"  cost of the plan  {estimate(summary['objective'], summary.get('half_width'), currency)}",
+        f"  lower bound       {lower}",
+        f"  upper bound       {amount(summary['upper_bound'], currency)} ({kind})",
+        f"  gap               {percent(summary['gap'])}",
+    ]
+
+
+def _prices(result: Result) -> list[str]:
+    """A line only where they are not exact planning prices."""
+    prices = result.summary.get("prices")
+    if not prices or (prices["kind"] == "planning" and prices["exact"]):
+        return []
+    kind, error = ("estimated" if prices["kind"] == "planning" else prices["kind"]), prices["profit_error"]
+    missed = f"; new assets miss a profit of zero by {error:.2%} of their cost" if error is not None else ""
+    return [f"  prices            {kind}{missed}"]
+
+
+def _co2_prices(result: Result) -> list[str]:
+    """The expected price of each cap that binds, in the last year in which it does."""
+    table = result.shadow_prices
+    if table.empty:
+        return []
+    estimated = [] if result.summary["prices"]["exact"] else ["estimated"]
+    label = " ".join([*estimated, *["short-run"] * (result.summary["prices"]["kind"] == "short-run")])
+    caps = table[(table.kind == "co2") & (table.side == "max") & (table.shadow_price > 0)]
+    expected = (caps.shadow_price * caps.probability).groupby([caps.name, caps.year]).sum()
+    return [
+        f"  price of CO2 cap  {amount(price)} {caps.unit.iloc[0]} in {year}"
+        + f" on {name}" * bool(name)
+        + f" ({label})" * bool(label)
+        for (name, year), price in expected.groupby(level=0).tail(1).items()
+    ]

@@ -1,0 +1,1 @@
+"""The result tables and the summary that the commands share."""

@@ -1,0 +1,168 @@
+"""The annual tables: energy, fuel, emissions, lost load and prices by year and scenario."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gridhedge.cases.model.rows import Generator
+from gridhedge.pipeline.planning.outcome import Outcome
+from gridhedge.results.plan_and_costs import by_year, with_nodes
+from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.formulation.accounts import COSTS, Ledger
+from gridhedge.tasks.formulation.system import System
+
+EXPECTED = "(expected)"
+
+
+@dataclass(frozen=True)
+class _Year:
+    """A year under one scenario: its row of the ledger, and by group the MWh that a MW could have given.
+
+    ``heat`` and ``co2`` are the MWh of fuel and the tonnes for each MWh of each generator.
+    """
+
+    position: int
+    scenario: str
+    probability: float
+    basis: str
+    ledger: Floats
+    available: Floats
+    heat: Floats
+    co2: Floats
+
+
+def annual_tables(system: System, outcome: Outcome) -> dict[str, pd.DataFrame]:
+    ledger = Ledger(system)
+    years = list(_years(system, ledger, outcome))
+    rows = np.array([year.ledger for year in years])
+    labels = pd.DataFrame(
+        [(system.years[own.position], own.scenario, own.probability) for own in years],
+        columns=["year", "scenario", "probability"],
+    )
+    basis = np.array([year.basis for year in years])
+
+    def entries(*kinds: str) -> Floats:
+        return rows[:, ledger.columns(*kinds)]
+
+    def table(names: pd.DataFrame, columns: dict[str, Floats]) -> pd.DataFrame:
+        figures = {name: values.ravel() + 0.0 for name, values in columns.items()}
+        return labels.merge(names, how="cross").assign(
+            **figures, basis=basis.repeat(len(names)), prices=outcome.prices.label
+        )
+
+    assets, nodes = _assets(system, outcome, ledger, years), main_nodes(system, entries("consumed").sum(axis=0))
+    prices, generators = entries("price_hours") / entries("hours"), len(system.case.generators)
+    totals = {
+        "consumption": entries("consumption"),
+        "energy": assets["energy"][:, :generators].sum(axis=1),
+        "fuel": assets["fuel"].sum(axis=1),
+        "emissions": entries("emissions"),
+        "curtailment": assets["curtailment"].sum(axis=1),
+        "unserved_energy": entries("unserved_energy"),
+        "unserved_hours": entries("loss_of_load"),
+        "mean_price": prices[:, nodes].mean(axis=1),
+        "load_weighted_price": _ratio(*(entries(kind)[:, nodes].sum(axis=1) for kind in ("paid", "consumed"))),
+        "operating_cost": entries(*COSTS).sum(axis=1),
+    }
+    by_node = {
+        "consumption": entries("consumed"),
+        "unserved_energy": entries("shed"),
+        "unserved_hours": entries("shed_hours"),
+        "mean_price": prices,
+        "load_weighted_price": _ratio(entries("paid"), entries("consumed")),
+    }
+    listed = [(part.table, part.asset.name, part.asset.technology) for part in system.parts if not part.energy]
+    named = with_nodes(system.case, pd.DataFrame(listed, columns=["table", "name", "technology"]))
+    named["fuel_name"] = [own.fuel or "" for own in system.case.generators] + [""] * (len(named) - generators)
+    places = pd.DataFrame([(node.name, node.carrier) for node in system.case.nodes], columns=["node", "carrier"])
+    return {
+        "annual": table(pd.DataFrame(index=[0]), totals),
+        "annual_assets": table(named, assets),
+        "annual_nodes": table(places, by_node),
+    }
+
+
+def main_nodes(system: System, consumed: Floats) -> list[int]:
+    """The nodes with demand of the first carrier that has any, or all nodes if there is no demand."""
+    nodes = system.case.nodes
+    demanded = np.unique(system.demand_nodes).tolist() or list(range(len(nodes)))
+    carriers = [nodes[i].carrier for i in demanded]
+    carrier = "electricity" if "electricity" in carriers else nodes[max(demanded, key=consumed.__getitem__)].carrier
+    return [i for i in demanded if nodes[i].carrier == carrier]
+
+
+def _ratio(amount: Floats, base: Floats) -> Floats:
+    return np.divide(amount, base, out=np.full(amount.shape, np.nan), where=base != 0)
+
+
+def _years(system: System, ledger: Ledger, outcome: Outcome) -> Iterator[_Year]:
+    """Where the scenarios that are shown do not add up to the expectation, that follows them."""
+    series, price = outcome.operated.series, outcome.operated.price
+    simulated = price.bound == "heuristic"
+    basis = "simulated" if simulated else "exact"
+    apart = (system.multistage and system.paths > 1) or "coupling" in outcome.figures
+    for position, (year, expected) in enumerate(zip(system.years, by_year(system, price.ledger))):
+        keys, shown = [key for key in system.keys if system.stages[key.stage].year == position], []
+        for number, scenario in enumerate(system.case.scenarios_in(year)):
+            row, available = (
+                np.sum([series[key][name] for key in keys if key.outcome == number], axis=0)
+                for name in ("ledger", "available")
+            )
+            tables = system.case.at(year, scenario.name)
+            co2 = {fuel.name: fuel.co2 for fuel in tables.fuels}
+            heat = np.array([1 / own.efficiency if own.fuel else 0.0 for own in tables.generators])
+            rate = heat * [co2.get(own.fuel or "", 0.0) for own in tables.generators]
+            shown.append(_Year(position, scenario.name, scenario.probability, basis, row, available, heat, rate))
+        yield from shown
+        if apart:
+            sampled = ("simulated, sampled" if simulated else "sampled") if price.samples else basis
+            yield _Year(position, EXPECTED, np.nan, sampled, expected, *_means(system, ledger, shown))
+
+
+def _means(system: System, ledger: Ledger, shown: list[_Year]) -> tuple[Floats, Floats, Floats]:
+    """Expected availability, and the rates of fuel and CO2 weighted by the output in each scenario."""
+    probability, group = np.array([own.probability for own in shown]), system.group_of_part[: len(shown[0].heat)]
+    # The tiny term gives a rate to a generator that runs only in futures that are not among these.
+    output = probability[:, None] * (np.array([own.ledger[ledger.columns("energy")][group] for own in shown]) + 1e-9)
+    heat, co2 = (
+        (output * [getattr(own, n) for own in shown]).sum(axis=0) / output.sum(axis=0) for n in ("heat", "co2")
+    )
+    return probability @ np.array([own.available for own in shown]), heat, co2
+
+
+def _curtailable(generator: Generator) -> bool:
+    """Wind, sun and run of river: a plant that follows a profile and has nothing to save by standing still."""
+    return bool(generator.profile) and not generator.fuel and not generator.startup_cost
+
+
+def _assets(system: System, outcome: Outcome, ledger: Ledger, years: list[_Year]) -> dict[str, Floats]:
+    """By year and scenario, and asset. Generators that are dispatched as one share their figures by MW online."""
+    case, online = system.case, system.online(outcome.plan)[[year.position for year in years]]
+    generators, count = len(case.generators), len(case.generators) + len(case.storage) + len(case.links)
+    group, rows = system.group_of_part[:count], np.array([year.ledger for year in years])
+    share = np.nan_to_num(_ratio(online[:, :count], system.by_group(online)[:, group]))
+    share[:, generators:] = 1
+    energy, revenue, running = (
+        rows[:, ledger.columns(kind)][:, group] * share for kind in ("energy", "revenue", "running")
+    )
+
+    def padded(values: Floats, first: int = 0) -> Floats:
+        return np.pad(values, ((0, 0), (first, count - first - values.shape[1])))
+
+    output = energy[:, :generators]
+    available = np.array([year.available for year in years])[:, group[:generators]] * online[:, :generators]
+    curtailable = [list(map(_curtailable, case.at(system.years[year.position]).generators)) for year in years]
+    curtailed = np.where(available - output > 1e-9 * available, available - output, 0) * np.array(curtailable)
+    return {
+        "energy": energy,
+        "charged": padded(rows[:, ledger.columns("charged")], generators),
+        "fuel": padded(output * np.array([year.heat for year in years])),
+        "emissions": padded(output * np.array([year.co2 for year in years])),
+        "curtailment": padded(curtailed),
+        "revenue": revenue,
+        "operating_cost": running,
+    }

@@ -1,0 +1,115 @@
+"""What a planner should know before using a result. It is kept in ``summary.json`` as ``notes``."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from gridhedge.pipeline.events import Event, Notice
+from gridhedge.pipeline.planning.outcome import Outcome
+from gridhedge.results.plan_and_costs import by_year
+from gridhedge.tasks.formulation.accounts import Ledger
+from gridhedge.tasks.formulation.system import System
+
+# Of a node's load in a year. A reliable system sheds about a hundredth of this.
+_MUCH = 1e-3
+# Of all that a storage or link moves in a year. Less is a solver's rounding.
+_NOTICEABLE = 1e-5
+_NAMED = 5
+
+
+class Warnings:
+    """A listener that keeps the text of each warning."""
+
+    def __init__(self) -> None:
+        self.texts: list[str] = []
+
+    def __call__(self, event: Event) -> None:
+        if isinstance(event, Notice) and event.warning:
+            self.texts.append(event.text.removeprefix("Note: "))
+
+
+def notes_of(system: System, outcome: Outcome, warnings: Iterable[str]) -> dict[str, Any]:
+    """The summary's ``notes``, the gravest first, and the figures behind those that are about the result."""
+    found: dict[str, Any] = {}
+    notes = []
+    if unserved := _unserved(system, outcome):
+        found["unserved"] = unserved
+        notes.append(_unserved_note(system, outcome, unserved))
+    if both_ways := sorted(_both_ways(system, outcome), key=lambda own: -own["energy"]):
+        found["both_ways"] = both_ways
+        notes.append(_both_ways_note(outcome, both_ways))
+    return found | {"notes": list(dict.fromkeys([*notes, *map(str, system.case.notes), *warnings]))}
+
+
+def _unserved(system: System, outcome: Outcome) -> dict[str, Any] | None:
+    ledger, annual = Ledger(system), by_year(system, outcome.operated.price.ledger)
+    shed = annual[:, ledger.columns("shed")]
+    load = annual[:, ledger.columns("wanted")]
+    # A simulated market does not count the exports that it declines.
+    counted = annual[:, ledger.columns("unserved_energy")] > _MUCH * shed
+    share = np.divide(shed, load, out=np.zeros_like(shed), where=(load > 0) & counted).clip(max=1)
+    nodes = [
+        {"node": node.name, "year": system.years[y], "energy": float(shed[y, n]), "share": float(share[y, n])}
+        for n, (node, y) in enumerate(zip(system.case.nodes, share.argmax(axis=0)))
+        if share[y, n] > _MUCH
+    ]
+    if not nodes:
+        return None
+    spans = np.diff([*system.years, system.case.settings.last_year + 1])
+    energy, total = (float(np.average(own.sum(axis=1), weights=spans)) for own in (shed, load))
+    return {"energy": energy, "share": energy / total, "nodes": sorted(nodes, key=lambda own: -own["energy"])}
+
+
+def _unserved_note(system: System, outcome: Outcome, unserved: Mapping[str, Any]) -> str:
+    price, nodes = outcome.operated.price, unserved["nodes"]
+    places = [
+        f"at '{own['node']}', {_energy(own['energy'])} in {own['year']}, or {100 * own['share']:.3g}% of its load"
+        for own in nodes
+    ]
+    basis = ["expected"] * (system.paths > 1) + ["sampled"] * bool(price.samples)
+    basis += ["simulated"] * (price.bound == "heuristic")
+    return (
+        f"Load is unserved{' (' + ', '.join(basis) + ')' if basis else ''}: {_listed(places, 'nodes')}. Check that "
+        "enough can be built and reach there, and that value_of_lost_load and the demands' values are as you meant."
+    )
+
+
+def _both_ways(system: System, outcome: Outcome) -> Iterator[dict[str, Any]]:
+    """Expected MWh in the worst year. Under a policy they are those of the scenarios that are shown."""
+    case = system.case
+    assets = [(table, row.name) for table in ("storage", "links") for row in getattr(case, table)]
+    both, moved = np.zeros((2, len(system.years), len(assets)))
+    traded = Ledger(system).columns("energy")[len(system.group_heads) :]
+    for key, series in outcome.operated.series.items():
+        year, probability = system.stages[key.stage].year, system.probability[key]
+        both[year] += probability * series["annual_hours"][:, 0] @ np.hstack([series["cycled"], series["counterflow"]])
+        moved[year] += probability * series["ledger"][traded]
+    for i, ((table, name), y) in enumerate(zip(assets, both.argmax(axis=0))):
+        if both[y, i] > _NOTICEABLE * moved[y, i]:
+            yield {"table": table, "name": name, "year": system.years[y], "energy": float(both[y, i])}
+
+
+def _both_ways_note(outcome: Outcome, found: list[dict[str, Any]]) -> str:
+    verbs = {"storage": "charges and discharges", "links": "sends both ways"}
+    listed = [
+        f"'{own['name']}' {verbs[own['table']]} {_energy(own['energy'])} at once in {own['year']}" for own in found
+    ]
+    series = outcome.operated.series.values()
+    if any(own.get("unfinished") and (own["cycled"].any() or own["counterflow"].any()) for own in series):
+        reason = "Either that lowers the cost, or the search for an equally cheap dispatch without it was cut short"
+    else:
+        reason = (
+            "Losing energy that way is part of the cheapest dispatch, as under negative costs or output that must run"
+        )
+    return f"{_listed(listed, 'assets')}. {reason}. Real plant may not be able to do it."
+
+
+def _listed(items: list[str], kind: str) -> str:
+    return "; ".join(items[:_NAMED]) + f"; and likewise {len(items) - _NAMED} more {kind}" * (len(items) > _NAMED)
+
+
+def _energy(mwh: float) -> str:
+    return f"{mwh:,.0f} MWh" if mwh >= 100 else f"{mwh:.3g} MWh"

@@ -1,0 +1,102 @@
+"""The result tables."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from gridhedge.cases.model.case import Case
+from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.formulation import sizing as terms
+from gridhedge.tasks.formulation.accounts import COSTS, Ledger
+from gridhedge.tasks.formulation.sizing import Plan
+from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.sddp.water import WaterValue
+
+PLAN_COLUMNS = [
+    "table",
+    "name",
+    "technology",
+    "year",
+    "built",
+    "retired",
+    "capacity",
+    "energy_built",
+    "energy_capacity",
+]
+
+
+def plan_table(system: System, plan: Plan) -> pd.DataFrame:
+    online, retired = system.online(plan), terms.retired(system.sizing, plan.labelled()[1])
+    retired = retired.transpose("year", "part").values if system.parts else online
+    energy = {part.position: i for i, part in enumerate(system.parts) if part.energy}
+    rows = []
+    for i, part in ((i, part) for i, part in enumerate(system.parts) if not part.energy):
+        for y, year in enumerate(system.years):
+            stored = (0.0, 0.0)
+            if part.table == "storage":
+                duration, own = (
+                    system.case.at(year).storage[part.position].duration or 0.0,
+                    energy[part.position],
+                )
+                stored = (
+                    plan.built[y, own] + duration * plan.built[y, i],
+                    online[y, own] + duration * online[y, i],
+                )
+            sizes = np.round([plan.built[y, i], retired[y, i], online[y, i], *stored], 8) + 0.0
+            rows.append((part.table, part.asset.name, part.asset.technology, year, *sizes))
+    return with_nodes(system.case, pd.DataFrame(rows, columns=PLAN_COLUMNS))
+
+
+def with_nodes(case: Case, table: pd.DataFrame) -> pd.DataFrame:
+    """Append ``node`` and ``to_node`` to a table of assets. A link runs from the one to the other."""
+    ends = {(kind, row.name): (row.node, "") for kind in ("generators", "storage") for row in getattr(case, kind)}
+    ends |= {("links", link.name): (link.source, link.target) for link in case.links}
+    nodes = [ends[asset] for asset in zip(table["table"], table["name"])]
+    return table.assign(node=[node for node, _ in nodes], to_node=[node for _, node in nodes])
+
+
+def with_currency(table: pd.DataFrame, currency: str | None) -> pd.DataFrame:
+    """A table that holds money names its currency in a last column, if the case has one."""
+    return table.assign(currency=currency) if currency else table
+
+
+def by_year(system: System, ledger: Floats) -> Floats:
+    """Ledger rows summed over each year's stages."""
+    return ledger.reshape(len(system.years), -1, *ledger.shape[1:]).sum(axis=1)
+
+
+def cost_table(system: System, plan: Plan, ledger: Floats) -> pd.DataFrame:
+    """``ledger`` is the expected row of each stage."""
+    rows = []
+    for kind, costs in terms.annual_costs(system.sizing, *plan.labelled()).items():
+        for (y, i), cost in np.ndenumerate(costs.transpose("year", "part").values):
+            rows.append((y, kind, system.parts[i].asset.technology, cost))
+    entries = Ledger(system).entries
+    for (y, i), cost in np.ndenumerate(by_year(system, ledger)):
+        if entries[i].kind in COSTS:
+            rows.append((y, *entries[i], cost))
+    table = pd.DataFrame(rows, columns=["year", "kind", "technology", "annual"])
+    table = table.groupby(["year", "kind", "technology"], sort=False, as_index=False).sum()
+    table = table[table.annual != 0].sort_values("year", kind="stable", ignore_index=True)
+    table["discounted"] = table.annual * system.weights[table.year]
+    table["year"] = np.array(system.years)[table.year]
+    return table
+
+
+def water_table(system: System, values: Sequence[WaterValue]) -> pd.DataFrame:
+    rows = [
+        (
+            system.years[stage.year],
+            stage.season + 1,
+            system.case.storage[v.storage].name,
+            v.level,
+            v.value,
+            v.discounted,
+        )
+        for v in values
+        for stage in [system.stages[v.stage]]
+    ]
+    return pd.DataFrame(rows, columns=["year", "stage", "storage", "level", "water_value", "discounted"])

@@ -1,0 +1,144 @@
+"""The result of a run, in memory and in its folder."""
+
+from __future__ import annotations
+
+import platform
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+import gridhedge
+from gridhedge.cases.files.writing import write_csv
+from gridhedge.output import folders
+from gridhedge.pipeline.planning.outcome import Outcome
+from gridhedge.pipeline.store import datasets
+from gridhedge.pipeline.store.annual import annual
+from gridhedge.pipeline.store.reading import FORMAT, NAME
+from gridhedge.pipeline.store.writing import RunStore
+from gridhedge.pipeline.workspace import Workspace
+from gridhedge.results import plan_and_costs as tables
+from gridhedge.results.annual import annual_tables
+from gridhedge.results.hourly import check_format, open_operation, write_hourly
+from gridhedge.results.notes import notes_of
+from gridhedge.results.shadow_prices import describe_prices, rough_prices, shadow_price_table
+from gridhedge.results.summary import write_summary
+from gridhedge.results.welfare import earnings, welfare_table
+from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.master.bounds import relative_gap
+from gridhedge.tasks.sddp.sampling import CONFIDENCE
+
+_LIBRARIES = ("dask", "distributed", "highspy", "linopy", "numba", "numpy", "xarray", "zarr")
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The contents of ``summary.json``, and of the CSV files of the same names, in ``folder``: a ``Path``, or a URL."""
+
+    folder: Any
+    summary: dict[str, Any] = field(repr=False)
+    plan: pd.DataFrame = field(repr=False)
+    costs: pd.DataFrame = field(repr=False)
+    water_values: pd.DataFrame = field(repr=False)
+    assets: pd.DataFrame = field(repr=False)
+    welfare: pd.DataFrame = field(repr=False)
+    # By keyword and optional, so that the other fields keep their places here and in the subclasses.
+    annual: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
+    annual_assets: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
+    annual_nodes: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
+    shadow_prices: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
+
+    @property
+    def status(self) -> str:
+        return str(self.summary["status"])
+
+    @property
+    def objective(self) -> float:
+        """NaN if the run was stopped before its plan was priced."""
+        return float("nan") if self.summary["objective"] is None else float(self.summary["objective"])
+
+    def dataset(self, group: str = "operation") -> xr.Dataset:
+        """A group of ``run.zarr``, read lazily."""
+        return xr.open_zarr(f"{self.folder}/{NAME}", group=group, zarr_format=3)
+
+
+def check_hourly(workspace: Workspace) -> None:
+    """Refuse hourly tables that could not be written, before anything is computed."""
+    case = workspace.system.case
+    widest = max(map(len, (case.nodes, case.generators, case.storage, case.links, case.demands)))
+    check_format(workspace.options.hourly, sum(map(len, workspace.hours.values())), widest)
+
+
+def store_operation(store: RunStore, system: System, outcome: Outcome) -> None:
+    operation = datasets.operation(system, outcome.plan, outcome.operated.series)
+    operation.price.attrs["prices"] = outcome.prices.label
+    store.add("plan", datasets.plan(system, outcome.plan))
+    store.add("operation", operation)
+    store.add("annual", annual(system, outcome.plan, outcome.operated.price.ledger, operation))
+    if outcome.operated.policy:
+        store.add_policy(outcome.operated.policy)
+
+
+def versions() -> dict[str, str]:
+    own = {"gridhedge": gridhedge.__version__, "python": platform.python_version()}
+    return own | {name: version(name) for name in _LIBRARIES}
+
+
+def summarise(
+    system: System, outcome: Outcome, settings: Mapping[str, Any], seconds: float, warnings: Sequence[str] = ()
+) -> dict[str, Any]:
+    price = outcome.operated.price
+    objective = system.plan_cost(outcome.plan) + price.cost
+    upper = objective + price.half_width
+    # Rounding can put a proven bound a hair above a proven cost. A sample can really fall below it.
+    lower = min(outcome.lower, upper) if price.bound == "proven" or outcome.status == "converged" else outcome.lower
+    prices = describe_prices(system, outcome)
+    sampled = {"half_width": price.half_width, "confidence": CONFIDENCE, "samples": price.samples}
+    return {
+        "format": FORMAT,
+        "case": system.case.settings.name,
+        "status": outcome.status,
+        "objective": objective,
+        "lower_bound": float(lower),
+        "upper_bound": upper,
+        "gap": float(relative_gap(lower, upper)),
+        "bound": price.bound,
+        **(sampled if price.bound == "statistical" else {}),
+        **({"error": str(outcome.failure)} if outcome.failure else {}),
+        "currency": system.case.settings.currency,
+        **notes_of(system, outcome, [*warnings, *rough_prices(prices)]),
+        "prices": prices,
+        **outcome.figures,
+        "iterations": outcome.iterations,
+        "seconds": round(seconds, 2),
+        "settings": dict(settings),
+        "versions": versions(),
+    }
+
+
+def write_tables(
+    folder: Path, system: System, outcome: Outcome, summary: Mapping[str, Any], assets: pd.DataFrame | None = None
+) -> dict[str, pd.DataFrame]:
+    """Write the tables of a ``Result``, the hourly ones if its settings ask for them, and last the summary."""
+    ledger = outcome.operated.price.ledger
+    assets = earnings(system, outcome) if assets is None else assets
+    made = {
+        "costs": tables.cost_table(system, outcome.plan, ledger),
+        "water_values": tables.water_table(system, outcome.operated.water_values),
+        "assets": assets,
+        "welfare": welfare_table(system, assets, ledger),
+        **annual_tables(system, outcome),
+    }
+    made = {name: tables.with_currency(table, summary["currency"]) for name, table in made.items()}
+    made |= {"plan": tables.plan_table(system, outcome.plan), "shadow_prices": shadow_price_table(system, outcome)}
+    for name, table in made.items():
+        if len(table) or name not in ("water_values", "shadow_prices"):
+            write_csv(table, folders.claim(folder, f"{name}.csv"))
+    if wanted := summary["settings"].get("hourly"):
+        write_hourly(folder, open_operation(folder), summary, wanted)
+    write_summary(folder, summary)
+    return made

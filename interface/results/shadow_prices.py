@@ -1,0 +1,98 @@
+"""The shadow prices of limits as a table, and what the summary says of how prices were found."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridhedge.pipeline.planning.outcome import Outcome
+from gridhedge.results.welfare import earnings
+from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.prices.shadow_prices import ShadowPrice, of_operation, of_plan
+
+# A profit error above this gets a note.
+_ROUGH = 0.03
+_UNITS = {
+    "co2": "t",
+    "energy": "MWh",
+    "volume": "MW km and year",
+    "energy_max_build": "MWh and year",
+    "energy_max_capacity": "MWh and year",
+    "min_duration": "MWh and year",
+    "max_duration": "MWh and year",
+}
+_PLANNING = "Prices are the duals of the planning problem, which pay for capacity as well as for energy."
+_HOW = {
+    "extensive form": "They come from the extensive form, with whole-unit choices fixed.",
+    "multipliers": "They are estimated by the multipliers of the joint solve of plan and operation.",
+    "cuts": "They are estimated by the mix of trial plans' prices with which the master proves its bound.",
+    "dispatch": "Nothing can be built or retired, so they are the short-run prices too.",
+}
+_OTHER = {
+    "short-run": "Prices are short-run: what one more MWh costs with the plan fixed. They need not pay for capacity.",
+    "simulated": "Prices are those of the simulated market.",
+}
+
+
+def shadow_price_table(system: System, outcome: Outcome) -> pd.DataFrame:
+    rows = [*of_operation(system, outcome.operated.series), *(outcome.prices.limits or of_plan(system))]
+    table, currency = pd.DataFrame(rows, columns=ShadowPrice._fields), system.case.settings.currency
+    units = [f"{currency or ''} per {_UNITS.get(kind, 'MW and year')}".strip() for kind in table.kind]
+    return table.assign(shadow_price=table.shadow_price.astype(float) + 0.0, unit=units, prices=outcome.prices.label)
+
+
+def describe_prices(system: System, outcome: Outcome) -> dict[str, Any]:
+    prices = outcome.prices
+    short_run = any("short_run_price" in series for series in outcome.operated.series.values())
+    error, sentences = None, [_OTHER.get(prices.kind) or f"{_PLANNING} {_HOW[prices.method]}"]
+    if prices.kind == "planning" or prices.limits:
+        error = _profit_error(system, outcome)
+    if error is not None and not (prices.exact and prices.kind == "planning"):
+        sentences.append(
+            f"What is built freely should earn nothing at them, and misses that by {error:.2%} of its cost."
+        )
+    if prices.kind == "planning" and prices.method != "dispatch" and not short_run:
+        sentences.append("No short-run prices were worked out; 'gridhedge evaluate' gives them for this plan.")
+    found = {"kind": prices.kind, "method": prices.method, "exact": prices.exact, "profit_error": error}
+    return found | {"short_run": short_run, "text": " ".join(sentences)}
+
+
+def rough_prices(described: Mapping[str, Any]) -> list[str]:
+    """A note if estimated planning prices are far from paying for what is built."""
+    error = described["profit_error"] or 0.0
+    if described["kind"] != "planning" or described["exact"] or error <= _ROUGH:
+        return []
+    return [
+        f"The prices are rough estimates: what is built freely misses a profit of zero by {error:.0%} of its cost. "
+        "A smaller --gap improves them, and --prices exact solves for them."
+    ]
+
+
+def _profit_error(system: System, outcome: Outcome) -> float | None:
+    """The discounted profits and losses of the assets that should have neither, as a share of their capacity costs.
+
+    Those are the assets that are new, of any size, and under no limit that has a price.
+    """
+    assets, sizing = earnings(system, outcome), system.sizing
+    capital = assets.investment_cost + assets.fixed_cost
+    least = 1e-6 * capital.sum() / (assets.capacity.sum() or 1.0)
+    given = sizing["capacity"].values.any(axis=0) | sizing.unit_size.values.any(axis=0)
+    held = {(part.table, part.asset.name) for part, own in zip(system.parts, given) if own}
+    if outcome.prices.limit_costs is None and not all("loop_price" in own for own in outcome.operated.series.values()):
+        held |= {("links", link.name) for link in system.case.links if link.susceptance}
+    for limit in outcome.prices.limits or ():
+        if limit.shadow_price > least and limit.table == "limits":
+            covered = (
+                part for part in system.parts if not limit.name or part.asset.technology in limit.name.split("|")
+            )
+            held |= {(part.table, part.asset.name) for part in covered}
+        elif limit.shadow_price > least and "duration" not in limit.kind:
+            held.add((limit.table, limit.name))
+    free = np.array([asset not in held for asset in zip(assets["table"], assets["name"])][:: len(system.years)], bool)
+    profit, cost = (
+        own.to_numpy(float).reshape(-1, len(system.years))[free] @ system.weights for own in (assets.profit, capital)
+    )
+    return float(abs(profit).sum() / cost.sum()) if cost.sum() > 0 else None

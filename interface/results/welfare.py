@@ -1,0 +1,83 @@
+"""Who gains what at the prices of a plan: the tables of welfare and of each asset's earnings."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from gridhedge.pipeline.planning.outcome import Outcome
+from gridhedge.results.plan_and_costs import by_year
+from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.formulation import sizing as terms
+from gridhedge.tasks.formulation.accounts import Ledger
+from gridhedge.tasks.formulation.sizing import Plan
+from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.prices.shadow_prices import limit_costs
+
+
+def earnings(system: System, outcome: Outcome) -> pd.DataFrame:
+    """The table of assets, in which generators also pay for CO2 and energy limits, and lines for the voltage law."""
+    costs = outcome.prices.limit_costs
+    costs = limit_costs(system, outcome.operated.series) if costs is None else costs
+    return asset_table(system, outcome.plan, outcome.operated.price.ledger, costs)
+
+
+def asset_table(system: System, plan: Plan, ledger: Floats, of_limits: Floats | None = None) -> pd.DataFrame:
+    """Expected annual figures. Generators that are dispatched as one share theirs by their MW online."""
+    accounts, annual, online = Ledger(system), by_year(system, ledger), system.online(plan)
+    assets = [part for part in system.parts if not part.energy]
+    group = system.group_of_part[: len(assets)]
+    together = system.by_group(online)[:, group]
+    share = np.divide(online[:, : len(assets)], together, out=np.zeros_like(together), where=together > 0)
+    share[:, len(system.case.generators) :] = 1
+
+    def shared(kind: str) -> Floats:
+        return annual[:, accounts.columns(kind)][:, group] * share
+
+    started = np.zeros((len(annual), system.group_count))
+    started[:, system.units] = annual[:, accounts.columns("started")]
+    columns = {"capacity": online[:, : len(assets)], "energy": shared("energy"), "started": started[:, group] * share}
+    columns |= {"revenue": shared("revenue"), "operating_cost": shared("running")}
+    for kind, costs in terms.annual_costs(system.sizing, *plan.labelled()).items():
+        own, of_energy = np.split(costs.transpose("year", "part").values.copy(), [len(assets)], axis=1)
+        own[:, len(system.case.generators) + np.arange(len(system.case.storage))] += of_energy
+        columns[f"{kind}_cost"] = own
+    columns["profit"] = columns["revenue"] - sum(own for name, own in columns.items() if name.endswith("_cost"))
+    if of_limits is not None:
+        columns["limit_cost"] = of_limits[:, group] * share
+        columns["profit"] -= columns["limit_cost"]
+    labels = [(part.table, part.asset.name, part.asset.technology, year) for part in assets for year in system.years]
+    table = pd.DataFrame(labels, columns=["table", "name", "technology", "year"])
+    return table.assign(**{name: values.T.ravel() + 0.0 for name, values in columns.items()})
+
+
+def welfare_table(system: System, assets: pd.DataFrame, ledger: Floats) -> pd.DataFrame:
+    """Expected annual figures. Surpluses are before investment and fixed costs, and ``welfare`` is after them."""
+    accounts, annual = Ledger(system), by_year(system, ledger)
+
+    def total(kind: str) -> Floats:
+        return annual[:, accounts.columns(kind)].sum(axis=1)
+
+    def yearly(values: pd.Series) -> Floats:
+        return values.to_numpy(float).reshape(-1, len(system.years)).sum(axis=0)
+
+    margin, links = assets.revenue - assets.operating_cost, assets.table == "links"
+    shares = {
+        "consumer_surplus": total("consumer_surplus"),
+        "producer_surplus": yearly(margin[~links]),
+        "congestion_rent": yearly(margin[links]),
+    }
+    capital = yearly(assets.investment_cost + assets.fixed_cost)
+    return pd.DataFrame(
+        {
+            "year": system.years,
+            "weight": system.weights,
+            "consumption": total("consumption"),
+            "started": total("started"),
+            "startup_cost": total("startup"),
+            **shares,
+            "capacity_cost": capital,
+            "welfare": sum(shares.values()) - capital,
+            "limit_rent": yearly(assets.get("limit_cost", 0 * margin)),
+        }
+    )

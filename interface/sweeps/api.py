@@ -1,0 +1,87 @@
+"""``sweep``: many runs of one case on one cluster."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+from gridhedge.cases.files.reading import read_case
+from gridhedge.cases.files.run_lists import read_runs
+from gridhedge.cases.problems import CaseError, InputError
+from gridhedge.cluster.connection import Address, ClusterSpec
+from gridhedge.computing import computing
+from gridhedge.inputs import Overrides, Place
+from gridhedge.output import folders
+from gridhedge.output.destination import destination, expanded
+from gridhedge.pipeline.options import Options
+
+if TYPE_CHECKING:
+    from gridhedge.pipeline.planning.variations import Variation
+    from gridhedge.sweeps.results import Sweep
+
+
+def sweep(
+    case: Place,
+    vary: Mapping[str, Sequence[Any]] | None = None,
+    *,
+    runs: Place | Sequence[Mapping[str, Any]] | None = None,
+    start_from: Place | None = None,
+    out: Place | None = None,
+    overwrite: bool = False,
+    overrides: Overrides = None,
+    workers: int | None = None,
+    client: Any = None,
+    scheduler: Address | None = None,
+    gateway: Address | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> Sweep:
+    """Run a case for every combination of some values. A second call on the same ``out`` does only what is missing.
+
+    A run that fails is recorded, and the others go on. Parameters that are not listed here are those of ``run``.
+
+    Parameters
+    ----------
+    vary
+        The values for each key: one of ``case.yaml``, a cell ``table.name.column``, an option of ``run`` such as
+        ``seed``, or ``stabiliser.NAME`` for a parameter.
+    runs
+        A list of runs, each a mapping from such keys to values, or a CSV or YAML file of them.
+    """
+    from gridhedge.pipeline.planning.variations import variations
+
+    listed = read_runs(expanded(runs)) if isinstance(runs, str | PathLike) else list(runs or ())
+    planned, base = variations(vary or {}, listed), read_case(case, overrides)
+    if isinstance(runs, str | PathLike) and any("amiris_jar" in run.options({}) for run in planned):
+        raise InputError(f"{runs}: a file of runs cannot choose a program to start. Name the jar with --amiris-jar.")
+    for run in planned:
+        Options.of(run.options(options))
+    _require_one_sound(case, overrides or {}, planned)
+    with (
+        destination(out, f"{base.settings.name}-sweep", overwrite=overwrite, keep=True, writes=folders.SWEEP) as place,
+        computing(base, ClusterSpec(workers, client, scheduler, gateway), progress) as job,
+    ):
+        from gridhedge.sweeps.results import write_sweep
+        from gridhedge.sweeps.runs import Runs, claim
+
+        claim(place, base, overwrite=overwrite)
+        doing = Runs(job, place, case, dict(overrides or {}), options, planned, start_from)
+        try:
+            doing.run()
+        finally:
+            result = write_sweep(place.folder, base, planned, doing.names, doing.errors, job.clock)
+        return place.located(result)
+
+
+def _require_one_sound(case: Place, overrides: Mapping[str, object], planned: Sequence[Variation]) -> None:
+    """A misspelt key spoils every run, and is better said at once."""
+    errors = []
+    for run in planned[:20]:
+        try:
+            read_case(case, {**overrides, **run.overrides})
+            return
+        except CaseError as error:
+            errors.append(error)
+    if len(planned) <= 20 or len(set(map(str, errors))) == 1:
+        raise errors[0]

@@ -1,0 +1,123 @@
+"""The result of a sweep: ``sweep.csv``, and the same with every plan as the dataset ``sweep.zarr``."""
+
+from __future__ import annotations
+
+import json
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gridhedge.cases.files.writing import write_csv
+from gridhedge.cases.model.case import Case
+from gridhedge.cases.model.columns import is_number
+from gridhedge.cases.parsing.formulas import as_typed
+from gridhedge.output import folders
+from gridhedge.pipeline.clock import Clock
+from gridhedge.pipeline.planning.variations import Variation, text_of
+from gridhedge.pipeline.store.reading import FORMAT
+from gridhedge.results.plan_and_costs import with_currency
+from gridhedge.results.result import versions
+from gridhedge.results.summary import write_summary
+
+_WORDS = ("status", "bound", "error", "folder")
+_FIGURES = ("objective", "lower_bound", "upper_bound", "gap", "half_width", "iterations", "seconds")
+_SIZES = ("built", "retired", "capacity", "energy_built", "energy_capacity")
+# The worst of these that a run has is the sweep's.
+_STATUSES = ("interrupted", "missing", "failed", "time_limit", "iteration_limit", "stalled", "converged")
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """``table`` has a row for each run. ``dataset`` has a dimension for each key of a grid, or else ``run``."""
+
+    folder: Any
+    summary: dict[str, Any] = field(repr=False)
+    table: pd.DataFrame = field(repr=False)
+    dataset: xr.Dataset = field(repr=False)
+
+    @property
+    def status(self) -> str:
+        return str(self.summary["status"])
+
+
+def read_summary(folder: Path) -> dict[str, Any] | None:
+    path = folder / "summary.json"
+    return json.loads(path.read_text(encoding="utf-8")) if path.is_file() else None
+
+
+def write_sweep(
+    folder: Path,
+    case: Case,
+    planned: Sequence[Variation],
+    names: Sequence[str],
+    errors: Mapping[int, str],
+    clock: Clock,
+) -> Sweep:
+    keys = {key: "target_gap" if key == "gap" else key for run in planned for key in run.values}
+    table = pd.DataFrame({column: _column([run.values.get(key) for run in planned]) for key, column in keys.items()})
+    rows = []
+    for number, name in enumerate(names):
+        failure = {"status": "failed", "error": errors[number]} if number in errors else None
+        own = failure or read_summary(folder / "runs" / name) or {"status": "missing"}
+        rows.append({**own, "folder": f"runs/{name}" if (folder / "runs" / name).is_dir() else None})
+    results = pd.DataFrame(rows, columns=["status", *_FIGURES, *_WORDS[1:]]).astype(dict.fromkeys(_FIGURES, float))
+    table = pd.concat([table, results.astype({"iterations": "Int64"})], axis=1)
+    write_csv(with_currency(table, case.settings.currency), folders.claim(folder, "sweep.csv"))
+    dataset = _dataset(folder, table, list(keys.values()))
+    with warnings.catch_warnings():
+        # Zarr 3 has no standard yet for consolidated metadata.
+        warnings.simplefilter("ignore")
+        dataset.to_zarr(folders.claim(folder, "sweep.zarr"), mode="w")
+    counts = table.status.value_counts()
+    worst = next(status for status in _STATUSES if status in counts)
+    summary = {
+        "format": FORMAT,
+        "command": "sweep",
+        "case": case.settings.name,
+        "status": "interrupted" if worst == "missing" else worst,
+        "currency": case.settings.currency,
+        "varied": list(keys.values()),
+        "runs": counts.to_dict(),
+        "seconds": round(clock.seconds, 2),
+        "versions": versions(),
+    }
+    write_summary(folder, summary)
+    return Sweep(folder, summary, with_currency(table, case.settings.currency), dataset)
+
+
+def _column(values: Sequence[Any]) -> pd.Series:
+    """Numbers if all are, unless they only look so, like the name 007."""
+    texts = pd.Series([None if value is None else text_of(value) for value in values], dtype=object)
+    given = texts.dropna()
+    plain = all(is_number(text) and not (text[0] == "0" and text[1:2].isdigit()) for text in given)
+    return pd.to_numeric(texts.replace(".inf", "inf")) if plain else texts
+
+
+def _dataset(folder: Path, table: pd.DataFrame, keys: list[str]) -> xr.Dataset:
+    def values(column: pd.Series) -> np.ndarray:
+        numeric = pd.api.types.is_numeric_dtype(column)
+        return column.to_numpy(float if column.hasnans else None) if numeric else column.fillna("").to_numpy(object)
+
+    data = xr.Dataset({name: ("run", values(table[name])) for name in (*_FIGURES, *_WORDS)})
+    plans = {n: _plan(folder / own / "plan.csv") for n, own in table.folder[table.objective.notna()].items()}
+    if plans:
+        sizes = pd.concat(plans, names=["run"]).to_xarray().reindex(run=table.index).drop_vars("run")
+        data = data.merge(sizes.assign_coords(asset=sizes.asset.values.astype(object)))
+    data = data.assign_coords({key.replace("/", "_"): ("run", values(table[key])) for key in keys})
+    axes = {key.replace("/", "_"): pd.unique(values(table[key])) for key in keys}
+    whole = np.prod([len(own) for own in axes.values()]) == len(table) == len(table.drop_duplicates(keys))
+    if not whole or table[keys].isna().any(axis=None):
+        return data
+    grid = data.swap_dims(run=next(iter(axes))) if len(axes) == 1 else data.set_index(run=list(axes)).unstack("run")
+    return grid.reindex(axes).transpose(*axes, ...)
+
+
+def _plan(path: Path) -> pd.DataFrame:
+    plan = pd.read_csv(path, dtype={"name": str}, keep_default_na=False)
+    return plan.assign(asset=plan.table + "." + plan.name.map(as_typed)).set_index(["asset", "year"])[list(_SIZES)]

@@ -1,0 +1,152 @@
+"""Carries out a sweep's runs: those that are missing, side by side where one cannot fill the cluster."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from dataclasses import replace
+from typing import Any
+
+from gridhedge.cases.files.reading import read_case
+from gridhedge.cases.model.case import Case
+from gridhedge.cases.model.manifest import manifest
+from gridhedge.cases.parsing.settings_file import as_yaml_text
+from gridhedge.cases.problems import InputError
+from gridhedge.cluster.connection import ClusterError
+from gridhedge.computing import Job, failures_explained
+from gridhedge.inputs import Place
+from gridhedge.output import folders
+from gridhedge.output.destination import Destination
+from gridhedge.pipeline.clock import Clock, Stopped
+from gridhedge.pipeline.events import Notice
+from gridhedge.pipeline.options import Options
+from gridhedge.pipeline.planning.variations import Variation, lineage, text_of
+from gridhedge.pipeline.workspace import Workspace
+from gridhedge.planning.resuming import require_same_case
+from gridhedge.planning.running import Order, run_case
+from gridhedge.progress import percent
+from gridhedge.sweeps.results import read_summary
+
+_RECORD = "sweep.json"
+# A second run fills the workers while the first reads, builds its master or writes. Above this effort it is
+# not worth its memory.
+_LIGHT = 3e7
+
+
+def claim(place: Destination, base: Case, *, overwrite: bool) -> None:
+    record = place.folder / _RECORD
+    if overwrite:
+        folders.prepare(place.folder)
+    elif record.is_file():
+        require_same_case(json.loads(record.read_text(encoding="utf-8"))["case"], base, place.shown)
+        return
+    elif not folders.is_unused(place.folder):
+        raise InputError(
+            f"{place.shown} is not empty and holds no sweep. Name another with --out, or pass --overwrite."
+        )
+    folders.write_json(folders.claim(place.folder, _RECORD), {"format": 1, "case": manifest(base)})
+
+
+class Runs:
+    """``names`` are the runs' folders, and ``errors`` say by number why some failed."""
+
+    def __init__(
+        self,
+        job: Job,
+        place: Destination,
+        case: Place,
+        overrides: dict[str, object],
+        options: dict[str, Any],
+        planned: Sequence[Variation],
+        start_from: Place | None,
+    ) -> None:
+        self.job, self.place, self.case, self.overrides, self.options = job, place, case, overrides, options
+        self.planned, self.start_from = planned, start_from
+        # A run that stopped at a limit is resumed under the next call's.
+        given = {
+            k: v
+            for k, v in sorted(options.items())
+            if v not in (None, {}) and k not in ("time_limit", "max_iterations")
+        }
+        self.names = [run.name(as_yaml_text(given)) for run in planned]
+        self.errors: dict[int, str] = {}
+        self._blocks: dict[str, dict[Any, Any]] = {}
+        self._at_once = 1
+
+    def _folder(self, number: int) -> Destination:
+        return self.place / "runs" / self.names[number]
+
+    def _status(self, number: int) -> str | None:
+        summary = read_summary(self._folder(number).folder)
+        return None if summary is None or "error" in summary else str(summary["status"])
+
+    def _done(self, number: int) -> bool:
+        summary, options = read_summary(self._folder(number).folder), self.planned[number].options(self.options)
+        if (status := self._status(number)) in ("time_limit", "iteration_limit") and summary:
+            limit = "time_limit" if status == "time_limit" else "max_iterations"
+            return bool(summary["settings"][limit] == options.get(limit))
+        return status in ("converged", "stalled")
+
+    def run(self) -> None:
+        waiting = {number: sources for number, sources in lineage(self.planned).items() if not self._done(number)}
+        if done := len(self.planned) - len(waiting):
+            self.job.show(Notice(f"{done} of {len(self.planned)} runs are already done."))
+        running: dict[Future[str], int] = {}
+        with ThreadPoolExecutor(64) as pool:
+            try:
+                while running or (waiting and not self.job.clock.interrupted):
+                    for number in self._ready(waiting, set(running.values())):
+                        running[pool.submit(self._run, number, waiting.pop(number))] = number
+                    for future in wait(running, 0.2, FIRST_COMPLETED).done:
+                        number, done = running.pop(future), done + 1
+                        self.job.show(Notice(f"[{done}/{len(self.planned)}] {self._label(number)}: {future.result()}"))
+                    busy = {self.planned[number].family for number in (*waiting, *running.values())}
+                    for family in self._blocks.keys() - busy:
+                        del self._blocks[family]
+            except BaseException:
+                self.job.clock.interrupted = True
+                raise
+
+    def _ready(self, waiting: Mapping[int, list[int]], running: set[int]) -> list[int]:
+        """Families that have begun come first, so that few hold compiled blocks at once."""
+        free = [number for number, sources in waiting.items() if not any(s in waiting or s in running for s in sources)]
+        free.sort(key=lambda number: self.planned[number].family not in self._blocks)
+        return [] if self.job.clock.interrupted else free[: max(self._at_once - len(running), 0)]
+
+    def _label(self, number: int) -> str:
+        return ", ".join(f"{key}={text_of(value)}" for key, value in self.planned[number].values.items())
+
+    def _run(self, number: int, sources: Sequence[int]) -> str:
+        run, place = self.planned[number], self._folder(number)
+        overrides, options = self.overrides | run.overrides, Options.of(run.options(self.options))
+        earlier: list[Place] = [self._folder(own).folder for own in sources if self._status(own)]
+        earlier = [] if options.method == "monolith" else earlier or [own for own in [self.start_from] if own]
+        clock = Clock(options.time_limit, parent=self.job.clock)
+        try:
+            with failures_explained():
+                job = replace(self.job, case=read_case(self.case, overrides), clock=clock, show=lambda event: None)
+                workspace = replace(job, runner=job.runner.another()).workspace(options)
+                workspace.share_blocks(self._blocks.setdefault(run.family, {}))
+                self._at_once = _side_by_side(workspace)
+                folders.claim(self.place.folder, f"runs/{self.names[number]}/")
+                summary = run_case(workspace, place, Order(overrides, None, True, earlier)).summary
+        except Stopped:
+            return "interrupted"
+        except (ClusterError, OSError):
+            raise
+        except Exception as error:
+            self.errors[number] = " ".join(str(error).split()) or type(error).__name__
+            return f"failed: {self.errors[number]}"
+        place.sync()
+        if summary["objective"] is None:
+            return f"{summary['status'].replace('_', ' ')}, with a plan that was not priced, {summary['seconds']:.1f} s"
+        cost = f"{summary['objective']:.7e} {summary['currency'] or ''}".strip()
+        figures = f"{cost}, gap {percent(summary['gap'])} ({summary['bound']})"
+        shed = f", {percent(summary['unserved']['share'])} of load unserved" if "unserved" in summary else ""
+        return f"{summary['status'].replace('_', ' ')}{shed}, {figures}, {summary['seconds']:.1f} s"
+
+
+def _side_by_side(workspace: Workspace) -> int:
+    slots = len(workspace.runner.slots())
+    return 1 if slots == 1 else min(max(-(-slots // workspace.width), 1 + (workspace.effort <= _LIGHT)), 64)

@@ -1,0 +1,1 @@
+"""Fixed plans in many futures, the value of information, and scenario reduction."""

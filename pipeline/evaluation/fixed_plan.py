@@ -1,0 +1,95 @@
+"""Operating a fixed plan: train its policy if storage is carried, then walk or sample the futures."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridhedge.pipeline.events import Progress
+from gridhedge.pipeline.operation.oracles import Apart, Operated, Priced
+from gridhedge.pipeline.operation.sddp import Nested, Sddp
+from gridhedge.pipeline.operation.simulation import Simulator
+from gridhedge.pipeline.workspace import Workspace
+from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.master.bounds import relative_gap
+from gridhedge.tasks.master.cuts import Cuts
+from gridhedge.tasks.operators.solves import by_stage
+from gridhedge.tasks.sddp.futures import Futures
+from gridhedge.tasks.sddp.passes import Purpose, draw_paths
+from gridhedge.tasks.sddp.policy import Policy
+
+# Without carried storage a path costs a look-up, so many can be listed.
+_LISTED_PATHS = 100_000
+_EXACT_GAP = 1e-8
+_LEAST_WINDOW = 6
+
+
+@dataclass(frozen=True)
+class Trained:
+    """A plan's futures. ``lower`` is a proven bound on its operating cost under any policy, and ``violated``
+    holds a cut for each block in which it cannot keep a CO2 limit."""
+
+    futures: Futures
+    lower: float
+    violated: Cuts
+    status: str = "converged"
+    iterations: int = 0
+    oracle: Sddp | None = None
+    operated: Operated | None = None
+
+    def operation(self, capacity: Floats) -> Operated:
+        if self.oracle is not None:
+            return self.oracle.operation(capacity, Priced(self.futures.price, self.oracle.policy), polish=False)
+        assert self.operated is not None
+        return self.operated
+
+
+def operate_plan(workspace: Workspace, capacity: Floats, policy: Policy | None = None, offset: float = 0.0) -> Trained:
+    """The draws depend on the seed alone, so all plans meet the same futures. ``offset`` is the plan's own cost."""
+    if workspace.system.multistage:
+        return _with_policy(workspace, capacity, policy, offset)
+    verdict, solves = Apart(workspace).solve(capacity)
+    assert verdict.price is not None
+    futures = Futures.through(workspace.system, verdict.price, by_stage(solves), [], listed_paths(workspace))
+    return Trained(futures, verdict.cost, solves.violated, operated=Operated(verdict.price, solves.series))
+
+
+def listed_paths(workspace: Workspace) -> Ints | None:
+    """The paths over which a spread is given when the mean is exact. None stands for all."""
+    system, options = workspace.system, workspace.options
+    count = max(options.samples or 0, _LISTED_PATHS // 10)
+    return None if system.paths <= _LISTED_PATHS else draw_paths(system, count, options.seed, Purpose.EVALUATION)
+
+
+def _with_policy(workspace: Workspace, capacity: Floats, policy: Policy | None, offset: float) -> Trained:
+    system, options, runner, clock = workspace.system, workspace.options, workspace.runner, workspace.clock
+    small = Simulator(workspace).first_width is None
+    oracle = (Nested if small else Sddp)(workspace, workspace.floors(), policy)
+    target = options.gap or (_EXACT_GAP if small else options.target)
+    began, lowers, status = clock.seconds, [-np.inf], None
+    while status is None:
+        graph = runner.graph()
+        (verdict,) = runner.compute(graph, oracle.evaluate(graph, capacity, len(lowers), 0.0)[:1])
+        oracle.learn(verdict, None, len(lowers))
+        lowers.append(max(lowers[-1], offset + oracle.lower(capacity)))
+        upper = offset + verdict.price.cost if verdict.price else np.inf
+        gap, iterations = relative_gap(lowers[-1], upper), len(lowers) - 1
+        workspace.emit(Progress(iterations, "training", lowers[-1], upper, gap, "proven", lowers[-1], clock.seconds))
+        window = max(_LEAST_WINDOW, iterations // 3)
+        flat = iterations > window and relative_gap(lowers[-1 - window], lowers[-1]) <= target / (100 if small else 2)
+        if gap <= target or flat or not verdict.feasible:
+            status = "stalled" if small and gap > 100 * target else "converged"
+        elif clock.interrupted:
+            status = "interrupted"
+        elif clock.seconds - began >= (np.inf if clock.limit is None else clock.limit):
+            status = "time_limit"
+        elif iterations == options.max_iterations:
+            status = "iteration_limit"
+
+    if small:
+        futures = Futures.through(system, *oracle.simulator.lattice(oracle.policy, capacity, None), None)
+    else:
+        paths = draw_paths(system, oracle.samples, options.seed, Purpose.EVALUATION)
+        futures = Futures.sampled(oracle.simulator.sample(oracle.policy, oracle.odds, capacity, paths), paths)
+    return Trained(futures, lowers[-1] - offset, verdict.cuts[verdict.cuts.feasibility], status, iterations, oracle)

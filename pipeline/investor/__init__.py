@@ -1,0 +1,1 @@
+"""The strategic investor's problem as Dask tasks."""

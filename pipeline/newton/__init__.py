@@ -1,0 +1,1 @@
+"""Interior-point steps over chunks of time that lie on the workers."""

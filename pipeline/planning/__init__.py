@@ -1,0 +1,1 @@
+"""The search for the best plan: Benders decomposition with its starts, and the monolith."""

@@ -1,0 +1,267 @@
+"""The Benders run: a start, a ladder of ever more exact models, and the plan that comes of them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from gridhedge.pipeline.clock import Stopped, Unpriced
+from gridhedge.pipeline.events import Notice
+from gridhedge.pipeline.operation.oracles import WITHOUT_STARTUPS, Apart, Oracle
+from gridhedge.pipeline.operation.sddp import MULTISTAGE, require_walkable
+from gridhedge.pipeline.planning.endings import closing_figures, round_crumbs
+from gridhedge.pipeline.planning.newton_start import JointMultipliers, NewtonStart
+from gridhedge.pipeline.planning.outcome import Outcome
+from gridhedge.pipeline.planning.phases import Climb, Rung
+from gridhedge.pipeline.planning.search import Search
+from gridhedge.pipeline.planning.starts import choose_start, start_extensive, start_reduced, start_warm
+from gridhedge.pipeline.workspace import Resumable, Workspace
+from gridhedge.tasks import halting
+from gridhedge.tasks.formulation.inputs import step_starts
+from gridhedge.tasks.highs import SolveError
+from gridhedge.tasks.master.demand_inequalities import by_outcome
+from gridhedge.tasks.master.plans import Trial
+from gridhedge.tasks.master.steps import View
+from gridhedge.tasks.stabilisers.choice import Choice, make_stabiliser
+from gridhedge.tasks.stabilisers.level import Interior
+from gridhedge.tasks.stabilisers.plain import Plain
+
+# Hours a step, and the gap on that model at which to move on.
+_LADDER = {24.0: 0.01, 4.0: 0.003, WITHOUT_STARTUPS: 0.0001}
+_LEAST_STEPS = 50
+_LAST_TRIES = 20
+_LARGE_MASTER = 500
+# After a stop, a large case has this many seconds, or this share of its time limit, to price a plan.
+_GRACE, _GRACE_SHARE = 5.0, 0.025
+
+
+def coarse_steps(workspace: Workspace) -> list[float]:
+    """The resolutions that save most of the work and still leave a stage its shape."""
+    if not (workspace.options.ladder and len(workspace.system.movable) and workspace.system.averageable):
+        return []
+    if workspace.route.quick:
+        return [WITHOUT_STARTUPS] if len(workspace.system.units) else []
+    hours = max(workspace.hours.values(), key=len)
+    return [length for length in _LADDER if _LEAST_STEPS <= len(step_starts(hours, length)) <= len(hours) / 3]
+
+
+def choose_stabiliser(workspace: Workspace) -> str:
+    """An interior point saves iterations, but for a large master it costs more than quick operation does."""
+    system, options = workspace.system, workspace.options
+    light = workspace.route.quick and len(system.years) * len(system.movable) > _LARGE_MASTER
+    return options.stabiliser or ("in-out" if light and not options.stabiliser_parameters else "interior")
+
+
+def check_request(workspace: Workspace) -> None:
+    """Refuse options that cannot be met, before anything is computed."""
+    options = workspace.options
+    make_stabiliser(choose_stabiliser(workspace), options.stabiliser_parameters)
+    choose_start(workspace)
+    if options.multistage == "nested":
+        require_walkable(workspace)
+
+
+@contextmanager
+def _abandoned_if_large(workspace: Workspace) -> Iterator[None]:
+    """For work before the first plan, so a stop leaves nothing to show."""
+    runner, clock, before = workspace.runner, workspace.clock, workspace.runner.watch
+    late = halting.delayed(lambda: workspace.large and clock.status is not None, _GRACE)
+
+    def watch() -> None:
+        before()
+        if late():
+            if clock.status == "time_limit":
+                raise SolveError("The time limit passed while the model was being built. Give the run more time.")
+            clock.check()
+
+    runner.watch = watch
+    try:
+        yield
+    finally:
+        runner.watch = before
+
+
+class Benders(Resumable):
+    def __init__(self, workspace: Workspace) -> None:
+        self.workspace, self.options, self.system = workspace, workspace.options, workspace.system
+        self.stabiliser = make_stabiliser(choose_stabiliser(workspace), self.options.stabiliser_parameters)
+        self.start = choose_start(workspace)
+        self.coarse = coarse_steps(workspace)
+        # Stages apart are the problem itself, or with carried storage a quick approximation of it.
+        nested = self.options.multistage == "nested"
+        self.with_apart = not self.system.multistage or (
+            by_outcome(self.system)
+            and len(self.system.movable) > 0
+            and not nested
+            and not self.system.keeps_energy.any()
+        )
+        self.apart, self.inherited = Apart(workspace), workspace.inheritance.policy
+        self.oracle: Oracle = self.apart
+        joint = self.start in ("newton", "extensive")
+        first = self.coarse[0] if self.coarse and not joint and self.with_apart else None
+        # The cuts of a joint start leave nothing for the inequalities to add.
+        inherited = workspace.inheritance.cuts is not None
+        inequalities = self.options.valid_inequalities and not joint and not inherited
+        workspace.announce("Building the model")
+        with _abandoned_if_large(workspace):
+            self.search = Search(workspace, None if inherited else first, inequalities=inequalities)
+        self.newton = NewtonStart(self.search)
+        self.extensive: JointMultipliers | None = None
+        self.integer = bool(self.search.space.program.integer.any())
+        if not self.with_apart:
+            self.oracle = self._multistage()
+        self.rungs: list[Climb] | None = None
+        """Those still to climb, once the start has been made."""
+
+    def _multistage(self) -> Oracle:
+        kind = MULTISTAGE[self.options.multistage]
+        return kind(self.workspace, self.search.survey.floors, self.inherited)
+
+    def resume(self, gap: float) -> None:
+        """A ladder that was made for another gap is made anew. The cuts and the best plan stay."""
+        if gap != self.options.target:
+            again = self.start == "newton" and self.oracle is self.apart and not self.search.converged
+            self.rungs = None if again or self.rungs is None else self._ladder(close=True)
+
+    def climb(self) -> None:
+        search = self.search
+        if self.rungs is None:
+            search.bound(View(apart=False, integer=False))
+            self.rungs = self._ladder(close=self._start())
+        while self.rungs and not search.converged:
+            self.rungs[0].run()
+            oracle = self.rungs.pop(0).oracle
+            if isinstance(oracle, Apart) and oracle.coarse:
+                self.workspace.release(oracle.coarse)
+            if not self.rungs and self.system.multistage and self.oracle is self.apart and not search.converged:
+                self.oracle = self._multistage()
+                self.rungs = self._rungs(self.oracle, None)
+        search.settle()
+
+    def run(self) -> Outcome:
+        runner, search = self.workspace.runner, self.search
+        runner.watch = self._watch
+        status, failure = "stalled", None
+        try:
+            self.climb()
+            if search.converged and not self.newton.found:
+                round_crumbs(search)
+        except Stopped as stop:
+            status = stop.status
+        except SolveError as error:
+            if search.incumbent is None:
+                raise
+            failure = error
+        finally:
+            runner.watch = lambda: None
+        if not search.converged and failure is None:
+            self._wind_up(status)
+        return self._outcome("converged" if search.converged and status != "interrupted" else status, failure)
+
+    def _watch(self) -> None:
+        """A short iteration in flight is abandoned for the clock only if there is a plan to fall back on."""
+        if self.search.incumbent or self.workspace.clock.interrupted or self.workspace.large:
+            self.workspace.clock.check()
+
+    def _wind_up(self, status: str) -> None:
+        """Price what the search has reached. A large case that was stopped has only a few seconds for that."""
+        workspace, search, clock = self.workspace, self.search, self.workspace.clock
+        grace = _GRACE if clock.interrupted else max(_GRACE, _GRACE_SHARE * (clock.limit or 0))
+        late = halting.delayed(lambda: workspace.large and clock.status is not None, grace)
+        workspace.runner.watch = lambda: clock.check() if late() else None
+        try:
+            self.newton.wind_up(self._start_oracle)
+            self.price_last_plan(status)
+        except Stopped as stop:
+            if search.incumbent is None:
+                trial = search.centre or search.space.trial(np.zeros(len(search.space.program.cost)))
+                raise Unpriced(stop.status, search.space.plan(trial), search.lower, search.iteration) from None
+        finally:
+            workspace.runner.watch = lambda: None
+
+    @property
+    def _start_oracle(self) -> Oracle:
+        return self.apart if self.oracle.estimates else self.oracle
+
+    def _start(self) -> bool:
+        """Whether it came so close that coarse steps have nothing to add."""
+        search, oracle = self.search, self._start_oracle
+        warm = start_warm(search, oracle if self.with_apart else None)
+        if self.start == "newton" and not search.converged:
+            return self.newton.run(oracle)
+        if self.start == "extensive" and not search.converged:
+            found = start_extensive(search, oracle)
+            self.extensive = found if search.converged else None
+            return found is not None
+        if self.start == "reduced" and search.centre is None:
+            start_reduced(search, self.coarse[0] if self.coarse else None)
+        return warm
+
+    def _ladder(self, *, close: bool) -> list[Climb]:
+        """Where storage is carried, SDDP follows if these rungs leave a gap."""
+        target = self.options.target
+        if self.oracle is not self.apart:
+            return self._rungs(self.oracle, None)
+        coarse = [
+            Rung(Apart(self.workspace, own), self.stabiliser, False, max(_LADDER[own], target))
+            for own in self.coarse * (not close)
+        ]
+        return [Climb(self.search, rung) for rung in coarse] + self._rungs(
+            self.apart, target if self.system.multistage else None
+        )
+
+    def _rungs(self, oracle: Oracle, gap: float | None) -> list[Climb]:
+        """Integers last: the chosen stabiliser steers the relaxation, and the plain MILP follows."""
+        if not self.integer:
+            return [Climb(self.search, Rung(oracle, self.stabiliser, False, gap))]
+        rest = Plain() if choose_stabiliser(self.workspace) == "in-out" and self.workspace.route.quick else Interior()
+        rungs = Rung(oracle, self.stabiliser, False, self.options.target / 2), Rung(oracle, rest, True, gap)
+        return [Climb(self.search, rung) for rung in rungs]
+
+    def price_last_plan(self, status: str) -> None:
+        """The search may have ended on a plan that is fractional, or known only on a coarser model."""
+        search, oracle = self.search, self.oracle
+        if search.incumbent and not (oracle.estimates and status != "interrupted"):
+            return
+        self.workspace.emit(Notice("Pricing the best plan so far."))
+        x = search.bound(View(oracle.apart, integer=False)).vertex if search.centre is None else search.centre.x
+        with search.uncounted():
+            for _ in range(_LAST_TRIES):
+                trial = search.nearest(x, integer=True)
+                tried = search.iterate(oracle, Choice(trial), self.workspace.runner.graph(), 0.0)
+                if np.isfinite(tried.cost):
+                    search.price(oracle, trial, settled=True, last=True)
+                    break
+        if search.incumbent is None:
+            raise SolveError("The run stopped before any plan kept all limits. Give it more time or iterations.")
+        search.report("last plan", search.upper)
+
+    def _outcome(self, status: str, failure: SolveError | None) -> Outcome:
+        search, incumbent = self.search, self.search.incumbent
+        assert incumbent is not None
+        polish = status == "converged" and failure is None
+        operated = incumbent.oracle.operation(incumbent.trial.capacity, incumbent.priced, polish=polish)
+        chosen = {
+            "operator": self.workspace.operator,
+            "start": self.start,
+            "stabiliser": choose_stabiliser(self.workspace),
+        }
+        plan = search.space.plan(incumbent.trial)
+        found = Outcome(status, plan, operated, search.lower, search.iteration, chosen, failure)
+        if joint := self.newton.found or self.extensive:
+            found = replace(found, multipliers=joint.by_block, at_multipliers=joint.shown_by is incumbent)
+        return replace(found, figures=closing_figures(search, status), trials=search.trials)
+
+
+def best_plan(workspace: Workspace) -> tuple[Trial, float, float]:
+    """Only the plan and the bounds on its cost, for studies that need many. An interruption raises."""
+    benders = Benders(workspace)
+    benders.climb()
+    if benders.search.incumbent is None:
+        benders.price_last_plan("stalled")
+    search = benders.search
+    assert search.incumbent is not None
+    return search.incumbent.trial, min(search.lower, search.upper), search.upper

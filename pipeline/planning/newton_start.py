@@ -1,0 +1,214 @@
+"""The Newton start: follow the interior-point method, prove a bound by its cuts, and price its plan."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gridhedge.pipeline.clock import Stopped
+from gridhedge.pipeline.events import Notice, Progress
+from gridhedge.pipeline.newton import chunked_dispatch
+from gridhedge.pipeline.newton.chunks import Chunks, Spread
+from gridhedge.pipeline.newton.steps import Newton, NewtonPoint, NewtonState, points_of
+from gridhedge.pipeline.operation.oracles import Apart, Oracle
+from gridhedge.pipeline.planning.search import Incumbent, Search
+from gridhedge.pipeline.workspace import BatchRef, Resumable, Workspace
+from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.formulation.system import Key
+from gridhedge.tasks.master.merge import master_cuts
+from gridhedge.tasks.master.plans import Trial
+from gridhedge.tasks.master.rounding import Curvature
+from gridhedge.tasks.master.spare import free_builds, without_spare
+from gridhedge.tasks.master.steps import View
+from gridhedge.tasks.newton.plan import PlanBarrier
+from gridhedge.tasks.stabilisers.choice import Choice
+
+_CUTS_FROM = 0.01
+# An iterate's dispatch keeps off its bounds, so an exact one is cheaper by this share of the complementarity.
+_SLACK = 0.35
+# With steps of this many nominal seconds, an exact price takes longer than the steps that it would save.
+_LONG_STEP = 0.15
+# With steps of this many, a stop leaves no time for a price, so one is worked out on the way.
+_VERY_LONG_STEP = 5.0
+_INTERIM = 0.003
+# Each step takes nine tenths off the crumbs.
+_PINNED_STEPS = 2
+_CHECKPOINT_SECONDS = 60.0
+# A price takes about as long as this many steps.
+_PRICING_STEPS = 4
+
+
+class JointMultipliers(NamedTuple):
+    """Each block's multipliers in a joint solve, and the plan, if any, whose operation shows them as its prices."""
+
+    by_block: dict[Key, Floats]
+    shown_by: Incumbent | None = None
+
+
+def joint_method(
+    workspace: Workspace, batch_refs: list[BatchRef], probability: Floats, state: NewtonState | None = None
+) -> Newton:
+    plan = PlanBarrier(workspace.space)
+    # Whatever could be built keeps its columns.
+    room = 0.01 * workspace.space.capacity_unit * (workspace.system.ceiling > 0)
+    first = points_of(workspace, plan.capacity(plan.x) + room)
+    newton = Newton(workspace, plan, Chunks(workspace, batch_refs, first), probability)
+    if state:
+        newton.restore(state)
+    else:
+        newton.begin(first)
+    return newton
+
+
+class NewtonStart(Resumable):
+    """Integers and carried storage may leave a gap that it cannot see."""
+
+    def __init__(self, search: Search) -> None:
+        self.search, self.workspace, system = search, search.workspace, search.workspace.system
+        self.integer = bool(search.space.program.integer.any())
+        self.exact = not (self.integer or system.multistage)
+        """Whether the method solves the problem itself, and not a relaxation of it."""
+        self.goal = self._promised = np.inf
+        self._saved: NewtonState | None = None
+        self._newton: Newton | None = None
+        self.found: JointMultipliers | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_newton": None}
+
+    def run(self, oracle: Oracle) -> bool:
+        """Price a plan whenever the cuts promise to close the gap. Returns whether it came close."""
+        search, workspace = self.search, self.workspace
+        workspace.announce("Splitting the hours into chunks")
+        self._newton = joint_method(workspace, workspace.linear_blocks(), workspace.system.probability, self._saved)
+        self._saved = None
+        close = self._follow(self._newton, oracle)
+        self._newton, self.goal = None, np.inf
+        if not search.converged:
+            self.found = None
+        if close:
+            return True
+        workspace.emit(Notice("The Newton start stalled, so cuts take over from its last plan.", warning=True))
+        return self._promised <= _CUTS_FROM
+
+    def _follow(self, newton: Newton, oracle: Oracle) -> bool:
+        search = self.search
+        self.goal = min(self.goal, search.aim * (0.9 if self.exact else 0.7))
+        while True:
+            newton.gap, aim, points = self.goal, search.aim, iter(newton)
+            if (reached := self._approach(newton, points, oracle)) is None:
+                return False
+            self._price(newton, points, reached[0], oracle)
+            if search.converged or not self.exact:
+                return True
+            self.goal = 0.9 * search.aim if search.aim < aim else 0.6 * reached[1]
+
+    def _approach(
+        self, newton: Newton, points: Iterator[NewtonPoint], oracle: Oracle
+    ) -> tuple[NewtonPoint, float] | None:
+        """Step until the cuts promise the goal. Returns the point and that gap, or None if the method stalls."""
+        search, clock, warm = self.search, self.workspace.clock, self._prices_warm(oracle)
+        interim = warm and self.workspace.step_seconds > _VERY_LONG_STEP
+        saved, stepped = clock.seconds, np.inf
+        for point in points:
+            search.centre, gap = search.space.trial(point.x), np.inf
+            search.check_limits()
+            if point.error <= max(_CUTS_FROM, 4 * search.aim) * abs(point.cost):
+                expected = point.cost + point.infeasibility - _SLACK * point.complementarity * (not warm)
+                gap = max(search.gap_between(self._prove(newton), expected), 2 * point.infeasibility / abs(point.cost))
+                self._promised = gap
+            self._report(point)
+            if gap <= self.goal:
+                return point, gap
+            if warm and clock.remaining < _PRICING_STEPS * (clock.seconds - stepped):
+                raise Stopped("time_limit")
+            if interim and point.error <= _INTERIM * abs(point.cost) and search.incumbent is None:
+                interim = False
+                self._operate(newton, point.x, oracle)
+            if clock.seconds > saved + _CHECKPOINT_SECONDS:
+                self._save(newton)
+                saved = clock.seconds
+            stepped = clock.seconds
+        return None
+
+    def wind_up(self, oracle: Oracle) -> None:
+        """After a stop: keep the iterate for a resume, and prove and price what it has reached."""
+        newton, self._newton = self._newton, None
+        if newton is None:
+            return
+        self.search.centre = self.search.space.trial(newton.plan.x)
+        self._save(newton)
+        self._prove(newton)
+        if self._prices_warm(oracle):
+            self._operate(newton, newton.plan.x, oracle)
+
+    def _prices_warm(self, oracle: Oracle) -> bool:
+        """Whether a plan is priced by repairing the iterate's dispatch, rather than by solving for the best one."""
+        suits = self.exact and isinstance(oracle, Apart) and self.workspace.takes_solutions
+        return suits and self.workspace.step_seconds > _LONG_STEP
+
+    def _save(self, newton: Newton) -> None:
+        self._saved = newton.state()
+        self.search.settle()
+        self._saved = None
+
+    def _prove(self, newton: Newton) -> float:
+        system = self.workspace.system
+        self.search.add(master_cuts(system, newton.cuts()))
+        return self.search.bound(View(system.multistage, integer=False)).lower
+
+    def _price(self, newton: Newton, points: Iterator[NewtonPoint], point: NewtonPoint, oracle: Oracle) -> None:
+        """The plan without its crumbs, or with them if that costs the gap."""
+        search, aim, central = self.search, self.search.aim, newton.iterates
+        curvature = Curvature(newton.gradients(), point.hessians, aim * abs(point.cost) / 2)
+        before, multipliers, priced = search.incumbent, newton.multipliers(), False
+        with newton.detour():
+            plan = newton.plan
+            assert isinstance(plan, PlanBarrier)
+            if crumbs := plan.pin_crumbs(point.gradients, point.hessians, point.complementarity):
+                # A repair cannot make up for much, and a strict case has no lost load to fall back on.
+                gently = self._prices_warm(oracle) or self.workspace.system.case.settings.strict
+                last = point
+                for last in islice(points, _PINNED_STEPS * gently):
+                    self._report(last)
+                priced = self._operate(newton, plan.without_crumbs(last.hessians), oracle, curvature, central)
+        if not crumbs or (self.exact and search.gap > aim):
+            priced = self._operate(newton, point.x, oracle, curvature)
+        if not priced and search.centre:
+            self._try(search.centre, oracle)
+        if search.incumbent is not before:
+            self.found = JointMultipliers(
+                multipliers, search.incumbent if priced and self._prices_warm(oracle) else None
+            )
+
+    def _operate(
+        self, newton: Newton, x: Floats, oracle: Oracle, curvature: Curvature | None = None, shown: Spread | None = None
+    ) -> bool:
+        """Price the allowed plan nearest to x. False if the iterate's dispatch could not be repaired for it."""
+        search, workspace = self.search, self.workspace
+        workspace.announce("Pricing the plan")
+        trial = search.nearest(x, integer=self.integer, curvature=curvature)
+        if free_builds(search.space).size:
+            trial = without_spare(search.space, trial, newton.needed())
+        search.centre = trial
+        if self._prices_warm(oracle):
+            assert isinstance(oracle, Apart)
+            solutions = chunked_dispatch.from_iterate(workspace, newton, trial.capacity, shown or newton.iterates)
+            if solutions is None:
+                return False
+            oracle.offer(solutions)
+        self._try(trial, oracle)
+        return True
+
+    def _try(self, trial: Trial, oracle: Oracle) -> None:
+        tried = self.search.iterate(oracle, Choice(trial), self.workspace.runner.graph(), 0.0)
+        self.search.report(oracle.name, tried.cost)
+
+    def _report(self, point: NewtonPoint) -> None:
+        search, error = self.search, point.error / max(abs(point.cost), self.search.space.scales.zero)
+        kind = search.incumbent.priced.price.bound if search.incumbent else "proven"
+        figures = search.lower, search.upper, search.gap, kind, point.cost, self.workspace.clock.seconds
+        self.workspace.emit(Progress(search.iteration, "newton", *figures, error))

@@ -1,0 +1,282 @@
+"""One rung of the ladder: stabilised iterations on one model of operation, until its own gap closes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridhedge.cases.problems import InputError
+from gridhedge.pipeline.graphs import Graph
+from gridhedge.pipeline.operation.oracles import Apart, Oracle
+from gridhedge.pipeline.planning.search import Search, Tried
+from gridhedge.pipeline.workspace import Resumable
+from gridhedge.tasks.master import steps
+from gridhedge.tasks.master.bounds import MOST_REACH, Bound, Branching, relative_gap
+from gridhedge.tasks.master.plans import Trial
+from gridhedge.tasks.master.steps import View
+from gridhedge.tasks.master.tolerance import tolerance
+from gridhedge.tasks.stabilisers.base import Position, Stabiliser, Step
+from gridhedge.tasks.stabilisers.choice import Choice
+from gridhedge.tasks.stabilisers.level import Interior
+
+_PATIENCE = 40
+_REVISIT = 3
+_MANY_INTEGERS = 500
+_FIRST_NODES, _SLOW_NODES, _MOST_NODES = 50, 5000, 10**9
+# Until a plan keeps the limits, the next may cost at least this share more than the bound.
+_ROOM = 0.1
+
+
+@dataclass(frozen=True)
+class Rung:
+    """``gap`` is where to move on from coarse steps. On all steps, the gap that the search steers by stands for it.
+
+    The top rung has none: it goes on until the true bounds meet.
+    """
+
+    oracle: Oracle
+    stabiliser: Stabiliser
+    integer: bool
+    gap: float | None
+
+    @property
+    def name(self) -> str:
+        return self.oracle.name + ", integer" * self.integer
+
+
+class Climb(Resumable):
+    """``centre`` is the best plan on this rung, and ``upper`` its cost there."""
+
+    bound: Bound
+
+    def __init__(self, search: Search, rung: Rung) -> None:
+        self.search, self.rung, self.oracle = search, rung, rung.oracle
+        self.view, self.stabiliser = View(rung.oracle.apart, rung.integer), rung.stabiliser
+        self.begun = False
+        self.centre: Trial | None = None
+        self.upper = np.inf
+        self._chosen: Bound | None = None
+        self._hard, self._nodes = False, _FIRST_NODES
+        self._nearly: tuple[float, Trial] | None = None
+        """The plan that broke a limit at the least cost, penalty included."""
+        self._history: list[float] = []
+
+    def run(self) -> None:
+        search = self.search
+        if not self.begun:
+            search.settle()
+            search.check_limits()
+            self._begin()
+            self.begun = True
+        while not (search.converged or search.crossed):
+            search.settle()
+            self._widen_box()
+            if self._done() or (self._stalled() and not self._keep_all_cuts()):
+                return
+            search.check_limits()
+            if self.rung.integer and not self._revisiting:
+                self._choose_integers()
+                if search.converged or self._done():
+                    search.report(self.rung.name, self.upper)
+                    return
+            self._iterate()
+
+    def _begin(self) -> None:
+        """Try the plan that the last rung left, unless it has just been priced on this very model."""
+        search, incumbent = self.search, self.search.incumbent
+        self.bound = search.bound(self.view._replace(integer=False))
+        if (
+            incumbent
+            and incumbent.oracle is self.oracle
+            and incumbent.trial is search.centre
+            and not self.oracle.estimates
+        ):
+            self.centre, self.upper = incumbent.trial, incumbent.upper
+            return
+        if self.rung.integer and self._many_integers:
+            # Rounding would take as long as this, which also proves a bound.
+            self._choose_integers()
+            self._try(Choice(search.space.trial(self.bound.vertex)), search.workspace.runner.graph())
+            return
+        x = self.bound.vertex if search.centre is None else search.centre.x
+        self._try(Choice(search.nearest(x, integer=self.rung.integer)), search.workspace.runner.graph())
+
+    @property
+    def target(self) -> float:
+        return self.search.aim if self.oracle.estimates else self.search.course
+
+    @property
+    def _many_integers(self) -> bool:
+        return self.search.space.program.integer.sum() > _MANY_INTEGERS
+
+    def _choose_integers(self) -> None:
+        """Where a MILP is dear, its last choice stands for as long as that promises enough of the gap."""
+        search, dear = self.search, self._many_integers or self._hard
+        if dear and self._chosen and (same := search.with_integers_of(self.view, self._chosen)):
+            promise = relative_gap(same.modelled, self.upper)
+            if promise > max(self.target, min(self.gap, 100 * self.target)) / 2:
+                self.bound = replace(self.bound, vertex=same.vertex, modelled=same.modelled)
+                return
+        while True:
+            before, bound = self.bound, search.bound(self.view, self._branching())
+            self._hard |= bound.cut_short
+            if self._hard and bound.reach == before.reach:
+                bound = replace(bound, within=max(bound.within, before.within))
+            self.bound = self._chosen = bound
+            promising = relative_gap(bound.modelled, self.upper) > self.target / 10
+            if promising or not bound.cut_short or search.converged or self._done():
+                return
+            search.report(self.rung.name, self.upper)
+            search.check_limits()
+            self._nodes = min(self._nodes * 5, _MOST_NODES)
+            if self._nodes >= _SLOW_NODES:
+                search.tell_once(
+                    "Proving the choice of whole units is slow. Ctrl-C keeps the best plan. For a quicker end, widen "
+                    "--gap, or clear unit_size and retire in any share for plants that are small beside the load."
+                )
+
+    def _branching(self) -> Branching:
+        """Proving a master to the last digit is wasted while its cuts are still poor, and can take hours.
+
+        So a MILP gets few nodes, and more only once those no longer find a better plan. One that has run out of
+        them begins from the best plan, and proves no more than the search can use.
+        """
+        if not self._hard or self.centre is None:
+            return Branching(self.target / 4, nodes=self._nodes)
+        return Branching(max(0.8 * self.target, min(self.gap, 1) / 4), nodes=self._nodes, guess=self.centre.x)
+
+    @property
+    def gap(self) -> float:
+        return self.search.gap_between(self.bound.within, self.upper)
+
+    @property
+    def _settled(self) -> bool:
+        return self.gap <= self.target / 2
+
+    @property
+    def _credible(self) -> bool:
+        """A young policy's estimate can lie below the master's bound."""
+        return self.search.gap_between(self.upper, self.bound.within) <= self.target
+
+    @property
+    def _revisiting(self) -> bool:
+        """Estimates rise as the policy improves, so the centre's must be renewed to stay comparable."""
+        due = self._settled or len(self._history) % _REVISIT == 0
+        return self.oracle.estimates and self.centre is not None and due
+
+    def _iterate(self) -> None:
+        search, graph = self.search, self.search.workspace.runner.graph()
+        if self.centre is not None and self._revisiting:
+            self.upper = np.inf
+            self._try(Choice(self.centre), graph)
+        elif self.centre is None:
+            self._try(self._towards_feasibility(graph), graph)
+        else:
+            position = Position(self.centre, self.upper, self.bound, self.target)
+            choice = graph.call(
+                steps.stabilised_master, search.shared, search.bundle, self.view, self.stabiliser, position
+            )
+            tried = self._try(choice, graph, beside=not self.stabiliser.needs_bound)
+            if tried.verdict.feasible:
+                self.stabiliser = self.stabiliser.after(self._step(position, tried))
+
+    def _towards_feasibility(self, graph: Graph) -> object:
+        """The plain master's plan lies on its feasibility cuts, and so seldom keeps the limits. One inside does."""
+        search, modelled = self.search, self.bound.modelled
+        if self._nearly is None:
+            return Choice(search.space.trial(self.bound.vertex))
+        cost, trial = self._nearly
+        position = Position(trial, max(cost, modelled + _ROOM * abs(modelled)), self.bound, self.target)
+        return graph.call(steps.stabilised_master, search.shared, search.bundle, self.view, Interior(), position)
+
+    def _try(self, choice: object, graph: Graph, *, beside: bool = False) -> Tried:
+        search = self.search
+        tried = search.iterate(self.oracle, choice, graph, self._tolerance(), beside=beside)
+        # An integer master's bound is still the better one after a relaxed solve.
+        if not self.rung.integer or tried.bound.within >= self.bound.within:
+            self.bound = tried.bound
+        first = self.centre is None and self._nearly is not None and tried.verdict.feasible
+        if tried.cost < self.upper:
+            self.upper = tried.cost
+            search.centre = self.centre = tried.choice.trial
+        penalised = tried.choice.trial.cost + tried.verdict.cost
+        if not tried.verdict.feasible and (self._nearly is None or penalised < self._nearly[0]):
+            self._nearly = penalised, tried.choice.trial
+        if self.centre is not None and not search.converged:
+            search.price(self.oracle, self.centre, settled=self._settled and self._credible)
+        search.report(self.rung.name, self.upper)
+        upper = self._nearly[0] if self.centre is None and self._nearly else self.upper
+        self._history = [] if first else self._history
+        self._history.append(self.bound.within - (0 if self.oracle.estimates else upper))
+        return tried
+
+    def _tolerance(self) -> float:
+        """In money, for each block."""
+        search = self.search
+        if self.centre is None or not np.isfinite(self.gap):
+            return 0.0
+        relative = tolerance(search.options.tolerance_schedule, self.gap, self.target)
+        return relative * abs(self.upper) / len(search.workspace.system.stages)
+
+    def _step(self, before: Position, tried: Tried) -> Step:
+        space, choice = self.search.space, tried.choice
+        unit = np.tile(space.capacity_unit, len(space.capacity)) * before.size(space)
+        return Step(
+            achieved=before.upper - tried.cost,
+            predicted=before.upper - choice.modelled,
+            multiplier=choice.multiplier,
+            capacity=choice.trial.capacity.ravel() / unit,
+            gradient=tried.verdict.gradient * unit / (abs(before.upper) or 1.0),
+            upper=self.upper,
+            lower=self.bound.modelled,
+        )
+
+    def _widen_box(self) -> None:
+        """Let unlimited builds go further once their box, and not the cuts, holds the gap open."""
+        bound = self.bound
+        if self.centre is None or bound.within <= bound.lower + 1e-9 * abs(bound.within):
+            return
+        if self.upper - bound.within <= min(0.1 * abs(self.upper), bound.within - bound.lower):
+            if self.search.reach * 4 <= MOST_REACH:
+                self.search.reach *= 4
+                self.bound = self.search.bound(self.view)
+            elif self.search.lower == -np.inf:
+                raise InputError(
+                    "The cost falls without end as more is built. Look for an asset with max_build inf "
+                    "that earns more than it costs, and give it a limit."
+                )
+
+    def _done(self) -> bool:
+        if self.rung.gap is None:
+            return False
+        if isinstance(self.oracle, Apart) and self.oracle.coarse:
+            goal = max(self.rung.gap, self.target)
+        else:
+            # A relaxation leaves half of the gap to the integers.
+            relaxed = not self.rung.integer and self.search.space.program.integer.any()
+            goal = self.target / 2 if relaxed else self.target
+        if self.oracle.apart and np.isfinite(self.upper):
+            # What emptying the storage may cost. If that is little, finish here; if much, do not linger.
+            loss = (self.bound.within - self.search.lower) / (abs(self.upper) or 1.0)
+            goal = (
+                min(goal, self.target - loss) if loss < self.target / 2 and goal <= self.target else max(goal, loss / 4)
+            )
+        return self.gap <= goal
+
+    def _stalled(self) -> bool:
+        # Cuts may need an iteration for each capacity before either bound moves.
+        window = max(_PATIENCE, self.search.space.capacity.size, len(self._history) // 3)
+        if len(self._history) <= window:
+            return False
+        with np.errstate(invalid="ignore"):
+            progress = np.max(self._history[-window:]) - np.max(self._history[:-window])
+        return not progress > 0.02 * self.target * abs(self.bound.within)
+
+    def _keep_all_cuts(self) -> bool:
+        """Deleting cuts can make the search go round in circles. Returns whether that was still to rule out."""
+        if not self.search.idle_limit or self.oracle.estimates:
+            return False
+        self.search.idle_limit = 0
+        self._history.clear()
+        return True

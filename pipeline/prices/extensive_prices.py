@@ -1,0 +1,223 @@
+"""Exact planning prices: the duals of the extensive form with a plan's integers fixed and the rest free."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from gridhedge.pipeline.events import Notice
+from gridhedge.pipeline.operation.oracles import Operated
+from gridhedge.pipeline.planning.outcome import Outcome, Prices
+from gridhedge.pipeline.workspace import Workspace
+from gridhedge.tasks import halting
+from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.formulation.accounts import Dispatch
+from gridhedge.tasks.formulation.monolith import Monolith
+from gridhedge.tasks.formulation.scales import Scales
+from gridhedge.tasks.formulation.sizing import Plan
+from gridhedge.tasks.formulation.system import Key, System
+from gridhedge.tasks.highs import Solved
+from gridhedge.tasks.master.bounds import relative_gap
+from gridhedge.tasks.master.crumbs import crumbs
+from gridhedge.tasks.prices import shadow_prices
+from gridhedge.tasks.prices.netting import net
+from gridhedge.tasks.prices.planning_duals import decided
+from gridhedge.tasks.prices.throughput import at_prices, least_throughput, waste_pays
+from gridhedge.tasks.sddp.water import water_values
+
+# Demand curves are followed until the cost is this exact.
+_GAP = 1e-7
+# As a share of the load of one step.
+_JUST_ABOVE = 1e-4
+_INTEGERS = ("units", "whole")
+
+
+def after_monolith(workspace: Workspace, outcome: Outcome, *, small: bool) -> Outcome:
+    """Its multipliers are the planning prices. Short-run prices take a second solve, which a small case gets."""
+    assert outcome.extensive is not None
+    monolith, solved = outcome.extensive
+    assert solved.x is not None and solved.row_dual is not None
+    stop = _stopper(workspace)
+    if workspace.options.prices == "short-run":
+        fixed = _solve(monolith, decided(workspace.system, monolith.arrays, outcome.plan).values(), stop)
+        if fixed is not None:
+            return replace(_report(outcome, monolith, solved.x, fixed, stop, small, short_run=False), prices=Prices())
+    return _report(outcome, monolith, solved.x, solved, stop, small)
+
+
+def after_search(workspace: Workspace, outcome: Outcome) -> Outcome | None:
+    """The best plan with the same integers, its dispatch and its prices. None if the solve found no better one."""
+    system, stop = workspace.system, _stopper(workspace)
+    monolith = halting.unless(stop, lambda: Monolith(system))
+    if monolith is None:
+        return None
+    before = decided(system, monolith.arrays, outcome.plan)
+    integers = [before[name] for name in _INTEGERS if name in before]
+    best = _solve(monolith, integers, stop, min(_GAP, workspace.options.target))
+    cost = system.plan_cost(outcome.plan) + outcome.operated.price.cost
+    if best is None or best.x is None or best.objective > cost + _GAP * abs(cost):
+        return None
+    x = best.x
+    if len(tiny := _crumbs(monolith, x, outcome.plan)):
+        rounded = _solve(monolith, [*integers, (tiny, np.zeros(len(tiny)))], stop)
+        if rounded and rounded.x is not None and rounded.objective <= cost + _GAP * abs(cost):
+            x = rounded.x
+            # The multipliers hold for every optimal plan, and this one may be as cheap.
+            best = replace(best, x=x) if rounded.objective <= best.objective + _GAP * abs(cost) else best
+    exact = _report(outcome, monolith, x, best, stop, True)
+
+    operated = replace(exact.operated, water_values=outcome.operated.water_values, policy=outcome.operated.policy)
+    if operated.policy:
+        values = water_values(system, operated.policy, system.movable_capacity(exact.plan), operated.price.ledger)
+        operated = replace(operated, water_values=values)
+    zero = Scales.of(system).zero
+    gaps = [
+        relative_gap(outcome.lower, own, zero) for own in (cost, system.plan_cost(exact.plan) + operated.price.cost)
+    ]
+    if gaps[1] > max(gaps[0], workspace.options.target):
+        return None
+    if outcome.status == "stalled" and gaps[1] <= workspace.options.target:
+        workspace.emit(Notice("The solve for the prices then found a plan that closes the gap.", warning=True))
+        figures = {name: own for name, own in outcome.figures.items() if name != "advice"}
+        exact = replace(exact, status="converged", figures=figures)
+    return replace(exact, operated=operated)
+
+
+def _stopper(workspace: Workspace) -> Callable[[], bool]:
+    return lambda: workspace.clock.status is not None
+
+
+def _solve(
+    monolith: Monolith, fixed: Iterable[tuple[Ints, Floats]], stop: Callable[[], bool], gap: float = _GAP
+) -> Solved | None:
+    """With some columns held at these values."""
+    if stop():
+        return None
+    held = copy(monolith)
+    for columns, values in fixed:
+        integer = held.program.integer.copy()
+        integer[columns] = False
+        held.program = replace(held.program.with_bounds(columns, values, values), integer=integer)
+    solved = held.solve(gap, stop)
+    return solved if solved.status == "optimal" and solved.row_dual is not None else None
+
+
+def _crumbs(monolith: Monolith, x: Floats, found: Plan) -> Ints:
+    """The columns of the tiny builds that the search rounded away and the exact solve brought back."""
+    system = monolith.system
+    if not system.parts:
+        return np.zeros(0, int)
+    columns = monolith.arrays.columns("amount", "year", "part")
+    return columns[crumbs(system, replace(found, built=x[columns])) & (found.built == 0)]
+
+
+def _report(
+    outcome: Outcome,
+    monolith: Monolith,
+    x: Floats,
+    priced: Solved,
+    stop: Callable[[], bool],
+    small: bool,
+    short_run: bool = True,
+) -> Outcome:
+    """The plan and dispatch ``x`` at the multipliers of ``priced``. Only a ``small`` case gets further solves."""
+    system, y, short_run = monolith.system, priced.row_dual, short_run and small
+    assert y is not None
+    exact = x is priced.x and bool(priced.status == "optimal" or (monolith.program.integer.any() and y.any()))
+    x, explained = _netted(monolith, x, y)
+    if small and not stop():
+        hours = monolith.operation.data.hours.values
+        x = least_throughput(
+            at_prices(monolith.program, y / monolith.money), x, monolith.layout, monolith.columns, hours, stop
+        )
+        explained = explained or not stop()
+    plan, price, series = monolith.read(x, y)
+    limits = _limit_prices(monolith, y)
+    if short_run and not stop() and any(limit.max == 0 for limit in system.co2_limits):
+        _first_units(monolith, plan, limits, stop)
+    for key, own in series.items():
+        own["limit_prices"] = limits[key]
+        own["unfinished"] = np.array(not explained)
+        own.pop("x", None)
+
+    fixed = short_run and _solve(monolith, decided(system, monolith.arrays, plan).values(), stop)
+    if fixed and fixed.row_dual is not None:
+        for key, own in monolith.read(x, fixed.row_dual)[2].items():
+            series[key]["short_run_price"] = own["price"]
+    of_plan = tuple(shadow_prices.of_plan(system, (plan, monolith.arrays, y)))
+    prices = Prices("planning", "extensive form", exact, of_plan, _limit_costs(monolith, x, y, plan))
+    return replace(outcome, plan=plan, operated=Operated(price, series), prices=prices, extensive=None)
+
+
+def _netted(monolith: Monolith, x: Floats, y: Floats) -> tuple[Floats, bool]:
+    """Without the round trips that netting removes, and whether the prices show that the others pay."""
+    system, x, explained = monolith.system, x.copy(), True
+    capacity = x[monolith.arrays.columns("capacity", "year", "fleet")[:, system.movable]]
+    for inputs, end in zip(monolith.operation.blocks, monolith.operation.ends):
+        columns, rows = (own[end - len(inputs.hours) : end].ravel() for own in (monolith.columns, monolith.rows))
+        own = x[None, columns]
+        dispatch = Dispatch(system, inputs, monolith.layout, capacity[inputs.year], own, y[None, rows])
+        if dispatch.overlap().any():
+            net(dispatch)
+            x[columns], explained = own[0], explained and waste_pays(dispatch)
+    return x, explained
+
+
+def _by_node(monolith: Monolith, y: Floats) -> Floats:
+    """The multipliers of the limits on operation at each node of the tree: discounted, and times its probability."""
+    names = shadow_prices.operating_limits(monolith.system)
+    by_node = np.zeros((len(monolith.tree.keys), len(names)))
+    for place, name in enumerate(names):
+        if sign := monolith.operation.limits.get(name):
+            rows = monolith.arrays.rows(name, "block")
+            by_node[:, place] = np.maximum(y[rows] * (rows >= 0) * (1 if sign == ">=" else -1), 0)
+    return by_node
+
+
+def _limit_prices(monolith: Monolith, y: Floats) -> dict[Key, Floats]:
+    """For each block, the mean over its nodes of the tree of each limit's price."""
+    system, by_node = monolith.system, _by_node(monolith, y)
+    prices = {key: np.zeros(by_node.shape[1]) for key in system.keys}
+    for key, own in zip(monolith.tree.keys, by_node):
+        prices[key] += own / (system.weights[system.year_of_stage[key.stage]] * system.probability[key] or np.nan)
+    return prices
+
+
+def _first_units(monolith: Monolith, plan: Plan, prices: dict[Key, Floats], stop: Callable[[], bool]) -> None:
+    """Any price that is high enough keeps a cap of zero. Replace it by the least: that of a cap just above zero."""
+    system, data = monolith.system, monolith.operation.data
+    little = _JUST_ABOVE * float(abs(data["load"]).sum("demand").mean() * data.annual_hours.min()) or _JUST_ABOVE
+    limits = (replace(own, max=little) if own.operating and own.max == 0 else own for own in system.case.limits)
+    loosened = Monolith(System(replace(system.case, limits=tuple(limits))))
+    columns = decided(system, loosened.arrays, plan)
+    solved = _solve(loosened, (columns[name] for name in _INTEGERS), stop)
+    if solved is not None and solved.row_dual is not None:
+        caps = [2 * number for number, limit in enumerate(system.co2_limits) if limit.max == 0]
+        for key, own in _limit_prices(loosened, solved.row_dual).items():
+            prices[key][caps] = own[caps]
+
+
+def _limit_costs(monolith: Monolith, x: Floats, y: Floats, plan: Plan) -> Floats:
+    """What ``shadow_prices.limit_costs`` gives, but over every node of the tree, each at its own prices."""
+    system, operation = monolith.system, monolith.operation
+    capacity, costs = system.movable_capacity(plan), np.zeros((len(system.years), system.group_count))
+    for key, inputs, end, prices in zip(monolith.tree.keys, operation.blocks, operation.ends, _by_node(monolith, y)):
+        if prices.any():
+            own = x[monolith.columns[end - len(inputs.hours) : end]].reshape(1, -1)
+            nothing = np.zeros((1, len(inputs.hours) * monolith.layout.rows))
+            output = Dispatch(system, inputs, monolith.layout, capacity[inputs.year], own, nothing).generation()[0]
+            per_mwh = shadow_prices.per_mwh(system, key, prices / inputs.weight)
+            costs[inputs.year, : len(per_mwh)] += inputs.annual_hours @ output * per_mwh
+    if loops := monolith.layout.equations.get("loop"):
+        rows, ways = monolith.rows[:, loops].ravel(), monolith.layout.variables
+        paid = (-(y[rows] @ sp.csr_array(monolith.arrays.program.matrix)[rows]) * x)[monolith.columns]
+        by_year = np.zeros((len(system.years), len(system.link_groups)))
+        np.add.at(
+            by_year, operation.years[operation.data.block.values], paid[:, ways["forward"]] + paid[:, ways["backward"]]
+        )
+        costs[:, system.link_groups] = by_year / system.weights[:, None]
+    return costs

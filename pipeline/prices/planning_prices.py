@@ -1,0 +1,250 @@
+"""The step after a run's solve: a dispatch that could happen, and the prices of the planning problem.
+
+With a plan fixed, the duals of dispatch are not unique: where a plant just meets the peak, any price from its running
+cost up to the value of lost load is one. The duals of the planning problem also pay for the capacity.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gridhedge.cases.problems import InputError
+from gridhedge.pipeline.clock import Stopped
+from gridhedge.pipeline.events import Notice
+from gridhedge.pipeline.operation.oracles import Operated
+from gridhedge.pipeline.planning.monolith import require_fit
+from gridhedge.pipeline.planning.outcome import Outcome, Prices
+from gridhedge.pipeline.prices import extensive_prices
+from gridhedge.pipeline.prices.ties import break_ties, with_series
+from gridhedge.pipeline.workspace import Workspace
+from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.formulation.accounts import Ledger
+from gridhedge.tasks.formulation.inputs import stage_inputs
+from gridhedge.tasks.formulation.monolith import size
+from gridhedge.tasks.formulation.system import Key, System
+from gridhedge.tasks.highs import SolveError
+from gridhedge.tasks.master.cuts import EXPECTED, Cuts
+from gridhedge.tasks.operators.block import Batch
+from gridhedge.tasks.operators.routes import LINEAR
+from gridhedge.tasks.operators.solves import Request, Series, Solves
+from gridhedge.tasks.prices.planning_duals import Planes, read_multipliers, weigh
+from gridhedge.tasks.prices.shadow_prices import ShadowPrice, of_plan
+
+# Up to this many variables, the extensive form is solved in about the time that a process takes to start.
+_SMALL = 50_000
+# How far the plan may move while cuts are weighed. A single cut holds only close by.
+_FAR, _NEAR = 1.0, 0.002
+_PRECISION = 2e-5
+_SIMULATED = Prices("simulated", "market", exact=False)
+
+
+def check_prices(workspace: Workspace) -> None:
+    """Refuse a request for prices that cannot be met, before anything is computed."""
+    options = workspace.options
+    if options.prices and options.coupling != "none":
+        raise InputError("Under a coupling the prices are the simulated market's. Leave out --prices.")
+    if options.prices == "exact":
+        try:
+            require_fit(workspace.system)
+        except InputError as error:
+            raise InputError(f"{str(error).partition(' Use --method')[0]} Leave out --prices exact.") from None
+
+
+def as_operated(workspace: Workspace, outcome: Outcome) -> Outcome:
+    """For a plan that was given: its dispatch without ties, at short-run or simulated prices."""
+    if outcome.operated.price.bound == "heuristic":
+        return replace(outcome, prices=_SIMULATED)
+    capacity = workspace.system.movable_capacity(outcome.plan)
+    return replace(outcome, operated=break_ties(workspace, capacity, outcome.operated))
+
+
+def as_planned(workspace: Workspace, outcome: Outcome) -> Outcome:
+    """For a plan that a run found: its dispatch without ties, at planning prices wherever they can be had."""
+    wanted = workspace.options.prices
+    small = wanted == "exact" or size(workspace.system)[1] <= _SMALL
+    if outcome.extensive is not None:
+        return extensive_prices.after_monolith(workspace, outcome, small=small)
+    if small and wanted in (None, "exact") and (exact := _exactly(workspace, outcome)):
+        return exact
+    priced = _estimated(workspace, as_operated(workspace, outcome))
+    if reason := _shortcoming(workspace, priced):
+        workspace.emit(Notice(f"Note: {reason}", warning=True))
+    return priced
+
+
+def _ended(workspace: Workspace, outcome: Outcome) -> bool:
+    """Whether the search came to its own end, and there is time for more."""
+    return outcome.status in ("converged", "stalled") and outcome.failure is None and workspace.clock.status is None
+
+
+def _exactly(workspace: Workspace, outcome: Outcome) -> Outcome | None:
+    system = workspace.system
+    # The extensive form has no reason to operate a scenario of no probability well.
+    suits = outcome.operated.price.bound == "proven" and all(system.probability[key] > 0 for key in system.keys)
+    if not (_ended(workspace, outcome) and (suits or workspace.options.prices == "exact")):
+        return None
+    workspace.emit(Notice("Solving for the planning prices."))
+    try:
+        return extensive_prices.after_search(workspace, outcome)
+    except (SolveError, MemoryError):
+        return None
+
+
+def _estimated(workspace: Workspace, outcome: Outcome) -> Outcome:
+    """From what the search left behind. A stop or a failed solve abandons that, and the prices stay as they were."""
+    system, runner, short_run = workspace.system, workspace.runner, workspace.options.prices == "short-run"
+    if outcome.prices is _SIMULATED:
+        return outcome
+    if outcome.at_multipliers:
+        outcome = replace(outcome, prices=Prices("planning", "multipliers", exact=False))
+    elif not len(system.movable) and not short_run:
+        return replace(outcome, prices=Prices("planning", exact=outcome.operated.policy is None))
+    watch, runner.watch = runner.watch, workspace.clock.check
+    try:
+        workspace.clock.check()
+        if short_run:
+            return _at_short_run(workspace, outcome) if outcome.at_multipliers else outcome
+        if outcome.multipliers and workspace.route is LINEAR and not outcome.operated.policy:
+            return _from_multipliers(workspace, outcome, outcome.multipliers)
+        if not _ended(workspace, outcome):
+            return outcome
+        if outcome.operated.policy:
+            return replace(
+                outcome, prices=Prices(limits=_limits(system, outcome, outcome.operated.policy[0].cuts, _FAR))
+            )
+        return _from_cuts(workspace, outcome) if outcome.trials else outcome
+    except Stopped:
+        return outcome
+    except SolveError as error:
+        workspace.emit(Notice(f"Note: A solve for the prices failed, which leaves the plan as it is. {error}", True))
+        return outcome
+    finally:
+        runner.watch = watch
+
+
+def _shortcoming(workspace: Workspace, outcome: Outcome) -> str | None:
+    """Why the prices are less than was asked for, or than a run that ends by itself would have."""
+    prices, wanted = outcome.prices, workspace.options.prices
+    if prices.kind in ("simulated", wanted) or (prices.kind, prices.method) == ("planning", "dispatch"):
+        return None
+    shown = "short-run prices, which need not pay for capacity" if prices.kind == "short-run" else "estimates"
+    if not _ended(workspace, outcome) and (prices.kind == "short-run" or workspace.clock.status):
+        return f"The run stopped before it could work out its prices in full, so they are {shown}. --resume goes on."
+    if wanted == "exact":
+        return f"The extensive form did not confirm this plan, so the prices are {shown}."
+    return None
+
+
+def _planes(system: System, cuts: Cuts) -> Planes:
+    """From cuts over the capacities of all years, weighted by their outcomes' probabilities."""
+    weight = np.where(cuts.outcome == EXPECTED, 1.0, system.probability[cuts.stage, cuts.outcome])
+    group = cuts.stage * (system.probability.shape[1] + 1) + cuts.outcome + 1
+    return Planes(weight * cuts.constant, weight[:, None] * cuts.capacity, group)
+
+
+def _limits(system: System, outcome: Outcome, cuts: Cuts, reach: float) -> tuple[ShadowPrice, ...] | None:
+    weighed = next(of_plan(system), None) and weigh(system, outcome.plan, _planes(system, cuts), reach)
+    return tuple(weighed[1]) if weighed else None
+
+
+def _from_multipliers(workspace: Workspace, outcome: Outcome, multipliers: Mapping[Key, Floats]) -> Outcome:
+    system, graph = workspace.system, workspace.runner.graph()
+    capacity = system.movable_capacity(outcome.plan)
+    nodes = []
+    for batch in workspace.batches():
+        own = {key: multipliers[key] for key in batch.keys}
+        nodes.append(graph.call(read_multipliers, workspace.shared, batch.handle, capacity, own, near=batch.worker))
+    found = {key: own for part in workspace.runner.compute(graph, nodes) for key, own in part.items()}
+    cuts = Cuts.of(system, list(found), [cut for _, cut in found.values()]).over_all_years(system)
+    prices = {key: own for key, (own, _) in found.items()}
+    if outcome.at_multipliers:
+        operated = with_series(system, outcome.operated, prices)
+    else:
+        operated = _repriced(system, capacity, outcome.operated, prices)
+    limits = _limits(system, outcome, cuts, _NEAR)
+    return replace(outcome, operated=operated, prices=Prices("planning", "multipliers", False, limits))
+
+
+def _from_cuts(workspace: Workspace, outcome: Outcome) -> Outcome:
+    """The master's multipliers weigh the cuts, and the same mix of the prices behind those is a planning dual."""
+    system = workspace.system
+    tables = [cuts[~cuts.feasibility] for _, cuts in outcome.trials]
+    cuts, trial = Cuts.join(tables), np.repeat(np.arange(len(tables)), [len(own) for own in tables])
+    weighed = weigh(system, outcome.plan, _planes(system, cuts.over_all_years(system)), _FAR)
+    if weighed is None:
+        return outcome
+    shares: dict[int, dict[Key, float]] = {}
+    for i in np.flatnonzero(weighed[0]):
+        stage, own = int(cuts.stage[i]), int(cuts.outcome[i])
+        for drawn in range(len(system.stages[stage].outcomes)) if own == EXPECTED else [own]:
+            shares.setdefault(int(trial[i]), {})[Key(stage, drawn)] = float(weighed[0][i])
+
+    capacity = system.movable_capacity(outcome.plan)
+    plans = [(outcome.trials[number][0], weights) for number, weights in shares.items()]
+    # A block whose only cut is that of the best plan has its prices already.
+    alone = {key for own, weights in plans if np.allclose(own, capacity) for key in weights if weights[key] == 1}
+    plans = [(own, {key: weights[key] for key in weights if key not in alone}) for own, weights in plans]
+    if len(alone) == len(system.keys):
+        return replace(outcome, prices=Prices(limits=tuple(weighed[1])))
+    operated = _repriced(system, capacity, outcome.operated, _mixed_prices(workspace, plans))
+    return replace(outcome, operated=operated, prices=Prices("planning", "cuts", False, tuple(weighed[1])))
+
+
+def _at_short_run(workspace: Workspace, outcome: Outcome) -> Outcome:
+    """The joint solve left only its own multipliers, so the plan is operated once more."""
+    system = workspace.system
+    capacity = system.movable_capacity(outcome.plan)
+    prices = _mixed_prices(workspace, [(capacity, dict.fromkeys(system.keys, 1.0))])
+    operated = _repriced(system, capacity, outcome.operated, prices)
+    for series in operated.series.values():
+        del series["short_run_price"]
+    return replace(outcome, operated=operated, prices=Prices())
+
+
+def _mixed_prices(workspace: Workspace, plans: Sequence[tuple[Floats, dict[Key, float]]]) -> dict[Key, Series]:
+    """The sum of the short-run prices under some plans' capacities, each with a weight for each block."""
+    graph, solve = workspace.runner.graph(), workspace.route.solve_apart
+    request = Request(workspace.operator, series=True, precision=min(workspace.options.target / 5, _PRECISION))
+    nodes = [
+        graph.call(weighted_prices, solve, workspace.shared, request, batch.handle, capacity, own, near=batch.worker)
+        for capacity, weights in plans
+        for batch in workspace.batches()
+        if (own := {key: weights[key] for key in batch.keys if key in weights})
+    ]
+    return _summed(workspace.runner.compute(graph, nodes))
+
+
+def weighted_prices(
+    solve: Callable[..., Solves],
+    system: System,
+    request: Request,
+    batch: Batch[Any],
+    capacity: Floats,
+    weights: dict[Key, float],
+) -> dict[Key, Series]:
+    """The task that operates some blocks under an earlier trial plan once more, for their prices."""
+    series = solve(system, batch.part(weights), capacity, request, {}).series
+    names = ("price", "limit_prices", "loop_price")
+    return {key: {n: weights[key] * own[n].astype(float) for n in names if n in own} for key, own in series.items()}
+
+
+def _summed(parts: Sequence[dict[Key, Series]]) -> dict[Key, Series]:
+    total: dict[Key, Series] = {}
+    for key, series in (item for part in parts for item in part.items()):
+        total[key] = {name: total.get(key, {}).get(name, 0) + own for name, own in series.items()}
+    return total
+
+
+def _repriced(system: System, capacity: Floats, operated: Operated, prices: dict[Key, Series]) -> Operated:
+    """The same dispatch at other prices. Those that it had become the short-run prices."""
+    ledger, changes = Ledger(system), {}
+    for key, inputs in zip(system.keys, stage_inputs(system, system.keys)):
+        before = operated.series[key]
+        changes[key] = {"short_run_price": before["price"]}
+        if own := prices.get(key):
+            changes[key] |= own | {"ledger": ledger.repriced(inputs, capacity[inputs.year], before | own)}
+    return with_series(system, operated, changes)

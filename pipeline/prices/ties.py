@@ -1,0 +1,69 @@
+"""Among the equally cheap dispatches of a plan, choose for the results one that could happen."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from gridhedge.pipeline.clock import Stopped
+from gridhedge.pipeline.operation.oracles import Operated
+from gridhedge.pipeline.workspace import Workspace
+from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.formulation.accounts import COSTS, Ledger
+from gridhedge.tasks.formulation.system import Key, System
+from gridhedge.tasks.highs import SolveError
+from gridhedge.tasks.operators.solves import Series
+from gridhedge.tasks.prices.throughput import untangle
+
+# In variables. Netting them takes about a second.
+_NETTED_AFTER_STOP = 4_000_000
+_UNFINISHED = {"unfinished": np.array(True)}
+
+
+def break_ties(workspace: Workspace, capacity: Floats, operated: Operated) -> Operated:
+    """No storage charges and discharges at once, and no link sends both ways, unless that is cheaper."""
+    system = workspace.system
+    tied = {key: series for key, series in operated.series.items() if "x" in series}
+    if operated.price.bound == "heuristic" or not (tied or operated.policy):
+        return operated
+    operated = with_series(system, operated, dict.fromkeys(tied, _UNFINISHED) | _untangled(workspace, capacity, tied))
+    # Netting an inexact solution saves a little, and the cost must stay the sum of the ledger.
+    costs = operated.price.ledger[:, Ledger(system).columns(*COSTS)].sum(axis=1)
+    cost = min(float(system.weights[system.year_of_stage] @ costs), operated.price.cost)
+    return replace(operated, price=replace(operated.price, cost=cost))
+
+
+def _untangled(workspace: Workspace, capacity: Floats, tied: dict[Key, Series]) -> dict[Key, Series]:
+    """After a stop there is time only to net a small dispatch, and a stop during the work abandons it."""
+    runner, graph, thorough = workspace.runner, workspace.runner.graph(), workspace.clock.status is None
+    if not thorough and sum(own["x"].size for own in tied.values()) > _NETTED_AFTER_STOP:
+        return {}
+    nodes = [
+        graph.call(untangle, workspace.shared, batch.handle, capacity, own, thorough, near=batch.worker)
+        for batch in workspace.batches()
+        if (own := {key: {name: tied[key][name] for name in ("x", "price")} for key in batch.keys if key in tied})
+    ]
+    watch = runner.watch
+    runner.watch = workspace.clock.check if thorough else watch
+    try:
+        return {key: series for part in runner.compute(graph, nodes) for key, series in part.items()}
+    except (Stopped, SolveError):
+        return {}
+    finally:
+        runner.watch = watch
+
+
+def with_series(system: System, operated: Operated, changes: dict[Key, Series]) -> Operated:
+    """The operation with some series replaced, and with the expected ledger to match.
+
+    Under a policy the series show only a few of the futures, so the ledger, which covers all, stays.
+    """
+    ledger = operated.price.ledger.copy()
+    for key, own in changes.items() if operated.policy is None else ():
+        if "ledger" in own:
+            ledger[key.stage] += system.probability[key] * (own["ledger"] - operated.series[key]["ledger"])
+    series = {key: own | changes.get(key, {}) for key, own in operated.series.items()}
+    for own in series.values():
+        own.pop("x", None)
+    return replace(operated, price=replace(operated.price, ledger=ledger), series=series)

@@ -1,0 +1,1 @@
+"""``run.zarr``: the series, cuts, checkpoints and operation of a run."""

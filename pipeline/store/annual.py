@@ -1,0 +1,82 @@
+"""The group ``annual`` of ``run.zarr``: expected totals of each year, and what it takes to read ``operation`` alone."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+
+from gridhedge.cases.model.case import Case
+from gridhedge.pipeline.store.congestion import congestion
+from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.formulation.accounts import Ledger
+from gridhedge.tasks.formulation.sizing import Plan
+from gridhedge.tasks.formulation.system import System
+
+_AT_NODES = ("generators", "storage", "demands")
+
+
+def annual(system: System, plan: Plan, ledger: Floats, operation: xr.Dataset) -> xr.Dataset:
+    """``ledger`` has the expected row of each stage, over all futures. ``operation`` follows one for each scenario."""
+    case, accounts = system.case, Ledger(system)
+    totals = ledger.reshape(len(system.years), -1, ledger.shape[-1]).sum(axis=1)
+    online, group = system.online(plan), system.group_of_part[: len(case.generators)]
+    together = system.by_group(online)[:, group]
+    share = np.divide(online[:, : len(group)], together, out=np.zeros_like(together), where=together > 0)
+    energy, first = totals[:, accounts.columns("energy")], len(system.group_heads)
+    generation = energy[:, group] * share
+    rate, by_scenario = _emissions(system, operation)
+    place = {node.name: number for number, node in enumerate(case.nodes)}
+    efficiency = [[_mean(case, year, link.efficiency) for link in case.at(year).links] for year in system.years]
+    variables = {
+        "generation": (("year", "generator"), generation, {"units": "MWh"}),
+        "discharge": (("year", "storage"), energy[:, first : first + len(case.storage)], {"units": "MWh"}),
+        "emissions": (("year", "generator"), generation * rate, {"units": "t"}),
+        "scenario_emissions": (("year", "scenario"), by_scenario, {"units": "t"}),
+        "unserved_energy": ("year", totals[:, accounts.columns("unserved_energy")[0]], {"units": "MWh"}),
+        "loss_of_load": ("year", totals[:, accounts.columns("loss_of_load")[0]], {"units": "h"}),
+        "congestion": (("year", "link"), congestion(system, plan, operation), {"units": "share of the time"}),
+        "link_efficiency": (("year", "link"), np.array(efficiency, float)),
+    }
+    attributes = {
+        "carrier": [node.carrier for node in case.nodes],
+        **{f"{table}_node": [place[row.node] for row in getattr(case, table)] for table in _AT_NODES},
+        "links_from": [place[link.source] for link in case.links],
+        "links_to": [place[link.target] for link in case.links],
+        "links_susceptance": [link.susceptance is not None for link in case.links],
+        "longitude": [node.longitude for node in case.nodes],
+        "latitude": [node.latitude for node in case.nodes],
+        "currency": case.settings.currency,
+        "inflow": [storage.inflow is not None for storage in case.storage],
+        "carried": bool(len(system.carried)),
+        "end_year": case.settings.last_year,
+        "discount_rate": case.settings.discount_rate,
+    }
+    coords = {dim: operation[dim] for dim in ("year", "scenario", "generator", "storage", "link")}
+    return xr.Dataset(variables, coords, attributes)
+
+
+def _mean(case: Case, year: int, cell: float | str) -> float:
+    """A number, or the mean of the series that it names in the year's first scenario."""
+    if not isinstance(cell, str):
+        return cell
+    return float(case.series[case.scenarios_in(year)[0].series].sel(column=cell).mean())
+
+
+def _emissions(system: System, operation: xr.Dataset) -> tuple[Floats, Floats]:
+    """Tonnes per MWh by year and generator, weighted by the output in each scenario, and each scenario's tonnes."""
+    scenarios, dispatch = list(operation.scenario.values), operation.dispatch.values
+    tonnes, energy = np.zeros((2, len(system.years), len(system.case.generators)))
+    by_scenario = np.full(dispatch.shape[:2], np.nan)
+    for year, scenario, tables in system.case.states():
+        if scenario.name in scenarios:
+            y, s = system.years.index(year), scenarios.index(scenario.name)
+            co2 = {fuel.name: fuel.co2 for fuel in tables.fuels}
+            rate = np.array([co2[own.fuel] / own.efficiency if own.fuel else 0.0 for own in tables.generators])
+            hours = operation.annual_hours.values[y, s]
+            hours = hours[~np.isnan(hours)]
+            output = hours @ dispatch[y, s, : len(hours)]
+            by_scenario[y, s] = output @ rate
+            # The tiny term gives a rate to a generator that runs only in futures that are not among these.
+            weight = scenario.probability * (output + 1e-9)
+            tonnes[y], energy[y] = tonnes[y] + weight * rate, energy[y] + weight
+    return np.divide(tonnes, energy, out=np.zeros_like(tonnes), where=energy > 0), by_scenario

@@ -1,0 +1,82 @@
+"""Reading ``run.zarr``."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+import zarr
+
+from gridhedge.cases.problems import InputError
+from gridhedge.cases.series.stores import refuse_pickles
+from gridhedge.pipeline.inheritance import Inheritance, operation_digest
+from gridhedge.pipeline.store import datasets
+from gridhedge.tasks.formulation.sizing import Plan
+from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.sddp.policy import Policy, Pool
+
+FORMAT = 1
+NAME = "run.zarr"
+REQUEST, CHECKPOINT = Path(NAME, "checkpoint", "request.json"), Path(NAME, "checkpoint", "state.zip")
+# What ``read_policy`` and ``read_inheritance`` read, so that no more of a store at a URL is downloaded.
+POLICY = (f"{NAME}/zarr.json", f"{NAME}/policy")
+INHERITANCE = (*POLICY, f"{NAME}/plan", f"{NAME}/cuts", REQUEST.as_posix())
+
+
+def read_request(folder: Path) -> dict[str, Any] | None:
+    """What the run in a folder was asked: its case, overrides and options."""
+    try:
+        request: dict[str, Any] = json.loads((folder / REQUEST).read_text(encoding="utf-8"))
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        return None
+    if request["format"] > FORMAT:
+        raise InputError(f"{folder} has format {request['format']}, and this gridhedge knows {FORMAT}. Upgrade it.")
+    refuse_pickles(folder / NAME)
+    return request
+
+
+def _group(folder: Path, name: str) -> xr.Dataset | None:
+    if not (folder / NAME / name / "zarr.json").is_file():
+        return None
+    refuse_pickles(folder / NAME / name)
+    return xr.open_zarr(folder / NAME, group=name, chunks=None, consolidated=False)
+
+
+def read_policy(folder: Path, system: System) -> Policy | None:
+    """The policy of the run in a folder, if it has one and was a run of this very case."""
+    if not (folder / NAME / "policy").is_dir():
+        return None
+    attributes = zarr.open_group(folder / NAME, mode="r").attrs
+    same = attributes.get("format") == FORMAT and attributes.get("fingerprint") == system.case.fingerprint
+    return _policy(folder, system) if same else None
+
+
+def _policy(folder: Path, system: System) -> Policy | None:
+    if (data := _group(folder, "policy")) is None:
+        return None
+    cuts = datasets.read_future_cuts(data)
+    return tuple(Pool(cuts[cuts.stage == t]) for t in range(len(system.stages)))
+
+
+def read_inheritance(folder: Path, system: System, lengths: dict[str, int] | None = None) -> Inheritance:
+    """``lengths`` says how much of an unfinished run's groups is whole."""
+    plans = [_plan(data, system)] if lengths is None and (data := _group(folder, "plan")) is not None else []
+    request = read_request(folder)
+    # A market's cuts prove nothing.
+    if not request or request["operation"] != operation_digest(system) or request["options"]["coupling"] != "none":
+        return Inheritance(plans)
+    if lengths is None:
+        data = _group(folder, "cuts")
+        return Inheritance(plans, None if data is None else datasets.read_cuts(data), _policy(folder, system))
+    group = zarr.open_group(folder / NAME / "cuts", mode="r")
+    arrays: dict[str, Any] = dict(group.arrays())
+    return Inheritance(plans, datasets.read_cuts({name: own[: lengths["cuts"]] for name, own in arrays.items()}))
+
+
+def _plan(data: xr.Dataset, system: System) -> Plan:
+    """What the other case did not have is kept and not built."""
+    data = data.reindex(year=list(system.years), part=datasets.part_names(system))
+    return Plan(np.nan_to_num(data.built.values), np.nan_to_num(data.kept.values, nan=1.0))

@@ -1,0 +1,95 @@
+"""What an agent knows, and the form of its bids."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gridhedge.cases.model.case import Tables
+from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.formulation.inputs import Inputs, file_hours, step_starts
+from gridhedge.tasks.formulation.system import Key, System
+
+HOURS_A_MONTH = 730
+_TABLES = ("generators", "storage", "demands")
+
+
+@dataclass(frozen=True)
+class Bids:
+    """Arrays over bid and step. A number, or a single row or column, stands for all.
+
+    A generator's ``volume`` is a share of its MW online, and a demand's is in MW. A price of minus infinity
+    marks output that cannot be turned down. ``heat`` is the fuel that a bid burns, relative to what the
+    generator's ``efficiency`` gives.
+    """
+
+    price: Any
+    volume: Any
+    heat: Any = 1.0
+
+    def __post_init__(self) -> None:
+        arrays = {name: np.atleast_2d(np.asarray(own, dtype=float)) for name, own in vars(self).items()}
+        count = max(map(len, arrays.values()))
+        for name, own in arrays.items():
+            object.__setattr__(self, name, own if len(own) == count else np.broadcast_to(own, (count, own.shape[1])))
+
+    def __add__(self, other: Bids) -> Bids:
+        def joined(own: Floats, more: Floats) -> Floats:
+            steps = max(own.shape[1], more.shape[1])
+            return np.concatenate([np.broadcast_to(part, (len(part), steps)) for part in (own, more)])
+
+        return Bids(*map(joined, vars(self).values(), vars(other).values()))
+
+
+class Period:
+    """One stage under one outcome, with the capacities of a plan by group."""
+
+    def __init__(self, system: System, key: Key, inputs: Inputs, capacity: Floats, seed: int) -> None:
+        self.system, self.key, self.inputs, self.hours = system, key, inputs, inputs.hours
+        self.seed = (seed, *key)
+        (self._scenario,) = system.outcome(key).sources
+        self.tables: Tables = system.case.at(system.years[inputs.year], self._scenario.name)
+        self.groups = system.all_groups(inputs.year, capacity)
+        self.nodes = {node.name: i for i, node in enumerate(system.case.nodes)}
+        self.highest_value = max(inputs.value_of_lost_load, inputs.value.max(initial=0.0))
+
+    @cached_property
+    def months(self) -> Ints:
+        """The steps that open each month."""
+        return step_starts(self.hours, HOURS_A_MONTH)
+
+    @property
+    def share_of_year(self) -> float:
+        return float(self.hours.sum() / file_hours(self.system.case.series[self._scenario.series]).sum())
+
+    def series(self, cell: float | str) -> Floats:
+        """A number, or the series column of that name in the steps of this period."""
+        if not isinstance(cell, str):
+            return np.array([cell], dtype=float)
+        settings, file = self.system.case.settings, self.system.case.series[self._scenario.series]
+        season, seasons = self.system.stages[self.key.stage].season, settings.stages_per_year
+        rows = slice(season * len(file) // seasons, (season + 1) * len(file) // seasons)
+        values, hours = file.values[rows, file.get_index("column").get_loc(cell)], file_hours(file)[rows]
+        if not settings.resolution:
+            return values
+        return np.add.reduceat(values * hours, step_starts(hours, settings.resolution)) / self.hours
+
+
+class Agent:
+    """Acts for one row of a case. ``row`` holds its cells as they stand in this year and scenario."""
+
+    table: str
+
+    def __init__(self, period: Period, position: int, row: Any) -> None:
+        self.period, self.position, self.row = period, position, row
+        self.hours, self.node = period.hours, period.nodes[row.node]
+
+    def series(self, cell: float | str) -> Floats:
+        return self.period.series(cell)
+
+    def random(self, *seed: int) -> np.random.Generator:
+        """The same numbers for the same seed of the run, stage, scenario and agent, whatever the plan."""
+        return np.random.default_rng([*self.period.seed, _TABLES.index(self.table), self.position, *seed])

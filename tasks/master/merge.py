@@ -1,0 +1,78 @@
+"""The merge: what operating a trial plan tells the master."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridhedge.tasks.arrays import Floats, Weighed
+from gridhedge.tasks.formulation.leftovers import with_leftovers
+from gridhedge.tasks.formulation.pricing import Price
+from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.master.cuts import Cuts
+from gridhedge.tasks.master.demand_inequalities import by_outcome
+from gridhedge.tasks.operators.solves import Solves
+from gridhedge.tasks.sddp.passes import Lesson
+
+
+@dataclass(frozen=True)
+class Verdict(Weighed):
+    """``cost`` is the plan's expected operating cost, or an estimate of it, and ``gradient`` its slope in
+    the capacities of all years. ``memory`` is for the oracle alone, in its next iteration."""
+
+    cost: float
+    gradient: Floats
+    cuts: Cuts
+    future: Cuts | None = None
+    price: Price | None = None
+    retries: int = 0
+    memory: object = None
+
+    @property
+    def feasible(self) -> bool:
+        return not self.cuts.feasibility.any()
+
+
+def master_cuts(system: System, cuts: Cuts) -> Cuts:
+    """One stage cut for each block, as the master takes them."""
+    return cuts if by_outcome(system) else cuts.expected(system, cuts.stage)
+
+
+def judge_apart(system: System, solves: Solves) -> Verdict:
+    assert solves.stage_cuts is not None
+    probability = system.probability[solves.stage, solves.outcome]
+    stages = [solves.stage == t for t in range(len(system.stages))]
+    ledgers = [None if solves.ledger is None else solves.ledger[own] for own in stages]
+    # The next stage begins empty, so whatever a stage leaves goes unused.
+    paid = [with_leftovers(system, t, solves.exits[own], solves.cost[own], ledgers[t]) for t, own in enumerate(stages)]
+    price = Price.of([probability[own] for own in stages], *zip(*paid))
+    return Verdict(
+        cost=float(probability @ solves.cost),
+        gradient=probability @ solves.stage_cuts.over_all_years(system).capacity,
+        cuts=Cuts.join([master_cuts(system, solves.stage_cuts), solves.violated]),
+        price=price,
+        retries=solves.retries,
+        memory=solves.starts,
+    )
+
+
+def judge_passes(system: System, passes: Sequence[Sequence[Lesson]], capacity: Floats) -> Verdict:
+    """The estimate is the first stage's cost with its future, which is never above the plan's true cost."""
+    first = Cuts.join([lessons[0].single for lessons in passes])
+    heights = first.constant + first.capacity @ capacity.ravel()
+    best = first[[heights.argmax()]]
+    latest = passes[-1]
+    cuts, future = [lesson.solves.violated for lesson in latest], [best]
+    if by_outcome(system):
+        for lesson in latest:
+            assert lesson.solves.stage_cuts is not None
+            cuts.append(lesson.solves.stage_cuts[lesson.solves.state < _STATES_SHOWN])
+        future += [lesson.single[:_STATES_SHOWN] for lesson in latest[1:]]
+    retries = sum(lesson.solves.retries for lessons in passes for lesson in lessons)
+    return Verdict(float(np.max(heights)), best.capacity[0], Cuts.join(cuts), Cuts.join(future), retries=retries)
+
+
+# The master sees the cuts of this many states in each stage. The policy keeps all.
+_STATES_SHOWN = 2

@@ -1,0 +1,94 @@
+"""The duals of a planning problem that is too large to solve whole, from what its search left behind."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import linopy
+import numpy as np
+import scipy.sparse as sp
+
+from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.formulation.algebra import Arrays
+from gridhedge.tasks.formulation.investment import Investment
+from gridhedge.tasks.formulation.sizing import Plan
+from gridhedge.tasks.formulation.system import Key, System
+from gridhedge.tasks.highs import solve_reliably
+from gridhedge.tasks.operators.block import Block, Solution
+from gridhedge.tasks.operators.certificate import Cut
+from gridhedge.tasks.operators.solves import Series
+from gridhedge.tasks.operators.solving import cut_of
+from gridhedge.tasks.prices import shadow_prices
+
+
+class Planes(NamedTuple):
+    """Operation costs the sum over groups of the highest of their ``constant + slope @ capacity``.
+
+    ``capacity`` is the movable capacities of all years, end to end.
+    """
+
+    constant: Floats
+    slope: Floats
+    group: Ints
+
+
+def decided(system: System, arrays: Arrays, plan: Plan) -> dict[str, tuple[Ints, Floats]]:
+    """For each variable of ``Investment``, its columns and the values that they have under a plan."""
+    if not system.parts:
+        return {}
+    unit, program = system.sizing.unit_size.values, arrays.program
+    units = np.divide(plan.built, unit, out=np.zeros_like(plan.built), where=unit > 0).round()
+    found = {}
+    for name, values in {"amount": plan.built, "units": units, "share": plan.kept, "whole": plan.kept.round()}.items():
+        columns = arrays.columns(name, "year", "part").ravel()
+        found[name] = columns, np.clip(values.ravel(), program.lower[columns], program.upper[columns])
+    return found
+
+
+def weigh(
+    system: System, plan: Plan, planes: Planes, reach: float
+) -> tuple[Floats, list[shadow_prices.ShadowPrice]] | None:
+    """The multipliers of the cuts and of the plan's limits, in a master with the plan's integers fixed.
+
+    The other decisions stay within ``reach`` of the plan, as a share of their own size or of a typical one.
+    """
+    model = linopy.Model()
+    investment = Investment(model, system)
+    arrays = Arrays(model, investment.cost)
+    program, capacity = arrays.program.relaxed(), system.movable_capacity(plan).ravel()
+    typical = capacity.mean() or 1.0
+    for name, (columns, values) in decided(system, arrays, plan).items():
+        room = {"amount": reach * np.maximum(values, typical), "share": reach}.get(name, 0.0)
+        program = program.with_bounds(columns, values - room, values + room)
+
+    # Costs count from their value at the plan, in units of what a MW typically costs.
+    money = max(abs(program.cost[arrays.columns("amount", "year", "part")]).mean(), abs(planes.slope).mean()) or 1.0
+    groups, group = np.unique(planes.group, return_inverse=True)
+    highest = np.full(len(groups), -np.inf)
+    np.maximum.at(highest, group, planes.constant + planes.slope @ capacity)
+    count, width, cuts = len(program.row_lower), len(program.cost), np.arange(len(group))
+    movable = arrays.columns("capacity", "year", "fleet")[:, system.movable].ravel()
+    placed = sp.csr_array((np.ones(len(movable)), (np.arange(len(movable)), movable)), shape=(len(movable), width))
+    rows = sp.hstack([sp.csr_array(-planes.slope / money) @ placed, sp.csr_array((np.ones(len(cuts)), (cuts, group)))])
+    program = replace(program, cost=program.cost / money, offset=0.0).with_columns(np.ones(len(groups)))
+    solved = solve_reliably(program.with_rows(rows, lower=(planes.constant - highest[group]) / money))
+    if solved.status != "optimal" or solved.row_dual is None:
+        return None
+    weights = np.where(solved.row_dual[count:] > 1e-7, solved.row_dual[count:], 0)
+    limits = list(shadow_prices.of_plan(system, (plan, arrays, solved.row_dual[:count] * money)))
+    return weights / np.bincount(group, weights)[group], limits
+
+
+def read_multipliers(
+    system: System, blocks: Mapping[Key, Block], capacity: Floats, multipliers: Mapping[Key, Floats]
+) -> dict[Key, tuple[Series, Cut]]:
+    """Each block's prices at its multipliers, and its cut, whose slopes are what each MW earns at them."""
+    found = {}
+    for key, y in multipliers.items():
+        block, nothing = blocks[key], np.zeros(0)
+        prices = shadow_prices.shared_prices(system, block, capacity[block.inputs.year], y)
+        prices["price"] = shadow_prices.block_prices(block, y).astype(np.float32)
+        found[key] = prices, cut_of(block, Solution(nothing, y, nothing))
+    return found
