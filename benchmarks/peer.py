@@ -106,7 +106,7 @@ def network(folder: str, year: int, scenario: str) -> Any:
                 efficiency=efficiency,
                 **size("storage", s.name, share=0.5),
             )
-    for limit in system.co2_limits:
+    for limit in system.operating_limits:
         if limit.applies(year) and np.isfinite(limit.max):
             n.add(
                 "GlobalConstraint",

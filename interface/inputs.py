@@ -2,27 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 
 import pandas as pd
 
 from gridhedge.cases.examples.bundled import make_example
-from gridhedge.cases.files.reading import read_case
 from gridhedge.cases.files.writing import write_case
 from gridhedge.cases.problems import CaseError, Problem
 from gridhedge.output.destination import expanded
+from gridhedge.own_pieces import read_with_pieces
+from gridhedge.pieces import Piece
 
 Place = str | PathLike[str]
 Overrides = Mapping[str, object] | None
 
 
-def check(case: Place, *, overrides: Overrides = None) -> pd.DataFrame:
+def check(case: Place, *, overrides: Overrides = None, pieces: Sequence[Piece] = ()) -> pd.DataFrame:
     """Everything that is wrong with a case, a row each. It is sound if no ``severity`` is ``error``."""
     found: list[tuple[str, Problem]]
     try:
-        model = read_case(case, overrides)
+        model = read_with_pieces(case, overrides, pieces)
         found = [("note", problem) for problem in model.notes]
     except CaseError as error:
         found = [("error", problem) for problem in error.problems]

@@ -60,6 +60,8 @@ def operation_digest(system: System) -> str:
                 cells.pop(column, None)
     changes = zip(files.pop("changes.csv").values(), case.changes)
     limits = [cells for cells in files.pop("limits.csv").values() if cells["kind"] in ("co2", "energy")]
+    if not any(term.operating for term in case.constraints):
+        files.pop("constraints.csv", None)
     operating = [cells for cells, change in changes if change.header not in INVESTMENT_COLUMNS]
     # What no plan can move is part of each cut's constant.
     settled = np.delete(system.existing, system.movable, axis=1)

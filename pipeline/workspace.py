@@ -61,6 +61,8 @@ class Workspace:
     def __init__(self, system: System, options: Options, runner: Runner, clock: Clock, emit: Listener) -> None:
         self.system, self.options, self.runner, self.clock = system, options, runner, clock
         self.listeners = [emit]
+        # Pieces are tried out here, before any work, and what they declare then travels with the system.
+        self.declared = system.declared
         self.operator = choose_operator(system, options.operator)
         self.route = ROUTES[self.operator]
         self.hours = {key: stage_hours(system, key) for key in system.keys}

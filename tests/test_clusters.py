@@ -18,6 +18,7 @@ import fsspec
 import kubernetes_validate
 import psutil
 import pytest
+import s3fs
 from ruamel.yaml import YAML
 from servers import Dask, Processes, alive, assert_same, free_port, listening, on_progress, resume, until
 from support import CASES, optimum, run
@@ -209,7 +210,7 @@ def bucket(tmp_path, monkeypatch):
     with Processes(tmp_path) as processes:
         processes.start("-m", "moto.server", "--host", "127.0.0.1", "--port", port)
         until(lambda: listening(port))
-        store = fsspec.filesystem("s3")
+        store = s3fs.S3FileSystem()
         store.mkdir("plans")
         yield store
 

@@ -13,8 +13,8 @@ from support import CASES, RESPONSIVE, assert_encloses, optimum, run, workspace,
 import gridhedge
 from gridhedge.cases.files.reading import read_case
 from gridhedge.pipeline.planning.benders import best_plan
-from gridhedge.tasks.formulation.accounts import COSTS, Ledger
 from gridhedge.tasks.formulation.blocks import compile_blocks
+from gridhedge.tasks.formulation.ledger import COSTS, Ledger
 from gridhedge.tasks.formulation.monolith import Monolith
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.merit.book import compile_books, obstacle

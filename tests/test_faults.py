@@ -24,7 +24,7 @@ from gridhedge.pipeline.store.reading import CHECKPOINT
 from gridhedge.pipeline.store.writing import RunStore
 
 # A two-stage case, and one that needs SDDP.
-OPTIONS = {"storage": {"gap": 0.01}, "carry-years": {"gap": 0.01}}
+OPTIONS = {name: {"gap": 0.01, "prices": "short-run"} for name in ("storage", "carry-years")}
 
 
 @pytest.fixture(scope="module", params=OPTIONS)
@@ -54,7 +54,8 @@ def test_a_run_outlives_its_workers_and_is_resumed_after_its_scheduler(known, tm
     assert log[0].startswith("Dashboard: http://127.0.0.1")
     with on_progress(lambda line: None) as log:
         assert_same(resume("case"), undisturbed)
-    assert int(log[0].removeprefix("Resuming after iteration ").rstrip(".")) >= 8
+    (resumed,) = (line for line in log if line.startswith("Resuming"))
+    assert int(resumed.removeprefix("Resuming after iteration ").rstrip(".")) >= 8
 
 
 CLIENT = """

@@ -8,8 +8,8 @@ from random_cases import extended, random_case
 from support import write
 
 from gridhedge.cases.files.reading import read_case
-from gridhedge.tasks.formulation.accounts import Dispatch
 from gridhedge.tasks.formulation.blocks import compile_blocks
+from gridhedge.tasks.formulation.dispatch import Dispatch
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.operators.solving import OPERATORS, operate
 from gridhedge.tasks.prices.netting import net

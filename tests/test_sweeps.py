@@ -72,7 +72,7 @@ def test_a_warm_start_takes_only_the_cuts_that_hold(name, change, said):
     run(CASES / name, overrides=change, out="first", gap=0.02)
     with on_progress(lambda line: None) as log:
         assert_encloses(run(CASES / name, start_from="first", gap=0.02), optimum(name), 0.02)
-    assert said in log[0]
+    assert any(said in line for line in log)
 
 
 @pytest.mark.parametrize(

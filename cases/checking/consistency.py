@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import cache
 from math import inf
 from typing import Any
 
+from gridhedge.cases.model.added_columns import Extension
 from gridhedge.cases.model.case import Case, Tables
 from gridhedge.cases.model.columns import columns_of, is_number
 from gridhedge.cases.model.market_columns import SERIES_COLUMNS, conduct_faults
@@ -28,7 +30,9 @@ NAME_SERIES = tuple(_RANGES)
 _SEPARATE_ENERGY = [h for h in columns_of(Storage) if h.startswith("energy_") or h.endswith("_duration")]
 
 
-def check_states(case: Case, unreadable: Collection[str], findings: Findings) -> None:
+def check_states(
+    case: Case, unreadable: Collection[str], findings: Findings, extensions: Sequence[Extension] = ()
+) -> None:
     known = {t: {row.name for row in getattr(case, t)} for t in ("nodes", "fuels") if t not in unreadable}
     series = {name: set(array.column.values) for name, array in case.series.items()}
     states: list[tuple[int | None, str | None, str, Tables]] = [
@@ -46,6 +50,7 @@ def check_states(case: Case, unreadable: Collection[str], findings: Findings) ->
                 faults = []
                 if id(row) not in checked:
                     faults += [*_references(row, known), *_row_faults(row, base, case)]
+                    faults += [fault for extension in extensions for fault in extension.check(table, row)]
                 if (id(row), file) not in checked and file in series:
                     faults += _series_faults(row, case, file, series[file], checked, findings)
                 checked |= {id(row), (id(row), file)}
@@ -57,9 +62,15 @@ def check_states(case: Case, unreadable: Collection[str], findings: Findings) ->
     _check_step_weight(case, findings)
 
 
+@cache
+def _series_ranges(kind: type) -> dict[str, tuple[float, float]]:
+    added = {header: own.series_range for header, own in columns_of(kind).items() if own.series_range}
+    return (dict.fromkeys(_RANGES, (-inf, inf)) if issubclass(kind, Demand) else _RANGES) | added
+
+
 def series_named(row: Any) -> Iterator[tuple[str, str]]:
     """Each column of a row that names a series, and that name."""
-    for header in NAME_SERIES:
+    for header in _series_ranges(type(row)):
         cell = getattr(row, header, None)
         if isinstance(cell, str | tuple):
             yield from (
@@ -71,7 +82,11 @@ def series_uses(settings: Settings, tables: Mapping[str, Any]) -> dict[str, str]
     """Each series column that a case names, and the first of the case's columns or keys that does."""
     uses = [("step_weight", settings.step_weight)]
     uses += [use for table in _TABLES for row in tables[table] for use in series_named(row)]
-    uses += [(c.header, c.value) for c in tables["changes"] if c.header in NAME_SERIES and not is_number(c.value)]
+    headers = {
+        *NAME_SERIES,
+        *(own for table in _TABLES for row in tables[table][:1] for own in _series_ranges(type(row))),
+    }
+    uses += [(c.header, c.value) for c in tables["changes"] if c.header in headers and not is_number(c.value)]
     return {name: header for header, name in reversed(uses) if name and isinstance(name, str)}
 
 
@@ -107,14 +122,20 @@ def _series_faults(
     row: Any, case: Case, file: str, columns: set[str], checked: set[object], findings: Findings
 ) -> Faults:
     for header, name in series_named(row):
-        low, high = (-inf, inf) if isinstance(row, Demand) else _RANGES[header]
+        low, high = _series_ranges(type(row))[header]
         if name not in columns:
             yield header, unknown(f"column of series/{file}", name, sorted(columns))
-        elif low == 0 and (file, name, high) not in checked:
-            checked.add((file, name, high))
+        elif (low, high) != (-inf, inf) and (file, name, low, high) not in checked:
+            checked.add((file, name, low, high))
             array = case.series[file]
             values = array.values[:, array.get_index("column").get_loc(name)]
-            if (negative := values < 0).any():
+            if header not in _RANGES:
+                if (outside := (values < low) | (values > high)).any():
+                    message = (
+                        f"{outside.sum()} steps are out of range for {header}. Give numbers from {low:g} to {high:g}."
+                    )
+                    findings.add(f"series/{file}", message, int(array.row[outside.argmax()]), name)
+            elif (negative := values < 0).any():
                 message = f"a {header} cannot be negative, and {negative.sum()} of its steps are. Give 0 or more."
                 findings.add(f"series/{file}", message, int(array.row[negative.argmax()]), name)
             elif (above := values > high).any():

@@ -2,26 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from math import inf
 
 from gridhedge.cases.checking.consistency import check_states
+from gridhedge.cases.checking.constraints import check_constraints
 from gridhedge.cases.checking.idle import note_idle
 from gridhedge.cases.checking.idle_limits import note_idle_limits
 from gridhedge.cases.checking.magnitudes import note_magnitudes
 from gridhedge.cases.checking.weighting import note_weighting
-from gridhedge.cases.model.case import Case, changeable_columns
+from gridhedge.cases.model.added_columns import Extension
+from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.columns import columns_of
 from gridhedge.cases.model.lines import check_lines
-from gridhedge.cases.model.rows import ASSET_TABLES, TABLES, Change
+from gridhedge.cases.model.rows import ASSET_TABLES, Change
 from gridhedge.cases.model.settings import FILE
 from gridhedge.cases.problems import Findings, unknown
 
 _HIGHEST_SHARE = 2
 
 
-def check_case(case: Case, unreadable: Collection[str], findings: Findings) -> None:
+def check_case(
+    case: Case, unreadable: Collection[str], findings: Findings, extensions: Sequence[Extension] = ()
+) -> None:
     """Report every problem. References into ``unreadable`` tables are not judged."""
     if not case.nodes and "nodes" not in unreadable:
         findings.add("nodes.csv", "is missing or empty. Add it, with a column 'name' and at least one node.")
@@ -34,11 +38,14 @@ def check_case(case: Case, unreadable: Collection[str], findings: Findings) -> N
     seen: dict[tuple[object, ...], int] = {}
     named = ("fuels", "demands", "scenarios", *ASSET_TABLES)
     names = {table: dict.fromkeys(row.name for row in getattr(case, table)) for table in named}
-    sound = replace(case, changes=tuple(c for c in case.changes if _check_change(c, names, seen, unreadable, findings)))
-    check_states(sound, unreadable, findings)
+    sound = replace(
+        case, changes=tuple(c for c in case.changes if _check_change(case, c, names, seen, unreadable, findings))
+    )
+    check_states(sound, unreadable, findings, extensions)
     _check_profiles(sound, findings)
     if not findings.failed:
         check_lines(case, findings)
+        check_constraints(case, findings)
     if not findings.failed:
         _note_doubts(case, findings)
 
@@ -132,6 +139,7 @@ def _check_limits(case: Case, unreadable: Collection[str], findings: Findings) -
 
 
 def _check_change(
+    case: Case,
     change: Change,
     names: Mapping[str, Collection[str]],
     seen: dict[tuple[object, ...], int],
@@ -158,7 +166,7 @@ def _check_change(
     if change.year is not None and change.from_year is not None:
         refuse("from_year", "a change holds in one year, or from a year on. Clear this cell or the year.")
 
-    columns = changeable_columns(table)
+    columns = case.changeable_columns(table)
     if change.header in columns:
         if change.scenario is not None and columns[change.header].varies == "by year":
             refuse(
@@ -171,7 +179,7 @@ def _check_change(
                 columns[change.header].parse(change.value)
         except ValueError as error:
             refuse("value", str(error))
-    elif table != "case" and change.header in columns_of(TABLES[table]):
+    elif table != "case" and change.header in columns_of(case.row_class(table)):
         refuse("column", f"{change.header} is the same in all years and scenarios. Add a second asset.")
     else:
         refuse("column", unknown("column to change", change.header, columns))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -12,36 +12,43 @@ from gridhedge.cases import ceilings
 from gridhedge.cases.checking.consistency import series_uses
 from gridhedge.cases.checking.references import check_case
 from gridhedge.cases.files.sources import Book, Folder, open_source
+from gridhedge.cases.model.added_columns import Extension, row_classes
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.columns import columns_of
-from gridhedge.cases.model.rows import TABLES, Named, Scenario
+from gridhedge.cases.model.rows import TABLES, Named, Scenario, Term
 from gridhedge.cases.model.settings import Settings
 from gridhedge.cases.parsing.quantities import POINT, Quantity, check_currencies
 from gridhedge.cases.parsing.settings_file import as_yaml_text, is_null, read_settings
+from gridhedge.cases.parsing.sheets import folded, read_sheet
 from gridhedge.cases.parsing.tables import read_table
 from gridhedge.cases.parsing.units import UNITS
-from gridhedge.cases.problems import CaseError, Findings, Problem, unknown
+from gridhedge.cases.problems import CaseError, Findings, Problem, nearest, unknown
 from gridhedge.cases.series.reading import read_series
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
-def read_case(folder: str | PathLike[str], overrides: Mapping[str, object] | None = None) -> Case:
+def read_case(
+    folder: str | PathLike[str], overrides: Mapping[str, object] | None = None, extensions: Sequence[Extension] = ()
+) -> Case:
     """Read and check a case, which is a folder or a workbook, or raise ``CaseError`` with all of its problems.
 
-    ``overrides`` replaces keys of ``case.yaml`` and cells named ``table.name.column``.
+    ``overrides`` replaces keys of ``case.yaml`` and cells named ``table.name.column``. ``extensions`` add columns
+    and checks.
     """
     source, findings = open_source(Path(folder)), Findings()
     try:
-        case = _read(source, {key: as_yaml_text(value) for key, value in (overrides or {}).items()}, findings)
+        case = _read(
+            source, {key: as_yaml_text(value) for key, value in (overrides or {}).items()}, extensions, findings
+        )
         findings.raise_any()
     except CaseError as error:
         raise CaseError(problem.relabelled(source.labels) for problem in error.problems) from None
     return replace(case, notes=tuple(note.relabelled(source.labels) for note in findings.notes))
 
 
-def _read(source: Folder | Book, given: Mapping[str, Any], findings: Findings) -> Case:
+def _read(source: Folder | Book, given: Mapping[str, Any], extensions: Sequence[Extension], findings: Findings) -> Case:
     keys = {key: value for key, value in given.items() if "." not in key}
     settings = read_settings(source.keys(findings), keys, source.name, findings)
     if settings.unbuilt_lines is None and source.imported:
@@ -49,11 +56,14 @@ def _read(source: Folder | Book, given: Mapping[str, Any], findings: Findings) -
         settings = replace(settings, unbuilt_lines="tied")
 
     tables: dict[str, Any] = dict.fromkeys(TABLES, ())
-    unreadable = set()
+    unreadable, classes = set(), row_classes(extensions)
     for table, place in source.tables.items():
-        if (rows := read_table(place, f"{table}.csv", TABLES[table], settings, findings)) is None:
+        if table == "constraints" and _is_users_own(place, settings):
+            findings.note("constraints.csv", "has no column quantity, so it is taken as your own file, and not read.")
+        elif (rows := read_table(place, f"{table}.csv", classes[table], settings, findings)) is None:
             unreadable.add(table)
-        tables[table] = rows or ()
+        else:
+            tables[table] = rows
     for key in given.keys() - keys.keys():
         _override_cell(tables, key, given[key], findings)
 
@@ -64,8 +74,15 @@ def _read(source: Folder | Book, given: Mapping[str, Any], findings: Findings) -
     source.check_unread([scenario.series for scenario in tables["scenarios"]], findings)
     check_currencies(settings.currency, findings)
     case = Case(settings=settings, series=series, **tables)
-    check_case(case, unreadable, findings)
+    check_case(case, unreadable, findings, extensions)
     return case
+
+
+def _is_users_own(place: Any, settings: Settings) -> bool:
+    """The table came later than the format, so a case may have a file of that name that means something else."""
+    sheet = read_sheet(place, "constraints.csv", Findings(), columns_of(Term), ceilings.TABLE_BYTES, settings.encoding)
+    headers = [folded(header) for header in sheet.header] if sheet else []
+    return bool(headers) and not nearest("quantity", headers) and "coefficient" not in headers
 
 
 def _refuse_too_many(scenarios: tuple[Scenario, ...], settings: Settings) -> None:
@@ -117,7 +134,7 @@ def _override_cell(tables: dict[str, Any], key: str, value: Any, findings: Findi
         names = [row.name for row in tables[table]]
         if name not in names:
             raise ValueError(unknown(f"name in {table}.csv", name, names))
-        columns = columns_of(TABLES[table])
+        columns = columns_of(type(tables[table][0]))
         if header not in columns:
             raise ValueError(unknown("column", header, columns))
         if isinstance(value, list | dict) or (is_null(value) and columns[header].required):

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from gridhedge.cases.model.columns import Column, columns_of
+from gridhedge.cases.model.columns import Column, changeable, columns_of
 from gridhedge.cases.model.lines import departures
 from gridhedge.cases.model.rows import (
     ASSET_TABLES,
@@ -21,8 +21,10 @@ from gridhedge.cases.model.rows import (
     Limit,
     Link,
     Node,
+    Row,
     Scenario,
     Storage,
+    Term,
 )
 from gridhedge.cases.model.settings import Settings
 from gridhedge.cases.problems import Problem
@@ -57,11 +59,26 @@ class Case(Tables):
     series: Mapping[str, xr.DataArray]
     changes: tuple[Change, ...] = ()
     limits: tuple[Limit, ...] = ()
+    constraints: tuple[Term, ...] = ()
+    pieces: tuple[Any, ...] = ()
+    """The user's own pieces of the model. They come from a program, and never from a file of the case."""
+    piece_digests: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[Problem, ...] = ()
     _states: dict[object, Tables] = field(default_factory=dict, init=False)
 
     def __repr__(self) -> str:
         return f"<Case {self.settings.name}>"
+
+    def row_class(self, table: str) -> type[Row]:
+        """It has any columns that pieces have added."""
+        return next(map(type, getattr(self, table)), TABLES[table])
+
+    def changeable_columns(self, table: str) -> dict[str, Column]:
+        return changeable(columns_of(Settings if table == "case" else self.row_class(table)))
+
+    def listed_tables(self) -> list[str]:
+        """The tables that identify it. One that was added to the format counts only if it has rows."""
+        return [table for table in TABLES if table != "constraints" or self.constraints]
 
     def scenarios_in(self, year: int) -> tuple[Scenario, ...]:
         """The scenarios that a year draws from, with probabilities that sum to one."""
@@ -98,12 +115,14 @@ class Case(Tables):
     @cached_property
     def fingerprint(self) -> str:
         """Equal for two cases with the same contents, however their files are laid out."""
-        rows = [[filled_cells(row) for row in getattr(self, table)] for table in TABLES]
+        rows = [[filled_cells(row) for row in getattr(self, table)] for table in self.listed_tables()]
         digest = hashlib.sha256(repr((filled_cells(replace(self.settings, name="")), rows)).encode())
         for name, series in self.series.items():
             digest.update(repr((name, list(series.get_index("column")))).encode() + series.values.tobytes())
         if lines := departures(self):
             digest.update(repr(lines).encode())
+        if self.piece_digests:
+            digest.update(repr(self.piece_digests).encode())
         return digest.hexdigest()
 
     @cached_property
@@ -124,7 +143,7 @@ class Case(Tables):
     def _apply(self, changes: list[Change], closed: Iterable[tuple[str, str]]) -> Tables:
         cells: dict[tuple[str, str], dict[str, Any]] = {}
         for change in changes:
-            target = changeable_columns(change.table)[change.header]
+            target = self.changeable_columns(change.table)[change.header]
             value = target.parse(change.value) if change.value else target.default
             cells.setdefault((change.table, change.name), {})[target.attribute] = value
         for table, name in closed:
@@ -149,11 +168,6 @@ def lowest_load(case: Case, demand: Demand) -> float:
         return min(demand.scale, 0.0)
     profiles = (own.values[:, own.get_index("column") == demand.profile] for own in case.series.values())
     return min(float((profile * demand.scale).min(initial=0)) for profile in profiles)
-
-
-def changeable_columns(table: str) -> dict[str, Column]:
-    columns = columns_of(Settings if table == "case" else TABLES[table])
-    return {header: column for header, column in columns.items() if column.varies != "never"}
 
 
 def filled_cells(row: Any) -> dict[str, Any]:

@@ -37,6 +37,8 @@ class Column:
     varies: Varies
     label: bool = False
     aliases: tuple[str, ...] = ()
+    series_range: tuple[float, float] | None = None
+    """For an added column that may name a series, what its steps may hold."""
 
     @property
     def required(self) -> bool:
@@ -53,6 +55,10 @@ def column(
 def columns_of(kind: Any) -> dict[str, Column]:
     """The columns of a row class, by header."""
     return _columns(kind)
+
+
+def changeable(columns: dict[str, Column]) -> dict[str, Column]:
+    return {header: own for header, own in columns.items() if own.varies != "never"}
 
 
 @cache

@@ -9,8 +9,9 @@ from typing import Any
 
 from gridhedge.cases.model.case import Case, filled_cells
 from gridhedge.cases.model.columns import format_cell
-from gridhedge.cases.model.rows import TABLES
 from gridhedge.cases.model.settings import FILE
+
+_PIECES = "pieces"
 
 Manifest = dict[str, dict[str, dict[str, str]]]
 """By file, row and column. A series has one row, with a digest of each column."""
@@ -19,14 +20,18 @@ Manifest = dict[str, dict[str, dict[str, str]]]
 def manifest(case: Case) -> Manifest:
     settings = {key: _text(value) for key, value in filled_cells(case.settings).items() if key != "name"}
     files: Manifest = {FILE: {"": settings}}
-    for table in TABLES:
+    for table in case.listed_tables():
         rows = files[f"{table}.csv"] = {}
         for number, row in enumerate(getattr(case, table), 1):
-            label = f"'{row.name}'" if table not in ("changes", "limits", "scenarios") else f"entry {number}"
+            label = (
+                f"'{row.name}'" if table not in ("changes", "limits", "constraints", "scenarios") else f"entry {number}"
+            )
             rows[label] = {header: _text(value) for header, value in filled_cells(row).items()}
     for name, series in case.series.items():
         columns = zip(series.get_index("column"), series.values.T)
         files[f"series/{name}"] = {"": {str(c): hashlib.sha256(own.tobytes()).hexdigest()[:16] for c, own in columns}}
+    if case.piece_digests:
+        files[_PIECES] = {name: {"its code or data": digest} for name, digest in case.piece_digests.items()}
     return files
 
 
@@ -49,5 +54,5 @@ def differences(before: Manifest, now: Manifest) -> Iterator[str]:
             for column in {**old[row], **new[row]}:
                 was, value = old[row].get(column, "empty"), new[row].get(column, "empty")
                 if was != value:
-                    change = "has changed" if file.startswith("series/") else f"was {was} and is {value}"
+                    change = "has changed" if file.startswith(("series/", _PIECES)) else f"was {was} and is {value}"
                     yield f"{place}: {column} {change}"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from math import inf
+from typing import Any
 
 from gridhedge.cases.model.columns import (
     Varying,
@@ -182,6 +183,38 @@ class Limit(Row):
         return not self.technology or technology in self.technology
 
 
+@dataclass(frozen=True, kw_only=True)
+class Term(Row):
+    """One term of the constraint ``name``. An empty selection selects everything."""
+
+    name: str = column(str)
+    quantity: str = column(choice("built", "retired", "online", "energy", "fuel", "emissions"))
+    table: str = column(choice("generators", "storage", "links", "demands"), "generators")
+    asset: tuple[str, ...] = column(joined, ())
+    technology: tuple[str, ...] = column(joined, ())
+    node: tuple[str, ...] = column(joined, ())
+    fuel: tuple[str, ...] = column(joined, ())
+    year: int | None = column(whole(), None)
+    coefficient: float = column(real, 1.0)
+    min: float = column(real, -inf)
+    max: float = column(number(endless=True), inf)
+
+    @property
+    def operating(self) -> bool:
+        return self.quantity in ("energy", "fuel", "emissions")
+
+    def covers(self, table: str, row: Any, *, any_fuel: bool = False) -> bool:
+        """A link is at both of its nodes."""
+        nodes = (row.source, row.target) if table == "links" else (row.node,)
+        return (
+            table == self.table
+            and (not self.asset or row.name in self.asset)
+            and (not self.technology or row.technology in self.technology)
+            and (not self.node or any(node in self.node for node in nodes))
+            and (not self.fuel or any_fuel or row.fuel in self.fuel)
+        )
+
+
 TABLES: dict[str, type[Row]] = {
     "nodes": Node,
     "fuels": Fuel,
@@ -192,5 +225,6 @@ TABLES: dict[str, type[Row]] = {
     "scenarios": Scenario,
     "changes": Change,
     "limits": Limit,
+    "constraints": Term,
 }
 ASSET_TABLES = ("generators", "storage", "links")

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from gridhedge.cases.files.reading import read_case
 from gridhedge.cases.files.writing import require_vacant, write_case
 from gridhedge.cluster.connection import Address, ClusterSpec
 from gridhedge.computing import computing
 from gridhedge.inputs import Overrides, Place
 from gridhedge.output import folders
 from gridhedge.output.destination import destination, expanded
+from gridhedge.own_pieces import read_with_pieces
+from gridhedge.pieces import Piece
 from gridhedge.pipeline.options import EVALUATE_OPTIONS, REDUCE_OPTIONS, Options
 from gridhedge.results.hourly_files import hourly_files
 
@@ -32,6 +33,7 @@ def evaluate(
     out: Place | None = None,
     overwrite: bool = False,
     overrides: Overrides = None,
+    pieces: Sequence[Piece] = (),
     workers: int | None = None,
     client: Any = None,
     scheduler: Address | None = None,
@@ -58,7 +60,7 @@ def evaluate(
         for the training of each policy.
     """
     settings = Options.of(options, EVALUATE_OPTIONS)
-    model = read_case(case, overrides)
+    model = read_with_pieces(case, overrides, pieces)
     given = [plans] if isinstance(plans, str | PathLike | pd.DataFrame) else list(plans)
     writes = [*folders.EVALUATION, *hourly_files(settings.hourly)]
     with (
@@ -78,6 +80,7 @@ def reduce(
     out: Place,
     resolution: float | None = None,
     overrides: Overrides = None,
+    pieces: Sequence[Piece] = (),
     workers: int | None = None,
     client: Any = None,
     scheduler: Address | None = None,
@@ -91,7 +94,7 @@ def reduce(
     ``gap`` and ``operator`` for its solves. The other parameters are those of ``run``.
     """
     settings = Options.of(options, REDUCE_OPTIONS)
-    model = read_case(case, overrides)
+    model = read_with_pieces(case, overrides, pieces)
     require_vacant(expanded(out))
     with computing(model, ClusterSpec(workers, client, scheduler, gateway), progress) as job:
         from gridhedge.pipeline.evaluation.reduction import reduce_case

@@ -181,7 +181,9 @@ def _operate(workspace: Workspace, candidate: Candidate, retrain: bool) -> Train
         if system.case.settings.strict:
             remedy = "Change the plan, or price what is missed with --set strict=false"
             raise InputError(f"{candidate.label}: no dispatch meets all loads and limits in {block}. {remedy}.")
-        kind = "CO2" if all(limit.kind == "co2" for limit in system.co2_limits) else "energy or CO2"
+        if names := " and ".join(piece.name for piece in system.operating_additions):
+            raise InputError(f"{candidate.label}: no dispatch keeps all limits, with those of {names}, in {block}.")
+        kind = "CO2" if all(limit.kind == "co2" for limit in system.operating_limits) else "energy or CO2"
         raise InputError(
             f"{candidate.label}: no dispatch keeps the {kind} limit in {block}. Change the plan or the limit."
         )

@@ -10,7 +10,7 @@ import pandas as pd
 
 from gridhedge.pipeline.evaluation.fixed_plan import Trained
 from gridhedge.results.plan_and_costs import by_year
-from gridhedge.tasks.formulation.accounts import Ledger
+from gridhedge.tasks.formulation.ledger import Ledger
 from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.formulation.system import System
 

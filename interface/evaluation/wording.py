@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from gridhedge.evaluation.results import Evaluation
-from gridhedge.results.wording import amount, estimate, result_notes
+from gridhedge.results.wording import ENDINGS, amount, estimate, result_notes
 
 
 def describe_evaluation(evaluation: Evaluation) -> str:

@@ -55,8 +55,8 @@ def export_case(
     InputError
         The case or the plan is faulty, or the scenarios do not fit one network. Nothing is written.
     """
-    from gridhedge.cases.files.reading import read_case
     from gridhedge.formats.pypsa.library import quiet_pypsa
+    from gridhedge.own_pieces import read_with_pieces, refuse_additions
 
     if kind not in KINDS:
         raise InputError(unknown("kind of model", kind, KINDS))
@@ -65,7 +65,8 @@ def export_case(
         raise InputError(f"{out} must be a NetCDF file. End its name with .nc.")
     if out is not None and out.exists() and not (overwrite and out.is_file()):
         raise InputError(f"{out} already exists. Name a new file, or add --overwrite.")
-    model, findings = read_case(case, overrides), Findings()
+    model, findings = read_with_pieces(case, overrides), Findings()
+    refuse_additions(model, "the export")
     with quiet_pypsa() as pypsa:
         from gridhedge.formats.pypsa.writer.network import build_network
         from gridhedge.tasks.formulation.system import System

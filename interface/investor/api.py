@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from gridhedge.cases.checking.investor_scope import require_investor
-from gridhedge.cases.files.reading import read_case
 from gridhedge.cases.problems import InputError, unknown
 from gridhedge.cluster.connection import Address, ClusterSpec
 from gridhedge.computing import computing
@@ -14,6 +13,7 @@ from gridhedge.inputs import Overrides, Place
 from gridhedge.investor import METHODS, MODES
 from gridhedge.output import folders
 from gridhedge.output.destination import destination
+from gridhedge.own_pieces import read_with_pieces, refuse_additions
 from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.options import Options
 
@@ -57,7 +57,8 @@ def strategic(
         if value not in known:
             raise InputError(unknown(name, str(value), known))
     target = Options(gap=gap, time_limit=time_limit).target
-    model = read_case(case, overrides)
+    model = read_with_pieces(case, overrides)
+    refuse_additions(model, "the investor's model")
     notes = require_investor(model)
     settings: dict[str, Any] = {"mode": mode, "method": method, "gap": target, "time_limit": time_limit}
     settings |= {"workers": workers, "overrides": overrides or {}}

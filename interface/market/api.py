@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from gridhedge.cases.files.reading import read_case
 from gridhedge.cluster.connection import Address, ClusterSpec
 from gridhedge.computing import computing
 from gridhedge.inputs import Overrides, Place
 from gridhedge.output import folders
 from gridhedge.output.destination import destination
+from gridhedge.own_pieces import read_with_pieces
 from gridhedge.pipeline.options import SIMULATE_OPTIONS, Options
 from gridhedge.results.hourly_files import hourly_files
 
@@ -48,7 +48,7 @@ def simulate(
         ``market`` (``"builtin"`` or ``"amiris"``), ``amiris_jar``, ``market_samples`` and ``seed``.
     """
     settings = Options.of(options, SIMULATE_OPTIONS)
-    model = read_case(case, overrides)
+    model = read_with_pieces(case, overrides)
     steps = [len(model.series[scenario.series]) for _, scenario, _ in model.states()]
     quick = len(steps) == 1 or (settings.market == "builtin" and sum(steps) <= _QUICK)
     spec = ClusterSpec(workers, client, scheduler, gateway)

@@ -9,7 +9,7 @@ from gridhedge.pipeline.market.market import Simulated
 from gridhedge.results.plan_and_costs import by_year
 from gridhedge.results.welfare import asset_table
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.formulation.accounts import COSTS, Ledger
+from gridhedge.tasks.formulation.ledger import COSTS, Ledger
 from gridhedge.tasks.formulation.sizing import Plan, annual_costs
 from gridhedge.tasks.formulation.system import System
 

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from gridhedge.cases.files.reading import read_case
 from gridhedge.cases.problems import InputError
 from gridhedge.cluster.connection import Address, ClusterSpec
 from gridhedge.computing import computing, is_small
 from gridhedge.inputs import Overrides, Place
 from gridhedge.output import folders
 from gridhedge.output.destination import destination
+from gridhedge.own_pieces import read_with_pieces
+from gridhedge.pieces import Piece
 from gridhedge.pipeline.options import Options
 from gridhedge.progress import logger
 from gridhedge.results.hourly_files import hourly_files
@@ -28,6 +30,7 @@ def run(
     resume: bool = False,
     start_from: Place | None = None,
     overrides: Overrides = None,
+    pieces: Sequence[Piece] = (),
     workers: int | None = None,
     client: Any = None,
     scheduler: Address | None = None,
@@ -51,6 +54,8 @@ def run(
         A finished run, whose plan and cuts this one starts from.
     overrides
         Values for keys of ``case.yaml`` and for cells named ``table.name.column``.
+    pieces
+        Constraints, variables and costs of your own, as instances of ``gridhedge.pieces.Piece``.
     workers
         The size of the local cluster. With 0, the run computes in this process.
     client
@@ -74,13 +79,13 @@ def run(
     settings, spec = Options.of(options), ClusterSpec(workers, client, scheduler, gateway)
     if resume and (out is None or overwrite):
         raise InputError("--resume needs the run's folder in --out, and does not go with --overwrite.")
-    model = None if resume else read_case(case, overrides)
+    model = None if resume else read_with_pieces(case, overrides, pieces)
     name, writes = model.settings.name if model else "", [*folders.RUN, *hourly_files(settings.hourly)]
     with destination(out, name, overwrite=overwrite, keep=resume, writes=writes) as place:
         if model is None:
             from gridhedge.planning.resuming import resumed
 
-            model, overrides, settings = resumed(place, case, overrides, options)
+            model, overrides, settings = resumed(place, case, overrides, pieces, options)
         unspecified = spec == ClusterSpec()
         alone = settings.method == "monolith" or (unspecified and settings.coupling == "none" and is_small(model))
         with computing(model, spec, progress, settings.time_limit, alone=alone) as job:

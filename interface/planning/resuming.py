@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, fields
 from itertools import islice
 from os import PathLike
 from typing import Any
 
-from gridhedge.cases.files.reading import read_case
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.manifest import Manifest, differences, manifest
 from gridhedge.cases.parsing.settings_file import as_yaml_text
 from gridhedge.cases.problems import InputError
 from gridhedge.output.destination import Destination
 from gridhedge.output.folders import is_unused
+from gridhedge.own_pieces import read_with_pieces
+from gridhedge.pieces import Piece
 from gridhedge.pipeline.inheritance import operation_digest
 from gridhedge.pipeline.options import Options
 from gridhedge.pipeline.store.reading import FORMAT, NAME, read_request
@@ -38,16 +39,20 @@ def request_of(system: System, options: Options, overrides: Mapping[str, object]
 
 
 def resumed(
-    place: Destination, case: str | PathLike[str], overrides: Mapping[str, object] | None, given: Mapping[str, Any]
+    place: Destination,
+    case: str | PathLike[str],
+    overrides: Mapping[str, object] | None,
+    pieces: Sequence[Piece],
+    given: Mapping[str, Any],
 ) -> tuple[Case, Mapping[str, object] | None, Options]:
     """The case, overrides and options to go on with. A folder with no run in it, or hardly begun, takes any."""
     request = read_request(place.folder)
     if request is None:
         if not is_unused(place.folder, [NAME]):
             raise InputError(f"{place.shown} holds no run that could be resumed. Name another with --out.")
-        return read_case(case, overrides), overrides, Options.of(given)
+        return read_with_pieces(case, overrides, pieces), overrides, Options.of(given)
     overrides = overrides or request["overrides"]
-    model = read_case(case, overrides)
+    model = read_with_pieces(case, overrides, pieces)
     require_same_case(request["case"], model, place.shown)
     return model, overrides, _options(request, given)
 

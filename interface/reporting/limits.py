@@ -33,6 +33,18 @@ class _Limit(NamedTuple):
         return listing(self.row["name"].split("|")) or "all"
 
     @property
+    def is_of_case(self) -> bool:
+        return self.row["table"] == "limits" or self.row["kind"].startswith("constraint")
+
+    @property
+    def bound(self) -> str:
+        """A constraint in Python has no one number."""
+        most = self.row["side"] == "max"
+        if not self.row["limit"]:
+            return "an upper bound" if most else "a lower bound"
+        return f"at {'most' if most else 'least'} {digits(float(self.row['limit']))}"
+
+    @property
     def is_co2_cap(self) -> bool:
         return (self.row["kind"], self.row["side"]) == ("co2", "max")
 
@@ -90,9 +102,9 @@ def co2_prices(source: Source, palette: Palette) -> Iterator[Block]:
 def shadow_prices(source: Source, palette: Palette) -> Iterator[Block]:
     limits, label = _limits(source), solving.shadow_price_label(source.summary)
     caption = "A shadow price is what loosening the limit by one unit would save, in the money of its year."
-    of_case = [own for own in limits if own.row["table"] == "limits"]
+    of_case = [own for own in limits if own.is_of_case]
     yield _table("Limits of the case", of_case, caption, label, folded=len(of_case) > 12)
-    of_assets = [own for own in limits if own.row["table"] != "limits"]
+    of_assets = [own for own in limits if not own.is_of_case]
     binding = sorted((own for own in of_assets if own.binds), key=lambda own: (int(own.row["year"]), -own.expected))
     caption += f" Left out are those that do not bind: {counted(len(of_assets) - len(binding), 'limit')}."
     yield _table("Limits of single assets that bind", binding, caption, label, folded=len(binding) > 6)
@@ -104,7 +116,7 @@ def _table(title: str, limits: list[_Limit], caption: str, label: str, *, folded
             spoken(own.row["kind"]),
             own.scope,
             own.row["year"],
-            f"at {'most' if own.row['side'] == 'max' else 'least'} {digits(float(own.row['limit']))}",
+            own.bound,
             f"{digits(own.expected)} {own.row['unit']}" if np.isfinite(own.expected) else digits(None),
             " to ".join(span) if len(span := dict.fromkeys(map(digits, np.sort(own.prices)[[0, -1]]))) > 1 else "",
         ]

@@ -12,7 +12,7 @@ from gridhedge.cases.model.rows import Generator
 from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.results.plan_and_costs import by_year, with_nodes
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.formulation.accounts import COSTS, Ledger
+from gridhedge.tasks.formulation.ledger import COSTS, Ledger
 from gridhedge.tasks.formulation.system import System
 
 EXPECTED = "(expected)"

@@ -10,7 +10,7 @@ import numpy as np
 from gridhedge.pipeline.events import Event, Notice
 from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.results.plan_and_costs import by_year
-from gridhedge.tasks.formulation.accounts import Ledger
+from gridhedge.tasks.formulation.ledger import Ledger
 from gridhedge.tasks.formulation.system import System
 
 # Of a node's load in a year. A reliable system sheds about a hundredth of this.

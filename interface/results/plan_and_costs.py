@@ -10,7 +10,7 @@ import pandas as pd
 from gridhedge.cases.model.case import Case
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation import sizing as terms
-from gridhedge.tasks.formulation.accounts import COSTS, Ledger
+from gridhedge.tasks.formulation.ledger import COSTS, Ledger
 from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.sddp.water import WaterValue
@@ -84,6 +84,14 @@ def cost_table(system: System, plan: Plan, ledger: Floats) -> pd.DataFrame:
     table["discounted"] = table.annual * system.weights[table.year]
     table["year"] = np.array(system.years)[table.year]
     return table
+
+
+def variable_table(system: System, ledger: Floats) -> pd.DataFrame:
+    """The expected annual sum of each variable that a piece has added."""
+    accounts, annual = Ledger(system), by_year(system, ledger)
+    columns = accounts.columns("added_variable")
+    rows = [(accounts.entries[i].name, year, annual[y, i]) for i in columns for y, year in enumerate(system.years)]
+    return pd.DataFrame(rows, columns=["name", "year", "annual"])
 
 
 def water_table(system: System, values: Sequence[WaterValue]) -> pd.DataFrame:

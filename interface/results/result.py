@@ -51,6 +51,7 @@ class Result:
     annual_assets: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
     annual_nodes: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
     shadow_prices: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
+    variables: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
 
     @property
     def status(self) -> str:
@@ -109,6 +110,7 @@ def summarise(
         "bound": price.bound,
         **(sampled if price.bound == "statistical" else {}),
         **({"error": str(outcome.failure)} if outcome.failure else {}),
+        **({"pieces": list(system.case.piece_digests)} if system.case.pieces else {}),
         "currency": system.case.settings.currency,
         **notes_of(system, outcome, [*warnings, *rough_prices(prices)]),
         "prices": prices,
@@ -135,8 +137,9 @@ def write_tables(
     }
     made = {name: tables.with_currency(table, summary["currency"]) for name, table in made.items()}
     made |= {"plan": tables.plan_table(system, outcome.plan), "shadow_prices": shadow_price_table(system, outcome)}
+    made["variables"] = tables.variable_table(system, ledger)
     for name, table in made.items():
-        if len(table) or name not in ("water_values", "shadow_prices"):
+        if len(table) or name not in ("water_values", "shadow_prices", "variables"):
             write_csv(table, folders.claim(folder, f"{name}.csv"))
     if wanted := summary["settings"].get("hourly"):
         write_hourly(folder, open_operation(folder), summary, wanted)

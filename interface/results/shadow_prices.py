@@ -18,6 +18,8 @@ _ROUGH = 0.03
 _UNITS = {
     "co2": "t",
     "energy": "MWh",
+    "constraint": "unit and year",
+    "constraint_over_years": "unit, discounted",
     "volume": "MW km and year",
     "energy_max_build": "MWh and year",
     "energy_max_capacity": "MWh and year",
@@ -76,6 +78,10 @@ def _profit_error(system: System, outcome: Outcome) -> float | None:
 
     Those are the assets that are new, of any size, and under no limit that has a price.
     """
+    own_limits = (*of_operation(system, outcome.operated.series), *(outcome.prices.limits or of_plan(system)))
+    if system.case.pieces or any(own.kind.startswith("constraint") and own.shadow_price != 0 for own in own_limits):
+        # A user's own constraint can give any asset a rent.
+        return None
     assets, sizing = earnings(system, outcome), system.sizing
     capital = assets.investment_cost + assets.fixed_cost
     least = 1e-6 * capital.sum() / (assets.capacity.sum() or 1.0)

@@ -9,7 +9,7 @@ from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.results.plan_and_costs import by_year
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation import sizing as terms
-from gridhedge.tasks.formulation.accounts import Ledger
+from gridhedge.tasks.formulation.ledger import Ledger
 from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.prices.shadow_prices import limit_costs

@@ -23,6 +23,7 @@ _TABLES = (
     "welfare",
     "shadow_prices",
     "water_values",
+    "variables",
 )
 _OF_EVALUATIONS = ("comparison", "years", "mean_prices")
 _OF_SIMULATIONS = ("market_values", "years")

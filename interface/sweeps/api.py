@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-from gridhedge.cases.files.reading import read_case
 from gridhedge.cases.files.run_lists import read_runs
 from gridhedge.cases.problems import CaseError, InputError
 from gridhedge.cluster.connection import Address, ClusterSpec
@@ -14,6 +13,8 @@ from gridhedge.computing import computing
 from gridhedge.inputs import Overrides, Place
 from gridhedge.output import folders
 from gridhedge.output.destination import destination, expanded
+from gridhedge.own_pieces import read_with_pieces
+from gridhedge.pieces import Piece
 from gridhedge.pipeline.options import Options
 
 if TYPE_CHECKING:
@@ -30,6 +31,7 @@ def sweep(
     out: Place | None = None,
     overwrite: bool = False,
     overrides: Overrides = None,
+    pieces: Sequence[Piece] = (),
     workers: int | None = None,
     client: Any = None,
     scheduler: Address | None = None,
@@ -52,12 +54,12 @@ def sweep(
     from gridhedge.pipeline.planning.variations import variations
 
     listed = read_runs(expanded(runs)) if isinstance(runs, str | PathLike) else list(runs or ())
-    planned, base = variations(vary or {}, listed), read_case(case, overrides)
+    planned, base = variations(vary or {}, listed), read_with_pieces(case, overrides, pieces)
     if isinstance(runs, str | PathLike) and any("amiris_jar" in run.options({}) for run in planned):
         raise InputError(f"{runs}: a file of runs cannot choose a program to start. Name the jar with --amiris-jar.")
     for run in planned:
         Options.of(run.options(options))
-    _require_one_sound(case, overrides or {}, planned)
+    _require_one_sound(case, overrides or {}, pieces, planned)
     with (
         destination(out, f"{base.settings.name}-sweep", overwrite=overwrite, keep=True, writes=folders.SWEEP) as place,
         computing(base, ClusterSpec(workers, client, scheduler, gateway), progress) as job,
@@ -74,12 +76,14 @@ def sweep(
         return place.located(result)
 
 
-def _require_one_sound(case: Place, overrides: Mapping[str, object], planned: Sequence[Variation]) -> None:
+def _require_one_sound(
+    case: Place, overrides: Mapping[str, object], pieces: Sequence[Piece], planned: Sequence[Variation]
+) -> None:
     """A misspelt key spoils every run, and is better said at once."""
     errors = []
     for run in planned[:20]:
         try:
-            read_case(case, {**overrides, **run.overrides})
+            read_with_pieces(case, {**overrides, **run.overrides}, pieces)
             return
         except CaseError as error:
             errors.append(error)

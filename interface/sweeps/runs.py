@@ -8,7 +8,6 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 from typing import Any
 
-from gridhedge.cases.files.reading import read_case
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.manifest import manifest
 from gridhedge.cases.parsing.settings_file import as_yaml_text
@@ -18,6 +17,7 @@ from gridhedge.computing import Job, failures_explained
 from gridhedge.inputs import Place
 from gridhedge.output import folders
 from gridhedge.output.destination import Destination
+from gridhedge.own_pieces import read_with_pieces
 from gridhedge.pipeline.clock import Clock, Stopped
 from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.options import Options
@@ -125,7 +125,8 @@ class Runs:
         clock = Clock(options.time_limit, parent=self.job.clock)
         try:
             with failures_explained():
-                job = replace(self.job, case=read_case(self.case, overrides), clock=clock, show=lambda event: None)
+                case = read_with_pieces(self.case, overrides, self.job.case.pieces)
+                job = replace(self.job, case=case, clock=clock, show=lambda event: None)
                 workspace = replace(job, runner=job.runner.another()).workspace(options)
                 workspace.share_blocks(self._blocks.setdefault(run.family, {}))
                 self._at_once = _side_by_side(workspace)

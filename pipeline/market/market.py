@@ -63,11 +63,13 @@ class Market(Resumable):
         self.workspace, system, options = workspace, workspace.system, workspace.options
         findings = Findings()
         refuse_extensions(system.case, "the simulated market", findings, but=("year_weights", "volume"))
-        for limit in (limit for limit in system.co2_limits if limit.kind == "co2"):
+        for limit in (limit for limit in system.operating_limits if limit.kind == "co2"):
             message = (
                 "a market knows prices, not caps. Remove this limit, and set co2_price in case.yaml or changes.csv."
             )
             findings.add("limits.csv", message, limit.row, "kind")
+        for piece in system.operating_additions:
+            findings.add(piece.name, "the simulated market cannot keep a constraint on operation. Remove it.")
         kinds = _kinds(system.case, findings)
         findings.raise_any()
         if options.market == "amiris":

@@ -12,6 +12,7 @@ from gridhedge.pipeline.workspace import AsGraph, Resumable, Workspace
 from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.formulation.pricing import Price
 from gridhedge.tasks.formulation.system import Key
+from gridhedge.tasks.highs import SolveError
 from gridhedge.tasks.operators.solves import Request, Series, Solves
 from gridhedge.tasks.sddp.lattice import Layer, price_lattice, spread
 from gridhedge.tasks.sddp.passes import follow, show
@@ -57,6 +58,7 @@ class Simulator(Resumable):
         _, solves, layers = spread(stages, ahead, width, Request(workspace.operator, ledger=True))
         price = graph.call(price_lattice, workspace.shared, solves, layers)
         price, *rest = workspace.runner.compute(graph, [price, *solves, *layers])
+        self._require_feasible(rest[: len(solves)])
         self.effort += sum(len(own.cost) for own in rest[: len(solves)]) * self.solve_effort
         return price, rest[: len(solves)], rest[len(solves) :]
 
@@ -66,7 +68,17 @@ class Simulator(Resumable):
         solves = follow(stages, ahead, paths, Request(workspace.operator, ledger=True))
         self.effort += paths.size * self.solve_effort
         found = workspace.runner.compute(graph, solves)
+        self._require_feasible(found)
         return Sample.of(workspace.system, found, policy, [list(known) for known in odds], capacity)
+
+    def _require_feasible(self, solves: Sequence[Solves]) -> None:
+        """A dispatch that breaks a limit is no upper bound, whatever penalty it has paid."""
+        for broken in (own.violated for own in solves if len(own.violated)):
+            block = self.workspace.system.describe(Key(broken.stage[0], broken.outcome[0]))
+            raise SolveError(
+                f"In {block}, no dispatch keeps the limits from the storage levels that it inherits. "
+                "A policy cannot save water for a hard limit, so price that limit, or use --method monolith."
+            )
 
     def series(self, policy: Policy, capacity: Floats) -> dict[Key, Series]:
         """Each block once, starting from the levels that its predecessor left."""

@@ -20,6 +20,7 @@ from gridhedge.pipeline.planning.search import Search
 from gridhedge.pipeline.planning.starts import choose_start, start_extensive, start_reduced, start_warm
 from gridhedge.pipeline.workspace import Resumable, Workspace
 from gridhedge.tasks import halting
+from gridhedge.tasks.formulation.blocks import require_decomposable
 from gridhedge.tasks.formulation.inputs import step_starts
 from gridhedge.tasks.highs import SolveError
 from gridhedge.tasks.master.demand_inequalities import by_outcome
@@ -60,6 +61,7 @@ def check_request(workspace: Workspace) -> None:
     options = workspace.options
     make_stabiliser(choose_stabiliser(workspace), options.stabiliser_parameters)
     choose_start(workspace)
+    require_decomposable(workspace.system)
     if options.multistage == "nested":
         require_walkable(workspace)
 

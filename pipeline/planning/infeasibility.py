@@ -33,7 +33,10 @@ def shortfalls_named(workspace: Workspace) -> Iterator[None]:
 def _shortfalls(workspace: Workspace) -> str | None:
     """None unless it is proven that every plan misses something in operation."""
     system, runner = workspace.system, workspace.runner
-    if not (system.case.settings.strict or system.co2_limits) or workspace.clock.status:
+    if (
+        not (system.case.settings.strict or system.operating_limits or system.operating_additions)
+        or workspace.clock.status
+    ):
         return None
     watch, runner.watch = runner.watch, workspace.clock.check
     try:

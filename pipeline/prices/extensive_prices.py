@@ -15,7 +15,7 @@ from gridhedge.pipeline.planning.outcome import Outcome, Prices
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks import halting
 from gridhedge.tasks.arrays import Floats, Ints
-from gridhedge.tasks.formulation.accounts import Dispatch
+from gridhedge.tasks.formulation.dispatch import Dispatch
 from gridhedge.tasks.formulation.monolith import Monolith
 from gridhedge.tasks.formulation.scales import Scales
 from gridhedge.tasks.formulation.sizing import Plan
@@ -137,7 +137,7 @@ def _report(
         explained = explained or not stop()
     plan, price, series = monolith.read(x, y)
     limits = _limit_prices(monolith, y)
-    if short_run and not stop() and any(limit.max == 0 for limit in system.co2_limits):
+    if short_run and not stop() and any(limit.max == 0 for limit in system.operating_limits):
         _first_units(monolith, plan, limits, stop)
     for key, own in series.items():
         own["limit_prices"] = limits[key]
@@ -169,7 +169,7 @@ def _netted(monolith: Monolith, x: Floats, y: Floats) -> tuple[Floats, bool]:
 
 def _by_node(monolith: Monolith, y: Floats) -> Floats:
     """The multipliers of the limits on operation at each node of the tree: discounted, and times its probability."""
-    names = shadow_prices.operating_limits(monolith.system)
+    names = shadow_prices.annual_rows(monolith.system)
     by_node = np.zeros((len(monolith.tree.keys), len(names)))
     for place, name in enumerate(names):
         if sign := monolith.operation.limits.get(name):
@@ -196,7 +196,7 @@ def _first_units(monolith: Monolith, plan: Plan, prices: dict[Key, Floats], stop
     columns = decided(system, loosened.arrays, plan)
     solved = _solve(loosened, (columns[name] for name in _INTEGERS), stop)
     if solved is not None and solved.row_dual is not None:
-        caps = [2 * number for number, limit in enumerate(system.co2_limits) if limit.max == 0]
+        caps = [2 * number for number, limit in enumerate(system.operating_limits) if limit.max == 0]
         for key, own in _limit_prices(loosened, solved.row_dual).items():
             prices[key][caps] = own[caps]
 

@@ -22,8 +22,8 @@ from gridhedge.pipeline.prices import extensive_prices
 from gridhedge.pipeline.prices.ties import break_ties, with_series
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.formulation.accounts import Ledger
 from gridhedge.tasks.formulation.inputs import stage_inputs
+from gridhedge.tasks.formulation.ledger import Ledger
 from gridhedge.tasks.formulation.monolith import size
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.highs import SolveError

@@ -10,7 +10,7 @@ from gridhedge.pipeline.clock import Stopped
 from gridhedge.pipeline.operation.oracles import Operated
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.formulation.accounts import COSTS, Ledger
+from gridhedge.tasks.formulation.ledger import COSTS, Ledger
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.highs import SolveError
 from gridhedge.tasks.operators.solves import Series

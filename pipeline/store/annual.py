@@ -8,7 +8,7 @@ import xarray as xr
 from gridhedge.cases.model.case import Case
 from gridhedge.pipeline.store.congestion import congestion
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.formulation.accounts import Ledger
+from gridhedge.tasks.formulation.ledger import Ledger
 from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.formulation.system import System
 

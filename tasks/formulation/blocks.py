@@ -3,47 +3,68 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import linopy
 import numpy as np
 import scipy.sparse as sp
 
+from gridhedge.cases.problems import InputError
 from gridhedge.tasks.arrays import Flags, Floats, Ints, Sparse, interned
-from gridhedge.tasks.formulation.algebra import Arrays
 from gridhedge.tasks.formulation.curves import Curves
 from gridhedge.tasks.formulation.inputs import Inputs, stage_inputs
 from gridhedge.tasks.formulation.investment import add_capacity
-from gridhedge.tasks.formulation.operation import EQUATIONS, VARIABLES, Operation, slack_columns
+from gridhedge.tasks.formulation.matrices import Arrays
+from gridhedge.tasks.formulation.operation import OperationModel
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.operators.block import Batch, Block, Layout
 
-# Breaking a CO2 limit first costs this many times the dearest way to keep it.
+# Breaking a limit first costs this many times the dearest way to keep it.
 _PENALTY = 10.0
 
 
-def step_grids(arrays: Arrays) -> tuple[Layout, Ints, Ints]:
+def step_grids(operation: OperationModel, arrays: Arrays) -> tuple[Layout, Ints, Ints]:
     """The layout of a step, and for each step its columns and its rows in that layout."""
-    steps = arrays.model.constraints["balance"].sizes["step"]
+    none = np.zeros((operation.ends[-1], 0), int)
 
-    def grid(names: Sequence[str], present: Any, find: Any) -> tuple[dict[str, int], Ints]:
-        parts = {name: find(name, "step", ...) for name in names if name in present}
-        return {name: own.shape[1] for name, own in parts.items()}, np.hstack(
-            [np.zeros((steps, 0), int), *parts.values()]
-        )
+    def grid(names: Sequence[str], find: Any) -> tuple[dict[str, int], Ints]:
+        parts = {name: find(name, "step", ...) for name in names}
+        return {name: own.shape[1] for name, own in parts.items()}, np.hstack([none, *parts.values()])
 
-    variables, columns = grid(VARIABLES, arrays.model.variables, arrays.columns)
-    equations, rows = grid(EQUATIONS, arrays.model.constraints, arrays.rows)
-    return Layout.of(variables, equations), columns, rows
+    variables, columns = grid(operation.step_variables(), arrays.columns)
+    equations, rows = grid(operation.step_equations(), arrays.rows)
+    return replace(Layout.of(variables, equations), prices=operation.prices), columns, rows
+
+
+def forbidden_columns(system: System, layout: Layout, inputs: Inputs) -> tuple[Flags, Flags]:
+    """By step and column, what no result may use: the slack of a strict case, and the excess of added constraints."""
+    slack, excess = np.zeros((2, len(inputs.hours), layout.columns), bool)
+    for piece in system.pieces if system.case.settings.strict else ():
+        for name, entries in piece.slack_columns(inputs).items():
+            slack[:, layout.variables.get(name, slice(0))] = entries
+    for name in (name for added in system.declared.by_piece.values() for name in added.excess):
+        excess[:, layout.variables[name]] = True
+    return slack, excess
+
+
+def require_decomposable(system: System) -> None:
+    """A price counts on a storage being able to let go of what it inherits, which a rule on its level may forbid."""
+    for name, added in system.declared.by_piece.items():
+        if added.holds_carried_level:
+            raise InputError(
+                f"The piece {name} uses the level of a storage that is carried from stage to stage, for which Benders "
+                'could prove no upper bound. Use min_level and max_level, or method="monolith".'
+            )
 
 
 def compile_blocks(system: System, keys: Sequence[Key], coarse: float | None = None) -> Batch[Block]:
     """Build the blocks in one linopy model, and cut its matrix apart."""
+    require_decomposable(system)
     inputs = list(stage_inputs(system, keys, coarse))
     model = linopy.Model()
     add_capacity(model, system)
-    operation = Operation(model, system, inputs)
+    operation = OperationModel(model, system, inputs)
     whole = _Whole(system, operation, Arrays(model, operation.cost))
     return Batch({key: whole.block(number, key) for number, key in enumerate(keys)})
 
@@ -53,15 +74,17 @@ class _Limit:
     name: str
     row: int
     sign: float
+    named: bool
+    """Nothing is known of a user's own limit, so any plan may break it."""
 
 
 class _Whole:
     """All blocks of a model in the form of ``Block``, one after the other."""
 
-    def __init__(self, system: System, operation: Operation, arrays: Arrays) -> None:
+    def __init__(self, system: System, operation: OperationModel, arrays: Arrays) -> None:
         self.system, self.inputs = system, operation.blocks
         program = arrays.program
-        self.layout, columns, rows = step_grids(arrays)
+        self.layout, columns, rows = step_grids(operation, arrays)
         self.step_edges = np.concatenate([[0], operation.ends])
         self.substitute, self.fixed = _parameters(system, arrays)
         self.capacity_columns = arrays.columns("capacity", "year", "fleet")
@@ -73,10 +96,11 @@ class _Whole:
         self.rhs = program.row_lower[rows.ravel()] - equations @ self.fixed
         self.rhs_slope = -(equations @ self.substitute)
         self.cost = program.cost[self.columns]
+        self.wrapping = self._wrapping_rows(rows[self.step_edges[:-1]], columns)
 
         self.limits = [
             [
-                _Limit(name, row, 1.0 if sign == "<=" else -1.0)
+                _Limit(name, row, 1.0 if sign == "<=" else -1.0, name in operation.named_limits)
                 for row, (name, sign) in zip(own, operation.limits.items())
             ]
             for own in zip(*(arrays.rows(name, "block") for name in operation.limits))
@@ -95,7 +119,7 @@ class _Whole:
         self.upper = np.where(tied, constant, upper[self.columns])
         self.upper_slope = -(owner @ (matrix @ self.substitute))
 
-    def _cost_of_capacity(self, operation: Operation) -> None:
+    def _cost_of_capacity(self, operation: OperationModel) -> None:
         """What must run makes a cost that depends on capacity alone; this sums it for each block."""
         terms = operation.cost.data.transpose("step", ...)
         labels, coefficients = terms.vars.values, terms.coeffs.values
@@ -122,15 +146,18 @@ class _Whole:
             "rhs_slope": Sparse.of(self.rhs_slope, r0, r1),
             "upper": self.upper[c0:c1],
             "upper_slope": Sparse.of(self.upper_slope, c0, c1),
-            "border": self._cyclic_rows(inputs),
+            "border": np.append(self.wrapping[number], np.zeros(r1 - r0 - layout.rows, bool)),
             "excess": np.zeros(0, int),
         }
         named: tuple[tuple[str, float], ...] = ()
+        dearest = inputs.weight * inputs.annual_hours.max() * inputs.value.max(initial=0)
+        penalty = _PENALTY * max(abs(parts["cost"]).max(initial=0), dearest, 1.0)
+        slack, excess = forbidden_columns(self.system, layout, inputs)
+        if excess.any():
+            parts["cost"] = np.where(excess.ravel(), penalty, parts["cost"])
         if limits := [limit for limit in self.limits[number] if limit.row >= 0]:
-            dearest = inputs.weight * inputs.annual_hours.max() * inputs.value.max(initial=0)
-            named = self._add_limits(parts, limits, slice(c0, c1), slice(r0, r1), dearest)
-        if self.system.case.settings.strict:
-            parts["excess"] = np.concatenate([np.flatnonzero(slack_columns(layout, inputs)), parts["excess"]])
+            named = self._add_limits(parts, limits, slice(c0, c1), slice(r0, r1), penalty)
+        parts["excess"] = np.concatenate([np.flatnonzero(slack | excess), parts["excess"]])
         parts = {name: own.interned() if isinstance(own, Sparse) else interned(own) for name, own in parts.items()}
         return Block(
             label=self.system.describe(key),
@@ -140,21 +167,22 @@ class _Whole:
             offset_slope=self.offset_slope[number].copy(),
             exits=c1 - c0 - layout.columns + level + self.system.carried,
             curves=(Curves.of(self.system, inputs) or None) if self.system.curved else None,
-            strict=self.system.case.settings.strict,
+            strict=self.system.case.settings.strict or bool(excess.any()),
             limits=named,
             **parts,
         )
 
-    def _cyclic_rows(self, inputs: Inputs) -> Flags:
-        border = np.zeros(len(inputs.hours) * self.layout.rows, bool)
-        if storage := self.layout.equations.get("continuity"):
-            border[storage] = [row.boundary == "cyclic" for row in self.system.case.storage]
-        return border
+    def _wrapping_rows(self, opening: Ints, columns: Ints) -> Flags:
+        """By block, the rows of its first step that hold a later step's column, as those of cyclic storage do."""
+        later = np.zeros(self.matrix.shape[1])
+        later[columns] = 1
+        later[columns[self.step_edges[:-1]]] = 0
+        return (abs(self.matrix[opening.ravel()]) @ later > 0).reshape(opening.shape)
 
     def _add_limits(
-        self, parts: dict[str, Any], limits: list[_Limit], columns: slice, rows: slice, dearest: float
+        self, parts: dict[str, Any], limits: list[_Limit], columns: slice, rows: slice, penalty: float
     ) -> tuple[tuple[str, float], ...]:
-        """Append the CO2 limits as rows, each with a slack, and a priced excess if a plan can break it.
+        """Append the annual limits as rows, each with a slack, and a priced excess if a plan can break it.
 
         Returns the name and the scale of each row.
         """
@@ -164,9 +192,10 @@ class _Whole:
         slope, own = -(matrix @ self.substitute), matrix[:, self.columns[columns]].tocsr()
         own.eliminate_zeros()
         slope.eliminate_zeros()
-        breakable = (bound < 0) | (slope.toarray() < 0).any(axis=1)
+        named = np.array([limit.named for limit in limits])
+        breakable = named | (bound < 0) | (slope.toarray() < 0).any(axis=1)
         # A cap of zero leaves no interior, so it becomes bounds of zero instead.
-        closing = (bound == 0) & (np.diff(slope.indptr) == 0) & ((own < 0).sum(axis=1) == 0)
+        closing = ~named & (bound == 0) & (np.diff(slope.indptr) == 0) & ((own < 0).sum(axis=1) == 0)
         closed = abs(own[np.flatnonzero(closing)]).sum(axis=0) > 0
         upper_slope = sp.diags_array(1.0 * ~closed) @ self.upper_slope[columns]
         upper_slope.eliminate_zeros()
@@ -179,7 +208,6 @@ class _Whole:
         slack = sp.eye_array(len(keep), format="csc")
         added = sp.hstack([slack, -slack[:, np.flatnonzero(breakable)]])
         count, width = len(parts["cost"]), added.shape[1]
-        penalty = _PENALTY * max(abs(parts["cost"]).max(initial=0), dearest, 1.0)
         blank = sp.csr_array((rows.stop - rows.start, width))
         stacked = sp.vstack([sp.hstack([self.equations[rows, columns], blank]), sp.hstack([own, added])])
         parts.update(

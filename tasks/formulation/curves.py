@@ -9,7 +9,8 @@ import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.compiled import njit
-from gridhedge.tasks.formulation.inputs import CURVES, Inputs
+from gridhedge.tasks.formulation.inputs import Inputs
+from gridhedge.tasks.formulation.pieces.demand import CURVES
 from gridhedge.tasks.formulation.system import System
 
 FIXED, LINEAR, LOG, ISOELASTIC = map(CURVES.index, ("fixed", "linear", "log", "isoelastic"))

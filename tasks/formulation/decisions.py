@@ -9,8 +9,8 @@ import numpy as np
 
 from gridhedge.cases.files.plans import Decision
 from gridhedge.cases.problems import Findings
-from gridhedge.tasks.formulation.algebra import Arrays
-from gridhedge.tasks.formulation.investment import Investment
+from gridhedge.tasks.formulation.investment import InvestmentModel
+from gridhedge.tasks.formulation.matrices import Arrays
 from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.formulation.system import System
 
@@ -87,7 +87,7 @@ def _faults(
 
 def _broken_limits(system: System, plan: Plan) -> Iterator[str]:
     model = linopy.Model()
-    investment = Investment(model, system)
+    investment = InvestmentModel(model, system)
     if not investment.labels:
         return
     arrays = Arrays(model, investment.cost)
@@ -99,7 +99,6 @@ def _broken_limits(system: System, plan: Plan) -> Iterator[str]:
     )
     rows = program.matrix @ x
     excess = np.maximum(program.row_lower - rows, rows - program.row_upper) - 1e-6 * abs(rows)
-    for name, label in investment.labels.items():
-        for where, row in np.ndenumerate(arrays.rows(name, "year", ...)):
-            if row >= 0 and excess[row] > 5 * _SLACK:
-                yield f"{label(*where)}, missed by {excess[row]:.6g}"
+    for row, label in investment.labelled_rows(arrays):
+        if excess[row] > 5 * _SLACK:
+            yield f"{label()}, missed by {excess[row]:.6g}"

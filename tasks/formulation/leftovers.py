@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.formulation.accounts import Entry, Ledger
 from gridhedge.tasks.formulation.inputs import repeats, step_weights
+from gridhedge.tasks.formulation.ledger import Entry, Ledger
 from gridhedge.tasks.formulation.system import System
 
 

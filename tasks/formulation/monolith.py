@@ -9,15 +9,16 @@ import linopy
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Ints
-from gridhedge.tasks.formulation.accounts import COSTS, Dispatch, Ledger
-from gridhedge.tasks.formulation.algebra import Arrays
-from gridhedge.tasks.formulation.blocks import step_grids
+from gridhedge.tasks.formulation.blocks import forbidden_columns, step_grids
 from gridhedge.tasks.formulation.conditioning import Conditioning
 from gridhedge.tasks.formulation.curved import Curved
 from gridhedge.tasks.formulation.curves import Curves
+from gridhedge.tasks.formulation.dispatch import Dispatch
 from gridhedge.tasks.formulation.inputs import stage_hours, stage_inputs
-from gridhedge.tasks.formulation.investment import DECISIONS, Investment
-from gridhedge.tasks.formulation.operation import Operation, slack_columns, step_width
+from gridhedge.tasks.formulation.investment import DECISIONS, InvestmentModel
+from gridhedge.tasks.formulation.ledger import COSTS, Ledger
+from gridhedge.tasks.formulation.matrices import Arrays
+from gridhedge.tasks.formulation.operation import OperationModel
 from gridhedge.tasks.formulation.pricing import Price
 from gridhedge.tasks.formulation.scales import Scales, power_unit
 from gridhedge.tasks.formulation.sizing import Plan
@@ -31,7 +32,7 @@ def size(system: System) -> tuple[int, int]:
     """The nodes and the variables of the extensive form, without building it."""
     before = [1, *system.nodes_by_stage()] if system.multistage else [1] * len(system.stages)
     steps = sum(before[key.stage] * len(stage_hours(system, key)) for key in system.keys)
-    return sum(before[key.stage] for key in system.keys), steps * step_width(system)
+    return sum(before[key.stage] for key in system.keys), steps * system.step_size.columns
 
 
 @dataclass(frozen=True)
@@ -72,16 +73,17 @@ class Monolith:
         self.system, self.tree = system, Tree.of(system)
         inputs = dict(zip(system.keys, stage_inputs(system, system.keys)))
         model = linopy.Model()
-        investment = Investment(model, system)
-        self.operation = Operation(model, system, [inputs[key] for key in self.tree.keys], self.tree.parent)
+        investment = InvestmentModel(model, system)
+        self.operation = OperationModel(model, system, [inputs[key] for key in self.tree.keys], self.tree.parent)
         block = self.operation.data.block
         weight = block.copy(data=self.tree.probability[block.values])
         self.arrays = Arrays(model, investment.cost + (self.operation.cost * weight).sum())
         self.program = self.arrays.program
-        self.layout, self.columns, self.rows = step_grids(self.arrays)
-        if system.case.settings.strict:
-            slack = np.vstack([slack_columns(self.layout, own) for own in self.operation.blocks])
-            self.program = self.program.with_bounds(self.columns[slack], 0, 0)
+        self.layout, self.columns, self.rows = step_grids(self.operation, self.arrays)
+        if system.case.settings.strict or system.operating_additions:
+            forbidden = (forbidden_columns(system, self.layout, own) for own in self.operation.blocks)
+            unused = np.vstack([slack | excess for slack, excess in forbidden])
+            self.program = self.program.with_bounds(self.columns[unused], 0, 0)
         # In this unit the cost of a MW in a typical step is about one.
         scales = Scales.of(system)
         self.money = scales.money * 200 / scales.power / len(block)
@@ -129,6 +131,6 @@ class Monolith:
             dispatch = Dispatch(system, inputs, layout, capacity[inputs.year], own_x, own_y)
             expected[key.stage] += probability * ledger.rows(dispatch)[0] if probability else 0
             if shown[key] == node:
-                series[key] = dispatch.series()
+                series[key] = ledger.series(dispatch)
         cost = system.weights[system.year_of_stage] @ expected[:, ledger.columns(*COSTS)].sum(axis=1)
         return plan, Price(float(cost), expected), series

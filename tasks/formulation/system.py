@@ -17,7 +17,12 @@ from gridhedge.cases.model.market_columns import GENERATOR_COLUMNS, conduct_of
 from gridhedge.cases.model.rows import Scenario
 from gridhedge.cases.model.surplus import may_have_surplus
 from gridhedge.tasks.arrays import Flags, Floats, Ints
+from gridhedge.tasks.formulation.declarations import Declared
 from gridhedge.tasks.formulation.network import loops
+from gridhedge.tasks.formulation.pieces.base import ModelPiece, StepSize
+from gridhedge.tasks.formulation.pieces.public import Piece
+from gridhedge.tasks.formulation.pieces.registry import PIECES
+from gridhedge.tasks.formulation.pieces.spilling import without_spill
 from gridhedge.tasks.formulation.sizing import Plan, annual_costs, list_parts, online, read_sizing
 
 
@@ -62,6 +67,9 @@ class System:
     def __init__(self, case: Case) -> None:
         self.case = case
         self.years = case.settings.years
+        self._registered = tuple(piece for piece in PIECES if piece.applies_to(case))
+        self.found: dict[str, Any] = {}
+        """What the pieces have worked out about it."""
         self.parts = list_parts(case)
         self.sizing = read_sizing(case, self.parts)
         self._find_switched()
@@ -72,12 +80,38 @@ class System:
             for season in range(case.settings.stages_per_year)
         )
         self.carried: Ints = np.flatnonzero([storage.boundary == "carry" for storage in case.storage])
-        self.co2_limits = tuple(limit for limit in case.limits if limit.operating)
+        self.operating_limits = tuple(limit for limit in case.limits if limit.operating)
         """The limits on what generators emit or produce."""
         self.states = tuple(dict.fromkeys(tables for _, _, tables in case.states()))
         self._group_generators()
         self._find_movable()
-        self._find_obligations()
+        self.injecting = self.rows_where("demands", lambda row: lowest_load(case, row) < 0)
+        """The demands whose load can be negative."""
+
+    @property
+    def pieces(self) -> tuple[ModelPiece, ...]:
+        return (*self._registered, *self.case.pieces)
+
+    @property
+    def additions(self) -> list[Piece]:
+        """The pieces that only the linear program honours, since the rest of gridhedge does not know them."""
+        return [piece for piece in self.pieces if isinstance(piece, Piece)]
+
+    @property
+    def operating_additions(self) -> list[Piece]:
+        return [piece for piece in self.additions if piece.restricts_operation(self.case)]
+
+    @cached_property
+    def declared(self) -> Declared:
+        """What the additions put into the model. The first use raises ``InputError`` if one of them is refused."""
+        from gridhedge.tasks.formulation.trial_build import declare
+
+        return declare(self) if self.additions else Declared()
+
+    @cached_property
+    def step_size(self) -> StepSize:
+        columns, local, linking = map(sum, zip(*(piece.step_size(self) for piece in self.pieces)))
+        return StepSize(max(columns, 1), local, linking)
 
     def _find_switched(self) -> None:
         """``switched`` lists the lines that a plan puts into their loops, or leaves out of them."""
@@ -101,9 +135,9 @@ class System:
             changes.setdefault(c.name, set()).add((c.header, c.year, c.from_year, c.scenario, c.value))
         committed = {g.name for tables in self.states for g in tables.generators if g.startup_cost}
         self.curved = any(demand.curve != "fixed" for tables in self.states for demand in tables.demands)
-        pools, groups = [], []
+        pools, groups, pieces = [], [], self.pieces
         for g in case.generators:
-            covered = tuple(limit.covers(g.technology) for limit in self.co2_limits)
+            covered = tuple(piece.pool_key(case, g) for piece in pieces)
             cost = (g.variable_cost, g.fuel, g.efficiency, frozenset(changes.get(g.name, ())))
             kind = (g.technology, g.profile, g.availability, g.must_run, conduct_of(g))
             pools.append((g.node, cost, covered, g.name in committed and (kind, g.startup_cost, g.min_load)))
@@ -132,31 +166,13 @@ class System:
         most = np.minimum(existing + builds, sizing.max_capacity.values)
         self.ceiling: Floats = self.by_group(most)[:, self.movable]
 
-    def _find_obligations(self) -> None:
-        """What a plan may be too small for: the storages that must hold a level, those that start with energy and
-        cannot spill it, and the links that must send."""
+    def rows_where(self, table: str, holds: Callable[[Any], Any]) -> Ints:
+        """The positions of the rows of which something holds in any year and scenario."""
+        rows = zip(*(getattr(tables, table) for tables in self.states))
+        return np.flatnonzero([any(map(holds, states)) for states in rows])
 
-        def positive(cell: float | str) -> bool:
-            if isinstance(cell, str):
-                files = self.case.series.values()
-                return any((own.values[:, own.get_index("column") == cell] > 0).any() for own in files)
-            return cell > 0
-
-        def those(table: str, holds: Callable[[Any], Any]) -> Ints:
-            rows = zip(*(getattr(tables, table) for tables in self.states))
-            return np.flatnonzero([any(map(holds, states)) for states in rows])
-
-        self.held = those("storage", lambda row: row.fixed_level or positive(row.min_level))
-        wet = those("storage", lambda row: row.spill != "any" or (row.inflow_scale and positive(row.inflow or 0)))
-        self.sealed: Ints = np.setdiff1d(np.arange(len(self.case.storage)), wet)
-        """The storages that cannot spill, since nothing flows into them."""
-        starting = those("storage", lambda row: row.boundary != "cyclic" and row.initial_level)
-        inheriting = self.carried if self.multistage else self.carried[:0]
-        unspilt = np.union1d(self.sealed, those("storage", lambda row: row.spill != "any"))
-        self.filled: Ints = np.intersect1d(np.union1d(starting, inheriting), unspilt)
-        self.injecting = those("demands", lambda row: lowest_load(self.case, row) < 0)
-        """The demands whose load can be negative."""
-        self.obliged = those("links", lambda row: positive(row.min_flow))
+    def is_ever_positive(self, cell: float | str) -> bool:
+        return self.case.extremes(cell)[1] > 0
 
     @cached_property
     def may_have_surplus(self) -> bool:
@@ -165,7 +181,7 @@ class System:
         forced = len(self.injecting) or any(g.startup_cost and g.min_load for t in self.states for g in t.generators)
         values = {demand.value for tables in self.states for demand in tables.demands}
         unwanted = any(isinstance(value, str) or value < 0 for value in values if value is not None)
-        return bool(forced or unwanted or loops(case.links) or may_have_surplus(case))
+        return bool(forced or unwanted or self.operating_additions or loops(case.links) or may_have_surplus(case))
 
     @cached_property
     def keeps_energy(self) -> Flags:
@@ -173,8 +189,8 @@ class System:
 
         For the others, a dispatch from a lower level proves a cost that holds for any higher level too.
         """
-        sealed = np.isin(self.carried, self.sealed) & self.multistage
-        return sealed & (bool(sealed.any()) and self.may_have_surplus)
+        no_spill = np.isin(self.carried, without_spill(self)) & self.multistage
+        return no_spill & (bool(no_spill.any()) and self.may_have_surplus)
 
     @cached_property
     def ports(self) -> tuple[Ints, Ints]:
@@ -186,10 +202,9 @@ class System:
 
     @cached_property
     def averageable(self) -> bool:
-        """Whether averaging over steps gives a relaxation, which it does not if they weigh or convert differently."""
-        links = (link for tables in self.states for link in tables.links)
-        cells = (cell for link in links for cell in (link.efficiency, *link.also_efficiency))
-        return not any(isinstance(cell, str) for cell in (self.case.settings.step_weight, *cells))
+        """Whether averaging over steps gives a relaxation, which it does not if they have different weights."""
+        alike = not isinstance(self.case.settings.step_weight, str)
+        return alike and all(piece.can_be_averaged(self) for piece in self.pieces)
 
     def nodes_of(self, rows: Iterable[Any], column: str = "node") -> Ints:
         """The position of the node that each row names."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.curves import loss_at, share_at
-from gridhedge.tasks.formulation.inputs import CURVES
+from gridhedge.tasks.formulation.pieces.demand import CURVES
 from gridhedge.tasks.market.bids import Agent, Bids, Period
 
 # The prices at which a curve is broken into bids, over its reference price: 2% apart near that, wider beyond.

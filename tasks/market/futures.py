@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from gridhedge.tasks.arrays import Floats, Ints
-from gridhedge.tasks.formulation.accounts import Ledger
 from gridhedge.tasks.formulation.inputs import stage_inputs
+from gridhedge.tasks.formulation.ledger import Ledger
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.market.agents import Kinds
 from gridhedge.tasks.market.bids import Period

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Weighed
-from gridhedge.tasks.formulation.accounts import COSTS, Dispatch, Entry, Ledger
+from gridhedge.tasks.formulation.dispatch import Dispatch
+from gridhedge.tasks.formulation.ledger import COSTS, Entry, Ledger
+from gridhedge.tasks.formulation.pieces.spilling import may_overflow
 from gridhedge.tasks.market.participants import Awards, Session
 from gridhedge.tasks.market.rents import rents
 
@@ -62,6 +64,7 @@ class _Awarded(Dispatch):
             "forward": awards.forward,
             "backward": awards.backward,
             "on": np.zeros((steps, len(self.system.units))),
+            "overflow": np.zeros((steps, len(may_overflow(self.system)))),
             **_storage(session, awards),
         }
 
@@ -129,5 +132,5 @@ def settle(session: Session, awards: Awards, ledger: Ledger, *, series: bool) ->
         support=np.array([own.support(awards.price[:, own.node], output[:, own.position]) for own in session.sellers]),
         shortfall=shortfall,
         levels=dispatch["level"][0, -1].copy(),
-        series=dispatch.series() if series else None,
+        series=ledger.series(dispatch) if series else None,
     )

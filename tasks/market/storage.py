@@ -9,6 +9,7 @@ import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.formulation.inputs import HOURS_A_YEAR
+from gridhedge.tasks.formulation.pieces.spilling import without_spill
 from gridhedge.tasks.market.bids import Agent, Period
 from gridhedge.tasks.market.planning import (
     PRICE_TAKER,
@@ -107,7 +108,7 @@ class StorageTrader(Agent):
         for _ in range(_CYCLE_TRIES):
             start, penalty = float(schedule.level[-1]), period.highest_value * device.discharge_efficiency
             # What it holds beyond that is spilt, if it can spill.
-            beyond = -penalty if self.position in period.system.sealed else 0.0
+            beyond = -penalty if self.position in without_spill(period.system) else 0.0
             owed = np.array([penalty, beyond]), np.array([start, device.energy - start])
             schedule = follow(0, steps, owed, start, float(schedule.worth[-1]))
             if schedule.level[-1] >= start - 1e-9 * device.energy:

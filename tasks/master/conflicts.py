@@ -29,10 +29,11 @@ def explain_infeasibility(frame: Frame, cuts: Cuts) -> InfeasibleError:
     rules = [rule for rule in frame.space.rules if np.isfinite(frame.space.program.upper[list(rule.columns)]).all()]
     for key in dict.fromkeys(map(Key, cuts.stage.tolist(), cuts.outcome.tolist())):
         year = system.years[system.stages[key.stage].year]
-        limits = [limit for limit in system.co2_limits if limit.applies(year)]
+        limits = [limit for limit in system.operating_limits if limit.applies(year)]
         kinds = " or ".join(dict.fromkeys(limit.kind.replace("co2", "CO2") for limit in limits))
         causes = [f"limits.csv, row {', '.join(str(limit.row) for limit in limits)}: the {kinds} limit"] * bool(limits)
         causes += ["case.yaml: strict, so that no load, output, level or flow is missed"] * system.case.settings.strict
+        causes += [f"the constraints of {piece.name}" for piece in system.operating_additions]
         own = master.first_cut + np.flatnonzero((cuts.stage == key.stage) & (cuts.outcome == key.outcome))
         rules.append(Rule(f"{', with '.join(causes)} in {system.describe(key)}", tuple(own)))
     return conflict(master.program, rules)

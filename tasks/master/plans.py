@@ -10,8 +10,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.tasks.arrays import Floats, Ints
-from gridhedge.tasks.formulation.algebra import Arrays
-from gridhedge.tasks.formulation.investment import DECISIONS, Investment, cell_label
+from gridhedge.tasks.formulation.investment import DECISIONS, InvestmentModel, cell_label
+from gridhedge.tasks.formulation.matrices import Arrays
 from gridhedge.tasks.formulation.scales import Scales
 from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.formulation.system import System
@@ -96,7 +96,7 @@ class PlanSpace:
 
 def plan_space(system: System) -> PlanSpace:
     model = linopy.Model()
-    investment = Investment(model, system)
+    investment = InvestmentModel(model, system)
     arrays = Arrays(model, investment.cost)
     whole, scales, sizing = arrays.program, Scales.of(system), system.sizing
     capacity = arrays.columns("capacity", "year", "fleet")
@@ -164,13 +164,9 @@ def plan_reader(system: System, arrays: Arrays) -> sp.csr_array:
     return sp.csr_array((values, (rows, np.concatenate([amount, units, share, whole]))), (2 * len(cells), columns))
 
 
-def _rules(system: System, investment: Investment, arrays: Arrays, rows: Ints, place: Ints) -> tuple[Rule, ...]:
+def _rules(system: System, investment: InvestmentModel, arrays: Arrays, rows: Ints, place: Ints) -> tuple[Rule, ...]:
     kept = {row: i for i, row in enumerate(rows)}
-    rules = []
-    for name, label in investment.labels.items():
-        for where, row in np.ndenumerate(arrays.rows(name, "year", ...)):
-            if row in kept:
-                rules.append(Rule(label(*where), rows=(kept[row],)))
+    rules = [Rule(label(), rows=(kept[row],)) for row, label in investment.labelled_rows(arrays) if row in kept]
     for name in ("amount", "units") if system.parts else ():
         for (year, part), column in np.ndenumerate(place[arrays.columns(name, "year", "part")]):
             if column >= 0:

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.formulation.accounts import Dispatch
+from gridhedge.tasks.formulation.dispatch import Dispatch
 from gridhedge.tasks.formulation.inputs import stage_hours
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.highs import solve_reliably
@@ -66,6 +66,7 @@ def least_missed(system: System, batch: Batch[Block], capacity: Floats, operator
         if found.cost > block.allowance:
             dispatch = Dispatch(system, block.inputs, block.layout, own, found.solution.x[None], found.solution.y[None])
             shortfalls += _over_limits(system, key, dispatch, load)
+            shortfalls += _over_named_limits(system, key, linear, found.solution.x, load)
             shortfalls += _in_steps(system, key, dispatch, load, 1e-4 * found.cost / len(block.inputs.hours))
     return Missed(excess, allowance, Cuts.of(system, keys, cuts, feasibility=True), shortfalls)
 
@@ -93,21 +94,8 @@ def closest_plan(system: System, space: PlanSpace, cuts: Cuts) -> tuple[Trial, f
 
 
 def _in_steps(system: System, key: Key, dispatch: Dispatch, load: float, least: float) -> Iterator[Shortfall]:
-    case = system.case
-    if not case.settings.strict:
-        return
-    nodes = [f"node '{node.name}'" for node in case.nodes]
-    stores = [f"storage '{row.name}' at node '{row.node}'" for row in case.storage]
-    links = [f"link '{row.name}' from node '{row.source}'" for row in case.links]
-    unserved = (dispatch["unserved"][0] * (dispatch.inputs.firm > 0)) @ np.eye(len(nodes))[system.demand_nodes]
-    hours = dispatch.inputs.hours[:, None]
-    kinds = (
-        (unserved, nodes, "MW of load cannot be served"),
-        (dispatch["dumped"][0], nodes, "MW that must be taken have nowhere to go"),
-        (dispatch["overflow"][0] * hours, [stores[i] for i in system.filled], "MWh do not fit in"),
-        (dispatch["level_missed"][0] * hours, [stores[i] for i in system.held], "MWh of its least level are missing"),
-        (dispatch["flow_missed"][0], [links[i] for i in system.obliged], "MW of its least flow are missing"),
-    )
+    pieces = system.pieces if system.case.settings.strict else system.operating_additions
+    kinds = [shortage for piece in pieces for shortage in piece.shortages(dispatch)]
     season = system.stages[key.stage].season
     before = sum(len(stage_hours(system, Key(key.stage - back - 1, key.outcome))) for back in range(season))
     for values, places, what in kinds:
@@ -121,7 +109,7 @@ def _in_steps(system: System, key: Key, dispatch: Dispatch, load: float, least: 
 
 def _over_limits(system: System, key: Key, dispatch: Dispatch, load: float) -> Iterator[Shortfall]:
     inputs, heads = dispatch.inputs, [system.case.generators[i] for i in system.group_heads]
-    for limit in (limit for limit in system.co2_limits if limit.applies(system.years[inputs.year])):
+    for limit in (limit for limit in system.operating_limits if limit.applies(system.years[inputs.year])):
         rate, unit = (inputs.emission[:, system.pool_of_group], "t of CO2") if limit.kind == "co2" else (1, "MWh")
         covered = [limit.covers(own.technology) for own in heads]
         by_group = inputs.annual_hours @ (dispatch.generation()[0] * rate) * covered
@@ -133,6 +121,16 @@ def _over_limits(system: System, key: Key, dispatch: Dispatch, load: float) -> I
                 most = heads[by_group.argmax()]
                 text += f", with most coming from '{most.name}' at node '{most.node}'"
             yield Shortfall(miss / load / inputs.annual_hours.sum(), text)
+
+
+def _over_named_limits(system: System, key: Key, block: Block, x: Floats, load: float) -> Iterator[Shortfall]:
+    limits, steps = {own.row: own for own in system.declared.annual}, len(block.inputs.hours)
+    for column in block.excess[block.excess >= steps * block.layout.columns]:
+        row, scale = block.limits[block.matrix.indices[block.matrix.starts[column]] - steps * block.layout.rows]
+        if row in limits and x[column] > block.allowance / 2:
+            way = "above" if limits[row].side == "max" else "below"
+            text = f"{limits[row].label}, {system.describe(key)}: {_figure(x[column] / scale)} {way} its bound"
+            yield Shortfall(x[column] / steps / load, text)
 
 
 def _figure(value: float) -> str:

@@ -6,8 +6,8 @@ import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.compiled import njit
-from gridhedge.tasks.formulation.accounts import Dispatch
 from gridhedge.tasks.formulation.curves import FIXED
+from gridhedge.tasks.formulation.dispatch import Dispatch
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.merit.book import Book
 from gridhedge.tasks.merit.clearing import Cleared, Demand, Network, Supply, clear

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -36,7 +36,7 @@ def compile_books(system: System, keys: Sequence[Key], coarse: float | None = No
     blocks = {} if is_transport(system) else compile_blocks(system, keys, coarse)
     books = {}
     for key, inputs in zip(keys, stage_inputs(system, keys, coarse)):
-        inputs = replace(inputs, available=interned(np.ascontiguousarray(inputs.available)))
+        inputs = inputs.updated({"available": interned(np.ascontiguousarray(inputs.available))})
         both = inputs.available, inputs.marginal_cost[:, system.pool_of_group]
         steady = np.all([(own == own[0]).all(axis=0) for own in both], axis=0)
         available, cost = (interned(np.ascontiguousarray(own[:, ~steady])) for own in both)
@@ -58,8 +58,10 @@ def obstacle(system: System) -> str | None:
     """Why the merit order cannot operate this system, if it cannot."""
     if system.case.storage:
         return "storage ties its steps together"
-    if system.co2_limits:
-        return f"{'a CO2' if system.co2_limits[0].kind == 'co2' else 'an energy'} limit ties its steps together"
+    if system.operating_limits:
+        return f"{'a CO2' if system.operating_limits[0].kind == 'co2' else 'an energy'} limit ties its steps together"
+    for piece in system.operating_additions:
+        return f"only the linear program honours {piece.name}"
     for use in extensions(system.case):
         if use.column not in ("year_weights", "kind"):
             return f"it has {use.what} in {use.file}"

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.formulation.accounts import Dispatch, Ledger
+from gridhedge.tasks.formulation.dispatch import Dispatch
+from gridhedge.tasks.formulation.ledger import Ledger
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.master.demand_inequalities import Survey
@@ -55,7 +56,7 @@ def clear_apart(
             violated=Cuts.of(system, [], [], feasibility=True),
             stage_cuts=Cuts.of(system, [key], [cut]),
             ledger=ledger.rows(dispatch) if ledger and dispatch else None,
-            series={key: dispatch.series()} if request.series and dispatch else {},
+            series={key: (ledger or Ledger(system)).series(dispatch)} if request.series and dispatch else {},
             starts={key: schedule.packed()} if len(auction.units) else {},
         )
         parts.append(solves)

@@ -8,8 +8,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from gridhedge.tasks.formulation.network import loops
-from gridhedge.tasks.formulation.operation import step_width
 from gridhedge.tasks.formulation.system import System
 
 _DENSE_RATE, _SPARSE_RATE = 45e9, 8e9
@@ -28,10 +26,7 @@ class Shape(NamedTuple):
 
     @classmethod
     def of(cls, system: System) -> Shape:
-        case = system.case
-        local = len(case.nodes) + len(loops(case.links)) + 2 * len(system.units) + len(system.held)
-        linking = len(case.storage) + len(system.units)
-        return cls(step_width(system), local + len(system.obliged), linking, len(system.movable))
+        return cls(*system.step_size, len(system.movable))
 
     @property
     def rows(self) -> int:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple, Protocol, TypeVar
@@ -29,6 +29,8 @@ class Layout:
     equations: dict[str, slice]
     columns: int
     rows: int
+    prices: dict[str, float] = field(default_factory=dict)
+    """The money that a unit is worth, of each variable that holds a cost added by a piece."""
 
     @classmethod
     def of(cls, variables: Mapping[str, int], equations: Mapping[str, int]) -> Layout:
@@ -48,7 +50,7 @@ class Block(Weighed):
         subject to  matrix @ x = rhs + rhs_slope @ p
                     0 <= x <= upper + upper_slope @ p
 
-    ``matrix`` is stored by columns, and the slopes by rows. Steps come in order, then the CO2 limits.
+    ``matrix`` is stored by columns, and the slopes by rows. Steps come in order, then the annual limits.
     A column without an upper bound has one entry. ``border`` marks the rows that reach across the
     steps, ``exits`` are the columns of the carried levels after the last step, and ``excess`` those
     that break a limit at a penalty, with all slack if it is ``strict``. Costs are discounted but not weighted

@@ -8,8 +8,6 @@ from typing import Any, NamedTuple
 from gridhedge.cases.problems import InputError
 from gridhedge.tasks.formulation.blocks import compile_blocks
 from gridhedge.tasks.formulation.inputs import stage_hours
-from gridhedge.tasks.formulation.network import loops
-from gridhedge.tasks.formulation.operation import step_width
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.master.demand_inequalities import survey
 from gridhedge.tasks.merit.book import compile_books, is_lossless, is_transport, obstacle
@@ -38,11 +36,15 @@ class Route(NamedTuple):
     quick: bool = False
 
 
+def _linear_effort(system: System) -> float:
+    return system.step_size.columns
+
+
 def _merit_effort(system: System) -> float:
     return len(system.case.nodes) * (1 + len(system.group_heads) / 200) + len(system.units) / 4
 
 
-LINEAR = Route(compile_blocks, survey, solve_apart, step_width)
+LINEAR = Route(compile_blocks, survey, solve_apart, _linear_effort)
 MERIT = Route(compile_books, survey_books, clear_apart, _merit_effort, quick=True)
 ROUTES = {
     "highs": LINEAR,
@@ -57,8 +59,7 @@ def choose_operator(system: System, wanted: str | None = None) -> str:
     if wanted == "merit" and (reason := obstacle(system)):
         raise InputError(f"The merit order cannot operate this case, since {reason}. Leave out --operator.")
     case, steps = system.case, max(len(stage_hours(system, Key(t, 0))) for t in range(len(system.stages)))
-    rows = len(case.nodes) + len(case.storage) + len(loops(case.links)) + 3 * len(system.units)
-    rows += len(system.held) + len(system.obliged)
+    rows = system.step_size.local + system.step_size.linking
     if wanted == "dense" and steps * rows > MOST_ROWS:
         raise InputError(
             f"The dense operator takes {MOST_ROWS} rows a stage, not {steps * rows:,}. Leave out --operator."
@@ -68,5 +69,6 @@ def choose_operator(system: System, wanted: str | None = None) -> str:
     suits = len(case.nodes) <= _MOST_NODES and (is_transport(system) or (is_lossless(system) and system.curved))
     if suits and not obstacle(system) and not 0 < steps * len(system.units) <= _FEW_COMMITMENTS:
         return "merit"
-    many = system.multistage and len(system.keys) >= _MANY_BLOCKS and not (system.curved or system.co2_limits)
+    plain = not (system.curved or system.operating_limits or system.operating_additions)
+    many = system.multistage and len(system.keys) >= _MANY_BLOCKS and plain
     return "dense" if many and steps * rows <= _TINY_BLOCK else solver_for(steps, rows)

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Ints
-from gridhedge.tasks.formulation.accounts import Dispatch, Ledger
+from gridhedge.tasks.formulation.dispatch import Dispatch
+from gridhedge.tasks.formulation.ledger import Ledger
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.operators.block import Batch, Block, Operator
@@ -190,7 +191,7 @@ def _details(
         net(dispatch)
         return [ledger.rows(dispatch)] if ledger else [], {}
     rows = [ledger.rows(dispatch)] if ledger else []
-    return rows, dispatch.series() | shared_prices(system, block, capacity, y[0])
+    return rows, (ledger or Ledger(system)).series(dispatch) | shared_prices(system, block, capacity, y[0])
 
 
 def _future_cuts(system: System, done: Sequence[tuple[Key, Block, Operated]], outlook: Outlook | None) -> Cuts:

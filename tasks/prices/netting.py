@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.arrays import Flags, Floats
 from gridhedge.tasks.compiled import plain_kernel
-from gridhedge.tasks.formulation.accounts import Dispatch
+from gridhedge.tasks.formulation.dispatch import Dispatch
+from gridhedge.tasks.formulation.pieces.least_level import with_least_level
 from gridhedge.tasks.prices.tracing import SAME_STEP, STEP_BEFORE, SUPPLY, Arcs, withdraw
 
 # As a share of the load: by how much a balance may be left off.
@@ -22,9 +23,12 @@ _VARIABLES = ("output", "unserved", "forward", "backward", "charge", "discharge"
 
 
 def net(dispatch: Dispatch) -> None:
-    """Net each of its solutions in place."""
+    """Net each of its solutions in place, unless that could break a constraint that a user has added."""
+    needed = [piece.needed_output(dispatch.system, dispatch.inputs) for piece in dispatch.system.pieces]
+    if any(own is None for own in needed):
+        return
     for solution in np.flatnonzero(dispatch.overlap().any(axis=(1, 2))):
-        netting = _Netting(dispatch, int(solution))
+        netting = _Netting(dispatch, int(solution), np.any(np.array(needed), axis=0))
         netting.cancel_lossless()
         netting.trace_losses()
         for storage in np.flatnonzero(dispatch.overlap()[solution, :, : len(dispatch.system.case.storage)].any(axis=0)):
@@ -35,7 +39,7 @@ def net(dispatch: Dispatch) -> None:
 class _Netting:
     """One solution. Its arrays are views of the dispatch, by step and asset."""
 
-    def __init__(self, dispatch: Dispatch, solution: int) -> None:
+    def __init__(self, dispatch: Dispatch, solution: int, needed: Flags) -> None:
         self.system, self.inputs, self.groups = system, inputs, _ = dispatch.system, dispatch.inputs, dispatch.groups
         self.x = {name: dispatch[name][solution] for name in _VARIABLES}
         self.steps, self.nodes = len(inputs.hours), len(system.case.nodes)
@@ -45,22 +49,10 @@ class _Netting:
         self.free_link = (inputs.link_cost >= 0) & (inputs.reactance == 0) & (inputs.least_flow == 0)
         self.free_link[:, system.ports[0]] = False
         self.free_return = self.free_link & (inputs.both_ways > 0) & (inputs.backward_cost >= 0)
-        self.pools = self._free_pools()
+        # The pools whose output no limit and no commitment needs, the dearest first.
+        by_cost = np.argsort(-inputs.marginal_cost.mean(axis=0), kind="stable")
+        self.pools, self.floored = by_cost[~needed[by_cost]], with_least_level(system)
         self.pool_nodes = system.nodes_of(system.case.generators[i] for i in system.pool_heads)[self.pools]
-
-    def _free_pools(self) -> Ints:
-        """Those whose output no limit and no commitment needs, the dearest first."""
-        system, inputs, free = self.system, self.inputs, []
-        for pool in np.argsort(-inputs.marginal_cost.mean(axis=0), kind="stable"):
-            technology, emission = system.case.generators[system.pool_heads[pool]].technology, inputs.emission[0, pool]
-            needed = any(
-                limit.covers(technology)
-                and (limit.min > 0 if limit.kind != "co2" else emission < 0 or (emission > 0 and limit.min > -np.inf))
-                for limit in system.co2_limits
-            )
-            if not needed and pool not in system.pool_of_group[system.units]:
-                free.append(pool)
-        return np.array(free, int)
 
     def cancel_lossless(self) -> None:
         inputs, x = self.inputs, self.x
@@ -111,7 +103,7 @@ class _Netting:
         hours = inputs.hours[: 1 if (inputs.hours == inputs.hours[0]).all() else None, None]
         (source, target), at, stores = system.link_nodes, system.storage_nodes, self.nodes + np.arange(len(self.trip))
         spare = x["level"].copy()
-        spare[:, system.held] = np.minimum(x["level_above"], spare[:, system.held])
+        spare[:, self.floored] = np.minimum(x["level_above"], spare[:, self.floored])
         spare[-1] *= [row.boundary == "cyclic" for row in system.case.storage]
         unserved, output = self._supplies()
         drawn = hours / inputs.discharge_efficiency
@@ -143,7 +135,7 @@ class _Netting:
         x["discharge"] -= drawn * self.inputs.discharge_efficiency / self.inputs.hours[:, None]
         level = np.roll(level, -1, axis=0)
         x["level"] -= level
-        x["level_above"] -= level[:, self.system.held]
+        x["level_above"] -= level[:, self.floored]
 
     def keep_losses(self, storage: int) -> None:
         """Where no earlier supply can fall, hold the losses in the store, and later charge less or spill an inflow."""
@@ -178,8 +170,8 @@ class _Netting:
             charge[:], discharge[:] = (charge - kept / gain - less).clip(0), (discharge - kept / gain).clip(0)
             spill += (released - spared).clip(0)
             level += extra
-            if storage in system.held:
-                self.x["level_above"][:, np.searchsorted(system.held, storage)] += extra
+            if storage in self.floored:
+                self.x["level_above"][:, np.searchsorted(self.floored, storage)] += extra
 
 
 @plain_kernel

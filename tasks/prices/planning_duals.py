@@ -11,8 +11,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.tasks.arrays import Floats, Ints
-from gridhedge.tasks.formulation.algebra import Arrays
-from gridhedge.tasks.formulation.investment import Investment
+from gridhedge.tasks.formulation.investment import InvestmentModel
+from gridhedge.tasks.formulation.matrices import Arrays
 from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.highs import solve_reliably
@@ -35,7 +35,7 @@ class Planes(NamedTuple):
 
 
 def decided(system: System, arrays: Arrays, plan: Plan) -> dict[str, tuple[Ints, Floats]]:
-    """For each variable of ``Investment``, its columns and the values that they have under a plan."""
+    """For each variable of ``InvestmentModel``, its columns and the values that they have under a plan."""
     if not system.parts:
         return {}
     unit, program = system.sizing.unit_size.values, arrays.program
@@ -55,7 +55,7 @@ def weigh(
     The other decisions stay within ``reach`` of the plan, as a share of their own size or of a typical one.
     """
     model = linopy.Model()
-    investment = Investment(model, system)
+    investment = InvestmentModel(model, system)
     arrays = Arrays(model, investment.cost)
     program, capacity = arrays.program.relaxed(), system.movable_capacity(plan).ravel()
     typical = capacity.mean() or 1.0

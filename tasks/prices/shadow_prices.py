@@ -8,15 +8,17 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from gridhedge.cases.model.constraints import constraints_of
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.formulation.accounts import Ledger
-from gridhedge.tasks.formulation.algebra import Arrays
+from gridhedge.tasks.formulation.ledger import Ledger
+from gridhedge.tasks.formulation.matrices import Arrays
+from gridhedge.tasks.formulation.named_limits import SIGNS
+from gridhedge.tasks.formulation.pieces.constraints import SOURCE
 from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.operators.block import Block
 from gridhedge.tasks.operators.solves import Series
 
-SIDES = {"max": "<=", "min": ">="}
 _ROUNDING = 1e-9
 # An interior-point method stops a little short of a limit that binds.
 _REACHED = 0.99
@@ -36,9 +38,10 @@ class ShadowPrice(NamedTuple):
     shadow_price: float
 
 
-def operating_limits(system: System) -> list[str]:
-    """The names of the constraints on emissions and energy, in the order of the series ``limit_prices``."""
-    return [f"co2_{number}{sign}" for number in range(len(system.co2_limits)) for sign in SIDES.values()]
+def annual_rows(system: System) -> list[str]:
+    """The names of the limits on a year's operation, in the order of the series ``limit_prices``."""
+    of_table = [f"co2_{number}{sign}" for number in range(len(system.operating_limits)) for sign in SIGNS.values()]
+    return of_table + [limit.row for limit in system.declared.annual]
 
 
 def shared_prices(system: System, block: Block, capacity: Floats, y: Floats) -> Series:
@@ -58,19 +61,19 @@ def _loop_prices(block: Block, y: Floats) -> Floats:
 
 
 def block_limit_prices(system: System, block: Block, capacity: Floats, y: Floats) -> Floats:
-    """From a block's multipliers, a price for each of ``operating_limits``."""
+    """From a block's multipliers, a price for each of ``annual_rows``."""
     inputs, layout = block.inputs, block.layout
     first = len(inputs.hours) * layout.rows
     found = {name: max(-own * scale, 0.0) / inputs.weight for (name, scale), own in zip(block.limits, y[first:])}
-    for number, limit in enumerate(system.co2_limits):
+    for number, limit in enumerate(system.operating_limits):
         if limit.max == 0 and (name := f"co2_{number}<=") not in found:
             found[name] = _closing_price(system, block, capacity, y, number)
-    return np.array([found.get(name, np.nan) for name in operating_limits(system)])
+    return np.array([found.get(name, np.nan) for name in annual_rows(system)])
 
 
 def _closing_price(system: System, block: Block, capacity: Floats, y: Floats, number: int) -> float:
     """A cap of zero has no row. Its first tonne is worth the most that a generator online could earn with it."""
-    inputs, limit, pool = block.inputs, system.co2_limits[number], system.pool_of_group
+    inputs, limit, pool = block.inputs, system.operating_limits[number], system.pool_of_group
     rate = inputs.emission[0, pool] if limit.kind == "co2" else np.ones(len(pool))
     covered = np.array([limit.covers(system.case.generators[i].technology) for i in system.group_heads], bool)
     groups = np.flatnonzero(covered & (rate > 0) & (system.all_groups(inputs.year, capacity)[: len(pool)] > 0))
@@ -91,7 +94,13 @@ def per_mwh(system: System, key: Key, prices: Floats) -> Floats:
     """By group of generators, what a MWh takes of the limits on operation, at these prices for them."""
     tables = system.case.at(system.years[system.stages[key.stage].year], system.outcome(key).name)
     co2, cost = {fuel.name: fuel.co2 for fuel in tables.fuels}, np.zeros(len(system.group_heads))
-    for limit, (cap, floor) in zip(system.co2_limits, np.nan_to_num(prices).reshape(-1, 2)):
+    of_limits, of_named = np.split(np.nan_to_num(prices), [2 * len(system.operating_limits)])
+    constraints = {own.name: own for own in constraints_of(system.case.constraints)}
+    for named, price in zip(system.declared.annual, of_named):
+        if named.source == SOURCE and price:
+            rates = [constraints[named.name].per_mwh(tables, tables.generators[i]) for i in system.group_heads]
+            cost += np.array(rates) * (price if named.side == "max" else -price)
+    for limit, (cap, floor) in zip(system.operating_limits, of_limits.reshape(-1, 2)):
         for group, own in enumerate(tables.generators[i] for i in system.group_heads):
             rate = co2.get(own.fuel or "", 0.0) / own.efficiency if limit.kind == "co2" else 1.0
             cost[group] += (cap - floor) * rate * limit.covers(own.technology)
@@ -119,14 +128,20 @@ def limit_costs(system: System, series: Mapping[Key, Series]) -> Floats:
 
 def of_operation(system: System, series: Mapping[Key, Series]) -> Iterator[ShadowPrice]:
     """Each is what a unit saves if its scenario comes true."""
-    for number, limit in enumerate(system.co2_limits):
+    for number, limit in enumerate(system.operating_limits):
         for key in system.keys:
             year, outcome = system.years[system.stages[key.stage].year], system.outcome(key)
-            for place, side in enumerate(SIDES, 2 * number):
+            for place, side in enumerate(SIGNS, 2 * number):
                 if limit.applies(year) and np.isfinite(bound := getattr(limit, side)):
                     price = float(series[key]["limit_prices"][place]) if "limit_prices" in series[key] else np.nan
                     where = "limits", "|".join(limit.technology), year, outcome.name, outcome.probability
                     yield ShadowPrice(limit.kind, *where, side, bound, price)
+    for place, named in enumerate(system.declared.annual, 2 * len(system.operating_limits)):
+        for key in (key for key in system.keys if system.stages[key.stage].year in named.years):
+            year, outcome = system.years[system.stages[key.stage].year], system.outcome(key)
+            price = float(series[key]["limit_prices"][place]) if "limit_prices" in series[key] else np.nan
+            where = named.source, named.name, year, outcome.name, outcome.probability
+            yield ShadowPrice("constraint", *where, named.side, named.bound, price)
 
 
 def of_plan(system: System, solved: tuple[Plan, Arrays, Floats] | None = None) -> Iterator[ShadowPrice]:
@@ -140,12 +155,20 @@ def of_plan(system: System, solved: tuple[Plan, Arrays, Floats] | None = None) -
         return np.maximum(y[arrays.rows(name, *dims)] * (1 if side == "min" else -1), 0)
 
     for number, limit in enumerate(system.case.limits):
-        for side, sign in SIDES.items() if not limit.operating else ():
+        for side, sign in SIGNS.items() if not limit.operating else ():
             for year, price in zip(years, prices(f"limit_{number}{sign}", side, "year") / system.weights):
                 if limit.applies(year) and np.isfinite(bound := getattr(limit, side)):
                     yield ShadowPrice(
                         limit.kind, "limits", "|".join(limit.technology), year, "", np.nan, side, bound, price
                     )
+    for name, limits in system.declared.on_plan.items():
+        duals = np.full(len(limits), np.nan) if arrays is None or y is None else y[arrays.rows(name, "entry")]
+        for named, dual in zip(limits, duals):
+            # A sum over years has no year's money of its own, so its price stays discounted to the first.
+            single, price = len(named.years) == 1, np.maximum(dual * (1 if named.side == "min" else -1), 0)
+            kind, year = ("constraint", named.years[0]) if single else ("constraint_over_years", 0)
+            where = named.source, named.name, years[year], "", np.nan
+            yield ShadowPrice(kind, *where, named.side, named.bound, price / (system.weights[year] if single else 1))
     if not system.parts:
         return
 

@@ -10,7 +10,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.tasks.arrays import Floats, Ints
-from gridhedge.tasks.formulation.accounts import Dispatch
+from gridhedge.tasks.formulation.dispatch import Dispatch
+from gridhedge.tasks.formulation.ledger import Ledger
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.highs import Program, solve
 from gridhedge.tasks.operators.block import Block, Layout
@@ -93,7 +94,9 @@ def untangle(
             columns = np.arange(len(x)).reshape(-1, layout.columns)
             x[:] = least_throughput(_program(block, own, x), x, layout, columns, inputs.hours)
             dispatch.changed()
-        made[key] = dispatch.series() | {"unfinished": np.array(not (solved_whole or waste_pays(dispatch)))}
+        made[key] = Ledger(system).series(dispatch) | {
+            "unfinished": np.array(not (solved_whole or waste_pays(dispatch)))
+        }
         made[key].pop("x", None)
     return made
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.formulation.accounts import Ledger
 from gridhedge.tasks.formulation.inputs import repeats, step_weights
+from gridhedge.tasks.formulation.ledger import Ledger
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.sddp.policy import Policy, outlooks

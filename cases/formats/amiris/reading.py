@@ -14,9 +14,9 @@ from gridhedge.cases.formats.amiris.agents import READERS
 from gridhedge.cases.formats.amiris.contracts import Contract, check_timing, read_contracts
 from gridhedge.cases.formats.amiris.fame import FIRST_YEAR, HOUR, YEAR, TimeSeries, read_scenario, seconds
 from gridhedge.cases.formats.amiris.year import Agent, Year
-from gridhedge.cases.model.case import Case, changeable_columns
-from gridhedge.cases.model.columns import format_cell
-from gridhedge.cases.model.rows import Change, Node, Scenario
+from gridhedge.cases.model.case import Case
+from gridhedge.cases.model.columns import changeable, columns_of, format_cell
+from gridhedge.cases.model.rows import TABLES, Change, Node, Scenario
 from gridhedge.cases.model.settings import Settings
 from gridhedge.cases.problems import CaseError, Findings, Problem
 from gridhedge.cases.series.reading import HOURS, as_series
@@ -91,7 +91,7 @@ def _assemble(years: Mapping[int, Year], name: str) -> Case:
     for number, year in years.items():
         for table in _TABLES:
             for base, row in zip(getattr(first, table), getattr(year, table), strict=True):
-                for header, column in changeable_columns(table).items():
+                for header, column in changeable(columns_of(TABLES[table])).items():
                     if (value := getattr(row, column.attribute)) != getattr(base, column.attribute):
                         changes.append(
                             Change(table=table, name=row.name, header=header, year=number, value=format_cell(value))

@@ -8,6 +8,7 @@ import numpy as np
 
 from gridhedge.formats.pypsa.writer.draft import Draft
 from gridhedge.formats.pypsa.writer.sizes import Piece, Sizes, extendable, multiples, stretch
+from gridhedge.tasks.formulation.pieces.least_flow import with_least_flow
 
 _FLOWS = ("p_min_pu", "p_max_pu")
 
@@ -65,7 +66,7 @@ def add_links(draft: Draft, sizes: Sizes) -> None:
         pieces = sizes.pieces[first + i]
         if link.susceptance is None or not _add_line(draft, sizes, i, pieces):
             _add_link(draft, sizes, i, pieces)
-        if i in system.obliged and not system.case.settings.strict:
+        if i in with_least_flow(system) and not system.case.settings.strict:
             draft.note("min_flow", link.name, "PyPSA cannot miss this at a price, and so may cost more")
 
 

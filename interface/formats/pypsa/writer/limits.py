@@ -149,7 +149,9 @@ def add_carriers(draft: Draft, sizes: Sizes) -> None:
     carriers = {name: draft.add("Carrier", name).attributes for name in names}
     # PyPSA counts what a storage of an emitting carrier loses over the horizon.
     stores = (*draft.of_kind("StorageUnit"), *draft.of_kind("Store"))
-    for cells in (own.attributes for own in stores if own.attributes["carrier"] in generating and system.co2_limits):
+    for cells in (
+        own.attributes for own in stores if own.attributes["carrier"] in generating and system.operating_limits
+    ):
         cells["carrier"] = draft.add("Carrier", f"{cells['carrier']} storage").name
     for name, members in generating.items():
         contents = [(rates[c] * c.attributes["efficiency"]).ravel() for c in members if c in rates]
@@ -158,7 +160,7 @@ def add_carriers(draft: Draft, sizes: Sizes) -> None:
             for component in members:
                 rate = rates.get(component, np.zeros((1, 1)))
                 component.attributes["efficiency"] = np.where(rate != 0, co2 / np.where(rate != 0, rate, 1), _CLEAN)
-    for limit in system.co2_limits:
+    for limit in system.operating_limits:
         covered = {
             name: {c in technology and limit.covers(technology[c]) for c in own} for name, own in generating.items()
         }

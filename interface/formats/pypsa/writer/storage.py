@@ -9,6 +9,8 @@ import numpy as np
 from gridhedge.formats.pypsa.writer.draft import Draft
 from gridhedge.formats.pypsa.writer.sizes import Piece, Sizes, extendable, multiples, stretch
 from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.formulation.pieces.least_level import with_least_level
+from gridhedge.tasks.formulation.pieces.spilling import may_overflow, without_spill
 
 
 class Reservoir:
@@ -16,7 +18,7 @@ class Reservoir:
         self.draft, self.sizes, self.number = draft, sizes, number
         case = draft.system.case
         self.row, self.name = case.storage[number], case.storage[number].name
-        self.spills = self.row.spill == "any" and number not in draft.system.sealed
+        self.spills = self.row.spill == "any" and number not in without_spill(draft.system)
         self.power = sizes.pieces[len(case.generators) + number]
         self.energy = sizes.pieces[len(sizes.pieces) - len(case.storage) + number]
 
@@ -31,7 +33,7 @@ class Reservoir:
         if row.boundary == "carry":
             stretch(self.power)
             stretch(self.energy)
-        if self.number in (*system.held, *system.filled) and not system.case.settings.strict:
+        if self.number in (*with_least_level(system), *may_overflow(system)) and not system.case.settings.strict:
             self.note("strict", "PyPSA cannot miss a level at a price, and so may cost more")
         spills = self.spills and self.draft.surplus
         lossless = (self["charge_efficiency"] * self["discharge_efficiency"] == 1).all()

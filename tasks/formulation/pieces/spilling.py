@@ -6,16 +6,39 @@ at the value of lost load. What its own shrinking forces out goes for nothing.
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from gridhedge.tasks.arrays import Flags, Floats
-from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.formulation.pieces.base import once_a_system
+
+if TYPE_CHECKING:
+    from gridhedge.tasks.arrays import Flags, Floats, Ints
+    from gridhedge.tasks.formulation.system import System
+
+
+@once_a_system
+def without_spill(system: System) -> Ints:
+    """The positions of the storages that cannot spill, since nothing flows into them."""
+    wet = system.rows_where(
+        "storage", lambda row: row.spill != "any" or (row.inflow_scale and system.is_ever_positive(row.inflow or 0))
+    )
+    return np.setdiff1d(np.arange(len(system.case.storage)), wet)
+
+
+@once_a_system
+def may_overflow(system: System) -> Ints:
+    """The positions of the storages that start a stage with energy and cannot spill it."""
+    starting = system.rows_where("storage", lambda row: row.boundary != "cyclic" and row.initial_level)
+    inheriting = system.carried if system.multistage else system.carried[:0]
+    unspilt = np.union1d(without_spill(system), system.rows_where("storage", lambda row: row.spill != "any"))
+    return np.intersect1d(np.union1d(starting, inheriting), unspilt)
 
 
 def forced_out(system: System, stage: int, initial_level: Floats) -> Floats:
     """By storage, the MWh that may be lost for nothing as a stage begins. ``initial_level`` is that of the stage."""
     lost, year = np.zeros(len(system.case.storage)), system.stages[stage].year
-    if not len(np.intersect1d(system.sealed, system.filled)):
+    if not len(np.intersect1d(without_spill(system), may_overflow(system))):
         return lost
     sizing = system.sizing
     retirable = sizing.retirable.values[: year + 1].any(axis=0)
@@ -27,7 +50,7 @@ def forced_out(system: System, stage: int, initial_level: Floats) -> Floats:
             # Nothing is gained by losing energy, so no bound is needed, and the plan may close any of it.
             closed = np.where((closed > 0) | _may_shrink(system, before, year), np.inf, 0)
         lost[system.carried] = closed[system.carried]
-    return np.where(np.isin(np.arange(len(lost)), system.sealed), lost, 0.0)
+    return np.where(np.isin(np.arange(len(lost)), without_spill(system)), lost, 0.0)
 
 
 def _room(system: System, year: int, counted: Flags | bool = True) -> Floats:

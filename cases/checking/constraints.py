@@ -1,0 +1,81 @@
+"""Checks on ``constraints.csv``: that each term selects something, and that each constraint can be modelled."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from math import inf
+
+from gridhedge.cases.model.case import Case
+from gridhedge.cases.model.constraints import FILE, Constraint, constraints_of
+from gridhedge.cases.model.rows import Term
+from gridhedge.cases.problems import Findings, unknown
+
+
+def check_constraints(case: Case, findings: Findings) -> None:
+    for constraint in constraints_of(case.constraints):
+        for term in constraint.terms:
+            for column, message in _term_faults(case, term):
+                findings.add(FILE, message, term.row, column)
+        for term, column, message in _constraint_faults(case, constraint):
+            findings.add(FILE, message, term.row, column)
+        for term in (term for term in constraint.terms if term.year not in (None, *case.settings.years)):
+            findings.note(FILE, f"{term.year} is not modelled, so this term is skipped.", term.row, "year")
+
+
+def _term_faults(case: Case, term: Term) -> Iterator[tuple[str, str]]:
+    if term.table != "generators" and (term.fuel or term.quantity in ("fuel", "emissions")):
+        yield "table", "only generators burn fuel. Name that table, or another quantity and no fuel."
+        return
+    if term.table == "demands" and (term.quantity != "energy" or term.technology):
+        yield "table", "a demand has only energy, and no technology. Name another table, or that quantity."
+        return
+    rows = getattr(case, term.table)
+    known = {
+        "asset": [row.name for row in rows],
+        "technology": [getattr(row, "technology", "") for row in rows],
+        "node": [node.name for node in case.nodes],
+        "fuel": [fuel.name for fuel in case.fuels],
+    }
+    strangers = [(column, name) for column in known for name in getattr(term, column) if name not in known[column]]
+    for column, name in strangers:
+        yield (
+            column,
+            unknown(
+                f"{column} in {term.table}.csv" if column in ("asset", "technology") else column, name, known[column]
+            ),
+        )
+    states = dict.fromkeys(tables for _, _, tables in case.states())
+    selected = [row for tables in states for row in getattr(tables, term.table) if term.covers(term.table, row)]
+    if not selected and not strangers:
+        yield "table", f"no row of {term.table}.csv fits this term. Select fewer columns, or name another table."
+    if term.quantity in ("fuel", "emissions") and selected and not any(row.fuel for row in selected):
+        yield "quantity", "none of the generators that this term selects has a fuel. Select others, or use energy."
+    for row in (row for row in selected if getattr(row, "curve", "fixed") != "fixed"):
+        yield "asset", f"'{row.name}' has a demand curve, which a constraint cannot count. Name only fixed demands."
+    by_scenario = (c for c in case.changes if (c.table, c.header) == ("generators", "fuel") and c.scenario)
+    if term.fuel and not term.operating and any(by_scenario):
+        yield "fuel", "a fuel differs between scenarios, and one plan serves them all. Select by technology or asset."
+
+
+def _constraint_faults(case: Case, constraint: Constraint) -> Iterator[tuple[Term, str, str]]:
+    first, terms = constraint.terms[0], constraint.terms
+    for side, none in (("min", -inf), ("max", inf)):
+        given = [term for term in terms if getattr(term, side) != none]
+        for term in (term for term in given if getattr(term, side) != getattr(given[0], side)):
+            yield term, side, f"row {given[0].row} gives '{constraint.name}' another {side}. Keep one, or rename this."
+    bounds = dict(constraint.bounds())
+    if not bounds:
+        yield first, "max", f"'{constraint.name}' has neither min nor max. Give one in any of its rows."
+    elif bounds.get("min", -inf) > bounds.get("max", inf):
+        yield first, "min", f"{bounds['min']:g} is above max, {bounds['max']:g}. Lower it."
+    for term in (term for term in terms if (term.year is None) != constraint.yearly):
+        yield term, "year", f"give a year in every row of '{constraint.name}', or in none for it to hold in each year."
+    if not constraint.operating:
+        return
+    if case.settings.stages_per_year > 1:
+        yield first, "quantity", "a constraint on a year's operation needs one stage a year. Set stages_per_year to 1."
+    for term in terms:
+        if term.quantity in ("built", "retired"):
+            yield term, "quantity", "a year's operation sees only the MW online. Use online, or a second constraint."
+        if term.year != first.year:
+            yield term, "year", "years are operated apart, so their operation cannot be summed. Name one for each year."

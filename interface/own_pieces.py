@@ -1,0 +1,124 @@
+"""Reading a case together with a user's pieces, which must reach every worker and be recognised in a later run."""
+
+from __future__ import annotations
+
+import hashlib
+import sys
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import cloudpickle
+
+from gridhedge.cases.files.reading import read_case
+from gridhedge.cases.model.case import Case
+from gridhedge.cases.problems import CaseError, InputError, Problem
+from gridhedge.tasks.formulation.pieces.public import Piece
+from gridhedge.tasks.formulation.pieces.registry import PIECES
+
+# cloudpickle's list of modules belongs to the whole process.
+_pickling = threading.Lock()
+
+
+def read_with_pieces(
+    case: str | PathLike[str], overrides: Mapping[str, object] | None = None, pieces: Sequence[Piece] = ()
+) -> Case:
+    """Read and check a case with the columns and checks of the registered pieces, and of the user's own."""
+    if not isinstance(pieces, Sequence) or not all(isinstance(piece, Piece) for piece in pieces):
+        raise InputError("pieces must be a list of instances of gridhedge.pieces.Piece, such as [MyPiece()].")
+    names = [piece.name for piece in (*PIECES, *pieces) if isinstance(piece, Piece)]
+    for name in (name for name in names if names.count(name) > 1):
+        raise InputError(f"Two pieces are called {name}. Give one of them another name attribute.")
+    model = read_case(case, overrides, (*PIECES, *pieces))
+    if not pieces:
+        return model
+    return replace(model, pieces=_ByValue(pieces), piece_digests={piece.name: _digest(piece) for piece in pieces})
+
+
+def refuse_additions(case: Case, work: str) -> None:
+    """For a model of its own, which knows only the core of the formulation."""
+    if names := [piece.name for piece in PIECES if isinstance(piece, Piece) and piece.applies_to(case)]:
+        raise CaseError(Problem(name, f"{work} does not honour this. Remove it from the case.") for name in names)
+
+
+class _ByValue(tuple[Piece, ...]):
+    """Pieces that travel with their code, since a worker may not have the file that defines them."""
+
+    _pickled: bytes
+
+    def __new__(cls, pieces: Sequence[Piece]) -> _ByValue:
+        own = super().__new__(cls, pieces)
+        with _pickling:
+            modules = {sys.modules.get(kind.__module__) for piece in pieces for kind in _own_classes(piece)}
+            registered = cloudpickle.list_registry_pickle_by_value()
+            added = [module for module in modules if module and module.__name__ not in registered]
+            try:
+                for module in added:
+                    cloudpickle.register_pickle_by_value(module)
+                own._pickled = cloudpickle.dumps(tuple(pieces))
+            except Exception as error:
+                raise InputError(f"A piece cannot be sent to workers: {error}. Let it hold only plain data.") from error
+            finally:
+                for module in added:
+                    cloudpickle.unregister_pickle_by_value(module)
+        return own
+
+    def __reduce__(self) -> Any:
+        return cloudpickle.loads, (self._pickled,)
+
+
+def _own_classes(piece: Piece) -> list[type]:
+    return [kind for kind in type(piece).__mro__ if kind not in Piece.__mro__]
+
+
+def _digest(piece: Piece) -> str:
+    """It changes with the piece's code, its attributes, and whatever its code takes from its module."""
+    modules = {kind.__module__ for kind in _own_classes(piece)}
+    return hashlib.sha256(repr(list(_contents(piece, modules, {}))).encode()).hexdigest()[:16]
+
+
+def _contents(value: Any, modules: set[str], seen: dict[int, Any]) -> Iterator[Any]:
+    if isinstance(value, str | bytes | int | float | None):
+        yield value
+    elif id(value) not in seen:
+        # The value is kept so that no other takes its id.
+        seen[id(value)] = value
+        for part in _parts(value, modules):
+            yield from _contents(part, modules, seen)
+
+
+def _parts(value: Any, modules: set[str]) -> list[Any]:
+    """What a value consists of. Line numbers and file names are left out, so that moving a piece changes nothing."""
+    if isinstance(value, Mapping):
+        return [*value.items()]
+    if isinstance(value, list | tuple | set | frozenset):
+        return [len(value), *(value if isinstance(value, list | tuple) else sorted(value, key=repr))]
+    if isinstance(value, CodeType):
+        return [value.co_code, value.co_names, value.co_consts]
+    if isinstance(value, ModuleType):
+        return [value.__name__]
+    if isinstance(value, property | staticmethod | classmethod):
+        return [getattr(value, "fget", None) or getattr(value, "__func__", None)]
+    if isinstance(value, type | FunctionType) and value.__module__ not in modules:
+        return [value.__module__, value.__qualname__]
+    if isinstance(value, FunctionType):
+        used = [value.__globals__[name] for name in _names(value.__code__) if name in value.__globals__]
+        cells = [cell.cell_contents for cell in value.__closure__ or ()]
+        return [value.__code__, value.__defaults__, value.__kwdefaults__, used, cells]
+    if isinstance(value, type):
+        return [
+            value.__bases__,
+            {name: own for name, own in vars(value).items() if not name.startswith(("__", "_abc"))},
+        ]
+    if type(value).__module__ in modules:
+        return [type(value), getattr(value, "__dict__", None)]
+    from dask.tokenize import tokenize
+
+    return [tokenize(value)]
+
+
+def _names(code: CodeType) -> list[str]:
+    return [*code.co_names, *(name for own in code.co_consts if isinstance(own, CodeType) for name in _names(own))]

@@ -1,0 +1,1 @@
+"""The pieces of the model, a file each. ``registry`` lists them, and ``base`` says what a piece can define."""
