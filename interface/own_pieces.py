@@ -44,30 +44,41 @@ def refuse_additions(case: Case, work: str) -> None:
         raise CaseError(Problem(name, f"{work} does not honour this. Remove it from the case.") for name in names)
 
 
-class _ByValue(tuple[Piece, ...]):
-    """Pieces that travel with their code, since a worker may not have the file that defines them."""
+class _ByValue(Sequence[Piece]):
+    """Pieces that travel with their code, since a worker may not have the file that defines them.
 
-    _pickled: bytes
+    They are unpickled only where they are used: in the client's scheduler that would rebind the user's classes.
+    """
 
-    def __new__(cls, pieces: Sequence[Piece]) -> _ByValue:
-        own = super().__new__(cls, pieces)
-        with _pickling:
-            modules = {sys.modules.get(kind.__module__) for piece in pieces for kind in _own_classes(piece)}
-            registered = cloudpickle.list_registry_pickle_by_value()
-            added = [module for module in modules if module and module.__name__ not in registered]
-            try:
-                for module in added:
-                    cloudpickle.register_pickle_by_value(module)
-                own._pickled = cloudpickle.dumps(tuple(pieces))
-            except Exception as error:
-                raise InputError(f"A piece cannot be sent to workers: {error}. Let it hold only plain data.") from error
-            finally:
-                for module in added:
-                    cloudpickle.unregister_pickle_by_value(module)
-        return own
+    def __init__(self, pieces: Sequence[Piece]) -> None:
+        self._pieces: tuple[Piece, ...] | None = tuple(pieces)
+        self._count, self._pickled = len(pieces), _pickled_by_value(self._pieces)
 
-    def __reduce__(self) -> Any:
-        return cloudpickle.loads, (self._pickled,)
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, index: Any) -> Any:
+        self._pieces = self._pieces or cloudpickle.loads(self._pickled)
+        return self._pieces[index]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_pieces": None}
+
+
+def _pickled_by_value(pieces: Sequence[Piece]) -> bytes:
+    modules = {sys.modules.get(kind.__module__) for piece in pieces for kind in _own_classes(piece)}
+    with _pickling:
+        registered = cloudpickle.list_registry_pickle_by_value()
+        added = [module for module in modules if module and module.__name__ not in registered]
+        try:
+            for module in added:
+                cloudpickle.register_pickle_by_value(module)
+            return cloudpickle.dumps(pieces)
+        except Exception as error:
+            raise InputError(f"A piece cannot be sent to workers: {error}. Let it hold only plain data.") from error
+        finally:
+            for module in added:
+                cloudpickle.unregister_pickle_by_value(module)
 
 
 def _own_classes(piece: Piece) -> list[type]:

@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+import sysconfig
 import venv
 import zipfile
 from importlib.util import find_spec
@@ -81,7 +82,8 @@ def test_the_wheel_holds_every_module_and_runs_outside_the_checkout(source):
     assert len(files(Path("site"), "*.py")) == sum(len(files(source / folder, "*.py")) for folder in PACKAGES)
     assert Path("site/gridhedge/py.typed").is_file()
     script = "import gridhedge as g; assert '/site/' in g.__file__; assert g.check(g.example('valley')).empty"
-    ran = python("-c", script, cwd="site")
+    # Without the site module, the editable installation is not loaded.
+    ran = python("-S", "-c", script, cwd="site", env=os.environ | {"PYTHONPATH": sysconfig.get_path("purelib")})
     assert ran.returncode == 0, ran.stderr
 
 

@@ -154,7 +154,7 @@ def add(operation, constraint):
         (lambda own: add(own, own.generation.sum() <= 1), "no constraint can add them up"),
         (lambda own: add(own, own.generation.isel(step=[1, 2]) <= 1), "needs the whole dimension step"),
         (lambda own: add(own, own.generation - own.generation.roll(step=1) <= 1), "ties one year or scenario"),
-        (lambda own: add(own, own.generation * own.generation <= 1), "must stay linear"),
+        (lambda own: add(own, own.generation * own.generation <= 1), "Quadratic"),
         (lambda own: add(own, own.level <= 1), "carried from stage to stage"),
         (lambda own: own.add_cost(-1 * own.generation), "negative term"),
         (lambda own: own.add_variable("free", float("inf")), "finite upper bound"),

@@ -44,7 +44,7 @@ def check_profits(case, result):
     limited = {name for limit in case.limits if limit.kind == "build" for name in limit.technology}
     for asset in (*case.generators, *case.storage, *case.links):
         built, own = (table[table.name == asset.name].set_index("year") for table in (plan, result.assets))
-        if asset.capacity or asset.unit_size or asset.name in limited:
+        if asset.capacity or asset.unit_size or asset.name in limited or getattr(asset, "fixed_level", None):
             continue
         if 1e-3 < built.built.max() < asset.max_build - 1e-3:
             assert own.profit @ weights == approx(0, abs=1e-5 * own.investment_cost @ weights), asset.name

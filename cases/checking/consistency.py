@@ -62,15 +62,19 @@ def check_states(
     _check_step_weight(case, findings)
 
 
+def _series_ranges(row: Any) -> dict[str, tuple[float, float]]:
+    return _ranges_of_class(row.__class__)
+
+
 @cache
-def _series_ranges(kind: type) -> dict[str, tuple[float, float]]:
+def _ranges_of_class(kind: type) -> dict[str, tuple[float, float]]:
     added = {header: own.series_range for header, own in columns_of(kind).items() if own.series_range}
     return (dict.fromkeys(_RANGES, (-inf, inf)) if issubclass(kind, Demand) else _RANGES) | added
 
 
 def series_named(row: Any) -> Iterator[tuple[str, str]]:
     """Each column of a row that names a series, and that name."""
-    for header in _series_ranges(type(row)):
+    for header in _series_ranges(row):
         cell = getattr(row, header, None)
         if isinstance(cell, str | tuple):
             yield from (
@@ -84,7 +88,7 @@ def series_uses(settings: Settings, tables: Mapping[str, Any]) -> dict[str, str]
     uses += [use for table in _TABLES for row in tables[table] for use in series_named(row)]
     headers = {
         *NAME_SERIES,
-        *(own for table in _TABLES for row in tables[table][:1] for own in _series_ranges(type(row))),
+        *(own for table in _TABLES for row in tables[table][:1] for own in _series_ranges(row)),
     }
     uses += [(c.header, c.value) for c in tables["changes"] if c.header in headers and not is_number(c.value)]
     return {name: header for header, name in reversed(uses) if name and isinstance(name, str)}
@@ -122,7 +126,7 @@ def _series_faults(
     row: Any, case: Case, file: str, columns: set[str], checked: set[object], findings: Findings
 ) -> Faults:
     for header, name in series_named(row):
-        low, high = _series_ranges(type(row))[header]
+        low, high = _series_ranges(row)[header]
         if name not in columns:
             yield header, unknown(f"column of series/{file}", name, sorted(columns))
         elif (low, high) != (-inf, inf) and (file, name, low, high) not in checked:
@@ -131,9 +135,7 @@ def _series_faults(
             values = array.values[:, array.get_index("column").get_loc(name)]
             if header not in _RANGES:
                 if (outside := (values < low) | (values > high)).any():
-                    message = (
-                        f"{outside.sum()} steps are out of range for {header}. Give numbers from {low:g} to {high:g}."
-                    )
+                    message = f"{outside.sum()} steps are out of range. Give {header} from {low:g} to {high:g}."
                     findings.add(f"series/{file}", message, int(array.row[outside.argmax()]), name)
             elif (negative := values < 0).any():
                 message = f"a {header} cannot be negative, and {negative.sum()} of its steps are. Give 0 or more."

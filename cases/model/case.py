@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -60,7 +60,7 @@ class Case(Tables):
     changes: tuple[Change, ...] = ()
     limits: tuple[Limit, ...] = ()
     constraints: tuple[Term, ...] = ()
-    pieces: tuple[Any, ...] = ()
+    pieces: Sequence[Any] = ()
     """The user's own pieces of the model. They come from a program, and never from a file of the case."""
     piece_digests: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[Problem, ...] = ()

@@ -86,18 +86,22 @@ def _profit_error(system: System, outcome: Outcome) -> float | None:
     capital = assets.investment_cost + assets.fixed_cost
     least = 1e-6 * capital.sum() / (assets.capacity.sum() or 1.0)
     given = sizing["capacity"].values.any(axis=0) | sizing.unit_size.values.any(axis=0)
-    held = {(part.table, part.asset.name) for part, own in zip(system.parts, given) if own}
+    with_rent = {(part.table, part.asset.name) for part, own in zip(system.parts, given) if own}
+    # These earn or owe something that does not grow with their size.
+    for row in system.case.storage:
+        if row.inflow or row.fixed_level or (row.initial_level and row.boundary != "cyclic"):
+            with_rent.add(("storage", row.name))
     if outcome.prices.limit_costs is None and not all("loop_price" in own for own in outcome.operated.series.values()):
-        held |= {("links", link.name) for link in system.case.links if link.susceptance}
+        with_rent |= {("links", link.name) for link in system.case.links if link.susceptance}
     for limit in outcome.prices.limits or ():
         if limit.shadow_price > least and limit.table == "limits":
             covered = (
                 part for part in system.parts if not limit.name or part.asset.technology in limit.name.split("|")
             )
-            held |= {(part.table, part.asset.name) for part in covered}
+            with_rent |= {(part.table, part.asset.name) for part in covered}
         elif limit.shadow_price > least and "duration" not in limit.kind:
-            held.add((limit.table, limit.name))
-    free = np.array([asset not in held for asset in zip(assets["table"], assets["name"])][:: len(system.years)], bool)
+            with_rent.add((limit.table, limit.name))
+    free = np.array([asset not in with_rent for asset in zip(assets["table"], assets["name"])][:: len(system.years)], bool)
     profit, cost = (
         own.to_numpy(float).reshape(-1, len(system.years))[free] @ system.weights for own in (assets.profit, capital)
     )

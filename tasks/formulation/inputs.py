@@ -182,8 +182,7 @@ def _year_inputs(cells: Cells) -> Inputs:
         value_of_lost_load=settings.value_of_lost_load,
         hours=cells.hours,
         arrays={name: own.values for name, own in read.items()},
-        kinds=cells.shared.get("kinds")
-        or cells.shared.setdefault("kinds", {n: Kind(*own[1:]) for n, own in read.items()}),
+        kinds=cells.shared.setdefault("kinds", {name: Kind(*own[1:]) for name, own in read.items()}),
     )
 
 

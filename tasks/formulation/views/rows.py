@@ -37,8 +37,6 @@ class Rows(NamedTuple):
         if constraint.model is not model:
             raise Refusal("an expression was kept from another call. Make each anew from the argument of this one.")
         data = constraint.data
-        if "_factor" in data.dims:
-            raise Refusal("this multiplies two variables, and the model must stay linear.")
         signs = np.unique(data.sign.values)
         if len(signs) > 1:
             raise Refusal("this mixes the signs <=, >= and ==. Add a constraint for each.")
@@ -65,8 +63,8 @@ class Rows(NamedTuple):
         )
 
     def kept(self, entries: Any) -> Rows:
-        arrays = (own[:, entries] for own in (self.coefficients, self.labels, self.rhs, self.active))
-        return Rows(*arrays, self.sides, [self.entries[i] for i in entries])  # type: ignore[call-arg]
+        arrays = {name: getattr(self, name)[:, entries] for name in ("coefficients", "labels", "rhs", "active")}
+        return self._replace(**arrays, entries=[self.entries[i] for i in entries])
 
     def expression(self, model: Any, *dims: str) -> Any:
         return from_terms(model, dims, self.coefficients, self.labels)

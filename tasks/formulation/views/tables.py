@@ -52,8 +52,8 @@ class View:
         except (InputError, MemoryError):
             raise
         except Exception as error:
-            frames = traceback.extract_tb(error.__traceback__)
-            line = next((f", line {own.lineno}" for own in frames if own.name in ("plan", "operate")), "")
+            # The first two frames are this one and the caller of the piece.
+            line = "".join(f", line {own.lineno}" for own in traceback.extract_tb(error.__traceback__)[2:3])
             reason = error if isinstance(error, Refusal) else f"{type(error).__name__}: {error}"
             raise InputError(f"The piece {self._piece.name}{line}: {reason}") from error
 
