@@ -14,8 +14,9 @@ unexport PYTHONDONTWRITEBYTECODE
 LEAN := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 POLARS_MAX_THREADS=1 MALLOC_MMAP_MAX_=0 MALLOC_TRIM_THRESHOLD_=536870912
 PYTEST := $(LEAN) PATH="$$PATH:$(abspath $(VENV))/amiris/bin" $(BIN)/pytest -n 2 --dist worksteal
 
-# The test files of `make check`. They start no server, no browser and no other process.
-QUICK := by_hand machine package reading result_files saved_files units
+# The tests of `make check`. They start no server and no browser.
+QUICK := test_package.py cases/test_reading.py cases/test_saved_files.py cases/test_units.py cluster/test_machine.py \
+	interface/output tasks/formulation/test_by_hand.py
 
 .PHONY: run setup check test suite lint types docs
 
@@ -26,7 +27,7 @@ run: $(VENV)/.runtime
 setup: $(VENV)/.dev $(VENV)/.amiris build/editable
 
 check: lint types
-	$(PYTEST) $(QUICK:%=tests/test_%.py)
+	$(PYTEST) $(QUICK:%=tests/%)
 
 test: lint types suite
 

@@ -16,7 +16,7 @@ from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.operators.simplex import Simplex
 from gridhedge.tasks.operators.solves import Request
 from gridhedge.tasks.sddp.passes import InOneTask, draw_paths, train
-from gridhedge.tasks.sddp.policy import outlooks
+from gridhedge.tasks.sddp.policy import costs_to_go
 
 OPTIMUM = 782_304.43
 SECONDS = 1100
@@ -31,7 +31,7 @@ def solves_a_second(case, iterations=30):
     for iteration in range(1, iterations + 1):
         graph = runner.graph()
         oracle.learn(*runner.compute(graph, oracle.evaluate(graph, capacity, iteration, 0.0)), iteration)
-    batches, ahead = [batch.handle for batch in workspace.batches()], outlooks(system, oracle.policy, capacity)
+    batches, ahead = [batch.handle for batch in workspace.batches()], costs_to_go(system, oracle.policy, capacity)
     blocks = {key: block for batch in batches for key, block in batch.items()}
 
     seconds, count = Counter(), 0
@@ -39,18 +39,18 @@ def solves_a_second(case, iterations=30):
     for path in draw_paths(system, 8, 0):
         for operator, own in stages.items():
             began = time.perf_counter()
-            lessons = train(own, ahead, path[None, :], Request(operator))
+            backward_steps = train(own, ahead, path[None, :], Request(operator))
             seconds[operator] += time.perf_counter() - began
-        for t, lesson in enumerate(lessons):
-            own = sorted((blocks[Key(t, s)] for s in lesson.solves.outcome), key=lambda block: block.total_rhs)
-            seconds["bare"] += bare_loop(own, np.concatenate([capacity[0], lesson.states[0]]), ahead[t])
+        for t, stage_cuts in enumerate(backward_steps):
+            own = sorted((blocks[Key(t, s)] for s in stage_cuts.solves.outcome), key=lambda block: block.total_rhs)
+            seconds["bare"] += bare_loop(own, np.concatenate([capacity[0], stage_cuts.states[0]]), ahead[t])
             count += len(own)
     return {name: count / own for name, own in seconds.items()}
 
 
-def bare_loop(blocks, point, outlook):
+def bare_loop(blocks, point, cost_to_go):
     """Seconds for nothing but changing bounds, solving and reading the duals. Loading is not timed."""
-    loader, future = Simplex(), outlook.future if outlook else None
+    loader, future = Simplex(), cost_to_go.future if cost_to_go else None
     loader.solve(blocks[0], point, future, 0.0)
     if future is not None:
         loader._add_cuts(blocks[0], future, np.setdiff1d(np.arange(len(future.constant)), loader._held))

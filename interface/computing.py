@@ -32,10 +32,10 @@ if TYPE_CHECKING:
     from gridhedge.pipeline.workspace import Workspace
 
 # xarray imports dask.array when it makes its first array.
-_PRELOADED = ("dask.array", "linopy", "gridhedge.tasks.operators.routes")
+_PRELOADED = ("dask.array", "linopy", "gridhedge.tasks.operators.registry")
 _SETTINGS = {"scheduler": ("address", "wait"), "gateway": ("address", "wait", "auth", "options", "adapt")}
 # In variables. One block gains from workers only once it is worth cutting into chunks.
-_SMALL, _SMALL_BLOCK = 150_000, 400_000
+_WORTH_WORKERS, _WORTH_CHUNKS = 150_000, 400_000
 
 
 @dataclass(frozen=True)
@@ -83,14 +83,16 @@ def computing(
             yield Job(case, Runner(own.client, own.check, own.expected), clock, show, own.memory)
 
 
-def is_small(case: Case) -> bool:
+def needs_no_workers(case: Case) -> bool:
     """Whether a run would be over before workers could help it: it has few variables in all."""
     settings = case.settings
     steps = [len(case.series[own.series]) for year in settings.years for own in case.scenarios_in(year)]
     # Sampling a tree takes many passes, however small its stages are.
     sampled = len(steps) > len(settings.years) and any(row.boundary == "carry" for row in case.storage)
     width = len(case.generators) + len(case.demands) + 2 * len(case.links) + 4 * len(case.storage)
-    return not sampled and sum(steps) * width <= (_SMALL if len(steps) * settings.stages_per_year > 1 else _SMALL_BLOCK)
+    return not sampled and sum(steps) * width <= (
+        _WORTH_WORKERS if len(steps) * settings.stages_per_year > 1 else _WORTH_CHUNKS
+    )
 
 
 def _check(spec: ClusterSpec) -> None:

@@ -20,18 +20,17 @@ from gridhedge.tasks.arrays import Ints
 from gridhedge.tasks.formulation.inputs import stage_hours, step_starts
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.master.cuts import Cuts
-from gridhedge.tasks.master.demand_inequalities import Survey
+from gridhedge.tasks.master.demand_inequalities import InitialCuts
 from gridhedge.tasks.master.plans import PlanSpace, plan_space
 from gridhedge.tasks.newton.effort import Shape
 from gridhedge.tasks.operators.block import Batch
-from gridhedge.tasks.operators.routes import LINEAR, ROUTES, Route, choose_operator
-from gridhedge.tasks.operators.solves import Request, merge
+from gridhedge.tasks.operators.registry import LINEAR, OPERATOR_TASKS, OperatorTasks, choose_operator
+from gridhedge.tasks.operators.solves import SMALL_BLOCK, Request, merge
 from gridhedge.tasks.operators.stage import solve_stage
 
 # Sizes are counts of variables. They never depend on the number of workers, so neither do results.
 COMPILED_AT_ONCE = 1_000_000
 _WORTH_SPLITTING = 100_000
-_TASK = 60_000
 _LEAST_SOLVE = 300
 _LARGE = 1_000_000
 
@@ -64,7 +63,7 @@ class Workspace:
         # Pieces are tried out here, before any work, and what they declare then travels with the system.
         self.declared = system.declared
         self.operator = choose_operator(system, options.operator)
-        self.route = ROUTES[self.operator]
+        self.route = OPERATOR_TASKS[self.operator]
         self.hours = {key: stage_hours(system, key) for key in system.keys}
         self.shared = runner.share(system)
         self.inheritance = Inheritance()
@@ -127,11 +126,20 @@ class Workspace:
         return sum(map(self.size, self.hours))
 
     @property
+    def small_stages(self) -> bool:
+        """Whether a stage is too little work to split among tasks."""
+        return self.effort / len(self.system.stages) <= SMALL_BLOCK
+
+    @property
     def width(self) -> int:
-        """About how many threads it can keep busy. Passes over small stages run in two lanes."""
-        lanes = self.system.multistage and self.effort / len(self.system.stages) <= _TASK
+        """About how many threads it can keep busy. Passes over small stages run in two tasks."""
+        in_two = self.system.multistage and self.small_stages
         tasks = self.chunk_count if self.operator == "banded" else len(self.hours)
-        return 1 if self.options.method == "monolith" else int(np.clip(self.effort // _TASK, 1, 2 if lanes else tasks))
+        return (
+            1
+            if self.options.method == "monolith"
+            else int(np.clip(self.effort // SMALL_BLOCK, 1, 2 if in_two else tasks))
+        )
 
     def batches(self, coarse: float | None = None) -> list[BatchRef]:
         """All blocks at a resolution. The first call starts compiling them and does not wait."""
@@ -150,7 +158,7 @@ class Workspace:
     def release(self, coarse: float | None) -> None:
         self._batches.pop(coarse, None)
 
-    def compile(self, keys: Sequence[Key], coarse: float | None, route: Route | None = None) -> list[BatchRef]:
+    def compile(self, keys: Sequence[Key], coarse: float | None, route: OperatorTasks | None = None) -> list[BatchRef]:
         """linopy costs much for each model and little for each step, so batches are cut from larger models."""
         sizes = {key: self.size(key, coarse) for key in keys}
         total = sum(sizes.values())
@@ -161,7 +169,7 @@ class Workspace:
             graph = self.runner.graph()
             compiled = graph.call((route or self.route).compile, self.shared, model, coarse)
             own = sum(sizes[key] for key in model)
-            groups = _split(model, sizes, max(own // _TASK, 2 if count == 1 and own > _TASK // 10 else 1))
+            groups = _split(model, sizes, max(own // SMALL_BLOCK, 2 if count == 1 and own > SMALL_BLOCK // 10 else 1))
             handles = self.runner.submit(graph, [graph.call(Batch.part, compiled, group) for group in groups], slot)
             batch_refs += [BatchRef(group, handle, slot, coarse) for group, handle in zip(groups, handles)]
         return batch_refs
@@ -169,12 +177,12 @@ class Workspace:
     def floors(self) -> Cuts:
         """A bound under the cost of each block."""
         graph = self.runner.graph()
-        return self.runner.compute(graph, [self.survey(graph, None, False)])[0].floors
+        return self.runner.compute(graph, [self.initial_cuts(graph, None, False)])[0].floors
 
-    def survey(self, graph: Graph, coarse: float | None, inequalities: bool) -> Any:
+    def initial_cuts(self, graph: Graph, coarse: float | None, inequalities: bool) -> Any:
         return graph.call(
-            Survey.join,
-            [graph.call(self.route.survey, self.shared, b.handle, inequalities) for b in self.batches(coarse)],
+            InitialCuts.join,
+            [graph.call(self.route.initial_cuts, self.shared, b.handle, inequalities) for b in self.batches(coarse)],
         )
 
 
@@ -196,7 +204,7 @@ class AsGraph:
     def call(self, function: Callable[..., Any], *args: Any) -> Any:
         return self.graph.call(function, *args)
 
-    def solve(self, stage: int, states: Any, outlook: Any, request: Request, draws: Ints | None = None) -> Any:
+    def solve(self, stage: int, states: Any, cost_to_go: Any, request: Request, draws: Ints | None = None) -> Any:
         parts = []
         for own in self.workspace.batches():
             keys = [key for key in own.keys if key.stage == stage]
@@ -205,7 +213,7 @@ class AsGraph:
             )
             if solves:
                 effort = int(solves) * self.workspace.size(keys[0])
-                shares = int(min(solves, 2 * (effort // _TASK // 4 + 1) if effort > _TASK else 1, 8))
-                place = (self.system, own.handle, stage, self.capacity, states, outlook, request, draws)
+                shares = int(min(solves, 2 * (effort // SMALL_BLOCK // 4 + 1) if effort > SMALL_BLOCK else 1, 8))
+                place = (self.system, own.handle, stage, self.capacity, states, cost_to_go, request, draws)
                 parts += [self.call(solve_stage, *place, (share, shares)) for share in range(shares)]
         return self.call(merge, parts)

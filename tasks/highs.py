@@ -273,13 +273,13 @@ _WARM: dict[str, object] = {"simplex_dual_edge_weight_strategy": 1}
 
 def solve_reliably(program: Program, stop: Callable[[], bool] | None = None, **options: object) -> Solved:
     """Solve, and try other ways before believing anything but an optimum or a limit."""
-    verdict = Solved("failed")
+    response = Solved("failed")
     for attempt in _ATTEMPTS:
         solved = solve(program, stop, **{**options, **attempt})
         if solved.status in ("optimal", "stopped"):
             return solved
-        verdict = solved if verdict.status == "failed" else verdict
-    return verdict
+        response = solved if response.status == "failed" else response
+    return response
 
 
 def solve_with_prices(program: Program, gap: float, stop: Callable[[], bool]) -> Solved:

@@ -12,7 +12,7 @@ import xarray as xr
 from pytest import approx
 
 import gridhedge
-from gridhedge import agents, computing
+from gridhedge import agents, computing, pieces
 from gridhedge.cases.model.columns import columns_of
 from gridhedge.cases.model.rows import TABLES
 from gridhedge.cases.model.settings import Settings, Strategic
@@ -20,7 +20,7 @@ from gridhedge.cli import main, parser
 from gridhedge.cluster.connection import Connection
 
 ROOT = Path(__file__).parents[1]
-PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
+PAGES = {path.name: path for path in (*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md")))}
 BLOCK = re.compile(r"(?:`([\w/]+\.\w+)`:\n\n)?```(\w+)\n(.*?)```", re.S)
 
 
@@ -88,4 +88,5 @@ def test_every_field_and_public_name_is_in_the_manual():
 
 def test_the_reference_has_every_public_name():
     listed = re.findall(r"^::: gridhedge\.(.*)", PAGES["reference.md"].read_text(), re.M)
-    assert sorted(listed) == sorted([*gridhedge.__all__, *(f"agents.{name}" for name in agents.__all__)])
+    others = (f"{module.__name__.split('.')[1]}.{name}" for module in (agents, pieces) for name in module.__all__)
+    assert sorted(listed) == sorted([*gridhedge.__all__, *others])

@@ -16,9 +16,33 @@ MAY_IMPORT = {
     "cluster": {"cluster"},
 }
 
+# Within each top folder, from the bottom up. A subject imports only those on the lines before its own.
+LAYERS = {
+    "cases": ["ceilings", "problems", "model", "parsing", "series", "checking", "examples files formats"],
+    "pipeline": [
+        "clock events inheritance options threads",
+        "forecast graphs",
+        "workspace investor",
+        "newton store",
+        "operation",
+        "planning",
+        "evaluation prices",
+        "market",
+    ],
+    "interface": [
+        "agents output own_pieces pieces progress",
+        "computing inputs reporting",
+        "results",
+        "evaluation formats investor planning",
+        "market sweeps",
+        "cli",
+        "__init__ __main__",
+    ],
+}
+
 
 def imports(folder):
-    for path in (ROOT / folder).rglob("*.py"):
+    for path in [ROOT / folder] if str(folder).endswith(".py") else (ROOT / folder).rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Import):
                 yield from (alias.name.split(".") for alias in node.names)
@@ -29,6 +53,21 @@ def imports(folder):
 @pytest.mark.parametrize("folder", MAY_IMPORT)
 def test_imports_run_one_way(folder):
     assert {name[1] for name in imports(folder) if name[0] == "gridhedge"} <= MAY_IMPORT[folder]
+
+
+@pytest.mark.parametrize("folder", LAYERS)
+def test_subjects_import_each_other_one_way(folder):
+    layer = {name: number for number, names in enumerate(LAYERS[folder]) for name in names.split()}
+    package = ["gridhedge"] + [folder] * (folder != "interface")
+    for path in (ROOT / folder).iterdir():
+        used = {name[len(package)] for name in imports(path) if name[: len(package)] == package != name}
+        if path.name not in ("__pycache__", "py.typed", "__init__.py"):
+            assert {name for name in used - {path.stem} if layer.get(name, -1) >= layer[path.stem]} == set(), path
+
+
+def test_every_module_says_what_it_is_for():
+    paths = (path for folder in ("interface", *MAY_IMPORT) for path in (ROOT / folder).rglob("*.py"))
+    assert [path for path in paths if not ast.get_docstring(ast.parse(path.read_text()))] == []
 
 
 def test_tasks_know_nothing_of_dask_files_or_printing():

@@ -1,4 +1,4 @@
-"""The Python twin of ``gridhedge strategic``."""
+"""The function ``strategic``."""
 
 from __future__ import annotations
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from gridhedge.cases.files.writing import write_csv
 from gridhedge.cases.model.case import Case
-from gridhedge.investor.tables import Books
+from gridhedge.investor.tables import StrategyAccounts
 from gridhedge.output import folders
 from gridhedge.pipeline.investor.modes import ROLLING, Found, Investor
 from gridhedge.pipeline.store.reading import FORMAT
@@ -57,7 +57,7 @@ class Strategy:
 
 def describe_mode(case: Case, investor: Investor, found: Found, folder: Path, settings: Mapping[str, Any]) -> Strategy:
     settled, competition = investor.settle(found), investor.compete(found.mode)
-    books, solution = Books(case, investor.game, found, settled), found.solution
+    books, solution = StrategyAccounts(case, investor.game, found, settled), found.solution
     paths, surpluses = books.path_profits(), (books.chance @ books.surpluses).to_dict()
     welfare, deviations = sum(surpluses.values()), paths.profit - solution.profit
     errors = [own.error for steps in settled for own in steps]

@@ -24,7 +24,7 @@ SURPLUSES = ["consumers", "investor", "rivals", "network"]
 _COSTS = ("operation", "planning", "construction", "fixed")
 
 
-class Books:
+class StrategyAccounts:
     """The accounts of one mode. Money is discounted, and expected only where a name or a table says so."""
 
     def __init__(self, case: Case, game: Game, found: Found, settled: Sequence[Sequence[Settled]]) -> None:

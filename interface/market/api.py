@@ -1,4 +1,4 @@
-"""The Python twin of ``gridhedge simulate``."""
+"""The function ``simulate``."""
 
 from __future__ import annotations
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from gridhedge.cases.problems import InputError
 from gridhedge.cluster.connection import Address, ClusterSpec
-from gridhedge.computing import computing, is_small
+from gridhedge.computing import computing, needs_no_workers
 from gridhedge.inputs import Overrides, Place
 from gridhedge.output import folders
 from gridhedge.output.destination import destination
@@ -87,13 +87,15 @@ def run(
 
             model, overrides, settings = resumed(place, case, overrides, pieces, options)
         unspecified = spec == ClusterSpec()
-        alone = settings.method == "monolith" or (unspecified and settings.coupling == "none" and is_small(model))
+        alone = settings.method == "monolith" or (
+            unspecified and settings.coupling == "none" and needs_no_workers(model)
+        )
         with computing(model, spec, progress, settings.time_limit, alone=alone) as job:
-            from gridhedge.planning.running import Order, run_case
+            from gridhedge.planning.running import RunRequest, run_case
 
-            order = Order(overrides or {}, workers, resume, [start_from] if start_from else [])
+            request = RunRequest(overrides or {}, workers, resume, [start_from] if start_from else [])
             job.require_memory(workspace := job.workspace(settings))
-            result = run_case(workspace, place, order)
+            result = run_case(workspace, place, request)
     for note in result_notes(result.summary) if not progress else ():
         logger.warning("%s", note)
     return result

@@ -36,7 +36,7 @@ from gridhedge.tasks.highs import SolveError
 
 
 @dataclass(frozen=True)
-class Order:
+class RunRequest:
     """What a run is asked beside its options. ``sources`` are the runs that it starts from."""
 
     overrides: Mapping[str, object] = field(default_factory=dict)
@@ -45,7 +45,7 @@ class Order:
     sources: Sequence[str | PathLike[str]] = ()
 
 
-def run_case(workspace: Workspace, place: Destination, order: Order) -> Result:
+def run_case(workspace: Workspace, place: Destination, request: RunRequest) -> Result:
     system, options, folder = workspace.system, workspace.options, place.folder
     workspace.listeners.append(warned := Warnings())
     # A request that will be refused must leave an earlier result untouched.
@@ -58,13 +58,13 @@ def run_case(workspace: Workspace, place: Destination, order: Order) -> Result:
     loop: Any = coupling_for(workspace)
     if system.case.settings.strategic:
         workspace.emit(Notice("Note: this plans for least cost. For the investor, use gridhedge strategic.", True))
-    checkpoint = _last_checkpoint(workspace, place) if order.resume else None
-    if checkpoint is None and order.sources:
-        workspace.inheritance = _inherit(workspace, order.sources)
+    checkpoint = _last_checkpoint(workspace, place) if request.resume else None
+    if checkpoint is None and request.sources:
+        workspace.inheritance = _inherit(workspace, request.sources)
 
     try:
         if checkpoint:
-            loop, pending = _thaw(checkpoint, workspace, place)
+            loop, pending = _restore(checkpoint, workspace, place)
             loop.resume(checkpoint.mark.gap)
             store = RunStore(folder, system, place.sync, (checkpoint.mark.lengths, pending))
         else:
@@ -72,7 +72,7 @@ def run_case(workspace: Workspace, place: Destination, order: Order) -> Result:
             folders.claim(folder, NAME)
             store = RunStore(folder, system, place.sync)
         with closing(store):
-            store.keep_request(request_of(system, options, order.overrides))
+            store.keep_request(request_of(system, options, request.overrides))
             workspace.listeners.append(store)
             outcome = _solve(workspace, loop, store, place)
             folders.prepare(folder, keep=NAME)
@@ -80,7 +80,12 @@ def run_case(workspace: Workspace, place: Destination, order: Order) -> Result:
                 store_unpriced(store, system, outcome)
             else:
                 store_operation(store, system, outcome)
-        settings = {**asdict(options), "gap": options.target, "workers": order.workers, "overrides": order.overrides}
+        settings = {
+            **asdict(options),
+            "gap": options.target,
+            "workers": request.workers,
+            "overrides": request.overrides,
+        }
         if isinstance(outcome, Unpriced):
             return place.located(
                 write_unpriced(folder, system, outcome, settings, workspace.clock.seconds, warned.texts)
@@ -132,9 +137,9 @@ def _last_checkpoint(workspace: Workspace, place: Destination) -> Checkpoint | N
     return checkpoint
 
 
-def _thaw(checkpoint: Checkpoint, workspace: Workspace, place: Destination) -> tuple[Any, list[Event]]:
+def _restore(checkpoint: Checkpoint, workspace: Workspace, place: Destination) -> tuple[Any, list[Event]]:
     try:
-        return checkpoint.thaw(workspace)
+        return checkpoint.restore(workspace)
     except UnpicklingError as error:
         raise InputError(f"The checkpoint in {place.shown} is damaged: {error}. Start anew with --overwrite.") from None
 

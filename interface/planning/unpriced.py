@@ -15,7 +15,7 @@ from gridhedge.pipeline.clock import Unpriced
 from gridhedge.pipeline.store import datasets
 from gridhedge.pipeline.store.reading import FORMAT
 from gridhedge.pipeline.store.writing import RunStore
-from gridhedge.results import plan_and_costs as tables
+from gridhedge.results import plan_and_costs
 from gridhedge.results.result import Result, versions
 from gridhedge.results.summary import write_summary
 from gridhedge.tasks.formulation.system import System
@@ -52,7 +52,7 @@ def write_unpriced(
         "settings": dict(settings),
         "versions": versions(),
     }
-    plan = tables.plan_table(system, stop.plan)
+    plan = plan_and_costs.plan_table(system, stop.plan)
     write_csv(plan, folders.claim(folder, "plan.csv"))
     write_summary(folder, summary)
     return Result(folder, summary, plan, *(pd.DataFrame() for _ in range(4)))

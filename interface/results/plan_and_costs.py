@@ -1,4 +1,4 @@
-"""The result tables."""
+"""The tables of ``plan.csv``, ``costs.csv``, ``water_values.csv`` and ``variables.csv``."""
 
 from __future__ import annotations
 

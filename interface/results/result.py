@@ -21,7 +21,7 @@ from gridhedge.pipeline.store.annual import annual
 from gridhedge.pipeline.store.reading import FORMAT, NAME
 from gridhedge.pipeline.store.writing import RunStore
 from gridhedge.pipeline.workspace import Workspace
-from gridhedge.results import plan_and_costs as tables
+from gridhedge.results import plan_and_costs
 from gridhedge.results.annual import annual_tables
 from gridhedge.results.hourly import check_format, open_operation, write_hourly
 from gridhedge.results.notes import notes_of
@@ -129,15 +129,18 @@ def write_tables(
     ledger = outcome.operated.price.ledger
     assets = earnings(system, outcome) if assets is None else assets
     made = {
-        "costs": tables.cost_table(system, outcome.plan, ledger),
-        "water_values": tables.water_table(system, outcome.operated.water_values),
+        "costs": plan_and_costs.cost_table(system, outcome.plan, ledger),
+        "water_values": plan_and_costs.water_table(system, outcome.operated.water_values),
         "assets": assets,
         "welfare": welfare_table(system, assets, ledger),
         **annual_tables(system, outcome),
     }
-    made = {name: tables.with_currency(table, summary["currency"]) for name, table in made.items()}
-    made |= {"plan": tables.plan_table(system, outcome.plan), "shadow_prices": shadow_price_table(system, outcome)}
-    made["variables"] = tables.variable_table(system, ledger)
+    made = {name: plan_and_costs.with_currency(table, summary["currency"]) for name, table in made.items()}
+    made |= {
+        "plan": plan_and_costs.plan_table(system, outcome.plan),
+        "shadow_prices": shadow_price_table(system, outcome),
+    }
+    made["variables"] = plan_and_costs.variable_table(system, ledger)
     for name, table in made.items():
         if len(table) or name not in ("water_values", "shadow_prices", "variables"):
             write_csv(table, folders.claim(folder, f"{name}.csv"))

@@ -101,7 +101,9 @@ def _profit_error(system: System, outcome: Outcome) -> float | None:
             with_rent |= {(part.table, part.asset.name) for part in covered}
         elif limit.shadow_price > least and "duration" not in limit.kind:
             with_rent.add((limit.table, limit.name))
-    free = np.array([asset not in with_rent for asset in zip(assets["table"], assets["name"])][:: len(system.years)], bool)
+    free = np.array(
+        [asset not in with_rent for asset in zip(assets["table"], assets["name"])][:: len(system.years)], bool
+    )
     profit, cost = (
         own.to_numpy(float).reshape(-1, len(system.years))[free] @ system.weights for own in (assets.profit, capital)
     )

@@ -24,7 +24,7 @@ from gridhedge.pipeline.options import Options
 from gridhedge.pipeline.planning.variations import Variation, lineage, text_of
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.planning.resuming import require_same_case
-from gridhedge.planning.running import Order, run_case
+from gridhedge.planning.running import RunRequest, run_case
 from gridhedge.progress import percent
 from gridhedge.sweeps.results import read_summary
 
@@ -131,7 +131,7 @@ class Runs:
                 workspace.share_blocks(self._blocks.setdefault(run.family, {}))
                 self._at_once = _side_by_side(workspace)
                 folders.claim(self.place.folder, f"runs/{self.names[number]}/")
-                summary = run_case(workspace, place, Order(overrides, None, True, earlier)).summary
+                summary = run_case(workspace, place, RunRequest(overrides, None, True, earlier)).summary
         except Stopped:
             return "interrupted"
         except (ClusterError, OSError):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhedge.pipeline.events import Progress
-from gridhedge.pipeline.operation.oracles import Apart, Operated, Priced
+from gridhedge.pipeline.operation.oracles import Operated, Priced, SeparateStages
 from gridhedge.pipeline.operation.sddp import Nested, Sddp
 from gridhedge.pipeline.operation.simulation import Simulator
 from gridhedge.pipeline.workspace import Workspace
@@ -49,10 +49,10 @@ def operate_plan(workspace: Workspace, capacity: Floats, policy: Policy | None =
     """The draws depend on the seed alone, so all plans meet the same futures. ``offset`` is the plan's own cost."""
     if workspace.system.multistage:
         return _with_policy(workspace, capacity, policy, offset)
-    verdict, solves = Apart(workspace).solve(capacity)
-    assert verdict.price is not None
-    futures = Futures.through(workspace.system, verdict.price, by_stage(solves), [], listed_paths(workspace))
-    return Trained(futures, verdict.cost, solves.violated, operated=Operated(verdict.price, solves.series))
+    response, solves = SeparateStages(workspace).solve(capacity)
+    assert response.price is not None
+    futures = Futures.through(workspace.system, response.price, by_stage(solves), [], listed_paths(workspace))
+    return Trained(futures, response.cost, solves.violated, operated=Operated(response.price, solves.series))
 
 
 def listed_paths(workspace: Workspace) -> Ints | None:
@@ -70,15 +70,15 @@ def _with_policy(workspace: Workspace, capacity: Floats, policy: Policy | None, 
     began, lowers, status = clock.seconds, [-np.inf], None
     while status is None:
         graph = runner.graph()
-        (verdict,) = runner.compute(graph, oracle.evaluate(graph, capacity, len(lowers), 0.0)[:1])
-        oracle.learn(verdict, None, len(lowers))
+        (response,) = runner.compute(graph, oracle.evaluate(graph, capacity, len(lowers), 0.0)[:1])
+        oracle.learn(response, None, len(lowers))
         lowers.append(max(lowers[-1], offset + oracle.lower(capacity)))
-        upper = offset + verdict.price.cost if verdict.price else np.inf
+        upper = offset + response.price.cost if response.price else np.inf
         gap, iterations = relative_gap(lowers[-1], upper), len(lowers) - 1
         workspace.emit(Progress(iterations, "training", lowers[-1], upper, gap, "proven", lowers[-1], clock.seconds))
         window = max(_LEAST_WINDOW, iterations // 3)
         flat = iterations > window and relative_gap(lowers[-1 - window], lowers[-1]) <= target / (100 if small else 2)
-        if gap <= target or flat or not verdict.feasible:
+        if gap <= target or flat or not response.feasible:
             status = "stalled" if small and gap > 100 * target else "converged"
         elif clock.interrupted:
             status = "interrupted"
@@ -91,5 +91,5 @@ def _with_policy(workspace: Workspace, capacity: Floats, policy: Policy | None, 
         futures = Futures.through(system, *oracle.simulator.lattice(oracle.policy, capacity, None), None)
     else:
         paths = draw_paths(system, oracle.samples, options.seed, Purpose.EVALUATION)
-        futures = Futures.sampled(oracle.simulator.sample(oracle.policy, oracle.odds, capacity, paths), paths)
-    return Trained(futures, lowers[-1] - offset, verdict.cuts[verdict.cuts.feasibility], status, iterations, oracle)
+        futures = Futures.sampled(oracle.simulator.sample(oracle.policy, oracle.outcome_costs, capacity, paths), paths)
+    return Trained(futures, lowers[-1] - offset, response.cuts[response.cuts.feasibility], status, iterations, oracle)

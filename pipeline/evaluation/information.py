@@ -9,7 +9,7 @@ import numpy as np
 
 from gridhedge.cases.problems import InputError
 from gridhedge.pipeline.events import Notice
-from gridhedge.pipeline.operation.oracles import Apart
+from gridhedge.pipeline.operation.oracles import SeparateStages
 from gridhedge.pipeline.planning.benders import best_plan
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.formulation.system import Key
@@ -60,8 +60,8 @@ def value_of_information(workspace: Workspace) -> dict[str, Value]:
     workspace.emit(Notice("Planning under uncertainty, and then for the mean of the scenarios."))
     hedged, lower, upper = best_plan(workspace.variant(system, options))
     naive, _, _ = best_plan(workspace.variant(system.at_the_mean(), options))
-    verdict, _ = Apart(workspace).solve(naive.capacity)
-    mean = naive.cost + verdict.cost if verdict.feasible else np.inf
+    response, _ = SeparateStages(workspace).solve(naive.capacity)
+    mean = naive.cost + response.cost if response.feasible else np.inf
 
     listed = system.paths <= _MOST_PATHS
     paths = (
@@ -76,7 +76,7 @@ def value_of_information(workspace: Workspace) -> dict[str, Value]:
         known[path] = best_plan(workspace.variant(system.along(path), options))[1:]
     least, most = np.array([known[tuple(path)] for path in paths]).T
     # Against the hedged plan's cost on the same path, most of the sampling noise cancels.
-    stages = by_stage(Apart(workspace).solve(hedged.capacity)[1])
+    stages = by_stage(SeparateStages(workspace).solve(hedged.capacity)[1])
     regret = hedged.cost + np.sum([own.cost[draws] for own, draws in zip(stages, paths.T)], axis=0) - most
     noise, gain, unsure = 0.0 if listed else half_width(regret), weights @ regret, weights @ (most - least)
     kind = "proven" if listed else "statistical"

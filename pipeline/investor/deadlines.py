@@ -16,7 +16,7 @@ class Shared(NamedTuple):
     handle: Any
 
 
-class Waves:
+class DeadlineRunner:
     """Tasks go out in waves, so that later ones get the time that earlier ones left."""
 
     def __init__(self, runner: Runner, clock: Clock) -> None:

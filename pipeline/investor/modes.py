@@ -12,7 +12,7 @@ from gridhedge.cases.problems import InputError
 from gridhedge.pipeline.clock import Clock, Stopped
 from gridhedge.pipeline.events import Listener, Notice, Progress
 from gridhedge.pipeline.graphs import Runner
-from gridhedge.pipeline.investor.deadlines import Waves
+from gridhedge.pipeline.investor.deadlines import DeadlineRunner
 from gridhedge.tasks.investor import tree as trees
 from gridhedge.tasks.investor.catalogue import list_regimes
 from gridhedge.tasks.investor.competition import Competition, profit_ceiling, take_prices
@@ -22,7 +22,7 @@ from gridhedge.tasks.investor.mpec import Mpec, derive_big_m
 from gridhedge.tasks.investor.program import Budget
 from gridhedge.tasks.investor.projects import Projects, cheapest_plan
 from gridhedge.tasks.investor.settlement import Settled, settle_nodes
-from gridhedge.tasks.investor.tree import Horizon, Play, Solution
+from gridhedge.tasks.investor.tree import Horizon, Solution, StrategyChoice
 from gridhedge.tasks.master.bounds import relative_gap
 
 Method = Regimes | Mpec
@@ -50,7 +50,9 @@ class Found:
     seconds: float
 
 
-def solve_part(method: Method, horizon: Horizon, gap: float, starts: Sequence[Play], budget: Budget) -> Solution:
+def solve_part(
+    method: Method, horizon: Horizon, gap: float, starts: Sequence[StrategyChoice], budget: Budget
+) -> Solution:
     *_, solution = method.solve(horizon, gap, budget, starts)
     return solution
 
@@ -60,7 +62,7 @@ class Investor:
         self.game, self.gap, self.clock, self.emit = game, gap, clock, emit
         self._competitions: dict[tuple[bool, bool], Competition | None] = {}
         self._reported = "", 0.0, 0.0
-        self._waves = Waves(runner, clock)
+        self._waves = DeadlineRunner(runner, clock)
         self._game = self._waves.share(game)
 
     def run(self, modes: Sequence[str], method: str) -> dict[str, Found]:
@@ -140,7 +142,9 @@ class Investor:
             text = "Time ran out before all price regimes were found, so the bound will be weak."
             self.emit(Notice(f"{text} Allow more time, or give the investor fewer nodes.", warning=True))
 
-    def _solve_parts(self, parts: Sequence[tuple[Horizon, Sequence[Play]]], deadline: float) -> list[Solution]:
+    def _solve_parts(
+        self, parts: Sequence[tuple[Horizon, Sequence[StrategyChoice]]], deadline: float
+    ) -> list[Solution]:
         jobs = [(horizon, self.gap, tuple(starts)) for horizon, starts in parts]
         solutions = self._waves.run(solve_part, self._method, jobs, deadline)
         short = [i for i, solution in enumerate(solutions) if solution.stopped]
@@ -150,12 +154,12 @@ class Investor:
                 solutions[i] = _below(solution, solutions[i].upper)
         return solutions
 
-    def _whole(self, mode: str, tree: Horizon, starts: Sequence[Play], deadline: float) -> Solution:
+    def _whole(self, mode: str, tree: Horizon, starts: Sequence[StrategyChoice], deadline: float) -> Solution:
         for solution in self.method.solve(tree, self.gap, self._waves.until(deadline), starts):
             self._report(mode, solution)
         return solution
 
-    def _foresee(self, tree: Horizon, starts: Sequence[Play], deadline: float) -> tuple[Horizon, Solution]:
+    def _foresee(self, tree: Horizon, starts: Sequence[StrategyChoice], deadline: float) -> tuple[Horizon, Solution]:
         parts = [(trees.foreseen(tree, way), [start.at(way) for start in starts]) for way in trees.paths(tree)]
         solutions = self._solve_parts(parts, deadline)
         profit, upper = sum(own.profit for own in solutions), sum(own.upper for own in solutions)
@@ -163,7 +167,7 @@ class Investor:
         return trees.side_by_side([part for part, _ in parts]), Solution(play, profit, upper, stopped, len(parts))
 
     def _roll(self, mode: str, tree: Horizon, deadline: float, *, judged: bool) -> Solution:
-        kept: list[Play] = []
+        kept: list[StrategyChoice] = []
         stopped, periods = False, self.game.periods
         for period in range(periods):
             windows = [

@@ -25,7 +25,7 @@ from gridhedge.tasks.highs import SolveError
 from gridhedge.tasks.market.agents import BUILT_IN
 from gridhedge.tasks.market.bids import Bids
 from gridhedge.tasks.market.exchange import Exchange
-from gridhedge.tasks.market.participants import Awards, Session
+from gridhedge.tasks.market.participants import Awards, Participants
 from gridhedge.tasks.market.storage import Schedule, StorageTrader
 
 _FLOOR = -500.0
@@ -88,9 +88,9 @@ class Amiris:
     def __init__(self, jar: str | None) -> None:
         self.jar = jar
 
-    def __call__(self, session: Session) -> Awards:
+    def __call__(self, participants: Participants) -> Awards:
         jar, command = require_tools(self.jar)
-        written, period = AmirisScenario(session), session.period
+        written, period = AmirisScenario(participants), participants.period
         with tempfile.TemporaryDirectory(prefix="gridhedge-amiris-") as name:
             folder = Path(name)
             scenario = written.scenario.write(folder)
@@ -99,7 +99,7 @@ class Amiris:
             code, log = _run([command, "run", "-s", str(scenario), "-j", "amiris.jar", "-o", "results"], folder)
             try:
                 if not code:
-                    return _awards(session, written, _Results(folder / "results", len(period.hours)))
+                    return _awards(participants, written, _Results(folder / "results", len(period.hours)))
             except (OSError, KeyError, ValueError) as error:
                 log += f"\nIts results are incomplete: {error!r}"
         lines = [
@@ -172,20 +172,20 @@ class _Results:
         return values
 
 
-def _awards(session: Session, written: AmirisScenario, results: _Results) -> Awards:
+def _awards(participants: Participants, written: AmirisScenario, results: _Results) -> Awards:
     price = np.column_stack([results.read(own, "ElectricityPriceInEURperMWH") for own in written.exchanges])
     bids, accepted, load = [], [], np.zeros(price.shape)
-    for agent in session.bidders:
+    for agent in participants.bidders:
         awarded, own = results.read(written.ids.get(agent)), agent.bid(price[:, agent.node])
-        order = session.order(agent, own)
+        order = participants.order(agent, own)
         bids.append(own)
         accepted.append(_fill(Bids(-order.price if order.buys else order.price, order.volume), awarded))
         load[:, agent.node] += awarded if order.buys else -awarded
-    schedules = [_schedule(trader, written, results) for trader in session.traders]
-    for trader, schedule in zip(session.traders, schedules):
+    schedules = [_schedule(trader, written, results) for trader in participants.traders]
+    for trader, schedule in zip(participants.traders, schedules):
         load[:, trader.node] += schedule.bought
     # AMIRIS reports what each zone trades. The flows shown are the least that carry it.
-    arcs, scale = session.arcs(), max(abs(load).max(), 1.0)
+    arcs, scale = participants.arcs(), max(abs(load).max(), 1.0)
     carrier = Exchange([], arcs._replace(cost=np.ones(len(arcs.cost))), (len(load), len(written.exchanges)), scale, 1e3)
     return Awards(price, bids, accepted, schedules, *np.split(carrier.clear(load).flow, 2, axis=1))
 

@@ -11,7 +11,7 @@ from gridhedge.cases.formats.amiris.agents import INSTRUMENTS, STRATEGIES
 from gridhedge.cases.formats.amiris.fame import HOUR, MONTH, YEAR
 from gridhedge.pipeline.market.fame import Long, Scenario, Series
 from gridhedge.tasks.market.buyers import Consumer
-from gridhedge.tasks.market.participants import Session
+from gridhedge.tasks.market.participants import Participants
 from gridhedge.tasks.market.sellers import MOST_BLOCKS, Seller
 from gridhedge.tasks.market.storage import StorageTrader
 
@@ -86,14 +86,14 @@ def is_conventional(row: Any) -> bool:
 class AmirisScenario:
     """``exchanges`` has the id of each node's, and ``ids`` that of the agent that stands for each of ours."""
 
-    def __init__(self, session: Session) -> None:
-        self.session, period = session, session.period
-        stores = [own for own in session.traders if min(own.device.discharge, own.device.energy) >= _LEAST_MW]
+    def __init__(self, participants: Participants) -> None:
+        self.participants, period = participants, participants.period
+        stores = [own for own in participants.traders if min(own.device.discharge, own.device.energy) >= _LEAST_MW]
         self._ahead = max((self._horizon(own)[0] for own in stores), default=0)
         self.scenario = Scenario(len(period.hours), self._ahead, period.seed[0])
         self.ids: dict[Seller | Consumer | StorageTrader, int] = {}
         self._profiles: list[str | None] = []
-        sellers = [own for own in session.sellers if own.capacity >= _LEAST_MW]
+        sellers = [own for own in participants.sellers if own.capacity >= _LEAST_MW]
         plants = [
             own
             for own in sellers
@@ -104,7 +104,7 @@ class AmirisScenario:
         self.exchanges = [zone["exchange"] for zone in self._zones]
         for seller in sellers:
             (self._plant if seller in plants else self._renewable)(seller)
-        for buyer in session.buyers:
+        for buyer in participants.buyers:
             bids = buyer.bid(None)
             loads = [{"DemandSeries": Series(v), "ValueOfLostLoad": Series(p)} for v, p in zip(bids.volume, bids.price)]
             self.ids[buyer] = self.scenario.add("DemandTrader", Loads=loads)
@@ -116,7 +116,7 @@ class AmirisScenario:
         self.scenario.contracts(self._zones[agent.node] | parties, terms)
 
     def _services(self, plants: list[Seller]) -> dict[str, int | None]:
-        period, add, shared = self.session.period, self.scenario.add, {}
+        period, add, shared = self.participants.period, self.scenario.add, {}
         if len(period.nodes) > 1:
             shared["coupling"] = add("MarketCoupling")
         if plants:
@@ -136,13 +136,15 @@ class AmirisScenario:
         return dict(shared)
 
     def _zone(self, node: int, shared: dict[str, int | None], sellers: list[Seller]) -> dict[str, int | None]:
-        add, zone, arcs = self.scenario.add, dict(shared), self.session.arcs()
+        add, zone, arcs = self.scenario.add, dict(shared), self.participants.arcs()
         rules: dict[str, Any] = {
             "Clearing": {"DistributionMethod": "SAME_SHARES"},
             "GateClosureInfoOffsetInSeconds": 31,
         }
         if "coupling" in zone:
-            limits = np.bincount(arcs.target, arcs.capacity * (arcs.source == node), len(self.session.period.nodes))
+            limits = np.bincount(
+                arcs.target, arcs.capacity * (arcs.source == node), len(self.participants.period.nodes)
+            )
             lines = [
                 {"MarketZone": f"zone_{other}", "CapacityInMW": Series(limits[other])}
                 for other in np.flatnonzero(limits)
@@ -169,7 +171,7 @@ class AmirisScenario:
         return zone
 
     def _plant(self, seller: Seller) -> None:
-        add, row, period = self.scenario.add, seller.row, self.session.period
+        add, row, period = self.scenario.add, seller.row, self.participants.period
         scale = max(float(seller.available.max()), 1.0)
         power, pool = seller.capacity * scale, period.system.pool_of_group[seller.position]
         inflexible = np.maximum(seller.available * row.must_run, seller.series(row.self_schedule))
@@ -273,4 +275,4 @@ class AmirisScenario:
 
     def start(self, store: StorageTrader) -> float:
         """AMIRIS cannot be held to a last level, so a cyclic storage begins empty, and never owes anything."""
-        return 0.0 if store.cyclic else min(float(self.session.levels[store.position]), store.device.energy)
+        return 0.0 if store.cyclic else min(float(self.participants.levels[store.position]), store.device.energy)

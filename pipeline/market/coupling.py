@@ -16,7 +16,7 @@ from gridhedge.pipeline.planning.benders import Benders
 from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.pipeline.planning.starts import start_reduced, start_warm
 from gridhedge.pipeline.workspace import Resumable, Workspace
-from gridhedge.tasks.formulation.pricing import Price
+from gridhedge.tasks.formulation.operating_cost import Price
 from gridhedge.tasks.highs import SolveError
 from gridhedge.tasks.market.cuts import MarketModel, market_cuts
 from gridhedge.tasks.market.master import Blend, Models, coupled_bound, coupled_choice
@@ -117,7 +117,7 @@ class Coupling(Resumable):
         try:
             if self.order == "optimal-first" or benders.start == "newton":
                 workspace.emit(Notice("Solving without the market first."))
-                benders.climb()
+                benders.run_phases()
             elif search.centre is None:
                 start_warm(search, None)
                 if benders.start == "reduced" and search.centre is None:
@@ -227,9 +227,9 @@ class Coupling(Resumable):
         """Solve some sides in one graph, and take their cuts."""
         workspace, trial, number = self.workspace, point.trial, self.search.iteration + 1
         graph, capacity = workspace.runner.graph(), trial.capacity
-        verdict = self.optimal.task(graph, trial, number) if "optimal" in sides else None
+        response = self.optimal.task(graph, trial, number) if "optimal" in sides else None
         parts = self.market.tasks(graph, self.draw, capacity) if "market" in sides else []
-        verdict, *parts = workspace.runner.compute(graph, [verdict, *parts])
+        response, *parts = workspace.runner.compute(graph, [response, *parts])
 
         self.search.iteration, self.checked = number, False
         if not any(point is known for known in self.points):
@@ -240,9 +240,9 @@ class Coupling(Resumable):
             found = (workspace.system, self.draw, simulated.settled, capacity)
             self.model = self.model.learn(*found)
             workspace.emit(NewCuts(number, market_cuts(*found)[0]))
-        if verdict:
-            point.errors["optimal"] = abs(verdict.cost - self.optimal.at(trial))
-            point.optimal = self.optimal.learn(verdict, number) or (self.optimal.price(trial) if confirm else None)
+        if response:
+            point.errors["optimal"] = abs(response.cost - self.optimal.at(trial))
+            point.optimal = self.optimal.learn(response, number) or (self.optimal.price(trial) if confirm else None)
         self._adapt(point)
 
     def _adapt(self, point: Point) -> None:

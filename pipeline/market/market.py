@@ -20,7 +20,7 @@ from gridhedge.pipeline.market.request import named_jar
 from gridhedge.pipeline.operation.oracles import Operated
 from gridhedge.pipeline.workspace import Resumable, Workspace
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.formulation.pricing import Price
+from gridhedge.tasks.formulation.operating_cost import Price
 from gridhedge.tasks.market.agents import BUILT_IN
 from gridhedge.tasks.market.bids import Agent
 from gridhedge.tasks.market.futures import Draw, History, Rules, shown_histories, simulate

@@ -8,17 +8,15 @@ from typing import Any
 import numpy as np
 
 from gridhedge.pipeline.evaluation.fixed_plan import operate_plan
-from gridhedge.pipeline.events import NewCuts
 from gridhedge.pipeline.graphs import Graph
-from gridhedge.pipeline.operation.oracles import Apart, Oracle, Standing
+from gridhedge.pipeline.operation.oracles import Oracle, PricingRequest, SeparateStages
 from gridhedge.pipeline.operation.sddp import Nested, Sddp
 from gridhedge.pipeline.operation.simulation import Simulator
 from gridhedge.pipeline.planning.benders import Benders
 from gridhedge.pipeline.workspace import Resumable
-from gridhedge.tasks.formulation.pricing import Price
-from gridhedge.tasks.master.merge import Verdict
+from gridhedge.tasks.formulation.operating_cost import Price
 from gridhedge.tasks.master.plans import Trial
-from gridhedge.tasks.master.steps import merge_cuts
+from gridhedge.tasks.master.response import Response
 
 
 class Optimal(Resumable):
@@ -39,7 +37,7 @@ class Optimal(Resumable):
         if workspace.system.multistage and not isinstance(self.oracle, Nested):
             policy = self.oracle.policy if isinstance(self.oracle, Sddp) else None
             walk = workspace.options.multistage == "nested" or Simulator(workspace).first_width is None
-            self.oracle = (Nested if walk else Sddp)(workspace, self.search.survey.floors, policy)
+            self.oracle = (Nested if walk else Sddp)(workspace, self.search.initial_cuts.floors, policy)
 
     def at(self, trial: Trial) -> float:
         """The modelled cost of operating a plan."""
@@ -50,24 +48,23 @@ class Optimal(Resumable):
         return float((first.constant + first.capacity @ trial.capacity.ravel()).max(initial=-np.inf))
 
     def task(self, graph: Graph, trial: Trial, iteration: int) -> Any:
-        """The node of a ``Verdict``."""
+        """The node of a ``Response``."""
         return self.oracle.evaluate(graph, trial.capacity, iteration, 0.0)[0]
 
-    def learn(self, verdict: Verdict, iteration: int) -> Price | None:
-        self.search.bundle = merge_cuts(self.search.bundle, verdict, iteration)
-        self.workspace.emit(NewCuts(iteration, verdict.cuts))
-        priced = self.oracle.learn(verdict, None, iteration)
+    def learn(self, response: Response, iteration: int) -> Price | None:
+        self.search.add(response.cuts, response.future, iteration)
+        priced = self.oracle.learn(response, None, iteration)
         return priced.price if priced else None
 
     def price(self, trial: Trial, *, last: bool = False) -> Price | None:
         """SDDP only estimates as it trains. This prices its policy, if that is worth the effort yet."""
-        priced = self.oracle.price(trial.capacity, Standing(np.inf, settled=True, last=last))
+        priced = self.oracle.price(trial.capacity, PricingRequest(np.inf, settled=True, last=last))
         return priced.price if priced else None
 
     def final(self, trial: Trial, known: Price | None, *, hurry: bool) -> Price:
         """The price of the plan returned, with its ledger. Unless in a ``hurry``, a policy is first trained for it."""
         workspace, oracle = self.workspace, self.oracle
-        if isinstance(oracle, Apart) and not (known and known.ledger.size):
+        if isinstance(oracle, SeparateStages) and not (known and known.ledger.size):
             known = oracle.solve(trial.capacity)[0].price
         elif isinstance(oracle, Sddp) and not hurry and not (known and oracle.estimates):
             gap = workspace.options.gap if oracle.estimates else None
@@ -76,7 +73,7 @@ class Optimal(Resumable):
             known = known if known and known.cost < trained.cost else trained
         elif known is None:
             graph, iteration = workspace.runner.graph(), self.search.iteration
-            (verdict,) = workspace.runner.compute(graph, [self.task(graph, trial, iteration + 1)])
-            known = self.learn(verdict, iteration) or self.price(trial, last=True)
+            (response,) = workspace.runner.compute(graph, [self.task(graph, trial, iteration + 1)])
+            known = self.learn(response, iteration) or self.price(trial, last=True)
         assert known is not None
         return known

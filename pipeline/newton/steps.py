@@ -16,7 +16,7 @@ from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.system import Key
 from gridhedge.tasks.interior.barrier import Iterate
 from gridhedge.tasks.interior.factor import Schur
-from gridhedge.tasks.interior.lengths import Falls, step_lengths
+from gridhedge.tasks.interior.lengths import RatioTest, step_lengths
 from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.newton import batches, subproblem
 from gridhedge.tasks.newton.border import Border
@@ -54,18 +54,18 @@ class NewtonPoint:
         return self.complementarity + self.infeasibility
 
 
-class Patience(NamedTuple):
+class StallCounter(NamedTuple):
     """The steps taken, the least error so far, and how long it has been since that fell."""
 
     steps: int = 0
     least: float = np.inf
     waited: float = 0.0
 
-    def after(self, error: float, *, holding: bool) -> Patience:
+    def after(self, error: float, *, holding: bool) -> StallCounter:
         """While the method only centres, the error is not meant to fall. It first grows if the start was too low."""
         if error < 0.9 * self.least or (error > 1.5 * self.least and self.steps < 2 * _PATIENCE):
-            return Patience(self.steps + 1, error, 0.0)
-        return Patience(self.steps + 1, self.least, self.waited + (0.4 if holding else 1))
+            return StallCounter(self.steps + 1, error, 0.0)
+        return StallCounter(self.steps + 1, self.least, self.waited + (0.4 if holding else 1))
 
     @property
     def spent(self) -> bool:
@@ -78,7 +78,7 @@ class NewtonState:
 
     plan: Move
     iterates: list[Iterate]
-    patience: Patience
+    patience: StallCounter
 
 
 class Borders:
@@ -120,7 +120,7 @@ class Newton:
         by_block = weight[[own.start for own in chunks.of_block]] * np.maximum(_PLAN_WEIGHT * chunks.steps, 1)
         self._plan_weight = float(np.average(by_block, weights=self._probability))
         self._mass = self._weights @ (weight * pairs) + self._plan_weight * len(plan.slack)
-        self._patience = Patience()
+        self._patience = StallCounter()
         self.iterates: Spread = []
 
     def begin(self, points: Floats) -> None:
@@ -213,8 +213,8 @@ class Newton:
         self.iterates = chunks.map(subproblem.advance, self.iterates, directions, args=lambda _: (lengths, floor))
         plan.advance(move, lengths)
 
-    def _steepest(self, falls: Sequence[Falls], fade: float) -> list[tuple[float, float]]:
-        return [Falls.join(falls[own]).steepest(_IGNORED * fade**2) for own in self.chunks.of_block]
+    def _steepest(self, falls: Sequence[RatioTest], fade: float) -> list[tuple[float, float]]:
+        return [RatioTest.join(falls[own]).steepest(_IGNORED * fade**2) for own in self.chunks.of_block]
 
     def _with_multipliers(self, function: Any) -> dict[Key, Any]:
         handles = self.chunks.with_blocks(function, self.chunks.map(subproblem.multipliers, self.iterates))

@@ -9,9 +9,9 @@ from gridhedge.pipeline.graphs import Graph
 from gridhedge.pipeline.newton import chunked_dispatch
 from gridhedge.pipeline.workspace import Resumable, Workspace
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.formulation.pricing import Price
+from gridhedge.tasks.formulation.operating_cost import Price
 from gridhedge.tasks.formulation.system import Key
-from gridhedge.tasks.master.merge import Verdict, judge_apart
+from gridhedge.tasks.master.response import Response, response_of_stages
 from gridhedge.tasks.operators.solves import Request, Series, Solves, merge
 from gridhedge.tasks.sddp.policy import Policy
 from gridhedge.tasks.sddp.water import WaterValue, values_when_empty
@@ -36,7 +36,7 @@ class Priced:
 
 
 @dataclass(frozen=True)
-class Standing:
+class PricingRequest:
     """What an oracle may want to know before it spends effort on a price.
 
     A plan's operating cost closes the gap if it is at most ``enough``. ``settled`` says that the search
@@ -56,12 +56,12 @@ class Oracle(Protocol):
     """Whether its costs are estimates from below, which rise as it learns."""
 
     def evaluate(self, graph: Graph, capacity: Any, iteration: int, tolerance: float) -> tuple[Any, Any]:
-        """Nodes for the ``Verdict``, and for any detail that should stay on the workers."""
+        """Nodes for the ``Response``, and for any detail that should stay on the workers."""
 
-    def learn(self, verdict: Verdict, detail: Any, iteration: int) -> Priced | None:
-        """Take in a verdict, and return the trial plan's price if that came with it."""
+    def learn(self, response: Response, detail: Any, iteration: int) -> Priced | None:
+        """Take in a response, and return the trial plan's price if that came with it."""
 
-    def price(self, capacity: Floats, standing: Standing) -> Priced | None:
+    def price(self, capacity: Floats, pricing: PricingRequest) -> Priced | None:
         """Price the best plan, if that is separate work and worth doing now."""
 
     def operation(self, capacity: Floats, priced: Priced, *, polish: bool) -> Operated: ...
@@ -85,8 +85,8 @@ class _Solved:
         return _Solved, (self.tolerance, self.starts)
 
 
-class Apart(Resumable):
-    """Every block on its own, all at once. At the case's own resolution each verdict is a proven price."""
+class SeparateStages(Resumable):
+    """Every block on its own, all at once. At the case's own resolution each response is a proven price."""
 
     estimates = False
 
@@ -109,7 +109,7 @@ class Apart(Resumable):
         self._tolerance = tolerance
         detailed = self.coarse is None and not self.workspace.route.quick
         solves = graph.call(merge, self._parts(graph, capacity, _Solved(tolerance, self._starts), detailed=detailed))
-        return graph.call(judge_apart, self.workspace.shared, solves), solves if detailed else None
+        return graph.call(response_of_stages, self.workspace.shared, solves), solves if detailed else None
 
     def _parts(self, graph: Graph, capacity: Any, how: _Solved, *, detailed: bool) -> list[Any]:
         workspace = self.workspace
@@ -133,27 +133,27 @@ class Apart(Resumable):
         workspace = self.workspace
         return self.coarse is None and workspace.takes_solutions and workspace.chunk_count >= 4 * len(workspace.hours)
 
-    def learn(self, verdict: Verdict, detail: Any, iteration: int) -> Priced | None:
-        how, self._starts = _Solved(self._tolerance, self._starts, detail), verdict.memory
-        return Priced(verdict.price, how) if verdict.price and verdict.feasible and self.coarse is None else None
+    def learn(self, response: Response, detail: Any, iteration: int) -> Priced | None:
+        how, self._starts = _Solved(self._tolerance, self._starts, detail), response.memory
+        return Priced(response.price, how) if response.price and response.feasible and self.coarse is None else None
 
-    def price(self, capacity: Floats, standing: Standing) -> Priced | None:
+    def price(self, capacity: Floats, pricing: PricingRequest) -> Priced | None:
         return None
 
-    def solve(self, capacity: Floats, how: _Solved | None = None) -> tuple[Verdict, Solves]:
+    def solve(self, capacity: Floats, how: _Solved | None = None) -> tuple[Response, Solves]:
         """Operate one plan in detail, by default exactly."""
         graph = self.workspace.runner.graph()
         parts = self._parts(graph, capacity, how or _Solved(0.0, self._starts), detailed=True)
         solves = merge(self.workspace.runner.compute(graph, parts))
-        return judge_apart(self.workspace.system, solves), solves
+        return response_of_stages(self.workspace.system, solves), solves
 
     def operation(self, capacity: Floats, priced: Priced, *, polish: bool) -> Operated:
         workspace, how, price = self.workspace, priced.detail, priced.price
         if polish and how.tolerance > 0 and (workspace.operator == "banded" or workspace.system.curved):
             how = _Solved(0.0, how.starts)
         if how.handle is None:
-            verdict, solves = self.solve(capacity, how)
-            price = verdict.price or price
+            response, solves = self.solve(capacity, how)
+            price = response.price or price
         else:
             (solves,) = workspace.runner.gather([how.handle])
         assert solves.stage_cuts is not None

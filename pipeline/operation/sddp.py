@@ -13,20 +13,20 @@ from gridhedge.cases.problems import InputError
 from gridhedge.pipeline.clock import Stopped
 from gridhedge.pipeline.events import NewCuts
 from gridhedge.pipeline.graphs import Graph
-from gridhedge.pipeline.operation.oracles import Operated, Priced, Standing
+from gridhedge.pipeline.operation.oracles import Operated, Priced, PricingRequest
 from gridhedge.pipeline.operation.simulation import Simulator, tree_effort
 from gridhedge.pipeline.workspace import AsGraph, Resumable, Workspace
 from gridhedge.tasks.arrays import Floats, Ints
-from gridhedge.tasks.formulation.pricing import Price
+from gridhedge.tasks.formulation.operating_cost import Price
 from gridhedge.tasks.formulation.system import count_text
 from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.master.demand_inequalities import by_outcome
-from gridhedge.tasks.master.merge import Verdict
+from gridhedge.tasks.master.response import Response
 from gridhedge.tasks.operators.solves import Request
 from gridhedge.tasks.sddp.lattice import price_lattice, spread
-from gridhedge.tasks.sddp.learning import Learnt, merge_passes
+from gridhedge.tasks.sddp.learning import PolicyUpdate, merge_passes
 from gridhedge.tasks.sddp.passes import (
-    Lane,
+    PassResults,
     Purpose,
     backward,
     draw_paths,
@@ -34,17 +34,17 @@ from gridhedge.tasks.sddp.passes import (
     train_in_one_task,
     training_paths,
 )
-from gridhedge.tasks.sddp.policy import Outlook, Policy, first_policy, outlooks
-from gridhedge.tasks.sddp.sampling import Odds, Sample, with_rare_outcomes
+from gridhedge.tasks.sddp.policy import CostToGo, Policy, costs_to_go, first_policy
+from gridhedge.tasks.sddp.sampling import OutcomeCosts, Sample, with_rare_outcomes
 from gridhedge.tasks.sddp.water import water_values
 
 # Efforts are in variables solved, as in Workspace.size.
-_LANES = 2
-_LANE_EFFORT = 100_000
-_MOST_LANE_EFFORT = 6_000_000
+_PASS_TASKS = 2
+_TASK_EFFORT = 100_000
+_MOST_TASK_EFFORT = 6_000_000
 _MOST_NESTED = 2e9
 _FEW_OUTCOMES = 8
-_ODDS_KEPT = 120
+_OUTCOME_COSTS_KEPT = 120
 # A run that has been stopped prices its plan for so many seconds, or this share of its time limit.
 _HURRY, _HURRY_SHARE = 3.0, 0.02
 _FEWEST_PATHS = 4
@@ -61,7 +61,7 @@ class Sddp(Resumable):
         self.policy = policy or first_policy(
             system, floors, multicut=options.cuts == "multi" or (few and not options.cuts)
         )
-        self.odds: list[deque[Odds]] = [deque(maxlen=_ODDS_KEPT) for _ in system.stages]
+        self.outcome_costs: list[deque[OutcomeCosts]] = [deque(maxlen=_OUTCOME_COSTS_KEPT) for _ in system.stages]
         self.simulator = Simulator(workspace)
         self.samples = options.samples or self.simulator.default_samples
         self._width = self.simulator.first_width
@@ -73,54 +73,56 @@ class Sddp(Resumable):
         request = Request(workspace.operator, tolerance, stage_cuts=by_outcome(system))
         policy = graph.call(tuple, self.policy)
         if self.simulator.small:
-            most = _MOST_LANE_EFFORT * (10 if workspace.operator == "dense" else 1)
+            most = _MOST_TASK_EFFORT * (10 if workspace.operator == "dense" else 1)
             # Early plans are far from the best, so at first they get few passes.
-            passes = int(np.clip(_LANE_EFFORT // self.simulator.pass_effort, 1, 4))
+            passes = int(np.clip(_TASK_EFFORT // self.simulator.pass_effort, 1, 4))
             passes = max(passes, min((iteration - 20) // 4, most // self.simulator.pass_effort, 20))
             passes = 1 if workspace.clock.status else passes
             handles = [batch.handle for batch in workspace.batches()]
-            lanes = [
+            pass_results = [
                 graph.call(train_in_one_task, workspace.shared, handles, policy, capacity, paths, request)
-                for paths in np.split(self._paths(_LANES * passes), _LANES)
+                for paths in np.split(self._paths(_PASS_TASKS * passes), _PASS_TASKS)
             ]
         else:
-            ahead = graph.call(outlooks, workspace.shared, policy, capacity)
-            stages = AsGraph(workspace, graph, capacity, _LANES)
-            lanes = [graph.call(Lane.of, policy, [train(stages, ahead, self._paths(_LANES), request)])]
-        return graph.call(merge_passes, workspace.shared, policy, lanes, capacity, _due(iteration)), None
+            ahead = graph.call(costs_to_go, workspace.shared, policy, capacity)
+            stages = AsGraph(workspace, graph, capacity, _PASS_TASKS)
+            pass_results = [
+                graph.call(PassResults.of, policy, [train(stages, ahead, self._paths(_PASS_TASKS), request)])
+            ]
+        return graph.call(merge_passes, workspace.shared, policy, pass_results, capacity, _due(iteration)), None
 
     def _paths(self, count: int) -> Ints:
         self._drawing = count
         return training_paths(self.workspace.system, self._drawn, count, self.workspace.options.seed)
 
-    def learn(self, verdict: Verdict, detail: Any, iteration: int) -> Priced | None:
-        learnt = verdict.memory
-        assert isinstance(learnt, Learnt)
-        self.policy, self._drawn = learnt.policy, self._drawn + self._drawing
-        for known, new in zip(self.odds, learnt.odds):
+    def learn(self, response: Response, detail: Any, iteration: int) -> Priced | None:
+        update = response.memory
+        assert isinstance(update, PolicyUpdate)
+        self.policy, self._drawn = update.policy, self._drawn + self._drawing
+        for known, new in zip(self.outcome_costs, update.outcome_costs):
             known.extend(new)
-        self._credit += max(learnt.solves * self.simulator.solve_effort, 3 * _LANE_EFFORT)
-        self.workspace.emit(NewCuts(iteration, verdict.cuts[:0], learnt.cuts))
+        self._credit += max(update.solves * self.simulator.solve_effort, 3 * _TASK_EFFORT)
+        self.workspace.emit(NewCuts(iteration, response.cuts[:0], update.cuts))
         return None
 
     def lower(self, capacity: Floats) -> float:
         """A proven bound on a plan's operating cost, from the first stage's cuts."""
         system = self.workspace.system
-        return Outlook.of(system, self.policy[0].cuts, capacity).at(np.zeros(len(system.carried)))[0]
+        return CostToGo.of(system, self.policy[0].cuts, capacity).at(np.zeros(len(system.carried)))[0]
 
-    def price(self, capacity: Floats, standing: Standing) -> Priced | None:
+    def price(self, capacity: Floats, pricing: PricingRequest) -> Priced | None:
         """Pricing may take about a fifth of the effort of training, and only once the search has settled."""
-        if not standing.last and (not standing.settled or self._credit < 0):
+        if not pricing.last and (not pricing.settled or self._credit < 0):
             return None
         clock, runner = self.workspace.clock, self.workspace.runner
-        if standing.last and clock.status:
+        if pricing.last and clock.status:
             return Priced(self._hurried(capacity), self.policy)
         # A full pricing can take minutes, and a hurried one can always follow.
         watch, runner.watch = runner.watch, clock.check
         try:
-            return self._thorough(capacity, standing)
+            return self._thorough(capacity, pricing)
         except Stopped:
-            if not standing.last:
+            if not pricing.last:
                 raise
         finally:
             runner.watch = watch
@@ -144,7 +146,7 @@ class Sddp(Resumable):
             return min((simulator.lattice(self.policy, capacity, own)[0] for own in widths), key=lambda own: own.cost)
         return self._draw(capacity, self.samples, doubling(_FEWEST_PATHS, self.samples))
 
-    def _thorough(self, capacity: Floats, standing: Standing) -> Priced | None:
+    def _thorough(self, capacity: Floats, pricing: PricingRequest) -> Priced | None:
         simulator, wanted = self.simulator, self.workspace.options.upper_bound
         before, prices = simulator.effort, []
         if wanted == "proven" or (not wanted and simulator.provable):
@@ -152,22 +154,22 @@ class Sddp(Resumable):
             widest = self._width is None or self._width >= simulator.most_width
             if self._width is not None and not widest:
                 self._width *= 2
-            sample = not wanted and self._width is not None and widest and prices[0].cost > standing.enough
+            sample = not wanted and self._width is not None and widest and prices[0].cost > pricing.enough
         else:
             sample = True
-        if sample and (price := self._sample(capacity, standing)):
+        if sample and (price := self._sample(capacity, pricing)):
             prices.append(price)
         self._credit = min(self._credit, 0) - (simulator.effort - before) * (4 if sample else 1)
         best = min(prices, key=lambda price: price.cost + price.half_width, default=None)
         return None if best is None else Priced(best, self.policy)
 
-    def _sample(self, capacity: Floats, standing: Standing) -> Price | None:
+    def _sample(self, capacity: Floats, pricing: PricingRequest) -> Price | None:
         """A small sample only decides whether to draw a full one, so no lucky look can end a run."""
-        if not standing.last:
+        if not pricing.last:
             look = self._draw(capacity, max(self.samples // 8, min(self.samples, 30)))
             expected = look.half_width * (look.samples / self.samples) ** 0.5
-            if look.cost + expected > standing.enough:
-                hopeful = look.cost < standing.enough and not self.workspace.options.samples
+            if look.cost + expected > pricing.enough:
+                hopeful = look.cost < pricing.enough and not self.workspace.options.samples
                 self.samples *= 2 if hopeful and self.samples < 8 * self.simulator.default_samples else 1
                 return None
         return self._draw(capacity, self.samples)
@@ -179,7 +181,7 @@ class Sddp(Resumable):
         paths, likelihood = with_rare_outcomes(system, draw_paths(system, count, *seed), *seed)
         parts, done = [], 0
         for end in ends or [count]:
-            parts.append(self.simulator.sample(self.policy, self.odds, capacity, paths[done:end]))
+            parts.append(self.simulator.sample(self.policy, self.outcome_costs, capacity, paths[done:end]))
             done = end
         sample = Sample.join(parts)
         return sample.price() if likelihood is None else sample.weighted_price(likelihood[:done])
@@ -199,22 +201,27 @@ class Nested(Sddp):
     def evaluate(self, graph: Graph, capacity: Any, iteration: int, tolerance: float) -> tuple[Any, Any]:
         workspace, system = self.workspace, self.workspace.system
         policy = graph.call(tuple, self.policy)
-        ahead = graph.call(outlooks, workspace.shared, policy, capacity)
+        ahead = graph.call(costs_to_go, workspace.shared, policy, capacity)
         stages = AsGraph(workspace, graph, capacity, [1, *system.nodes_by_stage()])
         request = Request(workspace.operator, stage_cuts=by_outcome(system))
         states, solves, layers = spread(stages, ahead, None, replace(request, ledger=True, future_cuts=True))
-        lessons = backward(stages, ahead, states, request, solves[-1])
-        verdict = graph.call(
-            merge_passes, workspace.shared, policy, [graph.call(Lane.of, policy, [lessons])], capacity, _due(iteration)
+        backward_steps = backward(stages, ahead, states, request, solves[-1])
+        response = graph.call(
+            merge_passes,
+            workspace.shared,
+            policy,
+            [graph.call(PassResults.of, policy, [backward_steps])],
+            capacity,
+            _due(iteration),
         )
-        return graph.call(_with_price, verdict, graph.call(price_lattice, workspace.shared, solves, layers)), None
+        return graph.call(_with_price, response, graph.call(price_lattice, workspace.shared, solves, layers)), None
 
-    def learn(self, verdict: Verdict, detail: Any, iteration: int) -> Priced | None:
+    def learn(self, response: Response, detail: Any, iteration: int) -> Priced | None:
         followed = self.policy
-        super().learn(verdict, detail, iteration)
-        return Priced(verdict.price, followed) if verdict.price and verdict.feasible else None
+        super().learn(response, detail, iteration)
+        return Priced(response.price, followed) if response.price and response.feasible else None
 
-    def price(self, capacity: Floats, standing: Standing) -> Priced | None:
+    def price(self, capacity: Floats, pricing: PricingRequest) -> Priced | None:
         return None
 
 
@@ -223,8 +230,8 @@ def _due(iteration: int) -> slice:
     return slice(iteration % 5, None, 5)
 
 
-def _with_price(verdict: Verdict, price: Price) -> Verdict:
-    return replace(verdict, cost=price.cost, price=price)
+def _with_price(response: Response, price: Price) -> Response:
+    return replace(response, cost=price.cost, price=price)
 
 
 MULTISTAGE = {"sddp": Sddp, "nested": Nested}

@@ -10,17 +10,16 @@ import numpy as np
 from gridhedge.pipeline.graphs import Graph
 from gridhedge.pipeline.workspace import AsGraph, Resumable, Workspace
 from gridhedge.tasks.arrays import Floats, Ints
-from gridhedge.tasks.formulation.pricing import Price
+from gridhedge.tasks.formulation.operating_cost import Price
 from gridhedge.tasks.formulation.system import Key
 from gridhedge.tasks.highs import SolveError
 from gridhedge.tasks.operators.solves import Request, Series, Solves
 from gridhedge.tasks.sddp.lattice import Layer, price_lattice, spread
 from gridhedge.tasks.sddp.passes import follow, show
-from gridhedge.tasks.sddp.policy import Policy, outlooks
-from gridhedge.tasks.sddp.sampling import Odds, Sample
+from gridhedge.tasks.sddp.policy import Policy, costs_to_go
+from gridhedge.tasks.sddp.sampling import OutcomeCosts, Sample
 
 # Efforts are in variables solved, as in Workspace.size.
-_SMALL_STAGE = 60_000
 _ENUMERATION = 2e7
 _LATTICE = 8e7
 
@@ -38,7 +37,7 @@ class Simulator(Resumable):
         self.workspace, system = workspace, workspace.system
         self.pass_effort = sum(map(workspace.size, system.keys))
         self.solve_effort = self.pass_effort // len(system.keys)
-        self.small = self.pass_effort / len(system.stages) <= _SMALL_STAGE
+        self.small = workspace.small_stages
         self.effort = 0
         self.default_samples = int(np.clip(_LATTICE / (self.solve_effort * len(system.stages)), 40, 2000))
         self.most_width = int(np.clip(_LATTICE / self.pass_effort, 4, 256))
@@ -48,7 +47,7 @@ class Simulator(Resumable):
 
     def _begin(self, policy: Policy, capacity: Floats, states: Any) -> tuple[Graph, AsGraph, Any]:
         graph = self.workspace.runner.graph()
-        ahead = graph.call(outlooks, self.workspace.shared, policy, capacity)
+        ahead = graph.call(costs_to_go, self.workspace.shared, policy, capacity)
         return graph, AsGraph(self.workspace, graph, capacity, states), ahead
 
     def lattice(self, policy: Policy, capacity: Floats, width: int | None) -> tuple[Price, list[Solves], list[Layer]]:
@@ -62,14 +61,16 @@ class Simulator(Resumable):
         self.effort += sum(len(own.cost) for own in rest[: len(solves)]) * self.solve_effort
         return price, rest[: len(solves)], rest[len(solves) :]
 
-    def sample(self, policy: Policy, odds: Sequence[Iterable[Odds]], capacity: Floats, paths: Ints) -> Sample:
+    def sample(
+        self, policy: Policy, outcome_costs: Sequence[Iterable[OutcomeCosts]], capacity: Floats, paths: Ints
+    ) -> Sample:
         workspace = self.workspace
         graph, stages, ahead = self._begin(policy, capacity, len(paths))
         solves = follow(stages, ahead, paths, Request(workspace.operator, ledger=True))
         self.effort += paths.size * self.solve_effort
         found = workspace.runner.compute(graph, solves)
         self._require_feasible(found)
-        return Sample.of(workspace.system, found, policy, [list(known) for known in odds], capacity)
+        return Sample.of(workspace.system, found, policy, [list(known) for known in outcome_costs], capacity)
 
     def _require_feasible(self, solves: Sequence[Solves]) -> None:
         """A dispatch that breaks a limit is no upper bound, whatever penalty it has paid."""

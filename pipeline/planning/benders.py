@@ -1,4 +1,4 @@
-"""The Benders run: a start, a ladder of ever more exact models, and the plan that comes of them."""
+"""The Benders run: a start, phases on ever finer time steps, and the plan that comes of them."""
 
 from __future__ import annotations
 
@@ -10,12 +10,12 @@ import numpy as np
 
 from gridhedge.pipeline.clock import Stopped, Unpriced
 from gridhedge.pipeline.events import Notice
-from gridhedge.pipeline.operation.oracles import WITHOUT_STARTUPS, Apart, Oracle
+from gridhedge.pipeline.operation.oracles import WITHOUT_STARTUPS, Oracle, SeparateStages
 from gridhedge.pipeline.operation.sddp import MULTISTAGE, require_walkable
 from gridhedge.pipeline.planning.endings import closing_figures, round_crumbs
 from gridhedge.pipeline.planning.newton_start import JointMultipliers, NewtonStart
 from gridhedge.pipeline.planning.outcome import Outcome
-from gridhedge.pipeline.planning.phases import Climb, Rung
+from gridhedge.pipeline.planning.phases import PhaseLoop, SearchPhase
 from gridhedge.pipeline.planning.search import Search
 from gridhedge.pipeline.planning.starts import choose_start, start_extensive, start_reduced, start_warm
 from gridhedge.pipeline.workspace import Resumable, Workspace
@@ -100,7 +100,7 @@ class Benders(Resumable):
             and not nested
             and not self.system.keeps_energy.any()
         )
-        self.apart, self.inherited = Apart(workspace), workspace.inheritance.policy
+        self.apart, self.inherited = SeparateStages(workspace), workspace.inheritance.policy
         self.oracle: Oracle = self.apart
         joint = self.start in ("newton", "extensive")
         first = self.coarse[0] if self.coarse and not joint and self.with_apart else None
@@ -115,32 +115,32 @@ class Benders(Resumable):
         self.integer = bool(self.search.space.program.integer.any())
         if not self.with_apart:
             self.oracle = self._multistage()
-        self.rungs: list[Climb] | None = None
-        """Those still to climb, once the start has been made."""
+        self.phases: list[PhaseLoop] | None = None
+        """Those still to run, once the start has been made."""
 
     def _multistage(self) -> Oracle:
         kind = MULTISTAGE[self.options.multistage]
-        return kind(self.workspace, self.search.survey.floors, self.inherited)
+        return kind(self.workspace, self.search.initial_cuts.floors, self.inherited)
 
     def resume(self, gap: float) -> None:
         """A ladder that was made for another gap is made anew. The cuts and the best plan stay."""
         if gap != self.options.target:
             again = self.start == "newton" and self.oracle is self.apart and not self.search.converged
-            self.rungs = None if again or self.rungs is None else self._ladder(close=True)
+            self.phases = None if again or self.phases is None else self._ladder(close=True)
 
-    def climb(self) -> None:
+    def run_phases(self) -> None:
         search = self.search
-        if self.rungs is None:
+        if self.phases is None:
             search.bound(View(apart=False, integer=False))
-            self.rungs = self._ladder(close=self._start())
-        while self.rungs and not search.converged:
-            self.rungs[0].run()
-            oracle = self.rungs.pop(0).oracle
-            if isinstance(oracle, Apart) and oracle.coarse:
+            self.phases = self._ladder(close=self._start())
+        while self.phases and not search.converged:
+            self.phases[0].run()
+            oracle = self.phases.pop(0).oracle
+            if isinstance(oracle, SeparateStages) and oracle.coarse:
                 self.workspace.release(oracle.coarse)
-            if not self.rungs and self.system.multistage and self.oracle is self.apart and not search.converged:
+            if not self.phases and self.system.multistage and self.oracle is self.apart and not search.converged:
                 self.oracle = self._multistage()
-                self.rungs = self._rungs(self.oracle, None)
+                self.phases = self._phases(self.oracle, None)
         search.settle()
 
     def run(self) -> Outcome:
@@ -148,7 +148,7 @@ class Benders(Resumable):
         runner.watch = self._watch
         status, failure = "stalled", None
         try:
-            self.climb()
+            self.run_phases()
             if search.converged and not self.newton.found:
                 round_crumbs(search)
         except Stopped as stop:
@@ -202,26 +202,29 @@ class Benders(Resumable):
             start_reduced(search, self.coarse[0] if self.coarse else None)
         return warm
 
-    def _ladder(self, *, close: bool) -> list[Climb]:
-        """Where storage is carried, SDDP follows if these rungs leave a gap."""
+    def _ladder(self, *, close: bool) -> list[PhaseLoop]:
+        """Where storage is carried, SDDP follows if these phases leave a gap."""
         target = self.options.target
         if self.oracle is not self.apart:
-            return self._rungs(self.oracle, None)
+            return self._phases(self.oracle, None)
         coarse = [
-            Rung(Apart(self.workspace, own), self.stabiliser, False, max(_LADDER[own], target))
+            SearchPhase(SeparateStages(self.workspace, own), self.stabiliser, False, max(_LADDER[own], target))
             for own in self.coarse * (not close)
         ]
-        return [Climb(self.search, rung) for rung in coarse] + self._rungs(
+        return [PhaseLoop(self.search, phase) for phase in coarse] + self._phases(
             self.apart, target if self.system.multistage else None
         )
 
-    def _rungs(self, oracle: Oracle, gap: float | None) -> list[Climb]:
+    def _phases(self, oracle: Oracle, gap: float | None) -> list[PhaseLoop]:
         """Integers last: the chosen stabiliser steers the relaxation, and the plain MILP follows."""
         if not self.integer:
-            return [Climb(self.search, Rung(oracle, self.stabiliser, False, gap))]
+            return [PhaseLoop(self.search, SearchPhase(oracle, self.stabiliser, False, gap))]
         rest = Plain() if choose_stabiliser(self.workspace) == "in-out" and self.workspace.route.quick else Interior()
-        rungs = Rung(oracle, self.stabiliser, False, self.options.target / 2), Rung(oracle, rest, True, gap)
-        return [Climb(self.search, rung) for rung in rungs]
+        phases = (
+            SearchPhase(oracle, self.stabiliser, False, self.options.target / 2),
+            SearchPhase(oracle, rest, True, gap),
+        )
+        return [PhaseLoop(self.search, phase) for phase in phases]
 
     def price_last_plan(self, status: str) -> None:
         """The search may have ended on a plan that is fractional, or known only on a coarser model."""
@@ -261,7 +264,7 @@ class Benders(Resumable):
 def best_plan(workspace: Workspace) -> tuple[Trial, float, float]:
     """Only the plan and the bounds on its cost, for studies that need many. An interruption raises."""
     benders = Benders(workspace)
-    benders.climb()
+    benders.run_phases()
     if benders.search.incumbent is None:
         benders.price_last_plan("stalled")
     search = benders.search

@@ -11,7 +11,7 @@ from gridhedge.tasks.highs import SolveError
 from gridhedge.tasks.master.conflicts import InfeasibleError
 from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.master.shortfalls import Missed, closest_plan, least_missed
-from gridhedge.tasks.operators.routes import LINEAR
+from gridhedge.tasks.operators.registry import LINEAR
 
 _MOST_PLANS = 30
 _SHOWN = 6

@@ -13,13 +13,13 @@ from gridhedge.pipeline.events import Notice, Progress
 from gridhedge.pipeline.newton import chunked_dispatch
 from gridhedge.pipeline.newton.chunks import Chunks, Spread
 from gridhedge.pipeline.newton.steps import Newton, NewtonPoint, NewtonState, points_of
-from gridhedge.pipeline.operation.oracles import Apart, Oracle
+from gridhedge.pipeline.operation.oracles import Oracle, SeparateStages
 from gridhedge.pipeline.planning.search import Incumbent, Search
 from gridhedge.pipeline.workspace import BatchRef, Resumable, Workspace
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.system import Key
-from gridhedge.tasks.master.merge import master_cuts
 from gridhedge.tasks.master.plans import Trial
+from gridhedge.tasks.master.response import master_cuts
 from gridhedge.tasks.master.rounding import Curvature
 from gridhedge.tasks.master.spare import free_builds, without_spare
 from gridhedge.tasks.master.steps import View
@@ -147,7 +147,7 @@ class NewtonStart(Resumable):
 
     def _prices_warm(self, oracle: Oracle) -> bool:
         """Whether a plan is priced by repairing the iterate's dispatch, rather than by solving for the best one."""
-        suits = self.exact and isinstance(oracle, Apart) and self.workspace.takes_solutions
+        suits = self.exact and isinstance(oracle, SeparateStages) and self.workspace.takes_solutions
         return suits and self.workspace.step_seconds > _LONG_STEP
 
     def _save(self, newton: Newton) -> None:
@@ -195,7 +195,7 @@ class NewtonStart(Resumable):
             trial = without_spare(search.space, trial, newton.needed())
         search.centre = trial
         if self._prices_warm(oracle):
-            assert isinstance(oracle, Apart)
+            assert isinstance(oracle, SeparateStages)
             solutions = chunked_dispatch.from_iterate(workspace, newton, trial.capacity, shown or newton.iterates)
             if solutions is None:
                 return False

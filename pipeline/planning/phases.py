@@ -1,4 +1,4 @@
-"""One rung of the ladder: stabilised iterations on one model of operation, until its own gap closes."""
+"""One phase of a Benders search: stabilised iterations on one model of operation, until its own gap closes."""
 
 from __future__ import annotations
 
@@ -8,8 +8,8 @@ import numpy as np
 
 from gridhedge.cases.problems import InputError
 from gridhedge.pipeline.graphs import Graph
-from gridhedge.pipeline.operation.oracles import Apart, Oracle
-from gridhedge.pipeline.planning.search import Search, Tried
+from gridhedge.pipeline.operation.oracles import Oracle, SeparateStages
+from gridhedge.pipeline.planning.search import IterationResult, Search
 from gridhedge.pipeline.workspace import Resumable
 from gridhedge.tasks.master import steps
 from gridhedge.tasks.master.bounds import MOST_REACH, Bound, Branching, relative_gap
@@ -29,10 +29,10 @@ _ROOM = 0.1
 
 
 @dataclass(frozen=True)
-class Rung:
+class SearchPhase:
     """``gap`` is where to move on from coarse steps. On all steps, the gap that the search steers by stands for it.
 
-    The top rung has none: it goes on until the true bounds meet.
+    The last phase has none: it goes on until the true bounds meet.
     """
 
     oracle: Oracle
@@ -45,14 +45,14 @@ class Rung:
         return self.oracle.name + ", integer" * self.integer
 
 
-class Climb(Resumable):
-    """``centre`` is the best plan on this rung, and ``upper`` its cost there."""
+class PhaseLoop(Resumable):
+    """``centre`` is the best plan in this phase, and ``upper`` its cost there."""
 
     bound: Bound
 
-    def __init__(self, search: Search, rung: Rung) -> None:
-        self.search, self.rung, self.oracle = search, rung, rung.oracle
-        self.view, self.stabiliser = View(rung.oracle.apart, rung.integer), rung.stabiliser
+    def __init__(self, search: Search, phase: SearchPhase) -> None:
+        self.search, self.phase, self.oracle = search, phase, phase.oracle
+        self.view, self.stabiliser = View(phase.oracle.apart, phase.integer), phase.stabiliser
         self.begun = False
         self.centre: Trial | None = None
         self.upper = np.inf
@@ -75,15 +75,15 @@ class Climb(Resumable):
             if self._done() or (self._stalled() and not self._keep_all_cuts()):
                 return
             search.check_limits()
-            if self.rung.integer and not self._revisiting:
+            if self.phase.integer and not self._revisiting:
                 self._choose_integers()
                 if search.converged or self._done():
-                    search.report(self.rung.name, self.upper)
+                    search.report(self.phase.name, self.upper)
                     return
             self._iterate()
 
     def _begin(self) -> None:
-        """Try the plan that the last rung left, unless it has just been priced on this very model."""
+        """Try the plan that the last phase left, unless it has just been priced on this very model."""
         search, incumbent = self.search, self.search.incumbent
         self.bound = search.bound(self.view._replace(integer=False))
         if (
@@ -94,17 +94,17 @@ class Climb(Resumable):
         ):
             self.centre, self.upper = incumbent.trial, incumbent.upper
             return
-        if self.rung.integer and self._many_integers:
+        if self.phase.integer and self._many_integers:
             # Rounding would take as long as this, which also proves a bound.
             self._choose_integers()
             self._try(Choice(search.space.trial(self.bound.vertex)), search.workspace.runner.graph())
             return
         x = self.bound.vertex if search.centre is None else search.centre.x
-        self._try(Choice(search.nearest(x, integer=self.rung.integer)), search.workspace.runner.graph())
+        self._try(Choice(search.nearest(x, integer=self.phase.integer)), search.workspace.runner.graph())
 
     @property
     def target(self) -> float:
-        return self.search.aim if self.oracle.estimates else self.search.course
+        return self.search.aim if self.oracle.estimates else self.search.steering_gap
 
     @property
     def _many_integers(self) -> bool:
@@ -127,7 +127,7 @@ class Climb(Resumable):
             promising = relative_gap(bound.modelled, self.upper) > self.target / 10
             if promising or not bound.cut_short or search.converged or self._done():
                 return
-            search.report(self.rung.name, self.upper)
+            search.report(self.phase.name, self.upper)
             search.check_limits()
             self._nodes = min(self._nodes * 5, _MOST_NODES)
             if self._nodes >= _SLOW_NODES:
@@ -178,7 +178,7 @@ class Climb(Resumable):
                 steps.stabilised_master, search.shared, search.bundle, self.view, self.stabiliser, position
             )
             tried = self._try(choice, graph, beside=not self.stabiliser.needs_bound)
-            if tried.verdict.feasible:
+            if tried.response.feasible:
                 self.stabiliser = self.stabiliser.after(self._step(position, tried))
 
     def _towards_feasibility(self, graph: Graph) -> object:
@@ -190,22 +190,22 @@ class Climb(Resumable):
         position = Position(trial, max(cost, modelled + _ROOM * abs(modelled)), self.bound, self.target)
         return graph.call(steps.stabilised_master, search.shared, search.bundle, self.view, Interior(), position)
 
-    def _try(self, choice: object, graph: Graph, *, beside: bool = False) -> Tried:
+    def _try(self, choice: object, graph: Graph, *, beside: bool = False) -> IterationResult:
         search = self.search
         tried = search.iterate(self.oracle, choice, graph, self._tolerance(), beside=beside)
         # An integer master's bound is still the better one after a relaxed solve.
-        if not self.rung.integer or tried.bound.within >= self.bound.within:
+        if not self.phase.integer or tried.bound.within >= self.bound.within:
             self.bound = tried.bound
-        first = self.centre is None and self._nearly is not None and tried.verdict.feasible
+        first = self.centre is None and self._nearly is not None and tried.response.feasible
         if tried.cost < self.upper:
             self.upper = tried.cost
             search.centre = self.centre = tried.choice.trial
-        penalised = tried.choice.trial.cost + tried.verdict.cost
-        if not tried.verdict.feasible and (self._nearly is None or penalised < self._nearly[0]):
+        penalised = tried.choice.trial.cost + tried.response.cost
+        if not tried.response.feasible and (self._nearly is None or penalised < self._nearly[0]):
             self._nearly = penalised, tried.choice.trial
         if self.centre is not None and not search.converged:
             search.price(self.oracle, self.centre, settled=self._settled and self._credible)
-        search.report(self.rung.name, self.upper)
+        search.report(self.phase.name, self.upper)
         upper = self._nearly[0] if self.centre is None and self._nearly else self.upper
         self._history = [] if first else self._history
         self._history.append(self.bound.within - (0 if self.oracle.estimates else upper))
@@ -219,7 +219,7 @@ class Climb(Resumable):
         relative = tolerance(search.options.tolerance_schedule, self.gap, self.target)
         return relative * abs(self.upper) / len(search.workspace.system.stages)
 
-    def _step(self, before: Position, tried: Tried) -> Step:
+    def _step(self, before: Position, tried: IterationResult) -> Step:
         space, choice = self.search.space, tried.choice
         unit = np.tile(space.capacity_unit, len(space.capacity)) * before.size(space)
         return Step(
@@ -227,7 +227,7 @@ class Climb(Resumable):
             predicted=before.upper - choice.modelled,
             multiplier=choice.multiplier,
             capacity=choice.trial.capacity.ravel() / unit,
-            gradient=tried.verdict.gradient * unit / (abs(before.upper) or 1.0),
+            gradient=tried.response.gradient * unit / (abs(before.upper) or 1.0),
             upper=self.upper,
             lower=self.bound.modelled,
         )
@@ -248,13 +248,13 @@ class Climb(Resumable):
                 )
 
     def _done(self) -> bool:
-        if self.rung.gap is None:
+        if self.phase.gap is None:
             return False
-        if isinstance(self.oracle, Apart) and self.oracle.coarse:
-            goal = max(self.rung.gap, self.target)
+        if isinstance(self.oracle, SeparateStages) and self.oracle.coarse:
+            goal = max(self.phase.gap, self.target)
         else:
             # A relaxation leaves half of the gap to the integers.
-            relaxed = not self.rung.integer and self.search.space.program.integer.any()
+            relaxed = not self.phase.integer and self.search.space.program.integer.any()
             goal = self.target / 2 if relaxed else self.target
         if self.oracle.apart and np.isfinite(self.upper):
             # What emptying the storage may cost. If that is little, finish here; if much, do not linger.

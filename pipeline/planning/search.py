@@ -13,7 +13,7 @@ import numpy as np
 from gridhedge.pipeline.clock import Stopped
 from gridhedge.pipeline.events import NewCuts, Notice, Progress, Settled
 from gridhedge.pipeline.graphs import Graph
-from gridhedge.pipeline.operation.oracles import Apart, Oracle, Priced, Standing
+from gridhedge.pipeline.operation.oracles import Oracle, Priced, PricingRequest, SeparateStages
 from gridhedge.pipeline.options import DEFAULT_GAP
 from gridhedge.pipeline.workspace import Resumable, Workspace
 from gridhedge.tasks.arrays import Floats
@@ -21,9 +21,9 @@ from gridhedge.tasks.master import steps
 from gridhedge.tasks.master.bounds import FIRST_REACH, Bound, Branching, Start, crossed, relative_gap
 from gridhedge.tasks.master.bundle import Bundle
 from gridhedge.tasks.master.cuts import Cuts
-from gridhedge.tasks.master.merge import Verdict
 from gridhedge.tasks.master.plans import Trial
-from gridhedge.tasks.master.problem import Frame
+from gridhedge.tasks.master.problem import MasterBase
+from gridhedge.tasks.master.response import Response
 from gridhedge.tasks.master.rounding import Curvature
 from gridhedge.tasks.master.steps import View
 from gridhedge.tasks.stabilisers.choice import Choice
@@ -46,11 +46,11 @@ class Incumbent:
 
 
 @dataclass(frozen=True)
-class Tried:
+class IterationResult:
     """``cost`` is the plan's total on the oracle's model, and infinite if it broke a limit."""
 
     choice: Choice
-    verdict: Verdict
+    response: Response
     cost: float
     bound: Bound
 
@@ -62,10 +62,10 @@ class Search(Resumable):
         self.workspace, self.options, system = workspace, workspace.options, workspace.system
         runner = workspace.runner
         graph = runner.graph()
-        handles = runner.submit(graph, [workspace.survey(graph, coarse, inequalities)])
+        handles = runner.submit(graph, [workspace.initial_cuts(graph, coarse, inequalities)])
         self.space = workspace.space
-        (self.survey,) = runner.gather(handles)
-        first = self.survey.inequalities(system)
+        (self.initial_cuts,) = runner.gather(handles)
+        first = self.initial_cuts.inequalities(system)
         self.bundle = Bundle.of(system, first)
         workspace.emit(NewCuts(0, first))
         self.lower, self.reach, self.iteration = -np.inf, FIRST_REACH, 0
@@ -79,23 +79,23 @@ class Search(Resumable):
         self._told: set[str] = set()
 
     @cached_property
-    def frame(self) -> Frame:
-        return Frame(self.workspace.system, self.space, self.survey)
+    def base(self) -> MasterBase:
+        return MasterBase(self.workspace.system, self.space, self.initial_cuts)
 
     @cached_property
     def shared(self) -> Any:
-        return self.workspace.runner.share(self.frame)
+        return self.workspace.runner.share(self.base)
 
     def settle(self) -> None:
         self.workspace.emit(Settled(self.iteration))
 
     def modelled(self, trial: Trial) -> float:
         """A plan's total cost by the stage cuts, with carried storage empty."""
-        cuts, frame, highest = self.bundle.cuts, self.frame, np.full(len(self.frame.weight), -np.inf)
+        cuts, base, highest = self.bundle.cuts, self.base, np.full(len(self.base.weight), -np.inf)
         cuts = cuts[~cuts.feasibility]
-        heights = cuts.constant + (cuts.capacity * trial.capacity[frame.system.year_of_stage[cuts.stage]]).sum(axis=1)
-        np.maximum.at(highest, frame.estimate_of[cuts.stage, cuts.outcome], heights)
-        return trial.cost + float(frame.weight @ highest)
+        heights = cuts.constant + (cuts.capacity * trial.capacity[base.system.year_of_stage[cuts.stage]]).sum(axis=1)
+        np.maximum.at(highest, base.estimate_of[cuts.stage, cuts.outcome], heights)
+        return trial.cost + float(base.weight @ highest)
 
     @property
     def upper(self) -> float:
@@ -126,28 +126,28 @@ class Search(Resumable):
 
     @property
     def finest(self) -> float:
-        """The last value that ``course`` can take: the first that meets the gap asked for."""
+        """The last value that ``steering_gap`` can take: the first that meets the gap asked for."""
         finest = DEFAULT_GAP
         while finest > 1.001 * self.options.target:
             finest /= 10
         return finest
 
     @property
-    def course(self) -> float:
+    def steering_gap(self) -> float:
         """The gap that cuts steer by: the default one until that is proven, then a tenth of it, and so on.
 
         The gap asked for only says where to stop. A run with a tighter one thus passes through the plans of a run
         with a looser one, and keeps the best.
         """
-        course = DEFAULT_GAP
-        while course > 2 * self.finest and self.gap <= course:
-            course /= 10
-        return course
+        steering_gap = DEFAULT_GAP
+        while steering_gap > 2 * self.finest and self.gap <= steering_gap:
+            steering_gap /= 10
+        return steering_gap
 
     @property
     def aim(self) -> float:
-        """``course``, but no tighter than asked. For methods that price a plan only when it should be good enough."""
-        return self.course if self.course > 1.001 * self.options.target else self.options.target
+        """``steering_gap``, but no tighter than asked, for methods that price only plans that may be good enough."""
+        return self.steering_gap if self.steering_gap > 1.001 * self.options.target else self.options.target
 
     def check_limits(self) -> None:
         self.workspace.clock.check()
@@ -173,12 +173,11 @@ class Search(Resumable):
         finally:
             self.iteration, self._last_counted = counted, None
 
-    def _emit_cuts(self, cuts: Cuts) -> None:
-        self.workspace.emit(NewCuts(self.iteration if self._last_counted is None else self._last_counted, cuts))
-
-    def add(self, cuts: Cuts) -> None:
-        self.bundle = self.bundle.merged(cuts, None, self.iteration)
-        self._emit_cuts(cuts)
+    def add(self, cuts: Cuts, future: Cuts | None = None, iteration: int | None = None) -> None:
+        """Give the master some cuts, and the store too."""
+        iteration = self.iteration if iteration is None else iteration
+        self.bundle = self.bundle.merged(cuts, future, iteration)
+        self.workspace.emit(NewCuts(iteration if self._last_counted is None else self._last_counted, cuts))
 
     def bound(self, view: View, branching: Branching | None = None) -> Bound:
         graph = self.workspace.runner.graph()
@@ -206,7 +205,7 @@ class Search(Resumable):
 
     def _bounds(self, graph: Graph, bundle: Any, view: View, branching: Branching | None = None) -> list[Any]:
         # A MILP ends just before the clock abandons it, so that its bound is not lost.
-        branching = replace(branching or Branching(self.course / 4), seconds=self.workspace.clock.remaining - 0.5)
+        branching = replace(branching or Branching(self.steering_gap / 4), seconds=self.workspace.clock.remaining - 0.5)
         return [
             graph.call(steps.plain_master, self.shared, bundle, own, self.reach, branching, self._starts.get(own))
             for own in view.with_proof()
@@ -219,38 +218,43 @@ class Search(Resumable):
             self.bundle = self.bundle.touched(bound.binding, self.iteration)
         return bounds[0]
 
-    def iterate(self, oracle: Oracle, choice: Any, graph: Graph, tolerance: float, *, beside: bool = False) -> Tried:
+    def iterate(
+        self, oracle: Oracle, choice: Any, graph: Graph, tolerance: float, *, beside: bool = False
+    ) -> IterationResult:
         """Operate the plan of ``choice``, a value or a node of ``graph``, and merge its cuts.
 
         The relaxed plain master follows the merge, or else runs ``beside`` the subproblems, a cut behind.
         """
         runner, number = self.workspace.runner, self.iteration + 1
-        verdict, detail = oracle.evaluate(graph, graph.call(steps.capacity_of, choice), number, tolerance)
-        merged = graph.call(steps.merge_cuts, self.bundle, verdict, number)
+        response, detail = oracle.evaluate(graph, graph.call(steps.capacity_of, choice), number, tolerance)
+        merged = graph.call(steps.merge_cuts, self.bundle, response, number)
         view = View(oracle.apart, integer=False)
         bounds = self._bounds(graph, self.bundle if beside else merged, view)
-        detail, *handles = runner.submit(graph, [detail, choice, verdict, *bounds])
-        choice, verdict, *bounds = runner.gather(handles)
+        detail, *handles = runner.submit(graph, [detail, choice, response, *bounds])
+        choice, response, *bounds = runner.gather(handles)
 
         self.iteration = number
-        if isinstance(oracle, Apart) and oracle.coarse is None:
-            self.trials = [*self.trials, (choice.trial.capacity, verdict.cuts)][-_TRIALS_KEPT:]
-        self.bundle = steps.merge_cuts(self.bundle, verdict, number).touched(choice.binding, number)
+        if isinstance(oracle, SeparateStages) and oracle.coarse is None:
+            self.trials = [*self.trials, (choice.trial.capacity, response.cuts)][-_TRIALS_KEPT:]
+        # Only the new cuts came back from the workers, since the whole bundle would be slow to fetch.
+        self.add(response.cuts, response.future)
+        self.bundle = self.bundle.touched(choice.binding, number)
         bound = self._take_bounds(view, bounds)
         if self.idle_limit:
             self.bundle = self.bundle.used_since(number - self.idle_limit)
-        self._emit_cuts(verdict.cuts)
-        self.offer(choice.trial, oracle.learn(verdict, detail, number), oracle)
-        if verdict.retries:
+        self.offer(choice.trial, oracle.learn(response, detail, number), oracle)
+        if response.retries:
             self.tell_once(f"A solve failed with the operator '{self.workspace.operator}' and was done another way.")
         if choice.fell_back:
             self.tell_once("The stabilised master failed, so the plain master's plan was tried instead.")
-        return Tried(choice, verdict, choice.trial.cost + verdict.cost if verdict.feasible else np.inf, bound)
+        return IterationResult(
+            choice, response, choice.trial.cost + response.cost if response.feasible else np.inf, bound
+        )
 
     def price(self, oracle: Oracle, trial: Trial, *, settled: bool, last: bool = False) -> None:
         enough = self.lower / (1 - np.sign(self.lower) * self.aim) - trial.cost
         if trial.integral:
-            self.offer(trial, oracle.price(trial.capacity, Standing(enough, settled, last)), oracle)
+            self.offer(trial, oracle.price(trial.capacity, PricingRequest(enough, settled, last)), oracle)
 
     def offer(self, trial: Trial, priced: Priced | None, oracle: Oracle) -> None:
         if priced is None or not trial.integral:

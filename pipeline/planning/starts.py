@@ -13,9 +13,9 @@ from gridhedge.tasks.formulation.system import Key
 from gridhedge.tasks.master.bounds import relative_gap
 from gridhedge.tasks.master.demand_inequalities import by_outcome
 from gridhedge.tasks.master.extensive import solve_extensive
-from gridhedge.tasks.master.merge import master_cuts
+from gridhedge.tasks.master.response import master_cuts
 from gridhedge.tasks.master.steps import View
-from gridhedge.tasks.operators.routes import LINEAR
+from gridhedge.tasks.operators.registry import LINEAR
 from gridhedge.tasks.stabilisers.choice import Choice
 
 # Cuts need a few iterations for each capacity, and with more than these lose to one program of up to so many variables.

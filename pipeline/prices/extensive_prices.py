@@ -97,12 +97,12 @@ def _solve(
     """With some columns held at these values."""
     if stop():
         return None
-    held = copy(monolith)
+    fixed_model = copy(monolith)
     for columns, values in fixed:
-        integer = held.program.integer.copy()
+        integer = fixed_model.program.integer.copy()
         integer[columns] = False
-        held.program = replace(held.program.with_bounds(columns, values, values), integer=integer)
-    solved = held.solve(gap, stop)
+        fixed_model.program = replace(fixed_model.program.with_bounds(columns, values, values), integer=integer)
+    solved = fixed_model.solve(gap, stop)
     return solved if solved.status == "optimal" and solved.row_dual is not None else None
 
 

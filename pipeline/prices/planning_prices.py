@@ -29,13 +29,13 @@ from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.highs import SolveError
 from gridhedge.tasks.master.cuts import EXPECTED, Cuts
 from gridhedge.tasks.operators.block import Batch
-from gridhedge.tasks.operators.routes import LINEAR
+from gridhedge.tasks.operators.registry import LINEAR
 from gridhedge.tasks.operators.solves import Request, Series, Solves
 from gridhedge.tasks.prices.planning_duals import Planes, read_multipliers, weigh
 from gridhedge.tasks.prices.shadow_prices import ShadowPrice, of_plan
 
 # Up to this many variables, the extensive form is solved in about the time that a process takes to start.
-_SMALL = 50_000
+_QUICK_MONOLITH = 50_000
 # How far the plan may move while cuts are weighed. A single cut holds only close by.
 _FAR, _NEAR = 1.0, 0.002
 _PRECISION = 2e-5
@@ -65,7 +65,7 @@ def as_operated(workspace: Workspace, outcome: Outcome) -> Outcome:
 def as_planned(workspace: Workspace, outcome: Outcome) -> Outcome:
     """For a plan that a run found: its dispatch without ties, at planning prices wherever they can be had."""
     wanted = workspace.options.prices
-    small = wanted == "exact" or size(workspace.system)[1] <= _SMALL
+    small = wanted == "exact" or size(workspace.system)[1] <= _QUICK_MONOLITH
     if outcome.extensive is not None:
         return extensive_prices.after_monolith(workspace, outcome, small=small)
     if small and wanted in (None, "exact") and (exact := _exactly(workspace, outcome)):

@@ -26,7 +26,7 @@ _PLAIN = {
 
 
 @dataclass(frozen=True)
-class Mark:
+class CheckpointHeader:
     """Where a run stood. ``lengths`` are those of the store's growing groups, and ``code`` tells who can go on."""
 
     iteration: int
@@ -38,7 +38,7 @@ class Mark:
 
 @dataclass(frozen=True)
 class Checkpoint:
-    mark: Mark
+    mark: CheckpointHeader
     state: bytes
 
     @classmethod
@@ -47,8 +47,8 @@ class Checkpoint:
     ) -> Checkpoint:
         """``pending`` are the events that the store has not written yet."""
         buffer = io.BytesIO()
-        _Freezer(buffer, workspace).dump((loop, pending))
-        mark = Mark(iteration, workspace.clock.seconds, workspace.options.target, dict(lengths), _code())
+        _StatePickler(buffer, workspace).dump((loop, pending))
+        mark = CheckpointHeader(iteration, workspace.clock.seconds, workspace.options.target, dict(lengths), _code())
         return cls(mark, buffer.getvalue())
 
     @property
@@ -56,8 +56,8 @@ class Checkpoint:
         """The state mirrors private classes, so only the code that wrote it can read it."""
         return self.mark.code == _code()
 
-    def thaw(self, workspace: Workspace) -> tuple[Any, list[Event]]:
-        loop, pending = _Thawer(io.BytesIO(self.state), workspace).load()
+    def restore(self, workspace: Workspace) -> tuple[Any, list[Event]]:
+        loop, pending = _StateUnpickler(io.BytesIO(self.state), workspace).load()
         return loop, pending
 
     def write(self, path: Path) -> None:
@@ -78,7 +78,7 @@ class Checkpoint:
         """None if there is none, or if it is damaged."""
         try:
             with zipfile.ZipFile(path) as archive:
-                return cls(Mark(**json.loads(archive.read("mark.json"))), archive.read("state"))
+                return cls(CheckpointHeader(**json.loads(archive.read("mark.json"))), archive.read("state"))
         except (FileNotFoundError, zipfile.BadZipFile, KeyError, TypeError, ValueError):
             return None
 
@@ -99,7 +99,7 @@ def _shared_by(workspace: Workspace) -> dict[str, Any]:
     return {"workspace": workspace, **{name: getattr(workspace, name) for name in _SHARED}}
 
 
-class _Freezer(pickle.Pickler):
+class _StatePickler(pickle.Pickler):
     """What the workspace holds is rebuilt from the case, so only its name is kept."""
 
     def __init__(self, file: io.BytesIO, workspace: Workspace) -> None:
@@ -113,7 +113,7 @@ class _Freezer(pickle.Pickler):
         super().__init__(file, protocol=4)
 
 
-class _Thawer(pickle.Unpickler):
+class _StateUnpickler(pickle.Unpickler):
     """Builds arrays, records and loops, and nothing else, so that opening somebody's run runs none of their code."""
 
     def __init__(self, file: io.BytesIO, workspace: Workspace) -> None:

@@ -18,8 +18,8 @@ from gridhedge.tasks.formulation.inputs import stage_hours, stage_inputs
 from gridhedge.tasks.formulation.investment import DECISIONS, InvestmentModel
 from gridhedge.tasks.formulation.ledger import COSTS, Ledger
 from gridhedge.tasks.formulation.matrices import Arrays
+from gridhedge.tasks.formulation.operating_cost import Price
 from gridhedge.tasks.formulation.operation import OperationModel
-from gridhedge.tasks.formulation.pricing import Price
 from gridhedge.tasks.formulation.scales import Scales, power_unit
 from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.formulation.system import Key, System

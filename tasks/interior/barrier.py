@@ -15,7 +15,7 @@ import numpy as np
 from gridhedge.tasks.arrays import Flags, Floats, Ints, Singles, Sparse, interned
 from gridhedge.tasks.compiled import kernel
 from gridhedge.tasks.interior.factor import Factor, Schur, factorise
-from gridhedge.tasks.interior.lengths import Falls
+from gridhedge.tasks.interior.lengths import RatioTest
 from gridhedge.tasks.interior.pattern import Pattern, analyse
 from gridhedge.tasks.operators.block import affine
 
@@ -57,7 +57,7 @@ class Iterate(NamedTuple):
     y: Floats
 
 
-class Aim(NamedTuple):
+class CentringTarget(NamedTuple):
     """Mehrotra's target for each product of partners: ``centre - damping * second_order``."""
 
     centre: float
@@ -65,7 +65,7 @@ class Aim(NamedTuple):
     second_order: Singles
 
 
-AFFINE = Aim(0.0, 0.0, np.zeros(0, np.float32))
+AFFINE = CentringTarget(0.0, 0.0, np.zeros(0, np.float32))
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class Linearised:
     factor: Factor
 
 
-class Pull(NamedTuple):
+class NormalRhs(NamedTuple):
     """The step in x if prices and capacities stayed, what it leaves of the rows, and the border's right-hand side."""
 
     step: Floats
@@ -195,15 +195,15 @@ class Barrier:
             scatter(*self.upper_slope, w, -1.0, slope)
         return slope
 
-    def pull(self, at: Iterate, state: Linearised, aim: Aim) -> Pull:
+    def pull(self, at: Iterate, state: Linearised, aim: CentringTarget) -> NormalRhs:
         """The first half of the Newton step towards feasibility and the aim."""
         step, rents = _pull(at.primal, at.dual, *aim, state.reduced_cost, state.bound_residual, state.scaling)
         rhs = state.row_residual.copy()
         scatter(*self.matrix, step, -1.0, rhs)
         border = np.concatenate([rhs[self.inner :], self.slope(at.y, rents)]) + state.factor.reduce(rhs)
-        return Pull(step, rhs, border)
+        return NormalRhs(step, rhs, border)
 
-    def primal_step(self, at: Iterate, state: Linearised, pull: Pull, border: Floats) -> tuple[Floats, Floats]:
+    def primal_step(self, at: Iterate, state: Linearised, pull: NormalRhs, border: Floats) -> tuple[Floats, Floats]:
         """The steps in x and s, and in y, given those of the border's multipliers and of the capacities."""
         count = len(self.shared)
         dy = np.concatenate([state.factor.expand(pull.rhs, border), border[:count]])
@@ -212,18 +212,22 @@ class Barrier:
         _follow_bounds(*self.upper_slope, border[count:], *at[:2], state.scaling, state.bound_residual, step)
         return step, dy
 
-    def predict(self, at: Iterate, state: Linearised, pull: Pull, border: Floats) -> tuple[Singles, Falls, Floats]:
+    def predict(
+        self, at: Iterate, state: Linearised, pull: NormalRhs, border: Floats
+    ) -> tuple[Singles, RatioTest, Floats]:
         """The affine step's second-order terms, its falls, and the complementarity's coefficients of 1, a, b and ab
         after step lengths a and b."""
         step, _ = self.primal_step(at, state, pull, border)
         falls = np.empty((2, len(step)), np.float32)
         second_order, terms = _predict(at.primal, at.dual, step, *falls)
-        return second_order, Falls.of(falls), terms
+        return second_order, RatioTest.of(falls), terms
 
-    def direction(self, at: Iterate, state: Linearised, aim: Aim, pull: Pull, border: Floats) -> tuple[Iterate, Falls]:
+    def direction(
+        self, at: Iterate, state: Linearised, aim: CentringTarget, pull: NormalRhs, border: Floats
+    ) -> tuple[Iterate, RatioTest]:
         step, dy = self.primal_step(at, state, pull, border)
         falls = np.empty((2, len(step)), np.float32)
-        return Iterate(step, _dual_step(at.primal, at.dual, *aim, step, *falls), dy), Falls.of(falls)
+        return Iterate(step, _dual_step(at.primal, at.dual, *aim, step, *falls), dy), RatioTest.of(falls)
 
 
 def free_columns(upper: Floats) -> tuple[Ints, int]:

@@ -16,7 +16,7 @@ _FIRST = int(np.float32(0.5).view(np.int32)) >> _SHIFT
 _EDGES = ((_FIRST + 1 + np.arange(_BINS, dtype=np.int32)) << _SHIFT).view(np.float32)
 
 
-class Falls(NamedTuple):
+class RatioTest(NamedTuple):
     """The share of its value that each primal and each dual entry loses in a full step: the most, and a histogram.
 
     Unlike quantiles, histograms of a block's chunks add up to the block's.
@@ -27,11 +27,11 @@ class Falls(NamedTuple):
     entries: int
 
     @classmethod
-    def of(cls, falls: Singles) -> Falls:
+    def of(cls, falls: Singles) -> RatioTest:
         return cls(falls.max(axis=1, initial=0).astype(float), _histogram(falls.view(np.int32)), falls.shape[1])
 
     @classmethod
-    def join(cls, parts: Sequence[Falls]) -> Falls:
+    def join(cls, parts: Sequence[RatioTest]) -> RatioTest:
         most, counts, entries = zip(*parts)
         return cls(np.max(most, axis=0), np.sum(counts, axis=0), sum(entries))
 

@@ -13,7 +13,7 @@ _AT_LOWER, _BASIC, _AT_UPPER = 1, 0, -1
 _ZERO = 1e-9
 
 
-class Rest:
+class RestOfMarket:
     """The market without the investor, on the columns that can move and a fixed one for each row to start from."""
 
     def __init__(self, market: Market) -> None:
@@ -40,7 +40,7 @@ class Basis:
     """``sides`` says where each column stands. The basic ones keep their bounds while ``faces @ (use, factor)``
     is at most ``room``: first the lower bounds, then the upper."""
 
-    def __init__(self, rest: Rest, sides: Ints) -> None:
+    def __init__(self, rest: RestOfMarket, sides: Ints) -> None:
         self.rest, self.sides = rest, sides
         self.basic = basic = np.flatnonzero(sides == _BASIC)
         self._lu = lu_factor(rest.matrix[:, basic], check_finite=False)

@@ -13,7 +13,7 @@ from gridhedge.tasks.investor.game import Game
 from gridhedge.tasks.investor.market import clear
 from gridhedge.tasks.investor.program import Budget
 from gridhedge.tasks.investor.projects import Projects, cheapest_plan
-from gridhedge.tasks.investor.tree import Horizon, Plan, Play, Sale
+from gridhedge.tasks.investor.tree import Horizon, Plan, Sale, StrategyChoice
 
 
 class Competition(NamedTuple):
@@ -25,25 +25,25 @@ class Competition(NamedTuple):
 
 def take_prices(game: Game, horizon: Horizon, budget: Budget) -> Competition | None:
     """A firm that takes prices as given builds and offers as a planner who maximises welfare would."""
-    sheet = Projects(game, horizon)
+    builder = Projects(game, horizon)
     for slot in horizon.slots(game):
         market = game.markets[slot.market]
         most = market.capacity(np.full(len(game.layout.options), np.inf))
         program = market.program(slot.factor, market.plant_cost, np.zeros_like(most), most)
-        columns = sheet.columns(-slot.weight * program.cost, program.lower, program.upper)
-        sheet.block(sheet.rows(len(program.row_lower), 0, 0), columns, program.matrix)
-        sheet.pair(sheet.share_capacity(slot.node), columns[len(market.cost) :][game.layout.new])
-    solved = sheet.solve(1e-7, budget, mip_max_nodes=1000)
+        columns = builder.columns(-slot.weight * program.cost, program.lower, program.upper)
+        builder.block(builder.rows(len(program.row_lower), 0, 0), columns, program.matrix)
+        builder.pair(builder.share_capacity(slot.node), columns[len(market.cost) :][game.layout.new])
+    solved = builder.solve(1e-7, budget, mip_max_nodes=1000)
     if budget.spent():
         return None
     if solved.x is None:
         raise SolveError(f"The price-taking benchmark ended as {solved.status}. Look for extreme costs or capacities.")
     last = horizon.last
     chance = np.array([state.probability * (state.period == last) for state in horizon.states])
-    return Competition(sheet.profit(solved.objective), chance @ sheet.read(solved.x).operating)
+    return Competition(builder.profit(solved.objective), chance @ builder.read(solved.x).operating)
 
 
-def offer_at_cost(game: Game, horizon: Horizon, plan: Plan) -> Play:
+def offer_at_cost(game: Game, horizon: Horizon, plan: Plan) -> StrategyChoice:
     """A strategy that takes no search."""
     sales = []
     for slot in horizon.slots(game):

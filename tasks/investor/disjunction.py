@@ -17,7 +17,7 @@ from gridhedge.tasks.investor.catalogue import Catalogue
 from gridhedge.tasks.investor.game import Game
 from gridhedge.tasks.investor.program import Budget
 from gridhedge.tasks.investor.projects import Projects, cheapest_plan
-from gridhedge.tasks.investor.tree import Horizon, Plan, Play, Sale, Slot, Solution, foreseen, paths
+from gridhedge.tasks.investor.tree import Horizon, Plan, Sale, Slot, Solution, StrategyChoice, foreseen, paths
 from gridhedge.tasks.master.bounds import relative_gap
 
 # Profits that differ by less than this share are equal.
@@ -45,7 +45,9 @@ class Regimes:
     game: Game
     catalogues: Sequence[Catalogue]
 
-    def solve(self, horizon: Horizon, gap: float, budget: Budget, starts: Sequence[Play]) -> Iterator[Solution]:
+    def solve(
+        self, horizon: Horizon, gap: float, budget: Budget, starts: Sequence[StrategyChoice]
+    ) -> Iterator[Solution]:
         search = _Search(self, horizon, gap, budget)
         for plan in [start.plan for start in starts] or [search.cheapest]:
             search.consider(plan, Budget(max(budget.remaining(), _GRACE), budget.interrupted))
@@ -64,7 +66,7 @@ class Regimes:
         search.close()
         yield replace(search.solution(), stopped=budget.spent() and not search.within(gap))
 
-    def bound(self, horizon: Horizon, budget: Budget, start: Play) -> float:
+    def bound(self, horizon: Horizon, budget: Budget, start: StrategyChoice) -> float:
         """A bound that needs no branching."""
         search = _Search(self, horizon, 1e-2, budget)
         if search.large:
@@ -157,53 +159,53 @@ class _Search:
             if budget.spent() or profit <= reached + worthwhile * abs(profit) or tuple(taken) in self._climbed:
                 return
             self._climbed.add(tuple(taken))
-            sheet, _ = self._write([[own] for own in taken], relaxed=False)
-            if (x := sheet.solve(1e-7, budget, mip_max_nodes=_FEW_NODES, **_BRANCH_ONLY).x) is None:
+            builder, _ = self._write([[own] for own in taken], relaxed=False)
+            if (x := builder.solve(1e-7, budget, mip_max_nodes=_FEW_NODES, **_BRANCH_ONLY).x) is None:
                 return
-            plan, reached, feasible = sheet.read(x), profit if feasible else -np.inf, True
+            plan, reached, feasible = builder.read(x), profit if feasible else -np.inf, True
 
     def _write(self, offered: Sequence[Sequence[int]], *, relaxed: bool) -> tuple[Projects, list[Ints]]:
         """The program over some of each slot's regimes, and each slot's rows of shared capacity."""
-        sheet, shared = Projects(self.game, self.horizon, relaxed=relaxed), []
+        builder, shared = Projects(self.game, self.horizon, relaxed=relaxed), []
         for choice, places, taken in zip(self.choices, offered, self.taken):
             slot, catalogue = choice.slot, choice.catalogue
-            shared.append(sheet.share_capacity(slot.node))
+            shared.append(builder.share_capacity(slot.node))
             lone = len(places) == 1
-            switches = sheet.columns(np.zeros(len(places)), float(lone), 1, integer=not (relaxed or lone))
+            switches = builder.columns(np.zeros(len(places)), float(lone), 1, integer=not (relaxed or lone))
             if not (relaxed or lone):
-                sheet.start.update(zip(switches, np.equal(places, taken) * 1.0))
-            sheet.block(sheet.rows(1, 1, 1), switches, np.ones((1, len(places))))
+                builder.start.update(zip(switches, np.equal(places, taken) * 1.0))
+            builder.block(builder.rows(1, 1, 1), switches, np.ones((1, len(places))))
             for switch, regime in zip(switches, choice.regimes[list(places)]):
                 rows, room = catalogue.polytope(regime, slot.factor)
-                use = sheet.columns(slot.weight * catalogue.margins[regime], 0, choice.most)
-                sheet.pair(shared[-1], use[self._new])
+                use = builder.columns(slot.weight * catalogue.margins[regime], 0, choice.most)
+                builder.pair(shared[-1], use[self._new])
                 if not lone:
                     loose = _unbounded_by(rows, room, choice.most)
                     rows, room = np.vstack([rows, np.eye(len(use))[loose]]), np.append(room, choice.most[loose])
-                sheet.block(sheet.rows(len(room), upper=0), np.append(use, switch), np.column_stack([rows, -room]))
-        return sheet, shared
+                builder.block(builder.rows(len(room), upper=0), np.append(use, switch), np.column_stack([rows, -room]))
+        return builder, shared
 
     def generate(self) -> Iterator[Solution]:
         """Solve the relaxation by column generation. Every round gives a true bound and a strategy."""
         while not self.within(0) and not self.budget.spent():
             for active, taken in zip(self.active, self.taken):
                 active.add(taken)
-            sheet, shared = self._write([sorted(active) for active in self.active], relaxed=True)
-            solved = sheet.solve(0, self.budget)
+            builder, shared = self._write([sorted(active) for active in self.active], relaxed=True)
+            solved = builder.solve(0, self.budget)
             if solved.status != "optimal" or solved.x is None or solved.row_dual is None:
                 return
             gain, losses = 0.0, []
             for choice, rows, active in zip(self.choices, shared, self.active):
                 rent = np.zeros(len(choice.most))
-                rent[self._new] = np.maximum(-solved.row_dual[rows], 0) * sheet.money / choice.slot.weight
+                rent[self._new] = np.maximum(-solved.row_dual[rows], 0) * builder.money / choice.slot.weight
                 values = self._values(choice, rent)
                 held = values[list(active)].max()
                 gain += values.max() - held
                 losses.append(values.max() - values)
                 best = np.argsort(-values, kind="stable")[:2]
                 active.update(best[values[best] > held + _ROUNDING * abs(held)].tolist())
-            bound = sheet.profit(solved.objective) + float(gain)
-            self.consider(sheet.read(solved.x), self.budget, feasible=not sheet.lumpy)
+            bound = builder.profit(solved.objective) + float(gain)
+            self.consider(builder.read(solved.x), self.budget, feasible=not builder.lumpy)
             self.bounds.append(bound)
             if self.upper == bound:
                 self.relaxed, self.losses = bound, losses
@@ -231,12 +233,12 @@ class _Search:
         return offered, self.relaxed - float(least)
 
     def _branch(self, offered: list[list[int]], excluded: float, gap: float, **options: object) -> None:
-        sheet, _ = self._write(offered, relaxed=False)
-        solved = sheet.solve(0.9 * gap, self.budget, **_BRANCH_ONLY, **options)
+        builder, _ = self._write(offered, relaxed=False)
+        solved = builder.solve(0.9 * gap, self.budget, **_BRANCH_ONLY, **options)
         self.iterations += 1
-        self.bounds.append(max(sheet.profit(solved.bound), excluded))
+        self.bounds.append(max(builder.profit(solved.bound), excluded))
         if solved.x is not None:
-            self.consider(sheet.read(solved.x), self.budget)
+            self.consider(builder.read(solved.x), self.budget)
 
 
 def _unbounded_by(rows: Floats, room: Floats, most: Floats) -> Ints:

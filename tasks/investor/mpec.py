@@ -18,9 +18,9 @@ from gridhedge.tasks.highs import SolveError, load, new_highs, solve_reliably
 from gridhedge.tasks.investor.competition import offer_at_cost
 from gridhedge.tasks.investor.game import Game
 from gridhedge.tasks.investor.market import Market
-from gridhedge.tasks.investor.program import Budget, Sheet
+from gridhedge.tasks.investor.program import Budget, ProgramBuilder
 from gridhedge.tasks.investor.projects import Projects, cheapest_plan
-from gridhedge.tasks.investor.tree import Horizon, Play, Sale, Solution, occurrences
+from gridhedge.tasks.investor.tree import Horizon, Sale, Solution, StrategyChoice, occurrences
 
 
 class BigM(NamedTuple):
@@ -50,7 +50,9 @@ def _movable(market: Market) -> Ints:
     return np.flatnonzero(market.upper(1) > market.lower)
 
 
-def _add_feasibility(sheet: Sheet, market: Market, low: float, high: float, most: Floats, weight: float) -> _Conditions:
+def _add_feasibility(
+    builder: ProgramBuilder, market: Market, low: float, high: float, most: Floats, weight: float
+) -> _Conditions:
     """Primal and dual feasibility, relaxed to hold for any demand factor from ``low`` to ``high``."""
     free, height = _movable(market), market.matrix.shape[0]
     fixed = market.lower.copy()
@@ -63,17 +65,17 @@ def _add_feasibility(sheet: Sheet, market: Market, low: float, high: float, most
         -market.upper(low)[free],
         -(market.matrix @ fixed),
     )
-    x = sheet.columns(weight * gains[0], market.lower[free], market.upper(high)[free])
-    use = sheet.columns(weight * gains[1], 0, most)
-    below, above = sheet.columns(weight * gains[2]), sheet.columns(weight * gains[3])
-    prices = sheet.columns(weight * gains[4], -np.inf)
-    balance = sheet.rows(height, gains[4], gains[4])
-    sheet.block(balance, x, market.matrix[:, free])
-    sheet.block(balance, use, market.injection)
-    stationarity = sheet.rows(len(free), market.cost[free], market.cost[free])
-    sheet.block(stationarity, prices, market.matrix[:, free].T)
-    sheet.pair(stationarity, below)
-    sheet.pair(stationarity, above, -1)
+    x = builder.columns(weight * gains[0], market.lower[free], market.upper(high)[free])
+    use = builder.columns(weight * gains[1], 0, most)
+    below, above = builder.columns(weight * gains[2]), builder.columns(weight * gains[3])
+    prices = builder.columns(weight * gains[4], -np.inf)
+    balance = builder.rows(height, gains[4], gains[4])
+    builder.block(balance, x, market.matrix[:, free])
+    builder.block(balance, use, market.injection)
+    stationarity = builder.rows(len(free), market.cost[free], market.cost[free])
+    builder.block(stationarity, prices, market.matrix[:, free].T)
+    builder.pair(stationarity, below)
+    builder.pair(stationarity, above, -1)
     return _Conditions(x, use, below, above, prices, np.concatenate(gains))
 
 
@@ -83,15 +85,15 @@ def derive_big_m(game: Game, position: int, budget: Budget) -> BigM:
     The best offers make no loss, since selling nothing is open to them, so these ranges cut off no optimum.
     """
     market, (period, factors) = game.markets[position], occurrences(game, position)
-    most, sheet = market.usable(game.reach(period), factors[-1]), Sheet(1.0)
-    own = _add_feasibility(sheet, market, factors[0], factors[-1], most, 0.0)
-    sheet.block(sheet.rows(1, lower=0), np.arange(sheet.width), own.profit[None])
+    most, builder = market.usable(game.reach(period), factors[-1]), ProgramBuilder(1.0)
+    own = _add_feasibility(builder, market, factors[0], factors[-1], most, 0.0)
+    builder.block(builder.rows(1, lower=0), np.arange(builder.width), own.profit[None])
     # Where nothing ties a price down, it can be moved to the nearest bid or cost without changing any revenue.
     highest, nodes = _highest_price(market, factors[-1], most), own.prices[: len(game.layout.nodes)]
-    sheet.pair(sheet.rows(len(nodes), -highest, highest), nodes)
+    builder.pair(builder.rows(len(nodes), -highest, highest), nodes)
 
     highs, ends = new_highs(), []
-    load(highs, sheet.program())
+    load(highs, builder.program())
     for pair in np.column_stack([own.below, own.above]).astype(np.int32):
         for sign in (-1.0, 1.0):
             highs.changeColsCost(2, pair, np.array([sign, -sign]))
@@ -128,52 +130,54 @@ class Mpec:
     big_m: Sequence[BigM]
     exact = True
 
-    def solve(self, horizon: Horizon, gap: float, budget: Budget, starts: Sequence[Play]) -> Iterator[Solution]:
-        game, sheet, markets, caps = self.game, Projects(self.game, horizon), [], []
+    def solve(
+        self, horizon: Horizon, gap: float, budget: Budget, starts: Sequence[StrategyChoice]
+    ) -> Iterator[Solution]:
+        game, builder, markets, caps = self.game, Projects(self.game, horizon), [], []
         plays = list(starts) or [offer_at_cost(game, horizon, cheapest_plan(game, horizon)[0])]
         for slot in horizon.slots(game):
             market = game.markets[slot.market]
             most = market.usable(horizon.reach(game, horizon.states[slot.node].period), slot.factor)
-            markets.append(own := _add_feasibility(sheet, market, slot.factor, slot.factor, most, slot.weight))
-            sheet.pair(sheet.share_capacity(slot.node), own.use[game.layout.new])
-            caps += _add_complementarity(sheet, market, slot.factor, own, self.big_m[slot.market])
-        solved = sheet.solve(0.9 * gap, budget, mip_feasibility_tolerance=1e-8)
+            markets.append(own := _add_feasibility(builder, market, slot.factor, slot.factor, most, slot.weight))
+            builder.pair(builder.share_capacity(slot.node), own.use[game.layout.new])
+            caps += _add_complementarity(builder, market, slot.factor, own, self.big_m[slot.market])
+        solved = builder.solve(0.9 * gap, budget, mip_feasibility_tolerance=1e-8)
         if solved.status not in ("optimal", "stopped"):
             raise SolveError(f"The MPEC ended as {solved.status}. Use --method regimes, which needs no big-M.")
-        upper = sheet.profit(solved.bound)
+        upper = builder.profit(solved.bound)
         if solved.x is not None:
-            x = _without_big_m(sheet, solved.x, caps)
+            x = _without_big_m(builder, solved.x, caps)
             sales = (Sale(np.maximum(x[own.use], 0), x[own.prices]) for own in markets)
-            plays.append(horizon.play(game, sheet.read(x), sales))
-        best = max(plays, key=sheet.worth)
-        if (profit := sheet.worth(best)) > upper + 1e-6 * (abs(upper) + sheet.money):
+            plays.append(horizon.play(game, builder.read(x), sales))
+        best = max(plays, key=builder.worth)
+        if (profit := builder.worth(best)) > upper + 1e-6 * (abs(upper) + builder.money):
             raise SolveError("A big-M of the MPEC cut off a better strategy. Use --method regimes, which needs none.")
-        yield Solution(best, profit, sheet.enclose(profit, upper), stopped=solved.status == "stopped")
+        yield Solution(best, profit, builder.enclose(profit, upper), stopped=solved.status == "stopped")
 
-    def bound(self, horizon: Horizon, budget: Budget, start: Play) -> float:
+    def bound(self, horizon: Horizon, budget: Budget, start: StrategyChoice) -> float:
         return np.inf
 
 
 def _add_complementarity(
-    sheet: Sheet, market: Market, factor: float, own: _Conditions, big_m: BigM
+    builder: ProgramBuilder, market: Market, factor: float, own: _Conditions, big_m: BigM
 ) -> list[tuple[Ints, Ints]]:
     """A multiplier is positive only if its switch holds the column at that bound. Returns big-M rows and switches."""
     free, caps = _movable(market), []
     lower, upper = market.lower[free], market.upper(factor)[free]
     for multiplier, most, sign, other in ((own.below, big_m.below, 1, upper), (own.above, big_m.above, -1, lower)):
-        switch = sheet.columns(np.zeros(len(free)), 0, 1, integer=True)
-        cap, hold = sheet.rows(len(free), upper=0), sheet.rows(len(free), upper=sign * other)
-        sheet.pair(cap, multiplier)
-        sheet.pair(cap, switch, -most)
-        sheet.pair(hold, own.x, sign)
-        sheet.pair(hold, switch, upper - lower)
+        switch = builder.columns(np.zeros(len(free)), 0, 1, integer=True)
+        cap, hold = builder.rows(len(free), upper=0), builder.rows(len(free), upper=sign * other)
+        builder.pair(cap, multiplier)
+        builder.pair(cap, switch, -most)
+        builder.pair(hold, own.x, sign)
+        builder.pair(hold, switch, upper - lower)
         caps.append((cap, switch))
     return caps
 
 
-def _without_big_m(sheet: Sheet, x: Floats, caps: Sequence[tuple[Ints, Ints]]) -> Floats:
+def _without_big_m(builder: ProgramBuilder, x: Floats, caps: Sequence[tuple[Ints, Ints]]) -> Floats:
     """Solve again with the switches fixed and every big-M lifted. Complementarity is then exact."""
-    program, (rows, switches) = sheet.program(), map(np.concatenate, zip(*caps))
+    program, (rows, switches) = builder.program(), map(np.concatenate, zip(*caps))
     whole, lifted = np.round(x[program.integer]), program.row_upper.copy()
     lifted[rows[x[switches] > 0.5]] = np.inf
     solved = solve_reliably(replace(program.with_bounds(program.integer, whole, whole).relaxed(), row_upper=lifted))

@@ -33,7 +33,7 @@ class Budget:
         return self.remaining() == 0
 
 
-class Sheet:
+class ProgramBuilder:
     """``money`` is the unit in which the solver sees profit, and ``start`` holds columns of a known solution."""
 
     def __init__(self, money: float) -> None:

@@ -11,8 +11,8 @@ from gridhedge.cases.problems import InputError
 from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.highs import SolveError
 from gridhedge.tasks.investor.game import LEAD, Game
-from gridhedge.tasks.investor.program import Sheet
-from gridhedge.tasks.investor.tree import Horizon, Plan, Play, foreseen, paths
+from gridhedge.tasks.investor.program import ProgramBuilder
+from gridhedge.tasks.investor.tree import Horizon, Plan, StrategyChoice, foreseen, paths
 
 
 def unit_costs(game: Game, horizon: Horizon) -> Plan:
@@ -28,7 +28,7 @@ def unit_costs(game: Game, horizon: Horizon) -> Plan:
     )
 
 
-class Projects(Sheet):
+class Projects(ProgramBuilder):
     """A sheet that starts with the plan, to which a method adds the markets. ``stages`` holds the plan's columns."""
 
     def __init__(self, game: Game, horizon: Horizon, *, relaxed: bool = False) -> None:
@@ -98,7 +98,7 @@ class Projects(Sheet):
     def cost(self, plan: Plan) -> float:
         return self._standing + float(sum(np.sum(cost * stage) for cost, stage in zip(self._costs, plan)))
 
-    def worth(self, play: Play) -> float:
+    def worth(self, play: StrategyChoice) -> float:
         """The expected profit of a strategy."""
         slots, markets = self.horizon.slots(self.game), self.game.markets
         sales = zip(slots, chain.from_iterable(play.sales))
@@ -112,15 +112,15 @@ class Projects(Sheet):
 
 def cheapest_plan(game: Game, horizon: Horizon) -> tuple[Plan, float]:
     """A plan that keeps the limits, and a cost that no plan undercuts."""
-    sheet = Projects(game, horizon)
-    solved = sheet.solve(1e-6)
+    builder = Projects(game, horizon)
+    solved = builder.solve(1e-6)
     if solved.status == "unbounded":
         raise InputError("generators.csv: an option with a negative cost and no limit earns without end. Limit it.")
     if solved.status == "infeasible":
         raise InputError(_conflict(game, horizon))
     if solved.x is None:
         raise SolveError(f"The search for a first plan ended as {solved.status}. Look for extreme costs or limits.")
-    return sheet.read(solved.x), -sheet.profit(solved.bound)
+    return builder.read(solved.x), -builder.profit(solved.bound)
 
 
 def _conflict(game: Game, horizon: Horizon) -> str:

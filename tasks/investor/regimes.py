@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Ints
-from gridhedge.tasks.investor.basis import Basis, Rest
+from gridhedge.tasks.investor.basis import Basis, RestOfMarket
 from gridhedge.tasks.investor.market import Market
 from gridhedge.tasks.investor.program import Budget
 from gridhedge.tasks.investor.small_lp import maximise_each
@@ -51,10 +51,10 @@ def precision(market: Market, factor: float) -> float:
 
 def find_regimes(market: Market, domain: Domain, budget: Budget) -> tuple[list[Regime], bool]:
     """The regimes that can be best, and whether they are all. A search cut short has those that sell nothing."""
-    survey = _Survey(market, domain)
-    basis, seeds = Rest(market).start(), {}
+    initial_cuts = _Enumeration(market, domain)
+    basis, seeds = RestOfMarket(market).start(), {}
     for factor in domain.factors:
-        basis = basis.without_investor(factor, survey.precision)
+        basis = basis.without_investor(factor, initial_cuts.precision)
         seeds[basis.sides.tobytes()] = basis.sides
     # The most profitable come first: they rule out the most, and matter most when time runs out. But ties can split
     # one price vector into thousands of regimes, so those of prices that were seen less often go before them.
@@ -63,7 +63,7 @@ def find_regimes(market: Market, domain: Domain, budget: Budget) -> tuple[list[R
     queue = [(0, -np.inf, next(order), sides) for sides in seeds.values()]
     while queue and (queue[0][0] == 0 or len(seen) < _ALWAYS or not budget.spent()):
         basis = Basis(basis.rest, heapq.heappop(queue)[-1])
-        if (found := survey.inspect(basis)) is None:
+        if (found := initial_cuts.inspect(basis)) is None:
             continue
         faces, profit = found
         regimes.append(_regime(basis, faces))
@@ -83,7 +83,7 @@ def _regime(basis: Basis, faces: Ints) -> Regime:
     return Regime(basis.prices, rows[:, :-1] / size[:, None], rows[:, -1] / size, basis.room[faces] / size)
 
 
-class _Survey:
+class _Enumeration:
     """Measures polytopes over the plants' use and the demand factor's rise above its lowest value.
 
     Scaling an output down only raises what it would fetch at the resulting prices. So the straight way from
@@ -96,7 +96,7 @@ class _Survey:
         self.market, self.domain, self.rises = market, domain, domain.factors - domain.factors[0]
         self.precision = precision(market, domain.factors[-1])
         self.most, self.quota = np.append(domain.most, self.rises[-1]), np.pad(domain.quota, ((0, 0), (0, 1)))
-        self.standing = np.minimum(market.capacity(np.zeros(len(market.layout.options))), domain.most)
+        self.pricing = np.minimum(market.capacity(np.zeros(len(market.layout.options))), domain.most)
         self.assured = np.zeros(len(self.rises))
         # Faces depend on the plants only through what each node injects.
         nodes, self.heads = _strongest_by_node(market)
@@ -127,7 +127,7 @@ class _Survey:
         rows, growth = np.ascontiguousarray(basis.faces[near, :-1]), basis.faces[near, -1]
         for level in met:
             limits = room[near] - growth * self.rises[level]
-            earned = _maxima(gain[None, :-1], rows, limits, self.standing, self.precision)[0]
+            earned = _maxima(gain[None, :-1], rows, limits, self.pricing, self.precision)[0]
             self.assured[level] = max(self.assured[level], earned)
         return near, float(profit)
 

@@ -12,7 +12,7 @@ from gridhedge.tasks.highs import SolveError
 from gridhedge.tasks.investor.game import Game
 from gridhedge.tasks.investor.market import Market, clear
 from gridhedge.tasks.investor.regimes import precision
-from gridhedge.tasks.investor.tree import Play, Sale, State
+from gridhedge.tasks.investor.tree import Sale, State, StrategyChoice
 
 TOLERANCE = 1e-6
 
@@ -27,7 +27,7 @@ class Settled(NamedTuple):
     error: float
 
 
-def settle_nodes(game: Game, states: Sequence[State], play: Play) -> list[list[Settled]]:
+def settle_nodes(game: Game, states: Sequence[State], play: StrategyChoice) -> list[list[Settled]]:
     nodes = []
     for state, operating, sales in zip(states, play.plan.operating, play.sales):
         markets = [game.markets[position] for position in game.steps[state.period]]

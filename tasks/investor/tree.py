@@ -45,14 +45,14 @@ class Sale(NamedTuple):
     prices: Floats
 
 
-class Play(NamedTuple):
+class StrategyChoice(NamedTuple):
     """A strategy: the plan, and a sale for each tree node and step."""
 
     plan: Plan
     sales: Sequence[Sequence[Sale]]
 
-    def at(self, nodes: list[int]) -> Play:
-        return Play(self.plan.at(nodes), [self.sales[node] for node in nodes])
+    def at(self, nodes: list[int]) -> StrategyChoice:
+        return StrategyChoice(self.plan.at(nodes), [self.sales[node] for node in nodes])
 
 
 class Slot(NamedTuple):
@@ -86,10 +86,10 @@ class Horizon:
             for market, hours in zip(game.steps[state.period], game.hours[state.period]):
                 yield Slot(node, int(market), state.factor, state.probability * weights[state.period] * hours)
 
-    def play(self, game: Game, plan: Plan, sales: Iterable[Sale]) -> Play:
+    def play(self, game: Game, plan: Plan, sales: Iterable[Sale]) -> StrategyChoice:
         """From sales in the order of the slots."""
         queue = iter(sales)
-        return Play(plan, [[next(queue) for _ in game.steps[state.period]] for state in self.states])
+        return StrategyChoice(plan, [[next(queue) for _ in game.steps[state.period]] for state in self.states])
 
     def reach(self, game: Game, period: int) -> Floats:
         """The most MW of each option that can operate, given what is under way."""
@@ -102,7 +102,7 @@ class Horizon:
 class Solution(Weighed):
     """A strategy and its expected profit. None earns more than ``upper``."""
 
-    play: Play
+    play: StrategyChoice
     profit: float
     upper: float
     stopped: bool = False
@@ -151,9 +151,9 @@ def side_by_side(horizons: Sequence[Horizon]) -> Horizon:
     return replace(horizons[0], states=tuple(states))
 
 
-def joined(plays: Sequence[Play]) -> Play:
+def joined(plays: Sequence[StrategyChoice]) -> StrategyChoice:
     plan = Plan(*map(np.concatenate, zip(*(play.plan for play in plays))))
-    return Play(plan, [own for play in plays for own in play.sales])
+    return StrategyChoice(plan, [own for play in plays for own in play.sales])
 
 
 def _grow(game: Game, history: str, last: int) -> tuple[State, ...]:

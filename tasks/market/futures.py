@@ -15,7 +15,7 @@ from gridhedge.tasks.formulation.ledger import Ledger
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.market.agents import Kinds
 from gridhedge.tasks.market.bids import Period
-from gridhedge.tasks.market.participants import Awards, Session
+from gridhedge.tasks.market.participants import Awards, Participants
 from gridhedge.tasks.market.settlement import Settled, settle
 from gridhedge.tasks.market.water import WaterValues
 from gridhedge.tasks.sddp.futures import all_paths, path_probabilities
@@ -30,7 +30,7 @@ class Rules:
     """Who trades, what clears their bids, and the seed of outages and forecast errors."""
 
     kinds: Kinds
-    clear: Callable[[Session], Awards]
+    clear: Callable[[Participants], Awards]
     seed: int
 
 
@@ -71,9 +71,9 @@ class Draw:
         """Each stage deals out its outcomes in proportion, and each at least once if there are paths enough."""
         columns = []
         for t, stage in enumerate(system.stages):
-            random, odds = np.random.default_rng([t + 1, seed]), stage.probabilities
-            sure = np.arange(len(odds) * (count >= len(odds)))
-            rest = np.cumsum(np.maximum(odds * count - bool(len(sure)), 1e-12))
+            random, outcome_costs = np.random.default_rng([t + 1, seed]), stage.probabilities
+            sure = np.arange(len(outcome_costs) * (count >= len(outcome_costs)))
+            rest = np.cumsum(np.maximum(outcome_costs * count - bool(len(sure)), 1e-12))
             places = (np.arange(count - len(sure)) + random.random()) / max(count - len(sure), 1)
             columns.append(random.permutation(np.append(sure, np.searchsorted(rest / rest[-1], places))))
         return cls.of(system, np.column_stack(columns))
@@ -86,7 +86,7 @@ class Draw:
         return total
 
     def steadied(self, system: System, settled: Mapping[History, Settled]) -> tuple[Floats, float]:
-        """Each path's cost less the luck that the weights take out, and the half-width of the mean's interval."""
+        """Each path's cost less what the weights take out, and the half-width of the mean's interval."""
         costs = np.array([[settled[own].cost for own in histories(system, path)] for path in self.paths])
         means, used = self.mean(system, settled, "cost"), 1
         for t, (stage, drawn) in enumerate(zip(system.stages, self.paths.T)):
@@ -132,9 +132,9 @@ def simulate(
         levels = settled[history[:-1]].levels if len(history) > 1 else own.initial_level[0]
         state = (key, levels[system.carried].tobytes(), history in shown)
         if state not in known:
-            session = Session(Period(system, key, own, capacity[own.year], rules.seed), rules.kinds, levels)
-            for trader in session.traders:
+            participants = Participants(Period(system, key, own, capacity[own.year], rules.seed), rules.kinds, levels)
+            for trader in participants.traders:
                 trader.water = water.get((key.stage, trader.position))
-            known[state] = settle(session, rules.clear(session), ledger, series=history in shown)
+            known[state] = settle(participants, rules.clear(participants), ledger, series=history in shown)
         settled[history] = known[state]
     return settled

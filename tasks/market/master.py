@@ -13,7 +13,7 @@ from gridhedge.tasks.market.cuts import MarketModel
 from gridhedge.tasks.master.bounds import Bound, solve_master
 from gridhedge.tasks.master.bundle import Bundle
 from gridhedge.tasks.master.conflicts import explain_infeasibility
-from gridhedge.tasks.master.problem import Frame, Master
+from gridhedge.tasks.master.problem import Master, MasterBase
 from gridhedge.tasks.stabilisers.base import Position, Stabiliser
 from gridhedge.tasks.stabilisers.choice import Choice, choose
 
@@ -45,10 +45,10 @@ class Models:
     blend: Blend
     floored: bool
 
-    def master(self, frame: Frame, *, integer: bool) -> Master:
-        space, market = frame.space, self.market
+    def master(self, base: MasterBase, *, integer: bool) -> Master:
+        space, market = base.space, self.market
         alone = self.blend.weight == 1 and not self.floored
-        program = space.program if alone else frame.master(self.bundle).program
+        program = space.program if alone else base.master(self.bundle).program
         plans, width, cells = len(space.program.cost), len(program.cost), len(market.columns)
         # After the optimal model's columns: an estimate for each cell of the market, and one that takes the larger.
         optimal, simulated, larger = np.zeros((3, width + cells + 1))
@@ -60,13 +60,13 @@ class Models:
             program, cost = program.with_bounds([-1], 0, 0), np.asarray(self.blend.of(optimal, simulated))  # type: ignore[arg-type]
         if self.floored:
             program = program.with_rows([simulated - optimal], lower=0)
-        program = _with_cuts(replace(program, cost=np.append(space.program.cost, cost[plans:])), frame, market, width)
+        program = _with_cuts(replace(program, cost=np.append(space.program.cost, cost[plans:])), base, market, width)
         master = Master(program, space, len(program.row_lower), np.zeros(0, int), np.zeros(0, int))
         return master if integer else master.relaxed()
 
 
-def _with_cuts(program: Program, frame: Frame, market: MarketModel, first: int) -> Program:
-    space = frame.space
+def _with_cuts(program: Program, base: MasterBase, market: MarketModel, first: int) -> Program:
+    space = base.space
     plans, cells, movable = market.tilted.shape
     slopes: Floats = -market.tilted / space.scales.money
     values = np.concatenate([np.where(abs(slopes) > 2e-9, slopes, 0), np.ones((plans, cells, 1))], axis=2)
@@ -79,12 +79,14 @@ def _with_cuts(program: Program, frame: Frame, market: MarketModel, first: int) 
     return program.with_rows(matrix, lower=market.constant.ravel() / space.scales.money)
 
 
-def coupled_bound(frame: Frame, models: Models, integer: bool, reach: float, gap: float, seconds: float) -> Bound:
-    bound = solve_master(models.master(frame, integer=integer), reach, gap, seconds)
+def coupled_bound(base: MasterBase, models: Models, integer: bool, reach: float, gap: float, seconds: float) -> Bound:
+    bound = solve_master(models.master(base, integer=integer), reach, gap, seconds)
     if bound is None:
-        raise explain_infeasibility(frame, models.bundle.cuts)
+        raise explain_infeasibility(base, models.bundle.cuts)
     return bound
 
 
-def coupled_choice(frame: Frame, models: Models, integer: bool, stabiliser: Stabiliser, position: Position) -> Choice:
-    return choose(stabiliser, models.master(frame, integer=integer), position)
+def coupled_choice(
+    base: MasterBase, models: Models, integer: bool, stabiliser: Stabiliser, position: Position
+) -> Choice:
+    return choose(stabiliser, models.master(base, integer=integer), position)

@@ -34,18 +34,20 @@ class Awards:
     rejected: Floats | float = 0.0
 
 
-class Session:
+class Participants:
     """The agents of a period. ``levels`` is what each storage holds as it begins."""
 
     def __init__(self, period: Period, kinds: Kinds, levels: Floats) -> None:
         self.period, self.levels, tables = period, levels, period.tables
 
-        def hire(table: str, rows: Sequence[Any]) -> list[Any]:
+        def make_agents(table: str, rows: Sequence[Any]) -> list[Any]:
             return [kinds[kind_of(table, row)](period, i, row) for i, row in enumerate(rows)]
 
-        self.sellers: list[Seller] = hire("generators", [tables.generators[i] for i in period.system.group_heads])
-        self.buyers: list[Consumer] = hire("demands", tables.demands)
-        self.traders: list[StorageTrader] = hire("storage", tables.storage)
+        self.sellers: list[Seller] = make_agents(
+            "generators", [tables.generators[i] for i in period.system.group_heads]
+        )
+        self.buyers: list[Consumer] = make_agents("demands", tables.demands)
+        self.traders: list[StorageTrader] = make_agents("storage", tables.storage)
         self.bidders: list[Seller | Consumer] = [*self.sellers, *self.buyers]
         self.demand = np.zeros((len(period.hours), len(period.nodes)))
         for buyer in self.buyers:

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from gridhedge.tasks.arrays import Flags, Floats
-from gridhedge.tasks.market.participants import Awards, Session
+from gridhedge.tasks.market.participants import Awards, Participants
 from gridhedge.tasks.market.planning import SYSTEM_COST, Device, Windows, roll, trades
 from gridhedge.tasks.market.sellers import Seller
 from gridhedge.tasks.market.stacks import Curve
@@ -24,34 +24,34 @@ _TRIAL_POWER = 1e-3
 _TRIAL_HOURS = 8.0
 
 
-def rents(session: Session, awards: Awards) -> tuple[Floats, Floats]:
+def rents(participants: Participants, awards: Awards) -> tuple[Floats, Floats]:
     """By group, over the steps of the period: at the market's prices, and at the true cost behind them.
 
     The two differ where the bid that sets a price holds a mark-up or support, which more capacity does not save.
     """
-    earned = _earned(session, awards, awards.price)
-    wedge = _wedge(session, awards) if len(session.period.system.movable) else np.zeros(0)
-    return earned, _earned(session, awards, awards.price - wedge, share_ties=True) if wedge.any() else earned
+    earned = _earned(participants, awards, awards.price)
+    wedge = _wedge(participants, awards) if len(participants.period.system.movable) else np.zeros(0)
+    return earned, _earned(participants, awards, awards.price - wedge, share_ties=True) if wedge.any() else earned
 
 
-def _earned(session: Session, awards: Awards, worth: Floats, *, share_ties: bool = False) -> Floats:
+def _earned(participants: Participants, awards: Awards, worth: Floats, *, share_ties: bool = False) -> Floats:
     """Prices decide what more capacity would sell, and each MWh of that has its ``worth``."""
-    system, inputs = session.period.system, session.period.inputs
+    system, inputs = participants.period.system, participants.period.inputs
     price, worth = np.ascontiguousarray(awards.price.T), np.ascontiguousarray(worth.T)
     earned, movable = np.zeros(system.group_count), set(system.movable.tolist())
-    for seller, bids, accepted in zip(session.sellers, awards.bids, awards.accepted):
+    for seller, bids, accepted in zip(participants.sellers, awards.bids, awards.accepted):
         if seller.position in movable:
             # A bid that is accepted below its cost earns a negative rent.
             sold = bids.price < price[seller.node] - _TIED
             sold = np.where(_marginal(accepted), accepted, sold) if share_ties else sold
             margin = (worth[seller.node] - seller.cost(bids.heat)) * bids.volume * sold
             earned[seller.position] = margin.sum(axis=0) @ inputs.hours
-    for trader, schedule in zip(session.traders, awards.schedules):
+    for trader, schedule in zip(participants.traders, awards.schedules):
         power, energy = system.power_groups[trader.position], system.energy_groups[trader.position]
         if movable & {power, energy}:
             per_mw, earned[energy] = _storage_rents(trader, schedule, worth[trader.node])
             earned[power] = per_mw + earned[energy] * (trader.row.duration or 0.0)
-    arcs = session.arcs()
+    arcs = participants.arcs()
     paid, saved = (
         arcs.efficiency[:, None] * own[arcs.target] - own[arcs.source] - arcs.cost[:, None] for own in (price, worth)
     )
@@ -64,13 +64,13 @@ def _marginal(accepted: Floats) -> Flags:
     return (accepted > _PART) & (accepted < 1 - _PART)
 
 
-def _wedge(session: Session, awards: Awards) -> Floats:
+def _wedge(participants: Participants, awards: Awards) -> Floats:
     """By step and node, what the price holds above the true cost of the bids that are accepted in part.
 
     Where a link or a storage passes a price on, it holds what the same price holds elsewhere.
     """
     volume, above = np.zeros((2, *awards.price.shape))
-    for agent, bids, accepted in zip(session.bidders, awards.bids, awards.accepted):
+    for agent, bids, accepted in zip(participants.bidders, awards.bids, awards.accepted):
         at = np.nonzero(_marginal(accepted))
         if len(at[0]):
             true, scale = (agent.cost(bids.heat), agent.capacity) if isinstance(agent, Seller) else (bids.price, 1.0)

@@ -10,7 +10,7 @@ from gridhedge.tasks.arrays import Floats, Weighed
 from gridhedge.tasks.formulation.dispatch import Dispatch
 from gridhedge.tasks.formulation.ledger import COSTS, Entry, Ledger
 from gridhedge.tasks.formulation.pieces.spilling import may_overflow
-from gridhedge.tasks.market.participants import Awards, Session
+from gridhedge.tasks.market.participants import Awards, Participants
 from gridhedge.tasks.market.rents import rents
 
 # Load counts as lost in a step when more than this share of it is unserved.
@@ -39,13 +39,13 @@ class Settled(Weighed):
 class _Awarded(Dispatch):
     """Awards as a dispatch. ``extra_heat`` is, by group, the MW by which its blocks' efficiencies add to fuel."""
 
-    def __init__(self, session: Session, awards: Awards) -> None:
-        period = session.period
+    def __init__(self, participants: Participants, awards: Awards) -> None:
+        period = participants.period
         self.system, self.inputs, self.groups, self._price = period.system, period.inputs, period.groups, awards.price
         steps = len(period.hours)
-        output, dumped = np.empty((len(session.sellers), steps)), np.zeros(awards.price.shape) + awards.rejected
+        output, dumped = np.empty((len(participants.sellers), steps)), np.zeros(awards.price.shape) + awards.rejected
         self.extra_heat: dict[int, Floats] = {}
-        for seller, bids, accepted in zip(session.sellers, awards.bids, awards.accepted):
+        for seller, bids, accepted in zip(participants.sellers, awards.bids, awards.accepted):
             volume = bids.volume * seller.capacity
             produced = volume * accepted
             if (forced := bids.price == -np.inf).any():
@@ -54,8 +54,8 @@ class _Awarded(Dispatch):
             output[seller.position] = produced.sum(axis=0)
             if (bids.heat != 1).any():
                 self.extra_heat[seller.position] = (produced * (bids.heat - 1)).sum(axis=0)
-        first = len(session.sellers)
-        demands = zip(session.buyers, awards.bids[first:], awards.accepted[first:])
+        first = len(participants.sellers)
+        demands = zip(participants.buyers, awards.bids[first:], awards.accepted[first:])
         unserved = [buyer.load - (bids.volume * accepted).sum(axis=0) for buyer, bids, accepted in demands]
         self._values = {
             "output": output.T,
@@ -65,7 +65,7 @@ class _Awarded(Dispatch):
             "backward": awards.backward,
             "on": np.zeros((steps, len(self.system.units))),
             "overflow": np.zeros((steps, len(may_overflow(self.system)))),
-            **_storage(session, awards),
+            **_storage(participants, awards),
         }
 
     def __getitem__(self, variable: str) -> Floats:
@@ -78,9 +78,9 @@ class _Awarded(Dispatch):
         return self._price[None]
 
 
-def _storage(session: Session, awards: Awards) -> dict[str, Floats]:
-    charge, discharge, spill, level = np.zeros((4, len(session.period.hours), len(session.traders)))
-    for i, (trader, own) in enumerate(zip(session.traders, awards.schedules)):
+def _storage(participants: Participants, awards: Awards) -> dict[str, Floats]:
+    charge, discharge, spill, level = np.zeros((4, len(participants.period.hours), len(participants.traders)))
+    for i, (trader, own) in enumerate(zip(participants.traders, awards.schedules)):
         device = trader.device
         charge[:, i], discharge[:, i], level[:, i] = np.maximum(own.bought, 0), np.maximum(-own.bought, 0), own.level
         if trader.cyclic:
@@ -91,8 +91,8 @@ def _storage(session: Session, awards: Awards) -> dict[str, Floats]:
     return {"charge": charge, "discharge": discharge, "spill": spill, "level": level}
 
 
-def settle(session: Session, awards: Awards, ledger: Ledger, *, series: bool) -> Settled:
-    period, dispatch = session.period, _Awarded(session, awards)
+def settle(participants: Participants, awards: Awards, ledger: Ledger, *, series: bool) -> Settled:
+    period, dispatch = participants.period, _Awarded(participants, awards)
     system, inputs, hours = period.system, period.inputs, period.inputs.annual_hours
     (row,) = ledger.rows(dispatch)
 
@@ -100,7 +100,7 @@ def settle(session: Session, awards: Awards, ledger: Ledger, *, series: bool) ->
         row[ledger.entries.index(Entry(kind, str(name)))] += amount
 
     for group, extra in dispatch.extra_heat.items():
-        pool, technology = system.pool_of_group[group], session.sellers[group].row.technology
+        pool, technology = system.pool_of_group[group], participants.sellers[group].row.technology
         fuel, co2, tonnes = (
             hours @ (extra * own[:, pool]) for own in (inputs.fuel_cost, inputs.co2_cost, inputs.emission)
         )
@@ -109,27 +109,29 @@ def settle(session: Session, awards: Awards, ledger: Ledger, *, series: bool) ->
         add("running", group, fuel + co2)
         add("emissions", "", tonnes)
 
-    shortfall = np.zeros(len(session.traders))
-    for i, (trader, own) in enumerate(zip(session.traders, awards.schedules)):
+    shortfall = np.zeros(len(participants.traders))
+    for i, (trader, own) in enumerate(zip(participants.traders, awards.schedules)):
         if trader.cyclic and (missing := own.start - own.level[-1]) > 1e-9 * trader.device.energy:
             # At the most that the energy could have been worth, so that running down a store never pays.
             shortfall[i] = missing * trader.device.discharge_efficiency * period.highest_value * inputs.repeats
             add("variable", trader.row.technology, shortfall[i])
-            add("running", len(session.sellers) + i, shortfall[i])
+            add("running", len(participants.sellers) + i, shortfall[i])
 
-    if not all(domestic := [buyer.loses_load for buyer in session.buyers]):
+    if not all(domestic := [buyer.loses_load for buyer in participants.buyers]):
         lost = dispatch.unserved()[0][:, domestic].sum(axis=1)
         row[ledger.columns("unserved_energy")] = hours @ lost
         row[ledger.columns("loss_of_load")] = hours @ (lost > _LOST * inputs.load[:, domestic].sum(axis=1))
 
     output = dispatch.generation()[0]
-    slope, cost_slope = (-own[system.movable] * inputs.weight * inputs.repeats for own in rents(session, awards))
+    slope, cost_slope = (-own[system.movable] * inputs.weight * inputs.repeats for own in rents(participants, awards))
     return Settled(
         cost=float(row[ledger.columns(*COSTS)].sum() * inputs.weight),
         slope=slope,
         cost_slope=cost_slope,
         ledger=row,
-        support=np.array([own.support(awards.price[:, own.node], output[:, own.position]) for own in session.sellers]),
+        support=np.array(
+            [own.support(awards.price[:, own.node], output[:, own.position]) for own in participants.sellers]
+        ),
         shortfall=shortfall,
         levels=dispatch["level"][0, -1].copy(),
         series=ledger.series(dispatch) if series else None,

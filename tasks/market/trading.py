@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from gridhedge.tasks.market.exchange import Exchange, Forecaster, Order
-from gridhedge.tasks.market.participants import Awards, Session
+from gridhedge.tasks.market.participants import Awards, Participants
 from gridhedge.tasks.market.rivals import blurred, running_mean, shared
 from gridhedge.tasks.market.stacks import Curve
 from gridhedge.tasks.market.storage import Schedule, StorageTrader
@@ -22,8 +22,8 @@ _TELLING = 0.001
 _MOST_FLEETS = 3.0
 
 
-def clear(session: Session) -> Awards:
-    trading = Trading(session)
+def clear(participants: Participants) -> Awards:
+    trading = Trading(participants)
     trading.plan_storage()
     return trading.close()
 
@@ -31,44 +31,48 @@ def clear(session: Session) -> Awards:
 class Trading:
     """Making one collects the bids. ``load`` is what storage has scheduled, by step and node."""
 
-    def __init__(self, session: Session) -> None:
-        self.session, period, settings = session, session.period, session.period.tables.settings
+    def __init__(self, participants: Participants) -> None:
+        self.participants, period, settings = participants, participants.period, participants.period.tables.settings
         self.forecaster = Forecaster(
-            session.demand, period.hours, settings.forecast_error, settings.forecast_error_hours, period.seed
+            participants.demand, period.hours, settings.forecast_error, settings.forecast_error_hours, period.seed
         )
-        self.load = np.zeros(session.demand.shape)
+        self.load = np.zeros(participants.demand.shape)
         self.schedules: dict[int, Schedule] = {}
         # The same, as the last round left them.
         self._learnt, self._load = dict(self.schedules), self.load
         self._without_storage: dict[int, Curve] = {}
         # Places for quotes: two for each storage, and two for each node that links could leave without a price.
-        nodes = [trader.node for trader in session.traders] + list(period.nodes.values()) * bool(period.tables.links)
+        nodes = [trader.node for trader in participants.traders] + list(period.nodes.values()) * bool(
+            period.tables.links
+        )
         self._quotes = [Order(node, buys, *np.zeros((2, 1, 1))) for node in nodes for buys in (False, True)]
-        self.bids = [agent.bid(None) for agent in session.bidders]
+        self.bids = [agent.bid(None) for agent in participants.bidders]
         self.exchange = self._open()
-        learners = {i: agent for i, agent in enumerate(session.bidders) if agent.uses_forecast}
+        learners = {i: agent for i, agent in enumerate(participants.bidders) if agent.uses_forecast}
         for _ in range(_REBIDS * bool(learners)):
             forecast = self.forecaster.prices(self.exchange)
             counts = [len(own.price) for own in self.bids]
             for i, agent in learners.items():
                 self.bids[i] = agent.bid(forecast[:, agent.node])
             if counts == [len(own.price) for own in self.bids]:
-                self.exchange.amend({i: session.order(agent, self.bids[i]) for i, agent in learners.items()})
+                self.exchange.amend({i: participants.order(agent, self.bids[i]) for i, agent in learners.items()})
             else:
                 self.exchange = self._open()
 
     def _open(self) -> Exchange:
-        session = self.session
-        orders = [*map(session.order, session.bidders, self.bids), *self._quotes, *session.injections()]
-        scale = max(session.demand.sum(axis=1).max(), 1.0)
-        return Exchange(orders, session.arcs(), session.demand.shape, scale, session.period.highest_value)
+        participants = self.participants
+        orders = [*map(participants.order, participants.bidders, self.bids), *self._quotes, *participants.injections()]
+        scale = max(participants.demand.sum(axis=1).max(), 1.0)
+        return Exchange(
+            orders, participants.arcs(), participants.demand.shape, scale, participants.period.highest_value
+        )
 
     def plan_storage(self) -> None:
         """Traders plan in turn, each with the others' latest schedules in its forecast.
 
         On sharp step curves they would soon block one another at the edges. So all rounds but the last blur those.
         """
-        traders = self.session.traders
+        traders = self.participants.traders
         active = [trader for trader in traders if trader.device.discharge > 0]
         for trader in traders:
             if len(active) < 2 or trader not in active:
@@ -90,7 +94,7 @@ class Trading:
         elif blur or not self.forecaster.exact:
             forecast = self.forecaster.curve(exchange, load, node, sale + blur, purchase + blur)
             forecast = blurred(forecast, blur, sale + purchase, limit) if blur else forecast
-        schedule = trader.plan(forecast, actual, float(self.session.levels[trader.position]))
+        schedule = trader.plan(forecast, actual, float(self.participants.levels[trader.position]))
         load[:, node] += schedule.bought
         # Another trader may have come to rely on a trade that the new plan drops.
         if before is None or abs(actual.price).max() < limit or exchange.can_serve(load):
@@ -100,22 +104,29 @@ class Trading:
         """It expects all storage at its node to trade as many times its own volume as lately, at first as by MW."""
         node, device = trader.node, trader.device
         power = max(device.discharge, device.charge) or 1.0
-        fleet = sum(max(own.device.discharge, own.device.charge) for own in self.session.traders if own.node == node)
+        fleet = sum(
+            max(own.device.discharge, own.device.charge) for own in self.participants.traders if own.node == node
+        )
         reach, multiplier = _MOST_FLEETS * max(fleet, 1.0), np.full(len(self.load), max(fleet / power, 1.0))
         if node not in self._without_storage:
             self._without_storage[node] = self.forecaster.curve(self.exchange, 0 * self.load, node, reach, reach)
-        if learnt := self._learnt.get(trader.position):
-            multiplier = running_mean(self._load[:, node].copy(), learnt.bought, _TELLING * power, multiplier[0])
+        if update := self._learnt.get(trader.position):
+            multiplier = running_mean(self._load[:, node].copy(), update.bought, _TELLING * power, multiplier[0])
         multiplier, seeks_profit = np.minimum(multiplier, reach / power), trader.row.strategy == "profit"
         return shared(self._without_storage[node], reach, multiplier, device.discharge, device.charge, seeks_profit)
 
     def close(self) -> Awards:
-        session, exchange, inputs = self.session, self.exchange, self.session.period.inputs
-        schedules, limit = [self.schedules[i] for i in range(len(session.traders))], session.period.highest_value
-        prices = [price for trader, own in zip(session.traders, schedules) for price in trader.quotes(own)]
+        participants, exchange, inputs = self.participants, self.exchange, self.participants.period.inputs
+        schedules, limit = (
+            [self.schedules[i] for i in range(len(participants.traders))],
+            participants.period.highest_value,
+        )
+        prices = [price for trader, own in zip(participants.traders, schedules) for price in trader.quotes(own)]
         quotes = [(np.nan_to_num(own, posinf=limit, neginf=-limit), exchange.quote * ~np.isnan(own)) for own in prices]
         # A node where nothing trades is held between zero and the value of load, unless its links say otherwise.
-        quotes += [(np.array(own), np.array(exchange.quote / 8)) for own in (limit, 0.0)] * len(session.period.nodes)
+        quotes += [(np.array(own), np.array(exchange.quote / 8)) for own in (limit, 0.0)] * len(
+            participants.period.nodes
+        )
         if self._quotes:
             places = enumerate(zip(self._quotes, quotes), len(self.bids))
             exchange.amend({i: Order(order.node, order.buys, *quote) for i, (order, quote) in places})
@@ -125,6 +136,6 @@ class Trading:
         idle = np.minimum(forward, backward) * ((inputs.link_efficiency == 1) & (inputs.link_cost == 0))
         accepted = clearing.accepted[: len(self.bids)]
         rejected = np.zeros(clearing.price.shape)
-        for order, share in zip(session.injections(), clearing.accepted[len(self.bids) + len(self._quotes) :]):
+        for order, share in zip(participants.injections(), clearing.accepted[len(self.bids) + len(self._quotes) :]):
             rejected[:, order.node] += (order.volume * (1 - share))[0]
         return Awards(clearing.price, self.bids, accepted, schedules, forward - idle, backward - idle, rejected)

@@ -9,7 +9,7 @@ from gridhedge.tasks.formulation.inputs import stage_inputs
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.market.agents import Kinds
 from gridhedge.tasks.market.bids import Period
-from gridhedge.tasks.market.participants import Session
+from gridhedge.tasks.market.participants import Participants
 from gridhedge.tasks.market.planning import value_before
 from gridhedge.tasks.market.storage import StorageTrader
 from gridhedge.tasks.market.trading import Trading
@@ -28,11 +28,13 @@ def foresee(system: System, kinds: Kinds, seed: int, capacity: Floats) -> WaterV
     firsts = [Key(t, 0) for t, stage in enumerate(system.stages) if stage.season == 0]
     levels = np.array([row.initial_level for row in system.case.storage])
 
-    def sessions(keys: list[Key]) -> list[Session]:
+    def sessions(keys: list[Key]) -> list[Participants]:
         periods = (Period(system, k, own, capacity[own.year], seed) for k, own in zip(keys, stage_inputs(system, keys)))
-        return [Session(period, kinds, levels) for period in periods]
+        return [Participants(period, kinds, levels) for period in periods]
 
-    chosen = {trader.position for session in sessions(firsts) for trader in session.traders if _looks_far(trader)}
+    chosen = {
+        trader.position for participants in sessions(firsts) for trader in participants.traders if _looks_far(trader)
+    }
     if not chosen:
         return {}
     rehearsed = []
@@ -41,11 +43,11 @@ def foresee(system: System, kinds: Kinds, seed: int, capacity: Floats) -> WaterV
         if len(outcomes) > _OUTCOMES:
             places = (np.arange(_OUTCOMES) + np.random.default_rng([t, seed]).random()) / _OUTCOMES
             outcomes, weights = np.searchsorted(np.cumsum(weights)[:-1], places), np.full(_OUTCOMES, 1 / _OUTCOMES)
-        tradings = [Trading(session) for session in sessions([Key(t, s) for s in outcomes.tolist()])]
+        tradings = [Trading(participants) for participants in sessions([Key(t, s) for s in outcomes.tolist()])]
         for trading in tradings:
             trading.plan_storage()
         levels = weights @ [[own.schedules[i].level[-1] for i in range(len(levels))] for own in tradings]
-        rehearsed.append((weights, [own.session.traders for own in tradings]))
+        rehearsed.append((weights, [own.participants.traders for own in tradings]))
 
     water: WaterValues = {}
     for i in chosen:

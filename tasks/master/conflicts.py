@@ -14,19 +14,19 @@ from gridhedge.tasks.master.bounds import MOST_REACH
 from gridhedge.tasks.master.bundle import Bundle
 from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.master.plans import Rule
-from gridhedge.tasks.master.problem import Frame
+from gridhedge.tasks.master.problem import MasterBase
 
 
 class InfeasibleError(InputError):
     """No plan keeps all limits. The message names a set of them that conflict."""
 
 
-def explain_infeasibility(frame: Frame, cuts: Cuts) -> InfeasibleError:
-    system = frame.system
+def explain_infeasibility(base: MasterBase, cuts: Cuts) -> InfeasibleError:
+    system = base.system
     cuts = cuts[cuts.feasibility]
-    master = frame.master(Bundle.of(system, cuts)).boxed(MOST_REACH)
+    master = base.master(Bundle.of(system, cuts)).boxed(MOST_REACH)
     # A build without a limit has none to relax.
-    rules = [rule for rule in frame.space.rules if np.isfinite(frame.space.program.upper[list(rule.columns)]).all()]
+    rules = [rule for rule in base.space.rules if np.isfinite(base.space.program.upper[list(rule.columns)]).all()]
     for key in dict.fromkeys(map(Key, cuts.stage.tolist(), cuts.outcome.tolist())):
         year = system.years[system.stages[key.stage].year]
         limits = [limit for limit in system.operating_limits if limit.applies(year)]

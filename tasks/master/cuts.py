@@ -1,4 +1,4 @@
-"""Cuts as a table of arrays."""
+"""Many cuts as one table of arrays. Each is made in ``operators/cut.py``."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from gridhedge.tasks.arrays import Flags, Floats, Ints, Weighed
 from gridhedge.tasks.formulation.system import Key, System
-from gridhedge.tasks.operators.certificate import Cut
+from gridhedge.tasks.operators.cut import Cut
 
 EXPECTED = -1
 """The outcome of a cut that bounds the expectation over a stage's outcomes."""

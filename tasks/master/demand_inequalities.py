@@ -1,4 +1,4 @@
-"""What the master can know of operation before any of it is solved."""
+"""The master's initial cuts: valid inequalities on demand, which need no subproblem to be solved."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.operators.block import Block
-from gridhedge.tasks.operators.certificate import demand_inequalities, merit_prices
+from gridhedge.tasks.operators.cut import demand_inequalities, merit_prices
 
 # Beyond this, a cost estimate for each block would make the master the bottleneck.
 MOST_ESTIMATES = 400
@@ -23,7 +23,7 @@ def by_outcome(system: System) -> bool:
 
 
 @dataclass(frozen=True)
-class Survey:
+class InitialCuts:
     """The demand inequalities, where ``rank`` 0 is the floor under a block's cost, and for each block
     the room for carried levels at its end: by storage, slopes in the movable capacities, then a constant."""
 
@@ -41,12 +41,12 @@ class Survey:
         return self.cuts.expected(system, self.cuts.stage * (self.rank.max() + 1) + self.rank)
 
     @staticmethod
-    def join(parts: Sequence[Survey]) -> Survey:
+    def join(parts: Sequence[InitialCuts]) -> InitialCuts:
         room = {key: room for part in parts for key, room in part.room.items()}
-        return Survey(Cuts.join([p.cuts for p in parts]), np.concatenate([p.rank for p in parts]), room)
+        return InitialCuts(Cuts.join([p.cuts for p in parts]), np.concatenate([p.rank for p in parts]), room)
 
 
-def survey(system: System, blocks: Mapping[Key, Block], inequalities: bool) -> Survey:
+def initial_cuts(system: System, blocks: Mapping[Key, Block], inequalities: bool) -> InitialCuts:
     """Without ``inequalities`` it has only the floors."""
     keys, cuts, room = [], [], {}
     rank: list[int] = []
@@ -62,4 +62,4 @@ def survey(system: System, blocks: Mapping[Key, Block], inequalities: bool) -> S
         for line, column in zip(room[key], block.exits):
             entries = slice(starts[column], starts[column + 1])
             line[points[entries]] = values[entries]
-    return Survey(Cuts.of(system, keys, cuts), np.array(rank), room)
+    return InitialCuts(Cuts.of(system, keys, cuts), np.array(rank), room)

@@ -13,14 +13,14 @@ from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.highs import Program
 from gridhedge.tasks.master.bundle import Bundle
 from gridhedge.tasks.master.cuts import Cuts
-from gridhedge.tasks.master.demand_inequalities import Survey, by_outcome
+from gridhedge.tasks.master.demand_inequalities import InitialCuts, by_outcome
 from gridhedge.tasks.master.plans import PlanSpace
 
 # HiGHS would drop entries about this small without a word.
 _TINY = 2e-9
 
 
-class Frame:
+class MasterBase:
     """The master without its cuts.
 
     An *estimate* stands for a block's cost times its probability. Where storage is carried, the master
@@ -29,7 +29,7 @@ class Frame:
     stage cuts hold at those expectations. ``ahead`` is the cost from each stage on, for future cuts.
     """
 
-    def __init__(self, system: System, space: PlanSpace, survey: Survey) -> None:
+    def __init__(self, system: System, space: PlanSpace, initial_cuts: InitialCuts) -> None:
         self.system, self.space = system, space
         stages, carried = len(system.stages), len(system.carried)
         self.each = by_outcome(system)
@@ -48,7 +48,7 @@ class Frame:
         self.levels = np.concatenate([self.level_in.ravel(), self.level_out.ravel()])
         self.ahead = self._columns(stages * system.multistage)
         if system.multistage:
-            self._link_stages(survey)
+            self._link_stages(initial_cuts)
         else:
             self.program = self.program.with_bounds(self.levels, 0, 0)
         self.ceiling = self.program.upper.copy()
@@ -64,7 +64,7 @@ class Frame:
         rows, columns, values = map(np.concatenate, zip(*triples))
         return sp.csr_array((values.astype(float), (rows, columns)), shape=(count, len(self.program.cost)))
 
-    def _link_stages(self, survey: Survey) -> None:
+    def _link_stages(self, initial_cuts: InitialCuts) -> None:
         system, space = self.system, self.space
         stages, carried = self.level_in.shape
         t = np.arange(stages)
@@ -76,7 +76,7 @@ class Frame:
         expectation = self._matrix(row.size, (row[1:], self.level_in[1:], 1), passing)
 
         room = np.zeros((len(self.stage), carried, len(system.movable) + 1))
-        for key, own in survey.room.items():
+        for key, own in initial_cuts.room.items():
             room[self.estimate_of[key]] += own / space.scales.level * (1 if self.each else system.probability[key])
         row = np.arange(self.level_out.size).reshape(self.level_out.shape)
         capacity = space.capacity[system.year_of_stage[self.stage]][:, None, :]

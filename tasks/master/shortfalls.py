@@ -17,7 +17,7 @@ from gridhedge.tasks.highs import solve_reliably
 from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.master.plans import PlanSpace, Trial
 from gridhedge.tasks.operators.block import Batch, Block
-from gridhedge.tasks.operators.certificate import certify
+from gridhedge.tasks.operators.cut import certify
 from gridhedge.tasks.operators.overestimation import linearised
 from gridhedge.tasks.operators.solving import OPERATORS, operate
 

@@ -11,9 +11,9 @@ from gridhedge.tasks.master.bounds import Bound, Branching, Start, bound_master,
 from gridhedge.tasks.master.bundle import Bundle
 from gridhedge.tasks.master.conflicts import explain_infeasibility
 from gridhedge.tasks.master.crumbs import without_crumbs
-from gridhedge.tasks.master.merge import Verdict
 from gridhedge.tasks.master.plans import Trial
-from gridhedge.tasks.master.problem import Frame, Master
+from gridhedge.tasks.master.problem import Master, MasterBase
+from gridhedge.tasks.master.response import Response
 from gridhedge.tasks.master.rounding import Curvature, nearest_trial
 from gridhedge.tasks.stabilisers.base import Position, Stabiliser
 from gridhedge.tasks.stabilisers.choice import Choice, choose
@@ -29,43 +29,45 @@ class View(NamedTuple):
         """This view, then the one whose bound is proven, if that is another."""
         return list(dict.fromkeys([self, self._replace(apart=False)]))
 
-    def master(self, frame: Frame, bundle: Bundle) -> Master:
-        master = frame.master(bundle, apart=self.apart)
+    def master(self, base: MasterBase, bundle: Bundle) -> Master:
+        master = base.master(bundle, apart=self.apart)
         return master if self.integer else master.relaxed()
 
 
 def plain_master(
-    frame: Frame, bundle: Bundle, view: View, reach: float, branching: Branching, start: Start | None
+    base: MasterBase, bundle: Bundle, view: View, reach: float, branching: Branching, start: Start | None
 ) -> Bound:
-    bound = bound_master(view.master(frame, bundle), reach, branching, start)
+    bound = bound_master(view.master(base, bundle), reach, branching, start)
     if bound is None:
-        raise explain_infeasibility(frame, bundle.cuts)
+        raise explain_infeasibility(base, bundle.cuts)
     return bound
 
 
-def continuous_master(frame: Frame, bundle: Bundle, view: View, bound: Bound) -> Bound | None:
+def continuous_master(base: MasterBase, bundle: Bundle, view: View, bound: Bound) -> Bound | None:
     """The master with the integers of an earlier solution. It bounds only the plans that share them."""
-    return solve_master(view.master(frame, bundle).with_integers_of(bound.vertex), bound.reach, 0.0, np.inf)
+    return solve_master(view.master(base, bundle).with_integers_of(bound.vertex), bound.reach, 0.0, np.inf)
 
 
-def stabilised_master(frame: Frame, bundle: Bundle, view: View, stabiliser: Stabiliser, position: Position) -> Choice:
-    return choose(stabiliser, view.master(frame, bundle), position)
+def stabilised_master(
+    base: MasterBase, bundle: Bundle, view: View, stabiliser: Stabiliser, position: Position
+) -> Choice:
+    return choose(stabiliser, view.master(base, bundle), position)
 
 
-def nearest(frame: Frame, bundle: Bundle, integer: bool, x: Floats, curvature: Curvature | None) -> Trial:
-    trial = nearest_trial(View(False, integer).master(frame, bundle), x, curvature)
+def nearest(base: MasterBase, bundle: Bundle, integer: bool, x: Floats, curvature: Curvature | None) -> Trial:
+    trial = nearest_trial(View(False, integer).master(base, bundle), x, curvature)
     if trial is None:
-        raise explain_infeasibility(frame, bundle.cuts)
+        raise explain_infeasibility(base, bundle.cuts)
     return trial
 
 
-def rounded(frame: Frame, bundle: Bundle, view: View, trial: Trial, allowance: float) -> Trial:
-    return without_crumbs(frame.space, trial, allowance, view.master(frame, bundle))
+def rounded(base: MasterBase, bundle: Bundle, view: View, trial: Trial, allowance: float) -> Trial:
+    return without_crumbs(base.space, trial, allowance, view.master(base, bundle))
 
 
 def capacity_of(choice: Choice) -> Floats:
     return choice.trial.capacity
 
 
-def merge_cuts(bundle: Bundle, verdict: Verdict, iteration: int) -> Bundle:
-    return bundle.merged(verdict.cuts, verdict.future, iteration)
+def merge_cuts(bundle: Bundle, response: Response, iteration: int) -> Bundle:
+    return bundle.merged(response.cuts, response.future, iteration)

@@ -11,7 +11,7 @@ from gridhedge.tasks.compiled import njit
 from gridhedge.tasks.formulation.curves import FIXED
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.merit.book import Book
-from gridhedge.tasks.operators.certificate import Cut
+from gridhedge.tasks.operators.cut import Cut
 
 
 def cut_at(system: System, book: Book, price: Floats, counted: Floats | float = 1.0) -> Cut:

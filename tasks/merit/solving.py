@@ -13,18 +13,18 @@ from gridhedge.tasks.formulation.dispatch import Dispatch
 from gridhedge.tasks.formulation.ledger import Ledger
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.master.cuts import Cuts
-from gridhedge.tasks.master.demand_inequalities import Survey
+from gridhedge.tasks.master.demand_inequalities import InitialCuts
 from gridhedge.tasks.merit.auction import Auction
 from gridhedge.tasks.merit.book import Book
 from gridhedge.tasks.merit.commitment import Schedule, commit
 from gridhedge.tasks.merit.hybrid import physical_flows, some_steps
 from gridhedge.tasks.merit.rents import cut_at
-from gridhedge.tasks.operators.certificate import Cut, merit_prices
+from gridhedge.tasks.operators.cut import Cut, merit_prices
 from gridhedge.tasks.operators.solves import Request, Solves, merge
 from gridhedge.tasks.operators.solving import OPERATORS, cut_of, operate, solver_for
 
 
-def survey_books(system: System, books: Mapping[Key, Book], inequalities: bool) -> Survey:
+def initial_cuts_of_books(system: System, books: Mapping[Key, Book], inequalities: bool) -> InitialCuts:
     """The cuts of one price throughout a stage."""
     keys, cuts, rank = [], [], []
     for key, book in books.items():
@@ -34,7 +34,7 @@ def survey_books(system: System, books: Mapping[Key, Book], inequalities: bool) 
             keys.append(key)
             cuts.append(cut_at(system, book, np.maximum(price, least)))
             rank.append(number)
-    return Survey(Cuts.of(system, keys, cuts), np.array(rank), {})
+    return InitialCuts(Cuts.of(system, keys, cuts), np.array(rank), {})
 
 
 def clear_apart(

@@ -12,7 +12,7 @@ from gridhedge.tasks import halting
 from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.formulation.system import Key
 from gridhedge.tasks.operators.block import Block, Solution
-from gridhedge.tasks.operators.certificate import Cut
+from gridhedge.tasks.operators.cut import Cut
 from gridhedge.tasks.operators.solving import cut_of
 
 Entries = tuple[Ints, Floats]

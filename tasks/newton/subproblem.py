@@ -9,9 +9,9 @@ import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Singles, Weighed
 from gridhedge.tasks.interior import barrier
-from gridhedge.tasks.interior.barrier import AFFINE, Aim, Iterate, Linearised, Pull
+from gridhedge.tasks.interior.barrier import AFFINE, CentringTarget, Iterate, Linearised, NormalRhs
 from gridhedge.tasks.interior.factor import Schur
-from gridhedge.tasks.interior.lengths import Falls
+from gridhedge.tasks.interior.lengths import RatioTest
 from gridhedge.tasks.newton.batches import Entries
 from gridhedge.tasks.newton.chunks import Chunk
 
@@ -34,7 +34,7 @@ class Factorised(Weighed):
 
     state: Linearised
     schur: Schur
-    pull: Pull
+    pull: NormalRhs
     figures: Figures
 
     def brief(self) -> tuple[Schur, Floats, Figures]:
@@ -46,10 +46,10 @@ class Prediction(Weighed):
     """What the corrector needs of the affine direction."""
 
     second_order: Singles
-    falls: Falls
+    falls: RatioTest
     products: Floats
 
-    def brief(self) -> tuple[Falls, Floats]:
+    def brief(self) -> tuple[RatioTest, Floats]:
         return self.falls, self.products
 
 
@@ -57,8 +57,8 @@ class Prediction(Weighed):
 class Correction(Weighed):
     """The first half of the corrected step."""
 
-    aim: Aim
-    pull: Pull
+    aim: CentringTarget
+    pull: NormalRhs
 
     def brief(self) -> Floats:
         return self.pull.border
@@ -67,9 +67,9 @@ class Correction(Weighed):
 @dataclass(frozen=True)
 class Direction(Weighed):
     step: Iterate
-    falls: Falls
+    falls: RatioTest
 
-    def brief(self) -> Falls:
+    def brief(self) -> RatioTest:
         return self.falls
 
 
@@ -91,7 +91,7 @@ def factorise(chunk: Chunk, at: Iterate, point: Floats) -> Factorised:
     return Factorised(state, schur, _pull(chunk, at, state, AFFINE), figures)
 
 
-def _pull(chunk: Chunk, at: Iterate, state: Linearised, aim: Aim) -> Pull:
+def _pull(chunk: Chunk, at: Iterate, state: Linearised, aim: CentringTarget) -> NormalRhs:
     pull = chunk.barrier.pull(at, state, aim)
     pull.border[len(chunk.barrier.shared) :] += chunk.offset_slope
     return pull
@@ -104,7 +104,7 @@ def predict(chunk: Chunk, at: Iterate, system: Factorised, border: Floats) -> Pr
 def correct(
     chunk: Chunk, at: Iterate, system: Factorised, prediction: Prediction, centre: float, damping: float
 ) -> Correction:
-    aim = Aim(centre * chunk.weight, damping, prediction.second_order)
+    aim = CentringTarget(centre * chunk.weight, damping, prediction.second_order)
     return Correction(aim, _pull(chunk, at, system.state, aim))
 
 

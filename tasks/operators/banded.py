@@ -10,8 +10,8 @@ from gridhedge.tasks.arrays import Floats, Sparse
 from gridhedge.tasks.compiled import kernel
 from gridhedge.tasks.interior.barrier import (
     AFFINE,
-    Aim,
     Barrier,
+    CentringTarget,
     Iterate,
     Linearised,
     StandardForm,
@@ -170,7 +170,7 @@ def _step(barrier: Barrier, at: Iterate, state: Linearised, schur: Schur) -> Ite
     second_order, falls, terms = barrier.predict(at, state, pull, root @ pull.border @ root)
     a, b = step_lengths([falls.steepest()], 1.0)
     centring = max(terms @ (1, a, b, a * b) / terms[0], 0) ** 2
-    aim = Aim(centring * terms[0] / len(at.primal), min(1.0, 3 * min(a, b)), second_order)
+    aim = CentringTarget(centring * terms[0] / len(at.primal), min(1.0, 3 * min(a, b)), second_order)
     pull = barrier.pull(at, state, aim)
     step, falls = barrier.direction(at, state, aim, pull, root @ pull.border @ root)
     a, b = step_lengths([falls.steepest()], 0.995)

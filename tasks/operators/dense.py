@@ -45,12 +45,12 @@ def alike(a: Block, b: Block) -> bool:
 
 
 class Solutions(NamedTuple):
-    """A row for each solve. ``multipliers`` belong to the future's cuts ``held``, where those are not -1."""
+    """A row for each solve. ``multipliers`` belong to the future's cuts ``active_cuts``, where those are not -1."""
 
     solved: Flags
     x: Floats
     y: Floats
-    held: Ints
+    active_cuts: Ints
     multipliers: Floats
 
 
@@ -65,8 +65,8 @@ class Dense:
         if len(block.rhs) > MOST_ROWS:
             return None
         found = self.solve_run(Run.of([block]), np.zeros(1, int), point[None], future)
-        future_y, used = np.zeros(len((future or _NO_FUTURE).constant)), found.held[0] >= 0
-        np.add.at(future_y, found.held[0, used], found.multipliers[0, used])
+        future_y, used = np.zeros(len((future or _NO_FUTURE).constant)), found.active_cuts[0] >= 0
+        np.add.at(future_y, found.active_cuts[0, used], found.multipliers[0, used])
         return Solution(found.x[0], found.y[0], future_y) if found.solved[0] else None
 
     def solve_run(self, run: Run, blocks: Ints, points: Floats, future: Future | None) -> Solutions:
@@ -74,7 +74,7 @@ class Dense:
         halting.check()
         block, count = run.first, len(blocks)
         self._prepare(block, future or _NO_FUTURE)
-        slots, scaling = len(self._vertex.held), self._scaling
+        slots, scaling = len(self._vertex.active_cuts), self._scaling
         x, y = np.empty((count, len(block.cost))), np.empty((count, len(block.rhs)))
         out = Solutions(np.zeros(count, bool), x, y, np.empty((count, slots), int), np.empty((count, slots)))
         sides = (run.rhs, block.rhs_slope, scaling.row, run.upper, block.upper_slope, scaling.column)
@@ -147,7 +147,7 @@ def _solve_run(
         for k in range(rows):
             out.y[i, k] = y[k]
         for slot in range(size - rows):
-            out.held[i, slot], out.multipliers[i, slot] = vertex.held[slot], y[rows + slot]
+            out.active_cuts[i, slot], out.multipliers[i, slot] = vertex.active_cuts[slot], y[rows + slot]
 
 
 @kernel

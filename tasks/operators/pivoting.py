@@ -38,7 +38,7 @@ class Vertex(NamedTuple):
     """The column that is basic in each row, the cut in each slot or -1, and which columns are at their upper bound."""
 
     basic: Ints
-    held: Ints
+    active_cuts: Ints
     raised: Flags
 
 
@@ -46,18 +46,18 @@ class Vertex(NamedTuple):
 def reset(tiny: Tiny, vertex: Vertex) -> None:
     """Every theta on the first of its cuts, and nothing else basic but the rows' own columns."""
     columns, groups, size = len(tiny.cost), len(tiny.weights), len(vertex.basic)
-    vertex.held[:] = -1
+    vertex.active_cuts[:] = -1
     for i in range(size):
         vertex.basic[i] = columns + groups + i
     for cut in range(len(tiny.group) - 1, -1, -1):
-        vertex.held[tiny.group[cut]] = cut
+        vertex.active_cuts[tiny.group[cut]] = cut
     for g in range(groups):
-        vertex.basic[size - len(vertex.held) + g] = columns + g
+        vertex.basic[size - len(vertex.active_cuts) + g] = columns + g
 
 
 @kernel
-def _column(tiny: Tiny, held: Ints, j: int, out: Floats) -> None:
-    columns, groups, first = len(tiny.cost), len(tiny.weights), len(out) - len(held)
+def _column(tiny: Tiny, active_cuts: Ints, j: int, out: Floats) -> None:
+    columns, groups, first = len(tiny.cost), len(tiny.weights), len(out) - len(active_cuts)
     out[:] = 0.0
     if j >= columns + groups:
         out[j - columns - groups] = -1.0
@@ -65,19 +65,19 @@ def _column(tiny: Tiny, held: Ints, j: int, out: Floats) -> None:
     if j < columns:
         for k in range(tiny.starts[j], tiny.starts[j + 1]):
             out[tiny.rows[k]] = tiny.values[k]
-    for slot in range(len(held)):
-        if held[slot] >= 0:
-            out[first + slot] = tiny.group[held[slot]] == j - columns
+    for slot in range(len(active_cuts)):
+        if active_cuts[slot] >= 0:
+            out[first + slot] = tiny.group[active_cuts[slot]] == j - columns
             for e in range(len(tiny.exits)):
                 if tiny.exits[e] == j:
-                    out[first + slot] = -tiny.slope[e, held[slot]]
+                    out[first + slot] = -tiny.slope[e, active_cuts[slot]]
 
 
 @kernel
-def _times(tiny: Tiny, held: Ints, y: Floats, out: Floats) -> None:
+def _times(tiny: Tiny, active_cuts: Ints, y: Floats, out: Floats) -> None:
     """y times every column."""
     starts, rows, values = tiny.starts, tiny.rows, tiny.values
-    columns, groups, first = len(tiny.cost), len(tiny.weights), len(y) - len(held)
+    columns, groups, first = len(tiny.cost), len(tiny.weights), len(y) - len(active_cuts)
     for j in range(columns):
         total = 0.0
         for k in range(starts[j], starts[j + 1]):
@@ -85,11 +85,11 @@ def _times(tiny: Tiny, held: Ints, y: Floats, out: Floats) -> None:
         out[j] = total
     for g in range(groups):
         out[columns + g] = 0.0
-    for slot in range(len(held)):
-        if held[slot] >= 0:
-            out[columns + tiny.group[held[slot]]] += y[first + slot]
+    for slot in range(len(active_cuts)):
+        if active_cuts[slot] >= 0:
+            out[columns + tiny.group[active_cuts[slot]]] += y[first + slot]
             for e in range(len(tiny.exits)):
-                out[tiny.exits[e]] -= tiny.slope[e, held[slot]] * y[first + slot]
+                out[tiny.exits[e]] -= tiny.slope[e, active_cuts[slot]] * y[first + slot]
     for i in range(len(y)):
         out[columns + groups + i] = -y[i]
 
@@ -130,7 +130,7 @@ def invert(tiny: Tiny, vertex: Vertex, inverse: Floats) -> bool:
             basic[wanted[i] - own], taken[wanted[i] - own] = wanted[i], True
     for j in wanted:
         if j < own:
-            _column(tiny, vertex.held, j, column)
+            _column(tiny, vertex.active_cuts, j, column)
             row = _exchange(inverse, column, scratch, -1, taken)
             if row < 0:
                 return False
@@ -162,7 +162,7 @@ def _most_violated(tiny: Tiny, x: Floats, heights: Floats) -> int:
 def solve(tiny: Tiny, vertex: Vertex, inverse: Floats, rhs: Floats, upper: Floats, x: Floats, y: Floats) -> bool:
     """Go on from a vertex and its inverse to the optimum, or say that this failed. ``x`` is over all columns."""
     starts, rows, values, cost, exits, constant, slope, _, weights = tiny
-    basic, held, raised = vertex
+    basic, active_cuts, raised = vertex
     size, columns, first, own = len(basic), len(cost), len(rhs), len(cost) + len(weights)
     reduced, along, ratio, top = np.empty(len(x)), np.empty(len(x)), np.empty(len(x)), np.full(len(x), np.inf)
     rest, column, scratch, heights = np.empty(size), np.empty(size), np.empty(size), np.empty(len(constant))
@@ -183,7 +183,7 @@ def solve(tiny: Tiny, vertex: Vertex, inverse: Floats, rhs: Floats, upper: Float
             if price != 0:
                 for k in range(size):
                     y[k] += price * inverse[i, k]
-        _times(tiny, held, y, reduced)
+        _times(tiny, active_cuts, y, reduced)
         for i in range(first):
             rest[i] = rhs[i]
         for j in range(columns):
@@ -195,10 +195,10 @@ def solve(tiny: Tiny, vertex: Vertex, inverse: Floats, rhs: Floats, upper: Float
                     rest[rows[k]] -= values[k] * top[j]
         for j in range(columns, len(x)):
             reduced[j], x[j] = -reduced[j], 0.0
-        for slot in range(len(held)):
-            rest[first + slot] = 0.0 if held[slot] < 0 else constant[held[slot]]
-            for e in range(len(exits) * (held[slot] >= 0)):
-                rest[first + slot] += slope[e, held[slot]] * x[exits[e]]
+        for slot in range(len(active_cuts)):
+            rest[first + slot] = 0.0 if active_cuts[slot] < 0 else constant[active_cuts[slot]]
+            for e in range(len(exits) * (active_cuts[slot] >= 0)):
+                rest[first + slot] += slope[e, active_cuts[slot]] * x[exits[e]]
 
         leaving, steepest, miss = -1, 0.0, 0.0
         for i in range(size):
@@ -221,11 +221,11 @@ def solve(tiny: Tiny, vertex: Vertex, inverse: Floats, rhs: Floats, upper: Float
             slot, widest = -1, -np.inf
             for i in range(size):
                 k = basic[i] - own - first
-                if k >= 0 and (held[k] < 0 or x[basic[i]] > widest):
-                    leaving, slot, widest = i, k, np.inf if held[k] < 0 else x[basic[i]]
+                if k >= 0 and (active_cuts[k] < 0 or x[basic[i]] > widest):
+                    leaving, slot, widest = i, k, np.inf if active_cuts[k] < 0 else x[basic[i]]
             if slot < 0:
                 return False
-            held[slot] = cut
+            active_cuts[slot] = cut
             inverse[leaving] = 0.0
             inverse[leaving, first + slot] = -1.0
             for i in range(size):
@@ -237,7 +237,7 @@ def solve(tiny: Tiny, vertex: Vertex, inverse: Floats, rhs: Floats, upper: Float
             continue
 
         # The long-step ratio test: columns go to their other bound for as long as that is not enough.
-        _times(tiny, held, inverse[leaving], along)
+        _times(tiny, active_cuts, inverse[leaving], along)
         count = 0
         for j in range(len(x)):
             if not inside[j] and top[j] > 0 and along[j] * np.sign(miss) * (-1 if raised[j] else 1) > _PIVOT:
@@ -255,7 +255,7 @@ def solve(tiny: Tiny, vertex: Vertex, inverse: Floats, rhs: Floats, upper: Float
             candidates[k], ratio[k] = candidates[count], ratio[count]
         if entering < 0:
             return False
-        _column(tiny, held, entering, column)
+        _column(tiny, active_cuts, entering, column)
         if _exchange(inverse, column, scratch, leaving, inside) < 0:
             return False
         inside[basic[leaving]], inside[entering], raised[basic[leaving]] = False, True, miss > 0

@@ -9,10 +9,10 @@ import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Ints, Sparse
 from gridhedge.tasks.operators.block import Block
-from gridhedge.tasks.operators.certificate import lagrangian
+from gridhedge.tasks.operators.cut import lagrangian
 from gridhedge.tasks.operators.dense import MOST_ROWS, Run, Solutions, alike
 from gridhedge.tasks.operators.pivoting import kernel
-from gridhedge.tasks.sddp.policy import Outlook
+from gridhedge.tasks.sddp.policy import CostToGo
 
 
 def as_run(blocks: Sequence[Block]) -> Run | None:
@@ -39,14 +39,16 @@ def certify_run(run: Run, blocks: Ints, y: Floats, exit_price: Floats | None = N
     return planes
 
 
-def mixtures(outlook: Outlook, found: Solutions) -> tuple[Floats, Floats, Floats]:
-    """``Outlook.mixtures`` for the few cuts that each solve held."""
-    cuts, future, held = outlook.cuts, outlook.future, found.held
-    shares = np.where(held >= 0, np.maximum(found.multipliers, 1e-100), 0)
-    group = future.group[held]
+def mixtures(cost_to_go: CostToGo, found: Solutions) -> tuple[Floats, Floats, Floats]:
+    """``CostToGo.mixtures`` for the few cuts that each solve held."""
+    cuts, future, active_cuts = cost_to_go.cuts, cost_to_go.future, found.active_cuts
+    shares = np.where(active_cuts >= 0, np.maximum(found.multipliers, 1e-100), 0)
+    group = future.group[active_cuts]
     totals = ((group[:, :, None] == group[:, None, :]) @ shares[:, :, None])[:, :, 0]
     shares = (shares * future.weights[group] / np.maximum(totals, 1e-300))[:, None, :]
-    constant, capacity, level = (shares @ own[held] for own in (cuts.constant[:, None], cuts.capacity, cuts.level_in))
+    constant, capacity, level = (
+        shares @ own[active_cuts] for own in (cuts.constant[:, None], cuts.capacity, cuts.level_in)
+    )
     return constant[:, 0, 0], capacity[:, 0], level[:, 0]
 
 

@@ -16,7 +16,7 @@ Series = dict[str, np.ndarray]
 """A block's results by step and asset, and its row of the ``Ledger`` as ``ledger``."""
 
 SMALL_BLOCK = 60_000
-"""Up to this many variables, a second linear program over a block takes no time worth saving."""
+"""Up to this many variables, a solve is too quick to split among tasks, and a second one costs little."""
 
 
 @dataclass(frozen=True)

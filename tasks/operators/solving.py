@@ -12,7 +12,7 @@ from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.highs import SolveError
 from gridhedge.tasks.operators.banded import Banded
 from gridhedge.tasks.operators.block import Block, Future, Operator, Solution
-from gridhedge.tasks.operators.certificate import Cut, certify
+from gridhedge.tasks.operators.cut import Cut, certify
 from gridhedge.tasks.operators.dense import Dense
 from gridhedge.tasks.operators.overestimation import linearised, overestimate
 from gridhedge.tasks.operators.simplex import Simplex

@@ -21,7 +21,7 @@ from gridhedge.tasks.operators.solves import Request, Series, Solves, merge
 from gridhedge.tasks.operators.solving import OPERATORS, Operated, cut_of, operate
 from gridhedge.tasks.prices.netting import net
 from gridhedge.tasks.prices.shadow_prices import shared_prices
-from gridhedge.tasks.sddp.policy import Outlook
+from gridhedge.tasks.sddp.policy import CostToGo
 
 
 def solve_apart(
@@ -45,12 +45,14 @@ def solve_stage(
     stage: int,
     capacity: Floats,
     states: Floats,
-    outlook: Outlook | None,
+    cost_to_go: CostToGo | None,
     request: Request,
     draws: Ints | None = None,
     share: tuple[int, int] = (0, 1),
 ) -> Solves:
-    return StageSolver(system, batch, stage, request.operator).solve(capacity, states, outlook, request, draws, share)
+    return StageSolver(system, batch, stage, request.operator).solve(
+        capacity, states, cost_to_go, request, draws, share
+    )
 
 
 class StageSolver:
@@ -69,7 +71,7 @@ class StageSolver:
         self,
         capacity: Floats,
         states: Floats,
-        outlook: Outlook | None,
+        cost_to_go: CostToGo | None,
         request: Request,
         draws: Ints | None = None,
         share: tuple[int, int] = (0, 1),
@@ -81,10 +83,10 @@ class StageSolver:
             own[count * share[0] // share[1] : count * (share[0] + 1) // share[1]] for own in wanted.nonzero()
         )
         ledger = Ledger(self.system) if request.ledger else None
-        if count and (solves := self._at_once(blocks, state, capacity, states, outlook, request, ledger)):
+        if count and (solves := self._at_once(blocks, state, capacity, states, cost_to_go, request, ledger)):
             return solves
         work = [(self.keys[i], self.blocks[i], state[blocks == i]) for i in np.unique(blocks)]
-        return _solve(self.system, work, capacity, states, outlook, request, self.operator, ledger)
+        return _solve(self.system, work, capacity, states, cost_to_go, request, self.operator, ledger)
 
     def _at_once(
         self,
@@ -92,7 +94,7 @@ class StageSolver:
         state: Ints,
         capacity: Floats,
         states: Floats,
-        outlook: Outlook | None,
+        cost_to_go: CostToGo | None,
         request: Request,
         ledger: Ledger | None,
     ) -> Solves | None:
@@ -103,7 +105,7 @@ class StageSolver:
         own, stage, outcome = capacity[run.first.inputs.year], np.full(len(blocks), self.stage), self.outcomes[blocks]
         points = np.empty((len(blocks), len(own) + states.shape[1]))
         points[:, : len(own)], points[:, len(own) :] = own, states[state]
-        found = self.operator.solve_run(run, blocks, points, outlook.future if outlook else None)
+        found = self.operator.solve_run(run, blocks, points, cost_to_go.future if cost_to_go else None)
         if not found.solved.all():
             return None
 
@@ -119,7 +121,7 @@ class StageSolver:
             series |= {self.keys[i]: shown} if shown else {}
         future_cuts = None
         if request.future_cuts:
-            constant, slope, level = mixtures(outlook, found) if outlook else (0.0, 0.0, None)
+            constant, slope, level = mixtures(cost_to_go, found) if cost_to_go else (0.0, 0.0, None)
             future_cuts = _with_future(system, cuts(level), constant, slope)
         return Solves(
             *(stage, outcome, state),
@@ -142,12 +144,12 @@ def _solve(
     work: Sequence[tuple[Key, Block, Ints]],
     capacity: Floats,
     states: Floats,
-    outlook: Outlook | None,
+    cost_to_go: CostToGo | None,
     request: Request,
     operator: Operator,
     ledger: Ledger | None,
 ) -> Solves:
-    future = outlook.future if outlook else None
+    future = cost_to_go.future if cost_to_go else None
     done: list[tuple[Key, Block, Operated]] = []
     rows: list[Floats] = []
     series: dict[Key, Series] = {}
@@ -177,7 +179,7 @@ def _solve(
         cuts = [cut_of(block, one.solution) for _, block, one in done]
         solves = replace(solves, stage_cuts=Cuts.of(system, keys, cuts))
     if request.future_cuts and done:
-        solves = replace(solves, future_cuts=_future_cuts(system, done, outlook))
+        solves = replace(solves, future_cuts=_future_cuts(system, done, cost_to_go))
     return solves
 
 
@@ -194,14 +196,14 @@ def _details(
     return rows, (ledger or Ledger(system)).series(dispatch) | shared_prices(system, block, capacity, y[0])
 
 
-def _future_cuts(system: System, done: Sequence[tuple[Key, Block, Operated]], outlook: Outlook | None) -> Cuts:
+def _future_cuts(system: System, done: Sequence[tuple[Key, Block, Operated]], cost_to_go: CostToGo | None) -> Cuts:
     """Any mixture of the next stage's cuts is one too. It prices the outgoing levels, and the rest adds on."""
     keys = [key for key, _, _ in done]
-    if outlook is None:
+    if cost_to_go is None:
         return _with_future(
             system, Cuts.of(system, keys, [cut_of(block, one.solution) for _, block, one in done]), 0, 0
         )
-    constant, capacity, level = outlook.mixtures(np.array([one.solution.future_y for _, _, one in done]))
+    constant, capacity, level = cost_to_go.mixtures(np.array([one.solution.future_y for _, _, one in done]))
     cuts = Cuts.of(system, keys, [cut_of(block, one.solution, price) for (_, block, one), price in zip(done, level)])
     return _with_future(system, cuts, constant, capacity)
 

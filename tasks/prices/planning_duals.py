@@ -17,7 +17,7 @@ from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.highs import solve_reliably
 from gridhedge.tasks.operators.block import Block, Solution
-from gridhedge.tasks.operators.certificate import Cut
+from gridhedge.tasks.operators.cut import Cut
 from gridhedge.tasks.operators.solves import Series
 from gridhedge.tasks.operators.solving import cut_of
 from gridhedge.tasks.prices import shadow_prices

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Ints
-from gridhedge.tasks.formulation.pricing import Price
+from gridhedge.tasks.formulation.operating_cost import Price
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.operators.solves import Solves
 from gridhedge.tasks.sddp.lattice import Layer

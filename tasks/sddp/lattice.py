@@ -17,7 +17,7 @@ import scipy.sparse as sp
 
 from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.formulation.leftovers import leftover_prices, with_leftovers
-from gridhedge.tasks.formulation.pricing import Price
+from gridhedge.tasks.formulation.operating_cost import Price
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.highs import Program, load, new_highs
 from gridhedge.tasks.operators.solves import Request, Solves

@@ -10,29 +10,33 @@ import numpy as np
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.master.cuts import Cuts
-from gridhedge.tasks.master.merge import Verdict, judge_passes
-from gridhedge.tasks.sddp.passes import Lane
+from gridhedge.tasks.master.response import Response, response_of_passes
+from gridhedge.tasks.sddp.passes import PassResults
 from gridhedge.tasks.sddp.policy import Policy
-from gridhedge.tasks.sddp.sampling import Odds
+from gridhedge.tasks.sddp.sampling import OutcomeCosts
 
 
 @dataclass(frozen=True)
-class Learnt:
-    """The policy after an iteration, the cuts that it gained, and the ``Odds`` of each stage."""
+class PolicyUpdate:
+    """The policy after an iteration, the cuts that it gained, and the ``OutcomeCosts`` of each stage."""
 
     policy: Policy
     cuts: Cuts
-    odds: list[list[Odds]]
+    outcome_costs: list[list[OutcomeCosts]]
     solves: int
 
 
-def merge_passes(system: System, policy: Policy, lanes: Sequence[Lane], capacity: Floats, select: slice) -> Verdict:
+def merge_passes(
+    system: System, policy: Policy, pass_results: Sequence[PassResults], capacity: Floats, select: slice
+) -> Response:
     """Cuts are selected in the stages ``select``."""
-    pools, gained, odds = [], [], []
+    pools, gained, outcome_costs = [], [], []
     for t, pool in enumerate(policy):
-        gained.append(Cuts.join([lane.cuts[t] for lane in lanes]))
-        pools.append(pool.learn(gained[-1], np.concatenate([lane.states[t] for lane in lanes]), capacity))
-        odds.append([known for lane in lanes for known in Odds.of(system, lane.last[t], capacity)])
+        gained.append(Cuts.join([passed.cuts[t] for passed in pass_results]))
+        pools.append(pool.learn(gained[-1], np.concatenate([passed.states[t] for passed in pass_results]), capacity))
+        outcome_costs.append(
+            [known for passed in pass_results for known in OutcomeCosts.of(system, passed.last[t], capacity)]
+        )
     pools[select] = [pool.selected() for pool in pools[select]]
-    learnt = Learnt(tuple(pools), Cuts.join(gained), odds, sum(lane.solves for lane in lanes))
-    return replace(judge_passes(system, [lane.last for lane in lanes], capacity), memory=learnt)
+    update = PolicyUpdate(tuple(pools), Cuts.join(gained), outcome_costs, sum(passed.solves for passed in pass_results))
+    return replace(response_of_passes(system, [passed.last for passed in pass_results], capacity), memory=update)

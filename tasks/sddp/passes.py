@@ -16,7 +16,7 @@ from gridhedge.tasks.master.cuts import EXPECTED, Cuts
 from gridhedge.tasks.operators.block import Batch, Block
 from gridhedge.tasks.operators.solves import Request, Solves, merge
 from gridhedge.tasks.operators.stage import StageSolver
-from gridhedge.tasks.sddp.policy import Outlook, Policy, outlooks
+from gridhedge.tasks.sddp.policy import CostToGo, Policy, costs_to_go
 
 
 class Stages(Protocol):
@@ -28,7 +28,7 @@ class Stages(Protocol):
 
     def call(self, function: Callable[..., Any], *args: Any) -> Any: ...
 
-    def solve(self, stage: int, states: Any, outlook: Any, request: Request, draws: Ints | None = None) -> Any:
+    def solve(self, stage: int, states: Any, cost_to_go: Any, request: Request, draws: Ints | None = None) -> Any:
         """The ``Solves`` of a stage from each state, under all outcomes or under those drawn."""
 
 
@@ -43,12 +43,12 @@ class InOneTask:
     def call(self, function: Callable[..., Any], *args: Any) -> Any:
         return function(*args)
 
-    def solve(self, stage: int, states: Any, outlook: Any, request: Request, draws: Ints | None = None) -> Solves:
-        return merge([self._solvers[stage].solve(self.capacity, states, outlook, request, draws)])
+    def solve(self, stage: int, states: Any, cost_to_go: Any, request: Request, draws: Ints | None = None) -> Solves:
+        return merge([self._solvers[stage].solve(self.capacity, states, cost_to_go, request, draws)])
 
 
 @dataclass(frozen=True)
-class Lesson(Weighed):
+class BackwardStep(Weighed):
     """What a backward pass learnt of one stage: ``solves`` has every outcome from each of ``states``.
 
     ``single`` holds their future cuts averaged over the outcomes, one for each state.
@@ -59,7 +59,7 @@ class Lesson(Weighed):
     single: Cuts
 
     @classmethod
-    def of(cls, system: System, states: Floats, solves: Solves) -> Lesson:
+    def of(cls, system: System, states: Floats, solves: Solves) -> BackwardStep:
         assert solves.future_cuts is not None
         return cls(states, solves, solves.future_cuts.expected(system, solves.state))
 
@@ -69,22 +69,22 @@ class Lesson(Weighed):
 
 
 @dataclass(frozen=True)
-class Lane(Weighed):
+class PassResults(Weighed):
     """What some passes learnt: for each stage all their cuts and states, and the last pass in full."""
 
     cuts: list[Cuts]
     states: list[Floats]
-    last: Sequence[Lesson]
+    last: Sequence[BackwardStep]
     solves: int
 
     @classmethod
-    def of(cls, policy: Policy, passes: Sequence[Sequence[Lesson]]) -> Lane:
+    def of(cls, policy: Policy, passes: Sequence[Sequence[BackwardStep]]) -> PassResults:
         stages = list(zip(*passes))
         return cls(
-            [Cuts.join([lesson.cuts(multicut=pool.multicut) for lesson in own]) for pool, own in zip(policy, stages)],
-            [np.concatenate([lesson.states for lesson in own]) for own in stages],
+            [Cuts.join([step.cuts(multicut=pool.multicut) for step in own]) for pool, own in zip(policy, stages)],
+            [np.concatenate([step.states for step in own]) for own in stages],
             passes[-1],
-            sum(len(lesson.solves.cost) for own in stages for lesson in own),
+            sum(len(step.solves.cost) for own in stages for step in own),
         )
 
 
@@ -143,20 +143,20 @@ def train(stages: Stages, ahead: Any, paths: Ints, request: Request) -> list[Any
 
 
 def backward(stages: Stages, ahead: Any, states: Sequence[Any], request: Request, last: Any = None) -> list[Any]:
-    """A ``Lesson`` for each stage. Each stage already uses the cuts that the next has just gained.
+    """A ``BackwardStep`` for each stage. Each stage already uses the cuts that the next has just gained.
 
     The last stage has no future, so its solves from a forward pass may be given as ``last``.
     """
-    lessons: list[Any] = []
-    outlook = None
+    backward_steps: list[Any] = []
+    cost_to_go = None
     for t in reversed(range(stages.count)):
-        given = last is not None and outlook is None
-        solves = last if given else stages.solve(t, states[t], outlook, replace(request, future_cuts=True))
-        lessons.append(stages.call(Lesson.of, stages.system, states[t], solves))
+        given = last is not None and cost_to_go is None
+        solves = last if given else stages.solve(t, states[t], cost_to_go, replace(request, future_cuts=True))
+        backward_steps.append(stages.call(BackwardStep.of, stages.system, states[t], solves))
         if t:
             known = stages.call(getitem, ahead, t - 1)
-            outlook = stages.call(improved, known, lessons[-1], stages.capacity)
-    return lessons[::-1]
+            cost_to_go = stages.call(improved, known, backward_steps[-1], stages.capacity)
+    return backward_steps[::-1]
 
 
 def show(stages: Stages, system: System, ahead: Any, operator: str) -> list[Any]:
@@ -177,19 +177,19 @@ def show(stages: Stages, system: System, ahead: Any, operator: str) -> list[Any]
 
 def train_in_one_task(
     system: System, batches: Sequence[Batch[Block]], policy: Policy, capacity: Floats, paths: Ints, request: Request
-) -> Lane:
+) -> PassResults:
     """A pass for each path in turn, for stages too small to be tasks of their own."""
     stages = InOneTask(system, batches, capacity, request.operator)
-    ahead = list(outlooks(system, policy, capacity))
+    ahead = list(costs_to_go(system, policy, capacity))
     passes = []
     for path in paths:
         passes.append(train(stages, ahead, path[None, :], request))
-        ahead[:-1] = [improved(own, lesson, capacity) for own, lesson in zip(ahead, passes[-1][1:])]
-    return Lane.of(policy, passes)
+        ahead[:-1] = [improved(own, step, capacity) for own, step in zip(ahead, passes[-1][1:])]
+    return PassResults.of(policy, passes)
 
 
-def improved(outlook: Any, lesson: Lesson, capacity: Floats) -> Outlook:
-    return outlook.extended(lesson.cuts(multicut=outlook.cuts.outcome[0] != EXPECTED), capacity)
+def improved(cost_to_go: Any, step: BackwardStep, capacity: Floats) -> CostToGo:
+    return cost_to_go.extended(step.cuts(multicut=cost_to_go.cuts.outcome[0] != EXPECTED), capacity)
 
 
 def empty_levels(system: System, count: int) -> Floats:

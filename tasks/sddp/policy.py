@@ -18,23 +18,23 @@ _VISITS = 3000
 
 
 @dataclass(frozen=True)
-class Outlook(Weighed):
+class CostToGo(Weighed):
     """A stage's cuts, and the future that they make for the stage before under one plan."""
 
     cuts: Cuts
     future: Future
 
     @classmethod
-    def of(cls, system: System, cuts: Cuts, capacity: Floats) -> Outlook:
+    def of(cls, system: System, cuts: Cuts, capacity: Floats) -> CostToGo:
         single = cuts.outcome[0] == EXPECTED
         weights = np.ones(1) if single else system.stages[cuts.stage[0]].probabilities
         constant = cuts.constant + cuts.capacity @ capacity.ravel()
         return cls(cuts, Future(constant, cuts.level_in, np.maximum(cuts.outcome, 0), weights))
 
-    def extended(self, new: Cuts, capacity: Floats) -> Outlook:
+    def extended(self, new: Cuts, capacity: Floats) -> CostToGo:
         cuts, future = Cuts.join([self.cuts, new]), self.future
         constant = np.concatenate([future.constant, new.constant + new.capacity @ capacity.ravel()])
-        return Outlook(cuts, Future(constant, cuts.level_in, np.maximum(cuts.outcome, 0), future.weights))
+        return CostToGo(cuts, Future(constant, cuts.level_in, np.maximum(cuts.outcome, 0), future.weights))
 
     def mixtures(self, multipliers: Floats) -> tuple[Floats, Floats, Floats]:
         """For each row of multipliers, the constant and the slopes of the cut that it mixes.
@@ -120,6 +120,6 @@ def first_policy(system: System, floors: Cuts, *, multicut: bool) -> Policy:
     return tuple(reversed(pools))
 
 
-def outlooks(system: System, policy: Policy, capacity: Floats) -> Sequence[Outlook | None]:
+def costs_to_go(system: System, policy: Policy, capacity: Floats) -> Sequence[CostToGo | None]:
     """For each stage, what lies after it."""
-    return [*(Outlook.of(system, pool.cuts, capacity) for pool in policy[1:]), None]
+    return [*(CostToGo.of(system, pool.cuts, capacity) for pool in policy[1:]), None]

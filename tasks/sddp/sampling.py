@@ -1,4 +1,4 @@
-"""A statistical price for a plan: the mean over fresh paths, with the luck of the draw taken out."""
+"""A statistical price for a plan: the mean over fresh paths, with a control variate to narrow it."""
 
 from __future__ import annotations
 
@@ -9,11 +9,11 @@ import numpy as np
 from scipy.special import stdtrit
 
 from gridhedge.tasks.arrays import Floats, Ints
-from gridhedge.tasks.formulation.pricing import Price
+from gridhedge.tasks.formulation.operating_cost import Price
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.operators.solves import Solves
-from gridhedge.tasks.sddp.passes import Lesson
-from gridhedge.tasks.sddp.policy import Outlook, Policy
+from gridhedge.tasks.sddp.passes import BackwardStep
+from gridhedge.tasks.sddp.policy import CostToGo, Policy
 
 CONFIDENCE = 0.95
 _LEAST_FOR_REGRESSION = 30
@@ -22,7 +22,7 @@ _RARE = 0.2
 
 
 @dataclass(frozen=True)
-class Odds:
+class OutcomeCosts:
     """How much dearer than the mean each outcome of a stage was, from one state, and its slopes there."""
 
     state: Floats
@@ -30,22 +30,22 @@ class Odds:
     slope: Floats
 
     @classmethod
-    def of(cls, system: System, lesson: Lesson, capacity: Floats) -> list[Odds]:
-        cuts, solves = lesson.solves.future_cuts, lesson.solves
+    def of(cls, system: System, step: BackwardStep, capacity: Floats) -> list[OutcomeCosts]:
+        cuts, solves = step.solves.future_cuts, step.solves
         assert cuts is not None
-        cost = cuts.constant + cuts.capacity @ capacity.ravel() + (cuts.level_in * lesson.states[solves.state]).sum(1)
+        cost = cuts.constant + cuts.capacity @ capacity.ravel() + (cuts.level_in * step.states[solves.state]).sum(1)
         probability = system.stages[solves.stage[0]].probabilities
-        own = [solves.state == i for i in range(len(lesson.states))]
-        return [cls(s, cost[i] - probability @ cost[i], cuts.level_in[i]) for s, i in zip(lesson.states, own)]
+        own = [solves.state == i for i in range(len(step.states))]
+        return [cls(s, cost[i] - probability @ cost[i], cuts.level_in[i]) for s, i in zip(step.states, own)]
 
 
 @dataclass(frozen=True)
 class Sample:
-    """Operated paths: their costs and ledgers by stage, and each path's ``luck`` in all."""
+    """Operated paths: their costs and ledgers by stage, and each path's control variate."""
 
     costs: Floats
     ledgers: Floats
-    luck: Floats
+    control_variate: Floats
 
     @classmethod
     def of(
@@ -53,41 +53,45 @@ class Sample:
         system: System,
         solves: Sequence[Solves],
         policy: Policy,
-        odds: Sequence[Sequence[Odds]],
+        outcome_costs: Sequence[Sequence[OutcomeCosts]],
         capacity: Floats,
     ) -> Sample:
         states = np.zeros_like(solves[0].exits)
         total = np.zeros(len(states))
-        for stage, own, pool, known in zip(system.stages, solves, policy, odds):
-            total += luck(known, Outlook.of(system, pool.cuts, capacity), stage.probabilities, states, own.outcome)
+        for stage, own, pool, known in zip(system.stages, solves, policy, outcome_costs):
+            total += control_variate(
+                known, CostToGo.of(system, pool.cuts, capacity), stage.probabilities, states, own.outcome
+            )
             states = own.exits
         return cls(np.array([own.cost for own in solves]), np.array([own.ledger for own in solves]), total)
 
     def steadied(self) -> Floats:
-        """Each path's cost less what its luck explains. Their mean is the price."""
-        total, centred = self.costs.sum(axis=0), self.luck - self.luck.mean()
-        return total - self.luck * (total @ centred / (centred @ centred) if _usable(self.luck) else 0)
+        """Each path's cost less what its control variate explains. Their mean is the price."""
+        total, centred = self.costs.sum(axis=0), self.control_variate - self.control_variate.mean()
+        return total - self.control_variate * (
+            total @ centred / (centred @ centred) if _usable(self.control_variate) else 0
+        )
 
     @classmethod
     def join(cls, parts: Sequence[Sample]) -> Sample:
         costs, ledgers = (np.concatenate([getattr(part, name) for part in parts], 1) for name in ("costs", "ledgers"))
-        return cls(costs, ledgers, np.concatenate([part.luck for part in parts]))
+        return cls(costs, ledgers, np.concatenate([part.control_variate for part in parts]))
 
     def weighted_price(self, likelihood: Floats) -> Price:
         """For paths that were drawn ``1 / likelihood`` times as often as they occur."""
         weights, total = likelihood / likelihood.sum(), self.costs.sum(axis=0)
-        mean_luck, rest = weights @ self.luck, total - weights @ total
+        mean_control, rest = weights @ self.control_variate, total - weights @ total
         final = weights
-        if _usable(self.luck):
-            centred = self.luck - mean_luck
+        if _usable(self.control_variate):
+            centred = self.control_variate - mean_control
             control = weights * centred / (weights @ centred**2)
-            final, rest = weights - mean_luck * control, rest - centred * (control @ total)
+            final, rest = weights - mean_control * control, rest - centred * (control @ total)
         width = half_width(len(weights) * weights * rest)
         return Price(float(final @ total), final @ self.ledgers, "statistical", width, len(weights))
 
     def price(self) -> Price:
         steadied = self.steadied()
-        ledger = path_weights(self.luck) @ self.ledgers
+        ledger = path_weights(self.control_variate) @ self.ledgers
         return Price(float(steadied.mean()), ledger, "statistical", half_width(steadied), len(steadied))
 
 
@@ -112,20 +116,22 @@ def with_rare_outcomes(system: System, paths: Ints, *seed: int) -> tuple[Ints, F
     return paths, 1 / (1 - share + share * favour[np.arange(len(counts)), paths].sum(axis=1))
 
 
-def luck(odds: Sequence[Odds], outlook: Outlook, probability: Floats, states: Floats, draws: Ints) -> Floats:
+def control_variate(
+    outcome_costs: Sequence[OutcomeCosts], cost_to_go: CostToGo, probability: Floats, states: Floats, draws: Ints
+) -> Floats:
     """A guess at how much each path's draw in a stage added to its cost.
 
     It is a function of state and outcome less its mean over outcomes. Outcomes are independent of the
     state, so its expectation is exactly zero however poor the guess.
     """
     guess = np.full((len(states), len(probability)), -np.inf)
-    for known in odds:
+    for known in outcome_costs:
         np.maximum(
             guess,
-            outlook.at(known.state)[0] + known.excess + (states - known.state) @ known.slope.T,
+            cost_to_go.at(known.state)[0] + known.excess + (states - known.state) @ known.slope.T,
             out=guess,
         )
-    return guess[np.arange(len(states)), draws] - guess @ probability if odds else np.zeros(len(states))
+    return guess[np.arange(len(states)), draws] - guess @ probability if outcome_costs else np.zeros(len(states))
 
 
 def path_weights(control: Floats) -> Floats:

@@ -11,7 +11,7 @@ from gridhedge.tasks.formulation.inputs import repeats, step_weights
 from gridhedge.tasks.formulation.ledger import Ledger
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.master.cuts import Cuts
-from gridhedge.tasks.sddp.policy import Policy, outlooks
+from gridhedge.tasks.sddp.policy import Policy, costs_to_go
 
 _LEVELS = 11
 
@@ -31,14 +31,14 @@ def water_values(system: System, policy: Policy, capacity: Floats, ledger: Float
     """From empty to full for each storage, with the others at their expected levels."""
     expected = ledger[:, Ledger(system).columns("level")][:, system.carried]
     found = []
-    for t, outlook in enumerate(outlooks(system, policy, capacity)):
+    for t, cost_to_go in enumerate(costs_to_go(system, policy, capacity)):
         year = system.stages[t].year
         room = system.storage_room(year, capacity[year])
         for place, storage in enumerate(system.carried):
             for level in np.unique(np.linspace(0, room[storage], _LEVELS)):
                 levels = expected[t].copy()
                 levels[place] = level
-                saving = -outlook.at(levels)[1][place] if outlook else 0.0
+                saving = -cost_to_go.at(levels)[1][place] if cost_to_go else 0.0
                 found.append(_value(system, t, storage, level, saving))
     return found
 

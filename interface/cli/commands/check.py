@@ -1,4 +1,4 @@
-"""``gridhedge check``."""
+"""``gridhedge check``: say what is wrong with a case, without solving it."""
 
 from __future__ import annotations
 

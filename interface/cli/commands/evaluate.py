@@ -1,4 +1,4 @@
-"""``gridhedge evaluate``."""
+"""``gridhedge evaluate``: operate given plans in the same futures."""
 
 from __future__ import annotations
 

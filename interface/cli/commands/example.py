@@ -1,4 +1,4 @@
-"""``gridhedge example``."""
+"""``gridhedge example``: write a bundled case."""
 
 from __future__ import annotations
 

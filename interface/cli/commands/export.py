@@ -1,4 +1,4 @@
-"""``gridhedge export``."""
+"""``gridhedge export``: write a case as another tool's model."""
 
 from __future__ import annotations
 

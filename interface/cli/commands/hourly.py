@@ -1,4 +1,4 @@
-"""``gridhedge hourly``."""
+"""``gridhedge hourly``: write the step-by-step tables of a result."""
 
 from __future__ import annotations
 

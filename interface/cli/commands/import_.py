@@ -1,4 +1,4 @@
-"""``gridhedge import``."""
+"""``gridhedge import``: turn another tool's model into a case."""
 
 from __future__ import annotations
 

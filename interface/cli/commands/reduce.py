@@ -1,4 +1,4 @@
-"""``gridhedge reduce``."""
+"""``gridhedge reduce``: keep a few representative scenarios."""
 
 from __future__ import annotations
 

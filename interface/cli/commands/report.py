@@ -1,4 +1,4 @@
-"""``gridhedge report``."""
+"""``gridhedge report``: draw the report of a result again."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""``gridhedge run``."""
+"""``gridhedge run``: find the plan of least expected cost."""
 
 from __future__ import annotations
 

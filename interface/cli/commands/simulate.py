@@ -1,4 +1,4 @@
-"""``gridhedge simulate``."""
+"""``gridhedge simulate``: operate a plan in a market of agents."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""``gridhedge strategic``."""
+"""``gridhedge strategic``: find what a firm with market power builds."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""``gridhedge sweep``."""
+"""``gridhedge sweep``: run a case for many values."""
 
 from __future__ import annotations
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from gridhedge.formats.pypsa.losses import Losses
-from gridhedge.formats.pypsa.reader.source import NOMINAL, Item, Slice, World
+from gridhedge.formats.pypsa.reader.source import NOMINAL, Item, NetworkScenario, Slice
 
 _SIZING = "active build_year lifetime capital_cost overnight_cost discount_rate fom_cost carrier"
 _BRANCH = "bus0 bus1 type x r s_max_pu num_parallel"
@@ -55,7 +55,7 @@ def unread(kind: str, defaults: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def check_network(world: World, losses: Losses) -> None:
+def check_network(world: NetworkScenario, losses: Losses) -> None:
     """What is refused whole."""
     network = world.network
     for kind in sorted(world.static.keys() - {*_READ, *_IDLE_COMPONENTS}):

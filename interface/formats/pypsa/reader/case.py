@@ -25,7 +25,7 @@ from gridhedge.formats.pypsa.losses import Constant, Drop, Losses, listed
 from gridhedge.formats.pypsa.reader.attributes import check_attributes, check_network
 from gridhedge.formats.pypsa.reader.files import open_network
 from gridhedge.formats.pypsa.reader.grid import on_empty_branches, on_open_branches
-from gridhedge.formats.pypsa.reader.source import NOMINAL, Slice, World, cut, worlds_of
+from gridhedge.formats.pypsa.reader.source import NOMINAL, NetworkScenario, Slice, cut, worlds_of
 from gridhedge.formats.pypsa.reader.tables import tabulate
 
 _STEP_WEIGHT = "step weight"
@@ -152,7 +152,7 @@ def _scenarios(slices: Sequence[Slice]) -> dict[str, Any]:
     return {"scenarios": tuple(scenarios), "series": series}
 
 
-def _left_out(world: World) -> Iterator[Problem]:
+def _left_out(world: NetworkScenario) -> Iterator[Problem]:
     own = Slice(world, world.years[0], Losses(False), [])
     for kind in ("Load", *NOMINAL):
         taking_part = {item.name for item in own.items(kind)}

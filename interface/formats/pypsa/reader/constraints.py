@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridhedge.formats.pypsa.reader.assets import consumes, is_cyclic, least_size
-from gridhedge.formats.pypsa.reader.source import NOMINAL, Item, Slice, World
+from gridhedge.formats.pypsa.reader.source import NOMINAL, Item, NetworkScenario, Slice
 
 Members = frozenset[tuple[str, str]]
 
@@ -27,12 +27,12 @@ class Bound(NamedTuple):
     max: float
 
 
-def _rates(world: World, attribute: str) -> dict[str, float]:
+def _rates(world: NetworkScenario, attribute: str) -> dict[str, float]:
     carriers = world.records.get("Carrier", {})
     return {name: float(own[attribute]) for name, own in carriers.items() if np.nan_to_num(own.get(attribute, 0))}
 
 
-def emission_rates(world: World) -> dict[str, float]:
+def emission_rates(world: NetworkScenario) -> dict[str, float]:
     """By carrier. A case knows one kind of emission, so this is the one that serves most constraints."""
     constraints = world.records.get("GlobalConstraint", {}).values()
     wanted = [_rates(world, own["carrier_attribute"]) for own in constraints if own["type"] == "primary_energy"]

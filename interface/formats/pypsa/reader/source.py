@@ -27,7 +27,7 @@ _SOME_YEAR = 2030
 
 
 @dataclass(frozen=True, eq=False)
-class World:
+class NetworkScenario:
     """One scenario of a network. ``static`` and ``dynamic`` are by component, and are copies."""
 
     name: str
@@ -58,7 +58,7 @@ class World:
 class Slice:
     """``every`` holds all slices of the import, and ``columns`` gathers the series that this one's rows name."""
 
-    world: World
+    world: NetworkScenario
     year: int
     losses: Losses
     every: list[Slice]
@@ -182,7 +182,7 @@ class Item:
         return float(values[0])
 
 
-def worlds_of(networks: Sequence[tuple[str, Any]]) -> list[World]:
+def worlds_of(networks: Sequence[tuple[str, Any]]) -> list[NetworkScenario]:
     """Networks are equally likely, and share that among their own scenarios."""
     worlds, year = [], int(getattr(networks[0][1].snapshots[0], "year", _SOME_YEAR))
     for label, network in networks:
@@ -192,14 +192,14 @@ def worlds_of(networks: Sequence[tuple[str, Any]]) -> list[World]:
             name = " ".join(filter(None, [label * (len(networks) > 1), scenario])) or "base"
             own = {kind: _of_scenario(table, scenario, 0) for kind, table in static.items()}
             dynamic = {kind: _dynamic(network.components[kind], scenario) for kind in static}
-            worlds.append(World(name, weight / len(networks), year, network, own, dynamic))
+            worlds.append(NetworkScenario(name, weight / len(networks), year, network, own, dynamic))
     for world in worlds[1:]:
         _require_alike(worlds[0], world)
     _share_investment(worlds)
     return worlds
 
 
-def cut(worlds: Sequence[World], losses: Losses) -> list[Slice]:
+def cut(worlds: Sequence[NetworkScenario], losses: Losses) -> list[Slice]:
     slices: list[Slice] = []
     slices += [Slice(world, year, losses, slices) for year in worlds[0].years for world in worlds]
     return slices
@@ -246,7 +246,7 @@ def _static(label: str, network: Any) -> dict[str, pd.DataFrame]:
     return static
 
 
-def _require_alike(first: World, other: World) -> None:
+def _require_alike(first: NetworkScenario, other: NetworkScenario) -> None:
     remedy = "Scenarios share one system and one plan, so make the networks agree."
     if first.periods != other.periods or any(first.period_weight(y) != other.period_weight(y) for y in first.periods):
         raise CaseError([Problem(other.name, f"its periods or their weights differ from {first.name}'s. {remedy}")])
@@ -256,7 +256,7 @@ def _require_alike(first: World, other: World) -> None:
             raise CaseError([Problem(other.name, f"only it or {first.name} has the {kind} {listed(odd)}. {remedy}")])
 
 
-def _share_investment(worlds: Sequence[World]) -> None:
+def _share_investment(worlds: Sequence[NetworkScenario]) -> None:
     """One size serves all scenarios: it keeps the bounds of each, and has their expected cost."""
     for kind in worlds[0].static.keys() & NOMINAL:
         nominal, tables = NOMINAL[kind], [world.static[kind] for world in worlds]

@@ -15,7 +15,7 @@ from gridhedge.formats.pypsa.reader import assets
 from gridhedge.formats.pypsa.reader.assets import OUTSIDE, Cells
 from gridhedge.formats.pypsa.reader.constraints import Bound, Constraints, emission_rates
 from gridhedge.formats.pypsa.reader.grid import susceptances
-from gridhedge.formats.pypsa.reader.source import NOMINAL, Item, Slice, World
+from gridhedge.formats.pypsa.reader.source import NOMINAL, Item, NetworkScenario, Slice
 
 Place = tuple[str, str, str]
 """A table, and the kind and the name of the component that a row of it comes from."""
@@ -68,7 +68,7 @@ def tabulate(slices: Sequence[Slice]) -> dict[str, Any]:
     }
 
 
-def _nodes(world: World) -> list[Node]:
+def _nodes(world: NetworkScenario) -> list[Node]:
     """A bus that was given no coordinates lies at (0, 0), and its node gets none."""
     buses, crs = world.static["Bus"], world.network.crs
     x, y = buses.x.to_numpy(float), buses.y.to_numpy(float)

@@ -6,8 +6,7 @@ from pytest import approx
 from support import run, write
 
 import gridhedge
-from gridhedge.pipeline.prices import extensive_prices
-from gridhedge.pipeline.prices import planning_prices as planning
+from gridhedge.pipeline.prices import extensive_prices, planning_prices
 from gridhedge.planning.wording import describe_run
 from gridhedge.tasks.highs import SolveError
 
@@ -58,7 +57,7 @@ def test_a_failed_solve_for_the_prices_does_not_lose_the_plan(monkeypatch):
         raise SolveError("It broke.")
 
     monkeypatch.setattr(extensive_prices, "after_search", fail)
-    monkeypatch.setattr(planning, "weigh", fail)
+    monkeypatch.setattr(planning_prices, "weigh", fail)
     result = run(two_plants(), prices=None)
     assert (result.status, result.objective) == ("converged", approx(41_960_000, rel=1e-3))
     assert result.summary["prices"]["kind"] == "short-run" and "It broke." in result.summary["notes"][0]

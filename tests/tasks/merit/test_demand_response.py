@@ -18,7 +18,7 @@ from gridhedge.tasks.formulation.ledger import COSTS, Ledger
 from gridhedge.tasks.formulation.monolith import Monolith
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.merit.book import compile_books, obstacle
-from gridhedge.tasks.merit.solving import clear_apart, survey_books
+from gridhedge.tasks.merit.solving import clear_apart, initial_cuts_of_books
 from gridhedge.tasks.operators.solves import Request
 from gridhedge.tasks.operators.solving import OPERATORS, cut_of, operate
 from gridhedge.tasks.stabilisers.choice import STABILISERS
@@ -125,7 +125,7 @@ def test_the_merit_order_costs_what_the_lp_does_and_its_cuts_are_tight_and_valid
         assert found == pytest.approx([truth.cost] * 4, abs=slack)
         assert (cuts.constant + points @ cuts.capacity[0] <= costs + slack).all()
         assert (own.constant + points @ own.slope <= costs + slack).all()
-    first = survey_books(system, books, True).cuts
+    first = initial_cuts_of_books(system, books, True).cuts
     assert (first.constant + points @ first.capacity.T <= costs[:, None] + slack).all()
 
 

@@ -14,12 +14,11 @@ from pathlib import Path
 import psutil
 import pytest
 from servers import Dask, alive, assert_same, on_progress, resume, strikes, until
-from support import CASES, assert_encloses, optimum, run
+from support import CASES, ROOT, assert_encloses, optimum, run
 
 import gridhedge
 from gridhedge.cli import main
-from gridhedge.pipeline.store import checkpoints
-from gridhedge.pipeline.store import writing as store
+from gridhedge.pipeline.store import checkpoints, writing
 from gridhedge.pipeline.store.reading import CHECKPOINT
 from gridhedge.pipeline.store.writing import RunStore
 
@@ -74,7 +73,7 @@ with on_progress(strikes({line: die}, delay)):
 
 def test_a_client_is_killed_at_random_moments(known):
     case, options, undisturbed = known
-    moments, environment = random.Random(case.name), {**os.environ, "PYTHONPATH": str(Path(__file__).parent)}
+    moments, environment = random.Random(case.name), {**os.environ, "PYTHONPATH": str(ROOT / "tests/helpers")}
     for workers, number in ((1, signal.SIGKILL), (0, signal.SIGTERM)):
         order = json.dumps([str(case), options, workers, moments.randint(2, 4), moments.uniform(0, 0.05), number])
         ended = subprocess.run([sys.executable, "-c", CLIENT, order], capture_output=True, text=True, env=environment)
@@ -90,7 +89,7 @@ def test_a_full_disk_loses_nothing(known, monkeypatch, capsys):
     case, options, undisturbed = known
     # It fills under a checkpoint in one case, and under the cuts in the other.
     where, name = (checkpoints.os, "fsync") if case.name == "storage" else (RunStore, "_write_events")
-    monkeypatch.setattr(store, "_FLUSH_SECONDS", 0)
+    monkeypatch.setattr(writing, "_FLUSH_SECONDS", 0)
     real, later, calls = getattr(where, name), RunStore._later, []
 
     def at_once(self, job):

@@ -10,7 +10,7 @@ from gridhedge.pipeline.options import Options
 from gridhedge.pipeline.planning.benders import Benders, best_plan
 from gridhedge.tasks.master.steps import View
 from gridhedge.tasks.master.tolerance import SCHEDULES
-from gridhedge.tasks.operators.routes import ROUTES
+from gridhedge.tasks.operators.registry import OPERATOR_TASKS
 from gridhedge.tasks.stabilisers.choice import STABILISERS
 
 
@@ -95,5 +95,5 @@ def test_demand_inequalities_lift_the_bound_but_not_above_the_optimum(name):
 def test_options_offer_what_exists():
     choices = {name: option.metadata.get("choices") for name, option in Options.__dataclass_fields__.items()}
     assert set(choices["stabiliser"]) == set(STABILISERS)
-    assert set(choices["operator"]) == set(ROUTES)
+    assert set(choices["operator"]) == set(OPERATOR_TASKS)
     assert set(choices["tolerance_schedule"]) == set(SCHEDULES)

@@ -21,7 +21,7 @@ import pytest
 import s3fs
 from ruamel.yaml import YAML
 from servers import Dask, Processes, alive, assert_same, free_port, listening, on_progress, resume, until
-from support import CASES, optimum, run
+from support import CASES, ROOT, optimum, run
 
 import gridhedge
 from gridhedge import progress
@@ -34,7 +34,7 @@ from gridhedge.output.destination import destination
 from gridhedge.output.result_files import MANIFEST
 from gridhedge.pipeline.graphs import Runner
 
-FILES = Path(__file__).parents[1] / "cluster"
+FILES = ROOT / "cluster"
 VALUES, JOB = (YAML(typ="safe").load(FILES / name) for name in ("gateway-values.yaml", "job.yaml"))
 CASE, PASSWORD = CASES / "scenarios", "open-sesame-4711"
 

@@ -8,13 +8,13 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from pytest import approx
-from support import CASES, assert_encloses, optimum, run, write
+from support import CASES, ROOT, assert_encloses, optimum, run, write
 
 import gridhedge
 from gridhedge.pieces import Column, Piece
 from gridhedge.tasks.formulation import system
 
-OUTSIDE = Path(__file__).parent / "outside" / "start_limit.py"
+OUTSIDE = ROOT / "tests" / "outside" / "start_limit.py"
 PLANTS = "name,node,capacity,variable_cost coal,grid,100,10 gas,grid,100,30"
 
 
@@ -52,7 +52,7 @@ def test_the_example_of_a_limit_on_starts_has_one_optimum_everywhere(start_limit
 
 
 def test_the_manual_shows_that_example():
-    assert OUTSIDE.read_text() in (OUTSIDE.parents[2] / "CONTRIBUTING.md").read_text()
+    assert OUTSIDE.read_text() in (ROOT / "CONTRIBUTING.md").read_text()
 
 
 def test_one_line_registers_it_for_the_cases_that_fill_its_column(start_limit, monkeypatch):

@@ -22,7 +22,7 @@ from gridhedge.pipeline import workspace as workspaces
 from gridhedge.pipeline.events import Notice, Progress
 from gridhedge.pipeline.forecast import Forecast
 from gridhedge.pipeline.graphs import Runner
-from gridhedge.pipeline.operation.oracles import Apart
+from gridhedge.pipeline.operation.oracles import SeparateStages
 from gridhedge.pipeline.planning import benders, newton_start
 from gridhedge.pipeline.planning.benders import best_plan
 from gridhedge.tasks.formulation.monolith import Monolith
@@ -95,7 +95,7 @@ def test_a_fixed_plan_costs_what_simplex_finds_and_its_cuts_hold(seed):
     case = varied(seed)
     split, whole = workspace(case, operator="banded"), workspace(case, operator="highs")
     capacity = np.random.default_rng(seed).uniform(30, 80, whole.space.capacity.shape)
-    (found, _), (exact, solves) = Apart(split).solve(capacity), Apart(whole).solve(capacity)
+    (found, _), (exact, solves) = SeparateStages(split).solve(capacity), SeparateStages(whole).solve(capacity)
     assert exact.cost - 1e-7 * abs(exact.cost) <= found.cost <= exact.cost + 1e-4 * abs(exact.cost)
     cuts = found.cuts[~found.cuts.feasibility]
     heights = cuts.constant + (cuts.capacity * capacity[whole.system.year_of_stage[cuts.stage]]).sum(axis=1)
@@ -165,7 +165,7 @@ def test_a_stop_while_a_large_model_is_built_says_so(monkeypatch):
     monkeypatch.setattr(workspaces, "_LARGE", 0)
     monkeypatch.setattr(benders, "_GRACE", 0.0)
     case = write(generators="name,node,max_build,annual_cost gas,grid,inf,77")
-    monkeypatch.setattr(workspaces.Workspace, "survey", lambda self, *_: self.runner.watch())
+    monkeypatch.setattr(workspaces.Workspace, "initial_cuts", lambda self, *_: self.runner.watch())
     with pytest.raises(gridhedge.SolveError, match="while the model was being built"):
         run(case, time_limit=0, operator="banded")
 

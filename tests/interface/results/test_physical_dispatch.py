@@ -10,8 +10,7 @@ from support import run, write
 
 import gridhedge
 from gridhedge.cli import main
-from gridhedge.pipeline.prices import extensive_prices
-from gridhedge.pipeline.prices import planning_prices as prices
+from gridhedge.pipeline.prices import extensive_prices, planning_prices
 from gridhedge.tasks.prices import throughput
 
 DAYS = "load,sun " + ("50,0 " * 6 + "50,1 " * 12 + "50,0 " * 6) * 2
@@ -114,7 +113,7 @@ def test_on_a_large_block_negative_prices_show_that_waste_is_the_optimum(monkeyp
 
 @pytest.mark.parametrize("cost", [0, -20])
 def test_a_large_monolith_is_netted_without_another_solve(cost, monkeypatch):
-    monkeypatch.setattr(prices, "_SMALL", 0)
+    monkeypatch.setattr(planning_prices, "_QUICK_MONOLITH", 0)
     monkeypatch.delattr(extensive_prices, "least_throughput")
     result = run(battery(solar_cost=cost), method="monolith", prices=None)
     operation = result.dataset().load()

@@ -14,7 +14,8 @@ from gridhedge.pipeline.options import Options
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.formulation.system import System
 
-CASES = Path(__file__).parent / "cases"
+ROOT = Path(__file__).parents[2]
+CASES = ROOT / "tests" / "data"
 TWO_STAGE = ["periods", "scenarios", "network", "storage"]
 RESPONSIVE = ["demand-linear", "demand-log", "demand-isoelastic", "startup"]
 CARRIED = ["carry-years", "carry-seasons"]

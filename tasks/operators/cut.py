@@ -1,4 +1,4 @@
-"""Cuts that are valid for any multipliers, so that no solver's accuracy enters a lower bound."""
+"""Where a cut is made. It is valid for any multipliers, so that no solver's accuracy enters a lower bound."""
 
 from __future__ import annotations
 

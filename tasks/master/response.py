@@ -1,4 +1,4 @@
-"""The merge: what operating a trial plan tells the master."""
+"""The subproblems' response to a trial plan: its cost and its cuts, merged for the master."""
 
 from __future__ import annotations
 
@@ -9,16 +9,16 @@ import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Weighed
 from gridhedge.tasks.formulation.leftovers import with_leftovers
-from gridhedge.tasks.formulation.pricing import Price
+from gridhedge.tasks.formulation.operating_cost import Price
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.master.demand_inequalities import by_outcome
 from gridhedge.tasks.operators.solves import Solves
-from gridhedge.tasks.sddp.passes import Lesson
+from gridhedge.tasks.sddp.passes import BackwardStep
 
 
 @dataclass(frozen=True)
-class Verdict(Weighed):
+class Response(Weighed):
     """``cost`` is the plan's expected operating cost, or an estimate of it, and ``gradient`` its slope in
     the capacities of all years. ``memory`` is for the oracle alone, in its next iteration."""
 
@@ -40,7 +40,7 @@ def master_cuts(system: System, cuts: Cuts) -> Cuts:
     return cuts if by_outcome(system) else cuts.expected(system, cuts.stage)
 
 
-def judge_apart(system: System, solves: Solves) -> Verdict:
+def response_of_stages(system: System, solves: Solves) -> Response:
     assert solves.stage_cuts is not None
     probability = system.probability[solves.stage, solves.outcome]
     stages = [solves.stage == t for t in range(len(system.stages))]
@@ -48,7 +48,7 @@ def judge_apart(system: System, solves: Solves) -> Verdict:
     # The next stage begins empty, so whatever a stage leaves goes unused.
     paid = [with_leftovers(system, t, solves.exits[own], solves.cost[own], ledgers[t]) for t, own in enumerate(stages)]
     price = Price.of([probability[own] for own in stages], *zip(*paid))
-    return Verdict(
+    return Response(
         cost=float(probability @ solves.cost),
         gradient=probability @ solves.stage_cuts.over_all_years(system).capacity,
         cuts=Cuts.join([master_cuts(system, solves.stage_cuts), solves.violated]),
@@ -58,20 +58,20 @@ def judge_apart(system: System, solves: Solves) -> Verdict:
     )
 
 
-def judge_passes(system: System, passes: Sequence[Sequence[Lesson]], capacity: Floats) -> Verdict:
+def response_of_passes(system: System, passes: Sequence[Sequence[BackwardStep]], capacity: Floats) -> Response:
     """The estimate is the first stage's cost with its future, which is never above the plan's true cost."""
-    first = Cuts.join([lessons[0].single for lessons in passes])
+    first = Cuts.join([backward_steps[0].single for backward_steps in passes])
     heights = first.constant + first.capacity @ capacity.ravel()
     best = first[[heights.argmax()]]
     latest = passes[-1]
-    cuts, future = [lesson.solves.violated for lesson in latest], [best]
+    cuts, future = [step.solves.violated for step in latest], [best]
     if by_outcome(system):
-        for lesson in latest:
-            assert lesson.solves.stage_cuts is not None
-            cuts.append(lesson.solves.stage_cuts[lesson.solves.state < _STATES_SHOWN])
-        future += [lesson.single[:_STATES_SHOWN] for lesson in latest[1:]]
-    retries = sum(lesson.solves.retries for lessons in passes for lesson in lessons)
-    return Verdict(float(np.max(heights)), best.capacity[0], Cuts.join(cuts), Cuts.join(future), retries=retries)
+        for step in latest:
+            assert step.solves.stage_cuts is not None
+            cuts.append(step.solves.stage_cuts[step.solves.state < _STATES_SHOWN])
+        future += [step.single[:_STATES_SHOWN] for step in latest[1:]]
+    retries = sum(step.solves.retries for backward_steps in passes for step in backward_steps)
+    return Response(float(np.max(heights)), best.capacity[0], Cuts.join(cuts), Cuts.join(future), retries=retries)
 
 
 # The master sees the cuts of this many states in each stage. The policy keeps all.

@@ -21,7 +21,7 @@ from gridhedge.tasks.formulation.inputs import stage_inputs
 from gridhedge.tasks.formulation.system import Key
 from gridhedge.tasks.market.agents import BUILT_IN
 from gridhedge.tasks.market.bids import Period
-from gridhedge.tasks.market.participants import Session
+from gridhedge.tasks.market.participants import Participants
 
 needs_tools = pytest.mark.skipif(
     not amiris.find_command("amiris") and not os.environ.get("CI"), reason="amirispy is not installed"
@@ -47,7 +47,7 @@ def scenario_of(case):
     system, key, folder = workspace(case).system, Key(0, 0), Path("scenario")
     period = Period(system, key, next(iter(stage_inputs(system, [key]))), system.existing[0, system.movable], 0)
     folder.mkdir()
-    return AmirisScenario(Session(period, BUILT_IN, np.zeros(len(system.case.storage)))).scenario.write(folder)
+    return AmirisScenario(Participants(period, BUILT_IN, np.zeros(len(system.case.storage)))).scenario.write(folder)
 
 
 @needs_tools

@@ -110,8 +110,8 @@ def test_the_interval_covers_the_true_cost_about_95_times_in_100():
     # A path's figures depend on nothing else, so each distinct one is operated once.
     drawn = np.array([draw_paths(system, 200, seed) for seed in range(1000)])
     distinct, place = np.unique(drawn.reshape(-1, 4), axis=0, return_inverse=True)
-    every = oracle.simulator.sample(oracle.policy, oracle.odds, capacity, distinct)
-    for control in (every.luck, 0 * every.luck):
+    every = oracle.simulator.sample(oracle.policy, oracle.outcome_costs, capacity, distinct)
+    for control in (every.control_variate, 0 * every.control_variate):
         prices = [Sample(every.costs[:, i], every.ledgers[:, i], control[i]).price() for i in place.reshape(1000, 200)]
         assert 0.92 <= np.mean([abs(price.cost - truth) <= price.half_width for price in prices]) <= 0.975
 

@@ -8,7 +8,7 @@ import pytest
 from random_cases import random_case
 from support import CASES, assert_encloses, optimum, run, workspace, write
 
-from gridhedge.pipeline.planning import phases as rungs
+from gridhedge.pipeline.planning import phases
 from gridhedge.pipeline.planning.benders import best_plan
 from gridhedge.tasks.formulation.monolith import Monolith
 from gridhedge.tasks.master import steps
@@ -54,10 +54,10 @@ def test_the_monolith_counts_droughts_of_any_rarity():
 
 
 def test_a_master_that_runs_out_of_nodes_still_ends_with_true_bounds(monkeypatch):
-    monkeypatch.setattr(rungs, "_FIRST_NODES", 1)
+    monkeypatch.setattr(phases, "_FIRST_NODES", 1)
     hard = []
-    branching = rungs.Climb._branching
-    monkeypatch.setattr(rungs.Climb, "_branching", lambda self: hard.append(self._hard) or branching(self))
+    branching = phases.PhaseLoop._branching
+    monkeypatch.setattr(phases.PhaseLoop, "_branching", lambda self: hard.append(self._hard) or branching(self))
     case = cases.many_units(plants=6, years=3, steps=8)
     result = run(case, start="none")
     assert any(hard)
@@ -73,7 +73,7 @@ def test_a_tighter_gap_never_gives_a_dearer_plan(seed):
 
 
 def test_a_stall_says_why_and_which_gap_was_met(monkeypatch):
-    monkeypatch.setattr(rungs.Climb, "_stalled", lambda self: self.search.gap < 0.05)
+    monkeypatch.setattr(phases.PhaseLoop, "_stalled", lambda self: self.search.gap < 0.05)
     summary = run(CASES / "network", start="none", gap=1e-6).summary
     assert summary["status"] == "stalled"
     assert "--method monolith" in summary["advice"]
@@ -81,7 +81,7 @@ def test_a_stall_says_why_and_which_gap_was_met(monkeypatch):
 
 
 def test_a_sample_too_small_for_the_gap_is_named_as_the_cause(monkeypatch):
-    monkeypatch.setattr(rungs, "_PATIENCE", 3)
+    monkeypatch.setattr(phases, "_PATIENCE", 3)
     summary = run(cases.village(), start="none", upper_bound="statistical", samples=4, gap=1e-7).summary
     assert summary["status"] == "stalled"
     assert "--samples" in summary["advice"]

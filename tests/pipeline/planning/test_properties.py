@@ -16,7 +16,7 @@ from gridhedge.tasks.formulation.blocks import compile_blocks
 from gridhedge.tasks.formulation.monolith import Monolith
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.master.cuts import Cuts
-from gridhedge.tasks.operators.certificate import certify, demand_inequalities, merit_prices
+from gridhedge.tasks.operators.cut import certify, demand_inequalities, merit_prices
 from gridhedge.tasks.operators.solving import OPERATORS, cut_of, operate
 
 seeds = st.integers(0, 2**31)
@@ -89,8 +89,8 @@ def test_future_cuts_hold_at_other_plans_and_levels_and_prices_lie_above(seed, o
 
     for iteration in range(1, 5):
         graph = own.runner.graph()
-        verdict, _ = own.runner.compute(graph, oracle.evaluate(graph, random_plan(), iteration, 0.0))
-        oracle.learn(verdict, None, iteration)
+        response, _ = own.runner.compute(graph, oracle.evaluate(graph, random_plan(), iteration, 0.0))
+        oracle.learn(response, None, iteration)
     cuts = Cuts.join([event.future for event in events if isinstance(event, NewCuts)])
 
     capacity, levels = random_plan(), random.uniform(0, 60, len(system.carried))

@@ -1,4 +1,4 @@
-"""For each operator, the tasks that compile, survey and solve its blocks; and which operator suits a system."""
+"""The tasks of each operator, from compiling its blocks to solving them, and which operator suits a system."""
 
 from __future__ import annotations
 
@@ -9,9 +9,9 @@ from gridhedge.cases.problems import InputError
 from gridhedge.tasks.formulation.blocks import compile_blocks
 from gridhedge.tasks.formulation.inputs import stage_hours
 from gridhedge.tasks.formulation.system import Key, System
-from gridhedge.tasks.master.demand_inequalities import survey
+from gridhedge.tasks.master.demand_inequalities import initial_cuts
 from gridhedge.tasks.merit.book import compile_books, is_lossless, is_transport, obstacle
-from gridhedge.tasks.merit.solving import clear_apart, survey_books
+from gridhedge.tasks.merit.solving import clear_apart, initial_cuts_of_books
 from gridhedge.tasks.operators.dense import MOST_ROWS
 from gridhedge.tasks.operators.solving import solver_for
 from gridhedge.tasks.operators.stage import solve_apart
@@ -25,12 +25,12 @@ _TINY_BLOCK = 60
 _MANY_BLOCKS = 500
 
 
-class Route(NamedTuple):
+class OperatorTasks(NamedTuple):
     """``effort`` is that of a step, in variables of a linear program. Where solves are ``quick``, coarser steps
-    are not worth a rung, and the details of operation are worked out only for the last plan."""
+    are not worth a phase, and the details of operation are worked out only for the last plan."""
 
     compile: Callable[..., Any]
-    survey: Callable[..., Any]
+    initial_cuts: Callable[..., Any]
     solve_apart: Callable[..., Any]
     effort: Callable[[System], float]
     quick: bool = False
@@ -44,9 +44,9 @@ def _merit_effort(system: System) -> float:
     return len(system.case.nodes) * (1 + len(system.group_heads) / 200) + len(system.units) / 4
 
 
-LINEAR = Route(compile_blocks, survey, solve_apart, _linear_effort)
-MERIT = Route(compile_books, survey_books, clear_apart, _merit_effort, quick=True)
-ROUTES = {
+LINEAR = OperatorTasks(compile_blocks, initial_cuts, solve_apart, _linear_effort)
+MERIT = OperatorTasks(compile_books, initial_cuts_of_books, clear_apart, _merit_effort, quick=True)
+OPERATOR_TASKS = {
     "highs": LINEAR,
     "banded": LINEAR,
     "dense": LINEAR,
