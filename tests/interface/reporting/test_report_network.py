@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from report_pages import HOSTILE, drawn, whole
 from support import run, write
-from test_report import HOSTILE, drawn, whole
 
 import gridhedge
 from gridhedge.reporting.layout import lay_out

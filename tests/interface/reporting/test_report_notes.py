@@ -5,8 +5,8 @@ import shutil
 from pathlib import Path
 
 import pytest
+from report_pages import whole
 from support import run, write
-from test_report import whole
 
 import gridhedge
 
