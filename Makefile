@@ -12,7 +12,9 @@ unexport PYTHONDONTWRITEBYTECODE
 
 # Two test processes fill the cores, so each gets one thread and keeps its freed memory.
 LEAN := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 POLARS_MAX_THREADS=1 MALLOC_MMAP_MAX_=0 MALLOC_TRIM_THRESHOLD_=536870912
-PYTEST := $(LEAN) PATH="$$PATH:$(abspath $(VENV))/amiris/bin" $(BIN)/pytest -n 2 --dist worksteal
+# A run writes hundreds of tiny files, which is quicker in memory, where there is room.
+TEMPORARY := $(shell test "$$(df -k --output=avail /dev/shm 2>/dev/null | tail -1)" -gt 4000000 2>/dev/null && echo PYTEST_DEBUG_TEMPROOT=/dev/shm)
+PYTEST := $(LEAN) PATH="$$PATH:$(abspath $(VENV))/amiris/bin" $(TEMPORARY) $(BIN)/pytest -n 2 --dist worksteal
 
 # The tests of `make check`. They start no server and no browser.
 QUICK := test_package.py cases/test_reading.py cases/test_saved_files.py cases/test_units.py cluster/test_machine.py \

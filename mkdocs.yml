@@ -12,6 +12,7 @@ nav:
   - How-to guides:
       - Run a case: first-run.md
       - Read the report: report.md
+      - Add your own constraints: own-constraints.md
       - Test a plan: evaluation.md
       - Vary the inputs: sweeps.md
       - Work with PyPSA: pypsa.md

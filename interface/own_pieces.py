@@ -68,14 +68,15 @@ class _ByValue(Sequence[Piece]):
 def _pickled_by_value(pieces: Sequence[Piece]) -> bytes:
     modules = {sys.modules.get(kind.__module__) for piece in pieces for kind in _own_classes(piece)}
     with _pickling:
-        registered = cloudpickle.list_registry_pickle_by_value()
+        # A class that exec() made claims to be in builtins.
+        registered = {*cloudpickle.list_registry_pickle_by_value(), "builtins"}
         added = [module for module in modules if module and module.__name__ not in registered]
         try:
             for module in added:
                 cloudpickle.register_pickle_by_value(module)
             return cloudpickle.dumps(pieces)
         except Exception as error:
-            raise InputError(f"A piece cannot be sent to workers: {error}. Let it hold only plain data.") from error
+            raise InputError(f"A piece cannot be sent to workers ({error}). Let it hold only plain data.") from error
         finally:
             for module in added:
                 cloudpickle.unregister_pickle_by_value(module)
@@ -113,7 +114,7 @@ def _parts(value: Any, modules: set[str]) -> list[Any]:
         return [value.__name__]
     if isinstance(value, property | staticmethod | classmethod):
         return [getattr(value, "fget", None) or getattr(value, "__func__", None)]
-    if isinstance(value, type | FunctionType) and value.__module__ not in modules:
+    if isinstance(value, type | FunctionType) and (value.__module__ or "builtins") not in modules:
         return [value.__module__, value.__qualname__]
     if isinstance(value, FunctionType):
         used = [value.__globals__[name] for name in _names(value.__code__) if name in value.__globals__]
@@ -124,8 +125,8 @@ def _parts(value: Any, modules: set[str]) -> list[Any]:
             value.__bases__,
             {name: own for name, own in vars(value).items() if not name.startswith(("__", "_abc"))},
         ]
-    if type(value).__module__ in modules:
-        return [type(value), getattr(value, "__dict__", None)]
+    if type(value).__module__ in modules and hasattr(value, "__dict__"):
+        return [type(value), vars(value)]
     from dask.tokenize import tokenize
 
     return [tokenize(value)]

@@ -36,8 +36,14 @@ def njit(*, cache: bool = False, **options: Any) -> Callable[[Callable[..., Any]
     return decorate
 
 
-kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "arcp", "nsz"})
-"""For linear algebra: sums may be reordered, so that they use vector instructions."""
+kernel = njit(
+    cache=True, nogil=True, forceinline=True, error_model="numpy", fastmath={"reassoc", "contract", "arcp", "nsz"}
+)
+"""For linear algebra: sums may be reordered, so that they use vector instructions.
+
+One kernel is inlined into another. A call would reach whichever copy of it the process had loaded first, and the
+copies differ in their last bits.
+"""
 
 plain_kernel = njit(cache=True, nogil=True, error_model="numpy")
 """Arithmetic is done in the order in which it is written."""

@@ -50,7 +50,8 @@ def follow(page):
 
 
 @pytest.mark.parametrize("page", sorted(PAGES.keys() - {"tutorial.md"}))
-def test_a_page_can_be_followed(page):
+def test_a_page_can_be_followed(page, monkeypatch):
+    monkeypatch.syspath_prepend(".")
     follow(page)
 
 
