@@ -5,6 +5,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 import pytest
 import zarr.core.sync
 from hypothesis import HealthCheck, Phase, settings
+from hypothesis.internal.conjecture import providers
 
 from gridhedge import computing
 from gridhedge.cluster.local import local_cluster
@@ -20,6 +21,9 @@ settings.register_profile(
     phases=[Phase.explicit, Phase.generate],
 )
 settings.load_profile("seeded")
+# Hypothesis also draws numbers that it finds in the imported modules, so its examples would depend on the tests' order.
+if hasattr(providers, "_get_local_constants"):
+    providers._get_local_constants = providers.Constants
 
 
 @pytest.fixture(autouse=True)

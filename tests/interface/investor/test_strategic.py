@@ -17,7 +17,7 @@ import gridhedge
 from gridhedge.cases.files.reading import read_case
 from gridhedge.cli import main
 from gridhedge.tasks.investor.game import read_game
-from gridhedge.tasks.investor.program import Sheet
+from gridhedge.tasks.investor.program import ProgramBuilder
 from gridhedge.tasks.investor.settlement import TOLERANCE, clearing_error, settle
 from gridhedge.tasks.investor.small_lp import maximise
 from gridhedge.tasks.investor.tree import Sale
@@ -142,13 +142,13 @@ def test_without_time_there_is_still_a_strategy_and_a_true_bound(mode, method, m
 
 
 def test_a_bound_that_a_strategy_refutes_is_not_believed(monkeypatch):
-    honest = Sheet.solve
+    honest = ProgramBuilder.solve
 
     def lying(sheet, gap, *budget, **options):
         solved = honest(sheet, gap, *budget, **options)
         return replace(solved, bound=0.0) if sheet.start else solved
 
-    monkeypatch.setattr(Sheet, "solve", lying)
+    monkeypatch.setattr(ProgramBuilder, "solve", lying)
     summary = solve(SMALL).summary
     assert summary["status"] == "stalled"
     assert summary["upper_bound"] > EXPECTED["RA"] * (1 + 1e-7)

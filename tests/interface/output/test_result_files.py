@@ -150,8 +150,8 @@ def test_a_stored_run_does_not_choose_the_jar(case):
     request["options"] |= {"coupling": "market", "market": "amiris", "amiris_jar": "theirs.jar"}
     Path("out", REQUEST).write_text(json.dumps(request))
     with destination("out", "", overwrite=False, keep=True) as place:
-        assert resumed(place, case, None, {})[2].amiris_jar is None
-        assert resumed(place, case, None, {"amiris_jar": "mine.jar"})[2].amiris_jar == "mine.jar"
+        assert resumed(place, case, None, (), {})[2].amiris_jar is None
+        assert resumed(place, case, None, (), {"amiris_jar": "mine.jar"})[2].amiris_jar == "mine.jar"
 
     # Unpickling can set the attributes of whatever it is given.
     space = workspace(case)

@@ -69,7 +69,7 @@ def check_sums(case, result):
     same("emissions", 0.2 * (output.gas / 0.5 + output.chp))
     same("consumption", yearly(result, "consumption").sum(axis=1))
     same("unserved_energy", yearly(result, "unserved").sum(axis=1))
-    same("mean_price", yearly(result, "prices").mean(axis=1) / 8760)
+    same("mean_price", yearly(result, "prices").mean(axis=1) / hourly(result, "prices").annual_hours.groupby(BY).sum())
     steps, names = hourly(result, "unserved"), [demand.name for demand in case.demands]
     same("unserved_hours", (steps.annual_hours * (steps[names].sum(axis=1) > 1e-3)).groupby(BY).sum())
 

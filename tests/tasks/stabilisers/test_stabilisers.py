@@ -59,7 +59,7 @@ def test_tolerance_schedules_run_from_loose_to_tight():
 
 def test_proposals_keep_to_their_regions():
     search, view = Benders(workspace(CASES / "scenarios")).search, View(apart=False, integer=False)
-    master, bound, space = view.master(search.frame, search.bundle), search.bound(view), search.space
+    master, bound, space = view.master(search.base, search.bundle), search.bound(view), search.space
     centre = space.trial(np.where(np.isfinite(space.program.upper), space.program.upper, 0) * 0.8)
     position = Position(centre, 2 * bound.lower, bound, 1e-3)
 
