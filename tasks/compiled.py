@@ -36,14 +36,17 @@ def njit(*, cache: bool = False, **options: Any) -> Callable[[Callable[..., Any]
     return decorate
 
 
-kernel = njit(
-    cache=True, nogil=True, forceinline=True, error_model="numpy", fastmath={"reassoc", "contract", "arcp", "nsz"}
-)
+_FAST: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", "nsz"}}
+
+kernel = njit(cache=True, nogil=True, forceinline=True, **_FAST)
 """For linear algebra: sums may be reordered, so that they use vector instructions.
 
 One kernel is inlined into another. A call would reach whichever copy of it the process had loaded first, and the
 copies differ in their last bits.
 """
+
+bare_kernel = njit(cache=True, nogil=True, forceinline=True, _nrt=False, **_FAST)
+"""The same for one that makes no array. It counts no references, which on small arrays takes longer than the sums."""
 
 plain_kernel = njit(cache=True, nogil=True, error_model="numpy")
 """Arithmetic is done in the order in which it is written."""

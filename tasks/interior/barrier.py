@@ -15,7 +15,6 @@ import numpy as np
 from gridhedge.tasks.arrays import Flags, Floats, Ints, Singles, Sparse, interned
 from gridhedge.tasks.compiled import kernel
 from gridhedge.tasks.interior.factor import Factor, Schur, factorise
-from gridhedge.tasks.interior.lengths import RatioTest
 from gridhedge.tasks.interior.pattern import Pattern, analyse
 from gridhedge.tasks.operators.block import affine
 
@@ -214,20 +213,20 @@ class Barrier:
 
     def predict(
         self, at: Iterate, state: Linearised, pull: NormalRhs, border: Floats
-    ) -> tuple[Singles, RatioTest, Floats]:
+    ) -> tuple[Singles, Singles, Floats]:
         """The affine step's second-order terms, its falls, and the complementarity's coefficients of 1, a, b and ab
         after step lengths a and b."""
         step, _ = self.primal_step(at, state, pull, border)
         falls = np.empty((2, len(step)), np.float32)
         second_order, terms = _predict(at.primal, at.dual, step, *falls)
-        return second_order, RatioTest.of(falls), terms
+        return second_order, falls, terms
 
     def direction(
         self, at: Iterate, state: Linearised, aim: CentringTarget, pull: NormalRhs, border: Floats
-    ) -> tuple[Iterate, RatioTest]:
+    ) -> tuple[Iterate, Singles]:
         step, dy = self.primal_step(at, state, pull, border)
         falls = np.empty((2, len(step)), np.float32)
-        return Iterate(step, _dual_step(at.primal, at.dual, *aim, step, *falls), dy), RatioTest.of(falls)
+        return Iterate(step, _dual_step(at.primal, at.dual, *aim, step, *falls), dy), falls
 
 
 def free_columns(upper: Floats) -> tuple[Ints, int]:

@@ -13,7 +13,7 @@ from numba import types
 from numba.extending import get_cython_function_address, intrinsic
 
 from gridhedge.tasks.arrays import Floats, Ints
-from gridhedge.tasks.compiled import kernel
+from gridhedge.tasks.compiled import bare_kernel
 
 REGULARISATION = 1e-14
 # Below this many rows, calling BLAS costs more than it saves.
@@ -44,7 +44,7 @@ def _ref(typing: Any, value: Any) -> Any:
     return types.voidptr(value), generate
 
 
-@kernel
+@bare_kernel
 def subtract_rows(
     out: Floats, at: int, length: int, source: Floats, offsets: Ints, factors: Floats, count: int
 ) -> None:
@@ -67,28 +67,28 @@ def subtract_rows(
             out[start + j] -= p * source[a + j]
 
 
-@kernel
+@bare_kernel
 def scale(values: Floats, at: int, length: int, factor: float) -> None:
     start = np.uint64(at)
     for j in range(np.uint64(length)):
         values[start + j] *= factor
 
 
-@kernel
+@bare_kernel
 def clear(values: Floats, at: int, length: int) -> None:
     start = np.uint64(at)
     for j in range(np.uint64(length)):
         values[start + j] = 0.0
 
 
-@kernel
+@bare_kernel
 def copy(out: Floats, at: int, source: Floats, origin: int, length: int) -> None:
     start, other = np.uint64(at), np.uint64(origin)
     for j in range(np.uint64(length)):
         out[start + j] = source[other + j]
 
 
-@kernel
+@bare_kernel
 def invert_root(
     matrix: Floats, stride: int, size: int, diagonal: Floats, work: Floats, offsets: Ints, factors: Floats
 ) -> None:
@@ -108,7 +108,7 @@ def invert_root(
         scale(work, row + i, size + 1, np.sqrt(inverse_pivot(work[row + i], diagonal[i])))
 
 
-@kernel
+@bare_kernel
 def inverse_pivot(pivot: float, diagonal: float) -> float:
     pivot += REGULARISATION * diagonal
     return 1 / pivot if pivot > 0.1 * REGULARISATION * diagonal else 0.0
@@ -123,7 +123,7 @@ def inverse_root(matrix: Floats, diagonal: Floats) -> Floats:
     return work[:, size:].copy()
 
 
-@kernel
+@bare_kernel
 def multiply_by_root(
     work: Floats,
     size: int,
@@ -162,7 +162,7 @@ def multiply_by_root(
         subtract_rows(rows, at + stride * i, length, rows, offsets, factors, count)
 
 
-@kernel
+@bare_kernel
 def subtract_gram(out: Floats, out_stride: int, rows: Floats, count: int, stride: int, length: int) -> None:
     """Subtract V'V from the upper triangle of ``out``, for the first ``count`` rows V."""
     if count * length * length > 200:
@@ -185,7 +185,7 @@ def subtract_gram(out: Floats, out_stride: int, rows: Floats, count: int, stride
                 out[out_stride * i + j] -= rows[stride * k + i] * rows[stride * k + j]
 
 
-@kernel
+@bare_kernel
 def product(out: Floats, left: Floats, width: int, rows: Floats, at: int, count: int, stride: int, length: int) -> None:
     """Set ``out`` to C'V, for ``count`` rows of each. ``out`` has V's stride, and C is ``width`` wide."""
     if count * width * length:

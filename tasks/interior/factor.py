@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Ints, Sparse
-from gridhedge.tasks.compiled import kernel
+from gridhedge.tasks.compiled import bare_kernel, kernel
 from gridhedge.tasks.interior.pattern import Pattern
 from gridhedge.tasks.interior.sweep import sweep
 
@@ -26,6 +26,8 @@ class Factor:
 
     def reduce(self, rhs: Floats) -> Floats:
         """What eliminating the steps' right-hand side adds to the border's: -F' M^-1 rhs."""
+        if not len(self.pattern.place):
+            return np.zeros(0)
         solution, reduced = self._solve(rhs, np.zeros(0)), np.zeros(len(self.pattern.place))
         _from_steps(self.pattern, self.values, solution, reduced)
         return reduced[self.pattern.place]
@@ -59,7 +61,7 @@ def factorise(
     """``upper`` and ``rhs`` are the slopes U and B, by rows. ``primal`` is x then s, and ``dual`` z then w."""
     place, inner = pattern.place, pattern.steps * pattern.size
     values, corner = np.zeros((pattern.steps, len(pattern.target))), np.zeros((len(place), len(place)))
-    _assemble(pattern, *matrix, *upper, *rhs, scaling, primal, dual, values, corner)
+    _assemble(pattern, place.astype(np.uint64), *matrix, *upper, *rhs, scaling, primal, dual, values, corner)
     diagonal = corner.diagonal()[place[: len(rhs.starts) - 1 - inner]]
     factor = Factor(pattern, values, *sweep(pattern, values, corner))
     return factor, Schur(_symmetric(corner, place), diagonal)
@@ -74,9 +76,10 @@ def _symmetric(upper: Floats, place: Ints) -> Floats:
     return out
 
 
-@kernel
+@bare_kernel
 def _assemble(
     pattern: Pattern,
+    place: Ints,
     starts: Ints,
     rows: Ints,
     values: Floats,
@@ -95,8 +98,8 @@ def _assemble(
     """The rows of each column must be in rising order."""
     size, inner = np.uint32(max(pattern.size, 1)), np.uint32(pattern.steps * pattern.size)
     slot, span, count = pattern.slot, np.uint64(pattern.span), len(scaling)
-    place = pattern.place.astype(np.uint64)
     capacity = place[len(rhs_starts) - 1 - pattern.steps * pattern.size :]
+    step, base, one = np.uint32(0), np.uint32(0), np.uint32(1)
     for j in range(count):
         first, last, follows = np.uint32(0), np.uint32(0), 0.0
         if j < len(upper_starts) - 1 and upper_starts[j] < upper_starts[j + 1]:
@@ -110,14 +113,21 @@ def _assemble(
         for a in range(starts[j], starts[j + 1]):
             term, following = scaling[j] * values[a], follows * values[a]
             if rows[a] < inner:
-                step = np.uint32(rows[a] // size)
-                base = np.uint32(step * size)
+                # Neighbours mostly share their step, and dividing is slow.
+                if np.uint32(rows[a] - base) >= size:
+                    step = np.uint32(rows[a] // size)
+                    base = np.uint32(step * size)
                 row = np.uint32(rows[a] - base)
-                for b in range(a, starts[j + 1]):
+                # These loops have one or two turns, for which a vectorised range costs more than it saves.
+                b = a
+                while b < starts[j + 1]:
                     target = np.uint64(rows[b] - base) if rows[b] < inner else span + place[rows[b] - inner]
                     steps[step, slot[row, target]] += term * values[b]
-                for b in range(first, last):
+                    b += one
+                b = first
+                while b < last:
                     steps[step, slot[row, span + capacity[upper_points[b]]]] += following * upper_values[b]
+                    b += one
             else:
                 p = place[rows[a] - inner]
                 for b in range(a, starts[j + 1]):
@@ -135,7 +145,7 @@ def _assemble(
                 corner[min(place[i - inner], q), max(place[i - inner], q)] -= rhs_values[b]
 
 
-@kernel
+@bare_kernel
 def _from_steps(pattern: Pattern, values: Floats, solution: Floats, reduced: Floats) -> None:
     starts, bordering, target = pattern.starts, pattern.bordering, pattern.target
     for t in range(pattern.steps * (len(reduced) > 0)):
@@ -198,7 +208,7 @@ def _solve(pattern: Pattern, values: Floats, roots: Floats, couplings: Floats, x
             x[base + a] = near[a]
 
 
-@kernel
+@bare_kernel
 def _solve_local(starts: Ints, ends: Ints, target: Ints, values: Floats, t: int, x: Floats) -> None:
     one = np.uint64(1)
     for a in range(np.uint64(len(x))):
@@ -213,7 +223,7 @@ def _solve_local(starts: Ints, ends: Ints, target: Ints, values: Floats, t: int,
         x[a] = total
 
 
-@kernel
+@bare_kernel
 def _solve_linking(roots: Floats, t: int, given: Floats, found: Floats) -> None:
     """Both triangular products in one pass over the factor, since reading it is what takes the time."""
     row, one = np.uint64(0), np.uint64(1)

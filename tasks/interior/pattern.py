@@ -14,6 +14,9 @@ import numpy as np
 from gridhedge.tasks.arrays import Flags, Ints, Sparse
 from gridhedge.tasks.compiled import kernel
 
+# A step of so few rows is quicker as one dense front, since BLAS then takes all of its work on the border.
+_ALL_DENSE = 4
+
 
 class Pattern(NamedTuple):
     """The upper triangle, fill included, of the ``size`` rows of a step. The first ``local`` of them are local.
@@ -72,6 +75,8 @@ def analyse(
     bounds of its first columns, and ``rhs`` those in each row.
     """
     reach = _reach(matrix.starts, matrix.indices, steps, size)
+    if size <= _ALL_DENSE and reach.max(initial=0) == 1:
+        reach[:] = 1
     span, outer = size * (int(reach.max(initial=0)) + 1), border + capacities
     met, touched = np.zeros((size, span + outer), bool), np.zeros((steps, outer), np.uint8)
     _meet(*matrix[:2], *upper[:2], *rhs[:2], border, reach > 0, met, touched)

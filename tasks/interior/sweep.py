@@ -6,10 +6,12 @@ needed by the next step alone, so memory does not grow with the border's width t
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Ints
-from gridhedge.tasks.compiled import kernel
+from gridhedge.tasks.compiled import bare_kernel
 from gridhedge.tasks.interior.dense import (
     clear,
     copy,
@@ -34,27 +36,60 @@ def sweep(pattern: Pattern, values: Floats, schur: Floats) -> tuple[Floats, Floa
 
     Returns for each step the packed inverse of its linking rows' Cholesky factor, and their entries with later rows.
     """
-    linked = pattern.size - pattern.local
+    linked, later = pattern.size - pattern.local, pattern.later
     roots = np.empty((pattern.steps, linked * (linked + 1) // 2))
-    couplings = np.empty((pattern.steps, linked * len(pattern.later) or len(pattern.successor)))
-    _sweep(pattern, values, schur.ravel(), roots, couplings)
+    couplings = np.empty((pattern.steps, linked * len(later) or len(pattern.successor)))
+    _sweep(pattern, values, schur.ravel(), roots, couplings, _Scratch.of(pattern))
     return roots, couplings
 
 
-@kernel
-def _sweep(pattern: Pattern, values: Floats, schur: Floats, roots: Floats, couplings: Floats) -> None:
+class _Scratch(NamedTuple):
+    """``fringe`` holds the linking rows' entries in the border: first the steps that wait for BLAS, then the front."""
+
+    stride: int
+    batch: int
+    columns: int
+    front: Floats
+    fringe: Floats
+    fringe_row: Ints
+    solved: Floats
+    work: Floats
+    diagonal: Floats
+    offsets: Ints
+    factors: Floats
+    spare: Floats
+    update: Floats
+
+    @classmethod
+    def of(cls, pattern: Pattern) -> _Scratch:
+        size, local, later, outer = pattern.size, pattern.local, pattern.later, len(pattern.place)
+        linked, lags, wide = size - local, pattern.span // max(size, 1) - 1, size - local + len(later)
+        stride, columns = (outer + 7) // 8 * 8, (wide + outer + 7) // 8 * 8
+        batch = max(_BATCH // max(linked, 1), 1) * linked
+        return cls(
+            *(stride, batch, columns),
+            front=np.zeros(wide * wide),
+            fringe=np.zeros((batch + lags * linked) * stride),
+            fringe_row=np.concatenate(
+                [np.arange(linked), later // max(size, 1) * linked + later % max(size, 1) - local]
+            ),
+            solved=np.empty(local * columns),
+            work=np.zeros(2 * linked * linked),
+            diagonal=np.empty(size),
+            offsets=np.empty(size, np.uint64),
+            factors=np.empty(size),
+            spare=np.empty(wide * wide),
+            update=np.empty(len(later) * max(stride, len(later))),
+        )
+
+
+@bare_kernel
+def _sweep(
+    pattern: Pattern, values: Floats, schur: Floats, roots: Floats, couplings: Floats, scratch: _Scratch
+) -> None:
     size, local, later, outer = pattern.size, pattern.local, pattern.later, len(pattern.place)
-    linked, lags = size - local, pattern.span // max(size, 1) - 1
-    wide, stride = linked + len(later), (outer + 7) // 8 * 8
-    batch, columns = max(_BATCH // max(linked, 1), 1) * linked, (wide + outer + 7) // 8 * 8
-    # ``fringe`` holds the linking rows' entries in the border: first the steps that wait for BLAS, then the front.
-    front, fringe = np.zeros(wide * wide), np.zeros((batch + lags * linked) * stride)
-    fringe_row = np.arange(wide)
-    for i in range(len(later)):
-        fringe_row[linked + i] = later[i] // size * linked + later[i] % size - local
-    solved, work, diagonal = np.empty(local * columns), np.zeros(2 * linked * linked), np.empty(size)
-    offsets, factors = np.empty(size, np.uint64), np.empty(size)
-    spare, update = np.empty(wide * wide), np.empty(len(later) * max(stride, len(later)))
+    linked, lags, wide = size - local, pattern.span // max(size, 1) - 1, size - local + len(later)
+    stride, batch, columns, front, fringe, fringe_row, solved, work, diagonal, offsets, factors, spare, update = scratch
     starts, bordering, in_front, successor = pattern.starts, pattern.bordering, pattern.front, pattern.successor
     own = 0
     for t in range(pattern.steps):
@@ -126,7 +161,7 @@ def _sweep(pattern: Pattern, values: Floats, schur: Floats, roots: Floats, coupl
         own = following
 
 
-@kernel
+@bare_kernel
 def _factorise_local(pattern: Pattern, step: Floats, diagonal: Floats) -> None:
     """In place as L D L', with the inverse of D on the diagonal."""
     starts, ends, target, slot = pattern.starts, pattern.linking, pattern.target, pattern.slot
@@ -140,7 +175,7 @@ def _factorise_local(pattern: Pattern, step: Floats, diagonal: Floats) -> None:
             step[e] = multiple
 
 
-@kernel
+@bare_kernel
 def _solve_local(
     pattern: Pattern, step: Floats, solved: Floats, stride: int, active: int, offsets: Ints, factors: Floats
 ) -> None:
@@ -162,7 +197,7 @@ def _solve_local(
         subtract_rows(solved, stride * a, active, solved, offsets, factors, ends[a] - head)
 
 
-@kernel
+@bare_kernel
 def _shift_front(front: Floats, wide: int, shifted: Ints, spare: Floats) -> None:
     """What is left on the later rows becomes the next step's front."""
     count = len(shifted)
@@ -174,7 +209,7 @@ def _shift_front(front: Floats, wide: int, shifted: Ints, spare: Floats) -> None
             front[wide * shifted[i] + shifted[j]] = spare[count * i + j]
 
 
-@kernel
+@bare_kernel
 def _scale_flushed(values: Floats, at: int, length: int, factor: float) -> None:
     start = np.uint64(at)
     for j in range(np.uint64(length)):
@@ -182,7 +217,7 @@ def _scale_flushed(values: Floats, at: int, length: int, factor: float) -> None:
         values[start + j] = value if abs(value) > _NEGLIGIBLE else 0.0
 
 
-@kernel
+@bare_kernel
 def _subtract_flushed(out: Floats, at: int, source: Floats, origin: int, length: int) -> None:
     start, other = np.uint64(at), np.uint64(origin)
     for j in range(np.uint64(length)):

@@ -18,6 +18,8 @@ _DECISION_WEIGHT = 0.2
 # Limits on nodes rather than on time give the same plan on any machine.
 _MOST_NODES = 50
 _MANY = 500
+# Of the allowance. Closing the rest takes HiGHS ten times as long, and the price of the plan tests it anyway.
+_GAP_SHARE = 0.7
 # Where a parabola is broken into segments, as shares of the move that uses up the allowance.
 _BREAKS = np.array([0, 0.03, 0.1, 0.3, 1.0])
 
@@ -41,7 +43,7 @@ def nearest_trial(master: Master, x: Floats, curvature: Curvature | None = None)
     if program.violation(trial.x) <= 1e-7 and (trial.integral or not program.integer.any()):
         return trial
     if curvature is not None:
-        limits: dict[str, Any] = {"mip_rel_gap": 0.0, "mip_abs_gap": curvature.allowance / master.money / 2}
+        limits: dict[str, Any] = {"mip_rel_gap": 0.0, "mip_abs_gap": _GAP_SHARE * curvature.allowance / master.money}
         solved = solve_reliably(_second_order(program, space, trial, curvature), mip_max_nodes=_MOST_NODES, **limits)
         if solved.x is not None:
             return space.trial(solved.x)

@@ -98,7 +98,8 @@ def _pull(chunk: Chunk, at: Iterate, state: Linearised, aim: CentringTarget) -> 
 
 
 def predict(chunk: Chunk, at: Iterate, system: Factorised, border: Floats) -> Prediction:
-    return Prediction(*chunk.barrier.predict(at, system.state, system.pull, border))
+    second_order, falls, products = chunk.barrier.predict(at, system.state, system.pull, border)
+    return Prediction(second_order, RatioTest.of(falls), products)
 
 
 def correct(
@@ -109,7 +110,8 @@ def correct(
 
 
 def direct(chunk: Chunk, at: Iterate, system: Factorised, correction: Correction, border: Floats) -> Direction:
-    return Direction(*chunk.barrier.direction(at, system.state, correction.aim, correction.pull, border))
+    step, falls = chunk.barrier.direction(at, system.state, correction.aim, correction.pull, border)
+    return Direction(step, RatioTest.of(falls))
 
 
 def advance(chunk: Chunk, at: Iterate, direction: Direction, lengths: tuple[float, float], floor: float) -> Iterate:

@@ -168,12 +168,12 @@ def _step(barrier: Barrier, at: Iterate, state: Linearised, schur: Schur) -> Ite
     root = inverse_root(schur.matrix, schur.diagonal)
     pull = barrier.pull(at, state, AFFINE)
     second_order, falls, terms = barrier.predict(at, state, pull, root @ pull.border @ root)
-    a, b = step_lengths([falls.steepest()], 1.0)
+    a, b = step_lengths([falls.max(axis=1, initial=0).astype(float)], 1.0)
     centring = max(terms @ (1, a, b, a * b) / terms[0], 0) ** 2
     aim = CentringTarget(centring * terms[0] / len(at.primal), min(1.0, 3 * min(a, b)), second_order)
     pull = barrier.pull(at, state, aim)
     step, falls = barrier.direction(at, state, aim, pull, root @ pull.border @ root)
-    a, b = step_lengths([falls.steepest()], 0.995)
+    a, b = step_lengths([falls.max(axis=1, initial=0).astype(float)], 0.995)
     primal, dual = (
         advance(at.primal, step.primal, a, 0.0, step.primal),
         advance(at.dual, step.dual, b, 0.0, step.dual),
