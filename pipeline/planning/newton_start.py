@@ -27,6 +27,7 @@ from gridhedge.tasks.newton.plan import PlanBarrier
 from gridhedge.tasks.stabilisers.choice import Choice
 
 _CUTS_FROM = 0.01
+_NARROW = 10
 # An iterate's dispatch keeps off its bounds, so an exact one is cheaper by this share of the complementarity.
 _SLACK = 0.35
 # With steps of this many nominal seconds, an exact price takes longer than the steps that it would save.
@@ -113,10 +114,12 @@ class NewtonStart(Resumable):
         search, clock, warm = self.search, self.workspace.clock, self._prices_warm(oracle)
         interim = warm and self.workspace.step_seconds > _VERY_LONG_STEP
         saved, stepped = clock.seconds, np.inf
+        # Beside a narrow step a proof is dear, so it waits until the goal may be in reach.
+        narrow = self.workspace.large and self.workspace.shape.rows <= _NARROW
         for point in points:
             search.centre, gap = search.space.trial(point.x), np.inf
             search.check_limits()
-            if point.error <= max(_CUTS_FROM, 4 * search.aim) * abs(point.cost):
+            if point.error <= max(_CUTS_FROM * (not narrow), 4 * search.aim) * abs(point.cost):
                 expected = point.cost + point.infeasibility - _SLACK * point.complementarity * (not warm)
                 gap = max(search.gap_between(self._prove(newton), expected), 2 * point.infeasibility / abs(point.cost))
                 self._promised = gap
