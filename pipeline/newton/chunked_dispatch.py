@@ -15,7 +15,8 @@ from gridhedge.tasks.newton import batches, repair, subproblem
 from gridhedge.tasks.newton.plan import FixedPlan
 from gridhedge.tasks.operators.banded import is_feasible
 
-_MOST_REPAIRS = 16
+# A round takes a quarter of a Newton step, and starting anew takes dozens of those.
+_MOST_REPAIRS = 24
 # A dispatch is repaired to this share of what the operator lets pass.
 _MARGIN = 0.5
 

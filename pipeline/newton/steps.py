@@ -36,6 +36,7 @@ _FIRST_PRODUCT = 0.003
 _LEAST_PROBABILITY = 1e-6
 # Once complementarity is this share of the gap sought, steps only centre, which repairs the residuals.
 _HOLD = 0.6
+_REPAIR_FLOOR = 0.05
 
 
 @dataclass(frozen=True)
@@ -122,6 +123,9 @@ class Newton:
         self._mass = self._weights @ (weight * pairs) + self._plan_weight * len(plan.slack)
         self._patience = StallCounter()
         self.iterates: Spread = []
+        self.repairing = False
+        """Set it between steps to remove only residuals. Once it is cleared, those steps are undone."""
+        self._before_repairs: tuple[PlanBarrier | FixedPlan, Spread] | None = None
 
     def begin(self, points: Floats) -> None:
         """From the middle of the bounds that the chunks have at some points."""
@@ -144,8 +148,16 @@ class Newton:
             self.plan, self.iterates, self._patience = before
 
     def state(self) -> NewtonState:
-        plan = self.plan
-        return NewtonState(Move(plan.x, plan.slack, plan.dual), self.chunks.gather(self.iterates), self._patience)
+        plan, iterates = self._before_repairs or (self.plan, self.iterates)
+        return NewtonState(Move(plan.x, plan.slack, plan.dual), self.chunks.gather(iterates), self._patience)
+
+    def keep_repairs(self) -> None:
+        """Go on with ordinary steps, from the repaired iterate."""
+        self.repairing, self._before_repairs = False, None
+
+    def is_holding(self, point: NewtonPoint) -> bool:
+        """Whether complementarity is as low as the gap needs, so that only the residuals are left."""
+        return point.complementarity < 2 * _HOLD * self.gap * abs(point.cost)
 
     def _points(self, x: Floats) -> Floats:
         capacity = self.plan.capacity(x)
@@ -162,15 +174,21 @@ class Newton:
     def __iter__(self) -> Iterator[NewtonPoint]:
         while True:
             systems, borders, point = self._linearise()
-            holding = point.complementarity < 2 * _HOLD * self.gap * abs(point.cost)
-            patience = self._patience.after(point.error, holding=holding)
+            patience = self._patience.after(point.error, holding=self.is_holding(point))
             if not np.isfinite(point.error) or patience.spent or point.error < 1e-10 * abs(point.cost):
                 return
             yield point
             if not self.plan.factorise(point.hessians):
                 return
-            self._step(systems, borders, point)
-            self._patience = patience
+            if self.repairing:
+                first = self._before_repairs is None
+                self._before_repairs = self._before_repairs or (copy(self.plan), self.iterates)
+                self._repair_step(systems, borders, primal=first)
+            elif self._before_repairs:
+                (self.plan, self.iterates), self._before_repairs = self._before_repairs, None
+            else:
+                self._step(systems, borders, point)
+                self._patience = patience
             # The factors are most of the memory, so the old ones go before the new ones come.
             del systems, borders
 
@@ -212,6 +230,33 @@ class Newton:
         floor = max(_FLOOR * fade, _LEAST_FLOOR)
         self.iterates = chunks.map(subproblem.advance, self.iterates, directions, args=lambda _: (lengths, floor))
         plan.advance(move, lengths)
+
+    def _repair_step(self, systems: Spread, borders: Borders, *, primal: bool) -> None:
+        """A whole step that removes the residuals without centring: those of the multipliers, and the ``primal`` ones.
+
+        Late in a long stage, ordinary steps are short and the residuals fall slowly. Times the range of a build
+        without a limit, even a small dual one spoils the bound. Each side moves for its own residuals alone, since
+        what the other's would add is clipped, and so makes new ones. A second primal step does not help.
+        """
+        chunks, plan = self.chunks, self.plan
+        directions, move = self._without_centring(chunks.map(subproblem.without_primal_residuals, systems), borders)
+        if primal:
+            joint, both = self._without_centring(systems, borders)
+            directions = chunks.map(subproblem.apart, joint, directions)
+            move = Move(both.x - move.x, both.slack - move.slack, move.dual)
+        a, b = step_lengths([plan.fall(move)], _REACH)
+        lengths = a * primal, 1.0
+        self.iterates = chunks.map(
+            subproblem.advance, self.iterates, directions, args=lambda _: (lengths, _REPAIR_FLOOR)
+        )
+        plan.advance(move, (lengths[0], b))
+
+    def _without_centring(self, systems: Spread, borders: Borders) -> tuple[Spread, Move]:
+        chunks, plan, state = self.chunks, self.plan, (self.iterates, systems)
+        corrections, parts = chunks.ask(subproblem.keep_products, *state)
+        move = plan.direction(self._by_year(borders.reduce(parts)), plan.slack * plan.dual)
+        steps = borders.expand(self._points(move.x))
+        return chunks.map(subproblem.direct, *state, corrections, args=lambda n: (steps[n],)), move
 
     def _steepest(self, falls: Sequence[RatioTest], fade: float) -> list[tuple[float, float]]:
         return [RatioTest.join(falls[own]).steepest(_IGNORED * fade**2) for own in self.chunks.of_block]

@@ -28,6 +28,8 @@ from gridhedge.tasks.stabilisers.choice import Choice
 
 _CUTS_FROM = 0.01
 _NARROW = 10
+_REPAIR_STEPS, _BETWEEN_REPAIRS = 7, 5
+_LAG = 0.1
 # An iterate's dispatch keeps off its bounds, so an exact one is cheaper by this share of the complementarity.
 _SLACK = 0.35
 # With steps of this many nominal seconds, an exact price takes longer than the steps that it would save.
@@ -40,6 +42,20 @@ _PINNED_STEPS = 2
 _CHECKPOINT_SECONDS = 60.0
 # A price takes about as long as this many steps.
 _PRICING_STEPS = 4
+
+
+class _RepairSchedule:
+    """When to remove only residuals: some times in a row, and if that fails, again after some ordinary steps."""
+
+    def __init__(self) -> None:
+        self._taken = self._wait = 0
+
+    def is_due(self, *, lags: bool) -> bool:
+        if lags and not self._wait and self._taken < _REPAIR_STEPS:
+            self._taken += 1
+            return True
+        self._taken, self._wait = 0, _BETWEEN_REPAIRS if self._taken else max(self._wait - 1, 0)
+        return False
 
 
 class JointMultipliers(NamedTuple):
@@ -113,7 +129,7 @@ class NewtonStart(Resumable):
         """Step until the cuts promise the goal. Returns the point and that gap, or None if the method stalls."""
         search, clock, warm = self.search, self.workspace.clock, self._prices_warm(oracle)
         interim = warm and self.workspace.step_seconds > _VERY_LONG_STEP
-        saved, stepped = clock.seconds, np.inf
+        saved, stepped, schedule = clock.seconds, np.inf, _RepairSchedule()
         # Beside a narrow step a proof is dear, so it waits until the goal may be in reach.
         narrow = self.workspace.large and self.workspace.shape.rows <= _NARROW
         for point in points:
@@ -125,7 +141,12 @@ class NewtonStart(Resumable):
                 self._promised = gap
             self._report(point)
             if gap <= self.goal:
+                newton.keep_repairs()
                 return point, gap
+            # The bound lags if it lies much further below the cost than complementarity explains.
+            lag = search.gap_between(search.lower, point.cost - point.complementarity)
+            ready = newton.is_holding(point) and 2 * point.infeasibility <= self.goal * abs(point.cost)
+            newton.repairing = schedule.is_due(lags=ready and lag > _LAG * self.goal)
             if warm and clock.remaining < _PRICING_STEPS * (clock.seconds - stepped):
                 raise Stopped("time_limit")
             if interim and point.error <= _INTERIM * abs(point.cost) and search.incumbent is None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -109,9 +109,25 @@ def correct(
     return Correction(aim, _pull(chunk, at, system.state, aim))
 
 
+def without_primal_residuals(chunk: Chunk, system: Factorised) -> Factorised:
+    rows, bounds = (np.zeros_like(own) for own in (system.state.row_residual, system.state.bound_residual))
+    return replace(system, state=replace(system.state, row_residual=rows, bound_residual=bounds))
+
+
+def keep_products(chunk: Chunk, at: Iterate, system: Factorised) -> Correction:
+    """The first half of a step that only removes residuals, and leaves every product of partners as it is."""
+    aim = CentringTarget(0.0, -1.0, (at.primal * at.dual).astype(np.float32))
+    return Correction(aim, _pull(chunk, at, system.state, aim))
+
+
 def direct(chunk: Chunk, at: Iterate, system: Factorised, correction: Correction, border: Floats) -> Direction:
     step, falls = chunk.barrier.direction(at, system.state, correction.aim, correction.pull, border)
     return Direction(step, RatioTest.of(falls))
+
+
+def apart(chunk: Chunk, joint: Direction, dual: Direction) -> Direction:
+    """What the primal residuals alone ask of the dispatch, and what the dual ones alone ask of the multipliers."""
+    return replace(dual, step=dual.step._replace(primal=joint.step.primal - dual.step.primal))
 
 
 def advance(chunk: Chunk, at: Iterate, direction: Direction, lengths: tuple[float, float], floor: float) -> Iterate:
