@@ -106,7 +106,7 @@ class NewtonStart(Resumable):
         self._newton, self.goal = None, np.inf
         if not search.converged:
             self.found = None
-        if close:
+        if close or search.converged:
             return True
         workspace.emit(Notice("The Newton start stalled, so cuts take over from its last plan.", warning=True))
         return self._promised <= _CUTS_FROM
