@@ -201,3 +201,17 @@ def test_the_time_left_follows_the_pace_of_the_gap():
     left = [forecast.remaining(Progress(i, "cuts", 1, 2, 0.256 / 2**i, "proven", 2, 10 * i)) for i in range(5)]
     assert np.isnan(left[0])
     assert left[-1] == pytest.approx(40)
+
+
+def test_steps_that_only_remove_residuals_do_so_and_can_be_undone():
+    own = workspace(STORAGE, operator="banded")
+    newton = newton_start.joint_method(own, own.linear_blocks(), own.system.probability)
+    points = iter(newton)
+    before = next(point for point in points if point.error < 0.01 * point.cost)
+    newton.repairing = True
+    after = next(points)
+    assert after.infeasibility < before.infeasibility / 3
+    assert after.complementarity == pytest.approx(before.complementarity, rel=0.3)
+    newton.repairing = False
+    again = next(points)
+    assert (again.cost, again.infeasibility) == (before.cost, before.infeasibility)

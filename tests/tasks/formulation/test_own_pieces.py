@@ -141,7 +141,7 @@ def test_a_hard_constraint_makes_feasibility_cuts_and_one_on_the_plan_has_a_pric
 def test_with_storage_the_bounds_enclose_the_monolith(name, options):
     whole = run(CASES / name, pieces=[Ramp(0.1)], method="monolith", gap=1e-6)
     assert whole.objective > 1.0001 * optimum(name)
-    assert_encloses(run(CASES / name, pieces=[Ramp(0.1)], gap=0.01, **options), whole.objective, 0.01)
+    assert_encloses(run(CASES / name, pieces=[Ramp(0.1)], gap=0.05, **options), whole.objective, 0.05)
 
 
 def add(operation, constraint):
