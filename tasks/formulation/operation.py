@@ -21,6 +21,9 @@ from gridhedge.tasks.formulation.inputs import Inputs, stack
 from gridhedge.tasks.formulation.named_limits import SIGNS, NamedLimit
 from gridhedge.tasks.formulation.system import System
 
+# These open a step. The order decides which of many optimal vertices simplex returns, and so how fast SDDP learns.
+_FIRST = ("output", "dumped", "unserved", "forward", "backward", "balance")
+
 
 class OperationModel:
     """Adds operation to a linopy model that has a variable ``capacity`` over ``year`` and ``fleet``.
@@ -116,11 +119,13 @@ class OperationModel:
             self.limit(limit.row, amount, SIGNS[limit.side], bound, applies)
 
     def step_variables(self) -> list[str]:
-        return [name for name, own in self.variables.items() if "step" in own.dims]
+        names = [name for name, own in self.variables.items() if "step" in own.dims]
+        return sorted(names, key=lambda name: name not in _FIRST)
 
     def step_equations(self) -> list[str]:
         of_steps = ((name, own.sign) for name, own in self.linopy.constraints.items() if "step" in own.dims)
-        return [name for name, sign in of_steps if sign.size and sign.values.flat[0] == "="]
+        names = [name for name, sign in of_steps if sign.size and sign.values.flat[0] == "="]
+        return sorted(names, key=lambda name: name not in _FIRST)
 
     def _require_as_declared(self) -> None:
         declared = self.system.declared
