@@ -8,6 +8,7 @@ right-hand side, and the corner -U' diag(W D z/x) U. So its Schur complement is 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -99,6 +100,7 @@ def _assemble(
     size, inner = np.uint32(max(pattern.size, 1)), np.uint32(pattern.steps * pattern.size)
     slot, span, count = pattern.slot, np.uint64(pattern.span), len(scaling)
     capacity = place[len(rhs_starts) - 1 - pattern.steps * pattern.size :]
+    b: Any
     step, base, one = np.uint32(0), np.uint32(0), np.uint32(1)
     for j in range(count):
         first, last, follows = np.uint32(0), np.uint32(0), 0.0
