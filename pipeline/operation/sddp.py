@@ -72,7 +72,7 @@ class Sddp(Resumable):
         workspace, system = self.workspace, self.workspace.system
         request = Request(workspace.operator, tolerance, stage_cuts=by_outcome(system))
         policy = graph.call(tuple, self.policy)
-        if self.simulator.small:
+        if workspace.small_stages:
             most = _MOST_TASK_EFFORT * (10 if workspace.operator == "dense" else 1)
             # Early plans are far from the best, so at first they get few passes.
             passes = int(np.clip(_TASK_EFFORT // self.simulator.pass_effort, 1, 4))

@@ -37,13 +37,14 @@ class Simulator(Resumable):
         self.workspace, system = workspace, workspace.system
         self.pass_effort = sum(map(workspace.size, system.keys))
         self.solve_effort = self.pass_effort // len(system.keys)
-        self.small = workspace.small_stages
         self.effort = 0
         self.default_samples = int(np.clip(_LATTICE / (self.solve_effort * len(system.stages)), 40, 2000))
         self.most_width = int(np.clip(_LATTICE / self.pass_effort, 4, 256))
         self.first_width = None if tree_effort(workspace) <= _ENUMERATION else max(self.most_width // 8, 2)
         # A lattice needs a few points along each storage, unless stages are so long that levels matter little.
-        self.provable = self.first_width is None or not self.small or self.most_width >= 3 ** len(system.carried)
+        self.provable = (
+            self.first_width is None or not workspace.small_stages or self.most_width >= 3 ** len(system.carried)
+        )
 
     def _begin(self, policy: Policy, capacity: Floats, states: Any) -> tuple[Graph, AsGraph, Any]:
         graph = self.workspace.runner.graph()

@@ -64,7 +64,8 @@ class Ledger:
     def repriced(self, inputs: Inputs, capacity: Floats, series: Series) -> Floats:
         """The row of a block whose series have been given other prices."""
         row, dispatch = series["ledger"].copy(), StoredDispatch(self.system, inputs, capacity, series)
-        earnings = [piece.ledger_earnings(dispatch, dispatch.prices()) for piece, _ in self._accounts]
+        price = dispatch.prices()
+        earnings = [piece.ledger_earnings(dispatch, price) for piece, _ in self._accounts]
         row[self._surplus] += row[self._paid].sum()
         for kind in _AT_PRICES:
             row[self.columns(kind)] = np.concatenate([own[kind][0] for own in earnings if kind in own])

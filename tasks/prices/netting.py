@@ -24,10 +24,13 @@ _VARIABLES = ("output", "unserved", "forward", "backward", "charge", "discharge"
 
 def net(dispatch: Dispatch) -> None:
     """Net each of its solutions in place, unless that could break a constraint that a user has added."""
+    overlapping = np.flatnonzero(dispatch.overlap().any(axis=(1, 2)))
+    if not len(overlapping):
+        return
     needed = [piece.needed_output(dispatch.system, dispatch.inputs) for piece in dispatch.system.pieces]
     if any(own is None for own in needed):
         return
-    for solution in np.flatnonzero(dispatch.overlap().any(axis=(1, 2))):
+    for solution in overlapping:
         netting = _Netting(dispatch, int(solution), np.any(np.array(needed), axis=0))
         netting.cancel_lossless()
         netting.trace_losses()
