@@ -13,9 +13,10 @@ from typing import Any
 
 import cloudpickle
 
+from gridhedge.cases.checking.extensions import details, refuse
 from gridhedge.cases.files.reading import read_case
 from gridhedge.cases.model.case import Case
-from gridhedge.cases.problems import CaseError, InputError, Problem
+from gridhedge.cases.problems import Findings, InputError
 from gridhedge.tasks.formulation.pieces.public import Piece
 from gridhedge.tasks.formulation.pieces.registry import PIECES
 
@@ -40,8 +41,11 @@ def read_with_pieces(
 
 def refuse_additions(case: Case, work: str) -> None:
     """For a model of its own, which knows only the core of the formulation."""
-    if names := [piece.name for piece in PIECES if isinstance(piece, Piece) and piece.applies_to(case)]:
-        raise CaseError(Problem(name, f"{work} does not honour this. Remove it from the case.") for name in names)
+    findings = Findings()
+    refuse(details(case), work, findings)
+    for file in ["constraints.csv"] * bool(case.constraints) + ["futures.csv"] * bool(case.futures):
+        findings.add(file, f"{work} does not honour this. Remove it from the case.")
+    findings.raise_any()
 
 
 class _ByValue(Sequence[Piece]):

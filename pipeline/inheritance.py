@@ -25,6 +25,8 @@ INVESTMENT_COLUMNS = frozenset(
         "closing_year",
         "unit_size",
         "lifetime",
+        "lead_time",
+        "energy_unit_size",
         "min_duration",
         "max_duration",
     ]
@@ -60,7 +62,7 @@ def operation_digest(system: System) -> str:
                 cells.pop(column, None)
     changes = zip(files.pop("changes.csv").values(), case.changes)
     limits = [cells for cells in files.pop("limits.csv").values() if cells["kind"] in ("co2", "energy")]
-    if not any(term.operating for term in case.constraints):
+    if not any(term.operating or term.per == "step" for term in case.constraints):
         files.pop("constraints.csv", None)
     operating = [cells for cells, change in changes if change.header not in INVESTMENT_COLUMNS]
     # What no plan can move is part of each cut's constant.
@@ -68,4 +70,8 @@ def operation_digest(system: System) -> str:
     contents = [files, operating, limits, system.movable.tolist(), settled.tolist()]
     # Sizes also decide which lines can be left out of the loops.
     contents += filter(None, [departures(case)])
+    if system.detailed or system.allotments:
+        # Greatest sizes and the size of a unit enter operation there.
+        sizes = [system.largest, system.sizing.unit_size.values, system.sizing["capacity"].values]
+        contents += [own.tolist() for own in sizes] + [system.allotments]
     return hashlib.sha256(repr(tuple(contents)).encode()).hexdigest()

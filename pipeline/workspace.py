@@ -197,7 +197,7 @@ class AsGraph:
     """The ``Stages`` of a pass as tasks of a graph. ``states`` is about how many each stage will have."""
 
     def __init__(self, workspace: Workspace, graph: Graph, capacity: Any, states: Sequence[int] | int) -> None:
-        self.workspace, self.graph = workspace, graph
+        self.workspace, self.graph, self.shape = workspace, graph, workspace.system
         self.system, self.capacity, self.count = workspace.shared, capacity, len(workspace.system.stages)
         self.states = [states] * self.count if isinstance(states, int) else states
 

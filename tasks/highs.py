@@ -59,6 +59,10 @@ class Program:
     def without_cost(self) -> Program:
         return replace(self, cost=np.zeros_like(self.cost), offset=0.0)
 
+    def with_costs(self, cost: Floats, offset: float = 0.0) -> Program:
+        """Add to the objective."""
+        return replace(self, cost=self.cost + cost, offset=self.offset + offset)
+
     def with_rows(self, matrix: Any, lower: Any = -np.inf, upper: Any = np.inf) -> Program:
         matrix = sp.csr_array(matrix)
         count = matrix.shape[0]

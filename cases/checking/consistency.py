@@ -7,6 +7,7 @@ from functools import cache
 from math import inf
 from typing import Any
 
+from gridhedge.cases.checking.operation import operating_faults
 from gridhedge.cases.model.added_columns import Extension
 from gridhedge.cases.model.case import Case, Tables
 from gridhedge.cases.model.columns import columns_of, is_number
@@ -84,7 +85,7 @@ def series_named(row: Any) -> Iterator[tuple[str, str]]:
 
 def series_uses(settings: Settings, tables: Mapping[str, Any]) -> dict[str, str]:
     """Each series column that a case names, and the first of the case's columns or keys that does."""
-    uses = [("step_weight", settings.step_weight)]
+    uses: list[tuple[str, Any]] = [("step_weight", settings.step_weight), ("period_length", settings.period_length)]
     uses += [use for table in _TABLES for row in tables[table] for use in series_named(row)]
     headers = {
         *NAME_SERIES,
@@ -98,15 +99,9 @@ def blame(
     case: Case, table: str, row: Any, header: str, year: int | None, scenario: str | None
 ) -> tuple[str, int, str]:
     """The file, row and column of the change that set a cell, or else of the cell itself."""
-    changes = [
-        change
-        for change in case.changes
-        if (change.table, change.name, change.header) == (table, row.name, header)
-        and change.holds_in(year)
-        and change.scenario in (None, scenario)
-    ]
-    if changes:
-        return "changes.csv", max(changes, key=lambda change: change.rank).row, "value"
+    for change in reversed(case.changes_at(year, scenario) if year is not None else []):
+        if (change.table, change.name, change.header) == (table, row.name, header):
+            return "changes.csv", change.row, "value"
     return f"{table}.csv", row.row, header
 
 
@@ -147,6 +142,7 @@ def _series_faults(
 
 def _row_faults(row: Any, base: Any, case: Case) -> Faults:
     yield from conduct_faults(row)
+    yield from operating_faults(row, case)
     if isinstance(row, Asset) and row.lifetime == inf and case.settings.discount_rate <= 0:
         for header in ("investment_cost", "energy_investment_cost"):
             if getattr(row, header, 0) and case.settings.years:
@@ -224,8 +220,10 @@ def _check_step_weight(case: Case, findings: Findings) -> None:
 
 def _check_over_years(case: Case, findings: Findings) -> None:
     for states in zip(*(case.at(year).assets() for year in case.settings.years)):
-        if {asset.retire for _, asset in states} >= {"any", "whole"}:
-            table, asset = states[0]
+        table, asset = states[0]
+        if len({own.retire == "early" for _, own in states}) > 1:
+            findings.add(f"{table}.csv", "this is 'early' in some years only. Keep to it in all.", asset.row, "retire")
+        if {own.retire for _, own in states} >= {"any", "whole"}:
             message = "this is 'any' in one year and 'whole' in another. Keep to one of them, and 'no'."
             findings.add(f"{table}.csv", message, asset.row, "retire")
     strategic = case.settings.strategic

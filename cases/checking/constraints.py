@@ -7,7 +7,7 @@ from math import inf
 
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.constraints import FILE, Constraint, constraints_of
-from gridhedge.cases.model.rows import Term
+from gridhedge.cases.model.rows import IN_OPERATION, Term
 from gridhedge.cases.problems import Findings, unknown
 
 
@@ -26,8 +26,17 @@ def _term_faults(case: Case, term: Term) -> Iterator[tuple[str, str]]:
     if term.table != "generators" and (term.fuel or term.quantity in ("fuel", "emissions")):
         yield "table", "only generators burn fuel. Name that table, or another quantity and no fuel."
         return
-    if term.table == "demands" and (term.quantity != "energy" or term.technology):
-        yield "table", "a demand has only energy, and no technology. Name another table, or that quantity."
+    if term.table == "demands" and (term.quantity not in IN_OPERATION["demands"] or term.technology):
+        yield (
+            "table",
+            "a demand has only energy, load and unserved, and no technology. Name another table, or one of those.",
+        )
+        return
+    if term.operating and term.quantity not in IN_OPERATION[term.table]:
+        yield "quantity", f"{term.table}.csv has no {term.quantity}. Name one of {', '.join(IN_OPERATION[term.table])}."
+        return
+    if term.quantity.startswith("energy_") and term.table != "storage":
+        yield "table", "only storage has MWh to size. Name that table, or a quantity of MW."
         return
     rows = getattr(case, term.table)
     known = {
@@ -46,11 +55,18 @@ def _term_faults(case: Case, term: Term) -> Iterator[tuple[str, str]]:
         )
     states = dict.fromkeys(tables for _, _, tables in case.states())
     selected = [row for tables in states for row in getattr(tables, term.table) if term.covers(term.table, row)]
+    cofired = {row.name for row in case.cofiring}
+    for name in sorted(cofired & {row.name for row in case.cofiring if row.fuel in term.fuel}):
+        yield "fuel", f"'{name}' burns this beside other fuels, and a term selects whole generators. Select by asset."
     if not selected and not strangers:
         yield "table", f"no row of {term.table}.csv fits this term. Select fewer columns, or name another table."
-    if term.quantity in ("fuel", "emissions") and selected and not any(row.fuel for row in selected):
+    if (
+        term.quantity in ("fuel", "emissions")
+        and selected
+        and not any(row.fuel or row.name in cofired for row in selected)
+    ):
         yield "quantity", "none of the generators that this term selects has a fuel. Select others, or use energy."
-    for row in (row for row in selected if getattr(row, "curve", "fixed") != "fixed"):
+    for row in (row for row in selected if getattr(row, "curve", "fixed") != "fixed" and term.quantity != "load"):
         yield "asset", f"'{row.name}' has a demand curve, which a constraint cannot count. Name only fixed demands."
     by_scenario = (c for c in case.changes if (c.table, c.header) == ("generators", "fuel") and c.scenario)
     if term.fuel and not term.operating and any(by_scenario):
@@ -70,12 +86,12 @@ def _constraint_faults(case: Case, constraint: Constraint) -> Iterator[tuple[Ter
         yield first, "min", f"{bounds['min']:g} is above max, {bounds['max']:g}. Lower it."
     for term in (term for term in terms if (term.year is None) != constraint.yearly):
         yield term, "year", f"give a year in every row of '{constraint.name}', or in none for it to hold in each year."
-    if not constraint.operating:
-        return
-    if case.settings.stages_per_year > 1:
-        yield first, "quantity", "a constraint on a year's operation needs one stage a year. Set stages_per_year to 1."
-    for term in terms:
-        if term.quantity in ("built", "retired"):
+    for column in ("per", "price"):
+        given = [term for term in terms if getattr(term, column) is not None]
+        for term in (term for term in given if getattr(term, column) != getattr(given[0], column)):
+            yield term, column, f"row {given[0].row} gives '{constraint.name}' another {column}. Keep one."
+    for term in terms if constraint.operating else ():
+        if term.quantity.endswith(("built", "retired")):
             yield term, "quantity", "a year's operation sees only the MW online. Use online, or a second constraint."
-        if term.year != first.year:
-            yield term, "year", "years are operated apart, so their operation cannot be summed. Name one for each year."
+        if term.year != first.year and constraint.hourly:
+            yield term, "year", "a constraint on each step lies within one year. Name one for each year."

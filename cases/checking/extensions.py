@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.columns import columns_of
+from gridhedge.cases.model.operating_columns import OPERATION, filled
+from gridhedge.cases.model.policies import is_divided
 from gridhedge.cases.model.settings import FILE
 from gridhedge.cases.problems import Findings
 
@@ -21,6 +23,12 @@ _AS_SERIES = {
     "storage": ("charge_ratio", "variable_cost"),
     "links": ("efficiency", "variable_cost"),
 }
+_DETAILED_KEYS = ("commitment", "period_length", "wrap")
+_DETAILED_SERIES = {
+    "generators": ("efficiency", "startup_cost"),
+    "storage": ("charge_efficiency", "discharge_efficiency", "standing_loss"),
+    "links": (),
+}
 _VALUES = {"boundary": "reset", "susceptance": 0, "efficiency": 0}
 
 
@@ -32,6 +40,7 @@ class Use(NamedTuple):
 
 
 def extensions(case: Case) -> Iterator[Use]:
+    yield from details(case)
     for key in _KEYS:
         if getattr(case.settings, key) != columns_of(type(case.settings))[key].default:
             yield Use(FILE, None, key, key)
@@ -44,6 +53,43 @@ def extensions(case: Case) -> Iterator[Use]:
             if id(row) not in seen:
                 seen.add(id(row))
                 yield from (Use(f"{table}.csv", row.row, *use) for use in _in_row(table, row))
+
+
+def details(case: Case) -> Iterator[Use]:
+    """What describes operation in more detail than the core of the model has."""
+    for key in _DETAILED_KEYS:
+        if getattr(case.settings, key) != columns_of(type(case.settings))[key].default:
+            yield Use(FILE, None, key, key)
+    for table in ("policies", "segments", "cofiring"):
+        yield from (Use(f"{table}.csv", row.row, "name", table) for row in getattr(case, table)[:1])
+    yield from (Use("nodes.csv", row.row, "resolution", "a node's resolution") for row in case.nodes if row.resolution)
+    yield from (
+        Use("limits.csv", own.row, "kind", "a limit over stages") for own in case.limits if is_divided(case, own)
+    )
+    for table, row in {id(row): (table, row) for own in case.distinct_tables() for table, row in own.assets()}.values():
+        yield from (Use(f"{table}.csv", row.row, *use) for use in _details_in(table, row))
+
+
+def _details_in(table: str, row: Any) -> Iterator[tuple[str, str]]:
+    yield from ((header, header) for header in filled(row, OPERATION[table]) if header != "derating")
+    for header in _DETAILED_SERIES[table]:
+        if isinstance(getattr(row, header), str):
+            yield header, f"a series as {header}"
+    if table == "links" and row.startup_cost:
+        yield "startup_cost", "a link's startup_cost"
+    if getattr(row, "energy_unit_size", None):
+        yield "energy_unit_size", "energy_unit_size"
+    for header, values in (("retire", ("early",)), ("boundary", ("seasonal", "planned", "planned_cycle"))):
+        if getattr(row, header, None) in values:
+            yield header, f"the {header} {getattr(row, header)}"
+
+
+def hedges(case: Case) -> Iterator[Use]:
+    """What makes a plan adapt, or weighs outcomes other than by independent draws."""
+    if case.settings.averse:
+        yield Use(FILE, None, "risk", "risk")
+    for table, column in (("futures", "name"), ("transitions", "from")):
+        yield from (Use(f"{table}.csv", row.row, column, table) for row in getattr(case, table)[:1])
 
 
 def _in_row(table: str, row: Any) -> Iterator[tuple[str, str]]:
@@ -59,10 +105,14 @@ def _in_row(table: str, row: Any) -> Iterator[tuple[str, str]]:
 
 
 def refuse_extensions(case: Case, model: str, findings: Findings, but: Collection[str] = ()) -> None:
-    for use in extensions(case):
-        if use.what not in but:
-            remedy = (
-                f"Remove it, or add --set {use.column}=null" if use.file == FILE else "Clear it here and in any change"
-            )
-            remedy = "Remove this limit" if use.column == "kind" else remedy
-            findings.add(use.file, f"{model} does not honour {use.what}. {remedy}.", use.row, use.column)
+    refuse((use for use in (*extensions(case), *hedges(case)) if use.what not in but), model, findings)
+
+
+def refuse(uses: Iterable[Use], model: str, findings: Findings) -> None:
+    for use in uses:
+        remedy = "Remove this limit" if use.column == "kind" else "Clear it here and in any change"
+        if use.file == FILE:
+            remedy = f"Remove it, or add --set {use.column}=null"
+        elif use.file == f"{use.what}.csv":
+            remedy = "Remove this table"
+        findings.add(use.file, f"{model} does not honour {use.what}. {remedy}.", use.row, use.column)

@@ -7,6 +7,7 @@ from math import inf
 from typing import Any
 
 from gridhedge.cases.model.case import Case, Tables
+from gridhedge.cases.model.operating_columns import is_committed
 from gridhedge.cases.model.rows import ASSET_TABLES, Asset, Demand, Generator, Storage
 from gridhedge.cases.model.settings import FILE
 from gridhedge.cases.problems import Findings, listed
@@ -99,7 +100,7 @@ def _closing(case: Case, base: Asset, rows: Sequence[Any]) -> Idle:
 
 
 def _generator(rows: Sequence[Generator]) -> Idle:
-    if _ever(rows, "min_load") and not _ever(rows, "startup_cost"):
+    if _ever(rows, "min_load") and not any(map(is_committed, rows)):
         yield "min_load", "has a min_load, which has no effect without a startup_cost. For a floor use must_run."
     if any(row.efficiency != 1 for row in rows) and not _ever(rows, "fuel"):
         yield "efficiency", "burns no fuel, so its efficiency has no effect. Name a fuel, or clear this."

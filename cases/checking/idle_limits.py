@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from math import inf
 
+from gridhedge.cases.model.burning import per_mwh
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.rows import Asset, Generator, Limit
 from gridhedge.cases.problems import Findings, listed
@@ -64,10 +65,9 @@ def _operating_range(case: Case, limit: Limit, year: int, sizes: dict[str, float
     settings, least, most = case.settings, 0.0, 0.0
     hours = 8760 * case.extremes(settings.step_weight)[1] if settings.annualise else inf
     for tables in dict.fromkeys(case.at(year, scenario.name) for scenario in case.scenarios_in(year)):
-        co2 = {fuel.name: fuel.co2 for fuel in tables.fuels}
         amounts = []
         for row in (row for row in tables.generators if row.name in sizes):
-            rate = co2.get(row.fuel or "", 0) / row.efficiency if limit.kind == "co2" else 1
+            rate = per_mwh(case, tables, row)[1] if limit.kind == "co2" else 1
             if rate := rate * row.availability * case.extremes(row.profile or 1)[1]:
                 amounts.append(rate * sizes[row.name] * hours)
         least = min(least, sum(own for own in amounts if own < 0))

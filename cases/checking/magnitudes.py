@@ -57,7 +57,7 @@ def _shares(case: Case, table: str, row: Any) -> Doubts:
 
 
 def _efficiencies(case: Case, row: Any, carriers: dict[str, str]) -> Doubts:
-    if isinstance(row, Generator) and row.fuel and row.efficiency > _OVERLOAD:
+    if isinstance(row, Generator) and row.fuel and not isinstance(row.efficiency, str) and row.efficiency > _OVERLOAD:
         said = f"an efficiency of {row.efficiency:g} lets '{row.name}' give that many MWh for each MWh of '{row.fuel}'."
         if row.efficiency > _HEAT_PUMP or carriers[row.node].lower() == "electricity":
             yield "efficiency", f"{said} {_in_percent(row.efficiency)} If it is a heat rate, give MWh out per MWh in."
@@ -76,7 +76,7 @@ def _others(row: Any) -> Doubts:
         yield "co2", f"'{row.name}' emits {row.co2:g} tonnes per MWh. If those are kg, head the column 'co2 (kg/MWh)'."
     if isinstance(row, Asset) and 1900 <= row.lifetime <= 2200:
         yield "lifetime", f"'{row.name}' lasts {row.lifetime:g} years. If it closes in that year, use closing_year."
-    if isinstance(row, Storage) and row.standing_loss >= 0.2:
+    if isinstance(row, Storage) and not isinstance(row.standing_loss, str) and row.standing_loss >= 0.2:
         said = f"'{row.name}' loses {row.standing_loss:.0%} of its energy in every hour."
         yield "standing_loss", f"{said} {_in_percent(row.standing_loss)}"
     if isinstance(row, Storage) and not isinstance(row.charge_ratio, str) and 20 <= row.charge_ratio <= 100:

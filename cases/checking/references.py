@@ -8,9 +8,11 @@ from math import inf
 
 from gridhedge.cases.checking.consistency import check_states
 from gridhedge.cases.checking.constraints import check_constraints
+from gridhedge.cases.checking.hedging import change_faults, check_futures, check_transitions
 from gridhedge.cases.checking.idle import note_idle
 from gridhedge.cases.checking.idle_limits import note_idle_limits
 from gridhedge.cases.checking.magnitudes import note_magnitudes
+from gridhedge.cases.checking.operation import check_operation
 from gridhedge.cases.checking.weighting import note_weighting
 from gridhedge.cases.model.added_columns import Extension
 from gridhedge.cases.model.case import Case
@@ -35,16 +37,20 @@ def check_case(
     _check_coordinates(case, findings)
     _check_scenarios(case, findings)
     _check_limits(case, unreadable, findings)
+    futures = case.futures if check_futures(case, findings) else ()
     seen: dict[tuple[object, ...], int] = {}
     named = ("fuels", "demands", "scenarios", *ASSET_TABLES)
     names = {table: dict.fromkeys(row.name for row in getattr(case, table)) for table in named}
-    sound = replace(
-        case, changes=tuple(c for c in case.changes if _check_change(case, c, names, seen, unreadable, findings))
-    )
-    check_states(sound, unreadable, findings, extensions)
+    changes = tuple(c for c in case.changes if _check_change(case, c, names, seen, unreadable, findings))
+    sound = replace(case, changes=changes, futures=futures)
+    for path in sound.paths():
+        check_states(path, unreadable, findings, extensions)
+    check_transitions(sound, findings)
     _check_profiles(sound, findings)
     if not findings.failed:
-        check_lines(case, findings)
+        for path in case.paths():
+            check_lines(path, findings)
+        check_operation(case, findings)
         check_constraints(case, findings)
     if not findings.failed:
         _note_doubts(case, findings)
@@ -128,10 +134,6 @@ def _check_limits(case: Case, unreadable: Collection[str], findings: Findings) -
                 findings.add(file, unknown("technology", name, technologies), limit.row, "technology")
         if limit.min > limit.max:
             findings.add(file, f"{limit.min:g} is above max, {limit.max:g}. Lower it.", limit.row, "min")
-        if limit.operating and case.settings.stages_per_year > 1:
-            what, other = ("a CO2", "co2_price") if limit.kind == "co2" else ("an energy", "a storage")
-            message = f"{what} limit needs one stage a year. Set stages_per_year to 1, or use {other}."
-            findings.add(file, message, limit.row, "kind")
         if limit.min == -inf and limit.max == inf:
             findings.note(file, "this limit has neither min nor max, so it bounds nothing.", limit.row)
         if limit.year is not None and limit.year not in case.settings.years:
@@ -163,6 +165,8 @@ def _check_change(
     if change.scenario is not None and scenarios and change.scenario not in scenarios:
         refuse("scenario", unknown("scenario", change.scenario, scenarios))
 
+    for column, message in change_faults(case, change) if "futures" not in unreadable else ():
+        refuse(column, message)
     if change.year is not None and change.from_year is not None:
         refuse("from_year", "a change holds in one year, or from a year on. Clear this cell or the year.")
 
@@ -186,7 +190,7 @@ def _check_change(
 
     if findings.has(file, change.row):
         return False
-    cell = (table, change.name, change.header, change.year, change.from_year, change.scenario)
+    cell = (table, change.name, change.header, change.year, change.from_year, change.scenario, change.future)
     if seen.setdefault(cell, change.row) != change.row:
         refuse("column", f"row {seen[cell]} changes the same cell for the same year and scenario. Keep one.")
     return True

@@ -16,11 +16,15 @@ from gridhedge.cases.problems import Findings, unknown
 
 @dataclass(frozen=True, kw_only=True)
 class Decision(Named):
-    """``built``, ``retired`` and ``energy_built`` decide. The capacities are only compared, and the nodes ignored."""
+    """``built``, ``retired`` and ``energy_built`` decide. The capacities are only compared, and the nodes ignored.
+
+    Without a ``future`` it holds in all.
+    """
 
     table: str = column(choice(*ASSET_TABLES))
     technology: str = column(str, "")
     year: int = column(whole())
+    future: str | None = column(str, None)
     built: float = column(amount, 0.0)
     retired: float = column(amount, 0.0)
     capacity: float | None = column(real, None)
@@ -41,7 +45,7 @@ def read_decisions(source: Any, label: str, case: Case, findings: Findings) -> l
     if rows is None:
         return []
     names = {table: dict.fromkeys(row.name for row in getattr(case, table)) for table in ASSET_TABLES}
-    seen: dict[tuple[str, str, int], int] = {}
+    seen: dict[tuple[str, str, int, str | None], int] = {}
     decisions = []
     for row in rows:
         if findings.has(label, row.row) or not (row.table and row.name and row.year != ""):  # type: ignore[comparison-overlap, unused-ignore]
@@ -50,10 +54,18 @@ def read_decisions(source: Any, label: str, case: Case, findings: Findings) -> l
             findings.add(label, unknown(f"name in {row.table}.csv", row.name, names[row.table]), row.row, "name")
         elif row.year not in case.settings.years:
             findings.add(label, unknown("modelled year", str(row.year), map(str, case.settings.years)), row.row, "year")
-        elif (first := seen.setdefault((row.table, row.name, row.year), row.row)) != row.row:
+        elif row.future not in (None, *case.tree.paths):
+            known = unknown("future", str(row.future), map(str, case.tree.paths))
+            findings.add(
+                label,
+                known if case.futures else "the case has no futures. Keep one future's rows, and clear this.",
+                row.row,
+                "future",
+            )
+        elif (first := seen.setdefault((row.table, row.name, row.year, row.future), row.row)) != row.row:
             findings.add(label, f"row {first} already decides '{row.name}' in {row.year}. Keep one.", row.row, "name")
         else:
             decisions.append(row)
-    if missing := sum(map(len, names.values())) * len(case.settings.years) - len(decisions):
+    if missing := sum(map(len, names.values())) * len(case.settings.years) - len({own[:3] for own in seen}):
         findings.note(label, f"{missing} pairs of asset and year have no row, so nothing is built or retired there.")
     return decisions

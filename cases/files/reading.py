@@ -15,8 +15,8 @@ from gridhedge.cases.files.sources import Book, Folder, open_source
 from gridhedge.cases.model.added_columns import Extension, row_classes
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.columns import columns_of
-from gridhedge.cases.model.rows import TABLES, Named, Scenario, Term
-from gridhedge.cases.model.settings import Settings
+from gridhedge.cases.model.rows import LATER_TABLES, TABLES, Named, Scenario
+from gridhedge.cases.model.settings import MAPPINGS, Settings
 from gridhedge.cases.parsing.quantities import POINT, Quantity, check_currencies
 from gridhedge.cases.parsing.settings_file import as_yaml_text, is_null, read_settings
 from gridhedge.cases.parsing.sheets import folded, read_sheet
@@ -49,7 +49,7 @@ def read_case(
 
 
 def _read(source: Folder | Book, given: Mapping[str, Any], extensions: Sequence[Extension], findings: Findings) -> Case:
-    keys = {key: value for key, value in given.items() if "." not in key}
+    keys = {key: value for key, value in given.items() if "." not in key or key.partition(".")[0] in MAPPINGS}
     settings = read_settings(source.keys(findings), keys, source.name, findings)
     if settings.unbuilt_lines is None and source.imported:
         # Imports did not always write this key, and PyPSA's lines tie angles whatever their size.
@@ -58,8 +58,9 @@ def _read(source: Folder | Book, given: Mapping[str, Any], extensions: Sequence[
     tables: dict[str, Any] = dict.fromkeys(TABLES, ())
     unreadable, classes = set(), row_classes(extensions)
     for table, place in source.tables.items():
-        if table == "constraints" and _is_users_own(place, settings):
-            findings.note("constraints.csv", "has no column quantity, so it is taken as your own file, and not read.")
+        if table in LATER_TABLES and _is_users_own(table, place, settings):
+            message = f"has no column {LATER_TABLES[table][0]}, so it is taken as your own file, and not read."
+            findings.note(f"{table}.csv", message)
         elif (rows := read_table(place, f"{table}.csv", classes[table], settings, findings)) is None:
             unreadable.add(table)
         else:
@@ -78,11 +79,14 @@ def _read(source: Folder | Book, given: Mapping[str, Any], extensions: Sequence[
     return case
 
 
-def _is_users_own(place: Any, settings: Settings) -> bool:
+def _is_users_own(table: str, place: Any, settings: Settings) -> bool:
     """The table came later than the format, so a case may have a file of that name that means something else."""
-    sheet = read_sheet(place, "constraints.csv", Findings(), columns_of(Term), ceilings.TABLE_BYTES, settings.encoding)
+    sheet = read_sheet(
+        place, f"{table}.csv", Findings(), columns_of(TABLES[table]), ceilings.TABLE_BYTES, settings.encoding
+    )
     headers = [folded(header) for header in sheet.header] if sheet else []
-    return bool(headers) and not nearest("quantity", headers) and "coefficient" not in headers
+    first, *others = LATER_TABLES[table]
+    return bool(headers) and not nearest(first, headers) and not set(others) & set(headers)
 
 
 def _refuse_too_many(scenarios: tuple[Scenario, ...], settings: Settings) -> None:

@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 
 from gridhedge.cases import ceilings
-from gridhedge.cases.model.rows import TABLES
+from gridhedge.cases.model.rows import LATER_TABLES, TABLES
 from gridhedge.cases.model.settings import FILE
 from gridhedge.cases.parsing.settings_file import Keys, yaml_keys
 from gridhedge.cases.parsing.settings_sheet import sheet_keys
@@ -86,9 +86,9 @@ class Folder:
                 continue
             stem = path.name.partition(".")[0]
             meant = nearest(stem, TABLES, cutoff=0.8)
-            if meant == "constraints" and meant not in self.tables:
+            if meant in LATER_TABLES and meant not in self.tables:
                 # Cases from before this table may hold such a file, and must still run.
-                findings.note(path.name, "this file is not read. If it holds constraints, save it as constraints.csv.")
+                findings.note(path.name, f"this file is not read. If it holds {meant}, save it as {meant}.csv.")
                 continue
             if meant and meant not in self.tables and not (path.suffix == ".txt" and stem != meant):
                 name = meant + (".xlsx" if path.suffix.lower() in (*WORKBOOKS, *OTHER_WORKBOOKS) else ".csv")
@@ -144,7 +144,7 @@ class Book:
     def check_unread(self, series: Collection[str], findings: Findings) -> None:
         read = {self.labels.get(f"series/{name}") for name in series}
         for title in (title for title in self._unread() if self._label(title) not in read):
-            if (meant := nearest(self._free[title], TABLES, cutoff=0.8)) and meant not in (*self.tables, "constraints"):
+            if (meant := nearest(self._free[title], TABLES, cutoff=0.8)) and meant not in (*self.tables, *LATER_TABLES):
                 findings.add(self._label(title), f"this sheet would not be read. Did you mean '{meant}'? Rename it.")
             else:
                 findings.note(self._label(title), "this sheet is not read. Start its name with # if that is meant.")

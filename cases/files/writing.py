@@ -17,7 +17,7 @@ from gridhedge.cases.files.workbook_writing import write_sheets
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.columns import columns_of, format_cell
 from gridhedge.cases.model.rows import TABLES, Row
-from gridhedge.cases.model.settings import FILE, Settings
+from gridhedge.cases.model.settings import FILE, MAPPINGS, Settings
 from gridhedge.cases.parsing.formulas import as_text
 from gridhedge.cases.parsing.sheets import folded
 from gridhedge.cases.parsing.workbooks import OTHER_WORKBOOKS
@@ -71,7 +71,7 @@ def _write_workbook(case: Case, path: Path) -> None:
     if path.exists():
         raise InputError(f"{path} already exists. Name a new workbook.")
     keys = _given_keys(case.settings)
-    keys |= {f"strategic.{key}": value for key, value in keys.pop("strategic", {}).items()}
+    keys |= {f"{outer}.{key}": value for outer in MAPPINGS for key, value in keys.pop(outer, {}).items()}
     listed = [[key, *(value if isinstance(value, tuple) else [value])] for key, value in keys.items()]
     names = _sheet_names(case)
     case = replace(case, scenarios=tuple(replace(row, series=names[row.series]) for row in case.scenarios))

@@ -9,22 +9,30 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from gridhedge.cases.model.columns import Column, changeable, columns_of
+from gridhedge.cases.model.futures import FutureTree
 from gridhedge.cases.model.lines import departures
+from gridhedge.cases.model.policies import implied_terms
 from gridhedge.cases.model.rows import (
     ASSET_TABLES,
+    LATER_TABLES,
     TABLES,
     Asset,
     Change,
+    Cofiring,
     Demand,
     Fuel,
+    Future,
     Generator,
     Limit,
     Link,
     Node,
+    Policy,
     Row,
     Scenario,
+    Segment,
     Storage,
     Term,
+    Transition,
 )
 from gridhedge.cases.model.settings import Settings
 from gridhedge.cases.problems import Problem
@@ -60,6 +68,13 @@ class Case(Tables):
     changes: tuple[Change, ...] = ()
     limits: tuple[Limit, ...] = ()
     constraints: tuple[Term, ...] = ()
+    policies: tuple[Policy, ...] = ()
+    segments: tuple[Segment, ...] = ()
+    cofiring: tuple[Cofiring, ...] = ()
+    futures: tuple[Future, ...] = ()
+    transitions: tuple[Transition, ...] = ()
+    future: str | None = None
+    """The one future in which the case is seen, if ``in_future`` made it."""
     pieces: Sequence[Any] = ()
     """The user's own pieces of the model. They come from a program, and never from a file of the case."""
     piece_digests: Mapping[str, str] = field(default_factory=dict)
@@ -78,7 +93,37 @@ class Case(Tables):
 
     def listed_tables(self) -> list[str]:
         """The tables that identify it. One that was added to the format counts only if it has rows."""
-        return [table for table in TABLES if table != "constraints" or self.constraints]
+        return [table for table in TABLES if table not in LATER_TABLES or getattr(self, table)]
+
+    @cached_property
+    def terms(self) -> tuple[Term, ...]:
+        """Those of ``constraints.csv``, and those that other tables imply."""
+        return (*self.constraints, *implied_terms(self))
+
+    @cached_property
+    def tree(self) -> FutureTree:
+        return FutureTree(self.futures, self.settings.years)
+
+    @cached_property
+    def shortest_step(self) -> float:
+        """In hours, as the series give it."""
+        has_hours = ["hours" in own.get_index("column") for own in self.series.values()]
+        return min([self.extremes("hours")[0]] * any(has_hours) + [1.0] * (not all(has_hours)), default=1.0)
+
+    def in_future(self, name: str | None) -> Case:
+        """The case with the changes of one future. It shares its states with this one."""
+        if name == self.future:
+            return self
+        seen = replace(self, future=name)
+        object.__setattr__(seen, "_states", self._states)
+        return seen
+
+    def paths(self) -> list[Case]:
+        """The case in each of its futures."""
+        return [self] if self.future is not None else [self.in_future(name) for name in self.tree.probability]
+
+    def distinct_tables(self) -> list[Tables]:
+        return list(dict.fromkeys(tables for _, _, tables in self.states()))
 
     def scenarios_in(self, year: int) -> tuple[Scenario, ...]:
         """The scenarios that a year draws from, with probabilities that sum to one."""
@@ -89,18 +134,28 @@ class Case(Tables):
 
     def at(self, year: int, scenario: str | None = None) -> Tables:
         """The tables with their changes and closing years applied. Equal states are one and the same object."""
-        scopes = dict.fromkeys([(None, None), (year, None), (None, scenario), (year, scenario)])
-        scoped = (i for scope in scopes for i in self._changes_by_scope.get(scope, ()))
-        applied = tuple(i for i in scoped if self.changes[i].holds_in(year))
+        applied = self._applied(year, scenario)
         closed = tuple((table, row.name) for table, row, closing in self._closing if closing <= year)
         if (applied, closed) not in self._states:
             self._states[applied, closed] = self._apply([self.changes[i] for i in applied], closed)
         return self._states[applied, closed]
 
+    def changes_at(self, year: int, scenario: str | None = None) -> list[Change]:
+        """Those that hold. Of two for the same cell, the later one decides."""
+        return [self.changes[i] for i in self._applied(year, scenario)]
+
+    def _applied(self, year: int, scenario: str | None) -> tuple[int, ...]:
+        futures = [None, *self.tree.lineage(self.future, year)] if self.future else [None]
+        scopes = dict.fromkeys([(None, None), (year, None), (None, scenario), (year, scenario)])
+        scoped = (i for future in futures for scope in scopes for i in self._changes_by_scope.get((future, *scope), ()))
+        return tuple(i for i in scoped if self.changes[i].holds_in(year))
+
     def states(self) -> Iterator[tuple[int, Scenario, Tables]]:
-        for year in self.settings.years:
-            for scenario in self.scenarios_in(year):
-                yield year, scenario, self.at(year, scenario.name)
+        """In every future, one after the other."""
+        for path in self.paths():
+            for year in self.settings.years:
+                for scenario in self.scenarios_in(year):
+                    yield year, scenario, path.at(year, scenario.name)
 
     def extremes(self, cell: float | str) -> tuple[float, float]:
         """The least and the greatest value of a number, or of the column that it names in any series."""
@@ -130,10 +185,10 @@ class Case(Tables):
         return {}
 
     @cached_property
-    def _changes_by_scope(self) -> dict[tuple[int | None, str | None], list[int]]:
-        scopes: dict[tuple[int | None, str | None], list[int]] = {}
+    def _changes_by_scope(self) -> dict[tuple[str | None, int | None, str | None], list[int]]:
+        scopes: dict[tuple[str | None, int | None, str | None], list[int]] = {}
         for index, change in sorted(enumerate(self.changes), key=lambda own: own[1].rank):
-            scopes.setdefault((change.year, change.scenario), []).append(index)
+            scopes.setdefault((change.future, change.year, change.scenario), []).append(index)
         return scopes
 
     @cached_property

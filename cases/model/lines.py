@@ -55,9 +55,9 @@ def lines_in(case: Case, year: int, scenario: str) -> tuple[Line, ...]:
 def departures(case: Case) -> list[tuple[int, str, int, Line]]:
     """The year, scenario, position and state of each line in a loop that does not simply stay closed."""
     found = []
-    for year, scenario, tables in case.states():
+    for path, (year, scenario, tables) in ((path, state) for path in case.paths() for state in path.states()):
         wired = [i for i, link in enumerate(tables.links) if link.susceptance]
-        for i, line in enumerate(lines_in(case, year, scenario.name) if wired else ()):
+        for i, line in enumerate(lines_in(path, year, scenario.name) if wired else ()):
             if i in wired and line != Line(True) and _in_loop(tables.links, i, wired):
                 found.append((year, scenario.name, i, line))
     return found

@@ -9,6 +9,7 @@ from typing import Any
 
 from gridhedge.cases.model.case import Case, filled_cells
 from gridhedge.cases.model.columns import format_cell
+from gridhedge.cases.model.rows import Named
 from gridhedge.cases.model.settings import FILE
 
 _PIECES = "pieces"
@@ -23,9 +24,7 @@ def manifest(case: Case) -> Manifest:
     for table in case.listed_tables():
         rows = files[f"{table}.csv"] = {}
         for number, row in enumerate(getattr(case, table), 1):
-            label = (
-                f"'{row.name}'" if table not in ("changes", "limits", "constraints", "scenarios") else f"entry {number}"
-            )
+            label = f"'{row.name}'" if isinstance(row, Named) and table != "scenarios" else f"entry {number}"
             rows[label] = {header: _text(value) for header, value in filled_cells(row).items()}
     for name, series in case.series.items():
         columns = zip(series.get_index("column"), series.values.T)

@@ -23,6 +23,12 @@ from gridhedge.cases.model.columns import (
     yes_no,
 )
 from gridhedge.cases.model.market_columns import DemandConduct, GeneratorConduct, StorageConduct
+from gridhedge.cases.model.operating_columns import (
+    GeneratorOperation,
+    LinkOperation,
+    ResolutionColumns,
+    StorageOperation,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +42,7 @@ class Named(Row):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Node(Named):
+class Node(ResolutionColumns, Named):
     carrier: str = column(str, "electricity", varies="never")
     longitude: float | None = column(real, None, varies="never", label=True, aliases=("x", "lon", "long", "lng"))
     latitude: float | None = column(real, None, varies="never", label=True, aliases=("y", "lat"))
@@ -53,7 +59,7 @@ class Asset(Named):
     technology: str = column(str, "", varies="never")
     capacity: float = column(amount, 0.0, varies="by year")
     closing_year: int | None = column(whole(), None, varies="never")
-    retire: str = column(choice("no", "any", "whole"), "no", varies="by year")
+    retire: str = column(choice("no", "any", "whole", "early"), "no", varies="by year")
     max_build: float = column(ceiling, 0.0, varies="by year")
     max_capacity: float = column(ceiling, inf, varies="by year")
     unit_size: float | None = column(positive, None, varies="by year")
@@ -61,6 +67,7 @@ class Asset(Named):
     investment_cost: float = column(real, 0.0, varies="by year")
     annual_cost: float = column(real, 0.0, varies="by year")
     fixed_cost: float = column(real, 0.0, varies="by year")
+    lead_time: float = column(amount, 0.0, varies="by year")
 
     def __post_init__(self) -> None:
         if not self.technology:
@@ -68,21 +75,21 @@ class Asset(Named):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Generator(GeneratorConduct, Asset):
+class Generator(GeneratorOperation, GeneratorConduct, Asset):
     node: str = column(str, varies="never")
     profile: str | None = column(str, None)
     availability: float = column(amount, 1.0)
     variable_cost: float | str = column(or_series(real), 0.0)
     fuel: str | None = column(str, None)
-    efficiency: float = column(positive, 1.0)
+    efficiency: Varying = column(or_series(positive), 1.0)
     must_run: Varying = column(or_series(share), 0.0)
-    startup_cost: float = column(amount, 0.0)
+    startup_cost: Varying = column(or_series(amount), 0.0, series_range=(0, inf))
     min_load: float = column(share, 0.0)
     owner: str | None = column(str, None, varies="never")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Storage(StorageConduct, Asset):
+class Storage(StorageOperation, StorageConduct, Asset):
     node: str = column(str, varies="never")
     availability: float | str = column(or_series(amount), 1.0)
     charge_ratio: Varying = column(or_series(amount), 1.0)
@@ -93,16 +100,19 @@ class Storage(StorageConduct, Asset):
     energy_investment_cost: float = column(real, 0.0, varies="by year")
     energy_annual_cost: float = column(real, 0.0, varies="by year")
     energy_fixed_cost: float = column(real, 0.0, varies="by year")
+    energy_unit_size: float | None = column(positive, None, varies="by year")
     min_duration: float = column(amount, 0.0, varies="by year")
     max_duration: float = column(ceiling, inf, varies="by year")
-    charge_efficiency: float = column(number(0, 1, above=True), 1.0)
-    discharge_efficiency: float = column(number(0, 1, above=True), 1.0)
-    standing_loss: float = column(share, 0.0)
+    charge_efficiency: Varying = column(or_series(number(0, 1, above=True)), 1.0, series_range=(0, 1))
+    discharge_efficiency: Varying = column(or_series(number(0, 1, above=True)), 1.0, series_range=(0, 1))
+    standing_loss: Varying = column(or_series(share), 0.0, series_range=(0, 1))
     variable_cost: Varying = column(or_series(real), 0.0)
     charge_cost: float | str = column(or_series(real), 0.0)
     inflow: str | None = column(str, None)
     inflow_scale: float = column(amount, 1.0)
-    boundary: str = column(choice("cyclic", "carry", "reset"), "cyclic", varies="never")
+    boundary: str = column(
+        choice("cyclic", "carry", "reset", "seasonal", "planned", "planned_cycle"), "cyclic", varies="never"
+    )
     initial_level: float = column(amount, 0.0)
     power_limit: bool = column(yes_no, True, varies="never")
     spill: str = column(choice("any", "inflow"), "any", varies="never")
@@ -112,7 +122,7 @@ class Storage(StorageConduct, Asset):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Link(Asset):
+class Link(LinkOperation, Asset):
     source: str = column(str, varies="never", header="from")
     target: str = column(str, varies="never", header="to")
     both_ways: bool = column(yes_no, True)
@@ -124,6 +134,7 @@ class Link(Asset):
     also_to: tuple[str, ...] = column(joined, (), varies="never")
     also_efficiency: tuple[float | str, ...] = column(several(or_series(real)), ())
     length: float = column(amount, 0.0, varies="never")
+    startup_cost: Varying = column(or_series(amount), 0.0, series_range=(0, inf))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -152,6 +163,7 @@ class Change(Row):
     year: int | None = column(whole(), None)
     from_year: int | None = column(whole(), None)
     scenario: str | None = column(str, None)
+    future: str | None = column(str, None)
     value: str = column(str, "")
 
     def holds_in(self, year: int | None) -> bool:
@@ -159,7 +171,7 @@ class Change(Row):
 
     @property
     def rank(self) -> tuple[bool, bool, float]:
-        """Of the changes that hold for a cell, the one of highest rank decides."""
+        """Of the changes of one future that hold for a cell, the one of highest rank decides."""
         return self.scenario is not None, self.year is not None, -inf if self.from_year is None else self.from_year
 
 
@@ -183,12 +195,22 @@ class Limit(Row):
         return not self.technology or technology in self.technology
 
 
+ON_PLAN = ("built", "retired", "online", "energy_built", "energy_retired", "energy_online")
+IN_OPERATION = {
+    "generators": ("energy", "fuel", "emissions", "available", "regulation", "spinning", "firm"),
+    "storage": ("energy", "charged", "level", "regulation", "spinning", "firm"),
+    "links": ("energy", "flow"),
+    "demands": ("energy", "load", "unserved"),
+}
+
+
 @dataclass(frozen=True, kw_only=True)
 class Term(Row):
     """One term of the constraint ``name``. An empty selection selects everything."""
 
+    file: str = field(default="constraints.csv", compare=False)
     name: str = column(str)
-    quantity: str = column(choice("built", "retired", "online", "energy", "fuel", "emissions"))
+    quantity: str = column(choice(*ON_PLAN, *dict.fromkeys(name for own in IN_OPERATION.values() for name in own)))
     table: str = column(choice("generators", "storage", "links", "demands"), "generators")
     asset: tuple[str, ...] = column(joined, ())
     technology: tuple[str, ...] = column(joined, ())
@@ -198,10 +220,12 @@ class Term(Row):
     coefficient: float = column(real, 1.0)
     min: float = column(real, -inf)
     max: float = column(number(endless=True), inf)
+    per: str | None = column(choice("year", "step"), None)
+    price: float | None = column(amount, None)
 
     @property
     def operating(self) -> bool:
-        return self.quantity in ("energy", "fuel", "emissions")
+        return self.quantity not in ON_PLAN
 
     def covers(self, table: str, row: Any, *, any_fuel: bool = False) -> bool:
         """A link is at both of its nodes."""
@@ -215,6 +239,68 @@ class Term(Row):
         )
 
 
+@dataclass(frozen=True, kw_only=True)
+class Policy(Row):
+    name: str = column(str)
+    kind: str = column(
+        choice(
+            *("reserve_margin", "regulation", "spinning_reserve", "energy_share"),
+            *("co2", "co2_per_demand", "co2_per_output", "co2_budget"),
+        )
+    )
+    node: tuple[str, ...] = column(joined, ())
+    technology: tuple[str, ...] = column(joined, ())
+    year: int | None = column(whole(), None)
+    target: float = column(real)
+    fixed: float = column(real, 0.0)
+    price: float | None = column(amount, None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Segment(Row):
+    """Each MWh of an asset's output ``above`` a share of its MW brings ``extra`` more of a quantity."""
+
+    table: str = column(choice("generators", "storage", "links"), "generators")
+    name: str = column(str)
+    quantity: str = column(choice("cost", "fuel", "delivery"))
+    node: str | None = column(str, None)
+    above: float = column(amount)
+    extra: float = column(real)
+    exact: bool = column(yes_no, False)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether a cheapest dispatch might fill it out of turn, unless a whole-number choice forbids that."""
+        return self.exact or (self.extra > 0 if self.quantity == "delivery" else self.extra < 0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cofiring(Row):
+    """One of the fuels of the generator ``name``."""
+
+    name: str = column(str)
+    fuel: str = column(str)
+    efficiency: float = column(positive, 1.0)
+    min_share: float = column(share, 0.0)
+    max_share: float = column(share, 1.0)
+    min_startup_share: float = column(share, 0.0)
+    max_startup_share: float = column(share, 1.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Future(Named):
+    probability: float = column(amount, 1.0)
+    parent: str | None = column(str, None)
+    from_year: int | None = column(whole(), None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Transition(Row):
+    source: str = column(str, header="from")
+    target: str = column(str, header="to")
+    probability: float = column(amount)
+
+
 TABLES: dict[str, type[Row]] = {
     "nodes": Node,
     "fuels": Fuel,
@@ -226,5 +312,19 @@ TABLES: dict[str, type[Row]] = {
     "changes": Change,
     "limits": Limit,
     "constraints": Term,
+    "policies": Policy,
+    "segments": Segment,
+    "cofiring": Cofiring,
+    "futures": Future,
+    "transitions": Transition,
 }
+LATER_TABLES = {
+    "constraints": ("quantity", "coefficient"),
+    "policies": ("kind", "target"),
+    "segments": ("quantity", "above", "extra"),
+    "cofiring": ("fuel",),
+    "futures": ("name", "parent", "from_year", "probability"),
+    "transitions": ("from", "to", "probability"),
+}
+"""The tables that came after the format, with the headers that tell each from a user's own file of its name."""
 ASSET_TABLES = ("generators", "storage", "links")

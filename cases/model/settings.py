@@ -35,6 +35,19 @@ class Strategic:
     planning_share: float = column(share, 0.2)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Risk:
+    weight: float = column(share, 0.0)
+    tail: float = column(number(0, 1, above=True), 0.1)
+
+
+MAPPINGS: dict[str, tuple[type, str]] = {
+    "strategic": (Strategic, "{owner: investor}"),
+    "risk": (Risk, "{weight: 0.5, tail: 0.1}"),
+}
+"""The keys that hold keys of their own, each with an example."""
+
+
 def _items(value: Any) -> list[str]:
     items = value if isinstance(value, list) else [value]
     if not items or not all(isinstance(item, str) for item in items):
@@ -90,8 +103,22 @@ class Settings(MarketSettings):
     unbuilt_lines: str | None = column(choice("open", "tied"), None, varies="never", label=True)
     intended: tuple[str, ...] = column(lambda value: tuple(_items(value)), (), varies="never", label=True)
     strategic: Strategic | None = column(dict, None, varies="never")
+    risk: Risk | None = column(dict, None, varies="never")
+    commitment: str = column(choice("linear", "whole"), "linear", varies="never")
+    period_length: float | str | None = column(or_series(positive), None, varies="never")
+    wrap: bool | None = column(yes_no, None, varies="never")
+    quadratic_segments: int = column(whole(1, 10_000), 200, varies="never")
     encoding: str | None = column(_encoding, None, varies="never")
     decimal: str | None = column(choice("point", "comma"), None, varies="never")
+
+    @property
+    def wraps(self) -> bool:
+        """Whether ramps and commitment look back from a period's first step to its last."""
+        return self.period_length is not None if self.wrap is None else self.wrap
+
+    @property
+    def averse(self) -> bool:
+        return self.risk is not None and self.risk.weight > 0 and self.risk.tail < 1
 
     @property
     def last_year(self) -> int:

@@ -13,13 +13,13 @@ from gridhedge.cases import ceilings
 from gridhedge.cases.model.columns import (
     columns_of,
 )
-from gridhedge.cases.model.settings import FILE, FORMAT, LISTS, Settings, Strategic
+from gridhedge.cases.model.settings import FILE, FORMAT, LISTS, MAPPINGS, Settings
 from gridhedge.cases.parsing.quantities import POINT, Quantity
 from gridhedge.cases.parsing.units import UNITS
 from gridhedge.cases.parsing.yamls import key_rows, load_yaml
 from gridhedge.cases.problems import Findings, nearest, unknown
 
-_NESTED = (*LISTS, "strategic")
+_NESTED = (*LISTS, *MAPPINGS)
 _NULL = ("", "~", "null", "Null", "NULL")
 
 
@@ -61,7 +61,10 @@ def read_settings(keys: Keys | None, overrides: Mapping[str, Any], name: str, fi
     if keys is None:
         return Settings(years=())
     rows = {key: row for key, row in keys.rows.items() if key not in overrides}
-    given = {**keys.given, **overrides}
+    given = {**keys.given, **{key: value for key, value in overrides.items() if "." not in key}}
+    for key in (key for key in overrides if "." in key):
+        outer, _, inner = key.partition(".")
+        given[outer] = (given[outer] if isinstance(given.get(outer), dict) else {}) | {inner: overrides[key]}
 
     version = str(given.get("format", ""))
     if version.isdecimal() and float(version) > FORMAT:
@@ -70,9 +73,10 @@ def read_settings(keys: Keys | None, overrides: Mapping[str, Any], name: str, fi
         findings.raise_any()
 
     values = _parse_keys(Settings, given, rows, findings)
-    if "strategic" in values:
-        inner = _parse_keys(Strategic, values["strategic"], rows, findings, "strategic.")
-        values["strategic"] = Strategic(**{"owner": "", **inner})
+    for key in values.keys() & MAPPINGS:
+        kind = MAPPINGS[key][0]
+        blank = {name: "" for name, own in columns_of(kind).items() if own.required}
+        values[key] = kind(**blank | _parse_keys(kind, values[key], rows, findings, f"{key}."))
     settings = Settings(**{"name": name, "years": (), **values})
     if settings.years and settings.last_year < settings.years[-1]:
         message = f"{settings.end_year} is before the last modelled year. Give {settings.years[-1]} or later."
@@ -100,8 +104,8 @@ def _parse_keys(
                 continue
             if key not in _NESTED and not isinstance(value, str):
                 raise ValueError("needs a single value, not a list or a mapping.")
-            if key == "strategic" and not isinstance(value, dict):
-                raise ValueError("needs a mapping, such as {owner: investor}.")
+            if key in MAPPINGS and not isinstance(value, dict):
+                raise ValueError(f"needs a mapping, such as {MAPPINGS[key][1]}.")
             if key in UNITS:
                 value, currency = Quantity(key, UNITS[key]).read(value, POINT)
                 findings.saw_currency(currency, FILE, row, key)

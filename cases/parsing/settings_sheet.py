@@ -8,7 +8,7 @@ from typing import Any
 from ruamel.yaml import YAMLError
 
 from gridhedge.cases.model.columns import columns_of
-from gridhedge.cases.model.settings import FILE, LISTS, Settings, Strategic
+from gridhedge.cases.model.settings import FILE, LISTS, MAPPINGS, Settings
 from gridhedge.cases.parsing.numerals import Notation, Stored
 from gridhedge.cases.parsing.settings_file import Keys
 from gridhedge.cases.parsing.sheets import folded, is_remark
@@ -18,7 +18,7 @@ from gridhedge.cases.parsing.yamls import load_yaml
 from gridhedge.cases.problems import Findings, InputError
 
 _HEADERS = ("key", "keys", "setting", "settings", "parameter", "option")
-_KEYS = {*columns_of(Settings), *(f"strategic.{key}" for key in columns_of(Strategic))}
+_KEYS = {*columns_of(Settings), *(f"{outer}.{key}" for outer, own in MAPPINGS.items() for key in columns_of(own[0]))}
 
 
 def sheet_keys(tab: Tab, findings: Findings) -> Keys | None:
@@ -57,7 +57,7 @@ def sheet_keys(tab: Tab, findings: Findings) -> Keys | None:
 
 
 def _value(key: str, cells: list[str], unit: str) -> Any:
-    if len(cells) == 1 and cells[0][0] in "[{" and (key in LISTS or key == "strategic"):
+    if len(cells) == 1 and cells[0][0] in "[{" and (key in LISTS or key in MAPPINGS):
         try:
             return load_yaml(cells[0])
         except YAMLError:
@@ -75,9 +75,9 @@ def _value(key: str, cells: list[str], unit: str) -> Any:
 
 def _put(given: dict[str, Any], key: str, value: Any) -> None:
     outer, _, inner = key.partition(".")
-    if outer != "strategic" or not inner:
+    if outer not in MAPPINGS or not inner:
         given[key] = value
     elif isinstance(given.setdefault(outer, {}), dict):
         given[outer][inner] = value
     else:
-        raise ValueError("another row gives all of strategic. Remove that one.")
+        raise ValueError(f"another row gives all of {outer}. Remove that one.")

@@ -30,6 +30,7 @@ def evaluate(
     operation: str = "optimal",
     value_of_information: bool = False,
     retrain: bool = False,
+    value_of_adapting: bool = True,
     out: Place | None = None,
     overwrite: bool = False,
     overrides: Overrides = None,
@@ -53,6 +54,8 @@ def evaluate(
         ``"optimal"``, or ``"market"`` for a simulated one, which the options ``market`` and ``amiris_jar`` choose.
     value_of_information
         Also find the value of the stochastic solution and of perfect information.
+    value_of_adapting
+        If the case has futures, also find the best plan that is the same in all of them, to compare with.
     retrain
         Train the operating policy anew, even if the plan's run holds one for this case.
     **options
@@ -69,7 +72,10 @@ def evaluate(
     ):
         from gridhedge.evaluation.results import evaluate_plans
 
-        extra, asked = {"workers": workers, "overrides": overrides or {}}, (value_of_information, retrain, operation)
+        extra, asked = (
+            {"workers": workers, "overrides": overrides or {}},
+            (value_of_information, retrain, operation, value_of_adapting),
+        )
         return place.located(evaluate_plans(job.workspace(settings), given, place.folder, extra, *asked))
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from gridhedge.output.destination import expanded, readable
 from gridhedge.output.remote import Remote, is_url
 from gridhedge.pipeline.evaluation.fixed_plan import Trained, operate_plan
 from gridhedge.pipeline.evaluation.information import require_two_stage, value_of_information
+from gridhedge.pipeline.evaluation.restrictions import best_fixed_plan, with_allotments
 from gridhedge.pipeline.events import Listener, Notice
 from gridhedge.pipeline.options import EVALUATE_OPTIONS, Options
 from gridhedge.pipeline.planning.outcome import Outcome
@@ -64,6 +65,7 @@ def evaluate_plans(
     informed: bool,
     retrain: bool,
     operation: str = "optimal",
+    adapting: bool = True,
 ) -> Evaluation:
     system, options = workspace.system, workspace.options
     workspace.listeners.append(warned := Warnings())
@@ -75,6 +77,7 @@ def evaluate_plans(
     if operation == "market":
         results = _simulate(workspace, candidates)
     else:
+        candidates = [replace(own, plan=with_allotments(workspace, own.plan, own.label)) for own in candidates]
         results = [_operate(workspace, candidate, retrain) for candidate in candidates]
     values = value_of_information(workspace) if informed else {}
 
@@ -90,9 +93,15 @@ def evaluate_plans(
 
     views = [statistics.View(system, c.label, c.plan, own) for c, own in zip(candidates, results)]
     plans = [view.summary(views[0]) for view in views]
+    if adapting and system.branched and not system.whole_operation:
+        lower, upper = best_fixed_plan(workspace)
+        for plan in plans:
+            least, most = lower - plan["objective"] - plan["half_width"], upper - plan["lower_bound"]
+            plan |= {"best_fixed_cost": upper, "value_of_adapting": upper - plan["objective"]}
+            plan |= {"value_of_adapting_lower": least, "value_of_adapting_upper": most}
     tables = {"comparison": statistics.comparison(plans)}
     for name in ("years", "mean_prices", "levels", "paths"):
-        tables[name] = pd.concat([getattr(view, name)() for view in views], ignore_index=True)
+        tables[name] = pd.concat([view.table(name) for view in views], ignore_index=True)
     for name in ("comparison", "years", "mean_prices", "paths"):
         tables[name] = with_currency(tables[name], system.case.settings.currency)
     for name, table in tables.items():

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -26,7 +28,7 @@ class View:
     """One plan's futures. Each table says in ``basis`` whether its figures are exact, sampled or simulated."""
 
     def __init__(self, system: System, label: str, plan: Plan, trained: Trained) -> None:
-        self.system, self.label, self.futures = system, label, trained.futures
+        self.system, self.label, self.plan, self.trained, self.futures = system, label, plan, trained, trained.futures
         self.price, self.ledger = trained.futures.price, Ledger(system)
         self.fixed = system.plan_cost(plan)
         self.lower = self.fixed + trained.lower
@@ -34,14 +36,46 @@ class View:
         self.mean_basis = self._basis(exact=not self.price.samples)
         self.spread_basis = self._basis(exact=self.futures.complete)
 
+    @cached_property
+    def by_future(self) -> dict[str | None, View]:
+        """The same in each of the case's futures, given that it comes true."""
+        views: dict[str | None, View] = {}
+        for number, name in enumerate(self.system.case.tree.paths) if self.system.case.futures else ():
+            system, years, stages = self.system.in_future(name)
+            trained = replace(self.trained, futures=self.futures.within(number, stages))
+            views[name] = View(system, self.label, Plan(self.plan.built[years], self.plan.kept[years]), trained)
+        return views or {None: self}
+
+    def table(self, name: str) -> pd.DataFrame:
+        tables = []
+        for future, view in self.by_future.items():
+            table = getattr(view, name)()
+            if name == "paths":
+                table["probability"] *= self.system.case.tree.probability[future]
+            if future is not None:
+                table.insert(1, "future", future)
+            tables.append(table)
+        return pd.concat(tables, ignore_index=True)
+
     def _basis(self, *, exact: bool) -> str:
         if self.price.bound == "heuristic":
             return "simulated" if exact else "simulated, sampled"
         return "exact" if exact else "sampled"
 
     def summary(self, first: View) -> dict[str, Any]:
-        futures, spans = self.futures, np.diff([*self.system.years, self.system.case.settings.last_year + 1])
-        mean = self.fixed + self.price.cost
+        views, chances = self.by_future.values(), list(self.system.case.tree.probability.values())
+        settings, mean = self.system.case.settings, self.fixed + self.price.cost
+        spans = np.diff([*settings.years, settings.last_year + 1])
+        futures = replace(
+            self.futures, cost=self.futures.cost + np.array([own.fixed for own in views])[self.futures.future]
+        )
+        reliability = {
+            name: float(np.dot(chances, [np.average(own._annual(kind)[:, 0], weights=spans) for own in views]))
+            for name, kind in _RELIABILITY.items()
+        }
+        averse = {}
+        if risk := settings.risk:
+            averse = {"expected_cost": float(futures.probability @ futures.cost), "tail_cost": futures.worst(risk.tail)}
         return {
             "plan": self.label,
             "objective": mean,
@@ -52,11 +86,10 @@ class View:
             "difference_half_width": futures.half_width_against(first.futures),
             "distribution": "exact" if futures.complete else "sampled",
             "paths": len(futures.cost),
-            "quantiles": dict(
-                zip(map(str, QUANTILES), (self.fixed + futures.quantiles(futures.cost, QUANTILES)).tolist())
-            ),
-            "worst_5_percent": self.fixed + futures.worst(0.05),
-            **{name: float(np.average(self._annual(kind)[:, 0], weights=spans)) for name, kind in _RELIABILITY.items()},
+            "quantiles": dict(zip(map(str, QUANTILES), futures.quantiles(futures.cost, QUANTILES).tolist())),
+            "worst_5_percent": futures.worst(0.05),
+            **averse,
+            **reliability,
         }
 
     def _annual(self, kind: str) -> np.ndarray:

@@ -31,6 +31,17 @@ def _plan_lines(plan: Mapping[str, Any], currency: str | None, *, first: bool) -
         f"  a year, expected  {plan['unserved_energy']:,.0f} MWh unserved, {plan['loss_of_load_hours']:,.1f} h of lost"
         f" load, {plan['emissions']:,.0f} t CO2" + " (sampled)" * bool(plan["half_width"]),
     ]
+    if "tail_cost" in plan:
+        lines[0] = f"  cost with risk    {amount(plan['objective'], currency)}"
+        lines[1:1] = [
+            f"  {name:<18}{amount(plan[key], currency)}{sampled}"
+            for name, key in (("mean cost", "expected_cost"), ("mean of the tail", "tail_cost"))
+        ]
+    if plan.get("best_fixed_cost") == float("inf"):
+        lines.append("  adapting          is needed: no one plan keeps the limits of all futures")
+    elif "value_of_adapting" in plan:
+        worth, low, high = (amount(plan[f"value_of_adapting{end}"], currency) for end in ("", "_lower", "_upper"))
+        lines.append(f"  adapting saves    {worth} (from {low} to {high}) against the best fixed plan")
     difference = estimate(plan["difference"], plan["difference_half_width"], currency)
     return lines + [f"  against the first {difference}"] * (not first)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import errno
 from collections.abc import Mapping, Sequence
 from contextlib import closing
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from os import PathLike
 from pickle import UnpicklingError
 from typing import Any
@@ -19,10 +19,12 @@ from gridhedge.pipeline.clock import Unpriced
 from gridhedge.pipeline.events import Event, Notice
 from gridhedge.pipeline.inheritance import Inheritance
 from gridhedge.pipeline.market.request import coupling_for
+from gridhedge.pipeline.operation.whole_units import is_small
 from gridhedge.pipeline.planning.benders import Benders, check_request
 from gridhedge.pipeline.planning.infeasibility import shortfalls_named
 from gridhedge.pipeline.planning.monolith import require_fit, solve_monolith
 from gridhedge.pipeline.planning.outcome import Outcome
+from gridhedge.pipeline.planning.whole_units import with_whole_units
 from gridhedge.pipeline.prices.planning_prices import as_planned, check_prices
 from gridhedge.pipeline.store.checkpoints import Checkpoint
 from gridhedge.pipeline.store.reading import CHECKPOINT, INHERITANCE, NAME, read_inheritance
@@ -106,12 +108,7 @@ def _solve(workspace: Workspace, loop: Any, store: RunStore, place: Destination)
     try:
         with failures_explained():
             with shortfalls_named(workspace):
-                if workspace.options.method == "monolith":
-                    outcome = solve_monolith(workspace)
-                else:
-                    loop = loop or Benders(workspace)
-                    store.follow(workspace, loop)
-                    outcome = loop.run()
+                outcome = _planned(workspace, loop, store)
             return as_planned(workspace, outcome)
     except Unpriced as stop:
         return stop
@@ -119,6 +116,20 @@ def _solve(workspace: Workspace, loop: Any, store: RunStore, place: Destination)
         raise ClusterError(f"{error} Go on with --resume --out {place.shown}") from error
     except SolveError as error:
         raise SolveError(f"{error} The cuts and bounds so far are in {place.shown}.") from error
+
+
+def _planned(workspace: Workspace, loop: Any, store: RunStore) -> Outcome:
+    def search() -> Outcome:
+        own = loop or Benders(workspace)
+        store.follow(workspace, own)
+        return own.run()
+
+    system = workspace.system
+    if workspace.options.method == "monolith":
+        return solve_monolith(workspace)
+    if system.whole_operation and is_small(system):
+        return replace(solve_monolith(workspace), chosen={"method": "monolith"})
+    return with_whole_units(workspace, search) if system.whole_operation else search()
 
 
 def _last_checkpoint(workspace: Workspace, place: Destination) -> Checkpoint | None:

@@ -23,7 +23,13 @@ def describe_run(result: Result) -> str:
     ]
     for name, cost in summary.get("operating_costs", {}).items():
         lines.append(f"  {name + ' operation':<18}{amount(cost, currency)}" + " (simulated)" * (name == "market"))
-    totals = result.plan.groupby("technology", sort=False)[["built", "retired"]].sum()
+    if summary.get("risk") and "expected_cost" in summary:
+        lines.append(f"  expected cost     {amount(summary['expected_cost'], currency)} (without the weight of risk)")
+    plan = result.plan
+    if "future" in plan and (chances := summary.get("futures")):
+        lines.append(f"  The MW are means over {len(chances)} futures.")
+        plan = plan.assign(**{name: plan[name] * plan.future.map(chances) for name in ("built", "retired")})
+    totals = plan.groupby("technology", sort=False)[["built", "retired"]].sum()
     least = min(0.5, 1e-4 * result.plan.capacity.max())
     for column, own in totals.items():
         if len(own := own[own > least].sort_values(ascending=False)):
@@ -65,7 +71,8 @@ def _co2_prices(result: Result) -> list[str]:
     estimated = [] if result.summary["prices"]["exact"] else ["estimated"]
     label = " ".join([*estimated, *["short-run"] * (result.summary["prices"]["kind"] == "short-run")])
     caps = table[(table.kind == "co2") & (table.side == "max") & (table.shadow_price > 0)]
-    expected = (caps.shadow_price * caps.probability).groupby([caps.name, caps.year]).sum()
+    chance = caps.future.map(result.summary["futures"]) if "future" in caps else 1
+    expected = (caps.shadow_price * caps.probability * chance).groupby([caps.name, caps.year]).sum()
     return [
         f"  price of CO2 cap  {amount(price)} {caps.unit.iloc[0]} in {year}"
         + f" on {name}" * bool(name)

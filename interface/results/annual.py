@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from gridhedge.cases.model.burning import per_mwh
 from gridhedge.cases.model.rows import Generator
 from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.results.plan_and_costs import by_year, with_nodes
@@ -75,7 +76,7 @@ def annual_tables(system: System, outcome: Outcome) -> dict[str, pd.DataFrame]:
         "mean_price": prices,
         "load_weighted_price": _ratio(entries("paid"), entries("consumed")),
     }
-    listed = [(part.table, part.asset.name, part.asset.technology) for part in system.parts if not part.energy]
+    listed = [(part.table, part.asset.name, part.asset.technology) for part in system.parts if part.rated]
     named = with_nodes(system.case, pd.DataFrame(listed, columns=["table", "name", "technology"]))
     named["fuel_name"] = [own.fuel or "" for own in system.case.generators] + [""] * (len(named) - generators)
     places = pd.DataFrame([(node.name, node.carrier) for node in system.case.nodes], columns=["node", "carrier"])
@@ -105,6 +106,7 @@ def _years(system: System, ledger: Ledger, outcome: Outcome) -> Iterator[_Year]:
     simulated = price.bound == "heuristic"
     basis = "simulated" if simulated else "exact"
     apart = (system.multistage and system.paths > 1) or "coupling" in outcome.figures
+    apart |= system.markov and system.case.settings.stages_per_year > 1
     for position, (year, expected) in enumerate(zip(system.years, by_year(system, price.ledger))):
         keys, shown = [key for key in system.keys if system.stages[key.stage].year == position], []
         for number, scenario in enumerate(system.case.scenarios_in(year)):
@@ -113,10 +115,10 @@ def _years(system: System, ledger: Ledger, outcome: Outcome) -> Iterator[_Year]:
                 for name in ("ledger", "available")
             )
             tables = system.case.at(year, scenario.name)
-            co2 = {fuel.name: fuel.co2 for fuel in tables.fuels}
-            heat = np.array([1 / own.efficiency if own.fuel else 0.0 for own in tables.generators])
-            rate = heat * [co2.get(own.fuel or "", 0.0) for own in tables.generators]
-            shown.append(_Year(position, scenario.name, scenario.probability, basis, row, available, heat, rate))
+            heat, rate = np.array([per_mwh(system.case, tables, own) for own in tables.generators]).reshape(-1, 2).T
+            probability = float(np.mean([system.probability[key] for key in keys if key.outcome == number]))
+            probability = probability if system.markov else scenario.probability
+            shown.append(_Year(position, scenario.name, probability, basis, row, available, heat, rate))
         yield from shown
         if apart:
             sampled = ("simulated, sampled" if simulated else "sampled") if price.samples else basis
@@ -157,11 +159,14 @@ def _assets(system: System, outcome: Outcome, ledger: Ledger, years: list[_Year]
     available = np.array([year.available for year in years])[:, group[:generators]] * online[:, :generators]
     curtailable = [list(map(_curtailable, case.at(system.years[year.position]).generators)) for year in years]
     curtailed = np.where(available - output > 1e-9 * available, available - output, 0) * np.array(curtailable)
+    fuel, emissions = (padded(output * np.array([getattr(year, name) for year in years])) for name in ("heat", "co2"))
+    if system.detailed:
+        fuel, emissions = (rows[:, ledger.columns(kind)][:, group] * share for kind in ("burnt", "emitted"))
     return {
         "energy": energy,
         "charged": padded(rows[:, ledger.columns("charged")], generators),
-        "fuel": padded(output * np.array([year.heat for year in years])),
-        "emissions": padded(output * np.array([year.co2 for year in years])),
+        "fuel": fuel,
+        "emissions": emissions,
         "curtailment": padded(curtailed),
         "revenue": revenue,
         "operating_cost": running,

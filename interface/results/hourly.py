@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import timedelta, timezone
 from importlib.util import find_spec
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -55,9 +56,17 @@ def hourly(folder: str | PathLike[str], *, format: str = "csv") -> Any:
         return (place / (WORKBOOK if format == "xlsx" else FOLDER)).shown
 
 
-def open_operation(folder: Path) -> xr.Dataset:
+def _joined(each: Sequence[Iterator[tuple[str, pd.DataFrame]]]) -> Iterator[tuple[str, pd.DataFrame]]:
+    """The tables of several futures. A year that they share stands once, under the likeliest of them."""
+    tables: dict[str, list[pd.DataFrame]] = {}
+    for name, table in chain(*each):
+        tables.setdefault(name, []).append(table)
+    return ((name, pd.concat(tables.pop(name), ignore_index=True)) for name in list(tables))
+
+
+def open_operation(folder: Path, group: str = "operation") -> xr.Dataset:
     refuse_pickles(folder / NAME)
-    return xr.open_zarr(folder / NAME, group="operation", chunks=None, zarr_format=3)
+    return xr.open_zarr(folder / NAME, group=group, chunks=None, zarr_format=3)
 
 
 def check_format(format: str | None, steps: int, assets: int) -> None:
@@ -74,7 +83,11 @@ def check_format(format: str | None, steps: int, assets: int) -> None:
 
 
 def write_hourly(folder: Path, operation: xr.Dataset, summary: Mapping[str, Any], format: str) -> None:
-    tables = _tables(operation, summary.get("currency"))
+    others = sorted((folder / NAME).glob("operation_*"), key=lambda own: int(own.name.rpartition("_")[2]))
+    each = [
+        _tables(own, summary.get("currency")) for own in (operation, *(open_operation(folder, p.name) for p in others))
+    ]
+    tables = _joined(each) if others else each[0]
     if format == "xlsx":
         workbook.write(folders.claim(folder, WORKBOOK), folder, summary, tables)
         return
@@ -109,7 +122,13 @@ def _as_money(table: pd.DataFrame, prices: xr.DataArray, currency: str | None) -
 
 def _labels(operation: xr.Dataset, exists: np.ndarray) -> pd.DataFrame:
     year, scenario, step = np.nonzero(exists)
-    labels = {"year": operation.year.values[year], "scenario": operation.scenario.values[scenario], "step": step + 1}
+    future = {"future": operation.attrs["future"]} if "future" in operation.attrs else {}
+    labels = {
+        "year": operation.year.values[year],
+        **future,
+        "scenario": operation.scenario.values[scenario],
+        "step": step + 1,
+    }
     if "time" in operation:
         labels["time"] = _stamps(operation.time.values[exists], operation.utc_offset.values[year, scenario])
     lengths = {name: operation[name].values[exists] for name in ("hours", "annual_hours") if name in operation}

@@ -14,6 +14,10 @@ TABLES = {
     "consumption": "consumption",
     "unserved": "unserved",
     "dumped": "dumped",
+    "running": "running",
+    "regulation": "regulation",
+    "spinning_reserve": "spinning_reserve",
+    "maintenance": "maintenance",
     "prices": "price",
     "short_run_prices": "short_run_price",
 }

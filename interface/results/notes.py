@@ -9,6 +9,7 @@ import numpy as np
 
 from gridhedge.pipeline.events import Event, Notice
 from gridhedge.pipeline.planning.outcome import Outcome
+from gridhedge.results.futures import paths_of
 from gridhedge.results.plan_and_costs import by_year
 from gridhedge.tasks.formulation.ledger import Ledger
 from gridhedge.tasks.formulation.system import System
@@ -35,9 +36,11 @@ def notes_of(system: System, outcome: Outcome, warnings: Iterable[str]) -> dict[
     """The summary's ``notes``, the gravest first, and the figures behind those that are about the result."""
     found: dict[str, Any] = {}
     notes = []
-    if unserved := _unserved(system, outcome):
-        found["unserved"] = unserved
-        notes.append(_unserved_note(system, outcome, unserved))
+    shed = [(own, path) for path in paths_of(system, outcome) if (own := _unserved(path.system, path.outcome))]
+    for unserved, path in sorted(shed, key=lambda own: -own[0]["energy"])[:1]:
+        found["unserved"] = unserved | ({"future": path.future} if path.future else {})
+        worst = f"The future '{path.future}' sheds the most. " * bool(path.future)
+        notes.append(worst + _unserved_note(path.system, path.outcome, unserved))
     if both_ways := sorted(_both_ways(system, outcome), key=lambda own: -own["energy"]):
         found["both_ways"] = both_ways
         notes.append(_both_ways_note(outcome, both_ways))

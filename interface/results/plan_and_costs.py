@@ -10,6 +10,7 @@ import pandas as pd
 from gridhedge.cases.model.case import Case
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation import sizing as terms
+from gridhedge.tasks.formulation.allotments import TABLE as ALLOTMENTS
 from gridhedge.tasks.formulation.ledger import COSTS, Ledger
 from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.formulation.system import System
@@ -29,16 +30,16 @@ PLAN_COLUMNS = [
 
 
 def plan_table(system: System, plan: Plan) -> pd.DataFrame:
-    online, retired = system.online(plan), terms.retired(system.sizing, plan.labelled()[1])
+    online, retired = system.online(plan), terms.retired(system.sizing, *plan.labelled()[::-1])
     retired = retired.transpose("year", "part").values if system.parts else online
     energy = {part.position: i for i, part in enumerate(system.parts) if part.energy}
     rows = []
-    for i, part in ((i, part) for i, part in enumerate(system.parts) if not part.energy):
+    for i, part in ((i, part) for i, part in enumerate(system.parts) if part.rated):
         for y, year in enumerate(system.years):
             stored = (0.0, 0.0)
             if part.table == "storage":
                 duration, own = (
-                    system.case.at(year).storage[part.position].duration or 0.0,
+                    system.at(y).storage[part.position].duration or 0.0,
                     energy[part.position],
                 )
                 stored = (
@@ -73,7 +74,11 @@ def cost_table(system: System, plan: Plan, ledger: Floats) -> pd.DataFrame:
     rows = []
     for kind, costs in terms.annual_costs(system.sizing, *plan.labelled()).items():
         for (y, i), cost in np.ndenumerate(costs.transpose("year", "part").values):
-            rows.append((y, kind, system.parts[i].asset.technology, cost))
+            part = system.parts[i]
+            if part.table != ALLOTMENTS:
+                rows.append((y, kind, part.asset.technology, cost))
+            elif system.allotments[part.position].role == "shortfall":
+                rows.append((y, "shortfall", part.asset.technology, cost))
     entries = Ledger(system).entries
     for (y, i), cost in np.ndenumerate(by_year(system, ledger)):
         if entries[i].kind in COSTS:
@@ -84,6 +89,17 @@ def cost_table(system: System, plan: Plan, ledger: Floats) -> pd.DataFrame:
     table["discounted"] = table.annual * system.weights[table.year]
     table["year"] = np.array(system.years)[table.year]
     return table
+
+
+def allotment_table(system: System, plan: Plan) -> pd.DataFrame:
+    """How the plan divides each budget, and the levels that it sets between stages."""
+    shares = [own for own in system.allotments if own.role == "share"]
+    rows = [
+        (own.name, year, plan.built[y, system.allotment_parts[own.name]] * own.unit)
+        for own in shares
+        for y, year in enumerate(system.years)
+    ]
+    return pd.DataFrame(rows, columns=["name", "year", "amount"])
 
 
 def variable_table(system: System, ledger: Floats) -> pd.DataFrame:

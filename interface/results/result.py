@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import platform
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,8 @@ from gridhedge.pipeline.store.writing import RunStore
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.results import plan_and_costs
 from gridhedge.results.annual import annual_tables
+from gridhedge.results.futures import Path as FuturePath
+from gridhedge.results.futures import by_future, future_table, paths_of
 from gridhedge.results.hourly import check_format, open_operation, write_hourly
 from gridhedge.results.notes import notes_of
 from gridhedge.results.shadow_prices import describe_prices, rough_prices, shadow_price_table
@@ -52,6 +54,8 @@ class Result:
     annual_nodes: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
     shadow_prices: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
     variables: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
+    allotments: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
+    futures: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
 
     @property
     def status(self) -> str:
@@ -75,11 +79,22 @@ def check_hourly(workspace: Workspace) -> None:
 
 
 def store_operation(store: RunStore, system: System, outcome: Outcome) -> None:
-    operation = datasets.operation(system, outcome.plan, outcome.operated.series)
-    operation.price.attrs["prices"] = outcome.prices.label
+    """With futures, ``operation`` and ``annual`` follow the likeliest. Each other has a group for its own years."""
     store.add("plan", datasets.plan(system, outcome.plan))
-    store.add("operation", operation)
-    store.add("annual", annual(system, outcome.plan, outcome.operated.price.ledger, operation))
+    shown: set[int] = set()
+    for path in sorted(paths_of(system, outcome), key=lambda path: -path.probability):
+        own, seen = path.system, path.outcome
+        operation = datasets.operation(own, seen.plan, seen.operated.series)
+        operation.price.attrs["prices"] = outcome.prices.label
+        if path.future is not None:
+            operation.attrs["future"] = path.future
+        if not shown:
+            store.add("operation", operation)
+            store.add("annual", annual(own, seen.plan, seen.operated.price.ledger, operation, seen.operated.series))
+        elif new := [i for i, year in enumerate(path.years) if year not in shown]:
+            number = list(system.case.tree.paths).index(path.future) + 1
+            store.add(f"operation_{number}", operation.isel(year=slice(new[0], None)))
+        shown |= set(path.years)
     if outcome.operated.policy:
         store.add_policy(outcome.operated.policy)
 
@@ -87,6 +102,14 @@ def store_operation(store: RunStore, system: System, outcome: Outcome) -> None:
 def versions() -> dict[str, str]:
     own = {"gridhedge": gridhedge.__version__, "python": platform.python_version()}
     return own | {name: version(name) for name in _LIBRARIES}
+
+
+def _hedging(system: System, outcome: Outcome) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    if risk := system.case.settings.risk:
+        costs = by_future(system, outcome, lambda path: {"costs": _costs(path)})["costs"]
+        found |= {"expected_cost": float(costs.discounted.sum()), "risk": asdict(risk)}
+    return found | ({"futures": dict(system.case.tree.probability)} if system.case.futures else {})
 
 
 def summarise(
@@ -108,6 +131,7 @@ def summarise(
         "upper_bound": upper,
         "gap": float(relative_gap(lower, upper)),
         "bound": price.bound,
+        **_hedging(system, outcome),
         **(sampled if price.bound == "statistical" else {}),
         **({"error": str(outcome.failure)} if outcome.failure else {}),
         **({"pieces": list(system.case.piece_digests)} if system.case.pieces else {}),
@@ -126,25 +150,39 @@ def write_tables(
     folder: Path, system: System, outcome: Outcome, summary: Mapping[str, Any], assets: pd.DataFrame | None = None
 ) -> dict[str, pd.DataFrame]:
     """Write the tables of a ``Result``, the hourly ones if its settings ask for them, and last the summary."""
-    ledger = outcome.operated.price.ledger
-    assets = earnings(system, outcome) if assets is None else assets
-    made = {
-        "costs": plan_and_costs.cost_table(system, outcome.plan, ledger),
-        "water_values": plan_and_costs.water_table(system, outcome.operated.water_values),
-        "assets": assets,
-        "welfare": welfare_table(system, assets, ledger),
-        **annual_tables(system, outcome),
-    }
-    made = {name: plan_and_costs.with_currency(table, summary["currency"]) for name, table in made.items()}
-    made |= {
-        "plan": plan_and_costs.plan_table(system, outcome.plan),
-        "shadow_prices": shadow_price_table(system, outcome),
-    }
-    made["variables"] = plan_and_costs.variable_table(system, ledger)
+    made = by_future(system, outcome, lambda path: _tables(path, assets, summary["currency"]))
+    if system.measure.weight:
+        premium = summary["objective"] - summary["expected_cost"]
+        row = {"year": system.years[0], "future": "", "kind": "risk", "technology": "", "discounted": premium}
+        row |= {"annual": premium / system.weights[0], "currency": summary["currency"]}
+        made["costs"].loc[len(made["costs"])] = [row[column] for column in made["costs"].columns]
+    made |= {"shadow_prices": shadow_price_table(system, outcome), "futures": future_table(system)}
     for name, table in made.items():
-        if len(table) or name not in ("water_values", "shadow_prices", "variables"):
+        if len(table) or name not in ("water_values", "shadow_prices", "variables", "allotments", "futures"):
             write_csv(table, folders.claim(folder, f"{name}.csv"))
     if wanted := summary["settings"].get("hourly"):
         write_hourly(folder, open_operation(folder), summary, wanted)
     write_summary(folder, summary)
     return made
+
+
+def _costs(path: FuturePath) -> pd.DataFrame:
+    table = plan_and_costs.cost_table(path.system, path.outcome.plan, path.outcome.operated.price.ledger)
+    return table.assign(discounted=table.discounted * path.probability)
+
+
+def _tables(path: FuturePath, assets: pd.DataFrame | None, currency: str | None) -> dict[str, pd.DataFrame]:
+    system, outcome, ledger = path.system, path.outcome, path.outcome.operated.price.ledger
+    assets = earnings(system, outcome) if assets is None else assets
+    with_money = {
+        "costs": _costs(path),
+        "water_values": plan_and_costs.water_table(system, outcome.operated.water_values),
+        "assets": assets,
+        "welfare": welfare_table(system, assets, ledger),
+        **annual_tables(system, outcome),
+    }
+    return {name: plan_and_costs.with_currency(table, currency) for name, table in with_money.items()} | {
+        "plan": plan_and_costs.plan_table(system, outcome.plan),
+        "variables": plan_and_costs.variable_table(system, ledger),
+        "allotments": plan_and_costs.allotment_table(system, outcome.plan),
+    }

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gridhedge.pipeline.planning.outcome import Outcome
+from gridhedge.results.futures import labelled
 from gridhedge.results.welfare import earnings
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.prices.shadow_prices import ShadowPrice, of_operation, of_plan
@@ -19,6 +20,7 @@ _UNITS = {
     "co2": "t",
     "energy": "MWh",
     "constraint": "unit and year",
+    "constraint_each_step": "MW and year",
     "constraint_over_years": "unit, discounted",
     "volume": "MW km and year",
     "energy_max_build": "MWh and year",
@@ -42,6 +44,11 @@ _OTHER = {
 def shadow_price_table(system: System, outcome: Outcome) -> pd.DataFrame:
     rows = [*of_operation(system, outcome.operated.series), *(outcome.prices.limits or of_plan(system))]
     table, currency = pd.DataFrame(rows, columns=ShadowPrice._fields), system.case.settings.currency
+    if system.case.futures:
+        paths = system.case.tree.paths.items()
+        own = (labelled(table[[set(years) <= set(path) for years in table.branches]], name) for name, path in paths)
+        table = pd.concat(own, ignore_index=True) if len(table) else labelled(table, "")
+    table = table.drop(columns="branches")
     units = [f"{currency or ''} per {_UNITS.get(kind, 'MW and year')}".strip() for kind in table.kind]
     return table.assign(shadow_price=table.shadow_price.astype(float) + 0.0, unit=units, prices=outcome.prices.label)
 
@@ -56,6 +63,8 @@ def describe_prices(system: System, outcome: Outcome) -> dict[str, Any]:
         sentences.append(
             f"What is built freely should earn nothing at them, and misses that by {error:.2%} of its cost."
         )
+    if system.whole_operation and prices.method != "extensive form":
+        sentences.append("They are those of the relaxation, in which part of a unit can run.")
     if prices.kind == "planning" and prices.method != "dispatch" and not short_run:
         sentences.append("No short-run prices were worked out; 'gridhedge evaluate' gives them for this plan.")
     found = {"kind": prices.kind, "method": prices.method, "exact": prices.exact, "profit_error": error}
@@ -78,6 +87,9 @@ def _profit_error(system: System, outcome: Outcome) -> float | None:
 
     Those are the assets that are new, of any size, and under no limit that has a price.
     """
+    if system.case.futures or system.measure.weight or system.whole_operation or system.allotments:
+        # Then even what is built freely need not earn its cost on average.
+        return None
     own_limits = (*of_operation(system, outcome.operated.series), *(outcome.prices.limits or of_plan(system)))
     if system.case.pieces or any(own.kind.startswith("constraint") and own.shadow_price != 0 for own in own_limits):
         # A user's own constraint can give any asset a rent.

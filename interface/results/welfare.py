@@ -25,7 +25,7 @@ def earnings(system: System, outcome: Outcome) -> pd.DataFrame:
 def asset_table(system: System, plan: Plan, ledger: Floats, of_limits: Floats | None = None) -> pd.DataFrame:
     """Expected annual figures. Generators that are dispatched as one share theirs by their MW online."""
     accounts, annual, online = Ledger(system), by_year(system, ledger), system.online(plan)
-    assets = [part for part in system.parts if not part.energy]
+    assets = [part for part in system.parts if part.rated]
     group = system.group_of_part[: len(assets)]
     together = system.by_group(online)[:, group]
     share = np.divide(online[:, : len(assets)], together, out=np.zeros_like(together), where=together > 0)
@@ -39,7 +39,8 @@ def asset_table(system: System, plan: Plan, ledger: Floats, of_limits: Floats | 
     columns = {"capacity": online[:, : len(assets)], "energy": shared("energy"), "started": started[:, group] * share}
     columns |= {"revenue": shared("revenue"), "operating_cost": shared("running")}
     for kind, costs in terms.annual_costs(system.sizing, *plan.labelled()).items():
-        own, of_energy = np.split(costs.transpose("year", "part").values.copy(), [len(assets)], axis=1)
+        edges = [len(assets), len(assets) + len(system.case.storage)]
+        own, of_energy, _ = np.split(costs.transpose("year", "part").values.copy(), edges, axis=1)
         own[:, len(system.case.generators) + np.arange(len(system.case.storage))] += of_energy
         columns[f"{kind}_cost"] = own
     columns["profit"] = columns["revenue"] - sum(own for name, own in columns.items() if name.endswith("_cost"))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from gridhedge.pipeline.events import Progress
 from gridhedge.pipeline.operation.oracles import Operated, Priced, SeparateStages
 from gridhedge.pipeline.operation.sddp import Nested, Sddp
 from gridhedge.pipeline.operation.simulation import Simulator
+from gridhedge.pipeline.operation.whole_units import operate_whole, require_windows
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.master.bounds import relative_gap
@@ -47,12 +48,25 @@ class Trained:
 
 def operate_plan(workspace: Workspace, capacity: Floats, policy: Policy | None = None, offset: float = 0.0) -> Trained:
     """The draws depend on the seed alone, so all plans meet the same futures. ``offset`` is the plan's own cost."""
+    if workspace.system.whole_operation:
+        return _in_whole_units(workspace, capacity, policy, offset)
     if workspace.system.multistage:
         return _with_policy(workspace, capacity, policy, offset)
     response, solves = SeparateStages(workspace).solve(capacity)
     assert response.price is not None
     futures = Futures.through(workspace.system, response.price, by_stage(solves), [], listed_paths(workspace))
     return Trained(futures, response.cost, solves.violated, operated=Operated(response.price, solves.series))
+
+
+def _in_whole_units(workspace: Workspace, capacity: Floats, policy: Policy | None, offset: float) -> Trained:
+    """The lower bound is that of the relaxation."""
+    system = workspace.system
+    require_windows(system, planning=False)
+    response, solves, lower = operate_whole(workspace, capacity)
+    assert response.price is not None
+    lower = _with_policy(workspace, capacity, policy, offset).lower if system.multistage else lower
+    futures = Futures.through(system, response.price, by_stage(solves), [], listed_paths(workspace))
+    return Trained(futures, lower, solves.violated, operated=Operated(response.price, solves.series))
 
 
 def listed_paths(workspace: Workspace) -> Ints | None:
@@ -91,5 +105,10 @@ def _with_policy(workspace: Workspace, capacity: Floats, policy: Policy | None, 
         futures = Futures.through(system, *oracle.simulator.lattice(oracle.policy, capacity, None), None)
     else:
         paths = draw_paths(system, oracle.samples, options.seed, Purpose.EVALUATION)
-        futures = Futures.sampled(oracle.simulator.sample(oracle.policy, oracle.outcome_costs, capacity, paths), paths)
+        sample = oracle.simulator.sample(oracle.policy, oracle.outcome_costs, capacity, paths)
+        futures = Futures.sampled(system, sample, paths)
+        if system.measure.weight:
+            # The sample gives the spread of cost, but only the lattice can price its risk.
+            price = oracle.simulator.lattice(oracle.policy, capacity, oracle.simulator.most_width)[0]
+            futures = replace(futures, price=price, steadied=None)
     return Trained(futures, lowers[-1] - offset, response.cuts[response.cuts.feasibility], status, iterations, oracle)

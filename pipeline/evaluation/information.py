@@ -38,6 +38,11 @@ def require_two_stage(workspace: Workspace) -> None:
     system = workspace.system
     if system.multistage:
         raise InputError("The value of information needs a two-stage case, and this one carries storage. Leave it out.")
+    if system.hedged or system.whole_operation or system.allotments:
+        raise InputError(
+            "The value of information is not worked out with futures, risk, transitions, budgets over several stages "
+            "or whole units in operation. Leave it out."
+        )
     for t, stage in enumerate(system.stages):
         if not _all_equal(workspace.hours[Key(t, s)] for s in range(len(stage.outcomes))):
             raise InputError(

@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from gridhedge.cases.checking.extensions import hedges, refuse
 from gridhedge.cases.model.case import Case
-from gridhedge.cases.problems import InputError
+from gridhedge.cases.problems import Findings, InputError
 from gridhedge.pipeline.clock import Clock
 from gridhedge.pipeline.evaluation.fixed_plan import operate_plan
 from gridhedge.pipeline.events import Listener, Notice
@@ -31,6 +32,8 @@ def reduce_case(
     emit: Listener,
 ) -> tuple[Case, pd.DataFrame]:
     """The reduced case, and for each scenario its probability, its representative and its distance to that."""
+    refuse(hedges(case), "reducing the scenarios", findings := Findings())
+    findings.raise_any()
     scenarios = case.scenarios_in(case.settings.years[0])
     require_number("keep", keep, 1)
     if resolution is not None:

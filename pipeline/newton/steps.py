@@ -116,11 +116,12 @@ class Newton:
         self.gap = workspace.options.target
         """The gap sought. It may be lowered between steps."""
         self._probability = np.maximum(probability[tuple(np.array(chunks.keys).T)], _LEAST_PROBABILITY)
-        self._weights = self._probability[chunks.block]
+        self._chances, self._years = self._probability, chunks.year[[own.start for own in chunks.of_block]]
         weight, pairs = np.array([outline[:2] for outline in chunks.outlines]).T
         by_block = weight[[own.start for own in chunks.of_block]] * np.maximum(_PLAN_WEIGHT * chunks.steps, 1)
-        self._plan_weight = float(np.average(by_block, weights=self._probability))
-        self._mass = self._weights @ (weight * pairs) + self._plan_weight * len(plan.slack)
+        mass = float(self._probability[chunks.block] @ (weight * pairs))
+        self._plan_weight = plan.row_weights(float(np.average(by_block, weights=self._probability)), mass)
+        self._mass = mass + self._plan_weight.sum()
         self._patience = StallCounter()
         self.iterates: Spread = []
         self.repairing = False
@@ -131,7 +132,7 @@ class Newton:
         """From the middle of the bounds that the chunks have at some points."""
         chunks, plan = self.chunks, self.plan
         mu = _FIRST_PRODUCT * float(np.median([np.prod(own.units) / own.weight for own in chunks.outlines]))
-        plan.dual = mu * self._plan_weight / plan.slack
+        plan.begin(mu * self._plan_weight)
         self.iterates = chunks.map(subproblem.begin, args=lambda n: (points[chunks.year[n]], mu))
 
     def restore(self, state: NewtonState) -> None:
@@ -197,10 +198,11 @@ class Newton:
         systems, briefs = chunks.ask(subproblem.factorise, self.iterates, args=lambda n: (at[chunks.year[n]],))
         schurs, parts, figures = zip(*briefs)
         by_block = np.add.reduceat(np.array(figures), [own.start for own in chunks.of_block])
-        cost, _, complementarity = self._probability @ by_block
         with np.errstate(all="ignore"):
             borders = Borders(chunks, schurs)
-            gradients = self._by_year(borders.reduce(parts))
+            slopes = borders.reduce(parts)
+            self._probability, cost = plan.weigh(self._chances, by_block[:, 0], slopes, self._years)
+            gradients, complementarity = self._by_year(slopes), self._probability @ by_block[:, 2]
             hessians = self._by_year([border.hessian for border in borders.blocks])
         totals = cost + plan.investment, complementarity + plan.slack @ plan.dual
         infeasibility = float(self._probability @ abs(by_block[:, 1]))
@@ -217,7 +219,7 @@ class Newton:
         predictions, briefs = chunks.ask(subproblem.predict, *state, args=lambda n: (steps[n],))
         falls, terms = zip(*briefs)
         a, b = step_lengths([*self._steepest(falls, fade), plan.fall(affine)], 1.0)
-        total = self._weights @ np.array(terms) + plan.products(affine)
+        total = self._probability[chunks.block] @ np.array(terms) + plan.products(affine)
         centre = mu * float(np.clip(max(total @ (1, a, b, a * b) / total[0], 0) ** 3, *plan.centring))
         centre = max(centre, min(_HOLD * self.gap * abs(point.cost) / self._mass, mu))
 

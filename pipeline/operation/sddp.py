@@ -128,9 +128,14 @@ class Sddp(Resumable):
             runner.watch = watch
         return Priced(self._hurried(capacity), self.policy)
 
+    @property
+    def _wanted(self) -> str | None:
+        """A mean of sampled paths does not estimate a nested risk measure."""
+        return "proven" if self.workspace.system.measure.weight else self.workspace.options.upper_bound
+
     def _hurried(self, capacity: Floats) -> Price:
         """Ever wider lattices, or ever more paths, for as long as the next should end in time."""
-        simulator, clock, wanted = self.simulator, self.workspace.clock, self.workspace.options.upper_bound
+        simulator, clock, wanted = self.simulator, self.workspace.clock, self._wanted
         deadline = clock.seconds + max(_HURRY, _HURRY_SHARE * (clock.limit or 0) * (not clock.interrupted))
 
         def doubling(size: int, most: int) -> Iterator[int]:
@@ -142,12 +147,12 @@ class Sddp(Resumable):
                 size *= 2
 
         if wanted == "proven" or (not wanted and simulator.provable):
-            widths = doubling(1, self._width or max([1, *self.workspace.system.nodes_by_stage()[:-1]]))
+            widths = doubling(1, self._width or max(self.workspace.system.nodes_before()))
             return min((simulator.lattice(self.policy, capacity, own)[0] for own in widths), key=lambda own: own.cost)
         return self._draw(capacity, self.samples, doubling(_FEWEST_PATHS, self.samples))
 
     def _thorough(self, capacity: Floats, pricing: PricingRequest) -> Priced | None:
-        simulator, wanted = self.simulator, self.workspace.options.upper_bound
+        simulator, wanted = self.simulator, self._wanted
         before, prices = simulator.effort, []
         if wanted == "proven" or (not wanted and simulator.provable):
             prices.append(simulator.lattice(self.policy, capacity, self._width)[0])
@@ -202,7 +207,7 @@ class Nested(Sddp):
         workspace, system = self.workspace, self.workspace.system
         policy = graph.call(tuple, self.policy)
         ahead = graph.call(costs_to_go, workspace.shared, policy, capacity)
-        stages = AsGraph(workspace, graph, capacity, [1, *system.nodes_by_stage()])
+        stages = AsGraph(workspace, graph, capacity, system.nodes_before())
         request = Request(workspace.operator, stage_cuts=by_outcome(system))
         states, solves, layers = spread(stages, ahead, None, replace(request, ledger=True, future_cuts=True))
         backward_steps = backward(stages, ahead, states, request, solves[-1])

@@ -26,7 +26,7 @@ _LATTICE = 8e7
 
 def tree_effort(workspace: Workspace) -> int:
     system = workspace.system
-    before = [1, *system.nodes_by_stage()]
+    before = system.nodes_before()
     return sum(before[key.stage] * workspace.size(key) for key in system.keys)
 
 
@@ -53,7 +53,7 @@ class Simulator(Resumable):
 
     def lattice(self, policy: Policy, capacity: Floats, width: int | None) -> tuple[Price, list[Solves], list[Layer]]:
         workspace = self.workspace
-        states = [min(nodes, width or nodes) for nodes in (1, *workspace.system.nodes_by_stage())]
+        states = [min(nodes, width or nodes) for nodes in workspace.system.nodes_before()]
         graph, stages, ahead = self._begin(policy, capacity, states)
         _, solves, layers = spread(stages, ahead, width, Request(workspace.operator, ledger=True))
         price = graph.call(price_lattice, workspace.shared, solves, layers)

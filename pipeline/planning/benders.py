@@ -12,6 +12,7 @@ from gridhedge.pipeline.clock import Stopped, Unpriced
 from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.operation.oracles import WITHOUT_STARTUPS, Oracle, SeparateStages
 from gridhedge.pipeline.operation.sddp import MULTISTAGE, require_walkable
+from gridhedge.pipeline.operation.whole_units import require_windows
 from gridhedge.pipeline.planning.endings import closing_figures, round_crumbs
 from gridhedge.pipeline.planning.newton_start import JointMultipliers, NewtonStart
 from gridhedge.pipeline.planning.outcome import Outcome
@@ -62,6 +63,11 @@ def check_request(workspace: Workspace) -> None:
     make_stabiliser(choose_stabiliser(workspace), options.stabiliser_parameters)
     choose_start(workspace)
     require_decomposable(workspace.system)
+    require_windows(workspace.system)
+    if options.upper_bound == "statistical" and workspace.system.measure.weight:
+        raise InputError(
+            "A mean of sampled paths does not bound a cost that is weighted by risk. Leave out --upper-bound."
+        )
     if options.multistage == "nested":
         require_walkable(workspace)
 

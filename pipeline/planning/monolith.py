@@ -24,6 +24,7 @@ from gridhedge.tasks.formulation.scales import Scales
 from gridhedge.tasks.formulation.system import System, count_text
 from gridhedge.tasks.highs import LEAST_ENTRY, SolveError
 from gridhedge.tasks.master.bounds import crossed, relative_gap
+from gridhedge.tasks.master.conflicts import InfeasibleError
 
 # An allowance for linopy's padded terms, the matrix and HiGHS's copies of it together.
 BYTES_A_VARIABLE = 2500
@@ -34,6 +35,8 @@ _QUICKLY_COMPILED = 1_000_000
 
 
 def require_fit(system: System) -> None:
+    if system.curved and system.measure.weight:
+        raise InputError("The extensive form cannot weigh demand curves by risk. Use --method benders.")
     nodes, variables = size(system)
     available = psutil.virtual_memory().available
     if variables * BYTES_A_VARIABLE > available:
@@ -64,6 +67,11 @@ def solve_monolith(workspace: Workspace) -> Outcome:
     if solved.status in ("infeasible", "unbounded"):
         # Benders raises the error that names the cause.
         _by_benders(workspace)
+    if solved.status == "infeasible" and system.whole_operation:
+        raise InfeasibleError(
+            "The case is infeasible only because of its whole-number choices in operation. Look at least loads, "
+            "least up and down times and maintenance, or let load go unserved with --set strict=false."
+        )
     if solved.x is None:
         raise SolveError(f"The extensive form ended as {solved.status}. Try --method benders.")
     if (ignored @ abs(solved.x)).max(initial=0) > _MATTERS:
@@ -107,7 +115,7 @@ def _without_plan(workspace: Workspace, lower: float) -> Outcome:
         if late():
             raise _Late
 
-    if workspace.effort <= _QUICKLY_COMPILED:
+    if workspace.effort <= _QUICKLY_COMPILED and not workspace.system.whole_operation:
         workspace.emit(Notice("The extensive form has no plan yet, so a first one is priced by Benders."))
         with suppress(_Late, Stopped, SolveError), halting.watched(watch):
             watch()

@@ -24,6 +24,7 @@ from gridhedge.tasks.master.rounding import Curvature
 from gridhedge.tasks.master.spare import free_builds, without_spare
 from gridhedge.tasks.master.steps import View
 from gridhedge.tasks.newton.plan import PlanBarrier
+from gridhedge.tasks.newton.risk import AversePlan
 from gridhedge.tasks.stabilisers.choice import Choice
 
 _CUTS_FROM = 0.01
@@ -68,7 +69,11 @@ class JointMultipliers(NamedTuple):
 def joint_method(
     workspace: Workspace, batch_refs: list[BatchRef], probability: Floats, state: NewtonState | None = None
 ) -> Newton:
-    plan = PlanBarrier(workspace.space)
+    system, keys = workspace.system, [key for batch in batch_refs for key in batch.keys]
+    averse = system.measure.weight and len(keys) == len(system.keys) > len(system.stages) * (not system.branched)
+    leaf = {key: number for number, key in enumerate(system.keys)}
+    leaves = np.array([leaf[key] for key in keys])
+    plan = AversePlan(workspace.space, system.nest, leaves) if averse else PlanBarrier(workspace.space)
     # Whatever could be built keeps its columns.
     room = 0.01 * workspace.space.capacity_unit * (workspace.system.ceiling > 0)
     first = points_of(workspace, plan.capacity(plan.x) + room)
@@ -100,7 +105,7 @@ class NewtonStart(Resumable):
         """Price a plan whenever the cuts promise to close the gap. Returns whether it came close."""
         search, workspace = self.search, self.workspace
         workspace.announce("Splitting the hours into chunks")
-        self._newton = joint_method(workspace, workspace.linear_blocks(), workspace.system.probability, self._saved)
+        self._newton = joint_method(workspace, workspace.linear_blocks(), workspace.system.chance, self._saved)
         self._saved = None
         close = self._follow(self._newton, oracle)
         self._newton, self.goal = None, np.inf
@@ -234,5 +239,5 @@ class NewtonStart(Resumable):
     def _report(self, point: NewtonPoint) -> None:
         search, error = self.search, point.error / max(abs(point.cost), self.search.space.scales.zero)
         kind = search.incumbent.priced.price.bound if search.incumbent else "proven"
-        figures = search.lower, search.upper, search.gap, kind, point.cost, self.workspace.clock.seconds
+        figures = *search.shown, kind, point.cost, self.workspace.clock.seconds
         self.workspace.emit(Progress(search.iteration, "newton", *figures, error))

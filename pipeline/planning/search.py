@@ -159,10 +159,19 @@ class Search(Resumable):
             self._told.add(text)
             self.workspace.emit(Notice(text, warning=True))
 
+    @property
+    def shown(self) -> tuple[float, float, float]:
+        """The bounds and the gap. What a relaxed dispatch costs is no upper bound where units are whole."""
+        return (
+            (self.lower, np.inf, np.inf)
+            if self.workspace.system.whole_operation
+            else (self.lower, self.upper, self.gap)
+        )
+
     def report(self, phase: str, estimate: float) -> None:
         kind = self.incumbent.priced.price.bound if self.incumbent else "proven"
         seconds = self.workspace.clock.seconds
-        self.workspace.emit(Progress(self.iteration, phase, self.lower, self.upper, self.gap, kind, estimate, seconds))
+        self.workspace.emit(Progress(self.iteration, phase, *self.shown, kind, estimate, seconds))
 
     @contextmanager
     def uncounted(self) -> Iterator[None]:

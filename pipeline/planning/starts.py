@@ -58,7 +58,7 @@ def start_reduced(search: Search, coarse: float | None) -> None:
     """The best plan for the likeliest scenario alone, at the coarsest resolution."""
     workspace, system = search.workspace, search.workspace.system
     keys = [Key(t, int(stage.probabilities.argmax())) for t, stage in enumerate(system.stages)]
-    certain = np.ones_like(system.probability)
+    certain = np.ones_like(system.probability) * system.stage_probability[:, None]
     for point in joint_method(workspace, workspace.compile(keys, coarse, LINEAR), certain):
         search.centre = search.space.trial(point.x)
         search.check_limits()

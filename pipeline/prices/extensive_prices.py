@@ -42,6 +42,7 @@ def after_monolith(workspace: Workspace, outcome: Outcome, *, small: bool) -> Ou
     monolith, solved = outcome.extensive
     assert solved.x is not None and solved.row_dual is not None
     stop = _stopper(workspace)
+    monolith = _with_fixed(monolith, [(monolith.counts, solved.x[monolith.counts].round())])
     if workspace.options.prices == "short-run":
         fixed = _solve(monolith, decided(workspace.system, monolith.arrays, outcome.plan).values(), stop)
         if fixed is not None:
@@ -97,13 +98,17 @@ def _solve(
     """With some columns held at these values."""
     if stop():
         return None
-    fixed_model = copy(monolith)
-    for columns, values in fixed:
-        integer = fixed_model.program.integer.copy()
-        integer[columns] = False
-        fixed_model.program = replace(fixed_model.program.with_bounds(columns, values, values), integer=integer)
-    solved = fixed_model.solve(gap, stop)
+    solved = _with_fixed(monolith, fixed).solve(gap, stop)
     return solved if solved.status == "optimal" and solved.row_dual is not None else None
+
+
+def _with_fixed(monolith: Monolith, fixed: Iterable[tuple[Ints, Floats]]) -> Monolith:
+    held = copy(monolith)
+    for columns, values in fixed:
+        integer = held.program.integer.copy()
+        integer[columns] = False
+        held.program = replace(held.program.with_bounds(columns, values, values), integer=integer)
+    return held
 
 
 def _crumbs(monolith: Monolith, x: Floats, found: Plan) -> Ints:
@@ -127,7 +132,7 @@ def _report(
     """The plan and dispatch ``x`` at the multipliers of ``priced``. Only a ``small`` case gets further solves."""
     system, y, short_run = monolith.system, priced.row_dual, short_run and small
     assert y is not None
-    exact = x is priced.x and bool(priced.status == "optimal" or (monolith.program.integer.any() and y.any()))
+    exact = x is priced.x and bool(priced.status == "optimal" or (monolith.arrays.program.integer.any() and y.any()))
     x, explained = _netted(monolith, x, y)
     if small and not stop():
         hours = monolith.operation.data.hours.values
@@ -137,7 +142,12 @@ def _report(
         explained = explained or not stop()
     plan, price, series = monolith.read(x, y)
     limits = _limit_prices(monolith, y)
-    if short_run and not stop() and any(limit.max == 0 for limit in system.operating_limits):
+    if (
+        short_run
+        and not stop()
+        and any(limit.max == 0 for limit in system.operating_limits)
+        and not system.whole_operation
+    ):
         _first_units(monolith, plan, limits, stop)
     for key, own in series.items():
         own["limit_prices"] = limits[key]
@@ -148,7 +158,7 @@ def _report(
     if fixed and fixed.row_dual is not None:
         for key, own in monolith.read(x, fixed.row_dual)[2].items():
             series[key]["short_run_price"] = own["price"]
-    of_plan = tuple(shadow_prices.of_plan(system, (plan, monolith.arrays, y)))
+    of_plan = tuple(shadow_prices.of_plan(system, (plan, monolith.arrays, y[: len(monolith.arrays.program.row_lower)])))
     prices = Prices("planning", "extensive form", exact, of_plan, _limit_costs(monolith, x, y, plan))
     return replace(outcome, plan=plan, operated=Operated(price, series), prices=prices, extensive=None)
 
@@ -175,6 +185,9 @@ def _by_node(monolith: Monolith, y: Floats) -> Floats:
         if sign := monolith.operation.limits.get(name):
             rows = monolith.arrays.rows(name, "block")
             by_node[:, place] = np.maximum(y[rows] * (rows >= 0) * (1 if sign == ">=" else -1), 0)
+        elif name in monolith.layout.equations:
+            by_step = -y[monolith.rows[:, monolith.layout.equations[name].start]]
+            by_node[:, place] = np.maximum(np.bincount(monolith.operation.data.block.values, by_step), 0)
     return by_node
 
 
@@ -182,9 +195,11 @@ def _limit_prices(monolith: Monolith, y: Floats) -> dict[Key, Floats]:
     """For each block, the mean over its nodes of the tree of each limit's price."""
     system, by_node = monolith.system, _by_node(monolith, y)
     prices = {key: np.zeros(by_node.shape[1]) for key in system.keys}
-    for key, own in zip(monolith.tree.keys, by_node):
-        prices[key] += own / (system.weights[system.year_of_stage[key.stage]] * system.probability[key] or np.nan)
-    return prices
+    weights = dict.fromkeys(system.keys, 0.0)
+    for key, own, weight in zip(monolith.tree.keys, by_node, monolith.weights(y)):
+        prices[key] += own
+        weights[key] += weight * system.weights[system.year_of_stage[key.stage]]
+    return {key: own / (weights[key] or np.nan) for key, own in prices.items()}
 
 
 def _first_units(monolith: Monolith, plan: Plan, prices: dict[Key, Floats], stop: Callable[[], bool]) -> None:
@@ -210,14 +225,14 @@ def _limit_costs(monolith: Monolith, x: Floats, y: Floats, plan: Plan) -> Floats
             own = x[monolith.columns[end - len(inputs.hours) : end]].reshape(1, -1)
             nothing = np.zeros((1, len(inputs.hours) * monolith.layout.rows))
             output = Dispatch(system, inputs, monolith.layout, capacity[inputs.year], own, nothing).generation()[0]
-            per_mwh = shadow_prices.per_mwh(system, key, prices / inputs.weight)
+            per_mwh = shadow_prices.per_mwh(system, key, prices / system.sizing.weight.values[inputs.year])
             costs[inputs.year, : len(per_mwh)] += inputs.annual_hours @ output * per_mwh
     if loops := monolith.layout.equations.get("loop"):
         rows, ways = monolith.rows[:, loops].ravel(), monolith.layout.variables
-        paid = (-(y[rows] @ sp.csr_array(monolith.arrays.program.matrix)[rows]) * x)[monolith.columns]
+        paid = (-(y[rows] @ sp.csr_array(monolith.arrays.program.matrix)[rows]))[monolith.columns] * x[monolith.columns]
         by_year = np.zeros((len(system.years), len(system.link_groups)))
         np.add.at(
             by_year, operation.years[operation.data.block.values], paid[:, ways["forward"]] + paid[:, ways["backward"]]
         )
-        costs[:, system.link_groups] = by_year / system.weights[:, None]
+        costs[:, system.link_groups] = by_year / system.sizing.weight.values[:, None]
     return costs

@@ -68,6 +68,7 @@ def as_planned(workspace: Workspace, outcome: Outcome) -> Outcome:
     small = wanted == "exact" or size(workspace.system)[1] <= _QUICK_MONOLITH
     if outcome.extensive is not None:
         return extensive_prices.after_monolith(workspace, outcome, small=small)
+    small &= not (system := workspace.system).whole_operation and not (system.curved and system.measure.weight)
     if small and wanted in (None, "exact") and (exact := _exactly(workspace, outcome)):
         return exact
     priced = _estimated(workspace, as_operated(workspace, outcome))
@@ -85,6 +86,8 @@ def _exactly(workspace: Workspace, outcome: Outcome) -> Outcome | None:
     system = workspace.system
     # The extensive form has no reason to operate a scenario of no probability well.
     suits = outcome.operated.price.bound == "proven" and all(system.probability[key] > 0 for key in system.keys)
+    # Nor one to which the risk measure gives no weight.
+    suits &= system.measure.weight < 1
     if not (_ended(workspace, outcome) and (suits or workspace.options.prices == "exact")):
         return None
     workspace.emit(Notice("Solving for the planning prices."))
@@ -116,7 +119,7 @@ def _estimated(workspace: Workspace, outcome: Outcome) -> Outcome:
             return replace(
                 outcome, prices=Prices(limits=_limits(system, outcome, outcome.operated.policy[0].cuts, _FAR))
             )
-        return _from_cuts(workspace, outcome) if outcome.trials else outcome
+        return _from_cuts(workspace, outcome) if outcome.trials and not system.measure.weight else outcome
     except Stopped:
         return outcome
     except SolveError as error:
@@ -141,13 +144,24 @@ def _shortcoming(workspace: Workspace, outcome: Outcome) -> str | None:
 
 def _planes(system: System, cuts: Cuts) -> Planes:
     """From cuts over the capacities of all years, weighted by their outcomes' probabilities."""
-    weight = np.where(cuts.outcome == EXPECTED, 1.0, system.probability[cuts.stage, cuts.outcome])
+    weight = system.stage_probability[cuts.stage] * np.where(
+        cuts.outcome == EXPECTED, 1.0, system.probability[cuts.stage, cuts.outcome]
+    )
     group = cuts.stage * (system.probability.shape[1] + 1) + cuts.outcome + 1
     return Planes(weight * cuts.constant, weight[:, None] * cuts.capacity, group)
 
 
 def _limits(system: System, outcome: Outcome, cuts: Cuts, reach: float) -> tuple[ShadowPrice, ...] | None:
-    weighed = next(of_plan(system), None) and weigh(system, outcome.plan, _planes(system, cuts), reach)
+    planes = _planes(system, cuts)
+    if outcome.operated.policy and system.hedged:
+        planes = Planes(cuts.constant, cuts.capacity, planes.group)
+    elif system.measure.weight:
+        # The cuts are one for each block, so the measure's weights at the plan hold near it.
+        order = np.lexsort([cuts.outcome, cuts.stage])
+        costs = (cuts.constant + cuts.capacity @ system.movable_capacity(outcome.plan).ravel())[order]
+        weight = system.nest.weigh(costs)[1]
+        planes = Planes(weight * cuts.constant[order], weight[:, None] * cuts.capacity[order], planes.group[order])
+    weighed = next(of_plan(system), None) and weigh(system, outcome.plan, planes, reach)
     return tuple(weighed[1]) if weighed else None
 
 

@@ -30,7 +30,7 @@ def break_ties(workspace: Workspace, capacity: Floats, operated: Operated) -> Op
     operated = with_series(system, operated, dict.fromkeys(tied, _UNFINISHED) | _untangled(workspace, capacity, tied))
     # Netting an inexact solution saves a little, and the cost must stay the sum of the ledger.
     costs = operated.price.ledger[:, Ledger(system).columns(*COSTS)].sum(axis=1)
-    cost = min(float(system.weights[system.year_of_stage] @ costs), operated.price.cost)
+    cost = min(np.inf if system.measure.weight else system.expected_cost(costs), operated.price.cost)
     return replace(operated, price=replace(operated.price, cost=cost))
 
 

@@ -2,20 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 import xarray as xr
 
+from gridhedge.cases.model.burning import per_mwh
 from gridhedge.cases.model.case import Case
 from gridhedge.pipeline.store.congestion import congestion
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.ledger import Ledger
 from gridhedge.tasks.formulation.sizing import Plan
-from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.formulation.system import Key, System
+from gridhedge.tasks.operators.solves import Series
 
 _AT_NODES = ("generators", "storage", "demands")
 
 
-def annual(system: System, plan: Plan, ledger: Floats, operation: xr.Dataset) -> xr.Dataset:
+def annual(
+    system: System, plan: Plan, ledger: Floats, operation: xr.Dataset, series: Mapping[Key, Series]
+) -> xr.Dataset:
     """``ledger`` has the expected row of each stage, over all futures. ``operation`` follows one for each scenario."""
     case, accounts = system.case, Ledger(system)
     totals = ledger.reshape(len(system.years), -1, ledger.shape[-1]).sum(axis=1)
@@ -25,12 +31,17 @@ def annual(system: System, plan: Plan, ledger: Floats, operation: xr.Dataset) ->
     energy, first = totals[:, accounts.columns("energy")], len(system.group_heads)
     generation = energy[:, group] * share
     rate, by_scenario = _emissions(system, operation)
+    emissions = totals[:, accounts.columns("emitted")][:, group] * share if system.detailed else generation * rate
+    for (y, s), _ in np.ndenumerate(by_scenario) if system.detailed and series else ():
+        keys = (key for key in series if system.stages[key.stage].year == y)
+        own = [series[key]["ledger"] for key in keys if system.outcome(key).name == operation.scenario.values[s]]
+        by_scenario[y, s] = np.sum(own, axis=0)[accounts.columns("emissions")[0]] if own else np.nan
     place = {node.name: number for number, node in enumerate(case.nodes)}
     efficiency = [[_mean(case, year, link.efficiency) for link in case.at(year).links] for year in system.years]
     variables = {
         "generation": (("year", "generator"), generation, {"units": "MWh"}),
         "discharge": (("year", "storage"), energy[:, first : first + len(case.storage)], {"units": "MWh"}),
-        "emissions": (("year", "generator"), generation * rate, {"units": "t"}),
+        "emissions": (("year", "generator"), emissions, {"units": "t"}),
         "scenario_emissions": (("year", "scenario"), by_scenario, {"units": "t"}),
         "unserved_energy": ("year", totals[:, accounts.columns("unserved_energy")[0]], {"units": "MWh"}),
         "loss_of_load": ("year", totals[:, accounts.columns("loss_of_load")[0]], {"units": "h"}),
@@ -70,8 +81,7 @@ def _emissions(system: System, operation: xr.Dataset) -> tuple[Floats, Floats]:
     for year, scenario, tables in system.case.states():
         if scenario.name in scenarios:
             y, s = system.years.index(year), scenarios.index(scenario.name)
-            co2 = {fuel.name: fuel.co2 for fuel in tables.fuels}
-            rate = np.array([co2[own.fuel] / own.efficiency if own.fuel else 0.0 for own in tables.generators])
+            rate = np.array([per_mwh(system.case, tables, own)[1] for own in tables.generators])
             hours = operation.annual_hours.values[y, s]
             hours = hours[~np.isnan(hours)]
             output = hours @ dispatch[y, s, : len(hours)]

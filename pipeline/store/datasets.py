@@ -14,6 +14,8 @@ from gridhedge.cases.series.reading import time_stamps
 from gridhedge.cases.series.stamps import since_1970
 from gridhedge.tasks.arrays import Ints
 from gridhedge.tasks.formulation.inputs import file_hours, step_starts
+from gridhedge.tasks.formulation.pieces.maintenance import Maintenance
+from gridhedge.tasks.formulation.pieces.reserves import Reserves
 from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.master.cuts import EXPECTED, Cuts
@@ -58,7 +60,10 @@ def part_names(system: System) -> np.ndarray:
 
 def plan(system: System, decided: Plan) -> xr.Dataset:
     variables = {"built": (("year", "part"), decided.built), "kept": (("year", "part"), decided.kept)}
-    return xr.Dataset(variables, {"year": list(system.years), "part": part_names(system)})
+    futures = (
+        {"future": ("year", _names([own.future for own in system.case.tree.branches]))} if system.case.futures else {}
+    )
+    return xr.Dataset(variables, {"year": list(system.years), "part": part_names(system), **futures})
 
 
 def _fleets(system: System) -> np.ndarray:
@@ -70,7 +75,7 @@ def _fleets(system: System) -> np.ndarray:
 
 
 def _common(system: System, table: Cuts, iteration: Ints) -> xr.Dataset:
-    scenarios = ["" if s == EXPECTED else system.outcome(Key(t, s)).name for t, s in zip(table.stage, table.outcome)]
+    scenarios = ["" if s <= EXPECTED else system.outcome(Key(t, s)).name for t, s in zip(table.stage, table.outcome)]
     return xr.Dataset(
         {
             "constant": ("cut", table.constant),
@@ -173,12 +178,36 @@ def operation(system: System, plan: Plan, blocks: Mapping[Key, Series]) -> xr.Da
             **{dim: _names(own) for dim, own in rows.items()},
         },
     )
+    for name, (shown, unit, groups) in _details(system).items():
+        if any(name in own for own in blocks.values()):
+            plants = np.flatnonzero(np.isin(system.group_of_part, groups))
+            own, together = system.group_of_part[plants], system.by_group(online)[:, system.group_of_part[plants]]
+            weights = np.divide(online[:, plants], together, out=np.ones_like(together), where=together > 0)
+            members[name] = np.searchsorted(groups, own), weights
+            names = _names([system.parts[i].asset for i in plants])
+            data[shown] = xr.DataArray(
+                gathered(name, len(plants)), {f"{shown}_asset": names}, (*dims, f"{shown}_asset")
+            )
+            data[shown].attrs["units"] = unit
     return data.assign(
         hours=(dims, gathered("hours", 1)[..., 0]),
         annual_hours=(dims, gathered("annual_hours", 1, float)[..., 0]),
         probability=(dims[:2], probability),
         **_times(system, places, (*filled.shape, filled.max())),
     )
+
+
+def _details(system: System) -> dict[str, tuple[str, str, Ints]]:
+    """For each series of detailed operation: its name here, its unit, and the groups of its entries."""
+    if not system.detailed:
+        return {}
+    providers = Reserves().plants(system)
+    return {
+        "on": ("running", "MW", system.committed),
+        "regulation": ("regulation", "MW", providers),
+        "spinning": ("spinning_reserve", "MW", providers),
+        "out": ("maintenance", "MW", Maintenance().plants(system)),
+    }
 
 
 def _times(system: System, places: Mapping[Key, tuple[int, int, slice]], shape: tuple[int, ...]) -> dict[str, Any]:

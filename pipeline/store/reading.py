@@ -78,5 +78,13 @@ def read_inheritance(folder: Path, system: System, lengths: dict[str, int] | Non
 
 def _plan(data: xr.Dataset, system: System) -> Plan:
     """What the other case did not have is kept and not built."""
-    data = data.reindex(year=list(system.years), part=datasets.part_names(system))
-    return Plan(np.nan_to_num(data.built.values), np.nan_to_num(data.kept.values, nan=1.0))
+    data = data.reindex(part=datasets.part_names(system))
+    futures = data.future.values.tolist() if "future" in data else [None] * data.sizes["year"]
+    # A future that the other case did not have starts from the first that it had.
+    place: dict[Any, int] = {}
+    for i, (year, future) in enumerate(zip(data.year.values.tolist(), futures)):
+        place[year, future] = i
+        place.setdefault(year, i)
+    rows = [place.get((own.year, own.future), place.get(own.year, -1)) for own in system.case.tree.branches]
+    built, kept = (np.vstack([own.values, np.full(own.shape[1], np.nan)])[rows] for own in (data.built, data.kept))
+    return Plan(np.nan_to_num(built), np.nan_to_num(kept, nan=1.0))

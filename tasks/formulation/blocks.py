@@ -34,7 +34,9 @@ def step_grids(operation: OperationModel, arrays: Arrays) -> tuple[Layout, Ints,
 
     variables, columns = grid(operation.step_variables(), arrays.columns)
     equations, rows = grid(operation.step_equations(), arrays.rows)
-    return replace(Layout.of(variables, equations), prices=operation.prices), columns, rows
+    marks: dict[str, Any] = {"charges": tuple(operation.charges), "whole": tuple(operation.whole)}
+    layout = replace(Layout.of(variables, equations), prices=operation.prices, missed=operation.missed, **marks)
+    return layout, columns, rows
 
 
 def forbidden_columns(system: System, layout: Layout, inputs: Inputs) -> tuple[Flags, Flags]:
@@ -43,6 +45,8 @@ def forbidden_columns(system: System, layout: Layout, inputs: Inputs) -> tuple[F
     for piece in system.pieces if system.case.settings.strict else ():
         for name, entries in piece.slack_columns(inputs).items():
             slack[:, layout.variables.get(name, slice(0))] = entries
+    for name in layout.missed if system.case.settings.strict else ():
+        slack[:, layout.variables[name]] = True
     for name in (name for added in system.declared.by_piece.values() for name in added.excess):
         excess[:, layout.variables[name]] = True
     return slack, excess
@@ -93,10 +97,11 @@ class _Whole:
 
         equations = self.matrix[rows.ravel()]
         self.equations = equations[:, self.columns].tocsc()
+        self.equations.eliminate_zeros()
         self.rhs = program.row_lower[rows.ravel()] - equations @ self.fixed
         self.rhs_slope = -(equations @ self.substitute)
         self.cost = program.cost[self.columns]
-        self.wrapping = self._wrapping_rows(rows[self.step_edges[:-1]], columns)
+        self.wrapping = self._wrapping_rows()
 
         self.limits = [
             [
@@ -146,7 +151,7 @@ class _Whole:
             "rhs_slope": Sparse.of(self.rhs_slope, r0, r1),
             "upper": self.upper[c0:c1],
             "upper_slope": Sparse.of(self.upper_slope, c0, c1),
-            "border": np.append(self.wrapping[number], np.zeros(r1 - r0 - layout.rows, bool)),
+            "border": self.wrapping[r0:r1],
             "excess": np.zeros(0, int),
         }
         named: tuple[tuple[str, float], ...] = ()
@@ -172,12 +177,12 @@ class _Whole:
             **parts,
         )
 
-    def _wrapping_rows(self, opening: Ints, columns: Ints) -> Flags:
-        """By block, the rows of its first step that hold a later step's column, as those of cyclic storage do."""
-        later = np.zeros(self.matrix.shape[1])
-        later[columns] = 1
-        later[columns[self.step_edges[:-1]]] = 0
-        return (abs(self.matrix[opening.ravel()]) @ later > 0).reshape(opening.shape)
+    def _wrapping_rows(self) -> Flags:
+        """The rows that hold a later step's column, as the first of cyclic storage does."""
+        matrix, wraps = self.equations, np.zeros(self.equations.shape[0], bool)
+        first_row = np.arange(matrix.shape[1], dtype=np.int32) // max(self.layout.columns, 1) * self.layout.rows
+        wraps[matrix.indices[matrix.indices < first_row.repeat(np.diff(matrix.indptr))]] = True
+        return wraps
 
     def _add_limits(
         self, parts: dict[str, Any], limits: list[_Limit], columns: slice, rows: slice, penalty: float
@@ -193,9 +198,11 @@ class _Whole:
         own.eliminate_zeros()
         slope.eliminate_zeros()
         named = np.array([limit.named for limit in limits])
-        breakable = named | (bound < 0) | (slope.toarray() < 0).any(axis=1)
+        breakable = named | self.system.detailed | (bound < 0) | (slope.toarray() < 0).any(axis=1)
         # A cap of zero leaves no interior, so it becomes bounds of zero instead.
-        closing = ~named & (bound == 0) & (np.diff(slope.indptr) == 0) & ((own < 0).sum(axis=1) == 0)
+        closing = (
+            ~(named | self.system.detailed) & (bound == 0) & (np.diff(slope.indptr) == 0) & ((own < 0).sum(axis=1) == 0)
+        )
         closed = abs(own[np.flatnonzero(closing)]).sum(axis=0) > 0
         upper_slope = sp.diags_array(1.0 * ~closed) @ self.upper_slope[columns]
         upper_slope.eliminate_zeros()

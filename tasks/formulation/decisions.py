@@ -9,7 +9,7 @@ import numpy as np
 
 from gridhedge.cases.files.plans import Decision
 from gridhedge.cases.problems import Findings
-from gridhedge.tasks.formulation.investment import InvestmentModel
+from gridhedge.tasks.formulation.investment import InvestmentModel, ordered_with
 from gridhedge.tasks.formulation.matrices import Arrays
 from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.formulation.system import System
@@ -23,19 +23,19 @@ def plan_of(system: System, decisions: Sequence[Decision], label: str, findings:
     shape = (len(system.years), len(system.parts))
     built, kept = np.zeros(shape), np.ones(shape)
     cells = []
-    for row in sorted(decisions, key=lambda row: row.year):
-        y, power, energy = (
-            system.years.index(row.year),
-            place[row.table, row.name, False],
-            place.get((row.table, row.name, True)),
-        )
+    for row, y in _placed(system, decisions, label, findings):
+        power, energy = place[row.table, row.name, False], place.get((row.table, row.name, True))
+        onward, closer = _descendants(system, y), system.sizing.closer.values
         built[y, power] = _built(system, row, y, power)
-        kept[y:, power] = _kept(system, row, y, power, kept[y, power])
+        if closer[power] < 0:
+            kept[onward, power] = _kept(system, row, y, power, kept[y, power])
         sized = energy is not None and getattr(system.parts[energy].asset, "duration", None) is None
         if energy is not None:
-            built[y, energy], kept[y:, energy] = row.energy_built * sized, kept[y, power]
+            built[y, energy], kept[onward, energy] = row.energy_built * sized, kept[y, power]
         elif row.energy_built:
             findings.add(label, "only storage has MWh to build. Set this to 0.", row.row, "energy_built")
+        if closer[power] >= 0:
+            _close(system, row, y, power, energy if sized else None, Plan(built, kept), label, findings)
         for column, message in _faults(system, row, y, power, energy if sized else None, kept):
             findings.add(label, message, row.row, column)
         cells.append((row, y, power))
@@ -45,9 +45,65 @@ def plan_of(system: System, decisions: Sequence[Decision], label: str, findings:
     if differing := [row for row, y, i in cells if row.capacity is not None and abs(row.capacity - online[y, i]) > 1]:
         message = f"this and {len(differing) - 1} more differ from what built and retired give, and those decide."
         findings.note(label, message, differing[0].row, "capacity")
+    _check_lead_times(system, plan, cells, label, findings)
     for rule in _broken_limits(system, plan):
         findings.add(label, f"the plan breaks a limit ({rule}). Change the plan or the limit.")
     return plan
+
+
+def _placed(
+    system: System, decisions: Sequence[Decision], label: str, findings: Findings
+) -> Iterator[tuple[Decision, int]]:
+    """Each decision with each branch that it is about. Futures that share a branch must agree in it."""
+    paths, first = system.case.tree.paths, dict[tuple[str, str, int], Decision]()
+    for row in sorted(decisions, key=lambda row: row.year):
+        number = system.case.settings.years.index(row.year)
+        for y in dict.fromkeys(path[number] for name, path in paths.items() if row.future in (None, name)):
+            other = first.setdefault((row.table, row.name, y), row)
+            if other is row:
+                yield row, y
+            for column in (
+                own
+                for own in ("built", "retired", "energy_built")
+                if abs(getattr(row, own) - getattr(other, own)) > _SLACK
+            ):
+                message = (
+                    f"row {other.row} decides otherwise, for a future that cannot be told from this one in {row.year}."
+                )
+                findings.add(label, f"{message} Make them agree.", row.row, column)
+
+
+def _descendants(system: System, year: int) -> list[int]:
+    """A branch, and all that follow it."""
+    return sorted({own for path in system.case.tree.paths.values() if year in path for own in path if own >= year})
+
+
+def _close(
+    system: System, row: Decision, year: int, power: int, energy: int | None, plan: Plan, label: str, findings: Findings
+) -> None:
+    """Enter what retires early. The MWh that do are what ``energy_capacity`` leaves out."""
+    closer, online = system.sizing.closer.values, system.online(plan)[year]
+    if row.retired > (left := online[power] - row.built) + _SLACK:
+        findings.add(
+            label, f"only {left:g} MW are there to retire in {row.year}. Give at most that.", row.row, "retired"
+        )
+    plan.built[year, closer[power]] = min(row.retired, left)
+    if energy is not None and row.energy_capacity is not None:
+        plan.built[year, closer[energy]] = np.clip(
+            online[energy] - row.energy_capacity, 0, online[energy] - row.energy_built
+        )
+
+
+def _check_lead_times(
+    system: System, plan: Plan, cells: Sequence[tuple[Decision, int, int]], label: str, findings: Findings
+) -> None:
+    twin = ordered_with(system)
+    for row, year, part in cells:
+        if abs(plan.built[year, part] - (other := plan.built[twin[year, part], part])) > _SLACK:
+            said = f"{other:g} MW are built in {system.describe_year(twin[year, part])}"
+            findings.add(
+                label, f"{said}, and with its lead_time both are ordered as one. Make them agree.", row.row, "built"
+            )
 
 
 def _built(system: System, row: Decision, year: int, part: int) -> float:
@@ -73,7 +129,10 @@ def _faults(
             yield column, f"{size:g} is more than may be built in {row.year}. Give at most {most:g}."
     if (unit := sizing.unit_size.values[year, power]) and abs(row.built - unit * round(row.built / unit)) > _SLACK:
         yield "built", f"'{row.name}' is built in units of {unit:g} MW. Give a multiple."
-    left = sizing["capacity"].values[year, power] * (max(kept[year - 1, power], 0) if year else 1)
+    if sizing.closer.values[power] >= 0:
+        return
+    parent = sizing.parent.values[year]
+    left = sizing["capacity"].values[year, power] * (max(kept[parent, power], 0) if parent >= 0 else 1)
     if row.retired > _SLACK and not sizing.retirable.values[year, power]:
         yield "retired", f"'{row.name}' cannot be retired in {row.year}. Set this to 0."
     elif row.retired > left + _SLACK:
@@ -99,6 +158,9 @@ def _broken_limits(system: System, plan: Plan) -> Iterator[str]:
     )
     rows = program.matrix @ x
     excess = np.maximum(program.row_lower - rows, rows - program.row_upper) - 1e-6 * abs(rows)
+    # A row with an allotment other than a closure is kept once that has been chosen.
+    later = [i for own, i in zip(system.allotments, system.allotment_parts.values()) if own.role != "closure"]
+    excess[abs(program.matrix[:, arrays.columns("amount", "year", "part")[:, later].ravel()]).sum(axis=1) > 0] = 0
     for row, label in investment.labelled_rows(arrays):
         if excess[row] > 5 * _SLACK:
             yield f"{label()}, missed by {excess[row]:.6g}"

@@ -15,6 +15,7 @@ from gridhedge.tasks.operators.solves import SMALL_BLOCK, Series
 
 # Flows below this share of the load are a solver's rounding.
 _ROUNDING = 1e-7
+_DETAILS = ("on", "regulation", "spinning", "out", "shift")
 
 
 class Dispatch:
@@ -100,6 +101,8 @@ class Dispatch:
 
     def started(self) -> Floats:
         """MW by unit. The first step is free, so nothing starts in it, and nothing counts where starts are free."""
+        if self.system.detailed:
+            return np.maximum(self["started"] - self["stopped"], 0)
         on = self["on"]
         return np.maximum(np.diff(on, axis=1, prepend=on[:, :1]), 0) * (self.inputs.startup_cost > 0)
 
@@ -131,6 +134,8 @@ class Dispatch:
             "started": self.started(),
             **{name: self[name] for name in ("dumped", "charge", "discharge", "spill", "level")},
         }
+        if self.system.detailed:
+            series |= {name: self[name] for name in _DETAILS if name in self.layout.variables}
         made = {name: values[0].astype(np.float32) for name, values in series.items()}
         hours, available = self.inputs.annual_hours, self.inputs.available
         full_load_hours = hours @ available if len(available) > 1 else hours.sum() * available[0]

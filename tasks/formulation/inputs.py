@@ -12,7 +12,7 @@ import xarray as xr
 from gridhedge.cases.model.case import Tables
 from gridhedge.cases.model.rows import Scenario
 from gridhedge.cases.series.reading import HOURS
-from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.arrays import Flags, Floats, Ints
 from gridhedge.tasks.formulation.pieces.base import Input
 from gridhedge.tasks.formulation.system import Key, System
 
@@ -41,6 +41,8 @@ class Inputs:
     hours: Floats
     arrays: dict[str, Floats]
     kinds: dict[str, Kind]
+    scenario: str = ""
+    season: int = 0
 
     def __getattr__(self, name: str) -> Floats:
         try:
@@ -61,6 +63,11 @@ class Inputs:
         return self.hours * (self.repeats * self.step_weight[:, 0])
 
     @property
+    def opens(self) -> Flags:
+        """Whether each step is the first of a period."""
+        return np.diff(np.broadcast_to(self.period[:, 0], len(self.hours)), prepend=np.nan) != 0
+
+    @property
     def marginal_cost(self) -> Floats:
         """Per MWh, by pool."""
         return self.variable_cost + self.fuel_cost + self.co2_cost
@@ -71,7 +78,7 @@ class Cells:
 
     def __init__(self, system: System, year: int, scenario: Scenario, shared: dict[Any, Any]) -> None:
         self.system, self.year, self.scenario, self.shared = system, year, scenario, shared
-        self.tables: Tables = system.case.at(system.years[year], scenario.name)
+        self.tables: Tables = system.at(year, scenario.name)
         series = system.case.series[scenario.series]
         self.hours = file_hours(series)
         self._profiles = dict(zip(series.get_index("column"), series.values.T))
@@ -84,6 +91,9 @@ class Cells:
         for i in named:
             values[:, i] = self._profiles[cells[i]]
         return values
+
+    def plants(self, groups: Ints) -> list[Any]:
+        return self.system.plants(groups, self.tables)
 
     def each(self, rows: Sequence[Any], name: str, default: float = 0.0) -> Floats:
         return self.table([default if (cell := getattr(row, name)) is None else cell for row in rows])
@@ -103,6 +113,7 @@ def stage_inputs(system: System, keys: Sequence[Key], coarse: float | None = Non
                 years[stage.year, scenario] = _year_inputs(Cells(system, stage.year, scenario, shared))
             cuts.append(_season(years[stage.year, scenario], stage.season, settings.stages_per_year))
         inputs = cuts[0] if len(cuts) == 1 else _mean(cuts, [scenario.probability for scenario in sources])
+        inputs = replace(inputs, season=stage.season) if stage.season else inputs
         if settings.resolution:
             inputs = _merge_steps(inputs, settings.resolution, relax=False)
         for piece in system.pieces:
@@ -172,7 +183,10 @@ def stack(blocks: Sequence[Inputs]) -> xr.Dataset:
 
 def _year_inputs(cells: Cells) -> Inputs:
     system, settings = cells.system, cells.tables.settings
-    read = {"step_weight": Input(cells.table([settings.step_weight]), "one")}
+    read = {
+        "step_weight": Input(cells.table([settings.step_weight]), "one"),
+        "period": Input(_periods(cells), "one", "last"),
+    }
     for piece in system.pieces:
         read |= piece.read_inputs(cells)
     return Inputs(
@@ -183,7 +197,16 @@ def _year_inputs(cells: Cells) -> Inputs:
         hours=cells.hours,
         arrays={name: own.values for name, own in read.items()},
         kinds=cells.shared.setdefault("kinds", {name: Kind(*own[1:]) for name, own in read.items()}),
+        scenario=cells.scenario.name,
     )
+
+
+def _periods(cells: Cells) -> Floats:
+    """A label that changes where a representative period begins."""
+    length = cells.tables.settings.period_length
+    if isinstance(length, float):
+        return np.floor((np.cumsum(cells.hours) - cells.hours) / length + 1e-9)[:, None]
+    return cells.table([length or 0])
 
 
 def _rows(count: int, season: int, seasons: int) -> slice:

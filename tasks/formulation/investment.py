@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gridhedge.tasks.arrays import Ints
 from gridhedge.tasks.formulation import sizing as terms
 from gridhedge.tasks.formulation.algebra import pick, positions, total
 from gridhedge.tasks.formulation.matrices import Arrays
@@ -31,7 +32,17 @@ def cell_label(system: System, year: int, part: int, header: str) -> str:
     table, asset, energy = system.parts[part].table, system.parts[part].asset, system.parts[part].energy
     column = header if "duration" in header else "energy_" * energy + header
     value = system.sizing[header].values[year, part]
-    return f"{table}.csv, row {asset.row}: {column} of '{asset.name}' is {value:g} in {system.years[year]}"
+    return f"{table}.csv, row {asset.row}: {column} of '{asset.name}' is {value:g} in {system.describe_year(year)}"
+
+
+def ordered_with(system: System) -> Ints:
+    """By year and part, the first branch that could not be told from this one when its build had to be ordered."""
+    tree, leads = system.case.tree, system.sizing.lead_time.values
+    twin, first = np.indices(leads.shape)[0], dict[tuple[int, int, str | None], int]()
+    for (position, part), lead in np.ndenumerate(leads) if system.branched else ():
+        year, future, *_ = tree.branches[position]
+        twin[position, part] = first.setdefault((part, year, tree.known_as(future, year - lead)), position)
+    return twin
 
 
 class InvestmentModel:
@@ -52,18 +63,33 @@ class InvestmentModel:
         built, kept = self._builds(), self._retirements()
         self.built, self.kept, self.online = built, kept, terms.online(sizing, built, kept)
         # Summed apart, since linopy pads every group to the most members and every member to the most terms.
-        new, into = np.flatnonzero(sizing.max_build.any("year")), ("part", "fleet", system.group_count)
+        new, into = (
+            np.flatnonzero(sizing.max_build.any("year") | (sizing.closer >= 0)),
+            ("part", "fleet", system.group_count),
+        )
         grouped = total(terms.remaining(sizing, kept), *into, system.group_of_part)
         grouped += total(terms.added(sizing, built), *into, system.group_of_part[new], new)
         model.add_constraints(capacity - grouped == 0, name="grouping")
         self.limit_cells("max_capacity", self.online, "<=", sizing.max_capacity, np.isfinite(sizing.max_capacity))
+        if (early := sizing.closer >= 0).any():
+            # Only what was there before can be closed.
+            model.add_constraints(self.online - built >= 0, name="closures", mask=early & (sizing.year >= 0))
+        self._lead_times()
+        self.annual_cost = linopy.merge(list(terms.annual_costs(sizing, built, kept).values()))
         for piece in system.pieces:
             piece.add_to_plan(self)
-        self.cost = (linopy.merge(list(terms.annual_costs(sizing, built, kept).values())) * sizing.weight).sum()
+        self.cost = (self.annual_cost * sizing.weight).sum()
 
     @cached_property
     def retired(self) -> Any:
-        return terms.retired(self.system.sizing, self.kept)
+        return terms.retired(self.system.sizing, self.kept, self.built)
+
+    def _lead_times(self) -> None:
+        sizing = self.system.sizing
+        year = sizing.lead_time.copy(data=ordered_with(self.system))
+        if (tied := year != sizing.year).any():
+            other = pick(self.built, year=year, part=positions(sizing.part, "part"))
+            self.linopy.add_constraints(self.built - other == 0, name="lead_time", mask=tied)
 
     def _builds(self) -> Any:
         sizing, add = self.system.sizing, self.linopy.add_variables
@@ -78,7 +104,7 @@ class InvestmentModel:
         # The MW and the MWh of a storage retire in one share, so either gives both a choice.
         exists = (sizing["capacity"] > 0).any("year")
         exists = exists | exists.values[self.twins()]
-        free = (sizing.retirable.cumsum("year") > 0).assign_coords(year=sizing.year) & exists
+        free = sizing.may_retire & exists
         ones, whole = xr.ones_like(sizing["capacity"]), sizing.whole & exists
         share = add(ones * (~free & ~whole), ones * ~whole, name="share")
         entire = add(ones * (~free & whole), ones * whole, name="whole", integer=True)
@@ -86,8 +112,8 @@ class InvestmentModel:
         if not free.any():
             return kept
 
-        before = pick(kept, year=positions(np.maximum(sizing.year - 1, 0), "year"))
-        later = free & (sizing.year > 0)
+        before = pick(kept, year=positions(np.maximum(sizing.parent, 0), "year"))
+        later = free & (sizing.parent >= 0)
         self.linopy.add_constraints(kept - before <= 0, name="no_return", mask=later & sizing.retirable)
         self.linopy.add_constraints(kept - before == 0, name="no_retirement", mask=later & ~sizing.retirable)
         energy = positions([part.energy for part in self.system.parts], "part") > 0
@@ -108,14 +134,14 @@ class InvestmentModel:
 
     def limit(self, amounts: Any, bound: Any, limits: list[NamedLimit]) -> None:
         """Bound an expression over ``entry``, which has one of ``limits`` for each."""
-        name, years = f"named_{len(self.named_limits)}", self.system.years
+        name = f"named_{len(self.named_limits)}"
         self.linopy.add_constraints(amounts, SIGNS[limits[0].side], bound, name=name)
         self.named_limits[name] = limits
 
         def label(entry: int) -> str:
             own = limits[entry]
             size = "" if np.isnan(own.bound) else f" is at {'most' if own.side == 'max' else 'least'} {own.bound:g}"
-            return own.label + size + (f" in {years[own.years[0]]}" if len(own.years) == 1 else "")
+            return own.label + size + (f" in {self.system.describe_year(own.years[0])}" if len(own.years) == 1 else "")
 
         self.labels[name] = label
 

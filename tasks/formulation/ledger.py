@@ -12,7 +12,7 @@ from gridhedge.tasks.formulation.inputs import Inputs
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.operators.solves import Series
 
-COSTS = ("variable", "fuel", "co2", "startup", "unserved", "demand_response", "dumped", "other")
+COSTS = ("variable", "fuel", "co2", "startup", "unserved", "demand_response", "dumped", "other", "reserve", "shortfall")
 _AT_PRICES = ("price_hours", "paid", "revenue")
 
 
@@ -28,7 +28,8 @@ class Ledger:
     ``loss_of_load`` (hours), ``emissions`` (tonnes), ``hours``, ``consumer_surplus``, and MW ``started`` by unit.
     Each node has ``price_hours``, MWh ``wanted``, ``consumed`` and ``shed``, ``shed_hours``, and what was ``paid``.
     Each storage has its ``level`` at the end of the stage and the MWh ``charged``. ``energy``, ``revenue`` and
-    ``running`` cost are for each group of generators, then each storage, then each link.
+    ``running`` cost are for each group of generators, then each storage, then each link. So are the
+    MWh of fuel ``burnt`` and the tonnes ``emitted``, which only detailed operation has.
     """
 
     def __init__(self, system: System) -> None:
@@ -42,6 +43,7 @@ class Ledger:
         where = np.array([places[entry] for entry in listed])
         self._order = np.argsort(where, kind="stable")
         self._starts = np.searchsorted(where[self._order], np.arange(len(places)))
+        self._delivering = [piece for piece in system.pieces if len(piece.deliveries(system)[0])]
         self._paid, self._surplus = self.columns("paid"), self.columns("consumer_surplus")
 
     def columns(self, *kinds: str) -> list[int]:
@@ -55,11 +57,22 @@ class Ledger:
             listed += [amounts[kind] for kind in accounts]
         dispatch.rows = rows = np.add.reduceat(np.column_stack(listed)[:, self._order], self._starts, 1)
         rows[:, self._surplus] -= rows[:, self._paid].sum(axis=1, keepdims=True)
+        if self._delivering:
+            self._add_deliveries(rows, self._delivered(dispatch), dispatch)
         return rows
 
     def series(self, dispatch: Dispatch) -> Series:
         """The first solution's time series, with its row as ``ledger``."""
-        return dispatch.series() | {"ledger": (self.rows(dispatch) if dispatch.rows is None else dispatch.rows)[0]}
+        series = dispatch.series() | {"ledger": (self.rows(dispatch) if dispatch.rows is None else dispatch.rows)[0]}
+        return series | ({"delivered": self._delivered(dispatch)[0].astype(np.float32)} if self._delivering else {})
+
+    def _delivered(self, dispatch: Dispatch) -> Floats:
+        return np.concatenate([piece.delivered(dispatch) for piece in self._delivering], axis=2)
+
+    def _add_deliveries(self, rows: Floats, delivered: Floats, dispatch: Dispatch) -> None:
+        groups, nodes = self.system.deliveries
+        earned = dispatch.inputs.annual_hours @ (delivered * dispatch.prices()[:, :, nodes])
+        np.add.at(rows.T, np.array(self.columns("revenue"))[groups], earned.T)
 
     def repriced(self, inputs: Inputs, capacity: Floats, series: Series) -> Floats:
         """The row of a block whose series have been given other prices."""
@@ -70,4 +83,6 @@ class Ledger:
         for kind in _AT_PRICES:
             row[self.columns(kind)] = np.concatenate([own[kind][0] for own in earnings if kind in own])
         row[self._surplus] -= row[self._paid].sum()
+        if self._delivering:
+            self._add_deliveries(row[None], series["delivered"][None], dispatch)
         return row

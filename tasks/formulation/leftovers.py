@@ -16,16 +16,16 @@ from gridhedge.tasks.formulation.system import System
 
 def leftover_prices(system: System, stage: int) -> Floats:
     """By carried storage, the most that a MWh too many at the end of a stage costs, discounted."""
-    if stage + 1 == len(system.stages) or not system.keeps_energy.any():
+    if not system.children[stage] or not system.keeps_energy.any():
         return np.zeros(len(system.carried))
-    year = system.stages[stage + 1].year
     prices = [
-        system.case.at(system.years[year], own.name).settings.value_of_lost_load
-        * repeats(system, own)
+        system.at(year, own.name).settings.value_of_lost_load
+        * (system.weights[year] * repeats(system, own))
         * np.max(step_weights(system, own))
+        for year in system.year_of_stage[system.children[stage]]
         for own in system.case.scenarios_in(system.years[year])
     ]
-    return system.keeps_energy * system.weights[year] * max(prices)
+    return system.keeps_energy * max(prices)
 
 
 def with_leftovers(

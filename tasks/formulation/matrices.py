@@ -38,6 +38,13 @@ class Arrays:
     def columns(self, name: str, *dims: Any) -> Ints:
         return self._column[self.model.variables[name].labels.transpose(*dims).values]
 
+    def summed(self, by_step: Any, group: Ints) -> Any:
+        """A row for each group of steps, with the sum of an expression over them."""
+        terms = by_step.data.transpose("step", ...)
+        step, term = np.nonzero(terms.vars.values >= 0)
+        where = group[step], self._column[terms.vars.values[step, term]]
+        return sp.csr_array((terms.coeffs.values[step, term], where), shape=(group.max() + 1, len(self.program.cost)))
+
     def rows(self, name: str, *dims: Any) -> Ints:
         """The row of each entry of a constraint, or -1 where it is masked."""
         labels = self.model.constraints[name].labels.transpose(*dims).values

@@ -20,6 +20,8 @@ from gridhedge.tasks.formulation.ledger import COSTS, Ledger
 from gridhedge.tasks.formulation.matrices import Arrays
 from gridhedge.tasks.formulation.operating_cost import Price
 from gridhedge.tasks.formulation.operation import OperationModel
+from gridhedge.tasks.formulation.pieces.spending import spent
+from gridhedge.tasks.formulation.risk import Nest
 from gridhedge.tasks.formulation.scales import Scales, power_unit
 from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.formulation.system import Key, System
@@ -30,7 +32,7 @@ from gridhedge.tasks.operators.solves import Series
 
 def size(system: System) -> tuple[int, int]:
     """The nodes and the variables of the extensive form, without building it."""
-    before = [1, *system.nodes_by_stage()] if system.multistage else [1] * len(system.stages)
+    before = system.nodes_before() if system.multistage else [1] * len(system.stages)
     steps = sum(before[key.stage] * len(stage_hours(system, key)) for key in system.keys)
     return sum(before[key.stage] for key in system.keys), steps * system.step_size.columns
 
@@ -48,15 +50,20 @@ class Tree:
         keys: list[Key] = []
         probability: list[float] = []
         parent: list[int] = []
-        above = [-1]
+        nodes = {-1: [-1]}
         for t, stage in enumerate(system.stages):
-            first = len(keys)
-            for node in above:
-                for s, outcome in enumerate(stage.outcomes):
-                    keys.append(Key(t, s))
-                    probability.append(outcome.probability * (probability[node] if node >= 0 else 1))
-                    parent.append(node)
-            above = list(range(first, len(keys))) if system.multistage else above
+            first, earlier = len(keys), stage.parent if system.multistage else -1
+            branch = system.stage_probability[t] / (system.stage_probability[earlier] if earlier >= 0 else 1)
+            for node in nodes[earlier]:
+                chances = (
+                    system.conditional[t][system.context_of(keys[node])] * probability[node]
+                    if node >= 0
+                    else stage.probabilities
+                )
+                keys += [Key(t, s) for s in range(len(chances))]
+                probability += list(branch * chances)
+                parent += [node] * len(chances)
+            nodes[t] = list(range(first, len(keys)))
         return cls(keys, np.array(probability), np.array(parent))
 
     def shown(self, system: System) -> dict[Key, int]:
@@ -64,7 +71,8 @@ class Tree:
         node = {(key, above): i for i, (key, above) in enumerate(zip(self.keys, self.parent))}
         shown: dict[Key, int] = {}
         for key in system.keys:
-            shown[key] = node[key, shown[system.predecessor(key)] if system.multistage and key.stage else -1]
+            inherits = system.multistage and system.stages[key.stage].parent >= 0
+            shown[key] = node[key, shown[system.predecessor(key)] if inherits else -1]
         return shown
 
 
@@ -75,8 +83,8 @@ class Monolith:
         model = linopy.Model()
         investment = InvestmentModel(model, system)
         self.operation = OperationModel(model, system, [inputs[key] for key in self.tree.keys], self.tree.parent)
-        block = self.operation.data.block
-        weight = block.copy(data=self.tree.probability[block.values])
+        counts, block, averse = self.operation.add_whole_numbers(), self.operation.data.block, system.measure.weight
+        weight = block.copy(data=self.tree.probability[block.values] * (not averse))
         self.arrays = Arrays(model, investment.cost + (self.operation.cost * weight).sum())
         self.program = self.arrays.program
         self.layout, self.columns, self.rows = step_grids(self.operation, self.arrays)
@@ -90,8 +98,21 @@ class Monolith:
         self.program = replace(
             self.program, cost=self.program.cost / self.money, offset=self.program.offset / self.money
         )
-        pure = [self.arrays.columns(name, ...).ravel() for name in DECISIONS[1:] if system.parts]
-        self.conditioning = Conditioning(power_unit(50 * scales.power), np.concatenate([np.zeros(0, int), *pure]))
+        self.nest = Nest.of_nodes(system, self.tree.keys, self.tree.parent) if system.multistage and averse else None
+        self.nest = system.nest if averse and not system.multistage else self.nest
+        self._risk = self.nest and self.nest.rows()
+        if self._risk:
+            self.program = self._risk.added_to(
+                self.program, self.arrays.summed(self.operation.cost, block.values) / self.money
+            )
+        self.counts = np.concatenate([np.zeros(0, int), *(self.arrays.columns(name, ...).ravel() for name in counts)])
+        """The columns of the whole-number choices of operation."""
+        pure = [self.arrays.columns(name, ...).ravel() for name in DECISIONS[1:] if system.parts] + [self.counts]
+        self.conditioning = Conditioning(power_unit(50 * scales.power), np.concatenate(pure))
+
+    def weights(self, y: Floats) -> Floats:
+        """What each node's cost counts at these multipliers. Without risk that is its probability."""
+        return self._risk.leaf_weights(y / self.money).clip(0) if self._risk else self.tree.probability
 
     def _curves(self) -> Curves:
         """Of all nodes, with steps counted through and costs in the program's unit."""
@@ -117,20 +138,29 @@ class Monolith:
         system, tree = self.system, self.tree
         # A curve's forgone load lies in a column that the linear program holds at zero.
         x = np.where(self.program.upper == 0, x, np.clip(x, self.program.lower, self.program.upper))
-        plan = Plan(*(plan_reader(system, self.arrays) @ x).reshape(2, len(system.years), len(system.parts)))
+        plan = Plan(
+            *(plan_reader(system, self.arrays) @ x[: len(self.arrays.program.cost)]).reshape(
+                2, len(system.years), len(system.parts)
+            )
+        )
         capacity = x[self.arrays.columns("capacity", "year", "fleet")[:, system.movable]]
         layout, columns, rows = self.layout, self.columns, self.rows
         ledger, shown = Ledger(system), tree.shown(system)
         expected, series = np.zeros((len(system.stages), len(ledger.entries))), {}
+        costs, weights, money = np.zeros(len(tree.keys)), self.weights(y), ledger.columns(*COSTS)
         for node, (key, inputs, end) in enumerate(zip(tree.keys, self.operation.blocks, self.operation.ends)):
             steps, probability = slice(end - len(inputs.hours), end), tree.probability[node]
             own_x, own_y = (
                 x[columns[steps]].reshape(1, -1),
-                y[rows[steps]].reshape(1, -1) / (probability or np.nan),
+                y[rows[steps]].reshape(1, -1) / (weights[node] or (np.inf if probability else np.nan)),
             )
             dispatch = Dispatch(system, inputs, layout, capacity[inputs.year], own_x, own_y)
-            expected[key.stage] += probability * ledger.rows(dispatch)[0] if probability else 0
+            if probability:
+                row = ledger.rows(dispatch)[0]
+                expected[key.stage] += probability / system.stage_probability[key.stage] * row
+                spending = spent(system, inputs.year, capacity[inputs.year]) * (not inputs.season)
+                costs[node] = inputs.weight * row[money].sum() + spending
             if shown[key] == node:
                 series[key] = ledger.series(dispatch)
-        cost = system.weights[system.year_of_stage] @ expected[:, ledger.columns(*COSTS)].sum(axis=1)
+        cost = self.nest.weigh(costs)[0] if self.nest else tree.probability @ costs
         return plan, Price(float(cost), expected), series

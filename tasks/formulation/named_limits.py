@@ -11,7 +11,8 @@ class NamedLimit(NamedTuple):
     """One side of one constraint. ``source`` is its table or its piece, and ``label`` says where to find it.
 
     ``years`` are positions. A limit on operation holds in each of them, and one on the plan for their sum.
-    ``bound`` is NaN for a constraint in Python, which has no one number on its right.
+    ``bound`` is NaN for a constraint in Python, which has no one number on its right, and for the share of a
+    budget. ``number`` is the place of its constraint among those of the tables that bound operation.
     """
 
     source: str
@@ -20,8 +21,9 @@ class NamedLimit(NamedTuple):
     bound: float
     years: tuple[int, ...]
     label: str
+    number: int = -1
 
     @property
     def row(self) -> str:
         """The name of its constraint in a model of operation."""
-        return f"{self.source}: {self.name} {SIGNS[self.side]}"
+        return f"{self.source}: {self.name} {SIGNS[self.side]}" + f" ({self.number})" * (self.number >= 0)

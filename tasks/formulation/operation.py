@@ -19,13 +19,15 @@ from gridhedge.tasks.formulation.algebra import pick, positions, total
 from gridhedge.tasks.formulation.declarations import Added
 from gridhedge.tasks.formulation.inputs import Inputs, stack
 from gridhedge.tasks.formulation.named_limits import SIGNS, NamedLimit
+from gridhedge.tasks.formulation.plant_rows import PlantRows
+from gridhedge.tasks.formulation.steps import Periods
 from gridhedge.tasks.formulation.system import System
 
 # These open a step. The order decides which of many optimal vertices simplex returns, and so how fast SDDP learns.
 _FIRST = ("output", "dumped", "unserved", "forward", "backward", "balance")
 
 
-class OperationModel:
+class OperationModel(PlantRows):
     """Adds operation to a linopy model that has a variable ``capacity`` over ``year`` and ``fleet``.
 
     ``parents`` gives, for each block, the one whose carried levels it starts from, or -1. Without it
@@ -51,7 +53,14 @@ class OperationModel:
         self.years = np.array([block.year for block in blocks])
         self.first = positions(np.diff(data.block.values, prepend=-1), "step")
         """It is 1 in the first step of each block, and otherwise 0."""
+        self.block_first: Ints = np.append(0, self.ends[:-1])[data.block.values]
+        self.periods = Periods(data.hours.values, np.concatenate([block.opens for block in blocks]))
+        self.wraps = system.case.settings.wraps
+        super().__init__()
         self.load: Any = 0.0
+        self.starts: list[Any] = []
+        self.gains: list[Any] = []
+        """By storage, the MWh that other pieces put in before a step and during it."""
         self.expressions: dict[str, Any] = {}
         """What a piece leaves for those after it."""
         self.limits: dict[str, str] = {}
@@ -64,6 +73,8 @@ class OperationModel:
 
         for piece in system.pieces:
             piece.add_to_operation(self)
+        for piece in system.pieces:
+            piece.complete_operation(self)
         self.add(linopy.merge(self._supply) == self.load, "balance")
         self.cost = linopy.merge(self._cost_an_hour) * (data.annual_hours * data.weight)
         if not declaring:
@@ -82,6 +93,12 @@ class OperationModel:
     def online(self, groups: Ints, dim: str, per: str = "step") -> Any:
         year = positions(self.years if per == "block" else self.years[self.data.block.values], per)
         return pick(self.variables["capacity"], year=year, fleet=positions(groups, dim))
+
+    def allotted(self, names: Sequence[Sequence[str]], dim: str) -> Any:
+        """The allotments of these names, which are by block and ``dim``."""
+        groups = self.system.group_of_part[[[self.system.allotment_parts[name] for name in own] for own in names]]
+        fleet = xr.DataArray(groups, {"block": np.arange(len(groups)), dim: np.arange(groups.shape[1])})
+        return pick(self.variables["capacity"], year=positions(self.years, "block"), fleet=fleet)
 
     def previous(self, expression: Any) -> Any:
         """One step earlier, and zero in the first step of a block."""

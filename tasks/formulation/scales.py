@@ -30,11 +30,12 @@ class Scales:
 
         first = stages[0]
         annual = abs(sizing.payment.values + sizing.fixed_cost.values).mean(axis=0)
+        annual[len(annual) - len(system.allotments) :] = 0
         running, lost = _typical(abs(first.marginal_cost).mean(axis=0)), first.value.max(initial=0) / 1000
         # A value of lost load that is set out of reach, to forbid shedding, says nothing of the total cost.
         supply = max(running, _typical(annual) / HOURS_A_YEAR)
         price = max(running, np.clip(lost, supply / 100, 30 * supply) if supply else lost) or 1.0
-        hours = sum(stage.weight * stage.annual_hours.sum() for stage in stages)
+        hours = system.stage_probability @ [stage.weight * stage.annual_hours.sum() for stage in stages]
 
         # A unit of MWh costs about as much as a unit of MW.
         energy = np.array([part.energy for part in system.parts], dtype=bool)

@@ -84,7 +84,11 @@ class Cuts(Weighed):
         # Outgoing levels differ by outcome and are never negative, so only the least slope is safe.
         level_out = self.level_out[first]
         np.minimum.at(level_out, group, self.level_out)
+        level_in = mean(self.level_in)
+        if system.markov:
+            # Then incoming levels differ by outcome too.
+            np.minimum.at(level_in, group, self.level_in)
         return Cuts(
             *(self.stage[first], np.full(len(first), EXPECTED), self.feasibility[first]),
-            *(mean(self.constant), mean(self.capacity), mean(self.level_in), level_out),
+            *(mean(self.constant), mean(self.capacity), level_in, level_out),
         )

@@ -19,7 +19,7 @@ MOST_ESTIMATES = 400
 
 def by_outcome(system: System) -> bool:
     """Whether the master estimates each block's cost, rather than each stage's expected cost."""
-    return len(system.keys) <= MOST_ESTIMATES
+    return len(system.keys) <= MOST_ESTIMATES or bool(system.measure.weight and not system.multistage)
 
 
 @dataclass(frozen=True)

@@ -26,18 +26,19 @@ def solve_extensive(
 
     None if HiGHS found no plan in time.
     """
-    blocks = {key: block for batch in batches for key, block in batch.items()}
-    weights = [max(system.probability[key], _LEAST_PROBABILITY) for key in blocks]
+    blocks = dict(sorted(item for batch in batches for item in batch.items()))
+    weights = [max(system.chance[key], _LEAST_PROBABILITY) for key in blocks]
     # In MW, and in a unit of money in which a MW in a typical step costs about one.
     money = space.scales.money * 200 / space.scales.power / sum(len(block.inputs.hours) for block in blocks.values())
     plan = space.program
-    cost, to_plan, parts = plan.cost * space.scales.money / money, [], []
-    for block, weight in zip(blocks.values(), weights):
+    averse = bool(system.measure.weight)
+    to_plan, parts, on_plan = [], [], []
+    for block in blocks.values():
         capacity = space.capacity[block.inputs.year]
         shape = (len(block.offset_slope), len(plan.cost))
         point = sp.csr_array((space.capacity_unit, (np.arange(len(capacity)), capacity)), shape=shape)
-        part, slope = _with_capacity_rows(block, weight / money)
-        cost = cost + weight / money * block.offset_slope @ point
+        part, slope = _with_capacity_rows(block, 1 / money)
+        on_plan.append(block.offset_slope @ point / money)
         to_plan.append(-slope @ point)
         parts.append(part)
 
@@ -46,12 +47,21 @@ def solve_extensive(
 
     own = sp.block_diag([part.matrix for part in parts])
     matrix = sp.block_array([[plan.matrix, None], [sp.vstack(to_plan), own]], format="csc")
-    costs = np.concatenate([cost, *(part.cost for part in parts)])
+    leaves = sp.hstack(
+        [sp.csr_array(np.array(on_plan)), sp.block_diag([sp.csr_array(own.cost[None]) for own in parts])]
+    )
+    costs = np.append(plan.cost * space.scales.money / money, np.zeros(own.shape[1]))
     integer = np.zeros(len(costs), bool)
     whole = Program(matrix, joined("row_lower"), joined("row_upper"), costs, joined("lower"), joined("upper"), integer)
+    if averse:
+        risk = system.nest.rows()
+        whole = risk.added_to(whole, leaves.tocsr(), np.array([block.offset for block in blocks.values()]) / money)
+    else:
+        whole = whole.with_costs(np.array(weights) @ leaves)
     solved = solve(whole, solver="ipm", time_limit=max(seconds, 1.0))
     if solved.status != "optimal" or solved.x is None or solved.row_dual is None:
         return None
+    weights = list(np.maximum(risk.leaf_weights(solved.row_dual), _LEAST_PROBABILITY)) if averse else weights
     starts = np.cumsum([len(part.row_lower) for part in (plan, *parts)])
     multipliers = {
         key: solved.row_dual[start : start + len(block.rhs)] * money / weight

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import linopy
 import numpy as np
 import scipy.sparse as sp
 
-from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.arrays import Flags, Floats, Ints
 from gridhedge.tasks.formulation.investment import DECISIONS, InvestmentModel, cell_label
 from gridhedge.tasks.formulation.matrices import Arrays
 from gridhedge.tasks.formulation.scales import Scales
@@ -56,6 +57,7 @@ class PlanSpace:
     grouping: sp.csr_array
     grouped: Floats
     _existing: Floats
+    _parent: Ints
 
     def trial(self, x: Floats) -> Trial:
         """Clean a solver's point of its tolerances, and derive the capacities from its decisions."""
@@ -77,15 +79,39 @@ class PlanSpace:
         size = self._to_plan.power(2).sum(axis=0)
         return np.divide(wanted @ self._to_plan, size, out=np.zeros(len(size)), where=size > 0)
 
+    def columns_of(self, parts: Flags) -> Ints:
+        """The decisions about some parts."""
+        return np.unique(sp.csr_array(self._to_plan)[np.flatnonzero(np.tile(parts, 2 * len(self.capacity)))].indices)
+
+    def differences(self, other: Sequence[int], parts: Flags) -> tuple[sp.csr_array, Floats]:
+        """By how much each year's decisions about some parts differ from an ``other`` year's: rows and a constant."""
+        cells = np.arange(len(self._fixed)).reshape(2, len(other), -1)
+        own, theirs = cells[:, :, parts].ravel(), cells[:, other][:, :, parts].ravel()
+        to_plan = sp.csr_array(self._to_plan)
+        rows, constant = to_plan[own] - to_plan[theirs], self._fixed[own] - self._fixed[theirs]
+        size = abs(rows).max(axis=1).toarray()
+        used = np.flatnonzero((size > 0) | (constant != 0))
+        size = np.where(size > 0, size, 1)[used]
+        return sp.diags_array(1 / size) @ rows[used], constant[used] / size
+
+    def online(self, sizing: Any, weights: Floats) -> tuple[Floats, float]:
+        """The sum of what is online, with ``weights`` by year and part: its slope in a point, and a constant."""
+        closed, closer = weights.copy(), sizing.closer.values
+        closed[:, closer[closer >= 0]] -= weights[:, closer >= 0]
+        by_cell = np.append(np.einsum("yp,yvp->vp", closed, sizing.alive.values), weights * self._existing)
+        return by_cell @ self._to_plan, float(by_cell @ self._fixed)
+
     def sizes(self) -> tuple[sp.csr_array, Floats]:
         """What is built, retired and kept, by year and part and in units of ``scales.part``: rows and a constant."""
         years, parts = self._existing.shape
         existing = sp.diags_array((self._existing / self.scales.part).ravel())
-        fall = sp.eye_array(years * parts, k=-parts) - sp.eye_array(years * parts)
+        later = np.flatnonzero(self._parent >= 0)
+        before = sp.csr_array((np.ones(len(later)), (later, self._parent[later])), shape=(years, years))
+        fall = sp.kron(before, sp.eye_array(parts)) - sp.eye_array(years * parts)
         built = sp.diags_array(np.tile(1 / self.scales.part, years))
         sizes = sp.block_array([[built, None], [None, existing @ fall], [None, existing]], format="csr")
         constant = sizes @ self._fixed
-        constant[years * parts : (years + 1) * parts] += existing.diagonal()[:parts]
+        constant[years * parts : 2 * years * parts] += existing.diagonal() * (self._parent < 0).repeat(parts)
         return sizes @ self._to_plan, constant
 
     def boxed(self, program: Program, reach: float) -> Program:
@@ -147,7 +173,7 @@ def plan_space(system: System) -> PlanSpace:
         *(program, scales, movable, group_unit[system.movable], decisions, length[free][decisions], ()),
         *(reader @ expand, reader @ fixed),
         *(-sp.diags_array(per_unit) @ matrix[lines] @ only_decisions, lower[lines] * per_unit),
-        sizing["capacity"].values,
+        *(sizing["capacity"].values, sizing.parent.values),
     )
     return replace(space, rules=_rules(system, investment, arrays, rows, place))
 
@@ -169,6 +195,6 @@ def _rules(system: System, investment: InvestmentModel, arrays: Arrays, rows: In
     rules = [Rule(label(), rows=(kept[row],)) for row, label in investment.labelled_rows(arrays) if row in kept]
     for name in ("amount", "units") if system.parts else ():
         for (year, part), column in np.ndenumerate(place[arrays.columns(name, "year", "part")]):
-            if column >= 0:
+            if column >= 0 and part not in system.allotment_parts.values():
                 rules.append(Rule(cell_label(system, year, part, "max_build"), columns=(int(column),)))
     return tuple(rules)

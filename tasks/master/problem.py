@@ -27,6 +27,9 @@ class MasterBase:
     also holds the expected level into each stage and, for each estimate, out of it. A stage's cost is
     convex in its levels and its outcome is independent of the incoming one, so by Jensen's inequality
     stage cuts hold at those expectations. ``ahead`` is the cost from each stage on, for future cuts.
+
+    With transitions the incoming level is the one expected given the outcome. Under risk no expectation holds, so
+    each block may start from any level. In a hedged case only the first stage has future cuts here.
     """
 
     def __init__(self, system: System, space: PlanSpace, initial_cuts: InitialCuts) -> None:
@@ -39,14 +42,19 @@ class MasterBase:
         if self.each:
             self.estimate_of[tuple(keys.T)] = np.arange(len(keys))
         self.stage = keys[:, 0] if self.each else np.arange(stages)
-        self.weight = system.probability[tuple(keys.T)] if self.each else np.ones(stages)
+        self.weight = system.chance[tuple(keys.T)] if self.each else system.stage_probability
+        self.averse = self.each and bool(system.measure.weight)
+        self._own_entries = self.each and (system.markov or self.averse)
+        entries = len(self.stage) if self._own_entries else stages
 
         self.program = space.program
-        self.estimates = self._columns(len(self.stage), cost=float(not system.multistage))
-        self.level_in = self._columns(stages * carried, lower=0).reshape(stages, carried)
+        self.estimates = self._columns(len(self.stage), cost=float(not (system.multistage or self.averse)))
+        self.level_in = self._columns(entries * carried, lower=0).reshape(entries, carried)
         self.level_out = self._columns(len(self.stage) * carried, lower=0).reshape(len(self.stage), carried)
         self.levels = np.concatenate([self.level_in.ravel(), self.level_out.ravel()])
-        self.ahead = self._columns(stages * system.multistage)
+        self.ahead = self._columns(system.multistage * (1 if system.hedged else stages))
+        if self.averse:
+            self._add_risk()
         if system.multistage:
             self._link_stages(initial_cuts)
         else:
@@ -64,29 +72,63 @@ class MasterBase:
         rows, columns, values = map(np.concatenate, zip(*triples))
         return sp.csr_array((values.astype(float), (rows, columns)), shape=(count, len(self.program.cost)))
 
+    def _add_risk(self) -> None:
+        each = np.divide(1, self.weight, out=np.zeros(len(self.weight)), where=self.weight > 0)
+        leaves = self._matrix(len(each), (np.arange(len(each)), self.estimates, each))
+        rows = self.system.nest.rows()
+        if not self.system.multistage:
+            self.program = rows.added_to(self.program, leaves)
+            return
+        measured = rows.added_to(self.program.without_cost(), leaves)
+        below = -measured.cost
+        below[self.ahead] = 1
+        cost = np.append(self.program.cost, np.zeros(len(rows.cost)))
+        self.program = replace(measured, cost=cost, offset=self.program.offset).with_rows(below[None], lower=0)
+
     def _link_stages(self, initial_cuts: InitialCuts) -> None:
         system, space = self.system, self.space
-        stages, carried = self.level_in.shape
-        t = np.arange(stages)
         self.program.cost[self.ahead[0]] = 1
-        chain = self._matrix(stages, (t, self.ahead, 1), (t[:-1], self.ahead[1:], -1), (self.stage, self.estimates, -1))
+        if not self.averse:
+            t = np.arange(len(self.ahead))
+            own = (self.stage * (not system.hedged), self.estimates, -1)
+            chain = self._matrix(len(t), (t, self.ahead, 1), (t[:-1], self.ahead[1:], -1), own)
+            self.program = self.program.with_rows(chain, lower=0)
 
-        row, onward = np.arange(stages * carried).reshape(stages, carried), self.stage < stages - 1
-        passing = (row[self.stage[onward] + 1], self.level_out[onward], -self.weight[onward, None])
-        expectation = self._matrix(row.size, (row[1:], self.level_in[1:], 1), passing)
+        stage = self.stage if self._own_entries else np.arange(len(system.stages))
+        parent = np.array([own.parent for own in system.stages])[stage]
+        later = np.flatnonzero(parent >= 0)
+        room = np.zeros((len(self.stage), self.level_in.shape[1], len(system.movable) + 1))
+        for key, own_room in initial_cuts.room.items():
+            room[self.estimate_of[key]] += own_room / space.scales.level * (1 if self.each else system.probability[key])
+        if self.averse:
+            most = np.array([room[self.stage == t].max(axis=0) for t in parent[later]])
+            self._keep_within(self.level_in[later], parent[later], most)
+        else:
+            self._pass_levels(later, stage, parent)
+        self._keep_within(self.level_out, self.stage, room)
+        self.program = self.program.with_bounds(self.level_in[parent < 0], 0, 0)
 
-        room = np.zeros((len(self.stage), carried, len(system.movable) + 1))
-        for key, own in initial_cuts.room.items():
-            room[self.estimate_of[key]] += own / space.scales.level * (1 if self.each else system.probability[key])
-        row = np.arange(self.level_out.size).reshape(self.level_out.shape)
-        capacity = space.capacity[system.year_of_stage[self.stage]][:, None, :]
-        slopes = (row[:, :, None], capacity, -room[:, :, :-1] * space.capacity_unit)
-        full = self._matrix(row.size, (row, self.level_out, 1), slopes)
-        self.program = (
-            self.program.with_rows(chain, lower=0)
-            .with_rows(expectation[carried:], 0, 0)
-            .with_rows(full, upper=room[:, :, -1].ravel())
-            .with_bounds(self.level_in[0], 0, 0)
+    def _pass_levels(self, later: Ints, stage: Ints, parent: Ints) -> None:
+        """Each incoming level is the mean of those that the stage before leaves."""
+        system, row = self.system, np.arange(self.level_in[later].size).reshape(len(later), -1)
+        entries = [(row, self.level_in[later], np.ones(1))]
+        for own, entry in zip(row, later):
+            before = np.flatnonzero(self.stage == parent[entry])
+            chances = self.weight[before]
+            if self._own_entries:
+                outcome = entry - self.estimate_of[stage[entry], 0]
+                chances = chances * system.conditional[stage[entry]][system.context[parent[entry]], outcome]
+            entries.append((own, self.level_out[before], -chances[:, None] / (chances.sum() or 1)))
+        self.program = self.program.with_rows(self._matrix(row.size, *entries), 0, 0)
+
+    def _keep_within(self, levels: Ints, stage: Ints, room: Floats) -> None:
+        row, capacity = (
+            np.arange(levels.size).reshape(levels.shape),
+            self.space.capacity[self.system.year_of_stage[stage]],
+        )
+        slopes = (row[:, :, None], capacity[:, None, :], -room[:, :, :-1] * self.space.capacity_unit)
+        self.program = self.program.with_rows(
+            self._matrix(row.size, (row, levels, 1), slopes), upper=room[:, :, -1].ravel()
         )
 
     def rows(self, cuts: Cuts, future: Cuts) -> tuple[Any, Floats, Ints]:
@@ -102,7 +144,7 @@ class MasterBase:
         slopes = self._matrix(
             len(cuts) + len(future),
             (own, space.capacity[self.system.year_of_stage[cuts.stage]], capacity * factor),
-            (own, self.level_in[cuts.stage], cuts.level_in * scales.level * factor),
+            (own, self.level_in[estimate if self._own_entries else cuts.stage], cuts.level_in * scales.level * factor),
             (own, self.level_out[estimate], cuts.level_out * scales.level * factor),
             (
                 later,

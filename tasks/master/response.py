@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -40,6 +40,14 @@ def master_cuts(system: System, cuts: Cuts) -> Cuts:
     return cuts if by_outcome(system) else cuts.expected(system, cuts.stage)
 
 
+def _measured(system: System, costs: Floats) -> tuple[float, Floats]:
+    """The cost of operation from that of each block, and what each of those counts."""
+    if system.measure.weight:
+        return system.nest.weigh(costs)
+    chance = system.chance[tuple(np.array(system.keys).T)]
+    return float(chance @ costs), chance
+
+
 def response_of_stages(system: System, solves: Solves) -> Response:
     assert solves.stage_cuts is not None
     probability = system.probability[solves.stage, solves.outcome]
@@ -48,9 +56,12 @@ def response_of_stages(system: System, solves: Solves) -> Response:
     # The next stage begins empty, so whatever a stage leaves goes unused.
     paid = [with_leftovers(system, t, solves.exits[own], solves.cost[own], ledgers[t]) for t, own in enumerate(stages)]
     price = Price.of([probability[own] for own in stages], *zip(*paid))
+    cost, weights = _measured(system, solves.cost)
+    if system.hedged:
+        price = replace(price, cost=_measured(system, np.concatenate([own for own, _ in paid]))[0])
     return Response(
-        cost=float(probability @ solves.cost),
-        gradient=probability @ solves.stage_cuts.over_all_years(system).capacity,
+        cost=cost,
+        gradient=weights @ solves.stage_cuts.over_all_years(system).capacity,
         cuts=Cuts.join([master_cuts(system, solves.stage_cuts), solves.violated]),
         price=price,
         retries=solves.retries,
@@ -69,7 +80,7 @@ def response_of_passes(system: System, passes: Sequence[Sequence[BackwardStep]],
         for step in latest:
             assert step.solves.stage_cuts is not None
             cuts.append(step.solves.stage_cuts[step.solves.state < _STATES_SHOWN])
-        future += [step.single[:_STATES_SHOWN] for step in latest[1:]]
+        future += [step.single[:_STATES_SHOWN] for step in latest[1:] if not system.hedged]
     retries = sum(step.solves.retries for backward_steps in passes for step in backward_steps)
     return Response(float(np.max(heights)), best.capacity[0], Cuts.join(cuts), Cuts.join(future), retries=retries)
 

@@ -22,6 +22,7 @@ class Shape(NamedTuple):
     columns: int
     local: int
     linking: int
+    reach: int
     capacities: int
 
     @classmethod
@@ -35,17 +36,27 @@ class Shape(NamedTuple):
     @property
     def border(self) -> int:
         """A chunk shares the linking rows at both of its ends, and the capacities."""
-        return 2 * self.linking + self.capacities
+        return 2 * (self.linking + self.reach) + self.capacities
+
+    @property
+    def later(self) -> int:
+        """The rows of later steps that the front holds."""
+        return self.linking + self.reach if self.reach else 0
 
     @property
     def factor_bytes(self) -> int:
         """A step keeps a triangle over its linking rows, and a few entries for each row and capacity."""
-        return 4 * self.linking**2 + 8 * (6 * self.rows + 2 * self.capacities)
+        return 4 * self.linking**2 + 8 * self.linking * self.later + 8 * (6 * self.rows + 2 * self.capacities)
 
     def seconds(self, steps: int) -> float:
         """For one factorisation and its solves."""
         linking, border = self.linking, self.border
-        dense = linking**3 + 2 * linking**2 * border + linking * border**2
+        dense = (
+            linking**3
+            + 2 * linking**2 * border
+            + linking * border**2
+            + linking * self.later * (self.later + 2 * border)
+        )
         sparse = (12 * self.local + 3 * (linking + self.capacities)) * (linking + self.capacities)
         return steps * (dense / _DENSE_RATE + sparse / _SPARSE_RATE + self.columns * _SECONDS_A_COLUMN)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from scipy.linalg.lapack import dgetrf, dgetrs
 from scipy.sparse.linalg import splu
 
-from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.highs import interior_point
 from gridhedge.tasks.master.bounds import FIRST_REACH
 from gridhedge.tasks.master.crumbs import CRUMB
@@ -60,12 +60,36 @@ class PlanBarrier:
         self.slack = np.maximum(self.less_rhs - self.less @ self.x, 1e-2)
         self.dual, self.pinned = np.ones(len(self.slack)), np.zeros(len(self.slack))
 
+    def widen(self, cost: Floats) -> None:
+        """Add free variables at these costs. The caller adds their rows."""
+        count = len(cost)
+        self.x, self.cost = np.append(self.x, np.zeros(count)), np.append(self.cost, cost)
+        self._follow = sp.block_diag([self._follow, sp.eye_array(count)], format="csr")
+        self.equal, self._other_equal = (
+            sp.hstack([own, sp.csr_array((own.shape[0], count))], format="csr")
+            for own in (self.equal, self._other_equal)
+        )
+
+    def row_weights(self, each: float, blocks: float) -> Floats:
+        """Each row's barrier parameter for a unit of the common one, given the usual one and the blocks' sum."""
+        return np.full(len(self.slack), each)
+
+    def begin(self, products: Floats) -> None:
+        self.dual = products / self.slack
+
+    def weigh(
+        self, probability: Floats, costs: Floats, gradients: Sequence[Floats], years: Ints
+    ) -> tuple[Floats, float]:
+        """Take in the blocks' costs and gradients. Returns what each block counts, and the cost of operation."""
+        return probability, float(probability @ costs)
+
     def capacity(self, x: Floats) -> Floats:
         return x[self.space.capacity] * self.space.capacity_unit
 
     @property
     def investment(self) -> float:
-        return float(self.cost @ self.x) + self.space.program.offset * self.space.scales.money
+        program = self.space.program
+        return (float(program.cost @ self.x[: len(program.cost)]) + program.offset) * self.space.scales.money
 
     def factorise(self, hessians: Floats) -> bool:
         """Whether the system could be factorised."""
@@ -170,6 +194,8 @@ class FixedPlan:
     def __init__(self, years: int) -> None:
         self._years = years
         self.x = self.slack = self.dual = np.zeros(0)
+
+    row_weights, begin, weigh = PlanBarrier.row_weights, PlanBarrier.begin, PlanBarrier.weigh
 
     def capacity(self, x: Floats) -> Floats:
         return np.zeros((self._years, 0))

@@ -12,6 +12,7 @@ import numpy as np
 
 from gridhedge.tasks.arrays import Flags, Floats, Ints, Sparse, Weighed
 from gridhedge.tasks.compiled import njit
+from gridhedge.tasks.formulation.charges import Charge
 from gridhedge.tasks.formulation.curves import Curves
 from gridhedge.tasks.formulation.inputs import Inputs
 from gridhedge.tasks.formulation.scales import mean_load
@@ -31,6 +32,11 @@ class Layout:
     rows: int
     prices: dict[str, float] = field(default_factory=dict)
     """The money that a unit is worth, of each variable that holds a cost added by a piece."""
+    charges: tuple[Charge, ...] = ()
+    missed: dict[str, Ints] = field(default_factory=dict)
+    """The variables by which a plant's rule is missed at the value of lost load, each with the plants of its entries."""
+    whole: tuple[str, ...] = ()
+    """The variables whose entries are multiples of the input ``name_grain``, where that is not zero."""
 
     @classmethod
     def of(cls, variables: Mapping[str, int], equations: Mapping[str, int]) -> Layout:

@@ -69,6 +69,6 @@ def choose_operator(system: System, wanted: str | None = None) -> str:
     suits = len(case.nodes) <= _MOST_NODES and (is_transport(system) or (is_lossless(system) and system.curved))
     if suits and not obstacle(system) and not 0 < steps * len(system.units) <= _FEW_COMMITMENTS:
         return "merit"
-    plain = not (system.curved or system.operating_limits or system.operating_additions)
+    plain = not (system.curved or system.detailed or system.operating_limits or system.operating_additions)
     many = system.multistage and len(system.keys) >= _MANY_BLOCKS and plain
     return "dense" if many and steps * rows <= _TINY_BLOCK else solver_for(steps, rows)

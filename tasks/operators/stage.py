@@ -14,14 +14,14 @@ from gridhedge.tasks.formulation.dispatch import Dispatch
 from gridhedge.tasks.formulation.ledger import Ledger
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.master.cuts import Cuts
-from gridhedge.tasks.operators.block import Batch, Block, Operator
+from gridhedge.tasks.operators.block import Batch, Block, Operator, Solution
 from gridhedge.tasks.operators.dense import Dense
 from gridhedge.tasks.operators.runs import as_run, certify_run, mixtures
 from gridhedge.tasks.operators.solves import Request, Series, Solves, merge
 from gridhedge.tasks.operators.solving import OPERATORS, Operated, cut_of, operate
 from gridhedge.tasks.prices.netting import net
 from gridhedge.tasks.prices.shadow_prices import shared_prices
-from gridhedge.tasks.sddp.policy import CostToGo
+from gridhedge.tasks.sddp.policy import Ahead, CostToGo
 
 
 def solve_apart(
@@ -39,13 +39,28 @@ def solve_apart(
     return merge(parts)
 
 
+def as_solved(system: System, key: Key, block: Block, capacity: Floats, solution: Solution) -> Solves:
+    """A dispatch that was found some other way, in detail. Carried storage started it empty."""
+    own, request = capacity[block.inputs.year], Request("", ledger=True, series=True)
+    rows, series = _details(system, block, own, solution.x[None], solution.y[None], request, Ledger(system))
+    return Solves(
+        *np.array([[key.stage], [key.outcome], [0]]),
+        cost=np.array([block.cost_of(solution.x, np.append(own, np.zeros(len(system.carried))))]),
+        exits=solution.x[None, block.exits],
+        violated=Cuts.of(system, [], []),
+        stage_cuts=Cuts.of(system, [key], [cut_of(block, solution)]),
+        ledger=rows[0],
+        series={key: series},
+    )
+
+
 def solve_stage(
     system: System,
     batch: Batch[Block],
     stage: int,
     capacity: Floats,
     states: Floats,
-    cost_to_go: CostToGo | None,
+    cost_to_go: Ahead | None,
     request: Request,
     draws: Ints | None = None,
     share: tuple[int, int] = (0, 1),
@@ -71,7 +86,7 @@ class StageSolver:
         self,
         capacity: Floats,
         states: Floats,
-        cost_to_go: CostToGo | None,
+        cost_to_go: Ahead | None,
         request: Request,
         draws: Ints | None = None,
         share: tuple[int, int] = (0, 1),
@@ -82,11 +97,16 @@ class StageSolver:
         blocks, state = (
             own[count * share[0] // share[1] : count * (share[0] + 1) // share[1]] for own in wanted.nonzero()
         )
-        ledger = Ledger(self.system) if request.ledger else None
-        if count and (solves := self._at_once(blocks, state, capacity, states, cost_to_go, request, ledger)):
-            return solves
-        work = [(self.keys[i], self.blocks[i], state[blocks == i]) for i in np.unique(blocks)]
-        return _solve(self.system, work, capacity, states, cost_to_go, request, self.operator, ledger)
+        ledger, parts = Ledger(self.system) if request.ledger else None, []
+        contexts = self.system.context[self.stage][self.outcomes[blocks]] * (cost_to_go is not None)
+        for context in np.unique(contexts).tolist() or [None]:
+            own, ahead = contexts == context, cost_to_go.given(context) if cost_to_go and count else None
+            solves = self._at_once(blocks[own], state[own], capacity, states, ahead, request, ledger)
+            work = (
+                [] if solves else [(self.keys[i], self.blocks[i], state[blocks == i]) for i in np.unique(blocks[own])]
+            )
+            parts.append(solves or _solve(self.system, work, capacity, states, ahead, request, self.operator, ledger))
+        return parts[0] if len(parts) == 1 else merge(parts)
 
     def _at_once(
         self,

@@ -14,6 +14,7 @@ import numpy as np
 from gridhedge.tasks.arrays import Flags, Floats
 from gridhedge.tasks.compiled import plain_kernel
 from gridhedge.tasks.formulation.dispatch import Dispatch
+from gridhedge.tasks.formulation.inputs import Inputs
 from gridhedge.tasks.formulation.pieces.least_level import with_least_level
 from gridhedge.tasks.prices.tracing import SAME_STEP, STEP_BEFORE, SUPPLY, Arcs, withdraw
 
@@ -23,12 +24,15 @@ _VARIABLES = ("output", "unserved", "forward", "backward", "charge", "discharge"
 
 
 def net(dispatch: Dispatch) -> None:
-    """Net each of its solutions in place, unless that could break a constraint that a user has added."""
+    """Net each of its solutions in place, as far as that cannot break a rule of detailed operation or a user's."""
     overlapping = np.flatnonzero(dispatch.overlap().any(axis=(1, 2)))
     if not len(overlapping):
         return
     needed = [piece.needed_output(dispatch.system, dispatch.inputs) for piece in dispatch.system.pieces]
     if any(own is None for own in needed):
+        if not any(piece.counts_counterflow(dispatch.system) for piece in dispatch.system.pieces):
+            _cancel(dispatch["forward"], dispatch["backward"], _lossless(dispatch.inputs))
+            dispatch.changed()
         return
     for solution in overlapping:
         netting = _Netting(dispatch, int(solution), np.any(np.array(needed), axis=0))
@@ -37,6 +41,18 @@ def net(dispatch: Dispatch) -> None:
         for storage in np.flatnonzero(dispatch.overlap()[solution, :, : len(dispatch.system.case.storage)].any(axis=0)):
             netting.keep_losses(int(storage))
         dispatch.changed()
+
+
+def _lossless(inputs: Inputs) -> Flags:
+    """The links on which flow both ways does nothing."""
+    lossless = (inputs.both_ways == 0) | (inputs.link_efficiency == 1)
+    return lossless & (inputs.link_cost + inputs.backward_cost >= 0) & (inputs.least_flow == 0)
+
+
+def _cancel(one: Floats, other: Floats, where: Flags) -> None:
+    both = np.minimum(one, other).clip(0) * where
+    one -= both
+    other -= both
 
 
 class _Netting:
@@ -59,13 +75,8 @@ class _Netting:
 
     def cancel_lossless(self) -> None:
         inputs, x = self.inputs, self.x
-        lossless = (inputs.both_ways == 0) | (inputs.link_efficiency == 1)
-        lossless = lossless & (inputs.link_cost + inputs.backward_cost >= 0) & (inputs.least_flow == 0)
-        stores = (self.trip == 1) & (inputs.charge_cost + inputs.discharge_cost >= 0)
-        for one, other, where in ((x["forward"], x["backward"], lossless), (x["charge"], x["discharge"], stores)):
-            both = np.minimum(one, other).clip(0) * where
-            one -= both
-            other -= both
+        _cancel(x["forward"], x["backward"], _lossless(inputs))
+        _cancel(x["charge"], x["discharge"], (self.trip == 1) & (inputs.charge_cost + inputs.discharge_cost >= 0))
 
     def trace_losses(self) -> None:
         """Take out every round trip, and put back those whose losses cannot be taken off any supply."""

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from gridhedge.cases.model.constraints import constraints_of
+from gridhedge.cases.model import burning
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.ledger import Ledger
 from gridhedge.tasks.formulation.matrices import Arrays
 from gridhedge.tasks.formulation.named_limits import SIGNS
-from gridhedge.tasks.formulation.pieces.constraints import SOURCE
+from gridhedge.tasks.formulation.pieces.constraints import operating
 from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.operators.block import Block
@@ -36,6 +36,8 @@ class ShadowPrice(NamedTuple):
     side: str
     limit: float
     shadow_price: float
+    branches: tuple[int, ...]
+    """The positions of the years that it is about, which tell its futures."""
 
 
 def annual_rows(system: System) -> list[str]:
@@ -65,6 +67,9 @@ def block_limit_prices(system: System, block: Block, capacity: Floats, y: Floats
     inputs, layout = block.inputs, block.layout
     first = len(inputs.hours) * layout.rows
     found = {name: max(-own * scale, 0.0) / inputs.weight for (name, scale), own in zip(block.limits, y[first:])}
+    by_step = y[:first].reshape(-1, layout.rows)
+    for name in (own.row for own in system.declared.annual if own.row in layout.equations):
+        found[name] = max(-by_step[:, layout.equations[name]].sum(), 0.0) / inputs.weight
     for number, limit in enumerate(system.operating_limits):
         if limit.max == 0 and (name := f"co2_{number}<=") not in found:
             found[name] = _closing_price(system, block, capacity, y, number)
@@ -92,18 +97,24 @@ def block_prices(block: Block, y: Floats) -> Floats:
 
 def per_mwh(system: System, key: Key, prices: Floats) -> Floats:
     """By group of generators, what a MWh takes of the limits on operation, at these prices for them."""
-    tables = system.case.at(system.years[system.stages[key.stage].year], system.outcome(key).name)
-    co2, cost = {fuel.name: fuel.co2 for fuel in tables.fuels}, np.zeros(len(system.group_heads))
+    year, cost = system.stages[key.stage].year, np.zeros(len(system.group_heads))
+    tables = system.at(year, system.outcome(key).name)
+    rows = [tables.generators[i] for i in system.group_heads]
+    heat, co2 = np.array([burning.per_mwh(system.case, tables, row) for row in rows]).reshape(-1, 2).T
+    rates = {"energy": 1.0, "fuel": heat, "emissions": co2}
     of_limits, of_named = np.split(np.nan_to_num(prices), [2 * len(system.operating_limits)])
-    constraints = {own.name: own for own in constraints_of(system.case.constraints)}
+    constraints = operating(system.case)
     for named, price in zip(system.declared.annual, of_named):
-        if named.source == SOURCE and price:
-            rates = [constraints[named.name].per_mwh(tables, tables.generators[i]) for i in system.group_heads]
-            cost += np.array(rates) * (price if named.side == "max" else -price)
+        if named.number >= 0 and price and not constraints[named.number].hourly:
+            for term in (own for own in constraints[named.number].terms if own.year in (None, system.years[year])):
+                counted = np.array([term.covers("generators", row) for row in rows]) * rates.get(term.quantity, 0.0)
+                cost += counted * term.coefficient * (price if named.side == "max" else -price)
     for limit, (cap, floor) in zip(system.operating_limits, of_limits.reshape(-1, 2)):
-        for group, own in enumerate(tables.generators[i] for i in system.group_heads):
-            rate = co2.get(own.fuel or "", 0.0) / own.efficiency if limit.kind == "co2" else 1.0
-            cost[group] += (cap - floor) * rate * limit.covers(own.technology)
+        cost += (
+            (cap - floor)
+            * np.array([limit.covers(row.technology) for row in rows])
+            * (co2 if limit.kind == "co2" else 1)
+        )
     return cost
 
 
@@ -135,18 +146,23 @@ def of_operation(system: System, series: Mapping[Key, Series]) -> Iterator[Shado
                 if limit.applies(year) and np.isfinite(bound := getattr(limit, side)):
                     price = float(series[key]["limit_prices"][place]) if "limit_prices" in series[key] else np.nan
                     where = "limits", "|".join(limit.technology), year, outcome.name, outcome.probability
-                    yield ShadowPrice(limit.kind, *where, side, bound, price)
+                    yield ShadowPrice(limit.kind, *where, side, bound, price, (system.stages[key.stage].year,))
     for place, named in enumerate(system.declared.annual, 2 * len(system.operating_limits)):
         for key in (key for key in system.keys if system.stages[key.stage].year in named.years):
             year, outcome = system.years[system.stages[key.stage].year], system.outcome(key)
             price = float(series[key]["limit_prices"][place]) if "limit_prices" in series[key] else np.nan
             where = named.source, named.name, year, outcome.name, outcome.probability
-            yield ShadowPrice("constraint", *where, named.side, named.bound, price)
+            kind = (
+                "constraint_each_step"
+                if named.number >= 0 and operating(system.case)[named.number].hourly
+                else "constraint"
+            )
+            yield ShadowPrice(kind, *where, named.side, named.bound, price, (system.stages[key.stage].year,))
 
 
 def of_plan(system: System, solved: tuple[Plan, Arrays, Floats] | None = None) -> Iterator[ShadowPrice]:
     """From a plan, a model that holds ``Investment``, and its multipliers. Without them, the limits are only listed."""
-    sizing, years = system.sizing, system.years
+    sizing, years, weights = system.sizing, system.years, system.sizing.weight.values
     plan, arrays, y = solved or (None, None, None)
 
     def prices(name: str, side: str, *dims: str) -> Floats:
@@ -156,10 +172,10 @@ def of_plan(system: System, solved: tuple[Plan, Arrays, Floats] | None = None) -
 
     for number, limit in enumerate(system.case.limits):
         for side, sign in SIGNS.items() if not limit.operating else ():
-            for year, price in zip(years, prices(f"limit_{number}{sign}", side, "year") / system.weights):
+            for i, (year, price) in enumerate(zip(years, prices(f"limit_{number}{sign}", side, "year") / weights)):
                 if limit.applies(year) and np.isfinite(bound := getattr(limit, side)):
                     yield ShadowPrice(
-                        limit.kind, "limits", "|".join(limit.technology), year, "", np.nan, side, bound, price
+                        limit.kind, "limits", "|".join(limit.technology), year, "", np.nan, side, bound, price, (i,)
                     )
     for name, limits in system.declared.on_plan.items():
         duals = np.full(len(limits), np.nan) if arrays is None or y is None else y[arrays.rows(name, "entry")]
@@ -168,7 +184,9 @@ def of_plan(system: System, solved: tuple[Plan, Arrays, Floats] | None = None) -
             single, price = len(named.years) == 1, np.maximum(dual * (1 if named.side == "min" else -1), 0)
             kind, year = ("constraint", named.years[0]) if single else ("constraint_over_years", 0)
             where = named.source, named.name, years[year], "", np.nan
-            yield ShadowPrice(kind, *where, named.side, named.bound, price / (system.weights[year] if single else 1))
+            yield ShadowPrice(
+                kind, *where, named.side, named.bound, price / (weights[year] if single else 1), named.years
+            )
     if not system.parts:
         return
 
@@ -187,7 +205,16 @@ def of_plan(system: System, solved: tuple[Plan, Arrays, Floats] | None = None) -
         for i, year in zip(*np.nonzero((np.isfinite(bound) & ((bound > 0) | (header == "max_capacity"))).T)):
             part = system.parts[i]
             kind = header if "duration" in header else "energy_" * part.energy + header
-            own = price[year, i] / system.weights[year]
+            own = price[year, i] / weights[year]
             yield ShadowPrice(
-                kind, part.table, part.asset.name, years[year], "", np.nan, header[:3], bound[year, i], own
+                kind,
+                part.table,
+                part.asset.name,
+                years[year],
+                "",
+                np.nan,
+                header[:3],
+                bound[year, i],
+                own,
+                (int(year),),
             )

@@ -16,6 +16,7 @@ from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.highs import Program, solve
 from gridhedge.tasks.operators.block import Block, Layout
 from gridhedge.tasks.operators.solves import SMALL_BLOCK, Series
+from gridhedge.tasks.operators.windows import grains
 from gridhedge.tasks.prices.netting import net
 
 # What is charged is discharged later, so it counts once. Spilling is a last resort.
@@ -116,6 +117,8 @@ def _program(block: Block, capacity: Floats, x: Floats) -> Program:
     matrix = sp.csc_array(block.matrix[::-1], shape=(len(rhs), len(upper)))[:, : len(x)]
     lower, upper = np.zeros(len(x)), upper[: len(x)]
     lower[block.exits] = upper[block.exits] = x[block.exits]
+    whole = np.flatnonzero(grains(block))
+    lower[whole] = upper[whole] = x[whole]
     of_limit = np.arange(len(rhs)) >= len(block.inputs.hours) * block.layout.rows
     level = matrix @ x
     below = np.where(of_limit, -np.inf, level)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from gridhedge.tasks.formulation.operating_cost import Price
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.operators.solves import Solves
 from gridhedge.tasks.sddp.lattice import Layer
+from gridhedge.tasks.sddp.passes import chances_after
 from gridhedge.tasks.sddp.sampling import Sample, half_width
 
 
@@ -19,7 +20,8 @@ from gridhedge.tasks.sddp.sampling import Sample, half_width
 class Futures:
     """Paths with their probabilities, and for each path and stage its row among that stage's ``ledgers``.
 
-    ``cost`` is each path's operating cost, and ``steadied`` the same less its luck, if the mean was sampled.
+    ``cost`` is each path's operating cost, and ``steadied`` the same less its luck, if the mean was sampled. A
+    path lies in one ``future`` of the case's tree, given by its position, and draws -1 in the stages of the others.
     """
 
     price: Price
@@ -29,23 +31,16 @@ class Futures:
     rows: Ints
     ledgers: Sequence[Floats]
     cost: Floats
+    future: Ints
     steadied: Floats | None = None
 
     @classmethod
-    def sampled(cls, sample: Sample, paths: Ints) -> Futures:
-        count, stages = paths.shape
-        rows = np.arange(count)[:, None].repeat(stages, axis=1)
-        even = np.full(count, 1 / count)
-        return cls(
-            sample.price(),
-            paths,
-            even,
-            False,
-            rows,
-            list(sample.ledgers),
-            sample.costs.sum(axis=0),
-            sample.steadied(),
-        )
+    def sampled(cls, system: System, sample: Sample, paths: Ints) -> Futures:
+        own, future, probability = _in_each_future(system, paths)
+        number = np.resize(np.arange(len(paths)), len(own))
+        cost = (sample.costs.T[number] / system.stage_probability * (own >= 0)).sum(axis=1)
+        rows = number[:, None].repeat(own.shape[1], axis=1)
+        return cls(sample.price(), own, probability, False, rows, list(sample.ledgers), cost, future, sample.steadied())
 
     @classmethod
     def through(
@@ -58,21 +53,27 @@ class Futures:
     ) -> Futures:
         """Follow some paths, or all, through stages that were solved for every outcome from every state."""
         complete = paths is None
-        paths = all_paths(system) if paths is None else paths
-        rows, state = np.zeros_like(paths), np.zeros(len(paths), int)
+        if paths is None:
+            paths = all_paths(system)
+            last = np.array([_stages_of(system, name)[-1] for name in system.case.tree.paths])
+            future, probability = (paths[:, last] >= 0).argmax(axis=1), path_probabilities(system, paths)
+        else:
+            paths, future, probability = _in_each_future(system, paths)
+        rows = np.zeros_like(paths)
         for t, stage in enumerate(system.stages):
-            rows[:, t] = state * len(stage.outcomes) + paths[:, t]
-            state = layers[t].place[rows[:, t]] if t < len(layers) else 0 * state
-        probability = path_probabilities(system, paths) if complete else np.full(len(paths), 1 / len(paths))
-        cost = np.sum([own.cost[row] for own, row in zip(solves, rows.T)], axis=0)
-        return cls(
-            price,
-            paths,
-            probability,
-            complete,
-            rows,
-            [own.ledger for own in solves if own.ledger is not None],
-            cost,
+            state = layers[stage.parent].place[rows[:, stage.parent]] if layers and stage.parent >= 0 else 0
+            rows[:, t] = (state * len(stage.outcomes) + paths[:, t]) * (paths[:, t] >= 0)
+        cost = np.sum([own.cost[row] * on for own, row, on in zip(solves, rows.T, paths.T >= 0)], axis=0)
+        ledgers = [own.ledger for own in solves if own.ledger is not None]
+        return cls(price, paths, probability, complete, rows, ledgers, cost, future)
+
+    def within(self, future: int, stages: Sequence[int]) -> Futures:
+        """The paths of one future, given that it comes true."""
+        own = np.flatnonzero(self.future == future)
+        paths, rows, probability = self.paths[own][:, stages], self.rows[own][:, stages], self.probability[own]
+        price, ledgers = replace(self.price, ledger=self.price.ledger[stages]), [self.ledgers[t] for t in stages]
+        return Futures(
+            price, paths, probability / probability.sum(), self.complete, rows, ledgers, self.cost[own], 0 * own
         )
 
     def entry(self, stage: int, column: int) -> Floats:
@@ -92,12 +93,35 @@ class Futures:
         return 0.0 if self.steadied is None or other.steadied is None else half_width(self.steadied - other.steadied)
 
 
+def _stages_of(system: System, future: str | None) -> Ints:
+    return np.flatnonzero(np.isin(system.year_of_stage, system.case.tree.paths[future]))
+
+
+def _in_each_future(system: System, paths: Ints) -> tuple[Ints, Ints, Floats]:
+    """From paths that draw for all stages: each future's part of them, its position, and their probabilities."""
+    tree, stages = system.case.tree, np.arange(len(system.stages))
+    own = [np.where(np.isin(stages, _stages_of(system, name)), paths, -1) for name in tree.paths]
+    probability = np.repeat(list(tree.probability.values()), len(paths)) / len(paths)
+    return np.vstack(own), np.arange(len(own)).repeat(len(paths)), probability
+
+
 def all_paths(system: System) -> Ints:
-    paths = np.zeros((1, 0), int)
-    for count in (len(stage.outcomes) for stage in system.stages):
-        paths = np.column_stack([paths.repeat(count, axis=0), np.tile(np.arange(count), len(paths))])
-    return paths
+    """With transitions, only those that can occur."""
+    found = []
+    for name in system.case.tree.paths:
+        paths = np.full((1, len(system.stages)), -1)
+        for t in _stages_of(system, name):
+            count = len(system.stages[t].outcomes)
+            paths = paths.repeat(count, axis=0)
+            paths[:, t] = np.resize(np.arange(count), len(paths))
+        found.append(paths)
+    paths = np.vstack(found)
+    return paths[path_probabilities(system, paths) > 0] if system.markov else paths
 
 
 def path_probabilities(system: System, paths: Ints) -> Floats:
-    return system.probability[np.arange(paths.shape[1]), paths].prod(axis=1)
+    probability = np.ones(len(paths))
+    for t, draws in enumerate(paths.T):
+        chances = chances_after(system, t, paths.T, len(paths))[np.arange(len(paths)), draws]
+        probability *= np.where(draws >= 0, chances * (1 if system.children[t] else system.stage_probability[t]), 1)
+    return probability

@@ -8,7 +8,7 @@ mixture of their dispatches is feasible, and the price is that of a real policy:
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import getitem
 from typing import Any
 
@@ -21,6 +21,7 @@ from gridhedge.tasks.formulation.operating_cost import Price
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.highs import Program, load, new_highs
 from gridhedge.tasks.operators.solves import Request, Solves
+from gridhedge.tasks.sddp.hedged import weights_of
 from gridhedge.tasks.sddp.passes import Stages, distinct, empty_levels
 
 
@@ -34,13 +35,14 @@ class Layer:
 
 def spread(stages: Stages, ahead: Any, width: int | None, request: Request) -> tuple[list[Any], list[Any], list[Any]]:
     """For each stage its incoming states and its ``Solves``, and for all but the last its ``Layer``."""
-    states, solves = [stages.call(empty_levels, stages.system, 1)], []
+    left, states, solves = {-1: stages.call(empty_levels, stages.system, 1)}, [], []
     layers: list[Any] = []
-    for t in range(stages.count):
+    for t, stage in enumerate(stages.shape.stages):
+        states.append(left[stage.parent])
         solves.append(stages.solve(t, states[-1], stages.call(getitem, ahead, t), request))
         if t < stages.count - 1:
             layers.append(stages.call(thin, solves[-1], width))
-            states.append(stages.call(getattr, layers[-1], "states"))
+            left[t] = stages.call(getattr, layers[-1], "states")
     return states, solves, layers
 
 
@@ -62,24 +64,39 @@ def thin(solves: Solves, width: int | None) -> Layer:
 
 
 def price_lattice(system: System, solves: Sequence[Solves], layers: Sequence[Layer]) -> Price:
-    moves: list[Any] = []
+    """The risk measure is monotone and convex, so a mixture's value bounds it as it does a mean."""
     costs, ledgers = [own.cost for own in solves], [own.ledger for own in solves]
-    value: Floats = np.zeros(0)
-    for t in reversed(range(len(solves))):
-        cost = costs[t]
-        if t < len(layers):
-            exits, states = solves[t].exits, layers[t].states
-            moves.insert(0, _mixtures(exits, layers[t], value - states @ leftover_prices(system, t)))
-            leftovers = (exits - moves[0] @ states) * (layers[t].place < 0)[:, None]
-            costs[t], ledgers[t] = with_leftovers(system, t, leftovers, cost, ledgers[t])
-            cost = costs[t] + moves[0] @ value
-        value = np.bincount(solves[t].state, system.probability[t, solves[t].outcome] * cost)
-    weights, reached = [], np.ones(1)
-    for t, own in enumerate(solves):
-        weights.append(reached[own.state] * system.probability[t, own.outcome])
-        if t < len(moves):
-            reached = weights[-1] @ moves[t]
-    return Price.of(weights, costs, ledgers)
+    totals, moves = list(costs), {}
+    for t in (t for t in reversed(range(len(solves))) if system.children[t]):
+        exits, (states, place) = solves[t].exits, (layers[t].states, layers[t].place)
+        context, onward = system.context[t][solves[t].outcome], np.zeros(len(exits))
+        moves[t] = sp.csr_array((len(exits), len(states)))
+        for own in np.unique(context):
+            value, rows = _values(system, t, own, totals, len(states)), np.flatnonzero(context == own)
+            mixtures = _mixtures(exits[rows], Layer(states, place[rows]), value - states @ leftover_prices(system, t))
+            moves[t] += sp.eye_array(len(exits), format="csc")[:, rows] @ mixtures
+            onward[rows] = mixtures @ value
+        leftovers = (exits - moves[t] @ states) * (place < 0)[:, None]
+        costs[t], ledgers[t] = with_leftovers(system, t, leftovers, costs[t], ledgers[t])
+        totals[t] = costs[t] + onward
+
+    weights: list[Floats] = []
+    for stage, own, chances in zip(system.stages, solves, system.conditional):
+        reached = np.eye(len(chances), 1)
+        if stage.parent >= 0:
+            context = system.context[stage.parent][solves[stage.parent].outcome]
+            reached = (weights[stage.parent] * (context == np.arange(len(chances))[:, None])) @ moves[stage.parent]
+        weights.append((reached.T @ chances)[own.state, own.outcome])
+    return replace(Price.of(weights, costs, ledgers), cost=float(_values(system, -1, 0, totals, 1)[0]))
+
+
+def _values(system: System, stage: int, context: int, totals: Sequence[Floats], count: int) -> Floats:
+    """The cost after a stage, from each of its ``count`` states."""
+    children = system.children[stage]
+    by_state = zip(*(totals[child].reshape(count, -1) for child in children))
+    return np.array(
+        [np.concatenate(weights_of(system, children, context, own)) @ np.concatenate(own) for own in by_state]
+    )
 
 
 def _mixtures(exits: Floats, layer: Layer, value: Floats) -> Any:

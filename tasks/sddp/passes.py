@@ -12,11 +12,12 @@ import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Ints, Weighed
 from gridhedge.tasks.formulation.system import Key, System
-from gridhedge.tasks.master.cuts import EXPECTED, Cuts
+from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.operators.block import Batch, Block
 from gridhedge.tasks.operators.solves import Request, Solves, merge
 from gridhedge.tasks.operators.stage import StageSolver
-from gridhedge.tasks.sddp.policy import CostToGo, Policy, costs_to_go
+from gridhedge.tasks.sddp.hedged import mixed
+from gridhedge.tasks.sddp.policy import Ahead, Policy, costs_to_go
 
 
 class Stages(Protocol):
@@ -25,6 +26,8 @@ class Stages(Protocol):
     system: Any
     capacity: Any
     count: int
+    shape: System
+    """The system itself, where ``system`` is a placeholder."""
 
     def call(self, function: Callable[..., Any], *args: Any) -> Any: ...
 
@@ -37,6 +40,7 @@ class InOneTask:
 
     def __init__(self, system: System, batches: Sequence[Batch[Block]], capacity: Floats, operator: str) -> None:
         self.system, self.capacity, self.count = system, capacity, len(system.stages)
+        self.shape = system
         blocks = Batch({key: block for batch in batches for key, block in batch.blocks.items()})
         self._solvers = [StageSolver(system, blocks, t, operator) for t in range(self.count)]
 
@@ -51,7 +55,8 @@ class InOneTask:
 class BackwardStep(Weighed):
     """What a backward pass learnt of one stage: ``solves`` has every outcome from each of ``states``.
 
-    ``single`` holds their future cuts averaged over the outcomes, one for each state.
+    ``single`` holds their future cuts averaged over the outcomes, one for each state. In a hedged case it
+    holds those of ``hedged.mixed``, which only the first of some sibling stages has.
     """
 
     states: Floats
@@ -62,6 +67,14 @@ class BackwardStep(Weighed):
     def of(cls, system: System, states: Floats, solves: Solves) -> BackwardStep:
         assert solves.future_cuts is not None
         return cls(states, solves, solves.future_cuts.expected(system, solves.state))
+
+    @classmethod
+    def hedged(
+        cls, system: System, states: Floats, solves: Solves, siblings: Sequence[Any], capacity: Floats
+    ) -> BackwardStep:
+        assert solves.future_cuts is not None
+        cuts = [own.future_cuts for own in siblings]
+        return cls(states, solves, mixed(system, cuts, states, capacity) if cuts else solves.future_cuts[:0])
 
     def cuts(self, *, multicut: bool) -> Cuts:
         assert self.solves.future_cuts is not None
@@ -99,12 +112,25 @@ class Purpose(IntEnum):
 
 def draw_paths(system: System, count: int, *seed: int) -> Ints:
     """Outcomes by path and stage. The same seed gives the same paths wherever it is used."""
-    return np.column_stack(
-        [
-            np.random.default_rng([t + 1, *seed]).choice(len(stage.outcomes), count, p=stage.probabilities)
-            for t, stage in enumerate(system.stages)
-        ]
-    )
+    columns: list[Ints] = []
+    for t, stage in enumerate(system.stages):
+        random = np.random.default_rng([t + 1, *seed])
+        if system.markov:
+            columns.append(_drawn(chances_after(system, t, columns, count), random.random(count)))
+        else:
+            columns.append(random.choice(len(stage.outcomes), count, p=stage.probabilities))
+    return np.column_stack(columns)
+
+
+def chances_after(system: System, stage: int, draws: Any, count: int) -> Floats:
+    """By path and outcome, given ``draws`` by earlier stage and path."""
+    parent = system.stages[stage].parent
+    return system.conditional[stage][system.context[parent][draws[parent]] if parent >= 0 else np.zeros(count, int)]
+
+
+def _drawn(chances: Floats, shares: Floats) -> Ints:
+    edges = np.cumsum(chances / chances.sum(axis=1, keepdims=True), axis=1)[:, :-1]
+    return (edges <= shares[:, None]).sum(axis=1)
 
 
 def training_paths(system: System, first: int, count: int, seed: int) -> Ints:
@@ -113,7 +139,7 @@ def training_paths(system: System, first: int, count: int, seed: int) -> Ints:
     Independent draws would take several times as long to meet every outcome. A rare outcome is dealt more often
     than it occurs, or the policy would never learn the levels that it leaves. Cuts hold wherever they are made.
     """
-    numbers, columns = first + np.arange(count), []
+    numbers, columns = first + np.arange(count), list[Ints]()
     for t, stage in enumerate(system.stages):
         size = max(len(stage.outcomes), 8)
         rounds, place = np.divmod(numbers, size)
@@ -121,25 +147,25 @@ def training_paths(system: System, first: int, count: int, seed: int) -> Ints:
         for own in np.unique(rounds):
             random = np.random.default_rng([t + 1, seed, Purpose.TRAINING, own])
             shares[rounds == own] = ((random.permutation(size) + random.random(size)) / size)[place[rounds == own]]
-        chances = np.where(stage.probabilities > 0, np.maximum(stage.probabilities, 0.4 / len(stage.outcomes)), 0)
-        columns.append(np.searchsorted(np.cumsum(chances / chances.sum())[:-1], shares, side="right"))
+        chances = chances_after(system, t, columns, count)
+        columns.append(_drawn(np.where(chances > 0, np.maximum(chances, 0.4 / len(stage.outcomes)), 0), shares))
     return np.column_stack(columns)
 
 
 def follow(stages: Stages, ahead: Any, paths: Ints, request: Request, until: int | None = None) -> list[Any]:
     """Operate each path under the policy. The ``Solves`` of each stage have a row for each path."""
-    states, results = stages.call(empty_levels, stages.system, len(paths)), []
-    for t in range(stages.count if until is None else until):
-        results.append(stages.solve(t, states, stages.call(getitem, ahead, t), request, paths[:, t]))
-        states = stages.call(getattr, results[-1], "exits")
+    states, results = {-1: stages.call(empty_levels, stages.system, len(paths))}, []
+    for t, stage in enumerate(stages.shape.stages[:until]):
+        results.append(stages.solve(t, states[stage.parent], stages.call(getitem, ahead, t), request, paths[:, t]))
+        states[t] = stages.call(getattr, results[-1], "exits")
     return results
 
 
 def train(stages: Stages, ahead: Any, paths: Ints, request: Request) -> list[Any]:
     """A forward pass along some paths, and a backward pass over the levels that it reached."""
     forward = follow(stages, ahead, paths, replace(request, stage_cuts=False), stages.count - 1)
-    states = [stages.call(empty_levels, stages.system, 1), *(stages.call(distinct_exits, s) for s in forward)]
-    return backward(stages, ahead, states, request)
+    left = [*(stages.call(distinct_exits, own) for own in forward), stages.call(empty_levels, stages.system, 1)]
+    return backward(stages, ahead, [left[stage.parent] for stage in stages.shape.stages], request)
 
 
 def backward(stages: Stages, ahead: Any, states: Sequence[Any], request: Request, last: Any = None) -> list[Any]:
@@ -147,16 +173,20 @@ def backward(stages: Stages, ahead: Any, states: Sequence[Any], request: Request
 
     The last stage has no future, so its solves from a forward pass may be given as ``last``.
     """
-    backward_steps: list[Any] = []
-    cost_to_go = None
+    system, solves, steps = stages.shape, dict[int, Any](), dict[int, Any]()
     for t in reversed(range(stages.count)):
-        given = last is not None and cost_to_go is None
-        solves = last if given else stages.solve(t, states[t], cost_to_go, replace(request, future_cuts=True))
-        backward_steps.append(stages.call(BackwardStep.of, stages.system, states[t], solves))
-        if t:
-            known = stages.call(getitem, ahead, t - 1)
-            cost_to_go = stages.call(improved, known, backward_steps[-1], stages.capacity)
-    return backward_steps[::-1]
+        cost_to_go = None
+        for child in system.children[t][:1]:
+            cost_to_go = stages.call(improved, stages.call(getitem, ahead, t), steps[child], stages.capacity)
+        given = last is not None and t == stages.count - 1
+        solves[t] = last if given else stages.solve(t, states[t], cost_to_go, replace(request, future_cuts=True))
+        if system.hedged:
+            siblings = system.children[system.stages[t].parent]
+            own = [solves[sibling] for sibling in siblings if t == siblings[0]]
+            steps[t] = stages.call(BackwardStep.hedged, stages.system, states[t], solves[t], own, stages.capacity)
+        else:
+            steps[t] = stages.call(BackwardStep.of, stages.system, states[t], solves[t])
+    return [steps[t] for t in range(stages.count)]
 
 
 def show(stages: Stages, system: System, ahead: Any, operator: str) -> list[Any]:
@@ -164,9 +194,9 @@ def show(stages: Stages, system: System, ahead: Any, operator: str) -> list[Any]
     results: list[Any] = []
     for t, stage in enumerate(system.stages):
         outcomes = np.arange(len(stage.outcomes))
-        if t:
+        if stage.parent >= 0:
             before = np.array([system.predecessor(Key(t, s)).outcome for s in outcomes.tolist()])
-            states = stages.call(getitem, stages.call(getattr, results[-1], "exits"), before)
+            states = stages.call(getitem, stages.call(getattr, results[stage.parent], "exits"), before)
         else:
             states = stages.call(empty_levels, stages.system, len(outcomes))
         results.append(
@@ -184,12 +214,12 @@ def train_in_one_task(
     passes = []
     for path in paths:
         passes.append(train(stages, ahead, path[None, :], request))
-        ahead[:-1] = [improved(own, step, capacity) for own, step in zip(ahead, passes[-1][1:])]
+        ahead = [own and improved(own, passes[-1][system.children[t][0]], capacity) for t, own in enumerate(ahead)]
     return PassResults.of(policy, passes)
 
 
-def improved(cost_to_go: Any, step: BackwardStep, capacity: Floats) -> CostToGo:
-    return cost_to_go.extended(step.cuts(multicut=cost_to_go.cuts.outcome[0] != EXPECTED), capacity)
+def improved(cost_to_go: Ahead, step: BackwardStep, capacity: Floats) -> Ahead:
+    return cost_to_go.extended(step.cuts(multicut=cost_to_go.multicut), capacity)
 
 
 def empty_levels(system: System, count: int) -> Floats:

@@ -12,6 +12,7 @@ from gridhedge.tasks.compiled import njit
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.master.cuts import EXPECTED, Cuts
 from gridhedge.tasks.operators.block import Future
+from gridhedge.tasks.sddp.hedged import contexts_before, mixed
 
 # Cuts are judged at this many of the latest visits.
 _VISITS = 3000
@@ -26,10 +27,17 @@ class CostToGo(Weighed):
 
     @classmethod
     def of(cls, system: System, cuts: Cuts, capacity: Floats) -> CostToGo:
-        single = cuts.outcome[0] == EXPECTED
+        single = cuts.outcome[0] <= EXPECTED
         weights = np.ones(1) if single else system.stages[cuts.stage[0]].probabilities
         constant = cuts.constant + cuts.capacity @ capacity.ravel()
         return cls(cuts, Future(constant, cuts.level_in, np.maximum(cuts.outcome, 0), weights))
+
+    @property
+    def multicut(self) -> bool:
+        return bool(self.cuts.outcome[0] > EXPECTED)
+
+    def given(self, context: int) -> CostToGo:
+        return self
 
     def extended(self, new: Cuts, capacity: Floats) -> CostToGo:
         cuts, future = Cuts.join([self.cuts, new]), self.future
@@ -59,6 +67,36 @@ class CostToGo(Weighed):
 
 
 @dataclass(frozen=True)
+class ByContext(Weighed):
+    """With transitions, what lies after a stage depends on the context that it drew. Each has its ``chance``."""
+
+    costs: dict[int, CostToGo]
+    chance: Floats
+    multicut = False
+
+    @classmethod
+    def of(cls, system: System, cuts: Cuts, capacity: Floats) -> ByContext:
+        parent, contexts = system.stages[cuts.stage[0]].parent, np.unique(EXPECTED - cuts.outcome).tolist()
+        costs = {own: CostToGo.of(system, cuts[cuts.outcome == EXPECTED - own], capacity) for own in contexts}
+        return cls(costs, np.bincount(system.context[parent], system.stages[parent].probabilities))
+
+    def given(self, context: int) -> CostToGo:
+        return self.costs[context]
+
+    def extended(self, new: Cuts, capacity: Floats) -> ByContext:
+        costs = {c: own.extended(new[new.outcome == EXPECTED - c], capacity) for c, own in self.costs.items()}
+        return ByContext(costs, self.chance)
+
+    def at(self, levels: Floats) -> tuple[float, Floats]:
+        """On average over the contexts."""
+        chances, (costs, slopes) = self.chance[list(self.costs)], zip(*(own.at(levels) for own in self.costs.values()))
+        return float(chances @ costs), chances @ slopes
+
+
+Ahead = CostToGo | ByContext
+
+
+@dataclass(frozen=True)
 class Pool(Weighed):
     """One stage's cuts, and for its latest iterations the capacities and the levels at which it was visited."""
 
@@ -67,7 +105,7 @@ class Pool(Weighed):
 
     @property
     def multicut(self) -> bool:
-        return bool(self.cuts.outcome[0] != EXPECTED)
+        return bool((self.cuts.outcome[:1] > EXPECTED).any())
 
     def learn(self, cuts: Cuts, levels: Floats, capacity: Floats) -> Pool:
         visits = (*self.visits, (capacity.ravel(), levels))
@@ -76,7 +114,9 @@ class Pool(Weighed):
 
     def selected(self) -> Pool:
         """Only the cuts that are highest at some visited levels, under their own plan or the latest."""
-        cuts, group = self.cuts, np.maximum(self.cuts.outcome, 0)
+        if not len(cuts := self.cuts):
+            return self
+        group = np.unique(cuts.outcome, return_inverse=True)[1]
         keep, slope = np.zeros(len(cuts), bool), np.ascontiguousarray(cuts.level_in.T)
         constants = cuts.constant + np.array([capacity for capacity, _ in self.visits]) @ cuts.capacity.T
         for constant, (_, levels) in zip(constants, self.visits):
@@ -109,6 +149,8 @@ Policy = tuple[Pool, ...]
 def first_policy(system: System, floors: Cuts, *, multicut: bool) -> Policy:
     """The policy that knows only a floor under each block's cost."""
     floors = floors.over_all_years(system)
+    if system.hedged:
+        return _first_hedged(system, floors)
     pools: list[Pool] = []
     constant, capacity = np.zeros(1), np.zeros((1, floors.capacity.shape[1]))
     for stage in reversed(range(len(system.stages))):
@@ -120,6 +162,21 @@ def first_policy(system: System, floors: Cuts, *, multicut: bool) -> Policy:
     return tuple(reversed(pools))
 
 
-def costs_to_go(system: System, policy: Policy, capacity: Floats) -> Sequence[CostToGo | None]:
+def _first_hedged(system: System, floors: Cuts) -> Policy:
+    floors, empty = floors[np.lexsort([floors.outcome, floors.stage])], np.zeros((1, len(system.carried)))
+    pools, onward = [Pool(floors[:0])] * len(system.stages), {}
+    for t in reversed(range(len(system.stages))):
+        onward[t] = own = floors[floors.stage == t]
+        for child in system.children[t][:1]:
+            after = pools[child].cuts[np.searchsorted(contexts_before(system, child), system.context[t])]
+            onward[t] = replace(own, constant=own.constant + after.constant, capacity=own.capacity + after.capacity)
+        if (siblings := system.children[system.stages[t].parent])[0] == t:
+            pools[t] = Pool(mixed(system, [onward[s] for s in siblings], empty, np.zeros(floors.capacity.shape[1])))
+    return tuple(pools)
+
+
+def costs_to_go(system: System, policy: Policy, capacity: Floats) -> Sequence[Ahead | None]:
     """For each stage, what lies after it."""
-    return [*(CostToGo.of(system, pool.cuts, capacity) for pool in policy[1:]), None]
+    kind = ByContext if system.markov else CostToGo
+    following = (system.children[t] for t in range(len(policy)))
+    return [kind.of(system, policy[own[0]].cuts, capacity) if own else None for own in following]

@@ -12,7 +12,7 @@ from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.formulation.operating_cost import Price
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.operators.solves import Solves
-from gridhedge.tasks.sddp.passes import BackwardStep
+from gridhedge.tasks.sddp.passes import BackwardStep, chances_after
 from gridhedge.tasks.sddp.policy import CostToGo, Policy
 
 CONFIDENCE = 0.95
@@ -28,6 +28,7 @@ class OutcomeCosts:
     state: Floats
     excess: Floats
     slope: Floats
+    mean: float
 
     @classmethod
     def of(cls, system: System, step: BackwardStep, capacity: Floats) -> list[OutcomeCosts]:
@@ -36,12 +37,18 @@ class OutcomeCosts:
         cost = cuts.constant + cuts.capacity @ capacity.ravel() + (cuts.level_in * step.states[solves.state]).sum(1)
         probability = system.stages[solves.stage[0]].probabilities
         own = [solves.state == i for i in range(len(step.states))]
-        return [cls(s, cost[i] - probability @ cost[i], cuts.level_in[i]) for s, i in zip(step.states, own)]
+        return [
+            cls(s, cost[i] - probability @ cost[i], cuts.level_in[i], probability @ cost[i])
+            for s, i in zip(step.states, own)
+        ]
 
 
 @dataclass(frozen=True)
 class Sample:
-    """Operated paths: their costs and ledgers by stage, and each path's control variate."""
+    """Operated paths: their costs and ledgers by stage, and each path's control variate.
+
+    A path draws for the stages of all futures, and its ``costs`` are weighted by their probabilities.
+    """
 
     costs: Floats
     ledgers: Floats
@@ -56,14 +63,14 @@ class Sample:
         outcome_costs: Sequence[Sequence[OutcomeCosts]],
         capacity: Floats,
     ) -> Sample:
-        states = np.zeros_like(solves[0].exits)
-        total = np.zeros(len(states))
-        for stage, own, pool, known in zip(system.stages, solves, policy, outcome_costs):
-            total += control_variate(
-                known, CostToGo.of(system, pool.cuts, capacity), stage.probabilities, states, own.outcome
-            )
-            states = own.exits
-        return cls(np.array([own.cost for own in solves]), np.array([own.ledger for own in solves]), total)
+        draws, total = [own.outcome for own in solves], np.zeros(len(solves[0].cost))
+        for t, (stage, pool, known) in enumerate(zip(system.stages, policy, outcome_costs)):
+            states = solves[stage.parent].exits * (stage.parent >= 0)
+            ahead = None if system.hedged else CostToGo.of(system, pool.cuts, capacity)
+            luck = control_variate(known, ahead, chances_after(system, t, draws, len(total)), states, draws[t])
+            total += system.stage_probability[t] * luck
+        costs = np.array([own.cost for own in solves]) * system.stage_probability[:, None]
+        return cls(costs, np.array([own.ledger for own in solves]), total)
 
     def steadied(self) -> Floats:
         """Each path's cost less what its control variate explains. Their mean is the price."""
@@ -103,7 +110,7 @@ def with_rare_outcomes(system: System, paths: Ints, *seed: int) -> tuple[Ints, F
     """
     probability, counts = system.probability, np.array([len(stage.outcomes) for stage in system.stages])
     rare = (probability > 0) & (probability < _RARE / counts[:, None])
-    if not rare.any():
+    if not rare.any() or system.markov:
         return paths, None
     stage, outcome = rare.nonzero()
     forced = np.arange(1, len(paths), 2)
@@ -117,21 +124,27 @@ def with_rare_outcomes(system: System, paths: Ints, *seed: int) -> tuple[Ints, F
 
 
 def control_variate(
-    outcome_costs: Sequence[OutcomeCosts], cost_to_go: CostToGo, probability: Floats, states: Floats, draws: Ints
+    outcome_costs: Sequence[OutcomeCosts], cost_to_go: CostToGo | None, probability: Floats, states: Floats, draws: Ints
 ) -> Floats:
     """A guess at how much each path's draw in a stage added to its cost.
 
-    It is a function of state and outcome less its mean over outcomes. Outcomes are independent of the
-    state, so its expectation is exactly zero however poor the guess.
+    It is a function of state and outcome less its mean over outcomes. ``probability`` is by path and outcome,
+    given all that came before, so its expectation is exactly zero however poor the guess.
     """
-    guess = np.full((len(states), len(probability)), -np.inf)
+    guess = np.full(probability.shape, -np.inf)
     for known in outcome_costs:
         np.maximum(
             guess,
-            cost_to_go.at(known.state)[0] + known.excess + (states - known.state) @ known.slope.T,
+            (cost_to_go.at(known.state)[0] if cost_to_go else known.mean)
+            + known.excess
+            + (states - known.state) @ known.slope.T,
             out=guess,
         )
-    return guess[np.arange(len(states)), draws] - guess @ probability if outcome_costs else np.zeros(len(states))
+    return (
+        guess[np.arange(len(states)), draws] - (guess * probability).sum(axis=1)
+        if outcome_costs
+        else np.zeros(len(states))
+    )
 
 
 def path_weights(control: Floats) -> Floats:

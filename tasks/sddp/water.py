@@ -46,7 +46,7 @@ def water_values(system: System, policy: Policy, capacity: Floats, ledger: Float
 def values_when_empty(system: System, cuts: Cuts) -> list[WaterValue]:
     """For a plan that was priced with empty storage between stages, from one cut for each block."""
     savings = -cuts.expected(system, cuts.stage).level_in
-    savings = np.vstack([savings[1:], 0 * savings[:1]])
+    savings = np.array([system.branching(t) @ savings[system.children[t]] for t in range(len(savings))])
     return [_value(system, t, s, 0.0, v) for t, row in enumerate(savings) for s, v in zip(system.carried, row)]
 
 

@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from gridhedge.cases.model.added_columns import Column
     from gridhedge.cases.model.case import Case
     from gridhedge.cases.model.rows import Generator
-    from gridhedge.tasks.arrays import Flags, Floats
+    from gridhedge.tasks.arrays import Flags, Floats, Ints
+    from gridhedge.tasks.formulation.allotments import Allotment
     from gridhedge.tasks.formulation.dispatch import Dispatch
     from gridhedge.tasks.formulation.inputs import Cells, Inputs
     from gridhedge.tasks.formulation.investment import InvestmentModel
@@ -40,11 +41,15 @@ class Input(NamedTuple):
 
 
 class StepSize(NamedTuple):
-    """About how much a piece adds to a step. ``linking`` rows hold columns of earlier steps, ``local`` ones do not."""
+    """About how much a piece adds to a step. ``linking`` rows hold columns of earlier steps, ``local`` ones do not.
+
+    ``reach`` sums the steps that its rows look back, where that is more than one.
+    """
 
     columns: int = 0
     local: int = 0
     linking: int = 0
+    reach: int = 0
 
 
 class Shortage(NamedTuple):
@@ -94,11 +99,22 @@ class ModelPiece:
     def step_size(self, system: System) -> StepSize:
         return StepSize()
 
+    def has_integers(self, system: System) -> bool:
+        """Whether it makes whole-number choices in operation."""
+        return False
+
+    def allotments(self, case: Case) -> Iterable[Allotment]:
+        """The amounts that it needs the plan to fix."""
+        return ()
+
     def add_to_plan(self, model: InvestmentModel) -> None:
         """Add its constraints on what is built and retired."""
 
     def add_to_operation(self, model: OperationModel) -> None:
         """Add its variables, equations and costs of operation."""
+
+    def complete_operation(self, model: OperationModel) -> None:
+        """Add the rows that need the variables of later pieces."""
 
     def slack_columns(self, inputs: Inputs) -> Mapping[str, Flags | bool]:
         """By variable, the entries that let a rule be missed at the value of lost load. A strict case forbids them."""
@@ -111,6 +127,18 @@ class ModelPiece:
     def needed_output(self, system: System, inputs: Inputs) -> Flags | None:
         """By pool, whether less output could break its rules. None if any change to a dispatch could."""
         return np.zeros(len(system.pool_heads), bool)
+
+    def counts_counterflow(self, system: System) -> bool:
+        """Whether its rules tell flow both ways on a link from the net flow."""
+        return False
+
+    def deliveries(self, system: System) -> tuple[Ints, Ints]:
+        """For the MW that it adds to balances beside the plants' own flows: the plant and the node of each."""
+        return np.zeros(0, int), np.zeros(0, int)
+
+    def delivered(self, dispatch: Dispatch) -> Floats:
+        """Those MW, by solution, step and delivery."""
+        return np.zeros((dispatch.count, len(dispatch.inputs.hours), 0))
 
     def ledger_accounts(self, system: System) -> Mapping[str, Sequence[str]]:
         """For each kind of annual figure that it adds to, the name of each of its amounts."""

@@ -9,6 +9,8 @@ import numpy as np
 
 from gridhedge.tasks.formulation.algebra import total
 from gridhedge.tasks.formulation.pieces.base import Input, ModelPiece, StepSize, group_names
+from gridhedge.tasks.formulation.pieces.maintenance import is_maintained
+from gridhedge.tasks.formulation.pieces.plants import burning
 
 if TYPE_CHECKING:
     from gridhedge.tasks.arrays import Floats
@@ -23,21 +25,21 @@ class Generation(ModelPiece):
         system, tables, each = cells.system, cells.tables, cells.each
         groups = [tables.generators[i] for i in system.group_heads]
         pools = [tables.generators[i] for i in system.pool_heads]
-        fuels = {fuel.name: fuel for fuel in tables.fuels}
-        efficiency = each(pools, "efficiency")
-        emission = cells.table([fuels[g.fuel].co2 if g.fuel else 0 for g in pools]) / efficiency
-        fuel_cost = cells.table([fuels[g.fuel].price if g.fuel else 0 for g in pools]) / efficiency
+        burnt = burning(cells, pools, 1 / each(pools, "efficiency"))
         # This is the largest array, and most years share it.
         shares = (cells.scenario.series, *((g.profile, g.availability) for g in groups))
         if shares not in cells.shared:
             cells.shared[shares] = each(groups, "profile", 1) * each(groups, "availability")
+        # Maintenance lowers what must run, and so keeps that rule itself.
+        must_run = each(groups, "must_run") * [not is_maintained(row) for row in groups]
         return {
             "available": Input(cells.shared[shares], "group"),
-            "must_run": Input(each(groups, "must_run"), "group", weights="available"),
+            "must_run": Input(must_run, "group", weights="available"),
             "variable_cost": Input(each(pools, "variable_cost"), "pool", "cost"),
-            "fuel_cost": Input(fuel_cost, "pool", "cost"),
-            "co2_cost": Input(tables.settings.co2_price * emission, "pool"),
-            "emission": Input(emission, "pool"),
+            "fuel_cost": Input(burnt["fuel"], "pool", "cost"),
+            "co2_cost": Input(burnt["co2"], "pool"),
+            "emission": Input(burnt["emitted"], "pool"),
+            "heat_rate": Input(burnt["burnt"], "pool"),
         }
 
     def step_size(self, system: System) -> StepSize:

@@ -9,6 +9,7 @@ import numpy as np
 
 from gridhedge.tasks.formulation.algebra import pick, positions
 from gridhedge.tasks.formulation.pieces.base import Input, ModelPiece, Shortage, StepSize, group_names, once_a_system
+from gridhedge.tasks.formulation.pieces.maintenance import is_maintained
 
 if TYPE_CHECKING:
     from gridhedge.tasks.arrays import Floats, Ints
@@ -26,7 +27,9 @@ def with_least_flow(system: System) -> Ints:
 
 class LeastFlow(ModelPiece):
     def read_inputs(self, cells: Cells) -> Mapping[str, Input]:
-        return {"least_flow": Input(np.maximum(cells.each(cells.tables.links, "min_flow"), 0), "link")}
+        links = cells.tables.links
+        least = np.maximum(cells.each(links, "min_flow"), 0) * [not is_maintained(row) for row in links]
+        return {"least_flow": Input(least, "link")}
 
     def step_size(self, system: System) -> StepSize:
         count = len(with_least_flow(system))

@@ -31,7 +31,7 @@ class Limits(ModelPiece):
             applies = positions([limit.applies(year) for year in system.years], "year") > 0
             if limit.operating or not applies.any():
                 continue
-            covered = [i for i, p in enumerate(system.parts) if limit.covers(p.asset.technology) and not p.energy]
+            covered = [i for i, p in enumerate(system.parts) if limit.covers(p.asset.technology) and p.rated]
             megawatts = _quantity(model, limit.kind).isel(part=covered).sum("part")
             for sign, word, bound in (("<=", "at most", limit.max), (">=", "at least", limit.min)):
                 if np.isfinite(bound):
@@ -40,7 +40,7 @@ class Limits(ModelPiece):
                     what = f"{limit.kind} of {'|'.join(limit.technology) or 'all technologies'}"
                     unit = "MW km" if limit.kind == "volume" else "MW"
                     text = f"limits.csv, row {limit.row}: {what} is {word} {bound:g} {unit} in "
-                    model.labels[name] = lambda year, text=text: text + str(system.years[year])
+                    model.labels[name] = lambda year, text=text: text + system.describe_year(year)
 
     def add_to_operation(self, model: OperationModel) -> None:
         system = model.system
@@ -48,9 +48,8 @@ class Limits(ModelPiece):
             applies = np.array([limit.applies(system.years[year]) for year in model.years])
             if not applies.any():
                 continue
-            covered = [limit.covers(system.case.generators[i].technology) for i in system.pool_heads]
-            rate = model.data.emission if limit.kind == "co2" else 1
-            emitted = model.annual((model.expressions["produced"] * (rate * positions(covered, "pool"))).sum("pool"))
+            covered = np.array([[limit.covers(system.case.generators[i].technology) for i in system.group_heads]])
+            emitted = model.annual(model.total("emitted" if limit.kind == "co2" else "energy", covered))
             for sign, bound in (("<=", limit.max), (">=", limit.min)):
                 if np.isfinite(bound):
                     model.limit(f"co2_{number}{sign}", emitted, sign, bound, applies)

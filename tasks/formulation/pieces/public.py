@@ -89,6 +89,9 @@ class Piece(ModelPiece):
     def needed_output(self, system: System, inputs: Inputs) -> Flags | None:
         return None if self.restricts_operation(system.case) else super().needed_output(system, inputs)
 
+    def counts_counterflow(self, system: System) -> bool:
+        return self.restricts_operation(system.case)
+
     def ledger_accounts(self, system: System) -> Mapping[str, Sequence[str]]:
         variables = system.declared.by_piece[self.name].variables
         return {"other": [self.name], "added_variable": [name for names in variables.values() for name in names]}

@@ -30,9 +30,10 @@ def without_spill(system: System) -> Ints:
 def may_overflow(system: System) -> Ints:
     """The positions of the storages that start a stage with energy and cannot spill it."""
     starting = system.rows_where("storage", lambda row: row.boundary != "cyclic" and row.initial_level)
+    planned = system.rows_where("storage", lambda row: row.boundary.startswith("planned"))
     inheriting = system.carried if system.multistage else system.carried[:0]
     unspilt = np.union1d(without_spill(system), system.rows_where("storage", lambda row: row.spill != "any"))
-    return np.intersect1d(np.union1d(starting, inheriting), unspilt)
+    return np.intersect1d(np.union1d(np.union1d(starting, planned), inheriting), unspilt)
 
 
 def forced_out(system: System, stage: int, initial_level: Floats) -> Floats:
@@ -41,10 +42,10 @@ def forced_out(system: System, stage: int, initial_level: Floats) -> Floats:
     if not len(np.intersect1d(without_spill(system), may_overflow(system))):
         return lost
     sizing = system.sizing
-    retirable = sizing.retirable.values[: year + 1].any(axis=0)
+    retirable = sizing.may_fall.values[year]
     lost = np.maximum(initial_level - _room(system, year, ~retirable).min(axis=0), 0)
-    if stage:
-        before = system.stages[stage - 1].year
+    if (parent := system.stages[stage].parent) >= 0:
+        before = system.stages[parent].year
         closed = np.maximum(_room(system, before).max(axis=0) - _room(system, year).min(axis=0), 0)
         if not system.may_have_surplus:
             # Nothing is gained by losing energy, so no bound is needed, and the plan may close any of it.
@@ -60,15 +61,15 @@ def _room(system: System, year: int, counted: Flags | bool = True) -> Floats:
 
 
 def _durations(system: System, year: int) -> Floats:
-    case, own = system.case, system.years[year]
-    return np.array([[row.duration or 0.0 for row in case.at(own, s.name).storage] for s in case.scenarios_in(own)])
+    scenarios = system.case.scenarios_in(system.years[year])
+    return np.array([[row.duration or 0.0 for row in system.at(year, own.name).storage] for own in scenarios])
 
 
 def _may_shrink(system: System, before: int, year: int) -> Flags:
     """By storage, whether some plan leaves it less room in one year than in the other."""
     sizing = system.sizing
     expires = (sizing.alive.values[before] > sizing.alive.values[year]) & (sizing.max_build.values > 0)
-    parts = (sizing.retirable.values[year] & (before < year)) | expires.any(axis=0)
+    parts = ((sizing.retirable.values[year] | (sizing.closer.values >= 0)) & (before < year)) | expires.any(axis=0)
     groups = system.by_group(parts[None] * 1.0)[0] > 0
     shorter = _durations(system, year).min(axis=0) < _durations(system, before).max(axis=0)
     return groups[system.power_groups] | groups[system.energy_groups] | shorter

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from gridhedge.tasks.formulation.system import System
 
 
+_CYCLES = ("cyclic", "seasonal", "planned_cycle")
 _AS_GIVEN = ("charge_ratio", "duration", "charge_efficiency", "discharge_efficiency", "standing_loss")
 
 
@@ -38,7 +39,8 @@ class Storage(ModelPiece):
             "turnover": unrated / cells.hours[:, None] if unrated.any() else unrated,
             "discharge_share": each(storage, "availability"),
             "inflow": each(storage, "inflow") * each(storage, "inflow_scale"),
-            "initial_level": table([s.initial_level * (s.boundary != "cyclic") for s in storage]),
+            "initial_level": table([s.initial_level * (s.boundary not in _CYCLES) for s in storage]),
+            "inflow_share": each(storage, "inflow_per_mw"),
             "spills_freely": table([s.spill == "any" and i not in no_spill for i, s in enumerate(storage)]),
             "forced_out": np.zeros((1, len(storage))),
         }
@@ -51,8 +53,8 @@ class Storage(ModelPiece):
 
     def stage_inputs(self, system: System, stage: int, inputs: Inputs) -> Mapping[str, Floats]:
         initial = inputs.initial_level
-        if stage:
-            initial = initial * np.array([row.boundary == "reset" for row in system.case.storage], bool)
+        if system.stages[stage].parent >= 0:
+            initial = initial * np.array([row.boundary != "carry" for row in system.case.storage], bool)
         return {"initial_level": initial, "forced_out": forced_out(system, stage, initial[0])[None]}
 
     def coarse_inputs(self, inputs: Inputs) -> Mapping[str, Floats]:
@@ -73,7 +75,7 @@ class Storage(ModelPiece):
                 model.limit_cells(header, model.online - power * sizing[header].where(given, 0), sign, 0 * given, given)
 
     def add_to_operation(self, model: OperationModel) -> None:
-        data, system, add, first = model.data, model.system, model.add, model.first
+        data, system, add, first = model.data, model.system, model.add, model.flags(model.periods.opens, "step")
         if not system.case.storage:
             return
         charge, discharge = model.variable("charge", "storage"), model.variable("discharge", "storage")
@@ -84,6 +86,7 @@ class Storage(ModelPiece):
         model.expressions["room"] = room = power * data.duration + energy
         if data.turnover.any():
             power += (energy + data.initial_level) * data.turnover
+        model.expressions["power"] = power
         add(charge - power * data.charge_ratio <= 0, "charge_limit")
         add(discharge - power * data.discharge_share <= 0, "discharge_limit")
         add(level - room * data.max_level <= 0, "level_limit")
@@ -96,8 +99,10 @@ class Storage(ModelPiece):
             most = xr.where((first > 0) | (wet > 0), np.inf, 0.0)
             overflow = model.slack("overflow", wet.indexes["own"], most) * data.hours
             stored -= total(overflow, "own", "storage", data.sizes["storage"], overflowing)
-        given = data.inflow * data.hours + retained * data.initial_level * first
-        add(level - _level_before(model, level) * retained - stored + spill == given, "continuity")
+        model.expressions["level_before"] = before = sum(
+            model.starts, _level_before(model, level) + data.initial_level * first
+        )
+        add(level - before * retained - sum(model.gains, stored) + spill == data.inflow * data.hours, "continuity")
 
         model.supply(discharge - charge, "storage", system.storage_nodes)
         model.pay((discharge * data.discharge_cost).sum("storage"))
@@ -146,14 +151,15 @@ def storage_labels(system: System, positions: Ints) -> list[str]:
 
 
 def _level_before(model: OperationModel, level: Any) -> Any:
-    """Before a block's first step, a cyclic storage has its last level, and a carried one that of the stage before."""
+    """Before a period's first step, a cyclic storage has its last level, and a carried one that of the stage before."""
     data, first, parents = model.data, model.first, model.parents
     carried = np.isin(data.storage, model.system.carried)
     cyclic = np.array([storage.boundary == "cyclic" for storage in model.system.case.storage])
-    last = model.ends - 1
+    last, periods = model.ends - 1, model.periods
     source = np.full(len(last), -1) if parents is None else np.where(parents < 0, -1, last[parents])
     previous = np.repeat(data.step.values[:, None] - 1, len(carried), axis=1)
-    previous[first.values > 0] = np.where(carried, source[:, None], np.where(cyclic, last[:, None], -1))
+    previous[periods.opens] = np.where(cyclic, periods.last[periods.opens, None], -1)
+    previous[np.ix_(first.values > 0, carried)] = source[:, None]
     step = xr.DataArray(previous, {"step": data.step, "storage": data.storage})
     before = pick(level, step=step, storage=positions(data.storage, "storage")) * (step >= 0).astype(float)
     if parents is None and carried.any():

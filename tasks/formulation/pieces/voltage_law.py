@@ -34,7 +34,7 @@ class VoltageLaw(ModelPiece):
 
     def read_inputs(self, cells: Cells) -> Mapping[str, Input]:
         system, each = cells.system, cells.each
-        lines = system.lines[system.years[cells.year], cells.scenario.name]
+        lines = system.lines[cells.year, cells.scenario.name]
         susceptance = each(cells.tables.links, "susceptance", np.inf)
         return {
             "reactance": Input(1 / np.where(each(lines, "closed") > 0, susceptance, np.inf), "link"),
@@ -53,6 +53,8 @@ class VoltageLaw(ModelPiece):
         flow = model.expressions["flow"]
         if len(model.system.switched):
             flow = flow + _bypasses(model)
+        if shifted := "phase_shift" in model.expressions:
+            flow = flow + model.expressions["phase_shift"]
         closed, pattern = np.unique([block.reactance[0] > 0 for block in model.blocks], axis=0, return_inverse=True)
         sums = []
         for number, own in enumerate(closed):
@@ -62,7 +64,8 @@ class VoltageLaw(ModelPiece):
             largest: Floats = np.zeros(count)
             np.maximum.at(largest, loop, data.reactance.values.max(axis=0)[link])
             sums.append(total(flow * (data.reactance * steps), "link", "loop", count, loop, link, way / largest[loop]))
-        model.add(sum(sums[1:], sums[0]) == 0, "loop")
+        # A shift drives a flow round its loop, for which a plan may leave no room.
+        model.equal(sum(sums[1:], sums[0]), "loop", (np.full(count, -1), shifted))
 
 
 def _bypasses(model: OperationModel) -> Any:

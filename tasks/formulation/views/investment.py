@@ -42,7 +42,9 @@ class Investment(View):
     def column(self, table: str, name: str) -> xr.DataArray:
         """One of the piece's own columns of numbers, with the changes that hold in all scenarios of a year."""
         column, case = self._column(table, name), self._system.case
-        cells = [[column.of(row) for row in getattr(case.at(year), table)] for year in self._system.years]
+        cells = [
+            [column.of(row) for row in getattr(self._system.at(year), table)] for year in range(len(self._system.years))
+        ]
         changes = (own for own in case.changes if (own.table, own.header) == (table, name))
         if any(own.scenario for own in changes) or any(isinstance(cell, str) for row in cells for cell in row):
             raise Refusal(f"{name} differs by scenario or step, and one plan serves all. Give a number for each year.")

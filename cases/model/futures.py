@@ -1,0 +1,61 @@
+"""The tree of futures: which of them can be told apart in each year."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from gridhedge.cases.model.rows import Future
+
+
+class Branch(NamedTuple):
+    """A modelled year, shared by the futures that cannot be told apart in it.
+
+    ``future`` is the one that stands for them, and ``parent`` the position of the branch a modelled year earlier.
+    """
+
+    year: int
+    future: str | None
+    parent: int
+    probability: float
+
+
+class FutureTree:
+    """Without futures it is one line of years. ``probability`` holds the futures that have any."""
+
+    def __init__(self, futures: Sequence[Future], years: Sequence[int]) -> None:
+        self._rows = {own.name: own for own in futures}
+        total = sum(own.probability for own in futures)
+        self.probability: dict[str | None, float] = {
+            own.name: own.probability / total for own in futures if own.probability
+        } or {None: 1.0}
+        self.branches: list[Branch] = []
+        self.paths: dict[str | None, list[int]] = {name: [] for name in self.probability}
+        """For each future, the positions of its branches."""
+        for year in years:
+            members: dict[str | None, list[str | None]] = {}
+            for name in self.probability:
+                members.setdefault(self.known_as(name, year), []).append(name)
+            for known, names in members.items():
+                parent = self.paths[names[0]][-1] if self.paths[names[0]] else -1
+                for name in names:
+                    self.paths[name].append(len(self.branches))
+                self.branches.append(Branch(year, known, parent, sum(self.probability[name] for name in names)))
+
+    @property
+    def likeliest(self) -> str | None:
+        return max(self.probability, key=self.probability.__getitem__)
+
+    def lineage(self, name: str | None, year: float) -> list[str]:
+        """The future and those of its ancestors that have parted by a year, the oldest first."""
+        found: list[str] = []
+        while name is not None:
+            own = self._rows[name]
+            if own.parent is None or (own.from_year or 0) <= year:
+                found.insert(0, name)
+            name = own.parent
+        return found
+
+    def known_as(self, name: str | None, year: float) -> str | None:
+        """The future that stands for all that cannot be told from this one in a year."""
+        return self.lineage(name, year)[-1] if name is not None else None

@@ -1,0 +1,73 @@
+"""A result with futures, seen one future at a time. Each is then like that of a case without them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gridhedge.pipeline.planning.outcome import Outcome
+from gridhedge.tasks.formulation.sizing import Plan
+from gridhedge.tasks.formulation.system import Key, System
+
+
+class Path(NamedTuple):
+    """``years`` are the positions of its years in the whole system."""
+
+    future: str | None
+    probability: float
+    system: System
+    outcome: Outcome
+    years: list[int]
+
+
+def paths_of(system: System, outcome: Outcome) -> Iterator[Path]:
+    if not system.case.futures:
+        yield Path(None, 1.0, system, outcome, list(range(len(system.years))))
+        return
+    operated, prices = outcome.operated, outcome.prices
+    for name, probability in system.case.tree.probability.items():
+        own, years, stages = system.in_future(name)
+        place = {stage: i for i, stage in enumerate(stages)}
+        seen = replace(
+            operated,
+            price=replace(operated.price, ledger=operated.price.ledger[stages]),
+            series={Key(place[key.stage], key.outcome): v for key, v in operated.series.items() if key.stage in place},
+            water_values=[v._replace(stage=place[v.stage]) for v in operated.water_values if v.stage in place],
+        )
+        costs = None if prices.limit_costs is None else prices.limit_costs[years]
+        plan = Plan(outcome.plan.built[years], outcome.plan.kept[years])
+        yield Path(
+            name,
+            probability,
+            own,
+            replace(outcome, plan=plan, operated=seen, prices=replace(prices, limit_costs=costs)),
+            years,
+        )
+
+
+def by_future(
+    system: System, outcome: Outcome, tables: Callable[[Path], Mapping[str, pd.DataFrame]]
+) -> dict[str, pd.DataFrame]:
+    """The tables of all futures, one below the other."""
+    made = [
+        {name: labelled(own, path.future) for name, own in tables(path).items()} for path in paths_of(system, outcome)
+    ]
+    return {name: pd.concat([own[name] for own in made], ignore_index=True) for name in made[0]}
+
+
+def labelled(table: pd.DataFrame, future: str | None) -> pd.DataFrame:
+    """With a column ``future`` after ``year``, if there is one to name."""
+    if future is not None:
+        table = table.copy()
+        table.insert(list(table.columns).index("year") + 1, "future", np.full(len(table), future, object))
+    return table
+
+
+def future_table(system: System) -> pd.DataFrame:
+    tree, rows = system.case.tree, system.case.futures
+    listed = [(own.name, own.parent or "", own.from_year, tree.probability.get(own.name, 0.0)) for own in rows]
+    return pd.DataFrame(listed, columns=["future", "parent", "from_year", "probability"]).astype({"from_year": "Int64"})

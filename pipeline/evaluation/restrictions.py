@@ -1,0 +1,74 @@
+"""Planning again with part of the plan given: to complete it with its allotments, or to forbid it to adapt."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from gridhedge.cases.problems import InputError
+from gridhedge.pipeline.events import Notice
+from gridhedge.pipeline.planning.benders import best_plan
+from gridhedge.pipeline.workspace import Workspace
+from gridhedge.tasks.arrays import Flags
+from gridhedge.tasks.formulation.sizing import Plan
+from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.highs import Program, solve_reliably
+from gridhedge.tasks.master.conflicts import InfeasibleError
+
+# Where solves are quick, the division of a budget is found to this gap.
+_EXACT_GAP = 1e-7
+
+
+def _follows(system: System) -> Flags:
+    """By part, whether it follows from the builds and retirements, and so is not among a plan's rows."""
+    chosen = [own.role != "closure" for own in system.allotments]
+    return np.append(np.zeros(len(system.parts) - len(chosen), bool), np.array(chosen, bool))
+
+
+def _restricted(workspace: Workspace, program: Program) -> Workspace:
+    options = replace(workspace.options, max_iterations=None, upper_bound="proven")
+    if options.gap is None and workspace.operator == "highs" and not workspace.system.multistage:
+        options = replace(options, gap=_EXACT_GAP)
+    other = workspace.variant(workspace.system, options)
+    other.space = replace(workspace.space, program=program)
+    return other
+
+
+def with_allotments(workspace: Workspace, plan: Plan, label: str) -> Plan:
+    """The plan with the cheapest shares of budgets, planned levels and shortfalls that go with it."""
+    system, follows = workspace.system, _follows(workspace.system)
+    if not follows.any():
+        return plan
+    space = workspace.space
+    program, free = space.program, space.columns_of(follows)
+    given, x = np.setdiff1d(space.decisions, free), space.point(plan)
+    lower, upper = program.lower.copy(), program.upper.copy()
+    lower[given] = upper[given] = x[given]
+    # The plan's own limits have been checked, with room for its rounding.
+    kept = abs(program.matrix[:, np.append(free, space.capacity.ravel())]).sum(axis=1) > 0
+    rows = np.where(kept, program.row_lower, -np.inf), np.where(kept, program.row_upper, np.inf)
+    program = replace(program.relaxed(), lower=lower, upper=upper, row_lower=rows[0], row_upper=rows[1])
+    if not any(own.role == "share" for own in system.allotments):
+        found = solve_reliably(program).x
+        assert found is not None
+        return space.plan(space.trial(found))
+    workspace.emit(Notice(f"Dividing the budgets and planned levels under {label}."))
+    try:
+        return space.plan(best_plan(_restricted(workspace, program))[0])
+    except InfeasibleError:
+        raise InputError(
+            f"{label}: no dispatch keeps the budgets and planned levels. Change the plan or those."
+        ) from None
+
+
+def best_fixed_plan(workspace: Workspace) -> tuple[float, float]:
+    """Bounds on the cost of the best plan that is the same in all futures. They are infinite if there is none."""
+    system, space = workspace.system, workspace.space
+    first = [system.years.index(year) for year in system.years]
+    rows, constant = space.differences(first, ~_follows(system))
+    workspace.emit(Notice("Planning once more, with one fixed plan for all futures."))
+    try:
+        return best_plan(_restricted(workspace, space.program.with_rows(rows, -constant, -constant)))[1:]
+    except InfeasibleError:
+        return np.inf, np.inf

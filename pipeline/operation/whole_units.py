@@ -1,0 +1,77 @@
+"""The price of a plan whose operation makes whole-number choices, from a dispatch that makes them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from gridhedge.cases.problems import InputError
+from gridhedge.pipeline.events import Notice
+from gridhedge.pipeline.newton import chunked_dispatch
+from gridhedge.pipeline.workspace import Workspace
+from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.formulation.monolith import size
+from gridhedge.tasks.formulation.system import Key, System
+from gridhedge.tasks.master.response import Response, response_of_stages
+from gridhedge.tasks.operators import windows
+from gridhedge.tasks.operators.block import Batch, Block
+from gridhedge.tasks.operators.solves import Solves, merge
+from gridhedge.tasks.operators.solving import OPERATORS, operate
+from gridhedge.tasks.operators.stage import as_solved
+
+# Up to this many variables, one MILP takes the plan and all of its operation.
+_SMALL = 50_000
+RELAXED_SHARE = 0.25
+"""Of the gap asked for, what the relaxation may use. The rest is for the whole units."""
+
+
+def is_small(system: System) -> bool:
+    return size(system)[1] <= _SMALL
+
+
+def require_windows(system: System, *, planning: bool = True) -> None:
+    if system.whole_operation and system.curved and not (planning and is_small(system)):
+        raise InputError(
+            "Whole-number choices in operation go with demand curves only in the extensive form. "
+            "Use linear commitment, fixed demands, or run with --method monolith."
+        )
+
+
+def operate_whole(workspace: Workspace, capacity: Floats) -> tuple[Response, Solves, float]:
+    """Carried storage starts each stage empty. The cuts and prices are the relaxation's, whose cost comes last."""
+    system, runner, gap = workspace.system, workspace.runner, workspace.options.target / 2
+    workspace.emit(Notice("Dispatching the plan in whole units."))
+    batches, graph, parts = workspace.batches(), runner.graph(), []
+    starts = None
+    if workspace.takes_solutions and workspace.chunk_count >= 4 * len(workspace.hours):
+        starts = chunked_dispatch.from_cold(workspace, capacity, gap / 20, 0.0)
+    for batch, start in zip(batches, starts or [{}] * len(batches)):
+        for key in batch.keys:
+            point = np.append(capacity[system.stages[key.stage].year], np.zeros(len(system.carried)))
+            given = graph.call(_block, batch.handle, key), point
+            draft = graph.call(_relaxed, *given, workspace.operator, start, key, near=batch.worker)
+            for task in (windows.solve_seam, windows.solve_stretch):
+                numbers = range(windows.stretch_count(len(workspace.hours[key])))
+                draft = graph.call(
+                    windows.Draft.joined, draft, [graph.call(task, *given, draft, n, gap) for n in numbers]
+                )
+            solution = graph.call(windows.checked, *given, draft)
+            parts.append(graph.call(as_solved, workspace.shared, key, given[0], capacity, solution))
+    solves = merge(runner.compute(graph, parts))
+    cuts = solves.stage_cuts
+    assert cuts is not None
+    relaxed = cuts.constant + (cuts.capacity * capacity[system.year_of_stage[cuts.stage]]).sum(axis=1)
+    return response_of_stages(system, solves), solves, system.nest.weigh(relaxed)[0]
+
+
+def _block(batch: Batch[Block], key: Key) -> Block:
+    return batch[key]
+
+
+def _relaxed(block: Block, point: Floats, name: str, starts: Mapping[Key, Any], key: Key) -> windows.Draft:
+    operator = OPERATORS[name]()
+    if key in starts:
+        operator.start_from(starts[key])
+    return windows.Draft.of(block, operate(operator, block, point).solution)

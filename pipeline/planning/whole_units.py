@@ -1,0 +1,48 @@
+"""Planning a large case with whole units: the relaxation gives the plan and the lower bound, a dispatch the upper."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from gridhedge.pipeline.clock import Stopped, Unpriced
+from gridhedge.pipeline.events import Notice, Progress
+from gridhedge.pipeline.operation.oracles import Operated
+from gridhedge.pipeline.operation.whole_units import RELAXED_SHARE, operate_whole
+from gridhedge.pipeline.planning.outcome import Outcome
+from gridhedge.pipeline.workspace import Workspace
+from gridhedge.tasks.master.bounds import relative_gap
+
+
+def with_whole_units(workspace: Workspace, search: Callable[[], Outcome]) -> Outcome:
+    """``search`` plans with the whole-number choices of operation relaxed."""
+    system, options, runner = workspace.system, workspace.options, workspace.runner
+    workspace.options = replace(options, gap=RELAXED_SHARE * options.target)
+    try:
+        relaxed = search()
+    finally:
+        workspace.options = options
+    watch, runner.watch = runner.watch, workspace.clock.check
+    try:
+        workspace.clock.check()
+        response, solves, _ = operate_whole(workspace, system.movable_capacity(relaxed.plan))
+    except Stopped as stop:
+        raise Unpriced(stop.status, relaxed.plan, relaxed.lower, relaxed.iterations) from None
+    finally:
+        runner.watch = watch
+    assert response.price is not None
+    fixed = system.plan_cost(relaxed.plan)
+    upper = fixed + response.price.cost
+    gap = relative_gap(relaxed.lower, upper)
+    figures = relaxed.lower, upper, gap, "proven", upper, workspace.clock.seconds
+    workspace.emit(Progress(relaxed.iterations, "whole units", *figures))
+    status = "converged" if gap <= options.target else "stalled" if relaxed.status == "converged" else relaxed.status
+    found: dict[str, object] = {"relaxed_cost": fixed + relaxed.operated.price.cost}
+    if status == "stalled":
+        found["advice"] = advice = (
+            f"The gap is {gap:.2%}, since whole units cost more than the relaxation that proves the lower bound. "
+            "The plan and its cost are usable as they are. Only --method monolith, on fewer hours, can close it."
+        )
+        workspace.emit(Notice(advice, warning=True))
+    operated = Operated(response.price, solves.series)
+    return replace(relaxed, status=status, operated=operated, figures=found, at_multipliers=False, trials=())

@@ -1,0 +1,82 @@
+"""The accounts of detailed operation: what the other pieces have charged for, and the rules that were missed."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gridhedge.cases.checking.extensions import details
+from gridhedge.cases.model.operating_columns import GeneratorOperation, filled
+from gridhedge.tasks.formulation.charges import AMOUNTS, MONEY
+from gridhedge.tasks.formulation.pieces.base import ModelPiece, Shortage, group_names
+from gridhedge.tasks.formulation.pieces.commitment import is_whole
+
+if TYPE_CHECKING:
+    from gridhedge.cases.model.case import Case
+    from gridhedge.cases.model.rows import Generator
+    from gridhedge.tasks.arrays import Floats
+    from gridhedge.tasks.formulation.dispatch import Dispatch
+    from gridhedge.tasks.formulation.inputs import Inputs
+    from gridhedge.tasks.formulation.system import System
+
+# What these give in MW belongs to one generator, and does not scale with a fleet.
+_OWN = frozenset(
+    ("initial_output", "initial_on", "single_unit", "min_power", "max_power", "quadratic_cost", "maintenance_hours")
+)
+
+
+class Charges(ModelPiece):
+    def applies_to(self, case: Case) -> bool:
+        return any(details(case))
+
+    def pool_key(self, case: Case, generator: Generator) -> Hashable:
+        """Generators that differ only in size are operated as one."""
+        changed = {own.header for own in case.changes if (own.table, own.name) == ("generators", generator.name)}
+        headers = filled(generator, GeneratorOperation)
+        if _OWN & {*headers, *changed} or is_whole(case, generator) or changed & vars(GeneratorOperation()).keys():
+            return generator.name
+        kind = generator.technology, generator.profile, generator.availability, generator.must_run
+        return (headers and (kind, *((header, getattr(generator, header)) for header in headers))) or None
+
+    def can_be_averaged(self, system: System) -> bool:
+        return False
+
+    def needed_output(self, system: System, inputs: Inputs) -> None:
+        return None
+
+    def shortages(self, dispatch: Dispatch) -> Iterator[Shortage]:
+        for name, groups in dispatch.layout.missed.items():
+            rows = dispatch.system.plants(groups.clip(0))
+            places = [f"'{row.name}'" if group >= 0 else "a loop of lines" for group, row in zip(groups, rows)]
+            yield Shortage(dispatch[name][0], places, f"MW by which its rule {name.rpartition('_')[0]} is missed")
+
+    def ledger_accounts(self, system: System) -> Mapping[str, Sequence[str]]:
+        groups = np.arange(system.plant_count)
+        by_technology = dict.fromkeys(MONEY, [row.technology for row in system.plants(groups)])
+        return (
+            by_technology
+            | dict.fromkeys(("running", *AMOUNTS), group_names(groups))
+            | {"dumped": [""], "emissions": [""]}
+        )
+
+    def ledger_amounts(self, dispatch: Dispatch) -> Mapping[str, Floats]:
+        """``burnt`` and ``emitted`` also hold what is in proportion to output."""
+        inputs, system, hours = dispatch.inputs, dispatch.system, dispatch.inputs.annual_hours
+        # The last column is for what belongs to no plant.
+        amounts = {kind: np.zeros((dispatch.count, system.plant_count + 1)) for kind in (*MONEY, *AMOUNTS, "dumped")}
+        for charge in dispatch.layout.charges:
+            weights = hours / inputs.hours if charge.once else hours
+            for kind in charge.kinds:
+                rate = inputs.arrays[f"{charge.variable}_{kind}"]
+                np.add.at(amounts[kind].T, charge.groups, (weights @ (dispatch[charge.variable] * rate)).T)
+        for name, groups in dispatch.layout.missed.items():
+            np.add.at(amounts["dumped"].T, groups, (hours @ dispatch[name] * inputs.value_of_lost_load).T)
+        totals = {"emissions": amounts["emitted"].sum(axis=1), "dumped": amounts["dumped"].sum(axis=1)}
+        amounts["running"] = np.sum([amounts[kind] for kind in (*MONEY, "dumped")], axis=0)
+        for kind, rate in (("burnt", inputs.heat_rate), ("emitted", inputs.emission)):
+            amounts[kind][:, : len(system.group_heads)] += hours @ (
+                dispatch.generation() * rate[:, system.pool_of_group]
+            )
+        return {kind: own[:, :-1] for kind, own in amounts.items()} | totals

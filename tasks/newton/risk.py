@@ -1,0 +1,62 @@
+"""The plan's share of a joint step under risk, which also carries the thresholds of the measure."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse as sp
+
+from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.formulation.risk import Nest
+from gridhedge.tasks.master.plans import PlanSpace
+from gridhedge.tasks.newton.plan import PlanBarrier
+
+# The measure's rows get this share of the blocks' complementarity, which keeps them clear of the noise in block costs.
+_SHARE = 0.1
+
+
+class AversePlan(PlanBarrier):
+    """The measure's variables follow the plan's in ``x``, and its rows follow the plan's in ``less``.
+
+    Those rows hold the blocks' costs, to first order in the capacities. Their multipliers give the blocks' weights.
+    """
+
+    def __init__(self, space: PlanSpace, nest: Nest, leaves: Ints) -> None:
+        """``leaves`` gives the leaf of each block, in the order in which the method has them."""
+        super().__init__(space)
+        rows, self._nest, self._leaves = nest.rows(), nest, leaves
+        count, floored = len(rows.cost), np.flatnonzero(rows.lower == 0)
+        self._leaf_cost, self._neutral = rows.leaf_cost[leaves], nest.neutral_duals() * space.scales.money
+        self._on_leaves = sp.vstack([rows.on_leaves[:, leaves], sp.csr_array((len(floored), len(leaves)))]).tocsr()
+        self._on_own = sp.vstack([rows.matrix, -sp.eye_array(count, format="csr")[floored]]).tocsr()
+        self._plan_rows, self._plan_rhs = sp.hstack([self.less, sp.csr_array((len(self.slack), count))]), self.less_rhs
+        self.widen(rows.cost * space.scales.money)
+        self._first = len(self.slack)
+        self.slack, self.dual = (np.append(own, np.ones(len(self._neutral))) for own in (self.slack, self.dual))
+        self.pinned, self._cost = np.zeros(len(self.slack)), self.cost
+
+    def row_weights(self, each: float, blocks: float) -> Floats:
+        own = len(self._neutral)
+        return np.append(np.full(self._first, each), np.full(own, _SHARE * blocks / max(own, 1)))
+
+    def begin(self, products: Floats) -> None:
+        """From the weights of the plain mean."""
+        self.dual = np.append(products[: self._first] / self.slack[: self._first], self._neutral)
+        self.slack = np.append(self.slack[: self._first], products[self._first :] / self._neutral)
+
+    def weigh(
+        self, probability: Floats, costs: Floats, gradients: Sequence[Floats], years: Ints
+    ) -> tuple[Floats, float]:
+        space, money, own = self.space, self.space.scales.money, self.dual[self._first :]
+        values = np.array(gradients)[:, : len(space.capacity_unit)] * space.capacity_unit / money
+        where = np.arange(len(years)).repeat(values.shape[1]), space.capacity[years].ravel()
+        slopes = self._on_leaves @ sp.csr_array((values.ravel(), where), shape=(len(years), len(self.x)))
+        thresholds = sp.hstack([sp.csr_array((len(own), len(space.program.cost))), self._on_own])
+        self.less = sp.vstack([self._plan_rows, slopes + thresholds], format="csr")
+        self.less_rhs = np.append(self._plan_rhs, slopes @ self.x - self._on_leaves @ costs / money)
+        # The gradients will come weighted already, so the rows' part of that must not count twice.
+        self.cost = self._cost - own @ slopes
+        by_leaf = np.zeros(self._nest.leaves)
+        by_leaf[self._leaves] = costs
+        return self._leaf_cost + own / money @ self._on_leaves, self._nest.weigh(by_leaf)[0]

@@ -1,0 +1,52 @@
+"""The cost after a stage where futures branch, scenarios come in runs, or risk counts.
+
+One cut covers all outcomes of all stages that may follow. It mixes their cuts with the weights that the risk measure
+gives them at the trial levels, and holds at any levels since the measure is the greatest such mean. There is a cut
+for each context, and the same solves serve them all. It is kept with the first of those stages, under the outcome
+``EXPECTED - context``.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.master.cuts import EXPECTED, Cuts
+
+
+def contexts_before(system: System, stage: int) -> Ints:
+    parent = system.stages[stage].parent
+    return np.unique(system.context[parent]) if parent >= 0 else np.zeros(1, int)
+
+
+def weights_of(system: System, stages: Sequence[int], context: int, costs: Sequence[Floats]) -> list[Floats]:
+    """For each of some sibling stages, the weights of its outcomes in the measure of these costs."""
+    measure, parent = system.measure, system.stages[stages[0]].parent
+    drawn = [measure.weights(system.conditional[t][context], own) for t, own in zip(stages, costs)]
+    if len(stages) == 1:
+        return drawn
+    branches = measure.weights(system.branching(parent), np.array([own @ cost for own, cost in zip(drawn, costs)]))
+    return [share * own for share, own in zip(branches, drawn)]
+
+
+def mixed(system: System, cuts: Sequence[Cuts], states: Floats, capacity: Floats) -> Cuts:
+    """From each sibling's future cuts, which are in the order of state and outcome."""
+    stages, count = [int(own.stage[0]) for own in cuts], len(states)
+    contexts, whole = contexts_before(system, stages[0]), Cuts.join(cuts)
+    state = np.concatenate([np.arange(count).repeat(len(own) // count) for own in cuts])
+    heights = whole.constant + whole.capacity @ capacity.ravel() + (whole.level_in * states[state]).sum(axis=1)
+    edges = np.cumsum([len(own) // count for own in cuts])[:-1]
+    weights = np.zeros((count, len(contexts), len(whole)))
+    for number, by_context in enumerate(weights):
+        costs = np.split(heights[state == number], edges)
+        for row, context in zip(by_context, contexts):
+            row[state == number] = np.concatenate(weights_of(system, stages, context, costs))
+    weights = weights.reshape(-1, len(whole))
+    levels = weights @ whole.level_in
+    return Cuts(
+        *(np.full(len(weights), stages[0]), np.tile(EXPECTED - contexts, count), np.zeros(len(weights), bool)),
+        *(weights @ whole.constant, weights @ whole.capacity, levels, 0 * levels),
+    )
