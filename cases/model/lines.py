@@ -55,7 +55,7 @@ def lines_in(case: Case, year: int, scenario: str) -> tuple[Line, ...]:
 def departures(case: Case) -> list[tuple[int, str, int, Line]]:
     """The year, scenario, position and state of each line in a loop that does not simply stay closed."""
     found = []
-    for path, (year, scenario, tables) in ((path, state) for path in case.paths() for state in path.states()):
+    for path, (year, scenario, tables) in ((own, state) for own in case.paths() for state in own.states()):
         wired = [i for i, link in enumerate(tables.links) if link.susceptance]
         for i, line in enumerate(lines_in(path, year, scenario.name) if wired else ()):
             if i in wired and line != Line(True) and _in_loop(tables.links, i, wired):

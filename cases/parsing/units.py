@@ -12,7 +12,8 @@ SHARE = "a share"
 _OF_COLUMNS = {
     "MW": "capacity max_build max_capacity unit_size block_size scale inflow_scale built retired "
     "commitment_size initial_on initial_output min_power max_power",
-    "MWh": "energy_capacity energy_max_build energy_max_capacity initial_level fixed_level energy_built energy_unit_size",
+    "MWh": "energy_capacity energy_max_build energy_max_capacity initial_level fixed_level energy_built "
+    "energy_unit_size",
     "money/MW": "investment_cost startup_cost shutdown_cost",
     "money/MW/year": "annual_cost fixed_cost",
     "money/MWh": "variable_cost charge_cost price value reference_price markup max_markup support_rate "

@@ -51,6 +51,7 @@ def operate_in_market(market: Market, capacity: Floats, *, series: bool) -> Trai
         rows,
         [ledgers] * len(system.stages),
         costs[rows].sum(axis=1),
+        np.zeros(len(paths), int),
         steadied,
     )
     operated = replace(simulated.operated, price=price)

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gridhedge.cases.problems import InputError
 from gridhedge.pipeline.clock import Stopped, Unpriced
 from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.operation.oracles import WITHOUT_STARTUPS, Oracle, SeparateStages

@@ -110,7 +110,7 @@ def _causes(search: Search, best: Incumbent) -> Iterator[str]:
         yield "No sample of the policy for carried storage showed it to be cheaper than the best proven cost."
         yield "Raise --samples, or use --upper-bound proven."
     elif workspace.system.multistage and workspace.system.measure.weight:
-        yield "The proven price of the policy for carried storage is too cautious, and under risk no sample can stand in."
+        yield "The proven price of the policy for carried storage is too cautious, and risk cannot be sampled."
         yield "On a small tree try --multistage nested or --method monolith."
     elif workspace.system.multistage:
         yield "The policy for carried storage stopped improving, or its proven price is too cautious."

@@ -74,3 +74,8 @@ def total(source: Any, dim: str, into: str, size: int, where: Any, members: Any 
 
     parts = [as_terms(coefficients * factors), as_terms(labels), (constant * factors).sum("member")]
     return _expression(source, parts, {into: np.arange(size)})
+
+
+def by_position(values: Any, dim: str) -> xr.DataArray:
+    """Numbers over a dimension that counts from 0."""
+    return xr.DataArray(np.asarray(values, float), {dim: np.arange(len(values))})

@@ -120,7 +120,7 @@ class PlantRows:
         self.charges.append(Charge(name, groups, kinds, once))
         if rates := [data[f"{name}_{kind}"] for kind in kinds if kind in MONEY]:
             rate = sum(rates[1:], rates[0])
-            self.pay((self.variables[name] * (rate / data.hours if once else rate)).sum(rate.dims[1]))
+            self.pay((self.variables[name] * (rate / data.hours if once else rate)).sum(str(rate.dims[1])))
 
     def total(self: OperationModel, kind: str, weights: Floats) -> Any:  # type: ignore[misc]
         """By step, the ``energy`` of generators or what they have ``burnt`` or ``emitted``, weighted by group."""
@@ -131,7 +131,7 @@ class PlantRows:
         amount = (self.expressions["produced"] * rate).sum("pool")
         for own in (own for own in self.charges if kind in own.kinds):
             rate = data[f"{own.variable}_{kind}"] * weights[:, own.groups.clip(max=weights.shape[1] - 1)]
-            amount += (self.variables[own.variable] * (rate / data.hours if own.once else rate)).sum(rate.dims[1])
+            amount += (self.variables[own.variable] * (rate / data.hours if own.once else rate)).sum(str(rate.dims[1]))
         return amount
 
     def add_whole_numbers(self: OperationModel) -> list[str]:  # type: ignore[misc]
@@ -141,7 +141,7 @@ class PlantRows:
             grain = self.data[f"{name}_grain"]
             if len(used := np.flatnonzero(grain.any("step"))):
                 own = positions(used, "own")
-                grain = grain.isel({grain.dims[1]: own}).drop_vars(grain.dims[1])
+                grain = grain.isel({grain.dims[1]: own}).drop_vars(str(grain.dims[1]))
                 count = self.linopy.add_variables(
                     0, xr.where(grain > 0, np.inf, 0.0), name=f"{name}_count", integer=True
                 )

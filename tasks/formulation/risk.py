@@ -123,7 +123,7 @@ class Nest:
         return float(values[-2]), weights[:-1]
 
     def neutral_duals(self) -> Floats:
-        """The multipliers of ``rows``, and then of their lower bounds, at which every leaf has its plain probability."""
+        """The multipliers of ``rows``, and then of their lower bounds, that give each leaf its plain probability."""
         reached = np.zeros(len(self.draws) + 1)
         reached[-2] = 1
         for number in reversed(range(len(self.draws))):

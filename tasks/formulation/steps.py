@@ -35,7 +35,8 @@ class Periods:
 
     def window(self, expression: Any, length: xr.DataArray, *, wrap: bool) -> Any:
         """The sum over the steps that began less than ``length`` hours before each began, itself included."""
-        lags, inside, since = [], [], np.zeros(len(self.steps))
+        lags: list[Ints] = []
+        inside, since = [], np.zeros(len(self.steps))
         while (counted := since[:, None] < length.values - _ROUNDING).any():
             lags.append(self.back(len(lags)))
             inside.append(counted)

@@ -33,7 +33,27 @@ class Move(NamedTuple):
     dual: Floats
 
 
-class PlanBarrier:
+class _Neutral:
+    """What a plan's share of a step does where risk does not count."""
+
+    slack: Floats
+    dual: Floats
+
+    def row_weights(self, each: float, blocks: float) -> Floats:
+        """Each row's barrier parameter for a unit of the common one, given the usual one and the blocks' sum."""
+        return np.full(len(self.slack), each)
+
+    def begin(self, products: Floats) -> None:
+        self.dual = products / self.slack
+
+    def weigh(
+        self, probability: Floats, costs: Floats, gradients: Sequence[Floats], years: Ints
+    ) -> tuple[Floats, float]:
+        """Take in the blocks' costs and gradients. Returns what each block counts, and the cost of operation."""
+        return probability, float(probability @ costs)
+
+
+class PlanBarrier(_Neutral):
     """Minimises the plan's cost plus that of operation, subject to E x = e and G x + slack = g.
 
     Gradients and Hessians of operation come by year, in money and MW.
@@ -69,19 +89,6 @@ class PlanBarrier:
             sp.hstack([own, sp.csr_array((own.shape[0], count))], format="csr")
             for own in (self.equal, self._other_equal)
         )
-
-    def row_weights(self, each: float, blocks: float) -> Floats:
-        """Each row's barrier parameter for a unit of the common one, given the usual one and the blocks' sum."""
-        return np.full(len(self.slack), each)
-
-    def begin(self, products: Floats) -> None:
-        self.dual = products / self.slack
-
-    def weigh(
-        self, probability: Floats, costs: Floats, gradients: Sequence[Floats], years: Ints
-    ) -> tuple[Floats, float]:
-        """Take in the blocks' costs and gradients. Returns what each block counts, and the cost of operation."""
-        return probability, float(probability @ costs)
 
     def capacity(self, x: Floats) -> Floats:
         return x[self.space.capacity] * self.space.capacity_unit
@@ -185,7 +192,7 @@ class PlanBarrier:
         self.dual = self.dual + lengths[1] * move.dual
 
 
-class FixedPlan:
+class FixedPlan(_Neutral):
     """Stands in for ``PlanBarrier`` where only operation is sought."""
 
     centring = (0.05, 0.5)
@@ -194,8 +201,6 @@ class FixedPlan:
     def __init__(self, years: int) -> None:
         self._years = years
         self.x = self.slack = self.dual = np.zeros(0)
-
-    row_weights, begin, weigh = PlanBarrier.row_weights, PlanBarrier.begin, PlanBarrier.weigh
 
     def capacity(self, x: Floats) -> Floats:
         return np.zeros((self._years, 0))

@@ -34,7 +34,7 @@ class Layout:
     """The money that a unit is worth, of each variable that holds a cost added by a piece."""
     charges: tuple[Charge, ...] = ()
     missed: dict[str, Ints] = field(default_factory=dict)
-    """The variables by which a plant's rule is missed at the value of lost load, each with the plants of its entries."""
+    """The variables by which a plant's rule is missed at the value of lost load, with the plant of each entry."""
     whole: tuple[str, ...] = ()
     """The variables whose entries are multiples of the input ``name_grain``, where that is not zero."""
 

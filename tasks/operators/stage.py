@@ -44,7 +44,9 @@ def as_solved(system: System, key: Key, block: Block, capacity: Floats, solution
     own, request = capacity[block.inputs.year], Request("", ledger=True, series=True)
     rows, series = _details(system, block, own, solution.x[None], solution.y[None], request, Ledger(system))
     return Solves(
-        *np.array([[key.stage], [key.outcome], [0]]),
+        stage=np.array([key.stage]),
+        outcome=np.array([key.outcome]),
+        state=np.zeros(1, int),
         cost=np.array([block.cost_of(solution.x, np.append(own, np.zeros(len(system.carried))))]),
         exits=solution.x[None, block.exits],
         violated=Cuts.of(system, [], []),

@@ -39,12 +39,12 @@ def mixed(system: System, cuts: Sequence[Cuts], states: Floats, capacity: Floats
     state = np.concatenate([np.arange(count).repeat(len(own) // count) for own in cuts])
     heights = whole.constant + whole.capacity @ capacity.ravel() + (whole.level_in * states[state]).sum(axis=1)
     edges = np.cumsum([len(own) // count for own in cuts])[:-1]
-    weights = np.zeros((count, len(contexts), len(whole)))
-    for number, by_context in enumerate(weights):
+    by_state = np.zeros((count, len(contexts), len(whole)))
+    for number, by_context in enumerate(by_state):
         costs = np.split(heights[state == number], edges)
         for row, context in zip(by_context, contexts):
             row[state == number] = np.concatenate(weights_of(system, stages, context, costs))
-    weights = weights.reshape(-1, len(whole))
+    weights = by_state.reshape(-1, len(whole))
     levels = weights @ whole.level_in
     return Cuts(
         *(np.full(len(weights), stages[0]), np.tile(EXPECTED - contexts, count), np.zeros(len(weights), bool)),

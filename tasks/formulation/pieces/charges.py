@@ -54,9 +54,9 @@ class Charges(ModelPiece):
 
     def ledger_accounts(self, system: System) -> Mapping[str, Sequence[str]]:
         groups = np.arange(system.plant_count)
-        by_technology = dict.fromkeys(MONEY, [row.technology for row in system.plants(groups)])
+        technologies = [row.technology for row in system.plants(groups)]
         return (
-            by_technology
+            dict.fromkeys(MONEY, technologies)
             | dict.fromkeys(("running", *AMOUNTS), group_names(groups))
             | {"dumped": [""], "emissions": [""]}
         )

@@ -14,7 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from gridhedge.cases.model.constraints import Constraint, constraints_of
-from gridhedge.tasks.formulation.algebra import pick, positions, total
+from gridhedge.tasks.formulation.algebra import by_position, pick, positions, total
 from gridhedge.tasks.formulation.allotments import Allotment, lasting_scenarios, stage_length
 from gridhedge.tasks.formulation.declarations import Added
 from gridhedge.tasks.formulation.named_limits import NamedLimit
@@ -185,7 +185,9 @@ def _shares(model: InvestmentModel, constraint: Constraint, side: str, scenario:
     for season, sign in product(range(case.settings.stages_per_year), _signs(case, constraint)):
         weights[system.allotment_parts[_share(constraint, side, season, scenario, sign)]] = sign
     used = np.flatnonzero(weights)
-    return (model.built.isel(part=used) * (weights[used] * _unit(case, constraint))).sum("part")
+    return (model.built.isel(part=used) * xr.DataArray(weights[used] * _unit(case, constraint), {"part": used})).sum(
+        "part"
+    )
 
 
 def _shortfall(model: OperationModel, limit: NamedLimit, constraint: Constraint) -> Any:
@@ -222,5 +224,7 @@ def _in_each_year(model: OperationModel, constraint: Constraint, limit: NamedLim
         names = [
             [_share(constraint, limit.side, own.season, own.scenario * apart, s) for s in signs] for own in model.blocks
         ]
-        amount -= (model.allotted(names, "own") * (np.array(signs) * _unit(case, constraint))).sum("own")
+        amount -= (model.allotted(names, "own") * by_position(np.array(signs) * _unit(case, constraint), "own")).sum(
+            "own"
+        )
     model.named_limit(limit, amount, bound, np.isin(model.years, limit.years))

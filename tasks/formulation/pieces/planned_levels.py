@@ -73,9 +73,9 @@ class PlannedLevels(PlantPiece):
                     )
                     pairs.append((year, first, before, last, number > 0 or row.boundary != "planned"))
         if pairs:
-            year, first, before, last, linked = (positions(own, "entry") for own in zip(*dict.fromkeys(pairs)))
-            handed = pick(model.built, year=before, part=last) * linked
-            model.linopy.add_constraints(pick(model.built, year=year, part=first) - handed == 0, name="planned_levels")
+            now, opening, earlier, closing, linked = (positions(own, "entry") for own in zip(*dict.fromkeys(pairs)))
+            handed = pick(model.built, year=earlier, part=closing) * linked
+            model.linopy.add_constraints(pick(model.built, year=now, part=opening) - handed == 0, name="planned_levels")
 
     def add_to_operation(self, model: OperationModel) -> None:
         system, groups = model.system, self.plants(model.system)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gridhedge.tasks.formulation.algebra import pick, positions
+from gridhedge.tasks.formulation.algebra import by_position, pick, positions
 from gridhedge.tasks.formulation.allotments import Allotment
 from gridhedge.tasks.formulation.pieces.base import ModelPiece
 
@@ -46,7 +46,7 @@ class Spending(ModelPiece):
     def add_to_operation(self, model: OperationModel) -> None:
         data, own = model.data, _of(model.system)
         amounts: Any = model.allotted([[each.name for each in own]] * len(model.blocks), "spent")
-        amounts = (amounts * -np.array([each.annual_cost for each in own])).sum("spent")
+        amounts = (amounts * by_position([-each.annual_cost for each in own], "spent")).sum("spent")
         first = np.array([not inputs.season for inputs in model.blocks])[data.block.values] * model.first
         model.pay(pick(amounts, block=positions(data.block.values, "step")) * (first / data.annual_hours))
 
