@@ -27,6 +27,7 @@ EVALUATE_OPTIONS = (
 )
 SIMULATE_OPTIONS = ("market", "amiris_jar", "market_samples", "seed", "hourly")
 HOURLY_FORMATS = ("csv", "parquet", "xlsx")
+EXPLORE_OPTIONS = ("method", "gap", "time_limit", "max_iterations", "operator", "start", "multistage", "seed")
 REDUCE_OPTIONS = ("gap", "operator")
 
 

@@ -198,7 +198,7 @@ class Limit(Row):
 ON_PLAN = ("built", "retired", "online", "energy_built", "energy_retired", "energy_online")
 IN_OPERATION = {
     "generators": ("energy", "fuel", "emissions", "available", "regulation", "spinning", "firm"),
-    "storage": ("energy", "charged", "level", "regulation", "spinning", "firm"),
+    "storage": ("energy", "charged", "intake", "level", "regulation", "spinning", "firm"),
     "links": ("energy", "flow"),
     "demands": ("energy", "load", "unserved"),
 }

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from gridhedge.cases.problems import InputError, Problem, unknown
 from gridhedge.formats.pypsa.losses import Constant
+from gridhedge.formats.pypsa.reader.keywords import NAMES as PYPSA_KEYWORDS
 from gridhedge.output.destination import expanded
 
 if TYPE_CHECKING:
@@ -35,7 +36,8 @@ class Importer:
 
 
 IMPORTERS = {
-    "pypsa": Importer("formats.pypsa.reader.case", "read_pypsa", ("drop",), several=True),
+    "pypsa": Importer("formats.pypsa.reader.case", "read_pypsa", ("drop", *PYPSA_KEYWORDS), several=True),
+    "genx": Importer("cases.formats.genx.reading", "read_genx", ("hourly",)),
     "amiris": Importer("cases.formats.amiris.reading", "read_amiris", ("series",)),
 }
 NOTES = "import-notes.txt"
@@ -47,15 +49,20 @@ def import_case(kind: str, source: Any, *, out: str | PathLike[str], **options: 
     Parameters
     ----------
     kind
-        ``"pypsa"`` or ``"amiris"``.
+        ``"pypsa"``, ``"genx"`` or ``"amiris"``.
     source
         For ``pypsa``: a NetCDF file, a CSV folder or a ``Network``. A list of those, or a mapping from names to
-        them, becomes the scenarios of one case. For ``amiris``: a scenario file or its folder.
+        them, becomes the scenarios of one case. For ``genx``: the case folder. For ``amiris``: a scenario file or
+        its folder.
     out
         The folder of the new case.
     **options
         For ``pypsa``: ``drop`` names what may be left out if a case cannot say it, or is true for everything. The
-        table's ``attrs["objective_constant"]`` is what the case's objective has on top of PyPSA's.
+        table's ``attrs["objective_constant"]`` is what the case's objective has on top of PyPSA's. These keywords of
+        ``n.optimize`` mean what they do there: ``snapshots``, ``multi_investment_periods`` (true by default if there
+        are periods), ``transmission_losses``, ``linearized_unit_commitment``, ``committable_big_m`` and
+        ``include_objective_constant``.
+        For ``genx``: ``hourly`` takes the full series in place of the case's representative periods.
         For ``amiris``: ``series`` maps the names of time series files to numbers or files that stand in for them.
 
     Raises

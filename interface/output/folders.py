@@ -26,6 +26,7 @@ RUN = (*_PLAN, STORE, "assets.csv", "welfare.csv", *_ANNUAL)
 EVALUATION = (*RUN, "comparison.csv", "years.csv", "mean_prices.csv", "levels.csv", "paths.csv")
 SIMULATION = (*RUN, "prices.csv", "market_values.csv", "years.csv")
 STRATEGY = (*_PLAN, "tree.csv", "strategy.csv", "tree_prices.csv", "dispatch.csv", "path_profits.csv")
+EXPLORATION = (*_ALWAYS, "plan.csv", "ranges.csv", "explore.zarr")
 SWEEP = (*_ALWAYS, "sweep.json", "sweep.csv", "sweep.zarr")
 
 # A sweep's runs claim their folders side by side.

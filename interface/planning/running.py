@@ -62,7 +62,7 @@ def run_case(workspace: Workspace, place: Destination, request: RunRequest) -> R
         workspace.emit(Notice("Note: this plans for least cost. For the investor, use gridhedge strategic.", True))
     checkpoint = _last_checkpoint(workspace, place) if request.resume else None
     if checkpoint is None and request.sources:
-        workspace.inheritance = _inherit(workspace, request.sources)
+        workspace.inheritance = inherit(workspace, request.sources)
 
     try:
         if checkpoint:
@@ -155,7 +155,7 @@ def _restore(checkpoint: Checkpoint, workspace: Workspace, place: Destination) -
         raise InputError(f"The checkpoint in {place.shown} is damaged: {error}. Start anew with --overwrite.") from None
 
 
-def _inherit(workspace: Workspace, sources: Sequence[str | PathLike[str]]) -> Inheritance:
+def inherit(workspace: Workspace, sources: Sequence[str | PathLike[str]]) -> Inheritance:
     if workspace.options.method == "monolith":
         raise InputError("The monolith cannot start from another run. Leave out --from.")
     parts = []

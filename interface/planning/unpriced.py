@@ -15,7 +15,7 @@ from gridhedge.pipeline.clock import Unpriced
 from gridhedge.pipeline.store import datasets
 from gridhedge.pipeline.store.reading import FORMAT
 from gridhedge.pipeline.store.writing import RunStore
-from gridhedge.results import plan_and_costs
+from gridhedge.results.futures import plan_by_future
 from gridhedge.results.result import Result, versions
 from gridhedge.results.summary import write_summary
 from gridhedge.tasks.formulation.system import System
@@ -28,7 +28,7 @@ _NOTE = (
 
 def store_unpriced(store: RunStore, system: System, stop: Unpriced) -> None:
     """A resumed run's store may still hold the operation of an earlier plan."""
-    for group in ("operation", "annual", "policy"):
+    for group in ("operation", "annual", "policy", *(own.name for own in store.path.glob("operation_*"))):
         shutil.rmtree(store.path / group, ignore_errors=True)
     store.add("plan", datasets.plan(system, stop.plan))
 
@@ -52,7 +52,7 @@ def write_unpriced(
         "settings": dict(settings),
         "versions": versions(),
     }
-    plan = plan_and_costs.plan_table(system, stop.plan)
+    plan = plan_by_future(system, stop.plan)
     write_csv(plan, folders.claim(folder, "plan.csv"))
     write_summary(folder, summary)
     return Result(folder, summary, plan, *(pd.DataFrame() for _ in range(4)))

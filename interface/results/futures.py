@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gridhedge.pipeline.planning.outcome import Outcome
+from gridhedge.results.plan_and_costs import plan_table
 from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.formulation.system import Key, System
 
@@ -65,6 +66,14 @@ def labelled(table: pd.DataFrame, future: str | None) -> pd.DataFrame:
         table = table.copy()
         table.insert(list(table.columns).index("year") + 1, "future", np.full(len(table), future, object))
     return table
+
+
+def plan_by_future(system: System, plan: Plan) -> pd.DataFrame:
+    if not system.case.futures:
+        return plan_table(system, plan)
+    seen = ((name, *system.in_future(name)[:2]) for name in system.case.tree.paths)
+    tables = (labelled(plan_table(own, Plan(plan.built[years], plan.kept[years])), name) for name, own, years in seen)
+    return pd.concat(tables, ignore_index=True)
 
 
 def future_table(system: System) -> pd.DataFrame:

@@ -18,6 +18,7 @@ TABLES = {
     "regulation": "regulation",
     "spinning_reserve": "spinning_reserve",
     "maintenance": "maintenance",
+    "line_losses": "line_loss",
     "prices": "price",
     "short_run_prices": "short_run_price",
 }

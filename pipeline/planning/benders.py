@@ -129,6 +129,10 @@ class Benders(Resumable):
         kind = MULTISTAGE[self.options.multistage]
         return kind(self.workspace, self.search.initial_cuts.floors, self.inherited)
 
+    def proving_oracle(self) -> Oracle:
+        """One whose cuts and prices come to meet at any plan."""
+        return self._multistage() if self.system.multistage and self.oracle is self.apart else self.oracle
+
     def resume(self, gap: float) -> None:
         """A ladder that was made for another gap is made anew. The cuts and the best plan stay."""
         if gap != self.options.target:

@@ -156,7 +156,7 @@ class NewtonStart(Resumable):
                 raise Stopped("time_limit")
             if interim and point.error <= _INTERIM * abs(point.cost) and search.incumbent is None:
                 interim = False
-                self._operate(newton, point.x, oracle)
+                self.operate(newton, point.x, oracle)
             if clock.seconds > saved + _CHECKPOINT_SECONDS:
                 self._save(newton)
                 saved = clock.seconds
@@ -172,7 +172,7 @@ class NewtonStart(Resumable):
         self._save(newton)
         self._prove(newton)
         if self._prices_warm(oracle):
-            self._operate(newton, newton.plan.x, oracle)
+            self.operate(newton, newton.plan.x, oracle)
 
     def _prices_warm(self, oracle: Oracle) -> bool:
         """Whether a plan is priced by repairing the iterate's dispatch, rather than by solving for the best one."""
@@ -203,9 +203,9 @@ class NewtonStart(Resumable):
                 last = point
                 for last in islice(points, _PINNED_STEPS * gently):
                     self._report(last)
-                priced = self._operate(newton, plan.without_crumbs(last.hessians), oracle, curvature, central)
+                priced = self.operate(newton, plan.without_crumbs(last.hessians), oracle, curvature, central)
         if not crumbs or (self.exact and search.gap > aim):
-            priced = self._operate(newton, point.x, oracle, curvature)
+            priced = self.operate(newton, point.x, oracle, curvature)
         if not priced and search.centre:
             self._try(search.centre, oracle)
         if search.incumbent is not before:
@@ -213,7 +213,7 @@ class NewtonStart(Resumable):
                 multipliers, search.incumbent if priced and self._prices_warm(oracle) else None
             )
 
-    def _operate(
+    def operate(
         self, newton: Newton, x: Floats, oracle: Oracle, curvature: Curvature | None = None, shown: Spread | None = None
     ) -> bool:
         """Price the allowed plan nearest to x. False if the iterate's dispatch could not be repaired for it."""

@@ -75,6 +75,8 @@ class Search(Resumable):
         self.incumbent: Incumbent | None = None
         self.trials: list[tuple[Floats, Cuts]] = []
         """The latest capacities that were operated on every step with the stages apart, each with its cuts."""
+        self.priced: list[tuple[Trial, float]] = []
+        """The allowed plans whose cost has a proven upper bound, each with that bound."""
         self._starts: dict[View, Start | None] = {}
         self._told: set[str] = set()
 
@@ -269,6 +271,8 @@ class Search(Resumable):
         if priced is None or not trial.integral:
             return
         candidate = Incumbent(trial, priced, oracle)
+        if priced.price.bound == "proven":
+            self.priced.append((trial, candidate.upper))
         if self.refuted(candidate):
             self.tell_once("A sample's 95% interval lay below the proven lower bound, so it does not count.")
             if self.incumbent and not self.refuted(self.incumbent):

@@ -14,6 +14,8 @@ from gridhedge.cases.series.reading import time_stamps
 from gridhedge.cases.series.stamps import since_1970
 from gridhedge.tasks.arrays import Ints
 from gridhedge.tasks.formulation.inputs import file_hours, step_starts
+from gridhedge.tasks.formulation.pieces.angles import Angles
+from gridhedge.tasks.formulation.pieces.line_losses import LineLosses
 from gridhedge.tasks.formulation.pieces.maintenance import Maintenance
 from gridhedge.tasks.formulation.pieces.reserves import Reserves
 from gridhedge.tasks.formulation.sizing import Plan
@@ -179,7 +181,7 @@ def operation(system: System, plan: Plan, blocks: Mapping[Key, Series]) -> xr.Da
         },
     )
     for name, (shown, unit, groups) in _details(system).items():
-        if any(name in own for own in blocks.values()):
+        if any(name in own and own[name].any() for own in blocks.values()):
             plants = np.flatnonzero(np.isin(system.group_of_part, groups))
             own, together = system.group_of_part[plants], system.by_group(online)[:, system.group_of_part[plants]]
             weights = np.divide(online[:, plants], together, out=np.ones_like(together), where=together > 0)
@@ -207,6 +209,8 @@ def _details(system: System) -> dict[str, tuple[str, str, Ints]]:
         "regulation": ("regulation", "MW", providers),
         "spinning": ("spinning_reserve", "MW", providers),
         "out": ("maintenance", "MW", Maintenance().plants(system)),
+        "loss": ("line_loss", "MW", LineLosses().plants(system)),
+        "shift": ("phase_shift", "MW", Angles().plants(system)),
     }
 
 

@@ -15,7 +15,7 @@ from gridhedge.tasks.operators.solves import SMALL_BLOCK, Series
 
 # Flows below this share of the load are a solver's rounding.
 _ROUNDING = 1e-7
-_DETAILS = ("on", "regulation", "spinning", "out", "shift")
+_DETAILS = ("on", "regulation", "spinning", "out", "shift", "loss")
 
 
 class Dispatch:

@@ -134,15 +134,15 @@ class Monolith:
         dual = None if solved.row_dual is None else solved.row_dual * self.money
         return replace(solved, row_dual=dual, objective=solved.objective * self.money, bound=solved.bound * self.money)
 
+    def plan(self, x: Floats) -> Plan:
+        system, own = self.system, np.clip(x, self.program.lower, self.program.upper)[: len(self.arrays.program.cost)]
+        return Plan(*(plan_reader(system, self.arrays) @ own).reshape(2, len(system.years), len(system.parts)))
+
     def read(self, x: Floats, y: Floats) -> tuple[Plan, Price, dict[Key, Series]]:
         system, tree = self.system, self.tree
         # A curve's forgone load lies in a column that the linear program holds at zero.
         x = np.where(self.program.upper == 0, x, np.clip(x, self.program.lower, self.program.upper))
-        plan = Plan(
-            *(plan_reader(system, self.arrays) @ x[: len(self.arrays.program.cost)]).reshape(
-                2, len(system.years), len(system.parts)
-            )
-        )
+        plan = self.plan(x)
         capacity = x[self.arrays.columns("capacity", "year", "fleet")[:, system.movable]]
         layout, columns, rows = self.layout, self.columns, self.rows
         ledger, shown = Ledger(system), tree.shown(system)

@@ -174,3 +174,11 @@ def annual_costs(sizing: xr.Dataset, built: Any, kept: Any) -> dict[str, Any]:
         "investment": (payments * sizing.alive).sum("vintage"),
         "fixed": online(sizing, built, kept) * sizing.fixed_cost,
     }
+
+
+def online_weights(sizing: xr.Dataset, weights: Floats) -> Floats:
+    """A sum of what is online, with ``weights`` by year and part, as weights of what is built and then kept."""
+    closed, closer = weights.astype(float), sizing.closer.values
+    closed[:, closer[closer >= 0]] -= weights[:, closer >= 0]
+    alive = sizing.alive.transpose("year", "vintage", "part").values
+    return np.append(np.einsum("yp,yvp->vp", closed, alive), weights * sizing["capacity"].values)

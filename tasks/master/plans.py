@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import linopy
 import numpy as np
@@ -94,12 +94,9 @@ class PlanSpace:
         size = np.where(size > 0, size, 1)[used]
         return sp.diags_array(1 / size) @ rows[used], constant[used] / size
 
-    def online(self, sizing: Any, weights: Floats) -> tuple[Floats, float]:
-        """The sum of what is online, with ``weights`` by year and part: its slope in a point, and a constant."""
-        closed, closer = weights.copy(), sizing.closer.values
-        closed[:, closer[closer >= 0]] -= weights[:, closer >= 0]
-        by_cell = np.append(np.einsum("yp,yvp->vp", closed, sizing.alive.values), weights * self._existing)
-        return by_cell @ self._to_plan, float(by_cell @ self._fixed)
+    def linear(self, weights: Floats) -> tuple[Floats, float]:
+        """A weighted sum of what is built and then of what is kept: its slope in a point, and a constant."""
+        return weights @ self._to_plan, float(weights @ self._fixed)
 
     def sizes(self) -> tuple[sp.csr_array, Floats]:
         """What is built, retired and kept, by year and part and in units of ``scales.part``: rows and a constant."""

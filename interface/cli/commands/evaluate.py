@@ -34,6 +34,12 @@ def declare(command: ArgumentParser) -> None:
         action="store_true",
         help="also find the value of the stochastic solution and of perfect information",
     )
+    command.add_argument(
+        "--no-value-of-adapting",
+        dest="value_of_adapting",
+        action="store_false",
+        help="with futures, do not look for the best fixed plan to compare with",
+    )
     command.add_argument("--retrain", action="store_true", help="do not load the operating policy from the plan's run")
     add_results(command)
     add_options(command, EVALUATE_OPTIONS)

@@ -23,6 +23,9 @@ class Losses:
         self._named = set() if isinstance(drop, bool) else {drop} if isinstance(drop, str) else set(drop)
         self._found: dict[tuple[str, str, str], dict[str, None]] = {}
 
+    def is_named(self, key: str) -> bool:
+        return key in self._named
+
     def add(self, key: str, name: object, reason: str, instead: str = "leaves it out") -> None:
         """``key`` is what the user would drop, and ``instead`` says what dropping it does."""
         self._found.setdefault((key, reason, instead), {})[str(name)] = None

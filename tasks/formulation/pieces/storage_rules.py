@@ -57,7 +57,7 @@ class StorageRules(PlantPiece):
             apart = (data.holds > 0) & (data.joint_limit == 0)
             model.at_most(given - shared["power"] * data.discharge_share, "pledged_and_given", apart)
             model.at_most(taken - shared["power"] * data.charge_ratio, "unpledged_and_taken", apart)
-            shared["firm"] = given - taken
+            shared |= {"firm": given - taken, "intake": taken}
             model.charge("pledged", groups)
             model.charge("unpledged", groups)
         model.at_most(given + taken - shared["power"], "joint_limit", data.joint_limit > 0)

@@ -117,6 +117,8 @@ def _of_others(model: OperationModel, constraint: Constraint, table: str, quanti
         amount = model.reserve(quantity, system.power_groups, dim)
     elif quantity == "firm":
         amount = model.expressions.get("firm", variables["discharge"] - variables["charge"])
+    elif quantity == "intake":
+        amount = model.expressions.get("intake", variables["charge"])
     elif quantity == "level" and not constraint.hourly:
         # Over a year it is the level at the end.
         final = np.array([own.season + 1 == system.case.settings.stages_per_year for own in model.blocks])

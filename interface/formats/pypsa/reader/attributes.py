@@ -16,6 +16,21 @@ from gridhedge.formats.pypsa.reader.source import NOMINAL, Item, NetworkScenario
 
 _SIZING = "active build_year lifetime capital_cost overnight_cost discount_rate fom_cost carrier"
 _BRANCH = "bus0 bus1 type x r s_max_pu num_parallel"
+_UNIT = (
+    "committable ramp_limit_up ramp_limit_down ramp_limit_start_up ramp_limit_shut_down maintainable "
+    "marginal_cost_quadratic"
+)
+_STORED = "p_set marginal_cost_storage marginal_cost_quadratic"
+# These can be dropped by name although a case can say them, since without them it is much easier to solve.
+_DETAILS = {
+    "Generator": _UNIT,
+    "Link": f"{_UNIT} delay",
+    "Process": f"{_UNIT} delay",
+    "StorageUnit": f"{_STORED} spill_cost",
+    "Store": _STORED,
+    "Line": "v_ang_max",
+    "Transformer": "v_ang_max phase_shift phase_shift_max phase_shift_min",
+}
 _READ = {
     "Bus": "v_nom carrier",
     "Carrier": "co2_emissions max_growth max_relative_growth",
@@ -28,10 +43,11 @@ _READ = {
     "Store": "bus e_min_pu e_max_pu e_initial e_initial_per_period e_cyclic e_cyclic_per_period e_set marginal_cost "
     "standing_loss",
     "Link": "bus efficiency p_set p_min_pu p_max_pu marginal_cost length",
+    "Process": "bus rate p_set p_min_pu p_max_pu marginal_cost length",
     "Line": f"{_BRANCH} length",
-    "Transformer": f"{_BRANCH} model g b tap_ratio tap_position phase_shift phase_shift_min phase_shift_max",
+    "Transformer": f"{_BRANCH} model g b tap_ratio tap_position",
 }
-# Labels and what only a power flow reads; then what acts only through an attribute that is refused.
+# Labels and what only a power flow reads; then what acts only through one of the details.
 _IDLE = (
     "name type carrier x y unit location color nice_name control q_set v_mag_pu_set v_mag_pu_min v_mag_pu_max weight "
     "length terrain_factor g b tap_side v_ang_min "
@@ -39,48 +55,53 @@ _IDLE = (
     "maintenance_duration maintenance_pu maintenance_events cyclic_delay"
 )
 _IDLE_COMPONENTS = ("LineType", "TransformerType", "ShuntImpedance", "Shape", "SubNetwork")
-_INSTEAD = {"committable": "lets it run at any level, without its minimum load and its costs of starting"}
 
 
 def unread(kind: str, defaults: pd.DataFrame) -> dict[str, Any]:
     """The inputs that are neither read nor idle, with their defaults."""
-    known = f"{_READ[kind]} {_IDLE}".split()
+    known = f"{_READ[kind]} {_DETAILS.get(kind, '')} {_IDLE}".split()
     if kind in NOMINAL:
         known += _SIZING.split() + [NOMINAL[kind] + end for end in ("", "_extendable", "_min", "_max", "_set", "_mod")]
     inputs = defaults.default[defaults.status != "Output"]
     return {
         name: own
         for name, own in inputs.items()
-        if (re.sub(r"\d+$", "", name) if kind == "Link" else name) not in known
+        if (re.sub(r"\d+$", "", name) if kind in ("Link", "Process") else name) not in known
     }
 
 
 def check_network(world: NetworkScenario, losses: Losses) -> None:
-    """What is refused whole."""
-    network = world.network
+    """Refuse unknown components, and clear the details that are to be dropped."""
     for kind in sorted(world.static.keys() - {*_READ, *_IDLE_COMPONENTS}):
         table = world.static[kind]
         for name in table.index[table.active] if "active" in table else table.index:
             losses.add(kind, name, "a case has no such component", "leaves them out")
-    for kind in sorted(world.static.keys() & _READ):
-        for attribute, curves in network.components[kind].piecewise.items():
-            for name in () if curves.empty else curves.columns.unique(0):
-                losses.add(f"{kind}.{attribute}", name, "a case has no piecewise curves", "takes the plain value")
-    buses = world.static["Bus"]
-    for column in buses.columns[buses.columns.str.match("nom_(min|max)_")]:
-        for name in buses.index[buses[column].notna()]:
-            losses.add(f"Bus.{column}", name, "this is read only as a tech_capacity_expansion_limit")
-    if network.has_risk_preference and network.risk_preference["omega"]:
-        losses.add("risk_preference", network.name, "gridhedge minimises the expected cost", "is neutral to risk")
+    for kind in sorted(world.static.keys() & _DETAILS):
+        table, series, defaults = world.static[kind], world.dynamic[kind], world.network.components[kind].defaults
+        for attribute in table.columns.intersection(defaults.index):
+            if re.sub(r"\d+$", "", attribute) in _DETAILS[kind].split() and losses.is_named(
+                key := f"{kind}.{attribute}"
+            ):
+                default = defaults.default[attribute]
+                given = table.index[table[attribute].notna() & (table[attribute] != default)]
+                for name in (*given, *series.pop(attribute, ())):
+                    losses.add(key, name, "a case can say this")
+                table[attribute] = default
 
 
 def check_attributes(own: Slice) -> None:
+    for item in own.items("Generator", "Link", "Process") if not own.world.chosen[0] else ():
+        solved = own.world.network.components[item.kind].dynamic["p0" if item.kind != "Generator" else "p"]
+        ramped = any(not np.isnan(item.values(f"ramp_limit_{way}")).all() for way in ("up", "down"))
+        if not solved.empty and (item["committable"] or ramped):
+            reason = "PyPSA would go on from the results before these snapshots"
+            item.lose("p_init", reason, "starts from p_init and up_time_before")
     for kind in sorted(own.world.static.keys() & _READ):
         defaults = unread(kind, own.world.network.components[kind].defaults)
         for item in own.items(kind):
             for attribute, default in defaults.items():
-                if _is_set(item, attribute, default) and not _never_binds(item, attribute):
-                    item.lose(attribute, "a case cannot say this", _INSTEAD.get(attribute, "leaves it out"))
+                if _is_set(item, attribute, default):
+                    item.lose(attribute, "a case cannot say this")
 
 
 def _is_set(item: Item, attribute: str, default: Any) -> bool:
@@ -88,10 +109,3 @@ def _is_set(item: Item, attribute: str, default: Any) -> bool:
         return bool((~np.isnan(series) & (series != default)).any())
     value = item.record.get(attribute, default)
     return bool(value != default and value == value)
-
-
-def _never_binds(item: Item, attribute: str) -> bool:
-    if attribute.startswith("ramp_limit") and np.isnan(item.record.get("p_init", np.nan)):
-        span = max(item.values("p_max_pu").max(), 0) - min(item.values("p_min_pu").min(), 0)
-        return not (item.values(attribute) < span).any()
-    return False

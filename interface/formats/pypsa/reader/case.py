@@ -9,50 +9,66 @@ from dataclasses import replace
 from math import ceil, floor, log10
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridhedge.cases.checking.references import check_case
 from gridhedge.cases.model.case import Case
-from gridhedge.cases.model.rows import Scenario
-from gridhedge.cases.model.settings import Settings
-from gridhedge.cases.model.surplus import may_have_surplus
+from gridhedge.cases.model.constraints import constraints_of
+from gridhedge.cases.model.rows import Scenario, Transition
+from gridhedge.cases.model.settings import Risk, Settings
 from gridhedge.cases.problems import CaseError, Findings, InputError, Problem
 from gridhedge.cases.series.reading import HOURS, as_series
 from gridhedge.formats.pypsa.library import quiet_pypsa
 from gridhedge.formats.pypsa.losses import Constant, Drop, Losses, listed
 from gridhedge.formats.pypsa.reader.attributes import check_attributes, check_network
+from gridhedge.formats.pypsa.reader.curves import curve
 from gridhedge.formats.pypsa.reader.files import open_network
 from gridhedge.formats.pypsa.reader.grid import on_empty_branches, on_open_branches
+from gridhedge.formats.pypsa.reader.keywords import Keywords
 from gridhedge.formats.pypsa.reader.source import NOMINAL, NetworkScenario, Slice, cut, worlds_of
-from gridhedge.formats.pypsa.reader.tables import tabulate
+from gridhedge.formats.pypsa.reader.tables import Names, Priced, tabulate
 
 _STEP_WEIGHT = "step weight"
 _HOURS_A_YEAR = 8760
+_CHORDS = 200_000
 
 
-def read_pypsa(source: Any, drop: Drop = False) -> Case:
+class Translation(NamedTuple):
+    case: Case
+    slices: list[Slice]
+    names: Names
+    limits: dict[str, Priced]
+    constant: float
+
+
+def read_pypsa(source: Any, drop: Drop = False, **keywords: Any) -> Case:
     """``source`` is a path or a ``Network``, a list of them, or a mapping from the names of scenarios to them."""
+    return translate(source, drop, Keywords(**keywords)).case
+
+
+def translate(source: Any, drop: Drop, keywords: Keywords) -> Translation:
     with quiet_pypsa() as pypsa:
         networks, notes = _networks(pypsa, source)
-        worlds, losses = worlds_of(networks), Losses(drop)
+        worlds, losses = worlds_of(networks, keywords), Losses(drop)
+        if keywords.multi_investment_periods and not worlds[0].periods:
+            raise InputError("multi_investment_periods needs a network with investment periods. Leave it out.")
         slices = cut(worlds, losses)
         for world in worlds:
             check_network(world, losses)
         for own in slices:
             _check_weights(own)
             check_attributes(own)
-        tables = tabulate(slices)
-        carried = [row.name for row in tables["storage"] if row.boundary == "carry"]
-        settings = _settings(slices, _name(source, networks[0][1]), strict=not carried)
-        case = Case(settings=settings, **tables, **_scenarios(slices))
+        tables, names, limits = tabulate(slices)
+        settings = replace(_settings(slices, _name(source, networks[0][1])), risk=_risk(worlds, losses))
+        case = _with_chords(_with_lasting_scenarios(Case(settings=settings, **tables, **_scenarios(slices))))
         notes += [*_left_out(worlds[0]), *on_open_branches(slices[0]), *on_empty_branches(slices[0])]
-        notes += [*_on_carrying(case, carried, losses), *losses.settle(), _constant(slices)]
+        notes += [*case.notes, *losses.settle(), constant := _constant(slices)]
     findings = Findings()
     check_case(case, (), findings)
     findings.raise_any()
-    return replace(case, notes=tuple(notes))
+    return Translation(replace(case, notes=tuple(notes)), slices, names, limits, constant.amount)
 
 
 def _networks(pypsa: Any, source: Any) -> tuple[list[tuple[str, Any]], list[Problem]]:
@@ -96,25 +112,21 @@ def _check_weights(own: Slice) -> None:
             raise CaseError([Problem(f"snapshot_weightings.{column}", message)])
 
 
-def _hours(own: Slice) -> np.ndarray:
-    return own.weights("stores" if _has_storage(own) else "objective")
-
-
-def _settings(slices: Sequence[Slice], name: str, *, strict: bool) -> Settings:
+def _settings(slices: Sequence[Slice], name: str) -> Settings:
     world = slices[0].world
-    settings = Settings(name=name, years=world.years, annualise=False, strict=strict)
+    settings = Settings(name=name, years=world.years, annualise=False, strict=True)
     if any(slices[0].items("Line", "Transformer")):
         settings = replace(settings, unbuilt_lines="tied")
     if world.periods:
         span = max(round(world.period_weight(world.years[-1], "years")), 1)
         weights = tuple(map(world.period_weight, world.years))
         settings = replace(settings, year_weights=weights, end_year=world.years[-1] + span - 1)
-    settings = replace(settings, value_of_lost_load=_value_of_lost_load(slices, 3 if strict else 100))
-    ratios = [own.weights("objective") / _hours(own) for own in slices]
+    settings = replace(settings, value_of_lost_load=_value_of_lost_load(slices))
+    ratios = [own.weights("objective") / own.hours for own in slices]
     if np.allclose(np.concatenate(ratios), ratios[0][0], rtol=1e-12, atol=0) and ratios[0][0] == 1:
         return settings
     if all(
-        np.allclose(ratio, _HOURS_A_YEAR / _hours(own).sum(), rtol=1e-12, atol=0) for own, ratio in zip(slices, ratios)
+        np.allclose(ratio, _HOURS_A_YEAR / own.hours.sum(), rtol=1e-12, atol=0) for own, ratio in zip(slices, ratios)
     ):
         return replace(settings, annualise=True)
     if np.allclose(np.concatenate(ratios), ratios[0][0], rtol=1e-12, atol=0):
@@ -124,7 +136,7 @@ def _settings(slices: Sequence[Slice], name: str, *, strict: bool) -> Settings:
     return replace(settings, step_weight=_STEP_WEIGHT)
 
 
-def _value_of_lost_load(slices: Sequence[Slice], margin: float) -> float:
+def _value_of_lost_load(slices: Sequence[Slice]) -> float:
     """A round price at which shedding does not pay, even beside a plant that is built for one step of one scenario."""
     value = Settings.value_of_lost_load
     for own in slices:
@@ -132,8 +144,9 @@ def _value_of_lost_load(slices: Sequence[Slice], margin: float) -> float:
         for item in own.items(*NOMINAL):
             weight = sum(map(own.world.period_weight, item.years)) / own.world.period_weight(own.year)
             capital = item["mean_periodized_cost"] * weight / rarest if item.extendable else 0
-            running = np.nan_to_num(abs(item.values("marginal_cost"))).max() / abs(item.record.get("sign") or 1)
-            value = max(value, margin * (capital + running))
+            costs = own_curve.slopes if (own_curve := curve(item, "marginal_cost")) else item.values("marginal_cost")
+            running = np.nan_to_num(abs(costs)).max() / abs(item.record.get("sign") or 1)
+            value = max(value, 3 * (capital + running))
     unit = 10.0 ** floor(log10(min(value, 1e12)))
     return ceil(min(value, 1e12) / unit) * unit
 
@@ -145,7 +158,7 @@ def _scenarios(slices: Sequence[Slice]) -> dict[str, Any]:
         world = own.world
         stem = re.sub(r"[^\w-]+", "_", world.name)[:80] + f"-{own.year}" * bool(world.periods)
         file = f"{stem}.csv" if f"{stem}.csv".lower() not in map(str.lower, series) else f"{stem}.{number}.csv"
-        columns = {HOURS: _hours(own), **own.columns}
+        columns = {HOURS: own.hours, **own.columns}
         series[file] = as_series(np.column_stack(list(columns.values())), list(columns), times=own.times)
         year = own.year if world.periods else None
         scenarios.append(Scenario(name=world.name, series=file, probability=float(world.probability), year=year))
@@ -160,26 +173,42 @@ def _left_out(world: NetworkScenario) -> Iterator[Problem]:
             yield Problem(kind, f"what is never active is left out ({listed(idle)}).")
 
 
-def _on_carrying(case: Case, carried: Sequence[str], losses: Losses) -> Iterator[Problem]:
-    """Storage that passes from period to period must be operable from any level, which PyPSA's need not be."""
-    for name in carried if len(case.scenarios) > len(case.settings.years) else ():
-        reason = "a PyPSA scenario lasts through all periods, which matters where storage is carried between them"
-        losses.add("scenarios", name, reason, "draws each period's scenario anew")
-    for name in carried if carried and may_have_surplus(case) else ():
-        reason = "storage that is carried between periods may spill for free, and here energy may be worth shedding"
-        losses.add("spill", name, reason, "lets it spill")
-    if carried:
-        message = (
-            f"storage is carried between periods ({listed(carried)}), so the case cannot be strict: load may go "
-            f"unserved at {case.settings.value_of_lost_load:g} a MWh, and that storage may spill. The optimum is "
-            "PyPSA's if costs.csv shows nothing unserved or dumped, and no price is negative in PyPSA."
-        )
-        yield Problem("strict", message)
+def _risk(worlds: Sequence[NetworkScenario], losses: Losses) -> Risk | None:
+    networks = {id(world.network): world.network for world in worlds}.values()
+    for own in (own for own in networks if own.has_risk_preference and own.risk_preference["omega"]):
+        if len(networks) == 1 and not losses.is_named("risk_preference"):
+            return Risk(weight=float(own.risk_preference["omega"]), tail=round(1 - own.risk_preference["alpha"], 15))
+        losses.add("risk_preference", own.name, "this is read from a single network", "is neutral to risk")
+    return None
+
+
+def _with_lasting_scenarios(case: Case) -> Case:
+    """A PyPSA scenario lasts through all periods, which matters where those are tied together."""
+    spanning = any(own.operating and len({t.year for t in own.terms}) > 1 for own in constraints_of(case.constraints))
+    tied = spanning or case.settings.averse or any(row.boundary.startswith("planned") for row in case.storage)
+    names = dict.fromkeys(own.name for own in case.scenarios)
+    if tied and len(names) > 1 and len(case.settings.years) > 1:
+        return replace(case, transitions=tuple(Transition(source=own, target=own, probability=1.0) for own in names))
+    return case
+
+
+def _with_chords(case: Case) -> Case:
+    """A small network can afford so many chords that its quadratic costs are all but exact."""
+    curved = {row.name for tables in case.distinct_tables() for _, row in tables.assets() if row.quadratic_cost}
+    if not curved:
+        return case
+    count = int(np.clip(_CHORDS // (len(curved) * sum(map(len, case.series.values()))), 20, 4000))
+    message = (
+        f"a quadratic cost becomes {count} chords, which lie a little above it ({listed(sorted(curved))}). "
+        "quadratic_segments in case.yaml sets their number."
+    )
+    settings = replace(case.settings, quadratic_segments=count)
+    return replace(case, settings=settings, notes=(Problem("marginal_cost_quadratic", message),))
 
 
 def _constant(slices: Sequence[Slice]) -> Constant:
     amount = 0.0
-    for own in slices:
+    for own in slices if slices[0].world.keywords.include_objective_constant in (None, True) else ():
         costs = (item["periodized_cost"] * item.size for item in own.items(*NOMINAL) if item.active and item.extendable)
         amount += own.world.probability * own.world.period_weight(own.year) * float(np.nansum(list(costs)))
     said = "n.objective"

@@ -1,4 +1,4 @@
-"""Global constraints, and bounds on energy and growth, as limits on sets of components."""
+"""Global constraints, and bounds on energy and growth, as limits on sets of components or as sums."""
 
 from __future__ import annotations
 
@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridhedge.formats.pypsa.reader.assets import consumes, is_cyclic, least_size
+from gridhedge.formats.pypsa.reader.assets import consumes, least_size, output_scale
+from gridhedge.formats.pypsa.reader.curves import curve
 from gridhedge.formats.pypsa.reader.source import NOMINAL, Item, NetworkScenario, Slice
+from gridhedge.formats.pypsa.reader.storage import FLAGS, depth
 
 Members = frozenset[tuple[str, str]]
 
@@ -25,6 +27,29 @@ class Bound(NamedTuple):
     year: int
     min: float
     max: float
+    unit: float = 1.0
+    """What one unit of the limit is in the constraint's terms."""
+
+
+class Part(NamedTuple):
+    member: tuple[str, str]
+    quantity: str
+    year: int
+    coefficient: float
+
+
+class Sum(NamedTuple):
+    """What a limit cannot say, and a constraint can."""
+
+    key: str
+    name: str
+    parts: tuple[Part, ...]
+    min: float
+    max: float
+
+
+Ends = tuple[float, float]
+Found = Iterator[Bound | Sum]
 
 
 def _rates(world: NetworkScenario, attribute: str) -> dict[str, float]:
@@ -48,18 +73,22 @@ class Constraints:
         self.world, self.losses = self.first.world, self.first.losses
         self.assets = list(self.first.items(*NOMINAL))
 
-    def __iter__(self) -> Iterator[Bound]:
+    def __iter__(self) -> Found:
         for name, record in self.world.records.get("GlobalConstraint", {}).items():
             yield from self._global(name, record)
         for item in self.first.items("Generator"):
             for attribute, ends in (("e_sum_min", (item["e_sum_min"], inf)), ("e_sum_max", (-inf, item["e_sum_max"]))):
                 if np.isfinite(ends).any():
-                    yield from self._operating(f"Generator.{attribute}", item.name, "energy", [item], None, ends)
+                    yield from self._operating(f"Generator.{attribute}", item.name, {item: 1.0}, None, ends)
         for name, record in self.world.records.get("Carrier", {}).items() if self.world.periods else ():
             if record["max_growth"] < inf:
                 yield from self._growth(name, record)
+        buses = self.world.static["Bus"]
+        for column in buses.columns[buses.columns.str.match("nom_(min|max)_")]:
+            for bus, size in buses[column].dropna().items():
+                yield from self._at_bus(column, bus, (size, inf) if column.startswith("nom_min") else (-inf, size))
 
-    def _global(self, name: str, record: Mapping[str, Any]) -> Iterator[Bound]:
+    def _global(self, name: str, record: Mapping[str, Any]) -> Found:
         kind, carrier, constant = record["type"], record["carrier_attribute"], float(record["constant"])
         key, year = (
             f"GlobalConstraint.{kind or 'type'}",
@@ -70,75 +99,106 @@ class Constraints:
             self.losses.add(key, name, f"its investment_period, {year}, is not one of the network")
         elif kind in ("primary_energy", "operational_limit"):
             rates = _rates(self.world, carrier) if kind == "primary_energy" else {carrier: 1.0}
-            members = [item for item in self.assets if item.record.get("carrier") in rates]
-            if kind == "primary_energy" and not rates.items() <= emission_rates(self.world).items():
-                self.losses.add(key, name, "a case knows only one kind of emission")
-                return
-            members = [m for m in members if m.kind == "Generator" or (m.kind.startswith("Stor") and not is_cyclic(m))]
-            yield from self._operating(key, name, "co2" if kind == "primary_energy" else "energy", members, year, ends)
+            counted = (item for item in self.first.items("Generator", *FLAGS) if item["carrier"] in rates)
+            depleted = (item for item in counted if item.kind == "Generator" or not item[FLAGS[item.kind][0]])
+            burns = kind == "primary_energy"
+            yield from self._operating(key, name, {own: rates[own["carrier"]] for own in depleted}, year, ends, burns)
         elif kind == "tech_capacity_expansion_limit":
             members = [item for item in self.assets if item.extendable and item.record.get("carrier") == carrier]
             members = [
                 item for item in members if record["bus"] in ("", item.record.get("bus", item.record.get("bus0")))
             ]
             yield from self._online(key, name, "capacity", members, year, ends)
-        elif kind == "transmission_volume_expansion_limit":
+        elif kind in ("transmission_volume_expansion_limit", "transmission_expansion_cost_limit"):
             carriers = [part.strip() for part in re.sub(r"[\[\]()]", "", carrier).split(",")]
             members = [
                 item for item in self.first.items("Line", "Link") if item.extendable and item["carrier"] in carriers
             ]
-            yield from self._online(key, name, "volume", members, year, ends)
+            yield from self._online(key, name, "volume" if "volume" in kind else "cost", members, year, ends)
         else:
             self.losses.add(key, name, "a case has no such limit")
 
-    def _operating(
-        self, key: str, name: str, kind: str, members: Sequence[Item], year: int | None, ends: tuple[float, float]
-    ) -> Iterator[Bound]:
-        members = [item for item in members if year is None or year in item.years]
-        years = {year} if year is not None else {own for item in members for own in item.years}
-        if not members:
-            return
-        own = self.slices[min(years)]
-        ratio = own.weights("generators") / own.weights("objective")
-        if len(years) > 1:
-            self.losses.add(key, name, "a limit of a case holds for each period, not for their sum")
-        elif any(
-            item.kind != "Generator" or consumes(item) or (kind == "energy" and item["sign"] != 1) for item in members
-        ):
-            self.losses.add(
-                key, name, "a limit of a case cannot count storage, or generators that consume or have a sign"
-            )
-        elif not (ratio[0] > 0 and np.allclose(ratio, ratio[0], rtol=1e-9, atol=0)):
-            self.losses.add(key, name, "the snapshot weightings of generators and objective are not in proportion")
-        else:
-            factor = float(ratio[0]) * (self.world.period_weight(own.year, "years") if key.startswith("Global") else 1)
-            yield Bound(key, name, kind, _keys(members), own.year, ends[0] / factor, ends[1] / factor)
+    def _at_bus(self, column: str, bus: str, ends: Ends) -> Found:
+        carrier, year, carriers = column[len("nom_min_") :], None, self.world.records.get("Carrier", {})
+        if carrier not in carriers and carrier.rpartition("_")[2] in map(str, self.world.periods):
+            carrier, year = carrier.rpartition("_")[0], int(carrier.rpartition("_")[2])
+        there = (item for item in self.first.items("Generator", *FLAGS) if item["bus"] == bus and item.extendable)
+        members = [item for item in there if item["carrier"] == carrier and carrier in carriers]
+        yield from self._online(f"Bus.{column}", bus, "capacity", members, year, ends)
 
-    def _online(
-        self, key: str, name: str, kind: str, members: Sequence[Item], year: int | None, ends: tuple[float, float]
-    ) -> Iterator[Bound]:
+    def _operating(
+        self, key: str, name: str, rates: Mapping[Item, float], year: int | None, ends: Ends, burns: bool = False
+    ) -> Found:
+        """``rates`` count each MWh of output, or with ``burns`` of fuel. Storage counts with what it gives up."""
+        world, parts, constant = self.world, list[Part](), 0.0
+        emitted = {item["carrier"]: rate for item, rate in rates.items()}.items() <= emission_rates(world).items()
+        for item, rate in rates.items():
+            years = [own for own in item.years if year in (None, own)]
+            if item.kind == "Generator":
+                parts += (self._output(key, name, item, own, rate, burns, emitted) for own in years)
+                continue
+            initial = FLAGS[item.kind][1]
+            anew = world.periods and item[f"{initial}_per_period"]
+            for own in years if anew else years[-1:]:
+                factor = rate * (world.period_weight(own, "years") if anew else 1)
+                parts.append(Part(item.key, "level", own, -factor))
+                constant += factor * (item[initial] + depth(item) * least_size(item))
+        if len(kinds := {part[1:] for part in parts}) == 1 and parts[0].quantity in ("emissions", "energy"):
+            ((quantity, own, factor),), members = kinds, frozenset(part.member for part in parts)
+            if factor > 0:
+                kind = "co2" if quantity == "emissions" else "energy"
+                yield Bound(key, name, kind, members, own, ends[0] / factor, ends[1] / factor, factor)
+                return
+        if parts:
+            yield Sum(key, name, tuple(parts), ends[0] - constant, ends[1] - constant)
+
+    def _output(self, key: str, name: str, item: Item, year: int, rate: float, burns: bool, emitted: bool) -> Part:
+        own = self.slices[year]
+        ratio = own.weights("generators") / own.weights("objective")
+        if not np.allclose(ratio, ratio[0], rtol=1e-9, atol=0):
+            reason = "the snapshot weightings of generators and objective are not in proportion"
+            self.losses.add(key, name, reason, "takes the ratio of their sums")
+            ratio = own.weights("generators").sum(keepdims=True) / own.weights("objective").sum()
+        factor = float(ratio[0]) * (self.world.period_weight(year, "years") if key.startswith("Global") else 1)
+        if burns and emitted and not consumes(item):
+            return Part(item.key, "emissions", year, factor)
+        if burns:
+            efficiency = Item(own, *item.key, item.record).values("efficiency")
+            if np.ptp(efficiency) or curve(item, "efficiency"):
+                self.losses.add(key, name, "a case follows an efficiency that varies only for CO2", "takes its mean")
+            factor /= float(efficiency.mean())
+        return Part(item.key, "flow" if consumes(item) else "energy", year, factor * rate / output_scale(item))
+
+    def _online(self, key: str, name: str, kind: str, members: Sequence[Item], year: int | None, ends: Ends) -> Found:
         members = [item for item in members if year is None or year in item.years]
         years = [own for own in self.slices if year in (None, own) and all(own in item.years for item in members)]
-        if any(item.kind == "Store" for item in members):
-            self.losses.add(key, name, "a limit of a case counts MW, and a store has only MWh")
-        elif not years:
-            self.losses.add(key, name, "it adds up assets that are never active together")
-        elif members:
+        if members and years and kind != "cost" and all(item.kind != "Store" for item in members):
             yield Bound(key, name, kind, _keys(members), years[0], *ends)
+        elif members:
+            yield Sum(key, name, tuple(_size(item, self._per_mw(kind, item, year)) for item in members), *ends)
 
-    def _growth(self, carrier: str, record: Mapping[str, Any]) -> Iterator[Bound]:
-        key, members = (
-            "Carrier.max_growth",
-            [i for i in self.assets if i.extendable and i.record.get("carrier") == carrier],
-        )
-        if members and record["max_relative_growth"] > 0:
-            self.losses.add("Carrier.max_relative_growth", carrier, "a case cannot say this", "leaves growth free")
-        elif any(item.kind == "Store" for item in members):
-            self.losses.add(key, carrier, "a limit of a case counts MW, and a store has only MWh")
-        else:
-            for year in sorted({item.years[0] for item in members}):
-                given = sum(least_size(item) for item in members if item.years[0] == year)
-                yield Bound(key, carrier, "build", _keys(members), year, -inf, record["max_growth"] - given)
+    def _per_mw(self, kind: str, item: Item, year: int | None) -> float:
+        if kind == "cost":
+            return item["cost_without_fom"] * (sum(map(self.world.period_weight, item.years)) if year is None else 1)
+        return item["length"] if kind == "volume" else 1.0
+
+    def _growth(self, carrier: str, record: Mapping[str, Any]) -> Found:
+        members = [item for item in self.assets if item.extendable and item.record.get("carrier") == carrier]
+        key, most, relative = "Carrier.max_growth", record["max_growth"], max(record["max_relative_growth"], 0)
+        for year in sorted({item.years[0] for item in members}):
+            new = [item for item in members if item.years[0] == year]
+            if relative or any(item.kind == "Store" for item in members):
+                before = max((own for own in self.slices if own < year), default=None)
+                earlier = (_size(item, -relative) for item in members if relative and item.years[0] == before)
+                yield Sum(
+                    key, f"growth of {carrier} in {year}", (*(_size(own, 1) for own in new), *earlier), -inf, most
+                )
+            else:
+                yield Bound(key, carrier, "build", _keys(members), year, -inf, most - sum(map(least_size, new)))
+
+
+def _size(item: Item, coefficient: float) -> Part:
+    return Part(item.key, "energy_online" if item.kind == "Store" else "online", item.years[0], float(coefficient))
 
 
 def _keys(items: Sequence[Item]) -> Members:

@@ -1,4 +1,4 @@
-"""The susceptances of lines and transformers, as PyPSA's voltage law takes them."""
+"""The susceptances, angles and losses of lines and transformers, as PyPSA takes them."""
 
 from __future__ import annotations
 
@@ -11,14 +11,14 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import lsqr
 
-from gridhedge.cases.problems import Problem
+from gridhedge.cases.problems import CaseError, Problem
 from gridhedge.formats.pypsa.losses import listed
 from gridhedge.formats.pypsa.reader.assets import least_size
-from gridhedge.formats.pypsa.reader.source import Item, Slice
+from gridhedge.formats.pypsa.reader.source import Cells, Item, Slice
 
 
-def susceptances(own: Slice) -> dict[tuple[str, str], float | None]:
-    """None leaves a flow free, and 0 switches off a branch that is not active in this period."""
+def electrical_cells(own: Slice) -> dict[tuple[str, str], Cells]:
+    """A susceptance of None leaves a flow free, and 0 switches off a branch that is not active."""
     buses = own.world.static["Bus"]
     branches = list(own.items("Line", "Transformer"))
     if not branches:
@@ -40,8 +40,47 @@ def susceptances(own: Slice) -> dict[tuple[str, str], float | None]:
             attribute = "x" if alternating[island[number]] else "r"
             item.lose(attribute, "in a loop this must be above zero", "lets its flow be chosen freely")
     closed = tied & np.array([item.active for item in branches])
-    _check_phase_shifts(list(compress(branches, closed)), ends[:, closed], len(buses))
-    return found
+    shifted = _shifts_matter(list(compress(branches, closed)), ends[:, closed], len(buses))
+    return {
+        item.key: {"susceptance": found[item.key], **_angles(item, found[item.key], shifted), **_losses(item)}
+        for item in branches
+    }
+
+
+def _angles(item: Item, susceptance: float | None, shifted: bool) -> Cells:
+    cells, widest = Cells(), item.record.get("v_ang_max", np.inf)
+    if item.active and np.isfinite(widest) and item.record.get("carrier", "AC") == "AC" and item["x_pu_eff"]:
+        if susceptance and np.isclose(susceptance * item["x_pu_eff"], 1):
+            cells["max_angle"] = float(widest)
+        else:
+            item.lose("v_ang_max", "a case limits angles only on branches that follow the voltage law")
+    if item.kind == "Transformer" and susceptance and (shifted or cells):
+        if item["phase_shift_min"] < item["phase_shift_max"]:
+            return cells | {
+                "phase_shift": float(item["phase_shift_min"]),
+                "max_phase_shift": float(item["phase_shift_max"]),
+            }
+        cells["phase_shift"] = item.cell("phase_shift")
+    return cells
+
+
+def _losses(item: Item) -> Cells:
+    model, resistance = item.slice.world.keywords.loss_model(), float(item["r_pu_eff"])
+    if not model or not 0 < resistance < np.inf:
+        return {}
+    greatest = (item["s_nom_max"] if item.extendable else item.size) * item.values("s_max_pu").max()
+    if not np.isfinite(greatest):
+        raise CaseError([Problem(item.label("s_nom_max"), "transmission_losses needs a greatest size. Give one.")])
+    if model["mode"] == "tangents":
+        return {"resistance": resistance, "loss_tangents": int(model["segments"])}
+    # Each secant is as long as the absolute or the relative error allows.
+    points, rtol = [2 * (model["atol"] / resistance) ** 0.5], model["rtol"]
+    while points[-1] < greatest:
+        points.append(points[-1] * max(1 + 1 / len(points), 1 + 2 * (rtol + (rtol + rtol**2) ** 0.5)))
+        if len(points) >= model["max_segments"]:
+            message = "its losses need more than max_segments secants. Raise that, atol or rtol."
+            raise CaseError([Problem(item.label("r"), message)])
+    return {"resistance": resistance, "loss_points": tuple(points)}
 
 
 def is_open(item: Item) -> bool:
@@ -88,15 +127,14 @@ def _islands(ends: np.ndarray, buses: int) -> Any:
     return connected_components(sp.coo_array((np.ones(ends.shape[1]), tuple(ends)), (buses, buses)), False)[1]
 
 
-def _check_phase_shifts(branches: Sequence[Item], ends: np.ndarray, buses: int) -> None:
+def _shifts_matter(branches: Sequence[Item], ends: np.ndarray, buses: int) -> bool:
     """Shifts that cancel around every loop move only the angles."""
     shifting = {i: item for i, item in enumerate(branches) if item.kind == "Transformer"}
-    for item in shifting.values():
-        if item["phase_shift_min"] < item["phase_shift_max"]:
-            item.lose("phase_shift_max", "a case has no phase shifters", "keeps the shift fixed")
+    if any(item["phase_shift_min"] < item["phase_shift_max"] for item in shifting.values()):
+        return True
     shifting = {i: item for i, item in shifting.items() if item.values("phase_shift").any()}
     if not shifting:
-        return
+        return False
     rows = np.tile(np.arange(len(branches)), 2)
     incidence = sp.csr_array((np.repeat([1.0, -1.0], len(branches)), (rows, ends.ravel())), (len(branches), buses))
     shifts = np.zeros(len(branches))
@@ -106,6 +144,5 @@ def _check_phase_shifts(branches: Sequence[Item], ends: np.ndarray, buses: int) 
         shifts[list(shifting)] = step
         left = abs(incidence @ lsqr(incidence, shifts, atol=1e-14, btol=1e-14, iter_lim=20 * buses)[0] - shifts) > 1e-7
         if left.any():
-            for item in [item for i, item in shifting.items() if left[i]] or shifting.values():
-                item.lose("phase_shift", "a case has no phase shifts within a loop")
-            return
+            return True
+    return False

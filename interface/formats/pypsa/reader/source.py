@@ -12,6 +12,9 @@ import pandas as pd
 
 from gridhedge.cases.problems import CaseError, Problem
 from gridhedge.formats.pypsa.losses import Losses, listed
+from gridhedge.formats.pypsa.reader.keywords import Keywords
+
+Cells = dict[str, Any]
 
 # The components that have a size, and its attribute.
 NOMINAL = {
@@ -19,6 +22,7 @@ NOMINAL = {
     "StorageUnit": "p_nom",
     "Store": "e_nom",
     "Link": "p_nom",
+    "Process": "p_nom",
     "Line": "s_nom",
     "Transformer": "s_nom",
 }
@@ -36,6 +40,26 @@ class NetworkScenario:
     network: Any
     static: dict[str, pd.DataFrame]
     dynamic: dict[str, dict[str, pd.DataFrame]]
+    keywords: Keywords
+
+    @cached_property
+    def chosen(self) -> np.ndarray:
+        """By snapshot, whether it is optimised."""
+        every, wanted = self.network.snapshots, self.keywords.snapshots
+        if wanted is None:
+            return np.ones(len(every), bool)
+        wanted = wanted if pd.api.types.is_list_like(wanted) else [wanted]
+        places = every.get_indexer(wanted) if len(wanted) else np.array([-1])
+        if (places < 0).any() or (np.diff(places) <= 0).any():
+            raise CaseError([Problem("snapshots", "give some of the network's snapshots, in their order.")])
+        return np.isin(np.arange(len(every)), places)
+
+    @cached_property
+    def given_periods(self) -> tuple[int, ...]:
+        """Those of the snapshots, whether they count or not."""
+        if not self.network.has_investment_periods:
+            return ()
+        return tuple(map(int, self.network.snapshots[self.chosen].unique(0)))
 
     @cached_property
     def records(self) -> dict[str, dict[str, dict[str, Any]]]:
@@ -43,8 +67,8 @@ class NetworkScenario:
 
     @cached_property
     def periods(self) -> tuple[int, ...]:
-        """It is empty for a network without investment periods."""
-        return tuple(map(int, self.network.investment_periods)) if self.network.has_investment_periods else ()
+        """It is empty if all snapshots are one period."""
+        return self.given_periods if self.keywords.multi_investment_periods in (None, True) else ()
 
     @property
     def years(self) -> tuple[int, ...]:
@@ -67,13 +91,24 @@ class Slice:
     @cached_property
     def steps(self) -> np.ndarray:
         snapshots = self.world.network.snapshots
-        return snapshots.get_level_values(0) == self.year if self.world.periods else np.ones(len(snapshots), bool)
+        return self.world.chosen & (snapshots.get_level_values(0) == self.year if self.world.periods else True)
+
+    @cached_property
+    def opens_period(self) -> np.ndarray:
+        """By step, whether a period begins with it although all are taken as one."""
+        periods = self.world.network.snapshots.get_level_values(0)[self.steps].to_numpy()
+        return np.append(False, periods[1:] != periods[:-1]) & bool(self.world.given_periods)
+
+    @cached_property
+    def hours(self) -> np.ndarray:
+        return self.weights("stores" if any(self.items("StorageUnit", "Store")) else "objective")
 
     @property
     def times(self) -> pd.DatetimeIndex | None:
         """The snapshots, if they are dates."""
         snapshots = self.world.network.snapshots.get_level_values(-1)[self.steps]
-        return snapshots if isinstance(snapshots, pd.DatetimeIndex) and not snapshots.hasnans else None
+        dated = isinstance(snapshots, pd.DatetimeIndex) and not snapshots.hasnans
+        return snapshots if dated and not self.opens_period.any() else None
 
     def weights(self, column: str) -> np.ndarray:
         return self.world.network.snapshot_weightings[column].to_numpy(float)[self.steps]
@@ -128,9 +163,13 @@ class Item:
         world, built = self.slice.world, self.record.get("build_year", -np.inf)
         if not self.record.get("active", True):
             return ()
-        if not world.periods or "lifetime" not in self.record:
+        if not world.given_periods or "lifetime" not in self.record:
             return world.years
-        return tuple(year for year in world.years if built <= year < built + self["lifetime"])
+        active = tuple(year for year in world.given_periods if built <= year < built + self["lifetime"])
+        if not world.periods and active and active != world.given_periods:
+            reason = "it is active in some periods only, which needs multi_investment_periods"
+            self.slice.losses.add(f"{self.kind}.lifetime", self.name, reason, "keeps it active throughout")
+        return active if world.periods or not active else world.years
 
     @property
     def active(self) -> bool:
@@ -174,15 +213,8 @@ class Item:
         if self.active:
             self.slice.losses.add(f"{self.kind}.{attribute}", self.name, reason, instead)
 
-    def steady(self, attribute: str) -> float:
-        values = self.values(attribute)
-        if (values != values[0]).any():
-            self.lose(attribute, "a case cannot let this vary by snapshot", "takes the mean")
-            return float(values.mean())
-        return float(values[0])
 
-
-def worlds_of(networks: Sequence[tuple[str, Any]]) -> list[NetworkScenario]:
+def worlds_of(networks: Sequence[tuple[str, Any]], keywords: Keywords) -> list[NetworkScenario]:
     """Networks are equally likely, and share that among their own scenarios."""
     worlds, year = [], int(getattr(networks[0][1].snapshots[0], "year", _SOME_YEAR))
     for label, network in networks:
@@ -192,7 +224,7 @@ def worlds_of(networks: Sequence[tuple[str, Any]]) -> list[NetworkScenario]:
             name = " ".join(filter(None, [label * (len(networks) > 1), scenario])) or "base"
             own = {kind: _of_scenario(table, scenario, 0) for kind, table in static.items()}
             dynamic = {kind: _dynamic(network.components[kind], scenario) for kind in static}
-            worlds.append(NetworkScenario(name, weight / len(networks), year, network, own, dynamic))
+            worlds.append(NetworkScenario(name, weight / len(networks), year, network, own, dynamic, keywords))
     for world in worlds[1:]:
         _require_alike(worlds[0], world)
     _share_investment(worlds)
@@ -232,6 +264,7 @@ def _static(label: str, network: Any) -> dict[str, pd.DataFrame]:
         network.calculate_dependent_values()
         static = {component.name: component.static for component, _ in originals if len(component.static)}
         for kind in static.keys() & NOMINAL:
+            static[kind]["cost_without_fom"] = network.components[kind].capital_cost
             costs = network.components[kind].periodized_cost.to_series()
             static[kind]["periodized_cost"] = (
                 costs.reorder_levels(static[kind].index.names) if network.has_scenarios else costs
@@ -258,6 +291,10 @@ def _require_alike(first: NetworkScenario, other: NetworkScenario) -> None:
 
 def _share_investment(worlds: Sequence[NetworkScenario]) -> None:
     """One size serves all scenarios: it keeps the bounds of each, and has their expected cost."""
+    if all("Carrier" in world.static for world in worlds):
+        growth = pd.concat([world.static["Carrier"][["max_growth", "max_relative_growth"]] for world in worlds])
+        for world in worlds:
+            world.static["Carrier"] = world.static["Carrier"].assign(**growth.groupby(level=0).min())
     for kind in worlds[0].static.keys() & NOMINAL:
         nominal, tables = NOMINAL[kind], [world.static[kind] for world in worlds]
         lowest = pd.concat([own[[f"{nominal}_min", f"{nominal}_set"]] for own in tables], axis=1).max(axis=1)

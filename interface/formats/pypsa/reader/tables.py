@@ -2,37 +2,58 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridhedge.cases.model.columns import Column, columns_of, format_cell
-from gridhedge.cases.model.rows import ASSET_TABLES, TABLES, Change, Limit, Node
+from gridhedge.cases.model.rows import ASSET_TABLES, TABLES, Change, Limit, Node, Segment, Term
 from gridhedge.cases.problems import CaseError, Findings, Problem
 from gridhedge.formats.pypsa.losses import listed
-from gridhedge.formats.pypsa.reader import assets
-from gridhedge.formats.pypsa.reader.assets import OUTSIDE, Cells
-from gridhedge.formats.pypsa.reader.constraints import Bound, Constraints, emission_rates
-from gridhedge.formats.pypsa.reader.grid import susceptances
-from gridhedge.formats.pypsa.reader.source import NOMINAL, Item, NetworkScenario, Slice
+from gridhedge.formats.pypsa.reader import assets, storage
+from gridhedge.formats.pypsa.reader.assets import OUTSIDE
+from gridhedge.formats.pypsa.reader.constraints import Bound, Constraints, Sum, emission_rates
+from gridhedge.formats.pypsa.reader.grid import electrical_cells
+from gridhedge.formats.pypsa.reader.source import NOMINAL, Cells, Item, NetworkScenario, Slice
 
 Place = tuple[str, str, str]
 """A table, and the kind and the name of the component that a row of it comes from."""
 
-_PLAIN = {"Load": assets.load, "StorageUnit": assets.storage_unit, "Store": assets.store, "Link": assets.link}
+_PLAIN = {
+    "Load": assets.load,
+    "StorageUnit": storage.storage_unit,
+    "Store": storage.store,
+    "Link": assets.link,
+    "Process": assets.link,
+}
+Names = dict[tuple[str, str], tuple[str, str]]
+"""The table and the name of the row that each component has become."""
 
 
-def tabulate(slices: Sequence[Slice]) -> dict[str, Any]:
+class Priced(NamedTuple):
+    """Where ``shadow_prices.csv`` has a global constraint. ``unit`` is one unit there in the constraint's terms."""
+
+    kind: str
+    name: str
+    year: int | None = None
+    unit: float = 1.0
+
+
+def tabulate(slices: Sequence[Slice]) -> tuple[dict[str, Any], Names, dict[str, Priced]]:
     first = slices[0]
     _require_buses(first)
-    bounds = _bounds(slices)
+    found = _bounds(slices)
+    bounds, sums = [own for own in found if isinstance(own, Bound)], [own for own in found if isinstance(own, Sum)]
     limited = {key for bound in bounds if bound.kind == "co2" for key in bound.members}
+    limited |= {part.member for own in sums for part in own.parts if part.quantity == "emissions"}
+    segments: dict[tuple[tuple[str, str], int], Cells] = {}
     rates = {own.world: emission_rates(own.world) for own in slices}
     fuels = dict.fromkeys(carrier for own in rates.values() for carrier in own)
     states = [
         {("fuels", "Carrier", name): {"co2": rates[own.world].get(name, 0.0)} for name in fuels}
-        | dict(_rows(own, fuels, limited))
+        | dict(_rows(own, fuels, limited, segments))
         for own in slices
     ]
     for own, state in zip(slices, states):
@@ -43,11 +64,14 @@ def tabulate(slices: Sequence[Slice]) -> dict[str, Any]:
     technology, findings = _technologies(first, bounds), Findings()
     rows: dict[str, dict[str, Any]] = {table: {} for table in ("fuels", "demands", *ASSET_TABLES)}
     changes: list[Change] = []
+    names: Names = {}
+    listed_in_sums = {part.member for own in sums for part in own.parts}
     for place, cells in states[0].items():
         table, kind, name = place
-        name = name.strip()
+        name = (name.replace("|", "/") if place[1:] in listed_in_sums else name).strip()
         while name in rows[table] or not name:
             name = f"{kind} {name}".strip()
+        names[place[1:]] = table, name
         labels: Cells = {"technology": technology[place[1:]]} if table in ASSET_TABLES else {}
         rows[table][name] = TABLES[table](**cells | labels | {"name": name})
         for header, column in columns_of(TABLES[table]).items():
@@ -58,14 +82,44 @@ def tabulate(slices: Sequence[Slice]) -> dict[str, Any]:
 
     nodes = _nodes(first.world)
     # An exported case may have brought this node along.
-    if OUTSIDE not in first.world.records["Bus"] and any(row.target == OUTSIDE for row in rows["links"].values()):
+    if OUTSIDE not in first.world.records["Bus"] and any(
+        OUTSIDE in (row.source, row.target) for row in rows["links"].values()
+    ):
         nodes.append(Node(name=OUTSIDE, carrier="none"))
-    return {
-        **{table: tuple(own.values()) for table, own in rows.items()},
-        "nodes": tuple(nodes),
-        "changes": tuple(changes),
-        "limits": tuple(_limit(bound, technology) for bound in bounds),
-    }
+    return (
+        {
+            **{table: tuple(own.values()) for table, own in rows.items()},
+            "nodes": tuple(nodes),
+            "changes": tuple(changes),
+            "limits": tuple(_limit(bound, technology) for bound in bounds),
+            "constraints": tuple(_terms(sums, names)),
+            "segments": tuple(
+                Segment(table=names[key][0], name=names[key][1], **own) for (key, _), own in segments.items()
+            ),
+        },
+        names,
+        dict(_priced(found, technology)),
+    )
+
+
+def _priced(found: Sequence[Bound | Sum], technology: Mapping[tuple[str, str], str]) -> Iterator[tuple[str, Priced]]:
+    for own in (own for own in found if own.key.startswith("GlobalConstraint")):
+        if isinstance(own, Sum):
+            yield own.name, Priced("constraint", own.name)
+        else:
+            yield own.name, Priced(own.kind, "|".join(_limit(own, technology).technology), own.year, own.unit)
+
+
+def _terms(sums: Sequence[Sum], names: Names) -> Iterator[Term]:
+    taken = Counter(own.name for own in sums)
+    for own in sums:
+        name = own.name if taken[own.name] == 1 or own.key.startswith("Global") else f"{own.key} {own.name}"
+        alike: dict[tuple[str, str, int, float], list[str]] = {}
+        for member, *rest in own.parts:
+            alike.setdefault((names[member][0], *rest), []).append(names[member][1])  # type: ignore[arg-type]
+        for (table, quantity, year, coefficient), members in alike.items():
+            cells: Cells = {"table": table, "quantity": quantity, "year": year, "coefficient": coefficient}
+            yield Term(name=name, asset=tuple(members), min=own.min, max=own.max, **cells)
 
 
 def _nodes(world: NetworkScenario) -> list[Node]:
@@ -87,30 +141,35 @@ def _nodes(world: NetworkScenario) -> list[Node]:
 def _require_buses(own: Slice) -> None:
     buses = own.world.records["Bus"]
     for kind in ("Load", *NOMINAL):
-        for end in ("bus0", "bus1") if kind in ("Link", "Line", "Transformer") else ("bus",):
+        for end in ("bus0", "bus1") if kind in ("Link", "Process", "Line", "Transformer") else ("bus",):
             if lost := [item.name for item in own.items(kind) if item[end] not in buses]:
                 raise CaseError([Problem(f"{kind}.{end}", f"the network has no such bus ({listed(lost)}). Add it.")])
 
 
-def _bounds(slices: Sequence[Slice]) -> list[Bound]:
+def _bounds(slices: Sequence[Slice]) -> list[Bound | Sum]:
     worlds = dict.fromkeys(own.world for own in slices)
     first, *others = (list(Constraints({own.year: own for own in slices if own.world is world})) for world in worlds)
-    for bound in (bound for other in others for bound in sorted(set(first) ^ set(other))):
+    for bound in (bound for other in others for bound in sorted(set(first) ^ set(other), key=lambda own: own[:2])):
         slices[0].losses.add(bound.key, bound.name, "a limit of a case is the same in all scenarios", "takes the first")
     return first
 
 
-def _rows(own: Slice, fuels: Mapping[str, None], limited: set[tuple[str, str]]) -> Iterator[tuple[Place, Cells]]:
-    susceptance = susceptances(own)
+def _rows(
+    own: Slice, fuels: Mapping[str, None], limited: set[tuple[str, str]], segments: dict[Any, Cells]
+) -> Iterator[tuple[Place, Cells]]:
+    """``segments`` gathers those rows, which are the same in all slices."""
+    electrical = electrical_cells(own)
 
     def read(item: Item) -> assets.Rows:
         if item.kind == "Generator":
             return assets.generator(item, item["carrier"] if item["carrier"] in fuels else None, item.key in limited)
-        return _PLAIN[item.kind](item) if item.kind in _PLAIN else assets.branch(item, susceptance[item.key])
+        return _PLAIN[item.kind](item) if item.kind in _PLAIN else assets.branch(item, electrical[item.key])
 
     # Where names clash within a table, the earlier kind keeps its own.
-    for item in own.items("Line", "Link", "Transformer", "Generator", "Load", "StorageUnit", "Store"):
-        yield from (((table, *item.key), cells) for table, cells in read(item))
+    for item in own.items("Line", "Link", "Transformer", "Process", "Generator", "Load", "StorageUnit", "Store"):
+        (table, cells), *rest = read(item)
+        segments |= {(item.key, number): segment for number, (_, segment) in enumerate(rest)}
+        yield (table, *item.key), cells
 
 
 def _technologies(own: Slice, bounds: Sequence[Bound]) -> dict[tuple[str, str], str]:

@@ -1,0 +1,1 @@
+"""From a GenX case to ours."""

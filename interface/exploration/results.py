@@ -1,0 +1,152 @@
+"""Carries out ``explore``, and writes its ranges and the plans at their ends."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gridhedge.cases.files.writing import write_csv
+from gridhedge.cases.problems import InputError
+from gridhedge.output import folders
+from gridhedge.pipeline.exploration import saved
+from gridhedge.pipeline.exploration.cuts import Explorer
+from gridhedge.pipeline.exploration.monolith import explore_monolith
+from gridhedge.pipeline.exploration.ranges import Explored, Range
+from gridhedge.pipeline.operation.whole_units import is_small
+from gridhedge.pipeline.options import EXPLORE_OPTIONS
+from gridhedge.pipeline.planning.benders import check_request
+from gridhedge.pipeline.planning.infeasibility import shortfalls_named
+from gridhedge.pipeline.store.reading import FORMAT
+from gridhedge.pipeline.workspace import Workspace
+from gridhedge.planning.running import inherit
+from gridhedge.results.futures import future_table, plan_by_future
+from gridhedge.results.notes import Warnings
+from gridhedge.results.plan_and_costs import with_currency
+from gridhedge.results.result import versions
+from gridhedge.results.summary import write_summary
+from gridhedge.tasks.master.bounds import relative_gap
+from gridhedge.tasks.master.directions import Budget
+
+_TOLERANCE, _LARGE_TOLERANCE = 0.002, 0.02
+# The optimum's own gap may use up this share of an end's tolerance.
+_FOR_THE_OPTIMUM = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Exploration:
+    """The contents of ``summary.json``, ``ranges.csv`` and ``plan.csv``, which is the best plan, in ``folder``."""
+
+    folder: Any
+    summary: dict[str, Any] = field(repr=False)
+    ranges: pd.DataFrame = field(repr=False)
+    plan: pd.DataFrame = field(repr=False)
+
+    @property
+    def status(self) -> str:
+        return str(self.summary["status"])
+
+
+@dataclass(frozen=True)
+class Request:
+    ranges: Sequence[Range]
+    slack: float
+    tolerance: float | None
+    resume: bool
+    sources: Sequence[str | PathLike[str]]
+    settings: Mapping[str, Any]
+
+
+def explore_case(workspace: Workspace, folder: Path, request: Request) -> Exploration:
+    system, options = workspace.system, workspace.options
+    workspace.listeners.append(warned := Warnings())
+    tolerance = request.tolerance or (_LARGE_TOLERANCE if workspace.large else _TOLERANCE)
+    if system.whole_operation and options.method != "monolith":
+        if not is_small(system):
+            raise InputError(
+                "A large case cannot be explored with whole-number choices in operation, since its cost is not "
+                "convex. Use linear commitment and maintenance, or --method monolith."
+            )
+        workspace.options = options = replace(options, method="monolith")
+    if request.sources:
+        workspace.inheritance = inherit(workspace, request.sources)
+    with shortfalls_named(workspace):
+        if options.method == "monolith":
+            found = explore_monolith(workspace, request.ranges, request.slack)
+            folders.prepare(folder)
+        else:
+            gap = options.gap or min(options.target, _FOR_THE_OPTIMUM * request.slack * tolerance)
+            workspace.options = options = replace(options, gap=gap, upper_bound="proven")
+            found = _by_cuts(workspace, folder, request, tolerance)
+    settings = {name: value for name, value in asdict(options).items() if name in EXPLORE_OPTIONS}
+    summary = {
+        "format": FORMAT,
+        "command": "explore",
+        "case": system.case.settings.name,
+        "status": found.status,
+        "objective": found.upper,
+        "lower_bound": found.lower,
+        "upper_bound": found.upper,
+        "gap": float(relative_gap(found.lower, found.upper)),
+        "bound": "proven",
+        "slack": request.slack,
+        "budget": Budget.of(found.lower, found.upper, request.slack).sure,
+        "tolerance": tolerance,
+        "plans_tried": found.plans_tried,
+        "currency": system.case.settings.currency,
+        "notes": list(dict.fromkeys([*map(str, system.case.notes), *warned.texts, *_notes(found)])),
+        "seconds": round(workspace.clock.seconds, 2),
+        "settings": settings | dict(request.settings),
+        "versions": versions(),
+    }
+    tables = {"plan": plan_by_future(system, found.plan), "ranges": _write_plans(workspace, folder, request, found)}
+    for name, table in (tables | ({"futures": future_table(system)} if system.case.futures else {})).items():
+        write_csv(table, folders.claim(folder, f"{name}.csv"))
+    write_summary(folder, summary)
+    return Exploration(folder, summary, **tables)
+
+
+def _by_cuts(workspace: Workspace, folder: Path, request: Request, tolerance: float) -> Explored:
+    check_request(workspace)
+    earlier = saved.read(folder, workspace) if request.resume else None
+    if earlier:
+        workspace.inheritance = earlier.inheritance
+    explorer = Explorer(workspace, request.ranges, request.slack, tolerance)
+    if earlier:
+        explorer.search.priced += earlier.priced
+    folders.prepare(folder, keep=saved.NAME if earlier else "")
+    return explorer.run(lambda: saved.write(folders.claim(folder, saved.NAME), explorer.search))
+
+
+def _notes(found: Explored) -> list[str]:
+    if found.status == "converged":
+        return []
+    remedy = "Try a smaller --gap" if found.status == "stalled" else "Go on with --resume"
+    return [f"Some ends lie further from their bounds than asked. The true ends lie between the two. {remedy}."]
+
+
+def _write_plans(workspace: Workspace, folder: Path, request: Request, found: Explored) -> pd.DataFrame:
+    rows, taken = [], set[str]()
+    for own in request.ranges:
+        row: dict[str, Any] = {"technology": own.technology, "year": own.year}
+        row |= {"region": own.region} if own.region is not None else {}
+        stem = re.sub(r"[^\w-]+", "_", "-".join(map(str, row.values())))[:100]
+        while stem.lower() in taken:
+            stem += "_"
+        taken.add(stem.lower())
+        row |= {"least": -own.least.value, "most": own.most.value}
+        row |= {"least_bound": max(-own.least.bound, 0), "most_bound": own.most.bound}
+        row["best"] = own.most.direction.of(found.plan)
+        for side, end in zip(("least", "most"), own.ends):
+            assert end.reached is not None
+            row |= {f"{side}_cost": end.reached.cost, f"{side}_plan": (name := f"plans/{stem}-{side}.csv")}
+            write_csv(plan_by_future(workspace.system, end.reached.plan), folders.claim(folder, name))
+        rows.append(row)
+    table, sizes = pd.DataFrame(rows), ["least", "most", "least_bound", "most_bound", "best"]
+    table[sizes] = table[sizes].round(8) + 0.0
+    return with_currency(table, workspace.system.case.settings.currency)

@@ -1,0 +1,25 @@
+"""What ``gridhedge explore`` prints."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from gridhedge.exploration.results import Exploration
+
+
+def describe_exploration(found: Exploration) -> str:
+    summary, ranges = found.summary, found.ranges
+    money = f" {summary['currency']}" if summary["currency"] else ""
+    shown = [own for own in ("technology", "year", "region", "least", "best", "most") if own in ranges]
+    table = ranges[[*shown, "least_bound", "most_bound"]].to_string(index=False, float_format="{:,.1f}".format)
+    return "\n".join(
+        [
+            f"The best plan costs {summary['objective']:,.0f}{money}. These MW are online in plans that are proven to "
+            f"cost at most {100 * summary['slack']:g}% more than the optimum:",
+            table,
+            "No such plan lies beyond the bounds.",
+            *summary["notes"][-1:] * (found.status != "converged"),
+            f"Results: {found.folder}",
+        ]
+    )

@@ -1,0 +1,1 @@
+"""The range of plans that cost little more than the best."""

@@ -1,0 +1,143 @@
+"""Exploring by cuts: all directions propose plans side by side, and share what operating those teaches."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from gridhedge.pipeline.clock import Stopped
+from gridhedge.pipeline.events import Notice
+from gridhedge.pipeline.exploration.ranges import End, Explored, Range
+from gridhedge.pipeline.exploration.tilted import follow_tilts
+from gridhedge.pipeline.operation.oracles import Oracle, SeparateStages
+from gridhedge.pipeline.planning.benders import Benders
+from gridhedge.pipeline.workspace import Workspace
+from gridhedge.tasks.highs import SolveError
+from gridhedge.tasks.master.directions import Budget, best_mix, furthest, propose
+from gridhedge.tasks.master.plans import Trial
+from gridhedge.tasks.stabilisers.choice import Choice
+
+# The search gives up after so many rounds in which the ends came no closer to their bounds than this share.
+_PATIENCE, _PROGRESS = 15, 0.98
+# So many plans are operated in one graph, which keeps the cuts of the others fresh and the memory small.
+_SIDE_BY_SIDE = 8
+
+
+class Explorer:
+    """``keep`` is called whenever there is something new to save."""
+
+    def __init__(self, workspace: Workspace, ranges: Sequence[Range], slack: float, tolerance: float) -> None:
+        self.workspace, self.ranges, self.slack, self.tolerance = workspace, ranges, slack, tolerance
+        self.benders = Benders(workspace)
+        self.search, self.keep = self.benders.search, _nothing
+        self.load = self.search.space.scales.power
+
+    @property
+    def budget(self) -> Budget:
+        return Budget.of(self.search.lower, self.search.upper, self.slack)
+
+    def open_ends(self) -> Iterator[tuple[Range, End]]:
+        return ((own, end) for own in self.ranges for end in own.ends if own.is_open(end, self.tolerance, self.load))
+
+    def run(self, keep: Callable[[], None]) -> Explored:
+        search, runner, status = self.search, self.workspace.runner, "stalled"
+        runner.watch, self.keep = self.workspace.clock.check, keep
+        try:
+            self.benders.run_phases()
+            if search.incumbent is None:
+                self.benders.price_last_plan(status)
+            search.idle_limit = 0
+            self._explore()
+        except Stopped as stop:
+            status = stop.status
+        finally:
+            runner.watch = _nothing
+            keep()
+        if search.upper > self.budget.sure or search.incumbent is None:
+            if status == "interrupted":
+                raise Stopped(status)
+            raise SolveError("No plan is proven to be within the slack yet. Give more time, or a wider --slack.")
+        self.mix()
+        self.bound([end for own in self.ranges for end in own.ends])
+        status = status if any(self.open_ends()) else "converged"
+        plan = search.space.plan(search.incumbent.trial)
+        return Explored(status, min(search.lower, search.upper), search.upper, plan, len(search.priced))
+
+    def mix(self) -> None:
+        for end in (end for own in self.ranges for end in own.ends):
+            end.offer(best_mix(self.search.space, self.search.priced, end.direction, self.budget))
+
+    def bound(self, ends: Sequence[End]) -> None:
+        search, graph = self.search, self.workspace.runner.graph()
+        moving = [end for end in ends if search.space.linear(end.direction.weights)[0].any()]
+        how = self.budget, search.reach
+        nodes = [graph.call(furthest, search.shared, search.bundle, end.direction, *how) for end in moving]
+        found = dict(zip(moving, self.workspace.runner.compute(graph, nodes)))
+        for end in ends:
+            end.bound = max(min(end.bound, found.get(end, end.value)), end.value)
+
+    def report(self) -> None:
+        self.keep()
+        ends, tried = 2 * len(self.ranges), len(self.search.priced)
+        self.workspace.emit(
+            Notice(f"{ends - len(list(self.open_ends()))} of {ends} ends are found, from {tried} plans.")
+        )
+
+    def _explore(self) -> None:
+        if self.search.upper > self.budget.sure:
+            return
+        self.mix()
+        self.bound([end for own in self.ranges for end in own.ends])
+        if self.benders.start == "newton" and not self.workspace.system.multistage and any(self.open_ends()):
+            follow_tilts(self)
+        oracle, history, known = self.benders.proving_oracle(), [], 0
+        while (ends := list(self.open_ends())) and not _stalled(history):
+            self.search.check_limits()
+            tried = [self._round(ends[i : i + _SIDE_BY_SIDE], oracle) for i in range(0, len(ends), _SIDE_BY_SIDE)]
+            if not any(tried):
+                return
+            misses = (
+                (end.bound - end.value) / own.allowance(self.tolerance, self.load) for own, end in self.open_ends()
+            )
+            history.append(sum(np.log1p(min(own, 1e9)) for own in misses))
+            if len(ends) != known or self.workspace.large:
+                known = len(ends)
+                self.report()
+
+    def _round(self, ends: Sequence[tuple[Range, End]], oracle: Oracle) -> bool:
+        """Whether any direction had a plan worth trying."""
+        search, runner, graph = self.search, self.workspace.runner, self.workspace.runner.graph()
+        master, nodes = (search.shared, search.bundle), []
+        for own, end in ends:
+            aim = end.value, own.allowance(self.tolerance, self.load)
+            nodes.append(graph.call(propose, *master, end.direction, self.budget, search.reach, *aim))
+        trials = []
+        for (_, end), proposal in zip(ends, runner.compute(graph, nodes)):
+            end.bound = max(min(end.bound, proposal.bound), end.value)
+            trials += filter(None, [proposal.trial])
+        if isinstance(oracle, SeparateStages):
+            self._operate_together(trials, oracle)
+        else:
+            # A policy for carried storage learns from one plan after the other.
+            for trial in trials:
+                if search.iterate(oracle, Choice(trial), runner.graph(), 0.0).cost <= self.budget.possible:
+                    search.price(oracle, trial, settled=True, last=True)
+        self.mix()
+        return bool(trials)
+
+    def _operate_together(self, trials: Sequence[Trial], oracle: SeparateStages) -> None:
+        search, graph = self.search, self.workspace.runner.graph()
+        search.iteration += 1
+        nodes = [oracle.evaluate(graph, trial.capacity, search.iteration, 0.0)[0] for trial in trials]
+        for trial, response in zip(trials, self.workspace.runner.compute(graph, nodes)):
+            search.add(response.cuts, response.future)
+            search.offer(trial, oracle.learn(response, None, search.iteration), oracle)
+
+
+def _nothing() -> None:
+    pass
+
+
+def _stalled(history: Sequence[float]) -> bool:
+    return len(history) > _PATIENCE and min(history[-_PATIENCE:]) > _PROGRESS * min(history[:-_PATIENCE])

@@ -1,0 +1,107 @@
+"""What is to be explored, and what is known of each end of its range."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from gridhedge.cases.problems import InputError, unknown
+from gridhedge.tasks.formulation.sizing import Plan, online_weights
+from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.master.directions import Direction, Reached
+
+# A range narrower than this share of the load is a single value.
+_NARROW = 1e-5
+
+
+@dataclass(eq=False)
+class End:
+    """Values count along the direction, so those of a least end are negative."""
+
+    direction: Direction
+    bound: float = np.inf
+    reached: Reached | None = None
+
+    @property
+    def value(self) -> float:
+        return -np.inf if self.reached is None else self.reached.value
+
+    def offer(self, reached: Reached | None) -> None:
+        if reached is not None and reached.value > self.value:
+            self.reached = reached
+
+
+@dataclass(eq=False)
+class Range:
+    """The MW of a technology that are online in a year, in one region or everywhere."""
+
+    technology: str
+    year: int
+    region: str | None
+    least: End
+    most: End
+
+    @property
+    def ends(self) -> tuple[End, End]:
+        return self.least, self.most
+
+    def allowance(self, tolerance: float, load: float) -> float:
+        """How far each end may lie from its bound."""
+        return max(tolerance * (self.most.value + self.least.value), _NARROW * load)
+
+    def is_open(self, end: End, tolerance: float, load: float) -> bool:
+        return end.bound - end.value > self.allowance(tolerance, load)
+
+
+@dataclass(frozen=True)
+class Explored:
+    """``lower`` and ``upper`` bound the optimum, and ``plan`` costs no more than ``upper``."""
+
+    status: str
+    lower: float
+    upper: float
+    plan: Plan
+    plans_tried: int
+
+
+def list_ranges(
+    system: System, technologies: Sequence[str], years: Sequence[int], regions: Mapping[str, Sequence[str]]
+) -> list[Range]:
+    """By default every technology, in the last year. A link lies in each region that it touches."""
+    case = system.case
+    known = list(dict.fromkeys(part.asset.technology for part in system.parts if part.rated))
+    for kind, names, allowed in (
+        ("technology", technologies, known),
+        ("year", map(str, years), list(map(str, case.settings.years))),
+        ("node", (node for nodes in regions.values() for node in nodes), [node.name for node in case.nodes]),
+    ):
+        for name in (name for name in names if name not in allowed):
+            raise InputError(unknown(kind, name, allowed))
+    chosen = product(
+        dict.fromkeys(technologies or known),
+        sorted(set(map(int, years)) or case.settings.years[-1:]),
+        regions or [None],
+    )
+    if not (found := list(_ranges(system, chosen, regions))):
+        raise InputError("No asset of these technologies lies in these regions. Name others.")
+    return found
+
+
+def _ranges(
+    system: System, chosen: Iterator[tuple[str, int, str | None]], regions: Mapping[str, Sequence[str]]
+) -> Iterator[Range]:
+    places = [{getattr(part.asset, name, None) for name in ("node", "source", "target")} for part in system.parts]
+    for technology, year, region in chosen:
+        parts = [
+            part.rated
+            and part.asset.technology == technology
+            and (region is None or not own.isdisjoint(regions[region]))
+            for part, own in zip(system.parts, places)
+        ]
+        if any(parts):
+            chances = [own.probability * (own.year == year) for own in system.case.tree.branches]
+            weights = online_weights(system.sizing, np.outer(chances, parts))
+            yield Range(technology, year, region, End(Direction(-weights)), End(Direction(weights)))
