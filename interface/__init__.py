@@ -12,8 +12,11 @@ if TYPE_CHECKING:
     from gridhedge.cluster.connection import ClusterError
     from gridhedge.evaluation.api import evaluate, reduce
     from gridhedge.evaluation.results import Evaluation
+    from gridhedge.exploration.api import explore
+    from gridhedge.exploration.results import Exploration
     from gridhedge.formats.exporting import export_case
     from gridhedge.formats.importing import import_case
+    from gridhedge.formats.optimizing import optimize
     from gridhedge.inputs import check, example
     from gridhedge.investor.api import strategic
     from gridhedge.investor.results import Strategy

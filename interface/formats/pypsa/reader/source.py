@@ -101,7 +101,12 @@ class Slice:
 
     @cached_property
     def hours(self) -> np.ndarray:
-        return self.weights("stores" if any(self.items("StorageUnit", "Store")) else "objective")
+        """The length of each step, by the weighting that measures time for the components there are."""
+        if any(self.items("StorageUnit", "Store")):
+            return self.weights("stores")
+        cells = (own for item in self.items("Generator", "Link", "Process") for own in item.record.items())
+        timed = any(name.startswith(("delay", "maintainable")) and value > 0 for name, value in cells)
+        return self.weights("generators" if timed and self.weights("generators").all() else "objective")
 
     @property
     def times(self) -> pd.DatetimeIndex | None:
