@@ -13,9 +13,17 @@ nav:
       - Run a case: first-run.md
       - Read the report: report.md
       - Add your own constraints: own-constraints.md
+      - Add detailed operation: operation.md
+      - Add reserves and policies: policies.md
+      - Use representative periods: time.md
+      - Let the plan adapt: futures.md
+      - Insure against a bad year: risk.md
+      - Let dry years come in runs: transitions.md
+      - Find near-optimal plans: near-optimal.md
       - Test a plan: evaluation.md
       - Vary the inputs: sweeps.md
       - Work with PyPSA: pypsa.md
+      - Import a GenX case: genx.md
       - Add demand response and start-ups: demand-response.md
       - Simulate a market: market.md
       - Use AMIRIS: amiris.md
@@ -35,6 +43,7 @@ nav:
   - Reference:
       - Case format: case-format.md
       - Input files: input-files.md
+      - PyPSA and GenX features: features.md
       - Result files: results.md
       - Market agents: agents.md
       - Equations: equations.md

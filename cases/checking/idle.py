@@ -56,7 +56,8 @@ def _asset(case: Case, base: Asset, rows: Sequence[Any], served: set[str]) -> Id
         yield "node" if hasattr(base, "node") else "from", said
     for header in ("availability", "profile"):
         cells: list[Any] = [getattr(row, header, None) for row in rows]
-        if None not in cells and not any(case.extremes(cell)[1] for cell in cells):
+        counted = any(base.name in term.asset for term in case.constraints)
+        if None not in cells and not counted and not any(case.extremes(cell)[1] for cell in cells):
             yield header, f"can give nothing, since its {header} is always 0."
     if isinstance(base, Generator):
         yield from _generator(rows)
@@ -74,21 +75,23 @@ def _sizing(rows: Sequence[Any], part: str) -> Idle:
         yield max_build, f"has an {costs[0]} but cannot be built. Give a {max_build}, which may be inf.{existing}"
     elif not part and aged and not _ever(rows, "max_build", "energy_max_build"):
         yield "lifetime", "does not age, since a lifetime holds only for what is built. Give a closing_year."
+    if not part and _ever(rows, "lead_time") and not _ever(rows, "max_build", "energy_max_build"):
+        yield "lead_time", "has a lead_time but cannot be built. Give a max_build."
     if not building:
         return
     kept = 0 if any(row.retire != "no" for row in rows) else 1
     rooms = [getattr(row, max_capacity) - kept * getattr(row, capacity) for row in building]
-    units = [0 if part else row.unit_size or 0 for row in building]
+    units = [getattr(row, f"{part}unit_size") or 0 for row in building]
     if all(unit > getattr(row, max_build) for unit, row in zip(units, building)):
-        yield "unit_size", "has a unit_size above max_build, so nothing can be built."
+        yield f"{part}unit_size", f"has a {part}unit_size above {max_build}, so nothing can be built."
     elif all(room <= 0 or room < unit * (1 - 1e-9) for room, unit in zip(rooms, units)):
         yield max_capacity, f"cannot be built, since {max_capacity} leaves no room. It counts what exists too."
 
 
 def _closing(case: Case, base: Asset, rows: Sequence[Any]) -> Idle:
     years, exists = case.settings.years, _ever([base, *rows], "capacity", "energy_capacity")
-    if not exists and any(row.retire != "no" for row in rows):
-        yield "retire", "has no existing capacity to retire, and what is built is never retired early."
+    if not exists and any(row.retire not in ("no", "early") for row in rows):
+        yield "retire", "has no existing capacity to retire, and what is built is retired only under early."
     if base.closing_year is None:
         return
     if not exists:
@@ -107,14 +110,14 @@ def _generator(rows: Sequence[Generator]) -> Idle:
 
 
 def _storage(rows: Sequence[Storage]) -> Idle:
-    if _ever(rows, "initial_level") and rows[0].boundary == "cyclic":
-        yield "initial_level", "has an initial_level, which has no effect unless boundary is carry or reset."
+    if _ever(rows, "initial_level") and rows[0].boundary in ("cyclic", "seasonal", "planned_cycle"):
+        yield "initial_level", "has an initial_level, which has no effect unless boundary is carry, planned or reset."
     if not _ever(rows, "duration", "energy_capacity", "energy_max_build"):
         yield "duration", "holds nothing without a duration, energy_capacity or energy_max_build."
     if any(row.inflow_scale != 1 for row in rows) and not _ever(rows, "inflow"):
         yield "inflow_scale", "has no inflow to scale. Name a series column as its inflow."
     starts = _ever(rows, "initial_level") and rows[0].boundary != "cyclic"
-    if not starts and not _ever(rows, "charge_ratio", "inflow"):
+    if not starts and not _ever(rows, "charge_ratio", "inflow", "inflow_per_mw"):
         yield "charge_ratio", "can never be filled, since it neither charges nor has an inflow."
 
 
@@ -147,7 +150,7 @@ def _nodes_with_use(case: Case, states: Sequence[Tables]) -> set[str]:
 
 
 def _note_fuels(case: Case, states: Sequence[Tables], findings: Findings) -> None:
-    burnt = {row.fuel for tables in states for row in tables.generators}
+    burnt = {row.fuel for tables in states for row in (*tables.generators, *case.cofiring)}
     for fuel in (fuel for fuel in case.fuels if fuel.name not in burnt):
         message = f"no generator burns '{fuel.name}', so it has no effect. Name it as a generator's fuel."
         findings.note("fuels.csv", message, fuel.row, "name")

@@ -108,7 +108,8 @@ class Case(Tables):
     def shortest_step(self) -> float:
         """In hours, as the series give it."""
         has_hours = ["hours" in own.get_index("column") for own in self.series.values()]
-        return min([self.extremes("hours")[0]] * any(has_hours) + [1.0] * (not all(has_hours)), default=1.0)
+        given = self.extremes("hours")[0] if any(has_hours) else 1.0
+        return given if all(has_hours) else min(given, 1.0)
 
     def in_future(self, name: str | None) -> Case:
         """The case with the changes of one future. It shares its states with this one."""

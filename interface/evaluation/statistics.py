@@ -75,7 +75,10 @@ class View:
         }
         averse = {}
         if risk := settings.risk:
-            averse = {"expected_cost": float(futures.probability @ futures.cost), "tail_cost": futures.worst(risk.tail)}
+            averse = {
+                "expected_cost": float(futures.probability @ futures.cost),
+                "worst_paths": futures.worst(risk.tail),
+            }
         return {
             "plan": self.label,
             "objective": mean,

@@ -10,6 +10,7 @@ import gridhedge
 from gridhedge.reporting import (
     dispatch,
     evaluation,
+    hedging,
     investor,
     limits,
     market,
@@ -17,6 +18,7 @@ from gridhedge.reporting import (
     operation,
     plan,
     prices,
+    ranges,
     solving,
     sweep,
 )
@@ -39,6 +41,7 @@ _OPERATION: Outline = {
     "The hardest week": [dispatch.hardest_week, operation.reliability],
     "Storage": [dispatch.levels, dispatch.water_values],
 }
+_HEDGING: Outline = {"Hedging": [hedging.common, hedging.tree, hedging.tails]}
 _SOLVING: Outline = {"How it was solved": [solving.convergence, solving.settings]}
 
 
@@ -47,18 +50,20 @@ def _outline(source: Source) -> tuple[Callable[[Source], Answer], Outline]:
     first: Outline
     if summary.get("command") == "sweep":
         return sweep.answer, sweep.OUTLINE
+    if summary.get("command") == "explore":
+        return ranges.answer, ranges.OUTLINE
     if "mode" in summary and "profit" in summary:
         return investor.answer, {**investor.OUTLINE, **_SOLVING}
     if "plans" in summary:
         first = {"The first plan": _PLAN["The plan"]} if len(summary["plans"]) > 1 else _PLAN
-        return evaluation.answer, {**evaluation.OUTLINE, **first, **_OPERATION, **_SOLVING}
+        return evaluation.answer, {**evaluation.OUTLINE, **_HEDGING, **first, **_OPERATION, **_SOLVING}
     if summary.get("command") == "simulate":
         first = {"Prices": _OPERATION["Prices"], "Earnings": [market.values, market.earnings, market.shortfalls]}
         rest = {title: drawings for title, drawings in _OPERATION.items() if title not in first}
         return market.answer, {**first, **rest, **_PLAN, **_SOLVING}
     if summary.get("objective", 0) is None:
         return plan.answer, {**_PLAN, "How it was solved": [solving.settings]}
-    return plan.answer, {**_PLAN, **_OPERATION, **_SOLVING}
+    return lambda own: hedging.adapt_answer(plan.answer(own), own), {**_HEDGING, **_PLAN, **_OPERATION, **_SOLVING}
 
 
 def compose(source: Source) -> Report:

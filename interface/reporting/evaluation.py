@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gridhedge.reporting import charts, prices, solving
+from gridhedge.reporting import charts, hedging, prices, solving
 from gridhedge.reporting.colours import DISTINCT, INK, Palette, faint
 from gridhedge.reporting.parts import (
     ENERGY,
@@ -57,10 +57,9 @@ def _colours(source: Source) -> dict[str, str]:
 def answer(source: Source) -> Answer:
     summary, plans, label = source.summary, _plans(source), _basis(source)
     best, *others = sorted(plans, key=lambda own: own["objective"])
-    cost = source.money(best["objective"], best["half_width"])
-    headline = (
-        f"The plan costs {cost} on average, and {source.money(best['worst_5_percent'])} in the worst 5% of futures."
-    )
+    cost, averse = source.money(best["objective"], best["half_width"]), summary.get("risk", {}).get("weight")
+    how = "with risk weighted in" if averse else "on average"
+    headline = f"The plan costs {cost} {how}, and {source.money(best['worst_5_percent'])} in the worst 5% of futures."
     if others:
         lead = others[0]["objective"] - best["objective"]
         # Differences are known against the first plan, so that of two others is within the sum of theirs.
@@ -72,7 +71,7 @@ def answer(source: Source) -> Answer:
             headline = f"{best['plan']} and {others[0]['plan']} cannot be told apart: each costs about {cost}."
     futures = counted(best["paths"], "future")
     cards = [
-        Card("Mean cost", cost, f"Of {best['plan']}, {horizon(source)}.", label),
+        Card("Risk-weighted cost" if averse else "Mean cost", cost, f"Of {best['plan']}, {horizon(source)}.", label),
         Card(
             "Worst 5% of futures",
             source.money(best["worst_5_percent"]),
@@ -108,7 +107,8 @@ def comparison(source: Source, palette: Palette) -> Iterator[Block]:
         ]
         for number, own in enumerate(plans)
     ]
-    header = ("Plan", "Mean cost", "Against the first", "Worst 5%", "Unserved a year", "Lost load a year", "CO₂ a year")
+    cost = "Risk-weighted cost" if source.summary.get("risk", {}).get("weight") else "Mean cost"
+    header = ("Plan", cost, "Against the first", "Worst 5%", "Unserved a year", "Lost load a year", "CO₂ a year")
     yield Table("The plans side by side", header, rows, basis=_basis(source, spread=True))
 
 
@@ -116,7 +116,8 @@ def spread(source: Source, palette: Palette) -> Iterator[Block]:
     plans, colours, label = _plans(source), _colours(source), _basis(source, spread=True)
     scale, name = unit([own["worst_5_percent"] for own in plans], source.money.units)
     boxes = [_box(number, own, scale, colours[own["plan"]]) for number, own in enumerate(plans)]
-    means = charts.line("mean", column(plans, "objective") / scale, range(len(plans)), INK, mode="markers")
+    mean = np.array([own.get("expected_cost", own["objective"]) for own in plans])
+    means = charts.line("mean", mean / scale, range(len(plans)), INK, mode="markers")
     means |= {"marker": {"symbol": "diamond", "size": 9, "color": INK}, "hovertemplate": "%{x:,.5~r}"}
     axis = {"title": f"cost{', ' * bool(name)}{name}", "showgrid": True}
     chart = charts.chart([*boxes, means], axis, charts.rows_axis(list(colours)), showlegend=False)
@@ -197,4 +198,4 @@ def levels(source: Source, palette: Palette) -> Iterator[Block]:
     yield Figure("Each plan's storage levels", views, caption, _basis(source, spread=True), wide=True)
 
 
-OUTLINE = {"Cost and risk": [comparison, spread, information], "Year by year": [years, levels]}
+OUTLINE = {"Cost and risk": [comparison, spread, information, hedging.adapting], "Year by year": [years, levels]}

@@ -42,6 +42,9 @@ _KINDS = {
     "variable": ("variable", "#f2bd7b"),
     "co2": ("CO₂", "#6b6f76"),
     "startup": ("start-ups", "#7a5bb5"),
+    "reserve": ("reserves", "#17a2b0"),
+    "shortfall": ("missed targets", "#8a6a4f"),
+    "risk": ("risk", "#8c9a2b"),
     "demand_response": ("demand response", "#4aa88b"),
     "unserved": ("unserved demand", RED),
     "dumped": ("dumped output", "#d667a8"),
@@ -80,6 +83,8 @@ def cost_card(source: Source) -> Card:
         return Card("Cost", "Not known", "The run stopped before this plan was operated.")
     text = f"Investment and expected operation {horizon(source)}" if source.years else "Investment and operation"
     text += f", discounted at {percent(rate)} a year." if rate and "from" in text else "."
+    if summary.get("risk", {}).get("weight"):
+        text = text.replace("expected operation", "operation") + " Dear outcomes weigh more."
     text += " The range is a 95% interval." * bool(summary.get("half_width"))
     return Card("Cost", source.money(summary["objective"], summary.get("half_width")), text, solving.basis(summary))
 
@@ -214,7 +219,8 @@ def by_kind(source: Source, value: str) -> charts.Layers:
 
 
 def costs(source: Source, palette: Palette) -> Iterator[Block]:
-    rows, years, label = source.table("costs"), source.years, solving.basis(source.summary)
+    years, label = source.years, solving.basis(source.summary)
+    rows = [row for row in source.table("costs") if row["kind"] != "risk"]
     known = {row["technology"] for row in source.table("plan")}
 
     def payer(row: dict[str, str]) -> str:
@@ -224,14 +230,16 @@ def costs(source: Source, palette: Palette) -> Iterator[Block]:
     payers = charts.layers(by_year(rows, years, payer, "annual"), palette)
     payers = [(name, own, RED if name == "unserved demand" else colour) for name, own, colour in payers]
     views = {
-        "By kind": charts.bars(years, by_kind(source, "annual"), source.money.units, "a year"),
+        "By kind": charts.bars(
+            years, [own for own in by_kind(source, "annual") if own[0] != "risk"], source.money.units, "a year"
+        ),
         "By technology": charts.bars(years, payers, source.money.units, "a year"),
     }
     each = sum(by_year(rows, years, "kind", "annual").values(), np.zeros(len(years)))
     caption = "Expected and not discounted. What is built is paid for evenly over its lifetime."
     finding = trend("The cost of a year", years, each, partial(amount, units=source.money.units)) if years else ""
     yield Figure("Annual cost", views, caption, label, finding=finding)
-    total = column(rows, "discounted").sum()
+    total = column(source.table("costs"), "discounted").sum()
     scale, name = unit([total], source.money.units)
     write = aligned([total / scale])
     cells: list[Cells] = [

@@ -43,6 +43,27 @@ class Source:
             raise InputError(f"{shown} has format {self.summary['format']}, which is newer than {_FORMAT}. Upgrade.")
 
     def table(self, name: str) -> Rows:
+        """With futures, the rows of the likeliest, whose costs are then given that it comes true."""
+        rows = self.in_all_futures(name)
+        if not rows or "future" not in rows[0] or name == "paths":
+            return rows
+        chances = self._chances(name.rpartition("/")[0])
+        likeliest = max(chances, key=chances.__getitem__, default=None)
+        rows = [row for row in rows if likeliest in (None, row["future"])]
+        if name == "costs" and likeliest:
+            return [row | {"discounted": repr(float(row["discounted"]) / chances[likeliest])} for row in rows]
+        return rows
+
+    def future(self) -> str | None:
+        """The likeliest, if the case has futures."""
+        chances = self._chances("")
+        return max(chances, key=chances.__getitem__, default=None)
+
+    def _chances(self, folder: str) -> dict[str, float]:
+        rows = self.in_all_futures(f"{folder}/futures".lstrip("/"))
+        return {row["future"]: float(row["probability"]) for row in rows}
+
+    def in_all_futures(self, name: str) -> Rows:
         """The rows of a CSV file, or none if there is no such file or it is the user's own."""
         if name not in self._tables and (path := self.folder / f"{name}.csv").is_file() and _is_result(path):
             with path.open(encoding="utf-8-sig", newline="") as file:

@@ -45,7 +45,7 @@ def _keys(source: Source) -> dict[str, str]:
 
     def words(key: str) -> str:
         name, _, header = key.partition(".")[2].rpartition(".")
-        return f"{spoken(header)} of {name}" if name else spoken(key)
+        return f"{spoken(header)} of {name}" if name else spoken(key.replace(".", " "))
 
     keys = {key: words(key) for key in source.summary["varied"]}
     return keys if len(set(keys.values())) == len(keys) else {key: key for key in keys}
@@ -105,6 +105,33 @@ def costs(source: Source, palette: Palette) -> Iterator[Block]:
     if rows := _solved(source):
         views = _against_each(rows, _keys(source), "objective", "cost", source.money.units)
         yield Figure("Cost", views, "A whisker runs from a run's lower bound to its upper.", _basis(source))
+
+
+def frontier(source: Source, palette: Palette) -> Iterator[Block]:
+    """A line for each setting of the other keys."""
+    keys = _keys(source)
+    rows = [row for row in _solved(source) if row.get("tail_cost") and row.get("risk.weight")]
+    if len(rows) < 2:
+        return
+    lines: dict[str, Rows] = {}
+    for row in sorted(rows, key=lambda row: float(row["risk.weight"])):
+        lines.setdefault(_setting(row, {k: own for k, own in keys.items() if k != "risk.weight"}), []).append(row)
+    (scale, name), traces = unit([column(rows, "tail_cost")], source.money.units), []
+    for number, (label, own) in enumerate(lines.items()):
+        mean, tail = (column(own, key) / scale for key in ("expected_cost", "tail_cost"))
+        trace = charts.line(label or "plans", mean, tail, DISTINCT[number % len(DISTINCT)], significant=7)
+        weights = [f"weight {_value(row['risk.weight'])}" for row in own]
+        traces.append(
+            trace | {"mode": "lines+markers+text", "text": weights, "textposition": "top right", "cliponaxis": False}
+        )
+    first, *_, last = own if len(own) > 1 else own * 2
+    premium, saved = (float(last[key]) - float(first[key]) for key in ("expected_cost", "tail_cost"))
+    finding = f"Paying {source.money(premium)} more on average takes {source.money(-saved)} off the tail."
+    axes = (f"{what}{', ' * bool(name)}{name}" for what in ("expected cost", "cost in the tail"))
+    chart = charts.chart(traces, next(axes), next(axes), showlegend=len(lines) > 1, margin={"r": 70})
+    label = "estimated" if any(row.get("tail_basis") == "estimated" for row in rows) else _basis(source)
+    caption = "The tail is what a plan costs if every draw falls among its dearest outcomes."
+    yield Figure("What insurance costs", {"": chart}, caption, label, finding=finding * (len(lines) == 1 and saved < 0))
 
 
 def emissions(source: Source, palette: Palette) -> Iterator[Block]:
@@ -205,4 +232,4 @@ def runs(source: Source, palette: Palette) -> Iterator[Block]:
     yield Table("Every run", header, cells, caption, labels=len(keys) + 2, folded=len(rows) > 30)
 
 
-OUTLINE = {"Cost and emissions": [costs, emissions], "The plans": [plans], "The runs": [runs]}
+OUTLINE = {"Cost and emissions": [frontier, costs, emissions], "The plans": [plans], "The runs": [runs]}

@@ -21,7 +21,7 @@ from gridhedge.pipeline.store.annual import annual
 from gridhedge.pipeline.store.reading import FORMAT, NAME
 from gridhedge.pipeline.store.writing import RunStore
 from gridhedge.pipeline.workspace import Workspace
-from gridhedge.results import plan_and_costs
+from gridhedge.results import outcomes, plan_and_costs
 from gridhedge.results.annual import annual_tables
 from gridhedge.results.futures import Path as FuturePath
 from gridhedge.results.futures import by_future, future_table, paths_of
@@ -56,6 +56,7 @@ class Result:
     variables: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
     allotments: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
     futures: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
+    outcomes: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
 
     @property
     def status(self) -> str:
@@ -109,6 +110,7 @@ def _hedging(system: System, outcome: Outcome) -> dict[str, Any]:
     if risk := system.case.settings.risk:
         costs = by_future(system, outcome, lambda path: {"costs": _costs(path)})["costs"]
         found |= {"expected_cost": float(costs.discounted.sum()), "risk": asdict(risk)}
+        found |= {"tail_cost": outcomes.tail_cost(system, outcome, risk.tail), "tail_basis": outcomes.basis(system)}
     return found | ({"futures": dict(system.case.tree.probability)} if system.case.futures else {})
 
 
@@ -181,6 +183,8 @@ def _tables(path: FuturePath, assets: pd.DataFrame | None, currency: str | None)
         "welfare": welfare_table(system, assets, ledger),
         **annual_tables(system, outcome),
     }
+    if system.case.futures or system.case.settings.risk:
+        with_money["outcomes"] = outcomes.outcome_table(system, outcome)
     return {name: plan_and_costs.with_currency(table, currency) for name, table in with_money.items()} | {
         "plan": plan_and_costs.plan_table(system, outcome.plan),
         "variables": plan_and_costs.variable_table(system, ledger),

@@ -24,10 +24,25 @@ _TABLES = (
     "shadow_prices",
     "water_values",
     "variables",
+    "allotments",
+    "futures",
+    "outcomes",
 )
 _OF_EVALUATIONS = ("comparison", "years", "mean_prices")
 _OF_SIMULATIONS = ("market_values", "years")
-_NAMES = ("name", "technology", "node", "to_node", "scenario", "storage", "carrier", "fuel_name", "plan")
+_NAMES = (
+    "name",
+    "technology",
+    "node",
+    "to_node",
+    "scenario",
+    "storage",
+    "carrier",
+    "fuel_name",
+    "plan",
+    "future",
+    "parent",
+)
 
 
 def write(path: Path, folder: Path, summary: Mapping[str, Any], hourly: Iterable[tuple[str, pd.DataFrame]]) -> None:

@@ -67,7 +67,8 @@ def write_sweep(
         own = failure or read_summary(folder / "runs" / name) or {"status": "missing"}
         rows.append({**own, "folder": f"runs/{name}" if (folder / "runs" / name).is_dir() else None})
     results = pd.DataFrame(rows, columns=["status", *_FIGURES, *_WORDS[1:]]).astype(dict.fromkeys(_FIGURES, float))
-    table = pd.concat([table, results.astype({"iterations": "Int64"})], axis=1)
+    risky = pd.DataFrame(rows, columns=["expected_cost", "tail_cost", "tail_basis"]).dropna(axis=1, how="all")
+    table = pd.concat([table, results.astype({"iterations": "Int64"}), risky], axis=1)
     write_csv(with_currency(table, case.settings.currency), folders.claim(folder, "sweep.csv"))
     dataset = _dataset(folder, table, list(keys.values()))
     with warnings.catch_warnings():
@@ -108,7 +109,9 @@ def _dataset(folder: Path, table: pd.DataFrame, keys: list[str]) -> xr.Dataset:
     plans = {n: _plan(folder / own / "plan.csv") for n, own in table.folder[table.objective.notna()].items()}
     if plans:
         sizes = pd.concat(plans, names=["run"]).to_xarray().reindex(run=table.index).drop_vars("run")
-        data = data.merge(sizes.assign_coords(asset=sizes.asset.values.astype(object)))
+        data = data.merge(
+            sizes.assign_coords({n: sizes[n].values.astype(object) for n in ("asset", "future") if n in sizes.dims})
+        )
     data = data.assign_coords({key.replace("/", "_"): ("run", values(table[key])) for key in keys})
     axes = {key.replace("/", "_"): pd.unique(values(table[key])) for key in keys}
     whole = np.prod([len(own) for own in axes.values()]) == len(table) == len(table.drop_duplicates(keys))
@@ -119,5 +122,6 @@ def _dataset(folder: Path, table: pd.DataFrame, keys: list[str]) -> xr.Dataset:
 
 
 def _plan(path: Path) -> pd.DataFrame:
-    plan = pd.read_csv(path, dtype={"name": str}, keep_default_na=False)
-    return plan.assign(asset=plan.table + "." + plan.name.map(as_typed)).set_index(["asset", "year"])[list(_SIZES)]
+    plan = pd.read_csv(path, dtype={"name": str, "future": str}, keep_default_na=False)
+    index = ["asset", "year", *["future"] * ("future" in plan)]
+    return plan.assign(asset=plan.table + "." + plan.name.map(as_typed)).set_index(index)[list(_SIZES)]

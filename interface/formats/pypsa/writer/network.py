@@ -16,6 +16,7 @@ from gridhedge.formats.pypsa.writer.draft import Component, Draft
 from gridhedge.formats.pypsa.writer.limits import PlanLimits, add_carriers, spans
 from gridhedge.formats.pypsa.writer.sizes import Sizes
 from gridhedge.formats.pypsa.writer.storage import Reservoir
+from gridhedge.tasks.formulation.allotments import lasting_scenarios
 from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.formulation.system import System
 
@@ -42,6 +43,8 @@ def build_network(pypsa: Any, case: Case, plan: Plan | None, notes: Sequence[Pro
         _add_static(network, kind, draft.of_kind(kind))
     if len(draft.scenarios) > 1:
         network.set_scenarios(draft.scenarios)
+        if case.settings.averse and (risk := case.settings.risk):
+            network.set_risk_preference(alpha=1 - risk.tail, omega=risk.weight)
     for kind in _KINDS:
         _add_varying(network, kind, draft)
     differences = list(draft.notes())
@@ -59,6 +62,12 @@ def _note_stages(draft: Draft, case: Case) -> None:
             draft.note(
                 "boundary", row.name, "a PyPSA scenario is known from the start and lasts, so it is not drawn anew"
             )
+    lasting = lasting_scenarios(case) != [""]
+    if uncertain and stages * len(case.settings.years) > 1 and not lasting:
+        if case.settings.averse:
+            draft.note("risk", case.settings.name, "PyPSA weighs whole scenarios by risk, and not each stage's draw")
+        if case.transitions:
+            draft.note("transitions", case.settings.name, "a PyPSA scenario lasts, and keeps its first probability")
     if stages > 1 and case.settings.resolution:
         draft.note("resolution", case.settings.name, "steps are merged across the ends of stages")
 

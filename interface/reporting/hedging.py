@@ -1,0 +1,157 @@
+"""A plan that adapts or insures: what is common to all futures, what each adds, and where the dear outcomes lie."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridhedge.reporting import charts, solving
+from gridhedge.reporting.colours import BLUE, INK, MUTED, RED, Palette
+from gridhedge.reporting.parts import POWER, Answer, Block, Card, Cells, Figure, Table, amount, listing, percent
+from gridhedge.reporting.source import Rows, Source, by_year, column, grouped
+
+_MOST_VIEWS, _MOST_BARS = 60, 40
+# Less than this share of all that a future builds is none.
+_TRACE = 1e-4
+_USUAL_TAIL = 0.1
+
+
+def _built(source: Source) -> dict[str, dict[str, np.ndarray]]:
+    """By future and technology, the MW in each year."""
+    stacks = {}
+    for future, rows in grouped(source.in_all_futures("plan"), "future").items():
+        stack = by_year(rows, source.years, "technology", "built")
+        least = _TRACE * sum(own.sum() for own in stack.values())
+        stacks[future] = {name: own * (own > least) for name, own in stack.items() if own.max() > least}
+    return stacks
+
+
+def _common(source: Source) -> dict[str, np.ndarray]:
+    """What every future builds of each technology in each year."""
+    stacks = list(_built(source).values())
+    least = {name: np.min([own.get(name, 0 * values) for own in stacks], axis=0) for name, values in stacks[0].items()}
+    return dict(sorted(((name, own) for name, own in least.items() if own.any()), key=lambda item: -item[1][0]))
+
+
+def _named(sizes: dict[str, float]) -> str:
+    ranked = sorted((name for name in sizes if sizes[name]), key=lambda name: -sizes[name])
+    named = [f"{name} {amount(sizes[name], POWER)}" for name in ranked]
+    return listing(named if len(named) <= 5 else [*named[:4], f"{len(named) - 4} more"]) or "nothing"
+
+
+def adapt_answer(answer: Answer, source: Source) -> Answer:
+    """Lead with what holds in every future, and tell the mean cost from the one that is weighted by risk."""
+    summary = source.summary
+    if summary.get("objective") is None:
+        return answer
+    if weight := summary.get("risk", {}).get("weight"):
+        answer.headline = answer.headline.replace("an expected cost", "a risk-weighted cost")
+        tail = percent(summary["risk"]["tail"])
+        text = f"The cost that was minimised gives a weight of {percent(weight)} to the dearest {tail} of each draw."
+        answer.cards.insert(3, Card("Expected cost", source.money(summary["expected_cost"]), text))
+    if source.future() is not None:
+        now = {name: own[0] for name, own in _common(source).items()}
+        first, total = source.years[0], amount(sum(now.values()), POWER) if any(now.values()) else "nothing"
+        cost = answer.headline.rpartition(", at ")[2]
+        answer.headline = f"Build {total} in {first} whatever the future, and adapt from there, at {cost}"
+        answer.cards[:2] = [Card(f"Build in {first}", total.capitalize(), f"In every future: {_named(now)}.")]
+        answer.notes.insert(0, f"The sections after 'Hedging' follow the likeliest future, '{source.future()}'.")
+    return answer
+
+
+def common(source: Source, palette: Palette) -> Iterator[Block]:
+    if source.future() is None:
+        return
+    stacks, shared = _built(source), _common(source)
+    finding = f"In {source.years[0]}, every future builds {_named({name: own[0] for name, own in shared.items()})}."
+    chart = charts.bars(source.years, charts.layers(shared, palette), POWER)
+    caption = "The least that any future builds of each technology in each year."
+    yield Figure("What to build in every future", {"": chart}, caption, finding=finding)
+    names = dict.fromkeys(name for own in stacks.values() for name in own)
+    totals = {name: np.array([np.sum(own.get(name, 0)) for own in stacks.values()]) for name in names}
+    chart = charts.bars(list(stacks), charts.layers(totals, palette), POWER)
+    yield Figure("All that each future builds", {"": chart if len(stacks) > 1 else None})
+
+
+def tree(source: Source, palette: Palette) -> Iterator[Block]:
+    """A line for each future from the year in which it parts, and what it then builds unlike its parent."""
+    if source.future() is None:
+        return
+    stacks, years = _built(source), list(map(int, source.years))
+    futures = _in_order(source.in_all_futures("futures"), "")
+    place, traces = {own["future"]: number for number, own in enumerate(futures)}, []
+    rows: list[Cells] = []
+    for own in futures:
+        name, parent, start = own["future"], own["parent"], int(own["from_year"] or years[0])
+        start = min(max(start, years[0]), years[-1]) if parent else years[0]
+        x, y = [start, start, years[-1]], [place.get(parent, place[name]), place[name], place[name]]
+        style = {"hovertemplate": "%{fullData.name}<extra></extra>"}
+        traces.append(charts.line(name, x, y, BLUE if name in stacks else MUTED, mode="lines") | style)
+        if name in stacks:
+            mine, theirs = ({k: v.sum() for k, v in stacks.get(each, {}).items()} for each in (name, parent))
+            change = {key: mine.get(key, 0) - theirs.get(key, 0) for key in mine | theirs}
+            least = _TRACE * sum(mine.values())
+            more, less = ({key: way * size * (way * size > least) for key, size in change.items()} for way in (1, -1))
+            since = f"{parent} in {own['from_year']}" if parent else ""
+            rows.append([name, since, _named(more), _named(less) * bool(theirs), percent(float(own["probability"]))])
+            built = [year for i, year in enumerate(years) if year >= start and any(v[i] for v in stacks[name].values())]
+            texts = [_named({k: v[years.index(year)] for k, v in stacks[name].items()}) for year in built]
+            marks = {"text": list(map(charts.text, texts)), "hovertemplate": "%{x}: %{text}<extra></extra>"}
+            traces.append(charts.line(name, built, [place[name]] * len(built), INK, mode="markers") | marks)
+    axis = {"tickvals": years[:: -(-len(years) // 8)], "tickformat": "d", "showgrid": False}
+    chart = charts.chart(traces, axis, charts.rows_axis(list(place)), showlegend=False)
+    yield Figure("The tree of futures", {"": chart}, "A dot marks a year with builds. Point at it to see them.")
+    header = ("Future", "Parts from", "Builds more", "Builds less", "Probability")
+    yield Table("What each branch adds", header, rows, "Over all years, against the future it parts from.", labels=4)
+
+
+def _in_order(futures: Rows, parent: str) -> Rows:
+    return [each for own in futures if own["parent"] == parent for each in (own, *_in_order(futures, own["future"]))]
+
+
+def _with_tail(source: Source, names: list[str], costs: np.ndarray, chances: np.ndarray, per: str = "") -> charts.Chart:
+    order = np.argsort(-costs)
+    dearer = np.cumsum(chances[order]) - chances[order]
+    inside = dearer < source.summary.get("risk", {}).get("tail", _USUAL_TAIL) - 1e-9
+    bars = [(f"{names[i]} ({percent(chances[i])})", costs[i], RED if own else BLUE) for i, own in zip(order, inside)]
+    return charts.ranking([bars[i] for i in charts.spaced(len(bars), _MOST_BARS)], source.money.units, per)
+
+
+def tails(source: Source, palette: Palette) -> Iterator[Block]:
+    caption = (
+        f"Red marks the dearest {percent(source.summary.get('risk', {}).get('tail', _USUAL_TAIL))} of probability."
+    )
+    if len(chances := source.summary.get("futures", {})) > 1:
+        rows = grouped(source.in_all_futures("costs"), "future")
+        costs = np.array([column(rows.get(name, []), "discounted").sum() / chance for name, chance in chances.items()])
+        finding = f"It runs from {source.money(costs.min())} to {source.money(costs.max())}."
+        chart = _with_tail(source, list(chances), costs, np.array(list(chances.values())))
+        text = f"Discounted, and expected over the scenarios. {caption}"
+        yield Figure("Cost by future", {"": chart}, text, solving.basis(source.summary), finding=finding)
+    outcomes, draws = source.in_all_futures("outcomes"), dict[str, Rows]()
+    several = any(row["stage"] != "1" for row in outcomes)
+    for row in sorted(outcomes, key=lambda row: (row.get("future") != source.future(), -int(row["year"]))):
+        label = ", ".join(filter(None, [row["year"], f"stage {row['stage']}" * several, row.get("future")]))
+        draws.setdefault(label, []).append(row)
+    views = {
+        label: _with_tail(
+            source, [row["scenario"] for row in own], *(column(own, n) for n in ("operating_cost", "probability"))
+        )
+        for label, own in list(draws.items())[:_MOST_VIEWS]
+        if len(own) > 1
+    }
+    estimated = any(row["basis"] != "exact" for row in outcomes)
+    yield Figure("Cost of operation by scenario", views, f"Not discounted. {caption}", "estimated" * estimated)
+
+
+def adapting(source: Source, palette: Palette) -> Iterator[Block]:
+    rows = [
+        [own["plan"], *(source.money(own[f"value_of_adapting{end}"]) for end in ("", "_lower", "_upper"))]
+        for own in source.summary["plans"]
+        if "value_of_adapting" in own
+    ]
+    caption = "What the best plan that is the same in all futures costs more. It is not known if there is no such plan."
+    yield Table(
+        "What adapting is worth", ("Plan", "Value", "At least", "At most"), rows, caption, solving.basis(source.summary)
+    )
