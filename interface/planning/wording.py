@@ -71,7 +71,7 @@ def _co2_prices(result: Result) -> list[str]:
     estimated = [] if result.summary["prices"]["exact"] else ["estimated"]
     label = " ".join([*estimated, *["short-run"] * (result.summary["prices"]["kind"] == "short-run")])
     caps = table[(table.kind == "co2") & (table.side == "max") & (table.shadow_price > 0)]
-    chance = caps.future.map(result.summary["futures"]) if "future" in caps else 1
+    chance = caps.future.map(result.summary["futures"]).astype(float) if "future" in caps else 1
     expected = (caps.shadow_price * caps.probability * chance).groupby([caps.name, caps.year]).sum()
     return [
         f"  price of CO2 cap  {amount(price)} {caps.unit.iloc[0]} in {year}"

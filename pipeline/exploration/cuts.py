@@ -9,7 +9,7 @@ import numpy as np
 from gridhedge.pipeline.clock import Stopped
 from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.exploration.ranges import End, Explored, Range
-from gridhedge.pipeline.exploration.tilted import follow_tilts
+from gridhedge.pipeline.exploration.rewards import follow_rewards
 from gridhedge.pipeline.operation.oracles import Oracle, SeparateStages
 from gridhedge.pipeline.planning.benders import Benders
 from gridhedge.pipeline.workspace import Workspace
@@ -90,7 +90,7 @@ class Explorer:
         self.mix()
         self.bound([end for own in self.ranges for end in own.ends])
         if self.benders.start == "newton" and not self.workspace.system.multistage and any(self.open_ends()):
-            follow_tilts(self)
+            follow_rewards(self)
         oracle, history, known = self.benders.proving_oracle(), [], 0
         while (ends := list(self.open_ends())) and not _stalled(history):
             self.search.check_limits()

@@ -45,7 +45,7 @@ _CHECKPOINT_SECONDS = 60.0
 _PRICING_STEPS = 4
 
 
-class _RepairSchedule:
+class RepairSchedule:
     """When to remove only residuals: some times in a row, and if that fails, again after some ordinary steps."""
 
     def __init__(self) -> None:
@@ -134,7 +134,7 @@ class NewtonStart(Resumable):
         """Step until the cuts promise the goal. Returns the point and that gap, or None if the method stalls."""
         search, clock, warm = self.search, self.workspace.clock, self._prices_warm(oracle)
         interim = warm and self.workspace.step_seconds > _VERY_LONG_STEP
-        saved, stepped, schedule = clock.seconds, np.inf, _RepairSchedule()
+        saved, stepped, schedule = clock.seconds, np.inf, RepairSchedule()
         # Beside a narrow step a proof is dear, so it waits until the goal may be in reach.
         narrow = self.workspace.large and self.workspace.shape.rows <= _NARROW
         for point in points:

@@ -15,6 +15,7 @@ from gridhedge.tasks.highs import interior_point
 from gridhedge.tasks.master.bounds import FIRST_REACH
 from gridhedge.tasks.master.crumbs import CRUMB
 from gridhedge.tasks.master.plans import PlanSpace
+from gridhedge.tasks.newton.reward import Reward
 
 # Builds without a limit get a distant one, since a barrier would push free ones on for ever.
 _REACH = 16 * FIRST_REACH
@@ -79,8 +80,7 @@ class PlanBarrier(_Neutral):
         self._other_equal, self._other_rhs = self.equal[other], self.equal_rhs[other]
         self.slack = np.maximum(self.less_rhs - self.less @ self.x, 1e-2)
         self.dual, self.pinned = np.ones(len(self.slack)), np.zeros(len(self.slack))
-        self.tilt: Floats | float = 0.0
-        """A further cost of each variable, which steers the plan but is not paid."""
+        self.reward: Reward | None = None
 
     def widen(self, cost: Floats) -> None:
         """Add free variables at these costs. The caller adds their rows."""
@@ -173,15 +173,15 @@ class PlanBarrier(_Neutral):
     def direction(self, gradients: Floats, target: Floats | float) -> Move:
         space = self.space
         residual = self.less_rhs - self.less @ self.x - self.slack
-        slope = self.cost + self.tilt + self.less.T @ ((target - self.dual * residual) / self.slack - self._pull)
+        slope = self.cost + self.less.T @ ((target - self.dual * residual) / self.slack - self._pull)
         slope[space.capacity] += gradients * space.capacity_unit
         dx = self._solve(slope / space.scales.money)
+        if self.reward:
+            response = self._solve(-self.reward.slope / space.scales.money) - self._solve(0 * slope)
+            rewarded = self._solve((slope - self.reward.size * self.reward.slope) / space.scales.money)
+            dx = self.reward.steered(rewarded, response)
         slack = residual - self.less @ dx
         return Move(dx, slack, np.where(self.pinned, 0.0, (target - self.dual * slack) / self.slack - self.dual))
-
-    def response(self, tilt: Floats) -> Floats:
-        """By how much more a step would move with a further tilt."""
-        return self._solve(tilt / self.space.scales.money) - self._solve(0 * tilt)
 
     def fall(self, move: Move) -> tuple[float, float]:
         return (-move.slack / self.slack).max(initial=0), (-move.dual / self.dual).max(initial=0)
@@ -196,6 +196,8 @@ class PlanBarrier(_Neutral):
         self.x = self.x + lengths[0] * move.x
         self.slack = self.slack + lengths[0] * move.slack
         self.dual = self.dual + lengths[1] * move.dual
+        if self.reward:
+            self.reward.advance(lengths[1])
 
 
 class FixedPlan(_Neutral):

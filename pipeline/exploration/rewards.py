@@ -1,0 +1,82 @@
+"""Exploring by the Newton method: each MW in a direction earns a reward, which is steered to use up the budget.
+
+All directions start from one iterate, whose barrier is about as wide as the slack. Each then spreads over all workers.
+"""
+
+from __future__ import annotations
+
+from itertools import islice
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gridhedge.pipeline.exploration.ranges import End, Range
+from gridhedge.pipeline.newton.steps import Newton
+from gridhedge.pipeline.planning.newton_start import RepairSchedule, joint_method
+from gridhedge.tasks.master.response import master_cuts
+from gridhedge.tasks.newton.plan import PlanBarrier
+from gridhedge.tasks.newton.reward import Reward
+
+if TYPE_CHECKING:
+    from gridhedge.pipeline.exploration.cuts import Explorer
+
+# The common iterate's error, in slacks.
+_START = 10.0
+_MOST_STEPS, _MOST_PRICES = 70, 3
+# Complementarity may use up this share of an end's allowance.
+_SHARE = 0.7
+# An iterate's cost falls by about this share of the complementarity as that goes to zero.
+_SURPLUS = 0.5
+
+
+def follow_rewards(explorer: Explorer) -> None:
+    workspace, search = explorer.workspace, explorer.search
+    newton = joint_method(workspace, workspace.linear_blocks(), workspace.system.chance)
+    for point in newton:
+        search.check_limits()
+        if point.error <= _START * (explorer.budget.sure - search.lower):
+            break
+    else:
+        return
+    for own in explorer.ranges:
+        # The upper end is mostly the further one, and so tells how exact the lower must be.
+        for end in (own.most, own.least):
+            explorer.bound(own.ends)
+            if own.is_open(end, explorer.tolerance, explorer.load):
+                with newton.detour():
+                    _follow(explorer, newton, own, end)
+                    newton.keep_repairs()
+                explorer.report()
+
+
+def _follow(explorer: Explorer, newton: Newton, own: Range, end: End) -> None:
+    search = explorer.search
+    slope, constant = search.space.linear(end.direction.weights)
+    slope = np.append(slope, np.zeros(len(newton.plan.x) - len(slope)))
+    other, schedule = own.least if end is own.most else own.most, RepairSchedule()
+    assert isinstance(newton.plan, PlanBarrier)
+    newton.plan.reward = reward = Reward(slope)
+    prices, strictness, spare = 0, _SHARE, explorer.budget.sure - search.lower
+    for point in islice(newton, _MOST_STEPS):
+        search.check_limits()
+        value, left = slope @ point.x + constant, explorer.budget.sure - point.cost - point.infeasibility
+        allowance = max(explorer.tolerance * (value + other.value), own.allowance(explorer.tolerance, explorer.load))
+        worth, lost = min(strictness * allowance * reward.size, 0.3 * spare), max(-left, 0) / (reward.size or np.inf)
+        near = point.error <= 2 * worth and -worth <= left <= worth
+        if near or newton.repairing:
+            search.add(master_cuts(explorer.workspace.system, newton.cuts()))
+            explorer.bound([end])
+        if end.bound - value + lost <= 0.9 * allowance and (near or left > point.infeasibility):
+            newton.keep_repairs()
+            explorer.benders.newton.operate(newton, point.x, explorer.benders.apart)
+            explorer.mix()
+            prices, strictness = prices + 1, strictness / 2
+            if not own.is_open(end, explorer.tolerance, explorer.load) or prices == _MOST_PRICES:
+                return
+        # The bound lags if it lies further out than complementarity and the rest of the budget explain.
+        lags = (end.bound - value) * reward.size > left + point.error + 0.2 * worth
+        was, newton.repairing = newton.repairing, schedule.is_due(lags=(near or newton.repairing) and lags)
+        reward.left = None if newton.repairing else left + _SURPLUS * max(point.complementarity - worth, 0)
+        if not (was or newton.repairing):
+            strictness *= 0.8 if near else 1
+            newton.gap = worth / abs(point.cost)
