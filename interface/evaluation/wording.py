@@ -12,7 +12,7 @@ from gridhedge.results.wording import ENDINGS, amount, estimate, result_notes
 
 def describe_evaluation(evaluation: Evaluation) -> str:
     summary, currency = evaluation.summary, evaluation.summary.get("currency")
-    how = f"{summary['samples']:,} sampled futures" if "samples" in summary else "every future, exactly"
+    how = f"{summary['samples']:,} sampled paths" if "samples" in summary else "every path, exactly"
     how = how.removesuffix(", exactly") + " of a simulated market" if summary["bound"] == "heuristic" else how
     lines = [f"Evaluated over {how}" + f" ({ENDINGS[summary['status']].lower()})" * (summary["status"] != "converged")]
     for number, plan in enumerate(summary["plans"]):

@@ -1,4 +1,4 @@
-"""Plans tested in the same futures."""
+"""Plans tested in the same paths."""
 
 from __future__ import annotations
 
@@ -59,7 +59,7 @@ def answer(source: Source) -> Answer:
     best, *others = sorted(plans, key=lambda own: own["objective"])
     cost, averse = source.money(best["objective"], best["half_width"]), summary.get("risk", {}).get("weight")
     how = "with risk weighted in" if averse else "on average"
-    headline = f"The plan costs {cost} {how}, and {source.money(best['worst_5_percent'])} in the worst 5% of futures."
+    headline = f"The plan costs {cost} {how}, and {source.money(best['worst_5_percent'])} in the worst 5% of paths."
     if others:
         lead = others[0]["objective"] - best["objective"]
         # Differences are known against the first plan, so that of two others is within the sum of theirs.
@@ -69,11 +69,11 @@ def answer(source: Source) -> Answer:
         )
         if lead <= max(doubt, 1e-9 * abs(best["objective"])):
             headline = f"{best['plan']} and {others[0]['plan']} cannot be told apart: each costs about {cost}."
-    futures = counted(best["paths"], "future")
+    futures = counted(best["paths"], "path")
     cards = [
         Card("Risk-weighted cost" if averse else "Mean cost", cost, f"Of {best['plan']}, {horizon(source)}.", label),
         Card(
-            "Worst 5% of futures",
+            "Worst 5% of paths",
             source.money(best["worst_5_percent"]),
             "Their mean cost.",
             _basis(source, spread=True),
@@ -88,7 +88,7 @@ def answer(source: Source) -> Answer:
         if best["half_width"]
         else Card("How sure", "Simulated", "The figures follow from the market's rules, and are no bounds.", label)
         if label
-        else Card("How sure", "Exact mean", "Every future counts, by its probability."),
+        else Card("How sure", "Exact mean", "Every path counts, by its probability."),
     ]
     return Answer("Evaluation", headline, cards, solving.warnings(summary))
 
@@ -121,17 +121,17 @@ def spread(source: Source, palette: Palette) -> Iterator[Block]:
     means |= {"marker": {"symbol": "diamond", "size": 9, "color": INK}, "hovertemplate": "%{x:,.5~r}"}
     axis = {"title": f"cost{', ' * bool(name)}{name}", "showgrid": True}
     chart = charts.chart([*boxes, means], axis, charts.rows_axis(list(colours)), showlegend=False)
-    caption = "The box holds half of the futures, and the whiskers 90%. The diamond is the mean."
+    caption = "The box holds half of the paths, and the whiskers 90%. The diamond is the mean."
     cheapest, safest = (min(plans, key=lambda own: own[key]) for key in ("objective", "worst_5_percent"))
     low, *_, high = cheapest["quantiles"].values()
-    finding = f"In 90% of futures, {cheapest['plan']} costs from {source.money(low)} to {source.money(high)}."
+    finding = f"In 90% of paths, {cheapest['plan']} costs from {source.money(low)} to {source.money(high)}."
     yield Figure("The spread of cost", {"": chart}, caption, label, finding=finding)
     shares, traces = np.linspace(0, 1, 201), []
     for plan, rows in grouped(_table(source, "paths"), "plan").items():
         costs = charts.quantiles(column(rows, "cost"), column(rows, "probability"), shares)
         traces.append(charts.line(plan, costs / scale, 100 * (1 - shares), colours[plan], shape="vh"))
     chart = charts.chart(traces, axis, {"title": "chance of a higher cost", "ticksuffix": "%"}, showlegend=True)
-    finding = f"In the worst 5% of futures, {safest['plan']} costs {'least, ' * (len(plans) > 1)}"
+    finding = f"In the worst 5% of paths, {safest['plan']} costs {'least, ' * (len(plans) > 1)}"
     finding += f"{source.money(safest['worst_5_percent'])} on average."
     caption = "Pick a cost below, and read off how likely it is to be exceeded."
     yield Figure("The risk of a higher cost", {"": chart}, caption, label, finding=finding)
@@ -194,7 +194,7 @@ def levels(source: Source, palette: Palette) -> Iterator[Block]:
             traces.append(charts.line(plan, stages, mean, colours[plan]) | {"legendgroup": charts.text(plan)})
         if len(stages) > 1:
             views[storage] = charts.chart(traces, charts.categories(nticks=8), name, showlegend=True)
-    caption = "At the end of each stage: the mean, and the band that holds 90% of futures."
+    caption = "At the end of each stage: the mean, and the band that holds 90% of paths."
     yield Figure("Each plan's storage levels", views, caption, _basis(source, spread=True), wide=True)
 
 

@@ -106,15 +106,6 @@ GENERATOR = "name,node g,grid"
             "same cell",
         ),
         ({"scenarios": "name,series,year a,year.csv,2040"}, ("scenarios.csv", 0, ""), "in 2030"),
-        (
-            {
-                "settings": "years: [2030]\nstages_per_year: 2",
-                "series": "load 1 1",
-                "limits": "kind,max co2,5",
-            },
-            ("limits.csv", 2, "kind"),
-            "one stage a year",
-        ),
     ],
 )
 def test_one_fault_gives_one_message(files, place, text):

@@ -5,8 +5,22 @@ from dataclasses import replace
 import numpy as np
 
 from gridhedge.cases.model.case import Case
-from gridhedge.cases.model.rows import Change, Demand, Fuel, Generator, Limit, Link, Node, Scenario, Storage
-from gridhedge.cases.model.settings import Settings
+from gridhedge.cases.model.rows import (
+    Change,
+    Demand,
+    Fuel,
+    Future,
+    Generator,
+    Limit,
+    Link,
+    Node,
+    Policy,
+    Scenario,
+    Segment,
+    Storage,
+    Transition,
+)
+from gridhedge.cases.model.settings import Risk, Settings
 from gridhedge.cases.series.reading import as_series
 
 
@@ -196,3 +210,59 @@ def extended(case, seed):
         storage=tuple(map(storage, case.storage)),
         links=tuple(map(link, case.links)),
     )
+
+
+def detailed(case, seed):
+    """The same case with some of detailed operation and of the policies, all of it linear."""
+    random = np.random.default_rng([seed, 4])
+
+    def some(row, *choices):
+        return replace(row, **{k: v for cells in choices if random.random() < 0.5 for k, v in cells.items()})
+
+    gas, wind, chp, imports = case.generators
+    committed = {"startup_cost": 40.0, "min_output": 0.4, "min_up_time": 3.0, "min_down_time": 2.0, "startup_fuel": 0.5}
+    generators = (
+        some(gas, committed, {"ramp_up": 0.2, "ramp_down": 0.3}, {"max_spinning": 0.3}, {"capture": 0.5}),
+        wind,
+        some(chp, {"ramp_up": 0.1, "initial_output": 5.0}),
+        some(imports, {"quadratic_cost": 0.5}, {"max_power": 10.0}),
+    )
+    storage = (some(case.storage[0], {"joint_limit": True, "max_draw": 0.9}, {"level_cost": 0.1}), case.storage[1])
+    policies = (
+        Policy(name="margin", kind="reserve_margin", target=0.1, price=300.0),
+        Policy(name="spinning", kind="spinning_reserve", target=0.05, price=100.0),
+        Policy(name="share", kind="energy_share", technology=("wind",), target=0.3, price=60.0),
+        Policy(name="budget", kind="co2_budget", target=3e5, price=200.0),
+    )
+    return replace(
+        case,
+        settings=some(replace(case.settings, quadratic_segments=4), {"wrap": True}),
+        generators=generators,
+        storage=storage,
+        links=tuple(some(row, {"loss_rate": 0.03}) for row in case.links),
+        policies=tuple(own for own in policies if random.random() < 0.5),
+        segments=(Segment(name="gas", quantity="cost", above=0.5, extra=15.0),) * (random.random() < 0.5),
+    )
+
+
+def hedged(case, seed):
+    """The same case with at least one of futures, risk and transitions."""
+    random = np.random.default_rng([seed, 5])
+    years, wanted = case.settings.years, random.integers(1, 8)
+    if wanted & 1:
+        parting = {"parent": "base", "from_year": years[-1]} if len(years) > 1 else {}
+        case = replace(
+            case,
+            futures=(Future(name="base", probability=0.7), Future(name="boom", probability=0.3, **parting)),
+            changes=(*case.changes, Change(table="demands", name="a", header="scale", future="boom", value="1.6")),
+            generators=(replace(case.generators[0], lead_time=float(random.choice([0, 3]))), *case.generators[1:]),
+        )
+    if wanted & 2:
+        risk = Risk(weight=float(random.choice([0.3, 0.9])), tail=float(random.choice([0.1, 0.6])))
+        case = replace(case, settings=replace(case.settings, risk=risk))
+    if wanted & 4:
+        chances = {("x", "x"): 0.9, ("x", "y"): 0.1, ("y", "y"): 1.0}
+        case = replace(
+            case, transitions=tuple(Transition(source=a, target=b, probability=p) for (a, b), p in chances.items())
+        )
+    return case

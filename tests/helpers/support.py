@@ -11,7 +11,9 @@ from gridhedge.cases.files.reading import read_case
 from gridhedge.pipeline.clock import Clock
 from gridhedge.pipeline.graphs import Runner
 from gridhedge.pipeline.options import Options
+from gridhedge.pipeline.planning.benders import best_plan
 from gridhedge.pipeline.workspace import Workspace
+from gridhedge.tasks.formulation.monolith import Monolith
 from gridhedge.tasks.formulation.system import System
 
 ROOT = Path(__file__).parents[2]
@@ -61,3 +63,15 @@ def assert_encloses(result, cost, gap=None):
     if gap is not None:
         assert summary["status"] == "converged"
         assert summary["upper_bound"] - summary["lower_bound"] <= gap * abs(summary["upper_bound"]) + slack
+
+
+def least_cost(case):
+    """The optimum of the extensive form, without any results."""
+    return Monolith(System(read_case(case) if isinstance(case, Path) else case)).solve(1e-9, lambda: False).objective
+
+
+def assert_benders_encloses(case, cost=None, **options):
+    cost = least_cost(case) if cost is None else cost
+    _, lower, upper = best_plan(workspace(case, **options))
+    assert lower - 1e-6 * abs(cost) <= cost <= upper + 1e-6 * abs(cost)
+    assert upper - lower <= 1.001 * options.get("gap", 1e-3) * abs(upper)

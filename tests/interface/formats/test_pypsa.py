@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from random_networks import random_network, total_cost
-from support import CASES, assert_encloses, optimum, run, workspace
+from support import CASES, assert_encloses, least_cost, optimum, run, workspace
 
 import gridhedge
 from gridhedge.cases.files.reading import read_case
@@ -15,8 +15,6 @@ from gridhedge.formats.pypsa.library import quiet_pypsa
 from gridhedge.formats.pypsa.reader.attributes import unread
 from gridhedge.formats.pypsa.reader.case import read_pypsa
 from gridhedge.pipeline.planning.benders import best_plan
-from gridhedge.tasks.formulation.monolith import Monolith
-from gridhedge.tasks.formulation.system import System
 
 
 @pytest.fixture(autouse=True)
@@ -36,10 +34,6 @@ def n(pypsa):
     return n
 
 
-def monolith(case):
-    return Monolith(System(case)).solve(1e-9, lambda: False).objective
-
-
 @pytest.mark.parametrize(
     ("periods", "scenarios", "options"),
     [
@@ -53,7 +47,7 @@ def test_random_networks_meet_the_objective_of_pypsa(periods, scenarios, options
     case, truth = read_pypsa(network), total_cost(network)
     cost = sum(truth)
     assert case.notes[-1].amount == pytest.approx(truth[1])
-    assert monolith(case) == pytest.approx(cost, rel=1e-7)
+    assert least_cost(case) == pytest.approx(cost, rel=1e-7)
     _, lower, upper = best_plan(workspace(case, **options))
     assert lower - 1e-7 * abs(cost) <= cost <= upper + 1e-7 * abs(cost)
     assert upper - lower <= 1.001e-3 * abs(upper)
@@ -65,7 +59,7 @@ def test_the_command_reads_both_formats_and_reports_the_constant(n, source, caps
     assert main(["import", "pypsa", source, "--out", "case"]) == 0
     assert "n.objective plus 300." in capsys.readouterr().err
     assert "plus 300." in Path("case", "import-notes.txt").read_text()
-    assert monolith(read_case("case")) == pytest.approx(5500)
+    assert least_cost(read_case("case")) == pytest.approx(5500)
 
 
 def test_networks_become_scenarios_and_are_left_as_they_were(n):
@@ -94,7 +88,7 @@ def test_storage_carried_over_periods(n):
     n.add("StorageUnit", "lake", bus="grid", p_nom=40, max_hours=2, state_of_charge_initial=20, standing_loss=0.1)
     assert "cannot be strict" in " ".join(gridhedge.import_case("pypsa", n, out="case").message)
     cost = sum(total_cost(n))
-    assert monolith(read_case("case")) == pytest.approx(cost, rel=1e-7)
+    assert least_cost(read_case("case")) == pytest.approx(cost, rel=1e-7)
     assert_encloses(run("case"), cost, 1e-3)
     exported = gridhedge.export_case("pypsa", "case")
     assert total_cost(exported)[0] + exported.meta["gridhedge"]["objective_constant"] == pytest.approx(cost, rel=1e-7)
@@ -123,7 +117,7 @@ def test_every_input_that_is_not_read_is_refused_by_name(n):
     assert {problem.file for problem in refusal.value.problems} == expected - {"Process"}
     assert not Path("case").exists()
     assert set(gridhedge.import_case("pypsa", n, out="case", drop=True).file) == expected | {"objective"}
-    assert monolith(read_case("case")) == pytest.approx(5500)
+    assert least_cost(read_case("case")) == pytest.approx(5500)
 
 
 def test_bad_sources_get_one_message(n, capsys, monkeypatch):
@@ -169,5 +163,5 @@ def test_an_export_names_what_pypsa_cannot_say():
 def test_a_round_trip_keeps_the_optimum(seed):
     gridhedge.import_case("pypsa", random_network(seed, periods=seed == 2, scenarios=seed == 1), out="case")
     exported = gridhedge.export_case("pypsa", "case", out="again.nc")
-    again = monolith(read_pypsa("again.nc")) + exported.meta["gridhedge"]["objective_constant"]
-    assert again == pytest.approx(monolith(read_case("case")), rel=1e-7)
+    again = least_cost(read_pypsa("again.nc")) + exported.meta["gridhedge"]["objective_constant"]
+    assert again == pytest.approx(least_cost(read_case("case")), rel=1e-7)

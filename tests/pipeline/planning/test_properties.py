@@ -63,7 +63,7 @@ def cost_from(case, stage, capacity, levels):
     full = iter(levels)
     storage = tuple(replace(s, initial_level=next(full)) if s.boundary == "carry" else s for s in case.storage)
     tail = System(replace(case, storage=storage))
-    tail._set_stages(system.stages[stage:])
+    tail._set_stages(replace(own, parent=own.parent - stage) for own in system.stages[stage:])
     monolith = Monolith(tail)
     program, arrays = monolith.program.relaxed(), monolith.arrays
     # Operation alone: the capacities are fixed, and cut loose from the plan and its cost.

@@ -84,7 +84,6 @@ def test_an_impossible_constraint_is_named(method):
         ("own,energy,,,,,,,,,", 2, "max", "neither min nor max"),
         ("own,energy,,coal,,,,,,,1 own,energy,,gas,,,,,,,2", 3, "max", "another max"),
         ("own,built,,,,,,2030,,,1 own,retired,,,,,,,,,", 3, "year", "in every row"),
-        ("own,energy,,,,,,2030,,,1 own,energy,,,,,,2031,,,", 3, "year", "operated apart"),
         ("own,energy,,,,,,,,,1 own,built,,,,,,,,,", 3, "quantity", "only the MW online"),
     ],
 )

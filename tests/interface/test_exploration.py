@@ -1,0 +1,62 @@
+"""Near-optimal ranges, against known ones and ones worked out by hand."""
+
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from pytest import approx
+from report_pages import drawn
+from support import CASES, optimum, write
+
+import gridhedge
+from gridhedge.cli import main
+
+
+def two_plants(unit=""):
+    """100 MW at 10 each, or at 12 in the south. A slack of 10% pays for 50 MW there, or for 10 MW too many."""
+    return write(
+        nodes="name grid south",
+        links="name,from,to,capacity line,south,grid,500",
+        generators="name,node,technology,max_build,annual_cost,unit_size "
+        f"near,grid,gas,inf,10, far,south,gas,inf,12,{unit}",
+    )
+
+
+@pytest.mark.parametrize("options", [{}, {"operator": "banded", "tolerance": 0.01, "technologies": ["wind"]}])
+def test_known_ranges_lie_between_the_ends_and_their_bounds(options):
+    known = json.loads((CASES / "scenarios" / "ranges.json").read_text())["ranges"]
+    found = gridhedge.explore(CASES / "scenarios", workers=0, **options)
+    assert found.status == "converged"
+    assert len(found.ranges) == len(options.get("technologies", known))
+    for row in found.ranges.itertuples():
+        least, most = known[row.technology]
+        assert row.least_bound - 0.01 <= least <= row.least + 0.01 <= least + 0.01 * (most - least) + 0.02
+        assert row.most_bound + 0.01 >= most >= row.most - 0.01 >= most - 0.01 * (most - least) - 0.02
+    wind = found.ranges.set_index("technology").loc["wind"]
+    cost = gridhedge.evaluate(CASES / "scenarios", found.folder / wind.most_plan, workers=0).objective
+    assert cost <= wind.most_cost * (1 + 1e-7) <= 1.05 * optimum("scenarios") * (1 + 2e-7)
+
+
+@pytest.mark.parametrize("method", ["benders", "monolith"])
+@pytest.mark.parametrize(("unit", "south"), [("", 50), ("20", 40)])
+def test_regions_have_ranges_of_their_own(method, unit, south):
+    regions = {"south": ["south"], "all": ["grid", "south"]}
+    found = gridhedge.explore(
+        two_plants(unit), slack=0.1, technologies="gas", regions=regions, method=method, workers=0
+    )
+    assert list(found.ranges.region) == list(regions)
+    assert list(found.ranges.most) == approx([south, 110], abs=0.11)
+    assert list(found.ranges.least) == approx([0, 100], abs=0.11)
+
+
+def test_the_command_goes_on_where_it_stopped_and_draws_the_ranges(capsys):
+    command = ["explore", str(two_plants()), "--slack", "0.1", "--region", "south=south", "--out", "found", "--quiet"]
+    assert main([*command, "--resume"]) == 0
+    tried = json.loads(Path("found", "summary.json").read_text())["plans_tried"]
+    assert main([*command, "--resume", "--slack", "0.05"]) == 0
+    assert pd.read_csv("found/ranges.csv").most[0] == approx(25, abs=0.06)
+    assert json.loads(Path("found", "summary.json").read_text())["plans_tried"] > tried
+    assert "What is a must and what is a choice" in drawn("found").charts
+    assert main([*command, "--overwrite", "--technology", "gsa"]) == 2
+    assert "Did you mean 'gas'?" in capsys.readouterr().err
