@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 from gridhedge.cases.ceilings import PROBLEMS
 
-_HOLDS_KEYS = re.compile(r"^case\.yaml$|, sheet (case|case\.yaml|settings)$", re.IGNORECASE)
+_HOLDS_KEYS = re.compile(r"^case\.yaml$|_settings\.yml$|, sheet (case|case\.yaml|settings)$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import tempfile
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,6 +15,7 @@ from gridhedge.output.destination import expanded
 if TYPE_CHECKING:
     import pandas as pd
 
+    from gridhedge.cases.model.case import Case
     from gridhedge.tasks.formulation.sizing import Plan
     from gridhedge.tasks.formulation.system import System
 
@@ -65,7 +67,7 @@ def export_case(
         raise InputError(f"{out} must be a NetCDF file. End its name with .nc.")
     if out is not None and out.exists() and not (overwrite and out.is_file()):
         raise InputError(f"{out} already exists. Name a new file, or add --overwrite.")
-    model, findings = read_with_pieces(case, overrides), Findings()
+    model, findings = _with_carried_storage(read_with_pieces(case, overrides)), Findings()
     refuse_additions(model, "the export")
     with quiet_pypsa() as pypsa:
         from gridhedge.formats.pypsa.writer.network import build_network
@@ -79,6 +81,16 @@ def export_case(
                 network.export_to_netcdf(Path(folder, "network.nc"))
                 Path(folder, "network.nc").replace(out)
     return network
+
+
+def _with_carried_storage(case: Case) -> Case:
+    """PyPSA foresees each scenario, so to it a planned level is a carried one, if that begins in the first year."""
+    late = {own.name for own in case.changes if own.header == "initial_level" and own.value not in ("", "0", "0.0")}
+    rows = (
+        replace(row, boundary="carry") if row.boundary == "planned" and row.name not in late else row
+        for row in case.storage
+    )
+    return replace(case, storage=tuple(rows))
 
 
 def _read_plan(system: System, source: Any, findings: Findings) -> Plan:

@@ -156,11 +156,13 @@ def _broken_limits(system: System, plan: Plan) -> Iterator[str]:
         plan.built,
         plan.kept,
     )
+    x[arrays.columns("capacity", "year", "fleet")] = system.by_group(system.online(plan))
     rows = program.matrix @ x
     excess = np.maximum(program.row_lower - rows, rows - program.row_upper) - 1e-6 * abs(rows)
     # A row with an allotment other than a closure is kept once that has been chosen.
     later = [i for own, i in zip(system.allotments, system.allotment_parts.values()) if own.role != "closure"]
     excess[abs(program.matrix[:, arrays.columns("amount", "year", "part")[:, later].ravel()]).sum(axis=1) > 0] = 0
-    for row, label in investment.labelled_rows(arrays):
-        if excess[row] > 5 * _SLACK:
-            yield f"{label()}, missed by {excess[row]:.6g}"
+    missed = sorted(
+        (excess[row], label()) for row, label in investment.labelled_rows(arrays) if excess[row] > 5 * _SLACK
+    )
+    yield from (f"{label}, missed by {size:.6g}" for label, size in sorted({own: size for size, own in missed}.items()))

@@ -179,7 +179,11 @@ def of_plan(system: System, solved: tuple[Plan, Arrays, Floats] | None = None) -
                     )
     for name, limits in system.declared.on_plan.items():
         duals = np.full(len(limits), np.nan) if arrays is None or y is None else y[arrays.rows(name, "entry")]
+        # A limit on every step has a row for each of its hardest ones.
+        summed = dict.fromkeys(limits, 0.0)
         for named, dual in zip(limits, duals):
+            summed[named] += dual
+        for named, dual in summed.items():
             # A sum over years has no year's money of its own, so its price stays discounted to the first.
             single, price = len(named.years) == 1, np.maximum(dual * (1 if named.side == "min" else -1), 0)
             kind, year = ("constraint", named.years[0]) if single else ("constraint_over_years", 0)

@@ -38,7 +38,8 @@ BY_HAND = {
         52000 + 7800,
         "UCommit: 2",
         {
-            "resources/Thermal": f"{THERMAL},Min_Power,Start_Cost_per_MW,Start_Fuel_MMBTU_per_MW plant,1,1,200,10,gas,0.5,3,2"
+            "resources/Thermal": f"{THERMAL},Min_Power,Start_Cost_per_MW,Start_Fuel_MMBTU_per_MW "
+            "plant,1,1,200,10,gas,0.5,3,2"
         },
     ),
     # 600 t are emitted, and the 100 above the cap cost 7 each.
@@ -52,9 +53,9 @@ BY_HAND = {
     ),
     # It gives 4 and 16 MW.
     "must-run": (48400, "", {"resources/Must_run": "Resource,Zone,Existing_Cap_MW other,1,20"}),
-    # 20 MWh flow in, and 15 of them are given in the dear step, since the level may not exceed that.
+    # No step gives more than the level before it: 15 MWh in the dear one, and then 4.
     "hydro": (
-        44000,
+        44100,
         "",
         {"resources/Hydro": "Resource,Zone,Existing_Cap_MW,Hydro_Energy_to_Power_Ratio other,1,20,0.75"},
     ),
@@ -63,8 +64,8 @@ BY_HAND = {
         49500,
         "",
         {
-            "resources/Flex_demand": "Resource,Zone,Existing_Cap_MW,Max_Flexible_Demand_Delay,Flexible_Demand_Energy_Eff,"
-            "Var_OM_Cost_per_MWh_In,Var_OM_Cost_per_MWh other,1,50,1,0.5,1,2"
+            "resources/Flex_demand": "Resource,Zone,Existing_Cap_MW,Max_Flexible_Demand_Delay,"
+            "Flexible_Demand_Energy_Eff,Var_OM_Cost_per_MWh_In,Var_OM_Cost_per_MWh other,1,50,1,0.5,1,2"
         },
     ),
     # Charging 10 MW gives back 8, and the charger costs 10 x 3.

@@ -43,6 +43,7 @@ class _Operated:
 
 
 def write_back(network: Any, translation: Translation, result: Result) -> None:
+    network.calculate_dependent_values()
     sizes, data = _write_sizes(network, translation, result.plan), result.dataset()
     found: dict[tuple[str, str], dict[Any, np.ndarray]] = {}
     for own in translation.slices:

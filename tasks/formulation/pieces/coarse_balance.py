@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from gridhedge.tasks.formulation.algebra import pick, positions, total
+from gridhedge.tasks.formulation.algebra import by_position, pick, positions, total
 from gridhedge.tasks.formulation.pieces.base import ModelPiece, StepSize
 
 if TYPE_CHECKING:
@@ -56,7 +56,9 @@ def _most_used(model: OperationModel) -> Any:
     if system.case.generators:
         shifts = model.flags([bool(row.max_delay or row.max_advance) for row in system.case.generators], "group")
         efficiency = min(row.catch_up_efficiency for row in system.case.generators)
-        drawn = model.online(data.group.values, "group") * (shifts.values[system.group_heads] / efficiency)
+        drawn = model.online(data.group.values, "group") * by_position(
+            shifts.values[system.group_heads] / efficiency, "group"
+        )
         most += total(drawn, "group", "node", count, system.group_nodes)
     if system.case.storage:
         power = model.online(system.power_groups, "storage") * data.charge_ratio.max("step")

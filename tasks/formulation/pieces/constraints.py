@@ -18,6 +18,7 @@ from gridhedge.tasks.formulation.algebra import by_position, pick, positions, to
 from gridhedge.tasks.formulation.allotments import Allotment, lasting_scenarios, stage_length
 from gridhedge.tasks.formulation.declarations import Added
 from gridhedge.tasks.formulation.named_limits import NamedLimit
+from gridhedge.tasks.formulation.pieces.adequacy import add_hardest_steps, bounds_plan
 from gridhedge.tasks.formulation.pieces.base import Input, StepSize
 from gridhedge.tasks.formulation.pieces.public import Piece
 from gridhedge.tasks.formulation.pieces.terms import counted_generators, of_capacity, of_operation, of_plan
@@ -45,7 +46,7 @@ class Constraints(Piece):
         return bool(operating(case))
 
     def pool_key(self, case: Case, generator: Generator) -> Hashable:
-        terms = (term for own in operating(case) for term in own.terms)
+        terms = (term for own in constraints_of(case.terms) if own.operating for term in own.terms)
         return tuple(term.covers("generators", generator, any_fuel=True) for term in terms)
 
     def read_inputs(self, cells: Cells) -> Mapping[str, Input]:
@@ -71,6 +72,8 @@ class Constraints(Piece):
 
     def add_to_plan(self, model: InvestmentModel) -> None:
         system, case = model.system, model.system.case
+        for own in (own for own in constraints_of(case.terms) if bounds_plan(own)):
+            add_hardest_steps(model, own)
         for own in (own for own in constraints_of(case.terms) if not own.operating or _is_budget(case, own)):
             years = _years(system, own)
             # Terms that name their years are summed over them, in each future.
@@ -124,7 +127,7 @@ class Constraints(Piece):
 
 
 def operating(case: Case) -> list[Constraint]:
-    return [own for own in constraints_of(case.terms) if own.operating]
+    return [own for own in constraints_of(case.terms) if own.operating and not bounds_plan(own)]
 
 
 def rates_of(system: System, inputs: Inputs, number: int) -> Floats:

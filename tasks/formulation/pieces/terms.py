@@ -58,14 +58,19 @@ def of_plan(model: InvestmentModel, constraint: Constraint) -> Any:
     return sum(amounts[1:], amounts[0])
 
 
-def of_capacity(model: OperationModel, constraint: Constraint, per: str) -> Any:
-    """By step or block, the sizes that it counts. The parts of a group are all counted alike."""
-    system = model.system
+def counted_sizes(system: System, constraint: Constraint) -> Floats:
+    """By year and group, the coefficient of what is online. The parts of a group are all counted alike."""
     by_group = np.zeros((len(system.years), system.group_count))
     for term in (term for term in constraint.terms if not term.operating):
         own = np.zeros_like(by_group)
         own[:, system.group_of_part] = _by_year_and_part(system, term)
         by_group += own
+    return by_group
+
+
+def of_capacity(model: OperationModel, constraint: Constraint, per: str) -> Any:
+    """By step or block, the sizes that it counts."""
+    by_group = counted_sizes(model.system, constraint)
     groups = np.flatnonzero(by_group.any(axis=0)) if by_group.any() else np.zeros(1, int)
     years = model.years if per == "block" else model.years[model.data.block.values]
     weights = xr.DataArray(by_group[years][:, groups], {per: np.arange(len(years)), "own": np.arange(len(groups))})

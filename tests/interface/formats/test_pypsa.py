@@ -86,7 +86,7 @@ def test_storage_carried_over_periods(n):
     n.generators.loc["wind", ["build_year", "lifetime"]] = [2025, 10]
     n.generators_t.marginal_cost["gas"] = [50, 50, 300, 400]
     n.add("StorageUnit", "lake", bus="grid", p_nom=40, max_hours=2, state_of_charge_initial=20, standing_loss=0.1)
-    assert "cannot be strict" in " ".join(gridhedge.import_case("pypsa", n, out="case").message)
+    gridhedge.import_case("pypsa", n, out="case")
     cost = sum(total_cost(n))
     assert least_cost(read_case("case")) == pytest.approx(cost, rel=1e-7)
     assert_encloses(run("case"), cost, 1e-3)
@@ -106,15 +106,13 @@ def test_every_input_that_is_not_read_is_refused_by_name(n):
         own = unread(kind, n.components[kind].defaults)
         n.add(kind, "odd", **ends, **{name: values.get(type(default), 0.5) for name, default in own.items()})
         expected |= {f"{kind}.{name}" for name in own}
-    n.add("Process", "kiln", bus0="grid", bus1="far")
-    n.add("GlobalConstraint", "budget", type="transmission_expansion_cost_limit")
-    n.transformers.loc["odd", "phase_shift"] = 10
-    expected |= {"Process", "GlobalConstraint.transmission_expansion_cost_limit", "Transformer.phase_shift"}
-    assert {"Generator.committable", "Link.delay", "Store.marginal_cost_storage", "Line.v_ang_max"} < expected
+    n.add("GlobalConstraint", "budget", type="unheard_of")
+    expected |= {"GlobalConstraint.unheard_of"}
+    assert {"Store.sign", "StorageUnit.p_store_set"} < expected
 
     with pytest.raises(gridhedge.CaseError) as refusal:
-        gridhedge.import_case("pypsa", n, out="case", drop=["Process"])
-    assert {problem.file for problem in refusal.value.problems} == expected - {"Process"}
+        gridhedge.import_case("pypsa", n, out="case", drop=["Store.sign"])
+    assert {problem.file for problem in refusal.value.problems} == expected - {"Store.sign"}
     assert not Path("case").exists()
     assert set(gridhedge.import_case("pypsa", n, out="case", drop=True).file) == expected | {"objective"}
     assert least_cost(read_case("case")) == pytest.approx(5500)

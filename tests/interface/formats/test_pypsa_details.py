@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
-from support import CASES, least_cost, optimum
+from support import CASES, least_cost
 
 import gridhedge
+from gridhedge.cases.files.reading import read_case
 from gridhedge.formats.pypsa.library import quiet_pypsa
 from gridhedge.formats.pypsa.reader.case import read_pypsa
 
@@ -99,8 +100,12 @@ def test_a_detail_can_be_dropped_by_name(n):
 
 @pytest.mark.usefixtures("n")
 def test_risk_goes_out_and_comes_back():
-    network = gridhedge.export_case("pypsa", CASES / "risk")
+    one_year = {"years": [2030]}
+    network, cost = (
+        gridhedge.export_case("pypsa", CASES / "risk", overrides=one_year),
+        least_cost(read_case(CASES / "risk", one_year)),
+    )
     constant = network.meta["gridhedge"]["objective_constant"]
-    assert least_cost(case := read_pypsa(network)) - case.notes[-1].amount + constant == approx(optimum("risk"))
+    assert least_cost(case := read_pypsa(network)) - case.notes[-1].amount + constant == approx(cost)
     network.optimize()
-    assert network.objective + constant == approx(optimum("risk"))
+    assert network.objective + constant == approx(cost)

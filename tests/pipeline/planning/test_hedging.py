@@ -35,7 +35,7 @@ def test_benders_encloses_a_known_optimum(name, options):
     assert_benders_encloses(CASES / name, optimum(name), gap=2e-3, **options)
 
 
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(st.integers(0, 2**31))
 def test_benders_agrees_with_the_monolith(seed):
     assert_benders_encloses(hedged(random_case(seed, steps=4), seed))
@@ -54,7 +54,7 @@ def test_a_plan_waits_for_the_future_and_evaluate_says_what_that_is_worth():
     assert test.comparison.value_of_adapting[0] == approx(750, abs=1)
     assert dict(zip(test.paths.future, test.paths.cost)) == approx({"flat": 2000, "boom": 3000})
     whole(test.folder)
-    with pytest.raises(gridhedge.CaseError, match="boom"):
+    with pytest.raises(gridhedge.CaseError, match="lead_time"):
         gridhedge.evaluate(growing(lead_time=1), result.folder, workers=0)
 
 

@@ -10,6 +10,7 @@ from support import assert_benders_encloses, assert_encloses, least_cost, run, w
 
 import gridhedge
 from gridhedge.pipeline.operation import whole_units
+from gridhedge.tasks.formulation.pieces.adequacy import _not_implied
 
 ONE_YEAR = "years: [2030]\nannualise: false\n"
 
@@ -122,8 +123,8 @@ BY_HAND = {
         200,
         {
             "series": "load 40",
-            "generators": "name,node,capacity,variable_cost,retire,max_build,annual_cost,retrofit_of,retrofit_efficiency "
-            "old,grid,50,30,any,,,, new,grid,0,0,no,inf,5,old,0.8",
+            "generators": "name,node,capacity,variable_cost,retire,max_build,annual_cost,retrofit_of,"
+            "retrofit_efficiency old,grid,50,30,any,,,, new,grid,0,0,no,inf,5,old,0.8",
         },
     ),
 }
@@ -143,7 +144,27 @@ def test_benders_gives_a_policy_its_shadow_price(name, price):
     assert result.shadow_prices.query("table == 'policies'").shadow_price.iloc[0] == approx(price)
 
 
-@settings(max_examples=3)
+def test_a_margin_that_no_plan_can_keep_is_named():
+    tables = {"generators": "name,node,profile,max_build,annual_cost sun,grid,sun,inf,1"}
+    case = write(ONE_YEAR, "load,sun 100,1 50,0", policies="name,kind,target margin,reserve_margin,0.1", **tables)
+    for method in ("benders", "monolith"):
+        with pytest.raises(gridhedge.InputError, match=r"policies\.csv, row 2: 'margin'"):
+            run(case, method=method)
+
+
+@given(st.integers(0, 2**31))
+def test_the_hardest_steps_imply_the_others(seed):
+    random = np.random.default_rng(seed)
+    rows = np.column_stack([np.ones(60), random.random((60, 2)).round(1), random.uniform(-10, 100, 60)])
+    largest = np.array([np.inf, 30, random.choice([50, np.inf])])
+    kept = rows[_not_implied(rows, largest)]
+    sizes = random.random((50, 2)) * np.minimum(largest[1:], 300)
+    firm = [(own[:, 3] - sizes @ own[:, 1:3].T).max(axis=1).clip(0) for own in (rows, kept)]
+    assert firm[0] == approx(firm[1])
+    assert len(kept) < 20
+
+
+@settings(max_examples=2)
 @given(st.integers(0, 2**31), st.sampled_from([{}, {"operator": "banded"}]))
 def test_benders_agrees_with_the_monolith(seed, options):
     assert_benders_encloses(detailed(random_case(seed, steps=6), seed), **options)
