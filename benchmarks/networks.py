@@ -20,7 +20,7 @@ network.optimize(solver_name="highs")
 print([time.perf_counter() - began, float(network.objective)])
 """
 OURS = """
-import sys, time, gridhedge, gridhedge.running
+import sys, time, gridhedge, gridhedge.planning.running
 began = time.perf_counter()
 result = gridhedge.run(sys.argv[1], out=sys.argv[2])
 print([time.perf_counter() - began, result.objective])
