@@ -150,7 +150,7 @@ def _nodes_with_use(case: Case, states: Sequence[Tables]) -> set[str]:
 
 
 def _note_fuels(case: Case, states: Sequence[Tables], findings: Findings) -> None:
-    burnt = {row.fuel for tables in states for row in (*tables.generators, *case.cofiring)}
+    burnt = {row.fuel for tables in states for row in tables.generators} | {row.fuel for row in case.cofiring}
     for fuel in (fuel for fuel in case.fuels if fuel.name not in burnt):
         message = f"no generator burns '{fuel.name}', so it has no effect. Name it as a generator's fuel."
         findings.note("fuels.csv", message, fuel.row, "name")

@@ -82,7 +82,7 @@ def optimize(
     with TemporaryDirectory(prefix="gridhedge-") as scratch:
         write_case(translation.case, case := Path(scratch) / "case")
         try:
-            result = run(case, **{"out": Path(scratch) / "result"} | options)
+            result = run(case, out=options.pop("out", None) or Path(scratch) / "result", **options)
         except InfeasibleError as error:
             logger.warning("%s", error)
             return "warning", "infeasible"

@@ -110,12 +110,12 @@ def _in_order(futures: Rows, parent: str) -> Rows:
     return [each for own in futures if own["parent"] == parent for each in (own, *_in_order(futures, own["future"]))]
 
 
-def _with_tail(source: Source, names: list[str], costs: np.ndarray, chances: np.ndarray, per: str = "") -> charts.Chart:
+def _with_tail(source: Source, names: list[str], costs: np.ndarray, chances: np.ndarray) -> charts.Chart:
     order = np.argsort(-costs)
     dearer = np.cumsum(chances[order]) - chances[order]
     inside = dearer < source.summary.get("risk", {}).get("tail", _USUAL_TAIL) - 1e-9
     bars = [(f"{names[i]} ({percent(chances[i])})", costs[i], RED if own else BLUE) for i, own in zip(order, inside)]
-    return charts.ranking([bars[i] for i in charts.spaced(len(bars), _MOST_BARS)], source.money.units, per)
+    return charts.ranking([bars[i] for i in charts.spaced(len(bars), _MOST_BARS)], source.money.units)
 
 
 def tails(source: Source, palette: Palette) -> Iterator[Block]:
@@ -136,7 +136,7 @@ def tails(source: Source, palette: Palette) -> Iterator[Block]:
         draws.setdefault(label, []).append(row)
     views = {
         label: _with_tail(
-            source, [row["scenario"] for row in own], *(column(own, n) for n in ("operating_cost", "probability"))
+            source, [row["scenario"] for row in own], column(own, "operating_cost"), column(own, "probability")
         )
         for label, own in list(draws.items())[:_MOST_VIEWS]
         if len(own) > 1

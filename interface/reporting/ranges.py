@@ -111,8 +111,11 @@ def bars(source: Source, palette: Palette) -> Iterator[Block]:
 def table(source: Source, palette: Palette) -> Iterator[Block]:
     names = ("least_bound", "least", "best", "most", "most_bound")
     rows: list[Cells] = [
-        [Swatch(row["technology"], palette.colour(row["technology"])), label]
-        + [digits(size, 4) if np.isfinite(size := float(row[name])) else "no limit" for name in names]
+        [
+            Swatch(row["technology"], palette.colour(row["technology"])),
+            label,
+            *(digits(float(row[name]), 4) if np.isfinite(float(row[name])) else "no limit" for name in names),
+        ]
         for label, own in _views(source).items()
         for row in own
     ]

@@ -91,7 +91,7 @@ class Explorer:
         self.bound([end for own in self.ranges for end in own.ends])
         if self.benders.start == "newton" and not self.workspace.system.multistage and any(self.open_ends()):
             follow_rewards(self)
-        oracle, history, known = self.benders.proving_oracle(), [], 0
+        oracle, history, known = self.benders.proving_oracle(), list[float](), 0
         while (ends := list(self.open_ends())) and not _stalled(history):
             self.search.check_limits()
             tried = [self._round(ends[i : i + _SIDE_BY_SIDE], oracle) for i in range(0, len(ends), _SIDE_BY_SIDE)]
@@ -112,7 +112,7 @@ class Explorer:
         for own, end in ends:
             aim = end.value, own.allowance(self.tolerance, self.load)
             nodes.append(graph.call(propose, *master, end.direction, self.budget, search.reach, *aim))
-        trials = []
+        trials: list[Trial] = []
         for (_, end), proposal in zip(ends, runner.compute(graph, nodes)):
             end.bound = max(min(end.bound, proposal.bound), end.value)
             trials += filter(None, [proposal.trial])

@@ -51,14 +51,15 @@ def read_genx(source: Path, hourly: bool = False) -> Case:
     _check_settings(settings, findings)
     horizon = _horizon(source, findings) if settings("MultiStage") else sizes.Horizon()
     findings.raise_any()
-    places = [(f"inputs/inputs_p{i}/", year) for i, year in enumerate(horizon.years, 1) if horizon.lengths]
-    for folder, _ in places or [("", None)]:
+    staged = [(f"inputs/inputs_p{i}/", year) for i, year in enumerate(horizon.years, 1)]
+    places: Sequence[tuple[str, int | None]] = staged if horizon.lengths else [("", None)]
+    for folder, _ in places:
         for path in (path for name in _OTHER_TABLES for path in (source / folder).glob(f"resources/{name}.csv")):
             findings.add(
                 f"{folder}resources/{path.name}", "gridhedge does not import these resources. Remove the file."
             )
     findings.raise_any()
-    stages = [Stage(source, folder, settings, year, hourly, findings) for folder, year in places or [("", None)]]
+    stages = [Stage(source, folder, settings, year, hourly, findings) for folder, year in places]
     _require_alike(stages)
     worth = max(_fill(stages, number, horizon) for number in range(len(stages)))
     case = _assemble(stages, horizon, source.resolve().name, worth, findings)

@@ -32,7 +32,7 @@ def operation(stage: Stage, own: Resource) -> Cells:
         stage.refuse(own, "Num_VRE_Bins", "renewables in bins")
     if own("LDS") > 0 and stage.periods > 1:
         stage.refuse(own, "LDS", "long-duration storage over representative periods, but --hourly keeps every hour")
-    cells = {"node": own.node, "technology": (own.text("Resource_Type") or own.name).replace("|", "/")}
+    cells: Cells = {"node": own.node, "technology": (own.text("Resource_Type") or own.name).replace("|", "/")}
     cells |= {"variable_cost": own("Var_OM_Cost_per_MWh")} | _READERS[own.kind](stage, own)
     return cells | _reserves(stage, own) | _fuel(stage, own, "commitment" in cells)
 

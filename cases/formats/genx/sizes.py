@@ -87,7 +87,7 @@ def sizing(
     """The cells of one size of the resource ``name`` in one stage, in the table and under the name of ``row``."""
     stage, history = stages[number], [next(own for own in each.resources if own.name == name) for each in stages]
     own, most = history[number], history[number](size.most, -1)
-    cells = {
+    cells: Cells = {
         "capacity": history[0](size.existing),
         "max_build": inf if own("New_Build") == 1 and most else 0.0,
         "max_capacity": most if most > 0 else inf,

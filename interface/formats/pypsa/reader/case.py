@@ -16,6 +16,7 @@ import numpy as np
 from gridhedge.cases.checking.references import check_case
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.constraints import constraints_of
+from gridhedge.cases.model.operating_columns import QuadraticColumns, filled
 from gridhedge.cases.model.rows import Scenario, Transition
 from gridhedge.cases.model.settings import Risk, Settings
 from gridhedge.cases.problems import CaseError, Findings, InputError, Problem
@@ -194,7 +195,9 @@ def _with_lasting_scenarios(case: Case) -> Case:
 
 def _with_chords(case: Case) -> Case:
     """A small network can afford so many chords that its quadratic costs are all but exact."""
-    curved = {row.name for tables in case.distinct_tables() for _, row in tables.assets() if row.quadratic_cost}
+    curved = {
+        row.name for tables in case.distinct_tables() for _, row in tables.assets() if filled(row, QuadraticColumns)
+    }
     if not curved:
         return case
     count = int(np.clip(_CHORDS // (len(curved) * sum(map(len, case.series.values()))), 20, 4000))

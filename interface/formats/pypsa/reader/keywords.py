@@ -10,7 +10,10 @@ from typing import Any
 
 from gridhedge.cases.problems import InputError
 
-_LOSSES = {"secants": {"atol": 1.0, "rtol": 0.1, "max_segments": 20}, "tangents": {"segments": 0}}
+_LOSSES: dict[Any, dict[str, Any]] = {
+    "secants": {"atol": 1.0, "rtol": 0.1, "max_segments": 20},
+    "tangents": {"segments": 0},
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +44,9 @@ class Keywords:
         if mode in _LOSSES and given.keys() <= {"mode", *_LOSSES[mode]}:
             model = {**_LOSSES[mode], **given}
             numbers = (model[name] for name in _LOSSES[mode])
-            if all(isinstance(own, Real) and own >= 0 for own in numbers) and model.get("atol", model.get("segments")):
+            if all(isinstance(own, Real) and float(own) >= 0 for own in numbers) and model.get(
+                "atol", model.get("segments")
+            ):
                 return model | {"mode": mode}
         raise InputError(
             f"transmission_losses is {self.transmission_losses!r}. Give True, "
