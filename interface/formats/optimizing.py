@@ -6,7 +6,6 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from gridhedge.cases.model.case import Case
 from gridhedge.cases.problems import InputError
 from gridhedge.formats.pypsa.library import quiet_pypsa
 from gridhedge.formats.pypsa.losses import Drop
@@ -22,8 +21,8 @@ _REFUSED = {
     "extra_functionality": "Write the constraints as gridhedge pieces, and pass them as pieces=.",
     "piecewise_options": "Leave it out for the curves to mean what they do by default.",
 }
-# Up to so many steps times assets, one linear program is quick, and gives an exact vertex as PyPSA does.
-_ONE_PROGRAM = 100_000
+# In steps times assets. Up to the first one program is quickest, and up to the second a tight gap is still quick.
+_ONE_PROGRAM, _TIGHT = 5_000, 100_000
 
 
 def optimize(
@@ -77,8 +76,10 @@ def optimize(
     translation = translate(network, drop, keywords)
     for note in (note for note in translation.case.notes if note.file != "objective"):
         logger.warning("Note: %s", note)
-    if _is_small(translation.case) and not {"start_from", "client", "scheduler", "gateway"} & options.keys():
-        options = {"method": "monolith", "gap": 1e-6} | options
+    size = sum(map(len, translation.case.series.values())) * sum(1 for _ in translation.case.assets())
+    options = {"gap": 1e-6} | options if size <= _TIGHT else options
+    if size <= _ONE_PROGRAM and not {"start_from", "client", "scheduler", "gateway"} & options.keys():
+        options = {"method": "monolith"} | options
     with TemporaryDirectory(prefix="gridhedge-") as scratch:
         write_case(translation.case, case := Path(scratch) / "case")
         try:
@@ -94,7 +95,3 @@ def optimize(
     kept |= {name: result.summary[name] - translation.constant for name in ("lower_bound", "upper_bound")}
     network.meta = {**network.meta, "gridhedge": {**network.meta.get("gridhedge", {}), "result": kept}}
     return "ok", "optimal" if result.status == "converged" else "suboptimal"
-
-
-def _is_small(case: Case) -> bool:
-    return sum(map(len, case.series.values())) * sum(1 for _ in case.assets()) <= _ONE_PROGRAM

@@ -55,7 +55,7 @@ def adapt_answer(answer: Answer, source: Source) -> Answer:
         first, total = source.years[0], amount(sum(now.values()), POWER) if any(now.values()) else "nothing"
         cost = answer.headline.rpartition(", at ")[2]
         answer.headline = f"Build {total} in {first} whatever the future, and adapt from there, at {cost}"
-        answer.cards[:2] = [Card(f"Build in {first}", total.capitalize(), f"In every future: {_named(now)}.")]
+        answer.cards[:2] = [Card(f"Build in {first}", total[0].upper() + total[1:], f"In every future: {_named(now)}.")]
         answer.notes.insert(0, f"The sections after 'Hedging' follow the likeliest future, '{source.future()}'.")
     return answer
 

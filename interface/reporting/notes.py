@@ -26,7 +26,7 @@ def add_notes(answer: Answer, source: Source) -> None:
         answer.alert = notes.pop(0)
     if summary.get("advice") in notes:
         answer.warnings.append(notes.pop(notes.index(summary["advice"])))
-    answer.notes = notes
+    answer.notes = [*answer.notes, *notes]
 
 
 def _shedding(source: Source) -> tuple[float, str]:

@@ -17,7 +17,7 @@ from gridhedge.reporting.parts import (
     Figure,
     Swatch,
     Table,
-    amount,
+    at_least,
     digits,
     listing,
     percent,
@@ -51,7 +51,7 @@ def answer(source: Source) -> Answer:
     summary, (where, rows) = source.summary, next(iter(_views(source).items()))
     rows = [row for row in rows if float(row["most"]) - float(row["least"]) > 1e-3]
     musts = sorted(filter(_is_must, rows), key=lambda row: -float(row["least_bound"]))
-    needed = [f"{amount(float(row['least_bound']), POWER)} of {row['technology']}" for row in musts]
+    needed = [f"{at_least(float(row['least_bound']), POWER)} of {row['technology']}" for row in musts]
     optional, slack = [row["technology"] for row in rows if _is_choice(row)], percent(summary["slack"])
     needs = (
         f"has at least {listing(needed[:3])}" if needed else "is free to do without any one technology that can vary"

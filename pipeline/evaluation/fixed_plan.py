@@ -66,7 +66,14 @@ def _in_whole_units(workspace: Workspace, capacity: Floats, policy: Policy | Non
     assert response.price is not None
     lower = _with_policy(workspace, capacity, policy, offset).lower if system.multistage else lower
     futures = Futures.through(system, response.price, by_stage(solves), [], listed_paths(workspace))
-    return Trained(futures, lower, solves.violated, operated=Operated(response.price, solves.series))
+    met = relative_gap(offset + lower, offset + response.price.cost) <= workspace.options.target
+    return Trained(
+        futures,
+        lower,
+        solves.violated,
+        "converged" if met else "stalled",
+        operated=Operated(response.price, solves.series),
+    )
 
 
 def listed_paths(workspace: Workspace) -> Ints | None:
