@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 from measure import arguments, gridhedge, measure, overlaps, verdict, warm_up
-from variants import with_commitment, with_ramps
+from variants import in_whole_units, with_commitment, with_ramps
 
 
 def genx(cases, data, folder):
@@ -30,13 +30,22 @@ def rts(cases, data, folder):
     verdict("at most 4 times as long", committed.finished)
 
 
-def whole(cases, data, folder, hours=336):
-    """The plan of the case without commitment, dispatched in whole units over its first hours."""
+def whole(cases, data, folder, hours=168):
+    """The plan of the case without commitment, rounded up to whole units and dispatched over its first hours."""
     case = with_commitment(cases / "rts-73", data / "rts-gmlc", folder / "case")
     for path in (case / "series").iterdir():
         pd.read_csv(path).head(hours).to_csv(path, index=False)
     measure("-m", "gridhedge", "run", cases / "rts-73", "--gap", 0.002, "--out", folder / "plan")
-    options = "--plan", folder / "plan", "--set", "commitment=whole", "--gap", 0.01, "--out", folder / "out"
+    options = (
+        "--plan",
+        in_whole_units(folder / "plan" / "plan.csv", case, folder / "whole.csv"),
+        "--set",
+        "commitment=whole",
+        "--gap",
+        0.01,
+        "--out",
+        folder / "out",
+    )
     measured = measure("-m", "gridhedge", "evaluate", case, *options, "--workers", 2)
     measured.summary = json.loads((folder / "out" / "summary.json").read_text())
     print(f"{hours} hours in whole units: {measured}")

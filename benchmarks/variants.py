@@ -43,6 +43,19 @@ def with_commitment(case: Path, data: Path, folder: Path) -> Path:
     return folder
 
 
+def in_whole_units(plan: Path, case: Path, file: Path) -> Path:
+    """A plan of one year, with each plant completed to whole units. Less than 5% of a unit is dropped."""
+    rows = pd.read_csv(plan)
+    sizes = pd.read_csv(case / "generators.csv", index_col="name").commitment_size
+    size = rows.name.map(sizes).where(rows.table == "generators")
+    change = (np.ceil(rows.capacity / size - 0.05) * size - rows.capacity).fillna(0)
+    new = rows.built > 0
+    rows.assign(built=(rows.built + change * new).clip(0), retired=(rows.retired - change * ~new).clip(0)).to_csv(
+        file, index=False
+    )
+    return file
+
+
 def with_ramps(case: Path, folder: Path) -> Path:
     """Ramps on the thermal plant, and a reserve margin of 10%."""
     generators = _copy(case, folder)

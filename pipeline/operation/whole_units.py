@@ -13,6 +13,7 @@ from gridhedge.pipeline.newton import chunked_dispatch
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.monolith import size
+from gridhedge.tasks.formulation.pieces.commitment import whole_sizes
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.master.response import Response, response_of_stages
 from gridhedge.tasks.operators import windows
@@ -23,6 +24,7 @@ from gridhedge.tasks.operators.stage import as_solved
 
 # Up to this many variables, one MILP takes the plan and all of its operation.
 _SMALL = 50_000
+_NOTED_SHARE = 0.01
 RELAXED_SHARE = 0.25
 """Of the gap asked for, what the relaxation may use. The rest is for the whole units."""
 
@@ -43,6 +45,7 @@ def operate_whole(workspace: Workspace, capacity: Floats) -> tuple[Response, Sol
     """Carried storage starts each stage empty. The cuts and prices are the relaxation's, whose cost comes last."""
     system, runner, gap = workspace.system, workspace.runner, workspace.options.target / 2
     workspace.emit(Notice("Dispatching the plan in whole units."))
+    _note_partial_units(workspace, capacity)
     batches, graph, parts = workspace.batches(), runner.graph(), []
     starts = None
     if workspace.takes_solutions and workspace.chunk_count >= 4 * len(workspace.hours):
@@ -64,6 +67,18 @@ def operate_whole(workspace: Workspace, capacity: Floats) -> tuple[Response, Sol
     assert cuts is not None
     relaxed = cuts.constant + (cuts.capacity * capacity[system.year_of_stage[cuts.stage]]).sum(axis=1)
     return response_of_stages(system, solves), solves, system.nest.weigh(relaxed)[0]
+
+
+def _note_partial_units(workspace: Workspace, capacity: Floats) -> None:
+    sizes = whole_sizes(workspace.system)
+    own, sizes = capacity[:, sizes > 0], sizes[sizes > 0]
+    idle = (own - np.floor(own / sizes + windows.UNIT_TOLERANCE) * sizes).sum(axis=1)
+    if (idle > _NOTED_SHARE * own.sum(axis=1)).any():
+        text = (
+            f"Up to {idle.max():,.0f} MW of this plan are parts of a unit, which cannot run under whole commitment. "
+            "Make each plant's capacity a multiple of its commitment_size."
+        )
+        workspace.emit(Notice(text, warning=True))
 
 
 def _block(batch: Batch[Block], key: Key) -> Block:

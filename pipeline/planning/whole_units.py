@@ -11,7 +11,9 @@ from gridhedge.pipeline.operation.oracles import Operated
 from gridhedge.pipeline.operation.whole_units import RELAXED_SHARE, operate_whole
 from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.pipeline.workspace import Workspace
+from gridhedge.tasks.formulation.pieces.commitment import whole_sizes
 from gridhedge.tasks.master.bounds import relative_gap
+from gridhedge.tasks.master.rounding import in_whole_units
 
 
 def with_whole_units(workspace: Workspace, search: Callable[[], Outcome]) -> Outcome:
@@ -22,22 +24,23 @@ def with_whole_units(workspace: Workspace, search: Callable[[], Outcome]) -> Out
         relaxed = search()
     finally:
         workspace.options = options
+    space = workspace.space
+    plan = space.plan(in_whole_units(space, space.trial(space.point(relaxed.plan)), whole_sizes(system)))
     watch, runner.watch = runner.watch, workspace.clock.check
     try:
         workspace.clock.check()
-        response, solves, _ = operate_whole(workspace, system.movable_capacity(relaxed.plan))
+        response, solves, _ = operate_whole(workspace, system.movable_capacity(plan))
     except Stopped as stop:
-        raise Unpriced(stop.status, relaxed.plan, relaxed.lower, relaxed.iterations) from None
+        raise Unpriced(stop.status, plan, relaxed.lower, relaxed.iterations) from None
     finally:
         runner.watch = watch
     assert response.price is not None
-    fixed = system.plan_cost(relaxed.plan)
-    upper = fixed + response.price.cost
+    upper = system.plan_cost(plan) + response.price.cost
     gap = relative_gap(relaxed.lower, upper)
     figures = relaxed.lower, upper, gap, "proven", upper, workspace.clock.seconds
     workspace.emit(Progress(relaxed.iterations, "whole units", *figures))
     status = "converged" if gap <= options.target else "stalled" if relaxed.status == "converged" else relaxed.status
-    found: dict[str, object] = {"relaxed_cost": fixed + relaxed.operated.price.cost}
+    found: dict[str, object] = {"relaxed_cost": system.plan_cost(relaxed.plan) + relaxed.operated.price.cost}
     if status == "stalled":
         found["advice"] = advice = (
             f"The gap is {gap:.2%}, since whole units cost more than the relaxation that proves the lower bound. "
@@ -45,4 +48,4 @@ def with_whole_units(workspace: Workspace, search: Callable[[], Outcome]) -> Out
         )
         workspace.emit(Notice(advice, warning=True))
     operated = Operated(response.price, solves.series)
-    return replace(relaxed, status=status, operated=operated, figures=found, at_multipliers=False, trials=())
+    return replace(relaxed, status=status, plan=plan, operated=operated, figures=found, at_multipliers=False, trials=())

@@ -18,6 +18,9 @@ _DECISION_WEIGHT = 0.2
 # Limits on nodes rather than on time give the same plan on any machine.
 _MOST_NODES = 50
 _MANY = 500
+# A smaller share of a unit is not worth completing.
+_LEFT_PARTIAL = 0.05
+_SHORT_WEIGHT = 10.0
 # Of the allowance. Closing the rest takes HiGHS ten times as long, and the price of the plan tests it anyway.
 _GAP_SHARE = 0.7
 # Where a parabola is broken into segments, as shares of the move that uses up the allowance.
@@ -56,6 +59,22 @@ def nearest_trial(master: Master, x: Floats, curvature: Curvature | None = None)
     if solved.x is None and solved.status == "stopped":
         solved = solve_reliably(program, mip_max_improving_sols=1)
     return None if solved.x is None else space.trial(solved.x)
+
+
+def in_whole_units(space: PlanSpace, trial: Trial, sizes: Floats) -> Trial:
+    """The nearest plan that completes its partial units, as far as the limits allow. Part of a unit cannot run."""
+    size = np.broadcast_to(sizes, trial.capacity.shape)
+    wanted = np.ceil(trial.capacity / np.where(size > 0, size, 1) - _LEFT_PARTIAL) * size
+    if (wanted <= trial.capacity * (1 + 1e-12)).all():
+        return trial
+    program, columns = nearest_in_sum(space.program, space, trial), space.capacity[size > 0]
+    picked = sp.eye_array(len(program.cost), format="csr")[columns]
+    program = program.with_columns(np.full(len(columns), _SHORT_WEIGHT * len(size)), lower=0)
+    program = program.with_rows(
+        sp.hstack([picked, sp.eye_array(len(columns))]), (wanted / space.capacity_unit)[size > 0]
+    )
+    solved = solve_reliably(program, mip_max_nodes=_MOST_NODES)
+    return trial if solved.x is None else space.trial(solved.x)
 
 
 def allowed(master: Master) -> Program:

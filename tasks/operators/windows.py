@@ -18,6 +18,7 @@ import scipy.sparse as sp
 from gridhedge.tasks.arrays import Flags, Floats, Ints, Weighed
 from gridhedge.tasks.highs import Program, SolveError, solve
 from gridhedge.tasks.operators.block import Block, Solution
+from gridhedge.tasks.operators.diving import dive
 
 _WINDOW, _LOOK_AHEAD = 24, 12
 _MOST_STRETCHES, _LEAST_STRETCH = 16, 8 * _WINDOW
@@ -25,7 +26,12 @@ _MOST_STRETCHES, _LEAST_STRETCH = 16, 8 * _WINDOW
 _STEERING = 0.25
 # A limit on nodes rather than on time gives the same dispatch on any machine.
 _MOST_NODES = 20
+_MOST_BRANCHED = 500
+# The share of a window's gap that one round of a dive may use.
+_ROUND_SHARE = 0.25
 _TOLERANCE = 1e-6
+UNIT_TOLERANCE = 1e-7
+"""A capacity that lacks this share of a unit still runs it."""
 
 
 @dataclass(frozen=True)
@@ -155,7 +161,7 @@ class _Windows:
         grain = np.where(np.isin(columns // width, whole), self.grain[np.minimum(columns, len(self.grain) - 1)], 0.0)
         grain[columns >= len(self.grain)] = 0
         unit, integer = np.where(grain > 0, grain, 1.0), grain > 0
-        upper = np.where(integer, np.floor(self.upper[columns] / unit + 1e-9), self.upper[columns])
+        upper = np.where(integer, np.floor(self.upper[columns] / unit + UNIT_TOLERANCE), self.upper[columns])
         # Stretches are solved side by side, so each may use only its share of what a limit has left.
         shared = np.where(columns >= len(self.grain), self.draft.x[columns] * (1 - 1 / max(len(self.seams), 1)), 0.0)
         y, eye = self.draft.y[rows[elastic]], sp.eye_array(len(rows), format="csc")[:, elastic]
@@ -166,12 +172,19 @@ class _Windows:
             np.append(np.minimum(shared, x[columns]), np.zeros(2 * len(y))),
             *(np.append(upper, np.full(2 * len(y), np.inf)), np.append(integer, np.zeros(2 * len(y), bool))),
         )
+        found = self._solution(program, abs(self.block.cost[columns] @ x[columns]) / self.price)
+        if found is not None:
+            x[columns] = found[: len(columns)] * unit
+        return found is not None
+
+    def _solution(self, program: Program, cost: float) -> Floats | None:
+        """On a wide window a few nodes leave HiGHS with a solution that sheds load, so a dive comes first."""
+        if program.integer.sum() > _MOST_BRANCHED and (x := dive(program, _ROUND_SHARE * self.gap * cost)) is not None:
+            return x
         found = solve(program, mip_rel_gap=self.gap, mip_max_nodes=_MOST_NODES, mip_feasibility_tolerance=1e-7)
         if found.x is None and found.status == "stopped":
             found = solve(program, mip_max_improving_sols=1, mip_feasibility_tolerance=1e-7)
-        if found.x is not None:
-            x[columns] = found.x[: len(columns)] * unit
-        return found.x is not None
+        return found.x
 
     def part(self) -> Part:
         moved = np.flatnonzero(self.x != self.draft.x)

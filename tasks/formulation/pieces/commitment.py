@@ -36,6 +36,15 @@ def is_whole(case: Case, row: Any) -> bool:
     return is_committed(row) and (row.commitment or case.settings.commitment) == "whole"
 
 
+def whole_sizes(system: System) -> Floats:
+    """By movable group, the MW of a whole unit, or 0 where capacity of any size can run."""
+    sizes = np.zeros(system.group_count)
+    for group, row in zip(system.committed, system.plants(system.committed)):
+        if is_whole(system.case, row) and not row.single_unit:
+            sizes[group] = row.commitment_size or row.unit_size or row.capacity
+    return sizes[system.movable]
+
+
 class Commitment(ModelPiece):
     """``single_size`` is the greatest MW of a single unit, and otherwise 0. A negative ``initial_on`` is unknown."""
 

@@ -11,6 +11,7 @@ from support import assert_benders_encloses, assert_encloses, least_cost, run, w
 import gridhedge
 from gridhedge.pipeline.operation import whole_units
 from gridhedge.tasks.formulation.pieces.adequacy import _not_implied
+from gridhedge.tasks.operators import windows
 
 ONE_YEAR = "years: [2030]\nannualise: false\n"
 
@@ -170,7 +171,18 @@ def test_benders_agrees_with_the_monolith(seed, options):
     assert_benders_encloses(detailed(random_case(seed, steps=6), seed), **options)
 
 
-def test_windows_give_a_dispatch_in_whole_units_and_the_true_gap(monkeypatch):
+def test_a_large_plan_completes_its_partial_units(monkeypatch):
+    cells = "name,node,capacity,retire,fixed_cost,variable_cost,min_output,commitment,commitment_size"
+    case = write(ONE_YEAR, "load 90 90", generators=cells + " base,grid,150,any,1,10,0.5,whole,50")
+    monkeypatch.setattr(whole_units, "_SMALL", 0)
+    result = run(case)
+    # The relaxation keeps 90 MW, of which one unit could run. Two units cost 100, and their 180 MWh 1,800.
+    assert (result.objective, result.summary["relaxed_cost"]) == approx((1900, 1890), rel=1e-3)
+
+
+@pytest.mark.parametrize("most_branched", [0, 500])
+def test_windows_give_a_dispatch_in_whole_units_and_the_true_gap(monkeypatch, most_branched):
+    monkeypatch.setattr(windows, "_MOST_BRANCHED", most_branched)
     load = "load " + " ".join(str(round(75 + 60 * np.sin(hour * np.pi / 12))) for hour in range(120))
     cells = plants("min_output,startup_cost,min_up_time,commitment,commitment_size", "0.6,20,4,whole,50")
     cost = least_cost(case := write(ONE_YEAR, load, generators=cells))
