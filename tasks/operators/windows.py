@@ -172,7 +172,7 @@ class _Windows:
             np.append(np.minimum(shared, x[columns]), np.zeros(2 * len(y))),
             *(np.append(upper, np.full(2 * len(y), np.inf)), np.append(integer, np.zeros(2 * len(y), bool))),
         )
-        found = self._solution(program, abs(self.block.cost[columns] @ x[columns]) / self.price)
+        found = self._solution(program, abs(float(self.block.cost[columns] @ x[columns])) / self.price)
         if found is not None:
             x[columns] = found[: len(columns)] * unit
         return found is not None
