@@ -18,11 +18,14 @@ def _with_cells(case: Case, **by_generator: dict[str, Any]) -> Case:
 def fleet() -> Case:
     """The town in one year, with ramps, start-ups, a reserve margin and spinning reserve."""
     case = town()
+    calm = next(row for row in case.scenarios if row.name == "calm")
     coal = {"ramp_up": 0.2, "ramp_down": 0.2, "min_load": 0.4, "startup_cost": 60.0, "min_up_time": 6.0}
     gas = {"min_load": 0.3, "startup_cost": 25.0, "max_spinning": 0.5}
     return replace(
         _with_cells(case, coal=coal | {"commitment_size": 350.0}, gas=gas | {"commitment_size": 100.0}),
-        settings=replace(case.settings, name="fleet", years=(2030,), scenarios=("calm",)),
+        settings=replace(case.settings, name="fleet", years=(2030,)),
+        scenarios=(replace(calm, probability=1.0),),
+        series={calm.series: case.series[calm.series]},
         changes=(),
         policies=(
             Policy(name="margin", kind="reserve_margin", target=0.1),

@@ -80,10 +80,10 @@ def test_what_pypsa_warns_of_is_passed_on():
     ("version", "stored", "boundaries"),
     [
         ("0.35.2", None, ["cyclic", "reset"]),
-        ("0.19.3", None, ["cyclic", "carry"]),
-        ("0.35.2", [True, False], ["cyclic", "carry"]),
-        ("0.35.2", [False, True], None),
-        ("1.0.0", None, None),
+        ("0.19.3", None, ["cyclic", "planned"]),
+        ("0.35.2", [True, False], ["cyclic", "planned"]),
+        ("0.35.2", [False, True], ["planned_cycle", "reset"]),
+        ("1.0.0", None, ["planned_cycle", "planned"]),
     ],
 )
 def test_storage_passes_between_periods_as_it_did_for_the_version_that_wrote_it(pypsa, version, stored, boundaries):
@@ -96,13 +96,9 @@ def test_storage_passes_between_periods_as_it_did_for_the_version_that_wrote_it(
     for table, flag in (("storage_units", "cyclic_state_of_charge"), ("stores", "e_cyclic")) if stored else ():
         data[f"{table}_{flag}_per_period"] = xr.DataArray(stored, dims=f"{table}_i")
     data.to_netcdf("old.nc")
-    if boundaries is None:
-        with pytest.raises(gridhedge.CaseError, match="cannot close a cycle over several periods"):
-            read_pypsa("old.nc")
-    else:
-        case = read_pypsa("old.nc")
-        assert [row.boundary for row in case.storage] == boundaries * 2
-        assert ("this storage cycles within each period" in said(case)) == (stored is None)
+    case = read_pypsa("old.nc")
+    assert [row.boundary for row in case.storage] == boundaries * 2
+    assert ("this storage cycles within each period" in said(case)) == (stored is None and version < "1")
 
 
 def triangle(pypsa, **third):
