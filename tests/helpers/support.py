@@ -1,6 +1,7 @@
 """Cases for tests, and the checks that every result must pass."""
 
 import json
+import os
 import tempfile
 from pathlib import Path
 
@@ -75,3 +76,8 @@ def assert_benders_encloses(case, cost=None, **options):
     _, lower, upper = best_plan(workspace(case, **options))
     assert lower - 1e-6 * abs(cost) <= cost <= upper + 1e-6 * abs(cost)
     assert upper - lower <= 1.001 * options.get("gap", 1e-3) * abs(upper)
+
+
+def examples(count):
+    """How many random cases a slow property tries: half as many, unless THOROUGH is set."""
+    return count if os.environ.get("THOROUGH") else (count + 1) // 2

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from random_cases import extended, random_case
-from support import assert_encloses, run, workspace, write
+from support import assert_encloses, examples, run, workspace, write
 
 import gridhedge
 from gridhedge.pipeline.planning.benders import best_plan
@@ -35,7 +35,7 @@ def test_a_strict_case_builds_what_a_fixed_level_and_the_load_need_whatever_the_
         run(case, overrides={"generators.gas.max_build": 39})
 
 
-@settings(max_examples=3)
+@settings(max_examples=examples(3))
 @given(seeds)
 def test_coarse_steps_stay_a_relaxation_and_operators_agree(seed):
     system, random = System(extended(random_case(seed, carry=False, steps=12), seed)), np.random.default_rng(seed)

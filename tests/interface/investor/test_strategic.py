@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from investor_cases import assert_markets_clear, looped
 from scipy.optimize import linprog
-from support import CASES, write
+from support import CASES, examples, write
 
 import gridhedge
 from gridhedge.cases.files.reading import read_case
@@ -55,7 +55,7 @@ def test_all_modes_meet_the_known_optima_and_their_order(method):
     assert_markets_clear(SMALL, result.folder / "modes" / "RH")
 
 
-@settings(max_examples=8)
+@settings(max_examples=examples(8))
 @given(st.integers(0, 10**6), st.booleans())
 def test_the_methods_agree_on_random_networks_with_a_congested_loop(seed, odd):
     case = looped(seed, odd=odd, periods=3)

@@ -11,7 +11,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from pytest import approx
 from random_cases import extended, random_case, responsive
-from support import run, write
+from support import examples, run, write
 
 import gridhedge
 from gridhedge.cases.files.writing import write_case
@@ -89,7 +89,7 @@ def check_sums(case, result):
 VARIANTS = {"plain": lambda case, seed: case, "responsive": responsive, "extended": extended}
 
 
-@settings(max_examples=5)
+@settings(max_examples=examples(5))
 @given(st.integers(0, 2**31), st.sampled_from(list(VARIANTS)), st.sampled_from(["benders", "monolith"]), st.just(0))
 @example(11, "plain", "benders", 2)
 @example(10, "responsive", "monolith", 4)

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from random_cases import extended, random_case, responsive
 from servers import assert_same, resume
-from support import CASES, assert_encloses, optimum, run, workspace, write
+from support import CASES, assert_encloses, examples, optimum, run, workspace, write
 
 import gridhedge
 from gridhedge.cluster import connection
@@ -78,7 +78,7 @@ def at_step(number, act):
     return listen
 
 
-@settings(max_examples=4)
+@settings(max_examples=examples(4))
 @given(seeds)
 def test_bounds_enclose_the_monolith(seed):
     case, events = varied(seed), []
@@ -89,7 +89,7 @@ def test_bounds_enclose_the_monolith(seed):
     assert not [event.text for event in events if isinstance(event, Notice)]
 
 
-@settings(max_examples=3)
+@settings(max_examples=examples(3))
 @given(seeds)
 def test_a_fixed_plan_costs_what_simplex_finds_and_its_cuts_hold(seed):
     case = varied(seed)

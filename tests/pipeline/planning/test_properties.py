@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from random_cases import random_case
-from support import workspace
+from support import examples, workspace
 
 from gridhedge.pipeline.events import NewCuts
 from gridhedge.pipeline.operation.sddp import Sddp
@@ -29,7 +29,7 @@ def random_point(system, year, random):
     return point * (random.random(len(point)) > 0.25)
 
 
-@settings(max_examples=8)
+@settings(max_examples=examples(8))
 @given(seeds)
 def test_stage_cuts_are_valid_everywhere_and_tight_where_made(seed):
     system, random = System(random_case(seed, steps=12)), np.random.default_rng(seed)
@@ -77,7 +77,7 @@ def cost_from(case, stage, capacity, levels):
     return monolith.solve(0.0, lambda: False).objective
 
 
-@settings(max_examples=3)
+@settings(max_examples=examples(3))
 @given(seeds, st.sampled_from(list(OPERATORS)), st.sampled_from(["single", "multi"]))
 def test_future_cuts_hold_at_other_plans_and_levels_and_prices_lie_above(seed, operator, kind):
     case, random, events = replace(random_case(seed, carry=True), limits=()), np.random.default_rng(seed), []
@@ -107,7 +107,7 @@ def test_future_cuts_hold_at_other_plans_and_levels_and_prices_lie_above(seed, o
         assert oracle.simulator.lattice(oracle.policy, capacity, width)[0].cost >= truth - 1e-7 * abs(truth)
 
 
-@settings(max_examples=6)
+@settings(max_examples=examples(6))
 @given(seeds, st.sampled_from(list(OPERATORS)))
 def test_benders_agrees_with_the_monolith(seed, operator):
     # On stages this small, the banded solver makes SDDP slow.

@@ -5,7 +5,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from random_cases import random_case
 from scaled_cases import scaled
-from support import workspace
+from support import examples, workspace
 
 from gridhedge.pipeline.planning.benders import Benders
 from gridhedge.pipeline.planning.monolith import solve_monolith
@@ -20,7 +20,7 @@ def bounds(case, **options):
     return outcome.lower, own.system.plan_cost(outcome.plan) + outcome.operated.price.cost
 
 
-@settings(max_examples=2)
+@settings(max_examples=examples(2))
 @given(st.integers(0, 2**31), FACTORS, FACTORS)
 @example(1, 1e-3, 1.0)
 @example(2, 1e3, 1.0)

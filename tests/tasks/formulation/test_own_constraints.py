@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 from random_cases import random_case
-from support import assert_encloses, run, write
+from support import assert_encloses, examples, run, write
 
 import gridhedge
 from gridhedge.cases.files.writing import write_case
@@ -107,7 +107,7 @@ def test_other_models_refuse_it():
         run(case, coupling="market")
 
 
-@settings(max_examples=3)
+@settings(max_examples=examples(3))
 @given(st.integers(1, 2**31), st.floats(0.1, 0.5))
 def test_on_random_cases_the_bounds_enclose_the_monolith(seed, share):
     folder = Path(f"case-{seed}-{share}")

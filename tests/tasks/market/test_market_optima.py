@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from market_support import settled, trade
 from pytest import approx
 from random_cases import random_case
-from support import CASES, optimum, run, workspace, write
+from support import CASES, examples, optimum, run, workspace, write
 
 import gridhedge
 from gridhedge.evaluation.results import read_plans
@@ -61,7 +61,7 @@ def test_cost_bids_give_the_optimal_cost_and_prices_that_are_optimal_duals(name)
     assert dual == approx(optimum(name) - result.summary["plan_cost"], rel=1e-5)
 
 
-@settings(max_examples=5)
+@settings(max_examples=examples(5))
 @given(SEEDS)
 def test_without_storage_the_cost_is_the_least_and_the_cut_holds_elsewhere(seed):
     case, here, there = tradable(seed, storage=())
@@ -72,7 +72,7 @@ def test_without_storage_the_cost_is_the_least_and_the_cut_holds_elsewhere(seed)
     assert simulated.price.cost + rise <= least_cost(space, there) + 1e-6 * abs(simulated.price.cost)
 
 
-@settings(max_examples=4)
+@settings(max_examples=examples(4))
 @given(SEEDS)
 def test_with_storage_energy_balances_and_nothing_beats_the_lp(seed):
     case, capacity, _ = tradable(seed)
