@@ -1,4 +1,5 @@
 import gc
+import os
 import pickle
 from concurrent.futures import Future, ThreadPoolExecutor
 
@@ -29,6 +30,11 @@ if hasattr(providers, "_get_local_constants"):
 @pytest.fixture(autouse=True)
 def own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("thorough") and not os.environ.get("THOROUGH"):
+        pytest.skip("slow: set THOROUGH=1")
 
 
 def pytest_collection_finish():

@@ -89,6 +89,7 @@ def check_sums(case, result):
 VARIANTS = {"plain": lambda case, seed: case, "responsive": responsive, "extended": extended}
 
 
+@pytest.mark.thorough
 @settings(max_examples=examples(5))
 @given(st.integers(0, 2**31), st.sampled_from(list(VARIANTS)), st.sampled_from(["benders", "monolith"]), st.just(0))
 @example(11, "plain", "benders", 2)

@@ -20,6 +20,7 @@ def bounds(case, **options):
     return outcome.lower, own.system.plan_cost(outcome.plan) + outcome.operated.price.cost
 
 
+@pytest.mark.thorough
 @settings(max_examples=examples(2))
 @given(st.integers(0, 2**31), FACTORS, FACTORS)
 @example(1, 1e-3, 1.0)

@@ -127,6 +127,7 @@ def half_wind(investment):
     investment.add_constraint(online.sel(generator="wind") >= 0.5 * online.sum("generator"), "half")
 
 
+@pytest.mark.thorough
 def test_a_hard_constraint_makes_feasibility_cuts_and_one_on_the_plan_has_a_price():
     # Shedding would be cheapest. 50 MW of each serve the load, and another MW of wind replaces gas for 1,000 more.
     builds = "name,node,max_build,annual_cost gas,grid,inf,20000 wind,grid,inf,21000"
@@ -137,6 +138,7 @@ def test_a_hard_constraint_makes_feasibility_cuts_and_one_on_the_plan_has_a_pric
         run(write(series="load 100 250", generators=PLANTS), pieces=[piece(served_by_builds)])
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("name", "options"), [("storage", {"operator": "banded"}), ("carry-years", {})])
 def test_with_storage_the_bounds_enclose_the_monolith(name, options):
     whole = run(CASES / name, pieces=[Ramp(0.1)], method="monolith", gap=1e-6)

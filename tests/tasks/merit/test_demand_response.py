@@ -129,6 +129,7 @@ def test_the_merit_order_costs_what_the_lp_does_and_its_cuts_are_tight_and_valid
     assert (first.constant + points @ first.capacity.T <= costs[:, None] + slack).all()
 
 
+@pytest.mark.thorough
 @settings(max_examples=2)
 @given(seeds)
 def test_curves_and_start_ups_beside_everything_else(seed):

@@ -1,6 +1,7 @@
 """Netting takes round trips out of a dispatch, and keeps it feasible and no dearer."""
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
@@ -37,6 +38,7 @@ def netted(case, tolerance=0.0):
     return before, dispatch
 
 
+@pytest.mark.thorough
 @settings(max_examples=12)
 @given(st.integers(0, 2**31), st.booleans(), st.sampled_from([0.0, 1e6]))
 def test_on_random_cases_every_equation_and_bound_holds(seed, more, tolerance):
