@@ -9,8 +9,9 @@ import time
 import uuid
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import wait
+from contextlib import contextmanager
 from itertools import count
 from typing import Any
 
@@ -65,6 +66,15 @@ class Runner:
         self.watch: Callable[[], None] = lambda: None
         """Called while waiting. It may raise, which abandons the graph."""
         self._token, self._numbers = uuid.uuid4().hex, count()
+
+    @contextmanager
+    def watching(self, watch: Callable[[], None]) -> Iterator[None]:
+        """Put another ``watch`` in place for a while."""
+        before, self.watch = self.watch, watch
+        try:
+            yield
+        finally:
+            self.watch = before
 
     def another(self) -> Runner:
         """For a loop that runs beside this one, on the same cluster."""

@@ -53,7 +53,7 @@ def _term_faults(case: Case, term: Term) -> Iterator[tuple[str, str]]:
                 f"{column} in {term.table}.csv" if column in ("asset", "technology") else column, name, known[column]
             ),
         )
-    states = dict.fromkeys(tables for _, _, tables in case.states())
+    states = case.distinct_tables()
     selected = [row for tables in states for row in getattr(tables, term.table) if term.covers(term.table, row)]
     cofired = {row.name for row in case.cofiring}
     for name in sorted(cofired & {row.name for row in case.cofiring if row.fuel in term.fuel}):

@@ -48,7 +48,7 @@ def extensions(case: Case) -> Iterator[Use]:
         if limit.kind in ("volume", "energy"):
             yield Use("limits.csv", limit.row, "kind", limit.kind)
     seen = set()
-    for tables in dict.fromkeys(tables for _, _, tables in case.states()):
+    for tables in case.distinct_tables():
         for table, row in tables.assets():
             if id(row) not in seen:
                 seen.add(id(row))

@@ -20,7 +20,7 @@ _SINGLY = 5
 
 
 def note_idle(case: Case, findings: Findings) -> None:
-    states = list(dict.fromkeys(tables for _, _, tables in case.states()))
+    states = case.distinct_tables()
     served = _nodes_with_use(case, states)
     for table in ("demands", *ASSET_TABLES):
         alike: dict[tuple[str, str], list[Any]] = {}

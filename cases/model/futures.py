@@ -42,10 +42,6 @@ class FutureTree:
                     self.paths[name].append(len(self.branches))
                 self.branches.append(Branch(year, known, parent, sum(self.probability[name] for name in names)))
 
-    @property
-    def likeliest(self) -> str | None:
-        return max(self.probability, key=self.probability.__getitem__)
-
     def lineage(self, name: str | None, year: float) -> list[str]:
         """The future and those of its ancestors that have parted by a year, the oldest first."""
         found: list[str] = []

@@ -43,7 +43,7 @@ class View:
         for number, name in enumerate(self.system.case.tree.paths) if self.system.case.futures else ():
             system, years, stages = self.system.in_future(name)
             trained = replace(self.trained, futures=self.futures.within(number, stages))
-            views[name] = View(system, self.label, Plan(self.plan.built[years], self.plan.kept[years]), trained)
+            views[name] = View(system, self.label, self.plan.in_years(years), trained)
         return views or {None: self}
 
     def table(self, name: str) -> pd.DataFrame:

@@ -40,7 +40,7 @@ def paths_of(system: System, outcome: Outcome) -> Iterator[Path]:
             water_values=[v._replace(stage=place[v.stage]) for v in operated.water_values if v.stage in place],
         )
         costs = None if prices.limit_costs is None else prices.limit_costs[years]
-        plan = Plan(outcome.plan.built[years], outcome.plan.kept[years])
+        plan = outcome.plan.in_years(years)
         yield Path(
             name,
             probability,
@@ -72,7 +72,7 @@ def plan_by_future(system: System, plan: Plan) -> pd.DataFrame:
     if not system.case.futures:
         return plan_table(system, plan)
     seen = ((name, *system.in_future(name)[:2]) for name in system.case.tree.paths)
-    tables = (labelled(plan_table(own, Plan(plan.built[years], plan.kept[years])), name) for name, own, years in seen)
+    tables = (labelled(plan_table(own, plan.in_years(years)), name) for name, own, years in seen)
     return pd.concat(tables, ignore_index=True)
 
 

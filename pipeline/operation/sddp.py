@@ -118,14 +118,12 @@ class Sddp(Resumable):
         if pricing.last and clock.status:
             return Priced(self._hurried(capacity), self.policy)
         # A full pricing can take minutes, and a hurried one can always follow.
-        watch, runner.watch = runner.watch, clock.check
         try:
-            return self._thorough(capacity, pricing)
+            with runner.watching(clock.check):
+                return self._thorough(capacity, pricing)
         except Stopped:
             if not pricing.last:
                 raise
-        finally:
-            runner.watch = watch
         return Priced(self._hurried(capacity), self.policy)
 
     @property

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from operator import getitem
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from gridhedge.tasks.formulation.pieces.commitment import whole_sizes
 from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.master.response import Response, response_of_stages
 from gridhedge.tasks.operators import windows
-from gridhedge.tasks.operators.block import Batch, Block
+from gridhedge.tasks.operators.block import Block
 from gridhedge.tasks.operators.solves import Solves, merge
 from gridhedge.tasks.operators.solving import OPERATORS, operate
 from gridhedge.tasks.operators.stage import as_solved
@@ -53,7 +54,7 @@ def operate_whole(workspace: Workspace, capacity: Floats) -> tuple[Response, Sol
     for batch, start in zip(batches, starts or [{}] * len(batches)):
         for key in batch.keys:
             point = np.append(capacity[system.stages[key.stage].year], np.zeros(len(system.carried)))
-            given = graph.call(_block, batch.handle, key), point
+            given = graph.call(getitem, batch.handle, key), point
             draft = graph.call(_relaxed, *given, workspace.operator, start, key, near=batch.worker)
             for task in (windows.solve_seam, windows.solve_stretch):
                 numbers = range(windows.stretch_count(len(workspace.hours[key])))
@@ -79,10 +80,6 @@ def _note_partial_units(workspace: Workspace, capacity: Floats) -> None:
             "Make each plant's capacity a multiple of its commitment_size."
         )
         workspace.emit(Notice(text, warning=True))
-
-
-def _block(batch: Batch[Block], key: Key) -> Block:
-    return batch[key]
 
 
 def _relaxed(block: Block, point: Floats, name: str, starts: Mapping[Key, Any], key: Key) -> windows.Draft:

@@ -86,11 +86,8 @@ def _abandoned_if_large(workspace: Workspace) -> Iterator[None]:
                 raise SolveError("The time limit passed while the model was being built. Give the run more time.")
             clock.check()
 
-    runner.watch = watch
-    try:
+    with runner.watching(watch):
         yield
-    finally:
-        runner.watch = before
 
 
 class Benders(Resumable):

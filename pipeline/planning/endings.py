@@ -33,9 +33,8 @@ def round_crumbs(search: Search) -> None:
     allowance, oracle = search.options.target * abs(best.upper) + search.space.scales.zero, best.oracle
     if without_crumbs(search.space, best.trial, allowance) is best.trial:
         return
-    watch, runner.watch = runner.watch, search.workspace.clock.check
     # The run has its result, which nothing that happens here may cost it.
-    with search.uncounted(), suppress(Stopped, SolveError):
+    with runner.watching(search.workspace.clock.check), search.uncounted(), suppress(Stopped, SolveError):
         for _ in range(_ROUNDINGS):
             search.workspace.clock.check()
             search.incumbent, before = None, search.incumbent
@@ -49,7 +48,6 @@ def round_crumbs(search: Search) -> None:
                 search.incumbent = search.incumbent if search.converged else before
             if search.incumbent is not best:
                 break
-    runner.watch = watch
 
 
 def closing_figures(search: Search, status: str) -> dict[str, object]:

@@ -38,13 +38,11 @@ def _shortfalls(workspace: Workspace) -> str | None:
         or workspace.clock.status
     ):
         return None
-    watch, runner.watch = runner.watch, workspace.clock.check
     try:
-        closest = _closest(workspace)
+        with runner.watching(workspace.clock.check):
+            closest = _closest(workspace)
     except (SolveError, Stopped):
         return None
-    finally:
-        runner.watch = watch
     if closest is None or not closest.shortfalls:
         return None
     worst = sorted(closest.shortfalls, key=lambda own: -float(f"{own.size:.4g}"))

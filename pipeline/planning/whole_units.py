@@ -26,14 +26,12 @@ def with_whole_units(workspace: Workspace, search: Callable[[], Outcome]) -> Out
         workspace.options = options
     space = workspace.space
     plan = space.plan(in_whole_units(space, space.trial(space.point(relaxed.plan)), whole_sizes(system)))
-    watch, runner.watch = runner.watch, workspace.clock.check
     try:
-        workspace.clock.check()
-        response, solves, _ = operate_whole(workspace, system.movable_capacity(plan))
+        with runner.watching(workspace.clock.check):
+            workspace.clock.check()
+            response, solves, _ = operate_whole(workspace, system.movable_capacity(plan))
     except Stopped as stop:
         raise Unpriced(stop.status, plan, relaxed.lower, relaxed.iterations) from None
-    finally:
-        runner.watch = watch
     assert response.price is not None
     upper = system.plan_cost(plan) + response.price.cost
     gap = relative_gap(relaxed.lower, upper)

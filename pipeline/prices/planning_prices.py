@@ -106,27 +106,25 @@ def _estimated(workspace: Workspace, outcome: Outcome) -> Outcome:
         outcome = replace(outcome, prices=Prices("planning", "multipliers", exact=False))
     elif not len(system.movable) and not short_run:
         return replace(outcome, prices=Prices("planning", exact=outcome.operated.policy is None))
-    watch, runner.watch = runner.watch, workspace.clock.check
     try:
-        workspace.clock.check()
-        if short_run:
-            return _at_short_run(workspace, outcome) if outcome.at_multipliers else outcome
-        if outcome.multipliers and workspace.route is LINEAR and not outcome.operated.policy:
-            return _from_multipliers(workspace, outcome, outcome.multipliers)
-        if not _ended(workspace, outcome):
-            return outcome
-        if outcome.operated.policy:
-            return replace(
-                outcome, prices=Prices(limits=_limits(system, outcome, outcome.operated.policy[0].cuts, _FAR))
-            )
-        return _from_cuts(workspace, outcome) if outcome.trials and not system.measure.weight else outcome
+        with runner.watching(workspace.clock.check):
+            workspace.clock.check()
+            if short_run:
+                return _at_short_run(workspace, outcome) if outcome.at_multipliers else outcome
+            if outcome.multipliers and workspace.route is LINEAR and not outcome.operated.policy:
+                return _from_multipliers(workspace, outcome, outcome.multipliers)
+            if not _ended(workspace, outcome):
+                return outcome
+            if outcome.operated.policy:
+                return replace(
+                    outcome, prices=Prices(limits=_limits(system, outcome, outcome.operated.policy[0].cuts, _FAR))
+                )
+            return _from_cuts(workspace, outcome) if outcome.trials and not system.measure.weight else outcome
     except Stopped:
         return outcome
     except SolveError as error:
         workspace.emit(Notice(f"Note: A solve for the prices failed, which leaves the plan as it is. {error}", True))
         return outcome
-    finally:
-        runner.watch = watch
 
 
 def _shortcoming(workspace: Workspace, outcome: Outcome) -> str | None:

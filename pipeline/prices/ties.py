@@ -44,14 +44,11 @@ def _untangled(workspace: Workspace, capacity: Floats, tied: dict[Key, Series]) 
         for batch in workspace.batches()
         if (own := {key: {name: tied[key][name] for name in ("x", "price")} for key in batch.keys if key in tied})
     ]
-    watch = runner.watch
-    runner.watch = workspace.clock.check if thorough else watch
     try:
-        return {key: series for part in runner.compute(graph, nodes) for key, series in part.items()}
+        with runner.watching(workspace.clock.check if thorough else runner.watch):
+            return {key: series for part in runner.compute(graph, nodes) for key, series in part.items()}
     except (Stopped, SolveError):
         return {}
-    finally:
-        runner.watch = watch
 
 
 def with_series(system: System, operated: Operated, changes: dict[Key, Series]) -> Operated:

@@ -44,6 +44,9 @@ class Plan:
     def labelled(self) -> tuple[xr.DataArray, xr.DataArray]:
         return by_year_and_part(self.built), by_year_and_part(self.kept)
 
+    def in_years(self, years: Sequence[int]) -> Plan:
+        return Plan(self.built[years], self.kept[years])
+
 
 def by_year_and_part(values: Any) -> xr.DataArray:
     years, parts = np.shape(values)

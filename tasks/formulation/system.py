@@ -380,10 +380,13 @@ class System:
         """The same system with each stage's outcomes replaced by their mean."""
         return self._certain(Outcome("mean", 1.0, self.case.scenarios_in(self.years[s.year])) for s in self.stages)
 
+    def stages_in(self, future: str | None) -> Ints:
+        return np.flatnonzero(np.isin(self.year_of_stage, self.case.tree.paths[future]))
+
     def in_future(self, name: str | None) -> tuple[System, list[int], list[int]]:
         """One future's path as a system to read results with, and the years and stages that it consists of."""
         years = self.case.tree.paths[name]
-        stages = np.flatnonzero(np.isin(self.year_of_stage, years)).tolist()
+        stages = self.stages_in(name).tolist()
         system = copy(self)
         system.case, system.years, system.weights = (
             self.case.in_future(name),

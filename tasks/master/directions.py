@@ -75,7 +75,11 @@ def _furthest(master: Master, direction: Direction, budget: float, reach: float)
 
 def furthest(base: MasterBase, bundle: Bundle, direction: Direction, budget: Budget, reach: float) -> float:
     """A proven bound."""
-    _, bound, unit = _furthest(base.master(bundle), direction, budget.possible, reach)
+    return _limit(base.master(bundle), direction, budget, reach)
+
+
+def _limit(master: Master, direction: Direction, budget: Budget, reach: float) -> float:
+    _, bound, unit = _furthest(master, direction, budget.possible, reach)
     if bound is None:
         raise SolveError("The cuts rule out even the best plan. Look for extreme costs or capacities.")
     return -bound.lower * unit
@@ -85,10 +89,11 @@ def propose(
     base: MasterBase, bundle: Bundle, direction: Direction, budget: Budget, reach: float, best: float, enough: float
 ) -> Proposal:
     """The trial lies well inside the plans that might beat ``best``, since one on their edge is seldom affordable."""
-    limit = furthest(base, bundle, direction, budget, reach)
+    master = base.master(bundle)
+    limit = _limit(master, direction, budget, reach)
     if limit - best <= enough:
         return Proposal(limit, None)
-    own, bound, unit = _furthest(base.master(bundle), direction, budget.sure, reach)
+    own, bound, unit = _furthest(master, direction, budget.sure, reach)
     if bound is None or (gain := -bound.modelled * unit - best) <= enough / 10:
         return Proposal(limit, None)
     ahead = own.boxed(bound.reach).with_integers_of(bound.vertex).level_set(-(best + _AMBITION * gain) / unit)

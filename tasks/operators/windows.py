@@ -178,7 +178,7 @@ class _Windows:
         return found is not None
 
     def _solution(self, program: Program, cost: float) -> Floats | None:
-        """On a wide window a few nodes leave HiGHS with a solution that sheds load, so a dive comes first."""
+        """A few nodes settle little among many integers, so a wide window is dived first."""
         if program.integer.sum() > _MOST_BRANCHED and (x := dive(program, _ROUND_SHARE * self.gap * cost)) is not None:
             return x
         found = solve(program, mip_rel_gap=self.gap, mip_max_nodes=_MOST_NODES, mip_feasibility_tolerance=1e-7)

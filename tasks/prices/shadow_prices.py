@@ -147,16 +147,13 @@ def of_operation(system: System, series: Mapping[Key, Series]) -> Iterator[Shado
                     price = float(series[key]["limit_prices"][place]) if "limit_prices" in series[key] else np.nan
                     where = "limits", "|".join(limit.technology), year, outcome.name, outcome.probability
                     yield ShadowPrice(limit.kind, *where, side, bound, price, (system.stages[key.stage].year,))
+    constraints = operating(system.case)
     for place, named in enumerate(system.declared.annual, 2 * len(system.operating_limits)):
+        kind = "constraint_each_step" if named.number >= 0 and constraints[named.number].hourly else "constraint"
         for key in (key for key in system.keys if system.stages[key.stage].year in named.years):
             year, outcome = system.years[system.stages[key.stage].year], system.outcome(key)
             price = float(series[key]["limit_prices"][place]) if "limit_prices" in series[key] else np.nan
             where = named.source, named.name, year, outcome.name, outcome.probability
-            kind = (
-                "constraint_each_step"
-                if named.number >= 0 and operating(system.case)[named.number].hourly
-                else "constraint"
-            )
             yield ShadowPrice(kind, *where, named.side, named.bound, price, (system.stages[key.stage].year,))
 
 

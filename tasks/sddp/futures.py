@@ -55,7 +55,7 @@ class Futures:
         complete = paths is None
         if paths is None:
             paths = all_paths(system)
-            last = np.array([_stages_of(system, name)[-1] for name in system.case.tree.paths])
+            last = np.array([system.stages_in(name)[-1] for name in system.case.tree.paths])
             future, probability = (paths[:, last] >= 0).argmax(axis=1), path_probabilities(system, paths)
         else:
             paths, future, probability = _in_each_future(system, paths)
@@ -93,14 +93,10 @@ class Futures:
         return 0.0 if self.steadied is None or other.steadied is None else half_width(self.steadied - other.steadied)
 
 
-def _stages_of(system: System, future: str | None) -> Ints:
-    return np.flatnonzero(np.isin(system.year_of_stage, system.case.tree.paths[future]))
-
-
 def _in_each_future(system: System, paths: Ints) -> tuple[Ints, Ints, Floats]:
     """From paths that draw for all stages: each future's part of them, its position, and their probabilities."""
     tree, stages = system.case.tree, np.arange(len(system.stages))
-    own = [np.where(np.isin(stages, _stages_of(system, name)), paths, -1) for name in tree.paths]
+    own = [np.where(np.isin(stages, system.stages_in(name)), paths, -1) for name in tree.paths]
     probability = np.repeat(list(tree.probability.values()), len(paths)) / len(paths)
     return np.vstack(own), np.arange(len(own)).repeat(len(paths)), probability
 
@@ -110,7 +106,7 @@ def all_paths(system: System) -> Ints:
     found = []
     for name in system.case.tree.paths:
         paths = np.full((1, len(system.stages)), -1)
-        for t in _stages_of(system, name):
+        for t in system.stages_in(name):
             count = len(system.stages[t].outcomes)
             paths = paths.repeat(count, axis=0)
             paths[:, t] = np.resize(np.arange(count), len(paths))

@@ -36,12 +36,16 @@ def is_whole(case: Case, row: Any) -> bool:
     return is_committed(row) and (row.commitment or case.settings.commitment) == "whole"
 
 
+def _size_of_unit(row: Any) -> float:
+    return row.commitment_size or row.unit_size or row.capacity
+
+
 def whole_sizes(system: System) -> Floats:
     """By movable group, the MW of a whole unit, or 0 where capacity of any size can run."""
     sizes = np.zeros(system.group_count)
     for group, row in zip(system.committed, system.plants(system.committed)):
         if is_whole(system.case, row) and not row.single_unit:
-            sizes[group] = row.commitment_size or row.unit_size or row.capacity
+            sizes[group] = _size_of_unit(row)
     return sizes[system.movable]
 
 
@@ -58,7 +62,7 @@ class Commitment(ModelPiece):
         largest = system.largest[cells.year, system.committed]
         greatest = [own * max(highest_share(system.case, row), 1) for own, row in zip(largest, units)]
         single = [(row.commitment_size or most) if row.single_unit else 0 for row, most in zip(units, greatest)]
-        sizes = [own or row.commitment_size or row.unit_size or row.capacity for own, row in zip(single, units)]
+        sizes = [own or _size_of_unit(row) for own, row in zip(single, units)]
         grain = cells.table([size * is_whole(system.case, row) for size, row in zip(sizes, units)])
         read |= {
             "unit_available": available_share(cells, units),

@@ -50,7 +50,7 @@ class Piece(ModelPiece):
 
     def applies_to(self, case: Case) -> bool:
         """A registered piece is left out of a case that fills none of its columns. One that is passed never is."""
-        states = dict.fromkeys(tables for _, _, tables in case.states())
+        states = case.distinct_tables()
         return any(own.of(row) != own.default for own in self.columns for t in states for row in getattr(t, own.table))
 
     def restricts_operation(self, case: Case) -> bool:
