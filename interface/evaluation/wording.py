@@ -31,11 +31,11 @@ def _plan_lines(plan: Mapping[str, Any], currency: str | None, *, first: bool) -
         f"  a year, expected  {plan['unserved_energy']:,.0f} MWh unserved, {plan['loss_of_load_hours']:,.1f} h of lost"
         f" load, {plan['emissions']:,.0f} t CO2" + " (sampled)" * bool(plan["half_width"]),
     ]
-    if "tail_cost" in plan:
+    if "worst_paths" in plan:
         lines[0] = f"  cost with risk    {amount(plan['objective'], currency)}"
         lines[1:1] = [
             f"  {name:<18}{amount(plan[key], currency)}{sampled}"
-            for name, key in (("mean cost", "expected_cost"), ("mean of the tail", "tail_cost"))
+            for name, key in (("mean cost", "expected_cost"), ("mean of the tail", "worst_paths"))
         ]
     if plan.get("best_fixed_cost") == float("inf"):
         lines.append("  adapting          is needed: no one plan keeps the limits of all futures")

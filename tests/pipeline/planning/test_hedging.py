@@ -1,5 +1,6 @@
 """Futures, risk and transitions, against known optima, results by hand and the monolith."""
 
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -9,6 +10,7 @@ from report_pages import drawn, whole
 from support import CASES, assert_benders_encloses, assert_encloses, least_cost, optimum, run, write
 
 import gridhedge
+from gridhedge.evaluation.wording import describe_evaluation
 
 TWO_YEARS = "years: [2030, 2031]\nannualise: false\nvalue_of_lost_load: 100\n"
 GROWTH = {
@@ -62,15 +64,25 @@ def test_a_lead_time_makes_both_futures_build():
     assert least_cost(growing(lead_time=1)) == approx(3000)
 
 
-def test_a_sweep_of_the_weight_of_risk_draws_the_frontier():
+def sometimes_cold():
     """100 MW more cost 1000, and save 10,000 in one year of twenty."""
-    case = write(
+    return write(
         "years: [2030]\nannualise: false\nvalue_of_lost_load: 100\nrisk: {tail: 0.1}",
         {"usual": "load 100", "cold": "load 200"},
         scenarios="name,series,probability usual,usual.csv,19 cold,cold.csv,1",
         generators="name,node,max_build,annual_cost plant,grid,inf,10",
     )
-    found = gridhedge.sweep(case, {"risk.weight": [0.1, 0.5]}, gap=1e-7, workers=0)
+
+
+def test_evaluate_does_not_call_a_cost_with_risk_the_mean():
+    plan = pd.DataFrame([{"table": "generators", "name": "plant", "year": 2030, "built": 100}])
+    test = gridhedge.evaluate(sometimes_cold(), plan, overrides={"risk.weight": 0.1}, workers=0)
+    text = " ".join(describe_evaluation(test).split())
+    assert "cost with risk 1,950.00 mean cost 1,500.00 mean of the tail 6,000.00" in text
+
+
+def test_a_sweep_of_the_weight_of_risk_draws_the_frontier():
+    found = gridhedge.sweep(sometimes_cold(), {"risk.weight": [0.1, 0.5]}, gap=1e-7, workers=0)
     figures = found.table[["objective", "expected_cost", "tail_cost"]].to_numpy().ravel()
     assert list(figures) == approx([1950, 1500, 6000, 2000, 2000, 2000], rel=1e-5)
     assert "Paying 500 more on average takes 4,000 off the tail" in whole(found.folder).text
