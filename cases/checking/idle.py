@@ -116,7 +116,7 @@ def _storage(rows: Sequence[Storage]) -> Idle:
         yield "duration", "holds nothing without a duration, energy_capacity or energy_max_build."
     if any(row.inflow_scale != 1 for row in rows) and not _ever(rows, "inflow"):
         yield "inflow_scale", "has no inflow to scale. Name a series column as its inflow."
-    starts = _ever(rows, "initial_level") and rows[0].boundary != "cyclic"
+    starts = _ever(rows, "initial_level", "base_level") and rows[0].boundary != "cyclic"
     if not starts and not _ever(rows, "charge_ratio", "inflow", "inflow_per_mw"):
         yield "charge_ratio", "can never be filled, since it neither charges nor has an inflow."
 

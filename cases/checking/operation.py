@@ -84,6 +84,8 @@ def _storage_faults(row: Storage, case: Case) -> Faults:
         )
     if row.boundary.startswith("planned") and case.settings.period_length:
         yield "boundary", "a planned level cannot pass through representative periods. Write seasonal or cyclic."
+    if row.base_level and row.boundary in ("carry", "seasonal"):
+        yield "base_level", f"a base level does not go with the boundary {row.boundary}. Write planned or cyclic."
     if row.held_cost is not None and row.boundary != "cyclic":
         yield "held_cost", "energy is held in reserve only by cyclic storage. Clear this cell or the boundary."
     for header in ("charge_efficiency", "discharge_efficiency"):

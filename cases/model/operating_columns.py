@@ -134,6 +134,11 @@ class ReservoirColumns:
 
 
 @dataclass(frozen=True, kw_only=True)
+class BaseLevelColumns:
+    base_level: float = column(amount, 0.0, varies="never")
+
+
+@dataclass(frozen=True, kw_only=True)
 class LossColumns:
     loss_rate: Varying = _varying(0.0, 0.0, 1.0)
     resistance: float = column(amount, 0.0)
@@ -179,7 +184,7 @@ class GeneratorOperation(
 
 
 @dataclass(frozen=True, kw_only=True)
-class StorageOperation(ReserveColumns, ReservoirColumns, StorageRuleColumns, AssetOperation):
+class StorageOperation(BaseLevelColumns, ReserveColumns, ReservoirColumns, StorageRuleColumns, AssetOperation):
     pass
 
 

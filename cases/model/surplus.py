@@ -21,7 +21,7 @@ def _forces_energy(tables: Tables) -> bool:
     for row in tables.storage:
         room = row.energy_capacity + row.capacity * (row.duration or 0)
         kept = 1 if isinstance(row.standing_loss, str) else 1 - row.standing_loss
-        if row.fixed_level or row.max_level != 1 or row.initial_level * kept > room * (1 + 1e-9):
+        if row.fixed_level or row.base_level or row.max_level != 1 or row.initial_level * kept > room * (1 + 1e-9):
             return True
     forced = (row.also_to or isinstance(row.min_flow, str) or row.min_flow > 0 for row in tables.links)
     return any(forced) or any(row.must_run for row in tables.generators)

@@ -33,7 +33,7 @@ _OF_COLUMNS = {
     "self_schedule elasticity discount_rate demand_step up_probability planning_share forecast_error ramp_up "
     "ramp_down startup_ramp shutdown_ramp min_output capture startup_capture biogenic maintenance_share derating "
     "max_regulation max_spinning catch_up_efficiency retrofit_efficiency max_draw min_release loss_rate above "
-    "min_share max_share min_startup_share max_startup_share weight tail",
+    "base_level min_share max_share min_startup_share max_startup_share weight tail",
 }
 UNITS = {column: unit for unit, columns in _OF_COLUMNS.items() for column in columns.split()}
 LIMIT_UNITS = {"build": "MW", "retire": "MW", "capacity": "MW", "co2": "t", "energy": "MWh", "volume": "MW km"}

@@ -70,12 +70,12 @@ def _write_sizes(network: Any, translation: Translation, plan: pd.DataFrame) -> 
     largest, sizes = plan.groupby(["table", "name"])[["capacity", "energy_capacity"]].max(), {}
     for item in translation.slices[0].items(*NOMINAL):
         planned = largest.at[translation.names[item.key], "energy_capacity" if item.kind == "Store" else "capacity"]
-        sizes[item.key] = float(planned) if item.extendable else item.size
+        sizes[item.key] = item.size if item.settled else float(planned)
     for kind, nominal in NOMINAL.items():
         static = network.components[kind].static
-        unused = static[nominal].where(~static[f"{nominal}_extendable"], 0.0)
         names = static.index.get_level_values(-1)
-        static[f"{nominal}_opt"] = np.array([sizes.get((kind, name), own) for name, own in zip(names, unused)], float)
+        chosen = np.array([sizes.get((kind, name), 0.0) for name in names], float)
+        static[f"{nominal}_opt"] = np.where(static[f"{nominal}_extendable"], chosen, static[nominal].astype(float))
         for item in translation.slices[0].items(kind):
             if item.extendable and (costs := curve(item, "capital_cost")):
                 static.at[item.name, "capital_cost_piecewise_opt"] = costs.slopes[0]

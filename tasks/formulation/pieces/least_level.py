@@ -27,13 +27,14 @@ def with_least_level(system: System) -> Ints:
 
 
 class LeastLevel(ModelPiece):
-    """A negative ``fixed_level`` fixes nothing."""
+    """A ``fixed_level`` counts from the ``base_level``, and a negative one fixes nothing."""
 
     def read_inputs(self, cells: Cells) -> Mapping[str, Input]:
         storage = cells.tables.storage
         return {
             "min_level": Input(cells.each(storage, "min_level"), "storage", "last"),
             "fixed_level": Input(cells.each(storage, "fixed_level", -1), "storage", "last"),
+            "base_level": Input(cells.each(storage, "base_level"), "storage"),
         }
 
     def step_size(self, system: System) -> StepSize:
@@ -45,7 +46,7 @@ class LeastLevel(ModelPiece):
         if not len(own):
             return
         fixed = data.fixed_level.isel(storage=own).drop_vars("storage")
-        least = model.expressions["room"] * data.min_level.where(data.fixed_level < 0, 0)
+        least = model.expressions["room"] * data.min_level.where(data.fixed_level < 0, data.base_level)
         above = model.variable("level_above", own.indexes["own"], xr.where(fixed < 0, np.inf, 0.0))
         missed = model.slack("level_missed", own.indexes["own"]) * data.hours
         beyond = pick(model.variables["level"] - least, storage=own)

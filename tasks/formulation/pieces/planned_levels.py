@@ -50,9 +50,8 @@ class PlannedLevels(PlantPiece):
         for place, group in enumerate(self.plants(system)):
             number, exists = group - system.power_groups[0], _exists(system, group)
             row, following = system.case.storage[number], [system.stages[t].year for t in system.children[stage]]
-            begins = exists[own.year] and (own.parent < 0 or not exists[system.stages[own.parent].year])
             given = system.at(own.year, inputs.scenario or None).storage[number].initial_level
-            initial[0, number] = given * (begins and row.boundary == "planned")
+            initial[0, number] = given * (row.boundary == "planned" and begins_chain(system, stage, group))
             hands_on[0, place] = exists[own.year] and (row.boundary != "planned" or exists[following].any())
         return {"initial_level": initial, "hands_on": hands_on}
 
@@ -97,6 +96,12 @@ class PlannedLevels(PlantPiece):
         names = [[_name(row.name, end, own.season, own.scenario * apart) for row in rows] for own in model.blocks]
         by_block = model.allotted(names, "planned")
         return pick(by_block, block=positions(model.data.block.values, "step")) * _unit(system.case)
+
+
+def begins_chain(system: System, stage: int, group: int) -> bool:
+    """Whether a stage is the first in which a storage can hold anything."""
+    exists, parent = _exists(system, group), system.stages[stage].parent
+    return bool(exists[system.stages[stage].year] and (parent < 0 or not exists[system.stages[parent].year]))
 
 
 def _exists(system: System, group: int) -> Flags:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from gridhedge.tasks.formulation.pieces.angles import Angles
 from gridhedge.tasks.formulation.pieces.base import ModelPiece
+from gridhedge.tasks.formulation.pieces.base_level import BaseLevel
 from gridhedge.tasks.formulation.pieces.charges import Charges
 from gridhedge.tasks.formulation.pieces.coarse_balance import CoarseBalance
 from gridhedge.tasks.formulation.pieces.cofiring import Cofiring
@@ -41,6 +42,7 @@ PIECES: tuple[ModelPiece, ...] = (
     Reservoirs(),
     SeasonalStorage(),
     PlannedLevels(),
+    BaseLevel(),
     Storage(),
     LeastLevel(),
     StorageRules(),

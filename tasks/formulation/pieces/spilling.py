@@ -29,7 +29,9 @@ def without_spill(system: System) -> Ints:
 @once_a_system
 def may_overflow(system: System) -> Ints:
     """The positions of the storages that start a stage with energy and cannot spill it."""
-    starting = system.rows_where("storage", lambda row: row.boundary != "cyclic" and row.initial_level)
+    starting = system.rows_where(
+        "storage", lambda row: row.boundary != "cyclic" and (row.initial_level or row.base_level)
+    )
     planned = system.rows_where("storage", lambda row: row.boundary.startswith("planned"))
     inheriting = system.carried if system.multistage else system.carried[:0]
     unspilt = np.union1d(without_spill(system), system.rows_where("storage", lambda row: row.spill != "any"))

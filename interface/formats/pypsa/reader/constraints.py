@@ -142,7 +142,12 @@ class Constraints:
             for own in years if anew else years[-1:]:
                 factor = rate * (world.period_weight(own, "years") if anew else 1)
                 parts.append(Part(item.key, "level", own, -factor))
-                constant += factor * (item[initial] + depth(item) * least_size(item))
+                constant += factor * item[initial]
+                # The level of the case is raised by a share of the size.
+                if item.settled:
+                    constant += factor * depth(item) * item.size
+                elif depth(item):
+                    parts.append(Part(item.key, "energy_online", own, factor * depth(item)))
         if len(kinds := {part[1:] for part in parts}) == 1 and parts[0].quantity in ("emissions", "energy"):
             ((quantity, own, factor),), members = kinds, frozenset(part.member for part in parts)
             if factor > 0:

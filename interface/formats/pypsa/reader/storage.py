@@ -59,30 +59,49 @@ def storage_unit(item: Item) -> Rows:
 
 def depth(item: Item) -> float:
     """The share of its size by which a store's levels are raised, since those of a case are never negative."""
-    lowest = min(twin.values("e_min_pu").min() for twin in item.twins()) if item.kind == "Store" else 0
-    if lowest >= 0:
-        return 0.0
-    # Without losses it makes no difference where the level is counted from.
-    movable = item.settled or (_boundary(item) == "cyclic" and np.isnan(item.values("e_set")).all())
-    if movable and not (item.values("standing_loss").any() or item.values("marginal_cost_storage").any()):
-        return float(-lowest)
-    item.lose("e_min_pu", "a case has no negative levels", "keeps the level at zero or above")
-    return 0.0
+    return float(max(0, *(-twin.values("e_min_pu").min() for twin in item.twins()))) if item.kind == "Store" else 0.0
+
+
+def _needs_base(item: Item) -> bool:
+    """Whether it matters where the level is counted from, in a way that no known number of MWh makes up for."""
+
+    def matters(twin: Item) -> bool:
+        anchored = _boundary(twin) not in ("cyclic", "planned_cycle") or not np.isnan(twin.values("e_set")).all()
+        return bool(twin.values("standing_loss").any() or (anchored and not twin.settled))
+
+    return depth(item) > 0 and any(map(matters, item.twins()))
 
 
 def store(item: Item) -> Rows:
-    raised = depth(item)
+    raised, initial, given, cells = depth(item), item["e_initial"], item.values("e_set"), sizing(item)
     low, high = item.values("e_min_pu") + raised, item.values("e_max_pu") + raised
-    initial, given = (own + raised * least_size(item) for own in (item["e_initial"], item.values("e_set")))
-    if item.extendable and (~np.isnan(given) & (low > 0)).any():
+    if item.extendable and (~np.isnan(given) & (item.values("e_min_pu") > 0)).any():
         item.lose("e_min_pu", "in a case a fixed level overrides the least one", "leaves it out where e_set is given")
+    if raised and (low > 1).any():
+        reason = "in a case the least level varies by no more than the size"
+        item.lose("e_min_pu", reason, "lowers it where it is more than 1 above its lowest value")
+        low = np.minimum(low, 1)
+    if based := _needs_base(item):
+        reason = "a case can start or fix a level below zero only in a store of known size without standing losses"
+        if initial < 0 and _boundary(item) in ("reset", "planned"):
+            item.lose("e_initial", reason, "starts at zero")
+        if (given < 0).any():
+            item.lose("e_set", reason, "leaves those levels free")
+        initial = max(initial, 0)
+    else:
+        initial, given = initial + raised * least_size(item), given + raised * least_size(item)
+    if raised and (level_cost := item.values("marginal_cost_storage")).any():
+        # A case charges for the raised level, so each MWh of size gets back what it is raised by.
+        rebate = raised * float((level_cost * item.slice.weights("objective")).sum())
+        cells["fixed_cost"] = cells.get("fixed_cost", 0.0) - rebate
     curve(item, "marginal_cost")
-    cost, swing = item.values("marginal_cost"), max(float(high.max()), 1.0)
+    cost, swing = item.values("marginal_cost"), max(float(high.max()), 1.0, raised)
     cells = {
-        **{name if name == "lifetime" else f"energy_{name}": value for name, value in sizing(item).items()},
+        **{name if name == "lifetime" else f"energy_{name}": value for name, value in cells.items()},
         "power_limit": False,
         "availability": swing,
         "charge_ratio": swing,
+        "base_level": raised * based,
         "min_level": item.cell("e_min_pu", np.maximum(low, 0)),
         "max_level": item.cell("e_max_pu", high),
         "variable_cost": item.cell("marginal_cost"),
