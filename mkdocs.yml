@@ -23,6 +23,7 @@ nav:
       - Test a plan: evaluation.md
       - Vary the inputs: sweeps.md
       - Work with PyPSA: pypsa.md
+      - Solve a linopy model: linopy.md
       - Import a GenX case: genx.md
       - Add demand response and start-ups: demand-response.md
       - Simulate a market: market.md

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from gridhedge.investor.results import Strategy
     from gridhedge.market.api import simulate
     from gridhedge.market.results import Simulation
+    from gridhedge.models.api import solve_model
+    from gridhedge.models.results import ModelResult
     from gridhedge.planning.api import run
     from gridhedge.reporting import report
     from gridhedge.results.hourly import hourly
@@ -37,6 +39,7 @@ __all__ = [
     "Evaluation",
     "Exploration",
     "InputError",
+    "ModelResult",
     "Result",
     "Simulation",
     "SolveError",
@@ -54,6 +57,7 @@ __all__ = [
     "report",
     "run",
     "simulate",
+    "solve_model",
     "strategic",
     "sweep",
 ]
@@ -64,6 +68,7 @@ _HOMES = {
     "Evaluation": "evaluation.results",
     "Exploration": "exploration.results",
     "InputError": "cases.problems",
+    "ModelResult": "models.results",
     "Result": "results.result",
     "Simulation": "market.results",
     "SolveError": "tasks.highs",
@@ -81,6 +86,7 @@ _HOMES = {
     "report": "reporting",
     "run": "planning.api",
     "simulate": "market.api",
+    "solve_model": "models.api",
     "strategic": "investor.api",
     "sweep": "sweeps.api",
 }

@@ -60,27 +60,42 @@ class Job:
         return Workspace(System(self.case), options, self.runner, self.clock, self.show)
 
 
+@dataclass(frozen=True)
+class Workers:
+    """A cluster, or this process, for work that has no case."""
+
+    runner: Runner
+    memory: Callable[[], Memory | None]
+
+
 @contextmanager
 def computing(
     case: Case, spec: ClusterSpec, progress: bool, time_limit: float | None = None, *, alone: bool = False
 ) -> Iterator[Job]:
     """``alone`` is for work that no cluster can share."""
-    _check(spec)
+    check_cluster(spec)
     clock = Clock(time_limit)
     spec = ClusterSpec(workers=0) if alone else spec
-    with interruptible(clock), display(progress) as show, _connected(spec, clock, show) as own:
+    with interruptible(clock), display(progress) as show, started(spec, clock, show) as workers:
+        for note in case.notes:
+            show(Notice(f"Note: {note}", warning=True))
+        yield Job(case, workers.runner, clock, show, workers.memory)
+
+
+@contextmanager
+def started(spec: ClusterSpec, clock: Clock, show: Listener) -> Iterator[Workers]:
+    """Local workers are still starting when this yields, so the caller can prepare their work meanwhile."""
+    with _connected(spec, clock, show) as connection:
         from threadpoolctl import threadpool_limits
 
         from gridhedge.pipeline.graphs import Runner
 
         import_module("scipy.linalg")
-        if own.dashboard:
-            show(Notice(f"Dashboard: {own.dashboard}"))
-        for note in case.notes:
-            show(Notice(f"Note: {note}", warning=True))
+        if connection.dashboard:
+            show(Notice(f"Dashboard: {connection.dashboard}"))
         # A sum depends on how it is split among threads, and a result must not.
         with threadpool_limits(1), failures_explained():
-            yield Job(case, Runner(own.client, own.check, own.expected), clock, show, own.memory)
+            yield Workers(Runner(connection.client, connection.check, connection.expected), connection.memory)
 
 
 def needs_no_workers(case: Case) -> bool:
@@ -95,7 +110,8 @@ def needs_no_workers(case: Case) -> bool:
     )
 
 
-def _check(spec: ClusterSpec) -> None:
+def check_cluster(spec: ClusterSpec) -> None:
+    """Refuse arguments that contradict each other, before anything is started."""
     remote = [name for name in ("client", "scheduler", "gateway") if getattr(spec, name) is not None]
     if spec.workers is not None:
         require_number("workers", spec.workers, 1 if remote else 0)

@@ -22,7 +22,7 @@ LAYERS = {
     "pipeline": [
         "clock events inheritance options threads",
         "forecast graphs",
-        "workspace investor",
+        "workspace investor solver",
         "newton store",
         "operation",
         "planning",
@@ -33,7 +33,7 @@ LAYERS = {
         "agents output own_pieces pieces progress",
         "computing inputs reporting",
         "results",
-        "evaluation investor planning",
+        "evaluation investor models planning",
         "exploration formats market sweeps",
         "cli",
         "__init__ __main__",

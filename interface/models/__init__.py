@@ -1,0 +1,1 @@
+"""Solving a linopy model that somebody else has built."""
