@@ -67,13 +67,14 @@ def test_the_optimum_is_that_of_pypsa(n, add, keywords):
     assert cost == approx(n.objective + n.objective_constant, rel=1e-7)
 
 
-def test_optimize_leaves_a_network_as_pypsa_does(n):
+@pytest.mark.parametrize("route", [{}, {"method": "monolith"}], ids=["model", "case"])
+def test_optimize_leaves_a_network_as_pypsa_does(n, route):
     wind = [0.2, 0.1, 0.7, 0.4, 0.3, 0.1]
     n.add("Generator", "wind", bus="c", carrier="wind", p_nom=5, p_nom_extendable=True, capital_cost=170, p_max_pu=wind)
     n.add("StorageUnit", "lake", bus="b", p_nom=10, max_hours=4, efficiency_store=0.8, state_of_charge_initial=15)
     n.add("GlobalConstraint", "cap", type="primary_energy", carrier_attribute="co2_emissions", sense="<=", constant=250)
     theirs, keywords = n.copy(), {"transmission_losses": {"mode": "tangents", "segments": 3}}
-    assert gridhedge.optimize(n, **keywords) == theirs.optimize(**keywords)
+    assert gridhedge.optimize(n, **keywords, **route) == theirs.optimize(**keywords)
     assert (n.objective, n.objective_constant) == approx((theirs.objective, theirs.objective_constant))
     assert n.global_constraints.mu["cap"] == approx(theirs.global_constraints.mu["cap"], rel=1e-5)
     pd.testing.assert_frame_equal(n.statistics(), theirs.statistics(), rtol=1e-4, atol=0.02)
@@ -83,11 +84,11 @@ def test_optimize_leaves_a_network_as_pypsa_does(n):
 
 def test_optimize_says_what_it_cannot_do(n):
     with pytest.raises(gridhedge.InputError, match="extra_functionality"):
-        gridhedge.optimize(n, extra_functionality=print)
+        gridhedge.optimize(n, extra_functionality=print, out="result")
     with pytest.raises(gridhedge.InputError, match="transmission_losses"):
         gridhedge.optimize(n, transmission_losses={"mode": "tangents"})
     n.generators.p_nom = 1.0
-    assert gridhedge.optimize(n) == ("warning", "infeasible")
+    assert gridhedge.optimize(n, method="monolith") == ("warning", "infeasible")
 
 
 def test_a_detail_can_be_dropped_by_name(n):
