@@ -20,12 +20,16 @@ class ClusterError(RuntimeError):
 
 @dataclass(frozen=True)
 class ClusterSpec:
-    """A local cluster of ``workers`` (0 is this process), the caller's ``client``, a ``scheduler`` or a ``gateway``."""
+    """A local cluster of ``workers`` (0 is this process), the caller's ``client``, a ``scheduler`` or a ``gateway``.
+
+    Without workers, this process computes on ``threads``.
+    """
 
     workers: int | None = None
     client: Any = None
     scheduler: Address | None = None
     gateway: Address | None = None
+    threads: int = 1
 
 
 @dataclass(frozen=True)

@@ -152,7 +152,7 @@ def _connected(spec: ClusterSpec, clock: Clock, show: Listener) -> Iterator[Conn
     elif spec.client is not None:
         yield given_client(version, spec.client)
     elif spec.workers == 0:
-        yield Connection(None, lambda: None)
+        yield Connection(None, lambda: None, spec.threads)
     else:
         with local_cluster(spec.workers or default_workers(), _PRELOADED) as own:
             yield own

@@ -62,6 +62,7 @@ class Runner:
     """
 
     def __init__(self, client: Any = None, check_cluster: Callable[[], None] = lambda: None, expected: int = 1) -> None:
+        """Work waits for ``expected`` workers. Without a client, it runs on that many threads of this process."""
         self.client, self._check_cluster, self._expected = client, check_cluster, expected
         self.watch: Callable[[], None] = lambda: None
         """Called while waiting. It may raise, which abandons the graph."""
@@ -88,7 +89,8 @@ class Runner:
         keys = list(dict.fromkeys(n.key for n in nodes if isinstance(n, TaskRef) and n.key in graph.tasks))
         if self.client is None:
             with halting.watched(self.watch):
-                handles = dask.get(graph.tasks, keys)
+                threads = min(self._expected, len(graph.tasks))
+                handles = _threaded(graph.tasks, keys, self._expected) if threads > 1 else dask.get(graph.tasks, keys)
         else:
             places = dict.fromkeys(graph.tasks, near) if near else graph.places
             placed = {"workers": defaultdict(list, places).__getitem__, "allow_other_workers": True} if places else {}
@@ -131,12 +133,18 @@ class Runner:
             self._check_cluster()
             self.watch()
             time.sleep(0.1)
-        return [None]
+        return [None] * self._expected
 
     def share(self, value: Any) -> Any:
         """A handle for a value that many tasks need."""
         graph = self.graph()
         return self.submit(graph, [graph.call(shared, value)])[0]
+
+
+def _threaded(tasks: dict[Any, Task], keys: list[Any], threads: int) -> Any:
+    import dask.threaded
+
+    return dask.threaded.get(tasks, keys, num_workers=threads)
 
 
 class Abandoned(Exception):

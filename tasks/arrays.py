@@ -36,6 +36,16 @@ class Sparse(NamedTuple):
             matrix.data[span].astype(np.float64),
         )
 
+    def by_rows(self, columns: int) -> Any:
+        """As a SciPy matrix whose rows are these lines."""
+        import scipy.sparse as sp
+
+        arrays = self.values, self.indices.view(np.int32), self.starts.view(np.int32)
+        return sp.csr_array(arrays, shape=(len(self.starts) - 1, columns))
+
+    def by_columns(self, rows: int) -> Any:
+        return self.by_rows(rows).T
+
     def interned(self) -> Sparse:
         return Sparse(interned(self.starts), interned(self.indices), interned(self.values))
 

@@ -50,3 +50,6 @@ bare_kernel = njit(cache=True, nogil=True, forceinline=True, _nrt=False, **_FAST
 
 plain_kernel = njit(cache=True, nogil=True, error_model="numpy")
 """Arithmetic is done in the order in which it is written."""
+
+shared_kernel = njit(cache=True, nogil=True, _nrt=False, error_model="numpy")
+"""For a long one that several others call. It is compiled once, and all its copies agree, since it reorders nothing."""

@@ -12,11 +12,11 @@ import scipy.sparse as sp
 
 from gridhedge.cases.problems import InputError
 from gridhedge.models.blame import conflict, endless_direction
-from gridhedge.models.certificates import lagrangian_bound, relative_violation
 from gridhedge.pipeline.clock import Clock
 from gridhedge.tasks import highs
 from gridhedge.tasks.highs import Program, Solved, SolveError
 from gridhedge.tasks.solver.answer import Answer
+from gridhedge.tasks.solver.certificate import lagrangian, largest_violation
 
 if TYPE_CHECKING:
     from gridhedge.models.arrays import ModelArrays
@@ -51,10 +51,10 @@ def solve_with_highs(arrays: ModelArrays, gap: float, clock: Clock) -> Answer:
     # The multipliers of a simplex method that was cut short price nothing.
     duals = None if continuous and solved.status == "stopped" else solved.row_dual
     if continuous and duals is not None:
-        proven = min(lagrangian_bound(program, duals), solved.objective)
+        proven = min(lagrangian(program, solved.x, duals, solved.objective).proven, solved.objective)
         if solved.objective - proven <= gap * abs(solved.objective):
             ending = replace(ending, lower=proven, bound="proven")
-    violation = relative_violation(program, solved.x)
+    violation = largest_violation(program, solved.x)
     return replace(ending, x=solved.x, duals=duals, upper=solved.objective, violation=violation)
 
 

@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 from gridhedge.cases.problems import InputError
 from gridhedge.cluster.connection import ClusterSpec
+from gridhedge.cluster.local import default_workers
 from gridhedge.cluster.memory import Memory
 from gridhedge.computing import started
 from gridhedge.models.arrays import ModelArrays, extract
@@ -45,8 +46,9 @@ def solve_in_place(
             assert axes is not None
             if axes.guessed:
                 note(f"The longest dimension, '{axes.names[-1]}', was taken for time. Name another with time=.")
-            alone = spec == ClusterSpec() and columns < WORTH_A_CLUSTER
-            arrays, answer = _solve_in_steps(model, axes, gap, ClusterSpec(workers=0) if alone else spec, clock, show)
+            if spec == ClusterSpec() and columns < WORTH_A_CLUSTER:
+                spec = ClusterSpec(workers=0, threads=default_workers())
+            arrays, answer = _solve_in_steps(model, axes, gap, spec, clock, show)
             reason = (answer.reason or "its structure does not suit") if answer.status == "unsuited" else ""
         arrays = arrays or extract(model)
         if reason:

@@ -1,0 +1,1 @@
+"""Making a linear program smaller before it is solved, and restoring its solution and duals afterwards."""
