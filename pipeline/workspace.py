@@ -22,17 +22,19 @@ from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.master.demand_inequalities import InitialCuts
 from gridhedge.tasks.master.plans import PlanSpace, plan_space
-from gridhedge.tasks.newton.effort import Shape
 from gridhedge.tasks.operators.block import Batch
 from gridhedge.tasks.operators.registry import LINEAR, OPERATOR_TASKS, OperatorTasks, choose_operator
 from gridhedge.tasks.operators.solves import SMALL_BLOCK, Request, merge
 from gridhedge.tasks.operators.stage import solve_stage
+from gridhedge.tasks.solver import partition
 
 # Sizes are counts of variables. They never depend on the number of workers, so neither do results.
 COMPILED_AT_ONCE = 1_000_000
 _WORTH_SPLITTING = 100_000
 _LEAST_SOLVE = 300
 _LARGE = 1_000_000
+# In chunks a block.
+_FEW_BLOCKS = 4
 
 
 @dataclass(frozen=True)
@@ -81,18 +83,19 @@ class Workspace:
         if self.large:
             self.emit(Phase(work))
 
-    @cached_property
-    def shape(self) -> Shape:
-        return Shape.of(self.system)
+    def chunks_of(self, key: Key, blocks: int) -> int:
+        """How many chunks a block is cut into, as one of some that are solved together."""
+        steps = len(self.hours[key])
+        return partition.chunk_count(steps * self.system.step_size.columns, steps, blocks)
 
-    @cached_property
-    def step_seconds(self) -> float:
-        """What a Newton step over all blocks takes on one nominal core."""
-        return self.shape.seconds(sum(map(len, self.hours.values())))
+    @property
+    def solves_in_chunks(self) -> bool:
+        """Whether there are so few blocks, and such long ones, that workers must share them."""
+        return self.takes_solutions and self.chunk_count >= _FEW_BLOCKS * len(self.hours)
 
     @cached_property
     def chunk_count(self) -> int:
-        return sum(self.shape.chunks([len(own) for own in self.hours.values()]))
+        return sum(self.chunks_of(key, len(self.hours)) for key in self.hours)
 
     @property
     def takes_solutions(self) -> bool:

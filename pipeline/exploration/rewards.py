@@ -12,9 +12,9 @@ import numpy as np
 
 from gridhedge.pipeline.exploration.ranges import End, Range
 from gridhedge.pipeline.newton.steps import Newton
-from gridhedge.pipeline.planning.newton_start import RepairSchedule, joint_method
+from gridhedge.pipeline.planning.newton_start import joint_method
 from gridhedge.tasks.master.response import master_cuts
-from gridhedge.tasks.newton.plan import PlanBarrier
+from gridhedge.tasks.newton.plan import CasePlan
 from gridhedge.tasks.newton.reward import Reward
 
 if TYPE_CHECKING:
@@ -27,6 +27,8 @@ _MOST_STEPS, _MOST_PRICES = 70, 3
 _SHARE = 0.7
 # An iterate's cost falls by about this share of the complementarity as that goes to zero.
 _SURPLUS = 0.5
+# While the bound lags, reward and gap are held until the residuals are below this share of the gap.
+_CENTRED = 0.01
 
 
 def follow_rewards(explorer: Explorer) -> None:
@@ -45,7 +47,6 @@ def follow_rewards(explorer: Explorer) -> None:
             if own.is_open(end, explorer.tolerance, explorer.load):
                 with newton.detour():
                     _follow(explorer, newton, own, end)
-                    newton.keep_repairs()
                 explorer.report()
 
 
@@ -53,8 +54,8 @@ def _follow(explorer: Explorer, newton: Newton, own: Range, end: End) -> None:
     search = explorer.search
     slope, constant = search.space.linear(end.direction.weights)
     slope = np.append(slope, np.zeros(len(newton.plan.x) - len(slope)))
-    other, schedule = own.least if end is own.most else own.most, RepairSchedule()
-    assert isinstance(newton.plan, PlanBarrier)
+    other = own.least if end is own.most else own.most
+    assert isinstance(newton.plan, CasePlan)
     newton.plan.reward = reward = Reward(slope)
     prices, strictness, spare = 0, _SHARE, explorer.budget.sure - search.lower
     for point in islice(newton, _MOST_STEPS):
@@ -63,11 +64,10 @@ def _follow(explorer: Explorer, newton: Newton, own: Range, end: End) -> None:
         allowance = max(explorer.tolerance * (value + other.value), own.allowance(explorer.tolerance, explorer.load))
         worth, lost = min(strictness * allowance * reward.size, 0.3 * spare), max(-left, 0) / (reward.size or np.inf)
         near = point.error <= 2 * worth and -worth <= left <= worth
-        if near or newton.repairing:
+        if near:
             search.add(master_cuts(explorer.workspace.system, newton.cuts()))
             explorer.bound([end])
         if end.bound - value + lost <= 0.9 * allowance and (near or left > point.infeasibility):
-            newton.keep_repairs()
             explorer.benders.newton.operate(newton, point.x, explorer.benders.apart)
             explorer.mix()
             prices, strictness = prices + 1, strictness / 2
@@ -75,8 +75,8 @@ def _follow(explorer: Explorer, newton: Newton, own: Range, end: End) -> None:
                 return
         # The bound lags if it lies further out than complementarity and the rest of the budget explain.
         lags = (end.bound - value) * reward.size > left + point.error + 0.2 * worth
-        was, newton.repairing = newton.repairing, schedule.is_due(lags=(near or newton.repairing) and lags)
-        reward.left = None if newton.repairing else left + _SURPLUS * max(point.complementarity - worth, 0)
-        if not (was or newton.repairing):
+        centres = near and lags and point.residual > _CENTRED * worth
+        reward.left = None if centres else left + _SURPLUS * max(point.complementarity - worth, 0)
+        if not centres:
             strictness *= 0.8 if near else 1
-            newton.gap = worth / abs(point.cost)
+            newton.aim_at(worth / abs(point.cost))

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from gridhedge.pipeline.newton.chunks import Chunks, Spread
-from gridhedge.pipeline.newton.steps import Borders, Newton, points_of
+from gridhedge.pipeline.newton.chunks import BlockTeam
+from gridhedge.pipeline.newton.steps import Newton, points_of
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.newton import batches, repair, subproblem
-from gridhedge.tasks.newton.plan import FixedPlan
+from gridhedge.tasks.newton import batches, chunks, repair
 from gridhedge.tasks.operators.banded import is_feasible
+from gridhedge.tasks.solver.plan import NoPlan
+from gridhedge.tasks.solver.team import Spread
 
 # A round takes a quarter of a Newton step, and starting anew takes dozens of those.
 _MOST_REPAIRS = 24
@@ -26,47 +27,40 @@ def from_iterate(workspace: Workspace, newton: Newton, capacity: Floats, shown: 
 
     They get the multipliers of the iterates ``shown``.
     """
-    chunks, points = newton.chunks, points_of(workspace, capacity)
-    iterates = chunks.map(subproblem.rescale, newton.iterates, args=lambda n: (points[chunks.year[n]],))
-    return _repaired(chunks.fixed(points), iterates, shown)
+    team, points = newton.team, points_of(workspace, capacity)
+    fixed = team.with_chunks(team.map(chunks.fix, args=lambda n: (points[team.years[team.block[n]]],)))
+    return _repaired(fixed, newton, shown)
 
 
 def from_cold(workspace: Workspace, capacity: Floats, precision: float, tolerance: float) -> list[Any] | None:
     """The same for any plan, to a share ``precision`` of its cost or ``tolerance`` in money."""
-    points, plan = points_of(workspace, capacity), FixedPlan(len(capacity))
-    chunks = Chunks(workspace, workspace.batches(), points).fixed(points)
-    newton = Newton(workspace, plan, chunks, np.ones_like(workspace.system.probability))
-    newton.begin(points[:, :0])
-    newton.gap = precision / 2
+    team = BlockTeam.of(workspace, workspace.batches(), points_of(workspace, capacity), fixed=True)
+    newton = Newton(workspace, NoPlan(), team, np.ones_like(workspace.system.probability))
+    newton.aim_at(precision / 2)
+    newton.start(np.zeros((1, 0)))
     for point in newton:
-        if point.error <= max(precision * abs(point.cost), tolerance):
-            return _repaired(chunks, newton.iterates, newton.iterates)
+        if point.error + point.mispricing <= max(precision * abs(point.cost), tolerance):
+            return _repaired(team, newton, newton.iterates)
     return None
 
 
-def _repaired(chunks: Chunks, iterates: Spread, shown: Spread) -> list[Any] | None:
-    dispatches, residuals = chunks.ask(repair.begin, iterates)
+def _repaired(fixed: BlockTeam, newton: Newton, shown: Spread) -> list[Any] | None:
+    dispatches, shifts = fixed.map(repair.begin, newton.team.chunks, newton.iterates), np.zeros((len(fixed.keys), 0))
     for _ in range(_MOST_REPAIRS):
-        dispatches, residuals = _projected(chunks, iterates, dispatches)
-        if all(_meets_rows(chunks, own, residuals[own]) for own in chunks.of_block):
-            found = chunks.map(repair.columns, dispatches), chunks.map(subproblem.multipliers, shown)
-            return chunks.with_blocks(batches.solutions, *found)
+        projected = fixed.ascend(repair.project, dispatches)
+        dispatches, residuals = fixed.descend(
+            repair.move, dispatches, projected.outcomes, factored=projected, reduced=projected, shifts=shifts
+        )
+        del projected
+        if all(_meets_rows(fixed, block, residuals[block]) for block in fixed.of_block):
+            parts = fixed.map(repair.columns, dispatches), newton.team.map(batches.prices, shown)
+            return fixed.with_blocks(batches.solutions, *parts)
     return None
 
 
-def _projected(chunks: Chunks, iterates: Spread, dispatches: Spread) -> tuple[Spread, list[repair.Residual]]:
-    projections, briefs = chunks.ask(repair.project, dispatches)
-    schurs, parts = zip(*briefs)
-    with np.errstate(all="ignore"):
-        borders = Borders(chunks, schurs)
-        borders.reduce(parts)
-        steps = borders.expand(np.zeros((chunks.year.max() + 1, 0)))
-    return chunks.ask(repair.move, iterates, dispatches, projections, args=lambda n: (steps[n],))
-
-
-def _meets_rows(chunks: Chunks, block: slice, residuals: Sequence[repair.Residual]) -> bool:
+def _meets_rows(team: BlockTeam, block: slice, residuals: Sequence[repair.Residual]) -> bool:
     worst, priced, cost, shared, prices = zip(*residuals)
-    outlines = chunks.outlines[block]
+    outlines = team.outlines[block]
     _, first, row = np.unique(np.concatenate([own.shared for own in outlines]), return_index=True, return_inverse=True)
     left = abs(np.bincount(row, np.concatenate(shared)))
     figures = max(*worst, left.max(initial=0)), sum(priced) + left @ np.concatenate(prices)[first]

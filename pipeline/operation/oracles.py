@@ -118,7 +118,7 @@ class SeparateStages(Resumable):
             workspace.operator, how.tolerance, True, ledger=detailed, series=detailed, precision=precision
         )
         batches, (starts, self._offered) = workspace.batches(self.coarse), (self._offered, None)
-        if starts is None and self._in_chunks:
+        if starts is None and self.coarse is None and workspace.solves_in_chunks:
             (known,) = workspace.runner.compute(graph, [capacity])
             starts = chunked_dispatch.from_cold(workspace, known, precision, how.tolerance)
         starts = starts or [{key: how.starts[key] for key in batch.keys if key in how.starts} for batch in batches]
@@ -126,12 +126,6 @@ class SeparateStages(Resumable):
             graph.call(workspace.route.solve_apart, workspace.shared, batch.handle, capacity, request, own)
             for batch, own in zip(batches, starts)
         ]
-
-    @property
-    def _in_chunks(self) -> bool:
-        """Whether there are so few blocks, and such long ones, that workers must share them."""
-        workspace = self.workspace
-        return self.coarse is None and workspace.takes_solutions and workspace.chunk_count >= 4 * len(workspace.hours)
 
     def learn(self, response: Response, detail: Any, iteration: int) -> Priced | None:
         how, self._starts = _Solved(self._tolerance, self._starts, detail), response.memory

@@ -49,7 +49,7 @@ def operate_whole(workspace: Workspace, capacity: Floats) -> tuple[Response, Sol
     _note_partial_units(workspace, capacity)
     batches, graph, parts = workspace.batches(), runner.graph(), []
     starts = None
-    if workspace.takes_solutions and workspace.chunk_count >= 4 * len(workspace.hours):
+    if workspace.solves_in_chunks:
         starts = chunked_dispatch.from_cold(workspace, capacity, gap / 20, 0.0)
     for batch, start in zip(batches, starts or [{}] * len(batches)):
         for key in batch.keys:

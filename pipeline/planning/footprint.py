@@ -30,9 +30,7 @@ def footprint(workspace: Workspace) -> Footprint:
     compiling = _COMPILING * max(largest, min(workspace.effort, COMPILED_AT_ONCE // 2))
     total = _COMPILED * workspace.effort
     if choose_start(workspace) == "newton":
-        shape, steps = workspace.shape, sum(map(len, workspace.hours.values()))
-        borders = 8 * workspace.chunk_count * shape.border**2
-        total += steps * (_ITERATING * shape.columns + shape.factor_bytes) + borders
+        total += _ITERATING * workspace.effort
     return Footprint(max(total, compiling), compiling)
 
 

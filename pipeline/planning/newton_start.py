@@ -11,8 +11,8 @@ import numpy as np
 from gridhedge.pipeline.clock import Stopped
 from gridhedge.pipeline.events import Notice, Progress
 from gridhedge.pipeline.newton import chunked_dispatch
-from gridhedge.pipeline.newton.chunks import Chunks, Spread
-from gridhedge.pipeline.newton.steps import Newton, NewtonPoint, NewtonState, points_of
+from gridhedge.pipeline.newton.chunks import BlockTeam
+from gridhedge.pipeline.newton.steps import Newton, points_of
 from gridhedge.pipeline.operation.oracles import Oracle, SeparateStages
 from gridhedge.pipeline.planning.search import Incumbent, Search
 from gridhedge.pipeline.workspace import BatchRef, Resumable, Workspace
@@ -23,14 +23,17 @@ from gridhedge.tasks.master.response import master_cuts
 from gridhedge.tasks.master.rounding import Curvature
 from gridhedge.tasks.master.spare import free_builds, without_spare
 from gridhedge.tasks.master.steps import View
-from gridhedge.tasks.newton.plan import PlanBarrier
+from gridhedge.tasks.newton.plan import CasePlan
 from gridhedge.tasks.newton.risk import AversePlan
+from gridhedge.tasks.solver.method import Point, State
+from gridhedge.tasks.solver.team import Spread
 from gridhedge.tasks.stabilisers.choice import Choice
 
 _CUTS_FROM = 0.01
-_NARROW = 10
-_REPAIR_STEPS, _BETWEEN_REPAIRS = 7, 5
-_LAG = 0.1
+# A proof of a large case is dear, so it waits until the residuals are below this share of the gap.
+_NEARLY_CENTRED = 0.1
+# Centring gains no more below this share. If the goal is still missed, the gap is halved, but only so far.
+_CENTRED, _LEAST_GAP = 0.003, 0.02
 # An iterate's dispatch keeps off its bounds, so an exact one is cheaper by this share of the complementarity.
 _SLACK = 0.35
 # With steps of this many nominal seconds, an exact price takes longer than the steps that it would save.
@@ -45,20 +48,6 @@ _CHECKPOINT_SECONDS = 60.0
 _PRICING_STEPS = 4
 
 
-class RepairSchedule:
-    """When to remove only residuals: some times in a row, and if that fails, again after some ordinary steps."""
-
-    def __init__(self) -> None:
-        self._taken = self._wait = 0
-
-    def is_due(self, *, lags: bool) -> bool:
-        if lags and not self._wait and self._taken < _REPAIR_STEPS:
-            self._taken += 1
-            return True
-        self._taken, self._wait = 0, _BETWEEN_REPAIRS if self._taken else max(self._wait - 1, 0)
-        return False
-
-
 class JointMultipliers(NamedTuple):
     """Each block's multipliers in a joint solve, and the plan, if any, whose operation shows them as its prices."""
 
@@ -67,21 +56,21 @@ class JointMultipliers(NamedTuple):
 
 
 def joint_method(
-    workspace: Workspace, batch_refs: list[BatchRef], probability: Floats, state: NewtonState | None = None
+    workspace: Workspace, batch_refs: list[BatchRef], probability: Floats, state: State | None = None
 ) -> Newton:
     system, keys = workspace.system, [key for batch in batch_refs for key in batch.keys]
     averse = system.measure.weight and len(keys) == len(system.keys) > len(system.stages) * (not system.branched)
     leaf = {key: number for number, key in enumerate(system.keys)}
     leaves = np.array([leaf[key] for key in keys])
-    plan = AversePlan(workspace.space, system.nest, leaves) if averse else PlanBarrier(workspace.space)
+    space, levels = workspace.space, len(system.carried)
+    plan = AversePlan(space, levels, system.nest, leaves) if averse else CasePlan(space, levels)
     # Whatever could be built keeps its columns.
-    room = 0.01 * workspace.space.capacity_unit * (workspace.system.ceiling > 0)
-    first = points_of(workspace, plan.capacity(plan.x) + room)
-    newton = Newton(workspace, plan, Chunks(workspace, batch_refs, first), probability)
+    first = points_of(workspace, plan.capacity(plan.x) + 0.01 * space.capacity_unit * (system.ceiling > 0))
+    newton = Newton(workspace, plan, BlockTeam.of(workspace, batch_refs, first), probability)
     if state:
         newton.restore(state)
     else:
-        newton.begin(first)
+        newton.start(first)
     return newton
 
 
@@ -94,7 +83,7 @@ class NewtonStart(Resumable):
         self.exact = not (self.integer or system.multistage)
         """Whether the method solves the problem itself, and not a relaxation of it."""
         self.goal = self._promised = np.inf
-        self._saved: NewtonState | None = None
+        self._saved: State | None = None
         self._newton: Newton | None = None
         self.found: JointMultipliers | None = None
 
@@ -120,7 +109,8 @@ class NewtonStart(Resumable):
         search = self.search
         self.goal = min(self.goal, search.aim * (0.9 if self.exact else 0.7))
         while True:
-            newton.gap, aim, points = self.goal, search.aim, iter(newton)
+            newton.aim_at(self.goal)
+            aim, points = search.aim, iter(newton)
             if (reached := self._approach(newton, points, oracle)) is None:
                 return False
             self._price(newton, points, reached[0], oracle)
@@ -128,30 +118,25 @@ class NewtonStart(Resumable):
                 return True
             self.goal = 0.9 * search.aim if search.aim < aim else 0.6 * reached[1]
 
-    def _approach(
-        self, newton: Newton, points: Iterator[NewtonPoint], oracle: Oracle
-    ) -> tuple[NewtonPoint, float] | None:
+    def _approach(self, newton: Newton, points: Iterator[Point], oracle: Oracle) -> tuple[Point, float] | None:
         """Step until the cuts promise the goal. Returns the point and that gap, or None if the method stalls."""
-        search, clock, warm = self.search, self.workspace.clock, self._prices_warm(oracle)
-        interim = warm and self.workspace.step_seconds > _VERY_LONG_STEP
-        saved, stepped, schedule = clock.seconds, np.inf, RepairSchedule()
-        # Beside a narrow step a proof is dear, so it waits until the goal may be in reach.
-        narrow = self.workspace.large and self.workspace.shape.rows <= _NARROW
+        search, clock, warm = self.search, self.workspace.clock, self._prices_warm(newton, oracle)
+        interim = warm and newton.step_seconds > _VERY_LONG_STEP
+        saved, stepped = clock.seconds, np.inf
         for point in points:
-            search.centre, gap = search.space.trial(point.x), np.inf
+            search.centre, gap, tolerance = search.space.trial(point.x), np.inf, newton.tolerance(point)
             search.check_limits()
-            if point.error <= max(_CUTS_FROM * (not narrow), 4 * search.aim) * abs(point.cost):
+            if self._is_worth_a_proof(newton, point):
                 expected = point.cost + point.infeasibility - _SLACK * point.complementarity * (not warm)
                 gap = max(search.gap_between(self._prove(newton), expected), 2 * point.infeasibility / abs(point.cost))
                 self._promised = gap
             self._report(point)
             if gap <= self.goal:
-                newton.keep_repairs()
                 return point, gap
-            # The bound lags if it lies much further below the cost than complementarity explains.
-            lag = search.gap_between(search.lower, point.cost - point.complementarity)
-            ready = newton.is_holding(point) and 2 * point.infeasibility <= self.goal * abs(point.cost)
-            newton.repairing = schedule.is_due(lags=ready and lag > _LAG * self.goal)
+            if newton.holding and point.complementarity <= tolerance and point.residual <= _CENTRED * tolerance:
+                if newton.gap <= _LEAST_GAP * self.goal:
+                    return None
+                newton.aim_at(newton.gap / 2)
             if warm and clock.remaining < _PRICING_STEPS * (clock.seconds - stepped):
                 raise Stopped("time_limit")
             if interim and point.error <= _INTERIM * abs(point.cost) and search.incumbent is None:
@@ -163,6 +148,12 @@ class NewtonStart(Resumable):
             stepped = clock.seconds
         return None
 
+    def _is_worth_a_proof(self, newton: Newton, point: Point) -> bool:
+        """Where the search goes on afterwards, or the cuts cost little, they are also gathered on the way."""
+        if self.exact and self.workspace.large:
+            return newton.holding and point.residual <= _NEARLY_CENTRED * newton.tolerance(point)
+        return point.error <= max(_CUTS_FROM, 4 * self.search.aim) * abs(point.cost)
+
     def wind_up(self, oracle: Oracle) -> None:
         """After a stop: keep the iterate for a resume, and prove and price what it has reached."""
         newton, self._newton = self._newton, None
@@ -171,13 +162,13 @@ class NewtonStart(Resumable):
         self.search.centre = self.search.space.trial(newton.plan.x)
         self._save(newton)
         self._prove(newton)
-        if self._prices_warm(oracle):
+        if self._prices_warm(newton, oracle):
             self.operate(newton, newton.plan.x, oracle)
 
-    def _prices_warm(self, oracle: Oracle) -> bool:
+    def _prices_warm(self, newton: Newton, oracle: Oracle) -> bool:
         """Whether a plan is priced by repairing the iterate's dispatch, rather than by solving for the best one."""
         suits = self.exact and isinstance(oracle, SeparateStages) and self.workspace.takes_solutions
-        return suits and self.workspace.step_seconds > _LONG_STEP
+        return suits and newton.step_seconds > _LONG_STEP
 
     def _save(self, newton: Newton) -> None:
         self._saved = newton.state()
@@ -189,17 +180,18 @@ class NewtonStart(Resumable):
         self.search.add(master_cuts(system, newton.cuts()))
         return self.search.bound(View(system.multistage, integer=False)).lower
 
-    def _price(self, newton: Newton, points: Iterator[NewtonPoint], point: NewtonPoint, oracle: Oracle) -> None:
+    def _price(self, newton: Newton, points: Iterator[Point], point: Point, oracle: Oracle) -> None:
         """The plan without its crumbs, or with them if that costs the gap."""
         search, aim, central = self.search, self.search.aim, newton.iterates
-        curvature = Curvature(newton.gradients(), point.hessians, aim * abs(point.cost) / 2)
+        movable = len(self.workspace.system.movable)
+        curvature = Curvature(newton.gradients(), point.hessians[:, :movable, :movable], aim * abs(point.cost) / 2)
         before, multipliers, priced = search.incumbent, newton.multipliers(), False
         with newton.detour():
             plan = newton.plan
-            assert isinstance(plan, PlanBarrier)
+            assert isinstance(plan, CasePlan)
             if crumbs := plan.pin_crumbs(point.gradients, point.hessians, point.complementarity):
                 # A repair cannot make up for much, and a strict case has no lost load to fall back on.
-                gently = self._prices_warm(oracle) or self.workspace.system.case.settings.strict
+                gently = self._prices_warm(newton, oracle) or self.workspace.system.case.settings.strict
                 last = point
                 for last in islice(points, _PINNED_STEPS * gently):
                     self._report(last)
@@ -210,7 +202,7 @@ class NewtonStart(Resumable):
             self._try(search.centre, oracle)
         if search.incumbent is not before:
             self.found = JointMultipliers(
-                multipliers, search.incumbent if priced and self._prices_warm(oracle) else None
+                multipliers, search.incumbent if priced and self._prices_warm(newton, oracle) else None
             )
 
     def operate(
@@ -223,7 +215,7 @@ class NewtonStart(Resumable):
         if free_builds(search.space).size:
             trial = without_spare(search.space, trial, newton.needed())
         search.centre = trial
-        if self._prices_warm(oracle):
+        if self._prices_warm(newton, oracle):
             assert isinstance(oracle, SeparateStages)
             solutions = chunked_dispatch.from_iterate(workspace, newton, trial.capacity, shown or newton.iterates)
             if solutions is None:
@@ -236,7 +228,7 @@ class NewtonStart(Resumable):
         tried = self.search.iterate(oracle, Choice(trial), self.workspace.runner.graph(), 0.0)
         self.search.report(oracle.name, tried.cost)
 
-    def _report(self, point: NewtonPoint) -> None:
+    def _report(self, point: Point) -> None:
         search, error = self.search, point.error / max(abs(point.cost), self.search.space.scales.zero)
         kind = search.incumbent.priced.price.bound if search.incumbent else "proven"
         figures = *search.shown, kind, point.cost, self.workspace.clock.seconds

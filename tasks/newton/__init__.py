@@ -1,1 +1,1 @@
-"""The Newton start: one interior-point method over all subproblems and the plan together."""
+"""A case's blocks and plan in the form that the solver takes, and what is read from its iterates."""

@@ -1,52 +1,47 @@
-"""The tasks that apply one function to all chunks of a worker, and that bring their results back to the blocks."""
+"""What is read from the chunks' iterates, and the tasks that bring it back to the blocks."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from itertools import chain
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from gridhedge.tasks import halting
 from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.formulation.system import Key
 from gridhedge.tasks.operators.block import Block, Solution
 from gridhedge.tasks.operators.cut import Cut
 from gridhedge.tasks.operators.solving import cut_of
+from gridhedge.tasks.solver import newton
+from gridhedge.tasks.solver.chunk import Chunk
+from gridhedge.tasks.solver.newton import Iterate
 
 Entries = tuple[Ints, Floats]
 """Positions in a block's rows or columns, and the values there."""
 
 
-class task:
-    """A function of one chunk's inputs, mapped over lists of them. Its name keys the tasks."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.function, self.__name__ = function, f"newton_{function.__name__}"
-
-    def __call__(self, args: Sequence[tuple[Any, ...]], *inputs: Sequence[Any]) -> list[Any]:
-        results = []
-        # A diverging method shows in its figures, which end it.
-        with np.errstate(all="ignore"):
-            for extra, *own in zip(args, *inputs):
-                halting.check()
-                results.append(self.function(*own, *extra))
-        return results
+def prices(chunk: Chunk, at: Iterate) -> Entries:
+    return chunk.rows, at.y
 
 
-def briefs(results: Sequence[Any]) -> list[Any]:
-    """The small part of each result, which is all that travels."""
-    return [result.brief() if hasattr(result, "brief") else result for result in results]
+def slope(chunk: Chunk, at: Iterate, count: int) -> Floats:
+    """Of the chunk's cost, in all ``count`` capacities."""
+    return np.bincount(chunk.capacities, newton.slope(chunk, at.y, newton.rents_at(chunk, at)), count)
 
 
-def concatenate(parts: Sequence[Sequence[Any]]) -> list[Any]:
-    return list(chain.from_iterable(parts))
+def needed(chunk: Chunk, at: Iterate, count: int) -> Floats:
+    """How much of each capacity the dispatch uses. Infinite for one that is more than a bound on single columns."""
+    starts, places, slopes = chunk.upper_slope
+    entries, need = np.diff(starts), np.where(chunk.offset_slope == 0, 0.0, np.inf)
+    used = np.repeat(newton.columns_at(chunk, at)[: len(entries)] - chunk.upper, entries)
+    np.maximum.at(need, places, np.where((slopes >= 0) & (np.repeat(entries, entries) == 1), used / slopes, np.inf))
+    need[chunk.rhs_slope.indices] = np.inf
+    return np.bincount(chunk.capacities, np.nan_to_num(need, nan=np.inf, posinf=np.inf), count)
 
 
 def by_block(shares: Sequence[Sequence[Any]], places: Mapping[Key, slice]) -> dict[Key, list[Any]]:
-    """The results of each block's chunks, from those of the workers that hold them."""
-    results = concatenate(shares)
+    """The results of each block's chunks, from those of the shares that hold them."""
+    results = [result for share in shares for result in share]
     return {key: results[place] for key, place in places.items()}
 
 
@@ -69,8 +64,9 @@ def solutions(
 
 
 def _whole(size: int, parts: Sequence[Entries]) -> Floats:
-    # Blank rows lie one past the end.
-    whole = np.zeros(size + 1)
+    whole = np.zeros(size)
     for positions, values in parts:
-        whole[positions] = values
-    return whole[:size]
+        # The tangents of demand curves lie past the end.
+        within = positions < size
+        whole[positions[within]] = values[within]
+    return whole

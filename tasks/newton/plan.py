@@ -1,85 +1,55 @@
-"""The plan's share of a joint interior-point step."""
+"""A case's plan in the interior-point method: capacities by year, builds without a limit, and crumbs."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg.lapack import dgetrf, dgetrs
 from scipy.sparse.linalg import splu
 
-from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.highs import interior_point
 from gridhedge.tasks.master.bounds import FIRST_REACH
 from gridhedge.tasks.master.crumbs import CRUMB
 from gridhedge.tasks.master.plans import PlanSpace
 from gridhedge.tasks.newton.reward import Reward
+from gridhedge.tasks.solver.plan import LOOSE, Move, PlanBarrier, dense_solver
 
 # Builds without a limit get a distant one, since a barrier would push free ones on for ever.
 _REACH = 16 * FIRST_REACH
 # A dense factor is quicker than a sparse one unless it has this many times the entries of the Hessians.
 _SPARSE_FROM = 40
-# This small diagonal lets equations that repeat each other through.
-_LOOSE = 1e-12
+_LEAST_SLACK = 1e-2
 # A decision is heading for its bound if the affine step takes it this share of the way.
 _VANISHING = 0.5
 _PINNED = 1e4
 
 
-class Move(NamedTuple):
-    x: Floats
-    slack: Floats
-    dual: Floats
+class CasePlan(PlanBarrier):
+    """A case's plan, whose periods are its years. Gradients and Hessians of operation are in money and MW.
 
-
-class _Neutral:
-    """What a plan's share of a step does where risk does not count."""
-
-    slack: Floats
-    dual: Floats
-
-    def row_weights(self, each: float, blocks: float) -> Floats:
-        """Each row's barrier parameter for a unit of the common one, given the usual one and the blocks' sum."""
-        return np.full(len(self.slack), each)
-
-    def begin(self, products: Floats) -> None:
-        self.dual = products / self.slack
-
-    def weigh(
-        self, probability: Floats, costs: Floats, gradients: Sequence[Floats], years: Ints
-    ) -> tuple[Floats, float]:
-        """Take in the blocks' costs and gradients. Returns what each block counts, and the cost of operation."""
-        return probability, float(probability @ costs)
-
-
-class PlanBarrier(_Neutral):
-    """Minimises the plan's cost plus that of operation, subject to E x = e and G x + slack = g.
-
-    Gradients and Hessians of operation come by year, in money and MW.
+    The solver's capacities are those of the plan, and then as many incoming ``levels``, which stay empty.
     """
 
-    centring = (0.3, 0.5)
-    """The least and the most that a step aims to keep of the complementarity. Capacities need a well centred path."""
-
-    def __init__(self, space: PlanSpace) -> None:
-        self.space = space
+    def __init__(self, space: PlanSpace, levels: int) -> None:
+        self.space, self._levels = space, levels
         program = space.boxed(space.program, _REACH).relaxed()
         # The decisions' own bounds keep capacities from being negative.
         program.lower[space.capacity] = -np.inf
-        self.equal, self.equal_rhs, self.less, self.less_rhs = program.split()
-        self.cost = program.cost * space.scales.money
         inside = interior_point(space.boxed(space.program, FIRST_REACH / 4))
-        self.x = np.zeros(len(self.cost)) if inside is None else inside
-        columns, count = space.capacity.ravel(), len(self.cost)
-        self.x[columns] = space.grouping @ self.x + space.grouped
+        columns, count, money = space.capacity.ravel(), len(program.cost), space.scales.money
+        x = np.zeros(count) if inside is None else inside
+        x[columns] = space.grouping @ x + space.grouped
+        super().__init__(replace(program, cost=program.cost * money, offset=program.offset * money), x, _LEAST_SLACK)
         eye = sp.eye_array(count, format="csc")
         self._follow = (eye + eye[:, columns] @ space.grouping).tocsc()[:, space.decisions].tocsr()
         other = np.flatnonzero(abs(self.equal @ self._follow).sum(axis=1) > 1e-12)
         self._other_equal, self._other_rhs = self.equal[other], self.equal_rhs[other]
-        self.slack = np.maximum(self.less_rhs - self.less @ self.x, 1e-2)
-        self.dual, self.pinned = np.ones(len(self.slack)), np.zeros(len(self.slack))
+        self.slack = np.maximum(self.less_rhs - self.less @ self.x, _LEAST_SLACK)
+        self.pinned, self._repricing = np.zeros(len(self.slack)), self.prices
         self.reward: Reward | None = None
 
     def widen(self, cost: Floats) -> None:
@@ -95,21 +65,25 @@ class PlanBarrier(_Neutral):
     def capacity(self, x: Floats) -> Floats:
         return x[self.space.capacity] * self.space.capacity_unit
 
+    def capacities(self, x: Floats) -> Floats:
+        return np.pad(self.capacity(x), ((0, 0), (0, self._levels)))
+
     @property
     def investment(self) -> float:
         program = self.space.program
         return (float(program.cost @ self.x[: len(program.cost)]) + program.offset) * self.space.scales.money
 
     def factorise(self, hessians: Floats) -> bool:
-        """Whether the system could be factorised."""
-        space = self.space
-        hessians = hessians * (np.outer(space.capacity_unit, space.capacity_unit) / space.scales.money)
+        space, count = self.space, len(self.space.capacity_unit)
+        hessians = hessians[:, :count, :count] * (
+            np.outer(space.capacity_unit, space.capacity_unit) / space.scales.money
+        )
         stiffness = (self.dual + self._pull) / self.slack
         barrier = self.less.T @ sp.diags_array(stiffness / space.scales.money) @ self.less
         dense = len(space.decisions) ** 2 < _SPARSE_FROM * hessians.size
         solve = self._dense(hessians, barrier) if dense else self._sparse(hessians, barrier)
         if solve is not None:
-            self._solve = solve
+            self._descend = solve
         return solve is not None
 
     def pin_crumbs(self, gradients: Floats, hessians: Floats, complementarity: float) -> bool:
@@ -134,7 +108,10 @@ class PlanBarrier(_Neutral):
         """The plan with the pinned decisions on their bounds. The others make up for them as the Hessians advise."""
         if not self.factorise(hessians):
             return self.x
-        x, rows = self.x + self._solve(-(self.less.T @ self._pull) / self.space.scales.money), self.pinned.nonzero()[0]
+        x, rows = (
+            self.x + self._descend(-(self.less.T @ self._pull) / self.space.scales.money),
+            self.pinned.nonzero()[0],
+        )
         bounds = sp.csr_array(self.less)[rows]
         x[bounds.indices] = self.less_rhs[rows] / bounds.data
         return x
@@ -143,7 +120,7 @@ class PlanBarrier(_Neutral):
         capacity, count = self.space.capacity, len(self.x)
         rows, columns = np.broadcast_arrays(capacity[:, :, None], capacity[:, None, :])
         curvature = sp.csr_array((hessians.ravel(), (rows.ravel(), columns.ravel())), shape=(count, count)) + barrier
-        loose = -_LOOSE * sp.eye_array(len(self.equal_rhs))
+        loose = -LOOSE * sp.eye_array(len(self.equal_rhs))
         whole = sp.block_array([[curvature, self.equal.T], [self.equal, loose]], format="csc")
         try:
             # All workers wait for this. The default ordering fills in three times as much.
@@ -158,72 +135,25 @@ class PlanBarrier(_Neutral):
         curvature = (follow.T @ barrier @ follow).toarray()
         for hessian, columns in zip(hessians, self.space.capacity):
             curvature += follow[columns].T @ (follow[columns].T @ hessian).T
-        loose = -_LOOSE * np.eye(equal.shape[0])
-        whole = np.block([[curvature, equal.toarray().T], [equal.toarray(), loose]])
-        scale = np.ones(len(whole))
-        scale[: len(curvature)] = 1 / np.sqrt(np.maximum(abs(curvature.diagonal()), _LOOSE))
-        factor, pivots, failed = dgetrf(whole * np.outer(scale, scale))
-
-        def solve(slope: Floats) -> Floats:
-            rhs = np.concatenate([-slope @ follow, self._other_rhs - self._other_equal @ self.x])
-            return follow @ (scale * dgetrs(factor, pivots, scale * rhs)[0])[: len(curvature)]
-
-        return None if failed else solve
+        solve = dense_solver(curvature, equal)
+        if solve is None:
+            return None
+        return lambda slope: follow @ solve(slope @ follow, self._other_rhs - self._other_equal @ self.x)[0]
 
     def direction(self, gradients: Floats, target: Floats | float) -> Move:
         space = self.space
         residual = self.less_rhs - self.less @ self.x - self.slack
         slope = self.cost + self.less.T @ ((target - self.dual * residual) / self.slack - self._pull)
-        slope[space.capacity] += gradients * space.capacity_unit
-        dx = self._solve(slope / space.scales.money)
+        slope[space.capacity] += gradients[:, : len(space.capacity_unit)] * space.capacity_unit
+        dx = self._descend(slope / space.scales.money)
         if self.reward:
-            response = self._solve(-self.reward.slope / space.scales.money) - self._solve(0 * slope)
-            rewarded = self._solve((slope - self.reward.size * self.reward.slope) / space.scales.money)
+            response = self._descend(-self.reward.slope / space.scales.money) - self._descend(0 * slope)
+            rewarded = self._descend((slope - self.reward.size * self.reward.slope) / space.scales.money)
             dx = self.reward.steered(rewarded, response)
         slack = residual - self.less @ dx
         return Move(dx, slack, np.where(self.pinned, 0.0, (target - self.dual * slack) / self.slack - self.dual))
 
-    def fall(self, move: Move) -> tuple[float, float]:
-        return (-move.slack / self.slack).max(initial=0), (-move.dual / self.dual).max(initial=0)
-
-    def products(self, move: Move) -> Floats:
-        """The coefficients of 1, a, b and ab in the complementarity after step lengths a and b."""
-        return np.array(
-            [self.slack @ self.dual, move.slack @ self.dual, self.slack @ move.dual, move.slack @ move.dual]
-        )
-
-    def advance(self, move: Move, lengths: tuple[float, float]) -> None:
-        self.x = self.x + lengths[0] * move.x
-        self.slack = self.slack + lengths[0] * move.slack
-        self.dual = self.dual + lengths[1] * move.dual
+    def advance(self, move: Move, lengths: tuple[float, float], floor: float) -> None:
+        super().advance(move, lengths, floor)
         if self.reward:
             self.reward.advance(lengths[1])
-
-
-class FixedPlan(_Neutral):
-    """Stands in for ``PlanBarrier`` where only operation is sought."""
-
-    centring = (0.05, 0.5)
-    investment = 0.0
-
-    def __init__(self, years: int) -> None:
-        self._years = years
-        self.x = self.slack = self.dual = np.zeros(0)
-
-    def capacity(self, x: Floats) -> Floats:
-        return np.zeros((self._years, 0))
-
-    def factorise(self, hessians: Floats) -> bool:
-        return True
-
-    def direction(self, gradients: Floats, target: Floats | float) -> Move:
-        return Move(self.x, self.slack, self.dual)
-
-    def fall(self, move: Move) -> tuple[float, float]:
-        return 0.0, 0.0
-
-    def products(self, move: Move) -> Floats:
-        return np.zeros(4)
-
-    def advance(self, move: Move, lengths: tuple[float, float]) -> None:
-        pass

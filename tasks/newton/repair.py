@@ -13,10 +13,11 @@ import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Weighed
 from gridhedge.tasks.compiled import kernel
-from gridhedge.tasks.interior.barrier import Iterate, follow_prices, scatter
-from gridhedge.tasks.interior.factor import Factor, Schur, factorise
 from gridhedge.tasks.newton.batches import Entries
-from gridhedge.tasks.newton.chunks import Chunk
+from gridhedge.tasks.newton.chunks import BlockChunk, carry_over
+from gridhedge.tasks.solver.chunk import Chunk
+from gridhedge.tasks.solver.factor import Factor, Schur, Weights, factorise
+from gridhedge.tasks.solver.newton import Iterate, follow_prices, scatter
 
 _FLOOR = 0.02
 # In typical powers. Without it, large stores drown the other columns in rounding errors.
@@ -36,19 +37,20 @@ class Residual(NamedTuple):
 
 @dataclass(frozen=True)
 class Dispatch(Weighed):
-    """Columns within their bounds, and what they leave of the rows."""
+    """Columns within their bounds, what they leave of the rows, and the magnitudes of the rows' ``prices``."""
 
     x: Floats
     rows: Floats
+    prices: Floats
     residual: Residual
 
     @classmethod
-    def of(cls, chunk: Chunk, at: Iterate, x: Floats) -> Dispatch:
-        barrier, rows = chunk.barrier, chunk.barrier.rhs.copy()
-        scatter(*barrier.matrix, x, -1.0, rows)
-        own, prices = abs(rows[: barrier.inner]), abs(at.y)
-        figures = float(own.max(initial=0)), float(own @ prices[: barrier.inner]), float(barrier.cost @ x)
-        return cls(x, rows, Residual(*figures, rows[barrier.inner :], prices[barrier.inner :]))
+    def of(cls, chunk: Chunk, x: Floats, prices: Floats) -> Dispatch:
+        rows, inner = chunk.rhs.copy(), chunk.inner
+        scatter(chunk.matrix, x, -1.0, rows)
+        missed = abs(rows[:inner])
+        figures = float(missed.max(initial=0)), float(missed @ prices[:inner]), float(chunk.cost @ x)
+        return cls(x, rows, prices, Residual(*figures, rows[inner:], prices[inner:]))
 
     def brief(self) -> Residual:
         return self.residual
@@ -58,39 +60,34 @@ class Dispatch(Weighed):
 class Projection(Weighed):
     scaling: Floats
     factor: Factor
-    schur: Schur
-    border: Floats
+    reduced: Floats
 
-    def brief(self) -> tuple[Schur, Floats]:
-        return self.schur, self.border
-
-
-def begin(chunk: Chunk, at: Iterate) -> Dispatch:
-    """The chunk's capacities must be fixed. Columns at zero stay there, so no limit is broken."""
-    upper = chunk.barrier.upper
-    x = np.where(chunk.excess, 0.0, at.primal[: len(chunk.excess)])
-    x[: len(upper)] *= upper / (at.primal[: len(upper)] + at.primal[len(x) :])
-    return Dispatch.of(chunk, at, x)
+    def brief(self) -> None:
+        return None
 
 
-def project(chunk: Chunk, dispatch: Dispatch) -> Projection:
-    barrier, unused = chunk.barrier, np.zeros(0)
-    scaling = _scaling(dispatch.x, barrier.upper, _FARTHEST * barrier.units.power)
-    factor, schur = factorise(
-        barrier.pattern, barrier.matrix, barrier.upper_slope, barrier.rhs_slope, scaling, unused, unused
-    )
-    return Projection(scaling, factor, schur, dispatch.rows[barrier.inner :] + factor.reduce(dispatch.rows))
+def begin(fixed: BlockChunk, chunk: Chunk, at: Iterate) -> Dispatch:
+    """From an iterate of a chunk, for the same chunk under a plan. Columns at zero stay there, so no limit is broken."""
+    x, prices = carry_over(fixed, chunk, at)
+    return Dispatch.of(fixed, np.where(fixed.excess, 0.0, x), abs(prices))
 
 
-def move(chunk: Chunk, at: Iterate, dispatch: Dispatch, projection: Projection, border: Floats) -> Dispatch:
-    prices, x = np.concatenate([projection.factor.expand(dispatch.rows, border), border]), np.empty_like(dispatch.x)
-    follow_prices(*chunk.barrier.matrix, prices, projection.scaling, dispatch.x, x)
-    _keep_inside(x, dispatch.x, chunk.barrier.upper, _FLOOR)
-    return Dispatch.of(chunk, at, x)
+def project(chunk: Chunk, dispatch: Dispatch) -> tuple[Projection, Schur, Floats]:
+    scaling, unused = _scaling(dispatch.x, chunk.upper, _FARTHEST * chunk.units.power), np.zeros(0)
+    (factor, schur), reduced = factorise(chunk, Weights(scaling, unused, unused), 0.0), dispatch.rows.copy()
+    factor.reduce(reduced)
+    return Projection(scaling, factor, reduced), schur, reduced[chunk.inner :]
+
+
+def move(chunk: Chunk, dispatch: Dispatch, projection: Projection, border: Floats) -> Dispatch:
+    x = np.empty_like(dispatch.x)
+    follow_prices(chunk.matrix, projection.factor.expand(projection.reduced, border), projection.scaling, dispatch.x, x)
+    _keep_inside(x, dispatch.x, chunk.upper, _FLOOR)
+    return Dispatch.of(chunk, x, dispatch.prices)
 
 
 def columns(chunk: Chunk, dispatch: Dispatch) -> Entries:
-    return chunk.barrier.columns, dispatch.x
+    return chunk.columns, dispatch.x
 
 
 @kernel

@@ -2,29 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.formulation.risk import Nest
 from gridhedge.tasks.master.plans import PlanSpace
-from gridhedge.tasks.newton.plan import PlanBarrier
+from gridhedge.tasks.newton.plan import CasePlan
 
 # The measure's rows get this share of the blocks' complementarity, which keeps them clear of the noise in block costs.
 _SHARE = 0.1
 
 
-class AversePlan(PlanBarrier):
+class AversePlan(CasePlan):
     """The measure's variables follow the plan's in ``x``, and its rows follow the plan's in ``less``.
 
     Those rows hold the blocks' costs, to first order in the capacities. Their multipliers give the blocks' weights.
     """
 
-    def __init__(self, space: PlanSpace, nest: Nest, leaves: Ints) -> None:
+    def __init__(self, space: PlanSpace, levels: int, nest: Nest, leaves: Ints) -> None:
         """``leaves`` gives the leaf of each block, in the order in which the method has them."""
-        super().__init__(space)
+        super().__init__(space, levels)
         rows, self._nest, self._leaves = nest.rows(), nest, leaves
         count, floored = len(rows.cost), np.flatnonzero(rows.lower == 0)
         self._leaf_cost, self._neutral = rows.leaf_cost[leaves], nest.neutral_duals() * space.scales.money
@@ -45,13 +43,11 @@ class AversePlan(PlanBarrier):
         self.dual = np.append(products[: self._first] / self.slack[: self._first], self._neutral)
         self.slack = np.append(self.slack[: self._first], products[self._first :] / self._neutral)
 
-    def weigh(
-        self, probability: Floats, costs: Floats, gradients: Sequence[Floats], years: Ints
-    ) -> tuple[Floats, float]:
+    def weigh(self, weights: Floats, costs: Floats, gradients: Floats, periods: Ints) -> tuple[Floats, float]:
         space, money, own = self.space, self.space.scales.money, self.dual[self._first :]
-        values = np.array(gradients)[:, : len(space.capacity_unit)] * space.capacity_unit / money
-        where = np.arange(len(years)).repeat(values.shape[1]), space.capacity[years].ravel()
-        slopes = self._on_leaves @ sp.csr_array((values.ravel(), where), shape=(len(years), len(self.x)))
+        values = gradients[:, : len(space.capacity_unit)] * space.capacity_unit / money
+        where = np.arange(len(periods)).repeat(values.shape[1]), space.capacity[periods].ravel()
+        slopes = self._on_leaves @ sp.csr_array((values.ravel(), where), shape=(len(periods), len(self.x)))
         thresholds = sp.hstack([sp.csr_array((len(own), len(space.program.cost))), self._on_own])
         self.less = sp.vstack([self._plan_rows, slopes + thresholds], format="csr")
         self.less_rhs = np.append(self._plan_rhs, slopes @ self.x - self._on_leaves @ costs / money)

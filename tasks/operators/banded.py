@@ -1,40 +1,30 @@
-"""The banded operator: Mehrotra's interior-point method, for long stages."""
+"""The banded operator: the interior-point method on one block, for long stages."""
 
 from __future__ import annotations
 
 import numpy as np
 import scipy.sparse as sp
 
-from gridhedge.tasks import halting
-from gridhedge.tasks.arrays import Floats, Sparse
-from gridhedge.tasks.compiled import kernel
-from gridhedge.tasks.interior.barrier import (
-    AFFINE,
-    Barrier,
-    CentringTarget,
-    Iterate,
-    Linearised,
-    StandardForm,
-    Units,
-    advance,
-    free_columns,
-    scatter,
-)
-from gridhedge.tasks.interior.dense import inverse_root
-from gridhedge.tasks.interior.factor import Schur
-from gridhedge.tasks.interior.lengths import step_lengths
+from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.operators.block import EXACT, Block, Future, Solution
+from gridhedge.tasks.solver import newton
+from gridhedge.tasks.solver.chunk import analyse
+from gridhedge.tasks.solver.execution import AtOnce
+from gridhedge.tasks.solver.method import Method
+from gridhedge.tasks.solver.partition import Partition
+from gridhedge.tasks.solver.plan import NoPlan
+from gridhedge.tasks.solver.shares import Outcome
+from gridhedge.tasks.solver.standard_form import StandardForm
+from gridhedge.tasks.solver.team import Share, Team
 
-_MOST_STEPS = 200
-_PATIENCE = 8
 # When rounding stops progress, a large block is accepted this close to its optimum, since another
 # solver would take minutes. Both bounds hold all the same.
 _STALLED = 1e-4
 _COSTLY = 50_000
 _FEASIBLE = 1e-8
+# In typical right-hand sides, and in those times the highest cost.
+_FIRST_REACH, _FIRST_PRODUCT = 0.1, 0.05
 _STEEPEST = 50.0
-_NO_POINT = np.zeros(0)
-_NO_SLOPE = Sparse(np.zeros(1, np.uint32), np.zeros(0, np.uint32), np.zeros(0))
 
 
 class Banded:
@@ -47,14 +37,11 @@ class Banded:
         self._offered: Solution | None = None
 
     def solve(self, block: Block, point: Floats, future: Future | None, tolerance: float) -> Solution | None:
-        rhs, upper = block.at(point)
-        shape = len(block.inputs.hours), block.layout.rows
-        form = StandardForm(block.matrix, block.cost, rhs, _NO_SLOPE, upper, _NO_SLOPE, block.border, *shape)
-        offered, self._offered = self._offered, None
-        with np.errstate(all="ignore"):
-            found = _checked(form, offered) if offered and future is None else None
-            whole = form if future is None else _with_future(form, block, future)
-            found = found or _mehrotra(whole, tolerance, self.proximity)
+        form, offered, self._offered = block.form_at(point), self._offered, None
+        found = _checked(form, offered) if offered and future is None else None
+        found = found or _solved(
+            form if future is None else _with_future(form, block, future), tolerance, self.proximity
+        )
         if found is None:
             return None
         x, y = found
@@ -62,7 +49,7 @@ class Banded:
         # for the master. Any multipliers give a valid cut, so they can be clipped.
         price = max(abs(block.cost).max(initial=0), 0 if future is None else abs(future.slope).max(initial=0))
         most = _STEEPEST * price / min(block.inputs.hours.min(), 1) or np.inf
-        return Solution(x[: len(upper)], y[: len(rhs)].clip(-most, most), y[len(rhs) :])
+        return Solution(x[: len(form.cost)], y[: len(form.rhs)].clip(-most, most), y[len(form.rhs) :])
 
     def start_from(self, start: object) -> None:
         """An interior point is of no use as a start, but a whole ``Solution`` is accepted if it is feasible."""
@@ -78,14 +65,13 @@ def is_feasible(worst: float, priced: float, power: float, cost: float) -> bool:
 
 
 def _checked(form: StandardForm, offered: Solution) -> tuple[Floats, Floats] | None:
-    x, residual = offered.x.clip(0, np.maximum(form.upper, 0)), form.rhs.copy()
-    scatter(*form.matrix, x, -1.0, residual)
-    figures = float(abs(residual).max()), float(abs(residual) @ abs(offered.y))
-    return (x, offered.y) if is_feasible(*figures, Units.of(form.rhs, form.cost).power, abs(form.cost @ x)) else None
+    x = offered.x.clip(0, np.maximum(form.upper, 0))
+    missed, power = abs(form.rhs - form.matrix @ x), form.units(np.zeros(0, int)).power
+    return (x, offered.y) if is_feasible(missed.max(), missed @ abs(offered.y), power, abs(form.cost @ x)) else None
 
 
 def _with_future(form: StandardForm, block: Block, future: Future) -> StandardForm:
-    """Append the future's cuts as rows of the border, and a column for each group and each slack."""
+    """Append the future's cuts as rows, and a column for each group and each slack."""
     matrix, cost, rhs, upper = form.matrix, form.cost, form.rhs, form.upper
     cuts, groups = len(future.constant), len(future.weights)
     room = upper[block.exits]
@@ -96,86 +82,58 @@ def _with_future(form: StandardForm, block: Block, future: Future) -> StandardFo
     lowest -= unit * (room.sum() + 1)
     rows, places = np.indices(future.slope.shape)
     below, extra = len(rhs) + np.arange(cuts), len(cost) + groups + np.arange(cuts)
-    columns = [np.repeat(np.arange(len(cost)), np.diff(matrix.starts)), block.exits[places.ravel()]]
+    columns = [np.repeat(np.arange(len(cost)), np.diff(matrix.indptr)), block.exits[places.ravel()]]
     columns += [len(cost) + future.group, extra]
-    values = np.concatenate([matrix.values, -future.slope.ravel() / unit, np.ones(cuts), -np.ones(cuts)])
+    values = np.concatenate([matrix.data, -future.slope.ravel() / unit, np.ones(cuts), -np.ones(cuts)])
     where = np.concatenate([matrix.indices, below[rows.ravel()], below, below]), np.concatenate(columns)
     return form._replace(
-        matrix=Sparse.of(sp.csc_array((values, where))),
+        matrix=sp.csc_array((values, where)),
         cost=np.concatenate([cost, future.weights * unit, np.zeros(cuts)]),
         rhs=np.concatenate([rhs, (future.constant - lowest[future.group]) / unit]),
+        rhs_slope=sp.csr_array((len(rhs) + cuts, 0)),
         upper=np.concatenate([upper, np.full(groups + cuts, np.inf)]),
-        border=np.concatenate([form.border, np.ones(cuts, bool)]),
+        upper_slope=sp.csr_array((len(cost) + groups + cuts, 0)),
+        free=np.zeros(len(cost) + groups + cuts, bool),
+        steps=np.pad(form.steps, (0, groups + cuts), constant_values=len(block.inputs.hours) - 1),
     )
 
 
-def _mehrotra(form: StandardForm, tolerance: float, proximity: float) -> tuple[Floats, Floats] | None:
+def _solved(form: StandardForm, tolerance: float, proximity: float) -> tuple[Floats, Floats] | None:
     """The cheapest feasible x that was met, and the y that proves it closest to the optimum."""
-    columns, bounded = free_columns(form.upper)
-    power, price = units = Units.of(form.rhs, form.cost[columns])
-    barrier = Barrier.of(form, columns, bounded, range(form.steps), units, 0)
-    cost, rhs, upper = form.cost, barrier.rhs, barrier.upper
-    at = best = barrier.first_iterate(_NO_POINT)
+    columns = np.flatnonzero(form.upper > 0)
+    power, price = units = form.units(columns)
+    chunk = analyse(Partition(form._replace(offset=0.0), 1, units, columns=columns).piece(0))
+    team = Team(AtOnce(), [Share(None, [0])], [Outcome([chunk])], [1], 0)
     # A cost of zero still needs a yardstick.
-    least_scale = 1e-4 * power * price * len(form.rhs)
-    accepted = _STALLED if len(cost) > _COSTLY else _STALLED / 1000
-    low, high, waited = -np.inf, np.inf, 0
-    for _ in range(_MOST_STEPS):
-        halting.check()
-        state, schur = barrier.linearise(at, _NO_POINT, proximity)
-        objective, bound = float(barrier.cost @ at.primal[: len(barrier.cost)]), _dual_bound(at, state, rhs, upper)
-        if not np.isfinite(objective - bound):
-            break
-        scale, before = max(abs(objective), least_scale), high - low
-        error, products = abs(state.row_residual), at.primal @ at.dual
-        feasible = is_feasible(error.max(), float(error @ abs(at.y)), power, scale)
-        if feasible and objective < high:
-            best, high = best._replace(primal=at.primal), objective
-        if bound > low and (state.reduced_cost[len(upper) :] >= -1e-9 * price).all():
-            best, low = best._replace(y=at.y), bound
-        waited = 0 if high - low < 0.9 * before else waited + bool(products <= accepted * scale)
-        if high - low <= max(tolerance, EXACT * scale) or waited > _PATIENCE or not len(at.primal):
+    method = Method(team, NoPlan(), np.ones(1), np.zeros(1, int), EXACT, 1e-4 * power * price * len(form.rhs))
+    method.proximity = proximity
+    method.begin(np.zeros((1, 0)), _FIRST_REACH * power, _FIRST_PRODUCT * power * price)
+    matrix, bounded = chunk.matrix.by_columns(len(chunk.rows)), len(chunk.upper)
+    accepted = _STALLED if len(form.cost) > _COSTLY else _STALLED / 1000
+    x, y, low, high = np.zeros(len(form.cost)), np.zeros(len(form.rhs)), -np.inf, np.inf
+    for point in method:
+        scale = max(abs(point.cost), method.least_cost)
+        if tolerance > EXACT * scale and not method.holding:
+            method.gap = tolerance / scale
+        if point.complementarity > max(2 * tolerance, accepted * scale):
+            continue
+        (at,) = team.gather(method.iterates)
+        dispatch = np.minimum(newton.columns_at(chunk, at), form.upper[chunk.columns])
+        missed, reduced, cost = abs(chunk.rhs - matrix @ dispatch), chunk.cost - at.y @ matrix, chunk.cost @ dispatch
+        feasible = is_feasible(missed.max(initial=0), missed @ abs(at.y), power, scale)
+        if feasible and cost < high:
+            x[chunk.columns], high = dispatch, cost
+        # A column without a bound counts at its value.
+        bound = chunk.rhs @ at.y + np.minimum(reduced, 0) @ np.concatenate([chunk.upper, dispatch[bounded:]])
+        if bound > low and (reduced[bounded:] >= -1e-9 * price).all():
+            y[chunk.rows], low = at.y, bound
+        if high - low <= max(tolerance, EXACT * scale):
             break
         # The pull that keeps the dispatch feasible holds the prices back, so it follows whichever lags.
-        if feasible and objective - bound > products:
-            proximity = max(proximity / 10, 1e-14)
-        elif not feasible and products <= _STALLED * scale:
-            proximity = min(proximity * 10, 1e-7)
-        at = _step(barrier, at, state, schur)
-    if high == np.inf or high - low > max(tolerance, accepted * max(abs(high), least_scale)):
-        return None
-    x, y = np.zeros(len(cost)), np.zeros(len(form.rhs) + 1)
-    x[columns], y[barrier.rows] = best.primal[: len(columns)], best.y
-    return x, y[:-1]
-
-
-def _dual_bound(at: Iterate, state: Linearised, rhs: Floats, upper: Floats) -> float:
-    return rhs @ at.y + _losses(state.reduced_cost, upper, at.primal)
-
-
-@kernel
-def _losses(reduced: Floats, upper: Floats, x: Floats) -> float:
-    """What negative reduced costs take from the bound. A column without a bound counts at its value."""
-    total = 0.0
-    for j in range(len(upper)):
-        total += min(reduced[j], 0.0) * upper[j]
-    for j in range(len(upper), len(reduced)):
-        total += min(reduced[j], 0.0) * x[j]
-    return total
-
-
-def _step(barrier: Barrier, at: Iterate, state: Linearised, schur: Schur) -> Iterate:
-    root = inverse_root(schur.matrix, schur.diagonal)
-    pull = barrier.pull(at, state, AFFINE)
-    second_order, falls, terms = barrier.predict(at, state, pull, root @ pull.border @ root)
-    a, b = step_lengths([falls.max(axis=1, initial=0).astype(float)], 1.0)
-    centring = max(terms @ (1, a, b, a * b) / terms[0], 0) ** 2
-    aim = CentringTarget(centring * terms[0] / len(at.primal), min(1.0, 3 * min(a, b)), second_order)
-    pull = barrier.pull(at, state, aim)
-    step, falls = barrier.direction(at, state, aim, pull, root @ pull.border @ root)
-    a, b = step_lengths([falls.max(axis=1, initial=0).astype(float)], 0.995)
-    primal, dual = (
-        advance(at.primal, step.primal, a, 0.0, step.primal),
-        advance(at.dual, step.dual, b, 0.0, step.dual),
+        if feasible and cost - bound > point.complementarity:
+            method.proximity = max(method.proximity / 10, 1e-14)
+        elif not feasible and point.infeasibility <= _FEASIBLE * scale:
+            method.proximity = min(method.proximity * 10, 1e-7)
+    return (
+        (x, y) if high < np.inf and high - low <= max(tolerance, accepted * max(abs(high), method.least_cost)) else None
     )
-    return Iterate(primal, dual, at.y + b * step.y)

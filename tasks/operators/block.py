@@ -17,6 +17,7 @@ from gridhedge.tasks.formulation.curves import Curves
 from gridhedge.tasks.formulation.inputs import Inputs
 from gridhedge.tasks.formulation.scales import mean_load
 from gridhedge.tasks.formulation.system import Key
+from gridhedge.tasks.solver.standard_form import StandardForm
 
 EXACT = 1e-9
 """The relative tolerance at which a solve counts as exact."""
@@ -88,6 +89,28 @@ class Block(Weighed):
     def at(self, point: Floats) -> tuple[Floats, Floats]:
         """The right-hand side and the upper bounds at a point."""
         return affine(self.rhs, *self.rhs_slope, point), affine(self.upper, *self.upper_slope, point)
+
+    def form(self) -> StandardForm:
+        """For the solver, with the point as its capacities."""
+        count, steps, layout = len(self.offset_slope), len(self.inputs.hours), self.layout
+        in_steps = np.repeat(np.arange(steps, dtype=np.int32), layout.columns)
+        # The columns after the steps have one entry each, and go with its row.
+        after = self.matrix.indices[self.matrix.starts[len(in_steps) : -1]] // max(layout.rows, 1)
+        return StandardForm(
+            self.matrix.by_columns(len(self.rhs)),
+            self.cost,
+            self.rhs,
+            self.rhs_slope.by_rows(count),
+            self.upper,
+            self.upper_slope.by_rows(count),
+            np.zeros(len(self.cost), bool),
+            np.concatenate([in_steps, np.minimum(after, steps - 1).astype(np.int32)]),
+            self.offset,
+            self.offset_slope,
+        )
+
+    def form_at(self, point: Floats) -> StandardForm:
+        return self.form().at(point)
 
     @cached_property
     def allowance(self) -> float:
