@@ -153,7 +153,7 @@ class CasePlan(PlanBarrier):
         slack = residual - self.less @ dx
         return Move(dx, slack, np.where(self.pinned, 0.0, (target - self.dual * slack) / self.slack - self.dual))
 
-    def advance(self, move: Move, lengths: tuple[float, float], floor: float) -> None:
-        super().advance(move, lengths, floor)
+    def advance(self, move: Move, lengths: tuple[float, float]) -> None:
+        super().advance(move, lengths)
         if self.reward:
             self.reward.advance(lengths[1])

@@ -26,10 +26,10 @@ from gridhedge.tasks.solver.team import Ascent, Spread, Team
 _MOST_STEPS, _PATIENCE = 300, 20
 # A step aims to keep between these shares of the complementarity, and goes this share of the way to the boundary.
 _CENTRING, _REACH = (0.1, 0.5), 0.9
-# This share of a block's bounds is ignored, and the plan's may be overshot this many times.
-_IGNORED, _OVERSHOOT = 0.005, 10.0
+# This share of a block's bounds is ignored. The plan's never are, since each of those holds thousands of columns.
+_IGNORED = 0.005
 # What would cross its bound keeps this share of its distance: on the way, and while the method holds.
-_FLOOR, _HOLDING_FLOOR = 0.3, 0.2
+_FLOOR, _HOLDING_FLOOR = 0.4, 0.2
 # After each run of this many steps without headway, the method is a quarter as bold.
 _WARY = 4
 # Complementarity is held at this share of the gap, once it is within this factor of that.
@@ -216,7 +216,7 @@ class Method:
         lengths = step_lengths(self._steepest(falls, move), _REACH)
         floor = 0.0 if self._boldness(falls) == 0 else _HOLDING_FLOOR if self.holding else _FLOOR
         self.iterates = team.map(newton.advance, self.iterates, directions, args=lambda _: (lengths, floor))
-        plan.advance(move, lengths, floor)
+        plan.advance(move, lengths)
         reached = point.complementarity / self._mass * (1 - min(lengths)) + self._barrier * min(lengths)
         self.holding = bool(reached <= _NEAR * level)
         self._barrier = min(level, max(reached, self._barrier)) if self.holding else reached
@@ -247,10 +247,8 @@ class Method:
 
     def _steepest(self, falls: Sequence[RatioTest], move: Move) -> list[tuple[float, float]]:
         """The primal and the dual fall that limit the step, for each block and for the plan."""
-        boldness, (primal, dual) = self._boldness(falls), self.plan.fall(move)
-        overshoot = 1 + boldness * (_OVERSHOOT - 1)
-        blocks = [RatioTest.join(falls[block]).steepest(boldness * _IGNORED) for block in self.team.of_block]
-        return [*blocks, (primal / overshoot, dual / overshoot)]
+        ignored = self._boldness(falls) * _IGNORED
+        return [*(RatioTest.join(falls[block]).steepest(ignored) for block in self.team.of_block), self.plan.fall(move)]
 
 
 def _restored(chunk: Chunk, at: Iterate) -> Iterate:

@@ -94,11 +94,11 @@ class PlanBarrier:
             [self.slack @ self.dual, move.slack @ self.dual, self.slack @ move.dual, move.slack @ move.dual]
         )
 
-    def advance(self, move: Move, lengths: tuple[float, float], floor: float) -> None:
-        """Along the move that ``direction`` gave last. No slack or multiplier falls below ``floor`` times its value."""
+    def advance(self, move: Move, lengths: tuple[float, float]) -> None:
+        """Along the move that ``direction`` gave last."""
         self.x = self.x + lengths[0] * move.x
-        self.slack = np.maximum(self.slack + lengths[0] * move.slack, floor * self.slack)
-        self.dual = np.maximum(self.dual + lengths[1] * move.dual, floor * self.dual)
+        self.slack = self.slack + lengths[0] * move.slack
+        self.dual = self.dual + lengths[1] * move.dual
         self.prices = self.prices + lengths[1] * self._repricing
 
 
