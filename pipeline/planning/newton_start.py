@@ -33,7 +33,7 @@ _CUTS_FROM = 0.01
 # A proof of a large case is dear, so it waits until the residuals are below this share of the gap.
 _NEARLY_CENTRED = 0.1
 # Centring gains no more below this share. If the goal is still missed, the gap is halved, but only so far.
-_CENTRED, _LEAST_GAP = 0.003, 0.02
+_CENTRED, _LEAST_GAP = 1e-4, 0.02
 # An iterate's dispatch keeps off its bounds, so an exact one is cheaper by this share of the complementarity.
 _SLACK = 0.35
 # With steps of this many nominal seconds, an exact price takes longer than the steps that it would save.

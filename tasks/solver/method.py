@@ -29,7 +29,7 @@ _CENTRING, _REACH = (0.1, 0.5), 0.9
 # This share of a block's bounds is ignored. The plan's never are, since each of those holds thousands of columns.
 _IGNORED = 0.005
 # What would cross its bound keeps this share of its distance: on the way, and while the method holds.
-_FLOOR, _HOLDING_FLOOR = 0.4, 0.2
+_FLOOR, _HOLDING_FLOOR = 0.4, 0.25
 # After each run of this many steps without headway, the method is a quarter as bold.
 _WARY = 4
 # Complementarity is held at this share of the gap, once it is within this factor of that.
@@ -95,7 +95,7 @@ class State:
     prices: Floats
     iterates: list[Iterate]
     barrier: float
-    holding: bool
+    kept: float
     headway: Headway
 
 
@@ -119,7 +119,12 @@ class Method:
         self._plan_weights = plan.row_weights(float(np.average(each, weights=weights)), mass)
         self._mass = mass + self._plan_weights.sum() or 1.0
         self.iterates: Spread = []
-        self.holding, self._barrier, self._headway = False, 0.0, Headway()
+        self._barrier, self._kept, self._headway = 0.0, 0.0, Headway()
+
+    @property
+    def holding(self) -> bool:
+        """Whether the next step keeps a share of each product of partners, rather than lowering them all."""
+        return self._kept > 0
 
     def begin(self, capacities: Floats, reach: float, barrier: float) -> None:
         """From the middle of the bounds that the chunks have at some capacities by period."""
@@ -135,21 +140,21 @@ class Method:
     def state(self) -> State:
         plan, iterates = self.plan, self.team.gather(self.iterates)
         move = Move(plan.x, plan.slack, plan.dual)
-        return State(move, plan.prices, iterates, self._barrier, self.holding, self._headway)
+        return State(move, plan.prices, iterates, self._barrier, self._kept, self._headway)
 
     def restore(self, state: State) -> None:
         (self.plan.x, self.plan.slack, self.plan.dual), self.plan.prices = state.plan, state.prices
-        self._barrier, self.holding, self._headway = state.barrier, state.holding, state.headway
+        self._barrier, self._kept, self._headway = state.barrier, state.kept, state.headway
         self.iterates = self.team.map(_restored, args=lambda n: (state.iterates[n],))
 
     @contextmanager
     def detour(self) -> Iterator[None]:
         """Steps taken within this are undone. Iterate anew afterwards."""
-        before = copy(self.plan), self.iterates, self.gap, self._barrier, self.holding, self._headway
+        before = copy(self.plan), self.iterates, self.gap, self._barrier, self._kept, self._headway
         try:
             yield
         finally:
-            self.plan, self.iterates, self.gap, self._barrier, self.holding, self._headway = before
+            self.plan, self.iterates, self.gap, self._barrier, self._kept, self._headway = before
 
     def tolerance(self, point: Point) -> float:
         """The gap in money."""
@@ -180,7 +185,7 @@ class Method:
 
     def _linearise(self) -> tuple[Ascent, Point]:
         team, plan, capacities = self.team, self.plan, self.plan.capacities(self.plan.x)
-        period, settings = self.periods[team.block], (self._barrier, self.proximity, not self.holding)
+        period, settings = self.periods[team.block], (self._barrier, self._kept, self.proximity)
         factored = team.ascend(newton.linearise, self.iterates, args=lambda n: (capacities[period[n]], *settings))
         figures = np.array(factored.briefs)
         by_block = Figures(*np.add.reduceat(figures, self._starts).T)
@@ -202,7 +207,8 @@ class Method:
     def _step(self, factored: Ascent, point: Point) -> None:
         team, plan, level = self.team, self.plan, _HOLD * self.tolerance(point) / self._mass
         if self.holding:
-            reduced, target = factored, self._barrier * self._plan_weights
+            centres = self._barrier * self._plan_weights
+            reduced, target = factored, newton.held_products(plan.slack, plan.dual, centres, self._kept).astype(float)
         else:
             reduced, target = self._correct(factored, point, level)
         move = plan.direction(self.by_period(reduced.gradients), target)
@@ -217,9 +223,10 @@ class Method:
         floor = 0.0 if self._boldness(falls) == 0 else _HOLDING_FLOOR if self.holding else _FLOOR
         self.iterates = team.map(newton.advance, self.iterates, directions, args=lambda _: (lengths, floor))
         plan.advance(move, lengths)
-        reached = point.complementarity / self._mass * (1 - min(lengths)) + self._barrier * min(lengths)
-        self.holding = bool(reached <= _NEAR * level)
-        self._barrier = min(level, max(reached, self._barrier)) if self.holding else reached
+        mean, length = point.complementarity / self._mass, min(lengths)
+        reached = mean * (1 - length) + max(self._barrier, self._kept * mean) * length
+        self._kept = min(level / reached, 1.0) if reached <= _NEAR * level else 0.0
+        self._barrier = min(level, reached) if self.holding else reached
 
     def _correct(self, factored: Ascent, point: Point, level: float) -> tuple[Ascent, Floats]:
         """Predict, and reduce the corrected step. Returns that with the target for the plan's products."""

@@ -25,6 +25,8 @@ _FARTHEST = 100.0
 _FREE_REACH = 30.0
 # This much on each row's diagonal keeps the price of a row finite whose columns are all at their bounds.
 _REGULARISATION = 1e-12
+# While the method holds, a product may stay this many times the barrier parameter.
+_HIGHEST_PRODUCT = 30.0
 _NO_TERMS = np.zeros(0, np.float32)
 
 
@@ -130,9 +132,9 @@ def begin(chunk: Chunk, point: Floats, reach: float, barrier: float) -> Iterate:
 
 
 def linearise(
-    chunk: Chunk, at: Iterate, point: Floats, barrier: float, proximity: float, predicts: bool
+    chunk: Chunk, at: Iterate, point: Floats, barrier: float, kept: float, proximity: float
 ) -> tuple[Linearised, Schur, Floats]:
-    """Factorise, and take the first half of the affine step if the method ``predicts``, or else of a centring step.
+    """Factorise, and take the first half of the affine step, or of a holding step if a share of the products is ``kept``.
 
     ``proximity`` is a slight pull towards the current point, which keeps the weights of large columns finite.
     """
@@ -153,7 +155,10 @@ def linearise(
     violation = max(broken, (abs(rows) / sizes)[: chunk.inner].max(initial=0))
     figures = Figures(cost, infeasibility, products, float(mispricing), float(violation))
     system = Linearised(rows, bounds, reduced, weights, factor, figures, None)
-    half = _first_half(chunk, at, system, Target(0.0 if predicts else barrier * chunk.weight, 0.0, _NO_TERMS))
+    target = Target(0.0, 0.0, _NO_TERMS)
+    if kept:
+        target = Target(0.0, -1.0, held_products(at.primal, at.dual, np.array([barrier * chunk.weight]), kept))
+    half = _first_half(chunk, at, system, target)
     return Linearised(rows, bounds, reduced, weights, factor, figures, half), schur, half.reduced[chunk.inner :]
 
 
@@ -217,6 +222,19 @@ def _second_half(chunk: Chunk, system: Linearised, half: HalfStep, border: Float
         chunk.upper_slope, border[len(chunk.shared) :], system.weights.following, system.bound_residual, step
     )
     return step, dy
+
+
+@kernel
+def held_products(primal: Floats, dual: Floats, centres: Floats, kept: float) -> Singles:
+    """The targets of a holding step, for one centre or one for each pair.
+
+    Low products are lifted to the centre. High ones are mostly left, since pulling them down clips further columns.
+    """
+    targets = np.empty(len(dual), np.float32)
+    for j in range(len(dual)):
+        centre = centres[min(j, len(centres) - 1)]
+        targets[j] = min(max(kept * primal[j] * dual[j], centre), _HIGHEST_PRODUCT * centre)
+    return targets
 
 
 @kernel
