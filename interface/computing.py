@@ -47,11 +47,16 @@ class Job:
     memory: Callable[[], Memory | None]
 
     def require_memory(self, workspace: Workspace) -> None:
-        """Refuse a run that cannot fit, before it costs any time."""
-        from gridhedge.pipeline.planning.footprint import require_memory
+        """Refuse a run that cannot fit: now by an estimate, and again when the solver has counted its factor."""
+        from gridhedge.pipeline.planning.footprint import Footprint, footprint, require_memory
 
-        if workspace.large and (free := self.memory()):
-            require_memory(workspace, free.total, free.each, free.where)
+        def require(needed: Footprint) -> None:
+            if free := self.memory():
+                require_memory(workspace, needed, free.total, free.each, free.where)
+
+        if workspace.large:
+            require(footprint(workspace))
+            workspace.require_memory = lambda size: require(Footprint(size, 0))
 
     def workspace(self, options: Options) -> Workspace:
         from gridhedge.pipeline.workspace import Workspace
@@ -101,7 +106,8 @@ def started(spec: ClusterSpec, clock: Clock, show: Listener) -> Iterator[Workers
 def needs_no_workers(case: Case) -> bool:
     """Whether a run would be over before workers could help it: it has few variables in all."""
     settings = case.settings
-    steps = [len(case.series[own.series]) for year in settings.years for own in case.scenarios_in(year)]
+    merged = max((settings.resolution or 0) / case.shortest_step, 1)
+    steps = [len(case.series[own.series]) / merged for year in settings.years for own in case.scenarios_in(year)]
     # Sampling a tree takes many passes, however small its stages are.
     sampled = len(steps) > len(settings.years) and any(row.boundary == "carry" for row in case.storage)
     width = len(case.generators) + len(case.demands) + 2 * len(case.links) + 4 * len(case.storage)

@@ -17,8 +17,10 @@ from gridhedge.pipeline.graphs import Graph, Runner
 from gridhedge.pipeline.inheritance import Inheritance, operation_digest
 from gridhedge.pipeline.options import Options
 from gridhedge.tasks.arrays import Ints
+from gridhedge.tasks.formulation.blocks import cut_blocks
 from gridhedge.tasks.formulation.inputs import stage_hours, step_starts
 from gridhedge.tasks.formulation.system import Key, System
+from gridhedge.tasks.formulation.whole_model import WholeModel
 from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.master.demand_inequalities import InitialCuts
 from gridhedge.tasks.master.plans import PlanSpace, plan_space
@@ -30,6 +32,7 @@ from gridhedge.tasks.solver import partition
 
 # Sizes are counts of variables. They never depend on the number of workers, so neither do results.
 COMPILED_AT_ONCE = 1_000_000
+SMALL_MODEL = 50_000
 _WORTH_SPLITTING = 100_000
 _LEAST_SOLVE = 300
 _LARGE = 1_000_000
@@ -69,6 +72,8 @@ class Workspace:
         self.hours = {key: stage_hours(system, key) for key in system.keys}
         self.shared = runner.share(system)
         self.inheritance = Inheritance()
+        self.require_memory: Callable[[int], None] = lambda size: None
+        """Told how many bytes the solver will take on all workers, once it has counted them. It may raise."""
         self._batches: dict[float | None, list[BatchRef]] = {}
         self._forecast = Forecast(options.target)
 
@@ -107,13 +112,17 @@ class Workspace:
         return self.effort > _LARGE
 
     @cached_property
+    def model(self) -> WholeModel:
+        return WholeModel(self.system)
+
+    @cached_property
     def space(self) -> PlanSpace:
-        return plan_space(self.system)
+        return plan_space(self.model)
 
     def variant(self, system: System, options: Options) -> Workspace:
         """A silent workspace for the same plans under other outcomes, with no time limit of its own."""
         other = Workspace(system, options, self.runner, Clock(parent=self.clock), lambda event: None)
-        other.space = self.space
+        other.space, other.require_memory = self.space, self.require_memory
         if system is self.system:
             other._batches = self._batches
         return other
@@ -170,12 +179,20 @@ class Workspace:
         batch_refs = []
         for model, slot in zip(_split(keys, sizes, count), cycle(self.runner.slots())):
             graph = self.runner.graph()
-            compiled = graph.call((route or self.route).compile, self.shared, model, coarse)
+            compiled = self._compiled(graph, model, coarse, route or self.route)
             own = sum(sizes[key] for key in model)
             groups = _split(model, sizes, max(own // SMALL_BLOCK, 2 if count == 1 and own > SMALL_BLOCK // 10 else 1))
             handles = self.runner.submit(graph, [graph.call(Batch.part, compiled, group) for group in groups], slot)
             batch_refs += [BatchRef(group, handle, slot, coarse) for group, handle in zip(groups, handles)]
         return batch_refs
+
+    def _compiled(self, graph: Graph, keys: Sequence[Key], coarse: float | None, route: OperatorTasks) -> Any:
+        """A small case in this process takes its blocks from the whole model, which its prices will need too."""
+        system, here = self.system, self.runner.client is None and self.effort <= SMALL_MODEL
+        alike = route is LINEAR and coarse is None and not (len(system.carried) or system.whole_operation)
+        if here and alike and tuple(keys) == tuple(system.keys):
+            return graph.call(cut_blocks, self.model.operation, keys)
+        return graph.call(route.compile, self.shared, keys, coarse)
 
     def floors(self) -> Cuts:
         """A bound under the cost of each block."""

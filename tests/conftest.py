@@ -67,7 +67,9 @@ def models_built_once():
         return once(key, lambda: compile_(self, keys, coarse, route))
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(workspace, "plan_space", lambda system: once(system.case.fingerprint, lambda: plan_space(system)))
+        patch.setattr(
+            workspace, "plan_space", lambda model: once(model.system.case.fingerprint, lambda: plan_space(model))
+        )
         patch.setattr(workspace.Workspace, "compile", compiled)
         yield
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import atexit
 import gc
 import sys
 from collections.abc import Sequence
@@ -36,6 +37,8 @@ def parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     # Imports make millions of lasting objects, which the default threshold has walked again and again.
     gc.set_threshold(100_000, 10, 50)
+    # Nor need they be walked at the end, which would take most of a second.
+    atexit.register(gc.freeze)
     arguments = vars(parser().parse_args(argv))
     command = commands()[arguments.pop("command")]
     try:

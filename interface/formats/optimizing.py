@@ -77,7 +77,7 @@ def optimize(
     keywords = Keywords(*modelling, **_take(options, *NAMES))
     case_options = _take_case_options(options)
     Options(gap=computing.get("gap"), time_limit=computing.get("time_limit"))
-    check_cluster(ClusterSpec(**{name: computing.get(name) for name in _CLUSTER}))
+    check_cluster(ClusterSpec(**{name: computing[name] for name in _CLUSTER if name in computing}))
     # The constraints of an infeasible model are always named.
     options.pop("compute_infeasibilities", None)
     code = {"extra_functionality": extra_functionality, "piecewise_options": building.get("piecewise_options")}

@@ -33,7 +33,7 @@ _CENTRED = 0.01
 
 def follow_rewards(explorer: Explorer) -> None:
     workspace, search = explorer.workspace, explorer.search
-    newton = joint_method(workspace, workspace.linear_blocks(), workspace.system.chance)
+    newton = joint_method(workspace, search.space, workspace.linear_blocks(), workspace.system.chance)
     for point in newton:
         search.check_limits()
         if point.error <= _START * (explorer.budget.sure - search.lower):

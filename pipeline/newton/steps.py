@@ -12,7 +12,7 @@ from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.system import Key
 from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.newton import batches
-from gridhedge.tasks.solver.limits import seconds_of
+from gridhedge.tasks.solver.limits import memory_of, seconds_of
 from gridhedge.tasks.solver.method import Method
 from gridhedge.tasks.solver.plan import PlanBarrier
 
@@ -30,6 +30,7 @@ class Newton(Method):
     team: BlockTeam
 
     def __init__(self, workspace: Workspace, plan: PlanBarrier, team: BlockTeam, probability: Floats) -> None:
+        workspace.require_memory(memory_of(team))
         weights = np.maximum(probability[tuple(np.array(team.keys).T)], _LEAST_PROBABILITY)
         periods = team.years if team.capacities else np.zeros_like(team.years)
         super().__init__(team, plan, weights, periods, workspace.options.target)

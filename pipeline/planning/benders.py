@@ -19,7 +19,8 @@ from gridhedge.pipeline.planning.newton_start import JointMultipliers, NewtonSta
 from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.pipeline.planning.phases import PhaseLoop, SearchPhase
 from gridhedge.pipeline.planning.search import Search
-from gridhedge.pipeline.planning.starts import choose_start, start_extensive, start_reduced, start_warm
+from gridhedge.pipeline.planning.sharpening import needs_sharpening, sharpen
+from gridhedge.pipeline.planning.starts import choose_start, fits_extensive, start_extensive, start_reduced, start_warm
 from gridhedge.pipeline.workspace import Resumable, Workspace
 from gridhedge.tasks import halting
 from gridhedge.tasks.formulation.blocks import require_decomposable
@@ -159,6 +160,8 @@ class Benders(Resumable):
             self.run_phases()
             if search.converged and not self.newton.found:
                 round_crumbs(search)
+            if search.converged and needs_sharpening(self.workspace):
+                sharpen(self.newton, self.oracle)
         except Stopped as stop:
             status = stop.status
         except SolveError as error:
@@ -201,8 +204,10 @@ class Benders(Resumable):
         search, oracle = self.search, self._start_oracle
         warm = start_warm(search, oracle if self.with_apart else None)
         if self.start == "newton" and not search.converged:
-            return self.newton.run(oracle)
-        if self.start == "extensive" and not search.converged:
+            close = self.newton.run(oracle)
+            if close or not fits_extensive(self.workspace):
+                return close
+        if self.start in ("newton", "extensive") and not search.converged:
             found = start_extensive(search, oracle)
             self.extensive = found if search.converged else None
             return found is not None
@@ -265,7 +270,8 @@ class Benders(Resumable):
         plan = search.space.plan(incumbent.trial)
         found = Outcome(status, plan, operated, search.lower, search.iteration, chosen, failure)
         if joint := self.newton.found or self.extensive:
-            found = replace(found, multipliers=joint.by_block, at_multipliers=joint.shown_by is incumbent)
+            shown = joint.shown_by is incumbent
+            found = replace(found, multipliers=joint.by_block, exact_multipliers=joint.exact, at_multipliers=shown)
         return replace(found, figures=closing_figures(search, status), trials=search.trials)
 
 

@@ -34,9 +34,8 @@ def footprint(workspace: Workspace) -> Footprint:
     return Footprint(max(total, compiling), compiling)
 
 
-def require_memory(workspace: Workspace, total: int, single: int, where: str) -> None:
+def require_memory(workspace: Workspace, needed: Footprint, total: int, single: int, where: str) -> None:
     """``total`` and ``single`` are the free bytes on all workers and on each. ``where`` says where that is."""
-    needed = footprint(workspace)
     excess = max(needed.total / max(total, 1), needed.single / max(single, 1))
     if excess <= 1:
         return

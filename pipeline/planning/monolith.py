@@ -53,7 +53,7 @@ def solve_monolith(workspace: Workspace) -> Outcome:
     def stop() -> bool:
         return clock.status is not None
 
-    monolith = halting.unless(stop, lambda: Monolith(system))
+    monolith = halting.unless(stop, lambda: Monolith(system, workspace.model))
     if monolith is None:
         return _without_plan(workspace, -np.inf)
     rows, columns = monolith.program.matrix.shape

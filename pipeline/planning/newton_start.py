@@ -18,7 +18,7 @@ from gridhedge.pipeline.planning.search import Incumbent, Search
 from gridhedge.pipeline.workspace import BatchRef, Resumable, Workspace
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.system import Key
-from gridhedge.tasks.master.plans import Trial
+from gridhedge.tasks.master.plans import PlanSpace, Trial
 from gridhedge.tasks.master.response import master_cuts
 from gridhedge.tasks.master.rounding import Curvature
 from gridhedge.tasks.master.spare import free_builds, without_spare
@@ -53,16 +53,17 @@ class JointMultipliers(NamedTuple):
 
     by_block: dict[Key, Floats]
     shown_by: Incumbent | None = None
+    exact: bool = False
 
 
 def joint_method(
-    workspace: Workspace, batch_refs: list[BatchRef], probability: Floats, state: State | None = None
+    workspace: Workspace, space: PlanSpace, batch_refs: list[BatchRef], probability: Floats, state: State | None = None
 ) -> Newton:
     system, keys = workspace.system, [key for batch in batch_refs for key in batch.keys]
     averse = system.measure.weight and len(keys) == len(system.keys) > len(system.stages) * (not system.branched)
     leaf = {key: number for number, key in enumerate(system.keys)}
     leaves = np.array([leaf[key] for key in keys])
-    space, levels = workspace.space, len(system.carried)
+    levels = len(system.carried)
     plan = AversePlan(space, levels, system.nest, leaves) if averse else CasePlan(space, levels)
     # Whatever could be built keeps its columns.
     first = points_of(workspace, plan.capacity(plan.x) + 0.01 * space.capacity_unit * (system.ceiling > 0))
@@ -85,24 +86,28 @@ class NewtonStart(Resumable):
         self.goal = self._promised = np.inf
         self._saved: State | None = None
         self._newton: Newton | None = None
+        self.finished: Newton | None = None
+        """The method where it ended, if that solved the problem itself and is small enough to keep."""
         self.found: JointMultipliers | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"_newton": None}
+        return super().__getstate__() | {"_newton": None, "finished": None}
 
     def run(self, oracle: Oracle) -> bool:
         """Price a plan whenever the cuts promise to close the gap. Returns whether it came close."""
         search, workspace = self.search, self.workspace
         workspace.announce("Splitting the hours into chunks")
-        self._newton = joint_method(workspace, workspace.linear_blocks(), workspace.system.chance, self._saved)
+        blocks, chance = workspace.linear_blocks(), workspace.system.chance
+        self._newton = newton = joint_method(workspace, workspace.space, blocks, chance, self._saved)
         self._saved = None
-        close = self._follow(self._newton, oracle)
+        close = self._follow(newton, oracle)
         self._newton, self.goal = None, np.inf
+        self.finished = newton if self.exact and not workspace.large else None
         if not search.converged:
             self.found = None
         if close or search.converged:
             return True
-        workspace.emit(Notice("The Newton start stalled, so cuts take over from its last plan.", warning=True))
+        workspace.emit(Notice("The Newton start stalled, so a slower method takes over.", warning=True))
         return self._promised <= _CUTS_FROM
 
     def _follow(self, newton: Newton, oracle: Oracle) -> bool:
@@ -113,7 +118,7 @@ class NewtonStart(Resumable):
             aim, points = search.aim, iter(newton)
             if (reached := self._approach(newton, points, oracle)) is None:
                 return False
-            self._price(newton, points, reached[0], oracle)
+            self.price(newton, points, reached[0], oracle)
             if search.converged or not self.exact:
                 return True
             self.goal = 0.9 * search.aim if search.aim < aim else 0.6 * reached[1]
@@ -128,9 +133,9 @@ class NewtonStart(Resumable):
             search.check_limits()
             if self._is_worth_a_proof(newton, point):
                 expected = point.cost + point.infeasibility - _SLACK * point.complementarity * (not warm)
-                gap = max(search.gap_between(self._prove(newton), expected), 2 * point.infeasibility / abs(point.cost))
+                gap = max(search.gap_between(self.prove(newton), expected), 2 * point.infeasibility / abs(point.cost))
                 self._promised = gap
-            self._report(point)
+            self.report(point)
             if gap <= self.goal:
                 return point, gap
             if newton.holding and point.complementarity <= tolerance and point.residual <= _CENTRED * tolerance:
@@ -161,7 +166,7 @@ class NewtonStart(Resumable):
             return
         self.search.centre = self.search.space.trial(newton.plan.x)
         self._save(newton)
-        self._prove(newton)
+        self.prove(newton)
         if self._prices_warm(newton, oracle):
             self.operate(newton, newton.plan.x, oracle)
 
@@ -175,12 +180,12 @@ class NewtonStart(Resumable):
         self.search.settle()
         self._saved = None
 
-    def _prove(self, newton: Newton) -> float:
+    def prove(self, newton: Newton) -> float:
         system = self.workspace.system
         self.search.add(master_cuts(system, newton.cuts()))
         return self.search.bound(View(system.multistage, integer=False)).lower
 
-    def _price(self, newton: Newton, points: Iterator[Point], point: Point, oracle: Oracle) -> None:
+    def price(self, newton: Newton, points: Iterator[Point], point: Point, oracle: Oracle) -> None:
         """The plan without its crumbs, or with them if that costs the gap."""
         search, aim, central = self.search, self.search.aim, newton.iterates
         movable = len(self.workspace.system.movable)
@@ -194,7 +199,7 @@ class NewtonStart(Resumable):
                 gently = self._prices_warm(newton, oracle) or self.workspace.system.case.settings.strict
                 last = point
                 for last in islice(points, _PINNED_STEPS * gently):
-                    self._report(last)
+                    self.report(last)
                 priced = self.operate(newton, plan.without_crumbs(last.hessians), oracle, curvature, central)
         if not crumbs or (self.exact and search.gap > aim):
             priced = self.operate(newton, point.x, oracle, curvature)
@@ -228,7 +233,7 @@ class NewtonStart(Resumable):
         tried = self.search.iterate(oracle, Choice(trial), self.workspace.runner.graph(), 0.0)
         self.search.report(oracle.name, tried.cost)
 
-    def _report(self, point: Point) -> None:
+    def report(self, point: Point) -> None:
         search, error = self.search, point.error / max(abs(point.cost), self.search.space.scales.zero)
         kind = search.incumbent.priced.price.bound if search.incumbent else "proven"
         figures = *search.shown, kind, point.cost, self.workspace.clock.seconds

@@ -50,6 +50,8 @@ class Outcome:
     """Further entries of the summary."""
     multipliers: dict[Key, Floats] | None = None
     """Each block's row multipliers in a joint solve of plan and operation, in the order and units of ``Block``."""
+    exact_multipliers: bool = False
+    """Whether that solve had the plan's integers fixed, and went on until its multipliers were exact."""
     at_multipliers: bool = False
     """Whether the prices in ``operated`` are already those multipliers, so that there are no short-run prices."""
     trials: Sequence[tuple[Floats, Cuts]] = ()

@@ -9,6 +9,7 @@ from gridhedge.pipeline.operation.oracles import Oracle
 from gridhedge.pipeline.planning.newton_start import JointMultipliers, joint_method
 from gridhedge.pipeline.planning.search import Search
 from gridhedge.pipeline.workspace import Workspace
+from gridhedge.tasks.formulation.monolith import size
 from gridhedge.tasks.formulation.system import Key
 from gridhedge.tasks.master.bounds import relative_gap
 from gridhedge.tasks.master.demand_inequalities import by_outcome
@@ -21,6 +22,8 @@ from gridhedge.tasks.stabilisers.choice import Choice
 # Cuts need a few iterations for each capacity, and with more than these lose to one program of up to so many variables.
 _FEW_CAPACITIES, _EXTENSIVE = 30, 500_000
 _REDUCED_GAP = 0.01
+QUICK_FOR_HIGHS = 10_000
+"""Up to this many variables HiGHS solves the extensive form in a second or two, and ends on a vertex."""
 
 
 def choose_start(workspace: Workspace) -> str:
@@ -34,9 +37,15 @@ def choose_start(workspace: Workspace) -> str:
         return workspace.options.start
     if suits and (by_outcome(system) or not system.multistage):
         return "newton"
-    fits = workspace.route is LINEAR and workspace.effort <= _EXTENSIVE and not (system.multistage or system.curved)
     # A strict case spends most of its cuts on finding a feasible plan.
-    return "extensive" if fits and (len(system.movable) > _FEW_CAPACITIES or system.case.settings.strict) else "none"
+    if fits_extensive(workspace) and (len(system.movable) > _FEW_CAPACITIES or system.case.settings.strict):
+        return "extensive" if size(system)[1] <= QUICK_FOR_HIGHS else "newton"
+    return "none"
+
+
+def fits_extensive(workspace: Workspace) -> bool:
+    system = workspace.system
+    return workspace.route is LINEAR and workspace.effort <= _EXTENSIVE and not (system.multistage or system.curved)
 
 
 def start_extensive(search: Search, oracle: Oracle) -> JointMultipliers | None:
@@ -59,7 +68,7 @@ def start_reduced(search: Search, coarse: float | None) -> None:
     workspace, system = search.workspace, search.workspace.system
     keys = [Key(t, int(stage.probabilities.argmax())) for t, stage in enumerate(system.stages)]
     certain = np.ones_like(system.probability) * system.stage_probability[:, None]
-    for point in joint_method(workspace, workspace.compile(keys, coarse, LINEAR), certain):
+    for point in joint_method(workspace, search.space, workspace.compile(keys, coarse, LINEAR), certain):
         search.centre = search.space.trial(point.x)
         search.check_limits()
         if point.error <= _REDUCED_GAP * abs(point.cost):

@@ -53,7 +53,7 @@ def after_monolith(workspace: Workspace, outcome: Outcome, *, small: bool) -> Ou
 def after_search(workspace: Workspace, outcome: Outcome) -> Outcome | None:
     """The best plan with the same integers, its dispatch and its prices. None if the solve found no better one."""
     system, stop = workspace.system, _stopper(workspace)
-    monolith = halting.unless(stop, lambda: Monolith(system))
+    monolith = halting.unless(stop, lambda: Monolith(system, workspace.model))
     if monolith is None:
         return None
     before = decided(system, monolith.arrays, outcome.plan)

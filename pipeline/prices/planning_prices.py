@@ -18,9 +18,10 @@ from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.operation.oracles import Operated
 from gridhedge.pipeline.planning.monolith import require_fit
 from gridhedge.pipeline.planning.outcome import Outcome, Prices
+from gridhedge.pipeline.planning.sharpening import can_sharpen
 from gridhedge.pipeline.prices import extensive_prices
 from gridhedge.pipeline.prices.ties import break_ties, with_series
-from gridhedge.pipeline.workspace import Workspace
+from gridhedge.pipeline.workspace import SMALL_MODEL, Workspace
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.inputs import stage_inputs
 from gridhedge.tasks.formulation.ledger import Ledger
@@ -34,8 +35,6 @@ from gridhedge.tasks.operators.solves import Request, Series, Solves
 from gridhedge.tasks.prices.planning_duals import Planes, read_multipliers, weigh
 from gridhedge.tasks.prices.shadow_prices import ShadowPrice, of_plan
 
-# Up to this many variables, the extensive form is solved in about the time that a process takes to start.
-_QUICK_MONOLITH = 50_000
 # How far the plan may move while cuts are weighed. A single cut holds only close by.
 _FAR, _NEAR = 1.0, 0.002
 _PRECISION = 2e-5
@@ -47,7 +46,7 @@ def check_prices(workspace: Workspace) -> None:
     options = workspace.options
     if options.prices and options.coupling != "none":
         raise InputError("Under a coupling the prices are the simulated market's. Leave out --prices.")
-    if options.prices == "exact":
+    if options.prices == "exact" and not can_sharpen(workspace):
         try:
             require_fit(workspace.system)
         except InputError as error:
@@ -65,10 +64,11 @@ def as_operated(workspace: Workspace, outcome: Outcome) -> Outcome:
 def as_planned(workspace: Workspace, outcome: Outcome) -> Outcome:
     """For a plan that a run found: its dispatch without ties, at planning prices wherever they can be had."""
     wanted = workspace.options.prices
-    small = wanted == "exact" or size(workspace.system)[1] <= _QUICK_MONOLITH
+    small = wanted == "exact" or size(workspace.system)[1] <= SMALL_MODEL
     if outcome.extensive is not None:
         return extensive_prices.after_monolith(workspace, outcome, small=small)
     small &= not (system := workspace.system).whole_operation and not (system.curved and system.measure.weight)
+    small &= not outcome.exact_multipliers
     if small and wanted in (None, "exact") and (exact := _exactly(workspace, outcome)):
         return exact
     priced = _estimated(workspace, as_operated(workspace, outcome))
@@ -103,7 +103,7 @@ def _estimated(workspace: Workspace, outcome: Outcome) -> Outcome:
     if outcome.prices is _SIMULATED:
         return outcome
     if outcome.at_multipliers:
-        outcome = replace(outcome, prices=Prices("planning", "multipliers", exact=False))
+        outcome = replace(outcome, prices=Prices("planning", "multipliers", outcome.exact_multipliers))
     elif not len(system.movable) and not short_run:
         return replace(outcome, prices=Prices("planning", exact=outcome.operated.policy is None))
     try:
@@ -117,7 +117,7 @@ def _estimated(workspace: Workspace, outcome: Outcome) -> Outcome:
                 return outcome
             if outcome.operated.policy:
                 return replace(
-                    outcome, prices=Prices(limits=_limits(system, outcome, outcome.operated.policy[0].cuts, _FAR))
+                    outcome, prices=Prices(limits=_limits(workspace, outcome, outcome.operated.policy[0].cuts, _FAR))
                 )
             return _from_cuts(workspace, outcome) if outcome.trials and not system.measure.weight else outcome
     except Stopped:
@@ -130,7 +130,7 @@ def _estimated(workspace: Workspace, outcome: Outcome) -> Outcome:
 def _shortcoming(workspace: Workspace, outcome: Outcome) -> str | None:
     """Why the prices are less than was asked for, or than a run that ends by itself would have."""
     prices, wanted = outcome.prices, workspace.options.prices
-    if prices.kind in ("simulated", wanted) or (prices.kind, prices.method) == ("planning", "dispatch"):
+    if prices.kind in ("simulated", wanted) or (prices.kind == "planning" and prices.exact):
         return None
     shown = "short-run prices, which need not pay for capacity" if prices.kind == "short-run" else "estimates"
     if not _ended(workspace, outcome) and (prices.kind == "short-run" or workspace.clock.status):
@@ -149,7 +149,8 @@ def _planes(system: System, cuts: Cuts) -> Planes:
     return Planes(weight * cuts.constant, weight[:, None] * cuts.capacity, group)
 
 
-def _limits(system: System, outcome: Outcome, cuts: Cuts, reach: float) -> tuple[ShadowPrice, ...] | None:
+def _limits(workspace: Workspace, outcome: Outcome, cuts: Cuts, reach: float) -> tuple[ShadowPrice, ...] | None:
+    system = workspace.system
     planes = _planes(system, cuts)
     if outcome.operated.policy and system.hedged:
         planes = Planes(cuts.constant, cuts.capacity, planes.group)
@@ -159,7 +160,7 @@ def _limits(system: System, outcome: Outcome, cuts: Cuts, reach: float) -> tuple
         costs = (cuts.constant + cuts.capacity @ system.movable_capacity(outcome.plan).ravel())[order]
         weight = system.nest.weigh(costs)[1]
         planes = Planes(weight * cuts.constant[order], weight[:, None] * cuts.capacity[order], planes.group[order])
-    weighed = next(of_plan(system), None) and weigh(system, outcome.plan, planes, reach)
+    weighed = next(of_plan(system), None) and weigh(workspace.model, outcome.plan, planes, reach)
     return tuple(weighed[1]) if weighed else None
 
 
@@ -177,8 +178,10 @@ def _from_multipliers(workspace: Workspace, outcome: Outcome, multipliers: Mappi
         operated = with_series(system, outcome.operated, prices)
     else:
         operated = _repriced(system, capacity, outcome.operated, prices)
-    limits = _limits(system, outcome, cuts, _NEAR)
-    return replace(outcome, operated=operated, prices=Prices("planning", "multipliers", False, limits))
+    limits = _limits(workspace, outcome, cuts, _NEAR)
+    return replace(
+        outcome, operated=operated, prices=Prices("planning", "multipliers", outcome.exact_multipliers, limits)
+    )
 
 
 def _from_cuts(workspace: Workspace, outcome: Outcome) -> Outcome:
@@ -186,7 +189,7 @@ def _from_cuts(workspace: Workspace, outcome: Outcome) -> Outcome:
     system = workspace.system
     tables = [cuts[~cuts.feasibility] for _, cuts in outcome.trials]
     cuts, trial = Cuts.join(tables), np.repeat(np.arange(len(tables)), [len(own) for own in tables])
-    weighed = weigh(system, outcome.plan, _planes(system, cuts.over_all_years(system)), _FAR)
+    weighed = weigh(workspace.model, outcome.plan, _planes(system, cuts.over_all_years(system)), _FAR)
     if weighed is None:
         return outcome
     shares: dict[int, dict[Key, float]] = {}

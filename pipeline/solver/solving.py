@@ -102,9 +102,12 @@ class _Solver:
     def diagnose(self, program: Program, steps: Ints, prepared: Prepared) -> Answer | None:
         """Whether a program on which the method stalled is infeasible or unbounded."""
         self.show(Phase("Looking for constraints that cannot hold"))
-        elastic = diagnosis.Elastic(prepared.reduced, prepared.reduced_steps)
-        least = self._auxiliary(elastic.program, elastic.steps, "feasibility")
-        if least.x is None:
+        for keeps_bounds in (True, False):
+            elastic = diagnosis.Elastic(prepared.reduced, prepared.reduced_steps, keeps_bounds=keeps_bounds)
+            least = self._auxiliary(elastic.program, elastic.steps, "feasibility")
+            if least.x is not None:
+                break
+        else:
             return None
         if least.lower > FEASIBLE * max(least.upper, 1):
             return Answer("infeasible", rows=tuple(prepared.original_rows(elastic.broken(least.x)).tolist()))

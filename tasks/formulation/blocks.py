@@ -68,8 +68,11 @@ def compile_blocks(system: System, keys: Sequence[Key], coarse: float | None = N
     inputs = list(stage_inputs(system, keys, coarse))
     model = linopy.Model()
     add_capacity(model, system)
-    operation = OperationModel(model, system, inputs)
-    whole = _Whole(system, operation, Arrays(model, operation.cost))
+    return cut_blocks(OperationModel(model, system, inputs), keys)
+
+
+def cut_blocks(operation: OperationModel, keys: Sequence[Key]) -> Batch[Block]:
+    whole = _Whole(operation.system, operation, Arrays(operation.linopy, operation.cost))
     return Batch({key: whole.block(number, key) for number, key in enumerate(keys)})
 
 
@@ -101,7 +104,6 @@ class _Whole:
         self.rhs = program.row_lower[rows.ravel()] - equations @ self.fixed
         self.rhs_slope = -(equations @ self.substitute)
         self.cost = program.cost[self.columns]
-        self.wrapping = self._wrapping_rows()
 
         self.limits = [
             [
@@ -151,7 +153,6 @@ class _Whole:
             "rhs_slope": Sparse.of(self.rhs_slope, r0, r1),
             "upper": self.upper[c0:c1],
             "upper_slope": Sparse.of(self.upper_slope, c0, c1),
-            "border": self.wrapping[r0:r1],
             "excess": np.zeros(0, int),
         }
         named: tuple[tuple[str, float], ...] = ()
@@ -176,13 +177,6 @@ class _Whole:
             limits=named,
             **parts,
         )
-
-    def _wrapping_rows(self) -> Flags:
-        """The rows that hold a later step's column, as the first of cyclic storage does."""
-        matrix, wraps = self.equations, np.zeros(self.equations.shape[0], bool)
-        first_row = np.arange(matrix.shape[1], dtype=np.int32) // max(self.layout.columns, 1) * self.layout.rows
-        wraps[matrix.indices[matrix.indices < first_row.repeat(np.diff(matrix.indptr))]] = True
-        return wraps
 
     def _add_limits(
         self, parts: dict[str, Any], limits: list[_Limit], columns: slice, rows: slice, penalty: float
@@ -224,7 +218,6 @@ class _Whole:
             rhs_slope=Sparse.of(sp.vstack([self.rhs_slope[rows], slope], format="csr")),
             upper=np.concatenate([np.where(closed, 0, parts["upper"]), np.full(width, np.inf)]),
             upper_slope=Sparse.of(sp.vstack([upper_slope, sp.csr_array((width, slope.shape[1]))], format="csr")),
-            border=np.concatenate([parts["border"], np.ones(len(keep), bool)]),
             excess=np.arange(count + len(keep), count + width),
         )
         return tuple((limits[i].name, float(own)) for i, own in zip(keep, scale))

@@ -5,14 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from gridhedge.tasks.formulation.named_limits import NamedLimit
-from gridhedge.tasks.formulation.pieces.base import StepSize
 
 
 @dataclass
 class Added:
     """What one piece adds to operation. ``variables`` and ``excess`` give the names of each variable's entries."""
 
-    size: StepSize = field(default_factory=StepSize)
     variables: dict[str, list[str]] = field(default_factory=dict)
     excess: dict[str, list[str]] = field(default_factory=dict)
     costs: list[str] = field(default_factory=list)

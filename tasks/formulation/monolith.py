@@ -3,28 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-import linopy
 import numpy as np
 
-from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.blocks import forbidden_columns, step_grids
 from gridhedge.tasks.formulation.conditioning import Conditioning
 from gridhedge.tasks.formulation.curved import Curved
 from gridhedge.tasks.formulation.curves import Curves
 from gridhedge.tasks.formulation.dispatch import Dispatch
-from gridhedge.tasks.formulation.inputs import stage_hours, stage_inputs
-from gridhedge.tasks.formulation.investment import DECISIONS, InvestmentModel
+from gridhedge.tasks.formulation.inputs import stage_hours
+from gridhedge.tasks.formulation.investment import DECISIONS
 from gridhedge.tasks.formulation.ledger import COSTS, Ledger
 from gridhedge.tasks.formulation.matrices import Arrays
 from gridhedge.tasks.formulation.operating_cost import Price
-from gridhedge.tasks.formulation.operation import OperationModel
 from gridhedge.tasks.formulation.pieces.spending import spent
 from gridhedge.tasks.formulation.risk import Nest
 from gridhedge.tasks.formulation.scales import Scales, power_unit
 from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.formulation.system import Key, System
+from gridhedge.tasks.formulation.whole_model import WholeModel
 from gridhedge.tasks.highs import Solved
 from gridhedge.tasks.master.plans import plan_reader
 from gridhedge.tasks.operators.solves import Series
@@ -37,55 +36,14 @@ def size(system: System) -> tuple[int, int]:
     return sum(before[key.stage] for key in system.keys), steps * system.step_size.columns
 
 
-@dataclass(frozen=True)
-class Tree:
-    """For each node its block, its probability, and the node whose levels it inherits, or -1."""
-
-    keys: list[Key]
-    probability: Floats
-    parent: Ints
-
-    @classmethod
-    def of(cls, system: System) -> Tree:
-        keys: list[Key] = []
-        probability: list[float] = []
-        parent: list[int] = []
-        nodes = {-1: [-1]}
-        for t, stage in enumerate(system.stages):
-            first, earlier = len(keys), stage.parent if system.multistage else -1
-            branch = system.stage_probability[t] / (system.stage_probability[earlier] if earlier >= 0 else 1)
-            for node in nodes[earlier]:
-                chances = (
-                    system.conditional[t][system.context_of(keys[node])] * probability[node]
-                    if node >= 0
-                    else stage.probabilities
-                )
-                keys += [Key(t, s) for s in range(len(chances))]
-                probability += list(branch * chances)
-                parent += [node] * len(chances)
-            nodes[t] = list(range(first, len(keys)))
-        return cls(keys, np.array(probability), np.array(parent))
-
-    def shown(self, system: System) -> dict[Key, int]:
-        """For each block, the node whose series stand for it in the results."""
-        node = {(key, above): i for i, (key, above) in enumerate(zip(self.keys, self.parent))}
-        shown: dict[Key, int] = {}
-        for key in system.keys:
-            inherits = system.multistage and system.stages[key.stage].parent >= 0
-            shown[key] = node[key, shown[system.predecessor(key)] if inherits else -1]
-        return shown
-
-
 class Monolith:
-    def __init__(self, system: System) -> None:
-        self.system, self.tree = system, Tree.of(system)
-        inputs = dict(zip(system.keys, stage_inputs(system, system.keys)))
-        model = linopy.Model()
-        investment = InvestmentModel(model, system)
-        self.operation = OperationModel(model, system, [inputs[key] for key in self.tree.keys], self.tree.parent)
-        counts, block, averse = self.operation.add_whole_numbers(), self.operation.data.block, system.measure.weight
+    def __init__(self, system: System, model: WholeModel | None = None) -> None:
+        """``model`` is the system's, if some of that is built already."""
+        model = model or WholeModel(system)
+        self.system, self.tree, self.operation = system, model.tree, model.operation
+        counts, block, averse = model.whole_numbers, self.operation.data.block, system.measure.weight
         weight = block.copy(data=self.tree.probability[block.values] * (not averse))
-        self.arrays = Arrays(model, investment.cost + (self.operation.cost * weight).sum())
+        self.arrays = Arrays(model.linopy, model.investment.cost + (self.operation.cost * weight).sum())
         self.program = self.arrays.program
         self.layout, self.columns, self.rows = step_grids(self.operation, self.arrays)
         if system.case.settings.strict or system.operating_additions:

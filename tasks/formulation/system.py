@@ -21,7 +21,7 @@ from gridhedge.cases.model.surplus import may_have_surplus
 from gridhedge.tasks.arrays import Flags, Floats, Ints
 from gridhedge.tasks.formulation.declarations import Declared
 from gridhedge.tasks.formulation.network import loops
-from gridhedge.tasks.formulation.pieces.base import ModelPiece, StepSize
+from gridhedge.tasks.formulation.pieces.base import ModelPiece
 from gridhedge.tasks.formulation.pieces.charges import Charges
 from gridhedge.tasks.formulation.pieces.public import Piece
 from gridhedge.tasks.formulation.pieces.registry import PIECES
@@ -29,6 +29,7 @@ from gridhedge.tasks.formulation.pieces.spilling import without_spill
 from gridhedge.tasks.formulation.risk import Measure, Nest
 from gridhedge.tasks.formulation.sizing import Plan, annual_costs, as_part, closures, list_parts, online, read_sizing
 from gridhedge.tasks.formulation.stages import Key, Outcome, Stage, list_stages
+from gridhedge.tasks.formulation.step_size import StepSize, estimate
 
 __all__ = ["Key", "System", "count_text"]
 
@@ -94,8 +95,7 @@ class System:
 
     @cached_property
     def step_size(self) -> StepSize:
-        columns, *rows = map(sum, zip(*(piece.step_size(self) for piece in self.pieces)))
-        return StepSize(max(columns, 1), *rows)
+        return estimate(self)
 
     @cached_property
     def whole_operation(self) -> bool:
@@ -107,10 +107,6 @@ class System:
         """The plant and the node of each entry of the series ``delivered``."""
         groups, nodes = zip(*(piece.deliveries(self) for piece in self.pieces))
         return np.concatenate(groups), np.concatenate(nodes)
-
-    @property
-    def shortest_step(self) -> float:
-        return max(self.case.shortest_step, self.case.settings.resolution or 0)
 
     def at(self, year: int, scenario: str | None = None) -> Tables:
         return self._paths[year].at(self.years[year], scenario)

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-import linopy
 import numpy as np
 import scipy.sparse as sp
 
@@ -16,6 +15,7 @@ from gridhedge.tasks.formulation.matrices import Arrays
 from gridhedge.tasks.formulation.scales import Scales
 from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.formulation.whole_model import WholeModel
 from gridhedge.tasks.highs import Program
 
 
@@ -117,10 +117,8 @@ class PlanSpace:
         return program.with_bounds(self.decisions[endless], -np.inf, np.ceil(reach / self.length[endless]))
 
 
-def plan_space(system: System) -> PlanSpace:
-    model = linopy.Model()
-    investment = InvestmentModel(model, system)
-    arrays = Arrays(model, investment.cost)
+def plan_space(model: WholeModel) -> PlanSpace:
+    system, investment, arrays = model.system, model.investment, model.plan
     whole, scales, sizing = arrays.program, Scales.of(system), system.sizing
     capacity = arrays.columns("capacity", "year", "fleet")
     group_unit = np.ones(system.group_count)

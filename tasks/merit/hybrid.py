@@ -49,7 +49,6 @@ def some_steps(block: Block, steps: Ints, width: int) -> Block:
         rhs_slope=Sparse.of(_compressed(block.rhs_slope, width)[rows]),
         upper=block.upper[columns],
         upper_slope=Sparse.of(_compressed(block.upper_slope, width)[columns]),
-        border=block.border[rows],
         curves=replace(curves, step=np.searchsorted(steps, curves.step)) if curves else None,
     )
 

@@ -67,7 +67,7 @@ class Projection(Weighed):
 
 
 def begin(fixed: BlockChunk, chunk: Chunk, at: Iterate) -> Dispatch:
-    """From an iterate of a chunk, for the same chunk under a plan. Columns at zero stay there, so no limit is broken."""
+    """From an iterate of a chunk, for the same chunk under a plan. No limit may be broken at a penalty."""
     x, prices = carry_over(fixed, chunk, at)
     return Dispatch.of(fixed, np.where(fixed.excess, 0.0, x), abs(prices))
 

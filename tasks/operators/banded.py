@@ -122,7 +122,7 @@ def _solved(form: StandardForm, tolerance: float, proximity: float) -> tuple[Flo
         missed, reduced, cost = abs(chunk.rhs - matrix @ dispatch), chunk.cost - at.y @ matrix, chunk.cost @ dispatch
         feasible = is_feasible(missed.max(initial=0), missed @ abs(at.y), power, scale)
         if feasible and cost < high:
-            x[chunk.columns], high = dispatch, cost
+            x[chunk.columns], high = dispatch, float(cost)
         # A column without a bound counts at its value.
         bound = chunk.rhs @ at.y + np.minimum(reduced, 0) @ np.concatenate([chunk.upper, dispatch[bounded:]])
         if bound > low and (reduced[bounded:] >= -1e-9 * price).all():

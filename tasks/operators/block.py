@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from gridhedge.tasks.arrays import Flags, Floats, Ints, Sparse, Weighed
+from gridhedge.tasks.arrays import Floats, Ints, Sparse, Weighed
 from gridhedge.tasks.compiled import njit
 from gridhedge.tasks.formulation.charges import Charge
 from gridhedge.tasks.formulation.curves import Curves
@@ -58,10 +58,9 @@ class Block(Weighed):
                     0 <= x <= upper + upper_slope @ p
 
     ``matrix`` is stored by columns, and the slopes by rows. Steps come in order, then the annual limits.
-    A column without an upper bound has one entry. ``border`` marks the rows that reach across the
-    steps, ``exits`` are the columns of the carried levels after the last step, and ``excess`` those
-    that break a limit at a penalty, with all slack if it is ``strict``. Costs are discounted but not weighted
-    by probability.
+    A column without an upper bound has one entry. ``exits`` are the columns of the carried levels after the
+    last step, and ``excess`` those that break a limit at a penalty, with all slack if it is ``strict``. Costs are
+    discounted but not weighted by probability.
 
     Each of ``curves`` adds its loss to the cost. The column of its unserved load, which is otherwise held
     at zero, then holds what is forgone, and may be negative.
@@ -78,7 +77,6 @@ class Block(Weighed):
     rhs_slope: Sparse
     upper: Floats
     upper_slope: Sparse
-    border: Flags
     exits: Ints
     excess: Ints
     curves: Curves | None = None

@@ -59,7 +59,7 @@ def choose_operator(system: System, wanted: str | None = None) -> str:
     if wanted == "merit" and (reason := obstacle(system)):
         raise InputError(f"The merit order cannot operate this case, since {reason}. Leave out --operator.")
     case, steps = system.case, max(len(stage_hours(system, Key(t, 0))) for t in range(len(system.stages)))
-    rows = system.step_size.local + system.step_size.linking
+    rows = system.step_size.rows
     if wanted == "dense" and steps * rows > MOST_ROWS:
         raise InputError(
             f"The dense operator takes {MOST_ROWS} rows a stage, not {steps * rows:,}. Leave out --operator."

@@ -6,15 +6,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-import linopy
 import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.tasks.arrays import Floats, Ints
-from gridhedge.tasks.formulation.investment import InvestmentModel
 from gridhedge.tasks.formulation.matrices import Arrays
 from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.formulation.system import Key, System
+from gridhedge.tasks.formulation.whole_model import WholeModel
 from gridhedge.tasks.highs import solve_reliably
 from gridhedge.tasks.operators.block import Block, Solution
 from gridhedge.tasks.operators.cut import Cut
@@ -48,15 +47,13 @@ def decided(system: System, arrays: Arrays, plan: Plan) -> dict[str, tuple[Ints,
 
 
 def weigh(
-    system: System, plan: Plan, planes: Planes, reach: float
+    model: WholeModel, plan: Plan, planes: Planes, reach: float
 ) -> tuple[Floats, list[shadow_prices.ShadowPrice]] | None:
     """The multipliers of the cuts and of the plan's limits, in a master with the plan's integers fixed.
 
     The other decisions stay within ``reach`` of the plan, as a share of their own size or of a typical one.
     """
-    model = linopy.Model()
-    investment = InvestmentModel(model, system)
-    arrays = Arrays(model, investment.cost)
+    system, arrays = model.system, model.plan
     program, capacity = arrays.program.relaxed(), system.movable_capacity(plan).ravel()
     typical = capacity.mean() or 1.0
     for name, (columns, values) in decided(system, arrays, plan).items():

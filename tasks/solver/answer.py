@@ -20,8 +20,8 @@ class Answer:
     """The outcome of a minimisation.
 
     ``x`` is given only if it is feasible, which means that ``violation``, the largest relative amount by which it
-    breaks a row or a bound, is at most ``FEASIBLE``. ``upper`` is its cost. ``duals`` are the slopes of the cost in each row's
-    bound. ``lower`` is ``proven`` if the Lagrangian of these duals gives it, and otherwise ``numerical``.
+    breaks a row or a bound, is at most ``FEASIBLE``. ``upper`` is its cost. ``duals`` are the slopes of the cost in
+    each row's bound. ``lower`` is ``proven`` if the Lagrangian of these duals gives it, and otherwise ``numerical``.
 
     ``rows`` and ``columns`` are those to blame for an infeasible or unbounded program, the most important first.
     ``reason`` says why a program is ``unsuited``, so that another solver should take it.

@@ -1,4 +1,4 @@
-"""What a solution and its duals show about a program. This looks at the program as it was given, and trusts no solver."""
+"""What a solution and its duals show about a program. It takes the program as given, and trusts no solver."""
 
 from __future__ import annotations
 

@@ -19,12 +19,13 @@ _NOTABLE = 1e-3
 class Elastic:
     """The ``program`` of the least total amount by which another's rows must be broken. It is zero if they can hold.
 
-    Rows that only bound one operating column by capacities stay as they are, so that they are still bounds.
+    If it ``keeps_bounds``, rows that only bound one operating column by capacities stay as they are. That is much
+    quicker, but leaves no solution where those rows contradict each other.
     """
 
-    def __init__(self, program: Program, steps: Ints) -> None:
+    def __init__(self, program: Program, steps: Ints, *, keeps_bounds: bool) -> None:
         operation = columns_of(program.matrix, steps >= 0)
-        loosened = (np.diff(operation.indptr) != 1) | (program.row_lower == program.row_upper)
+        loosened = (np.diff(operation.indptr) != 1) | (program.row_lower == program.row_upper) | (not keeps_bounds)
         below, above = (np.flatnonzero(loosened & np.isfinite(side)) for side in (program.row_lower, program.row_upper))
         self._rows = rows = np.concatenate([below, above])
         signs, count = np.repeat([1.0, -1.0], [len(below), len(above)]), len(program.row_lower)

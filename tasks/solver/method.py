@@ -19,7 +19,7 @@ from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.solver import newton
 from gridhedge.tasks.solver.chunk import Chunk
 from gridhedge.tasks.solver.lengths import RatioTest, step_lengths
-from gridhedge.tasks.solver.newton import Figures, Iterate
+from gridhedge.tasks.solver.newton import Iterate
 from gridhedge.tasks.solver.plan import Move, PlanBarrier
 from gridhedge.tasks.solver.team import Ascent, Spread, Team
 
@@ -187,25 +187,27 @@ class Method:
         team, plan, capacities = self.team, self.plan, self.plan.capacities(self.plan.x)
         period, settings = self.periods[team.block], (self._barrier, self._kept, self.proximity)
         factored = team.ascend(newton.linearise, self.iterates, args=lambda n: (capacities[period[n]], *settings))
-        figures = np.array(factored.briefs)
-        by_block = Figures(*np.add.reduceat(figures, self._starts).T)
+        by_block = np.add.reduceat(np.array(factored.briefs), self._starts)
+        costs, infeasibility, complementarity, mispricing, _ = by_block.T
         with np.errstate(all="ignore"):
-            self.weights, cost = plan.weigh(self._first_weights, by_block.cost, factored.gradients, self.periods)
+            self.weights, cost = plan.weigh(self._first_weights, costs, factored.gradients, self.periods)
             hessians = np.zeros((len(capacities), team.capacities, team.capacities))
             team.add_hessians(factored, [hessians[period] for period in self.periods], self.weights)
             return factored, Point(
                 plan.x,
                 cost + plan.investment,
-                float(self.weights @ by_block.complementarity + plan.slack @ plan.dual),
-                float(self.weights @ abs(by_block.infeasibility)) + plan.infeasibility(),
-                float(self.weights @ by_block.mispricing),
-                float(Figures(*figures.T).violation.max()),
+                float(self.weights @ complementarity + plan.slack @ plan.dual),
+                float(self.weights @ abs(infeasibility)) + plan.infeasibility(),
+                float(self.weights @ mispricing),
+                max(figures.violation for figures in factored.briefs),
                 self.by_period(factored.gradients),
                 hessians,
             )
 
     def _step(self, factored: Ascent, point: Point) -> None:
-        team, plan, level = self.team, self.plan, _HOLD * self.tolerance(point) / self._mass
+        team, plan = self.team, self.plan
+        # Where columns can drift at no cost, the residuals fall only with the complementarity.
+        level = _HOLD * self.tolerance(point) / self._mass / 2 ** (self._headway.waited // _WARY)
         if self.holding:
             centres = self._barrier * self._plan_weights
             reduced, target = factored, newton.held_products(plan.slack, plan.dual, centres, self._kept).astype(float)

@@ -31,7 +31,7 @@ _NO_TERMS = np.zeros(0, np.float32)
 
 
 class Iterate(NamedTuple):
-    """A point or a direction. ``primal`` is s then x. ``dual`` holds their partners w and z, which free columns lack."""
+    """A point or a direction. ``primal`` is s then x, and ``dual`` their partners w and z. Free columns have none."""
 
     primal: Floats
     dual: Floats
@@ -134,7 +134,7 @@ def begin(chunk: Chunk, point: Floats, reach: float, barrier: float) -> Iterate:
 def linearise(
     chunk: Chunk, at: Iterate, point: Floats, barrier: float, kept: float, proximity: float
 ) -> tuple[Linearised, Schur, Floats]:
-    """Factorise, and take the first half of the affine step, or of a holding step if a share of the products is ``kept``.
+    """Factorise, and take the first half of the affine step, or of a holding step if products are ``kept``.
 
     ``proximity`` is a slight pull towards the current point, which keeps the weights of large columns finite.
     """

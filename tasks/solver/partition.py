@@ -23,8 +23,8 @@ class Piece(Weighed):
     """Some steps of a ``StandardForm``. ``columns``, ``rows`` and ``capacities`` give the place of each in the whole.
 
     The first columns have both bounds, one for each entry of ``upper``, and the last ``free`` have none. The last rows
-    are shared with other chunks: ``shared`` numbers them in the order in which they are eliminated. The first piece has the
-    cost that no column causes. ``weight`` is the barrier parameter of its block for each unit of the common one.
+    are shared with other chunks: ``shared`` numbers them in the order in which they are eliminated. The first piece has
+    the cost that no column causes. ``weight`` is the barrier parameter of its block for each unit of the common one.
     """
 
     matrix: Any

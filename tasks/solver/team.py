@@ -150,7 +150,7 @@ class Team:
         ``function(chunk, *inputs, border)``. Returns the results and their briefs."""
         roots = {nodes[-1].key: shift[capacities] for shift, (nodes, capacities) in zip(shifts, self.mergings)}
         known = shares.descend(self._top, [roots], factored.top, reduced.top)
-        graph, task, nodes = self.executor.graph(), shares.Descend(function), {}
+        graph, task, nodes = self.executor.graph(), shares.Descend(function), dict[int, Any]()
         for place in reversed(range(len(self._groups))):
             sent, slot = self._sent[place], self._slots[place]
             above: list[Any] = [nodes[taker] for taker in sent if taker is not None]

@@ -9,13 +9,12 @@ import numpy as np
 
 from gridhedge.cases.model.operating_columns import AngleColumns
 from gridhedge.tasks.formulation.algebra import total
-from gridhedge.tasks.formulation.pieces.base import Input, StepSize
+from gridhedge.tasks.formulation.pieces.base import Input
 from gridhedge.tasks.formulation.pieces.plants import PlantPiece, inputs_over
 
 if TYPE_CHECKING:
     from gridhedge.tasks.formulation.inputs import Cells
     from gridhedge.tasks.formulation.operation import OperationModel
-    from gridhedge.tasks.formulation.system import System
 
 
 class Angles(PlantPiece):
@@ -35,9 +34,6 @@ class Angles(PlantPiece):
             "widest_angle": np.where(per_degree > 0, cells.each(rows, "max_angle", -1) * per_degree, -1),
         }
         return inputs_over("angled", read)
-
-    def step_size(self, system: System) -> StepSize:
-        return StepSize(3 * len(self.plants(system)), 2 * len(self.plants(system)))
 
     def add_to_operation(self, model: OperationModel) -> None:
         data, system, groups = model.data, model.system, self.plants(model.system)

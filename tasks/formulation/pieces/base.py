@@ -40,18 +40,6 @@ class Input(NamedTuple):
     weights: str | None = None
 
 
-class StepSize(NamedTuple):
-    """About how much a piece adds to a step. ``linking`` rows hold columns of earlier steps, ``local`` ones do not.
-
-    ``reach`` sums the steps that its rows look back, where that is more than one.
-    """
-
-    columns: int = 0
-    local: int = 0
-    linking: int = 0
-    reach: int = 0
-
-
 class Shortage(NamedTuple):
     """By step and place, what a dispatch misses. ``what`` follows the amount in a message."""
 
@@ -95,9 +83,6 @@ class ModelPiece:
     def coarse_inputs(self, inputs: Inputs) -> Mapping[str, Floats]:
         """The inputs that must be loosened for that to hold."""
         return {}
-
-    def step_size(self, system: System) -> StepSize:
-        return StepSize()
 
     def has_integers(self, system: System) -> bool:
         """Whether it makes whole-number choices in operation."""

@@ -8,13 +8,12 @@ import numpy as np
 import xarray as xr
 
 from gridhedge.tasks.formulation.algebra import by_position, pick, positions, total
-from gridhedge.tasks.formulation.pieces.base import ModelPiece, StepSize
+from gridhedge.tasks.formulation.pieces.base import ModelPiece
 
 if TYPE_CHECKING:
     from gridhedge.cases.model.case import Case
     from gridhedge.tasks.arrays import Ints
     from gridhedge.tasks.formulation.operation import OperationModel
-    from gridhedge.tasks.formulation.system import System
 
 
 def _nodes(case: Case) -> Ints:
@@ -26,10 +25,6 @@ class CoarseBalance(ModelPiece):
 
     def applies_to(self, case: Case) -> bool:
         return bool(len(_nodes(case)))
-
-    def step_size(self, system: System) -> StepSize:
-        count = len(_nodes(system.case))
-        return StepSize(2 * count, -count, count)
 
     def add_to_operation(self, model: OperationModel) -> None:
         data, periods, case = model.data, model.periods, model.system.case

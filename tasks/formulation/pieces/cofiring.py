@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gridhedge.tasks.formulation.algebra import pick, positions, total
-from gridhedge.tasks.formulation.pieces.base import Input, ModelPiece, StepSize, once_a_system
+from gridhedge.tasks.formulation.pieces.base import Input, ModelPiece, once_a_system
 from gridhedge.tasks.formulation.pieces.plants import among, available_share, burning, inputs_over
 
 if TYPE_CHECKING:
@@ -46,9 +46,6 @@ class Cofiring(ModelPiece):
             **inputs_over("blend", burning(cells, rows, 1 / cells.each(mix, "efficiency"), fuels), "fired"),
             **inputs_over("blend", starting, "lit"),
         }
-
-    def step_size(self, system: System) -> StepSize:
-        return StepSize(4 * len(system.case.cofiring), 3 * len(system.case.cofiring))
 
     def add_to_operation(self, model: OperationModel) -> None:
         data, system = model.data, model.system

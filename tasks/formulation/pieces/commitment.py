@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gridhedge.cases.model.operating_columns import is_committed
-from gridhedge.tasks.formulation.pieces.base import Input, ModelPiece, StepSize, group_names
+from gridhedge.tasks.formulation.pieces.base import Input, ModelPiece, group_names
 from gridhedge.tasks.formulation.pieces.plants import (
     available_share,
     burning,
@@ -90,9 +90,6 @@ class Commitment(ModelPiece):
 
     def coarse_inputs(self, inputs: Inputs) -> Mapping[str, Floats]:
         return {"startup_cost": 0 * inputs.startup_cost, "min_load": 0 * inputs.min_load}
-
-    def step_size(self, system: System) -> StepSize:
-        return StepSize(5 * len(system.committed), 2 * len(system.committed), len(system.committed))
 
     def has_integers(self, system: System) -> bool:
         return bool(ever(system, system.committed, lambda row: is_whole(system.case, row)).any())

@@ -19,7 +19,7 @@ from gridhedge.tasks.formulation.allotments import Allotment, lasting_scenarios,
 from gridhedge.tasks.formulation.declarations import Added
 from gridhedge.tasks.formulation.named_limits import NamedLimit
 from gridhedge.tasks.formulation.pieces.adequacy import add_hardest_steps, bounds_plan
-from gridhedge.tasks.formulation.pieces.base import Input, StepSize
+from gridhedge.tasks.formulation.pieces.base import Input
 from gridhedge.tasks.formulation.pieces.public import Piece
 from gridhedge.tasks.formulation.pieces.terms import counted_generators, of_capacity, of_operation, of_plan
 
@@ -212,7 +212,6 @@ def _in_each_step(model: OperationModel, added: Added, constraint: Constraint, l
     spare = model.variable(f"{limit.row} spare", pd.RangeIndex(1, name="own"))
     model.add((amount - limit.bound) * (applies * _SIGNS[limit.side]) + spare - missed == 1.0 * ~applies, limit.row)
     model.named_limits[limit.row] = limit
-    added.size = StepSize(added.size.columns + 2, added.size.local + 1)
 
 
 def _in_each_year(model: OperationModel, constraint: Constraint, limit: NamedLimit, rate: Any) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from gridhedge.tasks.formulation.algebra import pick, positions
-from gridhedge.tasks.formulation.pieces.base import StepSize, once_a_system
+from gridhedge.tasks.formulation.pieces.base import once_a_system
 from gridhedge.tasks.formulation.pieces.plants import PlantPiece
 from gridhedge.tasks.formulation.steps import Periods
 
@@ -54,10 +54,6 @@ class Delays(PlantPiece):
 
     def concerns(self, case: Case, row: Any) -> bool:
         return any(getattr(row, "delay", ()))
-
-    def step_size(self, system: System) -> StepSize:
-        nodes = {own.node: own.delay for own in sorted(_outlets(system), key=lambda own: own.delay)}
-        return StepSize(0, -len(nodes), len(nodes), int(sum(nodes.values()) / system.shortest_step))
 
     def add_to_operation(self, model: OperationModel) -> None:
         data, (links, columns, nodes, *_) = model.data, map(list, zip(*_outlets(model.system)))

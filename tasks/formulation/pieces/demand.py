@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridhedge.tasks.formulation.pieces.base import Input, ModelPiece, Shortage, StepSize, once_a_system
+from gridhedge.tasks.formulation.pieces.base import Input, ModelPiece, Shortage, once_a_system
 
 if TYPE_CHECKING:
     from gridhedge.tasks.arrays import Flags, Floats
@@ -51,9 +51,6 @@ class Demand(ModelPiece):
         A relaxation keeps the two apart, so that as much can be shed and dumped as before.
         """
         return _signed(inputs.load - inputs.injection) if len(system.injecting) else {}
-
-    def step_size(self, system: System) -> StepSize:
-        return StepSize(len(system.case.demands) * (13 if system.curved else 1), len(system.case.nodes))
 
     def add_to_operation(self, model: OperationModel) -> None:
         data, nodes = model.data, model.system.demand_nodes

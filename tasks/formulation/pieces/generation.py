@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gridhedge.tasks.formulation.algebra import total
-from gridhedge.tasks.formulation.pieces.base import Input, ModelPiece, StepSize, group_names
+from gridhedge.tasks.formulation.pieces.base import Input, ModelPiece, group_names
 from gridhedge.tasks.formulation.pieces.maintenance import is_maintained
 from gridhedge.tasks.formulation.pieces.plants import burning
 
@@ -41,9 +41,6 @@ class Generation(ModelPiece):
             "emission": Input(burnt["emitted"], "pool"),
             "heat_rate": Input(burnt["burnt"], "pool"),
         }
-
-    def step_size(self, system: System) -> StepSize:
-        return StepSize(len(system.pool_heads))
 
     def add_to_operation(self, model: OperationModel) -> None:
         """``output`` is what a pool produces above the share that must run."""

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gridhedge.tasks.formulation.algebra import pick, positions
-from gridhedge.tasks.formulation.pieces.base import Input, ModelPiece, Shortage, StepSize, group_names, once_a_system
+from gridhedge.tasks.formulation.pieces.base import Input, ModelPiece, Shortage, group_names, once_a_system
 from gridhedge.tasks.formulation.pieces.maintenance import is_maintained
 
 if TYPE_CHECKING:
@@ -30,10 +30,6 @@ class LeastFlow(ModelPiece):
         links = cells.tables.links
         least = np.maximum(cells.each(links, "min_flow"), 0) * [not is_maintained(row) for row in links]
         return {"least_flow": Input(least, "link")}
-
-    def step_size(self, system: System) -> StepSize:
-        count = len(with_least_flow(system))
-        return StepSize(2 * count, count)
 
     def add_to_operation(self, model: OperationModel) -> None:
         own = positions(with_least_flow(model.system), "own")

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from gridhedge.tasks.formulation.algebra import pick, positions
-from gridhedge.tasks.formulation.pieces.base import Input, ModelPiece, Shortage, StepSize, group_names, once_a_system
+from gridhedge.tasks.formulation.pieces.base import Input, ModelPiece, Shortage, group_names, once_a_system
 from gridhedge.tasks.formulation.pieces.storage import storage_labels
 
 if TYPE_CHECKING:
@@ -36,10 +36,6 @@ class LeastLevel(ModelPiece):
             "fixed_level": Input(cells.each(storage, "fixed_level", -1), "storage", "last"),
             "base_level": Input(cells.each(storage, "base_level"), "storage"),
         }
-
-    def step_size(self, system: System) -> StepSize:
-        count = len(with_least_level(system))
-        return StepSize(2 * count, count)
 
     def add_to_operation(self, model: OperationModel) -> None:
         data, own = model.data, positions(with_least_level(model.system), "own")

@@ -9,7 +9,7 @@ import numpy as np
 
 from gridhedge.cases.model.operating_columns import LossColumns
 from gridhedge.tasks.formulation.algebra import pick, positions
-from gridhedge.tasks.formulation.pieces.base import Input, StepSize
+from gridhedge.tasks.formulation.pieces.base import Input
 from gridhedge.tasks.formulation.pieces.plants import PlantPiece, inputs_over
 
 if TYPE_CHECKING:
@@ -48,10 +48,6 @@ class LineLosses(PlantPiece):
         lines = {"loss_slope": resistance[:, plant] * (low + high), "loss_offset": resistance[:, plant] * low * high}
         read = {"loss_rate": cells.each(rows, "loss_rate"), "max_loss": resistance * greatest**2}
         return inputs_over("lossy", read) | inputs_over("loss_line", lines)
-
-    def step_size(self, system: System) -> StepSize:
-        count, lines = len(self.plants(system)), len(self._lines(system)[0])
-        return StepSize(2 * count + lines, count + lines)
 
     def counts_counterflow(self, system: System) -> bool:
         return True

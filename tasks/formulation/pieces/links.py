@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gridhedge.tasks.formulation.algebra import pick, positions
-from gridhedge.tasks.formulation.pieces.base import Input, ModelPiece, StepSize, group_names
+from gridhedge.tasks.formulation.pieces.base import Input, ModelPiece, group_names
 
 if TYPE_CHECKING:
     from gridhedge.tasks.arrays import Floats
@@ -39,9 +39,6 @@ class Links(ModelPiece):
         """Not if steps convert differently."""
         links = (link for tables in system.states for link in tables.links)
         return not any(isinstance(cell, str) for link in links for cell in (link.efficiency, *link.also_efficiency))
-
-    def step_size(self, system: System) -> StepSize:
-        return StepSize(2 * len(system.case.links))
 
     def add_to_operation(self, model: OperationModel) -> None:
         """A two-way link loses what it sends either way. On a one-way link, ``backward`` is negative flow."""

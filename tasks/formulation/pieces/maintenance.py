@@ -14,7 +14,7 @@ import xarray as xr
 
 from gridhedge.cases.model.operating_columns import is_committed
 from gridhedge.tasks.formulation.algebra import pick, positions
-from gridhedge.tasks.formulation.pieces.base import Input, StepSize
+from gridhedge.tasks.formulation.pieces.base import Input
 from gridhedge.tasks.formulation.pieces.plants import PlantPiece, among, available_share, ever, inputs_over, least_share
 
 if TYPE_CHECKING:
@@ -46,11 +46,6 @@ class Maintenance(PlantPiece):
             "maintained_free": cells.table([is_maintained(row) and not is_committed(row) for row in rows]),
         }
         return inputs_over("maintained", read)
-
-    def step_size(self, system: System) -> StepSize:
-        rows = system.plants(self.plants(system))
-        reach = sum(row.maintenance_hours for row in rows) / system.shortest_step
-        return StepSize(9 * len(rows), 5 * len(rows), 2 * len(rows), int(reach))
 
     def has_integers(self, system: System) -> bool:
         return bool(ever(system, self.plants(system), lambda row: getattr(row, "maintenance", "") == "whole").any())

@@ -10,7 +10,7 @@ import numpy as np
 
 from gridhedge.tasks.formulation.algebra import pick, positions, total
 from gridhedge.tasks.formulation.allotments import Allotment, lasting_scenarios, stage_length
-from gridhedge.tasks.formulation.pieces.base import Input, StepSize
+from gridhedge.tasks.formulation.pieces.base import Input
 from gridhedge.tasks.formulation.pieces.plants import PlantPiece, inputs_over
 
 if TYPE_CHECKING:
@@ -54,9 +54,6 @@ class PlannedLevels(PlantPiece):
             initial[0, number] = given * (row.boundary == "planned" and begins_chain(system, stage, group))
             hands_on[0, place] = exists[own.year] and (row.boundary != "planned" or exists[following].any())
         return {"initial_level": initial, "hands_on": hands_on}
-
-    def step_size(self, system: System) -> StepSize:
-        return StepSize(2 * len(self.plants(system)), len(self.plants(system)))
 
     def add_to_plan(self, model: InvestmentModel) -> None:
         system, seasons = model.system, model.system.case.settings.stages_per_year

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridhedge.tasks.formulation.pieces.base import Input, ModelPiece, Shortage, StepSize
+from gridhedge.tasks.formulation.pieces.base import Input, ModelPiece, Shortage
 from gridhedge.tasks.formulation.views.investment import Investment
 from gridhedge.tasks.formulation.views.operation import Operation
 from gridhedge.tasks.formulation.views.tables import DIMENSIONS, input_name
@@ -70,9 +70,6 @@ class Piece(ModelPiece):
 
     def can_be_averaged(self, system: System) -> bool:
         return not self.restricts_operation(system.case)
-
-    def step_size(self, system: System) -> StepSize:
-        return system.declared.by_piece[self.name].size
 
     def add_to_plan(self, model: InvestmentModel) -> None:
         with Investment(model, self).faults_explained() as view:

@@ -9,13 +9,12 @@ import numpy as np
 
 from gridhedge.cases.model.operating_columns import QuadraticColumns
 from gridhedge.tasks.formulation.algebra import total
-from gridhedge.tasks.formulation.pieces.base import Input, StepSize
+from gridhedge.tasks.formulation.pieces.base import Input
 from gridhedge.tasks.formulation.pieces.plants import PlantPiece, ever, highest_share, inputs_over
 
 if TYPE_CHECKING:
     from gridhedge.tasks.formulation.inputs import Cells
     from gridhedge.tasks.formulation.operation import OperationModel
-    from gridhedge.tasks.formulation.system import System
 
 
 class QuadraticCosts(PlantPiece):
@@ -37,10 +36,6 @@ class QuadraticCosts(PlantPiece):
         widths[:, -1] = np.inf
         cost = cells.each(rows, "quadratic_cost").repeat(count, axis=1) * slopes.ravel()
         return inputs_over("chord", {"chord_width": widths.reshape(1, -1), "along_variable": cost})
-
-    def step_size(self, system: System) -> StepSize:
-        count = len(self.plants(system))
-        return StepSize(count * system.case.settings.quadratic_segments, count)
 
     def add_to_operation(self, model: OperationModel) -> None:
         """A link pays for its flow either way, and so does a storage without a power limit."""

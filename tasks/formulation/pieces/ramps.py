@@ -1,7 +1,4 @@
-"""Ramp limits, with those of starting and stopping.
-
-Only the row that defines ``change`` reaches back to the step before, so that a plant adds one linking row.
-"""
+"""Ramp limits, with those of starting and stopping."""
 
 from __future__ import annotations
 
@@ -14,7 +11,7 @@ import xarray as xr
 from gridhedge.cases.model.operating_columns import RampColumns, ReserveColumns, filled, is_committed
 from gridhedge.cases.model.rows import Storage
 from gridhedge.tasks.formulation.algebra import pick, positions
-from gridhedge.tasks.formulation.pieces.base import Input, StepSize
+from gridhedge.tasks.formulation.pieces.base import Input
 from gridhedge.tasks.formulation.pieces.plants import (
     PlantPiece,
     among,
@@ -62,11 +59,6 @@ class Ramps(PlantPiece):
 
     def stage_inputs(self, system: System, stage: int, inputs: Inputs) -> Mapping[str, Floats]:
         return {"output_known": 0 * inputs.output_known} if system.stages[stage].season else {}
-
-    def step_size(self, system: System) -> StepSize:
-        groups = self.plants(system)
-        committed = int(among(groups, system.committed)[1].sum())
-        return StepSize(len(groups) + 2 * committed, 2 * committed, len(groups))
 
     def add_to_operation(self, model: OperationModel) -> None:
         data, system, groups = model.data, model.system, self.plants(model.system)

@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING
 
 from gridhedge.cases.model.operating_columns import ReserveColumns
 from gridhedge.tasks.formulation.algebra import pick, positions
-from gridhedge.tasks.formulation.pieces.base import Input, StepSize
+from gridhedge.tasks.formulation.pieces.base import Input
 from gridhedge.tasks.formulation.pieces.plants import PlantPiece, among, available_share, inputs_over, least_share
 
 if TYPE_CHECKING:
     from gridhedge.tasks.formulation.inputs import Cells
     from gridhedge.tasks.formulation.operation import OperationModel
-    from gridhedge.tasks.formulation.system import System
 
 _KINDS = ("regulation", "spinning")
 
@@ -30,10 +29,6 @@ class Reserves(PlantPiece):
             read[f"max_{kind}"] = cells.each(rows, f"max_{kind}") * read["provider_available"]
             read[f"{kind}_reserve"] = cells.each(rows, f"{kind}_cost")
         return inputs_over("provider", read)
-
-    def step_size(self, system: System) -> StepSize:
-        count = len(self.plants(system))
-        return StepSize(6 * count, 4 * count)
 
     def add_to_operation(self, model: OperationModel) -> None:
         data, system, groups = model.data, model.system, self.plants(model.system)

@@ -6,13 +6,12 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from gridhedge.cases.model.operating_columns import ReservoirColumns
-from gridhedge.tasks.formulation.pieces.base import Input, StepSize
+from gridhedge.tasks.formulation.pieces.base import Input
 from gridhedge.tasks.formulation.pieces.plants import PlantPiece, inputs_over
 
 if TYPE_CHECKING:
     from gridhedge.tasks.formulation.inputs import Cells
     from gridhedge.tasks.formulation.operation import OperationModel
-    from gridhedge.tasks.formulation.system import System
 
 
 class Reservoirs(PlantPiece):
@@ -22,9 +21,6 @@ class Reservoirs(PlantPiece):
 
     def read_inputs(self, cells: Cells) -> Mapping[str, Input]:
         return inputs_over("storage", {"min_release": cells.each(cells.tables.storage, "min_release")})
-
-    def step_size(self, system: System) -> StepSize:
-        return StepSize(3 * len(self.plants(system)), len(self.plants(system)))
 
     def add_to_operation(self, model: OperationModel) -> None:
         inflow = model.online(model.system.power_groups, "storage") * model.data.inflow_share

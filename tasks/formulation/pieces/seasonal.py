@@ -12,7 +12,6 @@ import numpy as np
 import xarray as xr
 
 from gridhedge.tasks.formulation.algebra import pick, positions, total
-from gridhedge.tasks.formulation.pieces.base import StepSize
 from gridhedge.tasks.formulation.pieces.plants import PlantPiece
 
 if TYPE_CHECKING:
@@ -24,9 +23,6 @@ if TYPE_CHECKING:
 class SeasonalStorage(PlantPiece):
     def concerns(self, case: Case, row: Any) -> bool:
         return getattr(row, "boundary", None) == "seasonal"
-
-    def step_size(self, system: System) -> StepSize:
-        return StepSize(len(self.plants(system)), 0, len(self.plants(system)))
 
     def add_to_operation(self, model: OperationModel) -> None:
         own = self._positions(model.system)

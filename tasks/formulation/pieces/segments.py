@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridhedge.tasks.formulation.pieces.base import Input, ModelPiece, StepSize, once_a_system
+from gridhedge.tasks.formulation.pieces.base import Input, ModelPiece, once_a_system
 from gridhedge.tasks.formulation.pieces.plants import burning, inputs_over, swing
 
 if TYPE_CHECKING:
@@ -50,10 +50,6 @@ class Segments(ModelPiece):
         charges = burning(cells, rows, _extra(case, "fuel")) | {"variable": _extra(case, "cost")}
         read = {"segment_point": points, "segment_reach": reach, "side_grain": reach * largest}
         return inputs_over("segment", read) | inputs_over("segment", charges, "over")
-
-    def step_size(self, system: System) -> StepSize:
-        count, exact = len(system.case.segments), sum(own.is_exact for own in system.case.segments)
-        return StepSize(2 * count + 3 * exact, count + 2 * exact)
 
     def has_integers(self, system: System) -> bool:
         return any(own.is_exact for own in system.case.segments)

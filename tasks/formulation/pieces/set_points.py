@@ -6,13 +6,12 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from gridhedge.cases.model.operating_columns import NO_BOUND, SetPointColumns
-from gridhedge.tasks.formulation.pieces.base import Input, StepSize
+from gridhedge.tasks.formulation.pieces.base import Input
 from gridhedge.tasks.formulation.pieces.plants import PlantPiece, inputs_over
 
 if TYPE_CHECKING:
     from gridhedge.tasks.formulation.inputs import Cells
     from gridhedge.tasks.formulation.operation import OperationModel
-    from gridhedge.tasks.formulation.system import System
 
 
 class SetPoints(PlantPiece):
@@ -22,9 +21,6 @@ class SetPoints(PlantPiece):
         rows = cells.plants(self.plants(cells.system))
         low, high = cells.each(rows, "min_power", -NO_BOUND), cells.each(rows, "max_power", NO_BOUND)
         return inputs_over("bounded", {"min_power": low, "max_power": high})
-
-    def step_size(self, system: System) -> StepSize:
-        return StepSize(4 * len(self.plants(system)), 2 * len(self.plants(system)))
 
     def add_to_operation(self, model: OperationModel) -> None:
         groups, low, high = self.plants(model.system), model.data.min_power, model.data.max_power

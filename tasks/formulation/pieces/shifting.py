@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from gridhedge.tasks.formulation.pieces.base import Input, StepSize
+from gridhedge.tasks.formulation.pieces.base import Input
 from gridhedge.tasks.formulation.pieces.plants import PlantPiece, highest_share, inputs_over
 
 if TYPE_CHECKING:
@@ -29,11 +29,6 @@ class LoadShifting(PlantPiece):
         read["caught_up_variable"] = cells.each(rows, "catch_up_cost")
         read["shifted_share"] = cells.table([highest_share(cells.system.case, row) for row in rows])
         return inputs_over("shifted", read)
-
-    def step_size(self, system: System) -> StepSize:
-        rows = system.plants(self.plants(system))
-        reach = sum(row.max_delay + row.max_advance for row in rows) / system.shortest_step
-        return StepSize(5 * len(rows), 0, 3 * len(rows), int(reach))
 
     def add_to_operation(self, model: OperationModel) -> None:
         data, groups, periods = model.data, self.plants(model.system), model.periods

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from gridhedge.tasks.formulation.algebra import pick, positions, total
-from gridhedge.tasks.formulation.pieces.base import Input, ModelPiece, Shortage, StepSize, group_names
+from gridhedge.tasks.formulation.pieces.base import Input, ModelPiece, Shortage, group_names
 from gridhedge.tasks.formulation.pieces.spilling import forced_out, may_overflow, without_spill
 
 if TYPE_CHECKING:
@@ -61,10 +61,6 @@ class Storage(ModelPiece):
         """Standing losses are left out, and spilling can mimic them."""
         spills = np.maximum(inputs.spills_freely, inputs.standing_loss > 0)
         return {"standing_loss": 0 * inputs.standing_loss, "spills_freely": spills}
-
-    def step_size(self, system: System) -> StepSize:
-        count = len(system.case.storage)
-        return StepSize(4 * count + len(may_overflow(system)), 0, count)
 
     def add_to_plan(self, model: InvestmentModel) -> None:
         sizing = model.system.sizing

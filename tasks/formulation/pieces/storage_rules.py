@@ -6,13 +6,12 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from gridhedge.cases.model.operating_columns import StorageRuleColumns
-from gridhedge.tasks.formulation.pieces.base import Input, StepSize
+from gridhedge.tasks.formulation.pieces.base import Input
 from gridhedge.tasks.formulation.pieces.plants import PlantPiece, inputs_over
 
 if TYPE_CHECKING:
     from gridhedge.tasks.formulation.inputs import Cells
     from gridhedge.tasks.formulation.operation import OperationModel
-    from gridhedge.tasks.formulation.system import System
 
 
 class StorageRules(PlantPiece):
@@ -34,12 +33,6 @@ class StorageRules(PlantPiece):
             **dict.fromkeys(("pledged_reserve", "unpledged_reserve"), each(rows, "held_cost")),
         }
         return inputs_over("storage", read)
-
-    def step_size(self, system: System) -> StepSize:
-        rows = system.case.storage
-        held, drawn = (sum(getattr(row, name) is not None for row in rows) for name in ("held_cost", "max_draw"))
-        joint = sum(row.joint_limit for row in rows)
-        return StepSize(joint + drawn + 4 * held, joint + held, drawn + held)
 
     def add_to_operation(self, model: OperationModel) -> None:
         data, groups, shared = model.data, model.system.power_groups, model.expressions

@@ -5,17 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from gridhedge.tasks.formulation.algebra import pick, positions
-from gridhedge.tasks.formulation.pieces.base import Input, StepSize
+from gridhedge.tasks.formulation.pieces.base import Input
 from gridhedge.tasks.formulation.pieces.plants import PlantPiece, among, inputs_over
 
 if TYPE_CHECKING:
     from gridhedge.cases.model.case import Case
     from gridhedge.tasks.formulation.inputs import Cells
     from gridhedge.tasks.formulation.operation import OperationModel
-    from gridhedge.tasks.formulation.system import System
 
 _HEADERS = ("min_up_time", "min_down_time")
 
@@ -27,12 +24,6 @@ class UpDownTimes(PlantPiece):
     def read_inputs(self, cells: Cells) -> Mapping[str, Input]:
         rows = cells.plants(self.plants(cells.system))
         return inputs_over("timed", {header: cells.each(rows, header) for header in (*_HEADERS, "initial_hours")})
-
-    def step_size(self, system: System) -> StepSize:
-        rows = system.plants(self.plants(system))
-        hours = [system.case.extremes(getattr(row, header))[1] for row in rows for header in _HEADERS]
-        lags = np.ceil(np.array(hours) / system.shortest_step - 1e-9) - 1
-        return StepSize(int((lags >= 0).sum()), int((lags == 0).sum()), int((lags > 0).sum()), int(lags.clip(0).sum()))
 
     def add_to_operation(self, model: OperationModel) -> None:
         """Whatever began before the first step still counts, as far as ``initial_hours`` says."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from gridhedge.tasks.formulation.algebra import pick, positions, total
 from gridhedge.tasks.formulation.network import loops
-from gridhedge.tasks.formulation.pieces.base import Input, ModelPiece, StepSize, once_a_system
+from gridhedge.tasks.formulation.pieces.base import Input, ModelPiece, once_a_system
 
 if TYPE_CHECKING:
     from gridhedge.tasks.arrays import Floats
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 @once_a_system
-def _loop_count(system: System) -> int:
+def loop_count(system: System) -> int:
     return len(loops(system.case.links))
 
 
@@ -42,12 +42,9 @@ class VoltageLaw(ModelPiece):
             "reach_per_mw": Input(cells.table([line.reach / line.size if line.size else 0 for line in lines]), "link"),
         }
 
-    def step_size(self, system: System) -> StepSize:
-        return StepSize(2 * len(system.switched), _loop_count(system))
-
     def add_to_operation(self, model: OperationModel) -> None:
         """Where lines are switched off there are fewer loops, and the last rows stay empty."""
-        data, links, count = model.data, model.system.case.links, _loop_count(model.system)
+        data, links, count = model.data, model.system.case.links, loop_count(model.system)
         if not count:
             return
         flow = model.expressions["flow"]

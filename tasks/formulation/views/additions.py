@@ -14,7 +14,6 @@ import xarray as xr
 
 from gridhedge.tasks.formulation.declarations import Added
 from gridhedge.tasks.formulation.named_limits import NamedLimit
-from gridhedge.tasks.formulation.pieces.base import StepSize
 from gridhedge.tasks.formulation.views.rows import Rows, entry_name
 from gridhedge.tasks.formulation.views.tables import Refusal
 
@@ -40,7 +39,6 @@ class Additions:
 
     def variable(self, key: str, index: pd.Index, upper: Any, names: list[str]) -> Any:
         self.added.variables[key] = names
-        self._grow(StepSize(len(index)))
         return self.model.variable(key, index, upper)
 
     def constraint(self, constraint: Any, name: str, where: Any) -> None:
@@ -66,17 +64,16 @@ class Additions:
         rows = Rows.of(model.linopy, (rate.sum(others) if others else rate) == 0, None, "step")
         if (rows.coefficients < 0).any() or (rows.rhs > 0).any():
             raise Refusal("a cost has a negative term. Charge for the opposite, or change a variable_cost.")
-        linking = self._reaches_back(rows)
+        self._require_earlier_steps(rows)
         model.prices[key] = price = float(rows.coefficients.max(initial=0)) or 1.0
         paid = model.variable(key, pd.RangeIndex(1, name="own"))
         model.add(rows.expression(model.linopy, "step", "own") / price - paid == self._array(rows.rhs / price), key)
         model.pay(paid.sum("own") * price)
         self.added.costs.append(key)
-        self._grow(StepSize(1, 1 - linking, linking))
 
     def _of_steps(self, rows: Rows, name: str) -> None:
         model, key, count = self.model, f"{self.piece}: {name}", len(rows.entries)
-        linking = self._reaches_back(rows)
+        self._require_earlier_steps(rows)
         # Like every other row, it is in MW: its largest term in operation has the coefficient 1.
         size = abs(rows.coefficients)
         largest = (size * (self._steps_of(rows.labels) >= 0)).max(axis=(0, 2), initial=0)
@@ -93,7 +90,6 @@ class Additions:
             # An interior-point method needs room in a row that says nothing.
             rhs = np.where(rows.active, rhs, 1.0)
         model.add(lhs - above + below == self._array(rhs), key)
-        self._grow(StepSize(2 * count, count * (1 - linking), count * linking))
 
     def _annual(self, rows: Rows, name: str) -> None:
         model = self.model
@@ -108,7 +104,7 @@ class Additions:
             for side in rows.sides:
                 model.named_limit(NamedLimit(self.piece, own, side, np.nan, years, label), amount, rhs, active)
 
-    def _reaches_back(self, rows: Rows) -> int:
+    def _require_earlier_steps(self, rows: Rows) -> None:
         self._require_own_block(rows, self.model.data.block.values)
         steps = self._steps_of(rows.labels)
         back = np.where(steps < 0, 0, np.arange(len(steps))[:, None, None] - steps)
@@ -117,7 +113,6 @@ class Additions:
                 f"a step can be tied only to the {MOST_STEPS_BACK} steps before it. "
                 "Write this from the later step with previous(), or as an annual constraint."
             )
-        return int(back.any())
 
     def _require_own_block(self, rows: Rows, block: Ints) -> None:
         """Benders operates each block alone, so a row across blocks would make it solve another model."""
@@ -150,6 +145,3 @@ class Additions:
 
     def _array(self, values: Floats, first: str = "step") -> xr.DataArray:
         return xr.DataArray(values, {dim: np.arange(size) for dim, size in zip((first, "own"), values.shape)})
-
-    def _grow(self, more: StepSize) -> None:
-        self.added.size = StepSize(*(int(a + b) for a, b in zip(self.added.size, more)))

@@ -59,7 +59,7 @@ def join_equations(working: Working) -> bool:
 
 
 def merge_tied_capacities(working: Working) -> bool:
-    """Of two columns of the plan that an equation ties together, one stands for both. The row keeps the other's bounds."""
+    """Of two columns of the plan that an equation ties, one stands for both. The row keeps the other's bounds."""
     matrix, count = working.matrix, len(working.cost)
     rows = np.flatnonzero((np.diff(matrix.indptr) == 2) & (working.row_lower == working.row_upper))
     entries = matrix.indptr[rows, None] + np.arange(2)

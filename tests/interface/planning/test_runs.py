@@ -23,7 +23,7 @@ from gridhedge.cluster.local import local_cluster
 from gridhedge.pipeline.events import Notice, Progress
 from gridhedge.pipeline.graphs import Runner
 from gridhedge.pipeline.planning.benders import best_plan
-from gridhedge.tasks.newton.plan import PlanBarrier
+from gridhedge.tasks.newton.plan import CasePlan
 from gridhedge.tasks.operators import banded, simplex
 from gridhedge.tasks.stabilisers.level import Interior
 
@@ -146,7 +146,7 @@ def test_a_worker_lost_in_the_newton_start_costs_only_time():
     [
         (banded.Banded, "solve", {"operator": "banded"}, "done another way"),
         (Interior, "propose", {}, "stabilised master failed"),
-        (PlanBarrier, "factorise", {"start": "newton"}, "Newton start stalled"),
+        (CasePlan, "factorise", {"start": "newton"}, "Newton start stalled"),
     ],
 )
 def test_a_failure_falls_back_and_says_so(monkeypatch, broken, method, options, said):

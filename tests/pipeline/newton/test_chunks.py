@@ -23,13 +23,13 @@ from gridhedge.pipeline.events import Notice, Progress
 from gridhedge.pipeline.forecast import Forecast
 from gridhedge.pipeline.graphs import Runner
 from gridhedge.pipeline.operation.oracles import SeparateStages
-from gridhedge.pipeline.planning import benders, newton_start
+from gridhedge.pipeline.planning import benders, footprint, newton_start
 from gridhedge.pipeline.planning.benders import best_plan
 from gridhedge.tasks.formulation.monolith import Monolith
 from gridhedge.tasks.formulation.system import System
-from gridhedge.tasks.newton.effort import Shape
 from gridhedge.tasks.operators import banded
 from gridhedge.tasks.operators.block import Solution
+from gridhedge.tasks.solver import partition
 
 seeds = st.integers(0, 10_000)
 STORAGE = CASES / "storage"
@@ -38,7 +38,7 @@ STORAGE = CASES / "storage"
 @pytest.fixture(autouse=True)
 def as_if_wide(monkeypatch):
     """Small cases take the path of large ones: four chunks a block, and a price from the last iterate."""
-    monkeypatch.setattr(Shape, "chunks", lambda self, steps: [min(4, own) for own in steps])
+    monkeypatch.setattr(partition, "chunk_count", lambda columns, steps, blocks: min(4, steps))
     monkeypatch.setattr(newton_start, "_LONG_STEP", 0.0)
 
 
@@ -47,7 +47,7 @@ def no_whole_solve(monkeypatch):
     def refuse(*_):
         raise AssertionError("the block was solved in one piece")
 
-    monkeypatch.setattr(banded, "_mehrotra", refuse)
+    monkeypatch.setattr(banded, "_solved", refuse)
 
 
 def continuous(case):
@@ -203,15 +203,18 @@ def test_the_time_left_follows_the_pace_of_the_gap():
     assert left[-1] == pytest.approx(40)
 
 
-def test_steps_that_only_remove_residuals_do_so_and_can_be_undone():
+def test_the_counted_factor_can_refuse_what_the_estimate_let_pass(monkeypatch):
+    monkeypatch.setattr(workspaces, "_LARGE", 0)
+    monkeypatch.setattr(footprint, "footprint", lambda _: footprint.Footprint(0, 0))
+    monkeypatch.setattr(connection, "local_memory", lambda _: Memory(10**4, 10**4, 1, True, "here"))
+    with pytest.raises(gridhedge.InputError, match=r"needs about .* GB are free here"):
+        run(STORAGE, operator="banded")
+
+
+def test_steps_on_a_detour_are_undone():
     own = workspace(STORAGE, operator="banded")
-    newton = newton_start.joint_method(own, own.linear_blocks(), own.system.probability)
-    points = iter(newton)
-    before = next(point for point in points if point.error < 0.01 * point.cost)
-    newton.repairing = True
-    after = next(points)
-    assert after.infeasibility < before.infeasibility / 3
-    assert after.complementarity == pytest.approx(before.complementarity, rel=0.3)
-    newton.repairing = False
-    again = next(points)
-    assert (again.cost, again.infeasibility) == (before.cost, before.infeasibility)
+    newton = newton_start.joint_method(own, own.space, own.linear_blocks(), own.system.probability)
+    before = next(point for point in newton if point.error < 0.01 * point.cost)
+    with newton.detour():
+        after = next(point for point in newton if point.error < 0.001 * point.cost)
+    assert after.cost != before.cost == next(iter(newton)).cost

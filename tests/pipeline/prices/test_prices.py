@@ -6,6 +6,7 @@ from pytest import approx
 from support import run, write
 
 import gridhedge
+from gridhedge.pipeline.planning import sharpening
 from gridhedge.pipeline.prices import extensive_prices, planning_prices
 from gridhedge.planning.wording import describe_run
 from gridhedge.tasks.highs import SolveError
@@ -50,6 +51,18 @@ def test_estimated_prices_come_close_and_are_labelled(start):
     assert result.summary["prices"].items() >= {"kind": "planning", "exact": False}.items()
     assert "estimated" in result.summary["prices"]["text"] and "prices            estimated" in describe_run(result)
     assert set(result.annual.prices) == {result.dataset().price.attrs["prices"]} == {"estimated planning"}
+
+
+@pytest.mark.parametrize(("unit", "base", "shoulder"), [("", 100, SHOULDER), (60, 120, 20)])
+def test_a_newton_start_gives_exact_prices_without_the_extensive_form(monkeypatch, unit, base, shoulder):
+    """In units of 60 MW the base plant has room to spare at 100 MW, so only the peak is priced above its cost."""
+    monkeypatch.setattr(sharpening, "QUICK_FOR_HIGHS", 0)
+    monkeypatch.delattr(extensive_prices, "after_search")
+    result = run(two_plants(unit), prices=None, operator="banded", gap=0.01)
+    assert list(result.plan.built) == approx([base, 150 - base], rel=1e-5)
+    assert prices(result) == approx([PEAK, shoulder, 20], rel=1e-4)
+    assert result.summary["prices"].items() >= {"kind": "planning", "method": "multipliers", "exact": True}.items()
+    assert prices(result, "short_run_price")[2] == approx(20, rel=1e-4)
 
 
 def test_a_failed_solve_for_the_prices_does_not_lose_the_plan(monkeypatch):

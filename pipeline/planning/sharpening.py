@@ -1,0 +1,60 @@
+"""Exact planning prices from the interior-point method, which goes on past the gap until its multipliers settle."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from gridhedge.pipeline.events import Notice
+from gridhedge.pipeline.newton.steps import Newton
+from gridhedge.pipeline.operation.oracles import Oracle
+from gridhedge.pipeline.planning.newton_start import JointMultipliers, NewtonStart, joint_method
+from gridhedge.pipeline.planning.search import Search
+from gridhedge.pipeline.planning.starts import QUICK_FOR_HIGHS, choose_start
+from gridhedge.pipeline.workspace import SMALL_MODEL, Workspace
+from gridhedge.tasks.formulation.monolith import size
+
+_GAP = 1e-7
+# The multipliers belong to the best plan only if its price is this close to the optimum.
+_PRICED = 5e-5
+
+
+def can_sharpen(workspace: Workspace) -> bool:
+    """Whether the joint solve's multipliers can be the planning prices, and HiGHS would take long over them."""
+    system = workspace.system
+    relaxed = system.multistage or system.curved or system.whole_operation
+    # Any price that is high enough keeps a cap of zero, and a scenario without weight has no prices.
+    undecided = any(limit.max == 0 for limit in system.operating_limits) or system.measure.weight >= 1
+    undecided |= any(system.probability[key] == 0 for key in system.keys)
+    by_newton = workspace.options.method != "monolith" and choose_start(workspace) == "newton"
+    return by_newton and not (relaxed or undecided) and size(system)[1] > QUICK_FOR_HIGHS
+
+
+def needs_sharpening(workspace: Workspace) -> bool:
+    wanted = workspace.options.prices
+    return can_sharpen(workspace) and (wanted == "exact" or (not wanted and size(workspace.system)[1] <= SMALL_MODEL))
+
+
+def sharpen(start: NewtonStart, oracle: Oracle) -> None:
+    """Leave exact multipliers with the start, and the plan that goes with them. A stall leaves all as it was."""
+    search = start.search
+    search.workspace.emit(Notice("Going on until the planning prices are exact."))
+    newton = start.finished or _with_integers_fixed(search)
+    newton.aim_at(_GAP)
+    points = iter(newton)
+    for point in points:
+        search.workspace.clock.check()
+        if point.complementarity + point.residual <= newton.tolerance(point):
+            multipliers = newton.multipliers()
+            with search.uncounted():
+                start.prove(newton)
+                start.price(newton, points, point, oracle)
+            if search.gap_between(point.cost, search.upper) <= _PRICED:
+                start.found = JointMultipliers(multipliers, start.found and start.found.shown_by, exact=True)
+            return
+
+
+def _with_integers_fixed(search: Search) -> Newton:
+    assert search.incumbent is not None
+    workspace, space = search.workspace, search.space
+    fixed = replace(space, program=space.program.with_integers_of(search.incumbent.trial.x))
+    return joint_method(workspace, fixed, workspace.linear_blocks(), workspace.system.chance)
