@@ -24,7 +24,7 @@ _REACH = 16 * FIRST_REACH
 _SPARSE_FROM = 40
 _LEAST_SLACK = 1e-2
 # A decision is heading for its bound if the affine step takes it this share of the way.
-_VANISHING = 0.5
+_VANISHING = 0.25
 _PINNED = 1e4
 
 

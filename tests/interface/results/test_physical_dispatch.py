@@ -113,7 +113,7 @@ def test_on_a_large_block_negative_prices_show_that_waste_is_the_optimum(monkeyp
 
 @pytest.mark.parametrize("cost", [0, -20])
 def test_a_large_monolith_is_netted_without_another_solve(cost, monkeypatch):
-    monkeypatch.setattr(planning_prices, "_QUICK_MONOLITH", 0)
+    monkeypatch.setattr(planning_prices, "SMALL_MODEL", 0)
     monkeypatch.delattr(extensive_prices, "least_throughput")
     result = run(battery(solar_cost=cost), method="monolith", prices=None)
     operation = result.dataset().load()
