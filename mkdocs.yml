@@ -39,6 +39,7 @@ nav:
       - How a run ends: endings.md
       - Prices: prices.md
       - The method: method.md
+      - The solver: solver.md
       - Benchmarks: benchmarks.md
       - Architecture: architecture.md
   - Reference:
