@@ -36,6 +36,8 @@ _ENVIRONMENT = {
     "MALLOC_ARENA_MAX": "1",
     "MALLOC_MMAP_MAX_": "0",
     "MALLOC_TRIM_THRESHOLD_": str(2**29),
+    # In a virtual machine, the first touch of each small page costs a third of building a model.
+    "GLIBC_TUNABLES": "glibc.malloc.hugetlb=1",
 }
 _SETTINGS: dict[str, Any] = {
     # A task holds its worker for as long as a solve takes, which is no sign of death.

@@ -172,7 +172,7 @@ class NewtonStart(Resumable):
 
     def _prices_warm(self, newton: Newton, oracle: Oracle) -> bool:
         """Whether a plan is priced by repairing the iterate's dispatch, rather than by solving for the best one."""
-        suits = self.exact and isinstance(oracle, SeparateStages) and self.workspace.takes_solutions
+        suits = isinstance(oracle, SeparateStages) and self.workspace.takes_solutions
         return suits and newton.step_seconds > _LONG_STEP
 
     def _save(self, newton: Newton) -> None:
@@ -191,24 +191,25 @@ class NewtonStart(Resumable):
         movable = len(self.workspace.system.movable)
         curvature = Curvature(newton.gradients(), point.hessians[:, :movable, :movable], aim * abs(point.cost) / 2)
         before, multipliers, priced = search.incumbent, newton.multipliers(), False
+        warm = self._prices_warm(newton, oracle)
         with newton.detour():
             plan = newton.plan
             assert isinstance(plan, CasePlan)
             if crumbs := plan.pin_crumbs(point.gradients, point.hessians, point.complementarity):
                 # A repair cannot make up for much, and a strict case has no lost load to fall back on.
-                gently = self._prices_warm(newton, oracle) or self.workspace.system.case.settings.strict
+                gently = warm or self.workspace.system.case.settings.strict
                 last = point
                 for last in islice(points, _PINNED_STEPS * gently):
                     self.report(last)
                 priced = self.operate(newton, plan.without_crumbs(last.hessians), oracle, curvature, central)
         if not crumbs or (self.exact and search.gap > aim):
             priced = self.operate(newton, point.x, oracle, curvature)
-        if not priced and search.centre:
+        repaired = search.incumbent if priced and warm else None
+        # Rounding can take a plan so far from the iterate that its repaired dispatch is a poor one.
+        if search.centre and (not priced or (warm and not self.exact and search.gap > aim)):
             self._try(search.centre, oracle)
         if search.incumbent is not before:
-            self.found = JointMultipliers(
-                multipliers, search.incumbent if priced and self._prices_warm(newton, oracle) else None
-            )
+            self.found = JointMultipliers(multipliers, repaired)
 
     def operate(
         self, newton: Newton, x: Floats, oracle: Oracle, curvature: Curvature | None = None, shown: Spread | None = None

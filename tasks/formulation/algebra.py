@@ -65,14 +65,21 @@ def total(source: Any, dim: str, into: str, size: int, where: Any, members: Any 
     index, factor = np.zeros(shape, int), np.zeros(shape)
     index[where[order], rank] = members[order]
     factor[where[order], rank] = np.broadcast_to(sign, where.shape)[order]
-    taken, factors = (xr.Variable((into, "member"), own) for own in (index, factor))
-    coefficients, labels, constant = (part.isel({dim: taken}) for part in _parts(source))
+    coefficients, labels, constant = _parts(source)
 
     def as_terms(part: xr.Variable) -> xr.Variable:
-        own = part.transpose(..., "member", _TERM)
-        return xr.Variable((*own.dims[:-2], _TERM), own.data.reshape(*own.shape[:-2], own.shape[-2] * own.shape[-1]))
+        others = [name for name in constant.dims if name != dim]
+        taken = np.take(part.transpose(*others, dim, _TERM).data, index, axis=-2)
+        return xr.Variable((*others, into, _TERM), taken.reshape(*taken.shape[:-2], shape[1] * taken.shape[-1]))
 
-    parts = [as_terms(coefficients * factors), as_terms(labels), (constant * factors).sum("member")]
+    coefficients, labels = as_terms(coefficients), as_terms(labels)
+    coefficients *= xr.Variable((into, _TERM), np.repeat(factor, labels.shape[-1] // shape[1], axis=1))
+    sums = xr.Variable(labels.dims[:-1], np.zeros(labels.shape[:-1]))
+    if constant.data.any():
+        members_constant = constant.isel({dim: xr.Variable((into, "member"), index)})
+        sums += (members_constant * xr.Variable((into, "member"), factor)).sum("member")
+    dims = [into if name == dim else name for name in constant.dims]
+    parts = [part.transpose(*dims, ...) for part in (coefficients, labels, sums)]
     return _expression(source, parts, {into: np.arange(size)})
 
 
