@@ -1,12 +1,10 @@
-"""Detailed operation on hourly cases, each beside the same case without it."""
+"""Ramps, policies and commitment on hourly cases."""
 
-import json
 import tempfile
 from pathlib import Path
 
-import pandas as pd
 from measure import arguments, gridhedge, measure, overlaps, verdict, warm_up
-from variants import in_whole_units, with_commitment, with_ramps
+from variants import in_whole_units, with_ramps, with_unit_sizes
 
 
 def genx(cases, data, folder):
@@ -23,38 +21,19 @@ def germany(cases, data, folder):
 
 
 def rts(cases, data, folder):
-    plain = gridhedge(cases / "rts-73", "--gap", 0.002)
-    case = with_commitment(cases / "rts-73", data / "rts-gmlc", folder / "case")
-    committed = gridhedge(case, "--gap", 0.002, limit=4 * plain.seconds)
-    print(f"rts-73: {plain}\nwith linear commitment: {committed}")
-    verdict("at most 4 times as long", committed.finished)
-
-
-def whole(cases, data, folder, hours=168):
-    """The plan of the case without commitment, rounded up to whole units and dispatched over its first hours."""
-    case = with_commitment(cases / "rts-73", data / "rts-gmlc", folder / "case")
-    for path in (case / "series").iterdir():
-        pd.read_csv(path).head(hours).to_csv(path, index=False)
-    measure("-m", "gridhedge", "run", cases / "rts-73", "--gap", 0.002, "--out", folder / "plan")
-    options = (
-        "--plan",
-        in_whole_units(folder / "plan" / "plan.csv", case, folder / "whole.csv"),
-        "--set",
-        "commitment=whole",
-        "--gap",
-        0.01,
-        "--out",
-        folder / "out",
-    )
-    measured = measure("-m", "gridhedge", "evaluate", case, *options, "--workers", 2)
-    measured.summary = json.loads((folder / "out" / "summary.json").read_text())
-    print(f"{hours} hours in whole units: {measured}")
-    verdict("a year would take at most 30 minutes", measured.seconds * 8760 / hours <= 1800)
-    verdict("a gap of at most 1%", measured.summary["gap"] <= 0.01)
+    """Planned with linear commitment. That plan is then completed to whole units, and dispatched in them."""
+    linear = gridhedge(cases / "rts-73-committed", "--gap", 0.002, out=folder / "linear")
+    print(f"rts-73-committed: {linear}", flush=True)
+    verdict("in at most 20 minutes", linear.seconds <= 1200 and linear.summary["status"] == "converged")
+    case = with_unit_sizes(cases / "rts-73-committed", data / "rts-gmlc", folder / "case")
+    plan = in_whole_units(folder / "linear" / "plan.csv", case, folder / "whole.csv")
+    whole = gridhedge(case, "--plan", plan, "--set", "commitment=whole", "--gap", 0.01, command="evaluate")
+    print(f"in whole units: {whole}")
+    verdict("to 1% in at most 45 minutes", whole.seconds <= 2700 and whole.summary["gap"] <= 0.01)
 
 
 if __name__ == "__main__":
-    parts = {own.__name__: own for own in (genx, germany, rts, whole)}
+    parts = {own.__name__: own for own in (genx, germany, rts)}
     given = arguments(__doc__, tuple(parts))
     warm_up()
     for name in given.only:

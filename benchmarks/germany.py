@@ -5,14 +5,14 @@ from measure import arguments, gridhedge, peer, verdict, warm_up
 if __name__ == "__main__":
     given = arguments(__doc__, ("peer", "cuts"))
     case = given.cases / "germany"
-    warm_up()
+    warm_up(case, "--set", "resolution=6", "--gap", 0.01)
     ours = gridhedge(case)
     print(f"gridhedge, 30 years of hours: {ours}", flush=True)
     verdict(
         "converged on the banded solver",
         (ours.summary["status"], ours.summary["settings"]["operator"]) == ("converged", "banded"),
     )
-    verdict("under 4 GB", ours.gigabytes < 4)
+    verdict("in at most 25 s and 4 GB", ours.seconds <= 25 and ours.gigabytes <= 4)
     if "peer" in given.only:
         theirs = peer(case, 2029, "mid")
         print(f"PyPSA, 1 year of hours: {theirs}")

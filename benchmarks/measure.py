@@ -63,12 +63,21 @@ def measure(*command: object, limit: float = float("inf")) -> Measured:
     return Measured(seconds, peak / 1e9, code is not None, output)
 
 
-def gridhedge(case: Path, *options: object, workers: int | None = 2, limit: float = float("inf")) -> Measured:
-    with tempfile.TemporaryDirectory() as out:
+def gridhedge(
+    case: Path,
+    *options: object,
+    command: str = "run",
+    workers: int | None = 2,
+    limit: float = float("inf"),
+    out: Path | None = None,
+) -> Measured:
+    """The results are kept only if they go to a folder ``out``."""
+    with tempfile.TemporaryDirectory() as scratch:
+        out = out or Path(scratch)
         options += () if workers is None else ("--workers", workers)
-        measured = measure("-m", "gridhedge", "run", case, "--out", out, *options, limit=limit)
+        measured = measure("-m", "gridhedge", command, case, "--out", out, *options, limit=limit)
         if measured.finished:
-            measured.summary = json.loads(Path(out, "summary.json").read_text())
+            measured.summary = json.loads((out / "summary.json").read_text())
     return measured
 
 

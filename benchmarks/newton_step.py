@@ -1,6 +1,6 @@
 """One step of the interior-point method, taken apart: its factor beside CHOLMOD's, and a projection for more workers.
 
-The step runs in this process, on one thread. The projection is not a measurement. CHOLMOD comes with the package cvxopt.
+The step runs in this process, on one thread. The projection is no measurement. CHOLMOD comes with the package cvxopt.
 It gets one chunk's matrix ready made and in our order, while our time includes making the matrix.
 """
 

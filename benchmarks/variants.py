@@ -22,23 +22,14 @@ def _copy(case: Path, folder: Path) -> pd.DataFrame:
     return pd.read_csv(folder / "generators.csv")
 
 
-def with_commitment(case: Path, data: Path, folder: Path) -> Path:
-    """Each thermal row of rts-73 gets the mean data of RTS-GMLC's units of its kind at its bus, or else anywhere."""
+def with_unit_sizes(case: Path, data: Path, folder: Path) -> Path:
+    """A thermal row of rts-73 has as many units as RTS-GMLC has of its kind at its bus. New ones are of mean size."""
     generators, units = _copy(case, folder), pd.read_csv(data / "SourceData" / "gen.csv")
-    size = units["PMax MW"]
-    start = units["Start Heat Warm MBTU"] * units["Fuel Price $/MMBTU"] + units["Non Fuel Start Cost $"]
-    ramp = np.minimum(60 * units["Ramp Rate MW/Min"] / size, 1)
-    columns = {"min_load": units["PMin MW"] / size, "startup_cost": start / size, "ramp_up": ramp, "ramp_down": ramp}
-    columns |= {"min_up_time": units["Min Up Time Hr"], "min_down_time": units["Min Down Time Hr"]}
     for row in generators[generators.technology.isin(CATEGORIES)].itertuples():
         kind = units.Category == ("Oil ST" if row.name.startswith("oil_st") else CATEGORIES[row.technology])
         here = kind & (units["Bus ID"] == int(row.node[1:]))
-        own = here if here.any() else kind
-        for header, values in columns.items():
-            generators.loc[row.Index, header] = round(values[own].mean(), 4)
-        generators.loc[row.Index, "commitment_size"] = (
-            row.capacity / own.sum() if row.capacity > 0 else size[own].mean()
-        )
+        size = row.capacity / here.sum() if row.capacity > 0 else units["PMax MW"][kind].mean()
+        generators.loc[row.Index, "commitment_size"] = size
     generators.to_csv(folder / "generators.csv", index=False)
     return folder
 
