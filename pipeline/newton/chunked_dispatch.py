@@ -28,6 +28,7 @@ def from_iterate(workspace: Workspace, newton: Newton, capacity: Floats, shown: 
     They get the multipliers of the iterates ``shown``.
     """
     team, points = newton.team, points_of(workspace, capacity)
+    newton.drop_factors()
     fixed = team.with_chunks(team.map(chunks.fix, args=lambda n: (points[team.years[team.block[n]]],)))
     return _repaired(fixed, newton, shown)
 
@@ -40,6 +41,7 @@ def from_cold(workspace: Workspace, capacity: Floats, precision: float, toleranc
     newton.start(np.zeros((1, 0)))
     for point in newton:
         if point.error + point.mispricing <= max(precision * abs(point.cost), tolerance):
+            newton.drop_factors()
             return _repaired(team, newton, newton.iterates)
     return None
 

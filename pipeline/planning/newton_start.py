@@ -38,7 +38,7 @@ _CENTRED, _LEAST_GAP = 1e-4, 0.02
 _SLACK = 0.35
 # With steps of this many nominal seconds, an exact price takes longer than the steps that it would save.
 _LONG_STEP = 0.15
-# With steps of this many, a stop leaves no time for a price, so one is worked out on the way.
+# With steps of this many, a time limit leaves no time for a price, so one is worked out on the way.
 _VERY_LONG_STEP = 5.0
 _INTERIM = 0.003
 # Each step takes nine tenths off the crumbs.
@@ -102,6 +102,7 @@ class NewtonStart(Resumable):
         self._saved = None
         close = self._follow(newton, oracle)
         self._newton, self.goal = None, np.inf
+        newton.drop_factors()
         self.finished = newton if self.exact and not workspace.large else None
         if not search.converged:
             self.found = None
@@ -126,7 +127,7 @@ class NewtonStart(Resumable):
     def _approach(self, newton: Newton, points: Iterator[Point], oracle: Oracle) -> tuple[Point, float] | None:
         """Step until the cuts promise the goal. Returns the point and that gap, or None if the method stalls."""
         search, clock, warm = self.search, self.workspace.clock, self._prices_warm(newton, oracle)
-        interim = warm and newton.step_seconds > _VERY_LONG_STEP
+        interim = warm and newton.step_seconds > _VERY_LONG_STEP and np.isfinite(clock.remaining)
         saved, stepped = clock.seconds, np.inf
         for point in points:
             search.centre, gap, tolerance = search.space.trial(point.x), np.inf, newton.tolerance(point)

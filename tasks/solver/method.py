@@ -119,6 +119,7 @@ class Method:
         self._plan_weights = plan.row_weights(float(np.average(each, weights=weights)), mass)
         self._mass = mass + self._plan_weights.sum() or 1.0
         self.iterates: Spread = []
+        self._factored: Ascent | None = None
         self._barrier, self._kept, self._headway = 0.0, 0.0, Headway()
 
     @property
@@ -168,7 +169,8 @@ class Method:
 
     def __iter__(self) -> Iterator[Point]:
         while True:
-            factored, point = self._linearise()
+            self.drop_factors()
+            self._factored, point = self._linearise()
             held = _NEAR * _HOLD * self.tolerance(point)
             error = max(point.complementarity - held, 0) + point.residual + point.violation * held
             if not np.isfinite(error + point.cost) or self._headway.after(error).spent:
@@ -179,9 +181,11 @@ class Method:
             if not self.plan.factorise(point.hessians):
                 return
             with np.errstate(all="ignore"):
-                self._step(factored, point)
-            # The factors are most of the memory, so the old ones go before the new ones come.
-            del factored
+                self._step(self._factored or self._linearise()[0], point)
+
+    def drop_factors(self) -> None:
+        """They are most of the memory, so they go before others come. A step that misses them makes them anew."""
+        self._factored = None
 
     def _linearise(self) -> tuple[Ascent, Point]:
         team, plan, capacities = self.team, self.plan, self.plan.capacities(self.plan.x)
