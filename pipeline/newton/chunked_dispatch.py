@@ -18,6 +18,8 @@ from gridhedge.tasks.solver.team import Spread
 
 # A round takes a quarter of a Newton step, and starting anew takes dozens of those.
 _MOST_REPAIRS = 24
+# A repair that has not halved its residuals in so many rounds has met a plan that the iterate does not fit.
+_PATIENCE = 4
 # A dispatch is repaired to this share of what the operator lets pass.
 _MARGIN = 0.5
 
@@ -48,6 +50,7 @@ def from_cold(workspace: Workspace, capacity: Floats, precision: float, toleranc
 
 def _repaired(fixed: BlockTeam, newton: Newton, shown: Spread) -> list[Any] | None:
     dispatches, shifts = fixed.map(repair.begin, newton.team.chunks, newton.iterates), np.zeros((len(fixed.keys), 0))
+    left: list[float] = []
     for _ in range(_MOST_REPAIRS):
         projected = fixed.ascend(repair.project, dispatches)
         dispatches, residuals = fixed.descend(
@@ -57,6 +60,9 @@ def _repaired(fixed: BlockTeam, newton: Newton, shown: Spread) -> list[Any] | No
         if all(_meets_rows(fixed, block, residuals[block]) for block in fixed.of_block):
             parts = fixed.map(repair.columns, dispatches), newton.team.map(batches.prices, shown)
             return fixed.with_blocks(batches.solutions, *parts)
+        left.append(sum(residual.priced for residual in residuals))
+        if len(left) > _PATIENCE and left[-1] > left[-1 - _PATIENCE] / 2:
+            break
     return None
 
 
