@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from gridhedge.cases.model.corrections import corrections
 from gridhedge.cases.model.lines import departures
 from gridhedge.cases.model.manifest import manifest
 from gridhedge.cases.model.rows import ASSET_TABLES
@@ -69,7 +70,7 @@ def operation_digest(system: System) -> str:
     settled = np.delete(system.existing, system.movable, axis=1)
     contents = [files, operating, limits, system.movable.tolist(), settled.tolist()]
     # Sizes also decide which lines can be left out of the loops.
-    contents += filter(None, [departures(case)])
+    contents += filter(None, [departures(case), corrections(case)])
     if system.detailed or system.allotments:
         # Greatest sizes and the size of a unit enter operation there.
         sizes = [system.largest, system.sizing.unit_size.values, system.sizing["capacity"].values]

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from math import inf
 
-from gridhedge.cases.model.case import Case
+from gridhedge.cases.model.case import Case, Tables
 from gridhedge.cases.model.constraints import FILE, Constraint, constraints_of
 from gridhedge.cases.model.rows import IN_OPERATION, Term
 from gridhedge.cases.problems import Findings, unknown
 
+Names = dict[str, dict[str, None]]
+"""By column, the names that a term can select."""
+
 
 def check_constraints(case: Case, findings: Findings) -> None:
+    names, states = {table: _names(case, table) for table in IN_OPERATION}, case.distinct_tables()
     for constraint in constraints_of(case.constraints):
         for term in constraint.terms:
-            for column, message in _term_faults(case, term):
+            for column, message in _term_faults(case, term, names[term.table], states):
                 findings.add(FILE, message, term.row, column)
         for term, column, message in _constraint_faults(case, constraint):
             findings.add(FILE, message, term.row, column)
@@ -22,7 +26,17 @@ def check_constraints(case: Case, findings: Findings) -> None:
             findings.note(FILE, f"{term.year} is not modelled, so this term is skipped.", term.row, "year")
 
 
-def _term_faults(case: Case, term: Term) -> Iterator[tuple[str, str]]:
+def _names(case: Case, table: str) -> Names:
+    rows = getattr(case, table)
+    return {
+        "asset": dict.fromkeys(row.name for row in rows),
+        "technology": dict.fromkeys(getattr(row, "technology", "") for row in rows),
+        "node": dict.fromkeys(node.name for node in case.nodes),
+        "fuel": dict.fromkeys(fuel.name for fuel in case.fuels),
+    }
+
+
+def _term_faults(case: Case, term: Term, known: Names, states: Sequence[Tables]) -> Iterator[tuple[str, str]]:
     if term.table != "generators" and (term.fuel or term.quantity in ("fuel", "emissions")):
         yield "table", "only generators burn fuel. Name that table, or another quantity and no fuel."
         return
@@ -38,13 +52,6 @@ def _term_faults(case: Case, term: Term) -> Iterator[tuple[str, str]]:
     if term.quantity.startswith("energy_") and term.table != "storage":
         yield "table", "only storage has MWh to size. Name that table, or a quantity of MW."
         return
-    rows = getattr(case, term.table)
-    known = {
-        "asset": [row.name for row in rows],
-        "technology": [getattr(row, "technology", "") for row in rows],
-        "node": [node.name for node in case.nodes],
-        "fuel": [fuel.name for fuel in case.fuels],
-    }
     strangers = [(column, name) for column in known for name in getattr(term, column) if name not in known[column]]
     for column, name in strangers:
         yield (
@@ -53,8 +60,7 @@ def _term_faults(case: Case, term: Term) -> Iterator[tuple[str, str]]:
                 f"{column} in {term.table}.csv" if column in ("asset", "technology") else column, name, known[column]
             ),
         )
-    states = case.distinct_tables()
-    selected = [row for tables in states for row in getattr(tables, term.table) if term.covers(term.table, row)]
+    selected = [getattr(tables, term.table)[i] for tables in states for i in case.selected(term, tables)]
     cofired = {row.name for row in case.cofiring}
     for name in sorted(cofired & {row.name for row in case.cofiring if row.fuel in term.fuel}):
         yield "fuel", f"'{name}' burns this beside other fuels, and a term selects whole generators. Select by asset."
@@ -71,6 +77,9 @@ def _term_faults(case: Case, term: Term) -> Iterator[tuple[str, str]]:
     by_scenario = (c for c in case.changes if (c.table, c.header) == ("generators", "fuel") and c.scenario)
     if term.fuel and not term.operating and any(by_scenario):
         yield "fuel", "a fuel differs between scenarios, and one plan serves them all. Select by technology or asset."
+    durations = {c.name for c in case.changes if (c.table, c.header) == ("storage", "duration") and c.scenario}
+    if term.quantity.startswith("energy_") and any(row.name in durations for row in selected):
+        yield "quantity", "a duration differs between scenarios, and one plan serves them all. Count the MW instead."
 
 
 def _constraint_faults(case: Case, constraint: Constraint) -> Iterator[tuple[Term, str, str]]:

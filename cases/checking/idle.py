@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from math import inf
 from typing import Any
 
@@ -26,8 +27,11 @@ def note_idle(case: Case, findings: Findings) -> None:
         alike: dict[tuple[str, str], list[Any]] = {}
         for base, *rows in zip(getattr(case, table), *(getattr(tables, table) for tables in states)):
             rows = list({id(row): row for row in rows}.values())
-            for idle in _demand(rows) if table == "demands" else _asset(case, base, rows, served):
+            for idle in _demand(case, rows) if table == "demands" else _asset(case, base, rows, served):
                 alike.setdefault(idle, []).append(base)
+        for by_year in zip(*(getattr(case.at(year), table) for year in case.settings.years if table != "demands")):
+            for idle in _vintages(case, by_year):
+                alike.setdefault(idle, []).append(by_year[0])
         for (header, said), rows in alike.items():
             if len(rows) > _SINGLY:
                 others = f" The same holds for {listed(row.name for row in rows[1:])}."
@@ -56,8 +60,9 @@ def _asset(case: Case, base: Asset, rows: Sequence[Any], served: set[str]) -> Id
         yield "node" if hasattr(base, "node") else "from", said
     for header in ("availability", "profile"):
         cells: list[Any] = [getattr(row, header, None) for row in rows]
-        counted = any(base.name in term.asset for term in case.constraints)
-        if None not in cells and not counted and not any(case.extremes(cell)[1] for cell in cells):
+        if None in cells or any(case.extremes(cell)[1] for cell in cells):
+            continue
+        if not any(base.name in term.asset for term in case.constraints):
             yield header, f"can give nothing, since its {header} is always 0."
     if isinstance(base, Generator):
         yield from _generator(rows)
@@ -100,6 +105,27 @@ def _closing(case: Case, base: Asset, rows: Sequence[Any]) -> Idle:
         yield "closing_year", f"is already closed in {years[0]}, the first modelled year."
     elif years[-1] < base.closing_year <= case.settings.last_year:
         yield "closing_year", f"stays open to the end, since {years[-1]} stands for all later years. Model a later one."
+    elif base.closing_year < years[-1] and base.closing_year not in years:
+        following = min(year for year in years if year > base.closing_year)
+        said = f"stays open until {following}, since no year from {base.closing_year} is modelled before that."
+        yield "closing_year", f"{said} Model {base.closing_year}, or give a modelled year."
+
+
+def _vintages(case: Case, rows: Sequence[Asset]) -> Idle:
+    """What a planner may take to belong to each build. ``rows`` are by year."""
+    years, base = case.settings.years, rows[0]
+    early = [year for year, row in zip(years, rows) if row.max_build and year - row.lead_time < years[0]]
+    if early:
+        said = f"can be online in {early[0]} despite its lead_time, as if it had been ordered before {years[0]}."
+        yield "lead_time", f"{said} If it was not, set its max_build to 0 in changes.csv until it can be ready."
+    whole = is_committed(base) and (getattr(base, "commitment", None) or case.settings.commitment) == "whole"
+    for header in ("efficiency", *["unit_size"] * (whole and not getattr(base, "commitment_size", None))):
+        for (year, before), (later, after) in pairwise(zip(years, rows)):
+            lasts = before.max_build and later - year < before.lifetime
+            if lasts and after.max_build and getattr(before, header, None) != getattr(after, header, None):
+                said = f"has another {header} in {later}, which then also holds for what was built before."
+                yield header, f"{said} To let each build keep its own, give the later builds a row of their own."
+                break
 
 
 def _generator(rows: Sequence[Generator]) -> Idle:
@@ -121,7 +147,14 @@ def _storage(rows: Sequence[Storage]) -> Idle:
         yield "charge_ratio", "can never be filled, since it neither charges nor has an inflow."
 
 
-def _demand(rows: Sequence[Demand]) -> Idle:
+def _demand(case: Case, rows: Sequence[Demand]) -> Idle:
+    if rows[0].agent == "export" and any(row.value is not None for row in rows):
+        yield (
+            "agent",
+            "is a sale only in a simulated market. In a plan it is load, so what is not sold counts as lost, and "
+            "policies cover it. To state a sale, put it at a node with another carrier, with a one-way link to there "
+            "and a generator there whose variable_cost is the price.",
+        )
     if all(row.curve == "fixed" for row in rows) and _ever(rows, "elasticity", "reference_price"):
         yield "curve", "is fixed, so elasticity and reference_price have no effect. Name a curve, such as linear."
 

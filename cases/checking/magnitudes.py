@@ -8,7 +8,7 @@ from typing import Any
 
 from gridhedge.cases.checking.consistency import blame
 from gridhedge.cases.model.case import Case
-from gridhedge.cases.model.rows import ASSET_TABLES, Asset, Demand, Fuel, Generator, Link, Storage
+from gridhedge.cases.model.rows import ASSET_TABLES, ELECTRICITY, Asset, Demand, Fuel, Generator, Link, Storage
 from gridhedge.cases.model.settings import FILE
 from gridhedge.cases.problems import Findings
 
@@ -22,7 +22,7 @@ _SHARES = {"generators": ("availability",), "storage": ("availability", "max_lev
 
 
 def note_magnitudes(case: Case, findings: Findings) -> None:
-    carriers = {node.name: node.carrier for node in case.nodes}
+    carriers = {node.name: node.commodity for node in case.nodes}
     seen: set[int] = set()
     for year, scenario, tables in case.states():
         for table in ("fuels", "demands", *ASSET_TABLES) if id(tables) not in seen else ():
@@ -59,7 +59,7 @@ def _shares(case: Case, table: str, row: Any) -> Doubts:
 def _efficiencies(case: Case, row: Any, carriers: dict[str, str]) -> Doubts:
     if isinstance(row, Generator) and row.fuel and not isinstance(row.efficiency, str) and row.efficiency > _OVERLOAD:
         said = f"an efficiency of {row.efficiency:g} lets '{row.name}' give that many MWh for each MWh of '{row.fuel}'."
-        if row.efficiency > _HEAT_PUMP or carriers[row.node].lower() == "electricity":
+        if row.efficiency > _HEAT_PUMP or carriers[row.node] == ELECTRICITY:
             yield "efficiency", f"{said} {_in_percent(row.efficiency)} If it is a heat rate, give MWh out per MWh in."
     if isinstance(row, Link):
         outputs = [("efficiency", row.target, row.efficiency)]
@@ -74,6 +74,11 @@ def _efficiencies(case: Case, row: Any, carriers: dict[str, str]) -> Doubts:
 def _others(row: Any) -> Doubts:
     if isinstance(row, Fuel) and row.co2 > 5:
         yield "co2", f"'{row.name}' emits {row.co2:g} tonnes per MWh. If those are kg, head the column 'co2 (kg/MWh)'."
+    if isinstance(row, Generator) and row.retrofit_efficiency > _OVERLOAD:
+        said = f"each MW that is retired gives {row.retrofit_efficiency:g} MW of '{row.name}'."
+        yield "retrofit_efficiency", f"{said} {_in_percent(row.retrofit_efficiency)}"
+    if isinstance(row, Asset) and row.derating > _OVERLOAD:
+        yield "derating", f"each MW of '{row.name}' counts as {row.derating:g}. {_in_percent(row.derating)}"
     if isinstance(row, Asset) and 1900 <= row.lifetime <= 2200:
         yield "lifetime", f"'{row.name}' lasts {row.lifetime:g} years. If it closes in that year, use closing_year."
     if isinstance(row, Storage) and not isinstance(row.standing_loss, str) and row.standing_loss >= 0.2:
@@ -88,12 +93,25 @@ def _others(row: Any) -> Doubts:
 
 
 def _note_probabilities(case: Case, findings: Findings) -> None:
-    """Whole numbers are plainly weights. Fractions that do not sum to one may lack a row or a cell."""
-    for year in case.settings.years:
-        given = [row.probability for row in case.scenarios if row.year in (None, year)]
-        total = fsum(given)
-        fractions = len(set(given)) > 1 and any(0 < own < 1 for own in given)
-        if fractions and not any(isclose(total, whole, rel_tol=0.011) for whole in (1, 100)):
-            message = f"in {year} these sum to {total:g}, and are scaled to sum to 1. An empty cell counts as 1."
-            findings.note("scenarios.csv", message, column="probability")
-            return
+    years, sources = case.settings.years, dict.fromkeys(row.source for row in case.transitions)
+    tables = {
+        "scenarios.csv": {f"in {year} these": [r for r in case.scenarios if r.year in (None, year)] for year in years},
+        "futures.csv": {"these": case.futures},
+        "transitions.csv": {
+            f"those from '{name}'": [r for r in case.transitions if r.source == name] for name in sources
+        },
+    }
+    for file, groups in tables.items():
+        chances = {subject: [row.probability for row in rows] for subject, rows in groups.items()}
+        for subject, given in chances.items():
+            if _may_lack_a_share(given, alone=file == "transitions.csv"):
+                empty = " An empty cell counts as 1." * (file != "transitions.csv")
+                message = f"{subject} sum to {fsum(given):g}, and are scaled to sum to 1.{empty}"
+                findings.note(file, message, column="probability")
+                break
+
+
+def _may_lack_a_share(given: list[float], *, alone: bool) -> bool:
+    """Whole numbers and equal ones are plainly weights, unless they stand ``alone``, where a row may be missing."""
+    fractions = (alone or len(set(given)) > 1) and any(0 < chance < 1 for chance in given)
+    return fractions and not any(isclose(fsum(given), whole, rel_tol=0.011) for whole in (1, 100))

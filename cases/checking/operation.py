@@ -11,8 +11,10 @@ from gridhedge.cases.model import operating_columns as columns
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.operating_columns import filled, is_committed
 from gridhedge.cases.model.policies import HOURLY, region
+from gridhedge.cases.model.retrofits import MOST_POOLS, pools_of
 from gridhedge.cases.model.rows import Asset, Cofiring, Generator, Link, Policy, Segment, Storage
 from gridhedge.cases.model.settings import FILE
+from gridhedge.cases.model.step_times import StepTimes
 from gridhedge.cases.problems import Findings, unknown
 
 Faults = Iterator[tuple[str, str]]
@@ -69,9 +71,9 @@ def _maintenance_faults(row: Any, case: Case) -> Faults:
     if row.maintenance == "whole" and _is_endless(row):
         yield "maintenance", _NEEDS_SIZE
     for series in case.series.values():
-        hours = float(series.sel(column="hours").sum()) if "hours" in series.column else len(series)
+        hours = float(StepTimes.of(series, case.settings).annual_hours.sum())
         if row.maintenance_hours * row.maintenance_events > hours * (1 + 1e-6):
-            yield "maintenance_hours", f"these events do not fit into the {hours:g} hours of the series. Shorten them."
+            yield "maintenance_hours", f"these events do not fit into the {hours:g} hours of the year. Shorten them."
 
 
 def _storage_faults(row: Storage, case: Case) -> Faults:
@@ -100,8 +102,8 @@ def _link_faults(row: Link) -> Faults:
     one_way = [*filled(row, columns.DelayColumns), *filled(row, columns.CommitmentColumns)]
     for header in [*one_way, *["startup_cost"] * bool(row.startup_cost)] if row.both_ways else ():
         yield header, "this needs a link with one direction. Set both_ways to no."
-    for header in filled(row, columns.DelayColumns):
-        if len(getattr(row, header)) != 1 + len(row.also_to):
+    for header in ("delay", "delay_wraps"):
+        if getattr(row, header) and len(getattr(row, header)) != 1 + len(row.also_to):
             yield header, f"give one entry for to and one for each of the {len(row.also_to)} nodes in also_to."
     for header in filled(row, columns.AngleColumns) if row.susceptance is None else ():
         yield header, "only a line with a susceptance has angles. Give one, or clear this cell."
@@ -163,8 +165,12 @@ def _cofiring_faults(case: Case, row: Cofiring) -> Faults:
             yield low, f"no mix of the fuels of '{row.name}' keeps these shares. Widen them."
 
 
+def _scope(policy: Policy) -> tuple[str, int | None, int | None]:
+    return policy.name, policy.year, policy.from_year
+
+
 def _policy_faults(case: Case, policy: Policy) -> Faults:
-    first = next(own for own in case.policies if (own.name, own.year) == (policy.name, policy.year))
+    first = next(own for own in case.policies if _scope(own) == _scope(policy))
     if first is not policy:
         yield "name", f"'{policy.name}' is already the name of row {first.row}. Rename one, or give each a year."
     known = {"node": [node.name for node in case.nodes], "technology": [row.technology for _, row in case.assets()]}
@@ -172,10 +178,12 @@ def _policy_faults(case: Case, policy: Policy) -> Faults:
         yield from ((column, unknown(column, name, names)) for name in getattr(policy, column) if name not in names)
     if policy.kind == "energy_share" and not policy.technology:
         yield "technology", "an energy share needs the technologies that count towards it. Name them."
+    if policy.year is not None and policy.from_year is not None:
+        yield "from_year", "a policy holds in one year, or from a year on. Clear this cell or the year."
     if policy.kind == "co2_budget" and policy.year is not None:
         yield "year", "a budget covers all years. Clear this cell, or write the kind co2."
     nodes = region(case, policy)
-    counted = [row for own in case.distinct_tables() for row in own.demands if not nodes or row.node in nodes]
+    counted = [row for own in case.distinct_tables() for row in own.demands if row.node in nodes]
     if policy.kind == "co2_per_demand" and any(row.curve != "fixed" for row in counted):
         yield "kind", "this counts the demand that is served, which a curve would move. Use co2 or co2_per_output."
     if policy.kind in HOURLY[1:] and policy.price is None:
@@ -185,7 +193,10 @@ def _policy_faults(case: Case, policy: Policy) -> Faults:
 
 
 def _check_retrofits(case: Case, findings: Findings) -> None:
-    rows, sets = {row.name: row for row in case.generators}, dict[str, frozenset[str]]()
+    rows, retrofits = {row.name: row for row in case.generators}, [row for row in case.generators if row.retrofit_of]
+    if len(pools_of(retrofits)) > MOST_POOLS + len(retrofits):
+        message = "the retrofits' plants overlap in too many ways. Let more of them name the same plants."
+        findings.add("generators.csv", message, retrofits[-1].row, "retrofit_of")
     for row in case.generators:
         for name in row.retrofit_of:
             message = None
@@ -195,8 +206,6 @@ def _check_retrofits(case: Case, findings: Findings) -> None:
                 own.retire == "no" for tables in case.distinct_tables() for own in tables.generators if own.name == name
             ):
                 message = f"'{name}' cannot retire, so it has no MW to give up. Set its retire to any."
-            elif sets.setdefault(name, frozenset(row.retrofit_of)) != frozenset(row.retrofit_of):
-                message = f"another retrofit names '{name}' with other plants. Name the same ones in both."
             if message:
                 findings.add("generators.csv", message, row.row, "retrofit_of")
 

@@ -8,11 +8,13 @@ from math import inf
 
 from gridhedge.cases.checking.consistency import check_states
 from gridhedge.cases.checking.constraints import check_constraints
+from gridhedge.cases.checking.durations import note_durations
 from gridhedge.cases.checking.hedging import change_faults, check_futures, check_transitions
 from gridhedge.cases.checking.idle import note_idle
 from gridhedge.cases.checking.idle_limits import note_idle_limits
 from gridhedge.cases.checking.magnitudes import note_magnitudes
 from gridhedge.cases.checking.operation import check_operation
+from gridhedge.cases.checking.policy_notes import note_policies
 from gridhedge.cases.checking.weighting import note_weighting
 from gridhedge.cases.model.added_columns import Extension
 from gridhedge.cases.model.case import Case
@@ -59,7 +61,7 @@ def check_case(
 def _note_doubts(case: Case, findings: Findings) -> None:
     """What may make a result wrong comes before what only has no effect."""
     doubts = Findings()
-    for note in (note_magnitudes, note_weighting, note_idle, note_idle_limits):
+    for note in (note_magnitudes, note_weighting, note_durations, note_policies, note_idle, note_idle_limits):
         note(case, doubts)
     for own in (own for own in doubts.notes if own.column not in case.settings.intended):
         findings.note(own.file, own.message, own.row, own.column)
@@ -136,8 +138,13 @@ def _check_limits(case: Case, unreadable: Collection[str], findings: Findings) -
             findings.add(file, f"{limit.min:g} is above max, {limit.max:g}. Lower it.", limit.row, "min")
         if limit.min == -inf and limit.max == inf:
             findings.note(file, "this limit has neither min nor max, so it bounds nothing.", limit.row)
-        if limit.year is not None and limit.year not in case.settings.years:
-            findings.note(file, f"{limit.year} is not modelled, so this limit is skipped.", limit.row)
+        if limit.year is not None and limit.from_year is not None:
+            message = "a limit holds in one year, or from a year on. Clear this cell or the year."
+            findings.add(file, message, limit.row, "from_year")
+        elif case.settings.years and not any(map(limit.applies, case.settings.years)):
+            remedy = " To let it hold from then on, give the year as from_year." * (limit.year is not None)
+            message = f"{limit.year or limit.from_year} is not modelled, so this limit is skipped.{remedy}"
+            findings.note(file, message, limit.row)
 
 
 def _check_change(

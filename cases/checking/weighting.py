@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Iterator
 from math import inf
-from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -14,6 +13,7 @@ from gridhedge.cases.checking.consistency import series_uses
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.rows import TABLES, Storage
 from gridhedge.cases.model.settings import FILE, Settings
+from gridhedge.cases.model.step_times import StepTimes
 from gridhedge.cases.parsing.sheets import folded
 from gridhedge.cases.problems import Findings, listed
 from gridhedge.cases.series.reading import HOURS, time_stamps
@@ -36,35 +36,10 @@ _LENGTH_WORDS = re.compile(
 _FEW_STEPS = 100
 
 
-class _Time(NamedTuple):
-    """The length and the weight of each step of a series, and how often ``annualise`` repeats them all."""
-
-    hours: np.ndarray
-    weights: np.ndarray
-    repeats: float
-
-    @classmethod
-    def of(cls, series: xr.DataArray, settings: Settings) -> _Time:
-        columns, weight = dict(zip(series.get_index("column"), series.values.T)), settings.step_weight
-        hours = columns.get(HOURS, np.ones(len(series)))
-        weights = columns[weight] if isinstance(weight, str) else np.full(len(hours), weight)
-        return cls(hours, weights, _YEAR / hours.sum() if settings.annualise else 1.0)
-
-    @property
-    def weighted(self) -> float:
-        return float(self.hours @ self.weights)
-
-    @property
-    def usual_length(self) -> float:
-        """Half of the time passes in steps that are at least this long."""
-        lengths = np.sort(self.hours)
-        return float(lengths[np.searchsorted(np.cumsum(lengths), lengths.sum() / 2)])
-
-
 def note_weighting(case: Case, findings: Findings) -> None:
     """Series mostly share their layout, so each note is made for the first that earns it."""
     used = series_uses(case.settings, {table: getattr(case, table) for table in TABLES})
-    times = {file: _Time.of(series, case.settings) for file, series in case.series.items()}
+    times = {file: StepTimes.of(series, case.settings) for file, series in case.series.items()}
     said = set()
     for file, series in case.series.items():
         notes = [
@@ -83,7 +58,7 @@ def _is_near(value: float, target: float) -> bool:
     return abs(value / target - 1) < _NEAR
 
 
-def _weight_counted_twice(settings: Settings, file: str, time: _Time) -> Notes:
+def _weight_counted_twice(settings: Settings, file: str, time: StepTimes) -> Notes:
     counted = time.weighted * time.repeats
     if _is_near(counted, _YEAR) or (counted < _YEAR and not settings.annualise):
         return
@@ -102,7 +77,7 @@ def _weight_counted_twice(settings: Settings, file: str, time: _Time) -> Notes:
     yield FILE, "step_weight", f"with this step_weight, {said}. {remedy}"
 
 
-def _hours_as_weights(case: Case, file: str, time: _Time) -> Notes:
+def _hours_as_weights(case: Case, file: str, time: StepTimes) -> Notes:
     """Storage and start-ups take a step's hours as time that passes, so they notice what is only a weight."""
     if (length := time.usual_length) <= 1:
         return
@@ -131,7 +106,7 @@ def _is_too_short(row: Storage, length: float) -> bool:
     return lasts > 0 and length > max(2 * lasts, 4)
 
 
-def _unused_lengths(file: str, series: xr.DataArray, time: _Time, used: Collection[str]) -> Notes:
+def _unused_lengths(file: str, series: xr.DataArray, time: StepTimes, used: Collection[str]) -> Notes:
     names = series.get_index("column")
     for name, values in zip(names, series.values.T):
         if name in used or name == HOURS or values.min() < 0 or np.isin(values, (0, 1)).all() or _is_counter(values):
@@ -144,7 +119,7 @@ def _unused_lengths(file: str, series: xr.DataArray, time: _Time, used: Collecti
             yield f"series/{file}", name, message
 
 
-def _may_weigh(values: np.ndarray, series: xr.DataArray, time: _Time) -> bool:
+def _may_weigh(values: np.ndarray, series: xr.DataArray, time: StepTimes) -> bool:
     """By the values alone: they add up to a year, or they differ in a few steps that make no whole days."""
     if np.ptp(time.weights) or _is_near(time.weighted, _YEAR):
         return False
@@ -164,10 +139,10 @@ def _is_counter(values: np.ndarray) -> bool:
     return bool((rises == 1).any() and ((rises == 0) | (rises == 1) | anew).all())
 
 
-def _note_multiplied_levels(case: Case, times: dict[str, _Time], findings: Findings) -> None:
+def _note_multiplied_levels(case: Case, times: dict[str, StepTimes], findings: Findings) -> None:
     """A level is MWh in one pass through a series, while costs count every pass in every calendar year."""
     settings = case.settings
-    spans = settings.year_weights or np.diff([*settings.years, settings.last_year + 1])
+    spans = settings.year_weights or settings.spans.values()
     passes = {file: time.repeats * time.weighted / time.hours.sum() for file, time in times.items()}
     counts = [
         [span * passes[scenario.series] for scenario in case.scenarios_in(year)]

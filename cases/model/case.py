@@ -9,6 +9,8 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from gridhedge.cases.model.columns import Column, changeable, columns_of
+from gridhedge.cases.model.constraints import Constraint, RuleKinds, constraints_of
+from gridhedge.cases.model.corrections import corrections
 from gridhedge.cases.model.futures import FutureTree
 from gridhedge.cases.model.lines import departures
 from gridhedge.cases.model.policies import implied_terms
@@ -101,6 +103,26 @@ class Case(Tables):
         return (*self.constraints, *implied_terms(self))
 
     @cached_property
+    def rules(self) -> tuple[Constraint, ...]:
+        """The constraints that the terms make."""
+        return tuple(constraints_of(self.terms))
+
+    @cached_property
+    def rule_kinds(self) -> RuleKinds:
+        return RuleKinds.of(self)
+
+    def selected(self, term: Term, tables: Tables | None = None) -> list[int]:
+        """The positions of the rows that a term counts, in some state of the tables."""
+        rows, positions = getattr(tables or self, term.table), self._positions[term.table]
+        named = sorted({positions[name] for name in term.asset if name in positions})
+        return [i for i in (named if term.asset else range(len(rows))) if term.covers(term.table, rows[i])]
+
+    @cached_property
+    def _positions(self) -> dict[str, dict[str, int]]:
+        tables = ("demands", *ASSET_TABLES)
+        return {table: {row.name: i for i, row in enumerate(getattr(self, table))} for table in tables}
+
+    @cached_property
     def tree(self) -> FutureTree:
         return FutureTree(self.futures, self.settings.years)
 
@@ -177,6 +199,8 @@ class Case(Tables):
             digest.update(repr((name, list(series.get_index("column")))).encode() + series.values.tobytes())
         if lines := departures(self):
             digest.update(repr(lines).encode())
+        if corrected := corrections(self):
+            digest.update(repr(corrected).encode())
         if self.piece_digests:
             digest.update(repr(self.piece_digests).encode())
         return digest.hexdigest()

@@ -1,32 +1,40 @@
-"""The table ``constraints``: each row is a term, and the rows of one name make a linear constraint."""
+"""Linear constraints: each row of the table ``constraints`` is a term, and the rows of one name are added up."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from math import inf
+from typing import TYPE_CHECKING, NamedTuple
 
 from gridhedge.cases.model.rows import Term
+from gridhedge.cases.model.settings import Settings
+
+if TYPE_CHECKING:
+    from gridhedge.cases.model.case import Case
 
 FILE = "constraints.csv"
+# No dispatch changes these.
+_GIVEN = ("online", "energy_online", "available", "load")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Constraint:
     name: str
     terms: tuple[Term, ...]
 
-    @property
+    @cached_property
     def operating(self) -> bool:
         """Whether it bounds each scenario's dispatch, and not only the plan."""
         return self.hourly or any(term.operating for term in self.terms)
 
-    @property
+    @cached_property
     def hourly(self) -> bool:
         """Whether it holds in each step."""
         return any(term.per == "step" for term in self.terms)
 
-    @property
+    @cached_property
     def price(self) -> float | None:
         """What each unit costs by which it is missed, if it may be."""
         return next((term.price for term in self.terms if term.price is not None), None)
@@ -48,10 +56,67 @@ class Constraint:
         most, least = min(term.max for term in self.terms), max(term.min for term in self.terms)
         yield from ((side, bound) for side, bound in (("max", most), ("min", least)) if abs(bound) != inf)
 
+    def years(self, settings: Settings) -> list[int]:
+        """The modelled years that it is about."""
+        named = {term.year for term in self.terms}
+        return [year for year in settings.years if None in named or year in named]
+
+    def occurrences(self, settings: Settings, year: int) -> int:
+        """How often a modelled year holds it: once in each of its calendar years, unless it adds up years."""
+        cumulative = self.terms[0].cumulative or (not self.yearly and len(self.years(settings)) > 1)
+        return 1 if cumulative else settings.spans[year]
+
+    def annual_price(self, settings: Settings, year: int) -> float:
+        """What a unit that is missed costs in each calendar year that a modelled year stands for."""
+        return (self.price or 0.0) * self.occurrences(settings, year) / settings.spans[year]
+
+    def is_budget(self, settings: Settings) -> bool:
+        """Whether it adds up the operation of several stages, which the plan must then divide it among."""
+        several = settings.stages_per_year > 1 or (not self.yearly and len(self.years(settings)) > 1)
+        return self.operating and not self.hourly and several
+
+
+class RuleKinds(NamedTuple):
+    """A case's constraints, by what they bound.
+
+    Those ``on_capacity`` hold in each step, but no dispatch can help to keep them, as with a margin of available MW.
+    ``of_generator`` lists, by name, the terms of operation that may count a generator.
+    """
+
+    on_plan: tuple[Constraint, ...]
+    on_capacity: tuple[Constraint, ...]
+    on_dispatch: tuple[Constraint, ...]
+    of_generator: dict[str, tuple[int, ...]]
+
+    @classmethod
+    def of(cls, case: Case) -> RuleKinds:
+        states = case.distinct_tables()
+        maintained = {i for tables in states for i, row in enumerate(tables.generators) if row.maintenance_hours}
+
+        def is_given(term: Term) -> bool:
+            if term.quantity == "available" and maintained:
+                return not any(maintained.intersection(case.selected(term, tables)) for tables in states)
+            return term.quantity in _GIVEN
+
+        rules = [rule for rule in case.rules if rule.years(case.settings)]
+        given = {rule for rule in rules if rule.hourly and rule.price is None and all(map(is_given, rule.terms))}
+        counting: dict[str, list[int]] = {}
+        terms = (term for rule in rules if rule.operating for term in rule.terms if term.table == "generators")
+        for number, term in enumerate(terms):
+            # Only a fuel or shifting can differ between states.
+            changing = term.fuel or not (term.asset or term.technology)
+            for position in {i for tables in states[: None if changing else 1] for i in case.selected(term, tables)}:
+                counting.setdefault(case.generators[position].name, []).append(number)
+        return cls(
+            tuple(rule for rule in rules if not rule.operating),
+            tuple(rule for rule in rules if rule in given),
+            tuple(rule for rule in rules if rule.operating and rule not in given),
+            {name: tuple(numbers) for name, numbers in counting.items()},
+        )
+
 
 def constraints_of(terms: Iterable[Term]) -> list[Constraint]:
-    by_name: dict[tuple[str, str], list[Term]] = {}
+    by_rule: dict[tuple[str, str, str], list[Term]] = {}
     for term in terms:
-        # A policy may have a row for each year.
-        by_name.setdefault((term.name, term.file if term.file == FILE else f"{term.file} {term.row}"), []).append(term)
-    return [Constraint(name, tuple(own)) for (name, _), own in by_name.items()]
+        by_rule.setdefault((term.name, term.file, term.rule), []).append(term)
+    return [Constraint(name, tuple(members)) for (name, *_), members in by_rule.items()]

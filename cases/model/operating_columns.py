@@ -157,6 +157,7 @@ class AngleColumns:
 class DelayColumns:
     delay: tuple[float, ...] = column(several(amount), (), varies="never")
     delay_wraps: tuple[bool, ...] = column(several(yes_no), (), varies="never")
+    delay_form: str = column(choice("energy", "power"), "energy", varies="never")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,7 +7,9 @@ from dataclasses import replace
 from math import inf
 from typing import TYPE_CHECKING, Any
 
-from gridhedge.cases.model.rows import Generator, Limit, Policy, Term
+from gridhedge.cases.model.constraints import constraints_of
+from gridhedge.cases.model.retrofits import retrofit_terms
+from gridhedge.cases.model.rows import ELECTRICITY, Limit, Link, Policy, Storage, Term
 
 if TYPE_CHECKING:
     from gridhedge.cases.model.case import Case
@@ -18,13 +20,16 @@ Cells = dict[str, Any]
 
 def implied_terms(case: Case) -> Iterator[Term]:
     for policy in case.policies:
-        yield from _of_policy(case, policy)
-    yield from _of_retrofits(case)
+        yield from terms_of(case, policy)
+    yield from retrofit_terms(case.generators)
+    yield from _in_last_repeats(case)
     for limit in case.limits:
         if is_divided(case, limit) and (limit.min > -inf or limit.max < inf):
             quantity, name = "emissions" if limit.kind == "co2" else "energy", f"{limit.kind} limit {limit.row}"
-            cells: Cells = {header: getattr(limit, header) for header in ("row", "technology", "year", "min", "max")}
-            yield Term(file="limits.csv", name=name, quantity=quantity, **cells)
+            cells: Cells = {header: getattr(limit, header) for header in ("row", "technology", "min", "max")}
+            years = [limit.year] if limit.from_year is None else list(filter(limit.applies, case.settings.years))
+            for year in years:
+                yield Term(file="limits.csv", name=name, rule=str(year), year=year, quantity=quantity, **cells)
 
 
 def is_divided(case: Case, limit: Limit) -> bool:
@@ -33,68 +38,121 @@ def is_divided(case: Case, limit: Limit) -> bool:
 
 
 def region(case: Case, policy: Policy) -> tuple[str, ...]:
-    """Its nodes. By default emissions count everywhere, and the rest at the nodes for electricity."""
+    """Its nodes. By default emissions count everywhere, and the rest at the nodes for electricity, if there are any."""
+    everywhere = tuple(node.name for node in case.nodes)
     if policy.node or policy.kind in ("co2", "co2_budget"):
-        return policy.node
-    return tuple(node.name for node in case.nodes if node.carrier in ("electricity", "AC"))
+        return policy.node or everywhere
+    return tuple(node.name for node in case.nodes if node.commodity == ELECTRICITY) or everywhere
 
 
-def _of_policy(case: Case, policy: Policy) -> Iterator[Term]:
-    nodes, kind, value = region(case, policy), policy.kind, policy.target
-    own: Cells = {"node": nodes, "technology": policy.technology}
-    load: Cells = {"table": "demands", "quantity": "load", "node": nodes, "coefficient": -value}
-    terms: list[Cells]
+def years_of(case: Case, policy: Policy) -> list[int]:
+    """The modelled years in which it holds. From a year on, it holds until another row of its name takes over."""
+    if policy.from_year is None:
+        return [year for year in case.settings.years if policy.year in (None, year)]
+    namesakes = [other for other in case.policies if other.name == policy.name]
+    end = min((year for other in namesakes if (year := other.from_year or 0) > policy.from_year), default=inf)
+    singled_out = {other.year for other in namesakes}
+    return [year for year in case.settings.years if policy.from_year <= year < end and year not in singled_out]
+
+
+def terms_of(case: Case, policy: Policy) -> Iterator[Term]:
+    kind, counted = policy.kind, list(_counted(case, policy))
+    bound = policy.fixed + (policy.target if kind in ("co2", "co2_budget") else 0)
+    shared: Cells = {"file": "policies.csv", "row": policy.row, "name": policy.name, "price": policy.price}
+    shared |= {"max" if kind.startswith("co2") else "min": bound, "per": "step" if kind in HOURLY else "year"}
+    if kind == "co2_budget":
+        for year in years_of(case, policy):
+            span = case.settings.spans[year]
+            yield Term(**shared | counted[0], rule=str(policy.row), year=year, coefficient=span, cumulative=True)
+        return
+    for held in [policy.year] if policy.from_year is None else years_of(case, policy):
+        yield from (Term(**shared | cells, rule=f"{policy.row} {held}", year=held) for cells in counted)
+
+
+def _counted(case: Case, policy: Policy) -> Iterator[Cells]:
+    nodes, kind, target = region(case, policy), policy.kind, policy.target
+    plants: Cells = {"node": nodes, "technology": policy.technology}
+    load: Cells = {"table": "demands", "quantity": "load", "node": nodes, "coefficient": -target}
     if kind == "reserve_margin":
-        terms = [*_firm(case, policy, nodes), load | {"coefficient": -1 - value}]
+        yield from _firm(case, policy, nodes)
+        yield load | {"coefficient": -1 - target}
     elif kind in HOURLY:
-        quantity = kind.removesuffix("_reserve")
-        terms = [own | {"table": table, "quantity": quantity} for table in ("generators", "storage")] + [load]
+        offered = kind.removesuffix("_reserve")
+        yield from (plants | {"table": table, "quantity": offered} for table in ("generators", "storage"))
+        yield load
     elif kind == "energy_share":
-        terms = [own | {"quantity": "energy"}, load]
-    elif kind == "co2_budget":
-        years = case.settings.years
-        spans = zip(years, (*years[1:], case.settings.last_year + 1))
-        terms = [own | {"quantity": "emissions", "year": year, "coefficient": end - year} for year, end in spans]
+        yield from _output(case, policy, nodes, 1.0)
+        yield load
+        if policy.losses != "ignored":
+            yield from _losses(case, policy, nodes, -target if policy.losses == "demand" else -1.0)
     else:
-        terms = [own | {"quantity": "emissions"}]
-        terms += [load | {"quantity": "energy"}] * (kind == "co2_per_demand")
-        terms += [own | {"quantity": "energy", "coefficient": -value}] * (kind == "co2_per_output")
-    bound = policy.fixed + (value if kind in ("co2", "co2_budget") else 0)
-    shared: Cells = {"file": "policies.csv", "row": policy.row, "name": policy.name, "year": policy.year}
-    shared |= {"max" if kind.startswith("co2") else "min": bound, "price": policy.price}
-    return (Term(**shared | cells, per="step" if kind in HOURLY else "year") for cells in terms)
+        yield plants | {"quantity": "emissions"}
+        if kind == "co2_per_demand":
+            yield load | {"quantity": "energy"}
+        if kind == "co2_per_output":
+            yield from _output(case, policy, nodes, -target)
+
+
+def _output(case: Case, policy: Policy, nodes: tuple[str, ...], coefficient: float) -> Iterator[Cells]:
+    """What generators produce, and what any storage or link that the policy names brings to its nodes."""
+    plants: Cells = {"node": nodes, "technology": policy.technology, "coefficient": coefficient}
+    yield plants | {"quantity": "energy"}
+    if any(row.technology in policy.technology for row in case.storage):
+        yield plants | {"table": "storage", "quantity": "energy"}
+        yield plants | {"table": "storage", "quantity": "charged", "coefficient": -coefficient}
+    for link in (link for link in case.links if link.technology in policy.technology):
+        ends = [end for end in _ends(link)[not link.both_ways :] if end in nodes]
+        if ends and (_crosses(link, nodes) or not link.both_ways):
+            yield plants | {"table": "links", "quantity": "delivered", "asset": (link.name,), "node": tuple(ends)}
+
+
+def _losses(case: Case, policy: Policy, nodes: tuple[str, ...], coefficient: float) -> Iterator[Cells]:
+    """Of the links within the nodes, and of the storages there that only return what they have charged."""
+    unnamed = [row for _, row in case.assets() if row.technology not in policy.technology]
+    links = tuple(row.name for row in unnamed if isinstance(row, Link) and set(_ends(row)) <= set(nodes))
+    if links:
+        yield {"table": "links", "quantity": "lost", "asset": links, "coefficient": coefficient}
+    storages = (row for row in unnamed if isinstance(row, Storage) and row.node in nodes)
+    if names := tuple(row.name for row in storages if not (row.inflow or row.inflow_per_mw)):
+        yield {"table": "storage", "quantity": "charged", "asset": names, "coefficient": coefficient}
+        yield {"table": "storage", "quantity": "energy", "asset": names, "coefficient": -coefficient}
 
 
 def _firm(case: Case, policy: Policy, nodes: tuple[str, ...]) -> Iterator[Cells]:
-    """What each asset counts towards a reserve margin. A link counts with the flow that crosses the border."""
+    """What each asset counts towards a reserve margin. A link counts with what it brings across the border."""
+    states = case.distinct_tables()
+    sized_apart = {row.name for tables in states for row in tables.storage if row.duration is None}
     alike: dict[tuple[str, str, float], list[str]] = {}
     row: Any
     for table, row in case.assets():
-        if policy.technology and row.technology not in policy.technology:
-            continue
         if table == "links":
-            inward = (row.target in nodes) * min(case.extremes(row.efficiency)) - (row.source in nodes)
-            crosses = bool(nodes) and (row.target in nodes) != (row.source in nodes)
-            quantity, factor = "flow", inward * crosses
+            quantity, counts = "delivered", _crosses(row, nodes)
+        elif table == "generators":
+            quantity, counts = "available", row.node in nodes
         else:
-            quantity = "available" if table == "generators" else "online" if row.held_cost is None else "firm"
-            factor = not nodes or row.node in nodes
-        if factor * row.derating:
-            alike.setdefault((table, quantity, factor * row.derating), []).append(row.name)
-    for (table, quantity, coefficient), names in alike.items():
-        yield {"table": table, "quantity": quantity, "asset": tuple(names), "coefficient": coefficient}
+            quantity = "lasting" if policy.hours and row.name in sized_apart else "online"
+            quantity, counts = quantity if row.held_cost is None else "firm", row.node in nodes
+        if counts and row.derating and (not policy.technology or row.technology in policy.technology):
+            alike.setdefault((table, quantity, row.derating), []).append(row.name)
+    for (table, quantity, derating), names in alike.items():
+        cells: Cells = {"table": table, "quantity": quantity, "asset": tuple(names), "coefficient": derating}
+        yield cells | {"node": nodes, "hours": policy.hours * (table == "storage" and quantity != "firm")}
 
 
-def _of_retrofits(case: Case) -> Iterator[Term]:
-    """The options for the same plant together take no more MW than are retired there in that year."""
-    options: dict[frozenset[str], list[Generator]] = {}
-    for row in (row for row in case.generators if row.retrofit_of):
-        options.setdefault(frozenset(row.retrofit_of), []).append(row)
-    for first, *others in options.values():
-        name = f"retrofit of {'|'.join(first.retrofit_of)}"
-        given = Term(
-            file="generators.csv", row=first.row, name=name, quantity="retired", asset=first.retrofit_of, min=0
-        )
-        yield given
-        for row in (first, *others):
-            yield replace(given, quantity="built", asset=(row.name,), coefficient=-1 / row.retrofit_efficiency)
+def _ends(link: Link) -> tuple[str, ...]:
+    return link.source, link.target, *link.also_to
+
+
+def _crosses(link: Link, nodes: tuple[str, ...]) -> bool:
+    return len({end in nodes for end in _ends(link)}) == 2
+
+
+def _in_last_repeats(case: Case) -> Iterator[Term]:
+    """A hard rule on a seasonal level in each step holds in every repeat of a period if in the first and the last."""
+    seasonal = [row for row in case.storage if row.boundary == "seasonal"]
+    for rule in constraints_of(case.constraints) if seasonal else ():
+        levels = (term for term in rule.terms if term.quantity == "level")
+        if rule.hourly and rule.price is None and any(t.covers("storage", row) for t in levels for row in seasonal):
+            for term in rule.terms:
+                quantity = "last_level" if term.quantity == "level" else term.quantity
+                yield replace(term, name=f"{term.name}, in the last repeat", quantity=quantity)

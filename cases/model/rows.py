@@ -30,6 +30,8 @@ from gridhedge.cases.model.operating_columns import (
     StorageOperation,
 )
 
+ELECTRICITY = "electricity"
+
 
 @dataclass(frozen=True, kw_only=True)
 class Row:
@@ -46,6 +48,12 @@ class Node(ResolutionColumns, Named):
     carrier: str = column(str, "electricity", varies="never")
     longitude: float | None = column(real, None, varies="never", label=True, aliases=("x", "lon", "long", "lng"))
     latitude: float | None = column(real, None, varies="never", label=True, aliases=("y", "lat"))
+
+    @property
+    def commodity(self) -> str:
+        """Its carrier, in one spelling."""
+        spelt = " ".join(self.carrier.casefold().split())
+        return ELECTRICITY if spelt in ("ac", "power") else spelt
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,6 +94,11 @@ class Generator(GeneratorOperation, GeneratorConduct, Asset):
     startup_cost: Varying = column(or_series(amount), 0.0, series_range=(0, inf))
     min_load: float = column(share, 0.0)
     owner: str | None = column(str, None, varies="never")
+
+    @property
+    def shifts_load(self) -> bool:
+        """Whether its output is load that is put off, and not energy that is produced."""
+        return bool(self.max_delay or self.max_advance)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -180,6 +193,7 @@ class Limit(Row):
     kind: str = column(choice("build", "retire", "capacity", "volume", "co2", "energy"))
     technology: tuple[str, ...] = column(joined, ())
     year: int | None = column(whole(), None)
+    from_year: int | None = column(whole(), None)
     min: float = column(real, -inf)
     max: float = column(number(endless=True), inf)
 
@@ -189,26 +203,37 @@ class Limit(Row):
         return self.kind in ("co2", "energy")
 
     def applies(self, year: int) -> bool:
-        return self.year in (None, year)
+        return self.year in (None, year) and (self.from_year is None or year >= self.from_year)
 
     def covers(self, technology: str) -> bool:
         return not self.technology or technology in self.technology
+
+    def counts(self, generator: Generator) -> bool:
+        """Shifted load counts as output only where it is named."""
+        return generator.technology in self.technology if self.technology else not generator.shifts_load
 
 
 ON_PLAN = ("built", "retired", "online", "energy_built", "energy_retired", "energy_online")
 IN_OPERATION = {
     "generators": ("energy", "fuel", "emissions", "available", "regulation", "spinning", "firm"),
     "storage": ("energy", "charged", "intake", "level", "regulation", "spinning", "firm"),
-    "links": ("energy", "flow"),
+    "links": ("energy", "flow", "delivered", "lost"),
     "demands": ("energy", "load", "unserved"),
 }
 
 
 @dataclass(frozen=True, kw_only=True)
 class Term(Row):
-    """One term of the constraint ``name``. An empty selection selects everything."""
+    """One term of the constraint ``name``. An empty selection selects everything.
+
+    The terms that other tables imply have three more fields. Terms of one ``rule`` make one constraint. A
+    ``cumulative`` one adds up calendar years. With ``hours``, a storage counts only the MW that it can give so long.
+    """
 
     file: str = field(default="constraints.csv", compare=False)
+    rule: str = field(default="", compare=False)
+    cumulative: bool = field(default=False, compare=False)
+    hours: float = field(default=0.0, compare=False)
     name: str = column(str)
     quantity: str = column(choice(*ON_PLAN, *dict.fromkeys(name for own in IN_OPERATION.values() for name in own)))
     table: str = column(choice("generators", "storage", "links", "demands"), "generators")
@@ -227,15 +252,19 @@ class Term(Row):
     def operating(self) -> bool:
         return self.quantity not in ON_PLAN
 
-    def covers(self, table: str, row: Any, *, any_fuel: bool = False) -> bool:
-        """A link is at both of its nodes."""
+    def covers(self, table: str, row: Any) -> bool:
+        """A link is at both of its nodes. Shifted load counts as energy only where it is named."""
         nodes = (row.source, row.target) if table == "links" else (row.node,)
+        if self.quantity == "delivered" and table == "links":
+            nodes += row.also_to
+        named = bool(self.asset or self.technology)
         return (
             table == self.table
+            and (named or (table, self.quantity) != ("generators", "energy") or not row.shifts_load)
             and (not self.asset or row.name in self.asset)
             and (not self.technology or row.technology in self.technology)
             and (not self.node or any(node in self.node for node in nodes))
-            and (not self.fuel or any_fuel or row.fuel in self.fuel)
+            and (not self.fuel or row.fuel in self.fuel)
         )
 
 
@@ -251,9 +280,12 @@ class Policy(Row):
     node: tuple[str, ...] = column(joined, ())
     technology: tuple[str, ...] = column(joined, ())
     year: int | None = column(whole(), None)
+    from_year: int | None = column(whole(), None)
     target: float = column(real)
     fixed: float = column(real, 0.0)
     price: float | None = column(amount, None)
+    hours: float = column(amount, 0.0)
+    losses: str = column(choice("ignored", "demand", "deducted"), "ignored")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -127,5 +127,10 @@ class Settings(MarketSettings):
             return self.end_year
         return 2 * self.years[-1] - self.years[-2] - 1 if len(self.years) > 1 else self.years[0]
 
+    @property
+    def spans(self) -> dict[int, int]:
+        """How many calendar years each modelled year stands for."""
+        return {year: end - year for year, end in pairwise([*self.years, self.last_year + 1])}
+
 
 LISTS = ("years", "year_weights", "scenarios", "intended")

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gridhedge.cases.model.burning import per_mwh
-from gridhedge.cases.model.rows import Generator
+from gridhedge.cases.model.rows import ELECTRICITY, Generator
 from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.results.plan_and_costs import by_year, with_nodes
 from gridhedge.tasks.arrays import Floats
@@ -59,7 +59,8 @@ def annual_tables(system: System, outcome: Outcome) -> dict[str, pd.DataFrame]:
     prices, generators = entries("price_hours") / entries("hours"), len(system.case.generators)
     totals = {
         "consumption": entries("consumption"),
-        "energy": assets["energy"][:, :generators].sum(axis=1),
+        "energy": assets["energy"][:, :generators]
+        @ np.array([not row.shifts_load for row in system.case.generators], float),
         "fuel": assets["fuel"].sum(axis=1),
         "emissions": entries("emissions"),
         "curtailment": assets["curtailment"].sum(axis=1),
@@ -67,7 +68,8 @@ def annual_tables(system: System, outcome: Outcome) -> dict[str, pd.DataFrame]:
         "unserved_hours": entries("loss_of_load"),
         "mean_price": prices[:, nodes].mean(axis=1),
         "load_weighted_price": _ratio(*(entries(kind)[:, nodes].sum(axis=1) for kind in ("paid", "consumed"))),
-        "operating_cost": entries(*COSTS).sum(axis=1),
+        "operating_cost": entries(*COSTS).sum(axis=1)
+        + _missed_by_plan(system, outcome)[[year.position for year in years]],
     }
     by_node = {
         "consumption": entries("consumed"),
@@ -87,13 +89,20 @@ def annual_tables(system: System, outcome: Outcome) -> dict[str, pd.DataFrame]:
     }
 
 
+def _missed_by_plan(system: System, outcome: Outcome) -> Floats:
+    """By year, what the plan pays for missing its own constraints."""
+    missed = [allotment for allotment in system.allotments if allotment.role == "shortfall"]
+    parts = [system.allotment_parts[allotment.name] for allotment in missed]
+    return outcome.plan.built[:, parts] @ np.array([allotment.annual_cost for allotment in missed])
+
+
 def main_nodes(system: System, consumed: Floats) -> list[int]:
     """The nodes with demand of the first carrier that has any, or all nodes if there is no demand."""
     nodes = system.case.nodes
     demanded = np.unique(system.demand_nodes).tolist() or list(range(len(nodes)))
-    carriers = [nodes[i].carrier for i in demanded]
-    carrier = "electricity" if "electricity" in carriers else nodes[max(demanded, key=consumed.__getitem__)].carrier
-    return [i for i in demanded if nodes[i].carrier == carrier]
+    carriers = [nodes[i].commodity for i in demanded]
+    carrier = ELECTRICITY if ELECTRICITY in carriers else nodes[max(demanded, key=consumed.__getitem__)].commodity
+    return [i for i in demanded if nodes[i].commodity == carrier]
 
 
 def _ratio(amount: Floats, base: Floats) -> Floats:
@@ -114,7 +123,7 @@ def _years(system: System, ledger: Ledger, outcome: Outcome) -> Iterator[_Year]:
                 np.sum([series[key][name] for key in keys if key.outcome == number], axis=0)
                 for name in ("ledger", "available")
             )
-            tables = system.case.at(year, scenario.name)
+            tables = system.at(position, scenario.name)
             heat, rate = np.array([per_mwh(system.case, tables, own) for own in tables.generators]).reshape(-1, 2).T
             probability = float(np.mean([system.probability[key] for key in keys if key.outcome == number]))
             probability = probability if system.markov else scenario.probability

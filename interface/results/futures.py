@@ -39,13 +39,25 @@ def paths_of(system: System, outcome: Outcome) -> Iterator[Path]:
             series={Key(place[key.stage], key.outcome): v for key, v in operated.series.items() if key.stage in place},
             water_values=[v._replace(stage=place[v.stage]) for v in operated.water_values if v.stage in place],
         )
-        costs = None if prices.limit_costs is None else prices.limit_costs[years]
+        risk_costs = None if prices.risk_costs is None else prices.risk_costs[years]
+        limit_costs = None if prices.limit_costs is None else prices.limit_costs[years]
+        # Each limit's years become positions along this path.
+        limits = prices.limits and tuple(
+            limit._replace(branches=tuple(map(years.index, limit.branches)))
+            for limit in prices.limits
+            if set(limit.branches) <= set(years)
+        )
         plan = outcome.plan.in_years(years)
         yield Path(
             name,
             probability,
             own,
-            replace(outcome, plan=plan, operated=seen, prices=replace(prices, limit_costs=costs)),
+            replace(
+                outcome,
+                plan=plan,
+                operated=seen,
+                prices=replace(prices, limits=limits, limit_costs=limit_costs, risk_costs=risk_costs),
+            ),
             years,
         )
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gridhedge.cases.problems import listed
 from gridhedge.pipeline.events import Event, Notice
 from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.results.futures import paths_of
@@ -43,7 +44,12 @@ def notes_of(system: System, outcome: Outcome, warnings: Iterable[str]) -> dict[
         notes.append(worst + _unserved_note(path.system, path.outcome, unserved))
     if both_ways := sorted(_both_ways(system, outcome), key=lambda own: -own["energy"]):
         found["both_ways"] = both_ways
-        notes.append(_both_ways_note(outcome, both_ways))
+        notes.append(_both_ways_note(outcome, both_ways) + _rewarding_policies(system))
+    if wasted := list(_wasted_in_lines(system, outcome)):
+        notes.append(
+            f"{_listed(wasted, 'lines')}. Losing energy that way is part of the cheapest dispatch, as under negative "
+            f"costs or output that must run. A real line cannot do it.{_rewarding_policies(system)}"
+        )
     return found | {"notes": list(dict.fromkeys([*notes, *map(str, system.case.notes), *warnings]))}
 
 
@@ -61,7 +67,7 @@ def _unserved(system: System, outcome: Outcome) -> dict[str, Any] | None:
     ]
     if not nodes:
         return None
-    spans = np.diff([*system.years, system.case.settings.last_year + 1])
+    spans = list(system.case.settings.spans.values())
     energy, total = (float(np.average(own.sum(axis=1), weights=spans)) for own in (shed, load))
     return {"energy": energy, "share": energy / total, "nodes": sorted(nodes, key=lambda own: -own["energy"])}
 
@@ -97,7 +103,7 @@ def _both_ways(system: System, outcome: Outcome) -> Iterator[dict[str, Any]]:
 
 def _both_ways_note(outcome: Outcome, found: list[dict[str, Any]]) -> str:
     verbs = {"storage": "charges and discharges", "links": "sends both ways"}
-    listed = [
+    items = [
         f"'{own['name']}' {verbs[own['table']]} {_energy(own['energy'])} at once in {own['year']}" for own in found
     ]
     series = outcome.operated.series.values()
@@ -107,7 +113,27 @@ def _both_ways_note(outcome: Outcome, found: list[dict[str, Any]]) -> str:
         reason = (
             "Losing energy that way is part of the cheapest dispatch, as under negative costs or output that must run"
         )
-    return f"{_listed(listed, 'assets')}. {reason}. Real plant may not be able to do it."
+    return f"{_listed(items, 'assets')}. {reason}. Real plant may not be able to do it."
+
+
+def _wasted_in_lines(system: System, outcome: Outcome) -> Iterator[str]:
+    ledger, annual = Ledger(system), by_year(system, outcome.operated.price.ledger)
+    energy = annual[:, ledger.columns("energy")]
+    sent = {row.name: energy[:, group] for row, group in zip(system.case.links, system.link_groups)}
+    for column in ledger.columns("wasted"):
+        name, year = ledger.entries[column].name, annual[:, column].argmax()
+        if annual[year, column] > _MUCH * max(sent[name][year], annual[year, ledger.columns("wanted")].sum() / 100):
+            yield f"'{name}' loses {_energy(annual[year, column])} more than its flow causes in {system.years[year]}"
+
+
+def _rewarding_policies(system: System) -> str:
+    """A rule that counts what is produced is also met by producing more and losing it."""
+    policies = (row for row in system.case.policies if row.losses != "deducted")
+    rewarding = [row for row in policies if row.kind in ("energy_share", "co2_per_output")]
+    if not rewarding:
+        return ""
+    remedy = " Set its losses to deducted." * any(row.kind == "energy_share" for row in rewarding)
+    return f" The policy {listed(row.name for row in rewarding)} may reward it, since it counts what is produced.{remedy}"
 
 
 def _listed(items: list[str], kind: str) -> str:

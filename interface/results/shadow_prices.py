@@ -48,7 +48,7 @@ def shadow_price_table(system: System, outcome: Outcome) -> pd.DataFrame:
         paths = system.case.tree.paths.items()
         own = (labelled(table[[set(years) <= set(path) for years in table.branches]], name) for name, path in paths)
         table = pd.concat(own, ignore_index=True) if len(table) else labelled(table, "")
-    table = table.drop(columns="branches")
+    table = table.drop(columns=["branches", "credits"])
     units = [f"{currency or ''} per {_UNITS.get(kind, 'MW and year')}".strip() for kind in table.kind]
     return table.assign(shadow_price=table.shadow_price.astype(float) + 0.0, unit=units, prices=outcome.prices.label)
 

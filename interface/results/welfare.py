@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -12,24 +14,33 @@ from gridhedge.tasks.formulation import sizing as terms
 from gridhedge.tasks.formulation.ledger import Ledger
 from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.formulation.system import System
-from gridhedge.tasks.prices.shadow_prices import limit_costs
+from gridhedge.tasks.prices.payments import capacity_payments, limit_costs
 
 
 def earnings(system: System, outcome: Outcome) -> pd.DataFrame:
-    """The table of assets, in which generators also pay for CO2 and energy limits, and lines for the voltage law."""
-    costs = outcome.prices.limit_costs
-    costs = limit_costs(system, outcome.operated.series) if costs is None else costs
-    return asset_table(system, outcome.plan, outcome.operated.price.ledger, costs)
+    """The table of assets, with what each pays or is paid under the constraints that it shares with others."""
+    prices, capacity = outcome.prices, system.movable_capacity(outcome.plan)
+    costs = limit_costs(system, capacity, outcome.operated.series) if prices.limit_costs is None else prices.limit_costs
+    further = {"limit_cost": costs - capacity_payments(system, capacity, prices.limits or ())}
+    further |= {} if prices.risk_costs is None else {"risk_cost": prices.risk_costs}
+    return asset_table(system, outcome.plan, outcome.operated.price.ledger, further)
 
 
-def asset_table(system: System, plan: Plan, ledger: Floats, of_limits: Floats | None = None) -> pd.DataFrame:
-    """Expected annual figures. Generators that are dispatched as one share theirs by their MW online."""
+def asset_table(
+    system: System, plan: Plan, ledger: Floats, further_costs: Mapping[str, Floats] | None = None
+) -> pd.DataFrame:
+    """Expected annual figures. Generators that are dispatched as one share theirs by their MW online.
+
+    ``further_costs`` are by year and group.
+    """
     accounts, annual, online = Ledger(system), by_year(system, ledger), system.online(plan)
     assets = [part for part in system.parts if part.rated]
     group = system.group_of_part[: len(assets)]
     together = system.by_group(online)[:, group]
     share = np.divide(online[:, : len(assets)], together, out=np.zeros_like(together), where=together > 0)
     share[:, len(system.case.generators) :] = 1
+
+    storage = len(system.case.generators) + np.arange(len(system.case.storage))
 
     def shared(kind: str) -> Floats:
         return annual[:, accounts.columns(kind)][:, group] * share
@@ -41,12 +52,13 @@ def asset_table(system: System, plan: Plan, ledger: Floats, of_limits: Floats | 
     for kind, costs in terms.annual_costs(system.sizing, *plan.labelled()).items():
         edges = [len(assets), len(assets) + len(system.case.storage)]
         own, of_energy, _ = np.split(costs.transpose("year", "part").values.copy(), edges, axis=1)
-        own[:, len(system.case.generators) + np.arange(len(system.case.storage))] += of_energy
+        own[:, storage] += of_energy
         columns[f"{kind}_cost"] = own
     columns["profit"] = columns["revenue"] - sum(own for name, own in columns.items() if name.endswith("_cost"))
-    if of_limits is not None:
-        columns["limit_cost"] = of_limits[:, group] * share
-        columns["profit"] -= columns["limit_cost"]
+    for name, by_group in (further_costs or {}).items():
+        columns[name] = by_group[:, group] * share
+        columns[name][:, storage] += by_group[:, system.energy_groups]
+        columns["profit"] -= columns[name]
     labels = [(part.table, part.asset.name, part.asset.technology, year) for part in assets for year in system.years]
     table = pd.DataFrame(labels, columns=["table", "name", "technology", "year"])
     return table.assign(**{name: values.T.ravel() + 0.0 for name, values in columns.items()})

@@ -27,7 +27,9 @@ class Prices:
     exact: bool = True
     limits: tuple[ShadowPrice, ...] | None = None
     limit_costs: Floats | None = None
-    """By year and group, if the series do not tell: see ``shadow_prices.limit_costs``."""
+    """By year and group, if the series do not tell: see ``payments.limit_costs``."""
+    risk_costs: Floats | None = None
+    """By year and group, by how much less the risk measure values what it earns than the mean does."""
 
     @property
     def label(self) -> str:

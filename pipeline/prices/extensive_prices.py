@@ -16,6 +16,7 @@ from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks import halting
 from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.formulation.dispatch import Dispatch
+from gridhedge.tasks.formulation.ledger import Ledger
 from gridhedge.tasks.formulation.monolith import Monolith
 from gridhedge.tasks.formulation.scales import Scales
 from gridhedge.tasks.formulation.sizing import Plan
@@ -23,7 +24,7 @@ from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.highs import Solved
 from gridhedge.tasks.master.bounds import relative_gap
 from gridhedge.tasks.master.crumbs import crumbs
-from gridhedge.tasks.prices import shadow_prices
+from gridhedge.tasks.prices import payments, shadow_prices
 from gridhedge.tasks.prices.netting import net
 from gridhedge.tasks.prices.planning_duals import decided
 from gridhedge.tasks.prices.throughput import at_prices, least_throughput, waste_pays
@@ -159,7 +160,7 @@ def _report(
         for key, own in monolith.read(x, fixed.row_dual)[2].items():
             series[key]["short_run_price"] = own["price"]
     of_plan = tuple(shadow_prices.of_plan(system, (plan, monolith.arrays, y[: len(monolith.arrays.program.row_lower)])))
-    prices = Prices("planning", "extensive form", exact, of_plan, _limit_costs(monolith, x, y, plan))
+    prices = Prices("planning", "extensive form", exact, of_plan, *_asset_costs(monolith, x, y, plan))
     return replace(outcome, plan=plan, operated=Operated(price, series), prices=prices, extensive=None)
 
 
@@ -180,13 +181,16 @@ def _netted(monolith: Monolith, x: Floats, y: Floats) -> tuple[Floats, bool]:
 def _by_node(monolith: Monolith, y: Floats) -> Floats:
     """The multipliers of the limits on operation at each node of the tree: discounted, and times its probability."""
     names = shadow_prices.annual_rows(monolith.system)
-    by_node = np.zeros((len(monolith.tree.keys), len(names)))
+    by_node, limit_rows = (
+        np.zeros((len(monolith.tree.keys), len(names))),
+        monolith.operation.limit_rows(monolith.arrays),
+    )
     for place, name in enumerate(names):
-        if sign := monolith.operation.limits.get(name):
-            rows = monolith.arrays.rows(name, "block")
-            by_node[:, place] = np.maximum(y[rows] * (rows >= 0) * (1 if sign == ">=" else -1), 0)
-        elif name in monolith.layout.equations:
-            by_step = -y[monolith.rows[:, monolith.layout.equations[name].start]]
+        if limit := monolith.operation.limits.get(name):
+            rows = limit_rows[name]
+            by_node[:, place] = np.maximum(y[rows] * (rows >= 0) * (1 if limit.sign == ">=" else -1), 0)
+        elif name in monolith.layout.rules:
+            by_step = -y[monolith.rows[:, monolith.layout.rules[name]]]
             by_node[:, place] = np.maximum(np.bincount(monolith.operation.data.block.values, by_step), 0)
     return by_node
 
@@ -216,23 +220,32 @@ def _first_units(monolith: Monolith, plan: Plan, prices: dict[Key, Floats], stop
             prices[key][caps] = own[caps]
 
 
-def _limit_costs(monolith: Monolith, x: Floats, y: Floats, plan: Plan) -> Floats:
-    """What ``shadow_prices.limit_costs`` gives, but over every node of the tree, each at its own prices."""
-    system, operation = monolith.system, monolith.operation
-    capacity, costs = system.movable_capacity(plan), np.zeros((len(system.years), system.group_count))
-    for key, inputs, end, prices in zip(monolith.tree.keys, operation.blocks, operation.ends, _by_node(monolith, y)):
-        if prices.any():
-            own = x[monolith.columns[end - len(inputs.hours) : end]].reshape(1, -1)
-            nothing = np.zeros((1, len(inputs.hours) * monolith.layout.rows))
-            output = Dispatch(system, inputs, monolith.layout, capacity[inputs.year], own, nothing).generation()[0]
-            per_mwh = shadow_prices.per_mwh(system, key, prices / system.sizing.weight.values[inputs.year])
-            costs[inputs.year, : len(per_mwh)] += inputs.annual_hours @ output * per_mwh
-    if loops := monolith.layout.equations.get("loop"):
-        rows, ways = monolith.rows[:, loops].ravel(), monolith.layout.variables
-        paid = (-(y[rows] @ sp.csr_array(monolith.arrays.program.matrix)[rows]))[monolith.columns] * x[monolith.columns]
-        by_year = np.zeros((len(system.years), len(system.link_groups)))
-        np.add.at(
-            by_year, operation.years[operation.data.block.values], paid[:, ways["forward"]] + paid[:, ways["backward"]]
-        )
-        costs[:, system.link_groups] = by_year / system.sizing.weight.values[:, None]
-    return costs
+def _asset_costs(monolith: Monolith, x: Floats, y: Floats, plan: Plan) -> tuple[Floats, Floats | None]:
+    """``limit_costs`` and ``risk_costs``, over every node of the tree and each at its own prices."""
+    system, operation, layout = monolith.system, monolith.operation, monolith.layout
+    capacity, ledger = system.movable_capacity(plan), Ledger(system)
+    limit_costs, risk_costs = np.zeros((2, len(system.years), system.group_count))
+    loop_costs, chances = _loop_costs(monolith, x, y), system.sizing.weight.values / system.weights
+    nodes = operation.blocks, operation.ends, _by_node(monolith, y), monolith.weights(y), monolith.tree.probability
+    for inputs, end, prices, weight, probability in zip(*nodes):
+        steps, year = slice(end - len(inputs.hours), end), inputs.year
+        if not (weight and probability and (prices.any() or loop_costs.any() or system.measure.weight)):
+            continue
+        duals = y[monolith.rows[steps]].reshape(1, -1) / weight
+        dispatch = Dispatch(system, inputs, layout, capacity[year], x[monolith.columns[steps]].reshape(1, -1), duals)
+        row, hourly = ledger.rows(dispatch)[0], shadow_prices.rule_prices(system, inputs, layout, duals[0])
+        paid = payments.block_costs(dispatch, ledger, row, prices / (weight * inputs.weight), hourly)
+        paid[system.link_groups] += loop_costs[steps].sum(axis=0) / (weight * inputs.weight)
+        limit_costs[year] += paid * probability / chances[year]
+        risk_costs[year] += payments.margins(ledger, row, paid) * (probability - weight) / chances[year]
+    return limit_costs, risk_costs if system.measure.weight else None
+
+
+def _loop_costs(monolith: Monolith, x: Floats, y: Floats) -> Floats:
+    """By step and link, what it pays for the flows that it forces on other lines, as the multipliers weigh it."""
+    ways, loops = monolith.layout.variables, monolith.layout.equations.get("loop")
+    if not loops:
+        return np.zeros((len(monolith.rows), len(monolith.system.link_groups)))
+    rows = monolith.rows[:, loops].ravel()
+    paid = (-(y[rows] @ sp.csr_array(monolith.arrays.program.matrix)[rows]))[monolith.columns] * x[monolith.columns]
+    return paid[:, ways["forward"]] + paid[:, ways["backward"]]

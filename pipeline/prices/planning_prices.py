@@ -243,7 +243,7 @@ def weighted_prices(
 ) -> dict[Key, Series]:
     """The task that operates some blocks under an earlier trial plan once more, for their prices."""
     series = solve(system, batch.part(weights), capacity, request, {}).series
-    names = ("price", "limit_prices", "loop_price")
+    names = ("price", "limit_prices", "rule_prices", "loop_price")
     return {key: {n: weights[key] * own[n].astype(float) for n in names if n in own} for key, own in series.items()}
 
 

@@ -29,6 +29,11 @@ def _parts(source: Any) -> list[xr.Variable]:
     return [terms.copy(data=np.ones(terms.shape)), terms, xr.Variable(labels.dims, np.zeros(labels.shape))]
 
 
+def terms_of(source: Any, dims: Sequence[str]) -> list[Any]:
+    """The coefficients, labels and constant of a variable or expression, as arrays over ``dims`` and then terms."""
+    return [part.transpose(*dims, ...).data for part in _parts(source)]
+
+
 def _expression(source: Any, parts: list[xr.Variable], new: dict[Hashable, Any]) -> Any:
     coords = {dim: new[dim] if dim in new else source.data.indexes[dim] for dim in parts[-1].dims}
     return _assemble(source.model, parts, coords)

@@ -36,7 +36,8 @@ def step_grids(operation: OperationModel, arrays: Arrays) -> tuple[Layout, Ints,
     equations, rows = grid(operation.step_equations(), arrays.rows)
     marks: dict[str, Any] = {"charges": tuple(operation.charges), "whole": tuple(operation.whole)}
     layout = replace(Layout.of(variables, equations), prices=operation.prices, missed=operation.missed, **marks)
-    return layout, columns, rows
+    rules = {row: layout.equations[name].start + entry for row, (name, entry) in operation.hourly_limits.items()}
+    return replace(layout, rules=rules), columns, rows
 
 
 def forbidden_columns(system: System, layout: Layout, inputs: Inputs) -> tuple[Flags, Flags]:
@@ -107,10 +108,10 @@ class _Whole:
 
         self.limits = [
             [
-                _Limit(name, row, 1.0 if sign == "<=" else -1.0, name in operation.named_limits)
-                for row, (name, sign) in zip(own, operation.limits.items())
+                _Limit(name, row, 1.0 if limit.sign == "<=" else -1.0, name in operation.named_limits)
+                for row, (name, limit) in zip(own, operation.limits.items())
             ]
-            for own in zip(*(arrays.rows(name, "block") for name in operation.limits))
+            for own in zip(*operation.limit_rows(arrays).values())
         ] or [[] for _ in self.inputs]
         self._turn_rows_into_bounds(program.upper, [*rows.ravel(), *(x.row for b in self.limits for x in b)])
         self._cost_of_capacity(operation)
@@ -204,7 +205,7 @@ class _Whole:
         keep = np.flatnonzero(~closing)
         own, slope, bound, breakable = own[keep], slope[keep], bound[keep], breakable[keep]
         # Rows are scaled to MW in a step, like the others.
-        scale = 1 / np.array([abs(own[[i]].data).max(initial=0) or 1.0 for i in range(len(keep))])
+        scale = 1 / np.array([abs(row).max(initial=0) or 1.0 for row in np.split(own.data, own.indptr[1:])[:-1]])
         own, slope = (sp.csr_array(part.multiply(scale[:, None])) for part in (own, slope))
         slack = sp.eye_array(len(keep), format="csc")
         added = sp.hstack([slack, -slack[:, np.flatnonzero(breakable)]])

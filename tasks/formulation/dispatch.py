@@ -15,7 +15,7 @@ from gridhedge.tasks.operators.solves import SMALL_BLOCK, Series
 
 # Flows below this share of the load are a solver's rounding.
 _ROUNDING = 1e-7
-_DETAILS = ("on", "regulation", "spinning", "out", "shift", "loss")
+_DETAILS = ("on", "regulation", "spinning", "out", "shift", "loss", "caught_up", "pledged", "unpledged", "last_level")
 
 
 class Dispatch:
@@ -160,7 +160,7 @@ class StoredDispatch(Dispatch):
         self._series = series | {"forward": flow.clip(0) + both, "backward": (-flow).clip(0) + both}
 
     def __getitem__(self, variable: str) -> Floats:
-        return self._series[variable][None]
+        return self._series.get(variable, self._series["hours"][:, :0])[None]
 
     def generation(self) -> Floats:
         return self["dispatch"]

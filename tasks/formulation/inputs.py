@@ -99,8 +99,13 @@ class Cells:
         return self.table([default if (cell := getattr(row, name)) is None else cell for row in rows])
 
 
-def stage_inputs(system: System, keys: Sequence[Key], coarse: float | None = None) -> Iterator[Inputs]:
-    """The inputs of some blocks. With ``coarse``, those of a relaxation with steps of that many hours."""
+def stage_inputs(
+    system: System, keys: Sequence[Key], coarse: float | None = None, *, merged: bool = True
+) -> Iterator[Inputs]:
+    """The inputs of some blocks. With ``coarse``, those of a relaxation with steps of that many hours.
+
+    Unless ``merged``, they keep the steps of the series whatever the case's resolution.
+    """
     settings = system.case.settings
     years: dict[tuple[int, Scenario], Inputs] = {}
     shared: dict[Any, Any] = {}
@@ -114,7 +119,7 @@ def stage_inputs(system: System, keys: Sequence[Key], coarse: float | None = Non
             cuts.append(_season(years[stage.year, scenario], stage.season, settings.stages_per_year))
         inputs = cuts[0] if len(cuts) == 1 else _mean(cuts, [scenario.probability for scenario in sources])
         inputs = replace(inputs, season=stage.season) if stage.season else inputs
-        if settings.resolution:
+        if settings.resolution and merged:
             inputs = _merge_steps(inputs, settings.resolution, relax=False)
         for piece in system.pieces:
             inputs = inputs.updated(piece.stage_inputs(system, key.stage, inputs))
@@ -251,6 +256,8 @@ def _merge_steps(inputs: Inputs, length: float, *, relax: bool) -> Inputs:
         kind = inputs.kinds[name]
         if relax and kind.merge == "cost":
             arrays[name] = np.minimum.reduceat(array, starts)
+        elif kind.merge == "peak":
+            arrays[name] = np.maximum.reduceat(array, starts)
         elif kind.merge == "last":
             arrays[name] = array[np.append(starts[1:], len(array)) - 1]
         elif kind.weights:

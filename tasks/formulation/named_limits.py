@@ -12,7 +12,8 @@ class NamedLimit(NamedTuple):
 
     ``years`` are positions. A limit on operation holds in each of them, and one on the plan for their sum.
     ``bound`` is NaN for a constraint in Python, which has no one number on its right, and for the share of a
-    budget. ``number`` is the place of its constraint among those of the tables that bound operation.
+    budget. ``number`` is the place of its constraint among those of the tables that bound operation. A ``cumulative``
+    one adds up calendar years, and a budget that each lasting scenario divides for itself names that ``scenario``.
     """
 
     source: str
@@ -22,6 +23,9 @@ class NamedLimit(NamedTuple):
     years: tuple[int, ...]
     label: str
     number: int = -1
+    hourly: bool = False
+    cumulative: bool = False
+    scenario: str = ""
 
     @property
     def row(self) -> str:

@@ -6,7 +6,7 @@ This file holds the balance of each node and the tools that the pieces share. Th
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import linopy
 import numpy as np
@@ -18,6 +18,7 @@ from gridhedge.tasks.arrays import Flags, Floats, Ints
 from gridhedge.tasks.formulation.algebra import pick, positions, total
 from gridhedge.tasks.formulation.declarations import Added
 from gridhedge.tasks.formulation.inputs import Inputs, stack
+from gridhedge.tasks.formulation.matrices import Arrays
 from gridhedge.tasks.formulation.named_limits import SIGNS, NamedLimit
 from gridhedge.tasks.formulation.plant_rows import PlantRows
 from gridhedge.tasks.formulation.steps import Periods
@@ -25,6 +26,14 @@ from gridhedge.tasks.formulation.system import System
 
 # These open a step. The order decides which of many optimal vertices simplex returns, and so how fast SDDP learns.
 _FIRST = ("output", "dumped", "unserved", "forward", "backward", "balance")
+
+
+class BlockLimit(NamedTuple):
+    """Where a limit on a block's sum lies in the model."""
+
+    sign: str
+    constraint: str
+    entry: int = 0
 
 
 class OperationModel(PlantRows):
@@ -63,7 +72,9 @@ class OperationModel(PlantRows):
         """By storage, the MWh that other pieces put in before a step and during it."""
         self.expressions: dict[str, Any] = {}
         """What a piece leaves for those after it."""
-        self.limits: dict[str, str] = {}
+        self.limits: dict[str, BlockLimit] = {}
+        self.hourly_limits: dict[str, tuple[str, int]] = {}
+        """The equation and the entry of each named limit that holds in each step."""
         self.named_limits: dict[str, NamedLimit] = {}
         self.added: dict[str, Added] = {}
         self.prices: dict[str, float] = {}
@@ -128,12 +139,26 @@ class OperationModel(PlantRows):
     def limit(self, name: str, amount: Any, sign: str, bound: Any, applies: Flags) -> None:
         """Bound an expression over ``block``, in the blocks where it ``applies``."""
         self.linopy.add_constraints(amount, sign, bound, name=name, mask=positions(applies, "block") > 0)
-        self.limits[name] = sign
+        self.limits[name] = BlockLimit(sign, name)
 
     def named_limit(self, limit: NamedLimit, amount: Any, bound: Any, applies: Flags) -> None:
         self.named_limits[limit.row] = limit
         if applies.any():
             self.limit(limit.row, amount, SIGNS[limit.side], bound, applies)
+
+    def named_caps(self, name: str, limits: Sequence[NamedLimit], amounts: Any, most: Floats, applies: Flags) -> None:
+        """Bound an expression over ``block`` and ``own`` from above, with one of ``limits`` for each entry."""
+        self.named_limits |= {limit.row: limit for limit in limits}
+        if applies.any():
+            like = amounts.const
+            self.linopy.add_constraints(amounts, "<=", like.copy(data=most), name=name, mask=like.copy(data=applies))
+            self.limits |= {limit.row: BlockLimit("<=", name, entry) for entry, limit in enumerate(limits)}
+
+    def limit_rows(self, arrays: Arrays) -> dict[str, Ints]:
+        """For each limit, its row in each block, or -1."""
+        names = dict.fromkeys(limit.constraint for limit in self.limits.values())
+        rows = {name: arrays.rows(name, "block", ...).reshape(len(self.blocks), -1) for name in names}
+        return {name: rows[limit.constraint][:, limit.entry] for name, limit in self.limits.items()}
 
     def step_variables(self) -> list[str]:
         names = [name for name, own in self.variables.items() if "step" in own.dims]

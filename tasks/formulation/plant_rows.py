@@ -29,7 +29,9 @@ class PlantRows:
         self.whole: list[str] = []
         self.providers: Ints = np.zeros(0, int)
         self.outage: tuple[Ints, Any] | None = None
-        """The plants that have maintenance, and the MW that it takes from each."""
+        """The plants that have maintenance, and the running MW that it takes from each."""
+        self.unavailable: tuple[Ints, Any] | None = None
+        """The same plants, and the available MW that it takes from each."""
 
     @staticmethod
     def flags(values: Any, dim: str) -> xr.DataArray:

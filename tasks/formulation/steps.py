@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,9 +21,10 @@ class Periods:
         self.hours, self.opens, self.steps = hours, opens, np.arange(len(hours))
         starts, self.number = np.flatnonzero(opens), np.cumsum(opens) - 1
         self.first, self.last = starts[self.number], np.append(starts[1:], len(hours))[self.number] - 1
-        before = np.cumsum(hours) - hours
-        self.elapsed: Floats = before - before[self.first]
+        self._starts = np.cumsum(hours) - hours
+        self.elapsed: Floats = self._starts - self._starts[self.first]
         """The hours of its period that lie before each step."""
+        self._length = self.elapsed[self.last] + hours[self.last]
 
     def back(self, lag: int) -> Ints:
         """The step so many before each, counted round the end of its period."""
@@ -51,8 +53,29 @@ class Periods:
 
     def source(self, delay: float, *, wrap: bool) -> tuple[Ints, Flags]:
         """For each step, the one that was under way ``delay`` hours before it began, and whether there was one."""
-        length = self.elapsed[self.last] + self.hours[self.last]
         then = self.elapsed - delay + _ROUNDING
-        starts = np.cumsum(self.hours) - self.hours
-        found = np.searchsorted(starts, starts[self.first] + then % length, side="right") - 1
+        found = np.searchsorted(self._starts, self._starts[self.first] + then % self._length, side="right") - 1
         return found, np.array(wrap) | (then >= 0)
+
+    def overlaps(self, delay: Any, *, wrap: bool) -> tuple[Ints, Floats]:
+        """For each step, those that were under way ``delay`` hours before it, and the share of it that each fills."""
+        then, left, steps, shares = self.elapsed - delay, self.hours.astype(float), [], []
+        tiny = _ROUNDING * self._length
+        while (left > tiny).any():
+            within = (then + tiny) % self._length
+            step = np.searchsorted(self._starts, self._starts[self.first] + within, side="right") - 1
+            step = step.clip(self.first, self.last)
+            taken = np.minimum(self.elapsed[step] + self.hours[step] - within + tiny, left) * (left > tiny)
+            steps.append(step)
+            shares.append(taken / self.hours * (np.array(wrap) | (then + tiny >= 0)))
+            then, left = then + taken, left - taken
+        return np.column_stack(steps), np.column_stack(shares)
+
+
+def stack_sources(found: Sequence[tuple[Ints, Floats]]) -> tuple[Ints, Floats]:
+    """Several results of ``overlaps``, by step, result and source."""
+    width = max(steps.shape[1] for steps, _ in found)
+    steps, shares = np.zeros((2, len(found[0][0]), len(found), width))
+    for number, (sources, filled) in enumerate(found):
+        steps[:, number, : sources.shape[1]], shares[:, number, : sources.shape[1]] = sources, filled
+    return steps.astype(int), shares

@@ -16,6 +16,8 @@ from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.master.plans import Rule
 from gridhedge.tasks.master.problem import MasterBase
 
+_NAMED = 4
+
 
 class InfeasibleError(InputError):
     """No plan keeps all limits. The message names a set of them that conflict."""
@@ -33,7 +35,8 @@ def explain_infeasibility(base: MasterBase, cuts: Cuts) -> InfeasibleError:
         kinds = " or ".join(dict.fromkeys(limit.kind.replace("co2", "CO2") for limit in limits))
         causes = [f"limits.csv, row {', '.join(str(limit.row) for limit in limits)}: the {kinds} limit"] * bool(limits)
         causes += ["case.yaml: strict, so that no load, output, level or flow is missed"] * system.case.settings.strict
-        causes += [f"the constraints of {piece.name}" for piece in system.operating_additions]
+        labels = [label for piece in system.operating_additions for label in piece.hard_rules(system.case, year)]
+        causes += labels[:_NAMED] + [f"{len(labels) - _NAMED:,} more constraints"] * (len(labels) > _NAMED)
         own = master.first_cut + np.flatnonzero((cuts.stage == key.stage) & (cuts.outcome == key.outcome))
         rules.append(Rule(f"{', with '.join(causes)} in {system.describe(key)}", tuple(own)))
     return conflict(master.program, rules)

@@ -111,7 +111,7 @@ def _over_limits(system: System, key: Key, dispatch: Dispatch, load: float) -> I
     inputs, heads = dispatch.inputs, [system.case.generators[i] for i in system.group_heads]
     for limit in (limit for limit in system.operating_limits if limit.applies(system.years[inputs.year])):
         rate, unit = (inputs.emission[:, system.pool_of_group], "t of CO2") if limit.kind == "co2" else (1, "MWh")
-        covered = [limit.covers(own.technology) for own in heads]
+        covered = [limit.counts(own) for own in heads]
         by_group = inputs.annual_hours @ (dispatch.generation()[0] * rate) * covered
         total = float(by_group.sum())
         miss, side = max((total - limit.max, "above"), (limit.min - total, "below"))

@@ -38,6 +38,8 @@ class Layout:
     """The variables by which a plant's rule is missed at the value of lost load, with the plant of each entry."""
     whole: tuple[str, ...] = ()
     """The variables whose entries are multiples of the input ``name_grain``, where that is not zero."""
+    rules: dict[str, int] = field(default_factory=dict)
+    """The row of each named limit that holds in each step."""
 
     @classmethod
     def of(cls, variables: Mapping[str, int], equations: Mapping[str, int]) -> Layout:

@@ -8,15 +8,14 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from gridhedge.cases.model import burning
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.formulation.ledger import Ledger
+from gridhedge.tasks.formulation.inputs import Inputs
 from gridhedge.tasks.formulation.matrices import Arrays
-from gridhedge.tasks.formulation.named_limits import SIGNS
-from gridhedge.tasks.formulation.pieces.constraints import operating
+from gridhedge.tasks.formulation.named_limits import SIGNS, NamedLimit
+from gridhedge.tasks.formulation.pieces.dispatch_rules import hourly_sides
 from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.formulation.system import Key, System
-from gridhedge.tasks.operators.block import Block
+from gridhedge.tasks.operators.block import Block, Layout
 from gridhedge.tasks.operators.solves import Series
 
 _ROUNDING = 1e-9
@@ -38,6 +37,8 @@ class ShadowPrice(NamedTuple):
     shadow_price: float
     branches: tuple[int, ...]
     """The positions of the years that it is about, which tell its futures."""
+    credits: tuple[tuple[int, float], ...] = ()
+    """What it pays a MW of each group in a year, if it is a rule on capacity such as a reserve margin."""
 
 
 def annual_rows(system: System) -> list[str]:
@@ -47,9 +48,18 @@ def annual_rows(system: System) -> list[str]:
 
 
 def shared_prices(system: System, block: Block, capacity: Floats, y: Floats) -> Series:
-    """From a block's multipliers, the series ``limit_prices``, and ``loop_price`` if its lines form loops."""
+    """From a block's multipliers, the series ``limit_prices``, and any ``rule_prices`` and ``loop_price``."""
     found = {"limit_prices": block_limit_prices(system, block, capacity, y)}
+    if block.layout.rules:
+        found["rule_prices"] = rule_prices(system, block.inputs, block.layout, y).astype(np.float32)
     return found | ({"loop_price": _loop_prices(block, y)} if "loop" in block.layout.equations else {})
+
+
+def rule_prices(system: System, inputs: Inputs, layout: Layout, y: Floats) -> Floats:
+    """By step and hourly side of a constraint, what a unit of it costs for an hour."""
+    by_step = y[: len(inputs.hours) * layout.rows].reshape(-1, layout.rows)
+    rows = [layout.rules[side.limit.row] for side in hourly_sides(system)]
+    return -by_step[:, rows] / (inputs.weight * inputs.annual_hours)[:, None]
 
 
 def _loop_prices(block: Block, y: Floats) -> Floats:
@@ -68,8 +78,7 @@ def block_limit_prices(system: System, block: Block, capacity: Floats, y: Floats
     first = len(inputs.hours) * layout.rows
     found = {name: max(-own * scale, 0.0) / inputs.weight for (name, scale), own in zip(block.limits, y[first:])}
     by_step = y[:first].reshape(-1, layout.rows)
-    for name in (own.row for own in system.declared.annual if own.row in layout.equations):
-        found[name] = max(-by_step[:, layout.equations[name]].sum(), 0.0) / inputs.weight
+    found |= {name: max(-by_step[:, row].sum(), 0.0) / inputs.weight for name, row in layout.rules.items()}
     for number, limit in enumerate(system.operating_limits):
         if limit.max == 0 and (name := f"co2_{number}<=") not in found:
             found[name] = _closing_price(system, block, capacity, y, number)
@@ -80,7 +89,7 @@ def _closing_price(system: System, block: Block, capacity: Floats, y: Floats, nu
     """A cap of zero has no row. Its first tonne is worth the most that a generator online could earn with it."""
     inputs, limit, pool = block.inputs, system.operating_limits[number], system.pool_of_group
     rate = inputs.emission[0, pool] if limit.kind == "co2" else np.ones(len(pool))
-    covered = np.array([limit.covers(system.case.generators[i].technology) for i in system.group_heads], bool)
+    covered = np.array([limit.counts(system.case.generators[i]) for i in system.group_heads], bool)
     groups = np.flatnonzero(covered & (rate > 0) & (system.all_groups(inputs.year, capacity)[: len(pool)] > 0))
     if not len(groups):
         return np.nan
@@ -95,48 +104,6 @@ def block_prices(block: Block, y: Floats) -> Floats:
     return by_step[:, layout.equations["balance"]] / (inputs.weight * inputs.annual_hours)[:, None]
 
 
-def per_mwh(system: System, key: Key, prices: Floats) -> Floats:
-    """By group of generators, what a MWh takes of the limits on operation, at these prices for them."""
-    year, cost = system.stages[key.stage].year, np.zeros(len(system.group_heads))
-    tables = system.at(year, system.outcome(key).name)
-    rows = [tables.generators[i] for i in system.group_heads]
-    heat, co2 = np.array([burning.per_mwh(system.case, tables, row) for row in rows]).reshape(-1, 2).T
-    rates = {"energy": 1.0, "fuel": heat, "emissions": co2}
-    of_limits, of_named = np.split(np.nan_to_num(prices), [2 * len(system.operating_limits)])
-    constraints = operating(system.case)
-    for named, price in zip(system.declared.annual, of_named):
-        if named.number >= 0 and price and not constraints[named.number].hourly:
-            for term in (own for own in constraints[named.number].terms if own.year in (None, system.years[year])):
-                counted = np.array([term.covers("generators", row) for row in rows]) * rates.get(term.quantity, 0.0)
-                cost += counted * term.coefficient * (price if named.side == "max" else -price)
-    for limit, (cap, floor) in zip(system.operating_limits, of_limits.reshape(-1, 2)):
-        cost += (
-            (cap - floor)
-            * np.array([limit.covers(row.technology) for row in rows])
-            * (co2 if limit.kind == "co2" else 1)
-        )
-    return cost
-
-
-def limit_costs(system: System, series: Mapping[Key, Series]) -> Floats:
-    """By year and group, the expected cost of what it takes of the constraints that it shares with others.
-
-    A generator buys its tonnes or MWh at the limits' shadow prices, and a line pays its ``loop_price``.
-    """
-    costs = np.zeros((len(system.years), system.group_count))
-    energy = Ledger(system).columns("energy")[: len(system.group_heads)]
-    for key, own in series.items():
-        year, probability = system.stages[key.stage].year, system.probability[key]
-        if probability and len(own.get("limit_prices", ())):
-            paid = own["ledger"][energy] * per_mwh(system, key, own["limit_prices"])
-            costs[year, : len(paid)] += probability * paid
-        if probability and "loop_price" in own:
-            costs[year, system.link_groups] += (
-                probability * own["annual_hours"][:, 0] @ (own["flow"] * own["loop_price"])
-            )
-    return costs
-
-
 def of_operation(system: System, series: Mapping[Key, Series]) -> Iterator[ShadowPrice]:
     """Each is what a unit saves if its scenario comes true."""
     for number, limit in enumerate(system.operating_limits):
@@ -147,12 +114,15 @@ def of_operation(system: System, series: Mapping[Key, Series]) -> Iterator[Shado
                     price = float(series[key]["limit_prices"][place]) if "limit_prices" in series[key] else np.nan
                     where = "limits", "|".join(limit.technology), year, outcome.name, outcome.probability
                     yield ShadowPrice(limit.kind, *where, side, bound, price, (system.stages[key.stage].year,))
-    constraints = operating(system.case)
+    settings, rules = system.case.settings, system.case.rule_kinds.on_dispatch
     for place, named in enumerate(system.declared.annual, 2 * len(system.operating_limits)):
-        kind = "constraint_each_step" if named.number >= 0 and constraints[named.number].hourly else "constraint"
+        kind = "constraint_each_step" if named.hourly else "constraint"
         for key in (key for key in system.keys if system.stages[key.stage].year in named.years):
             year, outcome = system.years[system.stages[key.stage].year], system.outcome(key)
             price = float(series[key]["limit_prices"][place]) if "limit_prices" in series[key] else np.nan
+            if named.number >= 0:
+                # A unit of a sum over years is spread over the calendar years that this year stands for.
+                price *= settings.spans[year] / rules[named.number].occurrences(settings, year)
             where = named.source, named.name, year, outcome.name, outcome.probability
             yield ShadowPrice(kind, *where, named.side, named.bound, price, (system.stages[key.stage].year,))
 
@@ -174,20 +144,7 @@ def of_plan(system: System, solved: tuple[Plan, Arrays, Floats] | None = None) -
                     yield ShadowPrice(
                         limit.kind, "limits", "|".join(limit.technology), year, "", np.nan, side, bound, price, (i,)
                     )
-    for name, limits in system.declared.on_plan.items():
-        duals = np.full(len(limits), np.nan) if arrays is None or y is None else y[arrays.rows(name, "entry")]
-        # A limit on every step has a row for each of its hardest ones.
-        summed = dict.fromkeys(limits, 0.0)
-        for named, dual in zip(limits, duals):
-            summed[named] += dual
-        for named, dual in summed.items():
-            # A sum over years has no year's money of its own, so its price stays discounted to the first.
-            single, price = len(named.years) == 1, np.maximum(dual * (1 if named.side == "min" else -1), 0)
-            kind, year = ("constraint", named.years[0]) if single else ("constraint_over_years", 0)
-            where = named.source, named.name, years[year], "", np.nan
-            yield ShadowPrice(
-                kind, *where, named.side, named.bound, price / (weights[year] if single else 1), named.years
-            )
+    yield from _of_named(system, arrays, y)
     if not system.parts:
         return
 
@@ -219,3 +176,32 @@ def of_plan(system: System, solved: tuple[Plan, Arrays, Floats] | None = None) -
                 own,
                 (int(year),),
             )
+
+
+def _of_named(system: System, arrays: Arrays | None, y: Floats | None) -> Iterator[ShadowPrice]:
+    """The constraints on the plan. One on every step has a row for each of its hardest, and their prices add up."""
+    rows: dict[NamedLimit, list[int]] = {}
+    for name, limits in system.declared.on_plan.items():
+        for limit, row in zip(limits, [-1] * len(limits) if arrays is None else arrays.rows(name, "entry")):
+            rows.setdefault(limit, []).append(row)
+    for limit, own_rows in rows.items():
+        last, single = limit.years[-1], len(limit.years) == 1 and not limit.cumulative
+        probability = _probability(system, limit.scenario)
+        # A sum over years has no year's money of its own, so its price stays discounted to the first.
+        weight = system.sizing.weight.values[last] / (1 if single else system.weights[last])
+        weight *= probability if limit.scenario else 1
+        price, credits = np.nan, np.zeros(0)
+        if arrays is not None and y is not None and weight:
+            price = max(y[own_rows].sum() * (1 if limit.side == "min" else -1), 0) / weight
+            if limit.hourly:
+                capacity = arrays.columns("capacity", "year", "fleet")[last]
+                credits = (y[own_rows] @ arrays.program.matrix[own_rows])[capacity] / weight
+        kind, year = ("constraint", last) if single else ("constraint_over_years", 0)
+        where = limit.source, limit.name, system.years[year], limit.scenario, probability
+        paid = tuple((int(group), float(credits[group])) for group in np.flatnonzero(credits))
+        yield ShadowPrice(kind, *where, limit.side, limit.bound, price, limit.years, paid)
+
+
+def _probability(system: System, scenario: str) -> float:
+    """Of a scenario that lasts."""
+    return next((outcome.probability for outcome in system.stages[0].outcomes if outcome.name == scenario), np.nan)

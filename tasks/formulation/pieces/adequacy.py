@@ -5,76 +5,54 @@ They bound the plan alone. Only the few steps that no other step implies become 
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gridhedge.tasks.formulation.algebra import from_terms
-from gridhedge.tasks.formulation.named_limits import NamedLimit
-from gridhedge.tasks.formulation.pieces.terms import counted_sizes
+from gridhedge.tasks.formulation.pieces.base import once_a_system
+from gridhedge.tasks.formulation.pieces.terms import ONLINE, Quantity, operating_weights
 
 if TYPE_CHECKING:
-    from gridhedge.cases.model.constraints import Constraint
     from gridhedge.tasks.arrays import Floats, Ints
     from gridhedge.tasks.formulation.inputs import Inputs
-    from gridhedge.tasks.formulation.investment import InvestmentModel
     from gridhedge.tasks.formulation.system import System
 
-_KNOWN = ("online", "energy_online", "available", "load")
+AVAILABLE, LOAD = Quantity("generators", "available"), Quantity("demands", "load")
 # A size without a limit counts as this many MW where steps are compared.
 _ENDLESS = 1e30
 
 
-def bounds_plan(constraint: Constraint) -> bool:
-    return constraint.hourly and constraint.price is None and all(own.quantity in _KNOWN for own in constraint.terms)
+@once_a_system
+def hardest_steps(system: System) -> dict[tuple[int, str], Floats]:
+    """By the number and side of each rule on capacity, rows of a year, the coefficients by group, and the bound.
 
-
-def add_hardest_steps(model: InvestmentModel, constraint: Constraint) -> None:
-    system, labels = model.system, model.linopy.variables["capacity"].labels.values
-    for side, bound in constraint.bounds():
-        if (key := f"{constraint.label} {side}") not in system.found:
-            system.found[key] = _hardest(system, constraint, side, bound)
-        years, rows = system.found[key]
-        if len(years):
-            # A row without any term must stay, since it cannot be kept.
-            used = (rows[:, :-1] != 0) | (np.arange(system.group_count) == 0)
-            amounts = from_terms(model.linopy, ["entry"], rows[:, :-1], np.where(used, labels[years], -1))
-            limits = [
-                NamedLimit(constraint.source, constraint.name, side, bound, (y,), constraint.label)
-                for y in years.tolist()
-            ]
-            model.limit(amounts, amounts.const.copy(data=rows[:, -1]), limits)
-
-
-def _hardest(system: System, constraint: Constraint, side: str, bound: float) -> tuple[Ints, Floats]:
-    """The year of each row, and its coefficients by group with its bound last."""
+    They come from the steps of the series themselves, since a mean over steps would shave the peak.
+    """
     from gridhedge.tasks.formulation.inputs import stage_inputs
 
-    sign, sizes, seen = 1 if side == "min" else -1, counted_sizes(system, constraint), set[int]()
-    found = [np.zeros((0, system.group_count + 2))]
-    for inputs in stage_inputs(system, system.keys):
-        if constraint.terms[0].year in (None, system.years[inputs.year]):
-            rows = _by_step(system, constraint, inputs, sizes[inputs.year], bound)
-            if (digest := hash((inputs.year, rows.tobytes()))) not in seen:
-                seen.add(digest)
-                rows = rows[_not_implied(sign * rows, system.largest[inputs.year])]
-                found.append(np.column_stack([np.full(len(rows), inputs.year), rows]))
-    unique = np.unique(np.vstack(found), axis=0)
-    return unique[:, 0].astype(int), unique[:, 1:]
+    rules, seen = system.case.rule_kinds.on_capacity, set[int]()
+    found: dict[tuple[int, str], list[Floats]] = {}
+    for inputs in stage_inputs(system, system.keys, merged=False) if rules else ():
+        weights = operating_weights(system, rules, inputs.year, inputs.scenario)
+        for number, rule in enumerate(rules):
+            for side, bound in rule.bounds() if system.years[inputs.year] in rule.years(system.case.settings) else ():
+                rows = _by_step(system, inputs, {name: by_rule[[number]] for name, by_rule in weights.items()}, bound)
+                if (digest := hash((number, side, inputs.year, rows.tobytes()))) not in seen:
+                    seen.add(digest)
+                    rows = rows[_not_implied(rows if side == "min" else -rows, system.largest[inputs.year])]
+                    found.setdefault((number, side), []).append(np.insert(rows, 0, inputs.year, axis=1))
+    return {rule: np.unique(np.vstack(parts), axis=0) for rule, parts in found.items()}
 
 
-def _by_step(system: System, constraint: Constraint, inputs: Inputs, sizes: Floats, bound: float) -> Floats:
-    tables, rows = (
-        system.at(inputs.year, inputs.scenario or None),
-        np.tile(np.append(sizes, bound), (len(inputs.hours), 1)),
-    )
-    for term in constraint.terms:
-        if term.quantity == "available":
-            counted = [term.covers("generators", tables.generators[i]) for i in system.group_heads]
-            rows[:, : len(counted)] += term.coefficient * inputs.available * counted
-        elif term.quantity == "load":
-            counted = [term.covers("demands", row) for row in tables.demands]
-            rows[:, -1] -= term.coefficient * ((inputs.load - inputs.injection) @ np.array(counted, float))
+def _by_step(system: System, inputs: Inputs, weights: dict[Quantity, Any], bound: float) -> Floats:
+    rows, generators = np.zeros((len(inputs.hours), system.group_count + 1)), slice(len(system.group_heads))
+    rows[:, -1] = bound
+    if ONLINE in weights:
+        rows[:, :-1] += weights[ONLINE].toarray()
+    if AVAILABLE in weights:
+        rows[:, generators] += inputs.available * weights[AVAILABLE].toarray()[:, generators]
+    if LOAD in weights:
+        rows[:, -1] -= (inputs.load - inputs.injection) @ weights[LOAD].toarray()[0]
     return rows
 
 

@@ -31,12 +31,12 @@ class Input(NamedTuple):
 
     ``merge`` says what becomes of it where steps are merged. It is the ``mean``, with the input ``weights`` as
     weights if that is named. A ``cost`` is the mean too, but in a relaxation the lowest. What holds at the end of
-    a step takes the ``last``. A ``code`` stands for a choice, and is never averaged.
+    a step takes the ``last``, and a ``peak`` the greatest. A ``code`` stands for a choice, and is never averaged.
     """
 
     values: Floats
     over: str
-    merge: Literal["mean", "cost", "last", "code"] = "mean"
+    merge: Literal["mean", "cost", "last", "peak", "code"] = "mean"
     weights: str | None = None
 
 

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 class Limits(ModelPiece):
     def pool_key(self, case: Case, generator: Generator) -> Hashable:
-        return tuple(limit.covers(generator.technology) for limit in case.limits if limit.operating)
+        return tuple(limit.counts(generator) for limit in case.limits if limit.operating)
 
     def add_to_plan(self, model: InvestmentModel) -> None:
         system = model.system
@@ -48,7 +48,7 @@ class Limits(ModelPiece):
             applies = np.array([limit.applies(system.years[year]) for year in model.years])
             if not applies.any():
                 continue
-            covered = np.array([[limit.covers(system.case.generators[i].technology) for i in system.group_heads]])
+            covered = np.array([[limit.counts(system.case.generators[i]) for i in system.group_heads]])
             emitted = model.annual(model.total("emitted" if limit.kind == "co2" else "energy", covered))
             for sign, bound in (("<=", limit.max), (">=", limit.min)):
                 if np.isfinite(bound):
@@ -57,7 +57,7 @@ class Limits(ModelPiece):
     def needed_output(self, system: System, inputs: Inputs) -> Flags:
         needed, emission = np.zeros(len(system.pool_heads), bool), inputs.emission[0]
         for limit in system.operating_limits:
-            covered = np.array([limit.covers(system.case.generators[i].technology) for i in system.pool_heads], bool)
+            covered = np.array([limit.counts(system.case.generators[i]) for i in system.pool_heads], bool)
             helps = limit.min > 0 if limit.kind != "co2" else (emission < 0) | ((emission > 0) & (limit.min > -np.inf))
             needed |= covered & helps
         return needed

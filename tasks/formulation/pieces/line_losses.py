@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,10 +21,23 @@ if TYPE_CHECKING:
     from gridhedge.tasks.formulation.system import System
 
 _CHORDS = 4
+# Below the first of equal secants come shorter ones, until a flow loses at most this share. None is longer than this
+# times the one before.
+_LEAST_LOSS, _GROWTH = 0.01, 2**0.5
 
 
-def _count(row: Any) -> int:
-    return (row.loss_tangents or len(row.loss_points) or _CHORDS) if row.resistance else 0
+def _breakpoints(row: Any, greatest: float) -> Floats:
+    """As shares of the line's ``greatest`` MW, unless it gives its own."""
+    if not row.resistance:
+        return np.zeros(1)
+    if row.loss_points or row.loss_tangents:
+        return np.array([0, *row.loss_points]) if row.loss_points else np.linspace(0, 1, row.loss_tangents + 1)
+    # Beyond this, sending more delivers less.
+    useful = min(1.0, 1 / (row.resistance * greatest)) if greatest else 1.0
+    points = list(np.linspace(0, useful, _CHORDS + 1)[1:])
+    while points[0] * greatest * row.resistance > _LEAST_LOSS:
+        points.insert(0, points[0] / _GROWTH)
+    return np.array([0, *points])
 
 
 class LineLosses(PlantPiece):
@@ -36,15 +50,12 @@ class LineLosses(PlantPiece):
         rows, (plant, number) = cells.plants(groups), self._lines(system)
         resistance = cells.each(rows, "resistance")
         greatest = np.where(resistance > 0, system.largest[cells.year, groups], 0) * cells.each(rows, "availability")
+        points = [_breakpoints(row, _greatest(system, cells.year, group, row)) for group, row in zip(groups, rows)]
         low, high = np.zeros((2, len(greatest), len(plant)))
         for line, (i, k) in enumerate(zip(plant, number)):
-            if k < (count := _count(row := rows[i])):
-                ends: Any = (
-                    (0, *row.loss_points)[k : k + 2]
-                    if row.loss_points
-                    else [greatest[:, i] * own / count for own in (k, k + 1)]
-                )
-                low[:, line], high[:, line] = ends[1] if row.loss_tangents else ends[0], ends[1]
+            if k + 1 < len(points[i]):
+                ends = points[i][k : k + 2, None] * (1.0 if rows[i].loss_points else greatest[:, i])
+                low[:, line], high[:, line] = ends[1] if rows[i].loss_tangents else ends[0], ends[1]
         lines = {"loss_slope": resistance[:, plant] * (low + high), "loss_offset": resistance[:, plant] * low * high}
         read = {"loss_rate": cells.each(rows, "loss_rate"), "max_loss": resistance * greatest**2}
         return inputs_over("lossy", read) | inputs_over("loss_line", lines)
@@ -64,8 +75,9 @@ class LineLosses(PlantPiece):
             own = positions(plant, "loss_line")
             below = pick(sent, lossy=own) * data.loss_slope - data.loss_offset
             model.at_most(below - pick(loss, lossy=own), "least_loss", data.loss_slope > 0)
+        model.expressions["line_losses"] = (lost := sent * data.loss_rate + loss), groups
         for nodes in system.link_nodes:
-            model.supply((sent * data.loss_rate + loss) * -0.5, "lossy", nodes[links.values])
+            model.supply(lost * -0.5, "lossy", nodes[links.values])
 
     def deliveries(self, system: System) -> tuple[Ints, Ints]:
         groups = self.plants(system)
@@ -78,8 +90,29 @@ class LineLosses(PlantPiece):
         sent = (dispatch["forward"] + dispatch["backward"])[:, :, links]
         return np.tile((sent * dispatch.inputs.loss_rate + dispatch["loss"]) / -2, 2)
 
+    def ledger_accounts(self, system: System) -> Mapping[str, Sequence[str]]:
+        return {"wasted": [row.name for row in system.plants(self.plants(system))]}
+
+    def ledger_amounts(self, dispatch: Dispatch) -> Mapping[str, Floats]:
+        """The MWh that each line loses beyond what its flow causes."""
+        system, inputs, plant = dispatch.system, dispatch.inputs, self._lines(dispatch.system)[0]
+        sent = (dispatch["forward"] + dispatch["backward"])[:, :, self.plants(system) - system.link_groups[0]]
+        caused = np.zeros_like(sent)
+        np.maximum.at(caused.T, plant, (sent[:, :, plant] * inputs.loss_slope - inputs.loss_offset).T)
+        return {"wasted": inputs.annual_hours @ (dispatch["loss"] - caused)}
+
     def _lines(self, system: System) -> tuple[Ints, Ints]:
         """For each straight line, its plant and its number there."""
-        groups = self.plants(system)
-        counts = np.max([[_count(row) for row in system.plants(groups, own)] for own in system.states], axis=0)
-        return np.arange(len(groups)).repeat(counts), np.concatenate([np.arange(count) for count in counts])
+        if "loss lines" not in system.found:
+            groups, counts = self.plants(system), np.zeros(len(self.plants(system)), int)
+            for year, tables in product(range(len(system.years)), system.states):
+                for i, (group, row) in enumerate(zip(groups, system.plants(groups, tables))):
+                    counts[i] = max(counts[i], len(_breakpoints(row, _greatest(system, year, group, row))) - 1)
+            numbers = np.concatenate([np.arange(count) for count in counts])
+            system.found["loss lines"] = np.arange(len(groups)).repeat(counts), numbers
+        return system.found["loss lines"]
+
+
+def _greatest(system: System, year: int, group: int, row: Any) -> float:
+    most = system.largest[year, group] * system.case.extremes(row.availability)[1] if row.resistance else 0.0
+    return float(most) if np.isfinite(most) else 0.0

@@ -53,8 +53,10 @@ class Links(ModelPiece):
         efficiency, both_ways = data.link_efficiency, data.both_ways > 0
         returned, taken = efficiency.where(both_ways, 1), efficiency.where(~both_ways, 1)
         sources, targets = system.link_nodes
-        model.supply(backward * returned - forward, "link", sources)
-        model.supply(forward * efficiency - backward * taken, "link", targets)
+        at_source, at_target = backward * returned - forward, forward * efficiency - backward * taken
+        model.expressions |= {"at_source": at_source, "at_target": at_target}
+        model.supply(at_source, "link", sources)
+        model.supply(at_target, "link", targets)
         model.pay((forward * data.link_cost + backward * data.backward_cost).sum("link"))
         if data.sizes["port"]:
             links, nodes = system.ports

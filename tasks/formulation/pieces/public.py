@@ -56,6 +56,10 @@ class Piece(ModelPiece):
     def restricts_operation(self, case: Case) -> bool:
         return type(self).operate is not Piece.operate
 
+    def hard_rules(self, case: Case, year: int) -> list[str]:
+        """How a message names those of its rules on operation that a plan may be unable to keep."""
+        return [f"the constraints of {self.name}"]
+
     def pool_key(self, case: Case, generator: Generator) -> Hashable:
         return self.restricts_operation(case) and generator.name
 

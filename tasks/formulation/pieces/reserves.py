@@ -9,6 +9,7 @@ from gridhedge.cases.model.operating_columns import ReserveColumns
 from gridhedge.tasks.formulation.algebra import pick, positions
 from gridhedge.tasks.formulation.pieces.base import Input
 from gridhedge.tasks.formulation.pieces.plants import PlantPiece, among, available_share, inputs_over, least_share
+from gridhedge.tasks.formulation.pieces.seasonal import in_last_repeat
 
 if TYPE_CHECKING:
     from gridhedge.tasks.formulation.inputs import Cells
@@ -51,3 +52,6 @@ class Reserves(PlantPiece):
             backed = model.flags(stored, "provider") & (data.inflow_share.isel(storage=own).drop_vars("storage") == 0)
             needed = (regulation + spinning) * (data.hours / efficiency)
             model.at_most(needed - pick(model.variables["level"], storage=own), "reserve_energy", backed)
+            last_level, seasonal = in_last_repeat(model)
+            backed = backed & seasonal.isel(storage=own).drop_vars("storage")
+            model.at_most(needed - pick(last_level, storage=own), "last_reserve_energy", backed)

@@ -20,6 +20,16 @@ if TYPE_CHECKING:
     from gridhedge.tasks.formulation.system import System
 
 
+def in_last_repeat(model: OperationModel) -> tuple[Any, xr.DataArray]:
+    """By storage, the level in a period's last repeat, and whether that is another than in its first."""
+    level, seasonal = model.variables["level"], [row.boundary == "seasonal" for row in model.system.case.storage]
+    differs = model.flags(seasonal, "storage")
+    if not differs.any():
+        return level, differs
+    last_level = total(model.variables["last_level"], "seasonal", "storage", len(seasonal), np.flatnonzero(seasonal))
+    return level * ~differs + last_level, differs
+
+
 class SeasonalStorage(PlantPiece):
     def concerns(self, case: Case, row: Any) -> bool:
         return getattr(row, "boundary", None) == "seasonal"
@@ -47,6 +57,15 @@ class SeasonalStorage(PlantPiece):
         opening = (end - start) * retained.copy(data=gains)
         lead = last_level - level
         model.add(lead - (periods.previous(lead, wrap=False) + opening) * retained == 0, "last_occurrence")
+        self._bound_last_level(model, own)
+
+    def _bound_last_level(self, model: OperationModel, own: xr.DataArray) -> None:
+        data, groups, last_level = model.data, self.plants(model.system), model.variables["last_level"]
+        fixed, share = (part.isel(storage=own).drop_vars("storage") for part in (data.fixed_level, data.min_level))
+        least = pick(model.expressions["room"], storage=own) * share.where(fixed < 0, 0) + fixed.clip(min=0)
+        short = (least - last_level) * (1 / data.hours)
+        model.at_most(short, "last_least_level", (share > 0) | (fixed > 0), (groups, True))
+        model.at_most(-short, "last_fixed_level", fixed >= 0, (groups, True))
 
     def _positions(self, system: System) -> xr.DataArray:
         return positions(self.plants(system) - system.power_groups[0], "seasonal")

@@ -5,9 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from gridhedge.cases.model.operating_columns import StorageRuleColumns
 from gridhedge.tasks.formulation.pieces.base import Input
 from gridhedge.tasks.formulation.pieces.plants import PlantPiece, inputs_over
+from gridhedge.tasks.formulation.pieces.seasonal import in_last_repeat
 
 if TYPE_CHECKING:
     from gridhedge.tasks.formulation.inputs import Cells
@@ -24,15 +27,19 @@ class StorageRules(PlantPiece):
 
     def read_inputs(self, cells: Cells) -> Mapping[str, Input]:
         rows, each = cells.tables.storage, cells.each
+        seasonal = np.array([row.boundary == "seasonal" for row in rows])
+        # Over a period's repeats, the mean level lies half way between the first and the last.
+        level_cost = each(rows, "level_cost") / (1 + seasonal)
         read = {
             "joint_limit": each(rows, "joint_limit"),
             "max_draw": each(rows, "max_draw", -1),
             "holds": cells.table([row.held_cost is not None for row in rows]),
-            "level_variable": each(rows, "level_cost"),
+            "level_variable": level_cost,
             "spill_variable": each(rows, "spill_cost"),
             **dict.fromkeys(("pledged_reserve", "unpledged_reserve"), each(rows, "held_cost")),
         }
-        return inputs_over("storage", read)
+        last = inputs_over("seasonal", {"last_level_variable": level_cost[:, seasonal]}) if seasonal.any() else {}
+        return inputs_over("storage", read) | last
 
     def add_to_operation(self, model: OperationModel) -> None:
         data, groups, shared = model.data, model.system.power_groups, model.expressions
@@ -56,4 +63,10 @@ class StorageRules(PlantPiece):
         model.at_most(given + taken - shared["power"], "joint_limit", data.joint_limit > 0)
         model.at_most(given * data.hours - shared["level_before"] * data.max_draw, "max_draw", data.max_draw >= 0)
         model.charge("level", groups)
+        last_level, seasonal = in_last_repeat(model)
+        if seasonal.any():
+            lead = (last_level - model.variables["level"]) * (1 - data.standing_loss).clip(1e-9) ** -data.hours
+            drawn = given * data.hours - (shared["level_before"] + lead) * data.max_draw
+            model.at_most(drawn, "last_max_draw", seasonal & (data.max_draw >= 0))
+            model.charge("last_level", groups[seasonal.values])
         model.charge("spill", groups, once=True)

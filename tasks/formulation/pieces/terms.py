@@ -1,135 +1,85 @@
-"""The terms of a constraint as expressions of the plan or of operation."""
+"""What the terms of constraints select, as weights. The model and the assets' accounts both count by these."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import xarray as xr
-
-from gridhedge.tasks.formulation.algebra import positions
+import scipy.sparse as sp
 
 if TYPE_CHECKING:
+    from gridhedge.cases.model.case import Tables
     from gridhedge.cases.model.constraints import Constraint
     from gridhedge.cases.model.rows import Term
-    from gridhedge.tasks.arrays import Floats
-    from gridhedge.tasks.formulation.inputs import Cells
-    from gridhedge.tasks.formulation.investment import InvestmentModel
-    from gridhedge.tasks.formulation.operation import OperationModel
+    from gridhedge.tasks.arrays import Ints
     from gridhedge.tasks.formulation.system import System
 
-_DIMENSIONS = {"storage": "storage", "links": "link", "demands": "demand"}
+
+class Quantity(NamedTuple):
+    """Something that a term can count in operation. ``hours`` is that of the term."""
+
+    table: str
+    name: str
+    hours: float = 0.0
 
 
-def counted_generators(cells: Cells, constraint: Constraint) -> dict[str, Floats]:
-    """For each quantity of operation that it takes from generators, the coefficient of each group."""
-    rows, year = [cells.tables.generators[i] for i in cells.system.group_heads], cells.system.years[cells.year]
-    weights: dict[str, Floats] = {}
-    for term in (term for term in constraint.terms if term.operating and term.table == "generators"):
-        own = cells.table([term.year in (None, year) and term.covers("generators", row) for row in rows])
-        weights[term.quantity] = weights.get(term.quantity, 0.0) + term.coefficient * own
-    return weights
+ONLINE = Quantity("", "online")
+"""The MW and MWh of all tables."""
 
 
-def _by_year_and_part(system: System, term: Term) -> Floats:
-    energy, counted = term.quantity.startswith("energy_"), np.zeros((len(system.years), len(system.parts)))
-    parts = [
-        (i, part.position) for i, part in enumerate(system.parts) if (part.table, part.energy) == (term.table, energy)
-    ]
-    for position, year in enumerate(system.years):
-        rows = getattr(system.at(position), term.table)
-        for i, row in parts if term.year in (None, year) else ():
-            counted[position, i] = term.covers(term.table, rows[row])
-    return term.coefficient * counted
+def link_ends(system: System) -> tuple[Ints, Ints]:
+    """The link and the node of each end: all sources, all targets, and then the further ports."""
+    links = np.arange(len(system.case.links))
+    return np.concatenate([links, links, system.ports[0]]), np.concatenate([*system.link_nodes, system.ports[1]])
 
 
-def of_plan(model: InvestmentModel, constraint: Constraint) -> Any:
-    """By year."""
-    weights: dict[str, Floats] = {}
-    for term in constraint.terms:
-        quantity = term.quantity.removeprefix("energy_")
-        weights[quantity] = weights.get(quantity, 0.0) + _by_year_and_part(model.system, term)
-    amounts = []
-    for quantity, own in weights.items():
-        used = np.flatnonzero(own.any(axis=0)) if own.any() else [0]
-        factor = model.system.sizing["capacity"].copy(data=own).isel(part=used)
-        amounts.append((getattr(model, quantity).isel(part=used) * factor).sum("part"))
-    return sum(amounts[1:], amounts[0])
+def operating_weights(system: System, rules: Sequence[Constraint], year: int, scenario: str) -> dict[Quantity, Any]:
+    """For each quantity, a sparse matrix of what each rule counts of each of its entries.
+
+    The entries are the demands, for what is ``delivered`` the ``link_ends``, and otherwise the groups.
+    """
+    tables, found = system.at(year, scenario or None), dict[Quantity, list[tuple[int, int, float]]]()
+    # The parts of a group are all counted alike, so its first stands for it.
+    heads = set(np.unique(system.group_of_part, return_index=True)[1].tolist())
+    for number, rule in enumerate(rules):
+        for term in (term for term in rule.terms if term.year in (None, system.years[year])):
+            quantity = Quantity(term.table, term.quantity, term.hours) if term.operating else ONLINE
+            if term.table == "demands":
+                counted = [(demand, 1.0) for demand in system.case.selected(term, tables)]
+            elif term.quantity == "delivered":
+                counted = [(end, 1.0) for end in _ends(system, term, tables)]
+            else:
+                parts = counted_parts(system, term, tables)
+                counted = [(system.group_of_part[part], factor) for part, factor in parts if part in heads]
+            found.setdefault(quantity, []).extend((number, i, term.coefficient * factor) for i, factor in counted)
+    widths = {"demands": len(system.case.demands), "delivered": len(link_ends(system)[0])}
+
+    def matrix(quantity: Quantity) -> Any:
+        numbers, entries, weights = zip(*found[quantity])
+        width = widths.get(quantity.table) or widths.get(quantity.name) or system.group_count
+        return sp.csr_array((weights, (numbers, entries)), shape=(len(rules), width))
+
+    return {quantity: matrix(quantity) for quantity in found if found[quantity]}
 
 
-def counted_sizes(system: System, constraint: Constraint) -> Floats:
-    """By year and group, the coefficient of what is online. The parts of a group are all counted alike."""
-    by_group = np.zeros((len(system.years), system.group_count))
-    for term in (term for term in constraint.terms if not term.operating):
-        own = np.zeros_like(by_group)
-        own[:, system.group_of_part] = _by_year_and_part(system, term)
-        by_group += own
-    return by_group
+def counted_parts(system: System, term: Term, tables: Tables) -> Iterator[tuple[int, float]]:
+    """The parts that a term on assets selects, each with what one of its MW or MWh counts."""
+    case = system.case
+    sizes = np.cumsum([0, len(case.generators), len(case.storage), len(case.links)]).tolist()
+    first = sizes[("generators", "storage", "links").index(term.table)]
+    for position in case.selected(term, tables):
+        row = getattr(tables, term.table)[position]
+        if term.quantity.startswith("energy_"):
+            yield sizes[-1] + position, 1.0
+            yield first + position, row.duration or 0.0
+        elif term.hours and term.quantity == "online":
+            yield first + position, min(row.duration * case.extremes(row.discharge_efficiency)[0] / term.hours, 1.0)
+        else:
+            yield first + position, 1.0
 
 
-def of_capacity(model: OperationModel, constraint: Constraint, per: str) -> Any:
-    """By step or block, the sizes that it counts."""
-    by_group = counted_sizes(model.system, constraint)
-    groups = np.flatnonzero(by_group.any(axis=0)) if by_group.any() else np.zeros(1, int)
-    years = model.years if per == "block" else model.years[model.data.block.values]
-    weights = xr.DataArray(by_group[years][:, groups], {per: np.arange(len(years)), "own": np.arange(len(groups))})
-    return (model.online(groups, "own", per) * weights).sum("own")
-
-
-def of_operation(model: OperationModel, number: int, constraint: Constraint) -> Any:
-    """By step, the amount an hour that it counts."""
-    amounts = [model.online(np.zeros(1, int), "own").sum("own") * 0]
-    kinds = dict.fromkeys((term.table, term.quantity) for term in constraint.terms if term.operating)
-    for table, quantity in kinds:
-        if table == "generators":
-            amounts += _of_generators(model, quantity, model.data[f"constraint_{number}_{quantity}"])
-        elif getattr(model.system.case, table):
-            amounts.append(_of_others(model, constraint, table, quantity))
-    return sum(amounts[1:], amounts[0])
-
-
-def _of_generators(model: OperationModel, quantity: str, weights: xr.DataArray) -> Iterator[Any]:
-    used = np.flatnonzero(weights.values.any(axis=0))
-    if not len(used):
-        return
-    own = weights.isel(group=positions(used, "own")).drop_vars("group")
-    if quantity == "available":
-        yield (model.expressions["available"] * weights).isel(group=used).sum("group")
-    elif quantity in ("regulation", "spinning"):
-        yield (model.reserve(quantity, used, "own") * own).sum("own")
-    else:
-        yield model.total({"fuel": "burnt", "emissions": "emitted"}.get(quantity, "energy"), weights.values)
-    if quantity == "firm" and "caught_up" in model.variables:
-        shifting = next(charge.groups for charge in model.charges if charge.variable == "caught_up")
-        factor = weights.isel(group=positions(shifting, "shifted")).drop_vars("group")
-        yield (model.variables["caught_up"] * -factor).sum("shifted")
-
-
-def _of_others(model: OperationModel, constraint: Constraint, table: str, quantity: str) -> Any:
-    data, system, variables, dim = model.data, model.system, model.variables, _DIMENSIONS[table]
-    rows, years = getattr(system.case, table), np.array(system.years)[model.years[data.block.values]]
-    weights = np.zeros((len(years), len(rows)))
-    for term in (term for term in constraint.terms if (term.table, term.quantity) == (table, quantity)):
-        applies = np.ones(len(years)) if term.year is None else years == term.year
-        weights += term.coefficient * np.outer(applies, [term.covers(table, row) for row in rows])
-    if table == "demands":
-        load = (data["load"] - data.injection) * (quantity != "unserved")
-        amount = variables["unserved"] * {"energy": -1, "load": 0, "unserved": 1}[quantity] + load
-    elif table == "links":
-        amount = variables["forward"] + variables["backward"] * (1 if quantity == "energy" else -1)
-    elif quantity in ("regulation", "spinning"):
-        amount = model.reserve(quantity, system.power_groups, dim)
-    elif quantity == "firm":
-        amount = model.expressions.get("firm", variables["discharge"] - variables["charge"])
-    elif quantity == "intake":
-        amount = model.expressions.get("intake", variables["charge"])
-    elif quantity == "level" and not constraint.hourly:
-        # Over a year it is the level at the end.
-        final = np.array([own.season + 1 == system.case.settings.stages_per_year for own in model.blocks])
-        ends = model.flags(np.isin(model.periods.steps, model.ends[final] - 1), "step")
-        amount = variables["level"] * (ends / data.annual_hours)
-    else:
-        amount = variables[{"energy": "discharge", "charged": "charge"}.get(quantity, quantity)]
-    used = np.flatnonzero(weights.any(axis=0)) if weights.any() else [0]
-    return (amount * xr.DataArray(weights, {"step": data.step, dim: np.arange(len(rows))})).isel({dim: used}).sum(dim)
+def _ends(system: System, term: Term, tables: Tables) -> list[int]:
+    links, nodes = link_ends(system)
+    named = np.array([not term.node or node.name in term.node for node in system.case.nodes])
+    return np.flatnonzero(np.isin(links, system.case.selected(term, tables)) & named[nodes]).tolist()

@@ -184,6 +184,7 @@ def link(item: Item) -> Rows:
     cells["variable_cost"] = item.cell("marginal_cost", first_slope(item, "marginal_cost"))
     if any(hours for hours, _ in delays):
         cells["delay"], cells["delay_wraps"] = zip(*delays)
+        cells["delay_form"] = "power"
     plain = rates == [1] and not (cells["variable_cost"] or "delay" in cells or item["committable"])
     if plain and (low == -high).all():
         cells["availability"] = item.cell("p_max_pu", high)
@@ -204,7 +205,7 @@ def _delay(item: Item, port: Port) -> tuple[float, bool]:
     if curve(item, port.rate) or item.slice.opens_period.any():
         item.lose(name, "a case cannot delay a piecewise output, or within periods that are taken as one")
         return 0.0, True
-    return operation.in_hours(item, name), bool(item.record.get(f"cyclic_{name}", True))
+    return operation.in_hours(item, name, item.slice.hours), bool(item.record.get(f"cyclic_{name}", True))
 
 
 def branch(item: Item, electrical: Cells) -> Rows:

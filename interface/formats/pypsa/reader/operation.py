@@ -47,9 +47,9 @@ def dispatchable(item: Item, scale: float) -> Cells:
     return committed | _ramps(item, scale) | _maintenance(item) | quadratic(item, scale)
 
 
-def in_hours(item: Item, attribute: str) -> float:
-    """A duration that PyPSA measures with the weightings of generators."""
-    ratio = item.slice.hours / item.slice.weights("generators")
+def in_hours(item: Item, attribute: str, hours: np.ndarray) -> float:
+    """A duration that PyPSA measures with the weightings of generators, where the steps count for so many hours."""
+    ratio = hours / item.slice.weights("generators")
     if item[attribute] and not (np.isfinite(ratio).all() and np.allclose(ratio, ratio[0], rtol=1e-9, atol=0)):
         item.lose(attribute, "the snapshot weightings of generators are not in proportion to the length of the steps")
         return 0.0
@@ -161,5 +161,5 @@ def _maintenance(item: Item) -> Cells:
         reason = "a case counts maintenance events in each period, and PyPSA over all of them"
         item.lose("maintainable", reason, "plans that many in each period")
     cells = {"maintenance": "whole", "maintenance_share": float(item["maintenance_pu"])}
-    hours = in_hours(item, "maintenance_duration") * item.active
+    hours = in_hours(item, "maintenance_duration", item.slice.weights("objective")) * item.active
     return cells | {"maintenance_hours": hours, "maintenance_events": int(item["maintenance_events"])}

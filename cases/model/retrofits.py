@@ -1,0 +1,37 @@
+"""Retrofits take no more MW than the plants that they convert give up in that year."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from gridhedge.cases.model.rows import Generator, Term
+
+MOST_POOLS = 2000
+
+
+def pools_of(generators: Sequence[Generator]) -> list[frozenset[str]]:
+    """Each retrofit's plants, and every union of such sets that overlap. It stops once there are too many.
+
+    The retired MW can be shared out among the retrofits if those within each of these pools have enough (Hall).
+    """
+    named = list(dict.fromkeys(frozenset(row.retrofit_of) for row in generators if row.retrofit_of))
+    pools, known = list(named), set(named)
+    for pool in pools:
+        for union in (pool | other for other in named if pool & other):
+            if union not in known and len(pools) - len(named) <= MOST_POOLS:
+                known.add(union)
+                pools.append(union)
+    return pools
+
+
+def retrofit_terms(generators: Sequence[Generator]) -> Iterator[Term]:
+    retrofits = [row for row in generators if row.retrofit_of]
+    for pool in pools_of(retrofits):
+        options = [row for row in retrofits if pool.issuperset(row.retrofit_of)]
+        plants = tuple(dict.fromkeys(name for row in options for name in row.retrofit_of))
+        name = f"retrofit of {'|'.join(plants)}"
+        retired = Term(file="generators.csv", row=options[0].row, name=name, quantity="retired", asset=plants, min=0)
+        yield retired
+        for row in options:
+            yield replace(retired, quantity="built", asset=(row.name,), coefficient=-1 / row.retrofit_efficiency)
