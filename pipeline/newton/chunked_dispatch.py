@@ -41,10 +41,15 @@ def from_cold(workspace: Workspace, capacity: Floats, precision: float, toleranc
     newton = Newton(workspace, NoPlan(), team, np.ones_like(workspace.system.probability))
     newton.aim_at(precision / 2)
     newton.start(np.zeros((1, 0)))
+    repairable = np.inf
     for point in newton:
-        if point.error + point.mispricing <= max(precision * abs(point.cost), tolerance):
+        close = point.error + point.mispricing <= max(precision * abs(point.cost), tolerance)
+        if close and point.violation <= repairable:
             newton.drop_factors()
-            return _repaired(team, newton, newton.iterates)
+            if (solutions := _repaired(team, newton, newton.iterates)) is not None:
+                return solutions
+            # Further steps leave less to repair, and cost far less than starting anew.
+            repairable = point.violation / 10
     return None
 
 

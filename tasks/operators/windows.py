@@ -8,7 +8,7 @@ that touches it. Short *seams* are solved first, and part the block into stretch
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -156,6 +156,7 @@ class _Windows:
         touches_open = open_outside[np.minimum(wide.indices // width, self.steps)]
         elastic = np.flatnonzero((np.add.reduceat(touches_open, wide.indptr[:-1]) > 0) & (rows < self.inner))
         matrix = wide[:, columns]
+        touches_settled = np.diff(wide.indptr) > np.diff(matrix.indptr)
         rhs = self.rhs[rows] - wide @ x + matrix @ x[columns]
 
         grain = np.where(np.isin(columns // width, whole), self.grain[np.minimum(columns, len(self.grain) - 1)], 0.0)
@@ -172,7 +173,11 @@ class _Windows:
             np.append(np.minimum(shared, x[columns]), np.zeros(2 * len(y))),
             *(np.append(upper, np.full(2 * len(y), np.inf)), np.append(integer, np.zeros(2 * len(y), bool))),
         )
-        found = self._solution(program, abs(float(self.block.cost[columns] @ x[columns])) / self.price)
+        cost = abs(float(self.block.cost[columns] @ x[columns])) / self.price
+        if (found := self._solution(program, cost)) is None:
+            # The rounding errors of a settled step can ask a little more of its neighbour than the bounds allow.
+            give = _TOLERANCE / 2 * max(abs(self.rhs).max(initial=0), 1) * touches_settled
+            found = self._solution(replace(program, row_lower=rhs - give, row_upper=rhs + give), cost)
         if found is not None:
             x[columns] = found[: len(columns)] * unit
         return found is not None
