@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from gridhedge.cases.formats.genx.files import Record
-from gridhedge.cases.formats.genx.stage import Cells, Stage
+from gridhedge.cases.formats.genx.files import Record, Table
+from gridhedge.cases.formats.genx.fleet import Cells
+from gridhedge.cases.formats.genx.stage import Stage
 from gridhedge.cases.formats.genx.system import demand_name, lines
+from gridhedge.cases.problems import CaseError, Problem
 
 _FIRM = {"Thermal": "online", "Vre": "available", "Must_run": "available", "Hydro": "energy"}
 Zones = dict[str, Record]
@@ -19,59 +21,100 @@ def add_policies(stage: Stage) -> None:
         ("CapacityReserveMargin", "Capacity_reserve_margin", "CapRes_", _reserve_margin),
     ):
         if stage.settings(key):
-            table, slack = stage.table(f"policies/{file}.csv"), f"policies/{file}_slack.csv"
-            prices = stage.table(slack).column("PriceCap").tolist() if stage.has(slack) else []
-            zones = dict(zip(stage.nodes, table.records("Network_zones")))
-            for number in table.numbers_of(stem):
-                members = {node: own for node, own in zones.items() if own(f"{stem}{number}")}
-                add(stage, number, members, prices[number - 1] if number <= len(prices) else None)
+            table = stage.folder.table(f"policies/{file}.csv")
+            headers = [f"{stem}{number}" for number in table.numbered(stem)]
+            zones, prices = _zones(stage, table, headers), _prices(stage, f"policies/{file}_slack.csv", len(headers))
+            for number, (header, price) in enumerate(zip(headers, prices), 1):
+                add(stage, number, {node: zone for node, zone in zones.items() if zone.required(header)}, price)
     for key, file, side in (("MinCapReq", "Minimum", "Min"), ("MaxCapReq", "Maximum", "Max")):
         if stage.settings(key):
-            for number, own in enumerate(
-                stage.table(f"policies/{file}_capacity_requirement.csv").records(f"{side}_MW"), 1
-            ):
-                terms = [each.term("online") for each in stage.resources if each(f"{side}_Cap_{number}") > 0]
-                bound: Cells = {"least" if side == "Min" else "most": own(f"{side}_MW")}
-                price = own("PriceCap") if own.text("PriceCap") else None
+            for number, rule in enumerate(stage.folder.table(f"policies/{file}_capacity_requirement.csv").rows, 1):
+                terms = [plant.term("online") for plant in stage.resources if plant(f"{side}_Cap_{number}") > 0]
+                bound: Cells = {"least" if side == "Min" else "most": rule.required(f"{side}_MW")}
+                price = rule("PriceCap") if rule.text("PriceCap") else None
                 stage.constrain(f"{file.lower()} capacity {number}", terms, **bound, price=price)
     if stage.settings("OperationalReserves"):
         _operating_reserves(stage)
+
+
+def _zones(stage: Stage, table: Table, headers: list[str]) -> Zones:
+    """GenX takes the rows in their order, whatever they are labelled."""
+    rows = list(table.rows)
+    while rows and not any(map(rows[-1].text, headers)):
+        rows.pop()
+    for zone in rows[len(stage.nodes) :]:
+        for header in filter(zone, headers):
+            zone.stop(header, f"the case has only {len(stage.nodes)} zones. Remove this row.")
+    for node, zone in zip(stage.nodes, rows):
+        if (label := zone.text("Network_zones")) in stage.nodes and label != node:
+            zone.note("Network_zones", f"GenX goes by the order of the rows, so this one holds for {node}.")
+    if left_out := stage.nodes[len(rows) :]:
+        table.note(f"there is no row for {', '.join(left_out)}, so these policies do not hold there.")
+    return dict(zip(stage.nodes, rows))
+
+
+def _prices(stage: Stage, file: str, count: int) -> list[float | None]:
+    """Of missing each policy. Without the file, none may be missed."""
+    if not stage.folder.has(file):
+        return [None] * count
+    table = stage.folder.table(file)
+    if len(prices := table.column("PriceCap").tolist()) < count:
+        message = f"this prices {len(prices)} of the {count} policies. Add a row for each of the others."
+        raise CaseError([Problem(table.file, message, None, "PriceCap")])
+    return prices
 
 
 def _co2_cap(stage: Stage, number: int, zones: Zones, price: float | None) -> None:
     kind, terms, allowed = stage.settings("CO2Cap"), list[Cells](), 0.0
     cofired = {name for name, _ in stage.rows["cofiring"]}
     for node, zone in zones.items():
-        there, rate = [own for own in stage.resources if own.node == node], zone(f"CO_2_Max_tons_MWh_{number}")
-        burning = (own for own in there if own.name in cofired or stage.rows[own.table][own.name].get("fuel"))
-        terms += (own.term("emissions") for own in burning)
+        if zone(header := f"CO_2_Cap_Zone_{number}") != 1:
+            zone.note(header, "as in GenX, only a 1 puts a zone under the cap.")
+            continue
+        plants = [plant for plant in stage.resources if plant.node == node]
+        for plant in plants:
+            if plant.name in cofired or stage.rows[plant.table][plant.name].get("fuel"):
+                terms.append(plant.term("emissions"))
         if kind == 1:
-            allowed += zone(f"CO_2_Max_Mtons_{number}") * 1e6
-        elif kind == 2:
+            allowed += zone.required(f"CO_2_Max_Mtons_{number}") * 1e6
+            continue
+        rate = zone.required(f"CO_2_Max_tons_MWh_{number}")
+        if kind == 2:
             terms += stage.demand_terms([node], "energy", -rate)
-            for own in (own for own in there if own.kind == "Storage" and stage.settings("StorageLosses", 1)):
-                terms += [own.term("charged", -rate), own.term("energy", rate)]
+            on_losses = rate * stage.settings("StorageLosses")
+            for store in (plant for plant in plants if plant.kind == "Storage"):
+                terms += [store.term("charged", -on_losses), store.term("energy", on_losses)]
         else:
-            terms += (own.term("energy", -rate) for own in there if own.kind not in ("Storage", "Flex_demand"))
+            terms += (plant.term("energy", -rate) for plant in plants if plant.kind not in ("Storage", "Flex_demand"))
     stage.constrain(f"CO2 cap {number}", terms, most=allowed, price=price)
 
 
 def _energy_share(stage: Stage, number: int, zones: Zones, price: float | None) -> None:
-    header = f"ESR_{number}"
-    for own in (own for own in stage.resources if own.kind == "Flex_demand" and own(header)):
-        stage.refuse(own, "Resource", "flexible demand that counts towards an energy share")
-    terms = [own.term("energy", own(header)) for own in stage.resources]
-    terms += (term for node, zone in zones.items() for term in stage.demand_terms([node], "load", -zone(header)))
+    header, terms = f"ESR_{number}", list[Cells]()
+    uncounted = "as in GenX, a share below 0 counts as 0."
+    for plant in stage.resources:
+        if plant(header) < 0:
+            plant.note(header, uncounted)
+        elif plant(header) and plant.kind == "Flex_demand":
+            plant.refuse(header, "flexible demand that counts towards an energy share")
+        else:
+            terms.append(plant.term("energy", plant(header)))
+    for node, zone in zones.items():
+        if zone(header) < 0:
+            zone.note(header, uncounted)
+        else:
+            terms += stage.demand_terms([node], "load", -zone(header))
     stage.constrain(f"energy share {number}", terms, 0.0, price=price)
 
 
 def _reserve_margin(stage: Stage, number: int, zones: Zones, price: float | None) -> None:
-    terms = [own.term(_FIRM.get(own.kind, "firm"), own(f"Derating_Factor_{number}")) for own in stage.resources]
+    derating = f"Derating_Factor_{number}"
+    terms = [plant.term(_FIRM.get(plant.kind, "firm"), plant(derating)) for plant in stage.resources]
     for node, zone in zones.items():
         terms += stage.demand_terms([node], "load", -1 - zone(f"CapRes_{number}"))
         terms += _interruptible(stage, node)
-    for name, own in lines(stage):
-        share = -own(f"CapRes_Excl_{number}") * own(f"DerateCapRes_{number}")
+    for name, line in lines(stage):
+        share = -line.expected(f"CapRes_Excl_{number}") * line.expected(f"DerateCapRes_{number}")
         terms.append({"table": "links", "asset": (name,), "quantity": "flow", "coefficient": share})
     stage.constrain(f"reserve margin {number}", terms, 0.0, price=price, per="step")
 
@@ -83,12 +126,20 @@ def _interruptible(stage: Stage, node: str) -> Iterator[Cells]:
 
 
 def _operating_reserves(stage: Stage) -> None:
-    own = stage.first(stage.table("system/Operational_reserves.csv"), "Reg_Req_Percent_Demand")
-    contingency = own("Static_Contingency_MW") * bool(stage.settings("UCommit"))
+    table = stage.folder.table("system/Operational_reserves.csv")
+    for stem in ("Reg", "Rsv"):
+        table.read_as(f"{stem}_Req_Percent_Demand", f"{stem}_Req_Percent_Load")
+    rule = table.first("Reg_Req_Percent_Demand")
+    for record in (record for record in table.rows if record is not rule):
+        table.note("as in GenX, only the first row is read.", row=record.row)
+    contingency = max(rule.expected("Static_Contingency_MW"), 0) if stage.settings("UCommit") else 0.0
     for name, quantity, stem, least, price in (
         ("regulation", "regulation", "Reg", 0.0, None),
-        ("spinning reserve", "spinning", "Rsv", contingency, own("Unmet_Rsv_Penalty_Dollar_per_MW")),
+        ("spinning reserve", "spinning", "Rsv", contingency, rule.required("Unmet_Rsv_Penalty_Dollar_per_MW")),
     ):
-        if offers := [each.term(quantity) for each in stage.resources if each(f"{stem}_Max") > 0]:
-            needed = stage.demand_terms(stage.nodes, "load", -own(f"{stem}_Req_Percent_Demand"))
+        share = rule.required(header := f"{stem}_Req_Percent_Demand")
+        if offers := [plant.term(quantity) for plant in stage.resources if plant(f"{stem}_Max") > 0]:
+            needed = stage.demand_terms(stage.nodes, "load", -share)
             stage.constrain(name, [*offers, *needed], least, price=price, per="step")
+        elif share or least:
+            rule.note(header, f"no resource has a {stem}_Max above 0, so as in GenX no {name} is asked for.")

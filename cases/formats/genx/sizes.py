@@ -3,16 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from math import inf
 from typing import NamedTuple
 
-import numpy as np
-
-from gridhedge.cases.formats.genx.stage import Cells, Resource, Stage
-
-# GenX's stages have lengths but no dates.
-_FIRST_YEAR = 2030
+from gridhedge.cases.formats.genx.fleet import Cells, Resource
+from gridhedge.cases.formats.genx.settings import Horizon
+from gridhedge.cases.formats.genx.stage import Stage
 
 
 class Size(NamedTuple):
@@ -56,81 +52,117 @@ CHARGE = Size(
 )
 
 
-@dataclass(frozen=True)
-class Horizon:
-    """The lengths of the stages in years. A case of one stage has none."""
-
-    lengths: tuple[int, ...] = ()
-    rate: float = 0.0
-
-    @property
-    def years(self) -> tuple[int, ...]:
-        return tuple(_FIRST_YEAR + sum(self.lengths[:i]) for i in range(len(self.lengths))) or (_FIRST_YEAR,)
-
-    @property
-    def weights(self) -> tuple[float, ...]:
-        factors = (1 + self.rate) ** -np.arange(sum(self.lengths), dtype=float)
-        return tuple(np.add.reduceat(factors, np.array(self.years) - _FIRST_YEAR).tolist())
-
-    def annual_share(self, number: int, resource: Resource) -> float:
-        """GenX pays a stage's investment at once. A case spreads the same sum over all years from then on."""
-        if not self.lengths:
-            return 1.0
-        years = min(int(resource("Capital_Recovery_Period")), sum(self.lengths[number:]))
-        paid = sum((1 + resource("WACC")) ** -year for year in range(1, years + 1))
-        return paid * (1 + self.rate) ** -sum(self.lengths[:number]) / sum(self.weights[number:])
-
-
 def sizing(
     stages: Sequence[Stage], number: int, horizon: Horizon, name: str, size: Size, row: tuple[str, str]
 ) -> Cells:
     """The cells of one size of the resource ``name`` in one stage, in the table and under the name of ``row``."""
-    stage, history = stages[number], [next(own for own in each.resources if own.name == name) for each in stages]
-    own, most = history[number], history[number](size.most, -1)
+    stage, history = stages[number], [other.fleet[name] for other in stages]
+    plant, so_far = history[number], history[: number + 1]
+    most, may_build = plant(size.most, -1), _may_build(plant, size)
     cells: Cells = {
-        "capacity": history[0](size.existing),
-        "max_build": inf if own("New_Build") == 1 and most else 0.0,
+        "capacity": _existing(so_far, size),
+        "max_build": inf if may_build else 0.0,
         "max_capacity": most if most > 0 else inf,
-        "annual_cost": own(size.investment) * horizon.annual_share(number, own),
-        "fixed_cost": own(size.fixed),
+        "annual_cost": _annual_cost(plant, size, horizon, number) if may_build else 0.0,
+        "fixed_cost": plant(size.fixed),
     }
-    cells["annual_cost"] *= bool(cells["max_build"])
 
     def term(quantity: str, coefficient: float = 1.0, at: int = number) -> Cells:
         counted = {"table": row[0], "asset": row[1:], "quantity": size.prefix + quantity}
         return counted | {"coefficient": coefficient, "year": stages[at].year}
 
-    if own(size.least) > 0:
-        stage.constrain(f"{size.least} of {name}", [term("online")], own(size.least))
-    may_retire = any(each("Can_Retire") == 1 or each("Can_Retrofit") == 1 for each in history)
-    if horizon.lengths and may_retire and own("Can_Retire") != 1:
+    if plant(size.least) > 0:
+        stage.constrain(f"{size.least} of {name}", [term("online")], plant(size.least))
+    may_retire = any(other.flag("Can_Retire") or other.flag("Can_Retrofit") for other in history)
+    owed = 0.0
+    if horizon.lengths and may_retire and not plant.flag("Can_Retire"):
         stage.constrain(f"{size.existing} of {name} stays", [term("retired")], most=0.0)
     elif horizon.lengths and may_retire:
-        worn = [i for i in range(number + 1) if sum(horizon.lengths[i + 1 : number + 1]) >= own("Lifetime")]
-        least = sum(each(size.least_retired) for each in history[: number + 1])
-        if worn or least:
+        lifetime = _years(plant, "Lifetime")
+        worn = [i for i in range(number) if sum(horizon.lengths[i + 1 : number + 1]) >= lifetime]
+        owed = sum(other(size.least_retired) for other in so_far)
+        if worn or owed:
             terms = [*(term("retired", at=i) for i in range(number + 1)), *(term("built", -1, i) for i in worn)]
-            stage.constrain(f"{size.least_retired} and lifetime of {name}", terms, least)
-    cells = {size.prefix + header: value for header, value in cells.items()}
-    if may_retire and (horizon.lengths or cells[size.prefix + "capacity"]):
+            stage.constrain(f"{size.least_retired} and lifetime of {name}", terms, owed)
+    if may_retire and (horizon.lengths or cells["capacity"]):
         # Only "early" retires what was built, or MW and MWh apart.
-        cells["retire"] = "early" if horizon.lengths or own.kind == "Storage" else "any"
-    return cells
+        retire = "early" if horizon.lengths or plant.kind == "Storage" else "any"
+        if retire == "early" and may_build and (owed or plant.flag("Can_Retrofit")):
+            # GenX retires only what was there as the stage began.
+            stage.constrain(f"new {size.existing} of {name} stay", [term("online"), term("built", -1)], 0.0)
+        return {size.prefix + header: value for header, value in cells.items()} | {"retire": retire}
+    return {size.prefix + header: value for header, value in cells.items()}
+
+
+def _may_build(plant: Resource, size: Size) -> bool:
+    return plant.flag("New_Build") and plant(size.most, -1) != 0
+
+
+def _is_planned(plant: Resource) -> bool:
+    """Only then does GenX hand a resource's sizes from the stage before on to this one."""
+    return _may_build(plant, POWER) or plant.flag("Can_Retire")
+
+
+def _existing(so_far: Sequence[Resource], size: Size) -> float:
+    """What the last of these stages has, apart from all that the plan builds and retires."""
+    *before, plant = so_far
+    stated = plant.expected(size.existing) if size is POWER else plant(size.existing)
+    if before and plant.flag("Can_Retire") and not before[-1].flag("Can_Retire"):
+        plant.note("Can_Retire", "GenX stops where this rises from 0 to 1. Here the plant may retire from now on.")
+    if before and _is_planned(plant):
+        carried = _existing(before, size)
+        if stated not in (carried, 0):
+            plant.note(size.existing, "as in GenX, the size that the stage before ends with takes the place of this.")
+        return carried
+    if any(_may_build(earlier, size) or earlier.flag("Can_Retire") for earlier in before):
+        message = (
+            "this may neither be built nor retired here, so GenX forgets what earlier stages built or retired of it. "
+            "Give it a Can_Retire of 1 in every stage, or let it be built in this one."
+        )
+        plant.stop("Can_Retire", message)
+    return stated
+
+
+def _years(plant: Resource, header: str) -> float:
+    if (years := plant(header, 15 if plant.kind == "Storage" else 30)) < 1:
+        plant.stop(header, "give 1 year or more.")
+    return years
+
+
+def _annual_cost(plant: Resource, size: Size, horizon: Horizon, number: int) -> float:
+    if not (cost := plant(size.investment)) or not horizon.lengths:
+        return cost
+    if plant("WACC") < 0:
+        plant.stop("WACC", "give a rate of 0 or more.")
+    return cost * horizon.annual_share(number, _years(plant, "Capital_Recovery_Period"), plant("WACC"))
 
 
 def add_retrofits(stage: Stage) -> None:
     """What the options take is retired. Plant that may not simply retire gives up no more than that."""
-    clusters: dict[tuple[str, str], list[Resource]] = {}
-    for own in (own for own in stage.resources if own("Can_Retrofit") == 1 or own("Retrofit") == 1):
+    clusters: dict[str, list[Resource]] = {}
+    for plant in (plant for plant in stage.resources if plant.flag("Can_Retrofit") or plant.flag("Retrofit")):
         if stage.year is not None:
-            stage.refuse(own, "Retrofit", "retrofits over several stages")
-        clusters.setdefault((own.text("Retrofit_Id"), own.text("region")), []).append(own)
-    for (label, region), members in clusters.items():
-        options = [own for own in members if own("Retrofit") == 1]
-        for own in (own for own in options if own("Retrofit_Efficiency", 1) <= 0):
-            own.stop("Retrofit_Efficiency", "this must be above 0. Correct it.")
-        taken = [own.term("built", -1 / own("Retrofit_Efficiency", 1)) for own in options]
-        plants, name = [own for own in members if own("Can_Retrofit") == 1], f"retrofit {label} {region}".strip()
-        stage.constrain(name, [*(own.term("retired") for own in plants), *taken], 0.0)
-        if staying := [own.term("retired") for own in plants if own("Can_Retire") != 1]:
-            stage.constrain(f"{name} without retiring", [*staying, *taken], most=0.0)
+            plant.refuse("Retrofit" if plant.flag("Retrofit") else "Can_Retrofit", "retrofits over several stages")
+        # Without that column, GenX pools all regions.
+        label = f"{plant.text('Retrofit_Id')} {plant.text('region')}" if plant.has("Retrofit_Id") else ""
+        clusters.setdefault(f"retrofit {label}".strip(), []).append(plant)
+    for name, members in clusters.items():
+        options, plants = ([plant for plant in members if plant.flag(role)] for role in ("Retrofit", "Can_Retrofit"))
+        for option in options:
+            if option("Retrofit_Efficiency", 1) <= 0:
+                option.stop("Retrofit_Efficiency", "this must be above 0. Correct it.")
+            if not option.flag("New_Build"):
+                option.note("New_Build", "GenX stops at a retrofit that may not be built. Here it is never made.")
+            if not plants:
+                message = (
+                    "no plant with Can_Retrofit has this Retrofit_Id and region, so as in GenX it is built freely."
+                )
+                option.note("Retrofit_Id", message)
+        taken = [option.term("built", -1 / option("Retrofit_Efficiency", 1)) for option in options]
+        if plants and options:
+            stage.constrain(name, [*(plant.term("retired") for plant in plants), *taken], 0.0)
+        if staying := [plant for plant in plants if not plant.flag("Can_Retire")]:
+            for plant in staying:
+                plant.note("Can_Retire", "GenX needs 1 for Can_Retrofit. Here the plant gives up MW only to retrofits.")
+            retired = [plant.term("retired") for plant in staying]
+            stage.constrain(f"{name} without retiring", [*retired, *taken], most=0.0)

@@ -1,100 +1,54 @@
-"""One stage of a GenX case: its files, its time, and the rows that are made of them."""
+"""One stage of a GenX case: its time, its zones, and the rows that are made of its files."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from math import inf
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gridhedge.cases.formats.genx.files import Record, SettingsFile, Table
+from gridhedge.cases.formats.genx.files import Record, Table
+from gridhedge.cases.formats.genx.fleet import Cells, read_fleet
+from gridhedge.cases.formats.genx.folder import SERIES, Folder
+from gridhedge.cases.formats.genx.settings import SettingsFile
 from gridhedge.cases.model.rows import Term
-from gridhedge.cases.problems import CaseError, Findings, Problem
+from gridhedge.cases.problems import CaseError, Problem
 
-Cells = dict[str, Any]
 WEIGHT = "step weight"
-_KINDS = ("Thermal", "Vre", "Must_run", "Flex_demand", "Hydro", "Storage")
-_POLICY_COLUMNS = ("esr", "derating_factor", "min_cap", "max_cap")
-
-
-@dataclass(frozen=True)
-class Resource(Record):
-    """``kind`` is the name of its file."""
-
-    kind: str
-
-    @property
-    def name(self) -> str:
-        return self.text("Resource").replace("|", "/")
-
-    @property
-    def table(self) -> str:
-        return "storage" if self.kind in ("Hydro", "Storage") else "generators"
-
-    @property
-    def node(self) -> str:
-        return f"z{self('Zone'):g}"
-
-    def term(self, quantity: str, coefficient: float = 1.0) -> Cells:
-        return {"table": self.table, "asset": (self.name,), "quantity": quantity, "coefficient": coefficient}
+NETWORK = "system/Network.csv"
 
 
 class Stage:
-    """``year`` is None in a case of one stage. ``rows`` holds each table's cells, by name where it has names."""
+    """``year`` is None in a case of one stage.
 
-    def __init__(
-        self, root: Path, folder: str, settings: SettingsFile, year: int | None, hourly: bool, findings: Findings
-    ) -> None:
-        self.root, self.folder, self.settings, self.year, self.findings = root, folder, settings, year, findings
+    ``rows`` holds each table's cells, by name where it has names, and ``origins`` the rows of GenX's behind them.
+    """
+
+    def __init__(self, folder: Folder, settings: SettingsFile, year: int | None, hourly: bool) -> None:
+        self.folder, self.settings, self.year, self.findings = folder, settings, year, folder.findings
         self.rows: dict[str, dict[Any, Cells]] = {
             table: {} for table in ("fuels", "generators", "storage", "links", "demands", "segments", "cofiring")
         }
+        self.origins: dict[tuple[str, str], Record] = {}
         self.terms: list[Term] = []
         self.columns: dict[str, np.ndarray] = {}
         self.strict = False
-        reduced = bool(settings("TimeDomainReduction")) and not hourly
-        if reduced and not self.has("TDR_results/Demand_data.csv"):
-            message = (
-                "GenX would first cluster the hours, and there is no TDR_results folder from a run that did. "
-                "Add --hourly to keep every hour, or run GenX's clustering."
-            )
-            raise CaseError([Problem(settings.file, message, None, "TimeDomainReduction")])
-        self.demand, self.variability, self.fuels = (
-            self.table(f"{'TDR_results' if reduced else 'system'}/{name}.csv")
-            for name in ("Demand_data", "Generators_variability", "Fuels_data")
-        )
-        first = self.first(self.demand, "Rep_Periods")
-        self.periods, self.length = int(first("Rep_Periods")), int(first("Timesteps_per_Rep_Period"))
-        weights = self.demand.column("Sub_Weights")
-        if len(weights) != self.periods or self.length < 1 or (weights <= 0).any():
-            first.stop(
-                "Sub_Weights", f"give a weight above 0 for each of the {self.periods} periods, and their length."
-            )
-        self.weight = np.repeat(weights / self.length, self.length)
-        self.nodes = [f"z{number}" for number in self.demand.numbers_of("Demand_MW_z")]
-        self.resources = self._resources()
-
-    def has(self, file: str) -> bool:
-        return (self.root / self.folder / file).is_file()
-
-    def table(self, file: str) -> Table:
-        return Table(self.root, f"{self.folder}{file}")
-
-    @staticmethod
-    def first(table: Table, key: str) -> Record:
-        return next(table.records(key), None) or Record(table.file, 2, {}).stop(key, "this is empty. Give a number.")
+        self.demand, self.variability, self.fuels = self._series_tables(hourly)
+        self.weight, self.periods = self._step_weights()
+        self.length = len(self.weight) // self.periods
+        self.nodes = self._zones()
+        self.fleet = read_fleet(folder, self.nodes, multistage=year is not None)
+        self.resources = list(self.fleet.values())
 
     def series(self, table: Table, header: str, skip: int = 0) -> np.ndarray:
-        values = table.column(header)[skip:]
-        if len(values) > len(self.weight) and table is not self.demand:
-            self.findings.note(table.file, f"as in GenX, only the first {len(self.weight)} steps are read.")
-            values = values[: len(self.weight)]
-        if len(values) != len(self.weight):
-            message = f"this has {len(values)} steps, and the periods have {len(self.weight)}. Make them agree."
-            raise CaseError([Problem(table.file, message, None, header)])
+        values, steps = table.column(header)[skip:], len(self.weight)
+        if len(values) > steps and table is not self.demand:
+            table.note(f"the periods have {steps} steps, so only the first {steps} are read.")
+            values = values[:steps]
+        if len(values) != steps:
+            message = f"this has {len(values)} steps, and the periods have {steps}. Make them agree."
+            raise CaseError([Problem(table.file, message, None, table.spelling(header))])
         return values
 
     def cell(self, name: str, values: Any, *, always: bool = False) -> float | str:
@@ -105,11 +59,6 @@ class Stage:
         self.columns[name] = values
         return name
 
-    def refuse(self, record: Record, header: str, what: str) -> None:
-        self.findings.add(
-            record.file, f"gridhedge does not import {what}. Change that, or remove the row.", record.row, header
-        )
-
     def constrain(
         self, name: str, terms: Iterable[Cells], least: float = -inf, most: float = inf, **cells: Any
     ) -> None:
@@ -119,38 +68,63 @@ class Stage:
             key = term["table"], term["quantity"], float(term["coefficient"]), term.get("year", self.year)
             alike.setdefault(key, []).extend(term["asset"])
         name += f" in {self.year}" * (self.year is not None)
-        if not alike and not least <= 0 <= most:
-            self.findings.add(
-                f"{self.folder}policies", f"no resource counts towards the {name}. Assign some, or remove it."
-            )
+        place = f"{self.folder.prefix}policies"
+        if not alike and least <= 0 <= most:
+            self.findings.note(place, f"no resource counts towards the {name}, so it has no effect.")
+        elif not alike:
+            self.findings.add(place, f"no resource counts towards the {name}. Assign some, or remove it.")
         for (table, quantity, coefficient, year), assets in alike.items():
-            own: Cells = {"table": table, "quantity": quantity, "coefficient": coefficient, "year": year}
-            self.terms.append(Term(name=name, asset=tuple(assets), min=least, max=most, **own, **cells))
+            counted: Cells = {"table": table, "quantity": quantity, "coefficient": coefficient, "year": year}
+            self.terms.append(Term(name=name, asset=tuple(assets), min=least, max=most, **counted, **cells))
 
     def demand_terms(self, nodes: Iterable[str], quantity: str, coefficient: float) -> Iterator[Cells]:
-        names = tuple(name for node in nodes for name, own in self.rows["demands"].items() if own["node"] == node)
+        names = tuple(name for node in nodes for name, cells in self.rows["demands"].items() if cells["node"] == node)
         if names:
             yield {"table": "demands", "asset": names, "quantity": quantity, "coefficient": coefficient}
 
-    def _resources(self) -> list[Resource]:
-        found: dict[str, Resource] = {}
-        for kind in (kind for kind in _KINDS if self.has(f"resources/{kind}.csv")):
-            for own in self.table(f"resources/{kind}.csv").records("Resource"):
-                if (resource := Resource(own.file, own.row, own.cells, kind)).name in found:
-                    own.stop("Resource", f"{found[resource.name].file} already has this name. Rename one.")
-                if resource.node not in self.nodes:
-                    own.stop("Zone", f"{self.demand.file} has no column Demand_MW_{resource.node}. Name another zone.")
-                found[resource.name] = resource
-        if not found:
-            raise CaseError(
-                [Problem(f"{self.folder}resources", "there is no resource here. Add Thermal.csv or Vre.csv.")]
+    def note_unread(self) -> None:
+        for table in self.folder.tables.values():
+            if table is self.variability:
+                table.note_unread(neutral=("1", "1.0"))
+            else:
+                table.note_unread()
+
+    def _series_tables(self, hourly: bool) -> list[Table]:
+        reduced = bool(self.settings("TimeDomainReduction")) and not hourly
+        files = [f"{'TDR_results' if reduced else 'system'}/{name}" for name in SERIES]
+        for file in (file for file in files if reduced and not self.folder.has(file)):
+            message = (
+                f"GenX would first cluster the hours, and there is no {self.folder.prefix}{file} from a run that did. "
+                "Add --hourly to keep every hour, or run GenX's clustering."
             )
-        folder = self.root / self.folder
-        joined = sorted(folder.glob("resources/policy_assignments/*.csv"))
-        for path in (*joined, *folder.glob("resources/Resource_multistage_data.csv")):
-            for own in self.table(path.relative_to(folder).as_posix()).records("Resource"):
-                if (name := own.text("Resource").replace("|", "/")) not in found:
-                    own.stop("Resource", "no table of resources has this name. Correct it, or remove the row.")
-                for header in own.cells.keys() - {"resource", ""}:
-                    found[name].cells[header + "_1" * (header in _POLICY_COLUMNS)] = repr(own(header))
-        return list(found.values())
+            raise CaseError([Problem(self.settings.file, message, None, "TimeDomainReduction")])
+        return [self.folder.table(file) for file in files]
+
+    def _step_weights(self) -> tuple[np.ndarray, int]:
+        """With the number of periods."""
+        demand, weights = self.demand, self.demand.column("Sub_Weights")
+        periods, length = (demand.first(key).required(key) for key in ("Rep_Periods", "Timesteps_per_Rep_Period"))
+        if len(weights) != periods or not len(weights) or (weights <= 0).any():
+            demand.first("Rep_Periods").stop("Sub_Weights", f"give a weight above 0 for each of {periods:g} periods.")
+        if length < 1 or length % 1 or periods * length > len(demand.rows):
+            message = f"{periods:g} periods of {length:g} steps are not the file's {len(demand.rows)}. Make them agree."
+            demand.first("Timesteps_per_Rep_Period").stop("Timesteps_per_Rep_Period", message)
+        return np.repeat(weights / length, int(length)), len(weights)
+
+    def _zones(self) -> list[str]:
+        """GenX counts the zones of the network, and would leave the demand of any other unserved at no cost."""
+        for number in self.demand.numbers_of("Load_MW_z"):
+            if self.demand.has(header := f"Demand_MW_z{number}"):
+                message = f"this is the older name of {header}, which is there too. Remove one."
+                raise CaseError([Problem(self.demand.file, message, 1, f"Load_MW_z{number}")])
+            self.demand.read_as(header, f"Load_MW_z{number}")
+        nodes = [f"z{number}" for number in self.demand.numbered("Demand_MW_z")]
+        if len(nodes) > 1 and not self.folder.has(NETWORK):
+            message = f"without this file GenX has one zone, and {self.demand.file} has {len(nodes)}. Add it."
+            raise CaseError([Problem(self.folder.prefix + NETWORK, message)])
+        if self.folder.has(NETWORK):
+            network = self.folder.table(NETWORK)
+            if (count := len(network.records("Network_zones"))) != len(nodes):
+                message = f"this lists {count} zones, and {self.demand.file} has {len(nodes)}. Make them agree."
+                raise CaseError([Problem(network.file, message, None, "Network_zones")])
+        return nodes

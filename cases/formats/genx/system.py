@@ -6,38 +6,42 @@ from collections.abc import Iterator
 from math import degrees
 
 from gridhedge.cases.formats.genx.files import Record
-from gridhedge.cases.formats.genx.stage import Cells, Stage
+from gridhedge.cases.formats.genx.fleet import Cells
+from gridhedge.cases.formats.genx.stage import NETWORK, Stage
+
+_COST, _SHARE = "Cost_of_Demand_Curtailment_per_MW", "Max_Demand_Curtailment"
 
 
 def add_demands(stage: Stage) -> float:
     """A zone's load is divided among its segments, the cheapest first. Returns the highest of their values."""
-    worth = stage.first(stage.demand, "Voll")("Voll")
-    segments = list(enumerate(stage.demand.records("Max_Demand_Curtailment"), 1))
+    worth = stage.demand.first("Voll").required("Voll")
+    segments = list(enumerate(_segments(stage), 1))
     left, shares, values = 1.0, dict[int, float](), dict[int, float | None]()
-    for number, own in sorted(segments, key=lambda each: (each[1]("Cost_of_Demand_Curtailment_per_MW"), each[0] == 1)):
-        if (
-            number > 1
-            and 1 in shares
-            and own("Max_Demand_Curtailment") > left
-            and stage.settings("CapacityReserveMargin")
-        ):
-            stage.refuse(
-                own, "Cost_of_Demand_Curtailment_per_MW", "a reserve margin with a segment dearer than the first"
-            )
-        shares[number], values[number] = (
-            min(own("Max_Demand_Curtailment"), left),
-            worth * own("Cost_of_Demand_Curtailment_per_MW"),
-        )
+    for number, segment in sorted(segments, key=lambda pair: (pair[1].required(_COST), pair[0] == 1)):
+        if (share := segment.required(_SHARE)) < 0:
+            segment.stop(_SHARE, "give a share of 0 or more.")
+        if number > 1 and 1 in shares and share > left and stage.settings("CapacityReserveMargin"):
+            segment.refuse(_COST, "a reserve margin with a segment dearer than the first")
+        shares[number], values[number] = min(share, left), worth * segment.required(_COST)
         left -= shares[number]
     if left > 1e-9:
         shares[0], values[0], stage.strict = left, None, True
     for node in stage.nodes:
-        if (load := stage.series(stage.demand, f"Demand_MW_{node}")).any():
+        load = stage.series(stage.demand, header := f"Demand_MW_{node}")
+        if load.min() < 0:
+            stage.demand.note("GenX finds no solution with a negative demand. Here it feeds in.", header)
+        if load.any():
             profile = stage.cell(f"{node} demand", load, always=True)
             for number in sorted(number for number in shares if shares[number] > 0):
                 cells = {"node": node, "profile": profile, "scale": shares[number], "value": values[number]}
                 stage.rows["demands"][demand_name(node, number)] = cells
     return max([worth, *filter(None, values.values())])
+
+
+def _segments(stage: Stage) -> list[Record]:
+    for record in (record for record in stage.demand.records(_SHARE) if not record.text("Demand_Segment")):
+        record.note(_SHARE, "this row has no Demand_Segment, so as in GenX it is no segment.")
+    return stage.demand.records("Demand_Segment")
 
 
 def demand_name(node: str, segment: int) -> str:
@@ -46,33 +50,68 @@ def demand_name(node: str, segment: int) -> str:
 
 def lines(stage: Stage) -> Iterator[tuple[str, Record]]:
     if len(stage.nodes) > 1:
-        records = list(stage.table("system/Network.csv").records("Network_Lines"))
-        names = [own.text("transmission_path_name").replace("|", "/") for own in records]
-        for number, (name, own) in enumerate(zip(names, records), 1):
-            yield name if name and names.count(name) == 1 else f"line {number}", own
+        records = stage.folder.table(NETWORK).records("Network_Lines")
+        names = [line.text("transmission_path_name").replace("|", "/") for line in records]
+        for number, (name, line) in enumerate(zip(names, records), 1):
+            yield name if name and names.count(name) == 1 else f"line {number}", line
 
 
-def add_lines(stage: Stage) -> None:
+def add_lines(stage: Stage, first: Stage) -> None:
+    """``first`` is the case's first stage, which may be ``stage`` itself."""
     settings = stage.settings
-    for name, own in lines(stage):
-        cells: Cells = {"technology": "transmission", "capacity": own("Line_Max_Flow_MW")}
-        for ours, theirs, sign in (("source", "Start_Zone", 1), ("target", "End_Zone", -1)):
-            marked = (node for node in stage.nodes if own(node) == sign)
-            cells[ours] = f"z{own(theirs):g}" if own.text(theirs) else next(marked, "")
-            if cells[ours] not in stage.nodes:
-                own.stop(theirs, f"name one of the {len(stage.nodes)} zones.")
-        cells["loss_rate"] = own("Line_Loss_Percentage") * (settings("Trans_Loss_Segments", 1) > 0)
+    for record in stage.folder.table(NETWORK).rows if len(stage.nodes) > 1 else ():
+        if record.text("Line_Max_Flow_MW") and not record.text("Network_Lines"):
+            record.note("Line_Max_Flow_MW", "this row has no number in Network_Lines, so as in GenX it is no line.")
+    # GenX matches the lines of its stages by their order.
+    earliest = list(first.rows["links"].values())
+    for position, (name, line) in enumerate(lines(stage)):
+        cells: Cells = {"technology": "transmission", "capacity": line.required("Line_Max_Flow_MW")}
+        cells |= _ends(stage, line)
+        if settings("Trans_Loss_Segments"):
+            cells["loss_rate"] = line.expected("Line_Loss_Percentage")
         if settings("DC_OPF"):
-            reactance = own("Line_Reactance_Ohms") or own.stop("Line_Reactance_Ohms", "DC_OPF needs this. Give it.")
-            cells |= {
-                "susceptance": own("Line_Voltage_kV") ** 2 / reactance,
-                "max_angle": degrees(own("Angle_Limit_Rad")),
-            }
-        elif settings("NetworkExpansion") and own("Line_Max_Reinforcement_MW") > 0:
-            if stage.year is not None:
-                stage.refuse(own, "Line_Max_Reinforcement_MW", "network expansion over several stages")
-            cells |= {
-                "max_build": own("Line_Max_Reinforcement_MW"),
-                "annual_cost": own("Line_Reinforcement_Cost_per_MWyr"),
-            }
-        stage.rows["links"][name] = cells
+            cells |= _power_flow(line)
+        if settings("NetworkExpansion"):
+            cells |= _expansion(stage, line)
+            if position < len(earliest) and (carried := earliest[position]["capacity"]) != cells["capacity"]:
+                message = (
+                    f"under NetworkExpansion, GenX carries over the first stage's {carried:g} MW in place of this."
+                )
+                line.note("Line_Max_Flow_MW", message)
+                cells["capacity"] = carried
+        stage.rows["links"][name], stage.origins["links", name] = cells, line
+
+
+def _ends(stage: Stage, line: Record) -> Cells:
+    """GenX's older form marks them with 1 and -1 in a column for each zone."""
+    if not line.table.has("Start_Zone") and line.table.has("z1"):
+        marks = {node: mark for node in stage.nodes if (mark := line(node))}
+        if sorted(marks.values()) != [-1, 1]:
+            line.stop("z1", "give 1 under the zone where the line starts, -1 where it ends, and 0 under the others.")
+        return {"source" if mark == 1 else "target": node for node, mark in marks.items()}
+    ends: Cells = {}
+    for end, header in (("source", "Start_Zone"), ("target", "End_Zone")):
+        if (node := f"z{line.required(header):g}") not in stage.nodes or node in ends.values():
+            line.stop(header, f"name two different ones of the {len(stage.nodes)} zones.")
+        ends[end] = node
+    return ends
+
+
+def _power_flow(line: Record) -> Cells:
+    for header in ("Line_Voltage_kV", "Line_Reactance_Ohms"):
+        if not line.required(header):
+            line.stop(header, "DC_OPF needs a number other than 0. Give one.")
+    return {
+        "susceptance": line("Line_Voltage_kV") ** 2 / line("Line_Reactance_Ohms"),
+        "max_angle": degrees(line.required("Angle_Limit_Rad")),
+    }
+
+
+def _expansion(stage: Stage, line: Record) -> Cells:
+    if (most := line.expected("Line_Max_Reinforcement_MW")) <= 0:
+        return {}
+    if stage.year is None:
+        return {"max_build": most, "annual_cost": line.required("Line_Reinforcement_Cost_per_MWyr")}
+    if line.required("Line_Max_Flow_Possible_MW") > line("Line_Max_Flow_MW"):
+        line.refuse("Line_Max_Reinforcement_MW", "network expansion over several stages")
+    return {}
