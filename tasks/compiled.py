@@ -2,16 +2,48 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import hashlib
+import re
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import cache
+from importlib.resources import files
+from importlib.resources.abc import Traversable
 from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
 
+_COMPILES = re.compile(r"^(from|import) (numba|gridhedge\.tasks\.compiled)\b", re.MULTILINE)
+_IMPORTS = re.compile(r"^from gridhedge\.tasks\.([\w.]+) import (\([^)]*|.*)", re.MULTILINE)
+_CONSTANT = re.compile(r"\b[A-Z][A-Z0-9_]+\b")
+
+
+def _sources(folder: Traversable, package: str = "") -> Iterator[tuple[str, str]]:
+    for entry in folder.iterdir():
+        if entry.name.endswith(".py"):
+            yield package + entry.name.removesuffix(".py"), entry.read_text(encoding="utf-8")
+        elif entry.name != "__pycache__" and entry.is_dir():
+            yield from _sources(entry, f"{package}{entry.name}.")
+
+
+@cache
+def kernels_digest() -> str:
+    """Of the modules that hold kernels, and of those that lend them constants, which numba builds in."""
+    sources = dict(_sources(files("gridhedge.tasks")))
+    compiling = {name for name, text in sources.items() if _COMPILES.search(text)}
+    imports = (match for name in compiling for match in _IMPORTS.findall(sources[name]))
+    lending = {module for module, names in imports if _CONSTANT.search(names)}
+    return hashlib.sha256("".join(sources.get(name, "") for name in sorted(compiling | lending)).encode()).hexdigest()
+
 
 class _OptionalCache(FunctionCache):
     """A full disk, or a file of another user's, costs a compilation and not the run."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        # numba looks at the function's file alone, but kernels of other files are compiled into it.
+        self._cache_file._source_stamp = self._cache_file._source_stamp, kernels_digest()
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with suppress(OSError):
