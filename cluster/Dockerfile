@@ -1,5 +1,5 @@
 # One image for the client, the scheduler and the workers, which must run the same version.
-# From the root of a checkout: docker build -f cluster/Dockerfile -t gridhedge:0.1.0 .
+# From the root of a checkout: docker build -f cluster/Dockerfile -t gridhedge:0.2.0 .
 FROM python:3.11-slim
 
 COPY pyproject.toml build_backend.py README.md LICENSE /source/

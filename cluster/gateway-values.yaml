@@ -7,7 +7,7 @@ gateway:
   backend:
     image:
       name: gridhedge
-      tag: "0.1.0"
+      tag: "0.2.0"
     environment:
       # A task holds its worker for as long as a solve takes, which is no sign of death.
       DASK_DISTRIBUTED__SCHEDULER__WORKER_TTL: "1 hour"

@@ -25,7 +25,7 @@ spec:
       securityContext: {runAsNonRoot: true, runAsUser: 1000, fsGroup: 1000}
       containers:
         - name: gridhedge
-          image: gridhedge:0.1.0
+          image: gridhedge:0.2.0
           command: [gridhedge]
           args:
             - run

@@ -1,4 +1,4 @@
-"""Monitoring a cluster that is not ours: that it answers, that it has workers with our version, and that they work."""
+"""Monitoring a cluster that is not ours: that it answers, that it has workers with our code, and that they work."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _EVERY = 1.0
 _ANSWER = 60.0
 # Seconds of a pause after which the worker's tasks go to others, and after which the run ends.
 _MOVE, _PAUSED = 3.0, 30.0
-_VERSION = "gridhedge:__version__"
+_VERSION, _DIGEST = "gridhedge:__version__", "gridhedge.cluster.code_digest:DIGEST"
 
 
 class Monitor:
@@ -31,7 +31,7 @@ class Monitor:
 
     def begin(self, expected: int, pause: Callable[[], None]) -> int:
         """Wait for workers, and return how many came. ``pause`` is called meanwhile, and may raise."""
-        self._require_version("The scheduler", self._version_on_scheduler())
+        self._require_same_code("The scheduler", self._on_scheduler(_VERSION), self._on_scheduler(_DIGEST))
         began = time.monotonic()
         while (count := self._check_workers()) < expected and not (count and time.monotonic() - began > self.wait):
             pause()
@@ -65,9 +65,9 @@ class Monitor:
             lambda: self.client.run(function, *args, workers=workers, on_error="return", asynchronous=True)
         )
 
-    def _version_on_scheduler(self) -> Any:
+    def _on_scheduler(self, name: str) -> Any:
         try:
-            return self._ask(lambda: self.client._run_on_scheduler(pkgutil.resolve_name, _VERSION))
+            return self._ask(lambda: self.client._run_on_scheduler(pkgutil.resolve_name, name))
         except (ImportError, AttributeError) as error:
             return error
 
@@ -75,9 +75,11 @@ class Monitor:
         workers = set(self._ask(lambda: self.client.scheduler.ncores()))
         if new := sorted(workers - self._known):
             # A function of the standard library reaches workers that have no gridhedge at all.
-            for worker, found in self._on_workers(new, pkgutil.resolve_name, _VERSION).items():
-                if isinstance(found, str | ImportError | AttributeError):
-                    self._require_version(f"The worker {worker}", found)
+            versions, digests = (self._on_workers(new, pkgutil.resolve_name, name) for name in (_VERSION, _DIGEST))
+            for worker in new:
+                answers = versions.get(worker), digests.get(worker)
+                if all(isinstance(answer, str | ImportError | AttributeError) for answer in answers):
+                    self._require_same_code(f"The worker {worker}", *answers)
                     self._known.add(worker)
         self._checked = time.monotonic()
         self._had_workers = self._checked if workers else self._had_workers
@@ -85,10 +87,19 @@ class Monitor:
             raise ClusterError(f"The cluster has had no worker for {self.wait:g} s. {self.hint} Or raise --wait.")
         return len(workers)
 
-    def _require_version(self, who: str, found: Any) -> None:
-        if found != self.version:
-            has = f"gridhedge {found}" if isinstance(found, str) else "no gridhedge"
+    def _require_same_code(self, who: str, version: Any, digest: Any) -> None:
+        # Imported late, since it reads every source file.
+        from gridhedge.cluster.code_digest import DIGEST
+
+        if version != self.version:
+            has = f"gridhedge {version}" if isinstance(version, str) else "no gridhedge"
             raise ClusterError(f"{who} has {has}, and this is version {self.version}. Install the same on all of them.")
+        if digest != DIGEST:
+            raise ClusterError(
+                f"{who} has gridhedge {version} too, but with other code: its digest is "
+                f"{digest if isinstance(digest, str) else 'unknown'}, and here it is {DIGEST}. Install the same on "
+                "all of them, and start them again."
+            )
 
     def _require_progress(self) -> None:
         """Dask pauses a worker that is short of memory, and would wait for ever for it to have more."""

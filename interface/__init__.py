@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from gridhedge.sweeps.results import Sweep
     from gridhedge.tasks.highs import SolveError
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "CaseError",
     "ClusterError",

@@ -128,6 +128,9 @@ def test_a_scheduler_is_checked_first_and_serves_every_command(tmp_path, capsys)
             assert (code, "Dashboard: http://127.0.0.1:" in said) == (0, True), said
 
         with distributed.Client(cluster.address, set_as_default=False) as other:
+            other.run(exec, "from gridhedge.cluster import code_digest; code_digest.DIGEST = 'edited'")
+            with pytest.raises(gridhedge.ClusterError, match=r"The worker .* other code: its digest is edited"):
+                run(CASE, client=other)
             other.run(exec, "import gridhedge; gridhedge.__version__ = '0.0.1'")
             with pytest.raises(gridhedge.ClusterError, match=r"The worker .* has gridhedge 0\.0\.1"):
                 run(CASE, client=other)

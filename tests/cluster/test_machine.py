@@ -13,9 +13,10 @@ from numba.core import caching
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from gridhedge.cluster import kernel_cache, memory
+from gridhedge.cluster.code_digest import digest_of
 from gridhedge.cluster.memory import Pool, cluster_memory, group_limits
 from gridhedge.pipeline.threads import on_one_thread
-from gridhedge.tasks import highs
+from gridhedge.tasks import compiled, highs
 from gridhedge.tasks.compiled import plain_kernel
 
 
@@ -62,6 +63,37 @@ def test_a_kernel_works_where_its_cache_cannot_be_written(monkeypatch):
     filled_later = plain_kernel(double)
     monkeypatch.setattr(caching._CacheLocator, "ensure_cache_path", read_only)
     assert plain_kernel(double)(2) == filled_later(2) == 4
+
+
+def test_a_kernel_is_compiled_again_when_any_kernels_source_changes(monkeypatch):
+    def loaded_from_cache():
+        compiled.kernels_digest.cache_clear()
+        kernel = plain_kernel(double)
+        compiled.kernels_digest.cache_clear()
+        assert kernel(2) == 4
+        return bool(kernel.stats.cache_hits)
+
+    inner = "from gridhedge.tasks.compiled import kernel\nfrom gridhedge.tasks.sizes import WIDTH"
+    put({"tasks/solver/inner.py": inner, "tasks/sizes.py": "WIDTH = 4", "tasks/plain.py": ""})
+    monkeypatch.setattr("numba.core.config.CACHE_DIR", str(Path.cwd()))
+    monkeypatch.setattr(compiled, "files", lambda _: Path("tasks").resolve())
+    assert not loaded_from_cache()
+    for name, text, kept in (
+        ("plain", "x = 1", True),
+        ("solver/inner", f"{inner}\nx = 1", False),
+        ("sizes", "WIDTH = 8", False),
+    ):
+        put({f"tasks/{name}.py": text})
+        assert loaded_from_cache() == kept
+
+
+def test_a_checkout_and_a_wheel_of_the_same_code_have_one_digest():
+    put({"checkout/interface/a.py": "a", "checkout/tasks/b.py": "b", "wheel/a.py": "a\r", "wheel/tasks/b.py": "b"})
+    checkout = {"": Path("checkout/interface"), "tasks": Path("checkout/tasks")}
+    wheel = {"": Path("wheel"), "tasks": Path("wheel/tasks")}
+    assert digest_of(checkout) == digest_of(wheel)
+    put({"wheel/tasks/b.py": "c"})
+    assert digest_of(checkout) != digest_of(wheel)
 
 
 def test_a_read_only_installation_keeps_compiled_code_in_a_folder_closed_to_others(monkeypatch):
