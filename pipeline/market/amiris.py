@@ -4,22 +4,21 @@ from __future__ import annotations
 
 import os
 import shutil
-import subprocess
 import sys
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import psutil
 
 from gridhedge.cases.model.case import Tables
 from gridhedge.cases.problems import Findings, InputError
 from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.market.amiris_scenario import BIDDING_SCHEMES, CARRIERS, AmirisScenario, is_conventional
+from gridhedge.pipeline.market.janitor import scratch
 from gridhedge.pipeline.market.request import named_jar
 from gridhedge.pipeline.workspace import Workspace
+from gridhedge.tasks import halting
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.highs import SolveError
 from gridhedge.tasks.market.agents import BUILT_IN
@@ -91,12 +90,13 @@ class Amiris:
     def __call__(self, participants: Participants) -> Awards:
         jar, command = require_tools(self.jar)
         written, period = AmirisScenario(participants), participants.period
-        with tempfile.TemporaryDirectory(prefix="gridhedge-amiris-") as name:
-            folder = Path(name)
+        with scratch("gridhedge-amiris-") as place:
+            folder = place.folder
             scenario = written.scenario.write(folder)
             # amirispy hands the jar's path to a shell, so it gets a harmless one.
             shutil.copyfile(jar, folder / "amiris.jar")
-            code, log = _run([command, "run", "-s", str(scenario), "-j", "amiris.jar", "-o", "results"], folder)
+            words = [command, "run", "-s", str(scenario), "-j", "amiris.jar", "-o", "results"]
+            code, log = place.run(words, halting.check)
             try:
                 if not code:
                     return _awards(participants, written, _Results(folder / "results", len(period.hours)))
@@ -109,19 +109,6 @@ class Amiris:
         raise SolveError(
             f"AMIRIS failed in {period.system.describe(period.key)}. It said:{said}\nThe jar must be of AMIRIS 4.1."
         )
-
-
-def _run(command: list[str], folder: Path) -> tuple[int, str]:
-    """In a session of its own, so that a first Ctrl-C lets it finish."""
-    options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "stdin": subprocess.DEVNULL}
-    with psutil.Popen(command, cwd=folder, text=True, errors="replace", start_new_session=True, **options) as process:
-        try:
-            log = process.communicate()[0]
-        except BaseException:
-            for own in (*process.children(recursive=True), process):
-                own.kill()
-            raise
-    return process.returncode, log
 
 
 def _inexpressible(tables: Tables) -> Iterator[tuple[str, int | None, str, str]]:
