@@ -22,6 +22,7 @@ from gridhedge.cluster.gateway import gateway_cluster
 from gridhedge.cluster.local import default_workers, local_cluster
 from gridhedge.cluster.memory import Memory
 from gridhedge.cluster.scheduler import existing_scheduler, given_client
+from gridhedge.output import termination
 from gridhedge.pipeline.clock import Clock, Stopped
 from gridhedge.pipeline.events import Listener, Notice
 from gridhedge.pipeline.options import Options, require_number
@@ -36,6 +37,7 @@ _PRELOADED = ("dask.array", "linopy", "gridhedge.tasks.operators.registry")
 _SETTINGS = {"scheduler": ("address", "wait"), "gateway": ("address", "wait", "auth", "options", "adapt")}
 # In variables. One block gains from workers only once it is worth cutting into chunks.
 _WORTH_WORKERS, _WORTH_CHUNKS = 150_000, 400_000
+_MOST_LOCAL_WORKERS = 1_000
 
 
 @dataclass(frozen=True)
@@ -120,7 +122,7 @@ def check_cluster(spec: ClusterSpec) -> None:
     """Refuse arguments that contradict each other, before anything is started."""
     remote = [name for name in ("client", "scheduler", "gateway") if getattr(spec, name) is not None]
     if spec.workers is not None:
-        require_number("workers", spec.workers, 1 if remote else 0)
+        require_number("workers", spec.workers, 1 if remote else 0, most=math.inf if remote else _MOST_LOCAL_WORKERS)
         if spec.client is not None:
             raise InputError("Give either workers or a client, not both.")
     if len(remote) > 1:
@@ -184,12 +186,17 @@ def failures_explained() -> Iterator[None]:
 
 @contextmanager
 def interruptible(clock: Clock) -> Iterator[None]:
-    """The first Ctrl-C or SIGTERM asks the run to stop at a safe point. The second raises, which still cleans up."""
+    """The first Ctrl-C or SIGTERM asks the run to stop at a safe point. The second raises, which still cleans up.
+
+    SIGTERM is meant for the whole program, so it is sent again once the results are saved.
+    """
     if threading.current_thread() is not threading.main_thread():
         yield
         return
 
-    def stop(*_: object) -> None:
+    def stop(number: int, _: object) -> None:
+        if number != signal.SIGINT:
+            termination.postpone(number)
         if clock.interrupted:
             raise KeyboardInterrupt
         clock.interrupted = True
@@ -197,12 +204,13 @@ def interruptible(clock: Clock) -> Iterator[None]:
     heard = [signal.SIGINT, signal.SIGTERM]
     # Under nohup a lost terminal is meant to be ignored.
     heard += [signal.SIGHUP] if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL else []
-    before = {number: signal.signal(number, stop) for number in heard}
-    try:
-        yield
-    except Stopped:
-        # Only work that has no partial result lets this through.
-        raise KeyboardInterrupt from None
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
+    with termination.held():
+        before = {number: signal.signal(number, stop) for number in heard}
+        try:
+            yield
+        except Stopped:
+            # Only work that has no partial result lets this through.
+            raise KeyboardInterrupt from None
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, handler)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from math import inf
 from numbers import Integral, Real
 from typing import Any
 
@@ -12,6 +13,8 @@ from gridhedge.cases.problems import InputError, unknown
 DEFAULT_GAP = 1e-3
 # The monolith is the reference, so by default it solves to the end.
 MONOLITH_GAP = 1e-7
+# Every sampled path is held in memory, with its figures for each stage.
+MOST_SAMPLES = 1_000_000
 
 EVALUATE_OPTIONS = (
     "samples",
@@ -35,8 +38,11 @@ def _choice(text: str, *choices: str, default: str | None = None) -> Any:
     return field(default=default, metadata={"help": text, "choices": choices})
 
 
-def _number(text: str, kind: type, least: float, default: float | None = None, metavar: str = "N") -> Any:
-    return field(default=default, metadata={"help": text, "type": kind, "least": least, "metavar": metavar})
+def _number(
+    text: str, kind: type, least: float, default: float | None = None, metavar: str = "N", most: float = inf
+) -> Any:
+    rule = {"help": text, "type": kind, "least": least, "most": most, "metavar": metavar}
+    return field(default=default, metadata=rule)
 
 
 def _switch(text: str) -> Any:
@@ -83,7 +89,7 @@ class Options:
     multistage: str = _choice("sample paths, or walk the whole tree", "sddp", "nested", default="sddp")
     cuts: str | None = _choice("one future cost a stage, or one for each outcome", "single", "multi")
     upper_bound: str | None = _choice("how a plan with carried storage is priced", "proven", "statistical")
-    samples: int | None = _number("fresh paths behind a statistical bound", int, 2)
+    samples: int | None = _number("fresh paths behind a statistical bound", int, 2, most=MOST_SAMPLES)
     prices: str | None = _choice(
         "planning prices from the extensive form or from the search, or short-run prices alone",
         *("exact", "estimated", "short-run"),
@@ -99,7 +105,9 @@ class Options:
     )
     market: str = _choice("what simulates the market", "builtin", "amiris", default="builtin")
     amiris_jar: str | None = field(default=None, metadata={"help": "(default: $AMIRIS_JAR)", "metavar": "JAR"})
-    market_samples: int | None = _number("futures to simulate (default: all, or a few if storage is carried)", int, 1)
+    market_samples: int | None = _number(
+        "futures to simulate (default: all, or a few if storage is carried)", int, 1, most=MOST_SAMPLES
+    )
     order: str = _choice(
         "whose cuts the robust coupling takes first",
         *("optimal-first", "market-first", "alternate"),
@@ -118,7 +126,7 @@ class Options:
             if "choices" in rule and value not in rule["choices"]:
                 raise InputError(unknown(option.name, str(value), rule["choices"]))
             if "least" in rule:
-                require_number(option.name, value, rule["least"], whole=rule["type"] is int)
+                require_number(option.name, value, rule["least"], whole=rule["type"] is int, most=rule["most"])
         if self.gap is not None and self.gap >= 1:
             raise InputError(f"gap is a share, so {self.gap:g} means {self.gap:.0%}. For 1%, give 0.01.")
 
@@ -136,6 +144,8 @@ class Options:
         return max(self.gap, 1e-9)
 
 
-def require_number(name: str, value: Any, least: float, *, whole: bool = True) -> None:
-    if not isinstance(value, Integral if whole else Real) or not float(value) >= least:
+def require_number(name: str, value: Any, least: float, *, whole: bool = True, most: float = inf) -> None:
+    if not isinstance(value, Integral if whole else Real) or not value >= least:  # type: ignore[operator, unused-ignore]
         raise InputError(f"{name} must be a {'whole ' * whole}number of at least {least:g}, not {value!r}.")
+    if not value <= most:
+        raise InputError(f"{name} is {value:,}, which is more than the limit of {most:,}. Give at most that.")

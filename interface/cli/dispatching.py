@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import atexit
 import gc
+import io
 import sys
 from collections.abc import Sequence
 from typing import Any
@@ -14,6 +15,7 @@ from gridhedge.cases.problems import InputError
 from gridhedge.cli.arguments import fold_cluster_flags
 from gridhedge.cli.commands import BAD_INPUT, FAILURE, INTERRUPTED, commands
 from gridhedge.cluster.connection import ClusterError
+from gridhedge.output import termination
 
 _EXIT_CODES = "exit codes: 0 done, 1 failure, 2 bad input, 3 stopped at a limit with a usable plan, 130 interrupted"
 
@@ -39,18 +41,23 @@ def main(argv: Sequence[str] | None = None) -> int:
     gc.set_threshold(100_000, 10, 50)
     # Nor need they be walked at the end, which would take most of a second.
     atexit.register(gc.freeze)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name may have letters that the encoding of redirected output lacks.
+        sys.stdout.reconfigure(errors="backslashreplace")
     arguments = vars(parser().parse_args(argv))
     command = commands()[arguments.pop("command")]
     try:
         if "overrides" in arguments:
             arguments["overrides"] = _overrides(arguments["overrides"])
-        return int(command.main(**fold_cluster_flags(arguments)))
+        with termination.held(passed_on=False):
+            return int(command.main(**fold_cluster_flags(arguments)))
     except InputError as error:
         return _fail(error, BAD_INPUT)
     except KeyboardInterrupt:
         return _fail("Interrupted.", INTERRUPTED)
     except MemoryError:
-        return _fail("Out of memory. Use fewer scenarios, or longer steps with --set resolution=N.", FAILURE)
+        fewer = "samples or scenarios" if arguments.get("samples") or arguments.get("market_samples") else "scenarios"
+        return _fail(f"Out of memory. Use fewer {fewer}, or longer steps with --set resolution=N.", FAILURE)
     except (gridhedge.SolveError, ClusterError, OSError) as error:
         return _fail(error, FAILURE)
 

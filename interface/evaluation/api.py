@@ -106,5 +106,5 @@ def reduce(
         from gridhedge.pipeline.evaluation.reduction import reduce_case
 
         reduced, table = reduce_case(model, keep, resolution, settings, job.runner, job.clock, job.show)
-    write_case(reduced, expanded(out))
+        write_case(reduced, expanded(out))
     return table

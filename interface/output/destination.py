@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from gridhedge.cases.problems import InputError
+from gridhedge.output import termination
 from gridhedge.output.folders import is_unused, require_free
 from gridhedge.output.mirror import Mirror
 from gridhedge.output.remote import Lease, Remote, is_url
@@ -57,7 +58,7 @@ def destination(
 
     ``writes`` are names of results, which no file of the user's may have.
     """
-    with ExitStack() as stack:
+    with termination.held(), ExitStack() as stack:
         if out is not None and is_url(out):
             remote = Remote.at(str(out))
             lease = stack.enter_context(Lease(remote))

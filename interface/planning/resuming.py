@@ -18,7 +18,8 @@ from gridhedge.own_pieces import read_with_pieces
 from gridhedge.pieces import Piece
 from gridhedge.pipeline.inheritance import operation_digest
 from gridhedge.pipeline.options import Options
-from gridhedge.pipeline.store.reading import FORMAT, NAME, read_request
+from gridhedge.pipeline.store.damage import require_whole
+from gridhedge.pipeline.store.reading import FORMAT, NAME, REQUEST, read_request
 from gridhedge.tasks.formulation.system import System
 
 _LIMITS = ("time_limit", "max_iterations")
@@ -46,6 +47,7 @@ def resumed(
     given: Mapping[str, Any],
 ) -> tuple[Case, Mapping[str, object] | None, Options]:
     """The case, overrides and options to go on with. A folder with no run in it, or hardly begun, takes any."""
+    require_whole(place.folder, [REQUEST.as_posix()], place.shown, "Restore it, or start anew with --overwrite")
     request = read_request(place.folder)
     if request is None:
         if not is_unused(place.folder, [NAME]):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import errno
+import json
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import asdict, dataclass, field, replace
@@ -10,15 +11,18 @@ from os import PathLike
 from pickle import UnpicklingError
 from typing import Any
 
-from gridhedge.cases.problems import InputError
+from gridhedge.cases.problems import InputError, listed
 from gridhedge.cluster.connection import ClusterError
 from gridhedge.computing import failures_explained
 from gridhedge.output import folders
 from gridhedge.output.destination import Destination, readable
+from gridhedge.output.remote import Remote, is_url
+from gridhedge.output.result_files import SUMMARY
 from gridhedge.pipeline.clock import Unpriced
 from gridhedge.pipeline.events import Event, Notice
 from gridhedge.pipeline.inheritance import Inheritance
 from gridhedge.pipeline.market.request import coupling_for
+from gridhedge.pipeline.market.unread_columns import note_market_columns
 from gridhedge.pipeline.operation.whole_units import is_small
 from gridhedge.pipeline.planning.benders import Benders, check_request
 from gridhedge.pipeline.planning.infeasibility import shortfalls_named
@@ -27,6 +31,7 @@ from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.pipeline.planning.whole_units import with_whole_units
 from gridhedge.pipeline.prices.planning_prices import as_planned, check_prices
 from gridhedge.pipeline.store.checkpoints import Checkpoint
+from gridhedge.pipeline.store.damage import damaged_files, require_whole
 from gridhedge.pipeline.store.reading import CHECKPOINT, INHERITANCE, NAME, read_inheritance
 from gridhedge.pipeline.store.writing import RunStore
 from gridhedge.pipeline.workspace import Workspace
@@ -60,7 +65,10 @@ def run_case(workspace: Workspace, place: Destination, request: RunRequest) -> R
     loop: Any = coupling_for(workspace)
     if system.case.settings.strategic:
         workspace.emit(Notice("Note: this plans for least cost. For the investor, use gridhedge strategic.", True))
-    checkpoint = _last_checkpoint(workspace, place) if request.resume else None
+    if options.coupling == "none":
+        note_market_columns(workspace)
+    damaged = _damaged_members(workspace, place) if request.resume else set()
+    checkpoint = _last_checkpoint(workspace, place, damaged) if request.resume else None
     if checkpoint is None and request.sources:
         workspace.inheritance = inherit(workspace, request.sources)
 
@@ -68,7 +76,7 @@ def run_case(workspace: Workspace, place: Destination, request: RunRequest) -> R
         if checkpoint:
             loop, pending = _restore(checkpoint, workspace, place)
             loop.resume(checkpoint.mark.gap)
-            store = RunStore(folder, system, place.sync, (checkpoint.mark.lengths, pending))
+            store = RunStore(folder, system, place.sync, (checkpoint.mark.lengths, pending), damaged)
         else:
             folders.prepare(folder)
             folders.claim(folder, NAME)
@@ -132,10 +140,27 @@ def _planned(workspace: Workspace, loop: Any, store: RunStore) -> Outcome:
     return with_whole_units(workspace, search) if system.whole_operation else search()
 
 
-def _last_checkpoint(workspace: Workspace, place: Destination) -> Checkpoint | None:
+def _damaged_members(workspace: Workspace, place: Destination) -> set[str]:
+    """Of the store. An unfinished run must go on after a power cut, but a result is not replaced unasked."""
+    files = list(damaged_files(place.folder, [SUMMARY, NAME]))
+    summary = place.folder / SUMMARY
+    ended = summary.is_file() and SUMMARY not in files
+    if files and ended and json.loads(summary.read_bytes()).get("status") != "interrupted":
+        remedy = f"Restore it, or delete {SUMMARY} so that --resume goes on from what is whole"
+        raise InputError(f"{files[0]} in {place.shown} is damaged. {remedy}.")
+    if files:
+        said = f"{listed(files)} in {place.shown} {'are' if files[1:] else 'is'} damaged"
+        workspace.emit(Notice(f"Note: {said}, so the run goes on from what is whole.", warning=True))
+    return {file.split("/")[1] for file in files if file != SUMMARY}
+
+
+def _last_checkpoint(workspace: Workspace, place: Destination, damaged: set[str]) -> Checkpoint | None:
     checkpoint = Checkpoint.read(place.folder / CHECKPOINT)
     if checkpoint is None:
-        workspace.emit(Notice(f"{place.shown} has no checkpoint yet, so the run starts from the beginning."))
+        workspace.emit(Notice(f"{place.shown} has no checkpoint, so the run starts from the beginning."))
+        return None
+    if not checkpoint.usable and damaged:
+        workspace.emit(Notice("Another version of gridhedge began this run, so it starts from the beginning.", True))
         return None
     if not checkpoint.usable:
         workspace.emit(Notice("Another version of gridhedge began this run, so it starts anew from its cuts.", True))
@@ -163,6 +188,8 @@ def inherit(workspace: Workspace, sources: Sequence[str | PathLike[str]]) -> Inh
         with readable(source, ["summary.json", *INHERITANCE]) as folder:
             if not ((folder / NAME).is_dir() and (folder / "summary.json").is_file()):
                 raise InputError(f"--from: {source} holds no finished run. Name the result folder of one.")
+            shown = Remote.at(str(source)).url if is_url(source) else source
+            require_whole(folder, [SUMMARY, *INHERITANCE], shown, "Restore it, or leave out --from")
             parts.append(read_inheritance(folder, workspace.system))
     inheritance = Inheritance.join(parts)
     if inheritance.cuts is None:

@@ -11,9 +11,9 @@ import numpy as np
 import xarray as xr
 
 from gridhedge.cases.problems import InputError
-from gridhedge.cases.series.stores import refuse_pickles
 from gridhedge.pipeline.inheritance import Inheritance
 from gridhedge.pipeline.planning.search import Search
+from gridhedge.pipeline.store.damage import require_whole
 from gridhedge.pipeline.store.datasets import read_cuts
 from gridhedge.pipeline.store.reading import FORMAT
 from gridhedge.pipeline.workspace import Workspace
@@ -40,16 +40,19 @@ def write(path: Path, search: Search) -> None:
         data[name] = ("plan", "year", "part"), np.array([getattr(plan, name) for plan in plans]).reshape(shape)
     data["cost"] = "plan", np.array([cost for _, cost in search.priced])
     draft = path.with_name(f".{path.name}.partial")
-    data.to_zarr(draft, mode="w", zarr_format=3, consolidated=False)
-    shutil.rmtree(path, ignore_errors=True)
-    draft.rename(path)
+    try:
+        data.to_zarr(draft, mode="w", zarr_format=3, consolidated=False)
+        shutil.rmtree(path, ignore_errors=True)
+        draft.rename(path)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
 
 
 def read(folder: Path, workspace: Workspace) -> Saved | None:
     """None if nothing was saved yet."""
     if not (folder / NAME).is_dir():
         return None
-    refuse_pickles(folder / NAME)
+    require_whole(folder, [NAME], "the result folder", "Restore it, or start anew with --overwrite")
     try:
         data = xr.open_zarr(folder / NAME, chunks=None, zarr_format=3, consolidated=False).load()
         cuts, plans = read_cuts(data), [Plan(*own) for own in zip(data["built"].values, data["kept"].values)]

@@ -7,7 +7,7 @@ import shutil
 import time
 import warnings
 import weakref
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -22,6 +22,7 @@ from gridhedge.pipeline.events import Event, NewCuts, Progress, Settled
 from gridhedge.pipeline.store import datasets
 from gridhedge.pipeline.store.checkpoints import Checkpoint
 from gridhedge.pipeline.store.reading import CHECKPOINT, FORMAT, NAME, REQUEST
+from gridhedge.pipeline.store.syncing import Syncer
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.master.cuts import Cuts
@@ -33,13 +34,14 @@ _ROWS = 1024
 _GROWING = {"iterations": "record", "cuts": "cut", "future_cuts": "cut"}
 _RECORDED = ("iteration", "phase", "lower", "upper", "gap", "bound", "estimate", "seconds")
 _FLUSH_SECONDS = 3.0
+_METADATA = "zarr.json"
 
 
 class RunStore:
     """A listener. One background thread does the writing, so that the loops never wait for the disk.
 
     ``committed`` is called there after each checkpoint. ``resumed`` gives the lengths of the growing groups at
-    one, and the events that had not reached them.
+    one, and the events that had not reached them. The ``damaged`` members of a resumed store are begun anew.
     """
 
     def __init__(
@@ -48,6 +50,7 @@ class RunStore:
         system: System,
         committed: Callable[[], None] = lambda: None,
         resumed: tuple[dict[str, int], list[Event]] | None = None,
+        damaged: Collection[str] = (),
     ) -> None:
         self.folder, self.path, self.system, self._committed = folder, folder / NAME, system, committed
         self._writer = ThreadPoolExecutor(1)
@@ -56,23 +59,41 @@ class RunStore:
         self._followed: tuple[Workspace, Any] | None = None
         self._latest: Checkpoint | None = None
         self._lengths, self._pending = resumed or (dict.fromkeys(_GROWING, 0), [])
-        if resumed:
+        self._syncer, self._unsynced = Syncer(), {_METADATA, REQUEST.parent.name}
+        # The checkpoint and the request have been read, so only their group's metadata can be what is damaged.
+        for name in damaged:
+            if name in (_METADATA, REQUEST.parent.name):
+                ((self.path if name == _METADATA else self.path / name) / _METADATA).unlink(missing_ok=True)
+            else:
+                shutil.rmtree(self.path / name, ignore_errors=True)
+        if (self.path / _METADATA).is_file():
             self._root = zarr.open_group(self.path, mode="r+", use_consolidated=False)
-            self._later(partial(self._cut_back, dict(self._lengths)))
-            return
-        attributes = {"format": FORMAT, "case": system.case.settings.name, "fingerprint": system.case.fingerprint}
-        self._root = zarr.create_group(self.path, attributes=attributes)
-        self._later(lambda: self._write("series", datasets.series(system.case)))
-        none = Cuts.of(system, [], [])
-        self._later(lambda: self._append("iterations", _iterations([])))
-        self._later(lambda: self._append("cuts", datasets.cuts(system, none, np.zeros(0, int))))
+        else:
+            attributes = {"format": FORMAT, "case": system.case.settings.name, "fingerprint": system.case.fingerprint}
+            self._root = zarr.create_group(self.path, attributes=attributes)
+        for group in _GROWING:
+            if self._lengths[group] and self._stored_length(group) < self._lengths[group]:
+                self._lengths[group] = 0
+            if not self._lengths[group]:
+                shutil.rmtree(self.path / group, ignore_errors=True)
+        self._later(partial(self._cut_back, dict(self._lengths)))
+        if not (self.path / "series").is_dir():
+            self._later(lambda: self._write("series", datasets.series(system.case)))
+        if not self._lengths["iterations"]:
+            self._later(lambda: self._append("iterations", _iterations([])))
+        if not self._lengths["cuts"]:
+            self._later(lambda: self._append("cuts", datasets.cuts(system, Cuts.of(system, [], []), np.zeros(0, int))))
 
     def keep_request(self, request: Mapping[str, Any]) -> None:
         def write() -> None:
             self._root.require_group(REQUEST.parent.name)
             draft = (self.folder / REQUEST).with_suffix(".partial")
-            draft.write_text(json.dumps(request), encoding="utf-8")
-            draft.replace(self.folder / REQUEST)
+            try:
+                draft.write_text(json.dumps(request), encoding="utf-8")
+                self._syncer.sync([draft])
+                draft.replace(self.folder / REQUEST)
+            finally:
+                draft.unlink(missing_ok=True)
 
         self._later(write)
 
@@ -92,21 +113,28 @@ class RunStore:
     def _commit(self, queued: weakref.ref[Checkpoint]) -> None:
         """Where iterations outrun the disk, only the latest is written."""
         if checkpoint := queued():
+            # What a checkpoint vouches for must reach the disk before it does.
+            self._syncer.sync([self.path / name for name in self._unsynced])
+            self._unsynced.clear()
             checkpoint.write(self.folder / CHECKPOINT)
             self._committed()
 
+    def _growing_arrays(self, group: str) -> list[Any]:
+        members: Any = self._root.get(group)
+        arrays = () if members is None else members.arrays()
+        return [array for _, array in arrays if array.metadata.dimension_names[0] == _GROWING[group]]
+
+    def _stored_length(self, group: str) -> int:
+        return min((array.shape[0] for array in self._growing_arrays(group)), default=0)
+
     def _cut_back(self, lengths: Mapping[str, int]) -> None:
         """Drop what was written after the checkpoint, which may be torn."""
-        for group, dimension in _GROWING.items():
-            if group == "future_cuts" and not lengths[group]:
-                shutil.rmtree(self.path / group, ignore_errors=True)
-                continue
+        for group in filter(lengths.get, _GROWING):
             for draft in (self.path / group).rglob("*.partial"):
                 draft.unlink()
-            arrays: Any = self._root[group]
-            for _, array in arrays.arrays():
-                if array.metadata.dimension_names[0] == dimension:
-                    array.resize((lengths[group], *array.shape[1:]))
+            for array in self._growing_arrays(group):
+                array.resize((lengths[group], *array.shape[1:]))
+            self._unsynced.add(group)
 
     def add(self, group: str, data: xr.Dataset) -> None:
         self._later(lambda: self._write(group, data))
@@ -168,6 +196,7 @@ class RunStore:
 
     def _write(self, group: str, data: xr.Dataset, growing: str | None = None) -> None:
         """Straight to Zarr, in xarray's conventions: its own appending costs ten times as much."""
+        self._unsynced.add(group)
         target = self._root.create_group(group, attributes=data.attrs, overwrite=True)
         for name, variable in data.variables.items():
             text = variable.dtype.kind in "OUT"
@@ -189,6 +218,7 @@ class RunStore:
         if group not in self._root:
             self._write(group, data, growing)
             return
+        self._unsynced.add(group)
         for name, variable in data.variables.items():
             if growing in variable.dims:
                 array: Any = self._root[f"{group}/{name}"]

@@ -78,7 +78,7 @@ def test_a_client_is_killed_at_random_moments(known):
     for workers, number in ((1, signal.SIGKILL), (0, signal.SIGTERM)):
         order = json.dumps([str(case), options, workers, moments.randint(2, 4), moments.uniform(0, 0.05), number])
         ended = subprocess.run([sys.executable, "-c", CLIENT, order], capture_output=True, text=True, env=environment)
-        assert ended.returncode == (0 if number == signal.SIGTERM else -number), ended.stderr
+        assert ended.returncode == -number, ended.stderr
         children = list(map(int, ended.stdout.split()))
         assert len(children) == 2 * workers
         until(lambda pids=children: not alive(own for own in psutil.process_iter() if own.pid in pids))
@@ -89,7 +89,7 @@ def test_a_client_is_killed_at_random_moments(known):
 def test_a_full_disk_loses_nothing(known, monkeypatch, capsys):
     case, options, undisturbed = known
     # It fills under a checkpoint in one case, and under the cuts in the other.
-    where, name = (checkpoints.os, "fsync") if case.name == "storage" else (RunStore, "_write_events")
+    where, name = (checkpoints.Checkpoint, "write") if case.name == "storage" else (RunStore, "_write_events")
     monkeypatch.setattr(writing, "_FLUSH_SECONDS", 0)
     real, later, calls = getattr(where, name), RunStore._later, []
 
