@@ -19,11 +19,14 @@ from gridhedge.output.destination import expanded, readable
 from gridhedge.output.remote import Remote, is_url
 from gridhedge.pipeline.evaluation.fixed_plan import Trained, operate_plan
 from gridhedge.pipeline.evaluation.information import require_two_stage, value_of_information
+from gridhedge.pipeline.evaluation.missed_rules import shortfalls_of, without_missed_margins
 from gridhedge.pipeline.evaluation.restrictions import best_fixed_plan, with_allotments
 from gridhedge.pipeline.events import Listener, Notice
+from gridhedge.pipeline.market.unread_columns import note_market_columns
 from gridhedge.pipeline.options import EVALUATE_OPTIONS, Options
 from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.pipeline.prices.planning_prices import as_operated
+from gridhedge.pipeline.store.damage import require_whole
 from gridhedge.pipeline.store.reading import NAME, POLICY, read_policy
 from gridhedge.pipeline.store.writing import RunStore
 from gridhedge.pipeline.workspace import Workspace
@@ -36,6 +39,7 @@ from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.sddp.policy import Policy
 
 OPERATIONS = ("optimal", "market")
+_SHORTFALLS_SHOWN = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,27 +75,33 @@ def evaluate_plans(
     workspace.listeners.append(warned := Warnings())
     _check_operation(options, operation, informed or retrain)
     check_hourly(workspace)
-    candidates = read_plans(system, sources, folder, workspace.emit)
+    candidates = read_plans(
+        system, sources, folder, workspace.emit, with_policies=operation == "optimal" and not retrain
+    )
     if informed:
         require_two_stage(workspace)
     if operation == "market":
-        results = _simulate(workspace, candidates)
+        workspaces, results = [workspace] * len(candidates), _simulate(workspace, candidates)
     else:
+        note_market_columns(workspace)
         candidates = [replace(own, plan=with_allotments(workspace, own.plan, own.label)) for own in candidates]
-        results = [_operate(workspace, candidate, retrain) for candidate in candidates]
+        workspaces, results = map(list, zip(*(_operate(workspace, candidate) for candidate in candidates)))
     values = value_of_information(workspace) if informed else {}
 
-    first, trained = candidates[0], results[0]
+    first, trained, system = candidates[0], results[0], workspaces[0].system
     status = next((own.status for own in results if own.status != "converged"), "converged")
     operated = trained.operation(system.movable_capacity(first.plan))
     outcome = Outcome(status, first.plan, operated, system.plan_cost(first.plan) + trained.lower, trained.iterations)
-    outcome = as_operated(workspace, outcome)
+    outcome = as_operated(workspaces[0], outcome)
     folders.prepare(folder)
     folders.claim(folder, NAME)
     with closing(RunStore(folder, system)) as store:
         store_operation(store, system, outcome)
 
-    views = [statistics.View(system, c.label, c.plan, own) for c, own in zip(candidates, results)]
+    views = [
+        statistics.View(used.system, candidate.label, candidate.plan, result)
+        for used, candidate, result in zip(workspaces, candidates, results)
+    ]
     plans = [view.summary(views[0]) for view in views]
     if adapting and system.branched and not system.whole_operation:
         lower, upper = best_fixed_plan(workspace)
@@ -114,6 +124,9 @@ def evaluate_plans(
     }
     summary = {k: v for k, v in plans[0].items() if not k.startswith("difference")}
     summary |= summarise(system, outcome, settings, workspace.clock.seconds, warned.texts) | {"plans": plans}
+    if len(plans) > 1:
+        general = {*map(str, system.case.notes), *warned.texts}
+        summary["notes"] = [note if note in general else f"{first.label}: {note}" for note in summary["notes"]]
     if operation == "market" and operated.price.samples:
         summary["samples"] = operated.price.samples
     summary |= {"value_of_information": {name: asdict(value) for name, value in values.items()}} if values else {}
@@ -142,7 +155,9 @@ def _simulate(workspace: Workspace, candidates: Sequence[Candidate]) -> list[Tra
     return results
 
 
-def read_plans(system: System, sources: Sequence[Any], out: Path, show: Listener) -> list[Candidate]:
+def read_plans(
+    system: System, sources: Sequence[Any], out: Path, show: Listener, *, with_policies: bool = False
+) -> list[Candidate]:
     if not sources:
         raise InputError("Name at least one plan to evaluate.")
     findings = Findings()
@@ -157,7 +172,11 @@ def read_plans(system: System, sources: Sequence[Any], out: Path, show: Listener
                     f"The results would replace the run that {label} is in. Name another folder with --out."
                 )
             plan = plan_of(system, read_decisions(own, label, system.case, findings), label, findings)
-            policy = read_policy(own.parent, system) if isinstance(own, Path) else None
+            policy = None
+            if with_policies and isinstance(own, Path) and (own.parent / NAME / "policy").is_dir():
+                remedy = "Restore it, or pass --retrain"
+                require_whole(own.parent, POLICY, label.removesuffix(own.name).rstrip("/\\") or ".", remedy)
+                policy = read_policy(own.parent, system)
         taken = any(label == other.label for other in candidates)
         candidates.append(Candidate(f"{label} ({number})" if taken else label, plan, policy))
     findings.raise_any()
@@ -180,20 +199,24 @@ def _plan_source(source: Any, unnamed: str) -> Iterator[tuple[str, Any]]:
         yield str(path), path
 
 
-def _operate(workspace: Workspace, candidate: Candidate, retrain: bool) -> Trained:
-    system = workspace.system
-    policy = None if retrain else candidate.policy
-    workspace.emit(Notice(f"Operating {candidate.label}" + ", from its run's policy" * bool(policy) + "."))
-    trained = operate_plan(workspace, system.movable_capacity(candidate.plan), policy, system.plan_cost(candidate.plan))
-    if len(trained.violated):
-        block = system.describe(Key(trained.violated.stage[0], trained.violated.outcome[0]))
-        if system.case.settings.strict:
-            remedy = "Change the plan, or price what is missed with --set strict=false"
-            raise InputError(f"{candidate.label}: no dispatch meets all loads and limits in {block}. {remedy}.")
-        if names := " and ".join(piece.name for piece in system.operating_additions):
-            raise InputError(f"{candidate.label}: no dispatch keeps all limits, with those of {names}, in {block}.")
-        kind = "CO2" if all(limit.kind == "co2" for limit in system.operating_limits) else "energy or CO2"
-        raise InputError(
-            f"{candidate.label}: no dispatch keeps the {kind} limit in {block}. Change the plan or the limit."
-        )
-    return trained
+def _operate(workspace: Workspace, candidate: Candidate) -> tuple[Workspace, Trained]:
+    """The workspace that is returned lacks any reserve margin that no dispatch of the plan keeps."""
+    system, label, policy = workspace.system, candidate.label, candidate.policy
+    workspace.emit(Notice(f"Operating {label}" + ", from its run's policy" * bool(policy) + "."))
+    capacity = system.movable_capacity(candidate.plan)
+    trained = operate_plan(workspace, capacity, policy, system.plan_cost(candidate.plan))
+    if not len(trained.violated):
+        return workspace, trained
+    shortfalls = shortfalls_of(workspace, capacity)
+    if lenient := without_missed_margins(workspace, shortfalls):
+        for shortfall in lenient[1]:
+            said = f"{label}: the plan misses a target ({shortfall}), so it is operated without that margin."
+            workspace.emit(Notice(f"Note: {said} Its cost includes nothing for that.", warning=True))
+        return _operate(lenient[0], replace(candidate, policy=None))
+    block = system.describe(Key(trained.violated.stage[0], trained.violated.outcome[0]))
+    if system.case.settings.strict:
+        kept, remedy = "meets all loads and limits", "Change the plan, or price what is missed with --set strict=false"
+    else:
+        kept, remedy = "keeps all limits", "Change the plan or the limit. A policy or constraint may be given a price"
+    lines = "".join(f"\n  - {shortfall}" for shortfall in shortfalls[:_SHORTFALLS_SHOWN])
+    raise InputError(f"{label}: no dispatch {kept} in {block}.{lines}\n{remedy}.")

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import errno
 import logging
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -58,7 +60,14 @@ def _draw(folder: Path, shown: object, out: str | PathLike[str] | None) -> Path:
         draft.write_text(html, encoding="utf-8", errors="replace")
         draft.replace(path)
     except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror}. Name another file with --out.") from None
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        remedy = (
+            f"Make room, then run: gridhedge report {shown}" if full else f"Run: gridhedge report {shown} --out FILE"
+        )
+        raise InputError(f"{path} cannot be written: {error.strerror}. {remedy}") from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()
     return path
 
 

@@ -24,7 +24,7 @@ from gridhedge.reporting import (
 )
 from gridhedge.reporting.colours import Palette
 from gridhedge.reporting.notes import add_notes
-from gridhedge.reporting.parts import Answer, Block, Figure, Report, Section
+from gridhedge.reporting.parts import Answer, Block, Figure, Report, Section, plan_name
 from gridhedge.reporting.source import Source
 
 Drawing = Callable[[Source, Palette], Iterable[Block]]
@@ -43,6 +43,8 @@ _OPERATION: Outline = {
 }
 _HEDGING: Outline = {"Hedging": [hedging.common, hedging.tree, hedging.tails]}
 _SOLVING: Outline = {"How it was solved": [solving.convergence, solving.settings]}
+_OF_ONE_FUTURE = {drawing for drawings in (*_PLAN.values(), *_OPERATION.values()) for drawing in drawings}
+_OF_ONE_PLAN = {*_OF_ONE_FUTURE, *_HEDGING["Hedging"]}
 
 
 def _outline(source: Source) -> tuple[Callable[[Source], Answer], Outline]:
@@ -91,8 +93,18 @@ def _section(title: str, drawings: Sequence[Drawing], source: Source, palette: P
                 if isinstance(block, Figure):
                     block.views = {name: own for name, own in block.views.items() if own and own["data"]}
                 if block.views if isinstance(block, Figure) else block.rows:
+                    block.caption = f"{_scope(source, drawing)} {block.caption}".strip()
                     section.blocks.append(block)
     return section
+
+
+def _scope(source: Source, drawing: Drawing) -> str:
+    """Which plan and which future a drawing shows, where the results have several."""
+    plans, future = source.summary.get("plans", ()), source.future()
+    scope = [f"under {plan_name(plans[0]['plan'])}"] if len(plans) > 1 and drawing in _OF_ONE_PLAN else []
+    scope += [f"in the future '{future}'"] * (future is not None and drawing in _OF_ONE_FUTURE)
+    text = ", ".join(scope)
+    return text and f"{text[0].upper()}{text[1:]}."
 
 
 @contextmanager

@@ -9,7 +9,7 @@ import numpy as np
 
 from gridhedge.reporting import charts
 from gridhedge.reporting.colours import BLUE, DISTINCT, INK, RED, Palette, ramp
-from gridhedge.reporting.operation import carriers, followed
+from gridhedge.reporting.operation import carriers, followed, price_nodes
 from gridhedge.reporting.parts import ENERGY, POWER, Block, Chart, Figure, amount, largest_shares, unit
 from gridhedge.reporting.solving import is_simulated
 from gridhedge.reporting.source import Source, Stack, by_label, column, grouped
@@ -37,10 +37,9 @@ def _at_main(source: Source, key: str, count: int) -> np.ndarray:
 
 def _windows(source: Source) -> list[_Window]:
     """The hardest of each year. Where a week has few steps, the whole series is one window."""
-    main, of_node = carriers(source)
     lengths, unserved = source.array("operation/hours"), source.array("operation/unserved")
     unserved = unserved[..., _at_main(source, "demands_node", unserved.shape[-1])].sum(axis=-1)
-    price = source.array("operation/price")[..., of_node == main].mean(axis=-1)
+    price = source.array("operation/price")[..., price_nodes(source)].mean(axis=-1)
     hardest: dict[int, _Window] = {}
     for y, s in np.argwhere(source.array("operation/probability") > 0).tolist():
         hours = lengths[y, s][np.isfinite(lengths[y, s])].astype(float)

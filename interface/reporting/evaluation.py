@@ -39,8 +39,8 @@ def _plans(source: Source) -> list[dict[str, Any]]:
     return [own | {"plan": plan_name(own["plan"])} for own in source.summary["plans"]]
 
 
-def _table(source: Source, name: str) -> Rows:
-    return [row | {"plan": plan_name(row["plan"])} for row in source.table(name)]
+def _named(rows: Rows) -> Rows:
+    return [row | {"plan": plan_name(row["plan"])} for row in rows]
 
 
 def _basis(source: Source, *, spread: bool = False) -> str:
@@ -70,18 +70,20 @@ def answer(source: Source) -> Answer:
         if lead <= max(doubt, 1e-9 * abs(best["objective"])):
             headline = f"{best['plan']} and {others[0]['plan']} cannot be told apart: each costs about {cost}."
     futures = counted(best["paths"], "path")
+    whose = f" Of {best['plan']}." * bool(others)
     cards = [
         Card("Risk-weighted cost" if averse else "Mean cost", cost, f"Of {best['plan']}, {horizon(source)}.", label),
         Card(
             "Worst 5% of paths",
             source.money(best["worst_5_percent"]),
-            "Their mean cost.",
+            f"Their mean cost.{whose}",
             _basis(source, spread=True),
         ),
         Card(
             "Lost load",
             f"{digits(best['loss_of_load_hours'], 2)} h a year",
-            f"{amount(best['unserved_energy'], ENERGY)} unserved and {amount(best['emissions'], MASS)} of CO₂ a year.",
+            f"{amount(best['unserved_energy'], ENERGY)} unserved and {amount(best['emissions'], MASS)} of CO₂ a year."
+            + whose,
             label,
         ),
         Card("How sure", "95% interval", f"From {futures}, the same for every plan.", label)
@@ -127,7 +129,7 @@ def spread(source: Source, palette: Palette) -> Iterator[Block]:
     finding = f"In 90% of paths, {cheapest['plan']} costs from {source.money(low)} to {source.money(high)}."
     yield Figure("The spread of cost", {"": chart}, caption, label, finding=finding)
     shares, traces = np.linspace(0, 1, 201), []
-    for plan, rows in grouped(_table(source, "paths"), "plan").items():
+    for plan, rows in grouped(_named(source.table("paths")), "plan").items():
         costs = charts.quantiles(column(rows, "cost"), column(rows, "probability"), shares)
         traces.append(charts.line(plan, costs / scale, 100 * (1 - shares), colours[plan], shape="vh"))
     chart = charts.chart(traces, axis, {"title": "chance of a higher cost", "ticksuffix": "%"}, showlegend=True)
@@ -161,28 +163,29 @@ def years(source: Source, palette: Palette) -> Iterator[Block]:
         parts = [(plan, column(own, value), colours[plan]) for plan, own in grouped(rows, "plan").items()]
         return parts if any(np.abs(values).max() > 1e-6 for _, values, _ in parts) else []
 
-    views = {
-        name: charts.bars(source.years, side_by_side(_table(source, "years"), value), units, "a year", "group")
-        for name, value, units in (
-            ("Unserved energy", "unserved_energy", ENERGY),
-            ("Hours with lost load", "loss_of_load_hours", [(1, "hours")]),
-            ("Emissions", "emissions", MASS),
-        )
-    }
-    yield Figure("Each plan by year", views, "Expected.", label)
-    nodes = grouped(_table(source, "mean_prices"), "node")
+    views = {}
+    for name, value, units in (
+        ("Unserved energy", "unserved_energy", ENERGY),
+        ("Hours with lost load", "loss_of_load_hours", [(1, "hours")]),
+        ("Emissions", "emissions", MASS),
+    ):
+        rows = _named(source.expected("years", value, ("plan", "year")))
+        views[name] = charts.bars(source.years, side_by_side(rows, value), units, "a year", "group")
+    expected = "Expected" + " over all futures" * (source.future() is not None)
+    yield Figure("Each plan by year", views, f"{expected}.", label)
+    nodes = grouped(_named(source.expected("mean_prices", "price", ("plan", "year", "node"))), "node")
     axis = f"{prices.name(source)}, {source.money.per('MWh')}"
     views = {
         node: charts.bars(source.years, side_by_side(rows, "price"), [(1, axis)], mode="group")
         for node, rows in list(nodes.items())[:_MOST_NODES]
     }
     caption = f" The first {_MOST_NODES} of {len(nodes)} nodes can be chosen." * (len(nodes) > _MOST_NODES)
-    yield Figure("Each plan's mean price", views, f"Expected, and weighted by time.{caption}", label)
+    yield Figure("Each plan's mean price", views, f"{expected}, and weighted by time.{caption}", label)
 
 
 def levels(source: Source, palette: Palette) -> Iterator[Block]:
     views, colours = {}, _colours(source)
-    for storage, rows in list(grouped(_table(source, "levels"), "storage").items())[:12] * source.facts.get(
+    for storage, rows in list(grouped(_named(source.table("levels")), "storage").items())[:12] * source.facts.get(
         "carried", 1
     ):
         scale, name = unit([column(rows, "q95")], ENERGY)
@@ -195,6 +198,7 @@ def levels(source: Source, palette: Palette) -> Iterator[Block]:
         if len(stages) > 1:
             views[storage] = charts.chart(traces, charts.categories(nticks=8), name, showlegend=True)
     caption = "At the end of each stage: the mean, and the band that holds 90% of paths."
+    caption += f" In the future '{source.future()}'." * (source.future() is not None)
     yield Figure("Each plan's storage levels", views, caption, _basis(source, spread=True), wide=True)
 
 

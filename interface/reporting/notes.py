@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from gridhedge.reporting.operation import weights
-from gridhedge.reporting.parts import Answer, listing, percent
+from gridhedge.reporting.parts import Answer, listing, percent, plan_name
 from gridhedge.reporting.source import Source
 
 # The share of a node's load in a year from which shedding is news.
@@ -20,7 +20,10 @@ def add_notes(answer: Answer, source: Source) -> None:
     else:
         share, answer.alert = (0, "") if "notes" in summary else _shedding(source)
     if answer.alert:
-        lead = percent(share)
+        plans, future = summary.get("plans", ()), (shed or {}).get("future")
+        scope = [f"under {plan_name(plans[0]['plan'])}"] if len(plans) > 1 else []
+        scope += [f"in the future '{future}'"] * bool(future)
+        lead = ", ".join([*scope, percent(share)])
         answer.headline = f"{lead[0].upper()}{lead[1:]} of demand is not served. {answer.headline}"
     elif notes and summary.get("objective", 0) is None:
         answer.alert = notes.pop(0)

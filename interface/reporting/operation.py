@@ -22,7 +22,9 @@ from gridhedge.reporting.parts import (
     unit,
 )
 from gridhedge.reporting.solving import basis
-from gridhedge.reporting.source import Source, by_label
+from gridhedge.reporting.source import Source, by_label, column, grouped
+
+_ELECTRICITY = ("electricity", "ac", "power")
 
 
 def carriers(source: Source) -> tuple[str, np.ndarray]:
@@ -31,7 +33,18 @@ def carriers(source: Source) -> tuple[str, np.ndarray]:
     spellings: dict[str, str] = {}
     of_node = np.array([spellings.setdefault(label.casefold(), label) for label in labels])
     names = list(spellings.values())
-    return next((name for name in names if name.lower() in ("electricity", "ac", "power")), names[0]), of_node
+    return next((name for name in names if name.lower() in _ELECTRICITY), names[0]), of_node
+
+
+def price_nodes(source: Source) -> np.ndarray:
+    """The nodes that a mean price is taken over, as in ``annual.csv``: those with a demand, of one carrier."""
+    of_node = carriers(source)[1]
+    demanded = np.unique(source.facts.get("demands_node") or np.arange(len(of_node)))
+    if electric := [node for node in demanded if of_node[node].casefold() in _ELECTRICITY]:
+        return np.array(electric)
+    rows, names = grouped(source.table("annual_nodes"), "node"), source.names("operation/node")
+    largest = max(demanded, key=lambda node: column(rows.get(names[node], []), "consumption").sum())
+    return demanded[of_node[demanded] == of_node[largest]]
 
 
 def weights(source: Source) -> np.ndarray:

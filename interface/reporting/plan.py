@@ -25,7 +25,6 @@ from gridhedge.reporting.parts import (
     digits,
     listing,
     percent,
-    plan_name,
     spoken,
     trend,
     unit,
@@ -98,14 +97,17 @@ def answer(source: Source) -> Answer:
     label = solving.basis(summary)
     cost = f"{'an expected' if not label else 'a ' + label.split(',')[0]} cost of {source.money(summary['objective'])}"
     cost = "a cost that is not known yet" if summary["objective"] is None else cost
-    headline = f"{listing(steps) or 'build and retire nothing'}{when}, at {cost}."
+    closed = {name: np.array(size) for name, size in source.facts.get("closed", {}).items()}
+    idle = "build nothing" if closed else "build and retire nothing"
+    headline = f"{listing(steps) or idle}{when}, at {cost}."
+    closing = f" The case itself closes {_largest(closed)}." if closed else ""
     storing = f" Storage gains {amount(stored, ENERGY)}." * bool(stored)
     cards = [
         Card("Build", building or "Nothing", (f"{_largest(built)}." * bool(built) + storing) or "No new capacity."),
         Card(
             "Retire",
-            amount(_total(retired), POWER) if retired else "Nothing",
-            f"{_largest(retired)}." if retired else "No plant is closed by choice.",
+            amount(_total(retired), POWER) if retired else "Nothing by choice" if closed else "Nothing",
+            (f"{_largest(retired)}." if retired else "No plant is closed by choice.") + closing,
         ),
         cost_card(source),
         *limits.co2_card(source),
@@ -119,9 +121,7 @@ def decisions(source: Source, palette: Palette) -> Iterator[Block]:
     years, built, retired = source.years, _decided(source, "built"), _decided(source, "retired")
     parts = [*charts.layers(built, palette)]
     parts += [(f"{n}, retired", -own, faint(colour, 0.55)) for n, own, colour in charts.layers(retired, palette)]
-    plans = source.summary.get("plans", ())
-    caption = f"All from here on is of {plan_name(plans[0]['plan'])}. " if len(plans) > 1 else ""
-    caption += "Retirements are below zero. Closures that the case sets are not among them." * bool(retired)
+    caption = "Retirements are below zero. Closures that the case sets are not among them." * bool(retired)
     finding = ""
     if built and len(years) > 1:
         each = np.sum(list(built.values()), axis=0)

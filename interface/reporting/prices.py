@@ -8,7 +8,7 @@ import numpy as np
 
 from gridhedge.reporting import charts
 from gridhedge.reporting.colours import BLUE, Palette, ramp
-from gridhedge.reporting.operation import carriers, followed, weights
+from gridhedge.reporting.operation import carriers, followed, price_nodes, weights
 from gridhedge.reporting.parts import Block, Chart, Figure, digits, trend
 from gridhedge.reporting.solving import is_simulated, price_label, simulation_label
 from gridhedge.reporting.source import Source
@@ -51,7 +51,8 @@ def prices(source: Source, palette: Palette) -> Iterator[Block]:
         views = {node: _means(own, share, years, axis) for node, own in series.items()}
         mean = (np.nan_to_num(next(iter(series.values()))) * share).sum(axis=(1, 2))
         finding = trend(f"The mean {kind} price", years, mean, source.money.price)
-        yield Figure("Mean price", views, followed(source), price_label(source.summary), finding=finding)
+        caption = "Over time, and over the nodes that have a demand." + followed(source)
+        yield Figure("Mean price", views, caption, price_label(source.summary), finding=finding)
     if source.has("operation/short_run_price"):
         series, left_out = _series(source, "operation/short_run_price")
         caption = f"{_MEANINGS['short-run']} Where a plant is just full, it can swing with a small change of the plan."
@@ -60,10 +61,12 @@ def prices(source: Source, palette: Palette) -> Iterator[Block]:
 
 def _series(source: Source, path: str) -> tuple[dict[str, np.ndarray], str]:
     """The prices that can be chosen, and a sentence if those are not all."""
-    (main, of_node), nodes, price = carriers(source), source.names("operation/node"), source.array(path)
-    count, most = (of_node == main).sum(), _MOST_CURVES // min(len(price), _MOST_YEARS)
-    series = {f"Mean of {count} {main} nodes": price[..., of_node == main].mean(axis=-1)} if count > 1 else {}
-    order = sorted(range(len(nodes)), key=lambda n: of_node[n] != main)[:most]
+    of_node, nodes, price = carriers(source)[1], source.names("operation/node"), source.array(path)
+    counted, most = price_nodes(source), _MOST_CURVES // min(len(price), _MOST_YEARS)
+    main = of_node[counted[0]]
+    title = f"Mean of {len(counted)} {main} nodes" + " with load" * bool(len(counted) < (of_node == main).sum())
+    series = {title: price[..., counted].mean(axis=-1)} if len(counted) > 1 else {}
+    order = sorted(range(len(nodes)), key=lambda n: (n not in counted, of_node[n] != main))[:most]
     left_out = f" The first {most} of {len(nodes)} nodes can be chosen." * (len(nodes) > most)
     return series | {nodes[n]: price[..., n] for n in order}, left_out
 

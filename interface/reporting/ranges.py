@@ -38,13 +38,18 @@ def _views(source: Source) -> dict[str, Rows]:
     return views
 
 
+def _width(row: dict[str, str]) -> float:
+    """The upper end, or for a range without one what the best plan has."""
+    return float(row["most"] if np.isfinite(float(row["most"])) else row["best"])
+
+
 def _is_must(row: dict[str, str]) -> bool:
     """Only the bound proves that a plan cannot do without it."""
-    return float(row["least_bound"]) > max(_NOTHING * float(row["most"]), 1e-3)
+    return float(row["least_bound"]) > max(_NOTHING * _width(row), 1e-3)
 
 
 def _is_choice(row: dict[str, str]) -> bool:
-    return float(row["most"]) > 1e-3 and float(row["least"]) <= _NOTHING * float(row["most"])
+    return float(row["most"]) > 1e-3 and float(row["least"]) <= max(_NOTHING * _width(row), 1e-3)
 
 
 def answer(source: Source) -> Answer:
@@ -71,8 +76,9 @@ def bars(source: Source, palette: Palette) -> Iterator[Block]:
     views = {}
     for label, rows in list(_views(source).items())[:_MOST_ROWS]:
         rows = sorted(rows, key=lambda row: -float(row["most"]))
-        scale, name = unit([column(rows, "most")], POWER)
-        least, most, best = (column(rows, own) / scale for own in ("least", "most", "best"))
+        endless, edge = np.isinf(column(rows, "most")), 1.2 * max(map(_width, rows)) or 1
+        scale, name = unit([list(map(_width, rows))], POWER)
+        least, most, best = (np.minimum(column(rows, end), edge) / scale for end in ("least", "most", "best"))
         colours, places = [palette.colour(row["technology"]) for row in rows], list(range(len(rows)))
         traces = [
             {
@@ -85,7 +91,11 @@ def bars(source: Source, palette: Palette) -> Iterator[Block]:
             }
             | {
                 "customdata": charts.numbers(ends),
-                "hovertemplate": f"{words} %{{customdata:,.4~r}} {name}<extra></extra>",
+                "hovertemplate": [
+                    ("no limit" if kind == "choice" and unlimited else f"{words} %{{customdata:,.4~r}} {name}")
+                    + "<extra></extra>"
+                    for unlimited in endless
+                ],
             }
             for kind, words, sizes, ends, own in (
                 ("must", "at least", least, least, colours),
@@ -94,7 +104,8 @@ def bars(source: Source, palette: Palette) -> Iterator[Block]:
         ]
         marks = {"marker": {"symbol": "diamond", "size": 9, "color": INK}, "hovertemplate": "%{x:,.4~r}<extra></extra>"}
         traces.append(charts.line("best plan", best, places, INK, mode="markers") | marks)
-        axes = {"title": name, "showgrid": True}, charts.rows_axis([row["technology"] for row in rows])
+        names = [row["technology"] + " (no limit)" * bool(unlimited) for row, unlimited in zip(rows, endless)]
+        axes = {"title": name, "showgrid": True}, charts.rows_axis(names)
         views[label] = charts.chart(traces, *axes, barmode="stack", bargap=0.3, showlegend=False)
     caption = (
         "The solid part is a must, and the pale part a choice. The diamond is the best plan. "

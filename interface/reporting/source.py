@@ -59,6 +59,14 @@ class Source:
         chances = self._chances("")
         return max(chances, key=chances.__getitem__, default=None)
 
+    def expected(self, name: str, value: str, keys: Iterable[str]) -> list[dict[str, Any]]:
+        """A row for each combination of the ``keys``, with the mean of a column over all futures."""
+        chances, keys = self._chances(""), list(keys)
+        means: dict[tuple[str, ...], float] = defaultdict(float)
+        for row in self.in_all_futures(name):
+            means[tuple(row[key] for key in keys)] += chances.get(row.get("future", ""), 1.0) * figure(row[value])
+        return [{**dict(zip(keys, cells)), value: mean} for cells, mean in means.items()]
+
     def _chances(self, folder: str) -> dict[str, float]:
         rows = self.in_all_futures(f"{folder}/futures".lstrip("/"))
         return {row["future"]: float(row["probability"]) for row in rows}

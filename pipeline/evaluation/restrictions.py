@@ -45,8 +45,10 @@ def with_allotments(workspace: Workspace, plan: Plan, label: str) -> Plan:
     given, x = np.setdiff1d(space.decisions, free), space.point(plan)
     lower, upper = program.lower.copy(), program.upper.copy()
     lower[given] = upper[given] = x[given]
-    # The plan's own limits have been checked, with room for its rounding.
-    kept = abs(program.matrix[:, np.append(free, space.capacity.ravel())]).sum(axis=1) > 0
+    # The plan's own limits have been checked, with room for its rounding, and it may miss a target.
+    defining = abs(program.matrix[:, space.capacity.ravel()]).sum(axis=1) > 0
+    defining[[row for rule in space.rules for row in rule.rows]] = False
+    kept = defining | (abs(program.matrix[:, free]).sum(axis=1) > 0)
     rows = np.where(kept, program.row_lower, -np.inf), np.where(kept, program.row_upper, np.inf)
     program = replace(program.relaxed(), lower=lower, upper=upper, row_lower=rows[0], row_upper=rows[1])
     if not any(own.role == "share" for own in system.allotments):

@@ -59,11 +59,23 @@ def annual(
         "currency": case.settings.currency,
         "inflow": [storage.inflow is not None for storage in case.storage],
         "carried": bool(len(system.carried)),
+        "closed": _closed_by_case(system, plan),
         "end_year": case.settings.last_year,
         "discount_rate": case.settings.discount_rate,
     }
     coords = {dim: operation[dim] for dim in ("year", "scenario", "generator", "storage", "link")}
     return xr.Dataset(variables, coords, attributes)
+
+
+def _closed_by_case(system: System, plan: Plan) -> dict[str, float]:
+    """By technology, the existing MW that a ``closing_year`` or a change takes away, and not the plan."""
+    existing, closed = system.sizing["capacity"].values, dict[str, float]()
+    for i, part in enumerate(system.parts):
+        closes_at_once = part.asset.closing_year is not None and part.asset.closing_year <= system.years[0]
+        fall = np.maximum(-np.diff(existing[:, i]), 0) @ plan.kept[:-1, i] + part.asset.capacity * closes_at_once
+        if part.rated and fall > 1e-6:
+            closed[part.asset.technology] = closed.get(part.asset.technology, 0.0) + float(fall)
+    return dict(sorted(closed.items(), key=lambda item: -item[1]))
 
 
 def _mean(case: Case, year: int, cell: float | str) -> float:

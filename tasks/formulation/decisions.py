@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import linopy
 import numpy as np
 
 from gridhedge.cases.files.plans import Decision
-from gridhedge.cases.problems import Findings
+from gridhedge.cases.problems import Findings, listed
 from gridhedge.tasks.formulation.investment import InvestmentModel, ordered_with
 from gridhedge.tasks.formulation.matrices import Arrays
 from gridhedge.tasks.formulation.sizing import Plan
@@ -16,6 +17,14 @@ from gridhedge.tasks.formulation.system import System
 
 # MW or MWh. It lets a plan through that was rounded to two decimals.
 _SLACK = 0.02
+
+
+class _Miss(NamedTuple):
+    """A rule that a plan does not keep. A plan that misses a ``target`` could still be built."""
+
+    rule: str
+    amount: str
+    target: bool
 
 
 def plan_of(system: System, decisions: Sequence[Decision], label: str, findings: Findings) -> Plan:
@@ -41,14 +50,44 @@ def plan_of(system: System, decisions: Sequence[Decision], label: str, findings:
         cells.append((row, y, power))
 
     plan = Plan(built, np.maximum(kept, 0))
-    online = system.online(plan)
-    if differing := [row for row, y, i in cells if row.capacity is not None and abs(row.capacity - online[y, i]) > 1]:
-        message = f"this and {len(differing) - 1} more differ from what built and retired give, and those decide."
-        findings.note(label, message, differing[0].row, "capacity")
+    _compare_capacities(system, plan, cells, label, findings)
     _check_lead_times(system, plan, cells, label, findings)
-    for rule in _broken_limits(system, plan):
-        findings.add(label, f"the plan breaks a limit ({rule}). Change the plan or the limit.")
+    for rule, amount, target in _misses(system, plan):
+        if target:
+            findings.note(label, f"the plan misses a target ({rule}) by {amount}. Its cost includes nothing for that.")
+        else:
+            findings.add(label, f"the plan breaks a limit ({rule}, missed by {amount}). Change the plan or the limit.")
     return plan
+
+
+def _compare_capacities(
+    system: System, plan: Plan, cells: Sequence[tuple[Decision, int, int]], label: str, findings: Findings
+) -> None:
+    """An edit of ``built`` leaves ``capacity`` behind. But MW that no build explains are a plant that would reopen."""
+    online, stated = system.online(plan), {(y, part): row for row, y, part in cells if row.capacity is not None}
+    surplus, differing, reopened = np.zeros(online.shape), dict[str, tuple[str, int | None]](), set[int]()
+    for (y, part), megawatts in np.ndenumerate(online):
+        parent = system.sizing.parent.values[y]
+        explained = plan.built[y, part] + (max(surplus[parent, part], 0) if parent >= 0 else 0)
+        if (row := stated.get((y, part))) is None or row.capacity is None:
+            surplus[y, part] = explained
+            continue
+        surplus[y, part], rounding = megawatts - row.capacity, np.clip(megawatts / 100, 5 * _SLACK, 1)
+        said = f"'{row.name}' has {row.capacity:g} MW in {system.describe_year(y)}"
+        said += f", but the case with built and retired gives {megawatts:g}"
+        if surplus[y, part] > explained + rounding and part not in reopened:
+            reopened.add(part)
+            message = (
+                f"{said}. If the plan was made with another closing_year, lifetime or capacity, set that here too. "
+                "Otherwise correct retired, or clear this cell."
+            )
+            findings.add(label, message, row.row, "capacity")
+        elif abs(surplus[y, part]) > rounding:
+            differing.setdefault(row.name, (f"{said}, and that counts.", row.row))
+    if differing:
+        first, *others = differing
+        message, line = differing[first]
+        findings.note(label, message + (f" The same holds for {listed(others)}." if others else ""), line, "capacity")
 
 
 def _placed(
@@ -144,7 +183,7 @@ def _faults(
         yield "retired", f"'{row.name}' retires whole. Give 0 or {left:g}."
 
 
-def _broken_limits(system: System, plan: Plan) -> Iterator[str]:
+def _misses(system: System, plan: Plan) -> Iterator[_Miss]:
     model = linopy.Model()
     investment = InvestmentModel(model, system)
     if not investment.labels:
@@ -158,11 +197,23 @@ def _broken_limits(system: System, plan: Plan) -> Iterator[str]:
     )
     x[arrays.columns("capacity", "year", "fleet")] = system.by_group(system.online(plan))
     rows = program.matrix @ x
-    excess = np.maximum(program.row_lower - rows, rows - program.row_upper) - 1e-6 * abs(rows)
+    excess = np.maximum(program.row_lower - rows, rows - program.row_upper)
+    rounding = 5 * _SLACK + 1e-6 * abs(rows)
     # A row with an allotment other than a closure is kept once that has been chosen.
     later = [i for own, i in zip(system.allotments, system.allotment_parts.values()) if own.role != "closure"]
     excess[abs(program.matrix[:, arrays.columns("amount", "year", "part")[:, later].ravel()]).sum(axis=1) > 0] = 0
-    missed = sorted(
-        (excess[row], label()) for row, label in investment.labelled_rows(arrays) if excess[row] > 5 * _SLACK
-    )
-    yield from (f"{label}, missed by {size:.6g}" for label, size in sorted({own: size for size, own in missed}.items()))
+    limits = {
+        row: limit
+        for name, named in investment.named_limits.items()
+        for row, limit in zip(arrays.rows(name, "entry"), named)
+    }
+    cells = {row for name in investment.labels.keys() & system.sizing.keys() for row in arrays.rows(name, ...).ravel()}
+    missed = [(row, label()) for row, label in investment.labelled_rows(arrays) if excess[row] > rounding[row]]
+    # A margin has a row for each of its hardest steps, and the worst one is told.
+    worst = {rule: row for row, rule in sorted(missed, key=lambda miss: excess[miss[0]])}
+    for rule, row in sorted(worst.items()):
+        if (limit := limits.get(row)) and limit.hourly:
+            unit = " MW" * (limit.source == "policies")
+            yield _Miss(f"{limit.label} in {system.describe_year(limit.years[0])}", f"{excess[row]:.6g}{unit}", True)
+        else:
+            yield _Miss(rule, f"{excess[row]:.6g}", row not in cells and bool(rows[row] < program.row_lower[row]))

@@ -1,0 +1,39 @@
+"""The rules on operation that a fixed plan cannot keep, and operating it without the margins among them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from gridhedge.pipeline.workspace import Workspace
+from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.master.shortfalls import Missed, least_missed
+from gridhedge.tasks.operators.registry import LINEAR
+
+
+def shortfalls_of(workspace: Workspace, capacity: Floats) -> list[str]:
+    """What the dispatch that comes closest still misses, the gravest first."""
+    runner, linear = workspace.runner, workspace.route is LINEAR
+    batches = workspace.batches() if linear else workspace.compile(workspace.system.keys, None, LINEAR)
+    operator, load, graph = workspace.operator if linear else "highs", 50 * workspace.space.scales.power, runner.graph()
+    parts = [graph.call(least_missed, workspace.shared, batch.handle, capacity, operator, load) for batch in batches]
+    shortfalls = Missed.join(runner.compute(graph, parts)).shortfalls
+    return [shortfall.text for shortfall in sorted(shortfalls, key=lambda shortfall: -shortfall.size)]
+
+
+def without_missed_margins(workspace: Workspace, shortfalls: Sequence[str]) -> tuple[Workspace, list[str]] | None:
+    """A workspace without the reserve margins that these shortfalls name, and the gravest shortfall of each."""
+    case = workspace.system.case
+    margins = [policy for policy in case.policies if policy.kind == "reserve_margin" and policy.price is None]
+    gravest = {
+        policy.row: text
+        for text in reversed(shortfalls)
+        for policy in margins
+        if f"policies.csv, row {policy.row}: '{policy.name}'" in text
+    }
+    if not gravest:
+        return None
+    system = System(replace(case, policies=tuple(policy for policy in case.policies if policy.row not in gravest)))
+    lenient = Workspace(system, workspace.options, workspace.runner, workspace.clock, workspace.emit)
+    return lenient, list(gravest.values())
