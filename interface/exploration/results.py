@@ -9,6 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gridhedge.cases.files.writing import write_csv
@@ -18,6 +19,7 @@ from gridhedge.pipeline.exploration import saved
 from gridhedge.pipeline.exploration.cuts import Explorer
 from gridhedge.pipeline.exploration.monolith import explore_monolith
 from gridhedge.pipeline.exploration.ranges import Explored, Range
+from gridhedge.pipeline.market.unread_columns import note_market_columns
 from gridhedge.pipeline.operation.whole_units import is_small
 from gridhedge.pipeline.options import EXPLORE_OPTIONS
 from gridhedge.pipeline.planning.benders import check_request
@@ -65,6 +67,7 @@ class Request:
 def explore_case(workspace: Workspace, folder: Path, request: Request) -> Exploration:
     system, options = workspace.system, workspace.options
     workspace.listeners.append(warned := Warnings())
+    note_market_columns(workspace)
     tolerance = request.tolerance or (_LARGE_TOLERANCE if workspace.large else _TOLERANCE)
     if system.whole_operation and options.method != "monolith":
         if not is_small(system):
@@ -139,10 +142,13 @@ def _write_plans(workspace: Workspace, folder: Path, request: Request, found: Ex
         while stem.lower() in taken:
             stem += "_"
         taken.add(stem.lower())
-        row |= {"least": -own.least.value, "most": own.most.value}
+        row |= {"least": -own.least.value, "most": np.inf if own.most.endless else own.most.value}
         row |= {"least_bound": max(-own.least.bound, 0), "most_bound": own.most.bound}
         row["best"] = own.most.direction.of(found.plan)
         for side, end in zip(("least", "most"), own.ends):
+            if end.endless:
+                row |= {f"{side}_cost": np.nan, f"{side}_plan": ""}
+                continue
             assert end.reached is not None
             row |= {f"{side}_cost": end.reached.cost, f"{side}_plan": (name := f"plans/{stem}-{side}.csv")}
             write_csv(plan_by_future(workspace.system, end.reached.plan), folders.claim(folder, name))

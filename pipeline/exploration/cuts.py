@@ -9,11 +9,13 @@ import numpy as np
 from gridhedge.pipeline.clock import Stopped
 from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.exploration.ranges import End, Explored, Range
+from gridhedge.pipeline.exploration.rays import free_ray
 from gridhedge.pipeline.exploration.rewards import follow_rewards
 from gridhedge.pipeline.operation.oracles import Oracle, SeparateStages
 from gridhedge.pipeline.planning.benders import Benders
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.highs import SolveError
+from gridhedge.tasks.master.bounds import MOST_REACH
 from gridhedge.tasks.master.directions import Budget, best_mix, furthest, propose
 from gridhedge.tasks.master.plans import Trial
 from gridhedge.tasks.stabilisers.choice import Choice
@@ -22,6 +24,8 @@ from gridhedge.tasks.stabilisers.choice import Choice
 _PATIENCE, _PROGRESS = 15, 0.98
 # So many plans are operated in one graph, which keeps the cuts of the others fresh and the memory small.
 _SIDE_BY_SIDE = 8
+# A free build has no limit if so many units of power, or 1,000 mean loads, use up at most this share of the slack.
+_FAR, _FLAT = 5e4, 0.01
 
 
 class Explorer:
@@ -70,11 +74,11 @@ class Explorer:
 
     def bound(self, ends: Sequence[End]) -> None:
         search, graph = self.search, self.workspace.runner.graph()
-        moving = [end for end in ends if search.space.linear(end.direction.weights)[0].any()]
+        moving = [end for end in ends if not end.endless and search.space.linear(end.direction.weights)[0].any()]
         how = self.budget, search.reach
         nodes = [graph.call(furthest, search.shared, search.bundle, end.direction, *how) for end in moving]
         found = dict(zip(moving, self.workspace.runner.compute(graph, nodes)))
-        for end in ends:
+        for end in (end for end in ends if not end.endless):
             end.bound = max(min(end.bound, found.get(end, end.value)), end.value)
 
     def report(self) -> None:
@@ -87,6 +91,8 @@ class Explorer:
     def _explore(self) -> None:
         if self.search.upper > self.budget.sure:
             return
+        for explored in self.ranges:
+            explored.most.endless = self._is_endless(explored.most)
         self.mix()
         self.bound([end for own in self.ranges for end in own.ends])
         if self.benders.start == "newton" and not self.workspace.system.multistage and any(self.open_ends()):
@@ -105,10 +111,29 @@ class Explorer:
                 known = len(ends)
                 self.report()
 
+    def _is_endless(self, end: End) -> bool:
+        """What is free to build can still cost in operation, as when it must run, so a far plan is operated."""
+        search, space = self.search, self.search.space
+        slope = space.linear(end.direction.weights)[0]
+        if search.incumbent is None or (ray := free_ray(space.program, slope)) is None:
+            return False
+        far = space.trial(search.incumbent.trial.x + ray * np.ceil(_FAR * self.load / (slope @ ray)))
+        allowed = search.upper + _FLAT * (self.budget.sure - search.upper)
+        # It may be as cheap as the best plan, but must not take its place.
+        incumbent, centre, count = search.incumbent, search.centre, len(search.priced)
+        try:
+            self._operate([far], self.benders.proving_oracle())
+            return any(cost <= allowed for _, cost in search.priced[count:])
+        finally:
+            search.incumbent, search.centre, search.priced = incumbent, centre, search.priced[:count]
+
     def _round(self, ends: Sequence[tuple[Range, End]], oracle: Oracle) -> bool:
         """Whether any direction had a plan worth trying."""
         search, runner, graph = self.search, self.workspace.runner, self.workspace.runner.graph()
         master, nodes = (search.shared, search.bundle), []
+        # Builds without a limit are proposed within a box, which must grow ahead of the ends.
+        if max(end.value for _, end in ends) > search.reach * self.load / 2:
+            search.reach = min(4 * search.reach, MOST_REACH)
         for own, end in ends:
             aim = end.value, own.allowance(self.tolerance, self.load)
             nodes.append(graph.call(propose, *master, end.direction, self.budget, search.reach, *aim))
@@ -116,6 +141,12 @@ class Explorer:
         for (_, end), proposal in zip(ends, runner.compute(graph, nodes)):
             end.bound = max(min(end.bound, proposal.bound), end.value)
             trials += filter(None, [proposal.trial])
+        self._operate(trials, oracle)
+        self.mix()
+        return bool(trials)
+
+    def _operate(self, trials: Sequence[Trial], oracle: Oracle) -> None:
+        search, runner = self.search, self.workspace.runner
         if isinstance(oracle, SeparateStages):
             self._operate_together(trials, oracle)
         else:
@@ -123,8 +154,6 @@ class Explorer:
             for trial in trials:
                 if search.iterate(oracle, Choice(trial), runner.graph(), 0.0).cost <= self.budget.possible:
                     search.price(oracle, trial, settled=True, last=True)
-        self.mix()
-        return bool(trials)
 
     def _operate_together(self, trials: Sequence[Trial], oracle: SeparateStages) -> None:
         search, graph = self.search, self.workspace.runner.graph()

@@ -10,8 +10,10 @@ import numpy as np
 from gridhedge.cases.problems import InputError
 from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.exploration.ranges import Explored, Range
+from gridhedge.pipeline.exploration.rays import free_ray
 from gridhedge.pipeline.planning.monolith import require_fit, solve_monolith
 from gridhedge.pipeline.workspace import Workspace
+from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.monolith import Monolith
 from gridhedge.tasks.highs import Solved, SolveError
 from gridhedge.tasks.master.directions import Budget, Direction, Reached
@@ -33,10 +35,11 @@ def explore_monolith(workspace: Workspace, ranges: Sequence[Range], slack: float
     monolith, ends = best.extensive[0], [end for own in ranges for end in own.ends]
     for number, end in enumerate(ends, 1):
         end.offer(Reached(end.direction.of(best.plan), best.plan, upper))
-        if clock.status:
+        end.endless = not clock.status and _is_endless(workspace, monolith, end.direction)
+        if clock.status or end.endless:
             continue
         solved = _furthest(workspace, monolith, end.direction, budget.possible)
-        end.bound = -solved.bound
+        end.bound = -solved.bound if np.isfinite(solved.bound) else np.inf
         if budget.possible - budget.sure > _ROUNDING * abs(upper):
             solved = _furthest(workspace, monolith, end.direction, budget.sure)
         if solved.x is not None:
@@ -46,14 +49,28 @@ def explore_monolith(workspace: Workspace, ranges: Sequence[Range], slack: float
             )
         end.bound = max(end.bound, end.value)
         workspace.emit(Notice(f"{number} of {len(ends)} ends are solved."))
-    return Explored(clock.status or "converged", min(best.lower, upper), upper, best.plan, len(ends) + 1)
+    status = clock.status or ("converged" if all(end.endless or end.bound < np.inf for end in ends) else "stalled")
+    return Explored(status, min(best.lower, upper), upper, best.plan, len(ends) + 1)
+
+
+def _slope(monolith: Monolith, direction: Direction) -> Floats:
+    slope = direction.weights @ plan_reader(monolith.system, monolith.arrays)
+    return np.append(slope, np.zeros(len(monolith.program.cost) - len(slope)))
+
+
+def _is_endless(workspace: Workspace, monolith: Monolith, direction: Direction) -> bool:
+    """The plan alone is asked first, since that is quick and mostly says no."""
+    space = workspace.space
+    if free_ray(space.program, space.linear(direction.weights)[0]) is None:
+        return False
+    return free_ray(monolith.program.relaxed(), _slope(monolith, direction)) is not None
 
 
 def _furthest(workspace: Workspace, monolith: Monolith, direction: Direction, budget: float) -> Solved:
-    program, slope = monolith.program, direction.weights @ plan_reader(monolith.system, monolith.arrays)
+    program = monolith.program
     size = abs(program.cost).max()
     bounded = program.with_rows(program.cost[None] / size, upper=(budget / monolith.money - program.offset) / size)
-    cost = np.append(-slope, np.zeros(len(program.cost) - len(slope)))
+    cost = -_slope(monolith, direction)
     return monolith.conditioning.solve(
         replace(bounded, cost=cost, offset=0.0), workspace.options.target, lambda: workspace.clock.status is not None
     )

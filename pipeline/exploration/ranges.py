@@ -19,11 +19,12 @@ _NARROW = 1e-5
 
 @dataclass(eq=False)
 class End:
-    """Values count along the direction, so those of a least end are negative."""
+    """Values count along the direction, so those of a least end are negative. An ``endless`` one has no limit."""
 
     direction: Direction
     bound: float = np.inf
     reached: Reached | None = None
+    endless: bool = False
 
     @property
     def value(self) -> float:
@@ -50,10 +51,11 @@ class Range:
 
     def allowance(self, tolerance: float, load: float) -> float:
         """How far each end may lie from its bound."""
-        return max(tolerance * (self.most.value + self.least.value), _NARROW * load)
+        width = load if self.most.endless else self.most.value + self.least.value
+        return max(tolerance * width, _NARROW * load)
 
     def is_open(self, end: End, tolerance: float, load: float) -> bool:
-        return end.bound - end.value > self.allowance(tolerance, load)
+        return not end.endless and end.bound - end.value > self.allowance(tolerance, load)
 
 
 @dataclass(frozen=True)

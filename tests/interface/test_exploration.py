@@ -1,12 +1,13 @@
 """Near-optimal ranges, against known ones and ones worked out by hand."""
 
 import json
+from math import inf
 from pathlib import Path
 
 import pandas as pd
 import pytest
 from pytest import approx
-from report_pages import drawn
+from report_pages import drawn, whole
 from support import CASES, optimum, write
 
 import gridhedge
@@ -60,3 +61,17 @@ def test_the_command_goes_on_where_it_stopped_and_draws_the_ranges(capsys):
     assert "What is a must and what is a choice" in drawn("found").charts
     assert main([*command, "--overwrite", "--technology", "gsa"]) == 2
     assert "Did you mean 'gas'?" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("method", ["benders", "monolith"])
+@pytest.mark.parametrize(("cells", "most"), [("0,,", inf), ("0,,30", inf), ("0,0.001,", 500 / (0.5 - 0.1))])
+def test_what_is_free_to_build_has_no_limit_unless_it_costs_to_run(method, cells, most):
+    """100 MW of a cost 10,000. A MW of b that must run gives 0.001 MWh for 0.5, and saves 0.1 of a."""
+    header = "name,node,max_build,variable_cost,annual_cost,must_run,unit_size"
+    case = write(generators=f"{header} a,grid,inf,0,100,, b,grid,inf,500,{cells}")
+    explored = gridhedge.explore(case, slack=0.05, method=method, workers=0)
+    a, b = explored.ranges.itertuples()
+    assert explored.status == "converged"
+    assert [a.most, b.least] == approx([105, 0], abs=0.2)
+    assert [b.most, b.most_bound] == approx([most, most], rel=0.003)
+    assert ("b (no limit)" in whole(explored.folder).html) == (most == inf)
