@@ -8,7 +8,7 @@ that touches it. Short *seams* are solved first, and part the block into stretch
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -153,10 +153,10 @@ class _Windows:
         rows = np.unique(self.by_column[:, columns].indices)
         wide, open_outside = self.by_row[rows], np.append(~self.settled, False)
         open_outside[steps] = False
+        columns = np.append(columns, self._settled_slacks(np.setdiff1d(wide.indices, columns)))
         touches_open = open_outside[np.minimum(wide.indices // width, self.steps)]
         elastic = np.flatnonzero((np.add.reduceat(touches_open, wide.indptr[:-1]) > 0) & (rows < self.inner))
         matrix = wide[:, columns]
-        touches_settled = np.diff(wide.indptr) > np.diff(matrix.indptr)
         rhs = self.rhs[rows] - wide @ x + matrix @ x[columns]
 
         grain = np.where(np.isin(columns // width, whole), self.grain[np.minimum(columns, len(self.grain) - 1)], 0.0)
@@ -173,14 +173,16 @@ class _Windows:
             np.append(np.minimum(shared, x[columns]), np.zeros(2 * len(y))),
             *(np.append(upper, np.full(2 * len(y), np.inf)), np.append(integer, np.zeros(2 * len(y), bool))),
         )
-        cost = abs(float(self.block.cost[columns] @ x[columns])) / self.price
-        if (found := self._solution(program, cost)) is None:
-            # The rounding errors of a settled step can ask a little more of its neighbour than the bounds allow.
-            give = _TOLERANCE / 2 * max(abs(self.rhs).max(initial=0), 1) * touches_settled
-            found = self._solution(replace(program, row_lower=rhs - give, row_upper=rhs + give), cost)
+        found = self._solution(program, abs(float(self.block.cost[columns] @ x[columns])) / self.price)
         if found is not None:
             x[columns] = found[: len(columns)] * unit
         return found is not None
+
+    def _settled_slacks(self, neighbours: Ints) -> Ints:
+        """Those that lie in one row alone. If they stayed, a settled step would dictate fractions to earlier ones."""
+        neighbours = neighbours[neighbours < len(self.grain)]
+        alone = (np.diff(self.by_column.indptr)[neighbours] == 1) & (self.grain[neighbours] == 0)
+        return neighbours[alone & (self.upper[neighbours] > 0) & self.settled[neighbours // self.block.layout.columns]]
 
     def _solution(self, program: Program, cost: float) -> Floats | None:
         """A few nodes settle little among many integers, so a wide window is dived first."""
