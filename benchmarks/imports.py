@@ -41,10 +41,27 @@ def genx_cases(data):
         yield folder, expected.get("own_lp", expected["objective"]), {}
 
 
+def in_place(data):
+    """The same networks through ``optimize``, which solves PyPSA's own model."""
+    import pypsa
+
+    models, right = list(networks(data)), 0
+    for file, cost, keywords in models:
+        network = pypsa.Network(file)
+        gridhedge.optimize(network, gap=1e-6, workers=0, **keywords)
+        total = network.objective + network.objective_constant
+        right += (met := abs(total - cost) <= 1e-5 * max(abs(cost), 1e-3))
+        if not met:
+            print(f"{file.name}, optimize: {total} for {cost}", flush=True)
+    verdict(f"optimize meets {right} of {len(models)} objectives", right == len(models))
+
+
 if __name__ == "__main__":
-    given = arguments(__doc__, ("pypsa", "genx"))
+    given = arguments(__doc__, ("pypsa", "genx", "optimize"))
     logging.disable(logging.WARNING)
-    for kind in given.only:
+    if "optimize" in given.only:
+        in_place(given.cases.resolve().parent / "data")
+    for kind in (kind for kind in given.only if kind != "optimize"):
         models = list((networks if kind == "pypsa" else genx_cases)(given.cases.resolve().parent / "data"))
         counts = Counter(own for model in models for own in outcomes(kind, *model))
         print(f"{kind}, of {len(models)}: {dict(counts)}")

@@ -67,10 +67,10 @@ def details(case: Case) -> Iterator[Use]:
         Use("limits.csv", own.row, "kind", "a limit over stages") for own in case.limits if is_divided(case, own)
     )
     for table, row in {id(row): (table, row) for own in case.distinct_tables() for table, row in own.assets()}.values():
-        yield from (Use(f"{table}.csv", row.row, *use) for use in _details_in(table, row))
+        yield from (Use(f"{table}.csv", row.row, *use) for use in details_in(table, row))
 
 
-def _details_in(table: str, row: Any) -> Iterator[tuple[str, str]]:
+def details_in(table: str, row: Any) -> Iterator[tuple[str, str]]:
     yield from ((header, header) for header in filled(row, OPERATION[table]) if header != "derating")
     for header in _DETAILED_SERIES[table]:
         if isinstance(getattr(row, header), str):

@@ -133,7 +133,7 @@ def _rewarding_policies(system: System) -> str:
     if not rewarding:
         return ""
     remedy = " Set its losses to deducted." * any(row.kind == "energy_share" for row in rewarding)
-    return f" The policy {listed(row.name for row in rewarding)} may reward it, since it counts what is produced.{remedy}"
+    return f" The policy {listed(row.name for row in rewarding)} may reward it, as it counts production.{remedy}"
 
 
 def _listed(items: list[str], kind: str) -> str:

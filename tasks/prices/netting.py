@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from gridhedge.tasks.arrays import Flags, Floats
+from gridhedge.tasks.arrays import Flags, Floats, Ints
 from gridhedge.tasks.compiled import plain_kernel
 from gridhedge.tasks.formulation.dispatch import Dispatch
 from gridhedge.tasks.formulation.inputs import Inputs
@@ -34,8 +34,9 @@ def net(dispatch: Dispatch) -> None:
             _cancel(dispatch["forward"], dispatch["backward"], _lossless(dispatch.inputs))
             dispatch.changed()
         return
+    held = np.concatenate([piece.held_plants(dispatch.system, dispatch.inputs) for piece in dispatch.system.pieces])
     for solution in overlapping:
-        netting = _Netting(dispatch, int(solution), np.any(np.array(needed), axis=0))
+        netting = _Netting(dispatch, int(solution), np.any(np.array(needed), axis=0), held)
         netting.cancel_lossless()
         netting.trace_losses()
         for storage in np.flatnonzero(dispatch.overlap()[solution, :, : len(dispatch.system.case.storage)].any(axis=0)):
@@ -58,14 +59,15 @@ def _cancel(one: Floats, other: Floats, where: Flags) -> None:
 class _Netting:
     """One solution. Its arrays are views of the dispatch, by step and asset."""
 
-    def __init__(self, dispatch: Dispatch, solution: int, needed: Flags) -> None:
+    def __init__(self, dispatch: Dispatch, solution: int, needed: Flags, held: Ints) -> None:
         self.system, self.inputs, self.groups = system, inputs, _ = dispatch.system, dispatch.inputs, dispatch.groups
         self.x = {name: dispatch[name][solution] for name in _VARIABLES}
         self.steps, self.nodes = len(inputs.hours), len(system.case.nodes)
         self.trip = inputs.charge_efficiency[0] * inputs.discharge_efficiency[0]
         # Where less of a flow costs no more, and moves no other flow.
-        self.free_storage = (inputs.charge_cost >= 0) & (inputs.discharge_cost >= 0)
-        self.free_link = (inputs.link_cost >= 0) & (inputs.reactance == 0) & (inputs.least_flow == 0)
+        self.loose_storage, self.loose_link = ~np.isin(system.power_groups, held), ~np.isin(system.link_groups, held)
+        self.free_storage = (inputs.charge_cost >= 0) & (inputs.discharge_cost >= 0) & self.loose_storage
+        self.free_link = (inputs.link_cost >= 0) & (inputs.reactance == 0) & (inputs.least_flow == 0) & self.loose_link
         self.free_link[:, system.ports[0]] = False
         self.free_return = self.free_link & (inputs.both_ways > 0) & (inputs.backward_cost >= 0)
         # The pools whose output no limit and no commitment needs, the dearest first.
@@ -75,8 +77,10 @@ class _Netting:
 
     def cancel_lossless(self) -> None:
         inputs, x = self.inputs, self.x
-        _cancel(x["forward"], x["backward"], _lossless(inputs))
-        _cancel(x["charge"], x["discharge"], (self.trip == 1) & (inputs.charge_cost + inputs.discharge_cost >= 0))
+        counted = any(piece.counts_counterflow(self.system) for piece in self.system.pieces)
+        _cancel(x["forward"], x["backward"], _lossless(inputs) & (self.loose_link | (not counted)))
+        lossless = (self.trip == 1) & (inputs.charge_cost + inputs.discharge_cost >= 0)
+        _cancel(x["charge"], x["discharge"], lossless & self.loose_storage)
 
     def trace_losses(self) -> None:
         """Take out every round trip, and put back those whose losses cannot be taken off any supply."""
@@ -109,14 +113,14 @@ class _Netting:
         return unserved.clip(0), (self.x["output"] * (inputs.marginal_cost >= 0))[:, self.pools].clip(0)
 
     def _spillable(self) -> Floats:
-        return (self.inputs.inflow * self.inputs.hours[:, None] - self.x["spill"]).clip(0)
+        return (self.inputs.inflow * self.inputs.hours[:, None] - self.x["spill"]).clip(0) * self.loose_storage
 
     def _arcs(self) -> Arcs:
         """In the order that ``_lower`` reads. The stores follow the nodes, and count in MWh."""
         system, inputs, x = self.system, self.inputs, self.x
         hours = inputs.hours[: 1 if (inputs.hours == inputs.hours[0]).all() else None, None]
         (source, target), at, stores = system.link_nodes, system.storage_nodes, self.nodes + np.arange(len(self.trip))
-        spare = x["level"].copy()
+        spare = x["level"] * self.loose_storage
         spare[:, self.floored] = np.minimum(x["level_above"], spare[:, self.floored])
         spare[-1] *= [row.boundary == "cyclic" for row in system.case.storage]
         unserved, output = self._supplies()

@@ -113,6 +113,10 @@ class ModelPiece:
         """By pool, whether less output could break its rules. None if any change to a dispatch could."""
         return np.zeros(len(system.pool_heads), bool)
 
+    def held_plants(self, system: System, inputs: Inputs) -> Ints:
+        """The groups of the storages and links whose dispatch could break its rules if it changed."""
+        return np.zeros(0, int)
+
     def counts_counterflow(self, system: System) -> bool:
         """Whether its rules tell flow both ways on a link from the net flow."""
         return False

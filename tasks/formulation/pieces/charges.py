@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridhedge.cases.checking.extensions import details
+from gridhedge.cases.checking.extensions import details, details_in
 from gridhedge.cases.model.operating_columns import GeneratorOperation, filled
 from gridhedge.tasks.formulation.charges import AMOUNTS, MONEY
-from gridhedge.tasks.formulation.pieces.base import ModelPiece, Shortage, group_names
+from gridhedge.tasks.formulation.pieces.base import ModelPiece, Shortage, group_names, once_a_system
 from gridhedge.tasks.formulation.pieces.commitment import is_whole
 
 if TYPE_CHECKING:
     from gridhedge.cases.model.case import Case
     from gridhedge.cases.model.rows import Generator
-    from gridhedge.tasks.arrays import Floats
+    from gridhedge.tasks.arrays import Flags, Floats, Ints
     from gridhedge.tasks.formulation.dispatch import Dispatch
     from gridhedge.tasks.formulation.inputs import Inputs
     from gridhedge.tasks.formulation.system import System
@@ -25,6 +25,16 @@ if TYPE_CHECKING:
 _OWN = frozenset(
     ("initial_output", "initial_on", "single_unit", "min_power", "max_power", "quadratic_cost", "maintenance_hours")
 )
+
+
+@once_a_system
+def _detailed_plants(system: System) -> Ints:
+    case = system.case
+    named = {*((row.table, row.name) for row in case.segments), *(("generators", row.name) for row in case.cofiring)}
+    for table, row in {id(row): (table, row) for tables in system.states for table, row in tables.assets()}.values():
+        if any(details_in(table, row)):
+            named.add((table, row.name))
+    return np.unique(system.groups_named(named))
 
 
 class Charges(ModelPiece):
@@ -43,8 +53,15 @@ class Charges(ModelPiece):
     def can_be_averaged(self, system: System) -> bool:
         return False
 
-    def needed_output(self, system: System, inputs: Inputs) -> None:
-        return None
+    def needed_output(self, system: System, inputs: Inputs) -> Flags | None:
+        """Netting follows levels from step to step, and knows nothing of periods."""
+        if system.case.settings.period_length:
+            return None
+        held = self.held_plants(system, inputs)
+        return np.isin(np.arange(len(system.pool_heads)), system.pool_of_group[held[held < len(system.group_heads)]])
+
+    def held_plants(self, system: System, inputs: Inputs) -> Ints:
+        return _detailed_plants(system)
 
     def shortages(self, dispatch: Dispatch) -> Iterator[Shortage]:
         for name, groups in dispatch.layout.missed.items():

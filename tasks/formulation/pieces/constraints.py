@@ -15,12 +15,12 @@ from gridhedge.tasks.formulation.pieces.budgets import allotments_of
 from gridhedge.tasks.formulation.pieces.dispatch_rules import EXCESS, MISSED, hourly_sides, priced_sides, sides_of
 from gridhedge.tasks.formulation.pieces.plan_rules import add_plan_rules, shortfall_of
 from gridhedge.tasks.formulation.pieces.public import Piece
-from gridhedge.tasks.formulation.pieces.terms import Quantity
+from gridhedge.tasks.formulation.pieces.terms import Quantity, link_ends
 
 if TYPE_CHECKING:
     from gridhedge.cases.model.case import Case
     from gridhedge.cases.model.rows import Generator
-    from gridhedge.tasks.arrays import Flags, Floats
+    from gridhedge.tasks.arrays import Flags, Floats, Ints
     from gridhedge.tasks.formulation.allotments import Allotment
     from gridhedge.tasks.formulation.dispatch import Dispatch
     from gridhedge.tasks.formulation.inputs import Cells, Inputs
@@ -90,7 +90,7 @@ class Constraints(Piece):
     def needed_output(self, system: System, inputs: Inputs) -> Flags | None:
         sides, needed = sides_of(system), np.zeros(len(system.pool_heads), bool)
         terms = (term for side in sides for term in side.rule.terms if term.operating)
-        if hourly_sides(system) or any(term.table != "generators" and term.quantity != "load" for term in terms):
+        if any(term.table == "demands" and term.quantity != "load" for term in terms):
             return None
         weights = dispatch_rules.side_weights(system, sides, inputs.year, inputs.scenario)
         pool = system.pool_of_group
@@ -108,6 +108,16 @@ class Constraints(Piece):
             if counted:
                 needed[pool[(sum(counted[1:], counted[0]) < 0).tocoo().col]] = True
         return needed
+
+    def held_plants(self, system: System, inputs: Inputs) -> Ints:
+        held = [np.zeros(0, int)]
+        weights = dispatch_rules.side_weights(system, sides_of(system), inputs.year, inputs.scenario)
+        for quantity, matrix in weights.items():
+            if quantity.name == "delivered":
+                held.append(system.link_groups[link_ends(system)[0][matrix.indices]])
+            elif quantity.table in ("storage", "links") and quantity.name not in ("regulation", "spinning", "lasting"):
+                held.append(matrix.indices)
+        return np.concatenate(held)
 
     def ledger_accounts(self, system: System) -> Mapping[str, Sequence[str]]:
         return {"shortfall": names} if (names := [side.rule.name for side in priced_sides(system)]) else {}

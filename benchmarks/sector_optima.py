@@ -1,0 +1,31 @@
+"""Sector-coupled models to a gap of 1e-5, against their known objectives and prices of CO2."""
+
+import logging
+import sys
+
+from measure import arguments, verdict
+
+import gridhedge
+
+GAP = 1e-5
+# The hours of a step, the regions, the window that holds the objective, and the price of CO2.
+KNOWN = (
+    (73, ["DE", "FR", "BE"], (144_822.002e6, 144_822.004e6), 218.64),
+    (168, None, (259_719.3e6, 259_719.5e6), 198.17),
+    (24, None, (269_058e6, 269_062e6), None),
+)
+
+if __name__ == "__main__":
+    cases = arguments(__doc__).cases.resolve()
+    sys.path.insert(0, str(cases / "sector"))
+    import sector
+
+    logging.disable(logging.WARNING)
+    for hours, regions, (low, high), known_price in KNOWN:
+        network = sector.network(cases / "europe-12", hours, regions)
+        gridhedge.optimize(network, gap=GAP, extra_functionality=sector.extra_functionality)
+        result, price = network.meta["gridhedge"]["result"], abs(network.global_constraints.mu).max()
+        print(f"steps of {hours} hours: {network.objective:,.0f}, {result['bound']}, CO2 at {price:.2f}", flush=True)
+        verdict("the objective is met", low * (1 - GAP) <= network.objective <= high * (1 + GAP))
+        if known_price:
+            verdict(f"CO2 is within 1% of {known_price}", abs(price / known_price - 1) <= 0.01)

@@ -1,0 +1,104 @@
+"""One problem, stated in two ways, has one optimum. The cases mix all features of the format.
+
+Benders and the monolith share the formulation, so only tests like these can find a fault in it. Set MIXED_CASES to the
+number of cases that each test should draw, for a longer search.
+"""
+
+import os
+from itertools import combinations
+
+import numpy as np
+import pytest
+from mixed_cases import FEATURES, draw_features, mixed_case, saved, words
+from pytest import approx
+from second_ways import WAYS, with_rows
+from support import assert_benders_encloses, least_cost, run
+
+from gridhedge.cases.model.columns import columns_of
+from gridhedge.cases.model.market_columns import DemandConduct, GeneratorConduct, StorageConduct
+from gridhedge.cases.model.rows import IN_OPERATION, ON_PLAN, TABLES
+
+pytestmark = pytest.mark.thorough
+COUNT = int(os.environ.get("MIXED_CASES", "2"))
+DRAWS = [(name, 1000 * number + i) for number, name in enumerate(WAYS) for i in range(COUNT)]
+SEEDS = range(100_000, 100_000 + 2 * COUNT)
+
+
+@pytest.mark.parametrize(("name", "seed"), DRAWS)
+def test_both_ways_cost_the_same(name, seed):
+    restate, without = WAYS[name]
+    features = draw_features(seed, without)
+    first, second = restate(mixed_case(seed, features), np.random.default_rng(seed))
+    assert least_cost(saved(second)) == approx(least_cost(saved(first)), rel=1e-6), features
+
+
+def test_every_column_and_kind_is_in_some_case():
+    """Labels, demand curves and what only the market reads have tests of their own."""
+    cases = [mixed_case(seed, draw_features(seed, WAYS[name][1])) for name, seed in DRAWS]
+    cases += [mixed_case(seed, draw_features(seed, "whole")) for seed in SEEDS]
+    elsewhere = {"longitude", "latitude", "owner", "curve", "reference_price", "elasticity"}
+    elsewhere |= {header for kind in (GeneratorConduct, StorageConduct, DemandConduct) for header in columns_of(kind)}
+
+    def cells(*tables):
+        return {cell for case in cases for table in tables for row in case.get(table, []) for cell in row.items()}
+
+    assets = ("generators", "storage", "links")
+    for table, kind in TABLES.items():
+        filled = {header for header, _ in cells(*(assets if table in assets else [table]))}
+        assert set(columns_of(kind)) - elsewhere - filled == set(), table
+    quantities = {*ON_PLAN, *(name for names in IN_OPERATION.values() for name in names)}
+    assert quantities == {cell for header, cell in cells("constraints") if header == "quantity"}
+    assert len({cell for header, cell in cells("policies") if header == "kind"}) == 8
+    assert len({cell for header, cell in cells("limits") if header == "kind"}) == 6
+
+
+def test_features_that_can_meet_do_so_in_a_longer_search():
+    met = {pair for seed in range(3000) for pair in combinations(draw_features(seed), 2)}
+    assert met == {(a, b) for a, b in combinations(FEATURES, 2) if not words(a, "takes") & words(b, "takes")}
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_tables_agree_and_the_payments_add_up(seed):
+    features = draw_features(seed, "whole")
+    result = run(saved(mixed_case(seed, features)), method="monolith", gap=1e-7, prices=None)
+    when = ["future", "year"] if "futures" in features else ["year"]
+    annual, assets, costs = result.annual, result.assets, result.costs
+    expected = annual[annual.scenario == "(expected)"].assign(probability=1.0)
+    annual = expected if len(expected) else annual
+    operating = costs[~costs.kind.isin(["investment", "fixed"])].groupby(when).annual.sum()
+    means = (annual.operating_cost * annual.probability).groupby([annual[key] for key in when]).sum()
+    assert means.values == approx(operating.values, rel=1e-6), features
+    capital = costs[costs.kind.isin(["investment", "fixed"])].annual.sum()
+    assert (assets.investment_cost + assets.fixed_cost).sum() == approx(capital, rel=1e-6), features
+
+    # Each node balances, so what consumers pay is what the assets earn, less what is dumped.
+    nodes = result.annual_nodes[result.annual_nodes.scenario != "(expected)"]
+    by_asset = result.annual_assets[result.annual_assets.scenario != "(expected)"]
+    paid = (nodes.consumption * nodes.load_weighted_price.fillna(0)).sum()
+    assert by_asset.revenue.sum() == approx(paid, rel=1e-5), features
+
+    # Wind can be built without a limit, so it earns nothing unless a rule on the plan alone gives it a rent.
+    if not {"limits", "rules over years", "futures"} & set(features):
+        wind, weights = assets[assets.name == "wind"], result.welfare.weight.values
+        assert wind.profit @ weights == approx(0, abs=1e-5 * (wind.investment_cost @ weights) + 1), features
+
+
+@pytest.mark.parametrize("seed", SEEDS[:COUNT])
+def test_a_shadow_price_lies_between_the_finite_differences(seed):
+    features = draw_features(seed, "whole risk stages years")
+    case, step = mixed_case(seed, [name for name in features if name != "futures"]), 500
+
+    def capped(tonnes):
+        return saved(with_rows(case, policies=[{"name": "probe", "kind": "co2", "year": 2030, "target": tonnes}]))
+
+    result = run(capped(1.5e5), method="monolith", gap=1e-7, prices=None)
+    rows = result.shadow_prices.query("name == 'probe'")
+    price = rows.shadow_price @ rows.probability * result.welfare.weight[0]
+    tighter, looser = (abs(least_cost(capped(1.5e5 + change)) - result.objective) / step for change in (-step, step))
+    assert looser - 0.01 <= price <= tighter + 0.01, features
+
+
+@pytest.mark.parametrize("seed", SEEDS[:COUNT])
+def test_benders_encloses_the_optimum(seed):
+    features = [name for name in draw_features(seed, "whole") if name != "carried"]
+    assert_benders_encloses(saved(mixed_case(seed, features)), gap=0.005)
