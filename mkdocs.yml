@@ -45,6 +45,7 @@ nav:
   - Reference:
       - Case format: case-format.md
       - Input files: input-files.md
+      - Limits of size: limits.md
       - PyPSA and GenX features: features.md
       - Result files: results.md
       - Market agents: agents.md

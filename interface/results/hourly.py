@@ -22,6 +22,7 @@ from gridhedge.output import folders
 from gridhedge.output.destination import destination, expanded
 from gridhedge.output.remote import is_url
 from gridhedge.pipeline.options import HOURLY_FORMATS
+from gridhedge.pipeline.store.damage import require_whole
 from gridhedge.pipeline.store.reading import NAME
 from gridhedge.results import workbook
 from gridhedge.results.hourly_files import FOLDER, TABLES, WORKBOOK, hourly_files
@@ -47,6 +48,9 @@ def hourly(folder: str | PathLike[str], *, format: str = "csv") -> Any:
     with destination(folder, "", overwrite=False, keep=True, writes=hourly_files(format)) as place:
         if not ((place.folder / "summary.json").is_file() and (place.folder / NAME / "operation").is_dir()):
             raise missing
+        groups = [f"{NAME}/{path.name}" for path in (place.folder / NAME).glob("operation*")]
+        remedy = "Restore it, or compute the result again"
+        require_whole(place.folder, ["summary.json", f"{NAME}/zarr.json", *groups], place.shown, remedy)
         summary = json.loads((place.folder / "summary.json").read_text(encoding="utf-8"))
         operation = open_operation(place.folder)
         check_format(

@@ -130,3 +130,10 @@ def test_what_only_the_market_reads_is_noted_without_one():
     notes = " ".join(run(case, method="monolith").summary["notes"])
     assert all(said in notes for said in ("outage_rate of 'coal'", "markup of 'coal'", "them: forecast_error."))
     assert not run(write(generators=GAS), method="monolith").summary["notes"]
+
+
+@pytest.mark.parametrize("name", ["summary.json", "run.zarr/zarr.json", "run.zarr/operation/price/c/0/0/0/0"])
+def test_hourly_names_the_damaged_file(stopped, name):
+    cut_short(stopped, name)
+    with pytest.raises(gridhedge.InputError, match=f"^{name} in out is damaged"):
+        gridhedge.hourly("out")
