@@ -24,7 +24,7 @@ if __name__ == "__main__":
     for hours, regions, (low, high), known_price in KNOWN:
         network = sector.network(cases / "europe-12", hours, regions)
         gridhedge.optimize(network, gap=GAP, extra_functionality=sector.extra_functionality)
-        result, price = network.meta["gridhedge"]["result"], abs(network.global_constraints.mu).max()
+        result, price = network.meta["gridhedge"]["result"], -float(network.model.constraints["co2-at-the-end"].dual)
         print(f"steps of {hours} hours: {network.objective:,.0f}, {result['bound']}, CO2 at {price:.2f}", flush=True)
         verdict("the objective is met", low * (1 - GAP) <= network.objective <= high * (1 + GAP))
         if known_price:

@@ -39,9 +39,10 @@ def _weights_within_periods(tables: Tables, series: xr.DataArray, times: StepTim
     within = np.diff(_period_labels(settings, series, times)) == 0
     if not (within & ~np.isclose(times.weights[1:], times.weights[:-1])).any():
         return
-    movers = [row for row in tables.storage if row.duration or row.energy_capacity or row.energy_max_build]
-    names = [row.name for row in (*movers, *(row for row in tables.generators if row.shifts_load))]
-    if names := names + [row.name for row in tables.links if any(row.delay)]:
+    names = [row.name for row in tables.storage if row.duration or row.energy_capacity or row.energy_max_build]
+    names += [row.name for row in tables.generators if row.shifts_load]
+    names += [row.name for row in tables.links if any(row.delay)]
+    if names:
         remedy = "Give all steps of a period one weight" if settings.period_length else "Give a period_length"
         message = (
             f"{listed(names)} can move energy between steps whose step_weight differs, so a year may use more or "

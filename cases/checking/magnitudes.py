@@ -77,7 +77,7 @@ def _others(row: Any) -> Doubts:
     if isinstance(row, Generator) and row.retrofit_efficiency > _OVERLOAD:
         said = f"each MW that is retired gives {row.retrofit_efficiency:g} MW of '{row.name}'."
         yield "retrofit_efficiency", f"{said} {_in_percent(row.retrofit_efficiency)}"
-    if isinstance(row, Asset) and row.derating > _OVERLOAD:
+    if isinstance(row, Generator | Storage | Link) and row.derating > _OVERLOAD:
         yield "derating", f"each MW of '{row.name}' counts as {row.derating:g}. {_in_percent(row.derating)}"
     if isinstance(row, Asset) and 1900 <= row.lifetime <= 2200:
         yield "lifetime", f"'{row.name}' lasts {row.lifetime:g} years. If it closes in that year, use closing_year."
@@ -94,7 +94,7 @@ def _others(row: Any) -> Doubts:
 
 def _note_probabilities(case: Case, findings: Findings) -> None:
     years, sources = case.settings.years, dict.fromkeys(row.source for row in case.transitions)
-    tables = {
+    tables: dict[str, dict[str, Any]] = {
         "scenarios.csv": {f"in {year} these": [r for r in case.scenarios if r.year in (None, year)] for year in years},
         "futures.csv": {"these": case.futures},
         "transitions.csv": {

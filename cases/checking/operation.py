@@ -199,7 +199,7 @@ def _check_retrofits(case: Case, findings: Findings) -> None:
         findings.add("generators.csv", message, retrofits[-1].row, "retrofit_of")
     for row in case.generators:
         for name in row.retrofit_of:
-            message = None
+            message = ""
             if name not in rows:
                 message = unknown("generator", name, rows)
             elif all(

@@ -104,12 +104,8 @@ def _ends(link: Link) -> tuple[str, str]:
 
 def _margin(case: Case, policy: Policy) -> Doubts:
     nodes = region(case, policy)
-    named = [
-        (table, row)
-        for table, row in case.assets()
-        if table != "links" and row.derating and (not policy.technology or row.technology in policy.technology)
-    ]
-    counted: list[Any] = [row for _, row in named if getattr(row, "node", None) in nodes]
+    plants: list[Any] = [row for row in (*case.generators, *case.storage) if row.derating and row.node in nodes]
+    counted = [row for row in plants if not policy.technology or row.technology in policy.technology]
     unsized = (row for row in counted if isinstance(row, Storage) and row.held_cost is None and row.duration is None)
     if not policy.hours and (empty := [row.name for row in unsized if row.max_build and not row.min_duration]):
         said = f"the MW of {listed(empty)} count towards '{policy.name}' even with no MWh behind them."

@@ -1,6 +1,6 @@
 """The features whose equations have been corrected since a release. Cuts from before do not hold for them.
 
-They enter a case's fingerprint, so that a run of such a case is not resumed from those cuts.
+They enter a case's digests, so that no run of such a case takes over those cuts.
 """
 
 from __future__ import annotations

@@ -68,8 +68,8 @@ def block_costs(dispatch: Dispatch, ledger: Ledger, row: Floats, prices: Floats,
         return total
 
     def charge(quantity: Quantity, by_entry: Floats) -> None:
-        ends = quantity.name == "delivered"
-        np.add.at(costs, system.link_groups[link_ends(system)[0]] if ends else slice(None), by_entry)
+        at_ends = quantity.name == "delivered"
+        np.add.at(costs, system.link_groups[link_ends(system)[0]] if at_ends else np.arange(len(costs)), by_entry)
 
     for limit, (cap, floor) in zip(system.operating_limits, prices[: 2 * len(system.operating_limits)].reshape(-1, 2)):
         counted = [limit.counts(system.case.generators[i]) for i in system.group_heads]

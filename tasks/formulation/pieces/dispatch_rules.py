@@ -170,7 +170,7 @@ def _in_each_block(model: OperationModel, sides: Sequence[Side], applies: Flags,
     sums.add(data.block.values[:, None], np.arange(len(sides)), missed, -data.annual_hours.values[:, None])
     capacity, lasting = model.variables["capacity"].labels.values, lasting_scenarios(case) != [""]
     for number, side in enumerate(sides):
-        for block in np.flatnonzero(applies[:, number]) if side.rule.is_budget(case.settings) else ():
+        for block in np.flatnonzero(applies[:, number]).tolist() if side.rule.is_budget(case.settings) else ():
             inputs = model.blocks[block]
             for name, unit in share_of(
                 case, side.rule, side.limit.side, inputs.season, inputs.scenario * lasting
