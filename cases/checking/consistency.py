@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cache
 from math import inf
@@ -14,7 +15,7 @@ from gridhedge.cases.model.columns import columns_of, is_number
 from gridhedge.cases.model.market_columns import SERIES_COLUMNS, conduct_faults
 from gridhedge.cases.model.rows import ASSET_TABLES, Asset, Demand, Link, Storage
 from gridhedge.cases.model.settings import FILE, Settings
-from gridhedge.cases.problems import Findings, unknown
+from gridhedge.cases.problems import Findings, nearest, unknown
 
 Faults = Iterator[tuple[str, str]]
 
@@ -28,6 +29,7 @@ _RANGES = {
     **dict.fromkeys(("must_run", "min_level"), (0, 1)),
 }
 NAME_SERIES = tuple(_RANGES)
+_MEASURED = re.compile(r"[-+]?[.,]?\d[\d.,]* ?[^\d_.,].*")
 _SEPARATE_ENERGY = [h for h in columns_of(Storage) if h.startswith("energy_") or h.endswith("_duration")]
 
 
@@ -122,7 +124,10 @@ def _series_faults(
 ) -> Faults:
     for header, name in series_named(row):
         low, high = _series_ranges(row)[header]
-        if name not in columns:
+        if name not in columns and _MEASURED.fullmatch(name) and not nearest(name, columns, cutoff=0.8):
+            said = f"'{name}' is no column of series/{file}, nor a number in a unit that {header} can take."
+            yield header, f"{said} Name a column, or give a plain number where one is allowed."
+        elif name not in columns:
             yield header, unknown(f"column of series/{file}", name, sorted(columns))
         elif (low, high) != (-inf, inf) and (file, name, low, high) not in checked:
             checked.add((file, name, low, high))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
 
 from gridhedge.cases.model.case import Case
@@ -13,12 +13,13 @@ from gridhedge.cases.problems import Findings, unknown
 def check_futures(case: Case, findings: Findings) -> bool:
     """Whether they form a tree."""
     file, rows = "futures.csv", {own.name: own for own in case.futures}
+    circles = _circles(rows)
     for own in case.futures:
         if rows[own.name] is not own:
             findings.add(
                 file, f"'{own.name}' is also the name of row {rows[own.name].row}. Rename one.", own.row, "name"
             )
-        for column, message in _future_faults(own, rows):
+        for column, message in _future_faults(own, rows, circles):
             findings.add(file, message, own.row, column)
         if own.parent and own.from_year and case.settings.years and own.from_year > case.settings.years[-1]:
             message = f"{own.from_year} is after the last modelled year, so '{own.name}' never differs from its parent."
@@ -30,7 +31,22 @@ def check_futures(case: Case, findings: Findings) -> bool:
     return sound
 
 
-def _future_faults(own: Future, rows: dict[str, Future]) -> Iterator[tuple[str, str]]:
+def _circles(rows: dict[str, Future]) -> dict[str, list[str]]:
+    """For one future of each circle of parents, the names in it."""
+    circles, seen = {}, set()
+    for start in rows:
+        chain: list[str] = []
+        name: str | None = start
+        while name is not None and name in rows and name not in seen:
+            seen.add(name)
+            chain.append(name)
+            name = rows[name].parent
+        if name is not None and name in chain:
+            circles[name] = [*chain[chain.index(name) :], name]
+    return circles
+
+
+def _future_faults(own: Future, rows: dict[str, Future], circles: dict[str, list[str]]) -> Iterator[tuple[str, str]]:
     if own.parent is None:
         if own.from_year is not None:
             yield "from_year", "a future without a parent is known from the start. Name its parent, or clear this."
@@ -38,21 +54,17 @@ def _future_faults(own: Future, rows: dict[str, Future]) -> Iterator[tuple[str, 
     if own.parent not in rows:
         yield "parent", unknown("future", own.parent, rows)
         return
-    chain = [own.name]
-    while (parent := rows[chain[-1]].parent) in rows and parent not in chain:
-        chain.append(str(parent))
-    if parent == own.name:
-        yield "parent", f"the parents go round in a circle ({' > '.join([*chain, own.name])}). Clear one of them."
+    if own.name in circles:
+        yield "parent", f"the parents go round in a circle ({' > '.join(circles[own.name])}). Clear one of them."
     elif own.from_year is None:
         yield "from_year", f"a future with a parent needs the year in which it parts from '{own.parent}'. Fill this in."
     elif (earliest := rows[own.parent].from_year) is not None and own.from_year < earliest:
         yield "from_year", f"its parent '{own.parent}' begins only in {earliest}. Give {earliest} or later."
 
 
-def change_faults(case: Case, change: Change) -> Iterator[tuple[str, str]]:
+def change_faults(rows: Mapping[str, Future], change: Change) -> Iterator[tuple[str, str]]:
     if change.future is None:
         return
-    rows = {own.name: own for own in case.futures}
     if change.future not in rows:
         yield "future", unknown("future", change.future, rows) if rows else "the case has no futures.csv. Add it."
     elif change.year is not None and change.year < (begins := rows[change.future].from_year or change.year):

@@ -18,9 +18,9 @@ from gridhedge.cases.checking.policy_notes import note_policies
 from gridhedge.cases.checking.weighting import note_weighting
 from gridhedge.cases.model.added_columns import Extension
 from gridhedge.cases.model.case import Case
-from gridhedge.cases.model.columns import columns_of
+from gridhedge.cases.model.columns import columns_of, format_cell
 from gridhedge.cases.model.lines import check_lines
-from gridhedge.cases.model.rows import ASSET_TABLES, Change
+from gridhedge.cases.model.rows import ASSET_TABLES, Change, Future
 from gridhedge.cases.model.settings import FILE
 from gridhedge.cases.problems import Findings, unknown
 
@@ -43,7 +43,8 @@ def check_case(
     seen: dict[tuple[object, ...], int] = {}
     named = ("fuels", "demands", "scenarios", *ASSET_TABLES)
     names = {table: dict.fromkeys(row.name for row in getattr(case, table)) for table in named}
-    changes = tuple(c for c in case.changes if _check_change(case, c, names, seen, unreadable, findings))
+    by_name = {future.name: future for future in case.futures}
+    changes = tuple(c for c in case.changes if _check_change(case, c, names, by_name, seen, unreadable, findings))
     sound = replace(case, changes=changes, futures=futures)
     for path in sound.paths():
         check_states(path, unreadable, findings, extensions)
@@ -61,10 +62,27 @@ def check_case(
 def _note_doubts(case: Case, findings: Findings) -> None:
     """What may make a result wrong comes before what only has no effect."""
     doubts = Findings()
+    _note_empty_values(case, doubts)
     for note in (note_magnitudes, note_weighting, note_durations, note_policies, note_idle, note_idle_limits):
         note(case, doubts)
     for own in (own for own in doubts.notes if own.column not in case.settings.intended):
         findings.note(own.file, own.message, own.row, own.column)
+
+
+def _note_empty_values(case: Case, findings: Findings) -> None:
+    """An empty value means the column's default, but may be meant to leave the cell as it is."""
+    empty = [change for change in case.changes if not change.value]
+    rows = {(table, row.name): row for table in {c.table for c in empty} - {"case"} for row in getattr(case, table)}
+    for change in empty:
+        column = case.changeable_columns(change.table)[change.header]
+        more = f" So it is in {len(empty) - 1} more rows." * (len(empty) > 1)
+        cell = getattr(rows.get((change.table, change.name), case.settings), column.attribute)
+        subject = f"the {change.header} of '{change.name}'" if change.name else change.header
+        becomes = f"becomes {default}" if (default := format_cell(column.default)) else "is cleared"
+        if cell != column.default or default:
+            message = f"this is empty, so {subject} {becomes} where the row applies. Give a value, or delete the row."
+            findings.note("changes.csv", message + more, change.row, "value")
+            return
 
 
 def _check_unique(case: Case, findings: Findings) -> None:
@@ -151,6 +169,7 @@ def _check_change(
     case: Case,
     change: Change,
     names: Mapping[str, Collection[str]],
+    futures: Mapping[str, Future],
     seen: dict[tuple[object, ...], int],
     unreadable: Collection[str],
     findings: Findings,
@@ -172,7 +191,7 @@ def _check_change(
     if change.scenario is not None and scenarios and change.scenario not in scenarios:
         refuse("scenario", unknown("scenario", change.scenario, scenarios))
 
-    for column, message in change_faults(case, change) if "futures" not in unreadable else ():
+    for column, message in change_faults(futures, change) if "futures" not in unreadable else ():
         refuse(column, message)
     if change.year is not None and change.from_year is not None:
         refuse("from_year", "a change holds in one year, or from a year on. Clear this cell or the year.")

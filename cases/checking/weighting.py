@@ -16,6 +16,7 @@ from gridhedge.cases.model.settings import FILE, Settings
 from gridhedge.cases.model.step_times import StepTimes
 from gridhedge.cases.parsing.sheets import folded
 from gridhedge.cases.problems import Findings, listed
+from gridhedge.cases.series.day_periods import PERIODS_A_DAY, names_hours
 from gridhedge.cases.series.reading import HOURS, time_stamps
 from gridhedge.cases.series.stamps import since_1970
 
@@ -33,6 +34,9 @@ _LENGTH_WORDS = re.compile(
     r"|probability|year_?(split|share|fraction)|objective|stunden|dauer|gewicht[a-z]*|anzahl|heures|dur[eé]e|poids"
     r"|horas|duraci[oó]n|pesos?|ore|uren)(?![a-z])"
 )
+_SHORT_PERIODS = re.compile(
+    r"settlement|half_?h|quarter_?h|viertel|trading_?(period|interval)|^(sp|hh|qh|isp|ptu|mtu)$"
+)
 _FEW_STEPS = 100
 
 
@@ -46,6 +50,7 @@ def note_weighting(case: Case, findings: Findings) -> None:
             *_weight_counted_twice(case.settings, file, times[file]),
             *_hours_as_weights(case, file, times[file]),
             *_unused_lengths(file, series, times[file], used),
+            *_short_periods(file, series, used),
         ]
         for place, column, message in notes:
             if column not in said:
@@ -117,6 +122,27 @@ def _unused_lengths(file: str, series: xr.DataArray, time: StepTimes, used: Coll
                 "If it says how often a step occurs, name it as step_weight. Else start its header with #."
             )
             yield f"series/{file}", name, message
+
+
+def _short_periods(file: str, series: xr.DataArray, used: Collection[str]) -> Notes:
+    """Steps that are taken as hours, though a column or the dates seem to count parts of an hour."""
+    names, stamps = series.get_index("column"), time_stamps(series)
+    times = np.zeros(1) if stamps is None else since_1970(stamps)
+    if HOURS in names or (len(times) > 1 and np.median(np.diff(times)) > 0):
+        return
+    remedy = f"If they are shorter, give their length in a column '{HOURS}', such as"
+    for name, values in zip(names, series.values.T):
+        if name in used or names_hours(name) or not _is_counter(values) or (np.diff(values) == 0).mean() > 0.25:
+            continue
+        count, anew = np.ptp(values) + 1, (np.diff(values) < 0).any()
+        daily = [whole for whole in PERIODS_A_DAY if abs(count - whole) <= whole / 24]
+        if _SHORT_PERIODS.search(folded(name)) or (daily and (anew or re.search("period|interval", folded(name)))):
+            message = f"'{name}' seems to count parts of an hour, but each step is taken as an hour."
+            yield f"series/{file}", name, f"{message} {remedy} {24 / daily[0] if daily else 0.5:.6g}."
+            return
+    if (count := np.median(np.unique(times, return_counts=True)[1])) in PERIODS_A_DAY:
+        message = f"each date stands in {count:g} rows, but each step is taken as an hour."
+        yield f"series/{file}", HOURS, f"{message} {remedy} {24 / count:.6g}."
 
 
 def _may_weigh(values: np.ndarray, series: xr.DataArray, time: StepTimes) -> bool:

@@ -11,18 +11,20 @@ from typing import TYPE_CHECKING, Any
 from gridhedge.cases import ceilings
 from gridhedge.cases.checking.consistency import series_uses
 from gridhedge.cases.checking.references import check_case
+from gridhedge.cases.checking.totals import futures_without_total, note_totals
+from gridhedge.cases.files.energy_columns import with_energy_as_power
+from gridhedge.cases.files.overrides import EVERYWHERE, is_setting, override
 from gridhedge.cases.files.sources import Book, Folder, open_source
 from gridhedge.cases.model.added_columns import Extension, row_classes
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.columns import columns_of
-from gridhedge.cases.model.rows import LATER_TABLES, TABLES, Named, Scenario
-from gridhedge.cases.model.settings import MAPPINGS, Settings
-from gridhedge.cases.parsing.quantities import POINT, Quantity, check_currencies
-from gridhedge.cases.parsing.settings_file import as_yaml_text, is_null, read_settings
+from gridhedge.cases.model.rows import LATER_TABLES, TABLES, Scenario
+from gridhedge.cases.model.settings import Settings
+from gridhedge.cases.parsing.quantities import check_currencies
+from gridhedge.cases.parsing.settings_file import as_yaml_text, read_settings
 from gridhedge.cases.parsing.sheets import folded, read_sheet
 from gridhedge.cases.parsing.tables import read_table
-from gridhedge.cases.parsing.units import UNITS
-from gridhedge.cases.problems import CaseError, Findings, Problem, nearest, unknown
+from gridhedge.cases.problems import CaseError, Findings, Problem, nearest
 from gridhedge.cases.series.reading import read_series
 
 if TYPE_CHECKING:
@@ -34,8 +36,8 @@ def read_case(
 ) -> Case:
     """Read and check a case, which is a folder or a workbook, or raise ``CaseError`` with all of its problems.
 
-    ``overrides`` replaces keys of ``case.yaml`` and cells named ``table.name.column``. ``extensions`` add columns
-    and checks.
+    ``overrides`` replaces keys of ``case.yaml`` and cells named ``table.name.column``, and with ``@all`` after
+    them also their changes. ``extensions`` add columns and checks.
     """
     source, findings = open_source(Path(folder)), Findings()
     try:
@@ -43,13 +45,14 @@ def read_case(
             source, {key: as_yaml_text(value) for key, value in (overrides or {}).items()}, extensions, findings
         )
         findings.raise_any()
+        case = with_energy_as_power(case, findings)
     except CaseError as error:
         raise CaseError(problem.relabelled(source.labels) for problem in error.problems) from None
     return replace(case, notes=tuple(note.relabelled(source.labels) for note in findings.notes))
 
 
 def _read(source: Folder | Book, given: Mapping[str, Any], extensions: Sequence[Extension], findings: Findings) -> Case:
-    keys = {key: value for key, value in given.items() if "." not in key or key.partition(".")[0] in MAPPINGS}
+    keys = {key.removesuffix(EVERYWHERE): value for key, value in given.items() if is_setting(key)}
     settings = read_settings(source.keys(findings), keys, source.name, findings)
     if settings.unbuilt_lines is None and source.imported:
         # Imports did not always write this key, and PyPSA's lines tie angles whatever their size.
@@ -65,12 +68,16 @@ def _read(source: Folder | Book, given: Mapping[str, Any], extensions: Sequence[
             unreadable.add(table)
         else:
             tables[table] = rows
-    for key in given.keys() - keys.keys():
-        _override_cell(tables, key, given[key], findings)
+    tables["futures"] = futures_without_total(tables, findings)
+    note_totals(tables, findings)
+    for key, value in given.items():
+        override(tables, key, value, findings)
 
     if not tables["scenarios"] and "scenarios" not in unreadable and (lone := source.lone_series(findings)):
         tables["scenarios"] = (Scenario(name="base", series=lone),)
     _refuse_too_many(tables["scenarios"], settings)
+    if len(tables["futures"]) > ceilings.SCENARIOS:
+        raise CaseError([Problem("futures.csv", ceilings.beyond(ceilings.SCENARIOS, "futures", "Keep fewer"))])
     tables["scenarios"], series = _read_all_series(source, tables, settings, findings)
     source.check_unread([scenario.series for scenario in tables["scenarios"]], findings)
     check_currencies(settings.currency, findings)
@@ -124,34 +131,3 @@ def _read_all_series(
                 remedy = "Keep fewer scenarios, or fewer columns"
                 raise CaseError([Problem("series/", ceilings.beyond(ceilings.SERIES_VALUES, "values", remedy))])
     return tuple(scenarios), {name: own for name, own in series.items() if own is not None}
-
-
-def _override_cell(tables: dict[str, Any], key: str, value: Any, findings: Findings) -> None:
-    table, _, rest = key.partition(".")
-    name, _, header = rest.rpartition(".")
-    named = [table for table, kind in TABLES.items() if issubclass(kind, Named)]
-    try:
-        if not name:
-            raise ValueError("expected a key of case.yaml, or table.name.column.")
-        if table not in named:
-            raise ValueError(unknown("table", table, named))
-        names = [row.name for row in tables[table]]
-        if name not in names:
-            raise ValueError(unknown(f"name in {table}.csv", name, names))
-        columns = columns_of(type(tables[table][0]))
-        if header not in columns:
-            raise ValueError(unknown("column", header, columns))
-        if isinstance(value, list | dict) or (is_null(value) and columns[header].required):
-            raise ValueError("needs a single value.")
-        if header in UNITS and not is_null(value):
-            value, currency = Quantity(header, UNITS[header]).read(value, POINT)
-            findings.saw_currency(currency, f"--set {key}", None, header)
-        cell = columns[header].default if is_null(value) else columns[header].parse(value)
-    except ValueError as error:
-        findings.add(f"--set {key}", str(error))
-        return
-    new = {columns[header].attribute: cell}
-    tables[table] = tuple(replace(row, **new) if row.name == name else row for row in tables[table])
-    for change in tables["changes"]:
-        if (change.table, change.name, change.header) == (table, name, header):
-            findings.note(f"--set {key}", "changes.csv still replaces this cell where its rows apply.")

@@ -25,6 +25,7 @@ class FutureTree:
 
     def __init__(self, futures: Sequence[Future], years: Sequence[int]) -> None:
         self._rows = {own.name: own for own in futures}
+        self._known: dict[tuple[str, float], str] = {}
         total = sum(own.probability for own in futures)
         self.probability: dict[str | None, float] = {
             own.name: own.probability / total for own in futures if own.probability
@@ -42,16 +43,29 @@ class FutureTree:
                     self.paths[name].append(len(self.branches))
                 self.branches.append(Branch(year, known, parent, sum(self.probability[name] for name in names)))
 
+    def parent(self, name: str) -> str | None:
+        return self._rows[name].parent
+
     def lineage(self, name: str | None, year: float) -> list[str]:
         """The future and those of its ancestors that have parted by a year, the oldest first."""
-        found: list[str] = []
+        names, name = [], self.known_as(name, year)
         while name is not None:
-            own = self._rows[name]
-            if own.parent is None or (own.from_year or 0) <= year:
-                found.insert(0, name)
-            name = own.parent
-        return found
+            names.append(name)
+            name = self.parent(name)
+        return names[::-1]
 
     def known_as(self, name: str | None, year: float) -> str | None:
         """The future that stands for all that cannot be told from this one in a year."""
-        return self.lineage(name, year)[-1] if name is not None else None
+        if name is None:
+            return None
+        # The answer is kept for each future on the way, so that a long chain is climbed only once.
+        climbed = []
+        while (name, year) not in self._known:
+            row = self._rows[name]
+            if row.parent is None or (row.from_year or 0) <= year:
+                self._known[name, year] = name
+            else:
+                climbed.append((name, year))
+                name = row.parent
+        self._known.update(dict.fromkeys(climbed, self._known[name, year]))
+        return self._known[name, year]

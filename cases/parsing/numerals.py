@@ -16,6 +16,7 @@ _WRITTEN = {
     )
     for mark, other in (".,", ",.")
 }
+_NUMERAL = re.compile(r"[-+\u2212]?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?%?")
 _LOOKALIKES = str.maketrans("\u2212\u2019", "-'")
 _MARKS = {"point": ".", "comma": ","}
 
@@ -67,6 +68,11 @@ class Notation:
             f"'{text}' is ambiguous: its {'point' if '.' in text else 'comma'} may mark decimals or thousands. "
             "Add 'decimal: point' or 'decimal: comma' to case.yaml."
         )
+
+
+def looks_like_number(cell: str) -> bool:
+    """In any notation."""
+    return _NUMERAL.fullmatch(cell) is not None
 
 
 def _bare(cell: str) -> str:

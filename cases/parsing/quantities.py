@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from gridhedge.cases.model.columns import is_number
 from gridhedge.cases.parsing.numerals import Notation, Stored
-from gridhedge.cases.parsing.units import SHARE, Unit, may_be_one_currency, scaled, split_cell, unit_of
+from gridhedge.cases.parsing.units import Unit, may_be_one_currency, scaled, split_cell, unit_of
 from gridhedge.cases.problems import Findings
 
 POINT = Notation(frozenset(), ",")
@@ -22,26 +22,33 @@ class Quantity:
 
     def read(self, cell: str, notation: Notation) -> tuple[str, str | None]:
         """The plain number and its currency. What is no number stays as it is. Raises ``ValueError``."""
-        numeral, own = split_cell(cell) if self.wants else (cell, None)
-        header = self.header
-        factor = header.factor(self.name, self.wants) if header else None
-        if own and header and own.currency and header.currency and not own.below and own.size == 1:
-            if not may_be_one_currency(own.currency, header.currency):
+        if "|" in cell and self.name == "also_efficiency":
+            return "|".join(self.read(part.strip(), notation)[0] for part in cell.split("|")), None
+        numeral, beside = split_cell(cell) if self.wants else (cell, None)
+        header, unit = self.header, beside or self.header
+        if beside and header and beside.currency and header.currency and not beside.below and beside.size == 1:
+            if not may_be_one_currency(beside.currency, header.currency):
                 raise ValueError(f"'{cell}' is not in the header's {header.text}. Convert it.")
-        elif own:
-            factor = own.factor(self.name, self.wants)
+            unit = header
+        factor = unit.factor(self.name, self.wants) if unit else None
         text = numeral if isinstance(cell, Stored) else notation.plain(numeral)
         if not is_number(text):
-            if header and factor != 1 and not own:
+            if header and (factor != 1 or header.inverse) and not beside:
                 raise ValueError(
                     f"'{cell}' is not a number of {header.text}. Give one, or for a series remove the unit."
                 )
             return cell, None
-        unsure = header and not own and self.wants == SHARE and factor != 1 and 0 < float(text) <= 1
-        if unsure and self.name.endswith(("efficiency", "availability")):
+        if header and header.is_percent and not beside and self._looks_like_share(text):
             raise ValueError(f"the header says percent, but {cell} looks like a share. Write it with a % sign.")
-        currency = (own and own.currency) or (header and header.currency) or None
-        return text if factor is None else scaled(text, factor), currency
+        currency = (beside and beside.currency) or (header and header.currency) or None
+        return text if unit is None or factor is None else scaled(text, factor, unit.inverse), currency
+
+    def _looks_like_share(self, percent: str) -> bool:
+        if "inf" in percent.lower():
+            return False
+        if self.name == "target":
+            return 0 < float(percent) < 1
+        return self.name.endswith(("efficiency", "availability")) and 0 < float(percent) <= 1
 
 
 def header_unit(text: str) -> Unit | None:

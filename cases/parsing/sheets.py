@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import re
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -14,12 +14,15 @@ from typing import Any
 from gridhedge.cases import ceilings
 from gridhedge.cases.parsing.formulas import as_typed
 from gridhedge.cases.parsing.text import read_text
-from gridhedge.cases.parsing.units import split_header
+from gridhedge.cases.parsing.units import header_parts
 from gridhedge.cases.parsing.workbooks import OTHER_WORKBOOKS, WORKBOOKS, Cells, Tab, Workbook
 from gridhedge.cases.problems import Findings, InputError
 
 _TITLE_ROWS = 30
 _REMARKS = re.compile(r"#.*|(note|comment|remark|source|reference|description)s?")
+_TOTAL = re.compile(
+    r"(grand_|sub_?)?(totals?|totale?|sum|summe|somme|suma|gesamt|gesamtsumme|insgesamt|totaal|\u03c3):?"
+)
 
 
 def folded(header: str) -> str:
@@ -30,6 +33,16 @@ def folded(header: str) -> str:
 def is_remark(header: str) -> bool:
     """Whether this heads a column of the user's own."""
     return _REMARKS.fullmatch(folded(header)) is not None
+
+
+def says_total(cell: str) -> bool:
+    return _TOTAL.fullmatch(folded(cell)) is not None
+
+
+def header_names(header: str) -> list[str]:
+    """How a header with a unit may be named, folded: without the unit, and then by what stands before that."""
+    before, unit, after = header_parts(header)
+    return [folded(name) for name in (f"{before} {after}", *[before] * bool(before and after))] if unit else []
 
 
 @dataclass(frozen=True)
@@ -51,8 +64,25 @@ class Sheet:
         """The columns up to the last that has a header."""
         return max((place for place, name in enumerate(self.header, 1) if name), default=0)
 
-    def rows(self, findings: Findings) -> dict[int, list[str]] | None:
-        """By row number, the ``width`` cells of each row that is not empty. None if the quotes do not pair up."""
+    @property
+    def length(self) -> int:
+        return len(self.lines)
+
+    def cells_of(self, index: int) -> list[str]:
+        """Those of one line below the header, taken by itself."""
+        try:
+            return next(_split([self.lines[index]], self.separator), [])
+        except csv.Error:
+            return [self.lines[index]]
+
+    def up_to(self, index: int) -> Sheet:
+        return replace(self, lines=self.lines[:index])
+
+    def rows(self, findings: Findings, needed: Collection[str] | None = None) -> dict[int, list[str]] | None:
+        """By row number, the ``width`` cells of each row that is not empty. None if the quotes do not pair up.
+
+        A worksheet may show errors in columns whose folded header is not ``needed``.
+        """
         rows, number = {}, self.header_row
         try:
             for number, cells in enumerate(self._cells(), self.header_row + 1):
@@ -86,10 +116,23 @@ class _Worksheet(Sheet):
 
     cells: Cells
 
-    def rows(self, findings: Findings) -> dict[int, list[str]] | None:
+    @property
+    def length(self) -> int:
+        return len(self.cells.rows) - self.header_row
+
+    def cells_of(self, index: int) -> list[str]:
+        return self.cells.rows[self.header_row + index]
+
+    def up_to(self, index: int) -> Sheet:
+        last = self.header_row + index
+        faults = {place: fault for place, fault in self.cells.faults.items() if place[0] <= last}
+        return replace(self, cells=replace(self.cells, rows=self.cells.rows[:last], faults=faults))
+
+    def rows(self, findings: Findings, needed: Collection[str] | None = None) -> dict[int, list[str]] | None:
         for (number, place), fault in self.cells.faults.items():
             name = self.header[place] if place < self.width else ""
-            if number == self.header_row or (number > self.header_row and not is_remark(name)):
+            is_read = not is_remark(name) if needed is None else folded(name) in needed
+            if number == self.header_row or (number > self.header_row and is_read):
                 findings.add(self.file, fault, number, name or None)
         return super().rows(findings)
 
@@ -134,6 +177,8 @@ def read_sheet(
                 if found and 2 * found > len(cells) > 2:
                     break
                 above.append(cells)
+                if best[0] > 0 and sheet.separator == separator and _has_steps(above[sheet.header_row :]):
+                    break
         except csv.Error as error:
             if best[0] < 0 and separator == "\t":
                 findings.add(file, f"not valid CSV: {error}. Look for an unclosed quote.", first + 1)
@@ -141,11 +186,16 @@ def read_sheet(
     return sheet
 
 
+def _has_steps(rows: list[list[str]]) -> bool:
+    """Whether the rows below a header start as steps do. A legend further down may name the columns again."""
+    return len(rows) == 2 and all(cells and cells[0][:1].isdigit() for cells in rows)
+
+
 def _as_header(cells: list[str], wanted: set[str], first: bool) -> tuple[int, int]:
     """How well a row would do as the header: by its known names, and then by its words."""
     # Numbers are not folded: that would take long, and a header that is one has no other spelling.
     words = [cell for cell in cells if cell[:1].isalpha()]
-    names = [name if (name := folded(word)) in wanted else folded(split_header(word)[0]) for word in words]
+    names = [name for word in words for name in ([folded(word)] if folded(word) in wanted else header_names(word))]
     found = len(wanted.intersection([*cells, *names]))
     return found, len(words) if found or first else -1
 

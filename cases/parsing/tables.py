@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
 from gridhedge.cases.ceilings import TABLE_BYTES
 from gridhedge.cases.model.columns import Column, columns_of, is_number, joined
-from gridhedge.cases.model.rows import Row
+from gridhedge.cases.model.rows import TABLES, Change, Row
 from gridhedge.cases.model.settings import Settings
 from gridhedge.cases.parsing.numerals import Notation
 from gridhedge.cases.parsing.quantities import Quantity, header_unit
-from gridhedge.cases.parsing.sheets import Sheet, folded, is_remark, read_sheet
-from gridhedge.cases.parsing.units import LIMIT_UNITS, UNITS, Unit, split_header
+from gridhedge.cases.parsing.row_units import PER_MWH, row_dependent, units_by_row
+from gridhedge.cases.parsing.sheets import Sheet, folded, is_remark, read_sheet, says_total
+from gridhedge.cases.parsing.units import UNITS, Unit, split_cell, split_header
 from gridhedge.cases.parsing.workbooks import Tab
 from gridhedge.cases.problems import Findings, nearest, unknown
 
@@ -40,12 +42,15 @@ def parse_rows(
 ) -> tuple[R, ...]:
     """Typed rows. A bad cell is reported and takes its default, so that checking can go on."""
     columns = columns_of(kind)
-    places, units = _places(sheet, cells, columns, findings)
+    dependent = ("value",) if issubclass(kind, Change) else row_dependent(kind)
+    places, units = _places(sheet, cells, columns, dependent, findings)
     numeric = {name for name in places if _is_numeric(name, columns)}
     _check_title(sheet, places, numeric, columns, findings)
     notation = Notation.of({row[places[name]] for row in cells.values() for name in numeric}, sheet.separator, decimal)
     blank = {column.attribute: "" for column in columns.values() if column.required}
     ends = (min(cells), max(cells)) if len(cells) > 1 else ()
+    by_name = ({name: row[place] for name, place in places.items()} for row in cells.values())
+    wanted = units_by_row(kind, dict(zip(cells, by_name))) if row_dependent(kind) else {}
 
     rows = []
     for number, row in cells.items():
@@ -57,7 +62,12 @@ def parse_rows(
             try:
                 if cell := row[place]:
                     if name in numeric and (name in units or "column" in places or not cell.isdecimal()):
-                        cell, currency = _quantity(name, row, places, units).read(cell, notation)
+                        quantity = _quantity(name, row, places, units, wanted.get(number, UNITS))
+                        if _is_mislabelled_price(quantity, cell) and name in dependent:
+                            message = f"this price is paid for each {str(quantity.wants).split('/')[1]}, not MWh."
+                            findings.note(sheet.file, f"{message} Correct its unit.", number, name)
+                            quantity = replace(quantity, wants=PER_MWH)
+                        cell, currency = quantity.read(cell, notation)
                         findings.saw_currency(currency, sheet.file, number, name)
                     cell = folded(_changed(cell)[0]) if name == "column" else str(cell)
                     values[columns[name].attribute] = columns[name].parse(cell)
@@ -66,21 +76,38 @@ def parse_rows(
             except ValueError as error:
                 findings.add(sheet.file, str(error), number, name)
         rows.append(kind(row=number, **values))
+    if "value" in dependent and "value" not in places and not findings.has(sheet.file, sheet.header_row):
+        _require_values(sheet, rows, findings)
     return tuple(rows)
+
+
+def _require_values(sheet: Sheet, changes: list[Any], findings: Findings) -> None:
+    """A case that is written with changes that only clear cells has no such column."""
+    targets = [columns_of(TABLES.get(change.table, Settings)).get(change.header) for change in changes]
+    if any(target and target.default not in (None, ()) for target in targets):
+        findings.add(sheet.file, "this column is required. Add it, with the new values.", sheet.header_row, "value")
 
 
 def _is_numeric(name: str, columns: Mapping[str, Column]) -> bool:
     return columns[name].parse not in (str, str.lower, joined) or name == "value"
 
 
-def _quantity(name: str, row: list[str], places: Mapping[str, int], units: Mapping[str, Unit]) -> Quantity:
-    """The unit of a change's value follows from its column, and that of a limit from its kind."""
+def _quantity(
+    name: str, row: list[str], places: Mapping[str, int], units: Mapping[str, Unit], wanted: Mapping[str, str]
+) -> Quantity:
+    """The unit of a change's value follows from its column."""
     if name == "value" and "column" in places:
         changed, unit = _changed(row[places["column"]])
         return Quantity(folded(changed), UNITS.get(folded(changed)), header_unit(unit) or units.get(name))
-    if name in ("min", "max") and "kind" in places:
-        return Quantity(name, LIMIT_UNITS.get(row[places["kind"]].lower()), units.get(name))
-    return Quantity(name, UNITS.get(name), units.get(name))
+    return Quantity(name, wanted.get(name, UNITS.get(name)), units.get(name))
+
+
+def _is_mislabelled_price(quantity: Quantity, cell: str) -> bool:
+    """A table of rules may head all its prices as per MWh, though some are for tonnes or MW."""
+    if quantity.name != "price" or quantity.wants == PER_MWH:
+        return False
+    written = [unit for unit in (split_cell(cell)[1], quantity.header) if unit and unit.below]
+    return bool(written) and written[0].below == ("MWh",)
 
 
 def _changed(cell: str) -> tuple[str, str]:
@@ -90,13 +117,17 @@ def _changed(cell: str) -> tuple[str, str]:
 
 def _unit(name: str, text: str, columns: Mapping[str, Column]) -> Unit | None:
     unit = header_unit(text)
-    if unit and name not in ("min", "max") and not (name == "value" and "column" in columns):
+    if unit:
         unit.factor(name, UNITS.get(name) if _is_numeric(name, columns) else None)
     return unit
 
 
 def _places(
-    sheet: Sheet, cells: Mapping[int, list[str]], columns: Mapping[str, Column], findings: Findings
+    sheet: Sheet,
+    cells: Mapping[int, list[str]],
+    columns: Mapping[str, Column],
+    dependent: Collection[str],
+    findings: Findings,
 ) -> tuple[dict[str, int], dict[str, Unit]]:
     """Where each known column stands, and the unit of those whose header gives one."""
     places: dict[str, int] = {}
@@ -115,7 +146,7 @@ def _places(
         elif name in columns:
             places[name] = place
             try:
-                if own := _unit(name, unit, columns):
+                if own := header_unit(unit) if name in dependent else _unit(name, unit, columns):
                     units[name] = own
             except ValueError as error:
                 findings.add(sheet.file, str(error), sheet.header_row, header)
@@ -126,6 +157,9 @@ def _places(
                 findings.note(sheet.file, "this column is taken as remarks, and not read.", sheet.header_row, name)
         else:
             misspelt.add(meant := nearest(name, columns))
+            if name.startswith("heat_rate") and "efficiency" in columns:
+                message = "a heat rate is given as an efficiency with its unit. Head it as in 'efficiency (Btu/kWh)'."
+                findings.add(sheet.file, message, sheet.header_row, name)
             hint = " To keep a column of your own, start its header with #." * (not meant)
             findings.add(sheet.file, unknown("column", name, columns) + hint, sheet.header_row, name)
     for name, column in columns.items():
@@ -139,7 +173,7 @@ def _not_data(row: list[str], places: Mapping[str, int], numeric: set[str], colu
     filled = {name: row[place] for name, place in places.items() if row[place]}
     if all(name in filled for name in places if columns[name].required):
         return ""
-    if row[0].casefold() in ("total", "sum"):
+    if says_total(next(filter(None, row))):
         return "totals"
     units = [cell for name, cell in filled.items() if name in numeric]
     return "units" if any(re.search(r"\b[kMG]Wh?\b|%", cell) and not cell[0].isdigit() for cell in units) else ""

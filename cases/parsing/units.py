@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import lru_cache
 
 SHARE = "a share"
+UNCLEAR = "unclear"
 _OF_COLUMNS = {
     "MW": "capacity max_build max_capacity unit_size block_size scale inflow_scale built retired "
     "commitment_size initial_on initial_output min_power max_power",
@@ -36,7 +38,6 @@ _OF_COLUMNS = {
     "base_level min_share max_share min_startup_share max_startup_share weight tail",
 }
 UNITS = {column: unit for unit, columns in _OF_COLUMNS.items() for column in columns.split()}
-LIMIT_UNITS = {"build": "MW", "retire": "MW", "capacity": "MW", "co2": "t", "energy": "MWh", "volume": "MW km"}
 # The period that a column is given for may be named or left out.
 _PERIODS = {
     "standing_loss": "h",
@@ -49,14 +50,20 @@ _PERIODS = {
 }
 
 _THOUSANDS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
+_JOULES = ("kj", "mj", "gj", "tj", "pj")
 _WORDS: dict[str, tuple[str, Decimal]] = {
     word: (base, Decimal(str(size)))
     for base, size, words in (
         *(("MW", Decimal(size) / 10**6, f"{prefix}w {prefix}wp") for prefix, size in _THOUSANDS.items()),
         *(("MWh", Decimal(size) / 10**6, f"{prefix}wh") for prefix, size in _THOUSANDS.items()),
         *(("t", size, f"{prefix}t") for prefix, size in _THOUSANDS.items()),
-        ("MWh", 1 / Decimal("3.6"), "gj"),
+        *(("MWh", Decimal(10) ** (3 * power) / 3_600_000, word) for power, word in enumerate(_JOULES)),
         ("MWh", "0.29307107", "mmbtu"),
+        ("MWh", "0.00000029307107", "btu"),
+        ("MWh", "0.029307107", "therm therms"),
+        ("MWh", "0.000001163", "kcal"),
+        ("MWh", "1.163", "gcal"),
+        ("t", "0.00045359237", "lb lbs"),
         ("t", 1, "tonne tonnes"),
         ("t", "0.001", "kg"),
         ("t", "0.000001", "g"),
@@ -81,6 +88,11 @@ _MULTIPLES = {"": 1, "k": 10**3, "thousand": 10**3, "m": 10**6, "mio": 10**6, "m
 _SUM = re.compile(rf"({'|'.join(_MULTIPLES)}) ?({_MONEY})(?: ?(?:19|20)\d\d)?")
 _QUALIFIED = re.compile(r"(.+?)[ _]?(?:co2(?:eq?)?|el|e|th|fuel)")
 _BRACKETED = re.compile(r"(.*?\S)[\s_]*[(\[]([^()\[\]]+)[)\]]")
+_IN_BRACKETS = re.compile(r"[(\[](?:in )?([^()\[\]]+)[)\]]")
+_AS_A_WORD = re.compile(r"(?<![^\s_,])(?:in[\s_])?((?:[^\s_,]+/)?[kmgt]wh?(?:/h)?|%)(?![^\s_,])", re.IGNORECASE)
+# Without brackets, these are more often the end of a name than a unit.
+_NAME_ENDINGS = re.compile(r"[\da-gi-z-]|lbs?|[kmtp]j|therms?|btu|[kg]cal")
+_HEAT = re.compile(r"(btu|j|cal|therms?|th|fuel)$")
 _WRITTEN = re.compile(
     rf"([-+\u2212]?)(?:({_MONEY}) ?)?([-+\u2212]?[.,]?\d(?:[\d.,'\u2019 ]*\d)?(?:e[-+]?\d+)?) ?(\D.*)?", re.IGNORECASE
 )
@@ -88,16 +100,34 @@ _WRITTEN = re.compile(
 
 @dataclass(frozen=True)
 class Unit:
-    """One of it is ``size`` of the case's own units, whose name is ``above`` over each of ``below``."""
+    """One of it is ``size`` of the case's own units, whose name is ``above`` over each of ``below``.
+
+    A heat rate is the ``inverse`` of an efficiency.
+    """
 
     text: str
     above: str
     below: tuple[str, ...]
     size: Decimal
     currency: str | None = None
+    inverse: bool = False
 
-    def factor(self, column: str, wanted: str | None) -> Decimal:
-        """What turns a number in this unit into one in the ``wanted`` unit. Raises ``ValueError`` if nothing does."""
+    @property
+    def is_percent(self) -> bool:
+        return self.above == SHARE and self.size == Decimal("0.01")
+
+    def factor(self, column: str, wanted: str | None, use: str = "") -> Decimal:
+        """What turns a number in this unit into one in the ``wanted`` unit. Raises ``ValueError`` if nothing does.
+
+        The ``use`` of a series is the column that names it.
+        """
+        if wanted == UNCLEAR:
+            raise ValueError(
+                f"the quantities and coefficients of this constraint leave its unit open. Remove '{self.text}', and "
+                "give the bound that their sum has in MW, MWh and tonnes."
+            )
+        if self.inverse and not (use or column).endswith("efficiency"):
+            raise ValueError(f"'{self.text}' is a heat rate, which only an efficiency can take. Convert the numbers.")
         if wanted is None:
             raise ValueError(f"{column} takes no unit. Remove '{self.text}'.")
         above, *below = wanted.split("/")
@@ -128,7 +158,11 @@ def unit_of(text: str) -> Unit | None:
     size, parts = above[1], list(filter(None, below))
     for _, own in parts:
         size /= own
-    return Unit(text, above[0], tuple(name for name, _ in parts), size, _CURRENCIES[money[2]] if money else None)
+    base, per = above[0], tuple(name for name, _ in parts)
+    if (base, per) == ("MWh", ("MWh",)) and (is_rate := bool(_HEAT.search(first))) != bool(_HEAT.search(rest[0])):
+        return Unit(text, SHARE, (), size, inverse=is_rate)
+    base, per = ("MW", ()) if (base, per) == ("MWh", ("h",)) else (base, ("MWh",) if per == ("MW", "h") else per)
+    return Unit(text, base, per, size, _CURRENCIES[money[2]] if money else None)
 
 
 def _word(text: str) -> tuple[str, Decimal] | None:
@@ -137,13 +171,37 @@ def _word(text: str) -> tuple[str, Decimal] | None:
 
 
 def split_header(header: str) -> tuple[str, str]:
-    """A header's name, and the unit in brackets or at its end. Without one, that is empty."""
-    if match := _BRACKETED.fullmatch(header):
-        return match[1], match[2].strip().removeprefix("in ")
-    for gap in re.finditer(r"[\s_,]+(?:in[\s_]+)?", header) if len(header) < 100 else ():
-        if gap.start() and unit_of(rest := header[gap.end() :]) and not re.fullmatch(r"[\da-gi-z-]", rest.lower()):
-            return header[: gap.start()], rest
-    return header, ""
+    """A header's name and its unit. Without one, that is empty."""
+    before, unit, after = header_parts(header)
+    return f"{before} {after}".strip(), unit
+
+
+@lru_cache(maxsize=1000)
+def header_parts(header: str) -> tuple[str, str, str]:
+    """What stands before the unit, the unit, and what stands after it. Brackets at the end may hold an unknown one."""
+    readings = list(_readings(header))
+    # In "Load [MW] - Malta (MT)", the last brackets hold the code of a region.
+    plain = [parts for parts in readings if not re.fullmatch(r"[A-Za-z][A-VX-Za-vx-z]", parts[1])]
+    if readings:
+        return (plain or readings)[0]
+    last = _BRACKETED.fullmatch(header)
+    return (last[1], last[2].strip().removeprefix("in "), "") if last else (header, "", "")
+
+
+def _readings(header: str) -> Iterator[tuple[str, str, str]]:
+    """Each known unit in a header with what stands around it, the one at its end first."""
+    last = _BRACKETED.fullmatch(header)
+    if last and unit_of(text := last[2].strip().removeprefix("in ")):
+        yield last[1], text, ""
+    for gap in re.finditer(r"[\s_,]+(?:in[\s_]+)?", header) if len(header) < 100 and not last else ():
+        if gap.start() and unit_of(rest := header[gap.end() :]) and not _NAME_ENDINGS.fullmatch(rest.lower()):
+            yield header[: gap.start()], rest, ""
+    for match in (*_IN_BRACKETS.finditer(header), *_AS_A_WORD.finditer(header)) if len(header) < 300 else ():
+        text, before, after = match[1].strip(), header[: match.start()].strip(" _,"), header[match.end() :]
+        # A lone letter or digit in brackets, as in G(i), tells one column from another.
+        is_unit = unit_of(text) and (len(text) > 1 or text in "%W") and not re.search(r"(?<![a-z])per$", before)
+        if is_unit and (before or after):
+            yield before, text, after.strip(" _,-:")
 
 
 def split_cell(cell: str) -> tuple[str, Unit | None]:
@@ -156,8 +214,12 @@ def split_cell(cell: str) -> tuple[str, Unit | None]:
     return (sign + numeral, unit) if unit and not rest.startswith("-") else (cell, None)
 
 
-def scaled(numeral: str, factor: Decimal) -> str:
+def scaled(numeral: str, factor: Decimal, inverse: bool = False) -> str:
     """In decimal arithmetic, so that 1.1 GW are the same number as 1100 MW."""
+    if inverse:
+        if not 1e-15 < (rate := float(scaled(numeral, factor).lower().replace(".inf", "inf"))) < 1e15:
+            raise ValueError(f"{numeral} is out of range. Give a heat rate that is above 0.")
+        return f"{1 / rate:.15g}"
     return numeral if factor == 1 or "inf" in numeral.lower() else f"{float(Decimal(numeral) * factor):.15g}"
 
 

@@ -14,10 +14,11 @@ from gridhedge.cases import ceilings
 from gridhedge.cases.parsing.sheets import folded, is_remark
 from gridhedge.cases.parsing.text import as_seen
 from gridhedge.cases.problems import Findings, InputError
-from gridhedge.cases.series.numeric_stamps import take_numeric_stamps
-from gridhedge.cases.series.stamps import is_date, parse_stamps, since_1970, utc_offset
+from gridhedge.cases.series.day_periods import spread_over_days
+from gridhedge.cases.series.stamps import is_date, since_1970, take_ends
 from gridhedge.cases.series.steps import HOURS, Steps
 from gridhedge.cases.series.stores import refuse_pickles
+from gridhedge.cases.series.time_columns import spare_numbers, take_time_columns
 
 ARRAY_FORMATS = {".parquet": "Parquet", ".nc": "NetCDF", ".zarr": "Zarr"}
 _TIME = ("time", "step", "snapshot", "snapshots", "timestamp", "datetime", "hour", "index")
@@ -35,9 +36,7 @@ def read_arrays(path: Path, file: str, used: Collection[str], findings: Findings
         reason = str(error).partition("\n")[0].rstrip(".") or type(error).__name__
         findings.add(file, f"cannot be read as {kind}: {reason}. Write it again.")
     else:
-        needed = {folded(name) for name in (*used, HOURS)}
-        take_numeric_stamps(steps := _steps(table, file, needed, findings), needed)
-        return steps
+        return _steps(table, file, {folded(name) for name in (*used, HOURS)}, findings)
     return None
 
 
@@ -102,7 +101,7 @@ def _steps(table: pd.DataFrame, file: str, needed: set[str], findings: Findings)
     if not isinstance(table.index, pd.RangeIndex):
         table = table.reset_index(allow_duplicates=True)
     steps = Steps([], np.empty((len(table), 0)), np.arange(1, len(table) + 1))
-    columns = []
+    columns, stamps, texts = [], {}, {}
     for header, cells in table.items():
         name = as_seen(str(header)).strip()
         if folded(name) in needed or (cells.dtype.kind in "fiub" and not is_remark(name)):
@@ -112,17 +111,33 @@ def _steps(table: pd.DataFrame, file: str, needed: set[str], findings: Findings)
                 cells = pd.to_numeric(cells.astype(str), errors="coerce")
             steps.names.append(name)
             columns.append(cells.to_numpy(float, na_value=np.nan))
-        elif name.startswith("#") or not len(cells):
+        elif not len(cells):
             continue
-        elif steps.times is None and cells.dtype.kind == "M":
-            steps.times, steps.time_header = since_1970(stamps := pd.DatetimeIndex(cells)), name
-            if stamps.tz:
-                offsets = np.unique(since_1970(stamps.tz_localize(None)) - steps.times)
-                steps.utc_offset = float(offsets[0]) if len(offsets) == 1 else 0.0
-        elif steps.times is None and is_date(str(cells.iloc[0])):
-            steps.times, steps.time_header = parse_stamps(texts := list(map(str, cells))), name
-            steps.utc_offset = utc_offset(texts)
+        elif cells.dtype.kind == "M":
+            stamps[name] = pd.DatetimeIndex(cells)
+        elif name.startswith("#") or is_date(str(cells.iloc[0])):
+            texts[name] = list(map(str, cells))
         else:
             findings.note(file, "this column holds no numbers, and is not read.", column=name)
     steps.values = np.column_stack([steps.values, *columns])
+    unmarked = [name for name in stamps if not name.startswith("#")]
+    if not unmarked:
+        take_time_columns(steps, texts, needed)
+    if stamps and steps.times is None:
+        _take_datetimes(steps, {name: stamps[name] for name in unmarked or stamps}, needed)
     return steps
+
+
+def _take_datetimes(steps: Steps, columns: dict[str, pd.DatetimeIndex], needed: set[str]) -> None:
+    """The first column gives the times of the steps, and a second may give their ends."""
+    (name, stamps), *others = columns.items()
+    times = since_1970(stamps)
+    steps.times, steps.time_header, steps.checked = times, name, not name.startswith("#")
+    if stamps.tz:
+        offsets = np.unique(since_1970(stamps.tz_localize(None)) - times)
+        steps.utc_offset = float(offsets[0]) if len(offsets) == 1 else 0.0
+    if not (times % 24).any() and 2 * len(np.unique(times)) <= len(times):
+        spread_over_days(steps, times, spare_numbers(steps, needed))
+        steps.times = times if steps.times is None else steps.times
+    elif others and len(times) > 1:
+        take_ends(steps, since_1970(others[0][1]))

@@ -13,20 +13,22 @@ import numpy as np
 from gridhedge.cases.ceilings import SERIES_BYTES
 from gridhedge.cases.model.columns import real
 from gridhedge.cases.model.settings import Settings
-from gridhedge.cases.parsing.numerals import Notation
+from gridhedge.cases.parsing.numerals import Notation, looks_like_number
 from gridhedge.cases.parsing.quantities import Quantity
-from gridhedge.cases.parsing.sheets import Sheet, folded, is_remark, read_sheet
+from gridhedge.cases.parsing.sheets import Sheet, folded, header_names, is_remark, read_sheet
 from gridhedge.cases.parsing.units import split_cell
 from gridhedge.cases.parsing.workbooks import Tab
 from gridhedge.cases.problems import Findings
-from gridhedge.cases.series.numeric_stamps import HOUR_OF_DAY, take_numeric_stamps
-from gridhedge.cases.series.stamps import is_clock, is_date, parse_stamps, utc_offset
+from gridhedge.cases.series.legends import without_legend
+from gridhedge.cases.series.stamps import is_date
 from gridhedge.cases.series.steps import HOURS, SHOWN, Steps
-from gridhedge.cases.series.units import bare_name, series_unit
+from gridhedge.cases.series.time_columns import is_time_column, take_time_columns
+from gridhedge.cases.series.units import series_unit
 
 Texts = Mapping[int, Sequence[str]]
 
-_NUMERAL = re.compile(r"[-+\u2212]?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?%?")
+# More than are shown, since those in an hour that the clocks skip are no faults.
+_FAULTS_KEPT = 200
 
 
 def read_csv(
@@ -35,19 +37,18 @@ def read_csv(
     sheet = read_sheet(path, file, findings, [*used, HOURS], SERIES_BYTES, settings.encoding)
     if sheet is None:
         return None
+    needed = {folded(name) for name in (*used, HOURS)}
+    needed |= {folded(header) for header in sheet.header if needed.intersection(header_names(header))}
+    sheet = without_legend(sheet, needed, findings)
     if len(sheet.header) == 1 and sheet.lines and (settings.decimal == "comma" or _has_decimal_commas(sheet.lines)):
         sheet = replace(sheet, separator="\t")
     _check_title(sheet, findings)
-    needed = {folded(name) for name in (*used, HOURS)}
-    needed |= {folded(header) for header in sheet.header if bare_name(header) in needed}
     if not (read := _read_plain(sheet, needed) or _read_cells(sheet, needed, used, settings.decimal, findings)):
         return None
     steps, texts = read
-    _take_stamps(sheet, steps, texts, findings)
-    take_numeric_stamps(steps, needed)
-    if steps.times is None:
+    take_time_columns(steps, _by_header(sheet, texts, findings), needed)
+    if steps.times is None or not steps.checked:
         _check_empty_rows(sheet, steps.rows, findings)
-        _take_labels(steps, texts)
     return steps
 
 
@@ -63,7 +64,7 @@ def _numeric(sheet: Sheet, needed: set[str], sample: Sequence[Sequence[str]]) ->
 
     def holds_numbers(place: int) -> bool:
         cells = (row[place].strip() for row in sample)
-        return any(_NUMERAL.fullmatch(cell) and not is_date(cell) for cell in cells)
+        return any(looks_like_number(cell) and not is_date(cell) for cell in cells)
 
     names = list(enumerate(sheet.header[: sheet.width]))
     return [p for p, name in names if folded(name) in needed or (not is_remark(name) and holds_numbers(p))]
@@ -103,7 +104,7 @@ def _read_plain(sheet: Sheet, needed: set[str]) -> tuple[Steps, Texts] | None:
 def _read_cells(
     sheet: Sheet, needed: set[str], used: Mapping[str, str], decimal: str | None, findings: Findings
 ) -> tuple[Steps, Texts] | None:
-    if (rows := sheet.rows(findings)) is None:
+    if (rows := sheet.rows(findings, needed)) is None:
         return None
     sample = list(rows.values())[:3]
     if (
@@ -123,7 +124,7 @@ def _read_cells(
     uses = {folded(name): use for name, use in used.items()} | {HOURS: HOURS}
     for place, name in enumerate(names):
         cells, faults = columns[numeric[place]], {}
-        use = uses.get(folded(name)) or uses.get(bare_name(name), "")
+        use = next(filter(None, map(uses.get, (folded(name), *header_names(name)))), "")
         read = known.setdefault(use, {})
         for cell in set(cells).difference(read):
             try:
@@ -132,7 +133,7 @@ def _read_cells(
                 unit = None if cell[-1].isdigit() and cell[0].isdigit() else split_cell(cell)[1]
                 if unit:
                     numeral, currency = Quantity(name, series_unit(use, unit)).read(cell, notation)
-                    findings.saw_currency(currency, sheet.file, None, name)
+                    findings.saw_currency(currency if use else None, sheet.file, None, name)
                 read[cell] = real(numeral if unit else notation.plain(cell))
             except ValueError as error:
                 faults[cell] = str(error)
@@ -140,43 +141,22 @@ def _read_cells(
             steps.converted.add(place)
         blank = 1.0 if folded(name) == HOURS else np.nan
         steps.values[:, place] = [read.get(cell, np.nan) if cell else blank for cell in cells]
-        for step in np.flatnonzero(np.isnan(steps.values[:, place]))[:SHOWN]:
-            steps.faults[step, place] = faults[cells[step]]
+        for step in np.flatnonzero(np.isnan(steps.values[:, place]))[:_FAULTS_KEPT]:
+            steps.faults[int(steps.rows[step]), name] = faults[cells[step]]
     return steps, {place: columns[place] for place in set(range(sheet.width)).difference(numeric)}
 
 
-def _take_stamps(sheet: Sheet, steps: Steps, texts: Texts, findings: Findings) -> None:
-    """The first column of dates gives the stamps, with the time of day from another column if it has none."""
-    texts = {p: cells for p, cells in sorted(texts.items()) if any(cells) and not sheet.header[p].startswith("#")}
-    dates = [place for place, cells in texts.items() if any(map(is_date, cells[:3]))]
-    clocks = [place for place, cells in texts.items() if is_clock(cells[0])]
-    for place in sorted(set(texts).difference(dates, clocks)):
-        message = "this column holds neither numbers nor time stamps such as 2030-01-31 14:00, and is not read."
-        findings.note(sheet.file, message, sheet.header_row, sheet.header[place] or str(place + 1))
-    if clocks and not dates:
-        steps.time_header = sheet.header[clocks[0]] or str(clocks[0] + 1)
-        times = parse_stamps([f"1970-01-01 {clock}" for clock in texts[clocks[0]]])
-        steps.times = times + 24 * np.cumsum(np.diff(times, prepend=0) < 0)
-    if dates:
-        cells = texts[dates[0]]
-        dateless = not any(":" in cell for cell in cells[:3])
-        steps.time_header = sheet.header[dates[0]] or str(dates[0] + 1)
-        steps.times = parse_stamps(
-            [f"{date} {clock}" for date, clock in zip(cells, texts[clocks[0]])] if dateless and clocks else cells
-        )
-        steps.utc_offset = utc_offset(cells)
-        if dateless and not clocks and len(set(cells)) <= len(cells) / 2:
-            # Dates alone, each many times, say nothing of a step unless its hour stands beside them.
-            hours = [own for name, own in zip(steps.names, steps.values.T) if folded(name) in HOUR_OF_DAY]
-            steps.times = steps.times + hours[0] if hours and 23 <= hours[0].max() <= 25 else None
-
-
-def _take_labels(steps: Steps, texts: Texts) -> None:
-    """Stamps that are not to be checked, as those of sample days, still label the steps in the results."""
-    for _, cells in sorted(texts.items()):
-        if cells and is_date(cells[0]) and not np.isnan(times := parse_stamps(cells)).any():
-            steps.times, steps.utc_offset, steps.checked = times, utc_offset(cells), False
-            return
+def _by_header(sheet: Sheet, texts: Texts, findings: Findings) -> dict[str, Sequence[str]]:
+    """The columns that may say when the steps are. One without a header of its own goes by its number."""
+    columns: dict[str, Sequence[str]] = {}
+    for place, cells in sorted(texts.items()):
+        header = sheet.header[place] or str(place + 1)
+        if any(cells) and (header.startswith("#") or is_time_column(cells)):
+            columns[f"{header} {place + 1}" if header in columns else header] = cells
+        elif any(cells):
+            message = "this column holds neither numbers nor time stamps such as 2030-01-31 14:00, and is not read."
+            findings.note(sheet.file, message, sheet.header_row, header)
+    return columns
 
 
 def _check_title(sheet: Sheet, findings: Findings) -> None:

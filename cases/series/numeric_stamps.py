@@ -7,29 +7,49 @@ import re
 import numpy as np
 import pandas as pd
 
-from gridhedge.cases.parsing.sheets import folded
+from gridhedge.cases.series.day_periods import HOUR_OF_DAY, Numbers, plain_name, spread_over_days
 from gridhedge.cases.series.stamps import since_1970
 from gridhedge.cases.series.steps import Steps
 
-HOUR_OF_DAY = ("hour", "hour_ending", "hour_of_day", "he", "time", "period")
+_DAY = ["year", "month", "day"]
 # A spreadsheet's count of days on 1 January 1970.
 _EPOCH_DAY = 25569
 
 
-def take_numeric_stamps(steps: Steps, needed: set[str]) -> None:
-    """Only columns that the case does not name can be stamps."""
-    if steps.times is not None or len(steps.rows) < 2:
-        return
-    spare = {folded(name): place for place, name in enumerate(steps.names) if folded(name) not in needed}
-    spare = {name: place for name, place in spare.items() if np.isfinite(steps.values[:, place]).all()}
-    groups = [[name] for name in spare if re.search("time|date", name)]
-    groups += [["year", "month", "day", hour] + ["minute"] * ("minute" in spare) for hour in HOUR_OF_DAY]
-    for places in ([spare[name] for name in group] for group in groups if spare.keys() >= set(group)):
-        columns = steps.values[:, places].T
-        if (times := _from_number(*columns) if len(places) == 1 else _from_calendar(*columns)) is not None:
-            steps.times, steps.time_header = times, steps.names[places[0]]
-            steps.names = ["" if place in places else name for place, name in enumerate(steps.names)]
+def take_numeric_stamps(steps: Steps, numbers: Numbers) -> None:
+    headers = {plain_name(header): header for header in numbers}
+    groups = [[name] for name in headers if re.search("time|date", name)]
+    groups += [[*_DAY, hour] + ["minute"] * ("minute" in headers) for hour in HOUR_OF_DAY]
+    for taken in ([headers[name] for name in group] for group in groups if headers.keys() >= set(group)):
+        columns = [numbers[header] for header in taken]
+        if (times := _from_number(*columns) if len(taken) == 1 else _from_calendar(*columns)) is not None:
+            steps.times, steps.time_header, steps.counted = times, taken[0], len(taken) == len(_DAY) + 1
+            steps.names = ["" if name in taken else name for name in steps.names]
             return
+    _take_days(steps, numbers, headers)
+
+
+def _take_days(steps: Steps, numbers: Numbers, headers: dict[str, str]) -> None:
+    """Dates without a time, as in 20300131 or in three columns."""
+    calendars = {
+        header: (values // 1e4, values // 100 % 100, values % 100)
+        for name, header in headers.items()
+        if re.search("dat[eu]|yyyymmdd", name) and (values := numbers[header]).min() > 19e6
+    }
+    if headers.keys() >= set(_DAY):
+        year, month, day = (numbers[headers[name]] for name in _DAY)
+        calendars[headers["year"]] = year, month, day
+    for header, calendar in calendars.items():
+        if (days := _from_calendar(*calendar, np.zeros(1))) is None:
+            continue
+        steps.time_header = header
+        if 2 * len(np.unique(days)) <= len(days):
+            spread_over_days(steps, days, numbers)
+        elif (np.diff(days) == 24).mean() > 0.75:
+            steps.times = days
+        # Cases with such columns have run without them, so a gap there must not stop one.
+        steps.lenient = steps.times is not None
+        return
 
 
 def _from_number(values: np.ndarray) -> np.ndarray | None:

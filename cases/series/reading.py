@@ -14,10 +14,12 @@ import xarray as xr
 from gridhedge.cases.model.settings import Settings
 from gridhedge.cases.parsing.sheets import folded
 from gridhedge.cases.parsing.workbooks import WORKBOOKS, Tab
-from gridhedge.cases.problems import Findings
+from gridhedge.cases.problems import Findings, listed, nearest
 from gridhedge.cases.series.array_files import ARRAY_FORMATS, read_arrays
+from gridhedge.cases.series.clock_changes import skipped_hours
 from gridhedge.cases.series.csv_files import read_csv
-from gridhedge.cases.series.stamps import check_count, check_stamps, moment
+from gridhedge.cases.series.spacing import check_count, stamped_lengths
+from gridhedge.cases.series.stamps import moment
 from gridhedge.cases.series.steps import HOURS, SHOWN, Steps
 from gridhedge.cases.series.units import convert_units
 
@@ -82,18 +84,18 @@ def read_series(
         findings.add(file, "has no time steps. Give a header, then one row for each step.")
         return None
     names, per_step = convert_units(steps, _respell(steps.names, used), used, file, findings)
+    _drop_skipped_hours(steps, [name in used for name in names], file, findings)
+    names = _drop_faulty_unused(steps, names, used, file, findings)
     if doubled := [name for name, count in Counter(names).items() if count > 1 and name]:
         for name in doubled:
             findings.add(file, "this column stands twice. Rename one.", steps.header_row, name)
         return None
     columns = dict(zip(names, steps.values.T))
     _check_values(steps, names, file, findings)
-    if steps.times is not None and steps.checked:
-        length = check_stamps(steps.times, columns.get(HOURS), steps.rows, file, steps.time_header, findings)
-        if HOURS not in columns and length != 1:
-            findings.note(file, f"each step lasts {length:g} h, by the time stamps. A column 'hours' overrides that.")
-            columns[HOURS] = np.full(len(steps.rows), length)
-    elif HOURS not in columns:
+    has_hours = HOURS in columns
+    if steps.times is not None and (lengths := stamped_lengths(steps, columns.get(HOURS), file, findings)) is not None:
+        columns[HOURS] = lengths
+    if not has_hours and (steps.times is None or not steps.checked):
         for name in (name for name in names if name not in used and folded(name) in _COUNTERS):
             check_count(columns[name], steps.rows, file, name, findings)
     for name in per_step if HOURS in columns else ():
@@ -112,16 +114,51 @@ def _respell(names: list[str], used: Collection[str]) -> list[str]:
     return [name if name in used and folded(name) != HOURS else spelt.get(folded(name), name) for name in names]
 
 
+def _drop_skipped_hours(steps: Steps, is_used: list[bool], file: str, findings: Findings) -> None:
+    blank = np.isnan(steps.values)[:, is_used].all(axis=1) & any(is_used)
+    if (skipped := skipped_hours(steps, blank)).any() and not skipped.all():
+        message = "the clocks skip this hour, so its empty rows are not read."
+        findings.note(file, message, int(steps.rows[skipped.argmax()]), steps.time_header)
+        steps.keep_rows(~skipped)
+
+
+def _drop_faulty_unused(
+    steps: Steps, names: list[str], used: Collection[str], file: str, findings: Findings
+) -> list[str]:
+    """What the case does not name may have gaps, or stand twice. Gives the names that are left."""
+    faulty, first = _are_faulty(steps.values), {name: place for place, name in reversed(list(enumerate(names)))}
+    doubtful = sorted({*np.flatnonzero(faulty.any(axis=0)).tolist(), *set(range(len(names))) - {*first.values()}})
+    if not doubtful:
+        return names
+    # A column whose name a table misspells must still be there to be suggested.
+    wanted = {*used, HOURS, *(nearest(name, names) for name in used if name not in first)}
+    dropped = [place for place in doubtful if names[place] not in wanted and (names[place] or faulty[:, place].any())]
+    gaps = [place for place in dropped if faulty[:, place].any()]
+    for places, fault in ((gaps, "lacks a number here"), (sorted({*dropped} - {*gaps}), "stands twice")):
+        if places:
+            row = int(steps.rows[faulty[:, places[0]].argmax()]) if places is gaps else steps.header_row
+            others = f" So it is with {listed(names[place] for place in places[1:])}." if places[1:] else ""
+            message = f"this column {fault}. Nothing uses it, so it is not read.{others}"
+            findings.note(file, message, row, names[places[0]])
+    kept = sorted(set(range(len(names))).difference(dropped))
+    steps.values, steps.names = steps.values[:, kept], [steps.names[place] for place in kept]
+    return [names[place] for place in kept]
+
+
+def _are_faulty(values: np.ndarray) -> np.ndarray:
+    return ~((values >= -1e15) & (values <= 1e15))
+
+
 def _check_values(steps: Steps, names: list[str], file: str, findings: Findings) -> None:
     """Report what no step may hold, and put 1 in its place so that checking can go on."""
     values = steps.values
-    bad = ~((values >= -1e15) & (values <= 1e15))
+    bad = _are_faulty(values)
     if HOURS in names:
         bad[:, names.index(HOURS)] |= values[:, names.index(HOURS)] <= 0
     for place in np.flatnonzero(bad.any(axis=0)):
         faulty = np.flatnonzero(bad[:, place])
         for count, step in enumerate(faulty[:SHOWN], 1):
-            message = steps.faults.get((step, int(place))) or _fault(values[step, place])
+            message = steps.faults.get((int(steps.rows[step]), steps.names[place])) or _fault(values[step, place])
             more = f" ({len(faulty) - SHOWN} more below in this column.)" * (count == SHOWN < len(faulty))
             findings.add(file, message + more, int(steps.rows[step]), names[place])
     values[bad] = 1

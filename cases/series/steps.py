@@ -12,10 +12,12 @@ SHOWN = 5
 
 @dataclass
 class Steps:
-    """``values`` is over step and name, with NaN for what is no number. ``faults`` may say why, by step and place.
+    """``values`` is over step and name, with NaN for what is no number. ``faults`` may say why, by row and name.
 
-    ``times`` are hours since 1970, in UTC if the file gave a ``utc_offset``. Those that are not ``checked`` only label
-    the steps. The places that are ``converted`` had a unit in their cells, which stands for any in the header.
+    ``times`` are hours since 1970, in UTC if the file gave a ``utc_offset``, and ``ends`` are those at which the file
+    says that the steps end. Stamps that are not ``checked`` need not follow one another, and a gap in those that are
+    ``lenient`` gets only a note. Steps that are ``counted`` have a date and a number within that day. The places that
+    are ``converted`` had a unit in their cells, which stands for any in the header.
     """
 
     names: list[str]
@@ -23,8 +25,15 @@ class Steps:
     rows: np.ndarray
     header_row: int | None = None
     times: np.ndarray | None = None
+    ends: np.ndarray | None = None
     time_header: str = ""
     utc_offset: float | None = None
     checked: bool = True
-    faults: dict[tuple[int, int], str] = field(default_factory=dict)
+    lenient: bool = False
+    counted: bool = False
+    faults: dict[tuple[int, str], str] = field(default_factory=dict)
     converted: set[int] = field(default_factory=set)
+
+    def keep_rows(self, kept: np.ndarray) -> None:
+        self.values, self.rows = self.values[kept], self.rows[kept]
+        self.times, self.ends = (None if hours is None else hours[kept] for hours in (self.times, self.ends))

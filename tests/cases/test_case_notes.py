@@ -168,7 +168,7 @@ def test_an_unused_column_that_may_give_lengths(header, lengths):
 @pytest.mark.parametrize(
     ("settings", "series"),
     [
-        (WEIGHTED, "load,weight 1,0.5 1,1.5"),
+        (f"{WEIGHTED}\nperiod_length: 2", "load,weight 1,0.5 1,0.5 1,1.5 1,1.5"),
         (YEAR, "hour,load 1,5 2,9 3,4"),
         (YEAR, "load,sun" + " 100,0 100,0.5" * 12),
         (YEAR, "load,hours" + " 100,3" * 8),

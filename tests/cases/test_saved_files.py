@@ -175,7 +175,7 @@ def test_leap_years_clock_changes_and_longer_steps():
     assert "29 February" in read_case(stamped(leap[(leap.month != 2) | (leap.day != 29)])).notes[0].message
     autumn = hours("2024-10-26", 48, tz="Europe/Berlin")
     assert len(values(read_case(stamped(autumn, "%Y-%m-%d %H:%M%z")))["load"]) == 48
-    assert "clocks changed" in refusal(stamped(autumn))
+    assert values(read_case(stamped(autumn))) == {"load": [1] * 48}
     assert len(values(read_case(stamped(autumn, head="#time")))["load"]) == 48
     assert values(read_case(stamped(hours("2030", 4, freq="15min"))))["hours"] == [0.25] * 4
     assert "column 'hours'" in refusal(stamped(hours("2030", 12, freq="MS")))
