@@ -9,14 +9,14 @@ from ruamel.yaml import YAMLError
 
 from gridhedge.cases.ceilings import TABLE_BYTES, YAML_BYTES
 from gridhedge.cases.parsing.numerals import Notation
-from gridhedge.cases.parsing.sheets import is_remark, read_sheet
+from gridhedge.cases.parsing.sheets import Sheet, is_remark, read_sheet
 from gridhedge.cases.parsing.text import read_text
 from gridhedge.cases.parsing.yamls import load_yaml
 from gridhedge.cases.problems import Findings
 
 
 def read_runs(path: Path) -> list[dict[str, Any]]:
-    """Values are text, or lists of it. An empty cell leaves its key as it is."""
+    """Values are text, or lists of it. An empty cell leaves its key as it is, and a row of them the whole case."""
     findings, runs = Findings(), None
     if not path.is_file():
         findings.add(str(path), "there is no such file. Name a CSV or YAML file of runs.")
@@ -43,6 +43,16 @@ def _from_yaml(path: Path, findings: Findings) -> list[dict[str, Any]] | None:
     return runs
 
 
+def _empty_row(sheet: Sheet, last: int) -> int | None:
+    """The first row of empty cells, which runs the case as it is. A blank line has cells only in a lone column."""
+    for index in range(sheet.length):
+        number, cells = sheet.header_row + index + 1, sheet.cells_of(index)
+        has_cells = len(cells) >= sheet.width and (sheet.width > 1 or bool(sheet.lines and '"' in sheet.lines[index]))
+        if not any(cells) and (has_cells or (number < last and (sheet.width == 1 or not sheet.lines))):
+            return number
+    return None
+
+
 def _from_table(path: Path, findings: Findings) -> list[dict[str, Any]] | None:
     sheet = read_sheet(path, str(path), findings, (), TABLE_BYTES, None)
     if sheet is None or (rows := sheet.rows(findings)) is None:
@@ -51,6 +61,12 @@ def _from_table(path: Path, findings: Findings) -> list[dict[str, Any]] | None:
     for key in {key for key in keys.values() if key and list(keys.values()).count(key) > 1}:
         findings.add(sheet.file, "this column stands twice. Remove one.", sheet.header_row, key)
     notation = Notation.of({row[place] for row in rows.values() for place in keys}, sheet.separator, None)
+    if (
+        rows
+        and all(any(row[place] for place in keys) for row in rows.values())
+        and (empty := _empty_row(sheet, max(rows)))
+    ):
+        rows = dict(sorted({**rows, empty: [""] * sheet.width}.items()))
     runs: list[dict[str, Any]] = []
     for number, row in rows.items():
         runs.append({})

@@ -47,7 +47,8 @@ def sweep(
     ----------
     vary
         The values for each key: one of ``case.yaml``, a cell ``table.name.column``, an option of ``run`` such as
-        ``seed``, or ``stabiliser.NAME`` for a parameter.
+        ``seed``, or ``stabiliser.NAME`` for a parameter. With ``@all`` after it, a key or cell also overrides
+        ``changes.csv``.
     runs
         A list of runs, each a mapping from such keys to values, or a CSV or YAML file of them.
     """

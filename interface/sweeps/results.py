@@ -20,6 +20,7 @@ from gridhedge.cases.parsing.formulas import as_typed
 from gridhedge.output import folders
 from gridhedge.pipeline.clock import Clock
 from gridhedge.pipeline.planning.variations import Variation, text_of
+from gridhedge.pipeline.store.damage import damaged_files
 from gridhedge.pipeline.store.reading import FORMAT
 from gridhedge.results.plan_and_costs import with_currency
 from gridhedge.results.result import versions
@@ -47,8 +48,10 @@ class Sweep:
 
 
 def read_summary(folder: Path) -> dict[str, Any] | None:
+    """A run whose summary is damaged counts as unfinished, and so is resumed."""
     path = folder / "summary.json"
-    return json.loads(path.read_text(encoding="utf-8")) if path.is_file() else None
+    whole = path.is_file() and not any(damaged_files(folder, [path.name]))
+    return json.loads(path.read_text(encoding="utf-8")) if whole else None
 
 
 def write_sweep(
@@ -85,11 +88,18 @@ def write_sweep(
         "currency": case.settings.currency,
         "varied": list(keys.values()),
         "runs": counts.to_dict(),
+        "notes": _input_notes(case, rows),
         "seconds": round(clock.seconds, 2),
         "versions": versions(),
     }
     write_summary(folder, summary)
     return Sweep(folder, summary, with_currency(table, case.settings.currency), dataset)
+
+
+def _input_notes(case: Case, summaries: Sequence[Mapping[str, Any]]) -> list[str]:
+    """Those on the case, and on the keys that runs set. A note on one run's result stays in its folder."""
+    on_keys = (note for summary in summaries for note in summary.get("notes", ()) if note.startswith("--set "))
+    return list(dict.fromkeys([*on_keys, *map(str, case.notes)]))
 
 
 def _column(values: Sequence[Any]) -> pd.Series:

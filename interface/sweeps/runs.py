@@ -22,6 +22,7 @@ from gridhedge.pipeline.clock import Clock, Stopped
 from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.options import Options
 from gridhedge.pipeline.planning.variations import Variation, lineage, text_of
+from gridhedge.pipeline.store.damage import require_whole
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.planning.resuming import require_same_case
 from gridhedge.planning.running import RunRequest, run_case
@@ -39,6 +40,7 @@ def claim(place: Destination, base: Case, *, overwrite: bool) -> None:
     if overwrite:
         folders.prepare(place.folder)
     elif record.is_file():
+        require_whole(place.folder, [_RECORD], place.shown, "Restore it, or start anew with --overwrite")
         require_same_case(json.loads(record.read_text(encoding="utf-8"))["case"], base, place.shown)
         return
     elif not folders.is_unused(place.folder):
@@ -73,6 +75,8 @@ class Runs:
         self.errors: dict[int, str] = {}
         self._blocks: dict[str, dict[Any, Any]] = {}
         self._at_once = 1
+        self._notes = dict.fromkeys(map(str, job.case.notes))
+        self._shown = len(self._notes)
 
     def _folder(self, number: int) -> Destination:
         return self.place / "runs" / self.names[number]
@@ -100,6 +104,7 @@ class Runs:
                         running[pool.submit(self._run, number, waiting.pop(number))] = number
                     for future in wait(running, 0.2, FIRST_COMPLETED).done:
                         number, done = running.pop(future), done + 1
+                        self._show_notes()
                         self.job.show(Notice(f"[{done}/{len(self.planned)}] {self._label(number)}: {future.result()}"))
                     busy = {self.planned[number].family for number in (*waiting, *running.values())}
                     for family in self._blocks.keys() - busy:
@@ -114,8 +119,16 @@ class Runs:
         free.sort(key=lambda number: self.planned[number].family not in self._blocks)
         return [] if self.job.clock.interrupted else free[: max(self._at_once - len(running), 0)]
 
+    def _show_notes(self) -> None:
+        """The runs themselves are silent, and most of their notes are the same."""
+        notes = list(self._notes)
+        for note in notes[self._shown :]:
+            self.job.show(Notice(f"Note: {note}", warning=True))
+        self._shown = len(notes)
+
     def _label(self, number: int) -> str:
-        return ", ".join(f"{key}={text_of(value)}" for key, value in self.planned[number].values.items())
+        values = self.planned[number].values
+        return ", ".join(f"{key}={text_of(value)}" for key, value in values.items()) or "the case as it is"
 
     def _run(self, number: int, sources: Sequence[int]) -> str:
         run, place = self.planned[number], self._folder(number)
@@ -126,6 +139,7 @@ class Runs:
         try:
             with failures_explained():
                 case = read_with_pieces(self.case, overrides, self.job.case.pieces)
+                self._notes.update(dict.fromkeys(map(str, case.notes)))
                 job = replace(self.job, case=case, clock=clock, show=lambda event: None)
                 workspace = replace(job, runner=job.runner.another()).workspace(options)
                 workspace.share_blocks(self._blocks.setdefault(run.family, {}))

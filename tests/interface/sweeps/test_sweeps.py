@@ -89,6 +89,36 @@ def test_a_list_of_runs_is_read_as_it_was_saved(name, text):
     assert read_runs(Path(name)) == [{"co2_price": "80.5", "scenarios": ["a", "b"]}, {"seed": "2"}]
 
 
+@pytest.mark.parametrize(
+    ("text", "runs"),
+    [
+        ("seed,gap\n,\n1,\n,\n", [{}, {"seed": "1"}]),
+        ("seed,gap\n1,\n,\n", [{"seed": "1"}, {}]),
+        ("seed\n\n1\n\n", [{}, {"seed": "1"}]),
+        ("seed\n1\n\n", [{"seed": "1"}]),
+        ("seed,#why\n,base\n,\n1,\n", [{}, {"seed": "1"}]),
+    ],
+)
+def test_a_row_of_empty_cells_is_one_run(text, runs):
+    Path("runs.csv").write_text(text)
+    assert read_runs(Path("runs.csv")) == runs
+
+
+def test_a_key_that_a_change_hides_is_noted_and_can_be_set_in_all_years(capsys):
+    case = write(
+        generators="name,node,capacity,fuel cc,grid,100,gas",
+        fuels="name,price gas,10",
+        changes="table,name,column,year,value fuels,gas,price,2030,15",
+    )
+    Path("runs.csv").write_text("fuels.gas.price,fuels.gas.price@all\n,\n100,\n,100\n")
+    assert main(["sweep", str(case), "--runs", "runs.csv", "--workers", "0", "--out", "out"]) == 0
+    table = pd.read_csv("out/sweep.csv")
+    assert table.objective.tolist() == pytest.approx([1500, 1500, 10_000])
+    notes = [json.loads(Path("out", folder, "summary.json").read_text())["notes"] for folder in (".", *table.folder)]
+    assert [any("write fuels.gas.price@all" in note for note in some) for some in notes] == [True, False, True, False]
+    assert "".join(capsys.readouterr()).count("changes.csv still replaces") == 1
+
+
 def test_a_list_of_runs_may_set_options(plant, capsys):
     Path("runs.csv").write_text("method,value_of_lost_load\nmonolith,\nbenders,20\n")
     assert main(["sweep", str(plant), "--runs", "runs.csv", "--workers", "0", "--out", "out"]) == 0
