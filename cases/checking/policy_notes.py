@@ -104,7 +104,8 @@ def _ends(link: Link) -> tuple[str, str]:
 
 def _margin(case: Case, policy: Policy) -> Doubts:
     nodes = region(case, policy)
-    plants: list[Any] = [row for row in (*case.generators, *case.storage) if row.derating and row.node in nodes]
+    located: list[Any] = [*case.generators, *case.storage]
+    plants = [row for row in located if row.derating and row.node in nodes]
     counted = [row for row in plants if not policy.technology or row.technology in policy.technology]
     unsized = (row for row in counted if isinstance(row, Storage) and row.held_cost is None and row.duration is None)
     if not policy.hours and (empty := [row.name for row in unsized if row.max_build and not row.min_duration]):

@@ -39,7 +39,9 @@ def crossroads() -> Case:
     case = town()
     return replace(
         _with_cells(case, wind={"lead_time": 5.0}),
-        settings=replace(case.settings, name="crossroads", years=(2030, 2035, 2040), resolution=3.0),
+        settings=replace(
+            case.settings, name="crossroads", years=(2030, 2035, 2040), resolution=3.0, intended=("lead_time",)
+        ),
         futures=(
             Future(name="steady", probability=0.5),
             Future(name="boom", probability=0.25, parent="steady", from_year=2035),

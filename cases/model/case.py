@@ -134,11 +134,12 @@ class Case(Tables):
         return given if all(has_hours) else min(given, 1.0)
 
     def in_future(self, name: str | None) -> Case:
-        """The case with the changes of one future. It shares its states with this one."""
+        """The case with the changes of one future. It shares with this one what no future changes."""
         if name == self.future:
             return self
         seen = replace(self, future=name)
-        object.__setattr__(seen, "_states", self._states)
+        for shared in ("_states", "tree", "_changes_by_scope", "_changing_futures", "_closing", "_extremes"):
+            object.__setattr__(seen, shared, getattr(self, shared))
         return seen
 
     def paths(self) -> list[Case]:
@@ -168,7 +169,7 @@ class Case(Tables):
         return [self.changes[i] for i in self._applied(year, scenario)]
 
     def _applied(self, year: int, scenario: str | None) -> tuple[int, ...]:
-        futures = [None, *self.tree.lineage(self.future, year)] if self.future else [None]
+        futures = [None, *self._changing_futures[self.tree.known_as(self.future, year)]] if self.future else [None]
         scopes = dict.fromkeys([(None, None), (year, None), (None, scenario), (year, scenario)])
         scoped = (i for future in futures for scope in scopes for i in self._changes_by_scope.get((future, *scope), ()))
         return tuple(i for i in scoped if self.changes[i].holds_in(year))
@@ -215,6 +216,10 @@ class Case(Tables):
         for index, change in sorted(enumerate(self.changes), key=lambda own: own[1].rank):
             scopes.setdefault((change.future, change.year, change.scenario), []).append(index)
         return scopes
+
+    @cached_property
+    def _changing_futures(self) -> dict[str | None, tuple[str, ...]]:
+        return self.tree.lineages({change.future for change in self.changes})
 
     @cached_property
     def _closing(self) -> list[tuple[str, Asset, int]]:

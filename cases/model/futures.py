@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import NamedTuple
 
 from gridhedge.cases.model.rows import Future
@@ -46,13 +46,19 @@ class FutureTree:
     def parent(self, name: str) -> str | None:
         return self._rows[name].parent
 
-    def lineage(self, name: str | None, year: float) -> list[str]:
-        """The future and those of its ancestors that have parted by a year, the oldest first."""
-        names, name = [], self.known_as(name, year)
-        while name is not None:
-            names.append(name)
-            name = self.parent(name)
-        return names[::-1]
+    def lineages(self, among: Container[str | None]) -> dict[str | None, tuple[str, ...]]:
+        """For each future, those of itself and its ancestors that are ``among`` some, the oldest first."""
+        lineages: dict[str | None, tuple[str, ...]] = {None: ()}
+        for start in self._rows:
+            climbed: list[str] = []
+            ancestor: str | None = start
+            while ancestor is not None and ancestor not in lineages:
+                climbed.append(ancestor)
+                ancestor = self.parent(ancestor)
+            for name in reversed(climbed):
+                inherited = lineages[self.parent(name)]
+                lineages[name] = (*inherited, name) if name in among else inherited
+        return lineages
 
     def known_as(self, name: str | None, year: float) -> str | None:
         """The future that stands for all that cannot be told from this one in a year."""
