@@ -90,9 +90,9 @@ def _profit_error(system: System, outcome: Outcome) -> float | None:
     if system.case.futures or system.measure.weight or system.whole_operation or system.allotments:
         # Then even what is built freely need not earn its cost on average.
         return None
-    own_limits = (*of_operation(system, outcome.operated.series), *(outcome.prices.limits or of_plan(system)))
-    if system.case.pieces or any(own.kind.startswith("constraint") and own.shadow_price != 0 for own in own_limits):
-        # A user's own constraint can give any asset a rent.
+    unpaid = (limit for limit in outcome.prices.limits or of_plan(system) if not limit.credits)
+    if system.case.pieces or any(limit.kind.startswith("constraint") and limit.shadow_price != 0 for limit in unpaid):
+        # A piece, or a constraint on the plan alone, can give any asset a rent.
         return None
     assets, sizing = earnings(system, outcome), system.sizing
     capital = assets.investment_cost + assets.fixed_cost

@@ -17,6 +17,7 @@ from gridhedge.pipeline.clock import Stopped
 from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.operation.oracles import Operated
 from gridhedge.pipeline.planning.monolith import require_fit
+from gridhedge.pipeline.planning.newton_start import joint_method
 from gridhedge.pipeline.planning.outcome import Outcome, Prices
 from gridhedge.pipeline.planning.sharpening import can_sharpen
 from gridhedge.pipeline.prices import extensive_prices
@@ -38,6 +39,7 @@ from gridhedge.tasks.prices.shadow_prices import ShadowPrice, of_plan
 # How far the plan may move while cuts are weighed. A single cut holds only close by.
 _FAR, _NEAR = 1.0, 0.002
 _PRECISION = 2e-5
+_PRICE_GAP = 1e-4
 _SIMULATED = Prices("simulated", "market", exact=False)
 
 
@@ -119,6 +121,8 @@ def _estimated(workspace: Workspace, outcome: Outcome) -> Outcome:
                 return replace(
                     outcome, prices=Prices(limits=_limits(workspace, outcome, outcome.operated.policy[0].cuts, _FAR))
                 )
+            if (multipliers := _with_whole_units_fixed(workspace, outcome)) is not None:
+                return _from_multipliers(workspace, outcome, multipliers)
             return _from_cuts(workspace, outcome) if outcome.trials and not system.measure.weight else outcome
     except Stopped:
         return outcome
@@ -184,10 +188,26 @@ def _from_multipliers(workspace: Workspace, outcome: Outcome, multipliers: Mappi
     )
 
 
+def _with_whole_units_fixed(workspace: Workspace, outcome: Outcome) -> dict[Key, Floats] | None:
+    """The multipliers of a joint solve, where the search has left the start's plan for other whole units."""
+    space = workspace.space
+    if not (space.program.integer.any() and can_sharpen(workspace)):
+        return None
+    workspace.emit(Notice("Solving for the planning prices."))
+    fixed = replace(space, program=space.program.with_integers_of(space.point(outcome.plan)))
+    newton = joint_method(workspace, fixed, workspace.linear_blocks(), workspace.system.chance)
+    newton.aim_at(min(workspace.options.target, _PRICE_GAP))
+    for point in newton:
+        if point.complementarity + point.residual <= newton.tolerance(point):
+            return newton.multipliers()
+    return None
+
+
 def _from_cuts(workspace: Workspace, outcome: Outcome) -> Outcome:
     """The master's multipliers weigh the cuts, and the same mix of the prices behind those is a planning dual."""
     system = workspace.system
-    tables = [cuts[~cuts.feasibility] for _, cuts in outcome.trials]
+    # A plan that broke a hard limit was operated at a penalty, whose prices mean nothing.
+    tables = [cuts[: 0 if cuts.feasibility.any() else None] for _, cuts in outcome.trials]
     cuts, trial = Cuts.join(tables), np.repeat(np.arange(len(tables)), [len(own) for own in tables])
     weighed = weigh(workspace.model, outcome.plan, _planes(system, cuts.over_all_years(system)), _FAR)
     if weighed is None:
