@@ -18,9 +18,10 @@ WORKDIR /home/planner
 ENV NUMBA_CACHE_DIR=/home/planner/.numba \
     OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 POLARS_MAX_THREADS=1 \
     MALLOC_ARENA_MAX=1 MALLOC_MMAP_MAX_=0 MALLOC_TRIM_THRESHOLD_=536870912
-# Compile the commonest kernels now, rather than in every pod.
-RUN gridhedge example island --out /tmp/case \
-    && gridhedge run /tmp/case --set resolution=24 --workers 0 --quiet --out /tmp/result \
-    && rm -r /tmp/case /tmp/result
+# Compiled code is kept for one kind of processor. So name one that every node matches, whatever built the image:
+# x86-64-v3 is any with AVX2, and generic suits every processor, Arm's too.
+ARG CPU=x86-64-v3
+ENV NUMBA_CPU_NAME=$CPU NUMBA_CPU_FEATURES=""
+RUN gridhedge compile
 
 CMD ["gridhedge", "--help"]

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from gridhedge.cluster.memory import Memory, cluster_memory, local_memory, worker_memory
+from gridhedge.cluster.memory import Memory, local_memory
 
 Address = str | Mapping[str, Any]
 """An address, or a mapping with ``address`` and further settings."""
@@ -36,21 +36,21 @@ class ClusterSpec:
 class Connection:
     """``check`` raises once the cluster is of no more use. Work waits for ``expected`` workers.
 
-    ``local`` says that the workers are our own, on this machine.
+    ``supply`` is that of ``Supply.memory``, for workers that are not our own on this machine.
     """
 
     client: Any
     check: Callable[[], None]
     expected: int = 1
     dashboard: str | None = None
-    local: bool = False
+    supply: Callable[[float, int], Memory | None] | None = None
 
-    def memory(self) -> Memory | None:
-        """What the workers, or this process if there are none, may still take. None while no worker has come."""
-        if self.client is None or self.local:
-            return local_memory(self.expected)
-        reports = self.client.run(worker_memory, on_error="ignore")
-        return cluster_memory(reports.values()) if reports else None
+    def memory(self, needed: float = 0, threads: int = 0) -> Memory | None:
+        """What the workers, or this process if there are none, may still take. None while no worker has come.
+
+        A cluster that can grow first does so, for work that takes ``needed`` bytes and can keep ``threads`` busy.
+        """
+        return self.supply(needed, threads) if self.supply else local_memory(self.expected)
 
 
 def settings_of(address: Address | None) -> dict[str, Any]:

@@ -18,7 +18,8 @@ gateway:
       memory: {request: 2G, limit: 4G}
     worker:
       cores: {request: 1, limit: 1}
-      memory: {request: 4G, limit: 4G}
+      # Dask lets a worker use 80% of this. The largest case in the README takes 9 GB on all processes together.
+      memory: {request: 12G, limit: 12G}
       threads: 1
   extraConfig:
     gridhedge: |
@@ -28,7 +29,7 @@ gateway:
           return {"worker_memory": f"{options.worker_memory} G", "worker_memory_limit": f"{options.worker_memory} G"}
 
       c.Backend.cluster_options = Options(
-          Float("worker_memory", default=4, min=1, max=64, label="GB for each worker"), handler=size
+          Float("worker_memory", default=12, min=1, max=64, label="GB for each worker"), handler=size
       )
       # Dask no longer has the commands that the gateway calls by default.
       c.ClusterConfig.scheduler_cmd = ["dask", "scheduler"]

@@ -13,6 +13,7 @@ from urllib.parse import unquote, urlsplit
 from gridhedge.cluster.connection import DEFAULT_WAIT, ClusterError, Connection
 from gridhedge.cluster.monitor import Monitor
 from gridhedge.cluster.scheduler import closed, silenced
+from gridhedge.cluster.supply import Supply
 
 AUTHENTICATION = ("basic", "jupyterhub", "kerberos")
 _DEFAULT_WORKERS = 2
@@ -24,6 +25,7 @@ def gateway_cluster(
     version: str,
     workers: int | None,
     pause: Callable[[], None],
+    tell: Callable[[str], None],
     address: str,
     wait: float = DEFAULT_WAIT,
     auth: Any = None,
@@ -73,17 +75,23 @@ def gateway_cluster(
             name = gateway.submit(offered)
         stack.callback(_stop, gateway, name)
         _await_start(gateway, name, wait, pause, explained)
+        least, most = (max(adapt[0], 1), adapt[1]) if adapt else (workers or _DEFAULT_WORKERS,) * 2
+
+        def ask(count: int) -> None:
+            with explained("start workers"):
+                if adapt:
+                    cluster.adapt(minimum=max(count, least), maximum=most)
+                else:
+                    cluster.scale(most)
+
         with explained("start a cluster"):
             cluster = gateway.connect(name)
-            if adapt:
-                cluster.adapt(minimum=max(adapt[0], 1), maximum=adapt[1])
-            else:
-                cluster.scale(workers or _DEFAULT_WORKERS)
             client = stack.enter_context(closed(cluster.get_client(set_as_default=False)))
+        ask(least)
         hint = f"The gateway's log of cluster {name} says why; often it is a quota, or an image that cannot be pulled."
-        monitor = Monitor(client, version, wait, hint)
-        monitor.begin(max(adapt[0], 1) if adapt else workers or _DEFAULT_WORKERS, _with_keepalive(client, pause))
-        yield Connection(client, monitor.check, 1, cluster.dashboard_link)
+        monitor, pause = Monitor(client, version, wait, hint, tell), _with_keepalive(client, pause)
+        monitor.begin(least, pause)
+        yield Connection(client, monitor.check, 1, cluster.dashboard_link, Supply(monitor, most, pause, ask).memory)
 
 
 def _await_start(gateway: Any, name: str, wait: float, pause: Callable[[], None], explained: Any) -> None:

@@ -13,7 +13,8 @@ spec:
       - action: Ignore
         onPodConditions:
           - {type: DisruptionTarget, status: "True"}
-      # Bad input, and a plan that stopped short of its gap: another try would end the same way.
+      # Bad input, and a plan that stopped short of its gap: another try would end the same way. Workers that
+      # come too late, or a lost scheduler, exit with 1, and are tried again.
       - action: FailJob
         onExitCodes: {containerName: gridhedge, operator: In, values: [2, 3]}
   template:
@@ -34,7 +35,7 @@ spec:
             - --resume
             - --gateway=http://traefik-dask-gateway
             - --gateway-auth=basic
-            - --workers=16
+            - --adapt=2:16
             # Well under the gateway's idle_timeout, since a cluster that waits for workers counts as idle.
             - --wait=600
           env:

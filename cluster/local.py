@@ -11,7 +11,7 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
@@ -20,6 +20,7 @@ from typing import Any
 from gridhedge.cluster.connection import ClusterError, Connection
 from gridhedge.cluster.scheduler import silenced
 from gridhedge.cluster.security import make_private, server_settings
+from gridhedge.cluster.silences import Silences
 from gridhedge.cluster.supervisor import QUIET
 
 _MOST_DEFAULT_WORKERS = 16
@@ -95,7 +96,9 @@ def _shorten_batching(scheduler: Any, client: Any) -> None:
 
 
 @contextmanager
-def local_cluster(workers: int, modules: Sequence[str] = ()) -> Iterator[Connection]:
+def local_cluster(
+    workers: int, modules: Sequence[str] = (), tell: Callable[[str], None] = lambda text: None
+) -> Iterator[Connection]:
     """The client is usable at once: tasks wait for the workers, which are still importing ``modules``."""
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="gridhedge-", ignore_cleanup_errors=True)))
@@ -122,12 +125,15 @@ def local_cluster(workers: int, modules: Sequence[str] = ()) -> Iterator[Connect
         with suppress(BrokenPipeError):
             supervisor.stdin.write(cluster.scheduler_address.encode())
 
+        silences = Silences(client, tell)
+
         def check() -> None:
             if supervisor.poll() is not None:
                 last = (folder / _LOG).read_text(errors="replace").strip().splitlines()[-1:]
                 raise ClusterError(f"Workers keep dying, perhaps for lack of memory. The last said: {last}")
+            silences.check()
 
         assert cluster.scheduler is not None
         port = cluster.scheduler.http_server.port
         remedy = "" if find_spec("bokeh") else " (its plots need: pip install '.[dashboard]')"
-        yield Connection(client, check, workers, f"http://127.0.0.1:{port}/status{remedy}", local=True)
+        yield Connection(client, check, workers, f"http://127.0.0.1:{port}/status{remedy}")

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import asyncio
 import pkgutil
 import time
 from collections.abc import Callable
-from concurrent.futures import CancelledError
-from functools import partial
 from typing import Any
 
+from gridhedge.cluster.asking import on_scheduler, on_workers
 from gridhedge.cluster.connection import ClusterError
 from gridhedge.cluster.pauses import Pause, blocking_pauses, move_tasks, release_memory
+from gridhedge.cluster.silences import Silences
 
 _EVERY = 1.0
-_ANSWER = 60.0
 # Seconds of a pause after which the worker's tasks go to others, and after which the run ends.
 _MOVE, _PAUSED = 3.0, 30.0
 _VERSION, _DIGEST = "gridhedge:__version__", "gridhedge.cluster.code_digest:DIGEST"
@@ -23,59 +21,46 @@ _VERSION, _DIGEST = "gridhedge:__version__", "gridhedge.cluster.code_digest:DIGE
 class Monitor:
     """``wait`` is how long the cluster may be without workers. ``hint`` says where to look if it is."""
 
-    def __init__(self, client: Any, version: str, wait: float, hint: str) -> None:
+    def __init__(self, client: Any, version: str, wait: float, hint: str, tell: Callable[[str], None]) -> None:
         self.client, self.version, self.wait, self.hint = client, version, wait, hint
+        self._silences = Silences(client, tell)
         self._known: set[str] = set()
         self._paused_since: dict[str, float] = {}
         self._checked, self._had_workers = -_EVERY, time.monotonic()
 
-    def begin(self, expected: int, pause: Callable[[], None]) -> int:
-        """Wait for workers, and return how many came. ``pause`` is called meanwhile, and may raise."""
-        self._require_same_code("The scheduler", self._on_scheduler(_VERSION), self._on_scheduler(_DIGEST))
+    def begin(self, expected: int, pause: Callable[[], None]) -> None:
+        self._require_same_code("The scheduler", self._resolved(_VERSION), self._resolved(_DIGEST))
+        self.await_workers(expected, pause)
+
+    def await_workers(self, expected: int, pause: Callable[[], None]) -> None:
+        """After ``wait``, fewer will do. ``pause`` is called meanwhile, and may raise."""
         began = time.monotonic()
         while (count := self._check_workers()) < expected and not (count and time.monotonic() - began > self.wait):
             pause()
             time.sleep(0.2)
-        return count
+
+    def answering(self) -> list[str]:
+        self._silences.look()
+        return self._silences.answering
 
     def check(self) -> None:
         if self.client.status != "running" or time.monotonic() > self._checked + _EVERY:
             self._check_workers()
             self._require_progress()
 
-    def _ask(self, question: Callable[[], Any]) -> Any:
-        async def ask() -> Any:
-            return await question()
-
-        if self.client.status == "running":
-            asking, began = asyncio.run_coroutine_threadsafe(ask(), self.client.loop.asyncio_loop), time.monotonic()
-            while self.client.status == "running" and time.monotonic() - began < _ANSWER:
-                try:
-                    return asking.result(0.2)
-                except TimeoutError:
-                    if asking.done():
-                        break
-                except (OSError, CancelledError):
-                    break
-            asking.cancel()
-        raise ClusterError("The scheduler is gone, or no longer answers.")
-
-    def _on_workers(self, workers: list[str], function: Callable[..., Any], *args: Any) -> Any:
-        return self._ask(
-            lambda: self.client.run(function, *args, workers=workers, on_error="return", asynchronous=True)
-        )
-
-    def _on_scheduler(self, name: str) -> Any:
+    def _resolved(self, name: str) -> Any:
         try:
-            return self._ask(lambda: self.client._run_on_scheduler(pkgutil.resolve_name, name))
+            return on_scheduler(self.client, pkgutil.resolve_name, name)
         except (ImportError, AttributeError) as error:
             return error
 
     def _check_workers(self) -> int:
-        workers = set(self._ask(lambda: self.client.scheduler.ncores()))
+        """Returns how many have come. A silent one counts, since nothing is gained by waiting for it."""
+        workers = set(self.answering())
         if new := sorted(workers - self._known):
             # A function of the standard library reaches workers that have no gridhedge at all.
-            versions, digests = (self._on_workers(new, pkgutil.resolve_name, name) for name in (_VERSION, _DIGEST))
+            versions = on_workers(self.client, new, pkgutil.resolve_name, _VERSION)
+            digests = on_workers(self.client, versions, pkgutil.resolve_name, _DIGEST)
             for worker in new:
                 answers = versions.get(worker), digests.get(worker)
                 if all(isinstance(answer, str | ImportError | AttributeError) for answer in answers):
@@ -83,9 +68,11 @@ class Monitor:
                     self._known.add(worker)
         self._checked = time.monotonic()
         self._had_workers = self._checked if workers else self._had_workers
+        silent = self._silences.silent
         if self._checked - self._had_workers > self.wait:
-            raise ClusterError(f"The cluster has had no worker for {self.wait:g} s. {self.hint} Or raise --wait.")
-        return len(workers)
+            lack = f"The worker {silent[0]} has not answered" if silent else "The cluster has had no worker"
+            raise ClusterError(f"{lack} for {self.wait:g} s. {self.hint} Or raise --wait.")
+        return len(workers & self._known) + len(silent)
 
     def _require_same_code(self, who: str, version: Any, digest: Any) -> None:
         # Imported late, since it reads every source file.
@@ -103,15 +90,15 @@ class Monitor:
 
     def _require_progress(self) -> None:
         """Dask pauses a worker that is short of memory, and would wait for ever for it to have more."""
-        found = self._ask(lambda: self.client._run_on_scheduler(blocking_pauses, self.client.id))
-        pauses, now = [Pause(*own) for own in found], time.monotonic()
+        pauses = [Pause(*report) for report in on_scheduler(self.client, blocking_pauses, self.client.id)]
+        now = time.monotonic()
         if new := [pause.worker for pause in pauses if pause.worker not in self._paused_since]:
-            self._on_workers(new, release_memory)
+            on_workers(self.client, new, release_memory)
         self._paused_since = {pause.worker: self._paused_since.get(pause.worker, now) for pause in pauses}
         for pause in pauses:
             waited = now - self._paused_since[pause.worker]
             if waited > _MOVE:
-                self._ask(partial(self.client._run_on_scheduler, move_tasks, self.client.id, pause.worker))
+                on_scheduler(self.client, move_tasks, self.client.id, pause.worker)
             if waited > _PAUSED:
                 raise ClusterError(
                     f"Dask has paused the worker {pause.worker}, which holds {pause.used / 1e9:.3g} GB of its "

@@ -23,18 +23,19 @@ def blocking_pauses(client: str, dask_scheduler: Any) -> list[tuple[str, int, in
     workers = list(dask_scheduler.workers.values())
     stuck = [own for own in workers if own.status.name == "paused" and not own.executing]
     if len(stuck) < len(workers):
-        stuck = [own for own in stuck if _wanted_by(client, own.processing)]
+        stuck = [own for own in stuck if wanted_by(client, own.processing)]
     return [(own.address, own.memory.process, own.memory_limit or 0) for own in stuck]
 
 
 def move_tasks(client: str, worker: str, dask_scheduler: Any) -> None:
     """Hand a client's tasks on a paused worker to the others. Dask does so only with a long queue of slow ones."""
     if dask_scheduler.running and (paused := dask_scheduler.workers.get(worker)):
-        for task in [own for own in paused.processing if _wanted_by(client, [own])]:
-            dask_scheduler._reschedule(task.key, worker, stimulus_id="gridhedge-paused-worker")
+        released = {task.key: "released" for task in paused.processing if wanted_by(client, [task])}
+        dask_scheduler.transitions(released, stimulus_id="gridhedge-paused-worker")
 
 
-def _wanted_by(client: str, tasks: Iterable[Any]) -> bool:
+def wanted_by(client: str, tasks: Iterable[Any]) -> bool:
+    """Whether the client waits for, or holds, any of the tasks or what follows from them."""
     waiting = list(tasks)
     seen: set[Any] = set()
     while waiting:

@@ -10,6 +10,7 @@ from typing import Any
 
 from gridhedge.cluster.connection import DEFAULT_WAIT, ClusterError, Connection
 from gridhedge.cluster.monitor import Monitor
+from gridhedge.cluster.supply import Supply
 
 _CONNECT = 10.0
 
@@ -35,7 +36,12 @@ def closed(client: Any) -> Iterator[Any]:
 
 @contextmanager
 def existing_scheduler(
-    version: str, workers: int | None, pause: Callable[[], None], address: str, wait: float = DEFAULT_WAIT
+    version: str,
+    workers: int | None,
+    pause: Callable[[], None],
+    tell: Callable[[str], None],
+    address: str,
+    wait: float = DEFAULT_WAIT,
 ) -> Iterator[Connection]:
     import distributed
 
@@ -46,13 +52,15 @@ def existing_scheduler(
             reason = "nothing answers there" if isinstance(error, OSError) else "this is not an address"
             raise ClusterError(f"--scheduler {address}: {reason}. Give that of a running 'dask scheduler'.") from None
         with closed(client):
-            monitor = Monitor(client, version, wait, f"Start one with: dask worker {address} --nthreads 1.")
+            monitor = Monitor(client, version, wait, f"Start one with: dask worker {address} --nthreads 1.", tell)
             monitor.begin(workers or 1, pause)
-            yield Connection(client, monitor.check, 1, client.dashboard_link)
+            yield Connection(
+                client, monitor.check, 1, client.dashboard_link, Supply(monitor, workers or 0, pause).memory
+            )
 
 
-def given_client(version: str, client: Any) -> Connection:
+def given_client(version: str, client: Any, tell: Callable[[str], None] = lambda text: None) -> Connection:
     """Its owner decides when workers come, so there is no limit on the wait for them."""
-    monitor = Monitor(client, version, math.inf, "")
+    monitor = Monitor(client, version, math.inf, "", tell)
     monitor.begin(0, lambda: None)
-    return Connection(client, monitor.check)
+    return Connection(client, monitor.check, supply=Supply(monitor).memory)

@@ -23,6 +23,7 @@ from gridhedge.cluster.local import default_workers, local_cluster
 from gridhedge.cluster.memory import Memory
 from gridhedge.cluster.scheduler import existing_scheduler, given_client
 from gridhedge.output import termination
+from gridhedge.pipeline import compiling
 from gridhedge.pipeline.clock import Clock, Stopped
 from gridhedge.pipeline.events import Listener, Notice
 from gridhedge.pipeline.options import Options, require_number
@@ -46,14 +47,17 @@ class Job:
     runner: Runner
     clock: Clock
     show: Listener
-    memory: Callable[[], Memory | None]
+    memory: Callable[[float, int], Memory | None]
 
     def require_memory(self, workspace: Workspace) -> None:
-        """Refuse a run that cannot fit: now by an estimate, and again when the solver has counted its factor."""
+        """Refuse a run that cannot fit: now by an estimate, and again when the solver has counted its factor.
+
+        A cluster that can grow is asked for the workers that the run needs.
+        """
         from gridhedge.pipeline.planning.footprint import Footprint, footprint, require_memory
 
         def require(needed: Footprint) -> None:
-            if free := self.memory():
+            if free := self.memory(needed.total, workspace.width):
                 require_memory(workspace, needed, free.total, free.each, free.where)
 
         if workspace.large:
@@ -72,7 +76,7 @@ class Workers:
     """A cluster, or this process, for work that has no case."""
 
     runner: Runner
-    memory: Callable[[], Memory | None]
+    memory: Callable[..., Memory | None]
 
 
 @contextmanager
@@ -101,7 +105,7 @@ def started(spec: ClusterSpec, clock: Clock, show: Listener) -> Iterator[Workers
         if connection.dashboard:
             show(Notice(f"Dashboard: {connection.dashboard}"))
         # A sum depends on how it is split among threads, and a result must not.
-        with threadpool_limits(1), failures_explained():
+        with threadpool_limits(1), failures_explained(), compiling.timed(connection.client):
             yield Workers(Runner(connection.client, connection.check, connection.expected), connection.memory)
 
 
@@ -140,29 +144,35 @@ def check_cluster(spec: ClusterSpec) -> None:
 
 @contextmanager
 def _connected(spec: ClusterSpec, clock: Clock, show: Listener) -> Iterator[Connection]:
-    told = time.monotonic() + 3
+    told, paused = time.monotonic() + 3, -math.inf
 
     def pause() -> None:
-        nonlocal told
+        nonlocal told, paused
         if clock.interrupted:
             raise KeyboardInterrupt
         if time.monotonic() > told:
             told = math.inf
             show(Notice("Waiting for workers."))
+        # Waiting in a queue is not time spent on the search. Within one wait, the calls follow each other closely.
+        now = time.monotonic()
+        clock.began += now - paused if now - paused < 1 else 0
+        paused = now
+
+    def tell(text: str) -> None:
+        show(Notice(text, warning=True))
 
     version = gridhedge.__version__
     if spec.scheduler or spec.gateway:
         connect = existing_scheduler if spec.scheduler else gateway_cluster
-        with connect(version, spec.workers, pause, **settings_of(spec.scheduler or spec.gateway)) as own:
-            # Waiting in a queue is not time spent on the search.
+        with connect(version, spec.workers, pause, tell, **settings_of(spec.scheduler or spec.gateway)) as own:
             clock.began = time.monotonic()
             yield own
     elif spec.client is not None:
-        yield given_client(version, spec.client)
+        yield given_client(version, spec.client, tell)
     elif spec.workers == 0:
         yield Connection(None, lambda: None, spec.threads)
     else:
-        with local_cluster(spec.workers or default_workers(), _PRELOADED) as own:
+        with local_cluster(spec.workers or default_workers(), _PRELOADED, tell) as own:
             yield own
 
 

@@ -6,6 +6,8 @@ import time
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from gridhedge.pipeline.compiling import STOPWATCH
+
 if TYPE_CHECKING:
     from gridhedge.tasks.formulation.sizing import Plan
 
@@ -35,14 +37,20 @@ class Clock:
     parent: Clock | None = None
     began: float = field(default_factory=time.monotonic)
     earlier: float = 0.0
+    _compiled_before: float = field(default_factory=STOPWATCH.seconds)
 
     @property
     def seconds(self) -> float:
         return time.monotonic() - self.began + self.earlier
 
     @property
+    def counted(self) -> float:
+        """The seconds that count against the limit, which those of compiling do not."""
+        return time.monotonic() - self.began - (STOPWATCH.seconds() - self._compiled_before)
+
+    @property
     def remaining(self) -> float:
-        return float("inf") if self.limit is None else self.limit + self.earlier - self.seconds
+        return float("inf") if self.limit is None else self.limit - max(self.counted, 0.0)
 
     @property
     def status(self) -> str | None:

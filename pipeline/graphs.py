@@ -18,6 +18,7 @@ from typing import Any
 import dask
 from dask.task_spec import List, Task, TaskRef
 
+from gridhedge.pipeline import compiling
 from gridhedge.pipeline.threads import on_one_thread
 from gridhedge.tasks import halting
 
@@ -126,9 +127,10 @@ class Runner:
         return self.gather(self.submit(graph, nodes))
 
     def slots(self) -> list[str | None]:
-        """The worker behind each thread, once the expected workers are there."""
+        """The worker behind each thread, once the expected workers have come. Some may have gone since."""
         while self.client is not None:
             if len(threads := self.client.nthreads()) >= self._expected:
+                self._expected = 1
                 return [worker for worker, count in sorted(threads.items()) for _ in range(count)]
             self._check_cluster()
             self.watch()
@@ -156,6 +158,7 @@ def _run(function: Callable[..., Any], *args: Any) -> Any:
     here = vars(worker.thread_state) if worker else {}
     if "execution_state" not in here:
         return on_one_thread(function, *args)
+    compiling.listen()
     task = here["execution_state"]["worker"].state.tasks.get(here["key"])
 
     def watch() -> None:

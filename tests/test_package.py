@@ -20,6 +20,7 @@ MAY_IMPORT = {
 LAYERS = {
     "cases": ["ceilings", "problems", "model", "parsing", "series", "checking", "examples files formats"],
     "pipeline": [
+        "compiling",
         "clock events inheritance options threads",
         "forecast graphs",
         "workspace investor solver",

@@ -25,6 +25,7 @@ from gridhedge.pipeline.market.request import coupling_for
 from gridhedge.pipeline.market.unread_columns import note_market_columns
 from gridhedge.pipeline.operation.whole_units import is_small
 from gridhedge.pipeline.planning.benders import Benders, check_request
+from gridhedge.pipeline.planning.grace import grace
 from gridhedge.pipeline.planning.infeasibility import shortfalls_named
 from gridhedge.pipeline.planning.monolith import require_fit, solve_monolith
 from gridhedge.pipeline.planning.outcome import Outcome
@@ -117,7 +118,10 @@ def _solve(workspace: Workspace, loop: Any, store: RunStore, place: Destination)
         with failures_explained():
             with shortfalls_named(workspace):
                 outcome = _planned(workspace, loop, store)
-            return as_planned(workspace, outcome)
+            # After a stop only the netting of ties is left, which a lost worker can hold up.
+            stopped = workspace.clock.status and outcome.extensive is None
+            with workspace.runner.watching(grace(workspace) if stopped else workspace.runner.watch):
+                return as_planned(workspace, outcome)
     except Unpriced as stop:
         return stop
     except ClusterError as error:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from copy import deepcopy
 from itertools import accumulate
 from typing import Any
 
@@ -15,6 +16,7 @@ from gridhedge.tasks.formulation.system import Key
 from gridhedge.tasks.newton import batches
 from gridhedge.tasks.newton.chunks import prepare_split, split
 from gridhedge.tasks.solver import shares
+from gridhedge.tasks.solver.shares import Outcome
 from gridhedge.tasks.solver.team import Share, Spread, Team, share_out
 
 
@@ -67,6 +69,28 @@ class BlockTeam(Team):
         """For the same chunks under a plan."""
         return BlockTeam(self.runner, self.batch_refs, self.numbers, self.years, self.shares, fixed, 0)
 
+    def on_present_workers(self, values: Spread) -> tuple[BlockTeam, Spread] | None:
+        """The team, and some values of its chunks, shared out anew. None unless workers have come or gone."""
+        slots, order = self.runner.slots(), np.array([number for share in self.shares for number in share.chunks])
+        held = share_out(slots, order, np.array([outline.steps for outline in self.outlines], float))
+        if len(held) <= len(self.shares) and all(share.slot in slots for share in self.shares):
+            return None
+        chunks, values = self._moved(self.chunks, held), self._moved(values, held)
+        return BlockTeam(self.runner, self.batch_refs, self.numbers, self.years, held, chunks, self.capacities), values
+
+    def _moved(self, values: Spread, held: Sequence[Share]) -> Spread:
+        """From worker to worker. Both sharings have the chunks in the same order."""
+        graph, nodes = self.runner.graph(), []
+        for target in held:
+            parts, wanted = [], set(target.chunks)
+            for source, value in zip(self.shares, values):
+                if places := tuple(place for place, number in enumerate(source.chunks) if number in wanted):
+                    part = graph.call(hand_over, value, places, near=source.slot)
+                    # Arrays that arrive in a message cannot be written, which the kernels mind.
+                    parts.append(part if source.slot == target.slot else graph.call(deepcopy, part, near=target.slot))
+            nodes.append(graph.call(shares.collect, parts, near=target.slot))
+        return self.runner.submit(graph, nodes)
+
     def with_blocks(self, function: Callable[..., Any], *inputs: Spread) -> list[Any]:
         """For each batch, a handle for ``function(blocks, *inputs)``, where each input lists by block."""
         graph, nodes = self.runner.graph(), []
@@ -84,3 +108,7 @@ class BlockTeam(Team):
             ]
             nodes.append(graph.call(function, batch.handle, *parts, near=batch.worker))
         return self.runner.submit(graph, nodes)
+
+
+def hand_over(outcome: Outcome, places: Sequence[int]) -> list[Any]:
+    return [outcome.results[place] for place in places]

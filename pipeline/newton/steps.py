@@ -43,6 +43,12 @@ class Newton(Method):
         product = float(np.median([np.prod(outline.units) / outline.weight for outline in outlines]))
         self.begin(points, _FIRST_REACH * power, _FIRST_PRODUCT * product)
 
+    def follow_workers(self) -> None:
+        """Share the chunks among the workers that there are now. No sum depends on who holds a chunk."""
+        if moved := self.team.on_present_workers(self.iterates):
+            self.drop_factors()
+            self.team, self.iterates = moved
+
     def _with_multipliers(self, function: Any) -> dict[Key, Any]:
         handles = self.team.with_blocks(function, self.team.map(batches.prices, self.iterates))
         return {key: value for part in self.team.runner.gather(handles) for key, value in part.items()}

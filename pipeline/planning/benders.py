@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -11,14 +11,15 @@ import numpy as np
 from gridhedge.cases.problems import InputError
 from gridhedge.pipeline.clock import Stopped, Unpriced
 from gridhedge.pipeline.events import Notice
-from gridhedge.pipeline.operation.oracles import WITHOUT_STARTUPS, Oracle, SeparateStages
+from gridhedge.pipeline.operation.oracles import WITHOUT_STARTUPS, Operated, Oracle, SeparateStages
 from gridhedge.pipeline.operation.sddp import MULTISTAGE, require_walkable
 from gridhedge.pipeline.operation.whole_units import require_windows
 from gridhedge.pipeline.planning.endings import closing_figures, round_crumbs
+from gridhedge.pipeline.planning.grace import grace
 from gridhedge.pipeline.planning.newton_start import JointMultipliers, NewtonStart
 from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.pipeline.planning.phases import PhaseLoop, SearchPhase
-from gridhedge.pipeline.planning.search import Search
+from gridhedge.pipeline.planning.search import Incumbent, Search
 from gridhedge.pipeline.planning.sharpening import needs_sharpening, sharpen
 from gridhedge.pipeline.planning.starts import choose_start, fits_extensive, start_extensive, start_reduced, start_warm
 from gridhedge.pipeline.workspace import Resumable, Workspace
@@ -38,8 +39,6 @@ _LADDER = {24.0: 0.01, 4.0: 0.003, WITHOUT_STARTUPS: 0.0001}
 _LEAST_STEPS = 50
 _LAST_TRIES = 20
 _LARGE_MASTER = 500
-# After a stop, a large case has this many seconds, or this share of its time limit, to price a plan.
-_GRACE, _GRACE_SHARE = 5.0, 0.025
 
 
 def coarse_steps(workspace: Workspace) -> list[float]:
@@ -74,21 +73,29 @@ def check_request(workspace: Workspace) -> None:
         require_walkable(workspace)
 
 
-@contextmanager
-def _abandoned_if_large(workspace: Workspace) -> Iterator[None]:
-    """For work before the first plan, so a stop leaves nothing to show."""
-    runner, clock, before = workspace.runner, workspace.clock, workspace.runner.watch
-    late = halting.delayed(lambda: workspace.large and clock.status is not None, _GRACE)
+def _new_search(workspace: Workspace, coarse: float | None, *, inequalities: bool) -> Search:
+    """This builds the model. It comes before the first plan, so a stop leaves nothing to show."""
+    runner, before = workspace.runner, workspace.runner.watch
+    short, long = grace(workspace), grace(workspace, patient=True)
 
     def watch() -> None:
         before()
-        if late():
-            if clock.status == "time_limit":
-                raise SolveError("The time limit passed while the model was being built. Give the run more time.")
-            clock.check()
+        try:
+            (short if workspace.large or workspace.clock.status == "interrupted" else long)()
+        except Stopped as stop:
+            if stop.status == "interrupted":
+                raise
+            raise SolveError("The time limit passed while the model was being built. Give the run more time.") from None
+
+    def watch_all() -> bool:
+        halting.check()
+        watch()
+        return False
 
     with runner.watching(watch):
-        yield
+        # linopy cannot be interrupted, so what it builds in this process is left behind if need be.
+        halting.unless(watch_all, lambda: (workspace.batches(coarse), workspace.space))
+        return Search(workspace, coarse, inequalities=inequalities)
 
 
 class Benders(Resumable):
@@ -113,8 +120,7 @@ class Benders(Resumable):
         inherited = workspace.inheritance.cuts is not None
         inequalities = self.options.valid_inequalities and not joint and not inherited
         workspace.announce("Building the model")
-        with _abandoned_if_large(workspace):
-            self.search = Search(workspace, None if inherited else first, inequalities=inequalities)
+        self.search = _new_search(workspace, None if inherited else first, inequalities=inequalities)
         self.newton = NewtonStart(self.search)
         self.extensive: JointMultipliers | None = None
         self.integer = bool(self.search.space.program.integer.any())
@@ -154,7 +160,8 @@ class Benders(Resumable):
 
     def run(self) -> Outcome:
         runner, search = self.workspace.runner, self.search
-        runner.watch = self._watch
+        late = grace(self.workspace)
+        runner.watch = lambda: self._watch(late)
         status, failure = "stalled", None
         try:
             self.run_phases()
@@ -171,29 +178,35 @@ class Benders(Resumable):
         finally:
             runner.watch = lambda: None
         if not search.converged and failure is None:
-            self._wind_up(status)
+            self._wind_up(status, late)
         return self._outcome("converged" if search.converged and status != "interrupted" else status, failure)
 
-    def _watch(self) -> None:
-        """A short iteration in flight is abandoned for the clock only if there is a plan to fall back on."""
+    def _watch(self, late: Callable[[], None]) -> None:
+        """Unless there is a plan to fall back on, a short iteration in flight gets the grace of the time limit."""
         if self.search.incumbent or self.workspace.clock.interrupted or self.workspace.large:
             self.workspace.clock.check()
+        late()
 
-    def _wind_up(self, status: str) -> None:
-        """Price what the search has reached. A large case that was stopped has only a few seconds for that."""
-        workspace, search, clock = self.workspace, self.search, self.workspace.clock
-        grace = _GRACE if clock.interrupted else max(_GRACE, _GRACE_SHARE * (clock.limit or 0))
-        late = halting.delayed(lambda: workspace.large and clock.status is not None, grace)
-        workspace.runner.watch = lambda: clock.check() if late() else None
+    def _wind_up(self, status: str, late: Callable[[], None]) -> None:
+        """Price what the search has reached. A run that was stopped has only a few seconds for that."""
+        workspace, search = self.workspace, self.search
         try:
-            self.newton.wind_up(self._start_oracle)
-            self.price_last_plan(status)
+            with workspace.runner.watching(late):
+                late()
+                self.newton.wind_up(self._start_oracle)
+                self.price_last_plan(status)
         except Stopped as stop:
-            if search.incumbent is None:
-                trial = search.centre or search.space.trial(np.zeros(len(search.space.program.cost)))
-                raise Unpriced(stop.status, search.space.plan(trial), search.lower, search.iteration) from None
-        finally:
-            workspace.runner.watch = lambda: None
+            status = stop.status
+        except SolveError as error:
+            # A plan from the middle of a search often breaks a limit, and is still worth keeping.
+            if status not in ("interrupted", "time_limit"):
+                raise
+            workspace.emit(Notice(f"Note: {error}", warning=True))
+        if search.incumbent is None:
+            raise self._unpriced(status, search.centre or search.space.trial(np.zeros(len(search.space.program.cost))))
+
+    def _unpriced(self, status: str, trial: Trial) -> Unpriced:
+        return Unpriced(status, self.search.space.plan(trial), self.search.lower, self.search.iteration)
 
     @property
     def _start_oracle(self) -> Oracle:
@@ -257,11 +270,22 @@ class Benders(Resumable):
             raise SolveError("The run stopped before any plan kept all limits. Give it more time or iterations.")
         search.report("last plan", search.upper)
 
+    def _operated(self, best: Incumbent, *, polish: bool) -> Operated:
+        """Polishing solves once more, so a stop does without it."""
+        workspace = self.workspace
+        if polish:
+            with workspace.runner.watching(grace(workspace)), suppress(Stopped):
+                return best.oracle.operation(best.trial.capacity, best.priced, polish=True)
+        try:
+            with workspace.runner.watching(grace(workspace, patient=True)):
+                return best.oracle.operation(best.trial.capacity, best.priced, polish=False)
+        except Stopped as stop:
+            raise self._unpriced(stop.status, best.trial) from None
+
     def _outcome(self, status: str, failure: SolveError | None) -> Outcome:
         search, incumbent = self.search, self.search.incumbent
         assert incumbent is not None
-        polish = status == "converged" and failure is None
-        operated = incumbent.oracle.operation(incumbent.trial.capacity, incumbent.priced, polish=polish)
+        operated = self._operated(incumbent, polish=status == "converged" and failure is None)
         chosen = {
             "operator": self.workspace.operator,
             "start": self.start,

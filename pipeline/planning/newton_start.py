@@ -44,6 +44,8 @@ _INTERIM = 0.003
 # Each step takes nine tenths off the crumbs.
 _PINNED_STEPS = 2
 _CHECKPOINT_SECONDS = 60.0
+# Sharing the chunks out anew costs a factorisation, and workers often come one by one.
+_SHARING_SECONDS = 10.0
 # A price takes about as long as this many steps.
 _PRICING_STEPS = 4
 
@@ -72,6 +74,8 @@ def joint_method(
         newton.restore(state)
     else:
         newton.start(first)
+    # The size of the factor may have called for more workers.
+    newton.follow_workers()
     return newton
 
 
@@ -128,7 +132,7 @@ class NewtonStart(Resumable):
         """Step until the cuts promise the goal. Returns the point and that gap, or None if the method stalls."""
         search, clock, warm = self.search, self.workspace.clock, self._prices_warm(newton, oracle)
         interim = warm and newton.step_seconds > _VERY_LONG_STEP and np.isfinite(clock.remaining)
-        saved, stepped = clock.seconds, np.inf
+        saved, shared, stepped = clock.seconds, clock.seconds, np.inf
         for point in points:
             search.centre, gap, tolerance = search.space.trial(point.x), np.inf, newton.tolerance(point)
             search.check_limits()
@@ -143,7 +147,7 @@ class NewtonStart(Resumable):
                 if newton.gap <= _LEAST_GAP * self.goal:
                     return None
                 newton.aim_at(newton.gap / 2)
-            if warm and clock.remaining < _PRICING_STEPS * (clock.seconds - stepped):
+            if warm and clock.remaining < _PRICING_STEPS * (clock.counted - stepped):
                 raise Stopped("time_limit")
             if interim and point.error <= _INTERIM * abs(point.cost) and search.incumbent is None:
                 interim = False
@@ -151,7 +155,10 @@ class NewtonStart(Resumable):
             if clock.seconds > saved + _CHECKPOINT_SECONDS:
                 self._save(newton)
                 saved = clock.seconds
-            stepped = clock.seconds
+            if clock.seconds > shared + _SHARING_SECONDS:
+                newton.follow_workers()
+                shared = clock.seconds
+            stepped = clock.counted
         return None
 
     def _is_worth_a_proof(self, newton: Newton, point: Point) -> bool:

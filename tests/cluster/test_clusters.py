@@ -25,7 +25,7 @@ from support import CASES, ROOT, optimum, run
 
 import gridhedge
 from gridhedge import progress
-from gridhedge.cli import main, parser
+from gridhedge.cli import commands, main, parser
 from gridhedge.cluster import monitor, sockets
 from gridhedge.cluster.local import local_cluster
 from gridhedge.cluster.scheduler import given_client
@@ -268,5 +268,16 @@ def test_the_job_meets_the_kubernetes_schema_and_our_command_line():
     asked = parser().parse_args(container["args"])
     assert asked.resume
     assert 2 * asked.wait < int(re.search(r"idle_timeout = (\d+)", VALUES["gateway"]["extraConfig"]["gridhedge"])[1])
+    # The README's largest case takes 8.9 GB in all, and Dask pauses a worker at 80% of its limit.
+    limit = VALUES["gateway"]["backend"]["worker"]["memory"]["limit"]
+    assert 0.8 * int(limit.removesuffix("G")) > 8.9
+    assert f"default={limit.removesuffix('G')}," in VALUES["gateway"]["extraConfig"]["gridhedge"]
+    final = [code for rule in JOB["spec"]["podFailurePolicy"]["rules"][1:] for code in rule["onExitCodes"]["values"]]
+    assert final == [commands.BAD_INPUT, commands.LIMIT]
     image = VALUES["gateway"]["backend"]["image"]
     assert container["image"] == f"{image['name']}:{image['tag']}" == f"gridhedge:{gridhedge.__version__}"
+
+
+def test_no_private_method_of_dask_is_called():
+    private = r"\b(client|scheduler|dask_scheduler|worker|cluster)\._[a-z]"
+    assert [path.name for path in FILES.glob("*.py") if re.search(private, path.read_text())] == []

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import threading
 from dataclasses import replace
 from pathlib import Path
 
@@ -22,9 +23,11 @@ from gridhedge.pipeline import workspace as workspaces
 from gridhedge.pipeline.events import Notice, Progress
 from gridhedge.pipeline.forecast import Forecast
 from gridhedge.pipeline.graphs import Runner
+from gridhedge.pipeline.newton.steps import Newton
 from gridhedge.pipeline.operation.oracles import SeparateStages
-from gridhedge.pipeline.planning import benders, footprint, newton_start
+from gridhedge.pipeline.planning import benders, footprint, grace, newton_start
 from gridhedge.pipeline.planning.benders import best_plan
+from gridhedge.tasks import halting
 from gridhedge.tasks.formulation.monolith import Monolith
 from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.operators import banded
@@ -161,13 +164,66 @@ def test_a_large_case_without_time_for_a_price_keeps_its_plan_and_bound(monkeypa
     assert stopped.plan.built.sum() > 0
 
 
-def test_a_stop_while_a_large_model_is_built_says_so(monkeypatch):
-    monkeypatch.setattr(workspaces, "_LARGE", 0)
-    monkeypatch.setattr(benders, "_GRACE", 0.0)
-    case = write(generators="name,node,max_build,annual_cost gas,grid,inf,77")
-    monkeypatch.setattr(workspaces.Workspace, "initial_cuts", lambda self, *_: self.runner.watch())
+@pytest.mark.parametrize("large", [True, False])
+def test_a_stop_while_the_model_is_built_says_so_and_does_not_wait_for_it(monkeypatch, large):
+    monkeypatch.setattr(workspaces, "_LARGE", 0 if large else np.inf)
+    monkeypatch.setattr(grace, "_LONG", 0.0)
+    case, over = write(generators="name,node,max_build,annual_cost gas,grid,inf,77"), threading.Event()
+    monkeypatch.setattr(workspaces.Workspace, "batches", lambda *_: 1 / (not over.wait()))
     with pytest.raises(gridhedge.SolveError, match="while the model was being built"):
         run(case, time_limit=0, operator="banded")
+    over.set()
+
+
+def endless(*_, **__):
+    while True:
+        halting.check()
+
+
+def failing(*_):
+    raise gridhedge.SolveError("No plan kept all limits.")
+
+
+@pytest.mark.parametrize("pricing", ["endless", "failing"])
+def test_a_stopped_run_of_any_size_has_a_plan_however_its_pricing_goes(monkeypatch, pricing):
+    def price(self, *_):
+        graph = self.workspace.runner.graph()
+        self.workspace.runner.compute(graph, [graph.call(globals()[pricing])])
+
+    monkeypatch.setattr(newton_start, "_LONG_STEP", np.inf)
+    monkeypatch.setattr(grace, "_LONG", 0.5 if pricing == "endless" else 1000)
+    monkeypatch.setattr(benders.Benders, "price_last_plan", price)
+    stopped = stopped_at(12, monkeypatch)
+    assert (stopped.status, stopped.summary["upper_bound"]) == ("interrupted", None)
+    assert stopped.plan.built.sum() > 0
+    assert ("No plan kept all limits." in str(stopped.summary["notes"])) == (pricing == "failing")
+
+
+def test_a_stop_while_a_converged_plan_is_polished_keeps_the_plan_and_its_price(monkeypatch):
+    operation = SeparateStages.operation
+
+    def stuck(self, capacity, priced, *, polish):
+        if polish:
+            self.workspace.clock.interrupted, graph = True, self.workspace.runner.graph()
+            self.workspace.runner.compute(graph, [graph.call(endless)])
+        return operation(self, capacity, priced, polish=False)
+
+    monkeypatch.setattr(SeparateStages, "operation", stuck)
+    monkeypatch.setattr(grace, "SMALL_MODEL", 0)
+    monkeypatch.setattr(grace, "_SHORT", 0.0)
+    assert_encloses(run(STORAGE, operator="banded"), optimum("storage"), gap=1e-3)
+
+
+def test_workers_that_join_get_chunks_and_change_no_bit(client, monkeypatch):
+    client.wait_for_workers(2)
+    runner, slots, sizes, linearise = Runner(client), sorted(client.nthreads()), set(), Newton._linearise
+    present = slots[:1]
+    monkeypatch.setattr(runner, "slots", lambda: list(present))
+    monkeypatch.setattr(newton_start, "_SHARING_SECONDS", 0.0)
+    monkeypatch.setattr(Newton, "_linearise", lambda self: sizes.add(len(self.team.shares)) or linearise(self))
+    joined = best_plan(workspace(STORAGE, at_step(5, lambda: present.append(slots[1])), runner, operator="banded"))
+    assert sizes == {1, 2}
+    assert joined[1:] == best_plan(workspace(STORAGE, operator="banded"))[1:]
 
 
 def test_free_capacity_is_built_only_as_far_as_it_is_used():

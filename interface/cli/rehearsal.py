@@ -1,0 +1,88 @@
+"""Small runs that between them call every kernel, so that each is compiled and kept."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import linopy
+import numpy as np
+import xarray as xr
+
+import gridhedge
+from gridhedge.cases.examples.bundled import make_example
+from gridhedge.cases.files.writing import write_case
+from gridhedge.cases.model.case import Case
+from gridhedge.cases.model.rows import Link, Node
+
+# A smaller model would be left to HiGHS.
+_MODEL_STEPS = 20_000
+
+
+def rehearse(workers: int, announce: Callable[[str], None]) -> None:
+    """``announce`` is told which solver is next."""
+    with tempfile.TemporaryDirectory(prefix="gridhedge-") as scratch:
+        for number, (solver, case, command) in enumerate(_runs()):
+            announce(solver)
+            write_case(case, folder := Path(scratch, f"case-{number}"))
+            command(folder, out=Path(scratch, f"result-{number}"), workers=workers)
+    announce("the solver of linopy models")
+    gridhedge.solve_model(_dispatch_model(), time="snapshot", gap=0.01, workers=workers)
+
+
+def _runs() -> Iterator[tuple[str, Case, Callable[..., Any]]]:
+    town, zones = make_example("town"), _in_two_zones(make_example("town"))
+    run = partial(gridhedge.run, gap=0.01, prices="estimated")
+    briefly = partial(run, start="none", ladder=False, max_iterations=2)
+    yield "the interior-point method", zones, partial(run, operator="banded")
+    yield "dispatch in chunks", _one_long_block(make_example("island")), partial(briefly, max_iterations=1)
+    yield "the merit order", _with_startups(replace(zones, storage=())), partial(briefly, operator="merit")
+    yield "demand curves", _with_curves(town), partial(briefly, operator="highs")
+    yield "carried storage", make_example("valley"), partial(run, operator="dense", max_iterations=12)
+    yield "the market", town, partial(briefly, coupling="market", prices=None)
+    yield "coupled markets", zones, gridhedge.simulate
+    yield "the investor", make_example("two-bus"), partial(gridhedge.strategic, mode="PF", gap=0.1)
+
+
+def _in_two_zones(case: Case) -> Case:
+    """With the wind and the storage behind a line."""
+    generators = tuple(replace(row, node="coast") if row.name == "wind" else row for row in case.generators)
+    return replace(
+        case,
+        nodes=(*case.nodes, Node(name="coast")),
+        generators=generators,
+        storage=tuple(replace(row, capacity=100) for row in case.storage),
+        links=(Link(name="line", source="coast", target="grid", capacity=300),),
+    )
+
+
+def _one_long_block(case: Case) -> Case:
+    scenario = replace(case.scenarios[0], probability=1.0)
+    return replace(case, scenarios=(scenario,), series={scenario.series: case.series[scenario.series]})
+
+
+def _with_startups(case: Case) -> Case:
+    coal, *others = case.generators
+    return replace(case, generators=(replace(coal, min_load=0.4, startup_cost=60.0), *others))
+
+
+def _with_curves(case: Case) -> Case:
+    demands = tuple(replace(row, curve="linear", reference_price=60, elasticity=0.1) for row in case.demands)
+    return replace(case, demands=demands)
+
+
+def _dispatch_model() -> linopy.Model:
+    """A plant to be built, one that is there, and a store."""
+    model, steps = linopy.Model(), xr.DataArray(np.arange(_MODEL_STEPS), dims="snapshot")
+    steps = steps.assign_coords(snapshot=steps)
+    size = model.add_variables(0, name="size")
+    new, old, level, sent = (model.add_variables(0, 100, coords=[steps.snapshot.to_index()]) for _ in range(4))
+    model.add_constraints(new <= size)
+    model.add_constraints(sent == 0.9 * new)
+    model.add_constraints(sent + old + level.roll(snapshot=1) - level == 60 + 40 * np.sin(steps / 4))
+    model.add_objective((new + 5 * old).sum() + _MODEL_STEPS * size)
+    return model
