@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
-from gridhedge.cases.problems import CaseError, InputError, Problem
+from gridhedge.cases.problems import CaseError, InputError, Problem, nearest
 from gridhedge.cluster.connection import ClusterSpec
 from gridhedge.computing import check_cluster
 from gridhedge.formats.pypsa.library import quiet_pypsa
@@ -72,6 +72,7 @@ def optimize(
     with quiet_pypsa() as pypsa:
         if not isinstance(network, pypsa.Network):
             raise InputError("optimize takes a pypsa.Network. Open a file with pypsa.Network(path) first.")
+    _refuse_misspelt(options)
     computing, building = _take(options, *_COMPUTING), _take(options, *_BUILDING)
     modelling = (snapshots, bool(multi_investment_periods), transmission_losses, linearized_unit_commitment)
     keywords = Keywords(*modelling, **_take(options, *NAMES))
@@ -134,6 +135,14 @@ def _take_case_options(options: dict[str, Any]) -> dict[str, Any]:
         # A number is meant for Gurobi, which has an option of this name too.
         settings.remove("method")
     return {name: value for name, value in _take(options, *arguments).items() if value} | _take(options, *settings)
+
+
+def _refuse_misspelt(options: Mapping[str, Any]) -> None:
+    """Taken for a solver's option, such a keyword would lose a part of the model."""
+    known = [*(name for name in inspect.signature(optimize).parameters if name != "options"), *NAMES]
+    for name in options:
+        if (meant := nearest(name, known, cutoff=0.9)) not in (None, name):
+            raise InputError(f"optimize has no keyword {name}. Did you mean {meant}?")
 
 
 def _warn_of_idle(options: Mapping[str, Any]) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,8 @@ from gridhedge.tasks.highs import Program
 from gridhedge.tasks.solver.answer import Answer
 
 _CONDITIONS = {"interrupted": "user_interrupt", "stalled": "suboptimal"}
+# A coefficient is a rounded zero below this, where HiGHS drops it too, and below this share of its row's largest.
+_DUST, _DUST_SHARE = 1e-9, 1e-12
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,8 @@ class ModelArrays:
     sign: float
     hessian: Any
     semi_continuous: Flags | None
+    dust: int = 0
+    """How many coefficients were taken for zeros."""
 
     def objective(self, cost: float) -> float:
         """A cost of the program, in the model's sense and units."""
@@ -76,7 +80,20 @@ def extract(model: Any) -> ModelArrays:
         model, program, matrices.vlabels, matrices.clabels, sign, hessian, switched if switched.any() else None
     )
     _require_numbers(arrays)
-    return arrays
+    return _without_dust(arrays)
+
+
+def _without_dust(arrays: ModelArrays) -> ModelArrays:
+    """The sine of pi as a plant's availability would let 1e16 MW of it serve a load."""
+    matrix = arrays.program.matrix
+    if not len(small := np.flatnonzero((abs(matrix.data) <= _DUST) & (matrix.data != 0))):
+        return arrays
+    rows = np.searchsorted(matrix.indptr, small, side="right") - 1
+    largest = abs(matrix).max(axis=1).toarray().ravel()
+    dust, matrix = small[abs(matrix.data[small]) <= _DUST_SHARE * largest[rows]], matrix.copy()
+    matrix.data[dust] = 0.0
+    matrix.eliminate_zeros()
+    return replace(arrays, program=replace(arrays.program, matrix=matrix), dust=len(dust))
 
 
 def _require_numbers(arrays: ModelArrays) -> None:

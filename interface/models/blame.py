@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 
 from gridhedge.tasks import highs
-from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.arrays import Flags, Floats
 from gridhedge.tasks.highs import Program
 
 _NEGLIGIBLE = 1e-9
@@ -30,7 +31,16 @@ def conflict(program: Program, stop: Callable[[], bool]) -> tuple[tuple[int, ...
     if solved.status != "optimal" or solved.x is None or solved.row_dual is None or solved.objective <= _NEGLIGIBLE:
         return (), ()
     missed = solved.x[columns:].reshape(2, rows).sum(axis=0)
-    return _largest_first(abs(solved.row_dual) * (1 + missed)), _largest_first(abs(solved.row_dual @ program.matrix))
+    duals = solved.row_dual * _tied_to(program, abs(solved.row_dual) > _NEGLIGIBLE, missed > _NEGLIGIBLE)
+    return _largest_first(abs(duals) * (1 + missed)), _largest_first(abs(duals @ program.matrix))
+
+
+def _tied_to(program: Program, priced: Flags, missed: Flags) -> Flags:
+    """The priced rows that reach a missed one through shared columns. Any other has a dual only by degeneracy."""
+    entries = sp.csr_array(sp.diags_array(priced.astype(float)) @ program.matrix)
+    entries.eliminate_zeros()
+    group = connected_components(sp.block_array([[None, entries], [entries.T, None]]))[1][: len(priced)]
+    return np.isin(group, group[missed])
 
 
 def endless_direction(program: Program, hessian: Any, stop: Callable[[], bool]) -> tuple[int, ...]:

@@ -51,6 +51,8 @@ def solve_in_place(
             arrays, answer = _solve_in_steps(model, axes, gap, spec, clock, show)
             reason = (answer.reason or "its structure does not suit") if answer.status == "unsuited" else ""
         arrays = arrays or extract(model)
+        if arrays.dust:
+            note(f"{arrays.dust:,} coefficients are so small that they were taken for rounded zeros.", warning=False)
         if reason:
             note(f"HiGHS takes this model: {reason.rstrip('.')}.", warning=columns >= SMALL_MODEL)
             answer = solve_with_highs(arrays, gap, clock)
@@ -154,7 +156,8 @@ def _relative_gap(answer: Answer) -> float:
     distance = answer.upper - answer.lower
     if distance <= _SAME_COST:
         return 0.0
-    return float(distance / abs(answer.upper)) if math.isfinite(distance) and answer.upper else math.inf
+    scale = max(abs(answer.upper), answer.least_cost)
+    return float(distance / scale) if math.isfinite(distance) and scale else math.inf
 
 
 def _ending(arrays: ModelArrays, answer: Answer, status: str) -> str:

@@ -100,17 +100,17 @@ class _Solver:
         return Progress(answer.steps, phase, *bounds, "proven", point.cost, self.clock.seconds, point.error / scale)
 
     def diagnose(self, program: Program, steps: Ints, prepared: Prepared) -> Answer | None:
-        """Whether a program on which the method stalled is infeasible or unbounded."""
+        """Whether a program on which the method stalled is unbounded. An infeasible one raises ``Contradiction``."""
         self.show(Phase("Looking for constraints that cannot hold"))
         for keeps_bounds in (True, False):
             elastic = diagnosis.Elastic(prepared.reduced, prepared.reduced_steps, keeps_bounds=keeps_bounds)
             least = self._auxiliary(elastic.program, elastic.steps, "feasibility")
-            if least.x is not None:
+            if least.x is not None and least.duals is not None:
                 break
         else:
             return None
         if least.lower > FEASIBLE * max(least.upper, 1):
-            return Answer("infeasible", rows=tuple(prepared.original_rows(elastic.broken(least.x)).tolist()))
+            raise prepared.contradiction(*elastic.conflict(least.x, least.duals))
         self.show(Phase("Looking for a way to gain without end"))
         steepest = self._auxiliary(diagnosis.directions(program), steps, "boundedness")
         if steepest.x is None or steepest.upper >= -1e3 * FEASIBLE * abs(program.cost) @ np.abs(steepest.x):
@@ -118,7 +118,12 @@ class _Solver:
         return Answer("unbounded", columns=tuple(diagnosis.gaining(program, steepest.x).tolist()))
 
     def _auxiliary(self, program: Program, steps: Ints, phase: str) -> Answer:
-        return self.run(program, Prepared(program, steps), _DIAGNOSIS_GAP, phase)
+        try:
+            prepared = Prepared(program, steps)
+        except Contradiction:
+            # Its rows are not those of the user's program.
+            return Answer("infeasible")
+        return self.run(program, prepared, _DIAGNOSIS_GAP, phase)
 
 
 def _checked(program: Program, prepared: Prepared, method: Method, step: int) -> Answer | None:
@@ -128,8 +133,9 @@ def _checked(program: Program, prepared: Prepared, method: Method, step: int) ->
         return None
     upper = float(program.cost @ x) + program.offset
     bound, tolerance = lagrangian(program, x, duals, upper), method.gap * max(abs(upper), method.least_cost)
+    answer = Answer("optimal", x, duals, upper=upper, violation=violation, steps=step, least_cost=method.least_cost)
     if upper - bound.proven <= tolerance:
-        return Answer("optimal", x, duals, min(bound.proven, upper), upper, "proven", violation, step)
+        return replace(answer, lower=min(bound.proven, upper))
     if abs(upper - bound.numerical) + bound.doubt <= tolerance:
-        return Answer("optimal", x, duals, min(bound.numerical, upper), upper, "numerical", violation, step)
+        return replace(answer, lower=min(bound.numerical, upper), bound="numerical")
     return None

@@ -10,7 +10,7 @@ from gridhedge.tasks.operators.block import EXACT, Block, Future, Solution
 from gridhedge.tasks.solver import newton
 from gridhedge.tasks.solver.chunk import analyse
 from gridhedge.tasks.solver.execution import AtOnce
-from gridhedge.tasks.solver.method import Method
+from gridhedge.tasks.solver.method import Method, Pull
 from gridhedge.tasks.solver.partition import Partition
 from gridhedge.tasks.solver.plan import NoPlan
 from gridhedge.tasks.solver.shares import Outcome
@@ -106,11 +106,11 @@ def _solved(form: StandardForm, tolerance: float, proximity: float) -> tuple[Flo
     team = Team(AtOnce(), [Share(None, [0])], [Outcome([chunk])], [1], 0)
     # A cost of zero still needs a yardstick.
     method = Method(team, NoPlan(), np.ones(1), np.zeros(1, int), EXACT, 1e-4 * power * price * len(form.rhs))
-    method.proximity = proximity
     method.begin(np.zeros((1, 0)), _FIRST_REACH * power, _FIRST_PRODUCT * power * price)
     matrix, bounded = chunk.matrix.by_columns(len(chunk.rows)), len(chunk.upper)
     accepted = _STALLED if len(form.cost) > _COSTLY else _STALLED / 1000
     x, y, low, high = np.zeros(len(form.cost)), np.zeros(len(form.rhs)), -np.inf, np.inf
+    method.pull = Pull(proximity)
     for point in method:
         scale = max(abs(point.cost), method.least_cost)
         if tolerance > EXACT * scale and not method.holding:
@@ -131,9 +131,10 @@ def _solved(form: StandardForm, tolerance: float, proximity: float) -> tuple[Flo
             break
         # The pull that keeps the dispatch feasible holds the prices back, so it follows whichever lags.
         if feasible and cost - bound > point.complementarity:
-            method.proximity = max(method.proximity / 10, 1e-14)
+            proximity = max(proximity / 10, 1e-14)
         elif not feasible and point.infeasibility <= _FEASIBLE * scale:
-            method.proximity = min(method.proximity * 10, 1e-7)
+            proximity = min(proximity * 10, 1e-7)
+        method.pull = Pull(proximity)
     return (
         (x, y) if high < np.inf and high - low <= max(tolerance, accepted * max(abs(high), method.least_cost)) else None
     )

@@ -38,3 +38,5 @@ class Answer:
     rows: tuple[int, ...] = ()
     columns: tuple[int, ...] = ()
     reason: str = ""
+    least_cost: float = 0.0
+    """A cost below this counts as this when the gap is measured."""

@@ -11,9 +11,8 @@ from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.highs import Program
 from gridhedge.tasks.solver.presolve.working import columns_of, row_of_entries
 
-_MOST_NAMED = 20
 # An interior point leaves a trace everywhere, so only what reaches this share of the largest amount is named.
-_NOTABLE = 1e-3
+_NOTABLE = 1e-2
 
 
 class Elastic:
@@ -27,6 +26,7 @@ class Elastic:
         operation = columns_of(program.matrix, steps >= 0)
         loosened = (np.diff(operation.indptr) != 1) | (program.row_lower == program.row_upper) | (not keeps_bounds)
         below, above = (np.flatnonzero(loosened & np.isfinite(side)) for side in (program.row_lower, program.row_upper))
+        self._original = program
         self._rows = rows = np.concatenate([below, above])
         signs, count = np.repeat([1.0, -1.0], [len(below), len(above)]), len(program.row_lower)
         breaches = sp.csc_array((signs, rows, np.arange(len(rows) + 1)), shape=(count, len(rows)))
@@ -36,9 +36,18 @@ class Elastic:
         np.maximum.at(last_step, row_of_entries(program.matrix), steps[program.matrix.indices])
         self.steps = np.concatenate([steps, last_step[rows]])
 
-    def broken(self, x: Floats) -> Ints:
-        """The rows that a solution breaks, the worst first."""
-        return _largest(np.bincount(self._rows, x[len(x) - len(self._rows) :]))
+    def conflict(self, x: Floats, duals: Floats) -> tuple[Ints, Ints]:
+        """The rows, and the columns with their bounds, that the duals of a solution combine into a contradiction.
+
+        The rows that are broken most come first. Bounds of zero add nothing to the contradiction, and are left out.
+        """
+        original = self._original
+        breaches = np.bincount(self._rows, x[len(original.cost) :], len(duals))
+        rows = _largest(abs(duals) * (1 + breaches / breaches.max()))
+        reduced = -(duals @ original.matrix)
+        bounds = np.where(reduced > 0, original.lower, original.upper)
+        limiting = np.isfinite(bounds) & (bounds != 0) & (abs(reduced) > _NOTABLE * abs(duals).max())
+        return rows, _largest(abs(reduced) * limiting)
 
 
 def directions(program: Program) -> Program:
@@ -56,4 +65,4 @@ def gaining(program: Program, direction: Floats) -> Ints:
 
 def _largest(amounts: Floats) -> Ints:
     notable = np.flatnonzero(amounts > _NOTABLE * amounts.max(initial=0))
-    return notable[np.argsort(-amounts[notable], kind="stable")[:_MOST_NAMED]]
+    return notable[np.argsort(-amounts[notable], kind="stable")]

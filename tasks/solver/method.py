@@ -36,7 +36,8 @@ _WARY = 4
 _HOLD, _NEAR = 0.75, 2.0
 # A capacity meets a barrier term in each step, which would drown its own. So that weighs as much as this share of them.
 _PLAN_WEIGHT = 0.1
-_PROXIMITY = 1e-12
+# The pull towards the current point: at first, at least and at most.
+_PROXIMITY, _PROXIMITY_RANGE = 1e-12, (1e-14, 1e-3)
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,29 @@ class Headway(NamedTuple):
         return self.waited > _PATIENCE or self.steps > _MOST_STEPS
 
 
+class Pull(NamedTuple):
+    """The ``proximity`` of ``newton.linearise``, and the residuals that the last step should have left at most.
+
+    Too weak a pull leaves large columns so loose that rounding hides the prices' step, and the rows stay broken. Too
+    strong a one holds the columns back, and they stay mispriced. So it follows whichever residual lags.
+    """
+
+    proximity: float = _PROXIMITY
+    infeasibility: float = np.inf
+    mispricing: float = np.inf
+
+    def after(self, point: Point, lengths: tuple[float, float]) -> Pull:
+        """For the step that follows one of these lengths from a point."""
+        proximity, notable = self.proximity, 2 * point.complementarity
+        if point.infeasibility > max(self.infeasibility, notable, 10 * point.mispricing):
+            proximity *= 10
+        elif point.mispricing > max(self.mispricing, notable, 10 * point.infeasibility):
+            proximity /= 10
+        residuals = zip((point.infeasibility, point.mispricing), lengths)
+        expected = (0.7 * residual if length > 0.5 else np.inf for residual, length in residuals)
+        return Pull(float(np.clip(proximity, *_PROXIMITY_RANGE)), *expected)
+
+
 @dataclass(frozen=True)
 class State:
     """All that the method needs to go on."""
@@ -97,6 +121,7 @@ class State:
     barrier: float
     kept: float
     headway: Headway
+    pull: Pull
 
 
 class Method:
@@ -111,7 +136,7 @@ class Method:
     ) -> None:
         self.team, self.plan, self.periods, self.gap, self.least_cost = team, plan, periods, gap, least_cost
         self.weights = self._first_weights = weights
-        self.proximity = _PROXIMITY
+        self.pull = Pull()
         self._starts = [block.start for block in team.of_block]
         share, pairs, steps = np.array([outline[:3] for outline in team.outlines]).T
         mass = float(weights[team.block] @ (share * pairs))
@@ -141,21 +166,21 @@ class Method:
     def state(self) -> State:
         plan, iterates = self.plan, self.team.gather(self.iterates)
         move = Move(plan.x, plan.slack, plan.dual)
-        return State(move, plan.prices, iterates, self._barrier, self._kept, self._headway)
+        return State(move, plan.prices, iterates, self._barrier, self._kept, self._headway, self.pull)
 
     def restore(self, state: State) -> None:
         (self.plan.x, self.plan.slack, self.plan.dual), self.plan.prices = state.plan, state.prices
-        self._barrier, self._kept, self._headway = state.barrier, state.kept, state.headway
+        self._barrier, self._kept, self._headway, self.pull = state.barrier, state.kept, state.headway, state.pull
         self.iterates = self.team.map(_restored, args=lambda n: (state.iterates[n],))
 
     @contextmanager
     def detour(self) -> Iterator[None]:
         """Steps taken within this are undone. Iterate anew afterwards."""
-        before = copy(self.plan), self.iterates, self.gap, self._barrier, self._kept, self._headway
+        before = copy(self.plan), self.iterates, self.gap, self._barrier, self._kept, self._headway, self.pull
         try:
             yield
         finally:
-            self.plan, self.iterates, self.gap, self._barrier, self._kept, self._headway = before
+            self.plan, self.iterates, self.gap, self._barrier, self._kept, self._headway, self.pull = before
 
     def tolerance(self, point: Point) -> float:
         """The gap in money."""
@@ -189,7 +214,7 @@ class Method:
 
     def _linearise(self) -> tuple[Ascent, Point]:
         team, plan, capacities = self.team, self.plan, self.plan.capacities(self.plan.x)
-        period, settings = self.periods[team.block], (self._barrier, self._kept, self.proximity)
+        period, settings = self.periods[team.block], (self._barrier, self._kept, self.pull.proximity)
         factored = team.ascend(newton.linearise, self.iterates, args=lambda n: (capacities[period[n]], *settings))
         by_block = np.add.reduceat(np.array(factored.briefs), self._starts)
         costs, infeasibility, complementarity, mispricing, _ = by_block.T
@@ -229,6 +254,7 @@ class Method:
         floor = 0.0 if self._boldness(falls) == 0 else _HOLDING_FLOOR if self.holding else _FLOOR
         self.iterates = team.map(newton.advance, self.iterates, directions, args=lambda _: (lengths, floor))
         plan.advance(move, lengths)
+        self.pull = self.pull.after(point, lengths)
         mean, length = point.complementarity / self._mass, min(lengths)
         reached = mean * (1 - length) + max(self._barrier, self._kept * mean) * length
         self._kept = min(level / reached, 1.0) if reached <= _NEAR * level else 0.0

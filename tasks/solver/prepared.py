@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from gridhedge.tasks.solver.newton import Iterate
 from gridhedge.tasks.solver.partition import Partition, Piece, chunk_count
 from gridhedge.tasks.solver.plan import PlanBarrier, row_duals
 from gridhedge.tasks.solver.presolve.rounds import Presolved
+from gridhedge.tasks.solver.presolve.working import Contradiction
 from gridhedge.tasks.solver.scaling import Scaled
 from gridhedge.tasks.solver.standard_form import Standardised, Units
 from gridhedge.tasks.solver.team import Team, share_out
@@ -25,6 +27,10 @@ from gridhedge.tasks.solver.team import Team, share_out
 _COLUMN_REACH, _CAPACITY_REACH = 1e3, 1e4
 # In typical costs of a column: an optimum below this counts as zero.
 _LEAST_COST = 1e-4
+# A cost of so many times the median is a penalty that is not meant to be paid, and sets no unit.
+_PENALTY = 1e4
+# A range that reaches so many typical right-hand sides below zero stands for none.
+_BOUNDLESS = 1e8
 
 
 class Prepared:
@@ -34,20 +40,22 @@ class Prepared:
         self._presolved = Presolved(program, steps)
         self._scaled = Scaled(self._presolved.program)
         self.reduced, self.reduced_steps = self._scaled.program, self._presolved.steps
-        self._standardised = Standardised(self.reduced, self.reduced_steps)
+        self._standardised = Standardised(_without_remote_bounds(self.reduced), self.reduced_steps)
         self.form, self.plan = form, plan = self._standardised.form, self._standardised.plan
         amounts = (abs(array[np.isfinite(array) & (array != 0)]) for array in (form.rhs, form.upper, plan.upper))
         power = next((float(np.median(array)) for array in amounts if len(array)), 1.0)
-        price = (abs(form.cost).sum() + abs(plan.cost).sum()) / max(len(form.cost), len(plan.cost), 1)
+        costs = abs(form.cost[form.cost != 0])
+        costs = np.minimum(costs, _PENALTY * np.median(costs)) if len(costs) else costs
+        price = (costs.sum() + abs(plan.cost).sum()) / max(len(form.cost), len(plan.cost), 1)
         self.units = Units(power, float(price) or 1.0)
 
     @property
     def plan_size(self) -> int:
         return len(self.plan.cost) + int((self.plan.row_lower == self.plan.row_upper).sum())
 
-    def original_rows(self, rows: Ints) -> Ints:
-        """For some rows of the reduced program."""
-        return self._presolved.rows[rows]
+    def contradiction(self, rows: Ints, columns: Ints) -> Contradiction:
+        """Between some rows and bounds of the reduced program, in terms of the original one."""
+        return self._presolved.contradiction(rows, columns)
 
     def pieces(self) -> list[Piece]:
         steps = np.count_nonzero(np.bincount(self.form.steps))
@@ -79,6 +87,16 @@ class Prepared:
             x[columns], rents[columns[: len(bound_duals)]], duals[rows] = values, bound_duals, y
         plan = np.clip(method.plan.x, self.plan.lower, self.plan.upper), row_duals(self.plan, method.plan)
         return self._presolved.restore(*self._scaled.restore(*self._standardised.restore(x, duals, rents, *plan)))
+
+
+def _without_remote_bounds(program: Program) -> Program:
+    """A column that is counted from such a bound loses its digits. The answer is still checked against the bound."""
+    sides = abs(np.concatenate([program.row_lower, program.row_upper]))
+    sides = sides[np.isfinite(sides) & (sides != 0)]
+    remote = _BOUNDLESS * max(float(np.median(sides)) if len(sides) else np.inf, 1.0)
+    opened = (program.lower < -remote) & (program.upper > -remote)
+    upper = np.where((opened | np.isinf(program.lower)) & (program.upper > remote), np.inf, program.upper)
+    return replace(program, lower=np.where(opened, -np.inf, program.lower), upper=upper)
 
 
 def order(pieces: Sequence[Piece]) -> shares.Outcome:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from gridhedge.tasks.arrays import Flags, Floats, Ints
 from gridhedge.tasks.compiled import plain_kernel
@@ -65,6 +66,36 @@ def drop_free_builds(working: Working) -> bool:
     working.undo.append(undo)
     working.drop_rows(eased)
     working.drop_columns(dropped)
+    return True
+
+
+def free_cyclic_levels(working: Working) -> bool:
+    """Drop the floor of levels that can all rise together at no cost, as those of a cyclic store without a limit can.
+
+    They are then set as low as their floor allows. Left as they are, an interior point would drift upwards.
+    """
+    floored = (working.cost == 0) & np.isfinite(working.lower) & (working.upper == np.inf) & (working.steps >= 0)
+    if not floored.any():
+        return False
+    part = abs(signed := columns_of(working.matrix, floored))
+    # Such a row says how much a level exceeds the one before it.
+    balanced = (np.diff(part.indptr) == 2) & (signed.sum(axis=1) == 0)
+    if not (chained := (~balanced @ part == 0) & (np.bincount(part.indices, minlength=part.shape[1]) > 0)).any():
+        return False
+    pairs = part[balanced]
+    count, cycle = connected_components(pairs.T @ pairs, directed=False)
+    if not (freed := np.bincount(cycle, ~chained, count)[cycle] == 0).any():
+        return False
+    columns, cycle = np.flatnonzero(floored)[freed], cycle[freed]
+    original, floors = working.columns[columns], working.lower[columns]
+
+    def undo(restored: Restored) -> None:
+        lift = np.full(count, -np.inf)
+        np.maximum.at(lift, cycle, floors - restored.x[original])
+        restored.x[original] += lift[cycle]
+
+    working.undo.append(undo)
+    working.lower[columns] = -np.inf
     return True
 
 

@@ -7,12 +7,20 @@ import numpy as np
 from gridhedge.tasks import halting
 from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.highs import Program
-from gridhedge.tasks.solver.presolve.columns import drop_free_builds, fix_columns
+from gridhedge.tasks.solver.presolve.columns import drop_free_builds, fix_columns, free_cyclic_levels
 from gridhedge.tasks.solver.presolve.rows import rows_to_bounds, settle_rows
 from gridhedge.tasks.solver.presolve.substitution import join_equations, merge_tied_capacities
-from gridhedge.tasks.solver.presolve.working import Restored, Working
+from gridhedge.tasks.solver.presolve.working import Contradiction, Restored, Working
 
-_REDUCTIONS = (rows_to_bounds, fix_columns, merge_tied_capacities, drop_free_builds, join_equations, settle_rows)
+_REDUCTIONS = (
+    rows_to_bounds,
+    fix_columns,
+    merge_tied_capacities,
+    drop_free_builds,
+    free_cyclic_levels,
+    join_equations,
+    settle_rows,
+)
 # A chain in time can give up one step in each round, which is not worth a pass over the matrix.
 _MOST_ROUNDS = 8
 
@@ -31,8 +39,12 @@ class Presolved:
                 break
         # The last round may have left bounds that meet or cross.
         fix_columns(working)
-        self.program, self.steps, self.rows = working.program(), working.steps, working.rows
+        self.program, self.steps = working.program(), working.steps
         self._working = working
+
+    def contradiction(self, rows: Ints, columns: Ints) -> Contradiction:
+        """Between some rows and bounds of the smaller program, in terms of the original one."""
+        return self._working.contradiction(rows, columns)
 
     def restore(self, x: Floats, duals: Floats) -> tuple[Floats, Floats]:
         """The original program's solution and row duals, from those of the smaller one."""

@@ -73,6 +73,11 @@ def test_solver_keywords_get_one_warning(n, caplog):
     assert caplog.messages == [f"gridhedge has its own solvers, so this has no effect: {', '.join(idle)}."]
 
 
+def test_a_misspelt_keyword_is_not_taken_for_a_solver_option(n):
+    with pytest.raises(gridhedge.InputError, match="Did you mean extra_functionality"):
+        gridhedge.optimize(n, extra_functionalty=cap_coal)
+
+
 def test_a_model_that_the_user_built_is_solved_once(n, caplog):
     by_pypsa(n).optimize.create_model()
     cap_coal(n)
