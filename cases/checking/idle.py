@@ -7,6 +7,7 @@ from itertools import pairwise
 from math import inf
 from typing import Any
 
+from gridhedge.cases.checking.companions import lone_cells
 from gridhedge.cases.model.case import Case, Tables
 from gridhedge.cases.model.operating_columns import is_committed
 from gridhedge.cases.model.rows import ASSET_TABLES, Asset, Demand, Generator, Storage
@@ -64,6 +65,7 @@ def _asset(case: Case, base: Asset, rows: Sequence[Any], served: set[str]) -> Id
             continue
         if not any(base.name in term.asset for term in case.constraints):
             yield header, f"can give nothing, since its {header} is always 0."
+    yield from lone_cells(case, rows)
     if isinstance(base, Generator):
         yield from _generator(rows)
     if isinstance(base, Storage):
@@ -138,6 +140,8 @@ def _generator(rows: Sequence[Generator]) -> Idle:
 def _storage(rows: Sequence[Storage]) -> Idle:
     if _ever(rows, "initial_level") and rows[0].boundary in ("cyclic", "seasonal", "planned_cycle"):
         yield "initial_level", "has an initial_level, which has no effect unless boundary is carry, planned or reset."
+    if _ever(rows, "base_level") and rows[0].boundary == "cyclic" and not _ever(rows, "standing_loss", "fixed_level"):
+        yield "base_level", "is cyclic and has no standing_loss or fixed_level, so its base_level has no effect."
     if not _ever(rows, "duration", "energy_capacity", "energy_max_build"):
         yield "duration", "holds nothing without a duration, energy_capacity or energy_max_build."
     if any(row.inflow_scale != 1 for row in rows) and not _ever(rows, "inflow"):

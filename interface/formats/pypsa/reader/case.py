@@ -118,6 +118,9 @@ def _settings(slices: Sequence[Slice], name: str) -> Settings:
     settings = Settings(name=name, years=world.years, annualise=False, strict=True)
     if any(slices[0].items("Line", "Transformer")):
         settings = replace(settings, unbuilt_lines="tied")
+    if any(item.record.get("length") for item in slices[0].items("Line", "Link")):
+        # Lengths are kept for an export, and for a limit that may be added.
+        settings = replace(settings, intended=("length",))
     if world.periods:
         span = max(round(world.period_weight(world.years[-1], "years")), 1)
         weights = tuple(map(world.period_weight, world.years))
