@@ -18,7 +18,7 @@ from gridhedge.cases.files.reading import read_case
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.problems import Findings, InputError
 from gridhedge.tasks.formulation.pieces.public import Piece
-from gridhedge.tasks.formulation.pieces.registry import PIECES
+from gridhedge.tasks.formulation.pieces.registry import registered_beside
 
 # cloudpickle's list of modules belongs to the whole process.
 _pickling = threading.Lock()
@@ -30,10 +30,10 @@ def read_with_pieces(
     """Read and check a case with the columns and checks of the registered pieces, and of the user's own."""
     if not isinstance(pieces, Sequence) or not all(isinstance(piece, Piece) for piece in pieces):
         raise InputError("pieces must be a list of instances of gridhedge.pieces.Piece, such as [MyPiece()].")
-    names = [piece.name for piece in (*PIECES, *pieces) if isinstance(piece, Piece)]
+    names = [piece.name for piece in pieces]
     for name in (name for name in names if names.count(name) > 1):
         raise InputError(f"Two pieces are called {name}. Give one of them another name attribute.")
-    model = read_case(case, overrides, (*PIECES, *pieces))
+    model = read_case(case, overrides, (*registered_beside(pieces), *pieces))
     if not pieces:
         return model
     return replace(model, pieces=_ByValue(pieces), piece_digests={piece.name: _digest(piece) for piece in pieces})

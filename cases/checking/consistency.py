@@ -9,7 +9,7 @@ from math import inf
 from typing import Any
 
 from gridhedge.cases.checking.operation import operating_faults
-from gridhedge.cases.model.added_columns import Extension
+from gridhedge.cases.model.added_columns import Extension, RowOfPiece
 from gridhedge.cases.model.case import Case, Tables
 from gridhedge.cases.model.columns import columns_of, is_number
 from gridhedge.cases.model.market_columns import SERIES_COLUMNS, conduct_faults
@@ -53,7 +53,7 @@ def check_states(
                 faults = []
                 if id(row) not in checked:
                     faults += [*_references(row, known), *_row_faults(row, base, case)]
-                    faults += [fault for extension in extensions for fault in extension.check(table, row)]
+                    faults += [fault for extension in extensions for fault in extension.check(table, RowOfPiece(row))]
                 if (id(row), file) not in checked and file in series:
                     faults += _series_faults(row, case, file, series[file], checked, findings)
                 checked |= {id(row), (id(row), file)}
@@ -77,8 +77,9 @@ def _ranges_of_class(kind: type) -> dict[str, tuple[float, float]]:
 
 def series_named(row: Any) -> Iterator[tuple[str, str]]:
     """Each column of a row that names a series, and that name."""
+    columns = columns_of(type(row))
     for header in _series_ranges(row):
-        cell = getattr(row, header, None)
+        cell = getattr(row, columns[header].attribute) if header in columns else None
         if isinstance(cell, str | tuple):
             yield from (
                 (header, name) for name in ((cell,) if isinstance(cell, str) else cell) if isinstance(name, str)

@@ -15,7 +15,7 @@ from gridhedge.cases.checking.totals import futures_without_total, note_totals
 from gridhedge.cases.files.energy_columns import with_energy_as_power
 from gridhedge.cases.files.overrides import EVERYWHERE, is_setting, override
 from gridhedge.cases.files.sources import Book, Folder, open_source
-from gridhedge.cases.model.added_columns import Extension, row_classes
+from gridhedge.cases.model.added_columns import Extension, row_classes, taken_over
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.columns import columns_of
 from gridhedge.cases.model.rows import LATER_TABLES, TABLES, Scenario
@@ -68,6 +68,9 @@ def _read(source: Folder | Book, given: Mapping[str, Any], extensions: Sequence[
             unreadable.add(table)
         else:
             tables[table] = rows
+        for header in taken_over(table, classes[table]):
+            said = f"a piece reads {header}, so gridhedge's own column of that name has no effect."
+            findings.note(f"{table}.csv", f"{said} To use both, rename the piece's.", column=header)
     tables["futures"] = futures_without_total(tables, findings)
     note_totals(tables, findings)
     for key, value in given.items():

@@ -1,9 +1,13 @@
-"""Columns that a piece of the model adds to the tables. They are read, changed and overridden like all others."""
+"""Columns that a piece of the model adds to the tables. They are read, changed and overridden like all others.
+
+A piece may be older than a column of the format that has the same name. Its column then takes that header, under an
+attribute of its own, and the format's column keeps its default.
+"""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import KW_ONLY, dataclass, make_dataclass
 from math import inf
 from typing import Any, Protocol
@@ -13,6 +17,18 @@ from gridhedge.cases.model.rows import ASSET_TABLES, TABLES, Row
 from gridhedge.cases.problems import InputError, unknown
 
 _OPEN_TABLES = (*ASSET_TABLES, "demands")
+_TAKEN_OVER = "piece_"
+# No piece can take these over. The list must never grow, since a released piece may use any other name.
+_OF_ASSETS = (
+    "name technology capacity retire max_build max_capacity unit_size lifetime investment_cost annual_cost fixed_cost"
+)
+_RESERVED = {
+    "generators": f"{_OF_ASSETS} node profile availability variable_cost fuel efficiency must_run startup_cost",
+    "storage": f"{_OF_ASSETS} node availability variable_cost duration energy_capacity inflow boundary charge_cost "
+    "power_limit spill min_level max_level fixed_level",
+    "links": f"{_OF_ASSETS} from to efficiency variable_cost susceptance availability min_flow also_to",
+    "demands": "name node profile scale value",
+}
 
 
 @dataclass(frozen=True)
@@ -33,7 +49,22 @@ class Column:
 
     def of(self, row: Row) -> Any:
         """Its cell in a row, which need not have been read with this column."""
-        return getattr(row, self.name, self.default)
+        return getattr(row, _TAKEN_OVER + self.name, getattr(row, self.name, self.default))
+
+
+class RowOfPiece:
+    """A row as a piece's check sees it, with the piece's own cell under each name that it took over."""
+
+    def __init__(self, row: Row) -> None:
+        self._row = row
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._row, _TAKEN_OVER + name if hasattr(self._row, _TAKEN_OVER + name) else name)
+
+
+def taken_over(table: str, kind: type[Row]) -> Iterator[str]:
+    """The headers of the format that a piece reads instead. ``kind`` is the table's class with the added columns."""
+    return (header for header, column in columns_of(TABLES[table]).items() if columns_of(kind)[header] != column)
 
 
 class Extension(Protocol):
@@ -53,7 +84,9 @@ def row_classes(extensions: Iterable[Extension]) -> dict[str, type[Row]]:
             if fault := _fault(own, classes):
                 raise InputError(f"The piece {type(extension).__name__}: {fault}")
             base = classes[own.table]
-            added = [(own.name, Any, _field(own))]
+            # Code for plants of all kinds may look for another table's column in any row.
+            known = any(own.name in kind.__dataclass_fields__ or hasattr(kind, own.name) for kind in TABLES.values())
+            added = [(_TAKEN_OVER + own.name if known else own.name, Any, _field(own))]
             classes[own.table] = make_dataclass(base.__name__, added, bases=(base,), frozen=True, kw_only=True)
     return classes
 
@@ -65,7 +98,8 @@ def _fault(own: Any, classes: dict[str, type[Row]]) -> str | None:
         return unknown("table", own.table, _OPEN_TABLES)
     if not re.fullmatch(r"[a-z][a-z0-9_]*", own.name):
         return f"'{own.name}' cannot be a column. Use lower-case letters, digits and underscores."
-    if own.name in columns_of(classes[own.table]) or own.name in classes[own.table].__dataclass_fields__:
+    other = columns_of(classes[own.table]).get(own.name)
+    if own.name in _RESERVED[own.table].split() or other not in (None, columns_of(TABLES[own.table]).get(own.name)):
         return f"{own.table}.csv already has a column {own.name}. Choose another name."
     if not isinstance(own.default, int | float | str) or own.default != own.default:
         return f"the default of {own.name} must be a number, True, False or a text."
@@ -74,8 +108,8 @@ def _fault(own: Any, classes: dict[str, type[Row]]) -> str | None:
 
 def _field(own: Column) -> Any:
     if isinstance(own.default, bool | str):
-        return column(str if isinstance(own.default, str) else yes_no, own.default)
+        return column(str if isinstance(own.default, str) else yes_no, own.default, header=own.name)
     parse = number(own.min, own.max, endless=own.max == inf)
     if own.series:
-        return column(or_series(parse), float(own.default), series_range=(own.min, own.max))
-    return column(parse, float(own.default))
+        return column(or_series(parse), float(own.default), header=own.name, series_range=(own.min, own.max))
+    return column(parse, float(own.default), header=own.name)

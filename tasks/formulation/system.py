@@ -24,7 +24,7 @@ from gridhedge.tasks.formulation.network import loops
 from gridhedge.tasks.formulation.pieces.base import ModelPiece
 from gridhedge.tasks.formulation.pieces.charges import Charges
 from gridhedge.tasks.formulation.pieces.public import Piece
-from gridhedge.tasks.formulation.pieces.registry import PIECES
+from gridhedge.tasks.formulation.pieces.registry import registered_beside
 from gridhedge.tasks.formulation.pieces.spilling import without_spill
 from gridhedge.tasks.formulation.risk import Measure, Nest
 from gridhedge.tasks.formulation.sizing import Plan, annual_costs, as_part, closures, list_parts, online, read_sizing
@@ -49,7 +49,7 @@ class System:
         self.case = case
         self.years = tuple(branch.year for branch in case.tree.branches)
         self._paths = [case.in_future(branch.future) for branch in case.tree.branches]
-        self._registered = tuple(piece for piece in PIECES if piece.applies_to(case))
+        self._registered = tuple(piece for piece in registered_beside(case.pieces) if piece.applies_to(case))
         self.detailed = any(isinstance(piece, Charges) for piece in self._registered)
         """Whether its operation has more than the core of the model."""
         self.found: dict[str, Any] = {}

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from gridhedge.tasks.formulation.pieces.angles import Angles
 from gridhedge.tasks.formulation.pieces.base import ModelPiece
 from gridhedge.tasks.formulation.pieces.base_level import BaseLevel
@@ -21,6 +23,7 @@ from gridhedge.tasks.formulation.pieces.line_losses import LineLosses
 from gridhedge.tasks.formulation.pieces.links import Links
 from gridhedge.tasks.formulation.pieces.maintenance import Maintenance
 from gridhedge.tasks.formulation.pieces.planned_levels import PlannedLevels
+from gridhedge.tasks.formulation.pieces.public import Piece
 from gridhedge.tasks.formulation.pieces.quadratic import QuadraticCosts
 from gridhedge.tasks.formulation.pieces.ramps import Ramps
 from gridhedge.tasks.formulation.pieces.reserves import Reserves
@@ -68,3 +71,14 @@ PIECES: tuple[ModelPiece, ...] = (
     Constraints(),
     Spending(),
 )
+
+
+def registered_beside(own_pieces: Sequence[ModelPiece]) -> list[ModelPiece]:
+    """A user's piece replaces a registered one that has its name or one of its columns, since it may be older."""
+
+    def claims(piece: ModelPiece) -> set[object]:
+        columns: set[object] = {(column.table, column.name) for column in piece.columns}
+        return columns | {piece.name} if isinstance(piece, Piece) else columns
+
+    taken = {claim for piece in own_pieces for claim in claims(piece)}
+    return [piece for piece in PIECES if not claims(piece) & taken]

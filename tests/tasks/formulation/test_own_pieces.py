@@ -12,7 +12,7 @@ from support import CASES, ROOT, assert_encloses, optimum, run, write
 
 import gridhedge
 from gridhedge.pieces import Column, Piece
-from gridhedge.tasks.formulation import system
+from gridhedge.tasks.formulation.pieces import registry
 
 OUTSIDE = ROOT / "tests" / "outside" / "start_limit.py"
 PLANTS = "name,node,capacity,variable_cost coal,grid,100,10 gas,grid,100,30"
@@ -56,10 +56,41 @@ def test_the_manual_shows_that_example():
 
 
 def test_one_line_registers_it_for_the_cases_that_fill_its_column(start_limit, monkeypatch):
-    for module in (system, sys.modules["gridhedge.own_pieces"]):
-        monkeypatch.setattr(module, "PIECES", (*module.PIECES, start_limit))
+    monkeypatch.setattr(registry, "PIECES", (*registry.PIECES, start_limit))
     assert_encloses(run(cycling(), method="monolith"), 6200)
     assert run(write(generators=PLANTS)).summary["settings"]["operator"] == "merit"
+    # A script that still passes its own copy goes on working.
+    assert_encloses(run(cycling(), method="monolith", pieces=[start_limit]), 6200)
+
+
+@pytest.mark.parametrize("name", ["ramp_up", "max_power", "delay", "shifts_load"])
+def test_a_piece_keeps_a_column_whose_name_the_format_has_taken_since(name, client):
+    def operate(operation):
+        operation.add_constraint(operation.generation <= operation.column("generators", name), "most")
+
+    def check(self, table, row):
+        if table == "generators" and getattr(row, name) == 13:
+            yield name, "is unlucky."
+
+    capped = piece(operate, columns=(Column("generators", name, 500.0, series=True),), check=check)
+    case = write(
+        series="load,cap 0,70 100,70",
+        generators=f"name,node,capacity,variable_cost,{name} coal,grid,100,10,cap gas,grid,100,30,",
+    )
+    for options in ({"method": "monolith"}, {"client": client}):
+        assert_encloses(run(case, pieces=[capped], gap=1e-6, **options), 70 * 10 + 30 * 30, 1e-6)
+    found = gridhedge.check(case, pieces=[capped], overrides={f"generators.gas.{name}": 13})
+    assert "is unlucky." in found.message.tolist()
+
+
+def test_a_piece_cannot_take_a_core_column_or_that_of_another_piece():
+    case, column = write(generators=PLANTS), Column("generators", "ramp_up", 1.0)
+    for pieces in (
+        [piece(columns=(Column("generators", "capacity", 0.0),))],
+        [piece(columns=(column,)), piece(columns=(column,), name="Other")],
+    ):
+        with pytest.raises(gridhedge.InputError, match="already has a column"):
+            run(case, pieces=pieces)
 
 
 def test_its_column_is_checked_changed_and_overridden_like_any_other(start_limit):
