@@ -91,8 +91,8 @@ class BlockTeam(Team):
             nodes.append(graph.call(shares.collect, parts, near=target.slot))
         return self.runner.submit(graph, nodes)
 
-    def with_blocks(self, function: Callable[..., Any], *inputs: Spread) -> list[Any]:
-        """For each batch, a handle for ``function(blocks, *inputs)``, where each input lists by block."""
+    def with_blocks(self, function: Callable[..., Any], *inputs: Spread, args: Sequence[Any] = ()) -> list[Any]:
+        """For each batch, a handle for ``function(blocks, *inputs, *args)``, where each input lists by block."""
         graph, nodes = self.runner.graph(), []
         listed = [
             [graph.call(shares.results, value, near=share.slot) for value, share in zip(spread, self.shares)]
@@ -106,7 +106,7 @@ class BlockTeam(Team):
             parts = [
                 graph.call(batches.by_block, [lists[i] for i in holders], spans, near=batch.worker) for lists in listed
             ]
-            nodes.append(graph.call(function, batch.handle, *parts, near=batch.worker))
+            nodes.append(graph.call(function, batch.handle, *parts, *args, near=batch.worker))
         return self.runner.submit(graph, nodes)
 
 

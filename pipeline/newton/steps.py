@@ -8,10 +8,11 @@ import numpy as np
 
 from gridhedge.pipeline.newton.chunks import BlockTeam
 from gridhedge.pipeline.workspace import Workspace
-from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.arrays import Flags, Floats
 from gridhedge.tasks.formulation.system import Key
 from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.newton import batches
+from gridhedge.tasks.newton.free_builds import cuts_without_rent
 from gridhedge.tasks.solver.limits import memory_of, seconds_of
 from gridhedge.tasks.solver.method import Method
 from gridhedge.tasks.solver.plan import PlanBarrier
@@ -49,13 +50,15 @@ class Newton(Method):
             self.drop_factors()
             self.team, self.iterates = moved
 
-    def _with_multipliers(self, function: Any) -> dict[Key, Any]:
-        handles = self.team.with_blocks(function, self.team.map(batches.prices, self.iterates))
+    def _with_multipliers(self, function: Any, *args: Any) -> dict[Key, Any]:
+        handles = self.team.with_blocks(function, self.team.map(batches.prices, self.iterates), args=args)
         return {key: value for part in self.team.runner.gather(handles) for key, value in part.items()}
 
-    def cuts(self) -> Cuts:
-        """A cut for each block, from the current multipliers."""
-        by_block = self._with_multipliers(batches.cuts)
+    def cuts(self, free: Flags | None = None) -> Cuts:
+        """A cut for each block, from the current multipliers. They are first cleared of rent on ``free`` capacities."""
+        by_block = (
+            self._with_multipliers(batches.cuts) if free is None else self._with_multipliers(cuts_without_rent, free)
+        )
         return Cuts.of(self.system, list(by_block), list(by_block.values()))
 
     def multipliers(self) -> dict[Key, Floats]:

@@ -23,6 +23,7 @@ from gridhedge.tasks.master.response import master_cuts
 from gridhedge.tasks.master.rounding import Curvature
 from gridhedge.tasks.master.spare import free_builds, without_spare
 from gridhedge.tasks.master.steps import View
+from gridhedge.tasks.newton.free_builds import free_capacities
 from gridhedge.tasks.newton.plan import CasePlan
 from gridhedge.tasks.newton.risk import AversePlan
 from gridhedge.tasks.solver.method import Point, State
@@ -191,6 +192,8 @@ class NewtonStart(Resumable):
     def prove(self, newton: Newton) -> float:
         system = self.workspace.system
         self.search.add(master_cuts(system, newton.cuts()))
+        if (free := free_capacities(self.search.space)).any():
+            self.search.add(master_cuts(system, newton.cuts(free)))
         return self.search.bound(View(system.multistage, integer=False)).lower
 
     def price(self, newton: Newton, points: Iterator[Point], point: Point, oracle: Oracle) -> None:

@@ -50,8 +50,11 @@ def multipliers(blocks: Mapping[Key, Block], parts: Mapping[Key, Sequence[Entrie
 
 
 def cuts(blocks: Mapping[Key, Block], parts: Mapping[Key, Sequence[Entries]]) -> dict[Key, Cut]:
-    nothing = np.zeros(0)
-    return {key: cut_of(blocks[key], Solution(nothing, y, nothing)) for key, y in multipliers(blocks, parts).items()}
+    return {key: cut_at(blocks[key], y) for key, y in multipliers(blocks, parts).items()}
+
+
+def cut_at(block: Block, y: Floats) -> Cut:
+    return cut_of(block, Solution(np.zeros(0), y, np.zeros(0)))
 
 
 def solutions(

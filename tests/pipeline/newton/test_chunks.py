@@ -238,6 +238,21 @@ def test_free_capacity_is_built_only_as_far_as_it_is_used():
     assert 124 <= built["cable"] <= 135
 
 
+def test_the_start_alone_proves_its_gap_on_a_ring_of_free_lines():
+    """The three nodes are one, whose loads peak together at 170 MW."""
+    case = write(
+        nodes="name a b c",
+        series="load,other 100,70 60,10 80,40 20,90",
+        demands="name,node,profile north,a,load south,b,other",
+        generators="name,node,max_build,annual_cost,variable_cost gas,c,inf,500,30",
+        links="name,from,to,max_build ab,a,b,inf bc,b,c,inf ca,c,a,inf",
+    )
+    events = []
+    _, lower, upper = best_plan(workspace(case, events.append, operator="banded", start="newton"))
+    assert lower <= 170 * 500 + 470 * 30 <= upper <= 1.001 * lower
+    assert {event.phase for event in events if isinstance(event, Progress)} == {"newton", "all steps"}
+
+
 def test_a_case_that_cannot_fit_is_told_what_would(monkeypatch):
     monkeypatch.setattr(workspaces, "_LARGE", 0)
     monkeypatch.setattr(connection, "local_memory", lambda _: Memory(10**6, 10**6, 1, True, "in this container"))

@@ -1,0 +1,53 @@
+"""Cuts that stay finite where a capacity can be built without cost or limit.
+
+An interior point leaves a trace of rent on every bound. Times an endless capacity, that would spoil the lower bound.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from gridhedge.tasks.arrays import Flags, Floats
+from gridhedge.tasks.formulation.system import Key
+from gridhedge.tasks.master.plans import PlanSpace
+from gridhedge.tasks.newton.batches import Entries, cut_at, multipliers
+from gridhedge.tasks.operators.block import Block
+from gridhedge.tasks.operators.cut import Cut
+
+_MOST_SWEEPS = 2000
+# A rent below this share of its terms is rounding, to which ``certify`` gives no slope.
+_ROUNDING = 2e-15
+
+
+def free_capacities(space: PlanSpace) -> Flags:
+    """By year and movable group, whether the plan can raise it without end and at no cost."""
+    program, free = space.program, np.zeros(len(space.program.cost))
+    free[space.decisions] = ((program.upper == np.inf) & (program.cost == 0))[space.decisions]
+    return (space.grouping @ free > 0).reshape(space.capacity.shape) & (program.cost[space.capacity] == 0)
+
+
+def cuts_without_rent(
+    blocks: Mapping[Key, Block], parts: Mapping[Key, Sequence[Entries]], free: Flags
+) -> dict[Key, Cut]:
+    return {
+        key: cut_at(blocks[key], _without_rent(blocks[key], y, free[blocks[key].inputs.year]))
+        for key, y in multipliers(blocks, parts).items()
+    }
+
+
+def _without_rent(block: Block, y: Floats, free: Flags) -> Floats:
+    """Nearby multipliers, at which no column that a ``free`` capacity bounds would gain from more of it."""
+    slopes = block.upper_slope.by_rows(len(block.offset_slope))[:, : len(free)]
+    columns = np.flatnonzero(slopes @ free.astype(float) > 0)
+    entries, cost = block.matrix.by_rows(len(block.rhs))[columns], block.cost[columns]
+    magnitudes, squares = abs(entries), np.maximum(entries.power(2).sum(axis=1), 1e-300)
+    # Each column asks for the least move that ends its rent, and a row takes the mean of what it is asked.
+    for _ in range(_MOST_SWEEPS):
+        rent = entries @ y - cost
+        earning = rent > _ROUNDING * (abs(cost) + magnitudes @ abs(y))
+        if not earning.any():
+            break
+        y = y - (rent * earning / squares) @ entries / np.maximum(earning @ (magnitudes > 0).astype(float), 1)
+    return y
