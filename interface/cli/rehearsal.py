@@ -17,7 +17,8 @@ import gridhedge
 from gridhedge.cases.examples.bundled import make_example
 from gridhedge.cases.files.writing import write_case
 from gridhedge.cases.model.case import Case
-from gridhedge.cases.model.rows import Link, Node
+from gridhedge.cases.model.rows import Change, Link, Node
+from gridhedge.tasks.prices.netting import sweep_store
 
 # A smaller model would be left to HiGHS.
 _MODEL_STEPS = 20_000
@@ -30,6 +31,8 @@ def rehearse(workers: int, announce: Callable[[str], None]) -> None:
             announce(solver)
             write_case(case, folder := Path(scratch, f"case-{number}"))
             command(folder, out=Path(scratch, f"result-{number}"), workers=workers)
+    # No small case is sure to need this one.
+    sweep_store(np.ones(2), np.ones(2), np.ones(2), np.ones(2), False)
     announce("the solver of linopy models")
     gridhedge.solve_model(_dispatch_model(), time="snapshot", gap=0.01, workers=workers)
 
@@ -43,6 +46,12 @@ def _runs() -> Iterator[tuple[str, Case, Callable[..., Any]]]:
     yield "the merit order", _with_startups(replace(zones, storage=())), partial(briefly, operator="merit")
     yield "demand curves", _with_curves(town), partial(briefly, operator="highs")
     yield "carried storage", make_example("valley"), partial(run, operator="dense", max_iterations=12)
+    yield (
+        "many alike stages",
+        _with_alike_stages(make_example("valley")),
+        partial(run, operator="dense", start="none", gap=1e-4),
+    )
+    yield "rival storage", _with_rivals(town), gridhedge.simulate
     yield "the market", town, partial(briefly, coupling="market", prices=None)
     yield "coupled markets", zones, gridhedge.simulate
     yield "the investor", make_example("two-bus"), partial(gridhedge.strategic, mode="PF", gap=0.1)
@@ -65,6 +74,27 @@ def _one_long_block(case: Case) -> Case:
     return replace(case, scenarios=(scenario,), series={scenario.series: case.series[scenario.series]})
 
 
+def _with_alike_stages(case: Case) -> Case:
+    """Of one step each, which differ only in their inflow."""
+    series = case.scenarios[0].series
+    rain = (
+        Change(table="storage", name="reservoir", header="inflow_scale", scenario=scenario.name, value=str(number))
+        for number, scenario in enumerate(case.scenarios, 1)
+    )
+    return replace(
+        case,
+        settings=replace(case.settings, resolution=48.0),
+        scenarios=tuple(replace(scenario, series=series) for scenario in case.scenarios),
+        series={series: case.series[series]},
+        changes=tuple(rain),
+    )
+
+
+def _with_rivals(case: Case) -> Case:
+    battery = replace(case.storage[0], capacity=100)
+    return replace(case, storage=(battery, replace(battery, name="rival", rivals="multiplier")))
+
+
 def _with_startups(case: Case) -> Case:
     coal, *others = case.generators
     return replace(case, generators=(replace(coal, min_load=0.4, startup_cost=60.0), *others))
@@ -80,9 +110,13 @@ def _dispatch_model() -> linopy.Model:
     model, steps = linopy.Model(), xr.DataArray(np.arange(_MODEL_STEPS), dims="snapshot")
     steps = steps.assign_coords(snapshot=steps)
     size = model.add_variables(0, name="size")
-    new, old, level, sent = (model.add_variables(0, 100, coords=[steps.snapshot.to_index()]) for _ in range(4))
+    coords = [steps.snapshot.to_index()]
+    new, old, level = (model.add_variables(0, most, coords=coords) for most in (np.inf, np.inf, 100))
+    sent = model.add_variables(coords=coords)
     model.add_constraints(new <= size)
     model.add_constraints(sent == 0.9 * new)
     model.add_constraints(sent + old + level.roll(snapshot=1) - level == 60 + 40 * np.sin(steps / 4))
-    model.add_objective((new + 5 * old).sum() + _MODEL_STEPS * size)
+    model.add_constraints((surcharge := model.add_variables(coords=coords)) >= old - 10)
+    model.add_constraints(surcharge >= -old)
+    model.add_objective((new + 5 * old + surcharge).sum() + _MODEL_STEPS * size)
     return model

@@ -182,7 +182,7 @@ class _Netting:
             spillable = (each(inputs.inflow) * hours - spill).clip(0)
             headroom = (room - level).clip(0) * (each(inputs.fixed_level) < 0)
             given = (np.roll(own, shift) for own in (both * gain, spared + spillable, headroom, retained))
-            kept, released, extra = (np.roll(own, -shift) for own in _sweep(*given, boundary == "reset"))
+            kept, released, extra = (np.roll(own, -shift) for own in sweep_store(*given, boundary == "reset"))
             less = np.minimum(released, spared) / (into * hours)
             self.x["output"][:, pools] -= np.clip(less[:, None] - (output.cumsum(axis=1) - output), 0, output)
             charge[:], discharge[:] = (charge - kept / gain - less).clip(0), (discharge - kept / gain).clip(0)
@@ -193,7 +193,7 @@ class _Netting:
 
 
 @plain_kernel
-def _sweep(
+def sweep_store(
     gained: Floats, releasable: Floats, headroom: Floats, retained: Floats, open_ended: bool
 ) -> tuple[Floats, Floats, Floats]:
     """How many of the MWh on offer a store keeps in each step, how many it lets go, and how many more it holds.
