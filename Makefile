@@ -1,4 +1,6 @@
 PYTHON ?= python3
+# The newest Python that is tested. It gets newer releases of numpy, scipy and zarr than the oldest does.
+NEWEST ?= python3.13
 VENV ?= .venv
 BIN := $(VENV)/bin
 DEV := '.[dev,docs]'
@@ -20,7 +22,7 @@ PYTEST := $(LEAN) PATH="$$PATH:$(abspath $(VENV))/amiris/bin" $(TEMPORARY) $(BIN
 QUICK := test_package.py cases/test_reading.py cases/test_saved_files.py cases/test_units.py cluster/test_machine.py \
 	interface/output tasks/formulation/test_by_hand.py
 
-.PHONY: run setup check test suite lint types docs
+.PHONY: run setup check quick newest test suite lint types docs
 
 run: $(VENV)/.runtime
 	@test -d outputs/valley-case || $(BIN)/gridhedge example valley --out outputs/valley-case
@@ -28,8 +30,13 @@ run: $(VENV)/.runtime
 
 setup: $(VENV)/.dev $(VENV)/.amiris build/editable
 
-check: lint types
+check: lint types quick
+
+quick: $(VENV)/.dev
 	$(PYTEST) $(QUICK:%=tests/%)
+
+newest:
+	$(MAKE) quick PYTHON=$(NEWEST) VENV=$(VENV)/newest
 
 test: lint types suite
 
