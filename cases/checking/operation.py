@@ -130,19 +130,25 @@ def check_operation(case: Case, findings: Findings) -> None:
             findings.add("generators.csv", f"'{row.efficiency}' is 0 in some steps. Give more.", row.row, "efficiency")
 
 
+def _states_of(case: Case, table: str, name: str) -> list[Any]:
+    """An asset as it stands in each year and scenario."""
+    return [row for tables in case.distinct_tables() for row in getattr(tables, table) if row.name == name]
+
+
 def _segment_faults(case: Case, segment: Segment) -> Faults:
     rows = {row.name: row for row in getattr(case, segment.table)}
-    if (row := rows.get(segment.name)) is None:
+    if segment.name not in rows:
         yield "name", unknown(f"name in {segment.table}.csv", segment.name, rows)
         return
-    if segment.quantity == "fuel" and not getattr(row, "fuel", None):
-        yield "quantity", f"'{row.name}' has no fuel of its own. Name one there, or give the segment as a cost."
+    states = _states_of(case, segment.table, segment.name)
+    if segment.quantity == "fuel" and not any(getattr(row, "fuel", None) for row in states):
+        yield "quantity", f"'{segment.name}' has no fuel of its own. Name one there, or give the segment as a cost."
     nodes = [node.name for node in case.nodes]
     if (segment.quantity == "delivery") != (segment.node is not None):
         yield "node", "a node goes with the quantity delivery, and with no other. Correct one of the two."
     elif segment.node is not None and segment.node not in nodes:
         yield "node", unknown("node", segment.node, nodes)
-    if segment.is_exact and _is_endless(row):
+    if segment.is_exact and any(map(_is_endless, states)):
         yield "extra", f"a segment that is not convex takes a whole-number choice, and {_NEEDS_SIZE}"
 
 
@@ -150,9 +156,9 @@ def _cofiring_faults(case: Case, row: Cofiring) -> Faults:
     generators, fuels = {own.name: own for own in case.generators}, [fuel.name for fuel in case.fuels]
     if row.name not in generators:
         yield "name", unknown("name in generators.csv", row.name, generators)
-    elif generators[row.name].fuel:
+    elif any(state.fuel for state in _states_of(case, "generators", row.name)):
         yield "name", f"'{row.name}' also has a fuel in generators.csv. Clear that, and list every fuel here."
-    elif generators[row.name].standby_fuel:
+    elif any(state.standby_fuel for state in _states_of(case, "generators", row.name)):
         yield "name", f"'{row.name}' has standby_fuel, which needs a single fuel. Clear it, or use standby_cost."
     if row.fuel not in fuels:
         yield "fuel", unknown("fuel", row.fuel, fuels)

@@ -59,6 +59,7 @@ def plain_numbers(table):
 def first_accepted(table, header):
     """The case with some other value in the column, or None if every value is refused."""
     column, words = columns_of(TABLES[table])[header], [cell for name, cell in WORDS if name == header]
+    words = [word for word in words if isinstance(word, str)]
     for value in (*words, 2035 if header == "closing_year" else 0.3, 3, "yes", "no", "low"):
         try:
             if column.parse(str(value)) != PROBES[table].get(header, column.default):

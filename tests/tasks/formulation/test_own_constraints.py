@@ -70,7 +70,7 @@ def test_an_impossible_constraint_is_named(method):
     with pytest.raises(gridhedge.InputError, match=r"constraints.csv, row 2: 'plenty', year 2030.*: 30 below"):
         run(case, method=method)
     case = write(**PLANTS, constraints=TERMS + "much,built,,wind,,,,,,9, little,online,,wind,,,,,,,5")
-    with pytest.raises(gridhedge.InputError, match=r"'much' is at least 9 in 2030\n.*'little' is at most 5"):
+    with pytest.raises(gridhedge.InputError, match=r"'little' is at most 5 in 2030\n.*'much' is at least 9 in 2030"):
         run(case, method=method)
 
 

@@ -65,7 +65,7 @@ def test_the_tables_agree_and_the_payments_add_up(seed):
     annual, assets, costs = result.annual, result.assets, result.costs
     expected = annual[annual.scenario == "(expected)"].assign(probability=1.0)
     annual = expected if len(expected) else annual
-    operating = costs[~costs.kind.isin(["investment", "fixed"])].groupby(when).annual.sum()
+    operating = costs[~costs.kind.isin(["investment", "fixed", "risk"])].groupby(when).annual.sum()
     means = (annual.operating_cost * annual.probability).groupby([annual[key] for key in when]).sum()
     assert means.values == approx(operating.values, rel=1e-6), features
     capital = costs[costs.kind.isin(["investment", "fixed"])].annual.sum()
