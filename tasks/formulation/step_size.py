@@ -23,15 +23,13 @@ class StepSize(NamedTuple):
 
 
 def estimate(system: System) -> StepSize:
-    case, additions = system.case, system.declared.by_piece.values()
+    case, additions = system.case, [piece.step_size(system) for piece in system.additions]
     rules = sum(len(piece.plants(system)) for piece in system.pieces if isinstance(piece, PlantPiece))
     rules += len(system.committed) + len(system.switched) + len(case.segments) + len(case.cofiring)
-    added_columns = sum(len(entries) for added in additions for entries in added.variables.values())
-    added_rows = sum(len(added.costs) + sum(map(len, added.excess.values())) for added in additions)
     columns = len(system.pool_heads) + 2 * len(case.links) + 4 * len(case.storage)
     columns += len(case.demands) * (_COLUMNS_A_CURVE if system.curved else 1)
     rows = len(case.nodes) + len(case.storage) + loop_count(system)
     return StepSize(
-        max(columns + _COLUMNS_A_RULE * rules + added_columns + 2 * added_rows, 1),
-        rows + _ROWS_A_RULE * rules + added_rows,
+        max(columns + _COLUMNS_A_RULE * rules + sum(added.columns for added in additions), 1),
+        rows + _ROWS_A_RULE * rules + sum(added.rows for added in additions),
     )

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gridhedge.tasks.formulation.pieces.base import Input, ModelPiece, Shortage
+from gridhedge.tasks.formulation.step_size import StepSize
 from gridhedge.tasks.formulation.views.investment import Investment
 from gridhedge.tasks.formulation.views.operation import Operation
 from gridhedge.tasks.formulation.views.tables import DIMENSIONS, input_name
@@ -74,6 +75,11 @@ class Piece(ModelPiece):
 
     def can_be_averaged(self, system: System) -> bool:
         return not self.restricts_operation(system.case)
+
+    def step_size(self, system: System) -> StepSize:
+        added = system.declared.by_piece[self.name]
+        rows = len(added.costs) + sum(map(len, added.excess.values()))
+        return StepSize(sum(map(len, added.variables.values())) + 2 * rows, rows)
 
     def add_to_plan(self, model: InvestmentModel) -> None:
         with Investment(model, self).faults_explained() as view:
