@@ -95,14 +95,14 @@ def steps_halved(case, random):
 @way()
 def numbers_as_changes(case, random):
     """The table holds the default, and changes.csv the number."""
-    other, changes = deepcopy(case), []
+    other, changes, fixed = deepcopy(case), [], ("duration", "susceptance")
     changed = {(row["table"], row.get("name"), row["column"]) for row in case.get("changes", [])}
     for table in (*ASSETS, "fuels", "demands"):
         columns = columns_of(TABLES[table])
         for row in other[table]:
             for header in [header for header in row if columns[header].varies != "never"]:
                 cell = {"table": table, "name": row["name"], "column": header}
-                if (table, row["name"], header) not in changed and row[header] != "early" and header != "duration":
+                if (table, row["name"], header) not in changed and row[header] != "early" and header not in fixed:
                     changes.append(cell | {"value": row.pop(header)})
     return case, with_rows(other, changes=changes)
 
