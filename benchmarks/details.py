@@ -21,10 +21,14 @@ def germany(cases, data, folder):
 
 
 def rts(cases, data, folder):
-    """Planned with linear commitment. That plan is then completed to whole units, and dispatched in them."""
-    linear = gridhedge(cases / "rts-73-committed", "--gap", 0.002, out=folder / "linear")
+    linear = gridhedge(cases / "rts-73-committed", "--gap", 0.002)
     print(f"rts-73-committed: {linear}", flush=True)
     verdict("in at most 20 minutes", linear.seconds <= 1200 and linear.summary["status"] == "converged")
+
+
+def whole_units(cases, data, folder):
+    """The plan of rts-73 is completed to whole units, and then dispatched in them."""
+    gridhedge(cases / "rts-73", out=folder / "linear")
     case = with_unit_sizes(cases / "rts-73-committed", data / "rts-gmlc", folder / "case")
     plan = in_whole_units(folder / "linear" / "plan.csv", case, folder / "whole.csv")
     whole = gridhedge(case, "--plan", plan, "--set", "commitment=whole", "--gap", 0.01, command="evaluate")
@@ -33,7 +37,7 @@ def rts(cases, data, folder):
 
 
 if __name__ == "__main__":
-    parts = {own.__name__: own for own in (genx, germany, rts)}
+    parts = {own.__name__: own for own in (genx, germany, rts, whole_units)}
     given = arguments(__doc__, tuple(parts))
     warm_up()
     for name in given.only:

@@ -63,7 +63,7 @@ def plan_of(system: System, decisions: Sequence[Decision], label: str, findings:
 def _compare_capacities(
     system: System, plan: Plan, cells: Sequence[tuple[Decision, int, int]], label: str, findings: Findings
 ) -> None:
-    """An edit of ``built`` leaves ``capacity`` behind. But MW that no build explains are a plant that would reopen."""
+    """An edit of a plan leaves ``capacity`` behind, which gets a note. A closed plant that would reopen is refused."""
     online, stated = system.online(plan), {(y, part): row for row, y, part in cells if row.capacity is not None}
     surplus, differing, reopened = np.zeros(online.shape), dict[str, tuple[str, int | None]](), set[int]()
     for (y, part), megawatts in np.ndenumerate(online):
@@ -75,7 +75,8 @@ def _compare_capacities(
         surplus[y, part], rounding = megawatts - row.capacity, np.clip(megawatts / 100, 5 * _SLACK, 1)
         said = f"'{row.name}' has {row.capacity:g} MW in {system.describe_year(y)}"
         said += f", but the case with built and retired gives {megawatts:g}"
-        if surplus[y, part] > explained + rounding and part not in reopened:
+        closed = row.capacity <= plan.built[:, part].sum() + rounding
+        if closed and surplus[y, part] > explained + rounding and part not in reopened:
             reopened.add(part)
             message = (
                 f"{said}. If the plan was made with another closing_year, lifetime or capacity, set that here too. "

@@ -80,6 +80,14 @@ def test_an_edit_of_what_is_built_gets_a_note_and_a_longer_life_is_refused():
         gridhedge.evaluate(case, plan.assign(capacity=[150, 0]), workers=0)
 
 
+def test_a_plan_that_was_edited_to_retire_less_is_operated():
+    case = write(generators="name,node,capacity,retire,variable_cost coal,grid,200,any,10")
+    plan = pd.DataFrame({"table": "generators", "name": "coal", "year": 2030, "retired": [100], "capacity": 60})
+    result = gridhedge.evaluate(case, plan.assign(built=0), workers=0)
+    assert result.objective == approx(1000)
+    assert any("'coal' has 60 MW in 2030" in note for note in result.summary["notes"])
+
+
 def test_each_figure_of_the_report_names_its_plan_and_its_future():
     case = write(
         "years: [2026, 2030]",
