@@ -38,7 +38,7 @@ _CENTRED, _LEAST_GAP = 1e-4, 0.02
 # An iterate's dispatch keeps off its bounds, so an exact one is cheaper by this share of the complementarity.
 _SLACK = 0.35
 # With steps of this many nominal seconds, an exact price takes longer than the steps that it would save.
-_LONG_STEP = 0.15
+_LONG_STEP = 0.05
 # With steps of this many, a time limit leaves no time for a price, so one is worked out on the way.
 _VERY_LONG_STEP = 5.0
 _INTERIM = 0.003
