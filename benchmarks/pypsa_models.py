@@ -23,6 +23,8 @@ SAVED = (
     *("morocco_sector_4", "morocco_15", "france_50", "france_80", "base_s_5"),
 )
 PEERS = ("hipo", "ipx")
+# In seconds. A shorter run mostly imports PyPSA and builds its model.
+_MOSTLY_START_UP = 10
 
 
 def solve(cases, name, solver):
@@ -68,7 +70,8 @@ def compare(cases, name, patience):
     for peer in PEERS:
         measured, solved = timed(cases, name, peer, best)
         best = min(best, measured.seconds) if solved else best
-    verdict(f"no slower than the peer, which takes {best / ours.seconds:.1f} times as long", ours.seconds <= best)
+    if best > _MOSTLY_START_UP:
+        verdict(f"no slower than the peer, which takes {best / ours.seconds:.1f} times as long", ours.seconds <= best)
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ gateway:
       memory: {request: 2G, limit: 4G}
     worker:
       cores: {request: 1, limit: 1}
-      # Dask lets a worker use 80% of this. The largest case in the README takes 9 GB on all processes together.
+      # Dask lets a worker use 80% of this. The largest case in the README takes 12 GB on two workers together.
       memory: {request: 12G, limit: 12G}
       threads: 1
   extraConfig:

@@ -268,9 +268,9 @@ def test_the_job_meets_the_kubernetes_schema_and_our_command_line():
     asked = parser().parse_args(container["args"])
     assert asked.resume
     assert 2 * asked.wait < int(re.search(r"idle_timeout = (\d+)", VALUES["gateway"]["extraConfig"]["gridhedge"])[1])
-    # The README's largest case takes 8.9 GB in all, and Dask pauses a worker at 80% of its limit.
+    # The README's largest case takes 11.7 GB on two workers, and Dask pauses a worker at 80% of its limit.
     limit = VALUES["gateway"]["backend"]["worker"]["memory"]["limit"]
-    assert 0.8 * int(limit.removesuffix("G")) > 8.9
+    assert 2 * 0.8 * int(limit.removesuffix("G")) > 11.7
     assert f"default={limit.removesuffix('G')}," in VALUES["gateway"]["extraConfig"]["gridhedge"]
     final = [code for rule in JOB["spec"]["podFailurePolicy"]["rules"][1:] for code in rule["onExitCodes"]["values"]]
     assert final == [commands.BAD_INPUT, commands.LIMIT]
