@@ -122,6 +122,7 @@ def _firm(case: Case, policy: Policy, nodes: tuple[str, ...]) -> Iterator[Cells]
     """What each asset counts towards a reserve margin. A link counts with what it brings across the border."""
     states = case.distinct_tables()
     sized_apart = {row.name for tables in states for row in tables.storage if row.duration is None}
+    pledging = {row.name for tables in states for row in tables.storage if row.held_cost is not None}
     alike: dict[tuple[str, str, float], list[str]] = {}
     row: Any
     for table, row in case.assets():
@@ -131,7 +132,7 @@ def _firm(case: Case, policy: Policy, nodes: tuple[str, ...]) -> Iterator[Cells]
             quantity, counts = "available", row.node in nodes
         else:
             quantity = "lasting" if policy.hours and row.name in sized_apart else "online"
-            quantity, counts = quantity if row.held_cost is None else "firm", row.node in nodes
+            quantity, counts = "firm" if row.name in pledging else quantity, row.node in nodes
         if counts and row.derating and (not policy.technology or row.technology in policy.technology):
             alike.setdefault((table, quantity, row.derating), []).append(row.name)
     for (table, quantity, derating), names in alike.items():

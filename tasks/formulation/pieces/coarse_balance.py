@@ -49,8 +49,9 @@ def _most_used(model: OperationModel) -> Any:
         "step"
     )
     if system.case.generators:
-        shifts = model.flags([bool(row.max_delay or row.max_advance) for row in system.case.generators], "group")
-        efficiency = min(row.catch_up_efficiency for row in system.case.generators)
+        shifting = system.rows_where("generators", lambda row: row.shifts_load)
+        shifts = model.flags(np.isin(np.arange(len(system.case.generators)), shifting), "group")
+        efficiency = min(row.catch_up_efficiency for tables in system.states for row in tables.generators)
         drawn = model.online(data.group.values, "group") * by_position(
             shifts.values[system.group_heads] / efficiency, "group"
         )

@@ -395,3 +395,12 @@ def test_a_thousand_constraints_are_built_together():
         generators="name,node,capacity,variable_cost " + plants, constraints="name,quantity,asset,max " + rules
     )
     assert_encloses(run(case, gap=1e-6), 0.5 * sum(range(200)), 1e-6)
+
+
+def test_a_margin_sees_a_held_cost_that_a_change_gives():
+    tables = {"series": "load 100 100", "generators": PEAKER, "policies": MARGIN + "0.1,,"}
+    battery = "name,node,capacity,duration,held_cost battery,grid,10,4,"
+    in_table = run(write(storage=battery + "1", **tables), method="monolith").objective
+    change = "table,name,column,value storage,battery,held_cost,1"
+    assert run(write(storage=battery, changes=change, **tables), method="monolith").objective == approx(in_table)
+    assert in_table > 2 * 100 * 50
