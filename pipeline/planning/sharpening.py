@@ -8,10 +8,11 @@ from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.newton.steps import Newton
 from gridhedge.pipeline.operation.oracles import Oracle
 from gridhedge.pipeline.planning.newton_start import JointMultipliers, NewtonStart, joint_method
-from gridhedge.pipeline.planning.search import Search
 from gridhedge.pipeline.planning.starts import QUICK_FOR_HIGHS, choose_start
 from gridhedge.pipeline.workspace import SMALL_MODEL, Workspace
+from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.monolith import size
+from gridhedge.tasks.master.plans import PlanSpace
 
 _GAP = 1e-7
 # The multipliers belong to the best plan only if its price is this close to the optimum.
@@ -38,7 +39,8 @@ def sharpen(start: NewtonStart, oracle: Oracle) -> None:
     """Leave exact multipliers with the start, and the plan that goes with them. A stall leaves all as it was."""
     search = start.search
     search.workspace.emit(Notice("Going on until the planning prices are exact."))
-    newton = start.finished or _with_integers_fixed(search)
+    assert search.incumbent is not None
+    newton = start.finished or with_integers_fixed(search.workspace, search.space, search.incumbent.trial.x)
     newton.aim_at(_GAP)
     points = iter(newton)
     for point in points:
@@ -53,8 +55,7 @@ def sharpen(start: NewtonStart, oracle: Oracle) -> None:
             return
 
 
-def _with_integers_fixed(search: Search) -> Newton:
-    assert search.incumbent is not None
-    workspace, space = search.workspace, search.space
-    fixed = replace(space, program=space.program.with_integers_of(search.incumbent.trial.x))
+def with_integers_fixed(workspace: Workspace, space: PlanSpace, x: Floats) -> Newton:
+    """The joint method, for the plans that have the whole units of x."""
+    fixed = replace(space, program=space.program.with_integers_of(x))
     return joint_method(workspace, fixed, workspace.linear_blocks(), workspace.system.chance)

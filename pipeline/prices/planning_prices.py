@@ -17,9 +17,8 @@ from gridhedge.pipeline.clock import Stopped
 from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.operation.oracles import Operated
 from gridhedge.pipeline.planning.monolith import require_fit
-from gridhedge.pipeline.planning.newton_start import joint_method
 from gridhedge.pipeline.planning.outcome import Outcome, Prices
-from gridhedge.pipeline.planning.sharpening import can_sharpen
+from gridhedge.pipeline.planning.sharpening import can_sharpen, with_integers_fixed
 from gridhedge.pipeline.prices import extensive_prices
 from gridhedge.pipeline.prices.ties import break_ties, with_series
 from gridhedge.pipeline.workspace import SMALL_MODEL, Workspace
@@ -194,8 +193,7 @@ def _with_whole_units_fixed(workspace: Workspace, outcome: Outcome) -> dict[Key,
     if not (space.program.integer.any() and can_sharpen(workspace)):
         return None
     workspace.emit(Notice("Solving for the planning prices."))
-    fixed = replace(space, program=space.program.with_integers_of(space.point(outcome.plan)))
-    newton = joint_method(workspace, fixed, workspace.linear_blocks(), workspace.system.chance)
+    newton = with_integers_fixed(workspace, space, space.point(outcome.plan))
     newton.aim_at(min(workspace.options.target, _PRICE_GAP))
     for point in newton:
         if point.complementarity + point.residual <= newton.tolerance(point):

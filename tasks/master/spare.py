@@ -14,11 +14,17 @@ from gridhedge.tasks.master.plans import PlanSpace, Trial
 _MARGIN = 1.05
 
 
-def free_builds(space: PlanSpace) -> Ints:
+def costless_builds(space: PlanSpace) -> Ints:
     """The builds without a limit or a cost, of their own or through the capacity that they add."""
     program, own = space.program, space.decisions
     cost = program.cost[own] + (program.cost[space.capacity.ravel()] @ space.grouping)[own]
-    return own[(cost == 0) & (program.upper[own] == np.inf) & ~program.integer[own]]
+    return own[(cost == 0) & (program.upper[own] == np.inf)]
+
+
+def free_builds(space: PlanSpace) -> Ints:
+    """The costless builds that may have any size."""
+    builds = costless_builds(space)
+    return builds[~space.program.integer[builds]]
 
 
 def without_spare(space: PlanSpace, trial: Trial, needed: Floats) -> Trial:

@@ -12,6 +12,7 @@ import numpy as np
 from gridhedge.tasks.arrays import Flags, Floats
 from gridhedge.tasks.formulation.system import Key
 from gridhedge.tasks.master.plans import PlanSpace
+from gridhedge.tasks.master.spare import costless_builds
 from gridhedge.tasks.newton.batches import Entries, cut_at, multipliers
 from gridhedge.tasks.operators.block import Block
 from gridhedge.tasks.operators.cut import Cut
@@ -23,9 +24,9 @@ _ROUNDING = 2e-15
 
 def free_capacities(space: PlanSpace) -> Flags:
     """By year and movable group, whether the plan can raise it without end and at no cost."""
-    program, free = space.program, np.zeros(len(space.program.cost))
-    free[space.decisions] = ((program.upper == np.inf) & (program.cost == 0))[space.decisions]
-    return (space.grouping @ free > 0).reshape(space.capacity.shape) & (program.cost[space.capacity] == 0)
+    free = np.zeros(len(space.program.cost))
+    free[costless_builds(space)] = 1
+    return (space.grouping @ free > 0).reshape(space.capacity.shape)
 
 
 def cuts_without_rent(
