@@ -9,7 +9,7 @@ from math import inf
 from typing import Any
 
 from gridhedge.cases.checking.operation import operating_faults
-from gridhedge.cases.model.added_columns import Extension, RowOfPiece
+from gridhedge.cases.model.added_columns import Extension, as_pieces_see
 from gridhedge.cases.model.case import Case, Tables
 from gridhedge.cases.model.columns import columns_of, is_number
 from gridhedge.cases.model.market_columns import SERIES_COLUMNS, conduct_faults
@@ -53,7 +53,8 @@ def check_states(
                 faults = []
                 if id(row) not in checked:
                     faults += [*_references(row, known), *_row_faults(row, base, case)]
-                    faults += [fault for extension in extensions for fault in extension.check(table, RowOfPiece(row))]
+                    shown = as_pieces_see(row)
+                    faults += [fault for extension in extensions for fault in extension.check(table, shown)]
                 if (id(row), file) not in checked and file in series:
                     faults += _series_faults(row, case, file, series[file], checked, findings)
                 checked |= {id(row), (id(row), file)}

@@ -156,9 +156,9 @@ def _cofiring_faults(case: Case, row: Cofiring) -> Faults:
     generators, fuels = {own.name: own for own in case.generators}, [fuel.name for fuel in case.fuels]
     if row.name not in generators:
         yield "name", unknown("name in generators.csv", row.name, generators)
-    elif any(state.fuel for state in _states_of(case, "generators", row.name)):
+    elif generators[row.name].fuel:
         yield "name", f"'{row.name}' also has a fuel in generators.csv. Clear that, and list every fuel here."
-    elif any(state.standby_fuel for state in _states_of(case, "generators", row.name)):
+    elif generators[row.name].standby_fuel:
         yield "name", f"'{row.name}' has standby_fuel, which needs a single fuel. Clear it, or use standby_cost."
     if row.fuel not in fuels:
         yield "fuel", unknown("fuel", row.fuel, fuels)

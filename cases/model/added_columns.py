@@ -52,7 +52,7 @@ class Column:
         return getattr(row, _TAKEN_OVER + self.name, getattr(row, self.name, self.default))
 
 
-class RowOfPiece:
+class _RowOfPiece:
     """A row as a piece's check sees it, with the piece's own cell under each name that it took over."""
 
     def __init__(self, row: Row) -> None:
@@ -60,6 +60,11 @@ class RowOfPiece:
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._row, _TAKEN_OVER + name if hasattr(self._row, _TAKEN_OVER + name) else name)
+
+
+def as_pieces_see(row: Row) -> Any:
+    """The row itself, unless a piece has taken over one of its names."""
+    return _RowOfPiece(row) if any(name.startswith(_TAKEN_OVER) for name in vars(row)) else row
 
 
 def taken_over(table: str, kind: type[Row]) -> Iterator[str]:
