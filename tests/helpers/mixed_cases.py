@@ -3,10 +3,13 @@
 import tempfile
 from copy import deepcopy
 from pathlib import Path
+from random import Random
 
 import numpy as np
 import pandas as pd
 from ruamel.yaml import YAML
+
+from gridhedge.cases.files.reading import read_case
 
 INF = float("inf")
 STEPS = 4
@@ -57,42 +60,48 @@ def counting(table, *quantities):
     return ({"table": table, "quantity": quantity, "coefficient": 0.5} for quantity in quantities)
 
 
-# A feature fills cells as "table.name", and adds rows as "table". The words under "has" say what it does that some
-# second ways of stating a case cannot keep. Features with the same word under "takes" exclude each other.
+# A feature fills cells as "table.name", where one of several names is drawn, and adds rows as "table". The words under
+# "has" say what it does that some tests cannot allow: one that "needs" something may be out of reach of a fixed plan.
+# Features with the same word under "takes" exclude each other.
 FEATURES = {
     "discounting": {"case": {"discount_rate": 0.06, "co2_price": 25}},
     "year weights": {"case": {"year_weights": [2.5, 1.5]}, "has": "years"},
-    "uneven steps": {"series": {"hours": [1, 3, 2, 2]}, "takes": "lengths"},
-    "resolution": {"case": {"resolution": 2}, "has": "steps", "takes": "lengths"},
+    "uneven steps": {"series": {"hours": [1, 3, 2, 2]}},
+    "resolution": {"case": {"resolution": 2}, "has": "steps"},
     "one weight": {"case": {"annualise": False, "step_weight": 1500}, "takes": "weights"},
     "periods": {
         "case": {"annualise": False, "step_weight": "weight", "period_length": "period"},
         "series": {"weight": [900, 900, 2700, 2700], "period": [1, 1, 2, 2]},
-        "takes": "weights time lengths",
+        "takes": "weights",
     },
     "seasonal": {
         "case": {"annualise": False, "step_weight": "weight", "period_length": 2, "wrap": True},
         "series": {"weight": [3000, 3000, 1000, 1000]},
         "storage.lake": {"boundary": "seasonal"},
         "has": "repeats steps",
-        "takes": "weights time lengths boundary",
+        "takes": "weights boundary",
     },
-    "stages": {"case": {"stages_per_year": 2}, "has": "repeats stages", "takes": "time"},
+    "stages": {"case": {"stages_per_year": 2}, "has": "repeats stages"},
     "carried": {
         "storage.lake": {"boundary": "carry", "initial_level": 20},
         "has": "years repeats stages",
-        "takes": "boundary time",
+        "takes": "boundary",
     },
     "planned": {
         "storage.lake": {"boundary": "planned", "initial_level": 20},
         "has": "years repeats",
-        "takes": "boundary time",
+        "takes": "boundary",
     },
-    "planned cycle": {"storage.lake": {"boundary": "planned_cycle"}, "has": "years repeats", "takes": "boundary time"},
+    # What the last year hands to the first may exceed the room there, for as long as one step lasts.
+    "planned cycle": {"storage.lake": {"boundary": "planned_cycle"}, "has": "years repeats steps", "takes": "boundary"},
     "reset": {
-        "storage.lake": {"boundary": "reset", "initial_level": 9, "base_level": 0.1},
+        "storage.lake": {"boundary": "reset", "initial_level": 9},
         "has": "repeats",
         "takes": "boundary",
+    },
+    "base level": {
+        "storage.pond": {"node": "c", "capacity": 10, "energy_capacity": 30, "boundary": "reset", "base_level": 0.1},
+        "has": "repeats",
     },
     "risk": {"case": {"risk": {"weight": 0.5, "tail": 0.4}}, "has": "years risk"},
     "transitions": {
@@ -133,6 +142,7 @@ FEATURES = {
             "retrofit_of": "coal",
             "retrofit_efficiency": 0.8,
         },
+        "has": "needs",
         "takes": "retire",
     },
     "sized energy": {
@@ -151,8 +161,8 @@ FEATURES = {
             "max_duration": 6,
         }
     },
-    "must run": {"generators.coal": {"must_run": "low", "availability": 0.9}},
-    "capture": {"generators.gas": {"capture": 0.4, "capture_cost": 5, "biogenic": 0.1}},
+    "must run": {"generators.coal|gas": {"must_run": "low", "availability": 0.9}},
+    "capture": {"generators.gas|coal": {"capture": 0.4, "capture_cost": 5, "biogenic": 0.1}},
     "commitment": {
         "generators.gas": {
             "startup_cost": 30,
@@ -164,7 +174,10 @@ FEATURES = {
         | {"startup_fuel": 0.4, "standby_fuel": 0.1, "startup_capture": 0.1},
         "links.boiler": {"startup_cost": 3},
     },
-    "least times": {"generators.gas": {"commitment": "linear", "min_up_time": 2, "min_down_time": 2}, "has": "steps"},
+    "least times": {
+        "generators.gas|coal": {"commitment": "linear", "min_up_time": 2, "min_down_time": 2},
+        "has": "steps",
+    },
     "initial state": {
         "generators.gas": {"initial_on": 10, "initial_hours": 1, "initial_output": 8, "ramp_up": 0.6},
         "has": "steps repeats",
@@ -175,8 +188,8 @@ FEATURES = {
     },
     "single unit": {"links.boiler": {"single_unit": "yes", "standby_cost": 1}},
     "ramps": {
-        "generators.coal": {"ramp_up": 0.2, "ramp_down": 0.3},
-        "storage.battery": {"ramp_up": 0.5},
+        "generators.coal|gas": {"ramp_up": 0.2, "ramp_down": 0.3},
+        "storage.battery|lake": {"ramp_up": 0.5},
         "has": "steps",
     },
     "start ramps": {
@@ -204,14 +217,12 @@ FEATURES = {
         ],
     },
     "maintenance": {
-        "generators.coal": {"maintenance_hours": 700, "maintenance_events": 2, "maintenance_share": 0.8},
+        "generators.coal|gas": {"maintenance_hours": 700, "maintenance_events": 2, "maintenance_share": 0.8},
         "has": "steps repeats",
-        "takes": "time",
     },
     "whole maintenance": {
         "links.ab": {"maintenance_hours": 500, "maintenance": "whole"},
         "has": "steps repeats whole",
-        "takes": "time",
     },
     "shifting": {
         "generators.shift": {
@@ -222,10 +233,10 @@ FEATURES = {
             "catch_up_efficiency": 0.9,
             "catch_up_cost": 1,
         },
-        "has": "steps",
+        "has": "steps losses",
     },
     "storage losses": {
-        "storage.battery": {"standing_loss": 0.02, "discharge_efficiency": 0.9, "max_draw": 0.9},
+        "storage.battery|lake": {"standing_loss": 0.02, "discharge_efficiency": 0.9, "max_draw": 0.9},
         "has": "steps",
     },
     "storage costs": {
@@ -245,20 +256,34 @@ FEATURES = {
     "loop": LOOP | {"takes": "lines"},
     "angles": LOOP
     | {"links.ca": {"susceptance": 400, "max_angle": 2, "phase_shift": 0.1, "max_phase_shift": 1}, "takes": "lines"},
-    "lossy links": {"links.ab": {"efficiency": 0.95, "variable_cost": 1, "availability": "high"}, "takes": "lines"},
+    "lossy links": {
+        "links.ab": {"efficiency": 0.95, "variable_cost": 1, "availability": "high"},
+        "has": "losses",
+        "takes": "lines",
+    },
     "line losses": {
         "links.ab": {"resistance": 1e-3, "loss_points": "10|40"},
         "links.bc": {"resistance": 2e-3, "loss_rate": 0.02},
         "links.ca": {"resistance": 1e-3, "loss_tangents": 2},
+        "has": "losses",
     },
-    "ports": {"links.boiler": {"also_to": "a", "also_efficiency": 0.3, "min_flow": 0.1}, "takes": "ports"},
+    "ports": {
+        "links.boiler": {"also_to": "a", "also_efficiency": 0.3, "min_flow": 0.1},
+        "has": "losses",
+        "takes": "ports",
+    },
     "delays": {
         "links.boiler": {"delay": 1.5, "delay_wraps": "yes"},
         "demands.warmth": {"profile": "high"},
         "has": "steps",
         "takes": "ports",
     },
-    "delayed power": {"links.boiler": {"delay": 2, "delay_form": "power"}, "has": "steps", "takes": "ports lengths"},
+    "delayed ports": {
+        "links.boiler": {"also_to": "a", "also_efficiency": 0.3, "delay": "1|0.5"},
+        "has": "steps losses",
+        "takes": "ports",
+    },
+    "delayed power": {"links.boiler": {"delay": 2, "delay_form": "power"}, "has": "steps", "takes": "ports"},
     "node resolution": {"nodes.town": {"resolution": 2}, "has": "steps"},
     "limits": {
         "limits": [
@@ -269,24 +294,30 @@ FEATURES = {
             {"kind": "energy", "technology": "import", "year": 2033, "max": 5e4},
         ],
         "links.bc": {"length": 100},
+        "has": "needs",
     },
-    "a cap": {"limits": [{"kind": "co2", "max": 4e5}]},
-    "margin": policy("reserve_margin", 0.2, fixed=5, hours=4) | {"generators.wind": {"derating": 0.5}},
+    "a cap": {"limits": [{"kind": "co2", "max": 4e5}], "has": "needs"},
+    "margin": policy("reserve_margin", 0.2, fixed=5, hours=4)
+    | {"generators.wind|gas": {"derating": 0.5}, "has": "needs"},
     "zonal margin": {
-        "policies": [{"name": "zone", "kind": "reserve_margin", "target": 0.1, "node": "a", "from_year": 2030}]
+        "policies": [{"name": "zone", "kind": "reserve_margin", "target": 0.1, "node": "a", "from_year": 2030}],
+        "has": "needs",
     },
     "reserves": {
         "policies": [
             {"name": "spinning", "kind": "spinning_reserve", "target": 0.1, "price": 300},
             {"name": "regulation", "kind": "regulation", "target": 0.03, "price": 400},
         ],
-        "generators.gas": {"max_spinning": 0.4, "max_regulation": 0.2, "spinning_cost": 2, "regulation_cost": 3},
-        "storage.battery": {"max_spinning": 0.5},
+        "generators.gas|coal": {"max_spinning": 0.4, "max_regulation": 0.2, "spinning_cost": 2, "regulation_cost": 3},
+        "storage.battery|lake": {"max_spinning": 0.5},
         "has": "steps",
     },
-    "share": policy("energy_share", 0.45, technology="green|lake", losses="deducted"),
+    "share": policy("energy_share", 0.45, technology="green|lake", losses="deducted") | {"has": "needs"},
     "priced cap": policy("co2", 2e5, price=40, year=2033),
-    "intensities": {"policies": policy("co2_per_output", 0.35)["policies"] + policy("co2_per_demand", 0.4)["policies"]},
+    "intensities": {
+        "policies": policy("co2_per_output", 0.35)["policies"] + policy("co2_per_demand", 0.4)["policies"],
+        "has": "needs",
+    },
     "budget": policy("co2_budget", 1.2e6, price=70) | {"has": "years"},
     "plan rules": rule("sizes", {"max": 150, "price": 3e4}, *counting("storage", "online", "energy_online")),
     "rules over years": rule(
@@ -317,6 +348,19 @@ FEATURES = {
     "level rules": rule("stock", {"min": 5, "per": "step", "price": 20}, *counting("storage", "level"))
     | {"has": "steps"},
 }
+# The format refuses each of these features together with any of those beside it.
+_MAINTENANCE = ("maintenance", "whole maintenance")
+APART = {
+    "periods": ("carried", "planned", "planned cycle", "resolution", *_MAINTENANCE),
+    "seasonal": _MAINTENANCE,
+    "stages": _MAINTENANCE,
+    "uneven steps": ("seasonal", "resolution"),
+}
+
+
+def can_meet(one, other):
+    refused = other in APART.get(one, ()) or one in APART.get(other, ())
+    return not refused and not words(one, "takes") & words(other, "takes")
 
 
 def words(feature, key):
@@ -325,11 +369,20 @@ def words(feature, key):
 
 def draw_features(seed, without=""):
     """About half of those that have none of the words ``without``."""
-    random, chosen, taken = np.random.default_rng([seed, 1]), [], set()
+    random, chosen = np.random.default_rng([seed, 1]), []
     for name in random.permutation(list(FEATURES)).tolist():
-        if random.random() < 0.55 and not words(name, "takes") & taken and not words(name, "has") & {*without.split()}:
+        allowed = not words(name, "has") & {*without.split()} and all(can_meet(name, other) for other in chosen)
+        # Several kinds of whole numbers together can take a minute to solve exactly.
+        if random.random() < (0.15 if "whole" in words(name, "has") else 0.55) and allowed:
             chosen.append(name)
-            taken |= words(name, "takes")
+    return sorted(chosen, key=list(FEATURES).index)
+
+
+def all_features_beside(*chosen):
+    """These, and as many others without whole numbers as can meet them."""
+    for name in FEATURES:
+        if name not in chosen and "whole" not in words(name, "has") and all(can_meet(name, other) for other in chosen):
+            chosen += (name,)
     return sorted(chosen, key=list(FEATURES).index)
 
 
@@ -341,8 +394,10 @@ def mixed_case(seed, features):
         for file in ("x.csv", "y.csv")
     }
     for key, cells in (item for name in features for item in deepcopy(FEATURES[name]).items()):
-        table, _, name = key.partition(".")
-        if name:
+        table, _, names = key.partition(".")
+        if names:
+            # The draw does not depend on the other features, so that a failing case can be cut down.
+            name = Random(f"{seed} {cells}").choice(names.split("|"))
             tables.setdefault(table, {}).setdefault(name, {}).update(cells)
         elif table == "case":
             tables[table] |= cells
@@ -354,6 +409,10 @@ def mixed_case(seed, features):
         if table != "case" and isinstance(rows, dict):
             tables[table] = [{"name": name} | cells for name, cells in rows.items()]
     return tables | {"series": series}
+
+
+def read(case):
+    return read_case(saved(case), case.get("overrides", {}))
 
 
 def saved(case):

@@ -4,6 +4,7 @@ from copy import deepcopy
 
 import numpy as np
 import pandas as pd
+from mixed_cases import BASE
 
 from gridhedge.cases.model.columns import columns_of
 from gridhedge.cases.model.rows import TABLES
@@ -34,6 +35,40 @@ def with_rows(case, **tables):
 def retimed(case, rows, **columns):
     series = {file: frame.iloc[rows].assign(**columns) for file, frame in case["series"].items()}
     return deepcopy(case) | {"series": series}
+
+
+def changeable_cells(case):
+    """The table, row and header of each filled cell that changes.csv could reach, and does not yet."""
+    changed = {(row["table"], row.get("name"), row["column"]) for row in case.get("changes", [])}
+    return [
+        (table, row, header)
+        for table in (*ASSETS, "fuels", "demands")
+        for row in case[table]
+        for header in row
+        if columns_of(TABLES[table])[header].varies != "never" and (table, row["name"], header) not in changed
+    ]
+
+
+def details_only_where(case, scope):
+    """With a fixed plan, and with the optional columns of operation filled only within ``scope``.
+
+    That names a year or a scenario. An empty scope is everywhere, and None is nowhere.
+    """
+    other, changes = deepcopy(case), []
+    for table, row, header in changeable_cells(other):
+        if header in ("max_build", "energy_max_build", "retire"):
+            size = {"max_build": "capacity", "energy_max_build": "energy_capacity"}.get(header)
+            row.pop(header)
+            row |= {size: row.get(size, 0) + 40} if size else {}
+        elif scope != {} and _is_detail(table, row, header):
+            change = {"table": table, "name": row["name"], "column": header, "value": row.pop(header)}
+            changes += [change | scope] if scope else []
+    return with_rows(other, changes=changes)
+
+
+def _is_detail(table, row, header):
+    added = header not in BASE[table].get(row["name"], row) and header not in ("susceptance", "also_efficiency")
+    return added and columns_of(TABLES[table])[header].varies == "by scenario"
 
 
 @way("years")
@@ -95,16 +130,30 @@ def steps_halved(case, random):
 @way()
 def numbers_as_changes(case, random):
     """The table holds the default, and changes.csv the number."""
-    other, changes, fixed = deepcopy(case), [], ("duration", "susceptance")
-    changed = {(row["table"], row.get("name"), row["column"]) for row in case.get("changes", [])}
-    for table in (*ASSETS, "fuels", "demands"):
-        columns = columns_of(TABLES[table])
-        for row in other[table]:
-            for header in [header for header in row if columns[header].varies != "never"]:
-                cell = {"table": table, "name": row["name"], "column": header}
-                if (table, row["name"], header) not in changed and row[header] != "early" and header not in fixed:
-                    changes.append(cell | {"value": row.pop(header)})
+    other, changes = deepcopy(case), []
+    for table, row, header in changeable_cells(other):
+        if row[header] != "early" and header not in ("duration", "susceptance"):
+            changes.append({"table": table, "name": row["name"], "column": header, "value": row.pop(header)})
     return case, with_rows(other, changes=changes)
+
+
+@way()
+def numbers_overruled(case, random):
+    """The table holds some other number, which changes.csv replaces in every year."""
+    other, changes = deepcopy(case), []
+    for table, row, header in changeable_cells(other):
+        if isinstance(row[header], float | int) and header not in ("maintenance_events", "loss_tangents"):
+            changes.append({"table": table, "name": row["name"], "column": header, "value": row[header]})
+            row[header] *= 0.875
+    return case, with_rows(other, changes=changes)
+
+
+@way()
+def numbers_as_overrides(case, random):
+    other, overrides = deepcopy(case), {}
+    for table, row, header in changeable_cells(other):
+        overrides[f"{table}.{row['name']}.{header}"] = row.pop(header)
+    return case, other | {"overrides": overrides}
 
 
 @way()
@@ -114,7 +163,8 @@ def numbers_as_series(case, random):
         columns = columns_of(TABLES[table])
         for row in other[table]:
             for header, cell in row.items():
-                if not isinstance(cell, str) and _takes_series(columns[header]) and header != "phase_shift":
+                fixed = header == "phase_shift" or (header == "efficiency" and row["name"] == "ab")
+                if not isinstance(cell, str) and _takes_series(columns[header]) and not fixed:
                     constant[name := f"constant{len(constant)}"] = cell
                     row[header] = name
     return case, retimed(other, np.arange(4), **constant)
@@ -169,6 +219,24 @@ def cap_in_other_tables(case, random):
         {"constraints": [{"name": "cap", "quantity": "emissions", "max": 2.5e5}]},
     ]
     return [with_rows(case, **tables[number]) for number in random.permutation(3)[:2]]
+
+
+@way()
+def limits_as_constraints(case, random):
+    """A limit counts the assets of all three tables, so it takes a term for each."""
+    quantities = {"build": "built", "retire": "retired", "capacity": "online"}
+    limits = [
+        {"kind": "build", "technology": "green|battery", "year": 2033, "max": 25},
+        {"kind": "capacity", "technology": "battery|bc", "min": 70},
+        {"kind": "energy", "technology": "coal", "max": 3e5},
+    ]
+    terms = [
+        {"name": kind, "table": table, "quantity": quantities.get(kind, kind), "technology": "|".join(names)} | bounds
+        for kind, selected, bounds in ((row["kind"], row["technology"], dict(list(row.items())[2:])) for row in limits)
+        for table in ASSETS
+        if (names := {row.get("technology", row["name"]) for row in case[table]} & {*selected.split("|")})
+    ]
+    return with_rows(case, limits=limits), with_rows(case, constraints=terms)
 
 
 @way()

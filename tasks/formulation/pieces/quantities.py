@@ -8,7 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gridhedge.tasks.formulation.algebra import pick, positions
-from gridhedge.tasks.formulation.pieces.seasonal import in_last_repeat
+from gridhedge.tasks.formulation.pieces.line_losses import LineLosses
+from gridhedge.tasks.formulation.pieces.maintenance import Maintenance
+from gridhedge.tasks.formulation.pieces.reserves import Reserves
+from gridhedge.tasks.formulation.pieces.seasonal import SeasonalStorage, in_last_repeat
+from gridhedge.tasks.formulation.pieces.shifting import LoadShifting
 from gridhedge.tasks.formulation.pieces.terms import ONLINE, Quantity
 
 if TYPE_CHECKING:
@@ -112,23 +116,23 @@ def amounts(dispatch: Dispatch, quantity: Quantity) -> Floats:
     if quantity == ONLINE:
         found[:] = dispatch.groups
     elif name in ("regulation", "spinning"):
-        found[:, system.found.get("Reserves", slice(0))] = dispatch[name][0]
+        found[:, Reserves().plants(system)] = dispatch[name][0]
     elif (quantity.table, name) == ("generators", "available"):
         found[:, generators] = inputs.available * dispatch.groups[generators]
-        if "Maintenance" in system.found:
+        if len(maintained := Maintenance().plants(system)):
             share = inputs.maintenance_share * inputs.maintained_available
-            found[:, system.found["Maintenance"]] -= dispatch["out"][0] * share
+            found[:, maintained] -= dispatch["out"][0] * share
     elif quantity.table == "generators":
         rate = inputs.arrays[BURNING[name][0]][:, system.pool_of_group] if name in BURNING else 1.0
         found[:, generators] = dispatch.generation()[0] * rate
-        if name == "firm" and "LoadShifting" in system.found:
-            found[:, system.found["LoadShifting"]] -= dispatch["caught_up"][0]
+        if name == "firm" and len(shifters := LoadShifting().plants(system)):
+            found[:, shifters] -= dispatch["caught_up"][0]
     elif quantity.table == "storage":
         found[:, system.power_groups] = _stored(dispatch, quantity)
     elif name == "lost":
         links = np.concatenate([system.link_groups, system.link_groups, system.link_groups[system.ports[0]]])
         np.subtract.at(found.T, links, _at_ends(dispatch).T)
-        if (lossy := system.found.get("LineLosses")) is not None:
+        if len(lossy := LineLosses().plants(system)):
             sent = (dispatch["forward"] + dispatch["backward"])[0][:, lossy - system.link_groups[0]]
             found[:, lossy] += sent * inputs.loss_rate + dispatch["loss"][0]
     else:
@@ -144,9 +148,9 @@ def _stored(dispatch: Dispatch, quantity: Quantity) -> Floats:
     given, taken, level = (dispatch[variable][0] for variable in ("discharge", "charge", "level"))
     if name in ("firm", "intake") and dispatch["pledged"].size:
         given, taken = given + dispatch["pledged"][0], taken + dispatch["unpledged"][0]
-    if name == "last_level" and "SeasonalStorage" in system.found:
+    if name == "last_level" and len(seasonal := SeasonalStorage().plants(system)):
         level = level.copy()
-        level[:, system.found["SeasonalStorage"] - system.power_groups[0]] = dispatch["last_level"][0]
+        level[:, seasonal - system.power_groups[0]] = dispatch["last_level"][0]
     return {"energy": given, "charged": taken, "intake": taken, "firm": given - taken}.get(name, level)
 
 

@@ -8,20 +8,29 @@ import os
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 import pytest
-from mixed_cases import FEATURES, draw_features, mixed_case, saved, words
+from mixed_cases import FEATURES, all_features_beside, can_meet, draw_features, mixed_case, read, saved
 from pytest import approx
-from second_ways import WAYS, with_rows
+from second_ways import WAYS, details_only_where, with_rows
 from support import assert_benders_encloses, least_cost, run
 
 from gridhedge.cases.model.columns import columns_of
 from gridhedge.cases.model.market_columns import DemandConduct, GeneratorConduct, StorageConduct
 from gridhedge.cases.model.rows import IN_OPERATION, ON_PLAN, TABLES
+from gridhedge.tasks.formulation.pieces.registry import PIECES
+from gridhedge.tasks.formulation.system import System
 
-pytestmark = pytest.mark.thorough
-COUNT = int(os.environ.get("MIXED_CASES", "2"))
+COUNT = int(os.environ.get("MIXED_CASES", "4" if os.environ.get("THOROUGH") else "1"))
 DRAWS = [(name, 1000 * number + i) for number, name in enumerate(WAYS) for i in range(COUNT)]
 SEEDS = range(100_000, 100_000 + 2 * COUNT)
+RARE = [("seasonal", "angles"), ("planned", "maintenance", "angles")]
+
+
+def drawn_cases():
+    cases = [mixed_case(seed, draw_features(seed, WAYS[name][1])) for name, seed in DRAWS]
+    cases += [mixed_case(0, all_features_beside(*rare)) for rare in RARE]
+    return cases + [mixed_case(seed, draw_features(seed, "whole")) for seed in SEEDS]
 
 
 @pytest.mark.parametrize(("name", "seed"), DRAWS)
@@ -29,13 +38,29 @@ def test_both_ways_cost_the_same(name, seed):
     restate, without = WAYS[name]
     features = draw_features(seed, without)
     first, second = restate(mixed_case(seed, features), np.random.default_rng(seed))
-    assert least_cost(saved(second)) == approx(least_cost(saved(first)), rel=1e-6), features
+    assert least_cost(read(second)) == approx(least_cost(read(first)), rel=1e-6), features
+
+
+@pytest.mark.parametrize("rare", RARE)
+def test_features_that_are_seldom_drawn_meet_all_others(rare):
+    restate, _ = WAYS["numbers_as_changes"]
+    first, second = restate(mixed_case(0, all_features_beside(*rare)), None)
+    assert least_cost(read(second)) == approx(least_cost(read(first)), rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", SEEDS[:COUNT])
+def test_a_detail_of_one_year_or_scenario_stays_there(seed):
+    """With a fixed plan, the costs of years and scenarios add up."""
+    features = draw_features(seed, "years stages risk needs")
+    scopes = [{"scenario": "x"}, {"scenario": "y"}] if seed % 2 else [{"year": 2030}, {"year": 2033}]
+    case = mixed_case(seed, features)
+    one, other, both, neither = (least_cost(read(details_only_where(case, scope))) for scope in (*scopes, {}, None))
+    assert one + other == approx(both + neither, rel=1e-6), features
 
 
 def test_every_column_and_kind_is_in_some_case():
     """Labels, demand curves and what only the market reads have tests of their own."""
-    cases = [mixed_case(seed, draw_features(seed, WAYS[name][1])) for name, seed in DRAWS]
-    cases += [mixed_case(seed, draw_features(seed, "whole")) for seed in SEEDS]
+    cases = drawn_cases()
     elsewhere = {"longitude", "latitude", "owner", "curve", "reference_price", "elasticity"}
     elsewhere |= {header for kind in (GeneratorConduct, StorageConduct, DemandConduct) for header in columns_of(kind)}
 
@@ -52,9 +77,16 @@ def test_every_column_and_kind_is_in_some_case():
     assert len({cell for header, cell in cells("limits") if header == "kind"}) == 6
 
 
+def test_every_pair_of_pieces_meets_in_some_case():
+    """The format refuses maintenance and planned levels in the periods that seasonal storage needs."""
+    met = {pair for case in drawn_cases() for pair in combinations(System(read(case)).pieces, 2)}
+    apart = {frozenset(type(piece).__name__ for piece in pair) for pair in combinations(PIECES, 2) if pair not in met}
+    assert apart == {frozenset({"SeasonalStorage", name}) for name in ("Maintenance", "PlannedLevels")}
+
+
 def test_features_that_can_meet_do_so_in_a_longer_search():
     met = {pair for seed in range(3000) for pair in combinations(draw_features(seed), 2)}
-    assert met == {(a, b) for a, b in combinations(FEATURES, 2) if not words(a, "takes") & words(b, "takes")}
+    assert met == {pair for pair in combinations(FEATURES, 2) if can_meet(*pair)}
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -81,6 +113,28 @@ def test_the_tables_agree_and_the_payments_add_up(seed):
     if not {"limits", "rules over years", "futures"} & set(features):
         wind, weights = assets[assets.name == "wind"], result.welfare.weight.values
         assert wind.profit @ weights == approx(0, abs=1e-5 * (wind.investment_cost @ weights) + 1), features
+
+
+@pytest.mark.parametrize("seed", SEEDS[:COUNT])
+def test_the_hourly_tables_balance_and_add_up_to_the_annual_ones(seed):
+    features = draw_features(seed, "whole losses")
+    case = mixed_case(seed, features)
+    result = run(saved(case), method="monolith", hourly="csv")
+    when = ["future"] * ("futures" in features) + ["year", "scenario"]
+    hourly = {path.stem: pd.read_csv(path, index_col=[*when, "step"]) for path in (result.folder / "hourly").iterdir()}
+
+    def at(node, table, rows, end="node"):
+        return hourly[table][[row["name"] for row in case[rows] if row[end] == node]].sum(axis=1)
+
+    for node in "abc":
+        given = at(node, "dispatch", "generators") + at(node, "discharge", "storage") + at(node, "flows", "links", "to")
+        taken = at(node, "consumption", "demands") + at(node, "charge", "storage") + at(node, "flows", "links", "from")
+        dumped = hourly.get("dumped", {}).get(node, 0)
+        assert (given - dumped).values == approx(taken.values, abs=1e-3), (node, features)
+
+    dispatch, annual = hourly["dispatch"], result.annual_assets.query("table == 'generators'")
+    energy = dispatch[annual.name.unique()].mul(dispatch.annual_hours, axis=0).groupby(when).sum().stack()
+    assert annual.set_index([*when, "name"]).energy[energy.index].values == approx(energy.values, abs=5), features
 
 
 @pytest.mark.parametrize("seed", SEEDS[:COUNT])
