@@ -42,6 +42,7 @@ def note_idle(case: Case, findings: Findings) -> None:
                     findings.note(f"{table}.csv", f"'{row.name}' {said}", row.row, header)
     _note_fuels(case, states, findings)
     _note_changes(case, findings)
+    _note_startup_shares(case, states, findings)
 
 
 def _ever(rows: Sequence[Any], *headers: str) -> bool:
@@ -53,7 +54,10 @@ def _asset(case: Case, base: Asset, rows: Sequence[Any], served: set[str]) -> Id
     sizing += _closing(case, base, rows)
     yield from sizing
     if not _ever(rows, "capacity", "max_build") and getattr(base, "power_limit", True):
-        if not sizing:
+        if getattr(base, "susceptance", None) and case.settings.unbuilt_lines == "tied":
+            said = "has no capacity, yet holds both its ends at one angle, since unbuilt_lines is tied."
+            yield "capacity", f"{said} Give capacity or max_build, or delete the row."
+        elif not sizing:
             yield "capacity", "has no capacity and cannot be built, so it has no effect. Give capacity or max_build."
         return
     if (node := getattr(base, "node", None) or getattr(base, "source", None)) not in served:
@@ -195,6 +199,15 @@ def _note_fuels(case: Case, states: Sequence[Tables], findings: Findings) -> Non
     if not emits and any(tables.settings.co2_price for tables in states):
         message = "co2_price has no effect, since no generator burns a fuel with co2. Give that in fuels.csv."
         findings.note(FILE, message, column="co2_price")
+
+
+def _note_startup_shares(case: Case, states: Sequence[Tables], findings: Findings) -> None:
+    starting = {row.name for tables in states for row in tables.generators if row.startup_fuel}
+    for row in (row for row in case.cofiring if row.name not in starting):
+        for header, default in (("min_startup_share", 0), ("max_startup_share", 1)):
+            if getattr(row, header) != default:
+                message = f"'{row.name}' has no startup_fuel, so this has no effect. Give it one in generators.csv."
+                findings.note("cofiring.csv", message, row.row, header)
 
 
 def _note_changes(case: Case, findings: Findings) -> None:

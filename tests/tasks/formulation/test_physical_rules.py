@@ -136,6 +136,13 @@ def test_imported_networks_keep_the_rule_of_their_source():
     assert read_case(closed).fingerprint != read_case(closed, {"unbuilt_lines": "tied"}).fingerprint
 
 
+@pytest.mark.parametrize(("rule", "price", "said"), [("open", 10, "has no effect"), ("tied", 50, "at one angle")])
+def test_the_note_on_a_line_without_capacity_says_what_it_does(rule, price, said):
+    case = read_case(grid("old,a,b,10,100", "gone,a,b,10,0", settings=f"{YEAR}\nunbuilt_lines: {rule}"))
+    assert optimum(case) == pytest.approx(100 * price * 8760)
+    assert [said in note.message for note in case.notes if "'gone'" in note.message] == [True]
+
+
 @pytest.mark.parametrize("seed", [7])
 def test_choosing_whole_lines_equals_trying_each_grid(seed):
     random, case = np.random.default_rng(seed), hourly(random_case(seed, steps=4), seed)
