@@ -1,11 +1,12 @@
 """Targets with units, heat rates, rows of totals, empty changes, and overrides that a change would hide."""
 
+import cProfile
 from pathlib import Path
 
 import pytest
 from support import assert_encloses, least_cost, run, write
 
-from gridhedge import CaseError
+from gridhedge import CaseError, check
 from gridhedge.cases.files.reading import read_case
 from gridhedge.cases.files.writing import write_case
 
@@ -186,3 +187,16 @@ def test_an_override_that_a_change_hides_is_noted_and_can_reach_all_years(key, v
 def test_parents_that_go_round_get_one_message():
     futures = "name,parent,from_year tail,a,2035 a,b,2035 b,c,2035 c,a,2035"
     assert refusal(write(YEARS, futures=futures)).count("circle (a > b > c > a)") == 1
+
+
+def test_the_work_of_checking_a_chain_of_futures_grows_with_its_length():
+    def calls(count):
+        chain = " ".join(f"f{number},f{number - 1},2035" for number in range(1, count))
+        case = write(YEARS, **BURNING, futures=f"name,parent,from_year f0,, {chain}")
+        with cProfile.Profile() as profile:
+            assert check(case).empty
+        return sum(entry.callcount for entry in profile.getstats())
+
+    # The first check also imports what it needs.
+    calls(2)
+    assert calls(400) < 4.5 * calls(100)

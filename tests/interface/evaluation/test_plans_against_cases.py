@@ -59,9 +59,10 @@ def coal_town():
     return write("years: [2030]", generators=f"{generators} clean,grid,0,40,inf,100000,")
 
 
-def test_a_plant_that_was_closed_for_a_plan_does_not_reopen():
+@pytest.mark.parametrize("method", ["monolith", "benders"])
+def test_a_plant_that_was_closed_for_a_plan_does_not_reopen(method):
     case, closing = coal_town(), {"generators.coal.closing_year": 2030}
-    planned = run(case, overrides=closing, method="monolith")
+    planned = run(case, overrides=closing, method=method)
     assert (
         "Nothing by choice No plant is closed by choice. The case itself closes coal 100 MW"
         in whole(planned.folder).text

@@ -136,6 +136,75 @@ def test_a_myopic_loop(n):
     assert built == approx([100, 60])
 
 
+def emitting(n, **caps):
+    """A MWh of coal emits 1 t and one of gas 0.4 t, so that a tonne less costs 30 / 0.6."""
+    n.add("Carrier", ["gas", "coal"], co2_emissions=[0.4, 1.0])
+    n.generators["carrier"] = ["gas", "coal"]
+    for name, tonnes in caps.items():
+        n.add("GlobalConstraint", name, sense="<=", constant=tonnes, carrier_attribute="co2_emissions")
+
+
+def test_of_two_caps_only_the_tight_one_has_a_price(n):
+    emitting(n, tight=160, loose=10_000)
+    assert objective(n) == approx(PLAIN + 50 * (238 - 160))
+    assert list(n.global_constraints.mu) == approx([-50, 0], abs=1e-3)
+
+
+def test_a_budget_over_periods_has_the_price_of_the_period_that_meets_it(n):
+    """Without it each period emits 2,380 t. The later one counts half, and can save all 760."""
+    n.investment_periods = [2030, 2040]
+    n.investment_period_weightings[["objective", "years"]] = [[10.0, 10.0], [5.0, 10.0]]
+    emitting(n, budget=4000)
+    assert objective(n, multi_investment_periods=True) == approx(15 * PLAIN + 25 * 760)
+    assert n.global_constraints.mu["budget"] == approx(-25)
+
+
+def test_a_period_is_solved_alone_beside_the_caps_of_the_others(n):
+    n.investment_periods = [2030, 2040]
+    emitting(n)
+    for year, tonnes in ((2030, 220), (2040, 160)):
+        n.add("GlobalConstraint", f"cap {year}", sense="<=", constant=tonnes, investment_period=year)
+    for year, saved in ((2030, 18), (2040, 78)):
+        period = n.snapshots[n.snapshots.get_level_values(0) == year]
+        assert objective(n, snapshots=period, multi_investment_periods=True) == approx(PLAIN + 50 * saved)
+
+
+def test_prices_under_risk_are_those_of_pypsa(n):
+    n.set_scenarios({"mild": 0.9, "cold": 0.1})
+    n.generators.loc[("cold", "gas"), "marginal_cost"] = 90
+    n.set_risk_preference(alpha=0.8, omega=0.5)
+    theirs = by_pypsa(n.copy())
+    # The cold costs 800 more. It is a tenth of the mean, and half of the tail.
+    assert objective(n) == approx(PLAIN + 800 * (0.1 + 0.5) / 2)
+    pd.testing.assert_frame_equal(n.buses_t.marginal_price, theirs.buses_t.marginal_price, atol=1e-3)
+
+
+def test_a_second_solve_replaces_the_duals_of_the_first(n):
+    assert by_pypsa(n, assign_all_duals=True).generators_t.mu_upper.coal[2] == approx(-30)
+    n.generators.loc["coal", "p_nom"] = 300
+    assert objective(n, assign_all_duals=True) == approx(250 * 20)
+    assert n.generators_t.mu_upper.to_numpy() == approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize(("included", "constant"), [(True, 10 * 1000), (False, 0)])
+def test_the_option_for_the_constant_counts(n, included, constant):
+    n.add("Generator", "old", bus="a", p_nom=10, p_nom_extendable=True, capital_cost=1000)
+    with quiet_pypsa() as pypsa, pypsa.option_context("params.optimize.include_objective_constant", included):
+        assert objective(n) == approx(PLAIN - constant)
+
+
+@pytest.mark.parametrize("threshold", [solving.SMALL_MODEL, 0])
+def test_a_free_store_that_only_fills(n, threshold, monkeypatch):
+    """The turbine replaces the 20 MWh of gas at 10 / 0.4 each, and needs 50 MW at 2."""
+    monkeypatch.setattr(solving, "SMALL_MODEL", threshold)
+    n.add("Bus", ["fuel", "air"])
+    n.add("Generator", "well", bus="fuel", p_nom_extendable=True, marginal_cost=10)
+    n.add("Store", "air", bus="air", e_nom_extendable=True)
+    ports = {"bus0": "fuel", "bus1": "a", "bus2": "air", "efficiency": 0.4, "efficiency2": 0.2}
+    n.add("Link", "turbine", **ports, p_nom_extendable=True, capital_cost=2)
+    assert objective(n, gap=1e-7) == approx(PLAIN - 20 * (50 - 25) + 50 * 2)
+
+
 def test_units_are_whole_and_still_have_prices(n):
     n.generators.loc["coal", ["committable", "p_min_pu"]] = True, 0.6
     assert objective(n) == approx(PLAIN + 30 * 50)

@@ -121,15 +121,16 @@ def test_a_name_that_the_console_cannot_spell_does_not_end_a_run(monkeypatch):
     assert "\\u0141ód\\u017a" in console.buffer.getvalue().decode("cp1252")
 
 
-def test_what_only_the_market_reads_is_noted_without_one():
+@pytest.mark.parametrize("method", ["monolith", "benders"])
+def test_what_only_the_market_reads_is_noted_without_one(method):
     case = write(
         "years: [2030]\nforecast_error: 5",
         generators="name,node,capacity,variable_cost,outage_rate coal,grid,100,20,0.5",
         changes="table,name,column,value generators,coal,markup,3",
     )
-    notes = " ".join(run(case, method="monolith").summary["notes"])
+    notes = " ".join(run(case, method=method).summary["notes"])
     assert all(said in notes for said in ("outage_rate of 'coal'", "markup of 'coal'", "them: forecast_error."))
-    assert not run(write(generators=GAS), method="monolith").summary["notes"]
+    assert not run(write(generators=GAS), method=method).summary["notes"]
 
 
 @pytest.mark.parametrize("name", ["summary.json", "run.zarr/zarr.json", "run.zarr/operation/price/c/0/0/0/0"])

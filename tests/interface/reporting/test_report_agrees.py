@@ -12,15 +12,16 @@ from support import run, write
 import gridhedge
 
 
+@pytest.mark.parametrize("method", ["benders", "monolith"])
 @pytest.mark.parametrize("nodes", ["site,electricity grid,electricity", "site,electricity grid,heat"])
-def test_the_mean_price_is_that_of_the_nodes_with_load(nodes):
+def test_the_mean_price_is_that_of_the_nodes_with_load(nodes, method):
     case = write(
         "years: [2030, 2035]",
         nodes=f"name,carrier {nodes}",
         generators="name,node,capacity,variable_cost gas,grid,200,40 pv,site,50,0",
         links="name,from,to,capacity,both_ways POI,site,grid,10,no",
     )
-    result = run(case, method="monolith")
+    result = run(case, method=method)
     assert list(result.annual.mean_price) == approx([40, 40])
     assert whole(result.folder).lines("Mean price")["mean over time"] == approx([40, 40])
 

@@ -250,7 +250,9 @@ def test_the_start_alone_proves_its_gap_on_a_ring_of_free_lines():
     events = []
     _, lower, upper = best_plan(workspace(case, events.append, operator="banded", start="newton"))
     assert lower <= 170 * 500 + 470 * 30 <= upper <= 1.001 * lower
-    assert {event.phase for event in events if isinstance(event, Progress)} == {"newton", "all steps"}
+    phases = [event.phase for event in events if isinstance(event, Progress)]
+    assert set(phases) == {"newton", "all steps"}
+    assert phases.count("newton") <= 25
 
 
 def test_a_case_that_cannot_fit_is_told_what_would(monkeypatch):

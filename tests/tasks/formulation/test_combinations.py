@@ -1,5 +1,6 @@
 """Features that meet: rules with weights, stages and futures, and durations with steps. All figures are by hand."""
 
+import linopy
 import pytest
 from pytest import approx
 from support import assert_encloses, run, write
@@ -243,7 +244,7 @@ OPTIMA = {
 }
 
 
-@pytest.mark.parametrize("method", ["monolith", pytest.param("benders", marks=pytest.mark.thorough)])
+@pytest.mark.parametrize("method", ["monolith", "benders"])
 @pytest.mark.parametrize("name", OPTIMA)
 def test_the_optimum_is_right(name, method):
     cost, case = OPTIMA[name]
@@ -251,11 +252,12 @@ def test_the_optimum_is_right(name, method):
 
 
 @pytest.mark.parametrize("most", [600, 20000, 1e9])
-def test_a_loose_limit_does_not_stretch_the_losses(most):
+@pytest.mark.parametrize("method", ["monolith", "benders"])
+def test_a_loose_limit_does_not_stretch_the_losses(most, method):
     """To deliver 400 MW, 408.3 are sent and 16.7 are lost."""
     links = f"name,from,to,capacity,max_build,max_capacity,annual_cost,resistance line,far,grid,500,inf,{most},9,1e-4"
     generators = "name,node,capacity,variable_cost hydro,far,2000,20 gas,grid,500,30"
-    result = run(write(series="load 400", nodes="name grid far", generators=generators, links=links), method="monolith")
+    result = run(write(series="load 400", nodes="name grid far", generators=generators, links=links), method=method)
     assert result.objective == approx(416.7 * 20, rel=0.002)
 
 
@@ -285,6 +287,14 @@ NOTES = {
         "To state a sale",
         {"series": "price 50", "demands": "name,node,scale,value,agent sales,grid,50,price,export"},
     ),
+    "a sale under a margin": (
+        "'margin' also covers 'sales'",
+        {
+            "series": "price 50",
+            "demands": "name,node,scale,value sales,grid,50,price",
+            "policies": MARGIN + "0.1,,",
+        },
+    ),
     "a stretched shift": (
         "max_delay of 'shift' is 1 hours, which steps of 2 hours stretch to 2",
         {"settings": YEAR + "resolution: 2", "series": "load,sun 20,0 20,1", "generators": SHIFTER + "1"},
@@ -296,6 +306,15 @@ NOTES = {
             "settings": DECADES + "\ncommitment: whole",
             "generators": "name,node,max_build,unit_size,min_output gas,grid,inf,300,0.2",
             "changes": "table,name,column,from_year,value generators,gas,unit_size,2040,400",
+        },
+    ),
+    "a later efficiency": (
+        "'gas' has another efficiency in 2040",
+        {
+            "settings": DECADES,
+            "fuels": "name,price gas,10",
+            "generators": "name,node,max_build,fuel,efficiency gas,grid,inf,gas,0.4",
+            "changes": "table,name,column,from_year,value generators,gas,efficiency,2040,0.6",
         },
     ),
     "a target in percent": ("write 15%", {"policies": MARGIN + "15,,"}),
@@ -341,25 +360,61 @@ def test_what_the_model_cannot_show_gets_a_note(name):
     assert (found.column + ": " + found.message).str.contains(said, regex=False).any()
 
 
-def test_a_share_that_is_met_by_waste_is_named_and_can_be_forbidden():
+@pytest.mark.parametrize("method", ["monolith", "benders"])
+def test_a_share_that_is_met_by_waste_is_named_and_can_be_forbidden(method):
     share = "name,kind,technology,target,losses clean,energy_share,wind,0.7,"
-    assert "The policy 'clean'" in run(write(**BURNER, policies=share), method="monolith").summary["notes"][0]
+    assert "The policy 'clean'" in run(write(**BURNER, policies=share), method=method).summary["notes"][0]
     with pytest.raises(gridhedge.InputError, match=r"policies.csv, row 2: 'clean'") as refusal:
-        run(write(**BURNER, policies=share + "deducted"))
+        run(write(**BURNER, policies=share + "deducted"), method=method)
     assert "constraints.csv" not in str(refusal.value)
 
 
-def test_a_line_that_burns_power_is_named():
+@pytest.mark.parametrize("method", ["monolith", "benders"])
+def test_a_line_that_burns_power_is_named(method):
     generators = "name,node,capacity,variable_cost wind,far,2000,-20"
     links = "name,from,to,capacity,resistance line,far,grid,500,1e-4"
-    result = run(write(nodes="name grid far", generators=generators, links=links), method="monolith")
+    result = run(write(nodes="name grid far", generators=generators, links=links), method=method)
     assert any("'line' loses" in note for note in result.summary["notes"])
 
 
-def test_a_missed_reserve_is_given_in_mw():
+@pytest.mark.parametrize("method", ["monolith", "benders"])
+def test_a_missed_reserve_is_given_in_mw(method):
     generators = "name,node,capacity,max_spinning gas,grid,200,0.1"
     with pytest.raises(gridhedge.InputError, match=r"policies.csv, row 2: 'spin'.*: 30 MW are missing"):
-        run(write(generators=generators, policies="name,kind,target spin,spinning_reserve,0.5"))
+        run(write(generators=generators, policies="name,kind,target spin,spinning_reserve,0.5"), method=method)
+
+
+@pytest.mark.parametrize("method", ["monolith", "benders"])
+def test_shifted_load_is_no_output_in_the_annual_table(method):
+    """The sun makes the 20 MWh an hour after they were wanted."""
+    annual = run(write(series="load,sun 20,0 0,1", generators=SHIFTER + "1"), method=method).annual
+    assert [annual[name].item() for name in ("energy", "consumption", "operating_cost")] == approx(
+        [20, 20, 0], abs=1e-6
+    )
+
+
+@pytest.mark.parametrize("method", ["monolith", "benders"])
+def test_the_annual_table_has_the_shortfall_of_a_budget(method):
+    """Coal costs 25 a MWh, and 5 for its tonne."""
+    case = write(DECADES, **COAL_AND_BIO, policies="name,kind,target,price budget,co2_budget,0,5")
+    result = run(case, method=method, gap=1e-7)
+    assert result.costs.query("kind == 'shortfall'").annual.tolist() == approx([876_000 * 5] * 2)
+    assert result.annual.operating_cost.tolist() == approx([876_000 * 30] * 2)
+
+
+@pytest.mark.parametrize("method", ["monolith", "benders"])
+def test_estimated_prices_under_a_share_and_a_margin_are_near_the_exact_ones(method):
+    """A firm MW costs 60,000. A clean MWh costs 90, which is 40 more than the gas that sets the price."""
+    case = write(
+        YEAR + "resolution: 2",
+        "load 100 100 50 50",
+        generators=PEAKER + " bio,grid,10,90,, wood,grid,,90,inf,60000",
+        policies="name,kind,technology,target margin,reserve_margin,,0.6 share,energy_share,bio|wood,0.4",
+    )
+    result = run(case, method=method, gap=0.005, prices="estimated")
+    assert result.shadow_prices.shadow_price.tolist() == approx([40, 60_000], rel=0.03)
+    assert result.annual.mean_price.item() == approx(50, rel=0.03)
+    assert method == "monolith" or not result.summary["prices"]["exact"]
 
 
 @pytest.mark.parametrize("method", ["monolith", "benders"])
@@ -388,13 +443,33 @@ def test_what_is_built_freely_earns_nothing_under_a_policy(policy, risk, method)
     assert assets.profit.tolist() == approx([0, 0], abs=10)
 
 
-def test_a_thousand_constraints_are_built_together():
+@pytest.mark.parametrize("method", ["monolith", "benders"])
+def test_a_thousand_constraints_are_built_together(method):
     plants = " ".join(f"g{i},grid,1,{i}" for i in range(1000))
     rules = " ".join(f"c{i},energy,g{i},0.5" for i in range(1000))
     case = write(
         generators="name,node,capacity,variable_cost " + plants, constraints="name,quantity,asset,max " + rules
     )
-    assert_encloses(run(case, gap=1e-6), 0.5 * sum(range(200)), 1e-6)
+    assert_encloses(run(case, method=method, gap=1e-6), 0.5 * sum(range(200)), 1e-6)
+
+
+@pytest.mark.parametrize("method", ["monolith", "benders"])
+def test_more_policies_take_no_more_calls_of_linopy(method, monkeypatch):
+    """Each of the dear plants must give 1 MW, and gas gives the rest for nothing."""
+    calls, add = [], linopy.Model.add_constraints
+    monkeypatch.setattr(linopy.Model, "add_constraints", lambda *args, **keys: calls.append(1) or add(*args, **keys))
+
+    def calls_for(count):
+        calls.clear()
+        case = write(
+            generators="name,node,capacity,variable_cost gas,grid,100,0 "
+            + " ".join(f"g{i},grid,5,7" for i in range(count)),
+            policies="name,kind,technology,target " + " ".join(f"p{i},energy_share,g{i},0.01" for i in range(count)),
+        )
+        assert_encloses(run(case, method=method, gap=1e-6), 7 * count, 1e-6)
+        return len(calls)
+
+    assert 0 < calls_for(50) <= calls_for(2)
 
 
 def test_a_margin_sees_a_held_cost_that_a_change_gives():
