@@ -7,7 +7,7 @@ from typing import Any
 
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.constraints import FILE
-from gridhedge.cases.model.policies import HOURLY, region, terms_of, years_of
+from gridhedge.cases.model.policies import HOURLY, losses_counted, region, terms_of, years_of
 from gridhedge.cases.model.rows import Asset, Link, Policy, Storage, Term
 from gridhedge.cases.problems import Findings, listed
 
@@ -54,6 +54,8 @@ def _doubts(case: Case, policy: Policy) -> Doubts:
         yield "hours", "this has an effect only in a reserve margin that counts a storage without a held_cost."
     if policy.losses != "ignored" and policy.kind != "energy_share":
         yield "losses", "this has an effect only in an energy share."
+    elif policy.losses != "ignored" and not any(losses_counted(case, policy)):
+        yield "losses", "this has no effect, since no link or storage within its nodes is left to lose anything."
     yield from _uncounted(case, policy)
     yield from _nodes_left_out(case, policy)
     if policy.kind == "reserve_margin":
@@ -105,10 +107,11 @@ def _ends(link: Link) -> tuple[str, str]:
 def _margin(case: Case, policy: Policy) -> Doubts:
     nodes = region(case, policy)
     located: list[Any] = [*case.generators, *case.storage]
+    pledging = {row.name for tables in case.distinct_tables() for row in tables.storage if row.held_cost is not None}
     plants = [row for row in located if row.derating and row.node in nodes]
     counted = [row for row in plants if not policy.technology or row.technology in policy.technology]
-    unsized = (row for row in counted if isinstance(row, Storage) and row.held_cost is None and row.duration is None)
-    if not policy.hours and (empty := [row.name for row in unsized if row.max_build and not row.min_duration]):
+    unsized = (row for row in counted if isinstance(row, Storage) and row.name not in pledging and row.duration is None)
+    if not policy.hours and (empty := [row.name for row in unsized if _may_be_empty(case, row)]):
         said = f"the MW of {listed(empty)} count towards '{policy.name}' even with no MWh behind them."
         yield "hours", f"{said} Give the hours for which a storage must last."
     loaded = {row.node for row in case.demands}
@@ -125,5 +128,18 @@ def _margin(case: Case, policy: Policy) -> Doubts:
         yield "node", f"{said} If that is a sale that need not be made, put it at a node that the margin leaves out."
 
 
-def _greatest(case: Case, row: Asset) -> float:
-    return min(row.capacity + row.max_build * len(case.settings.years), row.max_capacity)
+def _by_year(case: Case, asset: Asset) -> list[Any]:
+    """An asset's row as it stands in each year."""
+    rows = (row for year in case.settings.years for _, row in case.at(year).assets())
+    return [row for row in rows if type(row) is type(asset) and row.name == asset.name]
+
+
+def _may_be_empty(case: Case, storage: Storage) -> bool:
+    return any(row.max_build and not row.min_duration for row in _by_year(case, storage))
+
+
+def _greatest(case: Case, asset: Asset) -> float:
+    rows = _by_year(case, asset)
+    return min(
+        max(row.capacity for row in rows) + sum(row.max_build for row in rows), max(row.max_capacity for row in rows)
+    )

@@ -84,7 +84,7 @@ def _counted(case: Case, policy: Policy) -> Iterator[Cells]:
         yield from _output(case, policy, nodes, 1.0)
         yield load
         if policy.losses != "ignored":
-            yield from _losses(case, policy, nodes, -target if policy.losses == "demand" else -1.0)
+            yield from losses_counted(case, policy)
     else:
         yield plants | {"quantity": "emissions"}
         if kind == "co2_per_demand":
@@ -100,20 +100,23 @@ def _output(case: Case, policy: Policy, nodes: tuple[str, ...], coefficient: flo
     if any(row.technology in policy.technology for row in case.storage):
         yield plants | {"table": "storage", "quantity": "energy"}
         yield plants | {"table": "storage", "quantity": "charged", "coefficient": -coefficient}
+    two_way = {link.name for tables in case.distinct_tables() for link in tables.links if link.both_ways}
     for link in (link for link in case.links if link.technology in policy.technology):
-        ends = [end for end in _ends(link)[not link.both_ways :] if end in nodes]
-        if ends and (_crosses(link, nodes) or not link.both_ways):
+        ends = [end for end in _ends(link)[link.name not in two_way :] if end in nodes]
+        if ends and (_crosses(link, nodes) or link.name not in two_way):
             yield plants | {"table": "links", "quantity": "delivered", "asset": (link.name,), "node": tuple(ends)}
 
 
-def _losses(case: Case, policy: Policy, nodes: tuple[str, ...], coefficient: float) -> Iterator[Cells]:
+def losses_counted(case: Case, policy: Policy) -> Iterator[Cells]:
     """Of the links within the nodes, and of the storages there that only return what they have charged."""
+    nodes, coefficient = region(case, policy), -policy.target if policy.losses == "demand" else -1.0
     unnamed = [row for _, row in case.assets() if row.technology not in policy.technology]
     links = tuple(row.name for row in unnamed if isinstance(row, Link) and set(_ends(row)) <= set(nodes))
     if links:
         yield {"table": "links", "quantity": "lost", "asset": links, "coefficient": coefficient}
     storages = (row for row in unnamed if isinstance(row, Storage) and row.node in nodes)
-    if names := tuple(row.name for row in storages if not (row.inflow or row.inflow_per_mw)):
+    wet = {row.name for tables in case.distinct_tables() for row in tables.storage if row.inflow or row.inflow_per_mw}
+    if names := tuple(row.name for row in storages if row.name not in wet):
         yield {"table": "storage", "quantity": "charged", "asset": names, "coefficient": coefficient}
         yield {"table": "storage", "quantity": "energy", "asset": names, "coefficient": -coefficient}
 

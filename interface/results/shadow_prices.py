@@ -63,6 +63,8 @@ def describe_prices(system: System, outcome: Outcome) -> dict[str, Any]:
         sentences.append(
             f"What is built freely should earn nothing at them, and misses that by {error:.2%} of its cost."
         )
+    elif prices.kind == "planning" and not prices.exact:
+        sentences.append("Their error cannot be measured in this case. --prices exact solves for them.")
     if system.whole_operation and prices.method != "extensive form":
         sentences.append("They are those of the relaxation, in which part of a unit can run.")
     if prices.kind == "planning" and prices.method != "dispatch" and not short_run:
@@ -87,7 +89,7 @@ def _profit_error(system: System, outcome: Outcome) -> float | None:
 
     Those are the assets that are new, of any size, and under no limit that has a price.
     """
-    if system.case.futures or system.measure.weight or system.whole_operation or system.allotments:
+    if system.measure.weight or system.whole_operation or system.allotments:
         # Then even what is built freely need not earn its cost on average.
         return None
     unpaid = (limit for limit in outcome.prices.limits or of_plan(system) if not limit.credits)
@@ -117,6 +119,7 @@ def _profit_error(system: System, outcome: Outcome) -> float | None:
         [asset not in with_rent for asset in zip(assets["table"], assets["name"])][:: len(system.years)], bool
     )
     profit, cost = (
-        own.to_numpy(float).reshape(-1, len(system.years))[free] @ system.weights for own in (assets.profit, capital)
+        own.to_numpy(float).reshape(-1, len(system.years))[free] @ sizing.weight.values
+        for own in (assets.profit, capital)
     )
     return float(abs(profit).sum() / cost.sum()) if cost.sum() > 0 else None

@@ -42,6 +42,10 @@ _LONG_STEP = 0.05
 # With steps of this many, a time limit leaves no time for a price, so one is worked out on the way.
 _VERY_LONG_STEP = 5.0
 _INTERIM = 0.003
+PRICE_GAP = 1e-4
+"""At this gap the multipliers are within a few percent of the exact prices."""
+# In variables, and in steps.
+_MOST_REFINED, _SETTLING_STEPS = 5_000_000, 12
 # Each step takes nine tenths off the crumbs.
 _PINNED_STEPS = 2
 _CHECKPOINT_SECONDS = 60.0
@@ -57,6 +61,12 @@ class JointMultipliers(NamedTuple):
     by_block: dict[Key, Floats]
     shown_by: Incumbent | None = None
     exact: bool = False
+
+
+def refines_prices(workspace: Workspace) -> bool:
+    """Whether to go on after the gap has closed. The price of a share or a margin settles later than the cost."""
+    paying = any(rule.operating and side == "min" for rule in workspace.system.case.rules for side, _ in rule.bounds())
+    return paying and workspace.options.prices is None and workspace.effort <= _MOST_REFINED
 
 
 def joint_method(
@@ -124,7 +134,7 @@ class NewtonStart(Resumable):
             aim, points = search.aim, iter(newton)
             if (reached := self._approach(newton, points, oracle)) is None:
                 return False
-            self.price(newton, points, reached[0], oracle)
+            self.price(newton, points, self._settle_prices(newton, points, reached[0]), oracle)
             if search.converged or not self.exact:
                 return True
             self.goal = 0.9 * search.aim if search.aim < aim else 0.6 * reached[1]
@@ -161,6 +171,19 @@ class NewtonStart(Resumable):
                 shared = clock.seconds
             stepped = clock.counted
         return None
+
+    def _settle_prices(self, newton: Newton, points: Iterator[Point], point: Point) -> Point:
+        """A few more steps, if the multipliers need them."""
+        if not (self.exact and refines_prices(self.workspace)) or self.goal <= PRICE_GAP:
+            return point
+        newton.aim_at(PRICE_GAP)
+        for point in islice(points, _SETTLING_STEPS):
+            self.report(point)
+            self.workspace.clock.check()
+            if point.complementarity + point.residual <= newton.tolerance(point):
+                break
+        self.prove(newton)
+        return point
 
     def _is_worth_a_proof(self, newton: Newton, point: Point) -> bool:
         """Where the search goes on afterwards, or the cuts cost little, they are also gathered on the way."""

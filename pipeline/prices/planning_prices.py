@@ -17,6 +17,7 @@ from gridhedge.pipeline.clock import Stopped
 from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.operation.oracles import Operated
 from gridhedge.pipeline.planning.monolith import require_fit
+from gridhedge.pipeline.planning.newton_start import PRICE_GAP, refines_prices
 from gridhedge.pipeline.planning.outcome import Outcome, Prices
 from gridhedge.pipeline.planning.sharpening import can_sharpen, with_integers_fixed
 from gridhedge.pipeline.prices import extensive_prices
@@ -38,7 +39,6 @@ from gridhedge.tasks.prices.shadow_prices import ShadowPrice, of_plan
 # How far the plan may move while cuts are weighed. A single cut holds only close by.
 _FAR, _NEAR = 1.0, 0.002
 _PRECISION = 2e-5
-_PRICE_GAP = 1e-4
 _SIMULATED = Prices("simulated", "market", exact=False)
 
 
@@ -113,7 +113,9 @@ def _estimated(workspace: Workspace, outcome: Outcome) -> Outcome:
             if short_run:
                 return _at_short_run(workspace, outcome) if outcome.at_multipliers else outcome
             if outcome.multipliers and workspace.route is LINEAR and not outcome.operated.policy:
-                return _from_multipliers(workspace, outcome, outcome.multipliers)
+                refine = refines_prices(workspace) and _ended(workspace, outcome) and not outcome.exact_multipliers
+                refined = _with_whole_units_fixed(workspace, outcome) if refine else None
+                return _from_multipliers(workspace, outcome, refined or outcome.multipliers)
             if not _ended(workspace, outcome):
                 return outcome
             if outcome.operated.policy:
@@ -177,10 +179,10 @@ def _from_multipliers(workspace: Workspace, outcome: Outcome, multipliers: Mappi
     found = {key: own for part in workspace.runner.compute(graph, nodes) for key, own in part.items()}
     cuts = Cuts.of(system, list(found), [cut for _, cut in found.values()]).over_all_years(system)
     prices = {key: own for key, (own, _) in found.items()}
-    if outcome.at_multipliers:
+    if outcome.at_multipliers and multipliers is outcome.multipliers:
         operated = with_series(system, outcome.operated, prices)
     else:
-        operated = _repriced(system, capacity, outcome.operated, prices)
+        operated = _repriced(system, capacity, outcome.operated, prices, keep_short_run=not outcome.at_multipliers)
     limits = _limits(workspace, outcome, cuts, _NEAR)
     return replace(
         outcome, operated=operated, prices=Prices("planning", "multipliers", outcome.exact_multipliers, limits)
@@ -188,13 +190,13 @@ def _from_multipliers(workspace: Workspace, outcome: Outcome, multipliers: Mappi
 
 
 def _with_whole_units_fixed(workspace: Workspace, outcome: Outcome) -> dict[Key, Floats] | None:
-    """The multipliers of a joint solve, where the search has left the start's plan for other whole units."""
+    """The multipliers of a joint solve, with the plan's whole units fixed."""
     space = workspace.space
     if not (space.program.integer.any() and can_sharpen(workspace)):
         return None
     workspace.emit(Notice("Solving for the planning prices."))
     newton = with_integers_fixed(workspace, space, space.point(outcome.plan))
-    newton.aim_at(min(workspace.options.target, _PRICE_GAP))
+    newton.aim_at(min(workspace.options.target, PRICE_GAP))
     for point in newton:
         if point.complementarity + point.residual <= newton.tolerance(point):
             return newton.multipliers()
@@ -232,9 +234,7 @@ def _at_short_run(workspace: Workspace, outcome: Outcome) -> Outcome:
     system = workspace.system
     capacity = system.movable_capacity(outcome.plan)
     prices = _mixed_prices(workspace, [(capacity, dict.fromkeys(system.keys, 1.0))])
-    operated = _repriced(system, capacity, outcome.operated, prices)
-    for series in operated.series.values():
-        del series["short_run_price"]
+    operated = _repriced(system, capacity, outcome.operated, prices, keep_short_run=False)
     return replace(outcome, operated=operated, prices=Prices())
 
 
@@ -272,12 +272,14 @@ def _summed(parts: Sequence[dict[Key, Series]]) -> dict[Key, Series]:
     return total
 
 
-def _repriced(system: System, capacity: Floats, operated: Operated, prices: dict[Key, Series]) -> Operated:
-    """The same dispatch at other prices. Those that it had become the short-run prices."""
+def _repriced(
+    system: System, capacity: Floats, operated: Operated, prices: dict[Key, Series], *, keep_short_run: bool = True
+) -> Operated:
+    """The same dispatch at other prices. Those that it had can be kept as the short-run prices."""
     ledger, changes = Ledger(system), {}
     for key, inputs in zip(system.keys, stage_inputs(system, system.keys)):
         before = operated.series[key]
-        changes[key] = {"short_run_price": before["price"]}
+        changes[key] = {"short_run_price": before["price"]} if keep_short_run else {}
         if own := prices.get(key):
             changes[key] |= own | {"ledger": ledger.repriced(inputs, capacity[inputs.year], before | own)}
     return with_series(system, operated, changes)

@@ -335,7 +335,8 @@ FEATURES = {
         *counting("links", "energy", "flow", "lost"),
         *counting("storage", "charged", "intake"),
         *counting("demands", "unserved"),
-    ),
+    )
+    | {"has": "flows"},
     "hourly rules": rule(
         "firm",
         {"min": 10, "per": "step", "price": 50},

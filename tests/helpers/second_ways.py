@@ -271,3 +271,48 @@ def shuffled_and_renamed(case, random):
             ]
             other[table] = [renamed[i] for i in random.permutation(len(rows))]
     return case, other
+
+
+@way()
+def duration_as_sized_energy(case, random):
+    other = deepcopy(case)
+    battery = named(other, "storage", "battery")
+    hours = battery.pop("duration")
+    battery |= {"energy_max_build": "inf", "min_duration": hours, "max_duration": hours}
+    return case, other
+
+
+@way("flows")
+def ports_swapped_and_lines_turned(case, random):
+    other = deepcopy(case)
+    for link in other["links"]:
+        if "also_to" in link:
+            for first, second in (("to", "also_to"), ("efficiency", "also_efficiency")):
+                link[first], link[second] = link[second], link[first]
+            link |= {"delay": "|".join(link["delay"].split("|")[::-1])} if "delay" in link else {}
+            for change in (row for row in other.get("changes", []) if row.get("name") == link["name"]):
+                change["column"] = "also_efficiency"
+        elif "both_ways" not in link and "phase_shift" not in link:
+            link["from"], link["to"] = link["to"], link["from"]
+    return case, other
+
+
+@way()
+def demands_halved(case, random):
+    other = deepcopy(case)
+    for name in ("south", "warmth"):
+        demand = named(other, "demands", name)
+        demand["scale"] /= 2
+        other = with_rows(other, demands=[demand | {"name": f"{name} twin"}])
+    return case, other
+
+
+@way()
+def missed_rule_as_a_price(case, random):
+    """Every tonne is beyond a cap and a budget of zero."""
+    other = deepcopy(case)
+    other["case"]["co2_price"] = other["case"].get("co2_price", 0) + 30
+    for change in (row for row in other.get("changes", []) if row["column"] == "co2_price"):
+        change["value"] += 30
+    rules = [{"name": f"no {kind}", "kind": kind, "target": 0, "price": 15} for kind in ("co2", "co2_budget")]
+    return with_rows(case, policies=rules), other

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from itertools import product
 from typing import TYPE_CHECKING
 
+from gridhedge.cases.model.burning import emitted_share
 from gridhedge.tasks.formulation.allotments import Allotment, lasting_scenarios, stage_length
 
 if TYPE_CHECKING:
@@ -47,5 +48,6 @@ def _may_be_negative(case: Case, constraint: Constraint) -> bool:
     if constraint.price is not None and any(bound < 0 for _, bound in constraint.bounds()):
         return True
     removes = any(fuel.co2 < 0 for tables in states for fuel in tables.fuels)
-    removes |= any(row.biogenic for tables in states for row in tables.generators)
+    generators = (row for tables in states for row in tables.generators if row.biogenic)
+    removes |= any(min(emitted_share(row), emitted_share(row, starting=True)) < 0 for row in generators)
     return removes and any(term.quantity == "emissions" for term in terms)

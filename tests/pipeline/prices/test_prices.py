@@ -65,6 +65,24 @@ def test_a_newton_start_gives_exact_prices_without_the_extensive_form(monkeypatc
     assert prices(result, "short_run_price")[2] == approx(20, rel=1e-4)
 
 
+@pytest.mark.parametrize("unit_size", ["", 30])
+def test_the_price_of_a_share_is_close_at_a_wide_gap(monkeypatch, unit_size):
+    """A MWh of wind costs 60. It saves 40 of gas, and the share pays the rest."""
+    monkeypatch.setattr(planning_prices, "SMALL_MODEL", 0)
+    monkeypatch.setattr(sharpening, "SMALL_MODEL", 0)
+    monkeypatch.setattr(sharpening, "QUICK_FOR_HIGHS", 0)
+    case = write(
+        "years: [2030]\nannualise: false",
+        "load 100 90 80 70",
+        generators="name,node,max_build,annual_cost,variable_cost,unit_size "
+        f"wind,grid,inf,240,0, gas,grid,inf,0.01,40,{unit_size}",
+        policies="name,kind,technology,target green,energy_share,wind,0.3",
+    )
+    result = run(case, start="newton", gap=0.05, prices=None)
+    assert result.summary["prices"]["exact"] is False
+    assert result.shadow_prices.query("name == 'green'").shadow_price.item() == approx(20, rel=0.005)
+
+
 def test_a_failed_solve_for_the_prices_does_not_lose_the_plan(monkeypatch):
     def fail(*_):
         raise SolveError("It broke.")

@@ -109,10 +109,12 @@ def test_the_tables_agree_and_the_payments_add_up(seed):
     paid = (nodes.consumption * nodes.load_weighted_price.fillna(0)).sum()
     assert by_asset.revenue.sum() == approx(paid, rel=1e-5), features
 
-    # Wind can be built without a limit, so it earns nothing unless a rule on the plan alone gives it a rent.
-    if not {"limits", "rules over years", "futures"} & set(features):
-        wind, weights = assets[assets.name == "wind"], result.welfare.weight.values
-        assert wind.profit @ weights == approx(0, abs=1e-5 * (wind.investment_cost @ weights) + 1), features
+    # These can be built without a limit, so they earn nothing unless a rule on the plan alone gives them a rent.
+    chances = result.welfare.future.map(result.summary["futures"]) if "futures" in features else 1
+    weights = (result.welfare.weight * chances).values
+    for name in ("wind", "bio") if not {"limits", "rules over years"} & set(features) else ():
+        free = assets[assets.name == name]
+        assert free.profit @ weights == approx(0, abs=1e-5 * (free.investment_cost @ weights) + 1), (name, features)
 
 
 @pytest.mark.parametrize("seed", SEEDS[:COUNT])
