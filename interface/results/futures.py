@@ -39,8 +39,8 @@ def paths_of(system: System, outcome: Outcome) -> Iterator[Path]:
             series={Key(place[key.stage], key.outcome): v for key, v in operated.series.items() if key.stage in place},
             water_values=[v._replace(stage=place[v.stage]) for v in operated.water_values if v.stage in place],
         )
-        risk_costs = None if prices.risk_costs is None else prices.risk_costs[years]
-        limit_costs = None if prices.limit_costs is None else prices.limit_costs[years]
+        by_year = {name: getattr(prices, name) for name in ("limit_costs", "risk_costs", "risk_weights")}
+        on_path = {name: values[years] for name, values in by_year.items() if values is not None}
         # Each limit's years become positions along this path.
         limits = prices.limits and tuple(
             limit._replace(branches=tuple(map(years.index, limit.branches)))
@@ -56,7 +56,7 @@ def paths_of(system: System, outcome: Outcome) -> Iterator[Path]:
                 outcome,
                 plan=plan,
                 operated=seen,
-                prices=replace(prices, limits=limits, limit_costs=limit_costs, risk_costs=risk_costs),
+                prices=replace(prices, limits=limits, **on_path),
             ),
             years,
         )

@@ -23,7 +23,13 @@ def earnings(system: System, outcome: Outcome) -> pd.DataFrame:
     costs = limit_costs(system, capacity, outcome.operated.series) if prices.limit_costs is None else prices.limit_costs
     further = {"limit_cost": costs - capacity_payments(system, capacity, prices.limits or ())}
     further |= {} if prices.risk_costs is None else {"risk_cost": prices.risk_costs}
-    return asset_table(system, outcome.plan, outcome.operated.price.ledger, further)
+    table = asset_table(system, outcome.plan, outcome.operated.price.ledger, further)
+    if prices.risk_weights is not None:
+        # What is spent in a costly future counts for more, as does what is earned there.
+        weights = np.resize(prices.risk_weights, len(table))
+        extra = (weights - 1) * (table.investment_cost + table.fixed_cost)
+        table = table.assign(risk_cost=table.risk_cost + extra, profit=table.profit - extra)
+    return table
 
 
 def asset_table(

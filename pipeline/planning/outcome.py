@@ -30,6 +30,8 @@ class Prices:
     """By year and group, if the series do not tell: see ``payments.limit_costs``."""
     risk_costs: Floats | None = None
     """By year and group, by how much less the risk measure values what it earns than the mean does."""
+    risk_weights: Floats | None = None
+    """By year, what the risk measure makes of its future's spending, where the mean makes 1 of it."""
 
     @property
     def label(self) -> str:

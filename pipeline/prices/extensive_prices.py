@@ -220,8 +220,8 @@ def _first_units(monolith: Monolith, plan: Plan, prices: dict[Key, Floats], stop
             prices[key][caps] = own[caps]
 
 
-def _asset_costs(monolith: Monolith, x: Floats, y: Floats, plan: Plan) -> tuple[Floats, Floats | None]:
-    """``limit_costs`` and ``risk_costs``, over every node of the tree and each at its own prices."""
+def _asset_costs(monolith: Monolith, x: Floats, y: Floats, plan: Plan) -> tuple[Floats, Floats | None, Floats | None]:
+    """``limit_costs``, ``risk_costs`` and ``risk_weights``, over every node of the tree and each at its own prices."""
     system, operation, layout = monolith.system, monolith.operation, monolith.layout
     capacity, ledger = system.movable_capacity(plan), Ledger(system)
     limit_costs, risk_costs = np.zeros((2, len(system.years), system.group_count))
@@ -238,7 +238,11 @@ def _asset_costs(monolith: Monolith, x: Floats, y: Floats, plan: Plan) -> tuple[
         paid[system.link_groups] += loop_costs[steps].sum(axis=0) / (weight * inputs.weight)
         limit_costs[year] += paid * probability / chances[year]
         risk_costs[year] += payments.margins(ledger, row, paid) * (probability - weight) / chances[year]
-    return limit_costs, risk_costs if system.measure.weight else None
+    if not system.measure.weight:
+        return limit_costs, None, None
+    years = [inputs.year for inputs in operation.blocks]
+    weights = np.bincount(years, monolith.weights(y)) / system.case.settings.stages_per_year
+    return limit_costs, risk_costs, np.divide(weights, chances, out=np.ones_like(weights), where=chances > 0)
 
 
 def _loop_costs(monolith: Monolith, x: Floats, y: Floats) -> Floats:
