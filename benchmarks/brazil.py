@@ -12,11 +12,12 @@ from gridhedge.pipeline.graphs import Runner
 from gridhedge.pipeline.operation.sddp import Sddp
 from gridhedge.pipeline.options import Options
 from gridhedge.pipeline.workspace import Workspace
-from gridhedge.tasks.formulation.system import Key, System
+from gridhedge.tasks.blocks.policy import costs_to_go
+from gridhedge.tasks.blocks.solves import Request
+from gridhedge.tasks.formulation.assembly import build_system
 from gridhedge.tasks.operators.simplex import Simplex
-from gridhedge.tasks.operators.solves import Request
 from gridhedge.tasks.sddp.passes import InOneTask, draw_paths, train
-from gridhedge.tasks.sddp.policy import costs_to_go
+from gridhedge.tasks.system.stages import Key
 
 OPTIMUM = 782_304.43
 SECONDS = 1100
@@ -24,14 +25,17 @@ SECONDS = 1100
 
 def solves_a_second(case, iterations=30):
     """One worker's passes with each operator, beside bare highspy on the same LPs with the same cuts as rows."""
-    system = System(read_case(case, {"years": [2014]}))
+    system = build_system(read_case(case, {"years": [2014]}))
     workspace = Workspace(system, Options(), Runner(), Clock(), lambda event: None)
-    runner, capacity = workspace.runner, 0.2 * system.ceiling
-    oracle = Sddp(workspace, workspace.floors())
+    runner, capacity = workspace.runner, 0.2 * system.capacities.ceiling
+    oracle = Sddp(workspace, workspace.blocks.floors())
     for iteration in range(1, iterations + 1):
         graph = runner.graph()
         oracle.learn(*runner.compute(graph, oracle.evaluate(graph, capacity, iteration, 0.0)), iteration)
-    batches, ahead = [batch.handle for batch in workspace.batches()], costs_to_go(system, oracle.policy, capacity)
+    batches, ahead = (
+        [batch.handle for batch in workspace.blocks.batches()],
+        costs_to_go(system, oracle.policy, capacity),
+    )
     blocks = {key: block for batch in batches for key, block in batch.items()}
 
     seconds, count = Counter(), 0

@@ -24,7 +24,7 @@ from gridhedge.pipeline.options import Options
 from gridhedge.pipeline.planning.newton_start import joint_method
 from gridhedge.pipeline.solver import solving
 from gridhedge.pipeline.workspace import Workspace
-from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.formulation.assembly import build_system
 from gridhedge.tasks.solver import border, shares
 from gridhedge.tasks.solver.factor import Weights, factorise
 
@@ -39,8 +39,8 @@ class Ready(Exception):
 
 def method_for(cases, name):
     if name not in SECTORS:
-        workspace = Workspace(System(read_case(cases / name)), Options(), Runner(), Clock(), lambda event: None)
-        return joint_method(workspace, workspace.space, workspace.linear_blocks(), workspace.system.chance)
+        workspace = Workspace(build_system(read_case(cases / name)), Options(), Runner(), Clock(), lambda event: None)
+        return joint_method(workspace, workspace.space, workspace.blocks.linear(), workspace.system.tree.chance)
     sys.path.insert(0, str(cases / "sector"))
     import sector
 

@@ -16,15 +16,15 @@ import numpy as np
 import pypsa
 
 from gridhedge.cases.files.reading import read_case
-from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.formulation.assembly import build_system
 
 
 def network(folder: str, year: int, scenario: str) -> Any:
     case = read_case(folder, {"scenarios": [scenario]})
-    system, tables = System(case), case.at(year, scenario)
+    system, tables = build_system(case), case.at(year, scenario)
     series = case.series[case.scenarios_in(year)[0].series].to_pandas()
-    sizing = system.sizing.isel(year=system.years.index(year))
-    place = {(part.table, part.asset.name, part.energy): i for i, part in enumerate(system.parts)}
+    sizing = system.capacities.sizing.isel(year=system.tree.years.index(year))
+    place = {(part.table, part.asset.name, part.energy): i for i, part in enumerate(system.capacities.parts)}
 
     def size(table: str, name: str, nominal: str = "p_nom", share: float = 1.0) -> dict[str, Any]:
         own = sizing.isel(part=place[table, name, nominal == "e_nom"])
@@ -106,7 +106,7 @@ def network(folder: str, year: int, scenario: str) -> Any:
                 efficiency=efficiency,
                 **size("storage", s.name, share=0.5),
             )
-    for limit in system.operating_limits:
+    for limit in (limit for limit in case.limits if limit.operating):
         if limit.applies(year) and np.isfinite(limit.max):
             n.add(
                 "GlobalConstraint",

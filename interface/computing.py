@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from gridhedge.pipeline.workspace import Workspace
 
 # xarray imports dask.array when it makes its first array.
-_PRELOADED = ("dask.array", "linopy", "gridhedge.tasks.operators.registry")
+_PRELOADED = ("dask.array", "linopy", "gridhedge.tasks.subproblems.registry")
 _SETTINGS = {"scheduler": ("address", "wait"), "gateway": ("address", "wait", "auth", "options", "adapt")}
 # In variables. One block gains from workers only once it is worth cutting into chunks.
 _WORTH_WORKERS, _WORTH_CHUNKS = 150_000, 400_000
@@ -54,21 +54,25 @@ class Job:
 
         A cluster that can grow is asked for the workers that the run needs.
         """
-        from gridhedge.pipeline.planning.footprint import Footprint, footprint, require_memory
+        from gridhedge.pipeline.route.footprint import Footprint, footprint, require_memory
+
+        sizes = workspace.route, workspace.workload
 
         def require(needed: Footprint) -> None:
-            if free := self.memory(needed.total, workspace.width):
-                require_memory(workspace, needed, free.total, free.each, free.where)
+            if free := self.memory(
+                needed.total, 1 if workspace.route.method == "monolith" else workspace.workload.width
+            ):
+                require_memory(*sizes, needed, free.total, free.each, free.where)
 
-        if workspace.large:
-            require(footprint(workspace))
+        if workspace.workload.large:
+            require(footprint(*sizes))
             workspace.require_memory = lambda size: require(Footprint(size, 0))
 
     def workspace(self, options: Options) -> Workspace:
         from gridhedge.pipeline.workspace import Workspace
-        from gridhedge.tasks.formulation.system import System
+        from gridhedge.tasks.formulation.assembly import build_system
 
-        return Workspace(System(self.case), options, self.runner, self.clock, self.show)
+        return Workspace(build_system(self.case), options, self.runner, self.clock, self.show)
 
 
 @dataclass(frozen=True)

@@ -17,23 +17,28 @@ from gridhedge.cases.checking.extensions import details, refuse
 from gridhedge.cases.files.reading import read_case
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.problems import Findings, InputError
-from gridhedge.tasks.formulation.pieces.public import Piece
-from gridhedge.tasks.formulation.pieces.registry import registered_beside
+from gridhedge.tasks.views.piece import Piece
 
 # cloudpickle's list of modules belongs to the whole process.
 _pickling = threading.Lock()
+# Stored digests name the public classes by the modules in which they were first released.
+_FIRST_HOMES = {
+    "gridhedge.tasks.views.piece": "gridhedge.tasks.formulation.pieces.public",
+    "gridhedge.tasks.views.investment": "gridhedge.tasks.formulation.views.investment",
+    "gridhedge.tasks.views.operation": "gridhedge.tasks.formulation.views.operation",
+}
 
 
 def read_with_pieces(
     case: str | PathLike[str], overrides: Mapping[str, object] | None = None, pieces: Sequence[Piece] = ()
 ) -> Case:
-    """Read and check a case with the columns and checks of the registered pieces, and of the user's own."""
+    """Read and check a case with the columns and checks of the user's pieces."""
     if not isinstance(pieces, Sequence) or not all(isinstance(piece, Piece) for piece in pieces):
         raise InputError("pieces must be a list of instances of gridhedge.pieces.Piece, such as [MyPiece()].")
     names = [piece.name for piece in pieces]
     for name in (name for name in names if names.count(name) > 1):
         raise InputError(f"Two pieces are called {name}. Give one of them another name attribute.")
-    model = read_case(case, overrides, (*registered_beside(pieces), *pieces))
+    model = read_case(case, overrides, pieces)
     if not pieces:
         return model
     return replace(model, pieces=_ByValue(pieces), piece_digests={piece.name: _digest(piece) for piece in pieces})
@@ -119,7 +124,7 @@ def _parts(value: Any, modules: set[str]) -> list[Any]:
     if isinstance(value, property | staticmethod | classmethod):
         return [getattr(value, "fget", None) or getattr(value, "__func__", None)]
     if isinstance(value, type | FunctionType) and (value.__module__ or "builtins") not in modules:
-        return [value.__module__, value.__qualname__]
+        return [_FIRST_HOMES.get(value.__module__, value.__module__), value.__qualname__]
     if isinstance(value, FunctionType):
         used = [value.__globals__[name] for name in _names(value.__code__) if name in value.__globals__]
         cells = [cell.cell_contents for cell in value.__closure__ or ()]

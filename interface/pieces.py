@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from gridhedge.cases.model.added_columns import Column
-from gridhedge.tasks.formulation.pieces.public import Piece
-from gridhedge.tasks.formulation.views.investment import Investment
-from gridhedge.tasks.formulation.views.operation import Operation
+from gridhedge.tasks.views.investment import Investment
+from gridhedge.tasks.views.operation import Operation
+from gridhedge.tasks.views.piece import Piece
 
 __all__ = ["Column", "Investment", "Operation", "Piece"]

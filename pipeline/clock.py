@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from gridhedge.pipeline.compiling import STOPWATCH
 
 if TYPE_CHECKING:
-    from gridhedge.tasks.formulation.sizing import Plan
+    from gridhedge.tasks.system.sizing import Plan
 
 
 class Stopped(Exception):

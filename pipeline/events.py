@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from gridhedge.tasks.master.cuts import Cuts
+    from gridhedge.tasks.blocks.cuts import Cuts
 
 
 @dataclass(frozen=True)

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import hashlib
+from collections import namedtuple
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from gridhedge.cases.checking.extensions import details
 from gridhedge.cases.model.corrections import corrections
 from gridhedge.cases.model.lines import departures
 from gridhedge.cases.model.manifest import manifest
 from gridhedge.cases.model.rows import ASSET_TABLES
-from gridhedge.tasks.formulation.sizing import Plan
-from gridhedge.tasks.formulation.system import System
-from gridhedge.tasks.master.cuts import Cuts
-from gridhedge.tasks.sddp.policy import Policy
+from gridhedge.tasks.blocks.cuts import Cuts
+from gridhedge.tasks.blocks.policy import Policy
+from gridhedge.tasks.system.sizing import Plan
+from gridhedge.tasks.system.system import System
 
 _SIZING = ("capacity", "max_build", "max_capacity", "investment_cost", "annual_cost", "fixed_cost")
 INVESTMENT_COLUMNS = frozenset(
@@ -33,6 +35,8 @@ INVESTMENT_COLUMNS = frozenset(
     ]
 )
 _MOST_CUTS = 4000
+# Stored digests were made from the text of linking variables under this name.
+_AsStored = namedtuple("Allotment", "name role annual_cost label closes unit")  # type: ignore[name-match]
 
 
 @dataclass(frozen=True)
@@ -67,12 +71,18 @@ def operation_digest(system: System) -> str:
         files.pop("constraints.csv", None)
     operating = [cells for cells, change in changes if change.header not in INVESTMENT_COLUMNS]
     # What no plan can move is part of each cut's constant.
-    settled = np.delete(system.existing, system.movable, axis=1)
-    contents = [files, operating, limits, system.movable.tolist(), settled.tolist()]
+    settled = np.delete(system.capacities.existing, system.capacities.movable, axis=1)
+    contents = [files, operating, limits, system.capacities.movable.tolist(), settled.tolist()]
     # Sizes also decide which lines can be left out of the loops.
-    contents += filter(None, [departures(case), corrections(case)])
-    if system.detailed or system.allotments:
+    contents += filter(None, [departures(case), corrections(case, case.rules)])
+    if any(details(case)) or system.capacities.linking:
         # Greatest sizes and the size of a unit enter operation there.
-        sizes = [system.largest, system.sizing.unit_size.values, system.sizing["capacity"].values]
-        contents += [own.tolist() for own in sizes] + [system.allotments]
+        sizes = [
+            system.capacities.largest,
+            system.capacities.sizing.unit_size.values,
+            system.capacities.sizing["capacity"].values,
+        ]
+        contents += [own.tolist() for own in sizes] + [
+            tuple(_AsStored(*variable) for variable in system.capacities.linking)
+        ]
     return hashlib.sha256(repr(tuple(contents)).encode()).hexdigest()

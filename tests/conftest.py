@@ -1,5 +1,4 @@
 import gc
-import os
 import pickle
 from concurrent.futures import Future, ThreadPoolExecutor
 
@@ -11,6 +10,7 @@ from hypothesis.internal.conjecture import providers
 from gridhedge import computing
 from gridhedge.cluster.local import local_cluster
 from gridhedge.pipeline import workspace
+from gridhedge.pipeline.compiled_blocks import CompiledBlocks
 
 # Seeded, and without shrinking: one example costs seconds.
 settings.register_profile(
@@ -32,11 +32,6 @@ def own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def pytest_runtest_setup(item):
-    if item.get_closest_marker("thorough") and not os.environ.get("THOROUGH"):
-        pytest.skip("slow: set THOROUGH=1")
-
-
 def pytest_collection_finish():
     # By now the libraries are loaded, and the collector need not walk them again.
     gc.freeze()
@@ -53,24 +48,31 @@ def client():
 @pytest.fixture(autouse=True, scope="session")
 def models_built_once():
     """linopy takes longer to build a small case than we do to solve it, and many tests solve the same few."""
-    known, plan_space, compile_ = {}, workspace.plan_space, workspace.Workspace.compile
+    known, plan_space, compile_ = {}, workspace.plan_space, CompiledBlocks.compile
 
     def once(key, make):
         if key not in known:
             known[key] = pickle.dumps(make())
         return pickle.loads(known[key])
 
-    def compiled(self, keys, coarse, route=None):
+    def compiled(self, keys, coarse, tasks=None):
         if self.runner.client:
-            return compile_(self, keys, coarse, route)
-        key = self.system.case.fingerprint, pickle.dumps(self.system.stages), tuple(keys), coarse, route, self.route
-        return once(key, lambda: compile_(self, keys, coarse, route))
+            return compile_(self, keys, coarse, tasks)
+        key = (
+            self.model.system.case.fingerprint,
+            pickle.dumps(self.model.system.tree.stages),
+            tuple(keys),
+            coarse,
+            tasks,
+            self.workload.tasks,
+        )
+        return once(key, lambda: compile_(self, keys, coarse, tasks))
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(
             workspace, "plan_space", lambda model: once(model.system.case.fingerprint, lambda: plan_space(model))
         )
-        patch.setattr(workspace.Workspace, "compile", compiled)
+        patch.setattr(CompiledBlocks, "compile", compiled)
         yield
 
 

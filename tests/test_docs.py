@@ -49,13 +49,7 @@ def follow(page):
                 assert (ROOT / words[0]).is_file()
 
 
-@pytest.mark.parametrize(
-    "page",
-    [
-        pytest.param(page, marks=[pytest.mark.thorough] * (page != "README.md"))
-        for page in sorted(PAGES.keys() - {"tutorial.md"})
-    ],
-)
+@pytest.mark.parametrize("page", sorted(PAGES.keys() - {"tutorial.md"}))
 def test_a_page_can_be_followed(page, monkeypatch):
     monkeypatch.syspath_prepend(".")
     follow(page)

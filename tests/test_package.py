@@ -2,6 +2,7 @@
 
 import ast
 import re
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -19,10 +20,26 @@ MAY_IMPORT = {
 # Within each top folder, from the bottom up. A subject imports only those on the lines before its own.
 LAYERS = {
     "cases": ["ceilings", "problems", "model", "parsing", "series", "checking", "examples files formats"],
+    "tasks": [
+        "arrays compiled halting",
+        "algebra highs medoids",
+        "solver system",
+        "blocks",
+        "model",
+        "views",
+        "pieces",
+        "formulation",
+        "operators",
+        "master merit prices",
+        "investor newton stabilisers subproblems",
+        "master_steps sddp",
+        "market",
+    ],
     "pipeline": [
         "compiling",
         "clock events inheritance options threads",
-        "forecast graphs",
+        "forecast graphs route",
+        "compiled_blocks",
         "workspace investor solver",
         "newton store",
         "operation",
@@ -40,6 +57,14 @@ LAYERS = {
         "__init__ __main__",
     ],
 }
+
+
+SOURCES = [path for folder in ("interface", *MAY_IMPORT) for path in (ROOT / folder).rglob("*.py")]
+
+
+def module_name(path):
+    parts = ("gridhedge", *path.relative_to(ROOT).with_suffix("").parts)
+    return ".".join(part for part in parts if part not in ("interface", "__init__"))
 
 
 def imports(folder):
@@ -66,9 +91,18 @@ def test_subjects_import_each_other_one_way(folder):
             assert {name for name in used - {path.stem} if layer.get(name, -1) >= layer[path.stem]} == set(), path
 
 
+def test_no_files_import_each_other_in_a_circle():
+    """Imports inside functions and under TYPE_CHECKING count too."""
+    files = {module_name(path): path for path in SOURCES}
+    graph = {}
+    for name, path in files.items():
+        used = (".".join(parts[:length]) for parts in imports(path) for length in (len(parts), len(parts) - 1))
+        graph[name] = {other for other in used if other in files} - {name, "gridhedge"}
+    assert len(list(TopologicalSorter(graph).static_order())) == len(files)
+
+
 def test_every_module_says_what_it_is_for():
-    paths = (path for folder in ("interface", *MAY_IMPORT) for path in (ROOT / folder).rglob("*.py"))
-    assert [path for path in paths if not ast.get_docstring(ast.parse(path.read_text()))] == []
+    assert [path for path in SOURCES if not ast.get_docstring(ast.parse(path.read_text()))] == []
 
 
 def test_tasks_know_nothing_of_dask_files_or_printing():
@@ -97,7 +131,7 @@ def test_public_names_are_not_shadowed_by_modules():
 
 
 def test_no_module_sets_up_logging_as_it_is_imported():
-    for path in (path for folder in ("interface", *MAY_IMPORT) for path in (ROOT / folder).rglob("*.py")):
+    for path in SOURCES:
         statements = [node for node in ast.parse(path.read_text()).body if isinstance(node, ast.Expr)]
         calls = [ast.unparse(node) for node in statements if isinstance(node.value, ast.Call)]
         assert not [call for call in calls if re.search("logg|warnings", call)], path

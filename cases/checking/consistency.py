@@ -10,11 +10,12 @@ from typing import Any
 
 from gridhedge.cases.checking.operation import operating_faults
 from gridhedge.cases.model.added_columns import Extension, as_pieces_see
-from gridhedge.cases.model.case import Case, Tables
+from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.columns import columns_of, is_number
 from gridhedge.cases.model.market_columns import SERIES_COLUMNS, conduct_faults
 from gridhedge.cases.model.rows import ASSET_TABLES, Asset, Demand, Link, Storage
 from gridhedge.cases.model.settings import FILE, Settings
+from gridhedge.cases.model.tables import Tables
 from gridhedge.cases.problems import Findings, nearest, unknown
 
 Faults = Iterator[tuple[str, str]]

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from math import inf
 
-from gridhedge.cases.model.case import Case, Tables
+from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.constraints import FILE, Constraint, constraints_of
 from gridhedge.cases.model.rows import IN_OPERATION, Term
+from gridhedge.cases.model.tables import Tables
 from gridhedge.cases.problems import Findings, unknown
 
 Names = dict[str, dict[str, None]]

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gridhedge.cases.model.case import Case, Tables
+from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.rows import Generator
 from gridhedge.cases.model.settings import FILE, Settings
 from gridhedge.cases.model.step_times import StepTimes
+from gridhedge.cases.model.tables import Tables
 from gridhedge.cases.problems import Findings, listed
 
 Notes = Iterator[tuple[str, int | None, str, str]]

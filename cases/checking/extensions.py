@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.columns import columns_of
+from gridhedge.cases.model.limits import is_divided
 from gridhedge.cases.model.operating_columns import OPERATION, filled
-from gridhedge.cases.model.policies import is_divided
 from gridhedge.cases.model.settings import FILE
 from gridhedge.cases.problems import Findings
 

@@ -8,10 +8,11 @@ from math import inf
 from typing import Any
 
 from gridhedge.cases.checking.companions import lone_cells
-from gridhedge.cases.model.case import Case, Tables
+from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.operating_columns import is_committed
 from gridhedge.cases.model.rows import ASSET_TABLES, Asset, Demand, Generator, Storage
 from gridhedge.cases.model.settings import FILE
+from gridhedge.cases.model.tables import Tables
 from gridhedge.cases.problems import Findings, listed
 
 Idle = Iterator[tuple[str, str]]

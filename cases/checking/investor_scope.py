@@ -7,9 +7,10 @@ from math import inf
 from typing import Any
 
 from gridhedge.cases.checking.extensions import refuse_extensions
-from gridhedge.cases.model.case import Case, lowest_load
+from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.rows import Demand, Generator, Link, Storage
 from gridhedge.cases.model.settings import FILE
+from gridhedge.cases.model.tables import lowest_load
 from gridhedge.cases.problems import Findings, Problem
 
 # The tree doubles with each period.

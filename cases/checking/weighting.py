@@ -17,8 +17,9 @@ from gridhedge.cases.model.step_times import StepTimes
 from gridhedge.cases.parsing.sheets import folded
 from gridhedge.cases.problems import Findings, listed
 from gridhedge.cases.series.day_periods import PERIODS_A_DAY, names_hours
-from gridhedge.cases.series.reading import HOURS, time_stamps
+from gridhedge.cases.series.reading import time_stamps
 from gridhedge.cases.series.stamps import since_1970
+from gridhedge.cases.series.steps import HOURS
 
 Notes = Iterator[tuple[str, str, str]]
 """Each has a file, a column and a message."""

@@ -12,7 +12,8 @@ import numpy as np
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.rows import Demand, Generator, Limit, Link, Node, Scenario
 from gridhedge.cases.model.settings import Settings, Strategic
-from gridhedge.cases.series.reading import HOURS, as_series
+from gridhedge.cases.series.reading import as_series
+from gridhedge.cases.series.steps import HOURS
 
 _OWNER = "investor"
 # Node, then MW and bid in each of four blocks.

@@ -22,8 +22,9 @@ from gridhedge.cases.parsing.formulas import as_text
 from gridhedge.cases.parsing.sheets import folded
 from gridhedge.cases.parsing.workbooks import OTHER_WORKBOOKS
 from gridhedge.cases.problems import InputError
-from gridhedge.cases.series.reading import HOURS, time_stamps
+from gridhedge.cases.series.reading import time_stamps
 from gridhedge.cases.series.stamps import since_1970
+from gridhedge.cases.series.steps import HOURS
 
 
 def require_vacant(folder: Path, remedy: str = "Name a new folder") -> None:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 from gridhedge.cases.model.rows import Generator
 
 if TYPE_CHECKING:
-    from gridhedge.cases.model.case import Case, Tables
+    from gridhedge.cases.model.case import Case
+    from gridhedge.cases.model.tables import Tables
 
 
 def captured_share(generator: Generator, *, starting: bool = False) -> float:

@@ -1,101 +1,24 @@
-"""The typed model of a case, and its state in one year and scenario."""
+"""A checked case: its tables, the rules that follow from them, and what identifies it."""
 
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from gridhedge.cases.model.columns import Column, changeable, columns_of
+from gridhedge.cases.model.columns import columns_of
 from gridhedge.cases.model.constraints import Constraint, RuleKinds, constraints_of
 from gridhedge.cases.model.corrections import corrections
-from gridhedge.cases.model.futures import FutureTree
 from gridhedge.cases.model.lines import departures
 from gridhedge.cases.model.policies import implied_terms
-from gridhedge.cases.model.rows import (
-    ASSET_TABLES,
-    LATER_TABLES,
-    TABLES,
-    Asset,
-    Change,
-    Cofiring,
-    Demand,
-    Fuel,
-    Future,
-    Generator,
-    Limit,
-    Link,
-    Node,
-    Policy,
-    Row,
-    Scenario,
-    Segment,
-    Storage,
-    Term,
-    Transition,
-)
-from gridhedge.cases.model.settings import Settings
-from gridhedge.cases.problems import Problem
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Tables:
-    """The parts of a case that ``changes.csv`` can reach."""
-
-    settings: Settings
-    fuels: tuple[Fuel, ...] = ()
-    generators: tuple[Generator, ...] = ()
-    storage: tuple[Storage, ...] = ()
-    links: tuple[Link, ...] = ()
-    demands: tuple[Demand, ...] = ()
-
-    def assets(self) -> Iterator[tuple[str, Asset]]:
-        for table in ASSET_TABLES:
-            for asset in getattr(self, table):
-                yield table, asset
+from gridhedge.cases.model.rows import Term
+from gridhedge.cases.model.tables import CaseTables
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Case(Tables):
-    """A checked case. ``series`` maps a file name to an array over ``step`` and ``column``."""
-
-    nodes: tuple[Node, ...]
-    scenarios: tuple[Scenario, ...]
-    series: Mapping[str, xr.DataArray]
-    changes: tuple[Change, ...] = ()
-    limits: tuple[Limit, ...] = ()
-    constraints: tuple[Term, ...] = ()
-    policies: tuple[Policy, ...] = ()
-    segments: tuple[Segment, ...] = ()
-    cofiring: tuple[Cofiring, ...] = ()
-    futures: tuple[Future, ...] = ()
-    transitions: tuple[Transition, ...] = ()
-    future: str | None = None
-    """The one future in which the case is seen, if ``in_future`` made it."""
-    pieces: Sequence[Any] = ()
-    """The user's own pieces of the model. They come from a program, and never from a file of the case."""
-    piece_digests: Mapping[str, str] = field(default_factory=dict)
-    notes: tuple[Problem, ...] = ()
-    _states: dict[object, Tables] = field(default_factory=dict, init=False)
-
-    def __repr__(self) -> str:
-        return f"<Case {self.settings.name}>"
-
-    def row_class(self, table: str) -> type[Row]:
-        """It has any columns that pieces have added."""
-        return next(map(type, getattr(self, table)), TABLES[table])
-
-    def changeable_columns(self, table: str) -> dict[str, Column]:
-        return changeable(columns_of(Settings if table == "case" else self.row_class(table)))
-
-    def listed_tables(self) -> list[str]:
-        """The tables that identify it. One that was added to the format counts only if it has rows."""
-        return [table for table in TABLES if table not in LATER_TABLES or getattr(self, table)]
+class Case(CaseTables):
+    """A case that has been read and checked."""
 
     @cached_property
     def terms(self) -> tuple[Term, ...]:
@@ -109,87 +32,7 @@ class Case(Tables):
 
     @cached_property
     def rule_kinds(self) -> RuleKinds:
-        return RuleKinds.of(self)
-
-    def selected(self, term: Term, tables: Tables | None = None) -> list[int]:
-        """The positions of the rows that a term counts, in some state of the tables."""
-        rows, positions = getattr(tables or self, term.table), self._positions[term.table]
-        named = sorted({positions[name] for name in term.asset if name in positions})
-        return [i for i in (named if term.asset else range(len(rows))) if term.covers(term.table, rows[i])]
-
-    @cached_property
-    def _positions(self) -> dict[str, dict[str, int]]:
-        tables = ("demands", *ASSET_TABLES)
-        return {table: {row.name: i for i, row in enumerate(getattr(self, table))} for table in tables}
-
-    @cached_property
-    def tree(self) -> FutureTree:
-        return FutureTree(self.futures, self.settings.years)
-
-    @cached_property
-    def shortest_step(self) -> float:
-        """In hours, as the series give it."""
-        has_hours = ["hours" in own.get_index("column") for own in self.series.values()]
-        given = self.extremes("hours")[0] if any(has_hours) else 1.0
-        return given if all(has_hours) else min(given, 1.0)
-
-    def in_future(self, name: str | None) -> Case:
-        """The case with the changes of one future. It shares with this one what no future changes."""
-        if name == self.future:
-            return self
-        seen = replace(self, future=name)
-        for shared in ("_states", "tree", "_changes_by_scope", "_changing_futures", "_closing", "_extremes"):
-            object.__setattr__(seen, shared, getattr(self, shared))
-        return seen
-
-    def paths(self) -> list[Case]:
-        """The case in each of its futures."""
-        return [self] if self.future is not None else [self.in_future(name) for name in self.tree.probability]
-
-    def distinct_tables(self) -> list[Tables]:
-        return list(dict.fromkeys(tables for _, _, tables in self.states()))
-
-    def scenarios_in(self, year: int) -> tuple[Scenario, ...]:
-        """The scenarios that a year draws from, with probabilities that sum to one."""
-        kept = self.settings.scenarios
-        rows = [s for s in self.scenarios if s.year in (None, year) and (kept is None or s.name in kept)]
-        total = sum(s.probability for s in rows)
-        return tuple(replace(s, probability=s.probability / total) for s in rows) if total else ()
-
-    def at(self, year: int, scenario: str | None = None) -> Tables:
-        """The tables with their changes and closing years applied. Equal states are one and the same object."""
-        applied = self._applied(year, scenario)
-        closed = tuple((table, row.name) for table, row, closing in self._closing if closing <= year)
-        if (applied, closed) not in self._states:
-            self._states[applied, closed] = self._apply([self.changes[i] for i in applied], closed)
-        return self._states[applied, closed]
-
-    def changes_at(self, year: int, scenario: str | None = None) -> list[Change]:
-        """Those that hold. Of two for the same cell, the later one decides."""
-        return [self.changes[i] for i in self._applied(year, scenario)]
-
-    def _applied(self, year: int, scenario: str | None) -> tuple[int, ...]:
-        futures = [None, *self._changing_futures[self.tree.known_as(self.future, year)]] if self.future else [None]
-        scopes = dict.fromkeys([(None, None), (year, None), (None, scenario), (year, scenario)])
-        scoped = (i for future in futures for scope in scopes for i in self._changes_by_scope.get((future, *scope), ()))
-        return tuple(i for i in scoped if self.changes[i].holds_in(year))
-
-    def states(self) -> Iterator[tuple[int, Scenario, Tables]]:
-        """In every future, one after the other."""
-        for path in self.paths():
-            for year in self.settings.years:
-                for scenario in self.scenarios_in(year):
-                    yield year, scenario, path.at(year, scenario.name)
-
-    def extremes(self, cell: float | str) -> tuple[float, float]:
-        """The least and the greatest value of a number, or of the column that it names in any series."""
-        if not isinstance(cell, str):
-            return cell, cell
-        if cell not in self._extremes:
-            columns = [own.values[:, own.get_index("column") == cell] for own in self.series.values()]
-            columns = [own for own in columns if own.size]
-            self._extremes[cell] = float(min(own.min() for own in columns)), float(max(own.max() for own in columns))
-        return self._extremes[cell]
+        return RuleKinds.of(self, self.rules)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -200,59 +43,11 @@ class Case(Tables):
             digest.update(repr((name, list(series.get_index("column")))).encode() + series.values.tobytes())
         if lines := departures(self):
             digest.update(repr(lines).encode())
-        if corrected := corrections(self):
+        if corrected := corrections(self, self.rules):
             digest.update(repr(corrected).encode())
         if self.piece_digests:
             digest.update(repr(self.piece_digests).encode())
         return digest.hexdigest()
-
-    @cached_property
-    def _extremes(self) -> dict[str, tuple[float, float]]:
-        return {}
-
-    @cached_property
-    def _changes_by_scope(self) -> dict[tuple[str | None, int | None, str | None], list[int]]:
-        scopes: dict[tuple[str | None, int | None, str | None], list[int]] = {}
-        for index, change in sorted(enumerate(self.changes), key=lambda own: own[1].rank):
-            scopes.setdefault((change.future, change.year, change.scenario), []).append(index)
-        return scopes
-
-    @cached_property
-    def _changing_futures(self) -> dict[str | None, tuple[str, ...]]:
-        return self.tree.lineages({change.future for change in self.changes})
-
-    @cached_property
-    def _closing(self) -> list[tuple[str, Asset, int]]:
-        return [(table, row, row.closing_year) for table, row in self.assets() if row.closing_year is not None]
-
-    def _apply(self, changes: list[Change], closed: Iterable[tuple[str, str]]) -> Tables:
-        cells: dict[tuple[str, str], dict[str, Any]] = {}
-        for change in changes:
-            target = self.changeable_columns(change.table)[change.header]
-            value = target.parse(change.value) if change.value else target.default
-            cells.setdefault((change.table, change.name), {})[target.attribute] = value
-        for table, name in closed:
-            sizes = ("capacity", "energy_capacity") if table == "storage" else ("capacity",)
-            cells.setdefault((table, name), {}).update(dict.fromkeys(sizes, 0.0))
-
-        def changed(table: str) -> Any:
-            return tuple(
-                replace(row, **cells[table, row.name]) if (table, row.name) in cells else row
-                for row in getattr(self, table)
-            )
-
-        return Tables(
-            settings=replace(self.settings, **cells.get(("case", ""), {})),
-            **{table: changed(table) for table in ("fuels", "demands", *ASSET_TABLES)},
-        )
-
-
-def lowest_load(case: Case, demand: Demand) -> float:
-    """A demand's least MW in any series, or 0 if that is less."""
-    if demand.profile is None:
-        return min(demand.scale, 0.0)
-    profiles = (own.values[:, own.get_index("column") == demand.profile] for own in case.series.values())
-    return min(float((profile * demand.scale).min(initial=0)) for profile in profiles)
 
 
 def filled_cells(row: Any) -> dict[str, Any]:

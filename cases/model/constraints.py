@@ -6,17 +6,16 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from math import inf
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from gridhedge.cases.model.rows import Term
 from gridhedge.cases.model.settings import Settings
-
-if TYPE_CHECKING:
-    from gridhedge.cases.model.case import Case
+from gridhedge.cases.model.tables import CaseTables
 
 FILE = "constraints.csv"
 # No dispatch changes these.
 _GIVEN = ("online", "energy_online", "available", "load")
+_OF_OUTPUT = ("energy", "fuel", "emissions")
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +49,23 @@ class Constraint:
 
     @property
     def label(self) -> str:
-        return f"{self.terms[0].file}, row {self.terms[0].row}: '{self.name}'"
+        """How messages name it."""
+        what = f"{self.kind} of {self.name or 'all technologies'}" if self.kind else f"'{self.name}'"
+        if self.kind and self.operating:
+            what = f"the {self.kind.replace('co2', 'CO2')} limit"
+        return f"{self.terms[0].file}, row {self.terms[0].row}: {what}"
+
+    @property
+    def kind(self) -> str:
+        """That of its row in ``limits.csv``, if it comes from there."""
+        return self.terms[0].kind
+
+    @cached_property
+    def is_cap(self) -> bool:
+        """Whether it only bounds from above what generators produce, burn or emit over a year or more."""
+        on_output = all(term.table == "generators" and term.quantity in _OF_OUTPUT for term in self.terms)
+        from_above = all(term.coefficient >= 0 and term.min == -inf for term in self.terms)
+        return on_output and from_above and not self.hourly
 
     def bounds(self) -> Iterator[tuple[str, float]]:
         most, least = min(term.max for term in self.terms), max(term.min for term in self.terms)
@@ -89,7 +104,7 @@ class RuleKinds(NamedTuple):
     of_generator: dict[str, tuple[int, ...]]
 
     @classmethod
-    def of(cls, case: Case) -> RuleKinds:
+    def of(cls, case: CaseTables, all_rules: Iterable[Constraint]) -> RuleKinds:
         states = case.distinct_tables()
         maintained = {i for tables in states for i, row in enumerate(tables.generators) if row.maintenance_hours}
 
@@ -98,7 +113,7 @@ class RuleKinds(NamedTuple):
                 return not any(maintained.intersection(case.selected(term, tables)) for tables in states)
             return term.quantity in _GIVEN
 
-        rules = [rule for rule in case.rules if rule.years(case.settings)]
+        rules = [rule for rule in all_rules if rule.years(case.settings)]
         given = {rule for rule in rules if rule.hourly and rule.price is None and all(map(is_given, rule.terms))}
         counting: dict[str, list[int]] = {}
         terms = (term for rule in rules if rule.operating for term in rule.terms if term.table == "generators")

@@ -5,19 +5,25 @@ They enter a case's digests, so that no run of such a case takes over those cuts
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
-if TYPE_CHECKING:
-    from gridhedge.cases.model.case import Case
+from gridhedge.cases.model.constraints import Constraint
+from gridhedge.cases.model.operating_columns import ReserveColumns, SetPointColumns, filled
+from gridhedge.cases.model.tables import CaseTables
 
 _COLUMNS = ("maintenance_hours", "delay", "resistance", "max_delay", "max_advance")
 
 
-def corrections(case: Case) -> list[str]:
+def corrections(case: CaseTables, rules: Sequence[Constraint]) -> list[str]:
     rows = {id(row): row for tables in case.distinct_tables() for _, row in tables.assets()}.values()
     used = {header: any(getattr(row, header, None) for row in rows) for header in _COLUMNS}
     used["seasonal"] = any(row.boundary == "seasonal" for row in case.storage)
     used["policies"] = bool(case.policies)
-    used["constraints"] = any(term.price is not None or term.quantity.startswith("energy_") for term in case.terms)
-    used["resolution"] = bool(case.settings.resolution) and any(rule.hourly for rule in case.rules)
+    used["constraints"] = any(
+        term.price is not None or term.quantity.startswith("energy_") for rule in rules for term in rule.terms
+    )
+    used["spending"] = case.settings.averse and bool(case.futures)
+    providers = (row for row in rows if filled(row, ReserveColumns))
+    used["reserves"] = any(getattr(row, "min_level", 0) or filled(row, SetPointColumns) for row in providers)
+    used["resolution"] = bool(case.settings.resolution) and any(rule.hourly for rule in rules)
     return [feature for feature, is_used in used.items() if is_used]

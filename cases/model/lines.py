@@ -5,13 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from heapq import heappop, heappush
 from math import floor, inf
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from gridhedge.cases.model.rows import Link
+from gridhedge.cases.model.tables import CaseTables
 from gridhedge.cases.problems import Findings
-
-if TYPE_CHECKING:
-    from gridhedge.cases.model.case import Case
 
 
 class Line(NamedTuple):
@@ -34,7 +32,7 @@ class _Sizes(NamedTuple):
     whole: bool
 
 
-def lines_in(case: Case, year: int, scenario: str) -> tuple[Line, ...]:
+def lines_in(case: CaseTables, year: int, scenario: str) -> tuple[Line, ...]:
     """For each link. One whose size can be anything from zero upwards stays closed: ``check_lines`` refuses it."""
     links = case.at(year, scenario).links
     if case.settings.unbuilt_lines == "tied" or not any(link.susceptance for link in links):
@@ -52,7 +50,7 @@ def lines_in(case: Case, year: int, scenario: str) -> tuple[Line, ...]:
     return tuple(lines)
 
 
-def departures(case: Case) -> list[tuple[int, str, int, Line]]:
+def departures(case: CaseTables) -> list[tuple[int, str, int, Line]]:
     """The year, scenario, position and state of each line in a loop that does not simply stay closed."""
     found = []
     for path, (year, scenario, tables) in ((own, state) for own in case.paths() for state in own.states()):
@@ -63,7 +61,7 @@ def departures(case: Case) -> list[tuple[int, str, int, Line]]:
     return found
 
 
-def check_lines(case: Case, findings: Findings) -> None:
+def check_lines(case: CaseTables, findings: Findings) -> None:
     """Refuse each line in a loop that a plan could leave out, unless it is there either whole or not at all."""
     if case.settings.unbuilt_lines == "tied" or not any(link.susceptance is not None for link in case.links):
         return
@@ -95,7 +93,7 @@ def _remedy(link: Link, year: int) -> tuple[str, str]:
     return "unit_size", f"{fault} {choice} Each further circuit takes a row. {other}"
 
 
-def _sizes(case: Case, year: int) -> list[_Sizes]:
+def _sizes(case: CaseTables, year: int) -> list[_Sizes]:
     years = [own for own in case.settings.years if own <= year]
     return [_sizes_of(years, rows) for rows in zip(*(case.at(own).links for own in years))]
 
@@ -118,17 +116,17 @@ def _in_units(megawatts: float, row: Link) -> float:
     return floor(megawatts / row.unit_size + 1e-9) * row.unit_size if row.unit_size and megawatts < inf else megawatts
 
 
-def _closed(case: Case, links: Sequence[Link], sizes: Sequence[_Sizes]) -> list[int]:
+def _closed(case: CaseTables, links: Sequence[Link], sizes: Sequence[_Sizes]) -> list[int]:
     return [i for i, own in enumerate(links) if own.susceptance and sizes[i].most and _highest(case, own.availability)]
 
 
-def _highest(case: Case, cell: float | str) -> float:
+def _highest(case: CaseTables, cell: float | str) -> float:
     if not isinstance(cell, str):
         return cell
     return max(float(own.values[:, own.get_index("column") == cell].max(initial=0)) for own in case.series.values())
 
 
-def _is_out_at_times(case: Case, link: Link, file: str) -> bool:
+def _is_out_at_times(case: CaseTables, link: Link, file: str) -> bool:
     return isinstance(link.availability, str) and not case.series[file].sel(column=link.availability).values.all()
 
 

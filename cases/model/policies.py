@@ -1,43 +1,32 @@
-"""Policies, retrofits and limits over several stages, written as the terms of constraints."""
+"""Policies, and with them all other tables that set rules, written as the terms of constraints."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
 from math import inf
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from gridhedge.cases.model.constraints import constraints_of
+from gridhedge.cases.model.limits import limit_terms
 from gridhedge.cases.model.retrofits import retrofit_terms
-from gridhedge.cases.model.rows import ELECTRICITY, Limit, Link, Policy, Storage, Term
-
-if TYPE_CHECKING:
-    from gridhedge.cases.model.case import Case
+from gridhedge.cases.model.rows import ELECTRICITY, Link, Policy, Storage, Term
+from gridhedge.cases.model.tables import CaseTables
 
 HOURLY = ("reserve_margin", "regulation", "spinning_reserve")
 Cells = dict[str, Any]
 
 
-def implied_terms(case: Case) -> Iterator[Term]:
+def implied_terms(case: CaseTables) -> Iterator[Term]:
     for policy in case.policies:
         yield from terms_of(case, policy)
     yield from retrofit_terms(case.generators)
     yield from _in_last_repeats(case)
     for limit in case.limits:
-        if is_divided(case, limit) and (limit.min > -inf or limit.max < inf):
-            quantity, name = "emissions" if limit.kind == "co2" else "energy", f"{limit.kind} limit {limit.row}"
-            cells: Cells = {header: getattr(limit, header) for header in ("row", "technology", "min", "max")}
-            years = [limit.year] if limit.from_year is None else list(filter(limit.applies, case.settings.years))
-            for year in years:
-                yield Term(file="limits.csv", name=name, rule=str(year), year=year, quantity=quantity, **cells)
+        yield from limit_terms(case, limit)
 
 
-def is_divided(case: Case, limit: Limit) -> bool:
-    """Whether it bounds the operation of several stages together."""
-    return limit.operating and case.settings.stages_per_year > 1
-
-
-def region(case: Case, policy: Policy) -> tuple[str, ...]:
+def region(case: CaseTables, policy: Policy) -> tuple[str, ...]:
     """Its nodes. By default emissions count everywhere, and the rest at the nodes for electricity, if there are any."""
     everywhere = tuple(node.name for node in case.nodes)
     if policy.node or policy.kind in ("co2", "co2_budget"):
@@ -45,7 +34,7 @@ def region(case: Case, policy: Policy) -> tuple[str, ...]:
     return tuple(node.name for node in case.nodes if node.commodity == ELECTRICITY) or everywhere
 
 
-def years_of(case: Case, policy: Policy) -> list[int]:
+def years_of(case: CaseTables, policy: Policy) -> list[int]:
     """The modelled years in which it holds. From a year on, it holds until another row of its name takes over."""
     if policy.from_year is None:
         return [year for year in case.settings.years if policy.year in (None, year)]
@@ -55,7 +44,7 @@ def years_of(case: Case, policy: Policy) -> list[int]:
     return [year for year in case.settings.years if policy.from_year <= year < end and year not in singled_out]
 
 
-def terms_of(case: Case, policy: Policy) -> Iterator[Term]:
+def terms_of(case: CaseTables, policy: Policy) -> Iterator[Term]:
     kind, counted = policy.kind, list(_counted(case, policy))
     bound = policy.fixed + (policy.target if kind in ("co2", "co2_budget") else 0)
     shared: Cells = {"file": "policies.csv", "row": policy.row, "name": policy.name, "price": policy.price}
@@ -69,7 +58,7 @@ def terms_of(case: Case, policy: Policy) -> Iterator[Term]:
         yield from (Term(**shared | cells, rule=f"{policy.row} {held}", year=held) for cells in counted)
 
 
-def _counted(case: Case, policy: Policy) -> Iterator[Cells]:
+def _counted(case: CaseTables, policy: Policy) -> Iterator[Cells]:
     nodes, kind, target = region(case, policy), policy.kind, policy.target
     plants: Cells = {"node": nodes, "technology": policy.technology}
     load: Cells = {"table": "demands", "quantity": "load", "node": nodes, "coefficient": -target}
@@ -93,7 +82,7 @@ def _counted(case: Case, policy: Policy) -> Iterator[Cells]:
             yield from _output(case, policy, nodes, -target)
 
 
-def _output(case: Case, policy: Policy, nodes: tuple[str, ...], coefficient: float) -> Iterator[Cells]:
+def _output(case: CaseTables, policy: Policy, nodes: tuple[str, ...], coefficient: float) -> Iterator[Cells]:
     """What generators produce, and what any storage or link that the policy names brings to its nodes."""
     plants: Cells = {"node": nodes, "technology": policy.technology, "coefficient": coefficient}
     yield plants | {"quantity": "energy"}
@@ -107,7 +96,7 @@ def _output(case: Case, policy: Policy, nodes: tuple[str, ...], coefficient: flo
             yield plants | {"table": "links", "quantity": "delivered", "asset": (link.name,), "node": tuple(ends)}
 
 
-def losses_counted(case: Case, policy: Policy) -> Iterator[Cells]:
+def losses_counted(case: CaseTables, policy: Policy) -> Iterator[Cells]:
     """Of the links within the nodes, and of the storages there that only return what they have charged."""
     nodes, coefficient = region(case, policy), -policy.target if policy.losses == "demand" else -1.0
     unnamed = [row for _, row in case.assets() if row.technology not in policy.technology]
@@ -121,7 +110,7 @@ def losses_counted(case: Case, policy: Policy) -> Iterator[Cells]:
         yield {"table": "storage", "quantity": "energy", "asset": names, "coefficient": -coefficient}
 
 
-def _firm(case: Case, policy: Policy, nodes: tuple[str, ...]) -> Iterator[Cells]:
+def _firm(case: CaseTables, policy: Policy, nodes: tuple[str, ...]) -> Iterator[Cells]:
     """What each asset counts towards a reserve margin. A link counts with what it brings across the border."""
     states = case.distinct_tables()
     sized_apart = {row.name for tables in states for row in tables.storage if row.duration is None}
@@ -140,7 +129,8 @@ def _firm(case: Case, policy: Policy, nodes: tuple[str, ...]) -> Iterator[Cells]
             alike.setdefault((table, quantity, row.derating), []).append(row.name)
     for (table, quantity, derating), names in alike.items():
         cells: Cells = {"table": table, "quantity": quantity, "asset": tuple(names), "coefficient": derating}
-        yield cells | {"node": nodes, "hours": policy.hours * (table == "storage" and quantity != "firm")}
+        by_size = table == "storage" and quantity != "firm"
+        yield cells | {"node": nodes} | ({"dependable": True, "hours": policy.hours} if by_size else {})
 
 
 def _ends(link: Link) -> tuple[str, ...]:
@@ -151,7 +141,7 @@ def _crosses(link: Link, nodes: tuple[str, ...]) -> bool:
     return len({end in nodes for end in _ends(link)}) == 2
 
 
-def _in_last_repeats(case: Case) -> Iterator[Term]:
+def _in_last_repeats(case: CaseTables) -> Iterator[Term]:
     """A hard rule on a seasonal level in each step holds in every repeat of a period if in the first and the last."""
     seasonal = [row for row in case.storage if row.boundary == "seasonal"]
     for rule in constraints_of(case.constraints) if seasonal else ():

@@ -208,11 +208,8 @@ class Limit(Row):
     def covers(self, technology: str) -> bool:
         return not self.technology or technology in self.technology
 
-    def counts(self, generator: Generator) -> bool:
-        """Shifted load counts as output only where it is named."""
-        return generator.technology in self.technology if self.technology else not generator.shifts_load
 
-
+LIMIT_UNITS = {"build": "MW", "retire": "MW", "capacity": "MW", "volume": "MW km", "co2": "t of CO2", "energy": "MWh"}
 ON_PLAN = ("built", "retired", "online", "energy_built", "energy_retired", "energy_online")
 IN_OPERATION = {
     "generators": ("energy", "fuel", "emissions", "available", "regulation", "spinning", "firm"),
@@ -226,14 +223,17 @@ IN_OPERATION = {
 class Term(Row):
     """One term of the constraint ``name``. An empty selection selects everything.
 
-    The terms that other tables imply have three more fields. Terms of one ``rule`` make one constraint. A
-    ``cumulative`` one adds up calendar years. With ``hours``, a storage counts only the MW that it can give so long.
+    The terms that other tables imply have more fields. Terms of one ``rule`` make one constraint. A ``cumulative`` one
+    adds up calendar years. In a ``dependable`` one a storage counts only the MW that it can give, and for so many
+    ``hours``. ``kind`` is that of a row of ``limits.csv``.
     """
 
     file: str = field(default="constraints.csv", compare=False)
     rule: str = field(default="", compare=False)
     cumulative: bool = field(default=False, compare=False)
+    dependable: bool = field(default=False, compare=False)
     hours: float = field(default=0.0, compare=False)
+    kind: str = field(default="", compare=False)
     name: str = column(str)
     quantity: str = column(choice(*ON_PLAN, *dict.fromkeys(name for own in IN_OPERATION.values() for name in own)))
     table: str = column(choice("generators", "storage", "links", "demands"), "generators")

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from math import inf
 
-from gridhedge.cases.model.case import Case, Tables, lowest_load
+from gridhedge.cases.model.case import Case
+from gridhedge.cases.model.tables import Tables, lowest_load
 
 
 def may_have_surplus(case: Case) -> bool:

@@ -33,10 +33,11 @@ from gridhedge.pipeline.workspace import Workspace
 from gridhedge.results.notes import Warnings
 from gridhedge.results.plan_and_costs import with_currency
 from gridhedge.results.result import Result, check_hourly, store_operation, summarise, write_tables
+from gridhedge.tasks.blocks.policy import Policy
 from gridhedge.tasks.formulation.decisions import plan_of
-from gridhedge.tasks.formulation.sizing import Plan
-from gridhedge.tasks.formulation.system import Key, System
-from gridhedge.tasks.sddp.policy import Policy
+from gridhedge.tasks.system.sizing import Plan
+from gridhedge.tasks.system.stages import Key
+from gridhedge.tasks.system.system import System
 
 OPERATIONS = ("optimal", "market")
 _SHORTFALLS_SHOWN = 6
@@ -90,8 +91,10 @@ def evaluate_plans(
 
     first, trained, system = candidates[0], results[0], workspaces[0].system
     status = next((own.status for own in results if own.status != "converged"), "converged")
-    operated = trained.operation(system.movable_capacity(first.plan))
-    outcome = Outcome(status, first.plan, operated, system.plan_cost(first.plan) + trained.lower, trained.iterations)
+    operated = trained.operation(system.capacities.of_plan(first.plan))
+    outcome = Outcome(
+        status, first.plan, operated, system.capacities.plan_cost(first.plan) + trained.lower, trained.iterations
+    )
     outcome = as_operated(workspaces[0], outcome)
     folders.prepare(folder)
     folders.claim(folder, NAME)
@@ -103,7 +106,7 @@ def evaluate_plans(
         for used, candidate, result in zip(workspaces, candidates, results)
     ]
     plans = [view.summary(views[0]) for view in views]
-    if adapting and system.branched and not system.whole_operation:
+    if adapting and system.tree.branched and not system.whole_operation:
         lower, upper = best_fixed_plan(workspace)
         for plan in plans:
             least, most = lower - plan["objective"] - plan["half_width"], upper - plan["lower_bound"]
@@ -118,7 +121,7 @@ def evaluate_plans(
         write_csv(table, folders.claim(folder, f"{name}.csv"))
 
     settings = {name: getattr(options, name) for name in EVALUATE_OPTIONS} | {
-        "operator": workspace.operator,
+        "operator": workspace.route.operator,
         "operation": operation,
         **extra,
     }
@@ -150,7 +153,7 @@ def _simulate(workspace: Workspace, candidates: Sequence[Candidate]) -> list[Tra
     workspace.runner.watch = lambda: workspace.clock.check() if workspace.clock.interrupted else None
     for candidate in candidates:
         workspace.emit(Notice(f"Simulating the market under {candidate.label}."))
-        capacity = workspace.system.movable_capacity(candidate.plan)
+        capacity = workspace.system.capacities.of_plan(candidate.plan)
         results.append(operate_in_market(market, capacity, series=candidate is candidates[0]))
     return results
 
@@ -203,8 +206,8 @@ def _operate(workspace: Workspace, candidate: Candidate) -> tuple[Workspace, Tra
     """The workspace that is returned lacks any reserve margin that no dispatch of the plan keeps."""
     system, label, policy = workspace.system, candidate.label, candidate.policy
     workspace.emit(Notice(f"Operating {label}" + ", from its run's policy" * bool(policy) + "."))
-    capacity = system.movable_capacity(candidate.plan)
-    trained = operate_plan(workspace, capacity, policy, system.plan_cost(candidate.plan))
+    capacity = system.capacities.of_plan(candidate.plan)
+    trained = operate_plan(workspace, capacity, policy, system.capacities.plan_cost(candidate.plan))
     if not len(trained.violated):
         return workspace, trained
     shortfalls = shortfalls_of(workspace, capacity)
@@ -213,7 +216,7 @@ def _operate(workspace: Workspace, candidate: Candidate) -> tuple[Workspace, Tra
             said = f"{label}: the plan misses a target ({shortfall}), so it is operated without that margin."
             workspace.emit(Notice(f"Note: {said} Its cost includes nothing for that.", warning=True))
         return _operate(lenient[0], replace(candidate, policy=None))
-    block = system.describe(Key(trained.violated.stage[0], trained.violated.outcome[0]))
+    block = system.tree.describe(Key(trained.violated.stage[0], trained.violated.outcome[0]))
     if system.case.settings.strict:
         kept, remedy = "meets all loads and limits", "Change the plan, or price what is missed with --set strict=false"
     else:

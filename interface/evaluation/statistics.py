@@ -13,8 +13,8 @@ import pandas as pd
 from gridhedge.pipeline.evaluation.fixed_plan import Trained
 from gridhedge.results.plan_and_costs import by_year
 from gridhedge.tasks.formulation.ledger import Ledger
-from gridhedge.tasks.formulation.sizing import Plan
-from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.system.sizing import Plan
+from gridhedge.tasks.system.system import System
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _RELIABILITY = {
@@ -30,7 +30,7 @@ class View:
     def __init__(self, system: System, label: str, plan: Plan, trained: Trained) -> None:
         self.system, self.label, self.plan, self.trained, self.futures = system, label, plan, trained, trained.futures
         self.price, self.ledger = trained.futures.price, Ledger(system)
-        self.fixed = system.plan_cost(plan)
+        self.fixed = system.capacities.plan_cost(plan)
         self.lower = self.fixed + trained.lower
         self.annual = by_year(system, self.price.ledger)
         self.mean_basis = self._basis(exact=not self.price.samples)
@@ -100,19 +100,19 @@ class View:
 
     def years(self) -> pd.DataFrame:
         figures = {name: self._annual(kind)[:, 0] for name, kind in _RELIABILITY.items()}
-        return pd.DataFrame({"plan": self.label, "year": self.system.years, **figures, "basis": self.mean_basis})
+        return pd.DataFrame({"plan": self.label, "year": self.system.tree.years, **figures, "basis": self.mean_basis})
 
     def mean_prices(self) -> pd.DataFrame:
         prices, nodes = self._annual("price_hours") / self._annual("hours"), self.system.case.nodes
         rows = [
-            (self.label, self.system.years[y], nodes[n].name, p, self.mean_basis)
+            (self.label, self.system.tree.years[y], nodes[n].name, p, self.mean_basis)
             for (y, n), p in np.ndenumerate(prices)
         ]
         return pd.DataFrame(rows, columns=["plan", "year", "node", "price", "basis"])
 
     def levels(self) -> pd.DataFrame:
         rows = []
-        for t, stage in enumerate(self.system.stages):
+        for t, stage in enumerate(self.system.tree.stages):
             for storage, column in zip(self.system.case.storage, self.ledger.columns("level")):
                 levels = self.futures.entry(t, column)
                 figures = (
@@ -122,7 +122,7 @@ class View:
                 rows.append(
                     (
                         self.label,
-                        self.system.years[stage.year],
+                        self.system.tree.years[stage.year],
                         stage.season + 1,
                         storage.name,
                         *figures,
@@ -135,7 +135,7 @@ class View:
         futures = self.futures
         names = [
             np.array([o.name for o in stage.outcomes])[draws]
-            for stage, draws in zip(self.system.stages, futures.paths.T)
+            for stage, draws in zip(self.system.tree.stages, futures.paths.T)
         ]
         scenarios = ["|".join(path) for path in zip(*names)]
         figures = {

@@ -20,7 +20,6 @@ from gridhedge.pipeline.exploration.cuts import Explorer
 from gridhedge.pipeline.exploration.monolith import explore_monolith
 from gridhedge.pipeline.exploration.ranges import Explored, Range
 from gridhedge.pipeline.market.unread_columns import note_market_columns
-from gridhedge.pipeline.operation.whole_units import is_small
 from gridhedge.pipeline.options import EXPLORE_OPTIONS
 from gridhedge.pipeline.planning.benders import check_request
 from gridhedge.pipeline.planning.infeasibility import shortfalls_named
@@ -68,9 +67,9 @@ def explore_case(workspace: Workspace, folder: Path, request: Request) -> Explor
     system, options = workspace.system, workspace.options
     workspace.listeners.append(warned := Warnings())
     note_market_columns(workspace)
-    tolerance = request.tolerance or (_LARGE_TOLERANCE if workspace.large else _TOLERANCE)
+    tolerance = request.tolerance or (_LARGE_TOLERANCE if workspace.workload.large else _TOLERANCE)
     if system.whole_operation and options.method != "monolith":
-        if not is_small(system):
+        if workspace.route.method != "monolith":
             raise InputError(
                 "A large case cannot be explored with whole-number choices in operation, since its cost is not "
                 "convex. Use linear commitment and maintenance, or --method monolith."

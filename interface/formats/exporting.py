@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING, Any
 
 from gridhedge.cases.problems import Findings, InputError, unknown
 from gridhedge.output.destination import expanded
+from gridhedge.tasks.formulation.assembly import build_system
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from gridhedge.cases.model.case import Case
-    from gridhedge.tasks.formulation.sizing import Plan
-    from gridhedge.tasks.formulation.system import System
+    from gridhedge.tasks.system.sizing import Plan
+    from gridhedge.tasks.system.system import System
 
 Place = str | PathLike[str]
 KINDS = ("pypsa",)
@@ -71,9 +72,8 @@ def export_case(
     refuse_additions(model, "the export")
     with quiet_pypsa() as pypsa:
         from gridhedge.formats.pypsa.writer.network import build_network
-        from gridhedge.tasks.formulation.system import System
 
-        decided = None if plan is None else _read_plan(System(model), plan, findings)
+        decided = None if plan is None else _read_plan(build_system(model), plan, findings)
         network = build_network(pypsa, model, decided, findings.notes)
         if out is not None:
             out.parent.mkdir(parents=True, exist_ok=True)

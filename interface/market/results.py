@@ -26,7 +26,7 @@ from gridhedge.results.notes import Warnings
 from gridhedge.results.plan_and_costs import with_currency
 from gridhedge.results.result import Result, check_hourly, store_operation, summarise, write_tables
 from gridhedge.results.wording import amount, result_notes
-from gridhedge.tasks.formulation.sizing import Plan
+from gridhedge.tasks.system.sizing import Plan
 
 # As in Market.effort.
 _EFFORT = 10_000
@@ -46,13 +46,13 @@ def simulate_plan(workspace: Workspace, source: Any, folder: Path, extra: Mappin
     workspace.listeners.append(warned := Warnings())
     check_hourly(workspace)
     system, market = workspace.system, Market(workspace)
-    shape = (len(system.years), len(system.parts))
+    shape = (len(system.tree.years), len(system.capacities.parts))
     plan = Plan(np.zeros(shape), np.ones(shape))
     if source is not None:
         plan = read_plans(system, [source], folder, workspace.emit)[0].plan
     draw = market.draw(_EFFORT, 2)
     workspace.runner.watch = workspace.clock.check
-    simulated = market.simulate(draw, system.movable_capacity(plan), series=True)
+    simulated = market.simulate(draw, system.capacities.of_plan(plan), series=True)
     price, figures = simulated.price, {}
     if not draw.exact:
         width = draw.steadied(system, simulated.settled)[1]
@@ -67,8 +67,8 @@ def simulate_plan(workspace: Workspace, source: Any, folder: Path, extra: Mappin
         "years": years,
     }
     tables = {name: with_currency(table, system.case.settings.currency) for name, table in tables.items()}
-    spans = np.diff([*system.years, system.case.settings.last_year + 1])
-    fixed = system.plan_cost(plan)
+    spans = np.diff([*system.tree.years, system.case.settings.last_year + 1])
+    fixed = system.capacities.plan_cost(plan)
     figures |= {"system_cost": fixed + price.cost, "operating_cost": price.cost, "plan_cost": fixed}
     figures |= {name: float(np.average(years[name], weights=spans)) for name in _MEANS}
     operated, lower = replace(simulated.operated, price=price), fixed + price.cost - price.half_width

@@ -10,8 +10,8 @@ from gridhedge.results.plan_and_costs import by_year
 from gridhedge.results.welfare import asset_table
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.ledger import COSTS, Ledger
-from gridhedge.tasks.formulation.sizing import Plan, annual_costs
-from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.system.sizing import Plan, annual_costs
+from gridhedge.tasks.system.system import System
 
 # An asset that misses its costs by no more than this share of them still earns them.
 _ROUNDING = 1e-6
@@ -23,7 +23,7 @@ def _annual(system: System, simulated: Simulated, *kinds: str) -> Floats:
 
 def _paid(system: System, simulated: Simulated, name: str) -> Floats:
     by_stage = simulated.draw.mean(system, simulated.settled, name)
-    return np.sum(np.split(by_stage, len(system.years)), axis=1)
+    return np.sum(np.split(by_stage, len(system.tree.years)), axis=1)
 
 
 def _ratio(amount: Floats, base: Floats) -> Floats:
@@ -33,8 +33,8 @@ def _ratio(amount: Floats, base: Floats) -> Floats:
 def prices(system: System, simulated: Simulated) -> pd.DataFrame:
     """A year's stages stand end to end, and steps count from 0, as in ``run.zarr``."""
     stages: dict[tuple[int, str], list[Floats]] = {}
-    for key in system.keys:
-        place = system.years[system.stages[key.stage].year], system.outcome(key).name
+    for key in system.tree.keys:
+        place = system.tree.years[system.tree.stages[key.stage].year], system.tree.outcome(key).name
         stages.setdefault(place, []).append(simulated.operated.series[key]["price"])
     nodes, parts = [node.name for node in system.case.nodes], []
     for (year, scenario), own in stages.items():
@@ -46,12 +46,14 @@ def prices(system: System, simulated: Simulated) -> pd.DataFrame:
 
 def assets(system: System, plan: Plan, simulated: Simulated) -> pd.DataFrame:
     """A run's table, with the support that each asset gets added to its profit."""
-    table, online = asset_table(system, plan, simulated.price.ledger), system.online(plan)
-    count, generators = len(table) // len(system.years), len(system.case.generators)
-    group, support = system.group_of_part[:count], np.zeros((len(online), count))
-    share = np.nan_to_num(_ratio(online[:, :generators], system.by_group(online)[:, group[:generators]]))
+    table, online = asset_table(system, plan, simulated.price.ledger), system.capacities.online(plan)
+    count, generators = len(table) // len(system.tree.years), len(system.case.generators)
+    group, support = system.fleet.group_of_part[:count], np.zeros((len(online), count))
+    share = np.nan_to_num(_ratio(online[:, :generators], system.capacities.by_group(online)[:, group[:generators]]))
     support[:, :generators] = _paid(system, simulated, "support")[:, group[:generators]] * share
-    nodes = np.concatenate([system.group_nodes, system.storage_nodes, system.link_nodes[1]])[group]
+    nodes = np.concatenate([system.network.group_nodes, system.network.storage_nodes, system.network.link_nodes[1]])[
+        group
+    ]
     mean_price = _annual(system, simulated, "price_hours") / _annual(system, simulated, "hours")
     profit = table.pop("profit") + support.T.ravel()
     return table.assign(
@@ -80,12 +82,12 @@ def years(system: System, plan: Plan, simulated: Simulated) -> pd.DataFrame:
     def paid(name: str) -> Floats:
         return _paid(system, simulated, name).sum(axis=1)
 
-    fixed = sum(cost.sum("part").values for cost in annual_costs(system.sizing, *plan.labelled()).values())
+    fixed = sum(cost.sum("part").values for cost in annual_costs(system.capacities.sizing, *plan.labelled()).values())
     # The nodes of demands count, or all if there are none.
-    nodes = np.unique(system.demand_nodes) if len(system.demand_nodes) else slice(None)
+    nodes = np.unique(system.network.demand_nodes) if len(system.network.demand_nodes) else slice(None)
     return pd.DataFrame(
         {
-            "year": system.years,
+            "year": system.tree.years,
             "system_cost": fixed + total(*COSTS),
             "operating_cost": total(*COSTS),
             "support_paid": paid("support"),

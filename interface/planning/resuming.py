@@ -20,7 +20,7 @@ from gridhedge.pipeline.inheritance import operation_digest
 from gridhedge.pipeline.options import Options
 from gridhedge.pipeline.store.damage import require_whole
 from gridhedge.pipeline.store.reading import FORMAT, NAME, REQUEST, read_request
-from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.system.system import System
 
 _LIMITS = ("time_limit", "max_iterations")
 # A stored run may be somebody else's, so it never chooses a program to start.

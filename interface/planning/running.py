@@ -23,7 +23,6 @@ from gridhedge.pipeline.events import Event, Notice
 from gridhedge.pipeline.inheritance import Inheritance
 from gridhedge.pipeline.market.request import coupling_for
 from gridhedge.pipeline.market.unread_columns import note_market_columns
-from gridhedge.pipeline.operation.whole_units import is_small
 from gridhedge.pipeline.planning.benders import Benders, check_request
 from gridhedge.pipeline.planning.grace import grace
 from gridhedge.pipeline.planning.infeasibility import shortfalls_named
@@ -136,12 +135,10 @@ def _planned(workspace: Workspace, loop: Any, store: RunStore) -> Outcome:
         store.follow(workspace, own)
         return own.run()
 
-    system = workspace.system
-    if workspace.options.method == "monolith":
-        return solve_monolith(workspace)
-    if system.whole_operation and is_small(system):
-        return replace(solve_monolith(workspace), chosen={"method": "monolith"})
-    return with_whole_units(workspace, search) if system.whole_operation else search()
+    if workspace.route.method == "monolith":
+        outcome = solve_monolith(workspace)
+        return replace(outcome, chosen={"method": "monolith"})
+    return with_whole_units(workspace, search) if workspace.system.whole_operation else search()
 
 
 def _damaged_members(workspace: Workspace, place: Destination) -> set[str]:

@@ -18,7 +18,7 @@ from gridhedge.pipeline.store.writing import RunStore
 from gridhedge.results.futures import plan_by_future
 from gridhedge.results.result import Result, versions
 from gridhedge.results.summary import write_summary
-from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.system.system import System
 
 _NOTE = (
     "The run stopped before this plan was operated, so its cost is not known, and it may shed load or break a limit "

@@ -8,23 +8,19 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gridhedge.cases.model.burning import per_mwh
 from gridhedge.cases.model.rows import ELECTRICITY, Generator
 from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.results.plan_and_costs import by_year, with_nodes
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.ledger import COSTS, Ledger
-from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.system.system import System
 
 EXPECTED = "(expected)"
 
 
 @dataclass(frozen=True)
 class _Year:
-    """A year under one scenario: its row of the ledger, and by group the MWh that a MW could have given.
-
-    ``heat`` and ``co2`` are the MWh of fuel and the tonnes for each MWh of each generator.
-    """
+    """A year under one scenario: its row of the ledger, and by group the MWh that a MW could have given."""
 
     position: int
     scenario: str
@@ -32,16 +28,14 @@ class _Year:
     basis: str
     ledger: Floats
     available: Floats
-    heat: Floats
-    co2: Floats
 
 
 def annual_tables(system: System, outcome: Outcome) -> dict[str, pd.DataFrame]:
     ledger = Ledger(system)
-    years = list(_years(system, ledger, outcome))
+    years = list(_years(system, outcome))
     rows = np.array([year.ledger for year in years])
     labels = pd.DataFrame(
-        [(system.years[own.position], own.scenario, own.probability) for own in years],
+        [(system.tree.years[own.position], own.scenario, own.probability) for own in years],
         columns=["year", "scenario", "probability"],
     )
     basis = np.array([year.basis for year in years])
@@ -78,7 +72,7 @@ def annual_tables(system: System, outcome: Outcome) -> dict[str, pd.DataFrame]:
         "mean_price": prices,
         "load_weighted_price": _ratio(entries("paid"), entries("consumed")),
     }
-    listed = [(part.table, part.asset.name, part.asset.technology) for part in system.parts if part.rated]
+    listed = [(part.table, part.asset.name, part.asset.technology) for part in system.capacities.parts if part.rated]
     named = with_nodes(system.case, pd.DataFrame(listed, columns=["table", "name", "technology"]))
     named["fuel_name"] = [own.fuel or "" for own in system.case.generators] + [""] * (len(named) - generators)
     places = pd.DataFrame([(node.name, node.carrier) for node in system.case.nodes], columns=["node", "carrier"])
@@ -91,15 +85,15 @@ def annual_tables(system: System, outcome: Outcome) -> dict[str, pd.DataFrame]:
 
 def _missed_by_plan(system: System, outcome: Outcome) -> Floats:
     """By year, what the plan pays for missing its own constraints."""
-    missed = [allotment for allotment in system.allotments if allotment.role == "shortfall"]
-    parts = [system.allotment_parts[allotment.name] for allotment in missed]
+    missed = [allotment for allotment in system.capacities.linking if allotment.role == "shortfall"]
+    parts = [system.capacities.linking_parts[allotment.name] for allotment in missed]
     return outcome.plan.built[:, parts] @ np.array([allotment.annual_cost for allotment in missed])
 
 
 def main_nodes(system: System, consumed: Floats) -> list[int]:
     """The nodes with demand of the first carrier that has any, or all nodes if there is no demand."""
     nodes = system.case.nodes
-    demanded = np.unique(system.demand_nodes).tolist() or list(range(len(nodes)))
+    demanded = np.unique(system.network.demand_nodes).tolist() or list(range(len(nodes)))
     carriers = [nodes[i].commodity for i in demanded]
     carrier = ELECTRICITY if ELECTRICITY in carriers else nodes[max(demanded, key=consumed.__getitem__)].commodity
     return [i for i in demanded if nodes[i].commodity == carrier]
@@ -109,40 +103,28 @@ def _ratio(amount: Floats, base: Floats) -> Floats:
     return np.divide(amount, base, out=np.full(amount.shape, np.nan), where=base != 0)
 
 
-def _years(system: System, ledger: Ledger, outcome: Outcome) -> Iterator[_Year]:
+def _years(system: System, outcome: Outcome) -> Iterator[_Year]:
     """Where the scenarios that are shown do not add up to the expectation, that follows them."""
     series, price = outcome.operated.series, outcome.operated.price
     simulated = price.bound == "heuristic"
     basis = "simulated" if simulated else "exact"
-    apart = (system.multistage and system.paths > 1) or "coupling" in outcome.figures
-    apart |= system.markov and system.case.settings.stages_per_year > 1
-    for position, (year, expected) in enumerate(zip(system.years, by_year(system, price.ledger))):
-        keys, shown = [key for key in system.keys if system.stages[key.stage].year == position], []
+    apart = (system.multistage and system.tree.paths > 1) or "coupling" in outcome.figures
+    apart |= system.tree.markov and system.case.settings.stages_per_year > 1
+    for position, (year, expected) in enumerate(zip(system.tree.years, by_year(system, price.ledger))):
+        keys, shown = [key for key in system.tree.keys if system.tree.stages[key.stage].year == position], []
         for number, scenario in enumerate(system.case.scenarios_in(year)):
             row, available = (
                 np.sum([series[key][name] for key in keys if key.outcome == number], axis=0)
                 for name in ("ledger", "available")
             )
-            tables = system.at(position, scenario.name)
-            heat, rate = np.array([per_mwh(system.case, tables, own) for own in tables.generators]).reshape(-1, 2).T
-            probability = float(np.mean([system.probability[key] for key in keys if key.outcome == number]))
-            probability = probability if system.markov else scenario.probability
-            shown.append(_Year(position, scenario.name, probability, basis, row, available, heat, rate))
+            probability = float(np.mean([system.tree.probability[key] for key in keys if key.outcome == number]))
+            probability = probability if system.tree.markov else scenario.probability
+            shown.append(_Year(position, scenario.name, probability, basis, row, available))
         yield from shown
         if apart:
             sampled = ("simulated, sampled" if simulated else "sampled") if price.samples else basis
-            yield _Year(position, EXPECTED, np.nan, sampled, expected, *_means(system, ledger, shown))
-
-
-def _means(system: System, ledger: Ledger, shown: list[_Year]) -> tuple[Floats, Floats, Floats]:
-    """Expected availability, and the rates of fuel and CO2 weighted by the output in each scenario."""
-    probability, group = np.array([own.probability for own in shown]), system.group_of_part[: len(shown[0].heat)]
-    # The tiny term gives a rate to a generator that runs only in futures that are not among these.
-    output = probability[:, None] * (np.array([own.ledger[ledger.columns("energy")][group] for own in shown]) + 1e-9)
-    heat, co2 = (
-        (output * [getattr(own, n) for own in shown]).sum(axis=0) / output.sum(axis=0) for n in ("heat", "co2")
-    )
-    return probability @ np.array([own.available for own in shown]), heat, co2
+            mean = np.array([year.probability for year in shown]) @ np.array([year.available for year in shown])
+            yield _Year(position, EXPECTED, np.nan, sampled, expected, mean)
 
 
 def _curtailable(generator: Generator) -> bool:
@@ -152,10 +134,10 @@ def _curtailable(generator: Generator) -> bool:
 
 def _assets(system: System, outcome: Outcome, ledger: Ledger, years: list[_Year]) -> dict[str, Floats]:
     """By year and scenario, and asset. Generators that are dispatched as one share their figures by MW online."""
-    case, online = system.case, system.online(outcome.plan)[[year.position for year in years]]
+    case, online = system.case, system.capacities.online(outcome.plan)[[year.position for year in years]]
     generators, count = len(case.generators), len(case.generators) + len(case.storage) + len(case.links)
-    group, rows = system.group_of_part[:count], np.array([year.ledger for year in years])
-    share = np.nan_to_num(_ratio(online[:, :count], system.by_group(online)[:, group]))
+    group, rows = system.fleet.group_of_part[:count], np.array([year.ledger for year in years])
+    share = np.nan_to_num(_ratio(online[:, :count], system.capacities.by_group(online)[:, group]))
     share[:, generators:] = 1
     energy, revenue, running = (
         rows[:, ledger.columns(kind)][:, group] * share for kind in ("energy", "revenue", "running")
@@ -166,11 +148,12 @@ def _assets(system: System, outcome: Outcome, ledger: Ledger, years: list[_Year]
 
     output = energy[:, :generators]
     available = np.array([year.available for year in years])[:, group[:generators]] * online[:, :generators]
-    curtailable = [list(map(_curtailable, case.at(system.years[year.position]).generators)) for year in years]
+    curtailable = [list(map(_curtailable, case.at(system.tree.years[year.position]).generators)) for year in years]
     curtailed = np.where(available - output > 1e-9 * available, available - output, 0) * np.array(curtailable)
-    fuel, emissions = (padded(output * np.array([getattr(year, name) for year in years])) for name in ("heat", "co2"))
-    if system.detailed:
-        fuel, emissions = (rows[:, ledger.columns(kind)][:, group] * share for kind in ("burnt", "emitted"))
+    fuel, emissions = (
+        padded(rows[:, ledger.columns(kind)][:, group[:generators]] * share[:, :generators])
+        for kind in ("burnt", "emitted")
+    )
     return {
         "energy": energy,
         "charged": padded(rows[:, ledger.columns("charged")], generators),

@@ -11,8 +11,9 @@ import pandas as pd
 
 from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.results.plan_and_costs import plan_table
-from gridhedge.tasks.formulation.sizing import Plan
-from gridhedge.tasks.formulation.system import Key, System
+from gridhedge.tasks.system.sizing import Plan
+from gridhedge.tasks.system.stages import Key
+from gridhedge.tasks.system.system import System
 
 
 class Path(NamedTuple):
@@ -27,7 +28,7 @@ class Path(NamedTuple):
 
 def paths_of(system: System, outcome: Outcome) -> Iterator[Path]:
     if not system.case.futures:
-        yield Path(None, 1.0, system, outcome, list(range(len(system.years))))
+        yield Path(None, 1.0, system, outcome, list(range(len(system.tree.years))))
         return
     operated, prices = outcome.operated, outcome.prices
     for name, probability in system.case.tree.probability.items():

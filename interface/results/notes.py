@@ -13,7 +13,7 @@ from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.results.futures import paths_of
 from gridhedge.results.plan_and_costs import by_year
 from gridhedge.tasks.formulation.ledger import Ledger
-from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.system.system import System
 
 # Of a node's load in a year. A reliable system sheds about a hundredth of this.
 _MUCH = 1e-3
@@ -61,7 +61,7 @@ def _unserved(system: System, outcome: Outcome) -> dict[str, Any] | None:
     counted = annual[:, ledger.columns("unserved_energy")] > _MUCH * shed
     share = np.divide(shed, load, out=np.zeros_like(shed), where=(load > 0) & counted).clip(max=1)
     nodes = [
-        {"node": node.name, "year": system.years[y], "energy": float(shed[y, n]), "share": float(share[y, n])}
+        {"node": node.name, "year": system.tree.years[y], "energy": float(shed[y, n]), "share": float(share[y, n])}
         for n, (node, y) in enumerate(zip(system.case.nodes, share.argmax(axis=0)))
         if share[y, n] > _MUCH
     ]
@@ -78,7 +78,7 @@ def _unserved_note(system: System, outcome: Outcome, unserved: Mapping[str, Any]
         f"at '{own['node']}', {_energy(own['energy'])} in {own['year']}, or {100 * own['share']:.3g}% of its load"
         for own in nodes
     ]
-    basis = ["expected"] * (system.paths > 1) + ["sampled"] * bool(price.samples)
+    basis = ["expected"] * (system.tree.paths > 1) + ["sampled"] * bool(price.samples)
     basis += ["simulated"] * (price.bound == "heuristic")
     return (
         f"Load is unserved{' (' + ', '.join(basis) + ')' if basis else ''}: {_listed(places, 'nodes')}. Check that "
@@ -90,15 +90,15 @@ def _both_ways(system: System, outcome: Outcome) -> Iterator[dict[str, Any]]:
     """Expected MWh in the worst year. Under a policy they are those of the scenarios that are shown."""
     case = system.case
     assets = [(table, row.name) for table in ("storage", "links") for row in getattr(case, table)]
-    both, moved = np.zeros((2, len(system.years), len(assets)))
-    traded = Ledger(system).columns("energy")[len(system.group_heads) :]
+    both, moved = np.zeros((2, len(system.tree.years), len(assets)))
+    traded = Ledger(system).columns("energy")[len(system.fleet.group_heads) :]
     for key, series in outcome.operated.series.items():
-        year, probability = system.stages[key.stage].year, system.probability[key]
+        year, probability = system.tree.stages[key.stage].year, system.tree.probability[key]
         both[year] += probability * series["annual_hours"][:, 0] @ np.hstack([series["cycled"], series["counterflow"]])
         moved[year] += probability * series["ledger"][traded]
     for i, ((table, name), y) in enumerate(zip(assets, both.argmax(axis=0))):
         if both[y, i] > _NOTICEABLE * moved[y, i]:
-            yield {"table": table, "name": name, "year": system.years[y], "energy": float(both[y, i])}
+            yield {"table": table, "name": name, "year": system.tree.years[y], "energy": float(both[y, i])}
 
 
 def _both_ways_note(outcome: Outcome, found: list[dict[str, Any]]) -> str:
@@ -119,11 +119,12 @@ def _both_ways_note(outcome: Outcome, found: list[dict[str, Any]]) -> str:
 def _wasted_in_lines(system: System, outcome: Outcome) -> Iterator[str]:
     ledger, annual = Ledger(system), by_year(system, outcome.operated.price.ledger)
     energy = annual[:, ledger.columns("energy")]
-    sent = {row.name: energy[:, group] for row, group in zip(system.case.links, system.link_groups)}
+    sent = {row.name: energy[:, group] for row, group in zip(system.case.links, system.fleet.link_groups)}
     for column in ledger.columns("wasted"):
         name, year = ledger.entries[column].name, annual[:, column].argmax()
         if annual[year, column] > _MUCH * max(sent[name][year], annual[year, ledger.columns("wanted")].sum() / 100):
-            yield f"'{name}' loses {_energy(annual[year, column])} more than its flow causes in {system.years[year]}"
+            lost = _energy(annual[year, column])
+            yield f"'{name}' loses {lost} more than its flow causes in {system.tree.years[year]}"
 
 
 def _rewarding_policies(system: System) -> str:

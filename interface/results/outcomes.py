@@ -7,11 +7,11 @@ import pandas as pd
 
 from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.formulation import sizing as terms
-from gridhedge.tasks.formulation.allotments import TABLE as ALLOTMENTS
 from gridhedge.tasks.formulation.ledger import COSTS, Ledger
-from gridhedge.tasks.formulation.risk import Measure
-from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.system import sizing as terms
+from gridhedge.tasks.system.linking import TABLE as ALLOTMENTS
+from gridhedge.tasks.system.risk import Measure
+from gridhedge.tasks.system.system import System
 
 
 def basis(system: System) -> str:
@@ -21,7 +21,7 @@ def basis(system: System) -> str:
 
 def _operating(system: System, outcome: Outcome) -> Floats:
     """By stage and outcome, in the money of its year."""
-    costs, money = np.zeros_like(system.probability), Ledger(system).columns(*COSTS)
+    costs, money = np.zeros_like(system.tree.probability), Ledger(system).columns(*COSTS)
     for key, series in outcome.operated.series.items():
         costs[key] = series["ledger"][money].sum()
     return costs
@@ -30,8 +30,8 @@ def _operating(system: System, outcome: Outcome) -> Floats:
 def outcome_table(system: System, outcome: Outcome) -> pd.DataFrame:
     costs = _operating(system, outcome)
     rows = [
-        (system.years[stage.year], stage.season + 1, own.name, own.probability, costs[t, s], basis(system))
-        for t, stage in enumerate(system.stages)
+        (system.tree.years[stage.year], stage.season + 1, own.name, own.probability, costs[t, s], basis(system))
+        for t, stage in enumerate(system.tree.stages)
         for s, own in enumerate(stage.outcomes)
     ]
     return pd.DataFrame(rows, columns=["year", "stage", "scenario", "probability", "operating_cost", "basis"])
@@ -40,19 +40,27 @@ def outcome_table(system: System, outcome: Outcome) -> pd.DataFrame:
 def tail_cost(system: System, outcome: Outcome, tail: float) -> float:
     """The plan's objective if ``risk.weight`` were 1."""
     measure, costs = Measure(1.0, tail), _operating(system, outcome)
-    paid = [part.table != ALLOTMENTS or system.allotments[part.position].role != "spending" for part in system.parts]
-    capital = sum(terms.annual_costs(system.sizing, *outcome.plan.labelled()).values(), 0 * system.sizing["capacity"])
+    paid = [
+        part.table != ALLOTMENTS or system.capacities.linking[part.position].role != "spending"
+        for part in system.capacities.parts
+    ]
+    capital = sum(
+        terms.annual_costs(system.capacities.sizing, *outcome.plan.labelled()).values(),
+        0 * system.capacities.sizing["capacity"],
+    )
     capital = capital.transpose("year", "part").values @ np.array(paid, float)
     ahead: dict[int, Floats] = {}
 
     def after(stage: int, context: int) -> float:
-        if not (following := system.children[stage]):
+        if not (following := system.tree.children[stage]):
             return 0.0
-        values = np.array([measure.weights(system.conditional[t][context], ahead[t]) @ ahead[t] for t in following])
-        return float(measure.weights(system.branching(stage), values) @ values)
+        values = np.array(
+            [measure.weights(system.tree.conditional[t][context], ahead[t]) @ ahead[t] for t in following]
+        )
+        return float(measure.weights(system.tree.branching(stage), values) @ values)
 
-    for t, stage in reversed(list(enumerate(system.stages))):
+    for t, stage in reversed(list(enumerate(system.tree.stages))):
         own = costs[t, : len(stage.outcomes)] + capital[stage.year] * (not stage.season)
-        later = {context: after(t, context) for context in set(system.context[t])}
-        ahead[t] = own * system.weights[stage.year] + [later[context] for context in system.context[t]]
+        later = {context: after(t, context) for context in set(system.tree.context[t])}
+        ahead[t] = own * system.tree.weights[stage.year] + [later[context] for context in system.tree.context[t]]
     return after(-1, 0)

@@ -9,12 +9,12 @@ import pandas as pd
 
 from gridhedge.cases.model.case import Case
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.formulation import sizing as terms
-from gridhedge.tasks.formulation.allotments import TABLE as ALLOTMENTS
 from gridhedge.tasks.formulation.ledger import COSTS, Ledger
-from gridhedge.tasks.formulation.sizing import Plan
-from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.sddp.water import WaterValue
+from gridhedge.tasks.system import sizing as terms
+from gridhedge.tasks.system.linking import TABLE as ALLOTMENTS
+from gridhedge.tasks.system.sizing import Plan
+from gridhedge.tasks.system.system import System
 
 PLAN_COLUMNS = [
     "table",
@@ -30,12 +30,12 @@ PLAN_COLUMNS = [
 
 
 def plan_table(system: System, plan: Plan) -> pd.DataFrame:
-    online, retired = system.online(plan), terms.retired(system.sizing, *plan.labelled()[::-1])
-    retired = retired.transpose("year", "part").values if system.parts else online
-    energy = {part.position: i for i, part in enumerate(system.parts) if part.energy}
+    online, retired = system.capacities.online(plan), terms.retired(system.capacities.sizing, *plan.labelled()[::-1])
+    retired = retired.transpose("year", "part").values if system.capacities.parts else online
+    energy = {part.position: i for i, part in enumerate(system.capacities.parts) if part.energy}
     rows = []
-    for i, part in ((i, part) for i, part in enumerate(system.parts) if part.rated):
-        for y, year in enumerate(system.years):
+    for i, part in ((i, part) for i, part in enumerate(system.capacities.parts) if part.rated):
+        for y, year in enumerate(system.tree.years):
             stored = (0.0, 0.0)
             if part.table == "storage":
                 duration, own = (
@@ -66,18 +66,18 @@ def with_currency(table: pd.DataFrame, currency: str | None) -> pd.DataFrame:
 
 def by_year(system: System, ledger: Floats) -> Floats:
     """Ledger rows summed over each year's stages."""
-    return ledger.reshape(len(system.years), -1, *ledger.shape[1:]).sum(axis=1)
+    return ledger.reshape(len(system.tree.years), -1, *ledger.shape[1:]).sum(axis=1)
 
 
 def cost_table(system: System, plan: Plan, ledger: Floats) -> pd.DataFrame:
     """``ledger`` is the expected row of each stage."""
     rows = []
-    for kind, costs in terms.annual_costs(system.sizing, *plan.labelled()).items():
+    for kind, costs in terms.annual_costs(system.capacities.sizing, *plan.labelled()).items():
         for (y, i), cost in np.ndenumerate(costs.transpose("year", "part").values):
-            part = system.parts[i]
+            part = system.capacities.parts[i]
             if part.table != ALLOTMENTS:
                 rows.append((y, kind, part.asset.technology, cost))
-            elif system.allotments[part.position].role == "shortfall":
+            elif system.capacities.linking[part.position].role == "shortfall":
                 rows.append((y, "shortfall", part.asset.technology, cost))
     entries = Ledger(system).entries
     for (y, i), cost in np.ndenumerate(by_year(system, ledger)):
@@ -86,18 +86,18 @@ def cost_table(system: System, plan: Plan, ledger: Floats) -> pd.DataFrame:
     table = pd.DataFrame(rows, columns=["year", "kind", "technology", "annual"])
     table = table.groupby(["year", "kind", "technology"], sort=False, as_index=False).sum()
     table = table[table.annual != 0].sort_values("year", kind="stable", ignore_index=True)
-    table["discounted"] = table.annual * system.weights[table.year]
-    table["year"] = np.array(system.years)[table.year]
+    table["discounted"] = table.annual * system.tree.weights[table.year]
+    table["year"] = np.array(system.tree.years)[table.year]
     return table
 
 
 def allotment_table(system: System, plan: Plan) -> pd.DataFrame:
     """How the plan divides each budget, and the levels that it sets between stages."""
-    shares = [own for own in system.allotments if own.role == "share"]
+    shares = [own for own in system.capacities.linking if own.role == "share"]
     rows = [
-        (own.name, year, plan.built[y, system.allotment_parts[own.name]] * own.unit)
+        (own.name, year, plan.built[y, system.capacities.linking_parts[own.name]] * own.unit)
         for own in shares
-        for y, year in enumerate(system.years)
+        for y, year in enumerate(system.tree.years)
     ]
     return pd.DataFrame(rows, columns=["name", "year", "amount"])
 
@@ -106,14 +106,14 @@ def variable_table(system: System, ledger: Floats) -> pd.DataFrame:
     """The expected annual sum of each variable that a piece has added."""
     accounts, annual = Ledger(system), by_year(system, ledger)
     columns = accounts.columns("added_variable")
-    rows = [(accounts.entries[i].name, year, annual[y, i]) for i in columns for y, year in enumerate(system.years)]
+    rows = [(accounts.entries[i].name, year, annual[y, i]) for i in columns for y, year in enumerate(system.tree.years)]
     return pd.DataFrame(rows, columns=["name", "year", "annual"])
 
 
 def water_table(system: System, values: Sequence[WaterValue]) -> pd.DataFrame:
     rows = [
         (
-            system.years[stage.year],
+            system.tree.years[stage.year],
             stage.season + 1,
             system.case.storage[v.storage].name,
             v.level,
@@ -121,6 +121,6 @@ def water_table(system: System, values: Sequence[WaterValue]) -> pd.DataFrame:
             v.discounted,
         )
         for v in values
-        for stage in [system.stages[v.stage]]
+        for stage in [system.tree.stages[v.stage]]
     ]
     return pd.DataFrame(rows, columns=["year", "stage", "storage", "level", "water_value", "discounted"])

@@ -30,9 +30,9 @@ from gridhedge.results.notes import notes_of
 from gridhedge.results.shadow_prices import describe_prices, rough_prices, shadow_price_table
 from gridhedge.results.summary import write_summary
 from gridhedge.results.welfare import earnings, welfare_table
-from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.master.bounds import relative_gap
 from gridhedge.tasks.sddp.sampling import CONFIDENCE
+from gridhedge.tasks.system.system import System
 
 _LIBRARIES = ("dask", "distributed", "highspy", "linopy", "numba", "numpy", "xarray", "zarr")
 
@@ -76,7 +76,7 @@ def check_hourly(workspace: Workspace) -> None:
     """Refuse hourly tables that could not be written, before anything is computed."""
     case = workspace.system.case
     widest = max(map(len, (case.nodes, case.generators, case.storage, case.links, case.demands)))
-    check_format(workspace.options.hourly, sum(map(len, workspace.hours.values())), widest)
+    check_format(workspace.options.hourly, sum(map(len, workspace.workload.hours.values())), widest)
 
 
 def store_operation(store: RunStore, system: System, outcome: Outcome) -> None:
@@ -118,7 +118,7 @@ def summarise(
     system: System, outcome: Outcome, settings: Mapping[str, Any], seconds: float, warnings: Sequence[str] = ()
 ) -> dict[str, Any]:
     price = outcome.operated.price
-    objective = system.plan_cost(outcome.plan) + price.cost
+    objective = system.capacities.plan_cost(outcome.plan) + price.cost
     upper = objective + price.half_width
     # Rounding can put a proven bound a hair above a proven cost. A sample can really fall below it.
     lower = min(outcome.lower, upper) if price.bound == "proven" or outcome.status == "converged" else outcome.lower
@@ -153,10 +153,10 @@ def write_tables(
 ) -> dict[str, pd.DataFrame]:
     """Write the tables of a ``Result``, the hourly ones if its settings ask for them, and last the summary."""
     made = by_future(system, outcome, lambda path: _tables(path, assets, summary["currency"]))
-    if system.measure.weight:
+    if system.tree.measure.weight:
         premium = summary["objective"] - summary["expected_cost"]
-        row = {"year": system.years[0], "future": "", "kind": "risk", "technology": "", "discounted": premium}
-        row |= {"annual": premium / system.weights[0], "currency": summary["currency"]}
+        row = {"year": system.tree.years[0], "future": "", "kind": "risk", "technology": "", "discounted": premium}
+        row |= {"annual": premium / system.tree.weights[0], "currency": summary["currency"]}
         made["costs"].loc[len(made["costs"])] = [row[column] for column in made["costs"].columns]
     made |= {"shadow_prices": shadow_price_table(system, outcome), "futures": future_table(system)}
     for name, table in made.items():

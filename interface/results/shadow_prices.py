@@ -11,8 +11,8 @@ import pandas as pd
 from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.results.futures import labelled
 from gridhedge.results.welfare import earnings
-from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.prices.shadow_prices import ShadowPrice, of_operation, of_plan
+from gridhedge.tasks.system.system import System
 
 # A profit error above this gets a note.
 _ROUGH = 0.03
@@ -89,18 +89,18 @@ def _profit_error(system: System, outcome: Outcome) -> float | None:
 
     Those are the assets that are new, of any size, and under no limit that has a price.
     """
-    if system.measure.weight or system.whole_operation or system.allotments:
+    if system.tree.measure.weight or system.whole_operation or system.capacities.linking:
         # Then even what is built freely need not earn its cost on average.
         return None
     unpaid = (limit for limit in outcome.prices.limits or of_plan(system) if not limit.credits)
     if system.case.pieces or any(limit.kind.startswith("constraint") and limit.shadow_price != 0 for limit in unpaid):
         # A piece, or a constraint on the plan alone, can give any asset a rent.
         return None
-    assets, sizing = earnings(system, outcome), system.sizing
+    assets, sizing = earnings(system, outcome), system.capacities.sizing
     capital = assets.investment_cost + assets.fixed_cost
     least = 1e-6 * capital.sum() / (assets.capacity.sum() or 1.0)
     given = sizing["capacity"].values.any(axis=0) | sizing.unit_size.values.any(axis=0)
-    with_rent = {(part.table, part.asset.name) for part, own in zip(system.parts, given) if own}
+    with_rent = {(part.table, part.asset.name) for part, own in zip(system.capacities.parts, given) if own}
     # These earn or owe something that does not grow with their size.
     for row in system.case.storage:
         if row.inflow or row.fixed_level or (row.initial_level and row.boundary != "cyclic"):
@@ -110,16 +110,18 @@ def _profit_error(system: System, outcome: Outcome) -> float | None:
     for limit in outcome.prices.limits or ():
         if limit.shadow_price > least and limit.table == "limits":
             covered = (
-                part for part in system.parts if not limit.name or part.asset.technology in limit.name.split("|")
+                part
+                for part in system.capacities.parts
+                if not limit.name or part.asset.technology in limit.name.split("|")
             )
             with_rent |= {(part.table, part.asset.name) for part in covered}
         elif limit.shadow_price > least and "duration" not in limit.kind:
             with_rent.add((limit.table, limit.name))
     free = np.array(
-        [asset not in with_rent for asset in zip(assets["table"], assets["name"])][:: len(system.years)], bool
+        [asset not in with_rent for asset in zip(assets["table"], assets["name"])][:: len(system.tree.years)], bool
     )
     profit, cost = (
-        own.to_numpy(float).reshape(-1, len(system.years))[free] @ sizing.weight.values
+        own.to_numpy(float).reshape(-1, len(system.tree.years))[free] @ sizing.weight.values
         for own in (assets.profit, capital)
     )
     return float(abs(profit).sum() / cost.sum()) if cost.sum() > 0 else None

@@ -10,16 +10,16 @@ import pandas as pd
 from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.results.plan_and_costs import by_year
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.formulation import sizing as terms
 from gridhedge.tasks.formulation.ledger import Ledger
-from gridhedge.tasks.formulation.sizing import Plan
-from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.prices.payments import capacity_payments, limit_costs
+from gridhedge.tasks.system import sizing as terms
+from gridhedge.tasks.system.sizing import Plan
+from gridhedge.tasks.system.system import System
 
 
 def earnings(system: System, outcome: Outcome) -> pd.DataFrame:
     """The table of assets, with what each pays or is paid under the constraints that it shares with others."""
-    prices, capacity = outcome.prices, system.movable_capacity(outcome.plan)
+    prices, capacity = outcome.prices, system.capacities.of_plan(outcome.plan)
     costs = limit_costs(system, capacity, outcome.operated.series) if prices.limit_costs is None else prices.limit_costs
     further = {"limit_cost": costs - capacity_payments(system, capacity, prices.limits or ())}
     further |= {} if prices.risk_costs is None else {"risk_cost": prices.risk_costs}
@@ -39,10 +39,10 @@ def asset_table(
 
     ``further_costs`` are by year and group.
     """
-    accounts, annual, online = Ledger(system), by_year(system, ledger), system.online(plan)
-    assets = [part for part in system.parts if part.rated]
-    group = system.group_of_part[: len(assets)]
-    together = system.by_group(online)[:, group]
+    accounts, annual, online = Ledger(system), by_year(system, ledger), system.capacities.online(plan)
+    assets = [part for part in system.capacities.parts if part.rated]
+    group = system.fleet.group_of_part[: len(assets)]
+    together = system.capacities.by_group(online)[:, group]
     share = np.divide(online[:, : len(assets)], together, out=np.zeros_like(together), where=together > 0)
     share[:, len(system.case.generators) :] = 1
 
@@ -51,11 +51,11 @@ def asset_table(
     def shared(kind: str) -> Floats:
         return annual[:, accounts.columns(kind)][:, group] * share
 
-    started = np.zeros((len(annual), system.group_count))
-    started[:, system.units] = annual[:, accounts.columns("started")]
+    started = np.zeros((len(annual), system.fleet.group_count))
+    started[:, system.fleet.units] = annual[:, accounts.columns("started")]
     columns = {"capacity": online[:, : len(assets)], "energy": shared("energy"), "started": started[:, group] * share}
     columns |= {"revenue": shared("revenue"), "operating_cost": shared("running")}
-    for kind, costs in terms.annual_costs(system.sizing, *plan.labelled()).items():
+    for kind, costs in terms.annual_costs(system.capacities.sizing, *plan.labelled()).items():
         edges = [len(assets), len(assets) + len(system.case.storage)]
         own, of_energy, _ = np.split(costs.transpose("year", "part").values.copy(), edges, axis=1)
         own[:, storage] += of_energy
@@ -63,9 +63,11 @@ def asset_table(
     columns["profit"] = columns["revenue"] - sum(own for name, own in columns.items() if name.endswith("_cost"))
     for name, by_group in (further_costs or {}).items():
         columns[name] = by_group[:, group] * share
-        columns[name][:, storage] += by_group[:, system.energy_groups]
+        columns[name][:, storage] += by_group[:, system.fleet.energy_groups]
         columns["profit"] -= columns[name]
-    labels = [(part.table, part.asset.name, part.asset.technology, year) for part in assets for year in system.years]
+    labels = [
+        (part.table, part.asset.name, part.asset.technology, year) for part in assets for year in system.tree.years
+    ]
     table = pd.DataFrame(labels, columns=["table", "name", "technology", "year"])
     return table.assign(**{name: values.T.ravel() + 0.0 for name, values in columns.items()})
 
@@ -78,7 +80,7 @@ def welfare_table(system: System, assets: pd.DataFrame, ledger: Floats) -> pd.Da
         return annual[:, accounts.columns(kind)].sum(axis=1)
 
     def yearly(values: pd.Series) -> Floats:
-        return values.to_numpy(float).reshape(-1, len(system.years)).sum(axis=0)
+        return values.to_numpy(float).reshape(-1, len(system.tree.years)).sum(axis=0)
 
     margin, links = assets.revenue - assets.operating_cost, assets.table == "links"
     shares = {
@@ -89,8 +91,8 @@ def welfare_table(system: System, assets: pd.DataFrame, ledger: Floats) -> pd.Da
     capital = yearly(assets.investment_cost + assets.fixed_cost)
     return pd.DataFrame(
         {
-            "year": system.years,
-            "weight": system.weights,
+            "year": system.tree.years,
+            "weight": system.tree.weights,
             "consumption": total("consumption"),
             "started": total("started"),
             "startup_cost": total("startup"),

@@ -142,7 +142,7 @@ class Runs:
                 self._notes.update(dict.fromkeys(map(str, case.notes)))
                 job = replace(self.job, case=case, clock=clock, show=lambda event: None)
                 workspace = replace(job, runner=job.runner.another()).workspace(options)
-                workspace.share_blocks(self._blocks.setdefault(run.family, {}))
+                workspace.blocks.share(self._blocks.setdefault(run.family, {}))
                 self._at_once = _side_by_side(workspace)
                 folders.claim(self.place.folder, f"runs/{self.names[number]}/")
                 summary = run_case(workspace, place, RunRequest(overrides, None, True, earlier)).summary
@@ -164,4 +164,8 @@ class Runs:
 
 def _side_by_side(workspace: Workspace) -> int:
     slots = len(workspace.runner.slots())
-    return 1 if slots == 1 else min(max(-(-slots // workspace.width), 1 + (workspace.effort <= _LIGHT)), 64)
+    return (
+        1
+        if slots == 1
+        else min(max(-(-slots // workspace.workload.width), 1 + (workspace.workload.effort <= _LIGHT)), 64)
+    )

@@ -13,12 +13,12 @@ from gridhedge.pipeline.operation.simulation import Simulator
 from gridhedge.pipeline.operation.whole_units import operate_whole, require_windows
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.blocks.cuts import Cuts
+from gridhedge.tasks.blocks.policy import Policy
+from gridhedge.tasks.blocks.solves import by_stage
 from gridhedge.tasks.master.bounds import relative_gap
-from gridhedge.tasks.master.cuts import Cuts
-from gridhedge.tasks.operators.solves import by_stage
 from gridhedge.tasks.sddp.futures import Futures
 from gridhedge.tasks.sddp.passes import Purpose, draw_paths
-from gridhedge.tasks.sddp.policy import Policy
 
 # Without carried storage a path costs a look-up, so many can be listed.
 _LISTED_PATHS = 100_000
@@ -61,7 +61,7 @@ def operate_plan(workspace: Workspace, capacity: Floats, policy: Policy | None =
 def _in_whole_units(workspace: Workspace, capacity: Floats, policy: Policy | None, offset: float) -> Trained:
     """The lower bound is that of the relaxation."""
     system = workspace.system
-    require_windows(system, planning=False)
+    require_windows(system)
     response, solves, lower = operate_whole(workspace, capacity)
     assert response.price is not None
     lower = _with_policy(workspace, capacity, policy, offset).lower if system.multistage else lower
@@ -80,13 +80,13 @@ def listed_paths(workspace: Workspace) -> Ints | None:
     """The paths over which a spread is given when the mean is exact. None stands for all."""
     system, options = workspace.system, workspace.options
     count = max(options.samples or 0, _LISTED_PATHS // 10)
-    return None if system.paths <= _LISTED_PATHS else draw_paths(system, count, options.seed, Purpose.EVALUATION)
+    return None if system.tree.paths <= _LISTED_PATHS else draw_paths(system, count, options.seed, Purpose.EVALUATION)
 
 
 def _with_policy(workspace: Workspace, capacity: Floats, policy: Policy | None, offset: float) -> Trained:
     system, options, runner, clock = workspace.system, workspace.options, workspace.runner, workspace.clock
     small = Simulator(workspace).first_width is None
-    oracle = (Nested if small else Sddp)(workspace, workspace.floors(), policy)
+    oracle = (Nested if small else Sddp)(workspace, workspace.blocks.floors(), policy)
     target = options.gap or (_EXACT_GAP if small else options.target)
     began, lowers, status = clock.seconds, [-np.inf], None
     while status is None:
@@ -114,7 +114,7 @@ def _with_policy(workspace: Workspace, capacity: Floats, policy: Policy | None, 
         paths = draw_paths(system, oracle.samples, options.seed, Purpose.EVALUATION)
         sample = oracle.simulator.sample(oracle.policy, oracle.outcome_costs, capacity, paths)
         futures = Futures.sampled(system, sample, paths)
-        if system.measure.weight:
+        if system.tree.measure.weight:
             # The sample gives the spread of cost, but only the lattice can price its risk.
             price = oracle.simulator.lattice(oracle.policy, capacity, oracle.simulator.most_width)[0]
             futures = replace(futures, price=price, steadied=None)

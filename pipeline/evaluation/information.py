@@ -12,11 +12,11 @@ from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.operation.oracles import SeparateStages
 from gridhedge.pipeline.planning.benders import best_plan
 from gridhedge.pipeline.workspace import Workspace
-from gridhedge.tasks.formulation.system import Key
-from gridhedge.tasks.operators.solves import by_stage
+from gridhedge.tasks.blocks.solves import by_stage
 from gridhedge.tasks.sddp.futures import all_paths, path_probabilities
 from gridhedge.tasks.sddp.passes import Purpose, draw_paths
 from gridhedge.tasks.sddp.sampling import half_width
+from gridhedge.tasks.system.stages import Key
 
 # Each path is a planning problem of its own.
 _MOST_PATHS = 40
@@ -38,15 +38,15 @@ def require_two_stage(workspace: Workspace) -> None:
     system = workspace.system
     if system.multistage:
         raise InputError("The value of information needs a two-stage case, and this one carries storage. Leave it out.")
-    if system.hedged or system.whole_operation or system.allotments:
+    if system.tree.hedged or system.whole_operation or system.capacities.linking:
         raise InputError(
             "The value of information is not worked out with futures, risk, transitions, budgets over several stages "
             "or whole units in operation. Leave it out."
         )
-    for t, stage in enumerate(system.stages):
-        if not _all_equal(workspace.hours[Key(t, s)] for s in range(len(stage.outcomes))):
+    for t, stage in enumerate(system.tree.stages):
+        if not _all_equal(workspace.workload.hours[Key(t, s)] for s in range(len(stage.outcomes))):
             raise InputError(
-                f"The scenarios of {system.years[stage.year]} differ in their time steps, so they have no mean "
+                f"The scenarios of {system.tree.years[stage.year]} differ in their time steps, so they have no mean "
                 "to plan for. Give their series the same steps, or leave out the value of information."
             )
 
@@ -58,7 +58,7 @@ def _all_equal(arrays: Iterable[np.ndarray]) -> bool:
 
 def value_of_information(workspace: Workspace) -> dict[str, Value]:
     system, options = workspace.system, workspace.options
-    if options.gap is None and workspace.operator == "highs":
+    if options.gap is None and workspace.route.operator == "highs":
         options = replace(options, gap=_SMALL_CASE_GAP)
     options = replace(options, max_iterations=None)
 
@@ -68,7 +68,7 @@ def value_of_information(workspace: Workspace) -> dict[str, Value]:
     response, _ = SeparateStages(workspace).solve(naive.capacity)
     mean = naive.cost + response.cost if response.feasible else np.inf
 
-    listed = system.paths <= _MOST_PATHS
+    listed = system.tree.paths <= _MOST_PATHS
     paths = (
         all_paths(system)
         if listed

@@ -7,16 +7,22 @@ from dataclasses import replace
 
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.formulation.assembly import build_system
 from gridhedge.tasks.master.shortfalls import Missed, least_missed
-from gridhedge.tasks.operators.registry import LINEAR
+from gridhedge.tasks.subproblems.registry import LINEAR
 
 
 def shortfalls_of(workspace: Workspace, capacity: Floats) -> list[str]:
     """What the dispatch that comes closest still misses, the gravest first."""
-    runner, linear = workspace.runner, workspace.route is LINEAR
-    batches = workspace.batches() if linear else workspace.compile(workspace.system.keys, None, LINEAR)
-    operator, load, graph = workspace.operator if linear else "highs", 50 * workspace.space.scales.power, runner.graph()
+    runner, linear = workspace.runner, workspace.workload.tasks is LINEAR
+    batches = (
+        workspace.blocks.batches() if linear else workspace.blocks.compile(workspace.system.tree.keys, None, LINEAR)
+    )
+    operator, load, graph = (
+        workspace.route.operator if linear else "highs",
+        50 * workspace.space.scales.power,
+        runner.graph(),
+    )
     parts = [graph.call(least_missed, workspace.shared, batch.handle, capacity, operator, load) for batch in batches]
     shortfalls = Missed.join(runner.compute(graph, parts)).shortfalls
     return [shortfall.text for shortfall in sorted(shortfalls, key=lambda shortfall: -shortfall.size)]
@@ -34,6 +40,8 @@ def without_missed_margins(workspace: Workspace, shortfalls: Sequence[str]) -> t
     }
     if not gravest:
         return None
-    system = System(replace(case, policies=tuple(policy for policy in case.policies if policy.row not in gravest)))
+    system = build_system(
+        replace(case, policies=tuple(policy for policy in case.policies if policy.row not in gravest))
+    )
     lenient = Workspace(system, workspace.options, workspace.runner, workspace.clock, workspace.emit)
     return lenient, list(gravest.values())

@@ -18,7 +18,7 @@ from gridhedge.pipeline.options import Options, require_number
 from gridhedge.pipeline.planning.benders import best_plan
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.formulation.assembly import build_system
 from gridhedge.tasks.medoids import medoids, regret_distance
 
 
@@ -48,7 +48,7 @@ def reduce_case(
     compared = replace(case, settings=replace(case.settings, resolution=resolution or case.settings.resolution))
     distance = np.zeros((len(scenarios),) * 2)
     if keep < len(scenarios):
-        distance = regret_distance(_swapped_costs(Workspace(System(compared), options, runner, clock, emit)))
+        distance = regret_distance(_swapped_costs(Workspace(build_system(compared), options, runner, clock, emit)))
     probability = np.array([scenario.probability for scenario in scenarios])
     nearest = medoids(distance, probability, keep)
 
@@ -67,11 +67,11 @@ def reduce_case(
 
 def _swapped_costs(workspace: Workspace) -> Floats:
     system = workspace.system
-    outcomes = system.stages[0].outcomes
+    outcomes = system.tree.stages[0].outcomes
 
     def alone(number: int, doing: str) -> Workspace:
         workspace.emit(Notice(f"{doing} '{outcomes[number].name}' ({number + 1} of {len(outcomes)})."))
-        return workspace.variant(system.along([number] * len(system.stages)), workspace.options)
+        return workspace.variant(system.along([number] * len(system.tree.stages)), workspace.options)
 
     trials = [best_plan(alone(number, "Planning for"))[0] for number in range(len(outcomes))]
     costs = np.zeros((len(outcomes), len(trials)))

@@ -11,10 +11,10 @@ from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.planning.benders import best_plan
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.arrays import Flags
-from gridhedge.tasks.formulation.sizing import Plan
-from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.highs import Program, solve_reliably
 from gridhedge.tasks.master.conflicts import InfeasibleError
+from gridhedge.tasks.system.sizing import Plan
+from gridhedge.tasks.system.system import System
 
 # Where solves are quick, the division of a budget is found to this gap.
 _EXACT_GAP = 1e-7
@@ -22,13 +22,13 @@ _EXACT_GAP = 1e-7
 
 def _follows(system: System) -> Flags:
     """By part, whether it follows from the builds and retirements, and so is not among a plan's rows."""
-    chosen = [own.role != "closure" for own in system.allotments]
-    return np.append(np.zeros(len(system.parts) - len(chosen), bool), np.array(chosen, bool))
+    chosen = [own.role != "closure" for own in system.capacities.linking]
+    return np.append(np.zeros(len(system.capacities.parts) - len(chosen), bool), np.array(chosen, bool))
 
 
 def _restricted(workspace: Workspace, program: Program) -> Workspace:
     options = replace(workspace.options, max_iterations=None, upper_bound="proven")
-    if options.gap is None and workspace.operator == "highs" and not workspace.system.multistage:
+    if options.gap is None and workspace.route.operator == "highs" and not workspace.system.multistage:
         options = replace(options, gap=_EXACT_GAP)
     other = workspace.variant(workspace.system, options)
     other.space = replace(workspace.space, program=program)
@@ -51,7 +51,7 @@ def with_allotments(workspace: Workspace, plan: Plan, label: str) -> Plan:
     kept = defining | (abs(program.matrix[:, free]).sum(axis=1) > 0)
     rows = np.where(kept, program.row_lower, -np.inf), np.where(kept, program.row_upper, np.inf)
     program = replace(program.relaxed(), lower=lower, upper=upper, row_lower=rows[0], row_upper=rows[1])
-    if not any(own.role == "share" for own in system.allotments):
+    if not any(own.role == "share" for own in system.capacities.linking):
         found = solve_reliably(program).x
         assert found is not None
         return space.plan(space.trial(found))
@@ -67,7 +67,7 @@ def with_allotments(workspace: Workspace, plan: Plan, label: str) -> Plan:
 def best_fixed_plan(workspace: Workspace) -> tuple[float, float]:
     """Bounds on the cost of the best plan that is the same in all futures. They are infinite if there is none."""
     system, space = workspace.system, workspace.space
-    first = [system.years.index(year) for year in system.years]
+    first = [system.tree.years.index(year) for year in system.tree.years]
     rows, constant = space.differences(first, ~_follows(system))
     workspace.emit(Notice("Planning once more, with one fixed plan for all futures."))
     try:

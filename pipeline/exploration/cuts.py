@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from gridhedge.pipeline.clock import Stopped
-from gridhedge.pipeline.events import Notice
+from gridhedge.pipeline.exploration.frontier import Frontier
 from gridhedge.pipeline.exploration.ranges import End, Explored, Range
 from gridhedge.pipeline.exploration.rays import free_ray
 from gridhedge.pipeline.exploration.rewards import follow_rewards
 from gridhedge.pipeline.operation.oracles import Oracle, SeparateStages
-from gridhedge.pipeline.planning.benders import Benders
-from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.highs import SolveError
 from gridhedge.tasks.master.bounds import MOST_REACH
-from gridhedge.tasks.master.directions import Budget, best_mix, furthest, propose
+from gridhedge.tasks.master.directions import propose
 from gridhedge.tasks.master.plans import Trial
 from gridhedge.tasks.stabilisers.choice import Choice
 
@@ -28,21 +26,8 @@ _SIDE_BY_SIDE = 8
 _FAR, _FLAT = 5e4, 0.01
 
 
-class Explorer:
-    """``keep`` is called whenever there is something new to save."""
-
-    def __init__(self, workspace: Workspace, ranges: Sequence[Range], slack: float, tolerance: float) -> None:
-        self.workspace, self.ranges, self.slack, self.tolerance = workspace, ranges, slack, tolerance
-        self.benders = Benders(workspace)
-        self.search, self.keep = self.benders.search, _nothing
-        self.load = self.search.space.scales.power
-
-    @property
-    def budget(self) -> Budget:
-        return Budget.of(self.search.lower, self.search.upper, self.slack)
-
-    def open_ends(self) -> Iterator[tuple[Range, End]]:
-        return ((own, end) for own in self.ranges for end in own.ends if own.is_open(end, self.tolerance, self.load))
+class Explorer(Frontier):
+    """Pushes each end outwards, by operating the plans that the cuts still allow."""
 
     def run(self, keep: Callable[[], None]) -> Explored:
         search, runner, status = self.search, self.workspace.runner, "stalled"
@@ -56,7 +41,7 @@ class Explorer:
         except Stopped as stop:
             status = stop.status
         finally:
-            runner.watch = _nothing
+            runner.watch = lambda: None
             keep()
         if search.upper > self.budget.sure or search.incumbent is None:
             if status == "interrupted":
@@ -68,26 +53,6 @@ class Explorer:
         plan = search.space.plan(search.incumbent.trial)
         return Explored(status, min(search.lower, search.upper), search.upper, plan, len(search.priced))
 
-    def mix(self) -> None:
-        for end in (end for own in self.ranges for end in own.ends):
-            end.offer(best_mix(self.search.space, self.search.priced, end.direction, self.budget))
-
-    def bound(self, ends: Sequence[End]) -> None:
-        search, graph = self.search, self.workspace.runner.graph()
-        moving = [end for end in ends if not end.endless and search.space.linear(end.direction.weights)[0].any()]
-        how = self.budget, search.reach
-        nodes = [graph.call(furthest, search.shared, search.bundle, end.direction, *how) for end in moving]
-        found = dict(zip(moving, self.workspace.runner.compute(graph, nodes)))
-        for end in (end for end in ends if not end.endless):
-            end.bound = max(min(end.bound, found.get(end, end.value)), end.value)
-
-    def report(self) -> None:
-        self.keep()
-        ends, tried = 2 * len(self.ranges), len(self.search.priced)
-        self.workspace.emit(
-            Notice(f"{ends - len(list(self.open_ends()))} of {ends} ends are found, from {tried} plans.")
-        )
-
     def _explore(self) -> None:
         if self.search.upper > self.budget.sure:
             return
@@ -95,7 +60,7 @@ class Explorer:
             explored.most.endless = self._is_endless(explored.most)
         self.mix()
         self.bound([end for own in self.ranges for end in own.ends])
-        if self.benders.start == "newton" and not self.workspace.system.multistage and any(self.open_ends()):
+        if self.workspace.route.start == "newton" and not self.workspace.system.multistage and any(self.open_ends()):
             follow_rewards(self)
         oracle, history, known = self.benders.proving_oracle(), list[float](), 0
         while (ends := list(self.open_ends())) and not _stalled(history):
@@ -107,7 +72,7 @@ class Explorer:
                 (end.bound - end.value) / own.allowance(self.tolerance, self.load) for own, end in self.open_ends()
             )
             history.append(sum(np.log1p(min(own, 1e9)) for own in misses))
-            if len(ends) != known or self.workspace.large:
+            if len(ends) != known or self.workspace.workload.large:
                 known = len(ends)
                 self.report()
 
@@ -162,10 +127,6 @@ class Explorer:
         for trial, response in zip(trials, self.workspace.runner.compute(graph, nodes)):
             search.add(response.cuts, response.future)
             search.offer(trial, oracle.learn(response, None, search.iteration), oracle)
-
-
-def _nothing() -> None:
-    pass
 
 
 def _stalled(history: Sequence[float]) -> bool:

@@ -17,7 +17,7 @@ from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.monolith import Monolith
 from gridhedge.tasks.highs import Solved, SolveError
 from gridhedge.tasks.master.directions import Budget, Direction, Reached
-from gridhedge.tasks.master.plans import plan_reader
+from gridhedge.tasks.model.investment import plan_reader
 
 _ROUNDING = 1e-9
 
@@ -28,7 +28,7 @@ def explore_monolith(workspace: Workspace, ranges: Sequence[Range], slack: float
         raise InputError("The extensive form cannot hold demand curves to a budget. Use --method benders.")
     require_fit(system)
     best = solve_monolith(workspace)
-    upper = system.plan_cost(best.plan) + best.operated.price.cost
+    upper = system.capacities.plan_cost(best.plan) + best.operated.price.cost
     budget = Budget.of(best.lower, upper, slack)
     if best.extensive is None or upper > budget.sure + _ROUNDING * abs(upper):
         raise SolveError("No plan is proven to be within the slack yet. Give more time, or a wider --slack.")

@@ -9,9 +9,9 @@ from itertools import product
 import numpy as np
 
 from gridhedge.cases.problems import InputError, unknown
-from gridhedge.tasks.formulation.sizing import Plan, online_weights
-from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.master.directions import Direction, Reached
+from gridhedge.tasks.system.sizing import Plan, online_weights
+from gridhedge.tasks.system.system import System
 
 # A range narrower than this share of the load is a single value.
 _NARROW = 1e-5
@@ -74,7 +74,7 @@ def list_ranges(
 ) -> list[Range]:
     """By default every technology, in the last year. A link lies in each region that it touches."""
     case = system.case
-    known = list(dict.fromkeys(part.asset.technology for part in system.parts if part.rated))
+    known = list(dict.fromkeys(part.asset.technology for part in system.capacities.parts if part.rated))
     for kind, names, allowed in (
         ("technology", technologies, known),
         ("year", map(str, years), list(map(str, case.settings.years))),
@@ -95,15 +95,17 @@ def list_ranges(
 def _ranges(
     system: System, chosen: Iterator[tuple[str, int, str | None]], regions: Mapping[str, Sequence[str]]
 ) -> Iterator[Range]:
-    places = [{getattr(part.asset, name, None) for name in ("node", "source", "target")} for part in system.parts]
+    places = [
+        {getattr(part.asset, name, None) for name in ("node", "source", "target")} for part in system.capacities.parts
+    ]
     for technology, year, region in chosen:
         parts = [
             part.rated
             and part.asset.technology == technology
             and (region is None or not own.isdisjoint(regions[region]))
-            for part, own in zip(system.parts, places)
+            for part, own in zip(system.capacities.parts, places)
         ]
         if any(parts):
             chances = [own.probability * (own.year == year) for own in system.case.tree.branches]
-            weights = online_weights(system.sizing, np.outer(chances, parts))
+            weights = online_weights(system.capacities.sizing, np.outer(chances, parts))
             yield Range(technology, year, region, End(Direction(-weights)), End(Direction(weights)))

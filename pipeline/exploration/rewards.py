@@ -6,19 +6,16 @@ All directions start from one iterate, whose barrier is about as wide as the sla
 from __future__ import annotations
 
 from itertools import islice
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gridhedge.pipeline.exploration.frontier import Frontier
 from gridhedge.pipeline.exploration.ranges import End, Range
 from gridhedge.pipeline.newton.steps import Newton
 from gridhedge.pipeline.planning.newton_start import joint_method
 from gridhedge.tasks.master.response import master_cuts
 from gridhedge.tasks.newton.plan import CasePlan
 from gridhedge.tasks.newton.reward import Reward
-
-if TYPE_CHECKING:
-    from gridhedge.pipeline.exploration.cuts import Explorer
 
 # The common iterate's error, in slacks.
 _START = 10.0
@@ -31,47 +28,47 @@ _SURPLUS = 0.5
 _CENTRED = 0.01
 
 
-def follow_rewards(explorer: Explorer) -> None:
-    workspace, search = explorer.workspace, explorer.search
-    newton = joint_method(workspace, search.space, workspace.linear_blocks(), workspace.system.chance)
+def follow_rewards(frontier: Frontier) -> None:
+    workspace, search = frontier.workspace, frontier.search
+    newton = joint_method(workspace, search.space, workspace.blocks.linear(), workspace.system.tree.chance)
     for point in newton:
         search.check_limits()
-        if point.error <= _START * (explorer.budget.sure - search.lower):
+        if point.error <= _START * (frontier.budget.sure - search.lower):
             break
     else:
         return
-    for own in explorer.ranges:
+    for own in frontier.ranges:
         # The upper end is mostly the further one, and so tells how exact the lower must be.
         for end in (own.most, own.least):
-            explorer.bound(own.ends)
-            if own.is_open(end, explorer.tolerance, explorer.load):
+            frontier.bound(own.ends)
+            if own.is_open(end, frontier.tolerance, frontier.load):
                 with newton.detour():
-                    _follow(explorer, newton, own, end)
-                explorer.report()
+                    _follow(frontier, newton, own, end)
+                frontier.report()
 
 
-def _follow(explorer: Explorer, newton: Newton, own: Range, end: End) -> None:
-    search = explorer.search
+def _follow(frontier: Frontier, newton: Newton, own: Range, end: End) -> None:
+    search = frontier.search
     slope, constant = search.space.linear(end.direction.weights)
     slope = np.append(slope, np.zeros(len(newton.plan.x) - len(slope)))
     other = own.least if end is own.most else own.most
     assert isinstance(newton.plan, CasePlan)
     newton.plan.reward = reward = Reward(slope)
-    prices, strictness, spare = 0, _SHARE, explorer.budget.sure - search.lower
+    prices, strictness, spare = 0, _SHARE, frontier.budget.sure - search.lower
     for point in islice(newton, _MOST_STEPS):
         search.check_limits()
-        value, left = slope @ point.x + constant, explorer.budget.sure - point.cost - point.infeasibility
-        allowance = max(explorer.tolerance * (value + other.value), own.allowance(explorer.tolerance, explorer.load))
+        value, left = slope @ point.x + constant, frontier.budget.sure - point.cost - point.infeasibility
+        allowance = max(frontier.tolerance * (value + other.value), own.allowance(frontier.tolerance, frontier.load))
         worth, lost = min(strictness * allowance * reward.size, 0.3 * spare), max(-left, 0) / (reward.size or np.inf)
         near = point.error <= 2 * worth and -worth <= left <= worth
         if near:
-            search.add(master_cuts(explorer.workspace.system, newton.cuts()))
-            explorer.bound([end])
+            search.add(master_cuts(frontier.workspace.system, newton.cuts()))
+            frontier.bound([end])
         if end.bound - value + lost <= 0.9 * allowance and (near or left > point.infeasibility):
-            explorer.benders.newton.operate(newton, point.x, explorer.benders.apart)
-            explorer.mix()
+            frontier.benders.newton.operate(newton, point.x, frontier.benders.apart)
+            frontier.mix()
             prices, strictness = prices + 1, strictness / 2
-            if not own.is_open(end, explorer.tolerance, explorer.load) or prices == _MOST_PRICES:
+            if not own.is_open(end, frontier.tolerance, frontier.load) or prices == _MOST_PRICES:
                 return
         # The bound lags if it lies further out than complementarity and the rest of the budget explain.
         lags = (end.bound - value) * reward.size > left + point.error + 0.2 * worth

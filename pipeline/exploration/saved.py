@@ -17,9 +17,9 @@ from gridhedge.pipeline.store.damage import require_whole
 from gridhedge.pipeline.store.datasets import read_cuts
 from gridhedge.pipeline.store.reading import FORMAT
 from gridhedge.pipeline.workspace import Workspace
-from gridhedge.tasks.formulation.sizing import Plan
-from gridhedge.tasks.master.cuts import Cuts
+from gridhedge.tasks.blocks.cuts import Cuts
 from gridhedge.tasks.master.plans import Trial
+from gridhedge.tasks.system.sizing import Plan
 
 NAME = "explore.zarr"
 
@@ -32,7 +32,7 @@ class Saved(NamedTuple):
 def write(path: Path, search: Search) -> None:
     system, cuts = search.workspace.system, search.bundle.cuts
     plans = [search.space.plan(trial) for trial, _ in search.priced]
-    shape = len(plans), len(system.years), len(system.parts)
+    shape = len(plans), len(system.tree.years), len(system.capacities.parts)
     data = xr.Dataset(attrs={"format": FORMAT, "case": system.case.fingerprint})
     for name, values in ((own.name, getattr(cuts, own.name)) for own in fields(Cuts)):
         data[name] = ("cut", "fleet" if name == "capacity" else "storage")[: values.ndim], values

@@ -11,12 +11,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gridhedge.cases.model.case import Tables
+from gridhedge.cases.model.tables import Tables
 from gridhedge.cases.problems import Findings, InputError
 from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.market.amiris_scenario import BIDDING_SCHEMES, CARRIERS, AmirisScenario, is_conventional
 from gridhedge.pipeline.market.janitor import scratch
-from gridhedge.pipeline.market.request import named_jar
+from gridhedge.pipeline.market.jars import named_jar
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks import halting
 from gridhedge.tasks.arrays import Floats
@@ -66,7 +66,7 @@ def require_amiris(workspace: Workspace) -> None:
     findings, runner, states = Findings(), workspace.runner, workspace.system.states
     for file, row, column, message in (fault for tables in states for fault in _inexpressible(tables)):
         findings.add(file, message + _OR_BUILT_IN, row, column)
-    if any((hours != 1).any() for hours in workspace.hours.values()):
+    if any((hours != 1).any() for hours in workspace.workload.hours.values()):
         findings.add("series/", "AMIRIS clears hour by hour. Give steps of one hour and no resolution" + _OR_BUILT_IN)
     for row in (workspace.system.case.demands[number] for number in workspace.system.injecting):
         message = f"the load of '{row.name}' is negative at times, and AMIRIS's cannot be. Make that part a generator"
@@ -107,7 +107,8 @@ class Amiris:
         ]
         said = "".join(f"\n  {own}" for own in [own for own in lines if "WARN" not in own and "PRINT" not in own][-8:])
         raise SolveError(
-            f"AMIRIS failed in {period.system.describe(period.key)}. It said:{said}\nThe jar must be of AMIRIS 4.1."
+            f"AMIRIS failed in {period.system.tree.describe(period.key)}. It said:{said}\n"
+            "The jar must be of AMIRIS 4.1."
         )
 
 

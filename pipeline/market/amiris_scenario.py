@@ -120,7 +120,7 @@ class AmirisScenario:
         if len(period.nodes) > 1:
             shared["coupling"] = add("MarketCoupling")
         if plants:
-            costs = (period.inputs.fuel_cost[:, period.system.pool_of_group[own.position]] for own in plants)
+            costs = (period.inputs.fuel_cost[:, period.system.fleet.pool_of_group[own.position]] for own in plants)
             prices = [
                 {
                     "FuelType": f"fuel_{own.position}",
@@ -173,7 +173,7 @@ class AmirisScenario:
     def _plant(self, seller: Seller) -> None:
         add, row, period = self.scenario.add, seller.row, self.participants.period
         scale = max(float(seller.available.max()), 1.0)
-        power, pool = seller.capacity * scale, period.system.pool_of_group[seller.position]
+        power, pool = seller.capacity * scale, period.system.fleet.pool_of_group[seller.position]
         inflexible = np.maximum(seller.available * row.must_run, seller.series(row.self_schedule))
         prototype = {
             "FuelType": f"fuel_{seller.position}",

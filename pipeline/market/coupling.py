@@ -16,13 +16,13 @@ from gridhedge.pipeline.planning.benders import Benders
 from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.pipeline.planning.starts import start_reduced, start_warm
 from gridhedge.pipeline.workspace import Resumable, Workspace
-from gridhedge.tasks.formulation.operating_cost import Price
+from gridhedge.tasks.blocks.operating_cost import Price
 from gridhedge.tasks.highs import SolveError
 from gridhedge.tasks.market.cuts import MarketModel, market_cuts
 from gridhedge.tasks.market.master import Blend, Models, coupled_bound, coupled_choice
 from gridhedge.tasks.master.bounds import MOST_REACH, Bound, relative_gap
 from gridhedge.tasks.master.plans import Trial
-from gridhedge.tasks.master.steps import View
+from gridhedge.tasks.master_steps import View
 from gridhedge.tasks.stabilisers.base import Position, Step
 from gridhedge.tasks.stabilisers.level import Interior
 
@@ -115,13 +115,13 @@ class Coupling(Resumable):
         benders = self.benders = self.benders or Benders(workspace)
         search = self.search = benders.search
         try:
-            if self.order == "optimal-first" or benders.start == "newton":
+            if self.order == "optimal-first" or workspace.route.start == "newton":
                 workspace.emit(Notice("Solving without the market first."))
                 benders.run_phases()
             elif search.centre is None:
                 start_warm(search, None)
-                if benders.start == "reduced" and search.centre is None:
-                    start_reduced(search, next(iter(benders.coarse), None))
+                if workspace.route.start == "reduced" and search.centre is None:
+                    start_reduced(search)
         except Stopped as stop:
             stopped = stop
         self.optimal, self.stabiliser = Optimal(benders), benders.stabiliser
@@ -202,7 +202,11 @@ class Coupling(Resumable):
             return {"market"}
         if self.order:
             return {"optimal" if self.order == "market-first" or self.search.iteration % 2 else "market"}
-        return {"market", "optimal"} if sum(map(workspace.size, workspace.hours)) <= _SOLVED_EAGERLY else {"market"}
+        return (
+            {"market", "optimal"}
+            if sum(map(workspace.workload.size, workspace.workload.hours)) <= _SOLVED_EAGERLY
+            else {"market"}
+        )
 
     def _round(self, centre: Point) -> None:
         self._operate(Point(self.search.nearest(centre.trial.x, integer=True)), self._sides())
@@ -331,6 +335,6 @@ class Coupling(Resumable):
             "market_half_width": 0.0 if self.draw.exact else self.draw.steadied(system, simulated.settled)[1],
             "optimal_half_width": optimal.half_width,
         }
-        plan, chosen = search.space.plan(point.trial), {"operator": self.workspace.operator}
+        plan, chosen = search.space.plan(point.trial), {"operator": self.workspace.route.operator}
         operated = replace(simulated.operated, price=price)
         return Outcome(status, plan, operated, lower, search.iteration, chosen, failure, figures)

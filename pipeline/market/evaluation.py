@@ -9,8 +9,8 @@ import numpy as np
 from gridhedge.pipeline.evaluation.fixed_plan import Trained, listed_paths
 from gridhedge.pipeline.market.market import Market
 from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.blocks.cuts import Cuts
 from gridhedge.tasks.market.futures import Draw, histories
-from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.sddp.futures import Futures, all_paths, path_probabilities
 from gridhedge.tasks.sddp.passes import Purpose, draw_paths
 
@@ -21,7 +21,7 @@ _LEAST_SAMPLES, _MOST_SAMPLES = 20, 500
 
 def operate_in_market(market: Market, capacity: Floats, *, series: bool) -> Trained:
     system, options = market.workspace.system, market.workspace.options
-    if market.fits(_EFFORT) or system.paths <= (options.samples or 0):
+    if market.fits(_EFFORT) or system.tree.paths <= (options.samples or 0):
         draw, sampled = Draw.whole(system), listed_paths(market.workspace)
     else:
         count = options.samples or int(np.clip(market.affordable(_EFFORT), _LEAST_SAMPLES, _MOST_SAMPLES))
@@ -39,7 +39,7 @@ def operate_in_market(market: Market, capacity: Floats, *, series: bool) -> Trai
     if system.multistage:
         rows = np.array([[places[history] for history in histories(system, path)] for path in paths])
     else:
-        rows = paths + np.cumsum([0, *(len(stage.outcomes) for stage in system.stages[:-1])])
+        rows = paths + np.cumsum([0, *(len(stage.outcomes) for stage in system.tree.stages[:-1])])
     ledgers, costs = (
         np.array([getattr(simulated.settled[own], name) for own in places]) for name in ("ledger", "cost")
     )
@@ -49,7 +49,7 @@ def operate_in_market(market: Market, capacity: Floats, *, series: bool) -> Trai
         probability,
         sampled is None,
         rows,
-        [ledgers] * len(system.stages),
+        [ledgers] * len(system.tree.stages),
         costs[rows].sum(axis=1),
         np.zeros(len(paths), int),
         steadied,

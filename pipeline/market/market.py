@@ -16,17 +16,18 @@ from gridhedge.cases.model.case import Case
 from gridhedge.cases.problems import Findings, InputError, unknown
 from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.graphs import Graph
-from gridhedge.pipeline.market.request import named_jar
+from gridhedge.pipeline.market.jars import named_jar
 from gridhedge.pipeline.operation.oracles import Operated
 from gridhedge.pipeline.workspace import Resumable, Workspace
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.formulation.operating_cost import Price
+from gridhedge.tasks.blocks.operating_cost import Price
 from gridhedge.tasks.market.agents import BUILT_IN
 from gridhedge.tasks.market.bids import Agent
 from gridhedge.tasks.market.futures import Draw, History, Rules, shown_histories, simulate
 from gridhedge.tasks.market.settlement import Settled
 from gridhedge.tasks.market.trading import clear
 from gridhedge.tasks.market.water import foresee
+from gridhedge.tasks.pieces.added import AddedPiece
 
 Kind = TypeVar("Kind", bound=type[Agent])
 
@@ -63,13 +64,19 @@ class Market(Resumable):
         self.workspace, system, options = workspace, workspace.system, workspace.options
         findings = Findings()
         refuse_extensions(system.case, "the simulated market", findings, but=("year_weights", "volume"))
-        for limit in (limit for limit in system.operating_limits if limit.kind == "co2"):
+        for limit in (limit for limit in system.case.limits if limit.kind == "co2"):
             message = (
                 "a market knows prices, not caps. Remove this limit, and set co2_price in case.yaml or changes.csv."
             )
             findings.add("limits.csv", message, limit.row, "kind")
-        for piece in system.operating_additions:
-            findings.add(piece.name, "the simulated market cannot keep a constraint on operation. Remove it.")
+        sources = [rule.terms[0].file for rule in system.case.rule_kinds.on_dispatch if rule.source == "constraints"][
+            :1
+        ]
+        for source in (
+            *sources,
+            *(piece.name for piece in system.case.pieces if AddedPiece(piece).restricts_operation),
+        ):
+            findings.add(source, "the simulated market cannot keep a constraint on operation. Remove it.")
         kinds = _kinds(system.case, findings)
         findings.raise_any()
         if options.market == "amiris":
@@ -82,13 +89,13 @@ class Market(Resumable):
         lines = any(link.susceptance for link in system.case.links)
         if lines:
             workspace.emit(Notice("Note: the market treats lines as transfer limits, and ignores susceptances.", True))
-        if len(system.units):
+        if len(system.fleet.units):
             workspace.emit(Notice("Note: the market ignores start-up costs and minimum loads.", True))
         ranges = any(g.min_efficiency or g.outage_rate for tables in system.states for g in tables.generators)
-        self.never_cheaper = not (lines or len(system.units) or ranges or kinds.keys() - BUILT_IN.keys())
+        self.never_cheaper = not (lines or len(system.fleet.units) or ranges or kinds.keys() - BUILT_IN.keys())
         """Whether its dispatch is always one that optimal operation could have chosen, at the same cost."""
-        width = (1 + len(system.case.storage) + len(system.group_heads) / 25) * (1 + len(system.case.links))
-        self.effort = {key: 2 + len(hours) * width / 600 for key, hours in workspace.hours.items()}
+        width = (1 + len(system.case.storage) + len(system.fleet.group_heads) / 25) * (1 + len(system.case.links))
+        self.effort = {key: 2 + len(hours) * width / 600 for key, hours in workspace.workload.hours.items()}
         if options.market == "amiris":
             self.effort = {key: _AMIRIS * own for key, own in self.effort.items()}
 
@@ -105,19 +112,19 @@ class Market(Resumable):
     def fits(self, budget: float) -> bool:
         """Whether every future can be simulated with this effort. Without carried storage they always are."""
         system = self.workspace.system
-        before = [1, *system.nodes_by_stage()]
+        before = [1, *system.tree.nodes_by_stage()]
         return not system.multistage or sum(before[key.stage] * int(own) for key, own in self.effort.items()) <= budget
 
     def affordable(self, budget: float) -> int:
         """How many paths can be simulated with this effort."""
-        return int(budget / (np.mean(list(self.effort.values())) * len(self.workspace.system.stages)))
+        return int(budget / (np.mean(list(self.effort.values())) * len(self.workspace.system.tree.stages)))
 
     def draw(self, budget: float, least: int) -> Draw:
         """As many futures as were asked for, or else as the budget allows, and ``least`` for each outcome."""
         system, options = self.workspace.system, self.workspace.options
-        if system.paths <= options.market_samples if options.market_samples else self.fits(budget):
+        if system.tree.paths <= options.market_samples if options.market_samples else self.fits(budget):
             return Draw.whole(system)
-        count = options.market_samples or max(self.affordable(budget), least * min(system.probability.shape[1], 8))
+        count = options.market_samples or max(self.affordable(budget), least * min(system.tree.probability.shape[1], 8))
         return Draw.stratified(system, count, options.seed)
 
     def tasks(self, graph: Graph, draw: Draw, capacity: Floats, *, series: bool = False) -> list[Any]:

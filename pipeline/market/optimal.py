@@ -14,7 +14,7 @@ from gridhedge.pipeline.operation.sddp import Nested, Sddp
 from gridhedge.pipeline.operation.simulation import Simulator
 from gridhedge.pipeline.planning.benders import Benders
 from gridhedge.pipeline.workspace import Resumable
-from gridhedge.tasks.formulation.operating_cost import Price
+from gridhedge.tasks.blocks.operating_cost import Price
 from gridhedge.tasks.master.plans import Trial
 from gridhedge.tasks.master.response import Response
 

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
-from weakref import WeakKeyDictionary
 
 from gridhedge.cases.problems import InputError
+from gridhedge.pipeline.market.jars import named_jar
 from gridhedge.pipeline.options import Options
 from gridhedge.pipeline.workspace import Workspace
 
@@ -18,12 +18,6 @@ _COUPLINGS = {
     "order": ("robust",),
     **dict.fromkeys(("market_weight", "weights", "favour", "weight_memory"), ("weighted",)),
 }
-_JARS: WeakKeyDictionary[Workspace, str | None] = WeakKeyDictionary()
-
-
-def named_jar(workspace: Workspace) -> str | None:
-    """The jar that the caller named. It is noted before a checkpoint is read, which could alter the options."""
-    return _JARS.setdefault(workspace, workspace.options.amiris_jar) if isinstance(workspace, Workspace) else None
 
 
 def coupling_for(workspace: Workspace) -> Coupling | None:

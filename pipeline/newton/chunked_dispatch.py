@@ -37,8 +37,8 @@ def from_iterate(workspace: Workspace, newton: Newton, capacity: Floats, shown: 
 
 def from_cold(workspace: Workspace, capacity: Floats, precision: float, tolerance: float) -> list[Any] | None:
     """The same for any plan, to a share ``precision`` of its cost or ``tolerance`` in money."""
-    team = BlockTeam.of(workspace, workspace.batches(), points_of(workspace, capacity), fixed=True)
-    newton = Newton(workspace, NoPlan(), team, np.ones_like(workspace.system.probability))
+    team = BlockTeam.of(workspace, workspace.blocks.batches(), points_of(workspace, capacity), fixed=True)
+    newton = Newton(workspace, NoPlan(), team, np.ones_like(workspace.system.tree.probability))
     newton.aim_at(precision / 2)
     newton.start(np.zeros((1, 0)))
     repairable = np.inf

@@ -9,15 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from gridhedge.pipeline.compiled_blocks import BatchRef
 from gridhedge.pipeline.graphs import Runner
-from gridhedge.pipeline.workspace import BatchRef, Workspace
+from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.arrays import Floats, Ints
-from gridhedge.tasks.formulation.system import Key
 from gridhedge.tasks.newton import batches
 from gridhedge.tasks.newton.chunks import prepare_split, split
 from gridhedge.tasks.solver import shares
 from gridhedge.tasks.solver.shares import Outcome
 from gridhedge.tasks.solver.team import Share, Spread, Team, share_out
+from gridhedge.tasks.system.stages import Key
 
 
 class BlockTeam(Team):
@@ -45,11 +46,11 @@ class BlockTeam(Team):
         """
         runner, keys = workspace.runner, [key for batch in batch_refs for key in batch.keys]
         whole = any(batch.coarse for batch in batch_refs)
-        counts = {key: 1 if whole else workspace.chunks_of(key, len(keys)) for key in keys}
+        counts = {key: 1 if whole else workspace.workload.chunks_of(key, len(keys)) for key in keys}
         numbers = {key: range(end - counts[key], end) for key, end in zip(keys, accumulate(counts.values()))}
         placed = sorted(batch_refs, key=lambda batch: batch.worker or "")
         order = np.array([number for batch in placed for key in batch.keys for number in numbers[key]])
-        work = np.array([len(workspace.hours[key]) / counts[key] for key in keys for _ in numbers[key]])
+        work = np.array([len(workspace.workload.hours[key]) / counts[key] for key in keys for _ in numbers[key]])
         held, graph = share_out(runner.slots(), order, work), runner.graph()
         parts: list[list[Any]] = [[] for _ in held]
         for batch in placed:
@@ -60,7 +61,7 @@ class BlockTeam(Team):
                 if wanted := [(key, i) for key in batch.keys for i, n in enumerate(numbers[key]) if n in taken]:
                     part.append(graph.call(split, splitters, wanted, near=share.slot))
         nodes = [graph.call(shares.collect, part, near=share.slot) for part, share in zip(parts, held)]
-        years = workspace.system.year_of_stage[[key.stage for key in keys]]
+        years = workspace.system.tree.year_of_stage[[key.stage for key in keys]]
         return cls(
             runner, batch_refs, numbers, years, held, runner.submit(graph, nodes), 0 if fixed else points.shape[1]
         )

@@ -9,13 +9,13 @@ import numpy as np
 from gridhedge.pipeline.newton.chunks import BlockTeam
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.arrays import Flags, Floats
-from gridhedge.tasks.formulation.system import Key
-from gridhedge.tasks.master.cuts import Cuts
+from gridhedge.tasks.blocks.cuts import Cuts
 from gridhedge.tasks.newton import batches
 from gridhedge.tasks.newton.free_builds import cuts_without_rent
 from gridhedge.tasks.solver.limits import memory_of, seconds_of
 from gridhedge.tasks.solver.method import Method
 from gridhedge.tasks.solver.plan import PlanBarrier
+from gridhedge.tasks.system.stages import Key
 
 _LEAST_PROBABILITY = 1e-6
 # In typical right-hand sides, and in those times the highest cost.
@@ -24,7 +24,7 @@ _FIRST_REACH, _FIRST_PRODUCT = 1.0, 0.1
 
 def points_of(workspace: Workspace, capacity: Floats) -> Floats:
     """Capacities by year, then empty incoming levels."""
-    return np.hstack([capacity, np.zeros((len(capacity), len(workspace.system.carried)))])
+    return np.hstack([capacity, np.zeros((len(capacity), len(workspace.system.fleet.carried)))])
 
 
 class Newton(Method):
@@ -66,14 +66,14 @@ class Newton(Method):
 
     def needed(self) -> Floats:
         """How much of each year's capacities the dispatch uses at most."""
-        most = np.zeros((len(self.system.years), self.team.capacities))
+        most = np.zeros((len(self.system.tree.years), self.team.capacities))
         np.maximum.at(most, self.periods[self.team.block], self._by_chunk(batches.needed))
-        return most[:, : len(self.system.movable)]
+        return most[:, : len(self.system.capacities.movable)]
 
     def gradients(self) -> Floats:
         """The slope of the operating cost in each year's capacities, at the current multipliers."""
         by_block = np.add.reduceat(self._by_chunk(batches.slope), [block.start for block in self.team.of_block])
-        return self.by_period(by_block)[:, : len(self.system.movable)]
+        return self.by_period(by_block)[:, : len(self.system.capacities.movable)]
 
     def _by_chunk(self, function: Any) -> Floats:
         count = self.team.capacities

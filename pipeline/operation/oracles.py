@@ -7,14 +7,15 @@ from typing import Any, Protocol
 
 from gridhedge.pipeline.graphs import Graph
 from gridhedge.pipeline.newton import chunked_dispatch
+from gridhedge.pipeline.route.route import WITHOUT_STARTUPS
 from gridhedge.pipeline.workspace import Resumable, Workspace
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.formulation.operating_cost import Price
-from gridhedge.tasks.formulation.system import Key
+from gridhedge.tasks.blocks.operating_cost import Price
+from gridhedge.tasks.blocks.policy import Policy
+from gridhedge.tasks.blocks.solves import Request, Series, Solves, merge
 from gridhedge.tasks.master.response import Response, response_of_stages
-from gridhedge.tasks.operators.solves import Request, Series, Solves, merge
-from gridhedge.tasks.sddp.policy import Policy
 from gridhedge.tasks.sddp.water import WaterValue, values_when_empty
+from gridhedge.tasks.system.stages import Key
 
 
 @dataclass(frozen=True)
@@ -69,9 +70,6 @@ class Oracle(Protocol):
 
 _LEAST_PRECISION = 2e-5
 
-WITHOUT_STARTUPS = 1e-6
-"""A resolution that merges no steps, so that its relaxation only leaves out start-up costs."""
-
 
 @dataclass(frozen=True)
 class _Solved:
@@ -107,7 +105,7 @@ class SeparateStages(Resumable):
 
     def evaluate(self, graph: Graph, capacity: Any, iteration: int, tolerance: float) -> tuple[Any, Any]:
         self._tolerance = tolerance
-        detailed = self.coarse is None and not self.workspace.route.quick
+        detailed = self.coarse is None and not self.workspace.workload.tasks.quick
         solves = graph.call(merge, self._parts(graph, capacity, _Solved(tolerance, self._starts), detailed=detailed))
         return graph.call(response_of_stages, self.workspace.shared, solves), solves if detailed else None
 
@@ -115,15 +113,15 @@ class SeparateStages(Resumable):
         workspace = self.workspace
         precision = min(workspace.options.target / 5, _LEAST_PRECISION)
         request = Request(
-            workspace.operator, how.tolerance, True, ledger=detailed, series=detailed, precision=precision
+            workspace.route.operator, how.tolerance, True, ledger=detailed, series=detailed, precision=precision
         )
-        batches, (starts, self._offered) = workspace.batches(self.coarse), (self._offered, None)
-        if starts is None and self.coarse is None and workspace.solves_in_chunks:
+        batches, (starts, self._offered) = workspace.blocks.batches(self.coarse), (self._offered, None)
+        if starts is None and self.coarse is None and workspace.workload.solves_in_chunks:
             (known,) = workspace.runner.compute(graph, [capacity])
             starts = chunked_dispatch.from_cold(workspace, known, precision, how.tolerance)
         starts = starts or [{key: how.starts[key] for key in batch.keys if key in how.starts} for batch in batches]
         return [
-            graph.call(workspace.route.solve_apart, workspace.shared, batch.handle, capacity, request, own)
+            graph.call(workspace.workload.tasks.solve_apart, workspace.shared, batch.handle, capacity, request, own)
             for batch, own in zip(batches, starts)
         ]
 
@@ -143,7 +141,7 @@ class SeparateStages(Resumable):
 
     def operation(self, capacity: Floats, priced: Priced, *, polish: bool) -> Operated:
         workspace, how, price = self.workspace, priced.detail, priced.price
-        if polish and how.tolerance > 0 and (workspace.operator == "banded" or workspace.system.curved):
+        if polish and how.tolerance > 0 and (workspace.route.operator == "banded" or workspace.system.curved):
             how = _Solved(0.0, how.starts)
         if how.handle is None:
             response, solves = self.solve(capacity, how)

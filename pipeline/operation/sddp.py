@@ -15,14 +15,15 @@ from gridhedge.pipeline.events import NewCuts
 from gridhedge.pipeline.graphs import Graph
 from gridhedge.pipeline.operation.oracles import Operated, Priced, PricingRequest
 from gridhedge.pipeline.operation.simulation import Simulator, tree_effort
-from gridhedge.pipeline.workspace import AsGraph, Resumable, Workspace
+from gridhedge.pipeline.operation.stages_graph import AsGraph
+from gridhedge.pipeline.workspace import Resumable, Workspace
 from gridhedge.tasks.arrays import Floats, Ints
-from gridhedge.tasks.formulation.operating_cost import Price
-from gridhedge.tasks.formulation.system import count_text
-from gridhedge.tasks.master.cuts import Cuts
-from gridhedge.tasks.master.demand_inequalities import by_outcome
+from gridhedge.tasks.blocks.cuts import Cuts
+from gridhedge.tasks.blocks.demand_inequalities import by_outcome
+from gridhedge.tasks.blocks.operating_cost import Price
+from gridhedge.tasks.blocks.policy import CostToGo, Policy, costs_to_go, first_policy
+from gridhedge.tasks.blocks.solves import Request
 from gridhedge.tasks.master.response import Response
-from gridhedge.tasks.operators.solves import Request
 from gridhedge.tasks.sddp.lattice import price_lattice, spread
 from gridhedge.tasks.sddp.learning import PolicyUpdate, merge_passes
 from gridhedge.tasks.sddp.passes import (
@@ -34,9 +35,9 @@ from gridhedge.tasks.sddp.passes import (
     train_in_one_task,
     training_paths,
 )
-from gridhedge.tasks.sddp.policy import CostToGo, Policy, costs_to_go, first_policy
 from gridhedge.tasks.sddp.sampling import OutcomeCosts, Sample, with_rare_outcomes
 from gridhedge.tasks.sddp.water import water_values
+from gridhedge.tasks.system.tree import count_text
 
 # Efforts are in variables solved, as in Workspace.size.
 _PASS_TASKS = 2
@@ -57,11 +58,11 @@ class Sddp(Resumable):
 
     def __init__(self, workspace: Workspace, floors: Cuts, policy: Policy | None = None) -> None:
         self.workspace, system, options = workspace, workspace.system, workspace.options
-        few = system.probability.shape[1] <= _FEW_OUTCOMES
+        few = system.tree.probability.shape[1] <= _FEW_OUTCOMES
         self.policy = policy or first_policy(
             system, floors, multicut=options.cuts == "multi" or (few and not options.cuts)
         )
-        self.outcome_costs: list[deque[OutcomeCosts]] = [deque(maxlen=_OUTCOME_COSTS_KEPT) for _ in system.stages]
+        self.outcome_costs: list[deque[OutcomeCosts]] = [deque(maxlen=_OUTCOME_COSTS_KEPT) for _ in system.tree.stages]
         self.simulator = Simulator(workspace)
         self.samples = options.samples or self.simulator.default_samples
         self._width = self.simulator.first_width
@@ -70,15 +71,15 @@ class Sddp(Resumable):
 
     def evaluate(self, graph: Graph, capacity: Any, iteration: int, tolerance: float) -> tuple[Any, Any]:
         workspace, system = self.workspace, self.workspace.system
-        request = Request(workspace.operator, tolerance, stage_cuts=by_outcome(system))
+        request = Request(workspace.route.operator, tolerance, stage_cuts=by_outcome(system))
         policy = graph.call(tuple, self.policy)
-        if workspace.small_stages:
-            most = _MOST_TASK_EFFORT * (10 if workspace.operator == "dense" else 1)
+        if workspace.workload.small_stages:
+            most = _MOST_TASK_EFFORT * (10 if workspace.route.operator == "dense" else 1)
             # Early plans are far from the best, so at first they get few passes.
             passes = int(np.clip(_TASK_EFFORT // self.simulator.pass_effort, 1, 4))
             passes = max(passes, min((iteration - 20) // 4, most // self.simulator.pass_effort, 20))
             passes = 1 if workspace.clock.status else passes
-            handles = [batch.handle for batch in workspace.batches()]
+            handles = [batch.handle for batch in workspace.blocks.batches()]
             pass_results = [
                 graph.call(train_in_one_task, workspace.shared, handles, policy, capacity, paths, request)
                 for paths in np.split(self._paths(_PASS_TASKS * passes), _PASS_TASKS)
@@ -108,7 +109,7 @@ class Sddp(Resumable):
     def lower(self, capacity: Floats) -> float:
         """A proven bound on a plan's operating cost, from the first stage's cuts."""
         system = self.workspace.system
-        return CostToGo.of(system, self.policy[0].cuts, capacity).at(np.zeros(len(system.carried)))[0]
+        return CostToGo.of(system, self.policy[0].cuts, capacity).at(np.zeros(len(system.fleet.carried)))[0]
 
     def price(self, capacity: Floats, pricing: PricingRequest) -> Priced | None:
         """Pricing may take about a fifth of the effort of training, and only once the search has settled."""
@@ -129,7 +130,7 @@ class Sddp(Resumable):
     @property
     def _wanted(self) -> str | None:
         """A mean of sampled paths does not estimate a nested risk measure."""
-        return "proven" if self.workspace.system.measure.weight else self.workspace.options.upper_bound
+        return "proven" if self.workspace.system.tree.measure.weight else self.workspace.options.upper_bound
 
     def _hurried(self, capacity: Floats) -> Price:
         """Ever wider lattices, or ever more paths, for as long as the next should end in time."""
@@ -145,7 +146,7 @@ class Sddp(Resumable):
                 size *= 2
 
         if wanted == "proven" or (not wanted and simulator.provable):
-            widths = doubling(1, self._width or max(self.workspace.system.nodes_before()))
+            widths = doubling(1, self._width or max(self.workspace.system.tree.nodes_before()))
             return min((simulator.lattice(self.policy, capacity, own)[0] for own in widths), key=lambda own: own.cost)
         return self._draw(capacity, self.samples, doubling(_FEWEST_PATHS, self.samples))
 
@@ -205,8 +206,8 @@ class Nested(Sddp):
         workspace, system = self.workspace, self.workspace.system
         policy = graph.call(tuple, self.policy)
         ahead = graph.call(costs_to_go, workspace.shared, policy, capacity)
-        stages = AsGraph(workspace, graph, capacity, system.nodes_before())
-        request = Request(workspace.operator, stage_cuts=by_outcome(system))
+        stages = AsGraph(workspace, graph, capacity, system.tree.nodes_before())
+        request = Request(workspace.route.operator, stage_cuts=by_outcome(system))
         states, solves, layers = spread(stages, ahead, None, replace(request, ledger=True, future_cuts=True))
         backward_steps = backward(stages, ahead, states, request, solves[-1])
         response = graph.call(
@@ -244,7 +245,8 @@ def require_walkable(workspace: Workspace) -> None:
     system = workspace.system
     if system.multistage and tree_effort(workspace) > _MOST_NESTED:
         raise InputError(
-            f"The scenario tree is too large for nested Benders: {count_text(system.paths)} paths and "
-            f"{count_text(sum(system.nodes_by_stage()))} nodes, each of about {workspace.size(system.keys[0]):,} "
-            "variables, in every iteration. Use --multistage sddp, or fewer years or scenarios."
+            f"The scenario tree is too large for nested Benders: {count_text(system.tree.paths)} paths and "
+            f"{count_text(sum(system.tree.nodes_by_stage()))} nodes, each of about "
+            f"{workspace.workload.size(system.tree.keys[0]):,} variables, in every iteration. "
+            "Use --multistage sddp, or fewer years or scenarios."
         )

@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 
 from gridhedge.pipeline.graphs import Graph
-from gridhedge.pipeline.workspace import AsGraph, Resumable, Workspace
+from gridhedge.pipeline.operation.stages_graph import AsGraph
+from gridhedge.pipeline.workspace import Resumable, Workspace
 from gridhedge.tasks.arrays import Floats, Ints
-from gridhedge.tasks.formulation.operating_cost import Price
-from gridhedge.tasks.formulation.system import Key
+from gridhedge.tasks.blocks.operating_cost import Price
+from gridhedge.tasks.blocks.policy import Policy, costs_to_go
+from gridhedge.tasks.blocks.solves import Request, Series, Solves
 from gridhedge.tasks.highs import SolveError
-from gridhedge.tasks.operators.solves import Request, Series, Solves
 from gridhedge.tasks.sddp.lattice import Layer, price_lattice, spread
 from gridhedge.tasks.sddp.passes import follow, show
-from gridhedge.tasks.sddp.policy import Policy, costs_to_go
 from gridhedge.tasks.sddp.sampling import OutcomeCosts, Sample
+from gridhedge.tasks.system.stages import Key
 
 # Efforts are in variables solved, as in Workspace.size.
 _ENUMERATION = 2e7
@@ -26,8 +27,8 @@ _LATTICE = 8e7
 
 def tree_effort(workspace: Workspace) -> int:
     system = workspace.system
-    before = system.nodes_before()
-    return sum(before[key.stage] * workspace.size(key) for key in system.keys)
+    before = system.tree.nodes_before()
+    return sum(before[key.stage] * workspace.workload.size(key) for key in system.tree.keys)
 
 
 class Simulator(Resumable):
@@ -35,15 +36,17 @@ class Simulator(Resumable):
 
     def __init__(self, workspace: Workspace) -> None:
         self.workspace, system = workspace, workspace.system
-        self.pass_effort = sum(map(workspace.size, system.keys))
-        self.solve_effort = self.pass_effort // len(system.keys)
+        self.pass_effort = sum(map(workspace.workload.size, system.tree.keys))
+        self.solve_effort = self.pass_effort // len(system.tree.keys)
         self.effort = 0
-        self.default_samples = int(np.clip(_LATTICE / (self.solve_effort * len(system.stages)), 40, 2000))
+        self.default_samples = int(np.clip(_LATTICE / (self.solve_effort * len(system.tree.stages)), 40, 2000))
         self.most_width = int(np.clip(_LATTICE / self.pass_effort, 4, 256))
         self.first_width = None if tree_effort(workspace) <= _ENUMERATION else max(self.most_width // 8, 2)
         # A lattice needs a few points along each storage, unless stages are so long that levels matter little.
         self.provable = (
-            self.first_width is None or not workspace.small_stages or self.most_width >= 3 ** len(system.carried)
+            self.first_width is None
+            or not workspace.workload.small_stages
+            or self.most_width >= 3 ** len(system.fleet.carried)
         )
 
     def _begin(self, policy: Policy, capacity: Floats, states: Any) -> tuple[Graph, AsGraph, Any]:
@@ -53,9 +56,9 @@ class Simulator(Resumable):
 
     def lattice(self, policy: Policy, capacity: Floats, width: int | None) -> tuple[Price, list[Solves], list[Layer]]:
         workspace = self.workspace
-        states = [min(nodes, width or nodes) for nodes in workspace.system.nodes_before()]
+        states = [min(nodes, width or nodes) for nodes in workspace.system.tree.nodes_before()]
         graph, stages, ahead = self._begin(policy, capacity, states)
-        _, solves, layers = spread(stages, ahead, width, Request(workspace.operator, ledger=True))
+        _, solves, layers = spread(stages, ahead, width, Request(workspace.route.operator, ledger=True))
         price = graph.call(price_lattice, workspace.shared, solves, layers)
         price, *rest = workspace.runner.compute(graph, [price, *solves, *layers])
         self._require_feasible(rest[: len(solves)])
@@ -67,7 +70,7 @@ class Simulator(Resumable):
     ) -> Sample:
         workspace = self.workspace
         graph, stages, ahead = self._begin(policy, capacity, len(paths))
-        solves = follow(stages, ahead, paths, Request(workspace.operator, ledger=True))
+        solves = follow(stages, ahead, paths, Request(workspace.route.operator, ledger=True))
         self.effort += paths.size * self.solve_effort
         found = workspace.runner.compute(graph, solves)
         self._require_feasible(found)
@@ -76,7 +79,7 @@ class Simulator(Resumable):
     def _require_feasible(self, solves: Sequence[Solves]) -> None:
         """A dispatch that breaks a limit is no upper bound, whatever penalty it has paid."""
         for broken in (own.violated for own in solves if len(own.violated)):
-            block = self.workspace.system.describe(Key(broken.stage[0], broken.outcome[0]))
+            block = self.workspace.system.tree.describe(Key(broken.stage[0], broken.outcome[0]))
             raise SolveError(
                 f"In {block}, no dispatch keeps the limits from the storage levels that it inherits. "
                 "A policy cannot save water for a hard limit, so price that limit, or use --method monolith."
@@ -86,5 +89,5 @@ class Simulator(Resumable):
         """Each block once, starting from the levels that its predecessor left."""
         workspace = self.workspace
         graph, stages, ahead = self._begin(policy, capacity, 1)
-        solves = workspace.runner.compute(graph, show(stages, workspace.system, ahead, workspace.operator))
+        solves = workspace.runner.compute(graph, show(stages, workspace.system, ahead, workspace.route.operator))
         return {key: series for own in solves for key, series in own.series.items()}

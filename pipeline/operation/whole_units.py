@@ -13,29 +13,23 @@ from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.newton import chunked_dispatch
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.formulation.monolith import size
-from gridhedge.tasks.formulation.pieces.commitment import whole_sizes
-from gridhedge.tasks.formulation.system import Key, System
+from gridhedge.tasks.blocks.block import Block
+from gridhedge.tasks.blocks.solves import Solves, merge
 from gridhedge.tasks.master.response import Response, response_of_stages
 from gridhedge.tasks.operators import windows
-from gridhedge.tasks.operators.block import Block
-from gridhedge.tasks.operators.solves import Solves, merge
 from gridhedge.tasks.operators.solving import OPERATORS, operate
-from gridhedge.tasks.operators.stage import as_solved
+from gridhedge.tasks.pieces.commitment import whole_sizes
+from gridhedge.tasks.subproblems.stage import as_solved
+from gridhedge.tasks.system.stages import Key
+from gridhedge.tasks.system.system import System
 
-# Up to this many variables, one MILP takes the plan and all of its operation.
-_SMALL = 50_000
 _NOTED_SHARE = 0.01
 RELAXED_SHARE = 0.25
 """Of the gap asked for, what the relaxation may use. The rest is for the whole units."""
 
 
-def is_small(system: System) -> bool:
-    return size(system)[1] <= _SMALL
-
-
-def require_windows(system: System, *, planning: bool = True) -> None:
-    if system.whole_operation and system.curved and not (planning and is_small(system)):
+def require_windows(system: System) -> None:
+    if system.whole_operation and system.curved:
         raise InputError(
             "Whole-number choices in operation go with demand curves only in the extensive form. "
             "Use linear commitment, fixed demands, or run with --method monolith."
@@ -47,17 +41,17 @@ def operate_whole(workspace: Workspace, capacity: Floats) -> tuple[Response, Sol
     system, runner, gap = workspace.system, workspace.runner, workspace.options.target / 2
     workspace.emit(Notice("Dispatching the plan in whole units."))
     _note_partial_units(workspace, capacity)
-    batches, graph, parts = workspace.batches(), runner.graph(), []
+    batches, graph, parts = workspace.blocks.batches(), runner.graph(), []
     starts = None
-    if workspace.solves_in_chunks:
+    if workspace.workload.solves_in_chunks:
         starts = chunked_dispatch.from_cold(workspace, capacity, gap / 20, 0.0)
     for batch, start in zip(batches, starts or [{}] * len(batches)):
         for key in batch.keys:
-            point = np.append(capacity[system.stages[key.stage].year], np.zeros(len(system.carried)))
+            point = np.append(capacity[system.tree.stages[key.stage].year], np.zeros(len(system.fleet.carried)))
             given = graph.call(getitem, batch.handle, key), point
-            draft = graph.call(_relaxed, *given, workspace.operator, start, key, near=batch.worker)
+            draft = graph.call(_relaxed, *given, workspace.route.operator, start, key, near=batch.worker)
             for task in (windows.solve_seam, windows.solve_stretch):
-                numbers = range(windows.stretch_count(len(workspace.hours[key])))
+                numbers = range(windows.stretch_count(len(workspace.workload.hours[key])))
                 draft = graph.call(
                     windows.Draft.joined, draft, [graph.call(task, *given, draft, n, gap) for n in numbers]
                 )
@@ -66,8 +60,8 @@ def operate_whole(workspace: Workspace, capacity: Floats) -> tuple[Response, Sol
     solves = merge(runner.compute(graph, parts))
     cuts = solves.stage_cuts
     assert cuts is not None
-    relaxed = cuts.constant + (cuts.capacity * capacity[system.year_of_stage[cuts.stage]]).sum(axis=1)
-    return response_of_stages(system, solves), solves, system.nest.weigh(relaxed)[0]
+    relaxed = cuts.constant + (cuts.capacity * capacity[system.tree.year_of_stage[cuts.stage]]).sum(axis=1)
+    return response_of_stages(system, solves), solves, system.tree.nest.weigh(relaxed)[0]
 
 
 def _note_partial_units(workspace: Workspace, capacity: Floats) -> None:

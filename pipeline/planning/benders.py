@@ -11,7 +11,7 @@ import numpy as np
 from gridhedge.cases.problems import InputError
 from gridhedge.pipeline.clock import Stopped, Unpriced
 from gridhedge.pipeline.events import Notice
-from gridhedge.pipeline.operation.oracles import WITHOUT_STARTUPS, Operated, Oracle, SeparateStages
+from gridhedge.pipeline.operation.oracles import Operated, Oracle, SeparateStages
 from gridhedge.pipeline.operation.sddp import MULTISTAGE, require_walkable
 from gridhedge.pipeline.operation.whole_units import require_windows
 from gridhedge.pipeline.planning.endings import closing_figures, round_crumbs
@@ -20,52 +20,30 @@ from gridhedge.pipeline.planning.newton_start import JointMultipliers, NewtonSta
 from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.pipeline.planning.phases import PhaseLoop, SearchPhase
 from gridhedge.pipeline.planning.search import Incumbent, Search
-from gridhedge.pipeline.planning.sharpening import needs_sharpening, sharpen
-from gridhedge.pipeline.planning.starts import choose_start, fits_extensive, start_extensive, start_reduced, start_warm
+from gridhedge.pipeline.planning.sharpening import sharpen
+from gridhedge.pipeline.planning.starts import start_extensive, start_reduced, start_warm
+from gridhedge.pipeline.route.route import Route
 from gridhedge.pipeline.workspace import Resumable, Workspace
 from gridhedge.tasks import halting
-from gridhedge.tasks.formulation.blocks import require_decomposable
-from gridhedge.tasks.formulation.inputs import step_starts
+from gridhedge.tasks.formulation.compiling import require_decomposable
 from gridhedge.tasks.highs import SolveError
-from gridhedge.tasks.master.demand_inequalities import by_outcome
 from gridhedge.tasks.master.plans import Trial
-from gridhedge.tasks.master.steps import View
+from gridhedge.tasks.master_steps import View
 from gridhedge.tasks.stabilisers.choice import Choice, make_stabiliser
-from gridhedge.tasks.stabilisers.level import Interior
-from gridhedge.tasks.stabilisers.plain import Plain
 
-# Hours a step, and the gap on that model at which to move on.
-_LADDER = {24.0: 0.01, 4.0: 0.003, WITHOUT_STARTUPS: 0.0001}
-_LEAST_STEPS = 50
 _LAST_TRIES = 20
-_LARGE_MASTER = 500
-
-
-def coarse_steps(workspace: Workspace) -> list[float]:
-    """The resolutions that save most of the work and still leave a stage its shape."""
-    if not (workspace.options.ladder and len(workspace.system.movable) and workspace.system.averageable):
-        return []
-    if workspace.route.quick:
-        return [WITHOUT_STARTUPS] if len(workspace.system.units) else []
-    hours = max(workspace.hours.values(), key=len)
-    return [length for length in _LADDER if _LEAST_STEPS <= len(step_starts(hours, length)) <= len(hours) / 3]
-
-
-def choose_stabiliser(workspace: Workspace) -> str:
-    """An interior point saves iterations, but for a large master it costs more than quick operation does."""
-    system, options = workspace.system, workspace.options
-    light = workspace.route.quick and len(system.years) * len(system.movable) > _LARGE_MASTER
-    return options.stabiliser or ("in-out" if light and not options.stabiliser_parameters else "interior")
 
 
 def check_request(workspace: Workspace) -> None:
     """Refuse options that cannot be met, before anything is computed."""
     options = workspace.options
-    make_stabiliser(choose_stabiliser(workspace), options.stabiliser_parameters)
-    choose_start(workspace)
+    make_stabiliser(workspace.route.stabiliser, options.stabiliser_parameters)
+    if options.start == "extensive" and (workspace.system.multistage or workspace.system.curved):
+        raise InputError("The extensive start takes neither carried storage nor demand curves. Leave out --start.")
     require_decomposable(workspace.system)
-    require_windows(workspace.system)
-    if options.upper_bound == "statistical" and workspace.system.measure.weight:
+    if workspace.route.method == "benders":
+        require_windows(workspace.system)
+    if options.upper_bound == "statistical" and workspace.system.tree.measure.weight:
         raise InputError(
             "A mean of sampled paths does not bound a cost that is weighted by risk. Leave out --upper-bound."
         )
@@ -81,7 +59,7 @@ def _new_search(workspace: Workspace, coarse: float | None, *, inequalities: boo
     def watch() -> None:
         before()
         try:
-            (short if workspace.large or workspace.clock.status == "interrupted" else long)()
+            (short if workspace.workload.large or workspace.clock.status == "interrupted" else long)()
         except Stopped as stop:
             if stop.status == "interrupted":
                 raise
@@ -94,28 +72,19 @@ def _new_search(workspace: Workspace, coarse: float | None, *, inequalities: boo
 
     with runner.watching(watch):
         # linopy cannot be interrupted, so what it builds in this process is left behind if need be.
-        halting.unless(watch_all, lambda: (workspace.batches(coarse), workspace.space))
+        halting.unless(watch_all, lambda: (workspace.blocks.batches(coarse), workspace.space))
         return Search(workspace, coarse, inequalities=inequalities)
 
 
 class Benders(Resumable):
     def __init__(self, workspace: Workspace) -> None:
         self.workspace, self.options, self.system = workspace, workspace.options, workspace.system
-        self.stabiliser = make_stabiliser(choose_stabiliser(workspace), self.options.stabiliser_parameters)
-        self.start = choose_start(workspace)
-        self.coarse = coarse_steps(workspace)
-        # Stages apart are the problem itself, or with carried storage a quick approximation of it.
-        nested = self.options.multistage == "nested"
-        self.with_apart = not self.system.multistage or (
-            by_outcome(self.system)
-            and len(self.system.movable) > 0
-            and not nested
-            and not self.system.keeps_energy.any()
-        )
+        route = workspace.route
+        self.stabiliser = make_stabiliser(route.stabiliser, self.options.stabiliser_parameters)
         self.apart, self.inherited = SeparateStages(workspace), workspace.inheritance.policy
         self.oracle: Oracle = self.apart
-        joint = self.start in ("newton", "extensive")
-        first = self.coarse[0] if self.coarse and not joint and self.with_apart else None
+        joint = route.start in ("newton", "extensive")
+        first = route.coarsest if route.stages_apart and not joint else None
         # The cuts of a joint start leave nothing for the inequalities to add.
         inherited = workspace.inheritance.cuts is not None
         inequalities = self.options.valid_inequalities and not joint and not inherited
@@ -124,10 +93,14 @@ class Benders(Resumable):
         self.newton = NewtonStart(self.search)
         self.extensive: JointMultipliers | None = None
         self.integer = bool(self.search.space.program.integer.any())
-        if not self.with_apart:
+        if not self.route.stages_apart:
             self.oracle = self._multistage()
         self.phases: list[PhaseLoop] | None = None
         """Those still to run, once the start has been made."""
+
+    @property
+    def route(self) -> Route:
+        return self.workspace.route
 
     def _multistage(self) -> Oracle:
         kind = MULTISTAGE[self.options.multistage]
@@ -138,21 +111,21 @@ class Benders(Resumable):
         return self._multistage() if self.system.multistage and self.oracle is self.apart else self.oracle
 
     def resume(self, gap: float) -> None:
-        """A ladder that was made for another gap is made anew. The cuts and the best plan stay."""
+        """Phases that were chosen for another gap are chosen anew. The cuts and the best plan stay."""
         if gap != self.options.target:
-            again = self.start == "newton" and self.oracle is self.apart and not self.search.converged
-            self.phases = None if again or self.phases is None else self._ladder(close=True)
+            again = self.route.start == "newton" and self.oracle is self.apart and not self.search.converged
+            self.phases = None if again or self.phases is None else self._phases_to_run(close=True)
 
     def run_phases(self) -> None:
         search = self.search
         if self.phases is None:
             search.bound(View(apart=False, integer=False))
-            self.phases = self._ladder(close=self._start())
+            self.phases = self._phases_to_run(close=self._start())
         while self.phases and not search.converged:
             self.phases[0].run()
             oracle = self.phases.pop(0).oracle
             if isinstance(oracle, SeparateStages) and oracle.coarse:
-                self.workspace.release(oracle.coarse)
+                self.workspace.blocks.release(oracle.coarse)
             if not self.phases and self.system.multistage and self.oracle is self.apart and not search.converged:
                 self.oracle = self._multistage()
                 self.phases = self._phases(self.oracle, None)
@@ -167,7 +140,7 @@ class Benders(Resumable):
             self.run_phases()
             if search.converged and not self.newton.found:
                 round_crumbs(search)
-            if search.converged and needs_sharpening(self.workspace):
+            if search.converged and self.route.pricing.sharpened:
                 sharpen(self.newton, self.oracle)
         except Stopped as stop:
             status = stop.status
@@ -183,7 +156,7 @@ class Benders(Resumable):
 
     def _watch(self, late: Callable[[], None]) -> None:
         """Unless there is a plan to fall back on, a short iteration in flight gets the grace of the time limit."""
-        if self.search.incumbent or self.workspace.clock.interrupted or self.workspace.large:
+        if self.search.incumbent or self.workspace.clock.interrupted or self.workspace.workload.large:
             self.workspace.clock.check()
         late()
 
@@ -215,27 +188,27 @@ class Benders(Resumable):
     def _start(self) -> bool:
         """Whether it came so close that coarse steps have nothing to add."""
         search, oracle = self.search, self._start_oracle
-        warm = start_warm(search, oracle if self.with_apart else None)
-        if self.start == "newton" and not search.converged:
+        warm = start_warm(search, oracle if self.route.stages_apart else None)
+        if self.route.start == "newton" and not search.converged:
             close = self.newton.run(oracle)
-            if close or not fits_extensive(self.workspace):
+            if close or not self.route.falls_back_to_extensive:
                 return close
-        if self.start in ("newton", "extensive") and not search.converged:
+        if self.route.start in ("newton", "extensive") and not search.converged:
             found = start_extensive(search, oracle)
             self.extensive = found if search.converged else None
             return found is not None
-        if self.start == "reduced" and search.centre is None:
-            start_reduced(search, self.coarse[0] if self.coarse else None)
+        if self.route.start == "reduced" and search.centre is None:
+            start_reduced(search)
         return warm
 
-    def _ladder(self, *, close: bool) -> list[PhaseLoop]:
+    def _phases_to_run(self, *, close: bool) -> list[PhaseLoop]:
         """Where storage is carried, SDDP follows if these phases leave a gap."""
         target = self.options.target
         if self.oracle is not self.apart:
             return self._phases(self.oracle, None)
         coarse = [
-            SearchPhase(SeparateStages(self.workspace, own), self.stabiliser, False, max(_LADDER[own], target))
-            for own in self.coarse * (not close)
+            SearchPhase(SeparateStages(self.workspace, hours), self.stabiliser, False, max(gap, target))
+            for hours, gap in (() if close else self.route.coarse_phases)
         ]
         return [PhaseLoop(self.search, phase) for phase in coarse] + self._phases(
             self.apart, target if self.system.multistage else None
@@ -245,7 +218,7 @@ class Benders(Resumable):
         """Integers last: the chosen stabiliser steers the relaxation, and the plain MILP follows."""
         if not self.integer:
             return [PhaseLoop(self.search, SearchPhase(oracle, self.stabiliser, False, gap))]
-        rest = Plain() if choose_stabiliser(self.workspace) == "in-out" and self.workspace.route.quick else Interior()
+        rest = make_stabiliser(self.route.integer_stabiliser, {})
         phases = (
             SearchPhase(oracle, self.stabiliser, False, self.options.target / 2),
             SearchPhase(oracle, rest, True, gap),
@@ -287,9 +260,9 @@ class Benders(Resumable):
         assert incumbent is not None
         operated = self._operated(incumbent, polish=status == "converged" and failure is None)
         chosen = {
-            "operator": self.workspace.operator,
-            "start": self.start,
-            "stabiliser": choose_stabiliser(self.workspace),
+            "operator": self.route.operator,
+            "start": self.route.start,
+            "stabiliser": self.route.stabiliser,
         }
         plan = search.space.plan(incumbent.trial)
         found = Outcome(status, plan, operated, search.lower, search.iteration, chosen, failure)

@@ -13,12 +13,12 @@ from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.planning.search import Incumbent, Search
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.formulation.inputs import stage_inputs
-from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.highs import SolveError
 from gridhedge.tasks.master.bounds import FIRST_REACH, crossed, relative_gap
 from gridhedge.tasks.master.crumbs import without_crumbs
-from gridhedge.tasks.master.steps import View
+from gridhedge.tasks.master_steps import View
 from gridhedge.tasks.stabilisers.choice import Choice
+from gridhedge.tasks.system.system import System
 
 _ROUNDINGS = 2
 # Below this gap, or beyond this ratio of the value of lost load to the other prices, the solvers' tolerances show.
@@ -79,7 +79,7 @@ def numerical_causes(system: System, lower: float, upper: float) -> Iterator[str
             f"Rounding errors put the plan's cost {relative_gap(upper, lower):.1e} of itself below the lower bound, so "
             "neither is surer than that. Look for costs or capacities that are far larger or smaller than the rest."
         )
-    inputs = next(stage_inputs(system, system.keys[:1]))
+    inputs = next(stage_inputs(system, system.tree.keys[:1]))
     running, lost = abs(inputs.marginal_cost).max(initial=0), inputs.value.max(initial=0)
     if running and lost > _WIDE_RATIO * running:
         yield (
@@ -107,7 +107,7 @@ def _causes(search: Search, best: Incumbent) -> Iterator[str]:
     elif workspace.system.multistage and workspace.options.upper_bound == "statistical":
         yield "No sample of the policy for carried storage showed it to be cheaper than the best proven cost."
         yield "Raise --samples, or use --upper-bound proven."
-    elif workspace.system.multistage and workspace.system.measure.weight:
+    elif workspace.system.multistage and workspace.system.tree.measure.weight:
         yield "The proven price of the policy for carried storage is too cautious, and risk cannot be sampled."
         yield "On a small tree try --multistage nested or --method monolith."
     elif workspace.system.multistage:
@@ -117,6 +117,6 @@ def _causes(search: Search, best: Incumbent) -> Iterator[str]:
         yield f"The master did not settle its {count:,} choices of whole units. Try --method monolith, or clear"
         yield "unit_size for plants that are small beside the load, and let them retire in any share."
     else:
-        other = "banded" if workspace.operator == "highs" else "highs"
+        other = "banded" if workspace.route.operator == "highs" else "highs"
         yield "New cuts no longer changed the master."
         yield f"Try --operator {other}, another --stabiliser, or --method monolith."

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from gridhedge.pipeline.workspace import SMALL_MODEL, Workspace
+from gridhedge.pipeline.route.workload import SMALL_MODEL
+from gridhedge.pipeline.workspace import Workspace
 
 # In seconds, and as a share of the time limit.
 _SHORT, _SHARE = 5.0, 0.025
@@ -15,7 +16,7 @@ _LONG = 30.0
 def grace(workspace: Workspace, *, patient: bool = False) -> Callable[[], None]:
     """A watch that raises ``Stopped`` some seconds after it has first seen the clock stopped."""
     clock, noticed = workspace.clock, dict[str, float]()
-    least = _LONG if patient or workspace.effort <= SMALL_MODEL else _SHORT
+    least = _LONG if patient or workspace.workload.effort <= SMALL_MODEL else _SHORT
 
     def watch() -> None:
         if (status := clock.status) is None:

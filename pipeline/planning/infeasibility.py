@@ -7,11 +7,12 @@ from contextlib import contextmanager
 
 from gridhedge.pipeline.clock import Stopped
 from gridhedge.pipeline.workspace import Workspace
+from gridhedge.tasks.blocks.cuts import Cuts
+from gridhedge.tasks.formulation.limits import has_hard_rules
 from gridhedge.tasks.highs import SolveError
 from gridhedge.tasks.master.conflicts import InfeasibleError
-from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.master.shortfalls import Missed, closest_plan, least_missed
-from gridhedge.tasks.operators.registry import LINEAR
+from gridhedge.tasks.subproblems.registry import LINEAR
 
 _MOST_PLANS = 30
 _SHOWN = 6
@@ -33,10 +34,7 @@ def shortfalls_named(workspace: Workspace) -> Iterator[None]:
 def _shortfalls(workspace: Workspace) -> str | None:
     """None unless it is proven that every plan misses something in operation."""
     system, runner = workspace.system, workspace.runner
-    if (
-        not (system.case.settings.strict or system.operating_limits or system.operating_additions)
-        or workspace.clock.status
-    ):
+    if not has_hard_rules(system) or workspace.clock.status:
         return None
     try:
         with runner.watching(workspace.clock.check):
@@ -54,9 +52,9 @@ def _shortfalls(workspace: Workspace) -> str | None:
 def _closest(workspace: Workspace) -> Missed | None:
     """Cutting planes on the sum of what is missed, in place of the cost."""
     system, space, runner = workspace.system, workspace.space, workspace.runner
-    linear = workspace.route is LINEAR
-    batches = workspace.batches() if linear else workspace.compile(system.keys, None, LINEAR)
-    how = workspace.operator if linear else "highs", 50 * space.scales.power
+    linear = workspace.workload.tasks is LINEAR
+    batches = workspace.blocks.linear()
+    how = workspace.route.operator if linear else "highs", 50 * space.scales.power
     cuts, best, least = Cuts.of(system, [], []), None, 0.0
     for _ in range(_MOST_PLANS):
         if (found := closest_plan(system, space, cuts)) is None:
@@ -70,4 +68,4 @@ def _closest(workspace: Workspace) -> Missed | None:
         if not missed.shortfalls:
             return None
         cuts, best = Cuts.join([cuts, missed.cuts]), min(best or missed, missed, key=lambda own: own.excess)
-    return best if best and least > 0.1 * best.allowance / len(system.keys) else None
+    return best if best and least > 0.1 * best.allowance / len(system.tree.keys) else None

@@ -17,17 +17,17 @@ from gridhedge.pipeline.operation.oracles import Operated
 from gridhedge.pipeline.planning.benders import Benders
 from gridhedge.pipeline.planning.endings import ending_figures, numerical_causes
 from gridhedge.pipeline.planning.outcome import Outcome
+from gridhedge.pipeline.route.footprint import BYTES_A_VARIABLE
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks import halting
 from gridhedge.tasks.formulation.monolith import Monolith, size
 from gridhedge.tasks.formulation.scales import Scales
-from gridhedge.tasks.formulation.system import System, count_text
 from gridhedge.tasks.highs import LEAST_ENTRY, SolveError
 from gridhedge.tasks.master.bounds import crossed, relative_gap
 from gridhedge.tasks.master.conflicts import InfeasibleError
+from gridhedge.tasks.system.system import System
+from gridhedge.tasks.system.tree import count_text
 
-# An allowance for linopy's padded terms, the matrix and HiGHS's copies of it together.
-BYTES_A_VARIABLE = 2500
 # A row that is off by more than this, in the solver's units, is off by more than its tolerance.
 _MATTERS = 1e-6
 _LAST_SECONDS = 5.0
@@ -35,7 +35,7 @@ _QUICKLY_COMPILED = 1_000_000
 
 
 def require_fit(system: System) -> None:
-    if system.curved and system.measure.weight:
+    if system.curved and system.tree.measure.weight:
         raise InputError("The extensive form cannot weigh demand curves by risk. Use --method benders.")
     nodes, variables = size(system)
     available = psutil.virtual_memory().available
@@ -81,7 +81,7 @@ def solve_monolith(workspace: Workspace) -> Outcome:
     duals = np.zeros(rows) if solved.row_dual is None else solved.row_dual
     plan, price, series = monolith.read(solved.x, duals)
 
-    upper, zero = system.plan_cost(plan) + price.cost, Scales.of(system).zero
+    upper, zero = system.capacities.plan_cost(plan) + price.cost, Scales.of(system).zero
     gap = relative_gap(solved.bound, upper, zero)
     emit(Progress(1, "monolith", solved.bound, upper, gap, "proven", upper, clock.seconds))
     met = gap <= options.target and not crossed(solved.bound, upper, options.target, zero)
@@ -115,7 +115,7 @@ def _without_plan(workspace: Workspace, lower: float) -> Outcome:
         if late():
             raise _Late
 
-    if workspace.effort <= _QUICKLY_COMPILED and not workspace.system.whole_operation:
+    if workspace.workload.effort <= _QUICKLY_COMPILED and not workspace.system.whole_operation:
         workspace.emit(Notice("The extensive form has no plan yet, so a first one is priced by Benders."))
         with suppress(_Late, Stopped, SolveError), halting.watched(watch):
             watch()

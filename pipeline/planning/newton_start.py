@@ -9,26 +9,27 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridhedge.pipeline.clock import Stopped
+from gridhedge.pipeline.compiled_blocks import BatchRef
 from gridhedge.pipeline.events import Notice, Progress
 from gridhedge.pipeline.newton import chunked_dispatch
 from gridhedge.pipeline.newton.chunks import BlockTeam
 from gridhedge.pipeline.newton.steps import Newton, points_of
 from gridhedge.pipeline.operation.oracles import Oracle, SeparateStages
 from gridhedge.pipeline.planning.search import Incumbent, Search
-from gridhedge.pipeline.workspace import BatchRef, Resumable, Workspace
+from gridhedge.pipeline.workspace import Resumable, Workspace
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.formulation.system import Key
 from gridhedge.tasks.master.plans import PlanSpace, Trial
 from gridhedge.tasks.master.response import master_cuts
 from gridhedge.tasks.master.rounding import Curvature
 from gridhedge.tasks.master.spare import free_builds, without_spare
-from gridhedge.tasks.master.steps import View
+from gridhedge.tasks.master_steps import View
 from gridhedge.tasks.newton.free_builds import free_capacities
 from gridhedge.tasks.newton.plan import CasePlan
 from gridhedge.tasks.newton.risk import AversePlan
 from gridhedge.tasks.solver.method import Point, State
 from gridhedge.tasks.solver.team import Spread
 from gridhedge.tasks.stabilisers.choice import Choice
+from gridhedge.tasks.system.stages import Key
 
 _CUTS_FROM = 0.01
 # A proof of a large case is dear, so it waits until the residuals are below this share of the gap.
@@ -44,8 +45,7 @@ _VERY_LONG_STEP = 5.0
 _INTERIM = 0.003
 PRICE_GAP = 1e-4
 """At this gap the multipliers are within a few percent of the exact prices."""
-# In variables, and in steps.
-_MOST_REFINED, _SETTLING_STEPS = 5_000_000, 12
+_SETTLING_STEPS = 12
 # Each step takes nine tenths off the crumbs.
 _PINNED_STEPS = 2
 _CHECKPOINT_SECONDS = 60.0
@@ -63,23 +63,19 @@ class JointMultipliers(NamedTuple):
     exact: bool = False
 
 
-def refines_prices(workspace: Workspace) -> bool:
-    """Whether to go on after the gap has closed. The price of a share or a margin settles later than the cost."""
-    paying = any(rule.operating and side == "min" for rule in workspace.system.case.rules for side, _ in rule.bounds())
-    return paying and workspace.options.prices is None and workspace.effort <= _MOST_REFINED
-
-
 def joint_method(
     workspace: Workspace, space: PlanSpace, batch_refs: list[BatchRef], probability: Floats, state: State | None = None
 ) -> Newton:
     system, keys = workspace.system, [key for batch in batch_refs for key in batch.keys]
-    averse = system.measure.weight and len(keys) == len(system.keys) > len(system.stages) * (not system.branched)
-    leaf = {key: number for number, key in enumerate(system.keys)}
+    averse = system.tree.measure.weight and len(keys) == len(system.tree.keys) > len(system.tree.stages) * (
+        not system.tree.branched
+    )
+    leaf = {key: number for number, key in enumerate(system.tree.keys)}
     leaves = np.array([leaf[key] for key in keys])
-    levels = len(system.carried)
-    plan = AversePlan(space, levels, system.nest, leaves) if averse else CasePlan(space, levels)
+    levels = len(system.fleet.carried)
+    plan = AversePlan(space, levels, system.tree.nest, leaves) if averse else CasePlan(space, levels)
     # Whatever could be built keeps its columns.
-    first = points_of(workspace, plan.capacity(plan.x) + 0.01 * space.capacity_unit * (system.ceiling > 0))
+    first = points_of(workspace, plan.capacity(plan.x) + 0.01 * space.capacity_unit * (system.capacities.ceiling > 0))
     newton = Newton(workspace, plan, BlockTeam.of(workspace, batch_refs, first), probability)
     if state:
         newton.restore(state)
@@ -112,13 +108,13 @@ class NewtonStart(Resumable):
         """Price a plan whenever the cuts promise to close the gap. Returns whether it came close."""
         search, workspace = self.search, self.workspace
         workspace.announce("Splitting the hours into chunks")
-        blocks, chance = workspace.linear_blocks(), workspace.system.chance
+        blocks, chance = workspace.blocks.linear(), workspace.system.tree.chance
         self._newton = newton = joint_method(workspace, workspace.space, blocks, chance, self._saved)
         self._saved = None
         close = self._follow(newton, oracle)
         self._newton, self.goal = None, np.inf
         newton.drop_factors()
-        self.finished = newton if self.exact and not workspace.large else None
+        self.finished = newton if self.exact and not workspace.workload.large else None
         if not search.converged:
             self.found = None
         if close or search.converged:
@@ -174,7 +170,7 @@ class NewtonStart(Resumable):
 
     def _settle_prices(self, newton: Newton, points: Iterator[Point], point: Point) -> Point:
         """A few more steps, if the multipliers need them."""
-        if not (self.exact and refines_prices(self.workspace)) or self.goal <= PRICE_GAP:
+        if not (self.exact and self.workspace.route.pricing.refined) or self.goal <= PRICE_GAP:
             return point
         newton.aim_at(PRICE_GAP)
         for point in islice(points, _SETTLING_STEPS):
@@ -187,7 +183,7 @@ class NewtonStart(Resumable):
 
     def _is_worth_a_proof(self, newton: Newton, point: Point) -> bool:
         """Where the search goes on afterwards, or the cuts cost little, they are also gathered on the way."""
-        if self.exact and self.workspace.large:
+        if self.exact and self.workspace.workload.large:
             return newton.holding and point.residual <= _NEARLY_CENTRED * newton.tolerance(point)
         return point.error <= max(_CUTS_FROM, 4 * self.search.aim) * abs(point.cost)
 
@@ -204,7 +200,7 @@ class NewtonStart(Resumable):
 
     def _prices_warm(self, newton: Newton, oracle: Oracle) -> bool:
         """Whether a plan is priced by repairing the iterate's dispatch, rather than by solving for the best one."""
-        suits = isinstance(oracle, SeparateStages) and self.workspace.takes_solutions
+        suits = isinstance(oracle, SeparateStages) and self.workspace.workload.takes_solutions
         return suits and newton.step_seconds > _LONG_STEP
 
     def _save(self, newton: Newton) -> None:
@@ -222,7 +218,7 @@ class NewtonStart(Resumable):
     def price(self, newton: Newton, points: Iterator[Point], point: Point, oracle: Oracle) -> None:
         """The plan without its crumbs, or with them if that costs the gap."""
         search, aim, central = self.search, self.search.aim, newton.iterates
-        movable = len(self.workspace.system.movable)
+        movable = len(self.workspace.system.capacities.movable)
         curvature = Curvature(newton.gradients(), point.hessians[:, :movable, :movable], aim * abs(point.cost) / 2)
         before, multipliers, priced = search.incumbent, newton.multipliers(), False
         warm = self._prices_warm(newton, oracle)

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 
 from gridhedge.pipeline.operation.oracles import Operated
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.formulation.sizing import Plan
-from gridhedge.tasks.formulation.system import Key
+from gridhedge.tasks.blocks.cuts import Cuts
 from gridhedge.tasks.highs import Solved, SolveError
-from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.prices.shadow_prices import ShadowPrice
+from gridhedge.tasks.system.sizing import Plan
+from gridhedge.tasks.system.stages import Key
 
 if TYPE_CHECKING:
     from gridhedge.tasks.formulation.monolith import Monolith

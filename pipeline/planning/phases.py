@@ -11,11 +11,11 @@ from gridhedge.pipeline.graphs import Graph
 from gridhedge.pipeline.operation.oracles import Oracle, SeparateStages
 from gridhedge.pipeline.planning.search import IterationResult, Search
 from gridhedge.pipeline.workspace import Resumable
-from gridhedge.tasks.master import steps
+from gridhedge.tasks import master_steps
 from gridhedge.tasks.master.bounds import MOST_REACH, Bound, Branching, relative_gap
 from gridhedge.tasks.master.plans import Trial
-from gridhedge.tasks.master.steps import View
 from gridhedge.tasks.master.tolerance import tolerance
+from gridhedge.tasks.master_steps import View
 from gridhedge.tasks.stabilisers.base import Position, Stabiliser, Step
 from gridhedge.tasks.stabilisers.choice import Choice
 from gridhedge.tasks.stabilisers.level import Interior
@@ -175,7 +175,7 @@ class PhaseLoop(Resumable):
         else:
             position = Position(self.centre, self.upper, self.bound, self.target)
             choice = graph.call(
-                steps.stabilised_master, search.shared, search.bundle, self.view, self.stabiliser, position
+                master_steps.stabilised_master, search.shared, search.bundle, self.view, self.stabiliser, position
             )
             tried = self._try(choice, graph, beside=not self.stabiliser.needs_bound)
             if tried.response.feasible:
@@ -188,7 +188,7 @@ class PhaseLoop(Resumable):
             return Choice(search.space.trial(self.bound.vertex))
         cost, trial = self._nearly
         position = Position(trial, max(cost, modelled + _ROOM * abs(modelled)), self.bound, self.target)
-        return graph.call(steps.stabilised_master, search.shared, search.bundle, self.view, Interior(), position)
+        return graph.call(master_steps.stabilised_master, search.shared, search.bundle, self.view, Interior(), position)
 
     def _try(self, choice: object, graph: Graph, *, beside: bool = False) -> IterationResult:
         search = self.search
@@ -217,7 +217,7 @@ class PhaseLoop(Resumable):
         if self.centre is None or not np.isfinite(self.gap):
             return 0.0
         relative = tolerance(search.options.tolerance_schedule, self.gap, self.target)
-        return relative * abs(self.upper) / len(search.workspace.system.stages)
+        return relative * abs(self.upper) / len(search.workspace.system.tree.stages)
 
     def _step(self, before: Position, tried: IterationResult) -> Step:
         space, choice = self.search.space, tried.choice

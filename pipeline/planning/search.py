@@ -16,16 +16,16 @@ from gridhedge.pipeline.graphs import Graph
 from gridhedge.pipeline.operation.oracles import Oracle, Priced, PricingRequest, SeparateStages
 from gridhedge.pipeline.options import DEFAULT_GAP
 from gridhedge.pipeline.workspace import Resumable, Workspace
+from gridhedge.tasks import master_steps
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.master import steps
+from gridhedge.tasks.blocks.cuts import Cuts
 from gridhedge.tasks.master.bounds import FIRST_REACH, Bound, Branching, Start, crossed, relative_gap
 from gridhedge.tasks.master.bundle import Bundle
-from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.master.plans import Trial
 from gridhedge.tasks.master.problem import MasterBase
 from gridhedge.tasks.master.response import Response
 from gridhedge.tasks.master.rounding import Curvature
-from gridhedge.tasks.master.steps import View
+from gridhedge.tasks.master_steps import View
 from gridhedge.tasks.stabilisers.choice import Choice
 
 _ROUNDING = 1e-8
@@ -62,7 +62,7 @@ class Search(Resumable):
         self.workspace, self.options, system = workspace, workspace.options, workspace.system
         runner = workspace.runner
         graph = runner.graph()
-        handles = runner.submit(graph, [workspace.initial_cuts(graph, coarse, inequalities)])
+        handles = runner.submit(graph, [workspace.blocks.initial_cuts(graph, coarse, inequalities=inequalities)])
         self.space = workspace.space
         (self.initial_cuts,) = runner.gather(handles)
         first = self.initial_cuts.inequalities(system)
@@ -95,7 +95,9 @@ class Search(Resumable):
         """A plan's total cost by the stage cuts, with carried storage empty."""
         cuts, base, highest = self.bundle.cuts, self.base, np.full(len(self.base.weight), -np.inf)
         cuts = cuts[~cuts.feasibility]
-        heights = cuts.constant + (cuts.capacity * trial.capacity[base.system.year_of_stage[cuts.stage]]).sum(axis=1)
+        heights = cuts.constant + (cuts.capacity * trial.capacity[base.system.tree.year_of_stage[cuts.stage]]).sum(
+            axis=1
+        )
         np.maximum.at(highest, base.estimate_of[cuts.stage, cuts.outcome], heights)
         return trial.cost + float(base.weight @ highest)
 
@@ -197,28 +199,30 @@ class Search(Resumable):
 
     def with_integers_of(self, view: View, bound: Bound) -> Bound | None:
         graph = self.workspace.runner.graph()
-        node = graph.call(steps.continuous_master, self.shared, self.bundle, view, bound)
+        node = graph.call(master_steps.continuous_master, self.shared, self.bundle, view, bound)
         return self.workspace.runner.compute(graph, [node])[0]
 
     def nearest(self, x: Floats, *, integer: bool, curvature: Curvature | None = None) -> Trial:
         """The allowed plan nearest to a point."""
         graph = self.workspace.runner.graph()
         (trial,) = self.workspace.runner.compute(
-            graph, [graph.call(steps.nearest, self.shared, self.bundle, integer, x, curvature)]
+            graph, [graph.call(master_steps.nearest, self.shared, self.bundle, integer, x, curvature)]
         )
         return trial
 
     def without_crumbs(self, trial: Trial, allowance: float, view: View) -> Trial:
         """A plan near this one without its crumbs, for which the rest of it makes up as the cuts advise."""
         graph = self.workspace.runner.graph()
-        node = graph.call(steps.rounded, self.shared, self.bundle, view, trial, allowance)
+        node = graph.call(master_steps.rounded, self.shared, self.bundle, view, trial, allowance)
         return self.workspace.runner.compute(graph, [node])[0]
 
     def _bounds(self, graph: Graph, bundle: Any, view: View, branching: Branching | None = None) -> list[Any]:
         # A MILP ends just before the clock abandons it, so that its bound is not lost.
         branching = replace(branching or Branching(self.steering_gap / 4), seconds=self.workspace.clock.remaining - 0.5)
         return [
-            graph.call(steps.plain_master, self.shared, bundle, own, self.reach, branching, self._starts.get(own))
+            graph.call(
+                master_steps.plain_master, self.shared, bundle, own, self.reach, branching, self._starts.get(own)
+            )
             for own in view.with_proof()
         ]
 
@@ -237,8 +241,8 @@ class Search(Resumable):
         The relaxed plain master follows the merge, or else runs ``beside`` the subproblems, a cut behind.
         """
         runner, number = self.workspace.runner, self.iteration + 1
-        response, detail = oracle.evaluate(graph, graph.call(steps.capacity_of, choice), number, tolerance)
-        merged = graph.call(steps.merge_cuts, self.bundle, response, number)
+        response, detail = oracle.evaluate(graph, graph.call(master_steps.capacity_of, choice), number, tolerance)
+        merged = graph.call(master_steps.merge_cuts, self.bundle, response, number)
         view = View(oracle.apart, integer=False)
         bounds = self._bounds(graph, self.bundle if beside else merged, view)
         detail, *handles = runner.submit(graph, [detail, choice, response, *bounds])
@@ -255,7 +259,9 @@ class Search(Resumable):
             self.bundle = self.bundle.used_since(number - self.idle_limit)
         self.offer(choice.trial, oracle.learn(response, detail, number), oracle)
         if response.retries:
-            self.tell_once(f"A solve failed with the operator '{self.workspace.operator}' and was done another way.")
+            self.tell_once(
+                f"A solve failed with the operator '{self.workspace.route.operator}' and was done another way."
+            )
         if choice.fell_back:
             self.tell_once("The stabilised master failed, so the plain master's plan was tried instead.")
         return IterationResult(

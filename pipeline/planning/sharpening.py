@@ -8,31 +8,13 @@ from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.newton.steps import Newton
 from gridhedge.pipeline.operation.oracles import Oracle
 from gridhedge.pipeline.planning.newton_start import JointMultipliers, NewtonStart, joint_method
-from gridhedge.pipeline.planning.starts import QUICK_FOR_HIGHS, choose_start
-from gridhedge.pipeline.workspace import SMALL_MODEL, Workspace
+from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.formulation.monolith import size
 from gridhedge.tasks.master.plans import PlanSpace
 
 _GAP = 1e-7
 # The multipliers belong to the best plan only if its price is this close to the optimum.
 _PRICED = 5e-5
-
-
-def can_sharpen(workspace: Workspace) -> bool:
-    """Whether the joint solve's multipliers can be the planning prices, and HiGHS would take long over them."""
-    system = workspace.system
-    relaxed = system.multistage or system.curved or system.whole_operation
-    # Any price that is high enough keeps a cap of zero, and a scenario without weight has no prices.
-    undecided = any(limit.max == 0 for limit in system.operating_limits) or system.measure.weight >= 1
-    undecided |= any(system.probability[key] == 0 for key in system.keys)
-    by_newton = workspace.options.method != "monolith" and choose_start(workspace) == "newton"
-    return by_newton and not (relaxed or undecided) and size(system)[1] > QUICK_FOR_HIGHS
-
-
-def needs_sharpening(workspace: Workspace) -> bool:
-    wanted = workspace.options.prices
-    return can_sharpen(workspace) and (wanted == "exact" or (not wanted and size(workspace.system)[1] <= SMALL_MODEL))
 
 
 def sharpen(start: NewtonStart, oracle: Oracle) -> None:
@@ -58,4 +40,4 @@ def sharpen(start: NewtonStart, oracle: Oracle) -> None:
 def with_integers_fixed(workspace: Workspace, space: PlanSpace, x: Floats) -> Newton:
     """The joint method, for the plans that have the whole units of x."""
     fixed = replace(space, program=space.program.with_integers_of(x))
-    return joint_method(workspace, fixed, workspace.linear_blocks(), workspace.system.chance)
+    return joint_method(workspace, fixed, workspace.blocks.linear(), workspace.system.tree.chance)

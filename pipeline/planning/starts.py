@@ -4,54 +4,24 @@ from __future__ import annotations
 
 import numpy as np
 
-from gridhedge.cases.problems import InputError
 from gridhedge.pipeline.operation.oracles import Oracle
 from gridhedge.pipeline.planning.newton_start import JointMultipliers, joint_method
 from gridhedge.pipeline.planning.search import Search
-from gridhedge.pipeline.workspace import Workspace
-from gridhedge.tasks.formulation.monolith import size
-from gridhedge.tasks.formulation.system import Key
 from gridhedge.tasks.master.bounds import relative_gap
-from gridhedge.tasks.master.demand_inequalities import by_outcome
 from gridhedge.tasks.master.extensive import solve_extensive
 from gridhedge.tasks.master.response import master_cuts
-from gridhedge.tasks.master.steps import View
-from gridhedge.tasks.operators.registry import LINEAR
+from gridhedge.tasks.master_steps import View
 from gridhedge.tasks.stabilisers.choice import Choice
+from gridhedge.tasks.subproblems.registry import LINEAR
+from gridhedge.tasks.system.stages import Key
 
-# Cuts need a few iterations for each capacity, and with more than these lose to one program of up to so many variables.
-_FEW_CAPACITIES, _EXTENSIVE = 30, 500_000
 _REDUCED_GAP = 0.01
-QUICK_FOR_HIGHS = 10_000
-"""Up to this many variables HiGHS solves the extensive form in a second or two, and ends on a vertex."""
-
-
-def choose_start(workspace: Workspace) -> str:
-    system = workspace.system
-    suits = workspace.operator == "banded"
-    if workspace.options.start == "extensive" and (system.multistage or system.curved):
-        raise InputError("The extensive start takes neither carried storage nor demand curves. Leave out --start.")
-    if not len(system.movable):
-        return "none"
-    if workspace.options.start:
-        return workspace.options.start
-    if suits and (by_outcome(system) or not system.multistage):
-        return "newton"
-    # A strict case spends most of its cuts on finding a feasible plan.
-    if fits_extensive(workspace) and (len(system.movable) > _FEW_CAPACITIES or system.case.settings.strict):
-        return "extensive" if size(system)[1] <= QUICK_FOR_HIGHS else "newton"
-    return "none"
-
-
-def fits_extensive(workspace: Workspace) -> bool:
-    system = workspace.system
-    return workspace.route is LINEAR and workspace.effort <= _EXTENSIVE and not (system.multistage or system.curved)
 
 
 def start_extensive(search: Search, oracle: Oracle) -> JointMultipliers | None:
     """Solve the relaxation at once, and price its plan. None if that failed."""
     workspace, runner = search.workspace, search.workspace.runner
-    graph, handles = runner.graph(), [batch.handle for batch in workspace.linear_blocks()]
+    graph, handles = runner.graph(), [batch.handle for batch in workspace.blocks.linear()]
     node = graph.call(solve_extensive, workspace.shared, search.space, handles, workspace.clock.remaining)
     if (found := runner.compute(graph, [node])[0]) is None:
         return None
@@ -63,12 +33,13 @@ def start_extensive(search: Search, oracle: Oracle) -> JointMultipliers | None:
     return JointMultipliers(found[2])
 
 
-def start_reduced(search: Search, coarse: float | None) -> None:
+def start_reduced(search: Search) -> None:
     """The best plan for the likeliest scenario alone, at the coarsest resolution."""
     workspace, system = search.workspace, search.workspace.system
-    keys = [Key(t, int(stage.probabilities.argmax())) for t, stage in enumerate(system.stages)]
-    certain = np.ones_like(system.probability) * system.stage_probability[:, None]
-    for point in joint_method(workspace, search.space, workspace.compile(keys, coarse, LINEAR), certain):
+    coarse = workspace.route.coarsest
+    keys = [Key(t, int(stage.probabilities.argmax())) for t, stage in enumerate(system.tree.stages)]
+    certain = np.ones_like(system.tree.probability) * system.tree.stage_probability[:, None]
+    for point in joint_method(workspace, search.space, workspace.blocks.compile(keys, coarse, LINEAR), certain):
         search.centre = search.space.trial(point.x)
         search.check_limits()
         if point.error <= _REDUCED_GAP * abs(point.cost):

@@ -11,9 +11,9 @@ from gridhedge.pipeline.operation.oracles import Operated
 from gridhedge.pipeline.operation.whole_units import RELAXED_SHARE, operate_whole
 from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.pipeline.workspace import Workspace
-from gridhedge.tasks.formulation.pieces.commitment import whole_sizes
 from gridhedge.tasks.master.bounds import relative_gap
 from gridhedge.tasks.master.rounding import in_whole_units
+from gridhedge.tasks.pieces.commitment import whole_sizes
 
 
 def with_whole_units(workspace: Workspace, search: Callable[[], Outcome]) -> Outcome:
@@ -29,16 +29,16 @@ def with_whole_units(workspace: Workspace, search: Callable[[], Outcome]) -> Out
     try:
         with runner.watching(workspace.clock.check):
             workspace.clock.check()
-            response, solves, _ = operate_whole(workspace, system.movable_capacity(plan))
+            response, solves, _ = operate_whole(workspace, system.capacities.of_plan(plan))
     except Stopped as stop:
         raise Unpriced(stop.status, plan, relaxed.lower, relaxed.iterations) from None
     assert response.price is not None
-    upper = system.plan_cost(plan) + response.price.cost
+    upper = system.capacities.plan_cost(plan) + response.price.cost
     gap = relative_gap(relaxed.lower, upper)
     figures = relaxed.lower, upper, gap, "proven", upper, workspace.clock.seconds
     workspace.emit(Progress(relaxed.iterations, "whole units", *figures))
     status = "converged" if gap <= options.target else "stalled" if relaxed.status == "converged" else relaxed.status
-    found: dict[str, object] = {"relaxed_cost": system.plan_cost(relaxed.plan) + relaxed.operated.price.cost}
+    found: dict[str, object] = {"relaxed_cost": system.capacities.plan_cost(relaxed.plan) + relaxed.operated.price.cost}
     if status == "stalled":
         found["advice"] = advice = (
             f"The gap is {gap:.2%}, since whole units cost more than the relaxation that proves the lower bound. "

@@ -15,20 +15,21 @@ from gridhedge.pipeline.planning.outcome import Outcome, Prices
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks import halting
 from gridhedge.tasks.arrays import Floats, Ints
-from gridhedge.tasks.formulation.dispatch import Dispatch
 from gridhedge.tasks.formulation.ledger import Ledger
 from gridhedge.tasks.formulation.monolith import Monolith
 from gridhedge.tasks.formulation.scales import Scales
-from gridhedge.tasks.formulation.sizing import Plan
-from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.highs import Solved
 from gridhedge.tasks.master.bounds import relative_gap
 from gridhedge.tasks.master.crumbs import crumbs
+from gridhedge.tasks.model.dispatch import Dispatch
+from gridhedge.tasks.pieces.constraints.sides import sides_of
 from gridhedge.tasks.prices import payments, shadow_prices
 from gridhedge.tasks.prices.netting import net
 from gridhedge.tasks.prices.planning_duals import decided
 from gridhedge.tasks.prices.throughput import at_prices, least_throughput, waste_pays
 from gridhedge.tasks.sddp.water import water_values
+from gridhedge.tasks.system.sizing import Plan
+from gridhedge.tasks.system.stages import Key
 
 # Demand curves are followed until the cost is this exact.
 _GAP = 1e-7
@@ -60,7 +61,7 @@ def after_search(workspace: Workspace, outcome: Outcome) -> Outcome | None:
     before = decided(system, monolith.arrays, outcome.plan)
     integers = [before[name] for name in _INTEGERS if name in before]
     best = _solve(monolith, integers, stop, min(_GAP, workspace.options.target))
-    cost = system.plan_cost(outcome.plan) + outcome.operated.price.cost
+    cost = system.capacities.plan_cost(outcome.plan) + outcome.operated.price.cost
     if best is None or best.x is None or best.objective > cost + _GAP * abs(cost):
         return None
     x = best.x
@@ -74,11 +75,12 @@ def after_search(workspace: Workspace, outcome: Outcome) -> Outcome | None:
 
     operated = replace(exact.operated, water_values=outcome.operated.water_values, policy=outcome.operated.policy)
     if operated.policy:
-        values = water_values(system, operated.policy, system.movable_capacity(exact.plan), operated.price.ledger)
+        values = water_values(system, operated.policy, system.capacities.of_plan(exact.plan), operated.price.ledger)
         operated = replace(operated, water_values=values)
     zero = Scales.of(system).zero
     gaps = [
-        relative_gap(outcome.lower, own, zero) for own in (cost, system.plan_cost(exact.plan) + operated.price.cost)
+        relative_gap(outcome.lower, own, zero)
+        for own in (cost, system.capacities.plan_cost(exact.plan) + operated.price.cost)
     ]
     if gaps[1] > max(gaps[0], workspace.options.target):
         return None
@@ -115,7 +117,7 @@ def _with_fixed(monolith: Monolith, fixed: Iterable[tuple[Ints, Floats]]) -> Mon
 def _crumbs(monolith: Monolith, x: Floats, found: Plan) -> Ints:
     """The columns of the tiny builds that the search rounded away and the exact solve brought back."""
     system = monolith.system
-    if not system.parts:
+    if not system.capacities.parts:
         return np.zeros(0, int)
     columns = monolith.arrays.columns("amount", "year", "part")
     return columns[crumbs(system, replace(found, built=x[columns])) & (found.built == 0)]
@@ -143,13 +145,9 @@ def _report(
         explained = explained or not stop()
     plan, price, series = monolith.read(x, y)
     limits = _limit_prices(monolith, y)
-    if (
-        short_run
-        and not stop()
-        and any(limit.max == 0 for limit in system.operating_limits)
-        and not system.whole_operation
-    ):
-        _first_units(monolith, plan, limits, stop)
+    zero_caps = [number for number, side in enumerate(sides_of(system)) if side.forbids_output]
+    if short_run and zero_caps and not (stop() or system.whole_operation):
+        _first_units(monolith, plan, zero_caps, limits, stop)
     for key, own in series.items():
         own["limit_prices"] = limits[key]
         own["unfinished"] = np.array(not explained)
@@ -167,7 +165,7 @@ def _report(
 def _netted(monolith: Monolith, x: Floats, y: Floats) -> tuple[Floats, bool]:
     """Without the round trips that netting removes, and whether the prices show that the others pay."""
     system, x, explained = monolith.system, x.copy(), True
-    capacity = x[monolith.arrays.columns("capacity", "year", "fleet")[:, system.movable]]
+    capacity = x[monolith.arrays.columns("capacity", "year", "fleet")[:, system.capacities.movable]]
     for inputs, end in zip(monolith.operation.blocks, monolith.operation.ends):
         columns, rows = (own[end - len(inputs.hours) : end].ravel() for own in (monolith.columns, monolith.rows))
         own = x[None, columns]
@@ -182,7 +180,7 @@ def _by_node(monolith: Monolith, y: Floats) -> Floats:
     """The multipliers of the limits on operation at each node of the tree: discounted, and times its probability."""
     names = shadow_prices.annual_rows(monolith.system)
     by_node, limit_rows = (
-        np.zeros((len(monolith.tree.keys), len(names))),
+        np.zeros((len(monolith.nodes.keys), len(names))),
         monolith.operation.limit_rows(monolith.arrays),
     )
     for place, name in enumerate(names):
@@ -198,47 +196,50 @@ def _by_node(monolith: Monolith, y: Floats) -> Floats:
 def _limit_prices(monolith: Monolith, y: Floats) -> dict[Key, Floats]:
     """For each block, the mean over its nodes of the tree of each limit's price."""
     system, by_node = monolith.system, _by_node(monolith, y)
-    prices = {key: np.zeros(by_node.shape[1]) for key in system.keys}
-    weights = dict.fromkeys(system.keys, 0.0)
-    for key, own, weight in zip(monolith.tree.keys, by_node, monolith.weights(y)):
+    prices = {key: np.zeros(by_node.shape[1]) for key in system.tree.keys}
+    weights = dict.fromkeys(system.tree.keys, 0.0)
+    for key, own, weight in zip(monolith.nodes.keys, by_node, monolith.weights(y)):
         prices[key] += own
-        weights[key] += weight * system.weights[system.year_of_stage[key.stage]]
+        weights[key] += weight * system.tree.weights[system.tree.year_of_stage[key.stage]]
     return {key: own / (weights[key] or np.nan) for key, own in prices.items()}
 
 
-def _first_units(monolith: Monolith, plan: Plan, prices: dict[Key, Floats], stop: Callable[[], bool]) -> None:
+def _first_units(
+    monolith: Monolith, plan: Plan, caps: list[int], prices: dict[Key, Floats], stop: Callable[[], bool]
+) -> None:
     """Any price that is high enough keeps a cap of zero. Replace it by the least: that of a cap just above zero."""
     system, data = monolith.system, monolith.operation.data
     little = _JUST_ABOVE * float(abs(data["load"]).sum("demand").mean() * data.annual_hours.min()) or _JUST_ABOVE
-    limits = (replace(own, max=little) if own.operating and own.max == 0 else own for own in system.case.limits)
-    loosened = Monolith(System(replace(system.case, limits=tuple(limits))))
-    columns = decided(system, loosened.arrays, plan)
-    solved = _solve(loosened, (columns[name] for name in _INTEGERS), stop)
+    limit_rows, upper = monolith.operation.limit_rows(monolith.arrays), monolith.program.row_upper.copy()
+    for rows in (limit_rows[sides_of(system)[cap].limit.row] for cap in caps):
+        upper[rows[rows >= 0]] += little
+    loosened, columns = copy(monolith), decided(system, monolith.arrays, plan)
+    loosened.program = replace(monolith.program, row_upper=upper)
+    solved = _solve(loosened, (columns[name] for name in _INTEGERS if name in columns), stop)
     if solved is not None and solved.row_dual is not None:
-        caps = [2 * number for number, limit in enumerate(system.operating_limits) if limit.max == 0]
-        for key, own in _limit_prices(loosened, solved.row_dual).items():
-            prices[key][caps] = own[caps]
+        for key, least in _limit_prices(loosened, solved.row_dual).items():
+            prices[key][caps] = least[caps]
 
 
 def _asset_costs(monolith: Monolith, x: Floats, y: Floats, plan: Plan) -> tuple[Floats, Floats | None, Floats | None]:
     """``limit_costs``, ``risk_costs`` and ``risk_weights``, over every node of the tree and each at its own prices."""
     system, operation, layout = monolith.system, monolith.operation, monolith.layout
-    capacity, ledger = system.movable_capacity(plan), Ledger(system)
-    limit_costs, risk_costs = np.zeros((2, len(system.years), system.group_count))
-    loop_costs, chances = _loop_costs(monolith, x, y), system.sizing.weight.values / system.weights
-    nodes = operation.blocks, operation.ends, _by_node(monolith, y), monolith.weights(y), monolith.tree.probability
+    capacity, ledger = system.capacities.of_plan(plan), Ledger(system)
+    limit_costs, risk_costs = np.zeros((2, len(system.tree.years), system.fleet.group_count))
+    loop_costs, chances = _loop_costs(monolith, x, y), system.capacities.sizing.weight.values / system.tree.weights
+    nodes = operation.blocks, operation.ends, _by_node(monolith, y), monolith.weights(y), monolith.nodes.probability
     for inputs, end, prices, weight, probability in zip(*nodes):
         steps, year = slice(end - len(inputs.hours), end), inputs.year
-        if not (weight and probability and (prices.any() or loop_costs.any() or system.measure.weight)):
+        if not (weight and probability and (prices.any() or loop_costs.any() or system.tree.measure.weight)):
             continue
         duals = y[monolith.rows[steps]].reshape(1, -1) / weight
         dispatch = Dispatch(system, inputs, layout, capacity[year], x[monolith.columns[steps]].reshape(1, -1), duals)
         row, hourly = ledger.rows(dispatch)[0], shadow_prices.rule_prices(system, inputs, layout, duals[0])
         paid = payments.block_costs(dispatch, ledger, row, prices / (weight * inputs.weight), hourly)
-        paid[system.link_groups] += loop_costs[steps].sum(axis=0) / (weight * inputs.weight)
+        paid[system.fleet.link_groups] += loop_costs[steps].sum(axis=0) / (weight * inputs.weight)
         limit_costs[year] += paid * probability / chances[year]
         risk_costs[year] += payments.margins(ledger, row, paid) * (probability - weight) / chances[year]
-    if not system.measure.weight:
+    if not system.tree.measure.weight:
         return limit_costs, None, None
     years = [inputs.year for inputs in operation.blocks]
     weights = np.bincount(years, monolith.weights(y)) / system.case.settings.stages_per_year
@@ -249,7 +250,7 @@ def _loop_costs(monolith: Monolith, x: Floats, y: Floats) -> Floats:
     """By step and link, what it pays for the flows that it forces on other lines, as the multipliers weigh it."""
     ways, loops = monolith.layout.variables, monolith.layout.equations.get("loop")
     if not loops:
-        return np.zeros((len(monolith.rows), len(monolith.system.link_groups)))
+        return np.zeros((len(monolith.rows), len(monolith.system.fleet.link_groups)))
     rows = monolith.rows[:, loops].ravel()
     paid = (-(y[rows] @ sp.csr_array(monolith.arrays.program.matrix)[rows]))[monolith.columns] * x[monolith.columns]
     return paid[:, ways["forward"]] + paid[:, ways["backward"]]

@@ -17,24 +17,24 @@ from gridhedge.pipeline.clock import Stopped
 from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.operation.oracles import Operated
 from gridhedge.pipeline.planning.monolith import require_fit
-from gridhedge.pipeline.planning.newton_start import PRICE_GAP, refines_prices
+from gridhedge.pipeline.planning.newton_start import PRICE_GAP
 from gridhedge.pipeline.planning.outcome import Outcome, Prices
-from gridhedge.pipeline.planning.sharpening import can_sharpen, with_integers_fixed
+from gridhedge.pipeline.planning.sharpening import with_integers_fixed
 from gridhedge.pipeline.prices import extensive_prices
 from gridhedge.pipeline.prices.ties import break_ties, with_series
-from gridhedge.pipeline.workspace import SMALL_MODEL, Workspace
+from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.blocks.block import Batch
+from gridhedge.tasks.blocks.cuts import EXPECTED, Cuts
+from gridhedge.tasks.blocks.solves import Request, Series, Solves
 from gridhedge.tasks.formulation.inputs import stage_inputs
 from gridhedge.tasks.formulation.ledger import Ledger
-from gridhedge.tasks.formulation.monolith import size
-from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.highs import SolveError
-from gridhedge.tasks.master.cuts import EXPECTED, Cuts
-from gridhedge.tasks.operators.block import Batch
-from gridhedge.tasks.operators.registry import LINEAR
-from gridhedge.tasks.operators.solves import Request, Series, Solves
 from gridhedge.tasks.prices.planning_duals import Planes, read_multipliers, weigh
 from gridhedge.tasks.prices.shadow_prices import ShadowPrice, of_plan
+from gridhedge.tasks.subproblems.registry import LINEAR
+from gridhedge.tasks.system.stages import Key
+from gridhedge.tasks.system.system import System
 
 # How far the plan may move while cuts are weighed. A single cut holds only close by.
 _FAR, _NEAR = 1.0, 0.002
@@ -47,7 +47,7 @@ def check_prices(workspace: Workspace) -> None:
     options = workspace.options
     if options.prices and options.coupling != "none":
         raise InputError("Under a coupling the prices are the simulated market's. Leave out --prices.")
-    if options.prices == "exact" and not can_sharpen(workspace):
+    if options.prices == "exact" and not workspace.route.pricing.joint:
         try:
             require_fit(workspace.system)
         except InputError as error:
@@ -58,19 +58,16 @@ def as_operated(workspace: Workspace, outcome: Outcome) -> Outcome:
     """For a plan that was given: its dispatch without ties, at short-run or simulated prices."""
     if outcome.operated.price.bound == "heuristic":
         return replace(outcome, prices=_SIMULATED)
-    capacity = workspace.system.movable_capacity(outcome.plan)
+    capacity = workspace.system.capacities.of_plan(outcome.plan)
     return replace(outcome, operated=break_ties(workspace, capacity, outcome.operated))
 
 
 def as_planned(workspace: Workspace, outcome: Outcome) -> Outcome:
     """For a plan that a run found: its dispatch without ties, at planning prices wherever they can be had."""
-    wanted = workspace.options.prices
-    small = wanted == "exact" or size(workspace.system)[1] <= SMALL_MODEL
+    extensive = workspace.route.pricing.extensive
     if outcome.extensive is not None:
-        return extensive_prices.after_monolith(workspace, outcome, small=small)
-    small &= not (system := workspace.system).whole_operation and not (system.curved and system.measure.weight)
-    small &= not outcome.exact_multipliers
-    if small and wanted in (None, "exact") and (exact := _exactly(workspace, outcome)):
+        return extensive_prices.after_monolith(workspace, outcome, small=extensive)
+    if extensive and not outcome.exact_multipliers and (exact := _exactly(workspace, outcome)):
         return exact
     priced = _estimated(workspace, as_operated(workspace, outcome))
     if reason := _shortcoming(workspace, priced):
@@ -84,12 +81,8 @@ def _ended(workspace: Workspace, outcome: Outcome) -> bool:
 
 
 def _exactly(workspace: Workspace, outcome: Outcome) -> Outcome | None:
-    system = workspace.system
-    # The extensive form has no reason to operate a scenario of no probability well.
-    suits = outcome.operated.price.bound == "proven" and all(system.probability[key] > 0 for key in system.keys)
-    # Nor one to which the risk measure gives no weight.
-    suits &= system.measure.weight < 1
-    if not (_ended(workspace, outcome) and (suits or workspace.options.prices == "exact")):
+    proven = outcome.operated.price.bound == "proven"
+    if not (_ended(workspace, outcome) and (proven or workspace.options.prices == "exact")):
         return None
     workspace.emit(Notice("Solving for the planning prices."))
     try:
@@ -105,15 +98,17 @@ def _estimated(workspace: Workspace, outcome: Outcome) -> Outcome:
         return outcome
     if outcome.at_multipliers:
         outcome = replace(outcome, prices=Prices("planning", "multipliers", outcome.exact_multipliers))
-    elif not len(system.movable) and not short_run:
+    elif not len(system.capacities.movable) and not short_run:
         return replace(outcome, prices=Prices("planning", exact=outcome.operated.policy is None))
     try:
         with runner.watching(workspace.clock.check):
             workspace.clock.check()
             if short_run:
                 return _at_short_run(workspace, outcome) if outcome.at_multipliers else outcome
-            if outcome.multipliers and workspace.route is LINEAR and not outcome.operated.policy:
-                refine = refines_prices(workspace) and _ended(workspace, outcome) and not outcome.exact_multipliers
+            if outcome.multipliers and workspace.workload.tasks is LINEAR and not outcome.operated.policy:
+                refine = (
+                    workspace.route.pricing.refined and _ended(workspace, outcome) and not outcome.exact_multipliers
+                )
                 refined = _with_whole_units_fixed(workspace, outcome) if refine else None
                 return _from_multipliers(workspace, outcome, refined or outcome.multipliers)
             if not _ended(workspace, outcome):
@@ -124,7 +119,7 @@ def _estimated(workspace: Workspace, outcome: Outcome) -> Outcome:
                 )
             if (multipliers := _with_whole_units_fixed(workspace, outcome)) is not None:
                 return _from_multipliers(workspace, outcome, multipliers)
-            return _from_cuts(workspace, outcome) if outcome.trials and not system.measure.weight else outcome
+            return _from_cuts(workspace, outcome) if outcome.trials and not system.tree.measure.weight else outcome
     except Stopped:
         return outcome
     except SolveError as error:
@@ -147,23 +142,23 @@ def _shortcoming(workspace: Workspace, outcome: Outcome) -> str | None:
 
 def _planes(system: System, cuts: Cuts) -> Planes:
     """From cuts over the capacities of all years, weighted by their outcomes' probabilities."""
-    weight = system.stage_probability[cuts.stage] * np.where(
-        cuts.outcome == EXPECTED, 1.0, system.probability[cuts.stage, cuts.outcome]
+    weight = system.tree.stage_probability[cuts.stage] * np.where(
+        cuts.outcome == EXPECTED, 1.0, system.tree.probability[cuts.stage, cuts.outcome]
     )
-    group = cuts.stage * (system.probability.shape[1] + 1) + cuts.outcome + 1
+    group = cuts.stage * (system.tree.probability.shape[1] + 1) + cuts.outcome + 1
     return Planes(weight * cuts.constant, weight[:, None] * cuts.capacity, group)
 
 
 def _limits(workspace: Workspace, outcome: Outcome, cuts: Cuts, reach: float) -> tuple[ShadowPrice, ...] | None:
     system = workspace.system
     planes = _planes(system, cuts)
-    if outcome.operated.policy and system.hedged:
+    if outcome.operated.policy and system.tree.hedged:
         planes = Planes(cuts.constant, cuts.capacity, planes.group)
-    elif system.measure.weight:
+    elif system.tree.measure.weight:
         # The cuts are one for each block, so the measure's weights at the plan hold near it.
         order = np.lexsort([cuts.outcome, cuts.stage])
-        costs = (cuts.constant + cuts.capacity @ system.movable_capacity(outcome.plan).ravel())[order]
-        weight = system.nest.weigh(costs)[1]
+        costs = (cuts.constant + cuts.capacity @ system.capacities.of_plan(outcome.plan).ravel())[order]
+        weight = system.tree.nest.weigh(costs)[1]
         planes = Planes(weight * cuts.constant[order], weight[:, None] * cuts.capacity[order], planes.group[order])
     weighed = next(of_plan(system), None) and weigh(workspace.model, outcome.plan, planes, reach)
     return tuple(weighed[1]) if weighed else None
@@ -171,9 +166,9 @@ def _limits(workspace: Workspace, outcome: Outcome, cuts: Cuts, reach: float) ->
 
 def _from_multipliers(workspace: Workspace, outcome: Outcome, multipliers: Mapping[Key, Floats]) -> Outcome:
     system, graph = workspace.system, workspace.runner.graph()
-    capacity = system.movable_capacity(outcome.plan)
+    capacity = system.capacities.of_plan(outcome.plan)
     nodes = []
-    for batch in workspace.batches():
+    for batch in workspace.blocks.batches():
         own = {key: multipliers[key] for key in batch.keys}
         nodes.append(graph.call(read_multipliers, workspace.shared, batch.handle, capacity, own, near=batch.worker))
     found = {key: own for part in workspace.runner.compute(graph, nodes) for key, own in part.items()}
@@ -192,7 +187,7 @@ def _from_multipliers(workspace: Workspace, outcome: Outcome, multipliers: Mappi
 def _with_whole_units_fixed(workspace: Workspace, outcome: Outcome) -> dict[Key, Floats] | None:
     """The multipliers of a joint solve, with the plan's whole units fixed."""
     space = workspace.space
-    if not (space.program.integer.any() and can_sharpen(workspace)):
+    if not (space.program.integer.any() and workspace.route.pricing.joint):
         return None
     workspace.emit(Notice("Solving for the planning prices."))
     newton = with_integers_fixed(workspace, space, space.point(outcome.plan))
@@ -215,15 +210,15 @@ def _from_cuts(workspace: Workspace, outcome: Outcome) -> Outcome:
     shares: dict[int, dict[Key, float]] = {}
     for i in np.flatnonzero(weighed[0]):
         stage, own = int(cuts.stage[i]), int(cuts.outcome[i])
-        for drawn in range(len(system.stages[stage].outcomes)) if own == EXPECTED else [own]:
+        for drawn in range(len(system.tree.stages[stage].outcomes)) if own == EXPECTED else [own]:
             shares.setdefault(int(trial[i]), {})[Key(stage, drawn)] = float(weighed[0][i])
 
-    capacity = system.movable_capacity(outcome.plan)
+    capacity = system.capacities.of_plan(outcome.plan)
     plans = [(outcome.trials[number][0], weights) for number, weights in shares.items()]
     # A block whose only cut is that of the best plan has its prices already.
     alone = {key for own, weights in plans if np.allclose(own, capacity) for key in weights if weights[key] == 1}
     plans = [(own, {key: weights[key] for key in weights if key not in alone}) for own, weights in plans]
-    if len(alone) == len(system.keys):
+    if len(alone) == len(system.tree.keys):
         return replace(outcome, prices=Prices(limits=tuple(weighed[1])))
     operated = _repriced(system, capacity, outcome.operated, _mixed_prices(workspace, plans))
     return replace(outcome, operated=operated, prices=Prices("planning", "cuts", False, tuple(weighed[1])))
@@ -232,20 +227,20 @@ def _from_cuts(workspace: Workspace, outcome: Outcome) -> Outcome:
 def _at_short_run(workspace: Workspace, outcome: Outcome) -> Outcome:
     """The joint solve left only its own multipliers, so the plan is operated once more."""
     system = workspace.system
-    capacity = system.movable_capacity(outcome.plan)
-    prices = _mixed_prices(workspace, [(capacity, dict.fromkeys(system.keys, 1.0))])
+    capacity = system.capacities.of_plan(outcome.plan)
+    prices = _mixed_prices(workspace, [(capacity, dict.fromkeys(system.tree.keys, 1.0))])
     operated = _repriced(system, capacity, outcome.operated, prices, keep_short_run=False)
     return replace(outcome, operated=operated, prices=Prices())
 
 
 def _mixed_prices(workspace: Workspace, plans: Sequence[tuple[Floats, dict[Key, float]]]) -> dict[Key, Series]:
     """The sum of the short-run prices under some plans' capacities, each with a weight for each block."""
-    graph, solve = workspace.runner.graph(), workspace.route.solve_apart
-    request = Request(workspace.operator, series=True, precision=min(workspace.options.target / 5, _PRECISION))
+    graph, solve = workspace.runner.graph(), workspace.workload.tasks.solve_apart
+    request = Request(workspace.route.operator, series=True, precision=min(workspace.options.target / 5, _PRECISION))
     nodes = [
         graph.call(weighted_prices, solve, workspace.shared, request, batch.handle, capacity, own, near=batch.worker)
         for capacity, weights in plans
-        for batch in workspace.batches()
+        for batch in workspace.blocks.batches()
         if (own := {key: weights[key] for key in batch.keys if key in weights})
     ]
     return _summed(workspace.runner.compute(graph, nodes))
@@ -277,7 +272,7 @@ def _repriced(
 ) -> Operated:
     """The same dispatch at other prices. Those that it had can be kept as the short-run prices."""
     ledger, changes = Ledger(system), {}
-    for key, inputs in zip(system.keys, stage_inputs(system, system.keys)):
+    for key, inputs in zip(system.tree.keys, stage_inputs(system, system.tree.keys)):
         before = operated.series[key]
         changes[key] = {"short_run_price": before["price"]} if keep_short_run else {}
         if own := prices.get(key):

@@ -10,11 +10,12 @@ from gridhedge.pipeline.clock import Stopped
 from gridhedge.pipeline.operation.oracles import Operated
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.blocks.solves import Series
 from gridhedge.tasks.formulation.ledger import COSTS, Ledger
-from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.highs import SolveError
-from gridhedge.tasks.operators.solves import Series
 from gridhedge.tasks.prices.throughput import untangle
+from gridhedge.tasks.system.stages import Key
+from gridhedge.tasks.system.system import System
 
 # In variables. Netting them takes about a second.
 _NETTED_AFTER_STOP = 4_000_000
@@ -30,7 +31,7 @@ def break_ties(workspace: Workspace, capacity: Floats, operated: Operated) -> Op
     operated = with_series(system, operated, dict.fromkeys(tied, _UNFINISHED) | _untangled(workspace, capacity, tied))
     # Netting an inexact solution saves a little, and the cost must stay the sum of the ledger.
     costs = operated.price.ledger[:, Ledger(system).columns(*COSTS)].sum(axis=1)
-    cost = min(np.inf if system.measure.weight else system.expected_cost(costs), operated.price.cost)
+    cost = min(np.inf if system.tree.measure.weight else system.tree.expected_cost(costs), operated.price.cost)
     return replace(operated, price=replace(operated.price, cost=cost))
 
 
@@ -41,7 +42,7 @@ def _untangled(workspace: Workspace, capacity: Floats, tied: dict[Key, Series]) 
         return {}
     nodes = [
         graph.call(untangle, workspace.shared, batch.handle, capacity, own, thorough, near=batch.worker)
-        for batch in workspace.batches()
+        for batch in workspace.blocks.batches()
         if (own := {key: {name: tied[key][name] for name in ("x", "price")} for key in batch.keys if key in tied})
     ]
     try:
@@ -59,7 +60,7 @@ def with_series(system: System, operated: Operated, changes: dict[Key, Series]) 
     ledger = operated.price.ledger.copy()
     for key, own in changes.items() if operated.policy is None else ():
         if "ledger" in own:
-            ledger[key.stage] += system.probability[key] * (own["ledger"] - operated.series[key]["ledger"])
+            ledger[key.stage] += system.tree.probability[key] * (own["ledger"] - operated.series[key]["ledger"])
     series = {key: own | changes.get(key, {}) for key, own in operated.series.items()}
     for own in series.values():
         own.pop("x", None)

@@ -7,14 +7,14 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from gridhedge.cases.model.burning import per_mwh
 from gridhedge.cases.model.case import Case
 from gridhedge.pipeline.store.congestion import congestion
 from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.blocks.solves import Series
 from gridhedge.tasks.formulation.ledger import Ledger
-from gridhedge.tasks.formulation.sizing import Plan
-from gridhedge.tasks.formulation.system import Key, System
-from gridhedge.tasks.operators.solves import Series
+from gridhedge.tasks.system.sizing import Plan
+from gridhedge.tasks.system.stages import Key
+from gridhedge.tasks.system.system import System
 
 _AT_NODES = ("generators", "storage", "demands")
 
@@ -24,20 +24,20 @@ def annual(
 ) -> xr.Dataset:
     """``ledger`` has the expected row of each stage, over all futures. ``operation`` follows one for each scenario."""
     case, accounts = system.case, Ledger(system)
-    totals = ledger.reshape(len(system.years), -1, ledger.shape[-1]).sum(axis=1)
-    online, group = system.online(plan), system.group_of_part[: len(case.generators)]
-    together = system.by_group(online)[:, group]
+    totals = ledger.reshape(len(system.tree.years), -1, ledger.shape[-1]).sum(axis=1)
+    online, group = system.capacities.online(plan), system.fleet.group_of_part[: len(case.generators)]
+    together = system.capacities.by_group(online)[:, group]
     share = np.divide(online[:, : len(group)], together, out=np.zeros_like(together), where=together > 0)
-    energy, first = totals[:, accounts.columns("energy")], len(system.group_heads)
+    energy, first = totals[:, accounts.columns("energy")], len(system.fleet.group_heads)
     generation = energy[:, group] * share
-    rate, by_scenario = _emissions(system, operation)
-    emissions = totals[:, accounts.columns("emitted")][:, group] * share if system.detailed else generation * rate
-    for (y, s), _ in np.ndenumerate(by_scenario) if system.detailed and series else ():
-        keys = (key for key in series if system.stages[key.stage].year == y)
-        own = [series[key]["ledger"] for key in keys if system.outcome(key).name == operation.scenario.values[s]]
-        by_scenario[y, s] = np.sum(own, axis=0)[accounts.columns("emissions")[0]] if own else np.nan
+    emissions = totals[:, accounts.columns("emitted")][:, group] * share
+    scenarios, tonnes = list(operation.scenario.values), accounts.columns("emissions")[0]
+    by_scenario = np.full((len(system.tree.years), len(scenarios)), np.nan)
+    for key, block in series.items():
+        at = system.tree.stages[key.stage].year, scenarios.index(system.tree.outcome(key).name)
+        by_scenario[at] = np.nan_to_num(by_scenario[at]) + block["ledger"][tonnes]
     place = {node.name: number for number, node in enumerate(case.nodes)}
-    efficiency = [[_mean(case, year, link.efficiency) for link in case.at(year).links] for year in system.years]
+    efficiency = [[_mean(case, year, link.efficiency) for link in case.at(year).links] for year in system.tree.years]
     variables = {
         "generation": (("year", "generator"), generation, {"units": "MWh"}),
         "discharge": (("year", "storage"), energy[:, first : first + len(case.storage)], {"units": "MWh"}),
@@ -58,7 +58,7 @@ def annual(
         "latitude": [node.latitude for node in case.nodes],
         "currency": case.settings.currency,
         "inflow": [storage.inflow is not None for storage in case.storage],
-        "carried": bool(len(system.carried)),
+        "carried": bool(len(system.fleet.carried)),
         "closed": _closed_by_case(system, plan),
         "end_year": case.settings.last_year,
         "discount_rate": case.settings.discount_rate,
@@ -69,9 +69,9 @@ def annual(
 
 def _closed_by_case(system: System, plan: Plan) -> dict[str, float]:
     """By technology, the existing MW that a ``closing_year`` or a change takes away, and not the plan."""
-    existing, closed = system.sizing["capacity"].values, dict[str, float]()
-    for i, part in enumerate(system.parts):
-        closes_at_once = part.asset.closing_year is not None and part.asset.closing_year <= system.years[0]
+    existing, closed = system.capacities.sizing["capacity"].values, dict[str, float]()
+    for i, part in enumerate(system.capacities.parts):
+        closes_at_once = part.asset.closing_year is not None and part.asset.closing_year <= system.tree.years[0]
         fall = np.maximum(-np.diff(existing[:, i]), 0) @ plan.kept[:-1, i] + part.asset.capacity * closes_at_once
         if part.rated and fall > 1e-6:
             closed[part.asset.technology] = closed.get(part.asset.technology, 0.0) + float(fall)
@@ -83,22 +83,3 @@ def _mean(case: Case, year: int, cell: float | str) -> float:
     if not isinstance(cell, str):
         return cell
     return float(case.series[case.scenarios_in(year)[0].series].sel(column=cell).mean())
-
-
-def _emissions(system: System, operation: xr.Dataset) -> tuple[Floats, Floats]:
-    """Tonnes per MWh by year and generator, weighted by the output in each scenario, and each scenario's tonnes."""
-    scenarios, dispatch = list(operation.scenario.values), operation.dispatch.values
-    tonnes, energy = np.zeros((2, len(system.years), len(system.case.generators)))
-    by_scenario = np.full(dispatch.shape[:2], np.nan)
-    for year, scenario, tables in system.case.states():
-        if scenario.name in scenarios:
-            y, s = system.years.index(year), scenarios.index(scenario.name)
-            rate = np.array([per_mwh(system.case, tables, own)[1] for own in tables.generators])
-            hours = operation.annual_hours.values[y, s]
-            hours = hours[~np.isnan(hours)]
-            output = hours @ dispatch[y, s, : len(hours)]
-            by_scenario[y, s] = output @ rate
-            # The tiny term gives a rate to a generator that runs only in futures that are not among these.
-            weight = scenario.probability * (output + 1e-9)
-            tonnes[y], energy[y] = tonnes[y] + weight * rate, energy[y] + weight
-    return np.divide(tonnes, energy, out=np.zeros_like(tonnes), where=energy > 0), by_scenario

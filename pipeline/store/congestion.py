@@ -9,8 +9,8 @@ import xarray as xr
 
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.inputs import stage_inputs
-from gridhedge.tasks.formulation.sizing import Plan
-from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.system.sizing import Plan
+from gridhedge.tasks.system.system import System
 
 # An interior-point solver stops a little short of a limit that binds.
 _FULL = 0.99
@@ -19,15 +19,15 @@ _NO_FLOW = 1e-6
 
 def congestion(system: System, plan: Plan, operation: xr.Dataset) -> Floats:
     """By year and link, the expected share of the time in which the flow is at its limit, in either direction."""
-    links = [number for number, part in enumerate(system.parts) if part.table == "links"]
-    full, time = np.zeros((len(system.years), len(links))), np.zeros((len(system.years), 1))
+    links = [number for number, part in enumerate(system.capacities.parts) if part.table == "links"]
+    full, time = np.zeros((len(system.tree.years), len(links))), np.zeros((len(system.tree.years), 1))
     if not links:
         return full
-    online, flows = system.online(plan)[:, links], operation.flow.values
+    online, flows = system.capacities.online(plan)[:, links], operation.flow.values
     scenarios, passed = list(operation.scenario.values), Counter[tuple[int, int]]()
-    for key, inputs in zip(system.keys, stage_inputs(system, system.keys)):
-        year, scenario = place = system.stages[key.stage].year, scenarios.index(system.outcome(key).name)
-        hours = inputs.annual_hours * system.probability[key]
+    for key, inputs in zip(system.tree.keys, stage_inputs(system, system.tree.keys)):
+        year, scenario = place = system.tree.stages[key.stage].year, scenarios.index(system.tree.outcome(key).name)
+        hours = inputs.annual_hours * system.tree.probability[key]
         flow = flows[year, scenario, passed[place] : passed[place] + len(hours)]
         passed[place] += len(hours)
         limit = online[year] * np.where(flow > 0, inputs.forward_share, inputs.backward_share)

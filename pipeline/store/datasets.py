@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -12,32 +12,20 @@ import xarray as xr
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.series.reading import time_stamps
 from gridhedge.cases.series.stamps import since_1970
-from gridhedge.tasks.arrays import Ints
-from gridhedge.tasks.formulation.inputs import file_hours, step_starts
-from gridhedge.tasks.formulation.pieces.angles import Angles
-from gridhedge.tasks.formulation.pieces.line_losses import LineLosses
-from gridhedge.tasks.formulation.pieces.maintenance import Maintenance
-from gridhedge.tasks.formulation.pieces.reserves import Reserves
-from gridhedge.tasks.formulation.sizing import Plan
-from gridhedge.tasks.formulation.system import Key, System
-from gridhedge.tasks.master.cuts import EXPECTED, Cuts
-from gridhedge.tasks.operators.solves import Series
+from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.blocks.cuts import EXPECTED, Cuts
+from gridhedge.tasks.blocks.solves import Series
+from gridhedge.tasks.pieces.base import ResultSeries
+from gridhedge.tasks.pieces.registry import pieces_of
+from gridhedge.tasks.system.sizing import Plan
+from gridhedge.tasks.system.stages import Key
+from gridhedge.tasks.system.system import System
+from gridhedge.tasks.system.time import file_hours, step_starts
 
-_OPERATION = {
-    "price": ("node", "per MWh"),
-    "short_run_price": ("node", "per MWh"),
-    "dispatch": ("generator", "MW"),
-    "unserved": ("demand", "MW"),
-    "consumption": ("demand", "MW"),
-    "started": ("unit", "MW"),
-    "dumped": ("node", "MW"),
-    "flow": ("link", "MW sent from 'from' to 'to', less those sent back"),
-    "counterflow": ("link", "MW sent each way at once, beside the flow"),
-    "charge": ("storage", "MW"),
-    "discharge": ("storage", "MW"),
-    "spill": ("storage", "MWh"),
-    "level": ("storage", "MWh at the end of the step"),
-}
+_PRICES = (
+    ResultSeries("price", "node", "per MWh"),
+    ResultSeries("short_run_price", "node", "per MWh"),
+)
 
 
 def _names(rows: Sequence[Any]) -> np.ndarray:
@@ -57,7 +45,7 @@ def series(case: Case) -> xr.Dataset:
 
 
 def part_names(system: System) -> np.ndarray:
-    return _names([f"{part.table}.{part.asset.name}" + ".energy" * part.energy for part in system.parts])
+    return _names([f"{part.table}.{part.asset.name}" + ".energy" * part.energy for part in system.capacities.parts])
 
 
 def plan(system: System, decided: Plan) -> xr.Dataset:
@@ -65,19 +53,21 @@ def plan(system: System, decided: Plan) -> xr.Dataset:
     futures = (
         {"future": ("year", _names([own.future for own in system.case.tree.branches]))} if system.case.futures else {}
     )
-    return xr.Dataset(variables, {"year": list(system.years), "part": part_names(system), **futures})
+    return xr.Dataset(variables, {"year": list(system.tree.years), "part": part_names(system), **futures})
 
 
 def _fleets(system: System) -> np.ndarray:
     """A name for each movable group: those of its members."""
     members: dict[int, list[str]] = {}
-    for name, group in zip(part_names(system), system.group_of_part):
+    for name, group in zip(part_names(system), system.fleet.group_of_part):
         members.setdefault(group, []).append(name)
-    return _names(["+".join(members[group]) for group in system.movable])
+    return _names(["+".join(members[group]) for group in system.capacities.movable])
 
 
 def _common(system: System, table: Cuts, iteration: Ints) -> xr.Dataset:
-    scenarios = ["" if s <= EXPECTED else system.outcome(Key(t, s)).name for t, s in zip(table.stage, table.outcome)]
+    scenarios = [
+        "" if s <= EXPECTED else system.tree.outcome(Key(t, s)).name for t, s in zip(table.stage, table.outcome)
+    ]
     return xr.Dataset(
         {
             "constant": ("cut", table.constant),
@@ -87,13 +77,13 @@ def _common(system: System, table: Cuts, iteration: Ints) -> xr.Dataset:
             "scenario": ("cut", _names(scenarios)),
             "level_in": (("cut", "storage"), table.level_in),
         },
-        {"fleet": _fleets(system), "storage": _names([system.case.storage[i] for i in system.carried])},
+        {"fleet": _fleets(system), "storage": _names([system.case.storage[i] for i in system.fleet.carried])},
     )
 
 
 def cuts(system: System, table: Cuts, iteration: Ints) -> xr.Dataset:
     return _common(system, table, iteration).assign(
-        year=("cut", np.array(system.years)[system.year_of_stage[table.stage]]),
+        year=("cut", np.array(system.tree.years)[system.tree.year_of_stage[table.stage]]),
         feasibility=("cut", table.feasibility),
         capacity=(("cut", "fleet"), table.capacity),
         level_out=(("cut", "storage"), table.level_out),
@@ -105,9 +95,9 @@ def read_cuts(arrays: Any) -> Cuts:
 
 
 def future_cuts(system: System, table: Cuts, iteration: Ints) -> xr.Dataset:
-    slopes = table.capacity.reshape(len(table), len(system.years), len(system.movable))
+    slopes = table.capacity.reshape(len(table), len(system.tree.years), len(system.capacities.movable))
     data = _common(system, table, iteration).assign(capacity=(("cut", "year", "fleet"), slopes))
-    return data.assign_coords(year=list(system.years))
+    return data.assign_coords(year=list(system.tree.years))
 
 
 def read_future_cuts(data: xr.Dataset) -> Cuts:
@@ -127,91 +117,78 @@ def read_future_cuts(data: xr.Dataset) -> Cuts:
 def operation(system: System, plan: Plan, blocks: Mapping[Key, Series]) -> xr.Dataset:
     """Over year, scenario and step, with a year's stages end to end and NaN where there is no such step."""
     case = system.case
-    scenarios = list(dict.fromkeys(system.outcome(key).name for key in system.keys))
-    places, filled = {}, np.zeros((len(system.years), len(scenarios)), int)
+    scenarios = list(dict.fromkeys(system.tree.outcome(key).name for key in system.tree.keys))
+    places, filled = {}, np.zeros((len(system.tree.years), len(scenarios)), int)
     probability = np.zeros(filled.shape)
-    for key in system.keys:
-        at = system.stages[key.stage].year, scenarios.index(system.outcome(key).name)
+    for key in system.tree.keys:
+        at = system.tree.stages[key.stage].year, scenarios.index(system.tree.outcome(key).name)
         places[key] = (*at, slice(filled[at], filled[at] + len(blocks[key]["hours"])))
-        filled[at], probability[at] = places[key][2].stop, system.probability[key]
+        filled[at], probability[at] = places[key][2].stop, system.tree.probability[key]
 
-    online, count = system.online(plan), len(case.generators)
-    group = system.group_of_part[:count]
-    total = system.by_group(online)[:, group]
-    share = np.divide(online[:, :count], total, out=np.zeros_like(total), where=total > 0)
-    committed = np.flatnonzero(np.isin(group, system.units))
-    # Groups are shared out among their generators.
-    members = {
-        "dispatch": (group, share),
-        "started": (np.searchsorted(system.units, group[committed]), share[:, committed]),
-    }
-    rows = {
+    online = system.capacities.online(plan)
+
+    def gathered(name: str, width: int, members: _Members | None = None, kind: type = np.float32) -> np.ndarray:
+        values = np.full((*filled.shape, filled.max(), width), np.nan, kind)
+        for key, place in places.items():
+            by_step = blocks[key].get(name, np.zeros(0))
+            if by_step.size and members:
+                by_step = by_step[:, members.column] * members.share[place[0]].astype(np.float32)
+            values[place] = by_step if by_step.size else 0
+        return values
+
+    dims = ("year", "scenario", "step")
+    tables: dict[str, Sequence[Any]] = {
         "node": case.nodes,
-        "generator": case.generators,
         "demand": case.demands,
-        "unit": [case.generators[i] for i in committed],
         "link": case.links,
         "storage": case.storage,
     }
-
-    def gathered(name: str, width: int, kind: type = np.float32) -> np.ndarray:
-        values = np.full((*filled.shape, filled.max(), width), np.nan, kind)
-        for key, place in places.items():
-            own = blocks[key].get(name, np.zeros(0))
-            if own.size and name in members:
-                own = own[:, members[name][0]] * members[name][1][place[0]].astype(np.float32)
-            values[place] = own if own.size else 0
-        return values
-
-    dims, variables = ("year", "scenario", "step"), dict(_OPERATION)
-    if not any("short_run_price" in own for own in blocks.values()):
-        del variables["short_run_price"]
-    if not any(own["counterflow"].any() for own in blocks.values()):
-        del variables["counterflow"]
-    money = f"{case.settings.currency} " if case.settings.currency else ""
-    data = xr.Dataset(
-        {
-            name: ((*dims, dim), gathered(name, len(rows[dim])), {"units": money * name.endswith("price") + unit})
-            for name, (dim, unit) in variables.items()
-        },
-        {
-            "year": list(system.years),
-            "scenario": _names(scenarios),
-            **{dim: _names(own) for dim, own in rows.items()},
-        },
-    )
-    for name, (shown, unit, groups) in _details(system).items():
-        if any(name in own and own[name].any() for own in blocks.values()):
-            plants = np.flatnonzero(np.isin(system.group_of_part, groups))
-            own, together = system.group_of_part[plants], system.by_group(online)[:, system.group_of_part[plants]]
-            weights = np.divide(online[:, plants], together, out=np.ones_like(together), where=together > 0)
-            members[name] = np.searchsorted(groups, own), weights
-            names = _names([system.parts[i].asset for i in plants])
-            data[shown] = xr.DataArray(
-                gathered(name, len(plants)), {f"{shown}_asset": names}, (*dims, f"{shown}_asset")
-            )
-            data[shown].attrs["units"] = unit
+    pooled = {"generator": np.arange(len(system.fleet.group_heads)), "unit": system.fleet.units}
+    data = xr.Dataset(coords={"year": list(system.tree.years), "scenario": _names(scenarios)})
+    for piece, declared in _stored_series(system, blocks):
+        name, dim, members = declared.stored_as or declared.name, declared.over, None
+        if dim in tables:
+            rows = tables[dim]
+        else:
+            groups, dim = (piece.plants(system), f"{name}_asset") if dim == "plant" else (pooled[dim], dim)
+            members = _members(system, online, groups)
+            rows = members.rows
+        unit = f"{case.settings.currency or ''} {declared.unit}".strip() if piece is None else declared.unit
+        values = gathered(declared.name, len(rows), members)
+        data[name] = xr.DataArray(values, {dim: _names(rows)}, (*dims, dim), attrs={"units": unit})
     return data.assign(
         hours=(dims, gathered("hours", 1)[..., 0]),
-        annual_hours=(dims, gathered("annual_hours", 1, float)[..., 0]),
+        annual_hours=(dims, gathered("annual_hours", 1, kind=float)[..., 0]),
         probability=(dims[:2], probability),
         **_times(system, places, (*filled.shape, filled.max())),
     )
 
 
-def _details(system: System) -> dict[str, tuple[str, str, Ints]]:
-    """For each series of detailed operation: its name here, its unit, and the groups of its entries."""
-    if not system.detailed:
-        return {}
-    providers = Reserves().plants(system)
-    return {
-        "on": ("running", "MW", system.committed),
-        "regulation": ("regulation", "MW", providers),
-        "spinning": ("spinning_reserve", "MW", providers),
-        "out": ("maintenance", "MW", Maintenance().plants(system)),
-        "loss": ("line_loss", "MW", LineLosses().plants(system)),
-        "shift": ("phase_shift", "MW", Angles().plants(system)),
-    }
+def _stored_series(system: System, blocks: Mapping[Key, Series]) -> Iterator[tuple[Any, ResultSeries]]:
+    """The prices that there are, and then each series of a piece that goes into the store, with that piece."""
+    yield from ((None, prices) for prices in _PRICES if any(prices.name in block for block in blocks.values()))
+    for piece in pieces_of(system):
+        for declared in (declared for declared in piece.series if declared.stored != "never"):
+            if declared.stored == "always" or any(block[declared.name].any() for block in blocks.values()):
+                yield piece, declared
+
+
+class _Members(NamedTuple):
+    """The assets in some groups, the place of each one's group, and by year its share of that."""
+
+    rows: Sequence[Any]
+    column: Ints
+    share: Floats
+
+
+def _members(system: System, online: Floats, groups: Ints) -> _Members:
+    """Generators that are dispatched as one share their series by their MW online."""
+    parts = np.flatnonzero(np.isin(system.fleet.group_of_part, groups))
+    group = system.fleet.group_of_part[parts]
+    together = system.capacities.by_group(online)[:, group]
+    share = np.divide(online[:, parts], together, out=np.zeros_like(together), where=together > 0)
+    share[:, group >= len(system.fleet.group_heads)] = 1
+    return _Members([system.capacities.parts[i].asset for i in parts], np.searchsorted(groups, group), share)
 
 
 def _times(system: System, places: Mapping[Key, tuple[int, int, slice]], shape: tuple[int, ...]) -> dict[str, Any]:
@@ -220,10 +197,10 @@ def _times(system: System, places: Mapping[Key, tuple[int, int, slice]], shape: 
     stamps = {file: time_stamps(own) for file, own in system.case.series.items()}
     time, offset = np.full(shape, np.nan), np.full(shape[:2], np.nan)
     for key, place in places.items():
-        file = system.outcome(key).sources[0].series
+        file = system.tree.outcome(key).sources[0].series
         if (own := stamps[file]) is None:
             continue
-        hours, season = file_hours(system.case.series[file]), system.stages[key.stage].season
+        hours, season = file_hours(system.case.series[file]), system.tree.stages[key.stage].season
         rows = np.arange(*(len(own) * edge // settings.stages_per_year for edge in (season, season + 1)))
         rows = rows[step_starts(hours[rows], settings.resolution)] if settings.resolution else rows
         time[place] = since_1970(own[rows])

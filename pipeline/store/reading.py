@@ -14,9 +14,9 @@ from gridhedge.cases.problems import InputError
 from gridhedge.cases.series.stores import refuse_pickles
 from gridhedge.pipeline.inheritance import Inheritance, operation_digest
 from gridhedge.pipeline.store import datasets
-from gridhedge.tasks.formulation.sizing import Plan
-from gridhedge.tasks.formulation.system import System
-from gridhedge.tasks.sddp.policy import Policy, Pool
+from gridhedge.tasks.blocks.policy import Policy, Pool
+from gridhedge.tasks.system.sizing import Plan
+from gridhedge.tasks.system.system import System
 
 FORMAT = 1
 NAME = "run.zarr"
@@ -58,7 +58,7 @@ def _policy(folder: Path, system: System) -> Policy | None:
     if (data := _group(folder, "policy")) is None:
         return None
     cuts = datasets.read_future_cuts(data)
-    return tuple(Pool(cuts[cuts.stage == t]) for t in range(len(system.stages)))
+    return tuple(Pool(cuts[cuts.stage == t]) for t in range(len(system.tree.stages)))
 
 
 def read_inheritance(folder: Path, system: System, lengths: dict[str, int] | None = None) -> Inheritance:

@@ -24,9 +24,9 @@ from gridhedge.pipeline.store.checkpoints import Checkpoint
 from gridhedge.pipeline.store.reading import CHECKPOINT, FORMAT, NAME, REQUEST
 from gridhedge.pipeline.store.syncing import Syncer
 from gridhedge.pipeline.workspace import Workspace
-from gridhedge.tasks.formulation.system import System
-from gridhedge.tasks.master.cuts import Cuts
-from gridhedge.tasks.sddp.policy import Policy
+from gridhedge.tasks.blocks.cuts import Cuts
+from gridhedge.tasks.blocks.policy import Policy
+from gridhedge.tasks.system.system import System
 
 _CHUNK_BYTES = 2**22
 _COMPRESSOR = BloscCodec(cname="lz4", clevel=5)

@@ -1,1 +1,1 @@
-"""The planning problem, written once in linopy, and its compilation to sparse arrays."""
+"""The pieces put together: a system, its inputs, its blocks, its extensive form and its ledger."""

@@ -9,9 +9,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.blocks.curves import Curves
+from gridhedge.tasks.blocks.tangents import Segments, Tangents
 from gridhedge.tasks.formulation.conditioning import Conditioning
-from gridhedge.tasks.formulation.curves import Curves
-from gridhedge.tasks.formulation.tangents import Segments, Tangents
 from gridhedge.tasks.highs import Program, Solved
 
 _MOST_ROUNDS = 60

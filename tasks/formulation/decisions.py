@@ -10,10 +10,11 @@ import numpy as np
 
 from gridhedge.cases.files.plans import Decision
 from gridhedge.cases.problems import Findings, listed
-from gridhedge.tasks.formulation.investment import InvestmentModel, ordered_with
-from gridhedge.tasks.formulation.matrices import Arrays
-from gridhedge.tasks.formulation.sizing import Plan
-from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.formulation.assembly import build_plan
+from gridhedge.tasks.model.investment import ordered_with
+from gridhedge.tasks.model.matrices import Arrays
+from gridhedge.tasks.system.sizing import Plan
+from gridhedge.tasks.system.system import System
 
 # MW or MWh. It lets a plan through that was rounded to two decimals.
 _SLACK = 0.02
@@ -28,17 +29,17 @@ class _Miss(NamedTuple):
 
 
 def plan_of(system: System, decisions: Sequence[Decision], label: str, findings: Findings) -> Plan:
-    place = {(part.table, part.asset.name, part.energy): i for i, part in enumerate(system.parts)}
-    shape = (len(system.years), len(system.parts))
+    place = {(part.table, part.asset.name, part.energy): i for i, part in enumerate(system.capacities.parts)}
+    shape = (len(system.tree.years), len(system.capacities.parts))
     built, kept = np.zeros(shape), np.ones(shape)
     cells = []
     for row, y in _placed(system, decisions, label, findings):
         power, energy = place[row.table, row.name, False], place.get((row.table, row.name, True))
-        onward, closer = _descendants(system, y), system.sizing.closer.values
+        onward, closer = _descendants(system, y), system.capacities.sizing.closer.values
         built[y, power] = _built(system, row, y, power)
         if closer[power] < 0:
             kept[onward, power] = _kept(system, row, y, power, kept[y, power])
-        sized = energy is not None and getattr(system.parts[energy].asset, "duration", None) is None
+        sized = energy is not None and getattr(system.capacities.parts[energy].asset, "duration", None) is None
         if energy is not None:
             built[y, energy], kept[onward, energy] = row.energy_built * sized, kept[y, power]
         elif row.energy_built:
@@ -64,16 +65,19 @@ def _compare_capacities(
     system: System, plan: Plan, cells: Sequence[tuple[Decision, int, int]], label: str, findings: Findings
 ) -> None:
     """An edit of a plan leaves ``capacity`` behind, which gets a note. A closed plant that would reopen is refused."""
-    online, stated = system.online(plan), {(y, part): row for row, y, part in cells if row.capacity is not None}
+    online, stated = (
+        system.capacities.online(plan),
+        {(y, part): row for row, y, part in cells if row.capacity is not None},
+    )
     surplus, differing, reopened = np.zeros(online.shape), dict[str, tuple[str, int | None]](), set[int]()
     for (y, part), megawatts in np.ndenumerate(online):
-        parent = system.sizing.parent.values[y]
+        parent = system.capacities.sizing.parent.values[y]
         explained = plan.built[y, part] + (max(surplus[parent, part], 0) if parent >= 0 else 0)
         if (row := stated.get((y, part))) is None or row.capacity is None:
             surplus[y, part] = explained
             continue
         surplus[y, part], rounding = megawatts - row.capacity, np.clip(megawatts / 100, 5 * _SLACK, 1)
-        said = f"'{row.name}' has {row.capacity:g} MW in {system.describe_year(y)}"
+        said = f"'{row.name}' has {row.capacity:g} MW in {system.tree.describe_year(y)}"
         said += f", but the case with built and retired gives {megawatts:g}"
         closed = row.capacity <= plan.built[:, part].sum() + rounding
         if closed and surplus[y, part] > explained + rounding and part not in reopened:
@@ -122,7 +126,7 @@ def _close(
     system: System, row: Decision, year: int, power: int, energy: int | None, plan: Plan, label: str, findings: Findings
 ) -> None:
     """Enter what retires early. The MWh that do are what ``energy_capacity`` leaves out."""
-    closer, online = system.sizing.closer.values, system.online(plan)[year]
+    closer, online = system.capacities.sizing.closer.values, system.capacities.online(plan)[year]
     if row.retired > (left := online[power] - row.built) + _SLACK:
         findings.add(
             label, f"only {left:g} MW are there to retire in {row.year}. Give at most that.", row.row, "retired"
@@ -140,7 +144,7 @@ def _check_lead_times(
     twin = ordered_with(system)
     for row, year, part in cells:
         if abs(plan.built[year, part] - (other := plan.built[twin[year, part], part])) > _SLACK:
-            said = f"{other:g} MW are built in {system.describe_year(twin[year, part])}"
+            said = f"{other:g} MW are built in {system.tree.describe_year(twin[year, part])}"
             findings.add(
                 label, f"{said}, and with its lead_time both are ordered as one. Make them agree.", row.row, "built"
             )
@@ -148,13 +152,13 @@ def _check_lead_times(
 
 def _built(system: System, row: Decision, year: int, part: int) -> float:
     """A line that is switched must have exactly its size, however the plan was rounded."""
-    own, unit = system.parts[part], system.sizing.unit_size.values[year, part]
-    switched = own.table == "links" and own.position in system.switched
+    own, unit = system.capacities.parts[part], system.capacities.sizing.unit_size.values[year, part]
+    switched = own.table == "links" and own.position in system.network.switched
     return unit * round(row.built / unit) if switched and unit else row.built
 
 
 def _kept(system: System, row: Decision, year: int, part: int, before: float) -> float:
-    existing = system.sizing["capacity"].values[year, part]
+    existing = system.capacities.sizing["capacity"].values[year, part]
     if not existing or not row.retired:
         return before
     return 0.0 if abs(before * existing - row.retired) <= _SLACK else before - row.retired / existing
@@ -163,7 +167,7 @@ def _kept(system: System, row: Decision, year: int, part: int, before: float) ->
 def _faults(
     system: System, row: Decision, year: int, power: int, energy: int | None, kept: np.ndarray
 ) -> Iterator[tuple[str, str]]:
-    sizing = system.sizing
+    sizing = system.capacities.sizing
     for column, part, size in (("built", power, row.built), ("energy_built", energy, row.energy_built)):
         if part is not None and size > (most := sizing.max_build.values[year, part]) + _SLACK:
             yield column, f"{size:g} is more than may be built in {row.year}. Give at most {most:g}."
@@ -186,7 +190,7 @@ def _faults(
 
 def _misses(system: System, plan: Plan) -> Iterator[_Miss]:
     model = linopy.Model()
-    investment = InvestmentModel(model, system)
+    investment = build_plan(model, system)
     if not investment.labels:
         return
     arrays = Arrays(model, investment.cost)
@@ -196,25 +200,35 @@ def _misses(system: System, plan: Plan) -> Iterator[_Miss]:
         plan.built,
         plan.kept,
     )
-    x[arrays.columns("capacity", "year", "fleet")] = system.by_group(system.online(plan))
+    x[arrays.columns("capacity", "year", "fleet")] = system.capacities.by_group(system.capacities.online(plan))
     rows = program.matrix @ x
     excess = np.maximum(program.row_lower - rows, rows - program.row_upper)
     rounding = 5 * _SLACK + 1e-6 * abs(rows)
     # A row with an allotment other than a closure is kept once that has been chosen.
-    later = [i for own, i in zip(system.allotments, system.allotment_parts.values()) if own.role != "closure"]
+    later = [
+        i
+        for own, i in zip(system.capacities.linking, system.capacities.linking_parts.values())
+        if own.role != "closure"
+    ]
     excess[abs(program.matrix[:, arrays.columns("amount", "year", "part")[:, later].ravel()]).sum(axis=1) > 0] = 0
     limits = {
         row: limit
         for name, named in investment.named_limits.items()
         for row, limit in zip(arrays.rows(name, "entry"), named)
     }
-    cells = {row for name in investment.labels.keys() & system.sizing.keys() for row in arrays.rows(name, ...).ravel()}
+    cells = {
+        row
+        for name in investment.labels.keys() & system.capacities.sizing.keys()
+        for row in arrays.rows(name, ...).ravel()
+    }
     missed = [(row, label()) for row, label in investment.labelled_rows(arrays) if excess[row] > rounding[row]]
     # A margin has a row for each of its hardest steps, and the worst one is told.
     worst = {rule: row for row, rule in sorted(missed, key=lambda miss: excess[miss[0]])}
     for rule, row in sorted(worst.items()):
         if (limit := limits.get(row)) and limit.hourly:
             unit = " MW" * (limit.source == "policies")
-            yield _Miss(f"{limit.label} in {system.describe_year(limit.years[0])}", f"{excess[row]:.6g}{unit}", True)
+            yield _Miss(
+                f"{limit.label} in {system.tree.describe_year(limit.years[0])}", f"{excess[row]:.6g}{unit}", True
+            )
         else:
             yield _Miss(rule, f"{excess[row]:.6g}", row not in cells and bool(rows[row] < program.row_lower[row]))

@@ -9,23 +9,24 @@ from __future__ import annotations
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.formulation.inputs import repeats, step_weights
 from gridhedge.tasks.formulation.ledger import Entry, Ledger
-from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.pieces.overflow import keeps_energy
+from gridhedge.tasks.system.system import System
+from gridhedge.tasks.system.time import repeats, step_weights
 
 
 def leftover_prices(system: System, stage: int) -> Floats:
     """By carried storage, the most that a MWh too many at the end of a stage costs, discounted."""
-    if not system.children[stage] or not system.keeps_energy.any():
-        return np.zeros(len(system.carried))
+    if not system.tree.children[stage] or not keeps_energy(system).any():
+        return np.zeros(len(system.fleet.carried))
     prices = [
         system.at(year, own.name).settings.value_of_lost_load
-        * (system.weights[year] * repeats(system, own))
-        * np.max(step_weights(system, own))
-        for year in system.year_of_stage[system.children[stage]]
-        for own in system.case.scenarios_in(system.years[year])
+        * (system.tree.weights[year] * repeats(system.case, own))
+        * np.max(step_weights(system.case, own))
+        for year in system.tree.year_of_stage[system.tree.children[stage]]
+        for own in system.case.scenarios_in(system.tree.years[year])
     ]
-    return system.keeps_energy * max(prices)
+    return keeps_energy(system) * max(prices)
 
 
 def with_leftovers(
@@ -35,7 +36,9 @@ def with_leftovers(
     paid = np.maximum(leftovers, 0) * leftover_prices(system, stage)
     if ledger is not None and paid.any():
         entries, ledger = Ledger(system).entries, ledger.copy()
-        annual = paid / system.weights[system.stages[stage].year]
+        annual = paid / system.tree.weights[system.tree.stages[stage].year]
         ledger[:, entries.index(Entry("dumped", ""))] += annual.sum(axis=1)
-        ledger[:, [entries.index(Entry("running", str(i))) for i in system.power_groups[system.carried]]] += annual
+        ledger[
+            :, [entries.index(Entry("running", str(i))) for i in system.fleet.power_groups[system.fleet.carried]]
+        ] += annual
     return cost + paid.sum(axis=1), ledger

@@ -8,46 +8,48 @@ from dataclasses import replace
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.formulation.blocks import forbidden_columns, step_grids
+from gridhedge.tasks.blocks.curves import Curves
+from gridhedge.tasks.blocks.operating_cost import Price
+from gridhedge.tasks.blocks.solves import Series
+from gridhedge.tasks.formulation.compiling import forbidden_columns, step_grids
 from gridhedge.tasks.formulation.conditioning import Conditioning
 from gridhedge.tasks.formulation.curved import Curved
-from gridhedge.tasks.formulation.curves import Curves
-from gridhedge.tasks.formulation.dispatch import Dispatch
-from gridhedge.tasks.formulation.inputs import stage_hours
-from gridhedge.tasks.formulation.investment import DECISIONS
 from gridhedge.tasks.formulation.ledger import COSTS, Ledger
-from gridhedge.tasks.formulation.matrices import Arrays
-from gridhedge.tasks.formulation.operating_cost import Price
-from gridhedge.tasks.formulation.pieces.spending import spent
-from gridhedge.tasks.formulation.risk import Nest
+from gridhedge.tasks.formulation.limits import has_hard_rules
 from gridhedge.tasks.formulation.scales import Scales, power_unit
-from gridhedge.tasks.formulation.sizing import Plan
-from gridhedge.tasks.formulation.system import Key, System
+from gridhedge.tasks.formulation.step_size import step_size
 from gridhedge.tasks.formulation.whole_model import WholeModel
 from gridhedge.tasks.highs import Solved
-from gridhedge.tasks.master.plans import plan_reader
-from gridhedge.tasks.operators.solves import Series
+from gridhedge.tasks.model.dispatch import Dispatch
+from gridhedge.tasks.model.investment import DECISIONS, plan_reader
+from gridhedge.tasks.model.matrices import Arrays
+from gridhedge.tasks.pieces.spending import spending_slope
+from gridhedge.tasks.system.sizing import Plan
+from gridhedge.tasks.system.stages import Key
+from gridhedge.tasks.system.system import System
+from gridhedge.tasks.system.time import stage_hours
 
 
 def size(system: System) -> tuple[int, int]:
     """The nodes and the variables of the extensive form, without building it."""
-    before = system.nodes_before() if system.multistage else [1] * len(system.stages)
-    steps = sum(before[key.stage] * len(stage_hours(system, key)) for key in system.keys)
-    return sum(before[key.stage] for key in system.keys), steps * system.step_size.columns
+    before = system.tree.nodes_before() if system.multistage else [1] * len(system.tree.stages)
+    steps = sum(before[key.stage] * len(stage_hours(system, key)) for key in system.tree.keys)
+    return sum(before[key.stage] for key in system.tree.keys), steps * step_size(system).columns
 
 
 class Monolith:
     def __init__(self, system: System, model: WholeModel | None = None) -> None:
         """``model`` is the system's, if some of that is built already."""
         model = model or WholeModel(system)
-        self.system, self.tree, self.operation = system, model.tree, model.operation
-        counts, block, averse = model.whole_numbers, self.operation.data.block, system.measure.weight
-        weight = block.copy(data=self.tree.probability[block.values] * (not averse))
+        self.system, self.nodes, self.operation = system, model.nodes, model.operation
+        counts, block, averse = model.whole_numbers, self.operation.data.block, system.tree.measure.weight
+        weight = block.copy(data=np.where(averse, 0.0, self.nodes.probability[block.values]))
         self.arrays = Arrays(model.linopy, model.investment.cost + (self.operation.cost * weight).sum())
         self.program = self.arrays.program
         self.layout, self.columns, self.rows = step_grids(self.operation, self.arrays)
-        if system.case.settings.strict or system.operating_additions:
-            forbidden = (forbidden_columns(system, self.layout, own) for own in self.operation.blocks)
+        if has_hard_rules(system):
+            strict = system.case.settings.strict
+            forbidden = (forbidden_columns(self.layout, inputs, strict=strict) for inputs in self.operation.blocks)
             unused = np.vstack([slack | excess for slack, excess in forbidden])
             self.program = self.program.with_bounds(self.columns[unused], 0, 0)
         # In this unit the cost of a MW in a typical step is about one.
@@ -56,8 +58,10 @@ class Monolith:
         self.program = replace(
             self.program, cost=self.program.cost / self.money, offset=self.program.offset / self.money
         )
-        self.nest = Nest.of_nodes(system, self.tree.keys, self.tree.parent) if system.multistage and averse else None
-        self.nest = system.nest if averse and not system.multistage else self.nest
+        self.nest = (
+            system.tree.nest_of_nodes(self.nodes.keys, self.nodes.parent) if system.multistage and averse else None
+        )
+        self.nest = system.tree.nest if averse and not system.multistage else self.nest
         self._risk = self.nest and self.nest.rows()
         if self._risk:
             self.program = self._risk.added_to(
@@ -65,17 +69,19 @@ class Monolith:
             )
         self.counts = np.concatenate([np.zeros(0, int), *(self.arrays.columns(name, ...).ravel() for name in counts)])
         """The columns of the whole-number choices of operation."""
-        pure = [self.arrays.columns(name, ...).ravel() for name in DECISIONS[1:] if system.parts] + [self.counts]
+        pure = [self.arrays.columns(name, ...).ravel() for name in DECISIONS[1:] if system.capacities.parts] + [
+            self.counts
+        ]
         self.conditioning = Conditioning(power_unit(50 * scales.power), np.concatenate(pure))
 
     def weights(self, y: Floats) -> Floats:
         """What each node's cost counts at these multipliers. Without risk that is its probability."""
-        return self._risk.leaf_weights(y / self.money).clip(0) if self._risk else self.tree.probability
+        return self._risk.leaf_weights(y / self.money).clip(0) if self._risk else self.nodes.probability
 
     def _curves(self) -> Curves:
         """Of all nodes, with steps counted through and costs in the program's unit."""
         parts = []
-        for inputs, end, probability in zip(self.operation.blocks, self.operation.ends, self.tree.probability):
+        for inputs, end, probability in zip(self.operation.blocks, self.operation.ends, self.nodes.probability):
             own = Curves.of(self.system, inputs)
             weight = own.weight * max(probability, 1e-300) / self.money
             parts.append(replace(own, step=own.step + end - len(inputs.hours), weight=weight))
@@ -94,20 +100,22 @@ class Monolith:
 
     def plan(self, x: Floats) -> Plan:
         system, own = self.system, np.clip(x, self.program.lower, self.program.upper)[: len(self.arrays.program.cost)]
-        return Plan(*(plan_reader(system, self.arrays) @ own).reshape(2, len(system.years), len(system.parts)))
+        return Plan(
+            *(plan_reader(system, self.arrays) @ own).reshape(2, len(system.tree.years), len(system.capacities.parts))
+        )
 
     def read(self, x: Floats, y: Floats) -> tuple[Plan, Price, dict[Key, Series]]:
-        system, tree = self.system, self.tree
+        system, nodes = self.system, self.nodes
         # A curve's forgone load lies in a column that the linear program holds at zero.
         x = np.where(self.program.upper == 0, x, np.clip(x, self.program.lower, self.program.upper))
         plan = self.plan(x)
-        capacity = x[self.arrays.columns("capacity", "year", "fleet")[:, system.movable]]
+        capacity = x[self.arrays.columns("capacity", "year", "fleet")[:, system.capacities.movable]]
         layout, columns, rows = self.layout, self.columns, self.rows
-        ledger, shown = Ledger(system), tree.shown(system)
-        expected, series = np.zeros((len(system.stages), len(ledger.entries))), {}
-        costs, weights, money = np.zeros(len(tree.keys)), self.weights(y), ledger.columns(*COSTS)
-        for node, (key, inputs, end) in enumerate(zip(tree.keys, self.operation.blocks, self.operation.ends)):
-            steps, probability = slice(end - len(inputs.hours), end), tree.probability[node]
+        ledger, shown = Ledger(system), nodes.shown(system)
+        expected, series = np.zeros((len(system.tree.stages), len(ledger.entries))), {}
+        costs, weights, money = np.zeros(len(nodes.keys)), self.weights(y), ledger.columns(*COSTS)
+        for node, (key, inputs, end) in enumerate(zip(nodes.keys, self.operation.blocks, self.operation.ends)):
+            steps, probability = slice(end - len(inputs.hours), end), nodes.probability[node]
             own_x, own_y = (
                 x[columns[steps]].reshape(1, -1),
                 y[rows[steps]].reshape(1, -1) / (weights[node] or (np.inf if probability else np.nan)),
@@ -115,10 +123,10 @@ class Monolith:
             dispatch = Dispatch(system, inputs, layout, capacity[inputs.year], own_x, own_y)
             if probability:
                 row = ledger.rows(dispatch)[0]
-                expected[key.stage] += probability / system.stage_probability[key.stage] * row
-                spending = spent(system, inputs.year, capacity[inputs.year]) * (not inputs.season)
+                expected[key.stage] += probability / system.tree.stage_probability[key.stage] * row
+                spending = spending_slope(system, inputs) @ capacity[inputs.year]
                 costs[node] = inputs.weight * row[money].sum() + spending
             if shown[key] == node:
                 series[key] = ledger.series(dispatch)
-        cost = self.nest.weigh(costs)[0] if self.nest else tree.probability @ costs
+        cost = self.nest.weigh(costs)[0] if self.nest else nodes.probability @ costs
         return plan, Price(float(cost), expected), series

@@ -7,8 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.formulation.inputs import HOURS_A_YEAR, Inputs, stage_inputs
-from gridhedge.tasks.formulation.system import Key, System
+from gridhedge.tasks.formulation.inputs import stage_inputs
+from gridhedge.tasks.system.inputs import mean_load
+from gridhedge.tasks.system.stages import Key
+from gridhedge.tasks.system.system import System
+from gridhedge.tasks.system.time import HOURS_A_YEAR
 
 
 @dataclass(frozen=True)
@@ -23,22 +26,22 @@ class Scales:
 
     @classmethod
     def of(cls, system: System) -> Scales:
-        stages = list(stage_inputs(system, [Key(t, 0) for t in range(len(system.stages))]))
-        sizing = system.sizing
+        stages = list(stage_inputs(system, [Key(t, 0) for t in range(len(system.tree.stages))]))
+        sizing = system.capacities.sizing
         load = np.mean([mean_load(stage) for stage in stages])
         power = float(load or sizing["capacity"].values.max(initial=0) or 50) / 50
 
         first = stages[0]
         annual = abs(sizing.payment.values + sizing.fixed_cost.values).mean(axis=0)
-        annual[len(annual) - len(system.allotments) :] = 0
+        annual[len(annual) - len(system.capacities.linking) :] = 0
         running, lost = _typical(abs(first.marginal_cost).mean(axis=0)), first.value.max(initial=0) / 1000
         # A value of lost load that is set out of reach, to forbid shedding, says nothing of the total cost.
         supply = max(running, _typical(annual) / HOURS_A_YEAR)
         price = max(running, np.clip(lost, supply / 100, 30 * supply) if supply else lost) or 1.0
-        hours = system.stage_probability @ [stage.weight * stage.annual_hours.sum() for stage in stages]
+        hours = system.tree.stage_probability @ [stage.weight * stage.annual_hours.sum() for stage in stages]
 
         # A unit of MWh costs about as much as a unit of MW.
-        energy = np.array([part.energy for part in system.parts], dtype=bool)
+        energy = np.array([part.energy for part in system.capacities.parts], dtype=bool)
         ratio = np.divide(_typical(annual[~energy]), annual, out=np.full(len(annual), 10.0), where=annual > 0)
         part = power * np.where(energy, np.clip(ratio, 1, 1000), 1)
         return cls(power, part, power * max(first.hours.sum() / 10, 1), 50 * power * price * hours / 1e4)
@@ -47,11 +50,6 @@ class Scales:
     def zero(self) -> float:
         """A cost that is no further from zero than this cannot be told from it."""
         return 1e-5 * self.money
-
-
-def mean_load(inputs: Inputs) -> float:
-    """In MW. A negative load counts by its size."""
-    return float(abs(inputs.load).sum(axis=1).mean())
 
 
 def power_unit(load: float) -> float:

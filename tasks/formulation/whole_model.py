@@ -9,33 +9,38 @@ import linopy
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.formulation.assembly import build_operation, build_plan
 from gridhedge.tasks.formulation.inputs import stage_inputs
-from gridhedge.tasks.formulation.investment import InvestmentModel
-from gridhedge.tasks.formulation.matrices import Arrays
-from gridhedge.tasks.formulation.operation import OperationModel
-from gridhedge.tasks.formulation.system import Key, System
+from gridhedge.tasks.model.investment import InvestmentModel
+from gridhedge.tasks.model.matrices import Arrays
+from gridhedge.tasks.model.operation import OperationModel
+from gridhedge.tasks.system.stages import Key
+from gridhedge.tasks.system.system import System
 
 
 @dataclass(frozen=True)
-class Tree:
-    """For each node its block, its probability, and the node whose levels it inherits, or -1."""
+class Nodes:
+    """The scenario tree written out.
+
+    Each node has its block, its probability, and the node whose levels it inherits, or -1.
+    """
 
     keys: list[Key]
     probability: Floats
     parent: Ints
 
     @classmethod
-    def of(cls, system: System) -> Tree:
+    def of(cls, system: System) -> Nodes:
         keys: list[Key] = []
         probability: list[float] = []
         parent: list[int] = []
         nodes = {-1: [-1]}
-        for t, stage in enumerate(system.stages):
+        for t, stage in enumerate(system.tree.stages):
             first, earlier = len(keys), stage.parent if system.multistage else -1
-            branch = system.stage_probability[t] / (system.stage_probability[earlier] if earlier >= 0 else 1)
+            branch = system.tree.stage_probability[t] / (system.tree.stage_probability[earlier] if earlier >= 0 else 1)
             for node in nodes[earlier]:
                 chances = (
-                    system.conditional[t][system.context_of(keys[node])] * probability[node]
+                    system.tree.conditional[t][system.tree.context_of(keys[node])] * probability[node]
                     if node >= 0
                     else stage.probabilities
                 )
@@ -49,9 +54,9 @@ class Tree:
         """For each block, the node whose series stand for it in the results."""
         node = {(key, above): i for i, (key, above) in enumerate(zip(self.keys, self.parent))}
         shown: dict[Key, int] = {}
-        for key in system.keys:
-            inherits = system.multistage and system.stages[key.stage].parent >= 0
-            shown[key] = node[key, shown[system.predecessor(key)] if inherits else -1]
+        for key in system.tree.keys:
+            inherits = system.multistage and system.tree.stages[key.stage].parent >= 0
+            shown[key] = node[key, shown[system.tree.predecessor(key)] if inherits else -1]
         return shown
 
 
@@ -66,7 +71,7 @@ class WholeModel:
 
     @cached_property
     def investment(self) -> InvestmentModel:
-        return InvestmentModel(self.linopy, self.system)
+        return build_plan(self.linopy, self.system)
 
     @cached_property
     def plan(self) -> Arrays:
@@ -74,15 +79,15 @@ class WholeModel:
         return Arrays(self.linopy, self.investment.cost)
 
     @cached_property
-    def tree(self) -> Tree:
-        return Tree.of(self.system)
+    def nodes(self) -> Nodes:
+        return Nodes.of(self.system)
 
     @cached_property
     def operation(self) -> OperationModel:
-        system, tree = self.system, self.tree
+        system, nodes = self.system, self.nodes
         # The plan's program is read before anything is added to it.
-        model, inputs = self.plan.model, dict(zip(system.keys, stage_inputs(system, system.keys)))
-        return OperationModel(model, system, [inputs[key] for key in tree.keys], tree.parent)
+        model, inputs = self.plan.model, dict(zip(system.tree.keys, stage_inputs(system, system.tree.keys)))
+        return build_operation(model, system, [inputs[key] for key in nodes.keys], nodes.parent)
 
     @cached_property
     def whole_numbers(self) -> list[str]:

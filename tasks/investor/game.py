@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from gridhedge.cases.model.case import Case, Tables
+from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.rows import Generator
 from gridhedge.cases.model.settings import Strategic
+from gridhedge.cases.model.tables import Tables
 from gridhedge.tasks.arrays import Floats, Ints, Weighed
-from gridhedge.tasks.formulation.inputs import HOURS_A_YEAR
-from gridhedge.tasks.formulation.sizing import year_weights
 from gridhedge.tasks.investor.market import Layout, Market, read_markets
+from gridhedge.tasks.system.sizing import year_weights
+from gridhedge.tasks.system.time import HOURS_A_YEAR
 
 # What is planned in one period operates this many periods later.
 LEAD = 2

@@ -11,11 +11,11 @@ import numpy as np
 import scipy.sparse as sp
 import xarray as xr
 
-from gridhedge.cases.model.case import Tables
+from gridhedge.cases.model.tables import Tables
 from gridhedge.tasks.arrays import Floats, Ints
-from gridhedge.tasks.formulation.inputs import file_hours, step_starts
-from gridhedge.tasks.formulation.network import loops
 from gridhedge.tasks.highs import Program, SolveError, solve_reliably
+from gridhedge.tasks.system.network import loops
+from gridhedge.tasks.system.time import file_hours, step_starts
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from gridhedge.cases.model.case import Tables
+from gridhedge.cases.model.tables import Tables
 from gridhedge.tasks.arrays import Floats, Ints
-from gridhedge.tasks.formulation.inputs import Inputs, file_hours, step_starts
-from gridhedge.tasks.formulation.system import Key, System
+from gridhedge.tasks.system.inputs import Inputs
+from gridhedge.tasks.system.stages import Key
+from gridhedge.tasks.system.system import System
+from gridhedge.tasks.system.time import file_hours, step_starts
 
 HOURS_A_MONTH = 730
 _TABLES = ("generators", "storage", "demands")
@@ -50,9 +52,9 @@ class Period:
     def __init__(self, system: System, key: Key, inputs: Inputs, capacity: Floats, seed: int) -> None:
         self.system, self.key, self.inputs, self.hours = system, key, inputs, inputs.hours
         self.seed = (seed, *key)
-        (self._scenario,) = system.outcome(key).sources
-        self.tables: Tables = system.case.at(system.years[inputs.year], self._scenario.name)
-        self.groups = system.all_groups(inputs.year, capacity)
+        (self._scenario,) = system.tree.outcome(key).sources
+        self.tables: Tables = system.case.at(system.tree.years[inputs.year], self._scenario.name)
+        self.groups = system.capacities.all_groups(inputs.year, capacity)
         self.nodes = {node.name: i for i, node in enumerate(system.case.nodes)}
         self.highest_value = max(inputs.value_of_lost_load, inputs.value.max(initial=0.0))
 
@@ -70,7 +72,7 @@ class Period:
         if not isinstance(cell, str):
             return np.array([cell], dtype=float)
         settings, file = self.system.case.settings, self.system.case.series[self._scenario.series]
-        season, seasons = self.system.stages[self.key.stage].season, settings.stages_per_year
+        season, seasons = self.system.tree.stages[self.key.stage].season, settings.stages_per_year
         rows = slice(season * len(file) // seasons, (season + 1) * len(file) // seasons)
         values, hours = file.values[rows, file.get_index("column").get_loc(cell)], file_hours(file)[rows]
         if not settings.resolution:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.formulation.curves import loss_at, share_at
-from gridhedge.tasks.formulation.pieces.demand import CURVES
+from gridhedge.tasks.blocks.curves import loss_at, share_at
 from gridhedge.tasks.market.bids import Agent, Bids, Period
+from gridhedge.tasks.system.inputs import CURVES
 
 # The prices at which a curve is broken into bids, over its reference price: 2% apart near that, wider beyond.
 _BREAKS = np.concatenate(

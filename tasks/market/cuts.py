@@ -16,11 +16,11 @@ import numpy as np
 from scipy.optimize import nnls
 
 from gridhedge.tasks.arrays import Floats, Ints, Weighed
-from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.blocks.cuts import Cuts
+from gridhedge.tasks.blocks.demand_inequalities import MOST_ESTIMATES
 from gridhedge.tasks.market.futures import Draw, History
 from gridhedge.tasks.market.settlement import Settled
-from gridhedge.tasks.master.cuts import Cuts
-from gridhedge.tasks.master.demand_inequalities import MOST_ESTIMATES
+from gridhedge.tasks.system.system import System
 
 # In the master's units of capacity. A cut is tilted to pass under plans further away, and lowered for nearer ones.
 _TILT_BEYOND = 1.0
@@ -39,8 +39,8 @@ def market_cuts(
         cost[i] += share * settled[history].cost
         slope[i] += share * getattr(settled[history], name)
     stage, outcome = np.array(list(places)).T
-    constant = (cost - (slope * capacity[system.year_of_stage[stage]]).sum(axis=1)) / weight
-    levels = np.zeros((len(places), len(system.carried)))
+    constant = (cost - (slope * capacity[system.tree.year_of_stage[stage]]).sum(axis=1)) / weight
+    levels = np.zeros((len(places), len(system.fleet.carried)))
     return Cuts(stage, outcome, np.zeros(len(places), bool), constant, slope / weight[:, None], levels, levels), weight
 
 
@@ -66,8 +66,8 @@ class MarketModel(Weighed):
     @classmethod
     def empty(cls, system: System, draw: Draw, unit: Floats, *, joint: bool) -> MarketModel:
         """A cell for each block, or each year if blocks are many. If ``joint``, storage ties them all into one."""
-        years = system.year_of_stage[[key.stage for key in sorted({history[-1] for history in draw.weights})]]
-        grid = np.arange(len(system.years) * len(unit)).reshape(len(system.years), len(unit))
+        years = system.tree.year_of_stage[[key.stage for key in sorted({history[-1] for history in draw.weights})]]
+        grid = np.arange(len(system.tree.years) * len(unit)).reshape(len(system.tree.years), len(unit))
         cell, columns = (np.arange(len(years)), grid[years]) if len(years) <= MOST_ESTIMATES else (years, grid)
         if joint:
             cell, columns = 0 * years, grid.reshape(1, grid.size)

@@ -12,7 +12,6 @@ from scipy.special import stdtrit
 from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.formulation.inputs import stage_inputs
 from gridhedge.tasks.formulation.ledger import Ledger
-from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.market.agents import Kinds
 from gridhedge.tasks.market.bids import Period
 from gridhedge.tasks.market.participants import Awards, Participants
@@ -20,6 +19,8 @@ from gridhedge.tasks.market.settlement import Settled, settle
 from gridhedge.tasks.market.water import WaterValues
 from gridhedge.tasks.sddp.futures import all_paths, path_probabilities
 from gridhedge.tasks.sddp.sampling import CONFIDENCE
+from gridhedge.tasks.system.stages import Key
+from gridhedge.tasks.system.system import System
 
 History = tuple[Key, ...]
 """A block, after the blocks whose storage levels it inherits."""
@@ -45,7 +46,11 @@ class Draw:
     @classmethod
     def whole(cls, system: System) -> Draw:
         if not system.multistage:
-            return cls(np.zeros((0, len(system.stages)), int), {(k,): system.probability[k] for k in system.keys}, True)
+            return cls(
+                np.zeros((0, len(system.tree.stages)), int),
+                {(k,): system.tree.probability[k] for k in system.tree.keys},
+                True,
+            )
         paths, weights = all_paths(system), Counter[History]()
         for path, probability in zip(paths, path_probabilities(system, paths)):
             weights.update(dict.fromkeys(histories(system, path), probability))
@@ -55,7 +60,7 @@ class Draw:
     def of(cls, system: System, paths: Ints) -> Draw:
         """A stage's outcome is independent of the levels it meets. So if all were drawn, each keeps its probability."""
         shares, covered = np.full(paths.shape, 1 / len(paths)), True
-        for t, stage in enumerate(system.stages):
+        for t, stage in enumerate(system.tree.stages):
             counts = np.bincount(paths[:, t], minlength=len(stage.outcomes))
             if counts[stage.probabilities > 0].all():
                 shares[:, t] = stage.probabilities[paths[:, t]] / counts[paths[:, t]]
@@ -70,7 +75,7 @@ class Draw:
     def stratified(cls, system: System, count: int, seed: int) -> Draw:
         """Each stage deals out its outcomes in proportion, and each at least once if there are paths enough."""
         columns = []
-        for t, stage in enumerate(system.stages):
+        for t, stage in enumerate(system.tree.stages):
             random, outcome_costs = np.random.default_rng([t + 1, seed]), stage.probabilities
             sure = np.arange(len(outcome_costs) * (count >= len(outcome_costs)))
             rest = np.cumsum(np.maximum(outcome_costs * count - bool(len(sure)), 1e-12))
@@ -80,7 +85,7 @@ class Draw:
 
     def mean(self, system: System, settled: Mapping[History, Settled], name: str) -> Floats:
         """A field of ``Settled``, as expected in each stage."""
-        total = np.zeros((len(system.stages), *np.shape(getattr(next(iter(settled.values())), name))))
+        total = np.zeros((len(system.tree.stages), *np.shape(getattr(next(iter(settled.values())), name))))
         for history, weight in self.weights.items():
             total[history[-1].stage] += weight * getattr(settled[history], name)
         return total
@@ -89,7 +94,7 @@ class Draw:
         """Each path's cost less what the weights take out, and the half-width of the mean's interval."""
         costs = np.array([[settled[own].cost for own in histories(system, path)] for path in self.paths])
         means, used = self.mean(system, settled, "cost"), 1
-        for t, (stage, drawn) in enumerate(zip(system.stages, self.paths.T)):
+        for t, (stage, drawn) in enumerate(zip(system.tree.stages, self.paths.T)):
             counts = np.bincount(drawn, minlength=len(stage.outcomes))
             if counts[stage.probabilities > 0].all() and len(drawn) > np.count_nonzero(counts):
                 costs[:, t] += means[t] - np.bincount(drawn, costs[:, t])[drawn] / counts[drawn]
@@ -109,8 +114,8 @@ def histories(system: System, path: Ints) -> list[History]:
 def shown_histories(system: System) -> dict[Key, History]:
     """For each block, the history with which it appears in the results."""
     shown: dict[Key, History] = {}
-    for key in system.keys:
-        shown[key] = (*shown[system.predecessor(key)], key) if system.multistage and key.stage else (key,)
+    for key in system.tree.keys:
+        shown[key] = (*shown[system.tree.predecessor(key)], key) if system.multistage and key.stage else (key,)
     return shown
 
 
@@ -130,7 +135,7 @@ def simulate(
     for history in (own[: t + 1] for own in wanted for t in range(len(own))):
         key, own = history[-1], inputs[history[-1]]
         levels = settled[history[:-1]].levels if len(history) > 1 else own.initial_level[0]
-        state = (key, levels[system.carried].tobytes(), history in shown)
+        state = (key, levels[system.fleet.carried].tobytes(), history in shown)
         if state not in known:
             participants = Participants(Period(system, key, own, capacity[own.year], rules.seed), rules.kinds, levels)
             for trader in participants.traders:

@@ -44,7 +44,7 @@ class Participants:
             return [kinds[kind_of(table, row)](period, i, row) for i, row in enumerate(rows)]
 
         self.sellers: list[Seller] = make_agents(
-            "generators", [tables.generators[i] for i in period.system.group_heads]
+            "generators", [tables.generators[i] for i in period.system.fleet.group_heads]
         )
         self.buyers: list[Consumer] = make_agents("demands", tables.demands)
         self.traders: list[StorageTrader] = make_agents("storage", tables.storage)
@@ -57,13 +57,15 @@ class Participants:
         """Negative load is offered like output that cannot be turned down."""
         inputs, system = self.period.inputs, self.period.system
         price = np.array([[-inputs.value_of_lost_load]])
-        return [Order(int(system.demand_nodes[i]), False, price, inputs.injection.T[[i]]) for i in system.injecting]
+        return [
+            Order(int(system.network.demand_nodes[i]), False, price, inputs.injection.T[[i]]) for i in system.injecting
+        ]
 
     def arcs(self) -> Arcs:
         """Each link forwards, then each backwards."""
         period, links = self.period, self.period.tables.links
         source, target = (np.array([period.nodes[getattr(k, end)] for k in links], int) for end in ("source", "target"))
-        inputs, capacity = period.inputs, period.groups[period.system.link_groups]
+        inputs, capacity = period.inputs, period.groups[period.system.fleet.link_groups]
         return Arcs(
             *(np.concatenate([source, target]), np.concatenate([target, source])),
             *(np.tile(inputs.link_efficiency[0], 2), np.tile(inputs.link_cost[0], 2)),

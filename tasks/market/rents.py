@@ -30,7 +30,7 @@ def rents(participants: Participants, awards: Awards) -> tuple[Floats, Floats]:
     The two differ where the bid that sets a price holds a mark-up or support, which more capacity does not save.
     """
     earned = _earned(participants, awards, awards.price)
-    wedge = _wedge(participants, awards) if len(participants.period.system.movable) else np.zeros(0)
+    wedge = _wedge(participants, awards) if len(participants.period.system.capacities.movable) else np.zeros(0)
     return earned, _earned(participants, awards, awards.price - wedge, share_ties=True) if wedge.any() else earned
 
 
@@ -38,7 +38,7 @@ def _earned(participants: Participants, awards: Awards, worth: Floats, *, share_
     """Prices decide what more capacity would sell, and each MWh of that has its ``worth``."""
     system, inputs = participants.period.system, participants.period.inputs
     price, worth = np.ascontiguousarray(awards.price.T), np.ascontiguousarray(worth.T)
-    earned, movable = np.zeros(system.group_count), set(system.movable.tolist())
+    earned, movable = np.zeros(system.fleet.group_count), set(system.capacities.movable.tolist())
     for seller, bids, accepted in zip(participants.sellers, awards.bids, awards.accepted):
         if seller.position in movable:
             # A bid that is accepted below its cost earns a negative rent.
@@ -47,7 +47,7 @@ def _earned(participants: Participants, awards: Awards, worth: Floats, *, share_
             margin = (worth[seller.node] - seller.cost(bids.heat)) * bids.volume * sold
             earned[seller.position] = margin.sum(axis=0) @ inputs.hours
     for trader, schedule in zip(participants.traders, awards.schedules):
-        power, energy = system.power_groups[trader.position], system.energy_groups[trader.position]
+        power, energy = system.fleet.power_groups[trader.position], system.fleet.energy_groups[trader.position]
         if movable & {power, energy}:
             per_mw, earned[energy] = _storage_rents(trader, schedule, worth[trader.node])
             earned[power] = per_mw + earned[energy] * (trader.row.duration or 0.0)
@@ -56,7 +56,7 @@ def _earned(participants: Participants, awards: Awards, worth: Floats, *, share_
         arcs.efficiency[:, None] * own[arcs.target] - own[arcs.source] - arcs.cost[:, None] for own in (price, worth)
     )
     forward, backward = np.split((saved * (paid > _TIED)) @ inputs.hours, 2)
-    earned[system.link_groups] = forward + backward * inputs.both_ways[0]
+    earned[system.fleet.link_groups] = forward + backward * inputs.both_ways[0]
     return earned
 
 

@@ -27,7 +27,7 @@ class Seller(Agent):
 
     def __init__(self, period: Period, position: int, row: Any) -> None:
         super().__init__(period, position, row)
-        inputs, pool = period.inputs, period.system.pool_of_group[position]
+        inputs, pool = period.inputs, period.system.fleet.pool_of_group[position]
         self.capacity = float(period.groups[position])
         self.available: Floats = inputs.available[:, position].copy()
         self.variable_cost: Floats = inputs.variable_cost[:, pool].copy()

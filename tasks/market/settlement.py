@@ -7,11 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Weighed
-from gridhedge.tasks.formulation.dispatch import Dispatch
 from gridhedge.tasks.formulation.ledger import COSTS, Entry, Ledger
-from gridhedge.tasks.formulation.pieces.spilling import may_overflow
 from gridhedge.tasks.market.participants import Awards, Participants
 from gridhedge.tasks.market.rents import rents
+from gridhedge.tasks.model.dispatch import Dispatch
 
 # Load counts as lost in a step when more than this share of it is unserved.
 _LOST = 1e-5
@@ -63,13 +62,16 @@ class _Awarded(Dispatch):
             "unserved": np.reshape(unserved, (-1, steps)).T,
             "forward": awards.forward,
             "backward": awards.backward,
-            "on": np.zeros((steps, len(self.system.units))),
-            "overflow": np.zeros((steps, len(may_overflow(self.system)))),
+            **dict.fromkeys(("on", "started", "stopped"), np.zeros((steps, len(self.system.fleet.units)))),
             **_storage(participants, awards),
         }
 
     def __getitem__(self, variable: str) -> Floats:
         return self._values[variable][None]
+
+    @property
+    def count(self) -> int:
+        return 1
 
     def generation(self) -> Floats:
         return self["output"]
@@ -100,13 +102,14 @@ def settle(participants: Participants, awards: Awards, ledger: Ledger, *, series
         row[ledger.entries.index(Entry(kind, str(name)))] += amount
 
     for group, extra in dispatch.extra_heat.items():
-        pool, technology = system.pool_of_group[group], participants.sellers[group].row.technology
-        fuel, co2, tonnes = (
-            hours @ (extra * own[:, pool]) for own in (inputs.fuel_cost, inputs.co2_cost, inputs.emission)
-        )
+        pool, technology = system.fleet.pool_of_group[group], participants.sellers[group].row.technology
+        rates = inputs.fuel_cost, inputs.co2_cost, inputs.heat_rate, inputs.emission
+        fuel, co2, heat, tonnes = (hours @ (extra * rate[:, pool]) for rate in rates)
         add("fuel", technology, fuel)
         add("co2", technology, co2)
         add("running", group, fuel + co2)
+        add("burnt", group, heat)
+        add("emitted", group, tonnes)
         add("emissions", "", tonnes)
 
     shortfall = np.zeros(len(participants.traders))
@@ -123,7 +126,9 @@ def settle(participants: Participants, awards: Awards, ledger: Ledger, *, series
         row[ledger.columns("loss_of_load")] = hours @ (lost > _LOST * inputs.load[:, domestic].sum(axis=1))
 
     output = dispatch.generation()[0]
-    slope, cost_slope = (-own[system.movable] * inputs.weight * inputs.repeats for own in rents(participants, awards))
+    slope, cost_slope = (
+        -own[system.capacities.movable] * inputs.weight * inputs.repeats for own in rents(participants, awards)
+    )
     return Settled(
         cost=float(row[ledger.columns(*COSTS)].sum() * inputs.weight),
         slope=slope,

@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Ints
-from gridhedge.tasks.formulation.inputs import HOURS_A_YEAR
-from gridhedge.tasks.formulation.pieces.spilling import without_spill
 from gridhedge.tasks.market.bids import Agent, Period
 from gridhedge.tasks.market.planning import (
     PRICE_TAKER,
@@ -22,6 +20,8 @@ from gridhedge.tasks.market.planning import (
     within_prices,
 )
 from gridhedge.tasks.market.stacks import Curve
+from gridhedge.tasks.pieces.storage import without_spill
+from gridhedge.tasks.system.time import HOURS_A_YEAR
 
 STRATEGIES = ("system_cost", "profit", "price_taker")
 _WEEK = 168.0
@@ -55,8 +55,8 @@ class StorageTrader(Agent):
     def __init__(self, period: Period, position: int, row: Any) -> None:
         super().__init__(period, position, row)
         system, hours = period.system, period.hours
-        power = float(period.groups[system.power_groups[position]])
-        energy = power * (row.duration or 0.0) + float(period.groups[system.energy_groups[position]])
+        power = float(period.groups[system.fleet.power_groups[position]])
+        energy = power * (row.duration or 0.0) + float(period.groups[system.fleet.energy_groups[position]])
         self.cyclic = row.boundary == "cyclic"
         self.device = Device(
             *(power, power * row.charge_ratio, energy),
@@ -99,7 +99,7 @@ class StorageTrader(Agent):
             (np.zeros(1), np.array([device.energy])),
         )
         if not self.cyclic:
-            last = steps if self.water else steps * (len(period.system.stages) - period.key.stage)
+            last = steps if self.water else steps * (len(period.system.tree.stages) - period.key.stage)
             return follow(0, last, self.water or nothing, min(level, device.energy), usual)
 
         # The level to return to is the one that the trader would reach anyway, if the stage came round again.

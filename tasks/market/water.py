@@ -6,13 +6,14 @@ import numpy as np
 
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.inputs import stage_inputs
-from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.market.agents import Kinds
 from gridhedge.tasks.market.bids import Period
 from gridhedge.tasks.market.participants import Participants
 from gridhedge.tasks.market.planning import value_before
 from gridhedge.tasks.market.storage import StorageTrader
 from gridhedge.tasks.market.trading import Trading
+from gridhedge.tasks.system.stages import Key
+from gridhedge.tasks.system.system import System
 
 WaterValues = dict[tuple[int, int], tuple[Floats, Floats]]
 """By stage and storage: falling values per MWh, and the MWh that have them."""
@@ -25,7 +26,7 @@ _FARSIGHTED = 0.2
 
 def foresee(system: System, kinds: Kinds, seed: int, capacity: Floats) -> WaterValues:
     """Traders first rehearse a few outcomes of each stage together. Each then works backwards on its own."""
-    firsts = [Key(t, 0) for t, stage in enumerate(system.stages) if stage.season == 0]
+    firsts = [Key(t, 0) for t, stage in enumerate(system.tree.stages) if stage.season == 0]
     levels = np.array([row.initial_level for row in system.case.storage])
 
     def sessions(keys: list[Key]) -> list[Participants]:
@@ -38,7 +39,7 @@ def foresee(system: System, kinds: Kinds, seed: int, capacity: Floats) -> WaterV
     if not chosen:
         return {}
     rehearsed = []
-    for t, stage in enumerate(system.stages):
+    for t, stage in enumerate(system.tree.stages):
         outcomes, weights = np.arange(len(stage.outcomes)), stage.probabilities
         if len(outcomes) > _OUTCOMES:
             places = (np.arange(_OUTCOMES) + np.random.default_rng([t, seed]).random()) / _OUTCOMES
@@ -52,7 +53,7 @@ def foresee(system: System, kinds: Kinds, seed: int, capacity: Floats) -> WaterV
     water: WaterValues = {}
     for i in chosen:
         values, sizes = np.zeros(1), np.array([rehearsed[-1][1][0][i].device.energy])
-        for t in range(len(system.stages) - 1, 0, -1):
+        for t in range(len(system.tree.stages) - 1, 0, -1):
             (weights, later), earlier = rehearsed[t], rehearsed[t - 1][1][0][i]
             grid = np.linspace(0, max(earlier.device.energy, 1e-9), _LEVELS + 1)
             worth = sum(w * _worth(traders[i], values, sizes, grid) for w, traders in zip(weights, later))

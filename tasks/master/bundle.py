@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Ints, Weighed
-from gridhedge.tasks.formulation.system import System
-from gridhedge.tasks.master.cuts import Cuts
+from gridhedge.tasks.blocks.cuts import Cuts
+from gridhedge.tasks.system.system import System
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from gridhedge.cases.problems import InputError
-from gridhedge.tasks.formulation.system import Key
+from gridhedge.tasks.blocks.cuts import Cuts
+from gridhedge.tasks.formulation.limits import hard_rules
 from gridhedge.tasks.highs import Program, solve
 from gridhedge.tasks.master.bounds import MOST_REACH
 from gridhedge.tasks.master.bundle import Bundle
-from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.master.plans import Rule
 from gridhedge.tasks.master.problem import MasterBase
+from gridhedge.tasks.system.stages import Key
 
 _NAMED = 4
 
@@ -30,15 +31,16 @@ def explain_infeasibility(base: MasterBase, cuts: Cuts) -> InfeasibleError:
     # A build without a limit has none to relax.
     rules = [rule for rule in base.space.rules if np.isfinite(base.space.program.upper[list(rule.columns)]).all()]
     for key in dict.fromkeys(map(Key, cuts.stage.tolist(), cuts.outcome.tolist())):
-        year = system.years[system.stages[key.stage].year]
-        limits = [limit for limit in system.operating_limits if limit.applies(year)]
-        kinds = " or ".join(dict.fromkeys(limit.kind.replace("co2", "CO2") for limit in limits))
-        causes = [f"limits.csv, row {', '.join(str(limit.row) for limit in limits)}: the {kinds} limit"] * bool(limits)
-        causes += ["case.yaml: strict, so that no load, output, level or flow is missed"] * system.case.settings.strict
-        labels = [label for piece in system.operating_additions for label in piece.hard_rules(system.case, year)]
+        year = system.tree.years[system.tree.stages[key.stage].year]
+        labels = hard_rules(system, year)
+        causes = (
+            ["case.yaml: strict, so that no load, output, level or flow is missed"]
+            if system.case.settings.strict
+            else []
+        )
         causes += labels[:_NAMED] + [f"{len(labels) - _NAMED:,} more constraints"] * (len(labels) > _NAMED)
         own = master.first_cut + np.flatnonzero((cuts.stage == key.stage) & (cuts.outcome == key.outcome))
-        rules.append(Rule(f"{', with '.join(causes)} in {system.describe(key)}", tuple(own)))
+        rules.append(Rule(f"{', with '.join(causes)} in {system.tree.describe(key)}", tuple(own)))
     return conflict(master.program, rules)
 
 

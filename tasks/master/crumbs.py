@@ -10,12 +10,12 @@ import scipy.sparse as sp
 
 from gridhedge.tasks.arrays import Flags, Floats
 from gridhedge.tasks.formulation.scales import Scales
-from gridhedge.tasks.formulation.sizing import Plan
-from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.highs import Program, solve
 from gridhedge.tasks.master.plans import PlanSpace, Trial
 from gridhedge.tasks.master.problem import Master
 from gridhedge.tasks.master.rounding import allowed, nearest_in_sum
+from gridhedge.tasks.system.sizing import Plan
+from gridhedge.tasks.system.system import System
 
 # In units of ``Scales.part``, so a thousandth of the mean load.
 CRUMB = 0.05
@@ -58,7 +58,7 @@ class _Sizes:
 def crumbs(system: System, plan: Plan) -> Flags:
     """By year and part, whether a plan builds a crumb there."""
     small = plan.built < CRUMB * Scales.of(system).part
-    return small & (plan.built > 0) & (system.sizing.unit_size.values == 0)
+    return small & (plan.built > 0) & (system.capacities.sizing.unit_size.values == 0)
 
 
 def without_crumbs(space: PlanSpace, trial: Trial, allowance: float = np.inf, master: Master | None = None) -> Trial:

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.highs import SolveError, interior_point
 from gridhedge.tasks.master.bounds import Bound, Branching, bound_master
 from gridhedge.tasks.master.bundle import Bundle
 from gridhedge.tasks.master.plans import PlanSpace, Trial
 from gridhedge.tasks.master.problem import Master, MasterBase
+from gridhedge.tasks.system.sizing import Plan
 
 _MILP_GAP = 1e-4
 # A trial plan gains at least this share of what the cuts still allow.

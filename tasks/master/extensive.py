@@ -9,12 +9,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.tasks.arrays import Floats, Sparse
-from gridhedge.tasks.formulation.system import Key, System
+from gridhedge.tasks.blocks.block import Batch, Block, Solution
+from gridhedge.tasks.blocks.cuts import Cuts
 from gridhedge.tasks.highs import Program, solve
-from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.master.plans import PlanSpace
-from gridhedge.tasks.operators.block import Batch, Block, Solution
 from gridhedge.tasks.operators.solving import cut_of
+from gridhedge.tasks.system.stages import Key
+from gridhedge.tasks.system.system import System
 
 _LEAST_PROBABILITY = 1e-9
 
@@ -27,11 +28,11 @@ def solve_extensive(
     None if HiGHS found no plan in time.
     """
     blocks = dict(sorted(item for batch in batches for item in batch.items()))
-    weights = [max(system.chance[key], _LEAST_PROBABILITY) for key in blocks]
+    weights = [max(system.tree.chance[key], _LEAST_PROBABILITY) for key in blocks]
     # In MW, and in a unit of money in which a MW in a typical step costs about one.
     money = space.scales.money * 200 / space.scales.power / sum(len(block.inputs.hours) for block in blocks.values())
     plan = space.program
-    averse = bool(system.measure.weight)
+    averse = bool(system.tree.measure.weight)
     to_plan, parts, on_plan = [], [], []
     for block in blocks.values():
         capacity = space.capacity[block.inputs.year]
@@ -54,7 +55,7 @@ def solve_extensive(
     integer = np.zeros(len(costs), bool)
     whole = Program(matrix, joined("row_lower"), joined("row_upper"), costs, joined("lower"), joined("upper"), integer)
     if averse:
-        risk = system.nest.rows()
+        risk = system.tree.nest.rows()
         whole = risk.added_to(whole, leaves.tocsr(), np.array([block.offset for block in blocks.values()]) / money)
     else:
         whole = whole.with_costs(np.array(weights) @ leaves)

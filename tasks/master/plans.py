@@ -10,13 +10,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.tasks.arrays import Flags, Floats, Ints
-from gridhedge.tasks.formulation.investment import DECISIONS, InvestmentModel, cell_label
-from gridhedge.tasks.formulation.matrices import Arrays
 from gridhedge.tasks.formulation.scales import Scales
-from gridhedge.tasks.formulation.sizing import Plan
-from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.formulation.whole_model import WholeModel
 from gridhedge.tasks.highs import Program
+from gridhedge.tasks.model.investment import DECISIONS, InvestmentModel, cell_label, plan_reader
+from gridhedge.tasks.model.matrices import Arrays
+from gridhedge.tasks.system.sizing import Plan
+from gridhedge.tasks.system.system import System
 
 
 class Rule(NamedTuple):
@@ -119,22 +119,24 @@ class PlanSpace:
 
 def plan_space(model: WholeModel) -> PlanSpace:
     system, investment, arrays = model.system, model.investment, model.plan
-    whole, scales, sizing = arrays.program, Scales.of(system), system.sizing
+    whole, scales, sizing = arrays.program, Scales.of(system), system.capacities.sizing
     capacity = arrays.columns("capacity", "year", "fleet")
-    group_unit = np.ones(system.group_count)
-    group_unit[system.group_of_part] = scales.part
+    group_unit = np.ones(system.fleet.group_count)
+    group_unit[system.fleet.group_of_part] = scales.part
 
     unit, length = np.ones(len(whole.cost)), np.zeros(len(whole.cost))
     unit[capacity] = group_unit
     reader = plan_reader(system, arrays)
-    if system.parts:
+    if system.capacities.parts:
         amount, units, share, kept = (arrays.columns(name, "year", "part") for name in DECISIONS)
         unit[amount], length[amount] = scales.part, 1
         length[units] = sizing.unit_size.values / scales.part
         length[share] = length[kept] = np.maximum(sizing["capacity"].values.max(axis=0) / scales.part, 1e-3)
 
-    settled = np.setdiff1d(np.arange(system.group_count), system.movable)
-    whole = whole.with_bounds(capacity[:, settled], system.existing[:, settled], system.existing[:, settled])
+    settled = np.setdiff1d(np.arange(system.fleet.group_count), system.capacities.movable)
+    whole = whole.with_bounds(
+        capacity[:, settled], system.capacities.existing[:, settled], system.capacities.existing[:, settled]
+    )
     free = np.flatnonzero(whole.lower < whole.upper)
     fixed = np.where(whole.lower < whole.upper, 0, whole.lower)
     place = np.full(len(unit), -1)
@@ -159,13 +161,17 @@ def plan_space(model: WholeModel) -> PlanSpace:
         offset=float(whole.offset + whole.cost @ fixed) / scales.money,
     )
 
-    movable = place[capacity[:, system.movable]]
-    lines = arrays.rows("grouping", "year", "fleet")[:, system.movable].ravel() if system.parts else movable.ravel()
-    per_unit = 1 / np.tile(group_unit[system.movable], len(capacity))
+    movable = place[capacity[:, system.capacities.movable]]
+    lines = (
+        arrays.rows("grouping", "year", "fleet")[:, system.capacities.movable].ravel()
+        if system.capacities.parts
+        else movable.ravel()
+    )
+    per_unit = 1 / np.tile(group_unit[system.capacities.movable], len(capacity))
     decisions = np.setdiff1d(np.arange(len(free)), movable)
     only_decisions = sp.diags_array(np.isin(np.arange(len(free)), decisions) * 1.0)
     space = PlanSpace(
-        *(program, scales, movable, group_unit[system.movable], decisions, length[free][decisions], ()),
+        *(program, scales, movable, group_unit[system.capacities.movable], decisions, length[free][decisions], ()),
         *(reader @ expand, reader @ fixed),
         *(-sp.diags_array(per_unit) @ matrix[lines] @ only_decisions, lower[lines] * per_unit),
         *(sizing["capacity"].values, sizing.parent.values),
@@ -173,23 +179,11 @@ def plan_space(model: WholeModel) -> PlanSpace:
     return replace(space, rules=_rules(system, investment, arrays, rows, place))
 
 
-def plan_reader(system: System, arrays: Arrays) -> sp.csr_array:
-    """The matrix that takes a model's columns to what is built and then what is kept, by year and part."""
-    columns = len(arrays.program.cost)
-    if not system.parts:
-        return sp.csr_array((0, columns))
-    amount, units, share, whole = (arrays.columns(name, "year", "part").ravel() for name in DECISIONS)
-    cells, ones = np.arange(len(amount)), np.ones(len(amount))
-    values = np.concatenate([ones, system.sizing.unit_size.values.ravel(), ones, ones])
-    rows = np.concatenate([cells, cells, cells + len(cells), cells + len(cells)])
-    return sp.csr_array((values, (rows, np.concatenate([amount, units, share, whole]))), (2 * len(cells), columns))
-
-
 def _rules(system: System, investment: InvestmentModel, arrays: Arrays, rows: Ints, place: Ints) -> tuple[Rule, ...]:
     kept = {row: i for i, row in enumerate(rows)}
     rules = [Rule(label(), rows=(kept[row],)) for row, label in investment.labelled_rows(arrays) if row in kept]
-    for name in ("amount", "units") if system.parts else ():
+    for name in ("amount", "units") if system.capacities.parts else ():
         for (year, part), column in np.ndenumerate(place[arrays.columns(name, "year", "part")]):
-            if column >= 0 and part not in system.allotment_parts.values():
+            if column >= 0 and part not in system.capacities.linking_parts.values():
                 rules.append(Rule(cell_label(system, year, part, "max_build"), columns=(int(column),)))
     return tuple(rules)

@@ -9,12 +9,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.tasks.arrays import Floats, Ints
-from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.blocks.cuts import Cuts
+from gridhedge.tasks.blocks.demand_inequalities import InitialCuts, by_outcome
 from gridhedge.tasks.highs import Program
 from gridhedge.tasks.master.bundle import Bundle
-from gridhedge.tasks.master.cuts import Cuts
-from gridhedge.tasks.master.demand_inequalities import InitialCuts, by_outcome
 from gridhedge.tasks.master.plans import PlanSpace
+from gridhedge.tasks.system.system import System
 
 # HiGHS would drop entries about this small without a word.
 _TINY = 2e-9
@@ -34,17 +34,17 @@ class MasterBase:
 
     def __init__(self, system: System, space: PlanSpace, initial_cuts: InitialCuts) -> None:
         self.system, self.space = system, space
-        stages, carried = len(system.stages), len(system.carried)
+        stages, carried = len(system.tree.stages), len(system.fleet.carried)
         self.each = by_outcome(system)
-        keys = np.array(system.keys)
+        keys = np.array(system.tree.keys)
         # One more column, for the outcome EXPECTED.
-        self.estimate_of = np.repeat(np.arange(stages)[:, None], system.probability.shape[1] + 1, axis=1)
+        self.estimate_of = np.repeat(np.arange(stages)[:, None], system.tree.probability.shape[1] + 1, axis=1)
         if self.each:
             self.estimate_of[tuple(keys.T)] = np.arange(len(keys))
         self.stage = keys[:, 0] if self.each else np.arange(stages)
-        self.weight = system.chance[tuple(keys.T)] if self.each else system.stage_probability
-        self.averse = self.each and bool(system.measure.weight)
-        self._own_entries = self.each and (system.markov or self.averse)
+        self.weight = system.tree.chance[tuple(keys.T)] if self.each else system.tree.stage_probability
+        self.averse = self.each and bool(system.tree.measure.weight)
+        self._own_entries = self.each and (system.tree.markov or self.averse)
         entries = len(self.stage) if self._own_entries else stages
 
         self.program = space.program
@@ -52,7 +52,7 @@ class MasterBase:
         self.level_in = self._columns(entries * carried, lower=0).reshape(entries, carried)
         self.level_out = self._columns(len(self.stage) * carried, lower=0).reshape(len(self.stage), carried)
         self.levels = np.concatenate([self.level_in.ravel(), self.level_out.ravel()])
-        self.ahead = self._columns(system.multistage * (1 if system.hedged else stages))
+        self.ahead = self._columns(system.multistage * (1 if system.tree.hedged else stages))
         if self.averse:
             self._add_risk()
         if system.multistage:
@@ -60,7 +60,7 @@ class MasterBase:
         else:
             self.program = self.program.with_bounds(self.levels, 0, 0)
         self.ceiling = self.program.upper.copy()
-        self.ceiling[space.capacity] = system.ceiling / space.capacity_unit
+        self.ceiling[space.capacity] = system.capacities.ceiling / space.capacity_unit
 
     def _columns(self, count: int, cost: float = 0.0, lower: float = -np.inf) -> Ints:
         self.program = self.program.with_columns(np.full(count, cost), lower)
@@ -75,7 +75,7 @@ class MasterBase:
     def _add_risk(self) -> None:
         each = np.divide(1, self.weight, out=np.zeros(len(self.weight)), where=self.weight > 0)
         leaves = self._matrix(len(each), (np.arange(len(each)), self.estimates, each))
-        rows = self.system.nest.rows()
+        rows = self.system.tree.nest.rows()
         if not self.system.multistage:
             self.program = rows.added_to(self.program, leaves)
             return
@@ -90,16 +90,18 @@ class MasterBase:
         self.program.cost[self.ahead[0]] = 1
         if not self.averse:
             t = np.arange(len(self.ahead))
-            own = (self.stage * (not system.hedged), self.estimates, -1)
+            own = (self.stage * (not system.tree.hedged), self.estimates, -1)
             chain = self._matrix(len(t), (t, self.ahead, 1), (t[:-1], self.ahead[1:], -1), own)
             self.program = self.program.with_rows(chain, lower=0)
 
-        stage = self.stage if self._own_entries else np.arange(len(system.stages))
-        parent = np.array([own.parent for own in system.stages])[stage]
+        stage = self.stage if self._own_entries else np.arange(len(system.tree.stages))
+        parent = np.array([own.parent for own in system.tree.stages])[stage]
         later = np.flatnonzero(parent >= 0)
-        room = np.zeros((len(self.stage), self.level_in.shape[1], len(system.movable) + 1))
+        room = np.zeros((len(self.stage), self.level_in.shape[1], len(system.capacities.movable) + 1))
         for key, own_room in initial_cuts.room.items():
-            room[self.estimate_of[key]] += own_room / space.scales.level * (1 if self.each else system.probability[key])
+            room[self.estimate_of[key]] += (
+                own_room / space.scales.level * (1 if self.each else system.tree.probability[key])
+            )
         if self.averse:
             most = np.array([room[self.stage == t].max(axis=0) for t in parent[later]])
             self._keep_within(self.level_in[later], parent[later], most)
@@ -117,14 +119,14 @@ class MasterBase:
             chances = self.weight[before]
             if self._own_entries:
                 outcome = entry - self.estimate_of[stage[entry], 0]
-                chances = chances * system.conditional[stage[entry]][system.context[parent[entry]], outcome]
+                chances = chances * system.tree.conditional[stage[entry]][system.tree.context[parent[entry]], outcome]
             entries.append((own, self.level_out[before], -chances[:, None] / (chances.sum() or 1)))
         self.program = self.program.with_rows(self._matrix(row.size, *entries), 0, 0)
 
     def _keep_within(self, levels: Ints, stage: Ints, room: Floats) -> None:
         row, capacity = (
             np.arange(levels.size).reshape(levels.shape),
-            self.space.capacity[self.system.year_of_stage[stage]],
+            self.space.capacity[self.system.tree.year_of_stage[stage]],
         )
         slopes = (row[:, :, None], capacity[:, None, :], -room[:, :, :-1] * self.space.capacity_unit)
         self.program = self.program.with_rows(
@@ -143,7 +145,7 @@ class MasterBase:
         own, later = np.arange(len(cuts))[:, None], len(cuts) + np.arange(len(future))[:, None]
         slopes = self._matrix(
             len(cuts) + len(future),
-            (own, space.capacity[self.system.year_of_stage[cuts.stage]], capacity * factor),
+            (own, space.capacity[self.system.tree.year_of_stage[cuts.stage]], capacity * factor),
             (own, self.level_in[estimate if self._own_entries else cuts.stage], cuts.level_in * scales.level * factor),
             (own, self.level_out[estimate], cuts.level_out * scales.level * factor),
             (

@@ -4,22 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.formulation.dispatch import Dispatch
-from gridhedge.tasks.formulation.inputs import stage_hours
-from gridhedge.tasks.formulation.system import Key, System
+from gridhedge.tasks.blocks.block import Batch, Block
+from gridhedge.tasks.blocks.cut import certify
+from gridhedge.tasks.blocks.cuts import Cuts
+from gridhedge.tasks.blocks.layout import Slack
+from gridhedge.tasks.formulation.limits import operating_limits
 from gridhedge.tasks.highs import solve_reliably
-from gridhedge.tasks.master.cuts import Cuts
 from gridhedge.tasks.master.plans import PlanSpace, Trial
-from gridhedge.tasks.operators.block import Batch, Block
-from gridhedge.tasks.operators.cut import certify
+from gridhedge.tasks.model.dispatch import Dispatch
 from gridhedge.tasks.operators.overestimation import linearised
 from gridhedge.tasks.operators.solving import OPERATORS, operate
+from gridhedge.tasks.pieces.constraints.sides import output_weights, side_weights, sides_of
+from gridhedge.tasks.system.stages import Key
+from gridhedge.tasks.system.system import System
+from gridhedge.tasks.system.time import stage_hours
 
 # Builds without a limit are tried up to a thousand times the mean load.
 _REACH = 5e4
@@ -59,14 +63,13 @@ def least_missed(system: System, batch: Batch[Block], capacity: Floats, operator
         elastic = replace(
             linear, cost=cost, offset=0.0, offset_slope=0 * linear.offset_slope, excess=linear.excess[:0], strict=False
         )
-        found = operate(OPERATORS[operator](), elastic, np.concatenate([own, np.zeros(len(system.carried))]))
+        found = operate(OPERATORS[operator](), elastic, np.concatenate([own, np.zeros(len(system.fleet.carried))]))
         keys.append(key)
         cuts.append(certify(elastic, found.solution.y))
         excess, allowance = excess + found.cost, allowance + block.allowance
         if found.cost > block.allowance:
             dispatch = Dispatch(system, block.inputs, block.layout, own, found.solution.x[None], found.solution.y[None])
-            shortfalls += _over_limits(system, key, dispatch, load)
-            shortfalls += _over_named_limits(system, key, linear, found.solution.x, load)
+            shortfalls += _over_limits(dispatch, key, linear, found.solution.x, load)
             shortfalls += _in_steps(system, key, dispatch, load, 1e-4 * found.cost / len(block.inputs.hours))
     return Missed(excess, allowance, Cuts.of(system, keys, cuts, feasibility=True), shortfalls)
 
@@ -80,7 +83,7 @@ def closest_plan(system: System, space: PlanSpace, cuts: Cuts) -> tuple[Trial, f
     width, power = len(space.program.cost), space.scales.power
     program = space.boxed(space.program, _REACH).without_cost().with_columns(np.ones(len(blocks)), lower=0)
     rows = sp.lil_array((len(cuts), len(program.cost)))
-    for row, (year, slope) in enumerate(zip(system.year_of_stage[cuts.stage], cuts.capacity)):
+    for row, (year, slope) in enumerate(zip(system.tree.year_of_stage[cuts.stage], cuts.capacity)):
         rows[row, space.capacity[year]], rows[row, width + target[row]] = -slope * space.capacity_unit / power, 1
     program = program.with_rows(rows, lower=cuts.constant / power)
     least = solve_reliably(program, time_limit=_MOST_SECONDS)
@@ -94,43 +97,49 @@ def closest_plan(system: System, space: PlanSpace, cuts: Cuts) -> tuple[Trial, f
 
 
 def _in_steps(system: System, key: Key, dispatch: Dispatch, load: float, least: float) -> Iterator[Shortfall]:
-    pieces = system.pieces if system.case.settings.strict else system.operating_additions
-    kinds = [shortage for piece in pieces for shortage in piece.shortages(dispatch)]
-    season = system.stages[key.stage].season
+    season = system.tree.stages[key.stage].season
     before = sum(len(stage_hours(system, Key(key.stage - back - 1, key.outcome))) for back in range(season))
-    for values, places, what in kinds:
-        for place, own in zip(places, values.T):
+    for slack in (slack for slack in dispatch.layout.slacks if slack.hard or system.case.settings.strict):
+        for place, own in _by_place(dispatch, slack).items():
             if (worst := own.max()) > least:
                 step, others = before + np.argmax(own >= worst * (1 - 1e-5)) + 1, (own > least).sum() - 1
                 more = f", and some in {others:,} other step{'s' * int(others > 1)}" * bool(others)
-                where = f"{place}, {system.describe(key)}, step {step}"
-                yield Shortfall(worst / load, f"{where}: {_figure(worst)} {what}{more}")
+                where = f"{place}, {system.tree.describe(key)}, step {step}"
+                yield Shortfall(worst / load, f"{where}: {_figure(worst)} {slack.what}{more}")
 
 
-def _over_limits(system: System, key: Key, dispatch: Dispatch, load: float) -> Iterator[Shortfall]:
-    inputs, heads = dispatch.inputs, [system.case.generators[i] for i in system.group_heads]
-    for limit in (limit for limit in system.operating_limits if limit.applies(system.years[inputs.year])):
-        rate, unit = (inputs.emission[:, system.pool_of_group], "t of CO2") if limit.kind == "co2" else (1, "MWh")
-        covered = [limit.counts(own) for own in heads]
-        by_group = inputs.annual_hours @ (dispatch.generation()[0] * rate) * covered
-        total = float(by_group.sum())
-        miss, side = max((total - limit.max, "above"), (limit.min - total, "below"))
-        if miss > 1e-6 * abs(total):
-            text = f"limits.csv, row {limit.row}, {system.describe(key)}: {_figure(miss)} {unit} {side} the limit"
-            if side == "above":
-                most = heads[by_group.argmax()]
-                text += f", with most coming from '{most.name}' at node '{most.node}'"
-            yield Shortfall(miss / load / inputs.annual_hours.sum(), text)
+def _by_place(dispatch: Dispatch, slack: Slack) -> dict[str, Floats]:
+    """What the first solution misses in each step."""
+    inputs, missed = dispatch.inputs, dispatch[slack.variable][0]
+    missed = np.where(inputs.arrays[slack.only_where] > 0, missed, 0) if slack.only_where else missed
+    by_place: dict[str, Any] = {}
+    for place, amounts in zip(slack.places, missed.T):
+        by_place[place] = by_place.get(place, 0) + (amounts * inputs.hours if slack.in_mwh else amounts)
+    return by_place
 
 
-def _over_named_limits(system: System, key: Key, block: Block, x: Floats, load: float) -> Iterator[Shortfall]:
-    limits, steps = {own.row: own for own in system.declared.annual}, len(block.inputs.hours)
+def _over_limits(dispatch: Dispatch, key: Key, block: Block, x: Floats, load: float) -> Iterator[Shortfall]:
+    system, steps = dispatch.system, len(block.inputs.hours)
+    limits = {limit.row: (number, limit) for number, limit in enumerate(operating_limits(system))}
     for column in block.excess[block.excess >= steps * block.layout.columns]:
         row, scale = block.limits[block.matrix.indices[block.matrix.starts[column]] - steps * block.layout.rows]
-        if row in limits and x[column] > block.allowance / 2:
-            way = "above" if limits[row].side == "max" else "below"
-            text = f"{limits[row].label}, {system.describe(key)}: {_figure(x[column] / scale)} {way} its bound"
-            yield Shortfall(x[column] / steps / load, text)
+        if x[column] > block.allowance / 2:
+            number, limit = limits[row]
+            amount = f"{_figure(x[column] / scale)}{limit.unit} {'above' if limit.side == 'max' else 'below'} its bound"
+            is_cap = limit.number >= 0 and sides_of(system)[number].rule.is_cap
+            source = _largest_source(dispatch, number) if is_cap else ""
+            yield Shortfall(x[column] / steps / load, f"{limit.label}, {system.tree.describe(key)}: {amount}{source}")
+
+
+def _largest_source(dispatch: Dispatch, side: int) -> str:
+    """The end of a message, which names the generator that counts most towards a cap."""
+    system, inputs = dispatch.system, dispatch.inputs
+    weights = output_weights(system, side_weights(system, inputs), inputs.heat_rate[0], inputs.emission[0])
+    counted = weights[[side]].toarray()[0] * (inputs.annual_hours @ dispatch.generation()[0])
+    if counted.max(initial=0) <= 0:
+        return ""
+    (generator,) = system.fleet.plants([counted.argmax()])
+    return f", with most coming from '{generator.name}' at node '{generator.node}'"
 
 
 def _figure(value: float) -> str:

@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.blocks.curves import FIXED
+from gridhedge.tasks.blocks.layout import Layout
 from gridhedge.tasks.compiled import njit
-from gridhedge.tasks.formulation.curves import FIXED
-from gridhedge.tasks.formulation.dispatch import Dispatch
-from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.merit.book import Book
 from gridhedge.tasks.merit.clearing import Cleared, Demand, Network, Supply, clear
 from gridhedge.tasks.merit.rents import sums_by_price
-from gridhedge.tasks.operators.block import Layout
+from gridhedge.tasks.model.dispatch import Dispatch
+from gridhedge.tasks.system.system import System
 
 
 class Auction:
@@ -23,11 +23,11 @@ class Auction:
         self.system, self.book, self.capacity = system, book, capacity
         self.inputs = inputs = book.inputs
         self.steps, self.nodes = len(inputs.hours), len(system.case.nodes)
-        groups = system.all_groups(inputs.year, capacity)
-        self.online = groups[: len(system.group_heads)]
-        self.cost = inputs.marginal_cost[:, system.pool_of_group]
+        groups = system.capacities.all_groups(inputs.year, capacity)
+        self.online = groups[: len(system.fleet.group_heads)]
+        self.cost = inputs.marginal_cost[:, system.fleet.pool_of_group]
         self.forced = np.flatnonzero(inputs.must_run[0] > 0)
-        self.units = system.units[inputs.startup_cost[0] > 0]
+        self.units = system.fleet.units[inputs.startup_cost[0] > 0]
         self.min_load = inputs.min_load[0, inputs.startup_cost[0] > 0]
         self.curved = np.flatnonzero(inputs.curve[0] != FIXED)
         self.load = self._by_step(inputs.load)
@@ -36,15 +36,15 @@ class Auction:
             inputs.available[:, self.forced] * (inputs.must_run * self.online)[:, self.forced]
         )
         self.injection = self._by_step(inputs.injection[:, system.injecting])
-        self.injection_nodes = system.demand_nodes[system.injecting]
+        self.injection_nodes = system.network.demand_nodes[system.injecting]
         self.sheddable = self.load * (inputs.curve == FIXED)
         self.sheddable[book.curves.step, book.curves.demand] = book.curves.load * book.curves.capped
         dearest = max(abs(self.cost).max(initial=0), abs(inputs.value).max(initial=0), inputs.value_of_lost_load, 1)
         self.lowest = -2 * dearest
 
         self.supply, self.demand = self._supply(), self._demand()
-        links = groups[system.link_groups]
-        self.network = Network(*system.link_nodes, links, links * inputs.both_ways[0])
+        links = groups[system.fleet.link_groups]
+        self.network = Network(*system.network.link_nodes, links, links * inputs.both_ways[0])
         self.cleared = Cleared.blank(self.demand, self.network)
 
     def _by_step(self, values: Floats) -> Floats:
@@ -52,7 +52,7 @@ class Auction:
 
     def _supply(self) -> Supply:
         """The units' offers come last, and are filled in by ``commit``."""
-        system, inputs, node = self.system, self.inputs, self.system.group_nodes
+        system, inputs, node = self.system, self.inputs, self.system.network.group_nodes
         free = self.online * (1 - inputs.must_run[0])
         free[self.units] = 0
         steady, there = self.book.steady, free[self.book.varying] > 0
@@ -62,7 +62,7 @@ class Auction:
             (node[varying], self.book.available[:, there] * free[varying], self.cost[:, varying]),
             (node[self.forced], self.must_run, -inputs.value_of_lost_load * one),
             (self.injection_nodes, self.injection, -inputs.value_of_lost_load * one),
-            (system.demand_nodes, self.sheddable, inputs.value),
+            (system.network.demand_nodes, self.sheddable, inputs.value),
             (node[self.units], one, self.cost[:, self.units]),
             (np.unique(node[self.units]), one, self.lowest * one),
         ]
@@ -78,7 +78,7 @@ class Auction:
         return Supply(levels, below.cumsum(axis=0), offer_node, *map(np.ascontiguousarray, (amount, cost)))
 
     def _demand(self) -> Demand:
-        inputs, curves, node, own = self.inputs, self.book.curves, self.system.demand_nodes, self.curved
+        inputs, curves, node, own = self.inputs, self.book.curves, self.system.network.demand_nodes, self.curved
         fixed = (self.load * (inputs.curve == FIXED)) @ (node[:, None] == np.arange(self.nodes))
         return Demand(
             fixed=fixed,
@@ -96,7 +96,7 @@ class Auction:
     def commit(self, running: Floats) -> None:
         """Set the share of each unit that runs, by unit and step."""
         if len(self.units):
-            nodes, place = np.unique(self.system.group_nodes[self.units], return_inverse=True)
+            nodes, place = np.unique(self.system.network.group_nodes[self.units], return_inverse=True)
             _commit(running, self.unit_output, self.min_load, place, len(nodes), self.supply.amount)
 
     def clear(self, demand: Demand | None = None) -> Cleared:
@@ -111,13 +111,15 @@ class Auction:
 
     def forgone(self) -> Floats:
         """By step and demand, against the reference load."""
-        forgone = self.sheddable * self.taken(self.inputs.value, self.system.demand_nodes)
+        forgone = self.sheddable * self.taken(self.inputs.value, self.system.network.demand_nodes)
         forgone[:, self.curved] += self.demand.load - self.cleared.bid
         return forgone
 
     def dumped(self) -> Floats:
         """By step and group that must run."""
-        return self.must_run * (1 - self.taken(-self.inputs.value_of_lost_load, self.system.group_nodes[self.forced]))
+        return self.must_run * (
+            1 - self.taken(-self.inputs.value_of_lost_load, self.system.network.group_nodes[self.forced])
+        )
 
     def rejected(self) -> Floats:
         """The negative load that is dumped, by step and demand that has any."""
@@ -125,7 +127,7 @@ class Auction:
 
     def output(self, running: Floats) -> Floats:
         """By step and unit."""
-        above = self.taken(self.cost[:, self.units], self.system.group_nodes[self.units])
+        above = self.taken(self.cost[:, self.units], self.system.network.group_nodes[self.units])
         return self.unit_output * running.T * (self.min_load + (1 - self.min_load) * above)
 
     def total_cost(self, running: Floats, counted: Floats | float = 1.0) -> float:
@@ -133,7 +135,7 @@ class Auction:
         inputs, curves, cleared, forgone = self.inputs, self.book.curves, self.cleared, self.forgone()
         free = self.online * (1 - inputs.must_run[0])
         free[self.units] = 0
-        book, node, hours = self.book, self.system.group_nodes, inputs.annual_hours * counted
+        book, node, hours = self.book, self.system.network.group_nodes, inputs.annual_hours * counted
         cost = self.cost[0, book.steady]
         tied = hours[:, None] * cleared.tie
         above, from_cost = sums_by_price(cleared.price, [hours[:, None] - tied, tied], cost, node[book.steady])
@@ -155,17 +157,18 @@ class Auction:
 
     def dispatch(self, running: Floats, price: Floats, flow: Floats) -> Dispatch:
         """Of the last clearing, in the form that a linear program's solution has."""
-        system, inputs, pool = self.system, self.inputs, self.system.pool_of_group
+        system, inputs, pool = self.system, self.inputs, self.system.fleet.pool_of_group
         generation = (
-            inputs.available * (self.online * (1 - inputs.must_run)) * self.taken(self.cost, system.group_nodes)
+            inputs.available * (self.online * (1 - inputs.must_run)) * self.taken(self.cost, system.network.group_nodes)
         )
         generation[:, self.units] = self.output(running)
         order = np.argsort(pool, kind="stable")
-        starts = np.searchsorted(pool[order], np.arange(len(system.pool_heads)))
-        on = np.zeros((self.steps, len(system.units)))
-        on[:, np.isin(system.units, self.units)] = running.T * self.online[self.units]
+        starts = np.searchsorted(pool[order], np.arange(len(system.fleet.pool_heads)))
+        on = np.zeros((self.steps, len(system.fleet.units)))
+        on[:, np.isin(system.fleet.units, self.units)] = running.T * self.online[self.units]
+        switched = np.diff(on, axis=0, prepend=on[:1])
         nodes = np.arange(self.nodes if len(self.forced) or len(system.injecting) else 0)
-        dumped = self.dumped() @ (system.group_nodes[self.forced, None] == nodes)
+        dumped = self.dumped() @ (system.network.group_nodes[self.forced, None] == nodes)
         variables = {
             "output": np.add.reduceat(generation[:, order], starts, axis=1) if len(pool) else generation,
             "dumped": dumped + self.rejected() @ (self.injection_nodes[:, None] == nodes),
@@ -173,6 +176,8 @@ class Auction:
             "forward": np.maximum(flow, 0),
             "backward": np.maximum(-flow, 0),
             "on": on,
+            "started": np.maximum(switched, 0),
+            "stopped": np.maximum(-switched, 0),
         }
         layout = Layout.of({name: own.shape[1] for name, own in variables.items()}, {"balance": self.nodes})
         x, y = np.hstack(list(variables.values())), price * (inputs.weight * inputs.annual_hours)[:, None]

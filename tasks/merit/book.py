@@ -9,12 +9,16 @@ import numpy as np
 
 from gridhedge.cases.checking.extensions import extensions
 from gridhedge.tasks.arrays import Flags, Floats, Ints, Weighed, interned
-from gridhedge.tasks.formulation.blocks import compile_blocks
-from gridhedge.tasks.formulation.curves import Curves
-from gridhedge.tasks.formulation.inputs import Inputs, stage_inputs
-from gridhedge.tasks.formulation.network import loops
-from gridhedge.tasks.formulation.system import Key, System
-from gridhedge.tasks.operators.block import Batch, Block
+from gridhedge.tasks.blocks.block import Batch, Block
+from gridhedge.tasks.blocks.curves import Curves
+from gridhedge.tasks.formulation.compiling import compile_blocks
+from gridhedge.tasks.formulation.inputs import stage_inputs
+from gridhedge.tasks.pieces.constraints.sides import sides_of
+from gridhedge.tasks.system.inputs import Inputs
+from gridhedge.tasks.system.network import loops
+from gridhedge.tasks.system.shortcuts import Shortcut
+from gridhedge.tasks.system.stages import Key
+from gridhedge.tasks.system.system import System
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +41,7 @@ def compile_books(system: System, keys: Sequence[Key], coarse: float | None = No
     books = {}
     for key, inputs in zip(keys, stage_inputs(system, keys, coarse)):
         inputs = inputs.updated({"available": interned(np.ascontiguousarray(inputs.available))})
-        both = inputs.available, inputs.marginal_cost[:, system.pool_of_group]
+        both = inputs.available, inputs.marginal_cost[:, system.fleet.pool_of_group]
         steady = np.all([(own == own[0]).all(axis=0) for own in both], axis=0)
         available, cost = (interned(np.ascontiguousarray(own[:, ~steady])) for own in both)
         curves = Curves.of(system, inputs)
@@ -58,15 +62,18 @@ def obstacle(system: System) -> str | None:
     """Why the merit order cannot operate this system, if it cannot."""
     if system.case.storage:
         return "storage ties its steps together"
-    if system.operating_limits:
-        return f"{'a CO2' if system.operating_limits[0].kind == 'co2' else 'an energy'} limit ties its steps together"
-    for piece in system.operating_additions:
-        return f"only the linear program honours {piece.name}"
+    for side in sides_of(system):
+        return f"a rule ties its steps or nodes together ({side.rule.label})"
     for use in extensions(system.case):
-        if use.column not in ("year_weights", "kind"):
+        # Rules on the plan alone leave operation as it is.
+        if use.column != "year_weights" and use.file not in ("limits.csv", "policies.csv"):
             return f"it has {use.what} in {use.file}"
-    if len(system.units) and not is_transport(system):
+    for piece in system.spoilers(Shortcut.MERIT_ORDER):
+        return f"only the linear program honours {piece}"
+    if len(system.fleet.units) and not is_transport(system):
         return "it has start-up costs together with losses, link costs or a loop of susceptances"
-    if any(tables.generators[i].must_run for tables in system.states for i in system.group_heads[system.units]):
+    if any(
+        tables.generators[i].must_run for tables in system.states for i in system.fleet.group_heads[system.fleet.units]
+    ):
         return "a generator with a start-up cost must also run"
     return None

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.blocks.curves import LINEAR, LOG, share_at
 from gridhedge.tasks.compiled import njit
-from gridhedge.tasks.formulation.curves import LINEAR, LOG, share_at
 
 
 class Supply(NamedTuple):

@@ -44,7 +44,7 @@ def commit(auction: Auction, start: Schedule | None, tolerance: float, precision
 
     It stops once they are within ``tolerance``, or within ``precision`` of the cost.
     """
-    inputs, units, node = auction.inputs, auction.units, auction.system.group_nodes[auction.units]
+    inputs, units, node = auction.inputs, auction.units, auction.system.network.group_nodes[auction.units]
     available, cost = (np.ascontiguousarray(own[:, units]) for own in (inputs.available, auction.cost))
     if start is None:
         start = _first(auction)
@@ -88,7 +88,7 @@ def _first(auction: Auction) -> Schedule:
     """Whatever is in the money, at the prices that hold if all units run."""
     auction.commit(np.ones((len(auction.units), auction.steps)))
     price = np.maximum(auction.clear().price, min(auction.cost.min(), 0))
-    running = auction.taken(auction.cost[:, auction.units], auction.system.group_nodes[auction.units])
+    running = auction.taken(auction.cost[:, auction.units], auction.system.network.group_nodes[auction.units])
     return Schedule(np.ascontiguousarray(running.T), price)
 
 
@@ -96,7 +96,7 @@ def _dispatched(auction: Auction, running: Floats) -> Floats:
     """Clear the market. Where it cannot take the units' minimum load, they run that much less."""
     auction.commit(running)
     auction.clear()
-    taken = auction.taken(auction.lowest, auction.system.group_nodes[auction.units])
+    taken = auction.taken(auction.lowest, auction.system.network.group_nodes[auction.units])
     return running * np.where(auction.min_load > 0, taken, 1).T
 
 

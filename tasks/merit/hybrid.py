@@ -9,11 +9,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.tasks.arrays import Flags, Floats, Ints, Sparse
-from gridhedge.tasks.formulation.inputs import at_steps
-from gridhedge.tasks.formulation.network import loops
+from gridhedge.tasks.blocks.block import Block
 from gridhedge.tasks.merit.auction import Auction
 from gridhedge.tasks.merit.book import is_lossless
-from gridhedge.tasks.operators.block import Block
+from gridhedge.tasks.system.inputs import at_steps
+from gridhedge.tasks.system.network import loops
 
 
 def physical_flows(auction: Auction) -> tuple[Floats, Flags]:

@@ -7,28 +7,28 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.blocks.curves import FIXED
+from gridhedge.tasks.blocks.cut import Cut
 from gridhedge.tasks.compiled import njit
-from gridhedge.tasks.formulation.curves import FIXED
-from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.merit.book import Book
-from gridhedge.tasks.operators.cut import Cut
+from gridhedge.tasks.system.system import System
 
 
 def cut_at(system: System, book: Book, price: Floats, counted: Floats | float = 1.0) -> Cut:
     """``price`` is by step and node. Without start-ups, the cut can be for some ``counted`` steps alone."""
-    inputs, curves, node = book.inputs, book.curves, system.group_nodes
+    inputs, curves, node = book.inputs, book.curves, system.network.group_nodes
     price = price.copy()
     np.maximum.at(price, (curves.step, curves.node), curves.least_price * curves.reference_price)
     weight = inputs.weight * inputs.annual_hours * counted
 
-    paid = price[:, system.demand_nodes]
+    paid = price[:, system.network.demand_nodes]
     hourly = (inputs.load * np.where(inputs.curve == FIXED, np.minimum(paid, inputs.value), paid)).sum(axis=1)
     if len(system.injecting):
         hourly -= (inputs.injection * np.maximum(paid, -inputs.value_of_lost_load)).sum(axis=1)
     relative = price[curves.step, curves.node] / curves.reference_price
     hourly += np.bincount(curves.step, curves.load * curves.reference_price * curves.dual(relative), len(price))
 
-    rent, cost = np.zeros(system.group_count), inputs.marginal_cost[:, system.pool_of_group]
+    rent, cost = np.zeros(system.fleet.group_count), inputs.marginal_cost[:, system.fleet.pool_of_group]
     steady, varying = np.flatnonzero(book.steady), book.varying
     hours, paid = sums_by_price(price, [weight[:, None], weight[:, None] * price], cost[0, steady], node[steady])[0]
     rent[steady] = inputs.available[0, steady] * np.maximum(paid - cost[0, steady] * hours, 0)
@@ -38,19 +38,19 @@ def cut_at(system: System, book: Book, price: Floats, counted: Floats | float = 
     margin = np.maximum(price[:, node[forced]], -inputs.value_of_lost_load) - cost[:, forced]
     rent[forced] += weight @ (inputs.available[:, forced] * margin) * inputs.must_run[0, forced]
     if (costly := inputs.startup_cost[0] > 0).any():
-        units = system.units[costly]
+        units = system.fleet.units[costly]
         available = np.ascontiguousarray(inputs.available[:, units])
         earned = margins(
             available, np.ascontiguousarray(cost[:, units]), inputs.min_load[0, costly], node[units], price
         )
         rent[units] = _best_schedules(earned * weight, inputs.startup_cost[0, costly] * inputs.weight * inputs.repeats)
-    here, there = (price[:, nodes] for nodes in system.link_nodes)
+    here, there = (price[:, nodes] for nodes in system.network.link_nodes)
     onward = np.maximum(there * inputs.link_efficiency - here - inputs.link_cost, 0)
     back = np.maximum(here * inputs.link_efficiency - there - inputs.link_cost, 0)
-    rent[system.link_groups] = weight @ (onward + back * inputs.both_ways)
+    rent[system.fleet.link_groups] = weight @ (onward + back * inputs.both_ways)
 
-    settled = system.all_groups(inputs.year, np.zeros(len(system.movable)))
-    return Cut(float(weight @ hourly - rent @ settled), -rent[system.movable], np.zeros(0))
+    settled = system.capacities.all_groups(inputs.year, np.zeros(len(system.capacities.movable)))
+    return Cut(float(weight @ hourly - rent @ settled), -rent[system.capacities.movable], np.zeros(0))
 
 
 def sums_by_price(price: Floats, terms: Sequence[Floats], cost: Floats, node: Ints) -> Floats:

@@ -9,19 +9,21 @@ from typing import Any
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.formulation.dispatch import Dispatch
+from gridhedge.tasks.blocks.cut import Cut, merit_prices
+from gridhedge.tasks.blocks.cuts import Cuts
+from gridhedge.tasks.blocks.demand_inequalities import InitialCuts
+from gridhedge.tasks.blocks.solves import Request, Solves, merge
 from gridhedge.tasks.formulation.ledger import Ledger
-from gridhedge.tasks.formulation.system import Key, System
-from gridhedge.tasks.master.cuts import Cuts
-from gridhedge.tasks.master.demand_inequalities import InitialCuts
 from gridhedge.tasks.merit.auction import Auction
 from gridhedge.tasks.merit.book import Book
 from gridhedge.tasks.merit.commitment import Schedule, commit
 from gridhedge.tasks.merit.hybrid import physical_flows, some_steps
 from gridhedge.tasks.merit.rents import cut_at
-from gridhedge.tasks.operators.cut import Cut, merit_prices
-from gridhedge.tasks.operators.solves import Request, Solves, merge
+from gridhedge.tasks.model.dispatch import Dispatch
 from gridhedge.tasks.operators.solving import OPERATORS, cut_of, operate, solver_for
+from gridhedge.tasks.pieces.spending import spending_slope
+from gridhedge.tasks.system.stages import Key
+from gridhedge.tasks.system.system import System
 
 
 def initial_cuts_of_books(system: System, books: Mapping[Key, Book], inequalities: bool) -> InitialCuts:
@@ -32,7 +34,7 @@ def initial_cuts_of_books(system: System, books: Mapping[Key, Book], inequalitie
         np.maximum.at(least, (curves.step, curves.node), curves.modest_price * curves.reference_price)
         for number, price in enumerate(merit_prices(book.inputs) if inequalities else [0.0]):
             keys.append(key)
-            cuts.append(cut_at(system, book, np.maximum(price, least)))
+            cuts.append(_with_spending(system, book, cut_at(system, book, np.maximum(price, least))))
             rank.append(number)
     return InitialCuts(Cuts.of(system, keys, cuts), np.array(rank), {})
 
@@ -51,6 +53,7 @@ def clear_apart(
             schedule = Schedule(np.zeros((0, auction.steps)), auction.clear().price)
         solve = _by_merit if book.block is None else _by_hybrid
         cost, cut, dispatch = solve(auction, schedule, request)
+        cost, cut = cost + spending_slope(system, book.inputs) @ auction.capacity, _with_spending(system, book, cut)
         solves = Solves(
             *(np.array([key.stage]), np.array([key.outcome]), np.zeros(1, int), np.array([cost]), np.zeros((1, 0))),
             violated=Cuts.of(system, [], [], feasibility=True),
@@ -61,6 +64,10 @@ def clear_apart(
         )
         parts.append(solves)
     return merge(parts)
+
+
+def _with_spending(system: System, book: Book, cut: Cut) -> Cut:
+    return cut._replace(slope=cut.slope + spending_slope(system, book.inputs))
 
 
 def _by_merit(auction: Auction, schedule: Schedule, request: Request) -> tuple[float, Cut, Dispatch | None]:
@@ -78,13 +85,15 @@ def _by_hybrid(auction: Auction, schedule: Schedule, request: Request) -> tuple[
         return cost, cut, dispatch
 
     # What must run costs the same whatever the network does, so the block's offset is shared out by step.
-    forced = np.zeros(system.group_count)
-    inputs, groups = auction.inputs, len(system.group_heads)
+    forced = np.zeros(system.fleet.group_count)
+    inputs, groups = auction.inputs, len(system.fleet.group_heads)
     forced[:groups] = (inputs.weight * inputs.annual_hours * binding) @ np.broadcast_to(
         inputs.available * inputs.must_run * auction.cost, (auction.steps, groups)
     )
-    offset = float(forced @ system.all_groups(inputs.year, 0 * capacity))
-    block = replace(some_steps(block, steps, len(capacity)), offset=offset, offset_slope=forced[system.movable])
+    offset = float(forced @ system.capacities.all_groups(inputs.year, 0 * capacity))
+    block = replace(
+        some_steps(block, steps, len(capacity)), offset=offset, offset_slope=forced[system.capacities.movable]
+    )
     operated = operate(OPERATORS[solver_for(len(steps), block.layout.rows)](), block, capacity, None, request.tolerance)
     own = cut_of(block, operated.solution)
     if dispatch:

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Ints
-from gridhedge.tasks.formulation.system import Key
-from gridhedge.tasks.operators.block import Block, Solution
-from gridhedge.tasks.operators.cut import Cut
+from gridhedge.tasks.blocks.block import Block, Solution
+from gridhedge.tasks.blocks.cut import Cut
 from gridhedge.tasks.operators.solving import cut_of
 from gridhedge.tasks.solver import newton
 from gridhedge.tasks.solver.chunk import Chunk
 from gridhedge.tasks.solver.newton import Iterate
+from gridhedge.tasks.system.stages import Key
 
 Entries = tuple[Ints, Floats]
 """Positions in a block's rows or columns, and the values there."""

@@ -10,13 +10,13 @@ import scipy.sparse as sp
 
 from gridhedge.tasks import halting
 from gridhedge.tasks.arrays import Flags, Floats, Ints, Weighed
-from gridhedge.tasks.formulation.system import Key
-from gridhedge.tasks.operators.block import Block
+from gridhedge.tasks.blocks.block import Block
 from gridhedge.tasks.operators.overestimation import linearised
 from gridhedge.tasks.solver.chunk import Chunk, analyse
 from gridhedge.tasks.solver.newton import Iterate
 from gridhedge.tasks.solver.partition import Partition, Piece
 from gridhedge.tasks.solver.standard_form import StandardForm
+from gridhedge.tasks.system.stages import Key
 
 # In typical right-hand sides: a column with less room than this is fixed at zero.
 _NEGLIGIBLE = 1e-12

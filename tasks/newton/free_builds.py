@@ -10,12 +10,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from gridhedge.tasks.arrays import Flags, Floats
-from gridhedge.tasks.formulation.system import Key
+from gridhedge.tasks.blocks.block import Block
+from gridhedge.tasks.blocks.cut import Cut
 from gridhedge.tasks.master.plans import PlanSpace
 from gridhedge.tasks.master.spare import costless_builds
 from gridhedge.tasks.newton.batches import Entries, cut_at, multipliers
-from gridhedge.tasks.operators.block import Block
-from gridhedge.tasks.operators.cut import Cut
+from gridhedge.tasks.system.stages import Key
 
 _MOST_SWEEPS = 2000
 # A rent below this share of its terms is rounding, to which ``certify`` gives no slope.

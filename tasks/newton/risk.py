@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.tasks.arrays import Floats, Ints
-from gridhedge.tasks.formulation.risk import Nest
 from gridhedge.tasks.master.plans import PlanSpace
 from gridhedge.tasks.newton.plan import CasePlan
+from gridhedge.tasks.system.risk import Nest
 
 # The measure's rows get this share of the blocks' complementarity, which keeps them clear of the noise in block costs.
 _SHARE = 0.1

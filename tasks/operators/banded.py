@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.operators.block import EXACT, Block, Future, Solution
+from gridhedge.tasks.blocks.block import EXACT, Block, Future, Solution
 from gridhedge.tasks.solver import newton
 from gridhedge.tasks.solver.chunk import analyse
 from gridhedge.tasks.solver.execution import AtOnce

@@ -12,8 +12,8 @@ import numpy as np
 
 from gridhedge.tasks import halting
 from gridhedge.tasks.arrays import Flags, Floats, Ints, Sparse
+from gridhedge.tasks.blocks.block import Block, Future, Solution, affine
 from gridhedge.tasks.operators import pivoting
-from gridhedge.tasks.operators.block import Block, Future, Solution, affine
 from gridhedge.tasks.operators.pivoting import Tiny, Vertex, kernel
 from gridhedge.tasks.operators.scaling import Scaling
 

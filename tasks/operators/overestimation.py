@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from gridhedge.tasks.arrays import Sparse
-from gridhedge.tasks.formulation.tangents import Segments, Tangents, shortfall
-from gridhedge.tasks.operators.block import EXACT, Block, Solution
+from gridhedge.tasks.blocks.block import EXACT, Block, Solution
+from gridhedge.tasks.blocks.tangents import Segments, Tangents, shortfall
 
 _MOST_ROUNDS = 40
 _PATIENCE = 4

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Sparse
-from gridhedge.tasks.formulation.scales import mean_load, power_unit
-from gridhedge.tasks.operators.block import Block
+from gridhedge.tasks.blocks.block import Block
+from gridhedge.tasks.formulation.scales import power_unit
+from gridhedge.tasks.system.inputs import mean_load
 
 
 class Scaling(NamedTuple):

@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.tasks.arrays import Floats, Ints, Sparse
+from gridhedge.tasks.blocks.block import Block, Future, Solution
 from gridhedge.tasks.highs import Basis, Program, SolveError, load, new_highs, set_options
-from gridhedge.tasks.operators.block import Block, Future, Solution
 from gridhedge.tasks.operators.scaling import Scaling
 
 _MOST_HELD = 80

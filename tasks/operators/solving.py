@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.blocks.block import Block, Future, Operator, Solution
+from gridhedge.tasks.blocks.cut import Cut, certify
 from gridhedge.tasks.highs import SolveError
 from gridhedge.tasks.operators.banded import Banded
-from gridhedge.tasks.operators.block import Block, Future, Operator, Solution
-from gridhedge.tasks.operators.cut import Cut, certify
 from gridhedge.tasks.operators.dense import Dense
 from gridhedge.tasks.operators.overestimation import linearised, overestimate
 from gridhedge.tasks.operators.simplex import Simplex

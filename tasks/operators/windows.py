@@ -16,8 +16,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.tasks.arrays import Flags, Floats, Ints, Weighed
+from gridhedge.tasks.blocks.block import Block, Solution
 from gridhedge.tasks.highs import Program, SolveError, solve
-from gridhedge.tasks.operators.block import Block, Solution
 from gridhedge.tasks.operators.diving import dive
 
 _WINDOW, _LOOK_AHEAD = 24, 12

@@ -13,10 +13,12 @@ import numpy as np
 
 from gridhedge.tasks.arrays import Flags, Floats, Ints
 from gridhedge.tasks.compiled import plain_kernel
-from gridhedge.tasks.formulation.dispatch import Dispatch
-from gridhedge.tasks.formulation.inputs import Inputs
-from gridhedge.tasks.formulation.pieces.least_level import with_least_level
+from gridhedge.tasks.model.dispatch import Dispatch
+from gridhedge.tasks.pieces.least_level import LeastLevel
+from gridhedge.tasks.pieces.registry import pieces_of
 from gridhedge.tasks.prices.tracing import SAME_STEP, STEP_BEFORE, SUPPLY, Arcs, withdraw
+from gridhedge.tasks.system.inputs import Inputs
+from gridhedge.tasks.system.shortcuts import Shortcut
 
 # As a share of the load: by how much a balance may be left off.
 _TOLERANCE = 1e-9
@@ -28,15 +30,15 @@ def net(dispatch: Dispatch) -> None:
     overlapping = np.flatnonzero(dispatch.overlap().any(axis=(1, 2)))
     if not len(overlapping):
         return
-    needed = [piece.needed_output(dispatch.system, dispatch.inputs) for piece in dispatch.system.pieces]
-    if any(own is None for own in needed):
-        if not any(piece.counts_counterflow(dispatch.system) for piece in dispatch.system.pieces):
+    system = dispatch.system
+    if not system.allows(Shortcut.NETTING):
+        if system.allows(Shortcut.CANCELLING):
             _cancel(dispatch["forward"], dispatch["backward"], _lossless(dispatch.inputs))
             dispatch.changed()
         return
-    held = np.concatenate([piece.held_plants(dispatch.system, dispatch.inputs) for piece in dispatch.system.pieces])
+    held = np.concatenate([piece.held_plants(system, dispatch.inputs) for piece in pieces_of(system)])
     for solution in overlapping:
-        netting = _Netting(dispatch, int(solution), np.any(np.array(needed), axis=0), held)
+        netting = _Netting(dispatch, int(solution), held)
         netting.cancel_lossless()
         netting.trace_losses()
         for storage in np.flatnonzero(dispatch.overlap()[solution, :, : len(dispatch.system.case.storage)].any(axis=0)):
@@ -59,26 +61,32 @@ def _cancel(one: Floats, other: Floats, where: Flags) -> None:
 class _Netting:
     """One solution. Its arrays are views of the dispatch, by step and asset."""
 
-    def __init__(self, dispatch: Dispatch, solution: int, needed: Flags, held: Ints) -> None:
+    def __init__(self, dispatch: Dispatch, solution: int, held: Ints) -> None:
         self.system, self.inputs, self.groups = system, inputs, _ = dispatch.system, dispatch.inputs, dispatch.groups
         self.x = {name: dispatch[name][solution] for name in _VARIABLES}
         self.steps, self.nodes = len(inputs.hours), len(system.case.nodes)
         self.trip = inputs.charge_efficiency[0] * inputs.discharge_efficiency[0]
         # Where less of a flow costs no more, and moves no other flow.
-        self.loose_storage, self.loose_link = ~np.isin(system.power_groups, held), ~np.isin(system.link_groups, held)
+        self.loose_storage, self.loose_link = (
+            ~np.isin(system.fleet.power_groups, held),
+            ~np.isin(system.fleet.link_groups, held),
+        )
         self.free_storage = (inputs.charge_cost >= 0) & (inputs.discharge_cost >= 0) & self.loose_storage
         self.free_link = (inputs.link_cost >= 0) & (inputs.reactance == 0) & (inputs.least_flow == 0) & self.loose_link
-        self.free_link[:, system.ports[0]] = False
+        self.free_link[:, system.network.ports[0]] = False
         self.free_return = self.free_link & (inputs.both_ways > 0) & (inputs.backward_cost >= 0)
         # The pools whose output no limit and no commitment needs, the dearest first.
         by_cost = np.argsort(-inputs.marginal_cost.mean(axis=0), kind="stable")
-        self.pools, self.floored = by_cost[~needed[by_cost]], with_least_level(system)
-        self.pool_nodes = system.nodes_of(system.case.generators[i] for i in system.pool_heads)[self.pools]
+        needed = system.fleet.pool_of_group[held[held < len(system.fleet.group_heads)]]
+        self.pools, self.floored = by_cost[~np.isin(by_cost, needed)], LeastLevel().storages(system)
+        self.pool_nodes = system.network.nodes_of(system.case.generators[i] for i in system.fleet.pool_heads)[
+            self.pools
+        ]
 
     def cancel_lossless(self) -> None:
         inputs, x = self.inputs, self.x
-        counted = any(piece.counts_counterflow(self.system) for piece in self.system.pieces)
-        _cancel(x["forward"], x["backward"], _lossless(inputs) & (self.loose_link | (not counted)))
+        cancelling = self.system.allows(Shortcut.CANCELLING)
+        _cancel(x["forward"], x["backward"], _lossless(inputs) & (self.loose_link | cancelling))
         lossless = (self.trip == 1) & (inputs.charge_cost + inputs.discharge_cost >= 0)
         _cancel(x["charge"], x["discharge"], lossless & self.loose_storage)
 
@@ -88,9 +96,9 @@ class _Netting:
         onward, lossy = x["forward"] >= x["backward"], self.free_return & (efficiency > 0) & (efficiency < 1)
         # Each sends some MW away from a node, and gets a share of them back.
         trips = [
-            (x["charge"], x["discharge"], self.free_storage & (self.trip < 1), self.trip, system.storage_nodes),
-            (x["forward"], x["backward"], lossy & onward, efficiency, system.link_nodes[0]),
-            (x["backward"], x["forward"], lossy & ~onward, efficiency, system.link_nodes[1]),
+            (x["charge"], x["discharge"], self.free_storage & (self.trip < 1), self.trip, system.network.storage_nodes),
+            (x["forward"], x["backward"], lossy & onward, efficiency, system.network.link_nodes[0]),
+            (x["backward"], x["forward"], lossy & ~onward, efficiency, system.network.link_nodes[1]),
         ]
         surplus, taken = np.zeros((self.steps, self.nodes + len(self.trip))), []
         for (out, back, where, share, nodes), legs in zip(trips, (1, 2, 2)):
@@ -119,14 +127,18 @@ class _Netting:
         """In the order that ``_lower`` reads. The stores follow the nodes, and count in MWh."""
         system, inputs, x = self.system, self.inputs, self.x
         hours = inputs.hours[: 1 if (inputs.hours == inputs.hours[0]).all() else None, None]
-        (source, target), at, stores = system.link_nodes, system.storage_nodes, self.nodes + np.arange(len(self.trip))
+        (source, target), at, stores = (
+            system.network.link_nodes,
+            system.network.storage_nodes,
+            self.nodes + np.arange(len(self.trip)),
+        )
         spare = x["level"] * self.loose_storage
         spare[:, self.floored] = np.minimum(x["level_above"], spare[:, self.floored])
         spare[-1] *= [row.boundary == "cyclic" for row in system.case.storage]
         unserved, output = self._supplies()
         drawn = hours / inputs.discharge_efficiency
         parts: list[tuple[Any, ...]] = [
-            (SUPPLY, 0, system.demand_nodes, unserved, 1.0),
+            (SUPPLY, 0, system.network.demand_nodes, unserved, 1.0),
             (SUPPLY, 0, self.pool_nodes, output, 1.0),
             (SUPPLY, 0, stores, self._spillable(), 1.0),
             (SAME_STEP, source, target, x["forward"] * self.free_link, inputs.link_efficiency),
@@ -167,10 +179,10 @@ class _Netting:
         )
         into, out_of = inputs.charge_efficiency[0, storage], inputs.discharge_efficiency[0, storage]
         gain, free = hours * (1 / out_of - into), each(self.free_storage)
-        room = self.groups[system.power_groups[storage]] * inputs.duration[0, storage]
-        room = (room + self.groups[system.energy_groups[storage]]) * each(inputs.max_level)
+        room = self.groups[system.fleet.power_groups[storage]] * inputs.duration[0, storage]
+        room = (room + self.groups[system.fleet.energy_groups[storage]]) * each(inputs.max_level)
         retained = (1 - inputs.standing_loss[0, storage]) ** hours
-        pools = self.pools[self.pool_nodes == system.storage_nodes[storage]]
+        pools = self.pools[self.pool_nodes == system.network.storage_nodes[storage]]
         boundary = system.case.storage[storage].boundary
         # A sweep must end with nothing left over, so a cycle gets a second one that ends half way round.
         for shift in (0, self.steps // 2)[: 1 + (boundary == "cyclic")]:

@@ -11,41 +11,42 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.formulation.dispatch import Dispatch, StoredDispatch
+from gridhedge.tasks.blocks.solves import Series
 from gridhedge.tasks.formulation.inputs import stage_inputs
 from gridhedge.tasks.formulation.ledger import Ledger
-from gridhedge.tasks.formulation.pieces.dispatch_rules import LEVEL, hourly_sides, side_weights, sides_of, step_factors
-from gridhedge.tasks.formulation.pieces.quantities import BURNING, amounts
-from gridhedge.tasks.formulation.pieces.terms import Quantity, link_ends
-from gridhedge.tasks.formulation.system import Key, System
-from gridhedge.tasks.operators.solves import Series
+from gridhedge.tasks.model.dispatch import Dispatch, StoredDispatch
+from gridhedge.tasks.pieces.constraints.quantities import BURNING, amounts
+from gridhedge.tasks.pieces.constraints.sides import hourly_sides, side_weights, sides_of, step_factors
+from gridhedge.tasks.pieces.constraints.weights import LEVEL, Quantity
 from gridhedge.tasks.prices.shadow_prices import ShadowPrice, annual_rows
+from gridhedge.tasks.system.stages import Key
+from gridhedge.tasks.system.system import System
 
 
 def limit_costs(system: System, capacity: Floats, series: Mapping[Key, Series]) -> Floats:
     """By year and group, the expected annual cost, from the series of each block and the movable capacities."""
-    costs, ledger = np.zeros((len(system.years), system.group_count)), Ledger(system)
-    keys = [key for key in series if system.probability[key]]
+    costs, ledger = np.zeros((len(system.tree.years), system.fleet.group_count)), Ledger(system)
+    keys = [key for key in series if system.tree.probability[key]]
     priced = [key for key in keys if np.nan_to_num(series[key].get("limit_prices", ())).any()]
     for key, inputs in zip(priced, stage_inputs(system, priced)):
         block = series[key]
         dispatch = StoredDispatch(system, inputs, capacity[inputs.year], block)
         paid = block_costs(dispatch, ledger, block["ledger"], block["limit_prices"], block.get("rule_prices"))
-        costs[inputs.year] += system.probability[key] * paid
+        costs[inputs.year] += system.tree.probability[key] * paid
     for key in (key for key in keys if "loop_price" in series[key]):
         block = series[key]
         paid = block["annual_hours"][:, 0] @ (block["flow"] * block["loop_price"])
-        costs[system.stages[key.stage].year, system.link_groups] += system.probability[key] * paid
+        costs[system.tree.stages[key.stage].year, system.fleet.link_groups] += system.tree.probability[key] * paid
     return costs
 
 
 def capacity_payments(system: System, capacity: Floats, limits: Iterable[ShadowPrice]) -> Floats:
     """By year and group, what the rules on capacity pay."""
-    payments = np.zeros((len(system.years), system.group_count))
+    payments = np.zeros((len(system.tree.years), system.fleet.group_count))
     for limit in limits:
         for group, credit in limit.credits:
             payments[limit.branches[0], group] += credit
-    return payments * [system.all_groups(year, movable) for year, movable in enumerate(capacity)]
+    return payments * [system.capacities.all_groups(year, movable) for year, movable in enumerate(capacity)]
 
 
 def margins(ledger: Ledger, row: Floats, limit_cost: Floats) -> Floats:
@@ -57,28 +58,28 @@ def margins(ledger: Ledger, row: Floats, limit_cost: Floats) -> Floats:
 def block_costs(dispatch: Dispatch, ledger: Ledger, row: Floats, prices: Floats, hourly: Floats | None) -> Floats:
     """By group, from a block's ``row`` of the ledger, its ``limit_prices`` and its ``rule_prices``."""
     system, inputs, prices = dispatch.system, dispatch.inputs, np.nan_to_num(prices)
-    costs = np.zeros(system.group_count)
+    costs = np.zeros(system.fleet.group_count)
 
     def annual(quantity: Quantity) -> Floats:
         """Starting and standing by burn fuel too, which only the ledger knows."""
         counted = quantity._replace(name="last_level") if quantity == LEVEL else quantity
         total = step_factors(system, inputs, quantity) @ amounts(dispatch, counted)
-        if system.detailed and quantity.name in BURNING:
-            total[: system.plant_count] = row[ledger.columns(BURNING[quantity.name][1])]
+        if quantity.name in BURNING:
+            total[: len(system.fleet.group_heads)] = row[ledger.columns(BURNING[quantity.name][1])]
         return total
 
     def charge(quantity: Quantity, by_entry: Floats) -> None:
         at_ends = quantity.name == "delivered"
-        np.add.at(costs, system.link_groups[link_ends(system)[0]] if at_ends else np.arange(len(costs)), by_entry)
+        np.add.at(
+            costs,
+            system.fleet.link_groups[system.network.link_ends()[0]] if at_ends else np.arange(len(costs)),
+            by_entry,
+        )
 
-    for limit, (cap, floor) in zip(system.operating_limits, prices[: 2 * len(system.operating_limits)].reshape(-1, 2)):
-        counted = [limit.counts(system.case.generators[i]) for i in system.group_heads]
-        amount = annual(Quantity("generators", "emissions" if limit.kind == "co2" else "energy"))
-        costs[: len(counted)] += (cap - floor) * amount[: len(counted)] * counted
     sides, count = sides_of(system), len(hourly_sides(system))
     by_name = dict(zip(annual_rows(system), prices))
     yearly = np.array([by_name[side.limit.row] for side in sides[count:]])
-    for quantity, weights in side_weights(system, sides, inputs.year, inputs.scenario).items():
+    for quantity, weights in side_weights(system, inputs).items():
         if quantity.table == "demands":
             continue
         if weights[count:].nnz:

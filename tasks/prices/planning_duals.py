@@ -10,16 +10,17 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.tasks.arrays import Floats, Ints
-from gridhedge.tasks.formulation.matrices import Arrays
-from gridhedge.tasks.formulation.sizing import Plan
-from gridhedge.tasks.formulation.system import Key, System
+from gridhedge.tasks.blocks.block import Block, Solution
+from gridhedge.tasks.blocks.cut import Cut
+from gridhedge.tasks.blocks.solves import Series
 from gridhedge.tasks.formulation.whole_model import WholeModel
 from gridhedge.tasks.highs import solve_reliably
-from gridhedge.tasks.operators.block import Block, Solution
-from gridhedge.tasks.operators.cut import Cut
-from gridhedge.tasks.operators.solves import Series
+from gridhedge.tasks.model.matrices import Arrays
 from gridhedge.tasks.operators.solving import cut_of
 from gridhedge.tasks.prices import shadow_prices
+from gridhedge.tasks.system.sizing import Plan
+from gridhedge.tasks.system.stages import Key
+from gridhedge.tasks.system.system import System
 
 
 class Planes(NamedTuple):
@@ -35,9 +36,9 @@ class Planes(NamedTuple):
 
 def decided(system: System, arrays: Arrays, plan: Plan) -> dict[str, tuple[Ints, Floats]]:
     """For each variable of ``InvestmentModel``, its columns and the values that they have under a plan."""
-    if not system.parts:
+    if not system.capacities.parts:
         return {}
-    unit, program = system.sizing.unit_size.values, arrays.program
+    unit, program = system.capacities.sizing.unit_size.values, arrays.program
     units = np.divide(plan.built, unit, out=np.zeros_like(plan.built), where=unit > 0).round()
     found = {}
     for name, values in {"amount": plan.built, "units": units, "share": plan.kept, "whole": plan.kept.round()}.items():
@@ -54,7 +55,7 @@ def weigh(
     The other decisions stay within ``reach`` of the plan, as a share of their own size or of a typical one.
     """
     system, arrays = model.system, model.plan
-    program, capacity = arrays.program.relaxed(), system.movable_capacity(plan).ravel()
+    program, capacity = arrays.program.relaxed(), system.capacities.of_plan(plan).ravel()
     typical = capacity.mean() or 1.0
     for name, (columns, values) in decided(system, arrays, plan).items():
         room = {"amount": reach * np.maximum(values, typical), "share": reach}.get(name, 0.0)
@@ -66,7 +67,7 @@ def weigh(
     highest = np.full(len(groups), -np.inf)
     np.maximum.at(highest, group, planes.constant + planes.slope @ capacity)
     count, width, cuts = len(program.row_lower), len(program.cost), np.arange(len(group))
-    movable = arrays.columns("capacity", "year", "fleet")[:, system.movable].ravel()
+    movable = arrays.columns("capacity", "year", "fleet")[:, system.capacities.movable].ravel()
     placed = sp.csr_array((np.ones(len(movable)), (np.arange(len(movable)), movable)), shape=(len(movable), width))
     rows = sp.hstack([sp.csr_array(-planes.slope / money) @ placed, sp.csr_array((np.ones(len(cuts)), (cuts, group)))])
     program = replace(program, cost=program.cost / money, offset=0.0).with_columns(np.ones(len(groups)))

@@ -9,14 +9,17 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.formulation.inputs import Inputs
-from gridhedge.tasks.formulation.matrices import Arrays
-from gridhedge.tasks.formulation.named_limits import SIGNS, NamedLimit
-from gridhedge.tasks.formulation.pieces.dispatch_rules import hourly_sides
-from gridhedge.tasks.formulation.sizing import Plan
-from gridhedge.tasks.formulation.system import Key, System
-from gridhedge.tasks.operators.block import Block, Layout
-from gridhedge.tasks.operators.solves import Series
+from gridhedge.tasks.blocks.block import Block
+from gridhedge.tasks.blocks.layout import Layout
+from gridhedge.tasks.blocks.solves import Series
+from gridhedge.tasks.formulation.limits import operating_limits, plan_limits
+from gridhedge.tasks.model.matrices import Arrays
+from gridhedge.tasks.pieces.constraints.sides import hourly_sides, output_weights, side_weights, sides_of
+from gridhedge.tasks.system.inputs import Inputs
+from gridhedge.tasks.system.named_limits import NamedLimit
+from gridhedge.tasks.system.sizing import Plan
+from gridhedge.tasks.system.stages import Key
+from gridhedge.tasks.system.system import System
 
 _ROUNDING = 1e-9
 # An interior-point method stops a little short of a limit that binds.
@@ -43,8 +46,7 @@ class ShadowPrice(NamedTuple):
 
 def annual_rows(system: System) -> list[str]:
     """The names of the limits on a year's operation, in the order of the series ``limit_prices``."""
-    of_table = [f"co2_{number}{sign}" for number in range(len(system.operating_limits)) for sign in SIGNS.values()]
-    return of_table + [limit.row for limit in system.declared.annual]
+    return [limit.row for limit in operating_limits(system)]
 
 
 def shared_prices(system: System, block: Block, capacity: Floats, y: Floats) -> Series:
@@ -76,25 +78,24 @@ def block_limit_prices(system: System, block: Block, capacity: Floats, y: Floats
     """From a block's multipliers, a price for each of ``annual_rows``."""
     inputs, layout = block.inputs, block.layout
     first = len(inputs.hours) * layout.rows
-    found = {name: max(-own * scale, 0.0) / inputs.weight for (name, scale), own in zip(block.limits, y[first:])}
+    prices = {name: max(-dual * scale, 0.0) / inputs.weight for (name, scale), dual in zip(block.limits, y[first:])}
     by_step = y[:first].reshape(-1, layout.rows)
-    found |= {name: max(-by_step[:, row].sum(), 0.0) / inputs.weight for name, row in layout.rules.items()}
-    for number, limit in enumerate(system.operating_limits):
-        if limit.max == 0 and (name := f"co2_{number}<=") not in found:
-            found[name] = _closing_price(system, block, capacity, y, number)
-    return np.array([found.get(name, np.nan) for name in annual_rows(system)])
+    prices |= {name: max(-by_step[:, row].sum(), 0.0) / inputs.weight for name, row in layout.rules.items()}
+    for number, side in enumerate(sides_of(system)):
+        if side.forbids_output and side.limit.row not in prices:
+            prices[side.limit.row] = _closing_price(system, block, capacity, y, number)
+    return np.array([prices.get(name, np.nan) for name in annual_rows(system)])
 
 
-def _closing_price(system: System, block: Block, capacity: Floats, y: Floats, number: int) -> float:
-    """A cap of zero has no row. Its first tonne is worth the most that a generator online could earn with it."""
-    inputs, limit, pool = block.inputs, system.operating_limits[number], system.pool_of_group
-    rate = inputs.emission[0, pool] if limit.kind == "co2" else np.ones(len(pool))
-    covered = np.array([limit.counts(system.case.generators[i]) for i in system.group_heads], bool)
-    groups = np.flatnonzero(covered & (rate > 0) & (system.all_groups(inputs.year, capacity)[: len(pool)] > 0))
-    if not len(groups):
+def _closing_price(system: System, block: Block, capacity: Floats, y: Floats, side: int) -> float:
+    """A cap of zero has no row. Its first unit is worth the most that a generator online could earn with it."""
+    inputs, pool = block.inputs, system.fleet.pool_of_group
+    weights = output_weights(system, side_weights(system, inputs), inputs.heat_rate[0], inputs.emission[0])
+    rate, online = weights[[side]].toarray()[0], system.capacities.all_groups(inputs.year, capacity)[: len(pool)]
+    if not len(groups := np.flatnonzero((rate > 0) & (online > 0))):
         return np.nan
-    margin = block_prices(block, y)[:, system.group_nodes[groups]] - inputs.marginal_cost[:, pool[groups]]
-    return float((margin * (inputs.available[:, groups] > 0) / rate[groups]).max(initial=0))
+    margin = block_prices(block, y)[:, system.network.group_nodes[groups]] - inputs.marginal_cost[:, pool[groups]]
+    return float(np.where(inputs.available[:, groups] > 0, margin / rate[groups], 0).max(initial=0))
 
 
 def block_prices(block: Block, y: Floats) -> Floats:
@@ -106,30 +107,23 @@ def block_prices(block: Block, y: Floats) -> Floats:
 
 def of_operation(system: System, series: Mapping[Key, Series]) -> Iterator[ShadowPrice]:
     """Each is what a unit saves if its scenario comes true."""
-    for number, limit in enumerate(system.operating_limits):
-        for key in system.keys:
-            year, outcome = system.years[system.stages[key.stage].year], system.outcome(key)
-            for place, side in enumerate(SIGNS, 2 * number):
-                if limit.applies(year) and np.isfinite(bound := getattr(limit, side)):
-                    price = float(series[key]["limit_prices"][place]) if "limit_prices" in series[key] else np.nan
-                    where = "limits", "|".join(limit.technology), year, outcome.name, outcome.probability
-                    yield ShadowPrice(limit.kind, *where, side, bound, price, (system.stages[key.stage].year,))
-    settings, rules = system.case.settings, system.case.rule_kinds.on_dispatch
-    for place, named in enumerate(system.declared.annual, 2 * len(system.operating_limits)):
-        kind = "constraint_each_step" if named.hourly else "constraint"
-        for key in (key for key in system.keys if system.stages[key.stage].year in named.years):
-            year, outcome = system.years[system.stages[key.stage].year], system.outcome(key)
+    tree, settings, rules = system.tree, system.case.settings, system.case.rule_kinds.on_dispatch
+    for place, limit in sorted(enumerate(operating_limits(system)), key=lambda listed: not listed[1].kind):
+        kind = limit.kind or ("constraint_each_step" if limit.hourly else "constraint")
+        for key in (key for key in tree.keys if tree.stages[key.stage].year in limit.years):
+            position, outcome = tree.stages[key.stage].year, tree.outcome(key)
+            year = tree.years[position]
             price = float(series[key]["limit_prices"][place]) if "limit_prices" in series[key] else np.nan
-            if named.number >= 0:
+            if limit.number >= 0:
                 # A unit of a sum over years is spread over the calendar years that this year stands for.
-                price *= settings.spans[year] / rules[named.number].occurrences(settings, year)
-            where = named.source, named.name, year, outcome.name, outcome.probability
-            yield ShadowPrice(kind, *where, named.side, named.bound, price, (system.stages[key.stage].year,))
+                price *= settings.spans[year] / rules[limit.number].occurrences(settings, year)
+            where = limit.source, limit.name, year, outcome.name, outcome.probability
+            yield ShadowPrice(kind, *where, limit.side, limit.bound, price, (position,))
 
 
 def of_plan(system: System, solved: tuple[Plan, Arrays, Floats] | None = None) -> Iterator[ShadowPrice]:
     """From a plan, a model that holds ``Investment``, and its multipliers. Without them, the limits are only listed."""
-    sizing, years, weights = system.sizing, system.years, system.sizing.weight.values
+    sizing, years, weights = system.capacities.sizing, system.tree.years, system.capacities.sizing.weight.values
     plan, arrays, y = solved or (None, None, None)
 
     def prices(name: str, side: str, *dims: str) -> Floats:
@@ -137,15 +131,8 @@ def of_plan(system: System, solved: tuple[Plan, Arrays, Floats] | None = None) -
             return np.full([sizing.sizes[dim] for dim in dims], np.nan)
         return np.maximum(y[arrays.rows(name, *dims)] * (1 if side == "min" else -1), 0)
 
-    for number, limit in enumerate(system.case.limits):
-        for side, sign in SIGNS.items() if not limit.operating else ():
-            for i, (year, price) in enumerate(zip(years, prices(f"limit_{number}{sign}", side, "year") / weights)):
-                if limit.applies(year) and np.isfinite(bound := getattr(limit, side)):
-                    yield ShadowPrice(
-                        limit.kind, "limits", "|".join(limit.technology), year, "", np.nan, side, bound, price, (i,)
-                    )
     yield from _of_named(system, arrays, y)
-    if not system.parts:
+    if not system.capacities.parts:
         return
 
     cells = {name: prices(name, name[:3], "year", "part") for name in ("max_capacity", "min_duration", "max_duration")}
@@ -161,7 +148,7 @@ def of_plan(system: System, solved: tuple[Plan, Arrays, Floats] | None = None) -
     for header, price in cells.items():
         bound = sizing[header].values
         for i, year in zip(*np.nonzero((np.isfinite(bound) & ((bound > 0) | (header == "max_capacity"))).T)):
-            part = system.parts[i]
+            part = system.capacities.parts[i]
             kind = header if "duration" in header else "energy_" * part.energy + header
             own = price[year, i] / weights[year]
             yield ShadowPrice(
@@ -181,14 +168,14 @@ def of_plan(system: System, solved: tuple[Plan, Arrays, Floats] | None = None) -
 def _of_named(system: System, arrays: Arrays | None, y: Floats | None) -> Iterator[ShadowPrice]:
     """The constraints on the plan. One on every step has a row for each of its hardest, and their prices add up."""
     rows: dict[NamedLimit, list[int]] = {}
-    for name, limits in system.declared.on_plan.items():
+    for name, limits in plan_limits(system).items():
         for limit, row in zip(limits, [-1] * len(limits) if arrays is None else arrays.rows(name, "entry")):
             rows.setdefault(limit, []).append(row)
-    for limit, own_rows in rows.items():
+    for limit, own_rows in sorted(rows.items(), key=lambda listed: not listed[0].kind):
         last, single = limit.years[-1], len(limit.years) == 1 and not limit.cumulative
         probability = _probability(system, limit.scenario)
         # A sum over years has no year's money of its own, so its price stays discounted to the first.
-        weight = system.sizing.weight.values[last] / (1 if single else system.weights[last])
+        weight = system.capacities.sizing.weight.values[last] / (1 if single else system.tree.weights[last])
         weight *= probability if limit.scenario else 1
         price, credits = np.nan, np.zeros(0)
         if arrays is not None and y is not None and weight:
@@ -196,12 +183,12 @@ def _of_named(system: System, arrays: Arrays | None, y: Floats | None) -> Iterat
             if limit.hourly:
                 capacity = arrays.columns("capacity", "year", "fleet")[last]
                 credits = (y[own_rows] @ arrays.program.matrix[own_rows])[capacity] / weight
-        kind, year = ("constraint", last) if single else ("constraint_over_years", 0)
-        where = limit.source, limit.name, system.years[year], limit.scenario, probability
+        kind, year = (limit.kind or "constraint", last) if single else ("constraint_over_years", 0)
+        where = limit.source, limit.name, system.tree.years[year], limit.scenario, probability
         paid = tuple((int(group), float(credits[group])) for group in np.flatnonzero(credits))
         yield ShadowPrice(kind, *where, limit.side, limit.bound, price, limit.years, paid)
 
 
 def _probability(system: System, scenario: str) -> float:
     """Of a scenario that lasts."""
-    return next((outcome.probability for outcome in system.stages[0].outcomes if outcome.name == scenario), np.nan)
+    return next((outcome.probability for outcome in system.tree.stages[0].outcomes if outcome.name == scenario), np.nan)

@@ -10,14 +10,16 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.tasks.arrays import Floats, Ints
-from gridhedge.tasks.formulation.dispatch import Dispatch
+from gridhedge.tasks.blocks.block import Block
+from gridhedge.tasks.blocks.layout import Layout
+from gridhedge.tasks.blocks.solves import SMALL_BLOCK, Series
 from gridhedge.tasks.formulation.ledger import Ledger
-from gridhedge.tasks.formulation.system import Key, System
 from gridhedge.tasks.highs import Program, solve
-from gridhedge.tasks.operators.block import Block, Layout
-from gridhedge.tasks.operators.solves import SMALL_BLOCK, Series
+from gridhedge.tasks.model.dispatch import Dispatch
 from gridhedge.tasks.operators.windows import grains
 from gridhedge.tasks.prices.netting import net
+from gridhedge.tasks.system.stages import Key
+from gridhedge.tasks.system.system import System
 
 # What is charged is discharged later, so it counts once. Spilling is a last resort.
 _WEIGHTS = {"charge": 1.0, "forward": 1.0, "backward": 1.0, "spill": 1e-3}
@@ -106,8 +108,8 @@ def waste_pays(dispatch: Dispatch) -> bool:
     """Whether all but a trace of the overlap is where the price is clearly negative, and so belongs to the optimum."""
     system, price, overlap = dispatch.system, dispatch.prices()[0], dispatch.overlap()[0]
     negative = price < -_TRACE * abs(price).mean()
-    source, target = system.link_nodes
-    pays = np.hstack([negative[:, system.storage_nodes], negative[:, source] | negative[:, target]])
+    source, target = system.network.link_nodes
+    pays = np.hstack([negative[:, system.network.storage_nodes], negative[:, source] | negative[:, target]])
     return bool(overlap[~pays].sum() <= _TRACE * overlap.sum())
 
 

@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Ints
-from gridhedge.tasks.formulation.operating_cost import Price
-from gridhedge.tasks.formulation.system import System
-from gridhedge.tasks.operators.solves import Solves
+from gridhedge.tasks.blocks.operating_cost import Price
+from gridhedge.tasks.blocks.solves import Solves
 from gridhedge.tasks.sddp.lattice import Layer
 from gridhedge.tasks.sddp.passes import chances_after
 from gridhedge.tasks.sddp.sampling import Sample, half_width
+from gridhedge.tasks.system.system import System
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Futures:
     def sampled(cls, system: System, sample: Sample, paths: Ints) -> Futures:
         own, future, probability = _in_each_future(system, paths)
         number = np.resize(np.arange(len(paths)), len(own))
-        cost = (sample.costs.T[number] / system.stage_probability * (own >= 0)).sum(axis=1)
+        cost = (sample.costs.T[number] / system.tree.stage_probability * (own >= 0)).sum(axis=1)
         rows = number[:, None].repeat(own.shape[1], axis=1)
         return cls(sample.price(), own, probability, False, rows, list(sample.ledgers), cost, future, sample.steadied())
 
@@ -55,12 +55,14 @@ class Futures:
         complete = paths is None
         if paths is None:
             paths = all_paths(system)
-            last = np.array([system.stages_in(name)[-1] for name in system.case.tree.paths])
+            last = np.array(
+                [system.tree.stages_in(system.case.tree.paths[name])[-1] for name in system.case.tree.paths]
+            )
             future, probability = (paths[:, last] >= 0).argmax(axis=1), path_probabilities(system, paths)
         else:
             paths, future, probability = _in_each_future(system, paths)
         rows = np.zeros_like(paths)
-        for t, stage in enumerate(system.stages):
+        for t, stage in enumerate(system.tree.stages):
             state = layers[stage.parent].place[rows[:, stage.parent]] if layers and stage.parent >= 0 else 0
             rows[:, t] = (state * len(stage.outcomes) + paths[:, t]) * (paths[:, t] >= 0)
         cost = np.sum([own.cost[row] * on for own, row, on in zip(solves, rows.T, paths.T >= 0)], axis=0)
@@ -95,8 +97,10 @@ class Futures:
 
 def _in_each_future(system: System, paths: Ints) -> tuple[Ints, Ints, Floats]:
     """From paths that draw for all stages: each future's part of them, its position, and their probabilities."""
-    tree, stages = system.case.tree, np.arange(len(system.stages))
-    own = [np.where(np.isin(stages, system.stages_in(name)), paths, -1) for name in tree.paths]
+    tree, stages = system.case.tree, np.arange(len(system.tree.stages))
+    own = [
+        np.where(np.isin(stages, system.tree.stages_in(system.case.tree.paths[name])), paths, -1) for name in tree.paths
+    ]
     probability = np.repeat(list(tree.probability.values()), len(paths)) / len(paths)
     return np.vstack(own), np.arange(len(own)).repeat(len(paths)), probability
 
@@ -105,19 +109,21 @@ def all_paths(system: System) -> Ints:
     """With transitions, only those that can occur."""
     found = []
     for name in system.case.tree.paths:
-        paths = np.full((1, len(system.stages)), -1)
-        for t in system.stages_in(name):
-            count = len(system.stages[t].outcomes)
+        paths = np.full((1, len(system.tree.stages)), -1)
+        for t in system.tree.stages_in(system.case.tree.paths[name]):
+            count = len(system.tree.stages[t].outcomes)
             paths = paths.repeat(count, axis=0)
             paths[:, t] = np.resize(np.arange(count), len(paths))
         found.append(paths)
     paths = np.vstack(found)
-    return paths[path_probabilities(system, paths) > 0] if system.markov else paths
+    return paths[path_probabilities(system, paths) > 0] if system.tree.markov else paths
 
 
 def path_probabilities(system: System, paths: Ints) -> Floats:
     probability = np.ones(len(paths))
     for t, draws in enumerate(paths.T):
         chances = chances_after(system, t, paths.T, len(paths))[np.arange(len(paths)), draws]
-        probability *= np.where(draws >= 0, chances * (1 if system.children[t] else system.stage_probability[t]), 1)
+        probability *= np.where(
+            draws >= 0, chances * (1 if system.tree.children[t] else system.tree.stage_probability[t]), 1
+        )
     return probability

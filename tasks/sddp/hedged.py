@@ -13,22 +13,22 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Ints
-from gridhedge.tasks.formulation.system import System
-from gridhedge.tasks.master.cuts import EXPECTED, Cuts
+from gridhedge.tasks.blocks.cuts import EXPECTED, Cuts
+from gridhedge.tasks.system.system import System
 
 
 def contexts_before(system: System, stage: int) -> Ints:
-    parent = system.stages[stage].parent
-    return np.unique(system.context[parent]) if parent >= 0 else np.zeros(1, int)
+    parent = system.tree.stages[stage].parent
+    return np.unique(system.tree.context[parent]) if parent >= 0 else np.zeros(1, int)
 
 
 def weights_of(system: System, stages: Sequence[int], context: int, costs: Sequence[Floats]) -> list[Floats]:
     """For each of some sibling stages, the weights of its outcomes in the measure of these costs."""
-    measure, parent = system.measure, system.stages[stages[0]].parent
-    drawn = [measure.weights(system.conditional[t][context], own) for t, own in zip(stages, costs)]
+    measure, parent = system.tree.measure, system.tree.stages[stages[0]].parent
+    drawn = [measure.weights(system.tree.conditional[t][context], own) for t, own in zip(stages, costs)]
     if len(stages) == 1:
         return drawn
-    branches = measure.weights(system.branching(parent), np.array([own @ cost for own, cost in zip(drawn, costs)]))
+    branches = measure.weights(system.tree.branching(parent), np.array([own @ cost for own, cost in zip(drawn, costs)]))
     return [share * own for share, own in zip(branches, drawn)]
 
 

@@ -16,13 +16,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.blocks.operating_cost import Price
+from gridhedge.tasks.blocks.solves import Request, Solves
 from gridhedge.tasks.formulation.leftovers import leftover_prices, with_leftovers
-from gridhedge.tasks.formulation.operating_cost import Price
-from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.highs import Program, load, new_highs
-from gridhedge.tasks.operators.solves import Request, Solves
 from gridhedge.tasks.sddp.hedged import weights_of
 from gridhedge.tasks.sddp.passes import Stages, distinct, empty_levels
+from gridhedge.tasks.system.system import System
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ def spread(stages: Stages, ahead: Any, width: int | None, request: Request) -> t
     """For each stage its incoming states and its ``Solves``, and for all but the last its ``Layer``."""
     left, states, solves = {-1: stages.call(empty_levels, stages.system, 1)}, [], []
     layers: list[Any] = []
-    for t, stage in enumerate(stages.shape.stages):
+    for t, stage in enumerate(stages.shape.tree.stages):
         states.append(left[stage.parent])
         solves.append(stages.solve(t, states[-1], stages.call(getitem, ahead, t), request))
         if t < stages.count - 1:
@@ -67,9 +67,9 @@ def price_lattice(system: System, solves: Sequence[Solves], layers: Sequence[Lay
     """The risk measure is monotone and convex, so a mixture's value bounds it as it does a mean."""
     costs, ledgers = [own.cost for own in solves], [own.ledger for own in solves]
     totals, moves = list(costs), {}
-    for t in (t for t in reversed(range(len(solves))) if system.children[t]):
+    for t in (t for t in reversed(range(len(solves))) if system.tree.children[t]):
         exits, (states, place) = solves[t].exits, (layers[t].states, layers[t].place)
-        context, onward = system.context[t][solves[t].outcome], np.zeros(len(exits))
+        context, onward = system.tree.context[t][solves[t].outcome], np.zeros(len(exits))
         moves[t] = sp.csr_array((len(exits), len(states)))
         for own in np.unique(context):
             value, rows = _values(system, t, own, totals, len(states)), np.flatnonzero(context == own)
@@ -81,10 +81,10 @@ def price_lattice(system: System, solves: Sequence[Solves], layers: Sequence[Lay
         totals[t] = costs[t] + onward
 
     weights: list[Floats] = []
-    for stage, own, chances in zip(system.stages, solves, system.conditional):
+    for stage, own, chances in zip(system.tree.stages, solves, system.tree.conditional):
         reached = np.eye(len(chances), 1)
         if stage.parent >= 0:
-            context = system.context[stage.parent][solves[stage.parent].outcome]
+            context = system.tree.context[stage.parent][solves[stage.parent].outcome]
             reached = (weights[stage.parent] * (context == np.arange(len(chances))[:, None])) @ moves[stage.parent]
         weights.append((reached.T @ chances)[own.state, own.outcome])
     return replace(Price.of(weights, costs, ledgers), cost=float(_values(system, -1, 0, totals, 1)[0]))
@@ -92,7 +92,7 @@ def price_lattice(system: System, solves: Sequence[Solves], layers: Sequence[Lay
 
 def _values(system: System, stage: int, context: int, totals: Sequence[Floats], count: int) -> Floats:
     """The cost after a stage, from each of its ``count`` states."""
-    children = system.children[stage]
+    children = system.tree.children[stage]
     by_state = zip(*(totals[child].reshape(count, -1) for child in children))
     return np.array(
         [np.concatenate(weights_of(system, children, context, own)) @ np.concatenate(own) for own in by_state]

@@ -8,12 +8,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.formulation.system import System
-from gridhedge.tasks.master.cuts import Cuts
-from gridhedge.tasks.master.response import Response, response_of_passes
-from gridhedge.tasks.sddp.passes import PassResults
-from gridhedge.tasks.sddp.policy import Policy
+from gridhedge.tasks.blocks.cuts import Cuts
+from gridhedge.tasks.blocks.demand_inequalities import by_outcome
+from gridhedge.tasks.blocks.policy import Policy
+from gridhedge.tasks.master.response import Response
+from gridhedge.tasks.sddp.passes import BackwardStep, PassResults
 from gridhedge.tasks.sddp.sampling import OutcomeCosts
+from gridhedge.tasks.system.system import System
+
+# The master sees the cuts of this many states in each stage. The policy keeps all.
+_STATES_SHOWN = 2
 
 
 @dataclass(frozen=True)
@@ -40,3 +44,19 @@ def merge_passes(
     pools[select] = [pool.selected() for pool in pools[select]]
     update = PolicyUpdate(tuple(pools), Cuts.join(gained), outcome_costs, sum(passed.solves for passed in pass_results))
     return replace(response_of_passes(system, [passed.last for passed in pass_results], capacity), memory=update)
+
+
+def response_of_passes(system: System, passes: Sequence[Sequence[BackwardStep]], capacity: Floats) -> Response:
+    """The estimate is the first stage's cost with its future, which is never above the plan's true cost."""
+    first = Cuts.join([backward_steps[0].single for backward_steps in passes])
+    heights = first.constant + first.capacity @ capacity.ravel()
+    best = first[[heights.argmax()]]
+    latest = passes[-1]
+    cuts, future = [step.solves.violated for step in latest], [best]
+    if by_outcome(system):
+        for step in latest:
+            assert step.solves.stage_cuts is not None
+            cuts.append(step.solves.stage_cuts[step.solves.state < _STATES_SHOWN])
+        future += [step.single[:_STATES_SHOWN] for step in latest[1:] if not system.tree.hedged]
+    retries = sum(step.solves.retries for backward_steps in passes for step in backward_steps)
+    return Response(float(np.max(heights)), best.capacity[0], Cuts.join(cuts), Cuts.join(future), retries=retries)

@@ -11,13 +11,14 @@ from typing import Any, Protocol
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats, Ints, Weighed
-from gridhedge.tasks.formulation.system import Key, System
-from gridhedge.tasks.master.cuts import Cuts
-from gridhedge.tasks.operators.block import Batch, Block
-from gridhedge.tasks.operators.solves import Request, Solves, merge
-from gridhedge.tasks.operators.stage import StageSolver
+from gridhedge.tasks.blocks.block import Batch, Block
+from gridhedge.tasks.blocks.cuts import Cuts
+from gridhedge.tasks.blocks.policy import Ahead, Policy, costs_to_go
+from gridhedge.tasks.blocks.solves import Request, Solves, merge
 from gridhedge.tasks.sddp.hedged import mixed
-from gridhedge.tasks.sddp.policy import Ahead, Policy, costs_to_go
+from gridhedge.tasks.subproblems.stage import StageSolver
+from gridhedge.tasks.system.stages import Key
+from gridhedge.tasks.system.system import System
 
 
 class Stages(Protocol):
@@ -39,7 +40,7 @@ class InOneTask:
     """Stages solved one after another, with one solver model kept for each."""
 
     def __init__(self, system: System, batches: Sequence[Batch[Block]], capacity: Floats, operator: str) -> None:
-        self.system, self.capacity, self.count = system, capacity, len(system.stages)
+        self.system, self.capacity, self.count = system, capacity, len(system.tree.stages)
         self.shape = system
         blocks = Batch({key: block for batch in batches for key, block in batch.blocks.items()})
         self._solvers = [StageSolver(system, blocks, t, operator) for t in range(self.count)]
@@ -113,9 +114,9 @@ class Purpose(IntEnum):
 def draw_paths(system: System, count: int, *seed: int) -> Ints:
     """Outcomes by path and stage. The same seed gives the same paths wherever it is used."""
     columns: list[Ints] = []
-    for t, stage in enumerate(system.stages):
+    for t, stage in enumerate(system.tree.stages):
         random = np.random.default_rng([t + 1, *seed])
-        if system.markov:
+        if system.tree.markov:
             columns.append(_drawn(chances_after(system, t, columns, count), random.random(count)))
         else:
             columns.append(random.choice(len(stage.outcomes), count, p=stage.probabilities))
@@ -124,8 +125,10 @@ def draw_paths(system: System, count: int, *seed: int) -> Ints:
 
 def chances_after(system: System, stage: int, draws: Any, count: int) -> Floats:
     """By path and outcome, given ``draws`` by earlier stage and path."""
-    parent = system.stages[stage].parent
-    return system.conditional[stage][system.context[parent][draws[parent]] if parent >= 0 else np.zeros(count, int)]
+    parent = system.tree.stages[stage].parent
+    return system.tree.conditional[stage][
+        system.tree.context[parent][draws[parent]] if parent >= 0 else np.zeros(count, int)
+    ]
 
 
 def _drawn(chances: Floats, shares: Floats) -> Ints:
@@ -140,7 +143,7 @@ def training_paths(system: System, first: int, count: int, seed: int) -> Ints:
     than it occurs, or the policy would never learn the levels that it leaves. Cuts hold wherever they are made.
     """
     numbers, columns = first + np.arange(count), list[Ints]()
-    for t, stage in enumerate(system.stages):
+    for t, stage in enumerate(system.tree.stages):
         size = max(len(stage.outcomes), 8)
         rounds, place = np.divmod(numbers, size)
         shares = np.empty(count)
@@ -155,7 +158,7 @@ def training_paths(system: System, first: int, count: int, seed: int) -> Ints:
 def follow(stages: Stages, ahead: Any, paths: Ints, request: Request, until: int | None = None) -> list[Any]:
     """Operate each path under the policy. The ``Solves`` of each stage have a row for each path."""
     states, results = {-1: stages.call(empty_levels, stages.system, len(paths))}, []
-    for t, stage in enumerate(stages.shape.stages[:until]):
+    for t, stage in enumerate(stages.shape.tree.stages[:until]):
         results.append(stages.solve(t, states[stage.parent], stages.call(getitem, ahead, t), request, paths[:, t]))
         states[t] = stages.call(getattr, results[-1], "exits")
     return results
@@ -165,7 +168,7 @@ def train(stages: Stages, ahead: Any, paths: Ints, request: Request) -> list[Any
     """A forward pass along some paths, and a backward pass over the levels that it reached."""
     forward = follow(stages, ahead, paths, replace(request, stage_cuts=False), stages.count - 1)
     left = [*(stages.call(distinct_exits, own) for own in forward), stages.call(empty_levels, stages.system, 1)]
-    return backward(stages, ahead, [left[stage.parent] for stage in stages.shape.stages], request)
+    return backward(stages, ahead, [left[stage.parent] for stage in stages.shape.tree.stages], request)
 
 
 def backward(stages: Stages, ahead: Any, states: Sequence[Any], request: Request, last: Any = None) -> list[Any]:
@@ -176,12 +179,12 @@ def backward(stages: Stages, ahead: Any, states: Sequence[Any], request: Request
     system, solves, steps = stages.shape, dict[int, Any](), dict[int, Any]()
     for t in reversed(range(stages.count)):
         cost_to_go = None
-        for child in system.children[t][:1]:
+        for child in system.tree.children[t][:1]:
             cost_to_go = stages.call(improved, stages.call(getitem, ahead, t), steps[child], stages.capacity)
         given = last is not None and t == stages.count - 1
         solves[t] = last if given else stages.solve(t, states[t], cost_to_go, replace(request, future_cuts=True))
-        if system.hedged:
-            siblings = system.children[system.stages[t].parent]
+        if system.tree.hedged:
+            siblings = system.tree.children[system.tree.stages[t].parent]
             own = [solves[sibling] for sibling in siblings if t == siblings[0]]
             steps[t] = stages.call(BackwardStep.hedged, stages.system, states[t], solves[t], own, stages.capacity)
         else:
@@ -192,10 +195,10 @@ def backward(stages: Stages, ahead: Any, states: Sequence[Any], request: Request
 def show(stages: Stages, system: System, ahead: Any, operator: str) -> list[Any]:
     """Operate each block once, from the levels that its predecessor left, for its time series."""
     results: list[Any] = []
-    for t, stage in enumerate(system.stages):
+    for t, stage in enumerate(system.tree.stages):
         outcomes = np.arange(len(stage.outcomes))
         if stage.parent >= 0:
-            before = np.array([system.predecessor(Key(t, s)).outcome for s in outcomes.tolist()])
+            before = np.array([system.tree.predecessor(Key(t, s)).outcome for s in outcomes.tolist()])
             states = stages.call(getitem, stages.call(getattr, results[stage.parent], "exits"), before)
         else:
             states = stages.call(empty_levels, stages.system, len(outcomes))
@@ -214,7 +217,7 @@ def train_in_one_task(
     passes = []
     for path in paths:
         passes.append(train(stages, ahead, path[None, :], request))
-        ahead = [own and improved(own, passes[-1][system.children[t][0]], capacity) for t, own in enumerate(ahead)]
+        ahead = [own and improved(own, passes[-1][system.tree.children[t][0]], capacity) for t, own in enumerate(ahead)]
     return PassResults.of(policy, passes)
 
 
@@ -224,7 +227,7 @@ def improved(cost_to_go: Ahead, step: BackwardStep, capacity: Floats) -> Ahead:
 
 def empty_levels(system: System, count: int) -> Floats:
     """The state before the first stage. Initial levels are part of that stage's data."""
-    return np.zeros((count, len(system.carried)))
+    return np.zeros((count, len(system.fleet.carried)))
 
 
 def distinct_exits(solves: Solves) -> Floats:

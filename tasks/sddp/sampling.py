@@ -9,11 +9,11 @@ import numpy as np
 from scipy.special import stdtrit
 
 from gridhedge.tasks.arrays import Floats, Ints
-from gridhedge.tasks.formulation.operating_cost import Price
-from gridhedge.tasks.formulation.system import System
-from gridhedge.tasks.operators.solves import Solves
+from gridhedge.tasks.blocks.operating_cost import Price
+from gridhedge.tasks.blocks.policy import CostToGo, Policy
+from gridhedge.tasks.blocks.solves import Solves
 from gridhedge.tasks.sddp.passes import BackwardStep, chances_after
-from gridhedge.tasks.sddp.policy import CostToGo, Policy
+from gridhedge.tasks.system.system import System
 
 CONFIDENCE = 0.95
 _LEAST_FOR_REGRESSION = 30
@@ -35,7 +35,7 @@ class OutcomeCosts:
         cuts, solves = step.solves.future_cuts, step.solves
         assert cuts is not None
         cost = cuts.constant + cuts.capacity @ capacity.ravel() + (cuts.level_in * step.states[solves.state]).sum(1)
-        probability = system.stages[solves.stage[0]].probabilities
+        probability = system.tree.stages[solves.stage[0]].probabilities
         own = [solves.state == i for i in range(len(step.states))]
         return [
             cls(s, cost[i] - probability @ cost[i], cuts.level_in[i], probability @ cost[i])
@@ -64,12 +64,12 @@ class Sample:
         capacity: Floats,
     ) -> Sample:
         draws, total = [own.outcome for own in solves], np.zeros(len(solves[0].cost))
-        for t, (stage, pool, known) in enumerate(zip(system.stages, policy, outcome_costs)):
+        for t, (stage, pool, known) in enumerate(zip(system.tree.stages, policy, outcome_costs)):
             states = solves[stage.parent].exits * (stage.parent >= 0)
-            ahead = None if system.hedged else CostToGo.of(system, pool.cuts, capacity)
+            ahead = None if system.tree.hedged else CostToGo.of(system, pool.cuts, capacity)
             luck = control_variate(known, ahead, chances_after(system, t, draws, len(total)), states, draws[t])
-            total += system.stage_probability[t] * luck
-        costs = np.array([own.cost for own in solves]) * system.stage_probability[:, None]
+            total += system.tree.stage_probability[t] * luck
+        costs = np.array([own.cost for own in solves]) * system.tree.stage_probability[:, None]
         return cls(costs, np.array([own.ledger for own in solves]), total)
 
     def steadied(self) -> Floats:
@@ -108,9 +108,9 @@ def with_rare_outcomes(system: System, paths: Ints, *seed: int) -> tuple[Ints, F
     A plain sample may meet no drought at all, and then claims a narrow interval around the wrong mean. The
     weights undo the favour, and none is above 2. They are None if no outcome is rare.
     """
-    probability, counts = system.probability, np.array([len(stage.outcomes) for stage in system.stages])
+    probability, counts = system.tree.probability, np.array([len(stage.outcomes) for stage in system.tree.stages])
     rare = (probability > 0) & (probability < _RARE / counts[:, None])
-    if not rare.any() or system.markov:
+    if not rare.any() or system.tree.markov:
         return paths, None
     stage, outcome = rare.nonzero()
     forced = np.arange(1, len(paths), 2)

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.formulation.inputs import repeats, step_weights
+from gridhedge.tasks.blocks.cuts import Cuts
+from gridhedge.tasks.blocks.policy import Policy, costs_to_go
 from gridhedge.tasks.formulation.ledger import Ledger
-from gridhedge.tasks.formulation.system import System
-from gridhedge.tasks.master.cuts import Cuts
-from gridhedge.tasks.sddp.policy import Policy, costs_to_go
+from gridhedge.tasks.system.system import System
+from gridhedge.tasks.system.time import repeats, step_weights
 
 _LEVELS = 11
 
@@ -29,12 +29,12 @@ class WaterValue(NamedTuple):
 
 def water_values(system: System, policy: Policy, capacity: Floats, ledger: Floats) -> list[WaterValue]:
     """From empty to full for each storage, with the others at their expected levels."""
-    expected = ledger[:, Ledger(system).columns("level")][:, system.carried]
+    expected = ledger[:, Ledger(system).columns("level")][:, system.fleet.carried]
     found = []
     for t, cost_to_go in enumerate(costs_to_go(system, policy, capacity)):
-        year = system.stages[t].year
-        room = system.storage_room(year, capacity[year])
-        for place, storage in enumerate(system.carried):
+        year = system.tree.stages[t].year
+        room = _storage_room(system, year, capacity[year])
+        for place, storage in enumerate(system.fleet.carried):
             for level in np.unique(np.linspace(0, room[storage], _LEVELS)):
                 levels = expected[t].copy()
                 levels[place] = level
@@ -46,12 +46,21 @@ def water_values(system: System, policy: Policy, capacity: Floats, ledger: Float
 def values_when_empty(system: System, cuts: Cuts) -> list[WaterValue]:
     """For a plan that was priced with empty storage between stages, from one cut for each block."""
     savings = -cuts.expected(system, cuts.stage).level_in
-    savings = np.array([system.branching(t) @ savings[system.children[t]] for t in range(len(savings))])
-    return [_value(system, t, s, 0.0, v) for t, row in enumerate(savings) for s, v in zip(system.carried, row)]
+    savings = np.array([system.tree.branching(t) @ savings[system.tree.children[t]] for t in range(len(savings))])
+    return [_value(system, t, s, 0.0, v) for t, row in enumerate(savings) for s, v in zip(system.fleet.carried, row)]
 
 
 def _value(system: System, stage: int, storage: int, level: float, saving: float) -> WaterValue:
-    own = system.stages[stage]
-    counts = [repeats(system, o.sources[0]) * np.mean(step_weights(system, o.sources[0])) for o in own.outcomes]
-    weight = system.weights[own.year] * float(own.probabilities @ counts)
+    own = system.tree.stages[stage]
+    counts = [
+        repeats(system.case, o.sources[0]) * np.mean(step_weights(system.case, o.sources[0])) for o in own.outcomes
+    ]
+    weight = system.tree.weights[own.year] * float(own.probabilities @ counts)
     return WaterValue(stage, int(storage), float(level), saving + 0.0, saving / weight + 0.0)
+
+
+def _storage_room(system: System, year: int, capacity: Floats) -> Floats:
+    """The MWh of each storage, given the movable capacities."""
+    groups = system.capacities.all_groups(year, capacity)
+    duration = [storage.duration or 0.0 for storage in system.at(year).storage]
+    return groups[system.fleet.power_groups] * duration + groups[system.fleet.energy_groups]

@@ -12,8 +12,8 @@ from gridhedge.cases.model.columns import columns_of
 from gridhedge.cases.model.market_columns import DemandConduct, GeneratorConduct, StorageConduct
 from gridhedge.cases.model.rows import ASSET_TABLES, TABLES
 from gridhedge.cases.problems import CaseError
+from gridhedge.tasks.formulation.assembly import build_system
 from gridhedge.tasks.formulation.monolith import Monolith
-from gridhedge.tasks.formulation.system import System
 
 SIZES = {"name": "probe", "capacity": 10, "max_build": 10, "annual_cost": 10}
 POLICIES = ("reserve_margin", "spinning_reserve", "energy_share", "co2", "co2_per_demand", "co2_budget")
@@ -73,7 +73,7 @@ def with_cells(probe, cells):
 
 def numbers(case):
     """Sums over the extensive form, which hardly any change of it leaves as they are."""
-    program = Monolith(System(case)).program
+    program = Monolith(build_system(case)).program
     bounds, matrix = (program.lower, program.upper, program.row_lower, program.row_upper), program.matrix
     arrays = (program.cost, *bounds, matrix.data, matrix.indices.astype(float))
     sums = [np.nan_to_num(array, posinf=7, neginf=-7) @ np.arange(1, len(array) + 1) for array in arrays]

@@ -173,7 +173,6 @@ def _answers(gateway):
         return False
 
 
-@pytest.mark.thorough
 def test_a_gateway_gives_a_cluster_and_gets_it_back(gateway, monkeypatch, capsys):
     api, server = gateway
     idle = server.children(recursive=True)

@@ -4,8 +4,6 @@ import json
 import subprocess
 import sys
 
-import pytest
-
 # A kernel that another calls is compiled into that one, and is not loaded by itself.
 UNCALLED = """
 import importlib, json, pkgutil
@@ -25,7 +23,6 @@ print(json.dumps(sorted(f"{kernel.py_func.__module__}.{kernel.__name__}" for ker
 """
 
 
-@pytest.mark.thorough
 def test_the_rehearsal_calls_every_kernel():
     ran = subprocess.run([sys.executable, "-c", UNCALLED], capture_output=True, text=True)
     assert ran.returncode == 0, ran.stderr

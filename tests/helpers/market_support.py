@@ -4,15 +4,17 @@ import numpy as np
 from support import workspace
 
 from gridhedge.pipeline.market.market import Market
-from gridhedge.tasks.formulation.system import Key
 from gridhedge.tasks.market.futures import Draw
+from gridhedge.tasks.system.stages import Key
 
 
 def trade(case, capacity=None, **options):
     """Every future, under movable capacities by year, or else under those that exist."""
     market = Market(workspace(case, **options))
     system = market.workspace.system
-    capacity = system.existing[:, system.movable] if capacity is None else np.array(capacity, float)
+    capacity = (
+        system.capacities.existing[:, system.capacities.movable] if capacity is None else np.array(capacity, float)
+    )
     return market.simulate(Draw.whole(system), capacity, series=True)
 
 

@@ -111,11 +111,12 @@ def repeats_written_out(case, random):
 @way()
 def weights_for_annualising(case, random):
     settings, frame = case["case"], case["series"]["x.csv"]
+    hours = frame.get("hours", pd.Series([1] * 4)).sum()
     if "weight" in frame:
-        other = retimed(case, np.arange(4), weight=frame.weight.values * 4 / 8760)
+        other = retimed(case, np.arange(4), weight=frame.weight.values * hours / 8760)
         other["case"]["annualise"] = True
         return case, other
-    repeats = 8760 / frame.get("hours", pd.Series([1] * 4)).sum()
+    repeats = 8760 / hours
     weight = settings.get("step_weight", repeats)
     scaled = {"step_weight": float(weight / repeats), "annualise": True} if "step_weight" in settings else {}
     return case, case | {"case": settings | (scaled or {"step_weight": float(weight), "annualise": False})}

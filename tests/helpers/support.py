@@ -14,8 +14,8 @@ from gridhedge.pipeline.graphs import Runner
 from gridhedge.pipeline.options import Options
 from gridhedge.pipeline.planning.benders import best_plan
 from gridhedge.pipeline.workspace import Workspace
+from gridhedge.tasks.formulation.assembly import build_system
 from gridhedge.tasks.formulation.monolith import Monolith
-from gridhedge.tasks.formulation.system import System
 
 ROOT = Path(__file__).parents[2]
 CASES = ROOT / "tests" / "data"
@@ -51,7 +51,7 @@ def run(case, **options):
 
 
 def workspace(case, listener=lambda event: None, runner=None, **options):
-    system = System(read_case(case) if isinstance(case, Path) else case)
+    system = build_system(read_case(case) if isinstance(case, Path) else case)
     return Workspace(system, Options(**options), runner or Runner(), Clock(), listener)
 
 
@@ -68,7 +68,9 @@ def assert_encloses(result, cost, gap=None):
 
 def least_cost(case):
     """The optimum of the extensive form, without any results."""
-    return Monolith(System(read_case(case) if isinstance(case, Path) else case)).solve(1e-9, lambda: False).objective
+    return (
+        Monolith(build_system(read_case(case) if isinstance(case, Path) else case)).solve(1e-9, lambda: False).objective
+    )
 
 
 def assert_benders_encloses(case, cost=None, **options):

@@ -22,7 +22,8 @@ from gridhedge.cases.model.columns import columns_of, format_cell
 from gridhedge.cases.model.rows import TABLES, Change, Node, Scenario
 from gridhedge.cases.model.settings import Settings
 from gridhedge.cases.problems import CaseError, Findings, Problem
-from gridhedge.cases.series.reading import HOURS, as_series
+from gridhedge.cases.series.reading import as_series
+from gridhedge.cases.series.steps import HOURS
 
 _NAMED = ("fuels", "generators", "storage", "links", "demands")
 

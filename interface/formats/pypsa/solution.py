@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from gridhedge.formats.pypsa.reader import assets, operation, storage
 from gridhedge.formats.pypsa.reader.curves import curve
 from gridhedge.formats.pypsa.reader.source import NOMINAL, Item, Slice
-from gridhedge.tasks.formulation.steps import Periods
+from gridhedge.tasks.model.periods import Periods
 
 if TYPE_CHECKING:
     from gridhedge.formats.pypsa.reader.case import Translation

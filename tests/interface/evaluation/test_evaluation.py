@@ -102,7 +102,7 @@ def test_the_interval_covers_the_true_cost_about_95_times_in_100():
     own = workspace(CASES / "carry-years", samples=2)
     system = own.system
     oracle = Sddp(own, own.floors())
-    capacity = np.minimum(system.ceiling, 300)
+    capacity = np.minimum(system.capacities.ceiling, 300)
     graph = own.runner.graph()
     oracle.learn(*own.runner.compute(graph, oracle.evaluate(graph, capacity, 1, 0.0)), 1)
     truth = oracle.simulator.lattice(oracle.policy, capacity, None)[0].cost

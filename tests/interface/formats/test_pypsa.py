@@ -34,7 +34,6 @@ def n(pypsa):
     return n
 
 
-@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("periods", "scenarios", "options"),
     [
@@ -158,7 +157,6 @@ def test_an_export_names_what_pypsa_cannot_say():
     assert "but for the differences" in notes[-1]
 
 
-@pytest.mark.thorough
 @pytest.mark.parametrize("seed", [1, 2])
 def test_a_round_trip_keeps_the_optimum(seed):
     gridhedge.import_case("pypsa", random_network(seed, periods=seed == 2, scenarios=seed == 1), out="case")

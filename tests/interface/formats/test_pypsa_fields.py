@@ -11,9 +11,9 @@ from support import assert_encloses, examples, run, workspace, write
 
 import gridhedge
 from gridhedge.pipeline.planning.benders import best_plan
-from gridhedge.tasks.formulation.blocks import compile_blocks
+from gridhedge.tasks.formulation.assembly import build_system
+from gridhedge.tasks.formulation.compiling import compile_blocks
 from gridhedge.tasks.formulation.monolith import Monolith
-from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.operators.solving import OPERATORS, cut_of, operate
 
 seeds = st.integers(0, 2**31)
@@ -38,11 +38,11 @@ def test_a_strict_case_builds_what_a_fixed_level_and_the_load_need_whatever_the_
 @settings(max_examples=examples(3))
 @given(seeds)
 def test_coarse_steps_stay_a_relaxation_and_operators_agree(seed):
-    system, random = System(extended(random_case(seed, carry=False, steps=12), seed)), np.random.default_rng(seed)
-    key = system.keys[-1]
+    system, random = build_system(extended(random_case(seed, carry=False, steps=12), seed)), np.random.default_rng(seed)
+    key = system.tree.keys[-1]
     block, coarse = (compile_blocks(system, [key], hours)[key] for hours in (None, 6.0))
     for _ in range(4):
-        point = np.minimum(system.ceiling[-1], 150) * random.random(len(system.movable))
+        point = np.minimum(system.capacities.ceiling[-1], 150) * random.random(len(system.capacities.movable))
         truth, banded = (operate(OPERATORS[name](), block, point) for name in ("highs", "banded"))
         assert bool(truth.violated) == bool(banded.violated)
         if not truth.violated:
@@ -56,7 +56,7 @@ def test_coarse_steps_stay_a_relaxation_and_operators_agree(seed):
 @given(seeds)
 def test_sddp_agrees_with_the_monolith(seed):
     case = extended(replace(random_case(seed, carry=True), limits=()), seed)
-    truth = Monolith(System(case)).solve(1e-9, lambda: False).objective
+    truth = Monolith(build_system(case)).solve(1e-9, lambda: False).objective
     _, lower, upper = best_plan(workspace(case))
     assert lower - 1e-7 * abs(truth) <= truth <= upper + 1e-7 * abs(truth)
     assert upper - lower <= 1.001e-3 * abs(upper)

@@ -14,8 +14,8 @@ from gridhedge.cases.files.reading import read_case
 from gridhedge.cases.series.reading import time_stamps
 from gridhedge.formats.pypsa.library import quiet_pypsa
 from gridhedge.formats.pypsa.reader.case import read_pypsa
+from gridhedge.tasks.formulation.assembly import build_system
 from gridhedge.tasks.formulation.monolith import Monolith
-from gridhedge.tasks.formulation.system import System
 
 TYPE = "Al/St 240/40 4-bundle 380.0"
 
@@ -27,7 +27,7 @@ def pypsa():
 
 
 def optimum(case):
-    return Monolith(System(case)).solve(1e-9, lambda: False).objective
+    return Monolith(build_system(case)).solve(1e-9, lambda: False).objective
 
 
 def said(case):

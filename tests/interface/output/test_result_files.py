@@ -14,7 +14,8 @@ import gridhedge
 from gridhedge.output import folders, remote
 from gridhedge.output.destination import destination
 from gridhedge.output.result_files import MANIFEST
-from gridhedge.pipeline.market.request import coupling_for, named_jar
+from gridhedge.pipeline.market.jars import named_jar
+from gridhedge.pipeline.market.request import coupling_for
 from gridhedge.pipeline.store.reading import REQUEST, read_inheritance
 from gridhedge.planning.resuming import resumed
 

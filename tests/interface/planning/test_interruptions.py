@@ -71,7 +71,6 @@ with on_progress(strikes({line: die}, delay)):
 """
 
 
-@pytest.mark.thorough
 def test_a_client_is_killed_at_random_moments(known):
     case, options, undisturbed = known
     moments, environment = random.Random(case.name), {**os.environ, "PYTHONPATH": str(ROOT / "tests/helpers")}

@@ -16,7 +16,7 @@ import xarray as xr
 from support import CASES, assert_encloses, optimum, run, workspace, write
 
 import gridhedge
-from gridhedge.cases.examples.bundled import island
+from gridhedge.cases.examples.systems import island
 from gridhedge.cases.files.reading import read_case
 from gridhedge.cli import main
 from gridhedge.cluster.local import local_cluster

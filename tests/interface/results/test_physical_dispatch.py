@@ -10,7 +10,8 @@ from support import run, write
 
 import gridhedge
 from gridhedge.cli import main
-from gridhedge.pipeline.prices import extensive_prices, planning_prices
+from gridhedge.pipeline.prices import extensive_prices
+from gridhedge.pipeline.route import choosing
 from gridhedge.tasks.prices import throughput
 
 DAYS = "load,sun " + ("50,0 " * 6 + "50,1 " * 12 + "50,0 " * 6) * 2
@@ -113,7 +114,7 @@ def test_on_a_large_block_negative_prices_show_that_waste_is_the_optimum(monkeyp
 
 @pytest.mark.parametrize("cost", [0, -20])
 def test_a_large_monolith_is_netted_without_another_solve(cost, monkeypatch):
-    monkeypatch.setattr(planning_prices, "SMALL_MODEL", 0)
+    monkeypatch.setattr(choosing, "SMALL_MODEL", 0)
     monkeypatch.delattr(extensive_prices, "least_throughput")
     result = run(battery(solar_cost=cost), method="monolith", prices=None)
     operation = result.dataset().load()

@@ -19,7 +19,7 @@ from gridhedge.cli import main
 from gridhedge.evaluation.wording import describe_evaluation
 from gridhedge.pipeline.clock import Unpriced
 from gridhedge.pipeline.planning.benders import Benders
-from gridhedge.tasks.formulation.sizing import Plan
+from gridhedge.tasks.system.sizing import Plan
 
 BY = ["year", "scenario"]
 
@@ -89,7 +89,6 @@ def check_sums(case, result):
 VARIANTS = {"plain": lambda case, seed: case, "responsive": responsive, "extended": extended}
 
 
-@pytest.mark.thorough
 @settings(max_examples=examples(5))
 @given(st.integers(0, 2**31), st.sampled_from(list(VARIANTS)), st.sampled_from(["benders", "monolith"]), st.just(0))
 @example(11, "plain", "benders", 2)

@@ -51,7 +51,6 @@ def test_a_failed_run_is_recorded_and_a_second_call_does_what_is_missing(plant):
         gridhedge.sweep(plant, {"generators.new.anual_cost": [1, 2]}, workers=0)
 
 
-@pytest.mark.thorough
 def test_shared_cuts_keep_the_bounds_true_and_the_result_the_same_on_a_cluster(client):
     costs = [1.0e6, 1.12e6, 1.2e6]
     there = gridhedge.sweep(CASES / "scenarios", {COST: costs}, client=client).table

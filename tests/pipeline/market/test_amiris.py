@@ -18,10 +18,10 @@ from gridhedge.cli import main
 from gridhedge.pipeline.market import amiris
 from gridhedge.pipeline.market.amiris_scenario import AmirisScenario
 from gridhedge.tasks.formulation.inputs import stage_inputs
-from gridhedge.tasks.formulation.system import Key
 from gridhedge.tasks.market.agents import BUILT_IN
 from gridhedge.tasks.market.bids import Period
 from gridhedge.tasks.market.participants import Participants
+from gridhedge.tasks.system.stages import Key
 
 needs_tools = pytest.mark.skipif(
     not amiris.find_command("amiris") and not os.environ.get("CI"), reason="amirispy is not installed"
@@ -45,7 +45,13 @@ def town(**tables):
 
 def scenario_of(case):
     system, key, folder = workspace(case).system, Key(0, 0), Path("scenario")
-    period = Period(system, key, next(iter(stage_inputs(system, [key]))), system.existing[0, system.movable], 0)
+    period = Period(
+        system,
+        key,
+        next(iter(stage_inputs(system, [key]))),
+        system.capacities.existing[0, system.capacities.movable],
+        0,
+    )
     folder.mkdir()
     return AmirisScenario(Participants(period, BUILT_IN, np.zeros(len(system.case.storage)))).scenario.write(folder)
 

@@ -25,13 +25,14 @@ from gridhedge.pipeline.forecast import Forecast
 from gridhedge.pipeline.graphs import Runner
 from gridhedge.pipeline.newton.steps import Newton
 from gridhedge.pipeline.operation.oracles import SeparateStages
-from gridhedge.pipeline.planning import benders, footprint, grace, newton_start
+from gridhedge.pipeline.planning import benders, grace, newton_start
 from gridhedge.pipeline.planning.benders import best_plan
+from gridhedge.pipeline.route.footprint import footprint
 from gridhedge.tasks import halting
+from gridhedge.tasks.blocks.block import Solution
+from gridhedge.tasks.formulation.assembly import build_system
 from gridhedge.tasks.formulation.monolith import Monolith
-from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.operators import banded
-from gridhedge.tasks.operators.block import Solution
 from gridhedge.tasks.solver import partition
 
 seeds = st.integers(0, 10_000)
@@ -85,7 +86,7 @@ def at_step(number, act):
 @given(seeds)
 def test_bounds_enclose_the_monolith(seed):
     case, events = varied(seed), []
-    truth = Monolith(System(case)).solve(1e-9, lambda: False).objective
+    truth = Monolith(build_system(case)).solve(1e-9, lambda: False).objective
     _, lower, upper = best_plan(workspace(case, events.append, operator="banded"))
     assert lower - 1e-7 * abs(truth) <= truth <= upper + 1e-7 * abs(truth)
     assert upper - lower <= 1.001e-3 * abs(upper)
@@ -101,7 +102,7 @@ def test_a_fixed_plan_costs_what_simplex_finds_and_its_cuts_hold(seed):
     (found, _), (exact, solves) = SeparateStages(split).solve(capacity), SeparateStages(whole).solve(capacity)
     assert exact.cost - 1e-7 * abs(exact.cost) <= found.cost <= exact.cost + 1e-4 * abs(exact.cost)
     cuts = found.cuts[~found.cuts.feasibility]
-    heights = cuts.constant + (cuts.capacity * capacity[whole.system.year_of_stage[cuts.stage]]).sum(axis=1)
+    heights = cuts.constant + (cuts.capacity * capacity[whole.system.tree.year_of_stage[cuts.stage]]).sum(axis=1)
     assert (heights <= solves.cost + 1e-7 * abs(solves.cost) + 1e-6).all()
 
 
@@ -286,7 +287,7 @@ def test_the_counted_factor_can_refuse_what_the_estimate_let_pass(monkeypatch):
 
 def test_steps_on_a_detour_are_undone():
     own = workspace(STORAGE, operator="banded")
-    newton = newton_start.joint_method(own, own.space, own.linear_blocks(), own.system.probability)
+    newton = newton_start.joint_method(own, own.space, own.linear_blocks(), own.system.tree.probability)
     before = next(point for point in newton if point.error < 0.01 * point.cost)
     with newton.detour():
         after = next(point for point in newton if point.error < 0.001 * point.cost)

@@ -10,8 +10,8 @@ from support import CASES, assert_encloses, optimum, run, workspace, write
 
 from gridhedge.pipeline.planning import phases
 from gridhedge.pipeline.planning.benders import best_plan
+from gridhedge.tasks import master_steps
 from gridhedge.tasks.formulation.monolith import Monolith
-from gridhedge.tasks.master import steps
 
 METHODS = pytest.mark.parametrize("method", ["benders", "monolith"])
 # Without a start the cuts, or the policy, must do all of the work.
@@ -118,7 +118,7 @@ def test_a_cost_below_the_lower_bound_is_not_convergence(method, monkeypatch):
         return wrong
 
     monkeypatch.setattr(Monolith, "solve", too_high(Monolith.solve, "bound"))
-    monkeypatch.setattr(steps, "bound_master", too_high(steps.bound_master, "lower"))
+    monkeypatch.setattr(master_steps, "bound_master", too_high(master_steps.bound_master, "lower"))
     summary = run(cases.free_line(), method=method, start="extensive").summary
     assert summary["status"] == "stalled"
     assert "below the lower bound" in summary["advice"]

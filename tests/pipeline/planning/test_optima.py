@@ -8,10 +8,10 @@ from support import CARRIED, CASES, TWO_STAGE, assert_encloses, optimum, run, wo
 from gridhedge.pipeline.events import Notice, Progress
 from gridhedge.pipeline.options import Options
 from gridhedge.pipeline.planning.benders import Benders, best_plan
-from gridhedge.tasks.master.steps import View
 from gridhedge.tasks.master.tolerance import SCHEDULES
-from gridhedge.tasks.operators.registry import OPERATOR_TASKS
+from gridhedge.tasks.master_steps import View
 from gridhedge.tasks.stabilisers.choice import STABILISERS
+from gridhedge.tasks.subproblems.registry import OPERATOR_TASKS
 
 
 @pytest.mark.parametrize("name", TWO_STAGE + CARRIED)

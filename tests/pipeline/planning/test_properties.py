@@ -12,11 +12,11 @@ from support import examples, workspace
 from gridhedge.pipeline.events import NewCuts
 from gridhedge.pipeline.operation.sddp import Sddp
 from gridhedge.pipeline.planning.benders import best_plan
-from gridhedge.tasks.formulation.blocks import compile_blocks
+from gridhedge.tasks.blocks.cut import certify, demand_inequalities, merit_prices
+from gridhedge.tasks.blocks.cuts import Cuts
+from gridhedge.tasks.formulation.assembly import build_system
+from gridhedge.tasks.formulation.compiling import compile_blocks
 from gridhedge.tasks.formulation.monolith import Monolith
-from gridhedge.tasks.formulation.system import System
-from gridhedge.tasks.master.cuts import Cuts
-from gridhedge.tasks.operators.cut import certify, demand_inequalities, merit_prices
 from gridhedge.tasks.operators.solving import OPERATORS, cut_of, operate
 
 seeds = st.integers(0, 2**31)
@@ -24,16 +24,16 @@ seeds = st.integers(0, 2**31)
 
 def random_point(system, year, random):
     """Some capacities are zero, where operation is degenerate."""
-    capacity = np.minimum(system.ceiling[year], 150) * random.random(len(system.movable))
-    point = np.concatenate([capacity, random.uniform(0, 80, len(system.carried))])
+    capacity = np.minimum(system.capacities.ceiling[year], 150) * random.random(len(system.capacities.movable))
+    point = np.concatenate([capacity, random.uniform(0, 80, len(system.fleet.carried))])
     return point * (random.random(len(point)) > 0.25)
 
 
 @settings(max_examples=examples(8))
 @given(seeds)
 def test_stage_cuts_are_valid_everywhere_and_tight_where_made(seed):
-    system, random = System(random_case(seed, steps=12)), np.random.default_rng(seed)
-    key = system.keys[-1]
+    system, random = build_system(random_case(seed, steps=12)), np.random.default_rng(seed)
+    key = system.tree.keys[-1]
     block, coarse = compile_blocks(system, [key])[key], compile_blocks(system, [key], 6.0)[key]
     points = [random_point(system, block.inputs.year, random) for _ in range(6)]
     truths = [operate(OPERATORS["highs"](), block, point) for point in points]
@@ -59,16 +59,16 @@ def test_stage_cuts_are_valid_everywhere_and_tight_where_made(seed):
 
 def cost_from(case, stage, capacity, levels):
     """The true cost of the last stages, from the extensive form of a case that starts there."""
-    system = System(case)
+    system = build_system(case)
     full = iter(levels)
     storage = tuple(replace(s, initial_level=next(full)) if s.boundary == "carry" else s for s in case.storage)
-    tail = System(replace(case, storage=storage))
-    tail._set_stages(replace(own, parent=own.parent - stage) for own in system.stages[stage:])
+    tail = build_system(replace(case, storage=storage))
+    tail._set_stages(replace(own, parent=own.parent - stage) for own in system.tree.stages[stage:])
     monolith = Monolith(tail)
     program, arrays = monolith.program.relaxed(), monolith.arrays
     # Operation alone: the capacities are fixed, and cut loose from the plan and its cost.
     columns, rows = arrays.columns("capacity", "year", "fleet"), arrays.rows("grouping", "year", "fleet")
-    groups = np.array([system.all_groups(year, own) for year, own in enumerate(capacity)])
+    groups = np.array([system.capacities.all_groups(year, own) for year, own in enumerate(capacity)])
     program = program.with_bounds(columns, groups, groups)
     program.row_lower[rows], program.row_upper[rows] = -np.inf, np.inf
     for name in ("amount", "units", "share", "whole"):
@@ -85,7 +85,9 @@ def test_future_cuts_hold_at_other_plans_and_levels_and_prices_lie_above(seed, o
     system, oracle = own.system, Sddp(own, own.floors())
 
     def random_plan():
-        return np.array([random_point(system, y, random)[: len(system.movable)] for y in range(len(system.years))])
+        return np.array(
+            [random_point(system, y, random)[: len(system.capacities.movable)] for y in range(len(system.tree.years))]
+        )
 
     for iteration in range(1, 5):
         graph = own.runner.graph()
@@ -93,10 +95,10 @@ def test_future_cuts_hold_at_other_plans_and_levels_and_prices_lie_above(seed, o
         oracle.learn(response, None, iteration)
     cuts = Cuts.join([event.future for event in events if isinstance(event, NewCuts)])
 
-    capacity, levels = random_plan(), random.uniform(0, 60, len(system.carried))
+    capacity, levels = random_plan(), random.uniform(0, 60, len(system.fleet.carried))
     later = cuts[cuts.stage == 1]
     heights = later.constant + later.capacity @ capacity.ravel() + later.level_in @ levels
-    weights = system.stages[1].probabilities if kind == "multi" else [1]
+    weights = system.tree.stages[1].probabilities if kind == "multi" else [1]
     modelled = sum(p * heights[later.outcome == s].max() for p, s in zip(weights, np.unique(later.outcome)))
     truth = cost_from(case, 1, capacity, levels)
     assert modelled <= truth + 1e-7 * abs(truth)
@@ -112,7 +114,7 @@ def test_future_cuts_hold_at_other_plans_and_levels_and_prices_lie_above(seed, o
 def test_benders_agrees_with_the_monolith(seed, operator):
     # On stages this small, the banded solver makes SDDP slow.
     case = random_case(seed, carry=False if operator == "banded" else None)
-    truth = Monolith(System(case)).solve(1e-9, lambda: False).objective
+    truth = Monolith(build_system(case)).solve(1e-9, lambda: False).objective
     _, lower, upper = best_plan(workspace(case, gap=1e-3, operator=operator))
     assert lower - 1e-7 * abs(truth) <= truth <= upper + 1e-7 * abs(truth)
     assert upper - lower <= 1.001e-3 * abs(upper)

@@ -17,10 +17,9 @@ def bounds(case, **options):
     own = workspace(case, **options)
     outcome = solve_monolith(own) if options.get("method") else Benders(own).run()
     assert outcome.status == "converged"
-    return outcome.lower, own.system.plan_cost(outcome.plan) + outcome.operated.price.cost
+    return outcome.lower, own.system.capacities.plan_cost(outcome.plan) + outcome.operated.price.cost
 
 
-@pytest.mark.thorough
 @settings(max_examples=examples(2))
 @given(st.integers(0, 2**31), FACTORS, FACTORS)
 @example(1, 1e-3, 1.0)

@@ -6,8 +6,8 @@ from pytest import approx
 from support import run, write
 
 import gridhedge
-from gridhedge.pipeline.planning import sharpening
 from gridhedge.pipeline.prices import extensive_prices, planning_prices
+from gridhedge.pipeline.route import choosing
 from gridhedge.planning.wording import describe_run
 from gridhedge.tasks.highs import SolveError
 
@@ -56,7 +56,7 @@ def test_estimated_prices_come_close_and_are_labelled(start):
 @pytest.mark.parametrize(("unit", "base", "shoulder"), [("", 100, SHOULDER), (60, 120, 20)])
 def test_a_newton_start_gives_exact_prices_without_the_extensive_form(monkeypatch, unit, base, shoulder):
     """In units of 60 MW the base plant has room to spare at 100 MW, so only the peak is priced above its cost."""
-    monkeypatch.setattr(sharpening, "QUICK_FOR_HIGHS", 0)
+    monkeypatch.setattr(choosing, "QUICK_FOR_HIGHS", 0)
     monkeypatch.delattr(extensive_prices, "after_search")
     result = run(two_plants(unit), prices=None, operator="banded", gap=0.01)
     assert list(result.plan.built) == approx([base, 150 - base], rel=1e-5)
@@ -68,9 +68,8 @@ def test_a_newton_start_gives_exact_prices_without_the_extensive_form(monkeypatc
 @pytest.mark.parametrize("unit_size", ["", 30])
 def test_the_price_of_a_share_is_close_at_a_wide_gap(monkeypatch, unit_size):
     """A MWh of wind costs 60. It saves 40 of gas, and the share pays the rest."""
-    monkeypatch.setattr(planning_prices, "SMALL_MODEL", 0)
-    monkeypatch.setattr(sharpening, "SMALL_MODEL", 0)
-    monkeypatch.setattr(sharpening, "QUICK_FOR_HIGHS", 0)
+    monkeypatch.setattr(choosing, "SMALL_MODEL", 0)
+    monkeypatch.setattr(choosing, "QUICK_FOR_HIGHS", 0)
     case = write(
         "years: [2030]\nannualise: false",
         "load 100 90 80 70",

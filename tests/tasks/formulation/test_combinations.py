@@ -36,7 +36,29 @@ BURNER = {
     "links": "name,from,to,capacity,efficiency line,grid,far,1000,0.97",
 }
 
+# Gas makes 100 MWh for 5,000. Firm MW or reserve cost 10 each, unless the asset under test supplies them.
+SPARE = "name,node,capacity,variable_cost,max_build,annual_cost,max_spinning,max_power gas,grid,100,50,,,, "
+SPARE += "spare,grid,,150,inf,10,1,"
+SPINNING = "name,kind,target spinning,spinning_reserve,0.2"
+BATTERY = "name,node,capacity,duration,availability,min_level,max_spinning battery,grid,20,2,"
+
 OPTIMA = {
+    "a reserve above a storage's least level": (
+        5000 + 10 * 10,
+        {"generators": SPARE, "storage": BATTERY + ",0.75,1", "policies": SPINNING},
+    ),
+    "a reserve within a plant's greatest power": (
+        5000 + 15 * 10,
+        {"generators": SPARE + " capped,grid,50,200,,,1,5", "policies": SPINNING},
+    ),
+    "a margin and a storage's availability": (
+        5000 + 15 * 10,
+        {"generators": SPARE, "storage": BATTERY + "0.25,,", "policies": MARGIN + "0.2,,"},
+    ),
+    "a margin's hours above a storage's least level": (
+        5000 + 15 * 10,
+        {"generators": SPARE, "storage": BATTERY + ",0.5,", "policies": MARGIN + "0.2,,4"},
+    ),
     # Half of 17.52 million tonnes are over the budget, and each is paid for once.
     "the price of a budget": (
         17.52e6 * 25 + 8.76e6 * 40,
@@ -479,3 +501,17 @@ def test_a_margin_sees_a_held_cost_that_a_change_gives():
     change = "table,name,column,value storage,battery,held_cost,1"
     assert run(write(storage=battery, changes=change, **tables), method="monolith").objective == approx(in_table)
     assert in_table > 2 * 100 * 50
+
+
+@pytest.mark.parametrize("options", [{"method": "monolith"}, {"operator": "merit"}, {"operator": "highs"}])
+def test_risk_weighs_what_each_future_spends(options):
+    """A year costs 110 a MW. The future in which the load doubles has a weight of 0.75."""
+    case = write(
+        "years: [2030, 2031]\nannualise: false\nrisk: {weight: 0.5, tail: 0.5}",
+        generators="name,node,max_build,annual_cost,variable_cost plant,grid,inf,100,10",
+        futures="name,probability,parent,from_year calm,0.5,, boom,0.5,calm,2031",
+        changes="table,name,column,future,value demands,load,scale,boom,2",
+    )
+    result = run(case, gap=1e-6, prices=None, **options)
+    assert_encloses(result, 11_000 + 0.25 * 11_000 + 0.75 * 22_000, 1e-6)
+    assert result.assets.profit.tolist() == approx([0] * 4, abs=0.1)

@@ -10,8 +10,8 @@ from support import assert_benders_encloses, assert_encloses, least_cost, run, w
 
 import gridhedge
 from gridhedge.pipeline.operation import whole_units
-from gridhedge.tasks.formulation.pieces.adequacy import _not_implied
 from gridhedge.tasks.operators import windows
+from gridhedge.tasks.pieces.constraints.hardest_steps import _not_implied
 
 ONE_YEAR = "years: [2030]\nannualise: false\n"
 

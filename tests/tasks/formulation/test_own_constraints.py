@@ -107,7 +107,6 @@ def test_other_models_refuse_it():
         run(case, coupling="market")
 
 
-@pytest.mark.thorough
 @settings(max_examples=examples(3))
 @given(st.integers(1, 2**31), st.floats(0.1, 0.5))
 def test_on_random_cases_the_bounds_enclose_the_monolith(seed, share):

@@ -12,7 +12,6 @@ from support import CASES, ROOT, assert_encloses, optimum, run, write
 
 import gridhedge
 from gridhedge.pieces import Column, Piece
-from gridhedge.tasks.formulation.pieces import registry
 
 OUTSIDE = ROOT / "tests" / "outside" / "start_limit.py"
 PLANTS = "name,node,capacity,variable_cost coal,grid,100,10 gas,grid,100,30"
@@ -55,11 +54,8 @@ def test_the_manual_shows_that_example():
     assert OUTSIDE.read_text() in (ROOT / "CONTRIBUTING.md").read_text()
 
 
-def test_one_line_registers_it_for_the_cases_that_fill_its_column(start_limit, monkeypatch):
-    monkeypatch.setattr(registry, "PIECES", (*registry.PIECES, start_limit))
-    assert_encloses(run(cycling(), method="monolith"), 6200)
-    assert run(write(generators=PLANTS)).summary["settings"]["operator"] == "merit"
-    # A script that still passes its own copy goes on working.
+def test_a_piece_may_use_the_names_of_the_inner_pieces_hooks(start_limit):
+    start_limit.series, start_limit.needs, start_limit.accounts, start_limit.spoils = "mine", "mine", "mine", "mine"
     assert_encloses(run(cycling(), method="monolith", pieces=[start_limit]), 6200)
 
 
@@ -158,7 +154,6 @@ def half_wind(investment):
     investment.add_constraint(online.sel(generator="wind") >= 0.5 * online.sum("generator"), "half")
 
 
-@pytest.mark.thorough
 def test_a_hard_constraint_makes_feasibility_cuts_and_one_on_the_plan_has_a_price():
     # Shedding would be cheapest. 50 MW of each serve the load, and another MW of wind replaces gas for 1,000 more.
     builds = "name,node,max_build,annual_cost gas,grid,inf,20000 wind,grid,inf,21000"
@@ -169,7 +164,6 @@ def test_a_hard_constraint_makes_feasibility_cuts_and_one_on_the_plan_has_a_pric
         run(write(series="load 100 250", generators=PLANTS), pieces=[piece(served_by_builds)])
 
 
-@pytest.mark.thorough
 @pytest.mark.parametrize(("name", "options"), [("storage", {"operator": "banded"}), ("carry-years", {})])
 def test_with_storage_the_bounds_enclose_the_monolith(name, options):
     whole = run(CASES / name, pieces=[Ramp(0.1)], method="monolith", gap=1e-6)

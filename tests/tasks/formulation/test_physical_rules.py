@@ -16,12 +16,12 @@ from gridhedge.cases.model.rows import Link, Node
 from gridhedge.cases.problems import CaseError
 from gridhedge.cases.series.reading import as_series
 from gridhedge.pipeline.planning.benders import best_plan
-from gridhedge.tasks.formulation.blocks import compile_blocks
+from gridhedge.tasks.blocks.solves import Request
+from gridhedge.tasks.formulation.assembly import build_system
+from gridhedge.tasks.formulation.compiling import compile_blocks
 from gridhedge.tasks.formulation.monolith import Monolith
-from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.merit.book import compile_books
 from gridhedge.tasks.merit.solving import clear_apart
-from gridhedge.tasks.operators.solves import Request
 from gridhedge.tasks.operators.solving import OPERATORS, operate
 
 YEAR = "years: [2030]"
@@ -31,7 +31,11 @@ seeds = st.integers(0, 2**31)
 
 
 def optimum(case):
-    return Monolith(System(case if hasattr(case, "series") else read_case(case))).solve(1e-9, lambda: False).objective
+    return (
+        Monolith(build_system(case if hasattr(case, "series") else read_case(case)))
+        .solve(1e-9, lambda: False)
+        .objective
+    )
 
 
 def assert_optimum(case, cost):
@@ -188,9 +192,11 @@ def test_with_negative_loads_the_merit_order_is_exact_and_coarse_steps_cost_no_m
         name: as_series(own.values + [shift.get(c, 0) for c in own.column.values], list(own.column.values))
         for name, own in case.series.items()
     }
-    system = System(replace(case, series=series))
-    key = system.keys[-1]
-    capacity = np.minimum(system.ceiling, 80) * np.random.default_rng(seed).random(len(system.movable))
+    system = build_system(replace(case, series=series))
+    key = system.tree.keys[-1]
+    capacity = np.minimum(system.capacities.ceiling, 80) * np.random.default_rng(seed).random(
+        len(system.capacities.movable)
+    )
     fine, coarse = (
         operate(OPERATORS["highs"](), compile_blocks(system, [key], own)[key], capacity[-1]).cost for own in (None, 6.0)
     )

@@ -18,12 +18,17 @@ from support import assert_benders_encloses, least_cost, run
 from gridhedge.cases.model.columns import columns_of
 from gridhedge.cases.model.market_columns import DemandConduct, GeneratorConduct, StorageConduct
 from gridhedge.cases.model.rows import IN_OPERATION, ON_PLAN, TABLES
-from gridhedge.tasks.formulation.pieces.registry import PIECES
-from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.formulation.assembly import build_system
+from gridhedge.tasks.pieces import registry
 
 COUNT = int(os.environ.get("MIXED_CASES", "4" if os.environ.get("THOROUGH") else "1"))
 DRAWS = [(name, 1000 * number + i) for number, name in enumerate(WAYS) for i in range(COUNT)]
 SEEDS = range(100_000, 100_000 + 2 * COUNT)
+FOR_THE_MERIT_ORDER = (
+    *("discounting", "year weights", "uneven steps", "resolution", "stages", "risk", "transitions", "futures"),
+    *("changes", "a year's own scenario", "investment", "retirement", "whole retirement", "closing", "must run"),
+    *("loop", "margin"),
+)
 RARE = [("seasonal", "angles"), ("planned", "maintenance", "angles")]
 
 
@@ -79,8 +84,12 @@ def test_every_column_and_kind_is_in_some_case():
 
 def test_every_pair_of_pieces_meets_in_some_case():
     """The format refuses maintenance and planned levels in the periods that seasonal storage needs."""
-    met = {pair for case in drawn_cases() for pair in combinations(System(read(case)).pieces, 2)}
-    apart = {frozenset(type(piece).__name__ for piece in pair) for pair in combinations(PIECES, 2) if pair not in met}
+    met = {pair for case in drawn_cases() for pair in combinations(build_system(read(case)).pieces, 2)}
+    apart = {
+        frozenset(type(piece).__name__ for piece in pair)
+        for pair in combinations(registry.PIECES, 2)
+        if pair not in met
+    }
     assert apart == {frozenset({"SeasonalStorage", name}) for name in ("Maintenance", "PlannedLevels")}
 
 
@@ -158,3 +167,17 @@ def test_a_shadow_price_lies_between_the_finite_differences(seed):
 def test_benders_encloses_the_optimum(seed):
     features = [name for name in draw_features(seed, "whole") if name != "carried"]
     assert_benders_encloses(saved(mixed_case(seed, features)), gap=0.005)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_merit_order_encloses_the_optimum(seed):
+    """It has equations of its own, and takes no storage."""
+    case = mixed_case(seed, [name for name in draw_features(seed) if name in FOR_THE_MERIT_ORDER])
+    assert_benders_encloses(saved(case | {"storage": []}), operator="merit", gap=0.005)
+
+
+def test_the_order_of_the_registry_does_not_matter(monkeypatch):
+    case = read(mixed_case(0, all_features_beside(*RARE[1])))
+    as_listed = least_cost(case)
+    monkeypatch.setattr(registry, "PIECES", registry.PIECES[::-1])
+    assert least_cost(case) == approx(as_listed, rel=1e-6)

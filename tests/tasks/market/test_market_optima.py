@@ -35,7 +35,7 @@ def tradable(seed, **changes):
     case = random_case(seed, carry=False)
     case = replace(case, limits=(), links=tuple(replace(own, susceptance=None) for own in case.links), **changes)
     system, random = workspace(case).system, np.random.default_rng(seed)
-    shape = (2, len(system.years), len(system.movable))
+    shape = (2, len(system.tree.years), len(system.capacities.movable))
     return case, *random.uniform(0, 90, shape) * (random.random(shape) > 0.2)
 
 
@@ -50,14 +50,19 @@ def test_cost_bids_give_the_optimal_cost_and_prices_that_are_optimal_duals(name)
     # Prices are optimal duals exactly if, at those prices, everybody's best response is what they did.
     space = workspace(CASES / name)
     system, market = space.system, Market(space)
-    capacity = system.movable_capacity(read_plans(system, [best.folder], result.folder, print)[0].plan)
+    capacity = system.capacities.of_plan(read_plans(system, [best.folder], result.folder, print)[0].plan)
     simulated, dual = market.simulate(Draw.whole(system), capacity, series=True), 0.0
-    for key, inputs in zip(system.keys, stage_inputs(system, system.keys)):
+    for key, inputs in zip(system.tree.keys, stage_inputs(system, system.tree.keys)):
         price = simulated.operated.series[key]["price"].astype(float)
-        power = system.all_groups(inputs.year, capacity[inputs.year])[: len(system.group_heads)] * inputs.available
-        rents = np.maximum(price - inputs.marginal_cost[:, system.pool_of_group], 0) * power
+        power = (
+            system.capacities.all_groups(inputs.year, capacity[inputs.year])[: len(system.fleet.group_heads)]
+            * inputs.available
+        )
+        rents = np.maximum(price - inputs.marginal_cost[:, system.fleet.pool_of_group], 0) * power
         paid = np.minimum(price, inputs.value) * inputs.load
-        dual += system.probability[key] * inputs.weight * inputs.annual_hours @ (paid.sum(axis=1) - rents.sum(axis=1))
+        dual += (
+            system.tree.probability[key] * inputs.weight * inputs.annual_hours @ (paid.sum(axis=1) - rents.sum(axis=1))
+        )
     assert dual == approx(optimum(name) - result.summary["plan_cost"], rel=1e-5)
 
 
@@ -68,7 +73,7 @@ def test_without_storage_the_cost_is_the_least_and_the_cut_holds_elsewhere(seed)
     space, simulated = exact(case), trade(case, here)
     assert simulated.price.cost == approx(least_cost(space, here), rel=1e-6)
     slope = simulated.draw.mean(space.system, simulated.settled, "slope")
-    rise = (slope * (there - here)[space.system.year_of_stage]).sum()
+    rise = (slope * (there - here)[space.system.tree.year_of_stage]).sum()
     assert simulated.price.cost + rise <= least_cost(space, there) + 1e-6 * abs(simulated.price.cost)
 
 
@@ -106,7 +111,7 @@ def test_a_lone_storage_that_sees_the_whole_stage_is_optimal_and_its_rents_are_t
 def test_on_no_path_does_the_market_beat_the_lp_that_knows_it():
     space = exact(CASES / "carry-years")
     system = space.system
-    capacity = np.minimum(system.ceiling, system.existing[:, system.movable] + 150)
+    capacity = np.minimum(system.capacities.ceiling, system.capacities.existing[:, system.capacities.movable] + 150)
     simulated = Market(space).simulate(Draw.whole(system), capacity)
     for path in all_paths(system)[::40]:
         knowing = least_cost(space.variant(system.along(path), space.options), capacity)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from support import workspace, write
 
-from gridhedge.tasks.formulation.sizing import Plan
 from gridhedge.tasks.master.crumbs import without_crumbs
+from gridhedge.tasks.system.sizing import Plan
 
 GENERATORS = """name,node,technology,capacity,retire,max_build,unit_size,annual_cost,fixed_cost,variable_cost
 gas,grid,gas,,,90000,,50000,,60 wind,grid,wind,,,90000,,90000,,1 tidal,grid,tidal,,,90000,,90000,,2

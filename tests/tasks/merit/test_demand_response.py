@@ -13,13 +13,13 @@ from support import CASES, RESPONSIVE, assert_encloses, optimum, run, workspace,
 import gridhedge
 from gridhedge.cases.files.reading import read_case
 from gridhedge.pipeline.planning.benders import best_plan
-from gridhedge.tasks.formulation.blocks import compile_blocks
+from gridhedge.tasks.blocks.solves import Request
+from gridhedge.tasks.formulation.assembly import build_system
+from gridhedge.tasks.formulation.compiling import compile_blocks
 from gridhedge.tasks.formulation.ledger import COSTS, Ledger
 from gridhedge.tasks.formulation.monolith import Monolith
-from gridhedge.tasks.formulation.system import System
 from gridhedge.tasks.merit.book import compile_books, obstacle
 from gridhedge.tasks.merit.solving import clear_apart, initial_cuts_of_books
-from gridhedge.tasks.operators.solves import Request
 from gridhedge.tasks.operators.solving import OPERATORS, cut_of, operate
 from gridhedge.tasks.stabilisers.choice import STABILISERS
 
@@ -101,11 +101,11 @@ def test_rents_by_hand(way):
 def test_the_merit_order_costs_what_the_lp_does_and_its_cuts_are_tight_and_valid(seed, kind):
     """Twins tie in cost, wind sets prices of zero and below, and small plans leave load unserved."""
     case, random = hourly(random_case(seed, steps=10), seed), np.random.default_rng(seed)
-    system = System(case if kind == "fixed" else responsive(case, seed, startups=kind == "start-ups"))
-    system = System(case) if obstacle(system) else system
-    key, request = system.keys[-1], Request("merit", stage_cuts=True, ledger=True, precision=1e-8)
+    system = build_system(case if kind == "fixed" else responsive(case, seed, startups=kind == "start-ups"))
+    system = build_system(case) if obstacle(system) else system
+    key, request = system.tree.keys[-1], Request("merit", stage_cuts=True, ledger=True, precision=1e-8)
     books, block, ledger = compile_books(system, [key]), compile_blocks(system, [key])[key], Ledger(system)
-    plans = np.minimum(system.ceiling, 200) * random.random((6, 1, len(system.movable)))
+    plans = np.minimum(system.capacities.ceiling, 200) * random.random((6, 1, len(system.capacities.movable)))
     plans = (plans * (random.random(plans.shape) > 0.25)).round(-1)
     points = plans[:, block.inputs.year]
     truths = [operate(OPERATORS["highs"](), block, point) for point in points]
@@ -129,12 +129,11 @@ def test_the_merit_order_costs_what_the_lp_does_and_its_cuts_are_tight_and_valid
     assert (first.constant + points @ first.capacity.T <= costs[:, None] + slack).all()
 
 
-@pytest.mark.thorough
 @settings(max_examples=2)
 @given(seeds)
 def test_curves_and_start_ups_beside_everything_else(seed):
     case = responsive(random_case(seed, carry=False, steps=6), seed)
-    truth = Monolith(System(case)).solve(1e-7, lambda: False).objective
+    truth = Monolith(build_system(case)).solve(1e-7, lambda: False).objective
     _, lower, upper = best_plan(workspace(case, gap=1e-3))
     assert lower - 1e-6 * abs(truth) <= truth <= upper + 1e-6 * abs(truth)
     assert upper - lower <= 1.001e-3 * abs(upper)
@@ -156,7 +155,7 @@ def test_a_curve_with_carried_storage_under_uncertainty():
     case = read_case(CASES / "carry-seasons", {"resolution": 12, "years": [2030]})
     curve = {"curve": "log", "reference_price": 60.0, "elasticity": 0.2}
     case = replace(case, demands=tuple(replace(demand, **curve) for demand in case.demands))
-    truth = Monolith(System(case)).solve(1e-5, lambda: False)
+    truth = Monolith(build_system(case)).solve(1e-5, lambda: False)
     _, lower, upper = best_plan(workspace(case, gap=1e-3))
     assert lower <= truth.objective and truth.bound <= upper <= lower / (1 - 1e-3)
 

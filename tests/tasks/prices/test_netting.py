@@ -1,7 +1,6 @@
 """Netting takes round trips out of a dispatch, and keeps it feasible and no dearer."""
 
 import numpy as np
-import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
@@ -9,19 +8,19 @@ from random_cases import extended, random_case
 from support import write
 
 from gridhedge.cases.files.reading import read_case
-from gridhedge.tasks.formulation.blocks import compile_blocks
-from gridhedge.tasks.formulation.dispatch import Dispatch
-from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.formulation.assembly import build_system
+from gridhedge.tasks.formulation.compiling import compile_blocks
+from gridhedge.tasks.model.dispatch import Dispatch
 from gridhedge.tasks.operators.solving import OPERATORS, operate
 from gridhedge.tasks.prices.netting import net
 
 
 def netted(case, tolerance=0.0):
     """From an interior point of the last block. Returns the overlap before, and the dispatch after."""
-    system = System(case)
-    block = compile_blocks(system, system.keys[-1:])[system.keys[-1]]
-    capacity = np.minimum(system.ceiling[block.inputs.year], 150)
-    point = np.concatenate([capacity, np.full(len(system.carried), 10.0)])
+    system = build_system(case)
+    block = compile_blocks(system, system.tree.keys[-1:])[system.tree.keys[-1]]
+    capacity = np.minimum(system.capacities.ceiling[block.inputs.year], 150)
+    point = np.concatenate([capacity, np.full(len(system.fleet.carried), 10.0)])
     solution = operate(OPERATORS["banded"](), block, point, tolerance=tolerance).solution
     x = solution.x.copy()
     dispatch = Dispatch(system, block.inputs, block.layout, capacity, x[None], solution.y[None])
@@ -38,7 +37,6 @@ def netted(case, tolerance=0.0):
     return before, dispatch
 
 
-@pytest.mark.thorough
 @settings(max_examples=12)
 @given(st.integers(0, 2**31), st.booleans(), st.sampled_from([0.0, 1e6]))
 def test_on_random_cases_every_equation_and_bound_holds(seed, more, tolerance):

@@ -6,8 +6,8 @@ from support import CASES, workspace
 
 from gridhedge.pipeline.planning.benders import Benders
 from gridhedge.tasks import highs
-from gridhedge.tasks.master.steps import View
 from gridhedge.tasks.master.tolerance import tolerance
+from gridhedge.tasks.master_steps import View
 from gridhedge.tasks.stabilisers.base import Position, Step
 from gridhedge.tasks.stabilisers.level import Interior, Level1, Level2
 from gridhedge.tasks.stabilisers.plain import InOut

@@ -20,7 +20,8 @@ from gridhedge.cases.model.operating_columns import QuadraticColumns, filled
 from gridhedge.cases.model.rows import Scenario, Transition
 from gridhedge.cases.model.settings import Risk, Settings
 from gridhedge.cases.problems import CaseError, Findings, InputError, Problem
-from gridhedge.cases.series.reading import HOURS, as_series
+from gridhedge.cases.series.reading import as_series
+from gridhedge.cases.series.steps import HOURS
 from gridhedge.formats.pypsa.library import quiet_pypsa
 from gridhedge.formats.pypsa.losses import Constant, Drop, Losses, listed
 from gridhedge.formats.pypsa.reader.attributes import check_attributes, check_network

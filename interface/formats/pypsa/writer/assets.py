@@ -8,7 +8,7 @@ import numpy as np
 
 from gridhedge.formats.pypsa.writer.draft import Draft
 from gridhedge.formats.pypsa.writer.sizes import Piece, Sizes, extendable, multiples, stretch
-from gridhedge.tasks.formulation.pieces.least_flow import with_least_flow
+from gridhedge.tasks.pieces.least_flow import LeastFlow
 
 _FLOWS = ("p_min_pu", "p_max_pu")
 
@@ -44,8 +44,8 @@ def add_demands(draft: Draft) -> None:
 def add_generators(draft: Draft, sizes: Sizes) -> None:
     system = draft.system
     for i, generator in enumerate(system.case.generators):
-        group = system.group_of_part[i]
-        pool, available = system.pool_of_group[group], draft.read("available", group)
+        group = system.fleet.group_of_part[i]
+        pool, available = system.fleet.pool_of_group[group], draft.read("available", group)
         cells = {
             "bus": generator.node,
             "carrier": generator.technology,
@@ -55,7 +55,7 @@ def add_generators(draft: Draft, sizes: Sizes) -> None:
             "efficiency": generator.efficiency,
         }
         sizes.place("Generator", generator.name, sizes.pieces[i], "p_nom", _FLOWS, **cells)
-        if group in system.units:
+        if group in system.fleet.units:
             draft.note("startup_cost", generator.name, "start-up costs and minimum loads are left out")
 
 
@@ -66,7 +66,7 @@ def add_links(draft: Draft, sizes: Sizes) -> None:
         pieces = sizes.pieces[first + i]
         if link.susceptance is None or not _add_line(draft, sizes, i, pieces):
             _add_link(draft, sizes, i, pieces)
-        if i in with_least_flow(system) and not system.case.settings.strict:
+        if system.fleet.link_groups[i] in LeastFlow().plants(system) and not system.case.settings.strict:
             draft.note("min_flow", link.name, "PyPSA cannot miss this at a price, and so may cost more")
 
 
@@ -74,7 +74,7 @@ def _add_line(draft: Draft, sizes: Sizes, i: int, pieces: list[Piece]) -> bool:
     """Whether it could be a line. Pieces side by side would each carry a share of the flow."""
     link, reactance = draft.system.case.links[i], draft.read("reactance", i)
     closed = np.bincount(draft.year, np.broadcast_to(reactance.any(axis=0), draft.year.shape)) > 0
-    if (switched := draft.system.line_sizes[:, i] > 0).any():
+    if (switched := draft.system.network.line_sizes[:, i] > 0).any():
         if extendable(pieces):
             draft.note("susceptance", link.name, "in PyPSA a line of 0 MW still ties the angles, and so may cost more")
         else:
@@ -104,7 +104,7 @@ def _add_link(draft: Draft, sizes: Sizes, i: int, pieces: list[Piece]) -> None:
     ends = {"bus0": link.source, "bus1": link.target, "carrier": link.technology, "length": link.length}
     running: dict[str, Any] = {"efficiency": efficiency, "marginal_cost": cost}
     if not (both_ways * (abs(efficiency - 1) + abs(cost))).any():
-        for number, port in enumerate(np.flatnonzero(system.ports[0] == i).tolist()):
+        for number, port in enumerate(np.flatnonzero(system.network.ports[0] == i).tolist()):
             running[f"bus{number + 2}"] = link.also_to[number]
             running[f"efficiency{number + 2}"] = draft.read("port_efficiency", port)
         flows = {"p_max_pu": forward, "p_min_pu": draft.read("least_flow", i) - backward}

@@ -12,8 +12,9 @@ from gridhedge.cases.model.surplus import may_have_surplus
 from gridhedge.cases.problems import InputError, Problem
 from gridhedge.formats.pypsa.losses import listed
 from gridhedge.tasks.arrays import Flags, Floats
-from gridhedge.tasks.formulation.inputs import Inputs, stage_inputs
-from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.formulation.inputs import stage_inputs
+from gridhedge.tasks.system.inputs import Inputs
+from gridhedge.tasks.system.system import System
 
 
 @dataclass(eq=False)
@@ -30,8 +31,8 @@ class Draft:
 
     def __init__(self, system: System) -> None:
         self.system = system
-        self.scenarios = {outcome.name: outcome.probability for outcome in system.stages[0].outcomes}
-        inputs = dict(zip(system.keys, stage_inputs(system, system.keys)))
+        self.scenarios = {outcome.name: outcome.probability for outcome in system.tree.stages[0].outcomes}
+        inputs = dict(zip(system.tree.keys, stage_inputs(system, system.tree.keys)))
         self._inputs = [[own for key, own in inputs.items() if key.outcome == s] for s in range(len(self.scenarios))]
         self._require_one_set_of_snapshots(inputs)
         self._steps = [len(own.hours) for own in self._inputs[0]]
@@ -45,7 +46,7 @@ class Draft:
 
     def _require_one_set_of_snapshots(self, inputs: dict[Any, Inputs]) -> None:
         remedy = f"Export one at a time, such as --set scenarios=[{next(iter(self.scenarios))}]."
-        for stage in self.system.stages:
+        for stage in self.system.tree.stages:
             own = {outcome.name: outcome.probability for outcome in stage.outcomes}
             if own != self.scenarios and not len(own) == len(self.scenarios) == 1:
                 raise InputError(f"A network has the same scenarios in every year, and this case has not. {remedy}")

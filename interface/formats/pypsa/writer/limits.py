@@ -17,15 +17,18 @@ _LEFT_OUT = "PyPSA cannot say this limit here, so it is left out"
 
 
 def _constrain(draft: Draft, name: str, low: float, high: float, year: int | None, **cells: Any) -> None:
-    if year is not None and len(draft.system.years) > 1:
-        name, cells["investment_period"] = f"{name} {draft.system.years[year]}", float(draft.system.years[year])
+    if year is not None and len(draft.system.tree.years) > 1:
+        name, cells["investment_period"] = (
+            f"{name} {draft.system.tree.years[year]}",
+            float(draft.system.tree.years[year]),
+        )
     for sense, constant in ((">=", low), ("<=", high)):
         if np.isfinite(constant):
             draft.add("GlobalConstraint", name, sense=sense, constant=float(constant), **cells)
 
 
 def _years(draft: Draft, limit: Limit) -> list[int]:
-    return [y for y, year in enumerate(draft.system.years) if limit.applies(year)]
+    return [y for y, year in enumerate(draft.system.tree.years) if limit.applies(year)]
 
 
 class PlanLimits:
@@ -37,7 +40,7 @@ class PlanLimits:
 
     def add(self) -> None:
         cells = self.sizes.cells
-        for number, (part, pieces) in enumerate(zip(self.system.parts, self.sizes.pieces)):
+        for number, (part, pieces) in enumerate(zip(self.system.capacities.parts, self.sizes.pieces)):
             name = part.asset.name
             if kept := [piece for piece in pieces if piece.kept]:
                 least = -np.inf if cells["retirable"][0, number] else kept[0].most
@@ -55,7 +58,7 @@ class PlanLimits:
         for limit in (limit for limit in self.system.case.limits if not limit.operating):
             for year in _years(self.draft, limit):
                 if not self._limit(limit, year):
-                    self.draft.note("limits.csv", f"row {limit.row} in {self.system.years[year]}", _LEFT_OUT)
+                    self.draft.note("limits.csv", f"row {limit.row} in {self.system.tree.years[year]}", _LEFT_OUT)
 
     def _keep_or_not(self, kept: Sequence[Piece]) -> None:
         for piece in kept[:-1]:
@@ -63,7 +66,7 @@ class PlanLimits:
             del self.draft.components[piece.components[0].kind, piece.components[0].name]
 
     def _limit(self, limit: Limit, year: int) -> bool:
-        parts = zip(self.system.parts, self.sizes.pieces)
+        parts = zip(self.system.capacities.parts, self.sizes.pieces)
         covered = [(part, own) for part, own in parts if limit.covers(part.asset.technology) and not part.energy]
         name, pieces = f"{limit.kind} {limit.row}", [piece for _, own in covered for piece in own]
         if limit.kind == "capacity":
@@ -71,7 +74,9 @@ class PlanLimits:
         if limit.kind == "build":
             built = [piece for piece in pieces if piece.vintage == year]
             given = sum(piece.existing for piece in built)
-            return self._sum(f"{name} {self.system.years[year]}", built, limit.min + given, limit.max + given, None)
+            return self._sum(
+                f"{name} {self.system.tree.years[year]}", built, limit.min + given, limit.max + given, None
+            )
         if limit.kind == "retire":
             return not any(piece.kept for piece in pieces)
         links = [(part.asset.length, piece) for part, own in covered if part.table == "links" for piece in own]  # type: ignore[attr-defined]
@@ -140,8 +145,9 @@ def add_carriers(draft: Draft, sizes: Sizes) -> None:
     rates, technology = {}, {}
     for i, generator in enumerate(system.case.generators):
         for component in (c for piece in sizes.pieces[i] for c in piece.components):
-            rates[component] = draft.read("emission", system.pool_of_group[system.group_of_part[i]])
+            rates[component] = draft.read("emission", system.fleet.pool_of_group[system.fleet.group_of_part[i]])
             technology[component] = generator.technology
+    limits = [limit for limit in system.case.limits if limit.operating]
     generating: dict[str, list[Component]] = {}
     for component in draft.of_kind("Generator"):
         generating.setdefault(component.attributes["carrier"], []).append(component)
@@ -149,9 +155,7 @@ def add_carriers(draft: Draft, sizes: Sizes) -> None:
     carriers = {name: draft.add("Carrier", name).attributes for name in names}
     # PyPSA counts what a storage of an emitting carrier loses over the horizon.
     stores = (*draft.of_kind("StorageUnit"), *draft.of_kind("Store"))
-    for cells in (
-        own.attributes for own in stores if own.attributes["carrier"] in generating and system.operating_limits
-    ):
+    for cells in (own.attributes for own in stores if own.attributes["carrier"] in generating and limits):
         cells["carrier"] = draft.add("Carrier", f"{cells['carrier']} storage").name
     for name, members in generating.items():
         contents = [(rates[c] * c.attributes["efficiency"]).ravel() for c in members if c in rates]
@@ -160,7 +164,7 @@ def add_carriers(draft: Draft, sizes: Sizes) -> None:
             for component in members:
                 rate = rates.get(component, np.zeros((1, 1)))
                 component.attributes["efficiency"] = np.where(rate != 0, co2 / np.where(rate != 0, rate, 1), _CLEAN)
-    for limit in system.operating_limits:
+    for limit in limits:
         covered = {
             name: {c in technology and limit.covers(technology[c]) for c in own} for name, own in generating.items()
         }
@@ -169,7 +173,7 @@ def add_carriers(draft: Draft, sizes: Sizes) -> None:
             draft.note("limits.csv", f"row {limit.row}", _LEFT_OUT)
             continue
         for year in _years(draft, limit):
-            span = spans(draft)[year] if len(system.years) > 1 else 1
+            span = spans(draft)[year] if len(system.tree.years) > 1 else 1
             _constrain(draft, f"{limit.kind} {limit.row}", limit.min * span, limit.max * span, year, **counted)
 
 
@@ -194,4 +198,4 @@ def _counting(limit: Limit, covered: dict[str, list[Component]], carriers: dict[
 
 def spans(draft: Draft) -> list[int]:
     """The calendar years that each modelled year stands for."""
-    return list(np.diff([*draft.system.years, draft.system.case.settings.last_year + 1]).tolist())
+    return list(np.diff([*draft.system.tree.years, draft.system.case.settings.last_year + 1]).tolist())

@@ -16,15 +16,15 @@ from gridhedge.formats.pypsa.writer.draft import Component, Draft
 from gridhedge.formats.pypsa.writer.limits import PlanLimits, add_carriers, spans
 from gridhedge.formats.pypsa.writer.sizes import Sizes
 from gridhedge.formats.pypsa.writer.storage import Reservoir
-from gridhedge.tasks.formulation.allotments import lasting_scenarios
-from gridhedge.tasks.formulation.sizing import Plan
-from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.formulation.assembly import build_system
+from gridhedge.tasks.system.linking import lasting_scenarios
+from gridhedge.tasks.system.sizing import Plan
 
 _KINDS = ("Carrier", "Bus", "Load", "Generator", "StorageUnit", "Store", "Link", "Line", "GlobalConstraint")
 
 
 def build_network(pypsa: Any, case: Case, plan: Plan | None, notes: Sequence[Problem]) -> Any:
-    draft = Draft(System(replace(case, settings=replace(case.settings, stages_per_year=1))))
+    draft = Draft(build_system(replace(case, settings=replace(case.settings, stages_per_year=1))))
     sizes = Sizes(draft, plan)
     assets.add_nodes(draft)
     assets.add_generators(draft, sizes)
@@ -73,13 +73,13 @@ def _note_stages(draft: Draft, case: Case) -> None:
 
 
 def _objective(draft: Draft, *, exact: bool) -> Problem:
-    call = "n.optimize(multi_investment_periods=True)" if len(draft.system.years) > 1 else "n.optimize()"
+    call = "n.optimize(multi_investment_periods=True)" if len(draft.system.tree.years) > 1 else "n.optimize()"
     message = f"after {call}, the case's objective is n.objective plus {draft.constant:.12g}"
     return Problem("objective", message + ("." if exact else ", but for the differences above."))
 
 
 def _set_snapshots(network: Any, draft: Draft) -> None:
-    years, weights = draft.system.years, draft.system.weights
+    years, weights = draft.system.tree.years, draft.system.tree.weights
     times = [_times(year, draft.hours[draft.year == y]) for y, year in enumerate(years)]
     if not all(isinstance(own, pd.DatetimeIndex) for own in times):
         times = [pd.RangeIndex(len(own)) for own in times]

@@ -10,7 +10,7 @@ import numpy as np
 
 from gridhedge.formats.pypsa.writer.draft import Component, Draft
 from gridhedge.tasks.arrays import Flags, Floats
-from gridhedge.tasks.formulation.sizing import Plan
+from gridhedge.tasks.system.sizing import Plan
 
 
 @dataclass(eq=False)
@@ -50,12 +50,12 @@ class Sizes:
 
     def __init__(self, draft: Draft, plan: Plan | None) -> None:
         self.draft, self.system = draft, draft.system
-        self.cells = {str(name): own.values for name, own in self.system.sizing.items()}
+        self.cells = {str(name): own.values for name, own in self.system.capacities.sizing.items()}
         if plan is None:
-            self.pieces = [self._open(part) for part in range(len(self.system.parts))]
+            self.pieces = [self._open(part) for part in range(len(self.system.capacities.parts))]
         else:
-            self.pieces = [list(self._runs(online)) for online in self.system.online(plan).T]
-            draft.constant += self.system.plan_cost(plan)
+            self.pieces = [list(self._runs(online)) for online in self.system.capacities.online(plan).T]
+            draft.constant += self.system.capacities.plan_cost(plan)
 
     def _runs(self, online: Floats) -> Iterator[Piece]:
         """A piece for each run of years with the same size."""
@@ -63,10 +63,10 @@ class Sizes:
         for number in np.unique(run[online > 0]) if online.any() else run[:1]:
             first = int(np.argmax(run == number))
             size = max(float(online[first]), 0.0)
-            yield Piece(f"from {self.system.years[first]}", 1.0 * (run == number), size, size)
+            yield Piece(f"from {self.system.tree.years[first]}", 1.0 * (run == number), size, size)
 
     def _open(self, part: int) -> list[Piece]:
-        cells, weights = self.cells, self.system.weights
+        cells, weights = self.cells, self.system.tree.weights
         existing, fixed = cells["capacity"][:, part], cells["fixed_cost"][:, part] * weights
         builds = []
         for year in np.flatnonzero(cells["max_build"][:, part] > 0).tolist():
@@ -75,7 +75,7 @@ class Sizes:
             most = min(cells["max_build"][year, part], (cells["max_capacity"][:, part] - staying)[alive > 0].min())
             cost = float(alive @ (cells["payment"][year, part] * weights + fixed))
             unit = cells["unit_size"][year, part]
-            builds.append(Piece(f"built {self.system.years[year]}", alive, 0.0, max(most, 0.0), cost, unit, year))
+            builds.append(Piece(f"built {self.system.tree.years[year]}", alive, 0.0, max(most, 0.0), cost, unit, year))
         if existing.any() and cells["retirable"][:, part].any():
             return [*self._kept(part, existing, fixed), *builds]
         self.draft.constant += float(fixed @ existing)
@@ -94,7 +94,9 @@ class Sizes:
             share = existing / size * (np.arange(len(existing)) <= last)
             if share.any():
                 unit = size * bool(self.cells["whole"][part])
-                yield Piece(f"kept to {self.system.years[last]}", share, 0, size, float(fixed @ share), unit, kept=True)
+                yield Piece(
+                    f"kept to {self.system.tree.years[last]}", share, 0, size, float(fixed @ share), unit, kept=True
+                )
 
     def place(
         self, kind: str, name: str, pieces: Sequence[Piece], nominal: str, scaled: Sequence[str], **cells: Any
@@ -106,7 +108,7 @@ class Sizes:
             piece.components.append(self.draft.add(kind, name if len(pieces) == 1 else f"{name} {piece.label}", **own))
 
     def _sizing(self, piece: Piece, nominal: str) -> dict[str, Any]:
-        years, cells = np.array(self.system.years), dict[str, Any]()
+        years, cells = np.array(self.system.tree.years), dict[str, Any]()
         if len(years) > 1:
             first, last = years[piece.years][[0, -1]]
             cells = {
@@ -115,7 +117,7 @@ class Sizes:
             }
         if not piece.extendable:
             return cells | {nominal: piece.most}
-        weight = self.system.weights[piece.years].sum() if len(years) > 1 else 1.0
+        weight = self.system.tree.weights[piece.years].sum() if len(years) > 1 else 1.0
         bounds = {"extendable": True, "min": piece.least, "max": piece.most, "mod": piece.unit}
         return cells | {f"{nominal}_{end}": own for end, own in bounds.items()} | {"capital_cost": piece.cost / weight}
 

@@ -9,8 +9,9 @@ import numpy as np
 from gridhedge.formats.pypsa.writer.draft import Draft
 from gridhedge.formats.pypsa.writer.sizes import Piece, Sizes, extendable, multiples, stretch
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.formulation.pieces.least_level import with_least_level
-from gridhedge.tasks.formulation.pieces.spilling import may_overflow, without_spill
+from gridhedge.tasks.pieces.least_level import LeastLevel
+from gridhedge.tasks.pieces.overflow import may_overflow
+from gridhedge.tasks.pieces.storage import without_spill
 
 
 class Reservoir:
@@ -33,7 +34,7 @@ class Reservoir:
         if row.boundary == "carry":
             stretch(self.power)
             stretch(self.energy)
-        if self.number in (*with_least_level(system), *may_overflow(system)) and not system.case.settings.strict:
+        if self.number in (*LeastLevel().storages(system), *may_overflow(system)) and not system.case.settings.strict:
             self.note("strict", "PyPSA cannot miss a level at a price, and so may cost more")
         spills = self.spills and self.draft.surplus
         lossless = (self["charge_efficiency"] * self["discharge_efficiency"] == 1).all()
@@ -53,7 +54,7 @@ class Reservoir:
 
     def _levels(self, pieces: list[Piece], cyclic: str, initial: str, fixed: str) -> None:
         """Where pieces are active side by side, the first takes what cannot be divided."""
-        draft, boundary, taken = self.draft, self.row.boundary, np.zeros(len(self.draft.system.years), bool)
+        draft, boundary, taken = self.draft, self.row.boundary, np.zeros(len(self.draft.system.tree.years), bool)
         # PyPSA spares the initial level the first step's loss.
         start = draft.derive(lambda own: (own.initial_level * (1 - own.standing_loss) ** own.hours[0])[0, self.number])
         given = self["fixed_level"]

@@ -1,0 +1,43 @@
+"""The rows of ``limits.csv``, written as the terms of constraints."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from math import inf
+from typing import Any
+
+from gridhedge.cases.model.rows import ASSET_TABLES, Limit, Term
+from gridhedge.cases.model.tables import CaseTables
+
+_QUANTITIES = {"build": "built", "retire": "retired", "capacity": "online", "co2": "emissions", "energy": "energy"}
+
+
+def limit_terms(case: CaseTables, limit: Limit) -> Iterator[Term]:
+    """A limit that holds from a year on is a constraint for each year."""
+    if (limit.min, limit.max) == (-inf, inf):
+        return
+    shared: dict[str, Any] = {"file": "limits.csv", "row": limit.row, "min": limit.min, "max": limit.max}
+    if is_divided(case, limit):
+        # Results list it with the budgets, under this name.
+        shared |= {"name": f"{limit.kind} limit {limit.row}"}
+    else:
+        shared |= {"name": "|".join(limit.technology), "kind": limit.kind}
+    for year in [limit.year] if limit.from_year is None else filter(limit.applies, case.settings.years):
+        for cells in _counted(case, limit):
+            yield Term(**shared | cells, rule=f"{limit.row} {year}", year=year)
+
+
+def is_divided(case: CaseTables, limit: Limit) -> bool:
+    """Whether it bounds the operation of several stages together."""
+    return limit.operating and case.settings.stages_per_year > 1
+
+
+def _counted(case: CaseTables, limit: Limit) -> list[dict[str, Any]]:
+    if limit.kind != "volume":
+        tables = ["generators"] if limit.operating else ASSET_TABLES
+        return [
+            {"table": table, "quantity": _QUANTITIES[limit.kind], "technology": limit.technology} for table in tables
+        ]
+    links = [link for link in case.links if limit.covers(link.technology)]
+    lengths = [{"asset": (link.name,), "coefficient": link.length} for link in links] or [{"coefficient": 0.0}]
+    return [{"table": "links", "quantity": "online"} | cells for cells in lengths]

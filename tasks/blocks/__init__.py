@@ -1,0 +1,1 @@
+"""The records that master and subproblems exchange: blocks, cuts, solves and policies."""

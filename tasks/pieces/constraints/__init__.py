@@ -1,0 +1,1 @@
+"""The constraints of limits.csv, policies.csv and constraints.csv, which are one kind by the time they get here."""

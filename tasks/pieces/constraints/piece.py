@@ -1,0 +1,122 @@
+"""Linear constraints on the plan, on a year's operation, or on each step."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from itertools import product
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gridhedge.tasks.pieces.base import ModelPiece
+from gridhedge.tasks.pieces.cofiring import Cofiring
+from gridhedge.tasks.pieces.constraints.budgets import shares_of
+from gridhedge.tasks.pieces.constraints.dispatch_rules import MISSED, add_dispatch_rules, counted_loads
+from gridhedge.tasks.pieces.constraints.plan_rules import add_plan_rules, shortfall_of
+from gridhedge.tasks.pieces.constraints.sides import (
+    annual_prices,
+    hourly_sides,
+    output_weights,
+    priced_sides,
+    side_weights,
+    sides_of,
+)
+from gridhedge.tasks.pieces.demand import Demand
+from gridhedge.tasks.pieces.generation import Generation
+from gridhedge.tasks.pieces.line_losses import LineLosses
+from gridhedge.tasks.pieces.maintenance import Maintenance
+from gridhedge.tasks.pieces.reserves import Reserves
+from gridhedge.tasks.pieces.segments import Segments
+from gridhedge.tasks.pieces.shifting import LoadShifting
+from gridhedge.tasks.pieces.storage_rules import StorageRules
+from gridhedge.tasks.system.inputs import Cells, Input, Inputs
+from gridhedge.tasks.system.shortcuts import Shortcut
+
+if TYPE_CHECKING:
+    from gridhedge.cases.model.case import Case
+    from gridhedge.cases.model.rows import Generator
+    from gridhedge.tasks.arrays import Floats, Ints
+    from gridhedge.tasks.model.dispatch import Dispatch
+    from gridhedge.tasks.model.investment import InvestmentModel
+    from gridhedge.tasks.model.operation import OperationModel
+    from gridhedge.tasks.system.linking import LinkingVariable
+    from gridhedge.tasks.system.system import System
+
+
+class Constraints(ModelPiece):
+    """Keeps each rule of the case, whichever table it comes from::
+
+        min <= sum(coefficient * quantity, over the assets that each term selects) <= max
+
+    A rule with a ``price`` may be missed at that cost for each unit. ``plan_rules`` adds the rules that bound the plan
+    alone, and ``dispatch_rules`` the others.
+    """
+
+    needs = (Generation, Demand, StorageRules, LineLosses, Maintenance, Reserves, Segments, Cofiring, LoadShifting)
+
+    def applies_to(self, case: Case) -> bool:
+        return bool(case.terms)
+
+    def spoils(self, case: Case) -> Shortcut:
+        rules = case.rule_kinds.on_dispatch
+        terms = [term for rule in rules for term in rule.terms if term.operating]
+        spoiled = Shortcut.MERIT_ORDER if rules else Shortcut.NONE
+        if not all(rule.is_cap for rule in rules):
+            spoiled |= Shortcut.STANDSTILL
+        # A mean over steps keeps every annual sum, but no level.
+        if any(rule.hourly for rule in rules) or any(term.quantity == "level" for term in terms):
+            spoiled |= Shortcut.COARSE_STEPS
+        if any(term.table == "demands" and term.quantity != "load" for term in terms):
+            spoiled |= Shortcut.NETTING
+        if any(term.table == "links" and term.quantity in ("energy", "lost") for term in terms):
+            spoiled |= Shortcut.CANCELLING
+        return spoiled
+
+    def pool_key(self, case: Case, generator: Generator) -> Hashable:
+        return case.rule_kinds.of_generator.get(generator.name)
+
+    def held_plants(self, system: System, inputs: Inputs) -> Ints:
+        """The generators whose output helps to keep a rule, and the storages and links that any rule counts."""
+        weights = side_weights(system, inputs)
+        held = [np.zeros(0, int)]
+        for heat_rate, co2_rate in product(
+            *((rates.min(axis=0), rates.max(axis=0)) for rates in (inputs.heat_rate, inputs.emission))
+        ):
+            held.append((output_weights(system, weights, heat_rate, co2_rate) < 0).tocoo().col)
+        for quantity, matrix in weights.items():
+            if quantity.name == "delivered":
+                held.append(system.fleet.link_groups[system.network.link_ends()[0][matrix.indices]])
+            elif quantity.table in ("storage", "links") and quantity.name not in ("regulation", "spinning", "lasting"):
+                held.append(matrix.indices)
+        return np.concatenate(held)
+
+    def read_inputs(self, cells: Cells) -> Mapping[str, Input]:
+        if not (cells.system.case.settings.resolution and hourly_sides(cells.system)):
+            return {}
+        loads = counted_loads(cells)
+        return {"mean_loads": Input(loads, "hourly_rule"), "peak_loads": Input(loads, "hourly_rule", "peak")}
+
+    def linking_variables(self, case: Case) -> Iterable[LinkingVariable]:
+        """A rule that holds from a year on is a constraint for each year, and those use the same variables."""
+        variables: list[LinkingVariable] = []
+        for rule in (rule for rule in case.rules if rule.years(case.settings)):
+            for side, _ in rule.bounds():
+                if rule.is_budget(case.settings):
+                    variables += shares_of(case, rule, side)
+                elif rule.price is not None and not rule.operating:
+                    variables.append(shortfall_of(case, rule, side))
+        return {variable.name: variable for variable in variables}.values()
+
+    def add_to_plan(self, model: InvestmentModel) -> None:
+        add_plan_rules(model)
+
+    def add_to_operation(self, model: OperationModel) -> None:
+        if sides_of(model.system):
+            add_dispatch_rules(model)
+
+    def accounts(self, system: System) -> Mapping[str, Sequence[str]]:
+        return {"shortfall": names} if (names := [side.rule.name for side in priced_sides(system)]) else {}
+
+    def amounts(self, dispatch: Dispatch) -> Mapping[str, Floats]:
+        inputs = dispatch.inputs
+        return {"shortfall": inputs.annual_hours @ dispatch[MISSED] * annual_prices(dispatch.system, inputs.year)}

@@ -1,0 +1,114 @@
+"""What the pieces for single plants share. A *plant* is a group of generators, a storage or a link."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gridhedge.cases.model.burning import captured_share, emitted_share
+from gridhedge.cases.model.operating_columns import filled, is_committed
+from gridhedge.cases.model.rows import ASSET_TABLES, Generator, Link, Storage
+from gridhedge.tasks.pieces.base import ModelPiece
+from gridhedge.tasks.system.fleet import distinct
+from gridhedge.tasks.system.inputs import Cells, Input, Inputs
+from gridhedge.tasks.system.shortcuts import BY_ANY_DETAIL, Shortcut
+
+if TYPE_CHECKING:
+    from gridhedge.cases.model.case import Case
+    from gridhedge.tasks.arrays import Floats, Ints
+    from gridhedge.tasks.system.system import System
+
+
+class PlantPiece(ModelPiece):
+    """A piece for the plants that fill any of the ``columns``. By default it takes no short cut for granted."""
+
+    columns: type = type(None)
+
+    def concerns(self, case: Case, row: Any) -> bool:
+        return bool(filled(row, self.columns))
+
+    def plants(self, system: System) -> Ints:
+        """The groups of the plants that it concerns in any year and scenario."""
+        if self.name not in system.memo:
+            system.memo[self.name] = system.fleet.plants_where(lambda row: self.concerns(system.case, row))
+        return system.memo[self.name]
+
+    def applies_to(self, case: Case) -> bool:
+        return any(self.concerns(case, row) for row in all_rows(case))
+
+    def spoils(self, case: Case) -> Shortcut:
+        return BY_ANY_DETAIL
+
+    def held_plants(self, system: System, inputs: Inputs) -> Ints:
+        return self.plants(system)
+
+
+def all_rows(case: Case, table: str | None = None) -> list[Any]:
+    """The rows of a table, or of all assets, in every state that changes give them."""
+    names = [table] if table else ASSET_TABLES
+    return distinct(row for tables in case.distinct_tables() for name in names for row in getattr(tables, name))
+
+
+def available_share(cells: Cells, rows: Sequence[Any]) -> Floats:
+    """The greatest output as a share of the MW that are running."""
+    return cells.each(rows, "profile", 1) * cells.each(rows, "availability")
+
+
+def least_share(cells: Cells, rows: Sequence[Any]) -> Floats:
+    """The least output as a share of the MW that are running. It is negative for what can take power in."""
+    available, committed = available_share(cells, rows), cells.table(list(map(is_committed, rows))) > 0
+    min_load, min_output = available * cells.each(rows, "min_load"), cells.each(rows, "min_output")
+    intake = np.where(cells.each(rows, "both_ways"), available, 0) + cells.each(rows, "charge_ratio")
+    uncommitted = available * cells.each(rows, "must_run") + cells.each(rows, "min_flow") - intake
+    return np.where(committed, np.where(min_load > 0, np.maximum(min_load, min_output), min_output), uncommitted)
+
+
+def highest_share(case: Case, row: Any) -> float:
+    """The most that it can give in any step, as a share of its MW."""
+    return case.extremes(getattr(row, "profile", None) or 1.0)[1] * case.extremes(row.availability)[1]
+
+
+def swing(case: Case, row: Any) -> float:
+    """The most by which its output can differ between two steps, as a share of its MW."""
+    highest = highest_share(case, row)
+    if isinstance(row, Storage):
+        return highest + case.extremes(row.charge_ratio)[1]
+    if isinstance(row, Link):
+        return highest + (highest if row.both_ways else max(-case.extremes(row.min_flow)[0], 0))
+    return highest
+
+
+def burning(
+    cells: Cells,
+    rows: Sequence[Any],
+    heat: Floats,
+    fuel_names: Iterable[str | None] | None = None,
+    *,
+    starting: bool = False,
+) -> dict[str, Floats]:
+    """What ``heat`` MWh of each plant's fuel bring, by kind of charge."""
+    by_name = {fuel.name: fuel for fuel in cells.tables.fuels}
+    fuels = [by_name.get(name or "") for name in fuel_names or (getattr(row, "fuel", None) for row in rows)]
+    heat = np.where([fuel is not None for fuel in fuels], heat, 0.0)
+    emitted, disposal = np.zeros((2, 1, len(rows)))
+    for i, (row, fuel) in enumerate(zip(rows, fuels)):
+        if fuel and isinstance(row, Generator):
+            emitted[0, i] = fuel.co2 * emitted_share(row, starting=starting)
+            disposal[0, i] = fuel.co2 * captured_share(row, starting=starting) * row.capture_cost
+    return {
+        "burnt": heat,
+        "emitted": heat * emitted,
+        "fuel": heat * cells.table([fuel.price if fuel else 0 for fuel in fuels]),
+        "co2": heat * (cells.tables.settings.co2_price * emitted + disposal),
+    }
+
+
+def inputs_over(dim: str, arrays: Mapping[str, Any]) -> dict[str, Input]:
+    return {name: Input(np.asarray(values, float), dim) for name, values in arrays.items()}
+
+
+def rates_of(variable: str, dim: str, rates: Mapping[str, Any]) -> dict[str, Input]:
+    """The inputs that ``model.charge`` looks for, from the rates of a variable by kind of charge."""
+    return inputs_over(dim, {f"{variable}_{kind}": values for kind, values in rates.items()})

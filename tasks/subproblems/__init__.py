@@ -1,0 +1,1 @@
+"""The tasks that operate blocks for a plan, with whichever operator was chosen."""
