@@ -36,8 +36,6 @@ if TYPE_CHECKING:
 # xarray imports dask.array when it makes its first array.
 _PRELOADED = ("dask.array", "linopy", "gridhedge.tasks.subproblems.registry")
 _SETTINGS = {"scheduler": ("address", "wait"), "gateway": ("address", "wait", "auth", "options", "adapt")}
-# In variables. One block gains from workers only once it is worth cutting into chunks.
-_WORTH_WORKERS, _WORTH_CHUNKS = 150_000, 400_000
 _MOST_LOCAL_WORKERS = 1_000
 
 
@@ -111,19 +109,6 @@ def started(spec: ClusterSpec, clock: Clock, show: Listener) -> Iterator[Workers
         # A sum depends on how it is split among threads, and a result must not.
         with threadpool_limits(1), failures_explained(), compiling.timed(connection.client):
             yield Workers(Runner(connection.client, connection.check, connection.expected), connection.memory)
-
-
-def needs_no_workers(case: Case) -> bool:
-    """Whether a run would be over before workers could help it: it has few variables in all."""
-    settings = case.settings
-    merged = max((settings.resolution or 0) / case.shortest_step, 1)
-    steps = [len(case.series[own.series]) / merged for year in settings.years for own in case.scenarios_in(year)]
-    # Sampling a tree takes many passes, however small its stages are.
-    sampled = len(steps) > len(settings.years) and any(row.boundary == "carry" for row in case.storage)
-    width = len(case.generators) + len(case.demands) + 2 * len(case.links) + 4 * len(case.storage)
-    return not sampled and sum(steps) * width <= (
-        _WORTH_WORKERS if len(steps) * settings.stages_per_year > 1 else _WORTH_CHUNKS
-    )
 
 
 def check_cluster(spec: ClusterSpec) -> None:

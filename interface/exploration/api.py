@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 from gridhedge.cases.problems import InputError
 from gridhedge.cluster.connection import Address, ClusterSpec
-from gridhedge.computing import computing, needs_no_workers
+from gridhedge.computing import computing
 from gridhedge.inputs import Overrides, Place
 from gridhedge.output import folders
 from gridhedge.output.destination import destination
 from gridhedge.own_pieces import read_with_pieces
 from gridhedge.pieces import Piece
 from gridhedge.pipeline.options import EXPLORE_OPTIONS, Options, require_number
+from gridhedge.pipeline.route.workers import reason_to_work_alone
 
 if TYPE_CHECKING:
     from gridhedge.exploration.results import Exploration
@@ -73,7 +74,7 @@ def explore(
         raise InputError("--resume needs the folder in --out, and does not go with --overwrite.")
     model = read_with_pieces(case, overrides, pieces)
     name = f"{model.settings.name}-ranges"
-    alone = settings.method == "monolith" or (spec == ClusterSpec() and needs_no_workers(model))
+    alone = bool(reason_to_work_alone(model, settings, workers_named=spec != ClusterSpec()))
     with (
         destination(out, name, overwrite=overwrite, keep=resume, writes=folders.EXPLORATION) as place,
         computing(model, spec, progress, settings.time_limit, alone=alone) as job,

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 from gridhedge.cases.problems import InputError
 from gridhedge.cluster.connection import Address, ClusterSpec
-from gridhedge.computing import computing, needs_no_workers
+from gridhedge.computing import computing
 from gridhedge.inputs import Overrides, Place
 from gridhedge.output import folders
 from gridhedge.output.destination import destination
 from gridhedge.own_pieces import read_with_pieces
 from gridhedge.pieces import Piece
 from gridhedge.pipeline.options import Options
+from gridhedge.pipeline.route.workers import reason_to_work_alone
 from gridhedge.progress import logger
 from gridhedge.results.hourly_files import hourly_files
 from gridhedge.results.wording import result_notes
@@ -86,10 +87,7 @@ def run(
             from gridhedge.planning.resuming import resumed
 
             model, overrides, settings = resumed(place, case, overrides, pieces, options)
-        unspecified = spec == ClusterSpec()
-        alone = settings.method == "monolith" or (
-            unspecified and settings.coupling == "none" and needs_no_workers(model)
-        )
+        alone = bool(reason_to_work_alone(model, settings, workers_named=spec != ClusterSpec()))
         with computing(model, spec, progress, settings.time_limit, alone=alone) as job:
             from gridhedge.planning.running import RunRequest, run_case
 

@@ -100,10 +100,10 @@ def _operator(system: System, wanted: str | None) -> tuple[str, str]:
         return "merit", "each step can be cleared as an auction"
     plain_blocks = system.allows(Shortcut.STANDSTILL) and not (system.curved or sides_of(system))
     if system.multistage and plain_blocks and len(system.tree.keys) >= _MANY_BLOCKS and steps * rows <= _TINY_BLOCK:
-        return "dense", "there are many tiny blocks"
+        return "dense", "there are many tiny stages"
     operator = solver_for(steps, rows)
     suits = "is quicker by interior points" if operator == "banded" else "is small enough for the simplex method"
-    reason = f"a block of {steps:,} steps and about {steps * rows:,} rows {suits}"
+    reason = f"a stage of about {steps * rows:,} rows {suits}"
     return operator, f"{reason}. The merit order does not apply: {against_merit}" if against_merit else reason
 
 

@@ -12,6 +12,8 @@ from gridhedge.pipeline.route.workload import COMPILED_AT_ONCE, Workload
 _COMPILING, _COMPILED, _ITERATING = 450, 20, 230
 # An allowance for linopy's padded terms, the matrix and HiGHS's copies of it together.
 BYTES_A_VARIABLE = 2500
+# The libraries of two workers and their client, and the copies that the estimate leaves out.
+_LEAST_FIXED, _MOST_FIXED, _MOST_COPIES = 0.5e9, 2e9, 3
 _RESOLUTIONS = (2, 3, 4, 6, 8, 12, 24)
 
 
@@ -32,6 +34,12 @@ def footprint(route: Route, workload: Workload) -> Footprint:
     if route.start == "newton":
         total += _ITERATING * workload.effort
     return Footprint(max(total, compiling), compiling)
+
+
+def expected_memory(route: Route, workload: Workload) -> tuple[float, float]:
+    """The bytes between which the peak of all processes together is likely to lie."""
+    estimate = footprint(route, workload).total
+    return _LEAST_FIXED + estimate, _MOST_FIXED + _MOST_COPIES * estimate
 
 
 def require_memory(route: Route, workload: Workload, needed: Footprint, total: int, single: int, where: str) -> None:

@@ -1,28 +1,36 @@
-"""``gridhedge check``: say what is wrong with a case, without solving it."""
+"""``gridhedge check``: say what is wrong with a case, and how a run would solve it."""
 
 from __future__ import annotations
 
 from argparse import ArgumentParser
 from typing import Any
 
-import gridhedge
-from gridhedge.cases.problems import Problem
-from gridhedge.cli.arguments import add_case
+from gridhedge.cases.problems import CaseError
+from gridhedge.cli.arguments import add_case, add_options
 from gridhedge.cli.commands import BAD_INPUT, DONE
+from gridhedge.pipeline.options import Options
 
-HELP, PLACE = "list everything that is wrong with a case", 90
+HELP, PLACE = "list everything that is wrong with a case, and say how it would be solved", 90
+_OPTIONS_OF_THE_ROUTE = ("method", "operator", "start", "ladder", "multistage", "stabiliser", "prices")
 
 
 def declare(command: ArgumentParser) -> None:
     add_case(command)
+    add_options(command, _OPTIONS_OF_THE_ROUTE)
 
 
-def main(case: str, overrides: dict[str, Any]) -> int:
-    table = gridhedge.check(case, overrides=overrides)
-    for severity, file, row, column, message in table.astype(object).where(table.notna(), None).values:
-        print(f"{'Note: ' * (severity == 'note')}{Problem(file, message, row, column)}")
-    if errors := int((table.severity == "error").sum()):
-        print(f"{errors} problem{'s' * (errors > 1)} in {case}")
+def main(case: str, overrides: dict[str, Any], **options: Any) -> int:
+    from gridhedge.own_pieces import read_with_pieces
+    from gridhedge.planning.preview import describe_route
+
+    try:
+        model = read_with_pieces(case, overrides, ())
+    except CaseError as error:
+        print(*error.problems, sep="\n")
+        print(f"{len(error.problems)} {'problem' if len(error.problems) == 1 else 'problems'} in {case}")
         return BAD_INPUT
+    for note in model.notes:
+        print(f"Note: {note}")
+    print(describe_route(model, Options.of(options)))
     print(f"{case} is a valid case")
     return DONE
