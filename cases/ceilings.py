@@ -1,4 +1,4 @@
-"""The most that is read. Each is far above real use, and keeps a wrong or hostile file from filling the memory."""
+"""Limits on the size of input. Each is far above real use, and keeps a wrong or hostile file from filling memory."""
 
 from __future__ import annotations
 

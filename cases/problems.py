@@ -31,7 +31,7 @@ class Problem:
         return f"{', '.join(place)}: {self.message}"
 
     def relabelled(self, labels: Mapping[str, str]) -> Problem:
-        """With other names for the files, also where the message speaks of them."""
+        """The same problem with other names for the files, also where the message speaks of them."""
         message = self.message
         for file in (file for file in labels if file in message and not file.endswith("/")):
             message = re.sub(rf"(?<![\w'/]){re.escape(file)}", labels[file].replace("\\", "\\\\"), message)

@@ -12,7 +12,7 @@ _PACKAGES = ("", "cases", "cluster", "pipeline", "tasks")
 
 
 def digest_of(folders: Mapping[str, Path]) -> str:
-    """It is the same wherever the packages lie, and whichever line endings they were checked out with."""
+    """A digest of the Python files in some packages, wherever they lie and whichever line endings they have."""
     paths = {
         (package / path.relative_to(folder)).as_posix(): path
         for package, folder in folders.items()

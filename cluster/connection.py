@@ -34,9 +34,10 @@ class ClusterSpec:
 
 @dataclass(frozen=True)
 class Connection:
-    """``check`` raises once the cluster is of no more use. Work waits for ``expected`` workers.
+    """A cluster that is ready for work, or this process if ``client`` is None.
 
-    ``supply`` is that of ``Supply.memory``, for workers that are not our own on this machine.
+    ``check`` raises once the cluster is of no more use. Work waits for ``expected`` workers. ``supply`` is that of
+    ``Supply.memory``, for workers that are not our own on this machine.
     """
 
     client: Any

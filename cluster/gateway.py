@@ -95,7 +95,7 @@ def gateway_cluster(
 
 
 def _await_start(gateway: Any, name: str, wait: float, pause: Callable[[], None], explained: Any) -> None:
-    """The gateway's own wait has no end, and does not hear an interruption."""
+    """Wait for the cluster to run. The gateway's own wait has no end, and does not hear an interruption."""
     began = time.monotonic()
     while True:
         with explained("start a cluster"):
@@ -113,7 +113,10 @@ def _await_start(gateway: Any, name: str, wait: float, pause: Callable[[], None]
 
 
 def _with_keepalive(client: Any, pause: Callable[[], None]) -> Callable[[], None]:
-    """A gateway ends a cluster that has had no task for its ``idle_timeout``, even one that waits for workers."""
+    """A ``pause`` that also submits a tiny task now and then.
+
+    A gateway ends a cluster that has had no task for its ``idle_timeout``, even one that waits for workers.
+    """
     tasks: list[Any] = []
     last = time.monotonic()
 

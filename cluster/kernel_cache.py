@@ -10,7 +10,7 @@ from pathlib import Path
 
 
 def choose_kernel_cache() -> None:
-    """numba tries ``NUMBA_CACHE_DIR``, the installation and the user's cache. This adds the temporary folder."""
+    """Point numba at a temporary folder, unless it has ``NUMBA_CACHE_DIR`` or can write to its usual places."""
     if sys.platform == "win32" or os.environ.get("NUMBA_CACHE_DIR") or _writable(Path(__file__).parent / "__pycache__"):
         return
     with suppress(RuntimeError):
@@ -24,18 +24,18 @@ def choose_kernel_cache() -> None:
 
 
 def _writable(folder: Path) -> bool:
-    """Or it can be made."""
-    return os.access(next((own for own in (folder, *folder.parents) if os.access(own, os.F_OK)), folder), os.W_OK)
+    """Whether a folder can be written to, or can be made."""
+    return os.access(next((path for path in (folder, *folder.parents) if os.access(path, os.F_OK)), folder), os.W_OK)
 
 
 def _private_folder() -> Path | None:
-    """numba runs what it finds there, so the folder must be closed to other users."""
+    """A temporary folder that is closed to other users, since numba runs what it finds there."""
     import tempfile
 
     with suppress(OSError):
         folder = Path(tempfile.gettempdir(), f"gridhedge-kernels-{os.getuid()}")
         folder.mkdir(mode=0o700, exist_ok=True)
-        found = folder.lstat()
-        if stat.S_ISDIR(found.st_mode) and found.st_uid == os.getuid() and not found.st_mode & 0o077:
+        status = folder.lstat()
+        if stat.S_ISDIR(status.st_mode) and status.st_uid == os.getuid() and not status.st_mode & 0o077:
             return folder
     return None

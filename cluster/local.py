@@ -83,7 +83,7 @@ def _end(supervisor: subprocess.Popen[bytes]) -> None:
 
 
 def _shorten_batching(scheduler: Any, client: Any) -> None:
-    """Dask holds messages back for up to 10 ms to send them together, which on loopback only delays each round."""
+    """Make Dask send messages sooner. It holds them back for up to 10 ms, which on loopback only delays each round."""
     import distributed
 
     class ShortBatching(distributed.SchedulerPlugin):
@@ -99,7 +99,10 @@ def _shorten_batching(scheduler: Any, client: Any) -> None:
 def local_cluster(
     workers: int, modules: Sequence[str] = (), tell: Callable[[str], None] = lambda text: None
 ) -> Iterator[Connection]:
-    """The client is usable at once: tasks wait for the workers, which are still importing ``modules``."""
+    """Start a cluster on this machine, and end it on leaving.
+
+    The client is usable at once: tasks wait for the workers, which are still importing ``modules``.
+    """
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="gridhedge-", ignore_cleanup_errors=True)))
         supervisor = stack.enter_context(_supervisor(workers, folder, modules))

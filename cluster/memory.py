@@ -42,19 +42,19 @@ class Pool:
 
 
 def local_memory(workers: int = 1) -> Memory:
-    """For this process, and for workers that it starts."""
+    """The free memory of this process, and of workers that it starts."""
     pool = own_pool()
     where = "on this machine" if pool.group is None else "under the memory limit of this container or job"
     return Memory(pool.free, pool.free, workers, True, where)
 
 
 def cluster_memory(reports: Iterable[tuple[Pool, int]]) -> Memory:
-    """From what ``worker_memory`` gave on each worker."""
+    """The free memory of a cluster, from what ``worker_memory`` gave on each worker."""
     members = defaultdict(list)
     for pool, free in reports:
         members[pool.host, pool.group].append((pool.free, free))
-    total = sum(min(max(pool for pool, _ in own), sum(free for _, free in own)) for own in members.values())
-    each = [free for own in members.values() for _, free in own]
+    total = sum(min(max(pool for pool, _ in sharers), sum(free for _, free in sharers)) for sharers in members.values())
+    each = [free for sharers in members.values() for _, free in sharers]
     here = own_pool()
     shared = set(members) == {(here.host, here.group)}
     return Memory(total, min(each, default=0), len(each), shared, "on the cluster's workers")
@@ -76,7 +76,10 @@ def own_pool() -> Pool:
     import psutil
 
     host = socket.gethostname()
-    pools = [Pool(psutil.virtual_memory().available, host), *(Pool(free, host, own) for free, own in group_limits())]
+    pools = [
+        Pool(psutil.virtual_memory().available, host),
+        *(Pool(free, host, group) for free, group in group_limits()),
+    ]
     return min(pools, key=lambda pool: pool.free)
 
 
@@ -87,12 +90,12 @@ def group_limits(process: Path = Path("/proc/self")) -> Iterator[tuple[int, int]
         for name in limits:
             # A missing file, or "max", is no limit.
             with suppress(OSError, ValueError):
-                limit, used = (int((folder / own).read_text()) for own in (name, usage))
+                limit, used = (int((folder / file).read_text()) for file in (name, usage))
                 yield max(limit - max(used - _file_cache(folder, prefix), 0), 0), folder.stat().st_ino
 
 
 def _file_cache(folder: Path, prefix: str) -> int:
-    """Cached files count as used, but are dropped when the room is needed."""
+    """The bytes of a group's cached files, which count as used but are dropped when the room is needed."""
     with suppress(OSError, ValueError):
         statistics = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
         return sum(int(statistics.get(f"{prefix}{name}_file", 0)) for name in ("active", "inactive"))
@@ -114,4 +117,4 @@ def _groups(process: Path) -> Iterator[tuple[str, Path]]:
         if kind in paths and (kind == "cgroup2" or "memory" in fields[-1].split(",")):
             # A container often sees its own group at the top, under the name that the host has for it.
             inner = paths[kind].relative_to(root) if paths[kind].is_relative_to(root) else PurePosixPath()
-            yield from ((kind, Path(mount, own)) for own in (inner, *inner.parents))
+            yield from ((kind, Path(mount, group_path)) for group_path in (inner, *inner.parents))

@@ -19,7 +19,10 @@ _VERSION, _DIGEST = "gridhedge:__version__", "gridhedge.cluster.code_digest:DIGE
 
 
 class Monitor:
-    """``wait`` is how long the cluster may be without workers. ``hint`` says where to look if it is."""
+    """Checks a cluster during a run, and raises ``ClusterError`` once it is of no more use.
+
+    ``wait`` is how long the cluster may be without workers. ``hint`` says where to look if it is.
+    """
 
     def __init__(self, client: Any, version: str, wait: float, hint: str, tell: Callable[[str], None]) -> None:
         self.client, self.version, self.wait, self.hint = client, version, wait, hint
@@ -33,7 +36,7 @@ class Monitor:
         self.await_workers(expected, pause)
 
     def await_workers(self, expected: int, pause: Callable[[], None]) -> None:
-        """After ``wait``, fewer will do. ``pause`` is called meanwhile, and may raise."""
+        """Wait for ``expected`` workers, or fewer after ``wait``. ``pause`` is called meanwhile, and may raise."""
         began = time.monotonic()
         while (count := self._check_workers()) < expected and not (count and time.monotonic() - began > self.wait):
             pause()
@@ -55,7 +58,7 @@ class Monitor:
             return error
 
     def _check_workers(self) -> int:
-        """Returns how many have come. A silent one counts, since nothing is gained by waiting for it."""
+        """Check the code of new workers, and count all. A silent one counts, since waiting for it gains nothing."""
         workers = set(self.answering())
         if new := sorted(workers - self._known):
             # A function of the standard library reaches workers that have no gridhedge at all.
@@ -89,7 +92,10 @@ class Monitor:
             )
 
     def _require_progress(self) -> None:
-        """Dask pauses a worker that is short of memory, and would wait for ever for it to have more."""
+        """Move tasks off workers that Dask has paused for lack of memory, and raise if a pause lasts.
+
+        Dask itself would wait for ever.
+        """
         pauses = [Pause(*report) for report in on_scheduler(self.client, blocking_pauses, self.client.id)]
         now = time.monotonic()
         if new := [pause.worker for pause in pauses if pause.worker not in self._paused_since]:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 
 class Pause(NamedTuple):
-    """The memory is in bytes."""
+    """A paused worker, with the bytes that it uses and its limit."""
 
     worker: str
     used: int
@@ -21,10 +21,10 @@ class Pause(NamedTuple):
 def blocking_pauses(client: str, dask_scheduler: Any) -> list[tuple[str, int, int]]:
     """The paused workers that a client's tasks wait for, and that have no task left whose end would free memory."""
     workers = list(dask_scheduler.workers.values())
-    stuck = [own for own in workers if own.status.name == "paused" and not own.executing]
+    stuck = [worker for worker in workers if worker.status.name == "paused" and not worker.executing]
     if len(stuck) < len(workers):
-        stuck = [own for own in stuck if wanted_by(client, own.processing)]
-    return [(own.address, own.memory.process, own.memory_limit or 0) for own in stuck]
+        stuck = [worker for worker in stuck if wanted_by(client, worker.processing)]
+    return [(worker.address, worker.memory.process, worker.memory_limit or 0) for worker in stuck]
 
 
 def move_tasks(client: str, worker: str, dask_scheduler: Any) -> None:
@@ -40,7 +40,7 @@ def wanted_by(client: str, tasks: Iterable[Any]) -> bool:
     seen: set[Any] = set()
     while waiting:
         task = waiting.pop()
-        if any(own.client_key == client for own in task.who_wants or ()):
+        if any(wanting.client_key == client for wanting in task.who_wants or ()):
             return True
         waiting += task.dependents - seen
         seen |= task.dependents
@@ -48,7 +48,7 @@ def wanted_by(client: str, tasks: Iterable[Any]) -> bool:
 
 
 def release_memory() -> None:
-    """Memory that was freed still counts against a worker until the allocator hands it back."""
+    """Hand freed memory back to the system, since until then it still counts against the worker."""
     gc.collect()
     if sys.platform == "linux":
         with suppress(OSError, AttributeError):

@@ -17,7 +17,7 @@ _CONNECT = 10.0
 
 @contextmanager
 def silenced(*names: str) -> Iterator[None]:
-    """These libraries log tracebacks for failures that we report in a line."""
+    """Silence these loggers for a while. Their libraries log tracebacks for failures that we report in a line."""
     with ExitStack() as stack:
         for logger in map(logging.getLogger, names):
             stack.callback(logger.setLevel, logger.level)
@@ -60,7 +60,7 @@ def existing_scheduler(
 
 
 def given_client(version: str, client: Any, tell: Callable[[str], None] = lambda text: None) -> Connection:
-    """Its owner decides when workers come, so there is no limit on the wait for them."""
+    """A connection through the caller's client. Its owner decides when workers come, so the wait has no limit."""
     monitor = Monitor(client, version, math.inf, "", tell)
     monitor.begin(0, lambda: None)
     return Connection(client, monitor.check, supply=Supply(monitor).memory)

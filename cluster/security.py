@@ -14,7 +14,7 @@ _FILE = "cluster.pem"
 
 
 def make_private(folder: Path) -> None:
-    """Choose the way. ``folder`` must be closed to other users."""
+    """Write a TLS key into the folder if it cannot hold Unix sockets. It must be closed to other users."""
     from gridhedge.cluster.sockets import can_listen_in
 
     if not can_listen_in(folder):
@@ -22,7 +22,7 @@ def make_private(folder: Path) -> None:
 
 
 def server_settings(folder: Path) -> dict[str, Any]:
-    """For the scheduler and the workers. With TLS, both ends of every connection must hold the key."""
+    """The address and security of the scheduler and the workers. With TLS, both ends must hold the key."""
     from distributed import Security
 
     from gridhedge.cluster.sockets import SCHEME
@@ -36,7 +36,7 @@ def server_settings(folder: Path) -> dict[str, Any]:
 
 
 def _write_key(folder: Path) -> None:
-    """Dask's own temporary key is RSA, which is slower to make and use."""
+    """Write a self-signed elliptic-curve key. Dask's own temporary key is RSA, which is slower to make and use."""
     from cryptography import x509
     from cryptography.hazmat.primitives import hashes, serialization
     from cryptography.hazmat.primitives.asymmetric import ec

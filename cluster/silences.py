@@ -15,7 +15,10 @@ _IDLE_PATIENCE, _BUSY_PATIENCE = 20.0, 90.0
 
 
 class Silence(NamedTuple):
-    """Whether the worker ``blocks`` our work, and whether it last reported to be ``busy``, or busy for ``others``."""
+    """For how many ``seconds`` a worker has been silent, and whether it ``blocks`` our work.
+
+    ``busy`` says that it last reported to run a task, and ``others`` that it ran one of another client's.
+    """
 
     seconds: float
     blocks: bool
@@ -65,7 +68,7 @@ class Silences:
 
 
 def _reports(client: str, dask_scheduler: Any) -> list[tuple[str, tuple[float, bool, bool, bool]]]:
-    """Runs on the scheduler."""
+    """The fields of a ``Silence`` for each worker. This runs on the scheduler."""
     reports = []
     for address, worker in dask_scheduler.workers.items():
         silent = (seconds := time.time() - worker.last_seen) > 1

@@ -23,7 +23,10 @@ _HOST = "127.0.0.1"
 
 
 def can_listen_in(folder: Path) -> bool:
-    """Not on Windows, nor on some file systems, nor where the path would be longer than about 100 bytes."""
+    """Whether a Unix socket can be made in a folder.
+
+    It cannot on Windows, on some file systems, or where the path would be longer than about 100 bytes.
+    """
     # Dask would take a colon for that of a port.
     if ":" in str(folder):
         return False
@@ -43,7 +46,7 @@ def _new_path(folder: Path) -> Path:
 
 class _Socket(socket.socket):
     def setsockopt(self, level: int, *args: Any) -> None:
-        """Dask's stream sets options that only TCP has."""
+        """Ignore the options that only TCP has, which Dask's stream sets."""
         if level != socket.IPPROTO_TCP:
             super().setsockopt(level, *args)
 
@@ -55,10 +58,10 @@ def _comm(connected: socket.socket, here: str, there: str, deserialize: bool) ->
 
 class _Connector(Connector):
     async def connect(self, address: str, deserialize: bool = True, **_: Any) -> TCP:
-        with socket.socket(socket.AF_UNIX) as own:
-            own.setblocking(False)
-            await asyncio.get_running_loop().sock_connect(own, address)
-            return _comm(own, _HOST, address, deserialize)
+        with socket.socket(socket.AF_UNIX) as connection:
+            connection.setblocking(False)
+            await asyncio.get_running_loop().sock_connect(connection, address)
+            return _comm(connection, _HOST, address, deserialize)
 
 
 class _Listener(BaseListener):

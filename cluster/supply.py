@@ -56,7 +56,7 @@ class Supply:
         )
 
     def _free(self) -> Memory | None:
-        """A worker that is too busy to say counts as the others do."""
+        """The free memory of the workers that answer. One that is too busy to say counts as the others do."""
         workers = self.monitor.answering()
         answers = on_workers(self.monitor.client, workers, worker_memory).values()
         reports = [answer for answer in answers if not isinstance(answer, BaseException)]

@@ -30,7 +30,10 @@ class Unpriced(Stopped):
 
 @dataclass
 class Clock:
-    """The time since a run began, and whether it should stop. ``earlier`` seconds, before a resume, have no limit."""
+    """The time since a run began, and whether it should stop.
+
+    ``earlier`` holds the seconds spent before a resume, which do not count against the limit.
+    """
 
     limit: float | None = None
     interrupted: bool = False

@@ -64,7 +64,10 @@ class CompiledBlocks:
         self._batches.pop(coarse, None)
 
     def compile(self, keys: Sequence[Key], coarse: float | None, tasks: OperatorTasks | None = None) -> list[BatchRef]:
-        """linopy costs much for each model and little for each step, so batches are cut from larger models."""
+        """Start compiling some blocks on the workers, and return their batches.
+
+        linopy costs much for each model and little for each step, so batches are cut from larger models.
+        """
         sizes = {key: self.workload.size(key, coarse) for key in keys}
         total = sum(sizes.values())
         models = -(-total // COMPILED_AT_ONCE)
@@ -81,7 +84,10 @@ class CompiledBlocks:
         return batch_refs
 
     def _compiled(self, graph: Graph, keys: Sequence[Key], coarse: float | None, tasks: OperatorTasks) -> Any:
-        """A small case in this process takes its blocks from the whole model, which its prices will need too."""
+        """The node that compiles these blocks.
+
+        A small case in this process cuts them from the whole model, which its prices will need too.
+        """
         system, here = self.model.system, self.runner.client is None and self.workload.effort <= SMALL_MODEL
         alike = tasks is LINEAR and coarse is None and not (len(system.fleet.carried) or system.whole_operation)
         if here and alike and tuple(keys) == tuple(system.tree.keys):

@@ -7,21 +7,21 @@ import math
 from gridhedge.pipeline.events import Progress
 
 _LEAST_RECORDS = 4
-# Newton's first steps say little of the pace to come. The logarithm of its error falls by about this much a step.
+# Newton's first steps say little of the pace to come. The logarithm of its error falls by about this much in each.
 _NEWTON_FALL = (0.1, 0.18)
 # Its proof lags behind its error, and the plan must then be priced.
 _LAST_STEPS = 12
 
 
 class Forecast:
-    """Supposes that the gap goes on falling by the same factor in each step as in the latest ones of its phase."""
+    """Estimates the time left, supposing that the gap goes on falling as in the latest iterations of its phase."""
 
     def __init__(self, target: float) -> None:
         self._target, self._phase = max(target, 1e-9), ""
         self._history: list[tuple[float, float]] = []
 
     def remaining(self, event: Progress) -> float:
-        """In seconds, or NaN while there is nothing to go by."""
+        """The seconds to go, or NaN while there is nothing to go by."""
         newton = math.isfinite(event.error)
         distance = event.error if newton else event.gap
         if not math.isfinite(distance) and 0 < abs(event.estimate) < math.inf:
@@ -39,4 +39,4 @@ class Forecast:
         fall = min(max(fall, _NEWTON_FALL[0]), _NEWTON_FALL[1]) if newton else fall
         if fall <= 0:
             return math.nan
-        return max(left / fall + _LAST_STEPS * newton, 0) * (now - then) / steps
+        return max(left / fall + (_LAST_STEPS if newton else 0), 0) * (now - then) / steps

@@ -24,7 +24,7 @@ from gridhedge.tasks import halting
 
 
 def _worth_logging(record: logging.LogRecord) -> bool:
-    """An abandoned gather leaves its helpers behind, and each ends in an exception that nobody need see."""
+    """Filter out the exceptions with which the helpers of an abandoned gather end, since nobody need see them."""
     return not (record.exc_info and type(record.exc_info[1]).__name__ == "AllExit")
 
 
@@ -35,11 +35,11 @@ class Graph:
         self.tasks: dict[Any, Task] = {}
         self.places: dict[Any, str] = {}
         self._token, self._number = token, number
-        # The scheduler forgets a result once no future for it is left.
+        # The scheduler forgets a result once no Dask future for it is left.
         self._handles: list[TaskRef] = []
 
     def call(self, function: Callable[..., Any], *args: Any, near: str | None = None) -> Any:
-        """The task runs on the worker ``near``, for as long as there is such a worker."""
+        """Add a task, and return its node. It runs on the worker ``near``, for as long as there is such a worker."""
         key = (f"{function.__name__}-{self._token}", self._number, len(self.tasks))
         self.tasks[key] = Task(key, _run, function, *map(self._argument, args))
         if near:
@@ -57,7 +57,7 @@ class Graph:
 
 
 class Runner:
-    """Runs graphs. A *handle* is a future on a client, and the value itself without one.
+    """Runs graphs. A *handle* is a Dask future on a client, and the value itself without one.
 
     Handles come from tasks, never from scattered data, so Dask can rebuild any that a lost worker held.
     """
@@ -79,7 +79,7 @@ class Runner:
             self.watch = before
 
     def another(self) -> Runner:
-        """For a loop that runs beside this one, on the same cluster."""
+        """A runner on the same cluster, for a loop that runs beside this one."""
         return Runner(self.client, self._check_cluster, self._expected)
 
     def graph(self) -> Graph:
@@ -98,16 +98,16 @@ class Runner:
             with warnings.catch_warnings(), dask.annotate(**placed):
                 warnings.filterwarnings("ignore", "Sending large graph")
                 handles = self.client.get(graph.tasks, keys, sync=False) if keys else []
-        found = dict(zip(keys, handles))
-        return [found.get(node.key, node) if isinstance(node, TaskRef) else node for node in nodes]
+        handle_of = dict(zip(keys, handles))
+        return [handle_of.get(node.key, node) if isinstance(node, TaskRef) else node for node in nodes]
 
     def gather(self, handles: Sequence[Any]) -> list[Any]:
-        futures = [handle for handle in handles if isinstance(handle, TaskRef)]
-        if not futures:
+        pending = [handle for handle in handles if isinstance(handle, TaskRef)]
+        if not pending:
             return list(handles)
 
         async def fetch() -> list[Any]:
-            return list(await self.client.gather(futures, asynchronous=True))
+            return list(await self.client.gather(pending, asynchronous=True))
 
         # Client.gather cannot be polled, and distributed.wait insists on a default client.
         fetching = asyncio.run_coroutine_threadsafe(fetch(), self.client.loop.asyncio_loop)

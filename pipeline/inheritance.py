@@ -1,4 +1,4 @@
-"""What a run can take over from an earlier one: its plan and, if operation is the same, its cuts and policy."""
+"""What a run takes over from an earlier one: its plan and, if operation is the same, its cuts and SDDP's strategy."""
 
 from __future__ import annotations
 
@@ -58,7 +58,7 @@ class Inheritance:
 
 
 def operation_digest(system: System) -> str:
-    """Equal for two systems whose cuts hold for each other: they differ in nothing but what a plan may do and costs."""
+    """A digest of all that affects operation. Two systems with the same digest can use each other's cuts."""
     case = system.case
     files = manifest(case)
     for table in ASSET_TABLES:
@@ -82,7 +82,7 @@ def operation_digest(system: System) -> str:
             system.capacities.sizing.unit_size.values,
             system.capacities.sizing["capacity"].values,
         ]
-        contents += [own.tolist() for own in sizes] + [
+        contents += [array.tolist() for array in sizes] + [
             tuple(_AsStored(*variable) for variable in system.capacities.linking)
         ]
     return hashlib.sha256(repr(tuple(contents)).encode()).hexdigest()

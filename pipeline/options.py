@@ -51,7 +51,7 @@ def _switch(text: str) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """None leaves a choice to the structure of the case."""
+    """The settings of a run. One that is None is chosen to suit the case."""
 
     method: str = _choice("decompose, or solve the extensive form at once", "benders", "monolith", default="benders")
     gap: float | None = _number(
@@ -131,11 +131,11 @@ class Options:
             raise InputError(f"gap is a share, so {self.gap:g} means {self.gap:.0%}. For 1%, give 0.01.")
 
     @classmethod
-    def of(cls, given: Mapping[str, Any], allowed: Sequence[str] = ()) -> Options:
+    def of(cls, settings: Mapping[str, Any], allowed: Sequence[str] = ()) -> Options:
         names = allowed or [option.name for option in fields(cls)]
-        for name in given.keys() - names:
+        for name in settings.keys() - names:
             raise InputError(unknown("option", name, names))
-        return cls(**given)
+        return cls(**settings)
 
     @property
     def target(self) -> float:
@@ -146,6 +146,7 @@ class Options:
 
 def require_number(name: str, value: Any, least: float, *, whole: bool = True, most: float = inf) -> None:
     if not isinstance(value, Integral if whole else Real) or not value >= least:  # type: ignore[operator, unused-ignore]
-        raise InputError(f"{name} must be a {'whole ' * whole}number of at least {least:g}, not {value!r}.")
+        kind = "whole number" if whole else "number"
+        raise InputError(f"{name} must be a {kind} of at least {least:g}, not {value!r}.")
     if not value <= most:
         raise InputError(f"{name} is {value:,}, which is more than the limit of {most:,}. Give at most that.")

@@ -22,7 +22,10 @@ _process_wide: dict[Any, int] = {}
 
 
 def on_one_thread(function: Callable[..., Any], *args: Any) -> Any:
-    """The limit ends with the last task that needs it, so a shared worker keeps its settings however a run ends."""
+    """Call a function with BLAS limited to one thread.
+
+    The limit ends with the last task that needs it, so a shared worker keeps its settings however a run ends.
+    """
     this_thread: dict[Any, int] = {}
     with _changing:
         _running.append(function)
@@ -45,7 +48,11 @@ def on_one_thread(function: Callable[..., Any], *args: Any) -> Any:
 
 
 def _set_for_process(library: Any, threads: int) -> None:
-    """From a thread that ends at once: while the one that set OpenBLAS's limit lives, threadpoolctl ignores others."""
+    """Set a library's limit on threads for the whole process.
+
+    This is done from a thread that ends at once: while the one that set OpenBLAS's limit lives, threadpoolctl ignores
+    others.
+    """
     setter = threading.Thread(target=library.set_num_threads, args=(threads,))
     setter.start()
     setter.join()

@@ -59,13 +59,13 @@ def six_bus() -> Case:
 
 
 def _system(name: str, buses: Sequence[str], most: float) -> Case:
-    demands = {own: cells for own, cells in _DEMANDS.items() if cells[0] in buses}
+    demands = {demand: cells for demand, cells in _DEMANDS.items() if cells[0] in buses}
     columns: dict[str, Sequence[float]] = {HOURS: (2190,) * 4}
-    for own, (_, load, bid) in demands.items():
-        columns |= {own: load, f"{own}_bid": bid}
+    for demand, (_, load, bid) in demands.items():
+        columns |= {demand: load, f"{demand}_bid": bid}
     existing = [
-        Generator(name=own, node=bus, technology=fuel, owner=owner, capacity=size, variable_cost=cost)
-        for own, bus, fuel, owner, size, cost in _PLANTS
+        Generator(name=plant, node=bus, technology=fuel, owner=owner, capacity=size, variable_cost=cost)
+        for plant, bus, fuel, owner, size, cost in _PLANTS
         if bus in buses
     ]
     options = [
@@ -98,7 +98,8 @@ def _system(name: str, buses: Sequence[str], most: float) -> Case:
             if source in buses and target in buses
         ),
         demands=tuple(
-            Demand(name=own, node=bus, profile=own, value=f"{own}_bid") for own, (bus, _, _) in demands.items()
+            Demand(name=demand, node=bus, profile=demand, value=f"{demand}_bid")
+            for demand, (bus, _, _) in demands.items()
         ),
         scenarios=(Scenario(name="base", series="blocks.csv"),),
         series={"blocks.csv": as_series(np.array(list(columns.values()), dtype=float).T, list(columns))},

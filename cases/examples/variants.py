@@ -59,13 +59,13 @@ def insurance() -> Case:
     """The town in one year, with a rare fuel crisis and a planner who is averse to risk."""
     case = town()
     crisis = (
-        Change(table="fuels", name=own, header="price", scenario="crisis", value="120") for own in ("coal", "gas")
+        Change(table="fuels", name=fuel, header="price", scenario="crisis", value="120") for fuel in ("coal", "gas")
     )
     return replace(
         case,
         settings=replace(case.settings, name="insurance", years=(2030,), risk=Risk(weight=0.5, tail=0.1)),
         scenarios=(
-            *(replace(own, probability=0.475) for own in case.scenarios),
+            *(replace(scenario, probability=0.475) for scenario in case.scenarios),
             Scenario(name="crisis", series="calm.csv", probability=0.05),
         ),
         changes=tuple(crisis),

@@ -24,7 +24,10 @@ _SCALED = {
 
 
 def with_energy_as_power(case: Case, findings: Findings) -> Case:
-    """Divide them by the length of each step. They get the unit MWh/h, so that a written case is not divided again."""
+    """Turn series in MWh a step into MW, by dividing them by the length of each step.
+
+    They get the unit MWh/h, so that a written case is not divided again.
+    """
     lengths = {file: _hours(series) for file, series in case.series.items() if (_hours(series) != 1).any()}
     if not lengths:
         return case

@@ -23,7 +23,10 @@ def is_setting(key: str) -> bool:
 
 
 def override(tables: dict[str, Any], key: str, value: Any, findings: Findings) -> None:
-    """A key of ``case.yaml`` has been set by now, so only its changes are left to see to."""
+    """Apply one ``--set`` to the tables, and remove or note the changes that would replace its value.
+
+    A key of ``case.yaml`` has been set by now, so only its changes are left to see to.
+    """
     target = key.removesuffix(EVERYWHERE)
     table, _, rest = target.partition(".")
     name, _, header = rest.rpartition(".")
@@ -38,7 +41,7 @@ def override(tables: dict[str, Any], key: str, value: Any, findings: Findings) -
     if key != target:
         tables["changes"] = tuple(c for c in tables["changes"] if (c.table, c.name, c.header) != cell)
     elif masking:
-        rows = ", ".join(str(change.row) for change in masking[:5]) + ", ..." * (len(masking) > 5)
+        rows = ", ".join(str(change.row) for change in masking[:5]) + (", ..." if len(masking) > 5 else "")
         message = (
             f"changes.csv still replaces this value where its rows apply ({rows}). "
             f"To set it in all years, scenarios and futures, write {key}{EVERYWHERE}."

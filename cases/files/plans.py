@@ -16,9 +16,10 @@ from gridhedge.cases.problems import Findings, unknown
 
 @dataclass(frozen=True, kw_only=True)
 class Decision(Named):
-    """``built``, ``retired`` and ``energy_built`` decide. The capacities are only compared, and the nodes ignored.
+    """A row of ``plan.csv``: what is built and retired of one asset in one year.
 
-    Without a ``future`` it holds in all.
+    Only ``built``, ``retired`` and ``energy_built`` decide. The capacities are only compared, and the nodes ignored. A
+    row without a ``future`` holds in all futures.
     """
 
     table: str = column(choice(*ASSET_TABLES))
@@ -66,6 +67,6 @@ def read_decisions(source: Any, label: str, case: Case, findings: Findings) -> l
             findings.add(label, f"row {first} already decides '{row.name}' in {row.year}. Keep one.", row.row, "name")
         else:
             decisions.append(row)
-    if missing := sum(map(len, names.values())) * len(case.settings.years) - len({own[:3] for own in seen}):
+    if missing := sum(map(len, names.values())) * len(case.settings.years) - len({decided[:3] for decided in seen}):
         findings.note(label, f"{missing} pairs of asset and year have no row, so nothing is built or retired there.")
     return decisions

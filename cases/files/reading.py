@@ -51,8 +51,10 @@ def read_case(
     return replace(case, notes=tuple(note.relabelled(source.labels) for note in findings.notes))
 
 
-def _read(source: Folder | Book, given: Mapping[str, Any], extensions: Sequence[Extension], findings: Findings) -> Case:
-    keys = {key.removesuffix(EVERYWHERE): value for key, value in given.items() if is_setting(key)}
+def _read(
+    source: Folder | Book, overrides: Mapping[str, Any], extensions: Sequence[Extension], findings: Findings
+) -> Case:
+    keys = {key.removesuffix(EVERYWHERE): value for key, value in overrides.items() if is_setting(key)}
     settings = read_settings(source.keys(findings), keys, source.name, findings)
     if settings.unbuilt_lines is None and source.imported:
         # Imports did not always write this key, and PyPSA's lines tie angles whatever their size.
@@ -73,7 +75,7 @@ def _read(source: Folder | Book, given: Mapping[str, Any], extensions: Sequence[
             findings.note(f"{table}.csv", f"{said} To use both, rename the piece's.", column=header)
     tables["futures"] = futures_without_total(tables, findings)
     note_totals(tables, findings)
-    for key, value in given.items():
+    for key, value in overrides.items():
         override(tables, key, value, findings)
 
     if not tables["scenarios"] and "scenarios" not in unreadable and (lone := source.lone_series(findings)):
@@ -90,7 +92,7 @@ def _read(source: Folder | Book, given: Mapping[str, Any], extensions: Sequence[
 
 
 def _is_users_own(table: str, place: Any, settings: Settings) -> bool:
-    """The table came later than the format, so a case may have a file of that name that means something else."""
+    """Whether a file with a table's name holds something else, as in a case that is older than that table."""
     sheet = read_sheet(
         place, f"{table}.csv", Findings(), columns_of(TABLES[table]), ceilings.TABLE_BYTES, settings.encoding
     )
@@ -129,8 +131,8 @@ def _read_all_series(
             continue
         scenarios[number] = replace(scenario, series=name)
         if name not in series and (kept is None or scenario.name in kept):
-            series[name] = own = read_series(place, f"series/{name}", used, settings, findings)
-            if (values := values + (0 if own is None else own.size)) > ceilings.SERIES_VALUES:
+            series[name] = file_series = read_series(place, f"series/{name}", used, settings, findings)
+            if (values := values + (0 if file_series is None else file_series.size)) > ceilings.SERIES_VALUES:
                 remedy = "Keep fewer scenarios, or fewer columns"
                 raise CaseError([Problem("series/", ceilings.beyond(ceilings.SERIES_VALUES, "values", remedy))])
-    return tuple(scenarios), {name: own for name, own in series.items() if own is not None}
+    return tuple(scenarios), {name: file_series for name, file_series in series.items() if file_series is not None}

@@ -16,7 +16,10 @@ from gridhedge.cases.problems import Findings
 
 
 def read_runs(path: Path) -> list[dict[str, Any]]:
-    """Values are text, or lists of it. An empty cell leaves its key as it is, and a row of them the whole case."""
+    """The settings of each run in a file, as text or lists of it.
+
+    An empty cell leaves its key as it is, and a row of them the whole case.
+    """
     findings, runs = Findings(), None
     if not path.is_file():
         findings.add(str(path), "there is no such file. Name a CSV or YAML file of runs.")
@@ -78,6 +81,7 @@ def _from_table(path: Path, findings: Findings) -> list[dict[str, Any]] | None:
             except YAMLError:
                 findings.add(sheet.file, f"'{cell}' is not a valid list. Write [a, b].", number, key)
             except ValueError as error:
-                advice = str(error).partition(" Add 'decimal")
-                findings.add(sheet.file, advice[0] + " Write it without that mark." * bool(advice[1]), number, key)
+                fault, advises_decimal, _ = str(error).partition(" Add 'decimal")
+                message = f"{fault} Write it without that mark." if advises_decimal else fault
+                findings.add(sheet.file, message, number, key)
     return runs

@@ -45,9 +45,13 @@ class Folder:
     def __init__(self, path: Path) -> None:
         self.name, self._path, self._series = path.resolve().name, path, _find(path, "series")
         self.imported = (path / "import-notes.txt").is_file()
-        found = {table: [_find(path, table + suffix) for suffix in (".csv", *WORKBOOKS)] for table in TABLES}
-        self.tables = {table: own for table, paths in found.items() if (own := next(filter(Path.exists, paths), None))}
-        self.labels = {f"{table}.csv": own.name for table, own in self.tables.items() if own.suffix.lower() != ".csv"}
+        candidates = {table: [_find(path, table + suffix) for suffix in (".csv", *WORKBOOKS)] for table in TABLES}
+        self.tables = {
+            table: file for table, paths in candidates.items() if (file := next(filter(Path.exists, paths), None))
+        }
+        self.labels = {
+            f"{table}.csv": file.name for table, file in self.tables.items() if file.suffix.lower() != ".csv"
+        }
 
     def keys(self, findings: Findings) -> Keys | None:
         text = read_text(_find(self._path, FILE), FILE, findings, ceilings.YAML_BYTES)
@@ -100,7 +104,7 @@ class Folder:
 
 
 class Book:
-    """The sheet ``case`` holds the keys, a sheet holds each table, and ``series NAME`` each series."""
+    """A case in one workbook. The sheet ``case`` holds the keys, one sheet each table, and ``series NAME`` a series."""
 
     imported = False
 
@@ -175,7 +179,7 @@ def _bare(title: str) -> str:
 
 
 def _find(folder: Path, name: str) -> Path:
-    """Windows and macOS take any letter case in a file's name, so a case made there may have any."""
+    """The path of a file in a folder, in any letter case, since a case made on Windows or macOS may have any."""
 
     def plain(text: str) -> str:
         return unicodedata.normalize("NFC", text).casefold()

@@ -15,7 +15,7 @@ _ROWS, _COLUMNS = 1_048_576, 16_384
 
 
 def write_sheets(sheets: Mapping[str, Sequence[Sequence[Any]]], path: Path) -> None:
-    """The first row of each sheet is its header. Text stays text, even if it looks like a formula or a number."""
+    """Write a workbook whose sheets each begin with a header. Text stays text, even if it looks like a formula."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.styles import Font

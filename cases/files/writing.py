@@ -33,7 +33,7 @@ def require_vacant(folder: Path, remedy: str = "Name a new folder") -> None:
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Every CSV file is written here, without its index, so that no name or header can act as a formula."""
+    """Write a table without its index, so that no name or header can act as a formula. All CSV is written here."""
     table = table.rename(columns=lambda header: as_text(str(header)))
     for position, dtype in enumerate(table.dtypes):
         if not pd.api.types.is_numeric_dtype(dtype):
@@ -45,7 +45,7 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 
 def write_case(case: Case, out: Path) -> None:
-    """As one workbook if the name ends in ``.xlsx``, and else as a folder."""
+    """Write a case as one workbook if the name ends in ``.xlsx``, and else as a folder."""
     if out.suffix.lower() in (".xlsm", *OTHER_WORKBOOKS):
         raise InputError(f"{out} would be a kind of workbook that cannot be written. End its name in .xlsx.")
     if out.suffix.lower() == ".xlsx":
@@ -59,7 +59,7 @@ def _write_folder(case: Case, folder: Path) -> None:
     (folder / "series").mkdir(parents=True)
     yaml = YAML(typ="safe", pure=True)
     yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
-    yaml.dump(_given_keys(case.settings), folder / FILE)
+    yaml.dump(_stated_keys(case.settings), folder / FILE)
     for table in TABLES:
         if rows := getattr(case, table):
             write_csv(_table(rows).map(format_cell), folder / f"{table}.csv")
@@ -71,7 +71,7 @@ def _write_folder(case: Case, folder: Path) -> None:
 def _write_workbook(case: Case, path: Path) -> None:
     if path.exists():
         raise InputError(f"{path} already exists. Name a new workbook.")
-    keys = _given_keys(case.settings)
+    keys = _stated_keys(case.settings)
     keys |= {f"{outer}.{key}": value for outer in MAPPINGS for key, value in keys.pop(outer, {}).items()}
     listed = [[key, *(value if isinstance(value, tuple) else [value])] for key, value in keys.items()]
     names = _sheet_names(case)
@@ -83,7 +83,7 @@ def _write_workbook(case: Case, path: Path) -> None:
 
 
 def _sheet_names(case: Case) -> dict[str, str]:
-    """A sheet's title has at most 31 characters, and not all are allowed. A name that will not do is numbered."""
+    """The name of each series in a workbook. They are numbered if a name is too long or unfit for a sheet's title."""
     stems = {row.series: series_stem(row.series) for row in case.scenarios}
     usable = all(re.fullmatch(r"(?!series)\w[\w .-]{0,23}", stem, re.IGNORECASE) for stem in stems.values())
     if usable and len(set(map(folded, stems.values()))) == len(stems):
@@ -91,7 +91,7 @@ def _sheet_names(case: Case) -> dict[str, str]:
     return {name: str(number) for number, name in enumerate(stems, 1)}
 
 
-def _given_keys(settings: Settings) -> dict[str, Any]:
+def _stated_keys(settings: Settings) -> dict[str, Any]:
     keys = columns_of(Settings)
     return {key: value for key, value in asdict(settings).items() if value != keys[key].default or key == "format"}
 
@@ -108,7 +108,7 @@ def series_table(series: xr.DataArray) -> pd.DataFrame:
 
 
 def _as_plain_csv(case: Case) -> Case:
-    """Whatever a case was read from, it is written as UTF-8 with commas."""
+    """The case as it is to be written: UTF-8 with commas, whatever it was read from."""
     files = {name: name if name.lower().endswith((".csv", ".csv.gz")) else f"{name}.csv" for name in case.series}
     return replace(
         case,

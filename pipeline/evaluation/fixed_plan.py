@@ -1,4 +1,4 @@
-"""Operating a fixed plan: train its policy if storage is carried, then walk or sample the futures."""
+"""Operating a fixed plan: train its operating strategy if storage is carried, then walk or sample the paths."""
 
 from __future__ import annotations
 
@@ -28,8 +28,11 @@ _LEAST_WINDOW = 6
 
 @dataclass(frozen=True)
 class Trained:
-    """A plan's futures. ``lower`` is a proven bound on its operating cost under any policy, and ``violated``
-    holds a cut for each block in which it cannot keep a CO2 limit."""
+    """What a fixed plan costs to operate, path by path.
+
+    ``lower`` is a proven bound on that cost under any operating strategy. ``violated`` holds a cut for each block in
+    which the plan cannot keep a CO2 limit.
+    """
 
     futures: Futures
     lower: float
@@ -47,7 +50,10 @@ class Trained:
 
 
 def operate_plan(workspace: Workspace, capacity: Floats, policy: Policy | None = None, offset: float = 0.0) -> Trained:
-    """The draws depend on the seed alone, so all plans meet the same futures. ``offset`` is the plan's own cost."""
+    """Operate a fixed plan on all paths, or on a sample. ``offset`` is its investment and fixed cost.
+
+    The draws depend on the seed alone, so all plans meet the same paths.
+    """
     if workspace.system.whole_operation:
         return _in_whole_units(workspace, capacity, policy, offset)
     if workspace.system.multistage:
@@ -59,7 +65,7 @@ def operate_plan(workspace: Workspace, capacity: Floats, policy: Policy | None =
 
 
 def _in_whole_units(workspace: Workspace, capacity: Floats, policy: Policy | None, offset: float) -> Trained:
-    """The lower bound is that of the relaxation."""
+    """Operate a plan with whole-number choices. The lower bound is that of the relaxation."""
     system = workspace.system
     require_windows(system)
     response, solves, lower = operate_whole(workspace, capacity)

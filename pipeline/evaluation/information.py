@@ -82,7 +82,7 @@ def value_of_information(workspace: Workspace) -> dict[str, Value]:
     least, most = np.array([known[tuple(path)] for path in paths]).T
     # Against the hedged plan's cost on the same path, most of the sampling noise cancels.
     stages = by_stage(SeparateStages(workspace).solve(hedged.capacity)[1])
-    regret = hedged.cost + np.sum([own.cost[draws] for own, draws in zip(stages, paths.T)], axis=0) - most
+    regret = hedged.cost + np.sum([solves.cost[draws] for solves, draws in zip(stages, paths.T)], axis=0) - most
     noise, gain, unsure = 0.0 if listed else half_width(regret), weights @ regret, weights @ (most - least)
     kind = "proven" if listed else "statistical"
     return {

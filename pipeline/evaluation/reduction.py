@@ -66,6 +66,7 @@ def reduce_case(
 
 
 def _swapped_costs(workspace: Workspace) -> Floats:
+    """By scenario and plan, the total cost of the plan that is best for each scenario alone."""
     system = workspace.system
     outcomes = system.tree.stages[0].outcomes
 

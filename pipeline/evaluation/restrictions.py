@@ -1,4 +1,4 @@
-"""Planning again with part of the plan given: to complete it with its allotments, or to forbid it to adapt."""
+"""Planning again with part of the plan fixed: to fill in its linking variables, or to forbid it to adapt."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ _EXACT_GAP = 1e-7
 
 def _follows(system: System) -> Flags:
     """By part, whether it follows from the builds and retirements, and so is not among a plan's rows."""
-    chosen = [own.role != "closure" for own in system.capacities.linking]
+    chosen = [variable.role != "closure" for variable in system.capacities.linking]
     return np.append(np.zeros(len(system.capacities.parts) - len(chosen), bool), np.array(chosen, bool))
 
 
@@ -35,26 +35,26 @@ def _restricted(workspace: Workspace, program: Program) -> Workspace:
     return other
 
 
-def with_allotments(workspace: Workspace, plan: Plan, label: str) -> Plan:
+def with_linking_variables(workspace: Workspace, plan: Plan, label: str) -> Plan:
     """The plan with the cheapest shares of budgets, planned levels and shortfalls that go with it."""
     system, follows = workspace.system, _follows(workspace.system)
     if not follows.any():
         return plan
     space = workspace.space
     program, free = space.program, space.columns_of(follows)
-    given, x = np.setdiff1d(space.decisions, free), space.point(plan)
+    fixed, x = np.setdiff1d(space.decisions, free), space.point(plan)
     lower, upper = program.lower.copy(), program.upper.copy()
-    lower[given] = upper[given] = x[given]
+    lower[fixed] = upper[fixed] = x[fixed]
     # The plan's own limits have been checked, with room for its rounding, and it may miss a target.
     defining = abs(program.matrix[:, space.capacity.ravel()]).sum(axis=1) > 0
     defining[[row for rule in space.rules for row in rule.rows]] = False
     kept = defining | (abs(program.matrix[:, free]).sum(axis=1) > 0)
     rows = np.where(kept, program.row_lower, -np.inf), np.where(kept, program.row_upper, np.inf)
     program = replace(program.relaxed(), lower=lower, upper=upper, row_lower=rows[0], row_upper=rows[1])
-    if not any(own.role == "share" for own in system.capacities.linking):
-        found = solve_reliably(program).x
-        assert found is not None
-        return space.plan(space.trial(found))
+    if not any(variable.role == "share" for variable in system.capacities.linking):
+        completed = solve_reliably(program).x
+        assert completed is not None
+        return space.plan(space.trial(completed))
     workspace.emit(Notice(f"Dividing the budgets and planned levels under {label}."))
     try:
         return space.plan(best_plan(_restricted(workspace, program))[0])

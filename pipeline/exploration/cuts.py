@@ -48,7 +48,7 @@ class Explorer(Frontier):
                 raise Stopped(status)
             raise SolveError("No plan is proven to be within the slack yet. Give more time, or a wider --slack.")
         self.mix()
-        self.bound([end for own in self.ranges for end in own.ends])
+        self.bound([end for explored in self.ranges for end in explored.ends])
         status = status if any(self.open_ends()) else "converged"
         plan = search.space.plan(search.incumbent.trial)
         return Explored(status, min(search.lower, search.upper), search.upper, plan, len(search.priced))
@@ -59,7 +59,7 @@ class Explorer(Frontier):
         for explored in self.ranges:
             explored.most.endless = self._is_endless(explored.most)
         self.mix()
-        self.bound([end for own in self.ranges for end in own.ends])
+        self.bound([end for explored in self.ranges for end in explored.ends])
         if self.workspace.route.start == "newton" and not self.workspace.system.multistage and any(self.open_ends()):
             follow_rewards(self)
         oracle, history, known = self.benders.proving_oracle(), list[float](), 0
@@ -69,15 +69,19 @@ class Explorer(Frontier):
             if not any(tried):
                 return
             misses = (
-                (end.bound - end.value) / own.allowance(self.tolerance, self.load) for own, end in self.open_ends()
+                (end.bound - end.value) / explored.allowance(self.tolerance, self.load)
+                for explored, end in self.open_ends()
             )
-            history.append(sum(np.log1p(min(own, 1e9)) for own in misses))
+            history.append(sum(np.log1p(min(miss, 1e9)) for miss in misses))
             if len(ends) != known or self.workspace.workload.large:
                 known = len(ends)
                 self.report()
 
     def _is_endless(self, end: End) -> bool:
-        """What is free to build can still cost in operation, as when it must run, so a far plan is operated."""
+        """Whether an end has no limit.
+
+        What is free to build can still cost in operation, as when it must run, so a far plan is operated.
+        """
         search, space = self.search, self.search.space
         slope = space.linear(end.direction.weights)[0]
         if search.incumbent is None or (ray := free_ray(space.program, slope)) is None:
@@ -93,14 +97,14 @@ class Explorer(Frontier):
             search.incumbent, search.centre, search.priced = incumbent, centre, search.priced[:count]
 
     def _round(self, ends: Sequence[tuple[Range, End]], oracle: Oracle) -> bool:
-        """Whether any direction had a plan worth trying."""
+        """Propose and operate a plan for each of these ends. Returns whether any had a plan worth trying."""
         search, runner, graph = self.search, self.workspace.runner, self.workspace.runner.graph()
         master, nodes = (search.shared, search.bundle), []
         # Builds without a limit are proposed within a box, which must grow ahead of the ends.
         if max(end.value for _, end in ends) > search.reach * self.load / 2:
             search.reach = min(4 * search.reach, MOST_REACH)
-        for own, end in ends:
-            aim = end.value, own.allowance(self.tolerance, self.load)
+        for explored, end in ends:
+            aim = end.value, explored.allowance(self.tolerance, self.load)
             nodes.append(graph.call(propose, *master, end.direction, self.budget, search.reach, *aim))
         trials: list[Trial] = []
         for (_, end), proposal in zip(ends, runner.compute(graph, nodes)):
@@ -115,7 +119,7 @@ class Explorer(Frontier):
         if isinstance(oracle, SeparateStages):
             self._operate_together(trials, oracle)
         else:
-            # A policy for carried storage learns from one plan after the other.
+            # An operating strategy for carried storage learns from one plan after the other.
             for trial in trials:
                 if search.iterate(oracle, Choice(trial), runner.graph(), 0.0).cost <= self.budget.possible:
                     search.price(oracle, trial, settled=True, last=True)

@@ -25,10 +25,15 @@ class Frontier:
         return Budget.of(self.search.lower, self.search.upper, self.slack)
 
     def open_ends(self) -> Iterator[tuple[Range, End]]:
-        return ((own, end) for own in self.ranges for end in own.ends if own.is_open(end, self.tolerance, self.load))
+        return (
+            (explored, end)
+            for explored in self.ranges
+            for end in explored.ends
+            if explored.is_open(end, self.tolerance, self.load)
+        )
 
     def mix(self) -> None:
-        for end in (end for own in self.ranges for end in own.ends):
+        for end in (end for explored in self.ranges for end in explored.ends):
             end.offer(best_mix(self.search.space, self.search.priced, end.direction, self.budget))
 
     def bound(self, ends: Sequence[End]) -> None:
@@ -36,9 +41,9 @@ class Frontier:
         moving = [end for end in ends if not end.endless and search.space.linear(end.direction.weights)[0].any()]
         how = self.budget, search.reach
         nodes = [graph.call(furthest, search.shared, search.bundle, end.direction, *how) for end in moving]
-        found = dict(zip(moving, self.workspace.runner.compute(graph, nodes)))
+        bound_of = dict(zip(moving, self.workspace.runner.compute(graph, nodes)))
         for end in (end for end in ends if not end.endless):
-            end.bound = max(min(end.bound, found.get(end, end.value)), end.value)
+            end.bound = max(min(end.bound, bound_of.get(end, end.value)), end.value)
 
     def report(self) -> None:
         self.keep()

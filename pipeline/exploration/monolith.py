@@ -32,7 +32,7 @@ def explore_monolith(workspace: Workspace, ranges: Sequence[Range], slack: float
     budget = Budget.of(best.lower, upper, slack)
     if best.extensive is None or upper > budget.sure + _ROUNDING * abs(upper):
         raise SolveError("No plan is proven to be within the slack yet. Give more time, or a wider --slack.")
-    monolith, ends = best.extensive[0], [end for own in ranges for end in own.ends]
+    monolith, ends = best.extensive[0], [end for explored in ranges for end in explored.ends]
     for number, end in enumerate(ends, 1):
         end.offer(Reached(end.direction.of(best.plan), best.plan, upper))
         end.endless = not clock.status and _is_endless(workspace, monolith, end.direction)
@@ -59,7 +59,7 @@ def _slope(monolith: Monolith, direction: Direction) -> Floats:
 
 
 def _is_endless(workspace: Workspace, monolith: Monolith, direction: Direction) -> bool:
-    """The plan alone is asked first, since that is quick and mostly says no."""
+    """Whether a direction has no limit. The plan alone is tested first, since that is quick and mostly says no."""
     space = workspace.space
     if free_ray(space.program, space.linear(direction.weights)[0]) is None:
         return False

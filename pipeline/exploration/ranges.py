@@ -19,7 +19,10 @@ _NARROW = 1e-5
 
 @dataclass(eq=False)
 class End:
-    """Values count along the direction, so those of a least end are negative. An ``endless`` one has no limit."""
+    """One end of a range: the furthest plan that was ``reached``, and a ``bound`` that no plan can pass.
+
+    Values count along the direction, so those of a least end are negative. An ``endless`` one has no limit.
+    """
 
     direction: Direction
     bound: float = np.inf
@@ -60,7 +63,7 @@ class Range:
 
 @dataclass(frozen=True)
 class Explored:
-    """``lower`` and ``upper`` bound the optimum, and ``plan`` costs no more than ``upper``."""
+    """How an exploration ended. ``lower`` and ``upper`` bound the optimum, and ``plan`` costs at most ``upper``."""
 
     status: str
     lower: float
@@ -72,7 +75,7 @@ class Explored:
 def list_ranges(
     system: System, technologies: Sequence[str], years: Sequence[int], regions: Mapping[str, Sequence[str]]
 ) -> list[Range]:
-    """By default every technology, in the last year. A link lies in each region that it touches."""
+    """The ranges to explore: by default every technology, in the last year. A link lies in each region it touches."""
     case = system.case
     known = list(dict.fromkeys(part.asset.technology for part in system.capacities.parts if part.rated))
     for kind, names, allowed in (
@@ -87,9 +90,9 @@ def list_ranges(
         sorted(set(map(int, years)) or case.settings.years[-1:]),
         regions or [None],
     )
-    if not (found := list(_ranges(system, chosen, regions))):
+    if not (ranges := list(_ranges(system, chosen, regions))):
         raise InputError("No asset of these technologies lies in these regions. Name others.")
-    return found
+    return ranges
 
 
 def _ranges(
@@ -102,10 +105,10 @@ def _ranges(
         parts = [
             part.rated
             and part.asset.technology == technology
-            and (region is None or not own.isdisjoint(regions[region]))
-            for part, own in zip(system.capacities.parts, places)
+            and (region is None or not nodes.isdisjoint(regions[region]))
+            for part, nodes in zip(system.capacities.parts, places)
         ]
         if any(parts):
-            chances = [own.probability * (own.year == year) for own in system.case.tree.branches]
+            chances = [branch.probability if branch.year == year else 0.0 for branch in system.case.tree.branches]
             weights = online_weights(system.capacities.sizing, np.outer(chances, parts))
             yield Range(technology, year, region, End(Direction(-weights)), End(Direction(weights)))

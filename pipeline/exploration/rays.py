@@ -12,7 +12,7 @@ _FREE = 1e-12
 
 
 def free_ray(program: Program, slope: Floats) -> Floats | None:
-    """A step along ``slope`` that costs nothing, and that any feasible point can take any number of times."""
+    """A move along ``slope`` that costs nothing, and that any feasible point can take any number of times."""
     if not (slope[program.upper == np.inf] > 0).any():
         return None
 

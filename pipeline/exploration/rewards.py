@@ -37,28 +37,30 @@ def follow_rewards(frontier: Frontier) -> None:
             break
     else:
         return
-    for own in frontier.ranges:
+    for explored in frontier.ranges:
         # The upper end is mostly the further one, and so tells how exact the lower must be.
-        for end in (own.most, own.least):
-            frontier.bound(own.ends)
-            if own.is_open(end, frontier.tolerance, frontier.load):
+        for end in (explored.most, explored.least):
+            frontier.bound(explored.ends)
+            if explored.is_open(end, frontier.tolerance, frontier.load):
                 with newton.detour():
-                    _follow(frontier, newton, own, end)
+                    _follow(frontier, newton, explored, end)
                 frontier.report()
 
 
-def _follow(frontier: Frontier, newton: Newton, own: Range, end: End) -> None:
+def _follow(frontier: Frontier, newton: Newton, explored: Range, end: End) -> None:
     search = frontier.search
     slope, constant = search.space.linear(end.direction.weights)
     slope = np.append(slope, np.zeros(len(newton.plan.x) - len(slope)))
-    other = own.least if end is own.most else own.most
+    other = explored.least if end is explored.most else explored.most
     assert isinstance(newton.plan, CasePlan)
     newton.plan.reward = reward = Reward(slope)
     prices, strictness, spare = 0, _SHARE, frontier.budget.sure - search.lower
     for point in islice(newton, _MOST_STEPS):
         search.check_limits()
         value, left = slope @ point.x + constant, frontier.budget.sure - point.cost - point.infeasibility
-        allowance = max(frontier.tolerance * (value + other.value), own.allowance(frontier.tolerance, frontier.load))
+        allowance = max(
+            frontier.tolerance * (value + other.value), explored.allowance(frontier.tolerance, frontier.load)
+        )
         worth, lost = min(strictness * allowance * reward.size, 0.3 * spare), max(-left, 0) / (reward.size or np.inf)
         near = point.error <= 2 * worth and -worth <= left <= worth
         if near:
@@ -68,7 +70,7 @@ def _follow(frontier: Frontier, newton: Newton, own: Range, end: End) -> None:
             frontier.benders.newton.operate(newton, point.x, frontier.benders.apart)
             frontier.mix()
             prices, strictness = prices + 1, strictness / 2
-            if not own.is_open(end, frontier.tolerance, frontier.load) or prices == _MOST_PRICES:
+            if not explored.is_open(end, frontier.tolerance, frontier.load) or prices == _MOST_PRICES:
                 return
         # The bound lags if it lies further out than complementarity and the rest of the budget explain.
         lags = (end.bound - value) * reward.size > left + point.error + 0.2 * worth

@@ -34,7 +34,7 @@ def write(path: Path, search: Search) -> None:
     plans = [search.space.plan(trial) for trial, _ in search.priced]
     shape = len(plans), len(system.tree.years), len(system.capacities.parts)
     data = xr.Dataset(attrs={"format": FORMAT, "case": system.case.fingerprint})
-    for name, values in ((own.name, getattr(cuts, own.name)) for own in fields(Cuts)):
+    for name, values in ((field.name, getattr(cuts, field.name)) for field in fields(Cuts)):
         data[name] = ("cut", "fleet" if name == "capacity" else "storage")[: values.ndim], values
     for name in ("built", "kept"):
         data[name] = ("plan", "year", "part"), np.array([getattr(plan, name) for plan in plans]).reshape(shape)
@@ -49,13 +49,16 @@ def write(path: Path, search: Search) -> None:
 
 
 def read(folder: Path, workspace: Workspace) -> Saved | None:
-    """None if nothing was saved yet."""
+    """The saved exploration in a folder, or None if nothing was saved yet."""
     if not (folder / NAME).is_dir():
         return None
     require_whole(folder, [NAME], "the result folder", "Restore it, or start anew with --overwrite")
     try:
         data = xr.open_zarr(folder / NAME, chunks=None, zarr_format=3, consolidated=False).load()
-        cuts, plans = read_cuts(data), [Plan(*own) for own in zip(data["built"].values, data["kept"].values)]
+        cuts, plans = (
+            read_cuts(data),
+            [Plan(*decisions) for decisions in zip(data["built"].values, data["kept"].values)],
+        )
     except (OSError, KeyError, ValueError, RuntimeError):
         raise InputError(f"{NAME} in the result folder is damaged. Start anew with --overwrite.") from None
     if data.attrs.get("case") != workspace.system.case.fingerprint or data.attrs["format"] > FORMAT:

@@ -40,8 +40,8 @@ _PRICE_TAKING = 60
 
 
 @dataclass(frozen=True)
-class Found:
-    """What one mode comes to. Under ``PF`` the horizon is all paths side by side."""
+class SolvedMode:
+    """The solution of one mode, and how its solve ended. Under ``PF`` the horizon is all paths side by side."""
 
     mode: str
     horizon: Horizon
@@ -65,17 +65,17 @@ class Investor:
         self._waves = DeadlineRunner(runner, clock)
         self._game = self._waves.share(game)
 
-    def run(self, modes: Sequence[str], method: str) -> dict[str, Found]:
+    def run(self, modes: Sequence[str], method: str) -> dict[str, SolvedMode]:
         modes = [mode for mode in _STARTS if mode in modes]
         tree = trees.whole_tree(self.game, not set(modes) & set(COMMITTED))
         self._check_size(tree)
         cheapest_plan(self.game, tree)
         self._study(*METHODS[method])
-        found: dict[str, Found] = {}
+        by_mode: dict[str, SolvedMode] = {}
         for done, mode in enumerate(modes):
             began, tree = self.clock.seconds, trees.whole_tree(self.game, mode not in COMMITTED)
             deadline = began + self.clock.remaining / (len(modes) - done)
-            starts = [found[other].solution.play for other in _STARTS[mode] if other in found]
+            starts = [by_mode[other].solution.play for other in _STARTS[mode] if other in by_mode]
             if mode in ROLLING:
                 solution = self._roll(mode, tree, deadline, judged=_CEILINGS[mode] not in modes)
             elif mode == "PF":
@@ -84,12 +84,14 @@ class Investor:
                 solution = self._whole(mode, tree, starts, deadline)
             if not self.method.exact or solution.stopped or solution.upper == np.inf:
                 solution = self._capped(solution, profit_ceiling(self.game, trees.whole_tree(self.game, True)))
-            found[mode] = Found(mode, tree, solution, "", self.clock.seconds - began)
+            by_mode[mode] = SolvedMode(mode, tree, solution, "", self.clock.seconds - began)
             self._report(mode, solution)
         for mode, above in _CEILINGS.items():
-            if mode in found and above in found:
-                found[mode] = replace(found[mode], solution=_below(found[mode].solution, found[above].solution.upper))
-        return {mode: replace(own, status=self._status(own)) for mode, own in found.items()}
+            if mode in by_mode and above in by_mode:
+                by_mode[mode] = replace(
+                    by_mode[mode], solution=_below(by_mode[mode].solution, by_mode[above].solution.upper)
+                )
+        return {mode: replace(solved, status=self._status(solved)) for mode, solved in by_mode.items()}
 
     def _check_size(self, tree: Horizon) -> None:
         markets = sum(len(self.game.steps[state.period]) for state in tree.states)
@@ -107,13 +109,13 @@ class Investor:
     def _capped(self, solution: Solution, ceiling: float) -> Solution:
         return _below(solution if self.method.exact else replace(solution, upper=np.inf, stopped=True), ceiling)
 
-    def _status(self, found: Found) -> str:
-        solution = found.solution
+    def _status(self, solved: SolvedMode) -> str:
+        solution = solved.solution
         if relative_gap(solution.profit, solution.upper) <= self.gap:
             return "converged"
         if solution.stopped:
             return "interrupted" if self.clock.interrupted else "time_limit"
-        return "converged" if found.mode in ROLLING else "stalled"
+        return "converged" if solved.mode in ROLLING else "stalled"
 
     def _report(self, mode: str, solution: Solution) -> None:
         lower, upper = solution.profit, solution.upper if self.method.exact else np.inf
@@ -126,11 +128,13 @@ class Investor:
         jobs = [(position,) for position in range(len(self.game.markets))]
         deadline = self.clock.seconds + self.clock.remaining / 2
         studies = self._waves.run(study, self._game, jobs, deadline)
-        short = [position for position, own in enumerate(studies) if not own.complete]
+        short = [position for position, market_study in enumerate(studies) if not market_study.complete]
         # One hard market among easy ones gets the time that they left.
         if 0 < 2 * len(short) < len(jobs) and self.clock.seconds < deadline:
-            for position, own in zip(short, self._waves.run(study, self._game, [jobs[i] for i in short], deadline)):
-                studies[position] = own
+            for position, repeated in zip(
+                short, self._waves.run(study, self._game, [jobs[i] for i in short], deadline)
+            ):
+                studies[position] = repeated
         if self.clock.interrupted:
             raise Stopped("interrupted")
         self.method: Method = method(self.game, studies)
@@ -162,8 +166,11 @@ class Investor:
     def _foresee(self, tree: Horizon, starts: Sequence[StrategyChoice], deadline: float) -> tuple[Horizon, Solution]:
         parts = [(trees.foreseen(tree, way), [start.at(way) for start in starts]) for way in trees.paths(tree)]
         solutions = self._solve_parts(parts, deadline)
-        profit, upper = sum(own.profit for own in solutions), sum(own.upper for own in solutions)
-        play, stopped = trees.joined([own.play for own in solutions]), any(own.stopped for own in solutions)
+        profit, upper = sum(solution.profit for solution in solutions), sum(solution.upper for solution in solutions)
+        play, stopped = (
+            trees.joined([solution.play for solution in solutions]),
+            any(solution.stopped for solution in solutions),
+        )
         return trees.side_by_side([part for part, _ in parts]), Solution(play, profit, upper, stopped, len(parts))
 
     def _roll(self, mode: str, tree: Horizon, deadline: float, *, judged: bool) -> Solution:
@@ -189,9 +196,9 @@ class Investor:
         profit = accounts.worth(play)
         return Solution(play, profit, accounts.enclose(profit, upper), stopped, len(kept))
 
-    def settle(self, found: Found) -> list[list[Settled]]:
+    def settle(self, solved: SolvedMode) -> list[list[Settled]]:
         """Offers and dispatch for each tree node and step, checked."""
-        states, play = found.horizon.states, found.solution.play
+        states, play = solved.horizon.states, solved.solution.play
         size = max(_MARKETS_A_TASK // len(play.sales[0]), 1)
         batches = [list(range(len(states))[first : first + size]) for first in range(0, len(states), size)]
         jobs = [(tuple(states[node] for node in nodes), play.at(nodes)) for nodes in batches]
@@ -204,10 +211,14 @@ class Investor:
             tree = trees.whole_tree(self.game, key[1])
             parts = [trees.foreseen(tree, way) for way in trees.paths(tree)] if key[0] else [tree]
             seconds = np.inf if self.clock.limit is None else max(self.clock.limit, _PRICE_TAKING)
-            own = self._waves.run(take_prices, self._game, [(part,) for part in parts], self.clock.seconds + seconds)
-            if not all(own):
+            by_part = self._waves.run(
+                take_prices, self._game, [(part,) for part in parts], self.clock.seconds + seconds
+            )
+            if not all(by_part):
                 self.emit(Notice("The price taker was not solved in time, so welfare is not compared.", warning=True))
-            self._competitions[key] = Competition(*(np.sum(part, axis=0) for part in zip(*own))) if all(own) else None
+            self._competitions[key] = (
+                Competition(*(np.sum(part, axis=0) for part in zip(*by_part))) if all(by_part) else None
+            )
         return self._competitions[key]
 
 

@@ -32,7 +32,7 @@ _OR_BUILT_IN = ", or use --market builtin."
 
 
 def find_command(name: str) -> str | None:
-    """Beside this Python, or else on the PATH."""
+    """The path of a command, which is sought beside this Python and then on the PATH."""
     return shutil.which(name, path=str(Path(sys.executable).parent)) or shutil.which(name)
 
 
@@ -55,7 +55,7 @@ def require_tools(jar: str | None) -> tuple[str, str]:
 
 
 def find_jar(named: str | None) -> str | None:
-    """With its whole path if it is here, since workers have folders of their own."""
+    """The jar to use. If it is on this machine it gets its whole path, since workers have folders of their own."""
     jar = named or os.environ.get("AMIRIS_JAR")
     path = Path(os.path.expanduser(jar or ""))  # noqa: PTH111
     return str(path.resolve()) if path.is_file() else jar
@@ -103,9 +103,13 @@ class Amiris:
             except (OSError, KeyError, ValueError) as error:
                 log += f"\nIts results are incomplete: {error!r}"
         lines = [
-            own.strip()[:300] for own in log.splitlines() if own.strip() and not own.lstrip().startswith(("at ", "..."))
+            line.strip()[:300]
+            for line in log.splitlines()
+            if line.strip() and not line.lstrip().startswith(("at ", "..."))
         ]
-        said = "".join(f"\n  {own}" for own in [own for own in lines if "WARN" not in own and "PRINT" not in own][-8:])
+        said = "".join(
+            f"\n  {line}" for line in [line for line in lines if "WARN" not in line and "PRINT" not in line][-8:]
+        )
         raise SolveError(
             f"AMIRIS failed in {period.system.tree.describe(period.key)}. It said:{said}\n"
             "The jar must be of AMIRIS 4.1."
@@ -120,26 +124,27 @@ def _inexpressible(tables: Tables) -> Iterator[tuple[str, int | None, str, str]]
     for table in ("generators", "storage", "demands"):
         for row in (row for row in getattr(tables, table) if row.agent and row.agent not in BUILT_IN):
             yield f"{table}.csv", row.row, "agent", "AMIRIS cannot run an agent written in Python. Clear this cell"
-    for own in tables.generators:
-        if own.outage_rate:
-            yield "generators.csv", own.row, "outage_rate", "AMIRIS has no random outages. Lower availability instead"
-        if own.support in BIDDING_SCHEMES and is_conventional(own):
+    for plant in tables.generators:
+        if plant.outage_rate:
+            yield "generators.csv", plant.row, "outage_rate", "AMIRIS has no random outages. Lower availability instead"
+        if plant.support in BIDDING_SCHEMES and is_conventional(plant):
             message = "AMIRIS supports no plant with mark-ups, efficiency ranges or must-run. Clear one or the other"
-            yield "generators.csv", own.row, "support", message
+            yield "generators.csv", plant.row, "support", message
     for link in tables.links:
-        for column in ["efficiency"] * (link.efficiency != 1) + ["variable_cost"] * (link.variable_cost != 0):
-            yield "links.csv", link.row, column, "AMIRIS's links have neither losses nor costs. Clear this cell"
+        for column, neutral in (("efficiency", 1), ("variable_cost", 0)):
+            if getattr(link, column) != neutral:
+                yield "links.csv", link.row, column, "AMIRIS's links have neither losses nor costs. Clear this cell"
 
 
 def _differences(tables: Tables) -> Iterator[str]:
-    profiles = {own.profile for own in tables.generators if own.support in ("variable_premium", "cfd")} - {None}
+    profiles = {plant.profile for plant in tables.generators if plant.support in ("variable_premium", "cfd")} - {None}
     if len(profiles) > len(CARRIERS):
         yield f"AMIRIS has {len(CARRIERS)} market values, so the bids of some profiles share one."
     if tables.links:
         yield "AMIRIS couples zones by a heuristic, which can leave a link idle even in a shortage."
-    if any(own.must_run for own in tables.generators):
+    if any(plant.must_run for plant in tables.generators):
         yield f"AMIRIS bids must-run output at {_FLOOR:g}. What it does not sell is dumped at the value of lost load."
-    if any(own.boundary == "cyclic" for own in tables.storage):
+    if any(store.boundary == "cyclic" for store in tables.storage):
         yield "AMIRIS cannot hold a storage to its first level, so a cyclic one begins each stage empty."
 
 
@@ -161,12 +166,12 @@ class _Results:
 
 
 def _awards(participants: Participants, written: AmirisScenario, results: _Results) -> Awards:
-    price = np.column_stack([results.read(own, "ElectricityPriceInEURperMWH") for own in written.exchanges])
+    price = np.column_stack([results.read(exchange, "ElectricityPriceInEURperMWH") for exchange in written.exchanges])
     bids, accepted, load = [], [], np.zeros(price.shape)
     for agent in participants.bidders:
-        awarded, own = results.read(written.ids.get(agent)), agent.bid(price[:, agent.node])
-        order = participants.order(agent, own)
-        bids.append(own)
+        awarded, agent_bids = results.read(written.ids.get(agent)), agent.bid(price[:, agent.node])
+        order = participants.order(agent, agent_bids)
+        bids.append(agent_bids)
         accepted.append(_fill(Bids(-order.price if order.buys else order.price, order.volume), awarded))
         load[:, agent.node] += awarded if order.buys else -awarded
     schedules = [_schedule(trader, written, results) for trader in participants.traders]
@@ -180,7 +185,7 @@ def _awards(participants: Participants, written: AmirisScenario, results: _Resul
 
 def _fill(bids: Bids, awarded: Floats) -> Floats:
     """The share of each bid that an award takes, from the lowest price up, as AMIRIS's operators fill it."""
-    price, volume = (np.broadcast_to(own, (len(own), len(awarded))) for own in (bids.price, bids.volume))
+    price, volume = (np.broadcast_to(by_bid, (len(by_bid), len(awarded))) for by_bid in (bids.price, bids.volume))
     order = np.argsort(price, axis=0, kind="stable")
     ranked, shares = np.take_along_axis(volume, order, axis=0), np.empty(volume.shape)
     left = awarded - np.cumsum(ranked, axis=0) + ranked

@@ -84,20 +84,25 @@ def is_conventional(row: Any) -> bool:
 
 
 class AmirisScenario:
-    """``exchanges`` has the id of each node's, and ``ids`` that of the agent that stands for each of ours."""
+    """The AMIRIS scenario for one period's participants.
+
+    ``exchanges`` has the id of each node's exchange, and ``ids`` that of the agent that stands for each of ours.
+    """
 
     def __init__(self, participants: Participants) -> None:
         self.participants, period = participants, participants.period
-        stores = [own for own in participants.traders if min(own.device.discharge, own.device.energy) >= _LEAST_MW]
-        self._ahead = max((self._horizon(own)[0] for own in stores), default=0)
+        stores = [
+            trader for trader in participants.traders if min(trader.device.discharge, trader.device.energy) >= _LEAST_MW
+        ]
+        self._ahead = max((self._horizon(store)[0] for store in stores), default=0)
         self.scenario = Scenario(len(period.hours), self._ahead, period.seed[0])
         self.ids: dict[Seller | Consumer | StorageTrader, int] = {}
         self._profiles: list[str | None] = []
-        sellers = [own for own in participants.sellers if own.capacity >= _LEAST_MW]
+        sellers = [seller for seller in participants.sellers if seller.capacity >= _LEAST_MW]
         plants = [
-            own
-            for own in sellers
-            if own.row.support not in BIDDING_SCHEMES and (own.row.fuel or is_conventional(own.row))
+            seller
+            for seller in sellers
+            if seller.row.support not in BIDDING_SCHEMES and (seller.row.fuel or is_conventional(seller.row))
         ]
         shared = self._services(plants)
         self._zones = [self._zone(node, shared, sellers) for node in period.nodes.values()]
@@ -120,14 +125,14 @@ class AmirisScenario:
         if len(period.nodes) > 1:
             shared["coupling"] = add("MarketCoupling")
         if plants:
-            costs = (period.inputs.fuel_cost[:, period.system.fleet.pool_of_group[own.position]] for own in plants)
+            costs = (period.inputs.fuel_cost[:, period.system.fleet.pool_of_group[plant.position]] for plant in plants)
             prices = [
                 {
-                    "FuelType": f"fuel_{own.position}",
-                    "Price": Series(cost * own.row.efficiency),
+                    "FuelType": f"fuel_{plant.position}",
+                    "Price": Series(cost * plant.row.efficiency),
                     "ConversionFactor": 1.0,
                 }
-                for own, cost in zip(plants, costs)
+                for plant, cost in zip(plants, costs)
             ]
             shared["fuels"] = add("FuelsMarket", FuelPrices=prices)
             shared["carbon"] = add(
@@ -143,7 +148,7 @@ class AmirisScenario:
         }
         if "coupling" in zone:
             limits = np.bincount(
-                arcs.target, arcs.capacity * (arcs.source == node), len(self.participants.period.nodes)
+                arcs.target, np.where(arcs.source == node, arcs.capacity, 0.0), len(self.participants.period.nodes)
             )
             lines = [
                 {"MarketZone": f"zone_{other}", "CapacityInMW": Series(limits[other])}
@@ -159,14 +164,17 @@ class AmirisScenario:
                 ForecastPeriodInHours=self._ahead,
                 MultiplierEstimation=learning,
             )
-        if supported := [own for own in sellers if own.node == node and own.row.support in BIDDING_SCHEMES]:
+        if supported := [seller for seller in sellers if seller.node == node and seller.row.support in BIDDING_SCHEMES]:
             sets = [
-                {"PolicySet": f"set_{own.position}", instrument: {rate: Series(own.series(own.row.support_rate))}}
-                for own in supported
-                for instrument, rate in [INSTRUMENTS[own.row.support]]
+                {
+                    "PolicySet": f"set_{seller.position}",
+                    instrument: {rate: Series(seller.series(seller.row.support_rate))},
+                }
+                for seller in supported
+                for instrument, rate in [INSTRUMENTS[seller.row.support]]
             ]
             zone["policy"] = add("SupportPolicy", SetSupportData=sets)
-        ahead = [("exchange", "forecaster", "TransmissionCapacities", -29, YEAR)] * ("coupling" in zone)
+        ahead = [("exchange", "forecaster", "TransmissionCapacities", -29, YEAR)] if "coupling" in zone else []
         self.scenario.contracts(zone, _ZONE + _POLICY + ahead)
         return zone
 
@@ -202,14 +210,16 @@ class AmirisScenario:
         )
         terms = [("builder", "operator", "PowerPlantPortfolio", -60, YEAR), ("trader", "operator", "Payout", 6, HOUR)]
         terms += _TRADE + _FORECAST + _OPERATE + _purchases("", -3)
-        terms += (_OPERATE_AHEAD + _purchases("Forecast", -24)) * bool(self._ahead)
+        if self._ahead:
+            terms += _OPERATE_AHEAD + _purchases("Forecast", -24)
         self._bind(seller, terms, builder=builder, operator=self.ids[seller], trader=trader)
 
     def _renewable(self, seller: Seller) -> None:
         add, row, terms = self.scenario.add, seller.row, _TRADE + _FORECAST + _OPERATE
         support, scale = {"EnergyCarrier": "Other"}, max(float(seller.available.max()), 1.0)
         if row.support in ("variable_premium", "cfd") and row.profile:
-            self._profiles += [row.profile] * (row.profile not in self._profiles)
+            if row.profile not in self._profiles:
+                self._profiles.append(row.profile)
             support["EnergyCarrier"] = CARRIERS[self._profiles.index(row.profile) % len(CARRIERS)]
         if row.support in BIDDING_SCHEMES:
             support |= {"PolicySet": f"set_{seller.position}", "SupportInstrument": INSTRUMENTS[row.support][0]}
@@ -227,7 +237,9 @@ class AmirisScenario:
             trader = add(
                 "RenewableTrader" if row.support in BIDDING_SCHEMES else "NoSupportTrader", ShareOfRevenues=0.0
             )
-        terms += [("operator", "trader", "SetRegistration", -37, YEAR)] + _OPERATE_AHEAD * bool(self._ahead)
+        terms += [("operator", "trader", "SetRegistration", -37, YEAR)]
+        if self._ahead:
+            terms += _OPERATE_AHEAD
         self._bind(seller, terms, operator=self.ids[seller], trader=trader)
 
     @staticmethod
@@ -257,7 +269,7 @@ class AmirisScenario:
         resolution = device.energy / min(ceil(device.energy / step), _MOST_LEVELS)
         self.ids[store] = self.scenario.add(
             "GenericFlexibilityTrader",
-            Device={name: Series(own) for name, own in series.items()}
+            Device={name: Series(values) for name, values in series.items()}
             | rules
             | {"InitialEnergyContentInMWH": self.start(store)},
             Assessment={"Type": STRATEGIES[row.strategy]},
@@ -274,5 +286,5 @@ class AmirisScenario:
         self._bind(store, _TRADE + _STORE, trader=self.ids[store])
 
     def start(self, store: StorageTrader) -> float:
-        """AMIRIS cannot be held to a last level, so a cyclic storage begins empty, and never owes anything."""
+        """A storage's first level. AMIRIS cannot be held to a last level, so a cyclic storage begins empty."""
         return 0.0 if store.cyclic else min(float(self.participants.levels[store.position]), store.device.energy)

@@ -46,8 +46,9 @@ class Point:
 
 
 class Coupling(Resumable):
-    """A plan's *value* is its total cost under the blend, with a model standing in for a side not yet solved.
+    """The search for the best plan under a blend of the market's and the optimal operating cost.
 
+    A plan's *value* is its total cost under the blend, with a model standing in for a side not yet solved.
     The centre is the plan of least value, and the incumbent the best one that is allowed and known in full.
     """
 
@@ -73,7 +74,10 @@ class Coupling(Resumable):
         self.ending: str | None = None
 
     def resume(self, gap: float) -> None:
-        """Carried storage that was emptied within the old gap may matter to a smaller one, so that starts anew."""
+        """Prepare to go on from a checkpoint of a run that aimed at ``gap``.
+
+        Carried storage that was emptied within the old gap may matter to a smaller one, so such a run starts anew.
+        """
         if gap == self.options.target:
             return
         self.ending, self.checked, self.history = None, False, []
@@ -105,12 +109,12 @@ class Coupling(Resumable):
         return self._outcome(status, failure)
 
     def _watch(self) -> None:
-        """A graph in flight is abandoned only if there is a plan to fall back on."""
+        """Abandon the graph in flight after a stop, but only if there is a plan to fall back on."""
         if self.points:
             self.workspace.clock.check()
 
     def _start(self) -> None:
-        """From the uncoupled optimum if that comes first or the Newton start finds it, else as Benders would."""
+        """Find the first plan: the uncoupled optimum under optimal-first or a Newton start, else as Benders would."""
         workspace, stopped = self.workspace, None
         benders = self.benders = self.benders or Benders(workspace)
         search = self.search = benders.search
@@ -241,16 +245,16 @@ class Coupling(Resumable):
         if parts:
             simulated = self.market.collect(self.draw, parts)
             point.market, point.errors["market"] = simulated.price, abs(simulated.price.cost - self.model.at(capacity))
-            found = (workspace.system, self.draw, simulated.settled, capacity)
-            self.model = self.model.learn(*found)
-            workspace.emit(NewCuts(number, market_cuts(*found)[0]))
+            simulation = (workspace.system, self.draw, simulated.settled, capacity)
+            self.model = self.model.learn(*simulation)
+            workspace.emit(NewCuts(number, market_cuts(*simulation)[0]))
         if response:
             point.errors["optimal"] = abs(response.cost - self.optimal.at(trial))
             point.optimal = self.optimal.learn(response, number) or (self.optimal.price(trial) if confirm else None)
         self._adapt(point)
 
     def _adapt(self, point: Point) -> None:
-        """Weights follow the two models' errors at one and the same plan."""
+        """Shift adaptive weights by the two models' errors, once both are known at the same plan."""
         if self.options.weights == "adaptive" and len(point.errors) == 2:
             errors, point.errors = (point.errors["optimal"], point.errors["market"]), {}
             if 1e-9 * abs(self.value(point)) < sum(errors) < np.inf:
@@ -270,7 +274,7 @@ class Coupling(Resumable):
             self._solve_master(integer=True)
         bound, value = self.bound, self.value(self.centre)
         if self.floored and bound.lower > self.upper + 1e-7 * abs(self.upper):
-            # A lucky sample of futures can cost less than the optimum over all of them.
+            # A lucky sample of paths can cost less than the optimum over all of them.
             self.floored = False
             self._rebound()
         elif value - bound.within <= min(0.1 * abs(value), bound.within - bound.lower - 1e-9 * abs(value)) > 0:
@@ -283,7 +287,7 @@ class Coupling(Resumable):
         centre, upper, clock = self.centre, self.upper, self.workspace.clock
         lower, phase = min(self.bound.lower, upper), "market" if self.market_only else self.options.coupling
         figures = (lower, upper, relative_gap(lower, upper), "heuristic", self.value(centre), clock.seconds)
-        self.workspace.emit(Progress(self.search.iteration, phase + ", integer" * self.integer, *figures))
+        self.workspace.emit(Progress(self.search.iteration, f"{phase}, integer" if self.integer else phase, *figures))
         self.history.append(self.value(centre) - self.bound.within)
         window = max(_PATIENCE, len(self.history) // 3)
         gained = min(self.history[:-window], default=np.inf) - min(self.history[-window:])
@@ -303,7 +307,7 @@ class Coupling(Resumable):
             self.ending = "stalled"
 
     def _outcome(self, status: str, failure: SolveError | None) -> Outcome:
-        """Both sides at the plan returned, and the blend of their ledgers."""
+        """Operate the best plan both optimally and in the market, and blend the two ledgers."""
         search, system = self.search, self.workspace.system
         self.blend = Blend(None) if self.market_only else self.blend
         allowed = min((p for p in self.points if p.trial.integral), key=self.value, default=None)

@@ -1,4 +1,4 @@
-"""Operating a fixed plan in a simulated market, in the futures that optimal operation would meet."""
+"""Operating a fixed plan in a simulated market, on the paths that optimal operation would meet."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ def operate_in_market(market: Market, capacity: Floats, *, series: bool) -> Trai
     else:
         rows = paths + np.cumsum([0, *(len(stage.outcomes) for stage in system.tree.stages[:-1])])
     ledgers, costs = (
-        np.array([getattr(simulated.settled[own], name) for own in places]) for name in ("ledger", "cost")
+        np.array([getattr(simulated.settled[history], name) for history in places]) for name in ("ledger", "cost")
     )
     futures = Futures(
         price,

@@ -36,7 +36,10 @@ class Long(int):
 
 
 class Scenario:
-    """Attributes are typed by their Python types. Series repeat for ``ahead`` hours beyond the last of ``steps``."""
+    """A scenario for fameio, built up agent by agent.
+
+    Attributes are typed by their Python types. Series repeat for ``ahead`` hours beyond the last of ``steps``.
+    """
 
     def __init__(self, steps: int, ahead: int, seed: int) -> None:
         self.steps, self.ahead, self.seed = steps, ahead, seed
@@ -47,42 +50,46 @@ class Scenario:
         self._series: dict[bytes, tuple[str, Floats]] = {}
 
     def add(self, kind: str, **attributes: Any) -> int:
-        """Returns the agent's id."""
+        """Add an agent, and return its id."""
         declared = self._types.setdefault(kind, {"Attributes": {}, "Products": []})
-        own = {"Attributes": self._declare(attributes, declared["Attributes"])} if attributes else {}
-        self._agents.append({"Type": kind, "Id": len(self._agents) + 1, **own})
+        stated = {"Attributes": self._declare(attributes, declared["Attributes"])} if attributes else {}
+        self._agents.append({"Type": kind, "Id": len(self._agents) + 1, **stated})
         return len(self._agents)
 
     def contracts(self, parties: dict[str, int | None], terms: Sequence[tuple[str, str, str, int, int]]) -> None:
-        """A term is sender, receiver, product, and seconds up to its first delivery and between two.
+        """Add a contract for each term whose two parties are there.
 
-        It is skipped unless both parties are there.
+        A term is sender, receiver, product, and seconds up to its first delivery and between two.
         """
         for sender, receiver, product, first, every in terms:
-            if (own := parties.get(sender)) and parties.get(receiver):
-                products = self._types[self._agents[own - 1]["Type"]]["Products"]
-                products += [product] * (product not in products)
-                ends = {"SenderId": own, "ReceiverId": parties[receiver], "ProductName": product}
+            if (sender_id := parties.get(sender)) and parties.get(receiver):
+                products = self._types[self._agents[sender_id - 1]["Type"]]["Products"]
+                if product not in products:
+                    products.append(product)
+                ends = {"SenderId": sender_id, "ReceiverId": parties[receiver], "ProductName": product}
                 self._contracts.append(ends | {"FirstDeliveryTime": first, "DeliveryIntervalInSteps": every})
 
     def _declare(self, attributes: dict[str, Any], schema: dict[str, Any]) -> dict[str, Any]:
         plain: dict[str, Any] = {}
         for name, value in attributes.items():
-            own = schema.setdefault(name, {"Mandatory": False, "List": isinstance(value, list)})
+            declaration = schema.setdefault(name, {"Mandatory": False, "List": isinstance(value, list)})
             if isinstance(value, dict | list):
-                own["AttributeType"], nested = "block", own.setdefault("NestedAttributes", {})
+                declaration["AttributeType"], nested = "block", declaration.setdefault("NestedAttributes", {})
                 listed = [self._declare(item, nested) for item in (value if isinstance(value, list) else [value])]
-                plain[name] = listed if own["List"] else listed[0]
+                plain[name] = listed if declaration["List"] else listed[0]
             elif isinstance(value, Series):
-                own["AttributeType"], plain[name] = "time_series", self._file(np.ravel(value.values).astype(float))
+                declaration["AttributeType"], plain[name] = (
+                    "time_series",
+                    self._file(np.ravel(value.values).astype(float)),
+                )
             elif name in _NAMES:
-                own["AttributeType"], plain[name] = "string_set", value
+                declaration["AttributeType"], plain[name] = "string_set", value
                 self._names.setdefault(name, {})[value] = None
             elif isinstance(value, str):
-                own["AttributeType"], plain[name] = "enum", value
-                own["Values"] = sorted({value, *own.get("Values", ())})
+                declaration["AttributeType"], plain[name] = "enum", value
+                declaration["Values"] = sorted({value, *declaration.get("Values", ())})
             else:
-                own["AttributeType"] = (
+                declaration["AttributeType"] = (
                     "long" if isinstance(value, Long) else "integer" if isinstance(value, int) else "double"
                 )
                 plain[name] = value
@@ -103,7 +110,7 @@ class Scenario:
         scenario = {
             "Schema": {"JavaPackages": _PACKAGES, "AgentTypes": self._types},
             "GeneralProperties": {"RunId": 1, "Simulation": span},
-            "StringSets": {name: {"Values": list(own)} for name, own in self._names.items()},
+            "StringSets": {name: {"Values": list(members)} for name, members in self._names.items()},
             "Agents": self._agents,
             "Contracts": self._contracts,
         }

@@ -1,4 +1,4 @@
-"""A folder to run a program in. Both go however the process that asked for them ends, even if it is killed.
+"""Running a program in a temporary folder. Both are cleared away even if the calling process is killed.
 
 A small process, which is this file run as a script, waits for its standard input to close and then clears up.
 """

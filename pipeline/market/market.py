@@ -1,4 +1,4 @@
-"""A market for one case: whether it can be simulated, in which futures, and in which tasks."""
+"""A market for one case: whether it can be simulated, on which paths, and in which tasks."""
 
 from __future__ import annotations
 
@@ -49,7 +49,7 @@ def register(name: str, kind: Kind) -> Kind:
 
 @dataclass(frozen=True)
 class Simulated:
-    """One plan in the futures of a draw."""
+    """One plan's market results on the paths of a draw."""
 
     draw: Draw
     settled: Mapping[History, Settled]
@@ -58,7 +58,7 @@ class Simulated:
 
 
 class Market(Resumable):
-    """Making one refuses what cannot be simulated, and says what will be simplified."""
+    """Simulates a case's market. Making one refuses what cannot be simulated, and says what will be simplified."""
 
     def __init__(self, workspace: Workspace) -> None:
         self.workspace, system, options = workspace, workspace.system, workspace.options
@@ -97,11 +97,11 @@ class Market(Resumable):
         width = (1 + len(system.case.storage) + len(system.fleet.group_heads) / 25) * (1 + len(system.case.links))
         self.effort = {key: 2 + len(hours) * width / 600 for key, hours in workspace.workload.hours.items()}
         if options.market == "amiris":
-            self.effort = {key: _AMIRIS * own for key, own in self.effort.items()}
+            self.effort = {key: _AMIRIS * effort for key, effort in self.effort.items()}
 
     @cached_property
     def rules(self) -> Rules:
-        """They hold code, which no checkpoint may."""
+        """The agents and the way of clearing. They are cached, since they hold code, which no checkpoint may."""
         options, kinds = self.workspace.options, _kinds(self.workspace.system.case, Findings())
         if options.market == "builtin":
             return Rules(kinds, clear, options.seed)
@@ -110,17 +110,20 @@ class Market(Resumable):
         return Rules(kinds, Amiris(find_jar(named_jar(self.workspace))), options.seed)
 
     def fits(self, budget: float) -> bool:
-        """Whether every future can be simulated with this effort. Without carried storage they always are."""
+        """Whether every path can be simulated with this effort. Without carried storage they always are."""
         system = self.workspace.system
         before = [1, *system.tree.nodes_by_stage()]
-        return not system.multistage or sum(before[key.stage] * int(own) for key, own in self.effort.items()) <= budget
+        return (
+            not system.multistage
+            or sum(before[key.stage] * int(effort) for key, effort in self.effort.items()) <= budget
+        )
 
     def affordable(self, budget: float) -> int:
         """How many paths can be simulated with this effort."""
         return int(budget / (np.mean(list(self.effort.values())) * len(self.workspace.system.tree.stages)))
 
     def draw(self, budget: float, least: int) -> Draw:
-        """As many futures as were asked for, or else as the budget allows, and ``least`` for each outcome."""
+        """Draw the paths to simulate: as many as asked, or as the budget allows but ``least`` for each outcome."""
         system, options = self.workspace.system, self.workspace.options
         if system.tree.paths <= options.market_samples if options.market_samples else self.fits(budget):
             return Draw.whole(system)
@@ -128,27 +131,29 @@ class Market(Resumable):
         return Draw.stratified(system, count, options.seed)
 
     def tasks(self, graph: Graph, draw: Draw, capacity: Floats, *, series: bool = False) -> list[Any]:
-        """A task for each future, or for several that are small."""
+        """A task for each path, or for several that are small."""
         shown = set(shown_histories(self.workspace.system).values()) if series else set()
         wanted = sorted(shown | draw.weights.keys())
-        last = [own for own, later in pairwise([*wanted, ()]) if later[: len(own)] != own]
+        last = [history for history, later in pairwise([*wanted, ()]) if later[: len(history)] != history]
         efforts = np.array([sum(self.effort[key] for key in history) for history in last])
         count = int(np.clip(efforts.sum() / _TASK, 2, 4 if efforts.max() < _TASK / 4 else len(last)))
         batch = ((np.cumsum(efforts) - efforts / 2) * count / efforts.sum()).astype(int)
-        batches = (tuple(last[i] for i in np.flatnonzero(batch == own)) for own in np.unique(batch))
+        batches = (tuple(last[i] for i in np.flatnonzero(batch == number)) for number in np.unique(batch))
         system, rules, water = self.workspace.shared, self.rules, {}
         if self.workspace.system.multistage and rules.clear is clear:
             water = graph.call(foresee, system, rules.kinds, rules.seed, capacity)
-        return [graph.call(simulate, system, rules, own, capacity, water, shown) for own in batches]
+        return [graph.call(simulate, system, rules, histories, capacity, water, shown) for histories in batches]
 
     def collect(self, draw: Draw, parts: list[dict[History, Settled]]) -> Simulated:
         system = self.workspace.system
-        settled = {history: own for part in parts for history, own in part.items()}
+        settled = {history: settlement for part in parts for history, settlement in part.items()}
         price = Price(
             float(draw.mean(system, settled, "cost").sum()), draw.mean(system, settled, "ledger"), "heuristic"
         )
-        shown = {key: settled[own].series for key, own in shown_histories(system).items() if own in settled}
-        return Simulated(draw, settled, price, Operated(price, {key: own for key, own in shown.items() if own}))
+        shown = {key: settled[history].series for key, history in shown_histories(system).items() if history in settled}
+        return Simulated(
+            draw, settled, price, Operated(price, {key: series for key, series in shown.items() if series})
+        )
 
     def simulate(self, draw: Draw, capacity: Floats, *, series: bool = False) -> Simulated:
         runner = self.workspace.runner
@@ -164,7 +169,7 @@ def _kinds(case: Case, findings: Findings) -> dict[str, type[Agent]]:
             if row.agent not in kinds and row.agent not in _REGISTERED:
                 for point in entry_points(group="gridhedge.agents", name=row.agent):
                     register(row.agent, point.load())
-            fitting = {name: own for name, own in {**BUILT_IN, **_REGISTERED}.items() if own.table == table}
+            fitting = {name: kind for name, kind in {**BUILT_IN, **_REGISTERED}.items() if kind.table == table}
             if row.agent in fitting:
                 kinds[row.agent] = fitting[row.agent]
             else:

@@ -57,12 +57,12 @@ class Optimal(Resumable):
         return priced.price if priced else None
 
     def price(self, trial: Trial, *, last: bool = False) -> Price | None:
-        """SDDP only estimates as it trains. This prices its policy, if that is worth the effort yet."""
+        """SDDP only estimates as it trains. This prices its operating strategy, if that is worth the effort yet."""
         priced = self.oracle.price(trial.capacity, PricingRequest(np.inf, settled=True, last=last))
         return priced.price if priced else None
 
     def final(self, trial: Trial, known: Price | None, *, hurry: bool) -> Price:
-        """The price of the plan returned, with its ledger. Unless in a ``hurry``, a policy is first trained for it."""
+        """The price of the plan returned, with its ledger. Unless in a ``hurry``, SDDP is first trained for it."""
         workspace, oracle = self.workspace, self.oracle
         if isinstance(oracle, SeparateStages) and not (known and known.ledger.size):
             known = oracle.solve(trial.capacity)[0].price

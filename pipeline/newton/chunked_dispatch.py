@@ -36,7 +36,10 @@ def from_iterate(workspace: Workspace, newton: Newton, capacity: Floats, shown: 
 
 
 def from_cold(workspace: Workspace, capacity: Floats, precision: float, tolerance: float) -> list[Any] | None:
-    """The same for any plan, to a share ``precision`` of its cost or ``tolerance`` in money."""
+    """For each batch, a handle for its solutions under any plan, solved from scratch. None if that fails.
+
+    They are exact to a share ``precision`` of the cost, or to ``tolerance`` in money.
+    """
     team = BlockTeam.of(workspace, workspace.blocks.batches(), points_of(workspace, capacity), fixed=True)
     newton = Newton(workspace, NoPlan(), team, np.ones_like(workspace.system.tree.probability))
     newton.aim_at(precision / 2)
@@ -74,7 +77,9 @@ def _repaired(fixed: BlockTeam, newton: Newton, shown: Spread) -> list[Any] | No
 def _meets_rows(team: BlockTeam, block: slice, residuals: Sequence[repair.Residual]) -> bool:
     worst, priced, cost, shared, prices = zip(*residuals)
     outlines = team.outlines[block]
-    _, first, row = np.unique(np.concatenate([own.shared for own in outlines]), return_index=True, return_inverse=True)
+    _, first, row = np.unique(
+        np.concatenate([outline.shared for outline in outlines]), return_index=True, return_inverse=True
+    )
     left = abs(np.bincount(row, np.concatenate(shared)))
     figures = max(*worst, left.max(initial=0)), sum(priced) + left @ np.concatenate(prices)[first]
     return is_feasible(figures[0] / _MARGIN, figures[1] / _MARGIN, outlines[0].units.power, abs(sum(cost)))

@@ -22,7 +22,10 @@ from gridhedge.tasks.system.stages import Key
 
 
 class BlockTeam(Team):
-    """``numbers`` are those of each block's chunks, and ``years`` gives each block's year."""
+    """The chunks of a case's blocks, spread over the workers.
+
+    ``numbers`` are those of each block's chunks, and ``years`` gives each block's year.
+    """
 
     def __init__(
         self,
@@ -40,9 +43,10 @@ class BlockTeam(Team):
 
     @classmethod
     def of(cls, workspace: Workspace, batch_refs: Sequence[BatchRef], points: Floats, fixed: bool = False) -> BlockTeam:
-        """``points`` are the capacities and incoming levels by year. Columns that they leave no room for are dropped.
+        """Split the blocks into chunks, and share those among the workers.
 
-        A block is split where it lies, since a chunk is smaller than its block.
+        ``points`` are the capacities and incoming levels by year. Columns that they leave no room for are dropped. A
+        block is split where it lies, since a chunk is smaller than its block.
         """
         runner, keys = workspace.runner, [key for batch in batch_refs for key in batch.keys]
         whole = any(batch.coarse for batch in batch_refs)
@@ -54,8 +58,8 @@ class BlockTeam(Team):
         held, graph = share_out(runner.slots(), order, work), runner.graph()
         parts: list[list[Any]] = [[] for _ in held]
         for batch in placed:
-            own_counts = {key: counts[key] for key in batch.keys}
-            splitters = graph.call(prepare_split, batch.handle, own_counts, points, fixed, near=batch.worker)
+            batch_counts = {key: counts[key] for key in batch.keys}
+            splitters = graph.call(prepare_split, batch.handle, batch_counts, points, fixed, near=batch.worker)
             for share, part in zip(held, parts):
                 taken = set(share.chunks)
                 if wanted := [(key, i) for key in batch.keys for i, n in enumerate(numbers[key]) if n in taken]:
@@ -67,7 +71,7 @@ class BlockTeam(Team):
         )
 
     def with_chunks(self, fixed: Spread) -> BlockTeam:
-        """For the same chunks under a plan."""
+        """The same team, holding these chunks, in which a plan has been fixed."""
         return BlockTeam(self.runner, self.batch_refs, self.numbers, self.years, self.shares, fixed, 0)
 
     def on_present_workers(self, values: Spread) -> tuple[BlockTeam, Spread] | None:
@@ -80,7 +84,7 @@ class BlockTeam(Team):
         return BlockTeam(self.runner, self.batch_refs, self.numbers, self.years, held, chunks, self.capacities), values
 
     def _moved(self, values: Spread, held: Sequence[Share]) -> Spread:
-        """From worker to worker. Both sharings have the chunks in the same order."""
+        """Move the chunks' values to the workers that ``held`` names. Both sharings have the chunks in one order."""
         graph, nodes = self.runner.graph(), []
         for target in held:
             parts, wanted = [], set(target.chunks)

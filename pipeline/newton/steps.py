@@ -38,7 +38,7 @@ class Newton(Method):
         self.system, self.step_seconds = workspace.system, seconds_of(team.outlines)
 
     def start(self, points: Floats) -> None:
-        """From the middle of the bounds that the chunks have at some points."""
+        """Set the first iterate, in the middle of the bounds that the chunks have at some points."""
         outlines = self.team.outlines
         power = float(np.median([outline.units.power for outline in outlines]))
         product = float(np.median([np.prod(outline.units) / outline.weight for outline in outlines]))

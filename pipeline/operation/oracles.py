@@ -50,6 +50,8 @@ class PricingRequest:
 
 
 class Oracle(Protocol):
+    """Operates the trial plans of a search, on one model of operation."""
+
     name: str
     apart: bool
     """Whether it keeps carried storage empty between stages."""
@@ -84,7 +86,10 @@ class _Solved:
 
 
 class SeparateStages(Resumable):
-    """Every block on its own, all at once. At the case's own resolution each response is a proven price."""
+    """The oracle that solves every block alone, all in parallel, with steps merged to ``coarse`` hours if set.
+
+    At the case's own resolution each response is a proven price.
+    """
 
     estimates = False
 
@@ -100,7 +105,7 @@ class SeparateStages(Resumable):
         return super().__getstate__() | {"_offered": None}
 
     def offer(self, solutions: list[Any] | None) -> None:
-        """For each batch, solutions that the next solve accepts if they are feasible."""
+        """Hand over solutions for each batch, which the next solve accepts if they are feasible."""
         self._offered = solutions
 
     def evaluate(self, graph: Graph, capacity: Any, iteration: int, tolerance: float) -> tuple[Any, Any]:
@@ -121,8 +126,8 @@ class SeparateStages(Resumable):
             starts = chunked_dispatch.from_cold(workspace, known, precision, how.tolerance)
         starts = starts or [{key: how.starts[key] for key in batch.keys if key in how.starts} for batch in batches]
         return [
-            graph.call(workspace.workload.tasks.solve_apart, workspace.shared, batch.handle, capacity, request, own)
-            for batch, own in zip(batches, starts)
+            graph.call(workspace.workload.tasks.solve_apart, workspace.shared, batch.handle, capacity, request, start)
+            for batch, start in zip(batches, starts)
         ]
 
     def learn(self, response: Response, detail: Any, iteration: int) -> Priced | None:

@@ -52,6 +52,8 @@ _FEWEST_PATHS = 4
 
 
 class Sddp(Resumable):
+    """The oracle that trains an operating strategy for carried storage on sampled paths, and prices it separately."""
+
     name = "sddp"
     apart = False
     estimates = True
@@ -112,7 +114,10 @@ class Sddp(Resumable):
         return CostToGo.of(system, self.policy[0].cuts, capacity).at(np.zeros(len(system.fleet.carried)))[0]
 
     def price(self, capacity: Floats, pricing: PricingRequest) -> Priced | None:
-        """Pricing may take about a fifth of the effort of training, and only once the search has settled."""
+        """Price a plan under the current operating strategy, or return None if that is not worth doing yet.
+
+        Pricing may take about a fifth of the effort of training, and only once the search has settled.
+        """
         if not pricing.last and (not pricing.settled or self._credit < 0):
             return None
         clock, runner = self.workspace.clock, self.workspace.runner
@@ -129,13 +134,14 @@ class Sddp(Resumable):
 
     @property
     def _wanted(self) -> str | None:
-        """A mean of sampled paths does not estimate a nested risk measure."""
+        """The kind of upper bound to give. Under risk it is proven, since a sample mean does not estimate that cost."""
         return "proven" if self.workspace.system.tree.measure.weight else self.workspace.options.upper_bound
 
     def _hurried(self, capacity: Floats) -> Price:
-        """Ever wider lattices, or ever more paths, for as long as the next should end in time."""
+        """Price a plan within seconds, on ever wider lattices or ever more paths while the next should end in time."""
         simulator, clock, wanted = self.simulator, self.workspace.clock, self._wanted
-        deadline = clock.seconds + max(_HURRY, _HURRY_SHARE * (clock.limit or 0) * (not clock.interrupted))
+        allowed = _HURRY if clock.interrupted else max(_HURRY, _HURRY_SHARE * (clock.limit or 0))
+        deadline = clock.seconds + allowed
 
         def doubling(size: int, most: int) -> Iterator[int]:
             while True:
@@ -147,7 +153,9 @@ class Sddp(Resumable):
 
         if wanted == "proven" or (not wanted and simulator.provable):
             widths = doubling(1, self._width or max(self.workspace.system.tree.nodes_before()))
-            return min((simulator.lattice(self.policy, capacity, own)[0] for own in widths), key=lambda own: own.cost)
+            return min(
+                (simulator.lattice(self.policy, capacity, width)[0] for width in widths), key=lambda price: price.cost
+            )
         return self._draw(capacity, self.samples, doubling(_FEWEST_PATHS, self.samples))
 
     def _thorough(self, capacity: Floats, pricing: PricingRequest) -> Priced | None:
@@ -168,7 +176,10 @@ class Sddp(Resumable):
         return None if best is None else Priced(best, self.policy)
 
     def _sample(self, capacity: Floats, pricing: PricingRequest) -> Price | None:
-        """A small sample only decides whether to draw a full one, so no lucky look can end a run."""
+        """A sampled price, or None if a small first sample shows that it would not close the gap.
+
+        The small sample only decides whether to draw a full one, so no lucky look can end a run.
+        """
         if not pricing.last:
             look = self._draw(capacity, max(self.samples // 8, min(self.samples, 30)))
             expected = look.half_width * (look.samples / self.samples) ** 0.5
@@ -179,7 +190,10 @@ class Sddp(Resumable):
         return self._draw(capacity, self.samples)
 
     def _draw(self, capacity: Floats, count: int, ends: Iterable[int] | None = None) -> Price:
-        """With ``ends``, the paths are operated in batches up to each, and those after the last are left out."""
+        """Price a plan on ``count`` fresh paths.
+
+        With ``ends``, the paths are operated in batches up to each, and those after the last are left out.
+        """
         self._pricings += 1
         system, seed = self.workspace.system, (self.workspace.options.seed, Purpose.PRICING, self._pricings)
         paths, likelihood = with_rare_outcomes(system, draw_paths(system, count, *seed), *seed)

@@ -1,4 +1,4 @@
-"""Operating a fixed plan under a fixed policy: over the tree, over a lattice, or along sampled paths."""
+"""Operating a fixed plan under a fixed operating strategy: over the tree, over a lattice, or along sampled paths."""
 
 from __future__ import annotations
 
@@ -32,7 +32,10 @@ def tree_effort(workspace: Workspace) -> int:
 
 
 class Simulator(Resumable):
-    """``effort`` counts what it has solved so far. ``first_width`` is None if the tree can be enumerated."""
+    """Operates a plan under an operating strategy that it does not change.
+
+    ``effort`` counts what it has solved so far. ``first_width`` is None if the tree can be enumerated.
+    """
 
     def __init__(self, workspace: Workspace) -> None:
         self.workspace, system = workspace, workspace.system
@@ -62,7 +65,7 @@ class Simulator(Resumable):
         price = graph.call(price_lattice, workspace.shared, solves, layers)
         price, *rest = workspace.runner.compute(graph, [price, *solves, *layers])
         self._require_feasible(rest[: len(solves)])
-        self.effort += sum(len(own.cost) for own in rest[: len(solves)]) * self.solve_effort
+        self.effort += sum(len(stage_solves.cost) for stage_solves in rest[: len(solves)]) * self.solve_effort
         return price, rest[: len(solves)], rest[len(solves) :]
 
     def sample(
@@ -72,13 +75,13 @@ class Simulator(Resumable):
         graph, stages, ahead = self._begin(policy, capacity, len(paths))
         solves = follow(stages, ahead, paths, Request(workspace.route.operator, ledger=True))
         self.effort += paths.size * self.solve_effort
-        found = workspace.runner.compute(graph, solves)
-        self._require_feasible(found)
-        return Sample.of(workspace.system, found, policy, [list(known) for known in outcome_costs], capacity)
+        stage_solves = workspace.runner.compute(graph, solves)
+        self._require_feasible(stage_solves)
+        return Sample.of(workspace.system, stage_solves, policy, [list(known) for known in outcome_costs], capacity)
 
     def _require_feasible(self, solves: Sequence[Solves]) -> None:
-        """A dispatch that breaks a limit is no upper bound, whatever penalty it has paid."""
-        for broken in (own.violated for own in solves if len(own.violated)):
+        """Raise if a dispatch breaks a limit, since its cost is then no upper bound, whatever penalty it has paid."""
+        for broken in (stage_solves.violated for stage_solves in solves if len(stage_solves.violated)):
             block = self.workspace.system.tree.describe(Key(broken.stage[0], broken.outcome[0]))
             raise SolveError(
                 f"In {block}, no dispatch keeps the limits from the storage levels that it inherits. "
@@ -86,8 +89,8 @@ class Simulator(Resumable):
             )
 
     def series(self, policy: Policy, capacity: Floats) -> dict[Key, Series]:
-        """Each block once, starting from the levels that its predecessor left."""
+        """The series of each block, operated once from the levels that its predecessor left."""
         workspace = self.workspace
         graph, stages, ahead = self._begin(policy, capacity, 1)
         solves = workspace.runner.compute(graph, show(stages, workspace.system, ahead, workspace.route.operator))
-        return {key: series for own in solves for key, series in own.series.items()}
+        return {key: series for stage_solves in solves for key, series in stage_solves.series.items()}

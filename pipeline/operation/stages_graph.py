@@ -27,14 +27,14 @@ class AsGraph:
 
     def solve(self, stage: int, states: Any, cost_to_go: Any, request: Request, draws: Ints | None = None) -> Any:
         parts = []
-        for own in self.workspace.blocks.batches():
-            keys = [key for key in own.keys if key.stage == stage]
+        for batch in self.workspace.blocks.batches():
+            keys = [key for key in batch.keys if key.stage == stage]
             solves = (
                 len(keys) * self.states[stage] if draws is None else np.isin(draws, [k.outcome for k in keys]).sum()
             )
             if solves:
                 effort = int(solves) * self.workspace.workload.size(keys[0])
                 shares = int(min(solves, 2 * (effort // SMALL_BLOCK // 4 + 1) if effort > SMALL_BLOCK else 1, 8))
-                place = (self.system, own.handle, stage, self.capacity, states, cost_to_go, request, draws)
+                place = (self.system, batch.handle, stage, self.capacity, states, cost_to_go, request, draws)
                 parts += [self.call(solve_stage, *place, (share, shares)) for share in range(shares)]
         return self.call(merge, parts)

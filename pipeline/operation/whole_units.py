@@ -37,7 +37,10 @@ def require_windows(system: System) -> None:
 
 
 def operate_whole(workspace: Workspace, capacity: Floats) -> tuple[Response, Solves, float]:
-    """Carried storage starts each stage empty. The cuts and prices are the relaxation's, whose cost comes last."""
+    """Dispatch a plan in whole units. Returns the response, the solves, and the cost of the relaxation.
+
+    Carried storage starts each stage empty. The cuts and prices are the relaxation's.
+    """
     system, runner, gap = workspace.system, workspace.runner, workspace.options.target / 2
     workspace.emit(Notice("Dispatching the plan in whole units."))
     _note_partial_units(workspace, capacity)
@@ -48,15 +51,15 @@ def operate_whole(workspace: Workspace, capacity: Floats) -> tuple[Response, Sol
     for batch, start in zip(batches, starts or [{}] * len(batches)):
         for key in batch.keys:
             point = np.append(capacity[system.tree.stages[key.stage].year], np.zeros(len(system.fleet.carried)))
-            given = graph.call(getitem, batch.handle, key), point
-            draft = graph.call(_relaxed, *given, workspace.route.operator, start, key, near=batch.worker)
+            block_at_plan = graph.call(getitem, batch.handle, key), point
+            draft = graph.call(_relaxed, *block_at_plan, workspace.route.operator, start, key, near=batch.worker)
             for task in (windows.solve_seam, windows.solve_stretch):
                 numbers = range(windows.stretch_count(len(workspace.workload.hours[key])))
                 draft = graph.call(
-                    windows.Draft.joined, draft, [graph.call(task, *given, draft, n, gap) for n in numbers]
+                    windows.Draft.joined, draft, [graph.call(task, *block_at_plan, draft, n, gap) for n in numbers]
                 )
-            solution = graph.call(windows.checked, *given, draft)
-            parts.append(graph.call(as_solved, workspace.shared, key, given[0], capacity, solution))
+            solution = graph.call(windows.checked, *block_at_plan, draft)
+            parts.append(graph.call(as_solved, workspace.shared, key, block_at_plan[0], capacity, solution))
     solves = merge(runner.compute(graph, parts))
     cuts = solves.stage_cuts
     assert cuts is not None
@@ -66,9 +69,9 @@ def operate_whole(workspace: Workspace, capacity: Floats) -> tuple[Response, Sol
 
 def _note_partial_units(workspace: Workspace, capacity: Floats) -> None:
     sizes = whole_sizes(workspace.system)
-    own, sizes = capacity[:, sizes > 0], sizes[sizes > 0]
-    idle = (own - np.floor(own / sizes + windows.UNIT_TOLERANCE) * sizes).sum(axis=1)
-    if (idle > _NOTED_SHARE * own.sum(axis=1)).any():
+    committed_capacity, sizes = capacity[:, sizes > 0], sizes[sizes > 0]
+    idle = (committed_capacity - np.floor(committed_capacity / sizes + windows.UNIT_TOLERANCE) * sizes).sum(axis=1)
+    if (idle > _NOTED_SHARE * committed_capacity.sum(axis=1)).any():
         text = (
             f"Up to {idle.max():,.0f} MW of this plan are parts of a unit, which cannot run under whole commitment. "
             "Make each plant's capacity a multiple of its commitment_size."

@@ -1,4 +1,18 @@
-"""The Benders run: a start, phases on ever finer time steps, and the plan that comes of them."""
+"""The Benders run: a start, phases on ever finer time steps, and the plan that comes of them.
+
+The master problem chooses a plan: what to build and retire. It sees the cost of operation only through cuts, which are
+linear bounds from below in the plan's capacities. One iteration goes as follows.
+
+1. The stabilised master proposes a trial plan near the centre, which is the best plan so far.
+2. An oracle operates that plan. It solves the subproblems, and returns the operating cost and new cuts.
+3. The cuts join those that the master holds. The plain master, without a stabiliser, then gives a lower bound.
+4. If the plan is allowed, was priced in full and is the cheapest yet, it becomes the incumbent. Its cost is the upper
+   bound. To price a plan is to work out its expected operating cost on the case's own time steps.
+
+The run has converged once the two bounds are within the gap. ``PhaseLoop`` chooses each trial plan and decides when a
+phase ends. ``Search`` holds the cuts and bounds, and ``Search.iterate`` runs the four parts. This module chooses the
+start and the phases, and makes an ``Outcome`` of the search however it ended.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +28,7 @@ from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.operation.oracles import Operated, Oracle, SeparateStages
 from gridhedge.pipeline.operation.sddp import MULTISTAGE, require_walkable
 from gridhedge.pipeline.operation.whole_units import require_windows
-from gridhedge.pipeline.planning.endings import closing_figures, round_crumbs
+from gridhedge.pipeline.planning.endings import closing_figures, drop_negligible_builds
 from gridhedge.pipeline.planning.grace import grace
 from gridhedge.pipeline.planning.newton_start import JointMultipliers, NewtonStart
 from gridhedge.pipeline.planning.outcome import Outcome
@@ -31,6 +45,7 @@ from gridhedge.tasks.master.plans import Trial
 from gridhedge.tasks.master_steps import View
 from gridhedge.tasks.stabilisers.choice import Choice, make_stabiliser
 
+# A last plan that breaks a limit yields a feasibility cut, and is rounded anew up to this many times.
 _LAST_TRIES = 20
 
 
@@ -52,14 +67,14 @@ def check_request(workspace: Workspace) -> None:
 
 
 def _new_search(workspace: Workspace, coarse: float | None, *, inequalities: bool) -> Search:
-    """This builds the model. It comes before the first plan, so a stop leaves nothing to show."""
-    runner, before = workspace.runner, workspace.runner.watch
-    short, long = grace(workspace), grace(workspace, patient=True)
+    """Build the model and an empty search over it. There is no plan yet, so a stop here leaves nothing to show."""
+    runner, outer_watch = workspace.runner, workspace.runner.watch
+    short_grace, long_grace = grace(workspace), grace(workspace, patient=True)
 
     def watch() -> None:
-        before()
+        outer_watch()
         try:
-            (short if workspace.workload.large or workspace.clock.status == "interrupted" else long)()
+            (short_grace if workspace.workload.large or workspace.clock.status == "interrupted" else long_grace)()
         except Stopped as stop:
             if stop.status == "interrupted":
                 raise
@@ -77,46 +92,59 @@ def _new_search(workspace: Workspace, coarse: float | None, *, inequalities: boo
 
 
 class Benders(Resumable):
+    """One run of Benders decomposition: the start, then the phases in order, then the outcome.
+
+    ``apart`` is the oracle that operates each stage alone. ``oracle`` is the one for the last phases: ``apart``, or
+    SDDP or nested Benders where storage is carried between stages. ``inherited`` is an earlier run's operating strategy
+    for that storage, if there is one.
+    """
+
     def __init__(self, workspace: Workspace) -> None:
         self.workspace, self.options, self.system = workspace, workspace.options, workspace.system
         route = workspace.route
         self.stabiliser = make_stabiliser(route.stabiliser, self.options.stabiliser_parameters)
         self.apart, self.inherited = SeparateStages(workspace), workspace.inheritance.policy
         self.oracle: Oracle = self.apart
-        joint = route.start in ("newton", "extensive")
-        first = route.coarsest if route.stages_apart and not joint else None
+        # A joint start solves plan and operation together, on all steps.
+        joint_start = route.start in ("newton", "extensive")
+        first_step_hours = route.coarsest if route.stages_apart and not joint_start else None
         # The cuts of a joint start leave nothing for the inequalities to add.
-        inherited = workspace.inheritance.cuts is not None
-        inequalities = self.options.valid_inequalities and not joint and not inherited
+        inherits_cuts = workspace.inheritance.cuts is not None
+        inequalities = self.options.valid_inequalities and not joint_start and not inherits_cuts
         workspace.announce("Building the model")
-        self.search = _new_search(workspace, None if inherited else first, inequalities=inequalities)
+        self.search = _new_search(workspace, None if inherits_cuts else first_step_hours, inequalities=inequalities)
         self.newton = NewtonStart(self.search)
         self.extensive: JointMultipliers | None = None
+        """The multipliers of the extensive start, if that closed the gap by itself."""
         self.integer = bool(self.search.space.program.integer.any())
         if not self.route.stages_apart:
-            self.oracle = self._multistage()
+            self.oracle = self._multistage_oracle()
         self.phases: list[PhaseLoop] | None = None
-        """Those still to run, once the start has been made."""
+        """The phases still to run, or None until the start has been made."""
 
     @property
     def route(self) -> Route:
         return self.workspace.route
 
-    def _multistage(self) -> Oracle:
+    def _multistage_oracle(self) -> Oracle:
         kind = MULTISTAGE[self.options.multistage]
         return kind(self.workspace, self.search.initial_cuts.floors, self.inherited)
 
     def proving_oracle(self) -> Oracle:
-        """One whose cuts and prices come to meet at any plan."""
-        return self._multistage() if self.system.multistage and self.oracle is self.apart else self.oracle
+        """An oracle whose cuts can close the gap at any plan, which stages apart cannot if storage is carried."""
+        return self._multistage_oracle() if self.system.multistage and self.oracle is self.apart else self.oracle
 
     def resume(self, gap: float) -> None:
-        """Phases that were chosen for another gap are chosen anew. The cuts and the best plan stay."""
+        """Prepare to go on from a checkpoint of a run that aimed at ``gap``.
+
+        If the gap asked for has changed, the phases are chosen anew. The cuts and the best plan stay.
+        """
         if gap != self.options.target:
-            again = self.route.start == "newton" and self.oracle is self.apart and not self.search.converged
-            self.phases = None if again or self.phases is None else self._phases_to_run(close=True)
+            restart_newton = self.route.start == "newton" and self.oracle is self.apart and not self.search.converged
+            self.phases = None if restart_newton or self.phases is None else self._phases_to_run(close=True)
 
     def run_phases(self) -> None:
+        """Make the start, and then run phase after phase until the bounds meet or no phase is left."""
         search = self.search
         if self.phases is None:
             search.bound(View(apart=False, integer=False))
@@ -126,20 +154,22 @@ class Benders(Resumable):
             oracle = self.phases.pop(0).oracle
             if isinstance(oracle, SeparateStages) and oracle.coarse:
                 self.workspace.blocks.release(oracle.coarse)
+            # Stages apart have left a gap, so go on with the storage carried between them.
             if not self.phases and self.system.multistage and self.oracle is self.apart and not search.converged:
-                self.oracle = self._multistage()
+                self.oracle = self._multistage_oracle()
                 self.phases = self._phases(self.oracle, None)
         search.settle()
 
     def run(self) -> Outcome:
+        """Search until the run converges, stalls or is stopped, and return the best plan with its operation."""
         runner, search = self.workspace.runner, self.search
-        late = grace(self.workspace)
-        runner.watch = lambda: self._watch(late)
+        check_grace = grace(self.workspace)
+        runner.watch = lambda: self._watch(check_grace)
         status, failure = "stalled", None
         try:
             self.run_phases()
-            if search.converged and not self.newton.found:
-                round_crumbs(search)
+            if search.converged and not self.newton.multipliers:
+                drop_negligible_builds(search)
             if search.converged and self.route.pricing.sharpened:
                 sharpen(self.newton, self.oracle)
         except Stopped as stop:
@@ -151,21 +181,24 @@ class Benders(Resumable):
         finally:
             runner.watch = lambda: None
         if not search.converged and failure is None:
-            self._wind_up(status, late)
+            self._wind_up(status, check_grace)
         return self._outcome("converged" if search.converged and status != "interrupted" else status, failure)
 
-    def _watch(self, late: Callable[[], None]) -> None:
-        """Unless there is a plan to fall back on, a short iteration in flight gets the grace of the time limit."""
+    def _watch(self, check_grace: Callable[[], None]) -> None:
+        """Raise ``Stopped`` to abandon the iteration in flight, once the time is up or the user interrupts.
+
+        A small case that has no plan yet may overrun its time limit by a short grace, so that it gets one.
+        """
         if self.search.incumbent or self.workspace.clock.interrupted or self.workspace.workload.large:
             self.workspace.clock.check()
-        late()
+        check_grace()
 
-    def _wind_up(self, status: str, late: Callable[[], None]) -> None:
+    def _wind_up(self, status: str, check_grace: Callable[[], None]) -> None:
         """Price what the search has reached. A run that was stopped has only a few seconds for that."""
         workspace, search = self.workspace, self.search
         try:
-            with workspace.runner.watching(late):
-                late()
+            with workspace.runner.watching(check_grace):
+                check_grace()
                 self.newton.wind_up(self._start_oracle)
                 self.price_last_plan(status)
         except Stopped as stop:
@@ -179,14 +212,16 @@ class Benders(Resumable):
             raise self._unpriced(status, search.centre or search.space.trial(np.zeros(len(search.space.program.cost))))
 
     def _unpriced(self, status: str, trial: Trial) -> Unpriced:
+        """The exception that ends a run with a plan and a lower bound, but without the plan's cost."""
         return Unpriced(status, self.search.space.plan(trial), self.search.lower, self.search.iteration)
 
     @property
     def _start_oracle(self) -> Oracle:
+        """The oracle that prices the start's plan. SDDP would only estimate its cost, so stages apart stand in."""
         return self.apart if self.oracle.estimates else self.oracle
 
     def _start(self) -> bool:
-        """Whether it came so close that coarse steps have nothing to add."""
+        """Find a first plan and first cuts. Returns whether they are so good that coarse steps have nothing to add."""
         search, oracle = self.search, self._start_oracle
         warm = start_warm(search, oracle if self.route.stages_apart else None)
         if self.route.start == "newton" and not search.converged:
@@ -194,20 +229,23 @@ class Benders(Resumable):
             if close or not self.route.falls_back_to_extensive:
                 return close
         if self.route.start in ("newton", "extensive") and not search.converged:
-            found = start_extensive(search, oracle)
-            self.extensive = found if search.converged else None
-            return found is not None
+            multipliers = start_extensive(search, oracle)
+            self.extensive = multipliers if search.converged else None
+            return multipliers is not None
         if self.route.start == "reduced" and search.centre is None:
             start_reduced(search)
         return warm
 
     def _phases_to_run(self, *, close: bool) -> list[PhaseLoop]:
-        """Where storage is carried, SDDP follows if these phases leave a gap."""
+        """The phases after the start: those on coarse steps, unless the start came ``close``, and then all steps.
+
+        Where storage is carried, ``run_phases`` adds SDDP if these phases leave a gap.
+        """
         target = self.options.target
         if self.oracle is not self.apart:
             return self._phases(self.oracle, None)
         coarse = [
-            SearchPhase(SeparateStages(self.workspace, hours), self.stabiliser, False, max(gap, target))
+            SearchPhase(SeparateStages(self.workspace, hours), self.stabiliser, integer=False, gap=max(gap, target))
             for hours, gap in (() if close else self.route.coarse_phases)
         ]
         return [PhaseLoop(self.search, phase) for phase in coarse] + self._phases(
@@ -215,18 +253,21 @@ class Benders(Resumable):
         )
 
     def _phases(self, oracle: Oracle, gap: float | None) -> list[PhaseLoop]:
-        """Integers last: the chosen stabiliser steers the relaxation, and the plain MILP follows."""
+        """The phases on one oracle. A plan with whole units takes two: its relaxation, and then the MILP."""
         if not self.integer:
-            return [PhaseLoop(self.search, SearchPhase(oracle, self.stabiliser, False, gap))]
-        rest = make_stabiliser(self.route.integer_stabiliser, {})
+            return [PhaseLoop(self.search, SearchPhase(oracle, self.stabiliser, integer=False, gap=gap))]
+        integer_stabiliser = make_stabiliser(self.route.integer_stabiliser, {})
         phases = (
-            SearchPhase(oracle, self.stabiliser, False, self.options.target / 2),
-            SearchPhase(oracle, rest, True, gap),
+            SearchPhase(oracle, self.stabiliser, integer=False, gap=self.options.target / 2),
+            SearchPhase(oracle, integer_stabiliser, integer=True, gap=gap),
         )
         return [PhaseLoop(self.search, phase) for phase in phases]
 
     def price_last_plan(self, status: str) -> None:
-        """The search may have ended on a plan that is fractional, or known only on a coarser model."""
+        """Make an incumbent of the plan on which the search ended, by rounding it and pricing it in full.
+
+        That plan may be fractional, or known only on coarse steps or by SDDP's estimate.
+        """
         search, oracle = self.search, self.oracle
         if search.incumbent and not (oracle.estimates and status != "interrupted"):
             return
@@ -244,7 +285,10 @@ class Benders(Resumable):
         search.report("last plan", search.upper)
 
     def _operated(self, best: Incumbent, *, polish: bool) -> Operated:
-        """Polishing solves once more, so a stop does without it."""
+        """The dispatch of the best plan, for the results. To ``polish`` is to solve once more, exactly.
+
+        A stop during that solve falls back on the dispatch by which the plan was priced.
+        """
         workspace = self.workspace
         if polish:
             with workspace.runner.watching(grace(workspace)), suppress(Stopped):
@@ -265,15 +309,22 @@ class Benders(Resumable):
             "stabiliser": self.route.stabiliser,
         }
         plan = search.space.plan(incumbent.trial)
-        found = Outcome(status, plan, operated, search.lower, search.iteration, chosen, failure)
-        if joint := self.newton.found or self.extensive:
-            shown = joint.shown_by is incumbent
-            found = replace(found, multipliers=joint.by_block, exact_multipliers=joint.exact, at_multipliers=shown)
-        return replace(found, figures=closing_figures(search, status), trials=search.trials)
+        outcome = Outcome(status, plan, operated, search.lower, search.iteration, chosen, failure)
+        if joint := self.newton.multipliers or self.extensive:
+            outcome = replace(
+                outcome,
+                multipliers=joint.by_block,
+                exact_multipliers=joint.exact,
+                at_multipliers=joint.shown_by is incumbent,
+            )
+        return replace(outcome, figures=closing_figures(search, status), trials=search.trials)
 
 
 def best_plan(workspace: Workspace) -> tuple[Trial, float, float]:
-    """Only the plan and the bounds on its cost, for studies that need many. An interruption raises."""
+    """The best plan with a lower and an upper bound on the optimum, for studies that need many and no dispatch.
+
+    An interruption raises ``Stopped``.
+    """
     benders = Benders(workspace)
     benders.run_phases()
     if benders.search.incumbent is None:

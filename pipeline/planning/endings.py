@@ -1,4 +1,4 @@
-"""How a search ends: its plan is rid of crumbs if it converged, and it says why if it stalled."""
+"""How a search ends: a converged plan loses its negligible builds, and a stalled search says why it stalled."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.formulation.inputs import stage_inputs
 from gridhedge.tasks.highs import SolveError
 from gridhedge.tasks.master.bounds import FIRST_REACH, crossed, relative_gap
-from gridhedge.tasks.master.crumbs import without_crumbs
+from gridhedge.tasks.master.negligible_builds import without_negligible_builds
 from gridhedge.tasks.master_steps import View
 from gridhedge.tasks.stabilisers.choice import Choice
 from gridhedge.tasks.system.system import System
@@ -25,13 +25,13 @@ _ROUNDINGS = 2
 _FINE_GAP, _WIDE_RATIO = 1e-6, 1e6
 
 
-def round_crumbs(search: Search) -> None:
-    """Replace a converged plan by one without crumbs, if that one's own price is within the gap too."""
+def drop_negligible_builds(search: Search) -> None:
+    """Replace a converged plan by one without negligible builds, if that plan's cost is within the gap too."""
     best, runner = search.incumbent, search.workspace.runner
     if best is None or not search.converged:
         return
     allowance, oracle = search.options.target * abs(best.upper) + search.space.scales.zero, best.oracle
-    if without_crumbs(search.space, best.trial, allowance) is best.trial:
+    if without_negligible_builds(search.space, best.trial, allowance) is best.trial:
         return
     # The run has its result, which nothing that happens here may cost it.
     with runner.watching(search.workspace.clock.check), search.uncounted(), suppress(Stopped, SolveError):
@@ -39,7 +39,7 @@ def round_crumbs(search: Search) -> None:
             search.workspace.clock.check()
             search.incumbent, before = None, search.incumbent
             try:
-                trial = search.without_crumbs(best.trial, allowance, View(oracle.apart, integer=False))
+                trial = search.without_negligible_builds(best.trial, allowance, View(oracle.apart, integer=False))
                 if np.array_equal(trial.x, best.trial.x):
                     break
                 search.iterate(oracle, Choice(trial), runner.graph(), 0.0)
@@ -60,6 +60,7 @@ def closing_figures(search: Search, status: str) -> dict[str, object]:
 def ending_figures(
     workspace: Workspace, status: str, lower: float, upper: float, zero: float, causes: Iterator[str]
 ) -> dict[str, object]:
+    """The summary's entries on how a run ended: a gap of zero if it costs nothing, or advice if it stalled."""
     if max(abs(lower), abs(upper)) <= zero:
         return {"gap": 0.0}
     if status != "stalled":
@@ -74,6 +75,7 @@ def ending_figures(
 
 
 def numerical_causes(system: System, lower: float, upper: float) -> Iterator[str]:
+    """The signs, if there are any, that rounding errors keep the bounds apart."""
     if overlap := crossed(lower, upper, 0.0, 0.0):
         yield (
             f"Rounding errors put the plan's cost {relative_gap(upper, lower):.1e} of itself below the lower bound, so "
@@ -91,7 +93,7 @@ def numerical_causes(system: System, lower: float, upper: float) -> Iterator[str
 
 
 def _causes(search: Search, best: Incumbent) -> Iterator[str]:
-    """The likely ones, each with what to try."""
+    """The likely causes of a stall, each with what to try."""
     workspace, price, space = search.workspace, best.priced.price, search.space
     if search.refuted(best):
         yield "The sampled cost lies below the proven lower bound, so the sample missed futures that are rare and dear."

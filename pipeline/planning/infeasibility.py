@@ -32,7 +32,7 @@ def shortfalls_named(workspace: Workspace) -> Iterator[None]:
 
 
 def _shortfalls(workspace: Workspace) -> str | None:
-    """None unless it is proven that every plan misses something in operation."""
+    """The message that lists what the closest plan misses. None unless every plan is proven to miss something."""
     system, runner = workspace.system, workspace.runner
     if not has_hard_rules(system) or workspace.clock.status:
         return None
@@ -43,29 +43,30 @@ def _shortfalls(workspace: Workspace) -> str | None:
         return None
     if closest is None or not closest.shortfalls:
         return None
-    worst = sorted(closest.shortfalls, key=lambda own: -float(f"{own.size:.4g}"))
-    lines = [f"  - {own.text}" for own in worst[:_SHOWN]]
-    lines += [f"  - and {len(worst) - _SHOWN:,} more, none of them larger"] * (len(worst) > _SHOWN)
+    worst = sorted(closest.shortfalls, key=lambda shortfall: -float(f"{shortfall.size:.4g}"))
+    lines = [f"  - {shortfall.text}" for shortfall in worst[:_SHOWN]]
+    if len(worst) > _SHOWN:
+        lines.append(f"  - and {len(worst) - _SHOWN:,} more, none of them larger")
     return "\n".join(["The case is infeasible. The closest plan that was found still falls short:", *lines])
 
 
 def _closest(workspace: Workspace) -> Missed | None:
-    """Cutting planes on the sum of what is missed, in place of the cost."""
+    """The shortfalls of the plan that misses least, found by cutting planes on their sum in place of the cost."""
     system, space, runner = workspace.system, workspace.space, workspace.runner
     linear = workspace.workload.tasks is LINEAR
     batches = workspace.blocks.linear()
     how = workspace.route.operator if linear else "highs", 50 * space.scales.power
     cuts, best, least = Cuts.of(system, [], []), None, 0.0
     for _ in range(_MOST_PLANS):
-        if (found := closest_plan(system, space, cuts)) is None:
+        if (proposal := closest_plan(system, space, cuts)) is None:
             return None
-        trial, least = found
+        trial, least = proposal
         if best and best.excess <= least * (1 + 1e-4):
             break
         graph = runner.graph()
-        parts = [graph.call(least_missed, workspace.shared, own.handle, trial.capacity, *how) for own in batches]
+        parts = [graph.call(least_missed, workspace.shared, batch.handle, trial.capacity, *how) for batch in batches]
         missed = Missed.join(runner.compute(graph, parts))
         if not missed.shortfalls:
             return None
-        cuts, best = Cuts.join([cuts, missed.cuts]), min(best or missed, missed, key=lambda own: own.excess)
+        cuts, best = Cuts.join([cuts, missed.cuts]), min(best or missed, missed, key=lambda miss: miss.excess)
     return best if best and least > 0.1 * best.allowance / len(system.tree.keys) else None

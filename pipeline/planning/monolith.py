@@ -108,7 +108,7 @@ class _Late(Exception):
 
 
 def _without_plan(workspace: Workspace, lower: float) -> Outcome:
-    """HiGHS has no plan until late in a solve. Benders can price a first one, if the case is small enough."""
+    """The outcome of a solve that was stopped before HiGHS had a plan. In a small case, Benders prices one."""
     clock, late = workspace.clock, halting.delayed(lambda: True, _LAST_SECONDS)
 
     def watch() -> None:
@@ -123,7 +123,7 @@ def _without_plan(workspace: Workspace, lower: float) -> Outcome:
             return replace(outcome, lower=max(outcome.lower, lower), chosen={})
     if clock.interrupted:
         raise Stopped("interrupted")
-    proven = f" No plan costs less than {lower:,.2f}." * bool(np.isfinite(lower))
+    proven = f" No plan costs less than {lower:,.2f}." if np.isfinite(lower) else ""
     raise SolveError(
         f"The extensive form was stopped before it had a plan.{proven} "
         "Give it more time, or try --method benders, which has a plan at any time."

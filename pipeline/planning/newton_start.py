@@ -38,20 +38,20 @@ _NEARLY_CENTRED = 0.1
 _CENTRED, _LEAST_GAP = 1e-4, 0.02
 # An iterate's dispatch keeps off its bounds, so an exact one is cheaper by this share of the complementarity.
 _SLACK = 0.35
-# With steps of this many nominal seconds, an exact price takes longer than the steps that it would save.
+# With Newton steps of this many nominal seconds, an exact price takes longer than the steps that it would save.
 _LONG_STEP = 0.05
-# With steps of this many, a time limit leaves no time for a price, so one is worked out on the way.
+# With Newton steps of this many, a time limit leaves no time for a price, so one is worked out on the way.
 _VERY_LONG_STEP = 5.0
 _INTERIM = 0.003
 PRICE_GAP = 1e-4
 """At this gap the multipliers are within a few percent of the exact prices."""
 _SETTLING_STEPS = 12
-# Each step takes nine tenths off the crumbs.
+# Each Newton step takes nine tenths off the negligible builds.
 _PINNED_STEPS = 2
 _CHECKPOINT_SECONDS = 60.0
 # Sharing the chunks out anew costs a factorisation, and workers often come one by one.
 _SHARING_SECONDS = 10.0
-# A price takes about as long as this many steps.
+# A price takes about as long as this many Newton steps.
 _PRICING_STEPS = 4
 
 
@@ -66,16 +66,17 @@ class JointMultipliers(NamedTuple):
 def joint_method(
     workspace: Workspace, space: PlanSpace, batch_refs: list[BatchRef], probability: Floats, state: State | None = None
 ) -> Newton:
+    """The interior-point method on plan and operation together, at its start or at a saved ``state``."""
     system, keys = workspace.system, [key for batch in batch_refs for key in batch.keys]
-    averse = system.tree.measure.weight and len(keys) == len(system.tree.keys) > len(system.tree.stages) * (
-        not system.tree.branched
-    )
+    uncertain = system.tree.branched or len(system.tree.keys) > len(system.tree.stages)
+    averse = system.tree.measure.weight and uncertain and len(keys) == len(system.tree.keys)
     leaf = {key: number for number, key in enumerate(system.tree.keys)}
     leaves = np.array([leaf[key] for key in keys])
     levels = len(system.fleet.carried)
     plan = AversePlan(space, levels, system.tree.nest, leaves) if averse else CasePlan(space, levels)
     # Whatever could be built keeps its columns.
-    first = points_of(workspace, plan.capacity(plan.x) + 0.01 * space.capacity_unit * (system.capacities.ceiling > 0))
+    room = np.where(system.capacities.ceiling > 0, 0.01 * space.capacity_unit, 0.0)
+    first = points_of(workspace, plan.capacity(plan.x) + room)
     newton = Newton(workspace, plan, BlockTeam.of(workspace, batch_refs, first), probability)
     if state:
         newton.restore(state)
@@ -87,7 +88,10 @@ def joint_method(
 
 
 class NewtonStart(Resumable):
-    """Integers and carried storage may leave a gap that it cannot see."""
+    """Starts a search by solving plan and operation together, and hands it the cuts and the plan of that solve.
+
+    It relaxes integers and keeps stages apart, so whole units and carried storage may leave a gap for the phases.
+    """
 
     def __init__(self, search: Search) -> None:
         self.search, self.workspace, system = search, search.workspace, search.workspace.system
@@ -99,7 +103,8 @@ class NewtonStart(Resumable):
         self._newton: Newton | None = None
         self.finished: Newton | None = None
         """The method where it ended, if that solved the problem itself and is small enough to keep."""
-        self.found: JointMultipliers | None = None
+        self.multipliers: JointMultipliers | None = None
+        """The multipliers behind the best plan that it priced. They are dropped unless it closes the gap."""
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"_newton": None, "finished": None}
@@ -116,7 +121,7 @@ class NewtonStart(Resumable):
         newton.drop_factors()
         self.finished = newton if self.exact and not workspace.workload.large else None
         if not search.converged:
-            self.found = None
+            self.multipliers = None
         if close or search.converged:
             return True
         workspace.emit(Notice("The Newton start stalled, so a slower method takes over.", warning=True))
@@ -144,7 +149,8 @@ class NewtonStart(Resumable):
             search.centre, gap, tolerance = search.space.trial(point.x), np.inf, newton.tolerance(point)
             search.check_limits()
             if self._is_worth_a_proof(newton, point):
-                expected = point.cost + point.infeasibility - _SLACK * point.complementarity * (not warm)
+                saving = 0.0 if warm else _SLACK * point.complementarity
+                expected = point.cost + point.infeasibility - saving
                 gap = max(search.gap_between(self.prove(newton), expected), 2 * point.infeasibility / abs(point.cost))
                 self._promised = gap
             self.report(point)
@@ -169,7 +175,7 @@ class NewtonStart(Resumable):
         return None
 
     def _settle_prices(self, newton: Newton, points: Iterator[Point], point: Point) -> Point:
-        """A few more steps, if the multipliers need them."""
+        """Take a few more Newton steps if the multipliers need them, and return the last point."""
         if not (self.exact and self.workspace.route.pricing.refined) or self.goal <= PRICE_GAP:
             return point
         newton.aim_at(PRICE_GAP)
@@ -182,7 +188,10 @@ class NewtonStart(Resumable):
         return point
 
     def _is_worth_a_proof(self, newton: Newton, point: Point) -> bool:
-        """Where the search goes on afterwards, or the cuts cost little, they are also gathered on the way."""
+        """Whether to make cuts from this iterate and solve the master for a lower bound.
+
+        Where the search goes on afterwards, or the cuts cost little, they are also gathered on the way.
+        """
         if self.exact and self.workspace.workload.large:
             return newton.holding and point.residual <= _NEARLY_CENTRED * newton.tolerance(point)
         return point.error <= max(_CUTS_FROM, 4 * self.search.aim) * abs(point.cost)
@@ -209,6 +218,7 @@ class NewtonStart(Resumable):
         self._saved = None
 
     def prove(self, newton: Newton) -> float:
+        """Give the master the cuts of the current iterate, and return its lower bound."""
         system = self.workspace.system
         self.search.add(master_cuts(system, newton.cuts()))
         if (free := free_capacities(self.search.space)).any():
@@ -216,7 +226,7 @@ class NewtonStart(Resumable):
         return self.search.bound(View(system.multistage, integer=False)).lower
 
     def price(self, newton: Newton, points: Iterator[Point], point: Point, oracle: Oracle) -> None:
-        """The plan without its crumbs, or with them if that costs the gap."""
+        """Price the iterate's plan without its negligible builds, or with them if the gap is missed otherwise."""
         search, aim, central = self.search, self.search.aim, newton.iterates
         movable = len(self.workspace.system.capacities.movable)
         curvature = Curvature(newton.gradients(), point.hessians[:, :movable, :movable], aim * abs(point.cost) / 2)
@@ -225,21 +235,21 @@ class NewtonStart(Resumable):
         with newton.detour():
             plan = newton.plan
             assert isinstance(plan, CasePlan)
-            if crumbs := plan.pin_crumbs(point.gradients, point.hessians, point.complementarity):
+            if pinned := plan.pin_negligible_builds(point.gradients, point.hessians, point.complementarity):
                 # A repair cannot make up for much, and a strict case has no lost load to fall back on.
                 gently = warm or self.workspace.system.case.settings.strict
                 last = point
-                for last in islice(points, _PINNED_STEPS * gently):
+                for last in islice(points, _PINNED_STEPS if gently else 0):
                     self.report(last)
-                priced = self.operate(newton, plan.without_crumbs(last.hessians), oracle, curvature, central)
-        if not crumbs or (self.exact and search.gap > aim):
+                priced = self.operate(newton, plan.without_negligible_builds(last.hessians), oracle, curvature, central)
+        if not pinned or (self.exact and search.gap > aim):
             priced = self.operate(newton, point.x, oracle, curvature)
         repaired = search.incumbent if priced and warm else None
         # Rounding can take a plan so far from the iterate that its repaired dispatch is a poor one.
         if search.centre and (not priced or (warm and not self.exact and search.gap > aim)):
             self._try(search.centre, oracle)
         if search.incumbent is not before:
-            self.found = JointMultipliers(multipliers, repaired)
+            self.multipliers = JointMultipliers(multipliers, repaired)
 
     def operate(
         self, newton: Newton, x: Floats, oracle: Oracle, curvature: Curvature | None = None, shown: Spread | None = None

@@ -41,7 +41,10 @@ class Prices:
 
 @dataclass(frozen=True)
 class Outcome:
-    """``chosen`` holds the options that were left to the case. After a ``failure``, the plan is the best before it."""
+    """The plan that a method ends with, its operation, and the lower bound.
+
+    ``chosen`` holds the options that were left to the case. After a ``failure``, the plan is the best before it.
+    """
 
     status: str
     plan: Plan

@@ -20,9 +20,12 @@ from gridhedge.tasks.stabilisers.base import Position, Stabiliser, Step
 from gridhedge.tasks.stabilisers.choice import Choice
 from gridhedge.tasks.stabilisers.level import Interior
 
+# A phase has stalled after at least this many iterations without progress.
 _PATIENCE = 40
+# Under SDDP, the centre is operated again once in this many iterations.
 _REVISIT = 3
 _MANY_INTEGERS = 500
+# Limits on the branch-and-bound nodes of a master: the first, that at which the user is warned, and the last.
 _FIRST_NODES, _SLOW_NODES, _MOST_NODES = 50, 5000, 10**9
 # Until a plan keeps the limits, the next may cost at least this share more than the bound.
 _ROOM = 0.1
@@ -30,9 +33,10 @@ _ROOM = 0.1
 
 @dataclass(frozen=True)
 class SearchPhase:
-    """``gap`` is where to move on from coarse steps. On all steps, the gap that the search steers by stands for it.
+    """What a phase uses: its oracle, its stabiliser, and whether the master keeps whole units.
 
-    The last phase has none: it goes on until the true bounds meet.
+    A phase on coarse steps ends at ``gap`` on its own model. One on all steps ends at the search's steering gap
+    instead. The last phase has None, and goes on until the true bounds meet.
     """
 
     oracle: Oracle
@@ -42,11 +46,19 @@ class SearchPhase:
 
     @property
     def name(self) -> str:
-        return self.oracle.name + ", integer" * self.integer
+        return f"{self.oracle.name}, integer" if self.integer else self.oracle.name
 
 
 class PhaseLoop(Resumable):
-    """``centre`` is the best plan in this phase, and ``upper`` its cost there."""
+    """The iterations of one phase. It chooses each trial plan, and has ``Search.iterate`` operate it.
+
+    ``centre`` is the best plan in this phase, near which the stabiliser looks for the next. ``upper`` is its cost on
+    this phase's model, which may be coarse and so need not bound the true cost.
+
+    ``bound`` is the latest solution of the plain master. Its ``vertex`` is the master's plan, and ``modelled`` that
+    plan's cost by the cuts. The master keeps builds without a limit inside a box: ``within`` is a lower bound for the
+    plans in the box, and ``lower`` for all plans.
+    """
 
     bound: Bound
 
@@ -56,13 +68,16 @@ class PhaseLoop(Resumable):
         self.begun = False
         self.centre: Trial | None = None
         self.upper = np.inf
-        self._chosen: Bound | None = None
+        self._last_milp: Bound | None = None
         self._hard, self._nodes = False, _FIRST_NODES
-        self._nearly: tuple[float, Trial] | None = None
-        """The plan that broke a limit at the least cost, penalty included."""
+        """Whether a MILP has been cut short, and the branch-and-bound nodes that the next may take."""
+        self._best_infeasible: tuple[float, Trial] | None = None
+        """The least cost, penalty included, of a plan that broke a limit, and that plan."""
         self._history: list[float] = []
+        """For each iteration, a figure that rises as the phase's bounds close."""
 
     def run(self) -> None:
+        """Iterate until the search converges, or this phase reaches its goal or stalls."""
         search = self.search
         if not self.begun:
             search.settle()
@@ -72,12 +87,12 @@ class PhaseLoop(Resumable):
         while not (search.converged or search.crossed):
             search.settle()
             self._widen_box()
-            if self._done() or (self._stalled() and not self._keep_all_cuts()):
+            if self._reached_goal() or (self._stalled() and not self._keep_all_cuts()):
                 return
             search.check_limits()
             if self.phase.integer and not self._revisiting:
                 self._choose_integers()
-                if search.converged or self._done():
+                if search.converged or self._reached_goal():
                     search.report(self.phase.name, self.upper)
                     return
             self._iterate()
@@ -97,13 +112,14 @@ class PhaseLoop(Resumable):
         if self.phase.integer and self._many_integers:
             # Rounding would take as long as this, which also proves a bound.
             self._choose_integers()
-            self._try(Choice(search.space.trial(self.bound.vertex)), search.workspace.runner.graph())
+            self._operate(Choice(search.space.trial(self.bound.vertex)), search.workspace.runner.graph())
             return
         x = self.bound.vertex if search.centre is None else search.centre.x
-        self._try(Choice(search.nearest(x, integer=self.phase.integer)), search.workspace.runner.graph())
+        self._operate(Choice(search.nearest(x, integer=self.phase.integer)), search.workspace.runner.graph())
 
     @property
     def target(self) -> float:
+        """The relative gap that this phase works towards."""
         return self.search.aim if self.oracle.estimates else self.search.steering_gap
 
     @property
@@ -111,21 +127,24 @@ class PhaseLoop(Resumable):
         return self.search.space.program.integer.sum() > _MANY_INTEGERS
 
     def _choose_integers(self) -> None:
-        """Where a MILP is dear, its last choice stands for as long as that promises enough of the gap."""
-        search, dear = self.search, self._many_integers or self._hard
-        if dear and self._chosen and (same := search.with_integers_of(self.view, self._chosen)):
-            promise = relative_gap(same.modelled, self.upper)
+        """Solve the master as a MILP, whose whole units the next trial plan takes.
+
+        Where that is slow, the last MILP's units stand for as long as they promise to close enough of the gap.
+        """
+        search, slow = self.search, self._many_integers or self._hard
+        if slow and self._last_milp and (same_units := search.with_integers_of(self.view, self._last_milp)):
+            promise = relative_gap(same_units.modelled, self.upper)
             if promise > max(self.target, min(self.gap, 100 * self.target)) / 2:
-                self.bound = replace(self.bound, vertex=same.vertex, modelled=same.modelled)
+                self.bound = replace(self.bound, vertex=same_units.vertex, modelled=same_units.modelled)
                 return
         while True:
             before, bound = self.bound, search.bound(self.view, self._branching())
             self._hard |= bound.cut_short
             if self._hard and bound.reach == before.reach:
                 bound = replace(bound, within=max(bound.within, before.within))
-            self.bound = self._chosen = bound
+            self.bound = self._last_milp = bound
             promising = relative_gap(bound.modelled, self.upper) > self.target / 10
-            if promising or not bound.cut_short or search.converged or self._done():
+            if promising or not bound.cut_short or search.converged or self._reached_goal():
                 return
             search.report(self.phase.name, self.upper)
             search.check_limits()
@@ -137,10 +156,11 @@ class PhaseLoop(Resumable):
                 )
 
     def _branching(self) -> Branching:
-        """Proving a master to the last digit is wasted while its cuts are still poor, and can take hours.
+        """How far to take the next MILP.
 
-        So a MILP gets few nodes, and more only once those no longer find a better plan. One that has run out of
-        them begins from the best plan, and proves no more than the search can use.
+        Proving a master to the last digit is wasted while its cuts are still poor, and can take hours. So a MILP gets
+        few nodes, and more only once those no longer find a better plan. One that has run out of them begins from the
+        best plan, and proves no more than the search can use.
         """
         if not self._hard or self.centre is None:
             return Branching(self.target / 4, nodes=self._nodes)
@@ -148,6 +168,7 @@ class PhaseLoop(Resumable):
 
     @property
     def gap(self) -> float:
+        """The relative gap on this phase's own model, within the box."""
         return self.search.gap_between(self.bound.within, self.upper)
 
     @property
@@ -156,70 +177,83 @@ class PhaseLoop(Resumable):
 
     @property
     def _credible(self) -> bool:
-        """A young policy's estimate can lie below the master's bound."""
+        """Whether the centre's cost is not clearly below the master's bound, as SDDP's early estimates can be."""
         return self.search.gap_between(self.upper, self.bound.within) <= self.target
 
     @property
     def _revisiting(self) -> bool:
-        """Estimates rise as the policy improves, so the centre's must be renewed to stay comparable."""
+        """Whether this iteration operates the centre again.
+
+        SDDP's estimates rise as its operating strategy improves, so the centre's must be renewed to stay comparable.
+        """
         due = self._settled or len(self._history) % _REVISIT == 0
         return self.oracle.estimates and self.centre is not None and due
 
     def _iterate(self) -> None:
+        """Choose the next trial plan and operate it. As a rule, the stabilised master proposes one near the centre."""
         search, graph = self.search, self.search.workspace.runner.graph()
         if self.centre is not None and self._revisiting:
             self.upper = np.inf
-            self._try(Choice(self.centre), graph)
+            self._operate(Choice(self.centre), graph)
         elif self.centre is None:
-            self._try(self._towards_feasibility(graph), graph)
+            # No plan has kept the limits yet, so there is no centre to stay near.
+            self._operate(self._towards_feasibility(graph), graph)
         else:
             position = Position(self.centre, self.upper, self.bound, self.target)
             choice = graph.call(
                 master_steps.stabilised_master, search.shared, search.bundle, self.view, self.stabiliser, position
             )
-            tried = self._try(choice, graph, beside=not self.stabiliser.needs_bound)
+            tried = self._operate(choice, graph, beside=not self.stabiliser.needs_bound)
             if tried.response.feasible:
-                self.stabiliser = self.stabiliser.after(self._step(position, tried))
+                self.stabiliser = self.stabiliser.after(self._stabiliser_feedback(position, tried))
 
     def _towards_feasibility(self, graph: Graph) -> object:
-        """The plain master's plan lies on its feasibility cuts, and so seldom keeps the limits. One inside does."""
+        """The next plan while none has kept the limits, as a ``Choice`` or a node of the graph.
+
+        The plain master's plan lies on its feasibility cuts, and so seldom keeps the limits. Once a plan has failed, an
+        interior point is taken instead.
+        """
         search, modelled = self.search, self.bound.modelled
-        if self._nearly is None:
+        if self._best_infeasible is None:
             return Choice(search.space.trial(self.bound.vertex))
-        cost, trial = self._nearly
+        cost, trial = self._best_infeasible
         position = Position(trial, max(cost, modelled + _ROOM * abs(modelled)), self.bound, self.target)
         return graph.call(master_steps.stabilised_master, search.shared, search.bundle, self.view, Interior(), position)
 
-    def _try(self, choice: object, graph: Graph, *, beside: bool = False) -> IterationResult:
+    def _operate(self, choice: object, graph: Graph, *, beside: bool = False) -> IterationResult:
+        """Run one iteration on the plan of ``choice``, make it the centre if it is cheaper, and report the bounds."""
         search = self.search
         tried = search.iterate(self.oracle, choice, graph, self._tolerance(), beside=beside)
         # An integer master's bound is still the better one after a relaxed solve.
         if not self.phase.integer or tried.bound.within >= self.bound.within:
             self.bound = tried.bound
-        first = self.centre is None and self._nearly is not None and tried.response.feasible
+        first_feasible = self.centre is None and self._best_infeasible is not None and tried.response.feasible
         if tried.cost < self.upper:
             self.upper = tried.cost
             search.centre = self.centre = tried.choice.trial
         penalised = tried.choice.trial.cost + tried.response.cost
-        if not tried.response.feasible and (self._nearly is None or penalised < self._nearly[0]):
-            self._nearly = penalised, tried.choice.trial
+        if not tried.response.feasible and (self._best_infeasible is None or penalised < self._best_infeasible[0]):
+            self._best_infeasible = penalised, tried.choice.trial
         if self.centre is not None and not search.converged:
             search.price(self.oracle, self.centre, settled=self._settled and self._credible)
         search.report(self.phase.name, self.upper)
-        upper = self._nearly[0] if self.centre is None and self._nearly else self.upper
-        self._history = [] if first else self._history
+        upper = self._best_infeasible[0] if self.centre is None and self._best_infeasible else self.upper
+        if first_feasible:
+            # Progress in penalised costs cannot be compared with what follows.
+            self._history = []
         self._history.append(self.bound.within - (0 if self.oracle.estimates else upper))
         return tried
 
     def _tolerance(self) -> float:
-        """In money, for each block."""
+        """The error, in money, that each subproblem may have in the next iteration."""
         search = self.search
         if self.centre is None or not np.isfinite(self.gap):
             return 0.0
         relative = tolerance(search.options.tolerance_schedule, self.gap, self.target)
         return relative * abs(self.upper) / len(search.workspace.system.tree.stages)
 
-    def _step(self, before: Position, tried: IterationResult) -> Step:
+    def _stabiliser_feedback(self, before: Position, tried: IterationResult) -> Step:
+        """How the trial plan fared against the master's prediction, by which the stabiliser adapts."""
         space, choice = self.search.space, tried.choice
         unit = np.tile(space.capacity_unit, len(space.capacity)) * before.size(space)
         return Step(
@@ -247,7 +281,8 @@ class PhaseLoop(Resumable):
                     "that earns more than it costs, and give it a limit."
                 )
 
-    def _done(self) -> bool:
+    def _reached_goal(self) -> bool:
+        """Whether this phase's own gap is small enough to hand over to the next phase."""
         if self.phase.gap is None:
             return False
         if isinstance(self.oracle, SeparateStages) and self.oracle.coarse:
@@ -265,6 +300,7 @@ class PhaseLoop(Resumable):
         return self.gap <= goal
 
     def _stalled(self) -> bool:
+        """Whether the latest iterations together have closed next to nothing of the gap."""
         # Cuts may need an iteration for each capacity before either bound moves.
         window = max(_PATIENCE, self.search.space.capacity.size, len(self._history) // 3)
         if len(self._history) <= window:
@@ -274,7 +310,7 @@ class PhaseLoop(Resumable):
         return not progress > 0.02 * self.target * abs(self.bound.within)
 
     def _keep_all_cuts(self) -> bool:
-        """Deleting cuts can make the search go round in circles. Returns whether that was still to rule out."""
+        """Stop deleting idle cuts, which can make the search go round in circles. Returns whether that is a change."""
         if not self.search.idle_limit or self.oracle.estimates:
             return False
         self.search.idle_limit = 0

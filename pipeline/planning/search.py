@@ -1,4 +1,10 @@
-"""The state of a Benders search, and its one step: a graph of master, subproblems and merge."""
+"""The state of a Benders search, and its one iteration: a Dask graph of master, subproblems and merge.
+
+A *trial* is a plan that the master proposes, with its investment and fixed cost. An *oracle* operates it, and responds
+with the operating cost and with cuts, which bound that cost from below at every plan. The *bundle* is the set of cuts
+that the master holds. A *view* says which variant of the master is meant: with or without integers, and with or without
+carried storage kept empty between stages.
+"""
 
 from __future__ import annotations
 
@@ -28,6 +34,7 @@ from gridhedge.tasks.master.rounding import Curvature
 from gridhedge.tasks.master_steps import View
 from gridhedge.tasks.stabilisers.choice import Choice
 
+# A relative difference of the bounds that is no larger than this is a rounding error.
 _ROUNDING = 1e-8
 _TRIALS_KEPT = 300
 
@@ -42,12 +49,16 @@ class Incumbent:
 
     @property
     def upper(self) -> float:
+        """The plan's total cost. If that was sampled, this is the top of its 95% interval."""
         return self.trial.cost + self.priced.price.cost + self.priced.price.half_width
 
 
 @dataclass(frozen=True)
 class IterationResult:
-    """``cost`` is the plan's total on the oracle's model, and infinite if it broke a limit."""
+    """What one iteration gives: the plan tried, the oracle's response, and the relaxed plain master's bound.
+
+    ``cost`` is the plan's total cost on the oracle's model, and infinite if it broke a limit.
+    """
 
     choice: Choice
     response: Response
@@ -56,7 +67,12 @@ class IterationResult:
 
 
 class Search(Resumable):
-    """``lower`` is proven. ``centre`` is the most promising plan, whether or not it has been priced."""
+    """The cuts, the bounds and the best plans, which all phases of a run share.
+
+    ``lower`` is a proven bound on the optimum, and ``upper`` is the cost of the ``incumbent``. ``centre`` is the most
+    promising plan, whether or not it has been priced. ``reach`` is the size of the box within which the master keeps
+    builds that have no limit. A cut is deleted once it has not been binding for ``idle_limit`` iterations.
+    """
 
     def __init__(self, workspace: Workspace, coarse: float | None, *, inequalities: bool) -> None:
         self.workspace, self.options, system = workspace, workspace.options, workspace.system
@@ -65,9 +81,9 @@ class Search(Resumable):
         handles = runner.submit(graph, [workspace.blocks.initial_cuts(graph, coarse, inequalities=inequalities)])
         self.space = workspace.space
         (self.initial_cuts,) = runner.gather(handles)
-        first = self.initial_cuts.inequalities(system)
-        self.bundle = Bundle.of(system, first)
-        workspace.emit(NewCuts(0, first))
+        first_cuts = self.initial_cuts.inequalities(system)
+        self.bundle = Bundle.of(system, first_cuts)
+        workspace.emit(NewCuts(0, first_cuts))
         self.lower, self.reach, self.iteration = -np.inf, FIRST_REACH, 0
         self._last_counted: int | None = None
         self.idle_limit = self.options.idle_limit
@@ -77,22 +93,26 @@ class Search(Resumable):
         """The latest capacities that were operated on every step with the stages apart, each with its cuts."""
         self.priced: list[tuple[Trial, float]] = []
         """The allowed plans whose cost has a proven upper bound, each with that bound."""
-        self._starts: dict[View, Start | None] = {}
+        self._warm_starts: dict[View, Start | None] = {}
+        """For each view, the simplex basis of its last master."""
         self._told: set[str] = set()
 
     @cached_property
     def base(self) -> MasterBase:
+        """The part of the master problem that no iteration changes."""
         return MasterBase(self.workspace.system, self.space, self.initial_cuts)
 
     @cached_property
     def shared(self) -> Any:
+        """The workers' handle for ``base``."""
         return self.workspace.runner.share(self.base)
 
     def settle(self) -> None:
+        """Announce that the search stands between two iterations, so that a checkpoint can be written."""
         self.workspace.emit(Settled(self.iteration))
 
     def modelled(self, trial: Trial) -> float:
-        """A plan's total cost by the stage cuts, with carried storage empty."""
+        """A plan's total cost as the stage cuts estimate it, with carried storage empty."""
         cuts, base, highest = self.bundle.cuts, self.base, np.full(len(self.base.weight), -np.inf)
         cuts = cuts[~cuts.feasibility]
         heights = cuts.constant + (cuts.capacity * trial.capacity[base.system.tree.year_of_stage[cuts.stage]]).sum(
@@ -113,7 +133,7 @@ class Search(Resumable):
         return self.gap_between(self.lower, self.upper)
 
     def refuted(self, incumbent: Incumbent | None) -> bool:
-        """Whether it was priced by a sample that lies below the proven bound, and so missed something dear."""
+        """Whether a plan's sampled cost lies below the proven bound, which shows that the sample missed dear paths."""
         if incumbent is None or incumbent.priced.price.bound != "statistical":
             return False
         return self.gap_between(incumbent.upper, self.lower) > _ROUNDING
@@ -138,10 +158,10 @@ class Search(Resumable):
 
     @property
     def steering_gap(self) -> float:
-        """The gap that cuts steer by: the default one until that is proven, then a tenth of it, and so on.
+        """The gap that the stabiliser aims at: the default one until that is proven, then a tenth of it, and so on.
 
-        The gap asked for only says where to stop. A run with a tighter one thus passes through the plans of a run
-        with a looser one, and keeps the best.
+        The gap asked for only says where to stop. A run with a tighter one thus passes through the plans of a run with
+        a looser one, and keeps the best.
         """
         steering_gap = DEFAULT_GAP
         while steering_gap > 2 * self.finest and self.gap <= steering_gap:
@@ -154,6 +174,7 @@ class Search(Resumable):
         return self.steering_gap if self.steering_gap > 1.001 * self.options.target else self.options.target
 
     def check_limits(self) -> None:
+        """Raise ``Stopped`` after an interruption, or at the limit of time or iterations."""
         self.workspace.clock.check()
         if self.iteration >= (self.options.max_iterations or np.inf):
             raise Stopped("iteration_limit")
@@ -165,7 +186,10 @@ class Search(Resumable):
 
     @property
     def shown(self) -> tuple[float, float, float]:
-        """The bounds and the gap. What a relaxed dispatch costs is no upper bound where units are whole."""
+        """The lower bound, upper bound and gap to report.
+
+        Where operation needs whole units, the search relaxes them, so it has no upper bound to show.
+        """
         return (
             (self.lower, np.inf, np.inf)
             if self.workspace.system.whole_operation
@@ -179,7 +203,7 @@ class Search(Resumable):
 
     @contextmanager
     def uncounted(self) -> Iterator[None]:
-        """Plans that are priced after the last iteration are no iterations, and their cuts are stored with its own."""
+        """Within this, iterations do not advance the count, and their cuts are stored under the last that did."""
         self._last_counted = counted = self.iteration
         try:
             yield
@@ -187,17 +211,19 @@ class Search(Resumable):
             self.iteration, self._last_counted = counted, None
 
     def add(self, cuts: Cuts, future: Cuts | None = None, iteration: int | None = None) -> None:
-        """Give the master some cuts, and the store too."""
+        """Add cuts to the bundle, and announce them to the run store. ``future`` holds SDDP's cost-to-go cuts."""
         iteration = self.iteration if iteration is None else iteration
         self.bundle = self.bundle.merged(cuts, future, iteration)
         self.workspace.emit(NewCuts(iteration if self._last_counted is None else self._last_counted, cuts))
 
     def bound(self, view: View, branching: Branching | None = None) -> Bound:
+        """Solve the plain master with the present cuts, raise ``lower`` by it, and return its solution."""
         graph = self.workspace.runner.graph()
-        bounds = self._bounds(graph, self.bundle, view, branching)
-        return self._take_bounds(view, self.workspace.runner.compute(graph, bounds))
+        bounds = self._plain_masters(graph, self.bundle, view, branching)
+        return self._record_bounds(view, self.workspace.runner.compute(graph, bounds))
 
     def with_integers_of(self, view: View, bound: Bound) -> Bound | None:
+        """Solve the master with its integers fixed as in ``bound``. None if no such plan is feasible."""
         graph = self.workspace.runner.graph()
         node = graph.call(master_steps.continuous_master, self.shared, self.bundle, view, bound)
         return self.workspace.runner.compute(graph, [node])[0]
@@ -210,24 +236,36 @@ class Search(Resumable):
         )
         return trial
 
-    def without_crumbs(self, trial: Trial, allowance: float, view: View) -> Trial:
-        """A plan near this one without its crumbs, for which the rest of it makes up as the cuts advise."""
+    def without_negligible_builds(self, trial: Trial, allowance: float, view: View) -> Trial:
+        """A nearby plan without negligible builds. Its other decisions make up for them, as the cuts advise."""
         graph = self.workspace.runner.graph()
         node = graph.call(master_steps.rounded, self.shared, self.bundle, view, trial, allowance)
         return self.workspace.runner.compute(graph, [node])[0]
 
-    def _bounds(self, graph: Graph, bundle: Any, view: View, branching: Branching | None = None) -> list[Any]:
+    def _plain_masters(self, graph: Graph, bundle: Any, view: View, branching: Branching | None = None) -> list[Any]:
+        """Add the plain master of a view to the graph, and return the nodes.
+
+        Keeping storage empty restricts the problem and so proves no bound. Such a view gets a second master, without
+        that restriction, which comes last.
+        """
         # A MILP ends just before the clock abandons it, so that its bound is not lost.
         branching = replace(branching or Branching(self.steering_gap / 4), seconds=self.workspace.clock.remaining - 0.5)
         return [
             graph.call(
-                master_steps.plain_master, self.shared, bundle, own, self.reach, branching, self._starts.get(own)
+                master_steps.plain_master,
+                self.shared,
+                bundle,
+                master_view,
+                self.reach,
+                branching,
+                self._warm_starts.get(master_view),
             )
-            for own in view.with_proof()
+            for master_view in view.with_proof()
         ]
 
-    def _take_bounds(self, view: View, bounds: Sequence[Bound]) -> Bound:
-        self._starts |= {own: bound.start for own, bound in zip(view.with_proof(), bounds)}
+    def _record_bounds(self, view: View, bounds: Sequence[Bound]) -> Bound:
+        """Keep the lower bound, bases and binding cuts of solved ``_plain_masters``. Returns the view's solution."""
+        self._warm_starts |= {master_view: bound.start for master_view, bound in zip(view.with_proof(), bounds)}
         self.lower, self.reach = max(self.lower, bounds[-1].lower), bounds[0].reach
         for bound in bounds:
             self.bundle = self.bundle.touched(bound.binding, self.iteration)
@@ -236,44 +274,61 @@ class Search(Resumable):
     def iterate(
         self, oracle: Oracle, choice: Any, graph: Graph, tolerance: float, *, beside: bool = False
     ) -> IterationResult:
-        """Operate the plan of ``choice``, a value or a node of ``graph``, and merge its cuts.
+        """Run one Benders iteration: operate a trial plan, add its cuts, and update both bounds.
 
-        The relaxed plain master follows the merge, or else runs ``beside`` the subproblems, a cut behind.
+        ``choice`` holds the plan. It is a ``Choice``, or the node of ``graph`` that will compute one. ``tolerance`` is
+        the error, in money, that each subproblem may have. The relaxed plain master waits for the new cuts, unless it
+        is to run ``beside`` the subproblems, which saves time but leaves its bound one iteration behind.
         """
         runner, number = self.workspace.runner, self.iteration + 1
-        response, detail = oracle.evaluate(graph, graph.call(master_steps.capacity_of, choice), number, tolerance)
-        merged = graph.call(master_steps.merge_cuts, self.bundle, response, number)
         view = View(oracle.apart, integer=False)
-        bounds = self._bounds(graph, self.bundle if beside else merged, view)
-        detail, *handles = runner.submit(graph, [detail, choice, response, *bounds])
+
+        # Lay out the graph: the plan's capacities, the subproblems, the merge of their cuts, and the plain master.
+        capacity_node = graph.call(master_steps.capacity_of, choice)
+        response_node, dispatch_node = oracle.evaluate(graph, capacity_node, number, tolerance)
+        merged_node = graph.call(master_steps.merge_cuts, self.bundle, response_node, number)
+        bound_nodes = self._plain_masters(graph, self.bundle if beside else merged_node, view)
+
+        # Run it. The dispatch is large, so it stays on the workers.
+        dispatch_handle, *handles = runner.submit(graph, [dispatch_node, choice, response_node, *bound_nodes])
         choice, response, *bounds = runner.gather(handles)
 
         self.iteration = number
         if isinstance(oracle, SeparateStages) and oracle.coarse is None:
             self.trials = [*self.trials, (choice.trial.capacity, response.cuts)][-_TRIALS_KEPT:]
-        # Only the new cuts came back from the workers, since the whole bundle would be slow to fetch.
+
+        # The merged bundle would be slow to fetch, so the new cuts are merged again here.
         self.add(response.cuts, response.future)
+        # Cuts that bind in either master count as used, and those that have long been idle are deleted.
         self.bundle = self.bundle.touched(choice.binding, number)
-        bound = self._take_bounds(view, bounds)
+        bound = self._record_bounds(view, bounds)
         if self.idle_limit:
             self.bundle = self.bundle.used_since(number - self.idle_limit)
-        self.offer(choice.trial, oracle.learn(response, detail, number), oracle)
+
+        # If the response is a full price of the plan, it may improve the upper bound.
+        priced = oracle.learn(response, dispatch_handle, number)
+        self.offer(choice.trial, priced, oracle)
         if response.retries:
             self.tell_once(
                 f"A solve failed with the operator '{self.workspace.route.operator}' and was done another way."
             )
         if choice.fell_back:
             self.tell_once("The stabilised master failed, so the plain master's plan was tried instead.")
-        return IterationResult(
-            choice, response, choice.trial.cost + response.cost if response.feasible else np.inf, bound
-        )
+        total_cost = choice.trial.cost + response.cost if response.feasible else np.inf
+        return IterationResult(choice, response, total_cost, bound)
 
     def price(self, oracle: Oracle, trial: Trial, *, settled: bool, last: bool = False) -> None:
+        """Let the oracle price a plan, where that is separate work as under SDDP, and offer it as the incumbent.
+
+        ``settled`` says that the search has no better plan to propose, and ``last`` that it has ended.
+        """
+        # An operating cost up to this would close the gap.
         enough = self.lower / (1 - np.sign(self.lower) * self.aim) - trial.cost
         if trial.integral:
             self.offer(trial, oracle.price(trial.capacity, PricingRequest(enough, settled, last)), oracle)
 
     def offer(self, trial: Trial, priced: Priced | None, oracle: Oracle) -> None:
+        """Make a plan the incumbent if it has a price, keeps its whole units, and is the cheapest so far."""
         if priced is None or not trial.integral:
             return
         candidate = Incumbent(trial, priced, oracle)

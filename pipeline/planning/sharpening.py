@@ -18,7 +18,10 @@ _PRICED = 5e-5
 
 
 def sharpen(start: NewtonStart, oracle: Oracle) -> None:
-    """Leave exact multipliers with the start, and the plan that goes with them. A stall leaves all as it was."""
+    """Take Newton steps until the multipliers are exact, store them in ``start``, and price their plan.
+
+    If the method stalls, nothing changes.
+    """
     search = start.search
     search.workspace.emit(Notice("Going on until the planning prices are exact."))
     assert search.incumbent is not None
@@ -33,7 +36,8 @@ def sharpen(start: NewtonStart, oracle: Oracle) -> None:
                 start.prove(newton)
                 start.price(newton, points, point, oracle)
             if search.gap_between(point.cost, search.upper) <= _PRICED:
-                start.found = JointMultipliers(multipliers, start.found and start.found.shown_by, exact=True)
+                shown_by = start.multipliers and start.multipliers.shown_by
+                start.multipliers = JointMultipliers(multipliers, shown_by, exact=True)
             return
 
 

@@ -23,18 +23,19 @@ def start_extensive(search: Search, oracle: Oracle) -> JointMultipliers | None:
     workspace, runner = search.workspace, search.workspace.runner
     graph, handles = runner.graph(), [batch.handle for batch in workspace.blocks.linear()]
     node = graph.call(solve_extensive, workspace.shared, search.space, handles, workspace.clock.remaining)
-    if (found := runner.compute(graph, [node])[0]) is None:
+    if (relaxation := runner.compute(graph, [node])[0]) is None:
         return None
-    search.add(master_cuts(workspace.system, found[1]))
+    x, cuts, multipliers = relaxation
+    search.add(master_cuts(workspace.system, cuts))
     search.bound(View(apart=False, integer=False))
-    search.centre = search.nearest(found[0], integer=bool(search.space.program.integer.any()))
+    search.centre = search.nearest(x, integer=bool(search.space.program.integer.any()))
     search.report("extensive", search.lower)
     search.report(oracle.name, search.iterate(oracle, Choice(search.centre), runner.graph(), 0.0).cost)
-    return JointMultipliers(found[2])
+    return JointMultipliers(multipliers)
 
 
 def start_reduced(search: Search) -> None:
-    """The best plan for the likeliest scenario alone, at the coarsest resolution."""
+    """Centre the search on the best plan for the likeliest scenario alone, at the coarsest resolution."""
     workspace, system = search.workspace, search.workspace.system
     coarse = workspace.route.coarsest
     keys = [Key(t, int(stage.probabilities.argmax())) for t, stage in enumerate(system.tree.stages)]

@@ -23,7 +23,7 @@ _PARAMETER = "stabiliser."
 
 @dataclass(frozen=True)
 class Variation:
-    """``values`` are by key, as YAML leaves them: text, or lists of it."""
+    """The settings that one run of a sweep changes. ``values`` are by key, as YAML leaves them: text, or lists."""
 
     values: dict[str, Any]
 
@@ -42,11 +42,11 @@ class Variation:
 
     @property
     def family(self) -> str:
-        """Equal for runs that differ in investment data alone."""
+        """A key that runs share if they differ in investment data alone, and so can use each other's cuts."""
         return repr(sorted((key, value) for key, value in self.values.items() if not _is_investment(key)))
 
     def name(self, base: object) -> str:
-        """The same in every sweep that has this run, wherever it stands there."""
+        """The run's name, which is the same in every sweep that has this run, wherever it stands there."""
         digest = hashlib.sha256(repr((sorted(self.values.items()), base)).encode()).hexdigest()[:8]
         words = re.sub(r"[^\w.]+", "-", "_".join(map(text_of, self.values.values())), flags=re.ASCII).strip("-.")
         return f"{words[:60]}-{digest}".lstrip("-")
@@ -89,7 +89,7 @@ def variations(grid: Mapping[str, Sequence[Any]], listed: Sequence[Mapping[str, 
         count *= len(values)
         if not values or len(set(map(repr, values))) < len(values):
             raise InputError(f"--vary {key}: give at least one value, and each once, such as {key}=A,B,C.")
-        if any(key == _key(own) for run in listed for own in run):
+        if any(key == _key(listed_key) for run in listed for listed_key in run):
             raise InputError(f"{key} is both varied and set in the list of runs. Keep one of the two.")
     if not axes and not listed:
         raise InputError("Say what to sweep: --vary KEY=A,B,C, or --runs FILE.")
@@ -111,13 +111,15 @@ def lineage(runs: Sequence[Variation]) -> dict[int, list[int]]:
     families: dict[str, list[int]] = {}
     for number, run in enumerate(runs):
         families.setdefault(run.family, []).append(number)
-    found: list[tuple[int, int, list[int]]] = []
+    schedule: list[tuple[int, int, list[int]]] = []
     for members in families.values():
-        found += [(0, members[0], []), *[(1, members[-1], members[:1])] * (len(members) > 1)]
+        schedule.append((0, members[0], []))
+        if len(members) > 1:
+            schedule.append((1, members[-1], members[:1]))
         spans = [(2, 0, len(members) - 1)]
         for depth, low, high in spans:
             if high - low > 1:
                 middle = (low + high) // 2
-                found.append((depth, members[middle], [members[low], members[high]]))
+                schedule.append((depth, members[middle], [members[low], members[high]]))
                 spans += [(depth + 1, low, middle), (depth + 1, middle, high)]
-    return {number: sources for _, number, sources in sorted(found)}
+    return {number: sources for _, number, sources in sorted(schedule)}

@@ -17,7 +17,7 @@ from gridhedge.tasks.pieces.commitment import whole_sizes
 
 
 def with_whole_units(workspace: Workspace, search: Callable[[], Outcome]) -> Outcome:
-    """``search`` plans with the whole-number choices of operation relaxed."""
+    """Plan by ``search``, which relaxes the whole-number choices of operation, and then dispatch with them."""
     system, options, runner = workspace.system, workspace.options, workspace.runner
     workspace.options = replace(options, gap=RELAXED_SHARE * options.target)
     try:
@@ -38,12 +38,16 @@ def with_whole_units(workspace: Workspace, search: Callable[[], Outcome]) -> Out
     figures = relaxed.lower, upper, gap, "proven", upper, workspace.clock.seconds
     workspace.emit(Progress(relaxed.iterations, "whole units", *figures))
     status = "converged" if gap <= options.target else "stalled" if relaxed.status == "converged" else relaxed.status
-    found: dict[str, object] = {"relaxed_cost": system.capacities.plan_cost(relaxed.plan) + relaxed.operated.price.cost}
+    summary: dict[str, object] = {
+        "relaxed_cost": system.capacities.plan_cost(relaxed.plan) + relaxed.operated.price.cost
+    }
     if status == "stalled":
-        found["advice"] = advice = (
+        summary["advice"] = advice = (
             f"The gap is {gap:.2%}, since whole units cost more than the relaxation that proves the lower bound. "
             "The plan and its cost are usable as they are. Only --method monolith, on fewer hours, can close it."
         )
         workspace.emit(Notice(advice, warning=True))
     operated = Operated(response.price, solves.series)
-    return replace(relaxed, status=status, plan=plan, operated=operated, figures=found, at_multipliers=False, trials=())
+    return replace(
+        relaxed, status=status, plan=plan, operated=operated, figures=summary, at_multipliers=False, trials=()
+    )

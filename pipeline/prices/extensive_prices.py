@@ -20,7 +20,7 @@ from gridhedge.tasks.formulation.monolith import Monolith
 from gridhedge.tasks.formulation.scales import Scales
 from gridhedge.tasks.highs import Solved
 from gridhedge.tasks.master.bounds import relative_gap
-from gridhedge.tasks.master.crumbs import crumbs
+from gridhedge.tasks.master.negligible_builds import negligible_builds
 from gridhedge.tasks.model.dispatch import Dispatch
 from gridhedge.tasks.pieces.constraints.sides import sides_of
 from gridhedge.tasks.prices import payments, shadow_prices
@@ -39,7 +39,10 @@ _INTEGERS = ("units", "whole")
 
 
 def after_monolith(workspace: Workspace, outcome: Outcome, *, small: bool) -> Outcome:
-    """Its multipliers are the planning prices. Short-run prices take a second solve, which a small case gets."""
+    """Add prices to the monolith's outcome. Its multipliers are the planning prices.
+
+    Short-run prices take a second solve, which a ``small`` case gets.
+    """
     assert outcome.extensive is not None
     monolith, solved = outcome.extensive
     assert solved.x is not None and solved.row_dual is not None
@@ -65,7 +68,7 @@ def after_search(workspace: Workspace, outcome: Outcome) -> Outcome | None:
     if best is None or best.x is None or best.objective > cost + _GAP * abs(cost):
         return None
     x = best.x
-    if len(tiny := _crumbs(monolith, x, outcome.plan)):
+    if len(tiny := _negligible_columns(monolith, x, outcome.plan)):
         rounded = _solve(monolith, [*integers, (tiny, np.zeros(len(tiny)))], stop)
         if rounded and rounded.x is not None and rounded.objective <= cost + _GAP * abs(cost):
             x = rounded.x
@@ -79,14 +82,14 @@ def after_search(workspace: Workspace, outcome: Outcome) -> Outcome | None:
         operated = replace(operated, water_values=values)
     zero = Scales.of(system).zero
     gaps = [
-        relative_gap(outcome.lower, own, zero)
-        for own in (cost, system.capacities.plan_cost(exact.plan) + operated.price.cost)
+        relative_gap(outcome.lower, upper, zero)
+        for upper in (cost, system.capacities.plan_cost(exact.plan) + operated.price.cost)
     ]
     if gaps[1] > max(gaps[0], workspace.options.target):
         return None
     if outcome.status == "stalled" and gaps[1] <= workspace.options.target:
         workspace.emit(Notice("The solve for the prices then found a plan that closes the gap.", warning=True))
-        figures = {name: own for name, own in outcome.figures.items() if name != "advice"}
+        figures = {name: figure for name, figure in outcome.figures.items() if name != "advice"}
         exact = replace(exact, status="converged", figures=figures)
     return replace(exact, operated=operated)
 
@@ -98,7 +101,7 @@ def _stopper(workspace: Workspace) -> Callable[[], bool]:
 def _solve(
     monolith: Monolith, fixed: Iterable[tuple[Ints, Floats]], stop: Callable[[], bool], gap: float = _GAP
 ) -> Solved | None:
-    """With some columns held at these values."""
+    """Solve the extensive form with some columns fixed at these values. None unless it ends optimal, with duals."""
     if stop():
         return None
     solved = _with_fixed(monolith, fixed).solve(gap, stop)
@@ -114,13 +117,13 @@ def _with_fixed(monolith: Monolith, fixed: Iterable[tuple[Ints, Floats]]) -> Mon
     return held
 
 
-def _crumbs(monolith: Monolith, x: Floats, found: Plan) -> Ints:
+def _negligible_columns(monolith: Monolith, x: Floats, searched_plan: Plan) -> Ints:
     """The columns of the tiny builds that the search rounded away and the exact solve brought back."""
     system = monolith.system
     if not system.capacities.parts:
         return np.zeros(0, int)
     columns = monolith.arrays.columns("amount", "year", "part")
-    return columns[crumbs(system, replace(found, built=x[columns])) & (found.built == 0)]
+    return columns[negligible_builds(system, replace(searched_plan, built=x[columns])) & (searched_plan.built == 0)]
 
 
 def _report(
@@ -148,31 +151,33 @@ def _report(
     zero_caps = [number for number, side in enumerate(sides_of(system)) if side.forbids_output]
     if short_run and zero_caps and not (stop() or system.whole_operation):
         _first_units(monolith, plan, zero_caps, limits, stop)
-    for key, own in series.items():
-        own["limit_prices"] = limits[key]
-        own["unfinished"] = np.array(not explained)
-        own.pop("x", None)
+    for key, block_series in series.items():
+        block_series["limit_prices"] = limits[key]
+        block_series["unfinished"] = np.array(not explained)
+        block_series.pop("x", None)
 
     fixed = short_run and _solve(monolith, decided(system, monolith.arrays, plan).values(), stop)
     if fixed and fixed.row_dual is not None:
-        for key, own in monolith.read(x, fixed.row_dual)[2].items():
-            series[key]["short_run_price"] = own["price"]
+        for key, block_series in monolith.read(x, fixed.row_dual)[2].items():
+            series[key]["short_run_price"] = block_series["price"]
     of_plan = tuple(shadow_prices.of_plan(system, (plan, monolith.arrays, y[: len(monolith.arrays.program.row_lower)])))
     prices = Prices("planning", "extensive form", exact, of_plan, *_asset_costs(monolith, x, y, plan))
     return replace(outcome, plan=plan, operated=Operated(price, series), prices=prices, extensive=None)
 
 
 def _netted(monolith: Monolith, x: Floats, y: Floats) -> tuple[Floats, bool]:
-    """Without the round trips that netting removes, and whether the prices show that the others pay."""
+    """The dispatch without the round trips that netting removes, and whether the prices show that the others pay."""
     system, x, explained = monolith.system, x.copy(), True
     capacity = x[monolith.arrays.columns("capacity", "year", "fleet")[:, system.capacities.movable]]
     for inputs, end in zip(monolith.operation.blocks, monolith.operation.ends):
-        columns, rows = (own[end - len(inputs.hours) : end].ravel() for own in (monolith.columns, monolith.rows))
-        own = x[None, columns]
-        dispatch = Dispatch(system, inputs, monolith.layout, capacity[inputs.year], own, y[None, rows])
+        columns, rows = (
+            indices[end - len(inputs.hours) : end].ravel() for indices in (monolith.columns, monolith.rows)
+        )
+        block_x = x[None, columns]
+        dispatch = Dispatch(system, inputs, monolith.layout, capacity[inputs.year], block_x, y[None, rows])
         if dispatch.overlap().any():
             net(dispatch)
-            x[columns], explained = own[0], explained and waste_pays(dispatch)
+            x[columns], explained = block_x[0], explained and waste_pays(dispatch)
     return x, explained
 
 
@@ -186,7 +191,7 @@ def _by_node(monolith: Monolith, y: Floats) -> Floats:
     for place, name in enumerate(names):
         if limit := monolith.operation.limits.get(name):
             rows = limit_rows[name]
-            by_node[:, place] = np.maximum(y[rows] * (rows >= 0) * (1 if limit.sign == ">=" else -1), 0)
+            by_node[:, place] = np.maximum(np.where(rows >= 0, y[rows], 0.0) * (1 if limit.sign == ">=" else -1), 0)
         elif name in monolith.layout.rules:
             by_step = -y[monolith.rows[:, monolith.layout.rules[name]]]
             by_node[:, place] = np.maximum(np.bincount(monolith.operation.data.block.values, by_step), 0)
@@ -198,16 +203,19 @@ def _limit_prices(monolith: Monolith, y: Floats) -> dict[Key, Floats]:
     system, by_node = monolith.system, _by_node(monolith, y)
     prices = {key: np.zeros(by_node.shape[1]) for key in system.tree.keys}
     weights = dict.fromkeys(system.tree.keys, 0.0)
-    for key, own, weight in zip(monolith.nodes.keys, by_node, monolith.weights(y)):
-        prices[key] += own
+    for key, node_prices, weight in zip(monolith.nodes.keys, by_node, monolith.weights(y)):
+        prices[key] += node_prices
         weights[key] += weight * system.tree.weights[system.tree.year_of_stage[key.stage]]
-    return {key: own / (weights[key] or np.nan) for key, own in prices.items()}
+    return {key: total / (weights[key] or np.nan) for key, total in prices.items()}
 
 
 def _first_units(
     monolith: Monolith, plan: Plan, caps: list[int], prices: dict[Key, Floats], stop: Callable[[], bool]
 ) -> None:
-    """Any price that is high enough keeps a cap of zero. Replace it by the least: that of a cap just above zero."""
+    """Set the price of each cap of zero to that of a cap just above zero.
+
+    Any price that is high enough keeps a cap of zero, and this is the least of them.
+    """
     system, data = monolith.system, monolith.operation.data
     little = _JUST_ABOVE * float(abs(data["load"]).sum("demand").mean() * data.annual_hours.min()) or _JUST_ABOVE
     limit_rows, upper = monolith.operation.limit_rows(monolith.arrays), monolith.program.row_upper.copy()

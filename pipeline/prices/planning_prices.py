@@ -1,4 +1,4 @@
-"""The step after a run's solve: a dispatch that could happen, and the prices of the planning problem.
+"""What follows a run's solve: a dispatch that could happen, and the prices of the planning problem.
 
 With a plan fixed, the duals of dispatch are not unique: where a plant just meets the peak, any price from its running
 cost up to the value of lost load is one. The duals of the planning problem also pay for the capacity.
@@ -92,7 +92,10 @@ def _exactly(workspace: Workspace, outcome: Outcome) -> Outcome | None:
 
 
 def _estimated(workspace: Workspace, outcome: Outcome) -> Outcome:
-    """From what the search left behind. A stop or a failed solve abandons that, and the prices stay as they were."""
+    """Estimate the planning prices from the multipliers or cuts that the search left behind.
+
+    A stop or a failed solve abandons that, and the prices stay as they were.
+    """
     system, runner, short_run = workspace.system, workspace.runner, workspace.options.prices == "short-run"
     if outcome.prices is _SIMULATED:
         return outcome
@@ -141,7 +144,7 @@ def _shortcoming(workspace: Workspace, outcome: Outcome) -> str | None:
 
 
 def _planes(system: System, cuts: Cuts) -> Planes:
-    """From cuts over the capacities of all years, weighted by their outcomes' probabilities."""
+    """Cuts over the capacities of all years, as planes that are weighted by their outcomes' probabilities."""
     weight = system.tree.stage_probability[cuts.stage] * np.where(
         cuts.outcome == EXPECTED, 1.0, system.tree.probability[cuts.stage, cuts.outcome]
     )
@@ -169,11 +172,15 @@ def _from_multipliers(workspace: Workspace, outcome: Outcome, multipliers: Mappi
     capacity = system.capacities.of_plan(outcome.plan)
     nodes = []
     for batch in workspace.blocks.batches():
-        own = {key: multipliers[key] for key in batch.keys}
-        nodes.append(graph.call(read_multipliers, workspace.shared, batch.handle, capacity, own, near=batch.worker))
-    found = {key: own for part in workspace.runner.compute(graph, nodes) for key, own in part.items()}
-    cuts = Cuts.of(system, list(found), [cut for _, cut in found.values()]).over_all_years(system)
-    prices = {key: own for key, (own, _) in found.items()}
+        of_batch = {key: multipliers[key] for key in batch.keys}
+        nodes.append(
+            graph.call(read_multipliers, workspace.shared, batch.handle, capacity, of_batch, near=batch.worker)
+        )
+    by_block = {
+        key: series_and_cut for part in workspace.runner.compute(graph, nodes) for key, series_and_cut in part.items()
+    }
+    cuts = Cuts.of(system, list(by_block), [cut for _, cut in by_block.values()]).over_all_years(system)
+    prices = {key: series for key, (series, _) in by_block.items()}
     if outcome.at_multipliers and multipliers is outcome.multipliers:
         operated = with_series(system, outcome.operated, prices)
     else:
@@ -199,25 +206,37 @@ def _with_whole_units_fixed(workspace: Workspace, outcome: Outcome) -> dict[Key,
 
 
 def _from_cuts(workspace: Workspace, outcome: Outcome) -> Outcome:
-    """The master's multipliers weigh the cuts, and the same mix of the prices behind those is a planning dual."""
+    """Estimate the planning prices by mixing those of the trial plans.
+
+    The master's multipliers weigh the cuts, and the same mix of the prices behind those is a planning dual.
+    """
     system = workspace.system
     # A plan that broke a hard limit was operated at a penalty, whose prices mean nothing.
     tables = [cuts[: 0 if cuts.feasibility.any() else None] for _, cuts in outcome.trials]
-    cuts, trial = Cuts.join(tables), np.repeat(np.arange(len(tables)), [len(own) for own in tables])
+    cuts, trial = Cuts.join(tables), np.repeat(np.arange(len(tables)), [len(table) for table in tables])
     weighed = weigh(workspace.model, outcome.plan, _planes(system, cuts.over_all_years(system)), _FAR)
     if weighed is None:
         return outcome
     shares: dict[int, dict[Key, float]] = {}
     for i in np.flatnonzero(weighed[0]):
-        stage, own = int(cuts.stage[i]), int(cuts.outcome[i])
-        for drawn in range(len(system.tree.stages[stage].outcomes)) if own == EXPECTED else [own]:
+        stage, cut_outcome = int(cuts.stage[i]), int(cuts.outcome[i])
+        for drawn in range(len(system.tree.stages[stage].outcomes)) if cut_outcome == EXPECTED else [cut_outcome]:
             shares.setdefault(int(trial[i]), {})[Key(stage, drawn)] = float(weighed[0][i])
 
     capacity = system.capacities.of_plan(outcome.plan)
     plans = [(outcome.trials[number][0], weights) for number, weights in shares.items()]
     # A block whose only cut is that of the best plan has its prices already.
-    alone = {key for own, weights in plans if np.allclose(own, capacity) for key in weights if weights[key] == 1}
-    plans = [(own, {key: weights[key] for key in weights if key not in alone}) for own, weights in plans]
+    alone = {
+        key
+        for trial_capacity, weights in plans
+        if np.allclose(trial_capacity, capacity)
+        for key in weights
+        if weights[key] == 1
+    }
+    plans = [
+        (trial_capacity, {key: weights[key] for key in weights if key not in alone})
+        for trial_capacity, weights in plans
+    ]
     if len(alone) == len(system.tree.keys):
         return replace(outcome, prices=Prices(limits=tuple(weighed[1])))
     operated = _repriced(system, capacity, outcome.operated, _mixed_prices(workspace, plans))
@@ -225,7 +244,7 @@ def _from_cuts(workspace: Workspace, outcome: Outcome) -> Outcome:
 
 
 def _at_short_run(workspace: Workspace, outcome: Outcome) -> Outcome:
-    """The joint solve left only its own multipliers, so the plan is operated once more."""
+    """Operate the plan once more for its short-run prices, since a joint solve leaves only its own multipliers."""
     system = workspace.system
     capacity = system.capacities.of_plan(outcome.plan)
     prices = _mixed_prices(workspace, [(capacity, dict.fromkeys(system.tree.keys, 1.0))])
@@ -238,10 +257,12 @@ def _mixed_prices(workspace: Workspace, plans: Sequence[tuple[Floats, dict[Key, 
     graph, solve = workspace.runner.graph(), workspace.workload.tasks.solve_apart
     request = Request(workspace.route.operator, series=True, precision=min(workspace.options.target / 5, _PRECISION))
     nodes = [
-        graph.call(weighted_prices, solve, workspace.shared, request, batch.handle, capacity, own, near=batch.worker)
+        graph.call(
+            weighted_prices, solve, workspace.shared, request, batch.handle, capacity, batch_weights, near=batch.worker
+        )
         for capacity, weights in plans
         for batch in workspace.blocks.batches()
-        if (own := {key: weights[key] for key in batch.keys if key in weights})
+        if (batch_weights := {key: weights[key] for key in batch.keys if key in weights})
     ]
     return _summed(workspace.runner.compute(graph, nodes))
 
@@ -257,13 +278,16 @@ def weighted_prices(
     """The task that operates some blocks under an earlier trial plan once more, for their prices."""
     series = solve(system, batch.part(weights), capacity, request, {}).series
     names = ("price", "limit_prices", "rule_prices", "loop_price")
-    return {key: {n: weights[key] * own[n].astype(float) for n in names if n in own} for key, own in series.items()}
+    return {
+        key: {n: weights[key] * block_series[n].astype(float) for n in names if n in block_series}
+        for key, block_series in series.items()
+    }
 
 
 def _summed(parts: Sequence[dict[Key, Series]]) -> dict[Key, Series]:
     total: dict[Key, Series] = {}
     for key, series in (item for part in parts for item in part.items()):
-        total[key] = {name: total.get(key, {}).get(name, 0) + own for name, own in series.items()}
+        total[key] = {name: total.get(key, {}).get(name, 0) + values for name, values in series.items()}
     return total
 
 
@@ -275,6 +299,6 @@ def _repriced(
     for key, inputs in zip(system.tree.keys, stage_inputs(system, system.tree.keys)):
         before = operated.series[key]
         changes[key] = {"short_run_price": before["price"]} if keep_short_run else {}
-        if own := prices.get(key):
-            changes[key] |= own | {"ledger": ledger.repriced(inputs, capacity[inputs.year], before | own)}
+        if new_prices := prices.get(key):
+            changes[key] |= new_prices | {"ledger": ledger.repriced(inputs, capacity[inputs.year], before | new_prices)}
     return with_series(system, operated, changes)

@@ -23,7 +23,7 @@ _UNFINISHED = {"unfinished": np.array(True)}
 
 
 def break_ties(workspace: Workspace, capacity: Floats, operated: Operated) -> Operated:
-    """No storage charges and discharges at once, and no link sends both ways, unless that is cheaper."""
+    """Choose a dispatch in which no storage or link runs both ways at once, unless doing so is cheaper."""
     system = workspace.system
     tied = {key: series for key, series in operated.series.items() if "x" in series}
     if operated.price.bound == "heuristic" or not (tied or operated.policy):
@@ -36,14 +36,19 @@ def break_ties(workspace: Workspace, capacity: Floats, operated: Operated) -> Op
 
 
 def _untangled(workspace: Workspace, capacity: Floats, tied: dict[Key, Series]) -> dict[Key, Series]:
-    """After a stop there is time only to net a small dispatch, and a stop during the work abandons it."""
+    """The series of the tied blocks, without round trips.
+
+    After a stop there is time only to net a small dispatch, and a stop during the work abandons it.
+    """
     runner, graph, thorough = workspace.runner, workspace.runner.graph(), workspace.clock.status is None
-    if not thorough and sum(own["x"].size for own in tied.values()) > _NETTED_AFTER_STOP:
+    if not thorough and sum(series["x"].size for series in tied.values()) > _NETTED_AFTER_STOP:
         return {}
     nodes = [
-        graph.call(untangle, workspace.shared, batch.handle, capacity, own, thorough, near=batch.worker)
+        graph.call(untangle, workspace.shared, batch.handle, capacity, dispatches, thorough, near=batch.worker)
         for batch in workspace.blocks.batches()
-        if (own := {key: {name: tied[key][name] for name in ("x", "price")} for key in batch.keys if key in tied})
+        if (
+            dispatches := {key: {name: tied[key][name] for name in ("x", "price")} for key in batch.keys if key in tied}
+        )
     ]
     try:
         with runner.watching(workspace.clock.check if thorough else runner.watch):
@@ -55,13 +60,13 @@ def _untangled(workspace: Workspace, capacity: Floats, tied: dict[Key, Series]) 
 def with_series(system: System, operated: Operated, changes: dict[Key, Series]) -> Operated:
     """The operation with some series replaced, and with the expected ledger to match.
 
-    Under a policy the series show only a few of the futures, so the ledger, which covers all, stays.
+    Under SDDP the series show only a few of the paths, so the ledger, which covers all, stays.
     """
     ledger = operated.price.ledger.copy()
-    for key, own in changes.items() if operated.policy is None else ():
-        if "ledger" in own:
-            ledger[key.stage] += system.tree.probability[key] * (own["ledger"] - operated.series[key]["ledger"])
-    series = {key: own | changes.get(key, {}) for key, own in operated.series.items()}
-    for own in series.values():
-        own.pop("x", None)
+    for key, changed in changes.items() if operated.policy is None else ():
+        if "ledger" in changed:
+            ledger[key.stage] += system.tree.probability[key] * (changed["ledger"] - operated.series[key]["ledger"])
+    series = {key: block_series | changes.get(key, {}) for key, block_series in operated.series.items()}
+    for changed in series.values():
+        changed.pop("x", None)
     return replace(operated, price=replace(operated.price, ledger=ledger), series=series)

@@ -127,7 +127,7 @@ def _fits_extensive(system: System, workload: Workload) -> bool:
 
 
 def _coarse_phases(system: System, workload: Workload, *, wanted: bool) -> tuple[tuple[CoarsePhase, ...], str]:
-    """Those that save most of the work and still leave a stage its shape."""
+    """The phases of the coarse-to-fine start: those that save most of the work and leave a stage its shape."""
     if not wanted or not len(system.capacities.movable):
         return (), f"none, since {'nothing can be built or retired' if wanted else 'you asked for none'}"
     if spoilers := system.spoilers(Shortcut.COARSE_STEPS):
@@ -146,7 +146,7 @@ def _coarse_phases(system: System, workload: Workload, *, wanted: bool) -> tuple
 
 
 def _stages_apart(system: System, multistage: str) -> tuple[bool, str]:
-    """Stages apart are the problem itself, or with carried storage a quick approximation of it."""
+    """Whether to operate each stage alone. That is exact without carried storage, and else a quick approximation."""
     if not system.multistage:
         return True, "each is operated alone, since no storage is carried between them"
     approximates = by_outcome(system) and len(system.capacities.movable) > 0 and not keeps_energy(system).any()

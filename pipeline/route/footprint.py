@@ -35,13 +35,16 @@ def footprint(route: Route, workload: Workload) -> Footprint:
 
 
 def require_memory(route: Route, workload: Workload, needed: Footprint, total: int, single: int, where: str) -> None:
-    """``total`` and ``single`` are the free bytes on all workers and on each. ``where`` says where that is."""
+    """Refuse a run that will not fit, and say what would.
+
+    ``total`` and ``single`` are the free bytes on all workers and on each. ``where`` says where that is.
+    """
     excess = max(needed.total / max(total, 1), needed.single / max(single, 1))
     if excess <= 1:
         return
     alone = needed.total <= total
     need, free = (needed.single, single) if alone else (needed.total, total)
-    text = f"This case needs about {gigabytes(need)} of memory{' on one worker' * alone}"
+    text = f"This case needs about {gigabytes(need)} of memory{' on one worker' if alone else ''}"
     advice = _what_fits(route, workload, excess, by_scenario=needed.single <= single)
     raise InputError(f"{text}, and {gigabytes(free)} are free {where}. {advice}")
 
@@ -50,12 +53,12 @@ def _what_fits(route: Route, workload: Workload, excess: float, *, by_scenario: 
     ways, hours = [], max(workload.hours.values(), key=len)
     if route.method == "monolith":
         ways.append("use --method benders")
-    if length := next((own for own in _RESOLUTIONS if own >= excess * hours.mean()), None):
+    if length := next((resolution for resolution in _RESOLUTIONS if resolution >= excess * hours.mean()), None):
         ways.append(f"take longer steps with --set resolution={length}")
     scenarios = 1 + max(key.outcome for key in workload.hours)
     if by_scenario and route.method != "monolith" and (fitting := int(scenarios / excess)):
         ways.append(f"keep {fitting} of the {scenarios} scenarios, which 'gridhedge reduce' can choose")
-    ways.append("give it more memory" + ", on one machine or on a cluster" * by_scenario)
+    ways.append("give it more memory, on one machine or on a cluster" if by_scenario else "give it more memory")
     return f"To make it fit, {', or '.join(ways)}."
 
 

@@ -40,12 +40,12 @@ class Workload:
 
     @cached_property
     def effort(self) -> int:
-        """That of solving every block once."""
+        """The effort of solving every block once."""
         return sum(map(self.size, self.hours))
 
     @cached_property
     def variables(self) -> int:
-        """Those of the extensive form."""
+        """The number of variables in the extensive form."""
         return size(self._system)[1]
 
     @property

@@ -60,7 +60,10 @@ def solve_program(
 
 @dataclass
 class _Solver:
-    """``best`` is the last answer with a feasible solution, for a run that is stopped while it seeks a better one."""
+    """Runs the interior-point method on a program, and on those that diagnose it if the method stalls.
+
+    ``best`` is the last answer with a feasible solution, for a run that is stopped while it seeks a better one.
+    """
 
     runner: Runner
     clock: Clock

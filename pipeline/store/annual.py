@@ -22,7 +22,10 @@ _AT_NODES = ("generators", "storage", "demands")
 def annual(
     system: System, plan: Plan, ledger: Floats, operation: xr.Dataset, series: Mapping[Key, Series]
 ) -> xr.Dataset:
-    """``ledger`` has the expected row of each stage, over all futures. ``operation`` follows one for each scenario."""
+    """The dataset of expected annual totals.
+
+    ``ledger`` has the expected row of each stage, over all paths. ``operation`` follows one path for each scenario.
+    """
     case, accounts = system.case, Ledger(system)
     totals = ledger.reshape(len(system.tree.years), -1, ledger.shape[-1]).sum(axis=1)
     online, group = system.capacities.online(plan), system.fleet.group_of_part[: len(case.generators)]
@@ -72,7 +75,9 @@ def _closed_by_case(system: System, plan: Plan) -> dict[str, float]:
     existing, closed = system.capacities.sizing["capacity"].values, dict[str, float]()
     for i, part in enumerate(system.capacities.parts):
         closes_at_once = part.asset.closing_year is not None and part.asset.closing_year <= system.tree.years[0]
-        fall = np.maximum(-np.diff(existing[:, i]), 0) @ plan.kept[:-1, i] + part.asset.capacity * closes_at_once
+        fall = np.maximum(-np.diff(existing[:, i]), 0) @ plan.kept[:-1, i]
+        if closes_at_once:
+            fall += part.asset.capacity
         if part.rated and fall > 1e-6:
             closed[part.asset.technology] = closed.get(part.asset.technology, 0.0) + float(fall)
     return dict(sorted(closed.items(), key=lambda item: -item[1]))

@@ -45,7 +45,7 @@ class Checkpoint:
     def of(
         cls, workspace: Workspace, loop: Any, iteration: int, lengths: dict[str, int], pending: list[Event]
     ) -> Checkpoint:
-        """``pending`` are the events that the store has not written yet."""
+        """Capture a loop's state, with the ``pending`` events that the store has not written yet."""
         buffer = io.BytesIO()
         _StatePickler(buffer, workspace).dump((loop, pending))
         mark = CheckpointHeader(iteration, workspace.clock.seconds, workspace.options.target, dict(lengths), _code())
@@ -53,7 +53,7 @@ class Checkpoint:
 
     @property
     def usable(self) -> bool:
-        """The state mirrors private classes, so only the code that wrote it can read it."""
+        """Whether this code wrote it. The state mirrors private classes, so no other code can read it."""
         return self.mark.code == _code()
 
     def restore(self, workspace: Workspace) -> tuple[Any, list[Event]]:
@@ -75,7 +75,7 @@ class Checkpoint:
 
     @classmethod
     def read(cls, path: Path) -> Checkpoint | None:
-        """None if there is none, or if it is damaged."""
+        """The checkpoint in a file, or None if that is missing or damaged."""
         try:
             with zipfile.ZipFile(path) as archive:
                 return cls(CheckpointHeader(**json.loads(archive.read("mark.json"))), archive.read("state"))
@@ -100,7 +100,7 @@ def _shared_by(workspace: Workspace) -> dict[str, Any]:
 
 
 class _StatePickler(pickle.Pickler):
-    """What the workspace holds is rebuilt from the case, so only its name is kept."""
+    """Pickles a loop. What the workspace holds is rebuilt from the case, so only its name is kept."""
 
     def __init__(self, file: io.BytesIO, workspace: Workspace) -> None:
         names = {id(value): name for name, value in _shared_by(workspace).items()}
@@ -127,7 +127,7 @@ class _StateUnpickler(pickle.Unpickler):
             return super().find_class(module, name)
         if module.startswith(("gridhedge.tasks.", "gridhedge.pipeline.")) and "." not in name:
             kind = super().find_class(module, name)
-            own = isinstance(kind, type) and kind.__module__ == module
-            if own and (is_dataclass(kind) or issubclass(kind, tuple | Resumable)):
+            defined_there = isinstance(kind, type) and kind.__module__ == module
+            if defined_there and (is_dataclass(kind) or issubclass(kind, tuple | Resumable)):
                 return kind
         raise pickle.UnpicklingError(f"{module}.{name} has no place in a checkpoint")

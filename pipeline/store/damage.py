@@ -18,7 +18,10 @@ _SIZE_IN_HEADER = slice(12, 16)
 
 
 def require_whole(folder: Path, parts: Iterable[str], shown: object, remedy: str) -> None:
-    """``parts`` are files, stores or groups in the folder, which ``shown`` names. Any of them may be absent."""
+    """Refuse a result that has a damaged file.
+
+    ``parts`` are files, stores or groups in the folder, which ``shown`` names. Any of them may be absent.
+    """
     for name in damaged_files(folder, parts):
         raise InputError(f"{name} in {shown} is damaged. {remedy}.")
 

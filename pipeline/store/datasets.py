@@ -33,25 +33,29 @@ def _names(rows: Sequence[Any]) -> np.ndarray:
 
 
 def series(case: Case) -> xr.Dataset:
-    """Files that are shorter than the longest, or lack a column, are padded with NaN."""
+    """The case's input series. Files that are shorter than the longest, or lack a column, are padded with NaN."""
     columns = {
         name: i for i, name in enumerate(dict.fromkeys(c for s in case.series.values() for c in s.column.values))
     }
     values = np.full((len(case.series), max(map(len, case.series.values())), len(columns)), np.nan)
-    for padded, own in zip(values, case.series.values()):
-        padded[: len(own), [columns[name] for name in own.column.values]] = own.values
+    for padded, file_series in zip(values, case.series.values()):
+        padded[: len(file_series), [columns[name] for name in file_series.column.values]] = file_series.values
     coords = {"file": _names(list(case.series)), "column": _names(list(map(str, columns)))}
     return xr.Dataset({"value": (("file", "step", "column"), values)}, coords)
 
 
 def part_names(system: System) -> np.ndarray:
-    return _names([f"{part.table}.{part.asset.name}" + ".energy" * part.energy for part in system.capacities.parts])
+    return _names(
+        [f"{part.table}.{part.asset.name}{'.energy' if part.energy else ''}" for part in system.capacities.parts]
+    )
 
 
 def plan(system: System, decided: Plan) -> xr.Dataset:
     variables = {"built": (("year", "part"), decided.built), "kept": (("year", "part"), decided.kept)}
     futures = (
-        {"future": ("year", _names([own.future for own in system.case.tree.branches]))} if system.case.futures else {}
+        {"future": ("year", _names([branch.future for branch in system.case.tree.branches]))}
+        if system.case.futures
+        else {}
     )
     return xr.Dataset(variables, {"year": list(system.tree.years), "part": part_names(system), **futures})
 
@@ -91,7 +95,7 @@ def cuts(system: System, table: Cuts, iteration: Ints) -> xr.Dataset:
 
 
 def read_cuts(arrays: Any) -> Cuts:
-    return Cuts(*(np.asarray(arrays[own.name]) for own in fields(Cuts)))
+    return Cuts(*(np.asarray(arrays[field.name]) for field in fields(Cuts)))
 
 
 def future_cuts(system: System, table: Cuts, iteration: Ints) -> xr.Dataset:
@@ -115,7 +119,7 @@ def read_future_cuts(data: xr.Dataset) -> Cuts:
 
 
 def operation(system: System, plan: Plan, blocks: Mapping[Key, Series]) -> xr.Dataset:
-    """Over year, scenario and step, with a year's stages end to end and NaN where there is no such step."""
+    """The dispatch and prices by year, scenario and step. A year's stages lie end to end, padded with NaN."""
     case = system.case
     scenarios = list(dict.fromkeys(system.tree.outcome(key).name for key in system.tree.keys))
     places, filled = {}, np.zeros((len(system.tree.years), len(scenarios)), int)
@@ -182,7 +186,7 @@ class _Members(NamedTuple):
 
 
 def _members(system: System, online: Floats, groups: Ints) -> _Members:
-    """Generators that are dispatched as one share their series by their MW online."""
+    """The assets behind some groups. Generators that are dispatched as one share its series by their MW online."""
     parts = np.flatnonzero(np.isin(system.fleet.group_of_part, groups))
     group = system.fleet.group_of_part[parts]
     together = system.capacities.by_group(online)[:, group]
@@ -194,17 +198,17 @@ def _members(system: System, online: Floats, groups: Ints) -> _Members:
 def _times(system: System, places: Mapping[Key, tuple[int, int, slice]], shape: tuple[int, ...]) -> dict[str, Any]:
     """The input's stamp at which each step begins, if it has any. Stamps with an offset are held in UTC."""
     settings = system.case.settings
-    stamps = {file: time_stamps(own) for file, own in system.case.series.items()}
+    stamps = {file: time_stamps(file_series) for file, file_series in system.case.series.items()}
     time, offset = np.full(shape, np.nan), np.full(shape[:2], np.nan)
     for key, place in places.items():
         file = system.tree.outcome(key).sources[0].series
-        if (own := stamps[file]) is None:
+        if (file_stamps := stamps[file]) is None:
             continue
         hours, season = file_hours(system.case.series[file]), system.tree.stages[key.stage].season
-        rows = np.arange(*(len(own) * edge // settings.stages_per_year for edge in (season, season + 1)))
+        rows = np.arange(*(len(file_stamps) * edge // settings.stages_per_year for edge in (season, season + 1)))
         rows = rows[step_starts(hours[rows], settings.resolution)] if settings.resolution else rows
-        time[place] = since_1970(own[rows])
-        offset[place[:2]] = own[0].utcoffset().total_seconds() / 3600 if own.tz else np.nan
+        time[place] = since_1970(file_stamps[rows])
+        offset[place[:2]] = file_stamps[0].utcoffset().total_seconds() / 3600 if file_stamps.tz else np.nan
     if np.isnan(time).all():
         return {}
     dims = ("year", "scenario", "step")

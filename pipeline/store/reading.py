@@ -46,7 +46,7 @@ def _group(folder: Path, name: str) -> xr.Dataset | None:
 
 
 def read_policy(folder: Path, system: System) -> Policy | None:
-    """The policy of the run in a folder, if it has one and was a run of this very case."""
+    """The operating strategy of the run in a folder, if it has one and was a run of this very case."""
     if not (folder / NAME / "policy").is_dir():
         return None
     attributes = zarr.open_group(folder / NAME, mode="r").attrs
@@ -62,7 +62,10 @@ def _policy(folder: Path, system: System) -> Policy | None:
 
 
 def read_inheritance(folder: Path, system: System, lengths: dict[str, int] | None = None) -> Inheritance:
-    """``lengths`` says how much of an unfinished run's groups is whole."""
+    """What a run can take over from the one in a folder.
+
+    ``lengths`` says how much of an unfinished run's groups is whole.
+    """
     plans = [_plan(data, system)] if lengths is None and (data := _group(folder, "plan")) is not None else []
     request = read_request(folder)
     # A market's cuts prove nothing.
@@ -73,11 +76,11 @@ def read_inheritance(folder: Path, system: System, lengths: dict[str, int] | Non
         return Inheritance(plans, None if data is None else datasets.read_cuts(data), _policy(folder, system))
     group = zarr.open_group(folder / NAME / "cuts", mode="r")
     arrays: dict[str, Any] = dict(group.arrays())
-    return Inheritance(plans, datasets.read_cuts({name: own[: lengths["cuts"]] for name, own in arrays.items()}))
+    return Inheritance(plans, datasets.read_cuts({name: array[: lengths["cuts"]] for name, array in arrays.items()}))
 
 
 def _plan(data: xr.Dataset, system: System) -> Plan:
-    """What the other case did not have is kept and not built."""
+    """Another case's stored plan, fitted to this case. An asset that it did not have is kept, and not built."""
     data = data.reindex(part=datasets.part_names(system))
     futures = data.future.values.tolist() if "future" in data else [None] * data.sizes["year"]
     # A future that the other case did not have starts from the first that it had.
@@ -85,6 +88,9 @@ def _plan(data: xr.Dataset, system: System) -> Plan:
     for i, (year, future) in enumerate(zip(data.year.values.tolist(), futures)):
         place[year, future] = i
         place.setdefault(year, i)
-    rows = [place.get((own.year, own.future), place.get(own.year, -1)) for own in system.case.tree.branches]
-    built, kept = (np.vstack([own.values, np.full(own.shape[1], np.nan)])[rows] for own in (data.built, data.kept))
+    rows = [place.get((branch.year, branch.future), place.get(branch.year, -1)) for branch in system.case.tree.branches]
+    built, kept = (
+        np.vstack([decisions.values, np.full(decisions.shape[1], np.nan)])[rows]
+        for decisions in (data.built, data.kept)
+    )
     return Plan(np.nan_to_num(built), np.nan_to_num(kept, nan=1.0))

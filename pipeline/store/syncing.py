@@ -9,7 +9,7 @@ from pathlib import Path
 
 
 class Syncer:
-    """It remembers what it has synced, since a growing array changes only in its last chunk."""
+    """Forces files to the disk. It skips those it has synced, since a growing array changes only in its last chunk."""
 
     def __init__(self) -> None:
         self._synced: dict[Path, tuple[int, int, int]] = {}

@@ -1,4 +1,4 @@
-"""``run.zarr``: series, cuts and bounds, written as the run goes, then its operation and policy."""
+"""``run.zarr``: series, cuts and bounds, written as the run goes, then its operation and operating strategy."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ _METADATA = "zarr.json"
 
 
 class RunStore:
-    """A listener. One background thread does the writing, so that the loops never wait for the disk.
+    """Writes a run's events to ``run.zarr``, on one background thread so that the loops never wait for the disk.
 
     ``committed`` is called there after each checkpoint. ``resumed`` gives the lengths of the growing groups at
     one, and the events that had not reached them. The ``damaged`` members of a resumed store are begun anew.
@@ -111,7 +111,7 @@ class RunStore:
             self._later(partial(self._commit, weakref.ref(self._latest)))
 
     def _commit(self, queued: weakref.ref[Checkpoint]) -> None:
-        """Where iterations outrun the disk, only the latest is written."""
+        """Write a checkpoint, unless iterations have outrun the disk and a later one has replaced it."""
         if checkpoint := queued():
             # What a checkpoint vouches for must reach the disk before it does.
             self._syncer.sync([self.path / name for name in self._unsynced])
@@ -163,7 +163,7 @@ class RunStore:
         self._jobs.append(self._writer.submit(self._guarded, job))
 
     def _guarded(self, job: Callable[[], None]) -> None:
-        """After one failure nothing more is written, or a checkpoint could vouch for what is not there."""
+        """Run a job unless an earlier one failed, since a checkpoint could then vouch for what is not there."""
         if not self._failed:
             self._failed = True
             job()
@@ -195,7 +195,7 @@ class RunStore:
             self._append("iterations", _iterations(rows))
 
     def _write(self, group: str, data: xr.Dataset, growing: str | None = None) -> None:
-        """Straight to Zarr, in xarray's conventions: its own appending costs ten times as much."""
+        """Write a group straight to Zarr, in xarray's conventions. xarray's own appending costs ten times as much."""
         self._unsynced.add(group)
         target = self._root.create_group(group, attributes=data.attrs, overwrite=True)
         for name, variable in data.variables.items():
@@ -226,7 +226,7 @@ class RunStore:
 
 
 def _chunks(variable: xr.Variable, growing: str | None) -> tuple[int, ...]:
-    """Whole in the last dimensions, for as long as a chunk stays small."""
+    """The shape of a variable's chunks: whole in the last dimensions, for as long as a chunk stays small."""
     chunks, room = [], _CHUNK_BYTES // 8
     for dim, size in reversed(list(variable.sizes.items())):
         chunks.append(max(min(_ROWS if dim == growing else size, room), 1))

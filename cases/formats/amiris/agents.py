@@ -42,7 +42,7 @@ def _exchange(year: Year, agent: Agent) -> None:
 def _demand(year: Year, agent: Agent) -> None:
     if route := year.route(agent, "Bids"):
         for number, load in enumerate(agent.attributes["loads"], 1):
-            name = f"load_{agent.id}" + f"_{number}" * (number > 1)
+            name = f"load_{agent.id}_{number}" if number > 1 else f"load_{agent.id}"
             value = year.cell(f"{name}_value", year.at(load["valueoflostload"]))
             size = year.profile(name, year.at(load["demandseries"]), "scale")
             year.demands.append(Demand(name=name, node=route[0].zone, value=value, **size))
@@ -87,45 +87,48 @@ def _plant(
 def _builder(year: Year, agent: Agent) -> None:
     if not (route := year.route(agent, "PowerPlantPortfolio", "MarginalCost", "Bids")):
         return
-    own, trader = agent.attributes, route[1]
-    stem = f"{str(own['prototype']['fueltype']).lower()}_{agent.id}"
+    attributes, trader = agent.attributes, route[1]
+    stem = f"{str(attributes['prototype']['fueltype']).lower()}_{agent.id}"
     lowest, highest = (float(trader.attributes.get(end, 0.0)) for end in ("minmarkup", "maxmarkup"))
     if lowest != highest and sum(other.sends.get("MarginalCost") is trader for other in year.agents.values()) > 1:
         year.note(trader, "its mark-ups are spread over each of its fleets, and not over all of them together.")
     if agent.type == "PredefinedPlantBuilder":
-        worst, best = (year.as_built(agent, own["efficiency"][end]) for end in ("minimal", "maximal"))
+        worst, best = (year.as_built(agent, attributes["efficiency"][end]) for end in ("minimal", "maximal"))
         # The planner's one efficiency is that of the whole fleet at full output.
         mean = (best - worst) / np.log(best / worst) if best > worst > 0 else best
-        cells = {"capacity": year.as_built(agent, own["installedpowerinmw"]), "block_size": float(own["blocksizeinmw"])}
+        cells = {
+            "capacity": year.as_built(agent, attributes["installedpowerinmw"]),
+            "block_size": float(attributes["blocksizeinmw"]),
+        }
         cells |= {"efficiency": round(mean, 6), "min_efficiency": worst, "max_efficiency": best}
-        _plant(year, agent, route, stem, own["prototype"], markup=lowest, max_markup=highest, **cells)
+        _plant(year, agent, route, stem, attributes["prototype"], markup=lowest, max_markup=highest, **cells)
         return
-    plants = sorted(own["plants"], key=lambda plant: -plant["efficiency"])
+    plants = sorted(attributes["plants"], key=lambda plant: -plant["efficiency"])
     markups = np.linspace(lowest, highest, len(plants)) if len(plants) > 1 else [(lowest + highest) / 2]
     for number, (plant, markup) in enumerate(zip(plants, markups), 1):
-        on = (year.times >= seconds(plant.get("activationtime", -(2**62)))) * 1.0
-        on *= year.times < seconds(plant.get("deactivationtime", 2**62))
+        opens, closes = seconds(plant.get("activationtime", -(2**62))), seconds(plant.get("deactivationtime", 2**62))
+        on = np.where((year.times >= opens) & (year.times < closes), 1.0, 0.0)
         cells = {"capacity": float(plant["netcapacityinmw"]), "efficiency": float(plant["efficiency"])}
-        prototype = own["prototype"] | plant.get("override", {})
+        prototype = attributes["prototype"] | plant.get("override", {})
         _plant(year, agent, route, f"{stem}_{plant.get('id', number)}", prototype, on, markup=float(markup), **cells)
 
 
 def _renewable(year: Year, agent: Agent) -> None:
     if not (route := year.route(agent, "MarginalCost", "Bids")):
         return
-    own, mode = agent.attributes, agent.attributes.get("operationmode")
-    technology = str(own["energycarrier"]).lower()
-    name, power = f"{technology}_{agent.id}", year.at(own["installedpowerinmw"])
+    attributes, mode = agent.attributes, agent.attributes.get("operationmode")
+    technology = str(attributes["energycarrier"]).lower()
+    name, power = f"{technology}_{agent.id}", year.at(attributes["installedpowerinmw"])
     if mode in ("CONTINUOUS", "DAY_NIGHT"):
         day = abs(year.times // HOUR % 24 - 12.5) < 6
-        yields = own["fullloadhoursperyear"] / 8760 * np.where(day, 1.5, 0.5) ** (mode == "DAY_NIGHT")
+        yields = attributes["fullloadhoursperyear"] / 8760 * np.where(day, 1.5, 0.5) ** (mode == "DAY_NIGHT")
     else:
-        yields = year.at(own["dispatchtimeseries" if mode else "yieldprofile"])
+        yields = year.at(attributes["dispatchtimeseries" if mode else "yieldprofile"])
     cells: dict[str, Any] = year.profile(name, yields * (power / (power.max() or 1.0))) | {
         "capacity": float(power.max())
     }
-    cells["variable_cost"] = year.cell(f"{name}_cost", year.at(own["opexvarineurpermwh"], stepwise=True))
-    if "supportinstrument" in own and route[0].type != "NoSupportTrader":
+    cells["variable_cost"] = year.cell(f"{name}_cost", year.at(attributes["opexvarineurpermwh"], stepwise=True))
+    if "supportinstrument" in attributes and route[0].type != "NoSupportTrader":
         cells |= _support(year, agent, name)
     if route[0].attributes.get("shareofrevenues"):
         year.note(route[0], "its share of revenues is left out, so its clients' profits include it.")
@@ -135,7 +138,7 @@ def _renewable(year: Year, agent: Agent) -> None:
 
 
 def _support(year: Year, agent: Agent, name: str) -> dict[str, Any]:
-    instrument, own = (
+    instrument, policy_set = (
         agent.attributes["supportinstrument"],
         agent.attributes.get("policyset", agent.attributes.get("set")),
     )
@@ -144,11 +147,11 @@ def _support(year: Year, agent: Agent, name: str) -> dict[str, Any]:
         data
         for p in policies
         for data in p.attributes["setsupportdata"]
-        if data.get("policyset", data.get("set")) == own
+        if data.get("policyset", data.get("set")) == policy_set
     ]
     scheme = next((scheme for scheme, (known, _) in INSTRUMENTS.items() if known == instrument), None)
     if not sets or scheme is None:
-        raise ValueError(f"no SupportPolicy gives {instrument} for the set {own}")
+        raise ValueError(f"no SupportPolicy gives {instrument} for the set {policy_set}")
     terms = sets[0][instrument.lower()]
     if scheme == "financial_cfd":
         year.note(agent, "its own profile stands in for that of the reference plant.")
@@ -161,7 +164,7 @@ def _support(year: Year, agent: Agent, name: str) -> dict[str, Any]:
 def _storage(year: Year, agent: Agent) -> None:
     if not (route := year.route(agent, "Bids")):
         return
-    own, device = agent.attributes, agent.attributes["device"]
+    attributes, device = agent.attributes, agent.attributes["device"]
 
     def read(name: str, default: float | None = None) -> float:
         return year.constant(agent, device, name, default)
@@ -170,7 +173,7 @@ def _storage(year: Year, agent: Agent) -> None:
     cells: dict[str, Any]
     if agent.type == "StorageTrader":
         # Its power is that into and out of the store.
-        power, plan = read("InstalledPowerInMW"), own["strategy"]
+        power, plan = read("InstalledPowerInMW"), attributes["strategy"]
         sale, purchase, strategy = (
             power * emptying,
             power / filling,
@@ -188,11 +191,11 @@ def _storage(year: Year, agent: Agent) -> None:
         sale, purchase, strategy = (
             read("NetDischargingPowerInMW"),
             read("GrossChargingPowerInMW"),
-            own["assessment"]["type"],
+            attributes["assessment"]["type"],
         )
         lowest, states, inflow = (
             read("EnergyContentLowerLimitInMWH", 0),
-            own["statediscretisation"],
+            attributes["statediscretisation"],
             year.at(device.get("netinflowpowerinmw", 0)),
         )
         if states["type"] != "STATE_OF_CHARGE" or inflow.min() < 0 or (purchase and not sale):
@@ -207,9 +210,9 @@ def _storage(year: Year, agent: Agent) -> None:
         }
         cells |= {
             "planning_hours": float(states["planninghorizoninhours"]),
-            "schedule_hours": float(own["bidding"]["schedulinghorizoninhours"]),
+            "schedule_hours": float(attributes["bidding"]["schedulinghorizoninhours"]),
         }
-        cells["bidding"] = "firm" if own["bidding"]["type"] == "ENSURE_DISPATCH" else "value"
+        cells["bidding"] = "firm" if attributes["bidding"]["type"] == "ENSURE_DISPATCH" else "value"
         cells["rivals"] = "multiplier"
         cells["inflow"] = year.column(f"{name}_inflow", inflow) if inflow.any() else None
         # AMIRIS charges this on purchases too.

@@ -23,7 +23,7 @@ _AROUND_THE_HOUR = 300
 
 @dataclass(frozen=True)
 class Contract:
-    """It delivers at ``first``, and again after ``every`` seconds, but not after ``until``."""
+    """A contract between two agents. It delivers at ``first`` and then ``every`` so many seconds, up to ``until``."""
 
     sender: int
     receiver: int
@@ -38,20 +38,20 @@ class Contract:
 
 
 def read_contracts(entries: list[Mapping[str, Any]]) -> Iterator[Contract]:
-    """One for each pair of sender and receiver."""
+    """The contracts of a scenario, one for each pair of sender and receiver."""
     for entry in entries:
         product, until = entry["productname"], entry.get("expirationtime")
         usual = YEAR if product == PORTFOLIO else MONTH if product in _MONTHLY else HOUR
-        first = seconds(entry.get("firstdeliverytime", -60 * (product == PORTFOLIO)))
+        first = seconds(entry.get("firstdeliverytime", -60 if product == PORTFOLIO else 0))
         every = span(entry.get("every", entry.get("deliveryintervalinsteps", usual)))
         ends = np.broadcast_arrays(*(list(_flat(entry[end])) for end in ("senderid", "receiverid")))
-        for sender, receiver in zip(*(own.tolist() for own in ends)):
+        for sender, receiver in zip(*(ids.tolist() for ids in ends)):
             yield Contract(sender, receiver, product, first, every, np.inf if until is None else seconds(until))
 
 
 def _flat(ids: Any) -> Iterator[int]:
-    for own in ids if isinstance(ids, list) else [ids]:
-        yield from _flat(own) if isinstance(own, list) else [own]
+    for id_or_list in ids if isinstance(ids, list) else [ids]:
+        yield from _flat(id_or_list) if isinstance(id_or_list, list) else [id_or_list]
 
 
 def check_timing(contracts: list[Contract], times: np.ndarray, findings: Findings, file: str) -> None:
@@ -62,9 +62,11 @@ def check_timing(contracts: list[Contract], times: np.ndarray, findings: Finding
             faults.setdefault((contract.product, fault), []).append(contract)
         elif contract.product in _MONTHLY and contract.every != MONTH:
             findings.note(file, f"support will be settled every month, whatever the contracts for {contract.product}.")
-    for (product, fault), own in faults.items():
-        others = f" (like {len(own) - 1} more)" * (len(own) > 1)
-        findings.add(file, f"the contract for {product} from {own[0].sender} to {own[0].receiver}{others} {fault}")
+    for (product, fault), faulty in faults.items():
+        others = f" (like {len(faulty) - 1} more)" if len(faulty) > 1 else ""
+        findings.add(
+            file, f"the contract for {product} from {faulty[0].sender} to {faulty[0].receiver}{others} {fault}"
+        )
 
 
 def _fault(contract: Contract, start: int, end: int) -> str | None:

@@ -24,7 +24,10 @@ _STAMP = re.compile(r"(\d{4})-(\d\d)-(\d\d)_(\d\d):(\d\d):(\d\d)")
 
 
 def seconds(stamp: object) -> int:
-    """FAME counts from 2000 in years of 365 days. A leap year keeps 29 February, and loses its last day."""
+    """A time stamp in FAME's seconds.
+
+    FAME counts from 2000 in years of 365 days. A leap year keeps 29 February, and loses its last day.
+    """
     if match := _STAMP.fullmatch(str(stamp).strip()):
         year, month, day, hour, minute, second = map(int, match.groups())
         days = (date(year, month, day) - date(year, 1, 1)).days
@@ -58,8 +61,8 @@ class _Constructor(SafeConstructor):
         if isinstance(node.value, str):
             return _Include(node.value)
         if node.id == "mapping":
-            given = self.construct_mapping(node)
-            return _Include(given.get("pathname", ""), given.get("node", ""))
+            arguments = self.construct_mapping(node)
+            return _Include(arguments.get("pathname", ""), arguments.get("node", ""))
         return _Include(*map(str, self.construct_sequence(node)[:2]))
 
 
@@ -67,7 +70,7 @@ _Constructor.add_constructor("!include", _Constructor.include)
 
 
 def read_scenario(path: Path, within: tuple[Path, ...] = ()) -> Any:
-    """With its includes in place, apart from the schema. FAME ignores the case of keys, so they are lowered."""
+    """Read a YAML file with its includes in place, apart from the schema. Keys are lowered, as FAME ignores case."""
     if path.resolve() in within:
         raise CaseError([Problem(str(path), "this file includes itself. Remove the !include.")])
     yaml = YAML(typ="safe", pure=True)
@@ -80,21 +83,23 @@ def read_scenario(path: Path, within: tuple[Path, ...] = ()) -> Any:
 
     def expand(value: Any) -> Any:
         if isinstance(value, dict):
-            return {str(key).lower(): expand(own) for key, own in value.items() if str(key).lower() != "schema"}
+            return {str(key).lower(): expand(nested) for key, nested in value.items() if str(key).lower() != "schema"}
         if isinstance(value, list):
-            return [expand(own) for own in value]
+            return [expand(nested) for nested in value]
         if not isinstance(value, _Include):
             return value
         pattern = path.parent / value.pattern
-        files = [own for own in sorted(pattern.parent.glob(pattern.name)) if not own.name.startswith("IGNORE_")]
+        files = [file for file in sorted(pattern.parent.glob(pattern.name)) if not file.name.startswith("IGNORE_")]
         if not files:
             raise CaseError([Problem(str(path), f"it includes '{value.pattern}', and there is no such file.")])
-        parts = [read_scenario(own, (*within, path.resolve())) for own in files]
+        parts = [read_scenario(file, (*within, path.resolve())) for file in files]
         for key in value.keys:
             parts = [part[key.lower()] for part in parts if isinstance(part, dict) and key.lower() in part]
         if all(isinstance(part, list) for part in parts):
             return [item for part in parts for item in part]
-        return {key: own for part in parts for key, own in part.items()} if isinstance(parts[0], dict) else parts[0]
+        return (
+            {key: nested for part in parts for key, nested in part.items()} if isinstance(parts[0], dict) else parts[0]
+        )
 
     return expand(loaded)
 
@@ -111,7 +116,10 @@ class TimeSeries:
         return sorted(self.stand_ins.keys() - {Path(name).name for name in self._read})
 
     def at(self, cell: object, times: np.ndarray, *, stepwise: bool = False) -> np.ndarray:
-        """Interpolated, or held from each stamp to the next. Beyond its ends a series keeps its value."""
+        """A number or a file's series at these times: interpolated, or held from each stamp to the next.
+
+        Beyond its ends a series keeps its value.
+        """
         if is_number(str(cell)):
             return np.full(len(times), float(str(cell)))
         if not isinstance(cell, str):

@@ -31,7 +31,10 @@ _TABLES = ("fuels", "generators", "storage", "links", "demands")
 
 
 def read_amiris(source: Path, series: Mapping[str, object] | None = None) -> Case:
-    """``series`` maps the names of time series files to numbers or other files that stand in for them."""
+    """Read an AMIRIS scenario as a case.
+
+    ``series`` maps the names of time series files to numbers or other files that stand in for them.
+    """
     path = source / "scenario.yaml" if source.is_dir() else source
     if not path.is_file():
         raise CaseError([Problem(str(path), "there is no such file. Name an AMIRIS scenario.yaml, or its folder.")])
@@ -63,7 +66,9 @@ def read_amiris(source: Path, series: Mapping[str, object] | None = None) -> Cas
 
 
 def _agents(scenario: Any, contracts: list[Contract]) -> dict[int, Agent]:
-    agents = {own["id"]: Agent(own["type"], own["id"], own.get("attributes") or {}) for own in scenario["agents"]}
+    agents = {
+        agent["id"]: Agent(agent["type"], agent["id"], agent.get("attributes") or {}) for agent in scenario["agents"]
+    }
     for contract in contracts:
         agents[contract.sender].sends.setdefault(contract.product, agents[contract.receiver])
         agents[contract.sender].contracts.setdefault(contract.product, contract)
@@ -110,7 +115,10 @@ def _assemble(years: Mapping[int, Year], name: str) -> Case:
         ),
         nodes=tuple(Node(name=node) for node in first.nodes),
         scenarios=tuple(Scenario(name="base", series=f"{n}.csv", year=n if len(years) > 1 else None) for n in years),
-        series={f"{n}.csv": as_series(np.column_stack(list(own.values())), list(own)) for n, own in columns.items()},
+        series={
+            f"{n}.csv": as_series(np.column_stack(list(by_name.values())), list(by_name))
+            for n, by_name in columns.items()
+        },
         changes=tuple(changes),
         **tables,
     )

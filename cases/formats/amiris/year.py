@@ -16,7 +16,7 @@ from gridhedge.cases.problems import Findings
 
 @dataclass(frozen=True)
 class Agent:
-    """``sends`` gives the first receiver of each of its products, and ``contracts`` the terms."""
+    """An agent of a scenario. ``sends`` gives the first receiver of each product, and ``contracts`` the terms."""
 
     type: str
     id: int
@@ -43,7 +43,9 @@ class Year:
         self.links: list[Link] = []
         self.demands: list[Demand] = []
         self.columns: dict[str, np.ndarray] = {}
-        carbon = next((own.attributes.get("co2prices", 0) for own in agents.values() if own.type == "CarbonMarket"), 0)
+        carbon = next(
+            (agent.attributes.get("co2prices", 0) for agent in agents.values() if agent.type == "CarbonMarket"), 0
+        )
         self.co2_prices = self.at(carbon, stepwise=True)
         self.co2_price = float(self.co2_prices.mean() if np.ptp(self.co2_prices) else self.co2_prices[0])
 
@@ -57,7 +59,7 @@ class Year:
         return self.reader.at(cell, self.times, stepwise=stepwise)
 
     def as_built(self, builder: Agent, cell: object) -> float:
-        """A builder reads its series only for the times at which the portfolios that it delivers take effect."""
+        """A builder's value for this year. It reads its series only at the times when its portfolios take effect."""
         offset = int(builder.attributes.get("portfoliobuildingoffsetinseconds", 60))
         values = self.reader.at(cell, builder.contracts[PORTFOLIO].latest(self.times - offset) + offset)
         if np.ptp(values):
@@ -69,8 +71,8 @@ class Year:
         return float(values[0])
 
     def column(self, name: str, values: np.ndarray) -> str:
-        """Equal series share a column."""
-        name = next((known for known, own in self.columns.items() if np.array_equal(own, values)), name)
+        """Add a series, and return the name of its column. Equal series share one."""
+        name = next((known for known, series in self.columns.items() if np.array_equal(series, values)), name)
         self.columns[name] = values
         return name
 
@@ -104,12 +106,13 @@ class Year:
 
     def fuel(self, agent: Agent, prototype: Mapping[str, Any]) -> str:
         kind, co2 = prototype["fueltype"], float(prototype["specificco2emissionsintpermwh"])
-        markets = (own for own in self.agents.values() if own.type == "FuelsMarket")
-        offers = [offer for own in markets for offer in own.attributes["fuelprices"] if offer["fueltype"] == kind]
+        markets = (market for market in self.agents.values() if market.type == "FuelsMarket")
+        offers = [offer for market in markets for offer in market.attributes["fuelprices"] if offer["fueltype"] == kind]
         if not offers:
             raise ValueError(f"no FuelsMarket prices {kind}")
         name = str(kind).lower()
-        name += f"_{agent.id}" * any(fuel.name == name and fuel.co2 != co2 for fuel in self.fuels)
+        if any(fuel.name == name and fuel.co2 != co2 for fuel in self.fuels):
+            name += f"_{agent.id}"
         if all(fuel.name != name for fuel in self.fuels):
             price = self.at(offers[0]["price"]) * offers[0].get("conversionfactor", 1.0)
             if co2 and np.ptp(self.co2_prices):

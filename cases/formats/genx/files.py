@@ -83,7 +83,7 @@ class Record:
 
 
 class Table:
-    """GenX reads the headers of resources in ``any_case``, and all others as they are spelt."""
+    """One CSV file. GenX reads the headers of resources in ``any_case``, and all others as they are spelt."""
 
     def __init__(self, root: Path, file: str, findings: Findings, any_case: bool = False) -> None:
         self.file, self.findings, self._any_case = file, findings, any_case
@@ -134,7 +134,7 @@ class Table:
         return records[0]
 
     def column(self, header: str) -> np.ndarray:
-        """Down to its last filled cell."""
+        """A column's numbers, down to its last filled cell."""
         place = self.require(header)
         cells = [record.cells[place] for record in self.rows]
         while cells and not cells[-1]:
@@ -152,7 +152,7 @@ class Table:
         return sorted({int(match[1]) for match in matches if match})
 
     def numbered(self, stem: str) -> range:
-        """Those n, where GenX needs them to count from 1 without a gap."""
+        """The numbers of the columns named ``stem`` and a number, which must count from 1 without a gap."""
         numbers = range(1, max([1, *self.numbers_of(stem)]) + 1)
         for number in numbers:
             self.require(f"{stem}{number}")

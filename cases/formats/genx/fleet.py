@@ -20,7 +20,10 @@ _POLICY_COLUMN = re.compile(
 
 @dataclass(frozen=True)
 class Resource:
-    """``kind`` is the name of its file, and the first of its ``records`` its row there. Calling it gives a number."""
+    """One of GenX's resources. Calling it with a header gives that cell as a number.
+
+    ``kind`` is the name of its file, and the first of its ``records`` its row there.
+    """
 
     kind: str
     records: list[Record]
@@ -79,7 +82,7 @@ class Resource:
 
 
 def read_fleet(folder: Folder, nodes: Collection[str], multistage: bool) -> dict[str, Resource]:
-    """By name, in GenX's order."""
+    """A stage's resources by name, in GenX's order."""
     fleet: dict[str, Resource] = {}
     for kind in (kind for kind in KINDS if folder.has(f"resources/{kind}.csv")):
         for record in _named_rows(folder.table(f"resources/{kind}.csv")):
@@ -115,7 +118,7 @@ def _named_rows(table: Table) -> list[Record]:
 
 
 def _number_policy_columns(table: Table) -> None:
-    """A column without a number belongs to the first policy of its kind."""
+    """Check the policy columns, and take one without a number for the first policy of its kind."""
     table.require("Resource")
     for header in (header for header in table.headers if header.lower() not in ("", "resource")):
         if not (match := _POLICY_COLUMN.fullmatch(header)):

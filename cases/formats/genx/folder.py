@@ -47,7 +47,7 @@ _KNOWN: dict[str, str | None] = {
 
 
 class Folder:
-    """``prefix`` leads from the case's ``root`` to a stage. ``tables`` holds those that have been read."""
+    """The files of one stage. ``prefix`` leads there from the case's ``root``, and ``tables`` holds those read."""
 
     def __init__(self, root: Path, prefix: str, findings: Findings) -> None:
         self.root, self.prefix, self.findings = root, prefix, findings
@@ -90,11 +90,11 @@ class Folder:
             message = f"GenX reads this on some systems and not on others. Call it {Path(meant).name}, or remove it."
             self.findings.add(self.prefix + file, message)
         else:
-            hint = f" Did you mean {meant}?" * bool(meant)
+            hint = f" Did you mean {meant}?" if meant else ""
             self.findings.note(self.prefix + file, f"GenX does not read this file, so it has no effect.{hint}")
 
     def _located(self, file: str) -> str:
-        """GenX falls back on a file's older name, in any case."""
+        """The name under which a file is there. GenX falls back on its older name, in any letter case."""
         path = self.root / self.prefix / file
         if path.name in _OLDER_NAMES and not path.is_file():
             for entry in sorted(path.parent.glob("*")):

@@ -73,7 +73,7 @@ def _capture(plant: Resource) -> Cells:
 
 
 def _add_cofiring(stage: Stage, plant: Resource) -> None:
-    """GenX gives each such plant as many fuels as the greatest ``Num_Fuels`` of any."""
+    """Add a row for each of a plant's fuels. GenX reads as many as the greatest ``Num_Fuels`` of any plant."""
     count, numbers = max(other("Num_Fuels") for other in stage.resources), []
     for number in (number for number in plant.numbers_of("Fuel") if number <= count):
         fuel, rate = f"Fuel{number}", f"Heat_Rate{number}_MMBTU_per_MWh"
@@ -96,7 +96,10 @@ def _add_cofiring(stage: Stage, plant: Resource) -> None:
 
 
 def _note_lost_shares(stage: Stage, plant: Resource, numbers: list[int]) -> None:
-    """GenX decides whether to bound its n-th resource by the cell of the n-th of those with several fuels."""
+    """Note the bounds on fuel shares that hold here, but that GenX loses.
+
+    GenX decides whether to bound its n-th resource by the cell of the n-th of those with several fuels.
+    """
     cofired, position = [other for other in stage.resources if other("MULTI_FUELS")], stage.resources.index(plant)
     for header, default in ((f"Fuel{n}_{theirs}", default) for n in numbers for _, theirs, default in _SHARES):
         bounded_in_genx = position < len(cofired) and cofired[position](header, default) != default
@@ -109,7 +112,7 @@ def _note_lost_shares(stage: Stage, plant: Resource, numbers: list[int]) -> None
 
 
 def _slopes(plant: Resource) -> list[float]:
-    """GenX looks for a curve only where the column for zero load is there."""
+    """The heat rates along a plant's curve. GenX looks for a curve only where the column for zero load is there."""
     if not plant.has(_ZERO_LOAD):
         return []
     slopes = [plant(f"{_SLOPE}{number}") for number in range(1, max([0, *plant.numbers_of(_SLOPE)]) + 1)]

@@ -38,7 +38,7 @@ def add_policies(stage: Stage) -> None:
 
 
 def _zones(stage: Stage, table: Table, headers: list[str]) -> Zones:
-    """GenX takes the rows in their order, whatever they are labelled."""
+    """Each zone's row of a policy table. GenX takes the rows in their order, whatever they are labelled."""
     rows = list(table.rows)
     while rows and not any(map(rows[-1].text, headers)):
         rows.pop()
@@ -54,7 +54,7 @@ def _zones(stage: Stage, table: Table, headers: list[str]) -> Zones:
 
 
 def _prices(stage: Stage, file: str, count: int) -> list[float | None]:
-    """Of missing each policy. Without the file, none may be missed."""
+    """The price of missing each policy. Without the file they are None, and no policy may be missed."""
     if not stage.folder.has(file):
         return [None] * count
     table = stage.folder.table(file)

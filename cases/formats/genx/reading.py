@@ -29,7 +29,10 @@ _NAMED = ("fuels", "generators", "storage", "links", "demands")
 
 
 def read_genx(source: Path, hourly: bool = False) -> Case:
-    """``hourly`` takes the series in ``system`` even if the settings ask for representative periods."""
+    """Read a GenX folder as a case.
+
+    ``hourly`` takes the series in ``system`` even if the settings ask for representative periods.
+    """
     if not (source / FILE).is_file():
         raise CaseError([Problem(str(source), f"this has no {FILE}. Name a GenX case's folder.")])
     settings = read_settings(source, findings := Findings())

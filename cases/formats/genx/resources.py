@@ -75,7 +75,10 @@ def _must_run(stage: Stage, plant: Resource) -> Cells:
 
 
 def _flexible(stage: Stage, plant: Resource) -> Cells:
-    """Its output is the load that is put off. GenX charges ``Var_OM_Cost_per_MWh`` for catching up."""
+    """Flexible demand as a generator, whose output is the load that is put off.
+
+    GenX charges ``Var_OM_Cost_per_MWh`` for catching up.
+    """
     delay, advance = (float(floor(plant.expected(f"Max_Flexible_Demand_{way}"))) for way in ("Delay", "Advance"))
     if not (delay or advance):
         return {"availability": 0.0}
@@ -110,7 +113,7 @@ def _storage(stage: Stage, store: Resource) -> Cells:
         store.stop("Model", "give 1 for storage with one power rating, or 2 for storage with two.")
     if not (up > 0 and down > 0):
         store.stop("Eff_Down" if up > 0 else "Eff_Up", "this must be above 0. Correct it.")
-    pledges = (
+    virtual_discharge = (
         settings("CapacityReserveMargin") > 0
         and settings("StorageVirtualDischarge") > 0
         and any(store(f"Derating_Factor_{number}") for number in store.numbers_of("Derating_Factor_"))
@@ -123,7 +126,7 @@ def _storage(stage: Stage, store: Resource) -> Cells:
         "min_duration": store.expected("Min_Duration"),
         "max_duration": store.expected("Max_Duration"),
         "max_draw": down,
-        "held_cost": settings("VirtualChargeDischargeCost") if pledges else None,
+        "held_cost": settings("VirtualChargeDischargeCost") if virtual_discharge else None,
         "spill": "inflow",
     }
     if not is_asymmetric(store):
@@ -131,7 +134,7 @@ def _storage(stage: Stage, store: Resource) -> Cells:
     charger = {"table": "generators", "asset": (charger_of(store),), "quantity": "online", "coefficient": -1.0}
     stage.constrain(f"charging of {store.name}", [store.term("intake"), charger], most=0.0, per="step")
     # No more than this can be taken in, so only the charger binds.
-    return cells | {"charge_ratio": (1 + pledges) * (store("Max_Duration") + 1 / down) / up}
+    return cells | {"charge_ratio": (2 if virtual_discharge else 1) * (store("Max_Duration") + 1 / down) / up}
 
 
 _READERS = {
@@ -145,7 +148,7 @@ _READERS = {
 
 
 def _reserves(stage: Stage, plant: Resource) -> Cells:
-    """GenX crosses the two costs, and does not weight them."""
+    """A plant's cells on operating reserves. GenX swaps the two costs, and does not weight them."""
     if not stage.settings("OperationalReserves"):
         return {}
     shares = {"max_regulation": max(plant("Reg_Max"), 0), "max_spinning": max(plant("Rsv_Max"), 0)}

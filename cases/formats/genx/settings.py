@@ -82,7 +82,7 @@ _LONGEST_STAGE = 1000
 
 
 class SettingsFile:
-    """Calling it gives a key's number."""
+    """A YAML file of settings, with GenX's defaults. Calling it gives a key's number."""
 
     def __init__(self, file: str, text: str, defaults: Mapping[str, Any]) -> None:
         try:
@@ -134,7 +134,10 @@ class Horizon:
         return tuple(np.add.reduceat(factors, np.array(self.years) - _FIRST_YEAR).tolist())
 
     def annual_share(self, number: int, recovery_period: float, wacc: float) -> float:
-        """GenX pays a stage's investment at once. A case spreads the same sum over all years from then on."""
+        """The factor that turns GenX's annuity for a build in stage ``number`` into our annual cost.
+
+        GenX pays a stage's investment at once. A case spreads the same sum over all years from then on.
+        """
         years = min(int(recovery_period), sum(self.lengths[number:]) + self.beyond)
         paid = sum((1 + wacc) ** -year for year in range(1, years + 1))
         return paid * (1 + self.rate) ** -sum(self.lengths[:number]) / sum(self.weights[number:])

@@ -99,7 +99,7 @@ def _may_build(plant: Resource, size: Size) -> bool:
 
 
 def _is_planned(plant: Resource) -> bool:
-    """Only then does GenX hand a resource's sizes from the stage before on to this one."""
+    """Whether a resource may be built or retired. Only then does GenX carry its sizes over from the stage before."""
     return _may_build(plant, POWER) or plant.flag("Can_Retire")
 
 
@@ -138,7 +138,10 @@ def _annual_cost(plant: Resource, size: Size, horizon: Horizon, number: int) -> 
 
 
 def add_retrofits(stage: Stage) -> None:
-    """What the options take is retired. Plant that may not simply retire gives up no more than that."""
+    """Add the constraints that tie retrofits to retirements.
+
+    The MW that the retrofit options take are retired. Plant that may not simply retire gives up no more than that.
+    """
     clusters: dict[str, list[Resource]] = {}
     for plant in (plant for plant in stage.resources if plant.flag("Can_Retrofit") or plant.flag("Retrofit")):
         if stage.year is not None:

@@ -20,7 +20,7 @@ NETWORK = "system/Network.csv"
 
 
 class Stage:
-    """``year`` is None in a case of one stage.
+    """One stage of a GenX case, and the rows that are made of it. ``year`` is None in a case of one stage.
 
     ``rows`` holds each table's cells, by name where it has names, and ``origins`` the rows of GenX's behind them.
     """
@@ -62,12 +62,13 @@ class Stage:
     def constrain(
         self, name: str, terms: Iterable[Cells], least: float = -inf, most: float = inf, **cells: Any
     ) -> None:
-        """Terms that differ only in their asset become one. A term without a ``year`` belongs to this stage."""
+        """Add a constraint. Terms that differ only in their asset merge. One without a ``year`` is of this stage."""
         alike: dict[tuple[Any, ...], list[str]] = {}
         for term in (term for term in terms if term["coefficient"]):
             key = term["table"], term["quantity"], float(term["coefficient"]), term.get("year", self.year)
             alike.setdefault(key, []).extend(term["asset"])
-        name += f" in {self.year}" * (self.year is not None)
+        if self.year is not None:
+            name += f" in {self.year}"
         place = f"{self.folder.prefix}policies"
         if not alike and least <= 0 <= most:
             self.findings.note(place, f"no resource counts towards the {name}, so it has no effect.")
@@ -101,7 +102,7 @@ class Stage:
         return [self.folder.table(file) for file in files]
 
     def _step_weights(self) -> tuple[np.ndarray, int]:
-        """With the number of periods."""
+        """The weight of each step, and the number of periods."""
         demand, weights = self.demand, self.demand.column("Sub_Weights")
         periods, length = (demand.first(key).required(key) for key in ("Rep_Periods", "Timesteps_per_Rep_Period"))
         if len(weights) != periods or not len(weights) or (weights <= 0).any():
@@ -112,7 +113,10 @@ class Stage:
         return np.repeat(weights / length, int(length)), len(weights)
 
     def _zones(self) -> list[str]:
-        """GenX counts the zones of the network, and would leave the demand of any other unserved at no cost."""
+        """The names of the zones, on which the demand and the network must agree.
+
+        GenX counts the zones of the network, and would leave the demand of any other unserved at no cost.
+        """
         for number in self.demand.numbers_of("Load_MW_z"):
             if self.demand.has(header := f"Demand_MW_z{number}"):
                 message = f"this is the older name of {header}, which is there too. Remove one."

@@ -57,7 +57,7 @@ def lines(stage: Stage) -> Iterator[tuple[str, Record]]:
 
 
 def add_lines(stage: Stage, first: Stage) -> None:
-    """``first`` is the case's first stage, which may be ``stage`` itself."""
+    """Add a link for each line. ``first`` is the case's first stage, which may be ``stage`` itself."""
     settings = stage.settings
     for record in stage.folder.table(NETWORK).rows if len(stage.nodes) > 1 else ():
         if record.text("Line_Max_Flow_MW") and not record.text("Network_Lines"):
@@ -83,7 +83,7 @@ def add_lines(stage: Stage, first: Stage) -> None:
 
 
 def _ends(stage: Stage, line: Record) -> Cells:
-    """GenX's older form marks them with 1 and -1 in a column for each zone."""
+    """A line's source and target. GenX's older form marks them with 1 and -1 in a column for each zone."""
     if not line.table.has("Start_Zone") and line.table.has("z1"):
         marks = {node: mark for node in stage.nodes if (mark := line(node))}
         if sorted(marks.values()) != [-1, 1]:
