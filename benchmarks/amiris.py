@@ -83,7 +83,7 @@ if __name__ == "__main__":
     )
     real = observed(data)
     our_errors, their_errors = (
-        np.array(compare(f"{who} against observed", own, real)[1:])
-        for who, own in (("gridhedge", ours), ("AMIRIS", theirs))
+        np.array(compare(f"{who} against observed", prices, real)[1:])
+        for who, prices in (("gridhedge", ours), ("AMIRIS", theirs))
     )
     verdict("errors within 5% of AMIRIS's, or lower", (our_errors <= 1.05 * their_errors).all())

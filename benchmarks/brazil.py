@@ -41,15 +41,17 @@ def solves_a_second(case, iterations=30):
     seconds, count = Counter(), 0
     stages = {operator: InOneTask(system, batches, capacity, operator) for operator in ("highs", "dense")}
     for path in draw_paths(system, 8, 0):
-        for operator, own in stages.items():
+        for operator, passes in stages.items():
             began = time.perf_counter()
-            backward_steps = train(own, ahead, path[None, :], Request(operator))
+            backward_steps = train(passes, ahead, path[None, :], Request(operator))
             seconds[operator] += time.perf_counter() - began
         for t, stage_cuts in enumerate(backward_steps):
-            own = sorted((blocks[Key(t, s)] for s in stage_cuts.solves.outcome), key=lambda block: block.total_rhs)
-            seconds["bare"] += bare_loop(own, np.concatenate([capacity[0], stage_cuts.states[0]]), ahead[t])
-            count += len(own)
-    return {name: count / own for name, own in seconds.items()}
+            solved_blocks = sorted(
+                (blocks[Key(t, s)] for s in stage_cuts.solves.outcome), key=lambda block: block.total_rhs
+            )
+            seconds["bare"] += bare_loop(solved_blocks, np.concatenate([capacity[0], stage_cuts.states[0]]), ahead[t])
+            count += len(solved_blocks)
+    return {name: count / spent for name, spent in seconds.items()}
 
 
 def bare_loop(blocks, point, cost_to_go):
@@ -68,15 +70,15 @@ def bare_loop(blocks, point, cost_to_go):
 
 
 if __name__ == "__main__":
-    given = arguments(__doc__, ("three", "sixty", "rate"))
-    warm_up(given.cases / "brazil", "--set", "years=[2014]", "--max-iterations", 6, "--samples", 10)
-    for method in ("sddp", "nested") * ("three" in given.only):
-        measured = gridhedge(given.cases / "brazil-3-stage", "--gap", 1e-5, "--multistage", method)
+    args = arguments(__doc__, ("three", "sixty", "rate"))
+    warm_up(args.cases / "brazil", "--set", "years=[2014]", "--max-iterations", 6, "--samples", 10)
+    for method in ("sddp", "nested") if "three" in args.only else ():
+        measured = gridhedge(args.cases / "brazil-3-stage", "--gap", 1e-5, "--multistage", method)
         print(f"brazil-3-stage, {method}: {measured}")
         verdict("lower bound within 1e-5 of the optimum", abs(measured.summary["lower_bound"] / OPTIMUM - 1) <= 1e-5)
         verdict("in under 30 s", measured.seconds < 30)
-    if "sixty" in given.only:
-        measured = gridhedge(given.cases / "brazil", "--samples", 2000, "--time-limit", SECONDS)
+    if "sixty" in args.only:
+        measured = gridhedge(args.cases / "brazil", "--samples", 2000, "--time-limit", SECONDS)
         summary = measured.summary
         short = 1 - summary["lower_bound"] / summary["objective"]
         print(
@@ -84,7 +86,7 @@ if __name__ == "__main__":
             f"brazil: {measured}, sampled mean {summary['objective']:.5e} +/- {summary['half_width']:.2e}",
         )
         verdict(f"lower bound within 3% of the sampled mean: {short:.2%}", short <= 0.03 and measured.seconds <= 1200)
-    if "rate" in given.only:
-        rates = solves_a_second(given.cases / "brazil")
+    if "rate" in args.only:
+        rates = solves_a_second(args.cases / "brazil")
         print("LPs a second:", ", ".join(f"{name} {rate:,.0f}" for name, rate in rates.items()))
         verdict("the default operator reaches 0.7 of bare highspy", rates["dense"] >= 0.7 * rates["bare"])

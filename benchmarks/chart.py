@@ -7,10 +7,10 @@ import jsonschema
 from ruamel.yaml import YAML
 
 
-def merged(defaults, own):
-    if not (isinstance(defaults, dict) and isinstance(own, dict)):
-        return own
-    return defaults | {key: merged(defaults.get(key), value) for key, value in own.items()}
+def merged(defaults, overrides):
+    if not (isinstance(defaults, dict) and isinstance(overrides, dict)):
+        return overrides
+    return defaults | {key: merged(defaults.get(key), value) for key, value in overrides.items()}
 
 
 if __name__ == "__main__":

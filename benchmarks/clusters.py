@@ -59,24 +59,27 @@ def sweep(case):
 
 
 if __name__ == "__main__":
-    given = arguments(__doc__, ("workers", "overhead", "sweep", "cold"))
-    case = given.cases / "germany"
+    args = arguments(__doc__, ("workers", "overhead", "sweep", "cold"))
+    case = args.cases / "germany"
     warm_up()
-    if "workers" in given.only:
+    if "workers" in args.only:
         one, two = gridhedge(case, workers=1), gridhedge(case)
         print(f"one worker: {one}\ntwo workers: {two}")
         verdict("the same bounds", all(one.summary[key] == two.summary[key] for key in ("lower_bound", "upper_bound")))
         verdict(f"at least 1.7 times as fast: {one.seconds / two.seconds:.2f}", one.seconds >= 1.7 * two.seconds)
-    if "overhead" in given.only:
+    if "overhead" in args.only:
         seconds, spent = overhead(case)
-        parts = ", ".join(f"{name} {own:.2f} s" for name, own in spent.items())
+        parts = ", ".join(f"{name} {part_seconds:.2f} s" for name, part_seconds in spent.items())
         verdict(f"under 5% of {seconds:.1f} s: {parts}", spent.total() < 0.05 * seconds)
-    if "sweep" in given.only:
+    if "sweep" in args.only:
         swept, table = sweep(case)
         print(swept.output, f"a sweep of ten costs: {swept}", flush=True)
-    if {"sweep", "cold"} <= set(given.only):
+    if {"sweep", "cold"} <= set(args.only):
         cold = [gridhedge(case, "--set", f"{COST}={cost}") for cost in COSTS]
-        total, bounds = sum(own.seconds for own in cold), pd.DataFrame([own.summary for own in cold])
+        total, bounds = (
+            sum(cold_run.seconds for cold_run in cold),
+            pd.DataFrame([cold_run.summary for cold_run in cold]),
+        )
         met = (table.lower_bound <= bounds.upper_bound) & (bounds.lower_bound <= table.upper_bound)
         verdict("all converged, and overlap the cold runs' bounds", (met & (table.status == "converged")).all())
         verdict(f"under half of {total:.0f} s: {swept.seconds / total:.2f}", swept.seconds < total / 2)

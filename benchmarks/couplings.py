@@ -5,10 +5,10 @@ from measure import arguments, gridhedge, verdict, warm_up
 COUPLINGS = ("market", "robust", "weighted")
 
 if __name__ == "__main__":
-    given = arguments(__doc__, (*COUPLINGS, "amiris"))
-    case, short = given.cases / "germany", ("--set", "years=[2020]", "--set", "scenarios=[mid]", "--coupling", "market")
+    args = arguments(__doc__, (*COUPLINGS, "amiris"))
+    case, short = args.cases / "germany", ("--set", "years=[2020]", "--set", "scenarios=[mid]", "--coupling", "market")
     warm_up(case, *short, "--max-iterations", 2)
-    if chosen := [name for name in COUPLINGS if name in given.only]:
+    if chosen := [name for name in COUPLINGS if name in args.only]:
         plain = gridhedge(case)
         print(f"uncoupled: {plain}")
     for name in chosen:
@@ -16,6 +16,6 @@ if __name__ == "__main__":
         print(f"{name}: {coupled}, operating costs {coupled.summary['operating_costs']}")
         ratio = coupled.seconds / plain.seconds
         verdict(f"converged in 3 times as long: {ratio:.2f}", coupled.summary["status"] == "converged" and ratio <= 3)
-    for market in ("builtin", "amiris") * ("amiris" in given.only):
+    for market in ("builtin", "amiris") if "amiris" in args.only else ():
         coupled = gridhedge(case, *short, "--max-iterations", 2, "--market", market)
         print(f"2020 alone, {market}: {coupled}, operating costs {coupled.summary['operating_costs']}", flush=True)

@@ -37,9 +37,9 @@ def whole_units(cases, data, folder):
 
 
 if __name__ == "__main__":
-    parts = {own.__name__: own for own in (genx, germany, rts, whole_units)}
-    given = arguments(__doc__, tuple(parts))
+    parts = {part.__name__: part for part in (genx, germany, rts, whole_units)}
+    args = arguments(__doc__, tuple(parts))
     warm_up()
-    for name in given.only:
+    for name in args.only:
         with tempfile.TemporaryDirectory() as folder:
-            parts[name](given.cases, given.cases.resolve().parent / "data", Path(folder))
+            parts[name](args.cases, args.cases.resolve().parent / "data", Path(folder))

@@ -3,21 +3,21 @@
 from measure import arguments, gridhedge, overlaps, peer, verdict, warm_up
 
 if __name__ == "__main__":
-    given = arguments(__doc__, ("one", "peer", "four", "sixteen"))
-    case = given.cases / "four-countries"
+    args = arguments(__doc__, ("one", "peer", "four", "sixteen"))
+    case = args.cases / "four-countries"
     warm_up()
-    if {"one", "peer"} & set(given.only):
+    if {"one", "peer"} & set(args.only):
         one = gridhedge(case, "--set", "scenarios=[w2010]")
         print(f"1 weather year to 0.1%: {one}")
         verdict("in at most 2 minutes", one.seconds <= 120 and one.summary["status"] == "converged")
         verdict("overlaps the known window", overlaps(one, 1_142_200e6, 1_142_620e6))
-    if "peer" in given.only:
+    if "peer" in args.only:
         print(f"PyPSA, 2040 alone: {peer(case, 2040, 'w2010', limit=10 * one.seconds)}", flush=True)
-    if "four" in given.only:
+    if "four" in args.only:
         for years in ("w2010", "w2002,w2006,w2010,w2014"):
             measured = gridhedge(case, "--gap", 0.002, "--set", f"scenarios=[{years}]")
             print(f"{years} to 0.2%: {measured}, {measured.output.count(' newton ')} Newton steps", flush=True)
-    if "sixteen" in given.only:
+    if "sixteen" in args.only:
         every = gridhedge(case, "--gap", 0.002)
         print(f"16 weather years to 0.2%: {every}, {every.output.count(' newton ')} Newton steps")
         verdict("in at most 25 minutes", every.seconds <= 1500 and every.summary["status"] == "converged")

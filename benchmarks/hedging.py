@@ -55,7 +55,7 @@ def ranges(cases, folder):
 
 def transitions(cases, folder):
     both = cases / "brazil", with_transitions(cases / "brazil", folder / "case")
-    at_most(3, "20 iterations", *(gridhedge(own, "--max-iterations", 20, "--samples", 20) for own in both))
+    at_most(3, "20 iterations", *(gridhedge(case, "--max-iterations", 20, "--samples", 20) for case in both))
 
 
 def pypsa(cases, folder):
@@ -74,9 +74,9 @@ def pypsa(cases, folder):
 
 
 if __name__ == "__main__":
-    parts = {own.__name__: own for own in (futures, risk, ranges, transitions, pypsa)}
-    given = arguments(__doc__, tuple(parts))
+    parts = {part.__name__: part for part in (futures, risk, ranges, transitions, pypsa)}
+    args = arguments(__doc__, tuple(parts))
     warm_up()
-    for name in given.only:
+    for name in args.only:
         with tempfile.TemporaryDirectory() as folder:
-            parts[name](given.cases, Path(folder))
+            parts[name](args.cases, Path(folder))

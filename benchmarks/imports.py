@@ -57,13 +57,13 @@ def in_place(data):
 
 
 if __name__ == "__main__":
-    given = arguments(__doc__, ("pypsa", "genx", "optimize"))
+    args = arguments(__doc__, ("pypsa", "genx", "optimize"))
     logging.disable(logging.WARNING)
-    if "optimize" in given.only:
-        in_place(given.cases.resolve().parent / "data")
-    for kind in (kind for kind in given.only if kind != "optimize"):
-        models = list((networks if kind == "pypsa" else genx_cases)(given.cases.resolve().parent / "data"))
-        counts = Counter(own for model in models for own in outcomes(kind, *model))
+    if "optimize" in args.only:
+        in_place(args.cases.resolve().parent / "data")
+    for kind in (kind for kind in args.only if kind != "optimize"):
+        models = list((networks if kind == "pypsa" else genx_cases)(args.cases.resolve().parent / "data"))
+        counts = Counter(outcome for model in models for outcome in outcomes(kind, *model))
         print(f"{kind}, of {len(models)}: {dict(counts)}")
         right = min(counts["monolith right"], counts["benders right"])
         verdict("enough are right", right >= len(models) * (0.95 if kind == "pypsa" else 1))

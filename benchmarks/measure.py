@@ -46,10 +46,10 @@ def measure(*command: object, limit: float = float("inf")) -> Measured:
     began, peak = time.monotonic(), 0
     with tempfile.TemporaryFile("w+") as log:
         process = subprocess.Popen([sys.executable, *map(str, command)], stdout=log, stderr=subprocess.STDOUT)
-        own = psutil.Process(process.pid)
+        monitored = psutil.Process(process.pid)
         while (code := process.poll()) is None and time.monotonic() - began < limit:
             with contextlib.suppress(psutil.Error):
-                peak = max(peak, sum(p.memory_info().rss for p in (own, *own.children(recursive=True))))
+                peak = max(peak, sum(p.memory_info().rss for p in (monitored, *monitored.children(recursive=True))))
             with contextlib.suppress(subprocess.TimeoutExpired):
                 process.wait(0.25)
         seconds = time.monotonic() - began

@@ -8,10 +8,10 @@ from measure import arguments, gridhedge, warm_up
 PARTS = {f"{start}-{count}": (start, count) for start in ("newton", "none") for count in (3, 4, 5)}
 
 if __name__ == "__main__":
-    given = arguments(__doc__, tuple(PARTS))
+    args = arguments(__doc__, tuple(PARTS))
     warm_up()
-    for start, count in (PARTS[name] for name in given.only):
+    for start, count in (PARTS[name] for name in args.only):
         for method in ("sddp", "nested"):
             years = f"years={list(range(2020, 2020 + count))}"
             options = ("--set", years, "--multistage", method, "--start", start, "--time-limit", 600)
-            print(f"{count} years, start {start}, {method}: {gridhedge(given.cases / 'germany', *options)}", flush=True)
+            print(f"{count} years, start {start}, {method}: {gridhedge(args.cases / 'germany', *options)}", flush=True)

@@ -31,9 +31,9 @@ print([gridhedge.import_case("pypsa", sys.argv[1], out=sys.argv[2]).attrs["objec
 """
 
 
-def script(text, *given):
+def script(text, *script_args):
     """The command's seconds, and the numbers that it printed."""
-    measured = measure("-c", text, *given)
+    measured = measure("-c", text, *script_args)
     printed = next(line for line in reversed(measured.output.splitlines()) if line.startswith("["))
     return measured.seconds, *json.loads(printed)
 
@@ -56,7 +56,7 @@ def compare(name, file, folder):
 
 
 if __name__ == "__main__":
-    given = arguments(__doc__, NETWORKS)
-    for name in given.only:
+    args = arguments(__doc__, NETWORKS)
+    for name in args.only:
         with tempfile.TemporaryDirectory() as folder:
-            compare(name, given.cases.resolve().parent / "data" / "pypsa" / name / f"{name}.nc", Path(folder))
+            compare(name, args.cases.resolve().parent / "data" / "pypsa" / name / f"{name}.nc", Path(folder))

@@ -133,9 +133,9 @@ def project(method, seconds):
 
 
 if __name__ == "__main__":
-    given = arguments(__doc__, ("europe-12", "europe-36", "rts-73-committed", "sector-12", "sector-36"))
-    for chosen in given.only:
-        ready_method = method_for(given.cases.resolve(), chosen)
+    args = arguments(__doc__, ("europe-12", "europe-36", "rts-73-committed", "sector-12", "sector-36"))
+    for chosen in args.only:
+        ready_method = method_for(args.cases.resolve(), chosen)
         print(f"{chosen}: {len(ready_method.team.block)} chunks")
         import cvxopt.cholmod  # noqa: F401  Its own BLAS must be loaded before the threads are limited.
 

@@ -27,15 +27,15 @@ def network(folder: str, year: int, scenario: str) -> Any:
     place = {(part.table, part.asset.name, part.energy): i for i, part in enumerate(system.capacities.parts)}
 
     def size(table: str, name: str, nominal: str = "p_nom", share: float = 1.0) -> dict[str, Any]:
-        own = sizing.isel(part=place[table, name, nominal == "e_nom"])
-        existing, more = float(own["capacity"]), float(own.max_build * own.alive.sum())
-        if not more and not own.retirable:
+        part = sizing.isel(part=place[table, name, nominal == "e_nom"])
+        existing, more = float(part["capacity"]), float(part.max_build * part.alive.sum())
+        if not more and not part.retirable:
             return {nominal: existing}
         return {
             f"{nominal}_extendable": True,
-            f"{nominal}_min": 0 if own.retirable else existing,
-            f"{nominal}_max": min(existing + more, float(own.max_capacity)),
-            "capital_cost": share * float(own.payment + own.fixed_cost),
+            f"{nominal}_min": 0 if part.retirable else existing,
+            f"{nominal}_max": min(existing + more, float(part.max_capacity)),
+            "capital_cost": share * float(part.payment + part.fixed_cost),
         }
 
     n = pypsa.Network(snapshots=series.index)

@@ -46,8 +46,10 @@ class Trace(SchedulerPlugin):
     def transition(self, key, start, finish, *args, startstops=(), **kwargs):
         if (start, finish) == ("processing", "memory"):
             task = self.scheduler.tasks[key]
-            seconds = sum(own["stop"] - own["start"] for own in startstops if own["action"] == "compute")
-            self.tasks[key] = Done(seconds, task.nbytes, [own.key for own in task.dependencies])
+            seconds = sum(
+                interval["stop"] - interval["start"] for interval in startstops if interval["action"] == "compute"
+            )
+            self.tasks[key] = Done(seconds, task.nbytes, [dependency.key for dependency in task.dependencies])
 
     def note(self, kind, keys):
         frame = sys._getframe(1)
@@ -95,15 +97,16 @@ def replay(trace, workers):
                 continue
             scheduler = max(scheduler, now) + SCHEDULING
             released = (scheduler + LATENCY, path + Counter(scheduling=scheduler + LATENCY - now))
-            ready = max([released, *(ends[own] for own in task.inputs)], key=lambda pair: pair[0])
+            ready = max([released, *(ends[input_key] for input_key in task.inputs)], key=lambda pair: pair[0])
             missing = [
-                sum(trace.tasks[own].size for own in task.inputs if w not in holders[own]) for w in range(workers)
+                sum(trace.tasks[input_key].size for input_key in task.inputs if w not in holders[input_key])
+                for w in range(workers)
             ]
             best = min(range(workers), key=lambda w: max(ready[0], free[w][0]) + missing[w] / BYTES_A_SECOND)
             start, before = max(ready, free[best], key=lambda pair: pair[0])
             fetch = missing[best] / BYTES_A_SECOND + LATENCY
-            own = Counter({key[0].rpartition("-")[0]: task.seconds, "network": fetch})
-            free[best] = ends[key] = (start + fetch + task.seconds, before + own)
+            spent = Counter({key[0].rpartition("-")[0]: task.seconds, "network": fetch})
+            free[best] = ends[key] = (start + fetch + task.seconds, before + spent)
             holders[key], moved = {best}, moved + missing[best]
             for held in task.inputs:
                 holders[held].add(best)
@@ -111,15 +114,15 @@ def replay(trace, workers):
 
 
 if __name__ == "__main__":
-    given = arguments(__doc__, tuple(CASES))
+    args = arguments(__doc__, tuple(CASES))
     warm_up()
-    for name in given.only:
+    for name in args.only:
         with local_cluster(2) as connection:
             client = connection.client
             client.wait_for_workers(2)
             trace = Trace(client.cluster.scheduler)
             trace.scheduler.add_plugin(trace)
-            measured = trace.follow(given.cases / name, client, CASES[name])
+            measured = trace.follow(args.cases / name, client, CASES[name])
         work = sum(task.seconds for task in trace.tasks.values())
         print(f"{name}: measured {measured:.1f} s on two running workers; {len(trace.tasks):,} tasks of {work:.1f} s")
         for workers in WORKERS:

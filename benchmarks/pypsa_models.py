@@ -80,11 +80,11 @@ if __name__ == "__main__":
     parser.add_argument("--only", nargs="+", choices=[*SAVED, *SECTORS], default=[*SAVED, *SECTORS])
     parser.add_argument("--patience", type=float, default=30, help="cut a peer off at this many times our time")
     parser.add_argument("--solver", choices=["gridhedge", *PEERS], help="solve once in this process")
-    given = parser.parse_args()
-    if not given.solver:
-        timed(given.cases.resolve(), "products", "gridhedge")
-    for chosen in given.only:
-        if given.solver:
-            solve(given.cases.resolve(), chosen, given.solver)
+    args = parser.parse_args()
+    if not args.solver:
+        timed(args.cases.resolve(), "products", "gridhedge")
+    for chosen in args.only:
+        if args.solver:
+            solve(args.cases.resolve(), chosen, args.solver)
         else:
-            compare(given.cases.resolve(), chosen, given.patience)
+            compare(args.cases.resolve(), chosen, args.patience)

@@ -69,7 +69,7 @@ def main() -> None:
         print("Semicolons, decimal commas and time stamps" if spreadsheet else "Plain files")
         for what, sizes in SIZES.items():
             with tempfile.TemporaryDirectory() as scratch:
-                small, large = (cost(write_case(Path(scratch, str(own)), *own, spreadsheet)) for own in sizes)
+                small, large = (cost(write_case(Path(scratch, str(size)), *size, spreadsheet)) for size in sizes)
             figures = f"{small[0]:.3f} s and {small[1]:.1f} MB become {large[0]:.2f} s and {large[1]:.0f} MB"
             text = f"ten times the {what}: {figures}, or {(large / small).round(1)} times"
             verdict(text, bool((large <= ABOUT_TEN * small).all()))

@@ -16,15 +16,17 @@ REFINEMENTS = [
 ]
 
 if __name__ == "__main__":
-    given = arguments(__doc__, ("stabilisers", "refinements"))
-    runs = [f"--stabiliser {name}" for name in STABILISERS] * ("stabilisers" in given.only)
+    args = arguments(__doc__, ("stabilisers", "refinements"))
+    runs = [f"--stabiliser {name}" for name in STABILISERS] if "stabilisers" in args.only else []
+    if "refinements" in args.only:
+        runs += REFINEMENTS
     warm_up()
     print("| Options | Iterations | Seconds | Gap |\n|---|---|---|---|")
-    for options in runs + REFINEMENTS * ("refinements" in given.only):
+    for options in runs:
         measured = gridhedge(
-            given.cases / "four-countries", *COMMON, "--idle-limit", 20, "--start", "reduced", *options.split()
+            args.cases / "four-countries", *COMMON, "--idle-limit", 20, "--start", "reduced", *options.split()
         )
-        summary, fell_back = measured.summary, " (fell back)" * ("failed" in measured.output)
+        summary, fell_back = measured.summary, " (fell back)" if "failed" in measured.output else ""
         print(
             f"| `{options}`{fell_back} | {summary['iterations']} | {measured.seconds:.0f}",
             f"| {summary['gap']:.2%} |",

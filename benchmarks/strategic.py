@@ -64,8 +64,8 @@ def rts(cases: Path) -> None:
 
 if __name__ == "__main__":
     parts = {part.__name__.replace("_", "-"): part for part in (two_bus, six_bus, mpec, rts)}
-    given = arguments(__doc__, list(parts))
+    args = arguments(__doc__, list(parts))
     print("Compiling the kernels, which happens once after installation:")
-    strategic(given.cases / "small" / "strategic", "RA")
-    for name in given.only:
-        parts[name](given.cases)
+    strategic(args.cases / "small" / "strategic", "RA")
+    for name in args.only:
+        parts[name](args.cases)

@@ -48,10 +48,10 @@ if __name__ == "__main__":
     parser.add_argument("--out", type=Path, required=True, metavar="DIR")
     parser.add_argument("--seeds", type=int, default=3, metavar="N")
     parser.add_argument("--samples", type=int, metavar="N", help="futures to test in, where they cannot all be")
-    given = parser.parse_args()
-    overrides = {key: load_yaml(text) for key, text in given.overrides}
-    table = study(given.case, given.out, given.seeds, given.samples, overrides)
-    table.to_csv(given.out / "study.csv", index=False)
-    figure(table).write_html(given.out / "study.html")
+    args = parser.parse_args()
+    overrides = {key: load_yaml(text) for key, text in args.overrides}
+    table = study(args.case, args.out, args.seeds, args.samples, overrides)
+    table.to_csv(args.out / "study.csv", index=False)
+    figure(table).write_html(args.out / "study.html")
     costs = table.pivot_table("objective", "coupling", "operation", aggfunc=["mean", "std"], sort=False)
     print("Expected cost, over the seeds:", costs.to_string(float_format="{:,.0f}".format), sep="\n")

@@ -8,9 +8,9 @@ WINDOW = (242_998.5e6, 242_999.3e6)
 FIRST_YEAR, YEARS, LP_SECONDS = 2020, (1, 2, 4, 8, 23), 300
 
 if __name__ == "__main__":
-    given = arguments(__doc__, (*CASES, "lp"))
-    for name in (name for name in CASES if name in given.only):
-        case, (gap, target, aim) = given.cases / f"texas-{name}", CASES[name]
+    args = arguments(__doc__, (*CASES, "lp"))
+    for name in (name for name in CASES if name in args.only):
+        case, (gap, target, aim) = args.cases / f"texas-{name}", CASES[name]
         warm_up(case, "--set", f"years=[{FIRST_YEAR}]", "--gap", 0.1)
         ours = gridhedge(case, "--gap", gap)
         print(f"texas-{name}: {ours}")
@@ -20,7 +20,7 @@ if __name__ == "__main__":
         verdict("under 8 GB", ours.gigabytes < 8)
         if name == "core":
             verdict("the bounds overlap the known window", overlaps(ours, *WINDOW))
-        for count in YEARS * ("lp" in given.only):
+        for count in YEARS if "lp" in args.only else ():
             years = f"years={list(range(FIRST_YEAR, FIRST_YEAR + count))}"
             general = gridhedge(case, "--gap", gap, "--set", years, "--operator", "banded", limit=LP_SECONDS)
             print(f"  as LPs, {count} of 23 years: {general}", flush=True)

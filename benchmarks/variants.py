@@ -41,7 +41,8 @@ def in_whole_units(plan: Path, case: Path, file: Path) -> Path:
     size = rows.name.map(sizes).where(rows.table == "generators")
     change = (np.ceil(rows.capacity / size - 0.05) * size - rows.capacity).fillna(0)
     new = rows.built > 0
-    rows = rows.assign(built=(rows.built + change * new).clip(0), retired=(rows.retired - change * ~new).clip(0))
+    built, retired = rows.built + change.where(new, 0), rows.retired - change.mask(new, 0)
+    rows = rows.assign(built=built.clip(0), retired=retired.clip(0))
     rows.drop(columns="capacity").to_csv(file, index=False)
     return file
 

@@ -56,12 +56,12 @@ def town():
 
 
 if __name__ == "__main__":
-    given = arguments(__doc__, (*CASES, "peer", "scaling", "town"))
-    warm_up(given.cases / "europe-12", "--set", "resolution=6", "--gap", 0.01)
-    for name in given.only:
+    args = arguments(__doc__, (*CASES, "peer", "scaling", "town"))
+    warm_up(args.cases / "europe-12", "--set", "resolution=6", "--gap", 0.01)
+    for name in args.only:
         if name in CASES:
-            wide(given.cases / name, "peer" in given.only)
-    if "scaling" in given.only:
-        scaling(given.cases / "europe-12")
-    if "town" in given.only:
+            wide(args.cases / name, "peer" in args.only)
+    if "scaling" in args.only:
+        scaling(args.cases / "europe-12")
+    if "town" in args.only:
         town()

@@ -105,4 +105,7 @@ def test_pyright_follows_a_users_script_into_an_editable_installation(editable):
     # The package's own command would first ask for the newest version.
     pyright = Path(find_spec("pyright").origin).parent / "dist/index.js"
     said = python(pyright, "--pythonpath", editable, "--outputjson", "study.py", program="node").stdout
-    assert {own["range"]["start"]["line"] + 1 for own in json.loads(said)["generalDiagnostics"]} == {6, 7}, said
+    assert {diagnostic["range"]["start"]["line"] + 1 for diagnostic in json.loads(said)["generalDiagnostics"]} == {
+        6,
+        7,
+    }, said

@@ -84,7 +84,7 @@ def test_imports_run_one_way(folder):
 @pytest.mark.parametrize("folder", LAYERS)
 def test_subjects_import_each_other_one_way(folder):
     layer = {name: number for number, names in enumerate(LAYERS[folder]) for name in names.split()}
-    package = ["gridhedge"] + [folder] * (folder != "interface")
+    package = ["gridhedge"] if folder == "interface" else ["gridhedge", folder]
     for path in (ROOT / folder).iterdir():
         used = {name[len(package)] for name in imports(path) if name[: len(package)] == package != name}
         if path.name not in ("__pycache__", "py.typed", "__init__.py"):

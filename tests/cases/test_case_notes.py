@@ -47,7 +47,7 @@ def sunny_day(settings, header):
 
 
 def blocks(header, lengths=(760, 4000, 4000)):
-    series = " ".join([f"{header},load", *(f"{own},{load}" for own, load in zip(lengths, (150, 100, 80)))])
+    series = " ".join([f"{header},load", *(f"{length},{load}" for length, load in zip(lengths, (150, 100, 80)))])
     return write(YEAR, series, generators="name,node,capacity,variable_cost base,grid,100,40 peak,grid,100,150")
 
 
@@ -264,7 +264,7 @@ def test_a_change_between_the_modelled_years_and_a_price_on_nothing():
 def test_a_limit_is_noted_only_if_nothing_could_break_it(limit, idle):
     generators = "name,node,capacity,max_build,retire,fuel,efficiency gas,grid,120,,any,gas,0.5 wind,grid,,100,,,"
     case = write("years: [2030, 2040]", generators=generators, fuels=FUELS, limits=f"kind,technology,min,max {limit}")
-    assert [note.file for note in read_case(case).notes] == ["limits.csv"] * idle
+    assert [note.file for note in read_case(case).notes] == (["limits.csv"] if idle else [])
 
 
 def test_what_is_intended_gets_no_note_and_is_the_same_problem():

@@ -240,7 +240,7 @@ def test_a_worksheet_may_show_errors_in_an_unused_column_and_end_in_a_legend():
 
 @both_methods
 def test_solar_data_with_a_title_compact_stamps_and_a_legend(method):
-    rows = [f"20200101:{hour:02}10,{400.0 * (9 <= hour < 15)},3.1" for hour in range(24)]
+    rows = [f"20200101:{hour:02}10,{400.0 if 9 <= hour < 15 else 0.0},3.1" for hour in range(24)]
     case = write(
         ONCE,
         generators="name,node,capacity,profile,availability,variable_cost solar,grid,1,P,0.01,0 gas,grid,10,,,50",
@@ -259,8 +259,8 @@ def test_solar_data_with_a_title_compact_stamps_and_a_legend(method):
     [["", "Legend", "load,in MW"], ["Source: the operator, 2024"], ["* provisional"], ["# end"], ["", 'A 5" gauge']],
 )
 def test_a_legend_below_the_steps(legend, stamps):
-    rows = [f"{time}," * stamps + "100" for time in times("2030", 3, "h")]
-    assert least_cost(download("time," * stamps + "load", [*rows, *legend])) == pytest.approx(300)
+    rows = [f"{time},100" if stamps else "100" for time in times("2030", 3, "h")]
+    assert least_cost(download("time,load" if stamps else "load", [*rows, *legend])) == pytest.approx(300)
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,7 @@ def errors(case, **overrides):
 
 
 def test_every_problem_is_listed_with_its_place():
-    found = errors(
+    messages = errors(
         write(
             "years: [2030]\ndiscount_rat: 0.05",
             "load,wind 100,0.5 x,0.5 100,-1",
@@ -44,9 +44,9 @@ def test_every_problem_is_listed_with_its_place():
         ("series/year.csv", 3, "load"): "not a number",
         ("series/year.csv", 4, "wind"): "cannot be negative",
     }
-    assert found.keys() == expected.keys()
+    assert messages.keys() == expected.keys()
     for place, text in expected.items():
-        assert text in found[place]
+        assert text in messages[place]
 
 
 GENERATOR = "name,node g,grid"
@@ -109,9 +109,9 @@ GENERATOR = "name,node g,grid"
     ],
 )
 def test_one_fault_gives_one_message(files, place, text):
-    found = errors(write(**files))
-    assert list(found) == [place]
-    assert text in found[place]
+    messages = errors(write(**files))
+    assert list(messages) == [place]
+    assert text in messages[place]
 
 
 def test_names_are_text():
@@ -142,8 +142,8 @@ def test_overrides_reach_keys_and_cells():
         1,
         7,
     )
-    found = errors(CASES / "scenarios", **{"generators.wnd.max_build": 7, "co2price": 1})
-    assert sorted(message[-13:] for message in found.values()) == [" 'co2_price'?", " mean 'wind'?"]
+    messages = errors(CASES / "scenarios", **{"generators.wnd.max_build": 7, "co2price": 1})
+    assert sorted(message[-13:] for message in messages.values()) == [" 'co2_price'?", " mean 'wind'?"]
 
 
 @pytest.mark.parametrize(

@@ -58,7 +58,12 @@ def contents(case):
     tables = {table: getattr(case, table) for table in TABLES if table != "scenarios"}
     series = [case.series[row.series] for row in case.scenarios]
     scenarios = [replace(row, series="") for row in case.scenarios]
-    return case.settings, tables, scenarios, [dict(zip(own.column.values, own.values.T.tolist())) for own in series]
+    return (
+        case.settings,
+        tables,
+        scenarios,
+        [dict(zip(array.column.values, array.values.T.tolist())) for array in series],
+    )
 
 
 @pytest.mark.parametrize("method", ["benders", "monolith"])

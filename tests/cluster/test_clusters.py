@@ -41,7 +41,12 @@ CASE, PASSWORD = CASES / "scenarios", "open-sesame-4711"
 
 def ports(client):
     processes = [psutil.Process(pid) for pid in (os.getpid(), *client.run(os.getpid).values())]
-    return [own.laddr for p in processes for own in p.net_connections() if own.status == psutil.CONN_LISTEN]
+    return [
+        connection.laddr
+        for p in processes
+        for connection in p.net_connections()
+        if connection.status == psutil.CONN_LISTEN
+    ]
 
 
 def test_other_users_can_reach_only_the_pages_of_a_local_cluster(client):
@@ -50,7 +55,7 @@ def test_other_users_can_reach_only_the_pages_of_a_local_cluster(client):
         path = Path(address.partition("://")[2])
         assert path.is_socket()
         assert path.parent.stat().st_mode & 0o077 == 0
-    assert {own.ip for own in ports(client)} == {"127.0.0.1"}
+    assert {address.ip for address in ports(client)} == {"127.0.0.1"}
     pages = client.run(lambda dask_worker: dask_worker.http_server.port).values()
     assert {status(port, "/metrics") for port in pages} == {404}
     dashboard = client.cluster.scheduler.http_server.port
@@ -70,10 +75,10 @@ def test_without_unix_sockets_a_local_cluster_asks_for_its_key(monkeypatch):
         keyless = ssl.create_default_context()
         keyless.check_hostname, keyless.verify_mode = False, ssl.CERT_NONE
         for address in (cluster.client.scheduler.address, *cluster.client.nthreads()):
-            with keyless.wrap_socket(socket.socket()) as own, pytest.raises((ssl.SSLError, ConnectionError)):
-                own.connect(("127.0.0.1", int(address.rpartition(":")[2])))
+            with keyless.wrap_socket(socket.socket()) as stranger, pytest.raises((ssl.SSLError, ConnectionError)):
+                stranger.connect(("127.0.0.1", int(address.rpartition(":")[2])))
                 # Dask would greet whoever it lets in.
-                if not own.recv(1):
+                if not stranger.recv(1):
                     raise ConnectionResetError
         # On Windows, a read of standard input that is under way blocks the loading of libraries.
         supervisor = psutil.Process(cluster.client.submit(os.getppid).result())
@@ -248,7 +253,7 @@ def test_a_run_in_a_bucket_is_guarded_resumed_and_read(bucket, monkeypatch):
     mine |= {f"plans/run[1]/{name}": b"mine" for name in ("prices.csv", "modes/a.csv", "weather/2019.nc")}
     bucket.pipe(mine | {"plans/run[1]/water_values.csv": b"mine"})
     fetched, download = [], mirror.Mirror._download
-    monkeypatch.setattr(mirror.Mirror, "_download", lambda own, names: (fetched.extend(names), download(own, names)))
+    monkeypatch.setattr(mirror.Mirror, "_download", lambda self, names: (fetched.extend(names), download(self, names)))
     with destination(out, "", overwrite=True) as place:
         folders.prepare(place.folder)
         folders.claim(place.folder, "water_values.csv").write_text("result")

@@ -45,8 +45,8 @@ def test_a_container_sees_its_limit_under_the_first_version_of_control_groups():
 
 def test_workers_on_one_machine_share_its_memory(monkeypatch):
     crowded, roomy = Pool(10, "a"), Pool(100, "b")
-    found = cluster_memory([(crowded, 8), (crowded, 8), (roomy, 6), (roomy, 7)])
-    assert (found.total, found.each, found.workers, found.shared) == (10 + 13, 6, 4, False)
+    free = cluster_memory([(crowded, 8), (crowded, 8), (roomy, 6), (roomy, 7)])
+    assert (free.total, free.each, free.workers, free.shared) == (10 + 13, 6, 4, False)
     monkeypatch.setattr(memory, "group_limits", lambda: [(4096, 1)])
     assert (memory.local_memory(2).total, "container" in memory.local_memory().where) == (4096, True)
 
@@ -110,7 +110,7 @@ def test_a_read_only_installation_keeps_compiled_code_in_a_folder_closed_to_othe
 
 
 def blas_threads():
-    return {own["num_threads"] for own in threadpool_info() if own["user_api"] == "blas"}
+    return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
 
 
 def test_blas_has_one_thread_until_the_last_task_ends_and_then_as_many_as_before():
@@ -145,8 +145,8 @@ def test_highs_solves_before_and_after_a_scripts_own_with_other_thread_counts():
     one = np.ones(1)
     program = highs.Program(sp.csr_array([[1.0]]), 2 * one, 5 * one, 3 * one, 0 * one, 9 * one, one < 0)
     for threads in (3, 2):
-        own = highspy.Highs()
-        highs.set_options(own, output_flag=False, threads=threads)
-        highs.load(own, program)
-        assert own.run() == highspy.HighsStatus.kOk
+        scripts_solver = highspy.Highs()
+        highs.set_options(scripts_solver, output_flag=False, threads=threads)
+        highs.load(scripts_solver, program)
+        assert scripts_solver.run() == highspy.HighsStatus.kOk
         assert highs.solve(program).objective == pytest.approx(6)

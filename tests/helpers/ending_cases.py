@@ -12,7 +12,7 @@ def drought(*, stages, chance, load, inflow, lake, gas, lost=10000):
     head, hours = "hours,load,inflow", 8760 / stages
     return write(
         f"years: [2030]\nstages_per_year: {stages}\nvalue_of_lost_load: {lost}",
-        {name: head + f" {hours},{load},{own}" * stages for name, own in (("normal", inflow), ("drought", 0))},
+        {name: head + f" {hours},{load},{water}" * stages for name, water in (("normal", inflow), ("drought", 0))},
         generators="name,node,annual_cost,capacity,max_build,variable_cost gas,grid,70000,{},{},{}".format(*gas),
         scenarios=f"name,series,probability normal,normal.csv,{1 - chance} drought,drought.csv,{chance}",
         storage=LAKE.format(load, *lake),
@@ -97,7 +97,7 @@ def many_units(plants, years, seed=0, steps=24, battery=False):
     storage = {"storage": "name,node,max_build,unit_size,duration,annual_cost battery,grid,300,25,4,45000"}
     return write(
         f"years: {list(calendar)}\ndiscount_rate: 0.05",
-        "load " + " ".join(f"{own:.0f}" for own in plants * random.uniform(30, 70, steps)),
+        "load " + " ".join(f"{load:.0f}" for load in plants * random.uniform(30, 70, steps)),
         generators=" ".join(rows),
         changes=f"table,name,column,year,value {growth}",
         **(storage if battery else {}),

@@ -27,10 +27,12 @@ def looped(seed, *, odd=False, periods=4):
     rivals = [
         f"r{i},{random.choice(nodes)},them,,{number(40, 160)},{number(15, 90)},,,,,,{rarely(0.6)}," for i in "012"
     ]
-    own = [f"old,{random.choice(nodes)},us,,{number(20, 90)},{number(15, 50)},,,,,{rarely(9000)},,{rarely(0.8)}"]
+    investor_plants = [
+        f"old,{random.choice(nodes)},us,,{number(20, 90)},{number(15, 50)},,,,,{rarely(9000)},,{rarely(0.8)}"
+    ]
     for name, cost, investment in (("base", number(10, 30), number(1e6, 4e6)), ("peak", number(35, 60), 3e5)):
         cells = [random.choice(nodes), "us", "new", rarely(20), cost, rarely("inf") or number(60, 250), investment, 25]
-        own.append(",".join(map(str, [name, *cells, rarely(40), rarely(20000), "", rarely(0.7)])))
+        investor_plants.append(",".join(map(str, [name, *cells, rarely(40), rarely(20000), "", rarely(0.7)])))
     demands = [f"d{i},{node},load,{number(60, 200)},{number(70, 150)}" for i, node in enumerate(nodes[-3:])]
     return write(
         f"years: {list(range(2030, 2030 + 3 * periods, 3))}\nend_year: 2055\ndiscount_rate: 0.05\n"
@@ -39,7 +41,7 @@ def looped(seed, *, odd=False, periods=4):
         nodes=" ".join(["name", *nodes]),
         links=" ".join(["name,from,to,capacity,susceptance,efficiency,both_ways,variable_cost", *links]),
         generators="name,node,owner,technology,capacity,variable_cost,max_build,investment_cost,lifetime,unit_size,"
-        f"fixed_cost,must_run,availability {' '.join(rivals + own)}",
+        f"fixed_cost,must_run,availability {' '.join(rivals + investor_plants)}",
         demands=" ".join(["name,node,profile,scale,value", *demands]),
         limits=f"kind,technology,max capacity,new,{number(150, 400)}" if random.random() < 0.6 else "kind",
     )
@@ -49,14 +51,14 @@ def assert_markets_clear(case, folder):
     """The dispatch and prices in the files are optimal for the offers in them, with angles for the lossless lines."""
     links, nodes = pd.read_csv(case / "links.csv"), list(pd.read_csv(case / "nodes.csv").name)
     dispatch, prices = (pd.read_csv(folder / f"{name}.csv", na_filter=False) for name in ("dispatch", "tree_prices"))
-    incidence = np.array([(links["to"] == node) * 1.0 - (links["from"] == node) for node in nodes])
+    incidence = np.array([(links["to"] == node).astype(float) - (links["from"] == node) for node in nodes])
     flow = -links.susceptance.to_numpy()[:, None] * incidence.T
     limits = np.vstack([flow, -flow]), np.tile(links.capacity, 2)
     market = ["tree_node", "path", "step"]
     for (_, rows), (_, price) in zip(dispatch.groupby(market), prices.groupby(market), strict=True):
         bids, flows = rows[rows.table != "links"], rows[rows.table == "links"].dispatch.to_numpy()
         sign = np.where(bids.table == "demands", -1, 1)
-        place = np.array([(bids.node == node) * sign for node in nodes])
+        place = np.array([np.where(bids.node == node, sign, 0) for node in nodes])
         best = linprog(
             np.append(sign * bids.offer, np.zeros(len(nodes))),
             np.pad(limits[0], ((0, 0), (len(bids), 0))),

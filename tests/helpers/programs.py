@@ -52,11 +52,8 @@ def random_program(seed, count=None, spread=0.0):
         lower = np.where(kind == "equal", centre, np.where(np.isin(kind, ["both", "lower"]), centre - below, -INF))
         upper = np.where(kind == "equal", centre, np.where(np.isin(kind, ["both", "upper"]), centre + above, INF))
         pull = rng.normal(size=len(centre)) * rng.choice([0, 1, 1, 1], len(centre))
-        return (
-            lower,
-            upper,
-            np.where(np.isinf(upper), abs(pull), pull) * np.where(np.isinf(lower), -1, 1) * (kind != "none"),
-        )
+        pull = np.where(np.isinf(upper), abs(pull), pull) * np.where(np.isinf(lower), -1, 1)
+        return lower, upper, np.where(kind == "none", 0.0, pull)
 
     x = rng.integers(-5, 20, width).astype(float)
     lower, upper, reduced = limits(x, [0.3, 0.35, 0.1, 0.2, 0.05])

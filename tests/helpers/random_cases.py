@@ -168,8 +168,10 @@ def hourly(case, seed):
     kind = random.integers(4)
     links = tuple(replace(link, efficiency=1.0, susceptance=None) if kind < 3 else link for link in case.links)
     twins = tuple(
-        replace(own, name=own.name + "2", node=str(random.choice([node.name for node in case.nodes])), capacity=40.0)
-        for own in case.generators[:2]
+        replace(
+            plant, name=plant.name + "2", node=str(random.choice([node.name for node in case.nodes])), capacity=40.0
+        )
+        for plant in case.generators[:2]
     )
     limits = tuple(limit for limit in case.limits if limit.kind != "co2")
     return replace(case, storage=(), limits=limits, links=links, generators=case.generators + twins)
@@ -240,8 +242,8 @@ def detailed(case, seed):
         generators=generators,
         storage=storage,
         links=tuple(some(row, {"loss_rate": 0.03}) for row in case.links),
-        policies=tuple(own for own in policies if random.random() < 0.5),
-        segments=(Segment(name="gas", quantity="cost", above=0.5, extra=15.0),) * (random.random() < 0.5),
+        policies=tuple(policy for policy in policies if random.random() < 0.5),
+        segments=(Segment(name="gas", quantity="cost", above=0.5, extra=15.0),) if random.random() < 0.5 else (),
     )
 
 

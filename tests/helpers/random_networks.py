@@ -31,7 +31,7 @@ class Dice:
         return self.one_of(usual, usual, self.number(low, high), self.series(low, high))
 
     def sometimes(self, value):
-        return self.series(0, 1).map(lambda own: value if own < 0.25 else np.nan)
+        return self.series(0, 1).map(lambda draw: value if draw < 0.25 else np.nan)
 
     def sized(self, nominal, cost, modular=True):
         cells = {nominal: self.number(20, 90), "capital_cost": self.number(0.5, 1.5) * cost}
@@ -40,7 +40,7 @@ class Dice:
                 f"{nominal}_extendable": True,
                 f"{nominal}_min": self.one_of(0, self.number(0, 20)),
                 f"{nominal}_max": self.one_of(np.inf, self.number(60, 200)),
-                f"{nominal}_mod": self.one_of(0, 0, 0, 15 * modular),
+                f"{nominal}_mod": self.one_of(0, 0, 0, 15 if modular else 0),
                 "fom_cost": self.one_of(0, cost / 10),
             }
         if self.network.has_investment_periods:

@@ -41,7 +41,8 @@ def in_browser(folder):
     quiet = ("gpu", "quic", "background-networking", "component-update", "sync")
     flags = ["--headless", "--no-first-run", "--enable-logging=stderr", *(f"--disable-{name}" for name in quiet)]
     flags += ["--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={Path(tempfile.mkdtemp(dir='.')).resolve()}"]
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags.append("--no-sandbox")
     address = Path(folder, "report.html").resolve().as_uri()
     shown = subprocess.run([BROWSER, *flags, "--dump-dom", address], capture_output=True, timeout=180)
     page = re.sub(r'data-unformatted=".*?"|<script\b.*?</script>', "", shown.stdout.decode(), flags=re.S)

@@ -14,19 +14,21 @@ def scaled(case, power=1.0, money=1.0):
     """Its optimum is ``power * money`` times the case's."""
     factors = dict.fromkeys(POWER, power) | dict.fromkeys(MONEY, money)
 
-    def row(own):
-        cells = {name: getattr(own, name, None) for name in factors}
-        return replace(own, **{name: cell * factors[name] for name, cell in cells.items() if isinstance(cell, float)})
+    def row(record):
+        cells = {name: getattr(record, name, None) for name in factors}
+        return replace(
+            record, **{name: cell * factors[name] for name, cell in cells.items() if isinstance(cell, float)}
+        )
 
-    def series(own):
-        columns = list(own.column.values)
-        return as_series(own.values * [money if name == "price" else 1 for name in columns], columns)
+    def series(array):
+        columns = list(array.column.values)
+        return as_series(array.values * [money if name == "price" else 1 for name in columns], columns)
 
     tables = ("fuels", "generators", "storage", "links", "demands", "limits")
     return replace(
         case,
         settings=row(case.settings),
-        series={name: series(own) for name, own in case.series.items()},
-        changes=tuple(replace(own, value=str(float(own.value) * money)) for own in case.changes),
+        series={name: series(array) for name, array in case.series.items()},
+        changes=tuple(replace(change, value=str(float(change.value) * money)) for change in case.changes),
         **{name: tuple(map(row, getattr(case, name))) for name in tables},
     )

@@ -186,7 +186,7 @@ def scenario_halved(case, random):
         other,
         scenarios=[halved | {"name": "twin", "probability": halved["probability"] / 2}],
         changes=[row | {"scenario": "twin"} for row in case.get("changes", []) if row.get("scenario") == "y"],
-        transitions=[{"from": "twin", "to": "twin", "probability": 1}] * ("transitions" in case),
+        transitions=[{"from": "twin", "to": "twin", "probability": 1}] if "transitions" in case else [],
     )
 
 

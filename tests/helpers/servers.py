@@ -26,10 +26,10 @@ def free_port():
 
 def until(condition, seconds=90):
     deadline = time.monotonic() + seconds
-    while not (found := condition()):
+    while not (answer := condition()):
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.02)
-    return found
+    return answer
 
 
 def listening(port):
@@ -38,11 +38,12 @@ def listening(port):
 
 
 def alive(processes):
-    found = []
+    running = []
     for process in processes:
         with suppress(psutil.NoSuchProcess):
-            found += [process] * (process.is_running() and process.status() != psutil.STATUS_ZOMBIE)
-    return found
+            if process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                running.append(process)
+    return running
 
 
 class Processes:
@@ -52,12 +53,12 @@ class Processes:
         self.folder, self.started = Path(folder), []
 
     def start(self, *arguments, **environment):
-        own = Path(tempfile.mkdtemp(dir=self.folder))
+        home = Path(tempfile.mkdtemp(dir=self.folder))
         path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-        environment = {**os.environ, "PATH": path, "TMPDIR": str(own), **environment}
-        with (own / "log").open("wb") as log:
+        environment = {**os.environ, "PATH": path, "TMPDIR": str(home), **environment}
+        with (home / "log").open("wb") as log:
             command = [sys.executable, *map(str, arguments)]
-            self.started.append(psutil.Popen(command, cwd=own, stdout=log, stderr=log, env=environment))
+            self.started.append(psutil.Popen(command, cwd=home, stdout=log, stderr=log, env=environment))
         return self.started[-1]
 
     def __enter__(self):
@@ -65,9 +66,9 @@ class Processes:
 
     def __exit__(self, *_):
         for process in alive(self.started):
-            for own in [*process.children(recursive=True), process]:
+            for member in [*process.children(recursive=True), process]:
                 with suppress(psutil.NoSuchProcess):
-                    own.kill()
+                    member.kill()
         for process in self.started:
             process.wait()
 

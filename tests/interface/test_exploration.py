@@ -27,15 +27,15 @@ def two_plants(unit=""):
 @pytest.mark.parametrize("options", [{}, {"operator": "banded", "tolerance": 0.01, "technologies": ["wind"]}])
 def test_known_ranges_lie_between_the_ends_and_their_bounds(options):
     known = json.loads((CASES / "scenarios" / "ranges.json").read_text())["ranges"]
-    found = gridhedge.explore(CASES / "scenarios", workers=0, **options)
-    assert found.status == "converged"
-    assert len(found.ranges) == len(options.get("technologies", known))
-    for row in found.ranges.itertuples():
+    explored = gridhedge.explore(CASES / "scenarios", workers=0, **options)
+    assert explored.status == "converged"
+    assert len(explored.ranges) == len(options.get("technologies", known))
+    for row in explored.ranges.itertuples():
         least, most = known[row.technology]
         assert row.least_bound - 0.01 <= least <= row.least + 0.01 <= least + 0.01 * (most - least) + 0.02
         assert row.most_bound + 0.01 >= most >= row.most - 0.01 >= most - 0.01 * (most - least) - 0.02
-    wind = found.ranges.set_index("technology").loc["wind"]
-    cost = gridhedge.evaluate(CASES / "scenarios", found.folder / wind.most_plan, workers=0).objective
+    wind = explored.ranges.set_index("technology").loc["wind"]
+    cost = gridhedge.evaluate(CASES / "scenarios", explored.folder / wind.most_plan, workers=0).objective
     assert cost <= wind.most_cost * (1 + 1e-7) <= 1.05 * optimum("scenarios") * (1 + 2e-7)
 
 
@@ -43,12 +43,12 @@ def test_known_ranges_lie_between_the_ends_and_their_bounds(options):
 @pytest.mark.parametrize(("unit", "south"), [("", 50), ("20", 40)])
 def test_regions_have_ranges_of_their_own(method, unit, south):
     regions = {"south": ["south"], "all": ["grid", "south"]}
-    found = gridhedge.explore(
+    explored = gridhedge.explore(
         two_plants(unit), slack=0.1, technologies="gas", regions=regions, method=method, workers=0
     )
-    assert list(found.ranges.region) == list(regions)
-    assert list(found.ranges.most) == approx([south, 110], abs=0.11)
-    assert list(found.ranges.least) == approx([0, 100], abs=0.11)
+    assert list(explored.ranges.region) == list(regions)
+    assert list(explored.ranges.most) == approx([south, 110], abs=0.11)
+    assert list(explored.ranges.least) == approx([0, 100], abs=0.11)
 
 
 def test_the_command_goes_on_where_it_stopped_and_draws_the_ranges(capsys):

@@ -99,12 +99,12 @@ def test_an_edited_plan_is_checked(row, text):
 
 
 def test_the_interval_covers_the_true_cost_about_95_times_in_100():
-    own = workspace(CASES / "carry-years", samples=2)
-    system = own.system
-    oracle = Sddp(own, own.floors())
+    work = workspace(CASES / "carry-years", samples=2)
+    system = work.system
+    oracle = Sddp(work, work.floors())
     capacity = np.minimum(system.capacities.ceiling, 300)
-    graph = own.runner.graph()
-    oracle.learn(*own.runner.compute(graph, oracle.evaluate(graph, capacity, 1, 0.0)), 1)
+    graph = work.runner.graph()
+    oracle.learn(*work.runner.compute(graph, oracle.evaluate(graph, capacity, 1, 0.0)), 1)
     truth = oracle.simulator.lattice(oracle.policy, capacity, None)[0].cost
 
     # A path's figures depend on nothing else, so each distinct one is operated once.
@@ -133,11 +133,11 @@ def test_a_noisy_sample_does_not_converge():
 def test_sampled_plans_meet_the_same_futures(monkeypatch):
     case = CASES / "carry-seasons"
     plan = run(case, method="monolith").plan
-    more = plan.assign(built=plan.built + 50 * (plan.name == "wind"))
+    more = plan.assign(built=plan.built + np.where(plan.name == "wind", 50, 0))
     exact = gridhedge.evaluate(case, [plan, more], workers=0).comparison
     monkeypatch.setattr(simulation, "_ENUMERATION", 0)
     sampled = gridhedge.evaluate(case, [plan, more], samples=150, workers=0)
-    first, second = (own.scenarios.tolist() for _, own in sampled.paths.groupby("plan"))
+    first, second = (paths.scenarios.tolist() for _, paths in sampled.paths.groupby("plan"))
     assert first == second
     assert len(first) == 150
     table = sampled.comparison

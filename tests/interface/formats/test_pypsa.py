@@ -103,9 +103,9 @@ def test_every_input_that_is_not_read_is_refused_by_name(n):
     expected = set()
     for kind, ends in cells.items():
         values = {bool: True, int: 2}
-        own = unread(kind, n.components[kind].defaults)
-        n.add(kind, "odd", **ends, **{name: values.get(type(default), 0.5) for name, default in own.items()})
-        expected |= {f"{kind}.{name}" for name in own}
+        defaults = unread(kind, n.components[kind].defaults)
+        n.add(kind, "odd", **ends, **{name: values.get(type(default), 0.5) for name, default in defaults.items()})
+        expected |= {f"{kind}.{name}" for name in defaults}
     n.add("GlobalConstraint", "budget", type="unheard_of")
     expected |= {"GlobalConstraint.unheard_of"}
     assert {"Store.sign", "StorageUnit.p_store_set"} < expected

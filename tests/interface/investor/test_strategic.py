@@ -69,11 +69,11 @@ def test_the_methods_agree_on_random_networks_with_a_congested_loop(seed, odd):
 
 def test_each_mode_alone_keeps_the_order_and_a_rolling_bound_holds():
     case = looped(7)
-    found = {mode: solve(case, mode=mode).summary for mode in ("PF", "RA", "ST", "RH", "LP")}
+    summaries = {mode: solve(case, mode=mode).summary for mode in ("PF", "RA", "ST", "RH", "LP")}
     for more, less in (("PF", "RA"), ("RA", "ST"), ("RA", "RH"), ("ST", "LP")):
-        assert found[more]["objective"] >= found[less]["objective"] * (1 - 1e-7)
-    assert found["RH"]["upper_bound"] >= found["RA"]["objective"] * (1 - 1e-9)
-    assert found["LP"]["upper_bound"] >= found["ST"]["objective"] * (1 - 1e-9)
+        assert summaries[more]["objective"] >= summaries[less]["objective"] * (1 - 1e-7)
+    assert summaries["RH"]["upper_bound"] >= summaries["RA"]["objective"] * (1 - 1e-9)
+    assert summaries["LP"]["upper_bound"] >= summaries["ST"]["objective"] * (1 - 1e-9)
 
 
 def test_the_bundled_two_bus_case_earns_its_known_profit_with_foresight():

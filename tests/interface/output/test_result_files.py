@@ -116,7 +116,7 @@ def test_results_within_results_are_cleared_around_the_users_files(case):
     shutil.copytree("out", "sweep/runs/best")
     put("sweep", ["runs/50-075a9efd/notes.txt", "plan.csv"])
     folders.prepare(Path("sweep"))
-    assert files("sweep") == {"runs/50-075a9efd/notes.txt", "plan.csv", *(f"runs/best/{own}" for own in files("out"))}
+    assert files("sweep") == {"runs/50-075a9efd/notes.txt", "plan.csv", *(f"runs/best/{file}" for file in files("out"))}
 
 
 def test_a_manifest_reaches_nothing_outside_its_folder():

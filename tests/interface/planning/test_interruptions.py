@@ -80,7 +80,7 @@ def test_a_client_is_killed_at_random_moments(known):
         assert ended.returncode == -number, ended.stderr
         children = list(map(int, ended.stdout.split()))
         assert len(children) == 2 * workers
-        until(lambda pids=children: not alive(own for own in psutil.process_iter() if own.pid in pids))
+        until(lambda pids=children: not alive(process for process in psutil.process_iter() if process.pid in pids))
     assert json.loads(Path("out/summary.json").read_text())["status"] == "interrupted"
     assert_same(resume(case), undisturbed)
 

@@ -57,8 +57,8 @@ def test_result_files():
     assert " ".join(pd.read_csv("out/costs.csv")) == "year kind technology annual discounted"
 
     groups = {name: xr.open_zarr("out/run.zarr", group=name) for name in ("series", "cuts", "iterations", "operation")}
-    given = pd.read_csv(CASES / "storage/series/wet.csv")
-    assert groups["series"].value.sel(file="wet.csv", column="wind").values == pytest.approx(given.wind.values)
+    wet_input = pd.read_csv(CASES / "storage/series/wet.csv")
+    assert groups["series"].value.sel(file="wet.csv", column="wind").values == pytest.approx(wet_input.wind.values)
     assert groups["cuts"]["capacity"].chunks is not None
     assert int(groups["cuts"].iteration.max()) == int(groups["iterations"].iteration.max()) == summary["iterations"]
 
@@ -66,7 +66,7 @@ def test_result_files():
     stored = (wet.discharge - wet.charge).sel(storage=["battery", "lake"]).sum("storage")
     converted = 0.55 * wet.flow.sel(link="turbine") - wet.flow.sel(link="electrolysis")
     supply = wet.dispatch.sum("generator") + wet.unserved.sum("demand") + stored + converted
-    assert supply.values == pytest.approx(given.load.values, abs=0.01)
+    assert supply.values == pytest.approx(wet_input.load.values, abs=0.01)
 
 
 def test_carried_levels_join_up_across_stages():
@@ -78,7 +78,9 @@ def test_carried_levels_join_up_across_stages():
 
 def test_the_ladder_climbs_to_the_optimum_that_the_newton_start_finds():
     case = island()
-    case = replace(case, scenarios=case.scenarios[:1], series={name: own[:1500] for name, own in case.series.items()})
+    case = replace(
+        case, scenarios=case.scenarios[:1], series={name: series[:1500] for name, series in case.series.items()}
+    )
     events = []
     _, lower, upper = best_plan(workspace(case, events.append, start="none", gap=0.003))
     phases = list(dict.fromkeys(event.phase for event in events if isinstance(event, Progress)))
@@ -132,13 +134,14 @@ def test_a_worker_lost_in_the_newton_start_costs_only_time():
         steps = []
 
         def kill_one(event):
-            steps.extend([event] * isinstance(event, Progress))
+            if isinstance(event, Progress):
+                steps.append(event)
             if len(steps) == 5 and steps[-1] is event:
                 os.kill(min(cluster.client.run(os.getpid).values()), signal.SIGKILL)
 
-        found = best_plan(workspace(CASES / "storage", kill_one, Runner(cluster.client), start="newton"))
+        disturbed = best_plan(workspace(CASES / "storage", kill_one, Runner(cluster.client), start="newton"))
     assert steps[5].phase == "newton"
-    assert found[1:] == pytest.approx(best_plan(workspace(CASES / "storage", start="newton"))[1:], rel=1e-9)
+    assert disturbed[1:] == pytest.approx(best_plan(workspace(CASES / "storage", start="newton"))[1:], rel=1e-9)
 
 
 @pytest.mark.parametrize(

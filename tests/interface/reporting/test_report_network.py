@@ -98,7 +98,7 @@ def test_a_result_without_coordinates_or_congestion_still_gets_its_maps(copied):
 
 def lattice(side):
     nodes = np.arange(side * side).reshape(side, side)
-    return np.vstack([np.column_stack([own[:, :-1].ravel(), own[:, 1:].ravel()]) for own in (nodes, nodes.T)])
+    return np.vstack([np.column_stack([grid[:, :-1].ravel(), grid[:, 1:].ravel()]) for grid in (nodes, nodes.T)])
 
 
 def distances(points):

@@ -121,7 +121,7 @@ def test_a_large_monolith_is_netted_without_another_solve(cost, monkeypatch):
     supplied = operation.dispatch.sum("generator") + (operation.discharge - operation.charge).sum("storage")
     assert supplied.values == approx(50, abs=1e-3)
     assert (np.minimum(operation.charge, operation.discharge).max() > 1e-4) == (cost < 0)
-    assert ["part of the cheapest dispatch" in note for note in result.summary["notes"]] == [True] * (cost < 0)
+    assert ["part of the cheapest dispatch" in note for note in result.summary["notes"]] == ([True] if cost < 0 else [])
 
 
 def test_the_note_on_a_battery_agrees_with_its_steps():

@@ -43,11 +43,11 @@ def check_profits(case, result):
     weights, plan, free = result.welfare.set_index("year").weight, result.plan, 0
     limited = {name for limit in case.limits if limit.kind == "build" for name in limit.technology}
     for asset in (*case.generators, *case.storage, *case.links):
-        built, own = (table[table.name == asset.name].set_index("year") for table in (plan, result.assets))
+        built, accounts = (table[table.name == asset.name].set_index("year") for table in (plan, result.assets))
         if asset.capacity or asset.unit_size or asset.name in limited or getattr(asset, "fixed_level", None):
             continue
         if 1e-3 < built.built.max() < asset.max_build - 1e-3:
-            assert own.profit @ weights == approx(0, abs=1e-5 * own.investment_cost @ weights), asset.name
+            assert accounts.profit @ weights == approx(0, abs=1e-5 * accounts.investment_cost @ weights), asset.name
             free += 1
     return free
 
@@ -71,13 +71,13 @@ def check_sums(case, result):
     same("unserved_energy", yearly(result, "unserved").sum(axis=1))
     same("mean_price", yearly(result, "prices").mean(axis=1) / hourly(result, "prices").annual_hours.groupby(BY).sum())
     steps, names = hourly(result, "unserved"), [demand.name for demand in case.demands]
-    same("unserved_hours", (steps.annual_hours * (steps[names].sum(axis=1) > 1e-3)).groupby(BY).sum())
+    same("unserved_hours", steps.annual_hours.where(steps[names].sum(axis=1) > 1e-3, 0).groupby(BY).sum())
 
-    wind = next(own for own in case.generators if own.name == "wind")
+    wind = next(plant for plant in case.generators if plant.name == "wind")
     online = result.plan.query("name == 'wind'").set_index("year").capacity
     could = {
-        (year, name): online[year] * case.series[f"{name}.csv"].sel(column="wind").values @ own.annual_hours.values
-        for (year, name), own in steps.groupby(BY)
+        (year, name): online[year] * case.series[f"{name}.csv"].sel(column="wind").values @ block.annual_hours.values
+        for (year, name), block in steps.groupby(BY)
     }
     same("curtailment", pd.Series(could) - output.wind)
     paid = (hourly(result, "dispatch").wind * hourly(result, "prices")[wind.node] * steps.annual_hours).groupby(BY)
@@ -132,7 +132,7 @@ def test_steps_keep_the_stamps_of_the_input_in_every_format(stamped):
         pd.read_csv(folder / "dispatch.csv"),
         book["hourly dispatch"],
     ):
-        assert [str(pd.Timestamp(own)) for own in table.time] == list(map(str, times))
+        assert [str(pd.Timestamp(stamp)) for stamp in table.time] == list(map(str, times))
         assert list(table.gas) == approx([0, 0, 5, 35])
     assert list(book["hourly dispatch"]["=hydro"]) == approx([10, 20, 25, 25])
     assert list(book["hourly prices"].grid) == approx([5, 5, 50, 50])
@@ -142,7 +142,7 @@ def test_steps_keep_the_stamps_of_the_input_in_every_format(stamped):
 
 def test_averaged_steps_have_the_stamp_at_which_they_begin(stamped):
     table = hourly(run(stamped, hourly="csv", overrides={"resolution": 2}), "consumption")
-    assert [own[11:16] for own in table.time] == ["00:00", "02:00"] and list(table.load) == approx([15, 45])
+    assert [stamp[11:16] for stamp in table.time] == ["00:00", "02:00"] and list(table.load) == approx([15, 45])
 
 
 def test_hourly_files_are_the_results_own_and_money_has_its_currency(stamped, capsys):

@@ -135,7 +135,7 @@ def test_a_run_starts_only_from_earlier_ones_with_the_same_operation(costs, pric
     runs = variations({COST: range(costs), "co2_price": range(prices)}, [])
     order = list(sources := lineage(runs))
     assert sorted(order) == list(range(costs * prices))
-    assert sum(not own for own in sources.values()) == prices
-    for number, own in sources.items():
-        assert all(order.index(source) < order.index(number) for source in own)
-        assert all(runs[source].values["co2_price"] == runs[number].values["co2_price"] for source in own)
+    assert sum(not earlier for earlier in sources.values()) == prices
+    for number, earlier in sources.items():
+        assert all(order.index(source) < order.index(number) for source in earlier)
+        assert all(runs[source].values["co2_price"] == runs[number].values["co2_price"] for source in earlier)

@@ -91,9 +91,9 @@ def test_an_import_follows_the_timing_of_contracts_or_refuses_it():
 
     def imported(product, **terms):
         scenario = deepcopy(usual)
-        for contract in (own for own in scenario["Contracts"] if own["ProductName"] == product):
+        for contract in (contract for contract in scenario["Contracts"] if contract["ProductName"] == product):
             contract |= terms
-        for agent in (own for own in scenario["Agents"] if own["Type"] == "PredefinedPlantBuilder"):
+        for agent in (agent for agent in scenario["Agents"] if agent["Type"] == "PredefinedPlantBuilder"):
             agent["Attributes"]["InstalledPowerInMW"] = "fleet.csv"
         YAML(typ="safe").dump(scenario, path)
         return read_amiris(path)
@@ -132,13 +132,15 @@ def test_a_missing_jar_java_or_amirispy_is_named(monkeypatch):
     case = town()
     monkeypatch.delenv("AMIRIS_JAR", raising=False)
     Path("amiris.jar").touch()
-    for jar, found, said in (
+    for jar, installed, said in (
         (None, (), "AMIRIS_JAR"),
         ("lost.jar", (), "no such file"),
         ("amiris.jar", (), "no java"),
         ("amiris.jar", ("java",), r"pip install '\.\[amiris\]'"),
     ):
-        monkeypatch.setattr(shutil, "which", lambda name, path=None, found=found: name if name in found else None)
+        monkeypatch.setattr(
+            shutil, "which", lambda name, path=None, installed=installed: name if name in installed else None
+        )
         with pytest.raises(gridhedge.InputError, match=said):
             gridhedge.simulate(case, market="amiris", amiris_jar=jar)
 

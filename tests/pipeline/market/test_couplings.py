@@ -13,7 +13,11 @@ from gridhedge.tasks.market.master import Blend
 @pytest.mark.parametrize(
     ("name", "options"),
     [
-        *((name, {"coupling": own}) for name in ("periods", "scenarios") for own in ("market", "robust", "weighted")),
+        *(
+            (name, {"coupling": coupling})
+            for name in ("periods", "scenarios")
+            for coupling in ("market", "robust", "weighted")
+        ),
         ("scenarios", {"coupling": "robust", "order": "market-first"}),
         ("scenarios", {"coupling": "robust", "order": "alternate"}),
         ("scenarios", {"coupling": "weighted", "weights": "adaptive"}),

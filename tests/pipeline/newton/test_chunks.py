@@ -99,9 +99,9 @@ def test_a_fixed_plan_costs_what_simplex_finds_and_its_cuts_hold(seed):
     case = varied(seed)
     split, whole = workspace(case, operator="banded"), workspace(case, operator="highs")
     capacity = np.random.default_rng(seed).uniform(30, 80, whole.space.capacity.shape)
-    (found, _), (exact, solves) = SeparateStages(split).solve(capacity), SeparateStages(whole).solve(capacity)
-    assert exact.cost - 1e-7 * abs(exact.cost) <= found.cost <= exact.cost + 1e-4 * abs(exact.cost)
-    cuts = found.cuts[~found.cuts.feasibility]
+    (chunked, _), (exact, solves) = SeparateStages(split).solve(capacity), SeparateStages(whole).solve(capacity)
+    assert exact.cost - 1e-7 * abs(exact.cost) <= chunked.cost <= exact.cost + 1e-4 * abs(exact.cost)
+    cuts = chunked.cuts[~chunked.cuts.feasibility]
     heights = cuts.constant + (cuts.capacity * capacity[whole.system.tree.year_of_stage[cuts.stage]]).sum(axis=1)
     assert (heights <= solves.cost + 1e-7 * abs(solves.cost) + 1e-6).all()
 
@@ -117,8 +117,8 @@ def test_the_plan_is_priced_from_the_last_iterate_and_alike_on_a_cluster(client)
 
 
 def test_a_dispatch_that_misses_its_rows_is_not_accepted():
-    own = workspace(STORAGE)
-    block = next(iter(own.batches()[0].handle.values()))
+    work = workspace(STORAGE)
+    block = next(iter(work.batches()[0].handle.values()))
     point = np.full(len(block.offset_slope), 50.0)
     exact = (operator := banded.Banded()).solve(block, point, None, 0.0)
     operator.start_from(Solution(0.99 * exact.x, exact.y, exact.future_y))
@@ -128,8 +128,8 @@ def test_a_dispatch_that_misses_its_rows_is_not_accepted():
 def test_a_lost_worker_costs_only_time():
     with local_cluster(2) as cluster:
         kill = at_step(5, lambda: os.kill(min(cluster.client.run(os.getpid).values()), signal.SIGKILL))
-        found = best_plan(workspace(STORAGE, kill, Runner(cluster.client), operator="banded"))
-    assert found[1:] == best_plan(workspace(STORAGE, operator="banded"))[1:]
+        disturbed = best_plan(workspace(STORAGE, kill, Runner(cluster.client), operator="banded"))
+    assert disturbed[1:] == best_plan(workspace(STORAGE, operator="banded"))[1:]
 
 
 def stopped_at(step, monkeypatch, **options):
@@ -151,14 +151,14 @@ def test_a_stopped_newton_start_has_true_bounds_and_resumes_where_it_was(monkeyp
     resumed, undisturbed = resume(STORAGE), run(STORAGE, operator="banded")
     assert resumed.summary["objective"] == undisturbed.summary["objective"]
     pd.testing.assert_frame_equal(resumed.plan, undisturbed.plan, check_exact=True)
-    steps = [list(own.dataset("iterations").phase.values).count("newton") for own in (resumed, undisturbed)]
+    steps = [list(ended.dataset("iterations").phase.values).count("newton") for ended in (resumed, undisturbed)]
     # The step at which it stopped is factorised again.
     assert 12 < steps[1] <= steps[0] <= steps[1] + 1
 
 
 def test_a_large_case_without_time_for_a_price_keeps_its_plan_and_bound(monkeypatch):
     monkeypatch.setattr(workspaces, "_LARGE", 0)
-    monkeypatch.setattr(newton_start.chunked_dispatch, "from_iterate", lambda own, *_: own.clock.check())
+    monkeypatch.setattr(newton_start.chunked_dispatch, "from_iterate", lambda work, *_: work.clock.check())
     stopped = stopped_at(12, monkeypatch)
     assert (stopped.status, stopped.summary["upper_bound"]) == ("interrupted", None)
     assert 0 < stopped.summary["lower_bound"] <= optimum("storage")
@@ -286,8 +286,8 @@ def test_the_counted_factor_can_refuse_what_the_estimate_let_pass(monkeypatch):
 
 
 def test_steps_on_a_detour_are_undone():
-    own = workspace(STORAGE, operator="banded")
-    newton = newton_start.joint_method(own, own.space, own.linear_blocks(), own.system.tree.probability)
+    work = workspace(STORAGE, operator="banded")
+    newton = newton_start.joint_method(work, work.space, work.linear_blocks(), work.system.tree.probability)
     before = next(point for point in newton if point.error < 0.01 * point.cost)
     with newton.detour():
         after = next(point for point in newton if point.error < 0.001 * point.cost)

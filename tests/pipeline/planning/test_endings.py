@@ -112,8 +112,8 @@ def test_a_national_plan_has_no_crumbs(way):
 def test_a_cost_below_the_lower_bound_is_not_convergence(method, monkeypatch):
     def too_high(solve, name):
         def wrong(*args):
-            found = solve(*args)
-            return replace(found, **{name: getattr(found, name) * 1.05})
+            solved = solve(*args)
+            return replace(solved, **{name: getattr(solved, name) * 1.05})
 
         return wrong
 

@@ -82,10 +82,10 @@ def test_evaluate_does_not_call_a_cost_with_risk_the_mean():
 
 
 def test_a_sweep_of_the_weight_of_risk_draws_the_frontier():
-    found = gridhedge.sweep(sometimes_cold(), {"risk.weight": [0.1, 0.5]}, gap=1e-7, workers=0)
-    figures = found.table[["objective", "expected_cost", "tail_cost"]].to_numpy().ravel()
+    swept = gridhedge.sweep(sometimes_cold(), {"risk.weight": [0.1, 0.5]}, gap=1e-7, workers=0)
+    figures = swept.table[["objective", "expected_cost", "tail_cost"]].to_numpy().ravel()
     assert list(figures) == approx([1950, 1500, 6000, 2000, 2000, 2000], rel=1e-5)
-    assert "Paying 500 more on average takes 4,000 off the tail" in whole(found.folder).text
+    assert "Paying 500 more on average takes 4,000 off the tail" in whole(swept.folder).text
 
 
 def test_transitions_change_the_chances_of_a_later_stage():

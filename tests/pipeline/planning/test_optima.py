@@ -41,8 +41,8 @@ def test_benders_has_true_bounds_in_every_iteration(name, operator):
 
 def assert_solves(name, gap=1e-4, may_retry=False, **options):
     events = []
-    own = workspace(CASES / name, events.append, gap=gap, **options)
-    trial, lower, upper = best_plan(own)
+    work = workspace(CASES / name, events.append, gap=gap, **options)
+    trial, lower, upper = best_plan(work)
     assert trial.integral
     assert lower <= optimum(name) * (1 + 1e-8)
     assert optimum(name) * (1 - 1e-8) <= upper <= lower / (1 - gap)

@@ -26,7 +26,7 @@ def random_point(system, year, random):
     """Some capacities are zero, where operation is degenerate."""
     capacity = np.minimum(system.capacities.ceiling[year], 150) * random.random(len(system.capacities.movable))
     point = np.concatenate([capacity, random.uniform(0, 80, len(system.fleet.carried))])
-    return point * (random.random(len(point)) > 0.25)
+    return np.where(random.random(len(point)) > 0.25, point, 0.0)
 
 
 @settings(max_examples=examples(8))
@@ -43,9 +43,10 @@ def test_stage_cuts_are_valid_everywhere_and_tight_where_made(seed):
     for point, truth in zip(points, truths):
         exact = operate(OPERATORS["banded"](), block, point)
         assert bool(exact.violated) == bool(truth.violated)
-        for found in (truth, exact, operate(OPERATORS["dense"](), block, point)) * (not truth.violated):
-            cut = cut_of(block, found.solution)
-            assert [found.cost, cut.constant + cut.slope @ point] == pytest.approx([truth.cost] * 2, abs=scale)
+        dense = operate(OPERATORS["dense"](), block, point)
+        for operated in () if truth.violated else (truth, exact, dense):
+            cut = cut_of(block, operated.solution)
+            assert [operated.cost, cut.constant + cut.slope @ point] == pytest.approx([truth.cost] * 2, abs=scale)
             cuts.append(cut)
         cuts.append(cut_of(block, operate(OPERATORS["banded"](), block, point, tolerance=1e5 * scale).solution))
         cuts.append(cut_of(coarse, operate(OPERATORS["highs"](), coarse, point).solution))
@@ -63,12 +64,14 @@ def cost_from(case, stage, capacity, levels):
     full = iter(levels)
     storage = tuple(replace(s, initial_level=next(full)) if s.boundary == "carry" else s for s in case.storage)
     tail = build_system(replace(case, storage=storage))
-    tail._set_stages(replace(own, parent=own.parent - stage) for own in system.tree.stages[stage:])
+    tail._set_stages(
+        replace(later_stage, parent=later_stage.parent - stage) for later_stage in system.tree.stages[stage:]
+    )
     monolith = Monolith(tail)
     program, arrays = monolith.program.relaxed(), monolith.arrays
     # Operation alone: the capacities are fixed, and cut loose from the plan and its cost.
     columns, rows = arrays.columns("capacity", "year", "fleet"), arrays.rows("grouping", "year", "fleet")
-    groups = np.array([system.capacities.all_groups(year, own) for year, own in enumerate(capacity)])
+    groups = np.array([system.capacities.all_groups(year, movable) for year, movable in enumerate(capacity)])
     program = program.with_bounds(columns, groups, groups)
     program.row_lower[rows], program.row_upper[rows] = -np.inf, np.inf
     for name in ("amount", "units", "share", "whole"):
@@ -81,8 +84,8 @@ def cost_from(case, stage, capacity, levels):
 @given(seeds, st.sampled_from(list(OPERATORS)), st.sampled_from(["single", "multi"]))
 def test_future_cuts_hold_at_other_plans_and_levels_and_prices_lie_above(seed, operator, kind):
     case, random, events = replace(random_case(seed, carry=True), limits=()), np.random.default_rng(seed), []
-    own = workspace(case, events.append, operator=operator, cuts=kind)
-    system, oracle = own.system, Sddp(own, own.floors())
+    work = workspace(case, events.append, operator=operator, cuts=kind)
+    system, oracle = work.system, Sddp(work, work.floors())
 
     def random_plan():
         return np.array(
@@ -90,8 +93,8 @@ def test_future_cuts_hold_at_other_plans_and_levels_and_prices_lie_above(seed, o
         )
 
     for iteration in range(1, 5):
-        graph = own.runner.graph()
-        response, _ = own.runner.compute(graph, oracle.evaluate(graph, random_plan(), iteration, 0.0))
+        graph = work.runner.graph()
+        response, _ = work.runner.compute(graph, oracle.evaluate(graph, random_plan(), iteration, 0.0))
         oracle.learn(response, None, iteration)
     cuts = Cuts.join([event.future for event in events if isinstance(event, NewCuts)])
 

@@ -14,10 +14,10 @@ FACTORS = st.sampled_from([1e-3, 1e3])
 
 
 def bounds(case, **options):
-    own = workspace(case, **options)
-    outcome = solve_monolith(own) if options.get("method") else Benders(own).run()
+    work = workspace(case, **options)
+    outcome = solve_monolith(work) if options.get("method") else Benders(work).run()
     assert outcome.status == "converged"
-    return outcome.lower, own.system.capacities.plan_cost(outcome.plan) + outcome.operated.price.cost
+    return outcome.lower, work.system.capacities.plan_cost(outcome.plan) + outcome.operated.price.cost
 
 
 @settings(max_examples=examples(2))

@@ -147,8 +147,8 @@ def capped(tonnes):
 def test_each_limit_has_its_price_in_the_money_of_its_year(options):
     result = run(capped(100_000), **options)
     table = result.shadow_prices
-    found = {kind: (list(own.shadow_price), *set(own.unit)) for kind, own in table.groupby("kind")}
-    assert found == {
+    by_kind = {kind: (list(rows.shadow_price), *set(rows.unit)) for kind, rows in table.groupby("kind")}
+    assert by_kind == {
         "co2": (approx([30 / 0.4, 20 / 0.4], rel=1e-3), "EUR per t"),
         "capacity": (approx([20 * 8760] * 2, rel=1e-3), "EUR per MW and year"),
         "build": (approx([0, 0], abs=1), "EUR per MW and year"),

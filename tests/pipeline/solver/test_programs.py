@@ -102,7 +102,8 @@ def test_a_disturbed_program_ends_as_it_does_in_highs(seed):
     """Other limits or other costs often leave no optimum."""
     (program, steps), rng = random_program(seed), np.random.default_rng(seed)
     if seed % 2:
-        shift = rng.normal(0, 20, len(program.row_lower)) * (rng.random(len(program.row_lower)) < 0.2)
+        shift = rng.normal(0, 20, len(program.row_lower))
+        shift = np.where(rng.random(len(shift)) < 0.2, shift, 0.0)
         program = replace(program, row_lower=program.row_lower + shift, row_upper=program.row_upper + shift)
     else:
         program = replace(program, cost=program.cost + rng.normal(size=len(program.cost)))

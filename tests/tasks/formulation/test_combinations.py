@@ -377,9 +377,9 @@ NOTES = {
 @pytest.mark.parametrize("name", NOTES)
 def test_what_the_model_cannot_show_gets_a_note(name):
     said, case = NOTES[name]
-    found = gridhedge.check(write(**{"generators": GAS_AND_BIO} | case))
-    assert set(found.severity) == {"note"}
-    assert (found.column + ": " + found.message).str.contains(said, regex=False).any()
+    findings = gridhedge.check(write(**{"generators": GAS_AND_BIO} | case))
+    assert set(findings.severity) == {"note"}
+    assert (findings.column + ": " + findings.message).str.contains(said, regex=False).any()
 
 
 @pytest.mark.parametrize("method", ["monolith", "benders"])

@@ -160,7 +160,7 @@ def test_the_hardest_steps_imply_the_others(seed):
     largest = np.array([np.inf, 30, random.choice([50, np.inf])])
     kept = rows[_not_implied(rows, largest)]
     sizes = random.random((50, 2)) * np.minimum(largest[1:], 300)
-    firm = [(own[:, 3] - sizes @ own[:, 1:3].T).max(axis=1).clip(0) for own in (rows, kept)]
+    firm = [(steps[:, 3] - sizes @ steps[:, 1:3].T).max(axis=1).clip(0) for steps in (rows, kept)]
     assert firm[0] == approx(firm[1])
     assert len(kept) < 20
 

@@ -94,8 +94,8 @@ def test_a_faulty_term_is_named(terms, row, column, said):
 
 
 def test_a_file_of_that_name_with_other_contents_is_left_alone():
-    found = gridhedge.check(write(**PLANTS, constraints="permit,expires coal,2035"))
-    assert found.query("file == 'constraints.csv'").severity.tolist() == ["note"]
+    findings = gridhedge.check(write(**PLANTS, constraints="permit,expires coal,2035"))
+    assert findings.query("file == 'constraints.csv'").severity.tolist() == ["note"]
 
 
 def test_other_models_refuse_it():

@@ -36,7 +36,7 @@ def cycling():
 
 def piece(operate=None, plan=None, **attributes):
     methods = {"operate": operate, "plan": plan}
-    methods = {name: lambda self, view, own=own: own(view) for name, own in methods.items() if own}
+    methods = {name: lambda self, view, method=method: method(view) for name, method in methods.items() if method}
     return type("Own", (Piece,), methods | attributes)()
 
 
@@ -75,8 +75,8 @@ def test_a_piece_keeps_a_column_whose_name_the_format_has_taken_since(name, clie
     )
     for options in ({"method": "monolith"}, {"client": client}):
         assert_encloses(run(case, pieces=[capped], gap=1e-6, **options), 70 * 10 + 30 * 30, 1e-6)
-    found = gridhedge.check(case, pieces=[capped], overrides={f"generators.gas.{name}": 13})
-    assert "is unlucky." in found.message.tolist()
+    findings = gridhedge.check(case, pieces=[capped], overrides={f"generators.gas.{name}": 13})
+    assert "is unlucky." in findings.message.tolist()
 
 
 def test_a_piece_cannot_take_a_core_column_or_that_of_another_piece():
@@ -93,9 +93,9 @@ def test_its_column_is_checked_changed_and_overridden_like_any_other(start_limit
     case = cycling()
     assert "unknown column 'max_starts'" in gridhedge.check(case).message.item()
     (case / "changes.csv").write_text("table,name,column,value\ngenerators,gas,max_starts,3\n")
-    found = gridhedge.check(case, pieces=[start_limit], overrides={"generators.coal.max_starts": -1})
-    assert found.file.tolist() == ["--set generators.coal.max_starts", "changes.csv"]
-    assert "out of range" in found.message[0] and "startup_cost" in found.message[1]
+    findings = gridhedge.check(case, pieces=[start_limit], overrides={"generators.coal.max_starts": -1})
+    assert findings.file.tolist() == ["--set generators.coal.max_starts", "changes.csv"]
+    assert "out of range" in findings.message[0] and "startup_cost" in findings.message[1]
 
 
 class Ramp(Piece):
@@ -178,15 +178,21 @@ def add(operation, constraint):
 @pytest.mark.parametrize(
     ("operate", "said"),
     [
-        (lambda own: add(own, own.generation.sum() <= 1), "no constraint can add them up"),
-        (lambda own: add(own, own.generation.isel(step=[1, 2]) <= 1), "needs the whole dimension step"),
-        (lambda own: add(own, own.generation - own.generation.roll(step=1) <= 1), "ties one year or scenario"),
-        (lambda own: add(own, own.generation * own.generation <= 1), "Quadratic"),
-        (lambda own: add(own, own.level <= 1), "carried from stage to stage"),
-        (lambda own: own.add_cost(-1 * own.generation), "negative term"),
-        (lambda own: own.add_variable("free", float("inf")), "finite upper bound"),
-        (lambda own: own.started, "no generator has a startup_cost"),
-        (lambda own: own.generation.sel(generator="nuclear"), r"The piece Own, line \d+: KeyError"),
+        (lambda operation: add(operation, operation.generation.sum() <= 1), "no constraint can add them up"),
+        (
+            lambda operation: add(operation, operation.generation.isel(step=[1, 2]) <= 1),
+            "needs the whole dimension step",
+        ),
+        (
+            lambda operation: add(operation, operation.generation - operation.generation.roll(step=1) <= 1),
+            "ties one year or scenario",
+        ),
+        (lambda operation: add(operation, operation.generation * operation.generation <= 1), "Quadratic"),
+        (lambda operation: add(operation, operation.level <= 1), "carried from stage to stage"),
+        (lambda operation: operation.add_cost(-1 * operation.generation), "negative term"),
+        (lambda operation: operation.add_variable("free", float("inf")), "finite upper bound"),
+        (lambda operation: operation.started, "no generator has a startup_cost"),
+        (lambda operation: operation.generation.sel(generator="nuclear"), r"The piece Own, line \d+: KeyError"),
     ],
 )
 def test_what_could_not_be_bounded_is_refused_before_any_result_is_touched(operate, said):

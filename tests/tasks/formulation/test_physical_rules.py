@@ -153,8 +153,8 @@ def test_choosing_whole_lines_equals_trying_each_grid(seed):
     ends = [("a", "b"), ("b", "c"), ("c", "a"), ("a", "b")]
     sized = [(float(random.uniform(1, 9)), float(random.uniform(10, 60))) for _ in ends]
     lines = [
-        Link(name=str(i), source=a, target=b, susceptance=own, capacity=size, fixed_cost=2e4)
-        for i, ((a, b), (own, size)) in enumerate(zip(ends, sized))
+        Link(name=str(i), source=a, target=b, susceptance=susceptance, capacity=size, fixed_cost=2e4)
+        for i, ((a, b), (susceptance, size)) in enumerate(zip(ends, sized))
     ]
     case = replace(
         case,
@@ -163,7 +163,8 @@ def test_choosing_whole_lines_equals_trying_each_grid(seed):
         demands=tuple(replace(case.demands[0], name=name, node=name) for name in "abc"),
     )
     grids = (
-        replace(case, links=(*lines[:2], *filter(None, own))) for own in product((None, lines[2]), (None, lines[3]))
+        replace(case, links=(*lines[:2], *filter(None, optional_lines)))
+        for optional_lines in product((None, lines[2]), (None, lines[3]))
     )
     size = lines[2].capacity
     choices = replace(lines[2], capacity=0.0, max_build=1.5 * size, unit_size=size), replace(lines[3], retire="whole")
@@ -189,8 +190,8 @@ def test_with_negative_loads_the_merit_order_is_exact_and_coarse_steps_cost_no_m
     case = responsive(hourly(random_case(seed, steps=12), seed), seed, startups=False)
     shift = {"load": -70}
     series = {
-        name: as_series(own.values + [shift.get(c, 0) for c in own.column.values], list(own.column.values))
-        for name, own in case.series.items()
+        name: as_series(array.values + [shift.get(c, 0) for c in array.column.values], list(array.column.values))
+        for name, array in case.series.items()
     }
     system = build_system(replace(case, series=series))
     key = system.tree.keys[-1]
@@ -198,7 +199,8 @@ def test_with_negative_loads_the_merit_order_is_exact_and_coarse_steps_cost_no_m
         len(system.capacities.movable)
     )
     fine, coarse = (
-        operate(OPERATORS["highs"](), compile_blocks(system, [key], own)[key], capacity[-1]).cost for own in (None, 6.0)
+        operate(OPERATORS["highs"](), compile_blocks(system, [key], hours)[key], capacity[-1]).cost
+        for hours in (None, 6.0)
     )
     solves = clear_apart(system, compile_books(system, [key]), capacity, Request("highs", ledger=True), {})
     cut = solves.stage_cuts.constant + solves.stage_cuts.capacity @ capacity[-1]

@@ -131,17 +131,19 @@ def test_the_hourly_tables_balance_and_add_up_to_the_annual_ones(seed):
     features = draw_features(seed, "whole losses")
     case = mixed_case(seed, features)
     result = run(saved(case), method="monolith", hourly="csv")
-    when = ["future"] * ("futures" in features) + ["year", "scenario"]
+    when = ["future", "year", "scenario"] if "futures" in features else ["year", "scenario"]
     hourly = {path.stem: pd.read_csv(path, index_col=[*when, "step"]) for path in (result.folder / "hourly").iterdir()}
 
     def at(node, table, rows, end="node"):
         return hourly[table][[row["name"] for row in case[rows] if row[end] == node]].sum(axis=1)
 
     for node in "abc":
-        given = at(node, "dispatch", "generators") + at(node, "discharge", "storage") + at(node, "flows", "links", "to")
+        supplied = (
+            at(node, "dispatch", "generators") + at(node, "discharge", "storage") + at(node, "flows", "links", "to")
+        )
         taken = at(node, "consumption", "demands") + at(node, "charge", "storage") + at(node, "flows", "links", "from")
         dumped = hourly.get("dumped", {}).get(node, 0)
-        assert (given - dumped).values == approx(taken.values, abs=1e-3), (node, features)
+        assert (supplied - dumped).values == approx(taken.values, abs=1e-3), (node, features)
 
     dispatch, annual = hourly["dispatch"], result.annual_assets.query("table == 'generators'")
     energy = dispatch[annual.name.unique()].mul(dispatch.annual_hours, axis=0).groupby(when).sum().stack()

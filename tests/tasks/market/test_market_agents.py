@@ -146,7 +146,9 @@ def test_a_profit_seeker_withholds_to_keep_the_peak_price(strategy, sold, peak):
 
 def test_a_price_taker_trades_past_the_price_that_it_expected():
     expecting = {"series": "load 90 110", "charge_efficiency": 0.8}
-    taker, careful = (trade(storage_case(**expecting, strategy=own)) for own in ("price_taker", "system_cost"))
+    taker, careful = (
+        trade(storage_case(**expecting, strategy=strategy)) for strategy in ("price_taker", "system_cost")
+    )
     assert first(taker, "charge")[0, 0] == approx(60)
     assert first(careful, "charge")[0, 0] == approx(10)
     assert taker.price.cost > careful.price.cost

@@ -33,10 +33,11 @@ def least_cost(space, capacity):
 def tradable(seed, **changes):
     """A random case without what a market ignores or refuses, and random capacities for it."""
     case = random_case(seed, carry=False)
-    case = replace(case, limits=(), links=tuple(replace(own, susceptance=None) for own in case.links), **changes)
+    case = replace(case, limits=(), links=tuple(replace(link, susceptance=None) for link in case.links), **changes)
     system, random = workspace(case).system, np.random.default_rng(seed)
     shape = (2, len(system.tree.years), len(system.capacities.movable))
-    return case, *random.uniform(0, 90, shape) * (random.random(shape) > 0.2)
+    capacities = random.uniform(0, 90, shape)
+    return case, *np.where(random.random(shape) > 0.2, capacities, 0.0)
 
 
 @pytest.mark.parametrize("name", ["periods", "scenarios"])
@@ -85,18 +86,18 @@ def test_with_storage_energy_balances_and_nothing_beats_the_lp(seed):
     least = least_cost(exact(case), capacity)
     assert simulated.price.cost >= least - 1e-6 * abs(least)
     efficiency = np.array([link.efficiency for link in case.links])
-    for own in simulated.operated.series.values():
-        supply = own["dispatch"].sum(axis=1) + (own["discharge"] - own["charge"]).sum(axis=1)
-        use = own["consumption"].sum(axis=1) + own["dumped"].sum(axis=1) + abs(own["flow"]) @ (1 - efficiency)
+    for series in simulated.operated.series.values():
+        supply = series["dispatch"].sum(axis=1) + (series["discharge"] - series["charge"]).sum(axis=1)
+        use = series["consumption"].sum(axis=1) + series["dumped"].sum(axis=1) + abs(series["flow"]) @ (1 - efficiency)
         # Where energy is worth less than nothing, a lossy link may also send both ways at once.
         assert (supply >= use - 1e-3).all()
-        assert supply[own["price"].min(axis=1) > 0] == approx(use[own["price"].min(axis=1) > 0], abs=1e-3)
+        assert supply[series["price"].min(axis=1) > 0] == approx(use[series["price"].min(axis=1) > 0], abs=1e-3)
 
 
 def test_a_lone_storage_that_sees_the_whole_stage_is_optimal_and_its_rents_are_the_lps_slopes():
     random = np.random.default_rng(3)
     case = write(
-        series="load " + " ".join(f"{own:.2f}" for own in random.uniform(20, 290, 40)),
+        series="load " + " ".join(f"{load:.2f}" for load in random.uniform(20, 290, 40)),
         generators="name,node,capacity,variable_cost a,grid,100,10 b,grid,80,30 c,grid,60,70 d,grid,90,150",
         storage="name,node,max_build,energy_max_build,charge_efficiency,discharge_efficiency,standing_loss "
         "store,grid,99,999,0.9,0.85,0.01",

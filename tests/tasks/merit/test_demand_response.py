@@ -68,7 +68,7 @@ def test_a_curve_against_its_integral(curve, inverse, cost, way):
     welfare = result.welfare.iloc[0]
     assert welfare.consumption == pytest.approx(consumed, abs=0.1)
     assert welfare.welfare == pytest.approx(utility(0, consumed) - cost * consumed, rel=1e-6, abs=1e-6)
-    assert welfare.producer_surplus == pytest.approx((inverse(150) - 10) * 150 * (cost == 10), abs=3)
+    assert welfare.producer_surplus == pytest.approx((inverse(150) - 10) * 150 if cost == 10 else 0, abs=3)
 
 
 @pytest.mark.parametrize("way", WAYS)
@@ -106,7 +106,7 @@ def test_the_merit_order_costs_what_the_lp_does_and_its_cuts_are_tight_and_valid
     key, request = system.tree.keys[-1], Request("merit", stage_cuts=True, ledger=True, precision=1e-8)
     books, block, ledger = compile_books(system, [key]), compile_blocks(system, [key])[key], Ledger(system)
     plans = np.minimum(system.capacities.ceiling, 200) * random.random((6, 1, len(system.capacities.movable)))
-    plans = (plans * (random.random(plans.shape) > 0.25)).round(-1)
+    plans = np.where(random.random(plans.shape) > 0.25, plans, 0.0).round(-1)
     points = plans[:, block.inputs.year]
     truths = [operate(OPERATORS["highs"](), block, point) for point in points]
     costs = np.array([truth.cost for truth in truths])
@@ -114,17 +114,17 @@ def test_the_merit_order_costs_what_the_lp_does_and_its_cuts_are_tight_and_valid
 
     for plan, point, truth in zip(plans, points, truths):
         solves = clear_apart(system, books, plan, request, {})
-        cuts, own = solves.stage_cuts, cut_of(block, truth.solution)
+        cuts, lp_cut = solves.stage_cuts, cut_of(block, truth.solution)
         accounted = block.inputs.weight * solves.ledger[0, ledger.columns(*COSTS)].sum()
-        found = [
+        figures = [
             solves.cost[0],
             accounted,
             (cuts.constant + cuts.capacity @ point)[0],
-            own.constant + own.slope @ point,
+            lp_cut.constant + lp_cut.slope @ point,
         ]
-        assert found == pytest.approx([truth.cost] * 4, abs=slack)
+        assert figures == pytest.approx([truth.cost] * 4, abs=slack)
         assert (cuts.constant + points @ cuts.capacity[0] <= costs + slack).all()
-        assert (own.constant + points @ own.slope <= costs + slack).all()
+        assert (lp_cut.constant + points @ lp_cut.slope <= costs + slack).all()
     first = initial_cuts_of_books(system, books, True).cuts
     assert (first.constant + points @ first.capacity.T <= costs[:, None] + slack).all()
 

@@ -38,9 +38,8 @@ def random_form(rng, steps, rows, capacities):
     upper = np.where(rng.random(count) < 0.6, 1.0, np.inf)
 
     def slope(lines):
-        return sp.csr_array(
-            rng.normal(size=(len(lines), capacities)) * (rng.random((len(lines), capacities)) < 0.1) * lines
-        )
+        dense = rng.normal(size=(len(lines), capacities))
+        return sp.csr_array(np.where(rng.random(dense.shape) < 0.1, dense, 0.0) * lines)
 
     slopes = slope(np.ones((steps * rows, 1))), upper, slope(np.isfinite(upper)[:, None])
     in_steps = np.append(step, np.arange(steps).repeat(rows))
