@@ -29,7 +29,7 @@ def _sources(folder: Traversable, package: str = "") -> Iterator[tuple[str, str]
 
 @cache
 def kernels_digest() -> str:
-    """Of the modules that hold kernels, and of those that lend them constants, which numba builds in."""
+    """A hash of the modules that hold kernels, and of those that lend them constants, which numba builds in."""
     sources = dict(_sources(files("gridhedge.tasks")))
     compiling = {name for name, text in sources.items() if _COMPILES.search(text)}
     imports = (match for name in compiling for match in _IMPORTS.findall(sources[name]))
@@ -38,7 +38,7 @@ def kernels_digest() -> str:
 
 
 class _OptionalCache(FunctionCache):
-    """A full disk, or a file of another user's, costs a compilation and not the run."""
+    """A numba cache whose failure, as on a full disk or another user's file, costs a compilation and not the run."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)

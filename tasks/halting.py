@@ -58,7 +58,7 @@ class Poll:
 
 
 def delayed(stop: Callable[[], bool], seconds: float) -> Callable[[], bool]:
-    """True from ``seconds`` after ``stop`` was first seen to be."""
+    """A condition that becomes true ``seconds`` after ``stop`` was first seen to be true."""
     deadline = float("inf")
 
     def due() -> bool:

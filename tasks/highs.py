@@ -128,10 +128,13 @@ class Basis(NamedTuple):
         basis = highs.getBasis()
         if not basis.valid:
             return None
-        return cls(*(np.fromiter(map(int, own), np.int8) for own in (basis.col_status, basis.row_status)))
+        return cls(*(np.fromiter(map(int, statuses), np.int8) for statuses in (basis.col_status, basis.row_status)))
 
     def offer(self, highs: Any) -> None:
-        """HiGHS repairs a basis with too many or too few basic entries."""
+        """Give this basis to HiGHS, if it has the right size.
+
+        HiGHS repairs a basis with too many or too few basic entries.
+        """
         if (len(self.columns), len(self.rows)) == (highs.getNumCol(), highs.getNumRow()):
             basis = highspy.HighsBasis()
             basis.col_status, basis.row_status = _BASIS_STATUS[self.columns].tolist(), _BASIS_STATUS[self.rows].tolist()
@@ -143,7 +146,10 @@ _BASIS_STATUS = np.array([highspy.HighsBasisStatus(code) for code in range(5)], 
 
 @dataclass(frozen=True)
 class Solved:
-    """``x`` is None without a feasible point. ``bound`` is a proven lower bound, or minus infinity."""
+    """The result of a solve.
+
+    ``x`` is None without a feasible point. ``bound`` is a proven lower bound, or minus infinity.
+    """
 
     status: Status
     x: Floats | None = None
@@ -155,7 +161,9 @@ class Solved:
 
 class _Highs(highspy.Highs):
     def run(self, stop: Callable[[], bool] | None = None, *, integer: bool = False) -> Any:
-        """``stop`` is polled, and ends the solve by returning True. If the task is abandoned, this raises.
+        """Solve the loaded model.
+
+        ``stop`` is polled, and ends the solve by returning True. If the task is abandoned, this raises.
 
         HiGHS does not listen in every phase. If it keeps us waiting, it is left to end alone, and this returns None.
         """
@@ -243,17 +251,17 @@ def _solve(
     load(highs, program)
     if start is not None:
         start.offer(highs)
-    found = [Solved("stopped")]
+    incumbent = [Solved("stopped")]
 
     def keep(event: Any) -> None:
-        own = event.data_out
-        x = np.array(own.mip_solution)
-        found[0] = Solved("stopped", x, None, own.objective_function_value, own.mip_dual_bound)
+        progress = event.data_out
+        x = np.array(progress.mip_solution)
+        incumbent[0] = Solved("stopped", x, None, progress.objective_function_value, progress.mip_dual_bound)
 
     if stop is not None and program.integer.any():
         highs.cbMipImprovingSolution.subscribe(keep)
     if highs.run(stop, integer=bool(program.integer.any())) is None:
-        return found[0]
+        return incumbent[0]
     name = highs.getModelStatus().name
     if name == "kUnboundedOrInfeasible":
         feasible = program.cost.any() and solve(program.without_cost(), stop, **options).x is not None
@@ -287,7 +295,10 @@ def solve_reliably(program: Program, stop: Callable[[], bool] | None = None, **o
 
 
 def solve_with_prices(program: Program, gap: float, stop: Callable[[], bool]) -> Solved:
-    """The multipliers of a MILP are those with its integers fixed. After ``stop`` there may be no time for them."""
+    """Solve an LP or a MILP, and find its multipliers.
+
+    The multipliers of a MILP are those with its integers fixed. After ``stop`` there may be no time for them.
+    """
     if not program.integer.any():
         return solve_reliably(program, stop)
     best, bound, overdue = None, -np.inf, halting.delayed(stop, _PATIENCE)
@@ -297,8 +308,10 @@ def solve_with_prices(program: Program, gap: float, stop: Callable[[], bool]) ->
         if solved.x is None:
             return replace(best or solved, bound=max(bound, solved.bound))
         priced, bound = solve_reliably(program.with_integers_of(solved.x), overdue), max(bound, solved.bound)
-        found = replace(priced, status=solved.status) if priced.status == "optimal" else replace(solved, row_dual=None)
-        best = min(best or found, found, key=lambda own: (own.row_dual is None, own.objective))
+        candidate = (
+            replace(priced, status=solved.status) if priced.status == "optimal" else replace(solved, row_dual=None)
+        )
+        best = min(best or candidate, candidate, key=lambda solution: (solution.row_dual is None, solution.objective))
         if stop() or (best.row_dual is not None and best.objective - bound <= gap * abs(best.objective) + 1e-9):
             break
     assert best is not None
@@ -311,7 +324,8 @@ def solve_certified(program: Program, start: Basis | None = None) -> Solved:
     On badly scaled cuts, simplex can call a point optimal that is not.
     """
     best = Solved("failed")
-    for basis, attempt in [(start, _WARM)] * (start is not None) + [(None, own) for own in _ATTEMPTS]:
+    warm = [] if start is None else [(start, _WARM)]
+    for basis, attempt in [*warm, *((None, options) for options in _ATTEMPTS)]:
         highs = new_highs(**attempt)
         solved = _solve(highs, program, basis, None, attempt)
         if solved.x is None or solved.row_dual is None:

@@ -10,7 +10,7 @@ from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.master.bounds import Bound, Branching, Start, bound_master, solve_master
 from gridhedge.tasks.master.bundle import Bundle
 from gridhedge.tasks.master.conflicts import explain_infeasibility
-from gridhedge.tasks.master.crumbs import without_crumbs
+from gridhedge.tasks.master.negligible_builds import without_negligible_builds
 from gridhedge.tasks.master.plans import Trial
 from gridhedge.tasks.master.problem import Master, MasterBase
 from gridhedge.tasks.master.response import Response
@@ -26,7 +26,7 @@ class View(NamedTuple):
     integer: bool
 
     def with_proof(self) -> list[View]:
-        """This view, then the one whose bound is proven, if that is another."""
+        """This view and, if its own bound is not proven, also the view whose bound is."""
         return list(dict.fromkeys([self, self._replace(apart=False)]))
 
     def master(self, base: MasterBase, bundle: Bundle) -> Master:
@@ -62,7 +62,7 @@ def nearest(base: MasterBase, bundle: Bundle, integer: bool, x: Floats, curvatur
 
 
 def rounded(base: MasterBase, bundle: Bundle, view: View, trial: Trial, allowance: float) -> Trial:
-    return without_crumbs(base.space, trial, allowance, view.master(base, bundle))
+    return without_negligible_builds(base.space, trial, allowance, view.master(base, bundle))
 
 
 def capacity_of(choice: Choice) -> Floats:

@@ -20,9 +20,9 @@ def medoids(distance: Floats, weights: Floats, count: int) -> Ints:
     """For each point, which of ``count`` points stands for it, at the least weighted distance in all."""
     size = len(weights)
     cost = (weights[:, None] * distance).ravel()
-    own = np.arange(size) * (size + 1)
+    diagonal = np.arange(size) * (size + 1)
     cells = sp.eye_array(size * size, format="csr")
-    chosen, integer = cells[own], np.isin(np.arange(size * size), own)
+    chosen, integer = cells[diagonal], np.isin(np.arange(size * size), diagonal)
     assigned_once = sp.kron(sp.eye_array(size), np.ones((1, size)))
     program = Program(
         assigned_once,
@@ -39,7 +39,7 @@ def medoids(distance: Floats, weights: Floats, count: int) -> Ints:
     solved = solve_reliably(program, mip_rel_gap=0.0)
     if solved.x is None:
         raise SolveError("The representative scenarios could not be chosen.")
-    centres = np.flatnonzero(solved.x[own] > 0.5)
+    centres = np.flatnonzero(solved.x[diagonal] > 0.5)
     nearest = centres[distance[:, centres].argmin(axis=1)]
     nearest[centres] = centres
     return nearest

@@ -53,10 +53,10 @@ def initial_cuts(system: System, blocks: Mapping[Key, Block], inequalities: bool
     rank: list[int] = []
     movable = len(system.capacities.movable)
     for key, block in blocks.items():
-        found = demand_inequalities(block, merit_prices(block.inputs) if inequalities else np.zeros(1))
-        keys += [key] * len(found)
-        cuts += found
-        rank += range(len(found))
+        block_cuts = demand_inequalities(block, merit_prices(block.inputs) if inequalities else np.zeros(1))
+        keys += [key] * len(block_cuts)
+        cuts += block_cuts
+        rank += range(len(block_cuts))
         room[key] = np.zeros((len(block.exits), movable + 1))
         room[key][:, -1] = block.upper[block.exits]
         starts, points, values = block.upper_slope

@@ -1,4 +1,4 @@
-"""The operating policy: for each stage, cuts on the cost from there on, in levels and in capacities."""
+"""The operating strategy: for each stage, cuts on the cost from there on, in levels and in capacities."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ class CostToGo(Weighed):
     def multicut(self) -> bool:
         return bool(self.cuts.outcome[0] > EXPECTED)
 
-    def given(self, context: int) -> CostToGo:
+    def in_context(self, context: int) -> CostToGo:
         return self
 
     def extended(self, new: Cuts, capacity: Floats) -> CostToGo:
@@ -77,19 +77,26 @@ class ByContext(Weighed):
     @classmethod
     def of(cls, system: System, cuts: Cuts, capacity: Floats) -> ByContext:
         parent, contexts = system.tree.stages[cuts.stage[0]].parent, np.unique(EXPECTED - cuts.outcome).tolist()
-        costs = {own: CostToGo.of(system, cuts[cuts.outcome == EXPECTED - own], capacity) for own in contexts}
+        costs = {
+            context: CostToGo.of(system, cuts[cuts.outcome == EXPECTED - context], capacity) for context in contexts
+        }
         return cls(costs, np.bincount(system.tree.context[parent], system.tree.stages[parent].probabilities))
 
-    def given(self, context: int) -> CostToGo:
+    def in_context(self, context: int) -> CostToGo:
         return self.costs[context]
 
     def extended(self, new: Cuts, capacity: Floats) -> ByContext:
-        costs = {c: own.extended(new[new.outcome == EXPECTED - c], capacity) for c, own in self.costs.items()}
+        costs = {
+            c: cost_to_go.extended(new[new.outcome == EXPECTED - c], capacity) for c, cost_to_go in self.costs.items()
+        }
         return ByContext(costs, self.chance)
 
     def at(self, levels: Floats) -> tuple[float, Floats]:
         """On average over the contexts."""
-        chances, (costs, slopes) = self.chance[list(self.costs)], zip(*(own.at(levels) for own in self.costs.values()))
+        chances, (costs, slopes) = (
+            self.chance[list(self.costs)],
+            zip(*(cost_to_go.at(levels) for cost_to_go in self.costs.values())),
+        )
         return float(chances @ costs), chances @ slopes
 
 
@@ -109,7 +116,7 @@ class Pool(Weighed):
 
     def learn(self, cuts: Cuts, levels: Floats, capacity: Floats) -> Pool:
         visits = (*self.visits, (capacity.ravel(), levels))
-        kept = np.searchsorted(np.cumsum([len(own) for _, own in reversed(visits)]), _VISITS) + 1
+        kept = np.searchsorted(np.cumsum([len(visited) for _, visited in reversed(visits)]), _VISITS) + 1
         return Pool(Cuts.join([self.cuts, cuts]), visits[-kept:])
 
     def selected(self) -> Pool:
@@ -131,9 +138,9 @@ def _mark_highest(then: Floats, now: Floats, slope: Floats, group: Ints, visits:
     for levels in visits:
         rise[:] = 0.0
         for e in range(len(levels)):
-            level, own = levels[e], slope[e]
+            level, level_slope = levels[e], slope[e]
             for cut in range(len(rise)):
-                rise[cut] += own[cut] * level
+                rise[cut] += level_slope[cut] * level
         for constant in (then, now):
             height[:] = -np.inf
             for cut in range(len(rise)):
@@ -147,18 +154,20 @@ Policy = tuple[Pool, ...]
 
 
 def first_policy(system: System, floors: Cuts, *, multicut: bool) -> Policy:
-    """The policy that knows only a floor under each block's cost."""
+    """The operating strategy that knows only a floor under each block's cost."""
     floors = floors.over_all_years(system)
     if system.tree.hedged:
         return _first_hedged(system, floors)
     pools: list[Pool] = []
     constant, capacity = np.zeros(1), np.zeros((1, floors.capacity.shape[1]))
     for stage in reversed(range(len(system.tree.stages))):
-        own = floors[floors.stage == stage]
-        own = replace(own, constant=own.constant + constant, capacity=own.capacity + capacity)
-        mean = own.expected(system, np.zeros(len(own), int))
+        stage_floors = floors[floors.stage == stage]
+        stage_floors = replace(
+            stage_floors, constant=stage_floors.constant + constant, capacity=stage_floors.capacity + capacity
+        )
+        mean = stage_floors.expected(system, np.zeros(len(stage_floors), int))
         constant, capacity = mean.constant, mean.capacity
-        pools.append(Pool(own if multicut else mean))
+        pools.append(Pool(stage_floors if multicut else mean))
     return tuple(reversed(pools))
 
 
@@ -166,10 +175,14 @@ def _first_hedged(system: System, floors: Cuts) -> Policy:
     floors, empty = floors[np.lexsort([floors.outcome, floors.stage])], np.zeros((1, len(system.fleet.carried)))
     pools, onward = [Pool(floors[:0])] * len(system.tree.stages), {}
     for t in reversed(range(len(system.tree.stages))):
-        onward[t] = own = floors[floors.stage == t]
+        onward[t] = stage_floors = floors[floors.stage == t]
         for child in system.tree.children[t][:1]:
             after = pools[child].cuts[np.searchsorted(contexts_before(system, child), system.tree.context[t])]
-            onward[t] = replace(own, constant=own.constant + after.constant, capacity=own.capacity + after.capacity)
+            onward[t] = replace(
+                stage_floors,
+                constant=stage_floors.constant + after.constant,
+                capacity=stage_floors.capacity + after.capacity,
+            )
         if (siblings := system.tree.children[system.tree.stages[t].parent])[0] == t:
             pools[t] = Pool(mixed(system, [onward[s] for s in siblings], empty, np.zeros(floors.capacity.shape[1])))
     return tuple(pools)
@@ -179,4 +192,4 @@ def costs_to_go(system: System, policy: Policy, capacity: Floats) -> Sequence[Ah
     """For each stage, what lies after it."""
     kind = ByContext if system.tree.markov else CostToGo
     following = (system.tree.children[t] for t in range(len(policy)))
-    return [kind.of(system, policy[own[0]].cuts, capacity) if own else None for own in following]
+    return [kind.of(system, policy[children[0]].cuts, capacity) if children else None for children in following]

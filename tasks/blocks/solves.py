@@ -80,4 +80,7 @@ def by_stage(solves: Solves) -> list[Solves]:
     """Each stage's costs, exits and ledger."""
     columns = ("stage", "outcome", "state", "cost", "exits", "ledger")
     stages = (solves.stage == t for t in np.unique(solves.stage))
-    return [Solves(violated=solves.violated[:0], **{n: getattr(solves, n)[own] for n in columns}) for own in stages]
+    return [
+        Solves(violated=solves.violated[:0], **{n: getattr(solves, n)[in_stage] for n in columns})
+        for in_stage in stages
+    ]

@@ -68,7 +68,7 @@ class Tangents:
         wanted = np.clip(curves.wanted(price), curves.capped, most)
         new = wanted[:, None] + (share - wanted)[:, None] * _NEW_PLACES
         new = np.clip(new, curves.capped[:, None], most[:, None])
-        width = min(self.shares.shape[1] + keep_all * len(_NEW_PLACES), _MOST)
+        width = min(self.shares.shape[1] + (len(_NEW_PLACES) if keep_all else 0), _MOST)
         return Tangents(curves, _merged(self.shares, np.sort(new), wanted, width))
 
 
@@ -104,22 +104,26 @@ def _envelope(
 def _merged(old: Floats, new: Floats, wanted: Floats, keep: int) -> Floats:
     """Old tangents go, so that the spacing of the rest grows with their distance from the solution."""
     merged = np.empty((len(old), keep))
-    own, fresh = np.empty(old.shape[1] + new.shape[1]), np.empty(old.shape[1] + new.shape[1], np.bool_)
+    shares, fresh = np.empty(old.shape[1] + new.shape[1]), np.empty(old.shape[1] + new.shape[1], np.bool_)
     for i in range(len(old)):
         a, b, span = 0, 0, new[i, -1] - new[i, 0]
-        for k in range(len(own)):
+        for k in range(len(shares)):
             taken = a == old.shape[1] or (b < new.shape[1] and new[i, b] < old[i, a])
             # Where the solution already touches its curve, the new tangents are worth no more than the old.
-            own[k], fresh[k] = new[i, b] if taken else old[i, a], taken and span > _TOUCHING
+            shares[k], fresh[k] = new[i, b] if taken else old[i, a], taken and span > _TOUCHING
             a, b = a + (not taken), b + taken
-        for count in range(len(own), keep, -1):
+        for count in range(len(shares), keep, -1):
             worst, least = 1, np.inf
             for k in range(1, count - 1):
-                need = (own[k + 1] - own[k]) * (own[k] - own[k - 1]) / (abs(own[k] - wanted[i]) + span + _TOUCHING) ** 2
+                need = (
+                    (shares[k + 1] - shares[k])
+                    * (shares[k] - shares[k - 1])
+                    / (abs(shares[k] - wanted[i]) + span + _TOUCHING) ** 2
+                )
                 if need < least and not fresh[k]:
                     worst, least = k, need
             for k in range(worst, count - 1):
-                own[k], fresh[k] = own[k + 1], fresh[k + 1]
+                shares[k], fresh[k] = shares[k + 1], fresh[k + 1]
         for k in range(keep):
-            merged[i, k] = own[k]
+            merged[i, k] = shares[k]
     return merged

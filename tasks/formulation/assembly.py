@@ -25,7 +25,7 @@ from gridhedge.tasks.views.additions import MOST_STEPS_BACK
 
 
 def build_system(case: Case) -> System:
-    """Raises ``InputError`` if one of the user's pieces is refused."""
+    """Turn a case into a system. Raises ``InputError`` if one of the user's pieces is refused."""
     registered = registered_for(case)
     pieces = [*registered, *map(AddedPiece, case.pieces)]
     system = System(

@@ -35,7 +35,7 @@ def step_grids(operation: OperationModel, arrays: Arrays) -> tuple[Layout, Ints,
 
     def grid(names: Sequence[str], find: Any) -> tuple[dict[str, int], Ints]:
         parts = {name: find(name, "step", ...) for name in names}
-        return {name: own.shape[1] for name, own in parts.items()}, np.hstack([none, *parts.values()])
+        return {name: indices.shape[1] for name, indices in parts.items()}, np.hstack([none, *parts.values()])
 
     variables, columns = grid(operation.step_variables(), arrays.columns)
     equations, rows = grid(operation.step_equations(), arrays.rows)
@@ -55,7 +55,10 @@ def forbidden_columns(layout: Layout, inputs: Inputs, *, strict: bool) -> tuple[
 
 
 def require_decomposable(system: System) -> None:
-    """A price counts on a storage being able to let go of what it inherits, which a rule on its level may forbid."""
+    """Refuse a user's piece that restricts the level of carried storage.
+
+    The price of a plan counts on a storage being able to let go of what it inherits, which such a rule may forbid.
+    """
     for name, added in system.declared.by_piece.items():
         if added.holds_carried_level:
             raise InputError(
@@ -108,15 +111,15 @@ class _Whole:
         self.limits = [
             [
                 _Limit(name, row, 1.0 if limit.sign == "<=" else -1.0)
-                for row, (name, limit) in zip(own, operation.limits.items())
+                for row, (name, limit) in zip(limit_rows, operation.limits.items())
             ]
-            for own in zip(*operation.limit_rows(arrays).values())
+            for limit_rows in zip(*operation.limit_rows(arrays).values())
         ] or [[] for _ in self.inputs]
         self._turn_rows_into_bounds(program.upper, [*rows.ravel(), *(x.row for b in self.limits for x in b)])
         self._cost_of_capacity(operation)
 
     def _turn_rows_into_bounds(self, upper: Floats, kept: Any) -> None:
-        """Every row that is neither an equation nor a limit ties one column to a capacity."""
+        """Turn each row that is neither an equation nor a limit into a bound: it ties one column to a capacity."""
         ties = np.ones(self.matrix.shape[0] + 1, bool)
         ties[kept] = False
         matrix = self.matrix[np.flatnonzero(ties[:-1])]
@@ -127,7 +130,7 @@ class _Whole:
         self.upper_slope = -(owner @ (matrix @ self.substitute))
 
     def _cost_of_capacity(self, operation: OperationModel) -> None:
-        """What must run makes a cost that depends on capacity alone; this sums it for each block."""
+        """Sum, for each block, the cost of must-run output, which depends on capacity alone."""
         terms = operation.cost.data.transpose("step", ...)
         labels, coefficients = terms.vars.values, terms.coeffs.values
         # Capacity is the model's first variable, so its labels are its columns.
@@ -164,7 +167,9 @@ class _Whole:
         if limits := [limit for limit in self.limits[number] if limit.row >= 0]:
             named = self._add_limits(parts, limits, slice(c0, c1), slice(r0, r1), penalty)
         parts["excess"] = np.concatenate([np.flatnonzero(slack | excess), parts["excess"]])
-        parts = {name: own.interned() if isinstance(own, Sparse) else interned(own) for name, own in parts.items()}
+        parts = {
+            name: array.interned() if isinstance(array, Sparse) else interned(array) for name, array in parts.items()
+        }
         return Block(
             label=self.system.tree.describe(key),
             inputs=inputs,
@@ -188,28 +193,30 @@ class _Whole:
         sign, picked = np.array([limit.sign for limit in limits]), [limit.row for limit in limits]
         matrix = sp.diags_array(sign) @ self.matrix[picked]
         bound = sign * np.where(sign > 0, self.row_upper[picked], self.row_lower[picked]) - matrix @ self.fixed
-        slope, own = -(matrix @ self.substitute), matrix[:, self.columns[columns]].tocsr()
-        own.eliminate_zeros()
+        slope, coefficients = -(matrix @ self.substitute), matrix[:, self.columns[columns]].tocsr()
+        coefficients.eliminate_zeros()
         slope.eliminate_zeros()
         # Where every rule is a cap, standing still keeps it, unless its bound can be negative.
         all_caps = self.system.allows(Shortcut.STANDSTILL)
         breakable = (not all_caps) | (bound < 0) | (slope.toarray() < 0).any(axis=1)
         # A cap of zero leaves no interior, so it becomes bounds of zero instead.
-        closing = all_caps & (bound == 0) & (np.diff(slope.indptr) == 0) & ((own < 0).sum(axis=1) == 0)
-        closed = abs(own[np.flatnonzero(closing)]).sum(axis=0) > 0
-        upper_slope = sp.diags_array(1.0 * ~closed) @ self.upper_slope[columns]
+        closing = all_caps & (bound == 0) & (np.diff(slope.indptr) == 0) & ((coefficients < 0).sum(axis=1) == 0)
+        closed = abs(coefficients[np.flatnonzero(closing)]).sum(axis=0) > 0
+        upper_slope = sp.diags_array(np.where(closed, 0.0, 1.0)) @ self.upper_slope[columns]
         upper_slope.eliminate_zeros()
 
         keep = np.flatnonzero(~closing)
-        own, slope, bound, breakable = own[keep], slope[keep], bound[keep], breakable[keep]
+        coefficients, slope, bound, breakable = coefficients[keep], slope[keep], bound[keep], breakable[keep]
         # Rows are scaled to MW in a step, like the others.
-        scale = 1 / np.array([abs(row).max(initial=0) or 1.0 for row in np.split(own.data, own.indptr[1:])[:-1]])
-        own, slope = (sp.csr_array(part.multiply(scale[:, None])) for part in (own, slope))
+        scale = 1 / np.array(
+            [abs(row).max(initial=0) or 1.0 for row in np.split(coefficients.data, coefficients.indptr[1:])[:-1]]
+        )
+        coefficients, slope = (sp.csr_array(part.multiply(scale[:, None])) for part in (coefficients, slope))
         slack = sp.eye_array(len(keep), format="csc")
         added = sp.hstack([slack, -slack[:, np.flatnonzero(breakable)]])
         count, width = len(parts["cost"]), added.shape[1]
         blank = sp.csr_array((rows.stop - rows.start, width))
-        stacked = sp.vstack([sp.hstack([self.equations[rows, columns], blank]), sp.hstack([own, added])])
+        stacked = sp.vstack([sp.hstack([self.equations[rows, columns], blank]), sp.hstack([coefficients, added])])
         parts.update(
             matrix=Sparse.of(stacked.tocsc()),
             cost=np.concatenate([parts["cost"], np.zeros(len(keep)), np.full(breakable.sum(), penalty)]),
@@ -219,7 +226,7 @@ class _Whole:
             upper_slope=Sparse.of(sp.vstack([upper_slope, sp.csr_array((width, slope.shape[1]))], format="csr")),
             excess=np.arange(count + len(keep), count + width),
         )
-        return tuple((limits[i].name, float(own)) for i, own in zip(keep, scale))
+        return tuple((limits[i].name, float(factor)) for i, factor in zip(keep, scale))
 
 
 def _parameters(system: System, arrays: Arrays) -> tuple[Any, Floats]:

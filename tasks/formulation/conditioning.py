@@ -15,13 +15,16 @@ from gridhedge.tasks.highs import LEAST_ENTRY, Program, Solved, solve_with_price
 
 @dataclass(frozen=True)
 class Conditioning:
-    """Columns are MW or MWh, and are counted in units of ``power``, but for the shares and counts in ``pure``."""
+    """Scales a program for HiGHS, and its solution back.
+
+    Columns are MW or MWh, and are counted in units of ``power``, but for the shares and counts in ``pure``.
+    """
 
     power: float
     pure: Ints
 
     def solve(self, program: Program, gap: float, stop: Callable[[], bool]) -> Solved:
-        """The solution is in the program's own units."""
+        """Solve the scaled program, and return the solution in the program's own units."""
         scaled, row, column = self._scaled(program)
         solved = solve_with_prices(scaled, gap, stop)
         return replace(
@@ -41,7 +44,10 @@ class Conditioning:
         return entries @ sp.diags_array(1 / column)
 
     def _scaled(self, program: Program) -> tuple[Program, Floats, Floats]:
-        """The largest entry of each row comes to lie between 1 and 1,000."""
+        """The scaled program, with the factors of its rows and columns.
+
+        The largest entry of each row comes to lie between 1 and 1,000.
+        """
         column = np.full(len(program.cost), self.power)
         column[self.pure] = 1
         matrix = program.matrix @ sp.diags_array(column / self.power)

@@ -19,7 +19,10 @@ _MOST_ROUNDS = 60
 
 @dataclass(frozen=True)
 class Curved:
-    """Each curve has a balance row, and a column that is to hold what it forgoes."""
+    """A program with demand curves, which is solved by refining tangents to them.
+
+    Each curve has a balance row, and a column that is to hold what it forgoes.
+    """
 
     program: Program
     curves: Curves
@@ -28,7 +31,9 @@ class Curved:
     conditioning: Conditioning
 
     def solve(self, gap: float, stop: Callable[[], bool]) -> Solved:
-        """The bound is the tangents' optimum, and the objective the cost of a solution on the curves themselves.
+        """Solve to within the gap.
+
+        The bound is the tangents' optimum, and the objective the cost of a solution on the curves themselves.
 
         Tangents are refined on linear programs: the relaxation first, then each choice of integers in turn.
         """
@@ -60,11 +65,11 @@ class Curved:
                 best = solved if best.x is None else best
                 break
             keep_all |= solved.objective - solved.bound > (best.objective - bound) / 4
-            best, bound = min(best, solved, key=lambda own: own.objective), max(bound, solved.bound)
-            for own in (solved, best):
-                if own.objective - bound <= gap * abs(own.objective) / 2:
+            best, bound = min(best, solved, key=lambda candidate: candidate.objective), max(bound, solved.bound)
+            for candidate in (solved, best):
+                if candidate.objective - bound <= gap * abs(candidate.objective) / 2:
                     # An earlier solution may be as cheap, but its prices are those of coarser tangents.
-                    return replace(own, status="optimal", bound=bound, row_dual=solved.row_dual), tangents
+                    return replace(candidate, status="optimal", bound=bound, row_dual=solved.row_dual), tangents
             tangents = tangents.refined(share, price, keep_all=keep_all)
         return replace(best, status=best.status if best.x is None else "stopped", bound=bound), tangents
 

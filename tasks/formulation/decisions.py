@@ -41,7 +41,7 @@ def plan_of(system: System, decisions: Sequence[Decision], label: str, findings:
             kept[onward, power] = _kept(system, row, y, power, kept[y, power])
         sized = energy is not None and getattr(system.capacities.parts[energy].asset, "duration", None) is None
         if energy is not None:
-            built[y, energy], kept[onward, energy] = row.energy_built * sized, kept[y, power]
+            built[y, energy], kept[onward, energy] = row.energy_built if sized else 0.0, kept[y, power]
         elif row.energy_built:
             findings.add(label, "only storage has MWh to build. Set this to 0.", row.row, "energy_built")
         if closer[power] >= 0:
@@ -64,7 +64,11 @@ def plan_of(system: System, decisions: Sequence[Decision], label: str, findings:
 def _compare_capacities(
     system: System, plan: Plan, cells: Sequence[tuple[Decision, int, int]], label: str, findings: Findings
 ) -> None:
-    """An edit of a plan leaves ``capacity`` behind, which gets a note. A closed plant that would reopen is refused."""
+    """Compare the ``capacity`` that a plan states with what its decisions give.
+
+    A difference gets a note, since editing a plan leaves that column behind. A closed plant that would reopen is
+    refused.
+    """
     online, stated = (
         system.capacities.online(plan),
         {(y, part): row for row, y, part in cells if row.capacity is not None},
@@ -107,9 +111,9 @@ def _placed(
             if other is row:
                 yield row, y
             for column in (
-                own
-                for own in ("built", "retired", "energy_built")
-                if abs(getattr(row, own) - getattr(other, own)) > _SLACK
+                header
+                for header in ("built", "retired", "energy_built")
+                if abs(getattr(row, header) - getattr(other, header)) > _SLACK
             ):
                 message = (
                     f"row {other.row} decides otherwise, for a future that cannot be told from this one in {row.year}."
@@ -119,7 +123,9 @@ def _placed(
 
 def _descendants(system: System, year: int) -> list[int]:
     """A branch, and all that follow it."""
-    return sorted({own for path in system.case.tree.paths.values() if year in path for own in path if own >= year})
+    return sorted(
+        {branch for path in system.case.tree.paths.values() if year in path for branch in path if branch >= year}
+    )
 
 
 def _close(
@@ -151,9 +157,12 @@ def _check_lead_times(
 
 
 def _built(system: System, row: Decision, year: int, part: int) -> float:
-    """A line that is switched must have exactly its size, however the plan was rounded."""
-    own, unit = system.capacities.parts[part], system.capacities.sizing.unit_size.values[year, part]
-    switched = own.table == "links" and own.position in system.network.switched
+    """The MW that a decision builds.
+
+    A line that is switched must have exactly its size, however the plan was rounded.
+    """
+    sized, unit = system.capacities.parts[part], system.capacities.sizing.unit_size.values[year, part]
+    switched = sized.table == "links" and sized.position in system.network.switched
     return unit * round(row.built / unit) if switched and unit else row.built
 
 
@@ -204,11 +213,11 @@ def _misses(system: System, plan: Plan) -> Iterator[_Miss]:
     rows = program.matrix @ x
     excess = np.maximum(program.row_lower - rows, rows - program.row_upper)
     rounding = 5 * _SLACK + 1e-6 * abs(rows)
-    # A row with an allotment other than a closure is kept once that has been chosen.
+    # A row with a linking variable other than a closure is kept once that has been chosen.
     later = [
         i
-        for own, i in zip(system.capacities.linking, system.capacities.linking_parts.values())
-        if own.role != "closure"
+        for variable, i in zip(system.capacities.linking, system.capacities.linking_parts.values())
+        if variable.role != "closure"
     ]
     excess[abs(program.matrix[:, arrays.columns("amount", "year", "part")[:, later].ravel()]).sum(axis=1) > 0] = 0
     limits = {
@@ -226,7 +235,7 @@ def _misses(system: System, plan: Plan) -> Iterator[_Miss]:
     worst = {rule: row for row, rule in sorted(missed, key=lambda miss: excess[miss[0]])}
     for rule, row in sorted(worst.items()):
         if (limit := limits.get(row)) and limit.hourly:
-            unit = " MW" * (limit.source == "policies")
+            unit = " MW" if limit.source == "policies" else ""
             yield _Miss(
                 f"{limit.label} in {system.tree.describe_year(limit.years[0])}", f"{excess[row]:.6g}{unit}", True
             )

@@ -42,7 +42,7 @@ def stage_inputs(
 
 
 def original_inputs(system: System) -> Iterator[Inputs]:
-    """Those of every block, on the steps of the series."""
+    """The inputs of every block, on the time steps of the series."""
     return stage_inputs(system, system.tree.keys, merged=False)
 
 

@@ -57,7 +57,7 @@ class Ledger:
         return [i for i, entry in enumerate(self.entries) if entry.kind in kinds]
 
     def rows(self, dispatch: Dispatch) -> Floats:
-        """One for each solution. The dispatch keeps them for its series."""
+        """The annual figures, with a row for each solution. The dispatch keeps them for its series."""
         price, listed = dispatch.prices(), []
         for piece, accounts in self._accounts:
             amounts = {**piece.amounts(dispatch), **piece.earnings(dispatch, price)}

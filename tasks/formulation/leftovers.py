@@ -20,13 +20,13 @@ def leftover_prices(system: System, stage: int) -> Floats:
     if not system.tree.children[stage] or not keeps_energy(system).any():
         return np.zeros(len(system.fleet.carried))
     prices = [
-        system.at(year, own.name).settings.value_of_lost_load
-        * (system.tree.weights[year] * repeats(system.case, own))
-        * np.max(step_weights(system.case, own))
+        system.at(year, scenario.name).settings.value_of_lost_load
+        * (system.tree.weights[year] * repeats(system.case, scenario))
+        * np.max(step_weights(system.case, scenario))
         for year in system.tree.year_of_stage[system.tree.children[stage]]
-        for own in system.case.scenarios_in(system.tree.years[year])
+        for scenario in system.case.scenarios_in(system.tree.years[year])
     ]
-    return keeps_energy(system) * max(prices)
+    return np.where(keeps_energy(system), max(prices), 0.0)
 
 
 def with_leftovers(

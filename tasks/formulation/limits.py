@@ -19,7 +19,7 @@ def plan_limits(system: System) -> dict[str, list[NamedLimit]]:
 
 
 def operating_limits(system: System) -> list[NamedLimit]:
-    """In the order of the series ``limit_prices``."""
+    """The limits on operation, in the order of the series ``limit_prices``."""
     return [*(side.limit for side in sides_of(system)), *system.declared.annual]
 
 

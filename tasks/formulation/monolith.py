@@ -39,7 +39,7 @@ def size(system: System) -> tuple[int, int]:
 
 class Monolith:
     def __init__(self, system: System, model: WholeModel | None = None) -> None:
-        """``model`` is the system's, if some of that is built already."""
+        """Build the extensive form. Pass ``model`` to reuse the parts of the system's model that are built already."""
         model = model or WholeModel(system)
         self.system, self.nodes, self.operation = system, model.nodes, model.operation
         counts, block, averse = model.whole_numbers, self.operation.data.block, system.tree.measure.weight
@@ -75,16 +75,16 @@ class Monolith:
         self.conditioning = Conditioning(power_unit(50 * scales.power), np.concatenate(pure))
 
     def weights(self, y: Floats) -> Floats:
-        """What each node's cost counts at these multipliers. Without risk that is its probability."""
+        """The weight of each node's cost at these multipliers. Without risk that is its probability."""
         return self._risk.leaf_weights(y / self.money).clip(0) if self._risk else self.nodes.probability
 
     def _curves(self) -> Curves:
-        """Of all nodes, with steps counted through and costs in the program's unit."""
+        """The demand curves of all nodes, with their steps numbered through and their costs in the program's unit."""
         parts = []
         for inputs, end, probability in zip(self.operation.blocks, self.operation.ends, self.nodes.probability):
-            own = Curves.of(self.system, inputs)
-            weight = own.weight * max(probability, 1e-300) / self.money
-            parts.append(replace(own, step=own.step + end - len(inputs.hours), weight=weight))
+            curves = Curves.of(self.system, inputs)
+            weight = curves.weight * max(probability, 1e-300) / self.money
+            parts.append(replace(curves, step=curves.step + end - len(inputs.hours), weight=weight))
         return Curves.join(parts)
 
     def solve(self, gap: float, stop: Callable[[], bool]) -> Solved:
@@ -99,9 +99,14 @@ class Monolith:
         return replace(solved, row_dual=dual, objective=solved.objective * self.money, bound=solved.bound * self.money)
 
     def plan(self, x: Floats) -> Plan:
-        system, own = self.system, np.clip(x, self.program.lower, self.program.upper)[: len(self.arrays.program.cost)]
+        system, clipped = (
+            self.system,
+            np.clip(x, self.program.lower, self.program.upper)[: len(self.arrays.program.cost)],
+        )
         return Plan(
-            *(plan_reader(system, self.arrays) @ own).reshape(2, len(system.tree.years), len(system.capacities.parts))
+            *(plan_reader(system, self.arrays) @ clipped).reshape(
+                2, len(system.tree.years), len(system.capacities.parts)
+            )
         )
 
     def read(self, x: Floats, y: Floats) -> tuple[Plan, Price, dict[Key, Series]]:
@@ -116,11 +121,11 @@ class Monolith:
         costs, weights, money = np.zeros(len(nodes.keys)), self.weights(y), ledger.columns(*COSTS)
         for node, (key, inputs, end) in enumerate(zip(nodes.keys, self.operation.blocks, self.operation.ends)):
             steps, probability = slice(end - len(inputs.hours), end), nodes.probability[node]
-            own_x, own_y = (
+            node_x, node_y = (
                 x[columns[steps]].reshape(1, -1),
                 y[rows[steps]].reshape(1, -1) / (weights[node] or (np.inf if probability else np.nan)),
             )
-            dispatch = Dispatch(system, inputs, layout, capacity[inputs.year], own_x, own_y)
+            dispatch = Dispatch(system, inputs, layout, capacity[inputs.year], node_x, node_y)
             if probability:
                 row = ledger.rows(dispatch)[0]
                 expected[key.stage] += probability / system.tree.stage_probability[key.stage] * row

@@ -16,8 +16,11 @@ from gridhedge.tasks.system.time import HOURS_A_YEAR
 
 @dataclass(frozen=True)
 class Scales:
-    """``power`` is a fiftieth of the mean load, ``part`` a like amount of each part, in MW or MWh,
-    ``level`` one of stored energy, and ``money`` about a ten-thousandth of the total cost."""
+    """The units in which the master counts.
+
+    ``power`` is a fiftieth of the mean load, ``part`` a like amount of each part, in MW or MWh, ``level`` one of stored
+    energy, and ``money`` about a ten-thousandth of the total cost.
+    """
 
     power: float
     part: Floats
@@ -48,7 +51,7 @@ class Scales:
 
     @property
     def zero(self) -> float:
-        """A cost that is no further from zero than this cannot be told from it."""
+        """The size below which a cost cannot be told from zero."""
         return 1e-5 * self.money
 
 

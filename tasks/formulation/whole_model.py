@@ -61,7 +61,7 @@ class Nodes:
 
 
 class WholeModel:
-    """Each part is built when it is first needed, and only once.
+    """A system's linopy model, of which each part is built when it is first needed, and only once.
 
     linopy takes longer to build a small case than it takes to solve, so its master, blocks and prices share one model.
     """

@@ -25,7 +25,7 @@ class RestOfMarket:
 
         self.matrix = np.hstack([market.matrix.toarray()[:, kept], np.eye(height)])
         self.lower, self.limit, self.load = extended(market.lower), extended(market.limit), extended(market.load)
-        self.fixed = market.matrix @ (market.lower * ~kept)
+        self.fixed = market.matrix @ np.where(kept, 0.0, market.lower)
         self.injection = market.injection.toarray()
         self.movable = extended(np.ones(len(kept))) > 0
         # A second, infinitely smaller cost settles ties between columns. It leaves the prices exact.
@@ -33,12 +33,16 @@ class RestOfMarket:
         self.costs = np.column_stack([extended(market.cost), extended(whim)])
 
     def start(self) -> Basis:
-        return Basis(self, (np.where(self.costs[:, 0] < 0, _AT_UPPER, _AT_LOWER) * self.movable).astype(np.int8))
+        cheaper_side = np.where(self.costs[:, 0] < 0, _AT_UPPER, _AT_LOWER)
+        return Basis(self, np.where(self.movable, cheaper_side, _BASIC).astype(np.int8))
 
 
 class Basis:
-    """``sides`` says where each column stands. The basic ones keep their bounds while ``faces @ (use, factor)``
-    is at most ``room``: first the lower bounds, then the upper."""
+    """A simplex basis of the market without the investor.
+
+    ``sides`` says where each column stands. The basic ones keep their bounds while ``faces @ (use, factor)`` is at most
+    ``room``: first the lower bounds, then the upper.
+    """
 
     def __init__(self, rest: RestOfMarket, sides: Ints) -> None:
         self.rest, self.sides = rest, sides
@@ -47,8 +51,12 @@ class Basis:
         duals = lu_solve(self._lu, rest.costs[basic], trans=1, check_finite=False)
         self.prices, self._reduced = duals[:, 0], (rest.costs - rest.matrix.T @ duals) * sides[:, None]
         held = np.where(sides == _AT_UPPER, rest.limit, rest.lower * sides)
-        given = [rest.injection, rest.matrix @ (rest.load * (sides == _AT_UPPER)), rest.matrix @ held + rest.fixed]
-        taken = lu_solve(self._lu, np.column_stack(given), check_finite=False)
+        right_sides = [
+            rest.injection,
+            rest.matrix @ np.where(sides == _AT_UPPER, rest.load, 0.0),
+            rest.matrix @ held + rest.fixed,
+        ]
+        taken = lu_solve(self._lu, np.column_stack(right_sides), check_finite=False)
         self.faces = np.vstack([taken[:, :-1], -taken[:, :-1]])
         self.faces[len(basic) :, -1] -= rest.load[basic]
         self.faces[abs(self.faces) < _ZERO] = 0

@@ -16,7 +16,9 @@ from gridhedge.tasks.investor.tree import occurrences
 
 @dataclass(frozen=True, eq=False)
 class Catalogue(Weighed):
-    """Regime ``j`` owns the rows from ``starts[j]`` on, the limits on capacity among them.
+    """All regimes of a market, in stacked arrays.
+
+    Regime ``j`` owns the rows from ``starts[j]`` on, the limits on capacity among them.
 
     ``menus`` lists the regimes that can be the best at each demand factor.
     """
@@ -33,8 +35,8 @@ class Catalogue(Weighed):
     complete: bool
 
     def polytope(self, regime: int, factor: float) -> tuple[Floats, Floats]:
-        own = slice(*self.starts[regime : regime + 2])
-        return self.rows[own], self.room[own] - factor * self.growth[own]
+        span = slice(*self.starts[regime : regime + 2])
+        return self.rows[span], self.room[span] - factor * self.growth[span]
 
     def best_uses(
         self, regimes: Ints, factor: float, capacity: Floats, rent: Floats | float = 0.0
@@ -52,7 +54,7 @@ class Catalogue(Weighed):
 
 
 def list_regimes(game: Game, position: int, budget: Budget) -> Catalogue:
-    """One search serves every tree node at which the market occurs."""
+    """Find the regimes of a market. One search serves every tree node at which the market occurs."""
     market, layout = game.markets[position], game.layout
     period, factors = occurrences(game, position)
     # Limits and reach only widen with time.

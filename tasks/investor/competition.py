@@ -24,7 +24,10 @@ class Competition(NamedTuple):
 
 
 def take_prices(game: Game, horizon: Horizon, budget: Budget) -> Competition | None:
-    """A firm that takes prices as given builds and offers as a planner who maximises welfare would."""
+    """Solve the competitive benchmark, or return None if time runs out.
+
+    A firm that takes prices as given builds and offers as a planner who maximises welfare would.
+    """
     builder = Projects(game, horizon)
     for slot in horizon.slots(game):
         market = game.markets[slot.market]
@@ -39,12 +42,12 @@ def take_prices(game: Game, horizon: Horizon, budget: Budget) -> Competition | N
     if solved.x is None:
         raise SolveError(f"The price-taking benchmark ended as {solved.status}. Look for extreme costs or capacities.")
     last = horizon.last
-    chance = np.array([state.probability * (state.period == last) for state in horizon.states])
+    chance = np.array([state.probability if state.period == last else 0.0 for state in horizon.states])
     return Competition(builder.profit(solved.objective), chance @ builder.read(solved.x).operating)
 
 
 def offer_at_cost(game: Game, horizon: Horizon, plan: Plan) -> StrategyChoice:
-    """A strategy that takes no search."""
+    """The strategy of offering every plant at its cost under a plan. It takes no search."""
     sales = []
     for slot in horizon.slots(game):
         market = game.markets[slot.market]
@@ -55,7 +58,10 @@ def offer_at_cost(game: Game, horizon: Horizon, plan: Plan) -> StrategyChoice:
 
 
 def profit_ceiling(game: Game, horizon: Horizon) -> float:
-    """Nobody can be paid more than the welfare that they add, here with every option built to its limit."""
+    """An upper bound on the investor's profit.
+
+    Nobody can be paid more than the welfare that they add, here with every option built to its limit.
+    """
 
     @cache
     def added(position: int, factor: float, period: int) -> float:

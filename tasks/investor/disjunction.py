@@ -67,7 +67,7 @@ class Regimes:
         yield replace(search.solution(), stopped=budget.spent() and not search.within(gap))
 
     def bound(self, horizon: Horizon, budget: Budget, start: StrategyChoice) -> float:
-        """A bound that needs no branching."""
+        """An upper bound on profit from the relaxation, which needs no branching."""
         search = _Search(self, horizon, 1e-2, budget)
         if search.large:
             return search.upper
@@ -76,7 +76,7 @@ class Regimes:
 
     @property
     def exact(self) -> bool:
-        """Whether its bounds hold, which takes every regime."""
+        """Whether its bounds are proven, which they are only if every regime has been listed."""
         return all(catalogue.complete for catalogue in self.catalogues)
 
 
@@ -151,7 +151,7 @@ class _Search:
 
     def consider(self, plan: Plan, budget: Budget, *, feasible: bool = True) -> None:
         """Climb from a plan: the best regimes for the plan, then the best plan for those regimes, and so on."""
-        reached, worthwhile = -np.inf, max(self.gap / 10 * self.large, 1e-7)
+        reached, worthwhile = -np.inf, max(self.gap / 10, 1e-7) if self.large else 1e-7
         while True:
             profit, taken, sales = self._respond(plan)
             if feasible and profit > self.profit:
@@ -159,7 +159,7 @@ class _Search:
             if budget.spent() or profit <= reached + worthwhile * abs(profit) or tuple(taken) in self._climbed:
                 return
             self._climbed.add(tuple(taken))
-            builder, _ = self._write([[own] for own in taken], relaxed=False)
+            builder, _ = self._write([[regime] for regime in taken], relaxed=False)
             if (x := builder.solve(1e-7, budget, mip_max_nodes=_FEW_NODES, **_BRANCH_ONLY).x) is None:
                 return
             plan, reached, feasible = builder.read(x), profit if feasible else -np.inf, True
@@ -217,7 +217,7 @@ class _Search:
     def close(self) -> None:
         """Branch on the regimes that the rents could not rule out."""
         gap = self.gap
-        if self.within(gap * self.large) or self.budget.spent():
+        if self.within(gap if self.large else 0.0) or self.budget.spent():
             return
         offered, excluded = self._survivors(0)
         if sum(len(places) for places in offered if len(places) > 1) <= _FEW:
@@ -228,7 +228,7 @@ class _Search:
     def _survivors(self, gap: float) -> tuple[list[list[int]], float]:
         """The regimes that might improve on the strategy by the gap, and the most that can be earned with another."""
         margin = self.relaxed - self.profit - 0.9 * gap * abs(self.profit) + _ROUNDING * abs(self.relaxed)
-        offered = [sorted({own, *np.flatnonzero(loss <= margin)}) for own, loss in zip(self.taken, self.losses)]
+        offered = [sorted({regime, *np.flatnonzero(loss <= margin)}) for regime, loss in zip(self.taken, self.losses)]
         least = min(np.delete(loss, places).min(initial=np.inf) for loss, places in zip(self.losses, offered))
         return offered, self.relaxed - float(least)
 

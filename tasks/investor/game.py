@@ -23,7 +23,7 @@ LEAD = 2
 
 @dataclass(frozen=True)
 class Bound:
-    """In each period, the options in ``cover`` add up to between ``least`` and ``most`` MW.
+    """A limit on the investor: in each period, the options in ``cover`` add up to between ``least`` and ``most`` MW.
 
     It counts the MW that operate if ``cumulative``, and otherwise those commissioned in the period.
     """
@@ -37,10 +37,12 @@ class Bound:
 
 @dataclass(frozen=True, eq=False)
 class Game(Weighed):
-    """Arrays are by period and option, and those of a project are by the period in which it is planned.
+    """The data of the investor's problem.
 
-    ``steps`` gives each period's markets as positions in ``markets``, where equal ones stand once, and ``hours``
-    their hours in a year. ``planning`` and ``construction`` are discounted; the other costs are a year's.
+    Arrays are by period and option, and those of a project are by the period in which it is planned.
+
+    ``steps`` gives each period's markets as positions in ``markets``, where equal ones stand once, and ``hours`` their
+    hours in a year. ``planning`` and ``construction`` are discounted; the other costs are a year's.
     """
 
     rules: Strategic
@@ -89,7 +91,7 @@ def read_game(case: Case) -> Game:
     steps, hours = [], []
     for tables, scenario in zip(states, scenarios):
         markets, spans = read_markets(layout, tables, case.series[scenario.series])
-        steps.append(np.array([known.setdefault(own.contents(), (len(known), own))[0] for own in markets]))
+        steps.append(np.array([known.setdefault(market.contents(), (len(known), market))[0] for market in markets]))
         hours.append(spans * (HOURS_A_YEAR / spans.sum() if settings.annualise else 1))
 
     def cells(header: str, rows: Sequence[int] = layout.options) -> Floats:

@@ -40,13 +40,13 @@ class Layout:
     @classmethod
     def of(cls, nodes: Sequence[str], years: Sequence[Tables], owner: str) -> Layout:
         histories = list(enumerate(zip(*(tables.generators for tables in years))))
-        own = [(i, rows) for i, rows in histories if rows[0].owner == owner]
+        owned = [(i, rows) for i, rows in histories if rows[0].owner == owner]
         rivals = tuple(i for i, rows in histories if rows[0].owner != owner)
         edges = np.cumsum([0, len(rivals), len(nodes), len(years[0].demands), *[len(years[0].links)] * 2]).tolist()
         return cls(
             tuple(nodes),
-            tuple(i for i, rows in own if any(row.capacity for row in rows)),
-            tuple(i for i, rows in own if any(row.max_build for row in rows)),
+            tuple(i for i, rows in owned if any(row.capacity for row in rows)),
+            tuple(i for i, rows in owned if any(row.max_build for row in rows)),
             rivals,
             *map(slice, edges, edges[1:]),
         )
@@ -62,10 +62,13 @@ class Layout:
 
 @dataclass(frozen=True, eq=False)
 class Market:
-    """The rest minimises ``cost @ x`` with ``matrix @ x + injection @ use == 0``: a row a node, then a row a loop.
+    """The market of one time step, as a linear program in which the investor's output is a parameter.
 
-    ``use`` is the MW of each plant's capacity at work, which yield ``share`` MW each. A demand's cost is minus its
-    bid, and its upper bound is ``load`` times the tree's demand factor.
+    The rest of the system minimises ``cost @ x`` with ``matrix @ x + injection @ use == 0``. The matrix has a row for
+    each node, and then one for each loop.
+
+    ``use`` is the MW of each plant's capacity at work, which yield ``share`` MW each. A demand's cost is minus its bid,
+    and its upper bound is ``load`` times the tree's demand factor.
     """
 
     layout: Layout
@@ -165,8 +168,8 @@ def read_markets(layout: Layout, tables: Tables, series: xr.DataArray) -> tuple[
     plain = np.array([link.both_ways and link.efficiency == 1 and not link.variable_cost for link in links], bool)
     size = np.array([link.capacity for link in links])
     cost[:, layout.forward] = cost[:, layout.backward] = [link.variable_cost for link in links]
-    lower[:, layout.forward], limit[:, layout.forward] = -size * plain, size
-    limit[:, layout.backward] = size * ~plain * [link.both_ways for link in links]
+    lower[:, layout.forward], limit[:, layout.forward] = np.where(plain, -size, 0.0), size
+    limit[:, layout.backward] = np.where(~plain & np.array([link.both_ways for link in links], bool), size, 0.0)
 
     matrix, existing = _network(layout, tables), capacity[list(layout.existing)]
     rows = zip(cost, lower, limit, load, share[:, plants], running[:, plants])

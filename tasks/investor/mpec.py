@@ -31,7 +31,7 @@ class BigM(NamedTuple):
 
     @property
     def complete(self) -> bool:
-        """Time running out makes the bounds wider, never wrong."""
+        """Always true, since running out of time makes the bounds wider but never wrong."""
         return True
 
 
@@ -86,15 +86,15 @@ def derive_big_m(game: Game, position: int, budget: Budget) -> BigM:
     """
     market, (period, factors) = game.markets[position], occurrences(game, position)
     most, builder = market.usable(game.reach(period), factors[-1]), ProgramBuilder(1.0)
-    own = _add_feasibility(builder, market, factors[0], factors[-1], most, 0.0)
-    builder.block(builder.rows(1, lower=0), np.arange(builder.width), own.profit[None])
+    conditions = _add_feasibility(builder, market, factors[0], factors[-1], most, 0.0)
+    builder.block(builder.rows(1, lower=0), np.arange(builder.width), conditions.profit[None])
     # Where nothing ties a price down, it can be moved to the nearest bid or cost without changing any revenue.
-    highest, nodes = _highest_price(market, factors[-1], most), own.prices[: len(game.layout.nodes)]
+    highest, nodes = _highest_price(market, factors[-1], most), conditions.prices[: len(game.layout.nodes)]
     builder.pair(builder.rows(len(nodes), -highest, highest), nodes)
 
     highs, ends = new_highs(), []
     load(highs, builder.program())
-    for pair in np.column_stack([own.below, own.above]).astype(np.int32):
+    for pair in np.column_stack([conditions.below, conditions.above]).astype(np.int32):
         for sign in (-1.0, 1.0):
             highs.changeColsCost(2, pair, np.array([sign, -sign]))
             solved = not budget.spent() and highs.run() is not None and highs.getModelStatus().name == "kOptimal"
@@ -105,7 +105,10 @@ def derive_big_m(game: Game, position: int, budget: Budget) -> BigM:
 
 
 def _highest_price(market: Market, factor: float, most: Floats) -> float:
-    """A price is a cost or a bid, passed along links. Their congestion rents cannot exceed all welfare."""
+    """An upper bound on the size of any price in a market.
+
+    A price is a cost or a bid, passed along links. Their congestion rents cannot exceed all welfare.
+    """
     layout, upper = market.layout, market.upper(factor)
     size, links = upper[layout.forward], market.matrix[:, layout.forward].toarray()
     if links[len(layout.nodes) :, size == 0].any():
@@ -138,16 +141,16 @@ class Mpec:
         for slot in horizon.slots(game):
             market = game.markets[slot.market]
             most = market.usable(horizon.reach(game, horizon.states[slot.node].period), slot.factor)
-            markets.append(own := _add_feasibility(builder, market, slot.factor, slot.factor, most, slot.weight))
-            builder.pair(builder.share_capacity(slot.node), own.use[game.layout.new])
-            caps += _add_complementarity(builder, market, slot.factor, own, self.big_m[slot.market])
+            markets.append(conditions := _add_feasibility(builder, market, slot.factor, slot.factor, most, slot.weight))
+            builder.pair(builder.share_capacity(slot.node), conditions.use[game.layout.new])
+            caps += _add_complementarity(builder, market, slot.factor, conditions, self.big_m[slot.market])
         solved = builder.solve(0.9 * gap, budget, mip_feasibility_tolerance=1e-8)
         if solved.status not in ("optimal", "stopped"):
             raise SolveError(f"The MPEC ended as {solved.status}. Use --method regimes, which needs no big-M.")
         upper = builder.profit(solved.bound)
         if solved.x is not None:
             x = _without_big_m(builder, solved.x, caps)
-            sales = (Sale(np.maximum(x[own.use], 0), x[own.prices]) for own in markets)
+            sales = (Sale(np.maximum(x[conditions.use], 0), x[conditions.prices]) for conditions in markets)
             plays.append(horizon.play(game, builder.read(x), sales))
         best = max(plays, key=builder.worth)
         if (profit := builder.worth(best)) > upper + 1e-6 * (abs(upper) + builder.money):
@@ -159,17 +162,23 @@ class Mpec:
 
 
 def _add_complementarity(
-    builder: ProgramBuilder, market: Market, factor: float, own: _Conditions, big_m: BigM
+    builder: ProgramBuilder, market: Market, factor: float, conditions: _Conditions, big_m: BigM
 ) -> list[tuple[Ints, Ints]]:
-    """A multiplier is positive only if its switch holds the column at that bound. Returns big-M rows and switches."""
+    """Add the complementarity conditions of a market.
+
+    A multiplier is positive only if its switch holds the column at that bound. Returns big-M rows and switches.
+    """
     free, caps = _movable(market), []
     lower, upper = market.lower[free], market.upper(factor)[free]
-    for multiplier, most, sign, other in ((own.below, big_m.below, 1, upper), (own.above, big_m.above, -1, lower)):
+    for multiplier, most, sign, other in (
+        (conditions.below, big_m.below, 1, upper),
+        (conditions.above, big_m.above, -1, lower),
+    ):
         switch = builder.columns(np.zeros(len(free)), 0, 1, integer=True)
         cap, hold = builder.rows(len(free), upper=0), builder.rows(len(free), upper=sign * other)
         builder.pair(cap, multiplier)
         builder.pair(cap, switch, -most)
-        builder.pair(hold, own.x, sign)
+        builder.pair(hold, conditions.x, sign)
         builder.pair(hold, switch, upper - lower)
         caps.append((cap, switch))
     return caps

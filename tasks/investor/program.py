@@ -1,4 +1,4 @@
-"""A program of highest profit, put together from blocks, and the time that it may take."""
+"""Builds a profit-maximising program from groups of rows and columns, and keeps its time limit."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from gridhedge.tasks.highs import Program, Solved, solve_reliably
 
 @dataclass
 class Budget:
-    """Seconds that count from the first look at them, which is on the worker."""
+    """A time limit. It starts when it is first read, which happens on the worker."""
 
     seconds: float = np.inf
     interrupted: Callable[[], bool] | None = None
@@ -34,7 +34,10 @@ class Budget:
 
 
 class ProgramBuilder:
-    """``money`` is the unit in which the solver sees profit, and ``start`` holds columns of a known solution."""
+    """Collects the columns, rows and entries of a program that maximises profit.
+
+    ``money`` is the unit in which the solver sees profit, and ``start`` holds columns of a known solution.
+    """
 
     def __init__(self, money: float) -> None:
         self.money, self.width, self.height = money, 0, 0

@@ -29,7 +29,7 @@ def unit_costs(game: Game, horizon: Horizon) -> Plan:
 
 
 class Projects(ProgramBuilder):
-    """A sheet that starts with the plan, to which a method adds the markets. ``stages`` holds the plan's columns."""
+    """A program that starts with the plan, to which a method adds the markets. ``stages`` holds the plan's columns."""
 
     def __init__(self, game: Game, horizon: Horizon, *, relaxed: bool = False) -> None:
         super().__init__(float(np.mean([slot.weight for slot in horizon.slots(game)])))
@@ -77,7 +77,7 @@ class Projects(ProgramBuilder):
             self.block(row, now.operating if bound.cumulative else now.commissioned, bound.cover[None])
 
     def share_capacity(self, node: int) -> Ints:
-        """Rows that hold whatever is added to them within the options' operating MW."""
+        """Add a row for each option, which keeps the columns later put into it within its operating MW."""
         rows = self.rows(len(self.game.layout.options), upper=0)
         self.pair(rows, self.stages.operating[node], -1)
         return rows
@@ -86,7 +86,7 @@ class Projects(ProgramBuilder):
         """The plan in a solution, without the solver's rounding errors."""
         stages = np.maximum([x[columns] for columns in self.stages[: LEAD + 1]], 0)
         whole = np.round(stages / np.where(self._units > 0, self._units, 1)) * self._units
-        planned, constructed, commissioned = np.where(self._units > 0, whole, stages * (stages > 1e-7))
+        planned, constructed, commissioned = np.where(self._units > 0, whole, np.where(stages > 1e-7, stages, 0.0))
         plan = Plan(planned, constructed, commissioned, np.zeros_like(planned))
         for node, state in enumerate(self.horizon.states):
             then = self.horizon.before if state.parent < 0 else plan.at(state.parent)
@@ -106,7 +106,7 @@ class Projects(ProgramBuilder):
         return float(earned) - self.cost(play.plan)
 
     def enclose(self, profit: float, upper: float) -> float:
-        """An upper bound, less the rounding that would look like a gap where there is hardly any profit."""
+        """The upper bound, or the profit itself if they differ only by rounding, which would look like a gap."""
         return profit if upper - profit <= 1e-9 * abs(profit) + 1e-7 * self.money else upper
 
 

@@ -26,7 +26,7 @@ _ALWAYS = 300
 
 
 class Regime(NamedTuple):
-    """``prices`` hold while ``rows @ use + growth * factor <= room``."""
+    """A market's ``prices``, and the outputs for which they hold: ``rows @ use + growth * factor <= room``."""
 
     prices: Floats
     rows: Floats
@@ -50,11 +50,14 @@ def precision(market: Market, factor: float) -> float:
 
 
 def find_regimes(market: Market, domain: Domain, budget: Budget) -> tuple[list[Regime], bool]:
-    """The regimes that can be best, and whether they are all. A search cut short has those that sell nothing."""
-    initial_cuts = _Enumeration(market, domain)
+    """The regimes that can be best, and whether the search was complete.
+
+    A search that is cut short still has the regimes in which the investor sells nothing.
+    """
+    enumeration = _Enumeration(market, domain)
     basis, seeds = RestOfMarket(market).start(), {}
     for factor in domain.factors:
-        basis = basis.without_investor(factor, initial_cuts.precision)
+        basis = basis.without_investor(factor, enumeration.precision)
         seeds[basis.sides.tobytes()] = basis.sides
     # The most profitable come first: they rule out the most, and matter most when time runs out. But ties can split
     # one price vector into thousands of regimes, so those of prices that were seen less often go before them.
@@ -63,9 +66,9 @@ def find_regimes(market: Market, domain: Domain, budget: Budget) -> tuple[list[R
     queue = [(0, -np.inf, next(order), sides) for sides in seeds.values()]
     while queue and (queue[0][0] == 0 or len(seen) < _ALWAYS or not budget.spent()):
         basis = Basis(basis.rest, heapq.heappop(queue)[-1])
-        if (found := initial_cuts.inspect(basis)) is None:
+        if (inspected := enumeration.inspect(basis)) is None:
             continue
-        faces, profit = found
+        faces, profit = inspected
         regimes.append(_regime(basis, faces))
         met[prices := (basis.prices.round(6) + 0.0).tobytes()] += 1
         for face in faces[basis.faces[faces, :-1].any(axis=1)]:
@@ -134,8 +137,9 @@ class _Enumeration:
 
 def _strongest_by_node(market: Market) -> tuple[Floats, list[int]]:
     """For each of the investor's nodes, its injection in units of one plant's use, and that plant."""
-    heads = [int(np.argmax(market.share * (market.site == node))) for node in np.unique(market.site[market.share > 0])]
-    return (market.site == market.site[heads, None]) * market.share / market.share[heads, None], heads
+    nodes = np.unique(market.site[market.share > 0])
+    heads = [int(np.argmax(np.where(market.site == node, market.share, 0.0))) for node in nodes]
+    return np.where(market.site == market.site[heads, None], market.share, 0.0) / market.share[heads, None], heads
 
 
 def _maxima(gains: Floats, rows: Floats, room: Floats, most: Floats, tolerance: float) -> Floats:

@@ -38,25 +38,27 @@ def maximise(gain: Floats, rows: Floats, room: Floats, most: Floats, tolerance: 
         # Past its patience the search takes the lowest labels, which cannot cycle.
         careful, leaving, worst = turn > patience, -1, 0.0
         for i in range(height):
-            own, value = label[width + i], table[i, width]
-            excess = max(-value, value - most[own]) if own < width else -value
-            if excess > tolerance and (leaving < 0 or (own < label[width + leaving] if careful else excess > worst)):
+            variable, value = label[width + i], table[i, width]
+            excess = max(-value, value - most[variable]) if variable < width else -value
+            if excess > tolerance and (
+                leaving < 0 or (variable < label[width + leaving] if careful else excess > worst)
+            ):
                 leaving, worst = i, excess
         if leaving < 0:
             total = 0.0
             for place in range(width + height):
-                own = label[place]
-                if own < width:
-                    value = min(max(table[place - width, width], 0.0), most[own]) if place >= width else 0.0
-                    x[own] = most[own] - value if mirrored[own] else value
-                    total += gain[own] * x[own]
+                variable = label[place]
+                if variable < width:
+                    value = min(max(table[place - width, width], 0.0), most[variable]) if place >= width else 0.0
+                    x[variable] = most[variable] - value if mirrored[variable] else value
+                    total += gain[variable] * x[variable]
             return total
         if table[leaving, width] > 0:
-            own = label[width + leaving]
-            mirrored[own] = not mirrored[own]
+            variable = label[width + leaving]
+            mirrored[variable] = not mirrored[variable]
             for j in range(width + 1):
                 table[leaving, j] = -table[leaving, j]
-            table[leaving, width] += most[own]
+            table[leaving, width] += most[variable]
 
         entering, least = -1, np.inf
         for j in range(width):

@@ -66,7 +66,10 @@ class Slot(NamedTuple):
 
 @dataclass(frozen=True)
 class Horizon:
-    """Tree nodes, parents first. The last period stands for all later ones, and ``before`` precedes the first."""
+    """The part of the demand tree that is solved at once.
+
+    Tree nodes, parents first. The last period stands for all later ones, and ``before`` precedes the first.
+    """
 
     states: tuple[State, ...]
     before: Plan
@@ -87,7 +90,7 @@ class Horizon:
                 yield Slot(node, int(market), state.factor, state.probability * weights[state.period] * hours)
 
     def play(self, game: Game, plan: Plan, sales: Iterable[Sale]) -> StrategyChoice:
-        """From sales in the order of the slots."""
+        """The strategy made of a plan and of sales that are in the order of the slots."""
         queue = iter(sales)
         return StrategyChoice(plan, [[next(queue) for _ in game.steps[state.period]] for state in self.states])
 
@@ -100,7 +103,7 @@ class Horizon:
 
 @dataclass(frozen=True)
 class Solution(Weighed):
-    """A strategy and its expected profit. None earns more than ``upper``."""
+    """A strategy and its expected profit. No strategy earns more than ``upper``."""
 
     play: StrategyChoice
     profit: float
@@ -115,7 +118,7 @@ def whole_tree(game: Game, may_abandon: bool) -> Horizon:
 
 
 def window(game: Game, state: State, before: Plan, may_abandon: bool) -> Horizon:
-    """Just far enough ahead to see a project operate."""
+    """The horizon of a rolling solve from a node, which looks just far enough ahead to see a project operate."""
     return Horizon(_grow(game, state.history, min(state.period + LEAD, game.periods - 1)), before, may_abandon)
 
 
@@ -147,13 +150,15 @@ def side_by_side(horizons: Sequence[Horizon]) -> Horizon:
     states: list[State] = []
     for horizon in horizons:
         first = len(states)
-        states += [own._replace(parent=own.parent + first) if own.parent >= 0 else own for own in horizon.states]
+        states += [
+            state._replace(parent=state.parent + first) if state.parent >= 0 else state for state in horizon.states
+        ]
     return replace(horizons[0], states=tuple(states))
 
 
 def joined(plays: Sequence[StrategyChoice]) -> StrategyChoice:
     plan = Plan(*map(np.concatenate, zip(*(play.plan for play in plays))))
-    return StrategyChoice(plan, [own for play in plays for own in play.sales])
+    return StrategyChoice(plan, [node_sales for play in plays for node_sales in play.sales])
 
 
 def _grow(game: Game, history: str, last: int) -> tuple[State, ...]:

@@ -21,11 +21,13 @@ _TABLES = ("generators", "storage", "demands")
 
 @dataclass(frozen=True)
 class Bids:
-    """Arrays over bid and step. A number, or a single row or column, stands for all.
+    """The prices and volumes that an agent bids.
 
-    A generator's ``volume`` is a share of its MW online, and a demand's is in MW. A price of minus infinity
-    marks output that cannot be turned down. ``heat`` is the fuel that a bid burns, relative to what the
-    generator's ``efficiency`` gives.
+    Arrays over bid and step. A number, or a single row or column, stands for all.
+
+    A generator's ``volume`` is a share of its MW online, and a demand's is in MW. A price of minus infinity marks
+    output that cannot be turned down. ``heat`` is the fuel that a bid burns, relative to what the generator's
+    ``efficiency`` gives.
     """
 
     price: Any
@@ -33,15 +35,17 @@ class Bids:
     heat: Any = 1.0
 
     def __post_init__(self) -> None:
-        arrays = {name: np.atleast_2d(np.asarray(own, dtype=float)) for name, own in vars(self).items()}
+        arrays = {name: np.atleast_2d(np.asarray(array, dtype=float)) for name, array in vars(self).items()}
         count = max(map(len, arrays.values()))
-        for name, own in arrays.items():
-            object.__setattr__(self, name, own if len(own) == count else np.broadcast_to(own, (count, own.shape[1])))
+        for name, array in arrays.items():
+            object.__setattr__(
+                self, name, array if len(array) == count else np.broadcast_to(array, (count, array.shape[1]))
+            )
 
     def __add__(self, other: Bids) -> Bids:
-        def joined(own: Floats, more: Floats) -> Floats:
-            steps = max(own.shape[1], more.shape[1])
-            return np.concatenate([np.broadcast_to(part, (len(part), steps)) for part in (own, more)])
+        def joined(first: Floats, more: Floats) -> Floats:
+            steps = max(first.shape[1], more.shape[1])
+            return np.concatenate([np.broadcast_to(part, (len(part), steps)) for part in (first, more)])
 
         return Bids(*map(joined, vars(self).values(), vars(other).values()))
 
@@ -93,5 +97,8 @@ class Agent:
         return self.period.series(cell)
 
     def random(self, *seed: int) -> np.random.Generator:
-        """The same numbers for the same seed of the run, stage, scenario and agent, whatever the plan."""
+        """A generator of random numbers for this agent.
+
+        The same numbers for the same seed of the run, stage, scenario and agent, whatever the plan.
+        """
         return np.random.default_rng([*self.period.seed, _TABLES.index(self.table), self.position, *seed])

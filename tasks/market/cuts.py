@@ -46,10 +46,12 @@ def market_cuts(
 
 @dataclass(frozen=True)
 class MarketModel(Weighed):
-    """A *cell* is a part of the expected cost that depends on its own ``columns`` among the capacities of all years.
+    """A piecewise linear model of the market's expected cost, as a sum over cells.
 
-    Arrays run over the plans that were simulated, then cells, then those capacities, each in its ``unit``.
-    ``cost``, ``slope`` and ``cost_slope`` are as simulated. The cuts in use are ``constant + tilted @ capacity``.
+    A *cell* is a part of the expected cost that depends on its own ``columns`` among the capacities of all years.
+
+    Arrays run over the plans that were simulated, then cells, then those capacities, each in its ``unit``. ``cost``,
+    ``slope`` and ``cost_slope`` are as simulated. The cuts in use are ``constant + tilted @ capacity``.
     """
 
     cell_of_block: Ints
@@ -65,7 +67,10 @@ class MarketModel(Weighed):
 
     @classmethod
     def empty(cls, system: System, draw: Draw, unit: Floats, *, joint: bool) -> MarketModel:
-        """A cell for each block, or each year if blocks are many. If ``joint``, storage ties them all into one."""
+        """A model without cuts. It has a cell for each block, or for each year if blocks are many.
+
+        If ``joint``, storage ties them all into one.
+        """
         years = system.tree.year_of_stage[[key.stage for key in sorted({history[-1] for history in draw.weights})]]
         grid = np.arange(len(system.tree.years) * len(unit)).reshape(len(system.tree.years), len(unit))
         cell, columns = (np.arange(len(years)), grid[years]) if len(years) <= MOST_ESTIMATES else (years, grid)
@@ -84,7 +89,7 @@ class MarketModel(Weighed):
 
     @property
     def gradient(self) -> Floats:
-        """At the last plan, in the capacities of all years."""
+        """The slope of the modelled cost at the last plan, in the capacities of all years."""
         return np.bincount(self.columns.ravel(), self.tilted[-1].ravel(), len(self.unit)) / self.unit
 
     @property
@@ -93,17 +98,18 @@ class MarketModel(Weighed):
         return not self.wary and not np.array_equal(self.slope, self.cost_slope)
 
     def learn(self, system: System, draw: Draw, settled: Mapping[History, Settled], capacity: Floats) -> MarketModel:
-        """With the cuts of one more plan."""
+        """The model with the cuts of one more simulated plan."""
         point = (capacity.ravel() / self.unit)[self.columns]
         new = {"capacity": point}
         for name in ("slope", "cost_slope"):
             cuts, weight = market_cuts(system, draw, settled, capacity, name)
-            cuts, cells = cuts.over_all_years(system), (self.cell_of_block == np.arange(len(point))[:, None]) * weight
+            cuts = cuts.over_all_years(system)
+            cells = np.where(self.cell_of_block == np.arange(len(point))[:, None], weight, 0.0)
             new[name] = np.take_along_axis(cells @ cuts.capacity * self.unit, self.columns, axis=1)
         cost = new["cost"] = cells @ (cuts.constant + cuts.capacity @ capacity.ravel())
         slope = new["tilted"] = new["cost_slope" if self.wary else "slope"]
         new["constant"] = cost - (slope * point).sum(axis=1)
-        grown: dict[str, Any] = {name: np.concatenate([getattr(self, name), [own]]) for name, own in new.items()}
+        grown: dict[str, Any] = {name: np.concatenate([getattr(self, name), [latest]]) for name, latest in new.items()}
         model = replace(self, **grown)
 
         excess = model.constant + (model.tilted * point).sum(axis=2) - cost
@@ -122,7 +128,10 @@ class MarketModel(Weighed):
         return model
 
     def _mend(self, plan: int, cell: int) -> None:
-        """A least-distance problem in the tilt and the drop, solved as Lawson and Hanson do."""
+        """Tilt and lower a cut until it lies under all simulated costs.
+
+        A least-distance problem in the tilt and the drop, solved as Lawson and Hanson do.
+        """
         slope, cost = (self.cost_slope if self.wary else self.slope)[plan, cell], self.cost[:, cell]
         away = self.capacity[:, cell] - self.capacity[plan, cell]
         excess = cost[plan] + away @ slope - cost

@@ -18,7 +18,10 @@ _NOTHING = 1e-11
 
 
 class Order(NamedTuple):
-    """Prices and MW by bid and step. Either may have a single step, which stands for all."""
+    """The bids of one agent at one node.
+
+    Prices and MW by bid and step. Either may have a single step, which stands for all.
+    """
 
     node: int
     buys: bool
@@ -65,8 +68,8 @@ class Exchange:
 
         self._open = arcs.capacity > 0
         self._arcs = arcs = Arcs(*(values[self._open] for values in arcs))
-        own, count = np.arange(nodes), len(arcs.cost)
-        ends = (np.concatenate([own, end]) for end in (arcs.target, arcs.source))
+        node_numbers, count = np.arange(nodes), len(arcs.cost)
+        ends = (np.concatenate([node_numbers, end]) for end in (arcs.target, arcs.source))
         gain, drain = np.concatenate([np.ones(nodes), arcs.efficiency]), np.repeat([0.0, 1.0], [nodes, count])
         self._network = Network(next(ends), next(ends), gain, drain) if count else None
         self._stack()
@@ -136,7 +139,7 @@ class Forecaster:
             self.error = np.ascontiguousarray(error * demand * lfilter([1.0], [1.0, -kept], noise, axis=0))
 
     def prices(self, exchange: Exchange) -> Floats:
-        """Without storage."""
+        """The prices that are expected if no storage trades."""
         return exchange.prices(self.error)
 
     def curve(self, exchange: Exchange, load: Floats, node: int, sale: float, purchase: float) -> Curve:

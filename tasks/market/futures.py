@@ -1,4 +1,4 @@
-"""The futures in which a market is simulated, and the task that simulates some of them."""
+"""The paths along which a market is simulated, and the task that simulates some of them."""
 
 from __future__ import annotations
 
@@ -58,7 +58,10 @@ class Draw:
 
     @classmethod
     def of(cls, system: System, paths: Ints) -> Draw:
-        """A stage's outcome is independent of the levels it meets. So if all were drawn, each keeps its probability."""
+        """Weigh some sampled paths.
+
+        A stage's outcome is independent of the levels it meets. So if all were drawn, each keeps its probability.
+        """
         shares, covered = np.full(paths.shape, 1 / len(paths)), True
         for t, stage in enumerate(system.tree.stages):
             counts = np.bincount(paths[:, t], minlength=len(stage.outcomes))
@@ -67,18 +70,21 @@ class Draw:
             else:
                 covered = False
         weights = Counter[History]()
-        for path, own in zip(paths, shares):
-            weights.update(dict(zip(histories(system, path), own)))
+        for path, path_shares in zip(paths, shares):
+            weights.update(dict(zip(histories(system, path), path_shares)))
         return cls(paths, dict(weights), covered and not system.multistage)
 
     @classmethod
     def stratified(cls, system: System, count: int, seed: int) -> Draw:
-        """Each stage deals out its outcomes in proportion, and each at least once if there are paths enough."""
+        """Draw a stratified sample of paths.
+
+        Each stage deals out its outcomes in proportion, and each at least once if there are paths enough.
+        """
         columns = []
         for t, stage in enumerate(system.tree.stages):
-            random, outcome_costs = np.random.default_rng([t + 1, seed]), stage.probabilities
-            sure = np.arange(len(outcome_costs) * (count >= len(outcome_costs)))
-            rest = np.cumsum(np.maximum(outcome_costs * count - bool(len(sure)), 1e-12))
+            random, probabilities = np.random.default_rng([t + 1, seed]), stage.probabilities
+            sure = np.arange(len(probabilities) if count >= len(probabilities) else 0)
+            rest = np.cumsum(np.maximum(probabilities * count - bool(len(sure)), 1e-12))
             places = (np.arange(count - len(sure)) + random.random()) / max(count - len(sure), 1)
             columns.append(random.permutation(np.append(sure, np.searchsorted(rest / rest[-1], places))))
         return cls.of(system, np.column_stack(columns))
@@ -92,7 +98,7 @@ class Draw:
 
     def steadied(self, system: System, settled: Mapping[History, Settled]) -> tuple[Floats, float]:
         """Each path's cost less what the weights take out, and the half-width of the mean's interval."""
-        costs = np.array([[settled[own].cost for own in histories(system, path)] for path in self.paths])
+        costs = np.array([[settled[history].cost for history in histories(system, path)] for path in self.paths])
         means, used = self.mean(system, settled, "cost"), 1
         for t, (stage, drawn) in enumerate(zip(system.tree.stages, self.paths.T)):
             counts = np.bincount(drawn, minlength=len(stage.outcomes))
@@ -127,17 +133,19 @@ def simulate(
     water: WaterValues,
     shown: Collection[History],
 ) -> dict[History, Settled]:
-    """These histories and all that lead to them, under the movable capacities of each year."""
+    """Simulate these histories and all that lead to them, under the movable capacities of each year."""
     keys = sorted({key for history in wanted for key in history})
     inputs, ledger = dict(zip(keys, stage_inputs(system, keys))), Ledger(system)
     settled: dict[History, Settled] = {}
     known: dict[tuple[Key, bytes, bool], Settled] = {}
-    for history in (own[: t + 1] for own in wanted for t in range(len(own))):
-        key, own = history[-1], inputs[history[-1]]
-        levels = settled[history[:-1]].levels if len(history) > 1 else own.initial_level[0]
+    for history in (whole[: t + 1] for whole in wanted for t in range(len(whole))):
+        key, block_inputs = history[-1], inputs[history[-1]]
+        levels = settled[history[:-1]].levels if len(history) > 1 else block_inputs.initial_level[0]
         state = (key, levels[system.fleet.carried].tobytes(), history in shown)
         if state not in known:
-            participants = Participants(Period(system, key, own, capacity[own.year], rules.seed), rules.kinds, levels)
+            participants = Participants(
+                Period(system, key, block_inputs, capacity[block_inputs.year], rules.seed), rules.kinds, levels
+            )
             for trader in participants.traders:
                 trader.water = water.get((key.stage, trader.position))
             known[state] = settle(participants, rules.clear(participants), ledger, series=history in shown)

@@ -20,7 +20,10 @@ from gridhedge.tasks.stabilisers.choice import Choice, choose
 
 @dataclass(frozen=True)
 class Blend:
-    """Gives the market's cost this ``weight``, and optimal operation the rest. Without one, the larger counts."""
+    """How the two costs combine: the market's has this ``weight``, and that of optimal operation the rest.
+
+    Without a weight, the larger of them counts.
+    """
 
     weight: float | None
 
@@ -30,7 +33,10 @@ class Blend:
         return market if self.weight == 1 else (1 - self.weight) * optimal + self.weight * market
 
     def adapted(self, optimal_gap: float, market_gap: float, memory: float, favour: str) -> Blend:
-        """Equation 74 of Kaya et al. favours the larger gap, and the text beside it the smaller."""
+        """Move the weight according to the gaps of the two models.
+
+        Equation 74 of Kaya et al. favours the larger gap, and the text beside it the smaller.
+        """
         assert self.weight is not None
         share = (market_gap if favour == "larger-gap" else optimal_gap) / (optimal_gap + market_gap)
         return Blend(memory * self.weight + (1 - memory) * share)
@@ -38,7 +44,10 @@ class Blend:
 
 @dataclass(frozen=True)
 class Models:
-    """``floored`` says that no market can beat optimal operation, whose cuts then lie under its cost too."""
+    """The two models of operating cost, and how they are blended.
+
+    ``floored`` says that no market can beat optimal operation, whose cuts then lie under its cost too.
+    """
 
     bundle: Bundle
     market: MarketModel

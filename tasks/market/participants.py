@@ -54,7 +54,7 @@ class Participants:
             self.demand[:, buyer.node] += buyer.load
 
     def injections(self) -> list[Order]:
-        """Negative load is offered like output that cannot be turned down."""
+        """The orders of negative load, which is offered like output that cannot be turned down."""
         inputs, system = self.period.inputs, self.period.system
         price = np.array([[-inputs.value_of_lost_load]])
         return [
@@ -62,7 +62,7 @@ class Participants:
         ]
 
     def arcs(self) -> Arcs:
-        """Each link forwards, then each backwards."""
+        """The directions in which links can send: each link forwards, then each backwards."""
         period, links = self.period, self.period.tables.links
         source, target = (np.array([period.nodes[getattr(k, end)] for k in links], int) for end in ("source", "target"))
         inputs, capacity = period.inputs, period.groups[period.system.fleet.link_groups]

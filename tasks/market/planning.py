@@ -19,7 +19,10 @@ _SEGMENTS = 128
 
 
 class Device(NamedTuple):
-    """MW and MWh. By step: its ``hours``, the MWh of ``inflow``, and the share of the level that is ``retained``."""
+    """A storage as the planning kernels take it.
+
+    MW and MWh. By step: its ``hours``, the MWh of ``inflow``, and the share of the level that is ``retained``.
+    """
 
     discharge: float
     charge: float
@@ -45,7 +48,9 @@ class Trades(NamedTuple):
 
 
 class Windows(NamedTuple):
-    """Plan w looks from step ``begin[w]`` up to ``horizon[w]``, and is followed up to ``begin[w + 1]``.
+    """The windows of a rolling horizon.
+
+    Plan w looks from step ``begin[w]`` up to ``horizon[w]``, and is followed up to ``begin[w + 1]``.
 
     Steps beyond the stage's end repeat it. What is left at a horizon is worth nothing, except at the step ``goal``:
     there each of the ``sizes`` in MWh, which add up to the storage's, has one of the falling ``values``.
@@ -60,7 +65,10 @@ class Windows(NamedTuple):
 
 @kernel
 def trades(curve: Curve, device: Device, strategy: int) -> Trades:
-    """A least-cost trader counts the area under the curve, a profit seeker its volume times the price it causes."""
+    """The trades that a price curve offers a storage in each step.
+
+    A least-cost trader counts the area under the curve, a profit seeker its volume times the price it causes.
+    """
     steps, (offsets, prices, volumes) = len(device.hours), curve
     starts, spill = np.empty(steps + 1, np.int64), np.empty(steps)
     starts[0] = 0
@@ -226,18 +234,18 @@ def roll(
     for w in range(len(windows.horizon)):
         value, size = _look_back(ahead, device, windows, w, value, size, span)
         for step in range(begin[w], begin[w + 1]):
-            t, own = step % steps, span[step - begin[w]]
+            t, segments = step % steps, span[step - begin[w]]
             hours, inflow, kept = device.hours[t], device.inflow[t], level * device.retained[t]
             sold = device.discharge * hours / emptying
-            taken = _take(costs, sizes, starts[t], starts[t + 1], value, size, own, sold - kept)
-            above, below = _beside(value, size, own[0], own[1], kept - sold + taken, near, np.inf)
+            taken = _take(costs, sizes, starts[t], starts[t + 1], value, size, segments, sold - kept)
+            above, below = _beside(value, size, segments[0], segments[1], kept - sold + taken, near, np.inf)
             cheaper, dearer = _beside(costs, sizes, starts[t], starts[t + 1], taken, near, -np.inf)
             worth = min(max(worth / device.retained[t], below, cheaper), above, dearer)
 
             saved = min(max(taken - spill[t], 0.0), inflow)
             low, high = limits[t, 0] * hours / emptying, limits[t, 1] * hours * filling
             if by_value:
-                paying = _take(now.cost, now.size, now.starts[t], now.starts[t + 1], value, size, own, sold - kept)
+                paying = _take(now.cost, now.size, now.starts[t], now.starts[t + 1], value, size, segments, sold - kept)
                 paying -= min(max(paying - now.spill[t], 0.0), inflow) + sold
                 low, high = max(low, min(paying, 0.0)), min(high, max(paying, 0.0))
             stored = min(max(taken - saved - sold, low), high)

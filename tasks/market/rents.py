@@ -25,7 +25,7 @@ _TRIAL_HOURS = 8.0
 
 
 def rents(participants: Participants, awards: Awards) -> tuple[Floats, Floats]:
-    """By group, over the steps of the period: at the market's prices, and at the true cost behind them.
+    """What one more MW of each group earns in the period: at the market's prices, and at the true cost behind them.
 
     The two differ where the bid that sets a price holds a mark-up or support, which more capacity does not save.
     """
@@ -35,7 +35,10 @@ def rents(participants: Participants, awards: Awards) -> tuple[Floats, Floats]:
 
 
 def _earned(participants: Participants, awards: Awards, worth: Floats, *, share_ties: bool = False) -> Floats:
-    """Prices decide what more capacity would sell, and each MWh of that has its ``worth``."""
+    """What one more MW of each group earns.
+
+    Prices decide what more capacity would sell, and each MWh of that has its ``worth``.
+    """
     system, inputs = participants.period.system, participants.period.inputs
     price, worth = np.ascontiguousarray(awards.price.T), np.ascontiguousarray(worth.T)
     earned, movable = np.zeros(system.fleet.group_count), set(system.capacities.movable.tolist())
@@ -53,9 +56,10 @@ def _earned(participants: Participants, awards: Awards, worth: Floats, *, share_
             earned[power] = per_mw + earned[energy] * (trader.row.duration or 0.0)
     arcs = participants.arcs()
     paid, saved = (
-        arcs.efficiency[:, None] * own[arcs.target] - own[arcs.source] - arcs.cost[:, None] for own in (price, worth)
+        arcs.efficiency[:, None] * by_node[arcs.target] - by_node[arcs.source] - arcs.cost[:, None]
+        for by_node in (price, worth)
     )
-    forward, backward = np.split((saved * (paid > _TIED)) @ inputs.hours, 2)
+    forward, backward = np.split(np.where(paid > _TIED, saved, 0.0) @ inputs.hours, 2)
     earned[system.fleet.link_groups] = forward + backward * inputs.both_ways[0]
     return earned
 
@@ -74,7 +78,9 @@ def _wedge(participants: Participants, awards: Awards) -> Floats:
         at = np.nonzero(_marginal(accepted))
         if len(at[0]):
             true, scale = (agent.cost(bids.heat), agent.capacity) if isinstance(agent, Seller) else (bids.price, 1.0)
-            size, price, cost = (np.broadcast_to(own, accepted.shape)[at] for own in (bids.volume, bids.price, true))
+            size, price, cost = (
+                np.broadcast_to(by_bid, accepted.shape)[at] for by_bid in (bids.volume, bids.price, true)
+            )
             size = size * scale
             np.add.at(volume[:, agent.node], at[1], size)
             np.add.at(above[:, agent.node], at[1], size * np.where(price > -np.inf, price - cost, 0.0))
@@ -87,7 +93,7 @@ def _wedge(participants: Participants, awards: Awards) -> Floats:
 
 
 def _storage_rents(trader: StorageTrader, schedule: Schedule, price: Floats) -> tuple[float, float]:
-    """Per MW and per MWh: the duals of a price taker between the same first and last level.
+    """A storage's rents per MW and per MWh: the duals of a price taker between the same first and last level.
 
     They are scaled down to what the trader really earned, who looks less far ahead and may withhold.
     """
@@ -97,7 +103,7 @@ def _storage_rents(trader: StorageTrader, schedule: Schedule, price: Floats) -> 
     device = real._replace(discharge=power, charge=power * row.charge_ratio, energy=energy)
     flat = Curve(np.arange(steps + 1), price, np.full(steps, device.discharge + device.charge))
     offers, limits = trades(flat, device, SYSTEM_COST), np.tile([-np.inf, np.inf], (steps, 1))
-    start, end = (schedule.start, schedule.level[-1]) if real.energy else [energy / 2 * trader.cyclic] * 2
+    start, end = (schedule.start, schedule.level[-1]) if real.energy else [energy / 2 if trader.cyclic else 0.0] * 2
     penalty = 10 * (abs(price).max() + 1) / device.charge_efficiency
     target = min(float(end), energy)
     whole = Windows(
@@ -105,7 +111,7 @@ def _storage_rents(trader: StorageTrader, schedule: Schedule, price: Floats) -> 
     )
     worth = np.array([np.median(price)])
     # In a cycle the first value follows from the last.
-    for _ in range(1 + trader.cyclic):
+    for _ in range(2 if trader.cyclic else 1):
         bought, _, worth = roll(offers, offers, False, limits, device, whole, min(float(start), energy), worth[-1])
 
     selling = np.maximum(price - device.cost - worth / device.discharge_efficiency, 0)

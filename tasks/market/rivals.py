@@ -74,11 +74,14 @@ def shared(curve: Curve, reach: float, multiplier: Floats, sale: float, purchase
 
 
 @kernel
-def running_mean(total: Floats, own: Floats, least: float, first: float) -> Floats:
-    """Of ``total / own`` over the earlier steps in which ``own`` was at least ``least``. It is never below 1."""
-    means, amount, weight = np.empty(len(own)), _PRIOR * first, _PRIOR
-    for t in range(len(own)):
+def running_mean(total: Floats, bought: Floats, least: float, first: float) -> Floats:
+    """The running mean of ``total / bought`` over the earlier steps in which at least ``least`` MW were traded.
+
+    It is never below 1.
+    """
+    means, amount, weight = np.empty(len(bought)), _PRIOR * first, _PRIOR
+    for t in range(len(bought)):
         means[t] = max(amount / weight, 1.0)
-        if abs(own[t]) >= least:
-            amount, weight = amount * _KEPT + total[t] / own[t], weight * _KEPT + 1
+        if abs(bought[t]) >= least:
+            amount, weight = amount * _KEPT + total[t] / bought[t], weight * _KEPT + 1
     return means

@@ -38,7 +38,10 @@ class Seller(Agent):
         return self.variable_cost + self.fuel_cost * heat
 
     def bid(self, forecast: Floats | None) -> Bids:
-        """``forecast`` is the price expected at the node in each step, and None when there is none yet."""
+        """The generator's offers.
+
+        ``forecast`` is the price expected at the node in each step, and None when there is none yet.
+        """
         bids = Bids(self.cost(), self.available * (1 - self.row.must_run))
         return bids + Bids(-np.inf, self.available * self.row.must_run) if self.row.must_run else bids
 

@@ -18,11 +18,13 @@ _LOST = 1e-5
 
 @dataclass(frozen=True)
 class Settled(Weighed):
-    """One period. ``cost`` is discounted, and so is its ``slope`` in the movable capacities of its year.
+    """The costs and rents of one period.
 
-    ``slope`` is minus the rents at the market's prices, and ``cost_slope`` at the true cost behind those prices.
-    The other figures are its part of a year's: ``support`` by group of generators, and by storage the
-    ``shortfall`` that a cyclic one paid for ending lower than it began.
+    ``cost`` is discounted, and so is its ``slope`` in the movable capacities of its year.
+
+    ``slope`` is minus the rents at the market's prices, and ``cost_slope`` at the true cost behind those prices. The
+    other figures are its part of a year's: ``support`` by group of generators, and by storage the ``shortfall`` that a
+    cyclic one paid for ending lower than it began.
     """
 
     cost: float
@@ -48,7 +50,7 @@ class _Awarded(Dispatch):
             volume = bids.volume * seller.capacity
             produced = volume * accepted
             if (forced := bids.price == -np.inf).any():
-                dumped[:, seller.node] += ((volume - produced) * forced).sum(axis=0)
+                dumped[:, seller.node] += np.where(forced, volume - produced, 0.0).sum(axis=0)
                 produced = np.where(forced, volume, produced)
             output[seller.position] = produced.sum(axis=0)
             if (bids.heat != 1).any():
@@ -82,13 +84,17 @@ class _Awarded(Dispatch):
 
 def _storage(participants: Participants, awards: Awards) -> dict[str, Floats]:
     charge, discharge, spill, level = np.zeros((4, len(participants.period.hours), len(participants.traders)))
-    for i, (trader, own) in enumerate(zip(participants.traders, awards.schedules)):
+    for i, (trader, schedule) in enumerate(zip(participants.traders, awards.schedules)):
         device = trader.device
-        charge[:, i], discharge[:, i], level[:, i] = np.maximum(own.bought, 0), np.maximum(-own.bought, 0), own.level
+        charge[:, i], discharge[:, i], level[:, i] = (
+            np.maximum(schedule.bought, 0),
+            np.maximum(-schedule.bought, 0),
+            schedule.level,
+        )
         if trader.cyclic:
-            level[-1, i] = min(own.level[-1], own.start)
+            level[-1, i] = min(schedule.level[-1], schedule.start)
         stored = charge[:, i] * device.charge_efficiency - discharge[:, i] / device.discharge_efficiency
-        kept = np.append(own.start, own.level[:-1]) * device.retained
+        kept = np.append(schedule.start, schedule.level[:-1]) * device.retained
         spill[:, i] = np.maximum(kept + stored * device.hours + device.inflow - level[:, i], 0)
     return {"charge": charge, "discharge": discharge, "spill": spill, "level": level}
 
@@ -113,8 +119,8 @@ def settle(participants: Participants, awards: Awards, ledger: Ledger, *, series
         add("emissions", "", tonnes)
 
     shortfall = np.zeros(len(participants.traders))
-    for i, (trader, own) in enumerate(zip(participants.traders, awards.schedules)):
-        if trader.cyclic and (missing := own.start - own.level[-1]) > 1e-9 * trader.device.energy:
+    for i, (trader, schedule) in enumerate(zip(participants.traders, awards.schedules)):
+        if trader.cyclic and (missing := schedule.start - schedule.level[-1]) > 1e-9 * trader.device.energy:
             # At the most that the energy could have been worth, so that running down a store never pays.
             shortfall[i] = missing * trader.device.discharge_efficiency * period.highest_value * inputs.repeats
             add("variable", trader.row.technology, shortfall[i])
@@ -127,7 +133,7 @@ def settle(participants: Participants, awards: Awards, ledger: Ledger, *, series
 
     output = dispatch.generation()[0]
     slope, cost_slope = (
-        -own[system.capacities.movable] * inputs.weight * inputs.repeats for own in rents(participants, awards)
+        -rent[system.capacities.movable] * inputs.weight * inputs.repeats for rent in rents(participants, awards)
     )
     return Settled(
         cost=float(row[ledger.columns(*COSTS)].sum() * inputs.weight),
@@ -135,7 +141,10 @@ def settle(participants: Participants, awards: Awards, ledger: Ledger, *, series
         cost_slope=cost_slope,
         ledger=row,
         support=np.array(
-            [own.support(awards.price[:, own.node], output[:, own.position]) for own in participants.sellers]
+            [
+                seller.support(awards.price[:, seller.node], output[:, seller.position])
+                for seller in participants.sellers
+            ]
         ),
         shortfall=shortfall,
         levels=dispatch["level"][0, -1].copy(),

@@ -34,10 +34,12 @@ class Book(NamedTuple):
 
 
 class Stacks(NamedTuple):
-    """Stack ``step * nodes + node`` holds the entries from its ``starts`` to the next one's.
+    """The merit order of every step and node.
 
-    Entry i is a segment from ``edge[i]`` to ``edge[i + 1]``; a stack's last entry only closes it. Its
-    first and last segments are nobody's bids, and are priced beyond all of them.
+    Stack ``step * nodes + node`` holds the entries from its ``starts`` to the next one's.
+
+    Entry i is a segment from ``edge[i]`` to ``edge[i + 1]``; a stack's last entry only closes it. Its first and last
+    segments are nobody's bids, and are priced beyond all of them.
     """
 
     starts: Ints
@@ -55,7 +57,10 @@ class Curve(NamedTuple):
 
 @kernel
 def stack(book: Book, order: Ints, beyond: float, spare: int) -> Stacks:
-    """Sorts ``order``, a copy of the rows. Equal prices form one segment. ``spare`` entries stay free at the end."""
+    """Build the merit order of every step and node.
+
+    Sorts ``order``, a copy of the rows. Equal prices form one segment. ``spare`` entries stay free at the end.
+    """
     price, volume, buys, bounds = book.price, book.volume, book.buys, book.bounds
     steps, nodes = price.shape[1], len(bounds) - 1
     starts = np.empty(steps * nodes + 1, np.int64)
@@ -63,7 +68,7 @@ def stack(book: Book, order: Ints, beyond: float, spare: int) -> Stacks:
         np.empty(steps * (len(order) + 3 * nodes) + spare),
         np.empty(steps * (len(order) + 3 * nodes) + spare),
     )
-    own, size = np.empty(len(order)), 0
+    sorted_prices, size = np.empty(len(order)), 0
     for t in range(steps):
         for node in range(nodes):
             first, last, edge = bounds[node], bounds[node + 1], 0.0
@@ -72,17 +77,17 @@ def stack(book: Book, order: Ints, beyond: float, spare: int) -> Stacks:
                 row, j = order[i], i
                 value = price[row, t]
                 edge -= volume[row, t] if buys[row] else 0.0
-                while j > first and own[j - 1] > value:
-                    own[j], order[j] = own[j - 1], order[j - 1]
+                while j > first and sorted_prices[j - 1] > value:
+                    sorted_prices[j], order[j] = sorted_prices[j - 1], order[j - 1]
                     j -= 1
-                own[j], order[j] = value, row
+                sorted_prices[j], order[j] = value, row
             starts[t * nodes + node] = size
             prices[size], edges[size] = -beyond, -_ENDLESS
             size += 1
             for i in range(first, last):
                 offered = volume[order[i], t]
-                if offered > 0 and own[i] != prices[size - 1]:
-                    prices[size], edges[size] = own[i], edge
+                if offered > 0 and sorted_prices[i] != prices[size - 1]:
+                    prices[size], edges[size] = sorted_prices[i], edge
                     size += 1
                 edge += offered
             prices[size], edges[size], prices[size + 1], edges[size + 1] = beyond, edge, beyond, _ENDLESS
@@ -111,7 +116,10 @@ def find(values: Floats, first: int, last: int, value: float) -> int:
 
 @kernel
 def prices_apart(stacks: Stacks, supply: Floats, tolerance: float) -> Floats:
-    """Where the curves overlap in volume, the price is the midpoint of those that would clear."""
+    """The clearing prices of zones that have no links.
+
+    Where the curves overlap in volume, the price is the midpoint of those that would clear.
+    """
     starts, price, edge = stacks
     prices = np.empty(len(supply))
     for k in range(len(supply)):

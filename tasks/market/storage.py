@@ -42,9 +42,10 @@ class Schedule:
 
 
 class StorageTrader(Agent):
-    """Plans on a rolling horizon. It cannot know the next stage's draw.
+    """Trades a storage by planning on a rolling horizon.
 
-    So it values what it leaves by its ``water`` values. Without any, it expects the same stage again.
+    It cannot know the next stage's draw, so it values what it leaves by its ``water`` values. Without any, it expects
+    the same stage again.
     """
 
     table = "storage"

@@ -12,7 +12,7 @@ from gridhedge.tasks.market.bids import Period
 
 @dataclass(frozen=True)
 class Support:
-    """None at all. ``available`` is the share of ``capacity`` that could run in each step."""
+    """The base scheme, which pays nothing. ``available`` is the share of ``capacity`` that could run by step."""
 
     period: Period
     rate: Floats
@@ -75,13 +75,13 @@ class ContractForDifference(Support):
 
 
 class VariablePremium(ContractForDifference):
-    """The same, but nothing is ever paid back."""
+    """A contract for difference under which nothing is ever paid back."""
 
     least = 0.0
 
 
 class CapacityPremium(Support):
-    """Per MW and year."""
+    """Pays the rate per MW and year."""
 
     def payment(self, price: Floats, output: Floats) -> float:
         hours = self.period.hours
@@ -89,7 +89,7 @@ class CapacityPremium(Support):
 
 
 class FinancialContract(CapacityPremium):
-    """The same, less what the plant could have earned at positive prices, whatever it did."""
+    """Pays the rate per MW and year, less what the plant could have earned at positive prices, whatever it did."""
 
     def payment(self, price: Floats, output: Floats) -> float:
         reference = self.period.inputs.annual_hours @ (np.maximum(price, 0) * self.available)

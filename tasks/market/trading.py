@@ -29,7 +29,10 @@ def clear(participants: Participants) -> Awards:
 
 
 class Trading:
-    """Making one collects the bids. ``load`` is what storage has scheduled, by step and node."""
+    """The trading of one period, which begins by collecting the bids.
+
+    ``load`` is what storage has scheduled, by step and node.
+    """
 
     def __init__(self, participants: Participants) -> None:
         self.participants, period, settings = participants, participants.period, participants.period.tables.settings
@@ -42,19 +45,19 @@ class Trading:
         self._learnt, self._load = dict(self.schedules), self.load
         self._without_storage: dict[int, Curve] = {}
         # Places for quotes: two for each storage, and two for each node that links could leave without a price.
-        nodes = [trader.node for trader in participants.traders] + list(period.nodes.values()) * bool(
-            period.tables.links
-        )
+        nodes = [trader.node for trader in participants.traders]
+        if period.tables.links:
+            nodes += period.nodes.values()
         self._quotes = [Order(node, buys, *np.zeros((2, 1, 1))) for node in nodes for buys in (False, True)]
         self.bids = [agent.bid(None) for agent in participants.bidders]
         self.exchange = self._open()
         learners = {i: agent for i, agent in enumerate(participants.bidders) if agent.uses_forecast}
-        for _ in range(_REBIDS * bool(learners)):
+        for _ in range(_REBIDS if learners else 0):
             forecast = self.forecaster.prices(self.exchange)
-            counts = [len(own.price) for own in self.bids]
+            counts = [len(bids.price) for bids in self.bids]
             for i, agent in learners.items():
                 self.bids[i] = agent.bid(forecast[:, agent.node])
-            if counts == [len(own.price) for own in self.bids]:
+            if counts == [len(bids.price) for bids in self.bids]:
                 self.exchange.amend({i: participants.order(agent, self.bids[i]) for i, agent in learners.items()})
             else:
                 self.exchange = self._open()
@@ -79,7 +82,7 @@ class Trading:
                 self._plan(trader, 0.0)
         power = sum(trader.device.discharge for trader in active)
         rounds = _MANY_ROUNDS if len(active) * len(self.load) <= _SMALL else _FEW_ROUNDS
-        for blur in rounds * (len(active) > 1):
+        for blur in rounds if len(active) > 1 else ():
             self._learnt, self._load = dict(self.schedules), self.load
             for trader in active:
                 self._plan(trader, blur * min(trader.device.discharge, power - trader.device.discharge))
@@ -101,11 +104,14 @@ class Trading:
             self.load, self.schedules[trader.position] = load, schedule
 
     def _by_multiplier(self, trader: StorageTrader) -> Curve:
-        """It expects all storage at its node to trade as many times its own volume as lately, at first as by MW."""
+        """The forecast of a trader who expects all storage at its node to trade a multiple of its own volume.
+
+        The multiple is the one seen lately, and at first the ratio of their MW.
+        """
         node, device = trader.node, trader.device
         power = max(device.discharge, device.charge) or 1.0
         fleet = sum(
-            max(own.device.discharge, own.device.charge) for own in self.participants.traders if own.node == node
+            max(peer.device.discharge, peer.device.charge) for peer in self.participants.traders if peer.node == node
         )
         reach, multiplier = _MOST_FLEETS * max(fleet, 1.0), np.full(len(self.load), max(fleet / power, 1.0))
         if node not in self._without_storage:
@@ -121,10 +127,15 @@ class Trading:
             [self.schedules[i] for i in range(len(participants.traders))],
             participants.period.highest_value,
         )
-        prices = [price for trader, own in zip(participants.traders, schedules) for price in trader.quotes(own)]
-        quotes = [(np.nan_to_num(own, posinf=limit, neginf=-limit), exchange.quote * ~np.isnan(own)) for own in prices]
+        prices = [
+            price for trader, schedule in zip(participants.traders, schedules) for price in trader.quotes(schedule)
+        ]
+        quotes = [
+            (np.nan_to_num(price, posinf=limit, neginf=-limit), np.where(np.isnan(price), 0.0, exchange.quote))
+            for price in prices
+        ]
         # A node where nothing trades is held between zero and the value of load, unless its links say otherwise.
-        quotes += [(np.array(own), np.array(exchange.quote / 8)) for own in (limit, 0.0)] * len(
+        quotes += [(np.array(price), np.array(exchange.quote / 8)) for price in (limit, 0.0)] * len(
             participants.period.nodes
         )
         if self._quotes:
@@ -133,7 +144,7 @@ class Trading:
         clearing = exchange.clear(self.load)
         forward, backward = np.split(clearing.flow, 2, axis=1)
         # Sending both ways at once achieves nothing where it neither loses nor costs anything.
-        idle = np.minimum(forward, backward) * ((inputs.link_efficiency == 1) & (inputs.link_cost == 0))
+        idle = np.where((inputs.link_efficiency == 1) & (inputs.link_cost == 0), np.minimum(forward, backward), 0.0)
         accepted = clearing.accepted[: len(self.bids)]
         rejected = np.zeros(clearing.price.shape)
         for order, share in zip(participants.injections(), clearing.accepted[len(self.bids) + len(self._quotes) :]):

@@ -25,12 +25,18 @@ _FARSIGHTED = 0.2
 
 
 def foresee(system: System, kinds: Kinds, seed: int, capacity: Floats) -> WaterValues:
-    """Traders first rehearse a few outcomes of each stage together. Each then works backwards on its own."""
+    """Work out the water values of the storage traders that look far ahead.
+
+    Traders first rehearse a few outcomes of each stage together. Each then works backwards on its own.
+    """
     firsts = [Key(t, 0) for t, stage in enumerate(system.tree.stages) if stage.season == 0]
     levels = np.array([row.initial_level for row in system.case.storage])
 
     def sessions(keys: list[Key]) -> list[Participants]:
-        periods = (Period(system, k, own, capacity[own.year], seed) for k, own in zip(keys, stage_inputs(system, keys)))
+        periods = (
+            Period(system, k, inputs, capacity[inputs.year], seed)
+            for k, inputs in zip(keys, stage_inputs(system, keys))
+        )
         return [Participants(period, kinds, levels) for period in periods]
 
     chosen = {
@@ -47,8 +53,8 @@ def foresee(system: System, kinds: Kinds, seed: int, capacity: Floats) -> WaterV
         tradings = [Trading(participants) for participants in sessions([Key(t, s) for s in outcomes.tolist()])]
         for trading in tradings:
             trading.plan_storage()
-        levels = weights @ [[own.schedules[i].level[-1] for i in range(len(levels))] for own in tradings]
-        rehearsed.append((weights, [own.participants.traders for own in tradings]))
+        levels = weights @ [[trading.schedules[i].level[-1] for i in range(len(levels))] for trading in tradings]
+        rehearsed.append((weights, [trading.participants.traders for trading in tradings]))
 
     water: WaterValues = {}
     for i in chosen:
@@ -66,7 +72,7 @@ def foresee(system: System, kinds: Kinds, seed: int, capacity: Floats) -> WaterV
 
 
 def _looks_far(trader: StorageTrader) -> bool:
-    """A horizon that the case gives is kept to."""
+    """Whether a trader needs water values. One whose ``planning_hours`` the case sets keeps to that horizon."""
     far = trader.horizon()[0] > _FARSIGHTED * trader.hours.sum()
     return far and not trader.cyclic and trader.row.planning_hours is None
 

@@ -22,7 +22,9 @@ _PATIENCE = 2000
 
 
 class Network(NamedTuple):
-    """Variable j puts ``gain[j]`` into node ``head[j]`` and takes ``drain[j]`` from ``tail[j]``.
+    """The zones and their links, as the columns of the simplex method.
+
+    Variable j puts ``gain[j]`` into node ``head[j]`` and takes ``drain[j]`` from ``tail[j]``.
 
     Nodes come first, then arcs, each of which has two entries at the end of the stacks.
     """
@@ -34,7 +36,10 @@ class Network(NamedTuple):
 
 
 class Basis(NamedTuple):
-    """``place`` is a variable's segment or edge among the entries from ``first`` to ``last``."""
+    """The state of the simplex method.
+
+    ``place`` is a variable's segment or edge among the entries from ``first`` to ``last``.
+    """
 
     member: Ints
     row: Ints
@@ -48,7 +53,7 @@ class Basis(NamedTuple):
 
 
 def new_basis(nodes: int, arcs: int, end: int) -> Basis:
-    """The arcs' entries begin at ``end``."""
+    """The starting basis. The arcs' entries begin at ``end``."""
     first = end + 2 * np.arange(-nodes, arcs)
     rows = np.arange(nodes), np.arange(nodes + arcs)
     return Basis(
@@ -173,12 +178,12 @@ def curve_coupled(
     """Raise the node's load from the greatest sale to the greatest purchase, one basis after another."""
     member, _, place, _, _, inverse, x, y, _ = basis
     edge, starts, size = stacks.edge, np.empty(len(load) + 1, np.int64), ZERO
-    prices, sizes, own = np.empty(8 * len(load)), np.empty(8 * len(load)), np.empty(load.shape[1])
+    prices, sizes, step_load = np.empty(8 * len(load)), np.empty(8 * len(load)), np.empty(load.shape[1])
     for t in range(len(load)):
         starts[t] = size
-        for n in range(len(own)):
-            own[n] = load[t, n] - sale * (n == node)
-        _solve(network, stacks, basis, t, own, tolerance)
+        for n in range(len(step_load)):
+            step_load[n] = load[t, n] - sale * (n == node)
+        _solve(network, stacks, basis, t, step_load, tolerance)
         left = sale + purchase
         for count in range(100 * _PATIENCE):
             room, chosen = left, ZERO - 1
@@ -197,9 +202,9 @@ def curve_coupled(
                 size += 1
             if chosen < 0:
                 break
-            left, own[node] = left - room, own[node] + room
+            left, step_load[node] = left - room, step_load[node] + room
             for r in range(len(x)):
                 x[r] += room * inverse[r, node]
-            _pivot(network, stacks, basis, own, chosen, inverse[chosen, node] > 0, count > _PATIENCE)
+            _pivot(network, stacks, basis, step_load, chosen, inverse[chosen, node] > 0, count > _PATIENCE)
     starts[-1] = size
     return Curve(starts, prices[:size], sizes[:size])

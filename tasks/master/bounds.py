@@ -25,7 +25,7 @@ class Start:
     serials: Ints
 
     def fitted(self, master: Master) -> Basis:
-        """New cuts begin with their slack basic."""
+        """The basis, adapted to the cuts that a master holds now. New cuts begin with their slack basic."""
         status = np.ones(max(self.serials.max(initial=0), master.serials.max(initial=0)) + 1, np.int8)
         status[self.serials] = self.basis.rows[master.first_cut :]
         return Basis(self.basis.columns, np.concatenate([self.basis.rows[: master.first_cut], status[master.serials]]))
@@ -43,9 +43,12 @@ class Branching:
 
 @dataclass(frozen=True)
 class Bound:
-    """``lower`` holds for every plan. ``vertex`` is the best plan whose builds without a limit stay within
-    ``reach``, ``modelled`` is its modelled cost, and ``within`` bounds all such plans. A MILP that was
-    ``cut_short`` has not reached its gap."""
+    """The solution of the plain master, and the lower bound that it proves.
+
+    ``lower`` holds for every plan. ``vertex`` is the best plan whose builds without a limit stay within ``reach``,
+    ``modelled`` is its modelled cost, and ``within`` bounds all such plans. A MILP that was ``cut_short`` has not
+    reached its gap.
+    """
 
     lower: float
     within: float
@@ -58,12 +61,18 @@ class Bound:
 
 
 def solve_master(master: Master, reach: float, gap: float, seconds: float) -> Bound | None:
-    """None if no plan is feasible. A MILP stops at ``gap`` or, once it has a plan, after ``seconds``."""
+    """Solve the master from cold.
+
+    None if no plan is feasible. A MILP stops at ``gap`` or, once it has a plan, after ``seconds``.
+    """
     return bound_master(master, reach, Branching(gap, seconds))
 
 
 def bound_master(master: Master, reach: float, branching: Branching, start: Start | None = None) -> Bound | None:
-    """None if no plan is feasible. A MILP goes beyond its limits only to find a first plan."""
+    """Solve the master for its lower bound and its best plan.
+
+    None if no plan is feasible. A MILP goes beyond its limits only to find a first plan.
+    """
     solved = _solve(master, branching, start)
     lower = solved.bound * master.money
     if solved.status == "infeasible":
@@ -99,7 +108,10 @@ def _solve(master: Master, branching: Branching, start: Start | None) -> Solved:
 
 
 def relative_gap(lower: float, upper: float, zero: float = 0.0) -> float:
-    """No share of an optimum of zero can be proven, so bounds that both lie within ``zero`` of it have met."""
+    """The gap between two bounds, as a share of the upper one.
+
+    No share of an optimum of zero can be proven, so bounds that both lie within ``zero`` of it have met.
+    """
     if not np.isfinite(upper - lower):
         return np.inf
     if max(abs(lower), abs(upper)) <= zero:

@@ -13,7 +13,10 @@ from gridhedge.tasks.system.system import System
 
 @dataclass(frozen=True)
 class Bundle(Weighed):
-    """Every cut has a serial number, under which ``used`` holds the last iteration in which it was binding."""
+    """The stage cuts and the cost-to-go cuts of the master.
+
+    Every cut has a serial number, under which ``used`` holds the last iteration in which it was binding.
+    """
 
     cuts: Cuts
     future: Cuts
@@ -23,7 +26,7 @@ class Bundle(Weighed):
 
     @classmethod
     def of(cls, system: System, cuts: Cuts) -> Bundle:
-        """These first cuts keep the master bounded, and are never deleted."""
+        """A bundle of the first cuts. They keep the master bounded, and are never deleted."""
         none = cuts[:0].over_all_years(system)
         return cls(cuts, none, np.arange(len(cuts)), np.arange(0), np.full(len(cuts), np.inf))
 
@@ -48,5 +51,7 @@ class Bundle(Weighed):
         return replace(self, used=used)
 
     def used_since(self, iteration: int) -> Bundle:
-        own, later = self.used[self.cut_serials] >= iteration, self.used[self.future_serials] >= iteration
-        return Bundle(self.cuts[own], self.future[later], self.cut_serials[own], self.future_serials[later], self.used)
+        recent, later = self.used[self.cut_serials] >= iteration, self.used[self.future_serials] >= iteration
+        return Bundle(
+            self.cuts[recent], self.future[later], self.cut_serials[recent], self.future_serials[later], self.used
+        )

@@ -38,9 +38,11 @@ def explain_infeasibility(base: MasterBase, cuts: Cuts) -> InfeasibleError:
             if system.case.settings.strict
             else []
         )
-        causes += labels[:_NAMED] + [f"{len(labels) - _NAMED:,} more constraints"] * (len(labels) > _NAMED)
-        own = master.first_cut + np.flatnonzero((cuts.stage == key.stage) & (cuts.outcome == key.outcome))
-        rules.append(Rule(f"{', with '.join(causes)} in {system.tree.describe(key)}", tuple(own)))
+        causes += labels[:_NAMED]
+        if len(labels) > _NAMED:
+            causes.append(f"{len(labels) - _NAMED:,} more constraints")
+        cut_rows = master.first_cut + np.flatnonzero((cuts.stage == key.stage) & (cuts.outcome == key.outcome))
+        rules.append(Rule(f"{', with '.join(causes)} in {system.tree.describe(key)}", tuple(cut_rows)))
     return conflict(master.program, rules)
 
 
@@ -53,15 +55,15 @@ def conflict(program: Program, rules: Sequence[Rule]) -> InfeasibleError:
             lower[list(rule.rows)], upper[list(rule.rows)], most[list(rule.columns)] = -np.inf, np.inf, np.inf
         return solve(replace(program, row_lower=lower, row_upper=upper, upper=most)).status == "infeasible"
 
-    def shrink(given: list[Rule], candidates: list[Rule]) -> list[Rule]:
-        """Those candidates that are needed, beside ``given``, for a conflict. Halving finds few among many."""
-        if not candidates or infeasible(given):
+    def shrink(enforced: list[Rule], candidates: list[Rule]) -> list[Rule]:
+        """Those candidates that are needed, beside ``enforced``, for a conflict. Halving finds few among many."""
+        if not candidates or infeasible(enforced):
             return []
         if len(candidates) == 1:
             return candidates
         first, second = candidates[: len(candidates) // 2], candidates[len(candidates) // 2 :]
-        needed = shrink(given + first, second)
-        return shrink(given + needed, first) + needed
+        needed = shrink(enforced + first, second)
+        return shrink(enforced + needed, first) + needed
 
     lines = [f"  - {rule.label}" for rule in shrink([], list(rules))]
     heading = "No plan keeps these limits together, given what exists, can be retired, must run and is built in units:"

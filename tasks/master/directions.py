@@ -32,7 +32,10 @@ class Direction:
 
 
 class Budget(NamedTuple):
-    """A plan that costs at most ``sure`` is within the slack, and one that costs more than ``possible`` is not."""
+    """The cost limit of a near-optimal plan, which is a range since the optimum is known only within bounds.
+
+    A plan that costs at most ``sure`` is within the slack, and one that costs more than ``possible`` is not.
+    """
 
     sure: float
     possible: float
@@ -52,7 +55,10 @@ class Reached(NamedTuple):
 
 
 class Proposal(NamedTuple):
-    """No plan within the slack goes beyond ``bound``. There is no ``trial`` if none promises enough."""
+    """The next plan to try in a direction, and a proven bound on how far any plan can go.
+
+    No plan within the slack goes beyond ``bound``. There is no ``trial`` if none promises enough.
+    """
 
     bound: float
     trial: Trial | None
@@ -64,17 +70,17 @@ def _furthest(master: Master, direction: Direction, budget: float, reach: float)
     unit, program = abs(slope).max(), master.level_set(budget)
     cost = np.append(-slope / unit, np.zeros(len(program.cost) - len(slope)))
     # The budget is one more row below the cuts.
-    own = replace(
+    directed = replace(
         master,
         program=replace(program, cost=cost, offset=-constant / unit),
         target=np.append(master.target, -1),
         serials=np.append(master.serials, master.serials.max(initial=0) + 1),
     )
-    return own, bound_master(own, reach, Branching(_MILP_GAP)), unit / master.money
+    return directed, bound_master(directed, reach, Branching(_MILP_GAP)), unit / master.money
 
 
 def furthest(base: MasterBase, bundle: Bundle, direction: Direction, budget: Budget, reach: float) -> float:
-    """A proven bound."""
+    """A proven bound on how far a plan within the budget can go in a direction."""
     return _limit(base.master(bundle), direction, budget, reach)
 
 
@@ -88,15 +94,18 @@ def _limit(master: Master, direction: Direction, budget: Budget, reach: float) -
 def propose(
     base: MasterBase, bundle: Bundle, direction: Direction, budget: Budget, reach: float, best: float, enough: float
 ) -> Proposal:
-    """The trial lies well inside the plans that might beat ``best``, since one on their edge is seldom affordable."""
+    """Choose the next plan to try in a direction.
+
+    The trial lies well inside the plans that might beat ``best``, since one on their edge is seldom affordable.
+    """
     master = base.master(bundle)
     limit = _limit(master, direction, budget, reach)
     if limit - best <= enough:
         return Proposal(limit, None)
-    own, bound, unit = _furthest(master, direction, budget.sure, reach)
+    directed, bound, unit = _furthest(master, direction, budget.sure, reach)
     if bound is None or (gain := -bound.modelled * unit - best) <= enough / 10:
         return Proposal(limit, None)
-    ahead = own.boxed(bound.reach).with_integers_of(bound.vertex).level_set(-(best + _AMBITION * gain) / unit)
+    ahead = directed.boxed(bound.reach).with_integers_of(bound.vertex).level_set(-(best + _AMBITION * gain) / unit)
     inside = interior_point(ahead.relaxed())
     return Proposal(limit, base.space.trial(bound.vertex if inside is None else inside))
 
@@ -104,7 +113,10 @@ def propose(
 def best_mix(
     space: PlanSpace, priced: Sequence[tuple[Trial, float]], direction: Direction, budget: Budget
 ) -> Reached | None:
-    """Cost is convex, so a mix of two plans with the same whole units costs no more than the mix of their costs."""
+    """The mix of two priced plans that goes furthest in a direction within the budget, if there is one.
+
+    Cost is convex, so a mix of two plans with the same whole units costs no more than the mix of their costs.
+    """
     points, costs = np.array([trial.x for trial, _ in priced]), np.array([cost for _, cost in priced])
     slope, constant = space.linear(direction.weights)
     values, within = points @ slope + constant, np.flatnonzero(costs <= budget.sure)
@@ -113,7 +125,7 @@ def best_mix(
     kinds = np.unique(points[:, space.program.integer].round(), axis=0, return_inverse=True)[1].ravel()
     extra = costs - costs[within, None]
     share = np.where(extra > 0, np.minimum((budget.sure - costs[within, None]) / np.where(extra > 0, extra, 1), 1), 1)
-    share = share * (kinds == kinds[within, None])
+    share = np.where(kinds == kinds[within, None], share, 0.0)
     mixed = values[within, None] + share * (values - values[within, None])
     # Of equally good mixes, the cheapest.
     spent = np.where(mixed >= mixed.max() - 1e-9 * abs(values).max(), costs[within, None] + share * extra, np.inf)

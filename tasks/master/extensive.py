@@ -46,12 +46,12 @@ def solve_extensive(
     def joined(name: str) -> Floats:
         return np.concatenate([getattr(part, name) for part in (plan, *parts)])
 
-    own = sp.block_diag([part.matrix for part in parts])
-    matrix = sp.block_array([[plan.matrix, None], [sp.vstack(to_plan), own]], format="csc")
+    operation = sp.block_diag([part.matrix for part in parts])
+    matrix = sp.block_array([[plan.matrix, None], [sp.vstack(to_plan), operation]], format="csc")
     leaves = sp.hstack(
-        [sp.csr_array(np.array(on_plan)), sp.block_diag([sp.csr_array(own.cost[None]) for own in parts])]
+        [sp.csr_array(np.array(on_plan)), sp.block_diag([sp.csr_array(part.cost[None]) for part in parts])]
     )
-    costs = np.append(plan.cost * space.scales.money / money, np.zeros(own.shape[1]))
+    costs = np.append(plan.cost * space.scales.money / money, np.zeros(operation.shape[1]))
     integer = np.zeros(len(costs), bool)
     whole = Program(matrix, joined("row_lower"), joined("row_upper"), costs, joined("lower"), joined("upper"), integer)
     if averse:

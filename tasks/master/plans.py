@@ -74,21 +74,21 @@ class PlanSpace:
         return Plan(*(self._to_plan @ trial.x + self._fixed).reshape(2, len(self.capacity), len(self.scales.part)))
 
     def point(self, plan: Plan) -> Floats:
-        """Where a plan lies. It need not be allowed."""
+        """The point of the program that stands for a plan, which need not keep the limits."""
         wanted = np.concatenate([plan.built.ravel(), plan.kept.ravel()]) - self._fixed
         size = self._to_plan.power(2).sum(axis=0)
         return np.divide(wanted @ self._to_plan, size, out=np.zeros(len(size)), where=size > 0)
 
     def columns_of(self, parts: Flags) -> Ints:
-        """The decisions about some parts."""
+        """The columns of the decisions about some parts."""
         return np.unique(sp.csr_array(self._to_plan)[np.flatnonzero(np.tile(parts, 2 * len(self.capacity)))].indices)
 
     def differences(self, other: Sequence[int], parts: Flags) -> tuple[sp.csr_array, Floats]:
         """By how much each year's decisions about some parts differ from an ``other`` year's: rows and a constant."""
         cells = np.arange(len(self._fixed)).reshape(2, len(other), -1)
-        own, theirs = cells[:, :, parts].ravel(), cells[:, other][:, :, parts].ravel()
+        these, others = cells[:, :, parts].ravel(), cells[:, other][:, :, parts].ravel()
         to_plan = sp.csr_array(self._to_plan)
-        rows, constant = to_plan[own] - to_plan[theirs], self._fixed[own] - self._fixed[theirs]
+        rows, constant = to_plan[these] - to_plan[others], self._fixed[these] - self._fixed[others]
         size = abs(rows).max(axis=1).toarray()
         used = np.flatnonzero((size > 0) | (constant != 0))
         size = np.where(size > 0, size, 1)[used]
@@ -107,8 +107,8 @@ class PlanSpace:
         fall = sp.kron(before, sp.eye_array(parts)) - sp.eye_array(years * parts)
         built = sp.diags_array(np.tile(1 / self.scales.part, years))
         sizes = sp.block_array([[built, None], [None, existing @ fall], [None, existing]], format="csr")
-        constant = sizes @ self._fixed
-        constant[years * parts : 2 * years * parts] += existing.diagonal() * (self._parent < 0).repeat(parts)
+        constant, first_year = sizes @ self._fixed, (self._parent < 0).repeat(parts)
+        constant[years * parts : 2 * years * parts] += np.where(first_year, existing.diagonal(), 0.0)
         return sizes @ self._to_plan, constant
 
     def boxed(self, program: Program, reach: float) -> Program:
@@ -169,7 +169,7 @@ def plan_space(model: WholeModel) -> PlanSpace:
     )
     per_unit = 1 / np.tile(group_unit[system.capacities.movable], len(capacity))
     decisions = np.setdiff1d(np.arange(len(free)), movable)
-    only_decisions = sp.diags_array(np.isin(np.arange(len(free)), decisions) * 1.0)
+    only_decisions = sp.diags_array(np.isin(np.arange(len(free)), decisions).astype(float))
     space = PlanSpace(
         *(program, scales, movable, group_unit[system.capacities.movable], decisions, length[free][decisions], ()),
         *(reader @ expand, reader @ fixed),

@@ -44,15 +44,16 @@ class MasterBase:
         self.stage = keys[:, 0] if self.each else np.arange(stages)
         self.weight = system.tree.chance[tuple(keys.T)] if self.each else system.tree.stage_probability
         self.averse = self.each and bool(system.tree.measure.weight)
-        self._own_entries = self.each and (system.tree.markov or self.averse)
-        entries = len(self.stage) if self._own_entries else stages
+        self._level_in_by_block = self.each and (system.tree.markov or self.averse)
+        entries = len(self.stage) if self._level_in_by_block else stages
 
         self.program = space.program
         self.estimates = self._columns(len(self.stage), cost=float(not (system.multistage or self.averse)))
         self.level_in = self._columns(entries * carried, lower=0).reshape(entries, carried)
         self.level_out = self._columns(len(self.stage) * carried, lower=0).reshape(len(self.stage), carried)
         self.levels = np.concatenate([self.level_in.ravel(), self.level_out.ravel()])
-        self.ahead = self._columns(system.multistage * (1 if system.tree.hedged else stages))
+        stages_ahead = 1 if system.tree.hedged else stages
+        self.ahead = self._columns(stages_ahead if system.multistage else 0)
         if self.averse:
             self._add_risk()
         if system.multistage:
@@ -90,17 +91,17 @@ class MasterBase:
         self.program.cost[self.ahead[0]] = 1
         if not self.averse:
             t = np.arange(len(self.ahead))
-            own = (self.stage * (not system.tree.hedged), self.estimates, -1)
-            chain = self._matrix(len(t), (t, self.ahead, 1), (t[:-1], self.ahead[1:], -1), own)
+            stage_costs = (np.zeros_like(self.stage) if system.tree.hedged else self.stage, self.estimates, -1)
+            chain = self._matrix(len(t), (t, self.ahead, 1), (t[:-1], self.ahead[1:], -1), stage_costs)
             self.program = self.program.with_rows(chain, lower=0)
 
-        stage = self.stage if self._own_entries else np.arange(len(system.tree.stages))
-        parent = np.array([own.parent for own in system.tree.stages])[stage]
+        stage = self.stage if self._level_in_by_block else np.arange(len(system.tree.stages))
+        parent = np.array([tree_stage.parent for tree_stage in system.tree.stages])[stage]
         later = np.flatnonzero(parent >= 0)
         room = np.zeros((len(self.stage), self.level_in.shape[1], len(system.capacities.movable) + 1))
-        for key, own_room in initial_cuts.room.items():
+        for key, block_room in initial_cuts.room.items():
             room[self.estimate_of[key]] += (
-                own_room / space.scales.level * (1 if self.each else system.tree.probability[key])
+                block_room / space.scales.level * (1 if self.each else system.tree.probability[key])
             )
         if self.averse:
             most = np.array([room[self.stage == t].max(axis=0) for t in parent[later]])
@@ -114,13 +115,13 @@ class MasterBase:
         """Each incoming level is the mean of those that the stage before leaves."""
         system, row = self.system, np.arange(self.level_in[later].size).reshape(len(later), -1)
         entries = [(row, self.level_in[later], np.ones(1))]
-        for own, entry in zip(row, later):
+        for level_rows, entry in zip(row, later):
             before = np.flatnonzero(self.stage == parent[entry])
             chances = self.weight[before]
-            if self._own_entries:
+            if self._level_in_by_block:
                 outcome = entry - self.estimate_of[stage[entry], 0]
                 chances = chances * system.tree.conditional[stage[entry]][system.tree.context[parent[entry]], outcome]
-            entries.append((own, self.level_out[before], -chances[:, None] / (chances.sum() or 1)))
+            entries.append((level_rows, self.level_out[before], -chances[:, None] / (chances.sum() or 1)))
         self.program = self.program.with_rows(self._matrix(row.size, *entries), 0, 0)
 
     def _keep_within(self, levels: Ints, stage: Ints, room: Floats) -> None:
@@ -142,12 +143,16 @@ class MasterBase:
         factor = np.where(cuts.feasibility, 1e3 / np.maximum(size, 1e-300), self.weight[estimate] / scales.money)[
             :, None
         ]
-        own, later = np.arange(len(cuts))[:, None], len(cuts) + np.arange(len(future))[:, None]
+        stage_rows, later = np.arange(len(cuts))[:, None], len(cuts) + np.arange(len(future))[:, None]
         slopes = self._matrix(
             len(cuts) + len(future),
-            (own, space.capacity[self.system.tree.year_of_stage[cuts.stage]], capacity * factor),
-            (own, self.level_in[estimate if self._own_entries else cuts.stage], cuts.level_in * scales.level * factor),
-            (own, self.level_out[estimate], cuts.level_out * scales.level * factor),
+            (stage_rows, space.capacity[self.system.tree.year_of_stage[cuts.stage]], capacity * factor),
+            (
+                stage_rows,
+                self.level_in[estimate if self._level_in_by_block else cuts.stage],
+                cuts.level_in * scales.level * factor,
+            ),
+            (stage_rows, self.level_out[estimate], cuts.level_out * scales.level * factor),
             (
                 later,
                 space.capacity.ravel(),
@@ -167,7 +172,10 @@ class MasterBase:
         return slopes.tocsr(), constant, target
 
     def master(self, bundle: Bundle, *, apart: bool = False) -> Master:
-        """With ``apart``, carried storage is empty between stages: a restriction, which bounds nothing."""
+        """The master with a bundle's cuts.
+
+        With ``apart``, carried storage is empty between stages. That is a restriction, so it gives no lower bound.
+        """
         slopes, constant, target = self.rows(bundle.cuts, bundle.future)
         bounding = np.flatnonzero(target >= 0)
         matrix = self._matrix(len(target), (bounding, target[bounding], 1)) - slopes
@@ -179,7 +187,7 @@ class MasterBase:
 
 @dataclass(frozen=True)
 class Master:
-    """The rows from ``first_cut`` on are cuts, each under the column ``target``."""
+    """The master problem with its cuts. The rows from ``first_cut`` on are cuts, each under the column ``target``."""
 
     program: Program
     space: PlanSpace

@@ -17,8 +17,11 @@ from gridhedge.tasks.system.system import System
 
 @dataclass(frozen=True)
 class Response(Weighed):
-    """``cost`` is the plan's expected operating cost, or an estimate of it, and ``gradient`` its slope in
-    the capacities of all years. ``memory`` is for the oracle alone, in its next iteration."""
+    """The operating cost of a trial plan, and the cuts that its subproblems give.
+
+    ``cost`` is the plan's expected operating cost, or an estimate of it, and ``gradient`` its slope in the capacities
+    of all years. ``memory`` is for the oracle alone, in its next iteration.
+    """
 
     cost: float
     gradient: Floats
@@ -39,7 +42,7 @@ def master_cuts(system: System, cuts: Cuts) -> Cuts:
 
 
 def _measured(system: System, costs: Floats) -> tuple[float, Floats]:
-    """The cost of operation from that of each block, and what each of those counts."""
+    """The expected or risk-adjusted cost of operation from that of each block, and each block's weight in it."""
     if system.tree.measure.weight:
         return system.tree.nest.weigh(costs)
     chance = system.tree.chance[tuple(np.array(system.tree.keys).T)]
@@ -50,13 +53,16 @@ def response_of_stages(system: System, solves: Solves) -> Response:
     assert solves.stage_cuts is not None
     probability = system.tree.probability[solves.stage, solves.outcome]
     stages = [solves.stage == t for t in range(len(system.tree.stages))]
-    ledgers = [None if solves.ledger is None else solves.ledger[own] for own in stages]
+    ledgers = [None if solves.ledger is None else solves.ledger[in_stage] for in_stage in stages]
     # The next stage begins empty, so whatever a stage leaves goes unused.
-    paid = [with_leftovers(system, t, solves.exits[own], solves.cost[own], ledgers[t]) for t, own in enumerate(stages)]
-    price = Price.of([probability[own] for own in stages], *zip(*paid))
+    paid = [
+        with_leftovers(system, t, solves.exits[in_stage], solves.cost[in_stage], ledgers[t])
+        for t, in_stage in enumerate(stages)
+    ]
+    price = Price.of([probability[in_stage] for in_stage in stages], *zip(*paid))
     cost, weights = _measured(system, solves.cost)
     if system.tree.hedged:
-        price = replace(price, cost=_measured(system, np.concatenate([own for own, _ in paid]))[0])
+        price = replace(price, cost=_measured(system, np.concatenate([stage_costs for stage_costs, _ in paid]))[0])
     return Response(
         cost=cost,
         gradient=weights @ solves.stage_cuts.over_all_years(system).capacity,

@@ -36,10 +36,10 @@ class Curvature(NamedTuple):
 
 
 def nearest_trial(master: Master, x: Floats, curvature: Curvature | None = None) -> Trial | None:
-    """Nearest under the limits, the feasibility cuts and any integers.
+    """The plan nearest to ``x`` that keeps the limits, the feasibility cuts and any integers.
 
-    With a curvature, nearest means cheapest to second order, so that what rounding takes from one plant
-    is made up by others. Without, it means least in absolute differences.
+    With a curvature, nearest means cheapest to second order, so that what rounding takes from one plant is made up by
+    others. Without, it means least in absolute differences.
     """
     space, trial = master.space, master.space.trial(x)
     program = allowed(master)
@@ -53,8 +53,9 @@ def nearest_trial(master: Master, x: Floats, curvature: Curvature | None = None)
     program = nearest_in_sum(program, space, trial)
     whole = np.flatnonzero(program.integer[: len(trial.x)] & (trial.x == trial.x.round()))
     # Where most integers are whole already, rounding only the others is much quicker, and as a rule possible.
-    for own in [program.with_bounds(whole, trial.x[whole], trial.x[whole])] * (len(whole) > _MANY) + [program]:
-        if (solved := solve_reliably(own, mip_rel_gap=0.1, mip_max_nodes=_MOST_NODES)).x is not None:
+    partly_fixed = [program.with_bounds(whole, trial.x[whole], trial.x[whole])] if len(whole) > _MANY else []
+    for attempt in [*partly_fixed, program]:
+        if (solved := solve_reliably(attempt, mip_rel_gap=0.1, mip_max_nodes=_MOST_NODES)).x is not None:
             break
     if solved.x is None and solved.status == "stopped":
         solved = solve_reliably(program, mip_max_improving_sols=1)
@@ -78,13 +79,18 @@ def in_whole_units(space: PlanSpace, trial: Trial, sizes: Floats) -> Trial:
 
 
 def allowed(master: Master) -> Program:
-    """The master without its estimates."""
-    whole, own = master.program, slice(len(master.space.program.cost))
-    program = replace(master.space.program, lower=whole.lower[own], upper=whole.upper[own], integer=whole.integer[own])
+    """The program of all allowed plans: the master's limits and feasibility cuts, without its estimates of cost."""
+    whole, plan_columns = master.program, slice(len(master.space.program.cost))
+    program = replace(
+        master.space.program,
+        lower=whole.lower[plan_columns],
+        upper=whole.upper[plan_columns],
+        integer=whole.integer[plan_columns],
+    )
     rows = master.first_cut + np.flatnonzero(master.target < 0)
     # A cut with a slope in carried levels does not bind the plan alone.
-    rows = rows[abs(whole.matrix[rows][:, own.stop :]).sum(axis=1) == 0]
-    return program.with_rows(whole.matrix[rows][:, own], lower=whole.row_lower[rows])
+    rows = rows[abs(whole.matrix[rows][:, plan_columns.stop :]).sum(axis=1) == 0]
+    return program.with_rows(whole.matrix[rows][:, plan_columns], lower=whole.row_lower[rows])
 
 
 def nearest_in_sum(program: Program, space: PlanSpace, trial: Trial) -> Program:

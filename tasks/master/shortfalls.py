@@ -39,7 +39,10 @@ class Shortfall(NamedTuple):
 
 @dataclass(frozen=True)
 class Missed:
-    """``excess`` is what a plan misses at least, summed over blocks, and ``cuts`` bound that for any plan."""
+    """How far a plan falls short of the limits on operation.
+
+    ``excess`` is what a plan misses at least, summed over blocks, and ``cuts`` bound that for any plan.
+    """
 
     excess: float
     allowance: float
@@ -57,20 +60,24 @@ def least_missed(system: System, batch: Batch[Block], capacity: Floats, operator
     shortfalls: list[Shortfall] = []
     keys, cuts, excess, allowance = [], [], 0.0, 0.0
     for key, block in ((key, block) for key, block in batch.items() if len(block.excess)):
-        own, linear = capacity[block.inputs.year], linearised(block)
+        year_capacity, linear = capacity[block.inputs.year], linearised(block)
         cost = np.zeros_like(linear.cost)
         cost[linear.excess] = 1.0
         elastic = replace(
             linear, cost=cost, offset=0.0, offset_slope=0 * linear.offset_slope, excess=linear.excess[:0], strict=False
         )
-        found = operate(OPERATORS[operator](), elastic, np.concatenate([own, np.zeros(len(system.fleet.carried))]))
+        operated = operate(
+            OPERATORS[operator](), elastic, np.concatenate([year_capacity, np.zeros(len(system.fleet.carried))])
+        )
         keys.append(key)
-        cuts.append(certify(elastic, found.solution.y))
-        excess, allowance = excess + found.cost, allowance + block.allowance
-        if found.cost > block.allowance:
-            dispatch = Dispatch(system, block.inputs, block.layout, own, found.solution.x[None], found.solution.y[None])
-            shortfalls += _over_limits(dispatch, key, linear, found.solution.x, load)
-            shortfalls += _in_steps(system, key, dispatch, load, 1e-4 * found.cost / len(block.inputs.hours))
+        cuts.append(certify(elastic, operated.solution.y))
+        excess, allowance = excess + operated.cost, allowance + block.allowance
+        if operated.cost > block.allowance:
+            dispatch = Dispatch(
+                system, block.inputs, block.layout, year_capacity, operated.solution.x[None], operated.solution.y[None]
+            )
+            shortfalls += _over_limits(dispatch, key, linear, operated.solution.x, load)
+            shortfalls += _in_steps(system, key, dispatch, load, 1e-4 * operated.cost / len(block.inputs.hours))
     return Missed(excess, allowance, Cuts.of(system, keys, cuts, feasibility=True), shortfalls)
 
 
@@ -100,16 +107,16 @@ def _in_steps(system: System, key: Key, dispatch: Dispatch, load: float, least: 
     season = system.tree.stages[key.stage].season
     before = sum(len(stage_hours(system, Key(key.stage - back - 1, key.outcome))) for back in range(season))
     for slack in (slack for slack in dispatch.layout.slacks if slack.hard or system.case.settings.strict):
-        for place, own in _by_place(dispatch, slack).items():
-            if (worst := own.max()) > least:
-                step, others = before + np.argmax(own >= worst * (1 - 1e-5)) + 1, (own > least).sum() - 1
-                more = f", and some in {others:,} other step{'s' * int(others > 1)}" * bool(others)
+        for place, missed in _by_place(dispatch, slack).items():
+            if (worst := missed.max()) > least:
+                step, others = before + np.argmax(missed >= worst * (1 - 1e-5)) + 1, (missed > least).sum() - 1
+                more = f", and some in {others:,} other step{'s' if others > 1 else ''}" if others else ""
                 where = f"{place}, {system.tree.describe(key)}, step {step}"
                 yield Shortfall(worst / load, f"{where}: {_figure(worst)} {slack.what}{more}")
 
 
 def _by_place(dispatch: Dispatch, slack: Slack) -> dict[str, Floats]:
-    """What the first solution misses in each step."""
+    """By place and step, the amount by which the first solution misses a limit."""
     inputs, missed = dispatch.inputs, dispatch[slack.variable][0]
     missed = np.where(inputs.arrays[slack.only_where] > 0, missed, 0) if slack.only_where else missed
     by_place: dict[str, Any] = {}

@@ -1,4 +1,4 @@
-"""Capacity that costs nothing. An interior point builds any amount of it, and a plan should show only what is used."""
+"""Trims capacity that costs nothing to what is used. An interior point would build any amount of it."""
 
 from __future__ import annotations
 
@@ -16,9 +16,9 @@ _MARGIN = 1.05
 
 def costless_builds(space: PlanSpace) -> Ints:
     """The builds without a limit or a cost, of their own or through the capacity that they add."""
-    program, own = space.program, space.decisions
-    cost = program.cost[own] + (program.cost[space.capacity.ravel()] @ space.grouping)[own]
-    return own[(cost == 0) & (program.upper[own] == np.inf)]
+    program, decisions = space.program, space.decisions
+    cost = program.cost[decisions] + (program.cost[space.capacity.ravel()] @ space.grouping)[decisions]
+    return decisions[(cost == 0) & (program.upper[decisions] == np.inf)]
 
 
 def free_builds(space: PlanSpace) -> Ints:

@@ -16,8 +16,11 @@ from gridhedge.tasks.system.system import System
 
 
 class Auction:
-    """Everything is an offer: output at its cost, unserved load at its value, what must run and negative load
-    at minus the cost of dumping them, and a running unit's minimum load at a price below all others."""
+    """Clears a book by merit order under one plan.
+
+    Everything is an offer: output at its cost, unserved load at its value, what must run and negative load at minus the
+    cost of dumping them, and a running unit's minimum load at a price below all others.
+    """
 
     def __init__(self, system: System, book: Book, capacity: Floats) -> None:
         self.system, self.book, self.capacity = system, book, capacity
@@ -37,7 +40,7 @@ class Auction:
         )
         self.injection = self._by_step(inputs.injection[:, system.injecting])
         self.injection_nodes = system.network.demand_nodes[system.injecting]
-        self.sheddable = self.load * (inputs.curve == FIXED)
+        self.sheddable = np.where(inputs.curve == FIXED, self.load, 0.0)
         self.sheddable[book.curves.step, book.curves.demand] = book.curves.load * book.curves.capped
         dearest = max(abs(self.cost).max(initial=0), abs(inputs.value).max(initial=0), inputs.value_of_lost_load, 1)
         self.lowest = -2 * dearest
@@ -51,7 +54,7 @@ class Auction:
         return np.ascontiguousarray(np.broadcast_to(values, (self.steps, values.shape[1])))
 
     def _supply(self) -> Supply:
-        """The units' offers come last, and are filled in by ``commit``."""
+        """All offers. Those of the units come last, and are filled in by ``commit``."""
         system, inputs, node = self.system, self.inputs, self.system.network.group_nodes
         free = self.online * (1 - inputs.must_run[0])
         free[self.units] = 0
@@ -67,8 +70,8 @@ class Auction:
             (np.unique(node[self.units]), one, self.lowest * one),
         ]
         rows = max(len(self.cost), len(inputs.value))
-        amount = np.hstack([np.broadcast_to(own, (self.steps, len(at))) for at, own, _ in parts])
-        cost = np.hstack([np.broadcast_to(own, (rows, len(at))) for at, _, own in parts])
+        amount = np.hstack([np.broadcast_to(volume, (self.steps, len(at))) for at, volume, _ in parts])
+        cost = np.hstack([np.broadcast_to(price, (rows, len(at))) for at, _, price in parts])
         # Each curve's cap and zero are levels, so that no curve bends there between two of them.
         levels = np.unique(np.concatenate([self.cost[0], cost[0], [0, 2 * self.lowest, -self.lowest]]))
         below = np.zeros((len(levels) + 1, self.nodes))
@@ -78,16 +81,16 @@ class Auction:
         return Supply(levels, below.cumsum(axis=0), offer_node, *map(np.ascontiguousarray, (amount, cost)))
 
     def _demand(self) -> Demand:
-        inputs, curves, node, own = self.inputs, self.book.curves, self.system.network.demand_nodes, self.curved
-        fixed = (self.load * (inputs.curve == FIXED)) @ (node[:, None] == np.arange(self.nodes))
+        inputs, curves, node, curved = self.inputs, self.book.curves, self.system.network.demand_nodes, self.curved
+        fixed = np.where(inputs.curve == FIXED, self.load, 0.0) @ (node[:, None] == np.arange(self.nodes))
         return Demand(
             fixed=fixed,
-            node=node[own],
-            shape=inputs.curve[0, own].astype(int),
-            elasticity=inputs.elasticity[0, own],
-            reference_price=inputs.reference_price[0, own],
-            value=inputs.value[0, own],
-            load=np.ascontiguousarray(self.load[:, own]),
+            node=node[curved],
+            shape=inputs.curve[0, curved].astype(int),
+            elasticity=inputs.elasticity[0, curved],
+            reference_price=inputs.reference_price[0, curved],
+            value=inputs.value[0, curved],
+            load=np.ascontiguousarray(self.load[:, curved]),
             least_price=float((curves.least_price * curves.reference_price).max(initial=0)),
             anchor=np.zeros_like(fixed),
             pull=np.zeros_like(fixed),
@@ -100,7 +103,7 @@ class Auction:
             _commit(running, self.unit_output, self.min_load, place, len(nodes), self.supply.amount)
 
     def clear(self, demand: Demand | None = None) -> Cleared:
-        """The arrays returned are overwritten by the next call."""
+        """Clear every step. The arrays returned are overwritten by the next call."""
         clear(self.supply, demand or self.demand, self.network, self.cleared)
         return self.cleared
 
@@ -110,13 +113,13 @@ class Auction:
         return np.where(cost == price, self.cleared.tie[:, nodes], cost < price)
 
     def forgone(self) -> Floats:
-        """By step and demand, against the reference load."""
+        """The MW of the reference load that are not served, by step and demand."""
         forgone = self.sheddable * self.taken(self.inputs.value, self.system.network.demand_nodes)
         forgone[:, self.curved] += self.demand.load - self.cleared.bid
         return forgone
 
     def dumped(self) -> Floats:
-        """By step and group that must run."""
+        """The must-run output that is dumped, by step and group."""
         return self.must_run * (
             1 - self.taken(-self.inputs.value_of_lost_load, self.system.network.group_nodes[self.forced])
         )
@@ -126,12 +129,12 @@ class Auction:
         return self.injection * (1 - self.taken(-self.inputs.value_of_lost_load, self.injection_nodes))
 
     def output(self, running: Floats) -> Floats:
-        """By step and unit."""
+        """The MW that the committed units produce, by step and unit."""
         above = self.taken(self.cost[:, self.units], self.system.network.group_nodes[self.units])
         return self.unit_output * running.T * (self.min_load + (1 - self.min_load) * above)
 
     def total_cost(self, running: Floats, counted: Floats | float = 1.0) -> float:
-        """Of the last clearing, discounted, over the steps that are ``counted``."""
+        """The discounted cost of the last clearing, over the steps that are ``counted``."""
         inputs, curves, cleared, forgone = self.inputs, self.book.curves, self.cleared, self.forgone()
         free = self.online * (1 - inputs.must_run[0])
         free[self.units] = 0
@@ -146,7 +149,7 @@ class Auction:
         hourly += (self.must_run * self.cost[:, self.forced] + self.dumped() * inputs.value_of_lost_load).sum(axis=1)
         hourly += self.rejected().sum(axis=1) * inputs.value_of_lost_load
         hourly += (self.output(running) * self.cost[:, self.units]).sum(axis=1)
-        hourly += (forgone * (inputs.value * (inputs.curve == FIXED))).sum(axis=1)
+        hourly += (forgone * np.where(inputs.curve == FIXED, inputs.value, 0.0)).sum(axis=1)
         losses = (
             curves.load * curves.reference_price * curves.loss(1 - forgone[curves.step, curves.demand] / curves.load)
         )
@@ -156,7 +159,7 @@ class Auction:
         return float(inputs.weight * (steady + hours @ hourly + inputs.repeats * starts))
 
     def dispatch(self, running: Floats, price: Floats, flow: Floats) -> Dispatch:
-        """Of the last clearing, in the form that a linear program's solution has."""
+        """The dispatch of the last clearing, in the form that a linear program's solution has."""
         system, inputs, pool = self.system, self.inputs, self.system.fleet.pool_of_group
         generation = (
             inputs.available * (self.online * (1 - inputs.must_run)) * self.taken(self.cost, system.network.group_nodes)
@@ -179,7 +182,7 @@ class Auction:
             "started": np.maximum(switched, 0),
             "stopped": np.maximum(-switched, 0),
         }
-        layout = Layout.of({name: own.shape[1] for name, own in variables.items()}, {"balance": self.nodes})
+        layout = Layout.of({name: values.shape[1] for name, values in variables.items()}, {"balance": self.nodes})
         x, y = np.hstack(list(variables.values())), price * (inputs.weight * inputs.annual_hours)[:, None]
         return Dispatch(system, inputs, layout, self.capacity, x.reshape(1, -1), y.reshape(1, -1))
 
@@ -201,10 +204,16 @@ def _commit(running: Floats, output: Floats, min_load: Floats, place: Ints, plac
 def _running_cost(available: Floats, online: Floats, cost: Floats, node: Ints, price: Floats, tie: Floats) -> Floats:
     hourly = np.empty(len(price))
     for t in range(len(price)):
-        share, own, total = available[min(t, len(available) - 1)], cost[min(t, len(cost) - 1)], 0.0
+        share, step_cost, total = available[min(t, len(available) - 1)], cost[min(t, len(cost) - 1)], 0.0
         for n in range(price.shape[1]):
             p, part = price[t, n], tie[t, n]
             for g in range(len(online)):
-                total += (node[g] == n) * share[g] * online[g] * own[g] * ((own[g] < p) + part * (own[g] == p))
+                total += (
+                    (node[g] == n)
+                    * share[g]
+                    * online[g]
+                    * step_cost[g]
+                    * ((step_cost[g] < p) + part * (step_cost[g] == p))
+                )
         hourly[t] = total
     return hourly

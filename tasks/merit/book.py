@@ -23,9 +23,12 @@ from gridhedge.tasks.system.system import System
 
 @dataclass(frozen=True, eq=False)
 class Book(Weighed):
-    """``steady`` marks the groups whose availability and cost are the same in all steps. The others are ``varying``,
-    with their ``available`` share and ``cost``. ``block`` is there for the steps that need a linear program, unless
-    the network is one of plain transport."""
+    """The offers and demand curves of one block.
+
+    ``steady`` marks the groups whose availability and cost are the same in all steps. The others are ``varying``, with
+    their ``available`` share and ``cost``. ``block`` is there for the steps that need a linear program, unless the
+    network is one of plain transport.
+    """
 
     inputs: Inputs
     curves: Curves
@@ -42,8 +45,8 @@ def compile_books(system: System, keys: Sequence[Key], coarse: float | None = No
     for key, inputs in zip(keys, stage_inputs(system, keys, coarse)):
         inputs = inputs.updated({"available": interned(np.ascontiguousarray(inputs.available))})
         both = inputs.available, inputs.marginal_cost[:, system.fleet.pool_of_group]
-        steady = np.all([(own == own[0]).all(axis=0) for own in both], axis=0)
-        available, cost = (interned(np.ascontiguousarray(own[:, ~steady])) for own in both)
+        steady = np.all([(by_step == by_step[0]).all(axis=0) for by_step in both], axis=0)
+        available, cost = (interned(np.ascontiguousarray(by_step[:, ~steady])) for by_step in both)
         curves = Curves.of(system, inputs)
         books[key] = Book(inputs, curves, steady, np.flatnonzero(~steady), available, cost, blocks.get(key))
     return Batch(books)

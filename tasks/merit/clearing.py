@@ -18,7 +18,9 @@ from gridhedge.tasks.compiled import njit
 
 
 class Supply(NamedTuple):
-    """Offers that never change are summed: ``below[i, node]`` MW cost less than ``levels[i]``, the last row is all.
+    """The offers of all nodes.
+
+    Offers that never change are summed: ``below[i, node]`` MW cost less than ``levels[i]``, the last row is all.
 
     The others have a ``node``, MW by step, and a ``cost`` that is by step or in a single row.
     """
@@ -31,8 +33,11 @@ class Supply(NamedTuple):
 
 
 class Demand(NamedTuple):
-    """``fixed`` is by step and node, and ``load`` by step and curve. No curve without an end sees a price under
-    ``least_price``: it takes all that is left. ``pull`` adds that many MW for each unit of price under ``anchor``."""
+    """The fixed load and the demand curves of all nodes.
+
+    ``fixed`` is by step and node, and ``load`` by step and curve. No curve without an end sees a price under
+    ``least_price``: it takes all that is left. ``pull`` adds that many MW for each unit of price under ``anchor``.
+    """
 
     fixed: Floats
     node: Ints
@@ -136,9 +141,9 @@ def clear(supply: Supply, demand: Demand, network: Network, out: Cleared) -> Non
                         excess += below[upto, n]
                         marginal += below[upto, n] - below[at, n]
                 for w in range(len(offer_node)):
-                    own = amount[t, w] * (nodes == 1 or zone[offer_node[w]] == z)
-                    excess += own * (cost[row, w] <= p)
-                    marginal += own * (cost[row, w] == p)
+                    offered = amount[t, w] * (nodes == 1 or zone[offer_node[w]] == z)
+                    excess += offered * (cost[row, w] <= p)
+                    marginal += offered * (cost[row, w] == p)
                 for c in range(len(shape)):
                     if zone[curve_node[c]] == z and load[t, c] > 0:
                         share = share_at(shape[c], elasticity[c], min(p, value[c]) / reference[c])

@@ -1,6 +1,6 @@
 """Start-ups by prices: a primal-dual method in which units answer prices, and the merit order answers units.
 
-Each step moves every unit's schedule towards what the prices reward, exactly in its start-up cost, and then
+Each iteration moves every unit's schedule towards what the prices reward, exactly in its start-up cost, and then
 clears the market with prices held near their last values. Any schedule can be dispatched, which gives a
 true cost, and any prices give a true cut.
 """
@@ -20,7 +20,7 @@ from gridhedge.tasks.merit.rents import cut_at, margins
 _MOST_WORK = 1.5e8
 _MOST_STEPS = 20_000
 _CHECK = 10
-# A margin as large as the typical cost moves a unit by this share of its size in one step.
+# A margin as large as the typical cost moves a unit by this share of its size in one iteration.
 _STRIDE = 10.0
 
 
@@ -45,7 +45,7 @@ def commit(auction: Auction, start: Schedule | None, tolerance: float, precision
     It stops once they are within ``tolerance``, or within ``precision`` of the cost.
     """
     inputs, units, node = auction.inputs, auction.units, auction.system.network.group_nodes[auction.units]
-    available, cost = (np.ascontiguousarray(own[:, units]) for own in (inputs.available, auction.cost))
+    available, cost = (np.ascontiguousarray(by_group[:, units]) for by_group in (inputs.available, auction.cost))
     if start is None:
         start = _first(auction)
     running, price = start.running.copy(), start.price
@@ -61,12 +61,12 @@ def commit(auction: Auction, start: Schedule | None, tolerance: float, precision
     for step in range(int(min(_MOST_WORK / running.size, _MOST_STEPS)) + _CHECK):
         if step % _CHECK == 0:
             feasible = _dispatched(auction, running)
-            if (own := auction.total_cost(feasible)) < high:
-                best, high = best._replace(running=feasible), own
+            if (dispatch_cost := auction.total_cost(feasible)) < high:
+                best, high = best._replace(running=feasible), dispatch_cost
             for candidate in (price, auction.cleared.price):
                 cut = cut_at(auction.system, auction.book, candidate)
-                if (own := cut.constant + cut.slope @ auction.capacity) > low:
-                    best, low = best._replace(price=candidate.copy()), own
+                if (height := cut.constant + cut.slope @ auction.capacity) > low:
+                    best, low = best._replace(price=candidate.copy()), height
             if high - low <= max(tolerance, precision * abs(high)):
                 break
             if step > _CHECK:
@@ -85,7 +85,7 @@ def commit(auction: Auction, start: Schedule | None, tolerance: float, precision
 
 
 def _first(auction: Auction) -> Schedule:
-    """Whatever is in the money, at the prices that hold if all units run."""
+    """The first schedule: whatever is in the money runs, at the prices that hold if all units run."""
     auction.commit(np.ones((len(auction.units), auction.steps)))
     price = np.maximum(auction.clear().price, min(auction.cost.min(), 0))
     running = auction.taken(auction.cost[:, auction.units], auction.system.network.group_nodes[auction.units])

@@ -15,7 +15,10 @@ from gridhedge.tasks.system.system import System
 
 
 def cut_at(system: System, book: Book, price: Floats, counted: Floats | float = 1.0) -> Cut:
-    """``price`` is by step and node. Without start-ups, the cut can be for some ``counted`` steps alone."""
+    """The cut that some prices give.
+
+    ``price`` is by step and node. Without start-ups, the cut can be for some ``counted`` steps alone.
+    """
     inputs, curves, node = book.inputs, book.curves, system.network.group_nodes
     price = price.copy()
     np.maximum.at(price, (curves.step, curves.node), curves.least_price * curves.reference_price)
@@ -72,12 +75,12 @@ def sums_by_price(price: Floats, terms: Sequence[Floats], cost: Floats, node: In
 def _rents(available: Floats, cost: Floats, node: Ints, price: Floats, weight: Floats) -> Floats:
     rent = np.zeros(len(node))
     for t in range(len(price)):
-        share, own, prices = available[min(t, len(available) - 1)], cost[min(t, len(cost) - 1)], price[t]
+        share, step_cost, prices = available[min(t, len(available) - 1)], cost[min(t, len(cost) - 1)], price[t]
         # Looking up each group's node would keep the loop from being vectorised.
         for n in range(len(prices)):
             p, w = prices[n], weight[t]
             for g in range(len(node)):
-                rent[g] += (node[g] == n) * w * share[g] * max(p - own[g], 0.0)
+                rent[g] += (node[g] == n) * w * share[g] * max(p - step_cost[g], 0.0)
     return rent
 
 

@@ -27,7 +27,7 @@ from gridhedge.tasks.system.system import System
 
 
 def initial_cuts_of_books(system: System, books: Mapping[Key, Book], inequalities: bool) -> InitialCuts:
-    """The cuts of one price throughout a stage."""
+    """The first cuts of the master, each from one price that holds throughout a stage."""
     keys, cuts, rank = [], [], []
     for key, book in books.items():
         curves, least = book.curves, np.full((len(book.inputs.hours), len(system.case.nodes)), -np.inf)
@@ -95,8 +95,12 @@ def _by_hybrid(auction: Auction, schedule: Schedule, request: Request) -> tuple[
         some_steps(block, steps, len(capacity)), offset=offset, offset_slope=forced[system.capacities.movable]
     )
     operated = operate(OPERATORS[solver_for(len(steps), block.layout.rows)](), block, capacity, None, request.tolerance)
-    own = cut_of(block, operated.solution)
+    network_cut = cut_of(block, operated.solution)
     if dispatch:
         x, y, _ = operated.solution
         dispatch.overlay(steps, Dispatch(system, block.inputs, block.layout, capacity, x[None], y[None]))
-    return cost + operated.cost, Cut(cut.constant + own.constant, cut.slope + own.slope, own.exit_slope), dispatch
+    return (
+        cost + operated.cost,
+        Cut(cut.constant + network_cut.constant, cut.slope + network_cut.slope, network_cut.exit_slope),
+        dispatch,
+    )

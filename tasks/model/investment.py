@@ -111,8 +111,8 @@ class InvestmentModel:
         exists = exists | exists.values[self.twins()]
         free = sizing.may_retire & exists
         ones, whole = xr.ones_like(sizing["capacity"]), sizing.whole & exists
-        share = add(ones * (~free & ~whole), ones * ~whole, name="share")
-        entire = add(ones * (~free & whole), ones * whole, name="whole", integer=True)
+        share = add(ones.where(~free & ~whole, 0.0), ones.where(~whole, 0.0), name="share")
+        entire = add(ones.where(~free & whole, 0.0), ones.where(whole, 0.0), name="whole", integer=True)
         kept = share + entire if whole.any() else share.to_linexpr()
         if not free.any():
             return kept
@@ -132,9 +132,9 @@ class InvestmentModel:
         place = {(part.table, part.position, part.energy): i for i, part in enumerate(parts)}
         return [place.get((part.table, part.position, not part.energy), i) for i, part in enumerate(parts)]
 
-    def limit_cells(self, header: str, side: Any, sign: str, bound: Any, given: Any) -> None:
-        if given.any():
-            self.linopy.add_constraints(side, sign, bound.where(given, 0), name=header, mask=given)
+    def limit_cells(self, header: str, side: Any, sign: str, bound: Any, limited: Any) -> None:
+        if limited.any():
+            self.linopy.add_constraints(side, sign, bound.where(limited, 0), name=header, mask=limited)
             self.labels[header] = lambda year, part: cell_label(self.system, year, part, header)
 
     def limit(self, name: str, amounts: Any, bound: Any, limits: list[NamedLimit]) -> None:

@@ -54,8 +54,8 @@ class Periods:
     def source(self, delay: float, *, wrap: bool) -> tuple[Ints, Flags]:
         """For each step, the one that was under way ``delay`` hours before it began, and whether there was one."""
         then = self.elapsed - delay + _ROUNDING
-        found = np.searchsorted(self._starts, self._starts[self.first] + then % self._length, side="right") - 1
-        return found, np.array(wrap) | (then >= 0)
+        sources = np.searchsorted(self._starts, self._starts[self.first] + then % self._length, side="right") - 1
+        return sources, np.array(wrap) | (then >= 0)
 
     def overlaps(self, delay: Any, *, wrap: bool) -> tuple[Ints, Floats]:
         """For each step, those that were under way ``delay`` hours before it, and the share of it that each fills."""
@@ -65,17 +65,17 @@ class Periods:
             within = (then + tiny) % self._length
             step = np.searchsorted(self._starts, self._starts[self.first] + within, side="right") - 1
             step = step.clip(self.first, self.last)
-            taken = np.minimum(self.elapsed[step] + self.hours[step] - within + tiny, left) * (left > tiny)
+            taken = np.where(left > tiny, np.minimum(self.elapsed[step] + self.hours[step] - within + tiny, left), 0.0)
             steps.append(step)
-            shares.append(taken / self.hours * (np.array(wrap) | (then + tiny >= 0)))
+            shares.append(np.where(np.array(wrap) | (then + tiny >= 0), taken / self.hours, 0.0))
             then, left = then + taken, left - taken
         return np.column_stack(steps), np.column_stack(shares)
 
 
-def stack_sources(found: Sequence[tuple[Ints, Floats]]) -> tuple[Ints, Floats]:
+def stack_sources(overlaps: Sequence[tuple[Ints, Floats]]) -> tuple[Ints, Floats]:
     """Several results of ``overlaps``, by step, result and source."""
-    width = max(steps.shape[1] for steps, _ in found)
-    steps, shares = np.zeros((2, len(found[0][0]), len(found), width))
-    for number, (sources, filled) in enumerate(found):
+    width = max(steps.shape[1] for steps, _ in overlaps)
+    steps, shares = np.zeros((2, len(overlaps[0][0]), len(overlaps), width))
+    for number, (sources, filled) in enumerate(overlaps):
         steps[:, number, : sources.shape[1]], shares[:, number, : sources.shape[1]] = sources, filled
     return steps.astype(int), shares

@@ -25,7 +25,7 @@ def prices(chunk: Chunk, at: Iterate) -> Entries:
 
 
 def slope(chunk: Chunk, at: Iterate, count: int) -> Floats:
-    """Of the chunk's cost, in all ``count`` capacities."""
+    """The slope of the chunk's cost in all ``count`` capacities."""
     return np.bincount(chunk.capacities, newton.slope(chunk, at.y, newton.rents_at(chunk, at)), count)
 
 

@@ -26,7 +26,7 @@ _SHRUNK = 0.1
 
 @dataclass(frozen=True)
 class BlockChunk(Chunk):
-    """``excess`` marks the columns that break a limit at a penalty."""
+    """A chunk of a block. ``excess`` marks the columns that break a limit at a penalty."""
 
     excess: Flags
 
@@ -56,7 +56,7 @@ class Splitter(Weighed):
 def prepare_split(
     blocks: Mapping[Key, Block], counts: Mapping[Key, int], points: Floats, fixed: bool
 ) -> dict[Key, Splitter]:
-    """``points`` are by year."""
+    """A splitter for each block. ``points`` holds the capacities by year."""
     return {key: Splitter(block, counts[key], points[block.inputs.year], fixed) for key, block in blocks.items()}
 
 

@@ -50,5 +50,7 @@ def _without_rent(block: Block, y: Floats, free: Flags) -> Floats:
         earning = rent > _ROUNDING * (abs(cost) + magnitudes @ abs(y))
         if not earning.any():
             break
-        y = y - (rent * earning / squares) @ entries / np.maximum(earning @ (magnitudes > 0).astype(float), 1)
+        y = y - np.where(earning, rent / squares, 0.0) @ entries / np.maximum(
+            earning @ (magnitudes > 0).astype(float), 1
+        )
     return y

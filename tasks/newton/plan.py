@@ -1,4 +1,4 @@
-"""A case's plan in the interior-point method: capacities by year, builds without a limit, and crumbs."""
+"""A case's plan in the interior-point method: capacities by year, builds without a limit, and negligible builds."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from scipy.sparse.linalg import splu
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.highs import interior_point
 from gridhedge.tasks.master.bounds import FIRST_REACH
-from gridhedge.tasks.master.crumbs import CRUMB
+from gridhedge.tasks.master.negligible_builds import NEGLIGIBLE_SIZE
 from gridhedge.tasks.master.plans import PlanSpace
 from gridhedge.tasks.newton.reward import Reward
 from gridhedge.tasks.solver.plan import LOOSE, Move, PlanBarrier, dense_solver
@@ -58,8 +58,8 @@ class CasePlan(PlanBarrier):
         self.x, self.cost = np.append(self.x, np.zeros(count)), np.append(self.cost, cost)
         self._follow = sp.block_diag([self._follow, sp.eye_array(count)], format="csr")
         self.equal, self._other_equal = (
-            sp.hstack([own, sp.csr_array((own.shape[0], count))], format="csr")
-            for own in (self.equal, self._other_equal)
+            sp.hstack([equations, sp.csr_array((equations.shape[0], count))], format="csr")
+            for equations in (self.equal, self._other_equal)
         )
 
     def capacity(self, x: Floats) -> Floats:
@@ -86,25 +86,25 @@ class CasePlan(PlanBarrier):
             self._descend = solve
         return solve is not None
 
-    def pin_crumbs(self, gradients: Floats, hessians: Floats, complementarity: float) -> bool:
-        """From now on, steps aim at the bound of each decision that is close to it and heading there.
+    def pin_negligible_builds(self, gradients: Floats, hessians: Floats, complementarity: float) -> bool:
+        """Make the next Newton steps aim at the bound of each decision that is close to it and heading there.
 
-        An interior point builds a little of everything. That cannot simply be dropped, since even a crumb helps in
+        An interior point builds a little of everything. That cannot simply be dropped, since even a tiny build helps in
         the hours of shortage. Returns whether there are any.
         """
         if self.factorise(hessians):
             less, length = sp.csr_array(self.less), np.zeros(len(self.x))
             length[self.space.decisions] = self.space.length
             size, fall = self.slack * (abs(less) @ length), -self.direction(gradients, 0.0).slack / self.slack
-            crumbs = (np.diff(less.indptr) == 1) & (size > 0) & (size < CRUMB) & (fall > _VANISHING)
-            self.pinned = crumbs * _PINNED * complementarity
+            negligible = (np.diff(less.indptr) == 1) & (size > 0) & (size < NEGLIGIBLE_SIZE) & (fall > _VANISHING)
+            self.pinned = np.where(negligible, _PINNED * complementarity, 0.0)
         return bool(self.pinned.any())
 
     @property
     def _pull(self) -> Floats:
         return self.pinned / self.slack
 
-    def without_crumbs(self, hessians: Floats) -> Floats:
+    def without_negligible_builds(self, hessians: Floats) -> Floats:
         """The plan with the pinned decisions on their bounds. The others make up for them as the Hessians advise."""
         if not self.factorise(hessians):
             return self.x
@@ -130,7 +130,7 @@ class CasePlan(PlanBarrier):
         return lambda slope: factor.solve(np.concatenate([-slope, self.equal_rhs - self.equal @ self.x]))[:count]
 
     def _dense(self, hessians: Floats, barrier: Any) -> Callable[[Floats], Floats] | None:
-        """In the decisions alone, from which the capacities follow."""
+        """Factorise the Newton system as a dense one in the decisions alone, from which the capacities follow."""
         follow, equal = self._follow, self._other_equal @ self._follow
         curvature = (follow.T @ barrier @ follow).toarray()
         for hessian, columns in zip(hessians, self.space.capacity):

@@ -25,8 +25,11 @@ _FARTHEST = 1.0
 
 
 class Residual(NamedTuple):
-    """The ``worst`` residual of a chunk's own rows, their sum ``priced`` by the multipliers, and the chunk's cost.
-    The rows that it shares count only in sum, so it gives its part of those, and their ``prices``."""
+    """How far a chunk's dispatch is from meeting its rows.
+
+    The ``worst`` residual of a chunk's own rows, their sum ``priced`` by the multipliers, and the chunk's cost. The
+    rows that it shares count only in sum, so it gives its part of those, and their ``prices``.
+    """
 
     worst: float
     priced: float
@@ -67,7 +70,7 @@ class Projection(Weighed):
 
 
 def begin(fixed: BlockChunk, chunk: Chunk, at: Iterate) -> Dispatch:
-    """From an iterate of a chunk, for the same chunk under a plan. No limit may be broken at a penalty."""
+    """The dispatch to repair, from a chunk's iterate, for that chunk under a plan. Its excess columns are zero."""
     x, prices = carry_over(fixed, chunk, at)
     return Dispatch.of(fixed, np.where(fixed.excess, 0.0, x), abs(prices))
 

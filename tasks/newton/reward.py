@@ -8,13 +8,16 @@ import numpy as np
 
 from gridhedge.tasks.arrays import Floats
 
-# A step changes the reward by at most this factor.
+# A Newton step changes the reward by at most this factor.
 _CHANGE = 2.0
 
 
 @dataclass
 class Reward:
-    """It is the multiplier of the budget. ``left`` is what the next step should add to the cost, or None to hold it."""
+    """The reward, whose ``size`` is the multiplier of the budget.
+
+    ``left`` is what the next Newton step should add to the cost, or None to keep the reward as it is.
+    """
 
     slope: Floats
     size: float = 0.0
@@ -22,7 +25,10 @@ class Reward:
     _change: float = 0.0
 
     def steered(self, step: Floats, response: Floats) -> Floats:
-        """A step of the plan, given it at the present reward and its response to a unit more."""
+        """The plan's Newton step once the reward has been adjusted to the budget.
+
+        ``step`` is that at the present reward, and ``response`` its change for one unit more.
+        """
         self._change = 0.0
         if self.left is not None:
             drift, give = float(self.slope @ step), max(float(self.slope @ response), 1e-300)

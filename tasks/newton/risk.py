@@ -1,4 +1,4 @@
-"""The plan's share of a joint step under risk, which also carries the thresholds of the measure."""
+"""The plan's share of a Newton step under risk, which also carries the thresholds of the risk measure."""
 
 from __future__ import annotations
 
@@ -15,7 +15,9 @@ _SHARE = 0.1
 
 
 class AversePlan(CasePlan):
-    """The measure's variables follow the plan's in ``x``, and its rows follow the plan's in ``less``.
+    """A case's plan together with the variables and rows of its risk measure.
+
+    The measure's variables follow the plan's in ``x``, and its rows follow the plan's in ``less``.
 
     Those rows hold the blocks' costs, to first order in the capacities. Their multipliers give the blocks' weights.
     """
@@ -27,32 +29,34 @@ class AversePlan(CasePlan):
         count, floored = len(rows.cost), np.flatnonzero(rows.lower == 0)
         self._leaf_cost, self._neutral = rows.leaf_cost[leaves], nest.neutral_duals() * space.scales.money
         self._on_leaves = sp.vstack([rows.on_leaves[:, leaves], sp.csr_array((len(floored), len(leaves)))]).tocsr()
-        self._on_own = sp.vstack([rows.matrix, -sp.eye_array(count, format="csr")[floored]]).tocsr()
+        self._on_thresholds = sp.vstack([rows.matrix, -sp.eye_array(count, format="csr")[floored]]).tocsr()
         self._plan_rows, self._plan_rhs = sp.hstack([self.less, sp.csr_array((len(self.slack), count))]), self.less_rhs
         self.widen(rows.cost * space.scales.money)
         self._first = len(self.slack)
-        self.slack, self.dual = (np.append(own, np.ones(len(self._neutral))) for own in (self.slack, self.dual))
+        self.slack, self.dual = (
+            np.append(plan_part, np.ones(len(self._neutral))) for plan_part in (self.slack, self.dual)
+        )
         self.pinned, self._cost = np.zeros(len(self.slack)), self.cost
 
     def row_weights(self, each: float, blocks: float) -> Floats:
-        own = len(self._neutral)
-        return np.append(np.full(self._first, each), np.full(own, _SHARE * blocks / max(own, 1)))
+        risk_rows = len(self._neutral)
+        return np.append(np.full(self._first, each), np.full(risk_rows, _SHARE * blocks / max(risk_rows, 1)))
 
     def begin(self, products: Floats) -> None:
-        """From the weights of the plain mean."""
+        """Start the multipliers at the weights of the plain mean."""
         self.dual = np.append(products[: self._first] / self.slack[: self._first], self._neutral)
         self.slack = np.append(self.slack[: self._first], products[self._first :] / self._neutral)
 
     def weigh(self, weights: Floats, costs: Floats, gradients: Floats, periods: Ints) -> tuple[Floats, float]:
-        space, money, own = self.space, self.space.scales.money, self.dual[self._first :]
+        space, money, risk_duals = self.space, self.space.scales.money, self.dual[self._first :]
         values = gradients[:, : len(space.capacity_unit)] * space.capacity_unit / money
         where = np.arange(len(periods)).repeat(values.shape[1]), space.capacity[periods].ravel()
         slopes = self._on_leaves @ sp.csr_array((values.ravel(), where), shape=(len(periods), len(self.x)))
-        thresholds = sp.hstack([sp.csr_array((len(own), len(space.program.cost))), self._on_own])
+        thresholds = sp.hstack([sp.csr_array((len(risk_duals), len(space.program.cost))), self._on_thresholds])
         self.less = sp.vstack([self._plan_rows, slopes + thresholds], format="csr")
         self.less_rhs = np.append(self._plan_rhs, slopes @ self.x - self._on_leaves @ costs / money)
         # The gradients will come weighted already, so the rows' part of that must not count twice.
-        self.cost = self._cost - own @ slopes
+        self.cost = self._cost - risk_duals @ slopes
         by_leaf = np.zeros(self._nest.leaves)
         by_leaf[self._leaves] = costs
-        return self._leaf_cost + own / money @ self._on_leaves, self._nest.weigh(by_leaf)[0]
+        return self._leaf_cost + risk_duals / money @ self._on_leaves, self._nest.weigh(by_leaf)[0]

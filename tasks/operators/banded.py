@@ -28,7 +28,10 @@ _STEEPEST = 50.0
 
 
 class Banded:
-    """Without some ``proximity``, large stores drown the other columns in rounding errors."""
+    """Solves a block by the interior-point method.
+
+    Without some ``proximity``, large stores drown the other columns in rounding errors.
+    """
 
     name = "banded"
 
@@ -38,13 +41,13 @@ class Banded:
 
     def solve(self, block: Block, point: Floats, future: Future | None, tolerance: float) -> Solution | None:
         form, offered, self._offered = block.form_at(point), self._offered, None
-        found = _checked(form, offered) if offered and future is None else None
-        found = found or _solved(
+        solution = _checked(form, offered) if offered and future is None else None
+        solution = solution or _solved(
             form if future is None else _with_future(form, block, future), tolerance, self.proximity
         )
-        if found is None:
+        if solution is None:
             return None
-        x, y = found
+        x, y = solution
         # Where nothing is built, multipliers drift off without changing the bound, and make cuts too steep
         # for the master. Any multipliers give a valid cut, so they can be clipped.
         price = max(abs(block.cost).max(initial=0), 0 if future is None else abs(future.slope).max(initial=0))
@@ -52,7 +55,7 @@ class Banded:
         return Solution(x[: len(form.cost)], y[: len(form.rhs)].clip(-most, most), y[len(form.rhs) :])
 
     def start_from(self, start: object) -> None:
-        """An interior point is of no use as a start, but a whole ``Solution`` is accepted if it is feasible."""
+        """Offer a ``Solution``, which the next solve returns if it is feasible. Any other start is ignored."""
         self._offered = start if isinstance(start, Solution) else None
 
     def start(self) -> None:
@@ -71,7 +74,7 @@ def _checked(form: StandardForm, offered: Solution) -> tuple[Floats, Floats] | N
 
 
 def _with_future(form: StandardForm, block: Block, future: Future) -> StandardForm:
-    """Append the future's cuts as rows, and a column for each group and each slack."""
+    """Append the cost-to-go cuts as rows, and a column for each group and each slack."""
     matrix, cost, rhs, upper = form.matrix, form.cost, form.rhs, form.upper
     cuts, groups = len(future.constant), len(future.weights)
     room = upper[block.exits]

@@ -45,7 +45,10 @@ def alike(a: Block, b: Block) -> bool:
 
 
 class Solutions(NamedTuple):
-    """A row for each solve. ``multipliers`` belong to the future's cuts ``active_cuts``, where those are not -1."""
+    """The solutions of a run, with a row for each solve.
+
+    ``multipliers`` belong to the cost-to-go cuts ``active_cuts``, where those are not -1.
+    """
 
     solved: Flags
     x: Floats
@@ -64,13 +67,13 @@ class Dense:
     def solve(self, block: Block, point: Floats, future: Future | None, tolerance: float) -> Solution | None:
         if len(block.rhs) > MOST_ROWS:
             return None
-        found = self.solve_run(Run.of([block]), np.zeros(1, int), point[None], future)
-        future_y, used = np.zeros(len((future or _NO_FUTURE).constant)), found.active_cuts[0] >= 0
-        np.add.at(future_y, found.active_cuts[0, used], found.multipliers[0, used])
-        return Solution(found.x[0], found.y[0], future_y) if found.solved[0] else None
+        solutions = self.solve_run(Run.of([block]), np.zeros(1, int), point[None], future)
+        future_y, used = np.zeros(len((future or _NO_FUTURE).constant)), solutions.active_cuts[0] >= 0
+        np.add.at(future_y, solutions.active_cuts[0, used], solutions.multipliers[0, used])
+        return Solution(solutions.x[0], solutions.y[0], future_y) if solutions.solved[0] else None
 
     def solve_run(self, run: Run, blocks: Ints, points: Floats, future: Future | None) -> Solutions:
-        """Each of ``blocks``, a position in the run, at its point. Each starts from the basis of the one before."""
+        """Solve each of ``blocks``, a position in the run, at its point, from the basis of the one before."""
         halting.check()
         block, count = run.first, len(blocks)
         self._prepare(block, future or _NO_FUTURE)
@@ -100,7 +103,7 @@ class Dense:
             future.weights * (scaling.future / scaling.money),
         )
         if not (known and future.extends(self._future)):
-            slots = len(future.weights) + len(exits) + 2 * (len(future.weights) > 0)
+            slots = len(future.weights) + len(exits) + (2 if len(future.weights) else 0)
             size = len(block.rhs) + slots
             raised = np.zeros(len(block.cost) + len(future.weights) + size, bool)
             self._vertex = Vertex(np.empty(size, int), np.empty(slots, int), raised)
@@ -132,14 +135,14 @@ def _solve_run(
     size, rows, columns = len(vertex.basic), rhs.shape[1], upper.shape[1]
     inverse, x, y = np.empty((size, size)), np.empty(len(vertex.raised)), np.empty(size)
     for i in range(len(blocks)):
-        own_rhs = affine(rhs[blocks[i]], *rhs_slope[:3], points[i]) * row_scale
-        own_upper = affine(upper[blocks[i]], *upper_slope[:3], points[i]) / column_unit
+        block_rhs = affine(rhs[blocks[i]], *rhs_slope[:3], points[i]) * row_scale
+        block_upper = affine(upper[blocks[i]], *upper_slope[:3], points[i]) / column_unit
         for attempt in range(2):
             if attempt or (i and not out.solved[i - 1]):
                 pivoting.reset(tiny, vertex)
             ready = (i % _FRESH and not attempt and out.solved[i - 1]) or pivoting.invert(tiny, vertex, inverse)
-            if ready and pivoting.solve(tiny, vertex, inverse, own_rhs, own_upper, x, y):
-                out.solved[i] = _feasible(tiny, own_rhs, own_upper, x)
+            if ready and pivoting.solve(tiny, vertex, inverse, block_rhs, block_upper, x, y):
+                out.solved[i] = _feasible(tiny, block_rhs, block_upper, x)
             if out.solved[i]:
                 break
         for j in range(columns):

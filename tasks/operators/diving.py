@@ -17,7 +17,10 @@ _TOLERANCE = 1e-6
 
 
 def dive(program: Program, allowance: float) -> Floats | None:
-    """A round that costs more than ``allowance`` is also tried upwards. None if the dive meets a dead end."""
+    """Round the integers in turns, and return the solution.
+
+    A round that costs more than ``allowance`` is also tried upwards. None if the dive meets a dead end.
+    """
     dived = _Dive(program)
     while dived.x is not None and len(open_ := dived.fractional()):
         fraction = dived.x[open_] % 1
@@ -40,7 +43,7 @@ class _Dive:
         return self._integers[abs(values - values.round()) > _TOLERANCE]
 
     def round(self, columns: Ints, up: np.ndarray, allowance: float) -> None:
-        """Only one side of each is bounded, so that it may still move on."""
+        """Round some columns up or down. Only one side of each is bounded, so that it may still move further."""
         assert self.x is not None
         values, lower, upper = self.x[columns], self._lower[columns], self._upper[columns]
         ways = [up, np.ones_like(up)] if len(columns) > 1 else [up, ~up]
@@ -51,7 +54,7 @@ class _Dive:
             tried.append((*self._solve(), bounds))
             if tried[-1][1] <= self.cost + allowance:
                 break
-        x, cost, bounds = min(tried, key=lambda own: own[1])
+        x, cost, bounds = min(tried, key=lambda attempt: attempt[1])
         if len(columns) > 1 and cost > self.cost + _TOO_DEAR * allowance:
             self._bound(columns, lower, upper)
             self.round(columns[: len(columns) // 2], up[: len(columns) // 2], allowance)

@@ -21,7 +21,10 @@ _FEASIBLE = 1e-11
 
 
 class Tiny(NamedTuple):
-    """``slope`` is by carried level and cut, and ``exits`` are those levels' columns."""
+    """A small program with its cost-to-go cuts, as the kernels take it.
+
+    ``slope`` is by carried level and cut, and ``exits`` are those levels' columns.
+    """
 
     starts: Ints
     rows: Ints
@@ -44,7 +47,7 @@ class Vertex(NamedTuple):
 
 @kernel
 def reset(tiny: Tiny, vertex: Vertex) -> None:
-    """Every theta on the first of its cuts, and nothing else basic but the rows' own columns."""
+    """Go to the starting basis: every theta on the first of its cuts, and otherwise only the rows' own columns."""
     columns, groups, size = len(tiny.cost), len(tiny.weights), len(vertex.basic)
     vertex.active_cuts[:] = -1
     for i in range(size):
@@ -75,7 +78,7 @@ def _column(tiny: Tiny, active_cuts: Ints, j: int, out: Floats) -> None:
 
 @kernel
 def _times(tiny: Tiny, active_cuts: Ints, y: Floats, out: Floats) -> None:
-    """y times every column."""
+    """Write the product of y with every column to ``out``."""
     starts, rows, values = tiny.starts, tiny.rows, tiny.values
     columns, groups, first = len(tiny.cost), len(tiny.weights), len(y) - len(active_cuts)
     for j in range(columns):
@@ -119,17 +122,17 @@ def _exchange(inverse: Floats, column: Floats, scratch: Floats, row: int, taken:
 
 @kernel
 def invert(tiny: Tiny, vertex: Vertex, inverse: Floats) -> bool:
-    """From scratch, which reorders the basis. False if it is singular."""
+    """Invert the basis from scratch, which reorders it. Returns False if it is singular."""
     basic, size = vertex.basic, len(vertex.basic)
-    own, wanted, taken = len(tiny.cost) + len(tiny.weights), basic.copy(), np.zeros(size, np.bool_)
+    first_slack, wanted, taken = len(tiny.cost) + len(tiny.weights), basic.copy(), np.zeros(size, np.bool_)
     column, scratch = np.empty(size), np.empty(size)
     inverse[:] = 0.0
     for i in range(size):
         inverse[i, i] = -1.0
-        if wanted[i] >= own:
-            basic[wanted[i] - own], taken[wanted[i] - own] = wanted[i], True
+        if wanted[i] >= first_slack:
+            basic[wanted[i] - first_slack], taken[wanted[i] - first_slack] = wanted[i], True
     for j in wanted:
-        if j < own:
+        if j < first_slack:
             _column(tiny, vertex.active_cuts, j, column)
             row = _exchange(inverse, column, scratch, -1, taken)
             if row < 0:
@@ -163,13 +166,13 @@ def solve(tiny: Tiny, vertex: Vertex, inverse: Floats, rhs: Floats, upper: Float
     """Go on from a vertex and its inverse to the optimum, or say that this failed. ``x`` is over all columns."""
     starts, rows, values, cost, exits, constant, slope, _, weights = tiny
     basic, active_cuts, raised = vertex
-    size, columns, first, own = len(basic), len(cost), len(rhs), len(cost) + len(weights)
+    size, columns, first, first_slack = len(basic), len(cost), len(rhs), len(cost) + len(weights)
     reduced, along, ratio, top = np.empty(len(x)), np.empty(len(x)), np.empty(len(x)), np.full(len(x), np.inf)
     rest, column, scratch, heights = np.empty(size), np.empty(size), np.empty(size), np.empty(len(constant))
     inside, candidates = np.zeros(len(x), np.bool_), np.empty(len(x), np.int64)
     scale = 1.0
     for i in range(first):
-        scale, top[own + i] = max(scale, abs(rhs[i])), 0.0
+        scale, top[first_slack + i] = max(scale, abs(rhs[i])), 0.0
     # With a bound on every column, any basis is made dual feasible by choosing bounds.
     for j in range(columns):
         top[j] = upper[j] if upper[j] < np.inf else 1e4 * scale
@@ -179,7 +182,9 @@ def solve(tiny: Tiny, vertex: Vertex, inverse: Floats, rhs: Floats, upper: Float
     for _ in range(30 * size):
         y[:] = 0.0
         for i in range(size):
-            price = cost[basic[i]] if basic[i] < columns else weights[basic[i] - columns] if basic[i] < own else 0.0
+            price = (
+                cost[basic[i]] if basic[i] < columns else weights[basic[i] - columns] if basic[i] < first_slack else 0.0
+            )
             if price != 0:
                 for k in range(size):
                     y[k] += price * inverse[i, k]
@@ -206,7 +211,7 @@ def solve(tiny: Tiny, vertex: Vertex, inverse: Floats, rhs: Floats, upper: Float
             for k in range(size):
                 value, norm = value + inverse[i, k] * rest[k], norm + inverse[i, k] ** 2
             x[j] = value
-            beyond = 0.0 if columns <= j < own else min(value, 0.0) + max(value - top[j], 0.0)
+            beyond = 0.0 if columns <= j < first_slack else min(value, 0.0) + max(value - top[j], 0.0)
             if abs(beyond) > _FEASIBLE * scale and beyond**2 > steepest * norm:
                 leaving, steepest, miss = i, beyond**2 / norm, beyond
 
@@ -220,7 +225,7 @@ def solve(tiny: Tiny, vertex: Vertex, inverse: Floats, rhs: Floats, upper: Float
             # It takes the slot of the cut with the most slack, whose row of the inverse is all that changes.
             slot, widest = -1, -np.inf
             for i in range(size):
-                k = basic[i] - own - first
+                k = basic[i] - first_slack - first
                 if k >= 0 and (active_cuts[k] < 0 or x[basic[i]] > widest):
                     leaving, slot, widest = i, k, np.inf if active_cuts[k] < 0 else x[basic[i]]
             if slot < 0:

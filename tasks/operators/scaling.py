@@ -13,7 +13,9 @@ from gridhedge.tasks.system.inputs import mean_load
 
 
 class Scaling(NamedTuple):
-    """Rows are multiplied by ``row``, and columns counted in units of ``column``, so that no entry is above 1.
+    """The scaled matrix of a block, and its units.
+
+    Rows are multiplied by ``row``, and columns counted in units of ``column``, so that no entry is above 1.
 
     A typical cost is 100 units of ``money``, and the load is of moderate size.
     """
@@ -45,7 +47,7 @@ class Scaling(NamedTuple):
 
     @property
     def future(self) -> float:
-        """The unit of the future cost, in which a typical water value is 1."""
+        """The unit of the cost-to-go, in which a typical water value is 1."""
         return 100 * self.money
 
 

@@ -20,7 +20,10 @@ _OPTIMAL = highspy.HighsModelStatus.kOptimal
 
 
 class Simplex:
-    """Holds only those cuts of the future cost that a solution has violated: a few dozen out of thousands."""
+    """Solves blocks with HiGHS's dual simplex, each from the basis of the last.
+
+    It holds only those cost-to-go cuts that a solution has violated: a few dozen out of thousands.
+    """
 
     name = "highs"
 
@@ -53,12 +56,12 @@ class Simplex:
                 self._matrix = None
                 highs.clearSolver()
                 return None
-            found = highs.getSolution()
-            values = np.array(found.col_value)
+            solution = highs.getSolution()
+            values = np.array(solution.col_value)
             x = values[: len(upper)] * self._column_unit
             if future is None or not self._add_violated(block, future, x[block.exits], values[len(upper) :]):
                 break
-        y = np.array(found.row_dual)
+        y = np.array(solution.row_dual)
         future_y = np.zeros(0 if future is None else len(future.constant))
         future_y[self._held] = y[len(rhs) :]
         return Solution(x, y[: len(rhs)] * self._dual_unit, future_y)
@@ -94,7 +97,7 @@ class Simplex:
         zeros = self._zeros
         load(self.highs, Program(matrix, block.rhs, block.rhs, zeros, zeros, zeros, zeros > 0))
         if future is not None:
-            # Measured from its value at empty storage, the future cost stays near the stage's in size.
+            # Measured from its value at empty storage, the cost-to-go stays near the stage's in size.
             first = future.highest(future.constant)
             self._origin = future.constant[first]
             free, none = np.full(len(future.weights), np.inf), np.zeros(0, np.int32)

@@ -37,8 +37,11 @@ def solver_for(steps: int, rows: int) -> str:
 
 
 class Operated(NamedTuple):
-    """``cost`` is that of the stage alone. If ``violated`` is a cut, the point must bring it to zero
-    or below, and the dispatch breaks a limit at a penalty."""
+    """The result of operating a block.
+
+    ``cost`` is that of the stage alone. If ``violated`` is a cut, the point must bring it to zero or below, and the
+    dispatch breaks a limit at a penalty.
+    """
 
     solution: Solution
     cost: float
@@ -82,7 +85,7 @@ def cut_of(block: Block, solution: Solution, exit_price: Floats | None = None) -
 def _solve(
     operator: Operator, block: Block, point: Floats, future: Future | None, tolerance: float
 ) -> tuple[Solution, int]:
-    """The solution, and how many other ways it took."""
+    """The solution, and the number of retries with other solvers that it took."""
     retries = []
 
     def solve(linear: Block, within: float) -> Solution:
@@ -113,7 +116,7 @@ def _breaks_limit(block: Block, solution: Solution) -> bool:
 
 
 def _infeasibility(operator: Operator, block: Block, point: Floats) -> Cut | None:
-    """Minimise the excess alone. Its cut, if that proves the point infeasible."""
+    """A feasibility cut from minimising the excess alone, or None if that does not prove the point infeasible."""
     block = linearised(block)
     cost = np.zeros_like(block.cost)
     cost[block.excess] = 1.0

@@ -65,7 +65,10 @@ def stretch_count(steps: int) -> int:
 
 
 def solve_seam(block: Block, point: Floats, draft: Draft, number: int, gap: float) -> Part:
-    """Its first step stays open, so that the stretch before it can end in whole units."""
+    """Solve one seam in whole units.
+
+    Its first step stays open, so that the stretch before it can end in whole units.
+    """
     windows = _Windows(block, point, draft, gap)
     if number < len(windows.seams):
         core = windows.seams[number] + np.arange(windows.seam_length + 1)
@@ -77,7 +80,10 @@ def solve_seam(block: Block, point: Floats, draft: Draft, number: int, gap: floa
 
 
 def solve_stretch(block: Block, point: Floats, draft: Draft, number: int, gap: float) -> Part:
-    """A window that has no solution is solved again together with ever more of those before it."""
+    """Solve one stretch in whole units, window by window.
+
+    A window that has no solution is solved again together with ever more of those before it.
+    """
     windows = _Windows(block, point, draft, gap)
     steps, ends = windows.stretch(number)
     ahead = _LOOK_AHEAD if len(windows.seams) else 0
@@ -93,14 +99,14 @@ def solve_stretch(block: Block, point: Floats, draft: Draft, number: int, gap: f
 
 def grains(block: Block) -> Floats:
     """By step and column, what a value must be a multiple of, or 0."""
-    found = np.zeros((len(block.inputs.hours), block.layout.columns))
+    grain = np.zeros((len(block.inputs.hours), block.layout.columns))
     for name in block.layout.whole:
-        found[:, block.layout.variables[name]] = block.inputs.arrays[f"{name}_grain"]
-    return found
+        grain[:, block.layout.variables[name]] = block.inputs.arrays[f"{name}_grain"]
+    return grain
 
 
 def checked(block: Block, point: Floats, draft: Draft) -> Solution:
-    """Nothing is called an upper bound on the windows' word."""
+    """The draft as a solution, once its rows, whole units and limits are checked, since an upper bound rests on it."""
     (rhs, upper), grain = block.at(point), grains(block).ravel()
     x, whole = np.clip(draft.x, 0, np.maximum(upper, 0)), np.flatnonzero(grain)
     residual = abs(rhs - sp.csc_array(block.matrix[::-1], shape=(len(rhs), len(x))) @ x).max(initial=0)
@@ -131,10 +137,13 @@ class _Windows:
         lags = (rows // layout.rows - step)[rows < self.inner]
         self.seam_length = max(int(np.minimum(lags % self.steps, -lags % self.steps).max(initial=0)), _LOOK_AHEAD)
         count = min(stretch_count(self.steps), self.steps // (4 * self.seam_length + 2 * _WINDOW))
-        self.seams = np.arange(count * (block.inputs.opens.sum() == 1)) * self.steps // max(count, 1)
+        self.seams = np.arange(count if block.inputs.opens.sum() == 1 else 0) * self.steps // max(count, 1)
 
     def stretch(self, number: int) -> tuple[Ints, list[int]]:
-        """Its steps, and where its windows end. Without seams the first has all steps, and a window a period."""
+        """The steps of a stretch, and where its windows end.
+
+        Without seams the first stretch has all steps, and each window is a period.
+        """
         if not len(self.seams):
             ends = [*np.flatnonzero(self.block.inputs.opens).tolist(), self.steps]
             return np.arange(self.steps), ends if not number else [0]
@@ -173,25 +182,28 @@ class _Windows:
             np.append(np.minimum(shared, x[columns]), np.zeros(2 * len(y))),
             *(np.append(upper, np.full(2 * len(y), np.inf)), np.append(integer, np.zeros(2 * len(y), bool))),
         )
-        found = self._solution(program, abs(float(self.block.cost[columns] @ x[columns])) / self.price)
-        if found is not None:
-            x[columns] = found[: len(columns)] * unit
-        return found is not None
+        solution = self._solution(program, abs(float(self.block.cost[columns] @ x[columns])) / self.price)
+        if solution is not None:
+            x[columns] = solution[: len(columns)] * unit
+        return solution is not None
 
     def _settled_slacks(self, neighbours: Ints) -> Ints:
-        """Those that lie in one row alone. If they stayed, a settled step would dictate fractions to earlier ones."""
+        """The continuous columns of settled steps that lie in one row alone, and so may move again.
+
+        If they stayed fixed, a settled step would dictate fractions to earlier ones.
+        """
         neighbours = neighbours[neighbours < len(self.grain)]
         alone = (np.diff(self.by_column.indptr)[neighbours] == 1) & (self.grain[neighbours] == 0)
         return neighbours[alone & (self.upper[neighbours] > 0) & self.settled[neighbours // self.block.layout.columns]]
 
     def _solution(self, program: Program, cost: float) -> Floats | None:
-        """A few nodes settle little among many integers, so a wide window is dived first."""
+        """Solve a window's MILP. A few nodes settle little among many integers, so a wide window is dived first."""
         if program.integer.sum() > _MOST_BRANCHED and (x := dive(program, _ROUND_SHARE * self.gap * cost)) is not None:
             return x
-        found = solve(program, mip_rel_gap=self.gap, mip_max_nodes=_MOST_NODES, mip_feasibility_tolerance=1e-7)
-        if found.x is None and found.status == "stopped":
-            found = solve(program, mip_max_improving_sols=1, mip_feasibility_tolerance=1e-7)
-        return found.x
+        solved = solve(program, mip_rel_gap=self.gap, mip_max_nodes=_MOST_NODES, mip_feasibility_tolerance=1e-7)
+        if solved.x is None and solved.status == "stopped":
+            solved = solve(program, mip_max_improving_sols=1, mip_feasibility_tolerance=1e-7)
+        return solved.x
 
     def part(self) -> Part:
         moved = np.flatnonzero(self.x != self.draft.x)

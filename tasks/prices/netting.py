@@ -53,13 +53,13 @@ def _lossless(inputs: Inputs) -> Flags:
 
 
 def _cancel(one: Floats, other: Floats, where: Flags) -> None:
-    both = np.minimum(one, other).clip(0) * where
+    both = np.where(where, np.minimum(one, other).clip(0), 0.0)
     one -= both
     other -= both
 
 
 class _Netting:
-    """One solution. Its arrays are views of the dispatch, by step and asset."""
+    """Nets one solution. Its arrays are views of the dispatch, by step and asset."""
 
     def __init__(self, dispatch: Dispatch, solution: int, held: Ints) -> None:
         self.system, self.inputs, self.groups = system, inputs, _ = dispatch.system, dispatch.inputs, dispatch.groups
@@ -102,29 +102,30 @@ class _Netting:
         ]
         surplus, taken = np.zeros((self.steps, self.nodes + len(self.trip))), []
         for (out, back, where, share, nodes), legs in zip(trips, (1, 2, 2)):
-            taken.append(sent := np.minimum(out, back / np.where(share > 0, share, 1)).clip(0) * where)
+            taken.append(sent := np.where(where, np.minimum(out, back / np.where(share > 0, share, 1)).clip(0), 0.0))
             out -= sent
             back -= sent * share
             np.add.at(surplus.T, nodes, (sent * (1 - share**legs)).T)
         tolerance = _TOLERANCE * max(abs(self.inputs.load).sum(axis=1).mean(), surplus.max())
-        found = withdraw(self._arcs(), surplus, tolerance) if surplus.any() else None
-        if found is not None:
-            self._lower(found[1])
+        withdrawn = withdraw(self._arcs(), surplus, tolerance) if surplus.any() else None
+        if withdrawn is not None:
+            self._lower(withdrawn[1])
         for (out, back, _, share, nodes), sent in zip(trips, taken):
-            kept = sent if found is None else sent * (1 - found[0][:, nodes])
+            kept = sent if withdrawn is None else sent * (1 - withdrawn[0][:, nodes])
             out[:], back[:] = (out + kept).clip(0), (back + kept * share).clip(0)
 
     def _supplies(self) -> tuple[Floats, Floats]:
         """The unserved load, and the output of the free pools, that may fall."""
         inputs = self.inputs
-        unserved = self.x["unserved"] * ((inputs.curve == 0) & (inputs.value >= 0))
-        return unserved.clip(0), (self.x["output"] * (inputs.marginal_cost >= 0))[:, self.pools].clip(0)
+        unserved = np.where((inputs.curve == 0) & (inputs.value >= 0), self.x["unserved"], 0.0)
+        return unserved.clip(0), np.where(inputs.marginal_cost >= 0, self.x["output"], 0.0)[:, self.pools].clip(0)
 
     def _spillable(self) -> Floats:
-        return (self.inputs.inflow * self.inputs.hours[:, None] - self.x["spill"]).clip(0) * self.loose_storage
+        unspilt = (self.inputs.inflow * self.inputs.hours[:, None] - self.x["spill"]).clip(0)
+        return np.where(self.loose_storage, unspilt, 0.0)
 
     def _arcs(self) -> Arcs:
-        """In the order that ``_lower`` reads. The stores follow the nodes, and count in MWh."""
+        """The flows that may fall, in the order that ``_lower`` reads. Stores follow the nodes, and count in MWh."""
         system, inputs, x = self.system, self.inputs, self.x
         hours = inputs.hours[: 1 if (inputs.hours == inputs.hours[0]).all() else None, None]
         (source, target), at, stores = (
@@ -132,25 +133,28 @@ class _Netting:
             system.network.storage_nodes,
             self.nodes + np.arange(len(self.trip)),
         )
-        spare = x["level"] * self.loose_storage
+        spare = np.where(self.loose_storage, x["level"], 0.0)
         spare[:, self.floored] = np.minimum(x["level_above"], spare[:, self.floored])
-        spare[-1] *= [row.boundary == "cyclic" for row in system.case.storage]
+        spare[-1] = np.where([row.boundary == "cyclic" for row in system.case.storage], spare[-1], 0.0)
         unserved, output = self._supplies()
         drawn = hours / inputs.discharge_efficiency
         parts: list[tuple[Any, ...]] = [
             (SUPPLY, 0, system.network.demand_nodes, unserved, 1.0),
             (SUPPLY, 0, self.pool_nodes, output, 1.0),
             (SUPPLY, 0, stores, self._spillable(), 1.0),
-            (SAME_STEP, source, target, x["forward"] * self.free_link, inputs.link_efficiency),
-            (SAME_STEP, target, source, x["backward"] * self.free_return, inputs.link_efficiency),
-            (SAME_STEP, at, stores, x["charge"] * self.free_storage, inputs.charge_efficiency * hours),
-            (SAME_STEP, stores, at, x["discharge"] * self.free_storage * drawn, 1 / drawn),
+            (SAME_STEP, source, target, np.where(self.free_link, x["forward"], 0.0), inputs.link_efficiency),
+            (SAME_STEP, target, source, np.where(self.free_return, x["backward"], 0.0), inputs.link_efficiency),
+            (SAME_STEP, at, stores, np.where(self.free_storage, x["charge"], 0.0), inputs.charge_efficiency * hours),
+            (SAME_STEP, stores, at, np.where(self.free_storage, x["discharge"], 0.0) * drawn, 1 / drawn),
             (STEP_BEFORE, stores, stores, np.roll(spare, 1, axis=0), (1 - inputs.standing_loss) ** hours),
         ]
-        kind, tail, head = (np.concatenate([np.broadcast_to(own[i], len(own[2])) for own in parts]) for i in range(3))
-        rows = max(len(np.atleast_2d(own[4])) for own in parts)
-        gain = np.hstack([np.broadcast_to(own[4], (rows, len(own[2]))) for own in parts])
-        return Arcs(kind, tail, head.astype(int), np.hstack([own[3] for own in parts]).clip(0) * (gain > 0), gain)
+        kind, tail, head = (
+            np.concatenate([np.broadcast_to(arcs[i], len(arcs[2])) for arcs in parts]) for i in range(3)
+        )
+        rows = max(len(np.atleast_2d(arcs[4])) for arcs in parts)
+        gain = np.hstack([np.broadcast_to(arcs[4], (rows, len(arcs[2]))) for arcs in parts])
+        flow = np.where(gain > 0, np.hstack([arcs[3] for arcs in parts]).clip(0), 0.0)
+        return Arcs(kind, tail, head.astype(int), flow, gain)
 
     def _lower(self, less: Floats) -> None:
         x, links, stores = self.x, self.x["forward"].shape[1], len(self.trip)
@@ -185,16 +189,16 @@ class _Netting:
         pools = self.pools[self.pool_nodes == system.network.storage_nodes[storage]]
         boundary = system.case.storage[storage].boundary
         # A sweep must end with nothing left over, so a cycle gets a second one that ends half way round.
-        for shift in (0, self.steps // 2)[: 1 + (boundary == "cyclic")]:
-            both = np.minimum(charge, discharge).clip(0) * free
+        for shift in (0, self.steps // 2) if boundary == "cyclic" else (0,):
+            both = np.where(free, np.minimum(charge, discharge).clip(0), 0.0)
             if into * out_of == 1 or both.max() <= 1e-12 * charge.max():
                 return
-            output = self.x["output"][:, pools].clip(0) * (inputs.marginal_cost[:, pools] >= 0)
-            spared = np.minimum((charge - discharge).clip(0) * free, output.sum(axis=1)) * into * hours
+            output = np.where(inputs.marginal_cost[:, pools] >= 0, self.x["output"][:, pools].clip(0), 0.0)
+            spared = np.minimum(np.where(free, (charge - discharge).clip(0), 0.0), output.sum(axis=1)) * into * hours
             spillable = (each(inputs.inflow) * hours - spill).clip(0)
-            headroom = (room - level).clip(0) * (each(inputs.fixed_level) < 0)
-            given = (np.roll(own, shift) for own in (both * gain, spared + spillable, headroom, retained))
-            kept, released, extra = (np.roll(own, -shift) for own in sweep_store(*given, boundary == "reset"))
+            headroom = np.where(each(inputs.fixed_level) < 0, (room - level).clip(0), 0.0)
+            shifted = (np.roll(by_step, shift) for by_step in (both * gain, spared + spillable, headroom, retained))
+            kept, released, extra = (np.roll(by_step, -shift) for by_step in sweep_store(*shifted, boundary == "reset"))
             less = np.minimum(released, spared) / (into * hours)
             self.x["output"][:, pools] -= np.clip(less[:, None] - (output.cumsum(axis=1) - output), 0, output)
             charge[:], discharge[:] = (charge - kept / gain - less).clip(0), (discharge - kept / gain).clip(0)

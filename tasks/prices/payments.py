@@ -56,12 +56,12 @@ def margins(ledger: Ledger, row: Floats, limit_cost: Floats) -> Floats:
 
 
 def block_costs(dispatch: Dispatch, ledger: Ledger, row: Floats, prices: Floats, hourly: Floats | None) -> Floats:
-    """By group, from a block's ``row`` of the ledger, its ``limit_prices`` and its ``rule_prices``."""
+    """What each group pays for limits in one block, from its ledger ``row``, ``limit_prices`` and ``rule_prices``."""
     system, inputs, prices = dispatch.system, dispatch.inputs, np.nan_to_num(prices)
     costs = np.zeros(system.fleet.group_count)
 
     def annual(quantity: Quantity) -> Floats:
-        """Starting and standing by burn fuel too, which only the ledger knows."""
+        """A quantity's annual sum by entry. Starting and standing by burn fuel too, which only the ledger knows."""
         counted = quantity._replace(name="last_level") if quantity == LEVEL else quantity
         total = step_factors(system, inputs, quantity) @ amounts(dispatch, counted)
         if quantity.name in BURNING:

@@ -24,7 +24,7 @@ from gridhedge.tasks.system.system import System
 
 
 class Planes(NamedTuple):
-    """Operation costs the sum over groups of the highest of their ``constant + slope @ capacity``.
+    """Cuts on operating cost, which is the sum over groups of the highest of their ``constant + slope @ capacity``.
 
     ``capacity`` is the movable capacities of all years, end to end.
     """
@@ -40,11 +40,11 @@ def decided(system: System, arrays: Arrays, plan: Plan) -> dict[str, tuple[Ints,
         return {}
     unit, program = system.capacities.sizing.unit_size.values, arrays.program
     units = np.divide(plan.built, unit, out=np.zeros_like(plan.built), where=unit > 0).round()
-    found = {}
+    decisions = {}
     for name, values in {"amount": plan.built, "units": units, "share": plan.kept, "whole": plan.kept.round()}.items():
         columns = arrays.columns(name, "year", "part").ravel()
-        found[name] = columns, np.clip(values.ravel(), program.lower[columns], program.upper[columns])
-    return found
+        decisions[name] = columns, np.clip(values.ravel(), program.lower[columns], program.upper[columns])
+    return decisions
 
 
 def weigh(
@@ -83,10 +83,10 @@ def read_multipliers(
     system: System, blocks: Mapping[Key, Block], capacity: Floats, multipliers: Mapping[Key, Floats]
 ) -> dict[Key, tuple[Series, Cut]]:
     """Each block's prices at its multipliers, and its cut, whose slopes are what each MW earns at them."""
-    found = {}
+    by_block = {}
     for key, y in multipliers.items():
         block, nothing = blocks[key], np.zeros(0)
         prices = shadow_prices.shared_prices(system, block, capacity[block.inputs.year], y)
         prices["price"] = shadow_prices.block_prices(block, y).astype(np.float32)
-        found[key] = prices, cut_of(block, Solution(nothing, y, nothing))
-    return found
+        by_block[key] = prices, cut_of(block, Solution(nothing, y, nothing))
+    return by_block

@@ -27,7 +27,10 @@ _REACHED = 0.99
 
 
 class ShadowPrice(NamedTuple):
-    """``shadow_price`` is NaN where it is not known. Only limits on operation have a scenario."""
+    """The shadow price of one limit.
+
+    ``shadow_price`` is NaN where it is not known. Only limits on operation have a scenario.
+    """
 
     kind: str
     table: str
@@ -51,10 +54,10 @@ def annual_rows(system: System) -> list[str]:
 
 def shared_prices(system: System, block: Block, capacity: Floats, y: Floats) -> Series:
     """From a block's multipliers, the series ``limit_prices``, and any ``rule_prices`` and ``loop_price``."""
-    found = {"limit_prices": block_limit_prices(system, block, capacity, y)}
+    series = {"limit_prices": block_limit_prices(system, block, capacity, y)}
     if block.layout.rules:
-        found["rule_prices"] = rule_prices(system, block.inputs, block.layout, y).astype(np.float32)
-    return found | ({"loop_price": _loop_prices(block, y)} if "loop" in block.layout.equations else {})
+        series["rule_prices"] = rule_prices(system, block.inputs, block.layout, y).astype(np.float32)
+    return series | ({"loop_price": _loop_prices(block, y)} if "loop" in block.layout.equations else {})
 
 
 def rule_prices(system: System, inputs: Inputs, layout: Layout, y: Floats) -> Floats:
@@ -99,14 +102,14 @@ def _closing_price(system: System, block: Block, capacity: Floats, y: Floats, si
 
 
 def block_prices(block: Block, y: Floats) -> Floats:
-    """Per MWh, by step and node."""
+    """The price of a MWh by step and node, from a block's multipliers."""
     inputs, layout = block.inputs, block.layout
     by_step = y[: len(inputs.hours) * layout.rows].reshape(-1, layout.rows)
     return by_step[:, layout.equations["balance"]] / (inputs.weight * inputs.annual_hours)[:, None]
 
 
 def of_operation(system: System, series: Mapping[Key, Series]) -> Iterator[ShadowPrice]:
-    """Each is what a unit saves if its scenario comes true."""
+    """The shadow prices of the limits on operation. Each is what a unit saves if its scenario comes true."""
     tree, settings, rules = system.tree, system.case.settings, system.case.rule_kinds.on_dispatch
     for place, limit in sorted(enumerate(operating_limits(system)), key=lambda listed: not listed[1].kind):
         kind = limit.kind or ("constraint_each_step" if limit.hourly else "constraint")
@@ -122,7 +125,11 @@ def of_operation(system: System, series: Mapping[Key, Series]) -> Iterator[Shado
 
 
 def of_plan(system: System, solved: tuple[Plan, Arrays, Floats] | None = None) -> Iterator[ShadowPrice]:
-    """From a plan, a model that holds ``Investment``, and its multipliers. Without them, the limits are only listed."""
+    """The shadow prices of the limits on the plan.
+
+    ``solved`` is a plan, the arrays of its investment model, and their multipliers. Without it, the limits are only
+    listed.
+    """
     sizing, years, weights = system.capacities.sizing, system.tree.years, system.capacities.sizing.weight.values
     plan, arrays, y = solved or (None, None, None)
 
@@ -149,8 +156,8 @@ def of_plan(system: System, solved: tuple[Plan, Arrays, Floats] | None = None) -
         bound = sizing[header].values
         for i, year in zip(*np.nonzero((np.isfinite(bound) & ((bound > 0) | (header == "max_capacity"))).T)):
             part = system.capacities.parts[i]
-            kind = header if "duration" in header else "energy_" * part.energy + header
-            own = price[year, i] / weights[year]
+            kind = f"energy_{header}" if part.energy and "duration" not in header else header
+            undiscounted = price[year, i] / weights[year]
             yield ShadowPrice(
                 kind,
                 part.table,
@@ -160,18 +167,21 @@ def of_plan(system: System, solved: tuple[Plan, Arrays, Floats] | None = None) -
                 np.nan,
                 header[:3],
                 bound[year, i],
-                own,
+                undiscounted,
                 (int(year),),
             )
 
 
 def _of_named(system: System, arrays: Arrays | None, y: Floats | None) -> Iterator[ShadowPrice]:
-    """The constraints on the plan. One on every step has a row for each of its hardest, and their prices add up."""
+    """The shadow prices of the named constraints on the plan.
+
+    One that holds in every step has a row for each of its hardest steps, and their prices add up.
+    """
     rows: dict[NamedLimit, list[int]] = {}
     for name, limits in plan_limits(system).items():
         for limit, row in zip(limits, [-1] * len(limits) if arrays is None else arrays.rows(name, "entry")):
             rows.setdefault(limit, []).append(row)
-    for limit, own_rows in sorted(rows.items(), key=lambda listed: not listed[0].kind):
+    for limit, limit_rows in sorted(rows.items(), key=lambda listed: not listed[0].kind):
         last, single = limit.years[-1], len(limit.years) == 1 and not limit.cumulative
         probability = _probability(system, limit.scenario)
         # A sum over years has no year's money of its own, so its price stays discounted to the first.
@@ -179,10 +189,10 @@ def _of_named(system: System, arrays: Arrays | None, y: Floats | None) -> Iterat
         weight *= probability if limit.scenario else 1
         price, credits = np.nan, np.zeros(0)
         if arrays is not None and y is not None and weight:
-            price = max(y[own_rows].sum() * (1 if limit.side == "min" else -1), 0) / weight
+            price = max(y[limit_rows].sum() * (1 if limit.side == "min" else -1), 0) / weight
             if limit.hourly:
                 capacity = arrays.columns("capacity", "year", "fleet")[last]
-                credits = (y[own_rows] @ arrays.program.matrix[own_rows])[capacity] / weight
+                credits = (y[limit_rows] @ arrays.program.matrix[limit_rows])[capacity] / weight
         kind, year = (limit.kind or "constraint", last) if single else ("constraint_over_years", 0)
         where = limit.source, limit.name, system.tree.years[year], limit.scenario, probability
         paid = tuple((int(group), float(credits[group])) for group in np.flatnonzero(credits))
@@ -190,5 +200,5 @@ def _of_named(system: System, arrays: Arrays | None, y: Floats | None) -> Iterat
 
 
 def _probability(system: System, scenario: str) -> float:
-    """Of a scenario that lasts."""
+    """The probability of a scenario that lasts through all years, or NaN if there is none of that name."""
     return next((outcome.probability for outcome in system.tree.stages[0].outcomes if outcome.name == scenario), np.nan)

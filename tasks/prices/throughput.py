@@ -29,10 +29,13 @@ _ROUNDING, _TRACE = 1e-9, 1e-2
 def least_throughput(
     program: Program, x: Floats, layout: Layout, columns: Ints, hours: Floats, stop: Callable[[], bool] | None = None
 ) -> Floats:
-    """``x`` with new values in ``columns``, which are by step. None of them moves in a way that raises the cost."""
+    """``x`` with the least use of storage and links, by changes in ``columns``, which are by step.
+
+    No column moves in a way that raises the cost.
+    """
     weight: Floats = np.zeros(columns.shape)
-    for name, own in _WEIGHTS.items():
-        weight[:, layout.variables.get(name, slice(0))] = own * hours[:, None] / hours.max()
+    for name, per_mwh in _WEIGHTS.items():
+        weight[:, layout.variables.get(name, slice(0))] = per_mwh * hours[:, None] / hours.max()
     free, weight = columns.ravel(), weight.ravel()
     at, cost = x[free], program.cost[free]
     closed = program.lower[free] == program.upper[free]
@@ -62,7 +65,7 @@ def least_throughput(
 
 
 def at_prices(program: Program, y: Floats) -> Program:
-    """For ``least_throughput``: with reduced costs, and with each row that has a multiplier held where it is.
+    """The program for ``least_throughput``: with reduced costs, and with each row that has a multiplier held fixed.
 
     No move that is then allowed raises the cost, and at an optimum every equally cheap solution can be reached.
     """
@@ -70,7 +73,7 @@ def at_prices(program: Program, y: Floats) -> Program:
     y = np.where(abs(y) > 1e-4 * _ROUNDING * abs(y).max(initial=0), y, 0)
     reduced = program.cost - y @ matrix
     reduced[abs(reduced) <= _ROUNDING * (abs(program.cost) + abs(y) @ abs(matrix))] = 0
-    lower, upper = (np.where(y == 0, own, 0) for own in (program.row_lower, program.row_upper))
+    lower, upper = (np.where(y == 0, bound, 0) for bound in (program.row_lower, program.row_upper))
     return replace(program, cost=reduced, row_lower=lower, row_upper=upper)
 
 
@@ -87,15 +90,15 @@ def untangle(
         block: Block | None = getattr(blocks[key], "block", blocks[key])
         if block is None:
             continue
-        inputs, layout, own, x = block.inputs, block.layout, capacity[block.inputs.year], series["x"].copy()
+        inputs, layout, year_capacity, x = block.inputs, block.layout, capacity[block.inputs.year], series["x"].copy()
         y = np.zeros((len(inputs.hours), layout.rows))
         y[:, layout.equations["balance"]] = series["price"] * (inputs.weight * inputs.annual_hours)[:, None]
-        dispatch = Dispatch(system, inputs, layout, own, x[None], y.reshape(1, -1))
+        dispatch = Dispatch(system, inputs, layout, year_capacity, x[None], y.reshape(1, -1))
         net(dispatch)
         solved_whole = thorough and len(x) <= SMALL_BLOCK
         if solved_whole:
             columns = np.arange(len(x)).reshape(-1, layout.columns)
-            x[:] = least_throughput(_program(block, own, x), x, layout, columns, inputs.hours)
+            x[:] = least_throughput(_program(block, year_capacity, x), x, layout, columns, inputs.hours)
             dispatch.changed()
         made[key] = Ledger(system).series(dispatch) | {
             "unfinished": np.array(not (solved_whole or waste_pays(dispatch)))

@@ -19,7 +19,9 @@ _TRACING_ROUNDS, _WITHDRAWAL_ROUNDS, _YEARS = 12, 2000, 60
 
 
 class Arcs(NamedTuple):
-    """A ``SUPPLY`` has no tail, and the tail of a ``STEP_BEFORE`` lies one step earlier, or last for the first step.
+    """The flows of a network that repeats in every step.
+
+    A ``SUPPLY`` has no tail, and the tail of a ``STEP_BEFORE`` lies one step earlier, or last for the first step.
 
     ``flow`` has a row for each step, and ``gain`` may have a single one.
     """
@@ -38,7 +40,7 @@ def withdraw(arcs: Arcs, surplus: Floats, tolerance: float) -> tuple[Floats, Flo
     """
     order = np.lexsort((arcs.kind, arcs.head))
     edges = np.searchsorted(3 * arcs.head[order] + arcs.kind[order], np.arange(3 * surplus.shape[1] + 1))
-    flow, gain = (np.ascontiguousarray(own[:, order], float) for own in (arcs.flow, arcs.gain))
+    flow, gain = (np.ascontiguousarray(by_arc[:, order], float) for by_arc in (arcs.flow, arcs.gain))
     tail, kind = arcs.tail[order].astype(np.int64), arcs.kind[order].astype(np.int64)
     share = _trace(kind, tail, edges, flow, gain, surplus)
     before, excess = flow.copy(), share * surplus

@@ -1,1 +1,1 @@
-"""Operation over stages that carry storage: policies, passes and their pricing."""
+"""Operation over stages that carry storage: operating strategies, their training passes and their pricing."""

@@ -1,4 +1,4 @@
-"""The futures in which a plan was operated, and statistics over them."""
+"""The paths along which a plan was operated, and statistics over them."""
 
 from __future__ import annotations
 
@@ -36,11 +36,21 @@ class Futures:
 
     @classmethod
     def sampled(cls, system: System, sample: Sample, paths: Ints) -> Futures:
-        own, future, probability = _in_each_future(system, paths)
-        number = np.resize(np.arange(len(paths)), len(own))
-        cost = (sample.costs.T[number] / system.tree.stage_probability * (own >= 0)).sum(axis=1)
-        rows = number[:, None].repeat(own.shape[1], axis=1)
-        return cls(sample.price(), own, probability, False, rows, list(sample.ledgers), cost, future, sample.steadied())
+        future_paths, future, probability = _in_each_future(system, paths)
+        number = np.resize(np.arange(len(paths)), len(future_paths))
+        cost = np.where(future_paths >= 0, sample.costs.T[number] / system.tree.stage_probability, 0.0).sum(axis=1)
+        rows = number[:, None].repeat(future_paths.shape[1], axis=1)
+        return cls(
+            sample.price(),
+            future_paths,
+            probability,
+            False,
+            rows,
+            list(sample.ledgers),
+            cost,
+            future,
+            sample.steadied(),
+        )
 
     @classmethod
     def through(
@@ -64,18 +74,32 @@ class Futures:
         rows = np.zeros_like(paths)
         for t, stage in enumerate(system.tree.stages):
             state = layers[stage.parent].place[rows[:, stage.parent]] if layers and stage.parent >= 0 else 0
-            rows[:, t] = (state * len(stage.outcomes) + paths[:, t]) * (paths[:, t] >= 0)
-        cost = np.sum([own.cost[row] * on for own, row, on in zip(solves, rows.T, paths.T >= 0)], axis=0)
-        ledgers = [own.ledger for own in solves if own.ledger is not None]
+            rows[:, t] = np.where(paths[:, t] >= 0, state * len(stage.outcomes) + paths[:, t], 0)
+        cost = np.sum(
+            [np.where(on, stage_solves.cost[row], 0.0) for stage_solves, row, on in zip(solves, rows.T, paths.T >= 0)],
+            axis=0,
+        )
+        ledgers = [stage_solves.ledger for stage_solves in solves if stage_solves.ledger is not None]
         return cls(price, paths, probability, complete, rows, ledgers, cost, future)
 
     def within(self, future: int, stages: Sequence[int]) -> Futures:
         """The paths of one future, given that it comes true."""
-        own = np.flatnonzero(self.future == future)
-        paths, rows, probability = self.paths[own][:, stages], self.rows[own][:, stages], self.probability[own]
+        in_future = np.flatnonzero(self.future == future)
+        paths, rows, probability = (
+            self.paths[in_future][:, stages],
+            self.rows[in_future][:, stages],
+            self.probability[in_future],
+        )
         price, ledgers = replace(self.price, ledger=self.price.ledger[stages]), [self.ledgers[t] for t in stages]
         return Futures(
-            price, paths, probability / probability.sum(), self.complete, rows, ledgers, self.cost[own], 0 * own
+            price,
+            paths,
+            probability / probability.sum(),
+            self.complete,
+            rows,
+            ledgers,
+            self.cost[in_future],
+            np.zeros_like(in_future),
         )
 
     def entry(self, stage: int, column: int) -> Floats:
@@ -85,37 +109,37 @@ class Futures:
         return np.quantile(values, levels, weights=self.probability, method="inverted_cdf")
 
     def worst(self, share: float) -> float:
-        """The mean operating cost over the dearest futures that make up this share of probability."""
+        """The mean operating cost over the dearest paths that make up this share of probability."""
         order = np.argsort(-self.cost)
         weights = np.diff(np.minimum(np.cumsum(self.probability[order]), share), prepend=0)
         return float(weights @ self.cost[order] / share)
 
     def half_width_against(self, other: Futures) -> float:
-        """Of the difference between two means over the same paths."""
+        """The half-width of the confidence interval of the difference between two means over the same paths."""
         return 0.0 if self.steadied is None or other.steadied is None else half_width(self.steadied - other.steadied)
 
 
 def _in_each_future(system: System, paths: Ints) -> tuple[Ints, Ints, Floats]:
     """From paths that draw for all stages: each future's part of them, its position, and their probabilities."""
     tree, stages = system.case.tree, np.arange(len(system.tree.stages))
-    own = [
+    by_future = [
         np.where(np.isin(stages, system.tree.stages_in(system.case.tree.paths[name])), paths, -1) for name in tree.paths
     ]
     probability = np.repeat(list(tree.probability.values()), len(paths)) / len(paths)
-    return np.vstack(own), np.arange(len(own)).repeat(len(paths)), probability
+    return np.vstack(by_future), np.arange(len(by_future)).repeat(len(paths)), probability
 
 
 def all_paths(system: System) -> Ints:
-    """With transitions, only those that can occur."""
-    found = []
+    """Every path through the stages. With transitions, only those that can occur."""
+    by_future = []
     for name in system.case.tree.paths:
         paths = np.full((1, len(system.tree.stages)), -1)
         for t in system.tree.stages_in(system.case.tree.paths[name]):
             count = len(system.tree.stages[t].outcomes)
             paths = paths.repeat(count, axis=0)
             paths[:, t] = np.resize(np.arange(count), len(paths))
-        found.append(paths)
-    paths = np.vstack(found)
+        by_future.append(paths)
+    paths = np.vstack(by_future)
     return paths[path_probabilities(system, paths) > 0] if system.tree.markov else paths
 
 

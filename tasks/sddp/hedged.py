@@ -25,20 +25,22 @@ def contexts_before(system: System, stage: int) -> Ints:
 def weights_of(system: System, stages: Sequence[int], context: int, costs: Sequence[Floats]) -> list[Floats]:
     """For each of some sibling stages, the weights of its outcomes in the measure of these costs."""
     measure, parent = system.tree.measure, system.tree.stages[stages[0]].parent
-    drawn = [measure.weights(system.tree.conditional[t][context], own) for t, own in zip(stages, costs)]
+    drawn = [measure.weights(system.tree.conditional[t][context], stage_costs) for t, stage_costs in zip(stages, costs)]
     if len(stages) == 1:
         return drawn
-    branches = measure.weights(system.tree.branching(parent), np.array([own @ cost for own, cost in zip(drawn, costs)]))
-    return [share * own for share, own in zip(branches, drawn)]
+    branches = measure.weights(
+        system.tree.branching(parent), np.array([weights @ cost for weights, cost in zip(drawn, costs)])
+    )
+    return [share * weights for share, weights in zip(branches, drawn)]
 
 
 def mixed(system: System, cuts: Sequence[Cuts], states: Floats, capacity: Floats) -> Cuts:
-    """From each sibling's future cuts, which are in the order of state and outcome."""
-    stages, count = [int(own.stage[0]) for own in cuts], len(states)
+    """The risk-weighted cuts for each state and context, from each sibling's cuts in the order of state and outcome."""
+    stages, count = [int(stage_cuts.stage[0]) for stage_cuts in cuts], len(states)
     contexts, whole = contexts_before(system, stages[0]), Cuts.join(cuts)
-    state = np.concatenate([np.arange(count).repeat(len(own) // count) for own in cuts])
+    state = np.concatenate([np.arange(count).repeat(len(stage_cuts) // count) for stage_cuts in cuts])
     heights = whole.constant + whole.capacity @ capacity.ravel() + (whole.level_in * states[state]).sum(axis=1)
-    edges = np.cumsum([len(own) // count for own in cuts])[:-1]
+    edges = np.cumsum([len(stage_cuts) // count for stage_cuts in cuts])[:-1]
     by_state = np.zeros((count, len(contexts), len(whole)))
     for number, by_context in enumerate(by_state):
         costs = np.split(heights[state == number], edges)

@@ -2,7 +2,7 @@
 
 If all levels that occur are kept, this enumerates the tree. Otherwise a level that is not kept counts as
 a mixture of kept ones that holds no more energy. Operation is convex and the rest can be let go, so the same
-mixture of their dispatches is feasible, and the price is that of a real policy: an inner approximation.
+mixture of their dispatches is feasible, and the price is that of a real operating strategy: an inner approximation.
 """
 
 from __future__ import annotations
@@ -34,7 +34,10 @@ class Layer:
 
 
 def spread(stages: Stages, ahead: Any, width: int | None, request: Request) -> tuple[list[Any], list[Any], list[Any]]:
-    """For each stage its incoming states and its ``Solves``, and for all but the last its ``Layer``."""
+    """Operate every outcome of every stage from the levels that the stage before has kept.
+
+    For each stage its incoming states and its ``Solves``, and for all but the last its ``Layer``.
+    """
     left, states, solves = {-1: stages.call(empty_levels, stages.system, 1)}, [], []
     layers: list[Any] = []
     for t, stage in enumerate(stages.shape.tree.stages):
@@ -64,29 +67,33 @@ def thin(solves: Solves, width: int | None) -> Layer:
 
 
 def price_lattice(system: System, solves: Sequence[Solves], layers: Sequence[Layer]) -> Price:
-    """The risk measure is monotone and convex, so a mixture's value bounds it as it does a mean."""
-    costs, ledgers = [own.cost for own in solves], [own.ledger for own in solves]
+    """The proven price of a plan, from the solves of a lattice.
+
+    The risk measure is monotone and convex, so a mixture's value bounds it as it does a mean.
+    """
+    costs, ledgers = [stage_solves.cost for stage_solves in solves], [stage_solves.ledger for stage_solves in solves]
     totals, moves = list(costs), {}
     for t in (t for t in reversed(range(len(solves))) if system.tree.children[t]):
         exits, (states, place) = solves[t].exits, (layers[t].states, layers[t].place)
         context, onward = system.tree.context[t][solves[t].outcome], np.zeros(len(exits))
         moves[t] = sp.csr_array((len(exits), len(states)))
-        for own in np.unique(context):
-            value, rows = _values(system, t, own, totals, len(states)), np.flatnonzero(context == own)
+        for drawn in np.unique(context):
+            value, rows = _values(system, t, drawn, totals, len(states)), np.flatnonzero(context == drawn)
             mixtures = _mixtures(exits[rows], Layer(states, place[rows]), value - states @ leftover_prices(system, t))
             moves[t] += sp.eye_array(len(exits), format="csc")[:, rows] @ mixtures
             onward[rows] = mixtures @ value
-        leftovers = (exits - moves[t] @ states) * (place < 0)[:, None]
+        leftovers = np.where((place < 0)[:, None], exits - moves[t] @ states, 0.0)
         costs[t], ledgers[t] = with_leftovers(system, t, leftovers, costs[t], ledgers[t])
         totals[t] = costs[t] + onward
 
     weights: list[Floats] = []
-    for stage, own, chances in zip(system.tree.stages, solves, system.tree.conditional):
+    for stage, stage_solves, chances in zip(system.tree.stages, solves, system.tree.conditional):
         reached = np.eye(len(chances), 1)
         if stage.parent >= 0:
             context = system.tree.context[stage.parent][solves[stage.parent].outcome]
-            reached = (weights[stage.parent] * (context == np.arange(len(chances))[:, None])) @ moves[stage.parent]
-        weights.append((reached.T @ chances)[own.state, own.outcome])
+            by_context = np.where(context == np.arange(len(chances))[:, None], weights[stage.parent], 0.0)
+            reached = by_context @ moves[stage.parent]
+        weights.append((reached.T @ chances)[stage_solves.state, stage_solves.outcome])
     return replace(Price.of(weights, costs, ledgers), cost=float(_values(system, -1, 0, totals, 1)[0]))
 
 
@@ -95,7 +102,7 @@ def _values(system: System, stage: int, context: int, totals: Sequence[Floats], 
     children = system.tree.children[stage]
     by_state = zip(*(totals[child].reshape(count, -1) for child in children))
     return np.array(
-        [np.concatenate(weights_of(system, children, context, own)) @ np.concatenate(own) for own in by_state]
+        [np.concatenate(weights_of(system, children, context, costs)) @ np.concatenate(costs) for costs in by_state]
     )
 
 

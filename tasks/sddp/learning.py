@@ -1,4 +1,4 @@
-"""The merge of an SDDP iteration: the passes' cuts go into the policy, in a fixed order."""
+"""The merge of an SDDP iteration: the passes' cuts go into the operating strategy, in a fixed order."""
 
 from __future__ import annotations
 
@@ -16,13 +16,13 @@ from gridhedge.tasks.sddp.passes import BackwardStep, PassResults
 from gridhedge.tasks.sddp.sampling import OutcomeCosts
 from gridhedge.tasks.system.system import System
 
-# The master sees the cuts of this many states in each stage. The policy keeps all.
+# The master sees the cuts of this many states in each stage. The operating strategy keeps all.
 _STATES_SHOWN = 2
 
 
 @dataclass(frozen=True)
 class PolicyUpdate:
-    """The policy after an iteration, the cuts that it gained, and the ``OutcomeCosts`` of each stage."""
+    """The operating strategy after an iteration, the cuts that it gained, and the ``OutcomeCosts`` of each stage."""
 
     policy: Policy
     cuts: Cuts
@@ -33,7 +33,7 @@ class PolicyUpdate:
 def merge_passes(
     system: System, policy: Policy, pass_results: Sequence[PassResults], capacity: Floats, select: slice
 ) -> Response:
-    """Cuts are selected in the stages ``select``."""
+    """Add the passes' cuts to the operating strategy. Cut selection runs in the stages ``select``."""
     pools, gained, outcome_costs = [], [], []
     for t, pool in enumerate(policy):
         gained.append(Cuts.join([passed.cuts[t] for passed in pass_results]))
@@ -47,7 +47,10 @@ def merge_passes(
 
 
 def response_of_passes(system: System, passes: Sequence[Sequence[BackwardStep]], capacity: Floats) -> Response:
-    """The estimate is the first stage's cost with its future, which is never above the plan's true cost."""
+    """The cuts and the estimate of cost that some passes give the master.
+
+    The estimate is the first stage's cost with its cost-to-go, which is never above the plan's true cost.
+    """
     first = Cuts.join([backward_steps[0].single for backward_steps in passes])
     heights = first.constant + first.capacity @ capacity.ravel()
     best = first[[heights.argmax()]]

@@ -74,7 +74,7 @@ class BackwardStep(Weighed):
         cls, system: System, states: Floats, solves: Solves, siblings: Sequence[Any], capacity: Floats
     ) -> BackwardStep:
         assert solves.future_cuts is not None
-        cuts = [own.future_cuts for own in siblings]
+        cuts = [sibling.future_cuts for sibling in siblings]
         return cls(states, solves, mixed(system, cuts, states, capacity) if cuts else solves.future_cuts[:0])
 
     def cuts(self, *, multicut: bool) -> Cuts:
@@ -95,15 +95,18 @@ class PassResults(Weighed):
     def of(cls, policy: Policy, passes: Sequence[Sequence[BackwardStep]]) -> PassResults:
         stages = list(zip(*passes))
         return cls(
-            [Cuts.join([step.cuts(multicut=pool.multicut) for step in own]) for pool, own in zip(policy, stages)],
-            [np.concatenate([step.states for step in own]) for own in stages],
+            [
+                Cuts.join([step.cuts(multicut=pool.multicut) for step in stage_steps])
+                for pool, stage_steps in zip(policy, stages)
+            ],
+            [np.concatenate([step.states for step in stage_steps]) for stage_steps in stages],
             passes[-1],
-            sum(len(step.solves.cost) for own in stages for step in own),
+            sum(len(step.solves.cost) for stage_steps in stages for step in stage_steps),
         )
 
 
 class Purpose(IntEnum):
-    """Part of every seed, so that no path which trained a policy also judges it."""
+    """What paths are drawn for. It is part of every seed, so that no path both trains and judges a strategy."""
 
     TRAINING = 0
     PRICING = 1
@@ -124,7 +127,7 @@ def draw_paths(system: System, count: int, *seed: int) -> Ints:
 
 
 def chances_after(system: System, stage: int, draws: Any, count: int) -> Floats:
-    """By path and outcome, given ``draws`` by earlier stage and path."""
+    """The probability of each outcome of a stage on each path, given ``draws`` by earlier stage and path."""
     parent = system.tree.stages[stage].parent
     return system.tree.conditional[stage][
         system.tree.context[parent][draws[parent]] if parent >= 0 else np.zeros(count, int)
@@ -140,23 +143,25 @@ def training_paths(system: System, first: int, count: int, seed: int) -> Ints:
     """Paths number ``first`` onwards of a sequence in which each stage deals out its outcomes in rounds.
 
     Independent draws would take several times as long to meet every outcome. A rare outcome is dealt more often
-    than it occurs, or the policy would never learn the levels that it leaves. Cuts hold wherever they are made.
+    than it occurs, or the strategy would never learn the levels that it leaves. Cuts hold wherever they are made.
     """
     numbers, columns = first + np.arange(count), list[Ints]()
     for t, stage in enumerate(system.tree.stages):
         size = max(len(stage.outcomes), 8)
         rounds, place = np.divmod(numbers, size)
         shares = np.empty(count)
-        for own in np.unique(rounds):
-            random = np.random.default_rng([t + 1, seed, Purpose.TRAINING, own])
-            shares[rounds == own] = ((random.permutation(size) + random.random(size)) / size)[place[rounds == own]]
+        for round_number in np.unique(rounds):
+            random = np.random.default_rng([t + 1, seed, Purpose.TRAINING, round_number])
+            shares[rounds == round_number] = ((random.permutation(size) + random.random(size)) / size)[
+                place[rounds == round_number]
+            ]
         chances = chances_after(system, t, columns, count)
         columns.append(_drawn(np.where(chances > 0, np.maximum(chances, 0.4 / len(stage.outcomes)), 0), shares))
     return np.column_stack(columns)
 
 
 def follow(stages: Stages, ahead: Any, paths: Ints, request: Request, until: int | None = None) -> list[Any]:
-    """Operate each path under the policy. The ``Solves`` of each stage have a row for each path."""
+    """Operate each path under the operating strategy. The ``Solves`` of each stage have a row for each path."""
     states, results = {-1: stages.call(empty_levels, stages.system, len(paths))}, []
     for t, stage in enumerate(stages.shape.tree.stages[:until]):
         results.append(stages.solve(t, states[stage.parent], stages.call(getitem, ahead, t), request, paths[:, t]))
@@ -167,26 +172,30 @@ def follow(stages: Stages, ahead: Any, paths: Ints, request: Request, until: int
 def train(stages: Stages, ahead: Any, paths: Ints, request: Request) -> list[Any]:
     """A forward pass along some paths, and a backward pass over the levels that it reached."""
     forward = follow(stages, ahead, paths, replace(request, stage_cuts=False), stages.count - 1)
-    left = [*(stages.call(distinct_exits, own) for own in forward), stages.call(empty_levels, stages.system, 1)]
+    left = [*(stages.call(distinct_exits, solves) for solves in forward), stages.call(empty_levels, stages.system, 1)]
     return backward(stages, ahead, [left[stage.parent] for stage in stages.shape.tree.stages], request)
 
 
 def backward(stages: Stages, ahead: Any, states: Sequence[Any], request: Request, last: Any = None) -> list[Any]:
     """A ``BackwardStep`` for each stage. Each stage already uses the cuts that the next has just gained.
 
-    The last stage has no future, so its solves from a forward pass may be given as ``last``.
+    The last stage has no cost-to-go, so its solves from a forward pass may be given as ``last``.
     """
     system, solves, steps = stages.shape, dict[int, Any](), dict[int, Any]()
     for t in reversed(range(stages.count)):
         cost_to_go = None
         for child in system.tree.children[t][:1]:
             cost_to_go = stages.call(improved, stages.call(getitem, ahead, t), steps[child], stages.capacity)
-        given = last is not None and t == stages.count - 1
-        solves[t] = last if given else stages.solve(t, states[t], cost_to_go, replace(request, future_cuts=True))
+        already_solved = last is not None and t == stages.count - 1
+        solves[t] = (
+            last if already_solved else stages.solve(t, states[t], cost_to_go, replace(request, future_cuts=True))
+        )
         if system.tree.hedged:
             siblings = system.tree.children[system.tree.stages[t].parent]
-            own = [solves[sibling] for sibling in siblings if t == siblings[0]]
-            steps[t] = stages.call(BackwardStep.hedged, stages.system, states[t], solves[t], own, stages.capacity)
+            sibling_solves = [solves[sibling] for sibling in siblings if t == siblings[0]]
+            steps[t] = stages.call(
+                BackwardStep.hedged, stages.system, states[t], solves[t], sibling_solves, stages.capacity
+            )
         else:
             steps[t] = stages.call(BackwardStep.of, stages.system, states[t], solves[t])
     return [steps[t] for t in range(stages.count)]
@@ -217,7 +226,10 @@ def train_in_one_task(
     passes = []
     for path in paths:
         passes.append(train(stages, ahead, path[None, :], request))
-        ahead = [own and improved(own, passes[-1][system.tree.children[t][0]], capacity) for t, own in enumerate(ahead)]
+        ahead = [
+            cost_to_go and improved(cost_to_go, passes[-1][system.tree.children[t][0]], capacity)
+            for t, cost_to_go in enumerate(ahead)
+        ]
     return PassResults.of(policy, passes)
 
 

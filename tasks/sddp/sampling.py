@@ -36,10 +36,10 @@ class OutcomeCosts:
         assert cuts is not None
         cost = cuts.constant + cuts.capacity @ capacity.ravel() + (cuts.level_in * step.states[solves.state]).sum(1)
         probability = system.tree.stages[solves.stage[0]].probabilities
-        own = [solves.state == i for i in range(len(step.states))]
+        from_state = [solves.state == i for i in range(len(step.states))]
         return [
             cls(s, cost[i] - probability @ cost[i], cuts.level_in[i], probability @ cost[i])
-            for s, i in zip(step.states, own)
+            for s, i in zip(step.states, from_state)
         ]
 
 
@@ -63,14 +63,14 @@ class Sample:
         outcome_costs: Sequence[Sequence[OutcomeCosts]],
         capacity: Floats,
     ) -> Sample:
-        draws, total = [own.outcome for own in solves], np.zeros(len(solves[0].cost))
+        draws, total = [stage_solves.outcome for stage_solves in solves], np.zeros(len(solves[0].cost))
         for t, (stage, pool, known) in enumerate(zip(system.tree.stages, policy, outcome_costs)):
-            states = solves[stage.parent].exits * (stage.parent >= 0)
+            states = solves[stage.parent].exits if stage.parent >= 0 else np.zeros_like(solves[-1].exits)
             ahead = None if system.tree.hedged else CostToGo.of(system, pool.cuts, capacity)
             luck = control_variate(known, ahead, chances_after(system, t, draws, len(total)), states, draws[t])
             total += system.tree.stage_probability[t] * luck
-        costs = np.array([own.cost for own in solves]) * system.tree.stage_probability[:, None]
-        return cls(costs, np.array([own.ledger for own in solves]), total)
+        costs = np.array([stage_solves.cost for stage_solves in solves]) * system.tree.stage_probability[:, None]
+        return cls(costs, np.array([stage_solves.ledger for stage_solves in solves]), total)
 
     def steadied(self) -> Floats:
         """Each path's cost less what its control variate explains. Their mean is the price."""
@@ -85,7 +85,7 @@ class Sample:
         return cls(costs, ledgers, np.concatenate([part.control_variate for part in parts]))
 
     def weighted_price(self, likelihood: Floats) -> Price:
-        """For paths that were drawn ``1 / likelihood`` times as often as they occur."""
+        """The statistical price from paths that were drawn ``1 / likelihood`` times as often as they occur."""
         weights, total = likelihood / likelihood.sum(), self.costs.sum(axis=0)
         mean_control, rest = weights @ self.control_variate, total - weights @ total
         final = weights
@@ -161,7 +161,7 @@ def _usable(control: Floats) -> bool:
 
 
 def half_width(values: Floats) -> float:
-    """Of the confidence interval of their mean. One degree of freedom is left for the regression."""
+    """The half-width of the confidence interval of their mean. One degree of freedom is left for the regression."""
     freedom = len(values) - 1 - (len(values) >= _LEAST_FOR_REGRESSION)
     variance = ((values - values.mean()) ** 2).sum() / freedom
     return float(stdtrit(freedom, (1 + CONFIDENCE) / 2) * np.sqrt(variance / len(values)))

@@ -17,8 +17,10 @@ _LEVELS = 11
 
 
 class WaterValue(NamedTuple):
-    """For a ``level`` at the end of a stage: the fall in discounted future cost for each further MWh, and
-    the same as a price, comparable to those of that stage."""
+    """The value of one more MWh in a storage, at a ``level`` at the end of a stage.
+
+    ``discounted`` is the fall in the discounted cost-to-go, and ``value`` the same as a price of that stage.
+    """
 
     stage: int
     storage: int
@@ -28,9 +30,9 @@ class WaterValue(NamedTuple):
 
 
 def water_values(system: System, policy: Policy, capacity: Floats, ledger: Floats) -> list[WaterValue]:
-    """From empty to full for each storage, with the others at their expected levels."""
+    """The water values of each storage from empty to full, with the others at their expected levels."""
     expected = ledger[:, Ledger(system).columns("level")][:, system.fleet.carried]
-    found = []
+    values = []
     for t, cost_to_go in enumerate(costs_to_go(system, policy, capacity)):
         year = system.tree.stages[t].year
         room = _storage_room(system, year, capacity[year])
@@ -39,23 +41,24 @@ def water_values(system: System, policy: Policy, capacity: Floats, ledger: Float
                 levels = expected[t].copy()
                 levels[place] = level
                 saving = -cost_to_go.at(levels)[1][place] if cost_to_go else 0.0
-                found.append(_value(system, t, storage, level, saving))
-    return found
+                values.append(_value(system, t, storage, level, saving))
+    return values
 
 
 def values_when_empty(system: System, cuts: Cuts) -> list[WaterValue]:
-    """For a plan that was priced with empty storage between stages, from one cut for each block."""
+    """The water values of a plan that was priced with empty storage between stages, from one cut for each block."""
     savings = -cuts.expected(system, cuts.stage).level_in
     savings = np.array([system.tree.branching(t) @ savings[system.tree.children[t]] for t in range(len(savings))])
     return [_value(system, t, s, 0.0, v) for t, row in enumerate(savings) for s, v in zip(system.fleet.carried, row)]
 
 
 def _value(system: System, stage: int, storage: int, level: float, saving: float) -> WaterValue:
-    own = system.tree.stages[stage]
+    tree_stage = system.tree.stages[stage]
     counts = [
-        repeats(system.case, o.sources[0]) * np.mean(step_weights(system.case, o.sources[0])) for o in own.outcomes
+        repeats(system.case, o.sources[0]) * np.mean(step_weights(system.case, o.sources[0]))
+        for o in tree_stage.outcomes
     ]
-    weight = system.tree.weights[own.year] * float(own.probabilities @ counts)
+    weight = system.tree.weights[tree_stage.year] * float(tree_stage.probabilities @ counts)
     return WaterValue(stage, int(storage), float(level), saving + 0.0, saving / weight + 0.0)
 
 

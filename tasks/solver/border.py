@@ -44,7 +44,7 @@ class Merging(NamedTuple):
 
 
 def plan_merging(first: int, shared: Sequence[Ints], capacities: Sequence[Ints]) -> Merging:
-    """For a block whose chunks are numbered from ``first``, and have these shared rows and capacities."""
+    """Plan the merging of a block's chunks, which are numbered from ``first`` and have these borders."""
     count = 1 + max(int(rows.max(initial=-1)) for rows in shared)
     earliest, latest = np.full(count, len(shared)), np.zeros(count, int)
     for number, rows in enumerate(shared):
@@ -114,7 +114,7 @@ def add_hessian(total: Floats, root: Schur, capacities: Ints, factor: float) -> 
 
 
 def _writable(array: Floats) -> Floats:
-    """An array that came in a message cannot be written, and would have each kernel compiled again."""
+    """The array, or a copy if it is read-only, as one from a message is. That would compile each kernel again."""
     return array if array.flags.writeable else array.copy()
 
 

@@ -63,9 +63,11 @@ def _ranges(program: Program, known_cost: float) -> tuple[Floats, Floats]:
     priced = np.flatnonzero(program.cost).astype(matrix.indices.dtype)
     budget: Any = np.array([0, len(priced)], matrix.indptr.dtype), priced, program.cost[priced]
     for sweep in range(_SWEEPS):
-        found = _propagate(*budget, np.array([-np.inf]), np.array([known_cost - program.offset]), lower, upper, False)
+        new_bounds = _propagate(
+            *budget, np.array([-np.inf]), np.array([known_cost - program.offset]), lower, upper, False
+        )
         rows = matrix.indptr, matrix.indices, matrix.data, program.row_lower, program.row_upper
-        if not found + _propagate(*rows, lower, upper, sweep % 2 == 1):
+        if not new_bounds + _propagate(*rows, lower, upper, sweep % 2 == 1):
             break
     return lower, upper
 
@@ -82,7 +84,7 @@ def _propagate(
     backwards: bool,
 ) -> int:
     """Narrow the bounds in place, row after row, so that one sweep follows a chain in time. Counts the new bounds."""
-    found = 0
+    new_bounds = 0
     for turn in range(len(row_lower)):
         row = len(row_lower) - 1 - turn if backwards else turn
         for sign, limit in ((1.0, row_upper[row]), (-1.0, -row_lower[row])):
@@ -102,12 +104,12 @@ def _propagate(
                     continue
                 bound = (limit - least + (0.0 if endless else term) + _MARGIN * size) / value
                 if value > 0 and bound < upper[column]:
-                    found += upper[column] == np.inf
+                    new_bounds += upper[column] == np.inf
                     upper[column] = max(bound, lower[column])
                 elif value < 0 and bound > lower[column]:
-                    found += lower[column] == -np.inf
+                    new_bounds += lower[column] == -np.inf
                     lower[column] = min(bound, upper[column])
-    return found
+    return new_bounds
 
 
 @plain_kernel

@@ -17,7 +17,10 @@ from gridhedge.tasks.solver.symbolic import Effort, Tree, build_tree, count_rows
 
 
 class Assembly(NamedTuple):
-    """Front f takes the columns ``columns[starts[f]:starts[f + 1]]``, since it has their first row."""
+    """The columns that each front adds up.
+
+    Front f takes the columns ``columns[starts[f]:starts[f + 1]]``, since it has their first row.
+    """
 
     starts: Ints
     columns: Ints
@@ -65,7 +68,7 @@ class Chunk(Weighed):
 
     @property
     def pairs(self) -> int:
-        """The bounds of its columns, each of which is paired with a multiplier."""
+        """The number of bounds on its columns, each of which is paired with a multiplier."""
         return len(self.upper) + len(self.cost) - self.free
 
     def rhs_at(self, capacities: Floats) -> Floats:

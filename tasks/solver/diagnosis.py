@@ -47,7 +47,7 @@ class Elastic:
         reduced = -(duals @ original.matrix)
         bounds = np.where(reduced > 0, original.lower, original.upper)
         limiting = np.isfinite(bounds) & (bounds != 0) & (abs(reduced) > _NOTABLE * abs(duals).max())
-        return rows, _largest(abs(reduced) * limiting)
+        return rows, _largest(np.where(limiting, abs(reduced), 0.0))
 
 
 def directions(program: Program) -> Program:

@@ -7,7 +7,9 @@ from typing import Any, Protocol
 
 
 class Executor(Protocol):
-    """A *graph* has a method ``call(function, *arguments, near=slot)``, which adds a task and returns its node.
+    """Runs graphs of tasks.
+
+    A *graph* has a method ``call(function, *arguments, near=slot)``, which adds a task and returns its node.
 
     A *handle* stands for a node's result once the graph is submitted. Nodes and handles may be arguments of tasks,
     alone or in a list.

@@ -56,7 +56,7 @@ class Factor:
 
 
 def factorise(chunk: Chunk, weights: Weights, regularisation: float) -> tuple[Factor, Schur]:
-    """``regularisation`` is added to the diagonal of each row."""
+    """Factorise a chunk's normal equations. ``regularisation`` is added to the diagonal of each row."""
     tree, inner, border = chunk.tree, chunk.inner, len(chunk.shared) + len(chunk.capacities)
     diagonal = np.full(len(chunk.rows), regularisation)
     _add_diagonal(chunk.matrix, weights.scaling, diagonal)
@@ -130,7 +130,10 @@ def _add_column(
     weights: Weights,
     column: int,
 ) -> None:
-    """Its rows and its capacities are in rising order. Its loops are too short to gain from being vectorised."""
+    """Add one column's terms to a front.
+
+    Its rows and its capacities are in rising order. Its loops are too short to gain from being vectorised.
+    """
     one, end = np.uint32(1), matrix.starts[column + 1]
     low = high = np.uint32(0)
     if column < len(weights.following):

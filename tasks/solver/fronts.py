@@ -24,7 +24,10 @@ _index = np.uint64
 
 @bare_kernel
 def stride_of(size: int) -> int:
-    """Long rows are an odd number of cache lines apart, which spreads a column over the cache."""
+    """The distance between the rows of a front.
+
+    Long rows are an odd number of cache lines apart, which spreads a column over the cache.
+    """
     lines = (size + PADDING - 1) // PADDING
     return PADDING * (lines | 1 if lines >= 8 else lines)
 

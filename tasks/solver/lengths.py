@@ -1,4 +1,4 @@
-"""How far a step can go before its entries reach zero."""
+"""How far a Newton step can go before its entries reach zero."""
 
 from __future__ import annotations
 

@@ -33,12 +33,12 @@ def is_too_dense(outlines: Sequence[Outline]) -> bool:
 
 
 def seconds_of(outlines: Sequence[Outline]) -> float:
-    """What a step takes on one nominal core."""
+    """The seconds that a Newton step takes on one nominal core."""
     return sum(outline.effort.seconds + _SECONDS_A_PAIR * outline.pairs for outline in outlines)
 
 
 def memory_of(team: Team) -> int:
-    """The bytes that a step takes on all workers together."""
+    """The bytes that a Newton step takes on all workers together."""
     outlines, nodes = team.outlines, [node for merging in team.mergings for node in merging.nodes]
     chunks = sum(outline.effort.size + _BYTES_A_PAIR * outline.pairs for outline in outlines)
     panels, widest = sum(8 * node.pivots * node.size for node in nodes), max(node.size for node in nodes)

@@ -66,7 +66,10 @@ class Point:
 
 
 class Headway(NamedTuple):
-    """The steps taken, the least error so far, the steps since that fell, and how often the method has grown wary."""
+    """The method's progress, by which it knows when to give up.
+
+    The steps taken, the least error so far, the steps since that fell, and how often the method has grown wary.
+    """
 
     steps: int = 0
     least: float = np.inf
@@ -74,13 +77,13 @@ class Headway(NamedTuple):
     wariness: int = 0
 
     def after(self, error: float) -> Headway:
-        """The error first grows if the start was too low."""
+        """The progress after a Newton step with this error. It may grow at first, if the start was too low."""
         if error < 0.9 * self.least or (error > 1.5 * self.least and self.steps < _PATIENCE):
             return Headway(self.steps + 1, error, 0, self.wariness)
         return Headway(self.steps + 1, self.least, self.waited + 1, self.wariness + ((self.waited + 1) % _WARY == 0))
 
     def afresh(self) -> Headway:
-        """For a new aim, by which the error is measured anew."""
+        """Forget the least error, since a new gap changes how it is measured."""
         return self._replace(least=np.inf, waited=0)
 
     @property
@@ -89,7 +92,9 @@ class Headway(NamedTuple):
 
 
 class Pull(NamedTuple):
-    """The ``proximity`` of ``newton.linearise``, and the residuals that the last step should have left at most.
+    """The proximal term that pulls each Newton step towards the current point.
+
+    The ``proximity`` of ``newton.linearise``, and the residuals that the last step should have left at most.
 
     Too weak a pull leaves large columns so loose that rounding hides the prices' step, and the rows stay broken. Too
     strong a one holds the columns back, and they stay mispriced. So it follows whichever residual lags.
@@ -100,7 +105,7 @@ class Pull(NamedTuple):
     mispricing: float = np.inf
 
     def after(self, point: Point, lengths: tuple[float, float]) -> Pull:
-        """For the step that follows one of these lengths from a point."""
+        """The pull for the next Newton step, after one of these lengths from a point."""
         proximity, notable = self.proximity, 2 * point.complementarity
         if point.infeasibility > max(self.infeasibility, notable, 10 * point.mispricing):
             proximity *= 10
@@ -125,7 +130,9 @@ class State:
 
 
 class Method:
-    """Iterate over it for one point a step, after ``begin`` or ``restore``. It ends when it stops making headway.
+    """The interior-point method, as an iterator that yields a point for each Newton step.
+
+    Iterate over it after ``begin`` or ``restore``. It ends when it stops making headway.
 
     Block b counts ``weights[b]`` times in the cost, and has the capacities of ``periods[b]``. ``gap`` is the share of
     the cost that is sought, where a cost below ``least_cost`` counts as that.
@@ -153,7 +160,7 @@ class Method:
         return self._kept > 0
 
     def begin(self, capacities: Floats, reach: float, barrier: float) -> None:
-        """From the middle of the bounds that the chunks have at some capacities by period."""
+        """Start from the middle of the bounds that the chunks have at some capacities by period."""
         self._barrier, period = barrier, self.periods[self.team.block]
         self.plan.begin(barrier * self._plan_weights)
         self.iterates = self.team.map(newton.begin, args=lambda n: (capacities[period[n]], reach, barrier))
@@ -209,7 +216,7 @@ class Method:
                 self._step(self._factored or self._linearise()[0], point)
 
     def drop_factors(self) -> None:
-        """They are most of the memory, so they go before others come. A step that misses them makes them anew."""
+        """Free the factors, which take most of the memory. A Newton step that needs them makes them anew."""
         self._factored = None
 
     def _linearise(self) -> tuple[Ascent, Point]:
@@ -279,7 +286,10 @@ class Method:
         return reduced, self._barrier * self._plan_weights - damping * affine.slack * affine.dual
 
     def _boldness(self, falls: Sequence[RatioTest]) -> float:
-        """One at first. It is zero, as in the textbook's method, once no block is large enough to ignore a column."""
+        """The factor on the share of columns that the ratio test ignores.
+
+        It is one at first. It is zero, as in the textbook's method, once no block is large enough to ignore a column.
+        """
         boldness = 0.25**self._headway.wariness
         largest = max(sum(part.entries for part in falls[block]) for block in self.team.of_block)
         return boldness if boldness * _IGNORED * largest >= 1 else 0.0
@@ -291,5 +301,5 @@ class Method:
 
 
 def _restored(chunk: Chunk, at: Iterate) -> Iterate:
-    """Arrays that arrive in a message cannot be written, which the kernels mind."""
+    """A copy of an iterate, since arrays that arrive in a message are read-only and the kernels need to write."""
     return Iterate(*map(np.array, at))

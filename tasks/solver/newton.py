@@ -39,9 +39,12 @@ class Iterate(NamedTuple):
 
 
 class Figures(NamedTuple):
-    """In money: ``infeasibility`` is the primal residuals priced by the multipliers, with its sign, and ``cost``
-    includes it. ``mispricing`` is the dual residuals times the columns. ``violation`` is the largest share by which an
-    inner row or a bound is broken."""
+    """The cost and the residuals of a chunk's iterate.
+
+    In money: ``infeasibility`` is the primal residuals priced by the multipliers, with its sign, and ``cost`` includes
+    it. ``mispricing`` is the dual residuals times the columns. ``violation`` is the largest share by which an inner row
+    or a bound is broken.
+    """
 
     cost: float
     infeasibility: float
@@ -118,7 +121,10 @@ def rents_at(chunk: Chunk, at: Iterate) -> Floats:
 
 
 def first_primal(chunk: Chunk, point: Floats, reach: float) -> Floats:
-    """A bounded column starts in the middle of its range, a free one at zero, and any other at ``reach``."""
+    """The starting slacks and columns.
+
+    A bounded column starts in the middle of its range, a free one at zero, and any other at ``reach``.
+    """
     upper = chunk.upper_at(point)
     upper = np.where(upper > 0, upper, reach)
     x, unbounded = np.minimum(upper / 2, _FARTHEST * reach), len(chunk.cost) - len(upper) - chunk.free
@@ -126,7 +132,7 @@ def first_primal(chunk: Chunk, point: Floats, reach: float) -> Floats:
 
 
 def begin(chunk: Chunk, point: Floats, reach: float, barrier: float) -> Iterate:
-    """All products of partners start at the chunk's share of the ``barrier`` parameter."""
+    """The first iterate. All products of partners start at the chunk's share of the ``barrier`` parameter."""
     primal = first_primal(chunk, point, reach)
     return Iterate(primal, barrier * chunk.weight / primal[: chunk.pairs], np.zeros(len(chunk.rows)))
 
@@ -188,7 +194,7 @@ def direct(chunk: Chunk, at: Iterate, system: Linearised, half: HalfStep | Linea
 
 
 def advance(chunk: Chunk, at: Iterate, direction: Direction, lengths: tuple[float, float], floor: float) -> Iterate:
-    """No entry with a bound falls below ``floor`` times its value."""
+    """Take a Newton step. No entry with a bound falls below ``floor`` times its value."""
     step, (primal_length, dual_length) = direction.step, lengths
     primal = _advance(at.primal, step.primal, primal_length, floor, chunk.pairs)
     dual = _advance(at.dual, step.dual, dual_length, floor, chunk.pairs)

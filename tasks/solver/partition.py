@@ -46,7 +46,7 @@ class Piece(Weighed):
 
 
 def chunk_count(columns: int, steps: int, blocks: int = 1) -> int:
-    """For one of some blocks. It is a power of two, so that the chunks divide evenly among workers."""
+    """The number of chunks for one of ``blocks`` blocks: a power of two, so that they divide evenly among workers."""
     most = min(columns / _CHUNK_COLUMNS * 2, steps / _LEAST_STEPS, _MOST_CHUNKS / blocks)
     return 1 << max(int(most).bit_length() - 1, 0)
 
@@ -81,7 +81,7 @@ class Partition(Weighed):
         return 12 * self.form.matrix.nnz + 48 * len(self.form.cost)
 
     def piece(self, number: int) -> Piece:
-        """A shared row's right-hand side counts in its first chunk alone."""
+        """The arrays of one chunk. A shared row's right-hand side counts in its first chunk alone."""
         form, columns = self.form, self._columns[self._edges[number] : self._edges[number + 1]]
         matrix, at_home = form.matrix[:, columns], np.flatnonzero(self._home == number)
         numbers = self._number[matrix.indices]

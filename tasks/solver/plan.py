@@ -45,7 +45,7 @@ class PlanBarrier:
         return float(self.cost @ self.x) + self.offset
 
     def capacities(self, x: Floats) -> Floats:
-        """By period. They are linear in x, so this also turns a step of the plan into one of the capacities."""
+        """The capacities by period. They are linear in x, so this also converts a Newton step of the plan."""
         return x[None]
 
     def row_weights(self, each: float, blocks: float) -> Floats:
@@ -65,7 +65,7 @@ class PlanBarrier:
         return float(abs(rest) @ self.dual + abs(self.equal_rhs - self.equal @ self.x) @ abs(self.prices))
 
     def factorise(self, hessians: Floats) -> bool:
-        """Whether the system could be factorised."""
+        """Factorise the plan's Newton system, and return whether that succeeded."""
         barrier = self.less.T @ sp.diags_array(self.dual / self.slack) @ self.less
         solve = dense_solver(hessians[0] + barrier.toarray(), self.equal)
         if solve is not None:
@@ -95,7 +95,7 @@ class PlanBarrier:
         )
 
     def advance(self, move: Move, lengths: tuple[float, float]) -> None:
-        """Along the move that ``direction`` gave last."""
+        """Take a Newton step along the move that ``direction`` gave last."""
         self.x = self.x + lengths[0] * move.x
         self.slack = self.slack + lengths[0] * move.slack
         self.dual = self.dual + lengths[1] * move.dual

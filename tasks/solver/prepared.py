@@ -54,7 +54,7 @@ class Prepared:
         return len(self.plan.cost) + int((self.plan.row_lower == self.plan.row_upper).sum())
 
     def contradiction(self, rows: Ints, columns: Ints) -> Contradiction:
-        """Between some rows and bounds of the reduced program, in terms of the original one."""
+        """The contradiction between some rows and bounds of the reduced program, in terms of the original one."""
         return self._presolved.contradiction(rows, columns)
 
     def pieces(self) -> list[Piece]:
@@ -69,7 +69,7 @@ class Prepared:
         return Team(executor, held, executor.submit(graph, nodes), [len(pieces)], len(self.plan.cost))
 
     def method(self, team: Team, gap: float) -> Method:
-        """It starts far inside all bounds, with as much complementarity as that point costs."""
+        """The method at its start: far inside all bounds, with as much complementarity as that point costs."""
         (power, price), lower, upper = self.units, self.plan.lower, self.plan.upper
         inset, reach = np.minimum((upper - lower) / 2, _CAPACITY_REACH * power), _COLUMN_REACH * power
         with np.errstate(invalid="ignore"):
@@ -90,7 +90,10 @@ class Prepared:
 
 
 def _without_remote_bounds(program: Program) -> Program:
-    """A column that is counted from such a bound loses its digits. The answer is still checked against the bound."""
+    """The program without bounds so distant that a column counted from them would lose its digits.
+
+    The answer is still checked against them.
+    """
     sides = abs(np.concatenate([program.row_lower, program.row_upper]))
     sides = sides[np.isfinite(sides) & (sides != 0)]
     remote = _BOUNDLESS * max(float(np.median(sides)) if len(sides) else np.inf, 1.0)

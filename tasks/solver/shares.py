@@ -40,7 +40,10 @@ class Outcome(Weighed):
 
 
 class _Task:
-    """Its name keys it, and shows on a dashboard. A diverging method shows in its figures, so no error is raised."""
+    """A function that is applied to chunks, under a name that keys the task and shows on a dashboard.
+
+    Floating-point errors are not raised, since a diverging method shows in its figures.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function, self.__name__ = function, f"newton_{function.__name__}"
@@ -57,8 +60,11 @@ class Apply(_Task):
 
 
 class Ascend(_Task):
-    """The function returns a result and its border's right-hand side, with a Schur complement between them unless
-    there is a ``factored`` outcome to take the panels from."""
+    """Applies a function to each chunk, and merges the borders up the tree.
+
+    The function returns a result and its border's right-hand side, with a Schur complement between them unless there is
+    a ``factored`` outcome to take the panels from.
+    """
 
     def __call__(
         self,
@@ -94,7 +100,10 @@ class Ascend(_Task):
 
 
 class Descend(_Task):
-    """The function takes the solution on its chunk's border as its last argument."""
+    """Expands a solution down the tree, and applies a function to each chunk.
+
+    The function takes the solution on its chunk's border as its last argument.
+    """
 
     def __call__(
         self, group: Group, above: Sequence[dict[Key, Floats]], factored: Outcome, reduced: Outcome, *inputs: Outcome

@@ -38,7 +38,7 @@ class StandardForm(NamedTuple):
     offset_slope: Floats
 
     def at(self, capacities: Floats) -> StandardForm:
-        """With the capacities fixed."""
+        """The same form with the capacities fixed."""
         return self._replace(
             rhs=self.rhs + self.rhs_slope @ capacities,
             rhs_slope=sp.csr_array((len(self.rhs), 0)),
@@ -163,7 +163,7 @@ def _rows_times(matrix: Any, factors: Any) -> Any:
 
 
 def _with_slacks(form: StandardForm, row_lower: Floats, row_upper: Floats) -> StandardForm:
-    """From a form whose matrix is still by rows, and whose rows lie between two limits."""
+    """Turn inequalities into equations, in a form whose matrix is still by rows and whose rows have two limits."""
     matrix, rows = form.matrix, np.flatnonzero(row_lower < row_upper)
     from_below = np.isfinite(row_lower)
     entries = np.where(from_below[rows], -1.0, 1.0), rows, np.arange(len(rows) + 1)

@@ -47,7 +47,7 @@ class Effort(NamedTuple):
 
 
 def effort_of(pivots: Ints, others: Ints) -> Effort:
-    """For fronts of some pivots and other rows."""
+    """The effort of a factor whose fronts have these numbers of pivots and of other rows."""
     pivots, others = pivots.astype(float), others.astype(float)
     flops, entries = pivots**3 / 3 + pivots * others * (pivots + others), pivots * ((pivots + 1) / 2 + others)
     return Effort(float(flops.sum()), int(8 * entries.sum()), 1e-9 * float(_nanoseconds.py_func(pivots, others).sum()))
@@ -125,7 +125,10 @@ def group_fronts(parent: Ints, counts: Ints) -> tuple[Ints, Ints, Ints]:
 
 
 def build_tree(starts: Ints, elements: Ints, home: Ints, first: Ints, parent: Ints, others: Ints) -> Tree:
-    """``home`` is the front of each element's first unknown. The unknowns are in the order of their fronts."""
+    """Lay out the fronts of a factor.
+
+    ``home`` is the front of each element's first unknown. The unknowns are in the order of their fronts.
+    """
     row_starts = np.concatenate([[0], np.cumsum(others)])
     rows = _list_rows(starts, elements, home, first, parent, row_starts)
     places, child, sibling, base, panel, work_length = _lay_out(first, parent, row_starts, rows, len(starts) - 1)
@@ -153,7 +156,10 @@ def _list_rows(starts: Ints, elements: Ints, home: Ints, first: Ints, parent: In
 def _lay_out(
     first: Ints, parent: Ints, starts: Ints, rows: Ints, unknowns: int
 ) -> tuple[Ints, Ints, Ints, Ints, Ints, int]:
-    """The work space is two stacks. A front lies on the one that its children are not on, so it need not be moved."""
+    """Give each front its place in its parent, in the work space and in the factor.
+
+    The work space is two stacks. A front lies on the one that its children are not on, so it need not be moved.
+    """
     count = len(parent)
     child, sibling, stack = np.full(count, -1), np.full(count, -1), np.zeros(count, np.int64)
     for front in range(count - 2, -1, -1):

@@ -52,7 +52,9 @@ def share_out(slots: Sequence[str | None], order: Ints, work: Floats) -> list[Sh
 
 
 class Team:
-    """Chunks are numbered block by block, and merged in one tree whoever holds them, so every sum has one order.
+    """Runs rounds of tasks on the chunks that the workers hold.
+
+    Chunks are numbered block by block, and merged in one tree whoever holds them, so every sum has one order.
 
     A round is too short for a task a chunk, so each thread keeps its share throughout, and merges the nodes within it.
     A node between shares is a task of its own. If it is a block's last, this process takes it, which saves a journey.

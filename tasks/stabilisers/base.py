@@ -77,7 +77,7 @@ class Stabiliser:
     """Whether it steers by the latest bound. If not, the plain master runs beside the subproblems."""
 
     def propose(self, master: Master, position: Position) -> Proposal | None:
-        """None if the stabilised master could not be solved."""
+        """The next point to try, or None if the stabilised master could not be solved."""
         raise NotImplementedError
 
     def after(self, step: Step) -> Self:

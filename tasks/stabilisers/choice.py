@@ -55,7 +55,7 @@ class Choice:
 
 
 def choose(stabiliser: Stabiliser, master: Master, position: Position) -> Choice:
-    """Integers take the plain master's values, and the stabiliser places the rest."""
+    """Choose the next plan. Integers take the plain master's values, and the stabiliser places the rest."""
     vertex = position.bound.vertex
     master = master.boxed(position.bound.reach).with_integers_of(vertex)
     proposal = stabiliser.propose(master, position)

@@ -36,10 +36,10 @@ class Level1(Stabiliser):
 
 @dataclass(frozen=True)
 class Level2(Stabiliser):
-    """The same, with a descent below the upper bound that is kept from step to step (algorithm 5).
+    """As ``Level1``, with a descent below the upper bound that is kept between iterations (algorithm 5).
 
-    A serious step caps it at ``1 - beta`` of the gap. A null step whose level row has a multiplier above
-    ``mu_max - 1`` multiplies it by ``beta``.
+    A serious step caps it at ``1 - beta`` of the gap. A null step whose level row has a multiplier above ``mu_max - 1``
+    multiplies it by ``beta``.
     """
 
     beta: float = parameter(0.7, below=1.0)

@@ -12,7 +12,10 @@ from gridhedge.tasks.stabilisers.conic import solve_near
 
 @dataclass(frozen=True)
 class Proximal(Stabiliser):
-    """A move as long as the centre itself costs ``1 / (2 tau)`` times the centre's cost."""
+    """Minimises the modelled cost plus a quadratic penalty on the distance from the centre.
+
+    A move as long as the centre itself costs ``1 / (2 tau)`` times the centre's cost.
+    """
 
     needs_bound: ClassVar[bool] = False
 

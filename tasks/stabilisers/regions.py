@@ -15,8 +15,11 @@ from gridhedge.tasks.stabilisers.conic import solve_near
 
 @dataclass(frozen=True)
 class Box(Stabiliser):
-    """Each decision may move by the share ``psi`` of its value at the centre, or, if that is more, by
-    ``minimum`` times the mean load. The box follows the centre and keeps its proportions."""
+    """The best modelled plan within a box around the centre.
+
+    Each decision may move by the share ``psi`` of its value at the centre, or, if that is more, by ``minimum`` times
+    the mean load. The box follows the centre and keeps its proportions.
+    """
 
     needs_bound: ClassVar[bool] = False
 

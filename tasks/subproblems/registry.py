@@ -15,8 +15,11 @@ from gridhedge.tasks.system.system import System
 
 
 class OperatorTasks(NamedTuple):
-    """``effort`` is that of a step, in variables of a linear program. Where solves are ``quick``, coarser steps
-    are not worth a phase, and the details of operation are worked out only for the last plan."""
+    """The functions by which an operator compiles and solves blocks.
+
+    ``effort`` is that of a step, in variables of a linear program. Where solves are ``quick``, coarser steps are not
+    worth a phase, and the details of operation are worked out only for the last plan.
+    """
 
     compile: Callable[..., Any]
     initial_cuts: Callable[..., Any]

@@ -16,7 +16,10 @@ from gridhedge.tasks.operators.pivoting import kernel
 
 
 def as_run(blocks: Sequence[Block]) -> Run | None:
-    """None if the blocks differ in more than constants, or need more than one linear program each."""
+    """Stack blocks into a run.
+
+    None if the blocks differ in more than constants, or need more than one linear program each.
+    """
     first = blocks[0]
     plain = len(first.rhs) <= MOST_ROWS and not any(block.curves or len(block.excess) for block in blocks)
     return Run.of(blocks) if plain and all(alike(block, first) for block in blocks) else None
@@ -39,15 +42,15 @@ def certify_run(run: Run, blocks: Ints, y: Floats, exit_price: Floats | None = N
     return planes
 
 
-def mixtures(cost_to_go: CostToGo, found: Solutions) -> tuple[Floats, Floats, Floats]:
+def mixtures(cost_to_go: CostToGo, solutions: Solutions) -> tuple[Floats, Floats, Floats]:
     """``CostToGo.mixtures`` for the few cuts that each solve held."""
-    cuts, future, active_cuts = cost_to_go.cuts, cost_to_go.future, found.active_cuts
-    shares = np.where(active_cuts >= 0, np.maximum(found.multipliers, 1e-100), 0)
+    cuts, future, active_cuts = cost_to_go.cuts, cost_to_go.future, solutions.active_cuts
+    shares = np.where(active_cuts >= 0, np.maximum(solutions.multipliers, 1e-100), 0)
     group = future.group[active_cuts]
     totals = ((group[:, :, None] == group[:, None, :]) @ shares[:, :, None])[:, :, 0]
     shares = (shares * future.weights[group] / np.maximum(totals, 1e-300))[:, None, :]
     constant, capacity, level = (
-        shares @ own[active_cuts] for own in (cuts.constant[:, None], cuts.capacity, cuts.level_in)
+        shares @ coefficients[active_cuts] for coefficients in (cuts.constant[:, None], cuts.capacity, cuts.level_in)
     )
     return constant[:, 0, 0], capacity[:, 0], level[:, 0]
 
@@ -66,8 +69,8 @@ def _certify_run(
     price: Floats,
     out: Planes,
 ) -> None:
-    for i, own in enumerate(blocks):
-        sides = (rhs[own], *rhs_slope[:3], upper[own], *upper_slope[:3])
+    for i, block in enumerate(blocks):
+        sides = (rhs[block], *rhs_slope[:3], upper[block], *upper_slope[:3])
         constant, exit_slope = lagrangian(y[i], cost, *matrix[:3], *sides, exits, price[i], out.slope[i])
         out.constant[i] += constant
         for e in range(len(exits)):

@@ -28,7 +28,7 @@ from gridhedge.tasks.system.system import System
 def solve_apart(
     system: System, batch: Batch[Block], capacity: Floats, request: Request, starts: Mapping[Key, object]
 ) -> Solves:
-    """Each block on its own: carried storage starts empty, and what is left in it is worth nothing."""
+    """Operate each block on its own: carried storage starts empty, and what is left in it is worth nothing."""
     operator, empty = OPERATORS[request.operator](), np.zeros((1, len(system.fleet.carried)))
     ledger = Ledger(system) if request.ledger else None
     parts = []
@@ -41,14 +41,14 @@ def solve_apart(
 
 
 def as_solved(system: System, key: Key, block: Block, capacity: Floats, solution: Solution) -> Solves:
-    """A dispatch that was found some other way, in detail. Carried storage started it empty."""
-    own, request = capacity[block.inputs.year], Request("", ledger=True, series=True)
-    rows, series = _details(system, block, own, solution.x[None], solution.y[None], request, Ledger(system))
+    """The cost, cut, ledger and series of a dispatch that was found elsewhere, from empty carried storage."""
+    year_capacity, request = capacity[block.inputs.year], Request("", ledger=True, series=True)
+    rows, series = _details(system, block, year_capacity, solution.x[None], solution.y[None], request, Ledger(system))
     return Solves(
         stage=np.array([key.stage]),
         outcome=np.array([key.outcome]),
         state=np.zeros(1, int),
-        cost=np.array([block.cost_of(solution.x, np.append(own, np.zeros(len(system.fleet.carried))))]),
+        cost=np.array([block.cost_of(solution.x, np.append(year_capacity, np.zeros(len(system.fleet.carried))))]),
         exits=solution.x[None, block.exits],
         violated=Cuts.of(system, [], []),
         stage_cuts=Cuts.of(system, [key], [cut_of(block, solution)]),
@@ -94,19 +94,26 @@ class StageSolver:
         draws: Ints | None = None,
         share: tuple[int, int] = (0, 1),
     ) -> Solves:
-        """From each state, all outcomes or the one that it drew. ``share`` = (i, n) takes the i-th n-th of those."""
+        """Operate the stage from each state, under all outcomes or under the one in ``draws``.
+
+        With ``share`` = (i, n), those solves are split into n parts and only part i is done.
+        """
         wanted = np.ones((len(self.keys), len(states)), bool) if draws is None else self.outcomes[:, None] == draws
         count = int(wanted.sum())
         blocks, state = (
-            own[count * share[0] // share[1] : count * (share[0] + 1) // share[1]] for own in wanted.nonzero()
+            indices[count * share[0] // share[1] : count * (share[0] + 1) // share[1]] for indices in wanted.nonzero()
         )
         ledger, parts = Ledger(self.system) if request.ledger else None, []
-        contexts = self.system.tree.context[self.stage][self.outcomes[blocks]] * (cost_to_go is not None)
+        contexts = self.system.tree.context[self.stage][self.outcomes[blocks]]
+        if cost_to_go is None:
+            contexts = np.zeros_like(contexts)
         for context in np.unique(contexts).tolist() or [None]:
-            own, ahead = contexts == context, cost_to_go.given(context) if cost_to_go and count else None
-            solves = self._at_once(blocks[own], state[own], capacity, states, ahead, request, ledger)
+            in_context, ahead = contexts == context, cost_to_go.in_context(context) if cost_to_go and count else None
+            solves = self._at_once(blocks[in_context], state[in_context], capacity, states, ahead, request, ledger)
             work = (
-                [] if solves else [(self.keys[i], self.blocks[i], state[blocks == i]) for i in np.unique(blocks[own])]
+                []
+                if solves
+                else [(self.keys[i], self.blocks[i], state[blocks == i]) for i in np.unique(blocks[in_context])]
             )
             parts.append(solves or _solve(self.system, work, capacity, states, ahead, request, self.operator, ledger))
         return parts[0] if len(parts) == 1 else merge(parts)
@@ -121,35 +128,41 @@ class StageSolver:
         request: Request,
         ledger: Ledger | None,
     ) -> Solves | None:
-        """None if the blocks are not a run, or if any solve failed."""
+        """Do all solves in one call of the dense operator. None if the blocks are not a run, or if any solve failed."""
         system, run = self.system, self.run
         if run is None or not isinstance(self.operator, Dense) or not len(blocks):
             return None
-        own, stage, outcome = capacity[run.first.inputs.year], np.full(len(blocks), self.stage), self.outcomes[blocks]
-        points = np.empty((len(blocks), len(own) + states.shape[1]))
-        points[:, : len(own)], points[:, len(own) :] = own, states[state]
-        found = self.operator.solve_run(run, blocks, points, cost_to_go.future if cost_to_go else None)
-        if not found.solved.all():
+        year_capacity, stage, outcome = (
+            capacity[run.first.inputs.year],
+            np.full(len(blocks), self.stage),
+            self.outcomes[blocks],
+        )
+        points = np.empty((len(blocks), len(year_capacity) + states.shape[1]))
+        points[:, : len(year_capacity)], points[:, len(year_capacity) :] = year_capacity, states[state]
+        solutions = self.operator.solve_run(run, blocks, points, cost_to_go.future if cost_to_go else None)
+        if not solutions.solved.all():
             return None
 
         def cuts(exit_price: Floats | None) -> Cuts:
-            return Cuts.stacked(system, stage, outcome, *certify_run(run, blocks, found.y, exit_price))
+            return Cuts.stacked(system, stage, outcome, *certify_run(run, blocks, solutions.y, exit_price))
 
         rows: list[Floats] = []
         series: dict[Key, Series] = {}
         for i in np.unique(blocks) if ledger or request.series else ():
             chosen = blocks == i
-            entered, shown = _details(system, self.blocks[i], own, found.x[chosen], found.y[chosen], request, ledger)
+            entered, shown = _details(
+                system, self.blocks[i], year_capacity, solutions.x[chosen], solutions.y[chosen], request, ledger
+            )
             rows += entered
             series |= {self.keys[i]: shown} if shown else {}
         future_cuts = None
         if request.future_cuts:
-            constant, slope, level = mixtures(cost_to_go, found) if cost_to_go else (0.0, 0.0, None)
+            constant, slope, level = mixtures(cost_to_go, solutions) if cost_to_go else (0.0, 0.0, None)
             future_cuts = _with_future(system, cuts(level), constant, slope)
         return Solves(
             *(stage, outcome, state),
-            cost=found.x @ run.first.cost + run.offset[blocks] + (run.offset_slope[blocks] * points).sum(axis=1),
-            exits=found.x[:, run.first.exits],
+            cost=solutions.x @ run.first.cost + run.offset[blocks] + (run.offset_slope[blocks] * points).sum(axis=1),
+            exits=solutions.x[:, run.first.exits],
             violated=self._no_cuts,
             stage_cuts=cuts(None) if request.stage_cuts else None,
             future_cuts=future_cuts,
@@ -177,14 +190,17 @@ def _solve(
     rows: list[Floats] = []
     series: dict[Key, Series] = {}
     for key, block, chosen in work:
-        own = capacity[block.inputs.year]
-        found = [operate(operator, block, np.concatenate([own, states[i]]), future, request.tolerance) for i in chosen]
+        year_capacity = capacity[block.inputs.year]
+        operations = [
+            operate(operator, block, np.concatenate([year_capacity, states[i]]), future, request.tolerance)
+            for i in chosen
+        ]
         if ledger or request.series:
-            x, y = np.array([f.solution.x for f in found]), np.array([f.solution.y for f in found])
-            entered, shown = _details(system, block, own, x, y, request, ledger)
+            x, y = np.array([f.solution.x for f in operations]), np.array([f.solution.y for f in operations])
+            entered, shown = _details(system, block, year_capacity, x, y, request, ledger)
             rows += entered
             series |= {key: shown} if shown else {}
-        done += [(key, block, one.without_dispatch()) for one in found]
+        done += [(key, block, one.without_dispatch()) for one in operations]
 
     keys = [key for key, _, _ in done]
     broken = [(key, one.violated) for key, _, one in done if one.violated]
@@ -220,7 +236,11 @@ def _details(
 
 
 def _future_cuts(system: System, done: Sequence[tuple[Key, Block, Operated]], cost_to_go: CostToGo | None) -> Cuts:
-    """Any mixture of the next stage's cuts is one too. It prices the outgoing levels, and the rest adds on."""
+    """Cuts on the cost of this stage and all later ones.
+
+    Any mixture of the next stage's cuts is a valid cut too. Its slopes price the outgoing levels, and its other terms
+    are added to the stage's.
+    """
     keys = [key for key, _, _ in done]
     if cost_to_go is None:
         return _with_future(

@@ -97,8 +97,12 @@ class Nest:
         reached[-2] = 1
         for number in reversed(range(len(self.draws))):
             np.add.at(reached, self.draws[number].then, reached[number] * self.draws[number].probability)
-        chances = (max(own, 1e-9) * draw.probability[draw.probability > 0] for own, draw in zip(reached, self.draws))
-        duals = self.measure.weight * np.concatenate([np.zeros(0), *(own for own in chances if len(own) > 1)])
+        chances = (
+            max(reach, 1e-9) * draw.probability[draw.probability > 0] for reach, draw in zip(reached, self.draws)
+        )
+        duals = self.measure.weight * np.concatenate(
+            [np.zeros(0), *(outcomes for outcomes in chances if len(outcomes) > 1)]
+        )
         return np.append(duals, duals * (1 / self.measure.tail - 1))
 
     def rows(self) -> Rows:
@@ -110,11 +114,11 @@ class Nest:
             possible = np.flatnonzero(draw.probability)
             shared = len(set(draw.then[possible].tolist())) == 1
             value = defaultdict(float, values[int(draw.then[possible[0]])] if shared else {})
-            averse, threshold = weight * (len(possible) > 1), self.leaves + len(lower)
+            averse, threshold = weight if len(possible) > 1 else 0.0, self.leaves + len(lower)
             if averse:
                 value[threshold] = averse
                 lower.append(-np.inf)
-            for probability, leaf, then in zip(*(own[possible].tolist() for own in draw)):
+            for probability, leaf, then in zip(*(column[possible].tolist() for column in draw)):
                 total = ({} if shared else values[then]) | ({leaf: 1.0} if leaf >= 0 else {})
                 for column, factor in total.items():
                     value[column] += (1 - averse) * probability * factor
@@ -127,5 +131,5 @@ class Nest:
         for place, row in enumerate([*rows, values[len(self.draws) - 1]]):
             matrix[place, list(row)] = list(row.values())
         cost, matrix = matrix[[len(rows)]].toarray()[0], matrix.tocsr()[: len(rows)]
-        own, others = slice(self.leaves), slice(self.leaves, None)
-        return Rows(cost[own], cost[others], np.array(lower), matrix[:, own], matrix[:, others])
+        leaves, others = slice(self.leaves), slice(self.leaves, None)
+        return Rows(cost[leaves], cost[others], np.array(lower), matrix[:, leaves], matrix[:, others])

@@ -21,7 +21,7 @@ _WITH_ENERGY_TWIN = ("capacity", "max_build", "max_capacity", "investment_cost",
 
 @dataclass(frozen=True)
 class Part:
-    """Something with a size: the MW of an asset, or the separately sized MWh of a storage, or an allotment."""
+    """Something with a size: the MW of an asset, or the separately sized MWh of a storage, or a linking variable."""
 
     table: str
     position: int
@@ -79,27 +79,27 @@ def list_parts(case: Case) -> tuple[Part, ...]:
 
 
 def closures(parts: Sequence[Part]) -> list[LinkingVariable]:
-    """What may retire early does so through an allotment, which leaves its builds and their payments as they are."""
+    """A linking variable for each part that may retire early. Closing leaves builds and their payments as they are."""
     early = ((i, part) for i, part in enumerate(parts) if part.asset.retire == "early")
     return [
-        LinkingVariable(f"closure of {p.table}.{p.asset.name}" + ".energy" * p.energy, "closure", closes=i)
+        LinkingVariable(f"closure of {p.table}.{p.asset.name}" + (".energy" if p.energy else ""), "closure", closes=i)
         for i, p in early
     ]
 
 
-def as_part(position: int, own: LinkingVariable) -> Part:
-    """A closure lasts, and any other allotment holds for its own year."""
-    lifetime = np.inf if own.role == "closure" else 0.5
-    cells: dict[str, Any] = {"max_build": np.inf, "lifetime": lifetime, "annual_cost": own.annual_cost}
-    return Part(TABLE, position, Asset(name=own.name, technology=own.label, **cells))
+def as_part(position: int, variable: LinkingVariable) -> Part:
+    """A linking variable as a part of the plan. A closure lasts, and any other holds for its own year."""
+    lifetime = np.inf if variable.role == "closure" else 0.5
+    cells: dict[str, Any] = {"max_build": np.inf, "lifetime": lifetime, "annual_cost": variable.annual_cost}
+    return Part(TABLE, position, Asset(name=variable.name, technology=variable.label, **cells))
 
 
-def read_sizing(case: Case, parts: tuple[Part, ...], allotments: Sequence[LinkingVariable] = ()) -> xr.Dataset:
+def read_sizing(case: Case, parts: tuple[Part, ...], linking: Sequence[LinkingVariable] = ()) -> xr.Dataset:
     """The investment columns over ``year`` and ``part``. A ``year`` is a branch of the tree of futures."""
     branches = case.tree.branches
-    years, parent = np.array([own.year for own in branches]), np.array([own.parent for own in branches])
-    states = [case.in_future(own.future).at(own.year) for own in branches]
-    rows = [[p.asset if p.table == TABLE else getattr(own, p.table)[p.position] for p in parts] for own in states]
+    years, parent = np.array([branch.year for branch in branches]), np.array([branch.parent for branch in branches])
+    states = [case.in_future(branch.future).at(branch.year) for branch in branches]
+    rows = [[p.asset if p.table == TABLE else getattr(tables, p.table)[p.position] for p in parts] for tables in states]
 
     def cells(read: Any) -> xr.DataArray:
         values = [[read(part, row) for part, row in zip(parts, year)] for year in rows]
@@ -107,7 +107,7 @@ def read_sizing(case: Case, parts: tuple[Part, ...], allotments: Sequence[Linkin
 
     data = xr.Dataset(
         {
-            name: cells(lambda part, row, name=name: getattr(row, "energy_" * part.energy + name))
+            name: cells(lambda part, row, name=name: getattr(row, f"energy_{name}" if part.energy else name))
             for name in _WITH_ENERGY_TWIN
         }
     )
@@ -126,13 +126,13 @@ def read_sizing(case: Case, parts: tuple[Part, ...], allotments: Sequence[Linkin
     data["alive"] = ("year", "vintage", "part"), (earlier[:, :, None] & (age < lifetime)).astype(float)
     data["parent"] = "year", parent
     closer = np.full(len(parts), -1)
-    for i, own in enumerate(allotments, len(parts) - len(allotments)):
-        closer[own.closes] = i if own.role == "closure" else closer[own.closes]
+    for i, variable in enumerate(linking, len(parts) - len(linking)):
+        closer[variable.closes] = i if variable.role == "closure" else closer[variable.closes]
     data["closer"] = "part", closer
     data["may_retire"] = ("year", "part"), earlier @ data.retirable.values
     data["may_fall"] = data.may_retire | (data.closer >= 0)
     data["discount"] = "year", year_weights(case.settings)[np.searchsorted(case.settings.years, years)]
-    data["weight"] = data.discount * [own.probability for own in branches]
+    data["weight"] = data.discount * [branch.probability for branch in branches]
     return data.assign_coords(vintage=data.year.values)
 
 
@@ -152,12 +152,12 @@ def added(sizing: xr.Dataset, built: Any) -> Any:
 def _closed(sizing: xr.Dataset, amounts: Any) -> Any:
     """For each part, the amount of its closure."""
     closer = positions(sizing.closer.values, "part")
-    own = (
+    closed = (
         amounts.isel(part=closer.values).assign_coords(part=closer.part)
         if isinstance(amounts, xr.DataArray)
         else pick(amounts, part=closer)
     )
-    return own * (closer >= 0)
+    return closed * (closer >= 0)
 
 
 def online(sizing: xr.Dataset, built: Any, kept: Any) -> Any:

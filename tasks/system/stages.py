@@ -59,15 +59,15 @@ def list_stages(case: Case) -> Iterator[Stage]:
     for position, branch in enumerate(case.tree.branches):
         scenarios = case.scenarios_in(branch.year)
         conditional = np.array([[s.probability for s in scenarios]] * (len(chances) + 1))
-        for row, own in zip(conditional[1:], chances):
-            if total := sum(own.get(s.name, 0.0) for s in scenarios):
-                row[:] = [own.get(s.name, 0.0) / total for s in scenarios]
+        for row, successors in zip(conditional[1:], chances):
+            if total := sum(successors.get(s.name, 0.0) for s in scenarios):
+                row[:] = [successors.get(s.name, 0.0) / total for s in scenarios]
         for season in range(seasons):
             parent = len(stages) - 1 if season else (branch.parent + 1) * seasons - 1
             probability = conditional[0]
             if parent >= 0 and chances:
                 before = stages[parent]
-                probability = before.probabilities @ conditional[[own.context for own in before.outcomes]]
+                probability = before.probabilities @ conditional[[outcome.context for outcome in before.outcomes]]
             outcomes = (
                 Outcome(s.name, float(p), (s,), contexts.get(s.name, 0)) for s, p in zip(scenarios, probability)
             )
@@ -78,10 +78,11 @@ def list_stages(case: Case) -> Iterator[Stage]:
 def _contexts(case: Case) -> tuple[dict[str, int], list[dict[str, float]]]:
     """The context of each scenario that has transitions, and the chances that follow contexts 1 and up."""
     following: dict[str, dict[str, float]] = {}
-    for own in (own for own in case.transitions if own.probability):
-        following.setdefault(own.source, {})[own.target] = own.probability
+    for transition in (transition for transition in case.transitions if transition.probability):
+        following.setdefault(transition.source, {})[transition.target] = transition.probability
     numbers: dict[tuple[tuple[str, float], ...], int] = {}
     contexts = {
-        name: numbers.setdefault(tuple(sorted(own.items())), len(numbers) + 1) for name, own in following.items()
+        name: numbers.setdefault(tuple(sorted(successors.items())), len(numbers) + 1)
+        for name, successors in following.items()
     }
     return contexts, list(map(dict, numbers))

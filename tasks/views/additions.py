@@ -67,9 +67,11 @@ class Additions:
             raise Refusal("a cost has a negative term. Charge for the opposite, or change a variable_cost.")
         self._require_earlier_steps(rows)
         model.prices[key] = price = float(rows.coefficients.max(initial=0)) or 1.0
-        paid = model.variable(key, pd.RangeIndex(1, name="own"))
-        model.add(rows.expression(model.linopy, "step", "own") / price - paid == self._array(rows.rhs / price), key)
-        model.pay(paid.sum("own") * price)
+        paid = model.variable(key, pd.RangeIndex(1, name="piece_entry"))
+        model.add(
+            rows.expression(model.linopy, "step", "piece_entry") / price - paid == self._array(rows.rhs / price), key
+        )
+        model.pay(paid.sum("piece_entry") * price)
         self.added.costs.append(key)
 
     def _of_steps(self, rows: Rows, name: str) -> None:
@@ -77,11 +79,13 @@ class Additions:
         self._require_earlier_steps(rows)
         # Like every other row, it is in MW: its largest term in operation has the coefficient 1.
         size = abs(rows.coefficients)
-        largest = (size * (self._steps_of(rows.labels) >= 0)).max(axis=(0, 2), initial=0)
+        largest = np.where(self._steps_of(rows.labels) >= 0, size, 0.0).max(axis=(0, 2), initial=0)
         largest = np.where(largest > 0, largest, size.max(axis=(0, 2), initial=0))
         scale = (-1 if rows.sides == ("min",) else 1) / np.where(largest > 0, largest, 1)
-        lhs = rows._replace(coefficients=rows.coefficients * scale[:, None]).expression(model.linopy, "step", "own")
-        index, rhs = pd.RangeIndex(count, name="own"), rows.rhs * scale
+        lhs = rows._replace(coefficients=rows.coefficients * scale[:, None]).expression(
+            model.linopy, "step", "piece_entry"
+        )
+        index, rhs = pd.RangeIndex(count, name="piece_entry"), rows.rhs * scale
         above, below = (model.variable(f"{key} {way}", index) for way in ("above", "below"))
         places = [f"the piece {self.piece}: {entry_name(name, entry)}" for entry in rows.entries]
         for excess in (above, below)[: len(rows.sides)]:
@@ -98,13 +102,13 @@ class Additions:
         if model.system.case.settings.stages_per_year > 1:
             raise Refusal(f"'{name}' is annual, which needs one stage a year. Set stages_per_year to 1.")
         self._require_own_block(rows, np.arange(len(model.blocks)))
-        sums = rows.expression(model.linopy, "block", "own")
+        sums = rows.expression(model.linopy, "block", "piece_entry")
         for number, entry in enumerate(rows.entries):
-            own, active = entry_name(name, entry), rows.active[:, number]
-            years, label = tuple(np.unique(model.years[active]).tolist()), f"the piece {self.piece}: {own}"
-            amount, rhs = sums.isel(own=[number]).sum("own"), self._array(rows.rhs[:, number], "block")
+            row_name, active = entry_name(name, entry), rows.active[:, number]
+            years, label = tuple(np.unique(model.years[active]).tolist()), f"the piece {self.piece}: {row_name}"
+            amount, rhs = sums.isel(piece_entry=[number]).sum("piece_entry"), self._array(rows.rhs[:, number], "block")
             for side in rows.sides:
-                model.named_limit(NamedLimit(self.piece, own, side, np.nan, years, label), amount, rhs, active)
+                model.named_limit(NamedLimit(self.piece, row_name, side, np.nan, years, label), amount, rhs, active)
 
     def _require_earlier_steps(self, rows: Rows) -> None:
         self._require_own_block(rows, self.model.data.block.values)
@@ -120,9 +124,9 @@ class Additions:
         """Benders operates each block alone, so a row across blocks would make it solve another model."""
         model, labels, steps = self.model, rows.labels, self._steps_of(rows.labels)
         first, last = model.variables["capacity"].range
-        of_capacity, own = (labels >= first) & (labels < last), block[:, None, None]
-        same_year = (labels - first) // model.system.fleet.group_count == model.years[own]
-        same_block = (steps >= 0) & (model.data.block.values[steps] == own)
+        of_capacity, row_block = (labels >= first) & (labels < last), block[:, None, None]
+        same_year = (labels - first) // model.system.fleet.group_count == model.years[row_block]
+        same_block = (steps >= 0) & (model.data.block.values[steps] == row_block)
         if not ((labels < 0) | np.where(of_capacity, same_year, same_block)).all():
             raise Refusal("this ties one year or scenario to another. Use previous() for an earlier step.")
         if model.system.multistage:
@@ -141,9 +145,9 @@ class Additions:
         for name in self.model.step_variables():
             variable = self.model.variables[name]
             first, last = variable.range
-            own = (labels >= first) & (labels < last)
-            steps[own] = (labels[own] - first) // variable.shape[1]
+            of_variable = (labels >= first) & (labels < last)
+            steps[of_variable] = (labels[of_variable] - first) // variable.shape[1]
         return steps
 
     def _array(self, values: Floats, first: str = "step") -> xr.DataArray:
-        return xr.DataArray(values, {dim: np.arange(size) for dim, size in zip((first, "own"), values.shape)})
+        return xr.DataArray(values, {dim: np.arange(size) for dim, size in zip((first, "piece_entry"), values.shape)})

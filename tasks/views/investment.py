@@ -47,8 +47,8 @@ class Investment(View):
             [column.of(row) for row in getattr(self._system.at(year), table)]
             for year in range(len(self._system.tree.years))
         ]
-        changes = (own for own in case.changes if (own.table, own.header) == (table, name))
-        if any(own.scenario for own in changes) or any(isinstance(cell, str) for row in cells for cell in row):
+        changes = (change for change in case.changes if (change.table, change.header) == (table, name))
+        if any(change.scenario for change in changes) or any(isinstance(cell, str) for row in cells for cell in row):
             raise Refusal(f"{name} differs by scenario or step, and one plan serves all. Give a number for each year.")
         coords = {"year": list(self._system.tree.years), DIMENSIONS[table]: self._index(table)}
         return xr.DataArray(np.array(cells, float), coords)
@@ -66,9 +66,9 @@ class Investment(View):
         for side in rows.sides if rows.entries else ():
             limits = []
             for entry in rows.entries:
-                own = entry_name(name, {dim: label for dim, label in entry.items() if dim != "year"})
+                row_name = entry_name(name, {dim: label for dim, label in entry.items() if dim != "year"})
                 span = (years.index(entry["year"]),) if entry.get("year") in years else tuple(range(len(years)))
-                limits.append(NamedLimit(source, own, side, np.nan, span, f"the piece {source}: {own}"))
+                limits.append(NamedLimit(source, row_name, side, np.nan, span, f"the piece {source}: {row_name}"))
             self._model.limit(
                 f"{key} {side}", sums, xr.DataArray(rows.rhs[0], {"entry": sums.indexes["entry"]}), limits
             )
@@ -78,5 +78,5 @@ class Investment(View):
         if table == "demands":
             raise Refusal("demands are not built or retired. Name generators, storage or links.")
         parts = [i for i, part in enumerate(self._system.capacities.parts) if part.table == table and not part.energy]
-        own = pick(quantity, part=positions(parts, DIMENSIONS[table]))
-        return self._named(own, table).assign_coords(year=list(self._system.tree.years))
+        by_asset = pick(quantity, part=positions(parts, DIMENSIONS[table]))
+        return self._named(by_asset, table).assign_coords(year=list(self._system.tree.years))

@@ -120,7 +120,7 @@ class Operation(View):
         values = self._named(model.data[input_name(column)], table)
         if self._per(per) == "step":
             return values
-        if any(isinstance(column.of(row), str) for own in self._system.states for row in getattr(own, table)):
+        if any(isinstance(column.of(row), str) for tables in self._system.states for row in getattr(tables, table)):
             raise Refusal(f"{name} names a series, so it has no one value in a block. Give a number.")
         return values.isel(step=positions(model.ends - 1, "block")).drop_vars("step")
 
@@ -141,7 +141,7 @@ class Operation(View):
 
         Its annual sums are in the result's ``variables`` table.
         """
-        index = pd.RangeIndex(1, name="own") if over is None else pd.Index(over)
+        index = pd.RangeIndex(1, name="piece_entry") if over is None else pd.Index(over)
         if index.name in (None, "step", "block") or not index.is_unique or not len(index):
             raise Refusal("over= must be a pandas Index with a name of its own and some entries, none of them twice.")
         like = xr.DataArray(0.0, coords=[self._model.data.get_index("step"), index])
@@ -152,7 +152,7 @@ class Operation(View):
         key = self._claim(name)
         names = [entry_name(key, {} if over is None else {"": label}) for label in index]
         variable = self._additions.variable(key, index, most, names)
-        return variable.sum("own") if over is None else variable.to_linexpr()
+        return variable.sum("piece_entry") if over is None else variable.to_linexpr()
 
     def add_constraint(self, constraint: Any, name: str, *, where: Any = None) -> None:
         """Add a linopy constraint over ``step``, or an annual one over ``block``, which gets a shadow price.
@@ -176,12 +176,16 @@ class Operation(View):
 
     def _by_generator(self, name: str, dim: str, of_group: Any) -> Any:
         groups = self._system.fleet.group_of_part[: len(self._rows("generators"))]
-        own = pick(getattr(self._model.generation, name), **{dim: positions(of_group[groups], "generator")})
-        return self._named(own, "generators")
+        by_generator = pick(getattr(self._model.generation, name), **{dim: positions(of_group[groups], "generator")})
+        return self._named(by_generator, "generators")
 
     def _by_unit(self, name: str) -> Any:
         system = self._system
         if not len(system.fleet.units):
             raise Refusal("no generator has a startup_cost, so none is committed or started. Give one a cost above 0.")
-        own = pick(self._model.variables[name], unit=positions(np.arange(len(system.fleet.units)), "generator"))
-        return own.assign_coords(generator=self._index("generators")[system.fleet.group_heads[system.fleet.units]])
+        by_generator = pick(
+            self._model.variables[name], unit=positions(np.arange(len(system.fleet.units)), "generator")
+        )
+        return by_generator.assign_coords(
+            generator=self._index("generators")[system.fleet.group_heads[system.fleet.units]]
+        )

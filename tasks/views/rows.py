@@ -45,8 +45,8 @@ class Rows(NamedTuple):
         shape = (like.sizes[first] if first else 1, int(np.prod([like.sizes[dim] for dim in dims])))
 
         def flat(array: Any, *last: Any) -> Any:
-            own = array.broadcast_like(like).transpose(*leading, *dims, *last).values
-            return own.reshape(*shape, *own.shape[len(like.dims) :])
+            values = array.broadcast_like(like).transpose(*leading, *dims, *last).values
+            return values.reshape(*shape, *values.shape[len(like.dims) :])
 
         rhs, active = flat(like).astype(float), flat(_mask(where, like))
         # A bound of infinity is the usual way to say that there is none.
@@ -59,7 +59,7 @@ class Rows(NamedTuple):
         coordinates = product(*(like[dim].values.tolist() for dim in dims))
         return cls(
             *(np.where(used, coefficients, 0.0), np.where(used, labels, -1), np.where(active, rhs, 0.0)),
-            *(active, sides, [dict(zip(dims, own)) for own in coordinates]),
+            *(active, sides, [dict(zip(dims, coordinate)) for coordinate in coordinates]),
         )
 
     def kept(self, entries: Any) -> Rows:

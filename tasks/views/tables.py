@@ -41,8 +41,8 @@ class View:
         """
         rows = self._rows(table, may_be_empty=True)
         columns = columns_of(self._system.case.row_class(table))
-        cells = {header: [getattr(row, own.attribute) for row in rows] for header, own in columns.items()}
-        cells |= {own.name: [own.of(row) for row in rows] for own in self._columns if own.table == table}
+        cells = {header: [getattr(row, column.attribute) for row in rows] for header, column in columns.items()}
+        cells |= {column.name: [column.of(row) for row in rows] for column in self._columns if column.table == table}
         return pd.DataFrame(cells, pd.Index(cells.pop("name"), name=DIMENSIONS[table], dtype=object))
 
     @contextmanager
@@ -54,7 +54,7 @@ class View:
             raise
         except Exception as error:
             # The first two frames are this one and the caller of the piece.
-            line = "".join(f", line {own.lineno}" for own in traceback.extract_tb(error.__traceback__)[2:3])
+            line = "".join(f", line {frame.lineno}" for frame in traceback.extract_tb(error.__traceback__)[2:3])
             reason = error if isinstance(error, Refusal) else f"{type(error).__name__}: {error}"
             raise InputError(f"The piece {self._name}{line}: {reason}") from error
 
@@ -74,8 +74,8 @@ class View:
         return pd.Index([row.name for row in self._rows(table)], name=DIMENSIONS[table], dtype=object)
 
     def _column(self, table: str, name: str) -> Column:
-        numeric = {own.name: own for own in self._columns if own.table == table}
-        numeric = {name: own for name, own in numeric.items() if not isinstance(own.default, str)}
+        numeric = {column.name: column for column in self._columns if column.table == table}
+        numeric = {name: column for name, column in numeric.items() if not isinstance(column.default, str)}
         if name not in numeric:
             raise Refusal(f"it declares no column of numbers '{name}' in {table}. Read any other from table().")
         return numeric[name]

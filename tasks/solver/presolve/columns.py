@@ -25,7 +25,7 @@ def fix_columns(working: Working) -> bool:
     fixed = at_lower | at_upper | (may_fall & may_rise & (cost == 0))
     if not fixed.any():
         return False
-    values = np.where(at_lower, lower, np.where(at_upper, upper, 0.0)) * fixed
+    values = np.where(at_lower, lower, np.where(at_upper, upper, 0.0))
     entries, original, costs = working.original_columns(fixed), working.columns[fixed], cost[fixed]
     working.shift_rows(working.matrix @ values)
     working.offset += float(cost @ values)

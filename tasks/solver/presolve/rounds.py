@@ -43,7 +43,7 @@ class Presolved:
         self._working = working
 
     def contradiction(self, rows: Ints, columns: Ints) -> Contradiction:
-        """Between some rows and bounds of the smaller program, in terms of the original one."""
+        """The contradiction between some rows and bounds of the smaller program, in terms of the original one."""
         return self._working.contradiction(rows, columns)
 
     def restore(self, x: Floats, duals: Floats) -> tuple[Floats, Floats]:

@@ -58,7 +58,10 @@ def settle_rows(working: Working) -> bool:
 
 
 def _fix_forced(working: Working, rows: Ints, signs: Floats) -> None:
-    """``signs`` are those of the rows' duals, which must be large enough to hold each column where it is."""
+    """Fix the columns of rows that leave them no choice.
+
+    ``signs`` are those of the rows' duals, which must be large enough to hold each column where it is.
+    """
     part = working.matrix[rows]
     row = row_of_entries(part)
     rises = signs[row] * part.data > 0

@@ -30,7 +30,7 @@ def join_equations(working: Working) -> bool:
         return False
     edges, part = np.flatnonzero(free)[usable], part[:, usable]
     by_row = part.tocsr()
-    rows, edge, root, factor, price, above, own_entry, other_entry = _spanning_forest(
+    rows, edge, root, factor, price, above, pivot_entry, other_entry = _spanning_forest(
         part.indptr, part.indices, part.data, by_row.indptr, by_row.indices, working.cost[edges]
     )
     if not len(rows):
@@ -44,7 +44,9 @@ def join_equations(working: Working) -> bool:
 
     def undo(restored: Restored) -> None:
         restored.duals[original_rows] = prices + factors * restored.duals[roots]
-        restored.x[original_columns] = _from_the_leaves(rhs - pivot_rows @ restored.x, parents, own_entry, other_entry)
+        restored.x[original_columns] = _from_the_leaves(
+            rhs - pivot_rows @ restored.x, parents, pivot_entry, other_entry
+        )
 
     working.undo.append(undo)
     working.offset += float(prices @ rhs)
@@ -111,7 +113,7 @@ def _marked(places: Ints, count: int) -> Flags:
 
 
 def _product(left: Any, right: Any) -> Any:
-    """Without the entries that cancel but for rounding."""
+    """The product of two sparse matrices, without the entries that cancel but for rounding."""
     left, right = sp.csr_array(left), sp.csr_array(right)
     operands = left.indptr, left.indices, left.data, right.indptr, right.indices, right.data
     values, columns, starts = _multiply(*operands, right.shape[1])
@@ -156,12 +158,12 @@ def _spanning_forest(
     count = len(row_starts) - 1
     root, factor, price, seen = np.arange(count), np.ones(count), np.zeros(count), np.zeros(count, np.bool_)
     rows, edges, above = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count, np.int64)
-    own, other, joined, done = np.empty(count), np.zeros(count), 0, 0
+    pivots, other, joined, done = np.empty(count), np.zeros(count), 0, 0
     for edge in range(len(costs)):
         row = ends[starts[edge]]
         if starts[edge + 1] - starts[edge] == 1 and not seen[row]:
             seen[row], factor[row], price[row] = True, 0.0, costs[edge] / values[starts[edge]]
-            rows[joined], edges[joined], above[joined], own[joined] = row, edge, -1, values[starts[edge]]
+            rows[joined], edges[joined], above[joined], pivots[joined] = row, edge, -1, values[starts[edge]]
             joined += 1
     unseen = 0
     while done < joined or unseen < count:
@@ -182,16 +184,16 @@ def _spanning_forest(
             seen[row], root[row], factor[row] = True, root[parent], ratio * factor[parent]
             price[row] = costs[edge] / values[far] + ratio * price[parent]
             rows[joined], edges[joined], above[joined] = row, edge, parent
-            own[joined], other[joined] = values[far], values[near]
+            pivots[joined], other[joined] = values[far], values[near]
             joined += 1
-    return rows[:joined], edges[:joined], root, factor, price, above[:joined], own[:joined], other[:joined]
+    return rows[:joined], edges[:joined], root, factor, price, above[:joined], pivots[:joined], other[:joined]
 
 
 @plain_kernel
-def _from_the_leaves(missing: Floats, parents: Ints, own: Floats, other: Floats) -> Floats:
+def _from_the_leaves(missing: Floats, parents: Ints, pivots: Floats, other: Floats) -> Floats:
     x = np.empty(len(missing))
     for row in range(len(missing) - 1, -1, -1):
-        x[row] = missing[row] / own[row]
+        x[row] = missing[row] / pivots[row]
         if parents[row] >= 0:
             missing[parents[row]] -= other[row] * x[row]
     return x

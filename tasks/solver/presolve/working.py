@@ -81,7 +81,7 @@ class Working:
         return sp.csr_array((part.data, self.rows[part.indices], part.indptr), shape=(part.shape[1], self.shape[0]))
 
     def contradiction(self, rows: Ints, columns: Ints) -> Contradiction:
-        """It also names the rows that the columns' bounds came from."""
+        """The error for some rows and columns. It also names the rows that the columns' bounds came from."""
         sources = self.bound_rows[:, self.columns[columns]].T.ravel()
         return Contradiction(dict.fromkeys([*self.rows[rows], *sources[sources >= 0]]), self.columns[columns])
 

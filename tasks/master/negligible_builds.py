@@ -1,4 +1,4 @@
-"""Crumbs: builds, retirements and remnants that are too small to mean anything, and plans without them."""
+"""Finds and removes negligible builds. Retirements and remnants that are as small count among them."""
 
 from __future__ import annotations
 
@@ -18,11 +18,11 @@ from gridhedge.tasks.system.sizing import Plan
 from gridhedge.tasks.system.system import System
 
 # In units of ``Scales.part``, so a thousandth of the mean load.
-CRUMB = 0.05
+NEGLIGIBLE_SIZE = 0.05
 _NOTHING = 1e-9
-# Keeping a crumb counts as this many times the move that would remove it, so only a limit keeps one.
+# Keeping a negligible build counts as this many times the move that would remove it, so only a limit keeps one.
 _RELUCTANCE = 1e3
-# The default tolerance would let the smallest crumbs stand.
+# The default tolerance would let the smallest builds stand.
 _EXACTLY: dict[str, Any] = {"primal_feasibility_tolerance": 1e-10}
 
 
@@ -36,7 +36,7 @@ class _Sizes:
     @classmethod
     def of(cls, space: PlanSpace) -> _Sizes:
         rows, constant = space.sizes()
-        # Whole units are never crumbs.
+        # Whole units are never negligible.
         continuous = np.flatnonzero(abs(rows) @ ~space.program.integer)
         return cls(rows[continuous], constant[continuous])
 
@@ -44,10 +44,10 @@ class _Sizes:
         return self.rows @ trial.x + self.constant
 
     def unwanted(self, space: PlanSpace, trial: Trial, allowance: float) -> Flags:
-        """Those that are zero, and the cheapest crumbs, for as long as they cost at most ``allowance`` in all."""
+        """The sizes that should end at zero: those that are, and the cheapest negligible ones up to ``allowance``."""
         size, cost = self.at(trial), abs(space.program.cost) * space.scales.money
         per_unit = abs(self.rows.sign()) @ cost / abs(self.rows).max(axis=1).toarray()
-        small = np.flatnonzero(size < CRUMB)
+        small = np.flatnonzero(size < NEGLIGIBLE_SIZE)
         worth = np.maximum(size[small], 0) * per_unit[small]
         order = np.argsort(worth, kind="stable")
         unwanted = size <= _NOTHING
@@ -55,17 +55,19 @@ class _Sizes:
         return unwanted
 
 
-def crumbs(system: System, plan: Plan) -> Flags:
-    """By year and part, whether a plan builds a crumb there."""
-    small = plan.built < CRUMB * Scales.of(system).part
+def negligible_builds(system: System, plan: Plan) -> Flags:
+    """By year and part, whether a plan has a negligible build there."""
+    small = plan.built < NEGLIGIBLE_SIZE * Scales.of(system).part
     return small & (plan.built > 0) & (system.capacities.sizing.unit_size.values == 0)
 
 
-def without_crumbs(space: PlanSpace, trial: Trial, allowance: float = np.inf, master: Master | None = None) -> Trial:
-    """A plan within the limits that has the same integers and fewer crumbs, or else ``trial`` itself.
+def without_negligible_builds(
+    space: PlanSpace, trial: Trial, allowance: float = np.inf, master: Master | None = None
+) -> Trial:
+    """A plan within the limits that has the same integers and fewer negligible builds, or else ``trial`` itself.
 
-    Only the cheapest crumbs go, up to ``allowance`` in investment and fixed cost. The other decisions stay as they
-    are where they can. With a ``master``, they make up for the crumbs as its cuts advise. Either way the result is
+    Only the cheapest of them go, up to ``allowance`` in investment and fixed cost. The other decisions stay as they
+    are where they can. With a ``master``, they make up for the loss as its cuts advise. Either way the result is
     another plan, whose cost is unknown until it has been priced.
     """
     if not len(space.decisions):
@@ -79,12 +81,12 @@ def without_crumbs(space: PlanSpace, trial: Trial, allowance: float = np.inf, ma
     if not (before > _NOTHING).any():
         return trial
 
-    # No real decision may be undone for the sake of a crumb.
+    # No real decision may be undone for the sake of a negligible build.
     at, reach = trial.x[space.decisions], 10 * before.clip(0).sum() / space.length
-    whole = space.program.integer[space.decisions]
+    reach = np.where(space.program.integer[space.decisions], 0.0, reach)
 
     def near(program: Program) -> Program:
-        return program.relaxed().with_bounds(space.decisions, at - reach * ~whole, at + reach * ~whole)
+        return program.relaxed().with_bounds(space.decisions, at - reach, at + reach)
 
     program = nearest_in_sum(near(space.program if master is None else allowed(master)), space, trial)
     cost = program.cost.copy()
