@@ -62,13 +62,13 @@ def _link(link: Path, target: Path) -> None:
 
 def _add_file(wheel: Path, name: str, content: bytes) -> None:
     with zipfile.ZipFile(wheel) as archive:
-        files = {own: archive.read(own) for own in archive.namelist()}
+        files = {member: archive.read(member) for member in archive.namelist()}
     digest = base64.urlsafe_b64encode(hashlib.sha256(content).digest()).rstrip(b"=").decode()
-    record = next(own for own in files if own.endswith(".dist-info/RECORD"))
+    record = next(member for member in files if member.endswith(".dist-info/RECORD"))
     files[record] += f"{name},sha256={digest},{len(content)}\n".encode()
     with zipfile.ZipFile(wheel, "w") as archive:
-        for own, data in {name: content, **files}.items():
-            archive.writestr(own, data)
+        for member, data in {name: content, **files}.items():
+            archive.writestr(member, data)
 
 
 if __name__ == "__main__":

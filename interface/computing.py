@@ -87,7 +87,10 @@ class Workers:
 def computing(
     case: Case, spec: ClusterSpec, progress: bool, time_limit: float | None = None, *, alone: bool = False
 ) -> Iterator[Job]:
-    """``alone`` is for work that no cluster can share."""
+    """Set up the cluster, the clock and the display for a command's work on a case.
+
+    ``alone`` is for work that no cluster can share.
+    """
     check_cluster(spec)
     clock = Clock(time_limit)
     spec = ClusterSpec(workers=0) if alone else spec
@@ -99,7 +102,10 @@ def computing(
 
 @contextmanager
 def started(spec: ClusterSpec, clock: Clock, show: Listener) -> Iterator[Workers]:
-    """Local workers are still starting when this yields, so the caller can prepare their work meanwhile."""
+    """Connect to the cluster that was asked for, or start a local one.
+
+    Local workers are still starting when this yields, so the caller can prepare their work meanwhile.
+    """
     with _connected(spec, clock, show) as connection:
         from threadpoolctl import threadpool_limits
 
@@ -117,7 +123,9 @@ def needs_no_workers(case: Case) -> bool:
     """Whether a run would be over before workers could help it: it has few variables in all."""
     settings = case.settings
     merged = max((settings.resolution or 0) / case.shortest_step, 1)
-    steps = [len(case.series[own.series]) / merged for year in settings.years for own in case.scenarios_in(year)]
+    steps = [
+        len(case.series[scenario.series]) / merged for year in settings.years for scenario in case.scenarios_in(year)
+    ]
     # Sampling a tree takes many passes, however small its stages are.
     sampled = len(steps) > len(settings.years) and any(row.boundary == "carry" for row in case.storage)
     width = len(case.generators) + len(case.demands) + 2 * len(case.links) + 4 * len(case.storage)
@@ -168,16 +176,16 @@ def _connected(spec: ClusterSpec, clock: Clock, show: Listener) -> Iterator[Conn
     version = gridhedge.__version__
     if spec.scheduler or spec.gateway:
         connect = existing_scheduler if spec.scheduler else gateway_cluster
-        with connect(version, spec.workers, pause, tell, **settings_of(spec.scheduler or spec.gateway)) as own:
+        with connect(version, spec.workers, pause, tell, **settings_of(spec.scheduler or spec.gateway)) as connection:
             clock.began = time.monotonic()
-            yield own
+            yield connection
     elif spec.client is not None:
         yield given_client(version, spec.client, tell)
     elif spec.workers == 0:
         yield Connection(None, lambda: None, spec.threads)
     else:
-        with local_cluster(spec.workers or default_workers(), _PRELOADED, tell) as own:
-            yield own
+        with local_cluster(spec.workers or default_workers(), _PRELOADED, tell) as connection:
+            yield connection
 
 
 @contextmanager
@@ -200,7 +208,9 @@ def failures_explained() -> Iterator[None]:
 
 @contextmanager
 def interruptible(clock: Clock) -> Iterator[None]:
-    """The first Ctrl-C or SIGTERM asks the run to stop at a safe point. The second raises, which still cleans up.
+    """Let Ctrl-C and SIGTERM stop a run without losing its results.
+
+    The first Ctrl-C or SIGTERM asks the run to stop at a safe point. The second raises, which still cleans up.
 
     SIGTERM is meant for the whole program, so it is sent again once the results are saved.
     """

@@ -20,14 +20,14 @@ Overrides = Mapping[str, object] | None
 
 
 def check(case: Place, *, overrides: Overrides = None, pieces: Sequence[Piece] = ()) -> pd.DataFrame:
-    """Everything that is wrong with a case, a row each. It is sound if no ``severity`` is ``error``."""
-    found: list[tuple[str, Problem]]
+    """Check a case, and return a row for each error or note. The case is sound if no ``severity`` is ``error``."""
+    problems: list[tuple[str, Problem]]
     try:
         model = read_with_pieces(case, overrides, pieces)
-        found = [("note", problem) for problem in model.notes]
+        problems = [("note", problem) for problem in model.notes]
     except CaseError as error:
-        found = [("error", problem) for problem in error.problems]
-    rows = [(severity, p.file, p.row, p.column, p.message) for severity, p in found]
+        problems = [("error", problem) for problem in error.problems]
+    rows = [(severity, p.file, p.row, p.column, p.message) for severity, p in problems]
     return pd.DataFrame(rows, columns=["severity", "file", "row", "column", "message"]).astype({"row": "Int64"})
 
 

@@ -45,11 +45,12 @@ def read_with_pieces(
 
 
 def refuse_additions(case: Case, work: str) -> None:
-    """For a model of its own, which knows only the core of the formulation."""
+    """Refuse the parts of a case that go beyond the core formulation, for ``work`` that knows only that core."""
     findings = Findings()
     refuse(details(case), work, findings)
-    for file in ["constraints.csv"] * bool(case.constraints) + ["futures.csv"] * bool(case.futures):
-        findings.add(file, f"{work} does not honour this. Remove it from the case.")
+    for file, rows in (("constraints.csv", case.constraints), ("futures.csv", case.futures)):
+        if rows:
+            findings.add(file, f"{work} does not honour this. Remove it from the case.")
     findings.raise_any()
 
 
@@ -96,7 +97,7 @@ def _own_classes(piece: Piece) -> list[type]:
 
 
 def _digest(piece: Piece) -> str:
-    """It changes with the piece's code, its attributes, and whatever its code takes from its module."""
+    """A hash of the piece's code, its attributes, and whatever its code takes from its module."""
     modules = {kind.__module__ for kind in _own_classes(piece)}
     return hashlib.sha256(repr(list(_contents(piece, modules, {}))).encode()).hexdigest()[:16]
 
@@ -132,7 +133,7 @@ def _parts(value: Any, modules: set[str]) -> list[Any]:
     if isinstance(value, type):
         return [
             value.__bases__,
-            {name: own for name, own in vars(value).items() if not name.startswith(("__", "_abc"))},
+            {name: member for name, member in vars(value).items() if not name.startswith(("__", "_abc"))},
         ]
     if type(value).__module__ in modules and hasattr(value, "__dict__"):
         return [type(value), vars(value)]
@@ -142,4 +143,7 @@ def _parts(value: Any, modules: set[str]) -> list[Any]:
 
 
 def _names(code: CodeType) -> list[str]:
-    return [*code.co_names, *(name for own in code.co_consts if isinstance(own, CodeType) for name in _names(own))]
+    return [
+        *code.co_names,
+        *(name for constant in code.co_consts if isinstance(constant, CodeType) for name in _names(constant)),
+    ]

@@ -25,7 +25,7 @@ def percent(share: float) -> str:
 
 
 def time_left(event: Progress) -> str:
-    """Rounded widely, since it is a guess."""
+    """The remaining time in words. It is rounded widely, since it is a guess."""
     seconds = event.remaining
     if not 5 <= seconds < 100 * 3600:
         return ""
@@ -43,7 +43,7 @@ def row(event: Progress) -> str:
 
 @contextmanager
 def display(shown: bool) -> Iterator[Listener]:
-    """Unless ``shown``, events go to the logger ``gridhedge``: notices as warnings, the rest as information."""
+    """A listener that shows a run's events on standard error, or unless ``shown`` sends them to the logger."""
     if not shown:
         yield _log
     elif sys.stderr.isatty():
@@ -88,7 +88,7 @@ def _live() -> Iterator[Listener]:
 
         def draw(event: Event) -> None:
             if isinstance(event, Progress):
-                upper = f"upper {money(event.upper)}" + f" ({event.bound})" * (event.bound != "proven")
+                upper = f"upper {money(event.upper)}" + (f" ({event.bound})" if event.bound != "proven" else "")
                 upper = upper if math.isfinite(event.upper) else f"estimate {money(event.estimate)}"
                 text = (
                     f"lower {money(event.lower)}  {upper}  gap {percent(event.gap)}  #{event.iteration} {event.phase}"

@@ -16,7 +16,7 @@ def on_page_markdown(markdown: str, **_: Any) -> str:
 
 
 def _sections() -> Iterator[str]:
-    commands = next(own for own in parser()._actions if isinstance(own, argparse._SubParsersAction))
+    commands = next(action for action in parser()._actions if isinstance(action, argparse._SubParsersAction))
     for name, command in commands.choices.items():
         purpose, command.description, command.epilog = command.description or "", None, None
         command.formatter_class = lambda prog: argparse.HelpFormatter(prog, width=88)

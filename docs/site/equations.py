@@ -21,8 +21,8 @@ def on_page_markdown(markdown: str, **_: Any) -> str:
 
 
 def on_page_content(content: str, *, page: Any, **_: Any) -> str:
-    def typeset(found: re.Match[str]) -> str:
-        tag, latex = found[1], html.unescape(found[2]).strip()
+    def typeset(match: re.Match[str]) -> str:
+        tag, latex = match[1], html.unescape(match[2]).strip()
         mathml = convert(latex, display="block" if tag == "div" else "inline")
         # The converter passes on a command that it does not know.
         if unknown := re.search(r"\\[A-Za-z]+", mathml):

@@ -69,13 +69,14 @@ def _span(text: str) -> tuple[int, int]:
 
 
 def fold_cluster_flags(arguments: dict[str, Any]) -> dict[str, Any]:
-    """The flags that refine a scheduler or a gateway become its settings, as the Python twins take them."""
+    """Fold flags such as ``--wait`` into the mapping that the Python functions take as ``scheduler`` or ``gateway``."""
     for flag, setting in _CLUSTER_FLAGS.items():
         if flag not in arguments:
             continue
         kind = "scheduler" if flag == "wait" and arguments["scheduler"] else "gateway"
         if not arguments[kind]:
-            raise InputError(f"--{flag.replace('_', '-')} needs --gateway{' or --scheduler' * (flag == 'wait')}.")
+            needed = "--gateway or --scheduler" if flag == "wait" else "--gateway"
+            raise InputError(f"--{flag.replace('_', '-')} needs {needed}.")
         value = arguments.pop(flag)
         value = {key: _typed(key, text) for key, text in value} if setting == "options" else value
         arguments[kind] = settings_of(arguments[kind]) | {setting: value}
@@ -92,7 +93,7 @@ def _typed(key: str, text: str) -> Any:
 
 
 def add_options(command: argparse.ArgumentParser, names: Collection[str], kind: Any = Options) -> None:
-    """A flag for each of these fields of an options class."""
+    """Add a flag for each named field of an options class."""
     for option in (option for option in fields(kind) if option.name in names and option.metadata):
         rule: dict[str, Any] = {k: v for k, v in option.metadata.items() if k in ("help", "choices", "type", "metavar")}
         if "switch" in option.metadata:

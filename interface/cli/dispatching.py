@@ -29,10 +29,9 @@ def parser() -> argparse.ArgumentParser:
     )
     top.add_argument("--version", action="version", version=f"gridhedge {gridhedge.__version__}")
     parsers = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, own in commands().items():
-        own.declare(
-            parsers.add_parser(name, help=own.HELP, description=own.HELP, epilog=_EXIT_CODES, allow_abbrev=False)
-        )
+    for name, command in commands().items():
+        text = command.HELP
+        command.declare(parsers.add_parser(name, help=text, description=text, epilog=_EXIT_CODES, allow_abbrev=False))
     return top
 
 

@@ -25,7 +25,7 @@ _MODEL_STEPS = 20_000
 
 
 def rehearse(workers: int, announce: Callable[[str], None]) -> None:
-    """``announce`` is told which solver is next."""
+    """Make the small runs that compile the kernels. ``announce`` is told which solver is next."""
     with tempfile.TemporaryDirectory(prefix="gridhedge-") as scratch:
         for number, (solver, case, command) in enumerate(_runs()):
             announce(solver)
@@ -58,7 +58,7 @@ def _runs() -> Iterator[tuple[str, Case, Callable[..., Any]]]:
 
 
 def _in_two_zones(case: Case) -> Case:
-    """With the wind and the storage behind a line."""
+    """The case with its wind behind a line, and its storage built."""
     generators = tuple(replace(row, node="coast") if row.name == "wind" else row for row in case.generators)
     return replace(
         case,
@@ -75,7 +75,7 @@ def _one_long_block(case: Case) -> Case:
 
 
 def _with_alike_stages(case: Case) -> Case:
-    """Of one step each, which differ only in their inflow."""
+    """The case with stages of one step each, which differ only in their inflow."""
     series = case.scenarios[0].series
     rain = (
         Change(table="storage", name="reservoir", header="inflow_scale", scenario=scenario.name, value=str(number))
@@ -106,7 +106,7 @@ def _with_curves(case: Case) -> Case:
 
 
 def _dispatch_model() -> linopy.Model:
-    """A plant to be built, one that is there, and a store."""
+    """A linopy model with a plant to be built, an existing plant and a store."""
     model, steps = linopy.Model(), xr.DataArray(np.arange(_MODEL_STEPS), dims="snapshot")
     steps = steps.assign_coords(snapshot=steps)
     size = model.add_variables(0, name="size")

@@ -1,1 +1,1 @@
-"""``evaluate`` and ``reduce``: test plans in other futures, and choose representative scenarios."""
+"""``evaluate`` and ``reduce``: test plans in other scenarios, and choose representative ones."""

@@ -42,7 +42,7 @@ def evaluate(
     progress: bool = False,
     **options: Any,
 ) -> Evaluation:
-    """Operate fixed plans in the same futures, and report what each costs.
+    """Operate fixed plans on the same paths of scenarios, and report what each costs.
 
     Parameters that are not listed here are those of ``run``.
 
@@ -57,14 +57,14 @@ def evaluate(
     value_of_adapting
         If the case has futures, also find the best plan that is the same in all of them, to compare with.
     retrain
-        Train the operating policy anew, even if the plan's run holds one for this case.
+        Train the operating strategy anew, even if the plan's run holds one for this case.
     **options
         ``samples``, ``seed``, ``operator``, ``cuts``, ``hourly``, and ``gap``, ``time_limit`` and ``max_iterations``
-        for the training of each policy.
+        for the training of each operating strategy.
     """
     settings = Options.of(options, EVALUATE_OPTIONS)
     model = read_with_pieces(case, overrides, pieces)
-    given = [plans] if isinstance(plans, str | PathLike | pd.DataFrame) else list(plans)
+    plan_sources = [plans] if isinstance(plans, str | PathLike | pd.DataFrame) else list(plans)
     writes = [*folders.EVALUATION, *hourly_files(settings.hourly)]
     with (
         destination(out, f"{model.settings.name}-evaluation", overwrite=overwrite, writes=writes) as place,
@@ -76,7 +76,7 @@ def evaluate(
             {"workers": workers, "overrides": overrides or {}},
             (value_of_information, retrain, operation, value_of_adapting),
         )
-        return place.located(evaluate_plans(job.workspace(settings), given, place.folder, extra, *asked))
+        return place.located(evaluate_plans(job.workspace(settings), plan_sources, place.folder, extra, *asked))
 
 
 def reduce(

@@ -20,7 +20,7 @@ from gridhedge.output.remote import Remote, is_url
 from gridhedge.pipeline.evaluation.fixed_plan import Trained, operate_plan
 from gridhedge.pipeline.evaluation.information import require_two_stage, value_of_information
 from gridhedge.pipeline.evaluation.missed_rules import shortfalls_of, without_missed_margins
-from gridhedge.pipeline.evaluation.restrictions import best_fixed_plan, with_allotments
+from gridhedge.pipeline.evaluation.restrictions import best_fixed_plan, with_linking_variables
 from gridhedge.pipeline.events import Listener, Notice
 from gridhedge.pipeline.market.unread_columns import note_market_columns
 from gridhedge.pipeline.options import EVALUATE_OPTIONS, Options
@@ -45,7 +45,10 @@ _SHORTFALLS_SHOWN = 6
 
 @dataclass(frozen=True, eq=False)
 class Evaluation(Result):
-    """What it shares with ``Result`` is of the first plan. The other tables have a column ``plan``."""
+    """The result of ``evaluate``.
+
+    The tables that it shares with ``Result`` describe the first plan. The others cover all plans, in a column ``plan``.
+    """
 
     comparison: pd.DataFrame = field(repr=False)
     years: pd.DataFrame = field(repr=False)
@@ -59,7 +62,7 @@ class Candidate:
     label: str
     plan: Plan
     policy: Policy | None
-    """That of the plan's run, if it was a run of this very case."""
+    """The operating strategy of the plan's run, if that was a run of this very case."""
 
 
 def evaluate_plans(
@@ -85,12 +88,15 @@ def evaluate_plans(
         workspaces, results = [workspace] * len(candidates), _simulate(workspace, candidates)
     else:
         note_market_columns(workspace)
-        candidates = [replace(own, plan=with_allotments(workspace, own.plan, own.label)) for own in candidates]
+        candidates = [
+            replace(candidate, plan=with_linking_variables(workspace, candidate.plan, candidate.label))
+            for candidate in candidates
+        ]
         workspaces, results = map(list, zip(*(_operate(workspace, candidate) for candidate in candidates)))
     values = value_of_information(workspace) if informed else {}
 
     first, trained, system = candidates[0], results[0], workspaces[0].system
-    status = next((own.status for own in results if own.status != "converged"), "converged")
+    status = next((training.status for training in results if training.status != "converged"), "converged")
     operated = trained.operation(system.capacities.of_plan(first.plan))
     outcome = Outcome(
         status, first.plan, operated, system.capacities.plan_cost(first.plan) + trained.lower, trained.iterations
@@ -166,20 +172,22 @@ def read_plans(
     findings = Findings()
     candidates: list[Candidate] = []
     for number, source in enumerate(sources, 1):
-        with _plan_source(source, f"plan {number}") as (label, own):
-            if isinstance(own, Path) and not own.exists():
+        with _plan_source(source, f"plan {number}") as (label, table_or_file):
+            if isinstance(table_or_file, Path) and not table_or_file.exists():
                 findings.add(label, "there is no such file. Name a plan.csv, or the folder of a run.")
                 continue
-            if isinstance(own, Path) and own.parent.resolve() == out.resolve():
+            if isinstance(table_or_file, Path) and table_or_file.parent.resolve() == out.resolve():
                 raise InputError(
                     f"The results would replace the run that {label} is in. Name another folder with --out."
                 )
-            plan = plan_of(system, read_decisions(own, label, system.case, findings), label, findings)
+            plan = plan_of(system, read_decisions(table_or_file, label, system.case, findings), label, findings)
             policy = None
-            if with_policies and isinstance(own, Path) and (own.parent / NAME / "policy").is_dir():
+            if with_policies and isinstance(table_or_file, Path) and (table_or_file.parent / NAME / "policy").is_dir():
                 remedy = "Restore it, or pass --retrain"
-                require_whole(own.parent, POLICY, label.removesuffix(own.name).rstrip("/\\") or ".", remedy)
-                policy = read_policy(own.parent, system)
+                require_whole(
+                    table_or_file.parent, POLICY, label.removesuffix(table_or_file.name).rstrip("/\\") or ".", remedy
+                )
+                policy = read_policy(table_or_file.parent, system)
         taken = any(label == other.label for other in candidates)
         candidates.append(Candidate(f"{label} ({number})" if taken else label, plan, policy))
     findings.raise_any()
@@ -190,7 +198,7 @@ def read_plans(
 
 @contextmanager
 def _plan_source(source: Any, unnamed: str) -> Iterator[tuple[str, Any]]:
-    """A label, and the table or its file. A run at a URL is copied here for the while."""
+    """A label for a plan, and its table or file. A run at a URL is copied to a temporary folder."""
     if isinstance(source, pd.DataFrame):
         yield unnamed, source
     elif is_url(source):
@@ -203,9 +211,12 @@ def _plan_source(source: Any, unnamed: str) -> Iterator[tuple[str, Any]]:
 
 
 def _operate(workspace: Workspace, candidate: Candidate) -> tuple[Workspace, Trained]:
-    """The workspace that is returned lacks any reserve margin that no dispatch of the plan keeps."""
+    """Operate a plan at least cost, or say which limits it cannot keep.
+
+    A reserve margin that no dispatch of the plan keeps is left out of the workspace that is returned.
+    """
     system, label, policy = workspace.system, candidate.label, candidate.policy
-    workspace.emit(Notice(f"Operating {label}" + ", from its run's policy" * bool(policy) + "."))
+    workspace.emit(Notice(f"Operating {label}, from its run's policy." if policy else f"Operating {label}."))
     capacity = system.capacities.of_plan(candidate.plan)
     trained = operate_plan(workspace, capacity, policy, system.capacities.plan_cost(candidate.plan))
     if not len(trained.violated):
@@ -216,10 +227,10 @@ def _operate(workspace: Workspace, candidate: Candidate) -> tuple[Workspace, Tra
             said = f"{label}: the plan misses a target ({shortfall}), so it is operated without that margin."
             workspace.emit(Notice(f"Note: {said} Its cost includes nothing for that.", warning=True))
         return _operate(lenient[0], replace(candidate, policy=None))
-    block = system.tree.describe(Key(trained.violated.stage[0], trained.violated.outcome[0]))
+    where = system.tree.describe(Key(trained.violated.stage[0], trained.violated.outcome[0]))
     if system.case.settings.strict:
         kept, remedy = "meets all loads and limits", "Change the plan, or price what is missed with --set strict=false"
     else:
         kept, remedy = "keeps all limits", "Change the plan or the limit. A policy or constraint may be given a price"
     lines = "".join(f"\n  - {shortfall}" for shortfall in shortfalls[:_SHORTFALLS_SHOWN])
-    raise InputError(f"{label}: no dispatch {kept} in {block}.{lines}\n{remedy}.")
+    raise InputError(f"{label}: no dispatch {kept} in {where}.{lines}\n{remedy}.")

@@ -25,7 +25,10 @@ _RELIABILITY = {
 
 
 class View:
-    """One plan's futures. Each table says in ``basis`` whether its figures are exact, sampled or simulated."""
+    """The statistics of one plan over the paths of scenarios.
+
+    Each table says in ``basis`` whether its figures are exact, sampled or simulated.
+    """
 
     def __init__(self, system: System, label: str, plan: Plan, trained: Trained) -> None:
         self.system, self.label, self.plan, self.trained, self.futures = system, label, plan, trained, trained.futures
@@ -38,7 +41,7 @@ class View:
 
     @cached_property
     def by_future(self) -> dict[str | None, View]:
-        """The same in each of the case's futures, given that it comes true."""
+        """A view of the plan in each of the case's futures, given that it comes true."""
         views: dict[str | None, View] = {}
         for number, name in enumerate(self.system.case.tree.paths) if self.system.case.futures else ():
             system, years, stages = self.system.in_future(name)
@@ -67,10 +70,10 @@ class View:
         settings, mean = self.system.case.settings, self.fixed + self.price.cost
         spans = np.diff([*settings.years, settings.last_year + 1])
         futures = replace(
-            self.futures, cost=self.futures.cost + np.array([own.fixed for own in views])[self.futures.future]
+            self.futures, cost=self.futures.cost + np.array([view.fixed for view in views])[self.futures.future]
         )
         reliability = {
-            name: float(np.dot(chances, [np.average(own._annual(kind)[:, 0], weights=spans) for own in views]))
+            name: float(np.dot(chances, [np.average(view._annual(kind)[:, 0], weights=spans) for view in views]))
             for name, kind in _RELIABILITY.items()
         }
         averse = {}

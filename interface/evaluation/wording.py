@@ -14,22 +14,24 @@ def describe_evaluation(evaluation: Evaluation) -> str:
     summary, currency = evaluation.summary, evaluation.summary.get("currency")
     how = f"{summary['samples']:,} sampled paths" if "samples" in summary else "every path, exactly"
     how = how.removesuffix(", exactly") + " of a simulated market" if summary["bound"] == "heuristic" else how
-    lines = [f"Evaluated over {how}" + f" ({ENDINGS[summary['status']].lower()})" * (summary["status"] != "converged")]
+    ending = "" if summary["status"] == "converged" else f" ({ENDINGS[summary['status']].lower()})"
+    lines = [f"Evaluated over {how}{ending}"]
     for number, plan in enumerate(summary["plans"]):
         lines += [plan["plan"], *_plan_lines(plan, currency, first=number == 0)]
     for name, value in summary.get("value_of_information", {}).items():
         if name in ("stochastic_solution", "perfect_information"):
-            lines.append(f"Value of {'the ' * (name[0] == 's')}{name.replace('_', ' ')}: {_range(value, currency)}")
+            article = "the " if name == "stochastic_solution" else ""
+            lines.append(f"Value of {article}{name.replace('_', ' ')}: {_range(value, currency)}")
     return "\n".join([*result_notes(summary), *lines, f"Results are in {evaluation.folder}"])
 
 
 def _plan_lines(plan: Mapping[str, Any], currency: str | None, *, first: bool) -> list[str]:
-    sampled = " (sampled)" * (plan["distribution"] == "sampled")
+    sampled = " (sampled)" if plan["distribution"] == "sampled" else ""
     lines = [
         f"  mean cost         {estimate(plan['objective'], plan['half_width'], currency)}",
         f"  worst 5%          {amount(plan['worst_5_percent'], currency)}{sampled}",
         f"  a year, expected  {plan['unserved_energy']:,.0f} MWh unserved, {plan['loss_of_load_hours']:,.1f} h of lost"
-        f" load, {plan['emissions']:,.0f} t CO2" + " (sampled)" * bool(plan["half_width"]),
+        f" load, {plan['emissions']:,.0f} t CO2" + (" (sampled)" if plan["half_width"] else ""),
     ]
     if "worst_paths" in plan:
         lines[0] = f"  cost with risk    {amount(plan['objective'], currency)}"
@@ -43,7 +45,7 @@ def _plan_lines(plan: Mapping[str, Any], currency: str | None, *, first: bool) -
         worth, low, high = (amount(plan[f"value_of_adapting{end}"], currency) for end in ("", "_lower", "_upper"))
         lines.append(f"  adapting saves    {worth} (from {low} to {high}) against the best fixed plan")
     difference = estimate(plan["difference"], plan["difference_half_width"], currency)
-    return lines + [f"  against the first {difference}"] * (not first)
+    return lines if first else [*lines, f"  against the first {difference}"]
 
 
 def _range(value: Mapping[str, Any], currency: str | None) -> str:

@@ -89,5 +89,5 @@ def explore(
         return place.located(explore_case(workspace, place.folder, request))
 
 
-def _listed(given: Any) -> list[Any]:
-    return [given] if isinstance(given, str | int) else list(given)
+def _listed(selection: Any) -> list[Any]:
+    return [selection] if isinstance(selection, str | int) else list(selection)

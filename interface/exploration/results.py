@@ -79,34 +79,37 @@ def explore_case(workspace: Workspace, folder: Path, request: Request) -> Explor
         workspace.inheritance = inherit(workspace, request.sources)
     with shortfalls_named(workspace):
         if options.method == "monolith":
-            found = explore_monolith(workspace, request.ranges, request.slack)
+            explored = explore_monolith(workspace, request.ranges, request.slack)
             folders.prepare(folder)
         else:
             gap = options.gap or min(options.target, _FOR_THE_OPTIMUM * request.slack * tolerance)
             workspace.options = options = replace(options, gap=gap, upper_bound="proven")
-            found = _by_cuts(workspace, folder, request, tolerance)
+            explored = _by_cuts(workspace, folder, request, tolerance)
     settings = {name: value for name, value in asdict(options).items() if name in EXPLORE_OPTIONS}
     summary = {
         "format": FORMAT,
         "command": "explore",
         "case": system.case.settings.name,
-        "status": found.status,
-        "objective": found.upper,
-        "lower_bound": found.lower,
-        "upper_bound": found.upper,
-        "gap": float(relative_gap(found.lower, found.upper)),
+        "status": explored.status,
+        "objective": explored.upper,
+        "lower_bound": explored.lower,
+        "upper_bound": explored.upper,
+        "gap": float(relative_gap(explored.lower, explored.upper)),
         "bound": "proven",
         "slack": request.slack,
-        "budget": Budget.of(found.lower, found.upper, request.slack).sure,
+        "budget": Budget.of(explored.lower, explored.upper, request.slack).sure,
         "tolerance": tolerance,
-        "plans_tried": found.plans_tried,
+        "plans_tried": explored.plans_tried,
         "currency": system.case.settings.currency,
-        "notes": list(dict.fromkeys([*map(str, system.case.notes), *warned.texts, *_notes(found)])),
+        "notes": list(dict.fromkeys([*map(str, system.case.notes), *warned.texts, *_notes(explored)])),
         "seconds": round(workspace.clock.seconds, 2),
         "settings": settings | dict(request.settings),
         "versions": versions(),
     }
-    tables = {"plan": plan_by_future(system, found.plan), "ranges": _write_plans(workspace, folder, request, found)}
+    tables = {
+        "plan": plan_by_future(system, explored.plan),
+        "ranges": _write_plans(workspace, folder, request, explored),
+    }
     for name, table in (tables | ({"futures": future_table(system)} if system.case.futures else {})).items():
         write_csv(table, folders.claim(folder, f"{name}.csv"))
     write_summary(folder, summary)
@@ -125,26 +128,26 @@ def _by_cuts(workspace: Workspace, folder: Path, request: Request, tolerance: fl
     return explorer.run(lambda: saved.write(folders.claim(folder, saved.NAME), explorer.search))
 
 
-def _notes(found: Explored) -> list[str]:
-    if found.status == "converged":
+def _notes(explored: Explored) -> list[str]:
+    if explored.status == "converged":
         return []
-    remedy = "Try a smaller --gap" if found.status == "stalled" else "Go on with --resume"
+    remedy = "Try a smaller --gap" if explored.status == "stalled" else "Go on with --resume"
     return [f"Some ends lie further from their bounds than asked. The true ends lie between the two. {remedy}."]
 
 
-def _write_plans(workspace: Workspace, folder: Path, request: Request, found: Explored) -> pd.DataFrame:
+def _write_plans(workspace: Workspace, folder: Path, request: Request, explored: Explored) -> pd.DataFrame:
     rows, taken = [], set[str]()
-    for own in request.ranges:
-        row: dict[str, Any] = {"technology": own.technology, "year": own.year}
-        row |= {"region": own.region} if own.region is not None else {}
+    for span in request.ranges:
+        row: dict[str, Any] = {"technology": span.technology, "year": span.year}
+        row |= {"region": span.region} if span.region is not None else {}
         stem = re.sub(r"[^\w-]+", "_", "-".join(map(str, row.values())))[:100]
         while stem.lower() in taken:
             stem += "_"
         taken.add(stem.lower())
-        row |= {"least": -own.least.value, "most": np.inf if own.most.endless else own.most.value}
-        row |= {"least_bound": max(-own.least.bound, 0), "most_bound": own.most.bound}
-        row["best"] = own.most.direction.of(found.plan)
-        for side, end in zip(("least", "most"), own.ends):
+        row |= {"least": -span.least.value, "most": np.inf if span.most.endless else span.most.value}
+        row |= {"least_bound": max(-span.least.bound, 0), "most_bound": span.most.bound}
+        row["best"] = span.most.direction.of(explored.plan)
+        for side, end in zip(("least", "most"), span.ends):
             if end.endless:
                 row |= {f"{side}_cost": np.nan, f"{side}_plan": ""}
                 continue

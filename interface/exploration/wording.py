@@ -8,10 +8,10 @@ if TYPE_CHECKING:
     from gridhedge.exploration.results import Exploration
 
 
-def describe_exploration(found: Exploration) -> str:
-    summary, ranges = found.summary, found.ranges
+def describe_exploration(exploration: Exploration) -> str:
+    summary, ranges = exploration.summary, exploration.ranges
     money = f" {summary['currency']}" if summary["currency"] else ""
-    shown = [own for own in ("technology", "year", "region", "least", "best", "most") if own in ranges]
+    shown = [column for column in ("technology", "year", "region", "least", "best", "most") if column in ranges]
     table = ranges[[*shown, "least_bound", "most_bound"]].to_string(index=False, float_format="{:,.1f}".format)
     return "\n".join(
         [
@@ -19,7 +19,7 @@ def describe_exploration(found: Exploration) -> str:
             f"cost at most {100 * summary['slack']:g}% more than the optimum:",
             table,
             "No such plan lies beyond the bounds.",
-            *summary["notes"][-1:] * (found.status != "converged"),
-            f"Results: {found.folder}",
+            *(summary["notes"][-1:] if exploration.status != "converged" else []),
+            f"Results: {exploration.folder}",
         ]
     )

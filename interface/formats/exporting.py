@@ -84,8 +84,15 @@ def export_case(
 
 
 def _with_carried_storage(case: Case) -> Case:
-    """PyPSA foresees each scenario, so to it a planned level is a carried one, if that begins in the first year."""
-    late = {own.name for own in case.changes if own.header == "initial_level" and own.value not in ("", "0", "0.0")}
+    """Turn planned storage levels into carried ones, unless an initial level is set in ``changes.csv``.
+
+    PyPSA foresees each scenario, so to it the two are the same if the level begins in the first year.
+    """
+    late = {
+        change.name
+        for change in case.changes
+        if change.header == "initial_level" and change.value not in ("", "0", "0.0")
+    }
     rows = (
         replace(row, boundary="carry") if row.boundary == "planned" and row.name not in late else row
         for row in case.storage

@@ -21,7 +21,9 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Importer:
-    """``module.function(source, **options)`` returns a checked case, with notes on what it could not keep.
+    """Where to find the reader of one tool's models.
+
+    ``module.function(source, **options)`` returns a checked case, with notes on what it could not keep.
 
     The source is a ``Path``, unless the function takes ``several`` and so may get a list, a mapping or an object.
     """
@@ -90,7 +92,7 @@ def import_case(kind: str, source: Any, *, out: str | PathLike[str], **options: 
 def _with_home(source: Any) -> Any:
     """A source, or several, in which each path is a ``Path`` and ``~`` is the home folder."""
     if isinstance(source, Mapping):
-        return {name: _with_home(own) for name, own in source.items()}
+        return {name: _with_home(scenario_source) for name, scenario_source in source.items()}
     if isinstance(source, list | tuple):
         return list(map(_with_home, source))
     return expanded(source) if isinstance(source, str | PathLike) else source

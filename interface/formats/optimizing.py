@@ -26,7 +26,7 @@ _CLUSTER = ("workers", "client", "scheduler", "gateway")
 _COMPUTING = ("gap", "time_limit", "progress", *_CLUSTER)
 # These say how PyPSA builds its model, and a case has no use for them.
 _BUILDING = ("model_kwargs", "meshed_thresholds", "cycle_basis_method", "piecewise_options")
-# In snapshots times assets. Up to the first one program is quickest, and up to the second a tight gap is still quick.
+# Sizes in snapshots times assets: up to which a single program is quickest, and up to which a tight gap is still quick.
 _ONE_PROGRAM, _TIGHT = 5_000, 100_000
 
 
@@ -84,7 +84,7 @@ def optimize(
     code = {"extra_functionality": extra_functionality, "piecewise_options": building.get("piecewise_options")}
 
     if case_options or drop:
-        cause = ", ".join([*case_options, *["drop"] * bool(drop)])
+        cause = ", ".join([*case_options, "drop"] if drop else case_options)
         for name in (name for name in code if code[name]):
             raise InputError(
                 f"With {cause}, the network is solved as a gridhedge case, which cannot honour {name}. "
@@ -125,7 +125,7 @@ def _take(options: dict[str, Any], *names: str) -> dict[str, Any]:
 
 
 def _take_case_options(options: dict[str, Any]) -> dict[str, Any]:
-    """The arguments of ``run`` that ask for something."""
+    """Remove the arguments that only ``run`` takes, and return those that were set."""
     from gridhedge.planning.api import run
 
     parameters = inspect.signature(run).parameters.values()
@@ -138,7 +138,7 @@ def _take_case_options(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _refuse_misspelt(options: Mapping[str, Any]) -> None:
-    """Taken for a solver's option, such a keyword would lose a part of the model."""
+    """Refuse a near miss of a known keyword. Taken for a solver's option, it would lose a part of the model."""
     known = [*(name for name in inspect.signature(optimize).parameters if name != "options"), *NAMES]
     for name in options:
         if (meant := nearest(name, known, cutoff=0.9)) not in (None, name):

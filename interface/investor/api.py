@@ -62,7 +62,7 @@ def strategic(
     notes = require_investor(model)
     settings: dict[str, Any] = {"mode": mode, "method": method, "gap": target, "time_limit": time_limit}
     settings |= {"workers": workers, "overrides": overrides or {}}
-    writes = [*folders.STRATEGY, *["modes.csv", "modes/"] * (mode == "all")]
+    writes = [*folders.STRATEGY, "modes.csv", "modes/"] if mode == "all" else [*folders.STRATEGY]
     with (
         destination(out, f"{model.settings.name}-{mode}", overwrite=overwrite, writes=writes) as place,
         computing(model, ClusterSpec(workers, client, scheduler, gateway), progress, time_limit) as job,
@@ -74,16 +74,17 @@ def strategic(
         for note in notes:
             job.show(Notice(f"Note: {note}", warning=True))
         investor = Investor(read_game(model), target, job.runner, job.clock, job.show)
-        found = investor.run(MODES if mode == "all" else [mode], method)
+        searches = investor.run(MODES if mode == "all" else [mode], method)
         job.show(Notice("Clearing each market again, and solving the case for a price taker."))
         if mode == "all":
-            each = {
-                own: describe_mode(model, investor, found[own], place.folder / "modes" / own, settings) for own in MODES
+            strategies = {
+                name: describe_mode(model, investor, searches[name], place.folder / "modes" / name, settings)
+                for name in MODES
             }
-            result = compare_modes(each, place.folder)
+            result = compare_modes(strategies, place.folder)
         else:
-            result = describe_mode(model, investor, found[mode], place.folder, settings)
+            result = describe_mode(model, investor, searches[mode], place.folder, settings)
         result.summary["seconds"] = round(job.clock.seconds, 2)
         write_strategy(result)
-        by_mode = {name: (place / "modes" / name).located(own) for name, own in result.by_mode.items()}
+        by_mode = {name: (place / "modes" / name).located(strategy) for name, strategy in result.by_mode.items()}
         return place.located(replace(result, by_mode=by_mode))

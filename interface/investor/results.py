@@ -14,7 +14,7 @@ from gridhedge.cases.files.writing import write_csv
 from gridhedge.cases.model.case import Case
 from gridhedge.investor.tables import StrategyAccounts
 from gridhedge.output import folders
-from gridhedge.pipeline.investor.modes import ROLLING, Found, Investor
+from gridhedge.pipeline.investor.modes import ROLLING, Investor, SolvedMode
 from gridhedge.pipeline.store.reading import FORMAT
 from gridhedge.results.plan_and_costs import with_currency
 from gridhedge.results.result import versions
@@ -28,7 +28,7 @@ _WORST_FIRST = ("interrupted", "time_limit", "stalled", "converged")
 
 @dataclass(frozen=True, eq=False)
 class Strategy:
-    """``summary.json`` and the tables of the same names in ``folder``.
+    """The result of ``strategic``: ``summary.json`` and the tables of the same names in ``folder``.
 
     With the mode ``all`` they are those of ``RA``, and ``by_mode`` holds each mode's own result.
     """
@@ -55,25 +55,27 @@ class Strategy:
         return float(self.summary["objective"])
 
 
-def describe_mode(case: Case, investor: Investor, found: Found, folder: Path, settings: Mapping[str, Any]) -> Strategy:
-    settled, competition = investor.settle(found), investor.compete(found.mode)
-    books, solution = StrategyAccounts(case, investor.game, found, settled), found.solution
+def describe_mode(
+    case: Case, investor: Investor, search: SolvedMode, folder: Path, settings: Mapping[str, Any]
+) -> Strategy:
+    settled, competition = investor.settle(search), investor.compete(search.mode)
+    books, solution = StrategyAccounts(case, investor.game, search, settled), search.solution
     paths, surpluses = books.path_profits(), (books.chance @ books.surpluses).to_dict()
     welfare, deviations = sum(surpluses.values()), paths.profit - solution.profit
-    errors = [own.error for steps in settled for own in steps]
+    errors = [market.error for steps in settled for market in steps]
     summary = {
         "format": FORMAT,
         "case": case.settings.name,
         "currency": case.settings.currency,
-        "mode": found.mode,
-        "status": found.status,
+        "mode": search.mode,
+        "status": search.status,
         "objective": solution.profit,
         "lower_bound": solution.profit,
         "upper_bound": solution.upper,
         "gap": float(relative_gap(solution.profit, solution.upper)),
-        "bound": "heuristic" if found.mode in ROLLING else "proven",
+        "bound": "heuristic" if search.mode in ROLLING else "proven",
         "iterations": solution.iterations,
-        "seconds": round(found.seconds, 2),
+        "seconds": round(search.seconds, 2),
         "profit": {
             "mean": solution.profit,
             "standard_deviation": float(np.sqrt(paths.probability @ deviations**2)),
@@ -95,13 +97,13 @@ def describe_mode(case: Case, investor: Investor, found: Found, folder: Path, se
         "versions": versions(),
     }
     money = books.tree(), books.tree_prices(), books.dispatch(), paths, books.expected_costs()
-    tree, prices, dispatch, paths, costs = (with_currency(own, case.settings.currency) for own in money)
+    tree, prices, dispatch, paths, costs = (with_currency(table, case.settings.currency) for table in money)
     return Strategy(folder, summary, tree, books.strategy(), prices, dispatch, paths, books.expected_plan(), costs)
 
 
 def compare_modes(results: Mapping[str, Strategy], folder: Path) -> Strategy:
-    rows = [_row(own, results["RA"].objective) for own in results.values()]
-    status = min((own.status for own in results.values()), key=_WORST_FIRST.index)
+    rows = [_row(strategy, results["RA"].objective) for strategy in results.values()]
+    status = min((strategy.status for strategy in results.values()), key=_WORST_FIRST.index)
     values = {name: _difference(results[more], results[less]) for name, (more, less) in _VALUES.items()}
     summary: dict[str, Any] = results["RA"].summary | {"mode": "all", "status": status, "modes": rows, "values": values}
     modes = with_currency(pd.DataFrame(rows), summary["currency"])
@@ -136,10 +138,10 @@ def _difference(more: Strategy, less: Strategy) -> dict[str, float]:
 
 def write_strategy(result: Strategy) -> None:
     folders.prepare(result.folder)
-    for mode, own in result.by_mode.items():
+    for mode, strategy in result.by_mode.items():
         folders.claim(result.folder, f"modes/{mode}/")
-        write_strategy(own)
-    for name in (own.name for own in fields(result)):
+        write_strategy(strategy)
+    for name in (attribute.name for attribute in fields(result)):
         if isinstance(table := getattr(result, name), pd.DataFrame):
             write_csv(table, folders.claim(result.folder, f"{name}.csv"))
     write_summary(result.folder, result.summary)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gridhedge.cases.model.case import Case
-from gridhedge.pipeline.investor.modes import Found
+from gridhedge.pipeline.investor.modes import SolvedMode
 from gridhedge.results.plan_and_costs import PLAN_COLUMNS
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.investor.game import Game
@@ -27,9 +27,9 @@ _COSTS = ("operation", "planning", "construction", "fixed")
 class StrategyAccounts:
     """The accounts of one mode. Money is discounted, and expected only where a name or a table says so."""
 
-    def __init__(self, case: Case, game: Game, found: Found, settled: Sequence[Sequence[Settled]]) -> None:
-        self.case, self.game, self.horizon, self.settled = case, game, found.horizon, settled
-        self.plan, self.states = found.solution.play.plan, found.horizon.states
+    def __init__(self, case: Case, game: Game, search: SolvedMode, settled: Sequence[Sequence[Settled]]) -> None:
+        self.case, self.game, self.horizon, self.settled = case, game, search.horizon, settled
+        self.plan, self.states = search.solution.play.plan, search.horizon.states
         self.periods = np.array([state.period for state in self.states])
         self.chance = np.array([state.probability for state in self.states])
         self.options = [case.generators[i] for i in game.layout.options]
@@ -49,7 +49,7 @@ class StrategyAccounts:
     @cached_property
     def _stages(self) -> dict[str, Floats]:
         plan, parents = self.plan, np.array([state.parent for state in self.states])
-        handed = (plan.planned + plan.constructed)[parents] * (parents >= 0)[:, None]
+        handed = np.where((parents >= 0)[:, None], (plan.planned + plan.constructed)[parents], 0.0)
         abandoned = np.maximum(handed - plan.constructed - plan.commissioned, 0)
         return dict(zip(STAGES, (plan.planned, plan.constructed, abandoned, plan.commissioned, plan.operating)))
 
@@ -85,7 +85,7 @@ class StrategyAccounts:
         for node, hours, market, settled in self._markets():
             idle = market.capacity(self.plan.operating[node]) - settled.use
             sold[node] += hours * market.share @ settled.use
-            withheld[node] += hours * market.share @ (idle * (market.margins(settled.prices) > 1e-6))
+            withheld[node] += hours * market.share @ np.where(market.margins(settled.prices) > 1e-6, idle, 0.0)
             paid[node] -= hours * (settled.prices @ market.matrix * settled.x)[layout.served].sum()
             served[node] += hours * settled.x[layout.served].sum()
         return self.nodes.assign(
@@ -96,13 +96,17 @@ class StrategyAccounts:
             sold=sold.round(3),
             withheld=withheld.round(3),
             mean_price=_tidy(paid / np.where(served > 0, served, np.nan)),
-            **{kind + "_cost" * (kind in _COSTS): own.sum(axis=1) for kind, own in self._money.items()},
+            **{
+                f"{kind}_cost" if kind in _COSTS else kind: amounts.sum(axis=1) for kind, amounts in self._money.items()
+            },
             profit=self.surpluses.investor,
             welfare=self.surpluses.sum(axis=1),
         )
 
     def strategy(self) -> pd.DataFrame:
-        options = {header: [getattr(own, header) for own in self.options] for header in ("name", "technology", "node")}
+        options = {
+            header: [getattr(option, header) for option in self.options] for header in ("name", "technology", "node")
+        }
         return _cross(self.nodes.assign(probability=self.chance), options, self._stages)
 
     def _steps(self) -> pd.DataFrame:
@@ -112,15 +116,15 @@ class StrategyAccounts:
 
     def tree_prices(self) -> pd.DataFrame:
         names = self.game.layout.nodes
-        hours, prices = zip(*((hours, own.prices[: len(names)]) for _, hours, _, own in self._markets()))
+        hours, prices = zip(*((hours, settled.prices[: len(names)]) for _, hours, _, settled in self._markets()))
         return _cross(self._steps().assign(hours=hours), {"node": names}, {"price": np.array(prices)})
 
     def dispatch(self) -> pd.DataFrame:
         case, layout = self.case, self.game.layout
         generators = [case.generators[i] for i in (*layout.plants, *layout.rivals)]
-        labels = [("generators", own.name, own.owner, own.node) for own in generators]
-        labels += [("demands", own.name, None, own.node) for own in case.demands]
-        labels += [("links", own.name, None, own.source) for own in case.links]
+        labels = [("generators", generator.name, generator.owner, generator.node) for generator in generators]
+        labels += [("demands", demand.name, None, demand.node) for demand in case.demands]
+        labels += [("links", link.name, None, link.source) for link in case.links]
         rows = np.array([self._dispatch(node, market, settled) for node, _, market, settled in self._markets()])
         # A generator that exists and is extended has two plants with one offer, which make one row.
         first: dict[tuple[Any, ...], int] = {}
@@ -150,7 +154,7 @@ class StrategyAccounts:
         return pd.DataFrame(rows, columns=["path", "probability", "profit", "welfare"])
 
     def expected(self, values: Floats) -> Floats:
-        """From a row a tree node to a row a period."""
+        """The expected values in each period, from values with a row for each tree node."""
         return (np.eye(self.game.periods)[self.periods].T * self.chance) @ values
 
     def by_technology(self, sizes: Floats) -> dict[str, float]:
@@ -175,7 +179,8 @@ class StrategyAccounts:
         for kind, money in self._money.items():
             for (period, plant), amount in np.ndenumerate(self.expected(money) * (-1 if kind in _COSTS else 1)):
                 year, weight = self.case.settings.years[period], self.game.weights[period]
-                rows += [(year, kind, technologies[plant], amount / weight, amount)] * bool(amount)
+                if amount:
+                    rows.append((year, kind, technologies[plant], amount / weight, amount))
         table = pd.DataFrame(rows, columns=["year", "kind", "technology", "annual", "discounted"])
         table = table.groupby(["year", "kind", "technology"], sort=False, as_index=False).sum()
         return table.sort_values("year", kind="stable", ignore_index=True)
@@ -188,4 +193,4 @@ def _tidy(values: Floats) -> Floats:
 def _cross(outer: pd.DataFrame, inner: Mapping[str, Sequence[Any]], values: Mapping[str, Floats]) -> pd.DataFrame:
     """A row for each pair of an outer and an inner one. ``values`` are arrays over both."""
     table = outer.merge(pd.DataFrame(inner), how="cross")
-    return table.assign(**{name: _tidy(own).ravel() for name, own in values.items()})
+    return table.assign(**{name: _tidy(array).ravel() for name, array in values.items()})

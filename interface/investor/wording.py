@@ -31,7 +31,7 @@ def _one_mode(result: Strategy) -> Iterator[str]:
     profit, welfare, capacity = summary["profit"], summary["welfare"], summary["capacity"]
     money = partial(amount, currency=summary.get("currency"))
     bounded = {"RH": ", for RA", "LP": ", for ST"}.get(summary["mode"], "")
-    yield f"  expected profit   {money(result.objective)} ({summary['mode']}{', heuristic' * bool(bounded)})"
+    yield f"  expected profit   {money(result.objective)} ({summary['mode']}{', heuristic' if bounded else ''})"
     yield f"  upper bound       {money(summary['upper_bound'])} (proven{bounded})"
     yield f"  gap               {percent(summary['gap'])}"
     yield f"  over the paths    {money(profit['min'])} to {money(profit['max'])}"

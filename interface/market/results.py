@@ -35,7 +35,10 @@ _MEANS = ("emissions", "support_paid", "storage_shortfall", "unserved_energy", "
 
 @dataclass(frozen=True, eq=False)
 class Simulation(Result):
-    """Adds ``prices.csv``, ``market_values.csv`` and ``years.csv``. ``dataset()`` has the dispatch."""
+    """The result of ``simulate``.
+
+    It adds ``prices.csv``, ``market_values.csv`` and ``years.csv`` to a ``Result``. ``dataset()`` has the dispatch.
+    """
 
     prices: pd.DataFrame = field(repr=False)
     market_values: pd.DataFrame = field(repr=False)
@@ -92,6 +95,7 @@ def describe_simulation(simulation: Simulation) -> str:
     width = f" +/- {amount(summary['half_width'], currency)} (95%)" if 0 < summary.get("half_width", 0) < np.inf else ""
     who = "AMIRIS" if summary["settings"]["market"] == "amiris" else "the built-in market"
     losing = assets[~assets.earns_costs].name.unique()
+    named = ", ".join([*losing[:6], "..."] if len(losing) > 6 else losing)
     lines = [
         *result_notes(summary),
         f"Simulated by {who} over {how}, in {summary['seconds']:.1f} s",
@@ -101,6 +105,6 @@ def describe_simulation(simulation: Simulation) -> str:
         f"  a year            {summary['emissions']:,.0f} t CO2, {summary['unserved_energy']:,.0f} MWh unserved,"
         f" {amount(summary['support_paid'], currency)} of support paid",
         f"  short of costs    {len(losing)} of {assets.name.nunique()} assets in some year"
-        + (": " + ", ".join(losing[:6]) + ", ..." * (len(losing) > 6)) * bool(len(losing)),
+        + (f": {named}" if len(losing) else ""),
     ]
     return "\n".join([*lines, f"Results are in {simulation.folder}"])

@@ -1,4 +1,4 @@
-"""The tables of a simulation. Money is per year, undiscounted, and expected over the futures simulated."""
+"""The tables of a simulation. Money is per year, undiscounted, and expected over the simulated paths."""
 
 from __future__ import annotations
 
@@ -31,14 +31,17 @@ def _ratio(amount: Floats, base: Floats) -> Floats:
 
 
 def prices(system: System, simulated: Simulated) -> pd.DataFrame:
-    """A year's stages stand end to end, and steps count from 0, as in ``run.zarr``."""
+    """The price at each node in each step.
+
+    A year's stages stand end to end, and steps count from 0, as in ``run.zarr``.
+    """
     stages: dict[tuple[int, str], list[Floats]] = {}
     for key in system.tree.keys:
         place = system.tree.years[system.tree.stages[key.stage].year], system.tree.outcome(key).name
         stages.setdefault(place, []).append(simulated.operated.series[key]["price"])
     nodes, parts = [node.name for node in system.case.nodes], []
-    for (year, scenario), own in stages.items():
-        price = np.concatenate(own)
+    for (year, scenario), stage_prices in stages.items():
+        price = np.concatenate(stage_prices)
         where = {"step": np.arange(len(price)).repeat(len(nodes)), "node": nodes * len(price)}
         parts.append(pd.DataFrame({"year": year, "scenario": scenario, **where, "price": price.ravel().round(6) + 0.0}))
     return pd.concat(parts, ignore_index=True)
@@ -66,9 +69,9 @@ def assets(system: System, plan: Plan, simulated: Simulated) -> pd.DataFrame:
 
 
 def market_values(assets: pd.DataFrame) -> pd.DataFrame:
-    """By technology of generators. The value factor is the market value over the mean price."""
-    own = assets[assets.table == "generators"].assign(at_mean=assets.energy * assets.mean_price)
-    sums = own.groupby(["year", "technology"], as_index=False)[["energy", "revenue", "support", "at_mean"]].sum()
+    """The market value of each generating technology, and its value factor, which is that over the mean price."""
+    generators = assets[assets.table == "generators"].assign(at_mean=assets.energy * assets.mean_price)
+    sums = generators.groupby(["year", "technology"], as_index=False)[["energy", "revenue", "support", "at_mean"]].sum()
     ratios = {"market_value": sums.energy, "value_factor": sums.pop("at_mean")}
     return sums.assign(
         **{name: _ratio(sums.revenue.to_numpy(float), base.to_numpy(float)) for name, base in ratios.items()}

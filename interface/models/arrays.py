@@ -22,7 +22,9 @@ _DUST, _DUST_SHARE = 1e-9, 1e-12
 
 @dataclass(frozen=True)
 class ModelArrays:
-    """``program`` is in linopy's scaled units. ``sign`` is -1 if its cost is the negative of the model's objective.
+    """A linopy model as a ``Program`` to minimise.
+
+    ``program`` is in linopy's scaled units. ``sign`` is -1 if its cost is the negative of the model's objective.
 
     ``hessian`` and ``semi_continuous`` are what a ``Program`` cannot say, and are None in a model without them.
     """
@@ -48,7 +50,10 @@ class ModelArrays:
         return named(self.model.constraints, self.constraint_labels[np.asarray(rows)])
 
     def assign(self, answer: Answer, status: str) -> None:
-        """linopy calls a model ``ok`` if it holds a solution, which a solve that was cut short may have too."""
+        """Write a solution and its status into the model.
+
+        linopy calls a model ``ok`` if it holds a solution, which a solve that was cut short may have too.
+        """
         solution, (rows, columns) = None, self.model.shape
         if answer.x is not None:
             duals = np.zeros(0)
@@ -84,7 +89,10 @@ def extract(model: Any) -> ModelArrays:
 
 
 def _without_dust(arrays: ModelArrays) -> ModelArrays:
-    """The sine of pi as a plant's availability would let 1e16 MW of it serve a load."""
+    """Drop the coefficients that are rounded zeros.
+
+    Left in, an availability such as the sine of pi would let 1e16 MW of a plant serve a load.
+    """
     matrix = arrays.program.matrix
     if not len(small := np.flatnonzero((abs(matrix.data) <= _DUST) & (matrix.data != 0))):
         return arrays

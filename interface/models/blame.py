@@ -31,7 +31,7 @@ def conflict(program: Program, stop: Callable[[], bool]) -> tuple[tuple[int, ...
     if solved.status != "optimal" or solved.x is None or solved.row_dual is None or solved.objective <= _NEGLIGIBLE:
         return (), ()
     missed = solved.x[columns:].reshape(2, rows).sum(axis=0)
-    duals = solved.row_dual * _tied_to(program, abs(solved.row_dual) > _NEGLIGIBLE, missed > _NEGLIGIBLE)
+    duals = np.where(_tied_to(program, abs(solved.row_dual) > _NEGLIGIBLE, missed > _NEGLIGIBLE), solved.row_dual, 0.0)
     return _largest_first(abs(duals) * (1 + missed)), _largest_first(abs(duals @ program.matrix))
 
 

@@ -67,7 +67,7 @@ def _linear(program: Program, gap: float, stop: Callable[[], bool]) -> Solved:
 
 
 def _nonlinear(arrays: ModelArrays, gap: float, stop: Callable[[], bool]) -> Solved:
-    """With a quadratic objective or semi-continuous columns."""
+    """Solve a model with a quadratic objective or semi-continuous columns."""
     program, solver = arrays.program, highs.new_highs(mip_rel_gap=gap, mip_abs_gap=0.0)
     highs.load(solver, program)
     if arrays.semi_continuous is not None:

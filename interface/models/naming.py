@@ -12,7 +12,10 @@ _MOST_NAMES, _MOST_ENTRIES = 8, 2
 
 
 def named(container: Any, labels: Ints) -> str:
-    """``container`` is a model's variables or constraints. Names come in the order in which ``labels`` reach them."""
+    """Some variables or constraints in words, for a message.
+
+    ``container`` is a model's variables or constraints. Names come in the order in which ``labels`` reach them.
+    """
     members = {}
     for name, member in container.items():
         start, end = member.range
@@ -21,7 +24,7 @@ def named(container: Any, labels: Ints) -> str:
     names = sorted(members, key=lambda name: members[name][0])
     texts = [_entries(name, container[name], labels[members[name]]) for name in names[:_MOST_NAMES]]
     others = len(names) - len(texts)
-    return "; ".join(texts) + f"; and {others} more" * (others > 0)
+    return "; ".join(texts) + (f"; and {others} more" if others > 0 else "")
 
 
 def _entries(name: str, member: Any, labels: Ints) -> str:
@@ -34,7 +37,7 @@ def _entries(name: str, member: Any, labels: Ints) -> str:
         coordinates = (f"{axis}={_text(array.get_index(axis)[i])}" for axis, i in zip(array.dims, position))
         texts.append(f"[{', '.join(coordinates)}]")
     others = len(labels) - len(texts)
-    return f"'{name}' at {', '.join(texts)}" + f" and {others:,} more" * (others > 0)
+    return f"'{name}' at {', '.join(texts)}" + (f" and {others:,} more" if others > 0 else "")
 
 
 def _text(coordinate: Any) -> str:

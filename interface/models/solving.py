@@ -91,7 +91,7 @@ def _require_solvable(model: Any) -> None:
 
 
 def _reason_for_highs(model: Any, columns: int, axes: TimeAxes | None) -> str:
-    """Empty if nothing that can be seen without the matrix speaks against gridhedge's solver."""
+    """Why HiGHS should take the model, as far as that shows without its matrix. It is empty if there is no reason."""
     reasons = {
         "it has special ordered sets, which became binary variables": model.variables.sos.nvars,
         "it has integer variables": model.integers.nvars + model.binaries.nvars,
@@ -104,7 +104,7 @@ def _reason_for_highs(model: Any, columns: int, axes: TimeAxes | None) -> str:
 
 
 def _forget_solution(model: Any) -> None:
-    """So that a solve that fails leaves nothing of an earlier one to be mistaken for its result."""
+    """Clear an earlier solution, so that it cannot be mistaken for the result of a solve that fails."""
     model.reset_solution()
     model.solver, model.status, model.termination_condition = None, "initialized", ""
     # linopy has no public way to unset it.
@@ -113,7 +113,7 @@ def _forget_solution(model: Any) -> None:
 
 @contextmanager
 def _sets_as_binaries(model: Any) -> Iterator[None]:
-    """HiGHS knows no special ordered sets."""
+    """Replace special ordered sets with binary variables during the solve, since HiGHS does not know them."""
     if not len(model.variables.sos):
         yield
         return
@@ -172,9 +172,13 @@ def _ending(arrays: ModelArrays, answer: Answer, status: str) -> str:
             return f"The model is infeasible. These constraints cannot all hold: {rows}.{bounds}"
         if columns:
             return f"The model is infeasible. The bounds of these variables leave them no value: {columns}."
-        return "The model is infeasible." + " Its discrete variables may be the cause." * is_discrete(arrays.model)
+        if is_discrete(arrays.model):
+            return "The model is infeasible. Its discrete variables may be the cause."
+        return "The model is infeasible."
     if status == "unbounded":
-        return "The model is unbounded." + f" These variables improve it without end: {columns}." * bool(columns)
+        if columns:
+            return f"The model is unbounded. These variables improve it without end: {columns}."
+        return "The model is unbounded."
     cause = {"time_limit": "reached its time limit", "interrupted": "was interrupted", "stalled": "stalled"}[status]
     if answer.x is None:
         return f"The solve {cause} before it had a feasible solution."

@@ -23,14 +23,14 @@ _FEWEST_GUESSED_STEPS = 24
 
 @dataclass(frozen=True)
 class TimeAxes:
-    """The dimensions that number the steps, the slowest first. ``guessed`` says that only its length told time."""
+    """The dimensions that number the steps, the slowest first. ``guessed`` means chosen by length alone."""
 
     names: tuple[str, ...]
     guessed: bool = False
 
 
 def find_time(model: Any, time: str | Sequence[str] | None) -> TimeAxes | None:
-    """None if the model seems to have no time. A dimension may also be a level of a multi-index."""
+    """Find the dimensions of time, or None if there seem to be none. A dimension may be a level of a multi-index."""
     labels = [variable.labels for _, variable in model.variables.items()]
     if time is not None:
         names = (time,) if isinstance(time, str) else tuple(time) if isinstance(time, Sequence) else ()
@@ -61,7 +61,10 @@ def find_time(model: Any, time: str | Sequence[str] | None) -> TimeAxes | None:
 
 
 def column_steps(model: Any, axes: TimeAxes) -> Ints:
-    """By column, in the order of linopy's matrices. Steps are numbered from 0 without holes, and -1 is none."""
+    """The time step of each column, in the order of linopy's matrices.
+
+    Steps are numbered from 0 without holes. A column that belongs to no step gets -1.
+    """
     labels = [variable.labels for _, variable in model.variables.items()]
     timed = [set(axes.names) <= set(_axes(array)) for array in labels]
     orders = {
@@ -79,7 +82,7 @@ def column_steps(model: Any, axes: TimeAxes) -> Ints:
 
 
 def _axes(array: Any) -> list[str]:
-    """Dimensions come before the levels of their multi-indexes."""
+    """The names of an array's dimensions, followed by the levels of their multi-indexes."""
     return list(dict.fromkeys([*array.dims, *array.xindexes]))
 
 
@@ -88,7 +91,7 @@ def _is_one_of(axis: str, names: Sequence[str]) -> bool:
 
 
 def _with_outer_axes(labels: Sequence[Any], inner: tuple[str, ...]) -> tuple[str, ...]:
-    """Scenarios and periods repeat the steps, unless some column in time is shared among them."""
+    """Put the dimensions of scenarios and periods before those of time, if every variable in time has them."""
     timed = [_axes(array) for array in labels if set(inner) <= set(_axes(array))]
     common = [axis for axis in timed[0] if axis not in inner and all(axis in axes for axes in timed)]
     return (*(axis for name in (*_SCENARIOS, *_PERIODS) for axis in common if _is_one_of(axis, [name])), *inner)
@@ -104,7 +107,7 @@ def _order(indexes: Sequence[pd.Index]) -> pd.Index:
 
 
 def _step_grid(array: Any, orders: dict[str, pd.Index]) -> Ints:
-    """It broadcasts against the variable's labels."""
+    """The step numbers of a variable, in a shape that broadcasts against its labels."""
     grid = np.zeros([1] * array.ndim, np.int64)
     for axis, order in orders.items():
         shape = [-1 if dimension in array[axis].dims else 1 for dimension in array.dims]

@@ -25,7 +25,10 @@ Located = TypeVar("Located")
 
 @dataclass(frozen=True)
 class Destination:
-    """Everything is written to ``folder``. For a URL that is a temporary one, which ``mirror`` copies there."""
+    """The place that a command writes its results to.
+
+    Everything is written to ``folder``. For a URL that is a temporary one, which ``mirror`` copies there.
+    """
 
     folder: Path
     mirror: Mirror | None = None
@@ -46,8 +49,8 @@ class Destination:
 
     def located(self, result: Located) -> Located:
         """The result with the folder in which it will stay."""
-        own: Any = result
-        return replace(own, folder=self.shown) if self.mirror else result
+        record: Any = result
+        return replace(record, folder=self.shown) if self.mirror else result
 
 
 @contextmanager
@@ -84,7 +87,7 @@ def destination(
 
 
 def expanded(place: str | PathLike[str]) -> Path:
-    """With ``~`` as the home folder, as Zarr and pandas read it. No shell does that for ``--out=~/x``, or in Python."""
+    """A path with ``~`` expanded, as Zarr and pandas read it. No shell does that for ``--out=~/x``, or in Python."""
     return Path(os.path.expanduser(place))  # noqa: PTH111, since Path's own fails on a name such as ~draft
 
 
@@ -96,11 +99,11 @@ def _taken(place: object) -> InputError:
 
 @contextmanager
 def _made(out: Path | None, name: str) -> Iterator[Path]:
-    """Folders that were made for nothing go again."""
+    """Make the result folder, by default a new one in ``outputs``. New folders that stay empty are removed again."""
     stem = (re.sub(r"[^\w.-]+", "-", name).strip(".-") or "run") + time.strftime("-%Y%m%d-%H%M%S")
     for number in count(1):
-        folder = Path("outputs", stem + f"-{number}" * (number > 1)) if out is None else out
-        new = [own for own in (folder, *folder.parents) if not own.exists()]
+        folder = Path("outputs", f"{stem}-{number}" if number > 1 else stem) if out is None else out
+        new = [path for path in (folder, *folder.parents) if not path.exists()]
         try:
             folder.mkdir(parents=True, exist_ok=out is not None)
             break
@@ -113,13 +116,16 @@ def _made(out: Path | None, name: str) -> Iterator[Path]:
         yield folder
     finally:
         with suppress(OSError):
-            for own in new:
-                own.rmdir()
+            for path in new:
+                path.rmdir()
 
 
 @contextmanager
 def _locked(folder: Path) -> Iterator[Lease]:
-    """The system's lock answers at once and ends with the process. But on NFS it holds on this machine only."""
+    """Keep other runs out of a folder, with both the system's lock and a lease.
+
+    The lock answers at once and ends with the process, but on NFS it holds on this machine only.
+    """
     with ExitStack() as stack:
         try:
             import fcntl

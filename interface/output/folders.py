@@ -35,9 +35,9 @@ _claiming = threading.Lock()
 
 def require_free(folder: Path, names: Iterable[str], shown: object = None) -> None:
     """Refuse to go on if a file of the user's has the name of a result."""
-    own = listed(folder)
-    found = (_obstacle(folder, name) for name in names if name not in own)
-    if taken := list(dict.fromkeys(path.relative_to(folder).as_posix() for path in found if path)):
+    results = listed(folder)
+    obstacles = (_obstacle(folder, name) for name in names if name not in results)
+    if taken := list(dict.fromkeys(path.relative_to(folder).as_posix() for path in obstacles if path)):
         it = "them" if taken[1:] else "it"
         raise InputError(
             f"{shown or folder} holds {', '.join(taken)}, which gridhedge did not write, and results would replace "
@@ -82,8 +82,8 @@ def prepare(folder: Path, keep: str = "") -> None:
 
 
 def is_unused(folder: Path, apart_from: Iterable[str] = ()) -> bool:
-    """Whether it holds no more than a command leaves that is killed as it begins."""
-    names = {own.name for own in folder.iterdir() if own.suffix != ".partial"}
+    """Whether a folder is empty, apart from what a command leaves if it is killed as it begins."""
+    names = {child.name for child in folder.iterdir() if child.suffix != ".partial"}
     return names <= {LEASE, MANIFEST, *apart_from}
 
 
@@ -102,8 +102,8 @@ def _obstacle(folder: Path, name: str) -> Path | None:
 
 
 def _set_aside(path: Path) -> None:
-    names = (path.with_stem(f"{path.stem}-yours" + f"-{number}" * (number > 1)) for number in count(1))
-    other = path.rename(next(own for own in names if not os.path.lexists(own)))
+    names = (path.with_stem(f"{path.stem}-yours" + (f"-{number}" if number > 1 else "")) for number in count(1))
+    other = path.rename(next(child for child in names if not os.path.lexists(child)))
     logging.getLogger("gridhedge").warning("A result is named %s, so your file is now %s.", path.name, other.name)
 
 
@@ -128,7 +128,7 @@ def _record(folder: Path, names: list[str]) -> None:
 
 
 def write_json(path: Path, content: Mapping[str, Any]) -> None:
-    """Whole or not at all."""
+    """Write a JSON file atomically, so that it is never left half written."""
     draft = path.with_name(f".{path.name}.partial")
     try:
         draft.unlink(missing_ok=True)
@@ -139,7 +139,7 @@ def write_json(path: Path, content: Mapping[str, Any]) -> None:
 
 
 def _plain(value: Any) -> Any:
-    """JSON has no infinity, so a bound that is not known yet is null."""
+    """A value in the types that JSON has. A bound that is still infinite becomes null."""
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):

@@ -45,22 +45,22 @@ class Mirror:
                     self._placeholders.add(name)
         inner = [f"{self._name(path)}/" for kind in ("runs", "modes") for path in self.folder.glob(f"{kind}/*/")]
         wanted: list[str] = []
-        for own in ("", *inner):
-            wanted += [own + name for name in ([MANIFEST] if own + MANIFEST in self._placeholders else EVIDENCE)]
+        for prefix in ("", *inner):
+            wanted += [prefix + name for name in ([MANIFEST] if prefix + MANIFEST in self._placeholders else EVIDENCE)]
         self._download([name for name in wanted if name in self._placeholders])
 
     def pull_results(self) -> None:
-        """After ``outline``."""
-        own = set(map(self._name, own_paths(self.folder)))
-        stores = tuple(f"{name}/" for name in own if name.endswith(".zarr"))
-        self._download([name for name in sorted(self._placeholders) if name in own or name.startswith(stores)])
+        """Download the files that are results. ``outline`` must have been called."""
+        results = set(map(self._name, own_paths(self.folder)))
+        stores = tuple(f"{name}/" for name in results if name.endswith(".zarr"))
+        self._download([name for name in sorted(self._placeholders) if name in results or name.startswith(stores)])
 
     def pull(self, parts: Iterable[str]) -> None:
-        """Just these files and folders, as far as they exist."""
+        """Download just these files and folders, as far as they exist."""
         self._download([name for part in parts for name in self.remote.files(part)])
 
     def drop_placeholders(self) -> None:
-        """For a copy that is only read."""
+        """Remove the placeholders from a copy that is only read."""
         for name in self._placeholders:
             (self.folder / name).unlink()
 
@@ -75,11 +75,15 @@ class Mirror:
         self._sent = self._stamps()
 
     def push(self) -> None:
-        """Manifests go first, since they list what may follow. A checkpoint and a summary vouch, so they go last."""
+        """Upload what has changed, and remove what is gone.
+
+        Manifests go first, since they list what may follow. A checkpoint and a summary go last, since they declare the
+        other files complete.
+        """
         with self._busy, self.remote.reached() as system:
             # Read first, so that they vouch for no more than the listing that follows.
-            vouchers = {name: (own, self._content(name)) for name, own in self._changed().items() if _vouches(name)}
-            changed = {name: own for name, own in self._changed().items() if not _vouches(name)}
+            vouchers = {name: (stamp, self._content(name)) for name, stamp in self._changed().items() if _vouches(name)}
+            changed = {name: stamp for name, stamp in self._changed().items() if not _vouches(name)}
             gone = {name for name in self._sent if not (self.folder / name).is_file()}
             if (changed or vouchers or gone) and self._lease and not self._lease.held:
                 raise OSError("another run has taken it over.")
@@ -93,8 +97,8 @@ class Mirror:
             for names in _batches(manifests) + _batches(others):
                 self._send(system, {name: self._content(name) for name in names})
             self._send(system, {name: content for name, (_, content) in vouchers.items()})
-            sent = self._sent | changed | {name: own for name, (own, _) in vouchers.items()}
-            self._sent = {name: own for name, own in sent.items() if name not in gone}
+            sent = self._sent | changed | {name: stamp for name, (stamp, _) in vouchers.items()}
+            self._sent = {name: stamp for name, stamp in sent.items() if name not in gone}
 
     def _name(self, path: Path) -> str:
         return path.relative_to(self.folder).as_posix()
@@ -115,7 +119,7 @@ class Mirror:
         return stamps
 
     def _changed(self) -> dict[str, tuple[int, int]]:
-        return {name: own for name, own in self._stamps().items() if self._sent.get(name) != own}
+        return {name: stamp for name, stamp in self._stamps().items() if self._sent.get(name) != stamp}
 
     def _content(self, name: str, size: int = -1) -> bytes | None:
         try:
@@ -129,7 +133,7 @@ class Mirror:
         return start.removeprefix(self._mark).decode() if start.startswith(self._mark) else None
 
     def _remove(self, system: Any, names: list[str]) -> None:
-        """One by one, since ``rm`` takes ``run[1]`` for a pattern. A manifest outlasts what it lists."""
+        """Remove files one by one, since ``rm`` takes ``run[1]`` for a pattern. Manifests go last."""
 
         def remove(name: str) -> None:
             with suppress(FileNotFoundError):

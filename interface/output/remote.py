@@ -28,7 +28,7 @@ def is_url(place: object) -> bool:
 
 @dataclass(frozen=True)
 class Remote:
-    """``url`` is for messages, and has no password in it."""
+    """A folder on an fsspec file system. ``url`` is for messages, and has no password in it."""
 
     system: Any
     root: str
@@ -56,7 +56,7 @@ class Remote:
 
     @contextmanager
     def reached(self) -> Iterator[Any]:
-        """Each file system has errors of its own."""
+        """The file system with a fresh cache. Its errors, which differ from system to system, become ``OSError``."""
         try:
             self.system.invalidate_cache()
             yield self.system
@@ -69,29 +69,31 @@ class Remote:
         """The names directly under the root, and whether each is a folder."""
         with self.reached() as system:
             try:
-                found = system.ls(self.root, detail=True)
+                listing = system.ls(self.root, detail=True)
             except FileNotFoundError:
-                found = []
-        names = {self._name(own["name"].rstrip("/")): own["type"] == "directory" for own in found}
+                listing = []
+        names = {self._name(child["name"].rstrip("/")): child["type"] == "directory" for child in listing}
         return {name: is_folder for name, is_folder in names.items() if name and name != LEASE}
 
     def files(self, under: str) -> list[str]:
-        """That file, or all in that folder."""
+        """The names of all files in a folder, or the one name if ``under`` is a file."""
         with self.reached() as system:
             return list(filter(None, map(self._name, system.find(f"{self.root}/{under}"))))
 
     def _name(self, path: str) -> str:
-        """Empty for a key that no local file could stand for."""
+        """A path relative to the root. It is empty for a key that no local file could stand for."""
         name = path.removeprefix(self.root + "/")
         odd = PureWindowsPath(name).anchor or {"", ".", ".."} & set(re.split(r"[/\\]", name))
         return "" if name == path or odd else name
 
 
 class Lease:
-    """A file that its holder rewrites every few seconds. One that stands still has lost its holder.
+    """Keeps other runs out of a folder, by a file that its holder rewrites every few seconds.
 
-    No clocks are compared, since those of two machines need not agree. ``locked`` says that we hold this machine's
-    lock on the folder.
+    A file that stops changing has lost its holder.
+
+    No clocks are compared, since those of two machines need not agree. ``locked`` says that we hold this machine's lock
+    on the folder.
     """
 
     def __init__(self, remote: Remote, *, locked: bool = False) -> None:
@@ -108,7 +110,10 @@ class Lease:
         return self
 
     def _create(self) -> bool:
-        """A file server decides an exclusive creation itself, whatever this machine has cached of the folder."""
+        """Create the lease file, and return False if there is one already.
+
+        A file server decides an exclusive creation itself, whatever this machine has cached of the folder.
+        """
         self.remote.system.makedirs(self.remote.root, exist_ok=True)
         try:
             with Path(self._path).open("xb") as file:
@@ -152,7 +157,7 @@ class Lease:
 
     @property
     def lost(self) -> bool:
-        """As happens if this process stands still for longer than the lease lasts."""
+        """Whether another run has taken over, as it may if this process stands still for too long."""
         holder = self._read()
         return holder is not None and holder.get("id") != self._holder["id"]
 

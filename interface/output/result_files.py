@@ -51,14 +51,14 @@ def _is_inside(folder: Path, name: object) -> bool:
 
 
 def _inferred(folder: Path) -> Iterator[str]:
-    """Without a manifest, the summary tells which command wrote the folder, and so which files."""
+    """The results in a folder without a manifest. Its summary tells which command wrote it, and so which files."""
     attributes = _read(folder / STORE / "zarr.json").get("attributes")
     if isinstance(attributes, dict) and {"format", "case", "fingerprint"} <= attributes.keys():
         yield STORE
     if _read(folder / "sweep.json").keys() == {"format", "case"}:
         yield "sweep.json"
         runs = sorted(folder.glob("runs/*/"))
-        yield from (f"runs/{own.name}/" for own in runs if re.fullmatch(r"(.*-)?[0-9a-f]{8}", own.name))
+        yield from (f"runs/{run.name}/" for run in runs if re.fullmatch(r"(.*-)?[0-9a-f]{8}", run.name))
     summary = _read(folder / SUMMARY)
     if not (isinstance(summary.get("versions"), dict) and "gridhedge" in summary["versions"]):
         return
@@ -68,7 +68,9 @@ def _inferred(folder: Path) -> Iterator[str]:
     if summary.get("command") == "sweep":
         yield from _SWEEP
     elif "mode" in summary:
-        yield from _STRATEGY + _MODES * (summary["mode"] == "all")
+        yield from _STRATEGY
+        if summary["mode"] == "all":
+            yield from _MODES
     else:
         yield from _SIMULATION if summary.get("command") == "simulate" else _EVALUATION if "plans" in summary else _RUN
         if _content(folder / "water_values.csv").startswith(_WATER_VALUES):

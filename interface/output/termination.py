@@ -18,7 +18,10 @@ def postpone(number: int) -> None:
 
 @contextmanager
 def held(*, passed_on: bool = True) -> Iterator[None]:
-    """A caller that ends by itself, with an exit code of its own, needs no signal ``passed_on``."""
+    """Hold back postponed signals until the end of this context.
+
+    A caller that ends by itself, with an exit code of its own, needs no signal ``passed_on``.
+    """
     if threading.current_thread() is not threading.main_thread():
         yield
         return

@@ -44,39 +44,39 @@ def resumed(
     case: str | PathLike[str],
     overrides: Mapping[str, object] | None,
     pieces: Sequence[Piece],
-    given: Mapping[str, Any],
+    requested: Mapping[str, Any],
 ) -> tuple[Case, Mapping[str, object] | None, Options]:
-    """The case, overrides and options to go on with. A folder with no run in it, or hardly begun, takes any."""
+    """The case, overrides and options to go on with. A folder with no run in it, or hardly begun, starts anew."""
     require_whole(place.folder, [REQUEST.as_posix()], place.shown, "Restore it, or start anew with --overwrite")
     request = read_request(place.folder)
     if request is None:
         if not is_unused(place.folder, [NAME]):
             raise InputError(f"{place.shown} holds no run that could be resumed. Name another with --out.")
-        return read_with_pieces(case, overrides, pieces), overrides, Options.of(given)
+        return read_with_pieces(case, overrides, pieces), overrides, Options.of(requested)
     overrides = overrides or request["overrides"]
     model = read_with_pieces(case, overrides, pieces)
     require_same_case(request["case"], model, place.shown)
-    return model, overrides, _options(request, given)
+    return model, overrides, _options(request, requested)
 
 
-def _options(request: Mapping[str, Any], given: Mapping[str, Any]) -> Options:
+def _options(request: Mapping[str, Any], requested: Mapping[str, Any]) -> Options:
     """The earlier options, which need not be repeated. Only the gap and the limits may change."""
     known = {option.name for option in fields(Options)}
     earlier = {name: value for name, value in request["options"].items() if name in known and name not in _NOT_KEPT}
-    given = {name: value for name, value in given.items() if value is not None and value != {}}
-    for name, value in given.items():
+    requested = {name: value for name, value in requested.items() if value is not None and value != {}}
+    for name, value in requested.items():
         if name in earlier and name not in _MAY_CHANGE and value != earlier[name]:
             was = "left to the case" if earlier[name] is None else earlier[name]
             raise InputError(
                 f"--resume cannot change --{name.replace('_', '-')}, which was {was}. "
                 "Leave it out, or start a new run from this one with --from."
             )
-    return Options.of({**earlier, **given})
+    return Options.of({**earlier, **requested})
 
 
 def require_same_case(before: Manifest, case: Case, shown: object) -> None:
     if changes := list(differences(before, manifest(case))):
-        more = [f"and {len(changes) - _SHOWN} more"] * (len(changes) > _SHOWN)
+        more = [f"and {len(changes) - _SHOWN} more"] if len(changes) > _SHOWN else []
         listed = "".join(f"\n  {change}" for change in [*islice(changes, _SHOWN), *more])
         raise InputError(
             f"The case has changed since {shown} was begun:{listed}\n"

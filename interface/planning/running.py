@@ -131,9 +131,9 @@ def _solve(workspace: Workspace, loop: Any, store: RunStore, place: Destination)
 
 def _planned(workspace: Workspace, loop: Any, store: RunStore) -> Outcome:
     def search() -> Outcome:
-        own = loop or Benders(workspace)
-        store.follow(workspace, own)
-        return own.run()
+        method = loop or Benders(workspace)
+        store.follow(workspace, method)
+        return method.run()
 
     if workspace.route.method == "monolith":
         outcome = solve_monolith(workspace)
@@ -142,7 +142,10 @@ def _planned(workspace: Workspace, loop: Any, store: RunStore) -> Outcome:
 
 
 def _damaged_members(workspace: Workspace, place: Destination) -> set[str]:
-    """Of the store. An unfinished run must go on after a power cut, but a result is not replaced unasked."""
+    """The names of the store's damaged members.
+
+    An unfinished run must go on after a power cut, but a finished result is not replaced unasked.
+    """
     files = list(damaged_files(place.folder, [SUMMARY, NAME]))
     summary = place.folder / SUMMARY
     ended = summary.is_file() and SUMMARY not in files

@@ -27,8 +27,8 @@ _NOTE = (
 
 
 def store_unpriced(store: RunStore, system: System, stop: Unpriced) -> None:
-    """A resumed run's store may still hold the operation of an earlier plan."""
-    for group in ("operation", "annual", "policy", *(own.name for own in store.path.glob("operation_*"))):
+    """Store the plan, and remove any operation of an earlier plan that a resumed run has left in the store."""
+    for group in ("operation", "annual", "policy", *(path.name for path in store.path.glob("operation_*"))):
         shutil.rmtree(store.path / group, ignore_errors=True)
     store.add("plan", datasets.plan(system, stop.plan))
 

@@ -18,11 +18,13 @@ def describe_run(result: Result) -> str:
     count = summary["iterations"]
     lines = [
         *result_notes(summary),
-        f"{ENDINGS[result.status]} after {count} iteration{'s' * (count != 1)} and {summary['seconds']:.1f} s",
+        f"{ENDINGS[result.status]} after {count} iteration{'' if count == 1 else 's'} and {summary['seconds']:.1f} s",
         *_bounds(summary, currency),
     ]
     for name, cost in summary.get("operating_costs", {}).items():
-        lines.append(f"  {name + ' operation':<18}{amount(cost, currency)}" + " (simulated)" * (name == "market"))
+        lines.append(
+            f"  {name + ' operation':<18}{amount(cost, currency)}" + (" (simulated)" if name == "market" else "")
+        )
     if summary.get("risk") and "expected_cost" in summary:
         lines.append(f"  expected cost     {amount(summary['expected_cost'], currency)} (without the weight of risk)")
     plan = result.plan
@@ -31,10 +33,10 @@ def describe_run(result: Result) -> str:
         plan = plan.assign(**{name: plan[name] * plan.future.map(chances) for name in ("built", "retired")})
     totals = plan.groupby("technology", sort=False)[["built", "retired"]].sum()
     least = min(0.5, 1e-4 * result.plan.capacity.max())
-    for column, own in totals.items():
-        if len(own := own[own > least].sort_values(ascending=False)):
-            sizes = (f"{name} {size:{',.0f' if size >= 10 else '.2g'}}" for name, size in own[:8].items())
-            lines.append(f"  MW {column:<15}{', '.join(sizes)}" + ", ..." * (len(own) > 8))
+    for column, megawatts in totals.items():
+        if len(megawatts := megawatts[megawatts > least].sort_values(ascending=False)):
+            sizes = (f"{name} {size:{',.0f' if size >= 10 else '.2g'}}" for name, size in megawatts[:8].items())
+            lines.append(f"  MW {column:<15}{', '.join(sizes)}" + (", ..." if len(megawatts) > 8 else ""))
     return "\n".join([*lines, *_prices(result), *_co2_prices(result), f"Results are in {result.folder}"])
 
 
@@ -54,7 +56,7 @@ def _bounds(summary: Mapping[str, Any], currency: str | None) -> list[str]:
 
 
 def _prices(result: Result) -> list[str]:
-    """A line only where they are not exact planning prices."""
+    """A line on the kind of prices, unless they are exact planning prices."""
     prices = result.summary.get("prices")
     if not prices or (prices["kind"] == "planning" and prices["exact"]):
         return []
@@ -69,13 +71,14 @@ def _co2_prices(result: Result) -> list[str]:
     if table.empty:
         return []
     estimated = [] if result.summary["prices"]["exact"] else ["estimated"]
-    label = " ".join([*estimated, *["short-run"] * (result.summary["prices"]["kind"] == "short-run")])
+    short_run = ["short-run"] if result.summary["prices"]["kind"] == "short-run" else []
+    label = " ".join([*estimated, *short_run])
     caps = table[(table.kind == "co2") & (table.side == "max") & (table.shadow_price > 0)]
     chance = caps.future.map(result.summary["futures"]).astype(float) if "future" in caps else 1
     expected = (caps.shadow_price * caps.probability * chance).groupby([caps.name, caps.year]).sum()
     return [
         f"  price of CO2 cap  {amount(price)} {caps.unit.iloc[0]} in {year}"
-        + f" on {name}" * bool(name)
-        + f" ({label})" * bool(label)
+        + (f" on {name}" if name else "")
+        + (f" ({label})" if label else "")
         for (name, year), price in expected.groupby(level=0).tail(1).items()
     ]

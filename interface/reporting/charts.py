@@ -19,7 +19,7 @@ _MOST_LAYERS = 14
 
 
 def text(name: str) -> str:
-    """Plotly takes some HTML in its labels, so a name must be escaped to stay text."""
+    """Escape a name for a label, in which Plotly would take some HTML."""
     return html.escape(name, quote=False)
 
 
@@ -28,13 +28,18 @@ def numbers(values: Any, significant: int = 5) -> list[float | None]:
 
 
 def chart(traces: Sequence[Trace], x: str | Mapping[str, Any], y: str | Mapping[str, Any], **layout: Any) -> Chart:
-    """An axis is given by its title, or in full."""
+    """A chart of some traces. Each axis is given by its title, or as Plotly's settings."""
     axes: dict[str, dict[str, Any]] = {
-        name: {"title": own} if isinstance(own, str) else dict(own) for name, own in (("xaxis", x), ("yaxis", y))
+        name: {"title": axis} if isinstance(axis, str) else dict(axis) for name, axis in (("xaxis", x), ("yaxis", y))
     }
     for axis in axes.values():
         axis["title"] = {"text": text(axis.get("title", ""))}
     return {"data": list(traces), "layout": {**axes, **layout}}
+
+
+def with_unit(title: str, unit_name: str) -> str:
+    """The title of an axis or a column, followed by its unit if there is one."""
+    return f"{title}, {unit_name}" if unit_name else title
 
 
 def categories(title: str = "", **axis: Any) -> dict[str, Any]:
@@ -52,23 +57,25 @@ def layers(stack: Stack, palette: Palette) -> Layers:
     sizes = {name: float(np.abs(values).max(initial=0)) for name, values in stack.items()}
     seen = sorted((n for n in sizes if sizes[n] > max(1e-6 * max(sizes.values()), 1e-6)), key=lambda n: -sizes[n])
     kept, rest = (seen, []) if len(seen) <= _MOST_LAYERS + 1 else (seen[:_MOST_LAYERS], seen[_MOST_LAYERS:])
-    found = [(name, stack[name], palette.colour(name)) for name in palette.ordered(n for n in stack if n in kept)]
-    return found + [(f"{len(rest)} others", np.sum([stack[name] for name in rest], axis=0), OTHER)] * bool(rest)
+    shown = [(name, stack[name], palette.colour(name)) for name in palette.ordered(n for n in stack if n in kept)]
+    if rest:
+        shown.append((f"{len(rest)} others", np.sum([stack[name] for name in rest], axis=0), OTHER))
+    return shown
 
 
 def distinct(stack: Mapping[str, np.ndarray]) -> Layers:
-    """Things that have no customary colours."""
+    """Layers in colours that are easy to tell apart, for things that have no customary colours."""
     return [(name, values, DISTINCT[n % len(DISTINCT)]) for n, (name, values) in enumerate(stack.items())]
 
 
 def bars(labels: Sequence[str], parts: Layers, units: Units, per: str = "", mode: str = "relative") -> Chart | None:
-    """A stack for each label. A lone stack is easier to read as a ranking."""
+    """A bar chart with a stack for each label. A lone stack is easier to read as a ranking, and becomes one."""
     if not parts:
         return None
     if len(labels) == 1:
         return ranking([(name, values[0], colour) for name, values, colour in parts], units, per)
     scale, name = unit([np.sum([np.abs(values) for _, values, _ in parts], axis=0)], units)
-    traces = [bar(own, labels, values / scale, colour, name) for own, values, colour in parts]
+    traces = [bar(layer, labels, values / scale, colour, name) for layer, values, colour in parts]
     gap = 0.55 if len(labels) < 4 and mode == "relative" else 0.25
     return chart(traces, along(labels), f"{name} {per}".strip(), barmode=mode, bargap=gap, showlegend=True)
 
@@ -116,7 +123,7 @@ def rows_axis(names: Sequence[str]) -> dict[str, Any]:
 
 
 def line(name: str, x: Any, y: Any, colour: str, *, significant: int = 5, **style: Any) -> Trace:
-    """``style`` holds keys of Plotly's ``line``, and ``mode``."""
+    """A line through some points. ``style`` holds keys of Plotly's ``line``, and ``mode``."""
     labelled = len(x) and isinstance(x[0], str)
     return {
         "type": "scatter",

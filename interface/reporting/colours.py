@@ -55,8 +55,10 @@ class Palette:
     def colour(self, name: str) -> str:
         if name not in self._colours:
             words = re.sub(r"[\W_]+", " ", name.lower())
-            found = [(len(m[0]), rank) for rank, (own, _) in enumerate(_CUSTOMARY) if (m := re.search(own, words))]
-            rank = max(found)[1] if found else None
+            matches = [
+                (len(m[0]), rank) for rank, (pattern, _) in enumerate(_CUSTOMARY) if (m := re.search(pattern, words))
+            ]
+            rank = max(matches)[1] if matches else None
             base = next(self._spare) if rank is None else _CUSTOMARY[rank][1]
             self._colours[name] = _shade(base, self._taken[base])
             self._taken[base] += 1
@@ -69,18 +71,18 @@ class Palette:
 
 
 def _shade(colour: str, number: int) -> str:
-    """Lighter and darker in turn, for the second and later technologies of one kind."""
+    """A shade of a colour for the second and later technologies of one kind, lighter and darker in turn."""
     hue, light, saturation = colorsys.rgb_to_hls(*(byte / 255 for byte in bytes.fromhex(colour[1:])))
     light = min(max(light + (0, -0.15, 0.15, -0.26, 0.25, -0.08, 0.08)[number % 7], 0.12), 0.88)
     return "#" + bytes(round(255 * part) for part in colorsys.hls_to_rgb(hue, light, saturation)).hex()
 
 
 def ramp(count: int) -> list[str]:
-    """From light to dark, for years or other things in order."""
+    """Colours from light to dark, for years or other things in order."""
     anchors = np.array([list(bytes.fromhex(colour[1:])) for colour in _RAMP])
     places = np.linspace(0, len(_RAMP) - 1, count) if count > 2 else [0, 3][-count:]
     mixed = np.array([np.interp(places, range(len(_RAMP)), channel) for channel in anchors.T]).T
-    return ["#" + own.round().astype(np.uint8).tobytes().hex() for own in mixed]
+    return ["#" + rgb.round().astype(np.uint8).tobytes().hex() for rgb in mixed]
 
 
 def faint(colour: str, opacity: float) -> str:

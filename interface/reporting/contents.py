@@ -24,10 +24,10 @@ from gridhedge.reporting import (
 )
 from gridhedge.reporting.colours import Palette
 from gridhedge.reporting.notes import add_notes
-from gridhedge.reporting.parts import Answer, Block, Figure, Report, Section, plan_name
+from gridhedge.reporting.parts import Answer, Exhibit, Figure, Report, Section, plan_name
 from gridhedge.reporting.source import Source
 
-Drawing = Callable[[Source, Palette], Iterable[Block]]
+Drawing = Callable[[Source, Palette], Iterable[Exhibit]]
 Outline = Mapping[str, Sequence[Drawing]]
 
 _PLAN: Outline = {"The plan": [plan.decisions, plan.capacity]}
@@ -65,7 +65,8 @@ def _outline(source: Source) -> tuple[Callable[[Source], Answer], Outline]:
         return market.answer, {**first, **rest, **_PLAN, **_SOLVING}
     if summary.get("objective", 0) is None:
         return plan.answer, {**_PLAN, "How it was solved": [solving.settings]}
-    return lambda own: hedging.adapt_answer(plan.answer(own), own), {**_HEDGING, **_PLAN, **_OPERATION, **_SOLVING}
+    outline = {**_HEDGING, **_PLAN, **_OPERATION, **_SOLVING}
+    return lambda results: hedging.adapt_answer(plan.answer(results), results), outline
 
 
 def compose(source: Source) -> Report:
@@ -82,19 +83,19 @@ def compose(source: Source) -> Report:
         f"Made by gridhedge {gridhedge.__version__}. Money is in {source.money.currency or 'the currency of the case'}."
     )
     case = str(source.summary.get("case", source.folder.resolve().name))
-    return Report(case, answer, [own for own in sections if own.blocks or own.failures], footer)
+    return Report(case, answer, [section for section in sections if section.exhibits or section.failures], footer)
 
 
 def _section(title: str, drawings: Sequence[Drawing], source: Source, palette: Palette) -> Section:
     section = Section(title, [], [])
     for drawing in drawings:
         with _noted(section.failures, f"The part '{drawing.__name__.replace('_', ' ')}'"):
-            for block in drawing(source, palette):
-                if isinstance(block, Figure):
-                    block.views = {name: own for name, own in block.views.items() if own and own["data"]}
-                if block.views if isinstance(block, Figure) else block.rows:
-                    block.caption = f"{_scope(source, drawing)} {block.caption}".strip()
-                    section.blocks.append(block)
+            for exhibit in drawing(source, palette):
+                if isinstance(exhibit, Figure):
+                    exhibit.views = {name: chart for name, chart in exhibit.views.items() if chart and chart["data"]}
+                if exhibit.views if isinstance(exhibit, Figure) else exhibit.rows:
+                    exhibit.caption = f"{_scope(source, drawing)} {exhibit.caption}".strip()
+                    section.exhibits.append(exhibit)
     return section
 
 
@@ -102,14 +103,15 @@ def _scope(source: Source, drawing: Drawing) -> str:
     """Which plan and which future a drawing shows, where the results have several."""
     plans, future = source.summary.get("plans", ()), source.future()
     scope = [f"under {plan_name(plans[0]['plan'])}"] if len(plans) > 1 and drawing in _OF_ONE_PLAN else []
-    scope += [f"in the future '{future}'"] * (future is not None and drawing in _OF_ONE_FUTURE)
+    if future is not None and drawing in _OF_ONE_FUTURE:
+        scope.append(f"in the future '{future}'")
     text = ", ".join(scope)
     return text and f"{text[0].upper()}{text[1:]}."
 
 
 @contextmanager
 def _noted(failures: list[str], what: str) -> Iterator[None]:
-    """A damaged or edited file costs the parts that are drawn from it, and the report says which."""
+    """Turn a failure to draw one part, as from a damaged or edited file, into a note in the report."""
     try:
         yield
     except Exception as error:

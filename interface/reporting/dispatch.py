@@ -10,7 +10,7 @@ import numpy as np
 from gridhedge.reporting import charts
 from gridhedge.reporting.colours import BLUE, DISTINCT, INK, RED, Palette, ramp
 from gridhedge.reporting.operation import carriers, followed, price_nodes
-from gridhedge.reporting.parts import ENERGY, POWER, Block, Chart, Figure, amount, largest_shares, unit
+from gridhedge.reporting.parts import ENERGY, POWER, Chart, Exhibit, Figure, amount, largest_shares, unit
 from gridhedge.reporting.solving import is_simulated
 from gridhedge.reporting.source import Source, Stack, by_label, column, grouped
 
@@ -19,7 +19,7 @@ _MOST_VIEWS, _MOST_LINES, _MOST_POINTS = 8, 6, 400
 
 
 class _Window(NamedTuple):
-    """Ordered by how hard it is: by the energy that is not served, and then by the mean price."""
+    """A run of steps in one year and scenario. Windows compare by their unserved energy, then by their mean price."""
 
     unserved: float
     price: float
@@ -36,7 +36,7 @@ def _at_main(source: Source, key: str, count: int) -> np.ndarray:
 
 
 def _windows(source: Source) -> list[_Window]:
-    """The hardest of each year. Where a week has few steps, the whole series is one window."""
+    """The hardest week of each year. Where a week has few steps, the whole series is one window."""
     lengths, unserved = source.array("operation/hours"), source.array("operation/unserved")
     unserved = unserved[..., _at_main(source, "demands_node", unserved.shape[-1])].sum(axis=-1)
     price = source.array("operation/price")[..., price_nodes(source)].mean(axis=-1)
@@ -44,7 +44,7 @@ def _windows(source: Source) -> list[_Window]:
     for y, s in np.argwhere(source.array("operation/probability") > 0).tolist():
         hours = lengths[y, s][np.isfinite(lengths[y, s])].astype(float)
         series = (np.ones(len(hours)), unserved[y, s, : len(hours)], np.nan_to_num(price[y, s, : len(hours)]))
-        time, lost, paid = (np.append(0, np.cumsum(hours * own)) for own in series)
+        time, lost, paid = (np.append(0, np.cumsum(hours * rate)) for rate in series)
         span = _WEEK if hours.mean() * _FEWEST_STEPS <= _WEEK else time[-1]
         starts = np.flatnonzero(time <= max(time[-1] - span, 0) + 1e-6)
         stops = np.searchsorted(time, time[starts] + span - 1e-6).clip(max=len(hours))
@@ -55,26 +55,33 @@ def _windows(source: Source) -> list[_Window]:
     return list(hardest.values())
 
 
-def hardest_week(source: Source, palette: Palette) -> Iterator[Block]:
+def hardest_week(source: Source, palette: Palette) -> Iterator[Exhibit]:
     if not source.has("operation/dispatch"):
         return
     windows = _windows(source)
     worst, years, scenarios = max(windows), source.names("operation/year"), source.names("operation/scenario")
-    shown = sorted({worst, *(windows[n] for n in charts.spaced(len(windows), 4))}, key=lambda own: own.year)
-    names = {own: years[own.year] + f", scenario {scenarios[own.scenario]}" * (len(scenarios) > 1) for own in shown}
+    shown = sorted({worst, *(windows[n] for n in charts.spaced(len(windows), 4))}, key=lambda window: window.year)
+    names = {
+        window: years[window.year] + (f", scenario {scenarios[window.scenario]}" if len(scenarios) > 1 else "")
+        for window in shown
+    }
     hours = source.array("operation/hours")[worst.year, worst.scenario, worst.start : worst.stop]
     week, why = hours.sum() < 2 * _WEEK, "the most unserved energy" if worst.unserved else "the highest mean price"
     caption = f"The {'week' if week else 'scenario'} with {why}. Anything below zero goes into storage or conversion."
-    caption += " The series of this case is shorter than a week." * bool(hours.sum() < _WEEK - 1e-3)
-    caption += " The steps of this case are too long to show a week." * (not week) + followed(source)
-    shares = largest_shares({name: hours @ own for name, own in _flows(source, worst)[0].items()})
+    if hours.sum() < _WEEK - 1e-3:
+        caption += " The series of this case is shorter than a week."
+    if not week:
+        caption += " The steps of this case are too long to show a week."
+    caption += followed(source)
+    shares = largest_shares({name: hours @ power for name, power in _flows(source, worst)[0].items()})
     finding = (
         f"{amount(worst.unserved, ENERGY)} of demand is not served." if worst.unserved else "All demand is served."
     )
-    finding += f" Most of the supply is from {shares}." * bool(shares)
+    if shares:
+        finding += f" Most of the supply is from {shares}."
     title = f"Dispatch in the hardest {'week' if week else 'scenario'}"
-    views = {names[own]: _dispatch(source, own, palette) for own in shown}
-    label = "simulated" * is_simulated(source.summary)
+    views = {names[window]: _dispatch(source, window, palette) for window in shown}
+    label = "simulated" if is_simulated(source.summary) else ""
     yield Figure(title, views, caption, label, wide=True, first=names[worst], finding=finding)
 
 
@@ -86,7 +93,7 @@ def _flows(source: Source, window: _Window) -> tuple[Stack, Stack, np.ndarray, n
 
     def at_main(name: str, key: str) -> np.ndarray:
         values = read(name)
-        return values * _at_main(source, key, values.shape[1])
+        return np.where(_at_main(source, key, values.shape[1]), values, 0.0)
 
     net = [at_main("dispatch", "generators_node")]
     labels = source.technologies("generators") + source.technologies("storage")
@@ -95,7 +102,9 @@ def _flows(source: Source, window: _Window) -> tuple[Stack, Stack, np.ndarray, n
         flow, efficiency = read("flow"), source.array("annual/link_efficiency")[window.year]
         here, there = (_at_main(source, key, 0) for key in ("links_from", "links_to"))
         sent, back = flow.clip(0), (-flow).clip(0)
-        net.append((here & ~there) * (back * efficiency - sent) + (there & ~here) * (sent * efficiency - back))
+        at_source = np.where(here & ~there, back * efficiency - sent, 0.0)
+        at_target = np.where(there & ~here, sent * efficiency - back, 0.0)
+        net.append(at_source + at_target)
         labels += source.technologies("links")
     values, lost = np.hstack(net), at_main("unserved", "demands_node").sum(axis=1)
     consumed = at_main("consumption", "demands_node").sum(axis=1) if source.has("operation/consumption") else None
@@ -103,19 +112,23 @@ def _flows(source: Source, window: _Window) -> tuple[Stack, Stack, np.ndarray, n
 
 
 def _dispatch(source: Source, window: _Window, palette: Palette) -> Chart:
-    given, taken, lost, consumed = _flows(source, window)
+    supplied, taken, lost, consumed = _flows(source, window)
     time = np.append(0, np.cumsum(source.array("operation/hours")[window.year, window.scenario], dtype=float))
     days = time[window.start : window.stop + 1] / 24
-    scale, name = unit([sum(given.values()) + lost], POWER)
-    above = [*charts.layers(given, palette), *[("unserved", lost, RED)] * bool(window.unserved)]
+    scale, name = unit([sum(supplied.values()) + lost], POWER)
+    above = list(charts.layers(supplied, palette))
+    if window.unserved:
+        above.append(("unserved", lost, RED))
     traces, listed = [], set()
     for side, parts in (("above", above), ("below", charts.layers(taken, palette))):
-        for own, values, colour in parts:
-            trace = charts.line(own, days, np.append(values, values[-1]) / scale, colour, significant=4, shape="hv")
+        for technology, values, colour in parts:
+            trace = charts.line(
+                technology, days, np.append(values, values[-1]) / scale, colour, significant=4, shape="hv"
+            )
             trace["line"]["width"] = 0
             filled = {"stackgroup": side, "fillcolor": colour, "legendgroup": trace["name"]}
-            traces.append(trace | filled | {"showlegend": own not in listed})
-            listed.add(own)
+            traces.append(trace | filled | {"showlegend": technology not in listed})
+            listed.add(technology)
     if consumed is not None:
         load = (consumed + lost) / scale
         traces.append(charts.line("demand", days, np.append(load, load[-1]), INK, significant=4, shape="hv", width=1.5))
@@ -125,30 +138,38 @@ def _dispatch(source: Source, window: _Window, palette: Palette) -> Chart:
     return charts.chart(traces, axis, name, hovermode="x unified", showlegend=True)
 
 
-def levels(source: Source, palette: Palette) -> Iterator[Block]:
+def levels(source: Source, palette: Palette) -> Iterator[Exhibit]:
     if not source.has("operation/level") or not (names := source.names("operation/storage")):
         return
     years, carried = source.names("operation/year"), source.facts.get("carried")
     shown = list(range(len(years))) if carried else [len(years) - 1]
     level = source.lazy("operation/level")[shown[0] :]
     stores = by_label(level, names if len(names) <= _MOST_VIEWS else source.technologies("storage"))
-    sizes = {name: np.nanmax(own) for name, own in stores.items()}
+    sizes = {name: np.nanmax(stored) for name, stored in stores.items()}
     largest = sorted((n for n in stores if sizes[n] > 1e-5 * max(sizes.values())), key=lambda n: -sizes[n])
     views = {name: _levels(source, stores[name], shown) for name in largest[:_MOST_VIEWS]}
-    caption = "Averaged over a few steps, which smooths daily cycles." * (level.shape[2] * len(shown) > _MOST_POINTS)
-    title = "Storage levels" + f" in {years[-1]}" * (len(shown) == 1)
+    caption = (
+        "Averaged over a few steps, which smooths daily cycles." if level.shape[2] * len(shown) > _MOST_POINTS else ""
+    )
+    title = f"Storage levels in {years[-1]}" if len(shown) == 1 else "Storage levels"
     finding = f"At its fullest, {largest[0]} holds {amount(sizes[largest[0]], ENERGY)}." if largest else ""
-    yield Figure(title, views, caption + followed(source), "simulated" * is_simulated(source.summary), finding=finding)
+    label = "simulated" if is_simulated(source.summary) else ""
+    yield Figure(title, views, caption + followed(source), label, finding=finding)
 
 
 def _levels(source: Source, level: np.ndarray, shown: list[int]) -> Chart:
-    """Scenarios may differ in their steps, so each is put on one scale: the share of its series that has passed."""
+    """A chart of one storage's levels in all scenarios.
+
+    Scenarios may differ in their steps, so each is put on one scale: the share of its series that has passed.
+    """
     lengths, scenarios = source.array("operation/hours")[shown], source.names("operation/scenario")
     points = max(min(level.shape[2], _MOST_POINTS // len(shown)), 1)
     edges, paths = np.linspace(0, 1, points + 1), np.full((len(scenarios), len(shown), points), np.nan)
     for y, s in np.argwhere(np.isfinite(lengths[..., 0])):
         hours = lengths[y, s][np.isfinite(lengths[y, s])].astype(float)
-        passed, held = (np.append(0, np.cumsum(hours * own)) / hours.sum() for own in (1, level[y, s, : len(hours)]))
+        passed, held = (
+            np.append(0, np.cumsum(hours * weight)) / hours.sum() for weight in (1, level[y, s, : len(hours)])
+        )
         paths[s, y] = np.diff(np.interp(edges, passed, held)) * points
     scale, name = unit([paths], ENERGY)
     paths = paths.reshape(len(scenarios), -1) / scale
@@ -160,7 +181,7 @@ def _levels(source: Source, level: np.ndarray, shown: list[int]) -> Chart:
         years = source.names("operation/year")
         axis = {"tickvals": marked, "ticktext": [years[y] for y in marked], "showgrid": True, "range": [0, len(shown)]}
     if len(scenarios) <= _MOST_LINES:
-        traces = [charts.line(s, x, own, colour, significant=4) for s, own, colour in zip(scenarios, paths, DISTINCT)]
+        traces = [charts.line(s, x, path, colour, significant=4) for s, path, colour in zip(scenarios, paths, DISTINCT)]
     else:
         least, low, middle, high, most = np.nanquantile(paths, (0, 0.25, 0.5, 0.75, 1), axis=0)
         traces = charts.band(f"all {len(scenarios)} scenarios", x, least, most, BLUE, 0.15)
@@ -168,18 +189,18 @@ def _levels(source: Source, level: np.ndarray, shown: list[int]) -> Chart:
     return charts.chart(traces, axis, {"title": name, "rangemode": "tozero"}, showlegend=len(scenarios) > 1)
 
 
-def water_values(source: Source, palette: Palette) -> Iterator[Block]:
+def water_values(source: Source, palette: Palette) -> Iterator[Exhibit]:
     views = {}
     for storage, rows in list(grouped(source.table("water_values"), "storage").items())[:_MOST_VIEWS]:
         if len({row["level"] for row in rows}) < 2:
             continue
         several = len({row["stage"] for row in rows}) > 1
-        timed = [row | {"when": row["year"] + f", stage {row['stage']}" * several} for row in rows]
+        timed = [row | {"when": row["year"] + (f", stage {row['stage']}" if several else "")} for row in rows]
         stages, (scale, name) = list(grouped(timed, "when").items()), unit([column(rows, "level")], ENERGY)
         shown = [stages[n] for n in charts.spaced(len(stages), _MOST_LINES)]
         traces = [
-            charts.line(when, column(own, "level") / scale, column(own, "water_value"), colour)
-            for (when, own), colour in zip(shown, ramp(len(shown)))
+            charts.line(when, column(curve, "level") / scale, column(curve, "water_value"), colour)
+            for (when, curve), colour in zip(shown, ramp(len(shown)))
         ]
         views[storage] = charts.chart(traces, f"{name} in store", f"value, {source.money.per('MWh')}", showlegend=True)
     yield Figure("The value of stored energy", views, "What one more MWh in store saves later, by the policy found.")

@@ -13,9 +13,9 @@ from gridhedge.reporting.parts import (
     ENERGY,
     MASS,
     Answer,
-    Block,
     Card,
     Cells,
+    Exhibit,
     Figure,
     Swatch,
     Table,
@@ -36,7 +36,7 @@ _INFORMATION = {
 
 
 def _plans(source: Source) -> list[dict[str, Any]]:
-    return [own | {"plan": plan_name(own["plan"])} for own in source.summary["plans"]]
+    return [plan | {"plan": plan_name(plan["plan"])} for plan in source.summary["plans"]]
 
 
 def _named(rows: Rows) -> Rows:
@@ -44,19 +44,20 @@ def _named(rows: Rows) -> Rows:
 
 
 def _basis(source: Source, *, spread: bool = False) -> str:
-    """Of the means, or of the spread, which may be sampled where the means are exact."""
+    """The label of the means, or of their ``spread``, which may be sampled where the means are exact."""
     plans = _plans(source)
-    sampled = any(own["half_width"] or (spread and own["distribution"] == "sampled") for own in plans)
-    return ", ".join(["simulated"] * solving.is_simulated(source.summary) + ["sampled"] * sampled)
+    sampled = any(plan["half_width"] or (spread and plan["distribution"] == "sampled") for plan in plans)
+    labels = {"simulated": solving.is_simulated(source.summary), "sampled": sampled}
+    return ", ".join(label for label, applies in labels.items() if applies)
 
 
 def _colours(source: Source) -> dict[str, str]:
-    return {own["plan"]: DISTINCT[n % len(DISTINCT)] for n, own in enumerate(_plans(source))}
+    return {plan["plan"]: DISTINCT[n % len(DISTINCT)] for n, plan in enumerate(_plans(source))}
 
 
 def answer(source: Source) -> Answer:
     summary, plans, label = source.summary, _plans(source), _basis(source)
-    best, *others = sorted(plans, key=lambda own: own["objective"])
+    best, *others = sorted(plans, key=lambda plan: plan["objective"])
     cost, averse = source.money(best["objective"], best["half_width"]), summary.get("risk", {}).get("weight")
     how = "with risk weighted in" if averse else "on average"
     headline = f"The plan costs {cost} {how}, and {source.money(best['worst_5_percent'])} in the worst 5% of paths."
@@ -69,8 +70,8 @@ def answer(source: Source) -> Answer:
         )
         if lead <= max(doubt, 1e-9 * abs(best["objective"])):
             headline = f"{best['plan']} and {others[0]['plan']} cannot be told apart: each costs about {cost}."
-    futures = counted(best["paths"], "path")
-    whose = f" Of {best['plan']}." * bool(others)
+    paths = counted(best["paths"], "path")
+    whose = f" Of {best['plan']}." if others else ""
     cards = [
         Card("Risk-weighted cost" if averse else "Mean cost", cost, f"Of {best['plan']}, {horizon(source)}.", label),
         Card(
@@ -86,7 +87,7 @@ def answer(source: Source) -> Answer:
             + whose,
             label,
         ),
-        Card("How sure", "95% interval", f"From {futures}, the same for every plan.", label)
+        Card("How sure", "95% interval", f"From {paths}, the same for every plan.", label)
         if best["half_width"]
         else Card("How sure", "Simulated", "The figures follow from the market's rules, and are no bounds.", label)
         if label
@@ -95,36 +96,36 @@ def answer(source: Source) -> Answer:
     return Answer("Evaluation", headline, cards, solving.warnings(summary))
 
 
-def comparison(source: Source, palette: Palette) -> Iterator[Block]:
+def comparison(source: Source, palette: Palette) -> Iterator[Exhibit]:
     plans, colours = _plans(source), _colours(source)
     rows: list[Cells] = [
         [
-            Swatch(own["plan"], colours[own["plan"]]),
-            source.money(own["objective"], own["half_width"]),
-            source.money(own["difference"], own["difference_half_width"]) if number else "",
-            source.money(own["worst_5_percent"]),
-            amount(own["unserved_energy"], ENERGY),
-            f"{digits(own['loss_of_load_hours'], 2)} h",
-            amount(own["emissions"], MASS),
+            Swatch(plan["plan"], colours[plan["plan"]]),
+            source.money(plan["objective"], plan["half_width"]),
+            source.money(plan["difference"], plan["difference_half_width"]) if number else "",
+            source.money(plan["worst_5_percent"]),
+            amount(plan["unserved_energy"], ENERGY),
+            f"{digits(plan['loss_of_load_hours'], 2)} h",
+            amount(plan["emissions"], MASS),
         ]
-        for number, own in enumerate(plans)
+        for number, plan in enumerate(plans)
     ]
     cost = "Risk-weighted cost" if source.summary.get("risk", {}).get("weight") else "Mean cost"
     header = ("Plan", cost, "Against the first", "Worst 5%", "Unserved a year", "Lost load a year", "CO₂ a year")
     yield Table("The plans side by side", header, rows, basis=_basis(source, spread=True))
 
 
-def spread(source: Source, palette: Palette) -> Iterator[Block]:
+def spread(source: Source, palette: Palette) -> Iterator[Exhibit]:
     plans, colours, label = _plans(source), _colours(source), _basis(source, spread=True)
-    scale, name = unit([own["worst_5_percent"] for own in plans], source.money.units)
-    boxes = [_box(number, own, scale, colours[own["plan"]]) for number, own in enumerate(plans)]
-    mean = np.array([own.get("expected_cost", own["objective"]) for own in plans])
+    scale, name = unit([plan["worst_5_percent"] for plan in plans], source.money.units)
+    boxes = [_box(number, plan, scale, colours[plan["plan"]]) for number, plan in enumerate(plans)]
+    mean = np.array([plan.get("expected_cost", plan["objective"]) for plan in plans])
     means = charts.line("mean", mean / scale, range(len(plans)), INK, mode="markers")
     means |= {"marker": {"symbol": "diamond", "size": 9, "color": INK}, "hovertemplate": "%{x:,.5~r}"}
-    axis = {"title": f"cost{', ' * bool(name)}{name}", "showgrid": True}
+    axis = {"title": charts.with_unit("cost", name), "showgrid": True}
     chart = charts.chart([*boxes, means], axis, charts.rows_axis(list(colours)), showlegend=False)
     caption = "The box holds half of the paths, and the whiskers 90%. The diamond is the mean."
-    cheapest, safest = (min(plans, key=lambda own: own[key]) for key in ("objective", "worst_5_percent"))
+    cheapest, safest = (min(plans, key=lambda plan: plan[key]) for key in ("objective", "worst_5_percent"))
     low, *_, high = cheapest["quantiles"].values()
     finding = f"In 90% of paths, {cheapest['plan']} costs from {source.money(low)} to {source.money(high)}."
     yield Figure("The spread of cost", {"": chart}, caption, label, finding=finding)
@@ -133,7 +134,7 @@ def spread(source: Source, palette: Palette) -> Iterator[Block]:
         costs = charts.quantiles(column(rows, "cost"), column(rows, "probability"), shares)
         traces.append(charts.line(plan, costs / scale, 100 * (1 - shares), colours[plan], shape="vh"))
     chart = charts.chart(traces, axis, {"title": "chance of a higher cost", "ticksuffix": "%"}, showlegend=True)
-    finding = f"In the worst 5% of paths, {safest['plan']} costs {'least, ' * (len(plans) > 1)}"
+    finding = f"In the worst 5% of paths, {safest['plan']} costs {'least, ' if len(plans) > 1 else ''}"
     finding += f"{source.money(safest['worst_5_percent'])} on average."
     caption = "Pick a cost below, and read off how likely it is to be exceeded."
     yield Figure("The risk of a higher cost", {"": chart}, caption, label, finding=finding)
@@ -146,21 +147,21 @@ def _box(place: int, plan: Mapping[str, Any], scale: float, colour: str) -> char
     return {"type": "box", "orientation": "h", "y": [place], "name": charts.text(plan["plan"]), **ends, **look}
 
 
-def information(source: Source, palette: Palette) -> Iterator[Block]:
+def information(source: Source, palette: Palette) -> Iterator[Exhibit]:
     rows = []
     for key, (title, meaning) in _INFORMATION.items():
-        if own := source.summary.get("value_of_information", {}).get(key):
-            value = "unbounded" if own["value"] is None else source.money(own["value"])
-            how = "sampled" if own["bound"] == "statistical" else own["bound"]
-            rows.append([title, meaning, how, value, source.money(own["lower"]), source.money(own["upper"])])
+        if worth := source.summary.get("value_of_information", {}).get(key):
+            value = "unbounded" if worth["value"] is None else source.money(worth["value"])
+            how = "sampled" if worth["bound"] == "statistical" else worth["bound"]
+            rows.append([title, meaning, how, value, source.money(worth["lower"]), source.money(worth["upper"])])
     yield Table("What uncertainty is worth", ("Figure", "Meaning", "Basis", "Value", "From", "To"), rows, labels=3)
 
 
-def years(source: Source, palette: Palette) -> Iterator[Block]:
+def years(source: Source, palette: Palette) -> Iterator[Exhibit]:
     colours, label = _colours(source), _basis(source)
 
     def side_by_side(rows: Rows, value: str) -> charts.Layers:
-        parts = [(plan, column(own, value), colours[plan]) for plan, own in grouped(rows, "plan").items()]
+        parts = [(plan, column(plan_rows, value), colours[plan]) for plan, plan_rows in grouped(rows, "plan").items()]
         return parts if any(np.abs(values).max() > 1e-6 for _, values, _ in parts) else []
 
     views = {}
@@ -171,7 +172,7 @@ def years(source: Source, palette: Palette) -> Iterator[Block]:
     ):
         rows = _named(source.expected("years", value, ("plan", "year")))
         views[name] = charts.bars(source.years, side_by_side(rows, value), units, "a year", "group")
-    expected = "Expected" + " over all futures" * (source.future() is not None)
+    expected = "Expected" if source.future() is None else "Expected over all futures"
     yield Figure("Each plan by year", views, f"{expected}.", label)
     nodes = grouped(_named(source.expected("mean_prices", "price", ("plan", "year", "node"))), "node")
     axis = f"{prices.name(source)}, {source.money.per('MWh')}"
@@ -179,26 +180,26 @@ def years(source: Source, palette: Palette) -> Iterator[Block]:
         node: charts.bars(source.years, side_by_side(rows, "price"), [(1, axis)], mode="group")
         for node, rows in list(nodes.items())[:_MOST_NODES]
     }
-    caption = f" The first {_MOST_NODES} of {len(nodes)} nodes can be chosen." * (len(nodes) > _MOST_NODES)
+    caption = f" The first {_MOST_NODES} of {len(nodes)} nodes can be chosen." if len(nodes) > _MOST_NODES else ""
     yield Figure("Each plan's mean price", views, f"{expected}, and weighted by time.{caption}", label)
 
 
-def levels(source: Source, palette: Palette) -> Iterator[Block]:
+def levels(source: Source, palette: Palette) -> Iterator[Exhibit]:
     views, colours = {}, _colours(source)
-    for storage, rows in list(grouped(_named(source.table("levels")), "storage").items())[:12] * source.facts.get(
-        "carried", 1
-    ):
+    storages = list(grouped(_named(source.table("levels")), "storage").items())[:12]
+    for storage, rows in storages if source.facts.get("carried", True) else ():
         scale, name = unit([column(rows, "q95")], ENERGY)
         several, traces = len({row["stage"] for row in rows}) > 1, []
-        for plan, own in grouped(rows, "plan").items():
-            stages = [row["year"] + f", stage {row['stage']}" * several for row in own]
-            low, mean, high = (column(own, key) / scale for key in ("q05", "mean", "q95"))
+        for plan, plan_rows in grouped(rows, "plan").items():
+            stages = [row["year"] + (f", stage {row['stage']}" if several else "") for row in plan_rows]
+            low, mean, high = (column(plan_rows, key) / scale for key in ("q05", "mean", "q95"))
             traces += [edge | {"showlegend": False} for edge in charts.band(plan, stages, low, high, colours[plan])]
             traces.append(charts.line(plan, stages, mean, colours[plan]) | {"legendgroup": charts.text(plan)})
         if len(stages) > 1:
             views[storage] = charts.chart(traces, charts.categories(nticks=8), name, showlegend=True)
     caption = "At the end of each stage: the mean, and the band that holds 90% of paths."
-    caption += f" In the future '{source.future()}'." * (source.future() is not None)
+    if source.future() is not None:
+        caption += f" In the future '{source.future()}'."
     yield Figure("Each plan's storage levels", views, caption, _basis(source, spread=True), wide=True)
 
 

@@ -20,7 +20,7 @@ _TRACE, _BOUNDLESS = 1e-6, 100
 
 
 class Grid:
-    """``ends`` has the two nodes of each link, and ``carrier`` that of each node."""
+    """The network of a result. ``ends`` has the two nodes of each link, and ``carrier`` the carrier of each node."""
 
     def __init__(self, source: Source) -> None:
         self.source, facts = source, source.facts
@@ -41,13 +41,13 @@ class Grid:
 
     @cached_property
     def carriers(self) -> list[str]:
-        """The main one, and then the others by their number of nodes."""
+        """The main carrier, and then the others by their number of nodes."""
         names = self.carrier[self.shown].tolist()
         return sorted(dict.fromkeys(names), key=lambda name: (name != self.main, -names.count(name)))
 
     @cached_property
     def years(self) -> list[int]:
-        """The positions of those that are drawn."""
+        """The positions of the years that are drawn."""
         most = max(_MOST_DRAWN // (len(self.names) + len(self.ends)), _FEWEST_YEARS)
         return charts.spaced(len(self.source.years), most)
 
@@ -77,7 +77,9 @@ class Grid:
         return self.sizes("generators", "capacity").max(axis=0) > _BOUNDLESS * self._load
 
     def at_nodes(self, header: str) -> Stack:
-        """By technology, year and node. A link from another carrier counts at the node that it supplies.
+        """A column of plan.csv by technology, year and node.
+
+        A link from another carrier counts at the node that it supplies.
 
         Storage of other carriers often has no real limit on its MW, so only its MWh count.
         """
@@ -86,24 +88,29 @@ class Grid:
         for table, key in (("generators", "generators_node"), ("storage", "storage_node"), ("links", "links_to")):
             nodes, sizes = np.array(facts[key], int), self.sizes(table, header)
             if table == "generators":
-                sizes = sizes * ~self.boundless
+                sizes = np.where(self.boundless, 0.0, sizes)
             if table == "links":
-                sizes = sizes * (self.carrier[self.ends[:, 0]] != self.carrier[nodes])
+                sizes = np.where(self.carrier[self.ends[:, 0]] != self.carrier[nodes], sizes, 0.0)
             if table == "storage" and header != "energy_capacity":
-                sizes = sizes * (self.carrier[nodes] == self.main)
-            for technology, node, own in zip(self.source.technologies(table), nodes, sizes.T):
-                stack[technology][:, node] += own
+                sizes = np.where(self.carrier[nodes] == self.main, sizes, 0.0)
+            for technology, node, size in zip(self.source.technologies(table), nodes, sizes.T):
+                stack[technology][:, node] += size
         return dict(stack)
 
     @cached_property
     def congestion(self) -> np.ndarray:
-        """By year and link. An early store lacks it, and says nothing of limits below the links' capacity."""
+        """The share of the time in which each link is full, by year and link.
+
+        An early store lacks it. It is then worked out from the flows, which misses limits below a link's capacity.
+        """
         if self.source.has("annual/congestion"):
             return self.source.array("annual/congestion")
         if not self.links:
             return np.zeros((len(self.source.years), 0))
         flows, limits = self.source.lazy("operation/flow"), np.maximum(0.99 * self.sizes("links", "capacity"), 1e-6)
-        return np.array([np.tensordot(own, np.abs(flows[y]) > limits[y]) for y, own in enumerate(weights(self.source))])
+        return np.array(
+            [np.tensordot(share, np.abs(flows[y]) > limits[y]) for y, share in enumerate(weights(self.source))]
+        )
 
     def route(self, link: int) -> str:
         return " to ".join(self.names[node] for node in self.ends[link])

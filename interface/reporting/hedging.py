@@ -8,11 +8,11 @@ import numpy as np
 
 from gridhedge.reporting import charts, solving
 from gridhedge.reporting.colours import BLUE, INK, MUTED, RED, Palette
-from gridhedge.reporting.parts import POWER, Answer, Block, Card, Cells, Figure, Table, amount, listing, percent
+from gridhedge.reporting.parts import POWER, Answer, Card, Cells, Exhibit, Figure, Table, amount, listing, percent
 from gridhedge.reporting.source import Rows, Source, by_year, column, grouped
 
 _MOST_VIEWS, _MOST_BARS = 60, 40
-# Less than this share of all that a future builds is none.
+# A build below this share of all that a future builds is negligible.
 _TRACE = 1e-4
 _USUAL_TAIL = 0.1
 
@@ -22,16 +22,20 @@ def _built(source: Source) -> dict[str, dict[str, np.ndarray]]:
     stacks = {}
     for future, rows in grouped(source.in_all_futures("plan"), "future").items():
         stack = by_year(rows, source.years, "technology", "built")
-        least = _TRACE * sum(own.sum() for own in stack.values())
-        stacks[future] = {name: own * (own > least) for name, own in stack.items() if own.max() > least}
+        least = _TRACE * sum(built.sum() for built in stack.values())
+        stacks[future] = {
+            name: np.where(built > least, built, 0.0) for name, built in stack.items() if built.max() > least
+        }
     return stacks
 
 
 def _common(source: Source) -> dict[str, np.ndarray]:
     """What every future builds of each technology in each year."""
     stacks = list(_built(source).values())
-    least = {name: np.min([own.get(name, 0 * values) for own in stacks], axis=0) for name, values in stacks[0].items()}
-    return dict(sorted(((name, own) for name, own in least.items() if own.any()), key=lambda item: -item[1][0]))
+    least = {
+        name: np.min([stack.get(name, 0 * values) for stack in stacks], axis=0) for name, values in stacks[0].items()
+    }
+    return dict(sorted(((name, built) for name, built in least.items() if built.any()), key=lambda item: -item[1][0]))
 
 
 def _named(sizes: dict[str, float]) -> str:
@@ -51,7 +55,7 @@ def adapt_answer(answer: Answer, source: Source) -> Answer:
         text = f"The cost that was minimised gives a weight of {percent(weight)} to the dearest {tail} of each draw."
         answer.cards.insert(3, Card("Expected cost", source.money(summary["expected_cost"]), text))
     if source.future() is not None:
-        now = {name: own[0] for name, own in _common(source).items()}
+        now = {name: built[0] for name, built in _common(source).items()}
         first, total = source.years[0], amount(sum(now.values()), POWER) if any(now.values()) else "nothing"
         cost = answer.headline.rpartition(", at ")[2]
         answer.headline = f"Build {total} in {first} whatever the future, and adapt from there, at {cost}"
@@ -60,41 +64,45 @@ def adapt_answer(answer: Answer, source: Source) -> Answer:
     return answer
 
 
-def common(source: Source, palette: Palette) -> Iterator[Block]:
+def common(source: Source, palette: Palette) -> Iterator[Exhibit]:
     if source.future() is None:
         return
     stacks, shared = _built(source), _common(source)
-    finding = f"In {source.years[0]}, every future builds {_named({name: own[0] for name, own in shared.items()})}."
+    finding = f"In {source.years[0]}, every future builds {_named({name: built[0] for name, built in shared.items()})}."
     chart = charts.bars(source.years, charts.layers(shared, palette), POWER)
     caption = "The least that any future builds of each technology in each year."
     yield Figure("What to build in every future", {"": chart}, caption, finding=finding)
-    names = dict.fromkeys(name for own in stacks.values() for name in own)
-    totals = {name: np.array([np.sum(own.get(name, 0)) for own in stacks.values()]) for name in names}
+    names = dict.fromkeys(name for stack in stacks.values() for name in stack)
+    totals = {name: np.array([np.sum(stack.get(name, 0)) for stack in stacks.values()]) for name in names}
     chart = charts.bars(list(stacks), charts.layers(totals, palette), POWER)
     yield Figure("All that each future builds", {"": chart if len(stacks) > 1 else None})
 
 
-def tree(source: Source, palette: Palette) -> Iterator[Block]:
+def tree(source: Source, palette: Palette) -> Iterator[Exhibit]:
     """A line for each future from the year in which it parts, and what it then builds unlike its parent."""
     if source.future() is None:
         return
     stacks, years = _built(source), list(map(int, source.years))
     futures = _in_order(source.in_all_futures("futures"), "")
-    place, traces = {own["future"]: number for number, own in enumerate(futures)}, []
+    place, traces = {future["future"]: number for number, future in enumerate(futures)}, []
     rows: list[Cells] = []
-    for own in futures:
-        name, parent, start = own["future"], own["parent"], int(own["from_year"] or years[0])
+    for future in futures:
+        name, parent, start = future["future"], future["parent"], int(future["from_year"] or years[0])
         start = min(max(start, years[0]), years[-1]) if parent else years[0]
         x, y = [start, start, years[-1]], [place.get(parent, place[name]), place[name], place[name]]
         style = {"hovertemplate": "%{fullData.name}<extra></extra>"}
         traces.append(charts.line(name, x, y, BLUE if name in stacks else MUTED, mode="lines") | style)
         if name in stacks:
-            mine, theirs = ({k: v.sum() for k, v in stacks.get(each, {}).items()} for each in (name, parent))
+            mine, theirs = ({k: v.sum() for k, v in stacks.get(branch, {}).items()} for branch in (name, parent))
             change = {key: mine.get(key, 0) - theirs.get(key, 0) for key in mine | theirs}
             least = _TRACE * sum(mine.values())
-            more, less = ({key: way * size * (way * size > least) for key, size in change.items()} for way in (1, -1))
-            since = f"{parent} in {own['from_year']}" if parent else ""
-            rows.append([name, since, _named(more), _named(less) * bool(theirs), percent(float(own["probability"]))])
+            more, less = (
+                {key: way * size if way * size > least else 0.0 for key, size in change.items()} for way in (1, -1)
+            )
+            since = f"{parent} in {future['from_year']}" if parent else ""
+            rows.append(
+                [name, since, _named(more), _named(less) if theirs else "", percent(float(future["probability"]))]
+            )
             built = [year for i, year in enumerate(years) if year >= start and any(v[i] for v in stacks[name].values())]
             texts = [_named({k: v[years.index(year)] for k, v in stacks[name].items()}) for year in built]
             marks = {"text": list(map(charts.text, texts)), "hovertemplate": "%{x}: %{text}<extra></extra>"}
@@ -107,18 +115,25 @@ def tree(source: Source, palette: Palette) -> Iterator[Block]:
 
 
 def _in_order(futures: Rows, parent: str) -> Rows:
-    return [each for own in futures if own["parent"] == parent for each in (own, *_in_order(futures, own["future"]))]
+    return [
+        row
+        for future in futures
+        if future["parent"] == parent
+        for row in (future, *_in_order(futures, future["future"]))
+    ]
 
 
 def _with_tail(source: Source, names: list[str], costs: np.ndarray, chances: np.ndarray) -> charts.Chart:
     order = np.argsort(-costs)
     dearer = np.cumsum(chances[order]) - chances[order]
     inside = dearer < source.summary.get("risk", {}).get("tail", _USUAL_TAIL) - 1e-9
-    bars = [(f"{names[i]} ({percent(chances[i])})", costs[i], RED if own else BLUE) for i, own in zip(order, inside)]
+    bars = [
+        (f"{names[i]} ({percent(chances[i])})", costs[i], RED if in_tail else BLUE) for i, in_tail in zip(order, inside)
+    ]
     return charts.ranking([bars[i] for i in charts.spaced(len(bars), _MOST_BARS)], source.money.units)
 
 
-def tails(source: Source, palette: Palette) -> Iterator[Block]:
+def tails(source: Source, palette: Palette) -> Iterator[Exhibit]:
     caption = (
         f"Red marks the dearest {percent(source.summary.get('risk', {}).get('tail', _USUAL_TAIL))} of probability."
     )
@@ -132,24 +147,24 @@ def tails(source: Source, palette: Palette) -> Iterator[Block]:
     outcomes, draws = source.in_all_futures("outcomes"), dict[str, Rows]()
     several = any(row["stage"] != "1" for row in outcomes)
     for row in sorted(outcomes, key=lambda row: (row.get("future") != source.future(), -int(row["year"]))):
-        label = ", ".join(filter(None, [row["year"], f"stage {row['stage']}" * several, row.get("future")]))
+        label = ", ".join(filter(None, [row["year"], f"stage {row['stage']}" if several else "", row.get("future")]))
         draws.setdefault(label, []).append(row)
     views = {
         label: _with_tail(
-            source, [row["scenario"] for row in own], column(own, "operating_cost"), column(own, "probability")
+            source, [row["scenario"] for row in draw], column(draw, "operating_cost"), column(draw, "probability")
         )
-        for label, own in list(draws.items())[:_MOST_VIEWS]
-        if len(own) > 1
+        for label, draw in list(draws.items())[:_MOST_VIEWS]
+        if len(draw) > 1
     }
     estimated = any(row["basis"] != "exact" for row in outcomes)
-    yield Figure("Cost of operation by scenario", views, f"Not discounted. {caption}", "estimated" * estimated)
+    yield Figure("Cost of operation by scenario", views, f"Not discounted. {caption}", "estimated" if estimated else "")
 
 
-def adapting(source: Source, palette: Palette) -> Iterator[Block]:
+def adapting(source: Source, palette: Palette) -> Iterator[Exhibit]:
     rows = [
-        [own["plan"], *(source.money(own[f"value_of_adapting{end}"]) for end in ("", "_lower", "_upper"))]
-        for own in source.summary["plans"]
-        if "value_of_adapting" in own
+        [plan["plan"], *(source.money(plan[f"value_of_adapting{end}"]) for end in ("", "_lower", "_upper"))]
+        for plan in source.summary["plans"]
+        if "value_of_adapting" in plan
     ]
     caption = "What the best plan that is the same in all futures costs more. It is not known if there is no such plan."
     yield Table(

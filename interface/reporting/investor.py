@@ -12,10 +12,10 @@ from gridhedge.reporting.parts import (
     ENERGY,
     POWER,
     Answer,
-    Block,
     Card,
     Cells,
     Chart,
+    Exhibit,
     Figure,
     Swatch,
     Table,
@@ -55,10 +55,10 @@ def answer(source: Source) -> Answer:
     taken = sum(summary.get("capacity", {}).get("price_taking", {}).values())
     total = amount(sum(built.values()), POWER) if built else "nothing"
     kinds = listing([f"{name} {amount(size, POWER)}" for name, size in list(built.items())[:5]])
-    among = " that never abandons" * (mode in ("ST", "LP"))
+    among = " that never abandons" if mode in ("ST", "LP") else ""
     ceiling = f"No strategy{among} earns more than {at_most(summary['upper_bound'], source.money.units)}."
     cards = [
-        Card("Builds", total.capitalize() if not built else total, f"Expected{': ' * bool(built)}{kinds}.", label),
+        Card("Builds", total.capitalize() if not built else total, f"Expected{': ' if built else ''}{kinds}.", label),
         Card(
             "Expected profit",
             source.money(summary["objective"]),
@@ -89,17 +89,17 @@ def _nodes(source: Source) -> dict[str, dict[str, float]]:
     for node, rows in grouped(source.table("tree"), "tree_node").items():
         chance = column(rows, "probability")
         weights = chance if chance.any() else None
-        own = {name: float(np.average(column(rows, name), weights=weights)) for name in names}
-        nodes[node.replace("root", "")] = own | {"probability": chance.sum(), "year": int(rows[0]["year"])}
+        means = {name: float(np.average(column(rows, name), weights=weights)) for name in names}
+        nodes[node.replace("root", "")] = means | {"probability": chance.sum(), "year": int(rows[0]["year"])}
     return nodes
 
 
-def tree(source: Source, palette: Palette) -> Iterator[Block]:
+def tree(source: Source, palette: Palette) -> Iterator[Exhibit]:
     every = _nodes(source)
-    nodes = {history: own for history, own in every.items() if len(history) < _MOST_PERIODS}
+    nodes = {history: node for history, node in every.items() if len(history) < _MOST_PERIODS}
     views = {"Decisions, in MW": _tree(source, nodes, "operating", "MW in operation", BLUE, _decisions)}
     views |= {
-        name: _tree(source, nodes, key, suffix, colour, lambda own, key=key: digits(own[key]))
+        name: _tree(source, nodes, key, suffix, colour, lambda node, key=key: digits(node[key]))
         for name, key, suffix, colour in (
             ("New MW in operation", "operating", "MW", BLUE),
             ("Demand against the first period", "demand_factor", "times", GREEN),
@@ -107,15 +107,17 @@ def tree(source: Source, palette: Palette) -> Iterator[Block]:
         )
     }
     caption = "Demand rises on each upper branch, and falls on each lower one. Point at a node for more."
-    caption += " A node gives the mean of the paths through it." * (source.summary["mode"] == "PF")
-    caption += f" The first {_MOST_PERIODS} periods are shown." * (len(nodes) < len(every))
+    if source.summary["mode"] == "PF":
+        caption += " A node gives the mean of the paths through it."
+    if len(nodes) < len(every):
+        caption += f" The first {_MOST_PERIODS} periods are shown."
     label, tall = solving.basis(source.summary), len(nodes) > 15
     yield Figure("Decisions along the tree", views, caption, label, wide=True, tall=tall, finding=_walking_away(every))
 
 
 def _walking_away(nodes: dict[str, dict[str, float]]) -> str:
-    planned = sum(own["probability"] * own["planned"] for own in nodes.values())
-    dropped = {history: own["probability"] * own["abandoned"] for history, own in nodes.items()}
+    planned = sum(node["probability"] * node["planned"] for node in nodes.values())
+    dropped = {history: node["probability"] * node["abandoned"] for history, node in nodes.items()}
     if planned < 1e-3:
         return "Nothing is planned."
     start, total = f"On average it plans {amount(planned, POWER)}", sum(dropped.values())
@@ -125,16 +127,23 @@ def _walking_away(nodes: dict[str, dict[str, float]]) -> str:
     return f"{start} and walks away from {amount(total, POWER)}, {after_fall:.0%} of that just after demand falls."
 
 
-def projects(source: Source, palette: Palette) -> Iterator[Block]:
+def projects(source: Source, palette: Palette) -> Iterator[Exhibit]:
     rows: list[Cells] = []
-    for name, own in grouped(source.table("strategy"), "name").items():
-        chance, years = column(own, "probability"), np.array([row["year"] for row in own])
-        first, last = chance * (years == source.years[0]), chance * (years == source.years[-1])
-        planned, operating = column(own, "planned"), column(own, "operating")
+    for name, decisions in grouped(source.table("strategy"), "name").items():
+        chance, years = column(decisions, "probability"), np.array([row["year"] for row in decisions])
+        first, last = (np.where(years == year, chance, 0.0) for year in (source.years[0], source.years[-1]))
+        planned, operating = column(decisions, "planned"), column(decisions, "operating")
         if chance @ planned > 1e-3:
-            sizes = first @ planned, (chance - first) @ planned, chance @ column(own, "abandoned"), last @ operating
-            technology = Swatch(own[0]["technology"], palette.colour(own[0]["technology"]))
-            rows.append([name, technology, own[0]["node"], *(digits(size) if size > 1e-3 else "" for size in sizes)])
+            sizes = (
+                first @ planned,
+                (chance - first) @ planned,
+                chance @ column(decisions, "abandoned"),
+                last @ operating,
+            )
+            technology = Swatch(decisions[0]["technology"], palette.colour(decisions[0]["technology"]))
+            rows.append(
+                [name, technology, decisions[0]["node"], *(digits(size) if size > 1e-3 else "" for size in sizes)]
+            )
     header = ["Project", "Technology", "Node", f"Planned in {source.years[0]}", "Planned later", "Abandoned"]
     header.append(f"Operating in {source.years[-1]}")
     label = solving.basis(source.summary)
@@ -160,12 +169,12 @@ def _beside(history: str, depth: int) -> str:
 def _tree(
     source: Source, nodes: dict[str, dict[str, float]], key: str, suffix: str, colour: str, label: Callable[..., str]
 ) -> Chart:
-    ends = [(len(own), _height(own)) if own is not None else (np.nan,) * 2 for h in nodes for own in (h[:-1], h, None)]
+    ends = [(len(end), _height(end)) if end is not None else (np.nan,) * 2 for h in nodes for end in (h[:-1], h, None)]
     branches = charts.line("", [x for x, _ in ends], [y for _, y in ends], "#ccd3db", width=1.2) | {
         "hoverinfo": "skip",
         "hovertemplate": None,
     }
-    values, depth = np.array([own[key] for own in nodes.values()]).round(4), max(map(len, nodes))
+    values, depth = np.array([node[key] for node in nodes.values()]).round(4), max(map(len, nodes))
     points = charts.line("", list(map(len, nodes)), list(map(_height, nodes)), colour, mode="markers+text")
     # A period has twice the nodes of the one before, and so half the room for each.
     room = np.array([min(24, 280 / 2 ** len(history)) for history in nodes])
@@ -177,25 +186,25 @@ def _tree(
             "color": [colour if value else MUTED for value in values],
         },
         "text": [
-            label(own).replace(", ", "<br>" if len(history) < 3 else ", ") if len(history) < _MOST_LABELLED else ""
-            for history, own in nodes.items()
+            label(node).replace(", ", "<br>" if len(history) < 3 else ", ") if len(history) < _MOST_LABELLED else ""
+            for history, node in nodes.items()
         ],
         "textposition": [_beside(history, depth) for history in nodes],
         "customdata": [
-            f"{own['year']:.0f}, {charts.text(history) or 'root'}: {digits(own[key])} {charts.text(suffix)}<br>"
-            f"chance {percent(own['probability'])}, demand factor {digits(own['demand_factor'])}<br>"
-            f"profit {charts.text(source.money(own['profit']))}<br>{_decisions(own)}"
-            for history, own in nodes.items()
+            f"{node['year']:.0f}, {charts.text(history) or 'root'}: {digits(node[key])} {charts.text(suffix)}<br>"
+            f"chance {percent(node['probability'])}, demand factor {digits(node['demand_factor'])}<br>"
+            f"profit {charts.text(source.money(node['profit']))}<br>{_decisions(node)}"
+            for history, node in nodes.items()
         ],
         "hovertemplate": "%{customdata}<extra></extra>",
         "cliponaxis": False,
     }
-    years = {len(history): f"{own['year']:.0f}" for history, own in nodes.items()}
+    years = {len(history): f"{node['year']:.0f}" for history, node in nodes.items()}
     x = {"tickvals": list(years), "ticktext": list(years.values()), "range": [-0.45, depth + 0.45]}
     return charts.chart([branches, points], x, {"visible": False, "range": [-1.05, 1.05]}, showlegend=False)
 
 
-def strategy(source: Source, palette: Palette) -> Iterator[Block]:
+def strategy(source: Source, palette: Palette) -> Iterator[Exhibit]:
     rows, label = source.table("strategy"), solving.basis(source.summary)
     views = {}
     for name, key in (("In operation", "operating"), ("Planned", "planned"), ("Abandoned", "abandoned")):
@@ -215,10 +224,10 @@ def strategy(source: Source, palette: Palette) -> Iterator[Block]:
         yield Figure("What market power changes", {"": chart}, caption, label, finding=finding)
 
 
-def withholding(source: Source, palette: Palette) -> Iterator[Block]:
+def withholding(source: Source, palette: Palette) -> Iterator[Exhibit]:
     years = grouped(source.table("tree"), "year").values()
     sold, held = (
-        np.array([column(own, "probability") @ column(own, k) for own in years]) for k in ("sold", "withheld")
+        np.array([column(rows, "probability") @ column(rows, k) for rows in years]) for k in ("sold", "withheld")
     )
     if (sold + held).sum() > 0:
         chart = charts.bars(source.years, [("sold", sold, BLUE), ("held back", held, ORANGE)], ENERGY, "a year")
@@ -228,7 +237,7 @@ def withholding(source: Source, palette: Palette) -> Iterator[Block]:
         yield Figure("Output sold and held back", {"": chart}, caption, solving.basis(source.summary), finding=finding)
 
 
-def profit(source: Source, palette: Palette) -> Iterator[Block]:
+def profit(source: Source, palette: Palette) -> Iterator[Exhibit]:
     label, paths = solving.basis(source.summary), source.table("path_profits")
     chart = charts.bars(source.years, plan.by_kind(source, "discounted"), source.money.units)
     caption = "Expected and discounted, so their sum is the profit. The last year stands for all that follow it."
@@ -248,18 +257,18 @@ def profit(source: Source, palette: Palette) -> Iterator[Block]:
         yield Figure("Profit on each path", {"": chart}, basis=label, finding=finding)
 
 
-def welfare(source: Source, palette: Palette) -> Iterator[Block]:
+def welfare(source: Source, palette: Palette) -> Iterator[Exhibit]:
     shares, label = source.summary.get("welfare") or {}, solving.basis(source.summary)
     if items := [(name, shares[name], colour) for name, colour in _SHARES.items() if shares.get(name) is not None]:
         caption = "Expected and discounted. Consumers gain what they bid above the price, and the network its rents."
         yield Figure("Who gains", {"": charts.ranking(items, source.money.units, sort=False)}, caption, label)
 
 
-def prices(source: Source, palette: Palette) -> Iterator[Block]:
+def prices(source: Source, palette: Palette) -> Iterator[Exhibit]:
     by_period: dict[str, Rows] = grouped(source.table("tree"), "year")
     paid = [(column(rows, "mean_price"), column(rows, "probability")) for rows in by_period.values()]
-    years, low, high = list(by_period), [own.min() for own, _ in paid], [own.max() for own, _ in paid]
-    means = [own @ chance for own, chance in paid]
+    years, low, high = list(by_period), [price.min() for price, _ in paid], [price.max() for price, _ in paid]
+    means = [price @ chance for price, chance in paid]
     traces = [charts.line("expected", years, means, BLUE, mode="lines+markers")]
     traces += charts.band("range of the tree", years, low, high, BLUE)
     chart = charts.chart(
@@ -270,15 +279,15 @@ def prices(source: Source, palette: Palette) -> Iterator[Block]:
         yield Figure("Mean price", {"": chart}, basis=solving.basis(source.summary), finding=finding)
 
 
-def modes(source: Source, palette: Palette) -> Iterator[Block]:
+def modes(source: Source, palette: Palette) -> Iterator[Exhibit]:
     rows = source.table("modes")
     cells = [
         [
             f"{row['mode']}: {_MODES[row['mode']]}",
             (within(figure(row["gap"])).lower() if row["bound"] == "proven" else row["bound"])
-            + f", {spoken(row['status'])}" * (row["status"] != "converged"),
+            + (f", {spoken(row['status'])}" if row["status"] != "converged" else ""),
             source.money(figure(row["profit"])),
-            source.money(figure(row["against_RA"])) * (row["mode"] != "RA"),
+            "" if row["mode"] == "RA" else source.money(figure(row["against_RA"])),
             *(source.money(figure(row[key])) for key in ("standard_deviation", "welfare_loss")),
             amount(figure(row["operating"]), POWER),
         ]
@@ -289,11 +298,11 @@ def modes(source: Source, palette: Palette) -> Iterator[Block]:
     cells = [
         [
             *_VALUES[name],
-            source.money(own["value"]),
-            at_least(own["lower"], source.money.units),
-            at_most(own["upper"], source.money.units),
+            source.money(worth["value"]),
+            at_least(worth["lower"], source.money.units),
+            at_most(worth["upper"], source.money.units),
         ]
-        for name, own in source.summary.get("values", {}).items()
+        for name, worth in source.summary.get("values", {}).items()
     ]
     caption = "The last two columns are what the bounds allow. The rest of this report is of RA."
     yield Table("What each is worth", ("", "Profit of", "Value", "At least", "At most"), cells, caption, labels=2)

@@ -21,15 +21,17 @@ _DIRECTIONS = np.pi / 4 + np.linspace(0, 2 * np.pi, 24, endpoint=False)
 
 @dataclass(frozen=True)
 class Layout:
-    """``points`` has each node's x and y, on one scale. Longitude is x times ``stretch``.
+    """Where the nodes are drawn.
 
-    ``host`` is the node beside which each one stands, or the node itself if it has a place of its own. ``given`` says
+    ``points`` has each node's x and y, on one scale. Longitude is x times ``stretch``.
+
+    ``host`` is the node beside which each one stands, or the node itself if it has a place of its own. ``located`` says
     whose place follows from coordinates, and ``spacing`` is the usual distance from a place to the nearest other.
     """
 
     points: np.ndarray
     host: np.ndarray
-    given: np.ndarray
+    located: np.ndarray
     spacing: float
     stretch: float
     in_degrees: bool
@@ -40,22 +42,28 @@ class Layout:
 
 
 def lay_out(coordinates: np.ndarray, ends: np.ndarray, is_main: np.ndarray) -> Layout:
-    """``coordinates`` is NaN for a node that has none, and ``ends`` has a row for each link."""
-    given = np.isfinite(coordinates).all(axis=1)
+    """Find a place on the page for each node.
+
+    ``coordinates`` is NaN for a node that has none, and ``ends`` has a row for each link.
+    """
+    located = np.isfinite(coordinates).all(axis=1)
     # One place for all nodes says nothing of where they lie.
-    given &= len(np.unique(coordinates[given], axis=0)) > 1
-    points, stretch, in_degrees = _project(np.where(given[:, None], coordinates, np.nan), given)
-    host = _hosts(points, given, ends, is_main)
+    located &= len(np.unique(coordinates[located], axis=0)) > 1
+    points, stretch, in_degrees = _project(np.where(located[:, None], coordinates, np.nan), located)
+    host = _hosts(points, located, ends, is_main)
     sites, site_of = np.unique(host, return_inverse=True)
     places = _complete(points[sites], site_of[ends])
     spacing = _spacing(places)
-    return Layout(_spread(places[site_of], host, ends, spacing), host, given[host], spacing, stretch, in_degrees)
+    return Layout(_spread(places[site_of], host, ends, spacing), host, located[host], spacing, stretch, in_degrees)
 
 
-def _project(points: np.ndarray, given: np.ndarray) -> tuple[np.ndarray, float, bool]:
-    """Degrees of longitude shrink with the cosine of the middle latitude. Other numbers are taken as a plane's."""
-    x, y = points[given].T
-    if not given.any() or np.abs(x).max() > 360 or np.abs(y).max() > 90:
+def _project(points: np.ndarray, located: np.ndarray) -> tuple[np.ndarray, float, bool]:
+    """Project coordinates onto the page, and return the stretch of x and whether they are degrees.
+
+    Degrees of longitude shrink with the cosine of the middle latitude. Other numbers are taken as a plane's.
+    """
+    x, y = points[located].T
+    if not located.any() or np.abs(x).max() > 360 or np.abs(y).max() > 90:
         return points, 1.0, False
     if np.ptp(x % 360) < np.ptp(x) - 1e-6:
         # The network lies across the date line.
@@ -64,23 +72,26 @@ def _project(points: np.ndarray, given: np.ndarray) -> tuple[np.ndarray, float, 
     return points / [stretch, 1], stretch, True
 
 
-def _hosts(points: np.ndarray, given: np.ndarray, ends: np.ndarray, is_main: np.ndarray) -> np.ndarray:
-    """A node of another carrier stands beside the one place that its links lead to, unless it has its own."""
-    host, settled = np.arange(len(points)), is_main | given
+def _hosts(points: np.ndarray, located: np.ndarray, ends: np.ndarray, is_main: np.ndarray) -> np.ndarray:
+    """The node beside which each node is drawn.
+
+    A node of another carrier stands beside the one place that its links lead to, unless it has its own.
+    """
+    host, settled = np.arange(len(points)), is_main | located
     neighbours: list[set[int]] = [set() for _ in host]
     for start, end in ends.tolist():
         neighbours[start].add(end)
         neighbours[end].add(start)
     first_at: dict[tuple[float, ...], int] = {}
-    for node in np.flatnonzero(given & is_main).tolist():
+    for node in np.flatnonzero(located & is_main).tolist():
         first_at.setdefault(tuple(points[node]), node)
-    for node in np.flatnonzero(given & ~is_main).tolist():
+    for node in np.flatnonzero(located & ~is_main).tolist():
         host[node] = first_at.setdefault(tuple(points[node]), node)
     while True:
         reached = {n: {host[m] for m in neighbours[n] if settled[m]} for n in np.flatnonzero(~settled).tolist()}
-        if not (found := {node: own.pop() for node, own in reached.items() if len(own) == 1}):
+        if not (hosted := {node: hosts.pop() for node, hosts in reached.items() if len(hosts) == 1}):
             return host
-        host[list(found)], settled[list(found)] = list(found.values()), True
+        host[list(hosted)], settled[list(hosted)] = list(hosted.values()), True
 
 
 def _complete(points: np.ndarray, ends: np.ndarray) -> np.ndarray:
@@ -153,7 +164,10 @@ def _spacing(points: np.ndarray) -> float:
 
 
 def _spread(points: np.ndarray, host: np.ndarray, ends: np.ndarray, spacing: float) -> np.ndarray:
-    """Of the nodes that share a place, the first stays. The others stand around it, clear of its links and its name."""
+    """Move apart the nodes that share a place.
+
+    Of the nodes that share a place, the first stays. The others stand around it, clear of its links and its name.
+    """
     taken: dict[complex, list[float]] = defaultdict(lambda: [-np.pi / 2, -np.pi / 2 - 0.4, -np.pi / 2 + 0.4])
     places = points @ [1, 1j]
     for start, end in (pair for pair in places[ends].tolist() if pair[0] != pair[1]):

@@ -9,7 +9,7 @@ import numpy as np
 
 from gridhedge.reporting import charts, solving
 from gridhedge.reporting.colours import DISTINCT, Palette
-from gridhedge.reporting.parts import Block, Card, Figure, Table, counted, digits, listing, spoken, trend
+from gridhedge.reporting.parts import Card, Exhibit, Figure, Table, counted, digits, listing, spoken, trend
 from gridhedge.reporting.source import Rows, Source, column
 
 _MOST_ROWS = 500
@@ -38,7 +38,7 @@ class _Limit(NamedTuple):
 
     @property
     def bound(self) -> str:
-        """A constraint in Python has no one number."""
+        """The limit in words. A constraint that was written in Python has no one number to show."""
         most = self.row["side"] == "max"
         if not self.row["limit"]:
             return "an upper bound" if most else "a lower bound"
@@ -66,7 +66,7 @@ def _limits(source: Source) -> list[_Limit]:
 def _caps(source: Source) -> dict[str, dict[str, float]]:
     """The expected price of the caps on each set of technologies, by year. The widest cap comes first."""
     caps: dict[str, dict[str, float]] = {}
-    for limit in sorted(_limits(source), key=lambda own: (bool(own.row["name"]), int(own.row["year"]))):
+    for limit in sorted(_limits(source), key=lambda limit: (bool(limit.row["name"]), int(limit.row["year"]))):
         if limit.is_co2_cap:
             years = caps.setdefault(limit.scope, {})
             years[limit.row["year"]] = years.get(limit.row["year"], 0) + limit.expected
@@ -76,15 +76,16 @@ def _caps(source: Source) -> dict[str, dict[str, float]]:
 def co2_card(source: Source) -> Iterator[Card]:
     for scope, years in list(_caps(source).items())[:1]:
         (first, start), (last, price) = (list(years.items())[n] for n in (0, -1))
-        cap, label = "the cap" + f" on {scope}" * (scope != "all"), solving.shadow_price_label(source.summary)
+        cap, label = "the cap" if scope == "all" else f"the cap on {scope}", solving.shadow_price_label(source.summary)
         text = f"What one more tonne under {cap} would save in {last}."
         if not price:
             text = f"In {last}, {cap} does not bind."
-        text += f" In {first} it is {digits(start)}." * (digits(start) != digits(price))
+        if digits(start) != digits(price):
+            text += f" In {first} it is {digits(start)}."
         yield Card("Shadow price of CO₂", source.money.price(price, "t"), text, label)
 
 
-def co2_prices(source: Source, palette: Palette) -> Iterator[Block]:
+def co2_prices(source: Source, palette: Palette) -> Iterator[Exhibit]:
     caps, label = _caps(source), solving.shadow_price_label(source.summary)
     if any(len(years) > 1 and any(years.values()) for years in caps.values()):
         traces = [
@@ -94,18 +95,20 @@ def co2_prices(source: Source, palette: Palette) -> Iterator[Block]:
         axis = {"title": source.money.per("t"), "rangemode": "tozero"}
         chart = charts.chart(traces, charts.along(source.years), axis, showlegend=len(caps) > 1)
         first = next(iter(caps.values()))
-        finding = trend("The price", list(first), list(first.values()), lambda own: source.money.price(own, "t"))
+        finding = trend("The price", list(first), list(first.values()), lambda price: source.money.price(price, "t"))
         caption = "Expected, in the money of each year. A tax of this size would have the same effect as the cap."
         yield Figure("The shadow price of CO₂", {"": chart}, caption, label, finding=finding)
 
 
-def shadow_prices(source: Source, palette: Palette) -> Iterator[Block]:
+def shadow_prices(source: Source, palette: Palette) -> Iterator[Exhibit]:
     limits, label = _limits(source), solving.shadow_price_label(source.summary)
     caption = "A shadow price is what loosening the limit by one unit would save, in the money of its year."
-    of_case = [own for own in limits if own.is_of_case]
+    of_case = [limit for limit in limits if limit.is_of_case]
     yield _table("Limits of the case", of_case, caption, label, folded=len(of_case) > 12)
-    of_assets = [own for own in limits if not own.is_of_case]
-    binding = sorted((own for own in of_assets if own.binds), key=lambda own: (int(own.row["year"]), -own.expected))
+    of_assets = [limit for limit in limits if not limit.is_of_case]
+    binding = sorted(
+        (limit for limit in of_assets if limit.binds), key=lambda limit: (int(limit.row["year"]), -limit.expected)
+    )
     caption += f" Left out are those that do not bind: {counted(len(of_assets) - len(binding), 'limit')}."
     yield _table("Limits of single assets that bind", binding, caption, label, folded=len(binding) > 6)
 
@@ -113,15 +116,18 @@ def shadow_prices(source: Source, palette: Palette) -> Iterator[Block]:
 def _table(title: str, limits: list[_Limit], caption: str, label: str, *, folded: bool) -> Table:
     rows = [
         [
-            spoken(own.row["kind"]),
-            own.scope,
-            own.row["year"],
-            own.bound,
-            f"{digits(own.expected)} {own.row['unit']}" if np.isfinite(own.expected) else digits(None),
-            " to ".join(span) if len(span := dict.fromkeys(map(digits, np.sort(own.prices)[[0, -1]]))) > 1 else "",
+            spoken(limit.row["kind"]),
+            limit.scope,
+            limit.row["year"],
+            limit.bound,
+            f"{digits(limit.expected)} {limit.row['unit']}" if np.isfinite(limit.expected) else digits(None),
+            " to ".join(span) if len(span := dict.fromkeys(map(digits, np.sort(limit.prices)[[0, -1]]))) > 1 else "",
         ]
-        for own in limits[:_MOST_ROWS]
+        for limit in limits[:_MOST_ROWS]
     ]
-    header = ["Kind", "On", "Year", "Limit", "Shadow price", *["Across scenarios"] * any(row[-1] for row in rows)]
-    caption += f" The first {_MOST_ROWS} of {len(limits):,}. All are in shadow_prices.csv." * (len(limits) > _MOST_ROWS)
+    header = ["Kind", "On", "Year", "Limit", "Shadow price"]
+    if any(row[-1] for row in rows):
+        header.append("Across scenarios")
+    if len(limits) > _MOST_ROWS:
+        caption += f" The first {_MOST_ROWS} of {len(limits):,}. All are in shadow_prices.csv."
     return Table(title, header, [row[: len(header)] for row in rows], caption, label, labels=3, folded=folded)

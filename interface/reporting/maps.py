@@ -22,7 +22,7 @@ _SIDE, _WIDTHS = 560, np.array([1.5, 2.2, 3, 4, 5.5])
 
 
 class Map:
-    """``ends`` has a row for each link. Only the ``shown`` nodes, and the links between them, are drawn."""
+    """Draws the ``shown`` nodes and the links between them. ``ends`` has a row for each link."""
 
     def __init__(self, layout: Layout, names: Sequence[str], ends: np.ndarray, shown: np.ndarray) -> None:
         self.layout, self.names, self.shown = layout, names, shown
@@ -48,9 +48,9 @@ class Map:
         return np.stack([start, middle, end], axis=1)
 
     def _scatter(self, points: np.ndarray, **look: Any) -> Trace:
-        """A point of NaN breaks a line."""
+        """A trace through points of the layout. A point of NaN breaks a line."""
         x, y = (points.reshape(-1, 2) * [self.layout.stretch, 1]).round(self._decimals).T.tolist()
-        x, y = ([value if value == value else None for value in own] for own in (x, y))
+        x, y = ([value if value == value else None for value in coordinates] for coordinates in (x, y))
         return {"type": "scatter", "x": x, "y": y, "hoverinfo": "skip", "showlegend": False, **look}
 
     def _strokes(self, links: np.ndarray, **line: Any) -> Trace:
@@ -58,16 +58,18 @@ class Map:
         return self._scatter(paths, mode="lines", line=line)
 
     def links(self, classes: Classes, capacity: np.ndarray, largest: float, labels: Sequence[str]) -> list[Trace]:
-        """A line is the wider the nearer its capacity is to the ``largest``, and dotted if it has none."""
+        """The traces of all links. A line widens with its capacity, up to ``largest``, and is dotted if it has none."""
         traces = [self._strokes(self._ties, color="#c5ccd5", width=1)]
         widths = _WIDTHS * (0.8 if self._crowded else 1)
         size = (np.sqrt(capacity / (largest or 1)) * len(widths)).astype(int).clip(max=len(widths) - 1)
-        classes = [(name, colour, own & self.lines & (capacity > 0)) for name, colour, own in classes]
-        for name, colour, own in classes:
+        classes = [(name, colour, members & self.lines & (capacity > 0)) for name, colour, members in classes]
+        for name, colour, members in classes:
             entry = {"name": charts.text(name), "legendgroup": f"links {colour}", "legend": "legend2"}
-            for step in np.unique(size[own]).tolist():
-                traces.append(self._strokes(own & (size == step), color=colour, width=widths[step]) | entry)
-            if own.any():
+            for size_class in np.unique(size[members]).tolist():
+                traces.append(
+                    self._strokes(members & (size == size_class), color=colour, width=widths[size_class]) | entry
+                )
+            if members.any():
                 key = {"mode": "lines", "line": {"color": colour, "width": 4}, "showlegend": True}
                 traces.append(self._scatter(np.full(2, np.nan), **key, **entry))
         if (empty := self.lines & (capacity <= 0)).any():
@@ -77,20 +79,20 @@ class Map:
         return [*traces, middles | _pointed_at(labels, self.lines)]
 
     def radii(self, totals: np.ndarray) -> np.ndarray:
-        """Of pies whose areas are these totals. Most clear their neighbours, and a few large ones may not."""
+        """The radii of pies whose areas are these totals. Most clear their neighbours, and a few large ones may not."""
         if not (totals > 0).any():
             return np.zeros_like(totals)
         usual = max(np.quantile(totals[totals > 0], 0.85, method="higher"), totals.max() / 4)
         return self._radius * np.sqrt(totals / usual)
 
     def pies(self, parts: Layers, radii: np.ndarray) -> list[Trace]:
-        """Each of the ``parts`` has a size at every node."""
-        sizes = np.array([own for _, own, _ in parts]).reshape(len(parts), len(self.shown))
+        """A pie at each node. Each of the ``parts`` has a size at every node."""
+        sizes = np.array([at_nodes for _, at_nodes, _ in parts]).reshape(len(parts), len(self.shown))
         totals, traces = sizes.sum(axis=0), []
         turns = 2 * np.pi * np.cumsum(np.vstack([0 * totals, sizes]), axis=0) / np.where(totals > 0, totals, 1)
-        for (name, own, colour), starts, stops in zip(parts, turns, turns[1:]):
+        for (name, at_nodes, colour), starts, stops in zip(parts, turns, turns[1:]):
             outline = []
-            for node in np.flatnonzero(self.shown & (own > 0.004 * totals) & (radii > 0.02 * self._radius)):
+            for node in np.flatnonzero(self.shown & (at_nodes > 0.004 * totals) & (radii > 0.02 * self._radius)):
                 angles = np.linspace(starts[node], stops[node], 2 + int((stops[node] - starts[node]) * 4))
                 centre = self.layout.points[node]
                 rim = centre + radii[node] * np.column_stack([np.sin(angles), np.cos(angles)])
@@ -101,12 +103,15 @@ class Map:
         return traces
 
     def dots(self, nodes: np.ndarray, labels: Sequence[str], name: str = "", **marker: Any) -> Trace:
-        """With a ``name``, they get an entry in the legend."""
+        """A dot at each of some nodes. With a ``name``, they get an entry in the legend."""
         trace = self._scatter(self.layout.points[nodes & self.shown], mode="markers", marker=marker)
         return trace | _pointed_at(labels, nodes & self.shown) | {"name": charts.text(name), "showlegend": bool(name)}
 
     def chart(self, traces: Sequence[Trace], links: str, radii: np.ndarray | None = None, **layout: Any) -> Chart:
-        """``links`` is the title of the lines' legend. Names stand below the pies of these ``radii``, or below dots."""
+        """A map of some traces, with the names of the nodes.
+
+        ``links`` is the title of the lines' legend. Names stand below the pies of these ``radii``, or below dots.
+        """
         gap = {"size": self.dot if radii is None else 4, "opacity": 0}
         radii = np.zeros(len(self.shown)) if radii is None else radii
         points, room = self.layout.points[self.shown], radii[self.shown, None].clip(self._radius) + 0.6 * self._radius
@@ -116,19 +121,19 @@ class Map:
         written = self._scatter(below, mode="markers+text", marker=gap, text=names, textfont=font)
         written["textposition"] = "bottom center"
         low, high = (
-            (own * [self.layout.stretch, 1]).tolist()
-            for own in ((points - room).min(axis=0), (points + room).max(axis=0))
+            (corner * [self.layout.stretch, 1]).tolist()
+            for corner in ((points - room).min(axis=0), (points + room).max(axis=0))
         )
         grid = {"visible": self.layout.in_degrees, "showgrid": True, "zeroline": False, "ticksuffix": "°"}
         x = grid | {"range": [low[0], high[0]]}
         y = grid | {"range": [low[1], high[1]], "scaleanchor": "x", "scaleratio": self.layout.stretch}
         legend = {"title": {"text": charts.text(links)}, "orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"}
         legend |= {"traceorder": "normal", "tracegroupgap": 0}
-        drawn = [trace for trace in (*traces, *[written] * (not self._crowded)) if trace["x"]]
+        drawn = [trace for trace in (traces if self._crowded else [*traces, written]) if trace["x"]]
         return charts.chart(drawn, x, y, showlegend=True, legend2=legend, **layout)
 
 
 def _pointed_at(labels: Sequence[str], which: np.ndarray) -> Trace:
-    """Each label is lines of plain text."""
+    """The hover texts of the chosen points, from labels that are lines of plain text."""
     texts = [charts.text(labels[number]).replace("\n", "<br>") for number in np.flatnonzero(which).tolist()]
     return {"hovertext": texts, "hoverinfo": "text", "hoverlabel": {"bgcolor": "#fff", "align": "left"}}

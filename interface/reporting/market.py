@@ -12,9 +12,9 @@ from gridhedge.reporting.parts import (
     ENERGY,
     MASS,
     Answer,
-    Block,
     Card,
     Chart,
+    Exhibit,
     Figure,
     Money,
     Table,
@@ -60,17 +60,18 @@ def answer(source: Source) -> Answer:
     named = listing(short if len(short) <= 4 else [*short[:3], f"{len(short) - 3} more"])
     price, support = digits(summary["mean_price"], 4), summary["support_paid"]
     year = f"{amount(summary['emissions'], MASS)} of CO₂ and {amount(summary['unserved_energy'], ENERGY)} unserved"
-    futures = counted(summary["samples"], "sampled future") if summary.get("samples") else "every future"
+    paths = counted(summary["samples"], "sampled future") if summary.get("samples") else "every future"
     cards = [
         Card("Mean price", f"{price} {source.money.per('MWh')}", f"A mean year has {year}.", label),
         plan.cost_card(source),
         Card(
             "Short of their costs",
             f"{len(short):,} of {counted(count, 'asset')}",
-            f"In some year: {named}. " * bool(short) + f"Support pays {source.money(support)} a year." * bool(support),
+            (f"In some year: {named}. " if short else "")
+            + (f"Support pays {source.money(support)} a year." if support else ""),
             label,
         ),
-        Card("How sure", "No bound", f"This is what {market} gives in {futures}. Nothing was optimised.", label),
+        Card("How sure", "No bound", f"This is what {market} gives in {paths}. Nothing was optimised.", label),
     ]
     price += source.money.suffix("MWh")
     headline = (
@@ -79,7 +80,7 @@ def answer(source: Source) -> Answer:
     return Answer("Market simulation", headline, cards)
 
 
-def values(source: Source, palette: Palette) -> Iterator[Block]:
+def values(source: Source, palette: Palette) -> Iterator[Exhibit]:
     rows, years, label = source.table("market_values"), source.years, solving.basis(source.summary)
     energy = by_year(rows, years, "technology", "energy")
     shown = [name for name, _, _ in charts.layers(energy, palette) if name in energy]
@@ -88,8 +89,8 @@ def values(source: Source, palette: Palette) -> Iterator[Block]:
     for view, key, name in (("Market value", "market_value", per_mwh), ("Value factor", "value_factor", "factor")):
         stack = by_year(rows, years, "technology", key)
         # The value of next to no output says nothing.
-        own = {t: np.where(energy[t] > 1e-3, stack.get(t, 0), np.nan) for t in shown}
-        parts = [(technology, own[technology], palette.colour(technology)) for technology in shown]
+        by_technology = {t: np.where(energy[t] > 1e-3, stack.get(t, 0), np.nan) for t in shown}
+        parts = [(technology, by_technology[technology], palette.colour(technology)) for technology in shown]
         if len(years) > 1:
             traces = [charts.line(t, years, y, colour, significant=4, mode="lines+markers") for t, y, colour in parts]
             views[view] = charts.chart(traces, charts.along(years), {"title": name, "rangemode": "tozero"})
@@ -105,7 +106,7 @@ def values(source: Source, palette: Palette) -> Iterator[Block]:
     )
 
 
-def shortfalls(source: Source, palette: Palette) -> Iterator[Block]:
+def shortfalls(source: Source, palette: Palette) -> Iterator[Exhibit]:
     short = sorted(_short(source), key=lambda row: figure(row["profit"]))
     rows = [
         [
@@ -120,12 +121,12 @@ def shortfalls(source: Source, palette: Palette) -> Iterator[Block]:
         for income, profit in [(_sum([row], "revenue", "support"), figure(row["profit"]))]
     ]
     header = ("Asset", "Technology", "Year", "Income", "Costs", "Short by")
-    caption = f"The largest {_MOST_ROWS} of {len(short):,}. All are in assets.csv." * (len(short) > _MOST_ROWS)
+    caption = f"The largest {_MOST_ROWS} of {len(short):,}. All are in assets.csv." if len(short) > _MOST_ROWS else ""
     label = solving.basis(source.summary) or solving.price_label(source.summary)
     yield Table("Assets that do not earn their costs", header, rows, caption, label, labels=3, folded=len(rows) > 10)
 
 
-def earnings(source: Source, palette: Palette) -> Iterator[Block]:
+def earnings(source: Source, palette: Palette) -> Iterator[Exhibit]:
     years = grouped(source.table("assets"), "year")
     views = {year: _earnings(years[year], source.money) for year in sorted(years, key=int)}
     caption = "A technology earns its costs where the diamond reaches the end of its bar."
@@ -138,10 +139,10 @@ def earnings(source: Source, palette: Palette) -> Iterator[Block]:
 
 def _earnings(rows: Rows, money: Money) -> Chart | None:
     figures = {
-        name: np.array([_sum(own, "revenue", "support"), *(_sum(own, *keys) for keys, _ in _COSTS.values())])
-        for name, own in grouped(rows, "technology").items()
+        name: np.array([_sum(assets, "revenue", "support"), *(_sum(assets, *keys) for keys, _ in _COSTS.values())])
+        for name, assets in grouped(rows, "technology").items()
     }
-    sizes = {name: np.abs(own).sum() for name, own in figures.items()}
+    sizes = {name: np.abs(amounts).sum() for name, amounts in figures.items()}
     names = sorted((n for n in sizes if sizes[n] > 1e-5 * max(sizes.values())), key=lambda n: -sizes[n])
     if not (names := names[:_MOST_TECHNOLOGIES]):
         return None
@@ -149,37 +150,39 @@ def _earnings(rows: Rows, money: Money) -> Chart | None:
     income, *costs = np.array([figures[name] for name in names]).T / scale
     common = {"y": list(range(len(names))), "hovertemplate": "%{fullData.name}: %{x:,.4~r}<extra></extra>"}
     traces: list[charts.Trace] = [
-        {"type": "bar", "orientation": "h", "name": kind, "x": charts.numbers(own), "marker": {"color": colour}}
-        for (kind, (_, colour)), own in zip(_COSTS.items(), costs)
-        if kind != "limits" or own.any()
+        {"type": "bar", "orientation": "h", "name": kind, "x": charts.numbers(cost), "marker": {"color": colour}}
+        for (kind, (_, colour)), cost in zip(_COSTS.items(), costs)
+        if kind != "limits" or cost.any()
     ]
     marker = {"symbol": "diamond", "size": 10, "color": INK, "line": {"color": "white", "width": 1}}
     traces.append(
         {"type": "scatter", "mode": "markers", "name": "income", "x": charts.numbers(income), "marker": marker}
     )
     axis = {"title": f"{money_unit} a year".strip(), "showgrid": True}
-    return charts.chart([own | common for own in traces], axis, charts.rows_axis(names), barmode="relative", bargap=0.3)
+    return charts.chart(
+        [trace | common for trace in traces], axis, charts.rows_axis(names), barmode="relative", bargap=0.3
+    )
 
 
-def welfare(source: Source, palette: Palette) -> Iterator[Block]:
+def welfare(source: Source, palette: Palette) -> Iterator[Exhibit]:
     rows = source.table("welfare")
     columns, header = [], ["Year"]
     for key, title, units in (
         ("consumption", "Consumed", ENERGY),
-        *((*own, source.money.units) for own in _SURPLUS.items()),
+        *((*surplus, source.money.units) for surplus in _SURPLUS.items()),
     ):
-        scale, name = unit([own := column(rows, key)], units)
-        if (np.abs(own) > 1e-6).any():
-            columns.append(list(map(aligned(own / scale), own / scale)))
-            header.append(f"{title}{', ' * bool(name)}{name}")
-    cells = [[row["year"], *own] for row, own in zip(rows, zip(*columns))]
+        scale, name = unit([amounts := column(rows, key)], units)
+        if (np.abs(amounts) > 1e-6).any():
+            columns.append(list(map(aligned(amounts / scale), amounts / scale)))
+            header.append(charts.with_unit(title, name))
+    cells = [[row["year"], *figures] for row, figures in zip(rows, zip(*columns))]
     caption = "Expected in a year. Surpluses are before investment and fixed cost, and welfare is after them."
     caption += f" They are at {prices.name(source)}s."
     label = solving.basis(source.summary) or solving.price_label(source.summary)
     yield Table("Who gains", header, cells, caption, label, folded=len(rows) > 8)
 
 
-def coupling(source: Source, palette: Palette) -> Iterator[Block]:
+def coupling(source: Source, palette: Palette) -> Iterator[Exhibit]:
     if costs := source.summary.get("operating_costs"):
         items = [
             ("investment and fixed", figure(source.summary["plan_cost"]), BLUE),

@@ -16,8 +16,8 @@ from gridhedge.reporting.operation import followed
 from gridhedge.reporting.parts import (
     ENERGY,
     POWER,
-    Block,
     Chart,
+    Exhibit,
     Figure,
     Table,
     amount,
@@ -36,7 +36,7 @@ _PRICES = [[0, "#edf8b1"], [0.35, "#7fcdbb"], [0.7, "#2c7fb8"], [1, "#1a2470"]]
 _SYMBOLS = ("diamond", "square", "triangle-up", "hexagon", "triangle-down", "cross")
 
 
-def maps(source: Source, palette: Palette) -> Iterator[Block]:
+def maps(source: Source, palette: Palette) -> Iterator[Exhibit]:
     if "links_from" in source.facts and source.has("operation/node") and (grid := Grid(source)).has_map:
         yield _capacity(grid, palette)
         if source.has("operation/price"):
@@ -65,7 +65,7 @@ def _others(grid: Grid, carrier: str, labels: Sequence[str], palette: Palette | 
 def _figure(
     grid: Grid, title: str, views: dict[str, Chart], first: str, caption: str, finding: str, basis: str
 ) -> Figure:
-    placed = grid.layout.given[grid.map.sites]
+    placed = grid.layout.located[grid.map.sites]
     if not placed.any():
         caption += " The nodes have no coordinates, so their places follow from the links and are not geography."
     elif not placed.all():
@@ -86,21 +86,23 @@ def _capacity(grid: Grid, palette: Palette) -> Figure:
         labels = [_node_label(name, (year, node), standing, built, stored) for node, name in enumerate(grid.names)]
         said = [
             f"{name}: {grid.route(link)}\n{amount(capacity[year, link], POWER)}"
-            + f", with {amount(added[year, link], POWER)} added" * bool(added[year, link])
+            + (f", with {amount(added[year, link], POWER)} added" if added[year, link] else "")
             for link, name in enumerate(grid.links)
         ]
         classes = _added_classes(added[year], added[:, lines].max(initial=0))
         drawn = grid.map.links(classes, capacity[year], capacity[:, lines].max(initial=0), said)
         for subject, (stack, carrier) in subjects.items():
             here = grid.carrier == carrier
-            parts = charts.layers({technology: own * here for technology, own in stack.items()}, palette)
+            parts = charts.layers(
+                {technology: np.where(here, power, 0.0) for technology, power in stack.items()}, palette
+            )
             if parts or subject == "all capacity":
-                totals = sum((own for _, own, _ in parts), np.zeros((len(capacity), len(here))))
+                totals = sum((power for _, power, _ in parts), np.zeros((len(capacity), len(here))))
                 radii = grid.map.radii(totals)[year]
-                pies = grid.map.pies([(name, own[year], colour) for name, own, colour in parts], radii)
+                pies = grid.map.pies([(name, power[year], colour) for name, power, colour in parts], radii)
                 hubs = grid.map.dots(here, labels, size=4, color="#6b7785")
                 traces = [*drawn, hubs, *pies, *_others(grid, carrier, labels, palette)]
-                key = _key(f"The largest pie is {amount(totals[year].max(), POWER)}" * bool(radii.any()))
+                key = _key(f"The largest pie is {amount(totals[year].max(), POWER)}" if radii.any() else "")
                 views[_view(grid, year, subject)] = grid.map.chart(traces, "Added:", radii, annotations=key)
     caption = (
         "The area of a pie is the capacity to supply its node, and the width of a line follows its link's capacity. "
@@ -109,22 +111,32 @@ def _capacity(grid: Grid, palette: Palette) -> Figure:
     if grid.boundless.any():
         caption += f" Generators far larger than any load ({grid.boundless.sum():,}) are not drawn."
     first = _view(grid, grid.years[-1], "all capacity")
-    return _figure(grid, "Capacity and new links", views, first, caption, _growth(grid, added[-1] * lines), "")
+    finding = _growth(grid, np.where(lines, added[-1], 0.0))
+    return _figure(grid, "Capacity and new links", views, first, caption, finding, "")
 
 
 def _key(text: str) -> list[dict[str, object]]:
     corner = {"xref": "paper", "yref": "paper", "x": 1, "y": 0, "xanchor": "right", "yanchor": "bottom"}
-    return [corner | {"text": text, "showarrow": False, "bgcolor": "rgba(255, 255, 255, 0.8)"}] * bool(text)
+    return [corner | {"text": text, "showarrow": False, "bgcolor": "rgba(255, 255, 255, 0.8)"}] if text else []
 
 
 def _node_label(name: str, at: tuple[int, int], standing: Stack, built: Stack, stored: Stack) -> str:
-    present = sorted((own for own in standing if standing[own][at] or stored[own][at]), key=lambda n: -standing[n][at])
+    present = sorted(
+        (technology for technology in standing if standing[technology][at] or stored[technology][at]),
+        key=lambda n: -standing[n][at],
+    )
     lines = [name]
     for technology in present[:10]:
         power, new, energy = (stack[technology][at] for stack in (standing, built, stored))
-        sizes = [amount(power, POWER) + f" ({amount(new, POWER)} built)" * bool(new)] * bool(power)
-        lines.append(f"{technology}: {', '.join(sizes + [amount(energy, ENERGY)] * bool(energy))}")
-    return "\n".join(lines + [f"and {len(present) - 10} more"] * (len(present) > 10))
+        sizes = []
+        if power:
+            sizes.append(f"{amount(power, POWER)} ({amount(new, POWER)} built)" if new else amount(power, POWER))
+        if energy:
+            sizes.append(amount(energy, ENERGY))
+        lines.append(f"{technology}: {', '.join(sizes)}")
+    if len(present) > 10:
+        lines.append(f"and {len(present) - 10} more")
+    return "\n".join(lines)
 
 
 def _added_classes(added: np.ndarray, most: float) -> Classes:
@@ -138,7 +150,7 @@ def _added_classes(added: np.ndarray, most: float) -> Classes:
 
 def _growth(grid: Grid, added: np.ndarray) -> str:
     if not added.any():
-        return "Nothing is added to the links between places." * bool(grid.map.lines.any())
+        return "Nothing is added to the links between places." if grid.map.lines.any() else ""
     most, every = int(added.argmax()), counted(int(grid.map.lines.sum()), "link")
     return (
         f"By {grid.source.years[-1]}, {amount(added.sum(), POWER)} are added to {np.count_nonzero(added):,} of "
@@ -150,11 +162,11 @@ def _prices(grid: Grid, mean: np.ndarray) -> Figure:
     source, lines, views = grid.source, grid.map.lines, {}
     capacity, full, name = grid.sizes("links", "capacity"), grid.congestion, prices.name(source)
     for year in grid.years:
-        labels = [f"{own}\n{source.money.price(price)}" for own, price in zip(grid.names, mean[year])]
+        labels = [f"{node_name}\n{source.money.price(price)}" for node_name, price in zip(grid.names, mean[year])]
         said = [
-            f"{own}: {grid.route(link)}\n{amount(capacity[year, link], POWER)}, "
+            f"{link_name}: {grid.route(link)}\n{amount(capacity[year, link], POWER)}, "
             f"full {percent(full[year, link])} of the time"
-            for link, own in enumerate(grid.links)
+            for link, link_name in enumerate(grid.links)
         ]
         drawn = grid.map.links(_full_classes(full[year]), capacity[year], capacity[:, lines].max(initial=0), said)
         for carrier in grid.carriers[:_MOST_CARRIERS]:
@@ -162,16 +174,17 @@ def _prices(grid: Grid, mean: np.ndarray) -> Figure:
             colours = _price_colours(mean[year, here], f"mean {name},<br>{charts.text(source.money.per('MWh'))}")
             size = grid.map.dot * (1 if grid.layout.own_place[here].any() else 0.7)
             dots = grid.map.dots(here, labels, size=size, line={"color": "#46525f", "width": 0.7}, **colours)
-            subject = carrier * (len(grid.carriers) > 1)
+            subject = carrier if len(grid.carriers) > 1 else ""
             traces = [*drawn, *_others(grid, carrier, labels), dots]
             views[_view(grid, year, subject)] = grid.map.chart(traces, "Time at the limit:")
     caption = f"A node's colour is its {name}, as a mean over time and scenarios. A line's colour is the share of the "
     caption += "time in which its flow is at the limit."
-    caption += " The few most extreme prices may lie beyond the ends of the scale." * bool(grid.map.sites.sum() > 17)
+    if grid.map.sites.sum() > 17:
+        caption += " The few most extreme prices may lie beyond the ends of the scale."
     if not source.has("annual/congestion"):
         caption += " This result does not record limits below a link's capacity, so congestion may be understated."
-    first = _view(grid, grid.years[-1], grid.main * (len(grid.carriers) > 1))
-    finding = _contrast(grid, mean[-1], full[-1] * lines)
+    first = _view(grid, grid.years[-1], grid.main if len(grid.carriers) > 1 else "")
+    finding = _contrast(grid, mean[-1], np.where(lines, full[-1], 0.0))
     title, basis = "Mean prices and congestion", solving.price_label(source.summary)
     return _figure(grid, title, views, first, caption + followed(source), finding, basis)
 
@@ -184,7 +197,11 @@ def _full_classes(full: np.ndarray) -> Classes:
 
 
 def _price_colours(mean: np.ndarray, title: str) -> dict[str, Any]:
-    """A few nodes that shed load would flatten all other differences, and rounding must not look like one."""
+    """The colour scale of mean prices.
+
+    It leaves out the extremes, since a few nodes that shed load would flatten all other differences. It has a least
+    width, so that rounding does not look like a difference.
+    """
     low, high = np.quantile(mean, [0.03, 0.97], method="nearest")
     room = max(0.02 * max(abs(low), abs(high), 0.5) - (high - low), 0) / 2
     low, high = charts.numbers([low - room, high + room])
@@ -202,7 +219,7 @@ def _contrast(grid: Grid, mean: np.ndarray, full: np.ndarray) -> str:
         worst = int(full.argmax())
         link = f"{grid.links[worst]} ({grid.route(worst)})"
         return f"{finding} The link most often full is {link}: {full[worst]:.0%} of the time."
-    return finding + " No link is full for as much as 1% of the time." * bool(grid.map.lines.any())
+    return f"{finding} No link is full for as much as 1% of the time." if grid.map.lines.any() else finding
 
 
 def _link_table(grid: Grid) -> Table:
@@ -213,32 +230,32 @@ def _link_table(grid: Grid) -> Table:
             grid.links[link],
             *(grid.names[node] for node in grid.ends[link]),
             digits(capacity[link]),
-            digits(added[link]) * bool(added[link]),
-            percent(full[link]) * bool(full[link]),
+            digits(added[link]) if added[link] else "",
+            percent(full[link]) if full[link] else "",
         ]
         for link in sorted(lines, key=lambda link: (-full[link], -added[link]))[:_MOST_ROWS]
     ]
     header = ("Link", "From", "To", "MW", "MW added", "Time at the limit")
-    caption = f"The {_MOST_ROWS:,} most congested of {len(lines):,}." * (len(lines) > _MOST_ROWS)
+    caption = f"The {_MOST_ROWS:,} most congested of {len(lines):,}." if len(lines) > _MOST_ROWS else ""
     basis = solving.simulation_label(grid.source.summary)
     return Table(f"Links in {grid.source.years[-1]}", header, rows, caption, basis, labels=3, folded=True)
 
 
 def _node_table(grid: Grid, mean: np.ndarray) -> Table:
     source, nothing = grid.source, np.zeros_like(mean)
-    sizes = [sum(grid.at_nodes(own).values(), nothing)[-1] for own in ("capacity", "built", "energy_capacity")]
+    sizes = [sum(grid.at_nodes(column).values(), nothing)[-1] for column in ("capacity", "built", "energy_capacity")]
     nodes = sorted(np.flatnonzero(grid.shown).tolist(), key=lambda n: grid.carriers.index(grid.carrier[n]))
     rows = [
         [
             grid.names[n],
             str(grid.carrier[n]),
-            *(digits(own[n]) * bool(own[n]) for own in sizes),
+            *(digits(size[n]) if size[n] else "" for size in sizes),
             digits(mean[-1, n]),
         ]
         for n in nodes[:_MOST_ROWS]
     ]
     price = f"Mean {prices.name(source)}, {source.money.per('MWh')}"
     header = ("Node", "Carrier", "MW of supply", "MW built", "MWh of storage", price)
-    caption = f"The first {_MOST_ROWS:,} of {len(nodes):,}." * (len(nodes) > _MOST_ROWS)
+    caption = f"The first {_MOST_ROWS:,} of {len(nodes):,}." if len(nodes) > _MOST_ROWS else ""
     basis = solving.price_label(source.summary)
     return Table(f"Nodes in {source.years[-1]}", header, rows, caption, basis, labels=2, folded=True)

@@ -22,7 +22,8 @@ def add_notes(answer: Answer, source: Source) -> None:
     if answer.alert:
         plans, future = summary.get("plans", ()), (shed or {}).get("future")
         scope = [f"under {plan_name(plans[0]['plan'])}"] if len(plans) > 1 else []
-        scope += [f"in the future '{future}'"] * bool(future)
+        if future:
+            scope.append(f"in the future '{future}'")
         lead = ", ".join([*scope, percent(share)])
         answer.headline = f"{lead[0].upper()}{lead[1:]} of demand is not served. {answer.headline}"
     elif notes and summary.get("objective", 0) is None:
@@ -33,7 +34,7 @@ def add_notes(answer: Answer, source: Source) -> None:
 
 
 def _shedding(source: Source) -> tuple[float, str]:
-    """For a result whose summary has no notes: the share of all load that is shed, and a sentence on where."""
+    """The share of all load that is shed, and a sentence on where, for a result whose summary has no notes."""
     if not (source.has("operation/consumption") and source.facts.get("demands_node")):
         return 0, ""
     if not source.array("annual/unserved_energy").any():
@@ -42,8 +43,8 @@ def _shedding(source: Source) -> tuple[float, str]:
     lost, served = (
         np.array(
             [
-                np.bincount(source.facts["demands_node"], np.tensordot(own, np.nan_to_num(power[y])), len(nodes))
-                for y, own in enumerate(share)
+                np.bincount(source.facts["demands_node"], np.tensordot(year_share, np.nan_to_num(power[y])), len(nodes))
+                for y, year_share in enumerate(share)
             ]
         )
         for power in (source.lazy("operation/unserved"), source.lazy("operation/consumption"))
@@ -51,5 +52,6 @@ def _shedding(source: Source) -> tuple[float, str]:
     shares = lost / (lost + served).clip(1e-9)
     short = [node for node in np.argsort(-lost.max(axis=0)).tolist() if shares[:, node].max() > _MUCH]
     places = [f"{nodes[n]} ({percent(shares[:, n].max())} in {source.years[shares[:, n].argmax()]})" for n in short[:3]]
-    places += [f"{len(short) - 3} more"] * (len(short) > 3)
-    return float(lost.sum() / max((lost + served).sum(), 1e-9)), f"Load is shed at {listing(places)}." * bool(short)
+    if len(short) > 3:
+        places.append(f"{len(short) - 3} more")
+    return float(lost.sum() / max((lost + served).sum(), 1e-9)), f"Load is shed at {listing(places)}." if short else ""

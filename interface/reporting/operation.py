@@ -12,7 +12,7 @@ from gridhedge.reporting.colours import INK, Palette
 from gridhedge.reporting.parts import (
     ENERGY,
     MASS,
-    Block,
+    Exhibit,
     Figure,
     Table,
     amount,
@@ -57,41 +57,44 @@ def weights(source: Source) -> np.ndarray:
 def followed(source: Source) -> str:
     """The caveat of every figure that is drawn from time series."""
     several = source.facts.get("carried") and len(source.array("operation/scenario")) > 1
-    return " Each scenario is shown as if it lasted throughout." * bool(several)
+    return " Each scenario is shown as if it lasted throughout." if several else ""
 
 
-def generation(source: Source, palette: Palette) -> Iterator[Block]:
+def generation(source: Source, palette: Palette) -> Iterator[Exhibit]:
     if not source.has("operation/dispatch"):
         return
     (main, of_node), technologies = carriers(source), source.technologies("generators")
     caption, views = "Expected, before storage, conversion and losses.", {}
     if source.has("annual/generation"):
         facts = source.facts
-        energy = np.hstack([source.array("annual/generation"), source.array("annual/discharge") * facts["inflow"]])
+        from_inflow = np.where(facts["inflow"], source.array("annual/discharge"), 0.0)
+        energy = np.hstack([source.array("annual/generation"), from_inflow])
         made = of_node[facts["generators_node"] + facts["storage_node"]]
         technologies += source.technologies("storage")
-        caption += " A reservoir with an inflow counts with all that it discharges." * any(facts["inflow"])
+        if any(facts["inflow"]):
+            caption += " A reservoir with an inflow counts with all that it discharges."
     else:
         dispatch, made = source.lazy("operation/dispatch"), np.full(len(technologies), main)
         energy = np.array([8760 * np.tensordot(w, np.nan_to_num(dispatch[y])) for y, w in enumerate(weights(source))])
         caption = "The mean over the stored scenarios, scaled to 8,760 hours."
     for carrier in dict.fromkeys([main, *made.tolist()]):
-        stack = by_label(energy * (made == carrier), technologies)
+        stack = by_label(np.where(made == carrier, energy, 0.0), technologies)
         views[carrier] = charts.bars(source.years, charts.layers(stack, palette), ENERGY, "a year")
-    shares = largest_shares({n: own[-1] for n, own in by_label(energy * (made == main), technologies).items()})
-    finding = f"In {source.years[-1]}, most comes from {shares}." * bool(shares)
+    of_main = by_label(np.where(made == main, energy, 0.0), technologies)
+    shares = largest_shares({technology: generated[-1] for technology, generated in of_main.items()})
+    finding = f"In {source.years[-1]}, most comes from {shares}." if shares else ""
     yield Figure("Generation", views, caption, basis(source.summary), finding=finding)
 
 
-def emissions(source: Source, palette: Palette) -> Iterator[Block]:
+def emissions(source: Source, palette: Palette) -> Iterator[Exhibit]:
     if not source.has("annual/emissions"):
         return
     tonnes, years = source.array("annual/emissions"), source.years
     parts = charts.layers(by_label(tonnes, source.technologies("generators")), palette)
     if not (chart := charts.bars(years, parts, MASS, "of CO₂ a year")):
         return
-    caption, each = "Expected.", source.array("annual/scenario_emissions")
-    low, high = np.nanmin(each, axis=1), np.nanmax(each, axis=1)
+    caption, by_scenario = "Expected.", source.array("annual/scenario_emissions")
+    low, high = np.nanmin(by_scenario, axis=1), np.nanmax(by_scenario, axis=1)
     if (high - low > 1e-3 * np.abs(high)).any():
         scale, name = unit([np.abs(tonnes).sum(axis=1)], MASS)
         if len(years) > 1:
@@ -107,10 +110,10 @@ def emissions(source: Source, palette: Palette) -> Iterator[Block]:
     yield Figure("Emissions", {"": chart}, caption, basis(source.summary), finding=finding)
 
 
-def reliability(source: Source, palette: Palette) -> Iterator[Block]:
+def reliability(source: Source, palette: Palette) -> Iterator[Exhibit]:
     if source.has("annual/loss_of_load"):
         figures = zip(source.years, source.array("annual/unserved_energy"), source.array("annual/loss_of_load"))
         rows = [[year, amount(energy, ENERGY), f"{digits(hours)} h"] for year, energy, hours in figures if hours > 1e-6]
         header = ("Year", "Unserved energy", "Time with lost load")
-        caption = "Expected in a year." + " The other years lose no load." * (len(rows) < len(source.years))
+        caption = "Expected in a year." + (" The other years lose no load." if len(rows) < len(source.years) else "")
         yield Table("Lost load", header, rows, caption, basis(source.summary), folded=len(rows) > 8)

@@ -49,7 +49,10 @@ Cells = list[str | Swatch]
 
 @dataclass
 class Table:
-    """The first ``labels`` columns are text, and the others numbers. A ``folded`` table opens on a click."""
+    """A table of a report.
+
+    The first ``labels`` columns are text, and the others numbers. A ``folded`` table opens on a click.
+    """
 
     title: str
     header: Sequence[str]
@@ -82,13 +85,13 @@ class Answer:
     notes: list[str] = field(default_factory=list)
 
 
-Block = Figure | Table
+Exhibit = Figure | Table
 
 
 @dataclass
 class Section:
     title: str
-    blocks: list[Block]
+    exhibits: list[Exhibit]
     failures: list[str]
 
 
@@ -102,9 +105,9 @@ class Report:
 
 def unit(values: Iterable[Any], units: Units) -> tuple[float, str]:
     """The largest unit in which the largest of some numbers or arrays is at least 1."""
-    sizes = (np.abs(np.asarray(own, float)) for own in values)
-    most = max((own[np.isfinite(own)].max(initial=0) for own in sizes), default=0)
-    return next((own for own in units if most >= 0.9995 * own[0]), units[-1])
+    sizes = (np.abs(np.asarray(array, float)) for array in values)
+    most = max((size[np.isfinite(size)].max(initial=0) for size in sizes), default=0)
+    return next((candidate for candidate in units if most >= 0.9995 * candidate[0]), units[-1])
 
 
 def digits(value: float | None, significant: int = 3) -> str:
@@ -143,11 +146,11 @@ def percent(share: float | None) -> str:
 
 
 def outward(value: float | None, significant: int, way: Callable[[float], int]) -> float | None:
-    """Rounded down or up, so that a bound is still true as it is printed."""
+    """Round a bound down or up, so that it is still true as it is printed."""
     if not value or not math.isfinite(value):
         return value
-    step = 10.0 ** (math.floor(math.log10(abs(value))) + 1 - significant)
-    return way(round(value / step, 6)) * step
+    last_digit = 10.0 ** (math.floor(math.log10(abs(value))) + 1 - significant)
+    return way(round(value / last_digit, 6)) * last_digit
 
 
 def at_least(value: float | None, units: Units = _MONEY) -> str:
@@ -179,7 +182,7 @@ class Money:
 
     def suffix(self, quantity: str) -> str:
         """What follows a price in a sentence that reads well without it."""
-        return f" {self.per(quantity)}" * bool(self.currency)
+        return f" {self.per(quantity)}" if self.currency else ""
 
     def price(self, value: float, quantity: str = "MWh", significant: int = 3) -> str:
         return f"{digits(value, significant)} {self.per(quantity)}" if math.isfinite(value) else digits(None)
@@ -206,7 +209,7 @@ def largest_shares(sizes: Mapping[str, float]) -> str:
 
 
 def plan_name(label: str) -> str:
-    """The plan of a run goes by the run's folder."""
+    """The name of a plan in the report. The plan of a run goes by the run's folder."""
     return re.sub(r"(?<=.)[/\\]plan\.csv$", "", label)
 
 
@@ -220,4 +223,4 @@ def listing(items: Sequence[str]) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

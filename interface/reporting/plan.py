@@ -14,9 +14,9 @@ from gridhedge.reporting.parts import (
     ENERGY,
     POWER,
     Answer,
-    Block,
     Card,
     Cells,
+    Exhibit,
     Figure,
     Swatch,
     Table,
@@ -32,7 +32,7 @@ from gridhedge.reporting.parts import (
 from gridhedge.reporting.source import Source, Stack, by_year, column
 
 _MOST_ROWS = 500
-# Interior-point solvers leave traces of every option. Less than this share of all that is built is none.
+# Interior-point solvers leave traces of every option. A build below this share of all builds is negligible.
 _TRACE = 1e-6
 _KINDS = {
     "investment": ("investment", BLUE),
@@ -55,19 +55,19 @@ _KINDS = {
 
 
 def _decided(source: Source, what: str, tables: Sequence[str] = ("generators", "storage", "links")) -> Stack:
-    """By technology and year, largest first."""
+    """A column of plan.csv by technology and year, largest first and without negligible amounts."""
     stack = by_year([row for row in source.table("plan") if row["table"] in tables], source.years, "technology", what)
-    least = max(_TRACE * sum(own.sum() for own in stack.values()), 1e-4)
-    kept = {name: np.where(own > least, own, 0) for name, own in stack.items() if own.max() > least}
+    least = max(_TRACE * sum(sizes.sum() for sizes in stack.values()), 1e-4)
+    kept = {name: np.where(sizes > least, sizes, 0) for name, sizes in stack.items() if sizes.max() > least}
     return dict(sorted(kept.items(), key=lambda item: -item[1].sum()))
 
 
 def _total(stack: Stack) -> float:
-    return float(sum(own.sum() for own in stack.values()))
+    return float(sum(sizes.sum() for sizes in stack.values()))
 
 
 def _largest(stack: Stack) -> str:
-    named = [f"{name} {amount(own.sum(), POWER)}" for name, own in stack.items()]
+    named = [f"{name} {amount(sizes.sum(), POWER)}" for name, sizes in stack.items()]
     return listing(named if len(named) <= 5 else [*named[:4], f"{len(named) - 4} more"])
 
 
@@ -84,7 +84,8 @@ def cost_card(source: Source) -> Card:
     text += f", discounted at {percent(rate)} a year." if rate and "from" in text else "."
     if summary.get("risk", {}).get("weight"):
         text = text.replace("expected operation", "operation") + " Dear outcomes weigh more."
-    text += " The range is a 95% interval." * bool(summary.get("half_width"))
+    if summary.get("half_width"):
+        text += " The range is a 95% interval."
     return Card("Cost", source.money(summary["objective"], summary.get("half_width")), text, solving.basis(summary))
 
 
@@ -92,18 +93,22 @@ def answer(source: Source) -> Answer:
     summary, built, retired = source.summary, _decided(source, "built"), _decided(source, "retired")
     stored = _total(_decided(source, "energy_built"))
     building = amount(_total(built), POWER) if built else amount(stored, ENERGY) + " of storage" if stored else ""
-    steps = [f"build {building}"] * bool(building) + [f"retire {amount(_total(retired), POWER)}"] * bool(retired)
-    when = f" {'in' if len(source.years) == 1 else 'by'} {source.years[-1]}" if steps else ""
+    actions = [f"build {building}"] if building else []
+    if retired:
+        actions.append(f"retire {amount(_total(retired), POWER)}")
+    when = f" {'in' if len(source.years) == 1 else 'by'} {source.years[-1]}" if actions else ""
     label = solving.basis(summary)
     cost = f"{'an expected' if not label else 'a ' + label.split(',')[0]} cost of {source.money(summary['objective'])}"
     cost = "a cost that is not known yet" if summary["objective"] is None else cost
     closed = {name: np.array(size) for name, size in source.facts.get("closed", {}).items()}
     idle = "build nothing" if closed else "build and retire nothing"
-    headline = f"{listing(steps) or idle}{when}, at {cost}."
+    headline = f"{listing(actions) or idle}{when}, at {cost}."
     closing = f" The case itself closes {_largest(closed)}." if closed else ""
-    storing = f" Storage gains {amount(stored, ENERGY)}." * bool(stored)
+    storing = f" Storage gains {amount(stored, ENERGY)}." if stored else ""
     cards = [
-        Card("Build", building or "Nothing", (f"{_largest(built)}." * bool(built) + storing) or "No new capacity."),
+        Card(
+            "Build", building or "Nothing", (f"{_largest(built)}.{storing}" if built else storing) or "No new capacity."
+        ),
         Card(
             "Retire",
             amount(_total(retired), POWER) if retired else "Nothing by choice" if closed else "Nothing",
@@ -113,38 +118,41 @@ def answer(source: Source) -> Answer:
         *limits.co2_card(source),
         solving.certainty(source),
     ]
-    kind = "Expansion plan" + " for a simulated market" * solving.is_simulated(summary)
+    kind = "Expansion plan for a simulated market" if solving.is_simulated(summary) else "Expansion plan"
     return Answer(kind, headline[0].upper() + headline[1:], cards, solving.warnings(summary))
 
 
-def decisions(source: Source, palette: Palette) -> Iterator[Block]:
+def decisions(source: Source, palette: Palette) -> Iterator[Exhibit]:
     years, built, retired = source.years, _decided(source, "built"), _decided(source, "retired")
     parts = [*charts.layers(built, palette)]
-    parts += [(f"{n}, retired", -own, faint(colour, 0.55)) for n, own, colour in charts.layers(retired, palette)]
-    caption = "Retirements are below zero. Closures that the case sets are not among them." * bool(retired)
+    parts += [(f"{n}, retired", -sizes, faint(colour, 0.55)) for n, sizes, colour in charts.layers(retired, palette)]
+    caption = "Retirements are below zero. Closures that the case sets are not among them." if retired else ""
     finding = ""
     if built and len(years) > 1:
-        each = np.sum(list(built.values()), axis=0)
-        most = amount(each.max(), POWER)
-        finding = f"The largest step is in {years[each.argmax()]}: {most} of {amount(each.sum(), POWER)}."
+        per_year = np.sum(list(built.values()), axis=0)
+        most = amount(per_year.max(), POWER)
+        finding = f"The largest step is in {years[per_year.argmax()]}: {most} of {amount(per_year.sum(), POWER)}."
     yield Figure("Built and retired", {"": charts.bars(years, parts, POWER)}, caption, finding=finding)
 
 
 def _roles(source: Source) -> dict[tuple[str, str], str]:
-    """MW can be stacked only with their like. What converts another carrier into the main one counts as supply."""
+    """The role of each asset, so that MW are stacked only with their like.
+
+    What converts another carrier into the main one counts as supply.
+    """
     assets = list(dict.fromkeys((row["table"], row["name"]) for row in source.table("plan")))
     roles = {asset: "Links" if asset[0] == "links" else "Supply" for asset in assets}
     if source.facts:
         main, of_node = carriers(source)
         for table in ("generators", "storage"):
-            own = zip((asset for asset in assets if asset[0] == table), source.facts[f"{table}_node"])
-            roles |= {asset: "Other carriers" for asset, node in own if of_node[node] != main}
+            asset_nodes = zip((asset for asset in assets if asset[0] == table), source.facts[f"{table}_node"])
+            roles |= {asset: "Other carriers" for asset, node in asset_nodes if of_node[node] != main}
         ends = zip((a for a in assets if a[0] == "links"), source.facts["links_from"], source.facts["links_to"])
         roles |= {asset: "Supply" for asset, start, end in ends if of_node[start] != main == of_node[end]}
     return roles
 
 
-def capacity(source: Source, palette: Palette) -> Iterator[Block]:
+def capacity(source: Source, palette: Palette) -> Iterator[Exhibit]:
     plan, roles, views = source.table("plan"), _roles(source), {}
     finding = ""
     for role in ("Supply", "Links", "Other carriers"):
@@ -157,26 +165,28 @@ def capacity(source: Source, palette: Palette) -> Iterator[Block]:
     views["Storage volume"] = charts.bars(source.years, charts.layers(stack, palette), ENERGY)
     converts = any(table == "links" and role == "Supply" for (table, _), role in roles.items())
     title = f"Capacity in {source.years[0]}" if len(source.years) == 1 else "Capacity by year"
-    yield Figure(title, views, "Converters are rated by what they take in." * converts, finding=finding)
+    yield Figure(title, views, "Converters are rated by what they take in." if converts else "", finding=finding)
     yield _schedule(source, palette)
     yield _assets(source)
 
 
 def _schedule(source: Source, palette: Palette) -> Table:
-    """Many years are joined into spans, so that the table fits the page."""
+    """The table of decisions by technology. Many years are joined into spans, so that it fits the page."""
     years = source.years
     rows: list[Cells] = []
     length = 1 if len(years) <= 10 else 5 * -(-len(years) // 40)
     spans = [np.arange(len(years))[n : n + length] for n in range(0, len(years), length) if len(years) > 1]
     for what, action, name in (("built", "build", "MW"), ("energy_built", "build", "MWh"), ("retired", "retire", "MW")):
         decided = _decided(source, what)
-        write = aligned((own.sum() for own in decided.values()), 3)
-        for technology, own in decided.items():
-            cells = [write(own[span].sum()) if own[span].any() else "" for span in spans]
-            rows.append([Swatch(technology, palette.colour(technology)), f"{action}, {name}", *cells, write(own.sum())])
+        write = aligned((sizes.sum() for sizes in decided.values()), 3)
+        for technology, sizes in decided.items():
+            cells = [write(sizes[span].sum()) if sizes[span].any() else "" for span in spans]
+            rows.append(
+                [Swatch(technology, palette.colour(technology)), f"{action}, {name}", *cells, write(sizes.sum())]
+            )
     header = ["\u2013".join(dict.fromkeys([years[span[0]], years[span[-1]]])) for span in spans]
     header = ["Technology", "Decision", *header, "In all"]
-    caption = "The rest is in plan.csv." * (len(rows) > _MOST_ROWS)
+    caption = "The rest is in plan.csv." if len(rows) > _MOST_ROWS else ""
     return Table("Decisions by technology", header, rows[:_MOST_ROWS], caption, labels=2, folded=len(rows) > 24)
 
 
@@ -186,8 +196,8 @@ def _places(source: Source) -> dict[tuple[str, str], str]:
         return {}
     assets, places = list(dict.fromkeys((row["table"], row["name"]) for row in source.table("plan"))), {}
     for table, ends in (("generators", ["node"]), ("storage", ["node"]), ("links", ["from", "to"])):
-        for asset, *own in zip((a for a in assets if a[0] == table), *(source.facts[f"{table}_{e}"] for e in ends)):
-            places[asset] = " to ".join(nodes[node] for node in own)
+        for asset, *ends_at in zip((a for a in assets if a[0] == table), *(source.facts[f"{table}_{e}"] for e in ends)):
+            places[asset] = " to ".join(nodes[node] for node in ends_at)
     return places
 
 
@@ -198,12 +208,12 @@ def _assets(source: Source) -> Table:
     decided = np.flatnonzero(sizes.any(axis=1))
     order = sorted(decided, key=lambda n: (int(plan[n]["year"]), -sizes[n, 0], -sizes[n].max()))
     rows = [
-        [row["year"], row["name"], row["technology"], *where, *(digits(size) if size else "" for size in own)]
-        for row, own in ((plan[n], sizes[n]) for n in order[:_MOST_ROWS])
+        [row["year"], row["name"], row["technology"], *where, *(digits(size) if size else "" for size in asset_sizes)]
+        for row, asset_sizes in ((plan[n], sizes[n]) for n in order[:_MOST_ROWS])
         for where in [[places[row["table"], row["name"]]] if places else []]
     ]
-    header = ("Year", "Asset", "Technology", *["Node"] * bool(places), "MW built", "MWh built", "MW retired")
-    caption = f"The first {_MOST_ROWS} of {len(order):,}. All are in plan.csv." * (len(order) > _MOST_ROWS)
+    header = ("Year", "Asset", "Technology", *(["Node"] if places else []), "MW built", "MWh built", "MW retired")
+    caption = f"The first {_MOST_ROWS} of {len(order):,}. All are in plan.csv." if len(order) > _MOST_ROWS else ""
     return Table("Decisions by asset", header, rows, caption, labels=len(header) - 3, folded=True)
 
 
@@ -214,11 +224,11 @@ def _kind(row: dict[str, str]) -> str:
 def by_kind(source: Source, value: str) -> charts.Layers:
     stack, colours = by_year(source.table("costs"), source.years, _kind, value), dict(_KINDS.values())
     order = [name for name in dict.fromkeys([*colours, *stack]) if name in stack]
-    most = max((np.abs(own).max() for own in stack.values()), default=0)
+    most = max((np.abs(amounts).max() for amounts in stack.values()), default=0)
     return [(name, stack[name], colours.get(name, OTHER)) for name in order if np.abs(stack[name]).max() > 1e-6 * most]
 
 
-def costs(source: Source, palette: Palette) -> Iterator[Block]:
+def costs(source: Source, palette: Palette) -> Iterator[Exhibit]:
     years, label = source.years, solving.basis(source.summary)
     rows = [row for row in source.table("costs") if row["kind"] != "risk"]
     known = {row["technology"] for row in source.table("plan")}
@@ -228,24 +238,25 @@ def costs(source: Source, palette: Palette) -> Iterator[Block]:
         return row["technology"] if mine else _kind(row)
 
     payers = charts.layers(by_year(rows, years, payer, "annual"), palette)
-    payers = [(name, own, RED if name == "unserved demand" else colour) for name, own, colour in payers]
+    payers = [(name, amounts, RED if name == "unserved demand" else colour) for name, amounts, colour in payers]
     views = {
         "By kind": charts.bars(
-            years, [own for own in by_kind(source, "annual") if own[0] != "risk"], source.money.units, "a year"
+            years, [layer for layer in by_kind(source, "annual") if layer[0] != "risk"], source.money.units, "a year"
         ),
         "By technology": charts.bars(years, payers, source.money.units, "a year"),
     }
-    each = sum(by_year(rows, years, "kind", "annual").values(), np.zeros(len(years)))
+    per_year = sum(by_year(rows, years, "kind", "annual").values(), np.zeros(len(years)))
     caption = "Expected and not discounted. What is built is paid for evenly over its lifetime."
-    finding = trend("The cost of a year", years, each, partial(amount, units=source.money.units)) if years else ""
+    finding = trend("The cost of a year", years, per_year, partial(amount, units=source.money.units)) if years else ""
     yield Figure("Annual cost", views, caption, label, finding=finding)
     total = column(source.table("costs"), "discounted").sum()
     scale, name = unit([total], source.money.units)
     write = aligned([total / scale])
     cells: list[Cells] = [
-        [Swatch(kind, colour), write(own.sum() / scale), percent(own.sum() / total) if total > 0 else ""]
-        for kind, own, colour in by_kind(source, "discounted")
+        [Swatch(kind, colour), write(amounts.sum() / scale), percent(amounts.sum() / total) if total > 0 else ""]
+        for kind, amounts, colour in by_kind(source, "discounted")
     ]
-    cells += [["In all", write(total / scale), ""]] * bool(cells)
-    header = ("Kind", f"Discounted{', ' * bool(name)}{name}", "Share")
+    if cells:
+        cells.append(["In all", write(total / scale), ""])
+    header = ("Kind", charts.with_unit("Discounted", name), "Share")
     yield Table("What the cost is made of", header, cells, basis=label, wide=False)

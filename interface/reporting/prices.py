@@ -9,7 +9,7 @@ import numpy as np
 from gridhedge.reporting import charts
 from gridhedge.reporting.colours import BLUE, Palette, ramp
 from gridhedge.reporting.operation import carriers, followed, price_nodes, weights
-from gridhedge.reporting.parts import Block, Chart, Figure, digits, trend
+from gridhedge.reporting.parts import Chart, Exhibit, Figure, digits, trend
 from gridhedge.reporting.solving import is_simulated, price_label, simulation_label
 from gridhedge.reporting.source import Source
 
@@ -24,7 +24,7 @@ _MEANINGS = {
 
 
 def _kind(source: Source) -> str:
-    """A result that does not say has the prices of its dispatch."""
+    """The kind of a result's prices. A result that does not name it has the prices of its dispatch."""
     usual = "simulated" if is_simulated(source.summary) else "short-run"
     return str((source.summary.get("prices") or {}).get("kind", usual))
 
@@ -34,12 +34,12 @@ def name(source: Source) -> str:
 
 
 def means(source: Source) -> np.ndarray:
-    """By year and node, over time and scenarios."""
+    """The mean price over time and scenarios, by year and node."""
     price = source.array("operation/price")
-    return np.array([np.tensordot(own, np.nan_to_num(price[y])) for y, own in enumerate(weights(source))])
+    return np.array([np.tensordot(share, np.nan_to_num(price[y])) for y, share in enumerate(weights(source))])
 
 
-def prices(source: Source, palette: Palette) -> Iterator[Block]:
+def prices(source: Source, palette: Palette) -> Iterator[Exhibit]:
     if not source.has("operation/price"):
         return
     kind, years, share = _kind(source), source.names("operation/year"), weights(source)
@@ -48,7 +48,7 @@ def prices(source: Source, palette: Palette) -> Iterator[Block]:
     yield _curves(source, "Price duration curves", kind, series, meaning + left_out)
     if len(years) > 1:
         axis = f"{kind} price, {source.money.per('MWh')}"
-        views = {node: _means(own, share, years, axis) for node, own in series.items()}
+        views = {node: _means(price, share, years, axis) for node, price in series.items()}
         mean = (np.nan_to_num(next(iter(series.values()))) * share).sum(axis=(1, 2))
         finding = trend(f"The mean {kind} price", years, mean, source.money.price)
         caption = "Over time, and over the nodes that have a demand." + followed(source)
@@ -64,21 +64,23 @@ def _series(source: Source, path: str) -> tuple[dict[str, np.ndarray], str]:
     of_node, nodes, price = carriers(source)[1], source.names("operation/node"), source.array(path)
     counted, most = price_nodes(source), _MOST_CURVES // min(len(price), _MOST_YEARS)
     main = of_node[counted[0]]
-    title = f"Mean of {len(counted)} {main} nodes" + " with load" * bool(len(counted) < (of_node == main).sum())
+    title = f"Mean of {len(counted)} {main} nodes" + (" with load" if len(counted) < (of_node == main).sum() else "")
     series = {title: price[..., counted].mean(axis=-1)} if len(counted) > 1 else {}
     order = sorted(range(len(nodes)), key=lambda n: (n not in counted, of_node[n] != main))[:most]
-    left_out = f" The first {most} of {len(nodes)} nodes can be chosen." * (len(nodes) > most)
+    left_out = f" The first {most} of {len(nodes)} nodes can be chosen." if len(nodes) > most else ""
     return series | {nodes[n]: price[..., n] for n in order}, left_out
 
 
 def _curves(source: Source, title: str, kind: str, series: dict[str, np.ndarray], caption: str) -> Figure:
     years, share, axis = source.names("operation/year"), weights(source), f"{kind} price, {source.money.per('MWh')}"
-    views = {node: _duration(own, share, years, axis) for node, own in series.items()}
+    views = {node: _duration(price, share, years, axis) for node, price in series.items()}
     first = next(iter(series.values()))
     known = (share[-1] > 0) & np.isfinite(first[-1])
     low, high, peak = map(digits, charts.quantiles(first[-1][known], share[-1][known], [0.05, 0.95, 1]))
     usual = (f"is {low}" if low == high else f"lies from {low} to {high}") + source.money.suffix("MWh")
-    finding = f"In {years[-1]} the price {usual} at least 90% of the time" + f", and peaks at {peak}" * (peak != high)
+    finding = f"In {years[-1]} the price {usual} at least 90% of the time"
+    if peak != high:
+        finding += f", and peaks at {peak}"
     caption += " The curves are over all scenarios. Rare peaks may be off the axis: double-click to see them."
     label = (price_label if kind == "planning" else simulation_label)(source.summary)
     return Figure(title, views, caption + followed(source), label, finding=finding + ".")
@@ -103,8 +105,9 @@ def _duration(price: np.ndarray, share: np.ndarray, years: list[str], title: str
 def _means(price: np.ndarray, share: np.ndarray, years: list[str], title: str) -> Chart:
     within = share.sum(axis=2)
     paid = (np.nan_to_num(price) * share).sum(axis=2)
-    each = np.divide(paid, within, out=np.full_like(paid, np.nan), where=within > 0)
+    by_scenario = np.divide(paid, within, out=np.full_like(paid, np.nan), where=within > 0)
     traces = [charts.line("mean over time", years, paid.sum(axis=1), BLUE, significant=4, mode="lines+markers")]
-    if each.shape[1] > 1:
-        traces += charts.band("range of scenarios", years, np.nanmin(each, axis=1), np.nanmax(each, axis=1), BLUE)
+    if by_scenario.shape[1] > 1:
+        low, high = np.nanmin(by_scenario, axis=1), np.nanmax(by_scenario, axis=1)
+        traces += charts.band("range of scenarios", years, low, high, BLUE)
     return charts.chart(traces, charts.along(years), {"title": title, "rangemode": "tozero"})

@@ -11,9 +11,9 @@ from gridhedge.reporting.colours import INK, Palette, faint
 from gridhedge.reporting.parts import (
     POWER,
     Answer,
-    Block,
     Card,
     Cells,
+    Exhibit,
     Figure,
     Swatch,
     Table,
@@ -44,7 +44,7 @@ def _width(row: dict[str, str]) -> float:
 
 
 def _is_must(row: dict[str, str]) -> bool:
-    """Only the bound proves that a plan cannot do without it."""
+    """Whether every near-optimal plan needs the technology, which only the lower bound can prove."""
     return float(row["least_bound"]) > max(_NOTHING * _width(row), 1e-3)
 
 
@@ -72,7 +72,7 @@ def answer(source: Source) -> Answer:
     return Answer("Near-optimal plans", f"In {where}, a plan within {slack} of the optimum {needs}.", cards)
 
 
-def bars(source: Source, palette: Palette) -> Iterator[Block]:
+def bars(source: Source, palette: Palette) -> Iterator[Exhibit]:
     views = {}
     for label, rows in list(_views(source).items())[:_MOST_ROWS]:
         rows = sorted(rows, key=lambda row: -float(row["most"]))
@@ -87,7 +87,7 @@ def bars(source: Source, palette: Palette) -> Iterator[Block]:
                 "name": kind,
                 "y": places,
                 "x": charts.numbers(sizes),
-                "marker": {"color": own},
+                "marker": {"color": fills},
             }
             | {
                 "customdata": charts.numbers(ends),
@@ -97,14 +97,14 @@ def bars(source: Source, palette: Palette) -> Iterator[Block]:
                     for unlimited in endless
                 ],
             }
-            for kind, words, sizes, ends, own in (
+            for kind, words, sizes, ends, fills in (
                 ("must", "at least", least, least, colours),
                 ("choice", "at most", most - least, most, [faint(colour, 0.35) for colour in colours]),
             )
         ]
         marks = {"marker": {"symbol": "diamond", "size": 9, "color": INK}, "hovertemplate": "%{x:,.4~r}<extra></extra>"}
         traces.append(charts.line("best plan", best, places, INK, mode="markers") | marks)
-        names = [row["technology"] + " (no limit)" * bool(unlimited) for row, unlimited in zip(rows, endless)]
+        names = [row["technology"] + (" (no limit)" if unlimited else "") for row, unlimited in zip(rows, endless)]
         axes = {"title": name, "showgrid": True}, charts.rows_axis(names)
         views[label] = charts.chart(traces, *axes, barmode="stack", bargap=0.3, showlegend=False)
     caption = (
@@ -114,12 +114,12 @@ def bars(source: Source, palette: Palette) -> Iterator[Block]:
     yield Figure(
         "What is a must and what is a choice",
         views,
-        caption + " MW are means over the futures." * bool(source.future()),
+        caption + (" MW are means over the futures." if source.future() else ""),
         wide=True,
     )
 
 
-def table(source: Source, palette: Palette) -> Iterator[Block]:
+def table(source: Source, palette: Palette) -> Iterator[Exhibit]:
     names = ("least_bound", "least", "best", "most", "most_bound")
     rows: list[Cells] = [
         [
@@ -127,8 +127,8 @@ def table(source: Source, palette: Palette) -> Iterator[Block]:
             label,
             *(digits(float(row[name]), 4) if np.isfinite(float(row[name])) else "no limit" for name in names),
         ]
-        for label, own in _views(source).items()
-        for row in own
+        for label, view_rows in _views(source).items()
+        for row in view_rows
     ]
     header = ("Technology", "When", "Proven floor", "Least", "Best plan", "Most", "Proven ceiling")
     caption = "MW online. No plan within the slack lies below the floor or above the ceiling."

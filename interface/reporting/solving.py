@@ -11,8 +11,8 @@ import numpy as np
 from gridhedge.reporting import charts
 from gridhedge.reporting.colours import BLUE, INK, MUTED, ORANGE, Palette
 from gridhedge.reporting.parts import (
-    Block,
     Card,
+    Exhibit,
     Figure,
     Table,
     at_least,
@@ -43,20 +43,23 @@ def basis(summary: Mapping[str, Any]) -> str:
 
 def simulation_label(summary: Mapping[str, Any]) -> str:
     """The label of figures that are drawn from the stored operation, which no sampling of a plan's cost touches."""
-    return basis(summary) * is_simulated(summary)
+    return basis(summary) if is_simulated(summary) else ""
 
 
 def price_label(summary: Mapping[str, Any]) -> str:
     """The label of the stored prices."""
     prices = summary.get("prices") or {}
     is_estimate = prices.get("kind") == "planning" and not prices.get("exact", True)
-    return simulation_label(summary) or "estimated" * is_estimate
+    return simulation_label(summary) or ("estimated" if is_estimate else "")
 
 
 def shadow_price_label(summary: Mapping[str, Any]) -> str:
-    """Under short-run prices, a limit's price is what loosening it saves with the plan as it is."""
+    """The label of shadow prices. Short-run ones are what loosening a limit saves with the plan as it is."""
     prices = summary.get("prices") or {}
-    labels = ["estimated" * (not prices.get("exact", True)), "short-run" * (prices.get("kind") == "short-run")]
+    labels = [
+        "estimated" if not prices.get("exact", True) else "",
+        "short-run" if prices.get("kind") == "short-run" else "",
+    ]
     return ", ".join(filter(None, [basis(summary), *labels]))
 
 
@@ -70,11 +73,13 @@ def is_simulated(summary: Mapping[str, Any]) -> bool:
 
 
 def warnings(summary: Mapping[str, Any]) -> list[str]:
-    found = []
+    sentences = []
     if ending := _ENDINGS.get(summary.get("status", "")):
         search = "The search in some mode" if summary.get("mode") == "all" else "The search"
-        found.append(f"{search} {ending} before it reached the gap that was asked for. This is the best it found.")
-    return found + [f"A solve failed: {summary.get('error')}"] * ("error" in summary)
+        sentences.append(f"{search} {ending} before it reached the gap that was asked for. This is the best it found.")
+    if "error" in summary:
+        sentences.append(f"A solve failed: {summary['error']}")
+    return sentences
 
 
 def certainty(source: Source) -> Card:
@@ -95,7 +100,7 @@ def certainty(source: Source) -> Card:
     return Card("How sure", "Not proven", text, "heuristic")
 
 
-def convergence(source: Source, palette: Palette) -> Iterator[Block]:
+def convergence(source: Source, palette: Palette) -> Iterator[Exhibit]:
     if not source.has("iterations/seconds") or not (count := len(source.array("iterations/seconds"))):
         return
     shown, label = charts.spaced(count, 600), basis(source.summary)
@@ -137,7 +142,7 @@ def convergence(source: Source, palette: Palette) -> Iterator[Block]:
         yield Figure("Gap", {"": charts.chart(traces, "seconds", axis)}, "The distance between the bounds.", label)
 
 
-def settings(source: Source, palette: Palette) -> Iterator[Block]:
+def settings(source: Source, palette: Palette) -> Iterator[Exhibit]:
     summary = source.summary
     rows: list[tuple[str, Any]] = [
         (name, summary[name]) for name in ("status", "bound", "iterations", "seconds") if name in summary
@@ -146,6 +151,9 @@ def settings(source: Source, palette: Palette) -> Iterator[Block]:
         (name, digits(summary[name], 10)) for name in ("objective", "lower_bound", "upper_bound") if name in summary
     ]
     rows += [(f"setting: {k}", v) for k, v in summary.get("settings", {}).items() if v not in (None, {}, [])]
-    rows += [("versions", ", ".join(f"{name} {own}" for name, own in summary.get("versions", {}).items()))]
-    cells = [(spoken(name), own if isinstance(own, str) else json.dumps(own, ensure_ascii=False)) for name, own in rows]
+    rows += [("versions", ", ".join(f"{name} {version}" for name, version in summary.get("versions", {}).items()))]
+    cells = [
+        (spoken(name), value if isinstance(value, str) else json.dumps(value, ensure_ascii=False))
+        for name, value in rows
+    ]
     yield Table("Exact figures, settings and versions", ("Entry", "Value"), cells, labels=2, folded=True)

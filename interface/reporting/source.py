@@ -43,7 +43,10 @@ class Source:
             raise InputError(f"{shown} has format {self.summary['format']}, which is newer than {_FORMAT}. Upgrade.")
 
     def table(self, name: str) -> Rows:
-        """With futures, the rows of the likeliest, whose costs are then given that it comes true."""
+        """The rows of a CSV file.
+
+        With futures, they are those of the likeliest, and its costs are those that arise if it comes true.
+        """
         rows = self.in_all_futures(name)
         if not rows or "future" not in rows[0] or name == "paths":
             return rows
@@ -55,7 +58,7 @@ class Source:
         return rows
 
     def future(self) -> str | None:
-        """The likeliest, if the case has futures."""
+        """The likeliest future, or None if the case has no futures."""
         chances = self._chances("")
         return max(chances, key=chances.__getitem__, default=None)
 
@@ -84,7 +87,7 @@ class Source:
         return sorted({row["year"] for row in self.table("plan") + self.table("costs")}, key=int)
 
     def technologies(self, table: str) -> list[str]:
-        """That of each asset of a table, in the order of the case."""
+        """The technology of each asset of a table, in the order of the case."""
         return list({row["name"]: row["technology"] for row in self.table("plan") if row["table"] == table}.values())
 
     def has(self, path: str) -> bool:
@@ -152,4 +155,4 @@ def by_label(values: np.ndarray, labels: Iterable[str]) -> Stack:
     places = defaultdict(list)
     for place, label in enumerate(labels):
         places[label].append(place)
-    return {label: values[..., own].sum(axis=-1) for label, own in places.items()}
+    return {label: values[..., columns].sum(axis=-1) for label, columns in places.items()}

@@ -14,10 +14,10 @@ from gridhedge.reporting.parts import (
     MASS,
     POWER,
     Answer,
-    Block,
     Card,
     Cells,
     Chart,
+    Exhibit,
     Figure,
     Swatch,
     Table,
@@ -68,15 +68,22 @@ def _solved(source: Source) -> Rows:
 
 def _basis(source: Source) -> str:
     bounds = {row.get("bound") for row in _solved(source)}
-    labels = ["sampled"] * ("statistical" in bounds) + ["heuristic"] * ("heuristic" in bounds)
-    return ", ".join(["simulated"] * is_simulated(source.summary) + labels)
+    labels = {
+        "simulated": is_simulated(source.summary),
+        "sampled": "statistical" in bounds,
+        "heuristic": "heuristic" in bounds,
+    }
+    return ", ".join(label for label, applies in labels.items() if applies)
 
 
 def answer(source: Source) -> Answer:
     rows, solved, keys = source.table("sweep"), _solved(source), _keys(source)
     short = sum(row["status"] != "converged" for row in solved)
-    warnings = [f"{len(rows) - len(solved)} of {counted(len(rows), 'run')} gave no plan."] * (len(solved) < len(rows))
-    warnings += [f"{short} of {counted(len(rows), 'run')} stopped short of the gap that was asked for."] * bool(short)
+    warnings = []
+    if len(solved) < len(rows):
+        warnings.append(f"{len(rows) - len(solved)} of {counted(len(rows), 'run')} gave no plan.")
+    if short:
+        warnings.append(f"{short} of {counted(len(rows), 'run')} stopped short of the gap that was asked for.")
     if not solved:
         return Answer("Sweep", "No run gave a plan.", [], warnings)
     least, most = (pick(solved, key=lambda row: float(row["objective"])) for pick in (min, max))
@@ -101,40 +108,43 @@ def answer(source: Source) -> Answer:
     return Answer("Sweep", f"The cost runs from {cheapest} to {dearest}, depending on {varied}.", cards, warnings)
 
 
-def costs(source: Source, palette: Palette) -> Iterator[Block]:
+def costs(source: Source, palette: Palette) -> Iterator[Exhibit]:
     if rows := _solved(source):
         views = _against_each(rows, _keys(source), "objective", "cost", source.money.units)
         yield Figure("Cost", views, "A whisker runs from a run's lower bound to its upper.", _basis(source))
 
 
-def frontier(source: Source, palette: Palette) -> Iterator[Block]:
-    """A line for each setting of the other keys."""
+def frontier(source: Source, palette: Palette) -> Iterator[Exhibit]:
+    """Expected cost against cost in the tail as ``risk.weight`` varies, with a line for each setting of other keys."""
     keys = _keys(source)
     rows = [row for row in _solved(source) if row.get("tail_cost") and row.get("risk.weight")]
     if len(rows) < 2:
         return
     lines: dict[str, Rows] = {}
     for row in sorted(rows, key=lambda row: float(row["risk.weight"])):
-        lines.setdefault(_setting(row, {k: own for k, own in keys.items() if k != "risk.weight"}), []).append(row)
+        others = {other: keys[other] for other in keys if other != "risk.weight"}
+        lines.setdefault(_setting(row, others), []).append(row)
     (scale, name), traces = unit([column(rows, "tail_cost")], source.money.units), []
-    for number, (label, own) in enumerate(lines.items()):
-        mean, tail = (column(own, key) / scale for key in ("expected_cost", "tail_cost"))
+    for number, (label, line_rows) in enumerate(lines.items()):
+        mean, tail = (column(line_rows, key) / scale for key in ("expected_cost", "tail_cost"))
         trace = charts.line(label or "plans", mean, tail, DISTINCT[number % len(DISTINCT)], significant=7)
-        weights = [f"weight {_value(row['risk.weight'])}" for row in own]
+        weights = [f"weight {_value(row['risk.weight'])}" for row in line_rows]
         traces.append(
             trace | {"mode": "lines+markers+text", "text": weights, "textposition": "top right", "cliponaxis": False}
         )
-    first, *_, last = own if len(own) > 1 else own * 2
+    first, *_, last = line_rows if len(line_rows) > 1 else line_rows * 2
     premium, saved = (float(last[key]) - float(first[key]) for key in ("expected_cost", "tail_cost"))
     finding = f"Paying {source.money(premium)} more on average takes {source.money(-saved)} off the tail."
-    axes = (f"{what}{', ' * bool(name)}{name}" for what in ("expected cost", "cost in the tail"))
+    axes = (charts.with_unit(what, name) for what in ("expected cost", "cost in the tail"))
     chart = charts.chart(traces, next(axes), next(axes), showlegend=len(lines) > 1, margin={"r": 70})
     label = "estimated" if any(row.get("tail_basis") == "estimated" for row in rows) else _basis(source)
     caption = "The tail is what a plan costs if every draw falls among its dearest outcomes."
-    yield Figure("What insurance costs", {"": chart}, caption, label, finding=finding * (len(lines) == 1 and saved < 0))
+    yield Figure(
+        "What insurance costs", {"": chart}, caption, label, finding=finding if len(lines) == 1 and saved < 0 else ""
+    )
 
 
-def emissions(source: Source, palette: Palette) -> Iterator[Block]:
+def emissions(source: Source, palette: Palette) -> Iterator[Exhibit]:
     rows = [
         row | {"tonnes": str(run.array("annual/emissions")[-1].sum())}
         for row in _solved(source)[:_MOST_ROWS]
@@ -155,48 +165,54 @@ def _against_each(rows: Rows, keys: dict[str, str], value: str, title: str, unit
         numeric = all(is_number(row[key]) and np.isfinite(float(row[key])) for row in rows)
         lines: dict[str, Rows] = {}
         for row in sorted(rows, key=lambda row: float(row[key])) if numeric else rows:
-            lines.setdefault(_setting(row, {k: own for k, own in keys.items() if k != key}), []).append(row)
+            others = {other: keys[other] for other in keys if other != key}
+            lines.setdefault(_setting(row, others), []).append(row)
         traces = []
-        for number, (label, own) in enumerate(lines.items()):
-            colour, y = DISTINCT[number % len(DISTINCT)], column(own, value) / scale
-            x = column(own, key) if numeric else [_value(row[key]) for row in own]
+        for number, (label, line_rows) in enumerate(lines.items()):
+            colour, y = DISTINCT[number % len(DISTINCT)], column(line_rows, value) / scale
+            x = column(line_rows, key) if numeric else [_value(row[key]) for row in line_rows]
             traces.append(charts.line(label or title, x, y, colour, mode="lines+markers" if numeric else "markers"))
             if value == "objective":
-                lower, upper = column(own, "lower_bound") / scale, column(own, "upper_bound") / scale
+                lower, upper = column(line_rows, "lower_bound") / scale, column(line_rows, "upper_bound") / scale
                 traces[-1]["error_y"] = charts.whiskers(y, lower, upper, colour)
-        axes = words if numeric else charts.categories(words), f"{title}{', ' * bool(name)}{name}"
+        axes = words if numeric else charts.categories(words), charts.with_unit(title, name)
         views[f"Against the {words}"] = charts.chart(traces, *axes, showlegend=1 < len(lines) <= len(DISTINCT))
     return views
 
 
-def plans(source: Source, palette: Palette) -> Iterator[Block]:
-    """From the plan.csv of each run whose folder is still there. Each run takes the place of a year."""
-    keys, found = _keys(source), {}
+def plans(source: Source, palette: Palette) -> Iterator[Exhibit]:
+    """The plans of the runs whose folders are still there, side by side. Each run takes the place of a year."""
+    keys, by_run = _keys(source), {}
     rows = [row for row in _solved(source) if row.get("folder")]
     for row in (rows[number] for number in charts.spaced(len(rows), _MOST_PLANS)):
         if plan := source.table(f"{row['folder']}/plan"):
-            last = max((own["year"] for own in plan), key=int)
+            last = max((decision["year"] for decision in plan), key=int)
             label = " / ".join(_value(row[key]) for key in keys)
-            found[label] = [own | {"year": label, "last": own["capacity"] * (own["year"] == last)} for own in plan]
-    every, views, stacks = [own for plan in found.values() for own in plan], {}, {}
+            by_run[label] = [
+                decision | {"year": label, "last": decision["capacity"] if decision["year"] == last else ""}
+                for decision in plan
+            ]
+    every, views, stacks = [decision for plan in by_run.values() for decision in plan], {}, {}
     for view, value, tables in (
         ("Built", "built", _ASSETS),
         ("Retired", "retired", _ASSETS),
         ("Generators in the last year", "last", ("generators",)),
     ):
-        stack = by_year([own for own in every if own["table"] in tables], list(found), "technology", value)
+        stack = by_year(
+            [decision for decision in every if decision["table"] in tables], list(by_run), "technology", value
+        )
         stacks[value] = charts.layers(stack, palette)
-        views[view] = chart = charts.bars(list(found), stacks[value], POWER)
-        if chart and len(found) > 1:
+        views[view] = chart = charts.bars(list(by_run), stacks[value], POWER)
+        if chart and len(by_run) > 1:
             chart["layout"]["xaxis"]["title"]["text"] = charts.text(" / ".join(keys.values()))
-    caption = f"{len(found)} of {counted(len(rows), 'run')} are shown." * (len(found) < len(rows))
-    yield Figure("Each run's plan", views, caption, wide=len(found) > 4)
-    if len(found) > 1:
-        yield _agreement(stacks, "every run" + " shown" * bool(caption))
+    caption = f"{len(by_run)} of {counted(len(rows), 'run')} are shown." if len(by_run) < len(rows) else ""
+    yield Figure("Each run's plan", views, caption, wide=len(by_run) > 4)
+    if len(by_run) > 1:
+        yield _agreement(stacks, "every run shown" if caption else "every run")
 
 
 def _agreement(stacks: dict[str, charts.Layers], every: str) -> Table:
-    """Less than a hundredth of the most that any run decides counts as none."""
+    """The table of what the runs agree on. Less than a hundredth of the largest decision counts as none."""
     rows: list[Cells] = []
     agreed = []
     for what, action in (("built", "build"), ("retired", "retire")):
@@ -212,12 +228,12 @@ def _agreement(stacks: dict[str, charts.Layers], every: str) -> Table:
     return Table("What the runs agree on", header, rows, labels=2, finding=finding)
 
 
-def runs(source: Source, palette: Palette) -> Iterator[Block]:
+def runs(source: Source, palette: Palette) -> Iterator[Exhibit]:
     keys, rows = _keys(source), source.table("sweep")
     cells = [
         [
             *(_value(row[key]) for key in keys),
-            spoken(row["status"]) + f": {row.get('error')}" * bool(row.get("error")),
+            spoken(row["status"]) + (f": {row.get('error')}" if row.get("error") else ""),
             row.get("bound", "").replace("statistical", "sampled"),
             source.money(figure(row.get("objective")), float(row.get("half_width") or 0)),
             at_least(figure(row.get("lower_bound")), source.money.units),
@@ -228,7 +244,7 @@ def runs(source: Source, palette: Palette) -> Iterator[Block]:
     ]
     header = [words[0].upper() + words[1:] for words in keys.values()]
     header += ["Status", "Bound", "Cost", "Lower bound", "Gap", "Seconds"]
-    caption = "The rest is in sweep.csv." * (len(rows) > _MOST_ROWS)
+    caption = "The rest is in sweep.csv." if len(rows) > _MOST_ROWS else ""
     yield Table("Every run", header, cells, caption, labels=len(keys) + 2, folded=len(rows) > 30)
 
 

@@ -35,7 +35,7 @@ def annual_tables(system: System, outcome: Outcome) -> dict[str, pd.DataFrame]:
     years = list(_years(system, outcome))
     rows = np.array([year.ledger for year in years])
     labels = pd.DataFrame(
-        [(system.tree.years[own.position], own.scenario, own.probability) for own in years],
+        [(system.tree.years[year.position], year.scenario, year.probability) for year in years],
         columns=["year", "scenario", "probability"],
     )
     basis = np.array([year.basis for year in years])
@@ -74,7 +74,8 @@ def annual_tables(system: System, outcome: Outcome) -> dict[str, pd.DataFrame]:
     }
     listed = [(part.table, part.asset.name, part.asset.technology) for part in system.capacities.parts if part.rated]
     named = with_nodes(system.case, pd.DataFrame(listed, columns=["table", "name", "technology"]))
-    named["fuel_name"] = [own.fuel or "" for own in system.case.generators] + [""] * (len(named) - generators)
+    fuels = [generator.fuel or "" for generator in system.case.generators]
+    named["fuel_name"] = fuels + [""] * (len(named) - generators)
     places = pd.DataFrame([(node.name, node.carrier) for node in system.case.nodes], columns=["node", "carrier"])
     return {
         "annual": table(pd.DataFrame(index=[0]), totals),
@@ -85,9 +86,9 @@ def annual_tables(system: System, outcome: Outcome) -> dict[str, pd.DataFrame]:
 
 def _missed_by_plan(system: System, outcome: Outcome) -> Floats:
     """By year, what the plan pays for missing its own constraints."""
-    missed = [allotment for allotment in system.capacities.linking if allotment.role == "shortfall"]
-    parts = [system.capacities.linking_parts[allotment.name] for allotment in missed]
-    return outcome.plan.built[:, parts] @ np.array([allotment.annual_cost for allotment in missed])
+    missed = [variable for variable in system.capacities.linking if variable.role == "shortfall"]
+    parts = [system.capacities.linking_parts[variable.name] for variable in missed]
+    return outcome.plan.built[:, parts] @ np.array([variable.annual_cost for variable in missed])
 
 
 def main_nodes(system: System, consumed: Floats) -> list[int]:
@@ -104,7 +105,7 @@ def _ratio(amount: Floats, base: Floats) -> Floats:
 
 
 def _years(system: System, outcome: Outcome) -> Iterator[_Year]:
-    """Where the scenarios that are shown do not add up to the expectation, that follows them."""
+    """Each year under each scenario, followed by its expectation where the scenarios do not add up to that."""
     series, price = outcome.operated.series, outcome.operated.price
     simulated = price.bound == "heuristic"
     basis = "simulated" if simulated else "exact"
@@ -128,12 +129,12 @@ def _years(system: System, outcome: Outcome) -> Iterator[_Year]:
 
 
 def _curtailable(generator: Generator) -> bool:
-    """Wind, sun and run of river: a plant that follows a profile and has nothing to save by standing still."""
+    """Whether a plant follows a profile and saves nothing by standing still, like wind, sun and run of river."""
     return bool(generator.profile) and not generator.fuel and not generator.startup_cost
 
 
 def _assets(system: System, outcome: Outcome, ledger: Ledger, years: list[_Year]) -> dict[str, Floats]:
-    """By year and scenario, and asset. Generators that are dispatched as one share their figures by MW online."""
+    """The figures of each asset, by year and scenario. Generators dispatched as one share theirs by MW online."""
     case, online = system.case, system.capacities.online(outcome.plan)[[year.position for year in years]]
     generators, count = len(case.generators), len(case.generators) + len(case.storage) + len(case.links)
     group, rows = system.fleet.group_of_part[:count], np.array([year.ledger for year in years])
@@ -149,7 +150,7 @@ def _assets(system: System, outcome: Outcome, ledger: Ledger, years: list[_Year]
     output = energy[:, :generators]
     available = np.array([year.available for year in years])[:, group[:generators]] * online[:, :generators]
     curtailable = [list(map(_curtailable, case.at(system.tree.years[year.position]).generators)) for year in years]
-    curtailed = np.where(available - output > 1e-9 * available, available - output, 0) * np.array(curtailable)
+    curtailed = np.where(np.array(curtailable, bool) & (available - output > 1e-9 * available), available - output, 0)
     fuel, emissions = (
         padded(rows[:, ledger.columns(kind)][:, group[:generators]] * share[:, :generators])
         for kind in ("burnt", "emitted")

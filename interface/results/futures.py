@@ -17,7 +17,10 @@ from gridhedge.tasks.system.system import System
 
 
 class Path(NamedTuple):
-    """``years`` are the positions of its years in the whole system."""
+    """One future as a system and an outcome of its own.
+
+    ``years`` are the positions of its years in the whole system.
+    """
 
     future: str | None
     probability: float
@@ -32,7 +35,7 @@ def paths_of(system: System, outcome: Outcome) -> Iterator[Path]:
         return
     operated, prices = outcome.operated, outcome.prices
     for name, probability in system.case.tree.probability.items():
-        own, years, stages = system.in_future(name)
+        future_system, years, stages = system.in_future(name)
         place = {stage: i for i, stage in enumerate(stages)}
         seen = replace(
             operated,
@@ -52,7 +55,7 @@ def paths_of(system: System, outcome: Outcome) -> Iterator[Path]:
         yield Path(
             name,
             probability,
-            own,
+            future_system,
             replace(
                 outcome,
                 plan=plan,
@@ -68,13 +71,14 @@ def by_future(
 ) -> dict[str, pd.DataFrame]:
     """The tables of all futures, one below the other."""
     made = [
-        {name: labelled(own, path.future) for name, own in tables(path).items()} for path in paths_of(system, outcome)
+        {name: labelled(table, path.future) for name, table in tables(path).items()}
+        for path in paths_of(system, outcome)
     ]
-    return {name: pd.concat([own[name] for own in made], ignore_index=True) for name in made[0]}
+    return {name: pd.concat([future_tables[name] for future_tables in made], ignore_index=True) for name in made[0]}
 
 
 def labelled(table: pd.DataFrame, future: str | None) -> pd.DataFrame:
-    """With a column ``future`` after ``year``, if there is one to name."""
+    """The table with a column ``future`` after ``year``, if there is a future to name."""
     if future is not None:
         table = table.copy()
         table.insert(list(table.columns).index("year") + 1, "future", np.full(len(table), future, object))
@@ -85,11 +89,13 @@ def plan_by_future(system: System, plan: Plan) -> pd.DataFrame:
     if not system.case.futures:
         return plan_table(system, plan)
     seen = ((name, *system.in_future(name)[:2]) for name in system.case.tree.paths)
-    tables = (labelled(plan_table(own, plan.in_years(years)), name) for name, own, years in seen)
+    tables = (labelled(plan_table(future_system, plan.in_years(years)), name) for name, future_system, years in seen)
     return pd.concat(tables, ignore_index=True)
 
 
 def future_table(system: System) -> pd.DataFrame:
     tree, rows = system.case.tree, system.case.futures
-    listed = [(own.name, own.parent or "", own.from_year, tree.probability.get(own.name, 0.0)) for own in rows]
+    listed = [
+        (future.name, future.parent or "", future.from_year, tree.probability.get(future.name, 0.0)) for future in rows
+    ]
     return pd.DataFrame(listed, columns=["future", "parent", "from_year", "probability"]).astype({"from_year": "Int64"})

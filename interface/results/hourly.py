@@ -60,10 +60,10 @@ def hourly(folder: str | PathLike[str], *, format: str = "csv") -> Any:
         return (place / (WORKBOOK if format == "xlsx" else FOLDER)).shown
 
 
-def _joined(each: Sequence[Iterator[tuple[str, pd.DataFrame]]]) -> Iterator[tuple[str, pd.DataFrame]]:
+def _joined(by_future: Sequence[Iterator[tuple[str, pd.DataFrame]]]) -> Iterator[tuple[str, pd.DataFrame]]:
     """The tables of several futures. A year that they share stands once, under the likeliest of them."""
     tables: dict[str, list[pd.DataFrame]] = {}
-    for name, table in chain(*each):
+    for name, table in chain(*by_future):
         tables.setdefault(name, []).append(table)
     return ((name, pd.concat(tables.pop(name), ignore_index=True)) for name in list(tables))
 
@@ -87,11 +87,12 @@ def check_format(format: str | None, steps: int, assets: int) -> None:
 
 
 def write_hourly(folder: Path, operation: xr.Dataset, summary: Mapping[str, Any], format: str) -> None:
-    others = sorted((folder / NAME).glob("operation_*"), key=lambda own: int(own.name.rpartition("_")[2]))
-    each = [
-        _tables(own, summary.get("currency")) for own in (operation, *(open_operation(folder, p.name) for p in others))
+    others = sorted((folder / NAME).glob("operation_*"), key=lambda path: int(path.name.rpartition("_")[2]))
+    by_future = [
+        _tables(dataset, summary.get("currency"))
+        for dataset in (operation, *(open_operation(folder, p.name) for p in others))
     ]
-    tables = _joined(each) if others else each[0]
+    tables = _joined(by_future) if others else by_future[0]
     if format == "xlsx":
         workbook.write(folders.claim(folder, WORKBOOK), folder, summary, tables)
         return
@@ -104,7 +105,7 @@ def write_hourly(folder: Path, operation: xr.Dataset, summary: Mapping[str, Any]
 
 
 def _tables(operation: xr.Dataset, currency: str | None) -> Iterator[tuple[str, pd.DataFrame]]:
-    """One at a time, since each may be large. A table has a row for each step and a column for each asset."""
+    """The step-by-step tables, with a column for each asset. They come one at a time, since each may be large."""
     exists = ~np.isnan(operation.hours.values)
     labels = _labels(operation, exists)
     taken = {*labels, "prices", "currency"}
@@ -114,13 +115,13 @@ def _tables(operation: xr.Dataset, currency: str | None) -> Iterator[tuple[str, 
         values = operation[variable].values[exists] + np.float32(0)
         if name not in _ONLY_IF_ANY or values.any():
             kind = str(operation[variable].dims[-1])
-            headers = [f"{own} ({kind})" if own in taken else str(own) for own in operation[kind].values]
+            headers = [f"{asset} ({kind})" if asset in taken else str(asset) for asset in operation[kind].values]
             table = pd.concat([labels, pd.DataFrame(values, columns=headers)], axis=1)
             yield name, _as_money(table, operation[variable], currency) if variable.endswith("price") else table
 
 
 def _as_money(table: pd.DataFrame, prices: xr.DataArray, currency: str | None) -> pd.DataFrame:
-    """Runs from before there were planning prices do not name theirs."""
+    """Add the kind of prices and the currency to a table. A store that names no kind has short-run prices."""
     return with_currency(table.assign(prices=prices.attrs.get("prices", "short-run")), currency)
 
 
@@ -140,7 +141,7 @@ def _labels(operation: xr.Dataset, exists: np.ndarray) -> pd.DataFrame:
 
 
 def _stamps(times: np.ndarray, offsets: np.ndarray) -> pd.DatetimeIndex:
-    """With their offset from UTC if all have the same one, and in UTC if the scenarios differ in it."""
+    """The time stamps of the steps: with their offset from UTC if all have the same one, and in UTC otherwise."""
     dated = np.issubdtype(times.dtype, np.datetime64)
     stamps = pd.DatetimeIndex(times if dated else pd.to_datetime(times, unit="h")).round("s")
     zones = np.unique(offsets[stamps.notna()])

@@ -15,9 +15,9 @@ from gridhedge.results.plan_and_costs import by_year
 from gridhedge.tasks.formulation.ledger import Ledger
 from gridhedge.tasks.system.system import System
 
-# Of a node's load in a year. A reliable system sheds about a hundredth of this.
+# The share of a node's annual load from which shedding gets a note. A reliable system sheds about a hundredth of it.
 _MUCH = 1e-3
-# Of all that a storage or link moves in a year. Less is a solver's rounding.
+# A share of all that a storage or link moves in a year. Less is a solver's rounding.
 _NOTICEABLE = 1e-5
 _NAMED = 5
 
@@ -35,22 +35,22 @@ class Warnings:
 
 def notes_of(system: System, outcome: Outcome, warnings: Iterable[str]) -> dict[str, Any]:
     """The summary's ``notes``, the gravest first, and the figures behind those that are about the result."""
-    found: dict[str, Any] = {}
+    figures: dict[str, Any] = {}
     notes = []
-    shed = [(own, path) for path in paths_of(system, outcome) if (own := _unserved(path.system, path.outcome))]
-    for unserved, path in sorted(shed, key=lambda own: -own[0]["energy"])[:1]:
-        found["unserved"] = unserved | ({"future": path.future} if path.future else {})
-        worst = f"The future '{path.future}' sheds the most. " * bool(path.future)
+    shed = [(lost, path) for path in paths_of(system, outcome) if (lost := _unserved(path.system, path.outcome))]
+    for unserved, path in sorted(shed, key=lambda pair: -pair[0]["energy"])[:1]:
+        figures["unserved"] = unserved | ({"future": path.future} if path.future else {})
+        worst = f"The future '{path.future}' sheds the most. " if path.future else ""
         notes.append(worst + _unserved_note(path.system, path.outcome, unserved))
-    if both_ways := sorted(_both_ways(system, outcome), key=lambda own: -own["energy"]):
-        found["both_ways"] = both_ways
+    if both_ways := sorted(_both_ways(system, outcome), key=lambda asset: -asset["energy"]):
+        figures["both_ways"] = both_ways
         notes.append(_both_ways_note(outcome, both_ways) + _rewarding_policies(system))
     if wasted := list(_wasted_in_lines(system, outcome)):
         notes.append(
             f"{_listed(wasted, 'lines')}. Losing energy that way is part of the cheapest dispatch, as under negative "
             f"costs or output that must run. A real line cannot do it.{_rewarding_policies(system)}"
         )
-    return found | {"notes": list(dict.fromkeys([*notes, *map(str, system.case.notes), *warnings]))}
+    return figures | {"notes": list(dict.fromkeys([*notes, *map(str, system.case.notes), *warnings]))}
 
 
 def _unserved(system: System, outcome: Outcome) -> dict[str, Any] | None:
@@ -68,18 +68,22 @@ def _unserved(system: System, outcome: Outcome) -> dict[str, Any] | None:
     if not nodes:
         return None
     spans = list(system.case.settings.spans.values())
-    energy, total = (float(np.average(own.sum(axis=1), weights=spans)) for own in (shed, load))
-    return {"energy": energy, "share": energy / total, "nodes": sorted(nodes, key=lambda own: -own["energy"])}
+    energy, total = (float(np.average(by_node.sum(axis=1), weights=spans)) for by_node in (shed, load))
+    return {"energy": energy, "share": energy / total, "nodes": sorted(nodes, key=lambda node: -node["energy"])}
 
 
 def _unserved_note(system: System, outcome: Outcome, unserved: Mapping[str, Any]) -> str:
     price, nodes = outcome.operated.price, unserved["nodes"]
     places = [
-        f"at '{own['node']}', {_energy(own['energy'])} in {own['year']}, or {100 * own['share']:.3g}% of its load"
-        for own in nodes
+        f"at '{node['node']}', {_energy(node['energy'])} in {node['year']}, or {100 * node['share']:.3g}% of its load"
+        for node in nodes
     ]
-    basis = ["expected"] * (system.tree.paths > 1) + ["sampled"] * bool(price.samples)
-    basis += ["simulated"] * (price.bound == "heuristic")
+    labels = {
+        "expected": system.tree.paths > 1,
+        "sampled": bool(price.samples),
+        "simulated": price.bound == "heuristic",
+    }
+    basis = [label for label, applies in labels.items() if applies]
     return (
         f"Load is unserved{' (' + ', '.join(basis) + ')' if basis else ''}: {_listed(places, 'nodes')}. Check that "
         "enough can be built and reach there, and that value_of_lost_load and the demands' values are as you meant."
@@ -87,7 +91,10 @@ def _unserved_note(system: System, outcome: Outcome, unserved: Mapping[str, Any]
 
 
 def _both_ways(system: System, outcome: Outcome) -> Iterator[dict[str, Any]]:
-    """Expected MWh in the worst year. Under a policy they are those of the scenarios that are shown."""
+    """The storage and links that move energy both ways at once, with the expected MWh in their worst year.
+
+    Under an operating strategy, the MWh are those of the scenarios that are shown.
+    """
     case = system.case
     assets = [(table, row.name) for table in ("storage", "links") for row in getattr(case, table)]
     both, moved = np.zeros((2, len(system.tree.years), len(assets)))
@@ -101,13 +108,14 @@ def _both_ways(system: System, outcome: Outcome) -> Iterator[dict[str, Any]]:
             yield {"table": table, "name": name, "year": system.tree.years[y], "energy": float(both[y, i])}
 
 
-def _both_ways_note(outcome: Outcome, found: list[dict[str, Any]]) -> str:
+def _both_ways_note(outcome: Outcome, both_ways: list[dict[str, Any]]) -> str:
     verbs = {"storage": "charges and discharges", "links": "sends both ways"}
     items = [
-        f"'{own['name']}' {verbs[own['table']]} {_energy(own['energy'])} at once in {own['year']}" for own in found
+        f"'{asset['name']}' {verbs[asset['table']]} {_energy(asset['energy'])} at once in {asset['year']}"
+        for asset in both_ways
     ]
     series = outcome.operated.series.values()
-    if any(own.get("unfinished") and (own["cycled"].any() or own["counterflow"].any()) for own in series):
+    if any(stage.get("unfinished") and (stage["cycled"].any() or stage["counterflow"].any()) for stage in series):
         reason = "Either that lowers the cost, or the search for an equally cheap dispatch without it was cut short"
     else:
         reason = (
@@ -128,17 +136,19 @@ def _wasted_in_lines(system: System, outcome: Outcome) -> Iterator[str]:
 
 
 def _rewarding_policies(system: System) -> str:
-    """A rule that counts what is produced is also met by producing more and losing it."""
+    """A sentence on the policies that count production, and so can be met by producing more and losing it."""
     policies = (row for row in system.case.policies if row.losses != "deducted")
     rewarding = [row for row in policies if row.kind in ("energy_share", "co2_per_output")]
     if not rewarding:
         return ""
-    remedy = " Set its losses to deducted." * any(row.kind == "energy_share" for row in rewarding)
+    remedy = " Set its losses to deducted." if any(row.kind == "energy_share" for row in rewarding) else ""
     return f" The policy {listed(row.name for row in rewarding)} may reward it, as it counts production.{remedy}"
 
 
 def _listed(items: list[str], kind: str) -> str:
-    return "; ".join(items[:_NAMED]) + f"; and likewise {len(items) - _NAMED} more {kind}" * (len(items) > _NAMED)
+    return "; ".join(items[:_NAMED]) + (
+        f"; and likewise {len(items) - _NAMED} more {kind}" if len(items) > _NAMED else ""
+    )
 
 
 def _energy(mwh: float) -> str:

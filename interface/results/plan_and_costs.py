@@ -12,7 +12,7 @@ from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.ledger import COSTS, Ledger
 from gridhedge.tasks.sddp.water import WaterValue
 from gridhedge.tasks.system import sizing as terms
-from gridhedge.tasks.system.linking import TABLE as ALLOTMENTS
+from gridhedge.tasks.system.linking import TABLE as LINKING_TABLE
 from gridhedge.tasks.system.sizing import Plan
 from gridhedge.tasks.system.system import System
 
@@ -38,13 +38,13 @@ def plan_table(system: System, plan: Plan) -> pd.DataFrame:
         for y, year in enumerate(system.tree.years):
             stored = (0.0, 0.0)
             if part.table == "storage":
-                duration, own = (
+                duration, energy_part = (
                     system.at(y).storage[part.position].duration or 0.0,
                     energy[part.position],
                 )
                 stored = (
-                    plan.built[y, own] + duration * plan.built[y, i],
-                    online[y, own] + duration * online[y, i],
+                    plan.built[y, energy_part] + duration * plan.built[y, i],
+                    online[y, energy_part] + duration * online[y, i],
                 )
             sizes = np.round([plan.built[y, i], retired[y, i], online[y, i], *stored], 8) + 0.0
             rows.append((part.table, part.asset.name, part.asset.technology, year, *sizes))
@@ -60,7 +60,7 @@ def with_nodes(case: Case, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_currency(table: pd.DataFrame, currency: str | None) -> pd.DataFrame:
-    """A table that holds money names its currency in a last column, if the case has one."""
+    """Append the currency as a last column, if the case has one."""
     return table.assign(currency=currency) if currency else table
 
 
@@ -70,12 +70,12 @@ def by_year(system: System, ledger: Floats) -> Floats:
 
 
 def cost_table(system: System, plan: Plan, ledger: Floats) -> pd.DataFrame:
-    """``ledger`` is the expected row of each stage."""
+    """The costs by year, kind and technology. ``ledger`` is the expected row of each stage."""
     rows = []
     for kind, costs in terms.annual_costs(system.capacities.sizing, *plan.labelled()).items():
         for (y, i), cost in np.ndenumerate(costs.transpose("year", "part").values):
             part = system.capacities.parts[i]
-            if part.table != ALLOTMENTS:
+            if part.table != LINKING_TABLE:
                 rows.append((y, kind, part.asset.technology, cost))
             elif system.capacities.linking[part.position].role == "shortfall":
                 rows.append((y, "shortfall", part.asset.technology, cost))
@@ -91,12 +91,12 @@ def cost_table(system: System, plan: Plan, ledger: Floats) -> pd.DataFrame:
     return table
 
 
-def allotment_table(system: System, plan: Plan) -> pd.DataFrame:
+def budget_share_table(system: System, plan: Plan) -> pd.DataFrame:
     """How the plan divides each budget, and the levels that it sets between stages."""
-    shares = [own for own in system.capacities.linking if own.role == "share"]
+    shares = [variable for variable in system.capacities.linking if variable.role == "share"]
     rows = [
-        (own.name, year, plan.built[y, system.capacities.linking_parts[own.name]] * own.unit)
-        for own in shares
+        (variable.name, year, plan.built[y, system.capacities.linking_parts[variable.name]] * variable.unit)
+        for variable in shares
         for y, year in enumerate(system.tree.years)
     ]
     return pd.DataFrame(rows, columns=["name", "year", "amount"])

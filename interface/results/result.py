@@ -39,7 +39,7 @@ _LIBRARIES = ("dask", "distributed", "highspy", "linopy", "numba", "numpy", "xar
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """The contents of ``summary.json``, and of the CSV files of the same names, in ``folder``: a ``Path``, or a URL."""
+    """The result of a run: ``summary.json`` and the CSV files of the same names in ``folder``, a ``Path`` or a URL."""
 
     folder: Any
     summary: dict[str, Any] = field(repr=False)
@@ -64,7 +64,7 @@ class Result:
 
     @property
     def objective(self) -> float:
-        """NaN if the run was stopped before its plan was priced."""
+        """The cost of the plan, or NaN if the run was stopped before its plan was priced."""
         return float("nan") if self.summary["objective"] is None else float(self.summary["objective"])
 
     def dataset(self, group: str = "operation") -> xr.Dataset:
@@ -80,18 +80,23 @@ def check_hourly(workspace: Workspace) -> None:
 
 
 def store_operation(store: RunStore, system: System, outcome: Outcome) -> None:
-    """With futures, ``operation`` and ``annual`` follow the likeliest. Each other has a group for its own years."""
+    """Store the plan, its operation and its operating strategy.
+
+    With futures, ``operation`` and ``annual`` follow the likeliest. Each other future has a group for its own years.
+    """
     store.add("plan", datasets.plan(system, outcome.plan))
     shown: set[int] = set()
     for path in sorted(paths_of(system, outcome), key=lambda path: -path.probability):
-        own, seen = path.system, path.outcome
-        operation = datasets.operation(own, seen.plan, seen.operated.series)
+        future_system, seen = path.system, path.outcome
+        operation = datasets.operation(future_system, seen.plan, seen.operated.series)
         operation.price.attrs["prices"] = outcome.prices.label
         if path.future is not None:
             operation.attrs["future"] = path.future
         if not shown:
             store.add("operation", operation)
-            store.add("annual", annual(own, seen.plan, seen.operated.price.ledger, operation, seen.operated.series))
+            store.add(
+                "annual", annual(future_system, seen.plan, seen.operated.price.ledger, operation, seen.operated.series)
+            )
         elif new := [i for i, year in enumerate(path.years) if year not in shown]:
             number = list(system.case.tree.paths).index(path.future) + 1
             store.add(f"operation_{number}", operation.isel(year=slice(new[0], None)))
@@ -101,17 +106,17 @@ def store_operation(store: RunStore, system: System, outcome: Outcome) -> None:
 
 
 def versions() -> dict[str, str]:
-    own = {"gridhedge": gridhedge.__version__, "python": platform.python_version()}
-    return own | {name: version(name) for name in _LIBRARIES}
+    core_versions = {"gridhedge": gridhedge.__version__, "python": platform.python_version()}
+    return core_versions | {name: version(name) for name in _LIBRARIES}
 
 
 def _hedging(system: System, outcome: Outcome) -> dict[str, Any]:
-    found: dict[str, Any] = {}
+    figures: dict[str, Any] = {}
     if risk := system.case.settings.risk:
         costs = by_future(system, outcome, lambda path: {"costs": _costs(path)})["costs"]
-        found |= {"expected_cost": float(costs.discounted.sum()), "risk": asdict(risk)}
-        found |= {"tail_cost": outcomes.tail_cost(system, outcome, risk.tail), "tail_basis": outcomes.basis(system)}
-    return found | ({"futures": dict(system.case.tree.probability)} if system.case.futures else {})
+        figures |= {"expected_cost": float(costs.discounted.sum()), "risk": asdict(risk)}
+        figures |= {"tail_cost": outcomes.tail_cost(system, outcome, risk.tail), "tail_basis": outcomes.basis(system)}
+    return figures | ({"futures": dict(system.case.tree.probability)} if system.case.futures else {})
 
 
 def summarise(
@@ -188,5 +193,5 @@ def _tables(path: FuturePath, assets: pd.DataFrame | None, currency: str | None)
     return {name: plan_and_costs.with_currency(table, currency) for name, table in with_money.items()} | {
         "plan": plan_and_costs.plan_table(system, outcome.plan),
         "variables": plan_and_costs.variable_table(system, ledger),
-        "allotments": plan_and_costs.allotment_table(system, outcome.plan),
+        "allotments": plan_and_costs.budget_share_table(system, outcome.plan),
     }

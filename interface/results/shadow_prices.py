@@ -46,8 +46,10 @@ def shadow_price_table(system: System, outcome: Outcome) -> pd.DataFrame:
     table, currency = pd.DataFrame(rows, columns=ShadowPrice._fields), system.case.settings.currency
     if system.case.futures:
         paths = system.case.tree.paths.items()
-        own = (labelled(table[[set(years) <= set(path) for years in table.branches]], name) for name, path in paths)
-        table = pd.concat(own, ignore_index=True) if len(table) else labelled(table, "")
+        by_future = (
+            labelled(table[[set(years) <= set(path) for years in table.branches]], name) for name, path in paths
+        )
+        table = pd.concat(by_future, ignore_index=True) if len(table) else labelled(table, "")
     table = table.drop(columns=["branches", "credits"])
     units = [f"{currency or ''} per {_UNITS.get(kind, 'MW and year')}".strip() for kind in table.kind]
     return table.assign(shadow_price=table.shadow_price.astype(float) + 0.0, unit=units, prices=outcome.prices.label)
@@ -69,8 +71,8 @@ def describe_prices(system: System, outcome: Outcome) -> dict[str, Any]:
         sentences.append("They are those of the relaxation, in which part of a unit can run.")
     if prices.kind == "planning" and prices.method != "dispatch" and not short_run:
         sentences.append("No short-run prices were worked out; 'gridhedge evaluate' gives them for this plan.")
-    found = {"kind": prices.kind, "method": prices.method, "exact": prices.exact, "profit_error": error}
-    return found | {"short_run": short_run, "text": " ".join(sentences)}
+    description = {"kind": prices.kind, "method": prices.method, "exact": prices.exact, "profit_error": error}
+    return description | {"short_run": short_run, "text": " ".join(sentences)}
 
 
 def rough_prices(described: Mapping[str, Any]) -> list[str]:
@@ -99,13 +101,17 @@ def _profit_error(system: System, outcome: Outcome) -> float | None:
     assets, sizing = earnings(system, outcome), system.capacities.sizing
     capital = assets.investment_cost + assets.fixed_cost
     least = 1e-6 * capital.sum() / (assets.capacity.sum() or 1.0)
-    given = sizing["capacity"].values.any(axis=0) | sizing.unit_size.values.any(axis=0)
-    with_rent = {(part.table, part.asset.name) for part, own in zip(system.capacities.parts, given) if own}
+    existing_or_lumpy = sizing["capacity"].values.any(axis=0) | sizing.unit_size.values.any(axis=0)
+    with_rent = {
+        (part.table, part.asset.name) for part, has_rent in zip(system.capacities.parts, existing_or_lumpy) if has_rent
+    }
     # These earn or owe something that does not grow with their size.
     for row in system.case.storage:
         if row.inflow or row.fixed_level or (row.initial_level and row.boundary != "cyclic"):
             with_rent.add(("storage", row.name))
-    if outcome.prices.limit_costs is None and not all("loop_price" in own for own in outcome.operated.series.values()):
+    if outcome.prices.limit_costs is None and not all(
+        "loop_price" in series for series in outcome.operated.series.values()
+    ):
         with_rent |= {("links", link.name) for link in system.case.links if link.susceptance}
     for limit in outcome.prices.limits or ():
         if limit.shadow_price > least and limit.table == "limits":
@@ -121,7 +127,7 @@ def _profit_error(system: System, outcome: Outcome) -> float | None:
         [asset not in with_rent for asset in zip(assets["table"], assets["name"])][:: len(system.tree.years)], bool
     )
     profit, cost = (
-        own.to_numpy(float).reshape(-1, len(system.tree.years))[free] @ sizing.weight.values
-        for own in (assets.profit, capital)
+        money.to_numpy(float).reshape(-1, len(system.tree.years))[free] @ sizing.weight.values
+        for money in (assets.profit, capital)
     )
     return float(abs(profit).sum() / cost.sum()) if cost.sum() > 0 else None

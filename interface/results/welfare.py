@@ -35,7 +35,9 @@ def earnings(system: System, outcome: Outcome) -> pd.DataFrame:
 def asset_table(
     system: System, plan: Plan, ledger: Floats, further_costs: Mapping[str, Floats] | None = None
 ) -> pd.DataFrame:
-    """Expected annual figures. Generators that are dispatched as one share theirs by their MW online.
+    """The expected annual output, revenue, costs and profit of each asset.
+
+    Generators that are dispatched as one share their figures by their MW online.
 
     ``further_costs`` are by year and group.
     """
@@ -57,10 +59,10 @@ def asset_table(
     columns |= {"revenue": shared("revenue"), "operating_cost": shared("running")}
     for kind, costs in terms.annual_costs(system.capacities.sizing, *plan.labelled()).items():
         edges = [len(assets), len(assets) + len(system.case.storage)]
-        own, of_energy, _ = np.split(costs.transpose("year", "part").values.copy(), edges, axis=1)
-        own[:, storage] += of_energy
-        columns[f"{kind}_cost"] = own
-    columns["profit"] = columns["revenue"] - sum(own for name, own in columns.items() if name.endswith("_cost"))
+        of_power, of_energy, _ = np.split(costs.transpose("year", "part").values.copy(), edges, axis=1)
+        of_power[:, storage] += of_energy
+        columns[f"{kind}_cost"] = of_power
+    columns["profit"] = columns["revenue"] - sum(cost for name, cost in columns.items() if name.endswith("_cost"))
     for name, by_group in (further_costs or {}).items():
         columns[name] = by_group[:, group] * share
         columns[name][:, storage] += by_group[:, system.fleet.energy_groups]
@@ -73,7 +75,7 @@ def asset_table(
 
 
 def welfare_table(system: System, assets: pd.DataFrame, ledger: Floats) -> pd.DataFrame:
-    """Expected annual figures. Surpluses are before investment and fixed costs, and ``welfare`` is after them."""
+    """The expected annual surpluses, which are before investment and fixed costs, and ``welfare``, which is after."""
     accounts, annual = Ledger(system), by_year(system, ledger)
 
     def total(kind: str) -> Floats:

@@ -46,7 +46,7 @@ _NAMES = (
 
 
 def write(path: Path, folder: Path, summary: Mapping[str, Any], hourly: Iterable[tuple[str, pd.DataFrame]]) -> None:
-    """The tables other than the ``hourly`` ones are read from their files in ``folder``."""
+    """Write the workbook. The tables other than the ``hourly`` ones are read from their files in ``folder``."""
     from openpyxl import Workbook
 
     book = Workbook(write_only=True)
@@ -66,9 +66,9 @@ def write(path: Path, folder: Path, summary: Mapping[str, Any], hourly: Iterable
 
 
 def _entries(summary: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
-    """The notes first, then the plain figures."""
+    """The rows of the summary's sheet: the notes first, then the plain figures."""
     yield from (("note", note) for note in summary.get("notes", ()))
-    yield from ((name, own) for name, own in summary.items() if isinstance(own, str | int | float))
+    yield from ((name, value) for name, value in summary.items() if isinstance(value, str | int | float))
     if "prices" in summary:
         yield "prices", summary["prices"]["text"]
 
@@ -97,7 +97,7 @@ def _add_sheet(book: Any, name: str, table: pd.DataFrame) -> None:
         )
 
     def text(value: str, font: Any = None) -> Any:
-        """Marked as text, or a name that begins with = would be a formula."""
+        """A cell that is marked as text, since a name that begins with = would otherwise be a formula."""
         cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("", value))
         cell.data_type = "s"
         if font:
@@ -108,7 +108,7 @@ def _add_sheet(book: Any, name: str, table: pd.DataFrame) -> None:
     for first in range(0, len(table), 10_000):
         columns = [_cells(column) for _, column in table[first : first + 10_000].items()]
         for row in zip(*columns):
-            sheet.append([(text(own) if own else None) if isinstance(own, str) else own for own in row])
+            sheet.append([(text(cell) if cell else None) if isinstance(cell, str) else cell for cell in row])
 
 
 def _cells(column: pd.Series) -> list[Any]:

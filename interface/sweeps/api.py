@@ -80,7 +80,7 @@ def sweep(
 def _require_one_sound(
     case: Place, overrides: Mapping[str, object], pieces: Sequence[Piece], planned: Sequence[Variation]
 ) -> None:
-    """A misspelt key spoils every run, and is better said at once."""
+    """Fail at once if the runs cannot read their case, as happens with a misspelt key."""
     errors = []
     for run in planned[:20]:
         try:

@@ -35,7 +35,11 @@ _STATUSES = ("interrupted", "missing", "failed", "time_limit", "iteration_limit"
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """``table`` has a row for each run. ``dataset`` has a dimension for each key of a grid, or else ``run``."""
+    """The result of ``sweep``.
+
+    ``table`` has a row for each run. ``dataset`` has a dimension for each key of a grid, or else the one dimension
+    ``run``.
+    """
 
     folder: Any
     summary: dict[str, Any] = field(repr=False)
@@ -48,7 +52,7 @@ class Sweep:
 
 
 def read_summary(folder: Path) -> dict[str, Any] | None:
-    """A run whose summary is damaged counts as unfinished, and so is resumed."""
+    """A run's summary, or None. A run whose summary is damaged counts as unfinished, and so is resumed."""
     path = folder / "summary.json"
     whole = path.is_file() and not any(damaged_files(folder, [path.name]))
     return json.loads(path.read_text(encoding="utf-8")) if whole else None
@@ -67,8 +71,8 @@ def write_sweep(
     rows = []
     for number, name in enumerate(names):
         failure = {"status": "failed", "error": errors[number]} if number in errors else None
-        own = failure or read_summary(folder / "runs" / name) or {"status": "missing"}
-        rows.append({**own, "folder": f"runs/{name}" if (folder / "runs" / name).is_dir() else None})
+        run_summary = failure or read_summary(folder / "runs" / name) or {"status": "missing"}
+        rows.append({**run_summary, "folder": f"runs/{name}" if (folder / "runs" / name).is_dir() else None})
     results = pd.DataFrame(rows, columns=["status", *_FIGURES, *_WORDS[1:]]).astype(dict.fromkeys(_FIGURES, float))
     risky = pd.DataFrame(rows, columns=["expected_cost", "tail_cost", "tail_basis"]).dropna(axis=1, how="all")
     table = pd.concat([table, results.astype({"iterations": "Int64"}), risky], axis=1)
@@ -97,16 +101,16 @@ def write_sweep(
 
 
 def _input_notes(case: Case, summaries: Sequence[Mapping[str, Any]]) -> list[str]:
-    """Those on the case, and on the keys that runs set. A note on one run's result stays in its folder."""
+    """The notes on the case and on the keys that runs set. A note on one run's result stays in its folder."""
     on_keys = (note for summary in summaries for note in summary.get("notes", ()) if note.startswith("--set "))
     return list(dict.fromkeys([*on_keys, *map(str, case.notes)]))
 
 
 def _column(values: Sequence[Any]) -> pd.Series:
-    """Numbers if all are, unless they only look so, like the name 007."""
+    """The values of one key, as numbers if all are numbers. Names that only look so, like 007, stay text."""
     texts = pd.Series([None if value is None else text_of(value) for value in values], dtype=object)
-    given = texts.dropna()
-    plain = all(is_number(text) and not (text[0] == "0" and text[1:2].isdigit()) for text in given)
+    filled = texts.dropna()
+    plain = all(is_number(text) and not (text[0] == "0" and text[1:2].isdigit()) for text in filled)
     return pd.to_numeric(texts.replace(".inf", "inf")) if plain else texts
 
 
@@ -116,7 +120,9 @@ def _dataset(folder: Path, table: pd.DataFrame, keys: list[str]) -> xr.Dataset:
         return column.to_numpy(float if column.hasnans else None) if numeric else column.fillna("").to_numpy(object)
 
     data = xr.Dataset({name: ("run", values(table[name])) for name in (*_FIGURES, *_WORDS)})
-    plans = {n: _plan(folder / own / "plan.csv") for n, own in table.folder[table.objective.notna()].items()}
+    plans = {
+        n: _plan(folder / run_folder / "plan.csv") for n, run_folder in table.folder[table.objective.notna()].items()
+    }
     if plans:
         sizes = pd.concat(plans, names=["run"]).to_xarray().reindex(run=table.index).drop_vars("run")
         data = data.merge(
@@ -124,7 +130,7 @@ def _dataset(folder: Path, table: pd.DataFrame, keys: list[str]) -> xr.Dataset:
         )
     data = data.assign_coords({key.replace("/", "_"): ("run", values(table[key])) for key in keys})
     axes = {key.replace("/", "_"): pd.unique(values(table[key])) for key in keys}
-    whole = np.prod([len(own) for own in axes.values()]) == len(table) == len(table.drop_duplicates(keys))
+    whole = np.prod([len(labels) for labels in axes.values()]) == len(table) == len(table.drop_duplicates(keys))
     if not whole or table[keys].isna().any(axis=None):
         return data
     grid = data.swap_dims(run=next(iter(axes))) if len(axes) == 1 else data.set_index(run=list(axes)).unstack("run")
@@ -133,5 +139,5 @@ def _dataset(folder: Path, table: pd.DataFrame, keys: list[str]) -> xr.Dataset:
 
 def _plan(path: Path) -> pd.DataFrame:
     plan = pd.read_csv(path, dtype={"name": str, "future": str}, keep_default_na=False)
-    index = ["asset", "year", *["future"] * ("future" in plan)]
+    index = ["asset", "year", "future"] if "future" in plan else ["asset", "year"]
     return plan.assign(asset=plan.table + "." + plan.name.map(as_typed)).set_index(index)[list(_SIZES)]

@@ -51,7 +51,7 @@ def claim(place: Destination, base: Case, *, overwrite: bool) -> None:
 
 
 class Runs:
-    """``names`` are the runs' folders, and ``errors`` say by number why some failed."""
+    """The runs of a sweep. ``names`` are their folders, and ``errors`` say by number why some failed."""
 
     def __init__(
         self,
@@ -66,12 +66,12 @@ class Runs:
         self.job, self.place, self.case, self.overrides, self.options = job, place, case, overrides, options
         self.planned, self.start_from = planned, start_from
         # A run that stopped at a limit is resumed under the next call's.
-        given = {
+        identifying = {
             k: v
             for k, v in sorted(options.items())
             if v not in (None, {}) and k not in ("time_limit", "max_iterations")
         }
-        self.names = [run.name(as_yaml_text(given)) for run in planned]
+        self.names = [run.name(as_yaml_text(identifying)) for run in planned]
         self.errors: dict[int, str] = {}
         self._blocks: dict[str, dict[Any, Any]] = {}
         self._at_once = 1
@@ -102,10 +102,10 @@ class Runs:
                 while running or (waiting and not self.job.clock.interrupted):
                     for number in self._ready(waiting, set(running.values())):
                         running[pool.submit(self._run, number, waiting.pop(number))] = number
-                    for future in wait(running, 0.2, FIRST_COMPLETED).done:
-                        number, done = running.pop(future), done + 1
+                    for handle in wait(running, 0.2, FIRST_COMPLETED).done:
+                        number, done = running.pop(handle), done + 1
                         self._show_notes()
-                        self.job.show(Notice(f"[{done}/{len(self.planned)}] {self._label(number)}: {future.result()}"))
+                        self.job.show(Notice(f"[{done}/{len(self.planned)}] {self._label(number)}: {handle.result()}"))
                     busy = {self.planned[number].family for number in (*waiting, *running.values())}
                     for family in self._blocks.keys() - busy:
                         del self._blocks[family]
@@ -114,13 +114,13 @@ class Runs:
                 raise
 
     def _ready(self, waiting: Mapping[int, list[int]], running: set[int]) -> list[int]:
-        """Families that have begun come first, so that few hold compiled blocks at once."""
+        """The runs to start now. Families that have begun come first, so that few hold compiled blocks at once."""
         free = [number for number, sources in waiting.items() if not any(s in waiting or s in running for s in sources)]
         free.sort(key=lambda number: self.planned[number].family not in self._blocks)
         return [] if self.job.clock.interrupted else free[: max(self._at_once - len(running), 0)]
 
     def _show_notes(self) -> None:
-        """The runs themselves are silent, and most of their notes are the same."""
+        """Show each new note once. The runs themselves are silent, and most of their notes are the same."""
         notes = list(self._notes)
         for note in notes[self._shown :]:
             self.job.show(Notice(f"Note: {note}", warning=True))
@@ -133,8 +133,12 @@ class Runs:
     def _run(self, number: int, sources: Sequence[int]) -> str:
         run, place = self.planned[number], self._folder(number)
         overrides, options = self.overrides | run.overrides, Options.of(run.options(self.options))
-        earlier: list[Place] = [self._folder(own).folder for own in sources if self._status(own)]
-        earlier = [] if options.method == "monolith" else earlier or [own for own in [self.start_from] if own]
+        earlier: list[Place] = [self._folder(source).folder for source in sources if self._status(source)]
+        earlier = (
+            []
+            if options.method == "monolith"
+            else earlier or [run_folder for run_folder in [self.start_from] if run_folder]
+        )
         clock = Clock(options.time_limit, parent=self.job.clock)
         try:
             with failures_explained():
@@ -167,5 +171,5 @@ def _side_by_side(workspace: Workspace) -> int:
     return (
         1
         if slots == 1
-        else min(max(-(-slots // workspace.workload.width), 1 + (workspace.workload.effort <= _LIGHT)), 64)
+        else min(max(-(-slots // workspace.workload.width), 2 if workspace.workload.effort <= _LIGHT else 1), 64)
     )

@@ -1,4 +1,6 @@
-"""One module a command, named after it. Each has ``HELP``, ``PLACE`` in the listing, ``declare`` and ``main``.
+"""The commands, each in a module of its name.
+
+A module has ``HELP``, its ``PLACE`` in the listing, ``declare`` and ``main``.
 
 All are imported for ``--help``, so each imports what is heavy inside ``main``.
 """
@@ -17,5 +19,7 @@ def exit_code(status: str) -> int:
 
 
 def commands() -> dict[str, ModuleType]:
-    found = {own.name.rstrip("_"): import_module(f"{__name__}.{own.name}") for own in pkgutil.iter_modules(__path__)}
-    return dict(sorted(found.items(), key=lambda item: item[1].PLACE))
+    modules = {
+        module.name.rstrip("_"): import_module(f"{__name__}.{module.name}") for module in pkgutil.iter_modules(__path__)
+    }
+    return dict(sorted(modules.items(), key=lambda item: item[1].PLACE))

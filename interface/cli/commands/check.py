@@ -20,9 +20,9 @@ def declare(command: ArgumentParser) -> None:
 def main(case: str, overrides: dict[str, Any]) -> int:
     table = gridhedge.check(case, overrides=overrides)
     for severity, file, row, column, message in table.astype(object).where(table.notna(), None).values:
-        print(f"{'Note: ' * (severity == 'note')}{Problem(file, message, row, column)}")
+        print(f"{'Note: ' if severity == 'note' else ''}{Problem(file, message, row, column)}")
     if errors := int((table.severity == "error").sum()):
-        print(f"{errors} problem{'s' * (errors > 1)} in {case}")
+        print(f"{errors} problem{'s' if errors > 1 else ''} in {case}")
         return BAD_INPUT
     print(f"{case} is a valid case")
     return DONE

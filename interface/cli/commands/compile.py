@@ -10,7 +10,7 @@ HELP, PLACE = "compile all solvers now, rather than on their first use", 1000
 
 
 def declare(command: ArgumentParser) -> None:
-    """It has no arguments."""
+    """Declare nothing, since the command has no arguments."""
 
 
 def main() -> int:

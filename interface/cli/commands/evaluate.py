@@ -1,4 +1,4 @@
-"""``gridhedge evaluate``: operate given plans in the same futures."""
+"""``gridhedge evaluate``: operate fixed plans on the same paths of scenarios."""
 
 from __future__ import annotations
 

@@ -34,6 +34,6 @@ def declare(command: ArgumentParser) -> None:
 
 def main(**arguments: Any) -> int:
     arguments["regions"] = {name: [node.strip() for node in nodes.split(",")] for name, nodes in arguments["regions"]}
-    found = gridhedge.explore(**arguments)
-    print(describe_exploration(found))
-    return exit_code(found.status)
+    exploration = gridhedge.explore(**arguments)
+    print(describe_exploration(exploration))
+    return exit_code(exploration.status)

@@ -64,7 +64,7 @@ def prepare(
         kept_model.mark_as_awaiting(network.model)
         idle = [name for name, value in arguments.items() if name not in _VERIFIED and value]
         note = "n.model is solved as it stands, so changes to the network since it was built do not count."
-        return [note + f" These keywords count only as create_model had them: {', '.join(idle)}." * bool(idle)]
+        return [f"{note} These keywords count only as create_model had them: {', '.join(idle)}." if idle else note]
     kept_model.mark(network.model, only_generated=True)
     if by_hand:
         lost = [name for name in earlier_names if name not in kept_model.names(network.model)]
@@ -80,7 +80,7 @@ def size(network: Any) -> int:
 
 
 def solve(network: Any, options: Mapping[str, Any], notes: Sequence[str], *, assign_all_duals: bool) -> tuple[str, str]:
-    """``options`` are those of ``solve_model``."""
+    """Solve ``n.model`` and let PyPSA write the results. ``options`` are those of ``solve_model``."""
     for note in notes:
         logger.warning("Note: %s", note)
     model = network.model

@@ -21,7 +21,7 @@ _OTHER_PREFIXES = ("Kirchhoff", "CVaR", "objective_constant")
 
 
 def kept(network: Any) -> Any:
-    """None without a model, of which ``n.model`` would warn."""
+    """The network's model, or None. Unlike ``n.model``, this does not warn if there is none."""
     return network._model
 
 
@@ -31,7 +31,7 @@ def mark(model: Any, *, only_generated: bool) -> None:
 
 
 def mark_as_awaiting(model: Any) -> None:
-    """Until it is marked otherwise, so that a solve that was refused or cut short can be tried again."""
+    """Mark the model as unsolved, so that a solve that was refused or cut short can be tried again."""
     model.parameters.attrs |= {_CHECKSUM: _NO_CHECKSUM, _ONLY_GENERATED: 0}
 
 
@@ -64,12 +64,18 @@ def added_names(network: Any) -> list[str]:
 
 
 def _is_marked(model: Any) -> bool:
-    """A solver of linopy's that has been at the model since has tidied it, which is no change by the user."""
+    """Whether the model carries a checksum that still counts.
+
+    It does not once a solver of linopy's has run, since that tidies the model, which is no change by the user.
+    """
     return _CHECKSUM in model.parameters.attrs and model.solver is None
 
 
 def _is_plain_copy(model: Any) -> bool:
-    """``n.copy()`` makes a solved model look unsolved. It is known only by the order in which it lists its arrays."""
+    """Whether the model came from ``n.copy()``, which makes a solved model look unsolved.
+
+    Only the order in which a copy lists its arrays gives it away.
+    """
     dense = [constraint for _, constraint in model.constraints.items() if isinstance(constraint, Constraint)]
     members = [*(variable for _, variable in model.variables.items()), *dense]
     return all(next(iter(member.data.data_vars)) == "labels" for member in members)

@@ -13,7 +13,7 @@ from gridhedge.cases.problems import InputError
 
 @contextmanager
 def quiet_pypsa() -> Iterator[Any]:
-    """The library, without its check for updates, its messages, or its handler on the root logger."""
+    """Import PyPSA, and suppress its check for updates, its messages and its handler on the root logger."""
     try:
         import pypsa
     except ImportError:

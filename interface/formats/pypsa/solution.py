@@ -24,8 +24,10 @@ Values = dict[str, np.ndarray]
 class _Operated:
     """One slice's series of a result, by the names of components."""
 
-    def __init__(self, data: Any, own: Slice, translation: Translation) -> None:
-        self._data = data.sel(year=own.year, scenario=own.world.name).isel(step=slice(int(own.steps.sum()))).load()
+    def __init__(self, data: Any, slice_: Slice, translation: Translation) -> None:
+        self._data = (
+            data.sel(year=slice_.year, scenario=slice_.world.name).isel(step=slice(int(slice_.steps.sum()))).load()
+        )
         self._names, self._tables = translation.names, dict[str, pd.DataFrame]()
 
     def table(self, variable: str) -> pd.DataFrame:
@@ -34,7 +36,7 @@ class _Operated:
         return self._tables[variable]
 
     def __call__(self, variable: str, item: Item) -> np.ndarray:
-        """Zero where the result has no such series."""
+        """A variable's series for one component, or zeros if the result has none."""
         name = self._names[item.key][1]
         if variable not in self._data or name not in (table := self.table(variable)):
             return np.zeros(self._data.sizes["step"])
@@ -45,15 +47,15 @@ class _Operated:
 def write_back(network: Any, translation: Translation, result: Result) -> None:
     network.calculate_dependent_values()
     sizes, data = _write_sizes(network, translation, result.plan), result.dataset()
-    found: dict[tuple[str, str], dict[Any, np.ndarray]] = {}
-    for own in translation.slices:
-        for (kind, name), values in _series(own, _Operated(data, own, translation), sizes).items():
-            label = (own.world.name, name) if network.has_scenarios else name
+    outputs: dict[tuple[str, str], dict[Any, np.ndarray]] = {}
+    for slice_ in translation.slices:
+        for (kind, name), values in _series(slice_, _Operated(data, slice_, translation), sizes).items():
+            label = (slice_.world.name, name) if network.has_scenarios else name
             for attribute, series in values.items():
-                columns = found.setdefault((kind, attribute), {})
-                columns.setdefault(label, np.zeros(len(network.snapshots)))[own.steps] = series
+                columns = outputs.setdefault((kind, attribute), {})
+                columns.setdefault(label, np.zeros(len(network.snapshots)))[slice_.steps] = series
     chosen = translation.slices[0].world.chosen
-    for (kind, attribute), columns in found.items():
+    for (kind, attribute), columns in outputs.items():
         component = network.components[kind]
         index = component.static.index
         table = pd.DataFrame(columns, network.snapshots).reindex(columns=index, fill_value=0.0) + 0.0
@@ -82,24 +84,24 @@ def _write_sizes(network: Any, translation: Translation, plan: pd.DataFrame) -> 
     return sizes
 
 
-def _series(own: Slice, operated: _Operated, sizes: dict[tuple[str, str], float]) -> dict[tuple[str, str], Values]:
-    found = {item.key: _of_item(item, operated, sizes) for item in own.items("Load", *NOMINAL) if item.active}
-    prices, buses = operated.table("price"), own.world.static["Bus"].index
-    given = pd.DataFrame(0.0, prices.index, buses)
+def _series(slice_: Slice, operated: _Operated, sizes: dict[tuple[str, str], float]) -> dict[tuple[str, str], Values]:
+    by_component = {item.key: _of_item(item, operated, sizes) for item in slice_.items("Load", *NOMINAL) if item.active}
+    prices, buses = operated.table("price"), slice_.world.static["Bus"].index
+    injection = pd.DataFrame(0.0, prices.index, buses)
     for item in (
-        item for item in own.items("Load", *NOMINAL) if item.active and item.kind not in ("Line", "Transformer")
+        item for item in slice_.items("Load", *NOMINAL) if item.active and item.kind not in ("Line", "Transformer")
     ):
         if item.kind in ("Link", "Process"):
             for number in {"0", *(port.number for port in assets.ports_of(item))}:
-                given[item[f"bus{number}"]] -= found[item.key][f"p{number}"]
+                injection[item[f"bus{number}"]] -= by_component[item.key][f"p{number}"]
         else:
-            given[item["bus"]] += item["sign"] * found[item.key]["p"]
+            injection[item["bus"]] += item["sign"] * by_component[item.key]["p"]
     # PyPSA's price in a scenario carries that scenario's probability.
-    weight, angles = own.world.probability, _angles(own, found)
+    weight, angles = slice_.world.probability, _angles(slice_, by_component)
     for place, bus in enumerate(buses):
-        values = {"marginal_price": prices[bus].to_numpy() * weight, "p": given[bus].to_numpy()}
-        found["Bus", bus] = values | {"v_ang": angles[:, place]}
-    return found
+        values = {"marginal_price": prices[bus].to_numpy() * weight, "p": injection[bus].to_numpy()}
+        by_component["Bus", bus] = values | {"v_ang": angles[:, place]}
+    return by_component
 
 
 def _of_item(item: Item, operated: _Operated, sizes: dict[tuple[str, str], float]) -> Values:
@@ -114,11 +116,11 @@ def _of_item(item: Item, operated: _Operated, sizes: dict[tuple[str, str], float
             values["phase_shift_opt"] = chosen if free else item.values("phase_shift")
         return values
     if item.kind in storage.FLAGS:
-        given, taken, level = (operated(name, item) for name in ("discharge", "charge", "level"))
+        discharged, charged, level = (operated(name, item) for name in ("discharge", "charge", "level"))
         if item.kind == "Store":
-            return {"p": given - taken, "e": level - storage.depth(item) * sizes[item.key]}
-        values = {"p": given - taken, "p_dispatch": given, "p_store": taken, "state_of_charge": level}
-        return values | {"spill": operated("spill", item) / item.slice.hours} | _mean_cost(item, given)
+            return {"p": discharged - charged, "e": level - storage.depth(item) * sizes[item.key]}
+        values = {"p": discharged - charged, "p_dispatch": discharged, "p_store": charged, "state_of_charge": level}
+        return values | {"spill": operated("spill", item) / item.slice.hours} | _mean_cost(item, discharged)
     produces = item.kind == "Generator" and not assets.consumes(item)
     power = operated("dispatch" if produces else "flow", item) / assets.output_scale(item)
     values = {"p": power} | _status(item, operated) | _mean_cost(item, power)
@@ -126,10 +128,10 @@ def _of_item(item: Item, operated: _Operated, sizes: dict[tuple[str, str], float
 
 
 def _along(item: Item, attribute: str, power: np.ndarray) -> np.ndarray | None:
-    if (own := curve(item, attribute)) is None:
+    if (piecewise := curve(item, attribute)) is None:
         return None
-    points = own.points * item.size
-    return np.interp(power, points, np.append(0, np.cumsum(np.diff(points) * own.slopes)))
+    points = piecewise.points * item.size
+    return np.interp(power, points, np.append(0, np.cumsum(np.diff(points) * piecewise.slopes)))
 
 
 def _mean_cost(item: Item, power: np.ndarray) -> Values:
@@ -159,27 +161,27 @@ def _ports(item: Item, power: np.ndarray) -> Values:
         if (delay := item.record.get(f"delay{port.suffix}", 0)) > 0:
             periods = Periods(weights, np.arange(len(power)) == 0)
             steps, valid = periods.source(delay, wrap=bool(item.record.get(f"cyclic_delay{port.suffix}", True)))
-            sent = power[steps] * valid
+            sent = np.where(valid, power[steps], 0.0)
         curved = _along(item, port.rate, sent)
         values[f"p{port.number}"] = -(sent * item.values(port.rate) if curved is None else curved)
     return values
 
 
-def _angles(own: Slice, found: dict[tuple[str, str], Values]) -> np.ndarray:
-    """By step and bus, from the flows and with the first bus of each island at zero."""
-    buses = own.world.static["Bus"].index
-    branches = [item for item in own.items("Line", "Transformer") if item.active and 0 < item["x_pu_eff"] < np.inf]
-    angles = np.zeros((int(own.steps.sum()), len(buses)))
+def _angles(slice_: Slice, by_component: dict[tuple[str, str], Values]) -> np.ndarray:
+    """The voltage angles by step and bus, worked out from the flows with the first bus of each island at zero."""
+    buses = slice_.world.static["Bus"].index
+    branches = [item for item in slice_.items("Line", "Transformer") if item.active and 0 < item["x_pu_eff"] < np.inf]
+    angles = np.zeros((int(slice_.steps.sum()), len(buses)))
     if branches:
         ends = np.array([buses.get_indexer([item["bus0"], item["bus1"]]) for item in branches])
         rows = np.arange(len(branches)).repeat(2)
         incidence = sp.csc_array(
             (np.tile([1.0, -1.0], len(branches)), (rows, ends.ravel())), (len(branches), len(buses))
         )
-        flows = (found[item.key] for item in branches)
+        flows = (by_component[item.key] for item in branches)
         drops = [
-            (own["p0"] - own["p1"]) / 2 * item["x_pu_eff"] + np.radians(own.get("phase_shift_opt", 0))
-            for item, own in zip(branches, flows)
+            (flow["p0"] - flow["p1"]) / 2 * item["x_pu_eff"] + np.radians(flow.get("phase_shift_opt", 0))
+            for item, flow in zip(branches, flows)
         ]
         islands = connected_components(incidence.T @ incidence, directed=False)[1]
         free = np.setdiff1d(np.arange(len(buses)), np.unique(islands, return_index=True)[1])
@@ -189,12 +191,12 @@ def _angles(own: Slice, found: dict[tuple[str, str], Values]) -> np.ndarray:
 
 
 def _write_shadow_prices(network: Any, translation: Translation, table: pd.DataFrame) -> None:
-    """``mu`` is what the objective gains for each unit by which a constant is raised."""
+    """Write ``mu`` of each global constraint: the change in the objective for each unit added to its constant."""
     static, world = network.components["GlobalConstraint"].static, translation.slices[0].world
-    for name, own in translation.limits.items() if len(table) and not network.has_scenarios else ():
-        rows = table[(table["name"] == own.name) & table.kind.str.startswith(own.kind)]
-        rows = rows if own.year is None else rows[rows.year == own.year]
+    for name, limit in translation.limits.items() if len(table) and not network.has_scenarios else ():
+        rows = table[(table["name"] == limit.name) & table.kind.str.startswith(limit.kind)]
+        rows = rows if limit.year is None else rows[rows.year == limit.year]
         weights = [
             1.0 if "over_years" in kind else world.period_weight(year) for kind, year in zip(rows.kind, rows.year)
         ]
-        static.at[name, "mu"] = float((rows.shadow_price * np.where(rows.side == "max", -1, 1)) @ weights) / own.unit
+        static.at[name, "mu"] = float((rows.shadow_price * np.where(rows.side == "max", -1, 1)) @ weights) / limit.unit

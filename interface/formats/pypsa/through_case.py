@@ -18,7 +18,10 @@ from gridhedge.tasks.master.conflicts import InfeasibleError
 
 
 def solve_as_case(network: Any, translation: Translation, options: Mapping[str, Any]) -> tuple[str, str]:
-    """``options`` are those of ``run``. Without ``out``, no files are kept."""
+    """Solve a network's case, and write the results into the network.
+
+    ``options`` are those of ``run``. Without ``out``, no files are kept.
+    """
     for note in (note for note in translation.case.notes if note.file != "objective"):
         logger.warning("Note: %s", note)
     with TemporaryDirectory(prefix="gridhedge-") as scratch:

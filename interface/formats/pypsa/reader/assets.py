@@ -15,7 +15,7 @@ from gridhedge.formats.pypsa.reader.curves import curve, first_slope
 from gridhedge.formats.pypsa.reader.source import NOMINAL, Cells, Item
 
 Rows = Iterator[tuple[str, Cells]]
-"""Each is a table and the cells of a row, without name and technology. An asset's segments follow it."""
+"""Rows as pairs of a table and cells, without name and technology. An asset's segments follow it."""
 
 OUTSIDE = "outside the network"
 
@@ -30,7 +30,9 @@ def least_size(item: Item) -> float:
 
 
 def sizing(item: Item) -> Cells:
-    """The least size counts as existing, and the rest is built in the first period in which the asset is active.
+    """The cells that say how much of an asset exists, how much can be built, and at what cost.
+
+    The least size counts as existing, and the rest is built in the first period in which the asset is active.
 
     An infinite size is one that can be built for nothing.
     """
@@ -45,9 +47,9 @@ def sizing(item: Item) -> Cells:
             raise CaseError([Problem(item.label(f"{NOMINAL[item.kind]}_max"), message)])
         # PyPSA charges for all of an extendable asset, and only a fixed cost reaches what exists.
         cost, upkeep, most = float(item["mean_periodized_cost"]), float(item["mean_fom_cost"]), item["highest"]
-        if own := curve(item, "capital_cost"):
-            cost, upkeep, most = float(own.slopes[0]), 0.0, min(most, float(own.points[-1]))
-            if any(own.segments("cost")):
+        if cost_curve := curve(item, "capital_cost"):
+            cost, upkeep, most = float(cost_curve.slopes[0]), 0.0, min(most, float(cost_curve.points[-1]))
+            if any(cost_curve.segments("cost")):
                 item.lose("capital_cost", "in a case each MW of an asset costs the same", "takes the first slope")
         fixed = cost if least else upkeep
         cells |= {"max_build": most - least, "annual_cost": cost - fixed, "fixed_cost": fixed}
@@ -58,35 +60,36 @@ def sizing(item: Item) -> Cells:
 
 
 def _scaled(item: Item, attribute: str, values: np.ndarray, series: str, number: str) -> Cells:
-    """For the pairs of columns of which one names a series and the other is a factor."""
+    """A cell in the column ``series`` if the values vary in time, and in the column ``number`` if they do not."""
     cell = item.cell(attribute, values)
     return {series if isinstance(cell, str) else number: cell}
 
 
 def _dispatch_range(item: Item, scale: float, curved: Sequence[str]) -> tuple[np.ndarray, np.ndarray, Cells]:
     """The least and the most output as shares of the size, and the cells for what those cannot say."""
-    low, high, given = np.broadcast_arrays(*map(item.values, ("p_min_pu", "p_max_pu", "p_set")))
-    for own in filter(None, (curve(item, attribute) for attribute in ("marginal_cost", *curved))):
-        low, high = np.maximum(low, 0), np.minimum(high, own.points[-1])
+    low, high, set_point = np.broadcast_arrays(*map(item.values, ("p_min_pu", "p_max_pu", "p_set")))
+    for piecewise in filter(None, (curve(item, attribute) for attribute in ("marginal_cost", *curved))):
+        low, high = np.maximum(low, 0), np.minimum(high, piecewise.points[-1])
     if item["committable"]:
         low = np.minimum(low, 0)
-    if (fixed := ~np.isnan(given)).any() and not (item["committable"] or item.record.get("maintainable")):
+    if (fixed := ~np.isnan(set_point)).any() and not (item["committable"] or item.record.get("maintainable")):
         if item.settled and item.size:
-            low, high, given = np.fmax(low, given / item.size), np.fmin(high, given / item.size), given * np.nan
-        elif not given[fixed].any():
-            low, high, given = np.fmax(low, given), np.fmin(high, given), given * np.nan
+            low, high = np.fmax(low, set_point / item.size), np.fmin(high, set_point / item.size)
+            set_point = set_point * np.nan
+        elif not set_point[fixed].any():
+            low, high, set_point = np.fmax(low, set_point), np.fmin(high, set_point), set_point * np.nan
     if (low > high + 1e-9).any() and item.active and (item.size or item.extendable):
         message = "in some snapshot this is above p_max_pu, or p_set lies outside the two. Correct it."
         raise CaseError([Problem(item.label("p_min_pu"), message)])
     low, high = np.sort([scale * np.minimum(low, high), scale * high], axis=0)
-    most = scale * given
+    most = scale * set_point
     if (high < 0).any():
         if item.settled and not (item["committable"] or item.record.get("maintainable")):
             most = np.where(high < 0, high * item.size, most)
         else:
             reason = "a case can force a flow against its usual direction only on an asset of known size"
             item.lose("p_max_pu" if scale > 0 else "p_min_pu", reason, "lets that flow be zero")
-    cells = operation.set_points(item, scale * given, most) | operation.dispatchable(item, scale)
+    cells = operation.set_points(item, scale * set_point, most) | operation.dispatchable(item, scale)
     return low, np.maximum(high, 0), cells
 
 
@@ -111,11 +114,14 @@ def output_scale(item: Item) -> float:
 
 
 def generator(item: Item, fuel: str | None, limited: bool) -> Rows:
-    """``limited`` says that its emissions count towards a limit. One that can consume becomes a link to nowhere."""
+    """The rows of a generator. One that can consume becomes a link to nowhere.
+
+    ``limited`` says that its emissions count towards a limit.
+    """
     scale = output_scale(item)
     if not scale:
         raise CaseError([Problem(item.label("sign"), "with 0 it is connected to nothing. Give 1.")])
-    low, high, cells = _dispatch_range(item, scale, ["efficiency"] * limited)
+    low, high, cells = _dispatch_range(item, scale, ["efficiency"] if limited else [])
     costs, heat = curve(item, "marginal_cost"), curve(item, "efficiency") if limited else None
     if (costs or heat) and (scale < 0 or consumes(item)):
         item.lose("sign", "a case has no curves for a generator that consumes", "takes their first slope")
@@ -131,8 +137,10 @@ def generator(item: Item, fuel: str | None, limited: bool) -> Rows:
         efficiency = 1 / heat.slopes[:1] if heat else item.values("efficiency")
         cells["efficiency"] = item.cell("efficiency", scale * (efficiency if limited else efficiency.mean()))
     yield "generators", cells | _scaled(item, "p_max_pu", high, "profile", "availability")
-    yield from (("segments", own) for own in (costs.segments("cost", scale) if costs else ()))
-    yield from (("segments", own) for own in (heat.segments("fuel", scale, exact=True) if heat and fuel else ()))
+    yield from (("segments", segment) for segment in (costs.segments("cost", scale) if costs else ()))
+    yield from (
+        ("segments", segment) for segment in (heat.segments("fuel", scale, exact=True) if heat and fuel else ())
+    )
 
 
 def _flows(item: Item, low: np.ndarray, high: np.ndarray) -> Cells:
@@ -140,7 +148,11 @@ def _flows(item: Item, low: np.ndarray, high: np.ndarray) -> Cells:
 
 
 class Port(NamedTuple):
-    """``rate`` is the attribute with the MW that it gives for each of ``p``, and ``suffix`` ends those of its delay."""
+    """One connection of a link or process to a bus.
+
+    ``rate`` names the attribute with the MW that it delivers for each MW of ``p``. ``suffix`` ends the names of the
+    attributes of its delay.
+    """
 
     number: str
     rate: str
@@ -148,12 +160,12 @@ class Port(NamedTuple):
 
 
 def ports_of(item: Item) -> list[Port]:
-    """All of a process, and all but the first of a link."""
+    """The connected ports: all of a process, and all but the first of a link."""
     numbers = [name[3:] for name, bus in item.record.items() if re.fullmatch(r"bus\d+", name) and bus and bus == bus]
     if item.kind == "Process":
-        return [Port(own, f"rate{own}", own) for own in numbers]
-    suffixes = {own: own * (own != "1") for own in numbers if own != "0"}
-    return [Port(own, f"efficiency{suffix}", suffix) for own, suffix in suffixes.items()]
+        return [Port(number, f"rate{number}", number) for number in numbers]
+    suffixes = {number: "" if number == "1" else number for number in numbers if number != "0"}
+    return [Port(number, f"efficiency{suffix}", suffix) for number, suffix in suffixes.items()]
 
 
 def _draws_plainly(item: Item, port: Port) -> bool:
@@ -172,7 +184,7 @@ def link(item: Item) -> Rows:
         # Its flow comes from nowhere and goes back there, so that every port can have any rate.
         source, nodes, rates = OUTSIDE, [nodes[0], *nodes, OUTSIDE], [0.0, *rates, 1.0]
         delays = [(0.0, True), *delays, (0.0, True)]
-    elif not ports or source == nodes[0] or any((first_slope(own, ports[0].rate) < 0).any() for own in item.twins()):
+    elif not ports or source == nodes[0] or any((first_slope(twin, ports[0].rate) < 0).any() for twin in item.twins()):
         # Only the further ports take any efficiency, or the node that the link starts from.
         nodes, rates, delays = (
             [OUTSIDE, *nodes[1:], *nodes[:1]],
@@ -192,10 +204,10 @@ def link(item: Item) -> Rows:
         cells |= {"both_ways": False, **_flows(item, low, high)}
     yield "links", sizing(item) | cells
     if costs := curve(item, "marginal_cost"):
-        yield from (("segments", own) for own in costs.segments("cost"))
+        yield from (("segments", segment) for segment in costs.segments("cost"))
     for node, _, port in outlets:
         if rate := curve(item, port.rate):
-            yield from (("segments", own) for own in rate.segments("delivery", node=node, exact=True))
+            yield from (("segments", segment) for segment in rate.segments("delivery", node=node, exact=True))
 
 
 def _delay(item: Item, port: Port) -> tuple[float, bool]:

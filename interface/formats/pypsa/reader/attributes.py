@@ -64,8 +64,8 @@ def unread(kind: str, defaults: pd.DataFrame) -> dict[str, Any]:
         known += _SIZING.split() + [NOMINAL[kind] + end for end in ("", "_extendable", "_min", "_max", "_set", "_mod")]
     inputs = defaults.default[defaults.status != "Output"]
     return {
-        name: own
-        for name, own in inputs.items()
+        name: default
+        for name, default in inputs.items()
         if (re.sub(r"\d+$", "", name) if kind in ("Link", "Process") else name) not in known
     }
 
@@ -83,22 +83,22 @@ def check_network(world: NetworkScenario, losses: Losses) -> None:
                 key := f"{kind}.{attribute}"
             ):
                 default = defaults.default[attribute]
-                given = table.index[table[attribute].notna() & (table[attribute] != default)]
-                for name in (*given, *series.pop(attribute, ())):
+                non_default = table.index[table[attribute].notna() & (table[attribute] != default)]
+                for name in (*non_default, *series.pop(attribute, ())):
                     losses.add(key, name, "a case can say this")
                 table[attribute] = default
 
 
-def check_attributes(own: Slice) -> None:
-    for item in own.items("Generator", "Link", "Process") if not own.world.chosen[0] else ():
-        solved = own.world.network.components[item.kind].dynamic["p0" if item.kind != "Generator" else "p"]
+def check_attributes(slice_: Slice) -> None:
+    for item in slice_.items("Generator", "Link", "Process") if not slice_.world.chosen[0] else ():
+        solved = slice_.world.network.components[item.kind].dynamic["p0" if item.kind != "Generator" else "p"]
         ramped = any(not np.isnan(item.values(f"ramp_limit_{way}")).all() for way in ("up", "down"))
         if not solved.empty and (item["committable"] or ramped):
             reason = "PyPSA would go on from the results before these snapshots"
             item.lose("p_init", reason, "starts from p_init and up_time_before")
-    for kind in sorted(own.world.static.keys() & _READ):
-        defaults = unread(kind, own.world.network.components[kind].defaults)
-        for item in own.items(kind):
+    for kind in sorted(slice_.world.static.keys() & _READ):
+        defaults = unread(kind, slice_.world.network.components[kind].defaults)
+        for item in slice_.items(kind):
             for attribute, default in defaults.items():
                 if _is_set(item, attribute, default):
                     item.lose(attribute, "a case cannot say this")

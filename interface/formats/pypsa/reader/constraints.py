@@ -18,7 +18,7 @@ Members = frozenset[tuple[str, str]]
 
 
 class Bound(NamedTuple):
-    """``key`` and ``name`` say where it came from."""
+    """A constraint that fits a row of ``limits.csv``. ``key`` and ``name`` say where it came from."""
 
     key: str
     name: str
@@ -39,7 +39,7 @@ class Part(NamedTuple):
 
 
 class Sum(NamedTuple):
-    """What a limit cannot say, and a constraint can."""
+    """A constraint that ``limits.csv`` cannot express, and that goes into ``constraints.csv``."""
 
     key: str
     name: str
@@ -49,31 +49,39 @@ class Sum(NamedTuple):
 
 
 Ends = tuple[float, float]
-Found = Iterator[Bound | Sum]
+BoundsAndSums = Iterator[Bound | Sum]
 
 
 def _rates(world: NetworkScenario, attribute: str) -> dict[str, float]:
     carriers = world.records.get("Carrier", {})
-    return {name: float(own[attribute]) for name, own in carriers.items() if np.nan_to_num(own.get(attribute, 0))}
+    return {
+        name: float(carrier[attribute])
+        for name, carrier in carriers.items()
+        if np.nan_to_num(carrier.get(attribute, 0))
+    }
 
 
 def emission_rates(world: NetworkScenario) -> dict[str, float]:
-    """By carrier. A case knows one kind of emission, so this is the one that serves most constraints."""
+    """The emission rate of each carrier. A case knows one kind of emission, so the most constrained kind is taken."""
     constraints = world.records.get("GlobalConstraint", {}).values()
-    wanted = [_rates(world, own["carrier_attribute"]) for own in constraints if own["type"] == "primary_energy"]
+    wanted = [
+        _rates(world, constraint["carrier_attribute"])
+        for constraint in constraints
+        if constraint["type"] == "primary_energy"
+    ]
     candidates = [_rates(world, "co2_emissions"), *wanted]
-    return max(candidates, key=lambda rates: sum(own.items() <= rates.items() for own in wanted))
+    return max(candidates, key=lambda rates: sum(needed.items() <= rates.items() for needed in wanted))
 
 
 class Constraints:
-    """Those of one scenario, given its slices by year."""
+    """The constraints of one scenario, read from its slices by year."""
 
     def __init__(self, slices: Mapping[int, Slice]) -> None:
         self.slices, self.first = slices, next(iter(slices.values()))
         self.world, self.losses = self.first.world, self.first.losses
         self.assets = list(self.first.items(*NOMINAL))
 
-    def __iter__(self) -> Found:
+    def __iter__(self) -> BoundsAndSums:
         for name, record in self.world.records.get("GlobalConstraint", {}).items():
             yield from self._global(name, record)
         for item in self.first.items("Generator"):
@@ -88,7 +96,7 @@ class Constraints:
             for bus, size in buses[column].dropna().items():
                 yield from self._at_bus(column, bus, (size, inf) if column.startswith("nom_min") else (-inf, size))
 
-    def _global(self, name: str, record: Mapping[str, Any]) -> Found:
+    def _global(self, name: str, record: Mapping[str, Any]) -> BoundsAndSums:
         kind, carrier, constant = record["type"], record["carrier_attribute"], float(record["constant"])
         key, year = (
             f"GlobalConstraint.{kind or 'type'}",
@@ -102,7 +110,9 @@ class Constraints:
             counted = (item for item in self.first.items("Generator", *FLAGS) if item["carrier"] in rates)
             depleted = (item for item in counted if item.kind == "Generator" or not item[FLAGS[item.kind][0]])
             burns = kind == "primary_energy"
-            yield from self._operating(key, name, {own: rates[own["carrier"]] for own in depleted}, year, ends, burns)
+            yield from self._operating(
+                key, name, {asset: rates[asset["carrier"]] for asset in depleted}, year, ends, burns
+            )
         elif kind == "tech_capacity_expansion_limit":
             members = [item for item in self.assets if item.extendable and item.record.get("carrier") == carrier]
             members = [
@@ -118,7 +128,7 @@ class Constraints:
         else:
             self.losses.add(key, name, "a case has no such limit")
 
-    def _at_bus(self, column: str, bus: str, ends: Ends) -> Found:
+    def _at_bus(self, column: str, bus: str, ends: Ends) -> BoundsAndSums:
         carrier, year, carriers = column[len("nom_min_") :], None, self.world.records.get("Carrier", {})
         if carrier not in carriers and carrier.rpartition("_")[2] in map(str, self.world.periods):
             carrier, year = carrier.rpartition("_")[0], int(carrier.rpartition("_")[2])
@@ -128,55 +138,62 @@ class Constraints:
 
     def _operating(
         self, key: str, name: str, rates: Mapping[Item, float], year: int | None, ends: Ends, burns: bool = False
-    ) -> Found:
-        """``rates`` count each MWh of output, or with ``burns`` of fuel. Storage counts with what it gives up."""
+    ) -> BoundsAndSums:
+        """A constraint on operation, as a limit if it fits one and as a sum otherwise.
+
+        ``rates`` weigh each MWh of output, or with ``burns`` each MWh of fuel. Storage counts with what it gives up.
+        """
         world, parts, constant = self.world, list[Part](), 0.0
         emitted = {item["carrier"]: rate for item, rate in rates.items()}.items() <= emission_rates(world).items()
         for item, rate in rates.items():
-            years = [own for own in item.years if year in (None, own)]
+            years = [period for period in item.years if year in (None, period)]
             if item.kind == "Generator":
-                parts += (self._output(key, name, item, own, rate, burns, emitted) for own in years)
+                parts += (self._output(key, name, item, period, rate, burns, emitted) for period in years)
                 continue
             initial = FLAGS[item.kind][1]
             anew = world.periods and item[f"{initial}_per_period"]
-            for own in years if anew else years[-1:]:
-                factor = rate * (world.period_weight(own, "years") if anew else 1)
-                parts.append(Part(item.key, "level", own, -factor))
+            for period in years if anew else years[-1:]:
+                factor = rate * (world.period_weight(period, "years") if anew else 1)
+                parts.append(Part(item.key, "level", period, -factor))
                 constant += factor * item[initial]
                 # The level of the case is raised by a share of the size.
                 if item.settled:
                     constant += factor * depth(item) * item.size
                 elif depth(item):
-                    parts.append(Part(item.key, "energy_online", own, factor * depth(item)))
+                    parts.append(Part(item.key, "energy_online", period, factor * depth(item)))
         if len(kinds := {part[1:] for part in parts}) == 1 and parts[0].quantity in ("emissions", "energy"):
-            ((quantity, own, factor),), members = kinds, frozenset(part.member for part in parts)
+            ((quantity, period, factor),), members = kinds, frozenset(part.member for part in parts)
             if factor > 0:
                 kind = "co2" if quantity == "emissions" else "energy"
-                yield Bound(key, name, kind, members, own, ends[0] / factor, ends[1] / factor, factor)
+                yield Bound(key, name, kind, members, period, ends[0] / factor, ends[1] / factor, factor)
                 return
         if parts:
             yield Sum(key, name, tuple(parts), ends[0] - constant, ends[1] - constant)
 
     def _output(self, key: str, name: str, item: Item, year: int, rate: float, burns: bool, emitted: bool) -> Part:
-        own = self.slices[year]
-        ratio = own.weights("generators") / own.weights("objective")
+        slice_ = self.slices[year]
+        ratio = slice_.weights("generators") / slice_.weights("objective")
         if not np.allclose(ratio, ratio[0], rtol=1e-9, atol=0):
             reason = "the snapshot weightings of generators and objective are not in proportion"
             self.losses.add(key, name, reason, "takes the ratio of their sums")
-            ratio = own.weights("generators").sum(keepdims=True) / own.weights("objective").sum()
+            ratio = slice_.weights("generators").sum(keepdims=True) / slice_.weights("objective").sum()
         factor = float(ratio[0]) * (self.world.period_weight(year, "years") if key.startswith("Global") else 1)
         if burns and emitted and not consumes(item):
             return Part(item.key, "emissions", year, factor)
         if burns:
-            efficiency = Item(own, *item.key, item.record).values("efficiency")
+            efficiency = Item(slice_, *item.key, item.record).values("efficiency")
             if np.ptp(efficiency) or curve(item, "efficiency"):
                 self.losses.add(key, name, "a case follows an efficiency that varies only for CO2", "takes its mean")
             factor /= float(efficiency.mean())
         return Part(item.key, "flow" if consumes(item) else "energy", year, factor * rate / output_scale(item))
 
-    def _online(self, key: str, name: str, kind: str, members: Sequence[Item], year: int | None, ends: Ends) -> Found:
+    def _online(
+        self, key: str, name: str, kind: str, members: Sequence[Item], year: int | None, ends: Ends
+    ) -> BoundsAndSums:
         members = [item for item in members if year is None or year in item.years]
-        years = [own for own in self.slices if year in (None, own) and all(own in item.years for item in members)]
+        years = [
+            period for period in self.slices if year in (None, period) and all(period in item.years for item in members)
+        ]
         if members and years and kind != "cost" and all(item.kind != "Store" for item in members):
             yield Bound(key, name, kind, _keys(members), years[0], *ends)
         elif members:
@@ -187,16 +204,16 @@ class Constraints:
             return item["cost_without_fom"] * (sum(map(self.world.period_weight, item.years)) if year is None else 1)
         return item["length"] if kind == "volume" else 1.0
 
-    def _growth(self, carrier: str, record: Mapping[str, Any]) -> Found:
+    def _growth(self, carrier: str, record: Mapping[str, Any]) -> BoundsAndSums:
         members = [item for item in self.assets if item.extendable and item.record.get("carrier") == carrier]
         key, most, relative = "Carrier.max_growth", record["max_growth"], max(record["max_relative_growth"], 0)
         for year in sorted({item.years[0] for item in members}):
             new = [item for item in members if item.years[0] == year]
             if relative or any(item.kind == "Store" for item in members):
-                before = max((own for own in self.slices if own < year), default=None)
+                before = max((period for period in self.slices if period < year), default=None)
                 earlier = (_size(item, -relative) for item in members if relative and item.years[0] == before)
                 yield Sum(
-                    key, f"growth of {carrier} in {year}", (*(_size(own, 1) for own in new), *earlier), -inf, most
+                    key, f"growth of {carrier} in {year}", (*(_size(asset, 1) for asset in new), *earlier), -inf, most
                 )
             else:
                 yield Bound(key, carrier, "build", _keys(members), year, -inf, most - sum(map(least_size, new)))

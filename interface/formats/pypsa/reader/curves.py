@@ -13,7 +13,7 @@ _COSTS = ("marginal_cost", "capital_cost")
 
 
 class Curve(NamedTuple):
-    """``slopes`` lie between the ``points``."""
+    """A piecewise linear curve, with one of the ``slopes`` between each two ``points``."""
 
     points: np.ndarray
     slopes: np.ndarray
@@ -25,14 +25,17 @@ class Curve(NamedTuple):
 
 
 def curve(item: Item, attribute: str) -> Curve | None:
-    """A cost is given by its slopes. Anything else is a ratio to ``p`` at each point."""
+    """The piecewise curve of an attribute, or None if it has none.
+
+    PyPSA gives a cost by its slopes, and anything else as a ratio to ``p`` at each point.
+    """
     table = item.slice.world.network.components[item.kind].piecewise.get(attribute)
     if table is None or table.empty or item.name not in table.columns.unique("name"):
         return None
-    own = table.xs(item.name, axis=1, level="name").dropna()
-    if own.empty:
+    breakpoints = table.xs(item.name, axis=1, level="name").dropna()
+    if breakpoints.empty:
         return None
-    points, values = own.drop(columns=attribute).to_numpy(float)[:, 0], own[attribute].to_numpy(float)
+    points, values = breakpoints.drop(columns=attribute).to_numpy(float)[:, 0], breakpoints[attribute].to_numpy(float)
     rising = len(points) > 1 and not points[0] and (np.diff(points) > 0).all()
     if not rising or item.slice.world.network.has_scenarios or (item.kind, attribute) == ("Store", "marginal_cost"):
         reason = "a case takes only curves that start at 0 and serve all scenarios, and none for a store's output"
@@ -46,6 +49,6 @@ def curve(item: Item, attribute: str) -> Curve | None:
 
 
 def first_slope(item: Item, attribute: str) -> np.ndarray:
-    """The plain value where there is no curve."""
-    own = curve(item, attribute)
-    return item.values(attribute) if own is None else own.slopes[:1]
+    """The first slope of an attribute's curve, or its plain value if it has no curve."""
+    piecewise = curve(item, attribute)
+    return item.values(attribute) if piecewise is None else piecewise.slopes[:1]

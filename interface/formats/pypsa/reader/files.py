@@ -81,7 +81,7 @@ def _warnings() -> Iterator[list[logging.LogRecord]]:
 
 
 def _look_into_netcdf(path: Path) -> tuple[Version | None, IsStored]:
-    """A loaded network shows neither the version of its file, nor which of its values are merely defaults."""
+    """The version that wrote a file, and which attributes it stores. A loaded network shows neither."""
     with xr.open_dataset(path, decode_times=False) as dataset:
         version, names = dataset.attrs.get("network_pypsa_version"), set(dataset.variables)
     return _version(version), lambda table, attribute: f"{table}_{attribute}" in names
@@ -97,5 +97,5 @@ def _look_into_folder(path: Path) -> tuple[Version | None, IsStored]:
 
 
 def _version(text: object) -> Version | None:
-    """A build between releases counts as the release that it names."""
+    """Parse a version. A build between releases counts as the release that it names."""
     return Version(Version(text).base_version) if isinstance(text, str) else None

@@ -17,32 +17,39 @@ from gridhedge.formats.pypsa.reader.assets import least_size
 from gridhedge.formats.pypsa.reader.source import Cells, Item, Slice
 
 
-def electrical_cells(own: Slice) -> dict[tuple[str, str], Cells]:
-    """A susceptance of None leaves a flow free, and 0 switches off a branch that is not active."""
-    buses = own.world.static["Bus"]
-    branches = list(own.items("Line", "Transformer"))
+def electrical_cells(slice_: Slice) -> dict[tuple[str, str], Cells]:
+    """The cells for the susceptance, angles and losses of each line and transformer.
+
+    A susceptance of None leaves a flow free, and 0 switches off a branch that is not active.
+    """
+    buses = slice_.world.static["Bus"]
+    branches = list(slice_.items("Line", "Transformer"))
     if not branches:
         return {}
-    ends = _ends(own, branches)
+    ends = _ends(slice_, branches)
     island = _islands(ends, len(buses))
     # An island's first bus decides whether it is one of direct current, in which resistance divides the flow.
     alternating = buses.carrier.to_numpy()[np.unique(island, return_index=True)[1]] == "AC"
     island = island[ends[0]]
     impedance = np.array([item["x_pu_eff" if alternating[i] else "r_pu_eff"] for item, i in zip(branches, island)])
     tied = np.array([not is_open(item) for item in branches])
-    found: dict[tuple[str, str], float | None] = {}
+    susceptances: dict[tuple[str, str], float | None] = {}
     for number, (item, value) in enumerate(zip(branches, impedance)):
         if tied[number] and 0 < value < np.inf:
-            found[item.key] = float(item.active / value)
+            susceptances[item.key] = float(1 / value) if item.active else 0.0
             continue
-        found[item.key] = None
-        if tied[number] and _in_loop(own, ends, number, tied) and impedance[tied & (island == island[number])].any():
+        susceptances[item.key] = None
+        if tied[number] and _in_loop(slice_, ends, number, tied) and impedance[tied & (island == island[number])].any():
             attribute = "x" if alternating[island[number]] else "r"
             item.lose(attribute, "in a loop this must be above zero", "lets its flow be chosen freely")
     closed = tied & np.array([item.active for item in branches])
     shifted = _shifts_matter(list(compress(branches, closed)), ends[:, closed], len(buses))
     return {
-        item.key: {"susceptance": found[item.key], **_angles(item, found[item.key], shifted), **_losses(item)}
+        item.key: {
+            "susceptance": susceptances[item.key],
+            **_angles(item, susceptances[item.key], shifted),
+            **_losses(item),
+        }
         for item in branches
     }
 
@@ -84,16 +91,17 @@ def _losses(item: Item) -> Cells:
 
 
 def is_open(item: Item) -> bool:
-    """PyPSA leaves a branch of infinite reactance out of every loop, so only its size limits its flow.
+    """Whether a branch has an infinite reactance, so that PyPSA leaves it out of every loop.
 
-    That is a line of a standard type with ``num_parallel`` 0, or a transformer with ``s_nom`` 0.
+    Only its size then limits its flow. That is a line of a standard type with ``num_parallel`` 0, or a transformer with
+    ``s_nom`` 0.
     """
     return bool(np.isinf(item["x_pu"]))
 
 
-def on_open_branches(own: Slice) -> Iterator[Problem]:
+def on_open_branches(slice_: Slice) -> Iterator[Problem]:
     for kind, cause in (("Line", "num_parallel"), ("Transformer", "s_nom")):
-        if free := [item.name for item in own.items(kind) if is_open(item) and (item.size or item.extendable)]:
+        if free := [item.name for item in slice_.items(kind) if is_open(item) and (item.size or item.extendable)]:
             message = (
                 f"the reactance is infinite, as when {cause} is 0, yet there can be a flow ({listed(free)}). "
                 "As in PyPSA, that flow is chosen freely and does not follow the voltage law."
@@ -101,11 +109,11 @@ def on_open_branches(own: Slice) -> Iterator[Problem]:
             yield Problem(f"{kind}.x", message)
 
 
-def on_empty_branches(own: Slice) -> Iterator[Problem]:
-    branches = [item for item in own.items("Line", "Transformer") if not is_open(item)]
-    ends = _ends(own, branches)
+def on_empty_branches(slice_: Slice) -> Iterator[Problem]:
+    branches = [item for item in slice_.items("Line", "Transformer") if not is_open(item)]
+    ends = _ends(slice_, branches)
     empty = (n for n, item in enumerate(branches) if item.extendable and not least_size(item))
-    if names := [branches[n].name for n in empty if _in_loop(own, ends, n, np.ones(len(branches), bool))]:
+    if names := [branches[n].name for n in empty if _in_loop(slice_, ends, n, np.ones(len(branches), bool))]:
         message = (
             f"as in PyPSA, a line holds the angles at its ends together even if it is not built ({listed(names)}). "
             "That can block the other lines of its loop, and make it worth building for that reason alone."
@@ -113,13 +121,13 @@ def on_empty_branches(own: Slice) -> Iterator[Problem]:
         yield Problem("unbuilt_lines", message)
 
 
-def _ends(own: Slice, branches: Sequence[Item]) -> np.ndarray:
-    buses = own.world.static["Bus"].index
+def _ends(slice_: Slice, branches: Sequence[Item]) -> np.ndarray:
+    buses = slice_.world.static["Bus"].index
     return np.array([buses.get_indexer([item[end] for item in branches]) for end in ("bus0", "bus1")])
 
 
-def _in_loop(own: Slice, ends: np.ndarray, number: int, among: np.ndarray) -> bool:
-    island = _islands(ends[:, among & (np.arange(len(among)) != number)], len(own.world.static["Bus"]))
+def _in_loop(slice_: Slice, ends: np.ndarray, number: int, among: np.ndarray) -> bool:
+    island = _islands(ends[:, among & (np.arange(len(among)) != number)], len(slice_.world.static["Bus"]))
     return bool(island[ends[0, number]] == island[ends[1, number]])
 
 
@@ -128,7 +136,7 @@ def _islands(ends: np.ndarray, buses: int) -> Any:
 
 
 def _shifts_matter(branches: Sequence[Item], ends: np.ndarray, buses: int) -> bool:
-    """Shifts that cancel around every loop move only the angles."""
+    """Whether phase shifts can change any flow. Shifts that cancel around every loop move only the angles."""
     shifting = {i: item for i, item in enumerate(branches) if item.kind == "Transformer"}
     if any(item["phase_shift_min"] < item["phase_shift_max"] for item in shifting.values()):
         return True

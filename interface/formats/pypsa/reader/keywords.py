@@ -18,7 +18,10 @@ _LOSSES: dict[Any, dict[str, Any]] = {
 
 @dataclass(frozen=True, eq=False)
 class Keywords:
-    """With ``multi_investment_periods`` left at None, a network's periods count if it has any."""
+    """The keywords of ``n.optimize`` that an import takes too.
+
+    With ``multi_investment_periods`` left at None, a network's periods count if it has any.
+    """
 
     snapshots: Any = None
     multi_investment_periods: bool | None = None
@@ -34,17 +37,17 @@ class Keywords:
         self.loss_model()
 
     def loss_model(self) -> dict[str, Any]:
-        """The ``mode`` and its parameters. It is empty without losses."""
-        given = self.transmission_losses
-        if not given:
+        """The ``mode`` of transmission losses and its parameters, or an empty mapping without losses."""
+        setting = self.transmission_losses
+        if not setting:
             return {}
-        if isinstance(given, Integral):
-            given = {} if given is True else {"mode": "tangents", "segments": given}
-        mode = given.get("mode", "secants") if isinstance(given, Mapping) else None
-        if mode in _LOSSES and given.keys() <= {"mode", *_LOSSES[mode]}:
-            model = {**_LOSSES[mode], **given}
+        if isinstance(setting, Integral):
+            setting = {} if setting is True else {"mode": "tangents", "segments": setting}
+        mode = setting.get("mode", "secants") if isinstance(setting, Mapping) else None
+        if mode in _LOSSES and setting.keys() <= {"mode", *_LOSSES[mode]}:
+            model = {**_LOSSES[mode], **setting}
             numbers = (model[name] for name in _LOSSES[mode])
-            if all(isinstance(own, Real) and float(own) >= 0 for own in numbers) and model.get(
+            if all(isinstance(number, Real) and float(number) >= 0 for number in numbers) and model.get(
                 "atol", model.get("segments")
             ):
                 return model | {"mode": mode}
@@ -54,4 +57,4 @@ class Keywords:
         )
 
 
-NAMES = tuple(own.name for own in fields(Keywords))
+NAMES = tuple(keyword.name for keyword in fields(Keywords))

@@ -28,10 +28,10 @@ def is_running_before(item: Item) -> bool:
 
 
 def set_points(item: Item, low: np.ndarray, high: np.ndarray) -> Cells:
-    """In MW, with NaN for no bound."""
+    """The cells that bound a component's power. ``low`` and ``high`` are in MW, with NaN for no bound."""
     bounds = (("min_power", low, -NO_BOUND), ("max_power", high, NO_BOUND))
-    given = ((name, np.nan_to_num(own, nan=none)) for name, own, none in bounds if not np.isnan(own).all())
-    return {name: item.cell(name, own) for name, own in given if item.active}
+    bounded = ((name, np.nan_to_num(power, nan=none)) for name, power, none in bounds if not np.isnan(power).all())
+    return {name: item.cell(name, power) for name, power in bounded if item.active}
 
 
 def quadratic(item: Item, scale: float = 1.0) -> Cells:
@@ -42,13 +42,13 @@ def quadratic(item: Item, scale: float = 1.0) -> Cells:
 
 
 def dispatchable(item: Item, scale: float) -> Cells:
-    """For a generator, link or process."""
+    """The cells for the commitment, ramps, maintenance and quadratic cost of a generator, link or process."""
     committed = _commitment(item, scale) if item["committable"] else {}
     return committed | _ramps(item, scale) | _maintenance(item) | quadratic(item, scale)
 
 
 def in_hours(item: Item, attribute: str, hours: np.ndarray) -> float:
-    """A duration that PyPSA measures with the weightings of generators, where the steps count for so many hours."""
+    """Convert a duration that PyPSA measures with the weightings of generators to steps of these ``hours``."""
     ratio = hours / item.slice.weights("generators")
     if item[attribute] and not (np.isfinite(ratio).all() and np.allclose(ratio, ratio[0], rtol=1e-9, atol=0)):
         item.lose(attribute, "the snapshot weightings of generators are not in proportion to the length of the steps")
@@ -65,7 +65,7 @@ def _is_single(item: Item) -> bool:
 
 
 def _is_tightened(item: Item) -> bool:
-    """PyPSA adds rows to its relaxation, which say something only if there are ramps or bounds that vary."""
+    """Whether PyPSA's extra rows for relaxed commitment bind this unit, which needs ramps or bounds that vary."""
     if not item.slice.world.keywords.linearized_unit_commitment or item.extendable or not item["committable"]:
         return False
     twins = list(item.twins())
@@ -90,7 +90,7 @@ def unit_size(item: Item) -> float:
 
 
 def _commitment(item: Item, scale: float) -> Cells:
-    own, world, size = item.slice, item.slice.world, unit_size(item)
+    slice_, world, size = item.slice, item.slice.world, unit_size(item)
     coupled = any(twin.values(name).any() for twin in item.twins() for name in _BETWEEN_PERIODS)
     if len(item.years) > 1 and (coupled or _is_tightened(item)):
         reason = "a case does not carry a unit's status from one period into the next"
@@ -105,7 +105,7 @@ def _commitment(item: Item, scale: float) -> Cells:
             item.lose("committable", "a case commits only units of a finite size above 0")
         return {}
     # PyPSA does not weight the cost of a start or a stop.
-    once = own.hours / own.weights("objective") / world.period_weight(own.year) / size
+    once = slice_.hours / slice_.weights("objective") / world.period_weight(slice_.year) / size
     least = np.minimum(scale * item.values("p_min_pu"), scale * item.values("p_max_pu"))
     cells = {
         "commitment": "linear" if world.keywords.linearized_unit_commitment else "whole",
@@ -115,12 +115,12 @@ def _commitment(item: Item, scale: float) -> Cells:
         "startup_cost": item.cell("start_up_cost", item.values("start_up_cost") * once),
         "shutdown_cost": item.cell("shut_down_cost", item.values("shut_down_cost") * once),
         "standby_cost": item.cell("stand_by_cost", item.values("stand_by_cost") / size),
-        **{name: item.cell(name, _window(own.hours, int(item[name]))) for name in ("min_up_time", "min_down_time")},
+        **{name: item.cell(name, _window(slice_.hours, int(item[name]))) for name in ("min_up_time", "min_down_time")},
     }
-    if own.year == item.years[0]:
+    if slice_.year == item.years[0]:
         running = is_running_before(item)
-        since = item["up_time_before" if running else "down_time_before"] * (own.year == world.years[0])
-        cells |= {"initial_on": size * running, "initial_hours": float(since * own.hours[0]) or inf}
+        since = item["up_time_before" if running else "down_time_before"] if slice_.year == world.years[0] else 0
+        cells |= {"initial_on": size if running else 0.0, "initial_hours": float(since * slice_.hours[0]) or inf}
     return cells
 
 
@@ -133,7 +133,7 @@ def _window(hours: np.ndarray, snapshots: int) -> np.ndarray:
 
 
 def _ramps(item: Item, scale: float) -> Cells:
-    tightened, own, committed = _is_tightened(item), item.slice, item["committable"] and 0 < unit_size(item) < inf
+    tightened, slice_, committed = _is_tightened(item), item.slice, item["committable"] and 0 < unit_size(item) < inf
     if not (tightened or _has_ramps(item)):
         return {}
     share = abs(scale)
@@ -144,12 +144,14 @@ def _ramps(item: Item, scale: float) -> Cells:
     up, down, start, stop = (item.values(name) for name in (names if scale > 0 else [names[i] for i in (1, 0, 3, 2)]))
     cells: Cells = {"ramp_form": "tightened" if tightened else "status"} if committed else {}
     for headers, running, switching in ((list(_RAMPS)[::2], up, start), (list(_RAMPS)[1::2], down, stop)):
-        limited = (tightened | ~np.isnan(running) | ~np.isnan(switching)) & ~own.opens_period
-        for header, limit, hours in zip(headers[: 1 + committed], (running, switching), (own.hours, 1.0)):
+        limited = (tightened | ~np.isnan(running) | ~np.isnan(switching)) & ~slice_.opens_period
+        for header, limit, hours in zip(
+            headers if committed else headers[:1], (running, switching), (slice_.hours, 1.0)
+        ):
             if limited.any():
                 cells[header] = item.cell(header, np.where(limited, np.nan_to_num(limit, nan=1.0) * share / hours, -1))
     before = 0.0 if committed and not is_running_before(item) else item["p_init"]
-    if own.year == own.world.years[0] and item.active and not np.isnan(before):
+    if slice_.year == slice_.world.years[0] and item.active and not np.isnan(before):
         cells["initial_output"] = float(before * scale) + 0.0
     return cells
 
@@ -161,5 +163,6 @@ def _maintenance(item: Item) -> Cells:
         reason = "a case counts maintenance events in each period, and PyPSA over all of them"
         item.lose("maintainable", reason, "plans that many in each period")
     cells = {"maintenance": "whole", "maintenance_share": float(item["maintenance_pu"])}
-    hours = in_hours(item, "maintenance_duration", item.slice.weights("objective")) * item.active
+    hours = in_hours(item, "maintenance_duration", item.slice.weights("objective"))
+    hours = hours if item.active else 0.0
     return cells | {"maintenance_hours": hours, "maintenance_events": int(item["maintenance_events"])}

@@ -56,7 +56,7 @@ class NetworkScenario:
 
     @cached_property
     def given_periods(self) -> tuple[int, ...]:
-        """Those of the snapshots, whether they count or not."""
+        """The investment periods of the chosen snapshots, even if they are optimised as one."""
         if not self.network.has_investment_periods:
             return ()
         return tuple(map(int, self.network.snapshots[self.chosen].unique(0)))
@@ -67,7 +67,7 @@ class NetworkScenario:
 
     @cached_property
     def periods(self) -> tuple[int, ...]:
-        """It is empty if all snapshots are one period."""
+        """The investment periods that are optimised apart. There are none if all snapshots are one period."""
         return self.given_periods if self.keywords.multi_investment_periods in (None, True) else ()
 
     @property
@@ -80,7 +80,10 @@ class NetworkScenario:
 
 @dataclass(frozen=True, eq=False)
 class Slice:
-    """``every`` holds all slices of the import, and ``columns`` gathers the series that this one's rows name."""
+    """One period of one scenario.
+
+    ``every`` holds all slices of the import, and ``columns`` gathers the series that this one's rows name.
+    """
 
     world: NetworkScenario
     year: int
@@ -104,7 +107,7 @@ class Slice:
         """The length of each step, by the weighting that measures time for the components there are."""
         if any(self.items("StorageUnit", "Store")):
             return self.weights("stores")
-        cells = (own for item in self.items("Generator", "Link", "Process") for own in item.record.items())
+        cells = (cell for item in self.items("Generator", "Link", "Process") for cell in item.record.items())
         timed = any(name.startswith(("delay", "maintainable")) and value > 0 for name, value in cells)
         return self.weights("generators" if timed and self.weights("generators").all() else "objective")
 
@@ -130,7 +133,7 @@ class Slice:
         }
 
     def items(self, *kinds: str) -> Iterator[Item]:
-        """Those that take part in any period."""
+        """The components of these kinds that are active in any period."""
         for kind in kinds:
             every = (Item(self, kind, name, record) for name, record in self.world.records.get(kind, {}).items())
             yield from (item for item in every if item.years)
@@ -164,7 +167,7 @@ class Item:
 
     @cached_property
     def years(self) -> tuple[int, ...]:
-        """Those in which it is active."""
+        """The years in which the component is active."""
         world, built = self.slice.world, self.record.get("build_year", -np.inf)
         if not self.record.get("active", True):
             return ()
@@ -195,18 +198,18 @@ class Item:
 
     def twins(self) -> Iterator[Item]:
         """The same component in every slice."""
-        return (Item(own, *self.key, own.world.records[self.kind][self.name]) for own in self.slice.every)
+        return (Item(slice_, *self.key, slice_.world.records[self.kind][self.name]) for slice_ in self.slice.every)
 
     def values(self, attribute: str) -> np.ndarray:
-        """One for each step, or one for all."""
-        own = self.slice.varying.get((self.kind, self.name, attribute))
-        return np.array([self.record.get(attribute, np.nan)], dtype=float) if own is None else own
+        """An attribute's value in each step, or a single value if it does not vary."""
+        series = self.slice.varying.get((self.kind, self.name, attribute))
+        return np.array([self.record.get(attribute, np.nan)], dtype=float) if series is None else series
 
     def cell(self, attribute: str, values: Any = None) -> float | str:
         return self.slice.cell(self.label(attribute), self.values(attribute) if values is None else values)
 
     def series(self, attribute: str, values: np.ndarray) -> str:
-        """For the columns that take no number."""
+        """Store values as a series even if they are constant, for a column that takes no number. Returns its name."""
         self.cell(attribute, values)
         self.slice.columns[self.label(attribute)] = np.broadcast_to(values, self.slice.steps.sum())
         return self.label(attribute)
@@ -220,16 +223,18 @@ class Item:
 
 
 def worlds_of(networks: Sequence[tuple[str, Any]], keywords: Keywords) -> list[NetworkScenario]:
-    """Networks are equally likely, and share that among their own scenarios."""
+    """The scenarios of all networks. Each network is equally likely, and divides its share among its scenarios."""
     worlds, year = [], int(getattr(networks[0][1].snapshots[0], "year", _SOME_YEAR))
     for label, network in networks:
         static = _static(label, network)
         weights = network.scenario_weightings["weight"] if network.has_scenarios else {None: 1.0}
         for scenario, weight in weights.items():
-            name = " ".join(filter(None, [label * (len(networks) > 1), scenario])) or "base"
-            own = {kind: _of_scenario(table, scenario, 0) for kind, table in static.items()}
+            name = " ".join(filter(None, [label if len(networks) > 1 else "", scenario])) or "base"
+            scenario_static = {kind: _of_scenario(table, scenario, 0) for kind, table in static.items()}
             dynamic = {kind: _dynamic(network.components[kind], scenario) for kind in static}
-            worlds.append(NetworkScenario(name, weight / len(networks), year, network, own, dynamic, keywords))
+            worlds.append(
+                NetworkScenario(name, weight / len(networks), year, network, scenario_static, dynamic, keywords)
+            )
     for world in worlds[1:]:
         _require_alike(worlds[0], world)
     _share_investment(worlds)
@@ -254,14 +259,14 @@ def _dynamic(component: Any, scenario: str | None) -> dict[str, pd.DataFrame]:
     outputs = component.defaults.index[component.defaults.status == "Output"]
     known = component.defaults.index.difference(outputs)
     return {
-        name: _of_scenario(own, scenario, 1)
-        for name, own in component.dynamic.items()
-        if name in known and not own.empty
+        name: _of_scenario(table, scenario, 1)
+        for name, table in component.dynamic.items()
+        if name in known and not table.empty
     }
 
 
 def _static(label: str, network: Any) -> dict[str, pd.DataFrame]:
-    """With the impedances that types imply, and the ``periodized_cost`` of a unit. The network is left as it was."""
+    """Copies of the static tables, with the impedances that types imply and the ``periodized_cost`` of a unit."""
     originals = [(component, component.static) for component in network.components]
     try:
         for component, table in originals:
@@ -302,13 +307,13 @@ def _share_investment(worlds: Sequence[NetworkScenario]) -> None:
             world.static["Carrier"] = world.static["Carrier"].assign(**growth.groupby(level=0).min())
     for kind in worlds[0].static.keys() & NOMINAL:
         nominal, tables = NOMINAL[kind], [world.static[kind] for world in worlds]
-        lowest = pd.concat([own[[f"{nominal}_min", f"{nominal}_set"]] for own in tables], axis=1).max(axis=1)
-        highest = pd.concat([own[[f"{nominal}_max", f"{nominal}_set"]] for own in tables], axis=1).min(axis=1)
+        lowest = pd.concat([table[[f"{nominal}_min", f"{nominal}_set"]] for table in tables], axis=1).max(axis=1)
+        highest = pd.concat([table[[f"{nominal}_max", f"{nominal}_set"]] for table in tables], axis=1).min(axis=1)
         shared = {"lowest": lowest.fillna(0).clip(lower=0), "highest": highest.fillna(np.inf)}
         for column in ("periodized_cost", "fom_cost"):
             first = tables[0][column].fillna(0)
             shared[f"mean_{column}"] = first + sum(
-                w.probability * (own[column].fillna(0) - first) for w, own in zip(worlds, tables)
+                w.probability * (table[column].fillna(0) - first) for w, table in zip(worlds, tables)
             )
         for world in worlds:
             world.static[kind] = world.static[kind].assign(**shared)

@@ -22,15 +22,15 @@ def _boundary(item: Item) -> str:
     return "planned_cycle" if item[cyclic] else "planned"
 
 
-def _shared(item: Item, initial: float, given: np.ndarray) -> Cells:
+def _shared(item: Item, initial: float, fixed_level: np.ndarray) -> Cells:
     boundary, loss, power = _boundary(item), item.values("standing_loss"), item.values("p_set")
     cells = {"node": item["bus"], "boundary": boundary, "standing_loss": item.cell("standing_loss"), "spill": "inflow"}
     if initial and item.active and (boundary == "reset" or (boundary, item.slice.year) == ("planned", item.years[0])):
         # PyPSA spares the initial level the first step's loss.
         kept = (1 - loss[0]) ** item.slice.hours[0]
         cells["initial_level"] = float(initial / max(kept, _NO_EFFICIENCY))
-    if item.active and not np.isnan(given).all():
-        cells["fixed_level"] = item.series("fixed_level", np.nan_to_num(given, nan=-1))
+    if item.active and not np.isnan(fixed_level).all():
+        cells["fixed_level"] = item.series("fixed_level", np.nan_to_num(fixed_level, nan=-1))
     cells["level_cost"] = item.cell("marginal_cost_storage")
     return cells | operation.set_points(item, power, power) | operation.quadratic(item)
 
@@ -54,7 +54,7 @@ def storage_unit(item: Item) -> Rows:
     }
     cells |= _shared(item, item["state_of_charge_initial"], item.values("state_of_charge_set"))
     yield "storage", sizing(item) | cells
-    yield from (("segments", own) for own in (costs.segments("cost") if costs else ()))
+    yield from (("segments", segment) for segment in (costs.segments("cost") if costs else ()))
 
 
 def depth(item: Item) -> float:
@@ -73,9 +73,9 @@ def _needs_base(item: Item) -> bool:
 
 
 def store(item: Item) -> Rows:
-    raised, initial, given, cells = depth(item), item["e_initial"], item.values("e_set"), sizing(item)
+    raised, initial, fixed_level, cells = depth(item), item["e_initial"], item.values("e_set"), sizing(item)
     low, high = item.values("e_min_pu") + raised, item.values("e_max_pu") + raised
-    if item.extendable and (~np.isnan(given) & (item.values("e_min_pu") > 0)).any():
+    if item.extendable and (~np.isnan(fixed_level) & (item.values("e_min_pu") > 0)).any():
         item.lose("e_min_pu", "in a case a fixed level overrides the least one", "leaves it out where e_set is given")
     if raised and (low > 1).any():
         reason = "in a case the least level varies by no more than the size"
@@ -85,11 +85,11 @@ def store(item: Item) -> Rows:
         reason = "a case can start or fix a level below zero only in a store of known size without standing losses"
         if initial < 0 and _boundary(item) in ("reset", "planned"):
             item.lose("e_initial", reason, "starts at zero")
-        if (given < 0).any():
+        if (fixed_level < 0).any():
             item.lose("e_set", reason, "leaves those levels free")
         initial = max(initial, 0)
     else:
-        initial, given = initial + raised * least_size(item), given + raised * least_size(item)
+        initial, fixed_level = initial + raised * least_size(item), fixed_level + raised * least_size(item)
     if raised and (level_cost := item.values("marginal_cost_storage")).any():
         # A case charges for the raised level, so each MWh of size gets back what it is raised by.
         rebate = raised * float((level_cost * item.slice.weights("objective")).sum())
@@ -101,10 +101,10 @@ def store(item: Item) -> Rows:
         "power_limit": False,
         "availability": swing,
         "charge_ratio": swing,
-        "base_level": raised * based,
+        "base_level": raised if based else 0.0,
         "min_level": item.cell("e_min_pu", np.maximum(low, 0)),
         "max_level": item.cell("e_max_pu", high),
         "variable_cost": item.cell("marginal_cost"),
         "charge_cost": item.cell("charge_cost", -cost),
     }
-    yield "storage", cells | _shared(item, initial, given)
+    yield "storage", cells | _shared(item, initial, fixed_level)

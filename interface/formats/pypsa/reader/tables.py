@@ -44,28 +44,29 @@ class Priced(NamedTuple):
 def tabulate(slices: Sequence[Slice]) -> tuple[dict[str, Any], Names, dict[str, Priced]]:
     first = slices[0]
     _require_buses(first)
-    found = _bounds(slices)
-    bounds, sums = [own for own in found if isinstance(own, Bound)], [own for own in found if isinstance(own, Sum)]
+    constraints = _bounds(slices)
+    bounds = [constraint for constraint in constraints if isinstance(constraint, Bound)]
+    sums = [constraint for constraint in constraints if isinstance(constraint, Sum)]
     limited = {key for bound in bounds if bound.kind == "co2" for key in bound.members}
-    limited |= {part.member for own in sums for part in own.parts if part.quantity == "emissions"}
+    limited |= {part.member for total in sums for part in total.parts if part.quantity == "emissions"}
     segments: dict[tuple[tuple[str, str], int], Cells] = {}
-    rates = {own.world: emission_rates(own.world) for own in slices}
-    fuels = dict.fromkeys(carrier for own in rates.values() for carrier in own)
+    rates = {slice_.world: emission_rates(slice_.world) for slice_ in slices}
+    fuels = dict.fromkeys(carrier for by_carrier in rates.values() for carrier in by_carrier)
     states = [
-        {("fuels", "Carrier", name): {"co2": rates[own.world].get(name, 0.0)} for name in fuels}
-        | dict(_rows(own, fuels, limited, segments))
-        for own in slices
+        {("fuels", "Carrier", name): {"co2": rates[slice_.world].get(name, 0.0)} for name in fuels}
+        | dict(_rows(slice_, fuels, limited, segments))
+        for slice_ in slices
     ]
-    for own, state in zip(slices, states):
+    for slice_, state in zip(slices, states):
         if odd := sorted(state.keys() ^ states[0].keys()):
-            message = f"this differs between the scenarios {first.world.name} and {own.world.name}. Make them agree."
+            message = f"this differs between the scenarios {first.world.name} and {slice_.world.name}. Make them agree."
             raise CaseError([Problem(f"{odd[0][1]}.{odd[0][2]}.active", message)])
 
     technology, findings = _technologies(first, bounds), Findings()
     rows: dict[str, dict[str, Any]] = {table: {} for table in ("fuels", "demands", *ASSET_TABLES)}
     changes: list[Change] = []
     names: Names = {}
-    listed_in_sums = {part.member for own in sums for part in own.parts}
+    listed_in_sums = {part.member for total in sums for part in total.parts}
     for place, cells in states[0].items():
         table, kind, name = place
         name = (name.replace("|", "/") if place[1:] in listed_in_sums else name).strip()
@@ -88,42 +89,45 @@ def tabulate(slices: Sequence[Slice]) -> tuple[dict[str, Any], Names, dict[str, 
         nodes.append(Node(name=OUTSIDE, carrier="none"))
     return (
         {
-            **{table: tuple(own.values()) for table, own in rows.items()},
+            **{table: tuple(by_name.values()) for table, by_name in rows.items()},
             "nodes": tuple(nodes),
             "changes": tuple(changes),
             "limits": tuple(_limit(bound, technology) for bound in bounds),
             "constraints": tuple(_terms(sums, names)),
             "segments": tuple(
-                Segment(table=names[key][0], name=names[key][1], **own) for (key, _), own in segments.items()
+                Segment(table=names[key][0], name=names[key][1], **segment) for (key, _), segment in segments.items()
             ),
         },
         names,
-        dict(_priced(found, technology)),
+        dict(_priced(constraints, technology)),
     )
 
 
-def _priced(found: Sequence[Bound | Sum], technology: Mapping[tuple[str, str], str]) -> Iterator[tuple[str, Priced]]:
-    for own in (own for own in found if own.key.startswith("GlobalConstraint")):
-        if isinstance(own, Sum):
-            yield own.name, Priced("constraint", own.name)
+def _priced(
+    constraints: Sequence[Bound | Sum], technology: Mapping[tuple[str, str], str]
+) -> Iterator[tuple[str, Priced]]:
+    for constraint in (constraint for constraint in constraints if constraint.key.startswith("GlobalConstraint")):
+        if isinstance(constraint, Sum):
+            yield constraint.name, Priced("constraint", constraint.name)
         else:
-            yield own.name, Priced(own.kind, "|".join(_limit(own, technology).technology), own.year, own.unit)
+            name = "|".join(_limit(constraint, technology).technology)
+            yield constraint.name, Priced(constraint.kind, name, constraint.year, constraint.unit)
 
 
 def _terms(sums: Sequence[Sum], names: Names) -> Iterator[Term]:
-    taken = Counter(own.name for own in sums)
-    for own in sums:
-        name = own.name if taken[own.name] == 1 or own.key.startswith("Global") else f"{own.key} {own.name}"
+    taken = Counter(total.name for total in sums)
+    for total in sums:
+        name = total.name if taken[total.name] == 1 or total.key.startswith("Global") else f"{total.key} {total.name}"
         alike: dict[tuple[str, str, int, float], list[str]] = {}
-        for member, *rest in own.parts:
+        for member, *rest in total.parts:
             alike.setdefault((names[member][0], *rest), []).append(names[member][1])  # type: ignore[arg-type]
         for (table, quantity, year, coefficient), members in alike.items():
             cells: Cells = {"table": table, "quantity": quantity, "year": year, "coefficient": coefficient}
-            yield Term(name=name, asset=tuple(members), min=own.min, max=own.max, **cells)
+            yield Term(name=name, asset=tuple(members), min=total.min, max=total.max, **cells)
 
 
 def _nodes(world: NetworkScenario) -> list[Node]:
-    """A bus that was given no coordinates lies at (0, 0), and its node gets none."""
+    """A node for each bus. A bus at (0, 0) was given no coordinates, so its node gets none."""
     buses, crs = world.static["Bus"], world.network.crs
     x, y = buses.x.to_numpy(float), buses.y.to_numpy(float)
     placed = (x != 0) | (y != 0)
@@ -138,27 +142,31 @@ def _nodes(world: NetworkScenario) -> list[Node]:
     ]
 
 
-def _require_buses(own: Slice) -> None:
-    buses = own.world.records["Bus"]
+def _require_buses(slice_: Slice) -> None:
+    buses = slice_.world.records["Bus"]
     for kind in ("Load", *NOMINAL):
         for end in ("bus0", "bus1") if kind in ("Link", "Process", "Line", "Transformer") else ("bus",):
-            if lost := [item.name for item in own.items(kind) if item[end] not in buses]:
+            if lost := [item.name for item in slice_.items(kind) if item[end] not in buses]:
                 raise CaseError([Problem(f"{kind}.{end}", f"the network has no such bus ({listed(lost)}). Add it.")])
 
 
 def _bounds(slices: Sequence[Slice]) -> list[Bound | Sum]:
-    worlds = dict.fromkeys(own.world for own in slices)
-    first, *others = (list(Constraints({own.year: own for own in slices if own.world is world})) for world in worlds)
-    for bound in (bound for other in others for bound in sorted(set(first) ^ set(other), key=lambda own: own[:2])):
+    worlds = dict.fromkeys(slice_.world for slice_ in slices)
+    first, *others = (
+        list(Constraints({slice_.year: slice_ for slice_ in slices if slice_.world is world})) for world in worlds
+    )
+    for bound in (
+        bound for other in others for bound in sorted(set(first) ^ set(other), key=lambda constraint: constraint[:2])
+    ):
         slices[0].losses.add(bound.key, bound.name, "a limit of a case is the same in all scenarios", "takes the first")
     return first
 
 
 def _rows(
-    own: Slice, fuels: Mapping[str, None], limited: set[tuple[str, str]], segments: dict[Any, Cells]
+    slice_: Slice, fuels: Mapping[str, None], limited: set[tuple[str, str]], segments: dict[Any, Cells]
 ) -> Iterator[tuple[Place, Cells]]:
-    """``segments`` gathers those rows, which are the same in all slices."""
-    electrical = electrical_cells(own)
+    """The row of each component in one slice. Segments are the same in all slices, and are gathered in ``segments``."""
+    electrical = electrical_cells(slice_)
 
     def read(item: Item) -> assets.Rows:
         if item.kind == "Generator":
@@ -166,15 +174,18 @@ def _rows(
         return _PLAIN[item.kind](item) if item.kind in _PLAIN else assets.branch(item, electrical[item.key])
 
     # Where names clash within a table, the earlier kind keeps its own.
-    for item in own.items("Line", "Link", "Transformer", "Process", "Generator", "Load", "StorageUnit", "Store"):
+    for item in slice_.items("Line", "Link", "Transformer", "Process", "Generator", "Load", "StorageUnit", "Store"):
         (table, cells), *rest = read(item)
         segments |= {(item.key, number): segment for number, (_, segment) in enumerate(rest)}
         yield (table, *item.key), cells
 
 
-def _technologies(own: Slice, bounds: Sequence[Bound]) -> dict[tuple[str, str], str]:
-    """The carrier. Limits name technologies, so a carrier that they cover in part is split, and numbered."""
-    items = list(own.items(*NOMINAL))
+def _technologies(slice_: Slice, bounds: Sequence[Bound]) -> dict[tuple[str, str], str]:
+    """The technology of each component, which is its carrier.
+
+    Limits name technologies, so a carrier that a limit covers only in part is split into numbered ones.
+    """
+    items = list(slice_.items(*NOMINAL))
     sets = list(dict.fromkeys(bound.members for bound in bounds))
     parts: dict[str, dict[tuple[bool, ...], int]] = {}
     technology = {}
@@ -210,10 +221,10 @@ def _changes(place: Place, name: str, header: str, column: Column, values: Mappi
     by_scenario: dict[tuple[int | None, str | None], Any] = {}
     both: dict[tuple[int | None, str | None], Any] = {}
     yearly = steady = True
-    for own, value in values.items():
-        yearly &= by_year.setdefault((own.year, None), value) == value
-        steady &= by_scenario.setdefault((None, own.world.name), value) == value
-        both[own.year, own.world.name] = value
+    for slice_, value in values.items():
+        yearly &= by_year.setdefault((slice_.year, None), value) == value
+        steady &= by_scenario.setdefault((None, slice_.world.name), value) == value
+        both[slice_.year, slice_.world.name] = value
     if column.varies == "never" or (column.varies == "by year" and not yearly):
         reason = f"its {header} differs between scenarios, which share one system and one plan"
         next(iter(values)).losses.add(f"{place[1]}.scenarios", place[2], reason, "takes the first")

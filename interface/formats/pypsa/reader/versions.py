@@ -78,7 +78,10 @@ def _clear(component: Any, attribute: str, *, series: bool) -> list[str]:
 
 
 def _single_set_points(network: Any, version: Version) -> Iterator[Problem]:
-    """From 0.21 a set point counted only as a series, and from 1.0 to 1.2.2 also where another one was a series."""
+    """Clear the constant set points that the file's version ignored.
+
+    From 0.21 a set point counted only as a series, and from 1.0 to 1.2.2 also where another one was a series.
+    """
     for kind, attribute in _SET_POINTS if Version("0.21") <= version < Version("1.2.3") else ():
         component = network.components[kind]
         if version >= Version("1.0") and not component.dynamic[attribute].empty:
@@ -92,7 +95,7 @@ def _single_set_points(network: Any, version: Version) -> Iterator[Problem]:
 
 
 def _clear_full_ramps(network: Any) -> None:
-    """The default of these was 1, which meant no limit."""
+    """Clear start-up and shut-down ramps of 1, which was the default before PyPSA 1.1 and meant no limit."""
     for kind in ("Generator", "Link"):
         static = network.components[kind].static
         for attribute in ("ramp_limit_start_up", "ramp_limit_shut_down"):
@@ -100,7 +103,10 @@ def _clear_full_ramps(network: Any) -> None:
 
 
 def _levels_between_periods(network: Any, version: Version, is_stored: IsStored) -> Iterator[Problem]:
-    """Before 1.0 the flag for cycling by period was on by default, and cycled only storage that was also cyclic."""
+    """Restore how storage passed its level between periods before PyPSA 1.0.
+
+    Before 1.0 the flag for cycling by period was on by default, and cycled only storage that was also cyclic.
+    """
     for kind, (cyclic, initial) in _STORAGE.items():
         component = network.components[kind]
         static, flags = component.static, [f"{cyclic}_per_period", f"{initial}_per_period"]
@@ -112,16 +118,16 @@ def _levels_between_periods(network: Any, version: Version, is_stored: IsStored)
             cycling = starting = cycling | starting
         static[flags[0]], static[flags[1]] = static[cyclic] & cycling, ~static[cyclic] & starting
         meant = _boundaries(static[cyclic], *(static[flag] for flag in flags))
-        for boundary, own in meant[meant != loaded].groupby(meant):
+        for boundary, changed in meant[meant != loaded].groupby(meant):
             message = (
-                f"in PyPSA {version} this storage {boundary}, and so it does in the case ({listed(own.index)}). "
+                f"in PyPSA {version} this storage {boundary}, and so it does in the case ({listed(changed.index)}). "
                 "PyPSA 1.0 and later read the same file otherwise."
             )
             yield Problem(f"{kind}.{flags[0]}", message)
 
 
 def _boundaries(cyclic: pd.Series, cycling: pd.Series, starting: pd.Series) -> pd.Series:
-    """What the three flags mean since 1.0."""
+    """What the three flags of each storage mean since PyPSA 1.0, in words."""
     return pd.Series("passes its level from period to period", cyclic.index).case_when(
         [
             (cycling, "cycles within each period"),

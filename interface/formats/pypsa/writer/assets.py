@@ -21,12 +21,12 @@ def add_nodes(draft: Draft) -> None:
 
 
 def add_demands(draft: Draft) -> None:
-    """What may go unserved or be dumped becomes a generator."""
+    """Add a load for each demand, and generators for what may go unserved or be dumped."""
     system, strict = draft.system, draft.system.case.settings.strict
     for i, demand in enumerate(system.case.demands):
         load = draft.read("load", i)
         draft.add("Load", demand.name, bus=demand.node, p_set=load - draft.read("injection", i))
-        if (sheddable := load * (1 - strict * draft.read("firm", i))).any():
+        if (sheddable := load * (1 - draft.read("firm", i)) if strict else load).any():
             peak = float(sheddable.max())
             cells = {"p_nom": peak, "p_max_pu": sheddable / peak, "marginal_cost": draft.read("value", i)}
             draft.add("Generator", f"{demand.name} unserved", bus=demand.node, carrier="unserved", **cells)
@@ -71,7 +71,10 @@ def add_links(draft: Draft, sizes: Sizes) -> None:
 
 
 def _add_line(draft: Draft, sizes: Sizes, i: int, pieces: list[Piece]) -> bool:
-    """Whether it could be a line. Pieces side by side would each carry a share of the flow."""
+    """Add a link as a ``Line`` if it can be one, and return whether it could.
+
+    Several pieces side by side cannot, since each would carry a share of the flow.
+    """
     link, reactance = draft.system.case.links[i], draft.read("reactance", i)
     closed = np.bincount(draft.year, np.broadcast_to(reactance.any(axis=0), draft.year.shape)) > 0
     if (switched := draft.system.network.line_sizes[:, i] > 0).any():
@@ -103,7 +106,7 @@ def _add_link(draft: Draft, sizes: Sizes, i: int, pieces: list[Piece]) -> None:
     efficiency, cost, both_ways = (draft.read(name, i) for name in ("link_efficiency", "link_cost", "both_ways"))
     ends = {"bus0": link.source, "bus1": link.target, "carrier": link.technology, "length": link.length}
     running: dict[str, Any] = {"efficiency": efficiency, "marginal_cost": cost}
-    if not (both_ways * (abs(efficiency - 1) + abs(cost))).any():
+    if not np.where(both_ways, abs(efficiency - 1) + abs(cost), 0.0).any():
         for number, port in enumerate(np.flatnonzero(system.network.ports[0] == i).tolist()):
             running[f"bus{number + 2}"] = link.also_to[number]
             running[f"efficiency{number + 2}"] = draft.read("port_efficiency", port)

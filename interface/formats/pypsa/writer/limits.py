@@ -32,7 +32,10 @@ def _years(draft: Draft, limit: Limit) -> list[int]:
 
 
 class PlanLimits:
-    """A piece has one carrier, so of two limits on overlapping sets of pieces only the first can be kept."""
+    """Adds the limits on what is built, kept and retired.
+
+    A piece has one carrier, so of two limits on overlapping sets of pieces only the first can be kept.
+    """
 
     def __init__(self, draft: Draft, sizes: Sizes) -> None:
         self.draft, self.sizes, self.system = draft, sizes, draft.system
@@ -67,25 +70,34 @@ class PlanLimits:
 
     def _limit(self, limit: Limit, year: int) -> bool:
         parts = zip(self.system.capacities.parts, self.sizes.pieces)
-        covered = [(part, own) for part, own in parts if limit.covers(part.asset.technology) and not part.energy]
-        name, pieces = f"{limit.kind} {limit.row}", [piece for _, own in covered for piece in own]
+        covered = [
+            (part, part_pieces)
+            for part, part_pieces in parts
+            if limit.covers(part.asset.technology) and not part.energy
+        ]
+        name, pieces = f"{limit.kind} {limit.row}", [piece for _, part_pieces in covered for piece in part_pieces]
         if limit.kind == "capacity":
             return self._online(name, pieces, limit.min, limit.max, year)
         if limit.kind == "build":
             built = [piece for piece in pieces if piece.vintage == year]
-            given = sum(piece.existing for piece in built)
+            existing = sum(piece.existing for piece in built)
             return self._sum(
-                f"{name} {self.system.tree.years[year]}", built, limit.min + given, limit.max + given, None
+                f"{name} {self.system.tree.years[year]}", built, limit.min + existing, limit.max + existing, None
             )
         if limit.kind == "retire":
             return not any(piece.kept for piece in pieces)
-        links = [(part.asset.length, piece) for part, own in covered if part.table == "links" for piece in own]  # type: ignore[attr-defined]
-        given = sum(length * piece.most * piece.share[year] for length, piece in links if not piece.extendable)
+        links = [
+            (part.asset.length, piece)  # type: ignore[attr-defined]
+            for part, part_pieces in covered
+            if part.table == "links"
+            for piece in part_pieces
+        ]
+        fixed_volume = sum(length * piece.most * piece.share[year] for length, piece in links if not piece.extendable)
         carriers = {piece.components[0].attributes["carrier"] for _, piece in links if piece.extendable}
         others = (
             c for kind in ("Line", "Link") for c in self.draft.of_kind(kind) if c.attributes["carrier"] in carriers
         )
-        if any(set(",()[]") & set(own) for own in carriers) or any(
+        if any(set(",()[]") & set(carrier) for carrier in carriers) or any(
             p.extendable and p.share[year] != p.years[year] for _, p in links
         ):
             return False
@@ -93,12 +105,12 @@ class PlanLimits:
             return False
         self._claimed |= {piece: () for _, piece in links if piece not in self._claimed}
         cells = {"type": "transmission_volume_expansion_limit", "carrier_attribute": ",".join(sorted(carriers))}
-        _constrain(self.draft, name, limit.min - given, limit.max - given, year, **cells)
+        _constrain(self.draft, name, limit.min - fixed_volume, limit.max - fixed_volume, year, **cells)
         return True
 
     def _online(self, name: str, pieces: Sequence[Piece], low: float, high: float, year: int) -> bool:
-        given = sum(piece.most * piece.share[year] for piece in pieces if not piece.extendable)
-        return self._sum(name, [piece for piece in pieces if piece.extendable], low - given, high - given, year)
+        existing = sum(piece.most * piece.share[year] for piece in pieces if not piece.extendable)
+        return self._sum(name, [piece for piece in pieces if piece.extendable], low - existing, high - existing, year)
 
     def _sum(self, name: str, pieces: Sequence[Piece], low: float, high: float, year: int | None) -> bool:
         """Bound the sizes of some pieces, or of those that are online in a year. Returns whether that was possible."""
@@ -114,7 +126,8 @@ class PlanLimits:
         if len(counted) == 1:
             (piece,), cells = counted, counted[0].components[0].attributes
             piece.least, piece.most = max(piece.least, low), min(piece.most, high)
-            nominal = next(own for own in cells if own.endswith("_extendable")).removesuffix("extendable")
+            flag = next(attribute for attribute in cells if attribute.endswith("_extendable"))
+            nominal = flag.removesuffix("extendable")
             cells |= {f"{nominal}min": piece.least, f"{nominal}max": piece.most}
             return True
         if (
@@ -128,19 +141,19 @@ class PlanLimits:
         return True
 
     def _carrier(self, name: str, pieces: Sequence[Piece]) -> str:
-        """One that these pieces have, and no other that is extendable."""
-        own = [piece.components[0] for piece in pieces]
-        carrier = own[0].attributes["carrier"]
+        """Give these pieces a carrier that no other extendable component has, and return it."""
+        components = [piece.components[0] for piece in pieces]
+        carrier = components[0].attributes["carrier"]
         alike = {c for c in self.draft.components.values() if c.attributes.get("carrier") == carrier}
-        if {c for c in alike if "capital_cost" in c.attributes} != set(own):
-            carrier = f"{'+'.join(dict.fromkeys(c.attributes['carrier'] for c in own))}: {name}"
-        for piece, component in zip(pieces, own):
+        if {c for c in alike if "capital_cost" in c.attributes} != set(components):
+            carrier = f"{'+'.join(dict.fromkeys(c.attributes['carrier'] for c in components))}: {name}"
+        for piece, component in zip(pieces, components):
             self._claimed[piece], component.attributes["carrier"] = tuple(pieces), carrier
         return str(carrier)
 
 
 def add_carriers(draft: Draft, sizes: Sizes) -> None:
-    """With their emissions, and the limits on what generators emit or produce."""
+    """Add the carriers with their emissions, and the limits on what generators emit or produce."""
     system = draft.system
     rates, technology = {}, {}
     for i, generator in enumerate(system.case.generators):
@@ -155,7 +168,7 @@ def add_carriers(draft: Draft, sizes: Sizes) -> None:
     carriers = {name: draft.add("Carrier", name).attributes for name in names}
     # PyPSA counts what a storage of an emitting carrier loses over the horizon.
     stores = (*draft.of_kind("StorageUnit"), *draft.of_kind("Store"))
-    for cells in (own.attributes for own in stores if own.attributes["carrier"] in generating and limits):
+    for cells in (store.attributes for store in stores if store.attributes["carrier"] in generating and limits):
         cells["carrier"] = draft.add("Carrier", f"{cells['carrier']} storage").name
     for name, members in generating.items():
         contents = [(rates[c] * c.attributes["efficiency"]).ravel() for c in members if c in rates]
@@ -166,9 +179,12 @@ def add_carriers(draft: Draft, sizes: Sizes) -> None:
                 component.attributes["efficiency"] = np.where(rate != 0, co2 / np.where(rate != 0, rate, 1), _CLEAN)
     for limit in limits:
         covered = {
-            name: {c in technology and limit.covers(technology[c]) for c in own} for name, own in generating.items()
+            name: {c in technology and limit.covers(technology[c]) for c in generators}
+            for name, generators in generating.items()
         }
-        counted = _counting(limit, {name: generating[name] for name, own in covered.items() if True in own}, carriers)
+        counted = _counting(
+            limit, {name: generating[name] for name, is_covered in covered.items() if True in is_covered}, carriers
+        )
         if counted is None or {True, False} in covered.values():
             draft.note("limits.csv", f"row {limit.row}", _LEFT_OUT)
             continue
@@ -181,7 +197,9 @@ def _counting(limit: Limit, covered: dict[str, list[Component]], carriers: dict[
     """The type and the attribute of a constraint that counts what the limit does."""
     if limit.kind == "energy" and len(covered) == 1:
         return {"type": "operational_limit", "carrier_attribute": next(iter(covered))}
-    if limit.kind == "co2" and all(name in covered for name, own in carriers.items() if "co2_emissions" in own):
+    if limit.kind == "co2" and all(
+        name in covered for name, attributes in carriers.items() if "co2_emissions" in attributes
+    ):
         return {"type": "primary_energy", "carrier_attribute": "co2_emissions"}
     attribute = f"{limit.kind}_{limit.row}"
     for cells in carriers.values():

@@ -81,8 +81,8 @@ def _objective(draft: Draft, *, exact: bool) -> Problem:
 def _set_snapshots(network: Any, draft: Draft) -> None:
     years, weights = draft.system.tree.years, draft.system.tree.weights
     times = [_times(year, draft.hours[draft.year == y]) for y, year in enumerate(years)]
-    if not all(isinstance(own, pd.DatetimeIndex) for own in times):
-        times = [pd.RangeIndex(len(own)) for own in times]
+    if not all(isinstance(index, pd.DatetimeIndex) for index in times):
+        times = [pd.RangeIndex(len(index)) for index in times]
     if len(years) == 1:
         network.set_snapshots(times[0])
     else:
@@ -97,20 +97,20 @@ def _set_snapshots(network: Any, draft: Draft) -> None:
 
 
 def _times(year: int, hours: np.ndarray) -> pd.Index:
-    """From New Year on, as far as the calendar reaches."""
+    """Time stamps from New Year on, or plain numbers if the steps do not fit the calendar."""
     if not 1700 < year < 2250 - hours.sum() / 8760 or hours.min() < 1 / 1800:
         return pd.RangeIndex(len(hours))
     return pd.Timestamp(year, 1, 1) + pd.to_timedelta(((np.cumsum(hours) - hours) * 3600).round(), "s")
 
 
 def _add_static(network: Any, kind: str, components: Sequence[Component]) -> None:
-    """In as few calls as there are sets of attributes, each at its first value."""
+    """Add components with the first value of each attribute, in one call for each set of attributes."""
     alike: dict[tuple[str, ...], list[Component]] = {}
     for component in components:
         alike.setdefault(tuple(sorted(component.attributes)), []).append(component)
     for attributes, members in alike.items():
-        cells = {name: [np.ravel(own.attributes[name])[0].item() for own in members] for name in attributes}
-        network.add(kind, [own.name for own in members], **cells)
+        cells = {name: [np.ravel(member.attributes[name])[0].item() for member in members] for name in attributes}
+        network.add(kind, [member.name for member in members], **cells)
 
 
 def _add_varying(network: Any, kind: str, draft: Draft) -> None:
@@ -121,12 +121,12 @@ def _add_varying(network: Any, kind: str, draft: Draft) -> None:
             if not isinstance(values, np.ndarray) or _is_constant(values):
                 continue
             rows = np.broadcast_to(values, (len(scenarios), values.shape[1]))
-            for scenario, own in zip(scenarios, rows):
+            for scenario, series_row in zip(scenarios, rows):
                 key = (scenario, component.name) if len(scenarios) > 1 else component.name
                 if all(map(_is_constant, rows)):
-                    tables.static.loc[key, attribute] = own[0]
+                    tables.static.loc[key, attribute] = series_row[0]
                 else:
-                    series.setdefault(attribute, {})[key] = own
+                    series.setdefault(attribute, {})[key] = series_row
     for attribute, columns in series.items():
         table = pd.DataFrame(columns, network.snapshots)
         tables.dynamic[attribute] = table.rename_axis(columns=["scenario", "name"] if len(scenarios) > 1 else "name")

@@ -46,11 +46,14 @@ class Piece:
 
 
 class Sizes:
-    """``pieces`` has a list for each part. The costs of what is not left to PyPSA go into the draft's constant."""
+    """The pieces into which the capacity of each asset is divided.
+
+    ``pieces`` has a list for each part. The costs of what is not left to PyPSA go into the draft's constant.
+    """
 
     def __init__(self, draft: Draft, plan: Plan | None) -> None:
         self.draft, self.system = draft, draft.system
-        self.cells = {str(name): own.values for name, own in self.system.capacities.sizing.items()}
+        self.cells = {str(name): array.values for name, array in self.system.capacities.sizing.items()}
         if plan is None:
             self.pieces = [self._open(part) for part in range(len(self.system.capacities.parts))]
         else:
@@ -63,7 +66,7 @@ class Sizes:
         for number in np.unique(run[online > 0]) if online.any() else run[:1]:
             first = int(np.argmax(run == number))
             size = max(float(online[first]), 0.0)
-            yield Piece(f"from {self.system.tree.years[first]}", 1.0 * (run == number), size, size)
+            yield Piece(f"from {self.system.tree.years[first]}", (run == number).astype(float), size, size)
 
     def _open(self, part: int) -> list[Piece]:
         cells, weights = self.cells, self.system.tree.weights
@@ -71,7 +74,7 @@ class Sizes:
         builds = []
         for year in np.flatnonzero(cells["max_build"][:, part] > 0).tolist():
             alive = cells["alive"][:, year, part]
-            staying = existing * ~np.maximum.accumulate(cells["retirable"][:, part])
+            staying = np.where(np.maximum.accumulate(cells["retirable"][:, part]), 0.0, existing)
             most = min(cells["max_build"][year, part], (cells["max_capacity"][:, part] - staying)[alive > 0].min())
             cost = float(alive @ (cells["payment"][year, part] * weights + fixed))
             unit = cells["unit_size"][year, part]
@@ -88,12 +91,15 @@ class Sizes:
         return runs + builds
 
     def _kept(self, part: int, existing: Floats, fixed: Floats) -> Iterator[Piece]:
-        """Together they may not exceed what exists, which takes a constraint if there are several."""
+        """A piece of existing capacity for each year to which it may be kept.
+
+        Together they may not exceed what exists, which takes a constraint if there are several.
+        """
         retirable, size = self.cells["retirable"][:, part], float(existing.max())
         for last in np.flatnonzero(np.append(retirable[1:], True)).tolist():
-            share = existing / size * (np.arange(len(existing)) <= last)
+            share = np.where(np.arange(len(existing)) <= last, existing / size, 0.0)
             if share.any():
-                unit = size * bool(self.cells["whole"][part])
+                unit = size if self.cells["whole"][part] else 0.0
                 yield Piece(
                     f"kept to {self.system.tree.years[last]}", share, 0, size, float(fixed @ share), unit, kept=True
                 )
@@ -104,8 +110,12 @@ class Sizes:
         """Add a component for each piece. The attributes in ``scaled`` are shares of its size."""
         for piece in pieces:
             share = self.draft.yearly(np.where(piece.years, piece.share, piece.share.max()))
-            own = cells | {attribute: cells[attribute] * share for attribute in scaled} | self._sizing(piece, nominal)
-            piece.components.append(self.draft.add(kind, name if len(pieces) == 1 else f"{name} {piece.label}", **own))
+            attributes = (
+                cells | {attribute: cells[attribute] * share for attribute in scaled} | self._sizing(piece, nominal)
+            )
+            piece.components.append(
+                self.draft.add(kind, name if len(pieces) == 1 else f"{name} {piece.label}", **attributes)
+            )
 
     def _sizing(self, piece: Piece, nominal: str) -> dict[str, Any]:
         years, cells = np.array(self.system.tree.years), dict[str, Any]()
@@ -119,7 +129,9 @@ class Sizes:
             return cells | {nominal: piece.most}
         weight = self.system.tree.weights[piece.years].sum() if len(years) > 1 else 1.0
         bounds = {"extendable": True, "min": piece.least, "max": piece.most, "mod": piece.unit}
-        return cells | {f"{nominal}_{end}": own for end, own in bounds.items()} | {"capital_cost": piece.cost / weight}
+        return (
+            cells | {f"{nominal}_{end}": bound for end, bound in bounds.items()} | {"capital_cost": piece.cost / weight}
+        )
 
 
 def stretch(pieces: list[Piece]) -> None:
@@ -133,8 +145,8 @@ def stretch(pieces: list[Piece]) -> None:
 
 
 def multiples(pieces: Sequence[Piece], factor: float = 1.0) -> list[Piece]:
-    """Of pieces that are not extendable, for a second component of the same asset."""
-    return [replace(own, least=own.least * factor, most=own.most * factor, components=[]) for own in pieces]
+    """Scaled copies of pieces that are not extendable, for a second component of the same asset."""
+    return [replace(piece, least=piece.least * factor, most=piece.most * factor, components=[]) for piece in pieces]
 
 
 def extendable(pieces: Sequence[Piece]) -> bool:

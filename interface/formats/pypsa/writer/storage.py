@@ -53,11 +53,16 @@ class Reservoir:
             self._add_behind_links()
 
     def _levels(self, pieces: list[Piece], cyclic: str, initial: str, fixed: str) -> None:
-        """Where pieces are active side by side, the first takes what cannot be divided."""
+        """Set the losses, inflow and levels of each piece.
+
+        Of pieces side by side, the first takes what cannot be divided.
+        """
         draft, boundary, taken = self.draft, self.row.boundary, np.zeros(len(self.draft.system.tree.years), bool)
         # PyPSA spares the initial level the first step's loss.
-        start = draft.derive(lambda own: (own.initial_level * (1 - own.standing_loss) ** own.hours[0])[0, self.number])
-        given = self["fixed_level"]
+        start = draft.derive(
+            lambda inputs: (inputs.initial_level * (1 - inputs.standing_loss) ** inputs.hours[0])[0, self.number]
+        )
+        fixed_level = self["fixed_level"]
         for piece in pieces:
             cells = piece.components[0].attributes
             cells |= {"standing_loss": self["standing_loss"], cyclic: boundary == "cyclic"}
@@ -66,10 +71,10 @@ class Reservoir:
             if not (taken & piece.years).any():
                 years = piece.years & (np.arange(len(taken)) == 0 if boundary == "carry" else True)
                 cells[initial] = draft.steady(start, years, "initial_level", self.name)
-                cells[fixed] = np.where(given < 0, np.nan, given)
+                cells[fixed] = np.where(fixed_level < 0, np.nan, fixed_level)
                 cells |= {"inflow": self["inflow"]} if cyclic != "e_cyclic" else {}
                 taken |= piece.years
-            elif (given >= 0).any() or (cyclic != "e_cyclic" and (self["inflow"].any() or start.any())):
+            elif (fixed_level >= 0).any() or (cyclic != "e_cyclic" and (self["inflow"].any() or start.any())):
                 self.note("max_build", "only the first of its pieces has its inflow and its given levels")
 
     def _add_units(self, *, shaped: bool, spills: bool, varies: bool) -> None:
@@ -99,7 +104,7 @@ class Reservoir:
         if self.row.duration is not None:
             longest = float(self["duration"].max())
             pieces, share = multiples(self.power, longest), self["duration"] / (longest or 1)  # type: ignore[assignment]
-        least = self["min_level"] * (self["fixed_level"] < 0)
+        least = np.where(self["fixed_level"] < 0, self["min_level"], 0.0)
         cells |= {"carrier": self.row.technology, "e_min_pu": least * share, "e_max_pu": self["max_level"] * share}
         self.sizes.place("Store", self.name, pieces, "e_nom", ["e_min_pu", "e_max_pu"], bus=bus, **cells)
         self._levels(pieces, "e_cyclic", "e_initial", "e_set")
@@ -143,7 +148,7 @@ class Reservoir:
         if (self["charge_cost"] + self["charge_efficiency"] * out * self["discharge_cost"] < 0).any():
             self.note("variable_cost", "negative costs of a storage whose MW are not fixed are left out")
             charge["marginal_cost"], discharge["marginal_cost"] = (
-                np.maximum(own["marginal_cost"], 0) for own in (charge, discharge)
+                np.maximum(link["marginal_cost"], 0) for link in (charge, discharge)
             )
         if draft.surplus and (not self.spills or not row.power_limit):
             self.note("spill", "PyPSA may waste any energy in these losses, which pays at negative prices")
