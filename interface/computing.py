@@ -85,7 +85,10 @@ class Workers:
 def computing(
     case: Case, spec: ClusterSpec, progress: bool, time_limit: float | None = None, *, alone: bool = False
 ) -> Iterator[Job]:
-    """``alone`` is for work that no cluster can share."""
+    """Set up the cluster, the clock and the display for a command's work on a case.
+
+    ``alone`` is for work that no cluster can share.
+    """
     check_cluster(spec)
     clock = Clock(time_limit)
     spec = ClusterSpec(workers=0) if alone else spec
@@ -97,7 +100,10 @@ def computing(
 
 @contextmanager
 def started(spec: ClusterSpec, clock: Clock, show: Listener) -> Iterator[Workers]:
-    """Local workers are still starting when this yields, so the caller can prepare their work meanwhile."""
+    """Connect to the cluster that was asked for, or start a local one.
+
+    Local workers are still starting when this yields, so the caller can prepare their work meanwhile.
+    """
     with _connected(spec, clock, show) as connection:
         from threadpoolctl import threadpool_limits
 
@@ -153,16 +159,16 @@ def _connected(spec: ClusterSpec, clock: Clock, show: Listener) -> Iterator[Conn
     version = gridhedge.__version__
     if spec.scheduler or spec.gateway:
         connect = existing_scheduler if spec.scheduler else gateway_cluster
-        with connect(version, spec.workers, pause, tell, **settings_of(spec.scheduler or spec.gateway)) as own:
+        with connect(version, spec.workers, pause, tell, **settings_of(spec.scheduler or spec.gateway)) as connection:
             clock.began = time.monotonic()
-            yield own
+            yield connection
     elif spec.client is not None:
         yield given_client(version, spec.client, tell)
     elif spec.workers == 0:
         yield Connection(None, lambda: None, spec.threads)
     else:
-        with local_cluster(spec.workers or default_workers(), _PRELOADED, tell) as own:
-            yield own
+        with local_cluster(spec.workers or default_workers(), _PRELOADED, tell) as connection:
+            yield connection
 
 
 @contextmanager
@@ -185,7 +191,9 @@ def failures_explained() -> Iterator[None]:
 
 @contextmanager
 def interruptible(clock: Clock) -> Iterator[None]:
-    """The first Ctrl-C or SIGTERM asks the run to stop at a safe point. The second raises, which still cleans up.
+    """Let Ctrl-C and SIGTERM stop a run without losing its results.
+
+    The first Ctrl-C or SIGTERM asks the run to stop at a safe point. The second raises, which still cleans up.
 
     SIGTERM is meant for the whole program, so it is sent again once the results are saved.
     """
