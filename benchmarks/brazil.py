@@ -40,7 +40,7 @@ def solves_a_second(case, iterations=30):
 
     seconds, count = Counter(), 0
     stages = {operator: InOneTask(system, batches, capacity, operator) for operator in ("highs", "dense")}
-    for path in draw_paths(system, 8, 0):
+    for path in draw_paths(system.tree, 8, 0):
         for operator, passes in stages.items():
             began = time.perf_counter()
             backward_steps = train(passes, ahead, path[None, :], Request(operator))

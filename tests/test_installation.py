@@ -99,7 +99,6 @@ def test_mypy_follows_a_users_script_into_an_editable_installation(editable):
     assert set(re.findall(r"^(.*): error:", said, re.M)) == {"study.py:6", "study.py:7"}, said
 
 
-@pytest.mark.skipif(not shutil.which("node"), reason="pyright needs Node.js")
 def test_pyright_follows_a_users_script_into_an_editable_installation(editable):
     Path("study.py").write_text(SCRIPT)
     # The package's own command would first ask for the newest version.

@@ -135,3 +135,42 @@ def test_no_module_sets_up_logging_as_it_is_imported():
         statements = [node for node in ast.parse(path.read_text()).body if isinstance(node, ast.Expr)]
         calls = [ast.unparse(node) for node in statements if isinstance(node.value, ast.Call)]
         assert not [call for call in calls if re.search("logg|warnings", call)], path
+
+
+def identifiers(path):
+    """Every name that a file binds, other than by an import."""
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Name | ast.Attribute) and isinstance(node.ctx, ast.Store):
+            yield node.lineno, node.id if isinstance(node, ast.Name) else node.attr
+        elif isinstance(node, ast.arg):
+            yield node.lineno, node.arg
+        elif isinstance(node, ast.FunctionDef | ast.ClassDef):
+            yield node.lineno, node.name
+
+
+def test_a_name_says_what_the_thing_is():
+    """These say only how the code came by it. Call a plant ``plant``."""
+    paths = [*SOURCES, *(path for folder in ("benchmarks", "docs", "tests") for path in (ROOT / folder).rglob("*.py"))]
+    vague = {"own", "found", "given"}
+    assert [f"{path}:{line}" for path in paths for line, name in identifiers(path) if name.strip("_") in vague] == []
+
+
+def is_truth_value(node):
+    negated = isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.Not)
+    return negated or isinstance(node, ast.Compare) or ast.unparse(node).startswith(("bool(", "isinstance("))
+
+
+def test_no_text_or_list_is_multiplied_by_a_truth_value():
+    literals = ast.List | ast.Tuple | ast.JoinedStr | ast.Constant
+    products = [
+        (path, node)
+        for path in SOURCES
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mult) and isinstance(node.left, literals)
+    ]
+    assert [f"{path}:{node.lineno}" for path, node in products if is_truth_value(node.right)] == []
+
+
+def test_no_test_is_skipped():
+    skipping = re.compile(r"pytest\.(mark\.)?(skip|xfail|importorskip)")
+    assert [path.name for path in (ROOT / "tests").rglob("*.py") if skipping.search(path.read_text())] == []

@@ -35,7 +35,7 @@ class View:
         self.price, self.ledger = trained.futures.price, Ledger(system)
         self.fixed = system.capacities.plan_cost(plan)
         self.lower = self.fixed + trained.lower
-        self.annual = by_year(system, self.price.ledger)
+        self.annual = by_year(system.tree, self.price.ledger)
         self.mean_basis = self._basis(exact=not self.price.samples)
         self.spread_basis = self._basis(exact=self.futures.complete)
 

@@ -33,6 +33,7 @@ from gridhedge.results.result import versions
 from gridhedge.results.summary import write_summary
 from gridhedge.tasks.master.bounds import relative_gap
 from gridhedge.tasks.master.directions import Budget
+from gridhedge.tasks.system.system import System
 
 _TOLERANCE, _LARGE_TOLERANCE = 0.002, 0.02
 # The optimum's own gap may use up this share of an end's tolerance.
@@ -108,9 +109,9 @@ def explore_case(workspace: Workspace, folder: Path, request: Request) -> Explor
     }
     tables = {
         "plan": plan_by_future(system, explored.plan),
-        "ranges": _write_plans(workspace, folder, request, explored),
+        "ranges": _write_plans(workspace.system, folder, request, explored),
     }
-    for name, table in (tables | ({"futures": future_table(system)} if system.case.futures else {})).items():
+    for name, table in (tables | ({"futures": future_table(system.case)} if system.case.futures else {})).items():
         write_csv(table, folders.claim(folder, f"{name}.csv"))
     write_summary(folder, summary)
     return Exploration(folder, summary, **tables)
@@ -135,7 +136,7 @@ def _notes(explored: Explored) -> list[str]:
     return [f"Some ends lie further from their bounds than asked. The true ends lie between the two. {remedy}."]
 
 
-def _write_plans(workspace: Workspace, folder: Path, request: Request, explored: Explored) -> pd.DataFrame:
+def _write_plans(system: System, folder: Path, request: Request, explored: Explored) -> pd.DataFrame:
     rows, taken = [], set[str]()
     for span in request.ranges:
         row: dict[str, Any] = {"technology": span.technology, "year": span.year}
@@ -153,8 +154,8 @@ def _write_plans(workspace: Workspace, folder: Path, request: Request, explored:
                 continue
             assert end.reached is not None
             row |= {f"{side}_cost": end.reached.cost, f"{side}_plan": (name := f"plans/{stem}-{side}.csv")}
-            write_csv(plan_by_future(workspace.system, end.reached.plan), folders.claim(folder, name))
+            write_csv(plan_by_future(system, end.reached.plan), folders.claim(folder, name))
         rows.append(row)
     table, sizes = pd.DataFrame(rows), ["least", "most", "least_bound", "most_bound", "best"]
     table[sizes] = table[sizes].round(8) + 0.0
-    return with_currency(table, workspace.system.case.settings.currency)
+    return with_currency(table, system.case.settings.currency)

@@ -18,7 +18,7 @@ _ROUNDING = 1e-6
 
 
 def _annual(system: System, simulated: Simulated, *kinds: str) -> Floats:
-    return by_year(system, simulated.price.ledger)[:, Ledger(system).columns(*kinds)]
+    return by_year(system.tree, simulated.price.ledger)[:, Ledger(system).columns(*kinds)]
 
 
 def _paid(system: System, simulated: Simulated, name: str) -> Floats:

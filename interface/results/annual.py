@@ -13,6 +13,7 @@ from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.results.plan_and_costs import by_year, with_nodes
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.ledger import COSTS, Ledger
+from gridhedge.tasks.system.capacities import Capacities
 from gridhedge.tasks.system.system import System
 
 EXPECTED = "(expected)"
@@ -63,7 +64,7 @@ def annual_tables(system: System, outcome: Outcome) -> dict[str, pd.DataFrame]:
         "mean_price": prices[:, nodes].mean(axis=1),
         "load_weighted_price": _ratio(*(entries(kind)[:, nodes].sum(axis=1) for kind in ("paid", "consumed"))),
         "operating_cost": entries(*COSTS).sum(axis=1)
-        + _missed_by_plan(system, outcome)[[year.position for year in years]],
+        + _missed_by_plan(system.capacities, outcome)[[year.position for year in years]],
     }
     by_node = {
         "consumption": entries("consumed"),
@@ -84,10 +85,10 @@ def annual_tables(system: System, outcome: Outcome) -> dict[str, pd.DataFrame]:
     }
 
 
-def _missed_by_plan(system: System, outcome: Outcome) -> Floats:
+def _missed_by_plan(capacities: Capacities, outcome: Outcome) -> Floats:
     """By year, what the plan pays for missing its own constraints."""
-    missed = [variable for variable in system.capacities.linking if variable.role == "shortfall"]
-    parts = [system.capacities.linking_parts[variable.name] for variable in missed]
+    missed = [variable for variable in capacities.linking if variable.role == "shortfall"]
+    parts = [capacities.linking_parts[variable.name] for variable in missed]
     return outcome.plan.built[:, parts] @ np.array([variable.annual_cost for variable in missed])
 
 
@@ -111,7 +112,7 @@ def _years(system: System, outcome: Outcome) -> Iterator[_Year]:
     basis = "simulated" if simulated else "exact"
     apart = (system.multistage and system.tree.paths > 1) or "coupling" in outcome.figures
     apart |= system.tree.markov and system.case.settings.stages_per_year > 1
-    for position, (year, expected) in enumerate(zip(system.tree.years, by_year(system, price.ledger))):
+    for position, (year, expected) in enumerate(zip(system.tree.years, by_year(system.tree, price.ledger))):
         keys, shown = [key for key in system.tree.keys if system.tree.stages[key.stage].year == position], []
         for number, scenario in enumerate(system.case.scenarios_in(year)):
             row, available = (

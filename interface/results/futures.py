@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from gridhedge.cases.model.case import Case
 from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.results.plan_and_costs import plan_table
 from gridhedge.tasks.system.sizing import Plan
@@ -93,8 +94,8 @@ def plan_by_future(system: System, plan: Plan) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def future_table(system: System) -> pd.DataFrame:
-    tree, rows = system.case.tree, system.case.futures
+def future_table(case: Case) -> pd.DataFrame:
+    tree, rows = case.tree, case.futures
     listed = [
         (future.name, future.parent or "", future.from_year, tree.probability.get(future.name, 0.0)) for future in rows
     ]

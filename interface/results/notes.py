@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gridhedge.cases.model.case import Case
 from gridhedge.cases.problems import listed
 from gridhedge.pipeline.events import Event, Notice
 from gridhedge.pipeline.planning.outcome import Outcome
@@ -14,6 +15,7 @@ from gridhedge.results.futures import paths_of
 from gridhedge.results.plan_and_costs import by_year
 from gridhedge.tasks.formulation.ledger import Ledger
 from gridhedge.tasks.system.system import System
+from gridhedge.tasks.system.tree import ScenarioTree
 
 # The share of a node's annual load from which shedding gets a note. A reliable system sheds about a hundredth of it.
 _MUCH = 1e-3
@@ -41,20 +43,20 @@ def notes_of(system: System, outcome: Outcome, warnings: Iterable[str]) -> dict[
     for unserved, path in sorted(shed, key=lambda pair: -pair[0]["energy"])[:1]:
         figures["unserved"] = unserved | ({"future": path.future} if path.future else {})
         worst = f"The future '{path.future}' sheds the most. " if path.future else ""
-        notes.append(worst + _unserved_note(path.system, path.outcome, unserved))
+        notes.append(worst + _unserved_note(path.system.tree, path.outcome, unserved))
     if both_ways := sorted(_both_ways(system, outcome), key=lambda asset: -asset["energy"]):
         figures["both_ways"] = both_ways
-        notes.append(_both_ways_note(outcome, both_ways) + _rewarding_policies(system))
+        notes.append(_both_ways_note(outcome, both_ways) + _rewarding_policies(system.case))
     if wasted := list(_wasted_in_lines(system, outcome)):
         notes.append(
             f"{_listed(wasted, 'lines')}. Losing energy that way is part of the cheapest dispatch, as under negative "
-            f"costs or output that must run. A real line cannot do it.{_rewarding_policies(system)}"
+            f"costs or output that must run. A real line cannot do it.{_rewarding_policies(system.case)}"
         )
     return figures | {"notes": list(dict.fromkeys([*notes, *map(str, system.case.notes), *warnings]))}
 
 
 def _unserved(system: System, outcome: Outcome) -> dict[str, Any] | None:
-    ledger, annual = Ledger(system), by_year(system, outcome.operated.price.ledger)
+    ledger, annual = Ledger(system), by_year(system.tree, outcome.operated.price.ledger)
     shed = annual[:, ledger.columns("shed")]
     load = annual[:, ledger.columns("wanted")]
     # A simulated market does not count the exports that it declines.
@@ -72,14 +74,14 @@ def _unserved(system: System, outcome: Outcome) -> dict[str, Any] | None:
     return {"energy": energy, "share": energy / total, "nodes": sorted(nodes, key=lambda node: -node["energy"])}
 
 
-def _unserved_note(system: System, outcome: Outcome, unserved: Mapping[str, Any]) -> str:
+def _unserved_note(tree: ScenarioTree, outcome: Outcome, unserved: Mapping[str, Any]) -> str:
     price, nodes = outcome.operated.price, unserved["nodes"]
     places = [
         f"at '{node['node']}', {_energy(node['energy'])} in {node['year']}, or {100 * node['share']:.3g}% of its load"
         for node in nodes
     ]
     labels = {
-        "expected": system.tree.paths > 1,
+        "expected": tree.paths > 1,
         "sampled": bool(price.samples),
         "simulated": price.bound == "heuristic",
     }
@@ -125,7 +127,7 @@ def _both_ways_note(outcome: Outcome, both_ways: list[dict[str, Any]]) -> str:
 
 
 def _wasted_in_lines(system: System, outcome: Outcome) -> Iterator[str]:
-    ledger, annual = Ledger(system), by_year(system, outcome.operated.price.ledger)
+    ledger, annual = Ledger(system), by_year(system.tree, outcome.operated.price.ledger)
     energy = annual[:, ledger.columns("energy")]
     sent = {row.name: energy[:, group] for row, group in zip(system.case.links, system.fleet.link_groups)}
     for column in ledger.columns("wasted"):
@@ -135,9 +137,9 @@ def _wasted_in_lines(system: System, outcome: Outcome) -> Iterator[str]:
             yield f"'{name}' loses {lost} more than its flow causes in {system.tree.years[year]}"
 
 
-def _rewarding_policies(system: System) -> str:
+def _rewarding_policies(case: Case) -> str:
     """A sentence on the policies that count production, and so can be met by producing more and losing it."""
-    policies = (row for row in system.case.policies if row.losses != "deducted")
+    policies = (row for row in case.policies if row.losses != "deducted")
     rewarding = [row for row in policies if row.kind in ("energy_share", "co2_per_output")]
     if not rewarding:
         return ""

@@ -15,6 +15,7 @@ from gridhedge.tasks.system import sizing as terms
 from gridhedge.tasks.system.linking import TABLE as LINKING_TABLE
 from gridhedge.tasks.system.sizing import Plan
 from gridhedge.tasks.system.system import System
+from gridhedge.tasks.system.tree import ScenarioTree
 
 PLAN_COLUMNS = [
     "table",
@@ -64,9 +65,9 @@ def with_currency(table: pd.DataFrame, currency: str | None) -> pd.DataFrame:
     return table.assign(currency=currency) if currency else table
 
 
-def by_year(system: System, ledger: Floats) -> Floats:
+def by_year(tree: ScenarioTree, ledger: Floats) -> Floats:
     """Ledger rows summed over each year's stages."""
-    return ledger.reshape(len(system.tree.years), -1, *ledger.shape[1:]).sum(axis=1)
+    return ledger.reshape(len(tree.years), -1, *ledger.shape[1:]).sum(axis=1)
 
 
 def cost_table(system: System, plan: Plan, ledger: Floats) -> pd.DataFrame:
@@ -80,7 +81,7 @@ def cost_table(system: System, plan: Plan, ledger: Floats) -> pd.DataFrame:
             elif system.capacities.linking[part.position].role == "shortfall":
                 rows.append((y, "shortfall", part.asset.technology, cost))
     entries = Ledger(system).entries
-    for (y, i), cost in np.ndenumerate(by_year(system, ledger)):
+    for (y, i), cost in np.ndenumerate(by_year(system.tree, ledger)):
         if entries[i].kind in COSTS:
             rows.append((y, *entries[i], cost))
     table = pd.DataFrame(rows, columns=["year", "kind", "technology", "annual"])
@@ -104,7 +105,7 @@ def budget_share_table(system: System, plan: Plan) -> pd.DataFrame:
 
 def variable_table(system: System, ledger: Floats) -> pd.DataFrame:
     """The expected annual sum of each variable that a piece has added."""
-    accounts, annual = Ledger(system), by_year(system, ledger)
+    accounts, annual = Ledger(system), by_year(system.tree, ledger)
     columns = accounts.columns("added_variable")
     rows = [(accounts.entries[i].name, year, annual[y, i]) for i in columns for y, year in enumerate(system.tree.years)]
     return pd.DataFrame(rows, columns=["name", "year", "annual"])

@@ -163,7 +163,7 @@ def write_tables(
         row = {"year": system.tree.years[0], "future": "", "kind": "risk", "technology": "", "discounted": premium}
         row |= {"annual": premium / system.tree.weights[0], "currency": summary["currency"]}
         made["costs"].loc[len(made["costs"])] = [row[column] for column in made["costs"].columns]
-    made |= {"shadow_prices": shadow_price_table(system, outcome), "futures": future_table(system)}
+    made |= {"shadow_prices": shadow_price_table(system, outcome), "futures": future_table(system.case)}
     for name, table in made.items():
         if len(table) or name not in ("water_values", "shadow_prices", "variables", "allotments", "futures"):
             write_csv(table, folders.claim(folder, f"{name}.csv"))

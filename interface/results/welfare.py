@@ -41,7 +41,7 @@ def asset_table(
 
     ``further_costs`` are by year and group.
     """
-    accounts, annual, online = Ledger(system), by_year(system, ledger), system.capacities.online(plan)
+    accounts, annual, online = Ledger(system), by_year(system.tree, ledger), system.capacities.online(plan)
     assets = [part for part in system.capacities.parts if part.rated]
     group = system.fleet.group_of_part[: len(assets)]
     together = system.capacities.by_group(online)[:, group]
@@ -76,7 +76,7 @@ def asset_table(
 
 def welfare_table(system: System, assets: pd.DataFrame, ledger: Floats) -> pd.DataFrame:
     """The expected annual surpluses, which are before investment and fixed costs, and ``welfare``, which is after."""
-    accounts, annual = Ledger(system), by_year(system, ledger)
+    accounts, annual = Ledger(system), by_year(system.tree, ledger)
 
     def total(kind: str) -> Floats:
         return annual[:, accounts.columns(kind)].sum(axis=1)

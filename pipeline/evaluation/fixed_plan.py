@@ -86,7 +86,9 @@ def listed_paths(workspace: Workspace) -> Ints | None:
     """The paths over which a spread is given when the mean is exact. None stands for all."""
     system, options = workspace.system, workspace.options
     count = max(options.samples or 0, _LISTED_PATHS // 10)
-    return None if system.tree.paths <= _LISTED_PATHS else draw_paths(system, count, options.seed, Purpose.EVALUATION)
+    return (
+        None if system.tree.paths <= _LISTED_PATHS else draw_paths(system.tree, count, options.seed, Purpose.EVALUATION)
+    )
 
 
 def _with_policy(workspace: Workspace, capacity: Floats, policy: Policy | None, offset: float) -> Trained:
@@ -117,7 +119,7 @@ def _with_policy(workspace: Workspace, capacity: Floats, policy: Policy | None, 
     if small:
         futures = Futures.through(system, *oracle.simulator.lattice(oracle.policy, capacity, None), None)
     else:
-        paths = draw_paths(system, oracle.samples, options.seed, Purpose.EVALUATION)
+        paths = draw_paths(system.tree, oracle.samples, options.seed, Purpose.EVALUATION)
         sample = oracle.simulator.sample(oracle.policy, oracle.outcome_costs, capacity, paths)
         futures = Futures.sampled(system, sample, paths)
         if system.tree.measure.weight:

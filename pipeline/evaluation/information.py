@@ -72,9 +72,9 @@ def value_of_information(workspace: Workspace) -> dict[str, Value]:
     paths = (
         all_paths(system)
         if listed
-        else draw_paths(system, options.samples or _MOST_PATHS, options.seed, Purpose.FORESIGHT)
+        else draw_paths(system.tree, options.samples or _MOST_PATHS, options.seed, Purpose.FORESIGHT)
     )
-    weights = path_probabilities(system, paths) if listed else np.full(len(paths), 1 / len(paths))
+    weights = path_probabilities(system.tree, paths) if listed else np.full(len(paths), 1 / len(paths))
     known = {}
     for number, path in enumerate(distinct := dict.fromkeys(map(tuple, paths)), 1):
         workspace.emit(Notice(f"Planning with foresight: future {number} of {len(distinct)}."))

@@ -13,17 +13,17 @@ from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.arrays import Flags
 from gridhedge.tasks.highs import Program, solve_reliably
 from gridhedge.tasks.master.conflicts import InfeasibleError
+from gridhedge.tasks.system.capacities import Capacities
 from gridhedge.tasks.system.sizing import Plan
-from gridhedge.tasks.system.system import System
 
 # Where solves are quick, the division of a budget is found to this gap.
 _EXACT_GAP = 1e-7
 
 
-def _follows(system: System) -> Flags:
+def _follows(capacities: Capacities) -> Flags:
     """By part, whether it follows from the builds and retirements, and so is not among a plan's rows."""
-    chosen = [variable.role != "closure" for variable in system.capacities.linking]
-    return np.append(np.zeros(len(system.capacities.parts) - len(chosen), bool), np.array(chosen, bool))
+    chosen = [variable.role != "closure" for variable in capacities.linking]
+    return np.append(np.zeros(len(capacities.parts) - len(chosen), bool), np.array(chosen, bool))
 
 
 def _restricted(workspace: Workspace, program: Program) -> Workspace:
@@ -37,7 +37,7 @@ def _restricted(workspace: Workspace, program: Program) -> Workspace:
 
 def with_linking_variables(workspace: Workspace, plan: Plan, label: str) -> Plan:
     """The plan with the cheapest shares of budgets, planned levels and shortfalls that go with it."""
-    system, follows = workspace.system, _follows(workspace.system)
+    system, follows = workspace.system, _follows(workspace.system.capacities)
     if not follows.any():
         return plan
     space = workspace.space
@@ -68,7 +68,7 @@ def best_fixed_plan(workspace: Workspace) -> tuple[float, float]:
     """Bounds on the cost of the best plan that is the same in all futures. They are infinite if there is none."""
     system, space = workspace.system, workspace.space
     first = [system.tree.years.index(year) for year in system.tree.years]
-    rows, constant = space.differences(first, ~_follows(system))
+    rows, constant = space.differences(first, ~_follows(system.capacities))
     workspace.emit(Notice("Planning once more, with one fixed plan for all futures."))
     try:
         return best_plan(_restricted(workspace, space.program.with_rows(rows, -constant, -constant)))[1:]

@@ -17,6 +17,7 @@ from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.monolith import Monolith
 from gridhedge.tasks.highs import Solved, SolveError
 from gridhedge.tasks.master.directions import Budget, Direction, Reached
+from gridhedge.tasks.master.plans import PlanSpace
 from gridhedge.tasks.model.investment import plan_reader
 
 _ROUNDING = 1e-9
@@ -35,7 +36,7 @@ def explore_monolith(workspace: Workspace, ranges: Sequence[Range], slack: float
     monolith, ends = best.extensive[0], [end for explored in ranges for end in explored.ends]
     for number, end in enumerate(ends, 1):
         end.offer(Reached(end.direction.of(best.plan), best.plan, upper))
-        end.endless = not clock.status and _is_endless(workspace, monolith, end.direction)
+        end.endless = not clock.status and _is_endless(workspace.space, monolith, end.direction)
         if clock.status or end.endless:
             continue
         solved = _furthest(workspace, monolith, end.direction, budget.possible)
@@ -54,13 +55,12 @@ def explore_monolith(workspace: Workspace, ranges: Sequence[Range], slack: float
 
 
 def _slope(monolith: Monolith, direction: Direction) -> Floats:
-    slope = direction.weights @ plan_reader(monolith.system, monolith.arrays)
+    slope = direction.weights @ plan_reader(monolith.system.capacities, monolith.arrays)
     return np.append(slope, np.zeros(len(monolith.program.cost) - len(slope)))
 
 
-def _is_endless(workspace: Workspace, monolith: Monolith, direction: Direction) -> bool:
+def _is_endless(space: PlanSpace, monolith: Monolith, direction: Direction) -> bool:
     """Whether a direction has no limit. The plan alone is tested first, since that is quick and mostly says no."""
-    space = workspace.space
     if free_ray(space.program, space.linear(direction.weights)[0]) is None:
         return False
     return free_ray(monolith.program.relaxed(), _slope(monolith, direction)) is not None

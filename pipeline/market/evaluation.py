@@ -25,7 +25,7 @@ def operate_in_market(market: Market, capacity: Floats, *, series: bool) -> Trai
         draw, sampled = Draw.whole(system), listed_paths(market.workspace)
     else:
         count = options.samples or int(np.clip(market.affordable(_EFFORT), _LEAST_SAMPLES, _MOST_SAMPLES))
-        sampled = draw_paths(system, count, options.seed, Purpose.EVALUATION)
+        sampled = draw_paths(system.tree, count, options.seed, Purpose.EVALUATION)
         draw = Draw.of(system, sampled)
     simulated = market.simulate(draw, capacity, series=series)
     price, steadied = simulated.price, None
@@ -34,7 +34,7 @@ def operate_in_market(market: Market, capacity: Floats, *, series: bool) -> Trai
         price = replace(price, half_width=width, samples=len(draw.paths))
 
     paths = all_paths(system) if sampled is None else sampled
-    probability = path_probabilities(system, paths) if sampled is None else np.full(len(paths), 1 / len(paths))
+    probability = path_probabilities(system.tree, paths) if sampled is None else np.full(len(paths), 1 / len(paths))
     places = {history: i for i, history in enumerate(draw.weights)}
     if system.multistage:
         rows = np.array([[places[history] for history in histories(system, path)] for path in paths])

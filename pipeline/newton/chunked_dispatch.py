@@ -29,7 +29,7 @@ def from_iterate(workspace: Workspace, newton: Newton, capacity: Floats, shown: 
 
     They get the multipliers of the iterates ``shown``.
     """
-    team, points = newton.team, points_of(workspace, capacity)
+    team, points = newton.team, points_of(workspace.system, capacity)
     newton.drop_factors()
     fixed = team.with_chunks(team.map(chunks.fix, args=lambda n: (points[team.years[team.block[n]]],)))
     return _repaired(fixed, newton, shown)
@@ -40,7 +40,7 @@ def from_cold(workspace: Workspace, capacity: Floats, precision: float, toleranc
 
     They are exact to a share ``precision`` of the cost, or to ``tolerance`` in money.
     """
-    team = BlockTeam.of(workspace, workspace.blocks.batches(), points_of(workspace, capacity), fixed=True)
+    team = BlockTeam.of(workspace, workspace.blocks.batches(), points_of(workspace.system, capacity), fixed=True)
     newton = Newton(workspace, NoPlan(), team, np.ones_like(workspace.system.tree.probability))
     newton.aim_at(precision / 2)
     newton.start(np.zeros((1, 0)))

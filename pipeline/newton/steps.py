@@ -16,15 +16,16 @@ from gridhedge.tasks.solver.limits import memory_of, seconds_of
 from gridhedge.tasks.solver.method import Method
 from gridhedge.tasks.solver.plan import PlanBarrier
 from gridhedge.tasks.system.stages import Key
+from gridhedge.tasks.system.system import System
 
 _LEAST_PROBABILITY = 1e-6
 # In typical right-hand sides, and in those times the highest cost.
 _FIRST_REACH, _FIRST_PRODUCT = 1.0, 0.1
 
 
-def points_of(workspace: Workspace, capacity: Floats) -> Floats:
+def points_of(system: System, capacity: Floats) -> Floats:
     """Capacities by year, then empty incoming levels."""
-    return np.hstack([capacity, np.zeros((len(capacity), len(workspace.system.fleet.carried)))])
+    return np.hstack([capacity, np.zeros((len(capacity), len(system.fleet.carried)))])
 
 
 class Newton(Method):

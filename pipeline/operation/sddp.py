@@ -96,7 +96,7 @@ class Sddp(Resumable):
 
     def _paths(self, count: int) -> Ints:
         self._drawing = count
-        return training_paths(self.workspace.system, self._drawn, count, self.workspace.options.seed)
+        return training_paths(self.workspace.system.tree, self._drawn, count, self.workspace.options.seed)
 
     def learn(self, response: Response, detail: Any, iteration: int) -> Priced | None:
         update = response.memory
@@ -196,7 +196,7 @@ class Sddp(Resumable):
         """
         self._pricings += 1
         system, seed = self.workspace.system, (self.workspace.options.seed, Purpose.PRICING, self._pricings)
-        paths, likelihood = with_rare_outcomes(system, draw_paths(system, count, *seed), *seed)
+        paths, likelihood = with_rare_outcomes(system.tree, draw_paths(system.tree, count, *seed), *seed)
         parts, done = [], 0
         for end in ends or [count]:
             parts.append(self.simulator.sample(self.policy, self.outcome_costs, capacity, paths[done:end]))

@@ -92,5 +92,5 @@ class Simulator(Resumable):
         """The series of each block, operated once from the levels that its predecessor left."""
         workspace = self.workspace
         graph, stages, ahead = self._begin(policy, capacity, 1)
-        solves = workspace.runner.compute(graph, show(stages, workspace.system, ahead, workspace.route.operator))
+        solves = workspace.runner.compute(graph, show(stages, workspace.system.tree, ahead, workspace.route.operator))
         return {key: series for stage_solves in solves for key, series in stage_solves.series.items()}

@@ -34,7 +34,7 @@ def shortfalls_named(workspace: Workspace) -> Iterator[None]:
 def _shortfalls(workspace: Workspace) -> str | None:
     """The message that lists what the closest plan misses. None unless every plan is proven to miss something."""
     system, runner = workspace.system, workspace.runner
-    if not has_hard_rules(system) or workspace.clock.status:
+    if not has_hard_rules(system.case) or workspace.clock.status:
         return None
     try:
         with runner.watching(workspace.clock.check):
@@ -58,7 +58,7 @@ def _closest(workspace: Workspace) -> Missed | None:
     how = workspace.route.operator if linear else "highs", 50 * space.scales.power
     cuts, best, least = Cuts.of(system, [], []), None, 0.0
     for _ in range(_MOST_PLANS):
-        if (proposal := closest_plan(system, space, cuts)) is None:
+        if (proposal := closest_plan(system.tree, space, cuts)) is None:
             return None
         trial, least = proposal
         if best and best.excess <= least * (1 + 1e-4):

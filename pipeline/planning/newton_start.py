@@ -76,7 +76,7 @@ def joint_method(
     plan = AversePlan(space, levels, system.tree.nest, leaves) if averse else CasePlan(space, levels)
     # Whatever could be built keeps its columns.
     room = np.where(system.capacities.ceiling > 0, 0.01 * space.capacity_unit, 0.0)
-    first = points_of(workspace, plan.capacity(plan.x) + room)
+    first = points_of(workspace.system, plan.capacity(plan.x) + room)
     newton = Newton(workspace, plan, BlockTeam.of(workspace, batch_refs, first), probability)
     if state:
         newton.restore(state)

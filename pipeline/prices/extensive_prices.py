@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
+from gridhedge.pipeline.clock import Clock
 from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.operation.oracles import Operated
 from gridhedge.pipeline.planning.outcome import Outcome, Prices
@@ -46,10 +47,10 @@ def after_monolith(workspace: Workspace, outcome: Outcome, *, small: bool) -> Ou
     assert outcome.extensive is not None
     monolith, solved = outcome.extensive
     assert solved.x is not None and solved.row_dual is not None
-    stop = _stopper(workspace)
+    stop = _stopper(workspace.clock)
     monolith = _with_fixed(monolith, [(monolith.counts, solved.x[monolith.counts].round())])
     if workspace.options.prices == "short-run":
-        fixed = _solve(monolith, decided(workspace.system, monolith.arrays, outcome.plan).values(), stop)
+        fixed = _solve(monolith, decided(workspace.system.capacities, monolith.arrays, outcome.plan).values(), stop)
         if fixed is not None:
             return replace(_report(outcome, monolith, solved.x, fixed, stop, small, short_run=False), prices=Prices())
     return _report(outcome, monolith, solved.x, solved, stop, small)
@@ -57,11 +58,11 @@ def after_monolith(workspace: Workspace, outcome: Outcome, *, small: bool) -> Ou
 
 def after_search(workspace: Workspace, outcome: Outcome) -> Outcome | None:
     """The best plan with the same integers, its dispatch and its prices. None if the solve found no better one."""
-    system, stop = workspace.system, _stopper(workspace)
+    system, stop = workspace.system, _stopper(workspace.clock)
     monolith = halting.unless(stop, lambda: Monolith(system, workspace.model))
     if monolith is None:
         return None
-    before = decided(system, monolith.arrays, outcome.plan)
+    before = decided(system.capacities, monolith.arrays, outcome.plan)
     integers = [before[name] for name in _INTEGERS if name in before]
     best = _solve(monolith, integers, stop, min(_GAP, workspace.options.target))
     cost = system.capacities.plan_cost(outcome.plan) + outcome.operated.price.cost
@@ -94,8 +95,8 @@ def after_search(workspace: Workspace, outcome: Outcome) -> Outcome | None:
     return replace(exact, operated=operated)
 
 
-def _stopper(workspace: Workspace) -> Callable[[], bool]:
-    return lambda: workspace.clock.status is not None
+def _stopper(clock: Clock) -> Callable[[], bool]:
+    return lambda: clock.status is not None
 
 
 def _solve(
@@ -156,7 +157,7 @@ def _report(
         block_series["unfinished"] = np.array(not explained)
         block_series.pop("x", None)
 
-    fixed = short_run and _solve(monolith, decided(system, monolith.arrays, plan).values(), stop)
+    fixed = short_run and _solve(monolith, decided(system.capacities, monolith.arrays, plan).values(), stop)
     if fixed and fixed.row_dual is not None:
         for key, block_series in monolith.read(x, fixed.row_dual)[2].items():
             series[key]["short_run_price"] = block_series["price"]
@@ -221,7 +222,7 @@ def _first_units(
     limit_rows, upper = monolith.operation.limit_rows(monolith.arrays), monolith.program.row_upper.copy()
     for rows in (limit_rows[sides_of(system)[cap].limit.row] for cap in caps):
         upper[rows[rows >= 0]] += little
-    loosened, columns = copy(monolith), decided(system, monolith.arrays, plan)
+    loosened, columns = copy(monolith), decided(system.capacities, monolith.arrays, plan)
     loosened.program = replace(monolith.program, row_upper=upper)
     solved = _solve(loosened, (columns[name] for name in _INTEGERS if name in columns), stop)
     if solved is not None and solved.row_dual is not None:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from gridhedge.cases.problems import InputError
-from gridhedge.pipeline.clock import Stopped
+from gridhedge.pipeline.clock import Clock, Stopped
 from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.operation.oracles import Operated
 from gridhedge.pipeline.planning.monolith import require_fit
@@ -35,6 +35,7 @@ from gridhedge.tasks.prices.shadow_prices import ShadowPrice, of_plan
 from gridhedge.tasks.subproblems.registry import LINEAR
 from gridhedge.tasks.system.stages import Key
 from gridhedge.tasks.system.system import System
+from gridhedge.tasks.system.tree import ScenarioTree
 
 # How far the plan may move while cuts are weighed. A single cut holds only close by.
 _FAR, _NEAR = 1.0, 0.002
@@ -75,14 +76,14 @@ def as_planned(workspace: Workspace, outcome: Outcome) -> Outcome:
     return priced
 
 
-def _ended(workspace: Workspace, outcome: Outcome) -> bool:
+def _ended(clock: Clock, outcome: Outcome) -> bool:
     """Whether the search came to its own end, and there is time for more."""
-    return outcome.status in ("converged", "stalled") and outcome.failure is None and workspace.clock.status is None
+    return outcome.status in ("converged", "stalled") and outcome.failure is None and clock.status is None
 
 
 def _exactly(workspace: Workspace, outcome: Outcome) -> Outcome | None:
     proven = outcome.operated.price.bound == "proven"
-    if not (_ended(workspace, outcome) and (proven or workspace.options.prices == "exact")):
+    if not (_ended(workspace.clock, outcome) and (proven or workspace.options.prices == "exact")):
         return None
     workspace.emit(Notice("Solving for the planning prices."))
     try:
@@ -110,11 +111,13 @@ def _estimated(workspace: Workspace, outcome: Outcome) -> Outcome:
                 return _at_short_run(workspace, outcome) if outcome.at_multipliers else outcome
             if outcome.multipliers and workspace.workload.tasks is LINEAR and not outcome.operated.policy:
                 refine = (
-                    workspace.route.pricing.refined and _ended(workspace, outcome) and not outcome.exact_multipliers
+                    workspace.route.pricing.refined
+                    and _ended(workspace.clock, outcome)
+                    and not outcome.exact_multipliers
                 )
                 refined = _with_whole_units_fixed(workspace, outcome) if refine else None
                 return _from_multipliers(workspace, outcome, refined or outcome.multipliers)
-            if not _ended(workspace, outcome):
+            if not _ended(workspace.clock, outcome):
                 return outcome
             if outcome.operated.policy:
                 return replace(
@@ -136,25 +139,25 @@ def _shortcoming(workspace: Workspace, outcome: Outcome) -> str | None:
     if prices.kind in ("simulated", wanted) or (prices.kind == "planning" and prices.exact):
         return None
     shown = "short-run prices, which need not pay for capacity" if prices.kind == "short-run" else "estimates"
-    if not _ended(workspace, outcome) and (prices.kind == "short-run" or workspace.clock.status):
+    if not _ended(workspace.clock, outcome) and (prices.kind == "short-run" or workspace.clock.status):
         return f"The run stopped before it could work out its prices in full, so they are {shown}. --resume goes on."
     if wanted == "exact":
         return f"The extensive form did not confirm this plan, so the prices are {shown}."
     return None
 
 
-def _planes(system: System, cuts: Cuts) -> Planes:
+def _planes(tree: ScenarioTree, cuts: Cuts) -> Planes:
     """Cuts over the capacities of all years, as planes that are weighted by their outcomes' probabilities."""
-    weight = system.tree.stage_probability[cuts.stage] * np.where(
-        cuts.outcome == EXPECTED, 1.0, system.tree.probability[cuts.stage, cuts.outcome]
+    weight = tree.stage_probability[cuts.stage] * np.where(
+        cuts.outcome == EXPECTED, 1.0, tree.probability[cuts.stage, cuts.outcome]
     )
-    group = cuts.stage * (system.tree.probability.shape[1] + 1) + cuts.outcome + 1
+    group = cuts.stage * (tree.probability.shape[1] + 1) + cuts.outcome + 1
     return Planes(weight * cuts.constant, weight[:, None] * cuts.capacity, group)
 
 
 def _limits(workspace: Workspace, outcome: Outcome, cuts: Cuts, reach: float) -> tuple[ShadowPrice, ...] | None:
     system = workspace.system
-    planes = _planes(system, cuts)
+    planes = _planes(system.tree, cuts)
     if outcome.operated.policy and system.tree.hedged:
         planes = Planes(cuts.constant, cuts.capacity, planes.group)
     elif system.tree.measure.weight:
@@ -182,7 +185,7 @@ def _from_multipliers(workspace: Workspace, outcome: Outcome, multipliers: Mappi
     cuts = Cuts.of(system, list(by_block), [cut for _, cut in by_block.values()]).over_all_years(system)
     prices = {key: series for key, (series, _) in by_block.items()}
     if outcome.at_multipliers and multipliers is outcome.multipliers:
-        operated = with_series(system, outcome.operated, prices)
+        operated = with_series(system.tree, outcome.operated, prices)
     else:
         operated = _repriced(system, capacity, outcome.operated, prices, keep_short_run=not outcome.at_multipliers)
     limits = _limits(workspace, outcome, cuts, _NEAR)
@@ -214,7 +217,7 @@ def _from_cuts(workspace: Workspace, outcome: Outcome) -> Outcome:
     # A plan that broke a hard limit was operated at a penalty, whose prices mean nothing.
     tables = [cuts[: 0 if cuts.feasibility.any() else None] for _, cuts in outcome.trials]
     cuts, trial = Cuts.join(tables), np.repeat(np.arange(len(tables)), [len(table) for table in tables])
-    weighed = weigh(workspace.model, outcome.plan, _planes(system, cuts.over_all_years(system)), _FAR)
+    weighed = weigh(workspace.model, outcome.plan, _planes(system.tree, cuts.over_all_years(system)), _FAR)
     if weighed is None:
         return outcome
     shares: dict[int, dict[Key, float]] = {}
@@ -301,4 +304,4 @@ def _repriced(
         changes[key] = {"short_run_price": before["price"]} if keep_short_run else {}
         if new_prices := prices.get(key):
             changes[key] |= new_prices | {"ledger": ledger.repriced(inputs, capacity[inputs.year], before | new_prices)}
-    return with_series(system, operated, changes)
+    return with_series(system.tree, operated, changes)

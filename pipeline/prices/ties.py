@@ -15,7 +15,7 @@ from gridhedge.tasks.formulation.ledger import COSTS, Ledger
 from gridhedge.tasks.highs import SolveError
 from gridhedge.tasks.prices.throughput import untangle
 from gridhedge.tasks.system.stages import Key
-from gridhedge.tasks.system.system import System
+from gridhedge.tasks.system.tree import ScenarioTree
 
 # In variables. Netting them takes about a second.
 _NETTED_AFTER_STOP = 4_000_000
@@ -28,7 +28,9 @@ def break_ties(workspace: Workspace, capacity: Floats, operated: Operated) -> Op
     tied = {key: series for key, series in operated.series.items() if "x" in series}
     if operated.price.bound == "heuristic" or not (tied or operated.policy):
         return operated
-    operated = with_series(system, operated, dict.fromkeys(tied, _UNFINISHED) | _untangled(workspace, capacity, tied))
+    operated = with_series(
+        system.tree, operated, dict.fromkeys(tied, _UNFINISHED) | _untangled(workspace, capacity, tied)
+    )
     # Netting an inexact solution saves a little, and the cost must stay the sum of the ledger.
     costs = operated.price.ledger[:, Ledger(system).columns(*COSTS)].sum(axis=1)
     cost = min(np.inf if system.tree.measure.weight else system.tree.expected_cost(costs), operated.price.cost)
@@ -57,7 +59,7 @@ def _untangled(workspace: Workspace, capacity: Floats, tied: dict[Key, Series]) 
         return {}
 
 
-def with_series(system: System, operated: Operated, changes: dict[Key, Series]) -> Operated:
+def with_series(tree: ScenarioTree, operated: Operated, changes: dict[Key, Series]) -> Operated:
     """The operation with some series replaced, and with the expected ledger to match.
 
     Under SDDP the series show only a few of the paths, so the ledger, which covers all, stays.
@@ -65,7 +67,7 @@ def with_series(system: System, operated: Operated, changes: dict[Key, Series]) 
     ledger = operated.price.ledger.copy()
     for key, changed in changes.items() if operated.policy is None else ():
         if "ledger" in changed:
-            ledger[key.stage] += system.tree.probability[key] * (changed["ledger"] - operated.series[key]["ledger"])
+            ledger[key.stage] += tree.probability[key] * (changed["ledger"] - operated.series[key]["ledger"])
     series = {key: block_series | changes.get(key, {}) for key, block_series in operated.series.items()}
     for changed in series.values():
         changed.pop("x", None)

@@ -17,6 +17,7 @@ from gridhedge.pipeline.store import datasets
 from gridhedge.tasks.blocks.policy import Policy, Pool
 from gridhedge.tasks.system.sizing import Plan
 from gridhedge.tasks.system.system import System
+from gridhedge.tasks.system.tree import ScenarioTree
 
 FORMAT = 1
 NAME = "run.zarr"
@@ -51,14 +52,14 @@ def read_policy(folder: Path, system: System) -> Policy | None:
         return None
     attributes = zarr.open_group(folder / NAME, mode="r").attrs
     same = attributes.get("format") == FORMAT and attributes.get("fingerprint") == system.case.fingerprint
-    return _policy(folder, system) if same else None
+    return _policy(folder, system.tree) if same else None
 
 
-def _policy(folder: Path, system: System) -> Policy | None:
+def _policy(folder: Path, tree: ScenarioTree) -> Policy | None:
     if (data := _group(folder, "policy")) is None:
         return None
     cuts = datasets.read_future_cuts(data)
-    return tuple(Pool(cuts[cuts.stage == t]) for t in range(len(system.tree.stages)))
+    return tuple(Pool(cuts[cuts.stage == t]) for t in range(len(tree.stages)))
 
 
 def read_inheritance(folder: Path, system: System, lengths: dict[str, int] | None = None) -> Inheritance:
@@ -73,7 +74,7 @@ def read_inheritance(folder: Path, system: System, lengths: dict[str, int] | Non
         return Inheritance(plans)
     if lengths is None:
         data = _group(folder, "cuts")
-        return Inheritance(plans, None if data is None else datasets.read_cuts(data), _policy(folder, system))
+        return Inheritance(plans, None if data is None else datasets.read_cuts(data), _policy(folder, system.tree))
     group = zarr.open_group(folder / NAME / "cuts", mode="r")
     arrays: dict[str, Any] = dict(group.arrays())
     return Inheritance(plans, datasets.read_cuts({name: array[: lengths["cuts"]] for name, array in arrays.items()}))

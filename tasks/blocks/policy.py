@@ -177,14 +177,16 @@ def _first_hedged(system: System, floors: Cuts) -> Policy:
     for t in reversed(range(len(system.tree.stages))):
         onward[t] = stage_floors = floors[floors.stage == t]
         for child in system.tree.children[t][:1]:
-            after = pools[child].cuts[np.searchsorted(contexts_before(system, child), system.tree.context[t])]
+            after = pools[child].cuts[np.searchsorted(contexts_before(system.tree, child), system.tree.context[t])]
             onward[t] = replace(
                 stage_floors,
                 constant=stage_floors.constant + after.constant,
                 capacity=stage_floors.capacity + after.capacity,
             )
         if (siblings := system.tree.children[system.tree.stages[t].parent])[0] == t:
-            pools[t] = Pool(mixed(system, [onward[s] for s in siblings], empty, np.zeros(floors.capacity.shape[1])))
+            pools[t] = Pool(
+                mixed(system.tree, [onward[s] for s in siblings], empty, np.zeros(floors.capacity.shape[1]))
+            )
     return tuple(pools)
 
 

@@ -9,10 +9,12 @@ import linopy
 import numpy as np
 
 from gridhedge.cases.files.plans import Decision
+from gridhedge.cases.model.case import Case
 from gridhedge.cases.problems import Findings, listed
 from gridhedge.tasks.formulation.assembly import build_plan
 from gridhedge.tasks.model.investment import ordered_with
 from gridhedge.tasks.model.matrices import Arrays
+from gridhedge.tasks.system.capacities import Capacities
 from gridhedge.tasks.system.sizing import Plan
 from gridhedge.tasks.system.system import System
 
@@ -33,20 +35,20 @@ def plan_of(system: System, decisions: Sequence[Decision], label: str, findings:
     shape = (len(system.tree.years), len(system.capacities.parts))
     built, kept = np.zeros(shape), np.ones(shape)
     cells = []
-    for row, y in _placed(system, decisions, label, findings):
+    for row, y in _placed(system.case, decisions, label, findings):
         power, energy = place[row.table, row.name, False], place.get((row.table, row.name, True))
-        onward, closer = _descendants(system, y), system.capacities.sizing.closer.values
+        onward, closer = _descendants(system.case, y), system.capacities.sizing.closer.values
         built[y, power] = _built(system, row, y, power)
         if closer[power] < 0:
-            kept[onward, power] = _kept(system, row, y, power, kept[y, power])
+            kept[onward, power] = _kept(system.capacities, row, y, power, kept[y, power])
         sized = energy is not None and getattr(system.capacities.parts[energy].asset, "duration", None) is None
         if energy is not None:
             built[y, energy], kept[onward, energy] = row.energy_built if sized else 0.0, kept[y, power]
         elif row.energy_built:
             findings.add(label, "only storage has MWh to build. Set this to 0.", row.row, "energy_built")
         if closer[power] >= 0:
-            _close(system, row, y, power, energy if sized else None, Plan(built, kept), label, findings)
-        for column, message in _faults(system, row, y, power, energy if sized else None, kept):
+            _close(system.capacities, row, y, power, energy if sized else None, Plan(built, kept), label, findings)
+        for column, message in _faults(system.capacities, row, y, power, energy if sized else None, kept):
             findings.add(label, message, row.row, column)
         cells.append((row, y, power))
 
@@ -100,12 +102,12 @@ def _compare_capacities(
 
 
 def _placed(
-    system: System, decisions: Sequence[Decision], label: str, findings: Findings
+    case: Case, decisions: Sequence[Decision], label: str, findings: Findings
 ) -> Iterator[tuple[Decision, int]]:
     """Each decision with each branch that it is about. Futures that share a branch must agree in it."""
-    paths, first = system.case.tree.paths, dict[tuple[str, str, int], Decision]()
+    paths, first = case.tree.paths, dict[tuple[str, str, int], Decision]()
     for row in sorted(decisions, key=lambda row: row.year):
-        number = system.case.settings.years.index(row.year)
+        number = case.settings.years.index(row.year)
         for y in dict.fromkeys(path[number] for name, path in paths.items() if row.future in (None, name)):
             other = first.setdefault((row.table, row.name, y), row)
             if other is row:
@@ -121,18 +123,23 @@ def _placed(
                 findings.add(label, f"{message} Make them agree.", row.row, column)
 
 
-def _descendants(system: System, year: int) -> list[int]:
+def _descendants(case: Case, year: int) -> list[int]:
     """A branch, and all that follow it."""
-    return sorted(
-        {branch for path in system.case.tree.paths.values() if year in path for branch in path if branch >= year}
-    )
+    return sorted({branch for path in case.tree.paths.values() if year in path for branch in path if branch >= year})
 
 
 def _close(
-    system: System, row: Decision, year: int, power: int, energy: int | None, plan: Plan, label: str, findings: Findings
+    capacities: Capacities,
+    row: Decision,
+    year: int,
+    power: int,
+    energy: int | None,
+    plan: Plan,
+    label: str,
+    findings: Findings,
 ) -> None:
     """Enter what retires early. The MWh that do are what ``energy_capacity`` leaves out."""
-    closer, online = system.capacities.sizing.closer.values, system.capacities.online(plan)[year]
+    closer, online = capacities.sizing.closer.values, capacities.online(plan)[year]
     if row.retired > (left := online[power] - row.built) + _SLACK:
         findings.add(
             label, f"only {left:g} MW are there to retire in {row.year}. Give at most that.", row.row, "retired"
@@ -166,17 +173,17 @@ def _built(system: System, row: Decision, year: int, part: int) -> float:
     return unit * round(row.built / unit) if switched and unit else row.built
 
 
-def _kept(system: System, row: Decision, year: int, part: int, before: float) -> float:
-    existing = system.capacities.sizing["capacity"].values[year, part]
+def _kept(capacities: Capacities, row: Decision, year: int, part: int, before: float) -> float:
+    existing = capacities.sizing["capacity"].values[year, part]
     if not existing or not row.retired:
         return before
     return 0.0 if abs(before * existing - row.retired) <= _SLACK else before - row.retired / existing
 
 
 def _faults(
-    system: System, row: Decision, year: int, power: int, energy: int | None, kept: np.ndarray
+    capacities: Capacities, row: Decision, year: int, power: int, energy: int | None, kept: np.ndarray
 ) -> Iterator[tuple[str, str]]:
-    sizing = system.capacities.sizing
+    sizing = capacities.sizing
     for column, part, size in (("built", power, row.built), ("energy_built", energy, row.energy_built)):
         if part is not None and size > (most := sizing.max_build.values[year, part]) + _SLACK:
             yield column, f"{size:g} is more than may be built in {row.year}. Give at most {most:g}."

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from functools import partial
 
+from gridhedge.cases.model.case import Case
 from gridhedge.tasks.formulation.inputs import original_inputs
 from gridhedge.tasks.pieces.added import AddedPiece
 from gridhedge.tasks.pieces.constraints.plan_rules import plan_rule_batches
@@ -23,14 +24,13 @@ def operating_limits(system: System) -> list[NamedLimit]:
     return [*(side.limit for side in sides_of(system)), *system.declared.annual]
 
 
-def hard_rules(system: System, year: int) -> list[str]:
+def hard_rules(case: Case, year: int) -> list[str]:
     """How a message names the rules on a calendar year's operation that a plan may be unable to keep."""
-    case = system.case
     rules = (rule for rule in case.rule_kinds.on_dispatch if rule.price is None and year in rule.years(case.settings))
     pieces = (piece for piece in case.pieces if AddedPiece(piece).restricts_operation)
     return [*(rule.label for rule in rules), *(f"the constraints of {piece.name}" for piece in pieces)]
 
 
-def has_hard_rules(system: System) -> bool:
+def has_hard_rules(case: Case) -> bool:
     """Whether some plan could be impossible to operate."""
-    return system.case.settings.strict or any(hard_rules(system, year) for year in system.case.settings.years)
+    return case.settings.strict or any(hard_rules(case, year) for year in case.settings.years)

@@ -47,7 +47,7 @@ class Monolith:
         self.arrays = Arrays(model.linopy, model.investment.cost + (self.operation.cost * weight).sum())
         self.program = self.arrays.program
         self.layout, self.columns, self.rows = step_grids(self.operation, self.arrays)
-        if has_hard_rules(system):
+        if has_hard_rules(system.case):
             strict = system.case.settings.strict
             forbidden = (forbidden_columns(self.layout, inputs, strict=strict) for inputs in self.operation.blocks)
             unused = np.vstack([slack | excess for slack, excess in forbidden])
@@ -104,7 +104,7 @@ class Monolith:
             np.clip(x, self.program.lower, self.program.upper)[: len(self.arrays.program.cost)],
         )
         return Plan(
-            *(plan_reader(system, self.arrays) @ clipped).reshape(
+            *(plan_reader(system.capacities, self.arrays) @ clipped).reshape(
                 2, len(system.tree.years), len(system.capacities.parts)
             )
         )

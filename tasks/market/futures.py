@@ -52,7 +52,7 @@ class Draw:
                 True,
             )
         paths, weights = all_paths(system), Counter[History]()
-        for path, probability in zip(paths, path_probabilities(system, paths)):
+        for path, probability in zip(paths, path_probabilities(system.tree, paths)):
             weights.update(dict.fromkeys(histories(system, path), probability))
         return cls(paths, dict(weights), True)
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse as sp
 
 from gridhedge.cases.problems import InputError
 from gridhedge.tasks.blocks.cuts import Cuts
@@ -32,7 +33,7 @@ def explain_infeasibility(base: MasterBase, cuts: Cuts) -> InfeasibleError:
     rules = [rule for rule in base.space.rules if np.isfinite(base.space.program.upper[list(rule.columns)]).all()]
     for key in dict.fromkeys(map(Key, cuts.stage.tolist(), cuts.outcome.tolist())):
         year = system.tree.years[system.tree.stages[key.stage].year]
-        labels = hard_rules(system, year)
+        labels = hard_rules(system.case, year)
         causes = (
             ["case.yaml: strict, so that no load, output, level or flow is missed"]
             if system.case.settings.strict
@@ -49,11 +50,14 @@ def explain_infeasibility(base: MasterBase, cuts: Cuts) -> InfeasibleError:
 def conflict(program: Program, rules: Sequence[Rule]) -> InfeasibleError:
     program = program.without_cost()
 
-    def infeasible(kept: Sequence[Rule]) -> bool:
+    def with_only(kept: Sequence[Rule]) -> Program:
         lower, upper, most = program.row_lower.copy(), program.row_upper.copy(), program.upper.copy()
         for rule in set(rules) - set(kept):
             lower[list(rule.rows)], upper[list(rule.rows)], most[list(rule.columns)] = -np.inf, np.inf, np.inf
-        return solve(replace(program, row_lower=lower, row_upper=upper, upper=most)).status == "infeasible"
+        return replace(program, row_lower=lower, row_upper=upper, upper=most)
+
+    def infeasible(kept: Sequence[Rule]) -> bool:
+        return solve(with_only(kept)).status == "infeasible"
 
     def shrink(enforced: list[Rule], candidates: list[Rule]) -> list[Rule]:
         """Those candidates that are needed, beside ``enforced``, for a conflict. Halving finds few among many."""
@@ -65,6 +69,20 @@ def conflict(program: Program, rules: Sequence[Rule]) -> InfeasibleError:
         needed = shrink(enforced + first, second)
         return shrink(enforced + needed, first) + needed
 
-    lines = [f"  - {rule.label}" for rule in shrink([], list(rules))]
+    conflicting = shrink([], list(rules))
+    lines = [f"  - {rule.label}" for rule in conflicting]
+    if len(conflicting) == 1 and (missed := _least_missed(with_only(conflicting), conflicting[0])):
+        lines.append(f"Every plan misses it by {missed:,.6g} or more.")
     heading = "No plan keeps these limits together, given what exists, can be retired, must run and is built in units:"
     return InfeasibleError("\n".join([heading, *lines, "Relax one of them."]))
+
+
+def _least_missed(program: Program, rule: Rule) -> float | None:
+    """The least by which a plan misses a rule of one row, in the rule's own unit."""
+    if rule.row_unit is None:
+        return None
+    elastic = program.with_columns(np.ones(2), lower=0)
+    height, width = elastic.matrix.shape
+    slacks = sp.csr_array(([1.0, -1.0], (rule.rows * 2, (width - 2, width - 1))), shape=(height, width))
+    closest = solve(replace(elastic, matrix=elastic.matrix + slacks))
+    return closest.bound * rule.row_unit if closest.status == "optimal" else None

@@ -25,6 +25,8 @@ class Rule(NamedTuple):
     label: str
     rows: tuple[int, ...] = ()
     columns: tuple[int, ...] = ()
+    row_unit: float | None = None
+    """For a rule of one row, how much of what the user bounded makes one unit of that scaled row."""
 
 
 @dataclass(frozen=True)
@@ -126,7 +128,7 @@ def plan_space(model: WholeModel) -> PlanSpace:
 
     unit, length = np.ones(len(whole.cost)), np.zeros(len(whole.cost))
     unit[capacity] = group_unit
-    reader = plan_reader(system, arrays)
+    reader = plan_reader(system.capacities, arrays)
     if system.capacities.parts:
         amount, units, share, kept = (arrays.columns(name, "year", "part") for name in DECISIONS)
         unit[amount], length[amount] = scales.part, 1
@@ -176,12 +178,18 @@ def plan_space(model: WholeModel) -> PlanSpace:
         *(-sp.diags_array(per_unit) @ matrix[lines] @ only_decisions, lower[lines] * per_unit),
         *(sizing["capacity"].values, sizing.parent.values),
     )
-    return replace(space, rules=_rules(system, investment, arrays, rows, place))
+    return replace(space, rules=_rules(system, investment, arrays, rows, size, place))
 
 
-def _rules(system: System, investment: InvestmentModel, arrays: Arrays, rows: Ints, place: Ints) -> tuple[Rule, ...]:
+def _rules(
+    system: System, investment: InvestmentModel, arrays: Arrays, rows: Ints, row_unit: Floats, place: Ints
+) -> tuple[Rule, ...]:
     kept = {row: i for i, row in enumerate(rows)}
-    rules = [Rule(label(), rows=(kept[row],)) for row, label in investment.labelled_rows(arrays) if row in kept]
+    rules = [
+        Rule(label(), rows=(kept[row],), row_unit=float(row_unit[row]))
+        for row, label in investment.labelled_rows(arrays)
+        if row in kept
+    ]
     for name in ("amount", "units") if system.capacities.parts else ():
         for (year, part), column in np.ndenumerate(place[arrays.columns(name, "year", "part")]):
             if column >= 0 and part not in system.capacities.linking_parts.values():

@@ -13,6 +13,7 @@ from gridhedge.tasks.blocks.operating_cost import Price
 from gridhedge.tasks.blocks.solves import Solves
 from gridhedge.tasks.formulation.leftovers import with_leftovers
 from gridhedge.tasks.system.system import System
+from gridhedge.tasks.system.tree import ScenarioTree
 
 
 @dataclass(frozen=True)
@@ -41,11 +42,11 @@ def master_cuts(system: System, cuts: Cuts) -> Cuts:
     return cuts if by_outcome(system) else cuts.expected(system, cuts.stage)
 
 
-def _measured(system: System, costs: Floats) -> tuple[float, Floats]:
+def _measured(tree: ScenarioTree, costs: Floats) -> tuple[float, Floats]:
     """The expected or risk-adjusted cost of operation from that of each block, and each block's weight in it."""
-    if system.tree.measure.weight:
-        return system.tree.nest.weigh(costs)
-    chance = system.tree.chance[tuple(np.array(system.tree.keys).T)]
+    if tree.measure.weight:
+        return tree.nest.weigh(costs)
+    chance = tree.chance[tuple(np.array(tree.keys).T)]
     return float(chance @ costs), chance
 
 
@@ -60,9 +61,9 @@ def response_of_stages(system: System, solves: Solves) -> Response:
         for t, in_stage in enumerate(stages)
     ]
     price = Price.of([probability[in_stage] for in_stage in stages], *zip(*paid))
-    cost, weights = _measured(system, solves.cost)
+    cost, weights = _measured(system.tree, solves.cost)
     if system.tree.hedged:
-        price = replace(price, cost=_measured(system, np.concatenate([stage_costs for stage_costs, _ in paid]))[0])
+        price = replace(price, cost=_measured(system.tree, np.concatenate([stage_costs for stage_costs, _ in paid]))[0])
     return Response(
         cost=cost,
         gradient=weights @ solves.stage_cuts.over_all_years(system).capacity,

@@ -24,6 +24,7 @@ from gridhedge.tasks.pieces.constraints.sides import output_weights, side_weight
 from gridhedge.tasks.system.stages import Key
 from gridhedge.tasks.system.system import System
 from gridhedge.tasks.system.time import stage_hours
+from gridhedge.tasks.system.tree import ScenarioTree
 
 # Builds without a limit are tried up to a thousand times the mean load.
 _REACH = 5e4
@@ -81,7 +82,7 @@ def least_missed(system: System, batch: Batch[Block], capacity: Floats, operator
     return Missed(excess, allowance, Cuts.of(system, keys, cuts, feasibility=True), shortfalls)
 
 
-def closest_plan(system: System, space: PlanSpace, cuts: Cuts) -> tuple[Trial, float] | None:
+def closest_plan(tree: ScenarioTree, space: PlanSpace, cuts: Cuts) -> tuple[Trial, float] | None:
     """Of the plans that miss least by the cuts, one of the largest, and a bound on what any plan misses.
 
     More capacity nearly always helps, so the first such plan is as a rule the closest. None if no plan is allowed.
@@ -90,7 +91,7 @@ def closest_plan(system: System, space: PlanSpace, cuts: Cuts) -> tuple[Trial, f
     width, power = len(space.program.cost), space.scales.power
     program = space.boxed(space.program, _REACH).without_cost().with_columns(np.ones(len(blocks)), lower=0)
     rows = sp.lil_array((len(cuts), len(program.cost)))
-    for row, (year, slope) in enumerate(zip(system.tree.year_of_stage[cuts.stage], cuts.capacity)):
+    for row, (year, slope) in enumerate(zip(tree.year_of_stage[cuts.stage], cuts.capacity)):
         rows[row, space.capacity[year]], rows[row, width + target[row]] = -slope * space.capacity_unit / power, 1
     program = program.with_rows(rows, lower=cuts.constant / power)
     least = solve_reliably(program, time_limit=_MOST_SECONDS)
@@ -132,7 +133,7 @@ def _over_limits(dispatch: Dispatch, key: Key, block: Block, x: Floats, load: fl
         row, scale = block.limits[block.matrix.indices[block.matrix.starts[column]] - steps * block.layout.rows]
         if x[column] > block.allowance / 2:
             number, limit = limits[row]
-            amount = f"{_figure(x[column] / scale)}{limit.unit} {'above' if limit.side == 'max' else 'below'} its bound"
+            amount = f"{_figure(x[column] / scale)}{limit.unit} {'above' if limit.side == 'max' else 'below'} the limit"
             is_cap = limit.number >= 0 and sides_of(system)[number].rule.is_cap
             source = _largest_source(dispatch, number) if is_cap else ""
             yield Shortfall(x[column] / steps / load, f"{limit.label}, {system.tree.describe(key)}: {amount}{source}")

@@ -16,6 +16,7 @@ from gridhedge.tasks.algebra import pick, positions, total
 from gridhedge.tasks.arrays import Ints
 from gridhedge.tasks.model.matrices import Arrays
 from gridhedge.tasks.system import sizing as terms
+from gridhedge.tasks.system.capacities import Capacities
 from gridhedge.tasks.system.inputs import Inputs
 from gridhedge.tasks.system.named_limits import SIGNS, NamedLimit
 from gridhedge.tasks.system.system import System
@@ -146,6 +147,8 @@ class InvestmentModel:
             limit = limits[entry]
             way = "most" if limit.side == "max" else "least"
             size = "" if np.isnan(limit.bound) else f" is at {way} {limit.bound:g}{limit.unit}"
+            if limit.source == "policies" and limit.hourly:
+                size = " has the MW that it requires"
             when = f" in {self.system.tree.describe_year(limit.years[0])}" if len(limit.years) == 1 else ""
             return limit.label + size + when
 
@@ -159,13 +162,13 @@ class InvestmentModel:
                     yield row, partial(label, *where)
 
 
-def plan_reader(system: System, arrays: Arrays) -> sp.csr_array:
+def plan_reader(capacities: Capacities, arrays: Arrays) -> sp.csr_array:
     """The matrix that takes a model's columns to what is built and then what is kept, by year and part."""
     columns = len(arrays.program.cost)
-    if not system.capacities.parts:
+    if not capacities.parts:
         return sp.csr_array((0, columns))
     amount, units, share, whole = (arrays.columns(name, "year", "part").ravel() for name in DECISIONS)
     cells, ones = np.arange(len(amount)), np.ones(len(amount))
-    values = np.concatenate([ones, system.capacities.sizing.unit_size.values.ravel(), ones, ones])
+    values = np.concatenate([ones, capacities.sizing.unit_size.values.ravel(), ones, ones])
     rows = np.concatenate([cells, cells, cells + len(cells), cells + len(cells)])
     return sp.csr_array((values, (rows, np.concatenate([amount, units, share, whole]))), (2 * len(cells), columns))

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from gridhedge.tasks.arrays import Floats
     from gridhedge.tasks.model.investment import InvestmentModel
     from gridhedge.tasks.model.operation import OperationModel
+    from gridhedge.tasks.system.capacities import Capacities
     from gridhedge.tasks.system.inputs import Inputs
     from gridhedge.tasks.system.system import System
 
@@ -44,11 +45,11 @@ class Spending(ModelPiece):
             yield LinkingVariable("earning", "spending", unit)
 
     def add_to_plan(self, model: InvestmentModel) -> None:
-        unit = abs(_variables(model.system)[0].annual_cost)
+        unit = abs(_variables(model.system.capacities)[0].annual_cost)
         model.linopy.add_constraints(model.annual_cost.sum("part") * (1 / unit) == 0, name="spending")
 
     def add_to_operation(self, model: OperationModel) -> None:
-        data, variables = model.data, _variables(model.system)
+        data, variables = model.data, _variables(model.system.capacities)
         amounts = model.linking([[variable.name for variable in variables]] * len(model.blocks), "spent")
         money = (amounts * by_position([-variable.annual_cost for variable in variables], "spent")).sum("spent")
         opens_year = flags(np.array([not block.season for block in model.blocks])[data.block.values], "step")
@@ -58,10 +59,10 @@ class Spending(ModelPiece):
 def spending_slope(system: System, inputs: Inputs) -> Floats:
     """What a block pays for a unit of each movable capacity, discounted. It is zero in a case without this piece."""
     slope = np.zeros(system.fleet.group_count)
-    for variable in () if inputs.season else _variables(system):
+    for variable in () if inputs.season else _variables(system.capacities):
         slope[system.capacities.linking_group(variable.name)] = -variable.annual_cost * inputs.weight
     return slope[system.capacities.movable]
 
 
-def _variables(system: System) -> list[LinkingVariable]:
-    return [variable for variable in system.capacities.linking if variable.role == "spending"]
+def _variables(capacities: Capacities) -> list[LinkingVariable]:
+    return [variable for variable in capacities.linking if variable.role == "spending"]

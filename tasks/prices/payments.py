@@ -63,7 +63,7 @@ def block_costs(dispatch: Dispatch, ledger: Ledger, row: Floats, prices: Floats,
     def annual(quantity: Quantity) -> Floats:
         """A quantity's annual sum by entry. Starting and standing by burn fuel too, which only the ledger knows."""
         counted = quantity._replace(name="last_level") if quantity == LEVEL else quantity
-        total = step_factors(system, inputs, quantity) @ amounts(dispatch, counted)
+        total = step_factors(system.case, inputs, quantity) @ amounts(dispatch, counted)
         if quantity.name in BURNING:
             total[: len(system.fleet.group_heads)] = row[ledger.columns(BURNING[quantity.name][1])]
         return total

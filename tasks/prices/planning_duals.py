@@ -18,6 +18,7 @@ from gridhedge.tasks.highs import solve_reliably
 from gridhedge.tasks.model.matrices import Arrays
 from gridhedge.tasks.operators.solving import cut_of
 from gridhedge.tasks.prices import shadow_prices
+from gridhedge.tasks.system.capacities import Capacities
 from gridhedge.tasks.system.sizing import Plan
 from gridhedge.tasks.system.stages import Key
 from gridhedge.tasks.system.system import System
@@ -34,11 +35,11 @@ class Planes(NamedTuple):
     group: Ints
 
 
-def decided(system: System, arrays: Arrays, plan: Plan) -> dict[str, tuple[Ints, Floats]]:
+def decided(capacities: Capacities, arrays: Arrays, plan: Plan) -> dict[str, tuple[Ints, Floats]]:
     """For each variable of ``InvestmentModel``, its columns and the values that they have under a plan."""
-    if not system.capacities.parts:
+    if not capacities.parts:
         return {}
-    unit, program = system.capacities.sizing.unit_size.values, arrays.program
+    unit, program = capacities.sizing.unit_size.values, arrays.program
     units = np.divide(plan.built, unit, out=np.zeros_like(plan.built), where=unit > 0).round()
     decisions = {}
     for name, values in {"amount": plan.built, "units": units, "share": plan.kept, "whole": plan.kept.round()}.items():
@@ -57,7 +58,7 @@ def weigh(
     system, arrays = model.system, model.plan
     program, capacity = arrays.program.relaxed(), system.capacities.of_plan(plan).ravel()
     typical = capacity.mean() or 1.0
-    for name, (columns, values) in decided(system, arrays, plan).items():
+    for name, (columns, values) in decided(system.capacities, arrays, plan).items():
         room = {"amount": reach * np.maximum(values, typical), "share": reach}.get(name, 0.0)
         program = program.with_bounds(columns, values - room, values + room)
 

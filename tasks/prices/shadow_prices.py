@@ -20,6 +20,7 @@ from gridhedge.tasks.system.named_limits import NamedLimit
 from gridhedge.tasks.system.sizing import Plan
 from gridhedge.tasks.system.stages import Key
 from gridhedge.tasks.system.system import System
+from gridhedge.tasks.system.tree import ScenarioTree
 
 _ROUNDING = 1e-9
 # An interior-point method stops a little short of a limit that binds.
@@ -183,7 +184,7 @@ def _of_named(system: System, arrays: Arrays | None, y: Floats | None) -> Iterat
             rows.setdefault(limit, []).append(row)
     for limit, limit_rows in sorted(rows.items(), key=lambda listed: not listed[0].kind):
         last, single = limit.years[-1], len(limit.years) == 1 and not limit.cumulative
-        probability = _probability(system, limit.scenario)
+        probability = _probability(system.tree, limit.scenario)
         # A sum over years has no year's money of its own, so its price stays discounted to the first.
         weight = system.capacities.sizing.weight.values[last] / (1 if single else system.tree.weights[last])
         weight *= probability if limit.scenario else 1
@@ -199,6 +200,6 @@ def _of_named(system: System, arrays: Arrays | None, y: Floats | None) -> Iterat
         yield ShadowPrice(kind, *where, limit.side, limit.bound, price, limit.years, paid)
 
 
-def _probability(system: System, scenario: str) -> float:
+def _probability(tree: ScenarioTree, scenario: str) -> float:
     """The probability of a scenario that lasts through all years, or NaN if there is none of that name."""
-    return next((outcome.probability for outcome in system.tree.stages[0].outcomes if outcome.name == scenario), np.nan)
+    return next((outcome.probability for outcome in tree.stages[0].outcomes if outcome.name == scenario), np.nan)

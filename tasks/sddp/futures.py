@@ -14,6 +14,7 @@ from gridhedge.tasks.sddp.lattice import Layer
 from gridhedge.tasks.sddp.passes import chances_after
 from gridhedge.tasks.sddp.sampling import Sample, half_width
 from gridhedge.tasks.system.system import System
+from gridhedge.tasks.system.tree import ScenarioTree
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ class Futures:
             last = np.array(
                 [system.tree.stages_in(system.case.tree.paths[name])[-1] for name in system.case.tree.paths]
             )
-            future, probability = (paths[:, last] >= 0).argmax(axis=1), path_probabilities(system, paths)
+            future, probability = (paths[:, last] >= 0).argmax(axis=1), path_probabilities(system.tree, paths)
         else:
             paths, future, probability = _in_each_future(system, paths)
         rows = np.zeros_like(paths)
@@ -140,14 +141,12 @@ def all_paths(system: System) -> Ints:
             paths[:, t] = np.resize(np.arange(count), len(paths))
         by_future.append(paths)
     paths = np.vstack(by_future)
-    return paths[path_probabilities(system, paths) > 0] if system.tree.markov else paths
+    return paths[path_probabilities(system.tree, paths) > 0] if system.tree.markov else paths
 
 
-def path_probabilities(system: System, paths: Ints) -> Floats:
+def path_probabilities(tree: ScenarioTree, paths: Ints) -> Floats:
     probability = np.ones(len(paths))
     for t, draws in enumerate(paths.T):
-        chances = chances_after(system, t, paths.T, len(paths))[np.arange(len(paths)), draws]
-        probability *= np.where(
-            draws >= 0, chances * (1 if system.tree.children[t] else system.tree.stage_probability[t]), 1
-        )
+        chances = chances_after(tree, t, paths.T, len(paths))[np.arange(len(paths)), draws]
+        probability *= np.where(draws >= 0, chances * (1 if tree.children[t] else tree.stage_probability[t]), 1)
     return probability

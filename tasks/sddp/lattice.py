@@ -23,6 +23,7 @@ from gridhedge.tasks.highs import Program, load, new_highs
 from gridhedge.tasks.sddp.hedged import weights_of
 from gridhedge.tasks.sddp.passes import Stages, distinct, empty_levels
 from gridhedge.tasks.system.system import System
+from gridhedge.tasks.system.tree import ScenarioTree
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ def price_lattice(system: System, solves: Sequence[Solves], layers: Sequence[Lay
         context, onward = system.tree.context[t][solves[t].outcome], np.zeros(len(exits))
         moves[t] = sp.csr_array((len(exits), len(states)))
         for drawn in np.unique(context):
-            value, rows = _values(system, t, drawn, totals, len(states)), np.flatnonzero(context == drawn)
+            value, rows = _values(system.tree, t, drawn, totals, len(states)), np.flatnonzero(context == drawn)
             mixtures = _mixtures(exits[rows], Layer(states, place[rows]), value - states @ leftover_prices(system, t))
             moves[t] += sp.eye_array(len(exits), format="csc")[:, rows] @ mixtures
             onward[rows] = mixtures @ value
@@ -94,15 +95,15 @@ def price_lattice(system: System, solves: Sequence[Solves], layers: Sequence[Lay
             by_context = np.where(context == np.arange(len(chances))[:, None], weights[stage.parent], 0.0)
             reached = by_context @ moves[stage.parent]
         weights.append((reached.T @ chances)[stage_solves.state, stage_solves.outcome])
-    return replace(Price.of(weights, costs, ledgers), cost=float(_values(system, -1, 0, totals, 1)[0]))
+    return replace(Price.of(weights, costs, ledgers), cost=float(_values(system.tree, -1, 0, totals, 1)[0]))
 
 
-def _values(system: System, stage: int, context: int, totals: Sequence[Floats], count: int) -> Floats:
+def _values(tree: ScenarioTree, stage: int, context: int, totals: Sequence[Floats], count: int) -> Floats:
     """The cost after a stage, from each of its ``count`` states."""
-    children = system.tree.children[stage]
+    children = tree.children[stage]
     by_state = zip(*(totals[child].reshape(count, -1) for child in children))
     return np.array(
-        [np.concatenate(weights_of(system, children, context, costs)) @ np.concatenate(costs) for costs in by_state]
+        [np.concatenate(weights_of(tree, children, context, costs)) @ np.concatenate(costs) for costs in by_state]
     )
 
 

@@ -19,6 +19,7 @@ from gridhedge.tasks.sddp.hedged import mixed
 from gridhedge.tasks.subproblems.stage import StageSolver
 from gridhedge.tasks.system.stages import Key
 from gridhedge.tasks.system.system import System
+from gridhedge.tasks.system.tree import ScenarioTree
 
 
 class Stages(Protocol):
@@ -75,7 +76,7 @@ class BackwardStep(Weighed):
     ) -> BackwardStep:
         assert solves.future_cuts is not None
         cuts = [sibling.future_cuts for sibling in siblings]
-        return cls(states, solves, mixed(system, cuts, states, capacity) if cuts else solves.future_cuts[:0])
+        return cls(states, solves, mixed(system.tree, cuts, states, capacity) if cuts else solves.future_cuts[:0])
 
     def cuts(self, *, multicut: bool) -> Cuts:
         assert self.solves.future_cuts is not None
@@ -114,24 +115,22 @@ class Purpose(IntEnum):
     FORESIGHT = 3
 
 
-def draw_paths(system: System, count: int, *seed: int) -> Ints:
+def draw_paths(tree: ScenarioTree, count: int, *seed: int) -> Ints:
     """Outcomes by path and stage. The same seed gives the same paths wherever it is used."""
     columns: list[Ints] = []
-    for t, stage in enumerate(system.tree.stages):
+    for t, stage in enumerate(tree.stages):
         random = np.random.default_rng([t + 1, *seed])
-        if system.tree.markov:
-            columns.append(_drawn(chances_after(system, t, columns, count), random.random(count)))
+        if tree.markov:
+            columns.append(_drawn(chances_after(tree, t, columns, count), random.random(count)))
         else:
             columns.append(random.choice(len(stage.outcomes), count, p=stage.probabilities))
     return np.column_stack(columns)
 
 
-def chances_after(system: System, stage: int, draws: Any, count: int) -> Floats:
+def chances_after(tree: ScenarioTree, stage: int, draws: Any, count: int) -> Floats:
     """The probability of each outcome of a stage on each path, given ``draws`` by earlier stage and path."""
-    parent = system.tree.stages[stage].parent
-    return system.tree.conditional[stage][
-        system.tree.context[parent][draws[parent]] if parent >= 0 else np.zeros(count, int)
-    ]
+    parent = tree.stages[stage].parent
+    return tree.conditional[stage][tree.context[parent][draws[parent]] if parent >= 0 else np.zeros(count, int)]
 
 
 def _drawn(chances: Floats, shares: Floats) -> Ints:
@@ -139,14 +138,14 @@ def _drawn(chances: Floats, shares: Floats) -> Ints:
     return (edges <= shares[:, None]).sum(axis=1)
 
 
-def training_paths(system: System, first: int, count: int, seed: int) -> Ints:
+def training_paths(tree: ScenarioTree, first: int, count: int, seed: int) -> Ints:
     """Paths number ``first`` onwards of a sequence in which each stage deals out its outcomes in rounds.
 
     Independent draws would take several times as long to meet every outcome. A rare outcome is dealt more often
     than it occurs, or the strategy would never learn the levels that it leaves. Cuts hold wherever they are made.
     """
     numbers, columns = first + np.arange(count), list[Ints]()
-    for t, stage in enumerate(system.tree.stages):
+    for t, stage in enumerate(tree.stages):
         size = max(len(stage.outcomes), 8)
         rounds, place = np.divmod(numbers, size)
         shares = np.empty(count)
@@ -155,7 +154,7 @@ def training_paths(system: System, first: int, count: int, seed: int) -> Ints:
             shares[rounds == round_number] = ((random.permutation(size) + random.random(size)) / size)[
                 place[rounds == round_number]
             ]
-        chances = chances_after(system, t, columns, count)
+        chances = chances_after(tree, t, columns, count)
         columns.append(_drawn(np.where(chances > 0, np.maximum(chances, 0.4 / len(stage.outcomes)), 0), shares))
     return np.column_stack(columns)
 
@@ -201,13 +200,13 @@ def backward(stages: Stages, ahead: Any, states: Sequence[Any], request: Request
     return [steps[t] for t in range(stages.count)]
 
 
-def show(stages: Stages, system: System, ahead: Any, operator: str) -> list[Any]:
+def show(stages: Stages, tree: ScenarioTree, ahead: Any, operator: str) -> list[Any]:
     """Operate each block once, from the levels that its predecessor left, for its time series."""
     results: list[Any] = []
-    for t, stage in enumerate(system.tree.stages):
+    for t, stage in enumerate(tree.stages):
         outcomes = np.arange(len(stage.outcomes))
         if stage.parent >= 0:
-            before = np.array([system.tree.predecessor(Key(t, s)).outcome for s in outcomes.tolist()])
+            before = np.array([tree.predecessor(Key(t, s)).outcome for s in outcomes.tolist()])
             states = stages.call(getitem, stages.call(getattr, results[stage.parent], "exits"), before)
         else:
             states = stages.call(empty_levels, stages.system, len(outcomes))

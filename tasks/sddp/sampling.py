@@ -14,6 +14,7 @@ from gridhedge.tasks.blocks.policy import CostToGo, Policy
 from gridhedge.tasks.blocks.solves import Solves
 from gridhedge.tasks.sddp.passes import BackwardStep, chances_after
 from gridhedge.tasks.system.system import System
+from gridhedge.tasks.system.tree import ScenarioTree
 
 CONFIDENCE = 0.95
 _LEAST_FOR_REGRESSION = 30
@@ -67,7 +68,7 @@ class Sample:
         for t, (stage, pool, known) in enumerate(zip(system.tree.stages, policy, outcome_costs)):
             states = solves[stage.parent].exits if stage.parent >= 0 else np.zeros_like(solves[-1].exits)
             ahead = None if system.tree.hedged else CostToGo.of(system, pool.cuts, capacity)
-            luck = control_variate(known, ahead, chances_after(system, t, draws, len(total)), states, draws[t])
+            luck = control_variate(known, ahead, chances_after(system.tree, t, draws, len(total)), states, draws[t])
             total += system.tree.stage_probability[t] * luck
         costs = np.array([stage_solves.cost for stage_solves in solves]) * system.tree.stage_probability[:, None]
         return cls(costs, np.array([stage_solves.ledger for stage_solves in solves]), total)
@@ -102,15 +103,15 @@ class Sample:
         return Price(float(steadied.mean()), ledger, "statistical", half_width(steadied), len(steadied))
 
 
-def with_rare_outcomes(system: System, paths: Ints, *seed: int) -> tuple[Ints, Floats | None]:
+def with_rare_outcomes(tree: ScenarioTree, paths: Ints, *seed: int) -> tuple[Ints, Floats | None]:
     """Give half of the paths a rare outcome, and say how much likelier each path is than its draw now was.
 
     A plain sample may meet no drought at all, and then claims a narrow interval around the wrong mean. The
     weights undo the favour, and none is above 2. They are None if no outcome is rare.
     """
-    probability, counts = system.tree.probability, np.array([len(stage.outcomes) for stage in system.tree.stages])
+    probability, counts = tree.probability, np.array([len(stage.outcomes) for stage in tree.stages])
     rare = (probability > 0) & (probability < _RARE / counts[:, None])
-    if not rare.any() or system.tree.markov:
+    if not rare.any() or tree.markov:
         return paths, None
     stage, outcome = rare.nonzero()
     forced = np.arange(1, len(paths), 2)

@@ -279,7 +279,6 @@ def test_a_faulty_step_is_no_legend(lines):
 
 
 def test_a_parquet_file_in_local_time_with_gaps_in_an_unused_column():
-    pytest.importorskip("pyarrow")
     case = write(ONCE, {}, generators=GAS)
     local = times("2023-10-29", 100, zone="Europe/Paris").tz_localize(None)
     for header in ("time", "#time"):

@@ -220,7 +220,6 @@ def test_faults_in_a_table(text, said):
 
 @pytest.mark.parametrize("suffix", ["parquet", "nc", "zarr"])
 def test_series_as_arrays(suffix):
-    pytest.importorskip({"parquet": "pyarrow", "nc": "netCDF4", "zarr": "zarr"}[suffix])
 
     def saved(table):
         folder = write(series={}, generators=WIND)

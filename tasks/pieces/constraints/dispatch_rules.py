@@ -88,7 +88,7 @@ def _counted(model: OperationModel, chosen: slice, *, by_step: bool) -> Sums:
             dim = next(str(dim) for dim in expression.indexes if dim != "step")
             for block, (inputs, weights) in enumerate(zip(model.blocks, by_block)):
                 if quantity in weights:
-                    factors = np.ones(len(inputs.hours)) if by_step else step_factors(system, inputs, quantity)
+                    factors = np.ones(len(inputs.hours)) if by_step else step_factors(system.case, inputs, quantity)
                     used, picked = np.flatnonzero(factors)[:, None], weights[quantity][:, entries].tocoo()
                     steps = model.ends[block] - len(factors) + used
                     at = {"step": steps, dim: picked.col}

@@ -14,6 +14,7 @@ from gridhedge.tasks.system.named_limits import NamedLimit
 from gridhedge.tasks.system.system import System, once_a_system
 
 if TYPE_CHECKING:
+    from gridhedge.cases.model.case import Case
     from gridhedge.cases.model.constraints import Constraint
     from gridhedge.tasks.arrays import Floats
 
@@ -85,13 +86,13 @@ def output_weights(system: System, weights: Mapping[Quantity, Any], heat_rate: F
     return sum(counted, sp.csr_array((len(sides_of(system)), len(pool)))).tocsr()
 
 
-def step_factors(system: System, inputs: Inputs, quantity: Quantity) -> Floats:
+def step_factors(case: Case, inputs: Inputs, quantity: Quantity) -> Floats:
     """How often a quantity of each step counts in its block's annual sum. MW count once a year, and so does a level."""
     if quantity not in (ONLINE, LEVEL):
         return inputs.annual_hours
     factors = np.zeros(len(inputs.hours))
     if quantity == ONLINE and inputs.season == 0:
         factors[0] = 1
-    if quantity == LEVEL and inputs.season + 1 == system.case.settings.stages_per_year:
+    if quantity == LEVEL and inputs.season + 1 == case.settings.stages_per_year:
         factors[-1] = 1
     return factors

@@ -101,14 +101,14 @@ def test_an_edited_plan_is_checked(row, text):
 def test_the_interval_covers_the_true_cost_about_95_times_in_100():
     work = workspace(CASES / "carry-years", samples=2)
     system = work.system
-    oracle = Sddp(work, work.floors())
+    oracle = Sddp(work, work.blocks.floors())
     capacity = np.minimum(system.capacities.ceiling, 300)
     graph = work.runner.graph()
     oracle.learn(*work.runner.compute(graph, oracle.evaluate(graph, capacity, 1, 0.0)), 1)
     truth = oracle.simulator.lattice(oracle.policy, capacity, None)[0].cost
 
     # A path's figures depend on nothing else, so each distinct one is operated once.
-    drawn = np.array([draw_paths(system, 200, seed) for seed in range(1000)])
+    drawn = np.array([draw_paths(system.tree, 200, seed) for seed in range(1000)])
     distinct, place = np.unique(drawn.reshape(-1, 4), axis=0, return_inverse=True)
     every = oracle.simulator.sample(oracle.policy, oracle.outcome_costs, capacity, distinct)
     for control in (every.control_variate, 0 * every.control_variate):

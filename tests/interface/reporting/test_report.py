@@ -2,7 +2,6 @@
 
 import html
 import json
-import os
 import re
 import shutil
 from pathlib import Path
@@ -199,7 +198,6 @@ def test_a_simulated_market():
     assert (bars["income"], bars["running"], bars["fixed"]) == ([48000, 32000], [12000, 32000], [6000, 500])
 
 
-@pytest.mark.skipif(not BROWSER and not os.environ.get("CI"), reason="Chromium is not installed")
 def test_a_browser_draws_every_chart_offline_and_names_stay_text(solved):
     assert BROWSER, "CI must install Chromium"
     assert not re.search(r"(src|href)=[\"']?(http|//)", Page(solved).html)

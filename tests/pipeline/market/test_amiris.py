@@ -1,6 +1,5 @@
-"""The adapter and the importer. fameio judges our scenarios, and AMIRIS itself does where AMIRIS_JAR names it."""
+"""The adapter and the importer. fameio judges our scenarios. ``benchmarks/test_real_amiris.py`` runs AMIRIS itself."""
 
-import os
 import shutil
 import subprocess
 from copy import deepcopy
@@ -8,9 +7,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from amiris_town import PRICES, town
 from pytest import approx
 from ruamel.yaml import YAML
-from support import run, workspace, write
+from support import workspace, write
 
 import gridhedge
 from gridhedge.cases.formats.amiris.reading import read_amiris
@@ -22,25 +22,6 @@ from gridhedge.tasks.market.agents import BUILT_IN
 from gridhedge.tasks.market.bids import Period
 from gridhedge.tasks.market.participants import Participants
 from gridhedge.tasks.system.stages import Key
-
-needs_tools = pytest.mark.skipif(
-    not amiris.find_command("amiris") and not os.environ.get("CI"), reason="amirispy is not installed"
-)
-needs_jar = pytest.mark.skipif(not os.environ.get("AMIRIS_JAR"), reason="AMIRIS_JAR is not set")
-
-# Wind bids -20 for 50 MW. Coal's two blocks of 100 MW cost 30 and 60, and bid 25 and 70. Gas bids 90.
-LOADS, PRICES = (40, 120, 220, 300), [-20, 25, 70, 90]
-
-
-def town(**tables):
-    generators = (
-        "name,node,capacity,profile,fuel,efficiency,variable_cost,block_size,min_efficiency,max_efficiency,markup,"
-        "max_markup,support,support_rate wind,grid,100,wind,,,0,,,,,,fixed_premium,20 "
-        "coal,grid,200,,coal,0.4,0,100,0.25,0.5,-5,10,, gas,grid,100,,,,90,,,,,,,"
-    )
-    series = "load,wind " + " ".join(f"{load},0.5" for load in LOADS)
-    settings = "years: [2030]\nannualise: false\nco2_price: 10\nvalue_of_lost_load: 3000"
-    return write(settings, series, **{"fuels": "name,price,co2 coal,12,0.3", "generators": generators, **tables})
 
 
 def scenario_of(case):
@@ -56,7 +37,6 @@ def scenario_of(case):
     return AmirisScenario(Participants(period, BUILT_IN, np.zeros(len(system.case.storage)))).scenario.write(folder)
 
 
-@needs_tools
 def test_fameio_compiles_a_scenario_with_storage_support_and_zones():
     case = town(
         nodes="name grid north",
@@ -145,25 +125,8 @@ def test_a_missing_jar_java_or_amirispy_is_named(monkeypatch):
             gridhedge.simulate(case, market="amiris", amiris_jar=jar)
 
 
-@needs_tools
-@pytest.mark.skipif(not shutil.which("java"), reason="Java is not installed")
 def test_a_failed_run_names_its_year(capsys):
     Path("broken.jar").write_text("no jar")
     assert main(["simulate", str(town()), "--market", "amiris", "--amiris-jar", "broken.jar"]) == 1
     said = capsys.readouterr().err
     assert "AMIRIS failed in" in said and "2030" in said
-
-
-@needs_jar
-def test_amiris_finds_the_prices_and_the_cost_derived_by_hand():
-    result = gridhedge.simulate(town(), market="amiris")
-    assert list(result.prices.price) == approx(PRICES)
-    assert result.objective == approx((70 + 100 + 100) * 30 + (70 + 100) * 60 + 50 * 90)
-
-
-@needs_jar
-def test_cuts_from_amiris_lead_to_the_optimum():
-    """A MW of the new plant costs 100 and saves 80 an hour, so it is built for the load of two hours or more."""
-    generators = "name,node,capacity,max_build,annual_cost,variable_cost new,grid,0,400,100,10 gas,grid,400,0,0,90"
-    result = run(town(generators=generators), coupling="market", market="amiris", gap=0.01)
-    assert result.objective == approx(220 * 100 + 600 * 10 + 80 * 90, rel=0.01)

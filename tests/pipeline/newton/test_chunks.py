@@ -20,6 +20,7 @@ from gridhedge.cluster import connection
 from gridhedge.cluster.local import local_cluster
 from gridhedge.cluster.memory import Memory
 from gridhedge.pipeline import workspace as workspaces
+from gridhedge.pipeline.compiled_blocks import CompiledBlocks
 from gridhedge.pipeline.events import Notice, Progress
 from gridhedge.pipeline.forecast import Forecast
 from gridhedge.pipeline.graphs import Runner
@@ -27,6 +28,7 @@ from gridhedge.pipeline.newton.steps import Newton
 from gridhedge.pipeline.operation.oracles import SeparateStages
 from gridhedge.pipeline.planning import benders, grace, newton_start
 from gridhedge.pipeline.planning.benders import best_plan
+from gridhedge.pipeline.route import workload
 from gridhedge.pipeline.route.footprint import footprint
 from gridhedge.tasks import halting
 from gridhedge.tasks.blocks.block import Solution
@@ -118,7 +120,7 @@ def test_the_plan_is_priced_from_the_last_iterate_and_alike_on_a_cluster(client)
 
 def test_a_dispatch_that_misses_its_rows_is_not_accepted():
     work = workspace(STORAGE)
-    block = next(iter(work.batches()[0].handle.values()))
+    block = next(iter(work.blocks.batches()[0].handle.values()))
     point = np.full(len(block.offset_slope), 50.0)
     exact = (operator := banded.Banded()).solve(block, point, None, 0.0)
     operator.start_from(Solution(0.99 * exact.x, exact.y, exact.future_y))
@@ -157,7 +159,7 @@ def test_a_stopped_newton_start_has_true_bounds_and_resumes_where_it_was(monkeyp
 
 
 def test_a_large_case_without_time_for_a_price_keeps_its_plan_and_bound(monkeypatch):
-    monkeypatch.setattr(workspaces, "_LARGE", 0)
+    monkeypatch.setattr(workload, "_LARGE", 0)
     monkeypatch.setattr(newton_start.chunked_dispatch, "from_iterate", lambda work, *_: work.clock.check())
     stopped = stopped_at(12, monkeypatch)
     assert (stopped.status, stopped.summary["upper_bound"]) == ("interrupted", None)
@@ -167,10 +169,10 @@ def test_a_large_case_without_time_for_a_price_keeps_its_plan_and_bound(monkeypa
 
 @pytest.mark.parametrize("large", [True, False])
 def test_a_stop_while_the_model_is_built_says_so_and_does_not_wait_for_it(monkeypatch, large):
-    monkeypatch.setattr(workspaces, "_LARGE", 0 if large else np.inf)
+    monkeypatch.setattr(workload, "_LARGE", 0 if large else np.inf)
     monkeypatch.setattr(grace, "_LONG", 0.0)
     case, over = write(generators="name,node,max_build,annual_cost gas,grid,inf,77"), threading.Event()
-    monkeypatch.setattr(workspaces.Workspace, "batches", lambda *_: 1 / (not over.wait()))
+    monkeypatch.setattr(CompiledBlocks, "batches", lambda *_: 1 / (not over.wait()))
     with pytest.raises(gridhedge.SolveError, match="while the model was being built"):
         run(case, time_limit=0, operator="banded")
     over.set()
@@ -257,7 +259,7 @@ def test_the_start_alone_proves_its_gap_on_a_ring_of_free_lines():
 
 
 def test_a_case_that_cannot_fit_is_told_what_would(monkeypatch):
-    monkeypatch.setattr(workspaces, "_LARGE", 0)
+    monkeypatch.setattr(workload, "_LARGE", 0)
     monkeypatch.setattr(connection, "local_memory", lambda _: Memory(10**6, 10**6, 1, True, "in this container"))
     case = write(series="load " + "100 " * 8760, generators="name,node,max_build,annual_cost gas,grid,inf,5")
     with pytest.raises(
@@ -278,7 +280,7 @@ def test_the_time_left_follows_the_pace_of_the_gap():
 
 
 def test_the_counted_factor_can_refuse_what_the_estimate_let_pass(monkeypatch):
-    monkeypatch.setattr(workspaces, "_LARGE", 0)
+    monkeypatch.setattr(workload, "_LARGE", 0)
     monkeypatch.setattr(footprint, "footprint", lambda _: footprint.Footprint(0, 0))
     monkeypatch.setattr(connection, "local_memory", lambda _: Memory(10**4, 10**4, 1, True, "here"))
     with pytest.raises(gridhedge.InputError, match=r"needs about .* GB are free here"):
@@ -287,7 +289,7 @@ def test_the_counted_factor_can_refuse_what_the_estimate_let_pass(monkeypatch):
 
 def test_steps_on_a_detour_are_undone():
     work = workspace(STORAGE, operator="banded")
-    newton = newton_start.joint_method(work, work.space, work.linear_blocks(), work.system.tree.probability)
+    newton = newton_start.joint_method(work, work.space, work.blocks.linear(), work.system.tree.probability)
     before = next(point for point in newton if point.error < 0.01 * point.cost)
     with newton.detour():
         after = next(point for point in newton if point.error < 0.001 * point.cost)

@@ -65,3 +65,13 @@ def test_a_cap_that_must_be_broken_is_named_with_its_excess(method):
         limits="kind,max co2,400000",
     )
     assert "38,000 t of CO2 above the limit, with most coming from 'plant'" in refusal(case, method)
+
+
+def test_a_margin_that_no_plan_reaches_is_named_with_the_missing_power(method):
+    case = write(
+        generators="name,node,capacity,derating plant,grid,200,0.5",
+        policies="name,kind,target margin,reserve_margin,0.25",
+    )
+    message = refusal(case, method)
+    assert "'margin' has the MW that it requires in 2030" in message
+    assert "misses it by 25 or more" in message

@@ -18,6 +18,7 @@ from gridhedge.tasks.formulation.assembly import build_system
 from gridhedge.tasks.formulation.compiling import compile_blocks
 from gridhedge.tasks.formulation.monolith import Monolith
 from gridhedge.tasks.operators.solving import OPERATORS, cut_of, operate
+from gridhedge.tasks.system.tree import ScenarioTree
 
 seeds = st.integers(0, 2**31)
 
@@ -64,9 +65,8 @@ def cost_from(case, stage, capacity, levels):
     full = iter(levels)
     storage = tuple(replace(s, initial_level=next(full)) if s.boundary == "carry" else s for s in case.storage)
     tail = build_system(replace(case, storage=storage))
-    tail._set_stages(
-        replace(later_stage, parent=later_stage.parent - stage) for later_stage in system.tree.stages[stage:]
-    )
+    later_stages = (replace(later, parent=later.parent - stage) for later in system.tree.stages[stage:])
+    tail.tree = ScenarioTree(tail.tree.branches, tail.tree.weights, later_stages, tail.tree.measure)
     monolith = Monolith(tail)
     program, arrays = monolith.program.relaxed(), monolith.arrays
     # Operation alone: the capacities are fixed, and cut loose from the plan and its cost.
@@ -85,7 +85,7 @@ def cost_from(case, stage, capacity, levels):
 def test_future_cuts_hold_at_other_plans_and_levels_and_prices_lie_above(seed, operator, kind):
     case, random, events = replace(random_case(seed, carry=True), limits=()), np.random.default_rng(seed), []
     work = workspace(case, events.append, operator=operator, cuts=kind)
-    system, oracle = work.system, Sddp(work, work.floors())
+    system, oracle = work.system, Sddp(work, work.blocks.floors())
 
     def random_plan():
         return np.array(
