@@ -199,7 +199,7 @@ def test_a_simulated_market():
 
 
 def test_a_browser_draws_every_chart_offline_and_names_stay_text(solved):
-    assert BROWSER, "CI must install Chromium"
+    assert BROWSER, "This test needs Chromium on the PATH."
     assert not re.search(r"(src|href)=[\"']?(http|//)", Page(solved).html)
     page = in_browser(solved)
     assert "<title>=town: Expansion plan</title>" in page and "<img" not in page
