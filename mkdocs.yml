@@ -8,51 +8,65 @@ exclude_docs: |
 
 nav:
   - Home: index.md
-  - Tutorial: tutorial.md
-  - How-to guides:
-      - Run a case: first-run.md
-      - Read the report: report.md
-      - Add your own constraints: own-constraints.md
-      - Add detailed operation: operation.md
-      - Add reserves and policies: policies.md
-      - Use representative periods: time.md
-      - Let the plan adapt: futures.md
-      - Insure against a bad year: risk.md
-      - Let dry years come in runs: transitions.md
-      - Find near-optimal plans: near-optimal.md
-      - Test a plan: evaluation.md
-      - Vary the inputs: sweeps.md
-      - Work with PyPSA: pypsa.md
-      - Solve a linopy model: linopy.md
-      - Import a GenX case: genx.md
-      - Add demand response and start-ups: demand-response.md
-      - Simulate a market: market.md
-      - Use AMIRIS: amiris.md
-      - Study a strategic investor: strategic.md
-      - Compute on a cluster: clusters.md
-      - Keep and replace results: result-folders.md
-      - Use Python: api.md
-      - Upgrade: upgrading.md
-      - Work on gridhedge: development.md
-  - Explanation:
-      - How gridhedge plans: concepts.md
-      - How a run ends: endings.md
-      - Prices: prices.md
-      - The method: method.md
-      - The solver: solver.md
-      - Benchmarks: benchmarks.md
-      - Architecture: architecture.md
+  - Start:
+      - Run a first case: start/first-run.md
+      - Tutorial: start/tutorial.md
+      - How gridhedge plans: start/concepts.md
+  - Bring a model:
+      - Input files: bring/input-files.md
+      - PyPSA networks: bring/pypsa.md
+      - GenX cases: bring/genx.md
+      - linopy models: bring/linopy.md
+      - Supported PyPSA and GenX features: bring/features.md
+  - The model:
+      - The case folder: model/case.md
+      - Time: model/time.md
+      - Investment: model/investment.md
+      - Nodes and demand: model/demand.md
+      - Generators: model/generators.md
+      - Unit commitment: model/commitment.md
+      - Ramps: model/ramps.md
+      - Storage: model/storage.md
+      - Links: model/links.md
+      - Reserves: model/reserves.md
+      - Policies and limits: model/policies.md
+      - Constraints in a table: model/constraints.md
+      - Your own constraints: model/own-constraints.md
+  - Uncertainty:
+      - Scenarios and stages: uncertainty/scenarios.md
+      - Futures: uncertainty/futures.md
+      - Transitions between scenarios: uncertainty/transitions.md
+      - Risk aversion: uncertainty/risk.md
+  - Running:
+      - How a case will be solved: running/route.md
+      - How a run ends: running/endings.md
+      - Clusters: running/clusters.md
+      - Result folders: running/result-folders.md
+      - From Python: running/python.md
+  - Results:
+      - The report: results/report.md
+      - Result files: results/files.md
+      - Prices: results/prices.md
+  - Studies:
+      - Evaluating a plan: studies/evaluation.md
+      - Sweeps: studies/sweeps.md
+      - Near-optimal plans: studies/near-optimal.md
+      - Market simulation: studies/market.md
+      - Market agents: studies/agents.md
+      - AMIRIS: studies/amiris.md
+      - A strategic investor: studies/strategic.md
   - Reference:
-      - Case format: case-format.md
-      - Input files: input-files.md
-      - Limits of size: limits.md
-      - PyPSA and GenX features: features.md
-      - Result files: results.md
-      - Market agents: agents.md
-      - Equations: equations.md
-      - Commands: commands.md
-      - Python functions: reference.md
-  - Glossary: glossary.md
+      - Commands: reference/commands.md
+      - Python functions: reference/python.md
+      - Limits of size: reference/limits.md
+      - Glossary: reference/glossary.md
+      - Upgrading: reference/upgrading.md
+  - Internals:
+      - The method: internals/method.md
+      - The solver: internals/solver.md
+      - Architecture: internals/architecture.md
+      - Benchmarks: internals/benchmarks.md
+      - Development: internals/development.md
 
 validation:
   omitted_files: warn

@@ -20,7 +20,8 @@ from gridhedge.cli import main, parser
 from gridhedge.cluster.connection import Connection
 
 ROOT = Path(__file__).parents[1]
-PAGES = {path.name: path for path in (*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md")))}
+PAGES = {path.relative_to(ROOT).as_posix(): path for path in sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])}
+TUTORIAL = "docs/start/tutorial.md"
 BLOCK = re.compile(r"(?:`([\w/]+\.\w+)`:\n\n)?```(\w+)\n(.*?)```", re.S)
 
 
@@ -49,14 +50,14 @@ def follow(page):
                 assert (ROOT / words[0]).is_file()
 
 
-@pytest.mark.parametrize("page", sorted(PAGES.keys() - {"tutorial.md"}))
+@pytest.mark.parametrize("page", sorted(PAGES.keys() - {TUTORIAL}))
 def test_a_page_can_be_followed(page, monkeypatch):
     monkeypatch.syspath_prepend(".")
     follow(page)
 
 
 def test_the_tutorial_gives_the_figures_that_it_names():
-    follow("tutorial.md")
+    follow(TUTORIAL)
     for folder, gas, wind, millions in (("certain", 137, 133, 55.98), ("hedged", 180, 200, 75.00)):
         assert list(pd.read_csv(f"{folder}/plan.csv").built) == approx([gas, wind], abs=0.5)
         assert json.loads(Path(folder, "summary.json").read_text())["objective"] / 1e6 == approx(millions, abs=0.005)
@@ -71,14 +72,20 @@ def slug(heading):
     return re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
 
 
-def test_links_lead_to_a_file_and_a_heading():
-    for path in PAGES.values():
-        for file, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", path.read_text()):
-            target = path.parent / file if file else path
-            assert target.is_file(), (path.name, file)
-            if anchor:
-                headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
-                assert anchor in set(map(slug, headings)), (path.name, anchor)
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_to_a_file_and_a_heading(page):
+    path = PAGES[page]
+    for file, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", path.read_text()):
+        target = path.parent / file if file else path
+        assert target.is_file(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+            assert anchor in set(map(slug, headings)), (file, anchor)
+
+
+def test_the_table_of_contents_lists_every_page_once():
+    listed = re.findall(r"^ +- .*: ([\w/-]+\.md)$", (ROOT / "mkdocs.yml").read_text(), re.M)
+    assert sorted(f"docs/{page}" for page in listed) == sorted(page for page in PAGES if page.startswith("docs/"))
 
 
 def test_every_field_and_public_name_is_in_the_manual():
@@ -88,6 +95,6 @@ def test_every_field_and_public_name_is_in_the_manual():
 
 
 def test_the_reference_has_every_public_name():
-    listed = re.findall(r"^::: gridhedge\.(.*)", PAGES["reference.md"].read_text(), re.M)
+    listed = re.findall(r"^::: gridhedge\.(.*)", PAGES["docs/reference/python.md"].read_text(), re.M)
     others = (f"{module.__name__.split('.')[1]}.{name}" for module in (agents, pieces) for name in module.__all__)
     assert sorted(listed) == sorted([*gridhedge.__all__, *others])
