@@ -86,9 +86,13 @@ def _term_faults(case: Case, term: Term, known: Names, states: Sequence[Tables])
 def _constraint_faults(case: Case, constraint: Constraint) -> Iterator[tuple[Term, str, str]]:
     first, terms = constraint.terms[0], constraint.terms
     for side, none in (("min", -inf), ("max", inf)):
-        given = [term for term in terms if getattr(term, side) != none]
-        for term in (term for term in given if getattr(term, side) != getattr(given[0], side)):
-            yield term, side, f"row {given[0].row} gives '{constraint.name}' another {side}. Keep one, or rename this."
+        stating = [term for term in terms if getattr(term, side) != none]
+        for term in (term for term in stating if getattr(term, side) != getattr(stating[0], side)):
+            yield (
+                term,
+                side,
+                f"row {stating[0].row} gives '{constraint.name}' another {side}. Keep one, or rename this.",
+            )
     bounds = dict(constraint.bounds())
     if not bounds:
         yield first, "max", f"'{constraint.name}' has neither min nor max. Give one in any of its rows."
@@ -97,9 +101,9 @@ def _constraint_faults(case: Case, constraint: Constraint) -> Iterator[tuple[Ter
     for term in (term for term in terms if (term.year is None) != constraint.yearly):
         yield term, "year", f"give a year in every row of '{constraint.name}', or in none for it to hold in each year."
     for column in ("per", "price"):
-        given = [term for term in terms if getattr(term, column) is not None]
-        for term in (term for term in given if getattr(term, column) != getattr(given[0], column)):
-            yield term, column, f"row {given[0].row} gives '{constraint.name}' another {column}. Keep one."
+        stating = [term for term in terms if getattr(term, column) is not None]
+        for term in (term for term in stating if getattr(term, column) != getattr(stating[0], column)):
+            yield term, column, f"row {stating[0].row} gives '{constraint.name}' another {column}. Keep one."
     for term in terms if constraint.operating else ():
         if term.quantity.endswith(("built", "retired")):
             yield term, "quantity", "a year's operation sees only the MW online. Use online, or a second constraint."

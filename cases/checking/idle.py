@@ -83,7 +83,7 @@ def _sizing(rows: Sequence[Any], part: str) -> Idle:
     costs = [header for header in (f"{part}investment_cost", f"{part}annual_cost") if _ever(rows, header)]
     aged = any(row.capacity and row.lifetime < inf and row.closing_year is None for row in rows)
     if not building and costs:
-        existing = f" What exists pays only {part}fixed_cost." * _ever(rows, capacity)
+        existing = f" What exists pays only {part}fixed_cost." if _ever(rows, capacity) else ""
         yield max_build, f"has an {costs[0]} but cannot be built. Give a {max_build}, which may be inf.{existing}"
     elif not part and aged and not _ever(rows, "max_build", "energy_max_build"):
         yield "lifetime", "does not age, since a lifetime holds only for what is built. Give a closing_year."
@@ -91,8 +91,8 @@ def _sizing(rows: Sequence[Any], part: str) -> Idle:
         yield "lead_time", "has a lead_time but cannot be built. Give a max_build."
     if not building:
         return
-    kept = 0 if any(row.retire != "no" for row in rows) else 1
-    rooms = [getattr(row, max_capacity) - kept * getattr(row, capacity) for row in building]
+    retirable = any(row.retire != "no" for row in rows)
+    rooms = [getattr(row, max_capacity) - (0 if retirable else getattr(row, capacity)) for row in building]
     units = [getattr(row, f"{part}unit_size") or 0 for row in building]
     if all(unit > getattr(row, max_build) for unit, row in zip(units, building)):
         yield f"{part}unit_size", f"has a {part}unit_size above {max_build}, so nothing can be built."
@@ -119,14 +119,15 @@ def _closing(case: Case, base: Asset, rows: Sequence[Any]) -> Idle:
 
 
 def _vintages(case: Case, rows: Sequence[Asset]) -> Idle:
-    """What a planner may take to belong to each build. ``rows`` are by year."""
+    """Cells that a planner may wrongly take to belong to each vintage. ``rows`` are by year."""
     years, base = case.settings.years, rows[0]
     early = [year for year, row in zip(years, rows) if row.max_build and year - row.lead_time < years[0]]
     if early:
         said = f"can be online in {early[0]} despite its lead_time, as if it had been ordered before {years[0]}."
         yield "lead_time", f"{said} If it was not, set its max_build to 0 in changes.csv until it can be ready."
     whole = is_committed(base) and (getattr(base, "commitment", None) or case.settings.commitment) == "whole"
-    for header in ("efficiency", *["unit_size"] * (whole and not getattr(base, "commitment_size", None))):
+    commits_units = whole and not getattr(base, "commitment_size", None)
+    for header in ("efficiency", "unit_size") if commits_units else ("efficiency",):
         for (year, before), (later, after) in pairwise(zip(years, rows)):
             lasts = before.max_build and later - year < before.lifetime
             if lasts and after.max_build and getattr(before, header, None) != getattr(after, header, None):
@@ -169,26 +170,26 @@ def _demand(case: Case, rows: Sequence[Demand]) -> Idle:
 
 
 def _nodes_with_use(case: Case, states: Sequence[Tables]) -> set[str]:
-    """Those from which links lead to a demand, or to a link or storage that may be paid to take energy."""
+    """The nodes from which links lead to a demand, or to a link or storage that may be paid to take energy."""
     feeders: dict[str, set[str]] = {}
-    found = {row.node for row in case.demands}
+    served = {row.node for row in case.demands}
     for link in {id(link): link for tables in states for link in tables.links}.values():
         ends = {link.source, link.target, *link.also_to}
         any_way = link.both_ways or link.also_to or case.extremes(link.min_flow)[0] < 0
         for node in ends if any_way else [link.target]:
             feeders.setdefault(node, set()).update(ends)
         if case.extremes(link.variable_cost)[0] < 0:
-            found |= ends
+            served |= ends
     for row in (row for tables in states for row in tables.storage):
         paid = min(case.extremes(row.charge_cost)[0], case.extremes(row.variable_cost)[0]) < 0
         if paid or row.fixed_level or row.min_level:
-            found.add(row.node)
-    waiting = list(found)
+            served.add(row.node)
+    waiting = list(served)
     while waiting:
-        new = feeders.get(waiting.pop(), set()) - found
-        found |= new
+        new = feeders.get(waiting.pop(), set()) - served
+        served |= new
         waiting += new
-    return found if case.demands else {node.name for node in case.nodes}
+    return served if case.demands else {node.name for node in case.nodes}
 
 
 def _note_fuels(case: Case, states: Sequence[Tables], findings: Findings) -> None:
@@ -221,7 +222,7 @@ def _note_changes(case: Case, findings: Findings) -> None:
         and settings.years[0] < (change.year or change.from_year or 0) <= settings.last_year
     ]
     if skipped:
-        first, more = skipped[0], f", as are {len(skipped) - 1} more" * (len(skipped) > 1)
+        first, more = skipped[0], f", as are {len(skipped) - 1} more" if len(skipped) > 1 else ""
         remedy = "To let it hold from then on, give the year as from_year." if first.year else "Model a later year."
         message = f"{first.year or first.from_year} is not modelled, so this change is skipped{more}. {remedy}"
         findings.note("changes.csv", message, first.row, "year" if first.year else "from_year")

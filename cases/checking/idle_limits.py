@@ -32,9 +32,9 @@ def note_idle_limits(case: Case, findings: Findings) -> None:
         ranges = [_range(case, limit, [rows[:count] for rows in covered], count - 1) for count in years]
         if not ranges or any(least < limit.min or most > limit.max for least, most in ranges):
             continue
-        least, most = min(own[0] for own in ranges), max(own[1] for own in ranges)
+        least, most = min(bounds[0] for bounds in ranges), max(bounds[1] for bounds in ranges)
         reason = f"it can only be from {least:,.10g} to {most:,.10g} {_UNITS[limit.kind]} in any case"
-        if all(own[0] == own[1] for own in ranges):
+        if all(bounds[0] == bounds[1] for bounds in ranges):
             reason = _NOTHING[limit.kind]
         subject = listed(limit.technology) if limit.technology else "all technologies"
         findings.note("limits.csv", f"the {limit.kind} limit on {subject} has no effect: {reason}.", limit.row)
@@ -51,17 +51,19 @@ def _range(case: Case, limit: Limit, histories: Sequence[Sequence[Asset]], posit
         sizes = {row.name: most for row, _, most in online if isinstance(row, Generator) and most}
         return _operating_range(case, limit, case.settings.years[position], sizes)
     counted = [(getattr(row, "length", 0) if limit.kind == "volume" else 1, *sizes) for row, *sizes in online]
-    return sum(own * least for own, least, _ in counted), sum(own * most for own, _, most in counted if own)
+    return sum(weight * least for weight, least, _ in counted), sum(
+        weight * most for weight, _, most in counted if weight
+    )
 
 
 def _online(years: Sequence[int], rows: Sequence[Asset]) -> tuple[float, float]:
     now, year = rows[-1], years[len(rows) - 1]
-    built = sum(row.max_build for own, row in zip(years, rows) if year - own < row.lifetime)
+    built = sum(row.max_build for built_in, row in zip(years, rows) if year - built_in < row.lifetime)
     return 0 if any(row.retire != "no" for row in rows) else now.capacity, min(now.capacity + built, now.max_capacity)
 
 
 def _operating_range(case: Case, limit: Limit, year: int, sizes: dict[str, float]) -> tuple[float, float]:
-    """As if every generator stood still, or ran at its peak all year."""
+    """Bounds on a year's output or emissions: every generator stands still, or runs at its peak all year."""
     settings, least, most = case.settings, 0.0, 0.0
     hours = 8760 * case.extremes(settings.step_weight)[1] if settings.annualise else inf
     for tables in dict.fromkeys(case.at(year, scenario.name) for scenario in case.scenarios_in(year)):
@@ -70,6 +72,6 @@ def _operating_range(case: Case, limit: Limit, year: int, sizes: dict[str, float
             rate = per_mwh(case, tables, row)[1] if limit.kind == "co2" else 1
             if rate := rate * row.availability * case.extremes(row.profile or 1)[1]:
                 amounts.append(rate * sizes[row.name] * hours)
-        least = min(least, sum(own for own in amounts if own < 0))
-        most = max(most, sum(own for own in amounts if own > 0))
+        least = min(least, sum(amount for amount in amounts if amount < 0))
+        most = max(most, sum(amount for amount in amounts if amount > 0))
     return least, most

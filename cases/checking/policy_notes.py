@@ -63,7 +63,7 @@ def _doubts(case: Case, policy: Policy) -> Doubts:
 
 
 def _uncounted(case: Case, policy: Policy) -> Doubts:
-    """Each technology that a policy names must have an asset that can count."""
+    """Technologies that a policy names, but of which no asset can count towards it."""
     terms = [term for term in terms_of(case, policy) if term.table != "demands"]
     rows = [
         (term.quantity, getattr(tables, term.table)[position])
@@ -92,7 +92,7 @@ def _only_returns(row: Storage, policy: Policy) -> bool:
 
 
 def _nodes_left_out(case: Case, policy: Policy) -> Doubts:
-    """A two-way link joins two nodes of one commodity, whatever their carriers are called."""
+    """Loads left out for their carrier, though a two-way link to them shows that it is the same commodity."""
     nodes = set(region(case, policy))
     joined = {end for row in case.links if row.both_ways and nodes & {row.source, row.target} for end in _ends(row)}
     if not policy.node and (left := [row.node for row in case.demands if row.node in joined - nodes]):
@@ -107,10 +107,10 @@ def _ends(link: Link) -> tuple[str, str]:
 def _margin(case: Case, policy: Policy) -> Doubts:
     nodes = region(case, policy)
     located: list[Any] = [*case.generators, *case.storage]
-    pledging = {row.name for tables in case.distinct_tables() for row in tables.storage if row.held_cost is not None}
+    holding = {row.name for tables in case.distinct_tables() for row in tables.storage if row.held_cost is not None}
     plants = [row for row in located if row.derating and row.node in nodes]
     counted = [row for row in plants if not policy.technology or row.technology in policy.technology]
-    unsized = (row for row in counted if isinstance(row, Storage) and row.name not in pledging and row.duration is None)
+    unsized = (row for row in counted if isinstance(row, Storage) and row.name not in holding and row.duration is None)
     if not policy.hours and (empty := [row.name for row in unsized if _may_be_empty(case, row)]):
         said = f"the MW of {listed(empty)} count towards '{policy.name}' even with no MWh behind them."
         yield "hours", f"{said} Give the hours for which a storage must last."

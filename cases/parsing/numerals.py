@@ -71,7 +71,7 @@ class Notation:
 
 
 def looks_like_number(cell: str) -> bool:
-    """In any notation."""
+    """Whether the cell is a number in any notation."""
     return _NUMERAL.fullmatch(cell) is not None
 
 

@@ -37,17 +37,17 @@ def is_null(value: Any) -> bool:
 
 
 class Keys(NamedTuple):
-    """The keys as they were given, and the row of each."""
+    """The keys as they were written, and the row of each."""
 
-    given: dict[str, Any]
+    written: dict[str, Any]
     rows: dict[str, int]
 
 
 def yaml_keys(text: str, findings: Findings) -> Keys | None:
     text = re.sub(r"(?<=:)\t+", " ", text.replace("\xa0", " "))
     try:
-        if isinstance(given := load_yaml(text) or {}, dict):
-            return Keys(given, key_rows(text))
+        if isinstance(contents := load_yaml(text) or {}, dict):
+            return Keys(contents, key_rows(text))
         findings.add(FILE, "expected lines of the form 'key: value', such as 'years: [2030]'.")
     except YAMLError as error:
         mark = getattr(error, "problem_mark", None)
@@ -57,25 +57,25 @@ def yaml_keys(text: str, findings: Findings) -> Keys | None:
 
 
 def read_settings(keys: Keys | None, overrides: Mapping[str, Any], name: str, findings: Findings) -> Settings:
-    """After a problem the result holds defaults, so that checking can go on."""
+    """The settings that the keys and overrides give. A faulty key keeps its default, so that checking can go on."""
     if keys is None:
         return Settings(years=())
     rows = {key: row for key, row in keys.rows.items() if key not in overrides}
-    given = {**keys.given, **{key: value for key, value in overrides.items() if "." not in key}}
+    written = {**keys.written, **{key: value for key, value in overrides.items() if "." not in key}}
     for key in (key for key in overrides if "." in key):
         outer, _, inner = key.partition(".")
-        given[outer] = (given[outer] if isinstance(given.get(outer), dict) else {}) | {inner: overrides[key]}
+        written[outer] = (written[outer] if isinstance(written.get(outer), dict) else {}) | {inner: overrides[key]}
 
-    version = str(given.get("format", ""))
+    version = str(written.get("format", ""))
     if version.isdecimal() and float(version) > FORMAT:
         message = f"format {version} is newer than format {FORMAT}, the latest known here. Upgrade gridhedge."
         findings.add(FILE, message, rows.get("format"), "format")
         findings.raise_any()
 
-    values = _parse_keys(Settings, given, rows, findings)
+    values = _parse_keys(Settings, written, rows, findings)
     for key in values.keys() & MAPPINGS:
         kind = MAPPINGS[key][0]
-        blank = {name: "" for name, own in columns_of(kind).items() if own.required}
+        blank = {name: "" for name, column in columns_of(kind).items() if column.required}
         values[key] = kind(**blank | _parse_keys(kind, values[key], rows, findings, f"{key}."))
     settings = Settings(**{"name": name, "years": (), **values})
     if settings.years and settings.last_year < settings.years[-1]:
@@ -91,11 +91,11 @@ def read_settings(keys: Keys | None, overrides: Mapping[str, Any], name: str, fi
 
 
 def _parse_keys(
-    kind: type, given: Mapping[str, Any], rows: Mapping[str, int], findings: Findings, prefix: str = ""
+    kind: type, written: Mapping[str, Any], rows: Mapping[str, int], findings: Findings, prefix: str = ""
 ) -> dict[str, Any]:
     keys = columns_of(kind)
     values = {}
-    for key, value in given.items():
+    for key, value in written.items():
         row = rows.get(f"{prefix}{key}", rows.get(prefix.rstrip(".")))
         try:
             if key not in keys:
@@ -112,8 +112,8 @@ def _parse_keys(
             values[key] = keys[key].parse(value)
         except ValueError as error:
             findings.add(FILE, str(error), row, f"{prefix}{key}")
-    misspelt = {nearest(str(key), keys) for key in given if key not in keys}
+    misspelt = {nearest(str(key), keys) for key in written if key not in keys}
     for key, spec in keys.items():
-        if spec.required and is_null(given.get(key)) and key not in misspelt:
+        if spec.required and is_null(written.get(key)) and key not in misspelt:
             findings.add(FILE, "this key is required. Add it.", column=prefix + key)
     return values

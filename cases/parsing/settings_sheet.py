@@ -18,7 +18,10 @@ from gridhedge.cases.parsing.yamls import load_yaml
 from gridhedge.cases.problems import Findings, InputError
 
 _HEADERS = ("key", "keys", "setting", "settings", "parameter", "option")
-_KEYS = {*columns_of(Settings), *(f"{outer}.{key}" for outer, own in MAPPINGS.items() for key in columns_of(own[0]))}
+_KEYS = {
+    *columns_of(Settings),
+    *(f"{outer}.{key}" for outer, mapping in MAPPINGS.items() for key in columns_of(mapping[0])),
+}
 
 
 def sheet_keys(tab: Tab, findings: Findings) -> Keys | None:
@@ -50,7 +53,7 @@ def sheet_keys(tab: Tab, findings: Findings) -> Keys | None:
             if key in keys.rows:
                 raise ValueError(f"row {keys.rows[key]} already gives this key. Keep one.")
             keys.rows[key] = number
-            _put(keys.given, key, _value(key, [row[place] for place in places], unit))
+            _put(keys.written, key, _value(key, [row[place] for place in places], unit))
         except ValueError as error:
             findings.add(FILE, str(error), number, key or None)
     return keys
@@ -73,11 +76,11 @@ def _value(key: str, cells: list[str], unit: str) -> Any:
     return f"{cell} {unit}" if cell[-1:].isdigit() and unit.strip("-") else str(cell)
 
 
-def _put(given: dict[str, Any], key: str, value: Any) -> None:
+def _put(written: dict[str, Any], key: str, value: Any) -> None:
     outer, _, inner = key.partition(".")
     if outer not in MAPPINGS or not inner:
-        given[key] = value
-    elif isinstance(given.setdefault(outer, {}), dict):
-        given[outer][inner] = value
+        written[key] = value
+    elif isinstance(written.setdefault(outer, {}), dict):
+        written[outer][inner] = value
     else:
         raise ValueError(f"another row gives all of {outer}. Remove that one.")

@@ -26,7 +26,7 @@ _TOTAL = re.compile(
 
 
 def folded(header: str) -> str:
-    """What two spellings of one header have in common."""
+    """A header in lower case with underscores, so that its different spellings compare equal."""
     return re.sub(r"[\s_-]+", "_", header.strip().casefold())
 
 
@@ -42,7 +42,10 @@ def says_total(cell: str) -> bool:
 def header_names(header: str) -> list[str]:
     """How a header with a unit may be named, folded: without the unit, and then by what stands before that."""
     before, unit, after = header_parts(header)
-    return [folded(name) for name in (f"{before} {after}", *[before] * bool(before and after))] if unit else []
+    if not unit:
+        return []
+    whole = folded(f"{before} {after}")
+    return [whole, folded(before)] if before and after else [whole]
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,7 @@ class Sheet:
         return len(self.lines)
 
     def cells_of(self, index: int) -> list[str]:
-        """Those of one line below the header, taken by itself."""
+        """The cells of one line below the header, split without regard to quotes that span lines."""
         try:
             return next(_split([self.lines[index]], self.separator), [])
         except csv.Error:
@@ -112,7 +115,7 @@ class Sheet:
 
 @dataclass(frozen=True)
 class _Worksheet(Sheet):
-    """It has ``cells`` in place of lines."""
+    """A sheet of a workbook, which has ``cells`` in place of lines."""
 
     cells: Cells
 
@@ -146,7 +149,7 @@ class _Worksheet(Sheet):
 def read_sheet(
     path: Path | Tab, file: str, findings: Findings, known: Collection[str], most: int, encoding: str | None
 ) -> Sheet | None:
-    """The header is the row, and the separator the one, that give the most of the ``known`` headers."""
+    """Read a file as a sheet, with the header row and the separator that give the most of the ``known`` headers."""
     wanted = {folded(name) for name in known}
     if isinstance(path, Tab) or path.suffix.lower() in (*WORKBOOKS, *OTHER_WORKBOOKS):
         try:
@@ -171,10 +174,10 @@ def read_sheet(
         above: list[list[str]] = [[]] * first
         try:
             for cells in map(_trimmed, islice(reader, _TITLE_ROWS)):
-                found, _ = score = _as_header(cells, wanted, len(above) == first)
+                recognised, _ = score = _as_header(cells, wanted, len(above) == first)
                 if score > best:
                     best, sheet = score, Sheet(file, separator, list(above), cells, lines[first + reader.line_num :])
-                if found and 2 * found > len(cells) > 2:
+                if recognised and 2 * recognised > len(cells) > 2:
                     break
                 above.append(cells)
                 if best[0] > 0 and sheet.separator == separator and _has_steps(above[sheet.header_row :]):
@@ -196,8 +199,8 @@ def _as_header(cells: list[str], wanted: set[str], first: bool) -> tuple[int, in
     # Numbers are not folded: that would take long, and a header that is one has no other spelling.
     words = [cell for cell in cells if cell[:1].isalpha()]
     names = [name for word in words for name in ([folded(word)] if folded(word) in wanted else header_names(word))]
-    found = len(wanted.intersection([*cells, *names]))
-    return found, len(words) if found or first else -1
+    recognised = len(wanted.intersection([*cells, *names]))
+    return recognised, len(words) if recognised or first else -1
 
 
 def _only_tab(path: Path, file: str, wanted: set[str], findings: Findings) -> Tab:

@@ -82,7 +82,7 @@ def parse_rows(
 
 
 def _require_values(sheet: Sheet, changes: list[Any], findings: Findings) -> None:
-    """A case that is written with changes that only clear cells has no such column."""
+    """Ask for the column ``value``, unless every change only clears a cell: such a case is written without it."""
     targets = [columns_of(TABLES.get(change.table, Settings)).get(change.header) for change in changes]
     if any(target and target.default not in (None, ()) for target in targets):
         findings.add(sheet.file, "this column is required. Add it, with the new values.", sheet.header_row, "value")
@@ -95,7 +95,7 @@ def _is_numeric(name: str, columns: Mapping[str, Column]) -> bool:
 def _quantity(
     name: str, row: list[str], places: Mapping[str, int], units: Mapping[str, Unit], wanted: Mapping[str, str]
 ) -> Quantity:
-    """The unit of a change's value follows from its column."""
+    """What a cell measures. In a change's value, that follows from the column that is changed."""
     if name == "value" and "column" in places:
         changed, unit = _changed(row[places["column"]])
         return Quantity(folded(changed), UNITS.get(folded(changed)), header_unit(unit) or units.get(name))
@@ -103,7 +103,7 @@ def _quantity(
 
 
 def _is_mislabelled_price(quantity: Quantity, cell: str) -> bool:
-    """A table of rules may head all its prices as per MWh, though some are for tonnes or MW."""
+    """Whether a price for tonnes or MW is labelled as per MWh, as under one header for all the rules of a table."""
     if quantity.name != "price" or quantity.wants == PER_MWH:
         return False
     written = [unit for unit in (split_cell(cell)[1], quantity.header) if unit and unit.below]
@@ -146,8 +146,8 @@ def _places(
         elif name in columns:
             places[name] = place
             try:
-                if own := header_unit(unit) if name in dependent else _unit(name, unit, columns):
-                    units[name] = own
+                if written := header_unit(unit) if name in dependent else _unit(name, unit, columns):
+                    units[name] = written
             except ValueError as error:
                 findings.add(sheet.file, str(error), sheet.header_row, header)
         elif not name or name.startswith("unnamed:"):
@@ -160,7 +160,7 @@ def _places(
             if name.startswith("heat_rate") and "efficiency" in columns:
                 message = "a heat rate is given as an efficiency with its unit. Head it as in 'efficiency (Btu/kWh)'."
                 findings.add(sheet.file, message, sheet.header_row, name)
-            hint = " To keep a column of your own, start its header with #." * (not meant)
+            hint = "" if meant else " To keep a column of your own, start its header with #."
             findings.add(sheet.file, unknown("column", name, columns) + hint, sheet.header_row, name)
     for name, column in columns.items():
         if column.required and cells and name not in places and name not in misspelt:
@@ -191,7 +191,7 @@ def _check_unnamed(file: str, cells: Mapping[int, str], place: int, findings: Fi
 def _check_title(
     sheet: Sheet, places: Mapping[str, int], numeric: set[str], columns: Mapping[str, Column], findings: Findings
 ) -> None:
-    """Sorting a sheet together with its header leaves data above it, which must not pass for a title."""
+    """Report data above the header, which sorting a sheet with its header leaves there. Note any other title."""
     for number, row in enumerate(sheet.above, 1):
         filled = {name: row[place] for name, place in places.items() if place < len(row) and row[place]}
         whole = all(name in filled for name in places if columns[name].required)

@@ -57,7 +57,7 @@ def read_text(path: Path, file: str, findings: Findings, most: int, encoding: st
 
 
 def as_seen(text: str) -> str:
-    """Names that look the same are the same: accents are composed, and every space is a plain one."""
+    """The text with composed accents and plain spaces, so that names that look the same are the same."""
     return unicodedata.normalize("NFC", re.sub("[\xa0\u2007\u202f]", " ", re.sub("[\ufeff\u200b\xad]", "", text)))
 
 
@@ -129,7 +129,8 @@ def _ask_for_encoding(word: bytes) -> str:
             if re.fullmatch(r"[\w .()-]+", reading := word.decode(page)):
                 readings.setdefault(reading, page)
     listed = ", ".join(f"{page} gives '{reading}'" for reading, page in readings.items())
+    examples = f" Here {listed}." if listed else ""
     return (
         "this is not UTF-8, and its code page cannot be told. Save the file as UTF-8, or name the code page in "
-        f"case.yaml, as in 'encoding: cp1250'.{f' Here {listed}.' * bool(listed)}"
+        f"case.yaml, as in 'encoding: cp1250'.{examples}"
     )

@@ -100,7 +100,7 @@ _WRITTEN = re.compile(
 
 @dataclass(frozen=True)
 class Unit:
-    """One of it is ``size`` of the case's own units, whose name is ``above`` over each of ``below``.
+    """A unit as it was written. It equals ``size`` times the case's unit ``above`` divided by each of ``below``.
 
     A heat rate is the ``inverse`` of an efficiency.
     """
@@ -132,9 +132,9 @@ class Unit:
             raise ValueError(f"{column} takes no unit. Remove '{self.text}'.")
         above, *below = wanted.split("/")
         period = _PERIODS.get(column, "year" if "year" in below else None)
-        own, below = ([part for part in parts if part != period] for parts in (self.below, below))
+        divisors, below = ([part for part in parts if part != period] for parts in (self.below, below))
         # A bare currency says nothing of what it is paid for, so the column's meaning stands.
-        fits = own == below or (above == "money" and not self.below and self.size == 1)
+        fits = divisors == below or (above == "money" and not self.below and self.size == 1)
         if self.above != above or not fits or (period == "h" and self.size not in (1, Decimal("0.01"))):
             said = f"is {SHARE}" if wanted == SHARE else f"is in {wanted.replace('/', ' per ')}"
             raise ValueError(f"{column} {said}, and '{self.text}' cannot be converted to that. Convert the numbers.")
@@ -156,8 +156,8 @@ def unit_of(text: str) -> Unit | None:
     if above is None or None in below:
         return None
     size, parts = above[1], list(filter(None, below))
-    for _, own in parts:
-        size /= own
+    for _, divisor in parts:
+        size /= divisor
     base, per = above[0], tuple(name for name, _ in parts)
     if (base, per) == ("MWh", ("MWh",)) and (is_rate := bool(_HEAT.search(first))) != bool(_HEAT.search(rest[0])):
         return Unit(text, SHARE, (), size, inverse=is_rate)
@@ -171,7 +171,7 @@ def _word(text: str) -> tuple[str, Decimal] | None:
 
 
 def split_header(header: str) -> tuple[str, str]:
-    """A header's name and its unit. Without one, that is empty."""
+    """A header's name and its unit, which is empty if it has none."""
     before, unit, after = header_parts(header)
     return f"{before} {after}".strip(), unit
 
@@ -215,7 +215,7 @@ def split_cell(cell: str) -> tuple[str, Unit | None]:
 
 
 def scaled(numeral: str, factor: Decimal, inverse: bool = False) -> str:
-    """In decimal arithmetic, so that 1.1 GW are the same number as 1100 MW."""
+    """The numeral times a factor, in decimal arithmetic so that 1.1 GW are the same number as 1100 MW."""
     if inverse:
         if not 1e-15 < (rate := float(scaled(numeral, factor).lower().replace(".inf", "inf"))) < 1e15:
             raise ValueError(f"{numeral} is out of range. Give a heat rate that is above 0.")
@@ -224,7 +224,7 @@ def scaled(numeral: str, factor: Decimal, inverse: bool = False) -> str:
 
 
 def may_be_one_currency(first: str, second: str) -> bool:
-    """Names that are not known here may be anything."""
+    """Whether two names or signs can stand for the same currency. An unknown name can stand for any."""
     names = [_CURRENCIES.get(name.casefold()) for name in (first, second)]
     meant = [{name, *_SHARED_SIGNS.get(name, "").split()} for name in names if name]
     return len(meant) < 2 or bool(meant[0] & meant[1])

@@ -28,14 +28,14 @@ _NO_RESULT = "the workbook holds no result for this formula. Open it in a spread
 
 @dataclass
 class Cells:
-    """``faults`` says, by row number and place, why a cell cannot be taken as it is."""
+    """The cells of a sheet. ``faults`` says, by row number and place, why a cell cannot be taken as it is."""
 
     rows: list[list[str]] = field(default_factory=list)
     faults: dict[tuple[int, int], str] = field(default_factory=dict)
 
 
 class Workbook:
-    """Its methods raise ``InputError`` with the remedy."""
+    """An Excel file, opened for reading. Its methods raise ``InputError`` with the remedy."""
 
     def __init__(self, path: Path) -> None:
         if path.suffix.lower() in OTHER_WORKBOOKS:
@@ -83,7 +83,7 @@ class Workbook:
         return self._load(results=True)
 
     def _take_results(self, title: str, formulas: list[tuple[int, int]], cells: Cells) -> None:
-        """Nothing is calculated here: a formula stands for the result that the spreadsheet saved with it."""
+        """Replace each formula by the result that the spreadsheet saved with it. Nothing is calculated here."""
         rows = list(_rows(self._results[title]))
         results = {(number, place): rows[number - 1][place] for number, place in formulas}
         # Some libraries save 0 for every result, and ask the spreadsheet to calculate as it opens the file.
@@ -98,7 +98,7 @@ class Workbook:
             return b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
 
     def _mark_merged(self, title: str, cells: Cells) -> None:
-        """Only the first of some merged cells holds their value, so the others would take the default."""
+        """Mark merged cells as faults: only the first holds their value, so the others would take the default."""
         from openpyxl.utils import range_boundaries
 
         # openpyxl tells of merged cells only if it holds the whole workbook in memory.
@@ -161,7 +161,7 @@ def _text(cell: Any, where: tuple[int, int], cells: Cells) -> str:
 
 
 def _drop_midnights(rows: list[list[str]]) -> None:
-    """A workbook keeps a date as its midnight. A column of nothing else holds dates, whose hours may stand beside."""
+    """Turn a column of midnights into plain dates, since that is how a workbook keeps a date without a time."""
     for place in {place for row in rows[:40] for place, cell in enumerate(row) if cell.endswith(" 00:00:00")}:
         stamped = [row for row in rows if place < len(row) and re.search(r"\d \d\d:\d\d:\d\d$", row[place])]
         if all(row[place].endswith(" 00:00:00") for row in stamped):

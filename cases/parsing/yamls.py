@@ -11,7 +11,7 @@ from gridhedge.cases.ceilings import YAML_ALIASES, YAML_DEPTH, YAML_VALUES
 
 
 def load_yaml(text: str) -> Any:
-    """Every scalar is left as text, so that ``007`` and ``no`` can be names. Raises ``YAMLError``."""
+    """Parse YAML, or raise ``YAMLError``. Every scalar is left as text, so that ``007`` and ``no`` can be names."""
     try:
         _check_size(text)
         return YAML(typ="base").load(text)

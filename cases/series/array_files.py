@@ -66,7 +66,7 @@ def _read_parquet(path: Path) -> pd.DataFrame:
 
 
 def _read_dataset(path: Path, kind: str, file: str, findings: Findings) -> pd.DataFrame:
-    """A variable over time is a column. One over time and labels is a column for each label."""
+    """A dataset as a table. A variable over time is a column, and one with labels is a column for each label."""
     if kind == "NetCDF":
         _require("netCDF4", kind)
     else:
@@ -78,19 +78,21 @@ def _read_dataset(path: Path, kind: str, file: str, findings: Findings) -> pd.Da
         if not dated + named:
             raise InputError(f"none of its dimensions ({', '.join(map(str, data.dims))}) is time. Name one 'time'.")
         time = (dated + named)[0]
-        for name in (name for name, own in data.items() if time not in own.dims):
+        for name in (name for name, variable in data.items() if time not in variable.dims):
             findings.note(file, "this variable does not vary in time, and is not read.", column=str(name))
-        variables = {str(name): own for name, own in data.items() if time in own.dims}
-        _check_size(data.sizes[time], sum(own.size for own in variables.values()) // max(data.sizes[time], 1))
-        wide = sum(own.ndim == 2 for own in variables.values())
+        variables = {str(name): variable for name, variable in data.items() if time in variable.dims}
+        _check_size(data.sizes[time], sum(variable.size for variable in variables.values()) // max(data.sizes[time], 1))
+        wide = sum(variable.ndim == 2 for variable in variables.values())
         parts = [pd.DataFrame(index=range(data.sizes[time]))]
-        for name, own in variables.items():
-            if own.ndim > 2:
-                raise InputError(f"'{name}' has {own.ndim} dimensions. Keep time and one more, in a file a scenario.")
-            own = own.transpose(time, ...)
-            labels = list(map(str, own[own.dims[1]].values)) if own.ndim == 2 else [name]
-            names = [f"{name}_{label}" for label in labels] if wide > 1 and own.ndim == 2 else labels
-            parts.append(pd.DataFrame(own.values, columns=names))
+        for name, variable in variables.items():
+            if variable.ndim > 2:
+                raise InputError(
+                    f"'{name}' has {variable.ndim} dimensions. Keep time and one more, in a file a scenario."
+                )
+            variable = variable.transpose(time, ...)
+            labels = list(map(str, variable[variable.dims[1]].values)) if variable.ndim == 2 else [name]
+            names = [f"{name}_{label}" for label in labels] if wide > 1 and variable.ndim == 2 else labels
+            parts.append(pd.DataFrame(variable.values, columns=names))
         if HOURS in data.coords and data[HOURS].dims == (time,) and time != HOURS:
             parts.append(pd.DataFrame({HOURS: data[HOURS].values}))
         table = pd.concat(parts, axis=1)
@@ -129,7 +131,7 @@ def _steps(table: pd.DataFrame, file: str, needed: set[str], findings: Findings)
 
 
 def _take_datetimes(steps: Steps, columns: dict[str, pd.DatetimeIndex], needed: set[str]) -> None:
-    """The first column gives the times of the steps, and a second may give their ends."""
+    """Take the times of the steps from the first column, and their ends from a second if it gives them."""
     (name, stamps), *others = columns.items()
     times = since_1970(stamps)
     steps.times, steps.time_header, steps.checked = times, name, not name.startswith("#")

@@ -53,7 +53,7 @@ def read_csv(
 
 
 def _has_decimal_commas(lines: Sequence[str]) -> bool:
-    """A lone column shows no separator, so a comma is part of its numbers, unless it follows a row number."""
+    """Whether the commas under a single header are part of the numbers. One that follows a row number is not."""
     starts = [line.partition(",")[0].strip('" ') for line in lines[:24] if line.strip()]
     numbered = len(starts) > 1 and any(starts == [str(n + first) for n in range(len(starts))] for first in (0, 1))
     return not numbered and any("," in line.rstrip(", ") for line in lines)
@@ -71,7 +71,7 @@ def _numeric(sheet: Sheet, needed: set[str], sample: Sequence[Sequence[str]]) ->
 
 
 def _read_plain(sheet: Sheet, needed: set[str]) -> tuple[Steps, Texts] | None:
-    """Most files have full rows of plain numbers, which NumPy reads in a tenth of the time and memory."""
+    """Read full rows of plain numbers with NumPy, in a tenth of the time and memory. None for any other file."""
     lines, separator = sheet.lines[:], sheet.separator
     while lines and not lines[-1].strip(separator + " "):
         lines.pop()
@@ -168,7 +168,7 @@ def _check_title(sheet: Sheet, findings: Findings) -> None:
 
 
 def _check_empty_rows(sheet: Sheet, rows: np.ndarray, findings: Findings) -> None:
-    """An empty row may be spacing or a lost step. The count of whole days tells which, if anything does."""
+    """Report an empty row that may be a lost step, to judge by the count of whole days. Note any other."""
     empty = rows[:-1][np.diff(rows) > 1] + 1
     if not len(empty):
         return

@@ -29,7 +29,7 @@ def names_hours(header: str) -> bool:
 
 
 def spread_over_days(steps: Steps, days: np.ndarray, numbers: Numbers) -> None:
-    """Dates alone, each many times, say nothing of a step. Its time is known only if a column places it in its day."""
+    """Give times to steps that share dates, if a column places each in its day. Otherwise they have none."""
     hourly = {header: values for header, values in numbers.items() if 23 <= values.max() <= 25}
     hours = next((values for header, values in hourly.items() if plain_name(header) in HOUR_OF_DAY), None)
     steps.times, steps.ends = None if hours is None else days + hours, None

@@ -17,7 +17,7 @@ _PROSE = re.compile(r"[#*\xa9].|[^\W\d][\w ()/.-]*(:| =)|(\S*[^\W\d]\S* +){2}\S"
 
 
 def without_legend(sheet: Sheet, needed: Collection[str], findings: Findings) -> Sheet:
-    """A legend is set off by an empty row, or is plainly prose. Any other last row is a step, and may be faulty."""
+    """The sheet less its legend: last rows that an empty row sets off, or that are plainly prose."""
     first = next(filter(any, map(sheet.cells_of, range(min(sheet.length, _MOST_ROWS)))), [])
     if (anchor := next((place for place, cell in enumerate(first) if _is_datum(cell)), None)) is None:
         return sheet

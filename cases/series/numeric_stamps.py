@@ -19,7 +19,7 @@ _EPOCH_DAY = 25569
 def take_numeric_stamps(steps: Steps, numbers: Numbers) -> None:
     headers = {plain_name(header): header for header in numbers}
     groups = [[name] for name in headers if re.search("time|date", name)]
-    groups += [[*_DAY, hour] + ["minute"] * ("minute" in headers) for hour in HOUR_OF_DAY]
+    groups += [[*_DAY, hour, "minute"] if "minute" in headers else [*_DAY, hour] for hour in HOUR_OF_DAY]
     for taken in ([headers[name] for name in group] for group in groups if headers.keys() >= set(group)):
         columns = [numbers[header] for header in taken]
         if (times := _from_number(*columns) if len(taken) == 1 else _from_calendar(*columns)) is not None:

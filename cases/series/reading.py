@@ -73,7 +73,10 @@ def _dates(steps: Steps) -> pd.DatetimeIndex | None:
 def read_series(
     path: Path | Tab, file: str, used: Mapping[str, str], settings: Settings, findings: Findings
 ) -> xr.DataArray | None:
-    """``used`` says for what the case names each column. Its names replace headers that differ in spelling or unit."""
+    """Read and check a series, or give None after reporting why that fails.
+
+    ``used`` says for what the case names each column. Its names replace headers that differ in spelling or unit.
+    """
     if isinstance(path, Path) and path.suffix.lower() in ARRAY_FORMATS:
         steps = read_arrays(path, file, used, findings)
     else:
@@ -125,7 +128,7 @@ def _drop_skipped_hours(steps: Steps, is_used: list[bool], file: str, findings: 
 def _drop_faulty_unused(
     steps: Steps, names: list[str], used: Collection[str], file: str, findings: Findings
 ) -> list[str]:
-    """What the case does not name may have gaps, or stand twice. Gives the names that are left."""
+    """Drop the columns that the case does not name and that have gaps or stand twice. Gives the names left."""
     faulty, first = _are_faulty(steps.values), {name: place for place, name in reversed(list(enumerate(names)))}
     doubtful = sorted({*np.flatnonzero(faulty.any(axis=0)).tolist(), *set(range(len(names))) - {*first.values()}})
     if not doubtful:
@@ -159,7 +162,7 @@ def _check_values(steps: Steps, names: list[str], file: str, findings: Findings)
         faulty = np.flatnonzero(bad[:, place])
         for count, step in enumerate(faulty[:SHOWN], 1):
             message = steps.faults.get((int(steps.rows[step]), steps.names[place])) or _fault(values[step, place])
-            more = f" ({len(faulty) - SHOWN} more below in this column.)" * (count == SHOWN < len(faulty))
+            more = f" ({len(faulty) - SHOWN} more below in this column.)" if count == SHOWN < len(faulty) else ""
             findings.add(file, message + more, int(steps.rows[step]), names[place])
     values[bad] = 1
     if not bad.any():

@@ -28,7 +28,8 @@ def stamped_lengths(steps: Steps, hours: np.ndarray | None, file: str, findings:
     spans = np.diff(steps.times) - shifts
     if shifts.any():
         first, *later = np.flatnonzero(shifts)
-        way, more = "forward" if shifts[first] > 0 else "back", ", and change again below" * bool(later)
+        way = "forward" if shifts[first] > 0 else "back"
+        more = ", and change again below" if later else ""
         message = f"the stamps are read as local time, whose clocks go {way} an hour before this step{more}."
         findings.note(file, message, *_place(steps, first + 1))
     lengths = _lengths(steps, spans, shifts) if hours is None else hours
@@ -65,7 +66,7 @@ def _are_in_order(steps: Steps, file: str, findings: Findings) -> bool:
     assert steps.times is not None
     strict = steps.checked and not steps.lenient
     report = findings.add if strict else findings.note
-    meanwhile = f" Until then, a step lasts an hour unless a column '{HOURS}' says otherwise." * (not strict)
+    meanwhile = "" if strict else f" Until then, a step lasts an hour unless a column '{HOURS}' says otherwise."
     if len(unread := np.flatnonzero(np.isnan(steps.times))):
         for step in unread[: SHOWN if strict else 1]:
             report(file, f"this is no time stamp. Write it as 2030-01-31 14:00.{meanwhile}", *_place(steps, step))
@@ -77,7 +78,7 @@ def _are_in_order(steps: Steps, file: str, findings: Findings) -> bool:
 
 
 def _lengths(steps: Steps, spans: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-    """As the intervals give them, or else as the steps around each one show."""
+    """The length of each step, as its interval gives it, or else as the steps around it show."""
     lengths = _steady_spans(_in_minutes(spans)) if len(spans) else np.ones(0)
     even = len(spans) and (np.abs(spans - lengths[0]) < SLACK).all()
     lengths = np.append(lengths, lengths[-1] if len(lengths) else 1.0)
@@ -108,7 +109,7 @@ def _steady_spans(spans: np.ndarray) -> np.ndarray:
 
 
 def _tell_lengths(steps: Steps, spans: np.ndarray, lengths: np.ndarray) -> bool:
-    """Stamps that need not follow one another, and are days or unevenly apart, may be those of sample hours."""
+    """Whether unchecked stamps give the lengths. Those that are days or unevenly apart may mark sample hours."""
     regular = 2 * (np.abs(spans - lengths[:-1]) < SLACK).sum() > len(spans)
     return steps.ends is not None or bool(regular and lengths.max() < 24)
 
@@ -116,7 +117,7 @@ def _tell_lengths(steps: Steps, spans: np.ndarray, lengths: np.ndarray) -> bool:
 def _note_lengths(steps: Steps, lengths: np.ndarray, file: str, findings: Findings) -> None:
     changes, remedy = np.flatnonzero(np.diff(lengths)) + 1, f"A column '{HOURS}' overrides that."
     if len(changes):
-        first, more = changes[0], ", and change again below" * (len(changes) > 1)
+        first, more = changes[0], ", and change again below" if len(changes) > 1 else ""
         message = f"by the time stamps, steps last {lengths[0]:g} h, then {lengths[first]:g} h from this row on{more}."
         findings.note(file, f"{message} {remedy}", *_place(steps, first))
     else:
@@ -139,7 +140,7 @@ def _check_spans(
     report = findings.note if steps.lenient else findings.add
     for step in np.flatnonzero(odd)[:SHOWN]:
         keeps_length = has_hours or steps.ends is not None or bool(expected.max() < 24)
-        way_out = _WAY_OUT + f" and give their lengths in a column '{HOURS}'" * (not keeps_length)
+        way_out = _WAY_OUT if keeps_length else f"{_WAY_OUT} and give their lengths in a column '{HOURS}'"
         fault = _fault(steps.times[step], steps.times[step + 1], spans[step], expected[step])
         report(file, f"{fault} {way_out}.", *_place(steps, step + 1))
 

@@ -52,11 +52,11 @@ def take_stamps(steps: Steps, header: str, cells: Sequence[str]) -> None:
 
 
 def take_ends(steps: Steps, ends: np.ndarray) -> None:
-    """They are the ends of the steps if most steps begin where the one before ends, and none before that."""
+    """Take these as the ends of the steps, if most steps begin where the one before ends and none earlier."""
     assert steps.times is not None
     starts, following = steps.times[:-1], steps.times[1:]
     # An end at midnight may carry the date of the day that it closes.
-    ends = ends + 24 * ((ends % 24 == 0) & (ends < steps.times))
+    ends = np.where((ends % 24 == 0) & (ends < steps.times), ends + 24, ends)
     # An interval may name its last minute or its last day.
     for rest in (0, 1 / 60, 24):
         closing = ends[:-1] + rest
@@ -73,7 +73,7 @@ def parse_stamps(cells: Sequence[str]) -> np.ndarray:
         date, hour, minute, second, half, sign, ahead, minutes_ahead = match.groups() if match else [""] * 8
         dates.append(date)
         if hour:
-            hours = int(hour) % 12 + 12 * (half.upper() == "PM") if half else int(hour)
+            hours = int(hour) % 12 + (12 if half.upper() == "PM" else 0) if half else int(hour)
             zone = int(sign + "1") * (int(ahead) + int(minutes_ahead or 0) / 60) if sign else 0
             clock[step] = hours + int(minute) / 60 + int(second or 0) * SECOND - zone
     codes, days = pd.factorize(pd.Series(dates).str.replace(r"[/. ]", "-", regex=True))

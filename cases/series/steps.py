@@ -12,7 +12,9 @@ SHOWN = 5
 
 @dataclass
 class Steps:
-    """``values`` is over step and name, with NaN for what is no number. ``faults`` may say why, by row and name.
+    """The columns of a series file, and what it says of the times of its steps.
+
+    ``values`` is over step and name, with NaN for what is no number. ``faults`` may say why, by row and name.
 
     ``times`` are hours since 1970, in UTC if the file gave a ``utc_offset``, and ``ends`` are those at which the file
     says that the steps end. Stamps that are not ``checked`` need not follow one another, and a gap in those that are

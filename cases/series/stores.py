@@ -13,7 +13,7 @@ _METADATA = {".zarray", ".zmetadata", "zarr.json"}
 
 
 def refuse_pickles(store: Path) -> None:
-    """An array may name pickle as its encoding. Not every version of numcodecs refuses to run what that holds."""
+    """Refuse a store with an array encoded by pickle, since some versions of numcodecs would run its code."""
 
     def inspect(entry: dict[str, Any]) -> dict[str, Any]:
         if entry.get("id") == "pickle" or entry.get("name") == "numcodecs.pickle":

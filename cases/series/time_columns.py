@@ -22,7 +22,7 @@ def is_time_column(cells: Sequence[str]) -> bool:
 
 
 def take_time_columns(steps: Steps, texts: Texts, needed: Collection[str]) -> None:
-    """Columns whose header starts with # count only if no others give the times, and are not checked."""
+    """Give the steps their times. A column headed with # counts only if no other gives them, and is not checked."""
     numbers = spare_numbers(steps, needed)
     unmarked = {header: cells for header, cells in texts.items() if not header.startswith("#")}
     if not _only_completes_marked(texts, unmarked):
@@ -44,7 +44,7 @@ def take_time_columns(steps: Steps, texts: Texts, needed: Collection[str]) -> No
 
 
 def spare_numbers(steps: Steps, needed: Collection[str]) -> dict[str, np.ndarray]:
-    """Only columns that the case does not name can be stamps."""
+    """The columns of numbers that may be stamps: those that the case does not name."""
     columns = zip(steps.names, steps.values.T) if len(steps.rows) > 1 else ()
     return {name: values for name, values in columns if folded(name) not in needed and np.isfinite(values).all()}
 
@@ -89,7 +89,7 @@ def _take_dates(steps: Steps, dates: list[str], clocks: list[str], texts: Texts,
 
 
 def _take_clocks(steps: Steps, clocks: list[str], texts: Texts) -> None:
-    """Times of day without a date are counted from 1970."""
+    """Take times of day that have no date, counting the days from 1970."""
     days = ["1970-01-01"] * len(steps.rows)
     take_stamps(steps, clocks[0], _joined(days, texts[clocks[0]]))
     assert steps.times is not None

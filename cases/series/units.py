@@ -13,11 +13,11 @@ from gridhedge.cases.problems import Findings
 from gridhedge.cases.series.steps import HOURS, Steps
 
 
-def series_unit(use: str, given: Unit) -> str:
+def series_unit(use: str, written: Unit) -> str:
     """The unit that a series must have for a ``use``. A profile or an inflow may be MW, or a share of a scale."""
     if use in ("profile", "inflow"):
-        return SHARE if given.above == SHARE else "MW"
-    return UNITS.get(use, SHARE) if use else "/".join([given.above, *given.below])
+        return SHARE if written.above == SHARE else "MW"
+    return UNITS.get(use, SHARE) if use else "/".join([written.above, *written.below])
 
 
 def convert_units(
@@ -75,7 +75,7 @@ def _meant_names(
 
 
 def _note_unconverted(header: str, text: str, converted: bool, steps: Steps, file: str, findings: Findings) -> None:
-    """A case that names a column with its unit has always had the numbers as they stand, and may scale them itself."""
+    """Note that a column which the case names with its unit is not converted, as the case may scale it itself."""
     unit = unit_of(text) if text else None
     if unit and (unit.size != 1 or unit.inverse) and unit.above != "h" and not converted:
         message = f"the numbers are taken as they stand. To convert them from {text}, name the column in the tables"
