@@ -22,7 +22,7 @@ PYTEST := $(LEAN) PATH="$$PATH:$(abspath $(VENV))/amiris/bin" $(TEMPORARY) $(BIN
 QUICK := test_package.py cases/test_reading.py cases/test_saved_files.py cases/test_units.py cluster/test_machine.py \
 	interface/output tasks/formulation/test_by_hand.py
 
-.PHONY: run setup check quick newest test suite lint types docs
+.PHONY: run setup check quick newest test suite lint types docs columns
 
 run: $(VENV)/.runtime
 	@test -d outputs/valley-case || $(BIN)/gridhedge example valley --out outputs/valley-case
@@ -52,6 +52,10 @@ types: $(VENV)/.dev build/editable
 
 docs: $(VENV)/.dev build/editable
 	$(BIN)/mkdocs build --strict
+
+# Rewrites the tables of columns in the manual from their declarations.
+columns: $(VENV)/.dev
+	$(BIN)/python docs/site/columns.py
 
 # The installation makes this. It is missing only if build/ has been deleted since.
 build/editable: | $(VENV)/.dev

@@ -8,28 +8,18 @@ from functools import cache
 from math import inf
 from typing import Any
 
-from gridhedge.cases.checking.operation import operating_faults
 from gridhedge.cases.model.added_columns import Extension, as_pieces_see
+from gridhedge.cases.model.asset_rows import Asset
 from gridhedge.cases.model.case import Case
-from gridhedge.cases.model.columns import columns_of, is_number
-from gridhedge.cases.model.market_columns import SERIES_COLUMNS, conduct_faults
-from gridhedge.cases.model.rows import ASSET_TABLES, Asset, Demand, Link, Storage
+from gridhedge.cases.model.columns import ANY_SIGN, columns_of, is_number
+from gridhedge.cases.model.market_columns import conduct_faults
+from gridhedge.cases.model.pieces.base import ONE_WAY, Faults
+from gridhedge.cases.model.pieces.registry import checks_of
+from gridhedge.cases.model.rows import CHANGING_TABLES, TABLES, Demand, Link, Storage
 from gridhedge.cases.model.settings import FILE, Settings
 from gridhedge.cases.model.tables import Tables
 from gridhedge.cases.problems import Findings, nearest, unknown
 
-Faults = Iterator[tuple[str, str]]
-
-_TABLES = ("fuels", "demands", *ASSET_TABLES)
-# The columns that may name a series, and what its steps may hold.
-_RANGES = {
-    **dict.fromkeys(("variable_cost", "charge_cost", "price", "value", *SERIES_COLUMNS), (-inf, inf)),
-    **dict.fromkeys(("fixed_level", "min_flow", "also_efficiency"), (-inf, inf)),
-    **dict.fromkeys(("profile", "inflow", "self_schedule"), (0, inf)),
-    **dict.fromkeys(("availability", "charge_ratio", "max_level", "efficiency"), (0, inf)),
-    **dict.fromkeys(("must_run", "min_level"), (0, 1)),
-}
-NAME_SERIES = tuple(_RANGES)
 _MEASURED = re.compile(r"[-+]?[.,]?\d[\d.,]* ?[^\d_.,].*")
 _SEPARATE_ENERGY = [h for h in columns_of(Storage) if h.startswith("energy_") or h.endswith("_duration")]
 
@@ -49,7 +39,7 @@ def check_states(
         if (tables, file) in checked:
             continue
         checked.add((tables, file))
-        for table in _TABLES:
+        for table in CHANGING_TABLES:
             for base, row in zip(getattr(case, table), getattr(tables, table)):
                 faults = []
                 if id(row) not in checked:
@@ -67,21 +57,19 @@ def check_states(
     _check_step_weight(case, findings)
 
 
-def _series_ranges(row: Any) -> dict[str, tuple[float, float]]:
-    return _ranges_of_class(row.__class__)
-
-
 @cache
-def _ranges_of_class(kind: type) -> dict[str, tuple[float, float]]:
-    added = {header: own.series_range for header, own in columns_of(kind).items() if own.series_range}
-    return (dict.fromkeys(_RANGES, (-inf, inf)) if issubclass(kind, Demand) else _RANGES) | added
+def _series_ranges(kind: type) -> dict[str, tuple[float, float]]:
+    """The columns of a row class that may name a series, and what its steps may hold."""
+    ranges = {header: column.series_range for header, column in columns_of(kind).items() if column.series_range}
+    # A series is converted for its first use, and these two take the most units.
+    return {header: ranges[header] for header in ("profile", "inflow") if header in ranges} | ranges
 
 
 def series_named(row: Any) -> Iterator[tuple[str, str]]:
     """Each column of a row that names a series, and that name."""
     columns = columns_of(type(row))
-    for header in _series_ranges(row):
-        cell = getattr(row, columns[header].attribute) if header in columns else None
+    for header in _series_ranges(row.__class__):
+        cell = getattr(row, columns[header].attribute)
         if isinstance(cell, str | tuple):
             yield from (
                 (header, name) for name in ((cell,) if isinstance(cell, str) else cell) if isinstance(name, str)
@@ -91,11 +79,9 @@ def series_named(row: Any) -> Iterator[tuple[str, str]]:
 def series_uses(settings: Settings, tables: Mapping[str, Any]) -> dict[str, str]:
     """Each series column that a case names, and the first of the case's columns or keys that does."""
     uses: list[tuple[str, Any]] = [("step_weight", settings.step_weight), ("period_length", settings.period_length)]
-    uses += [use for table in _TABLES for row in tables[table] for use in series_named(row)]
-    headers = {
-        *NAME_SERIES,
-        *(own for table in _TABLES for row in tables[table][:1] for own in _series_ranges(row)),
-    }
+    uses += [use for table in CHANGING_TABLES for row in tables[table] for use in series_named(row)]
+    kinds = [next(map(type, tables[table]), TABLES[table]) for table in CHANGING_TABLES]
+    headers = {header for kind in kinds for header in _series_ranges(kind)}
     uses += [(c.header, c.value) for c in tables["changes"] if c.header in headers and not is_number(c.value)]
     return {name: header for header, name in reversed(uses) if name and isinstance(name, str)}
 
@@ -126,36 +112,39 @@ def _series_faults(
     row: Any, case: Case, file: str, columns: set[str], checked: set[object], findings: Findings
 ) -> Faults:
     for header, name in series_named(row):
-        low, high = _series_ranges(row)[header]
+        low, high = _series_ranges(row.__class__)[header]
         if name not in columns and _MEASURED.fullmatch(name) and not nearest(name, columns, cutoff=0.8):
             said = f"'{name}' is no column of series/{file}, nor a number in a unit that {header} can take."
             yield header, f"{said} Name a column, or give a plain number where one is allowed."
         elif name not in columns:
             yield header, unknown(f"column of series/{file}", name, sorted(columns))
-        elif (low, high) != (-inf, inf) and (file, name, low, high) not in checked:
+        elif (low, high) != ANY_SIGN and (file, name, low, high) not in checked:
             checked.add((file, name, low, high))
             array = case.series[file]
             values = array.values[:, array.get_index("column").get_loc(name)]
-            if header not in _RANGES:
-                if (outside := (values < low) | (values > high)).any():
-                    message = f"{outside.sum()} steps are out of range. Give {header} from {low:g} to {high:g}."
+            below = "negative" if low == 0 else f"below {low:g}"
+            for outside, rule in (
+                (values < low, f"cannot be {below}. Give {low:g} or more."),
+                (values > high, f"cannot be above {high:g}. Give {high:g} or less."),
+            ):
+                if outside.any():
+                    message = f"this is out of range in {outside.sum()} of its steps, since {header} {rule}"
                     findings.add(f"series/{file}", message, int(array.row[outside.argmax()]), name)
-            elif (negative := values < 0).any():
-                message = f"a {header} cannot be negative, and {negative.sum()} of its steps are. Give 0 or more."
-                findings.add(f"series/{file}", message, int(array.row[negative.argmax()]), name)
-            elif (above := values > high).any():
-                message = f"a {header} is a share, and {above.sum()} of its steps are above 1. Give 1 or less."
-                findings.add(f"series/{file}", message, int(array.row[above.argmax()]), name)
 
 
 def _row_faults(row: Any, base: Any, case: Case) -> Faults:
     yield from conduct_faults(row)
-    yield from operating_faults(row, case)
+    for checks in checks_of(row):
+        yield from checks.faults(row, case)
+    if isinstance(row, Asset) and row.retire == "early" and (row.lifetime < inf or row.closing_year is not None):
+        yield "retire", "what may retire early has no fixed end. Clear its lifetime and closing_year, or write any."
     if isinstance(row, Asset) and row.lifetime == inf and case.settings.discount_rate <= 0:
         for header in ("investment_cost", "energy_investment_cost"):
             if getattr(row, header, 0) and case.settings.years:
                 yield header, "without a lifetime or a discount rate this would be free. Give one of them."
     if isinstance(row, Storage):
+        yield from _boundary_faults(row, case)
+        yield from _efficiency_faults(row, case)
         yield from _storage_faults(row, base)
     if isinstance(row, Link):
         yield from _link_faults(row, base)
@@ -167,6 +156,27 @@ def _row_faults(row: Any, base: Any, case: Case) -> Faults:
             yield "value", "only a fixed demand may take its value from a series. Give a number."
         elif (case.settings.value_of_lost_load if row.value is None else row.value) <= 0:
             yield "value", "this is the highest price on the curve. Give a number above 0."
+
+
+def _boundary_faults(row: Storage, case: Case) -> Faults:
+    if row.boundary == "carry" and case.settings.period_length:
+        yield "boundary", "storage cannot be carried through representative periods. Write seasonal or cyclic."
+    if row.boundary == "seasonal" and not case.settings.period_length:
+        yield (
+            "boundary",
+            "seasonal storage is chained through periods. Give period_length in case.yaml, or write cyclic.",
+        )
+    if row.boundary.startswith("planned") and case.settings.period_length:
+        yield "boundary", "a planned level cannot pass through representative periods. Write seasonal or cyclic."
+
+
+def _efficiency_faults(row: Storage, case: Case) -> Faults:
+    for header in ("charge_efficiency", "discharge_efficiency"):
+        cell = getattr(row, header)
+        if isinstance(cell, str) and any(
+            cell in series.column and not series.sel(column=cell).all() for series in case.series.values()
+        ):
+            yield header, f"'{cell}' is 0 in some steps. Give more than 0, and use availability to stop the storage."
 
 
 def _storage_faults(row: Storage, base: Storage) -> Faults:
@@ -198,13 +208,13 @@ def _link_faults(row: Link, base: Link) -> Faults:
         yield "efficiency", "above 1, a two-way link makes energy from nothing. Set both_ways to no."
     for header in ("min_flow", "also_to"):
         if row.both_ways and getattr(row, header):
-            yield header, "this needs a link with one direction. Set both_ways to no."
+            yield header, ONE_WAY
     if len(row.also_to) != len(row.also_efficiency):
         yield "also_efficiency", f"give one entry for each of the {len(row.also_to)} nodes in also_to, joined by |."
 
 
 def _check_stages(case: Case, findings: Findings) -> None:
-    """SDDP needs every stage to be feasible from any level that it inherits."""
+    """Refuse what could make a stage infeasible from some level that it inherits, since SDDP may try any."""
     settings, carried = case.settings, [row for row in case.storage if row.boundary == "carry"]
     if not carried or len(settings.years) * settings.stages_per_year <= 1:
         return
@@ -229,9 +239,9 @@ def _check_step_weight(case: Case, findings: Findings) -> None:
 def _check_over_years(case: Case, findings: Findings) -> None:
     for states in zip(*(case.at(year).assets() for year in case.settings.years)):
         table, asset = states[0]
-        if len({own.retire == "early" for _, own in states}) > 1:
+        if len({row.retire == "early" for _, row in states}) > 1:
             findings.add(f"{table}.csv", "this is 'early' in some years only. Keep to it in all.", asset.row, "retire")
-        if {own.retire for _, own in states} >= {"any", "whole"}:
+        if {row.retire for _, row in states} >= {"any", "whole"}:
             message = "this is 'any' in one year and 'whole' in another. Keep to one of them, and 'no'."
             findings.add(f"{table}.csv", message, asset.row, "retire")
     strategic = case.settings.strategic

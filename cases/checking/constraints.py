@@ -7,7 +7,8 @@ from math import inf
 
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.constraints import FILE, Constraint, constraints_of
-from gridhedge.cases.model.rows import IN_OPERATION, Term
+from gridhedge.cases.model.rows import Term
+from gridhedge.cases.model.rule_rows import IN_OPERATION
 from gridhedge.cases.model.tables import Tables
 from gridhedge.cases.problems import Findings, unknown
 

@@ -6,9 +6,10 @@ from collections.abc import Collection, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from gridhedge.cases.model.case import Case
-from gridhedge.cases.model.columns import columns_of
+from gridhedge.cases.model.columns import columns_of, filled
 from gridhedge.cases.model.limits import is_divided
-from gridhedge.cases.model.operating_columns import OPERATION, filled
+from gridhedge.cases.model.pieces.registry import OPERATION
+from gridhedge.cases.model.pieces.reserve_margin import ReserveMarginColumns
 from gridhedge.cases.model.settings import FILE
 from gridhedge.cases.problems import Findings
 
@@ -40,6 +41,7 @@ class Use(NamedTuple):
 
 
 def extensions(case: Case) -> Iterator[Use]:
+    """Each use of a field that the simulated market and the investor's model do not honour."""
     yield from details(case)
     for key in _KEYS:
         if getattr(case.settings, key) != columns_of(type(case.settings))[key].default:
@@ -56,7 +58,7 @@ def extensions(case: Case) -> Iterator[Use]:
 
 
 def details(case: Case) -> Iterator[Use]:
-    """What describes operation in more detail than the core of the model has."""
+    """Each use of a field that describes operation in more detail than the core of the model has."""
     for key in _DETAILED_KEYS:
         if getattr(case.settings, key) != columns_of(type(case.settings))[key].default:
             yield Use(FILE, None, key, key)
@@ -64,14 +66,18 @@ def details(case: Case) -> Iterator[Use]:
         yield from (Use(f"{table}.csv", row.row, "name", table) for row in getattr(case, table)[:1])
     yield from (Use("nodes.csv", row.row, "resolution", "a node's resolution") for row in case.nodes if row.resolution)
     yield from (
-        Use("limits.csv", own.row, "kind", "a limit over stages") for own in case.limits if is_divided(case, own)
+        Use("limits.csv", limit.row, "kind", "a limit over stages") for limit in case.limits if is_divided(case, limit)
     )
-    for table, row in {id(row): (table, row) for own in case.distinct_tables() for table, row in own.assets()}.values():
+    for table, row in {
+        id(row): (table, row) for tables in case.distinct_tables() for table, row in tables.assets()
+    }.values():
         yield from (Use(f"{table}.csv", row.row, *use) for use in details_in(table, row))
 
 
 def details_in(table: str, row: Any) -> Iterator[tuple[str, str]]:
-    yield from ((header, header) for header in filled(row, OPERATION[table]) if header != "derating")
+    # These change nothing without a policy, which is itself a detail.
+    of_margins = columns_of(ReserveMarginColumns)
+    yield from ((header, header) for header in filled(row, OPERATION[table]) if header not in of_margins)
     for header in _DETAILED_SERIES[table]:
         if isinstance(getattr(row, header), str):
             yield header, f"a series as {header}"
@@ -85,7 +91,7 @@ def details_in(table: str, row: Any) -> Iterator[tuple[str, str]]:
 
 
 def hedges(case: Case) -> Iterator[Use]:
-    """What makes a plan adapt, or weighs outcomes other than by independent draws."""
+    """Each use of a field that makes a plan adapt, or weighs outcomes other than by independent draws."""
     if case.settings.averse:
         yield Use(FILE, None, "risk", "risk")
     for table, column in (("futures", "name"), ("transitions", "from")):

@@ -11,21 +11,26 @@ from gridhedge.cases.problems import Findings, unknown
 
 
 def check_futures(case: Case, findings: Findings) -> bool:
-    """Whether they form a tree."""
-    file, rows = "futures.csv", {own.name: own for own in case.futures}
+    """Report the faults of the futures, and say whether they form a tree."""
+    file, rows = "futures.csv", {future.name: future for future in case.futures}
     circles = _circles(rows)
-    for own in case.futures:
-        if rows[own.name] is not own:
+    for future in case.futures:
+        if rows[future.name] is not future:
             findings.add(
-                file, f"'{own.name}' is also the name of row {rows[own.name].row}. Rename one.", own.row, "name"
+                file,
+                f"'{future.name}' is also the name of row {rows[future.name].row}. Rename one.",
+                future.row,
+                "name",
             )
-        for column, message in _future_faults(own, rows, circles):
-            findings.add(file, message, own.row, column)
-        if own.parent and own.from_year and case.settings.years and own.from_year > case.settings.years[-1]:
-            message = f"{own.from_year} is after the last modelled year, so '{own.name}' never differs from its parent."
-            findings.note(file, message, own.row, "from_year")
-    sound = not any(findings.has(file, own.row) for own in case.futures)
-    if sound and case.futures and not any(own.probability for own in case.futures):
+        for column, message in _future_faults(future, rows, circles):
+            findings.add(file, message, future.row, column)
+        if future.parent and future.from_year and case.settings.years and future.from_year > case.settings.years[-1]:
+            message = (
+                f"{future.from_year} is after the last modelled year, so '{future.name}' never differs from its parent."
+            )
+            findings.note(file, message, future.row, "from_year")
+    sound = not any(findings.has(file, future.row) for future in case.futures)
+    if sound and case.futures and not any(future.probability for future in case.futures):
         findings.add(file, "no future has a probability above zero. Give one.", case.futures[0].row, "probability")
         return False
     return sound
@@ -46,20 +51,23 @@ def _circles(rows: dict[str, Future]) -> dict[str, list[str]]:
     return circles
 
 
-def _future_faults(own: Future, rows: dict[str, Future], circles: dict[str, list[str]]) -> Iterator[tuple[str, str]]:
-    if own.parent is None:
-        if own.from_year is not None:
+def _future_faults(future: Future, rows: dict[str, Future], circles: dict[str, list[str]]) -> Iterator[tuple[str, str]]:
+    if future.parent is None:
+        if future.from_year is not None:
             yield "from_year", "a future without a parent is known from the start. Name its parent, or clear this."
         return
-    if own.parent not in rows:
-        yield "parent", unknown("future", own.parent, rows)
+    if future.parent not in rows:
+        yield "parent", unknown("future", future.parent, rows)
         return
-    if own.name in circles:
-        yield "parent", f"the parents go round in a circle ({' > '.join(circles[own.name])}). Clear one of them."
-    elif own.from_year is None:
-        yield "from_year", f"a future with a parent needs the year in which it parts from '{own.parent}'. Fill this in."
-    elif (earliest := rows[own.parent].from_year) is not None and own.from_year < earliest:
-        yield "from_year", f"its parent '{own.parent}' begins only in {earliest}. Give {earliest} or later."
+    if future.name in circles:
+        yield "parent", f"the parents go round in a circle ({' > '.join(circles[future.name])}). Clear one of them."
+    elif future.from_year is None:
+        yield (
+            "from_year",
+            f"a future with a parent needs the year in which it parts from '{future.parent}'. Fill this in.",
+        )
+    elif (earliest := rows[future.parent].from_year) is not None and future.from_year < earliest:
+        yield "from_year", f"its parent '{future.parent}' begins only in {earliest}. Give {earliest} or later."
 
 
 def change_faults(rows: Mapping[str, Future], change: Change) -> Iterator[tuple[str, str]]:
@@ -75,25 +83,24 @@ def change_faults(rows: Mapping[str, Future], change: Change) -> Iterator[tuple[
 def check_transitions(case: Case, findings: Findings) -> None:
     file, names = "transitions.csv", dict.fromkeys(scenario.name for scenario in case.scenarios)
     seen: dict[tuple[str, str], int] = {}
-    for own in case.transitions:
-        for column, name in (("from", own.source), ("to", own.target)):
+    for row in case.transitions:
+        for column, name in (("from", row.source), ("to", row.target)):
             if name not in names:
-                findings.add(file, unknown("scenario", name, names), own.row, column)
-        if seen.setdefault((own.source, own.target), own.row) != own.row:
-            findings.add(file, f"row {seen[own.source, own.target]} gives the same pair. Keep one.", own.row, "to")
+                findings.add(file, unknown("scenario", name, names), row.row, column)
+        if (first := seen.setdefault((row.source, row.target), row.row)) != row.row:
+            findings.add(file, f"row {first} gives the same pair. Keep one.", row.row, "to")
     if findings.failed:
         return
     years, kept = case.settings.years, case.settings.scenarios or names
-    steps = [*pairwise(years), *((year, year) for year in years if case.settings.stages_per_year > 1)]
-    for before, year in steps:
+    stage_years = [*pairwise(years), *((year, year) for year in years if case.settings.stages_per_year > 1)]
+    for before, year in stage_years:
         drawn = {scenario.name for scenario in case.scenarios_in(year)}
         for source in case.scenarios_in(before):
-            rows = [own for own in case.transitions if own.source == source.name]
-            for own in (own for own in rows if own.probability and own.target in kept and own.target not in drawn):
-                message = (
-                    f"{year} has no scenario '{own.target}'. Add it to scenarios.csv for that year, or remove this."
-                )
-                findings.add(file, message, own.row, "to")
-            if rows and not any(own.probability for own in rows if own.target in kept):
+            leaving = [row for row in case.transitions if row.source == source.name]
+            possible = [row for row in leaving if row.probability and row.target in kept]
+            for row in (row for row in possible if row.target not in drawn):
+                said = f"{year} has no scenario '{row.target}'."
+                findings.add(file, f"{said} Add it to scenarios.csv for that year, or remove this.", row.row, "to")
+            if leaving and not possible:
                 message = f"no scenario that is kept can follow '{source.name}'. Give one a probability above zero."
-                findings.add(file, message, rows[0].row, "probability")
+                findings.add(file, message, leaving[0].row, "probability")

@@ -8,9 +8,10 @@ from math import inf
 from typing import Any
 
 from gridhedge.cases.checking.companions import lone_cells
+from gridhedge.cases.model.asset_rows import Asset
 from gridhedge.cases.model.case import Case
-from gridhedge.cases.model.operating_columns import is_committed
-from gridhedge.cases.model.rows import ASSET_TABLES, Asset, Demand, Generator, Storage
+from gridhedge.cases.model.pieces.commitment import is_committed
+from gridhedge.cases.model.rows import ASSET_TABLES, Demand, Generator, Storage
 from gridhedge.cases.model.settings import FILE
 from gridhedge.cases.model.tables import Tables
 from gridhedge.cases.problems import Findings, listed

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from math import inf
 
+from gridhedge.cases.model.asset_rows import Asset
 from gridhedge.cases.model.burning import per_mwh
 from gridhedge.cases.model.case import Case
-from gridhedge.cases.model.rows import Asset, Generator, Limit
+from gridhedge.cases.model.rows import Generator, Limit
 from gridhedge.cases.problems import Findings, listed
 
 _NOTHING = {

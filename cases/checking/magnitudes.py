@@ -7,15 +7,16 @@ from math import fsum, isclose
 from typing import Any
 
 from gridhedge.cases.checking.consistency import blame
+from gridhedge.cases.model.asset_rows import Asset
 from gridhedge.cases.model.case import Case
-from gridhedge.cases.model.rows import ASSET_TABLES, ELECTRICITY, Asset, Demand, Fuel, Generator, Link, Storage
+from gridhedge.cases.model.pieces.base import OVERLOAD, in_percent
+from gridhedge.cases.model.pieces.registry import checks_of
+from gridhedge.cases.model.rows import CHANGING_TABLES, ELECTRICITY, Demand, Fuel, Generator, Link, Storage
 from gridhedge.cases.model.settings import FILE
 from gridhedge.cases.problems import Findings
 
 Doubts = Iterator[tuple[str, str]]
 
-# A plant may run a little above its rating, and a condensing boiler gives 1.1 of its fuel's lower heating value.
-_OVERLOAD = 1.2
 # The best heat pumps give about this much for each MWh that they take.
 _HEAT_PUMP = 8
 _SHARES = {"generators": ("availability",), "storage": ("availability", "max_level"), "links": ("availability",)}
@@ -25,7 +26,7 @@ def note_magnitudes(case: Case, findings: Findings) -> None:
     carriers = {node.name: node.commodity for node in case.nodes}
     seen: set[int] = set()
     for year, scenario, tables in case.states():
-        for table in ("fuels", "demands", *ASSET_TABLES) if id(tables) not in seen else ():
+        for table in CHANGING_TABLES if id(tables) not in seen else ():
             for row in (row for row in getattr(tables, table) if id(row) not in seen):
                 seen.add(id(row))
                 doubts = (*_shares(case, table, row), *_efficiencies(case, row, carriers), *_others(row))
@@ -34,14 +35,8 @@ def note_magnitudes(case: Case, findings: Findings) -> None:
                     findings.note(file, message, number, column)
         seen.add(id(tables))
     if (rate := case.settings.discount_rate) >= 0.5:
-        findings.note(FILE, f"{rate:g} is {rate:.0%} a year. {_in_percent(rate)}", column="discount_rate")
+        findings.note(FILE, f"{rate:g} is {rate:.0%} a year. {in_percent(rate)}", column="discount_rate")
     _note_probabilities(case, findings)
-
-
-def _in_percent(cell: float | str) -> str:
-    if isinstance(cell, str):
-        return f"If '{cell}' is in percent, head its column '{cell} (%)'."
-    return f"If it is in percent, write {cell:g}%."
 
 
 def _shares(case: Case, table: str, row: Any) -> Doubts:
@@ -50,46 +45,43 @@ def _shares(case: Case, table: str, row: Any) -> Doubts:
         return
     for header in _SHARES[table]:
         cell = getattr(row, header)
-        if (peak := case.extremes(cell)[1]) > _OVERLOAD and isinstance(row, Generator) and row.profile:
+        if (peak := case.extremes(cell)[1]) > OVERLOAD and isinstance(row, Generator) and row.profile:
             peak *= case.extremes(row.profile)[1]
-        if peak > _OVERLOAD:
-            yield header, f"this {header} lets '{row.name}' use {peak:g} times its capacity. {_in_percent(cell)}"
+        if peak > OVERLOAD:
+            yield header, f"this {header} lets '{row.name}' use {peak:g} times its capacity. {in_percent(cell)}"
 
 
 def _efficiencies(case: Case, row: Any, carriers: dict[str, str]) -> Doubts:
-    if isinstance(row, Generator) and row.fuel and not isinstance(row.efficiency, str) and row.efficiency > _OVERLOAD:
+    if isinstance(row, Generator) and row.fuel and not isinstance(row.efficiency, str) and row.efficiency > OVERLOAD:
         said = f"an efficiency of {row.efficiency:g} lets '{row.name}' give that many MWh for each MWh of '{row.fuel}'."
         if row.efficiency > _HEAT_PUMP or carriers[row.node] == ELECTRICITY:
-            yield "efficiency", f"{said} {_in_percent(row.efficiency)} If it is a heat rate, give MWh out per MWh in."
+            yield "efficiency", f"{said} {in_percent(row.efficiency)} If it is a heat rate, give MWh out per MWh in."
     if isinstance(row, Link):
         outputs = [("efficiency", row.target, row.efficiency)]
         outputs += [("also_efficiency", *output) for output in zip(row.also_to, row.also_efficiency)]
         for header, node, cell in outputs:
             if (peak := case.extremes(cell)[1]) > (1 if carriers[node] == carriers[row.source] else _HEAT_PUMP):
                 said = f"an efficiency of {peak:g} lets '{row.name}' deliver that many MWh for each MWh that it takes."
-                heat = " If it is a heat pump, give its nodes different carriers." * (peak <= _HEAT_PUMP)
-                yield header, f"{said} {_in_percent(cell)}{heat}"
+                heat = " If it is a heat pump, give its nodes different carriers." if peak <= _HEAT_PUMP else ""
+                yield header, f"{said} {in_percent(cell)}{heat}"
 
 
 def _others(row: Any) -> Doubts:
     if isinstance(row, Fuel) and row.co2 > 5:
         yield "co2", f"'{row.name}' emits {row.co2:g} tonnes per MWh. If those are kg, head the column 'co2 (kg/MWh)'."
-    if isinstance(row, Generator) and row.retrofit_efficiency > _OVERLOAD:
-        said = f"each MW that is retired gives {row.retrofit_efficiency:g} MW of '{row.name}'."
-        yield "retrofit_efficiency", f"{said} {_in_percent(row.retrofit_efficiency)}"
-    if isinstance(row, Generator | Storage | Link) and row.derating > _OVERLOAD:
-        yield "derating", f"each MW of '{row.name}' counts as {row.derating:g}. {_in_percent(row.derating)}"
+    for checks in checks_of(row):
+        yield from checks.doubts(row)
     if isinstance(row, Asset) and 1900 <= row.lifetime <= 2200:
         yield "lifetime", f"'{row.name}' lasts {row.lifetime:g} years. If it closes in that year, use closing_year."
     if isinstance(row, Storage) and not isinstance(row.standing_loss, str) and row.standing_loss >= 0.2:
         said = f"'{row.name}' loses {row.standing_loss:.0%} of its energy in every hour."
-        yield "standing_loss", f"{said} {_in_percent(row.standing_loss)}"
+        yield "standing_loss", f"{said} {in_percent(row.standing_loss)}"
     if isinstance(row, Storage) and not isinstance(row.charge_ratio, str) and 20 <= row.charge_ratio <= 100:
         said = f"'{row.name}' charges {row.charge_ratio:g} times as fast as it discharges."
-        yield "charge_ratio", f"{said} {_in_percent(row.charge_ratio)}"
+        yield "charge_ratio", f"{said} {in_percent(row.charge_ratio)}"
     if isinstance(row, Demand) and row.curve != "fixed" and row.elasticity and row.elasticity >= 5:
         said = f"'{row.name}' falls by {row.elasticity:g}% when the price rises by 1%."
-        yield "elasticity", f"{said} {_in_percent(row.elasticity)}"
+        yield "elasticity", f"{said} {in_percent(row.elasticity)}"
 
 
 def _note_probabilities(case: Case, findings: Findings) -> None:
@@ -103,15 +95,18 @@ def _note_probabilities(case: Case, findings: Findings) -> None:
     }
     for file, groups in tables.items():
         chances = {subject: [row.probability for row in rows] for subject, rows in groups.items()}
-        for subject, given in chances.items():
-            if _may_lack_a_share(given, alone=file == "transitions.csv"):
-                empty = " An empty cell counts as 1." * (file != "transitions.csv")
-                message = f"{subject} sum to {fsum(given):g}, and are scaled to sum to 1.{empty}"
+        for subject, probabilities in chances.items():
+            if _may_lack_a_share(probabilities, alone=file == "transitions.csv"):
+                empty = " An empty cell counts as 1." if file != "transitions.csv" else ""
+                message = f"{subject} sum to {fsum(probabilities):g}, and are scaled to sum to 1.{empty}"
                 findings.note(file, message, column="probability")
                 break
 
 
-def _may_lack_a_share(given: list[float], *, alone: bool) -> bool:
-    """Whole numbers and equal ones are plainly weights, unless they stand ``alone``, where a row may be missing."""
-    fractions = (alone or len(set(given)) > 1) and any(0 < chance < 1 for chance in given)
-    return fractions and not any(isclose(fsum(given), whole, rel_tol=0.011) for whole in (1, 100))
+def _may_lack_a_share(probabilities: list[float], *, alone: bool) -> bool:
+    """Whether probabilities look like shares of a whole, but sum to neither 1 nor 100.
+
+    Whole numbers are plainly weights. So are equal ones, unless they stand ``alone``, where a row may be missing.
+    """
+    fractions = (alone or len(set(probabilities)) > 1) and any(0 < chance < 1 for chance in probabilities)
+    return fractions and not any(isclose(fsum(probabilities), whole, rel_tol=0.011) for whole in (1, 100))

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
+from gridhedge.cases.model.asset_rows import Asset
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.constraints import FILE
 from gridhedge.cases.model.policies import HOURLY, losses_counted, region, terms_of, years_of
-from gridhedge.cases.model.rows import Asset, Link, Policy, Storage, Term
+from gridhedge.cases.model.rows import Link, Policy, Storage, Term
 from gridhedge.cases.problems import Findings, listed
 
 Doubts = Iterator[tuple[str, str]]

@@ -60,22 +60,22 @@ def check_case(
 
 
 def _note_doubts(case: Case, findings: Findings) -> None:
-    """What may make a result wrong comes before what only has no effect."""
+    """Add the notes on a valid case. What may make a result wrong comes before what only has no effect."""
     doubts = Findings()
     _note_empty_values(case, doubts)
     for note in (note_magnitudes, note_weighting, note_durations, note_policies, note_idle, note_idle_limits):
         note(case, doubts)
-    for own in (own for own in doubts.notes if own.column not in case.settings.intended):
-        findings.note(own.file, own.message, own.row, own.column)
+    for doubt in (doubt for doubt in doubts.notes if doubt.column not in case.settings.intended):
+        findings.note(doubt.file, doubt.message, doubt.row, doubt.column)
 
 
 def _note_empty_values(case: Case, findings: Findings) -> None:
-    """An empty value means the column's default, but may be meant to leave the cell as it is."""
+    """Note a change with an empty value. It sets the default, but may be meant to leave the cell as it is."""
     empty = [change for change in case.changes if not change.value]
     rows = {(table, row.name): row for table in {c.table for c in empty} - {"case"} for row in getattr(case, table)}
     for change in empty:
         column = case.changeable_columns(change.table)[change.header]
-        more = f" So it is in {len(empty) - 1} more rows." * (len(empty) > 1)
+        more = f" So it is in {len(empty) - 1} more rows." if len(empty) > 1 else ""
         cell = getattr(rows.get((change.table, change.name), case.settings), column.attribute)
         subject = f"the {change.header} of '{change.name}'" if change.name else change.header
         becomes = f"becomes {default}" if (default := format_cell(column.default)) else "is cleared"
@@ -97,8 +97,8 @@ def _check_unique(case: Case, findings: Findings) -> None:
 def _check_coordinates(case: Case, findings: Findings) -> None:
     for node in case.nodes:
         if (node.longitude is None) != (node.latitude is None):
-            given, missing = ("longitude", "latitude") if node.latitude is None else ("latitude", "longitude")
-            findings.add("nodes.csv", f"'{node.name}' has a {given} alone. Give both, or neither.", node.row, missing)
+            present, missing = ("longitude", "latitude") if node.latitude is None else ("latitude", "longitude")
+            findings.add("nodes.csv", f"'{node.name}' has a {present} alone. Give both, or neither.", node.row, missing)
 
 
 def _check_scenarios(case: Case, findings: Findings) -> None:
@@ -124,13 +124,13 @@ def _check_scenarios(case: Case, findings: Findings) -> None:
 
 
 def _check_profiles(case: Case, findings: Findings) -> None:
-    """A generator's profile is a share of its capacity. One in percent would make it a hundred times as large."""
+    """Report a generator's profile that seems to be in percent or MW, and not a share of its capacity."""
     high = {}
     for file, series in case.series.items():
         peaks = zip(series.column.values, series.values.max(axis=0), series.values.argmax(axis=0))
         high[file] = {name: (peak, int(series.row.values[step])) for name, peak, step in peaks if peak > _HIGHEST_SHARE}
     for file, tables in dict.fromkeys((scenario.series, tables) for _, scenario, tables in case.states()):
-        for generator in (own for own in tables.generators if own.profile in high.get(file, ())):
+        for generator in (plant for plant in tables.generators if plant.profile in high.get(file, ())):
             peak, row = high[file][generator.profile]
             # With a capacity of 1 MW that stays as it is, a profile can rightly be in MW.
             if peak * generator.availability <= _HIGHEST_SHARE or (generator.capacity == 1 and not generator.max_build):
@@ -160,7 +160,7 @@ def _check_limits(case: Case, unreadable: Collection[str], findings: Findings) -
             message = "a limit holds in one year, or from a year on. Clear this cell or the year."
             findings.add(file, message, limit.row, "from_year")
         elif case.settings.years and not any(map(limit.applies, case.settings.years)):
-            remedy = " To let it hold from then on, give the year as from_year." * (limit.year is not None)
+            remedy = " To let it hold from then on, give the year as from_year." if limit.year is not None else ""
             message = f"{limit.year or limit.from_year} is not modelled, so this limit is skipped.{remedy}"
             findings.note(file, message, limit.row)
 

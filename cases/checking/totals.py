@@ -18,7 +18,10 @@ _SUMMED = {
 
 
 def futures_without_total(tables: Mapping[str, Any], findings: Findings) -> tuple[Future, ...]:
-    """A total has no changes and no children, and its probability is that of the others together."""
+    """The futures, less a row of totals.
+
+    Such a row has no changes and no children, and its probability is that of the others together.
+    """
     futures = tables["futures"]
     named = {change.future for change in tables["changes"]} | {future.parent for future in futures}
     for row in (row for row in futures if says_total(row.name) and row.name not in named and row.parent is None):

@@ -42,7 +42,7 @@ _FEW_STEPS = 100
 
 
 def note_weighting(case: Case, findings: Findings) -> None:
-    """Series mostly share their layout, so each note is made for the first that earns it."""
+    """Note doubtful lengths and weights of steps. Series mostly share a layout, so each note names only the first."""
     used = series_uses(case.settings, {table: getattr(case, table) for table in TABLES})
     times = {file: StepTimes.of(series, case.settings) for file, series in case.series.items()}
     said = set()
@@ -84,15 +84,17 @@ def _weight_counted_twice(settings: Settings, file: str, time: StepTimes) -> Not
 
 
 def _hours_as_weights(case: Case, file: str, time: StepTimes) -> Notes:
-    """Storage and start-ups take a step's hours as time that passes, so they notice what is only a weight."""
+    """Note hours that seem to be weights. Storage and start-ups would take them as time that passes."""
     if (length := time.usual_length) <= 1:
         return
     stamps = time_stamps(case.series[file])
     apart = float(np.median(np.diff(since_1970(stamps)))) if stamps is not None and len(stamps) > 1 else inf
     states = dict.fromkeys(tables for _, scenario, tables in case.states() if scenario.series == file)
     surely = 0 < 1.5 * apart < length
-    names = [row.name for own in states for row in own.storage if surely or _is_too_short(row, length)]
-    names += [row.name for own in states for row in own.generators if row.startup_cost and (surely or length > 24)]
+    names = [row.name for tables in states for row in tables.storage if surely or _is_too_short(row, length)]
+    names += [
+        row.name for tables in states for row in tables.generators if row.startup_cost and (surely or length > 24)
+    ]
     if names and len(time.hours) > 1:
         message = (
             f"steps last {length:g} hours, so {listed(names)} can cycle at most once in that time. If these {HOURS} "
@@ -147,7 +149,7 @@ def _short_periods(file: str, series: xr.DataArray, used: Collection[str]) -> No
 
 
 def _may_weigh(values: np.ndarray, series: xr.DataArray, time: StepTimes) -> bool:
-    """By the values alone: they add up to a year, or they differ in a few steps that make no whole days."""
+    """Whether values look like weights: they add up to a year, or differ in a few steps that make no whole days."""
     if np.ptp(time.weights) or _is_near(time.weighted, _YEAR):
         return False
     few = len(values) < _FEW_STEPS
@@ -167,7 +169,10 @@ def _is_counter(values: np.ndarray) -> bool:
 
 
 def _note_multiplied_levels(case: Case, times: dict[str, StepTimes], findings: Findings) -> None:
-    """A level is MWh in one pass through a series, while costs count every pass in every calendar year."""
+    """Note stored energy that counts more than once.
+
+    A level is MWh in one pass through a series, while costs count every pass in every calendar year.
+    """
     settings = case.settings
     spans = settings.year_weights or settings.spans.values()
     passes = {file: time.repeats * time.weighted / time.hours.sum() for file, time in times.items()}
@@ -178,7 +183,7 @@ def _note_multiplied_levels(case: Case, times: dict[str, StepTimes], findings: F
     remedy = "model each calendar year with a series of a whole year, or make the storage cyclic."
     rises = [i for i in range(1, len(counts)) if max(counts[i]) > 1.01 * min(counts[i - 1])]
     for number, row in enumerate(case.storage):
-        years = range(len(counts) if row.boundary == "reset" else row.boundary == "carry")
+        years = range({"reset": len(counts), "carry": 1}.get(row.boundary, 0))
         starts = [
             (count, level)
             for i in years

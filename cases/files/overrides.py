@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from gridhedge.cases.model.columns import columns_of
-from gridhedge.cases.model.rows import TABLES, Named
+from gridhedge.cases.model.columns import Named, columns_of
+from gridhedge.cases.model.rows import TABLES
 from gridhedge.cases.model.settings import MAPPINGS
 from gridhedge.cases.parsing.quantities import POINT, Quantity
 from gridhedge.cases.parsing.settings_file import is_null

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from gridhedge.cases.model.case import Case
-from gridhedge.cases.model.columns import amount, choice, column, real, whole
-from gridhedge.cases.model.rows import ASSET_TABLES, Named
+from gridhedge.cases.model.columns import Named, amount, choice, column, real, whole
+from gridhedge.cases.model.rows import ASSET_TABLES
 from gridhedge.cases.parsing.sheets import Sheet
 from gridhedge.cases.parsing.tables import parse_rows, read_table
 from gridhedge.cases.problems import Findings, unknown
@@ -25,11 +25,11 @@ class Decision(Named):
     technology: str = column(str, "")
     year: int = column(whole())
     future: str | None = column(str, None)
-    built: float = column(amount, 0.0)
-    retired: float = column(amount, 0.0)
-    capacity: float | None = column(real, None)
-    energy_built: float = column(amount, 0.0)
-    energy_capacity: float | None = column(real, None)
+    built: float = column(amount, 0.0, unit="MW")
+    retired: float = column(amount, 0.0, unit="MW")
+    capacity: float | None = column(real, None, unit="MW")
+    energy_built: float = column(amount, 0.0, unit="MWh")
+    energy_capacity: float | None = column(real, None, unit="MWh")
     node: str = column(str, "")
     to_node: str = column(str, "")
 

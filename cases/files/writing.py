@@ -15,8 +15,8 @@ from ruamel.yaml import YAML
 from gridhedge.cases.files.sources import series_stem
 from gridhedge.cases.files.workbook_writing import write_sheets
 from gridhedge.cases.model.case import Case
-from gridhedge.cases.model.columns import columns_of, format_cell
-from gridhedge.cases.model.rows import TABLES, Row
+from gridhedge.cases.model.columns import Row, columns_of, format_cell
+from gridhedge.cases.model.rows import TABLES
 from gridhedge.cases.model.settings import FILE, MAPPINGS, Settings
 from gridhedge.cases.parsing.formulas import as_text
 from gridhedge.cases.parsing.sheets import folded

@@ -12,8 +12,8 @@ from dataclasses import KW_ONLY, dataclass, make_dataclass
 from math import inf
 from typing import Any, Protocol
 
-from gridhedge.cases.model.columns import column, columns_of, number, or_series, yes_no
-from gridhedge.cases.model.rows import ASSET_TABLES, TABLES, Row
+from gridhedge.cases.model.columns import Row, column, columns_of, number, or_series, yes_no
+from gridhedge.cases.model.rows import ASSET_TABLES, TABLES
 from gridhedge.cases.problems import InputError, unknown
 
 _OPEN_TABLES = (*ASSET_TABLES, "demands")
@@ -63,7 +63,7 @@ class _RowOfPiece:
 
 
 def as_pieces_see(row: Row) -> Any:
-    """The row itself, unless a piece has taken over one of its names."""
+    """A row as it is handed to a piece's check. That is the row itself, unless a piece has taken over a header."""
     return _RowOfPiece(row) if any(name.startswith(_TAKEN_OVER) for name in vars(row)) else row
 
 
@@ -82,39 +82,46 @@ class Extension(Protocol):
 
 
 def row_classes(extensions: Iterable[Extension]) -> dict[str, type[Row]]:
-    """``TABLES``, with subclasses where columns are added."""
+    """The class for a row of each table: that of ``TABLES``, or a subclass with the columns that are added."""
     classes = dict(TABLES)
     for extension in extensions:
-        for own in extension.columns:
-            if fault := _fault(own, classes):
+        for declared in extension.columns:
+            if fault := _fault(declared, classes):
                 raise InputError(f"The piece {type(extension).__name__}: {fault}")
-            base = classes[own.table]
+            base = classes[declared.table]
             # Code for plants of all kinds may look for another table's column in any row.
-            known = any(own.name in kind.__dataclass_fields__ or hasattr(kind, own.name) for kind in TABLES.values())
-            added = [(_TAKEN_OVER + own.name if known else own.name, Any, _field(own))]
-            classes[own.table] = make_dataclass(base.__name__, added, bases=(base,), frozen=True, kw_only=True)
+            known = any(
+                declared.name in kind.__dataclass_fields__ or hasattr(kind, declared.name) for kind in TABLES.values()
+            )
+            added = [(_TAKEN_OVER + declared.name if known else declared.name, Any, _field(declared))]
+            classes[declared.table] = make_dataclass(base.__name__, added, bases=(base,), frozen=True, kw_only=True)
     return classes
 
 
-def _fault(own: Any, classes: dict[str, type[Row]]) -> str | None:
-    if not isinstance(own, Column):
+def _fault(declared: Any, classes: dict[str, type[Row]]) -> str | None:
+    if not isinstance(declared, Column):
         return "columns must be a list of gridhedge.pieces.Column."
-    if own.table not in _OPEN_TABLES:
-        return unknown("table", own.table, _OPEN_TABLES)
-    if not re.fullmatch(r"[a-z][a-z0-9_]*", own.name):
-        return f"'{own.name}' cannot be a column. Use lower-case letters, digits and underscores."
-    other = columns_of(classes[own.table]).get(own.name)
-    if own.name in _RESERVED[own.table].split() or other not in (None, columns_of(TABLES[own.table]).get(own.name)):
-        return f"{own.table}.csv already has a column {own.name}. Choose another name."
-    if not isinstance(own.default, int | float | str) or own.default != own.default:
-        return f"the default of {own.name} must be a number, True, False or a text."
+    if declared.table not in _OPEN_TABLES:
+        return unknown("table", declared.table, _OPEN_TABLES)
+    if not re.fullmatch(r"[a-z][a-z0-9_]*", declared.name):
+        return f"'{declared.name}' cannot be a column. Use lower-case letters, digits and underscores."
+    other = columns_of(classes[declared.table]).get(declared.name)
+    if declared.name in _RESERVED[declared.table].split() or other not in (
+        None,
+        columns_of(TABLES[declared.table]).get(declared.name),
+    ):
+        return f"{declared.table}.csv already has a column {declared.name}. Choose another name."
+    if not isinstance(declared.default, int | float | str) or declared.default != declared.default:
+        return f"the default of {declared.name} must be a number, True, False or a text."
     return None
 
 
-def _field(own: Column) -> Any:
-    if isinstance(own.default, bool | str):
-        return column(str if isinstance(own.default, str) else yes_no, own.default, header=own.name)
-    parse = number(own.min, own.max, endless=own.max == inf)
-    if own.series:
-        return column(or_series(parse), float(own.default), header=own.name, series_range=(own.min, own.max))
-    return column(parse, float(own.default), header=own.name)
+def _field(declared: Column) -> Any:
+    if isinstance(declared.default, bool | str):
+        return column(str if isinstance(declared.default, str) else yes_no, declared.default, header=declared.name)
+    parse = number(declared.min, declared.max, endless=declared.max == inf)
+    if declared.series:
+        return column(
+            or_series(parse), float(declared.default), header=declared.name, series_range=(declared.min, declared.max)
+        )
+    return column(parse, float(declared.default), header=declared.name)

@@ -22,7 +22,7 @@ class Case(CaseTables):
 
     @cached_property
     def terms(self) -> tuple[Term, ...]:
-        """Those of ``constraints.csv``, and those that other tables imply."""
+        """The terms of ``constraints.csv``, and those that other tables imply."""
         return (*self.constraints, *implied_terms(self))
 
     @cached_property
@@ -36,7 +36,7 @@ class Case(CaseTables):
 
     @cached_property
     def fingerprint(self) -> str:
-        """Equal for two cases with the same contents, however their files are laid out."""
+        """A digest that is equal for two cases with the same contents, however their files are laid out."""
         rows = [[filled_cells(row) for row in getattr(self, table)] for table in self.listed_tables()]
         digest = hashlib.sha256(repr((filled_cells(replace(self.settings, name="")), rows)).encode())
         for name, series in self.series.items():
@@ -56,5 +56,5 @@ def filled_cells(row: Any) -> dict[str, Any]:
     Labels are left out: a run can be resumed after its currency is named or its nodes are put on a map.
     """
     columns = sorted(columns_of(type(row)).items())
-    cells = ((header, getattr(row, own.attribute), own.default) for header, own in columns if not own.label)
+    cells = ((header, getattr(row, column.attribute), column.default) for header, column in columns if not column.label)
     return {header: value for header, value, default in cells if value != default}

@@ -14,7 +14,7 @@ from gridhedge.cases.model.tables import CaseTables
 
 FILE = "constraints.csv"
 # No dispatch changes these.
-_GIVEN = ("online", "energy_online", "available", "load")
+_SET_BY_PLAN = ("online", "energy_online", "available", "load")
 _OF_OUTPUT = ("energy", "fuel", "emissions")
 
 
@@ -57,7 +57,7 @@ class Constraint:
 
     @property
     def kind(self) -> str:
-        """That of its row in ``limits.csv``, if it comes from there."""
+        """The kind of its row in ``limits.csv``. It is empty for a constraint from another table."""
         return self.terms[0].kind
 
     @cached_property
@@ -108,13 +108,15 @@ class RuleKinds(NamedTuple):
         states = case.distinct_tables()
         maintained = {i for tables in states for i, row in enumerate(tables.generators) if row.maintenance_hours}
 
-        def is_given(term: Term) -> bool:
+        def is_set_by_plan(term: Term) -> bool:
             if term.quantity == "available" and maintained:
                 return not any(maintained.intersection(case.selected(term, tables)) for tables in states)
-            return term.quantity in _GIVEN
+            return term.quantity in _SET_BY_PLAN
 
         rules = [rule for rule in all_rules if rule.years(case.settings)]
-        given = {rule for rule in rules if rule.hourly and rule.price is None and all(map(is_given, rule.terms))}
+        on_capacity = {
+            rule for rule in rules if rule.hourly and rule.price is None and all(map(is_set_by_plan, rule.terms))
+        }
         counting: dict[str, list[int]] = {}
         terms = (term for rule in rules if rule.operating for term in rule.terms if term.table == "generators")
         for number, term in enumerate(terms):
@@ -124,8 +126,8 @@ class RuleKinds(NamedTuple):
                 counting.setdefault(case.generators[position].name, []).append(number)
         return cls(
             tuple(rule for rule in rules if not rule.operating),
-            tuple(rule for rule in rules if rule in given),
-            tuple(rule for rule in rules if rule.operating and rule not in given),
+            tuple(rule for rule in rules if rule in on_capacity),
+            tuple(rule for rule in rules if rule.operating and rule not in on_capacity),
             {name: tuple(numbers) for name, numbers in counting.items()},
         )
 

@@ -7,8 +7,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from gridhedge.cases.model.columns import filled
 from gridhedge.cases.model.constraints import Constraint
-from gridhedge.cases.model.operating_columns import ReserveColumns, SetPointColumns, filled
+from gridhedge.cases.model.pieces.reserves import ReserveColumns
+from gridhedge.cases.model.pieces.set_points import SetPointColumns
 from gridhedge.cases.model.tables import CaseTables
 
 _COLUMNS = ("maintenance_hours", "delay", "resistance", "max_delay", "max_advance")

@@ -21,14 +21,17 @@ class Branch(NamedTuple):
 
 
 class FutureTree:
-    """Without futures it is one line of years. ``probability`` holds the futures that have any."""
+    """The branches that the futures make over the modelled years. Without futures they are one line.
+
+    ``probability`` holds the futures that have a chance above zero.
+    """
 
     def __init__(self, futures: Sequence[Future], years: Sequence[int]) -> None:
-        self._rows = {own.name: own for own in futures}
+        self._rows = {future.name: future for future in futures}
         self._known: dict[tuple[str, float], str] = {}
-        total = sum(own.probability for own in futures)
+        total = sum(future.probability for future in futures)
         self.probability: dict[str | None, float] = {
-            own.name: own.probability / total for own in futures if own.probability
+            future.name: future.probability / total for future in futures if future.probability
         } or {None: 1.0}
         self.branches: list[Branch] = []
         self.paths: dict[str | None, list[int]] = {name: [] for name in self.probability}

@@ -13,7 +13,7 @@ _QUANTITIES = {"build": "built", "retire": "retired", "capacity": "online", "co2
 
 
 def limit_terms(case: CaseTables, limit: Limit) -> Iterator[Term]:
-    """A limit that holds from a year on is a constraint for each year."""
+    """The terms of one limit. One that holds from a year on makes a constraint for each year."""
     if (limit.min, limit.max) == (-inf, inf):
         return
     shared: dict[str, Any] = {"file": "limits.csv", "row": limit.row, "min": limit.min, "max": limit.max}

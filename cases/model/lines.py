@@ -33,7 +33,10 @@ class _Sizes(NamedTuple):
 
 
 def lines_in(case: CaseTables, year: int, scenario: str) -> tuple[Line, ...]:
-    """For each link. One whose size can be anything from zero upwards stays closed: ``check_lines`` refuses it."""
+    """How each link takes part in the voltage law.
+
+    One whose size can be anything from zero upwards stays closed here, and ``check_lines`` refuses it.
+    """
     links = case.at(year, scenario).links
     if case.settings.unbuilt_lines == "tied" or not any(link.susceptance for link in links):
         return tuple(Line(bool(link.susceptance)) for link in links)
@@ -52,13 +55,14 @@ def lines_in(case: CaseTables, year: int, scenario: str) -> tuple[Line, ...]:
 
 def departures(case: CaseTables) -> list[tuple[int, str, int, Line]]:
     """The year, scenario, position and state of each line in a loop that does not simply stay closed."""
-    found = []
-    for path, (year, scenario, tables) in ((own, state) for own in case.paths() for state in own.states()):
-        wired = [i for i, link in enumerate(tables.links) if link.susceptance]
-        for i, line in enumerate(lines_in(path, year, scenario.name) if wired else ()):
-            if i in wired and line != Line(True) and _in_loop(tables.links, i, wired):
-                found.append((year, scenario.name, i, line))
-    return found
+    departing = []
+    for path in case.paths():
+        for year, scenario, tables in path.states():
+            wired = [i for i, link in enumerate(tables.links) if link.susceptance]
+            for i, line in enumerate(lines_in(path, year, scenario.name) if wired else ()):
+                if i in wired and line != Line(True) and _in_loop(tables.links, i, wired):
+                    departing.append((year, scenario.name, i, line))
+    return departing
 
 
 def check_lines(case: CaseTables, findings: Findings) -> None:
@@ -94,8 +98,8 @@ def _remedy(link: Link, year: int) -> tuple[str, str]:
 
 
 def _sizes(case: CaseTables, year: int) -> list[_Sizes]:
-    years = [own for own in case.settings.years if own <= year]
-    return [_sizes_of(years, rows) for rows in zip(*(case.at(own).links for own in years))]
+    years = [earlier for earlier in case.settings.years if earlier <= year]
+    return [_sizes_of(years, rows) for rows in zip(*(case.at(earlier).links for earlier in years))]
 
 
 def _sizes_of(years: Sequence[int], rows: Sequence[Link]) -> _Sizes:
@@ -117,13 +121,17 @@ def _in_units(megawatts: float, row: Link) -> float:
 
 
 def _closed(case: CaseTables, links: Sequence[Link], sizes: Sequence[_Sizes]) -> list[int]:
-    return [i for i, own in enumerate(links) if own.susceptance and sizes[i].most and _highest(case, own.availability)]
+    return [
+        i for i, link in enumerate(links) if link.susceptance and sizes[i].most and _highest(case, link.availability)
+    ]
 
 
 def _highest(case: CaseTables, cell: float | str) -> float:
     if not isinstance(cell, str):
         return cell
-    return max(float(own.values[:, own.get_index("column") == cell].max(initial=0)) for own in case.series.values())
+    return max(
+        float(series.values[:, series.get_index("column") == cell].max(initial=0)) for series in case.series.values()
+    )
 
 
 def _is_out_at_times(case: CaseTables, link: Link, file: str) -> bool:
@@ -147,7 +155,7 @@ def _reached(links: Sequence[Link], lengths: dict[int, float], start: str) -> It
 
 
 def _distance(links: Sequence[Link], lengths: dict[int, float], line: int) -> float:
-    """Between the ends of a line, along the others."""
+    """The length of the shortest path between the ends of a line, along the other lines."""
     reached = _reached(links, {i: length for i, length in lengths.items() if i != line}, links[line].source)
     return next((far for node, far in reached if node == links[line].target), inf)
 

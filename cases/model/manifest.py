@@ -8,8 +8,7 @@ from dataclasses import asdict, is_dataclass
 from typing import Any
 
 from gridhedge.cases.model.case import Case, filled_cells
-from gridhedge.cases.model.columns import format_cell
-from gridhedge.cases.model.rows import Named
+from gridhedge.cases.model.columns import Named, format_cell
 from gridhedge.cases.model.settings import FILE
 
 _PIECES = "pieces"
@@ -28,7 +27,9 @@ def manifest(case: Case) -> Manifest:
             rows[label] = {header: _text(value) for header, value in filled_cells(row).items()}
     for name, series in case.series.items():
         columns = zip(series.get_index("column"), series.values.T)
-        files[f"series/{name}"] = {"": {str(c): hashlib.sha256(own.tobytes()).hexdigest()[:16] for c, own in columns}}
+        files[f"series/{name}"] = {
+            "": {str(c): hashlib.sha256(steps.tobytes()).hexdigest()[:16] for c, steps in columns}
+        }
     if case.piece_digests:
         files[_PIECES] = {name: {"its code or data": digest} for name, digest in case.piece_digests.items()}
     return files

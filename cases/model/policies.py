@@ -9,11 +9,12 @@ from typing import Any
 
 from gridhedge.cases.model.constraints import constraints_of
 from gridhedge.cases.model.limits import limit_terms
+from gridhedge.cases.model.pieces.reserve_margin import RESERVE_MARGIN
 from gridhedge.cases.model.retrofits import retrofit_terms
 from gridhedge.cases.model.rows import ELECTRICITY, Link, Policy, Storage, Term
 from gridhedge.cases.model.tables import CaseTables
 
-HOURLY = ("reserve_margin", "regulation", "spinning_reserve")
+HOURLY = (RESERVE_MARGIN, "regulation", "spinning_reserve")
 Cells = dict[str, Any]
 
 
@@ -27,7 +28,10 @@ def implied_terms(case: CaseTables) -> Iterator[Term]:
 
 
 def region(case: CaseTables, policy: Policy) -> tuple[str, ...]:
-    """Its nodes. By default emissions count everywhere, and the rest at the nodes for electricity, if there are any."""
+    """The nodes that a policy covers.
+
+    By default emissions count everywhere, and the rest at the nodes for electricity, if there are any.
+    """
     everywhere = tuple(node.name for node in case.nodes)
     if policy.node or policy.kind in ("co2", "co2_budget"):
         return policy.node or everywhere
@@ -35,7 +39,7 @@ def region(case: CaseTables, policy: Policy) -> tuple[str, ...]:
 
 
 def years_of(case: CaseTables, policy: Policy) -> list[int]:
-    """The modelled years in which it holds. From a year on, it holds until another row of its name takes over."""
+    """The modelled years in which a policy holds. A ``from_year`` lasts until another row of its name takes over."""
     if policy.from_year is None:
         return [year for year in case.settings.years if policy.year in (None, year)]
     namesakes = [other for other in case.policies if other.name == policy.name]
@@ -62,7 +66,7 @@ def _counted(case: CaseTables, policy: Policy) -> Iterator[Cells]:
     nodes, kind, target = region(case, policy), policy.kind, policy.target
     plants: Cells = {"node": nodes, "technology": policy.technology}
     load: Cells = {"table": "demands", "quantity": "load", "node": nodes, "coefficient": -target}
-    if kind == "reserve_margin":
+    if kind == RESERVE_MARGIN:
         yield from _firm(case, policy, nodes)
         yield load | {"coefficient": -1 - target}
     elif kind in HOURLY:
@@ -91,13 +95,14 @@ def _output(case: CaseTables, policy: Policy, nodes: tuple[str, ...], coefficien
         yield plants | {"table": "storage", "quantity": "charged", "coefficient": -coefficient}
     two_way = {link.name for tables in case.distinct_tables() for link in tables.links if link.both_ways}
     for link in (link for link in case.links if link.technology in policy.technology):
-        ends = [end for end in _ends(link)[link.name not in two_way :] if end in nodes]
+        outlets = _ends(link) if link.name in two_way else _ends(link)[1:]
+        ends = [end for end in outlets if end in nodes]
         if ends and (_crosses(link, nodes) or link.name not in two_way):
             yield plants | {"table": "links", "quantity": "delivered", "asset": (link.name,), "node": tuple(ends)}
 
 
 def losses_counted(case: CaseTables, policy: Policy) -> Iterator[Cells]:
-    """Of the links within the nodes, and of the storages there that only return what they have charged."""
+    """The terms for the losses of the links within a policy's nodes, and of the storages there without inflow."""
     nodes, coefficient = region(case, policy), -policy.target if policy.losses == "demand" else -1.0
     unnamed = [row for _, row in case.assets() if row.technology not in policy.technology]
     links = tuple(row.name for row in unnamed if isinstance(row, Link) and set(_ends(row)) <= set(nodes))
@@ -114,7 +119,7 @@ def _firm(case: CaseTables, policy: Policy, nodes: tuple[str, ...]) -> Iterator[
     """What each asset counts towards a reserve margin. A link counts with what it brings across the border."""
     states = case.distinct_tables()
     sized_apart = {row.name for tables in states for row in tables.storage if row.duration is None}
-    pledging = {row.name for tables in states for row in tables.storage if row.held_cost is not None}
+    discharging_virtually = {row.name for tables in states for row in tables.storage if row.held_cost is not None}
     alike: dict[tuple[str, str, float], list[str]] = {}
     row: Any
     for table, row in case.assets():
@@ -124,7 +129,7 @@ def _firm(case: CaseTables, policy: Policy, nodes: tuple[str, ...]) -> Iterator[
             quantity, counts = "available", row.node in nodes
         else:
             quantity = "lasting" if policy.hours and row.name in sized_apart else "online"
-            quantity, counts = "firm" if row.name in pledging else quantity, row.node in nodes
+            quantity, counts = "firm" if row.name in discharging_virtually else quantity, row.node in nodes
         if counts and row.derating and (not policy.technology or row.technology in policy.technology):
             alike.setdefault((table, quantity, row.derating), []).append(row.name)
     for (table, quantity, derating), names in alike.items():
@@ -142,7 +147,10 @@ def _crosses(link: Link, nodes: tuple[str, ...]) -> bool:
 
 
 def _in_last_repeats(case: CaseTables) -> Iterator[Term]:
-    """A hard rule on a seasonal level in each step holds in every repeat of a period if in the first and the last."""
+    """Copies, for a period's last repeat, of the hard hourly rules on a seasonal storage's level.
+
+    A rule that holds in the first and the last repeat holds in all of them.
+    """
     seasonal = [row for row in case.storage if row.boundary == "seasonal"]
     for rule in constraints_of(case.constraints) if seasonal else ():
         levels = (term for term in rule.terms if term.quantity == "level")

@@ -5,24 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from gridhedge.cases.model.pieces.retrofits import pools_of
 from gridhedge.cases.model.rows import Generator, Term
-
-MOST_POOLS = 2000
-
-
-def pools_of(generators: Sequence[Generator]) -> list[frozenset[str]]:
-    """Each retrofit's plants, and every union of such sets that overlap. It stops once there are too many.
-
-    The retired MW can be shared out among the retrofits if those within each of these pools have enough (Hall).
-    """
-    named = list(dict.fromkeys(frozenset(row.retrofit_of) for row in generators if row.retrofit_of))
-    pools, known = list(named), set(named)
-    for pool in pools:
-        for union in (pool | other for other in named if pool & other):
-            if union not in known and len(pools) - len(named) <= MOST_POOLS:
-                known.add(union)
-                pools.append(union)
-    return pools
 
 
 def retrofit_terms(generators: Sequence[Generator]) -> Iterator[Term]:

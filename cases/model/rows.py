@@ -1,183 +1,180 @@
-"""One class for a row of each table. ``docs/case-format.md`` says what the columns mean."""
+"""The class for a row of each table. Those of assets, of rules and of pieces are declared in modules of their own."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from math import inf
-from typing import Any
 
+from gridhedge.cases.model.asset_rows import Generator, Link, Storage
 from gridhedge.cases.model.columns import (
-    Varying,
+    ANY_SIGN,
+    PER_MWH,
+    SHARE,
+    Named,
+    Row,
     amount,
-    ceiling,
     choice,
     column,
-    joined,
-    number,
-    or_series,
+    number_or_series,
     positive,
     real,
-    several,
-    share,
     whole,
-    yes_no,
 )
-from gridhedge.cases.model.market_columns import DemandConduct, GeneratorConduct, StorageConduct
-from gridhedge.cases.model.operating_columns import (
-    GeneratorOperation,
-    LinkOperation,
-    ResolutionColumns,
-    StorageOperation,
-)
+from gridhedge.cases.model.market_columns import DemandConduct
+from gridhedge.cases.model.pieces.coarse_balance import ResolutionColumns
+from gridhedge.cases.model.pieces.cofiring import Cofiring
+from gridhedge.cases.model.pieces.segments import Segment
+from gridhedge.cases.model.rule_rows import Limit, Policy, Term
 
 ELECTRICITY = "electricity"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Row:
-    row: int = field(default=0, compare=False)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Named(Row):
-    name: str = column(str, varies="never")
-
-
-@dataclass(frozen=True, kw_only=True)
 class Node(ResolutionColumns, Named):
-    carrier: str = column(str, "electricity", varies="never")
-    longitude: float | None = column(real, None, varies="never", label=True, aliases=("x", "lon", "long", "lng"))
-    latitude: float | None = column(real, None, varies="never", label=True, aliases=("y", "lat"))
+    carrier: str = column(
+        str,
+        "electricity",
+        varies="never",
+        meaning="What the node balances, such as hydrogen. Most policies cover by default the nodes whose carrier is "
+        "`electricity`, `AC` or `power`.",
+    )
+    longitude: float | None = column(
+        real,
+        None,
+        varies="never",
+        label=True,
+        aliases=("x", "lon", "long", "lng"),
+        unit="degree",
+        meaning="Where the report draws the node on a map. The headers `x` and `lon` are read too.",
+    )
+    latitude: float | None = column(
+        real,
+        None,
+        varies="never",
+        label=True,
+        aliases=("y", "lat"),
+        unit="degree",
+        meaning="It goes with `longitude`. The headers `y` and `lat` are read too.",
+    )
 
     @property
     def commodity(self) -> str:
-        """Its carrier, in one spelling."""
+        """Its carrier in a spelling that can be compared, with the usual names of electricity made one."""
         spelt = " ".join(self.carrier.casefold().split())
         return ELECTRICITY if spelt in ("ac", "power") else spelt
 
 
 @dataclass(frozen=True, kw_only=True)
 class Fuel(Named):
-    price: float | str = column(or_series(real), 0.0)
-    co2: float = column(real, 0.0)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Asset(Named):
-    technology: str = column(str, "", varies="never")
-    capacity: float = column(amount, 0.0, varies="by year")
-    closing_year: int | None = column(whole(), None, varies="never")
-    retire: str = column(choice("no", "any", "whole", "early"), "no", varies="by year")
-    max_build: float = column(ceiling, 0.0, varies="by year")
-    max_capacity: float = column(ceiling, inf, varies="by year")
-    unit_size: float | None = column(positive, None, varies="by year")
-    lifetime: float = column(number(0, above=True, endless=True), inf, varies="by year")
-    investment_cost: float = column(real, 0.0, varies="by year")
-    annual_cost: float = column(real, 0.0, varies="by year")
-    fixed_cost: float = column(real, 0.0, varies="by year")
-    lead_time: float = column(amount, 0.0, varies="by year")
-
-    def __post_init__(self) -> None:
-        if not self.technology:
-            object.__setattr__(self, "technology", self.name)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Generator(GeneratorOperation, GeneratorConduct, Asset):
-    node: str = column(str, varies="never")
-    profile: str | None = column(str, None)
-    availability: float = column(amount, 1.0)
-    variable_cost: float | str = column(or_series(real), 0.0)
-    fuel: str | None = column(str, None)
-    efficiency: Varying = column(or_series(positive), 1.0)
-    must_run: Varying = column(or_series(share), 0.0)
-    startup_cost: Varying = column(or_series(amount), 0.0, series_range=(0, inf))
-    min_load: float = column(share, 0.0)
-    owner: str | None = column(str, None, varies="never")
-
-    @property
-    def shifts_load(self) -> bool:
-        """Whether its output is load that is put off, and not energy that is produced."""
-        return bool(self.max_delay or self.max_advance)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Storage(StorageOperation, StorageConduct, Asset):
-    node: str = column(str, varies="never")
-    availability: float | str = column(or_series(amount), 1.0)
-    charge_ratio: Varying = column(or_series(amount), 1.0)
-    duration: float | None = column(amount, None)
-    energy_capacity: float = column(amount, 0.0, varies="by year")
-    energy_max_build: float = column(ceiling, 0.0, varies="by year")
-    energy_max_capacity: float = column(ceiling, inf, varies="by year")
-    energy_investment_cost: float = column(real, 0.0, varies="by year")
-    energy_annual_cost: float = column(real, 0.0, varies="by year")
-    energy_fixed_cost: float = column(real, 0.0, varies="by year")
-    energy_unit_size: float | None = column(positive, None, varies="by year")
-    min_duration: float = column(amount, 0.0, varies="by year")
-    max_duration: float = column(ceiling, inf, varies="by year")
-    charge_efficiency: Varying = column(or_series(number(0, 1, above=True)), 1.0, series_range=(0, 1))
-    discharge_efficiency: Varying = column(or_series(number(0, 1, above=True)), 1.0, series_range=(0, 1))
-    standing_loss: Varying = column(or_series(share), 0.0, series_range=(0, 1))
-    variable_cost: Varying = column(or_series(real), 0.0)
-    charge_cost: float | str = column(or_series(real), 0.0)
-    inflow: str | None = column(str, None)
-    inflow_scale: float = column(amount, 1.0)
-    boundary: str = column(
-        choice("cyclic", "carry", "reset", "seasonal", "planned", "planned_cycle"), "cyclic", varies="never"
-    )
-    initial_level: float = column(amount, 0.0)
-    power_limit: bool = column(yes_no, True, varies="never")
-    spill: str = column(choice("any", "inflow"), "any", varies="never")
-    min_level: float | str = column(or_series(share), 0.0)
-    max_level: float | str = column(or_series(amount), 1.0)
-    fixed_level: str | None = column(str, None)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Link(LinkOperation, Asset):
-    source: str = column(str, varies="never", header="from")
-    target: str = column(str, varies="never", header="to")
-    both_ways: bool = column(yes_no, True)
-    efficiency: Varying = column(or_series(amount), 1.0)
-    variable_cost: Varying = column(or_series(real), 0.0)
-    susceptance: float | None = column(amount, None)
-    availability: float | str = column(or_series(amount), 1.0)
-    min_flow: float | str = column(or_series(real), 0.0)
-    also_to: tuple[str, ...] = column(joined, (), varies="never")
-    also_efficiency: tuple[float | str, ...] = column(several(or_series(real)), ())
-    length: float = column(amount, 0.0, varies="never")
-    startup_cost: Varying = column(or_series(amount), 0.0, series_range=(0, inf))
+    price: float | str = number_or_series(0.0, ANY_SIGN, unit=PER_MWH, meaning="The price of a MWh of the fuel.")
+    co2: float = column(real, 0.0, unit="t/MWh", meaning="The CO2 that burning a MWh of the fuel releases.")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Demand(DemandConduct, Named):
-    node: str = column(str, varies="never")
-    profile: str | None = column(str, None)
-    scale: float = column(real, 1.0)
-    value: float | str | None = column(or_series(real), None)
-    curve: str = column(choice("fixed", "linear", "log", "isoelastic"), "fixed")
-    reference_price: float | None = column(positive, None)
-    elasticity: float | None = column(positive, None)
+    node: str = column(str, varies="never", meaning="The node that the demand draws from.")
+    profile: str | None = column(
+        str,
+        None,
+        unit_text="MW",
+        series_range=ANY_SIGN,
+        meaning="The series column that gives the load in each step. A negative load feeds in, and what nothing can "
+        "take is dumped at the value of lost load.",
+    )
+    scale: float = column(
+        real,
+        1.0,
+        unit="MW",
+        unit_text="factor or MW",
+        meaning="It multiplies the profile. Without a profile, or with one of shares, it is the load in MW.",
+    )
+    value: float | str | None = number_or_series(
+        None,
+        ANY_SIGN,
+        unit=PER_MWH,
+        default_text="the value of lost load",
+        meaning="The cost of a MWh that is not served. For a curve, it is the highest price that "
+        "anyone pays, and cannot be a series.",
+    )
+    curve: str = column(
+        choice("fixed", "linear", "log", "isoelastic"),
+        "fixed",
+        meaning="With `linear`, `log` or `isoelastic`, the demand responds to the price.",
+    )
+    reference_price: float | None = column(
+        positive,
+        None,
+        unit=PER_MWH,
+        default_text="required for a curve",
+        meaning="The price at which the demand wants exactly its load.",
+    )
+    elasticity: float | None = column(
+        positive,
+        None,
+        unit=SHARE,
+        unit_text="ratio",
+        default_text="required for a curve",
+        meaning="The percentage by which it wants less when the price rises by 1% from the "
+        "reference price. It is positive.",
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario(Named):
-    series: str = column(str)
-    probability: float = column(amount, 1.0)
-    year: int | None = column(whole(), None)
+    series: str = column(str, meaning="The file in `series/` that holds the scenario's steps.")
+    probability: float = column(
+        amount,
+        1.0,
+        unit=SHARE,
+        meaning="The chance of the scenario. The chances of each year are scaled to sum to one.",
+    )
+    year: int | None = column(
+        whole(),
+        None,
+        unit="year",
+        default_text="every year",
+        meaning="The one modelled year in which the scenario applies.",
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
 class Change(Row):
-    table: str = column(choice("generators", "storage", "links", "demands", "fuels", "case"))
-    name: str = column(str, "")
-    header: str = column(str.lower, header="column")
-    year: int | None = column(whole(), None)
-    from_year: int | None = column(whole(), None)
-    scenario: str | None = column(str, None)
-    future: str | None = column(str, None)
-    value: str = column(str, "")
+    table: str = column(
+        choice("generators", "storage", "links", "demands", "fuels", "case"),
+        meaning="The table of the cell: `generators`, `storage`, `links`, `demands` or `fuels`. With `case`, the "
+        "change reaches a key such as `co2_price` or `value_of_lost_load`.",
+    )
+    name: str = column(str, "", meaning="The row of the cell. It stays empty for the table `case`.")
+    header: str = column(str.lower, header="column", meaning="The column of the cell, or the key.")
+    year: int | None = column(
+        whole(),
+        None,
+        unit="year",
+        default_text="every year",
+        meaning="The one modelled year in which the change holds.",
+    )
+    from_year: int | None = column(
+        whole(),
+        None,
+        unit="year",
+        meaning="In place of `year`, the change holds in every modelled year from this one on.",
+    )
+    scenario: str | None = column(
+        str,
+        None,
+        default_text="all",
+        meaning="The one scenario in which it holds. Investment columns cannot differ by scenario.",
+    )
+    future: str | None = column(
+        str, None, default_text="all", meaning="The one future in which it holds, together with that future's children."
+    )
+    value: str = column(
+        str,
+        "",
+        unit_text="that of the column",
+        default_text="the column's default",
+        meaning="What the cell then holds.",
+    )
 
     def holds_in(self, year: int | None) -> bool:
         return self.year in (None, year) and (self.from_year is None or (year is not None and year >= self.from_year))
@@ -189,148 +186,36 @@ class Change(Row):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Limit(Row):
-    kind: str = column(choice("build", "retire", "capacity", "volume", "co2", "energy"))
-    technology: tuple[str, ...] = column(joined, ())
-    year: int | None = column(whole(), None)
-    from_year: int | None = column(whole(), None)
-    min: float = column(real, -inf)
-    max: float = column(number(endless=True), inf)
-
-    @property
-    def operating(self) -> bool:
-        """Whether it bounds the dispatch, and not the plan."""
-        return self.kind in ("co2", "energy")
-
-    def applies(self, year: int) -> bool:
-        return self.year in (None, year) and (self.from_year is None or year >= self.from_year)
-
-    def covers(self, technology: str) -> bool:
-        return not self.technology or technology in self.technology
-
-
-LIMIT_UNITS = {"build": "MW", "retire": "MW", "capacity": "MW", "volume": "MW km", "co2": "t of CO2", "energy": "MWh"}
-ON_PLAN = ("built", "retired", "online", "energy_built", "energy_retired", "energy_online")
-IN_OPERATION = {
-    "generators": ("energy", "fuel", "emissions", "available", "regulation", "spinning", "firm"),
-    "storage": ("energy", "charged", "intake", "level", "regulation", "spinning", "firm"),
-    "links": ("energy", "flow", "delivered", "lost"),
-    "demands": ("energy", "load", "unserved"),
-}
-
-
-@dataclass(frozen=True, kw_only=True)
-class Term(Row):
-    """One term of the constraint ``name``. An empty selection selects everything.
-
-    The terms that other tables imply have more fields. Terms of one ``rule`` make one constraint. A ``cumulative`` one
-    adds up calendar years. In a ``dependable`` one a storage counts only the MW that it can give, and for so many
-    ``hours``. ``kind`` is that of a row of ``limits.csv``.
-    """
-
-    file: str = field(default="constraints.csv", compare=False)
-    rule: str = field(default="", compare=False)
-    cumulative: bool = field(default=False, compare=False)
-    dependable: bool = field(default=False, compare=False)
-    hours: float = field(default=0.0, compare=False)
-    kind: str = field(default="", compare=False)
-    name: str = column(str)
-    quantity: str = column(choice(*ON_PLAN, *dict.fromkeys(name for own in IN_OPERATION.values() for name in own)))
-    table: str = column(choice("generators", "storage", "links", "demands"), "generators")
-    asset: tuple[str, ...] = column(joined, ())
-    technology: tuple[str, ...] = column(joined, ())
-    node: tuple[str, ...] = column(joined, ())
-    fuel: tuple[str, ...] = column(joined, ())
-    year: int | None = column(whole(), None)
-    coefficient: float = column(real, 1.0)
-    min: float = column(real, -inf)
-    max: float = column(number(endless=True), inf)
-    per: str | None = column(choice("year", "step"), None)
-    price: float | None = column(amount, None)
-
-    @property
-    def operating(self) -> bool:
-        return self.quantity not in ON_PLAN
-
-    def covers(self, table: str, row: Any) -> bool:
-        """A link is at both of its nodes. Shifted load counts as energy only where it is named."""
-        nodes = (row.source, row.target) if table == "links" else (row.node,)
-        if self.quantity == "delivered" and table == "links":
-            nodes += row.also_to
-        named = bool(self.asset or self.technology)
-        return (
-            table == self.table
-            and (named or (table, self.quantity) != ("generators", "energy") or not row.shifts_load)
-            and (not self.asset or row.name in self.asset)
-            and (not self.technology or row.technology in self.technology)
-            and (not self.node or any(node in self.node for node in nodes))
-            and (not self.fuel or row.fuel in self.fuel)
-        )
-
-
-@dataclass(frozen=True, kw_only=True)
-class Policy(Row):
-    name: str = column(str)
-    kind: str = column(
-        choice(
-            *("reserve_margin", "regulation", "spinning_reserve", "energy_share"),
-            *("co2", "co2_per_demand", "co2_per_output", "co2_budget"),
-        )
-    )
-    node: tuple[str, ...] = column(joined, ())
-    technology: tuple[str, ...] = column(joined, ())
-    year: int | None = column(whole(), None)
-    from_year: int | None = column(whole(), None)
-    target: float = column(real)
-    fixed: float = column(real, 0.0)
-    price: float | None = column(amount, None)
-    hours: float = column(amount, 0.0)
-    losses: str = column(choice("ignored", "demand", "deducted"), "ignored")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Segment(Row):
-    """Each MWh of an asset's output ``above`` a share of its MW brings ``extra`` more of a quantity."""
-
-    table: str = column(choice("generators", "storage", "links"), "generators")
-    name: str = column(str)
-    quantity: str = column(choice("cost", "fuel", "delivery"))
-    node: str | None = column(str, None)
-    above: float = column(amount)
-    extra: float = column(real)
-    exact: bool = column(yes_no, False)
-
-    @property
-    def is_exact(self) -> bool:
-        """Whether a cheapest dispatch might fill it out of turn, unless a whole-number choice forbids that."""
-        return self.exact or (self.extra > 0 if self.quantity == "delivery" else self.extra < 0)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Cofiring(Row):
-    """One of the fuels of the generator ``name``."""
-
-    name: str = column(str)
-    fuel: str = column(str)
-    efficiency: float = column(positive, 1.0)
-    min_share: float = column(share, 0.0)
-    max_share: float = column(share, 1.0)
-    min_startup_share: float = column(share, 0.0)
-    max_startup_share: float = column(share, 1.0)
-
-
-@dataclass(frozen=True, kw_only=True)
 class Future(Named):
-    probability: float = column(amount, 1.0)
-    parent: str | None = column(str, None)
-    from_year: int | None = column(whole(), None)
+    probability: float = column(
+        amount,
+        1.0,
+        unit=SHARE,
+        meaning="The chance of the future itself, to the end of the horizon and without its children. The chances "
+        "are scaled to sum to one.",
+    )
+    parent: str | None = column(
+        str, None, meaning="The future from which this one parts. A future without a parent is known from the start."
+    )
+    from_year: int | None = column(
+        whole(),
+        None,
+        unit="year",
+        default_text="required with a parent",
+        meaning="The first year in which it differs from its parent and can be told from it. It "
+        "may not lie before the parent's.",
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
 class Transition(Row):
-    source: str = column(str, header="from")
-    target: str = column(str, header="to")
-    probability: float = column(amount)
+    source: str = column(str, header="from", meaning="The scenario of one stage.")
+    target: str = column(str, header="to", meaning="The scenario of the next stage.")
+    probability: float = column(
+        amount,
+        unit=SHARE,
+        meaning="The chance that the one follows the other. The chances from one scenario are scaled to sum to one.",
+    )
 
 
 TABLES: dict[str, type[Row]] = {
@@ -360,3 +245,5 @@ LATER_TABLES = {
 }
 """The tables that came after the format, with the headers that tell each from a user's own file of its name."""
 ASSET_TABLES = ("generators", "storage", "links")
+CHANGING_TABLES = ("fuels", "demands", *ASSET_TABLES)
+"""Those that the rows of ``changes.csv`` can reach."""

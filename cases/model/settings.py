@@ -10,6 +10,8 @@ from typing import Any
 
 from gridhedge.cases import ceilings
 from gridhedge.cases.model.columns import (
+    PER_MWH,
+    SHARE,
     amount,
     choice,
     column,
@@ -30,15 +32,15 @@ FILE = "case.yaml"
 @dataclass(frozen=True, kw_only=True)
 class Strategic:
     owner: str = column(str)
-    demand_step: float = column(share, 0.05)
-    up_probability: float = column(share, 0.5)
-    planning_share: float = column(share, 0.2)
+    demand_step: float = column(share, 0.05, unit=SHARE)
+    up_probability: float = column(share, 0.5, unit=SHARE)
+    planning_share: float = column(share, 0.2, unit=SHARE)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Risk:
-    weight: float = column(share, 0.0)
-    tail: float = column(number(0, 1, above=True), 0.1)
+    weight: float = column(share, 0.0, unit=SHARE)
+    tail: float = column(number(0, 1, above=True), 0.1, unit=SHARE)
 
 
 MAPPINGS: dict[str, tuple[type, str]] = {
@@ -86,26 +88,26 @@ class Settings(MarketSettings):
     name: str = column(str, "", varies="never")
     currency: str | None = column(_currency, None, varies="never", label=True)
     years: tuple[int, ...] = column(_years, varies="never")
-    end_year: int | None = column(whole(), None, varies="never")
-    discount_rate: float = column(number(-1, 1, above=True), 0.0, varies="never")
+    end_year: int | None = column(whole(), None, varies="never", unit="year")
+    discount_rate: float = column(number(-1, 1, above=True), 0.0, varies="never", unit=SHARE, period="year")
     year_weights: tuple[float, ...] | None = column(
         lambda value: tuple(map(positive, _items(value))), None, varies="never"
     )
-    value_of_lost_load: float = column(amount, 10000.0)
+    value_of_lost_load: float = column(amount, 10000.0, unit=PER_MWH)
     strict: bool = column(yes_no, False, varies="never")
-    co2_price: float = column(real, 0.0)
+    co2_price: float = column(real, 0.0, unit="money/t")
     annualise: bool = column(yes_no, True, varies="never")
     step_weight: float | str = column(or_series(positive), 1.0, varies="never")
     stages_per_year: int = column(whole(1, ceilings.STAGES), 1, varies="never")
     scenarios: tuple[str, ...] | None = column(lambda value: tuple(_items(value)), None, varies="never")
-    resolution: float | None = column(positive, None, varies="never")
+    resolution: float | None = column(positive, None, varies="never", unit="h")
     # What this does to a case's lines is in its fingerprint, so the key itself need not be.
     unbuilt_lines: str | None = column(choice("open", "tied"), None, varies="never", label=True)
     intended: tuple[str, ...] = column(lambda value: tuple(_items(value)), (), varies="never", label=True)
     strategic: Strategic | None = column(dict, None, varies="never")
     risk: Risk | None = column(dict, None, varies="never")
     commitment: str = column(choice("linear", "whole"), "linear", varies="never")
-    period_length: float | str | None = column(or_series(positive), None, varies="never")
+    period_length: float | str | None = column(or_series(positive), None, varies="never", unit="h")
     wrap: bool | None = column(yes_no, None, varies="never")
     quadratic_segments: int = column(whole(1, 10_000), 200, varies="never")
     encoding: str | None = column(_encoding, None, varies="never")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from gridhedge.cases.model.settings import Settings
 
 HOURS_A_YEAR = 8760
+ROUNDING = 1e-6
+"""The relative error up to which two durations count as equal."""
 
 
 class StepTimes(NamedTuple):
@@ -32,12 +34,21 @@ class StepTimes(NamedTuple):
     def annual_hours(self) -> np.ndarray:
         return self.hours * self.weights * self.repeats
 
+    def merged_hours(self, resolution: float | None) -> np.ndarray:
+        """The length of each step, or of the span that a resolution merges it into."""
+        return np.maximum(self.hours, resolution or 0)
+
     @property
     def weighted(self) -> float:
         return float(self.hours @ self.weights)
 
     @property
     def usual_length(self) -> float:
-        """Half of the time passes in steps that are at least this long."""
+        """The median length of a step: half of the time passes in steps that are at least this long."""
         lengths = np.sort(self.hours)
         return float(lengths[np.searchsorted(np.cumsum(lengths), lengths.sum() / 2)])
+
+
+def is_stretched(hours: float, steps: Any) -> bool:
+    """Whether a duration is no whole number of steps, for any of these lengths of a step."""
+    return bool(np.any(abs(hours / steps - np.round(hours / steps)) > ROUNDING * hours / steps))

@@ -7,13 +7,14 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
-from gridhedge.cases.model.columns import Column, changeable, columns_of
+from gridhedge.cases.model.asset_rows import Asset
+from gridhedge.cases.model.columns import Column, Row, changeable, columns_of
 from gridhedge.cases.model.futures import FutureTree
 from gridhedge.cases.model.rows import (
     ASSET_TABLES,
+    CHANGING_TABLES,
     LATER_TABLES,
     TABLES,
-    Asset,
     Change,
     Cofiring,
     Demand,
@@ -24,7 +25,6 @@ from gridhedge.cases.model.rows import (
     Link,
     Node,
     Policy,
-    Row,
     Scenario,
     Segment,
     Storage,
@@ -85,14 +85,14 @@ class CaseTables(Tables):
         return f"<Case {self.settings.name}>"
 
     def row_class(self, table: str) -> type[Row]:
-        """It has any columns that pieces have added."""
+        """The class of a table's rows, with any columns that the user's pieces have added."""
         return next(map(type, getattr(self, table)), TABLES[table])
 
     def changeable_columns(self, table: str) -> dict[str, Column]:
         return changeable(columns_of(Settings if table == "case" else self.row_class(table)))
 
     def listed_tables(self) -> list[str]:
-        """The tables that identify it. One that was added to the format counts only if it has rows."""
+        """The tables that enter its digests. One that was added to the format later counts only if it has rows."""
         return [table for table in TABLES if table not in LATER_TABLES or getattr(self, table)]
 
     def selected(self, term: Term, tables: Tables | None = None) -> list[int]:
@@ -123,10 +123,10 @@ class CaseTables(Tables):
 
     @cached_property
     def shortest_step(self) -> float:
-        """In hours, as the series give it."""
-        has_hours = ["hours" in own.get_index("column") for own in self.series.values()]
-        given = self.extremes("hours")[0] if any(has_hours) else 1.0
-        return given if all(has_hours) else min(given, 1.0)
+        """The hours of the shortest step in any series, before a resolution merges steps."""
+        has_hours = ["hours" in series.get_index("column") for series in self.series.values()]
+        shortest = self.extremes("hours")[0] if any(has_hours) else 1.0
+        return shortest if all(has_hours) else min(shortest, 1.0)
 
     def in_future(self, name: str | None) -> Self:
         """The case with the changes of one future. It shares with this one what no future changes."""
@@ -160,7 +160,7 @@ class CaseTables(Tables):
         return self._states[applied, closed]
 
     def changes_at(self, year: int, scenario: str | None = None) -> list[Change]:
-        """Those that hold. Of two for the same cell, the later one decides."""
+        """The changes that hold in a year and scenario. Of two for the same cell, the later one decides."""
         return [self.changes[i] for i in self._applied(year, scenario)]
 
     def _applied(self, year: int, scenario: str | None) -> tuple[int, ...]:
@@ -170,7 +170,7 @@ class CaseTables(Tables):
         return tuple(i for i in scoped if self.changes[i].holds_in(year))
 
     def states(self) -> Iterator[tuple[int, Scenario, Tables]]:
-        """In every future, one after the other."""
+        """The tables in each year and scenario, for one future after the other."""
         for path in self.paths():
             for year in self.settings.years:
                 for scenario in self.scenarios_in(year):
@@ -181,9 +181,12 @@ class CaseTables(Tables):
         if not isinstance(cell, str):
             return cell, cell
         if cell not in self._extremes:
-            columns = [own.values[:, own.get_index("column") == cell] for own in self.series.values()]
-            columns = [own for own in columns if own.size]
-            self._extremes[cell] = float(min(own.min() for own in columns)), float(max(own.max() for own in columns))
+            columns = [series.values[:, series.get_index("column") == cell] for series in self.series.values()]
+            columns = [steps for steps in columns if steps.size]
+            self._extremes[cell] = (
+                float(min(steps.min() for steps in columns)),
+                float(max(steps.max() for steps in columns)),
+            )
         return self._extremes[cell]
 
     @cached_property
@@ -193,7 +196,7 @@ class CaseTables(Tables):
     @cached_property
     def _changes_by_scope(self) -> dict[tuple[str | None, int | None, str | None], list[int]]:
         scopes: dict[tuple[str | None, int | None, str | None], list[int]] = {}
-        for index, change in sorted(enumerate(self.changes), key=lambda own: own[1].rank):
+        for index, change in sorted(enumerate(self.changes), key=lambda numbered: numbered[1].rank):
             scopes.setdefault((change.future, change.year, change.scenario), []).append(index)
         return scopes
 
@@ -223,7 +226,7 @@ class CaseTables(Tables):
 
         return Tables(
             settings=replace(self.settings, **cells.get(("case", ""), {})),
-            **{table: changed(table) for table in ("fuels", "demands", *ASSET_TABLES)},
+            **{table: changed(table) for table in CHANGING_TABLES},
         )
 
 
@@ -231,5 +234,5 @@ def lowest_load(case: CaseTables, demand: Demand) -> float:
     """A demand's least MW in any series, or 0 if that is less."""
     if demand.profile is None:
         return min(demand.scale, 0.0)
-    profiles = (own.values[:, own.get_index("column") == demand.profile] for own in case.series.values())
+    profiles = (series.values[:, series.get_index("column") == demand.profile] for series in case.series.values())
     return min(float((profile * demand.scale).min(initial=0)) for profile in profiles)

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from gridhedge.cases.ceilings import TABLE_BYTES
-from gridhedge.cases.model.columns import Column, columns_of, is_number, joined
-from gridhedge.cases.model.rows import TABLES, Change, Row
+from gridhedge.cases.model.columns import PER_MWH, Column, Row, columns_of, is_number, joined
+from gridhedge.cases.model.rows import TABLES, Change
 from gridhedge.cases.model.settings import Settings
 from gridhedge.cases.parsing.numerals import Notation
 from gridhedge.cases.parsing.quantities import Quantity, header_unit
-from gridhedge.cases.parsing.row_units import PER_MWH, row_dependent, units_by_row
+from gridhedge.cases.parsing.row_units import row_dependent, units_by_row
 from gridhedge.cases.parsing.sheets import Sheet, folded, is_remark, read_sheet, says_total
 from gridhedge.cases.parsing.units import UNITS, Unit, split_cell, split_header
 from gridhedge.cases.parsing.workbooks import Tab
@@ -50,6 +50,7 @@ def parse_rows(
     blank = {column.attribute: "" for column in columns.values() if column.required}
     ends = (min(cells), max(cells)) if len(cells) > 1 else ()
     by_name = ({name: row[place] for name, place in places.items()} for row in cells.values())
+    declared = {name: column.unit for name, column in columns.items() if column.unit}
     wanted = units_by_row(kind, dict(zip(cells, by_name))) if row_dependent(kind) else {}
 
     rows = []
@@ -62,7 +63,7 @@ def parse_rows(
             try:
                 if cell := row[place]:
                     if name in numeric and (name in units or "column" in places or not cell.isdecimal()):
-                        quantity = _quantity(name, row, places, units, wanted.get(number, UNITS))
+                        quantity = _quantity(name, row, places, units, wanted.get(number, declared))
                         if _is_mislabelled_price(quantity, cell) and name in dependent:
                             message = f"this price is paid for each {str(quantity.wants).split('/')[1]}, not MWh."
                             findings.note(sheet.file, f"{message} Correct its unit.", number, name)
@@ -118,7 +119,7 @@ def _changed(cell: str) -> tuple[str, str]:
 def _unit(name: str, text: str, columns: Mapping[str, Column]) -> Unit | None:
     unit = header_unit(text)
     if unit:
-        unit.factor(name, UNITS.get(name) if _is_numeric(name, columns) else None)
+        unit.factor(name, (columns[name].unit or UNITS.get(name)) if _is_numeric(name, columns) else None)
     return unit
 
 

@@ -9,45 +9,19 @@ from dataclasses import dataclass
 from decimal import Decimal
 from functools import lru_cache
 
-SHARE = "a share"
+from gridhedge.cases.model.columns import OF_TERMS, SHARE, columns_of
+from gridhedge.cases.model.rows import TABLES
+from gridhedge.cases.model.settings import MAPPINGS, Settings
+
 UNCLEAR = "unclear"
-_OF_COLUMNS = {
-    "MW": "capacity max_build max_capacity unit_size block_size scale inflow_scale built retired "
-    "commitment_size initial_on initial_output min_power max_power",
-    "MWh": "energy_capacity energy_max_build energy_max_capacity initial_level fixed_level energy_built "
-    "energy_unit_size",
-    "money/MW": "investment_cost startup_cost shutdown_cost",
-    "money/MW/year": "annual_cost fixed_cost",
-    "money/MWh": "variable_cost charge_cost price value reference_price markup max_markup support_rate "
-    "energy_investment_cost value_of_lost_load price_floor standby_cost regulation_cost spinning_cost "
-    "catch_up_cost held_cost spill_cost",
-    "money/MWh/year": "energy_annual_cost energy_fixed_cost",
-    "money/t": "co2_price capture_cost",
-    "t/MWh": "co2",
-    "year": "lifetime year from_year closing_year end_year lead_time",
-    "h": "hours duration min_duration max_duration repair_hours planning_hours schedule_hours resolution "
-    "forecast_error_hours min_up_time min_down_time initial_hours maintenance_hours max_delay max_advance "
-    "period_length",
-    "km": "length",
-    "degree": "longitude latitude max_angle phase_shift max_phase_shift",
-    SHARE: "efficiency charge_efficiency discharge_efficiency min_efficiency max_efficiency also_efficiency "
-    "availability probability charge_ratio standing_loss must_run min_load min_flow min_level max_level outage_rate "
-    "self_schedule elasticity discount_rate demand_step up_probability planning_share forecast_error ramp_up "
-    "ramp_down startup_ramp shutdown_ramp min_output capture startup_capture biogenic maintenance_share derating "
-    "max_regulation max_spinning catch_up_efficiency retrofit_efficiency max_draw min_release loss_rate above "
-    "base_level min_share max_share min_startup_share max_startup_share weight tail",
-}
-UNITS = {column: unit for unit, columns in _OF_COLUMNS.items() for column in columns.split()}
-# The period that a column is given for may be named or left out.
-_PERIODS = {
-    "standing_loss": "h",
-    "ramp_up": "h",
-    "ramp_down": "h",
-    "discount_rate": "year",
-    "min": "year",
-    "max": "year",
-    "max_build": "year",
-}
+_DECLARED = [
+    declared
+    for kind in (*TABLES.values(), Settings, *(mapping for mapping, _ in MAPPINGS.values()))
+    for declared in columns_of(kind).items()
+]
+UNITS = {header: column.unit for header, column in _DECLARED if column.unit and column.unit != OF_TERMS}
+"""The unit of each header and key. Changes and series name a column without its table, so all tables must agree."""
+_PERIODS = {header: column.period for header, column in _DECLARED if column.period}
 
 _THOUSANDS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _JOULES = ("kj", "mj", "gj", "tj", "pj")

@@ -6,9 +6,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from gridhedge.cases.model.columns import SHARE
 from gridhedge.cases.parsing.quantities import header_unit
 from gridhedge.cases.parsing.sheets import folded, header_names
-from gridhedge.cases.parsing.units import SHARE, UNITS, Unit, split_header, unit_of
+from gridhedge.cases.parsing.units import UNITS, Unit, split_header, unit_of
 from gridhedge.cases.problems import Findings
 from gridhedge.cases.series.steps import HOURS, Steps
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridhedge.cases.model.operating_columns import AngleColumns
+from gridhedge.cases.model.pieces.angles import AngleColumns
 from gridhedge.tasks.algebra import total
 from gridhedge.tasks.model.operation import Missable, OperationModel
 from gridhedge.tasks.pieces.base import ResultSeries

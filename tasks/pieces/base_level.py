@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridhedge.cases.model.operating_columns import BaseLevelColumns
+from gridhedge.cases.model.pieces.base_level import BaseLevelColumns
 from gridhedge.tasks.algebra import flags
 from gridhedge.tasks.pieces.planned_levels import begins_chain
 from gridhedge.tasks.pieces.plants import PlantPiece, inputs_over

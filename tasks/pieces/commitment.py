@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gridhedge.cases.model.operating_columns import CommitmentColumns, RunningFuelColumns, filled, is_committed
+from gridhedge.cases.model.columns import filled
+from gridhedge.cases.model.pieces.commitment import CommitmentColumns, RunningFuelColumns, is_committed
 from gridhedge.cases.model.rows import Generator
 from gridhedge.tasks.algebra import flags, masked
 from gridhedge.tasks.model.terms import CommitmentTerms

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gridhedge.cases.model.burning import emitted_share
-from gridhedge.cases.model.columns import columns_of
-from gridhedge.cases.model.operating_columns import GeneratorOperation, filled
+from gridhedge.cases.model.columns import columns_of, filled
+from gridhedge.cases.model.pieces.registry import GeneratorOperation
 from gridhedge.tasks.algebra import total
 from gridhedge.tasks.model.terms import GenerationTerms
 from gridhedge.tasks.pieces.base import ModelPiece, ResultSeries, group_names

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gridhedge.cases.model.operating_columns import LossColumns
+from gridhedge.cases.model.pieces.line_losses import LossColumns
 from gridhedge.tasks.algebra import pick, positions
 from gridhedge.tasks.pieces.base import Deliveries, ResultSeries
 from gridhedge.tasks.pieces.links import Links

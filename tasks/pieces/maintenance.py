@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from gridhedge.cases.model.operating_columns import is_committed
+from gridhedge.cases.model.pieces.commitment import is_committed
 from gridhedge.tasks.algebra import among, flags, masked, pick, positions
 from gridhedge.tasks.model.operation import Missable, OperationModel
 from gridhedge.tasks.model.periods import Periods, stack_sources

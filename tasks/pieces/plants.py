@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gridhedge.cases.model.burning import captured_share, emitted_share
-from gridhedge.cases.model.operating_columns import filled, is_committed
+from gridhedge.cases.model.columns import filled
+from gridhedge.cases.model.pieces.commitment import is_committed
 from gridhedge.cases.model.rows import ASSET_TABLES, Generator, Link, Storage
 from gridhedge.tasks.pieces.base import ModelPiece
 from gridhedge.tasks.system.fleet import distinct

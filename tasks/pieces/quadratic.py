@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridhedge.cases.model.operating_columns import QuadraticColumns
+from gridhedge.cases.model.pieces.quadratic import QuadraticColumns
 from gridhedge.tasks.algebra import total
 from gridhedge.tasks.pieces.generation import Generation
 from gridhedge.tasks.pieces.links import Links

@@ -8,7 +8,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from gridhedge.cases.model.operating_columns import RampColumns, ReserveColumns, filled, is_committed
+from gridhedge.cases.model.columns import filled
+from gridhedge.cases.model.pieces.commitment import is_committed
+from gridhedge.cases.model.pieces.ramps import RampColumns
+from gridhedge.cases.model.pieces.reserves import ReserveColumns
 from gridhedge.tasks.algebra import among, flags, masked, pick, positions
 from gridhedge.tasks.model.operation import Missable, OperationModel
 from gridhedge.tasks.model.terms import CommitmentTerms

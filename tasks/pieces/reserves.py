@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from gridhedge.cases.model.operating_columns import ReserveColumns
+from gridhedge.cases.model.pieces.reserves import ReserveColumns
 from gridhedge.tasks.algebra import among, flags, pick, positions, take
 from gridhedge.tasks.model.operation import Missable, OperationModel
 from gridhedge.tasks.model.terms import ReserveTerms

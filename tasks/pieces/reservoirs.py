@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridhedge.cases.model.operating_columns import ReservoirColumns
+from gridhedge.cases.model.pieces.reservoirs import ReservoirColumns
 from gridhedge.tasks.algebra import flags, masked
 from gridhedge.tasks.model.operation import Missable, OperationModel
 from gridhedge.tasks.pieces.plants import PlantPiece, inputs_over

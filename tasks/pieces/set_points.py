@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridhedge.cases.model.operating_columns import NO_BOUND, SetPointColumns
+from gridhedge.cases.model.pieces.set_points import NO_BOUND, SetPointColumns
 from gridhedge.tasks.algebra import flags, masked
 from gridhedge.tasks.model.operation import Missable, OperationModel
 from gridhedge.tasks.pieces.generation import Generation

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridhedge.cases.model.operating_columns import StorageRuleColumns
+from gridhedge.cases.model.pieces.storage_rules import StorageRuleColumns
 from gridhedge.tasks.pieces.base import ResultSeries
 from gridhedge.tasks.pieces.plants import PlantPiece, inputs_over, rates_of
 from gridhedge.tasks.pieces.seasonal import is_seasonal

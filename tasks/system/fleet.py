@@ -10,7 +10,8 @@ import numpy as np
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.columns import columns_of
 from gridhedge.cases.model.market_columns import GENERATOR_COLUMNS, conduct_of
-from gridhedge.cases.model.operating_columns import GeneratorOperation, is_committed
+from gridhedge.cases.model.pieces.commitment import is_committed
+from gridhedge.cases.model.pieces.registry import GeneratorOperation
 from gridhedge.cases.model.rows import Generator, Link, Storage
 from gridhedge.cases.model.tables import Tables
 from gridhedge.tasks.arrays import Flags, Ints

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from gridhedge.cases.model.constraints import Constraint
-from gridhedge.cases.model.rows import LIMIT_UNITS
+from gridhedge.cases.model.rule_rows import LIMIT_UNITS
 
 SIGNS = {"max": "<=", "min": ">="}
 

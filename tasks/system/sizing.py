@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gridhedge.cases.model.asset_rows import Asset
 from gridhedge.cases.model.case import Case
-from gridhedge.cases.model.rows import Asset
 from gridhedge.cases.model.settings import Settings
 from gridhedge.tasks.algebra import pick, positions
 from gridhedge.tasks.arrays import Floats

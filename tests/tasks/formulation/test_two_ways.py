@@ -17,7 +17,8 @@ from support import assert_benders_encloses, least_cost, run
 
 from gridhedge.cases.model.columns import columns_of
 from gridhedge.cases.model.market_columns import DemandConduct, GeneratorConduct, StorageConduct
-from gridhedge.cases.model.rows import IN_OPERATION, ON_PLAN, TABLES
+from gridhedge.cases.model.rows import TABLES
+from gridhedge.cases.model.rule_rows import IN_OPERATION, ON_PLAN
 from gridhedge.tasks.formulation.assembly import build_system
 from gridhedge.tasks.pieces import registry
 

@@ -15,8 +15,9 @@ import numpy as np
 
 from gridhedge.cases.checking.references import check_case
 from gridhedge.cases.model.case import Case
+from gridhedge.cases.model.columns import filled
 from gridhedge.cases.model.constraints import constraints_of
-from gridhedge.cases.model.operating_columns import QuadraticColumns, filled
+from gridhedge.cases.model.pieces.quadratic import QuadraticColumns
 from gridhedge.cases.model.rows import Scenario, Transition
 from gridhedge.cases.model.settings import Risk, Settings
 from gridhedge.cases.problems import CaseError, Findings, InputError, Problem

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from gridhedge.cases.model.operating_columns import NO_BOUND
+from gridhedge.cases.model.pieces.set_points import NO_BOUND
 from gridhedge.formats.pypsa.reader.source import Cells, Item
 
 _RAMPS = {
