@@ -9,45 +9,19 @@ from dataclasses import dataclass
 from decimal import Decimal
 from functools import lru_cache
 
-SHARE = "a share"
+from gridhedge.cases.model.columns import OF_TERMS, SHARE, columns_of
+from gridhedge.cases.model.rows import TABLES
+from gridhedge.cases.model.settings import MAPPINGS, Settings
+
 UNCLEAR = "unclear"
-_OF_COLUMNS = {
-    "MW": "capacity max_build max_capacity unit_size block_size scale inflow_scale built retired "
-    "commitment_size initial_on initial_output min_power max_power",
-    "MWh": "energy_capacity energy_max_build energy_max_capacity initial_level fixed_level energy_built "
-    "energy_unit_size",
-    "money/MW": "investment_cost startup_cost shutdown_cost",
-    "money/MW/year": "annual_cost fixed_cost",
-    "money/MWh": "variable_cost charge_cost price value reference_price markup max_markup support_rate "
-    "energy_investment_cost value_of_lost_load price_floor standby_cost regulation_cost spinning_cost "
-    "catch_up_cost held_cost spill_cost",
-    "money/MWh/year": "energy_annual_cost energy_fixed_cost",
-    "money/t": "co2_price capture_cost",
-    "t/MWh": "co2",
-    "year": "lifetime year from_year closing_year end_year lead_time",
-    "h": "hours duration min_duration max_duration repair_hours planning_hours schedule_hours resolution "
-    "forecast_error_hours min_up_time min_down_time initial_hours maintenance_hours max_delay max_advance "
-    "period_length",
-    "km": "length",
-    "degree": "longitude latitude max_angle phase_shift max_phase_shift",
-    SHARE: "efficiency charge_efficiency discharge_efficiency min_efficiency max_efficiency also_efficiency "
-    "availability probability charge_ratio standing_loss must_run min_load min_flow min_level max_level outage_rate "
-    "self_schedule elasticity discount_rate demand_step up_probability planning_share forecast_error ramp_up "
-    "ramp_down startup_ramp shutdown_ramp min_output capture startup_capture biogenic maintenance_share derating "
-    "max_regulation max_spinning catch_up_efficiency retrofit_efficiency max_draw min_release loss_rate above "
-    "base_level min_share max_share min_startup_share max_startup_share weight tail",
-}
-UNITS = {column: unit for unit, columns in _OF_COLUMNS.items() for column in columns.split()}
-# The period that a column is given for may be named or left out.
-_PERIODS = {
-    "standing_loss": "h",
-    "ramp_up": "h",
-    "ramp_down": "h",
-    "discount_rate": "year",
-    "min": "year",
-    "max": "year",
-    "max_build": "year",
-}
+_DECLARED = [
+    declared
+    for kind in (*TABLES.values(), Settings, *(mapping for mapping, _ in MAPPINGS.values()))
+    for declared in columns_of(kind).items()
+]
+UNITS = {header: column.unit for header, column in _DECLARED if column.unit and column.unit != OF_TERMS}
+"""The unit of each header and key. Changes and series name a column without its table, so all tables must agree."""
+_PERIODS = {header: column.period for header, column in _DECLARED if column.period}
 
 _THOUSANDS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _JOULES = ("kj", "mj", "gj", "tj", "pj")
@@ -100,7 +74,7 @@ _WRITTEN = re.compile(
 
 @dataclass(frozen=True)
 class Unit:
-    """One of it is ``size`` of the case's own units, whose name is ``above`` over each of ``below``.
+    """A unit as it was written. It equals ``size`` times the case's unit ``above`` divided by each of ``below``.
 
     A heat rate is the ``inverse`` of an efficiency.
     """
@@ -132,9 +106,9 @@ class Unit:
             raise ValueError(f"{column} takes no unit. Remove '{self.text}'.")
         above, *below = wanted.split("/")
         period = _PERIODS.get(column, "year" if "year" in below else None)
-        own, below = ([part for part in parts if part != period] for parts in (self.below, below))
+        divisors, below = ([part for part in parts if part != period] for parts in (self.below, below))
         # A bare currency says nothing of what it is paid for, so the column's meaning stands.
-        fits = own == below or (above == "money" and not self.below and self.size == 1)
+        fits = divisors == below or (above == "money" and not self.below and self.size == 1)
         if self.above != above or not fits or (period == "h" and self.size not in (1, Decimal("0.01"))):
             said = f"is {SHARE}" if wanted == SHARE else f"is in {wanted.replace('/', ' per ')}"
             raise ValueError(f"{column} {said}, and '{self.text}' cannot be converted to that. Convert the numbers.")
@@ -156,8 +130,8 @@ def unit_of(text: str) -> Unit | None:
     if above is None or None in below:
         return None
     size, parts = above[1], list(filter(None, below))
-    for _, own in parts:
-        size /= own
+    for _, divisor in parts:
+        size /= divisor
     base, per = above[0], tuple(name for name, _ in parts)
     if (base, per) == ("MWh", ("MWh",)) and (is_rate := bool(_HEAT.search(first))) != bool(_HEAT.search(rest[0])):
         return Unit(text, SHARE, (), size, inverse=is_rate)
@@ -171,7 +145,7 @@ def _word(text: str) -> tuple[str, Decimal] | None:
 
 
 def split_header(header: str) -> tuple[str, str]:
-    """A header's name and its unit. Without one, that is empty."""
+    """A header's name and its unit, which is empty if it has none."""
     before, unit, after = header_parts(header)
     return f"{before} {after}".strip(), unit
 
@@ -215,7 +189,7 @@ def split_cell(cell: str) -> tuple[str, Unit | None]:
 
 
 def scaled(numeral: str, factor: Decimal, inverse: bool = False) -> str:
-    """In decimal arithmetic, so that 1.1 GW are the same number as 1100 MW."""
+    """The numeral times a factor, in decimal arithmetic so that 1.1 GW are the same number as 1100 MW."""
     if inverse:
         if not 1e-15 < (rate := float(scaled(numeral, factor).lower().replace(".inf", "inf"))) < 1e15:
             raise ValueError(f"{numeral} is out of range. Give a heat rate that is above 0.")
@@ -224,7 +198,7 @@ def scaled(numeral: str, factor: Decimal, inverse: bool = False) -> str:
 
 
 def may_be_one_currency(first: str, second: str) -> bool:
-    """Names that are not known here may be anything."""
+    """Whether two names or signs can stand for the same currency. An unknown name can stand for any."""
     names = [_CURRENCIES.get(name.casefold()) for name in (first, second)]
     meant = [{name, *_SHARED_SIGNS.get(name, "").split()} for name in names if name]
     return len(meant) < 2 or bool(meant[0] & meant[1])
