@@ -87,7 +87,7 @@ class Options:
         default="adaptive",
     )
     multistage: str = _choice("sample paths, or walk the whole tree", "sddp", "nested", default="sddp")
-    cuts: str | None = _choice("one future cost a stage, or one for each outcome", "single", "multi")
+    cuts: str | None = _choice("one cost-to-go for each stage, or one for each outcome", "single", "multi")
     upper_bound: str | None = _choice("how a plan with carried storage is priced", "proven", "statistical")
     samples: int | None = _number("fresh paths behind a statistical bound", int, 2, most=MOST_SAMPLES)
     prices: str | None = _choice(
@@ -106,7 +106,7 @@ class Options:
     market: str = _choice("what simulates the market", "builtin", "amiris", default="builtin")
     amiris_jar: str | None = field(default=None, metadata={"help": "(default: $AMIRIS_JAR)", "metavar": "JAR"})
     market_samples: int | None = _number(
-        "futures to simulate (default: all, or a few if storage is carried)", int, 1, most=MOST_SAMPLES
+        "paths of scenarios to simulate (default: all, or a few if storage is carried)", int, 1, most=MOST_SAMPLES
     )
     order: str = _choice(
         "whose cuts the robust coupling takes first",

@@ -96,7 +96,8 @@ def test_no_files_import_each_other_in_a_circle():
     files = {module_name(path): path for path in SOURCES}
     graph = {}
     for name, path in files.items():
-        used = (".".join(parts[:length]) for parts in imports(path) for length in (len(parts), len(parts) - 1))
+        # What is imported is a module, or else a name in one.
+        used = (".".join(parts if ".".join(parts) in files else parts[:-1]) for parts in imports(path))
         graph[name] = {other for other in used if other in files} - {name, "gridhedge"}
     assert len(list(TopologicalSorter(graph).static_order())) == len(files)
 

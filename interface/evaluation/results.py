@@ -216,7 +216,7 @@ def _operate(workspace: Workspace, candidate: Candidate) -> tuple[Workspace, Tra
     A reserve margin that no dispatch of the plan keeps is left out of the workspace that is returned.
     """
     system, label, policy = workspace.system, candidate.label, candidate.policy
-    workspace.emit(Notice(f"Operating {label}, from its run's policy." if policy else f"Operating {label}."))
+    workspace.emit(Notice(f"Operating {label}, by its run's operating strategy." if policy else f"Operating {label}."))
     capacity = system.capacities.of_plan(candidate.plan)
     trained = operate_plan(workspace, capacity, policy, system.capacities.plan_cost(candidate.plan))
     if not len(trained.violated):

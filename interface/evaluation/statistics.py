@@ -31,13 +31,19 @@ class View:
     """
 
     def __init__(self, system: System, label: str, plan: Plan, trained: Trained) -> None:
-        self.system, self.label, self.plan, self.trained, self.futures = system, label, plan, trained, trained.futures
-        self.price, self.ledger = trained.futures.price, Ledger(system)
+        self.system, self.label, self.plan, self.trained, self.operated_paths = (
+            system,
+            label,
+            plan,
+            trained,
+            trained.operated_paths,
+        )
+        self.price, self.ledger = trained.operated_paths.price, Ledger(system)
         self.fixed = system.capacities.plan_cost(plan)
         self.lower = self.fixed + trained.lower
         self.annual = by_year(system.tree, self.price.ledger)
         self.mean_basis = self._basis(exact=not self.price.samples)
-        self.spread_basis = self._basis(exact=self.futures.complete)
+        self.spread_basis = self._basis(exact=self.operated_paths.complete)
 
     @cached_property
     def by_future(self) -> dict[str | None, View]:
@@ -45,7 +51,7 @@ class View:
         views: dict[str | None, View] = {}
         for number, name in enumerate(self.system.case.tree.paths) if self.system.case.futures else ():
             system, years, stages = self.system.in_future(name)
-            trained = replace(self.trained, futures=self.futures.within(number, stages))
+            trained = replace(self.trained, operated_paths=self.operated_paths.within(number, stages))
             views[name] = View(system, self.label, self.plan.in_years(years), trained)
         return views or {None: self}
 
@@ -69,8 +75,9 @@ class View:
         views, chances = self.by_future.values(), list(self.system.case.tree.probability.values())
         settings, mean = self.system.case.settings, self.fixed + self.price.cost
         spans = np.diff([*settings.years, settings.last_year + 1])
-        futures = replace(
-            self.futures, cost=self.futures.cost + np.array([view.fixed for view in views])[self.futures.future]
+        operated_paths = replace(
+            self.operated_paths,
+            cost=self.operated_paths.cost + np.array([view.fixed for view in views])[self.operated_paths.future],
         )
         reliability = {
             name: float(np.dot(chances, [np.average(view._annual(kind)[:, 0], weights=spans) for view in views]))
@@ -79,8 +86,8 @@ class View:
         averse = {}
         if risk := settings.risk:
             averse = {
-                "expected_cost": float(futures.probability @ futures.cost),
-                "worst_paths": futures.worst(risk.tail),
+                "expected_cost": float(operated_paths.probability @ operated_paths.cost),
+                "worst_paths": operated_paths.worst(risk.tail),
             }
         return {
             "plan": self.label,
@@ -89,11 +96,13 @@ class View:
             "lower_bound": min(self.lower, mean) if self.mean_basis == "exact" else self.lower,
             "bound": self.price.bound,
             "difference": mean - first.fixed - first.price.cost,
-            "difference_half_width": futures.half_width_against(first.futures),
-            "distribution": "exact" if futures.complete else "sampled",
-            "paths": len(futures.cost),
-            "quantiles": dict(zip(map(str, QUANTILES), futures.quantiles(futures.cost, QUANTILES).tolist())),
-            "worst_5_percent": futures.worst(0.05),
+            "difference_half_width": operated_paths.half_width_against(first.operated_paths),
+            "distribution": "exact" if operated_paths.complete else "sampled",
+            "paths": len(operated_paths.cost),
+            "quantiles": dict(
+                zip(map(str, QUANTILES), operated_paths.quantiles(operated_paths.cost, QUANTILES).tolist())
+            ),
+            "worst_5_percent": operated_paths.worst(0.05),
             **averse,
             **reliability,
         }
@@ -117,10 +126,10 @@ class View:
         rows = []
         for t, stage in enumerate(self.system.tree.stages):
             for storage, column in zip(self.system.case.storage, self.ledger.columns("level")):
-                levels = self.futures.entry(t, column)
+                levels = self.operated_paths.entry(t, column)
                 figures = (
-                    self.futures.probability @ levels,
-                    *self.futures.quantiles(levels, (0.05, 0.5, 0.95)),
+                    self.operated_paths.probability @ levels,
+                    *self.operated_paths.quantiles(levels, (0.05, 0.5, 0.95)),
                 )
                 rows.append(
                     (
@@ -135,15 +144,15 @@ class View:
         return pd.DataFrame(rows, columns=["plan", "year", "stage", "storage", "mean", "q05", "q50", "q95", "basis"])
 
     def paths(self) -> pd.DataFrame:
-        futures = self.futures
+        operated_paths = self.operated_paths
         names = [
             np.array([o.name for o in stage.outcomes])[draws]
-            for stage, draws in zip(self.system.tree.stages, futures.paths.T)
+            for stage, draws in zip(self.system.tree.stages, operated_paths.paths.T)
         ]
         scenarios = ["|".join(path) for path in zip(*names)]
         figures = {
-            "probability": futures.probability,
-            "cost": self.fixed + futures.cost,
+            "probability": operated_paths.probability,
+            "cost": self.fixed + operated_paths.cost,
             "basis": self.spread_basis,
         }
         return pd.DataFrame({"plan": self.label, "scenarios": scenarios, **figures})

@@ -91,7 +91,7 @@ def simulate_plan(workspace: Workspace, source: Any, folder: Path, extra: Mappin
 
 def describe_simulation(simulation: Simulation) -> str:
     summary, assets, currency = simulation.summary, simulation.assets, simulation.summary.get("currency")
-    how = f"{summary['samples']:,} sampled futures" if "samples" in summary else "every future"
+    how = f"{summary['samples']:,} sampled paths" if "samples" in summary else "every path"
     width = f" +/- {amount(summary['half_width'], currency)} (95%)" if 0 < summary.get("half_width", 0) < np.inf else ""
     who = "AMIRIS" if summary["settings"]["market"] == "amiris" else "the built-in market"
     losing = assets[~assets.earns_costs].name.unique()

@@ -203,4 +203,8 @@ def water_values(source: Source, palette: Palette) -> Iterator[Exhibit]:
             for (when, curve), colour in zip(shown, ramp(len(shown)))
         ]
         views[storage] = charts.chart(traces, f"{name} in store", f"value, {source.money.per('MWh')}", showlegend=True)
-    yield Figure("The value of stored energy", views, "What one more MWh in store saves later, by the policy found.")
+    yield Figure(
+        "The value of stored energy",
+        views,
+        "What one more MWh in store saves later, under the operating strategy that was found.",
+    )

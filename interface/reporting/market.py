@@ -60,7 +60,7 @@ def answer(source: Source) -> Answer:
     named = listing(short if len(short) <= 4 else [*short[:3], f"{len(short) - 3} more"])
     price, support = digits(summary["mean_price"], 4), summary["support_paid"]
     year = f"{amount(summary['emissions'], MASS)} of CO₂ and {amount(summary['unserved_energy'], ENERGY)} unserved"
-    paths = counted(summary["samples"], "sampled future") if summary.get("samples") else "every future"
+    paths = counted(summary["samples"], "sampled path") if summary.get("samples") else "every path"
     cards = [
         Card("Mean price", f"{price} {source.money.per('MWh')}", f"A mean year has {year}.", label),
         plan.cost_card(source),

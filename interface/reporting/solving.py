@@ -91,7 +91,7 @@ def certainty(source: Source) -> Card:
     if gap is None or lower is None:
         return Card("How sure", "No bound yet", "The search ended before it could say how good this plan is.")
     if bound == "statistical":
-        text = f"At 95% confidence, from {counted(summary.get('samples', 0), 'sampled future')}. {floor}"
+        text = f"At 95% confidence, from {counted(summary.get('samples', 0), 'sampled path')}. {floor}"
         return Card("How sure", within(gap), text, "sampled")
     if bound == "proven":
         value = "Proven optimal" if gap < 1e-8 else within(gap)

@@ -17,7 +17,7 @@ from gridhedge.tasks.blocks.cuts import Cuts
 from gridhedge.tasks.blocks.policy import Policy
 from gridhedge.tasks.blocks.solves import by_stage
 from gridhedge.tasks.master.bounds import relative_gap
-from gridhedge.tasks.sddp.futures import Futures
+from gridhedge.tasks.sddp.operated_paths import OperatedPaths
 from gridhedge.tasks.sddp.passes import Purpose, draw_paths
 
 # Without carried storage a path costs a look-up, so many can be listed.
@@ -34,7 +34,7 @@ class Trained:
     which the plan cannot keep a CO2 limit.
     """
 
-    futures: Futures
+    operated_paths: OperatedPaths
     lower: float
     violated: Cuts
     status: str = "converged"
@@ -44,7 +44,7 @@ class Trained:
 
     def operation(self, capacity: Floats) -> Operated:
         if self.oracle is not None:
-            return self.oracle.operation(capacity, Priced(self.futures.price, self.oracle.policy), polish=False)
+            return self.oracle.operation(capacity, Priced(self.operated_paths.price, self.oracle.policy), polish=False)
         assert self.operated is not None
         return self.operated
 
@@ -60,8 +60,10 @@ def operate_plan(workspace: Workspace, capacity: Floats, policy: Policy | None =
         return _with_policy(workspace, capacity, policy, offset)
     response, solves = SeparateStages(workspace).solve(capacity)
     assert response.price is not None
-    futures = Futures.through(workspace.system, response.price, by_stage(solves), [], listed_paths(workspace))
-    return Trained(futures, response.cost, solves.violated, operated=Operated(response.price, solves.series))
+    operated_paths = OperatedPaths.through(
+        workspace.system, response.price, by_stage(solves), [], listed_paths(workspace)
+    )
+    return Trained(operated_paths, response.cost, solves.violated, operated=Operated(response.price, solves.series))
 
 
 def _in_whole_units(workspace: Workspace, capacity: Floats, policy: Policy | None, offset: float) -> Trained:
@@ -71,10 +73,10 @@ def _in_whole_units(workspace: Workspace, capacity: Floats, policy: Policy | Non
     response, solves, lower = operate_whole(workspace, capacity)
     assert response.price is not None
     lower = _with_policy(workspace, capacity, policy, offset).lower if system.multistage else lower
-    futures = Futures.through(system, response.price, by_stage(solves), [], listed_paths(workspace))
+    operated_paths = OperatedPaths.through(system, response.price, by_stage(solves), [], listed_paths(workspace))
     met = relative_gap(offset + lower, offset + response.price.cost) <= workspace.options.target
     return Trained(
-        futures,
+        operated_paths,
         lower,
         solves.violated,
         "converged" if met else "stalled",
@@ -117,13 +119,15 @@ def _with_policy(workspace: Workspace, capacity: Floats, policy: Policy | None, 
             status = "iteration_limit"
 
     if small:
-        futures = Futures.through(system, *oracle.simulator.lattice(oracle.policy, capacity, None), None)
+        operated_paths = OperatedPaths.through(system, *oracle.simulator.lattice(oracle.policy, capacity, None), None)
     else:
         paths = draw_paths(system.tree, oracle.samples, options.seed, Purpose.EVALUATION)
         sample = oracle.simulator.sample(oracle.policy, oracle.outcome_costs, capacity, paths)
-        futures = Futures.sampled(system, sample, paths)
+        operated_paths = OperatedPaths.sampled(system, sample, paths)
         if system.tree.measure.weight:
             # The sample gives the spread of cost, but only the lattice can price its risk.
             price = oracle.simulator.lattice(oracle.policy, capacity, oracle.simulator.most_width)[0]
-            futures = replace(futures, price=price, steadied=None)
-    return Trained(futures, lowers[-1] - offset, response.cuts[response.cuts.feasibility], status, iterations, oracle)
+            operated_paths = replace(operated_paths, price=price, steadied=None)
+    return Trained(
+        operated_paths, lowers[-1] - offset, response.cuts[response.cuts.feasibility], status, iterations, oracle
+    )

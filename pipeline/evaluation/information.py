@@ -13,7 +13,7 @@ from gridhedge.pipeline.operation.oracles import SeparateStages
 from gridhedge.pipeline.planning.benders import best_plan
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.blocks.solves import by_stage
-from gridhedge.tasks.sddp.futures import all_paths, path_probabilities
+from gridhedge.tasks.sddp.operated_paths import all_paths, path_probabilities
 from gridhedge.tasks.sddp.passes import Purpose, draw_paths
 from gridhedge.tasks.sddp.sampling import half_width
 from gridhedge.tasks.system.stages import Key
@@ -77,7 +77,7 @@ def value_of_information(workspace: Workspace) -> dict[str, Value]:
     weights = path_probabilities(system.tree, paths) if listed else np.full(len(paths), 1 / len(paths))
     known = {}
     for number, path in enumerate(distinct := dict.fromkeys(map(tuple, paths)), 1):
-        workspace.emit(Notice(f"Planning with foresight: future {number} of {len(distinct)}."))
+        workspace.emit(Notice(f"Planning with foresight: path {number} of {len(distinct)}."))
         known[path] = best_plan(workspace.variant(system.along(path), options))[1:]
     least, most = np.array([known[tuple(path)] for path in paths]).T
     # Against the hedged plan's cost on the same path, most of the sampling noise cancels.

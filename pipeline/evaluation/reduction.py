@@ -81,6 +81,6 @@ def _swapped_costs(workspace: Workspace) -> Floats:
         for other, trial in enumerate(trials):
             workspace.clock.check()
             costs[number, other] = (
-                trial.cost + operate_plan(scenario, trial.capacity, offset=trial.cost).futures.price.cost
+                trial.cost + operate_plan(scenario, trial.capacity, offset=trial.cost).operated_paths.price.cost
             )
     return costs

@@ -10,8 +10,8 @@ from gridhedge.pipeline.evaluation.fixed_plan import Trained, listed_paths
 from gridhedge.pipeline.market.market import Market
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.blocks.cuts import Cuts
-from gridhedge.tasks.market.futures import Draw, histories
-from gridhedge.tasks.sddp.futures import Futures, all_paths, path_probabilities
+from gridhedge.tasks.market.simulated_paths import Draw, histories
+from gridhedge.tasks.sddp.operated_paths import OperatedPaths, all_paths, path_probabilities
 from gridhedge.tasks.sddp.passes import Purpose, draw_paths
 
 # As in Market.effort.
@@ -43,7 +43,7 @@ def operate_in_market(market: Market, capacity: Floats, *, series: bool) -> Trai
     ledgers, costs = (
         np.array([getattr(simulated.settled[history], name) for history in places]) for name in ("ledger", "cost")
     )
-    futures = Futures(
+    operated_paths = OperatedPaths(
         price,
         paths,
         probability,
@@ -55,4 +55,4 @@ def operate_in_market(market: Market, capacity: Floats, *, series: bool) -> Trai
         steadied,
     )
     operated = replace(simulated.operated, price=price)
-    return Trained(futures, price.cost - price.half_width, Cuts.of(system, [], []), operated=operated)
+    return Trained(operated_paths, price.cost - price.half_width, Cuts.of(system, [], []), operated=operated)

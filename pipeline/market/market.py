@@ -23,8 +23,8 @@ from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.blocks.operating_cost import Price
 from gridhedge.tasks.market.agents import BUILT_IN
 from gridhedge.tasks.market.bids import Agent
-from gridhedge.tasks.market.futures import Draw, History, Rules, shown_histories, simulate
 from gridhedge.tasks.market.settlement import Settled
+from gridhedge.tasks.market.simulated_paths import Draw, History, Rules, shown_histories, simulate
 from gridhedge.tasks.market.trading import clear
 from gridhedge.tasks.market.water import foresee
 from gridhedge.tasks.pieces.added import AddedPiece

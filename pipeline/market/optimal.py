@@ -69,7 +69,7 @@ class Optimal(Resumable):
         elif isinstance(oracle, Sddp) and not hurry and not (known and oracle.estimates):
             gap = workspace.options.gap if oracle.estimates else None
             quiet = workspace.variant(workspace.system, replace(workspace.options, max_iterations=None, gap=gap))
-            trained = operate_plan(quiet, trial.capacity, oracle.policy, trial.cost).futures.price
+            trained = operate_plan(quiet, trial.capacity, oracle.policy, trial.cost).operated_paths.price
             known = known if known and known.cost < trained.cost else trained
         elif known is None:
             graph, iteration = workspace.runner.graph(), self.search.iteration

@@ -222,7 +222,7 @@ class Nested(Sddp):
         ahead = graph.call(costs_to_go, workspace.shared, policy, capacity)
         stages = AsGraph(workspace, graph, capacity, system.tree.nodes_before())
         request = Request(workspace.route.operator, stage_cuts=by_outcome(system))
-        states, solves, layers = spread(stages, ahead, None, replace(request, ledger=True, future_cuts=True))
+        states, solves, layers = spread(stages, ahead, None, replace(request, ledger=True, onward_cuts=True))
         backward_steps = backward(stages, ahead, states, request, solves[-1])
         response = graph.call(
             merge_passes,

@@ -85,7 +85,7 @@ class Simulator(Resumable):
             block = self.workspace.system.tree.describe(Key(broken.stage[0], broken.outcome[0]))
             raise SolveError(
                 f"In {block}, no dispatch keeps the limits from the storage levels that it inherits. "
-                "A policy cannot save water for a hard limit, so price that limit, or use --method monolith."
+                "SDDP cannot save water for a hard limit, so price that limit, or use --method monolith."
             )
 
     def series(self, policy: Policy, capacity: Floats) -> dict[Key, Series]:

@@ -96,7 +96,7 @@ def _causes(search: Search, best: Incumbent) -> Iterator[str]:
     """The likely causes of a stall, each with what to try."""
     workspace, price, space = search.workspace, best.priced.price, search.space
     if search.refuted(best):
-        yield "The sampled cost lies below the proven lower bound, so the sample missed futures that are rare and dear."
+        yield "The sampled cost lies below the proven lower bound, so the sample missed paths that are rare and costly."
         yield "Raise --samples, or use --upper-bound proven."
     elif price.bound == "statistical":
         share = price.half_width / abs(best.upper)
@@ -107,13 +107,13 @@ def _causes(search: Search, best: Incumbent) -> Iterator[str]:
     elif search.reach > 100 * FIRST_REACH:
         yield "The cuts cannot rule out that a huge build would pay. Give a limit to what has max_build inf."
     elif workspace.system.multistage and workspace.options.upper_bound == "statistical":
-        yield "No sample of the policy for carried storage showed it to be cheaper than the best proven cost."
+        yield "No sample of the strategy for carried storage showed it to be cheaper than the best proven cost."
         yield "Raise --samples, or use --upper-bound proven."
     elif workspace.system.multistage and workspace.system.tree.measure.weight:
-        yield "The proven price of the policy for carried storage is too cautious, and risk cannot be sampled."
+        yield "The proven price of the strategy for carried storage is too cautious, and risk cannot be sampled."
         yield "On a small tree try --multistage nested or --method monolith."
     elif workspace.system.multistage:
-        yield "The policy for carried storage stopped improving, or its proven price is too cautious."
+        yield "The strategy for carried storage stopped improving, or its proven price is too cautious."
         yield "Try --upper-bound statistical, or on a small tree --multistage nested or --method monolith."
     elif count := int(space.program.integer.sum()):
         yield f"The master did not settle its {count:,} choices of whole units. Try --method monolith, or clear"

@@ -142,7 +142,7 @@ def affine(constant: Floats, starts: Ints, indices: Ints, values: Floats, point:
     return result
 
 
-class Future(NamedTuple):
+class OnwardCost(NamedTuple):
     """The cost after a stage, in its outgoing levels.
 
     It is the sum over groups of ``weights[group]`` times the highest of that group's
@@ -158,7 +158,7 @@ class Future(NamedTuple):
         """For each group, its cut with the greatest height."""
         return _highest(heights, self.group, len(self.weights))
 
-    def extends(self, old: Future | None) -> bool:
+    def extends(self, old: OnwardCost | None) -> bool:
         """Whether this is ``old`` with cuts appended."""
         if old is None or not np.array_equal(self.weights, old.weights):
             return False
@@ -175,11 +175,11 @@ def _highest(heights: Floats, group: Ints, groups: int) -> Ints:
 
 
 class Solution(NamedTuple):
-    """A feasible dispatch ``x``, and multipliers for the block's rows and for the future's cuts."""
+    """A feasible dispatch ``x``, and multipliers for the block's rows and for the onward cost's cuts."""
 
     x: Floats
     y: Floats
-    future_y: Floats
+    onward_y: Floats
 
 
 class Operator(Protocol):
@@ -190,7 +190,7 @@ class Operator(Protocol):
 
     name: str
 
-    def solve(self, block: Block, point: Floats, future: Future | None, tolerance: float) -> Solution | None:
+    def solve(self, block: Block, point: Floats, onward: OnwardCost | None, tolerance: float) -> Solution | None:
         """None if the solve failed."""
 
     def start_from(self, start: object) -> None:

@@ -22,7 +22,7 @@ class Cuts(Weighed):
     """Lower bounds ``constant + capacity @ k + level_in @ incoming + level_out @ outgoing``.
 
     A *stage cut* bounds the cost of its own stage, and k is the movable capacity of that stage's year;
-    where ``feasibility`` is set, it must instead be at most zero. A *future cut* bounds the cost of its
+    where ``feasibility`` is set, it must instead be at most zero. An *onward cut* bounds the cost of its
     stage and all later ones, and k is the movable capacity of all years.
     """
 

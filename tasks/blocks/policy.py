@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridhedge.tasks.arrays import Flags, Floats, Ints, Weighed
-from gridhedge.tasks.blocks.block import Future
+from gridhedge.tasks.blocks.block import OnwardCost
 from gridhedge.tasks.blocks.cuts import EXPECTED, Cuts
+from gridhedge.tasks.blocks.hedged import contexts_before, mixed
 from gridhedge.tasks.compiled import njit
-from gridhedge.tasks.sddp.hedged import contexts_before, mixed
 from gridhedge.tasks.system.system import System
 
 # Cuts are judged at this many of the latest visits.
@@ -20,17 +20,17 @@ _VISITS = 3000
 
 @dataclass(frozen=True)
 class CostToGo(Weighed):
-    """A stage's cuts, and the future that they make for the stage before under one plan."""
+    """A stage's cuts, and the onward cost that they make for the stage before under one plan."""
 
     cuts: Cuts
-    future: Future
+    onward: OnwardCost
 
     @classmethod
     def of(cls, system: System, cuts: Cuts, capacity: Floats) -> CostToGo:
         single = cuts.outcome[0] <= EXPECTED
         weights = np.ones(1) if single else system.tree.stages[cuts.stage[0]].probabilities
         constant = cuts.constant + cuts.capacity @ capacity.ravel()
-        return cls(cuts, Future(constant, cuts.level_in, np.maximum(cuts.outcome, 0), weights))
+        return cls(cuts, OnwardCost(constant, cuts.level_in, np.maximum(cuts.outcome, 0), weights))
 
     @property
     def multicut(self) -> bool:
@@ -40,30 +40,30 @@ class CostToGo(Weighed):
         return self
 
     def extended(self, new: Cuts, capacity: Floats) -> CostToGo:
-        cuts, future = Cuts.join([self.cuts, new]), self.future
-        constant = np.concatenate([future.constant, new.constant + new.capacity @ capacity.ravel()])
-        return CostToGo(cuts, Future(constant, cuts.level_in, np.maximum(cuts.outcome, 0), future.weights))
+        cuts, onward = Cuts.join([self.cuts, new]), self.onward
+        constant = np.concatenate([onward.constant, new.constant + new.capacity @ capacity.ravel()])
+        return CostToGo(cuts, OnwardCost(constant, cuts.level_in, np.maximum(cuts.outcome, 0), onward.weights))
 
     def mixtures(self, multipliers: Floats) -> tuple[Floats, Floats, Floats]:
         """For each row of multipliers, the constant and the slopes of the cut that it mixes.
 
         Each group's multipliers are first made to sum to its weight, so the cut holds whatever they were.
         """
-        future = self.future
+        onward = self.onward
         shares = np.maximum(multipliers, 0)
-        shares[:, future.highest(future.constant)] += 1e-100
+        shares[:, onward.highest(onward.constant)] += 1e-100
         used = np.flatnonzero(shares.any(axis=0))
-        shares, cuts, group = shares[:, used], self.cuts[used], future.group[used]
-        totals = shares @ (group[:, None] == np.arange(len(future.weights)))
-        shares *= (future.weights / totals)[:, group]
+        shares, cuts, group = shares[:, used], self.cuts[used], onward.group[used]
+        totals = shares @ (group[:, None] == np.arange(len(onward.weights)))
+        shares *= (onward.weights / totals)[:, group]
         return shares @ cuts.constant, shares @ cuts.capacity, shares @ cuts.level_in
 
     def at(self, levels: Floats) -> tuple[float, Floats]:
-        """The future cost at some levels, and its slope in them."""
-        future = self.future
-        heights = future.constant + future.slope @ levels
-        highest = future.highest(heights)
-        return float(future.weights @ heights[highest]), future.weights @ future.slope[highest]
+        """The onward cost at some levels, and its slope in them."""
+        onward = self.onward
+        heights = onward.constant + onward.slope @ levels
+        highest = onward.highest(heights)
+        return float(onward.weights @ heights[highest]), onward.weights @ onward.slope[highest]
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ class Request:
     operator: str
     tolerance: float = 0.0
     stage_cuts: bool = False
-    future_cuts: bool = False
+    onward_cuts: bool = False
     ledger: bool = False
     series: bool = False
     precision: float = 1e-6
@@ -37,7 +37,7 @@ class Request:
 
 @dataclass(frozen=True)
 class Solves(Weighed):
-    """A row for each solve, as have ``stage_cuts``, ``future_cuts`` and ``ledger`` if they were requested.
+    """A row for each solve, as have ``stage_cuts``, ``onward_cuts`` and ``ledger`` if they were requested.
 
     ``violated`` holds a feasibility cut for each solve that broke a limit.
     """
@@ -50,7 +50,7 @@ class Solves(Weighed):
     violated: Cuts
     retries: int = 0
     stage_cuts: Cuts | None = None
-    future_cuts: Cuts | None = None
+    onward_cuts: Cuts | None = None
     ledger: Floats | None = None
     series: dict[Key, Series] = field(default_factory=dict)
     starts: dict[Key, object] = field(default_factory=dict)
@@ -63,7 +63,7 @@ def merge(parts: Sequence[Solves]) -> Solves:
         return parts[0]
     order = np.lexsort([np.concatenate([getattr(p, n) for p in parts]) for n in ("outcome", "state", "stage")])
     rows: dict[str, Any] = {}
-    for name in ("stage", "outcome", "state", "cost", "exits", "stage_cuts", "future_cuts", "ledger"):
+    for name in ("stage", "outcome", "state", "cost", "exits", "stage_cuts", "onward_cuts", "ledger"):
         columns = [getattr(part, name) for part in parts]
         if columns[0] is not None:
             rows[name] = (Cuts.join(columns) if isinstance(columns[0], Cuts) else np.concatenate(columns))[order]

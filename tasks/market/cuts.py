@@ -18,8 +18,8 @@ from scipy.optimize import nnls
 from gridhedge.tasks.arrays import Floats, Ints, Weighed
 from gridhedge.tasks.blocks.cuts import Cuts
 from gridhedge.tasks.blocks.demand_inequalities import MOST_ESTIMATES
-from gridhedge.tasks.market.futures import Draw, History
 from gridhedge.tasks.market.settlement import Settled
+from gridhedge.tasks.market.simulated_paths import Draw, History
 from gridhedge.tasks.system.system import System
 
 # In the master's units of capacity. A cut is tilted to pass under plans further away, and lowered for nearer ones.

@@ -26,10 +26,10 @@ class MasterBase:
     An *estimate* stands for a block's cost times its probability. Where storage is carried, the master
     also holds the expected level into each stage and, for each estimate, out of it. A stage's cost is
     convex in its levels and its outcome is independent of the incoming one, so by Jensen's inequality
-    stage cuts hold at those expectations. ``ahead`` is the cost from each stage on, for future cuts.
+    stage cuts hold at those expectations. ``ahead`` is the cost from each stage on, for onward cuts.
 
     With transitions the incoming level is the one expected given the outcome. Under risk no expectation holds, so
-    each block may start from any level. In a hedged case only the first stage has future cuts here.
+    each block may start from any level. In a hedged case only the first stage has onward cuts here.
     """
 
     def __init__(self, system: System, space: PlanSpace, initial_cuts: InitialCuts) -> None:

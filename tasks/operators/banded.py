@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.blocks.block import EXACT, Block, Future, Solution
+from gridhedge.tasks.blocks.block import EXACT, Block, OnwardCost, Solution
 from gridhedge.tasks.solver import newton
 from gridhedge.tasks.solver.chunk import analyse
 from gridhedge.tasks.solver.execution import AtOnce
@@ -39,18 +39,18 @@ class Banded:
         self.proximity = proximity
         self._offered: Solution | None = None
 
-    def solve(self, block: Block, point: Floats, future: Future | None, tolerance: float) -> Solution | None:
+    def solve(self, block: Block, point: Floats, onward: OnwardCost | None, tolerance: float) -> Solution | None:
         form, offered, self._offered = block.form_at(point), self._offered, None
-        solution = _checked(form, offered) if offered and future is None else None
+        solution = _checked(form, offered) if offered and onward is None else None
         solution = solution or _solved(
-            form if future is None else _with_future(form, block, future), tolerance, self.proximity
+            form if onward is None else _with_onward_cost(form, block, onward), tolerance, self.proximity
         )
         if solution is None:
             return None
         x, y = solution
         # Where nothing is built, multipliers drift off without changing the bound, and make cuts too steep
         # for the master. Any multipliers give a valid cut, so they can be clipped.
-        price = max(abs(block.cost).max(initial=0), 0 if future is None else abs(future.slope).max(initial=0))
+        price = max(abs(block.cost).max(initial=0), 0 if onward is None else abs(onward.slope).max(initial=0))
         most = _STEEPEST * price / min(block.inputs.hours.min(), 1) or np.inf
         return Solution(x[: len(form.cost)], y[: len(form.rhs)].clip(-most, most), y[len(form.rhs) :])
 
@@ -73,26 +73,26 @@ def _checked(form: StandardForm, offered: Solution) -> tuple[Floats, Floats] | N
     return (x, offered.y) if is_feasible(missed.max(), missed @ abs(offered.y), power, abs(form.cost @ x)) else None
 
 
-def _with_future(form: StandardForm, block: Block, future: Future) -> StandardForm:
+def _with_onward_cost(form: StandardForm, block: Block, onward: OnwardCost) -> StandardForm:
     """Append the cost-to-go cuts as rows, and a column for each group and each slack."""
     matrix, cost, rhs, upper = form.matrix, form.cost, form.rhs, form.upper
-    cuts, groups = len(future.constant), len(future.weights)
+    cuts, groups = len(onward.constant), len(onward.weights)
     room = upper[block.exits]
     lowest = np.full(groups, -np.inf)
-    np.maximum.at(lowest, future.group, future.constant + np.minimum(future.slope, 0) @ room)
+    np.maximum.at(lowest, onward.group, onward.constant + np.minimum(onward.slope, 0) @ room)
     # The rows are in MWh at the steepest water value. Each group's column starts below its lowest cost.
-    unit = abs(future.slope).max(initial=0) or 1.0
+    unit = abs(onward.slope).max(initial=0) or 1.0
     lowest -= unit * (room.sum() + 1)
-    rows, places = np.indices(future.slope.shape)
+    rows, places = np.indices(onward.slope.shape)
     below, extra = len(rhs) + np.arange(cuts), len(cost) + groups + np.arange(cuts)
     columns = [np.repeat(np.arange(len(cost)), np.diff(matrix.indptr)), block.exits[places.ravel()]]
-    columns += [len(cost) + future.group, extra]
-    values = np.concatenate([matrix.data, -future.slope.ravel() / unit, np.ones(cuts), -np.ones(cuts)])
+    columns += [len(cost) + onward.group, extra]
+    values = np.concatenate([matrix.data, -onward.slope.ravel() / unit, np.ones(cuts), -np.ones(cuts)])
     where = np.concatenate([matrix.indices, below[rows.ravel()], below, below]), np.concatenate(columns)
     return form._replace(
         matrix=sp.csc_array((values, where)),
-        cost=np.concatenate([cost, future.weights * unit, np.zeros(cuts)]),
-        rhs=np.concatenate([rhs, (future.constant - lowest[future.group]) / unit]),
+        cost=np.concatenate([cost, onward.weights * unit, np.zeros(cuts)]),
+        rhs=np.concatenate([rhs, (onward.constant - lowest[onward.group]) / unit]),
         rhs_slope=sp.csr_array((len(rhs) + cuts, 0)),
         upper=np.concatenate([upper, np.full(groups + cuts, np.inf)]),
         upper_slope=sp.csr_array((len(cost) + groups + cuts, 0)),

@@ -12,13 +12,13 @@ import numpy as np
 
 from gridhedge.tasks import halting
 from gridhedge.tasks.arrays import Flags, Floats, Ints, Sparse
-from gridhedge.tasks.blocks.block import Block, Future, Solution, affine
+from gridhedge.tasks.blocks.block import Block, OnwardCost, Solution, affine
 from gridhedge.tasks.operators import pivoting
 from gridhedge.tasks.operators.pivoting import Tiny, Vertex, kernel
 from gridhedge.tasks.operators.scaling import Scaling
 
 MOST_ROWS = 400
-_NO_FUTURE = Future(np.zeros(0), np.zeros((0, 0)), np.zeros(0, int), np.zeros(0))
+_NO_ONWARD_COST = OnwardCost(np.zeros(0), np.zeros((0, 0)), np.zeros(0, int), np.zeros(0))
 _FRESH = 8
 
 
@@ -62,21 +62,21 @@ class Dense:
 
     def __init__(self) -> None:
         self._block: Block | None = None
-        self._future: Future | None = None
+        self._onward: OnwardCost | None = None
 
-    def solve(self, block: Block, point: Floats, future: Future | None, tolerance: float) -> Solution | None:
+    def solve(self, block: Block, point: Floats, onward: OnwardCost | None, tolerance: float) -> Solution | None:
         if len(block.rhs) > MOST_ROWS:
             return None
-        solutions = self.solve_run(Run.of([block]), np.zeros(1, int), point[None], future)
-        future_y, used = np.zeros(len((future or _NO_FUTURE).constant)), solutions.active_cuts[0] >= 0
-        np.add.at(future_y, solutions.active_cuts[0, used], solutions.multipliers[0, used])
-        return Solution(solutions.x[0], solutions.y[0], future_y) if solutions.solved[0] else None
+        solutions = self.solve_run(Run.of([block]), np.zeros(1, int), point[None], onward)
+        onward_y, used = np.zeros(len((onward or _NO_ONWARD_COST).constant)), solutions.active_cuts[0] >= 0
+        np.add.at(onward_y, solutions.active_cuts[0, used], solutions.multipliers[0, used])
+        return Solution(solutions.x[0], solutions.y[0], onward_y) if solutions.solved[0] else None
 
-    def solve_run(self, run: Run, blocks: Ints, points: Floats, future: Future | None) -> Solutions:
+    def solve_run(self, run: Run, blocks: Ints, points: Floats, onward: OnwardCost | None) -> Solutions:
         """Solve each of ``blocks``, a position in the run, at its point, from the basis of the one before."""
         halting.check()
         block, count = run.first, len(blocks)
-        self._prepare(block, future or _NO_FUTURE)
+        self._prepare(block, onward or _NO_ONWARD_COST)
         slots, scaling = len(self._vertex.active_cuts), self._scaling
         x, y = np.empty((count, len(block.cost))), np.empty((count, len(block.rhs)))
         out = Solutions(np.zeros(count, bool), x, y, np.empty((count, slots), int), np.empty((count, slots)))
@@ -85,30 +85,30 @@ class Dense:
         y *= scaling.dual
         return out
 
-    def _prepare(self, block: Block, future: Future) -> None:
+    def _prepare(self, block: Block, onward: OnwardCost) -> None:
         known = self._block is not None and (block is self._block or alike(block, self._block))
-        if known and future is self._future:
+        if known and onward is self._onward:
             return
         if not known:
             self._scaling = Scaling.of(block)
-        scaling, first = self._scaling, future.highest(future.constant)
-        exits = block.exits[: future.slope.shape[1]]
+        scaling, first = self._scaling, onward.highest(onward.constant)
+        exits = block.exits[: onward.slope.shape[1]]
         self._tiny = Tiny(
             *scaling.matrix,
             block.cost * scaling.column / scaling.money,
             exits,
-            (future.constant - future.constant[first][future.group]) / scaling.future,
-            np.ascontiguousarray((future.slope * (scaling.column[exits] / scaling.future)).T),
-            future.group,
-            future.weights * (scaling.future / scaling.money),
+            (onward.constant - onward.constant[first][onward.group]) / scaling.onward,
+            np.ascontiguousarray((onward.slope * (scaling.column[exits] / scaling.onward)).T),
+            onward.group,
+            onward.weights * (scaling.onward / scaling.money),
         )
-        if not (known and future.extends(self._future)):
-            slots = len(future.weights) + len(exits) + (2 if len(future.weights) else 0)
+        if not (known and onward.extends(self._onward)):
+            slots = len(onward.weights) + len(exits) + (2 if len(onward.weights) else 0)
             size = len(block.rhs) + slots
-            raised = np.zeros(len(block.cost) + len(future.weights) + size, bool)
+            raised = np.zeros(len(block.cost) + len(onward.weights) + size, bool)
             self._vertex = Vertex(np.empty(size, int), np.empty(slots, int), raised)
             pivoting.reset(self._tiny, self._vertex)
-        self._block, self._future = block, future
+        self._block, self._onward = block, onward
 
     def start_from(self, start: object) -> None:
         pass

@@ -52,7 +52,7 @@ def overestimate(solve: Callable[[Block, float], Solution], block: Block, tolera
     slack = max(tolerance, _FIRST_ERROR * scale / 30)
     for _ in range(_MOST_ROUNDS):
         segments = tangents.segments()
-        x, y, future_y = solve(linearised(block, segments), slack)
+        x, y, onward_y = solve(linearised(block, segments), slack)
         x, forgone = x[: len(block.cost)], np.minimum(segments.forgone(x[len(block.cost) :]), curves.load)
         x[block.curve_columns] = forgone
         share, price = 1 - forgone / curves.load, y[block.curve_rows] / (curves.weight * curves.reference_price)
@@ -60,7 +60,7 @@ def overestimate(solve: Callable[[Block, float], Solution], block: Block, tolera
         slow |= missed > least / 4
         waited = 0 if max(missed, slack) < 0.7 * least else waited + 1
         if max(missed, slack) < least:
-            best, least = Solution(x, y, future_y), max(missed, slack)
+            best, least = Solution(x, y, onward_y), max(missed, slack)
         if least <= max(tolerance, EXACT * scale) or waited > _PATIENCE:
             break
         tangents, slack = tangents.refined(share, price, keep_all=slow), max(tolerance, min(missed / 300, slack))

@@ -234,7 +234,7 @@ def solve(tiny: Tiny, vertex: Vertex, inverse: Floats, rhs: Floats, upper: Float
             inverse[leaving] = 0.0
             inverse[leaving, first + slot] = -1.0
             for i in range(size):
-                entry = 1.0 * (basic[i] == columns + tiny.group[cut])
+                entry = 1.0 if basic[i] == columns + tiny.group[cut] else 0.0
                 for e in range(len(exits)):
                     entry -= slope[e, cut] * (basic[i] == exits[e])
                 for k in range(size * (entry != 0)):

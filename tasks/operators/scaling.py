@@ -46,7 +46,7 @@ class Scaling(NamedTuple):
         return self.row * self.money
 
     @property
-    def future(self) -> float:
+    def onward(self) -> float:
         """The unit of the cost-to-go, in which a typical water value is 1."""
         return 100 * self.money
 

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.tasks.arrays import Floats, Ints, Sparse
-from gridhedge.tasks.blocks.block import Block, Future, Solution
+from gridhedge.tasks.blocks.block import Block, OnwardCost, Solution
 from gridhedge.tasks.highs import Basis, Program, SolveError, load, new_highs, set_options
 from gridhedge.tasks.operators.scaling import Scaling
 
@@ -32,13 +32,13 @@ class Simplex:
         self._options = options
         self._matrix: Sparse | None = None
         self._cost: Floats | None = None
-        self._future: Future | None = None
+        self._onward: OnwardCost | None = None
         self._start: Any = None
         self._held: Ints = np.zeros(0, int)
 
-    def solve(self, block: Block, point: Floats, future: Future | None, tolerance: float) -> Solution | None:
+    def solve(self, block: Block, point: Floats, onward: OnwardCost | None, tolerance: float) -> Solution | None:
         try:
-            self._prepare(block, future)
+            self._prepare(block, onward)
         except SolveError:
             return None
         highs = self.highs
@@ -59,12 +59,12 @@ class Simplex:
             solution = highs.getSolution()
             values = np.array(solution.col_value)
             x = values[: len(upper)] * self._column_unit
-            if future is None or not self._add_violated(block, future, x[block.exits], values[len(upper) :]):
+            if onward is None or not self._add_violated(block, onward, x[block.exits], values[len(upper) :]):
                 break
         y = np.array(solution.row_dual)
-        future_y = np.zeros(0 if future is None else len(future.constant))
-        future_y[self._held] = y[len(rhs) :]
-        return Solution(x, y[: len(rhs)] * self._dual_unit, future_y)
+        onward_y = np.zeros(0 if onward is None else len(onward.constant))
+        onward_y[self._held] = y[len(rhs) :]
+        return Solution(x, y[: len(rhs)] * self._dual_unit, onward_y)
 
     def start_from(self, start: object) -> None:
         self._start = start
@@ -72,17 +72,17 @@ class Simplex:
     def start(self) -> object:
         return Basis.of(self.highs)
 
-    def _prepare(self, block: Block, future: Future | None) -> None:
+    def _prepare(self, block: Block, onward: OnwardCost | None) -> None:
         fresh = self._matrix is None or not (block.matrix is self._matrix or block.matrix.equals(self._matrix))
-        crowded = future is not None and len(self._held) > _MOST_HELD + 4 * len(future.weights)
-        if fresh or crowded or (future is not self._future and not (future and future.extends(self._future))):
-            self._load(block, future)
-        self._matrix, self._future = block.matrix, future
+        crowded = onward is not None and len(self._held) > _MOST_HELD + 4 * len(onward.weights)
+        if fresh or crowded or (onward is not self._onward and not (onward and onward.extends(self._onward))):
+            self._load(block, onward)
+        self._matrix, self._onward = block.matrix, onward
         if block.cost is not self._cost:
             self._cost = block.cost
             self.highs.changeColsCost(len(block.cost), self._columns, block.cost * self._column_unit / self._money)
 
-    def _load(self, block: Block, future: Future | None) -> None:
+    def _load(self, block: Block, onward: OnwardCost | None) -> None:
         if self._matrix is not None and self._start is None:
             self._start = self.start()
         self._scaling = Scaling.of(block)
@@ -96,32 +96,32 @@ class Simplex:
         matrix = sp.csc_array((values, indices, starts), shape=(rows, columns))
         zeros = self._zeros
         load(self.highs, Program(matrix, block.rhs, block.rhs, zeros, zeros, zeros, zeros > 0))
-        if future is not None:
+        if onward is not None:
             # Measured from its value at empty storage, the cost-to-go stays near the stage's in size.
-            first = future.highest(future.constant)
-            self._origin = future.constant[first]
-            free, none = np.full(len(future.weights), np.inf), np.zeros(0, np.int32)
+            first = onward.highest(onward.constant)
+            self._origin = onward.constant[first]
+            free, none = np.full(len(onward.weights), np.inf), np.zeros(0, np.int32)
             self.highs.addCols(
-                len(free), future.weights * self._scaling.future / self._money, -free, free, 0, none, none, np.zeros(0)
+                len(free), onward.weights * self._scaling.onward / self._money, -free, free, 0, none, none, np.zeros(0)
             )
-            self._add_cuts(block, future, first)
+            self._add_cuts(block, onward, first)
 
-    def _add_violated(self, block: Block, future: Future, levels: Floats, costs: Floats) -> bool:
-        heights = future.constant + future.slope @ levels
+    def _add_violated(self, block: Block, onward: OnwardCost, levels: Floats, costs: Floats) -> bool:
+        heights = onward.constant + onward.slope @ levels
         heights[self._held] = -np.inf
-        highest = future.highest(heights)
-        violated = highest[(heights[highest] - self._origin) / self._scaling.future > costs + 1e-7]
+        highest = onward.highest(heights)
+        violated = highest[(heights[highest] - self._origin) / self._scaling.onward > costs + 1e-7]
         if len(violated):
-            self._add_cuts(block, future, violated)
+            self._add_cuts(block, onward, violated)
         return len(violated) > 0
 
-    def _add_cuts(self, block: Block, future: Future, cuts: Ints) -> None:
+    def _add_cuts(self, block: Block, onward: OnwardCost, cuts: Ints) -> None:
         self._held = np.concatenate([self._held, cuts])
-        group, unit = future.group[cuts], self._scaling.future
+        group, unit = onward.group[cuts], self._scaling.onward
         count, width = len(group), len(block.exits) + 1
         indices, values = np.empty((count, width), np.int32), np.ones((count, width))
         indices[:, :-1], indices[:, -1] = block.exits, len(block.cost) + group
-        values[:, :-1] = future.slope[cuts] * (self._column_unit[block.exits] / -unit)
-        lower = (future.constant[cuts] - self._origin[group]) / unit
+        values[:, :-1] = onward.slope[cuts] * (self._column_unit[block.exits] / -unit)
+        lower = (onward.constant[cuts] - self._origin[group]) / unit
         starts = np.arange(count, dtype=np.int32) * np.int32(width)
         self.highs.addRows(count, lower, np.full(count, np.inf), values.size, starts, indices.ravel(), values.ravel())

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.blocks.block import Block, Future, Operator, Solution
+from gridhedge.tasks.blocks.block import Block, OnwardCost, Operator, Solution
 from gridhedge.tasks.blocks.cut import Cut, certify
 from gridhedge.tasks.highs import SolveError
 from gridhedge.tasks.operators.banded import Banded
@@ -54,12 +54,12 @@ class Operated(NamedTuple):
 
 
 def operate(
-    operator: Operator, block: Block, point: Floats, future: Future | None = None, tolerance: float = 0.0
+    operator: Operator, block: Block, point: Floats, onward: OnwardCost | None = None, tolerance: float = 0.0
 ) -> Operated:
     if block.strict and len(block.excess):
         # An interior point keeps off zero, so a loose solve would always seem to need slack.
         tolerance = min(tolerance, block.allowance * block.cost[block.excess].min())
-    solution, retries = _solve(operator, block, point, future, tolerance)
+    solution, retries = _solve(operator, block, point, onward, tolerance)
     violated, priced = None, block
     if _breaks_limit(block, solution):
         violated = _infeasibility(operator, block, point)
@@ -69,7 +69,7 @@ def operate(
                 raise SolveError(f"In {block.label}, no penalty made the dispatch keep its limits.")
             priced = replace(priced, cost=priced.cost.copy())
             priced.cost[block.excess] = 100 * np.maximum(priced.cost[block.excess], 0.01)
-            solution, _ = _solve(operator, priced, point, future, 0.0)
+            solution, _ = _solve(operator, priced, point, onward, 0.0)
     exits = np.maximum(solution.x[block.exits], 0)
     return Operated(solution, block.cost_of(solution.x, point), exits, violated, retries)
 
@@ -83,13 +83,13 @@ def cut_of(block: Block, solution: Solution, exit_price: Floats | None = None) -
 
 
 def _solve(
-    operator: Operator, block: Block, point: Floats, future: Future | None, tolerance: float
+    operator: Operator, block: Block, point: Floats, onward: OnwardCost | None, tolerance: float
 ) -> tuple[Solution, int]:
     """The solution, and the number of retries with other solvers that it took."""
     retries = []
 
     def solve(linear: Block, within: float) -> Solution:
-        solution, attempts = _solve_linear(operator, linear, point, future, within)
+        solution, attempts = _solve_linear(operator, linear, point, onward, within)
         retries.append(attempts)
         return solution
 
@@ -98,12 +98,12 @@ def _solve(
 
 
 def _solve_linear(
-    operator: Operator, block: Block, point: Floats, future: Future | None, tolerance: float
+    operator: Operator, block: Block, point: Floats, onward: OnwardCost | None, tolerance: float
 ) -> tuple[Solution, int]:
-    if solution := operator.solve(block, point, future, tolerance):
+    if solution := operator.solve(block, point, onward, tolerance):
         return solution, 0
     for attempt, retry in enumerate(_RETRIES[operator.name].values(), 1):
-        if solution := retry().solve(block, point, future, tolerance):
+        if solution := retry().solve(block, point, onward, tolerance):
             return solution, attempt
     raise SolveError(
         f"The operation of {block.label} could not be solved by '{operator.name}', nor then by "

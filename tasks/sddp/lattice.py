@@ -16,11 +16,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.blocks.hedged import weights_of
 from gridhedge.tasks.blocks.operating_cost import Price
 from gridhedge.tasks.blocks.solves import Request, Solves
 from gridhedge.tasks.formulation.leftovers import leftover_prices, with_leftovers
 from gridhedge.tasks.highs import Program, load, new_highs
-from gridhedge.tasks.sddp.hedged import weights_of
 from gridhedge.tasks.sddp.passes import Stages, distinct, empty_levels
 from gridhedge.tasks.system.system import System
 from gridhedge.tasks.system.tree import ScenarioTree

@@ -55,11 +55,11 @@ def response_of_passes(system: System, passes: Sequence[Sequence[BackwardStep]],
     heights = first.constant + first.capacity @ capacity.ravel()
     best = first[[heights.argmax()]]
     latest = passes[-1]
-    cuts, future = [step.solves.violated for step in latest], [best]
+    cuts, onward = [step.solves.violated for step in latest], [best]
     if by_outcome(system):
         for step in latest:
             assert step.solves.stage_cuts is not None
             cuts.append(step.solves.stage_cuts[step.solves.state < _STATES_SHOWN])
-        future += [step.single[:_STATES_SHOWN] for step in latest[1:] if not system.tree.hedged]
+        onward += [step.single[:_STATES_SHOWN] for step in latest[1:] if not system.tree.hedged]
     retries = sum(step.solves.retries for backward_steps in passes for step in backward_steps)
-    return Response(float(np.max(heights)), best.capacity[0], Cuts.join(cuts), Cuts.join(future), retries=retries)
+    return Response(float(np.max(heights)), best.capacity[0], Cuts.join(cuts), Cuts.join(onward), retries=retries)

@@ -13,9 +13,9 @@ import numpy as np
 from gridhedge.tasks.arrays import Floats, Ints, Weighed
 from gridhedge.tasks.blocks.block import Batch, Block
 from gridhedge.tasks.blocks.cuts import Cuts
+from gridhedge.tasks.blocks.hedged import mixed
 from gridhedge.tasks.blocks.policy import Ahead, Policy, costs_to_go
 from gridhedge.tasks.blocks.solves import Request, Solves, merge
-from gridhedge.tasks.sddp.hedged import mixed
 from gridhedge.tasks.subproblems.stage import StageSolver
 from gridhedge.tasks.system.stages import Key
 from gridhedge.tasks.system.system import System
@@ -57,7 +57,7 @@ class InOneTask:
 class BackwardStep(Weighed):
     """What a backward pass learnt of one stage: ``solves`` has every outcome from each of ``states``.
 
-    ``single`` holds their future cuts averaged over the outcomes, one for each state. In a hedged case it
+    ``single`` holds their onward cuts averaged over the outcomes, one for each state. In a hedged case it
     holds those of ``hedged.mixed``, which only the first of some sibling stages has.
     """
 
@@ -67,20 +67,20 @@ class BackwardStep(Weighed):
 
     @classmethod
     def of(cls, system: System, states: Floats, solves: Solves) -> BackwardStep:
-        assert solves.future_cuts is not None
-        return cls(states, solves, solves.future_cuts.expected(system, solves.state))
+        assert solves.onward_cuts is not None
+        return cls(states, solves, solves.onward_cuts.expected(system, solves.state))
 
     @classmethod
     def hedged(
         cls, system: System, states: Floats, solves: Solves, siblings: Sequence[Any], capacity: Floats
     ) -> BackwardStep:
-        assert solves.future_cuts is not None
-        cuts = [sibling.future_cuts for sibling in siblings]
-        return cls(states, solves, mixed(system.tree, cuts, states, capacity) if cuts else solves.future_cuts[:0])
+        assert solves.onward_cuts is not None
+        cuts = [sibling.onward_cuts for sibling in siblings]
+        return cls(states, solves, mixed(system.tree, cuts, states, capacity) if cuts else solves.onward_cuts[:0])
 
     def cuts(self, *, multicut: bool) -> Cuts:
-        assert self.solves.future_cuts is not None
-        return self.solves.future_cuts if multicut else self.single
+        assert self.solves.onward_cuts is not None
+        return self.solves.onward_cuts if multicut else self.single
 
 
 @dataclass(frozen=True)
@@ -187,7 +187,7 @@ def backward(stages: Stages, ahead: Any, states: Sequence[Any], request: Request
             cost_to_go = stages.call(improved, stages.call(getitem, ahead, t), steps[child], stages.capacity)
         already_solved = last is not None and t == stages.count - 1
         solves[t] = (
-            last if already_solved else stages.solve(t, states[t], cost_to_go, replace(request, future_cuts=True))
+            last if already_solved else stages.solve(t, states[t], cost_to_go, replace(request, onward_cuts=True))
         )
         if system.tree.hedged:
             siblings = system.tree.children[system.tree.stages[t].parent]

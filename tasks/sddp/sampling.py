@@ -33,7 +33,7 @@ class OutcomeCosts:
 
     @classmethod
     def of(cls, system: System, step: BackwardStep, capacity: Floats) -> list[OutcomeCosts]:
-        cuts, solves = step.solves.future_cuts, step.solves
+        cuts, solves = step.solves.onward_cuts, step.solves
         assert cuts is not None
         cost = cuts.constant + cuts.capacity @ capacity.ravel() + (cuts.level_in * step.states[solves.state]).sum(1)
         probability = system.tree.stages[solves.stage[0]].probabilities

@@ -44,11 +44,11 @@ def certify_run(run: Run, blocks: Ints, y: Floats, exit_price: Floats | None = N
 
 def mixtures(cost_to_go: CostToGo, solutions: Solutions) -> tuple[Floats, Floats, Floats]:
     """``CostToGo.mixtures`` for the few cuts that each solve held."""
-    cuts, future, active_cuts = cost_to_go.cuts, cost_to_go.future, solutions.active_cuts
+    cuts, onward, active_cuts = cost_to_go.cuts, cost_to_go.onward, solutions.active_cuts
     shares = np.where(active_cuts >= 0, np.maximum(solutions.multipliers, 1e-100), 0)
-    group = future.group[active_cuts]
+    group = onward.group[active_cuts]
     totals = ((group[:, :, None] == group[:, None, :]) @ shares[:, :, None])[:, :, 0]
-    shares = (shares * future.weights[group] / np.maximum(totals, 1e-300))[:, None, :]
+    shares = (shares * onward.weights[group] / np.maximum(totals, 1e-300))[:, None, :]
     constant, capacity, level = (
         shares @ coefficients[active_cuts] for coefficients in (cuts.constant[:, None], cuts.capacity, cuts.level_in)
     )

@@ -139,7 +139,7 @@ class StageSolver:
         )
         points = np.empty((len(blocks), len(year_capacity) + states.shape[1]))
         points[:, : len(year_capacity)], points[:, len(year_capacity) :] = year_capacity, states[state]
-        solutions = self.operator.solve_run(run, blocks, points, cost_to_go.future if cost_to_go else None)
+        solutions = self.operator.solve_run(run, blocks, points, cost_to_go.onward if cost_to_go else None)
         if not solutions.solved.all():
             return None
 
@@ -155,17 +155,17 @@ class StageSolver:
             )
             rows += entered
             series |= {self.keys[i]: shown} if shown else {}
-        future_cuts = None
-        if request.future_cuts:
+        onward_cuts = None
+        if request.onward_cuts:
             constant, slope, level = mixtures(cost_to_go, solutions) if cost_to_go else (0.0, 0.0, None)
-            future_cuts = _with_future(system, cuts(level), constant, slope)
+            onward_cuts = _with_onward_cost(system, cuts(level), constant, slope)
         return Solves(
             *(stage, outcome, state),
             cost=solutions.x @ run.first.cost + run.offset[blocks] + (run.offset_slope[blocks] * points).sum(axis=1),
             exits=solutions.x[:, run.first.exits],
             violated=self._no_cuts,
             stage_cuts=cuts(None) if request.stage_cuts else None,
-            future_cuts=future_cuts,
+            onward_cuts=onward_cuts,
             ledger=np.concatenate(rows) if rows else None,
             series=series,
         )
@@ -185,14 +185,14 @@ def _solve(
     operator: Operator,
     ledger: Ledger | None,
 ) -> Solves:
-    future = cost_to_go.future if cost_to_go else None
+    onward = cost_to_go.onward if cost_to_go else None
     done: list[tuple[Key, Block, Operated]] = []
     rows: list[Floats] = []
     series: dict[Key, Series] = {}
     for key, block, chosen in work:
         year_capacity = capacity[block.inputs.year]
         operations = [
-            operate(operator, block, np.concatenate([year_capacity, states[i]]), future, request.tolerance)
+            operate(operator, block, np.concatenate([year_capacity, states[i]]), onward, request.tolerance)
             for i in chosen
         ]
         if ledger or request.series:
@@ -217,8 +217,8 @@ def _solve(
     if request.stage_cuts:
         cuts = [cut_of(block, one.solution) for _, block, one in done]
         solves = replace(solves, stage_cuts=Cuts.of(system, keys, cuts))
-    if request.future_cuts and done:
-        solves = replace(solves, future_cuts=_future_cuts(system, done, cost_to_go))
+    if request.onward_cuts and done:
+        solves = replace(solves, onward_cuts=_onward_cuts(system, done, cost_to_go))
     return solves
 
 
@@ -235,7 +235,7 @@ def _details(
     return rows, (ledger or Ledger(system)).series(dispatch) | shared_prices(system, block, capacity, y[0])
 
 
-def _future_cuts(system: System, done: Sequence[tuple[Key, Block, Operated]], cost_to_go: CostToGo | None) -> Cuts:
+def _onward_cuts(system: System, done: Sequence[tuple[Key, Block, Operated]], cost_to_go: CostToGo | None) -> Cuts:
     """Cuts on the cost of this stage and all later ones.
 
     Any mixture of the next stage's cuts is a valid cut too. Its slopes price the outgoing levels, and its other terms
@@ -243,15 +243,15 @@ def _future_cuts(system: System, done: Sequence[tuple[Key, Block, Operated]], co
     """
     keys = [key for key, _, _ in done]
     if cost_to_go is None:
-        return _with_future(
+        return _with_onward_cost(
             system, Cuts.of(system, keys, [cut_of(block, one.solution) for _, block, one in done]), 0, 0
         )
-    constant, capacity, level = cost_to_go.mixtures(np.array([one.solution.future_y for _, _, one in done]))
+    constant, capacity, level = cost_to_go.mixtures(np.array([one.solution.onward_y for _, _, one in done]))
     cuts = Cuts.of(system, keys, [cut_of(block, one.solution, price) for (_, block, one), price in zip(done, level)])
-    return _with_future(system, cuts, constant, capacity)
+    return _with_onward_cost(system, cuts, constant, capacity)
 
 
-def _with_future(system: System, cuts: Cuts, constant: Any, capacity: Any) -> Cuts:
+def _with_onward_cost(system: System, cuts: Cuts, constant: Any, capacity: Any) -> Cuts:
     cuts = cuts.over_all_years(system)
     return replace(
         cuts, constant=cuts.constant + constant, capacity=cuts.capacity + capacity, level_out=0 * cuts.level_out

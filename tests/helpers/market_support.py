@@ -4,7 +4,7 @@ import numpy as np
 from support import workspace
 
 from gridhedge.pipeline.market.market import Market
-from gridhedge.tasks.market.futures import Draw
+from gridhedge.tasks.market.simulated_paths import Draw
 from gridhedge.tasks.system.stages import Key
 
 

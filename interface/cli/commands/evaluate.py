@@ -10,7 +10,7 @@ from gridhedge.cli.arguments import add_case, add_computing, add_options, add_re
 from gridhedge.cli.commands import exit_code
 from gridhedge.pipeline.options import EVALUATE_OPTIONS
 
-HELP, PLACE = "operate fixed plans in the same futures, and compare them", 20
+HELP, PLACE = "operate fixed plans on the same paths of scenarios, and compare them", 20
 
 
 def declare(command: ArgumentParser) -> None:
@@ -40,7 +40,9 @@ def declare(command: ArgumentParser) -> None:
         action="store_false",
         help="with futures, do not look for the best fixed plan to compare with",
     )
-    command.add_argument("--retrain", action="store_true", help="do not load the operating policy from the plan's run")
+    command.add_argument(
+        "--retrain", action="store_true", help="do not load the operating strategy from the plan's run"
+    )
     add_results(command)
     add_options(command, EVALUATE_OPTIONS)
     add_computing(command)

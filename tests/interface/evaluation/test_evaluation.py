@@ -70,9 +70,9 @@ def test_a_policy_is_loaded_only_for_its_own_case(capsys):
     planned = run(case, out="run")
     command = ["evaluate", case, "--plan", "run/plan.csv", "--workers", "0"]
     assert main(command) == 0
-    assert "from its run's policy" in capsys.readouterr().err
+    assert "by its run's operating strategy" in capsys.readouterr().err
     assert main([*command, "--set", "scenarios=[dry]", "--out", "dry"]) == 0
-    assert "from its run's policy" not in capsys.readouterr().err
+    assert "by its run's operating strategy" not in capsys.readouterr().err
     assert pd.read_csv("dry/comparison.csv").objective[0] > planned.objective
 
 

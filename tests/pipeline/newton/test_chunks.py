@@ -123,7 +123,7 @@ def test_a_dispatch_that_misses_its_rows_is_not_accepted():
     block = next(iter(work.blocks.batches()[0].handle.values()))
     point = np.full(len(block.offset_slope), 50.0)
     exact = (operator := banded.Banded()).solve(block, point, None, 0.0)
-    operator.start_from(Solution(0.99 * exact.x, exact.y, exact.future_y))
+    operator.start_from(Solution(0.99 * exact.x, exact.y, exact.onward_y))
     assert block.cost @ operator.solve(block, point, None, 0.0).x == pytest.approx(block.cost @ exact.x)
 
 

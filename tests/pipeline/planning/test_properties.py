@@ -82,7 +82,7 @@ def cost_from(case, stage, capacity, levels):
 
 @settings(max_examples=examples(3))
 @given(seeds, st.sampled_from(list(OPERATORS)), st.sampled_from(["single", "multi"]))
-def test_future_cuts_hold_at_other_plans_and_levels_and_prices_lie_above(seed, operator, kind):
+def test_onward_cuts_hold_at_other_plans_and_levels_and_prices_lie_above(seed, operator, kind):
     case, random, events = replace(random_case(seed, carry=True), limits=()), np.random.default_rng(seed), []
     work = workspace(case, events.append, operator=operator, cuts=kind)
     system, oracle = work.system, Sddp(work, work.blocks.floors())

@@ -16,8 +16,8 @@ from gridhedge.evaluation.results import read_plans
 from gridhedge.pipeline.evaluation.fixed_plan import operate_plan
 from gridhedge.pipeline.market.market import Market
 from gridhedge.tasks.formulation.inputs import stage_inputs
-from gridhedge.tasks.market.futures import Draw, histories
-from gridhedge.tasks.sddp.futures import all_paths
+from gridhedge.tasks.market.simulated_paths import Draw, histories
+from gridhedge.tasks.sddp.operated_paths import all_paths
 
 SEEDS = st.integers(0, 10**6)
 
@@ -27,7 +27,7 @@ def exact(case):
 
 
 def least_cost(space, capacity):
-    return operate_plan(space, np.array(capacity, float)).futures.price.cost
+    return operate_plan(space, np.array(capacity, float)).operated_paths.price.cost
 
 
 def tradable(seed, **changes):

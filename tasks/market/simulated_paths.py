@@ -17,7 +17,7 @@ from gridhedge.tasks.market.bids import Period
 from gridhedge.tasks.market.participants import Awards, Participants
 from gridhedge.tasks.market.settlement import Settled, settle
 from gridhedge.tasks.market.water import WaterValues
-from gridhedge.tasks.sddp.futures import all_paths, path_probabilities
+from gridhedge.tasks.sddp.operated_paths import all_paths, path_probabilities
 from gridhedge.tasks.sddp.sampling import CONFIDENCE
 from gridhedge.tasks.system.stages import Key
 from gridhedge.tasks.system.system import System

@@ -18,7 +18,7 @@ from gridhedge.tasks.system.tree import ScenarioTree
 
 
 @dataclass(frozen=True)
-class Futures:
+class OperatedPaths:
     """Paths with their probabilities, and for each path and stage its row among that stage's ``ledgers``.
 
     ``cost`` is each path's operating cost, and ``steadied`` the same less its luck, if the mean was sampled. A
@@ -36,7 +36,7 @@ class Futures:
     steadied: Floats | None = None
 
     @classmethod
-    def sampled(cls, system: System, sample: Sample, paths: Ints) -> Futures:
+    def sampled(cls, system: System, sample: Sample, paths: Ints) -> OperatedPaths:
         future_paths, future, probability = _in_each_future(system, paths)
         number = np.resize(np.arange(len(paths)), len(future_paths))
         cost = np.where(future_paths >= 0, sample.costs.T[number] / system.tree.stage_probability, 0.0).sum(axis=1)
@@ -61,7 +61,7 @@ class Futures:
         solves: Sequence[Solves],
         layers: Sequence[Layer],
         paths: Ints | None,
-    ) -> Futures:
+    ) -> OperatedPaths:
         """Follow some paths, or all, through stages that were solved for every outcome from every state."""
         complete = paths is None
         if paths is None:
@@ -83,7 +83,7 @@ class Futures:
         ledgers = [stage_solves.ledger for stage_solves in solves if stage_solves.ledger is not None]
         return cls(price, paths, probability, complete, rows, ledgers, cost, future)
 
-    def within(self, future: int, stages: Sequence[int]) -> Futures:
+    def within(self, future: int, stages: Sequence[int]) -> OperatedPaths:
         """The paths of one future, given that it comes true."""
         in_future = np.flatnonzero(self.future == future)
         paths, rows, probability = (
@@ -92,7 +92,7 @@ class Futures:
             self.probability[in_future],
         )
         price, ledgers = replace(self.price, ledger=self.price.ledger[stages]), [self.ledgers[t] for t in stages]
-        return Futures(
+        return OperatedPaths(
             price,
             paths,
             probability / probability.sum(),
@@ -115,7 +115,7 @@ class Futures:
         weights = np.diff(np.minimum(np.cumsum(self.probability[order]), share), prepend=0)
         return float(weights @ self.cost[order] / share)
 
-    def half_width_against(self, other: Futures) -> float:
+    def half_width_against(self, other: OperatedPaths) -> float:
         """The half-width of the confidence interval of the difference between two means over the same paths."""
         return 0.0 if self.steadied is None or other.steadied is None else half_width(self.steadied - other.steadied)
 
