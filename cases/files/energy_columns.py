@@ -36,7 +36,7 @@ def with_energy_as_power(case: Case, findings: Findings) -> Case:
         files = [file for file in lengths if name in case.series[file].get_index("column")]
         if not files:
             continue
-        if all(np.allclose(scale * lengths[file], 1) for scale in scales[name] for file in files):
+        if all(_gives_mw(name, scale, lengths[file]) for scale in scales[name] for file in files):
             message = "the numbers are taken as they stand, since the table's scale already turns them into MW."
         else:
             renamed[name] = _per_hour(case, name)
@@ -63,6 +63,13 @@ def _is_energy(header: str) -> bool:
     # Without brackets, a GJ may as well be the code of a region.
     plain = "wh" in text.lower() or f"({text})" in header or f"[{text}]" in header
     return bool(unit and plain and (unit.above, unit.below) == ("MWh", ()))
+
+
+def _gives_mw(header: str, scale: float, hours: np.ndarray) -> bool:
+    """Whether a scale divides by the length of the steps, perhaps together with turning GWh or kWh into MWh."""
+    unit = unit_of(split_header(header)[1])
+    assert unit
+    return any(np.allclose(scale * hours / size, 1) for size in (1, float(unit.size)))
 
 
 def _per_hour(case: Case, header: str) -> str:

@@ -64,6 +64,13 @@ _QUALIFIED = re.compile(r"(.+?)[ _]?(?:co2(?:eq?)?|el|e|th|fuel)")
 _BRACKETED = re.compile(r"(.*?\S)[\s_]*[(\[]([^()\[\]]+)[)\]]")
 _IN_BRACKETS = re.compile(r"[(\[](?:in )?([^()\[\]]+)[)\]]")
 _AS_A_WORD = re.compile(r"(?<![^\s_,])(?:in[\s_])?((?:[^\s_,]+/)?[kmgt]wh?(?:/h)?|%)(?![^\s_,])", re.IGNORECASE)
+# As in load/GW, load-GW, load{GW}, price/EUR/MWh and loadGW.
+_AFTER_A_MARK = re.compile(
+    rf"(?<=[\w)\]]) ?(?:(?P<mark>[/|:.{{<-])\.? ?|(?-i:(?<=[a-z])(?=[MGT]W)))"
+    rf"(?P<unit>(?:(?:{_MONEY}|ct)/)?[kmgt]wh?(?:/h)?|%)[}}>.]?(?![^\s_,])",
+    re.IGNORECASE,
+)
+_PRICED = re.compile(r"(price|cost|preis|kosten|prix|value|co2|emission)s?$", re.IGNORECASE)
 # Without brackets, these are more often the end of a name than a unit.
 _NAME_ENDINGS = re.compile(r"[\da-gi-z-]|lbs?|[kmtp]j|therms?|btu|[kg]cal")
 _HEAT = re.compile(r"(btu|j|cal|therms?|th|fuel)$")
@@ -166,15 +173,21 @@ def _readings(header: str) -> Iterator[tuple[str, str, str]]:
     """Each known unit in a header with what stands around it, the one at its end first."""
     last = _BRACKETED.fullmatch(header)
     if last and unit_of(text := last[2].strip().removeprefix("in ")):
-        yield last[1], text, ""
+        yield last[1].rstrip("/ ") or last[1], text, ""
     for gap in re.finditer(r"[\s_,]+(?:in[\s_]+)?", header) if len(header) < 100 and not last else ():
         if gap.start() and unit_of(rest := header[gap.end() :]) and not _NAME_ENDINGS.fullmatch(rest.lower()):
-            yield header[: gap.start()], rest, ""
+            yield header[: gap.start()].rstrip("/|:- ") or header[: gap.start()], rest, ""
     for match in (*_IN_BRACKETS.finditer(header), *_AS_A_WORD.finditer(header)) if len(header) < 300 else ():
         text, before, after = match[1].strip(), header[: match.start()].strip(" _,"), header[match.end() :]
         # A lone letter or digit in brackets, as in G(i), tells one column from another.
         is_unit = unit_of(text) and (len(text) > 1 or text in "%W") and not re.search(r"(?<![a-z])per$", before)
         if is_unit and (before or after):
+            yield before.rstrip(" /|:-") or before, text, after.strip(" _,-:")
+    for match in _AFTER_A_MARK.finditer(header) if len(header) < 300 else ():
+        text, before, after = match["unit"], header[: match.start()], header[match.end() :]
+        # In EUR/MWh and price/MWh, the stroke means "per".
+        last_word, is_price = re.split(r"[\s_(\[/]", before)[-1], _PRICED.search(before) and "/" not in text
+        if unit_of(text) and not (match["mark"] == "/" and (unit_of(last_word) or is_price)):
             yield before, text, after.strip(" _,-:")
 
 

@@ -15,6 +15,7 @@ from gridhedge.cases.model.settings import Settings
 from gridhedge.cases.parsing.sheets import folded
 from gridhedge.cases.parsing.workbooks import WORKBOOKS, Tab
 from gridhedge.cases.problems import Findings, listed, nearest
+from gridhedge.cases.series.ambiguities import settle_day_and_month, without_counting_hours
 from gridhedge.cases.series.array_files import ARRAY_FORMATS, read_arrays
 from gridhedge.cases.series.clock_changes import skipped_hours
 from gridhedge.cases.series.csv_files import read_csv
@@ -87,7 +88,11 @@ def read_series(
         findings.add(file, "has no time steps. Give a header, then one row for each step.")
         return None
     names, per_step = convert_units(steps, _respell(steps.names, used), used, file, findings)
-    _drop_skipped_hours(steps, [name in used for name in names], file, findings)
+    names = without_counting_hours(steps, names, used, file, findings)
+    is_used = [name in used for name in names]
+    blank = np.isnan(steps.values)[:, is_used].all(axis=1) & any(is_used)
+    settle_day_and_month(steps, blank, file, findings)
+    _drop_skipped_hours(steps, blank, file, findings)
     names = _drop_faulty_unused(steps, names, used, file, findings)
     if doubled := [name for name, count in Counter(names).items() if count > 1 and name]:
         for name in doubled:
@@ -117,8 +122,7 @@ def _respell(names: list[str], used: Collection[str]) -> list[str]:
     return [name if name in used and folded(name) != HOURS else spelt.get(folded(name), name) for name in names]
 
 
-def _drop_skipped_hours(steps: Steps, is_used: list[bool], file: str, findings: Findings) -> None:
-    blank = np.isnan(steps.values)[:, is_used].all(axis=1) & any(is_used)
+def _drop_skipped_hours(steps: Steps, blank: np.ndarray, file: str, findings: Findings) -> None:
     if (skipped := skipped_hours(steps, blank)).any() and not skipped.all():
         message = "the clocks skip this hour, so its empty rows are not read."
         findings.note(file, message, int(steps.rows[skipped.argmax()]), steps.time_header)
@@ -167,9 +171,12 @@ def _check_values(steps: Steps, names: list[str], file: str, findings: Findings)
     values[bad] = 1
     if not bad.any():
         _check_total(steps, file, findings)
-    if HOURS in names and len(values) > _FEW and (np.diff(values[:, names.index(HOURS)]) == 1).mean() > 0.9:
-        message = "this column gives the length of each step, but these values count the steps. Name it 'step'."
-        findings.add(file, message, steps.header_row, HOURS)
+    if HOURS in names and len(values) > 3 and (np.diff(values[:, names.index(HOURS)]) == 1).mean() > 0.9:
+        said = "this column gives the length of each step"
+        if len(values) > _FEW:
+            findings.add(file, f"{said}, but these values count the steps. Name it 'step'.", steps.header_row, HOURS)
+        elif steps.times is None:
+            findings.note(file, f"{said}. If these values count the steps, name it 'step'.", steps.header_row, HOURS)
 
 
 def _check_total(steps: Steps, file: str, findings: Findings) -> None:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from gridhedge.cases.problems import Findings
 from gridhedge.cases.series.clock_changes import clock_shifts
-from gridhedge.cases.series.stamps import SECOND, SLACK, moment
+from gridhedge.cases.series.stamps import SECOND, SLACK, moment, months_apart
 from gridhedge.cases.series.steps import HOURS, SHOWN, Steps
 
 _MONTH = 28 * 24
@@ -24,6 +24,10 @@ def stamped_lengths(steps: Steps, hours: np.ndarray | None, file: str, findings:
     assert steps.times is not None
     if (hours is not None and not steps.checked) or not _are_in_order(steps, file, findings):
         return None
+    if hours is None and steps.checked and steps.ends is None and (months := months_apart(steps.times)):
+        each = "a calendar month" if months == 1 else f"{months} calendar months"
+        findings.note(file, f"each step lasts {each}, by the time stamps. A column '{HOURS}' overrides that.")
+        return _month_lengths(steps, months)
     shifts = clock_shifts(steps, hours)
     spans = np.diff(steps.times) - shifts
     if shifts.any():
@@ -88,6 +92,15 @@ def _lengths(steps: Steps, spans: np.ndarray, shifts: np.ndarray) -> np.ndarray:
     # An interval across a change of the clocks may give its end by either of them.
     stated[:-1] = np.where((shifts != 0) | even, _in_minutes(spans), stated[:-1])
     return np.where(stated > 0, stated, lengths)
+
+
+def _month_lengths(steps: Steps, months: int) -> np.ndarray:
+    """The hours of steps that last so many calendar months. A stamp on a month's last day closes its step."""
+    assert steps.times is not None
+    stamped, next_day = (moment(steps.times + hours).astype("datetime64[M]") for hours in (0, 24))
+    closing = (stamped != next_day).all() or _ENDING.search(steps.time_header)
+    first = next_day - months if closing else stamped
+    return ((first + months).astype("datetime64[h]") - first.astype("datetime64[h]")).astype(float)
 
 
 def _in_minutes(hours: np.ndarray) -> np.ndarray:

@@ -23,6 +23,8 @@ _COMPACT = re.compile(r"\b((?:19|20|21)\d\d)([01]\d)([0-3]\d)[:T _-]([0-2]\d):?(
 _TIGHT_INTERVAL = re.compile(rf"(:\d\d(?:\.\d+)?Z?)(?:[/\u2013]|-(?=(?:{_DATE})[T ]))", re.IGNORECASE)
 _OFFSET_OR_END = re.compile(r"(?<=\d:\d\d)-(\d\d?:\d\d(?::\d\d)?)$")
 _UNTIL = re.compile(r"\s(?:[-\u2013/]|to|bis)\s+")
+# Dates with points nearly always have the day first.
+_DOTTED = re.compile(r"\d\d?\.")
 _ORDERS = ("%Y-%m-%d", "%d-%m-%Y", "%m-%d-%Y", "%d-%m-%y", "%m-%d-%y", "%d-%b-%Y", "%d-%b-%y")
 
 
@@ -43,12 +45,19 @@ def take_stamps(steps: Steps, header: str, cells: Sequence[str]) -> None:
     if len({match[1] for match in map(_OFFSET_OR_END.search, cells[:50]) if match}) > 2:
         cells = [_OFFSET_OR_END.sub(r" - \1", cell) for cell in cells]
     steps.time_header, steps.utc_offset = header, _utc_offset(cells)
-    if _end_of(cells[0]) == cells[0]:
-        steps.times = parse_stamps(cells)
-    else:
-        both = parse_stamps([stamp for cell in cells for stamp in (cell, _end_of(cell))])
-        steps.times = both[::2]
-        take_ends(steps, both[1::2])
+    are_intervals = _end_of(cells[0]) != cells[0]
+    times, other = _readings([stamp for cell in cells for stamp in (cell, _end_of(cell))] if are_intervals else cells)
+    steps.times, steps.swapped, steps.doubt = times[::2] if are_intervals else times, 0.0, ""
+    if are_intervals:
+        take_ends(steps, times[1::2])
+    if other is None or _DOTTED.match(cells[0]):
+        return
+    if np.ptp(other - times) < SLACK:
+        steps.swapped = float(other[0] - times[0])
+    elif _are_evenly_apart(other) and np.ptp(other) < np.ptp(times) and months_apart(times):
+        steps.doubt = "months, though they could be days"
+    elif _are_evenly_apart(times) and months_apart(other):
+        steps.doubt = "days, though they could be months"
 
 
 def take_ends(steps: Steps, ends: np.ndarray) -> None:
@@ -67,7 +76,15 @@ def take_ends(steps: Steps, ends: np.ndarray) -> None:
 
 
 def parse_stamps(cells: Sequence[str]) -> np.ndarray:
-    """Hours since 1970, and NaN for what is no stamp. Day and month are taken in the order that jumps least."""
+    """Hours since 1970, and NaN for what is no stamp."""
+    return _readings(cells)[0]
+
+
+def _readings(cells: Sequence[str]) -> tuple[np.ndarray, np.ndarray | None]:
+    """The likelier reading of some stamps, and that with day and month swapped if they can all be read so too.
+
+    The likelier one jumps least, unless the other shows calendar months.
+    """
     dates, clock = [], np.zeros(len(cells))
     for step, match in enumerate(map(_STAMP.fullmatch, cells)):
         date, hour, minute, second, half, sign, ahead, minutes_ahead = match.groups() if match else [""] * 8
@@ -78,7 +95,34 @@ def parse_stamps(cells: Sequence[str]) -> np.ndarray:
             clock[step] = hours + int(minute) / 60 + int(second or 0) * SECOND - zone
     codes, days = pd.factorize(pd.Series(dates).str.replace(r"[/. ]", "-", regex=True))
     readings = [since_1970(pd.to_datetime(days, format=order, errors="coerce"))[codes] + clock for order in _ORDERS]
-    return min(readings, key=lambda times: (np.isnan(times).sum(), np.nansum(np.abs(np.diff(times)))))
+    times, other, *_ = sorted(readings, key=lambda times: (np.isnan(times).sum(), np.nansum(np.abs(np.diff(times)))))
+    if np.isnan(other).any() or (other == times).all():
+        return times, None
+    if not (months := months_apart(other)):
+        return times, other
+    if _DOTTED.match(cells[0]):
+        are_months = any(other is readings[_ORDERS.index(order)] for order in ("%d-%m-%Y", "%d-%m-%y"))
+    else:
+        # A whole year of months is likelier than the first twelve days of January.
+        are_months = months * len(other) >= 12 and not (moment(other).astype("datetime64[M]") != moment(other)).any()
+    return (other, times) if are_months or not _are_evenly_apart(times) else (times, other)
+
+
+def _are_evenly_apart(times: np.ndarray) -> bool:
+    return len(times) > 1 and bool(np.ptp(np.diff(times)) < SLACK)
+
+
+def months_apart(times: np.ndarray) -> int:
+    """The calendar months from each stamp to the next, or 0 unless all are equally many months apart."""
+    if len(times) < 2 or not (np.diff(times) >= 27 * 24).all():
+        return 0
+    # The last days of months are a day before their first ones.
+    for stamps in (moment(times), moment(times + 24)):
+        months = stamps.astype("datetime64[M]")
+        apart = np.unique(np.diff(months)).astype(int)
+        if len(apart) == 1 and len(np.unique(stamps - months)) == 1:
+            return int(apart[0])
+    return 0
 
 
 def since_1970(times: pd.DatetimeIndex) -> np.ndarray:

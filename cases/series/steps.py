@@ -20,6 +20,9 @@ class Steps:
     says that the steps end. Stamps that are not ``checked`` need not follow one another, and a gap in those that are
     ``lenient`` gets only a note. Steps that are ``counted`` have a date and a number within that day. The places that
     are ``converted`` had a unit in their cells, which stands for any in the header.
+
+    Where a date can be read with its day or its month first, ``swapped`` holds the hours that the other reading
+    would add to the times of a lone day, and ``doubt`` says which reading was taken for several days.
     """
 
     names: list[str]
@@ -33,6 +36,8 @@ class Steps:
     checked: bool = True
     lenient: bool = False
     counted: bool = False
+    swapped: float = 0.0
+    doubt: str = ""
     faults: dict[tuple[int, str], str] = field(default_factory=dict)
     converted: set[int] = field(default_factory=set)
 

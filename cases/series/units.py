@@ -80,4 +80,5 @@ def _note_unconverted(header: str, text: str, converted: bool, steps: Steps, fil
     unit = unit_of(text) if text else None
     if unit and (unit.size != 1 or unit.inverse) and unit.above != "h" and not converted:
         message = f"the numbers are taken as they stand. To convert them from {text}, name the column in the tables"
-        findings.note(file, f"{message} as '{split_header(header)[0]}'.", steps.header_row, header)
+        message += f" as '{split_header(header)[0]}', and remove any factor there that does the same."
+        findings.note(file, message, steps.header_row, header)

@@ -200,6 +200,12 @@ def test_half_hours_that_are_counted_without_a_date_get_a_note(header, count):
         ("[kW] load", "load", 1, 0.1),
         ("load (MWh/h)", "load", 1, 100),
         ("load_GJ", "load_GJ", 1, 100),
+        *((header, "load", 1, 0.1) for header in ("load/kW", "load / kW", "load/(kW)", "load-kW", "load {kW}")),
+        ("loadGW", "load", 0.001, 100),
+        ("load/kWh", "load", 1, 0.4),
+        ("load/MWh", "load/MWh", 1, 400),
+        ("load (kWh)", "load (kWh)", 0.004, 0.4),
+        ("load (kWh)", "load (kWh)", 0.001, 0.4),
     ],
 )
 def test_a_unit_anywhere_in_a_header(header, profile, scale, megawatts):
@@ -217,8 +223,77 @@ def test_quarter_hours_in_mwh_as_a_german_portal_gives_them(method):
     assert_encloses(run(case, method=method, gap=1e-7), 438_008_760, 1e-7)
 
 
-def test_a_multiple_in_a_header_that_is_named_whole_gets_a_note():
-    assert "taken as they stand" in notes(download("Load [GW] actual", ["1"], "Load [GW] actual"))
+@pytest.mark.parametrize("header", ["Load [GW] actual", "load/GW"])
+def test_a_multiple_in_a_header_that_is_named_whole_gets_a_note(header):
+    assert "taken as they stand" in notes(download(header, ["1"], header))
+
+
+def test_a_scale_that_turns_gwh_a_step_into_mw_is_not_applied_twice():
+    case = download("time,load (GWh)", [f"{time},0.025" for time in times("2023", 16)], "load (GWh)", scale=4000)
+    assert least_cost(case) == pytest.approx(16 * 25)
+
+
+@pytest.mark.parametrize("header", ["price/MWh", "EUR/MWh", "DE/AT"])
+def test_a_stroke_that_is_followed_by_no_unit_of_the_column(header):
+    case = download(f"time,{header}", [f"{time},100" for time in times("2024", 8)], header)
+    assert least_cost(case) == pytest.approx(200)
+
+
+def dated(dates, form):
+    return download("date,load", [f"{date:{form}},100" for date in dates])
+
+
+@pytest.mark.parametrize("form", ["%d.%m.%Y", "%m/%d/%Y", "%d/%m/%Y", "%d-%m-%y", "%Y-%m-%d", "%m/%d/%Y 00:00"])
+@pytest.mark.parametrize(("start", "count", "step"), [("2023", 12, "MS"), ("2023-07", 9, "MS"), ("2024", 12, "ME")])
+def test_monthly_dates_give_steps_of_calendar_months(form, start, count, step):
+    months = times(start, count, step)
+    case = dated(months, form)
+    assert lengths(case) == list(24 * months.days_in_month)
+    assert list(time_stamps(*read_case(case).series.values())) == list(months)
+
+
+def test_quarters_and_a_year_of_months_cost_a_year():
+    assert lengths(dated(times("2023", 4, "QS"), "%m/%d/%Y")) == [24 * days for days in (90, 91, 92, 92)]
+    assert least_cost(dated(times("2023", 12, "MS"), "%d.%m.%Y")) == pytest.approx(876_000)
+
+
+def test_dates_that_could_be_days_or_months():
+    assert lengths(dated(times("2023", 12, "D"), "%d.%m.%Y")) == [24] * 12
+    assert lengths(dated(times("2023", 3, "MS"), "%d.%m.%Y")) == [744, 672, 744]
+    week = dated(times("2023", 7, "D"), "%d/%m/%Y")
+    assert lengths(week) == [24] * 7
+    assert "read as days, though they could be months" in notes(week)
+    assert "read as months, though they could be days" in notes(dated(times("2023", 12, "MS"), "%m/%d/%Y"))
+
+
+@pytest.mark.parametrize(("day", "count"), [("2023-03-12", 23), ("2023-11-05", 25)])
+@pytest.mark.parametrize(("header", "form"), [("time", "%m/%d/%Y %H:%M"), ("date,hour", "%m/%d/%Y,%H")])
+def test_a_lone_day_is_the_one_whose_change_of_the_clocks_it_shows(day, count, header, form):
+    hours = times(day, count, "h", "America/Chicago")
+    case = download(f"{header},load", [f"{time:{form}},100" for time in hours])
+    assert least_cost(case) == pytest.approx(100 * count)
+    assert list(time_stamps(*read_case(case).series.values())) == list(hours.tz_localize(None))
+
+
+def test_a_lone_day_that_could_be_another_gets_a_note():
+    assert "day first, as 2023-04-03" in notes(dated(times("2023-04-03", 24, "h"), "%d/%m/%Y %H:%M"))
+    assert not notes(dated(times("2023-04-03", 24, "h"), "%d.%m.%Y %H:%M"))
+
+
+@pytest.mark.parametrize(
+    ("form", "count", "first"), [("%Y-%m-%d", 6, 1), ("%Y-%m-%d", 48, 0), ("%Y-%m-%d", 48, 1), ("%Y-%m-%d %H:%M", 6, 1)]
+)
+def test_a_column_hours_that_counts_the_hours_gives_no_lengths(form, count, first):
+    case = download("Date,Hours,load", [f"{time:{form}},{time.hour + first},100" for time in times("2023", count, "h")])
+    assert least_cost(case) == pytest.approx(100 * count)
+    assert "count the hours" in notes(case)
+
+
+def test_lengths_that_happen_to_rise_by_one_stay_lengths():
+    assert lengths(download("date,hours,load", [f"2023-01-01,{hours},1" for hours in (7, 8, 9)])) == [7, 8, 9]
+    undated = download("hours,load", [f"{hours},1" for hours in range(1, 7)])
+    assert lengths(undated) == [1, 2, 3, 4, 5, 6]
+    assert "name it 'step'" in notes(undated)
 
 
 @pytest.mark.parametrize("gap", ["N/A", "", "-", "nan", "n/e", "inf"])

@@ -178,7 +178,7 @@ def test_leap_years_clock_changes_and_longer_steps():
     assert values(read_case(stamped(autumn))) == {"load": [1] * 48}
     assert len(values(read_case(stamped(autumn, head="#time")))["load"]) == 48
     assert values(read_case(stamped(hours("2030", 4, freq="15min"))))["hours"] == [0.25] * 4
-    assert "column 'hours'" in refusal(stamped(hours("2030", 12, freq="MS")))
+    assert sum(values(read_case(stamped(hours("2030", 12, freq="MS"))))["hours"]) == 8760
 
 
 @pytest.mark.parametrize(
