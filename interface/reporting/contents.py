@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 import gridhedge
+from gridhedge.cases.problems import InputError
 from gridhedge.reporting import (
     dispatch,
     evaluation,
@@ -72,10 +73,10 @@ def compose(source: Source) -> Report:
     lead, outline = _outline(source)
     failures: list[str] = []
     answer, palette = Answer("Results", "The answer could not be read from these results.", [], failures), Palette(())
-    with _noted(failures, "The answer"):
+    with _noted(source, failures, "The answer"):
         palette = Palette(row["technology"] for row in source.table("plan"))
         answer = lead(source)
-    with _noted(answer.warnings, "What the run noted"):
+    with _noted(source, answer.warnings, "What the run noted"):
         add_notes(answer, source)
     sections = [_section(title, drawings, source, palette) for title, drawings in outline.items()]
     footer = (
@@ -88,7 +89,7 @@ def compose(source: Source) -> Report:
 def _section(title: str, drawings: Sequence[Drawing], source: Source, palette: Palette) -> Section:
     section = Section(title, [], [])
     for drawing in drawings:
-        with _noted(section.failures, f"The part '{drawing.__name__.replace('_', ' ')}'"):
+        with _noted(source, section.failures, f"The part '{drawing.__name__.replace('_', ' ')}'"):
             for block in drawing(source, palette):
                 if isinstance(block, Figure):
                     block.views = {name: own for name, own in block.views.items() if own and own["data"]}
@@ -108,10 +109,15 @@ def _scope(source: Source, drawing: Drawing) -> str:
 
 
 @contextmanager
-def _noted(failures: list[str], what: str) -> Iterator[None]:
+def _noted(source: Source, failures: list[str], what: str) -> Iterator[None]:
     """A damaged or edited file costs the parts that are drawn from it, and the report says which."""
     try:
         yield
     except Exception as error:
-        failures.append(f"{what} is left out, as a result file is damaged or was edited ({error!r}).")
-        logging.getLogger("gridhedge").warning("In the report: %s", failures[-1])
+        damage = str(error) if isinstance(error, InputError) else source.damage
+        failures.append(f"{what} is left out, as {damage or f'a result file is damaged or was edited ({error!r}).'}")
+        if damage is None:
+            logging.getLogger("gridhedge").warning("In the report: %s", failures[-1])
+        elif damage not in source.reported:
+            source.reported.add(damage)
+            logging.getLogger("gridhedge").warning("Parts of the report are left out, as %s", damage)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import io
 import json
 from collections import defaultdict
 from collections.abc import Callable, Iterable
@@ -30,6 +31,8 @@ class Source:
         self._tables: dict[str, Rows] = {}
         self._arrays: dict[str, np.ndarray] = {}
         self._opened: dict[str, Any] = {}
+        self.reported: set[str] = set()
+        """The damage of which the user has been told."""
         path = folder / "summary.json"
         if not path.is_file():
             reason = "holds no summary.json" if folder.is_dir() else "is not a folder"
@@ -74,9 +77,9 @@ class Source:
     def in_all_futures(self, name: str) -> Rows:
         """The rows of a CSV file, or none if there is no such file or it is the user's own."""
         if name not in self._tables and (path := self.folder / f"{name}.csv").is_file() and _is_result(path):
-            with path.open(encoding="utf-8-sig", newline="") as file:
-                header, *rows = ([as_typed(cell) for cell in row] for row in csv.reader(file))
-            self._tables[name] = [dict(zip(header, row)) for row in rows if row]
+            if (rows := _whole_rows(path)) is None:
+                raise InputError(f"{name}.csv is damaged. Restore it, or run the command again.")
+            self._tables[name] = rows
         return self._tables.get(name, [])
 
     @cached_property
@@ -86,6 +89,17 @@ class Source:
     def technologies(self, table: str) -> list[str]:
         """That of each asset of a table, in the order of the case."""
         return list({row["name"]: row["technology"] for row in self.table("plan") if row["table"] == table}.values())
+
+    @cached_property
+    def damage(self) -> str | None:
+        """What is to be said of the first damaged file in the store, if there is one."""
+        from gridhedge.pipeline.store.damage import damaged_files
+
+        try:
+            name = next(damaged_files(self.folder, ["run.zarr"]), None)
+        except InputError as error:
+            return str(error)
+        return name and f"{name} is damaged. Restore it, or run the command again."
 
     def has(self, path: str) -> bool:
         """Whether ``run.zarr`` has this group or array."""
@@ -115,6 +129,16 @@ class Source:
         """What the store says of the case. An early store says nothing."""
         path = self.folder / "run.zarr" / "annual" / "zarr.json"
         return json.loads(path.read_text(encoding="utf-8"))["attributes"] if path.is_file() else {}
+
+
+def _whole_rows(path: Path) -> Rows | None:
+    """The rows of a CSV file, or None if it is cut short or overwritten."""
+    try:
+        text = path.read_bytes().decode("utf-8-sig")
+        header, *rows = ([as_typed(cell) for cell in row] for row in csv.reader(io.StringIO(text, newline="")))
+        return [dict(zip(header, row, strict=True)) for row in rows if row] if text.endswith(("\n", "\r")) else None
+    except (ValueError, csv.Error):
+        return None
 
 
 def _is_result(path: Path) -> bool:

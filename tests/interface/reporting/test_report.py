@@ -96,8 +96,19 @@ def test_an_early_store_and_a_damaged_one(copied):
     assert "scaled to 8,760 hours" in whole(copied).text
     next(path for path in (copied / "run.zarr/operation/price/c").rglob("*") if path.is_file()).write_text("damaged")
     gridhedge.report(copied)
-    assert "The part 'prices' is left out" in Page(copied).text
+    assert "The part 'prices' is left out, as run.zarr/operation/price/c/" in Page(copied).text
     assert "Capacity by year" in Page(copied).charts
+
+
+@pytest.mark.parametrize("file", ["costs.csv", "plan.csv", "assets.csv"])
+@pytest.mark.parametrize("kept", [0, 9, 90, -3])
+def test_a_table_that_is_cut_short_gets_one_message(copied, caplog, file, kept):
+    (copied / file).write_bytes((copied / file).read_bytes()[:kept])
+    gridhedge.report(copied)
+    (message,) = caplog.messages
+    assert f"{file} is damaged" in message
+    assert f"{file} is damaged" in Page(copied).text
+    assert "Error(" not in Page(copied).text
 
 
 def test_a_failure_in_the_report_costs_no_result(monkeypatch, caplog):
