@@ -19,26 +19,26 @@ nav:
       - linopy models: bring/linopy.md
       - Supported PyPSA and GenX features: bring/features.md
   - The model:
-      - The case folder: model/case.md
+      - The case: model/case.md
       - Time: model/time.md
       - Investment: model/investment.md
       - Nodes and demand: model/demand.md
       - Generators: model/generators.md
-      - Unit commitment: model/commitment.md
-      - Ramps: model/ramps.md
+      - Unit commitment and maintenance: model/commitment.md
+      - Ramp limits: model/ramps.md
       - Storage: model/storage.md
       - Links: model/links.md
       - Reserves: model/reserves.md
       - Policies and limits: model/policies.md
-      - Constraints in a table: model/constraints.md
-      - Your own constraints: model/own-constraints.md
+      - Linear constraints: model/constraints.md
+      - Your own constraints in Python: model/own-constraints.md
   - Uncertainty:
       - Scenarios and stages: uncertainty/scenarios.md
       - Futures: uncertainty/futures.md
       - Transitions between scenarios: uncertainty/transitions.md
       - Risk aversion: uncertainty/risk.md
   - Running:
-      - How a case will be solved: running/route.md
+      - How a case is solved: running/route.md
       - How a run ends: running/endings.md
       - Clusters: running/clusters.md
       - Result folders: running/result-folders.md
@@ -48,13 +48,13 @@ nav:
       - Result files: results/files.md
       - Prices: results/prices.md
   - Studies:
-      - Evaluating a plan: studies/evaluation.md
+      - Testing a plan: studies/evaluation.md
       - Sweeps: studies/sweeps.md
       - Near-optimal plans: studies/near-optimal.md
-      - Market simulation: studies/market.md
+      - The simulated market: studies/market.md
       - Market agents: studies/agents.md
       - AMIRIS: studies/amiris.md
-      - A strategic investor: studies/strategic.md
+      - The strategic investor: studies/strategic.md
   - Reference:
       - Commands: reference/commands.md
       - Python functions: reference/python.md

@@ -1,4 +1,4 @@
-"""The agents of the built-in market, for writing your own. ``docs/agents.md`` has an example."""
+"""The agents of the built-in market, for writing your own. ``docs/studies/agents.md`` has an example."""
 
 from gridhedge.pipeline.market.market import register
 from gridhedge.tasks.market.bids import Bids

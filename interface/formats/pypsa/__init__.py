@@ -1,1 +1,1 @@
-"""PyPSA networks as cases. ``docs/pypsa.md`` says what becomes of each attribute."""
+"""PyPSA networks as cases. ``docs/bring/pypsa.md`` says what becomes of each attribute."""
