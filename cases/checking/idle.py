@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from math import inf
 from typing import Any
 
 from gridhedge.cases.checking.companions import lone_cells
+from gridhedge.cases.checking.idle_changes import note_idle_changes
 from gridhedge.cases.model.asset_rows import Asset
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.pieces.commitment import is_committed
@@ -35,19 +36,25 @@ def note_idle(case: Case, findings: Findings) -> None:
         for by_year in zip(*(getattr(case.at(year), table) for year in case.settings.years if table != "demands")):
             for idle in _vintages(case, by_year):
                 alike.setdefault(idle, []).append(by_year[0])
-        for (header, said), rows in alike.items():
-            if len(rows) > _SINGLY:
-                others = f" The same holds for {listed(row.name for row in rows[1:])}."
-                findings.note(f"{table}.csv", f"'{rows[0].name}' {said}{others}", rows[0].row, header)
-            else:
-                for row in rows:
-                    findings.note(f"{table}.csv", f"'{row.name}' {said}", row.row, header)
+        note_alike(f"{table}.csv", alike, findings)
     _note_fuels(case, states, findings)
-    _note_changes(case, findings)
+    note_idle_changes(case, findings)
     _note_startup_shares(case, states, findings)
 
 
-def _ever(rows: Sequence[Any], *headers: str) -> bool:
+def note_alike(file: str, alike: Mapping[tuple[str, str], Sequence[Any]], findings: Findings) -> None:
+    """Note the rows of which each thing is to be said, by column. Many rows share one note."""
+    for (header, said), rows in alike.items():
+        if len(rows) > _SINGLY:
+            others = f" The same holds for {listed(row.name for row in rows[1:])}."
+            findings.note(file, f"'{rows[0].name}' {said}{others}", rows[0].row, header)
+        else:
+            for row in rows:
+                findings.note(file, f"'{row.name}' {said}", row.row, header)
+
+
+def ever(rows: Sequence[Any], *headers: str) -> bool:
+    """Whether any of these cells is filled, and not 0, in any state of a row."""
     return any(getattr(row, header, None) for row in rows for header in headers)
 
 
@@ -55,7 +62,7 @@ def _asset(case: Case, base: Asset, rows: Sequence[Any], served: set[str]) -> Id
     sizing = [*_sizing(rows, ""), *(_sizing(rows, "energy_") if isinstance(base, Storage) else ())]
     sizing += _closing(case, base, rows)
     yield from sizing
-    if not _ever(rows, "capacity", "max_build") and getattr(base, "power_limit", True):
+    if not ever(rows, "capacity", "max_build") and getattr(base, "power_limit", True):
         if getattr(base, "susceptance", None) and case.settings.unbuilt_lines == "tied":
             said = "has no capacity, yet holds both its ends at one angle, since unbuilt_lines is tied."
             yield "capacity", f"{said} Give capacity or max_build, or delete the row."
@@ -81,14 +88,14 @@ def _asset(case: Case, base: Asset, rows: Sequence[Any], served: set[str]) -> Id
 def _sizing(rows: Sequence[Any], part: str) -> Idle:
     capacity, max_build, max_capacity = (part + header for header in ("capacity", "max_build", "max_capacity"))
     building = [row for row in rows if getattr(row, max_build)]
-    costs = [header for header in (f"{part}investment_cost", f"{part}annual_cost") if _ever(rows, header)]
+    costs = [header for header in (f"{part}investment_cost", f"{part}annual_cost") if ever(rows, header)]
     aged = any(row.capacity and row.lifetime < inf and row.closing_year is None for row in rows)
     if not building and costs:
-        existing = f" What exists pays only {part}fixed_cost." if _ever(rows, capacity) else ""
+        existing = f" What exists pays only {part}fixed_cost." if ever(rows, capacity) else ""
         yield max_build, f"has an {costs[0]} but cannot be built. Give a {max_build}, which may be inf.{existing}"
-    elif not part and aged and not _ever(rows, "max_build", "energy_max_build"):
+    elif not part and aged and not ever(rows, "max_build", "energy_max_build"):
         yield "lifetime", "does not age, since a lifetime holds only for what is built. Give a closing_year."
-    if not part and _ever(rows, "lead_time") and not _ever(rows, "max_build", "energy_max_build"):
+    if not part and ever(rows, "lead_time") and not ever(rows, "max_build", "energy_max_build"):
         yield "lead_time", "has a lead_time but cannot be built. Give a max_build."
     if not building:
         return
@@ -102,7 +109,7 @@ def _sizing(rows: Sequence[Any], part: str) -> Idle:
 
 
 def _closing(case: Case, base: Asset, rows: Sequence[Any]) -> Idle:
-    years, exists = case.settings.years, _ever([base, *rows], "capacity", "energy_capacity")
+    years, exists = case.settings.years, ever([base, *rows], "capacity", "energy_capacity")
     if not exists and any(row.retire not in ("no", "early") for row in rows):
         yield "retire", "has no existing capacity to retire, and what is built is retired only under early."
     if base.closing_year is None:
@@ -138,23 +145,23 @@ def _vintages(case: Case, rows: Sequence[Asset]) -> Idle:
 
 
 def _generator(rows: Sequence[Generator]) -> Idle:
-    if _ever(rows, "min_load") and not any(map(is_committed, rows)):
+    if ever(rows, "min_load") and not any(map(is_committed, rows)):
         yield "min_load", "has a min_load, which has no effect without a startup_cost. For a floor use must_run."
-    if any(row.efficiency != 1 for row in rows) and not _ever(rows, "fuel"):
+    if any(row.efficiency != 1 for row in rows) and not ever(rows, "fuel"):
         yield "efficiency", "burns no fuel, so its efficiency has no effect. Name a fuel, or clear this."
 
 
 def _storage(rows: Sequence[Storage]) -> Idle:
-    if _ever(rows, "initial_level") and rows[0].boundary in ("cyclic", "seasonal", "planned_cycle"):
+    if ever(rows, "initial_level") and rows[0].boundary in ("cyclic", "seasonal", "planned_cycle"):
         yield "initial_level", "has an initial_level, which has no effect unless boundary is carry, planned or reset."
-    if _ever(rows, "base_level") and rows[0].boundary == "cyclic" and not _ever(rows, "standing_loss", "fixed_level"):
+    if ever(rows, "base_level") and rows[0].boundary == "cyclic" and not ever(rows, "standing_loss", "fixed_level"):
         yield "base_level", "is cyclic and has no standing_loss or fixed_level, so its base_level has no effect."
-    if not _ever(rows, "duration", "energy_capacity", "energy_max_build"):
+    if not ever(rows, "duration", "energy_capacity", "energy_max_build"):
         yield "duration", "holds nothing without a duration, energy_capacity or energy_max_build."
-    if any(row.inflow_scale != 1 for row in rows) and not _ever(rows, "inflow"):
+    if any(row.inflow_scale != 1 for row in rows) and not ever(rows, "inflow"):
         yield "inflow_scale", "has no inflow to scale. Name a series column as its inflow."
-    starts = _ever(rows, "initial_level", "base_level") and rows[0].boundary != "cyclic"
-    if not starts and not _ever(rows, "charge_ratio", "inflow", "inflow_per_mw"):
+    starts = ever(rows, "initial_level", "base_level") and rows[0].boundary != "cyclic"
+    if not starts and not ever(rows, "charge_ratio", "inflow", "inflow_per_mw"):
         yield "charge_ratio", "can never be filled, since it neither charges nor has an inflow."
 
 
@@ -166,7 +173,7 @@ def _demand(case: Case, rows: Sequence[Demand]) -> Idle:
             "policies cover it. To state a sale, put it at a node with another carrier, with a one-way link to there "
             "and a generator there whose variable_cost is the price.",
         )
-    if all(row.curve == "fixed" for row in rows) and _ever(rows, "elasticity", "reference_price"):
+    if all(row.curve == "fixed" for row in rows) and ever(rows, "elasticity", "reference_price"):
         yield "curve", "is fixed, so elasticity and reference_price have no effect. Name a curve, such as linear."
 
 
@@ -211,19 +218,3 @@ def _note_startup_shares(case: Case, states: Sequence[Tables], findings: Finding
             if getattr(row, header) != default:
                 message = f"'{row.name}' has no startup_fuel, so this has no effect. Give it one in generators.csv."
                 findings.note("cofiring.csv", message, row.row, header)
-
-
-def _note_changes(case: Case, findings: Findings) -> None:
-    """A change beyond the horizon is plainly skipped. One between two modelled years may be meant to last."""
-    settings = case.settings
-    skipped = [
-        change
-        for change in case.changes
-        if not any(map(change.holds_in, settings.years))
-        and settings.years[0] < (change.year or change.from_year or 0) <= settings.last_year
-    ]
-    if skipped:
-        first, more = skipped[0], f", as are {len(skipped) - 1} more" if len(skipped) > 1 else ""
-        remedy = "To let it hold from then on, give the year as from_year." if first.year else "Model a later year."
-        message = f"{first.year or first.from_year} is not modelled, so this change is skipped{more}. {remedy}"
-        findings.note("changes.csv", message, first.row, "year" if first.year else "from_year")

@@ -31,7 +31,10 @@ def note_idle_limits(case: Case, findings: Findings) -> None:
         covered = [rows for rows in histories if limit.covers(rows[0].technology)]
         years = [count for count, year in enumerate(case.settings.years, 1) if limit.applies(year)]
         ranges = [_range(case, limit, [rows[:count] for rows in covered], count - 1) for count in years]
-        if not ranges or any(least < limit.min or most > limit.max for least, most in ranges):
+        if not ranges:
+            continue
+        if any(least < limit.min or most > limit.max for least, most in ranges):
+            _note_idle_technologies(case, limit, covered, years, findings)
             continue
         least, most = min(bounds[0] for bounds in ranges), max(bounds[1] for bounds in ranges)
         reason = f"it can only be from {least:,.10g} to {most:,.10g} {_UNITS[limit.kind]} in any case"
@@ -39,6 +42,20 @@ def note_idle_limits(case: Case, findings: Findings) -> None:
             reason = _NOTHING[limit.kind]
         subject = listed(limit.technology) if limit.technology else "all technologies"
         findings.note("limits.csv", f"the {limit.kind} limit on {subject} has no effect: {reason}.", limit.row)
+
+
+def _note_idle_technologies(
+    case: Case, limit: Limit, histories: Sequence[Sequence[Asset]], years: Sequence[int], findings: Findings
+) -> None:
+    """Note those of several named technologies that add nothing to a limit. ``years`` count from 1."""
+
+    def adds_nothing(technology: str) -> bool:
+        members = [rows for rows in histories if rows[0].technology == technology]
+        return all(_range(case, limit, [rows[:count] for rows in members], count - 1) == (0, 0) for count in years)
+
+    if len(limit.technology) > 1 and (idle := list(filter(adds_nothing, limit.technology))):
+        message = f"the {limit.kind} limit counts nothing of {listed(idle)}: {_NOTHING[limit.kind]}."
+        findings.note("limits.csv", message, limit.row, "technology")
 
 
 def _range(case: Case, limit: Limit, histories: Sequence[Sequence[Asset]], position: int) -> tuple[float, float]:

@@ -5,9 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
+from gridhedge.cases.checking.idle_rules import note_idle_rules
+from gridhedge.cases.checking.reach import Reach, peak_output
 from gridhedge.cases.model.asset_rows import Asset
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.constraints import FILE
+from gridhedge.cases.model.pieces.set_points import NO_BOUND
 from gridhedge.cases.model.policies import HOURLY, losses_counted, region, terms_of, years_of
 from gridhedge.cases.model.rows import Link, Policy, Storage, Term
 from gridhedge.cases.problems import Findings, listed
@@ -19,9 +22,13 @@ _MOST_SHARE, _MOST_INTENSITY = 1.0, 5.0
 
 
 def note_policies(case: Case, findings: Findings) -> None:
+    reach = Reach(case)
     for policy in case.policies:
         for column, message in _doubts(case, policy):
             findings.note("policies.csv", message, policy.row, column)
+        if policy.kind == "reserve_margin" and years_of(case, policy):
+            _note_max_power(reach, policy, findings)
+    note_idle_rules(reach, findings)
     for rule in case.rule_kinds.on_dispatch:
         first, quantities = rule.terms[0], {term.quantity for term in rule.terms}
         if rule.hourly and case.settings.resolution and (rule.price is not None or "available" in quantities):
@@ -32,6 +39,22 @@ def note_policies(case: Case, findings: Findings) -> None:
         if rule.hourly and rule.price is not None and seasonal:
             message = f"with a price, '{rule.name}' sees a seasonal level only in each period's first repeat."
             findings.note(FILE, f"{message} Clear the price for it to hold in all.", first.row, "price")
+
+
+def _note_max_power(reach: Reach, policy: Policy, findings: Findings) -> None:
+    """Note the plants that a margin counts with more MW than their ``max_power`` lets them give."""
+    case = reach.case
+    capped: dict[str, list[Any]] = {}
+    # The quantities firm and delivered are output, which keeps to a max_power.
+    for term in (term for term in terms_of(case, policy) if term.quantity in ("available", "online", "lasting")):
+        for rows in (reach.states(term.table, position) for position in reach.selected(term)):
+            caps = [case.extremes(row.max_power)[0] for row in rows if row.max_power is not None]
+            if caps and min(caps) < min(term.coefficient * peak_output(case, rows) * (1 - 1e-9), NO_BOUND):
+                capped.setdefault(term.table, []).append(rows[0])
+    for table, rows in capped.items():
+        said = f"the reserve margin '{policy.name}' ignores the max_power of {listed(row.name for row in rows)},"
+        remedy = "To count less, give the share that can be relied on as derating."
+        findings.note(f"{table}.csv", f"{said} and counts all available MW. {remedy}", rows[0].row, "max_power")
 
 
 def _levels(case: Case, terms: tuple[Term, ...]) -> Iterator[int]:
@@ -57,6 +80,9 @@ def _doubts(case: Case, policy: Policy) -> Doubts:
         yield "losses", "this has an effect only in an energy share."
     elif policy.losses != "ignored" and not any(losses_counted(case, policy)):
         yield "losses", "this has no effect, since no link or storage within its nodes is left to lose anything."
+    has_demand = {row.node for row in case.demands}.intersection(region(case, policy))
+    if policy.target and policy.kind in (*_SHARES, "co2_per_demand") and not has_demand:
+        yield "target", f"this has no effect, since the nodes of '{policy.name}' have no demand. Name others."
     yield from _uncounted(case, policy)
     yield from _nodes_left_out(case, policy)
     if policy.kind == "reserve_margin":

@@ -85,6 +85,8 @@ def _system(name: str, buses: Sequence[str], most: float) -> Case:
     return Case(
         settings=Settings(
             name=name,
+            # The one line of two buses forms no loop.
+            intended=("susceptance",) if len(buses) == 2 else (),
             years=tuple(range(2020, 2036, 3)),
             end_year=2058,
             discount_rate=0.05,

@@ -23,7 +23,7 @@ def fleet() -> Case:
     gas = {"min_load": 0.3, "startup_cost": 25.0, "max_spinning": 0.5}
     return replace(
         _with_cells(case, coal=coal | {"commitment_size": 350.0}, gas=gas | {"commitment_size": 100.0}),
-        settings=replace(case.settings, name="fleet", years=(2030,)),
+        settings=replace(case.settings, name="fleet", years=(2030,), intended=("commitment_size",)),
         scenarios=(replace(calm, probability=1.0),),
         series={calm.series: case.series[calm.series]},
         changes=(),

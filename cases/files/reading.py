@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from gridhedge.cases import ceilings
 from gridhedge.cases.checking.consistency import series_uses
 from gridhedge.cases.checking.references import check_case
+from gridhedge.cases.checking.spare_cells import note_spare_cells
 from gridhedge.cases.checking.totals import futures_without_total, note_totals
 from gridhedge.cases.files.energy_columns import with_energy_as_power
 from gridhedge.cases.files.overrides import EVERYWHERE, is_setting, override
@@ -86,6 +87,8 @@ def _read(source: Folder | Book, given: Mapping[str, Any], extensions: Sequence[
     check_currencies(settings.currency, findings)
     case = Case(settings=settings, series=series, **tables)
     check_case(case, unreadable, findings, extensions)
+    if not findings.failed and not source.imported:
+        note_spare_cells(case, findings)
     return case
 
 

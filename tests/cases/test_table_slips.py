@@ -179,7 +179,7 @@ def test_an_override_that_a_change_hides_is_noted_and_can_reach_all_years(key, v
     changes = "table,name,column,year,value fuels,gas,price,2035,12 case,,co2_price,2035,0"
     case = write("years: [2030, 2035]\nend_year: 2039", **BURNING, changes=changes)
     assert f"write {key}@all" in notes(case, {key: value})
-    assert not notes(case, {f"{key}@all": value})
+    assert "@all" not in notes(case, {f"{key}@all": value})
     assert least_cost(read_case(case, {key: value})) == pytest.approx(876_000 * 5 * hidden)
     assert least_cost(read_case(case, {f"{key}@all": value})) == pytest.approx(876_000 * 5 * everywhere)
 
