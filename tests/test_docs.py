@@ -98,3 +98,10 @@ def test_the_reference_has_every_public_name():
     listed = re.findall(r"^::: gridhedge\.(.*)", PAGES["docs/reference/python.md"].read_text(), re.M)
     others = (f"{module.__name__.split('.')[1]}.{name}" for module in (agents, pieces) for name in module.__all__)
     assert sorted(listed) == sorted([*gridhedge.__all__, *others])
+
+
+def test_the_excerpts_for_contributors_are_the_real_code():
+    source = "".join((ROOT / folder / "pieces/set_points.py").read_text() for folder in ("cases/model", "tasks"))
+    excerpts = re.findall(r"```py\n(.*?)```", (ROOT / "CONTRIBUTING.md").read_text(), re.S)
+    assert len(excerpts) == 4
+    assert [excerpt for excerpt in excerpts if excerpt not in source] == []

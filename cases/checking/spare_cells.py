@@ -15,6 +15,8 @@ from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.columns import columns_of, filled
 from gridhedge.cases.model.pieces.commitment import is_committed
 from gridhedge.cases.model.pieces.ramps import RampColumns
+from gridhedge.cases.model.pieces.registry import checks_of
+from gridhedge.cases.model.pieces.reserve_margin import RESERVE_MARGIN
 from gridhedge.cases.model.policies import terms_of
 from gridhedge.cases.model.rows import ASSET_TABLES, TABLES, Generator, Link, Storage
 from gridhedge.cases.model.settings import FILE, Risk, Settings
@@ -29,8 +31,8 @@ _OF_RUNNING = (
 )
 # The kind of policy that reads a cell, and the quantities by which a constraint can read it too.
 _READ_BY_RULES = {
-    "derating": ("reserve_margin", ()),
-    "held_cost": ("reserve_margin", ("firm", "intake")),
+    "derating": (RESERVE_MARGIN, ()),
+    "held_cost": (RESERVE_MARGIN, ("firm", "intake")),
     "max_regulation": ("regulation", ("regulation",)),
     "max_spinning": ("spinning_reserve", ("spinning",)),
 }
@@ -127,29 +129,14 @@ def _loose_bounds(case: Case, rows: Sequence[Any]) -> Idle:
     gives_only = isinstance(base, Generator) and not ever(rows, "min_output", "max_delay", "max_advance")
     if gives_only and lows and max(lows) < 0 and not any(isinstance(row.min_power, str) for row in rows):
         yield "min_power", "never draws power, so a min_power below 0 has no effect."
-    if any(map(is_committed, rows)) or ever(rows, "max_delay", "max_advance", "max_regulation", "max_spinning"):
-        return
-    if any(row.initial_output is not None for row in rows):
-        return
-    for header in ("ramp_up", "ramp_down"):
-        if (ramps := _numbers(case, rows, header)) and min(ramps) * case.shortest_step > _swing(case, rows):
-            yield header, f"could never move as fast as its {header}. That is a share of its MW an hour, such as 2%."
+    for checks in checks_of(base):
+        yield from checks.out_of_reach(rows, case)
 
 
 def _numbers(case: Case, rows: Sequence[Any], header: str) -> list[float]:
     """The extremes of a cell in all states in which it is filled."""
     cells = [getattr(row, header) for row in rows]
     return [extreme for cell in cells if cell is not None for extreme in case.extremes(cell)]
-
-
-def _swing(case: Case, rows: Sequence[Any]) -> float:
-    """The most by which output can differ between two steps, as a share of the MW."""
-    peak = peak_share(case, rows)
-    if isinstance(rows[0], Storage):
-        return peak + max(_numbers(case, rows, "charge_ratio"))
-    if isinstance(rows[0], Link):
-        return peak + max(peak if ever(rows, "both_ways") else 0, -min(_numbers(case, rows, "min_flow")))
-    return peak
 
 
 def _lone(case: Case, rows: Sequence[Any]) -> Idle:
@@ -189,7 +176,7 @@ def _counted_by_rules(reach: Reach) -> dict[tuple[str, int], set[str]]:
 def _uncounted(case: Case, rows: Sequence[Any], counted: set[str]) -> Idle:
     """Cells for a rule that does not count this asset. ``companions`` notes those whose kind of rule is missing."""
     kinds = {policy.kind for policy in case.policies}
-    if rows[0].derating not in (0, 1) and "reserve_margin" in kinds and "derating" not in counted:
+    if rows[0].derating not in (0, 1) and RESERVE_MARGIN in kinds and "derating" not in counted:
         reason = "crosses the border of no" if isinstance(rows[0], Link) else "is left out by every"
         yield "derating", f"{reason} reserve margin that could count it, so its derating has no effect."
     if any(getattr(row, "held_cost", None) is not None for row in rows) and "held_cost" not in counted:

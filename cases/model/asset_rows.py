@@ -367,3 +367,11 @@ class Link(LinkOperation, Asset):
     startup_cost: Varying = number_or_series(
         0.0, unit="money/MW", meaning="The cost of each MW that is started. It makes a one-way link committed."
     )
+
+    @property
+    def ends(self) -> tuple[str, ...]:
+        return self.source, self.target, *self.also_to
+
+    def crosses(self, nodes: tuple[str, ...]) -> bool:
+        """Whether it joins these nodes to others."""
+        return len({end in nodes for end in self.ends}) == 2

@@ -95,7 +95,7 @@ class Named(Row):
     name: str = column(
         str,
         varies="never",
-        meaning="The name by which other tables and the results refer to this row. It must be unique in its table.",
+        meaning="The name by which other tables and the results refer to what this row describes.",
     )
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from gridhedge.cases.model.constraints import constraints_of
 from gridhedge.cases.model.limits import limit_terms
-from gridhedge.cases.model.pieces.reserve_margin import RESERVE_MARGIN
+from gridhedge.cases.model.pieces.reserve_margin import RESERVE_MARGIN, margin_terms
 from gridhedge.cases.model.retrofits import retrofit_terms
 from gridhedge.cases.model.rows import ELECTRICITY, Link, Policy, Storage, Term
 from gridhedge.cases.model.tables import CaseTables
@@ -67,8 +67,7 @@ def _counted(case: CaseTables, policy: Policy) -> Iterator[Cells]:
     plants: Cells = {"node": nodes, "technology": policy.technology}
     load: Cells = {"table": "demands", "quantity": "load", "node": nodes, "coefficient": -target}
     if kind == RESERVE_MARGIN:
-        yield from _firm(case, policy, nodes)
-        yield load | {"coefficient": -1 - target}
+        yield from margin_terms(case, policy, nodes)
     elif kind in HOURLY:
         offered = kind.removesuffix("_reserve")
         yield from (plants | {"table": table, "quantity": offered} for table in ("generators", "storage"))
@@ -95,9 +94,9 @@ def _output(case: CaseTables, policy: Policy, nodes: tuple[str, ...], coefficien
         yield plants | {"table": "storage", "quantity": "charged", "coefficient": -coefficient}
     two_way = {link.name for tables in case.distinct_tables() for link in tables.links if link.both_ways}
     for link in (link for link in case.links if link.technology in policy.technology):
-        outlets = _ends(link) if link.name in two_way else _ends(link)[1:]
+        outlets = link.ends if link.name in two_way else link.ends[1:]
         ends = [end for end in outlets if end in nodes]
-        if ends and (_crosses(link, nodes) or link.name not in two_way):
+        if ends and (link.crosses(nodes) or link.name not in two_way):
             yield plants | {"table": "links", "quantity": "delivered", "asset": (link.name,), "node": tuple(ends)}
 
 
@@ -105,7 +104,7 @@ def losses_counted(case: CaseTables, policy: Policy) -> Iterator[Cells]:
     """The terms for the losses of the links within a policy's nodes, and of the storages there without inflow."""
     nodes, coefficient = region(case, policy), -policy.target if policy.losses == "demand" else -1.0
     unnamed = [row for _, row in case.assets() if row.technology not in policy.technology]
-    links = tuple(row.name for row in unnamed if isinstance(row, Link) and set(_ends(row)) <= set(nodes))
+    links = tuple(row.name for row in unnamed if isinstance(row, Link) and set(row.ends) <= set(nodes))
     if links:
         yield {"table": "links", "quantity": "lost", "asset": links, "coefficient": coefficient}
     storages = (row for row in unnamed if isinstance(row, Storage) and row.node in nodes)
@@ -113,37 +112,6 @@ def losses_counted(case: CaseTables, policy: Policy) -> Iterator[Cells]:
     if names := tuple(row.name for row in storages if row.name not in wet):
         yield {"table": "storage", "quantity": "charged", "asset": names, "coefficient": coefficient}
         yield {"table": "storage", "quantity": "energy", "asset": names, "coefficient": -coefficient}
-
-
-def _firm(case: CaseTables, policy: Policy, nodes: tuple[str, ...]) -> Iterator[Cells]:
-    """What each asset counts towards a reserve margin. A link counts with what it brings across the border."""
-    states = case.distinct_tables()
-    sized_apart = {row.name for tables in states for row in tables.storage if row.duration is None}
-    discharging_virtually = {row.name for tables in states for row in tables.storage if row.held_cost is not None}
-    alike: dict[tuple[str, str, float], list[str]] = {}
-    row: Any
-    for table, row in case.assets():
-        if table == "links":
-            quantity, counts = "delivered", _crosses(row, nodes)
-        elif table == "generators":
-            quantity, counts = "available", row.node in nodes
-        else:
-            quantity = "lasting" if policy.hours and row.name in sized_apart else "online"
-            quantity, counts = "firm" if row.name in discharging_virtually else quantity, row.node in nodes
-        if counts and row.derating and (not policy.technology or row.technology in policy.technology):
-            alike.setdefault((table, quantity, row.derating), []).append(row.name)
-    for (table, quantity, derating), names in alike.items():
-        cells: Cells = {"table": table, "quantity": quantity, "asset": tuple(names), "coefficient": derating}
-        by_size = table == "storage" and quantity != "firm"
-        yield cells | {"node": nodes} | ({"dependable": True, "hours": policy.hours} if by_size else {})
-
-
-def _ends(link: Link) -> tuple[str, ...]:
-    return link.source, link.target, *link.also_to
-
-
-def _crosses(link: Link, nodes: tuple[str, ...]) -> bool:
-    return len({end in nodes for end in _ends(link)}) == 2
 
 
 def _in_last_repeats(case: CaseTables) -> Iterator[Term]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
+from gridhedge.cases.model.pieces.reserve_margin import RESERVE_MARGIN
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.assembly import build_system
@@ -31,7 +32,7 @@ def shortfalls_of(workspace: Workspace, capacity: Floats) -> list[str]:
 def without_missed_margins(workspace: Workspace, shortfalls: Sequence[str]) -> tuple[Workspace, list[str]] | None:
     """A workspace without the reserve margins that these shortfalls name, and the gravest shortfall of each."""
     case = workspace.system.case
-    margins = [policy for policy in case.policies if policy.kind == "reserve_margin" and policy.price is None]
+    margins = [policy for policy in case.policies if policy.kind == RESERVE_MARGIN and policy.price is None]
     gravest = {
         policy.row: text
         for text in reversed(shortfalls)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gridhedge.cases.model.columns import filled
+from gridhedge.cases.model.pieces.base import highest_share
 from gridhedge.cases.model.pieces.commitment import CommitmentColumns, RunningFuelColumns, is_committed
 from gridhedge.cases.model.rows import Generator
 from gridhedge.tasks.algebra import flags, masked
@@ -20,7 +21,6 @@ from gridhedge.tasks.pieces.plants import (
     all_rows,
     available_share,
     burning,
-    highest_share,
     inputs_over,
     least_share,
     rates_of,

@@ -10,7 +10,7 @@ import numpy as np
 from gridhedge.cases.model.burning import captured_share, emitted_share
 from gridhedge.cases.model.columns import filled
 from gridhedge.cases.model.pieces.commitment import is_committed
-from gridhedge.cases.model.rows import ASSET_TABLES, Generator, Link, Storage
+from gridhedge.cases.model.rows import ASSET_TABLES, Generator
 from gridhedge.tasks.pieces.base import ModelPiece
 from gridhedge.tasks.system.fleet import distinct
 from gridhedge.tasks.system.inputs import Cells, Input, Inputs
@@ -64,21 +64,6 @@ def least_share(cells: Cells, rows: Sequence[Any]) -> Floats:
     intake = np.where(cells.each(rows, "both_ways"), available, 0) + cells.each(rows, "charge_ratio")
     uncommitted = available * cells.each(rows, "must_run") + cells.each(rows, "min_flow") - intake
     return np.where(committed, np.where(min_load > 0, np.maximum(min_load, min_output), min_output), uncommitted)
-
-
-def highest_share(case: Case, row: Any) -> float:
-    """The most that it can give in any step, as a share of its MW."""
-    return case.extremes(getattr(row, "profile", None) or 1.0)[1] * case.extremes(row.availability)[1]
-
-
-def swing(case: Case, row: Any) -> float:
-    """The most by which its output can differ between two steps, as a share of its MW."""
-    highest = highest_share(case, row)
-    if isinstance(row, Storage):
-        return highest + case.extremes(row.charge_ratio)[1]
-    if isinstance(row, Link):
-        return highest + (highest if row.both_ways else max(-case.extremes(row.min_flow)[0], 0))
-    return highest
 
 
 def burning(

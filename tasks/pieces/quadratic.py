@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gridhedge.cases.model.pieces.base import highest_share
 from gridhedge.cases.model.pieces.quadratic import QuadraticColumns
 from gridhedge.tasks.algebra import total
 from gridhedge.tasks.pieces.generation import Generation
 from gridhedge.tasks.pieces.links import Links
-from gridhedge.tasks.pieces.plants import PlantPiece, highest_share, inputs_over, rates_of
+from gridhedge.tasks.pieces.plants import PlantPiece, inputs_over, rates_of
 from gridhedge.tasks.pieces.storage import Storage
 
 if TYPE_CHECKING:

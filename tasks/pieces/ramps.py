@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from gridhedge.cases.model.columns import filled
+from gridhedge.cases.model.pieces.base import swing
 from gridhedge.cases.model.pieces.commitment import is_committed
 from gridhedge.cases.model.pieces.ramps import RampColumns
 from gridhedge.cases.model.pieces.reserves import ReserveColumns
@@ -18,7 +19,7 @@ from gridhedge.tasks.model.terms import CommitmentTerms
 from gridhedge.tasks.pieces.commitment import Commitment
 from gridhedge.tasks.pieces.generation import Generation
 from gridhedge.tasks.pieces.links import Links
-from gridhedge.tasks.pieces.plants import PlantPiece, available_share, inputs_over, least_share, swing
+from gridhedge.tasks.pieces.plants import PlantPiece, available_share, inputs_over, least_share
 from gridhedge.tasks.pieces.reserves import Reserves
 from gridhedge.tasks.pieces.storage import Storage
 

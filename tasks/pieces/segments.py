@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gridhedge.cases.model.pieces.base import swing
 from gridhedge.tasks.algebra import by_position
 from gridhedge.tasks.pieces.base import Deliveries
 from gridhedge.tasks.pieces.commitment import Commitment
 from gridhedge.tasks.pieces.generation import Generation
 from gridhedge.tasks.pieces.links import Links
 from gridhedge.tasks.pieces.maintenance import Maintenance
-from gridhedge.tasks.pieces.plants import PlantPiece, burning, inputs_over, rates_of, swing
+from gridhedge.tasks.pieces.plants import PlantPiece, burning, inputs_over, rates_of
 from gridhedge.tasks.pieces.storage import Storage
 from gridhedge.tasks.system.shortcuts import BY_ANY_DETAIL, Shortcut
 from gridhedge.tasks.system.system import System, once_a_system

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from gridhedge.cases.model.pieces.base import highest_share
 from gridhedge.tasks.pieces.base import Deliveries, ResultSeries
 from gridhedge.tasks.pieces.generation import Generation
-from gridhedge.tasks.pieces.plants import PlantPiece, highest_share, inputs_over, rates_of
+from gridhedge.tasks.pieces.plants import PlantPiece, inputs_over, rates_of
 
 if TYPE_CHECKING:
     from gridhedge.cases.model.case import Case

@@ -45,7 +45,10 @@ class CaseView(Protocol):
     def cofiring(self) -> Sequence[Any]: ...
     @property
     def policies(self) -> Sequence[Any]: ...
+    @property
+    def shortest_step(self) -> float: ...
     def distinct_tables(self) -> Sequence[Any]: ...
+    def extremes(self, cell: float | str) -> tuple[float, float]: ...
 
 
 class Checks:
@@ -63,6 +66,10 @@ class Checks:
 
     def doubts(self, row: Any) -> Iterable[tuple[str, str]]:
         """Numbers that are valid, but were more likely meant in another unit."""
+        return ()
+
+    def out_of_reach(self, states: Sequence[Any], case: CaseView) -> Iterable[tuple[str, str]]:
+        """Limits that an asset could not pass in any of its states, as those in a wrong unit often are."""
         return ()
 
     def whole_annual_steps(self, row: Any) -> Iterable[str]:
@@ -97,3 +104,18 @@ def in_percent(cell: float | str) -> str:
     if isinstance(cell, str):
         return f"If '{cell}' is in percent, head its column '{cell} (%)'."
     return f"If it is in percent, write {cell:g}%."
+
+
+def highest_share(case: CaseView, row: Any) -> float:
+    """The most that an asset can give in any step, as a share of its MW."""
+    return case.extremes(getattr(row, "profile", None) or 1.0)[1] * case.extremes(row.availability)[1]
+
+
+def swing(case: CaseView, row: Any) -> float:
+    """The most by which an asset's output can differ between two steps, as a share of its MW."""
+    highest = highest_share(case, row)
+    if hasattr(row, "charge_ratio"):
+        return highest + case.extremes(row.charge_ratio)[1]
+    if hasattr(row, "both_ways"):
+        return highest + (highest if row.both_ways else max(-case.extremes(row.min_flow)[0], 0))
+    return highest

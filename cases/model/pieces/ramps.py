@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from gridhedge.cases.model.columns import ANY_SIGN, SHARE, Varying, amount, choice, column, or_series, real
-from gridhedge.cases.model.pieces.base import CaseView, Checks, Faults
+from gridhedge.cases.model.pieces.base import CaseView, Checks, Faults, swing
 from gridhedge.cases.model.pieces.commitment import is_committed
 
 _LIMITS = ("ramp_up", "ramp_down", "startup_ramp", "shutdown_ramp")
@@ -62,3 +63,22 @@ class RampChecks(Checks):
         for header in ("startup_ramp", "shutdown_ramp"):
             if getattr(row, header) is not None and not is_committed(row):
                 yield header, "this needs a committed generator or link. Fill in commitment, or clear this cell."
+
+    def out_of_reach(self, states: Sequence[Any], case: CaseView) -> Faults:
+        if any(map(_may_move_further, states)):
+            return
+        widest = max(swing(case, row) for row in states)
+        for header in ("ramp_up", "ramp_down"):
+            ramps = [case.extremes(getattr(row, header))[0] for row in states if getattr(row, header) is not None]
+            if ramps and min(ramps) * case.shortest_step > widest:
+                yield (
+                    header,
+                    f"could never move as fast as its {header}. That is a share of its MW an hour, such as 2%.",
+                )
+
+
+def _may_move_further(row: Any) -> bool:
+    """Whether its ramp limits have more to hold than the swing of its output."""
+    further = any(getattr(row, header, 0) for header in ("max_delay", "max_advance", "max_regulation", "max_spinning"))
+    unlimited = not getattr(row, "power_limit", True)
+    return further or unlimited or is_committed(row) or row.initial_output is not None

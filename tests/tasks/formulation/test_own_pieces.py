@@ -51,7 +51,7 @@ def test_the_example_of_a_limit_on_starts_has_one_optimum_everywhere(start_limit
 
 
 def test_the_manual_shows_that_example():
-    assert OUTSIDE.read_text() in (ROOT / "CONTRIBUTING.md").read_text()
+    assert OUTSIDE.read_text() in (ROOT / "docs/model/own-constraints.md").read_text()
 
 
 def test_a_piece_may_use_the_names_of_the_inner_pieces_hooks(start_limit):
