@@ -251,7 +251,7 @@ FEATURES = {
         "storage.tank": {"node": "town", "energy_capacity": 30, "power_limit": "no", "fixed_level": "fixed"},
         "has": "steps",
     },
-    "pledges": {"storage.battery": {"held_cost": 1, "joint_limit": "yes"}, "has": "steps"},
+    "virtual discharge": {"storage.battery": {"held_cost": 1, "joint_limit": "yes"}, "has": "steps"},
     "reservoir": {"storage.lake": {"inflow_per_mw": 0.2, "min_release": 0.1}},
     "loop": LOOP | {"takes": "lines"},
     "angles": LOOP
@@ -279,7 +279,7 @@ FEATURES = {
         "takes": "ports",
     },
     "delayed ports": {
-        "links.boiler": {"also_to": "a", "also_efficiency": 0.3, "delay": "1|0.5"},
+        "links.boiler": {"also_to": "a", "also_efficiency": 0.3, "delay": "1|0.5", "min_flow": 0.1},
         "has": "steps losses",
         "takes": "ports",
     },

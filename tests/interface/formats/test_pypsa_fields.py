@@ -1,4 +1,4 @@
-"""The fields that real networks need, on cases of our own: by hand, on the ladder, in SDDP, and where refused."""
+"""The fields that real networks need, on cases of our own: by hand, on coarse steps, in SDDP, and where refused."""
 
 from dataclasses import replace
 

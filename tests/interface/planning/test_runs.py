@@ -76,7 +76,7 @@ def test_carried_levels_join_up_across_stages():
     assert lake.level.values.ravel() == pytest.approx(4000 + change.cumsum(), abs=0.1)
 
 
-def test_the_ladder_climbs_to_the_optimum_that_the_newton_start_finds():
+def test_coarse_steps_lead_to_the_optimum_that_the_newton_start_finds():
     case = island()
     case = replace(
         case, scenarios=case.scenarios[:1], series={name: series[:1500] for name, series in case.series.items()}

@@ -28,8 +28,7 @@ from gridhedge.pipeline.newton.steps import Newton
 from gridhedge.pipeline.operation.oracles import SeparateStages
 from gridhedge.pipeline.planning import benders, grace, newton_start
 from gridhedge.pipeline.planning.benders import best_plan
-from gridhedge.pipeline.route import workload
-from gridhedge.pipeline.route.footprint import footprint
+from gridhedge.pipeline.route import footprint, workload
 from gridhedge.tasks import halting
 from gridhedge.tasks.blocks.block import Solution
 from gridhedge.tasks.formulation.assembly import build_system
@@ -281,7 +280,7 @@ def test_the_time_left_follows_the_pace_of_the_gap():
 
 def test_the_counted_factor_can_refuse_what_the_estimate_let_pass(monkeypatch):
     monkeypatch.setattr(workload, "_LARGE", 0)
-    monkeypatch.setattr(footprint, "footprint", lambda _: footprint.Footprint(0, 0))
+    monkeypatch.setattr(footprint, "footprint", lambda *_: footprint.Footprint(0, 0))
     monkeypatch.setattr(connection, "local_memory", lambda _: Memory(10**4, 10**4, 1, True, "here"))
     with pytest.raises(gridhedge.InputError, match=r"needs about .* GB are free here"):
         run(STORAGE, operator="banded")

@@ -95,7 +95,7 @@ def test_a_run_without_time_still_has_a_plan_and_true_bounds(method):
 
 
 @pytest.mark.parametrize("way", [{"start": "none"}, {"start": "newton", "operator": "banded"}], ids=str)
-def test_a_national_plan_has_no_crumbs(way):
+def test_a_national_plan_has_no_negligible_builds(way):
     hours = " ".join(f"{40000 + 900 * hour},{0.1 + 0.07 * (hour * 5 % 12):.2f}" for hour in range(24))
     case = write(
         "years: [2030]",

@@ -85,11 +85,11 @@ def test_every_column_and_kind_is_in_some_case():
 
 def test_every_pair_of_pieces_meets_in_some_case():
     """The format refuses maintenance and planned levels in the periods that seasonal storage needs."""
-    met = {pair for case in drawn_cases() for pair in combinations(build_system(read(case)).pieces, 2)}
+    met = {frozenset(pair) for case in drawn_cases() for pair in combinations(build_system(read(case)).pieces, 2)}
     apart = {
         frozenset(type(piece).__name__ for piece in pair)
         for pair in combinations(registry.PIECES, 2)
-        if pair not in met
+        if frozenset(pair) not in met
     }
     assert apart == {frozenset({"SeasonalStorage", name}) for name in ("Maintenance", "PlannedLevels")}
 

@@ -1,6 +1,7 @@
 """Demand curves, the merit order, lines and start-ups."""
 
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -18,6 +19,7 @@ from gridhedge.tasks.formulation.assembly import build_system
 from gridhedge.tasks.formulation.compiling import compile_blocks
 from gridhedge.tasks.formulation.ledger import COSTS, Ledger
 from gridhedge.tasks.formulation.monolith import Monolith
+from gridhedge.tasks.merit import commitment
 from gridhedge.tasks.merit.book import compile_books, obstacle
 from gridhedge.tasks.merit.solving import clear_apart, initial_cuts_of_books
 from gridhedge.tasks.operators.solving import OPERATORS, cut_of, operate
@@ -113,7 +115,9 @@ def test_the_merit_order_costs_what_the_lp_does_and_its_cuts_are_tight_and_valid
     slack = 1e-6 * abs(costs).max()
 
     for plan, point, truth in zip(plans, points, truths):
-        solves = clear_apart(system, books, plan, request, {})
+        # One solve gives up on start-ups after so many iterations, with bounds that are true but not yet tight.
+        with patch.object(commitment, "_MOST_STEPS", 200_000):
+            solves = clear_apart(system, books, plan, request, {})
         cuts, lp_cut = solves.stage_cuts, cut_of(block, truth.solution)
         accounted = block.inputs.weight * solves.ledger[0, ledger.columns(*COSTS)].sum()
         figures = [

@@ -9,7 +9,7 @@ from random_cases import detailed, random_case
 from support import assert_benders_encloses, assert_encloses, least_cost, run, write
 
 import gridhedge
-from gridhedge.pipeline.operation import whole_units
+from gridhedge.pipeline.route import choosing
 from gridhedge.tasks.operators import windows
 from gridhedge.tasks.pieces.constraints.hardest_steps import _not_implied
 
@@ -174,7 +174,7 @@ def test_benders_agrees_with_the_monolith(seed, options):
 def test_a_large_plan_completes_its_partial_units(monkeypatch):
     cells = "name,node,capacity,retire,fixed_cost,variable_cost,min_output,commitment,commitment_size"
     case = write(ONE_YEAR, "load 90 90", generators=cells + " base,grid,150,any,1,10,0.5,whole,50")
-    monkeypatch.setattr(whole_units, "_SMALL", 0)
+    monkeypatch.setattr(choosing, "SMALL_MODEL", 0)
     result = run(case)
     # The relaxation keeps 90 MW, of which one unit could run. Two units cost 100, and their 180 MWh 1,800.
     assert (result.objective, result.summary["relaxed_cost"]) == approx((1900, 1890), rel=1e-3)
@@ -186,7 +186,7 @@ def test_windows_give_a_dispatch_in_whole_units_and_the_true_gap(monkeypatch, mo
     load = "load " + " ".join(str(round(75 + 60 * np.sin(hour * np.pi / 12))) for hour in range(120))
     cells = plants("min_output,startup_cost,min_up_time,commitment,commitment_size", "0.6,20,4,whole,50")
     cost = least_cost(case := write(ONE_YEAR, load, generators=cells))
-    monkeypatch.setattr(whole_units, "_SMALL", 0)
+    monkeypatch.setattr(choosing, "SMALL_MODEL", 0)
     result = run(case, gap=1e-4)
     assert_encloses(result, cost)
     assert (result.status, result.objective) == ("stalled", approx(cost, rel=0.01))
