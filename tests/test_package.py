@@ -22,8 +22,8 @@ LAYERS = {
     "cases": ["ceilings", "problems", "model", "parsing", "series", "checking", "examples files formats"],
     "tasks": [
         "arrays compiled halting",
-        "algebra highs medoids",
-        "solver system",
+        "algebra highs",
+        "medoids solver system",
         "blocks",
         "model",
         "views",
