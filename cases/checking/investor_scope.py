@@ -1,13 +1,14 @@
-"""What the strategic investor's model cannot express, refused by name."""
+"""What the strategic investor's model cannot express, and what no other can, refused by name."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from math import inf
+from math import inf, isclose
 from typing import Any
 
 from gridhedge.cases.checking.extensions import refuse_extensions
 from gridhedge.cases.model.case import Case
+from gridhedge.cases.model.demand_tree import histories, matches, scenarios_at, sizes_a_rival
 from gridhedge.cases.model.rows import Demand, Generator, Link, Storage
 from gridhedge.cases.model.settings import FILE
 from gridhedge.cases.model.tables import lowest_load
@@ -29,15 +30,53 @@ def require_investor(case: Case) -> tuple[Problem, ...]:
         findings.add(FILE, message, column="years")
     for limit in (limit for limit in case.limits if limit.kind == "co2" and any(map(limit.applies, settings.years))):
         findings.add("limits.csv", "the investor's markets clear one by one, so use co2_price.", limit.row, "kind")
-    for year in settings.years:
-        first, *others = case.scenarios_in(year)
-        for scenario in others[:1]:
-            message = f"the investor faces only the tree of demand. Keep one: --set scenarios=[{first.name}]."
-            findings.add("scenarios.csv", message, scenario.row, "name")
-        if settings.strategic:
-            _check_rows(case, year, first.name, settings.strategic.owner, findings)
+    if settings.strategic and len(settings.years) <= MOST_PERIODS:
+        _check_tree(case, findings)
+        _check_limits(case, findings)
+        for year in settings.years:
+            for scenario in case.scenarios_in(year):
+                _check_rows(case, year, scenario.name, settings.strategic.owner, findings)
     findings.raise_any()
     return findings.notes
+
+
+def investor_only(case: Case) -> Findings:
+    """The faults of a case for any work but the investor's, where one set of capacities serves all scenarios."""
+    findings, kept = Findings(), case.settings.scenarios
+    for change in case.changes:
+        if sizes_a_rival(case, change) and (kept is None or change.scenario in kept):
+            message = "only gridhedge strategic takes a capacity by scenario. Change the availability instead."
+            findings.add("changes.csv", message, change.row, "scenario")
+    return findings
+
+
+def _check_tree(case: Case, findings: Findings) -> None:
+    nodes, years = histories(case.settings), case.settings.years
+    if bare := [history or "root" for history in nodes if not scenarios_at(case, history)]:
+        others = f", nor at {len(bare) - 1} more" if bare[1:] else ""
+        message = f"no scenario can occur at the tree node '{bare[0]}'{others}. Add one, or widen a scenario's nodes."
+        findings.add("scenarios.csv", message, column="tree_nodes")
+    for row in case.scenarios:
+        in_its_years = [history for history in nodes if row.year in (None, years[len(history)])]
+        for pattern in row.tree_nodes if in_its_years else ():
+            if not any(matches(pattern, history) for history in in_its_years):
+                message = f"'{pattern}' has no effect, since demand reaches no such tree node in this row's years."
+                findings.note("scenarios.csv", message, row.row, "tree_nodes")
+
+
+def _check_limits(case: Case, findings: Findings) -> None:
+    """A limit on capacity leaves the investor what the others do not take, so that must be one number a year."""
+    for limit in (limit for limit in case.limits if limit.kind == "capacity"):
+        for year in filter(limit.applies, case.settings.years):
+            states = (case.at(year, scenario.name) for scenario in case.scenarios_in(year))
+            totals = [sum(row.capacity for row in t.generators if limit.covers(row.technology)) for t in states]
+            if not isclose(min(totals), max(totals)):
+                message = (
+                    "this limit counts a rival whose capacity differs by scenario. "
+                    "Leave out that rival's technology, or change its availability instead."
+                )
+                findings.add("limits.csv", message, limit.row, "technology")
+                break
 
 
 def _check_rows(case: Case, year: int, scenario: str, owner: str, findings: Findings) -> None:

@@ -19,6 +19,7 @@ from gridhedge.cases.checking.weighting import note_weighting
 from gridhedge.cases.model.added_columns import Extension
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.columns import columns_of, format_cell
+from gridhedge.cases.model.demand_tree import sizes_a_rival
 from gridhedge.cases.model.lines import check_lines
 from gridhedge.cases.model.rows import ASSET_TABLES, Change, Future
 from gridhedge.cases.model.settings import FILE
@@ -198,7 +199,8 @@ def _check_change(
 
     columns = case.changeable_columns(table)
     if change.header in columns:
-        if change.scenario is not None and columns[change.header].varies == "by year":
+        by_year = columns[change.header].varies == "by year" and not sizes_a_rival(case, change)
+        if change.scenario is not None and by_year:
             refuse(
                 "scenario",
                 f"{change.header} is an investment column, and one plan serves all scenarios. "

@@ -54,6 +54,8 @@ def note_spare_cells(case: Case, findings: Findings) -> None:
                 alike.setdefault(idle, []).append(states[0])
         note_alike(f"{table}.csv", alike, doubts)
     _note_other_tables(case, assets, doubts)
+    for row in [row for row in case.scenarios if row.tree_nodes and not case.settings.strategic][:1]:
+        doubts.note("scenarios.csv", "this has no effect without the key strategic.", row.row, "tree_nodes")
     for note in (note for note in doubts.notes if note.column not in case.settings.intended):
         findings.note(note.file, note.message, note.row, note.column)
 

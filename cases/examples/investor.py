@@ -1,6 +1,6 @@
 """The two systems of Kallabis, Gabriel and Weber (2020, Energy Systems, CC BY 4.0), from their tables 6 to 9.
 
-The paper gives no block lengths, susceptances or lifetime. Here they are equal, equal, and 33 years.
+What the paper does not give is assumed, so the profits differ from its own. docs/studies/strategic.md lists it.
 """
 
 from __future__ import annotations

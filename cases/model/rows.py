@@ -18,6 +18,7 @@ from gridhedge.cases.model.columns import (
     number_or_series,
     positive,
     real,
+    several,
     whole,
 )
 from gridhedge.cases.model.market_columns import DemandConduct
@@ -119,6 +120,12 @@ class Demand(DemandConduct, Named):
     )
 
 
+def _tree_pattern(text: str) -> str:
+    if not text or (text != "root" and text.strip("ud?*")):
+        raise ValueError(f"'{text}' names no tree node. Write root, or moves such as ud, with ? for one and * for any.")
+    return text
+
+
 @dataclass(frozen=True, kw_only=True)
 class Scenario(Named):
     series: str = column(str, meaning="The file in `series/` that holds the scenario's steps.")
@@ -134,6 +141,13 @@ class Scenario(Named):
         unit="year",
         default_text="every year",
         meaning="The one modelled year in which the scenario applies.",
+    )
+    tree_nodes: tuple[str, ...] = column(
+        several(_tree_pattern),
+        (),
+        default_text="all",
+        meaning="For the strategic investor only, the nodes of its tree of demand at which the scenario can occur, "
+        "such as `u*`. Several are joined by `|`.",
     )
 
 
@@ -163,7 +177,8 @@ class Change(Row):
         str,
         None,
         default_text="all",
-        meaning="The one scenario in which it holds. Investment columns cannot differ by scenario.",
+        meaning="The one scenario in which it holds. Investment columns cannot differ by scenario, except the "
+        "`capacity` of a strategic investor's rival.",
     )
     future: str | None = column(
         str, None, default_text="all", meaning="The one future in which it holds, together with that future's children."

@@ -6,16 +6,13 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from gridhedge.cases.checking.investor_scope import require_investor
-from gridhedge.cases.problems import InputError, unknown
 from gridhedge.cluster.connection import Address, ClusterSpec
 from gridhedge.computing import computing
 from gridhedge.inputs import Overrides, Place
-from gridhedge.investor import METHODS, MODES
+from gridhedge.investor.options import InvestorOptions
 from gridhedge.output import folders
 from gridhedge.output.destination import destination
 from gridhedge.own_pieces import read_with_pieces, refuse_additions
-from gridhedge.pipeline.events import Notice
-from gridhedge.pipeline.options import Options
 
 if TYPE_CHECKING:
     from gridhedge.investor.results import Strategy
@@ -53,38 +50,17 @@ def strategic(
     time_limit
         Stop searching after this many seconds.
     """
-    for name, value, known in (("mode", mode, (*MODES, "all")), ("method", method, METHODS)):
-        if value not in known:
-            raise InputError(unknown(name, str(value), known))
-    target = Options(gap=gap, time_limit=time_limit).target
+    options = InvestorOptions(mode, method, gap, time_limit)
     model = read_with_pieces(case, overrides)
     refuse_additions(model, "the investor's model")
     notes = require_investor(model)
-    settings: dict[str, Any] = {"mode": mode, "method": method, "gap": target, "time_limit": time_limit}
-    settings |= {"workers": workers, "overrides": overrides or {}}
     writes = [*folders.STRATEGY, "modes.csv", "modes/"] if mode == "all" else [*folders.STRATEGY]
     with (
         destination(out, f"{model.settings.name}-{mode}", overwrite=overwrite, writes=writes) as place,
         computing(model, ClusterSpec(workers, client, scheduler, gateway), progress, time_limit) as job,
     ):
-        from gridhedge.investor.results import compare_modes, describe_mode, write_strategy
-        from gridhedge.pipeline.investor.modes import Investor
-        from gridhedge.tasks.investor.game import read_game
+        from gridhedge.investor.solving import solve_investor
 
-        for note in notes:
-            job.show(Notice(f"Note: {note}", warning=True))
-        investor = Investor(read_game(model), target, job.runner, job.clock, job.show)
-        searches = investor.run(MODES if mode == "all" else [mode], method)
-        job.show(Notice("Clearing each market again, and solving the case for a price taker."))
-        if mode == "all":
-            strategies = {
-                name: describe_mode(model, investor, searches[name], place.folder / "modes" / name, settings)
-                for name in MODES
-            }
-            result = compare_modes(strategies, place.folder)
-        else:
-            result = describe_mode(model, investor, searches[mode], place.folder, settings)
-        result.summary["seconds"] = round(job.clock.seconds, 2)
-        write_strategy(result)
+        result = solve_investor(job, place.folder, options, notes, {"workers": workers, "overrides": overrides or {}})
         by_mode = {name: (place / "modes" / name).located(strategy) for name, strategy in result.by_mode.items()}
         return place.located(replace(result, by_mode=by_mode))

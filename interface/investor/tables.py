@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -30,6 +31,7 @@ class StrategyAccounts:
     def __init__(self, case: Case, game: Game, search: SolvedMode, settled: Sequence[Sequence[Settled]]) -> None:
         self.case, self.game, self.horizon, self.settled = case, game, search.horizon, settled
         self.plan, self.states = search.solution.play.plan, search.horizon.states
+        self.steps = [game.steps[state.history] for state in self.states]
         self.periods = np.array([state.period for state in self.states])
         self.chance = np.array([state.probability for state in self.states])
         self.options = [case.generators[i] for i in game.layout.options]
@@ -42,8 +44,9 @@ class StrategyAccounts:
         )
 
     def _markets(self) -> Iterator[tuple[int, float, Market, Settled]]:
-        for node, (period, steps) in enumerate(zip(self.periods, self.settled)):
-            for position, hours, settled in zip(self.game.steps[period], self.game.hours[period], steps):
+        """Each market with its tree node, and the hours a year for which it is expected to hold there."""
+        for node, (steps, outcomes) in enumerate(zip(self.steps, self.settled)):
+            for position, hours, settled in zip(steps.markets, steps.expected_hours, outcomes):
                 yield node, hours, self.game.markets[position], settled
 
     @cached_property
@@ -110,14 +113,20 @@ class StrategyAccounts:
         return _cross(self.nodes.assign(probability=self.chance), options, self._stages)
 
     def _steps(self) -> pd.DataFrame:
-        counts = [len(steps) for steps in self.settled]
-        steps = np.concatenate([np.arange(count) for count in counts])
-        return self.nodes.loc[self.nodes.index.repeat(counts)].assign(step=steps)
+        """A row for each market. Only a case with several scenarios gets the columns that tell them apart."""
+        table = self.nodes.loc[self.nodes.index.repeat([len(steps) for steps in self.steps])]
+        if len({scenario.name for scenario in self.case.scenarios}) > 1:
+            table = table.assign(
+                scenario=[steps.scenarios[position].name for steps in self.steps for position in steps.scenario],
+                probability=np.concatenate([chance * steps.chance for chance, steps in zip(self.chance, self.steps)]),
+            )
+        counts = (count for steps in self.steps for count in np.bincount(steps.scenario))
+        return table.assign(step=np.concatenate([np.arange(count) for count in counts]))
 
     def tree_prices(self) -> pd.DataFrame:
-        names = self.game.layout.nodes
-        hours, prices = zip(*((hours, settled.prices[: len(names)]) for _, hours, _, settled in self._markets()))
-        return _cross(self._steps().assign(hours=hours), {"node": names}, {"price": np.array(prices)})
+        names, hours = self.game.layout.nodes, np.concatenate([steps.hours for steps in self.steps])
+        prices = np.array([settled.prices[: len(names)] for *_, settled in self._markets()])
+        return _cross(self._steps().assign(hours=hours), {"node": names}, {"price": prices})
 
     def dispatch(self) -> pd.DataFrame:
         case, layout = self.case, self.game.layout
@@ -164,14 +173,24 @@ class StrategyAccounts:
     def expected_plan(self) -> pd.DataFrame:
         years, places = self.case.settings.years, {option.name: i for i, option in enumerate(self.options)}
         built, operating = _tidy(self.expected(self.plan.commissioned)), _tidy(self.expected(self.plan.operating))
-        rows = []
-        for history in zip(*(self.case.at(year).assets() for year in years)):
-            for period, (table, asset) in enumerate(history):
-                place = places.get(asset.name) if table == "generators" else None
+        existing, rows = [self._existing(period) for period in range(len(years))], []
+        for position, (table, asset) in enumerate(self.case.assets()):
+            place = places.get(asset.name) if table == "generators" else None
+            for period, year in enumerate(years):
                 new, total = (0.0, 0.0) if place is None else (built[period, place], operating[period, place])
-                sizes = new, 0.0, asset.capacity + total, 0.0, 0.0
-                rows.append((table, asset.name, asset.technology, years[period], *sizes))
+                sizes = new, 0.0, existing[period][position] + total, 0.0, 0.0
+                rows.append((table, asset.name, asset.technology, year, *sizes))
         return pd.DataFrame(rows, columns=PLAN_COLUMNS)
+
+    def _existing(self, period: int) -> Floats:
+        """The expected MW of each asset in a period, without what the investor builds."""
+        chances: dict[str, float] = defaultdict(float)
+        for node in np.flatnonzero(self.periods == period):
+            for scenario in self.steps[node].scenarios:
+                chances[scenario.name] += self.chance[node] * scenario.probability
+        year = self.case.settings.years[period]
+        sizes = [[asset.capacity for _, asset in self.case.at(year, name).assets()] for name in chances]
+        return _tidy(np.average(sizes, axis=0, weights=list(chances.values())))
 
     def expected_costs(self) -> pd.DataFrame:
         technologies = [self.case.generators[i].technology for i in self.game.layout.plants]

@@ -64,7 +64,9 @@ def run_case(workspace: Workspace, place: Destination, request: RunRequest) -> R
     check_hourly(workspace)
     loop: Any = coupling_for(workspace)
     if system.case.settings.strategic:
-        workspace.emit(Notice("Note: this plans for least cost. For the investor, use gridhedge strategic.", True))
+        tied = ", and leaves tree_nodes out" if any(row.tree_nodes for row in system.case.scenarios) else ""
+        text = f"Note: this plans for least cost{tied}. For the investor, use gridhedge strategic."
+        workspace.emit(Notice(text, True))
     if options.coupling == "none":
         note_market_columns(workspace)
     damaged = _damaged_members(workspace, place) if request.resume else set()

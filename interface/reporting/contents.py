@@ -52,7 +52,7 @@ def _outline(source: Source) -> tuple[Callable[[Source], Answer], Outline]:
     summary = source.summary
     first: Outline
     if summary.get("command") == "sweep":
-        return sweep.answer, sweep.OUTLINE
+        return sweep.answer, sweep.INVESTOR_OUTLINE if summary.get("strategic") else sweep.OUTLINE
     if summary.get("command") == "explore":
         return ranges.answer, ranges.OUTLINE
     if "mode" in summary and "profit" in summary:

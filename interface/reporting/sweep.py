@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from gridhedge.reporting.parts import (
     Units,
     amount,
     at_least,
+    at_most,
     counted,
     digits,
     listing,
@@ -38,6 +40,21 @@ from gridhedge.reporting.source import Rows, Source, by_year, column, figure
 
 _MOST_ROWS, _MOST_PLANS = 500, 30
 _ASSETS = ("generators", "storage", "links")
+
+
+class _Wording(NamedTuple):
+    """What the objective is called, what a run finds, and the runs with the least and the greatest objective."""
+
+    objective: str
+    result: str
+    least: str
+    most: str
+
+
+def _wording(source: Source) -> _Wording:
+    if source.summary.get("strategic"):
+        return _Wording("expected profit", "strategy", "Least profit", "Most profit")
+    return _Wording("cost", "plan", "Cheapest", "Dearest")
 
 
 def _keys(source: Source) -> dict[str, str]:
@@ -78,40 +95,49 @@ def _basis(source: Source) -> str:
 
 def answer(source: Source) -> Answer:
     rows, solved, keys = source.table("sweep"), _solved(source), _keys(source)
+    words = _wording(source)
     short = sum(row["status"] != "converged" for row in solved)
     warnings = []
     if len(solved) < len(rows):
-        warnings.append(f"{len(rows) - len(solved)} of {counted(len(rows), 'run')} gave no plan.")
+        warnings.append(f"{len(rows) - len(solved)} of {counted(len(rows), 'run')} gave no {words.result}.")
     if short:
         warnings.append(f"{short} of {counted(len(rows), 'run')} stopped short of the gap that was asked for.")
     if not solved:
-        return Answer("Sweep", "No run gave a plan.", [], warnings)
+        return Answer("Sweep", f"No run gave a {words.result}.", [], warnings)
     least, most = (pick(solved, key=lambda row: float(row["objective"])) for pick in (min, max))
-    cheapest, dearest = (
+    lowest, highest = (
         source.money(float(row["objective"]), float(row.get("half_width") or 0)) for row in (least, most)
     )
-    label, varied = _basis(source), listing([f"the {words}" for words in keys.values()]) or "nothing"
+    label, varied = _basis(source), listing([f"the {key}" for key in keys.values()]) or "nothing"
     cards = [
         Card("Runs", f"{len(rows):,}", f"They differ in {varied}."),
-        Card("Cheapest", cheapest, f"With {_setting(least, keys)}.", label),
-        Card("Dearest", dearest, f"With {_setting(most, keys)}.", label),
-        Card("How sure", "Not proven", "A better plan may exist beyond each run's own gap.", label)
+        Card(words.least, lowest, f"With {_setting(least, keys)}.", label),
+        Card(words.most, highest, f"With {_setting(most, keys)}.", label),
+        Card("How sure", "Not proven", f"A better {words.result} may exist beyond each run's own gap.", label)
         if "heuristic" in label
         else Card(
             "How sure",
             within(column(solved, "gap").max()),
-            "The widest gap of any run. Smaller differences in cost mean nothing.",
+            f"The widest gap of any run. Smaller differences in {words.objective} mean nothing.",
             label,
         ),
     ]
     varied = varied if len(keys) <= 3 else f"{len(keys)} assumptions"
-    return Answer("Sweep", f"The cost runs from {cheapest} to {dearest}, depending on {varied}.", cards, warnings)
+    headline = f"The {words.objective} runs from {lowest} to {highest}, depending on {varied}."
+    return Answer("Sweep", headline, cards, warnings)
 
 
 def costs(source: Source, palette: Palette) -> Iterator[Exhibit]:
     if rows := _solved(source):
-        views = _against_each(rows, _keys(source), "objective", "cost", source.money.units)
-        yield Figure("Cost", views, "A whisker runs from a run's lower bound to its upper.", _basis(source))
+        name = _wording(source).objective
+        views = _against_each(rows, _keys(source), "objective", name, source.money.units)
+        yield Figure(name.capitalize(), views, "A whisker runs from a run's lower bound to its upper.", _basis(source))
+
+
+def welfare_lost(source: Source, palette: Palette) -> Iterator[Exhibit]:
+    if rows := [row for row in _solved(source) if row.get("welfare_loss")]:
+        views = _against_each(rows, _keys(source), "welfare_loss", "welfare lost", source.money.units)
+        yield Figure("Welfare lost", views, "Expected, against a firm that takes prices as given.", _basis(source))
 
 
 def frontier(source: Source, palette: Palette) -> Iterator[Exhibit]:
@@ -206,7 +232,8 @@ def plans(source: Source, palette: Palette) -> Iterator[Exhibit]:
         if chart and len(by_run) > 1:
             chart["layout"]["xaxis"]["title"]["text"] = charts.text(" / ".join(keys.values()))
     caption = f"{len(by_run)} of {counted(len(rows), 'run')} are shown." if len(by_run) < len(rows) else ""
-    yield Figure("Each run's plan", views, caption, wide=len(by_run) > 4)
+    expected = "The MW are expected over the tree of demand. " if source.summary.get("strategic") else ""
+    yield Figure("Each run's plan", views, (expected + caption).strip(), wide=len(by_run) > 4)
     if len(by_run) > 1:
         yield _agreement(stacks, "every run shown" if caption else "every run")
 
@@ -230,22 +257,31 @@ def _agreement(stacks: dict[str, charts.Layers], every: str) -> Table:
 
 def runs(source: Source, palette: Palette) -> Iterator[Exhibit]:
     keys, rows = _keys(source), source.table("sweep")
+    side, rounded = ("upper", at_most) if source.summary.get("strategic") else ("lower", at_least)
     cells = [
         [
             *(_value(row[key]) for key in keys),
             spoken(row["status"]) + (f": {row.get('error')}" if row.get("error") else ""),
             row.get("bound", "").replace("statistical", "sampled"),
             source.money(figure(row.get("objective")), float(row.get("half_width") or 0)),
-            at_least(figure(row.get("lower_bound")), source.money.units),
+            rounded(figure(row.get(f"{side}_bound")), source.money.units),
             percent(figure(row.get("gap"))),
             digits(figure(row.get("seconds")), 2),
         ]
         for row in rows[:_MOST_ROWS]
     ]
     header = [words[0].upper() + words[1:] for words in keys.values()]
-    header += ["Status", "Bound", "Cost", "Lower bound", "Gap", "Seconds"]
+    header += [
+        "Status",
+        "Bound",
+        _wording(source).objective.capitalize(),
+        f"{side.capitalize()} bound",
+        "Gap",
+        "Seconds",
+    ]
     caption = "The rest is in sweep.csv." if len(rows) > _MOST_ROWS else ""
     yield Table("Every run", header, cells, caption, labels=len(keys) + 2, folded=len(rows) > 30)
 
 
 OUTLINE = {"Cost and emissions": [frontier, costs, emissions], "The plans": [plans], "The runs": [runs]}
+INVESTOR_OUTLINE = {"Profit and welfare": [costs, welfare_lost], "The plans": [plans], "The runs": [runs]}

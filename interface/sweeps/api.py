@@ -6,14 +6,17 @@ from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
+from gridhedge.cases.checking.investor_scope import require_investor
 from gridhedge.cases.files.run_lists import read_runs
 from gridhedge.cases.problems import CaseError, InputError
 from gridhedge.cluster.connection import Address, ClusterSpec
 from gridhedge.computing import computing
 from gridhedge.inputs import Overrides, Place
+from gridhedge.investor import METHODS
+from gridhedge.investor.options import InvestorOptions
 from gridhedge.output import folders
 from gridhedge.output.destination import destination, expanded
-from gridhedge.own_pieces import read_with_pieces
+from gridhedge.own_pieces import read_with_pieces, refuse_additions
 from gridhedge.pieces import Piece
 from gridhedge.pipeline.options import Options
 
@@ -27,6 +30,7 @@ def sweep(
     vary: Mapping[str, Sequence[Any]] | None = None,
     *,
     runs: Place | Sequence[Mapping[str, Any]] | None = None,
+    strategic: bool = False,
     start_from: Place | None = None,
     out: Place | None = None,
     overwrite: bool = False,
@@ -51,6 +55,9 @@ def sweep(
         ``changes.csv``.
     runs
         A list of runs, each a mapping from such keys to values, or a CSV or YAML file of them.
+    strategic
+        Solve each run as the function ``strategic`` does. The options are then its ``mode``, ``method``, ``gap`` and
+        ``time_limit``, and the objective is the investor's expected profit.
     """
     from gridhedge.pipeline.planning.variations import variations
 
@@ -58,33 +65,59 @@ def sweep(
     planned, base = variations(vary or {}, listed), read_with_pieces(case, overrides, pieces)
     if isinstance(runs, str | PathLike) and any("amiris_jar" in run.options({}) for run in planned):
         raise InputError(f"{runs}: a file of runs cannot choose a program to start. Name the jar with --amiris-jar.")
+    if strategic:
+        if start_from is not None:
+            raise InputError("The investor starts from no earlier run. Leave out --from.")
+        if pieces:
+            raise InputError("The investor's model takes no pieces. Leave them out.")
+        # The mode enters the names of the runs, so that none is taken for a least-cost run in the same folder.
+        options = options | {"mode": options.get("mode") or InvestorOptions.mode}
     for run in planned:
-        Options.of(run.options(options))
-    _require_one_sound(case, overrides or {}, pieces, planned)
+        _check_options(run.options(options), strategic=strategic)
+    _require_one_sound(case, overrides or {}, pieces, planned, strategic=strategic)
     with (
         destination(out, f"{base.settings.name}-sweep", overwrite=overwrite, keep=True, writes=folders.SWEEP) as place,
         computing(base, ClusterSpec(workers, client, scheduler, gateway), progress) as job,
     ):
+        from gridhedge.sweeps.investor_runs import InvestorRuns
         from gridhedge.sweeps.results import write_sweep
         from gridhedge.sweeps.runs import Runs, claim
 
         claim(place, base, overwrite=overwrite)
-        doing = Runs(job, place, case, dict(overrides or {}), options, planned, start_from)
+        kind = InvestorRuns if strategic else Runs
+        doing = kind(job, place, case, dict(overrides or {}), options, planned, start_from)
         try:
             doing.run()
         finally:
-            result = write_sweep(place.folder, base, planned, doing.names, doing.errors, job.clock)
+            result = write_sweep(place.folder, base, planned, doing.names, doing.errors, job.clock, strategic=strategic)
         return place.located(result)
 
 
+def _check_options(options: Mapping[str, Any], *, strategic: bool) -> None:
+    if strategic:
+        InvestorOptions.of(options)
+    elif "mode" in options or options.get("method") in METHODS:
+        raise InputError(f"A mode, and the methods {' and '.join(METHODS)}, are the investor's. Add --strategic.")
+    else:
+        Options.of(options)
+
+
 def _require_one_sound(
-    case: Place, overrides: Mapping[str, object], pieces: Sequence[Piece], planned: Sequence[Variation]
+    case: Place,
+    overrides: Mapping[str, object],
+    pieces: Sequence[Piece],
+    planned: Sequence[Variation],
+    *,
+    strategic: bool,
 ) -> None:
     """Fail at once if the runs cannot read their case, as happens with a misspelt key."""
     errors = []
     for run in planned[:20]:
         try:
-            read_with_pieces(case, {**overrides, **run.overrides}, pieces)
+            model = read_with_pieces(case, {**overrides, **run.overrides}, pieces)
+            if strategic:
+                refuse_additions(model, "the investor's model")
+                require_investor(model)
             return
         except CaseError as error:
             errors.append(error)

@@ -65,6 +65,8 @@ def write_sweep(
     names: Sequence[str],
     errors: Mapping[int, str],
     clock: Clock,
+    *,
+    strategic: bool = False,
 ) -> Sweep:
     keys = {key: "target_gap" if key == "gap" else key for run in planned for key in run.values}
     table = pd.DataFrame({column: _column([run.values.get(key) for run in planned]) for key, column in keys.items()})
@@ -75,9 +77,10 @@ def write_sweep(
         rows.append({**run_summary, "folder": f"runs/{name}" if (folder / "runs" / name).is_dir() else None})
     results = pd.DataFrame(rows, columns=["status", *_FIGURES, *_WORDS[1:]]).astype(dict.fromkeys(_FIGURES, float))
     risky = pd.DataFrame(rows, columns=["expected_cost", "tail_cost", "tail_basis"]).dropna(axis=1, how="all")
-    table = pd.concat([table, results.astype({"iterations": "Int64"}), risky], axis=1)
+    effects = pd.DataFrame(map(_market_power, rows), dtype=float) if strategic else pd.DataFrame()
+    table = pd.concat([table, results.astype({"iterations": "Int64"}), risky, effects], axis=1)
     write_csv(with_currency(table, case.settings.currency), folders.claim(folder, "sweep.csv"))
-    dataset = _dataset(folder, table, list(keys.values()))
+    dataset = _dataset(folder, table, list(keys.values()), list(effects))
     with warnings.catch_warnings():
         # Zarr 3 has no standard yet for consolidated metadata.
         warnings.simplefilter("ignore")
@@ -87,6 +90,7 @@ def write_sweep(
     summary = {
         "format": FORMAT,
         "command": "sweep",
+        "strategic": strategic,
         "case": case.settings.name,
         "status": "interrupted" if worst == "missing" else worst,
         "currency": case.settings.currency,
@@ -98,6 +102,13 @@ def write_sweep(
     }
     write_summary(folder, summary)
     return Sweep(folder, summary, with_currency(table, case.settings.currency), dataset)
+
+
+def _market_power(summary: Mapping[str, Any]) -> dict[str, float | None]:
+    """What a run of the investor adds to its row, under the names that ``modes.csv`` has."""
+    welfare, built = summary.get("welfare", {}), summary.get("capacity", {}).get("strategic")
+    operating = None if built is None else sum(built.values())
+    return {"welfare": welfare.get("strategic"), "welfare_loss": welfare.get("loss"), "operating": operating}
 
 
 def _input_notes(case: Case, summaries: Sequence[Mapping[str, Any]]) -> list[str]:
@@ -114,12 +125,12 @@ def _column(values: Sequence[Any]) -> pd.Series:
     return pd.to_numeric(texts.replace(".inf", "inf")) if plain else texts
 
 
-def _dataset(folder: Path, table: pd.DataFrame, keys: list[str]) -> xr.Dataset:
+def _dataset(folder: Path, table: pd.DataFrame, keys: list[str], further: list[str]) -> xr.Dataset:
     def values(column: pd.Series) -> np.ndarray:
         numeric = pd.api.types.is_numeric_dtype(column)
         return column.to_numpy(float if column.hasnans else None) if numeric else column.fillna("").to_numpy(object)
 
-    data = xr.Dataset({name: ("run", values(table[name])) for name in (*_FIGURES, *_WORDS)})
+    data = xr.Dataset({name: ("run", values(table[name])) for name in (*_FIGURES, *further, *_WORDS)})
     plans = {
         n: _plan(folder / run_folder / "plan.csv") for n, run_folder in table.folder[table.objective.notna()].items()
     }

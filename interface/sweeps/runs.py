@@ -131,25 +131,14 @@ class Runs:
         return ", ".join(f"{key}={text_of(value)}" for key, value in values.items()) or "the case as it is"
 
     def _run(self, number: int, sources: Sequence[int]) -> str:
-        run, place = self.planned[number], self._folder(number)
-        overrides, options = self.overrides | run.overrides, Options.of(run.options(self.options))
-        earlier: list[Place] = [self._folder(source).folder for source in sources if self._status(source)]
-        earlier = (
-            []
-            if options.method == "monolith"
-            else earlier or [run_folder for run_folder in [self.start_from] if run_folder]
-        )
-        clock = Clock(options.time_limit, parent=self.job.clock)
+        run = self.planned[number]
+        clock = Clock(run.options(self.options).get("time_limit"), parent=self.job.clock)
         try:
             with failures_explained():
-                case = read_with_pieces(self.case, overrides, self.job.case.pieces)
+                case = read_with_pieces(self.case, self.overrides | run.overrides, self.job.case.pieces)
                 self._notes.update(dict.fromkeys(map(str, case.notes)))
-                job = replace(self.job, case=case, clock=clock, show=lambda event: None)
-                workspace = replace(job, runner=job.runner.another()).workspace(options)
-                workspace.blocks.share(self._blocks.setdefault(run.family, {}))
-                self._at_once = _side_by_side(workspace)
-                folders.claim(self.place.folder, f"runs/{self.names[number]}/")
-                summary = run_case(workspace, place, RunRequest(overrides, None, True, earlier)).summary
+                job = replace(self.job, case=case, runner=self.job.runner.another(), clock=clock, show=lambda _: None)
+                summary = self._solve(number, job, sources)
         except Stopped:
             return "interrupted"
         except (ClusterError, OSError):
@@ -157,13 +146,33 @@ class Runs:
         except Exception as error:
             self.errors[number] = " ".join(str(error).split()) or type(error).__name__
             return f"failed: {self.errors[number]}"
-        place.sync()
+        self.place.sync()
         if summary["objective"] is None:
             return f"{summary['status'].replace('_', ' ')}, with a plan that was not priced, {summary['seconds']:.1f} s"
         cost = f"{summary['objective']:.7e} {summary['currency'] or ''}".strip()
         figures = f"{cost}, gap {percent(summary['gap'])} ({summary['bound']})"
         shed = f", {percent(summary['unserved']['share'])} of load unserved" if "unserved" in summary else ""
         return f"{summary['status'].replace('_', ' ')}{shed}, {figures}, {summary['seconds']:.1f} s"
+
+    def _claimed(self, number: int) -> Destination:
+        folders.claim(self.place.folder, f"runs/{self.names[number]}/")
+        return self._folder(number)
+
+    def _solve(self, number: int, job: Job, sources: Sequence[int]) -> Mapping[str, Any]:
+        """Solve one run, write its results, and return its summary."""
+        run = self.planned[number]
+        options = Options.of(run.options(self.options))
+        earlier: list[Place] = [self._folder(source).folder for source in sources if self._status(source)]
+        earlier = (
+            []
+            if options.method == "monolith"
+            else earlier or [run_folder for run_folder in [self.start_from] if run_folder]
+        )
+        workspace = job.workspace(options)
+        workspace.blocks.share(self._blocks.setdefault(run.family, {}))
+        self._at_once = _side_by_side(workspace)
+        request = RunRequest(self.overrides | run.overrides, None, True, earlier)
+        return run_case(workspace, self._claimed(number), request).summary
 
 
 def _side_by_side(workspace: Workspace) -> int:

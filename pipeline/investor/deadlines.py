@@ -23,8 +23,13 @@ class DeadlineRunner:
         self._runner, self._clock = runner, clock
         runner.watch = self._watch
 
+    @property
+    def interrupted(self) -> bool:
+        """Whether the user has stopped this solve, or the sweep that it is part of."""
+        return self._clock.status == "interrupted"
+
     def _watch(self) -> None:
-        if self._clock.interrupted:
+        if self.interrupted:
             raise Stopped("interrupted")
 
     def share(self, value: Any) -> Shared:
@@ -32,7 +37,7 @@ class DeadlineRunner:
 
     def until(self, deadline: float) -> Budget:
         """For work in this process, which can hear Ctrl-C. Deadlines are in the clock's seconds."""
-        return Budget(deadline - self._clock.seconds, lambda: self._clock.interrupted)
+        return Budget(deadline - self._clock.seconds, lambda: self.interrupted)
 
     def run(
         self, task: Callable[..., Any], shared: Shared, jobs: Sequence[tuple[Any, ...]], deadline: float | None = None

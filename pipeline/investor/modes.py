@@ -94,9 +94,9 @@ class Investor:
         return {mode: replace(solved, status=self._status(solved)) for mode, solved in by_mode.items()}
 
     def _check_size(self, tree: Horizon) -> None:
-        markets = sum(len(self.game.steps[state.period]) for state in tree.states)
+        markets = sum(len(self.game.steps[state.history]) for state in tree.states)
         nodes, sites = len(self.game.layout.nodes), len(set(self.game.markets[0].site))
-        many = f"The tree has {markets:,} markets, one for each of its nodes and each step"
+        many = f"The tree has {markets:,} markets, one for each of its nodes, scenarios and steps"
         remedy = "Give the series as a few load blocks, with a column 'hours', or use --set resolution=N"
         if markets > _MOST_MARKETS:
             raise InputError(f"{many}, and the limit is {_MOST_MARKETS:,}. {remedy}.")
@@ -114,7 +114,7 @@ class Investor:
         if relative_gap(solution.profit, solution.upper) <= self.gap:
             return "converged"
         if solution.stopped:
-            return "interrupted" if self.clock.interrupted else "time_limit"
+            return "interrupted" if self._waves.interrupted else "time_limit"
         return "converged" if solved.mode in ROLLING else "stalled"
 
     def _report(self, mode: str, solution: Solution) -> None:
@@ -135,7 +135,7 @@ class Investor:
                 short, self._waves.run(study, self._game, [jobs[i] for i in short], deadline)
             ):
                 studies[position] = repeated
-        if self.clock.interrupted:
+        if self._waves.interrupted:
             raise Stopped("interrupted")
         self.method: Method = method(self.game, studies)
         self._method = self._waves.share(self.method)
@@ -152,7 +152,7 @@ class Investor:
         jobs = [(horizon, self.gap, tuple(starts)) for horizon, starts in parts]
         solutions = self._waves.run(solve_part, self._method, jobs, deadline)
         short = [i for i, solution in enumerate(solutions) if solution.stopped]
-        if 0 < len(short) < len(parts) and self.clock.seconds < deadline and not self.clock.interrupted:
+        if 0 < len(short) < len(parts) and self.clock.seconds < deadline and not self._waves.interrupted:
             again = self._solve_parts([(parts[i][0], [solutions[i].play]) for i in short], deadline)
             for i, solution in zip(short, again):
                 solutions[i] = _below(solution, solutions[i].upper)
@@ -199,7 +199,7 @@ class Investor:
     def settle(self, solved: SolvedMode) -> list[list[Settled]]:
         """Offers and dispatch for each tree node and step, checked."""
         states, play = solved.horizon.states, solved.solution.play
-        size = max(_MARKETS_A_TASK // len(play.sales[0]), 1)
+        size = max(_MARKETS_A_TASK // max(map(len, play.sales)), 1)
         batches = [list(range(len(states))[first : first + size]) for first in range(0, len(states), size)]
         jobs = [(tuple(states[node] for node in nodes), play.at(nodes)) for nodes in batches]
         return [node for batch in self._waves.run(settle_nodes, self._game, jobs) for node in batch]

@@ -17,7 +17,9 @@ from gridhedge.pipeline.inheritance import INVESTMENT_COLUMNS
 from gridhedge.pipeline.options import Options
 
 MOST_RUNS = 10_000
-_OPTIONS = {option.name: option.metadata for option in fields(Options) if option.metadata}
+_OPTIONS: dict[str, Mapping[str, Any]] = {option.name: option.metadata for option in fields(Options) if option.metadata}
+# The one option that only the strategic investor has.
+_OPTIONS["mode"] = {"type": str}
 _PARAMETER = "stabiliser."
 
 

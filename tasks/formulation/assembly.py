@@ -7,6 +7,7 @@ from functools import partial
 
 import linopy
 
+from gridhedge.cases.checking.investor_scope import investor_only
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.problems import InputError
 from gridhedge.tasks.arrays import Ints
@@ -26,6 +27,7 @@ from gridhedge.tasks.views.additions import MOST_STEPS_BACK
 
 def build_system(case: Case) -> System:
     """Turn a case into a system. Raises ``InputError`` if one of the user's pieces is refused."""
+    investor_only(case).raise_any()
     registered = registered_for(case)
     pieces = [*registered, *map(AddedPiece, case.pieces)]
     system = System(

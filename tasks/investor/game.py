@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from gridhedge.cases.model.case import Case
-from gridhedge.cases.model.rows import Generator
+from gridhedge.cases.model.demand_tree import histories, scenarios_at
+from gridhedge.cases.model.rows import Generator, Scenario
 from gridhedge.cases.model.settings import Strategic
 from gridhedge.cases.model.tables import Tables
 from gridhedge.tasks.arrays import Floats, Ints, Weighed
@@ -36,20 +38,44 @@ class Bound:
 
 
 @dataclass(frozen=True, eq=False)
+class Steps:
+    """The markets of a tree node: the time steps of each scenario that can occur there, one scenario after another.
+
+    ``markets`` are positions in the game's, ``scenario`` are positions in ``scenarios``, and ``hours`` are those of a
+    year in that scenario.
+    """
+
+    scenarios: tuple[Scenario, ...]
+    scenario: Ints
+    markets: Ints
+    hours: Floats
+
+    def __len__(self) -> int:
+        return len(self.markets)
+
+    @property
+    def chance(self) -> Floats:
+        return np.array([scenario.probability for scenario in self.scenarios])[self.scenario]
+
+    @property
+    def expected_hours(self) -> Floats:
+        return self.chance * self.hours
+
+
+@dataclass(frozen=True, eq=False)
 class Game(Weighed):
     """The data of the investor's problem.
 
     Arrays are by period and option, and those of a project are by the period in which it is planned.
 
-    ``steps`` gives each period's markets as positions in ``markets``, where equal ones stand once, and ``hours`` their
-    hours in a year. ``planning`` and ``construction`` are discounted; the other costs are a year's.
+    ``steps`` is by the history of a tree node, and nodes of one period with the same scenarios share theirs. Equal
+    ``markets`` stand once. ``planning`` and ``construction`` are discounted; the other costs are a year's.
     """
 
     rules: Strategic
     layout: Layout
     markets: tuple[Market, ...]
-    steps: tuple[Ints, ...]
-    hours: tuple[Floats, ...]
+    steps: Mapping[str, Steps]
     weights: Floats
     max_build: Floats
     unit_size: Floats
@@ -83,16 +109,10 @@ class Game(Weighed):
 def read_game(case: Case) -> Game:
     settings, rules = case.settings, case.settings.strategic
     assert rules is not None
-    scenarios = [case.scenarios_in(year)[0] for year in settings.years]
-    states = [case.at(year, scenario.name) for year, scenario in zip(settings.years, scenarios)]
+    # What the investor owns and may build is the same in all scenarios, so any one of them gives it.
+    states = [case.at(year, case.scenarios_in(year)[0].name) for year in settings.years]
     layout = Layout.of([node.name for node in case.nodes], states, rules.owner)
-
-    known: dict[bytes, tuple[int, Market]] = {}
-    steps, hours = [], []
-    for tables, scenario in zip(states, scenarios):
-        markets, spans = read_markets(layout, tables, case.series[scenario.series])
-        steps.append(np.array([known.setdefault(market.contents(), (len(known), market))[0] for market in markets]))
-        hours.append(spans * (HOURS_A_YEAR / spans.sum() if settings.annualise else 1))
+    markets, steps = _read_steps(case, layout)
 
     def cells(header: str, rows: Sequence[int] = layout.options) -> Floats:
         return np.array([[getattr(tables.generators[i], header) or 0 for i in rows] for tables in states], dtype=float)
@@ -104,9 +124,8 @@ def read_game(case: Case) -> Game:
     return Game(
         rules=rules,
         layout=layout,
-        markets=tuple(market for _, market in known.values()),
-        steps=tuple(steps),
-        hours=tuple(hours),
+        markets=markets,
+        steps=steps,
         weights=year_weights(settings),
         max_build=cells("max_build"),
         unit_size=cells("unit_size"),
@@ -117,6 +136,29 @@ def read_game(case: Case) -> Game:
         standing_cost=cells("fixed_cost", layout.existing) * cells("capacity", layout.existing),
         bounds=tuple(_bounds(case, states, [case.generators[i] for i in layout.options])),
     )
+
+
+def _read_steps(case: Case, layout: Layout) -> tuple[tuple[Market, ...], dict[str, Steps]]:
+    """The distinct markets, and which of them each tree node has."""
+    known: dict[bytes, tuple[int, Market]] = {}
+
+    @cache
+    def year_of(tables: Tables, series: str) -> tuple[Ints, Floats]:
+        markets, spans = read_markets(layout, tables, case.series[series])
+        positions = np.array([known.setdefault(market.contents(), (len(known), market))[0] for market in markets])
+        return positions, spans * (HOURS_A_YEAR / spans.sum() if case.settings.annualise else 1)
+
+    @cache
+    def steps_of(year: int, scenarios: tuple[Scenario, ...]) -> Steps:
+        positions, hours = zip(*(year_of(case.at(year, scenario.name), scenario.series) for scenario in scenarios))
+        scenario = np.repeat(np.arange(len(scenarios)), [len(spans) for spans in hours])
+        return Steps(scenarios, scenario, np.concatenate(positions), np.concatenate(hours))
+
+    years = case.settings.years
+    steps = {
+        history: steps_of(years[len(history)], scenarios_at(case, history)) for history in histories(case.settings)
+    }
+    return tuple(market for _, market in known.values()), steps
 
 
 def _bounds(case: Case, states: Sequence[Tables], options: Sequence[Generator]) -> Iterator[Bound]:

@@ -30,12 +30,12 @@ class Settled(NamedTuple):
 def settle_nodes(game: Game, states: Sequence[State], play: StrategyChoice) -> list[list[Settled]]:
     nodes = []
     for state, operating, sales in zip(states, play.plan.operating, play.sales):
-        markets = [game.markets[position] for position in game.steps[state.period]]
+        markets = [game.markets[position] for position in game.steps[state.history].markets]
         nodes.append([settle(m, state.factor, m.capacity(operating), sale) for m, sale in zip(markets, sales)])
         for step, settled in enumerate(nodes[-1]):
             if not settled.error <= TOLERANCE:
                 raise SolveError(
-                    f"Clearing step {step} of the tree node '{state.history or 'root'}' again does not confirm its "
+                    f"Clearing market {step} of the tree node '{state.history or 'root'}' again does not confirm its "
                     f"dispatch and prices: they are off by {settled.error:.1e}. Look for extreme costs or capacities."
                 )
     return nodes

@@ -46,7 +46,7 @@ class Sale(NamedTuple):
 
 
 class StrategyChoice(NamedTuple):
-    """A strategy: the plan, and a sale for each tree node and step."""
+    """A strategy: the plan, and a sale for each tree node and each of its markets."""
 
     plan: Plan
     sales: Sequence[Sequence[Sale]]
@@ -86,13 +86,14 @@ class Horizon:
     def slots(self, game: Game) -> Iterator[Slot]:
         weights = self.weights(game)
         for node, state in enumerate(self.states):
-            for market, hours in zip(game.steps[state.period], game.hours[state.period]):
+            steps = game.steps[state.history]
+            for market, hours in zip(steps.markets, steps.expected_hours):
                 yield Slot(node, int(market), state.factor, state.probability * weights[state.period] * hours)
 
     def play(self, game: Game, plan: Plan, sales: Iterable[Sale]) -> StrategyChoice:
         """The strategy made of a plan and of sales that are in the order of the slots."""
         queue = iter(sales)
-        return StrategyChoice(plan, [[next(queue) for _ in game.steps[state.period]] for state in self.states])
+        return StrategyChoice(plan, [[next(queue) for _ in game.steps[state.history].markets] for state in self.states])
 
     def reach(self, game: Game, period: int) -> Floats:
         """The most MW of each option that can operate, given what is under way."""
@@ -124,8 +125,9 @@ def window(game: Game, state: State, before: Plan, may_abandon: bool) -> Horizon
 
 def occurrences(game: Game, market: int) -> tuple[int, list[float]]:
     """The last period that has a market, and the demand factors that it meets, rising."""
-    periods = [period for period, steps in enumerate(game.steps) if market in steps]
-    return periods[-1], sorted({state.factor for state in _grow(game, "", periods[-1]) if state.period in periods})
+    holding = {steps for steps in set(game.steps.values()) if market in steps.markets}
+    states = [state for state in _grow(game, "", game.periods - 1) if game.steps[state.history] in holding]
+    return states[-1].period, sorted({state.factor for state in states})
 
 
 def paths(tree: Horizon) -> list[list[int]]:

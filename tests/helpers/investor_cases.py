@@ -1,10 +1,40 @@
-"""Random cases for the strategic investor, and a check of its result files that shares no code with it."""
+"""Cases for the strategic investor, and a check of its result files that shares no code with it."""
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.optimize import linprog
 from support import write
+
+import gridhedge
+
+OPTION = "name,node,owner,variable_cost,max_build,investment_cost,lifetime"
+
+
+def solve(case, **options):
+    result = gridhedge.strategic(case, **({} if "scheduler" in options else {"workers": 0}), **{"gap": 1e-7, **options})
+    paths, tree = result.path_profits, result.tree
+    totals = result.costs.discounted.sum(), paths.probability @ paths.profit, tree.probability @ tree.profit
+    assert totals == pytest.approx([result.objective] * 3, rel=1e-7, abs=1e-3)
+    assert result.summary["welfare"]["loss"] >= -1e-6 * abs(result.summary["welfare"]["strategic"]) - 1e-3
+    return result
+
+
+def one_node(rules="demand_step: 0", years="[2030, 2031, 2032]", **tables):
+    """100 MW of demand that bids 50, for one hour a year, without discounting."""
+    text = f"years: {years}\nannualise: false\nstrategic: {{owner: us, {rules}}}"
+    return write(text, **{"demands": "name,node,profile,value load,grid,load,50", **tables})
+
+
+def uncertain_rival(investment=15, **tables):
+    """On one node, the rival has 60 MW at 20 in one year out of four, and otherwise 30 MW at 45."""
+    defaults = {
+        "generators": f"{OPTION},capacity new,grid,us,10,inf,{investment},1, rival,grid,them,20,,,,60",
+        "scenarios": "name,series,probability strong,year.csv,1 weak,year.csv,3",
+        "changes": "table,name,column,scenario,value "
+        "generators,rival,capacity,weak,30 generators,rival,variable_cost,weak,45",
+    }
+    return one_node(**defaults | tables)
 
 
 def looped(seed, *, odd=False, periods=4):
@@ -54,7 +84,7 @@ def assert_markets_clear(case, folder):
     incidence = np.array([(links["to"] == node).astype(float) - (links["from"] == node) for node in nodes])
     flow = -links.susceptance.to_numpy()[:, None] * incidence.T
     limits = np.vstack([flow, -flow]), np.tile(links.capacity, 2)
-    market = ["tree_node", "path", "step"]
+    market = [column for column in ("tree_node", "path", "scenario", "step") if column in prices]
     for (_, rows), (_, price) in zip(dispatch.groupby(market), prices.groupby(market), strict=True):
         bids, flows = rows[rows.table != "links"], rows[rows.table == "links"].dispatch.to_numpy()
         sign = np.where(bids.table == "demands", -1, 1)

@@ -20,17 +20,23 @@ def declare(command: ArgumentParser) -> None:
 
 
 def main(case: str, overrides: dict[str, Any], **options: Any) -> int:
+    from gridhedge.cases.checking.investor_scope import investor_only, require_investor
     from gridhedge.own_pieces import read_with_pieces
     from gridhedge.planning.preview import describe_route
 
     try:
         model = read_with_pieces(case, overrides, ())
+        plannable = not investor_only(model).failed
+        notes = model.notes if plannable else (*model.notes, *require_investor(model))
     except CaseError as error:
         print(*error.problems, sep="\n")
         print(f"{len(error.problems)} {'problem' if len(error.problems) == 1 else 'problems'} in {case}")
         return BAD_INPUT
-    for note in model.notes:
+    for note in notes:
         print(f"Note: {note}")
-    print(describe_route(model, Options.of(options)))
+    if plannable:
+        print(describe_route(model, Options.of(options)))
+    else:
+        print("A rival's capacity differs by scenario, so only gridhedge strategic solves this case.")
     print(f"{case} is a valid case")
     return DONE

@@ -27,8 +27,8 @@ def declare(command: ArgumentParser) -> None:
     add_computing(command)
 
 
-def add_run_options(command: ArgumentParser) -> None:
-    add_options(command, [option.name for option in fields(Options)])
+def add_run_options(command: ArgumentParser, but: Sequence[str] = ()) -> None:
+    add_options(command, [option.name for option in fields(Options) if option.name not in but])
     command.add_argument(
         "--stabiliser-parameter",
         dest="stabiliser_parameters",

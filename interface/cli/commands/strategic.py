@@ -8,7 +8,7 @@ from typing import Any
 import gridhedge
 from gridhedge.cli.arguments import add_case, add_computing, add_options, add_results
 from gridhedge.cli.commands import exit_code
-from gridhedge.investor import METHODS, MODES
+from gridhedge.investor import METHODS, MODES, as_mode
 from gridhedge.pipeline.options import DEFAULT_GAP
 
 HELP, PLACE = "find what a firm with market power builds, abandons and offers", 50
@@ -20,7 +20,7 @@ def declare(command: ArgumentParser) -> None:
         "--mode",
         choices=(*MODES, "all"),
         default="RA",
-        type=lambda text: "all" if text.lower() == "all" else text.upper(),
+        type=as_mode,
         help="PF knows the path of demand; RA solves the whole tree and may abandon projects, ST may not; "
         "RH and LP are those two on a rolling window; all compares the five (default: RA)",
     )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from argparse import SUPPRESS, ArgumentParser
 from collections.abc import Sequence
+from dataclasses import fields
 from functools import partial
 from typing import Any
 
@@ -12,6 +13,8 @@ from gridhedge.cases.problems import InputError
 from gridhedge.cli.arguments import add_case, add_computing, add_results, assignment
 from gridhedge.cli.commands import FAILURE, exit_code
 from gridhedge.cli.commands.run import add_run_options, parameters
+from gridhedge.investor import METHODS, MODES, as_mode
+from gridhedge.pipeline.options import Options
 
 HELP, PLACE = "run a case for every combination of some values; a second call does what is missing", 60
 _SHOWN = 40
@@ -26,7 +29,14 @@ def declare(command: ArgumentParser) -> None:
     command.add_argument("--from", dest="start_from", metavar="RUN", help="start the first runs from this finished one")
     # A sweep always resumes. The flag is taken so that one command line serves both commands.
     command.add_argument("--resume", action="store_true", help=SUPPRESS)
-    add_run_options(command)
+    text = "solve each run for the strategic investor's profit, as the command strategic does"
+    command.add_argument("--strategic", action="store_true", help=text)
+    text = "with --strategic, what the investor knows and may do (default: RA)"
+    command.add_argument("--mode", choices=(*MODES, "all"), type=as_mode, default=SUPPRESS, help=text)
+    text = "as for run (default: benders), or with --strategic as for that command (default: regimes)"
+    planning = next(option.metadata["choices"] for option in fields(Options) if option.name == "method")
+    command.add_argument("--method", choices=(*planning, *METHODS), default=SUPPRESS, help=text)
+    add_run_options(command, but=["method"])
     add_computing(command)
 
 
@@ -42,6 +52,8 @@ def main(
     table = result.table[[*result.summary["varied"], "status", "objective", "gap", "bound"]]
     formats = {"objective": partial(amount, currency=result.summary.get("currency")), "gap": "{:.4%}".format}
     print(table.fillna({"bound": "-"}).to_string(index=False, max_rows=_SHOWN, formatters=formats, na_rep="-"))
+    if result.summary["strategic"]:
+        print("The objective is the investor's expected profit.")
     for error in result.table.error.dropna().unique()[:5]:
         print(f"Failed: {error}")
     print(f"Results are in {result.folder}")

@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from investor_cases import assert_markets_clear, looped
+from investor_cases import OPTION, assert_markets_clear, looped, one_node, solve
 from scipy.optimize import linprog
-from support import CASES, examples, write
+from support import CASES, examples
 
 import gridhedge
 from gridhedge.cases.files.reading import read_case
@@ -24,22 +24,6 @@ from gridhedge.tasks.investor.tree import Sale
 
 SMALL = CASES / "strategic"
 EXPECTED = json.loads((SMALL / "expected.json").read_text())
-OPTION = "name,node,owner,variable_cost,max_build,investment_cost,lifetime"
-
-
-def solve(case, **options):
-    result = gridhedge.strategic(case, **({} if "scheduler" in options else {"workers": 0}), **{"gap": 1e-7, **options})
-    paths, tree = result.path_profits, result.tree
-    totals = result.costs.discounted.sum(), paths.probability @ paths.profit, tree.probability @ tree.profit
-    assert totals == pytest.approx([result.objective] * 3, rel=1e-7, abs=1e-3)
-    assert result.summary["welfare"]["loss"] >= -1e-6 * abs(result.summary["welfare"]["strategic"]) - 1e-3
-    return result
-
-
-def one_node(rules="demand_step: 0", years="[2030, 2031, 2032]", **tables):
-    """100 MW of demand that bids 50, for one hour a year, without discounting."""
-    text = f"years: {years}\nannualise: false\nstrategic: {{owner: us, {rules}}}"
-    return write(text, **{"demands": "name,node,profile,value load,grid,load,50", **tables})
 
 
 @pytest.mark.parametrize("method", ["regimes", "mpec"])
@@ -204,7 +188,6 @@ def test_the_small_simplex_agrees_with_highs(seed):
         ({"generators": "name,node,owner,must_run a,grid,us,0.5"}, "row 2, column must_run"),
         ({"generators": "name,node,owner,max_build a,grid,us,5 b,grid,them,5"}, "row 3, column max_build"),
         ({"changes": "table,name,column,year,value generators,new,retire,2031,any"}, "changes.csv, row 2"),
-        ({"scenarios": "name,series a,year.csv b,year.csv"}, "scenarios.csv, row 3"),
         ({"limits": "kind,max co2,5"}, "limits.csv, row 2, column kind"),
         ({"limits": "kind,max,min build,400, capacity,,5"}, "limits.csv, row 3: the investor cannot"),
     ],
