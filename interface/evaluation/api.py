@@ -53,7 +53,8 @@ def evaluate(
     operation
         ``"optimal"``, or ``"market"`` for a simulated one, which the options ``market`` and ``amiris_jar`` choose.
     value_of_information
-        Also find the value of the stochastic solution and of perfect information.
+        Also find the value of the stochastic solution and of perfect information. The second takes a planning run for
+        each path, and ``samples`` says how many there may be.
     value_of_adapting
         If the case has futures, also find the best plan that is the same in all of them, to compare with.
     retrain

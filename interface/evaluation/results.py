@@ -18,7 +18,7 @@ from gridhedge.output import folders
 from gridhedge.output.destination import expanded, readable
 from gridhedge.output.remote import Remote, is_url
 from gridhedge.pipeline.evaluation.fixed_plan import Trained, operate_plan
-from gridhedge.pipeline.evaluation.information import require_two_stage, value_of_information
+from gridhedge.pipeline.evaluation.information import check_information, value_of_information
 from gridhedge.pipeline.evaluation.missed_rules import shortfalls_of, without_missed_margins
 from gridhedge.pipeline.evaluation.restrictions import best_fixed_plan, with_linking_variables
 from gridhedge.pipeline.events import Listener, Notice
@@ -83,7 +83,7 @@ def evaluate_plans(
         system, sources, folder, workspace.emit, with_policies=operation == "optimal" and not retrain
     )
     if informed:
-        require_two_stage(workspace)
+        check_information(system)
     if operation == "market":
         workspaces, results = [workspace] * len(candidates), _simulate(workspace, candidates)
     else:

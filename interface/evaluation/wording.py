@@ -50,6 +50,7 @@ def _plan_lines(plan: Mapping[str, Any], currency: str | None, *, first: bool) -
 
 def _range(value: Mapping[str, Any], currency: str | None) -> str:
     if value["value"] == float("inf"):
-        return "unbounded, since the plan for the mean breaks a limit in some scenario"
+        return "unbounded, since the plan for the mean breaks a limit in some scenario or future"
     middle, lower, upper = (amount(value[name], currency) for name in ("value", "lower", "upper"))
-    return f"{middle} (from {lower} to {upper}, {value['bound']})"
+    basis = "sampled, at 95% confidence" if value["bound"] == "statistical" else value["bound"]
+    return f"{middle} (from {lower} to {upper}, {basis})"

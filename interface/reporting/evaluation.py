@@ -30,8 +30,8 @@ from gridhedge.reporting.source import Rows, Source, column, figure, grouped
 
 _MOST_NODES = 400
 _INFORMATION = {
-    "stochastic_solution": ("Value of the stochastic solution", "What planning for the mean scenario costs more"),
-    "perfect_information": ("Value of perfect information", "What knowing the scenarios in advance would save"),
+    "stochastic_solution": ("Value of the stochastic solution", "What planning for the mean costs more"),
+    "perfect_information": ("Value of perfect information", "What knowing the whole path in advance would save"),
 }
 
 

@@ -1,94 +1,95 @@
-"""What planning under uncertainty is worth, and what knowing the future would be."""
+"""What planning under uncertainty is worth, and what knowing the future would be.
+
+Both are differences from the case's optimum, in its own objective, which is weighted by risk if the case is.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from gridhedge.cases.problems import InputError
+from gridhedge.pipeline.evaluation.fixed_plan import operate_plan
+from gridhedge.pipeline.evaluation.foresight import over_all_paths, over_sampled_paths
+from gridhedge.pipeline.evaluation.mean_plan import plan_for_the_mean, require_mean
+from gridhedge.pipeline.evaluation.optima import Value, study_options
+from gridhedge.pipeline.evaluation.restrictions import chosen_parts, restricted, with_linking_variables
 from gridhedge.pipeline.events import Notice
-from gridhedge.pipeline.operation.oracles import SeparateStages
-from gridhedge.pipeline.planning.benders import best_plan
+from gridhedge.pipeline.planning.benders import best_plan, finished_search
 from gridhedge.pipeline.workspace import Workspace
-from gridhedge.tasks.blocks.solves import by_stage
-from gridhedge.tasks.sddp.operated_paths import all_paths, path_probabilities
-from gridhedge.tasks.sddp.passes import Purpose, draw_paths
-from gridhedge.tasks.sddp.sampling import half_width
-from gridhedge.tasks.system.stages import Key
+from gridhedge.tasks.master.conflicts import InfeasibleError
+from gridhedge.tasks.master.plans import Trial
+from gridhedge.tasks.system.paths import PossiblePaths
+from gridhedge.tasks.system.system import System
 
 # Each path is a planning problem of its own.
 _MOST_PATHS = 40
-# Both values are small differences of large costs, so cases that solve quickly are solved more tightly.
-_SMALL_CASE_GAP = 1e-6
+_UNBOUNDED = Value(np.inf, np.inf, np.inf)
 
 
-@dataclass(frozen=True)
-class Value:
-    """An amount of money that lies between ``lower`` and ``upper``, for sure or at 95% confidence."""
-
-    value: float
-    lower: float
-    upper: float
-    bound: str = "proven"
-
-
-def require_two_stage(workspace: Workspace) -> None:
-    system = workspace.system
-    if system.multistage:
-        raise InputError("The value of information needs a two-stage case, and this one carries storage. Leave it out.")
-    if system.tree.hedged or system.whole_operation or system.capacities.linking:
+def check_information(system: System) -> None:
+    """Refuse a case for which the values cannot be worked out, before anything is computed."""
+    if system.whole_operation:
         raise InputError(
-            "The value of information is not worked out with futures, risk, transitions, budgets over several stages "
-            "or whole units in operation. Leave it out."
+            "The value of information is not worked out with whole units in operation. "
+            "Use linear commitment, or leave it out."
         )
-    for t, stage in enumerate(system.tree.stages):
-        if not _all_equal(workspace.workload.hours[Key(t, s)] for s in range(len(stage.outcomes))):
-            raise InputError(
-                f"The scenarios of {system.tree.years[stage.year]} differ in their time steps, so they have no mean "
-                "to plan for. Give their series the same steps, or leave out the value of information."
-            )
-
-
-def _all_equal(arrays: Iterable[np.ndarray]) -> bool:
-    first, *rest = arrays
-    return all(np.array_equal(first, other) for other in rest)
+    require_mean(system)
 
 
 def value_of_information(workspace: Workspace) -> dict[str, Value]:
+    """The two values and the three costs behind them. Those of foresight are missing if they cannot be estimated."""
     system, options = workspace.system, workspace.options
-    if options.gap is None and workspace.route.operator == "highs":
-        options = replace(options, gap=_SMALL_CASE_GAP)
-    options = replace(options, max_iterations=None)
+    quiet = workspace.variant(system, study_options(system, options))
+    workspace.emit(Notice("Planning under uncertainty."))
+    search = finished_search(quiet)
+    best = search.incumbent
+    assert best is not None
+    optimum = Value.of_plan(best.trial.cost, best.priced.price, search.lower)
 
-    workspace.emit(Notice("Planning under uncertainty, and then for the mean of the scenarios."))
-    hedged, lower, upper = best_plan(workspace.variant(system, options))
-    naive, _, _ = best_plan(workspace.variant(system.at_the_mean(), options))
-    response, _ = SeparateStages(workspace).solve(naive.capacity)
-    mean = naive.cost + response.cost if response.feasible else np.inf
+    naive = plan_for_the_mean(workspace)
+    workspace.emit(Notice("Operating the plan for the mean."))
+    mean = _UNBOUNDED if naive is None else _cost_of(quiet, naive)
+    values = {"stochastic_optimum": optimum, "plan_for_the_mean": mean}
+    values["stochastic_solution"] = mean.excess_over(optimum)
 
-    listed = system.tree.paths <= _MOST_PATHS
-    paths = (
-        all_paths(system)
-        if listed
-        else draw_paths(system.tree, options.samples or _MOST_PATHS, options.seed, Purpose.FORESIGHT)
-    )
-    weights = path_probabilities(system.tree, paths) if listed else np.full(len(paths), 1 / len(paths))
-    known = {}
-    for number, path in enumerate(distinct := dict.fromkeys(map(tuple, paths)), 1):
-        workspace.emit(Notice(f"Planning with foresight: path {number} of {len(distinct)}."))
-        known[path] = best_plan(workspace.variant(system.along(path), options))[1:]
-    least, most = np.array([known[tuple(path)] for path in paths]).T
-    # Against the hedged plan's cost on the same path, most of the sampling noise cancels.
-    stages = by_stage(SeparateStages(workspace).solve(hedged.capacity)[1])
-    regret = hedged.cost + np.sum([solves.cost[draws] for solves, draws in zip(stages, paths.T)], axis=0) - most
-    noise, gain, unsure = 0.0 if listed else half_width(regret), weights @ regret, weights @ (most - least)
-    kind = "proven" if listed else "statistical"
-    return {
-        "stochastic_solution": Value(max(mean - upper, 0), max(mean - upper, 0), mean - lower),
-        "perfect_information": Value(max(gain, 0), max(gain - (upper - lower) - noise, 0), gain + unsure + noise, kind),
-        "stochastic_optimum": Value(upper, lower, upper),
-        "plan_for_the_mean": Value(mean, mean, mean),
-        "with_foresight": Value(upper - gain, upper - gain - unsure - noise, upper - gain + noise, kind),
-    }
+    most = max(options.samples or 0, _MOST_PATHS)
+    if paths := PossiblePaths.of(system.tree, most):
+        foresight = over_all_paths(workspace, paths)
+        saved = optimum.excess_over(foresight)
+    elif system.tree.measure.weight:
+        text = (
+            f"The value of perfect information is left out: the case has more than {most:,} paths, and a sample of "
+            "them does not estimate a cost that is weighted by risk. Raise --samples to the number of paths to plan "
+            "for them all, or use fewer stages or scenarios."
+        )
+        workspace.emit(Notice(f"Note: {text}", warning=True))
+        return values
+    else:
+        foresight, regret = over_sampled_paths(workspace, best, options.samples or _MOST_PATHS)
+        saved = optimum.excess_over(foresight)
+        # Foresight saves no more against the optimum than against any one plan and strategy.
+        value, lower, upper = (min(end, max(regret, 0.0)) for end in (saved.value, saved.lower, saved.upper))
+        saved = replace(saved, value=value, lower=lower, upper=upper)
+    return values | {"with_foresight": foresight, "perfect_information": saved}
+
+
+def _cost_of(workspace: Workspace, trial: Trial) -> Value:
+    """What a plan's builds and retirements cost under the case's real uncertainty, if they are operated well."""
+    space, capacities = workspace.space, workspace.system.capacities
+    if any(variable.role == "share" for variable in capacities.linking):
+        fixed = space.columns_of(chosen_parts(capacities))
+        try:
+            _, lower, upper = best_plan(
+                restricted(workspace, space.program.with_bounds(fixed, trial.x[fixed], trial.x[fixed]))
+            )
+        except InfeasibleError:
+            return _UNBOUNDED
+        return Value(upper, lower, upper)
+    plan = with_linking_variables(workspace, space.plan(trial), "the plan for the mean")
+    plan_cost = capacities.plan_cost(plan)
+    trained = operate_plan(workspace, capacities.of_plan(plan), offset=plan_cost)
+    if len(trained.violated):
+        return _UNBOUNDED
+    return Value.of_plan(plan_cost, trained.operated_paths.price, plan_cost + trained.lower)

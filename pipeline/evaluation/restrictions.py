@@ -20,13 +20,14 @@ from gridhedge.tasks.system.sizing import Plan
 _EXACT_GAP = 1e-7
 
 
-def _follows(capacities: Capacities) -> Flags:
-    """By part, whether it follows from the builds and retirements, and so is not among a plan's rows."""
-    chosen = [variable.role != "closure" for variable in capacities.linking]
-    return np.append(np.zeros(len(capacities.parts) - len(chosen), bool), np.array(chosen, bool))
+def chosen_parts(capacities: Capacities) -> Flags:
+    """By part, whether a plan's rows decide it. The others follow from those builds and retirements."""
+    closures = [variable.role == "closure" for variable in capacities.linking]
+    return np.append(np.ones(len(capacities.parts) - len(closures), bool), np.array(closures, bool))
 
 
-def _restricted(workspace: Workspace, program: Program) -> Workspace:
+def restricted(workspace: Workspace, program: Program) -> Workspace:
+    """A silent workspace whose plans are the points of a narrower program, and whose bounds are proven."""
     options = replace(workspace.options, max_iterations=None, upper_bound="proven")
     if options.gap is None and workspace.route.operator == "highs" and not workspace.system.multistage:
         options = replace(options, gap=_EXACT_GAP)
@@ -37,7 +38,7 @@ def _restricted(workspace: Workspace, program: Program) -> Workspace:
 
 def with_linking_variables(workspace: Workspace, plan: Plan, label: str) -> Plan:
     """The plan with the cheapest shares of budgets, planned levels and shortfalls that go with it."""
-    system, follows = workspace.system, _follows(workspace.system.capacities)
+    system, follows = workspace.system, ~chosen_parts(workspace.system.capacities)
     if not follows.any():
         return plan
     space = workspace.space
@@ -57,7 +58,7 @@ def with_linking_variables(workspace: Workspace, plan: Plan, label: str) -> Plan
         return space.plan(space.trial(completed))
     workspace.emit(Notice(f"Dividing the budgets and planned levels under {label}."))
     try:
-        return space.plan(best_plan(_restricted(workspace, program))[0])
+        return space.plan(best_plan(restricted(workspace, program))[0])
     except InfeasibleError:
         raise InputError(
             f"{label}: no dispatch keeps the budgets and planned levels. Change the plan or those."
@@ -68,9 +69,9 @@ def best_fixed_plan(workspace: Workspace) -> tuple[float, float]:
     """Bounds on the cost of the best plan that is the same in all futures. They are infinite if there is none."""
     system, space = workspace.system, workspace.space
     first = [system.tree.years.index(year) for year in system.tree.years]
-    rows, constant = space.differences(first, ~_follows(system.capacities))
+    rows, constant = space.differences(first, chosen_parts(system.capacities))
     workspace.emit(Notice("Planning once more, with one fixed plan for all futures."))
     try:
-        return best_plan(_restricted(workspace, space.program.with_rows(rows, -constant, -constant)))[1:]
+        return best_plan(restricted(workspace, space.program.with_rows(rows, -constant, -constant)))[1:]
     except InfeasibleError:
         return np.inf, np.inf

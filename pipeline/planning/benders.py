@@ -320,15 +320,20 @@ class Benders(Resumable):
         return replace(outcome, figures=closing_figures(search, status), trials=search.trials)
 
 
+def finished_search(workspace: Workspace) -> Search:
+    """A search that has ended with an incumbent, which is not dispatched. An interruption raises ``Stopped``."""
+    benders = Benders(workspace)
+    benders.run_phases()
+    if benders.search.incumbent is None:
+        benders.price_last_plan("stalled")
+    return benders.search
+
+
 def best_plan(workspace: Workspace) -> tuple[Trial, float, float]:
     """The best plan with a lower and an upper bound on the optimum, for studies that need many and no dispatch.
 
     An interruption raises ``Stopped``.
     """
-    benders = Benders(workspace)
-    benders.run_phases()
-    if benders.search.incumbent is None:
-        benders.price_last_plan("stalled")
-    search = benders.search
+    search = finished_search(workspace)
     assert search.incumbent is not None
     return search.incumbent.trial, min(search.lower, search.upper), search.upper

@@ -27,12 +27,12 @@ def stage_inputs(
     years: dict[tuple[int, Scenario], Inputs] = {}
     shared: dict[Any, Any] = {}
     for key in keys:
-        stage, sources = system.tree.stages[key.stage], system.tree.outcome(key).sources
-        seasons = []
-        for scenario in sources:
-            if (stage.year, scenario) not in years:
-                years[stage.year, scenario] = _year_inputs(Cells(system, stage.year, scenario, shared))
-            seasons.append(_season(years[stage.year, scenario], stage.season, settings.stages_per_year))
+        stage, outcome = system.tree.stages[key.stage], system.tree.outcome(key)
+        seasons, sources = [], outcome.sources
+        for year, scenario in zip(outcome.years or [stage.year] * len(sources), sources):
+            if (year, scenario) not in years:
+                years[year, scenario] = _year_inputs(Cells(system, year, scenario, shared))
+            seasons.append(_season(years[year, scenario], stage.season, settings.stages_per_year))
         inputs = seasons[0] if len(seasons) == 1 else mean_inputs(seasons, [source.probability for source in sources])
         if settings.resolution and merged:
             inputs = merge_steps(inputs, settings.resolution)

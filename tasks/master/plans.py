@@ -82,8 +82,9 @@ class PlanSpace:
         return np.divide(wanted @ self._to_plan, size, out=np.zeros(len(size)), where=size > 0)
 
     def columns_of(self, parts: Flags) -> Ints:
-        """The columns of the decisions about some parts."""
-        return np.unique(sp.csr_array(self._to_plan)[np.flatnonzero(np.tile(parts, 2 * len(self.capacity)))].indices)
+        """The columns of the decisions about some parts. The flags may also be by built and kept, year and part."""
+        cells = np.broadcast_to(parts, (2, *self._existing.shape))
+        return np.unique(sp.csr_array(self._to_plan)[np.flatnonzero(cells)].indices)
 
     def differences(self, other: Sequence[int], parts: Flags) -> tuple[sp.csr_array, Floats]:
         """By how much each year's decisions about some parts differ from an ``other`` year's: rows and a constant."""

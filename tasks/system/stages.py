@@ -25,12 +25,14 @@ class Outcome:
     """What a stage can draw: a scenario, or the weighted mean of several.
 
     Outcomes of one ``context`` give the next stage the same chances. Context 0 leaves them as in ``scenarios.csv``.
+    A mean over futures has ``years``: for each source, the branch whose tables it is read with.
     """
 
     name: str
     probability: float
     sources: tuple[Scenario, ...]
     context: int = 0
+    years: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,13 @@ from copy import copy
 from functools import cached_property, wraps
 from typing import Any, TypeVar
 
+import numpy as np
+
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.rows import Generator
 from gridhedge.cases.model.surplus import may_have_surplus
 from gridhedge.cases.model.tables import Tables, lowest_load
+from gridhedge.tasks.arrays import Ints
 from gridhedge.tasks.system.capacities import Capacities
 from gridhedge.tasks.system.declarations import Declared
 from gridhedge.tasks.system.fleet import Fleet
@@ -87,10 +90,15 @@ class System:
         """The same system with one outcome, known in advance, in each stage."""
         return self._with_outcomes(stage.outcomes[outcome] for stage, outcome in zip(self.tree.stages, path))
 
-    def at_the_mean(self) -> System:
-        """The same system with each stage's outcomes replaced by their mean."""
-        years = (self.tree.years[stage.year] for stage in self.tree.stages)
-        return self._with_outcomes(Outcome("mean", 1.0, self.case.scenarios_in(year)) for year in years)
+    def at_the_mean(self, alike: Ints) -> System:
+        """The same system with each stage's outcomes replaced by their mean.
+
+        ``alike`` has a label for each branch. The mean is also over all branches with the same label.
+        """
+        return self._with_outcomes(
+            self.tree.mean_outcome(t, np.flatnonzero(alike == alike[stage.year]).tolist())
+            for t, stage in enumerate(self.tree.stages)
+        )
 
     def in_future(self, name: str | None) -> tuple[System, list[int], list[int]]:
         """One future's path as a system to read results with, and the years and stages that it consists of."""

@@ -120,12 +120,28 @@ class ScenarioTree:
         return ScenarioTree(branches, self.weights[years], renumbered, self.measure)
 
     def with_outcomes(self, outcomes: Iterable[Outcome]) -> ScenarioTree:
-        """The same stages, each with one outcome that is known in advance."""
+        """The same stages, each with one outcome that is known in advance, and with no aversion to risk."""
         stages = (
             replace(stage, outcomes=(replace(outcome, probability=1.0, context=0),), conditional=((1.0,),))
             for stage, outcome in zip(self.stages, outcomes)
         )
-        return ScenarioTree(self.branches, self.weights, stages, self.measure)
+        return ScenarioTree(self.branches, self.weights, stages, Measure())
+
+    def mean_outcome(self, stage: int, years: Sequence[int]) -> Outcome:
+        """The mean of a stage's scenarios over some branches of its year, which include its own.
+
+        What cannot be averaged is taken from the first source, which is of the stage's own branch.
+        """
+        here, total = self.stages[stage], sum(self.branches[year].probability for year in years)
+        shares = {year: self.branches[year].probability / total for year in (here.year, *years)}
+        weighted = [
+            (year, replace(outcome.sources[0], probability=share * outcome.probability))
+            for year, share in shares.items()
+            for outcome in here.outcomes
+            if outcome.probability > 0
+        ]
+        source_years, sources = zip(*weighted)
+        return Outcome("mean", 1.0, sources, years=source_years)
 
     @cached_property
     def nest(self) -> Nest:
