@@ -18,6 +18,7 @@ from gridhedge.pipeline.evaluation.restrictions import chosen_parts, restricted,
 from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.planning.benders import best_plan, finished_search
 from gridhedge.pipeline.workspace import Workspace
+from gridhedge.tasks.highs import SolveError
 from gridhedge.tasks.master.conflicts import InfeasibleError
 from gridhedge.tasks.master.plans import Trial
 from gridhedge.tasks.system.paths import PossiblePaths
@@ -77,19 +78,28 @@ def value_of_information(workspace: Workspace) -> dict[str, Value]:
 
 def _cost_of(workspace: Workspace, trial: Trial) -> Value:
     """What a plan's builds and retirements cost under the case's real uncertainty, if they are operated well."""
-    space, capacities = workspace.space, workspace.system.capacities
+    capacities = workspace.system.capacities
     if any(variable.role == "share" for variable in capacities.linking):
-        fixed = space.columns_of(chosen_parts(capacities))
-        try:
-            _, lower, upper = best_plan(
-                restricted(workspace, space.program.with_bounds(fixed, trial.x[fixed], trial.x[fixed]))
-            )
-        except InfeasibleError:
-            return _UNBOUNDED
-        return Value(upper, lower, upper)
-    plan = with_linking_variables(workspace, space.plan(trial), "the plan for the mean")
+        return _searched_cost_of(workspace, trial)
+    plan = with_linking_variables(workspace, workspace.space.plan(trial), "the plan for the mean")
     plan_cost = capacities.plan_cost(plan)
-    trained = operate_plan(workspace, capacities.of_plan(plan), offset=plan_cost)
+    try:
+        trained = operate_plan(workspace, capacities.of_plan(plan), offset=plan_cost)
+    except SolveError:
+        # A strategy for carried storage has broken a limit. Only a search can prove that the plan is to blame.
+        return _searched_cost_of(workspace, trial)
     if len(trained.violated):
         return _UNBOUNDED
     return Value.of_plan(plan_cost, trained.operated_paths.price, plan_cost + trained.lower)
+
+
+def _searched_cost_of(workspace: Workspace, trial: Trial) -> Value:
+    """The same by a planning run that may only divide budgets and planned levels, whose bounds cover any division."""
+    space = workspace.space
+    fixed = space.columns_of(chosen_parts(workspace.system.capacities))
+    program = space.program.with_bounds(fixed, trial.x[fixed], trial.x[fixed])
+    try:
+        _, lower, upper = best_plan(restricted(workspace, program))
+    except InfeasibleError:
+        return _UNBOUNDED
+    return Value(upper, lower, upper)

@@ -127,6 +127,21 @@ def test_futures_whose_limits_exclude_each_other_are_noted():
     assert sum("No one plan for the mean" in event.text for event in events) == 1
 
 
+def test_a_plan_for_the_mean_that_breaks_a_limit_is_unbounded_with_carried_storage_too():
+    # 100 MWh of wind take 500 MW in a calm year, and 200 MW at the mean.
+    case = write(
+        TWO_YEARS,
+        {"calm": "load,wind 100,0.2", "windy": "load,wind 100,0.8"},
+        scenarios="name,series calm,calm.csv windy,windy.csv",
+        generators="name,node,max_build,annual_cost,profile,technology g,grid,900,300,wind,wind",
+        storage="name,node,capacity,energy_capacity,boundary s,grid,10,10,carry",
+        limits="kind,technology,min energy,wind,100",
+    )
+    values = values_of(case)
+    assert values["stochastic_optimum"].value == approx(2 * 500 * 300, rel=1e-5)
+    assert values["stochastic_solution"].value == np.inf
+
+
 RIVER = {
     "dry": "hours,weight,load,inflow 1,2,80,10 1,2,120,0 3,1,100,5 2,1,150,0 1,3,90,10 1,3,170,0",
     "wet": "hours,weight,load,inflow 1,2,70,190 1,2,100,150 3,1,90,120 2,1,110,60 1,3,60,40 1,3,130,30",
@@ -188,7 +203,7 @@ def test_sampled_paths_are_labelled_and_enclose_the_truth(monkeypatch):
     monkeypatch.setattr(PossiblePaths, "of", lambda tree, most: None)
     monkeypatch.setattr(simulation, "_ENUMERATION", 0)
     result = gridhedge.evaluate(
-        case, NOTHING, value_of_information=True, value_of_adapting=False, samples=200, gap=1e-3, workers=0
+        case, NOTHING, value_of_information=True, value_of_adapting=False, samples=200, workers=0
     )
     for name, value in result.summary["value_of_information"].items():
         assert value["lower"] - 0.1 <= exact[name].value <= value["upper"] + 0.1, name
