@@ -104,7 +104,7 @@ class Asset(Named):
         varies="by year",
         unit="year",
         unit_text="years",
-        meaning="A build is ordered so long before it comes online. This matters only with futures.",
+        meaning="A build is ordered this long before it comes online. This matters only with futures.",
     )
 
     def __post_init__(self) -> None:
@@ -150,7 +150,7 @@ class Generator(GeneratorOperation, GeneratorConduct, Asset):
         share,
         0.0,
         unit=SHARE,
-        meaning="The least output of a committed generator, as a share of the MW that are running and available.",
+        meaning="The minimum output of a committed generator, as a share of the MW that are running and available.",
     )
     owner: str | None = column(
         str, None, varies="never", meaning="It tells the strategic investor which plants are its own."
@@ -226,14 +226,14 @@ class Storage(StorageOperation, StorageConduct, Asset):
         0.0,
         varies="by year",
         unit="h",
-        meaning="The least MWh online for each MW online, where the two are sized apart.",
+        meaning="The minimum MWh online for each MW online, where the two are sized separately.",
     )
     max_duration: float = column(
         ceiling,
         inf,
         varies="by year",
         unit="h",
-        meaning="The most MWh online for each MW online, where the two are sized apart.",
+        meaning="The maximum MWh online for each MW online, where the two are sized separately.",
     )
     charge_efficiency: Varying = column(
         or_series(number(0, 1, above=True)),
@@ -300,11 +300,11 @@ class Storage(StorageOperation, StorageConduct, Asset):
         0.0,
         ZERO_TO_ONE,
         unit=SHARE,
-        meaning="The least level, as a share of the MWh online. It may be missed at the value of lost load, unless "
+        meaning="The minimum level, as a share of the MWh online. It may be missed at the value of lost load, unless "
         "the case is `strict`.",
     )
     max_level: float | str = number_or_series(
-        1.0, unit=SHARE, meaning="The greatest level, as a share of the MWh online."
+        1.0, unit=SHARE, meaning="The maximum level, as a share of the MWh online."
     )
     fixed_level: str | None = column(
         str,
@@ -339,13 +339,13 @@ class Link(LinkOperation, Asset):
         "switches the line off.",
     )
     availability: float | str = number_or_series(
-        1.0, unit=SHARE, meaning="The greatest flow, as a share of the MW online."
+        1.0, unit=SHARE, meaning="The maximum flow, as a share of the MW online."
     )
     min_flow: float | str = number_or_series(
         0.0,
         ANY_SIGN,
         unit=SHARE,
-        meaning="The least flow of a one-way link, as a share of the MW online. It may be negative.",
+        meaning="The minimum flow of a one-way link, as a share of the MW online. It may be negative.",
     )
     also_to: tuple[str, ...] = column(
         joined, (), varies="never", meaning="Further nodes of a one-way link, joined by `|`."

@@ -61,7 +61,7 @@ class GeneratorConduct:
         None,
         unit=PER_MWH,
         default_text="`markup`",
-        meaning="What the dearest block adds to its cost when it bids.",
+        meaning="What the most expensive block adds to its cost when it bids.",
     )
     self_schedule: float | str = column(
         or_series(share),

@@ -126,7 +126,7 @@ class Scenario(Named):
         amount,
         1.0,
         unit=SHARE,
-        meaning="The chance of the scenario. The chances of each year are scaled to sum to one.",
+        meaning="The probability of the scenario. Those of each year are scaled to sum to one.",
     )
     year: int | None = column(
         whole(),
@@ -191,18 +191,18 @@ class Future(Named):
         amount,
         1.0,
         unit=SHARE,
-        meaning="The chance of the future itself, to the end of the horizon and without its children. The chances "
-        "are scaled to sum to one.",
+        meaning="The probability that this future holds to the end of the horizon, with no child branching off. "
+        "The probabilities are scaled to sum to one.",
     )
     parent: str | None = column(
-        str, None, meaning="The future from which this one parts. A future without a parent is known from the start."
+        str, None, meaning="The future from which this one branches off. One without a parent is known from the start."
     )
     from_year: int | None = column(
         whole(),
         None,
         unit="year",
         default_text="required with a parent",
-        meaning="The first year in which it differs from its parent and can be told from it. It "
+        meaning="The first year in which it differs from its parent, and in which that is known. It "
         "may not lie before the parent's.",
     )
 
@@ -214,7 +214,7 @@ class Transition(Row):
     probability: float = column(
         amount,
         unit=SHARE,
-        meaning="The chance that the one follows the other. The chances from one scenario are scaled to sum to one.",
+        meaning="The probability that `to` follows `from`. Those from one scenario are scaled to sum to one.",
     )
 
 

@@ -45,9 +45,9 @@ class Limit(Row):
         unit="year",
         meaning="In place of `year`, the limit holds in every modelled year from this one on.",
     )
-    min: float = column(real, -inf, unit_by_kind=_LIMIT_KINDS, period="year", meaning="The least that the sum may be.")
+    min: float = column(real, -inf, unit_by_kind=_LIMIT_KINDS, period="year", meaning="The minimum of the sum.")
     max: float = column(
-        number(endless=True), inf, unit_by_kind=_LIMIT_KINDS, period="year", meaning="The most that the sum may be."
+        number(endless=True), inf, unit_by_kind=_LIMIT_KINDS, period="year", meaning="The maximum of the sum."
     )
 
     @property
@@ -123,14 +123,14 @@ class Term(Row):
         -inf,
         unit=OF_TERMS,
         period="year",
-        meaning="The least that the sum may be. Give it in any one row of the constraint.",
+        meaning="The minimum of the sum. Give it in any one row of the constraint.",
     )
     max: float = column(
         number(endless=True),
         inf,
         unit=OF_TERMS,
         period="year",
-        meaning="The most that the sum may be. Give it in any one row of the constraint.",
+        meaning="The maximum of the sum. Give it in any one row of the constraint.",
     )
     per: str | None = column(
         choice("year", "step"),
@@ -239,7 +239,7 @@ class Policy(Row):
         amount,
         0.0,
         unit="h",
-        meaning="In a reserve margin, a storage counts only with the MW that it could give for so many hours.",
+        meaning="In a reserve margin, a storage counts only with the MW that it could deliver for this long.",
     )
     losses: str = column(
         choice("ignored", "demand", "deducted"),

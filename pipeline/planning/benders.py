@@ -6,11 +6,12 @@ linear bounds from below in the plan's capacities. One iteration goes as follows
 1. The stabilised master proposes a trial plan near the centre, which is the best plan so far.
 2. An oracle operates that plan. It solves the subproblems, and returns the operating cost and new cuts.
 3. The cuts join those that the master holds. The plain master, without a stabiliser, then gives a lower bound.
-4. If the plan is allowed, was priced in full and is the cheapest yet, it becomes the incumbent. Its cost is the upper
-   bound. To price a plan is to work out its expected operating cost on the case's own time steps.
+4. If the plan keeps all limits and whole units, has been priced and is the cheapest yet, it becomes the incumbent. Its
+   cost is the upper bound. To *price* a plan is to work out its expected operating cost on the case's own time steps.
+   That has nothing to do with the price of energy.
 
 The run has converged once the two bounds are within the gap. ``PhaseLoop`` chooses each trial plan and decides when a
-phase ends. ``Search`` holds the cuts and bounds, and ``Search.iterate`` runs the four parts. This module chooses the
+phase ends. ``Search`` holds the cuts and bounds, and ``Search.iterate`` does the four things. This module chooses the
 start and the phases, and makes an ``Outcome`` of the search however it ended.
 """
 
@@ -86,7 +87,7 @@ def _new_search(workspace: Workspace, coarse: float | None, *, inequalities: boo
         return False
 
     with runner.watching(watch):
-        # linopy cannot be interrupted, so what it builds in this process is left behind if need be.
+        # linopy cannot be interrupted, so what it builds in this process is abandoned if the run stops.
         halting.unless(watch_all, lambda: (workspace.blocks.batches(coarse), workspace.space))
         return Search(workspace, coarse, inequalities=inequalities)
 
@@ -108,7 +109,7 @@ class Benders(Resumable):
         # A joint start solves plan and operation together, on all steps.
         joint_start = route.start in ("newton", "extensive")
         first_step_hours = route.coarsest if route.stages_apart and not joint_start else None
-        # The cuts of a joint start leave nothing for the inequalities to add.
+        # The demand inequalities add nothing to the cuts of a joint start or of an earlier run.
         inherits_cuts = workspace.inheritance.cuts is not None
         inequalities = self.options.valid_inequalities and not joint_start and not inherits_cuts
         workspace.announce("Building the model")
@@ -131,7 +132,7 @@ class Benders(Resumable):
         return kind(self.workspace, self.search.initial_cuts.floors, self.inherited)
 
     def proving_oracle(self) -> Oracle:
-        """An oracle whose cuts can close the gap at any plan, which stages apart cannot if storage is carried."""
+        """An oracle whose cuts can close the gap at any plan. With carried storage, ``apart`` is not one."""
         return self._multistage_oracle() if self.system.multistage and self.oracle is self.apart else self.oracle
 
     def resume(self, gap: float) -> None:
@@ -154,7 +155,7 @@ class Benders(Resumable):
             oracle = self.phases.pop(0).oracle
             if isinstance(oracle, SeparateStages) and oracle.coarse:
                 self.workspace.blocks.release(oracle.coarse)
-            # Stages apart have left a gap, so go on with the storage carried between them.
+            # Operating each stage alone has left a gap, so go on with the storage carried between stages.
             if not self.phases and self.system.multistage and self.oracle is self.apart and not search.converged:
                 self.oracle = self._multistage_oracle()
                 self.phases = self._phases(self.oracle, None)
@@ -217,7 +218,7 @@ class Benders(Resumable):
 
     @property
     def _start_oracle(self) -> Oracle:
-        """The oracle that prices the start's plan. SDDP would only estimate its cost, so stages apart stand in."""
+        """The oracle that prices the start's plan. SDDP would only estimate its cost, so ``apart`` does it."""
         return self.apart if self.oracle.estimates else self.oracle
 
     def _start(self) -> bool:

@@ -27,7 +27,7 @@ _REVISIT = 3
 _MANY_INTEGERS = 500
 # Limits on the branch-and-bound nodes of a master: the first, that at which the user is warned, and the last.
 _FIRST_NODES, _SLOW_NODES, _MOST_NODES = 50, 5000, 10**9
-# Until a plan keeps the limits, the next may cost at least this share more than the bound.
+# While no plan has been feasible, the stabiliser's upper bound is put at least this share above the master's optimum.
 _ROOM = 0.1
 
 
@@ -35,8 +35,8 @@ _ROOM = 0.1
 class SearchPhase:
     """What a phase uses: its oracle, its stabiliser, and whether the master keeps whole units.
 
-    A phase on coarse steps ends at ``gap`` on its own model. One on all steps ends at the search's steering gap
-    instead. The last phase has None, and goes on until the true bounds meet.
+    ``gap`` says when it ends. A phase on coarse steps ends once its own model is within ``gap``. One on all steps ends
+    at ``Search.steering_gap``, whatever the number. The last phase has None, and goes on until the true bounds meet.
     """
 
     oracle: Oracle
@@ -55,9 +55,9 @@ class PhaseLoop(Resumable):
     ``centre`` is the best plan in this phase, near which the stabiliser looks for the next. ``upper`` is its cost on
     this phase's model, which may be coarse and so need not bound the true cost.
 
-    ``bound`` is the latest solution of the plain master. Its ``vertex`` is the master's plan, and ``modelled`` that
-    plan's cost by the cuts. The master keeps builds without a limit inside a box: ``within`` is a lower bound for the
-    plans in the box, and ``lower`` for all plans.
+    ``bound`` is the latest solution of the plain master, which is the master without a stabiliser. Its ``vertex`` is
+    the master's plan, and ``modelled`` is that plan's cost as the cuts estimate it. Builds that have no limit are kept
+    inside an artificial box: ``within`` is a lower bound for the plans in the box, and ``lower`` for all plans.
     """
 
     bound: Bound
@@ -110,7 +110,7 @@ class PhaseLoop(Resumable):
             self.centre, self.upper = incumbent.trial, incumbent.upper
             return
         if self.phase.integer and self._many_integers:
-            # Rounding would take as long as this, which also proves a bound.
+            # Rounding the last plan would take as long as solving the MILP, which also proves a bound.
             self._choose_integers()
             self._operate(Choice(search.space.trial(self.bound.vertex)), search.workspace.runner.graph())
             return
@@ -129,7 +129,7 @@ class PhaseLoop(Resumable):
     def _choose_integers(self) -> None:
         """Solve the master as a MILP, whose whole units the next trial plan takes.
 
-        Where that is slow, the last MILP's units stand for as long as they promise to close enough of the gap.
+        Where that is slow, the last MILP's units are kept while the cuts say that they could close enough of the gap.
         """
         search, slow = self.search, self._many_integers or self._hard
         if slow and self._last_milp and (same_units := search.with_integers_of(self.view, self._last_milp)):
@@ -158,9 +158,9 @@ class PhaseLoop(Resumable):
     def _branching(self) -> Branching:
         """How far to take the next MILP.
 
-        Proving a master to the last digit is wasted while its cuts are still poor, and can take hours. So a MILP gets
-        few nodes, and more only once those no longer find a better plan. One that has run out of them begins from the
-        best plan, and proves no more than the search can use.
+        Solving a master exactly is wasted while its cuts are still poor, and can take hours. So a MILP gets few
+        branch-and-bound nodes, and more only once those no longer find a better plan. After a MILP has run out of
+        nodes, the later ones start from the best plan, and stop at a looser gap.
         """
         if not self._hard or self.centre is None:
             return Branching(self.target / 4, nodes=self._nodes)
@@ -173,6 +173,7 @@ class PhaseLoop(Resumable):
 
     @property
     def _settled(self) -> bool:
+        """Whether the master expects no plan to be much cheaper than the centre."""
         return self.gap <= self.target / 2
 
     @property
@@ -210,8 +211,8 @@ class PhaseLoop(Resumable):
     def _towards_feasibility(self, graph: Graph) -> object:
         """The next plan while none has kept the limits, as a ``Choice`` or a node of the graph.
 
-        The plain master's plan lies on its feasibility cuts, and so seldom keeps the limits. Once a plan has failed, an
-        interior point is taken instead.
+        The plain master's plan lies on the boundary of its feasibility cuts, and so is seldom feasible. Once a plan has
+        failed, an interior point is taken instead.
         """
         search, modelled = self.search, self.bound.modelled
         if self._best_infeasible is None:
@@ -224,7 +225,7 @@ class PhaseLoop(Resumable):
         """Run one iteration on the plan of ``choice``, make it the centre if it is cheaper, and report the bounds."""
         search = self.search
         tried = search.iterate(self.oracle, choice, graph, self._tolerance(), beside=beside)
-        # An integer master's bound is still the better one after a relaxed solve.
+        # An iteration solves only the relaxed master, so keep the last MILP's bound if that is higher.
         if not self.phase.integer or tried.bound.within >= self.bound.within:
             self.bound = tried.bound
         first_feasible = self.centre is None and self._best_infeasible is not None and tried.response.feasible
@@ -267,7 +268,7 @@ class PhaseLoop(Resumable):
         )
 
     def _widen_box(self) -> None:
-        """Let unlimited builds go further once their box, and not the cuts, holds the gap open."""
+        """Widen the artificial box on unlimited builds once it, and not a lack of cuts, keeps the gap open."""
         bound = self.bound
         if self.centre is None or bound.within <= bound.lower + 1e-9 * abs(bound.within):
             return
@@ -288,11 +289,12 @@ class PhaseLoop(Resumable):
         if isinstance(self.oracle, SeparateStages) and self.oracle.coarse:
             goal = max(self.phase.gap, self.target)
         else:
-            # A relaxation leaves half of the gap to the integers.
+            # The relaxed phase aims at half of the gap, since enforcing whole units will add to the cost.
             relaxed = not self.phase.integer and self.search.space.program.integer.any()
             goal = self.target / 2 if relaxed else self.target
         if self.oracle.apart and np.isfinite(self.upper):
-            # What emptying the storage may cost. If that is little, finish here; if much, do not linger.
+            # This oracle leaves carried storage empty between stages, which may cost up to the share ``loss``. If that
+            # is small, tighten the goal so that the run can converge here. Otherwise hand over to SDDP early.
             loss = (self.bound.within - self.search.lower) / (abs(self.upper) or 1.0)
             goal = (
                 min(goal, self.target - loss) if loss < self.target / 2 and goal <= self.target else max(goal, loss / 4)

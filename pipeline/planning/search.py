@@ -41,7 +41,7 @@ _TRIALS_KEPT = 300
 
 @dataclass(frozen=True)
 class Incumbent:
-    """The best plan that is allowed and has been priced in full."""
+    """The best plan that keeps all limits and whole units, and whose expected cost has been worked out (priced)."""
 
     trial: Trial
     priced: Priced
@@ -70,8 +70,8 @@ class Search(Resumable):
     """The cuts, the bounds and the best plans, which all phases of a run share.
 
     ``lower`` is a proven bound on the optimum, and ``upper`` is the cost of the ``incumbent``. ``centre`` is the most
-    promising plan, whether or not it has been priced. ``reach`` is the size of the box within which the master keeps
-    builds that have no limit. A cut is deleted once it has not been binding for ``idle_limit`` iterations.
+    promising plan, whether or not it has been priced. ``reach`` is the size of the artificial box that holds builds
+    without a limit. A cut is deleted once it has not been binding for ``idle_limit`` iterations.
     """
 
     def __init__(self, workspace: Workspace, coarse: float | None, *, inequalities: bool) -> None:
@@ -133,7 +133,7 @@ class Search(Resumable):
         return self.gap_between(self.lower, self.upper)
 
     def refuted(self, incumbent: Incumbent | None) -> bool:
-        """Whether a plan's sampled cost lies below the proven bound, which shows that the sample missed dear paths."""
+        """Whether a plan's sampled cost lies below the proven bound, so that the sample missed costly paths."""
         if incumbent is None or incumbent.priced.price.bound != "statistical":
             return False
         return self.gap_between(incumbent.upper, self.lower) > _ROUNDING
@@ -150,7 +150,7 @@ class Search(Resumable):
 
     @property
     def finest(self) -> float:
-        """The last value that ``steering_gap`` can take: the first that meets the gap asked for."""
+        """The smallest ``steering_gap``: the default gap, divided by ten until it meets the gap asked for."""
         finest = DEFAULT_GAP
         while finest > 1.001 * self.options.target:
             finest /= 10
@@ -170,7 +170,7 @@ class Search(Resumable):
 
     @property
     def aim(self) -> float:
-        """``steering_gap``, but no tighter than asked, for methods that price only plans that may be good enough."""
+        """``steering_gap``, but no tighter than asked. SDDP and the Newton start price only plans that may meet it."""
         return self.steering_gap if self.steering_gap > 1.001 * self.options.target else self.options.target
 
     def check_limits(self) -> None:
@@ -245,10 +245,10 @@ class Search(Resumable):
     def _plain_masters(self, graph: Graph, bundle: Any, view: View, branching: Branching | None = None) -> list[Any]:
         """Add the plain master of a view to the graph, and return the nodes.
 
-        Keeping storage empty restricts the problem and so proves no bound. Such a view gets a second master, without
-        that restriction, which comes last.
+        Keeping carried storage empty restricts the problem, so that master's optimum is no lower bound. Such a view
+        gets a second master without the restriction, whose node comes last.
         """
-        # A MILP ends just before the clock abandons it, so that its bound is not lost.
+        # A MILP stops itself just before the time limit would cancel it, so that its bound is not lost.
         branching = replace(branching or Branching(self.steering_gap / 4), seconds=self.workspace.clock.remaining - 0.5)
         return [
             graph.call(
@@ -305,7 +305,7 @@ class Search(Resumable):
         if self.idle_limit:
             self.bundle = self.bundle.used_since(number - self.idle_limit)
 
-        # If the response is a full price of the plan, it may improve the upper bound.
+        # If the response gives the plan's true operating cost, and not an estimate, it may improve the upper bound.
         priced = oracle.learn(response, dispatch_handle, number)
         self.offer(choice.trial, priced, oracle)
         if response.retries:

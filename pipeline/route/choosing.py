@@ -1,4 +1,8 @@
-"""Chooses a case's route. Each function makes one choice, and returns it with the reason in words."""
+"""Chooses a case's route. Each function makes one choice, and returns it with the reason in words.
+
+A *block* is the linear program of one stage in one scenario, and the *operator* is its solver. The *extensive form* is
+the whole case as one program. ``wanted`` is always the user's option, which overrides the choice.
+"""
 
 from __future__ import annotations
 
@@ -19,27 +23,28 @@ from gridhedge.tasks.system.stages import Key
 from gridhedge.tasks.system.system import System
 from gridhedge.tasks.system.time import stage_hours, step_starts
 
-# Finding the congested links takes the merit order about the cube of the nodes.
+# The time that the merit order takes to find congested links grows with about the cube of the number of nodes.
 _MOST_NODES = 40
-# Up to this many steps times units, simplex is quick, and exact.
+# Up to this many steps times committed units, simplex is quick, and it is exact where the merit order iterates.
 _FEW_COMMITMENTS = 2000
-# In rows. Python takes most of the time for such a block, which matters only where there are many.
+# Python's overhead dominates the solve of a block with so few rows, which matters only with this many blocks.
 _TINY_BLOCK, _MANY_BLOCKS = 60, 500
-# Cuts need a few iterations for each capacity. With more than these they lose to one program of up to this size.
+# Cuts need a few iterations for each capacity. With more capacities than the first figure, it is quicker to solve the
+# extensive form, as long as that has no more variables than the second.
 _FEW_CAPACITIES, _MOST_EXTENSIVE = 30, 500_000
 QUICK_FOR_HIGHS = 10_000
 """Up to this many variables HiGHS solves the extensive form in a second or two, and ends on a vertex."""
 _COARSE_PHASES = (CoarsePhase(24.0, 0.01), CoarsePhase(4.0, 0.003))
 _LEAST_COARSE_STEPS = 50
-# In capacities over all years.
+# A master problem is large if it chooses more capacities than this, counted over all years.
 _LARGE_MASTER = 500
-# In variables.
+# Up to this many variables, a run solves on past its gap to settle the shadow prices of policies.
 _MOST_REFINED = 5_000_000
 _ASKED = "you asked for it"
 
 
 def choose_route(system: System, options: Options) -> tuple[Route, Workload]:
-    """The route, and the sizes of the blocks on it."""
+    """The route, and the sizes of the blocks under its operator."""
     operator, why_operator = _operator(system, options.operator)
     workload = Workload(system, operator)
     method, why_method = _method(system, workload, options.method)
@@ -98,6 +103,7 @@ def _operator(system: System, wanted: str | None) -> tuple[str, str]:
     few_commitments = 0 < steps * len(system.fleet.units) <= _FEW_COMMITMENTS
     if not against_merit and plain_network and len(system.case.nodes) <= _MOST_NODES and not few_commitments:
         return "merit", "each step can be cleared as an auction"
+    # The dense operator takes no ramps or similar detail, no demand curves, and no constraints on operation.
     plain_blocks = system.allows(Shortcut.STANDSTILL) and not (system.curved or sides_of(system))
     if system.multistage and plain_blocks and len(system.tree.keys) >= _MANY_BLOCKS and steps * rows <= _TINY_BLOCK:
         return "dense", "there are many tiny stages"
@@ -123,11 +129,12 @@ def _start(system: System, workload: Workload, wanted: str | None) -> tuple[str,
 
 
 def _fits_extensive(system: System, workload: Workload) -> bool:
+    """Whether the extensive start can take the case: it is small, with no carried storage and no demand curves."""
     return workload.tasks is LINEAR and workload.effort <= _MOST_EXTENSIVE and not (system.multistage or system.curved)
 
 
 def _coarse_phases(system: System, workload: Workload, *, wanted: bool) -> tuple[tuple[CoarsePhase, ...], str]:
-    """The phases of the coarse-to-fine start: those that save most of the work and leave a stage its shape."""
+    """The phases of the coarse-to-fine start: those that merge three steps or more, and still leave enough."""
     if not wanted or not len(system.capacities.movable):
         return (), f"none, since {'nothing can be built or retired' if wanted else 'you asked for none'}"
     if spoilers := system.spoilers(Shortcut.COARSE_STEPS):
@@ -146,7 +153,7 @@ def _coarse_phases(system: System, workload: Workload, *, wanted: bool) -> tuple
 
 
 def _stages_apart(system: System, multistage: str) -> tuple[bool, str]:
-    """Whether to operate each stage alone. That is exact without carried storage, and else a quick approximation."""
+    """Whether to operate each stage alone. That is exact without carried storage, and an approximation with it."""
     if not system.multistage:
         return True, "each is operated alone, since no storage is carried between them"
     approximates = by_outcome(system) and len(system.capacities.movable) > 0 and not keeps_energy(system).any()
@@ -166,25 +173,26 @@ def _stabiliser(system: System, workload: Workload, options: Options) -> tuple[s
 
 
 def _pricing(system: System, workload: Workload, wanted: str | None, method: str, start: str) -> tuple[Pricing, str]:
+    """Which further solves may be made for the planning prices. By default, only a small case gets exact ones."""
     affordable = wanted == "exact" or workload.variables <= SMALL_MODEL
     if method == "monolith":
         return Pricing(extensive=affordable), "short-run" if wanted == "short-run" else "exact, from the same solve"
 
     tree = system.tree
-    # The extensive form has no reason to operate a scenario well that counts for nothing.
-    all_count = tree.measure.weight < 1 and all(tree.probability[key] > 0 for key in tree.keys)
+    # The extensive form may dispatch a scenario of zero weight badly, so its prices there would mean nothing.
+    all_weighted = tree.measure.weight < 1 and all(tree.probability[key] > 0 for key in tree.keys)
     relaxed = system.multistage or system.curved or system.whole_operation
-    unique = all_count and not any(side.forbids_output for side in sides_of(system))
-    joint = start == "newton" and unique and not relaxed and workload.variables > QUICK_FOR_HIGHS
+    unique_prices = all_weighted and not any(side.forbids_output for side in sides_of(system))
+    joint = start == "newton" and unique_prices and not relaxed and workload.variables > QUICK_FOR_HIGHS
     exact = affordable and wanted in (None, "exact")
     solvable = not system.whole_operation and not (system.curved and tree.measure.weight)
-    # The price of a share or a margin settles later than the cost does.
+    # The shadow price of an energy share or a reserve margin converges more slowly than the cost does.
     pays_assets = any(rule.operating and side == "min" for rule in system.case.rules for side, _ in rule.bounds())
     pricing = Pricing(
         joint=joint,
         refined=pays_assets and wanted is None and workload.effort <= _MOST_REFINED,
         sharpened=joint and exact,
-        extensive=exact and solvable and (all_count or wanted == "exact"),
+        extensive=exact and solvable and (all_weighted or wanted == "exact"),
     )
     if pricing.sharpened or pricing.extensive:
         return pricing, f"exact, from {'further steps of the start' if pricing.sharpened else 'the extensive form'}"

@@ -15,14 +15,14 @@ from gridhedge.tasks.system.system import System
 _START_UP_SECONDS = 5.0
 # Seconds for each variable of all blocks, over a whole run.
 _MERIT_RATE, _NEWTON_RATE, _CUTS_RATE = 25e-6, 3.5e-6, 100e-6
-# The factor of a step fills in, so a Newton start slows with the square of a step's rows.
+# The Cholesky factor fills in, so the Newton start's time grows with the square of the rows in a time step.
 _ROWS_THAT_DOUBLE = 110
 # The count of iterations cannot be known, and machines differ.
 _SPREAD = 2.5
 
 
 class Duration(NamedTuple):
-    """In seconds. ``longest`` is None where the search decides how long it takes, and the size says little."""
+    """In seconds. ``longest`` is None where the size says little about the time, as with SDDP or whole units."""
 
     shortest: float
     longest: float | None

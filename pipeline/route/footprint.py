@@ -12,7 +12,8 @@ from gridhedge.pipeline.route.workload import COMPILED_AT_ONCE, Workload
 _COMPILING, _COMPILED, _ITERATING = 450, 20, 230
 # An allowance for linopy's padded terms, the matrix and HiGHS's copies of it together.
 BYTES_A_VARIABLE = 2500
-# The libraries of two workers and their client, and the copies that the estimate leaves out.
+# The least and most bytes for the libraries of two workers and their client, and the most by which copies of the data
+# multiply the estimate.
 _LEAST_FIXED, _MOST_FIXED, _MOST_COPIES = 0.5e9, 2e9, 3
 _RESOLUTIONS = (2, 3, 4, 6, 8, 12, 24)
 
@@ -45,7 +46,7 @@ def expected_memory(route: Route, workload: Workload) -> tuple[float, float]:
 def require_memory(route: Route, workload: Workload, needed: Footprint, total: int, single: int, where: str) -> None:
     """Refuse a run that will not fit, and say what would.
 
-    ``total`` and ``single`` are the free bytes on all workers and on each. ``where`` says where that is.
+    ``total`` and ``single`` are the free bytes on all workers and on each. ``where`` names their place in the message.
     """
     excess = max(needed.total / max(total, 1), needed.single / max(single, 1))
     if excess <= 1:

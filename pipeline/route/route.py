@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 WITHOUT_STARTUPS = 1e-6
-"""A length of step that merges no steps, so that its relaxation only leaves out start-up costs."""
+"""A value of ``CoarsePhase.hours`` too small to merge any steps. Such a phase only leaves out start-up costs."""
 
 
 class CoarsePhase(NamedTuple):
-    """A phase on merged steps of so many ``hours``. The search moves on at this ``gap`` on that model."""
+    """A phase on time steps that are merged into spans of ``hours``. It ends once its own model is within ``gap``."""
 
     hours: float
     gap: float
@@ -19,7 +19,7 @@ class CoarsePhase(NamedTuple):
 
 @dataclass(frozen=True)
 class Pricing:
-    """The further solves that may be made for the planning prices. With none, they are what the search left behind."""
+    """The further solves that may be made for the planning prices. Without any, the prices are estimated."""
 
     joint: bool = False
     """The joint solve of plan and operation may be repeated with the plan's whole units fixed."""
@@ -38,18 +38,19 @@ class Route:
     method: str
     """``benders``, or ``monolith`` for the extensive form in one solve."""
     operator: str
-    """What solves a block."""
+    """The solver for the operation of one stage in one scenario."""
     start: str
     """Where the first plan comes from."""
     falls_back_to_extensive: bool
     """Whether the extensive start follows a Newton start that stalls."""
     coarse_phases: tuple[CoarsePhase, ...]
-    """They come first, unless the start has already come close."""
+    """The phases on merged time steps. They come first, unless the start has already come close."""
     stages_apart: bool
     """Whether each block is operated alone. With carried storage, SDDP follows if that leaves a gap."""
     stabiliser: str
+    """What keeps each trial plan near the best one so far."""
     integer_stabiliser: str
-    """It takes over once whole units are enforced."""
+    """The stabiliser that takes over once whole units are enforced."""
     pricing: Pricing
     reasons: Mapping[str, str]
 

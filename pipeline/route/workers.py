@@ -8,12 +8,15 @@ from __future__ import annotations
 from gridhedge.cases.model.case import Case
 from gridhedge.pipeline.options import Options
 
-# In variables. One block gains from workers only once it is worth cutting into chunks.
+# The variables above which workers pay off: with several blocks, and with a single one, which must be cut into chunks.
 _WORTH_WORKERS, _WORTH_CHUNKS = 150_000, 400_000
 
 
 def reason_to_work_alone(case: Case, options: Options, *, workers_named: bool) -> str | None:
-    """Why the run stays in this process, or None if it uses workers. The user may have named a number or a cluster."""
+    """Why the run stays in this process, or None if it uses workers.
+
+    ``workers_named`` says that the user gave a number of workers or a cluster.
+    """
     if options.method == "monolith":
         return "the monolith is one solve"
     if not workers_named and options.coupling == "none" and _is_quick(case):
@@ -29,7 +32,7 @@ def _is_quick(case: Case) -> bool:
         for year in settings.years
         for scenario in case.scenarios_in(year)
     ]
-    # Sampling a tree takes many passes, however small its stages are.
+    # Carried storage with several scenarios may need SDDP, which takes many passes however small the stages are.
     if len(steps) > len(settings.years) and any(storage.boundary == "carry" for storage in case.storage):
         return False
     columns_a_step = len(case.generators) + len(case.demands) + 2 * len(case.links) + 4 * len(case.storage)

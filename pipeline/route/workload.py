@@ -1,4 +1,7 @@
-"""How much work a case is. Sizes are counts of variables, and never depend on the workers, so neither do results."""
+"""How much work a case is. Sizes are counts of variables, and never depend on the workers, so neither do results.
+
+A *block* is the linear program of one stage in one scenario. A *chunk* is a span of its steps that one worker takes.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +23,7 @@ SMALL_MODEL = 50_000
 """Up to this size the extensive form is solved in seconds."""
 _LEAST_SOLVE = 300
 _LARGE = 1_000_000
-# In chunks a block.
+# With at least this many chunks for each block, the workers share blocks instead of taking one each.
 _FEW_BLOCKS = 4
 
 
@@ -33,7 +36,7 @@ class Workload:
         """The length of each step of each block."""
 
     def size(self, key: Key, coarse: float | None = None) -> int:
-        """The effort of solving a block. Even the tiniest solve has its overhead."""
+        """The effort of solving a block, in variables, with a floor for overhead. ``coarse`` merges its steps."""
         hours = self.hours[key]
         steps = len(step_starts(hours, coarse) if coarse else hours)
         return max(int(steps * self.tasks.effort(self._system)), _LEAST_SOLVE)
@@ -58,7 +61,7 @@ class Workload:
         return self.effort / len(self._system.tree.stages) <= SMALL_BLOCK
 
     def chunks_of(self, key: Key, blocks: int) -> int:
-        """How many chunks a block is cut into, as one of some that are solved together."""
+        """How many chunks a block is cut into, if that many ``blocks`` are solved together."""
         steps = len(self.hours[key])
         return partition.chunk_count(steps * step_size(self._system).columns, steps, blocks)
 

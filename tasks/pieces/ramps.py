@@ -34,14 +34,14 @@ _NO_LIMIT = -1
 
 
 class _Direction(NamedTuple):
-    """Rising or falling. The shares are of a plant's MW, for one step."""
+    """The limits on rising, or those on falling. Each share is of a plant's MW, and holds for one step."""
 
     limited: xr.DataArray
-    """Where a limit holds."""
+    """The plants and steps that have a limit."""
     running_share: xr.DataArray
-    """For the MW that keep running."""
+    """How far the MW that keep running may ramp."""
     switching_share: xr.DataArray
-    """For the MW that start, or that stop."""
+    """The maximum output of the MW that have just started, or that are about to stop."""
 
 
 class Ramps(PlantPiece):
@@ -50,11 +50,11 @@ class Ramps(PlantPiece):
         change = output - output before
         -ramp_down * hours * online <= change <= ramp_up * hours * online
 
-    For a committed plant only the MW that keep running ramp so, and those that start or stop have limits of their own.
-    In the default form, ``starts``::
+    ``online`` is the MW that exist. Of a committed plant, only the MW that are ``on`` run. The limits above apply to
+    those that keep running, and those that start or stop have limits of their own. In the default form, ``starts``::
 
-         change <= ramp_up * hours * (on - started) + startup_ramp * started - least share * stopped
-        -change <= ramp_down * hours * (on - started) + shutdown_ramp * stopped - least share * started
+         change <= ramp_up * hours * (on - started) + startup_ramp * started - minimum share * stopped
+        -change <= ramp_down * hours * (on - started) + shutdown_ramp * stopped - minimum share * started
 
     A committed plant or a storage must also be able to reach the reserves that it holds. Its regulation counts as
     output, and its spinning reserve as a further change.
@@ -66,6 +66,7 @@ class Ramps(PlantPiece):
         return super().concerns(case, row) and _may_bind(case, row)
 
     def read_inputs(self, cells: Cells) -> Mapping[str, Input]:
+        """The inputs over ``ramped``, the dimension of this piece's plants. ``swing`` is the range of their output."""
         rows = cells.plants(self.plants(cells.system))
         limits = {header: cells.each(rows, header, _NO_LIMIT) for header in _LIMITS}
         others = {
@@ -78,7 +79,7 @@ class Ramps(PlantPiece):
         return inputs_over("ramped", limits | others)
 
     def stage_inputs(self, system: System, stage: int, inputs: Inputs) -> Mapping[str, Floats]:
-        """The initial output is that of a year's first stage."""
+        """``initial_output`` applies only to a year's first stage, so the later ones treat it as unknown."""
         return {"output_known": np.zeros_like(inputs.output_known)} if system.tree.stages[stage].season else {}
 
     def add_to_operation(self, model: OperationModel) -> None:
@@ -87,24 +88,26 @@ class Ramps(PlantPiece):
         committed = flags(among(plants, model.fleet.committed)[1], "ramped")
         with_reserves = flags(model.fleet.ever(plants, _must_reach_reserves), "ramped")
         regulation, spinning = (masked(reserve, with_reserves) for reserve in model.reserves_of(plants, "ramped"))
-        # ``tied`` marks the steps that have one before them.
-        before, tied, initial = model.looking_back(output + regulation, data.initial_output, data.output_known > 0)
+        # ``tied`` marks the steps that ramp from a previous output, which may be the initial output.
+        previous, tied, initial = model.looking_back(output + regulation, data.initial_output, data.output_known > 0)
         up = _direction(data.ramp_up, data.startup_ramp, data, tied)
         down = _direction(data.ramp_down, data.shutdown_ramp, data, tied)
 
-        # For most plants the limits are simply the bounds of the change, and need no rows. The others get bounds that
-        # cannot bind, and rows below. A variable starts at zero, so it holds the change above the greatest fall.
-        def widest(direction: _Direction) -> Any:
+        # The change of output is a variable. For most plants the ramp limits are simply its bounds, which saves rows.
+        # Committed plants and those with reserves get bounds too wide to bind, and their limits follow as rows.
+        def bound_on_change(direction: _Direction) -> Any:
             is_bound = direction.limited & ~committed & ~with_reserves
             return online * direction.running_share.where(is_bound, data.swing) + abs(initial).where(~is_bound, 0)
 
-        most_rise, most_fall = masked(widest(up), tied), masked(widest(down), tied)
+        most_rise, most_fall = masked(bound_on_change(up), tied), masked(bound_on_change(down), tied)
+        # Variables cannot be negative, so this one is the change plus the largest fall that is allowed.
         above_most_fall = model.variable("change", "ramped")
         model.add(above_most_fall - (most_rise + most_fall) <= 0, "change_limit")
         change = above_most_fall - most_fall
         forced = flags(model.fleet.ever(plants, _is_forced), "ramped")
-        model.equal(masked(output + regulation - before, tied) - change, "ramp", Missable(plants, forced & tied))
+        model.equal(masked(output + regulation - previous, tied) - change, "ramp", Missable(plants, forced & tied))
 
+        # Spinning reserve must be within reach too, so it counts as a further rise or fall.
         rise, fall = change + spinning, model.periods.previous(spinning, wrap=model.wraps) - change
         for name, move, direction in (("reserve_ramp_up", rise, up), ("reserve_ramp_down", fall, down)):
             model.at_most(move - online * direction.running_share, name, direction.limited & with_reserves & ~committed)
@@ -113,7 +116,11 @@ class Ramps(PlantPiece):
 
 
 def _direction(ramp: xr.DataArray, switching: xr.DataArray, data: xr.Dataset, tied: xr.DataArray) -> _Direction:
-    """By default a unit can start to, and stop from, its least output or an ordinary ramp, whichever is more."""
+    """The limits of one direction, from its ordinary ``ramp`` and its start-up or shut-down ramp, ``switching``.
+
+    A negative entry means that no limit was given. ``switching`` then defaults to the larger of the minimum output and
+    one step's ramp.
+    """
     running_share = (ramp * data.hours).where(ramp >= 0, np.maximum(data.swing, 1))
     by_default = np.minimum(data.ramp_available, np.maximum(data.ramp_least, running_share))
     return _Direction(
@@ -137,19 +144,20 @@ class _CommittedRamps:
         single = fleet.ever(self.plants, lambda row: getattr(row, "single_unit", False))
         form = np.array([row.ramp_form for row in fleet.plants(self.plants)])
 
-        def chosen(plants: Flags) -> xr.DataArray:
+        def committed_among(plants: Flags) -> xr.DataArray:
             return flags(plants & self.committed, "ramped")
 
-        if (plants := chosen((form == "starts") & ~single)).any():
+        if (plants := committed_among((form == "starts") & ~single)).any():
             self._by_starts(plants)
-        if (plants := chosen((form != "starts") & ~single)).any():
+        if (plants := committed_among((form != "starts") & ~single)).any():
             self._by_status(plants)
-        if (plants := chosen((form == "tightened") & ~single)).any():
+        if (plants := committed_among((form == "tightened") & ~single)).any():
             self._tighten(plants, output, tied)
-        if (plants := chosen(single)).any():
+        if (plants := committed_among(single)).any():
             self._of_single_units(plants)
 
     def _by_starts(self, plants: xr.DataArray) -> None:
+        """GenX's form, whose equations are in the docstring of ``Ramps``."""
         (on, started, stopped, *_), least, up, down = self.units, self.model.data.ramp_least, self.up, self.down
         most_rise = (on - started) * up.running_share + started * up.switching_share - stopped * least
         most_fall = (on - started) * down.running_share + stopped * down.switching_share - started * least
@@ -157,7 +165,7 @@ class _CommittedRamps:
         self.model.at_most(self.fall - most_fall, "fall", plants & down.limited)
 
     def _by_status(self, plants: xr.DataArray) -> None:
-        """These rows see only the MW that are on, and not how many started and stopped."""
+        """PyPSA's form. It uses only the MW that are on, and not those that started and stopped."""
         on, on_before, up, down = self.units.on, self.on_before, self.up, self.down
         most_rise = on_before * up.running_share + (on - on_before) * up.switching_share
         most_fall = on * down.running_share + (on_before - on) * down.switching_share
@@ -165,7 +173,7 @@ class _CommittedRamps:
         self.model.at_most(self.fall - most_fall, "status_fall", plants & down.limited)
 
     def _tighten(self, plants: xr.DataArray, output: Any, tied: xr.DataArray) -> None:
-        """Four more rows that whole units keep anyway, and that bring the relaxation closer to them."""
+        """PyPSA's four valid inequalities. Whole units meet them anyway, so they only tighten linear commitment."""
         model, on, on_before, starts = self.model, self.units.on, self.on_before, self.units.starts
         least, available = model.data.ramp_least, model.data.ramp_available
         start, stop = self.up.switching_share, self.down.switching_share
@@ -179,7 +187,11 @@ class _CommittedRamps:
         model.at_most(self.fall - most_fall, "partly_stopped", plants & tied)
 
     def _of_single_units(self, plants: xr.DataArray) -> None:
-        """Each limit is a share of the MW online, and is lifted unless the unit keeps running, or switches."""
+        """A plant that is on or off as a whole. Each limit is a share of its MW online.
+
+        The ordinary ramp holds while it keeps running, and the start-up or shut-down ramp when it switches. Otherwise
+        the row is relaxed by ``most_on``, the largest size that the unit can have, which serves as a big M.
+        """
         model, units, online = self.model, self.units, self.model.online(self.plants, "ramped")
         for name, move, direction, kept, switched in (
             ("rise", self.rise, self.up, self.on_before, units.started),
@@ -192,22 +204,23 @@ class _CommittedRamps:
 
 
 def _must_reach_reserves(row: Any) -> bool:
+    """Whether it offers reserves, and is a committed plant or a storage. Only a storage has a ``charge_ratio``."""
     return bool(filled(row, ReserveColumns)) and (is_committed(row) or hasattr(row, "charge_ratio"))
 
 
 def _is_forced(row: Any) -> bool:
-    """Whether standing still might break another of its rules, so that its ramps must be able to give way."""
+    """Whether it can be forced to run. Its ramps may then be missed at a price, so that every plan can be operated."""
     return bool(getattr(row, "must_run", 0) or getattr(row, "min_flow", 0) or row.initial_output is not None)
 
 
 def _may_bind(case: Case, row: Any) -> bool:
-    """False if its limits are so wide that its other rules imply them."""
+    """Whether its ramp limits could ever bind. If not, the plant is left out of this piece."""
     limits = [getattr(row, header) for header in _LIMITS]
     shares = [getattr(row, header, None) for header in ("profile", "availability", "min_output")]
     if row.ramp_form == "tightened":
         return True
     if row.initial_output is not None or any(isinstance(cell, str) for cell in (*limits, *shares)):
         return any(limit is not None for limit in limits)
-    widest = swing(case, row)
-    slow = any(ramp is not None and ramp * case.shortest_step < widest for ramp in limits[:2])
-    return slow or any(ramp is not None and ramp != widest for ramp in limits[2:])
+    output_range, ordinary, switching = swing(case, row), limits[:2], limits[2:]
+    slow = any(ramp is not None and ramp * case.shortest_step < output_range for ramp in ordinary)
+    return slow or any(ramp is not None and ramp != output_range for ramp in switching)

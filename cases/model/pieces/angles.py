@@ -15,7 +15,7 @@ class AngleColumns:
         amount,
         None,
         unit="degree",
-        meaning="The greatest angle across a line with a susceptance, which must then be in MW per radian.",
+        meaning="The maximum angle across a line with a susceptance, which must then be in MW per radian.",
     )
     phase_shift: Varying = number_or_series(
         0.0,

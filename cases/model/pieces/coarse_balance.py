@@ -23,7 +23,7 @@ class ResolutionColumns:
         varies="never",
         unit="h",
         default_text="each step",
-        meaning="Supply and use at the node must agree only over each span of so many hours. The "
+        meaning="Supply and use at the node must balance only over each span of this length. The "
         "steps of a span share one price.",
     )
 

@@ -17,10 +17,10 @@ class Cofiring(Row):
     name: str = column(str, meaning="The generator. It leaves its own `fuel` empty, and has a row here for each fuel.")
     fuel: str = column(str, meaning="One of the fuels that it burns.")
     efficiency: float = column(positive, 1.0, unit=SHARE, meaning="The MWh produced from a MWh of this fuel.")
-    min_share: float = column(share, 0.0, unit=SHARE, meaning="This fuel's least share of the heat in each step.")
-    max_share: float = column(share, 1.0, unit=SHARE, meaning="Its greatest share of the heat in each step.")
-    min_startup_share: float = column(share, 0.0, unit=SHARE, meaning="Its least share of the `startup_fuel`.")
-    max_startup_share: float = column(share, 1.0, unit=SHARE, meaning="Its greatest share of the `startup_fuel`.")
+    min_share: float = column(share, 0.0, unit=SHARE, meaning="This fuel's minimum share of the heat in each step.")
+    max_share: float = column(share, 1.0, unit=SHARE, meaning="Its maximum share of the heat in each step.")
+    min_startup_share: float = column(share, 0.0, unit=SHARE, meaning="Its minimum share of the `startup_fuel`.")
+    max_startup_share: float = column(share, 1.0, unit=SHARE, meaning="Its maximum share of the `startup_fuel`.")
 
 
 class CofiringChecks(Checks):

@@ -58,20 +58,20 @@ class CommitmentColumns:
         unit="MW",
         default_text="`unit_size`, or else `capacity`",
         meaning="The size of a unit under whole commitment. For a `single_unit`, it is the "
-        "greatest size that the unit could have.",
+        "maximum size that the unit could have.",
     )
     single_unit: bool = column(
         yes_no,
         False,
         varies="never",
         meaning="With `yes`, the plant is one unit of whatever size the plan gives it. Its costs of starting and "
-        "standing by are then for each MW of its greatest size.",
+        "standing by are then for each MW of its maximum size.",
     )
     min_output: Varying = number_or_series(
         0.0,
         ANY_SIGN,
         unit=SHARE,
-        meaning="The least output, as a share of the running MW, whether they are available or not.",
+        meaning="The minimum output, as a share of the running MW, whether they are available or not.",
     )
     shutdown_cost: Varying = number_or_series(0.0, unit="money/MW", meaning="The cost of each MW that is stopped.")
     standby_cost: Varying = number_or_series(
@@ -86,14 +86,14 @@ class CommitmentColumns:
         unit="h",
         needs=_REASONS_TO_SWITCH,
         whole_steps=True,
-        meaning="What has started stays on for at least so long.",
+        meaning="The minimum time for which a unit stays on after it starts.",
     )
     min_down_time: Varying = number_or_series(
         0.0,
         unit="h",
         needs=_REASONS_TO_SWITCH,
         whole_steps=True,
-        meaning="What has stopped stays off for at least so long.",
+        meaning="The minimum time for which a unit stays off after it stops.",
     )
     initial_on: float | None = column(
         amount, None, unit="MW", meaning="The MW that are running as a year begins. Without it, the first step is free."
@@ -104,7 +104,8 @@ class CommitmentColumns:
         unit="h",
         default_text="endless",
         needs=("min_up_time", "min_down_time"),
-        meaning="How long the plant has been on or off as a year begins. It counts towards the least up or down time.",
+        meaning="How long the plant has been on or off as a year begins. It counts towards its minimum up or "
+        "down time.",
     )
 
 

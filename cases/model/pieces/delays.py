@@ -16,7 +16,7 @@ class DelayColumns:
         (),
         varies="never",
         unit_text="hours",
-        meaning="What a one-way link sends arrives so much later. Give one entry for `to` and one for each node of "
+        meaning="How long a one-way link's flow takes to arrive. Give one entry for `to` and one for each node of "
         "`also_to`, joined by `|`.",
     )
     delay_wraps: tuple[bool, ...] = column(

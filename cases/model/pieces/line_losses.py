@@ -30,7 +30,7 @@ class LossColumns:
         0.0,
         unit_text="1 / MW",
         meaning="The loss is this times the square of the flow, half at each end. It counts towards the link's MW, "
-        "which need a greatest size.",
+        "which need a maximum size.",
     )
     loss_points: tuple[float, ...] = column(
         several(positive),
@@ -39,7 +39,9 @@ class LossColumns:
         meaning="The parabola of that loss becomes secants up to each of these flows, joined by `|`. By default it "
         "becomes four equal secants, and shorter ones below those until a flow loses at most 1%.",
     )
-    loss_tangents: int = column(whole(0, 100), 0, meaning="In place of secants, the parabola becomes so many tangents.")
+    loss_tangents: int = column(
+        whole(0, 100), 0, meaning="In place of secants, the parabola becomes this many tangents."
+    )
 
 
 class LossChecks(Checks):

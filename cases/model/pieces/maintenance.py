@@ -31,7 +31,7 @@ class MaintenanceColumns:
         varies="never",
         needs=_HOURS,
         meaning="With `linear`, any share of the plant may be out. With `whole`, all of it goes out at once, which "
-        "is a whole-number choice.",
+        "needs integer variables.",
     )
 
 

@@ -11,11 +11,11 @@ from gridhedge.cases.model.pieces.base import CaseView, Checks, Faults, swing
 from gridhedge.cases.model.pieces.commitment import is_committed
 
 _LIMITS = ("ramp_up", "ramp_down", "startup_ramp", "shutdown_ramp")
-_SWITCHING = "By default it is the least output or one step's ramp, whichever is more."
+_SWITCHING = "By default it is the larger of the minimum output and one step's ramp."
 
 
 def _limit(**traits: Any) -> Any:
-    """A share of the MW. A series may hold negative numbers, which lift the limit in their steps."""
+    """A column that holds a share of the MW. In a series, a negative number lifts the limit in its step."""
     return column(or_series(amount), None, unit=SHARE, series_range=ANY_SIGN, **traits)
 
 
@@ -24,20 +24,20 @@ class RampColumns:
     ramp_up: Varying = _limit(
         period="h",
         default_text="no limit",
-        meaning="The most that output rises in an hour, as a share of the MW. In a series, a "
-        "negative step has no limit.",
+        meaning="The maximum rise of output in an hour, as a share of the MW online. In a series, a negative value "
+        "lifts the limit in its step.",
     )
     ramp_down: Varying = _limit(
         period="h",
         default_text="no limit",
-        meaning="The most that output falls in an hour, as a share of the MW. In a series, a "
-        "negative step has no limit.",
+        meaning="The maximum fall of output in an hour, as a share of the MW online. In a series, a negative value "
+        "lifts the limit in its step.",
     )
     startup_ramp: Varying = _limit(
-        meaning=f"The most that a committed unit gives in the step in which it starts. {_SWITCHING}"
+        meaning=f"The maximum output of a committed unit in the step in which it starts. {_SWITCHING}"
     )
     shutdown_ramp: Varying = _limit(
-        meaning=f"The most that a committed unit gives in the step before it stops. {_SWITCHING}"
+        meaning=f"The maximum output of a committed unit in the step before it stops. {_SWITCHING}"
     )
     ramp_form: str = column(
         choice("starts", "status", "tightened"),
@@ -45,7 +45,7 @@ class RampColumns:
         varies="never",
         needs=_LIMITS,
         meaning="The form of a committed plant's ramp limits. `starts` is GenX's, `status` is PyPSA's, and "
-        "`tightened` adds the rows with which PyPSA tightens its relaxation.",
+        "`tightened` adds the inequalities with which PyPSA tightens its relaxation.",
     )
     initial_output: float | None = column(
         real,
@@ -65,12 +65,16 @@ class RampChecks(Checks):
                 yield header, "this needs a committed generator or link. Fill in commitment, or clear this cell."
 
     def out_of_reach(self, states: Sequence[Any], case: CaseView) -> Faults:
+        """A ramp that exceeds the asset's whole range in one step never binds, and was probably meant in percent.
+
+        ``states`` holds the asset's row as it stands in each year and scenario.
+        """
         if any(map(_may_move_further, states)):
             return
-        widest = max(swing(case, row) for row in states)
+        output_range = max(swing(case, row) for row in states)
         for header in ("ramp_up", "ramp_down"):
             ramps = [case.extremes(getattr(row, header))[0] for row in states if getattr(row, header) is not None]
-            if ramps and min(ramps) * case.shortest_step > widest:
+            if ramps and min(ramps) * case.shortest_step > output_range:
                 yield (
                     header,
                     f"could never move as fast as its {header}. That is a share of its MW an hour, such as 2%.",
@@ -78,7 +82,9 @@ class RampChecks(Checks):
 
 
 def _may_move_further(row: Any) -> bool:
-    """Whether its ramp limits have more to hold than the swing of its output."""
-    further = any(getattr(row, header, 0) for header in ("max_delay", "max_advance", "max_regulation", "max_spinning"))
+    """Whether even a ramp wider than the range of its output could bind, as with reserves or start-ups."""
+    shifts_or_reserves = any(
+        getattr(row, header, 0) for header in ("max_delay", "max_advance", "max_regulation", "max_spinning")
+    )
     unlimited = not getattr(row, "power_limit", True)
-    return further or unlimited or is_committed(row) or row.initial_output is not None
+    return shifts_or_reserves or unlimited or is_committed(row) or row.initial_output is not None

@@ -37,13 +37,13 @@ class Segment(Row):
     exact: bool = column(
         yes_no,
         False,
-        meaning="With `yes`, a whole-number choice makes sure that only output above the point counts. A segment "
+        meaning="With `yes`, an integer variable makes sure that only output above the point counts. A segment "
         "that makes output cheaper is always exact.",
     )
 
     @property
     def is_exact(self) -> bool:
-        """Whether it takes a whole-number choice. A segment that is a gain does, or it would be filled out of turn."""
+        """Whether it needs an integer variable. One that makes output cheaper does, or it would be filled first."""
         return self.exact or (self.extra > 0 if self.quantity == "delivery" else self.extra < 0)
 
 

@@ -28,11 +28,11 @@ class ShiftingColumns:
         0.0,
         unit="h",
         whole_steps=True,
-        meaning="It makes the generator load that can be moved, whose output is the load that is put off. Each MWh "
-        "is caught up within so many hours.",
+        meaning="It turns the generator into shiftable load, whose output is the load that is postponed. Each MWh "
+        "is caught up within this many hours.",
     )
     max_advance: float = column(
-        amount, 0.0, unit="h", whole_steps=True, meaning="The load may also be drawn up to so many hours early."
+        amount, 0.0, unit="h", whole_steps=True, meaning="The load may also be drawn up to this many hours early."
     )
     catch_up_efficiency: float = column(
         positive, 1.0, unit=SHARE, needs=_WINDOWS, meaning="Catching up a MWh draws 1 / `catch_up_efficiency` MWh."
