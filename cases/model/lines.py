@@ -76,7 +76,7 @@ def check_lines(case: CaseTables, findings: Findings) -> None:
             link = links[i]
             if lines[i].reach == inf:
                 endless = next(links[k] for k in _island(links, closed, i) if sizes[k].most == inf)
-                message = f"whether '{link.name}' is there is a choice, so the lines around it need a greatest size."
+                message = f"whether '{link.name}' is there is a choice, so the lines around it need a maximum size."
                 findings.add("links.csv", f"{message} Give one for '{endless.name}'.", endless.row, "max_capacity")
             elif not sizes[i].least and not sizes[i].whole and _in_loop(links, i, closed):
                 column, message = _remedy(link, year)

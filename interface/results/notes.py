@@ -13,7 +13,7 @@ from gridhedge.pipeline.events import Event, Notice
 from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.results.futures import paths_of
 from gridhedge.results.plan_and_costs import by_year
-from gridhedge.tasks.formulation.ledger import Ledger
+from gridhedge.tasks.formulation.ledger import COSTS, Ledger
 from gridhedge.tasks.system.system import System
 from gridhedge.tasks.system.tree import ScenarioTree
 
@@ -44,6 +44,7 @@ def notes_of(system: System, outcome: Outcome, warnings: Iterable[str]) -> dict[
         figures["unserved"] = unserved | ({"future": path.future} if path.future else {})
         worst = f"The future '{path.future}' sheds the most. " if path.future else ""
         notes.append(worst + _unserved_note(path.system.tree, path.outcome, unserved))
+    notes += _penalty_notes(system, outcome)
     if both_ways := sorted(_both_ways(system, outcome), key=lambda asset: -asset["energy"]):
         figures["both_ways"] = both_ways
         notes.append(_both_ways_note(outcome, both_ways) + _rewarding_policies(system.case))
@@ -90,6 +91,21 @@ def _unserved_note(tree: ScenarioTree, outcome: Outcome, unserved: Mapping[str, 
         f"Load is unserved{' (' + ', '.join(basis) + ')' if basis else ''}: {_listed(places, 'nodes')}. Check that "
         "enough can be built and reach there, and that value_of_lost_load and the demands' values are as you meant."
     )
+
+
+def _penalty_notes(system: System, outcome: Outcome) -> list[str]:
+    """A note if dumping output, or missing a rule of operation, makes up much of a year's operating cost."""
+    ledger, annual = Ledger(system), by_year(system.tree, outcome.operated.price.ledger)
+    penalty = annual[:, ledger.columns("dumped")].sum(axis=1)
+    noticeable = penalty > _MUCH * np.maximum(abs(annual[:, ledger.columns(*COSTS)]).sum(axis=1), 1)
+    years = sorted({year for year, is_noticeable in zip(system.tree.years, noticeable) if is_noticeable})
+    if not years:
+        return []
+    return [
+        f"In {_listed(list(map(str, years)), 'years')}, output that must run is dumped, or a rule of operation such as "
+        "a set point or a minimum up time is missed. That costs the value of lost load, and is the kind 'dumped' in "
+        "costs.csv. Check that the rules can be kept."
+    ]
 
 
 def _both_ways(system: System, outcome: Outcome) -> Iterator[dict[str, Any]]:

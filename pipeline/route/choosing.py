@@ -6,6 +6,8 @@ the whole case as one program. ``wanted`` is always the user's option, which ove
 
 from __future__ import annotations
 
+import re
+
 from gridhedge.cases.problems import InputError
 from gridhedge.pipeline.options import Options
 from gridhedge.pipeline.route.route import WITHOUT_STARTUPS, CoarsePhase, Pricing, Route
@@ -81,9 +83,9 @@ def _method(system: System, workload: Workload, wanted: str) -> tuple[str, str]:
     if wanted == "monolith":
         return wanted, _ASKED
     if not system.whole_operation:
-        return "benders", "it keeps every step and scenario, and shares them among workers"
+        return "benders", "it solves each scenario apart, which is quicker than one large program"
     if workload.variables <= SMALL_MODEL:
-        return "monolith", "operation makes whole-number choices, and the case is small enough for one solve"
+        return "monolith", "operation has integer decisions, and the case is small enough for one solve"
     return "benders", "the case is too large for one solve. Operation is relaxed at first, and made whole at the end"
 
 
@@ -138,7 +140,7 @@ def _coarse_phases(system: System, workload: Workload, *, wanted: bool) -> tuple
     if not wanted or not len(system.capacities.movable):
         return (), f"none, since {'nothing can be built or retired' if wanted else 'you asked for none'}"
     if spoilers := system.spoilers(Shortcut.COARSE_STEPS):
-        return (), f"none, since merged steps would give no lower bound with {', '.join(spoilers)}"
+        return (), f"none, since merged steps would give no lower bound with {', '.join(map(_in_words, spoilers))}"
     if workload.tasks.quick and len(system.fleet.units):
         return (CoarsePhase(WITHOUT_STARTUPS, 0.0001),), "none, but a first phase leaves out start-up costs"
     if workload.tasks.quick:
@@ -150,6 +152,10 @@ def _coarse_phases(system: System, workload: Workload, *, wanted: bool) -> tuple
         return (), "none, since a stage has too few steps to merge"
     lengths = " and then ".join(f"{phase.hours:g}" for phase in phases)
     return phases, f"{lengths} hours at first, unless the start has already come close"
+
+
+def _in_words(piece_name: str) -> str:
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", piece_name).lower()
 
 
 def _stages_apart(system: System, multistage: str) -> tuple[bool, str]:
@@ -166,6 +172,8 @@ def _stages_apart(system: System, multistage: str) -> tuple[bool, str]:
 def _stabiliser(system: System, workload: Workload, options: Options) -> tuple[str, str]:
     if options.stabiliser:
         return options.stabiliser, _ASKED
+    if not len(system.capacities.movable):
+        return "interior", "that is the default, though there is no plan to choose"
     large_master = len(system.tree.years) * len(system.capacities.movable) > _LARGE_MASTER
     if workload.tasks.quick and large_master and not options.stabiliser_parameters:
         return "in-out", "an interior point of so large a master would cost more than the merit order does"

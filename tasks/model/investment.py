@@ -148,7 +148,7 @@ class InvestmentModel:
             way = "most" if limit.side == "max" else "least"
             size = "" if np.isnan(limit.bound) else f" is at {way} {limit.bound:g}{limit.unit}"
             if limit.source == "policies" and limit.hourly:
-                size = " has the MW that it requires"
+                size = " requires enough firm MW"
             when = f" in {self.system.tree.describe_year(limit.years[0])}" if len(limit.years) == 1 else ""
             return limit.label + size + when
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 Faults = Iterator[tuple[str, str]]
 """Columns of one row, each with a message."""
 
-NEEDS_SIZE = "this needs a greatest size. Give max_capacity, or a finite max_build."
+NEEDS_SIZE = "this needs a maximum size. Give max_capacity, or a finite max_build."
 ONE_WAY = "this needs a link with one direction. Set both_ways to no."
 # A plant may run a little above its rating, and a condensing boiler gives 1.1 of its fuel's lower heating value.
 OVERLOAD = 1.2

@@ -77,7 +77,7 @@ class RampChecks(Checks):
             if ramps and min(ramps) * case.shortest_step > output_range:
                 yield (
                     header,
-                    f"could never move as fast as its {header}. That is a share of its MW an hour, such as 2%.",
+                    f"could never move as fast as its {header}. That is a share of its MW an hour, such as 20%.",
                 )
 
 

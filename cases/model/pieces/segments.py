@@ -70,4 +70,4 @@ def _faults(case: CaseView, segment: Segment) -> Faults:
     elif segment.node is not None and segment.node not in nodes:
         yield "node", unknown("node", segment.node, nodes)
     if segment.is_exact and any(map(has_no_greatest_size, states)):
-        yield "extra", f"a segment that is not convex takes a whole-number choice, and {NEEDS_SIZE}"
+        yield "extra", f"a segment that is not convex takes an integer decision, and {NEEDS_SIZE}"

@@ -73,5 +73,5 @@ def test_a_margin_that_no_plan_reaches_is_named_with_the_missing_power(method):
         policies="name,kind,target margin,reserve_margin,0.25",
     )
     message = refusal(case, method)
-    assert "'margin' has the MW that it requires in 2030" in message
+    assert "'margin' requires enough firm MW in 2030" in message
     assert "misses it by 25 or more" in message

@@ -216,3 +216,11 @@ def test_a_fault_gives_one_message(files, place):
 def test_the_market_refuses_a_ramp_by_name():
     with pytest.raises(gridhedge.InputError, match="does not honour ramp_up"):
         gridhedge.run(write(generators=plants("ramp_up", "0.3")), coupling="market", workers=0)
+
+
+def test_a_minimum_up_time_that_cannot_be_kept_gets_a_note():
+    """The load takes only 40 of the 100 MW that must stay on, so 60 MW are off for an hour too early."""
+    cells = "name,node,capacity,min_output,initial_on,initial_hours,min_up_time coal,grid,100,1,100,0,1"
+    result = run(write(ONE_YEAR, "load 40", generators=cells))
+    assert result.objective == approx(60 * 10_000)
+    assert any("a minimum up time is missed" in note for note in result.summary["notes"])
