@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from gridhedge.cases.model.case import Case
@@ -41,7 +41,7 @@ class Use(NamedTuple):
 
 
 def extensions(case: Case) -> Iterator[Use]:
-    """Each use of a field that the simulated market and the investor's model do not honour."""
+    """Each use of a field beyond the core of the model, which is all that the investor's model honours."""
     yield from details(case)
     for key in _KEYS:
         if getattr(case.settings, key) != columns_of(type(case.settings))[key].default:
@@ -110,8 +110,8 @@ def _in_row(table: str, row: Any) -> Iterator[tuple[str, str]]:
             yield header, f"the {header} {value}"
 
 
-def refuse_extensions(case: Case, model: str, findings: Findings, but: Collection[str] = ()) -> None:
-    refuse((use for use in (*extensions(case), *hedges(case)) if use.what not in but), model, findings)
+def refuse_extensions(case: Case, model: str, findings: Findings) -> None:
+    refuse((*extensions(case), *hedges(case)), model, findings)
 
 
 def refuse(uses: Iterable[Use], model: str, findings: Findings) -> None:

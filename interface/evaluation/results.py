@@ -84,14 +84,14 @@ def evaluate_plans(
     )
     if informed:
         require_two_stage(workspace)
+    candidates = [
+        replace(candidate, plan=with_linking_variables(workspace, candidate.plan, candidate.label))
+        for candidate in candidates
+    ]
     if operation == "market":
         workspaces, results = [workspace] * len(candidates), _simulate(workspace, candidates)
     else:
         note_market_columns(workspace)
-        candidates = [
-            replace(candidate, plan=with_linking_variables(workspace, candidate.plan, candidate.label))
-            for candidate in candidates
-        ]
         workspaces, results = map(list, zip(*(_operate(workspace, candidate) for candidate in candidates)))
     values = value_of_information(workspace) if informed else {}
 
@@ -112,7 +112,7 @@ def evaluate_plans(
         for used, candidate, result in zip(workspaces, candidates, results)
     ]
     plans = [view.summary(views[0]) for view in views]
-    if adapting and system.tree.branched and not system.whole_operation:
+    if adapting and operation == "optimal" and system.tree.branched and not system.whole_operation:
         lower, upper = best_fixed_plan(workspace)
         for plan in plans:
             least, most = lower - plan["objective"] - plan["half_width"], upper - plan["lower_bound"]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from gridhedge.cases.files.writing import write_csv
 from gridhedge.evaluation.results import read_plans
 from gridhedge.market import tables as market_tables
 from gridhedge.output import folders
+from gridhedge.pipeline.evaluation.restrictions import with_linking_variables
 from gridhedge.pipeline.market.market import Market
 from gridhedge.pipeline.options import SIMULATE_OPTIONS
 from gridhedge.pipeline.planning.outcome import Outcome
@@ -22,10 +24,13 @@ from gridhedge.pipeline.prices.planning_prices import as_operated
 from gridhedge.pipeline.store.reading import NAME
 from gridhedge.pipeline.store.writing import RunStore
 from gridhedge.pipeline.workspace import Workspace
+from gridhedge.results.futures import Path as FuturePath
+from gridhedge.results.futures import by_future
 from gridhedge.results.notes import Warnings
 from gridhedge.results.plan_and_costs import with_currency
 from gridhedge.results.result import Result, check_hourly, store_operation, summarise, write_tables
 from gridhedge.results.wording import amount, result_notes
+from gridhedge.tasks.pieces.spending import expected_spending
 from gridhedge.tasks.system.sizing import Plan
 
 # As in Market.effort.
@@ -37,12 +42,14 @@ _MEANS = ("emissions", "support_paid", "storage_shortfall", "unserved_energy", "
 class Simulation(Result):
     """The result of ``simulate``.
 
-    It adds ``prices.csv``, ``market_values.csv`` and ``years.csv`` to a ``Result``. ``dataset()`` has the dispatch.
+    It adds ``prices.csv``, ``market_values.csv``, ``years.csv`` and ``quotas.csv`` to a ``Result``. ``dataset()`` has
+    the dispatch.
     """
 
     prices: pd.DataFrame = field(repr=False)
     market_values: pd.DataFrame = field(repr=False)
     years: pd.DataFrame = field(repr=False)
+    quotas: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
 
 
 def simulate_plan(workspace: Workspace, source: Any, folder: Path, extra: Mapping[str, Any]) -> Simulation:
@@ -53,37 +60,45 @@ def simulate_plan(workspace: Workspace, source: Any, folder: Path, extra: Mappin
     plan = Plan(np.zeros(shape), np.ones(shape))
     if source is not None:
         plan = read_plans(system, [source], folder, workspace.emit)[0].plan
+    plan = with_linking_variables(workspace, plan, "the plan")
     draw = market.draw(_EFFORT, 2)
     workspace.runner.watch = workspace.clock.check
     simulated = market.simulate(draw, system.capacities.of_plan(plan), series=True)
+    market.tell_missed(simulated)
     price, figures = simulated.price, {}
     if not draw.exact:
         width = draw.steadied(system, simulated.settled)[1]
         price = replace(price, half_width=width if np.isfinite(width) else 0.0)
         figures = {"half_width": width, "samples": len(draw.paths)}
 
-    assets = market_tables.assets(system, plan, simulated)
-    years = market_tables.years(system, plan, simulated)
-    tables = {
-        "prices": market_tables.prices(system, simulated),
-        "market_values": market_tables.market_values(assets),
-        "years": years,
-    }
-    tables = {name: with_currency(table, system.case.settings.currency) for name, table in tables.items()}
-    spans = np.diff([*system.tree.years, system.case.settings.last_year + 1])
     fixed = system.capacities.plan_cost(plan)
-    figures |= {"system_cost": fixed + price.cost, "operating_cost": price.cost, "plan_cost": fixed}
-    figures |= {name: float(np.average(years[name], weights=spans)) for name in _MEANS}
     operated, lower = replace(simulated.operated, price=price), fixed + price.cost - price.half_width
-    outcome = Outcome("converged", plan, operated, lower, 0, figures={"command": "simulate", **figures})
-    outcome = as_operated(workspace, outcome)
+    outcome = as_operated(workspace, Outcome("converged", plan, operated, lower, 0))
+    assets = partial(market_tables.assets, system, simulated)
+
+    def tables_of(path: FuturePath) -> dict[str, pd.DataFrame]:
+        return {
+            "prices": market_tables.prices(path),
+            "market_values": market_tables.market_values(assets(path)),
+            "years": market_tables.years(system, simulated, path),
+            "quotas": market_tables.quotas(system, simulated, path),
+        }
+
+    currency = system.case.settings.currency
+    tables = {name: with_currency(table, currency) for name, table in by_future(system, outcome, tables_of).items()}
+    weights = np.outer(list(system.case.tree.probability.values()), list(system.case.settings.spans.values())).ravel()
+    moved = expected_spending(system, plan)
+    figures |= {"system_cost": fixed + price.cost, "operating_cost": price.cost - moved, "plan_cost": fixed + moved}
+    figures |= {name: float(np.average(tables["years"][name], weights=weights)) for name in _MEANS}
+    outcome = replace(outcome, figures={"command": "simulate", **figures})
 
     folders.prepare(folder)
     folders.claim(folder, NAME)
     with closing(RunStore(folder, system)) as store:
         store_operation(store, system, outcome)
         for name, table in tables.items():
-            write_csv(table, folders.claim(folder, f"{name}.csv"))
+            if len(table) or name != "quotas":
+                write_csv(table, folders.claim(folder, f"{name}.csv"))
     settings = {name: getattr(workspace.options, name) for name in SIMULATE_OPTIONS} | dict(extra)
     summary = summarise(system, outcome, settings, workspace.clock.seconds, warned.texts)
     return Simulation(folder, summary, **write_tables(folder, system, outcome, summary, assets), **tables)
@@ -107,4 +122,7 @@ def describe_simulation(simulation: Simulation) -> str:
         f"  short of costs    {len(losing)} of {assets.name.nunique()} assets in some year"
         + (f": {named}" if len(losing) else ""),
     ]
+    for name, prices in simulation.quotas.groupby("name", sort=False).price:
+        span = " to ".join(dict.fromkeys(amount(price, currency) for price in (prices.min(), prices.max())))
+        lines.append(f"  {f'price of {name}':<17} {span} a unit")
     return "\n".join([*lines, f"Results are in {simulation.folder}"])

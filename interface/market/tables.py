@@ -1,4 +1,4 @@
-"""The tables of a simulation. Money is per year, undiscounted, and expected over the simulated paths."""
+"""The tables of a simulation. Money is per year, undiscounted, and expected over the paths of one future."""
 
 from __future__ import annotations
 
@@ -6,39 +6,42 @@ import numpy as np
 import pandas as pd
 
 from gridhedge.pipeline.market.market import Simulated
+from gridhedge.results.futures import Path
 from gridhedge.results.plan_and_costs import by_year
-from gridhedge.results.welfare import asset_table
+from gridhedge.results.welfare import asset_table, earnings
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.ledger import COSTS, Ledger
-from gridhedge.tasks.system.sizing import Plan, annual_costs
+from gridhedge.tasks.market.quotas import quota_sides
+from gridhedge.tasks.system.sizing import annual_costs
 from gridhedge.tasks.system.system import System
 
 # An asset that misses its costs by no more than this share of them still earns them.
 _ROUNDING = 1e-6
 
 
-def _annual(system: System, simulated: Simulated, *kinds: str) -> Floats:
-    return by_year(system.tree, simulated.price.ledger)[:, Ledger(system).columns(*kinds)]
+def _annual(path: Path, *kinds: str) -> Floats:
+    return by_year(path.system.tree, path.outcome.operated.price.ledger)[:, Ledger(path.system).columns(*kinds)]
 
 
-def _paid(system: System, simulated: Simulated, name: str) -> Floats:
-    by_stage = simulated.draw.mean(system, simulated.settled, name)
-    return np.sum(np.split(by_stage, len(system.tree.years)), axis=1)
+def _by_year(system: System, simulated: Simulated, name: str) -> Floats:
+    """A field of the settlements, summed over the stages of each year of each future."""
+    return np.sum(np.split(simulated.draw.mean(system, simulated.settled, name), len(system.tree.years)), axis=1)
 
 
 def _ratio(amount: Floats, base: Floats) -> Floats:
     return np.divide(amount, base, out=np.full(np.shape(amount), np.nan), where=base != 0)
 
 
-def prices(system: System, simulated: Simulated) -> pd.DataFrame:
+def prices(path: Path) -> pd.DataFrame:
     """The price at each node in each step.
 
     A year's stages stand end to end, and steps count from 0, as in ``run.zarr``.
     """
     stages: dict[tuple[int, str], list[Floats]] = {}
+    system = path.system
     for key in system.tree.keys:
         place = system.tree.years[system.tree.stages[key.stage].year], system.tree.outcome(key).name
-        stages.setdefault(place, []).append(simulated.operated.series[key]["price"])
+        stages.setdefault(place, []).append(path.outcome.operated.series[key]["price"])
     nodes, parts = [node.name for node in system.case.nodes], []
     for (year, scenario), stage_prices in stages.items():
         price = np.concatenate(stage_prices)
@@ -47,17 +50,19 @@ def prices(system: System, simulated: Simulated) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def assets(system: System, plan: Plan, simulated: Simulated) -> pd.DataFrame:
+def assets(whole: System, simulated: Simulated, path: Path) -> pd.DataFrame:
     """A run's table, with the support that each asset gets added to its profit."""
-    table, online = asset_table(system, plan, simulated.price.ledger), system.capacities.online(plan)
+    system, plan, ledger = path.system, path.outcome.plan, path.outcome.operated.price.ledger
+    table = earnings(system, path.outcome) if quota_sides(system) else asset_table(system, plan, ledger)
+    online = system.capacities.online(plan)
     count, generators = len(table) // len(system.tree.years), len(system.case.generators)
     group, support = system.fleet.group_of_part[:count], np.zeros((len(online), count))
     share = np.nan_to_num(_ratio(online[:, :generators], system.capacities.by_group(online)[:, group[:generators]]))
-    support[:, :generators] = _paid(system, simulated, "support")[:, group[:generators]] * share
+    support[:, :generators] = _by_year(whole, simulated, "support")[path.years][:, group[:generators]] * share
     nodes = np.concatenate([system.network.group_nodes, system.network.storage_nodes, system.network.link_nodes[1]])[
         group
     ]
-    mean_price = _annual(system, simulated, "price_hours") / _annual(system, simulated, "hours")
+    mean_price = _annual(path, "price_hours") / _annual(path, "hours")
     profit = table.pop("profit") + support.T.ravel()
     return table.assign(
         support=support.T.ravel(),
@@ -78,14 +83,34 @@ def market_values(assets: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def years(system: System, plan: Plan, simulated: Simulated) -> pd.DataFrame:
+def quotas(whole: System, simulated: Simulated, path: Path) -> pd.DataFrame:
+    """The expected price of each quota in each year, and by how much it is missed."""
+    settings = whole.case.settings
+    price = _by_year(whole, simulated, "quota_prices") / settings.stages_per_year
+    missed = _by_year(whole, simulated, "missed")
+    rows = [
+        (side.limit.source, side.limit.name or side.limit.kind, side.limit.side, whole.tree.years[year], *figures)
+        for year in path.years
+        for side, *figures in zip(quota_sides(whole), price[year], missed[year])
+        if year in side.limit.years
+    ]
+    return pd.DataFrame(rows, columns=["table", "name", "side", "year", "price", "missed"])
+
+
+def years(whole: System, simulated: Simulated, path: Path) -> pd.DataFrame:
+    system = path.system
+
     def total(*kinds: str) -> Floats:
-        return _annual(system, simulated, *kinds).sum(axis=1)
+        return _annual(path, *kinds).sum(axis=1)
 
     def paid(name: str) -> Floats:
-        return _paid(system, simulated, name).sum(axis=1)
+        return _by_year(whole, simulated, name)[path.years].sum(axis=1)
 
-    fixed = sum(cost.sum("part").values for cost in annual_costs(system.capacities.sizing, *plan.labelled()).values())
+    capacities = system.capacities
+    # These only move the plan's cost into operation, for the measure of risk.
+    moved = [capacities.linking_parts[variable.name] for variable in capacities.linking if variable.role == "spending"]
+    costs = annual_costs(capacities.sizing, *path.outcome.plan.labelled()).values()
+    fixed = sum(np.delete(cost.transpose("year", "part").values, moved, axis=1).sum(axis=1) for cost in costs)
     # The nodes of demands count, or all if there are none.
     nodes = np.unique(system.network.demand_nodes) if len(system.network.demand_nodes) else slice(None)
     return pd.DataFrame(
@@ -98,7 +123,7 @@ def years(system: System, plan: Plan, simulated: Simulated) -> pd.DataFrame:
             "emissions": total("emissions"),
             "unserved_energy": total("unserved_energy"),
             "loss_of_load_hours": total("loss_of_load"),
-            "mean_price": _annual(system, simulated, "price_hours")[:, nodes].mean(axis=1) / total("hours"),
+            "mean_price": _annual(path, "price_hours")[:, nodes].mean(axis=1) / total("hours"),
             "basis": "simulated" if simulated.draw.exact else "simulated, sampled",
         }
     )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import platform
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from importlib.metadata import version
 from pathlib import Path
@@ -35,6 +35,9 @@ from gridhedge.tasks.sddp.sampling import CONFIDENCE
 from gridhedge.tasks.system.system import System
 
 _LIBRARIES = ("dask", "distributed", "highspy", "linopy", "numba", "numpy", "xarray", "zarr")
+
+AssetsOf = Callable[[FuturePath], pd.DataFrame]
+"""Makes the table of assets for one future."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,7 +157,11 @@ def summarise(
 
 
 def write_tables(
-    folder: Path, system: System, outcome: Outcome, summary: Mapping[str, Any], assets: pd.DataFrame | None = None
+    folder: Path,
+    system: System,
+    outcome: Outcome,
+    summary: Mapping[str, Any],
+    assets: AssetsOf | None = None,
 ) -> dict[str, pd.DataFrame]:
     """Write the tables of a ``Result``, the hourly ones if its settings ask for them, and last the summary."""
     made = by_future(system, outcome, lambda path: _tables(path, assets, summary["currency"]))
@@ -178,9 +185,9 @@ def _costs(path: FuturePath) -> pd.DataFrame:
     return table.assign(discounted=table.discounted * path.probability)
 
 
-def _tables(path: FuturePath, assets: pd.DataFrame | None, currency: str | None) -> dict[str, pd.DataFrame]:
+def _tables(path: FuturePath, assets_of: AssetsOf | None, currency: str | None) -> dict[str, pd.DataFrame]:
     system, outcome, ledger = path.system, path.outcome, path.outcome.operated.price.ledger
-    assets = earnings(system, outcome) if assets is None else assets
+    assets = assets_of(path) if assets_of else earnings(system, outcome)
     with_money = {
         "costs": _costs(path),
         "water_values": plan_and_costs.water_table(system, outcome.operated.water_values),

@@ -23,6 +23,7 @@ from gridhedge.tasks.market.master import Blend, Models, coupled_bound, coupled_
 from gridhedge.tasks.master.bounds import MOST_REACH, Bound, relative_gap
 from gridhedge.tasks.master.plans import Trial
 from gridhedge.tasks.master_steps import View
+from gridhedge.tasks.pieces.spending import expected_spending
 from gridhedge.tasks.stabilisers.base import Position, Step
 from gridhedge.tasks.stabilisers.level import Interior
 
@@ -37,12 +38,16 @@ _PATIENCE = 20
 
 @dataclass
 class Point:
-    """A plan, and what is known of its two operating costs. ``errors`` are those of the models before they knew."""
+    """A plan, and what is known of its two operating costs. ``errors`` are those of the models before they knew.
+
+    It is ``ruled_out`` once optimal operation has failed to keep a hard rule under it.
+    """
 
     trial: Trial
     market: Price | None = None
     optimal: Price | None = None
     errors: dict[Side, float] = field(default_factory=dict)
+    ruled_out: bool = False
 
 
 class Coupling(Resumable):
@@ -129,7 +134,9 @@ class Coupling(Resumable):
         except Stopped as stop:
             stopped = stop
         self.optimal, self.stabiliser = Optimal(benders), benders.stabiliser
-        joint = workspace.system.multistage and not self.optimal.oracle.apart
+        joint = (
+            workspace.system.multistage and not self.optimal.oracle.apart
+        ) or workspace.system.tree.measure.weight > 0
         self.model = MarketModel.empty(workspace.system, self.draw, search.space.capacity_unit, joint=joint)
         if self.floored or self.order:
             self.lower = search.lower
@@ -145,7 +152,9 @@ class Coupling(Resumable):
     def step(self) -> None:
         """One iteration: choose a plan, operate it, and bound the cost anew."""
         centre, target = self.centre, self.options.target
-        if not len(self.model) or (self._gap(centre) <= target and self._missing(centre)):
+        if self.value(centre) == np.inf and len(self.model):
+            self._operate(Point(self.search.nearest(centre.trial.x, integer=self.integer)), {"market", "optimal"})
+        elif not len(self.model) or (self._gap(centre) <= target and self._missing(centre)):
             self._operate(centre, self._missing(centre), confirm=len(self.model) > 0)
         elif self._closed:
             # Simulated cuts prove nothing, so the plan that makes the bound is tried before the bound is believed.
@@ -168,6 +177,8 @@ class Coupling(Resumable):
         trial = point.trial
         if point.market and self.blend.weight == 1:
             return trial.cost + point.market.cost
+        if point.ruled_out:
+            return np.inf
         optimal = point.optimal.cost if point.optimal else self.optimal.at(trial)
         modelled = max(self.model.at(trial.capacity), optimal if self.floored else -np.inf)
         return trial.cost + self.blend.of(optimal, point.market.cost if point.market else modelled)
@@ -178,7 +189,9 @@ class Coupling(Resumable):
 
     @property
     def centre(self) -> Point:
-        return min((p for p in self.points if p.trial.integral or not self.integer), key=self.value)
+        allowed = [p for p in self.points if p.trial.integral or not self.integer]
+        best = min(allowed, key=self.value)
+        return best if self.value(best) < np.inf else allowed[-1]
 
     @property
     def incumbent(self) -> Point | None:
@@ -223,6 +236,8 @@ class Coupling(Resumable):
         (choice,) = runner.compute(graph, [node])
         point = Point(choice.trial)
         self._operate(point, self._sides())
+        if self.value(point) == np.inf:
+            return
         unit, value = np.tile(space.capacity_unit, len(space.capacity)) * position.size(space), self.value(point)
         step = Step(
             *(position.upper - value, position.upper - choice.modelled, choice.multiplier),
@@ -250,6 +265,7 @@ class Coupling(Resumable):
             workspace.emit(NewCuts(number, market_cuts(*simulation)[0]))
         if response:
             point.errors["optimal"] = abs(response.cost - self.optimal.at(trial))
+            point.ruled_out, confirm = not response.feasible, confirm and response.feasible
             point.optimal = self.optimal.learn(response, number) or (self.optimal.price(trial) if confirm else None)
         self._adapt(point)
 
@@ -277,7 +293,10 @@ class Coupling(Resumable):
             # A lucky sample of paths can cost less than the optimum over all of them.
             self.floored = False
             self._rebound()
-        elif value - bound.within <= min(0.1 * abs(value), bound.within - bound.lower - 1e-9 * abs(value)) > 0:
+        elif (
+            value < np.inf
+            and value - bound.within <= min(0.1 * abs(value), bound.within - bound.lower - 1e-9 * abs(value)) > 0
+        ):
             self.search.reach *= 4
             if self.search.reach > MOST_REACH:
                 raise InputError("The cost falls without end as more is built. Give every asset a finite max_build.")
@@ -288,6 +307,8 @@ class Coupling(Resumable):
         lower, phase = min(self.bound.lower, upper), "market" if self.market_only else self.options.coupling
         figures = (lower, upper, relative_gap(lower, upper), "heuristic", self.value(centre), clock.seconds)
         self.workspace.emit(Progress(self.search.iteration, f"{phase}, integer" if self.integer else phase, *figures))
+        if self.value(centre) == np.inf:
+            return
         self.history.append(self.value(centre) - self.bound.within)
         window = max(_PATIENCE, len(self.history) // 3)
         gained = min(self.history[:-window], default=np.inf) - min(self.history[-window:])
@@ -321,6 +342,7 @@ class Coupling(Resumable):
             point = centre
         assert point is not None
         simulated = self.market.simulate(self.draw, point.trial.capacity, series=True)
+        self.market.tell_missed(simulated)
         optimal = self.optimal.final(point.trial, point.optimal, hurry=status in ("interrupted", "time_limit"))
         market, weight = simulated.price, self.blend.weight
         share = float(market.cost >= optimal.cost) if weight is None else weight
@@ -330,15 +352,17 @@ class Coupling(Resumable):
         lower = min(self.lower, upper)
         if status == "converged" and relative_gap(lower, upper) > self.options.target * (1 + 1e-6):
             status = "stalled"
+        plan = search.space.plan(point.trial)
+        moved = expected_spending(system, plan)
         figures: dict[str, object] = {
             "coupling": self.options.coupling,
-            "operating_costs": {"market": market.cost, "optimal": optimal.cost},
-            "plan_cost": point.trial.cost,
+            "operating_costs": {"market": market.cost - moved, "optimal": optimal.cost - moved},
+            "plan_cost": point.trial.cost + moved,
             "market_weight": share,
             "market_samples": None if self.draw.exact else len(self.draw.paths),
             "market_half_width": 0.0 if self.draw.exact else self.draw.steadied(system, simulated.settled)[1],
             "optimal_half_width": optimal.half_width,
         }
-        plan, chosen = search.space.plan(point.trial), {"operator": self.workspace.route.operator}
+        chosen = {"operator": self.workspace.route.operator}
         operated = replace(simulated.operated, price=price)
         return Outcome(status, plan, operated, lower, search.iteration, chosen, failure, figures)

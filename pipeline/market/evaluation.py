@@ -11,7 +11,7 @@ from gridhedge.pipeline.market.market import Market
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.blocks.cuts import Cuts
 from gridhedge.tasks.market.simulated_paths import Draw, histories
-from gridhedge.tasks.sddp.operated_paths import OperatedPaths, all_paths, path_probabilities
+from gridhedge.tasks.sddp.operated_paths import OperatedPaths, paths_by_future
 from gridhedge.tasks.sddp.passes import Purpose, draw_paths
 
 # As in Market.effort.
@@ -28,18 +28,18 @@ def operate_in_market(market: Market, capacity: Floats, *, series: bool) -> Trai
         sampled = draw_paths(system.tree, count, options.seed, Purpose.EVALUATION)
         draw = Draw.of(system, sampled)
     simulated = market.simulate(draw, capacity, series=series)
+    market.tell_missed(simulated)
     price, steadied = simulated.price, None
     if not draw.exact:
         steadied, width = draw.steadied(system, simulated.settled)
         price = replace(price, half_width=width, samples=len(draw.paths))
 
-    paths = all_paths(system) if sampled is None else sampled
-    probability = path_probabilities(system.tree, paths) if sampled is None else np.full(len(paths), 1 / len(paths))
+    paths, future, probability = paths_by_future(system, sampled)
     places = {history: i for i, history in enumerate(draw.weights)}
     if system.multistage:
-        rows = np.array([[places[history] for history in histories(system, path)] for path in paths])
+        rows = np.array([[places.get(history, 0) for history in histories(system, path)] for path in paths])
     else:
-        rows = paths + np.cumsum([0, *(len(stage.outcomes) for stage in system.tree.stages[:-1])])
+        rows = paths.clip(0) + np.cumsum([0, *(len(stage.outcomes) for stage in system.tree.stages[:-1])])
     ledgers, costs = (
         np.array([getattr(simulated.settled[history], name) for history in places]) for name in ("ledger", "cost")
     )
@@ -50,8 +50,8 @@ def operate_in_market(market: Market, capacity: Floats, *, series: bool) -> Trai
         sampled is None,
         rows,
         [ledgers] * len(system.tree.stages),
-        costs[rows].sum(axis=1),
-        np.zeros(len(paths), int),
+        np.where(paths >= 0, costs[rows], 0.0).sum(axis=1),
+        future,
         steadied,
     )
     operated = replace(simulated.operated, price=price)

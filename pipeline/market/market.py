@@ -11,23 +11,23 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from gridhedge.cases.checking.extensions import refuse_extensions
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.problems import Findings, InputError, unknown
 from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.graphs import Graph
 from gridhedge.pipeline.market.jars import named_jar
+from gridhedge.pipeline.market.scope import refuse_beyond_amiris, refuse_meaningless, simplifications
 from gridhedge.pipeline.operation.oracles import Operated
 from gridhedge.pipeline.workspace import Resumable, Workspace
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.blocks.operating_cost import Price
 from gridhedge.tasks.market.agents import BUILT_IN
 from gridhedge.tasks.market.bids import Agent
+from gridhedge.tasks.market.quotas import quota_sides
 from gridhedge.tasks.market.settlement import Settled
 from gridhedge.tasks.market.simulated_paths import Draw, History, Rules, shown_histories, simulate
 from gridhedge.tasks.market.trading import clear
 from gridhedge.tasks.market.water import foresee
-from gridhedge.tasks.pieces.added import AddedPiece
 
 Kind = TypeVar("Kind", bound=type[Agent])
 
@@ -35,6 +35,8 @@ _REGISTERED: dict[str, type[Agent]] = {}
 # Efforts are about milliseconds. They follow from sizes alone, so results do not depend on the machine.
 _TASK = 100
 _AMIRIS = 300
+# About how often a market is cleared to find the price of a quota.
+_CLEARINGS = 10
 
 
 def register(name: str, kind: Kind) -> Kind:
@@ -63,20 +65,9 @@ class Market(Resumable):
     def __init__(self, workspace: Workspace) -> None:
         self.workspace, system, options = workspace, workspace.system, workspace.options
         findings = Findings()
-        refuse_extensions(system.case, "the simulated market", findings, but=("year_weights", "volume"))
-        for limit in (limit for limit in system.case.limits if limit.kind == "co2"):
-            message = (
-                "a market knows prices, not caps. Remove this limit, and set co2_price in case.yaml or changes.csv."
-            )
-            findings.add("limits.csv", message, limit.row, "kind")
-        sources = [rule.terms[0].file for rule in system.case.rule_kinds.on_dispatch if rule.source == "constraints"][
-            :1
-        ]
-        for source in (
-            *sources,
-            *(piece.name for piece in system.case.pieces if AddedPiece(piece).restricts_operation),
-        ):
-            findings.add(source, "the simulated market cannot keep a constraint on operation. Remove it.")
+        refuse_meaningless(system.case, findings)
+        if options.market == "amiris":
+            refuse_beyond_amiris(system, findings)
         kinds = _kinds(system.case, findings)
         findings.raise_any()
         if options.market == "amiris":
@@ -86,18 +77,16 @@ class Market(Resumable):
         elif options.amiris_jar:
             raise InputError("--amiris-jar has no effect on the built-in market. Add --market amiris.")
 
-        lines = any(link.susceptance for link in system.case.links)
-        if lines:
-            workspace.emit(Notice("Note: the market treats lines as transfer limits, and ignores susceptances.", True))
-        if len(system.fleet.units):
-            workspace.emit(Notice("Note: the market ignores start-up costs and minimum loads.", True))
+        notes = list(dict.fromkeys(simplifications(system)))
+        for note in notes:
+            workspace.emit(Notice(f"Note: {note}", warning=True))
         ranges = any(g.min_efficiency or g.outage_rate for tables in system.states for g in tables.generators)
-        self.never_cheaper = not (lines or len(system.fleet.units) or ranges or kinds.keys() - BUILT_IN.keys())
+        self.never_cheaper = not (notes or ranges or kinds.keys() - BUILT_IN.keys())
         """Whether its dispatch is always one that optimal operation could have chosen, at the same cost."""
         width = (1 + len(system.case.storage) + len(system.fleet.group_heads) / 25) * (1 + len(system.case.links))
         self.effort = {key: 2 + len(hours) * width / 600 for key, hours in workspace.workload.hours.items()}
-        if options.market == "amiris":
-            self.effort = {key: _AMIRIS * effort for key, effort in self.effort.items()}
+        factor = _AMIRIS if options.market == "amiris" else _CLEARINGS if quota_sides(system) else 1
+        self.effort = {key: factor * effort for key, effort in self.effort.items()}
 
     @cached_property
     def rules(self) -> Rules:
@@ -112,7 +101,7 @@ class Market(Resumable):
     def fits(self, budget: float) -> bool:
         """Whether every path can be simulated with this effort. Without carried storage they always are."""
         system = self.workspace.system
-        before = [1, *system.tree.nodes_by_stage()]
+        before = system.tree.nodes_before()
         return (
             not system.multistage
             or sum(before[key.stage] * int(effort) for key, effort in self.effort.items()) <= budget
@@ -128,6 +117,9 @@ class Market(Resumable):
         if system.tree.paths <= options.market_samples if options.market_samples else self.fits(budget):
             return Draw.whole(system)
         count = options.market_samples or max(self.affordable(budget), least * min(system.tree.probability.shape[1], 8))
+        if system.multistage and system.tree.measure.weight:
+            note = "the market's risk is estimated from sampled paths, by the mean cost of each stage and scenario."
+            self.workspace.emit(Notice(f"Note: {note} More --market-samples can cover all paths.", warning=True))
         return Draw.stratified(system, count, options.seed)
 
     def tasks(self, graph: Graph, draw: Draw, capacity: Floats, *, series: bool = False) -> list[Any]:
@@ -147,13 +139,26 @@ class Market(Resumable):
     def collect(self, draw: Draw, parts: list[dict[History, Settled]]) -> Simulated:
         system = self.workspace.system
         settled = {history: settlement for part in parts for history, settlement in part.items()}
-        price = Price(
-            float(draw.mean(system, settled, "cost").sum()), draw.mean(system, settled, "ledger"), "heuristic"
-        )
+        price = Price(draw.cost(system, settled), draw.mean(system, settled, "ledger"), "heuristic")
         shown = {key: settled[history].series for key, history in shown_histories(system).items() if history in settled}
         return Simulated(
             draw, settled, price, Operated(price, {key: series for key, series in shown.items() if series})
         )
+
+    def tell_missed(self, simulated: Simulated) -> None:
+        """Note each hard quota that no price could keep, where it is missed by the most."""
+        system, worst = self.workspace.system, {}
+        possible = [history for history, weight in simulated.draw.weights.items() if weight]
+        for number, side in enumerate(quota_sides(system)):
+            missed, history = max((simulated.settled[history].missed[number], history) for history in possible)
+            if missed and side.rule.price is None:
+                worst[side.rule.label] = max((missed, history), worst.get(side.rule.label, (0.0, ())))
+        for label, (missed, history) in worst.items():
+            note = (
+                f"{label} cannot be kept in the market at any price. It is missed by up to {missed:,.6g}, in "
+                f"{system.tree.describe(history[-1])}. Each unit is charged like lost load, as a shortfall."
+            )
+            self.workspace.emit(Notice(f"Note: {note}", warning=True))
 
     def simulate(self, draw: Draw, capacity: Floats, *, series: bool = False) -> Simulated:
         runner = self.workspace.runner

@@ -119,7 +119,7 @@ class Search(Resumable):
             axis=1
         )
         np.maximum.at(highest, base.estimate_of[cuts.stage, cuts.outcome], heights)
-        return trial.cost + float(base.weight @ highest)
+        return trial.cost + (base.system.tree.nest.weigh(highest)[0] if base.averse else float(base.weight @ highest))
 
     @property
     def upper(self) -> float:

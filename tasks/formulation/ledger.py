@@ -34,10 +34,12 @@ class Ledger:
     Each node has ``price_hours``, MWh ``wanted``, ``consumed`` and ``shed``, ``shed_hours``, and what was ``paid``.
     Each storage has its ``level`` at the end of the stage and the MWh ``charged``. Each plant has its ``energy``,
     ``revenue`` and ``running`` cost, and each group of generators the MWh of fuel ``burnt`` and the tonnes ``emitted``.
+
+    A model that knows ``only`` some kinds of piece gets the same entries and series, with zeros for the others.
     """
 
-    def __init__(self, system: System) -> None:
-        self.system, self._pieces = system, pieces_of(system)
+    def __init__(self, system: System, only: tuple[type[ModelPiece], ...] = (ModelPiece,)) -> None:
+        self.system, self._pieces, self._known = system, pieces_of(system), only
         accounts = ((piece, piece.accounts(system)) for piece in (*self._pieces, _Charges()))
         self._accounts = [(piece, names) for piece, names in accounts if names]
         listed = [Entry(kind, name) for _, kinds in self._accounts for kind, names in kinds.items() for name in names]
@@ -50,7 +52,8 @@ class Ledger:
         where = np.array([self._places[entry] for entry in listed])
         self._order = np.argsort(where, kind="stable")
         self._starts = np.searchsorted(where[self._order], np.arange(len(self.entries)))
-        self._deliveries = [deliveries for piece in self._pieces if (deliveries := piece.deliveries(system))]
+        known = (piece for piece in self._pieces if isinstance(piece, only))
+        self._deliveries = [deliveries for piece in known if (deliveries := piece.deliveries(system))]
         self._paid, self._surplus = self.columns("paid"), self.columns("consumer_surplus")
 
     def columns(self, *kinds: str) -> list[int]:
@@ -60,7 +63,10 @@ class Ledger:
         """The annual figures, with a row for each solution. The dispatch keeps them for its series."""
         price, listed = dispatch.prices(), []
         for piece, accounts in self._accounts:
-            amounts = {**piece.amounts(dispatch), **piece.earnings(dispatch, price)}
+            if isinstance(piece, self._known):
+                amounts = {**piece.amounts(dispatch), **piece.earnings(dispatch, price)}
+            else:
+                amounts = {kind: np.zeros((dispatch.count, len(names))) for kind, names in accounts.items()}
             listed += [amounts[kind] for kind in accounts]
         dispatch.rows = rows = np.add.reduceat(np.column_stack(listed)[:, self._order], self._starts, 1)
         rows[:, self._surplus] -= rows[:, self._paid].sum(axis=1, keepdims=True)
@@ -76,8 +82,12 @@ class Ledger:
         """
         inputs = dispatch.inputs
         by_step = {"hours": inputs.hours[None, :, None], "price": dispatch.prices()}
-        for series in (series for piece in self._pieces for series in piece.series):
-            by_step[series.name] = series.values(dispatch) if series.values else dispatch[series.name]
+        for piece in self._pieces:
+            for series in piece.series:
+                if isinstance(piece, self._known):
+                    by_step[series.name] = series.values(dispatch) if series.values else dispatch[series.name]
+                else:
+                    by_step[series.name] = np.zeros((1, len(inputs.hours), self._width(piece, series.over)))
         if self._deliveries:
             by_step["delivered"] = self._delivered(dispatch)
         hours, available, tied = inputs.annual_hours, inputs.available, dispatch.tied_solution()
@@ -88,6 +98,11 @@ class Ledger:
             "ledger": (self.rows(dispatch) if dispatch.rows is None else dispatch.rows)[0],
             **({} if tied is None else {"x": tied}),
         }
+
+    def _width(self, piece: ModelPiece, over: str) -> int:
+        if over == "plant" and isinstance(piece, PlantPiece):
+            return len(piece.plants(self.system))
+        return len({"unit": self.system.fleet.units, "storage": self.system.fleet.power_groups}[over])
 
     def repriced(self, inputs: Inputs, capacity: Floats, series: Series) -> Floats:
         """The row of a block whose series have been given other prices."""

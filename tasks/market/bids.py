@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from gridhedge.cases.model.tables import Tables
 from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.market.quotas import Quotas
 from gridhedge.tasks.system.inputs import Inputs
 from gridhedge.tasks.system.stages import Key
 from gridhedge.tasks.system.system import System
@@ -51,16 +54,28 @@ class Bids:
 
 
 class Period:
-    """One stage under one outcome, with the capacities of a plan by group."""
+    """One stage under one outcome, with the capacities of a plan by group.
+
+    ``spans`` are the steps of each of its typical periods, and ``levies`` what the prices of quotas add to each trade.
+    """
 
     def __init__(self, system: System, key: Key, inputs: Inputs, capacity: Floats, seed: int) -> None:
         self.system, self.key, self.inputs, self.hours = system, key, inputs, inputs.hours
         self.seed = (seed, *key)
         (self._scenario,) = system.tree.outcome(key).sources
-        self.tables: Tables = system.case.at(system.tree.years[inputs.year], self._scenario.name)
+        self.tables: Tables = system.at(inputs.year, self._scenario.name)
         self.groups = system.capacities.all_groups(inputs.year, capacity)
         self.nodes = {node.name: i for i, node in enumerate(system.case.nodes)}
         self.highest_value = max(inputs.value_of_lost_load, inputs.value.max(initial=0.0))
+        self.spans = [slice(*ends) for ends in pairwise([*np.flatnonzero(inputs.opens).tolist(), len(self.hours)])]
+        self.quotas = Quotas(system, inputs, self.groups)
+        self.levies = self.quotas.levies(np.zeros(len(self.quotas.sides)))
+
+    def at_prices(self, prices: Floats) -> Period:
+        """The same period, with these prices for its quotas."""
+        period = copy(self)
+        period.levies = self.quotas.levies(prices)
+        return period
 
     @cached_property
     def months(self) -> Ints:

@@ -33,7 +33,7 @@ def market_cuts(
     """A cut for each block that was simulated, and the blocks' weights. One met on several paths gets their mean."""
     places = {key: i for i, key in enumerate(sorted({history[-1] for history in draw.weights}))}
     weight, cost, slope = np.zeros(len(places)), np.zeros(len(places)), np.zeros((len(places), capacity.shape[1]))
-    for history, share in draw.weights.items():
+    for history, share in draw.objective_weights(system, settled).items():
         i, share = places[history[-1]], max(share, 1e-100)
         weight[i] += share
         cost[i] += share * settled[history].cost
@@ -69,7 +69,7 @@ class MarketModel(Weighed):
     def empty(cls, system: System, draw: Draw, unit: Floats, *, joint: bool) -> MarketModel:
         """A model without cuts. It has a cell for each block, or for each year if blocks are many.
 
-        If ``joint``, storage ties them all into one.
+        If ``joint``, storage or the measure of risk ties them all into one.
         """
         years = system.tree.year_of_stage[[key.stage for key in sorted({history[-1] for history in draw.weights})]]
         grid = np.arange(len(system.tree.years) * len(unit)).reshape(len(system.tree.years), len(unit))

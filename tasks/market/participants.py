@@ -17,6 +17,9 @@ from gridhedge.tasks.market.exchange import Arcs, Order
 from gridhedge.tasks.market.sellers import Seller
 from gridhedge.tasks.market.storage import Schedule, StorageTrader
 
+# Keeps the gain of an arc finite.
+_LEAST_DRAWN = 1e-6
+
 
 @dataclass(frozen=True)
 class Awards:
@@ -65,12 +68,24 @@ class Participants:
         """The directions in which links can send: each link forwards, then each backwards."""
         period, links = self.period, self.period.tables.links
         source, target = (np.array([period.nodes[getattr(k, end)] for k in links], int) for end in ("source", "target"))
-        inputs, capacity = period.inputs, period.groups[period.system.fleet.link_groups]
+        inputs, levies, capacity = period.inputs, period.levies, period.groups[period.system.fleet.link_groups]
+        efficiency, drawn = inputs.link_efficiency[0], self.drawn_backward()
         return Arcs(
             *(np.concatenate([source, target]), np.concatenate([target, source])),
-            *(np.tile(inputs.link_efficiency[0], 2), np.tile(inputs.link_cost[0], 2)),
-            np.concatenate([capacity, capacity * inputs.both_ways[0]]),
+            np.concatenate([efficiency, np.where(inputs.both_ways[0], efficiency, 1 / drawn)]),
+            np.concatenate([inputs.link_cost[0] + levies.forward, (inputs.backward_cost[0] + levies.backward) / drawn]),
+            np.tile(capacity, 2) * self.arc_shares(),
         )
+
+    def drawn_backward(self) -> Floats:
+        """By link, the MW that a MW of backward flow takes from its target. A one-way link undoes its conversion."""
+        inputs = self.period.inputs
+        return np.where(inputs.both_ways[0], 1.0, np.maximum(inputs.link_efficiency[0], _LEAST_DRAWN))
+
+    def arc_shares(self) -> Floats:
+        """By arc, the MW that it can take in for each MW of its link."""
+        inputs = self.period.inputs
+        return np.concatenate([inputs.forward_share[0], inputs.backward_share[0] * self.drawn_backward()])
 
     def order(self, agent: Seller | Consumer, bids: Bids) -> Order:
         steps = {1, len(self.period.hours)}
@@ -86,4 +101,4 @@ class Participants:
             price = np.where(price == -np.inf, -self.period.inputs.value_of_lost_load, price)
         if isinstance(agent, Seller):
             return Order(agent.node, False, price, bids.volume * agent.capacity)
-        return Order(agent.node, True, price, bids.volume)
+        return Order(agent.node, True, price - self.period.levies.consumption[agent.position], bids.volume)

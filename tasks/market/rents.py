@@ -25,7 +25,7 @@ _TRIAL_HOURS = 8.0
 
 
 def rents(participants: Participants, awards: Awards) -> tuple[Floats, Floats]:
-    """What one more MW of each group earns in the period: at the market's prices, and at the true cost behind them.
+    """What one more MW of each group earns towards its year: at the market's prices, and at the true cost behind them.
 
     The two differ where the bid that sets a price holds a mark-up or support, which more capacity does not save.
     """
@@ -48,19 +48,24 @@ def _earned(participants: Participants, awards: Awards, worth: Floats, *, share_
             sold = bids.price < price[seller.node] - _TIED
             sold = np.where(_marginal(accepted), accepted, sold) if share_ties else sold
             margin = (worth[seller.node] - seller.cost(bids.heat)) * bids.volume * sold
-            earned[seller.position] = margin.sum(axis=0) @ inputs.hours
+            earned[seller.position] = margin.sum(axis=0) @ inputs.annual_hours
     for trader, schedule in zip(participants.traders, awards.schedules):
         power, energy = system.fleet.power_groups[trader.position], system.fleet.energy_groups[trader.position]
         if movable & {power, energy}:
-            per_mw, earned[energy] = _storage_rents(trader, schedule, worth[trader.node])
-            earned[power] = per_mw + earned[energy] * (trader.row.duration or 0.0)
+            spans = participants.period.spans
+            per_mw, per_mwh, of_inflow = np.sum(
+                [_storage_rents(trader, *part, worth[trader.node]) for part in zip(spans, schedule.split(spans))],
+                axis=0,
+            )
+            earned[power] = per_mw + of_inflow + per_mwh * (trader.row.duration or 0.0)
+            earned[energy] = per_mwh + per_mw * trader.turnover
     arcs = participants.arcs()
     paid, saved = (
         arcs.efficiency[:, None] * by_node[arcs.target] - by_node[arcs.source] - arcs.cost[:, None]
         for by_node in (price, worth)
     )
-    forward, backward = np.split(np.where(paid > _TIED, saved, 0.0) @ inputs.hours, 2)
-    earned[system.fleet.link_groups] = forward + backward * inputs.both_ways[0]
+    by_arc = np.where(paid > _TIED, saved, 0.0) @ inputs.annual_hours * participants.arc_shares()
+    earned[system.fleet.link_groups] = by_arc.reshape(2, -1).sum(axis=0)
     return earned
 
 
@@ -92,15 +97,21 @@ def _wedge(participants: Participants, awards: Awards) -> Floats:
     return np.divide(above, volume, out=wedge, where=known)
 
 
-def _storage_rents(trader: StorageTrader, schedule: Schedule, price: Floats) -> tuple[float, float]:
-    """A storage's rents per MW and per MWh: the duals of a price taker between the same first and last level.
+def _storage_rents(trader: StorageTrader, span: slice, schedule: Schedule, price: Floats) -> tuple[float, float, float]:
+    """A storage's rents in one typical period: of a MW, of a MWh, and of the inflow that a MW brings.
 
-    They are scaled down to what the trader really earned, who looks less far ahead and may withhold.
+    They are the duals of a price taker between the same first and last level, scaled down to what the trader really
+    earned, who looks less far ahead and may withhold.
     """
-    real, row, hours, steps = trader.device, trader.row, trader.hours, len(trader.hours)
-    power = real.discharge or (1e-5 * real.energy if real.energy else _TRIAL_POWER)
-    energy = real.energy or power * (row.duration or (1e-5 if real.discharge else _TRIAL_HOURS))
-    device = real._replace(discharge=power, charge=power * row.charge_ratio, energy=energy)
+    real, row, price, inputs = trader.device_in(span), trader.row, price[span], trader.period.inputs
+    hours, steps, (of_discharge, of_charge) = inputs.annual_hours[span], len(price), trader.shares
+    power = trader.power or (1e-5 * real.energy if real.energy else _TRIAL_POWER)
+    energy = real.energy or power * (row.duration or (1e-5 if trader.power else _TRIAL_HOURS))
+    if trader.turnover and not trader.power:
+        power = energy * trader.turnover
+    inflow_share = np.broadcast_to(inputs.inflow_share[:, trader.position], len(trader.hours))[span]
+    inflow = real.inflow + (0.0 if trader.power else power * inflow_share * real.hours)
+    device = real._replace(discharge=power * of_discharge, charge=power * of_charge, energy=energy, inflow=inflow)
     flat = Curve(np.arange(steps + 1), price, np.full(steps, device.discharge + device.charge))
     offers, limits = trades(flat, device, SYSTEM_COST), np.tile([-np.inf, np.inf], (steps, 1))
     start, end = (schedule.start, schedule.level[-1]) if real.energy else [energy / 2 if trader.cyclic else 0.0] * 2
@@ -115,16 +126,17 @@ def _storage_rents(trader: StorageTrader, schedule: Schedule, price: Floats) -> 
         bought, _, worth = roll(offers, offers, False, limits, device, whole, min(float(start), energy), worth[-1])
 
     selling = np.maximum(price - device.cost - worth / device.discharge_efficiency, 0)
-    per_mw = float(hours @ (selling + row.charge_ratio * np.maximum(worth * device.charge_efficiency - price, 0)))
-    rise = np.maximum(np.roll(worth * device.retained, -1) - worth, 0)
+    buying = np.maximum(worth * device.charge_efficiency - price, 0)
+    per_mw = float(hours @ (of_discharge * selling + of_charge * buying))
+    rise = np.maximum(np.roll(worth * device.retained, -1) - worth, 0) * hours / real.hours
     per_mwh = float(rise.sum() if trader.cyclic or end >= 0.999 * energy else rise[:-1].sum())
-    total = per_mw * real.discharge + per_mwh * real.energy
-    if total > 0 and real.discharge and real.energy:
-        missed = _profit(device, bought, price) - _profit(device, schedule.bought, price)
+    total, share = per_mw * trader.power + per_mwh * real.energy, 1.0
+    if total > 0 and trader.power and real.energy:
+        missed = hours @ (_profit(device, bought, price) - _profit(device, schedule.bought, price))
         share = float(np.clip(1 - missed / total, 0, 1))
-        return per_mw * share, per_mwh * share
-    return per_mw, per_mwh
+    return per_mw * share, per_mwh * share, float(hours @ (inflow_share * np.maximum(worth, 0)))
 
 
-def _profit(device: Device, bought: Floats, price: Floats) -> float:
-    return float(device.hours @ (device.cost * np.minimum(bought, 0) - price * bought))
+def _profit(device: Device, bought: Floats, price: Floats) -> Floats:
+    """By step, for an hour."""
+    return device.cost * np.minimum(bought, 0) - price * bought

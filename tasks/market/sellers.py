@@ -18,7 +18,8 @@ MOST_BLOCKS = 400
 class Seller(Agent):
     """Offers all that is available at its cost. So does an importer, whose ``variable_cost`` is a foreign price.
 
-    By step: ``available`` is the share of the ``capacity`` that can run, and ``fuel_cost`` includes CO2.
+    By step: ``available`` is the share of the ``capacity`` that can run, and ``fuel_cost`` includes CO2. Both
+    costs include the allowances that it must buy, less the certificates that it earns.
     """
 
     table = "generators"
@@ -30,8 +31,11 @@ class Seller(Agent):
         inputs, pool = period.inputs, period.system.fleet.pool_of_group[position]
         self.capacity = float(period.groups[position])
         self.available: Floats = inputs.available[:, position].copy()
-        self.variable_cost: Floats = inputs.variable_cost[:, pool].copy()
-        self.fuel_cost: Floats = inputs.fuel_cost[:, pool] + inputs.co2_cost[:, pool]
+        self.must_run: Floats = inputs.must_run[:, position].copy()
+        self.variable_cost: Floats = inputs.variable_cost[:, pool] + period.levies.output[position]
+        self.fuel_cost: Floats = (
+            inputs.fuel_cost[:, pool] + inputs.co2_cost[:, pool] + period.levies.burning[:, position]
+        )
 
     def cost(self, heat: Any = 1.0) -> Floats:
         """The true cost of a MWh."""
@@ -42,8 +46,8 @@ class Seller(Agent):
 
         ``forecast`` is the price expected at the node in each step, and None when there is none yet.
         """
-        bids = Bids(self.cost(), self.available * (1 - self.row.must_run))
-        return bids + Bids(-np.inf, self.available * self.row.must_run) if self.row.must_run else bids
+        bids = Bids(self.cost(), self.available * (1 - self.must_run))
+        return bids + Bids(-np.inf, self.available * self.must_run) if self.must_run.any() else bids
 
     def support(self, price: Floats, output: Floats) -> float:
         """What is paid on top of the market's revenue, as this period's part of a year's sum."""
@@ -60,8 +64,9 @@ class PlantOperator(Seller):
         count = max(ceil(self.capacity / size - 1e-9), 1)
         shares = np.full(count, size / self.capacity if count > 1 else 1.0)
         shares[0] = 1 - shares[1:].sum()
-        efficiency = _spread(row.max_efficiency or row.efficiency, row.min_efficiency or row.efficiency, count)
-        return shares[:, None], row.efficiency / efficiency
+        if row.min_efficiency is None:
+            return shares[:, None], np.ones((count, 1))
+        return shares[:, None], self.series(row.efficiency) / _spread(row.max_efficiency, row.min_efficiency, count)
 
     def running(self, count: int) -> Floats:
         """By block and step, 0 during a forced outage and otherwise 1."""
@@ -86,12 +91,12 @@ class PlantOperator(Seller):
     def bid(self, forecast: Floats | None) -> Bids:
         shares, heat = self.blocks()
         shares = shares * self.running(len(shares))
-        forced = self.available * self.row.must_run
+        forced = self.available * self.must_run
         inflexible = forced
         if self.row.self_schedule:
             inflexible = np.maximum(np.minimum(self.series(self.row.self_schedule), self.available), forced)
         bids = Bids(self.prices(self.cost(heat), forecast), shares * (self.available - inflexible), heat)
-        if self.row.must_run or self.row.self_schedule:
+        if self.must_run.any() or self.row.self_schedule:
             total = shares.sum(axis=0)
             mean = (shares * heat).sum(axis=0) / np.maximum(total, 1e-12)
             for price, volume in ((self.period.tables.settings.price_floor, inflexible - forced), (-np.inf, forced)):

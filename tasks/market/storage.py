@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,12 +34,28 @@ _CYCLE_TRIES = 3
 
 @dataclass(frozen=True)
 class Schedule:
-    """By step: the MW ``bought``, negative for a sale, the ``level`` after it, and the ``worth`` of a stored MWh."""
+    """By step: the MW ``bought``, negative for a sale, the ``level`` after it, and the ``worth`` of a stored MWh.
+
+    ``restarts`` are the levels with which typical periods after the first begin. Without them, each goes on from the
+    one before.
+    """
 
     start: float
     bought: Floats
     level: Floats
     worth: Floats
+    restarts: tuple[float, ...] = ()
+
+    @classmethod
+    def join(cls, parts: Sequence[Schedule]) -> Schedule:
+        """The schedule of a stage, from those of its typical periods."""
+        bought, level, worth = map(np.concatenate, zip(*((part.bought, part.level, part.worth) for part in parts)))
+        return cls(parts[0].start, bought, level, worth, tuple(part.start for part in parts[1:]))
+
+    def split(self, spans: Sequence[slice]) -> list[Schedule]:
+        """The schedule of each typical period."""
+        starts = [self.start, *(self.restarts or (float(self.level[steps.start - 1]) for steps in spans[1:]))]
+        return [Schedule(start, self.bought[at], self.level[at], self.worth[at]) for start, at in zip(starts, spans)]
 
 
 class StorageTrader(Agent):
@@ -55,15 +72,33 @@ class StorageTrader(Agent):
 
     def __init__(self, period: Period, position: int, row: Any) -> None:
         super().__init__(period, position, row)
-        system, hours = period.system, period.hours
-        power = float(period.groups[system.fleet.power_groups[position]])
-        energy = power * (row.duration or 0.0) + float(period.groups[system.fleet.energy_groups[position]])
-        self.cyclic = row.boundary == "cyclic"
-        self.device = Device(
-            *(power, power * row.charge_ratio, energy),
-            *(float(row.charge_efficiency), float(row.discharge_efficiency), float(row.variable_cost)),
-            *(hours, period.inputs.inflow[:, position] * hours, np.maximum((1 - row.standing_loss) ** hours, 1e-12)),
+        system, hours, inputs, levies = period.system, period.hours, period.inputs, period.levies
+        rated, room = (
+            float(period.groups[at[position]]) for at in (system.fleet.power_groups, system.fleet.energy_groups)
         )
+        self.carried, self.cyclic = row.boundary == "carry", row.boundary in ("cyclic", "seasonal", "planned_cycle")
+        self.initial_level = float(inputs.initial_level[0, position])
+        self.turnover = float(inputs.turnover[:, position].max())
+        """The MW that each MWh brings, if it has no power limit."""
+        self.power = rated + (room + self.initial_level) * self.turnover
+        self.shares = float(inputs.discharge_share[0, position]), float(inputs.charge_ratio[0, position])
+        """The MW that it can discharge and charge for each MW of its ``power``."""
+        filling, emptying = (float(of[0, position]) for of in (inputs.charge_efficiency, inputs.discharge_efficiency))
+        # What charging costs is counted when the energy is sold again.
+        cost = inputs.discharge_cost[0, position] + levies.discharge[position]
+        if self.shares[1]:
+            cost += (inputs.charge_cost[0, position] + levies.charge[position]) / (filling * emptying)
+        self.device = Device(
+            *(self.power * self.shares[0], self.power * self.shares[1], rated * (row.duration or 0.0) + room),
+            *(filling, emptying, float(cost), hours),
+            (inputs.inflow[:, position] + rated * inputs.inflow_share[:, position]) * hours,
+            np.maximum((1 - inputs.standing_loss[:, position]) ** hours, 1e-12),
+        )
+
+    def device_in(self, steps: slice) -> Device:
+        """The storage in one typical period."""
+        device = self.device
+        return device._replace(hours=device.hours[steps], inflow=device.inflow[steps], retained=device.retained[steps])
 
     def horizon(self, limits: Floats | None = None) -> tuple[float, float]:
         """The hours that a plan covers, and for how many it is followed. The market may set ``limits`` to its MW."""
@@ -77,13 +112,22 @@ class StorageTrader(Agent):
         return planning, row.schedule_hours or planning * _FOLLOWED
 
     def plan(self, forecast: Curve, actual: Curve, level: float) -> Schedule:
-        """Trade through the stage, from ``level`` unless the storage is cyclic.
+        """Trade through the stage, from ``level`` if the storage is carried. Each typical period stands alone.
 
         The curves give the price for any trade. ``actual`` is only for what the exchange would award: a
         ``firm`` bid is cut where the price passes the floor or the value of load, and a bid by ``value``
         wherever it passes the worth of what is stored.
         """
-        device, period, steps = self.device, self.period, len(self.hours)
+        parts = []
+        for steps in self.period.spans:
+            expected = _curve_in(forecast, steps)
+            awarded = expected if actual is forecast else _curve_in(actual, steps)
+            start = level if self.carried and not steps.start else self.initial_level
+            parts.append(self._plan_period(self.device_in(steps), expected, awarded, start))
+        return Schedule.join(parts)
+
+    def _plan_period(self, device: Device, forecast: Curve, actual: Curve, level: float) -> Schedule:
+        period, hours, steps = self.period, device.hours, len(device.hours)
         strategy = STRATEGIES.index(self.row.strategy)
         self.ahead = ahead = trades(forecast, device, strategy)
         by_value = self.row.bidding == "value" and (actual is not forecast or strategy == PRICE_TAKER)
@@ -92,7 +136,7 @@ class StorageTrader(Agent):
         planning, followed = self.horizon(limits)
 
         def follow(first: int, last: int, left: tuple[Floats, Floats], start: float, worth: float) -> Schedule:
-            windows = Windows(*_windows(self.hours, first, last, planning, followed), last, *left)
+            windows = Windows(*_windows(hours, first, last, planning, followed), last, *left)
             return Schedule(start, *roll(ahead, now, by_value, limits, device, windows, start, worth))
 
         usual, nothing = (
@@ -100,11 +144,11 @@ class StorageTrader(Agent):
             (np.zeros(1), np.array([device.energy])),
         )
         if not self.cyclic:
-            last = steps if self.water else steps * (len(period.system.tree.stages) - period.key.stage)
+            last = steps * (period.system.tree.stages_left(period.key.stage) if self.carried and not self.water else 1)
             return follow(0, last, self.water or nothing, min(level, device.energy), usual)
 
         # The level to return to is the one that the trader would reach anyway, if the stage came round again.
-        lead = int(np.searchsorted(np.cumsum(self.hours[::-1]), planning)) + 1
+        lead = int(np.searchsorted(np.cumsum(hours[::-1]), planning)) + 1
         schedule = follow(max(steps - lead, 0), 3 * steps, nothing, device.energy / 2, usual)
         for _ in range(_CYCLE_TRIES):
             start, penalty = float(schedule.level[-1]), period.highest_value * device.discharge_efficiency
@@ -132,6 +176,11 @@ class StorageTrader(Agent):
             np.where(bought > near - device.discharge, np.where(buying, offer, ask), np.nan),
             np.where(bought < device.charge - near, np.where(selling, ask, offer), np.nan),
         )
+
+
+def _curve_in(curve: Curve, steps: slice) -> Curve:
+    starts = curve.starts[steps.start : steps.stop + 1]
+    return Curve(starts - starts[0], curve.price[starts[0] : starts[-1]], curve.size[starts[0] : starts[-1]])
 
 
 def _windows(hours: Floats, first: int, last: int, planning: float, followed: float) -> tuple[Ints, Ints]:

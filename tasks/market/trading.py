@@ -143,8 +143,10 @@ class Trading:
             exchange.amend({i: Order(order.node, order.buys, *quote) for i, (order, quote) in places})
         clearing = exchange.clear(self.load)
         forward, backward = np.split(clearing.flow, 2, axis=1)
+        backward = backward / participants.drawn_backward()
         # Sending both ways at once achieves nothing where it neither loses nor costs anything.
-        idle = np.where((inputs.link_efficiency == 1) & (inputs.link_cost == 0), np.minimum(forward, backward), 0.0)
+        cancels = (inputs.both_ways == 0) | ((inputs.link_efficiency == 1) & (inputs.link_cost == 0))
+        idle = np.where(cancels, np.minimum(forward, backward), 0.0)
         accepted = clearing.accepted[: len(self.bids)]
         rejected = np.zeros(clearing.price.shape)
         for order, share in zip(participants.injections(), clearing.accepted[len(self.bids) + len(self._quotes) :]):

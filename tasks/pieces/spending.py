@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from gridhedge.tasks.model.operation import OperationModel
     from gridhedge.tasks.system.capacities import Capacities
     from gridhedge.tasks.system.inputs import Inputs
+    from gridhedge.tasks.system.sizing import Plan
     from gridhedge.tasks.system.system import System
 
 _COSTS = ("investment_cost", "annual_cost", "fixed_cost")
@@ -62,6 +63,13 @@ def spending_slope(system: System, inputs: Inputs) -> Floats:
     for variable in () if inputs.season else _variables(system.capacities):
         slope[system.capacities.linking_group(variable.name)] = -variable.annual_cost * inputs.weight
     return slope[system.capacities.movable]
+
+
+def expected_spending(system: System, plan: Plan) -> float:
+    """The discounted cost of a plan that this piece has moved into operation."""
+    capacities = system.capacities
+    moved = (-v.annual_cost * plan.built[:, capacities.linking_parts[v.name]] for v in _variables(capacities))
+    return float(sum(capacities.sizing.weight.values @ annual for annual in moved))
 
 
 def _variables(capacities: Capacities) -> list[LinkingVariable]:

@@ -64,14 +64,7 @@ class OperatedPaths:
     ) -> OperatedPaths:
         """Follow some paths, or all, through stages that were solved for every outcome from every state."""
         complete = paths is None
-        if paths is None:
-            paths = all_paths(system)
-            last = np.array(
-                [system.tree.stages_in(system.case.tree.paths[name])[-1] for name in system.case.tree.paths]
-            )
-            future, probability = (paths[:, last] >= 0).argmax(axis=1), path_probabilities(system.tree, paths)
-        else:
-            paths, future, probability = _in_each_future(system, paths)
+        paths, future, probability = paths_by_future(system, paths)
         rows = np.zeros_like(paths)
         for t, stage in enumerate(system.tree.stages):
             state = layers[stage.parent].place[rows[:, stage.parent]] if layers and stage.parent >= 0 else 0
@@ -118,6 +111,14 @@ class OperatedPaths:
     def half_width_against(self, other: OperatedPaths) -> float:
         """The half-width of the confidence interval of the difference between two means over the same paths."""
         return 0.0 if self.steadied is None or other.steadied is None else half_width(self.steadied - other.steadied)
+
+
+def paths_by_future(system: System, drawn: Ints | None) -> tuple[Ints, Ints, Floats]:
+    """All paths, or each future's part of some that were ``drawn``, with their futures and probabilities."""
+    if drawn is not None:
+        return _in_each_future(system, drawn)
+    paths, last = all_paths(system), [system.tree.stages_in(years)[-1] for years in system.case.tree.paths.values()]
+    return paths, (paths[:, last] >= 0).argmax(axis=1), path_probabilities(system.tree, paths)
 
 
 def _in_each_future(system: System, paths: Ints) -> tuple[Ints, Ints, Floats]:

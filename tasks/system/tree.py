@@ -71,6 +71,13 @@ class ScenarioTree:
         chances = self.stage_probability[self.children[stage]]
         return chances / chances.sum()
 
+    def stages_left(self, stage: int) -> int:
+        """How many stages a path has from this one on. That is the same in all futures."""
+        count = 1
+        while self.children[stage]:
+            stage, count = self.children[stage][0], count + 1
+        return count
+
     def expected_cost(self, annual: Floats) -> float:
         """Discounted, of each stage's cost in the money of its year."""
         return float(self.weights[self.year_of_stage] * self.stage_probability @ annual)

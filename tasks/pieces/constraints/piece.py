@@ -14,6 +14,7 @@ from gridhedge.tasks.pieces.constraints.budgets import shares_of
 from gridhedge.tasks.pieces.constraints.dispatch_rules import MISSED, add_dispatch_rules, counted_loads
 from gridhedge.tasks.pieces.constraints.plan_rules import add_plan_rules, shortfall_of
 from gridhedge.tasks.pieces.constraints.sides import (
+    Side,
     annual_prices,
     hourly_sides,
     output_weights,
@@ -115,8 +116,15 @@ class Constraints(ModelPiece):
             add_dispatch_rules(model)
 
     def accounts(self, system: System) -> Mapping[str, Sequence[str]]:
-        return {"shortfall": names} if (names := [side.rule.name for side in priced_sides(system)]) else {}
+        """A simulated market may miss a hard rule on a year too, and pays for that."""
+        sides = (*priced_sides(system), *_hard_annual_sides(system))
+        return {"shortfall": [side.rule.name for side in sides]} if sides else {}
 
     def amounts(self, dispatch: Dispatch) -> Mapping[str, Floats]:
-        inputs = dispatch.inputs
-        return {"shortfall": inputs.annual_hours @ dispatch[MISSED] * annual_prices(dispatch.system, inputs.year)}
+        system, inputs = dispatch.system, dispatch.inputs
+        paid = inputs.annual_hours @ dispatch[MISSED] * annual_prices(system, inputs.year)
+        return {"shortfall": np.pad(paid, ((0, 0), (0, len(_hard_annual_sides(system)))))}
+
+
+def _hard_annual_sides(system: System) -> list[Side]:
+    return [side for side in sides_of(system) if side.rule.price is None and not side.rule.hourly]
