@@ -179,7 +179,7 @@ def _awards(participants: Participants, written: AmirisScenario, results: _Resul
         load[:, trader.node] += schedule.bought
     # AMIRIS reports what each zone trades. The flows shown are the least that carry it.
     arcs, scale = participants.arcs(), max(abs(load).max(), 1.0)
-    carrier = Exchange([], arcs._replace(cost=np.ones(len(arcs.cost))), (len(load), len(written.exchanges)), scale, 1e3)
+    carrier = Exchange([], arcs._replace(cost=np.ones_like(arcs.cost)), (len(load), len(written.exchanges)), scale, 1e3)
     return Awards(price, bids, accepted, schedules, *np.split(carrier.clear(load).flow, 2, axis=1))
 
 

@@ -147,8 +147,9 @@ class AmirisScenario:
             "GateClosureInfoOffsetInSeconds": 31,
         }
         if "coupling" in zone:
+            source, target = arcs.node.T
             limits = np.bincount(
-                arcs.target, np.where(arcs.source == node, arcs.capacity, 0.0), len(self.participants.period.nodes)
+                target, np.where(source == node, arcs.capacity[0], 0.0), len(self.participants.period.nodes)
             )
             lines = [
                 {"MarketZone": f"zone_{other}", "CapacityInMW": Series(limits[other])}

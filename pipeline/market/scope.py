@@ -21,19 +21,20 @@ _OF_PLAN_OR_RULES = (
     *columns_of(RetrofitColumns),
 )
 _HONOURED = (
-    *("step_weight", "period_length", "wrap", "availability", "power_limit", "inflow_per_mw", "charge_cost"),
+    *("step_weight", "period_length", "wrap", "availability", "power_limit", "inflow_per_mw", "charge_cost", "also_to"),
     *("the boundary reset", "the susceptance 0", "the efficiency 0", "a series as must_run"),
     *("a series as standing_loss", *columns_of(CaptureColumns)),
 )
-# Without these, plants would run without their fuels, and links without some of their inputs and outputs.
-_INDISPENSABLE = ("cofiring", "also_to")
-_AVERAGED = {
-    "storage": (
-        *("availability", "charge_ratio", "charge_efficiency", "discharge_efficiency"),
-        *("variable_cost", "charge_cost"),
-    ),
-    "links": ("availability", "efficiency", "variable_cost", "min_flow"),
-}
+# Without it, plants would run without their fuels.
+_INDISPENSABLE = "cofiring"
+_AVERAGED = (
+    "availability",
+    "charge_ratio",
+    "charge_efficiency",
+    "discharge_efficiency",
+    "variable_cost",
+    "charge_cost",
+)
 _INSTEAD = {
     "strict": "the market is not strict. It sheds the load that it cannot serve at its value, and reports that.",
     "the boundary seasonal": "in the market, a seasonal storage ends each period as it began it.",
@@ -44,13 +45,13 @@ _INSTEAD = {
 
 
 def refuse_meaningless(case: Case, findings: Findings) -> None:
-    refuse((use for use in extensions(case) if use.what in _INDISPENSABLE), "the simulated market", findings)
+    refuse((use for use in extensions(case) if use.what == _INDISPENSABLE), "the simulated market", findings)
 
 
 def refuse_beyond_amiris(system: System, findings: Findings) -> None:
     """AMIRIS is handed the core of a case, and clears it once, so no price of a quota can be searched for."""
     uses = extensions(system.case)
-    refuse((use for use in uses if use.what not in (*_OF_PLAN_OR_RULES, *_INDISPENSABLE)), "AMIRIS", findings)
+    refuse((use for use in uses if use.what not in (*_OF_PLAN_OR_RULES, _INDISPENSABLE)), "AMIRIS", findings)
     for term in dict.fromkeys(side.rule.terms[0] for side in quota_sides(system)):
         message = "AMIRIS cannot find the price that keeps this rule. Remove it, or use --market builtin."
         findings.add(term.file, message, term.row)
@@ -72,10 +73,9 @@ def simplifications(system: System) -> Iterator[str]:
     if left_out:
         cells = "; ".join(f"{', '.join(columns)} in {file}" for file, columns in left_out.items())
         yield f"a day-ahead auction does not see these, so the market leaves them out: {cells}."
-    for table, headers in _AVERAGED.items():
-        rows = [row for tables in system.states for row in getattr(tables, table)]
-        if series := [header for header in headers if any(isinstance(getattr(row, header), str) for row in rows)]:
-            yield f"{table}.csv: the market takes each stage's mean of the series in {', '.join(series)}."
+    stores = [row for tables in system.states for row in tables.storage]
+    if series := [header for header in _AVERAGED if any(isinstance(getattr(row, header), str) for row in stores)]:
+        yield f"storage.csv: the market takes each stage's mean of the series in {', '.join(series)}."
     rules = [rule.name for rule in case.rule_kinds.on_dispatch if not is_quota(rule)]
     if rules:
         yield (

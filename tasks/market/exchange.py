@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.arrays import Flags, Floats, Ints
 from gridhedge.tasks.market.stacks import Book, Curve, award, curve_apart, prices_apart, stack
 from gridhedge.tasks.market.zones import Basis, Network, clear_coupled, curve_coupled, new_basis
 
@@ -30,13 +30,20 @@ class Order(NamedTuple):
 
 
 class Arcs(NamedTuple):
-    """The directions in which links can send."""
+    """The directions in which links can send.
 
-    source: Ints
-    target: Ints
-    efficiency: Floats
+    A MW on an arc puts ``gain[step, arc, k]`` into each ``node[arc, k]``: its source, its target, and any further
+    ports. ``cost`` and ``capacity`` are by step and arc. A single step stands for all.
+    """
+
+    node: Ints
+    gain: Floats
     cost: Floats
     capacity: Floats
+
+    def margin(self, price: Floats) -> Floats:
+        """By step and arc, what a MWh earns at these prices by step and node."""
+        return (self.gain * price[:, self.node]).sum(axis=2) - self.cost
 
 
 @dataclass(frozen=True)
@@ -66,20 +73,14 @@ class Exchange:
         self._book = Book(price, volume, buys, rows, np.searchsorted(node[rows], np.arange(nodes + 1)))
         self.beyond: float = 100 * float(max(highest, price.max(initial=1.0), -price.min(initial=0.0)))
 
-        self._open = arcs.capacity > 0
-        self._arcs = arcs = Arcs(*(values[self._open] for values in arcs))
-        node_numbers, count = np.arange(nodes), len(arcs.cost)
-        ends = (np.concatenate([node_numbers, end]) for end in (arcs.target, arcs.source))
-        gain, drain = np.concatenate([np.ones(nodes), arcs.efficiency]), np.repeat([0.0, 1.0], [nodes, count])
-        self._network = Network(next(ends), next(ends), gain, drain) if count else None
+        self._open = (arcs.capacity > 0).any(axis=0)
+        self._arc_count = int(self._open.sum())
+        self._network = _network(arcs, self._open, nodes) if self._arc_count else None
         self._stack()
 
     def _stack(self) -> None:
-        arcs = self._arcs
-        self._stacks = stack(self._book, self._book.rows.copy(), self.beyond, 2 * len(arcs.cost))
-        end = self._stacks.starts[-1]
-        self._stacks.price[end:] = arcs.cost.repeat(2)
-        self._stacks.edge[end::2], self._stacks.edge[end + 1 :: 2] = 0, arcs.capacity
+        self._stacks = stack(self._book, self._book.rows.copy(), self.beyond, 2 * self._arc_count)
+        self._stacks.edge[self._stacks.starts[-1] :] = 0
 
     def amend(self, orders: dict[int, Order]) -> None:
         """Replace some orders, by their positions, with others of as many bids."""
@@ -90,7 +91,7 @@ class Exchange:
         self._stack()
 
     def _basis(self, load: Floats) -> Basis:
-        return new_basis(load.shape[1], len(self._arcs.cost), self._stacks.starts[-1])
+        return new_basis(load.shape[1], self._arc_count, self._stacks.starts[-1])
 
     def _solve(self, load: Floats) -> tuple[Floats, Floats, Floats]:
         """Prices, each node's net supply, and flows."""
@@ -121,6 +122,15 @@ class Exchange:
         return curve_coupled(
             self._network, self._stacks, self._basis(load), load, node, sale, purchase, self._tolerance
         )
+
+
+def _network(arcs: Arcs, chosen: Flags, nodes: int) -> Network:
+    """The chosen arcs, after a variable for each node's net supply."""
+    width = arcs.node.shape[1]
+    supply = np.broadcast_to(np.eye(width)[0], (len(arcs.gain), nodes, width))
+    node = np.concatenate([np.arange(nodes)[:, None].repeat(width, axis=1), arcs.node[chosen]])
+    gain = np.concatenate([supply, arcs.gain[:, chosen]], axis=1)
+    return Network(*map(np.ascontiguousarray, (node, gain, arcs.cost[:, chosen], arcs.capacity[:, chosen])))
 
 
 class Forecaster:

@@ -14,11 +14,9 @@ from gridhedge.tasks.market.agents import Kinds, kind_of
 from gridhedge.tasks.market.bids import Bids, Period
 from gridhedge.tasks.market.buyers import Consumer
 from gridhedge.tasks.market.exchange import Arcs, Order
+from gridhedge.tasks.market.link_ends import arc_ends
 from gridhedge.tasks.market.sellers import Seller
 from gridhedge.tasks.market.storage import Schedule, StorageTrader
-
-# Keeps the gain of an arc finite.
-_LEAST_DRAWN = 1e-6
 
 
 @dataclass(frozen=True)
@@ -66,26 +64,14 @@ class Participants:
 
     def arcs(self) -> Arcs:
         """The directions in which links can send: each link forwards, then each backwards."""
-        period, links = self.period, self.period.tables.links
-        source, target = (np.array([period.nodes[getattr(k, end)] for k in links], int) for end in ("source", "target"))
-        inputs, levies, capacity = period.inputs, period.levies, period.groups[period.system.fleet.link_groups]
-        efficiency, drawn = inputs.link_efficiency[0], self.drawn_backward()
-        return Arcs(
-            *(np.concatenate([source, target]), np.concatenate([target, source])),
-            np.concatenate([efficiency, np.where(inputs.both_ways[0], efficiency, 1 / drawn)]),
-            np.concatenate([inputs.link_cost[0] + levies.forward, (inputs.backward_cost[0] + levies.backward) / drawn]),
-            np.tile(capacity, 2) * self.arc_shares(),
-        )
-
-    def drawn_backward(self) -> Floats:
-        """By link, the MW that a MW of backward flow takes from its target. A one-way link undoes its conversion."""
-        inputs = self.period.inputs
-        return np.where(inputs.both_ways[0], 1.0, np.maximum(inputs.link_efficiency[0], _LEAST_DRAWN))
+        period, inputs, levies = self.period, self.period.inputs, self.period.levies
+        cost = _side_by_side(inputs.link_cost + levies.forward, inputs.backward_cost + levies.backward)
+        capacity = np.tile(period.groups[period.system.fleet.link_groups], 2) * self.arc_shares()
+        return Arcs(*arc_ends(period.system, inputs), cost, capacity)
 
     def arc_shares(self) -> Floats:
-        """By arc, the MW that it can take in for each MW of its link."""
-        inputs = self.period.inputs
-        return np.concatenate([inputs.forward_share[0], inputs.backward_share[0] * self.drawn_backward()])
+        """By step and arc, the MW that it can carry for each MW of its link."""
+        return _side_by_side(self.period.inputs.forward_share, self.period.inputs.backward_share)
 
     def order(self, agent: Seller | Consumer, bids: Bids) -> Order:
         steps = {1, len(self.period.hours)}
@@ -102,3 +88,7 @@ class Participants:
         if isinstance(agent, Seller):
             return Order(agent.node, False, price, bids.volume * agent.capacity)
         return Order(agent.node, True, price - self.period.levies.consumption[agent.position], bids.volume)
+
+
+def _side_by_side(forward: Floats, backward: Floats) -> Floats:
+    return np.hstack(np.broadcast_arrays(forward, backward))

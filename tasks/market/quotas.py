@@ -8,6 +8,7 @@ import numpy as np
 
 from gridhedge.cases.model.constraints import Constraint
 from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.market.link_ends import end_gains
 from gridhedge.tasks.model.dispatch import Dispatch
 from gridhedge.tasks.pieces.constraints.budgets import share_of
 from gridhedge.tasks.pieces.constraints.sides import Side, side_weights, sides_of
@@ -38,7 +39,7 @@ def quota_sides(system: System) -> list[Side]:
 class Levies(NamedTuple):
     """What a MWh of each trade counts towards quotas, or pays for them. The last axis runs over the assets.
 
-    ``burning`` grows with the fuel that a block burns, and has an axis for the steps before that of the groups.
+    ``burning`` grows with the fuel that a block burns. It and the two of links have an axis for the steps before that.
     """
 
     output: Floats
@@ -73,16 +74,19 @@ class Quotas:
         )
         served, load, unserved = (counted("demands", name, len(system.case.demands)) for name in _TRADED["demands"])
         sent, flow, lost = (counted("links", name)[:, fleet.link_groups] for name in _TRADED["links"][:3])
-        ends, links = counted("links", "delivered", len(system.network.link_ends()[0])), len(fleet.link_groups)
-        source, target = ends[:, :links] - lost, ends[:, links : 2 * links] - lost
-        efficiency, both_ways = inputs.link_efficiency[0], inputs.both_ways[0] > 0
+        link_of_end = system.network.link_ends()[0]
+        ends = counted("links", "delivered", len(link_of_end)) - lost[:, link_of_end]
+        forward, backward = (
+            counts[:, None] + (ends[:, None] * gains @ np.eye(sent.shape[1])[link_of_end] if ends.any() else 0.0)
+            for counts, gains in zip((sent + flow, sent - flow), end_gains(inputs))
+        )
         self.counts = Levies(
             output,
             fuel[:, None] * inputs.heat_rate[:, pool] + emissions[:, None] * inputs.emission[:, pool],
             served - unserved,
             *(counted("storage", name)[:, fleet.power_groups] for name in _TRADED["storage"]),
-            sent + flow + target * efficiency - source,
-            sent - flow + np.where(both_ways, source * efficiency - target, source - target * efficiency),
+            forward,
+            backward,
         )
 
         self.per_capacity = counted(*ONLINE[:2]) * (0 if inputs.season else 1)
@@ -110,7 +114,7 @@ class Quotas:
     def _least_count(self, number: int) -> float:
         """Generators decide it if any counts, since the losses of others count for little."""
         output, burning, *others = (counts[number] for counts in self.counts)
-        for sizes in (abs(output + burning), abs(np.concatenate(others))):
+        for sizes in (abs(output + burning), abs(np.concatenate(others, axis=None))):
             if sizes.any():
                 return float(max(sizes[sizes > 0].min(), _SLIGHT * sizes.max()))
         return 1.0
@@ -121,11 +125,9 @@ class Quotas:
     def excess(self, dispatch: Dispatch, extra_heat: Floats) -> tuple[Floats, Floats]:
         """By how much each quota is exceeded, and the size of the sums of which that is the difference."""
         hours, output = dispatch.inputs.annual_hours, dispatch.generation()[0]
-        traded = (dispatch.consumption(), *(dispatch[name] for name in Levies._fields[3:]))
-        parts = [
-            self._fixed,
-            self.counts.output @ (hours @ output),
-            (self.counts.burning * (hours[:, None] * (output + extra_heat))).sum(axis=(1, 2)),
-            *(counts @ (hours @ power[0]) for counts, power in zip(self.counts[2:], traded)),
-        ]
+        traded = (output, output + extra_heat, dispatch.consumption()[0], *(dispatch[n][0] for n in Levies._fields[3:]))
+        parts = [self._fixed]
+        for counts, power in zip(self.counts, traded):
+            by_step = counts if counts.ndim == 3 else counts[:, None]
+            parts.append((by_step * (hours[:, None] * power)).sum(axis=(1, 2)))
         return np.sum(parts, axis=0), np.abs(parts).sum(axis=0)

@@ -60,11 +60,8 @@ def _earned(participants: Participants, awards: Awards, worth: Floats, *, share_
             earned[power] = per_mw + of_inflow + per_mwh * (trader.row.duration or 0.0)
             earned[energy] = per_mwh + per_mw * trader.turnover
     arcs = participants.arcs()
-    paid, saved = (
-        arcs.efficiency[:, None] * by_node[arcs.target] - by_node[arcs.source] - arcs.cost[:, None]
-        for by_node in (price, worth)
-    )
-    by_arc = np.where(paid > _TIED, saved, 0.0) @ inputs.annual_hours * participants.arc_shares()
+    saved = np.where(arcs.margin(price.T) > _TIED, arcs.margin(worth.T), 0.0)
+    by_arc = inputs.annual_hours @ (saved * participants.arc_shares())
     earned[system.fleet.link_groups] = by_arc.reshape(2, -1).sum(axis=0)
     return earned
 

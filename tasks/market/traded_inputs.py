@@ -12,8 +12,7 @@ from gridhedge.tasks.system.inputs import Inputs
 from gridhedge.tasks.system.stages import Key
 from gridhedge.tasks.system.system import System
 
-# The exchange takes one number for each of these in a stage, and so does a storage trader.
-_OF_LINKS = ("forward_share", "backward_share", "link_efficiency", "link_cost", "backward_cost")
+# A storage trader takes one number for each of these in a stage.
 _OF_STORAGE = (
     *("discharge_share", "charge_ratio", "charge_efficiency", "discharge_efficiency"),
     *("discharge_cost", "charge_cost"),
@@ -21,12 +20,12 @@ _OF_STORAGE = (
 
 
 def traded_inputs(system: System, keys: Sequence[Key]) -> Iterator[Inputs]:
-    """The inputs of some blocks, with means in place of the series that a market cannot follow."""
+    """The inputs of some blocks, with means in place of the series that a storage trader cannot follow."""
     shifters = LoadShifting().plants(system)
     for inputs in stage_inputs(system, keys):
         arrays = {
             name: np.average(values, axis=0, weights=inputs.annual_hours, keepdims=True)
-            for name in (*_OF_LINKS, *_OF_STORAGE)
+            for name in _OF_STORAGE
             if len(values := inputs.arrays[name]) > 1
         }
         if len(shifters):

@@ -143,7 +143,6 @@ class Trading:
             exchange.amend({i: Order(order.node, order.buys, *quote) for i, (order, quote) in places})
         clearing = exchange.clear(self.load)
         forward, backward = np.split(clearing.flow, 2, axis=1)
-        backward = backward / participants.drawn_backward()
         # Sending both ways at once achieves nothing where it neither loses nor costs anything.
         cancels = (inputs.both_ways == 0) | ((inputs.link_efficiency == 1) & (inputs.link_cost == 0))
         idle = np.where(cancels, np.minimum(forward, backward), 0.0)

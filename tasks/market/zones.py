@@ -24,15 +24,15 @@ _PATIENCE = 2000
 class Network(NamedTuple):
     """The zones and their links, as the columns of the simplex method.
 
-    Variable j puts ``gain[j]`` into node ``head[j]`` and takes ``drain[j]`` from ``tail[j]``.
-
-    Nodes come first, then arcs, each of which has two entries at the end of the stacks.
+    Variable j puts ``gain[t, j, k]`` into each ``node[j, k]`` in step t. Nodes come first, then arcs, each of which has
+    two entries at the end of the stacks. Those take the arc's ``cost`` and ``capacity`` in the step being cleared. An
+    array with a single step stands for all.
     """
 
-    head: Ints
-    tail: Ints
+    node: Ints
     gain: Floats
-    drain: Floats
+    cost: Floats
+    capacity: Floats
 
 
 class Basis(NamedTuple):
@@ -62,15 +62,14 @@ def new_basis(nodes: int, arcs: int, end: int) -> Basis:
 
 
 @inner
-def _values(network: Network, edge: Floats, basis: Basis, load: Floats) -> None:
-    head, tail, gain, drain = network
+def _values(node: Ints, gain: Floats, edge: Floats, basis: Basis, load: Floats) -> None:
     _, row, place, _, _, inverse, x, _, rest = basis
     for n in range(len(x)):
         rest[n] = load[n]
     for j in range(len(row)):
         if row[j] < 0:
-            rest[head[j]] -= gain[j] * edge[place[j]]
-            rest[tail[j]] += drain[j] * edge[place[j]]
+            for k in range(node.shape[1]):
+                rest[node[j, k]] -= gain[j, k] * edge[place[j]]
     for r in range(len(x)):
         x[r] = 0.0
         for n in range(len(x)):
@@ -78,17 +77,21 @@ def _values(network: Network, edge: Floats, basis: Basis, load: Floats) -> None:
 
 
 @inner
-def _pivot(network: Network, stacks: Stacks, basis: Basis, load: Floats, r: int, up: bool, careful: bool) -> None:
+def _pivot(
+    node: Ints, gain: Floats, stacks: Stacks, basis: Basis, load: Floats, r: int, up: bool, careful: bool
+) -> None:
     """Put the variable of row ``r`` on the edge that it has reached, and move prices until another can enter."""
-    head, tail, gain, drain = network
     member, row, place, first, last, inverse, _, y, column = basis
     price, leaving, sign = stacks.price, member[r], 1.0 if up else -1.0
     place[leaving], row[leaving] = place[leaving] + up, -1
     entering, least, pull = -1, np.inf, 0.0
     for j in range(len(row)):
-        rate = sign * (inverse[r, head[j]] * gain[j] - inverse[r, tail[j]] * drain[j])
+        rate, worth = 0.0, 0.0
+        for k in range(node.shape[1]):
+            rate += sign * inverse[r, node[j, k]] * gain[j, k]
+            worth += y[node[j, k]] * gain[j, k]
         if row[j] < 0 and ((rate > _PIVOT and place[j] < last[j]) or (rate < -_PIVOT and place[j] > first[j])):
-            move = max((price[place[j] - (rate < 0)] - y[head[j]] * gain[j] + y[tail[j]] * drain[j]) / rate, 0.0)
+            move = max((price[place[j] - (rate < 0)] - worth) / rate, 0.0)
             if move < least - 1e-11 or (move <= least + 1e-11 and not careful and abs(rate) > abs(pull)):
                 entering, least, pull = j, move, rate
     if entering < 0:
@@ -99,23 +102,29 @@ def _pivot(network: Network, stacks: Stacks, basis: Basis, load: Floats, r: int,
     if entering == leaving:
         return
     for i in range(len(y)):
-        column[i] = inverse[i, head[entering]] * gain[entering] - inverse[i, tail[entering]] * drain[entering]
+        column[i] = 0.0
+        for k in range(node.shape[1]):
+            column[i] += inverse[i, node[entering, k]] * gain[entering, k]
     for n in range(len(y)):
         inverse[r, n] /= column[r]
     for i in range(len(y)):
         if i != r and column[i] != 0:
             for n in range(len(y)):
                 inverse[i, n] -= column[i] * inverse[r, n]
-    _values(network, stacks.edge, basis, load)
+    _values(node, gain, stacks.edge, basis, load)
 
 
 @inner
 def _solve(network: Network, stacks: Stacks, basis: Basis, t: int, load: Floats, tolerance: float) -> None:
-    head, tail, gain, drain = network
+    node, gain = network.node, network.gain[t % len(network.gain)]
     member, row, place, first, last, inverse, x, y, _ = basis
     starts, price, edge = stacks
     nodes = len(y)
-    if t % _FRESH == 0:
+    for arc in range(len(row) - nodes):
+        price[first[nodes + arc]] = price[last[nodes + arc]] = network.cost[t % len(network.cost), arc]
+        edge[last[nodes + arc]] = network.capacity[t % len(network.capacity), arc]
+    # The last step's inverse does not fit other gains.
+    if t % _FRESH == 0 or len(network.gain) > 1:
         for j in range(len(row)):
             row[j] = j if j < nodes else -1
         for r in range(nodes):
@@ -131,10 +140,12 @@ def _solve(network: Network, stacks: Stacks, basis: Basis, t: int, load: Floats,
             y[n] += price[place[member[r]]] * inverse[r, n]
     for j in range(len(row)):
         if row[j] < 0:
-            worth = y[head[j]] * gain[j] - y[tail[j]] * drain[j]
+            worth = 0.0
+            for k in range(node.shape[1]):
+                worth += y[node[j, k]] * gain[j, k]
             below = find(price, first[j], last[j], worth)
             place[j] = below + (price[below] < worth)
-    _values(network, edge, basis, load)
+    _values(node, gain, edge, basis, load)
 
     for count in range(100 * _PATIENCE):
         careful, worst, chosen = count > _PATIENCE, 0.0, ZERO - 1
@@ -144,7 +155,7 @@ def _solve(network: Network, stacks: Stacks, basis: Basis, t: int, load: Floats,
                 worst, chosen = excess, r
         if chosen < 0:
             return
-        _pivot(network, stacks, basis, load, chosen, x[chosen] > edge[place[member[chosen]] + 1], careful)
+        _pivot(node, gain, stacks, basis, load, chosen, x[chosen] > edge[place[member[chosen]] + 1], careful)
     raise ArithmeticError("The coupled zones could not be cleared.")
 
 
@@ -153,7 +164,7 @@ def clear_coupled(
     network: Network, stacks: Stacks, basis: Basis, load: Floats, tolerance: float
 ) -> tuple[Floats, Floats]:
     """By step: the nodes' prices, and the values of all variables."""
-    prices, values = np.empty(load.shape), np.empty((len(load), len(network.head)))
+    prices, values = np.empty(load.shape), np.empty((len(load), len(network.node)))
     for t in range(len(load)):
         _solve(network, stacks, basis, t, load[t], tolerance)
         for n in range(load.shape[1]):
@@ -184,7 +195,7 @@ def curve_coupled(
         for n in range(len(step_load)):
             step_load[n] = load[t, n] - sale * (n == node)
         _solve(network, stacks, basis, t, step_load, tolerance)
-        left = sale + purchase
+        left, gain = sale + purchase, network.gain[t % len(network.gain)]
         for count in range(100 * _PATIENCE):
             room, chosen = left, ZERO - 1
             for r in range(len(x)):
@@ -205,6 +216,6 @@ def curve_coupled(
             left, step_load[node] = left - room, step_load[node] + room
             for r in range(len(x)):
                 x[r] += room * inverse[r, node]
-            _pivot(network, stacks, basis, step_load, chosen, inverse[chosen, node] > 0, count > _PATIENCE)
+            _pivot(network.node, gain, stacks, basis, step_load, chosen, inverse[chosen, node] > 0, count > _PATIENCE)
     starts[-1] = size
     return Curve(starts, prices[:size], sizes[:size])

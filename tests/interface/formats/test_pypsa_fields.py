@@ -89,5 +89,3 @@ def test_models_that_do_not_honour_a_field_refuse_it():
         run(case, operator="merit")
     with pytest.raises(gridhedge.InputError, match="row 2, column must_run: the investor's model does not honour"):
         gridhedge.strategic(case, workers=0)
-    with pytest.raises(gridhedge.InputError, match="row 2, column must_run: the simulated market does not honour"):
-        gridhedge.simulate(case, workers=0)

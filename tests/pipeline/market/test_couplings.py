@@ -90,7 +90,7 @@ def test_a_coupled_run_is_resumed_on_a_cluster(client):
 @pytest.mark.parametrize(
     ("case", "flags", "code", "said"),
     [
-        ("storage", "simulate", 2, "a market knows prices, not caps"),
+        ("storage", "simulate --market amiris", 2, "AMIRIS cannot find the price"),
         ("network", "simulate --workers 0", 0, "ignores susceptances"),
         ("startup", "simulate --workers 0", 0, "ignores start-up costs"),
         ("periods", "run --order alternate", 2, "--order needs --coupling robust"),

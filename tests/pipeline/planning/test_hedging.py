@@ -122,8 +122,3 @@ def test_transitions_change_the_chances_of_a_later_stage():
 def test_a_fault_gives_one_message(files, place):
     errors = gridhedge.check(write(TWO_YEARS, **files)).query("severity == 'error'")
     assert errors[["file", "row", "column"]].values.tolist() == [list(place)]
-
-
-def test_a_market_coupling_refuses_futures_by_name():
-    with pytest.raises(gridhedge.InputError, match="does not honour futures"):
-        gridhedge.run(growing(), coupling="market", workers=0)

@@ -103,8 +103,6 @@ def test_other_models_refuse_it():
     for other in (gridhedge.strategic, lambda case: gridhedge.export_case("pypsa", case)):
         with pytest.raises(gridhedge.CaseError, match=r"constraints.csv: .* does not honour"):
             other(case)
-    with pytest.raises(gridhedge.CaseError, match=r"constraints.csv: the simulated market"):
-        run(case, coupling="market")
 
 
 @settings(max_examples=examples(3))

@@ -211,8 +211,3 @@ def test_windows_give_a_dispatch_in_whole_units_and_the_true_gap(monkeypatch, mo
 def test_a_fault_gives_one_message(files, place):
     errors = gridhedge.check(write(**files)).query("severity == 'error'")
     assert errors[["file", "row", "column"]].values.tolist() == [list(place)]
-
-
-def test_the_market_refuses_a_ramp_by_name():
-    with pytest.raises(gridhedge.InputError, match="does not honour ramp_up"):
-        gridhedge.run(write(generators=plants("ramp_up", "0.3")), coupling="market", workers=0)
