@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gridhedge.pipeline.evaluation.fixed_plan import operate_plan
+from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.graphs import Graph
 from gridhedge.pipeline.operation.oracles import Oracle, PricingRequest, SeparateStages
 from gridhedge.pipeline.operation.sddp import Nested, Sddp
@@ -65,7 +66,13 @@ class Optimal(Resumable):
         """The price of the plan returned, with its ledger. Unless in a ``hurry``, SDDP is first trained for it."""
         workspace, oracle = self.workspace, self.oracle
         if isinstance(oracle, SeparateStages) and not (known and known.ledger.size):
-            known = oracle.solve(trial.capacity)[0].price
+            solved = oracle.solve(trial.capacity)[0]
+            known = solved.price
+            if not solved.feasible:
+                note = (
+                    "no dispatch of this plan keeps all rules of the case, so its optimal operating cost is no guide."
+                )
+                workspace.emit(Notice(f"Note: {note} 'gridhedge evaluate' names what is missed.", warning=True))
         elif isinstance(oracle, Sddp) and not hurry and not (known and oracle.estimates):
             gap = workspace.options.gap if oracle.estimates else None
             quiet = workspace.variant(workspace.system, replace(workspace.options, max_iterations=None, gap=gap))

@@ -21,7 +21,18 @@ _OF_PLAN_OR_RULES = (
     *columns_of(RetrofitColumns),
 )
 _HONOURED = (
-    *("step_weight", "period_length", "wrap", "availability", "power_limit", "inflow_per_mw", "charge_cost", "also_to"),
+    *(
+        "step_weight",
+        "period_length",
+        "wrap",
+        "availability",
+        "power_limit",
+        "inflow_per_mw",
+        "charge_cost",
+        "also_to",
+        "max_level",
+        "spill",
+    ),
     *("the boundary reset", "the susceptance 0", "the efficiency 0", "a series as must_run"),
     *("a series as standing_loss", *columns_of(CaptureColumns)),
 )
@@ -34,6 +45,7 @@ _AVERAGED = (
     "discharge_efficiency",
     "variable_cost",
     "charge_cost",
+    "max_level",
 )
 _INSTEAD = {
     "strict": "the market is not strict. It sheds the load that it cannot serve at its value, and reports that.",
@@ -76,7 +88,7 @@ def simplifications(system: System) -> Iterator[str]:
     stores = [row for tables in system.states for row in tables.storage]
     if series := [header for header in _AVERAGED if any(isinstance(getattr(row, header), str) for row in stores)]:
         yield f"storage.csv: the market takes each stage's mean of the series in {', '.join(series)}."
-    rules = [rule.name for rule in case.rule_kinds.on_dispatch if not is_quota(rule)]
+    rules = [rule.name for rule in case.rule_kinds.on_dispatch if not is_quota(case, rule)]
     if rules:
         yield (
             "the market keeps only rules on annual sums of what is traded, so it leaves out "

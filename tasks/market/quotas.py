@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.constraints import Constraint
+from gridhedge.cases.model.rows import Term
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.market.link_ends import end_gains
 from gridhedge.tasks.model.dispatch import Dispatch
@@ -27,13 +29,22 @@ _TRADED = {
 _SLIGHT = 1e-3
 
 
-def is_quota(rule: Constraint) -> bool:
-    """Whether a price can keep a rule on dispatch: it bounds an annual sum of what is traded."""
-    return not rule.hourly and all(not term.operating or term.quantity in _TRADED[term.table] for term in rule.terms)
+def is_quota(case: Case, rule: Constraint) -> bool:
+    """Whether a price can keep a rule on dispatch: it bounds an annual sum of what is traded.
+
+    The last level of a storage is such a sum, unless it must come back to where it began.
+    """
+
+    def is_traded(term: Term) -> bool:
+        if term.quantity == "level":
+            return all(case.storage[i].boundary in ("reset", "carry") for i in case.selected(term))
+        return not term.operating or term.quantity in _TRADED[term.table]
+
+    return not rule.hourly and all(map(is_traded, rule.terms))
 
 
 def quota_sides(system: System) -> list[Side]:
-    return [side for side in sides_of(system) if is_quota(side.rule)]
+    return [side for side in sides_of(system) if is_quota(system.case, side.rule)]
 
 
 class Levies(NamedTuple):
@@ -60,7 +71,7 @@ class Quotas:
 
     def __init__(self, system: System, inputs: Inputs, groups: Floats) -> None:
         self.sides, fleet, settings = quota_sides(system), system.fleet, system.case.settings
-        rows = np.flatnonzero([is_quota(side.rule) for side in sides_of(system)])
+        rows = np.flatnonzero([is_quota(system.case, side.rule) for side in sides_of(system)])
         applies = np.array([inputs.year in side.limit.years for side in self.sides], bool)
         weights = side_weights(system, inputs) if len(rows) else {}
 
@@ -89,6 +100,14 @@ class Quotas:
             backward,
         )
 
+        # A last level is steered by a levy on what is stored and drawn.
+        ends_year, repeats = inputs.season + 1 == settings.stages_per_year, hours.sum() / inputs.hours.sum()
+        self._of_level = counted("storage", "level")[:, fleet.power_groups] * (1 if ends_year else 0)
+        self._steered = self.counts._replace(
+            discharge=self.counts.discharge - self._of_level / inputs.discharge_efficiency[0] / repeats,
+            charge=self.counts.charge + self._of_level * inputs.charge_efficiency[0] / repeats,
+        )
+
         self.per_capacity = counted(*ONLINE[:2]) * (0 if inputs.season else 1)
         self.per_capacity[:, : len(pool)] += available * (hours[:, None] * inputs.available).sum(axis=0)
         scenario = inputs.scenario if len(rows) and lasting_scenarios(system.case) != [""] else ""
@@ -113,20 +132,20 @@ class Quotas:
 
     def _least_count(self, number: int) -> float:
         """Generators decide it if any counts, since the losses of others count for little."""
-        output, burning, *others = (counts[number] for counts in self.counts)
+        output, burning, *others = (counts[number] for counts in self._steered)
         for sizes in (abs(output + burning), abs(np.concatenate(others, axis=None))):
             if sizes.any():
                 return float(max(sizes[sizes > 0].min(), _SLIGHT * sizes.max()))
         return 1.0
 
     def levies(self, prices: Floats) -> Levies:
-        return Levies(*(np.tensordot(prices, counts, 1) for counts in self.counts))
+        return Levies(*(np.tensordot(prices, counts, 1) for counts in self._steered))
 
     def excess(self, dispatch: Dispatch, extra_heat: Floats) -> tuple[Floats, Floats]:
         """By how much each quota is exceeded, and the size of the sums of which that is the difference."""
         hours, output = dispatch.inputs.annual_hours, dispatch.generation()[0]
         traded = (output, output + extra_heat, dispatch.consumption()[0], *(dispatch[n][0] for n in Levies._fields[3:]))
-        parts = [self._fixed]
+        parts = [self._fixed, self._of_level @ dispatch["level"][0, -1]]
         for counts, power in zip(self.counts, traded):
             by_step = counts if counts.ndim == 3 else counts[:, None]
             parts.append((by_step * (hours[:, None] * power)).sum(axis=(1, 2)))

@@ -100,10 +100,11 @@ def _storage_rents(trader: StorageTrader, span: slice, schedule: Schedule, price
     They are the duals of a price taker between the same first and last level, scaled down to what the trader really
     earned, who looks less far ahead and may withhold.
     """
-    real, row, price, inputs = trader.device_in(span), trader.row, price[span], trader.period.inputs
+    real, row, inputs = trader.device_in(span), trader.row, trader.period.inputs
+    price = price[span] + trader.charge_cost
     hours, steps, (of_discharge, of_charge) = inputs.annual_hours[span], len(price), trader.shares
     power = trader.power or (1e-5 * real.energy if real.energy else _TRIAL_POWER)
-    energy = real.energy or power * (row.duration or (1e-5 if trader.power else _TRIAL_HOURS))
+    energy = real.energy or power * (row.duration or (1e-5 if trader.power else _TRIAL_HOURS)) * (trader.usable or 1.0)
     if trader.turnover and not trader.power:
         power = energy * trader.turnover
     inflow_share = np.broadcast_to(inputs.inflow_share[:, trader.position], len(trader.hours))[span]
@@ -131,7 +132,7 @@ def _storage_rents(trader: StorageTrader, span: slice, schedule: Schedule, price
     if total > 0 and trader.power and real.energy:
         missed = hours @ (_profit(device, bought, price) - _profit(device, schedule.bought, price))
         share = float(np.clip(1 - missed / total, 0, 1))
-    return per_mw * share, per_mwh * share, float(hours @ (inflow_share * np.maximum(worth, 0)))
+    return per_mw * share, per_mwh * share * trader.usable, float(hours @ (inflow_share * np.maximum(worth, 0)))
 
 
 def _profit(device: Device, bought: Floats, price: Floats) -> Floats:

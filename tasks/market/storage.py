@@ -84,12 +84,17 @@ class StorageTrader(Agent):
         self.shares = float(inputs.discharge_share[0, position]), float(inputs.charge_ratio[0, position])
         """The MW that it can discharge and charge for each MW of its ``power``."""
         filling, emptying = (float(of[0, position]) for of in (inputs.charge_efficiency, inputs.discharge_efficiency))
-        # What charging costs is counted when the energy is sold again.
-        cost = inputs.discharge_cost[0, position] + levies.discharge[position]
-        if self.shares[1]:
-            cost += (inputs.charge_cost[0, position] + levies.charge[position]) / (filling * emptying)
+        self.charge_cost = float(inputs.charge_cost[0, position] + levies.charge[position])
+        """Plans add this to all prices, and so the device adds it to the cost of a sale."""
+        cost = inputs.discharge_cost[0, position] + levies.discharge[position] + self.charge_cost
+        self.usable = float(inputs.max_level[0, position])
+        """The share of its MWh that it may fill."""
         self.device = Device(
-            *(self.power * self.shares[0], self.power * self.shares[1], rated * (row.duration or 0.0) + room),
+            *(
+                self.power * self.shares[0],
+                self.power * self.shares[1],
+                (rated * (row.duration or 0.0) + room) * self.usable,
+            ),
             *(filling, emptying, float(cost), hours),
             (inputs.inflow[:, position] + rated * inputs.inflow_share[:, position]) * hours,
             np.maximum((1 - inputs.standing_loss[:, position]) ** hours, 1e-12),
@@ -129,9 +134,9 @@ class StorageTrader(Agent):
     def _plan_period(self, device: Device, forecast: Curve, actual: Curve, level: float) -> Schedule:
         period, hours, steps = self.period, device.hours, len(device.hours)
         strategy = STRATEGIES.index(self.row.strategy)
-        self.ahead = ahead = trades(forecast, device, strategy)
+        self.ahead = ahead = trades(forecast._replace(price=forecast.price + self.charge_cost), device, strategy)
         by_value = self.row.bidding == "value" and (actual is not forecast or strategy == PRICE_TAKER)
-        now = trades(actual, device, SYSTEM_COST) if by_value else ahead
+        now = trades(actual._replace(price=actual.price + self.charge_cost), device, SYSTEM_COST) if by_value else ahead
         limits = within_prices(actual, device.discharge, period.tables.settings.price_floor, period.highest_value)
         planning, followed = self.horizon(limits)
 
@@ -153,7 +158,7 @@ class StorageTrader(Agent):
         for _ in range(_CYCLE_TRIES):
             start, penalty = float(schedule.level[-1]), period.highest_value * device.discharge_efficiency
             # What it holds beyond that is spilt, if it can spill.
-            beyond = -penalty if self.position in without_spill(period.system) else 0.0
+            beyond = -penalty if self.position in without_spill(period.system) or self.row.spill != "any" else 0.0
             owed = np.array([penalty, beyond]), np.array([start, device.energy - start])
             schedule = follow(0, steps, owed, start, float(schedule.worth[-1]))
             if schedule.level[-1] >= start - 1e-9 * device.energy:
@@ -170,8 +175,8 @@ class StorageTrader(Agent):
         selling, buying = bought < -near, bought > near
         if self.row.strategy == "profit":
             return np.where(buying, -np.inf, np.nan), np.where(selling, np.inf, np.nan)
-        ask = device.cost + schedule.worth / device.discharge_efficiency
-        offer = schedule.worth * device.charge_efficiency
+        ask = device.cost - self.charge_cost + schedule.worth / device.discharge_efficiency
+        offer = schedule.worth * device.charge_efficiency - self.charge_cost
         return (
             np.where(bought > near - device.discharge, np.where(buying, offer, ask), np.nan),
             np.where(bought < device.charge - near, np.where(selling, ask, offer), np.nan),

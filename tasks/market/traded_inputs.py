@@ -15,7 +15,7 @@ from gridhedge.tasks.system.system import System
 # A storage trader takes one number for each of these in a stage.
 _OF_STORAGE = (
     *("discharge_share", "charge_ratio", "charge_efficiency", "discharge_efficiency"),
-    *("discharge_cost", "charge_cost"),
+    *("discharge_cost", "charge_cost", "max_level"),
 )
 
 

@@ -28,6 +28,21 @@ TWO_NODES = {"nodes": "name grid far", "generators": PLANTS + " cheap,far,50,5"}
         (PERIODS, {"storage": STORE.format("boundary", "cyclic")}),
         (PERIODS, {"storage": STORE.format("boundary,initial_level", "reset,15")}),
         (YEAR, {"storage": STORE.format("availability,charge_cost", "0.5,3")}),
+        (
+            YEAR,
+            {
+                "storage": STORE.format(
+                    "boundary,initial_level,max_level,variable_cost,charge_cost", "reset,40,1.5,20,-15"
+                )
+            },
+        ),
+        (
+            YEAR,
+            {
+                "storage": STORE.format("boundary,initial_level", "reset,40"),
+                "constraints": "name,quantity,table,asset,min left,level,storage,store,30",
+            },
+        ),
         (YEAR, {"storage": STORE.format("inflow_per_mw", "0.2")}),
         (YEAR, {"storage": "name,node,energy_capacity,power_limit store,grid,35,false"}),
         (YEAR, {"generators": "name,node,capacity,variable_cost,must_run base,grid,150,10, old,grid,40,60,share"}),
