@@ -147,7 +147,8 @@ class Market(Resumable):
 
     def tell_missed(self, simulated: Simulated) -> None:
         """Note each hard quota that no price could keep, where it is missed by the most."""
-        system, worst = self.workspace.system, {}
+        system = self.workspace.system
+        worst: dict[str, tuple[float, History]] = {}
         possible = [history for history, weight in simulated.draw.weights.items() if weight]
         for number, side in enumerate(quota_sides(system)):
             missed, history = max((simulated.settled[history].missed[number], history) for history in possible)

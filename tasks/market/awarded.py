@@ -97,7 +97,7 @@ class Awarded(Dispatch):
         def add(kind: str, name: object, amount: float) -> None:
             row[ledger.entries.index(Entry(kind, str(name)))] += amount
 
-        for group in np.flatnonzero(self.extra_heat.any(axis=0)):
+        for group in np.flatnonzero(self.extra_heat.any(axis=0)).tolist():
             pool, technology = fleet.pool_of_group[group], fleet.plants([group])[0].technology
             rates = inputs.fuel_cost, inputs.co2_cost, inputs.heat_rate, inputs.emission
             extra = inputs.annual_hours * self.extra_heat[:, group]

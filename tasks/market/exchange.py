@@ -73,7 +73,7 @@ class Exchange:
         self._book = Book(price, volume, buys, rows, np.searchsorted(node[rows], np.arange(nodes + 1)))
         self.beyond: float = 100 * float(max(highest, price.max(initial=1.0), -price.min(initial=0.0)))
 
-        self._open = (arcs.capacity > 0).any(axis=0)
+        self._open: Flags = arcs.capacity.max(axis=0) > 0
         self._arc_count = int(self._open.sum())
         self._network = _network(arcs, self._open, nodes) if self._arc_count else None
         self._stack()

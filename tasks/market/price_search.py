@@ -63,7 +63,7 @@ def balance(probe_at: Callable[[Floats], Probe[T]], usual: Floats, ceiling: Floa
         return balanced(free, [(1.0, free)])
     probes = [free]
     if len(broken) == 1:
-        (quota,) = broken
+        quota = int(broken[0])
         alone = balanced(*_one_price(probe_at, free, quota, first[quota], ceiling[quota], tolerance[quota]))
         if not np.delete(alone.missed, quota).any():
             return alone
@@ -138,6 +138,6 @@ def _cheapest_mix(probes: Sequence[Probe[T]], limit: Floats) -> tuple[Floats, Fl
         row_upper=np.append(np.zeros(count), 1.0),
     )
     solved = solve_reliably(program)
-    assert solved.x is not None
+    assert solved.x is not None and solved.row_dual is not None
     shares, missed = np.split(np.maximum(solved.x, 0), [len(probes)])
     return shares / shares.sum(), np.clip(-solved.row_dual[:count] * money / unit, 0, limit), missed / 1e3

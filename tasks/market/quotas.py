@@ -95,7 +95,8 @@ class Quotas:
             output,
             fuel[:, None] * inputs.heat_rate[:, pool] + emissions[:, None] * inputs.emission[:, pool],
             served - unserved,
-            *(counted("storage", name)[:, fleet.power_groups] for name in _TRADED["storage"]),
+            counted("storage", "energy")[:, fleet.power_groups],
+            counted("storage", "charged")[:, fleet.power_groups],
             forward,
             backward,
         )

@@ -83,21 +83,21 @@ class StorageTrader(Agent):
         self.power = rated + (room + self.initial_level) * self.turnover
         self.shares = float(inputs.discharge_share[0, position]), float(inputs.charge_ratio[0, position])
         """The MW that it can discharge and charge for each MW of its ``power``."""
-        filling, emptying = (float(of[0, position]) for of in (inputs.charge_efficiency, inputs.discharge_efficiency))
         self.charge_cost = float(inputs.charge_cost[0, position] + levies.charge[position])
         """Plans add this to all prices, and so the device adds it to the cost of a sale."""
         cost = inputs.discharge_cost[0, position] + levies.discharge[position] + self.charge_cost
         self.usable = float(inputs.max_level[0, position])
         """The share of its MWh that it may fill."""
         self.device = Device(
-            *(
-                self.power * self.shares[0],
-                self.power * self.shares[1],
-                (rated * (row.duration or 0.0) + room) * self.usable,
-            ),
-            *(filling, emptying, float(cost), hours),
-            (inputs.inflow[:, position] + rated * inputs.inflow_share[:, position]) * hours,
-            np.maximum((1 - inputs.standing_loss[:, position]) ** hours, 1e-12),
+            discharge=self.power * self.shares[0],
+            charge=self.power * self.shares[1],
+            energy=(rated * (row.duration or 0.0) + room) * self.usable,
+            charge_efficiency=float(inputs.charge_efficiency[0, position]),
+            discharge_efficiency=float(inputs.discharge_efficiency[0, position]),
+            cost=float(cost),
+            hours=hours,
+            inflow=(inputs.inflow[:, position] + rated * inputs.inflow_share[:, position]) * hours,
+            retained=np.maximum((1 - inputs.standing_loss[:, position]) ** hours, 1e-12),
         )
 
     def device_in(self, steps: slice) -> Device:

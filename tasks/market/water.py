@@ -61,7 +61,7 @@ def foresee(system: System, kinds: Kinds, seed: int, capacity: Floats) -> WaterV
         outcomes, weights, traders = rehearsed[t]
         worthless = np.zeros(1), np.array([traders[0][i].device.energy])
         worth = [
-            _worth(of_outcome[i], *water.get((t, context, i), worthless), grid)
+            _worth(of_outcome[i], grid, *water.get((t, context, i), worthless))
             for of_outcome, context in zip(traders, tree.context[t][outcomes].tolist())
         ]
         odds = tree.conditional[t][:, outcomes] / np.maximum(tree.stages[t].probabilities[outcomes], 1e-300)
@@ -99,7 +99,7 @@ def _weight(trader: StorageTrader) -> float:
     return float(inputs.weight * inputs.repeats * inputs.step_weight.mean())
 
 
-def _worth(trader: StorageTrader, values: Floats, sizes: Floats, grid: Floats) -> Floats:
+def _worth(trader: StorageTrader, grid: Floats, values: Floats, sizes: Floats) -> Floats:
     """The discounted value of beginning a stage with each level of the grid."""
     if trader.ahead is None or not sizes.sum():
         return np.zeros(len(grid))

@@ -132,3 +132,20 @@ def test_with_transitions_a_reservoir_is_traded_nearly_as_well_as_it_can_be_oper
     fixed = sum(row.capacity * row.fixed_cost for row in generators) * system.tree.weights.sum()
     assert 1 - 1e-6 <= (whole + fixed) / least_cost(case) <= 1.02
     assert market.simulate(Draw.stratified(system, 60, 0), capacity).price.cost == approx(whole, rel=0.02)
+
+
+def test_a_carried_level_is_kept_for_the_future_in_which_it_may_be_worth_more():
+    """Water saves 60 now. Later it saves 60 or, with a chance of 0.4, 200, so all 50 MWh are kept."""
+    case = write(
+        "years: [2030, 2031]\nannualise: false",
+        generators="name,node,capacity,variable_cost gas,grid,100,60",
+        storage="name,node,capacity,energy_capacity,initial_level,charge_ratio,boundary lake,grid,50,50,50,0,carry",
+        futures="name,probability,parent,from_year calm,0.6,, dear,0.4,calm,2031",
+        changes="table,name,column,future,value generators,gas,variable_cost,dear,200",
+    )
+    simulation = gridhedge.simulate(case, workers=0)
+    evaluation = gridhedge.evaluate(case, simulation.folder, operation="market", workers=0, out="tested")
+    assert [simulation.objective, evaluation.objective] == approx([100 * 60 + 50 * (0.6 * 60 + 0.4 * 200)] * 2)
+    market = Market(workspace(case))
+    sampled = market.simulate(Draw.stratified(market.workspace.system, 2, 0), np.zeros((3, 0)))
+    assert sampled.price.cost == approx(simulation.objective)
