@@ -14,6 +14,7 @@ from gridhedge.tasks.market.agents import Kinds, kind_of
 from gridhedge.tasks.market.bids import Bids, Period
 from gridhedge.tasks.market.buyers import Consumer
 from gridhedge.tasks.market.exchange import Arcs, Order
+from gridhedge.tasks.market.link_ends import arc_ends
 from gridhedge.tasks.market.sellers import Seller
 from gridhedge.tasks.market.storage import Schedule, StorageTrader
 
@@ -63,14 +64,14 @@ class Participants:
 
     def arcs(self) -> Arcs:
         """The directions in which links can send: each link forwards, then each backwards."""
-        period, links = self.period, self.period.tables.links
-        source, target = (np.array([period.nodes[getattr(k, end)] for k in links], int) for end in ("source", "target"))
-        inputs, capacity = period.inputs, period.groups[period.system.fleet.link_groups]
-        return Arcs(
-            *(np.concatenate([source, target]), np.concatenate([target, source])),
-            *(np.tile(inputs.link_efficiency[0], 2), np.tile(inputs.link_cost[0], 2)),
-            np.concatenate([capacity, capacity * inputs.both_ways[0]]),
-        )
+        period, inputs, levies = self.period, self.period.inputs, self.period.levies
+        cost = _side_by_side(inputs.link_cost + levies.forward, inputs.backward_cost + levies.backward)
+        capacity = np.tile(period.groups[period.system.fleet.link_groups], 2) * self.arc_shares()
+        return Arcs(*arc_ends(period.system, inputs), cost, capacity)
+
+    def arc_shares(self) -> Floats:
+        """By step and arc, the MW that it can carry for each MW of its link."""
+        return _side_by_side(self.period.inputs.forward_share, self.period.inputs.backward_share)
 
     def order(self, agent: Seller | Consumer, bids: Bids) -> Order:
         steps = {1, len(self.period.hours)}
@@ -86,4 +87,8 @@ class Participants:
             price = np.where(price == -np.inf, -self.period.inputs.value_of_lost_load, price)
         if isinstance(agent, Seller):
             return Order(agent.node, False, price, bids.volume * agent.capacity)
-        return Order(agent.node, True, price, bids.volume)
+        return Order(agent.node, True, price - self.period.levies.consumption[agent.position], bids.volume)
+
+
+def _side_by_side(forward: Floats, backward: Floats) -> Floats:
+    return np.hstack(np.broadcast_arrays(forward, backward))

@@ -144,7 +144,8 @@ class Trading:
         clearing = exchange.clear(self.load)
         forward, backward = np.split(clearing.flow, 2, axis=1)
         # Sending both ways at once achieves nothing where it neither loses nor costs anything.
-        idle = np.where((inputs.link_efficiency == 1) & (inputs.link_cost == 0), np.minimum(forward, backward), 0.0)
+        cancels = (inputs.both_ways == 0) | ((inputs.link_efficiency == 1) & (inputs.link_cost == 0))
+        idle = np.where(cancels, np.minimum(forward, backward), 0.0)
         accepted = clearing.accepted[: len(self.bids)]
         rejected = np.zeros(clearing.price.shape)
         for order, share in zip(participants.injections(), clearing.accepted[len(self.bids) + len(self._quotes) :]):
