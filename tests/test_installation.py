@@ -23,7 +23,7 @@ UNSHIPPED = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info")
 SCRIPT = """import gridhedge
 from gridhedge.agents import __all__
 from gridhedge.cases.problems import InputError
-from gridhedge.tasks.formulation.system import System
+from gridhedge.tasks.system.system import System
 
 count: int = InputError()
 gridhedge.example(no_such_argument=1)
