@@ -12,7 +12,6 @@ from gridhedge.cases.model.pieces.retrofits import RetrofitColumns
 from gridhedge.cases.model.pieces.shifting import ShiftingColumns
 from gridhedge.cases.problems import Findings, listed
 from gridhedge.tasks.market.quotas import is_quota, quota_sides
-from gridhedge.tasks.pieces.added import AddedPiece
 from gridhedge.tasks.system.system import System
 
 # These bind the plan, or set rules, each of which is judged by itself.
@@ -94,7 +93,7 @@ def simplifications(system: System) -> Iterator[str]:
             "the market keeps only rules on annual sums of what is traded, so it leaves out "
             f"{listed(dict.fromkeys(rules))}."
         )
-    if pieces := [piece.name for piece in case.pieces if AddedPiece(piece).restricts_operation]:
+    if pieces := [piece.name for piece in case.pieces if piece.restricts_operation(case)]:
         yield f"the market leaves out what the piece {listed(pieces)} adds to operation."
 
 

@@ -74,7 +74,7 @@ def _try_out(system: System) -> Declared:
     model, nothing = linopy.Model(), {piece.name: Added() for piece in system.case.pieces}
     on_plan = build_plan(model, system).named_limits
     on_plan = {name: limits for name, limits in on_plan.items() if name not in plan_limits(system)}
-    if not any(AddedPiece(piece).restricts_operation for piece in system.case.pieces):
+    if not any(piece.restricts_operation(system.case) for piece in system.case.pieces):
         return Declared(nothing, on_plan)
     keys = [key for key in system.tree.keys if not system.tree.stages[key.stage].season]
     blocks = [at_steps(inputs, slice(2 * MOST_STEPS_BACK)).copied() for inputs in stage_inputs(system, keys)]

@@ -6,7 +6,6 @@ from functools import partial
 
 from gridhedge.cases.model.case import Case
 from gridhedge.tasks.formulation.inputs import original_inputs
-from gridhedge.tasks.pieces.added import AddedPiece
 from gridhedge.tasks.pieces.constraints.plan_rules import plan_rule_batches
 from gridhedge.tasks.pieces.constraints.sides import sides_of
 from gridhedge.tasks.system.named_limits import NamedLimit
@@ -27,7 +26,7 @@ def operating_limits(system: System) -> list[NamedLimit]:
 def hard_rules(case: Case, year: int) -> list[str]:
     """How a message names the rules on a calendar year's operation that a plan may be unable to keep."""
     rules = (rule for rule in case.rule_kinds.on_dispatch if rule.price is None and year in rule.years(case.settings))
-    pieces = (piece for piece in case.pieces if AddedPiece(piece).restricts_operation)
+    pieces = (piece for piece in case.pieces if piece.restricts_operation(case))
     return [*(rule.label for rule in rules), *(f"the constraints of {piece.name}" for piece in pieces)]
 
 

@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from gridhedge.tasks.pieces.base import ModelPiece
-from gridhedge.tasks.system.inputs import Cells, Input
+from gridhedge.cases.problems import InputError
+from gridhedge.tasks.pieces.base import Deliveries, ModelPiece
+from gridhedge.tasks.system.inputs import Cells, Input, Inputs
 from gridhedge.tasks.system.shortcuts import Shortcut
-from gridhedge.tasks.views.investment import Investment
-from gridhedge.tasks.views.operation import Operation
 from gridhedge.tasks.views.piece import Piece
-from gridhedge.tasks.views.tables import DIMENSIONS, input_name
 
 if TYPE_CHECKING:
     from gridhedge.cases.model.case import Case
@@ -22,6 +18,7 @@ if TYPE_CHECKING:
     from gridhedge.tasks.model.dispatch import Dispatch
     from gridhedge.tasks.model.investment import InvestmentModel
     from gridhedge.tasks.model.operation import OperationModel
+    from gridhedge.tasks.system.linking import LinkingVariable
     from gridhedge.tasks.system.system import System
 
 
@@ -33,42 +30,47 @@ class AddedPiece(ModelPiece):
 
     def __init__(self, piece: Piece) -> None:
         self.piece = piece
-        self.restricts_operation = type(piece).operate is not Piece.operate
 
     @property
     def name(self) -> str:
         return f"the piece {self.piece.name}"
 
     def spoils(self, case: Case) -> Shortcut:
-        return ~Shortcut.LINEAR if self.restricts_operation else Shortcut.NONE
+        return ~Shortcut.LINEAR if self.piece.restricts_operation(case) else Shortcut.NONE
 
     def pool_key(self, case: Case, generator: Generator) -> Hashable:
-        return generator.name if self.restricts_operation else None
+        return self.piece.pool_key(case, generator) or None
 
     def read_inputs(self, cells: Cells) -> Mapping[str, Input]:
-        return {
-            input_name(column): Input(
-                cells.table([column.of(row) for row in getattr(cells.tables, column.table)]), DIMENSIONS[column.table]
+        return self.piece.read_inputs(cells)
+
+    def stage_inputs(self, system: System, stage: int, inputs: Inputs) -> Mapping[str, Floats]:
+        if self.piece.has_integers(system) or self.piece.slack_columns(inputs):
+            raise InputError(
+                f"The piece {self.piece.name} has integer or slack columns of its own, which a piece cannot have. "
+                "Write its variables and constraints in operate()."
             )
-            for column in self.piece.columns
-            if not isinstance(column.default, str)
-        }
+        return self.piece.stage_inputs(system, stage, inputs)
+
+    def linking_variables(self, case: Case) -> Iterable[LinkingVariable]:
+        return self.piece.allotments(case)
 
     def add_to_plan(self, model: InvestmentModel) -> None:
-        with Investment(model, self.piece.name, self.piece.columns).faults_explained() as view:
-            self.piece.plan(view)
+        self.piece.add_to_plan(model)
 
     def add_to_operation(self, model: OperationModel) -> None:
-        with Operation(model, self.piece.name, self.piece.columns).faults_explained() as view:
-            self.piece.operate(view)
+        self.piece.add_to_operation(model)
+        self.piece.complete_operation(model)
 
     def accounts(self, system: System) -> Mapping[str, Sequence[str]]:
-        variables = system.declared.by_piece[self.piece.name].variables
-        return {"other": [self.piece.name], "added_variable": [name for names in variables.values() for name in names]}
+        return self.piece.ledger_accounts(system)
 
     def amounts(self, dispatch: Dispatch) -> Mapping[str, Floats]:
-        hours, added = dispatch.inputs.annual_hours, dispatch.system.declared.by_piece[self.piece.name]
-        nothing = np.zeros((dispatch.count, 1))
-        costs = (hours @ dispatch[name] * dispatch.layout.prices[name] for name in added.costs)
-        totals = [hours @ dispatch[name] for name in added.variables]
-        return {"other": sum(costs, nothing), "added_variable": np.hstack([nothing[:, :0], *totals])}
+        return self.piece.ledger_amounts(dispatch)
+
+    def earnings(self, dispatch: Dispatch, price: Floats) -> Mapping[str, Floats]:
+        return self.piece.ledger_earnings(dispatch, price)
+
+    def deliveries(self, system: System) -> Deliveries | None:
+        plants, nodes = self.piece.deliveries(system)
+        return Deliveries(plants, nodes, self.piece.delivered) if len(plants) else None

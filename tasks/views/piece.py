@@ -5,13 +5,18 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
+from gridhedge.tasks.views.released_hooks import ReleasedHooks
+
 if TYPE_CHECKING:
     from gridhedge.cases.model.added_columns import Column
+    from gridhedge.cases.model.case import Case
     from gridhedge.tasks.views.investment import Investment
     from gridhedge.tasks.views.operation import Operation
 
+_ADDING_TO_OPERATION = ("operate", "add_to_operation", "complete_operation")
 
-class Piece:
+
+class Piece(ReleasedHooks):
     """A part of the model that you write. Subclass it, and define any of ``columns``, ``check``, ``plan``, ``operate``.
 
     ``plan`` and ``operate`` are called several times and in several processes, so they must not change the piece.
@@ -41,3 +46,7 @@ class Piece:
 
     def operate(self, operation: Operation) -> None:
         """Add variables, constraints and costs to operation."""
+
+    def restricts_operation(self, case: Case) -> bool:
+        """Whether it adds anything to operation."""
+        return any(getattr(type(self), name) is not getattr(Piece, name) for name in _ADDING_TO_OPERATION)

@@ -226,3 +226,18 @@ def test_a_piece_is_recognised_by_its_code_and_by_the_globals_that_it_reads():
 def test_pieces_load_without_the_solvers():
     script = "import sys, gridhedge.own_pieces; assert not {'linopy', 'numba', 'highspy'} & set(sys.modules)"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_a_piece_may_extend_the_methods_of_the_first_release_with_pieces(start_limit):
+    calls = []
+
+    class Wrapped(type(start_limit)):
+        def add_to_operation(self, model):
+            calls.append(model)
+            super().add_to_operation(model)
+
+        def can_be_averaged(self, system):
+            return super().can_be_averaged(system)
+
+    assert_encloses(run(cycling(), method="monolith", pieces=[Wrapped()]), 6200)
+    assert calls

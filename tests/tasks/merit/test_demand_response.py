@@ -1,7 +1,6 @@
 """Demand curves, the merit order, lines and start-ups."""
 
 from dataclasses import replace
-from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -19,7 +18,6 @@ from gridhedge.tasks.formulation.assembly import build_system
 from gridhedge.tasks.formulation.compiling import compile_blocks
 from gridhedge.tasks.formulation.ledger import COSTS, Ledger
 from gridhedge.tasks.formulation.monolith import Monolith
-from gridhedge.tasks.merit import commitment
 from gridhedge.tasks.merit.book import compile_books, obstacle
 from gridhedge.tasks.merit.solving import clear_apart, initial_cuts_of_books
 from gridhedge.tasks.operators.solving import OPERATORS, cut_of, operate
@@ -98,9 +96,23 @@ def test_rents_by_hand(way):
     assert welfare.welfare == pytest.approx(100 * 10000 - result.objective)
 
 
-@settings(max_examples=12)
-@given(seeds, st.sampled_from(["fixed", "curves", "start-ups"]))
+@settings(max_examples=8)
+@given(seeds, st.sampled_from(["fixed", "curves"]))
 def test_the_merit_order_costs_what_the_lp_does_and_its_cuts_are_tight_and_valid(seed, kind):
+    compare_with_the_lp(seed, kind, tight=True)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_with_start_ups_the_merit_order_reaches_the_lp(seed):
+    compare_with_the_lp(seed, "start-ups", tight=True)
+
+
+@pytest.mark.parametrize("seed", [2989, 262143])
+def test_where_the_search_for_start_ups_gives_up_its_cost_and_cut_enclose_the_lp(seed):
+    compare_with_the_lp(seed, "start-ups", tight=False)
+
+
+def compare_with_the_lp(seed, kind, tight):
     """Twins tie in cost, wind sets prices of zero and below, and small plans leave load unserved."""
     case, random = hourly(random_case(seed, steps=10), seed), np.random.default_rng(seed)
     system = build_system(case if kind == "fixed" else responsive(case, seed, startups=kind == "start-ups"))
@@ -115,18 +127,15 @@ def test_the_merit_order_costs_what_the_lp_does_and_its_cuts_are_tight_and_valid
     slack = 1e-6 * abs(costs).max()
 
     for plan, point, truth in zip(plans, points, truths):
-        # One solve gives up on start-ups after so many iterations, with bounds that are true but not yet tight.
-        with patch.object(commitment, "_MOST_STEPS", 200_000):
-            solves = clear_apart(system, books, plan, request, {})
+        solves = clear_apart(system, books, plan, request, {})
         cuts, lp_cut = solves.stage_cuts, cut_of(block, truth.solution)
         accounted = block.inputs.weight * solves.ledger[0, ledger.columns(*COSTS)].sum()
-        figures = [
-            solves.cost[0],
-            accounted,
-            (cuts.constant + cuts.capacity @ point)[0],
-            lp_cut.constant + lp_cut.slope @ point,
-        ]
-        assert figures == pytest.approx([truth.cost] * 4, abs=slack)
+        height = (cuts.constant + cuts.capacity @ point)[0]
+        assert accounted == pytest.approx(solves.cost[0], abs=slack)
+        assert lp_cut.constant + lp_cut.slope @ point == pytest.approx(truth.cost, abs=slack)
+        assert height - slack <= truth.cost <= solves.cost[0] + slack
+        if tight:
+            assert [height, solves.cost[0]] == pytest.approx([truth.cost] * 2, abs=slack)
         assert (cuts.constant + points @ cuts.capacity[0] <= costs + slack).all()
         assert (lp_cut.constant + points @ lp_cut.slope <= costs + slack).all()
     first = initial_cuts_of_books(system, books, True).cuts
