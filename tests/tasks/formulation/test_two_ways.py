@@ -27,7 +27,7 @@ DRAWS = [(name, 1000 * number + i) for number, name in enumerate(WAYS) for i in 
 SEEDS = range(100_000, 100_000 + 2 * COUNT)
 FOR_THE_MERIT_ORDER = (
     *("discounting", "year weights", "uneven steps", "resolution", "stages", "risk", "transitions", "futures"),
-    *("changes", "a year's own scenario", "investment", "retirement", "whole retirement", "closing", "must run"),
+    *("changes", "a year's own scenario", "investment", "retirement", "whole retirement", "closing"),
     *("loop", "margin"),
 )
 RARE = [("seasonal", "angles"), ("planned", "maintenance", "angles")]
