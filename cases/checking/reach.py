@@ -9,6 +9,7 @@ from typing import Any
 
 from gridhedge.cases.model.burning import per_mwh
 from gridhedge.cases.model.case import Case
+from gridhedge.cases.model.pieces.base import highest_share
 from gridhedge.cases.model.rows import Link, Term
 from gridhedge.cases.model.step_times import StepTimes
 
@@ -29,9 +30,7 @@ def peak_share(case: Case, rows: Sequence[Any]) -> float:
     """The most that an asset can give for each MW online."""
     if not getattr(rows[0], "power_limit", True):
         return inf
-    return max(
-        case.extremes(row.availability)[1] * case.extremes(getattr(row, "profile", None) or 1)[1] for row in rows
-    )
+    return max(highest_share(case, row) for row in rows)
 
 
 def peak_output(case: Case, rows: Sequence[Any]) -> float:

@@ -11,9 +11,9 @@ import xarray as xr
 
 from gridhedge.cases.checking.consistency import series_named
 from gridhedge.cases.model.case import Case
+from gridhedge.cases.model.step_times import file_hours
 from gridhedge.cases.parsing.units import split_header, unit_of
 from gridhedge.cases.problems import Findings
-from gridhedge.cases.series.steps import HOURS
 
 # For each table, the column that names a series of MW, and the one that scales it.
 _SCALED = {
@@ -28,7 +28,7 @@ def with_energy_as_power(case: Case, findings: Findings) -> Case:
 
     They get the unit MWh/h, so that a written case is not divided again.
     """
-    lengths = {file: _hours(series) for file, series in case.series.items() if (_hours(series) != 1).any()}
+    lengths = {file: file_hours(series) for file, series in case.series.items() if (file_hours(series) != 1).any()}
     if not lengths:
         return case
     scales: dict[str, set[float]] = {}
@@ -46,11 +46,6 @@ def with_energy_as_power(case: Case, findings: Findings) -> Case:
             message = "by its unit this is the energy of each step, so it is divided by the step's length."
         findings.note(f"series/{files[0]}", message, column=name)
     return _divided(case, renamed) if renamed else case
-
-
-def _hours(series: xr.DataArray) -> np.ndarray:
-    columns = series.get_index("column")
-    return series.values[:, columns.get_loc(HOURS)] if HOURS in columns else np.ones(len(series))
 
 
 def _scaled_series(case: Case) -> Iterator[tuple[str, float]]:
@@ -86,7 +81,7 @@ def _per_hour(case: Case, header: str) -> str:
 def _divided(case: Case, renamed: Mapping[str, str]) -> Case:
     def in_mw(series: xr.DataArray) -> xr.DataArray:
         columns, values = series.get_index("column"), series.values.copy()
-        values[:, columns.isin(list(renamed))] /= _hours(series)[:, None]
+        values[:, columns.isin(list(renamed))] /= file_hours(series)[:, None]
         names = columns.map(lambda name: renamed.get(name, name)).astype(object)
         return series.copy(data=values).assign_coords(column=names)
 

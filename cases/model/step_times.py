@@ -16,6 +16,17 @@ ROUNDING = 1e-6
 """The relative error up to which two durations count as equal."""
 
 
+def file_hours(series: xr.DataArray) -> np.ndarray:
+    """The length of each step of a series file."""
+    columns = series.get_index("column")
+    return series.values[:, columns.get_loc("hours")] if "hours" in columns else np.ones(len(series))
+
+
+def annual_repeats(hours: np.ndarray, settings: Settings) -> float:
+    """How often steps of these lengths occur in a year."""
+    return HOURS_A_YEAR / hours.sum() if settings.annualise else 1.0
+
+
 class StepTimes(NamedTuple):
     """The length and the weight of each step of a series, and how often ``annualise`` repeats them all."""
 
@@ -26,9 +37,9 @@ class StepTimes(NamedTuple):
     @classmethod
     def of(cls, series: xr.DataArray, settings: Settings) -> StepTimes:
         columns, weight = dict(zip(series.get_index("column"), series.values.T)), settings.step_weight
-        hours = columns.get("hours", np.ones(len(series)))
+        hours = file_hours(series)
         weights = columns[weight] if isinstance(weight, str) else np.full(len(hours), weight)
-        return cls(hours, weights, HOURS_A_YEAR / hours.sum() if settings.annualise else 1.0)
+        return cls(hours, weights, annual_repeats(hours, settings))
 
     @property
     def annual_hours(self) -> np.ndarray:

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from gridhedge.cases.model.step_times import file_hours
 from gridhedge.cases.problems import InputError
 from gridhedge.pipeline.evaluation.optima import study_options
 from gridhedge.pipeline.evaluation.restrictions import chosen_parts, restricted
@@ -18,7 +19,6 @@ from gridhedge.tasks.highs import Program
 from gridhedge.tasks.master.conflicts import InfeasibleError
 from gridhedge.tasks.master.plans import Trial
 from gridhedge.tasks.system.system import System
-from gridhedge.tasks.system.time import file_hours
 
 
 def require_mean(system: System) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from gridhedge.cases.model.case import Case
+from gridhedge.cases.model.step_times import file_hours
 from gridhedge.cases.series.reading import time_stamps
 from gridhedge.cases.series.stamps import since_1970
 from gridhedge.tasks.arrays import Floats, Ints
@@ -20,7 +21,7 @@ from gridhedge.tasks.pieces.registry import pieces_of
 from gridhedge.tasks.system.sizing import Plan
 from gridhedge.tasks.system.stages import Key
 from gridhedge.tasks.system.system import System
-from gridhedge.tasks.system.time import file_hours, step_starts
+from gridhedge.tasks.system.time import step_starts
 
 _PRICES = (
     ResultSeries("price", "node", "per MWh"),

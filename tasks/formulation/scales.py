@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gridhedge.cases.model.step_times import HOURS_A_YEAR
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.inputs import stage_inputs
 from gridhedge.tasks.system.inputs import mean_load
 from gridhedge.tasks.system.stages import Key
 from gridhedge.tasks.system.system import System
-from gridhedge.tasks.system.time import HOURS_A_YEAR
 
 
 @dataclass(frozen=True)

@@ -13,11 +13,11 @@ from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.demand_tree import histories, scenarios_at
 from gridhedge.cases.model.rows import Generator, Scenario
 from gridhedge.cases.model.settings import Strategic
+from gridhedge.cases.model.step_times import HOURS_A_YEAR
 from gridhedge.cases.model.tables import Tables
 from gridhedge.tasks.arrays import Floats, Ints, Weighed
 from gridhedge.tasks.investor.market import Layout, Market, read_markets
 from gridhedge.tasks.system.sizing import year_weights
-from gridhedge.tasks.system.time import HOURS_A_YEAR
 
 # What is planned in one period operates this many periods later.
 LEAD = 2

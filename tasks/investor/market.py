@@ -11,11 +11,12 @@ import numpy as np
 import scipy.sparse as sp
 import xarray as xr
 
+from gridhedge.cases.model.step_times import file_hours
 from gridhedge.cases.model.tables import Tables
 from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.highs import Program, SolveError, solve_reliably
 from gridhedge.tasks.system.network import loops
-from gridhedge.tasks.system.time import file_hours, step_starts
+from gridhedge.tasks.system.time import step_starts
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from gridhedge.cases.model.step_times import file_hours
 from gridhedge.cases.model.tables import Tables
 from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.market.quotas import Quotas
 from gridhedge.tasks.system.inputs import Inputs
 from gridhedge.tasks.system.stages import Key
 from gridhedge.tasks.system.system import System
-from gridhedge.tasks.system.time import file_hours, step_starts
+from gridhedge.tasks.system.time import step_starts
 
 HOURS_A_MONTH = 730
 _TABLES = ("generators", "storage", "demands")

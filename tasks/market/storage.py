@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gridhedge.cases.model.step_times import HOURS_A_YEAR
 from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.market.bids import Agent, Period
 from gridhedge.tasks.market.planning import (
@@ -22,7 +23,6 @@ from gridhedge.tasks.market.planning import (
 )
 from gridhedge.tasks.market.stacks import Curve
 from gridhedge.tasks.pieces.storage import without_spill
-from gridhedge.tasks.system.time import HOURS_A_YEAR
 
 STRATEGIES = ("system_cost", "profit", "price_taker")
 _WEEK = 168.0

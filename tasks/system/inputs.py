@@ -10,10 +10,11 @@ import numpy as np
 import xarray as xr
 
 from gridhedge.cases.model.rows import Scenario
+from gridhedge.cases.model.step_times import file_hours
 from gridhedge.cases.model.tables import Tables
 from gridhedge.tasks.arrays import Flags, Floats, Ints
 from gridhedge.tasks.system.system import System
-from gridhedge.tasks.system.time import file_hours, step_starts
+from gridhedge.tasks.system.time import step_starts
 
 CURVES = ("fixed", "linear", "log", "isoelastic")
 """The input ``curve`` holds positions in this."""

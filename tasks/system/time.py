@@ -3,22 +3,13 @@
 from __future__ import annotations
 
 import numpy as np
-import xarray as xr
 
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.rows import Scenario
-from gridhedge.cases.series.steps import HOURS
+from gridhedge.cases.model.step_times import annual_repeats, file_hours
 from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.system.stages import Key
 from gridhedge.tasks.system.system import System
-
-HOURS_A_YEAR = 8760
-
-
-def file_hours(series: xr.DataArray) -> Floats:
-    """The length of each step of a series file."""
-    columns = series.get_index("column")
-    return series.values[:, columns.get_loc(HOURS)] if HOURS in columns else np.ones(len(series))
 
 
 def stage_hours(system: System, key: Key) -> Floats:
@@ -31,7 +22,7 @@ def stage_hours(system: System, key: Key) -> Floats:
 
 def repeats(case: Case, scenario: Scenario) -> float:
     """How often a scenario's series occurs in a year."""
-    return HOURS_A_YEAR / file_hours(case.series[scenario.series]).sum() if case.settings.annualise else 1.0
+    return annual_repeats(file_hours(case.series[scenario.series]), case.settings)
 
 
 def step_weights(case: Case, scenario: Scenario) -> Floats | float:
