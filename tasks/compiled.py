@@ -15,7 +15,7 @@ import numba
 from numba.core.caching import FunctionCache
 
 _COMPILES = re.compile(r"^(from|import) (numba|gridhedge\.tasks\.compiled)\b", re.MULTILINE)
-_IMPORTS = re.compile(r"^from gridhedge\.tasks\.([\w.]+) import (\([^)]*|.*)", re.MULTILINE)
+_IMPORTS = re.compile(r"^from gridhedge\.tasks\.?([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 _CONSTANT = re.compile(r"\b[A-Z][A-Z0-9_]+\b")
 
 
@@ -28,12 +28,29 @@ def _sources(folder: Traversable, package: str = "") -> Iterator[tuple[str, str]
 
 
 @cache
-def kernels_digest() -> str:
-    """A hash of the modules that hold kernels, and of those that lend them constants, which numba builds in."""
-    sources = dict(_sources(files("gridhedge.tasks")))
-    compiling = {name for name, text in sources.items() if _COMPILES.search(text)}
+def _all_sources() -> dict[str, str]:
+    return dict(_sources(files("gridhedge.tasks")))
+
+
+@cache
+def _imported_by(module: str) -> frozenset[str]:
+    """The modules of ``tasks`` that this one imports, whether it takes names from them or takes them whole."""
+    sources = _all_sources()
+    imports = _IMPORTS.findall(sources.get(module, ""))
+    whole = {f"{package}.{name}".lstrip(".") for package, names in imports for name in re.findall(r"\w+", names)}
+    return frozenset(({package for package, _ in imports} | whole) & sources.keys())
+
+
+@cache
+def kernels_digest(module: str) -> str:
+    """A hash of what numba may build into a module's kernels: the kernels that it reaches, and their constants."""
+    sources, reached, newly_reached = _all_sources(), set[str](), {module.removeprefix("gridhedge.tasks.")}
+    while newly_reached:
+        reached |= newly_reached
+        newly_reached = {imported for name in newly_reached for imported in _imported_by(name)} - reached
+    compiling = {name for name in reached if _COMPILES.search(sources.get(name, ""))}
     imports = (match for name in compiling for match in _IMPORTS.findall(sources[name]))
-    lending = {module for module, names in imports if _CONSTANT.search(names)}
+    lending = {package for package, names in imports if _CONSTANT.search(names)}
     return hashlib.sha256("".join(sources.get(name, "") for name in sorted(compiling | lending)).encode()).hexdigest()
 
 
@@ -43,7 +60,7 @@ class _OptionalCache(FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         # numba looks at the function's file alone, but kernels of other files are compiled into it.
-        self._cache_file._source_stamp = self._cache_file._source_stamp, kernels_digest()
+        self._cache_file._source_stamp = self._cache_file._source_stamp, kernels_digest(function.__module__)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with suppress(OSError):

@@ -65,21 +65,36 @@ def test_a_kernel_works_where_its_cache_cannot_be_written(monkeypatch):
     assert plain_kernel(double)(2) == filled_later(2) == 4
 
 
-def test_a_kernel_is_compiled_again_when_any_kernels_source_changes(monkeypatch):
+def test_a_kernel_is_compiled_again_when_a_kernel_or_a_constant_that_it_reaches_changes(monkeypatch):
+    def forget_sources():
+        for function in (compiled.kernels_digest, compiled._imported_by, compiled._all_sources):
+            function.cache_clear()
+
     def loaded_from_cache():
-        compiled.kernels_digest.cache_clear()
+        forget_sources()
         kernel = plain_kernel(double)
-        compiled.kernels_digest.cache_clear()
+        forget_sources()
         assert kernel(2) == 4
         return bool(kernel.stats.cache_hits)
 
-    inner = "from gridhedge.tasks.compiled import kernel\nfrom gridhedge.tasks.sizes import WIDTH"
-    put({"tasks/solver/inner.py": inner, "tasks/sizes.py": "WIDTH = 4", "tasks/plain.py": ""})
+    compiles = "from gridhedge.tasks.compiled import kernel\n"
+    inner = f"{compiles}from gridhedge.tasks.sizes import WIDTH"
+    put(
+        {
+            "tasks/outer.py": f"{compiles}from gridhedge.tasks.plain import solve",
+            "tasks/plain.py": "from gridhedge.tasks.solver import inner",
+            "tasks/solver/inner.py": inner,
+            "tasks/sizes.py": "WIDTH = 4",
+            "tasks/unrelated.py": compiles,
+        }
+    )
     monkeypatch.setattr("numba.core.config.CACHE_DIR", str(Path.cwd()))
     monkeypatch.setattr(compiled, "files", lambda _: Path("tasks").resolve())
+    monkeypatch.setattr(double, "__module__", "gridhedge.tasks.outer")
     assert not loaded_from_cache()
     for name, text, kept in (
-        ("plain", "x = 1", True),
+        ("plain", "from gridhedge.tasks.solver import inner\nx = 1", True),
+        ("unrelated", f"{compiles}x = 1", True),
         ("solver/inner", f"{inner}\nx = 1", False),
         ("sizes", "WIDTH = 8", False),
     ):
