@@ -114,7 +114,9 @@ def started(spec: ClusterSpec, clock: Clock, show: Listener) -> Iterator[Workers
             show(Notice(f"Dashboard: {connection.dashboard}"))
         # A sum depends on how it is split among threads, and a result must not.
         with threadpool_limits(1), failures_explained(), compiling.timed(connection.client):
-            yield Workers(Runner(connection.client, connection.check, connection.expected), connection.memory)
+            runner = Runner(connection.client, connection.check, connection.expected)
+            runner.series.same_machine = connection.supply is None
+            yield Workers(runner, connection.memory)
 
 
 def check_cluster(spec: ClusterSpec) -> None:
@@ -181,8 +183,12 @@ def failures_explained() -> Iterator[None]:
     from distributed.client import ClosedClientError
     from distributed.comm import CommClosedError
 
+    from gridhedge.pipeline.series.transfers import SeriesNotSent
+
     try:
         yield
+    except SeriesNotSent as error:
+        raise ClusterError(str(error)) from error
     except KilledWorker as error:
         raise ClusterError(f"Every worker that ran the task {error.task} died, perhaps for lack of memory.") from error
     except (CancelledError, ClosedClientError, CommClosedError) as error:

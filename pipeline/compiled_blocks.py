@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import cycle
 from typing import Any
 
@@ -38,11 +39,16 @@ class BatchRef:
 
 
 class CompiledBlocks:
-    """Compiles blocks as they are first asked for. ``shared`` is the workers' handle for the model's system."""
+    """Compiles blocks as they are first asked for."""
 
-    def __init__(self, model: WholeModel, workload: Workload, runner: Runner, shared: Any) -> None:
-        self.model, self.workload, self.runner, self.shared = model, workload, runner, shared
+    def __init__(self, model: WholeModel, workload: Workload, runner: Runner) -> None:
+        self.model, self.workload, self.runner = model, workload, runner
         self._batches: dict[float | None, list[BatchRef]] = {}
+
+    @cached_property
+    def shared(self) -> Any:
+        """The workers' handle for the model's system. It is made on first use, by when a run has its store."""
+        return self.runner.share(self.model.system)
 
     def batches(self, coarse: float | None = None) -> list[BatchRef]:
         """All blocks at a resolution. The first call starts compiling them and does not wait."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import logging
+import pickle
 import sys
 import time
 import uuid
@@ -19,6 +20,7 @@ import dask
 from dask.task_spec import List, Task, TaskRef
 
 from gridhedge.pipeline import compiling
+from gridhedge.pipeline.series.supply import SeriesSupply
 from gridhedge.pipeline.threads import on_one_thread
 from gridhedge.tasks import halting
 
@@ -65,6 +67,7 @@ class Runner:
     def __init__(self, client: Any = None, check_cluster: Callable[[], None] = lambda: None, expected: int = 1) -> None:
         """Work waits for ``expected`` workers. Without a client, it runs on that many threads of this process."""
         self.client, self._check_cluster, self._expected = client, check_cluster, expected
+        self.series = SeriesSupply(client)
         self.watch: Callable[[], None] = lambda: None
         """Called while waiting. It may raise, which abandons the graph."""
         self._token, self._numbers = uuid.uuid4().hex, count()
@@ -80,7 +83,9 @@ class Runner:
 
     def another(self) -> Runner:
         """A runner on the same cluster, for a loop that runs beside this one."""
-        return Runner(self.client, self._check_cluster, self._expected)
+        other = Runner(self.client, self._check_cluster, self._expected)
+        other.series = self.series.another()
+        return other
 
     def graph(self) -> Graph:
         return Graph(self._token, next(self._numbers))
@@ -138,9 +143,14 @@ class Runner:
         return [None] * self._expected
 
     def share(self, value: Any) -> Any:
-        """A handle for a value that many tasks need."""
+        """A handle for a value that many tasks need. A case in it travels without its series.
+
+        Tasks read ``case.series`` as they would here, and their worker fetches each file that they look at.
+        """
+        if self.client is None:
+            return value
         graph = self.graph()
-        return self.submit(graph, [graph.call(shared, value)])[0]
+        return self.submit(graph, [graph.call(shared, self.series.pack(value))])[0]
 
 
 def _threaded(tasks: dict[Any, Task], keys: list[Any], threads: int) -> Any:
@@ -169,5 +179,5 @@ def _run(function: Callable[..., Any], *args: Any) -> Any:
         return on_one_thread(function, *args)
 
 
-def shared(value: Any) -> Any:
-    return value
+def shared(packed: bytes) -> Any:
+    return pickle.loads(packed)

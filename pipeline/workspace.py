@@ -34,15 +34,18 @@ class Workspace:
     def __init__(self, system: System, options: Options, runner: Runner, clock: Clock, emit: Listener) -> None:
         self.system, self.options, self.runner, self.clock = system, options, runner, clock
         self.route, self.workload = choose_route(system, options)
-        self.shared = runner.share(system)
-        """The workers' handle for the system."""
         self.model = WholeModel(system)
-        self.blocks = CompiledBlocks(self.model, self.workload, runner, self.shared)
+        self.blocks = CompiledBlocks(self.model, self.workload, runner)
         self.inheritance = Inheritance()
         self.listeners = [emit]
         self.require_memory: Callable[[int], None] = lambda size: None
         """Told how many bytes the solver will take on all workers, once it has counted them. It may raise."""
         self._forecast = Forecast(options.target)
+
+    @property
+    def shared(self) -> Any:
+        """The workers' handle for the system. Tasks take this, since the system itself would carry all its series."""
+        return self.blocks.shared
 
     @cached_property
     def space(self) -> PlanSpace:

@@ -37,7 +37,7 @@ LAYERS = {
     ],
     "pipeline": [
         "compiling",
-        "clock events inheritance options threads",
+        "clock events inheritance options series threads",
         "forecast graphs route",
         "compiled_blocks",
         "workspace investor solver",

@@ -34,4 +34,4 @@ def _rewards_energy(case: Case, tables: Tables, file: str) -> bool:
     cells += [cell for row in tables.fuels for cell in (row.price, row.co2)]
     if any(row.min_flow and row.variable_cost for row in tables.links):
         return True
-    return any((case.series[file].sel(column=c) < 0).any() if isinstance(c, str) else c < 0 for c in set(cells))
+    return any((case.outlines[file].extremes[c][0] if isinstance(c, str) else c) < 0 for c in set(cells))

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 from gridhedge.cases.model.asset_rows import Asset
 from gridhedge.cases.model.columns import Column, Row, changeable, columns_of
 from gridhedge.cases.model.futures import FutureTree
+from gridhedge.cases.model.outlines import SeriesOutline, outlines_of
 from gridhedge.cases.model.rows import (
     ASSET_TABLES,
     CHANGING_TABLES,
@@ -59,7 +60,8 @@ class Tables:
 class CaseTables(Tables):
     """All tables of a case, and their state in each year and scenario.
 
-    ``series`` maps a file name to an array over ``step`` and ``column``.
+    ``series`` maps a file name to an array over ``step`` and ``column``. On a worker, looking at a file fetches it, so
+    what concerns all files is asked of ``outlines``.
     """
 
     nodes: tuple[Node, ...]
@@ -122,18 +124,28 @@ class CaseTables(Tables):
         return FutureTree(self.futures, self.settings.years)
 
     @cached_property
+    def outlines(self) -> Mapping[str, SeriesOutline]:
+        return outlines_of(self.series, self.settings)
+
+    @cached_property
     def shortest_step(self) -> float:
         """The hours of the shortest step in any series, before a resolution merges steps."""
-        has_hours = ["hours" in series.get_index("column") for series in self.series.values()]
-        shortest = self.extremes("hours")[0] if any(has_hours) else 1.0
-        return shortest if all(has_hours) else min(shortest, 1.0)
+        return min((float(outline.hours.min()) for outline in self.outlines.values()), default=1.0)
 
     def in_future(self, name: str | None) -> Self:
         """The case with the changes of one future. It shares with this one what no future changes."""
         if name == self.future:
             return self
         seen = replace(self, future=name)
-        for shared in ("_states", "tree", "_changes_by_scope", "_changing_futures", "_closing", "_extremes"):
+        for shared in (
+            "_states",
+            "tree",
+            "_changes_by_scope",
+            "_changing_futures",
+            "_closing",
+            "outlines",
+            "_extremes",
+        ):
             object.__setattr__(seen, shared, getattr(self, shared))
         return seen
 
@@ -181,12 +193,8 @@ class CaseTables(Tables):
         if not isinstance(cell, str):
             return cell, cell
         if cell not in self._extremes:
-            columns = [series.values[:, series.get_index("column") == cell] for series in self.series.values()]
-            columns = [steps for steps in columns if steps.size]
-            self._extremes[cell] = (
-                float(min(steps.min() for steps in columns)),
-                float(max(steps.max() for steps in columns)),
-            )
+            ranges = [outline.extremes[cell] for outline in self.outlines.values() if cell in outline.extremes]
+            self._extremes[cell] = min(least for least, _ in ranges), max(greatest for _, greatest in ranges)
         return self._extremes[cell]
 
     @cached_property
@@ -234,5 +242,5 @@ def lowest_load(case: CaseTables, demand: Demand) -> float:
     """A demand's least MW in any series, or 0 if that is less."""
     if demand.profile is None:
         return min(demand.scale, 0.0)
-    profiles = (series.values[:, series.get_index("column") == demand.profile] for series in case.series.values())
-    return min(float((profile * demand.scale).min(initial=0)) for profile in profiles)
+    extremes = (value for outline in case.outlines.values() for value in outline.extremes.get(demand.profile, ()))
+    return min([0.0, *(value * demand.scale for value in extremes)])

@@ -133,6 +133,7 @@ def evaluate_plans(
     }
     summary = {k: v for k, v in plans[0].items() if not k.startswith("difference")}
     summary |= summarise(system, outcome, settings, workspace.clock.seconds, warned.texts) | {"plans": plans}
+    summary["series"] = workspace.runner.series.account()
     if len(plans) > 1:
         general = {*map(str, system.case.notes), *warned.texts}
         summary["notes"] = [note if note in general else f"{first.label}: {note}" for note in summary["notes"]]

@@ -106,6 +106,7 @@ def explore_case(workspace: Workspace, folder: Path, request: Request) -> Explor
         "seconds": round(workspace.clock.seconds, 2),
         "settings": settings | dict(request.settings),
         "versions": versions(),
+        "series": workspace.runner.series.account(),
     }
     tables = {
         "plan": plan_by_future(system, explored.plan),

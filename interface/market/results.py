@@ -101,6 +101,7 @@ def simulate_plan(workspace: Workspace, source: Any, folder: Path, extra: Mappin
                 write_csv(table, folders.claim(folder, f"{name}.csv"))
     settings = {name: getattr(workspace.options, name) for name in SIMULATE_OPTIONS} | dict(extra)
     summary = summarise(system, outcome, settings, workspace.clock.seconds, warned.texts)
+    summary["series"] = workspace.runner.series.account()
     return Simulation(folder, summary, **write_tables(folder, system, outcome, summary, assets), **tables)
 
 

@@ -38,6 +38,11 @@ class Destination:
     def shown(self) -> Path | str:
         return self.mirror.url_of(self.folder) if self.mirror else self.folder
 
+    @property
+    def plain_url(self) -> str | None:
+        """The URL at which other machines may look for the folder, if it has one that holds no credential."""
+        return self.mirror.url_of(self.folder) if self.mirror and self.mirror.remote.plain else None
+
     def sync(self) -> None:
         if self.mirror:
             self.mirror.push()

@@ -28,11 +28,15 @@ def is_url(place: object) -> bool:
 
 @dataclass(frozen=True)
 class Remote:
-    """A folder on an fsspec file system. ``url`` is for messages, and has no password in it."""
+    """A folder on an fsspec file system. ``url`` is for messages, and has no password in it.
+
+    It is ``plain`` if it was given without a user, a password or a query, so that workers may be told it.
+    """
 
     system: Any
     root: str
     url: str
+    plain: bool = False
 
     @classmethod
     def at(cls, url: str) -> Remote:
@@ -46,7 +50,7 @@ class Remote:
             raise InputError(f"{shown} needs a package that is not installed. {remedy}") from None
         except ValueError:
             raise InputError(f"{shown}: fsspec knows no protocol '{protocol}'. Name a folder, or s3://...") from None
-        return cls(system, root.rstrip("/"), shown)
+        return cls(system, root.rstrip("/"), shown, plain=not re.search("[@?]", url))
 
     @classmethod
     def local(cls, folder: Path) -> Remote:

@@ -86,6 +86,7 @@ def run_case(workspace: Workspace, place: Destination, request: RunRequest) -> R
         with closing(store):
             store.keep_request(request_of(system, options, request.overrides))
             workspace.listeners.append(store)
+            _offer_series(workspace, store, place)
             outcome = _solve(workspace, loop, store, place)
             folders.prepare(folder, keep=NAME)
             if isinstance(outcome, Unpriced):
@@ -99,11 +100,10 @@ def run_case(workspace: Workspace, place: Destination, request: RunRequest) -> R
             "overrides": request.overrides,
         }
         if isinstance(outcome, Unpriced):
-            return place.located(
-                write_unpriced(folder, system, outcome, settings, workspace.clock.seconds, warned.texts)
-            )
+            return place.located(write_unpriced(folder, workspace, outcome, settings, warned.texts))
         settings |= outcome.chosen
         summary = summarise(system, outcome, settings, workspace.clock.seconds, warned.texts)
+        summary["series"] = workspace.runner.series.account()
         result = place.located(Result(folder, summary, **write_tables(folder, system, outcome, summary)))
     except OSError as error:
         remedy = "Make room" if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) else "Put that right"
@@ -112,6 +112,16 @@ def run_case(workspace: Workspace, place: Destination, request: RunRequest) -> R
     if outcome.failure:
         raise SolveError(f"{outcome.failure} The best plan so far is in {place.shown}.") from outcome.failure
     return result
+
+
+def _offer_series(workspace: Workspace, store: RunStore, place: Destination) -> None:
+    """Let the workers try the store for their series. For those on other machines, a URL must have them first."""
+    supply = workspace.runner.series
+    if supply.client is not None:
+        url = None if supply.same_machine else place.plain_url
+        supply.stored = store.stored_series(url)
+        if url:
+            place.sync()
 
 
 def _solve(workspace: Workspace, loop: Any, store: RunStore, place: Destination) -> Outcome | Unpriced:

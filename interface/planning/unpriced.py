@@ -15,6 +15,7 @@ from gridhedge.pipeline.clock import Unpriced
 from gridhedge.pipeline.store import datasets
 from gridhedge.pipeline.store.reading import FORMAT
 from gridhedge.pipeline.store.writing import RunStore
+from gridhedge.pipeline.workspace import Workspace
 from gridhedge.results.futures import plan_by_future
 from gridhedge.results.result import Result, versions
 from gridhedge.results.summary import write_summary
@@ -34,8 +35,9 @@ def store_unpriced(store: RunStore, system: System, stop: Unpriced) -> None:
 
 
 def write_unpriced(
-    folder: Path, system: System, stop: Unpriced, settings: Mapping[str, Any], seconds: float, warnings: Sequence[str]
+    folder: Path, workspace: Workspace, stop: Unpriced, settings: Mapping[str, Any], warnings: Sequence[str]
 ) -> Result:
+    system = workspace.system
     summary = {
         "format": FORMAT,
         "case": system.case.settings.name,
@@ -48,9 +50,10 @@ def write_unpriced(
         "currency": system.case.settings.currency,
         "notes": list(dict.fromkeys([_NOTE, *map(str, system.case.notes), *warnings])),
         "iterations": stop.iterations,
-        "seconds": round(seconds, 2),
+        "seconds": round(workspace.clock.seconds, 2),
         "settings": dict(settings),
         "versions": versions(),
+        "series": workspace.runner.series.account(),
     }
     plan = plan_by_future(system, stop.plan)
     write_csv(plan, folders.claim(folder, "plan.csv"))

@@ -19,6 +19,7 @@ import zarr
 from zarr.codecs import BloscCodec
 
 from gridhedge.pipeline.events import Event, NewCuts, Progress, Settled
+from gridhedge.pipeline.series.stored import ARRAY, StoredSeries, chunk_shape
 from gridhedge.pipeline.store import datasets
 from gridhedge.pipeline.store.checkpoints import Checkpoint
 from gridhedge.pipeline.store.reading import CHECKPOINT, FORMAT, NAME, REQUEST
@@ -77,12 +78,28 @@ class RunStore:
             if not self._lengths[group]:
                 shutil.rmtree(self.path / group, ignore_errors=True)
         self._later(partial(self._cut_back, dict(self._lengths)))
-        if not (self.path / "series").is_dir():
-            self._later(lambda: self._write("series", datasets.series(system.case)))
+        self._series_written = self._later(self._write_series)
         if not self._lengths["iterations"]:
             self._later(lambda: self._append("iterations", _iterations([])))
         if not self._lengths["cuts"]:
             self._later(lambda: self._append("cuts", datasets.cuts(system, Cuts.of(system, [], []), np.zeros(0, int))))
+
+    def _write_series(self) -> None:
+        if not (self.path / "series").is_dir():
+            data = datasets.series(self.system.case)
+            data["value"].encoding["chunks"] = chunk_shape(*data["value"].shape)
+            self._write("series", data)
+
+    def stored_series(self, url: str | None = None) -> StoredSeries:
+        """Wait until the series are written, and say where workers may find them. ``url`` is a copy of the folder."""
+        self._series_written.result()
+        root: Any = self._root
+        files, columns = (
+            {name: position for position, name in enumerate(root[f"series/{dim}"][...].tolist())}
+            for dim in ("file", "column")
+        )
+        places = (str(self.path.resolve()), *([f"{url}/{NAME}"] if url else []))
+        return StoredSeries(places, root[ARRAY].chunks, files, columns)
 
     def keep_request(self, request: Mapping[str, Any]) -> None:
         def write() -> None:
@@ -157,10 +174,11 @@ class RunStore:
             warnings.simplefilter("ignore")
             zarr.consolidate_metadata(self.path)
 
-    def _later(self, job: Any) -> None:
+    def _later(self, job: Any) -> Future[None]:
         while self._jobs and self._jobs[0].done():
             self._jobs.pop(0).result()
         self._jobs.append(self._writer.submit(self._guarded, job))
+        return self._jobs[-1]
 
     def _guarded(self, job: Callable[[], None]) -> None:
         """Run a job unless an earlier one failed, since a checkpoint could then vouch for what is not there."""
@@ -204,7 +222,7 @@ class RunStore:
                 str(name),
                 shape=variable.shape,
                 dtype=str if text else variable.dtype,
-                chunks=_chunks(variable, growing),
+                chunks=variable.encoding.get("chunks") or _chunks(variable, growing),
                 compressors=_COMPRESSOR,
                 fill_value=np.nan if variable.dtype.kind == "f" else None,
                 dimension_names=[str(dim) for dim in variable.dims],

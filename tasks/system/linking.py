@@ -39,7 +39,6 @@ def lasting_scenarios(case: Case) -> list[str]:
 
 def stage_length(case: Case) -> float:
     """About how many hours of a year a stage stands for. Dividing by it gives a sum the size of MW."""
-    settings, series = case.settings, next(iter(case.series.values()))
-    hours = float(series.sel(column="hours").sum()) if "hours" in series.column else len(series)
+    settings, hours = case.settings, float(next(iter(case.outlines.values())).hours.sum())
     weight = float(np.mean(case.extremes(settings.step_weight)))
     return (8760 if settings.annualise else hours) * weight / settings.stages_per_year

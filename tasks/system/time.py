@@ -6,7 +6,7 @@ import numpy as np
 
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.rows import Scenario
-from gridhedge.cases.model.step_times import annual_repeats, file_hours
+from gridhedge.cases.model.step_times import annual_repeats
 from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.system.stages import Key
 from gridhedge.tasks.system.system import System
@@ -15,22 +15,22 @@ from gridhedge.tasks.system.system import System
 def stage_hours(system: System, key: Key) -> Floats:
     """The length of each step of a block, without the cost of reading its other inputs."""
     settings = system.case.settings
-    hours = file_hours(system.case.series[system.tree.outcome(key).sources[0].series])
+    hours = system.case.outlines[system.tree.outcome(key).sources[0].series].hours
     hours = hours[season_rows(len(hours), system.tree.stages[key.stage].season, settings.stages_per_year)]
     return np.add.reduceat(hours, step_starts(hours, settings.resolution)) if settings.resolution else hours
 
 
 def repeats(case: Case, scenario: Scenario) -> float:
     """How often a scenario's series occurs in a year."""
-    return annual_repeats(file_hours(case.series[scenario.series]), case.settings)
+    return annual_repeats(case.outlines[scenario.series].hours, case.settings)
 
 
 def step_weights(case: Case, scenario: Scenario) -> Floats | float:
     """How often each step of a year counts, beside ``repeats``."""
-    settings, series = case.settings, case.series[scenario.series]
+    settings, outline = case.settings, case.outlines[scenario.series]
     if not isinstance(settings.step_weight, str):
         return settings.step_weight
-    weights, hours = series.sel(column=settings.step_weight).values, file_hours(series)
+    weights, hours = outline.timing[settings.step_weight], outline.hours
     if not settings.resolution:
         return weights
     seasons = [season_rows(len(hours), season, settings.stages_per_year) for season in range(settings.stages_per_year)]

@@ -8,6 +8,7 @@ import socket
 import ssl
 import sys
 from contextlib import closing
+from dataclasses import replace
 from http.client import HTTPConnection
 from pathlib import Path
 
@@ -33,6 +34,7 @@ from gridhedge.output import folders, mirror, remote
 from gridhedge.output.destination import destination
 from gridhedge.output.result_files import MANIFEST
 from gridhedge.pipeline.graphs import Runner
+from gridhedge.pipeline.store.writing import RunStore
 
 FILES = ROOT / "cluster"
 VALUES, JOB = (YAML(typ="safe").load(FILES / name) for name in ("gateway-values.yaml", "job.yaml"))
@@ -264,6 +266,27 @@ def test_a_run_in_a_bucket_is_guarded_resumed_and_read(bucket, monkeypatch):
     assert {name: bucket.cat_file(name) for name in bucket.find("plans") if MANIFEST not in name} == mine
     with pytest.raises(OSError, match="s3://nowhere/run cannot be used"):
         run(CASE, out="s3://nowhere/run")
+
+
+def use_bucket(settings):
+    os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+    fsspec.config.conf["s3"] = settings
+
+
+def test_workers_read_their_series_from_a_bucket_with_their_own_credentials(bucket, client, monkeypatch):
+    stored_series = RunStore.stored_series
+
+    def without_a_shared_disk(store, url):
+        stored = stored_series(store, url)
+        assert stored.places[1:] == ("s3://plans/run[1]/run.zarr",)
+        return replace(stored, places=stored.places[1:])
+
+    monkeypatch.setattr(RunStore, "stored_series", without_a_shared_disk)
+    client.wait_for_workers(2)
+    client.run(use_bucket, fsspec.config.conf["s3"])
+    result = run(CASE, out="s3://plans/run[1]", client=client, max_iterations=1)
+    assert result.summary["series"]["way"] == "store"
+    assert_same(result, run(CASE, max_iterations=1))
 
 
 def test_the_job_meets_the_kubernetes_schema_and_our_command_line():
