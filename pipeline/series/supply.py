@@ -89,18 +89,25 @@ class SeriesSupply:
         """Send files only if no other worker can lend them, so that each passes the scheduler once."""
         if digests in self._sending:
             await asyncio.wait([self._sending[digests]], timeout=_TURN)
-        lender = self._holder.get(digests, worker)
-        if lender == worker or not await self._run_on(worker, transfers.borrow, request, digests, lender):
-            values = [self._values[digest] for digest in digests]
-            sending = asyncio.create_task(self._run_on(worker, transfers.deliver, request, digests, values))
-            self._sending[digests] = sending
-            await sending
+        if (lender := self._holder.get(digests, worker)) != worker:
+            if await self._is_there(lender) and await self._run_on(worker, transfers.borrow, request, digests, lender):
+                return
+            # A lender that has frozen would hold up each of its files in turn.
+            self._holder = {files: holder for files, holder in self._holder.items() if holder != lender}
+        values = [self._values[digest] for digest in digests]
+        self._sending[digests] = asyncio.create_task(self._run_on(worker, transfers.deliver, request, digests, values))
+        await self._sending[digests]
+
+    async def _is_there(self, worker: str) -> bool:
+        # The scheduler may be gone too, for which Dask has several exceptions.
+        with suppress(Exception):
+            return bool(await self.client.nthreads([worker], asynchronous=True))
+        return False
 
     async def _run_on(
         self, worker: str, answer: Callable[..., Any], request: str, digests: tuple[str, ...], source: Any
     ) -> bool:
         """Whether a worker has got the files by this answer. If not, it asks again or is gone."""
-        # The scheduler may be gone too, for which Dask has several exceptions.
         with suppress(Exception):
             arguments = request, self._name, digests, source
             if (await self.client.run(answer, *arguments, workers=[worker], asynchronous=True))[worker]:

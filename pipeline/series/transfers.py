@@ -20,8 +20,7 @@ from gridhedge.tasks import halting
 
 TOPIC = "gridhedge-series"
 # In seconds.
-_POLL, _ASK_AGAIN, _GIVE_UP = 0.2, 10.0, 900.0
-_LENDER_ANSWERS = 20.0
+_POLL, _LENDER_ANSWERS, _ASK_AGAIN, _GIVE_UP = 0.2, 5.0, 10.0, 900.0
 
 HELD: WeakValueDictionary[tuple[str, str], np.ndarray] = WeakValueDictionary()
 """By supply and digest, the values that some case in this process uses. They go with the last such case."""

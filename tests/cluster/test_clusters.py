@@ -285,6 +285,7 @@ def test_workers_read_their_series_from_a_bucket_with_their_own_credentials(buck
     client.wait_for_workers(2)
     client.run(use_bucket, fsspec.config.conf["s3"])
     result = run(CASE, out="s3://plans/run[1]", client=client, max_iterations=1)
+    client.run(lambda: fsspec.config.conf.pop("s3") and None)
     assert result.summary["series"]["way"] == "store"
     assert_same(result, run(CASE, max_iterations=1))
 

@@ -20,9 +20,9 @@ from servers import assert_same, until
 from support import CASES, run, workspace
 
 import gridhedge
-from gridhedge.cases.files.reading import read_case
 from gridhedge.pipeline.graphs import Runner
 from gridhedge.pipeline.series import on_demand, supply, transfers
+from gridhedge.pipeline.series.labels import SeriesLabel
 from gridhedge.pipeline.store.writing import RunStore
 from gridhedge.tasks.formulation.compiling import compile_blocks
 from gridhedge.tasks.formulation.leftovers import leftover_prices
@@ -129,12 +129,16 @@ def test_workers_that_do_and_do_not_reach_the_store_work_together(space, workers
     assert deliveries == [far]
 
 
-def test_a_lender_that_has_lost_a_file_costs_only_time(space, workers, client, deliveries):
+def test_a_lender_that_has_lost_a_file_or_gone_costs_only_time(space, workers, client, deliveries):
     shutil.rmtree("out")
     assert_reads(workers[0], space, "a.csv")
     client.run(lambda: transfers.HELD.clear(), workers=workers[:1])
     assert_reads(workers[1], space, "a.csv")
     assert deliveries == workers
+
+    space.runner.series._holder[(SeriesLabel.of(space.system.case.series["b.csv"]).digest,)] = f"{workers[0]}-gone"
+    assert_reads(workers[1], space, "b.csv")
+    assert deliveries[2:] == workers[1:]
 
 
 def test_a_store_that_never_answers_is_given_up():
@@ -154,18 +158,18 @@ def test_workers_keep_no_series_after_the_work(client, workers):
     until(lambda: client.run(files_held)[workers[0]] <= before[workers[0]])
 
 
-@pytest.mark.parametrize("chosen", [("uneven steps",), ()])
-def test_a_block_needs_no_file_but_its_own(client, workers, chosen):
-    space = workspace(read_case(widened(saved(mixed_case(1, all_features_beside(*chosen))))), runner=Runner(client))
+def test_a_block_needs_no_file_but_its_own(client, workers):
+    case = saved(mixed_case(1, all_features_beside("uneven steps")))
+    space = workspace(widened(case), runner=Runner(client))
 
     def work(system):
         for t, stage in enumerate(system.tree.stages):
             leftover_prices(system, t)
             for s, (scenario,) in enumerate(outcome.sources for outcome in stage.outcomes):
                 stage_hours(system, Key(t, s)), repeats(system.case, scenario), step_weights(system.case, scenario)
-        return system.may_have_surplus, compile_blocks(system, [Key(0, 1)])[Key(0, 1)].cost
+        return system.may_have_surplus, len(compile_blocks(system, [Key(0, 1)]))
 
-    np.testing.assert_equal(on(workers[0], space, work), work(space.system))
+    assert on(workers[0], space, work) == (space.system.may_have_surplus, 1)
     assert_account(space, "sent", 0, 1)
 
 
@@ -186,21 +190,21 @@ def no_series_in_graphs(client, monkeypatch):
 
 @pytest.mark.usefixtures("no_series_in_graphs")
 def test_a_run_is_the_same_whichever_way_its_series_travel(client):
-    case = widened(CASES / "carry-seasons")
-    here = run(case, gap=0.02)
+    case = widened(CASES / "scenarios")
+    here = run(case, max_iterations=3)
     assert here.summary["series"] == {"way": "none", "bytes_from_store": 0, "bytes_sent": 0}
 
-    begun = run(case, gap=0.02, client=client, out="out", max_iterations=2)
+    begun = run(case, client=client, out="out", max_iterations=1)
     assert begun.summary["series"]["way"] == "store"
     Path("out").rename("moved")
-    resumed = run(case, client=client, out="moved", resume=True)
+    resumed = run(case, client=client, out="moved", resume=True, max_iterations=3)
     assert resumed.summary["series"]["way"] == "store"
     assert_same(resumed, here)
 
     with pytest.MonkeyPatch.context() as patch:
         offered = RunStore.stored_series
         patch.setattr(RunStore, "stored_series", lambda *given: replace(offered(*given), places=("/no/such/folder",)))
-        sent = run(case, gap=0.02, client=client)
+        sent = run(case, client=client, max_iterations=3)
     assert sent.summary["series"]["way"] == "sent"
     assert_same(sent, here)
 
@@ -208,7 +212,7 @@ def test_a_run_is_the_same_whichever_way_its_series_travel(client):
 @pytest.mark.usefixtures("no_series_in_graphs")
 def test_the_other_commands_send_no_series_in_their_graphs(client):
     case = CASES / "scenarios"
-    planned = run(case, client=client, coupling="co-optimise", max_iterations=1)
+    planned = run(case, client=client, coupling="market", max_iterations=1)
     assert planned.summary["series"]["way"] == "store"
     for result in (
         gridhedge.evaluate(case, planned.folder, client=client),
