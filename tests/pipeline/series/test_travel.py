@@ -203,7 +203,7 @@ def test_a_run_is_the_same_whichever_way_its_series_travel(client):
 
     with pytest.MonkeyPatch.context() as patch:
         offered = RunStore.stored_series
-        patch.setattr(RunStore, "stored_series", lambda *given: replace(offered(*given), places=("/no/such/folder",)))
+        patch.setattr(RunStore, "stored_series", lambda *arguments: replace(offered(*arguments), places=("/nowhere",)))
         sent = run(case, client=client, max_iterations=3)
     assert sent.summary["series"]["way"] == "sent"
     assert_same(sent, here)
