@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from gridhedge.reporting import report
     from gridhedge.results.hourly import hourly
     from gridhedge.results.result import Result
+    from gridhedge.studies.api import study
+    from gridhedge.studies.results import Study
     from gridhedge.sweeps.api import sweep
     from gridhedge.sweeps.results import Sweep
     from gridhedge.tasks.highs import SolveError
@@ -44,6 +46,7 @@ __all__ = [
     "Simulation",
     "SolveError",
     "Strategy",
+    "Study",
     "Sweep",
     "check",
     "evaluate",
@@ -59,6 +62,7 @@ __all__ = [
     "simulate",
     "solve_model",
     "strategic",
+    "study",
     "sweep",
 ]
 
@@ -73,6 +77,7 @@ _HOMES = {
     "Simulation": "market.results",
     "SolveError": "tasks.highs",
     "Strategy": "investor.results",
+    "Study": "studies.results",
     "Sweep": "sweeps.results",
     "check": "inputs",
     "evaluate": "evaluation.api",
@@ -88,6 +93,7 @@ _HOMES = {
     "simulate": "market.api",
     "solve_model": "models.api",
     "strategic": "investor.api",
+    "study": "studies.api",
     "sweep": "sweeps.api",
 }
 

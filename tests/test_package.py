@@ -53,6 +53,7 @@ LAYERS = {
         "results",
         "evaluation investor models planning",
         "exploration formats market sweeps",
+        "studies",
         "cli",
         "__init__ __main__",
     ],

@@ -92,7 +92,7 @@ def evaluate_plans(
         workspaces, results = [workspace] * len(candidates), _simulate(workspace, candidates)
     else:
         note_market_columns(workspace)
-        workspaces, results = map(list, zip(*(_operate(workspace, candidate) for candidate in candidates)))
+        workspaces, results = map(list, zip(*(operate_at_least_cost(workspace, candidate) for candidate in candidates)))
     values = value_of_information(workspace) if informed else {}
 
     first, trained, system = candidates[0], results[0], workspaces[0].system
@@ -210,7 +210,7 @@ def _plan_source(source: Any, unnamed: str) -> Iterator[tuple[str, Any]]:
         yield str(path), path
 
 
-def _operate(workspace: Workspace, candidate: Candidate) -> tuple[Workspace, Trained]:
+def operate_at_least_cost(workspace: Workspace, candidate: Candidate) -> tuple[Workspace, Trained]:
     """Operate a plan at least cost, or say which limits it cannot keep.
 
     A reserve margin that no dispatch of the plan keeps is left out of the workspace that is returned.
@@ -226,7 +226,7 @@ def _operate(workspace: Workspace, candidate: Candidate) -> tuple[Workspace, Tra
         for shortfall in lenient[1]:
             said = f"{label}: the plan misses a target ({shortfall}), so it is operated without that margin."
             workspace.emit(Notice(f"Note: {said} Its cost includes nothing for that.", warning=True))
-        return _operate(lenient[0], replace(candidate, policy=None))
+        return operate_at_least_cost(lenient[0], replace(candidate, policy=None))
     where = system.tree.describe(Key(trained.violated.stage[0], trained.violated.outcome[0]))
     if system.case.settings.strict:
         kept, remedy = "meets all loads and limits", "Change the plan, or price what is missed with --set strict=false"

@@ -28,6 +28,7 @@ SIMULATION = (*RUN, "prices.csv", "market_values.csv", "years.csv", "quotas.csv"
 STRATEGY = (*_PLAN, "tree.csv", "strategy.csv", "tree_prices.csv", "dispatch.csv", "path_profits.csv")
 EXPLORATION = (*_ALWAYS, "plan.csv", "ranges.csv", "explore.zarr")
 SWEEP = (*_ALWAYS, "sweep.json", "sweep.csv", "sweep.zarr")
+STUDY = (*_ALWAYS, "study.json", "runs.csv", "performance.csv", "tests.csv", "comparison.csv")
 
 # A sweep's runs claim their folders side by side.
 _claiming = threading.Lock()

@@ -13,7 +13,7 @@ from typing import Any
 from gridhedge.output.remote import Lease, Remote
 from gridhedge.output.result_files import EVIDENCE, MANIFEST, STORE, SUMMARY, own_paths
 
-_RESULT_FOLDERS = (STORE, "sweep.zarr", "runs", "modes", "hourly")
+_RESULT_FOLDERS = (STORE, "sweep.zarr", "runs", "tests", "modes", "hourly")
 _AT_ONCE = 64
 
 

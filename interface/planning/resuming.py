@@ -27,6 +27,7 @@ _LIMITS = ("time_limit", "max_iterations")
 _NOT_KEPT = (*_LIMITS, "amiris_jar")
 _MAY_CHANGE = ("gap", "hourly", "prices")
 _SHOWN = 10
+_NEW_RUN = "Undo that, or name a new folder with --out; --from lets a new run start from an old one"
 
 
 def request_of(system: System, options: Options, overrides: Mapping[str, object]) -> dict[str, Any]:
@@ -74,11 +75,8 @@ def _options(request: Mapping[str, Any], requested: Mapping[str, Any]) -> Option
     return Options.of({**earlier, **requested})
 
 
-def require_same_case(before: Manifest, case: Case, shown: object) -> None:
+def require_same_case(before: Manifest, case: Case, shown: object, remedy: str = _NEW_RUN) -> None:
     if changes := list(differences(before, manifest(case))):
         more = [f"and {len(changes) - _SHOWN} more"] if len(changes) > _SHOWN else []
         listed = "".join(f"\n  {change}" for change in [*islice(changes, _SHOWN), *more])
-        raise InputError(
-            f"The case has changed since {shown} was begun:{listed}\n"
-            "Undo that, or name a new folder with --out; --from lets a new run start from an old one."
-        )
+        raise InputError(f"The case has changed since {shown} was begun:{listed}\n{remedy}.")

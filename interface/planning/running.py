@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import asdict, dataclass, field, replace
 from os import PathLike
+from pathlib import Path
 from pickle import UnpicklingError
 from typing import Any
 
@@ -19,7 +20,7 @@ from gridhedge.output.destination import Destination, readable
 from gridhedge.output.remote import Remote, is_url
 from gridhedge.output.result_files import SUMMARY
 from gridhedge.pipeline.clock import Unpriced
-from gridhedge.pipeline.events import Event, Notice
+from gridhedge.pipeline.events import Event, Notice, Progress
 from gridhedge.pipeline.inheritance import Inheritance
 from gridhedge.pipeline.market.request import coupling_for
 from gridhedge.pipeline.market.unread_columns import note_market_columns
@@ -32,7 +33,7 @@ from gridhedge.pipeline.planning.whole_units import with_whole_units
 from gridhedge.pipeline.prices.planning_prices import as_planned, check_prices
 from gridhedge.pipeline.store.checkpoints import Checkpoint
 from gridhedge.pipeline.store.damage import damaged_files, require_whole
-from gridhedge.pipeline.store.reading import CHECKPOINT, INHERITANCE, NAME, read_inheritance
+from gridhedge.pipeline.store.reading import CHECKPOINT, INHERITANCE, NAME, read_inheritance, read_progress
 from gridhedge.pipeline.store.writing import RunStore
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.planning.resuming import request_of
@@ -44,12 +45,16 @@ from gridhedge.tasks.highs import SolveError
 
 @dataclass(frozen=True)
 class RunRequest:
-    """What a run is asked beside its options. ``sources`` are the runs that it starts from."""
+    """What a run is asked beside its options. ``sources`` are the runs that it starts from.
+
+    ``uncoupled`` is the finished run of the same case and options without a coupling, whose search need not be redone.
+    """
 
     overrides: Mapping[str, object] = field(default_factory=dict)
     workers: int | None = None
     resume: bool = False
     sources: Sequence[str | PathLike[str]] = ()
+    uncoupled: Path | None = None
 
 
 def run_case(workspace: Workspace, place: Destination, request: RunRequest) -> Result:
@@ -86,6 +91,8 @@ def run_case(workspace: Workspace, place: Destination, request: RunRequest) -> R
         with closing(store):
             store.keep_request(request_of(system, options, request.overrides))
             workspace.listeners.append(store)
+            if checkpoint is None and request.uncoupled and loop.begins_uncoupled:
+                loop.benders = _search_of(request.uncoupled, workspace)
             outcome = _solve(workspace, loop, store, place)
             folders.prepare(folder, keep=NAME)
             if isinstance(outcome, Unpriced):
@@ -184,6 +191,22 @@ def _restore(checkpoint: Checkpoint, workspace: Workspace, place: Destination) -
         return checkpoint.restore(workspace)
     except UnpicklingError as error:
         raise InputError(f"The checkpoint in {place.shown} is damaged: {error}. Start anew with --overwrite.") from None
+
+
+def _search_of(folder: Path, workspace: Workspace) -> Benders | None:
+    """The search of a finished run, if it can be restored. Its iterations and seconds then count as this run's."""
+    checkpoint, progress = Checkpoint.read(folder / CHECKPOINT), read_progress(folder)
+    if not (checkpoint and checkpoint.usable and progress):
+        return None
+    try:
+        benders, pending = checkpoint.restore(workspace)
+    except UnpicklingError:
+        return None
+    workspace.clock.earlier = checkpoint.mark.seconds
+    for event in (*progress[: checkpoint.mark.lengths["iterations"]], *pending):
+        if isinstance(event, Progress):
+            workspace.emit(event)
+    return benders if isinstance(benders, Benders) else None
 
 
 def inherit(workspace: Workspace, sources: Sequence[str | PathLike[str]]) -> Inheritance:

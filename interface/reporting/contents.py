@@ -21,6 +21,8 @@ from gridhedge.reporting import (
     prices,
     ranges,
     solving,
+    study,
+    study_runs,
     sweep,
 )
 from gridhedge.reporting.colours import Palette
@@ -53,6 +55,8 @@ def _outline(source: Source) -> tuple[Callable[[Source], Answer], Outline]:
     first: Outline
     if summary.get("command") == "sweep":
         return sweep.answer, sweep.INVESTOR_OUTLINE if summary.get("strategic") else sweep.OUTLINE
+    if summary.get("command") == "study":
+        return study.answer, {**study.OUTLINE, **study_runs.OUTLINE}
     if summary.get("command") == "explore":
         return ranges.answer, ranges.OUTLINE
     if "mode" in summary and "profit" in summary:

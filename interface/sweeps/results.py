@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -58,6 +58,12 @@ def read_summary(folder: Path) -> dict[str, Any] | None:
     return json.loads(path.read_text(encoding="utf-8")) if whole else None
 
 
+def worst_status(statuses: Collection[str]) -> str:
+    """The status of many runs together. If some are missing, they were interrupted."""
+    worst = next(status for status in _STATUSES if status in statuses)
+    return "interrupted" if worst == "missing" else worst
+
+
 def write_sweep(
     folder: Path,
     case: Case,
@@ -86,13 +92,12 @@ def write_sweep(
         warnings.simplefilter("ignore")
         dataset.to_zarr(folders.claim(folder, "sweep.zarr"), mode="w")
     counts = table.status.value_counts()
-    worst = next(status for status in _STATUSES if status in counts)
     summary = {
         "format": FORMAT,
         "command": "sweep",
         "strategic": strategic,
         "case": case.settings.name,
-        "status": "interrupted" if worst == "missing" else worst,
+        "status": worst_status(set(counts.index)),
         "currency": case.settings.currency,
         "varied": list(keys.values()),
         "runs": counts.to_dict(),

@@ -8,8 +8,6 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 from typing import Any
 
-from gridhedge.cases.model.case import Case
-from gridhedge.cases.model.manifest import manifest
 from gridhedge.cases.parsing.settings_file import as_yaml_text
 from gridhedge.cases.problems import InputError
 from gridhedge.cluster.connection import ClusterError
@@ -24,30 +22,29 @@ from gridhedge.pipeline.options import Options
 from gridhedge.pipeline.planning.variations import Variation, lineage, text_of
 from gridhedge.pipeline.store.damage import require_whole
 from gridhedge.pipeline.workspace import Workspace
-from gridhedge.planning.resuming import require_same_case
 from gridhedge.planning.running import RunRequest, run_case
 from gridhedge.progress import percent
 from gridhedge.sweeps.results import read_summary
 
-_RECORD = "sweep.json"
 # A second run fills the workers while the first reads, builds its master or writes. Above this effort it is
 # not worth its memory.
 _LIGHT = 3e7
 
 
-def claim(place: Destination, base: Case, *, overwrite: bool) -> None:
-    record = place.folder / _RECORD
+def claim(place: Destination, command: str, request: Mapping[str, Any], *, overwrite: bool) -> Mapping[str, Any]:
+    """Record what a command that can be repeated was asked, or return what it was asked when it began the folder."""
+    name = f"{command}.json"
     if overwrite:
         folders.prepare(place.folder)
-    elif record.is_file():
-        require_whole(place.folder, [_RECORD], place.shown, "Restore it, or start anew with --overwrite")
-        require_same_case(json.loads(record.read_text(encoding="utf-8"))["case"], base, place.shown)
-        return
+    elif (place.folder / name).is_file():
+        require_whole(place.folder, [name], place.shown, "Restore it, or start anew with --overwrite")
+        return dict(json.loads((place.folder / name).read_text(encoding="utf-8")))
     elif not folders.is_unused(place.folder):
         raise InputError(
-            f"{place.shown} is not empty and holds no sweep. Name another with --out, or pass --overwrite."
+            f"{place.shown} is not empty and holds no {command}. Name another with --out, or pass --overwrite."
         )
-    folders.write_json(folders.claim(place.folder, _RECORD), {"format": 1, "case": manifest(base)})
+    folders.write_json(folders.claim(place.folder, name), {"format": 1, **request})
+    return request
 
 
 class Runs:
@@ -92,8 +89,12 @@ class Runs:
             return bool(summary["settings"][limit] == options.get(limit))
         return status in ("converged", "stalled")
 
+    def _lineage(self) -> dict[int, list[int]]:
+        """For each run, those that must end before it starts."""
+        return lineage(self.planned)
+
     def run(self) -> None:
-        waiting = {number: sources for number, sources in lineage(self.planned).items() if not self._done(number)}
+        waiting = {number: sources for number, sources in self._lineage().items() if not self._done(number)}
         if done := len(self.planned) - len(waiting):
             self.job.show(Notice(f"{done} of {len(self.planned)} runs are already done."))
         running: dict[Future[str], int] = {}
@@ -170,12 +171,13 @@ class Runs:
         )
         workspace = job.workspace(options)
         workspace.blocks.share(self._blocks.setdefault(run.family, {}))
-        self._at_once = _side_by_side(workspace)
+        self._at_once = side_by_side(workspace)
         request = RunRequest(self.overrides | run.overrides, None, True, earlier)
         return run_case(workspace, self._claimed(number), request).summary
 
 
-def _side_by_side(workspace: Workspace) -> int:
+def side_by_side(workspace: Workspace) -> int:
+    """How many runs like this one it takes to keep the workers busy."""
     slots = len(workspace.runner.slots())
     return (
         1

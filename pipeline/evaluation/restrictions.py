@@ -13,6 +13,7 @@ from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.arrays import Flags
 from gridhedge.tasks.highs import Program, solve_reliably
 from gridhedge.tasks.master.conflicts import InfeasibleError
+from gridhedge.tasks.master.plans import PlanSpace
 from gridhedge.tasks.system.capacities import Capacities
 from gridhedge.tasks.system.sizing import Plan
 
@@ -36,13 +37,9 @@ def restricted(workspace: Workspace, program: Program) -> Workspace:
     return other
 
 
-def with_linking_variables(workspace: Workspace, plan: Plan, label: str) -> Plan:
-    """The plan with the cheapest shares of budgets, planned levels and shortfalls that go with it."""
-    system, follows = workspace.system, ~chosen_parts(workspace.system.capacities)
-    if not follows.any():
-        return plan
-    space = workspace.space
-    program, free = space.program, space.columns_of(follows)
+def fixed_program(space: PlanSpace, plan: Plan, free_parts: Flags) -> Program:
+    """The program whose points are one plan, apart from the parts that are left free."""
+    program, free = space.program, space.columns_of(free_parts)
     fixed, x = np.setdiff1d(space.decisions, free), space.point(plan)
     lower, upper = program.lower.copy(), program.upper.copy()
     lower[fixed] = upper[fixed] = x[fixed]
@@ -51,7 +48,15 @@ def with_linking_variables(workspace: Workspace, plan: Plan, label: str) -> Plan
     defining[[row for rule in space.rules for row in rule.rows]] = False
     kept = defining | (abs(program.matrix[:, free]).sum(axis=1) > 0)
     rows = np.where(kept, program.row_lower, -np.inf), np.where(kept, program.row_upper, np.inf)
-    program = replace(program.relaxed(), lower=lower, upper=upper, row_lower=rows[0], row_upper=rows[1])
+    return replace(program.relaxed(), lower=lower, upper=upper, row_lower=rows[0], row_upper=rows[1])
+
+
+def with_linking_variables(workspace: Workspace, plan: Plan, label: str) -> Plan:
+    """The plan with the cheapest shares of budgets, planned levels and shortfalls that go with it."""
+    system, follows = workspace.system, ~chosen_parts(workspace.system.capacities)
+    if not follows.any():
+        return plan
+    space, program = workspace.space, fixed_program(workspace.space, plan, follows)
     if not any(variable.role == "share" for variable in system.capacities.linking):
         completed = solve_reliably(program).x
         assert completed is not None

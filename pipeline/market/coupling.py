@@ -118,13 +118,18 @@ class Coupling(Resumable):
         if self.points:
             self.workspace.clock.check()
 
+    @property
+    def begins_uncoupled(self) -> bool:
+        """Whether it first solves without the market. A finished search for that may be set as ``benders``."""
+        return self.order == "optimal-first" or self.workspace.route.start == "newton"
+
     def _start(self) -> None:
-        """Find the first plan: the uncoupled optimum under optimal-first or a Newton start, else as Benders would."""
+        """Find the first plan: the uncoupled optimum if it begins with that, else as Benders would."""
         workspace, stopped = self.workspace, None
         benders = self.benders = self.benders or Benders(workspace)
         search = self.search = benders.search
         try:
-            if self.order == "optimal-first" or workspace.route.start == "newton":
+            if self.begins_uncoupled:
                 workspace.emit(Notice("Solving without the market first."))
                 benders.run_phases()
             elif search.centre is None:

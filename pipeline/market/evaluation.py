@@ -19,12 +19,16 @@ _EFFORT = 20_000
 _LEAST_SAMPLES, _MOST_SAMPLES = 20, 500
 
 
+def default_samples(market: Market) -> int:
+    return int(np.clip(market.affordable(_EFFORT), _LEAST_SAMPLES, _MOST_SAMPLES))
+
+
 def operate_in_market(market: Market, capacity: Floats, *, series: bool) -> Trained:
     system, options = market.workspace.system, market.workspace.options
     if market.fits(_EFFORT) or system.tree.paths <= (options.samples or 0):
         draw, sampled = Draw.whole(system), listed_paths(market.workspace)
     else:
-        count = options.samples or int(np.clip(market.affordable(_EFFORT), _LEAST_SAMPLES, _MOST_SAMPLES))
+        count = options.samples or default_samples(market)
         sampled = draw_paths(system.tree, count, options.seed, Purpose.EVALUATION)
         draw = Draw.of(system, sampled)
     simulated = market.simulate(draw, capacity, series=series)

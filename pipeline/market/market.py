@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib.metadata import entry_points
 from itertools import pairwise
@@ -83,6 +83,9 @@ class Market(Resumable):
         ranges = any(g.min_efficiency or g.outage_rate for tables in system.states for g in tables.generators)
         self.never_cheaper = not (notes or ranges or kinds.keys() - BUILT_IN.keys())
         """Whether its dispatch is always one that optimal operation could have chosen, at the same cost."""
+        chance = any(t.settings.forecast_error or any(g.outage_rate for g in t.generators) for t in system.states)
+        self.random = bool(chance or kinds.keys() - BUILT_IN.keys() or options.market == "amiris")
+        """Whether its trading may depend on the seed. Any agent that is not built in may draw random numbers."""
         width = (1 + len(system.case.storage) + len(system.fleet.group_heads) / 25) * (1 + len(system.case.links))
         self.effort = {key: 2 + len(hours) * width / 600 for key, hours in workspace.workload.hours.items()}
         factor = _AMIRIS if options.market == "amiris" else _CLEARINGS if quota_sides(system) else 1
@@ -97,6 +100,10 @@ class Market(Resumable):
         from gridhedge.pipeline.market.amiris import Amiris, find_jar
 
         return Rules(kinds, Amiris(find_jar(named_jar(self.workspace))), options.seed)
+
+    def reseed(self, seed: int) -> None:
+        """From now on, draw outages and forecast errors with this seed. The paths keep that of the options."""
+        self.rules = replace(self.rules, seed=seed)
 
     def fits(self, budget: float) -> bool:
         """Whether every path can be simulated with this effort. Without carried storage they always are."""

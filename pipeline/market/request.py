@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from gridhedge.cases.problems import InputError
@@ -22,7 +23,7 @@ _COUPLINGS = {
 
 def coupling_for(workspace: Workspace) -> Coupling | None:
     """The loop that was asked for, if any. It has refused what it cannot do, and has computed nothing yet."""
-    _check(workspace.options)
+    check_coupling(workspace.options)
     named_jar(workspace)
     if workspace.options.coupling == "none":
         return None
@@ -31,7 +32,14 @@ def coupling_for(workspace: Workspace) -> Coupling | None:
     return Coupling(workspace)
 
 
-def _check(options: Options) -> None:
+def for_coupling(options: Options, coupling: str) -> Options:
+    """The options of a run under this coupling. Those that only other couplings take get their defaults."""
+    usual = Options()
+    unused = {name: getattr(usual, name) for name, couplings in _COUPLINGS.items() if coupling not in couplings}
+    return replace(options, coupling=coupling, **unused)
+
+
+def check_coupling(options: Options) -> None:
     """Refuse an option that would have no effect."""
     usual = Options()
     for name in (name for name in _COUPLINGS if getattr(options, name) != getattr(usual, name)):

@@ -12,8 +12,10 @@ import zarr
 
 from gridhedge.cases.problems import InputError
 from gridhedge.cases.series.stores import refuse_pickles
+from gridhedge.pipeline.events import Progress
 from gridhedge.pipeline.inheritance import Inheritance, operation_digest
 from gridhedge.pipeline.store import datasets
+from gridhedge.pipeline.store.damage import damaged_files
 from gridhedge.tasks.blocks.policy import Policy, Pool
 from gridhedge.tasks.system.sizing import Plan
 from gridhedge.tasks.system.system import System
@@ -44,6 +46,14 @@ def _group(folder: Path, name: str) -> xr.Dataset | None:
         return None
     refuse_pickles(folder / NAME / name)
     return xr.open_zarr(folder / NAME, group=name, chunks=None, consolidated=False)
+
+
+def read_progress(folder: Path) -> list[Progress]:
+    """The bounds that the run in a folder reported. There are none if their record is missing or damaged."""
+    if any(damaged_files(folder, [f"{NAME}/iterations"])) or (data := _group(folder, "iterations")) is None:
+        return []
+    names = ("iteration", "phase", "lower_bound", "upper_bound", "gap", "bound", "estimate", "seconds")
+    return [Progress(*row) for row in zip(*(data[name].values.tolist() for name in names))]
 
 
 def read_policy(folder: Path, system: System) -> Policy | None:

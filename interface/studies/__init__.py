@@ -1,0 +1,1 @@
+"""The study that compares planning with and without the simulated market."""
