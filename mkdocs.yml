@@ -52,6 +52,7 @@ nav:
       - Sweeps: studies/sweeps.md
       - Near-optimal plans: studies/near-optimal.md
       - The simulated market: studies/market.md
+      - Comparing the couplings: studies/couplings.md
       - Market agents: studies/agents.md
       - AMIRIS: studies/amiris.md
       - The strategic investor: studies/strategic.md

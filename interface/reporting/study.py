@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gridhedge.reporting import charts
-from gridhedge.reporting.colours import BLUE, GREEN, INK, MUTED, ORANGE, Palette, faint
+from gridhedge.reporting.colours import BLUE, GREEN, INK, ORANGE, Palette, faint
 from gridhedge.reporting.parts import (
     ENERGY,
     Answer,
@@ -22,6 +22,7 @@ from gridhedge.reporting.parts import (
     amount,
     counted,
     digits,
+    listing,
     percent,
     unit,
 )
@@ -48,8 +49,11 @@ def _compared(source: Source, operation: str | None = None) -> Rows:
 
 
 def _basis(rows: Rows, *, spread: bool = False) -> str:
-    """The label of some rows' means, or of their ``spread`` over the paths."""
+    """The label of some rows' means and differences, or of their ``spread`` over the paths."""
     words = {word for row in rows for word in [*row["basis"].split(", "), row["distribution"] if spread else ""]}
+    if not spread and (column(rows, "difference_half_width") > 0).any():
+        # The seeds are a sample too.
+        words.add("sampled")
     return ", ".join(word for word in ("simulated", "sampled") if word in words)
 
 
@@ -64,31 +68,39 @@ def _verdict(row: dict[str, str]) -> str:
 
 
 def _finding(source: Source, operation: str) -> str:
-    """A sentence on the coupling whose plans are clearly the cheapest, if there is one."""
+    """A sentence on the couplings whose plans are clearly cheaper. It ranks none, since that was not tested."""
     rows, where = [row for row in _compared(source, operation) if row["difference"]], OPERATION_WORDS[operation]
+    verdicts = {row["verdict"] for row in rows}
     if not rows:
         return f"No plans could be compared {where}."
-    if all(row["verdict"] == "same plan" for row in rows):
-        return "Every coupling finds the same plan as no coupling."
-    if not (cheaper := [row for row in rows if row["verdict"] == "cheaper"]):
+    if verdicts == {"same plan"}:
+        return "The couplings find the same plan as no coupling."
+    verdict, verb = ("dearer", "add") if verdicts == {"dearer"} else ("cheaper", "save")
+    if not (clear := [row for row in rows if row["verdict"] == verdict]):
         return f"No coupling's plans are clearly cheaper {where} than those made without one."
-    best = min(cheaper, key=lambda row: float(row["difference"]))
-    saved = source.money(-float(best["difference"]), float(best["difference_half_width"]))
-    caveat = ", which is within the gap of the runs" if best["within_gap"] == "True" else ""
-    return f"The {best['coupling']} coupling saves {saved} {where}{caveat}."
+    sizes, names = abs(column(clear, "difference")), listing([row["coupling"] for row in clear])
+    caveat = ", which is within the gap of the runs" if all(row["within_gap"] == "True" for row in clear) else ""
+    if len(clear) == 1:
+        size = source.money(sizes[0], float(clear[0]["difference_half_width"]))
+        return f"The {names} coupling {verb}s {size} {where}{caveat}."
+    span = " to ".join(dict.fromkeys(amount(size, source.money.units) for size in (sizes.min(), sizes.max())))
+    return f"The {names} couplings {verb} {span} {where}{caveat}."
+
+
+def _card(source: Source, row: dict[str, str]) -> Card:
+    difference = float(row["difference"])
+    share = percent(abs(difference / (float(row["objective"]) - difference or 1)))
+    texts = {
+        "same plan": "It finds the same plan as no coupling.",
+        "no clear difference": "In the market, its plans are neither clearly cheaper nor dearer than with no coupling.",
+    }
+    text = texts.get(row["verdict"], f"In the market, and against no coupling, its plans are {share} {_verdict(row)}.")
+    return Card(row["coupling"].capitalize(), _difference(source, row), text, _basis([row]))
 
 
 def answer(source: Source) -> Answer:
-    runs, tests, cards = source.table("runs"), source.table("tests"), []
-    for row in _compared(source, "market"):
-        if row["difference"]:
-            uncoupled = float(row["objective"]) - float(row["difference"])
-            share = percent(abs(float(row["difference"]) / (uncoupled or 1)))
-            text = f"{_verdict(row).capitalize()}. That is {share} of the cost with no coupling."
-            text = "The same plan as with no coupling." if row["verdict"] == "same plan" else text
-            cards.append(
-                Card(f"{row['coupling'].capitalize()} coupling", _difference(source, row), text, _basis([row]))
-            )
+    runs, tests = source.table("runs"), source.table("tests")
+    cards = [_card(source, row) for row in _compared(source, "market") if row["difference"]]
     text = f"A coupling may miss a better plan. {scope_in_words(source.summary)}"
     cards.append(Card("How sure", "Not proven", text, "heuristic"))
     counts = {
@@ -177,7 +189,7 @@ def spread(source: Source, palette: Palette) -> Iterator[Exhibit]:
 def _boxes(source: Source, rows: Rows) -> Chart:
     (scale, name), traces = unit([column(rows, "q95")], source.money.units), []
     for operation, of_operation in grouped(rows, "operation").items():
-        colour = _OPERATION_COLOURS.get(operation, MUTED)
+        colour = _OPERATION_COLOURS[operation]
         edges = {edge: charts.numbers(column(of_operation, header) / scale, 7) for edge, header in _BOX.items()}
         couplings = [NAMES[row["coupling"]] for row in of_operation]
         style = {"line": {"color": colour, "width": 1.5}, "fillcolor": faint(colour, 0.25)}

@@ -74,7 +74,7 @@ class PlanTests:
             if figures["status"] == REFUSED:
                 return Tested(figures)
             table = self.place.folder / test.file(".csv")
-            paths = pd.read_csv(table, usecols=["probability", "cost"], dtype=float, float_precision="round_trip")
+            paths = pd.read_csv(table, usecols=["probability", "cost"], dtype=float)
             if len(paths) == figures["paths"] and not paths.isna().any(axis=None):
                 return Tested(figures, paths)
         except (FileNotFoundError, ValueError, KeyError, TypeError):

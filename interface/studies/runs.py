@@ -33,7 +33,7 @@ class SharedModel:
     def workspace(self, job: Job, options: Options) -> Workspace:
         workspace = job.workspace(options)
         workspace.blocks.share(self._blocks)
-        workspace.space = self.first.space
+        workspace.space, workspace.require_memory = self.first.space, self.first.require_memory
         return workspace
 
 

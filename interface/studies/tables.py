@@ -25,7 +25,9 @@ _COSTS = ("objective", "half_width", "difference", "difference_half_width")
 _ANNUAL = ("unserved_energy", "loss_of_load_hours", "emissions")
 _SPREAD = ("std", *(f"q{100 * share:02.0f}" for share in QUANTILES), "distribution")
 # A smaller share of the cost is within the solvers' tolerances.
-_ROUNDING = 1e-7
+_TOLERANCE = 1e-7
+# A smaller share is left by rounding where the paths do not differ at all.
+_ROUNDING = 1e-12
 
 
 def run_table(records: Sequence[RunRecord]) -> pd.DataFrame:
@@ -157,7 +159,7 @@ def plan_test_table(records: Sequence[RunRecord], tests: Tests) -> pd.DataFrame:
                 row |= {"difference": difference.value, "difference_half_width": difference.half_width}
             rows.append(row)
     names = ["operation", "coupling", "seed", "plan", "status", *_COSTS, "basis", "lower_bound", *_SPREAD, *_ANNUAL]
-    return pd.DataFrame(rows, columns=[*names, "error"])
+    return _cost_table(rows, [*names, "error"])
 
 
 def comparison_table(records: Sequence[RunRecord], tests: Tests, gap: float) -> pd.DataFrame:
@@ -173,7 +175,14 @@ def comparison_table(records: Sequence[RunRecord], tests: Tests, gap: float) -> 
                 row |= _against_uncoupled(pairs, abs(row["objective"]), gap)
             rows.append(row)
     names = ["operation", "coupling", "seeds", *_COSTS, "verdict", "within_gap", "basis", *_SPREAD, *_ANNUAL]
-    return pd.DataFrame(rows, columns=names)
+    return _cost_table(rows, names)
+
+
+def _cost_table(rows: Sequence[Mapping[str, Any]], names: list[str]) -> pd.DataFrame:
+    table = pd.DataFrame(rows, columns=names).astype(dict.fromkeys(_COSTS, float))
+    for name in ("half_width", "difference_half_width"):
+        table.loc[table[name] < _ROUNDING * table.objective.abs(), name] = 0.0
+    return table
 
 
 def _against_uncoupled(pairs: Sequence[_Pair], cost: float, gap: float) -> dict[str, Any]:
@@ -183,7 +192,7 @@ def _against_uncoupled(pairs: Sequence[_Pair], cost: float, gap: float) -> dict[
     width = float(np.hypot(mean.half_width, _half_width(np.array([difference.value for difference in differences]))))
     if all(pair.same_plan for pair in pairs):
         verdict = "same plan"
-    elif abs(mean.value) <= max(width, _ROUNDING * cost):
+    elif abs(mean.value) <= max(width, _TOLERANCE * cost):
         verdict = "no clear difference"
     else:
         verdict = "cheaper" if mean.value < 0 else "dearer"
