@@ -88,14 +88,15 @@ def _finding(source: Source, operation: str) -> str:
 
 
 def _card(source: Source, row: dict[str, str]) -> Card:
+    title = row["coupling"].capitalize()
+    if row["verdict"] == "same plan":
+        return Card(title, "Same plan", "With every seed, this coupling finds the uncoupled plan.")
     difference = float(row["difference"])
     share = percent(abs(difference / (float(row["objective"]) - difference or 1)))
-    texts = {
-        "same plan": "It finds the same plan as no coupling.",
-        "no clear difference": "In the market, its plans are neither clearly cheaper nor dearer than with no coupling.",
-    }
-    text = texts.get(row["verdict"], f"In the market, and against no coupling, its plans are {share} {_verdict(row)}.")
-    return Card(row["coupling"].capitalize(), _difference(source, row), text, _basis([row]))
+    text = f"In the market, and against no coupling, its plans are {share} {_verdict(row)}."
+    if row["verdict"] == "no clear difference":
+        text = "In the market, its plans are neither clearly cheaper nor dearer than with no coupling."
+    return Card(title, _difference(source, row), text, _basis([row]))
 
 
 def answer(source: Source) -> Answer:
@@ -144,7 +145,7 @@ def differences(source: Source, palette: Palette) -> Iterator[Exhibit]:
     for operation, where in reversed(OPERATION_WORDS.items()):
         means = [row for row in _compared(source, operation) if row["difference"]]
         tests = [row for row in source.table("tests") if row["operation"] == operation and row["difference"]]
-        if not means:
+        if all(row["verdict"] == "same plan" for row in means):
             continue
         by_coupling = grouped(tests, "coupling")
         scale, name = unit([column(tests, "difference"), column(means, "difference_half_width")], source.money.units)

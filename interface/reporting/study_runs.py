@@ -105,7 +105,8 @@ def portfolios(source: Source, palette: Palette) -> Iterator[Exhibit]:
             view, stack, future = f"{NAMES[coupling].capitalize()}, {seed.lower()}", stacks[coupling], run.future()
             whole[view] = charts.bars(run.years, charts.layers(stack, palette), POWER)
             if coupling != "none" and (uncoupled := stacks.get("none")):
-                more = {name: stack.get(name, 0) - uncoupled.get(name, 0) for name in {**uncoupled, **stack}}
+                nothing = np.zeros(len(run.years))
+                more = {name: stack.get(name, nothing) - uncoupled.get(name, nothing) for name in uncoupled | stack}
                 changes[view] = charts.bars(run.years, charts.layers(more, palette), POWER)
     caption = "Generators and storage" + (f", in the future '{future}'." if future else ".")
     yield Figure("Capacity by year", whole, caption)

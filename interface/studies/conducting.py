@@ -58,7 +58,7 @@ def _check(workspace: Workspace, design: Design) -> None:
     if workspace.system.whole_operation:
         raise InputError(
             "A study cannot take whole-number choices in operation, such as commitment in whole units, since the "
-            "couplings do not plan with them. Let the case relax them."
+            "couplings do not plan with them. Relax them, as by leaving out commitment: whole."
         )
     check_request(workspace)
     for coupling in COUPLINGS:

@@ -20,9 +20,17 @@ from gridhedge.pipeline.evaluation.stages_apart import operate_apart
 from gridhedge.pipeline.market import evaluation
 from gridhedge.pipeline.operation import simulation
 from gridhedge.pipeline.planning.benders import Benders, best_plan
+from gridhedge.reporting import add_report
+from gridhedge.results import summary
 from gridhedge.studies import plan_tests
 from gridhedge.studies.runs import RunRecord
 from gridhedge.studies.tables import comparison_table
+
+
+@pytest.fixture(autouse=True)
+def only_the_report_of_the_study(monkeypatch):
+    """Those of its runs would take much of the time."""
+    monkeypatch.setattr(summary, "add_report", lambda folder: (folder / "study.json").exists() and add_report(folder))
 
 
 @pytest.fixture
@@ -132,6 +140,14 @@ def test_a_plan_that_cannot_keep_the_rules_is_a_finding():
     assert "Left out of the comparison: the plan of runs/market-0: no dispatch" in whole(".").text
 
 
+def test_whole_units_in_operation_are_refused():
+    case = write(
+        "years: [2030]\ncommitment: whole", generators="name,node,capacity,unit_size,min_load coal,grid,100,100,0.3"
+    )
+    with pytest.raises(gridhedge.InputError, match="whole-number choices in operation"):
+        gridhedge.study(case, workers=0)
+
+
 def test_sampled_tests_and_shared_searches_agree_with_the_commands_alone(monkeypatch):
     monkeypatch.setattr(simulation, "_ENUMERATION", 0)
     monkeypatch.setattr(evaluation, "_EFFORT", 0)
@@ -185,9 +201,8 @@ def test_the_interval_of_a_difference_is_paired_and_covers_paths_draws_and_seeds
     records = []
     for seed, saving in enumerate(by_seed):
         records += [RunRecord("none", seed, {}, None, "uncoupled"), RunRecord("robust", seed, {}, None, str(seed))]
-        tests[str(seed), "market"] = [
-            tested(1000 + luck + shift + saving + by_path) for shift in np.add(by_draw, [0, 300])
-        ]
+        costs = 1000 + luck + saving + by_path
+        tests[str(seed), "market"] = [tested(costs + by_draw[0]), tested(costs + by_draw[1] + 300)]
     row = comparison_table(records, tests, 0.001).set_index(["operation", "coupling"]).loc["market", "robust"]
     parts = [stats.t.ppf(0.975, len(values) - 1) * stats.sem(values) for values in (by_path, by_draw, by_seed)]
     assert (row.difference, row.difference_half_width) == approx((-47, np.linalg.norm(parts)))
