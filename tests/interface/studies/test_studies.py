@@ -142,7 +142,7 @@ def test_a_plan_that_cannot_keep_the_rules_is_a_finding():
 
 def test_whole_units_in_operation_are_refused():
     case = write(
-        "years: [2030]\ncommitment: whole", generators="name,node,capacity,unit_size,min_load coal,grid,100,100,0.3"
+        "years: [2030]\ncommitment: whole", generators="name,node,capacity,unit_size,startup_cost coal,grid,100,100,5"
     )
     with pytest.raises(gridhedge.InputError, match="whole-number choices in operation"):
         gridhedge.study(case, workers=0)
