@@ -157,7 +157,9 @@ def _planned(workspace: Workspace, loop: Any, store: RunStore) -> Outcome:
     if workspace.route.method == "monolith":
         outcome = solve_monolith(workspace)
         return replace(outcome, chosen={"method": "monolith"})
-    return with_whole_units(workspace, search) if workspace.system.whole_operation else search()
+    if workspace.system.whole_operation and workspace.options.coupling == "none":
+        return with_whole_units(workspace, search)
+    return search()
 
 
 def _damaged_members(workspace: Workspace, place: Destination) -> set[str]:

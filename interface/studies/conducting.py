@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 
 from gridhedge.cases.model.manifest import manifest
-from gridhedge.cases.problems import InputError
 from gridhedge.computing import Job
 from gridhedge.inputs import Place
 from gridhedge.output.destination import Destination
@@ -55,11 +54,6 @@ def conduct(
 
 
 def _check(workspace: Workspace, design: Design) -> None:
-    if workspace.system.whole_operation:
-        raise InputError(
-            "A study cannot take whole-number choices in operation, such as commitment in whole units, since the "
-            "couplings do not plan with them. Relax them, as by leaving out commitment: whole."
-        )
     check_request(workspace)
     for coupling in COUPLINGS:
         check_coupling(design.run_options(coupling, design.options.seed))

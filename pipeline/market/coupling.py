@@ -34,6 +34,10 @@ _SIMULATION = 600
 # Beyond this many variables, optimal operation is solved only for plans that may be the last.
 _SOLVED_EAGERLY = 1_000_000
 _PATIENCE = 20
+_RELAXED = (
+    "Note: under a coupling, the least-cost dispatch relaxes its whole-number choices, such as commitment in whole "
+    "units. 'gridhedge evaluate' gives the plan's cost with them."
+)
 
 
 @dataclass
@@ -126,6 +130,8 @@ class Coupling(Resumable):
     def _start(self) -> None:
         """Find the first plan: the uncoupled optimum if it begins with that, else as Benders would."""
         workspace, stopped = self.workspace, None
+        if workspace.system.whole_operation:
+            workspace.emit(Notice(_RELAXED, warning=True))
         benders = self.benders = self.benders or Benders(workspace)
         search = self.search = benders.search
         try:

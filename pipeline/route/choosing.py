@@ -49,7 +49,7 @@ def choose_route(system: System, options: Options) -> tuple[Route, Workload]:
     """The route, and the sizes of the blocks under its operator."""
     operator, why_operator = _operator(system, options.operator)
     workload = Workload(system, operator)
-    method, why_method = _method(system, workload, options.method)
+    method, why_method = _method(system, workload, options)
     start, why_start = _start(system, workload, options.start)
     coarse_phases, why_coarse = _coarse_phases(system, workload, wanted=options.ladder)
     stabiliser, why_stabiliser = _stabiliser(system, workload, options)
@@ -79,9 +79,11 @@ def choose_route(system: System, options: Options) -> tuple[Route, Workload]:
     return route, workload
 
 
-def _method(system: System, workload: Workload, wanted: str) -> tuple[str, str]:
-    if wanted == "monolith":
-        return wanted, _ASKED
+def _method(system: System, workload: Workload, options: Options) -> tuple[str, str]:
+    if options.method == "monolith":
+        return "monolith", _ASKED
+    if options.coupling != "none":
+        return "benders", "the simulated market guides the plan by cuts"
     if not system.whole_operation:
         return "benders", "it solves each scenario apart, which is quicker than one large program"
     if workload.variables <= SMALL_MODEL:

@@ -1,5 +1,6 @@
 """The study of the couplings."""
 
+import json
 import signal
 from pathlib import Path
 
@@ -140,12 +141,21 @@ def test_a_plan_that_cannot_keep_the_rules_is_a_finding():
     assert "Left out of the comparison: the plan of runs/market-0: no dispatch" in whole(".").text
 
 
-def test_whole_units_in_operation_are_refused():
+def test_couplings_plan_on_the_relaxation_of_whole_units_and_are_tested_with_them():
+    # The coal unit cannot run as low as the load, which only the uncoupled plan knows.
     case = write(
-        "years: [2030]\ncommitment: whole", generators="name,node,capacity,unit_size,startup_cost coal,grid,100,100,5"
+        "years: [2030]\nannualise: false\ncommitment: whole\nvalue_of_lost_load: 1000",
+        generators="name,node,capacity,commitment_size,min_load,startup_cost,variable_cost,max_build,annual_cost "
+        "coal,grid,100,100,0.5,5,10,, gas,grid,,,,,50,100,5",
+        series="load 30 30",
     )
-    with pytest.raises(gridhedge.InputError, match="whole-number choices in operation"):
-        gridhedge.study(case, workers=0)
+    result = gridhedge.study(case, seeds=1, workers=0, out="out")
+    summaries = {name: json.loads(Path(f"out/runs/{name}-0/summary.json").read_text()) for name in ("none", "market")}
+    assert (summaries["none"]["objective"], summaries["none"]["bound"]) == (approx(30 * 5 + 60 * 50), "proven")
+    assert (summaries["market"]["objective"], summaries["market"]["bound"]) == (approx(60 * 10), "heuristic")
+    assert any("relaxes its whole-number choices" in note for note in summaries["market"]["notes"])
+    tested = result.tests.set_index(["coupling", "operation"]).objective
+    assert tested["market", "optimal"] == approx(60 * 1000)
 
 
 def test_sampled_tests_and_shared_searches_agree_with_the_commands_alone(monkeypatch):
