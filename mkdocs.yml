@@ -22,6 +22,8 @@ nav:
       - The case: model/case.md
       - Time: model/time.md
       - Investment: model/investment.md
+      - Forecasts: model/forecasts.md
+      - Vintages and ageing: model/vintages.md
       - Nodes and demand: model/demand.md
       - Generators: model/generators.md
       - Unit commitment and maintenance: model/commitment.md

@@ -13,7 +13,7 @@ from typing import Any
 
 import cloudpickle
 
-from gridhedge.cases.checking.extensions import details, refuse
+from gridhedge.cases.checking.extensions import details, refuse, vintage_uses
 from gridhedge.cases.files.reading import read_case
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.problems import Findings, InputError
@@ -41,13 +41,17 @@ def read_with_pieces(
     model = read_case(case, overrides, pieces)
     if not pieces:
         return model
+    findings = Findings()
+    # A piece would see an asset's first vintage under its name, and leave out the others.
+    refuse(vintage_uses(model), "a model with your own pieces", findings)
+    findings.raise_any()
     return replace(model, pieces=_ByValue(pieces), piece_digests={piece.name: _digest(piece) for piece in pieces})
 
 
 def refuse_additions(case: Case, work: str) -> None:
     """Refuse the parts of a case that go beyond the core formulation, for ``work`` that knows only that core."""
     findings = Findings()
-    refuse(details(case), work, findings)
+    refuse((*details(case), *vintage_uses(case)), work, findings)
     for file, rows in (("constraints.csv", case.constraints), ("futures.csv", case.futures)):
         if rows:
             findings.add(file, f"{work} does not honour this. Remove it from the case.")

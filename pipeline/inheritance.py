@@ -25,6 +25,8 @@ INVESTMENT_COLUMNS = frozenset(
         *_SIZING,
         *(f"energy_{name}" for name in _SIZING),
         "retire",
+        "first_year",
+        "first_build_year",
         "closing_year",
         "unit_size",
         "lifetime",

@@ -92,7 +92,7 @@ def blame(
     """The file, row and column of the change that set a cell, or else of the cell itself."""
     for change in reversed(case.changes_at(year, scenario) if year is not None else []):
         if (change.table, change.name, change.header) == (table, row.name, header):
-            return "changes.csv", change.row, "value"
+            return change.file, change.row, change.header_for("value")
     return f"{table}.csv", row.row, header
 
 

@@ -10,6 +10,7 @@ from gridhedge.cases.model.columns import columns_of, filled
 from gridhedge.cases.model.limits import is_divided
 from gridhedge.cases.model.pieces.registry import OPERATION
 from gridhedge.cases.model.pieces.reserve_margin import ReserveMarginColumns
+from gridhedge.cases.model.pieces.vintages import VintageColumns
 from gridhedge.cases.model.settings import FILE
 from gridhedge.cases.problems import Findings
 
@@ -88,6 +89,12 @@ def details_in(table: str, row: Any) -> Iterator[tuple[str, str]]:
     for header, values in (("retire", ("early",)), ("boundary", ("seasonal", "planned", "planned_cycle"))):
         if getattr(row, header, None) in values:
             yield header, f"the {header} {getattr(row, header)}"
+
+
+def vintage_uses(case: Case) -> Iterator[Use]:
+    """Each use of a field that divides an asset into vintages, for work that sees every asset as one plant."""
+    for table, row in case.assets():
+        yield from (Use(f"{table}.csv", row.row, header, header) for header in filled(row, VintageColumns))
 
 
 def hedges(case: Case) -> Iterator[Use]:

@@ -60,6 +60,7 @@ def ever(rows: Sequence[Any], *headers: str) -> bool:
 
 def _asset(case: Case, base: Asset, rows: Sequence[Any], served: set[str]) -> Idle:
     sizing = [*_sizing(rows, ""), *(_sizing(rows, "energy_") if isinstance(base, Storage) else ())]
+    sizing = list(_opening(case, base, rows)) or sizing
     sizing += _closing(case, base, rows)
     yield from sizing
     if not ever(rows, "capacity", "max_build") and getattr(base, "power_limit", True):
@@ -108,6 +109,27 @@ def _sizing(rows: Sequence[Any], part: str) -> Idle:
         yield max_capacity, f"cannot be built, since {max_capacity} leaves no room. It counts what exists too."
 
 
+def _opening(case: Case, base: Asset, rows: Sequence[Any]) -> Idle:
+    years, builds = case.settings.years, ever([base, *rows], "max_build", "energy_max_build")
+    for header in ("first_year", "first_build_year"):
+        year = getattr(base, header)
+        if year is not None and year > years[-1]:
+            yield header, f"has its {header} after {years[-1]}, the last modelled year, so it never comes."
+    if base.first_build_year is not None and not builds:
+        yield "first_build_year", "has a first_build_year but cannot be built. Give a max_build."
+    if base.first_year is None or not years[0] < base.first_year <= years[-1] or not base.capacity:
+        return
+    following = min(year for year in years if year >= base.first_year)
+    if base.closing_year is not None and base.closing_year <= following:
+        yield "first_year", f"is closed by {following}, so its capacity counts in no modelled year."
+    elif builds and base.first_build_year is None:
+        said = f"lacks its capacity too before {following}."
+        yield "first_year", f"{said} If only the builds have to wait, give the year as first_build_year."
+    elif following != base.first_year:
+        said = f"opens only in {following}, since no year from {base.first_year} is modelled before that."
+        yield "first_year", f"{said} Model {base.first_year}, or give a modelled year."
+
+
 def _closing(case: Case, base: Asset, rows: Sequence[Any]) -> Idle:
     years, exists = case.settings.years, ever([base, *rows], "capacity", "energy_capacity")
     if not exists and any(row.retire not in ("no", "early") for row in rows):
@@ -132,15 +154,15 @@ def _vintages(case: Case, rows: Sequence[Asset]) -> Idle:
     early = [year for year, row in zip(years, rows) if row.max_build and year - row.lead_time < years[0]]
     if early:
         said = f"can be online in {early[0]} despite its lead_time, as if it had been ordered before {years[0]}."
-        yield "lead_time", f"{said} If it was not, set its max_build to 0 in changes.csv until it can be ready."
+        yield "lead_time", f"{said} If it was not, give the year in which it can be ready as first_build_year."
     whole = is_committed(base) and (getattr(base, "commitment", None) or case.settings.commitment) == "whole"
     commits_units = whole and not getattr(base, "commitment_size", None)
     for header in ("efficiency", "unit_size") if commits_units else ("efficiency",):
-        for (year, before), (later, after) in pairwise(zip(years, rows)):
+        for (year, before), (later, after) in pairwise(zip(years, rows)) if header not in base.kept_columns else ():
             lasts = before.max_build and later - year < before.lifetime
             if lasts and after.max_build and getattr(before, header, None) != getattr(after, header, None):
                 said = f"has another {header} in {later}, which then also holds for what was built before."
-                yield header, f"{said} To let each build keep its own, give the later builds a row of their own."
+                yield header, f"{said} To let each build keep its own, set vintages to yes."
                 break
 
 
@@ -149,6 +171,8 @@ def _generator(rows: Sequence[Generator]) -> Idle:
         yield "min_load", "has a min_load, which has no effect without a startup_cost. For a floor use must_run."
     if any(row.efficiency != 1 for row in rows) and not ever(rows, "fuel"):
         yield "efficiency", "burns no fuel, so its efficiency has no effect. Name a fuel, or clear this."
+    if ever(rows, "efficiency_degradation") and not ever(rows, "fuel"):
+        yield "efficiency_degradation", "has no fuel of its own, so this has no effect. For its output use degradation."
 
 
 def _storage(rows: Sequence[Storage]) -> Idle:

@@ -35,7 +35,7 @@ def note_idle_changes(case: Case, findings: Findings) -> None:
         alike.setdefault(kind, []).append((change, column, message))
     for (change, column, message), *others in alike.values():
         more = f" Likewise in {len(others)} more {'rows' if others[1:] else 'row'}." if others else ""
-        findings.note("changes.csv", message + more, change.row, column)
+        findings.note(change.file, message + more, change.row, change.header_for(column))
     if skipped := [row for row in case.scenarios if row.year not in (None, *case.settings.years)]:
         more = f", as are {len(skipped) - 1} more" if skipped[1:] else ""
         message = f"{skipped[0].year} is not modelled, so '{skipped[0].name}' is skipped{more}."
@@ -59,11 +59,14 @@ def _idle_changes(case: Case) -> Idle:
                     decisions = cells.setdefault(cell, _Decisions())
                     decisions.deciding[id(change)] = change
                     decisions.years.add(year)
-    for change in case.changes:
+    # A forecast is not idle because one of its years is.
+    for change in (change for change in case.changes if not change.forecast_column):
         if id(change) not in overruled_by:
             yield from _never_holding(case, change)
         elif id(change) not in cells[_cell(change)].deciding:
-            said = f"row {overruled_by[id(change)].row} takes its place in the modelled years"
+            other = overruled_by[id(change)]
+            where = f"row {other.row}" if other.file == change.file else f"row {other.row} of {other.file}"
+            said = f"{where} takes its place in the modelled years"
             yield change, "value", "overruled", f"this change has no effect, since {said}. Delete one of them."
     positions = {
         (table, row.name): position

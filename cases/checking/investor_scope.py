@@ -82,15 +82,15 @@ def _check_limits(case: Case, findings: Findings) -> None:
 def _check_rows(case: Case, year: int, scenario: str, owner: str, findings: Findings) -> None:
     tables, settings = case.at(year, scenario), case.settings
     changed = {
-        (change.table, change.name, change.header): change.row
+        (change.table, change.name, change.header): change
         for change in sorted(case.changes, key=lambda change: change.rank)
         if change.holds_in(year) and change.scenario in (None, scenario)
     }
     for table in ("generators", "storage", "links", "demands"):
         for row in getattr(tables, table):
             for header, message in _faults(row, owner):
-                if (table, row.name, header) in changed:
-                    findings.add("changes.csv", message, changed[table, row.name, header], "value")
+                if change := changed.get((table, row.name, header)):
+                    findings.add(change.file, message, change.row, change.header_for("value"))
                 else:
                     findings.add(f"{table}.csv", message, row.row, header)
     for row in (row for row in tables.demands if lowest_load(case, row) < 0):

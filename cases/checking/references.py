@@ -176,12 +176,12 @@ def _check_change(
     findings: Findings,
 ) -> bool:
     """Report what is wrong with a change, and say whether it can be applied."""
-    file, table = "changes.csv", change.table
+    file, table = change.file, change.table
     if not table or not change.header or table in unreadable:
         return False
 
     def refuse(column: str, message: str) -> None:
-        findings.add(file, message, change.row, column)
+        findings.add(file, message, change.row, change.header_for(column))
 
     if table == "case":
         if change.name:

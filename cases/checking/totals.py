@@ -23,7 +23,7 @@ def futures_without_total(tables: Mapping[str, Any], findings: Findings) -> tupl
     Such a row has no changes and no children, and its probability is that of the others together.
     """
     futures = tables["futures"]
-    named = {change.future for change in tables["changes"]} | {future.parent for future in futures}
+    named = {row.future for row in (*tables["changes"], *tables["forecasts"])} | {row.parent for row in futures}
     for row in (row for row in futures if says_total(row.name) and row.name not in named and row.parent is None):
         if _adds_up(row, futures, "probability"):
             findings.note("futures.csv", f"'{row.name}' is taken as a row of totals, and is not read.", row.row, "name")

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
-from gridhedge.cases.model.columns import Named, columns_of
-from gridhedge.cases.model.rows import TABLES
-from gridhedge.cases.model.settings import MAPPINGS
+from gridhedge.cases.model.case import Case
+from gridhedge.cases.model.columns import SHARE, Column, Named, columns_of, format_cell
+from gridhedge.cases.model.rows import TABLES, Change
+from gridhedge.cases.model.scaling import Scaler, number_type
+from gridhedge.cases.model.selection import names_fitting
+from gridhedge.cases.model.settings import MAPPINGS, Settings
+from gridhedge.cases.parsing.factors import factor_of, share_remark
 from gridhedge.cases.parsing.quantities import POINT, Quantity
 from gridhedge.cases.parsing.settings_file import is_null
 from gridhedge.cases.parsing.units import UNITS
@@ -17,56 +22,186 @@ EVERYWHERE = "@all"
 """After a key, this makes its value hold in every year, scenario and future."""
 
 
+class _Target(NamedTuple):
+    """The cells that a key names. For a key of ``case.yaml``, the table is ``case`` and the one name is empty."""
+
+    table: str
+    names: frozenset[str]
+    header: str
+    column: Column | None
+
+    def is_changed_by(self, change: Change) -> bool:
+        return (change.table, change.header) == (self.table, self.header) and change.name in self.names
+
+
 def is_setting(key: str) -> bool:
     """Whether it is a key of ``case.yaml``, and not a cell."""
     return "." not in key or key.partition(".")[0] in MAPPINGS
 
 
-def override(tables: dict[str, Any], key: str, value: Any, findings: Findings) -> None:
-    """Apply one ``--set`` to the tables, and remove or note the changes that would replace its value.
+def replaced_settings(overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of ``case.yaml`` that are given a new value, and not only scaled."""
+    keys = ((key.removesuffix(EVERYWHERE), value) for key, value in overrides.items() if is_setting(key))
+    return {key: value for key, value in keys if not _is_relative(_target({}, key), value)}
 
-    A key of ``case.yaml`` has been set by now, so only its changes are left to see to.
+
+def stacked(overrides: Mapping[str, Any], further: Mapping[str, Any]) -> dict[str, Any]:
+    """Two sets of overrides as one. A further value replaces that of its key, but a relative one scales it."""
+    joint = dict(overrides)
+    for key, value in further.items():
+        plain = key.removesuffix(EVERYWHERE)
+        if key in overrides and isinstance(value, str) and _reads_as_factor(value, plain.rpartition(".")[2]):
+            # A relative value means the same with the suffix and without it.
+            key = plain if key != plain else key + EVERYWHERE
+        joint[key] = value
+    return joint
+
+
+def replace_cells(tables: dict[str, Any], overrides: Mapping[str, Any], findings: Findings) -> None:
+    """Put new values into the tables, and remove or note the changes that would replace them.
+
+    The keys of ``case.yaml`` have been set by now, so only their changes are left to see to.
     """
-    target = key.removesuffix(EVERYWHERE)
-    table, _, rest = target.partition(".")
+    for key, value in overrides.items():
+        place = f"--set {key}"
+        try:
+            if _is_relative(target := _target(tables, key), value):
+                continue
+        except ValueError as error:
+            findings.add(place, str(error))
+            continue
+        is_share = isinstance(value, str) and target.column and target.column.unit == SHARE
+        remark = share_remark(value, target.header) if is_share else ""
+        try:
+            if target.table != "case":
+                tables[target.table] = _with_value(tables[target.table], target, value, place, findings)
+        except ValueError as error:
+            findings.add(place, f"{error} {remark}".strip())
+            continue
+        if remark:
+            findings.note(place, remark)
+        tables["changes"] = _unmasked(tables["changes"], key, target, "changes.csv", findings)
+
+
+def with_final_overrides(case: Case, overrides: Mapping[str, Any], findings: Findings) -> Case:
+    """Do what has to wait for the forecasts: remove or note those of new values, and then apply the relative ones."""
+    sound = {key: value for key, value in overrides.items() if not findings.has(f"--set {key}", None)}
+    targets = {key: _target(vars(case), key, known=True) for key in sound}
+    relative = {key: value for key, value in sound.items() if _is_relative(targets[key], value)}
+    for key in (key for key in sound if key not in relative):
+        case = replace(case, changes=_unmasked(case.changes, key, targets[key], "forecasts.csv", findings))
+    for key, text in relative.items():
+        try:
+            case = _scaled(case, targets[key], text, f"--set {key}", findings)
+        except ValueError as error:
+            findings.add(f"--set {key}", str(error))
+    return case
+
+
+def _target(tables: Mapping[str, Any], key: str, *, known: bool = False) -> _Target:
+    """Raises ``ValueError`` for an unknown cell. An unknown key of ``case.yaml`` is reported where that is read."""
+    key = key.removesuffix(EVERYWHERE)
+    table, _, rest = key.partition(".")
+    if is_setting(key):
+        column = columns_of(MAPPINGS[table][0] if rest else Settings).get(rest or key)
+        return _Target("case", frozenset([""]), key, column)
     name, _, header = rest.rpartition(".")
-    try:
-        if not is_setting(target):
-            _override_cell(tables, table, name, header, value, f"--set {key}", findings)
-    except ValueError as error:
-        findings.add(f"--set {key}", str(error))
-        return
-    cell = ("case", "", target) if is_setting(target) else (table, name, header)
-    masking = [change for change in tables["changes"] if (change.table, change.name, change.header) == cell]
-    if key != target:
-        tables["changes"] = tuple(c for c in tables["changes"] if (c.table, c.name, c.header) != cell)
-    elif masking:
-        rows = ", ".join(str(change.row) for change in masking[:5]) + (", ..." if len(masking) > 5 else "")
-        message = (
-            f"changes.csv still replaces this value where its rows apply ({rows}). "
-            f"To set it in all years, scenarios and futures, write {key}{EVERYWHERE}."
-        )
-        findings.note(f"--set {key}", message)
-
-
-def _override_cell(
-    tables: dict[str, Any], table: str, name: str, header: str, value: Any, place: str, findings: Findings
-) -> None:
     named = [table for table, kind in TABLES.items() if issubclass(kind, Named)]
     if not name:
         raise ValueError("expected a key of case.yaml, or table.name.column.")
     if table not in named:
         raise ValueError(unknown("table", table, named))
     names = [row.name for row in tables[table]]
-    if name not in names:
+    if not (fitting := names_fitting(name, names)) and not known:
         raise ValueError(unknown(f"name in {table}.csv", name, names))
-    columns = columns_of(type(tables[table][0]))
+    columns = columns_of(next(map(type, tables[table]), TABLES[table]))
     if header not in columns:
         raise ValueError(unknown("column", header, columns))
-    if isinstance(value, list | dict) or (is_null(value) and columns[header].required):
+    return _Target(table, frozenset(fitting), header, columns[header])
+
+
+def _reads_as_factor(text: str, header: str) -> bool:
+    try:
+        return factor_of(text, UNITS.get(header)) is not None
+    except ValueError:
+        return True
+
+
+def _is_relative(target: _Target, value: Any) -> bool:
+    column = target.column
+    is_scalable = column is not None and (number_type(column) is float or column.series_range is not None)
+    return is_scalable and isinstance(value, str) and _reads_as_factor(value, target.header.rpartition(".")[2])
+
+
+def _with_value(rows: tuple[Any, ...], target: _Target, value: Any, place: str, findings: Findings) -> tuple[Any, ...]:
+    column, header = target.column, target.header
+    assert column
+    if isinstance(value, list | dict) or (is_null(value) and column.required):
         raise ValueError("needs a single value.")
     if header in UNITS and not is_null(value):
         value, currency = Quantity(header, UNITS[header]).read(value, POINT)
         findings.saw_currency(currency, place, None, header)
-    cell = {columns[header].attribute: columns[header].default if is_null(value) else columns[header].parse(value)}
-    tables[table] = tuple(replace(row, **cell) if row.name == name else row for row in tables[table])
+    cell = {column.attribute: column.default if is_null(value) else column.parse(value)}
+    return tuple(replace(row, **cell) if row.name in target.names else row for row in rows)
+
+
+def _unmasked(
+    changes: tuple[Change, ...], key: str, target: _Target, file: str, findings: Findings
+) -> tuple[Change, ...]:
+    """The changes that remain beside a new value. Those of one file that still replace it get a note."""
+    if key.endswith(EVERYWHERE):
+        return tuple(change for change in changes if not target.is_changed_by(change))
+    if masking := sorted({change.row for change in changes if change.file == file and target.is_changed_by(change)}):
+        rows = ", ".join(map(str, masking[:5])) + (", ..." if len(masking) > 5 else "")
+        message = (
+            f"{file} still {'replaces' if file == 'changes.csv' else 'changes'} this value where its rows apply "
+            f"({rows}). To set it in all years, scenarios and futures, write {key}{EVERYWHERE}."
+        )
+        findings.note(f"--set {key}", message)
+    return changes
+
+
+def _scaled(case: Case, target: _Target, text: str, place: str, findings: Findings) -> Case:
+    """The case with some cells and all their changes multiplied. Raises ``ValueError``."""
+    column, scaler, moved = target.column, Scaler(case.series), set[bool]()
+    assert column
+    factor = factor_of(text, column.unit) or 0.0
+    names_a_series = column.series_range and any(text in series.get_index("column") for series in case.series.values())
+    if names_a_series and target.table != "case":
+        rows = _with_value(getattr(case, target.table), target, text, place, findings)
+        return replace(case, **{target.table: rows})
+
+    def scaled(cell: Any, where: str = "") -> Any:
+        product = scaler.scaled(cell, factor)
+        moved.add(product != cell)
+        try:
+            for entry in product if isinstance(product, tuple) else [product]:
+                if entry != cell and isinstance(entry, float):
+                    column.parse(format_cell(entry))
+        except ValueError as error:
+            raise ValueError(f"with this factor{where}, {str(error).partition(' If it is in percent')[0]}") from None
+        return product
+
+    def scaled_row(row: Any) -> Any:
+        return replace(row, **{column.attribute: scaled(getattr(row, column.attribute))})
+
+    def scaled_change(change: Change) -> Change:
+        try:
+            cell = change.parsed(column)
+        except ValueError:
+            # The checks report it as the user wrote it.
+            return change
+        return replace(change, value=format_cell(scaled(cell, f" on row {change.row} of {change.file}")))
+
+    parts: dict[str, Any] = {"changes": tuple(scaled_change(c) if target.is_changed_by(c) else c for c in case.changes)}
+    outer, nested, _ = target.header.partition(".")
+    if target.table != "case":
+        rows = getattr(case, target.table)
+        parts[target.table] = tuple(scaled_row(row) if row.name in target.names else row for row in rows)
+    elif not nested:
+        parts["settings"] = scaled_row(case.settings)
+    elif mapping := getattr(case.settings, outer):
+        parts["settings"] = replace(case.settings, **{outer: scaled_row(mapping)})
+    if factor != 1 and not any(moved):
+        findings.note(place, f"this has no effect, since {target.header} is empty, 0 or without limit. Give a value.")
+    return replace(case, series=scaler.series(), **parts)

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.columns import Named, amount, choice, column, real, whole
 from gridhedge.cases.model.rows import ASSET_TABLES
+from gridhedge.cases.model.vintages import first_rows
 from gridhedge.cases.parsing.sheets import Sheet
 from gridhedge.cases.parsing.tables import parse_rows, read_table
 from gridhedge.cases.problems import Findings, unknown
@@ -45,7 +47,7 @@ def read_decisions(source: Any, label: str, case: Case, findings: Findings) -> l
         rows = parse_rows(sheet, {i: list(map(str, row)) for i, row in enumerate(cells, 2)}, Decision, findings)
     if rows is None:
         return []
-    names = {table: dict.fromkeys(row.name for row in getattr(case, table)) for table in ASSET_TABLES}
+    names = {table: dict.fromkeys(row.name for row in first_rows(getattr(case, table))) for table in ASSET_TABLES}
     seen: dict[tuple[str, str, int, str | None], int] = {}
     decisions = []
     for row in rows:
@@ -69,4 +71,15 @@ def read_decisions(source: Any, label: str, case: Case, findings: Findings) -> l
             decisions.append(row)
     if missing := sum(map(len, names.values())) * len(case.settings.years) - len({decided[:3] for decided in seen}):
         findings.note(label, f"{missing} pairs of asset and year have no row, so nothing is built or retired there.")
-    return decisions
+    return list(_by_vintage(decisions, case))
+
+
+def _by_vintage(decisions: Sequence[Decision], case: Case) -> Iterator[Decision]:
+    """The decisions with each build moved to the vintage of its year. The rest stays with the asset's first row."""
+    vintages = {(table, row.vintage_of, row.build_year): row.name for table, row in case.assets() if row.vintage_of}
+    for row in decisions:
+        if (name := vintages.get((row.table, row.name, row.year), row.name)) == row.name:
+            yield row
+        else:
+            yield replace(row, built=0.0, energy_built=0.0)
+            yield replace(row, name=name, retired=0.0, capacity=None, energy_capacity=None)

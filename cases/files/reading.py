@@ -14,13 +14,15 @@ from gridhedge.cases.checking.references import check_case
 from gridhedge.cases.checking.spare_cells import note_spare_cells
 from gridhedge.cases.checking.totals import futures_without_total, note_totals
 from gridhedge.cases.files.energy_columns import with_energy_as_power
-from gridhedge.cases.files.overrides import EVERYWHERE, is_setting, override
+from gridhedge.cases.files.forecasts import with_forecasts_as_changes
+from gridhedge.cases.files.overrides import replace_cells, replaced_settings, with_final_overrides
 from gridhedge.cases.files.sources import Book, Folder, open_source
 from gridhedge.cases.model.added_columns import Extension, row_classes, taken_over
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.columns import columns_of
 from gridhedge.cases.model.rows import LATER_TABLES, TABLES, Scenario
 from gridhedge.cases.model.settings import Settings
+from gridhedge.cases.parsing.forecasts import read_forecasts
 from gridhedge.cases.parsing.quantities import check_currencies
 from gridhedge.cases.parsing.settings_file import as_yaml_text, read_settings
 from gridhedge.cases.parsing.sheets import folded, read_sheet
@@ -38,7 +40,7 @@ def read_case(
     """Read and check a case, which is a folder or a workbook, or raise ``CaseError`` with all of its problems.
 
     ``overrides`` replaces keys of ``case.yaml`` and cells named ``table.name.column``, and with ``@all`` after
-    them also their changes. ``extensions`` add columns and checks.
+    them also their changes. A value such as ``*1.2`` scales them. ``extensions`` add columns and checks.
     """
     source, findings = open_source(Path(folder)), Findings()
     try:
@@ -55,8 +57,7 @@ def read_case(
 def _read(
     source: Folder | Book, overrides: Mapping[str, Any], extensions: Sequence[Extension], findings: Findings
 ) -> Case:
-    keys = {key.removesuffix(EVERYWHERE): value for key, value in overrides.items() if is_setting(key)}
-    settings = read_settings(source.keys(findings), keys, source.name, findings)
+    settings = read_settings(source.keys(findings), replaced_settings(overrides), source.name, findings)
     if settings.unbuilt_lines is None and source.imported:
         # Imports did not always write this key, and PyPSA's lines tie angles whatever their size.
         settings = replace(settings, unbuilt_lines="tied")
@@ -67,6 +68,9 @@ def _read(
         if table in LATER_TABLES and _is_users_own(table, place, settings):
             message = f"has no column {LATER_TABLES[table][0]}, so it is taken as your own file, and not read."
             findings.note(f"{table}.csv", message)
+        elif table == "forecasts":
+            # This is the last table, and its rows could only be misjudged while another is unreadable.
+            tables[table] = () if unreadable else read_forecasts(place, tables, settings, findings)
         elif (rows := read_table(place, f"{table}.csv", classes[table], settings, findings)) is None:
             unreadable.add(table)
         else:
@@ -76,8 +80,7 @@ def _read(
             findings.note(f"{table}.csv", f"{said} To use both, rename the piece's.", column=header)
     tables["futures"] = futures_without_total(tables, findings)
     note_totals(tables, findings)
-    for key, value in overrides.items():
-        override(tables, key, value, findings)
+    replace_cells(tables, overrides, findings)
 
     if not tables["scenarios"] and "scenarios" not in unreadable and (lone := source.lone_series(findings)):
         tables["scenarios"] = (Scenario(name="base", series=lone),)
@@ -87,7 +90,8 @@ def _read(
     tables["scenarios"], series = _read_all_series(source, tables, settings, findings)
     source.check_unread([scenario.series for scenario in tables["scenarios"]], findings)
     check_currencies(settings.currency, findings)
-    case = Case(settings=settings, series=series, **tables)
+    case = with_forecasts_as_changes(Case(settings=settings, series=series, **tables), findings)
+    case = with_final_overrides(case, overrides, findings)
     check_case(case, unreadable, findings, extensions)
     if not findings.failed and not source.imported:
         note_spare_cells(case, findings)
@@ -101,7 +105,7 @@ def _is_users_own(table: str, place: Any, settings: Settings) -> bool:
     )
     headers = [folded(header) for header in sheet.header] if sheet else []
     first, *others = LATER_TABLES[table]
-    return bool(headers) and not nearest(first, headers) and not set(others) & set(headers)
+    return bool(headers) and not nearest(first, headers, cutoff=0.7) and not set(others) & set(headers)
 
 
 def _refuse_too_many(scenarios: tuple[Scenario, ...], settings: Settings) -> None:

@@ -30,15 +30,30 @@ from gridhedge.cases.model.columns import (
 )
 from gridhedge.cases.model.market_columns import GeneratorConduct, StorageConduct
 from gridhedge.cases.model.pieces.registry import GeneratorOperation, LinkOperation, StorageOperation
+from gridhedge.cases.model.pieces.vintages import VintageColumns
 
 
 @dataclass(frozen=True, kw_only=True)
-class Asset(Named):
+class Asset(VintageColumns, Named):
     technology: str = column(
         str, "", varies="never", default_text="the name", meaning="Limits, policies and results group assets by it."
     )
     capacity: float = column(
-        amount, 0.0, varies="by year", unit="MW", meaning="The MW that exist already. They do not age."
+        amount, 0.0, varies="by year", unit="MW", meaning="The MW that exist already. They have no `lifetime`."
+    )
+    first_year: int | None = column(
+        whole(),
+        None,
+        varies="never",
+        unit="year",
+        meaning="Before this year the asset has no MW and cannot be built. With a `capacity`, it is a committed plant.",
+    )
+    first_build_year: int | None = column(
+        whole(),
+        None,
+        varies="never",
+        unit="year",
+        meaning="Before this year nothing can be built. What exists is not affected.",
     )
     closing_year: int | None = column(
         whole(),

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import inf
+from typing import Any
 
 from gridhedge.cases.model.asset_rows import Generator, Link, Storage
 from gridhedge.cases.model.columns import (
     ANY_SIGN,
     PER_MWH,
     SHARE,
+    Column,
     Named,
     Row,
     amount,
@@ -21,6 +23,8 @@ from gridhedge.cases.model.columns import (
     several,
     whole,
 )
+from gridhedge.cases.model.forecast_rows import FILE as FORECASTS
+from gridhedge.cases.model.forecast_rows import Forecast
 from gridhedge.cases.model.market_columns import DemandConduct
 from gridhedge.cases.model.pieces.coarse_balance import ResolutionColumns
 from gridhedge.cases.model.pieces.cofiring import Cofiring
@@ -153,6 +157,9 @@ class Scenario(Named):
 
 @dataclass(frozen=True, kw_only=True)
 class Change(Row):
+    """A row of ``changes.csv``, or one year of a forecast. That has the forecast's ``row`` and ``forecast_column``."""
+
+    forecast_column: str = field(default="", compare=False)
     table: str = column(
         choice("generators", "storage", "links", "demands", "fuels", "case"),
         meaning="The table of the cell: `generators`, `storage`, `links`, `demands` or `fuels`. With `case`, the "
@@ -190,6 +197,18 @@ class Change(Row):
         default_text="the column's default",
         meaning="What the cell then holds.",
     )
+
+    @property
+    def file(self) -> str:
+        return FORECASTS if self.forecast_column else "changes.csv"
+
+    def header_for(self, column: str) -> str:
+        """The header in its ``file`` that stands for a column of ``changes.csv``."""
+        return self.forecast_column if self.forecast_column and column in ("value", "year") else column
+
+    def parsed(self, changed: Column) -> Any:
+        """What the cell then holds. Raises ``ValueError`` if the column does not take it."""
+        return changed.parse(self.value) if self.value else changed.default
 
     def holds_in(self, year: int | None) -> bool:
         return self.year in (None, year) and (self.from_year is None or (year is not None and year >= self.from_year))
@@ -249,6 +268,7 @@ TABLES: dict[str, type[Row]] = {
     "cofiring": Cofiring,
     "futures": Future,
     "transitions": Transition,
+    "forecasts": Forecast,
 }
 LATER_TABLES = {
     "constraints": ("quantity", "coefficient"),
@@ -257,6 +277,7 @@ LATER_TABLES = {
     "cofiring": ("fuel",),
     "futures": ("name", "parent", "from_year", "probability"),
     "transitions": ("from", "to", "probability"),
+    "forecasts": ("column", "table"),
 }
 """The tables that came after the format, with the headers that tell each from a user's own file of its name."""
 ASSET_TABLES = ("generators", "storage", "links")

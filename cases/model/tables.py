@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any, Self
 
 from gridhedge.cases.model.asset_rows import Asset
 from gridhedge.cases.model.columns import Column, Row, changeable, columns_of
+from gridhedge.cases.model.forecast_rows import Forecast
 from gridhedge.cases.model.futures import FutureTree
 from gridhedge.cases.model.rows import (
     ASSET_TABLES,
@@ -36,6 +38,9 @@ from gridhedge.cases.problems import Problem
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_NOTHING_EXISTS = {"capacity": 0.0, "energy_capacity": 0.0}
+_NOTHING_IS_BUILT = {"max_build": 0.0, "energy_max_build": 0.0}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -73,6 +78,8 @@ class CaseTables(Tables):
     cofiring: tuple[Cofiring, ...] = ()
     futures: tuple[Future, ...] = ()
     transitions: tuple[Transition, ...] = ()
+    forecasts: tuple[Forecast, ...] = ()
+    """Reading a case turns these into changes, so one that has been read has none."""
     future: str | None = None
     """The one future in which the case is seen, if ``in_future`` made it."""
     pieces: Sequence[Any] = ()
@@ -133,7 +140,7 @@ class CaseTables(Tables):
         if name == self.future:
             return self
         seen = replace(self, future=name)
-        for shared in ("_states", "tree", "_changes_by_scope", "_changing_futures", "_closing", "_extremes"):
+        for shared in ("_states", "tree", "_changes_by_scope", "_changing_futures", "_dated", "_extremes"):
             object.__setattr__(seen, shared, getattr(self, shared))
         return seen
 
@@ -152,12 +159,12 @@ class CaseTables(Tables):
         return tuple(replace(s, probability=s.probability / total) for s in rows) if total else ()
 
     def at(self, year: int, scenario: str | None = None) -> Tables:
-        """The tables with their changes and closing years applied. Equal states are one and the same object."""
+        """The tables with their changes, first years and closing years applied. Equal states are the same object."""
         applied = self._applied(year, scenario)
-        closed = tuple((table, row.name) for table, row, closing in self._closing if closing <= year)
-        if (applied, closed) not in self._states:
-            self._states[applied, closed] = self._apply([self.changes[i] for i in applied], closed)
-        return self._states[applied, closed]
+        absent = tuple((table, row.name, cell) for table, row in self._dated for cell in _absent_cells(row, year))
+        if (applied, absent) not in self._states:
+            self._states[applied, absent] = self._apply([self.changes[i] for i in applied], absent)
+        return self._states[applied, absent]
 
     def changes_at(self, year: int, scenario: str | None = None) -> list[Change]:
         """The changes that hold in a year and scenario. Of two for the same cell, the later one decides."""
@@ -205,18 +212,17 @@ class CaseTables(Tables):
         return self.tree.lineages({change.future for change in self.changes})
 
     @cached_property
-    def _closing(self) -> list[tuple[str, Asset, int]]:
-        return [(table, row, row.closing_year) for table, row in self.assets() if row.closing_year is not None]
+    def _dated(self) -> list[tuple[str, Asset]]:
+        dates = attrgetter("first_year", "first_build_year", "closing_year")
+        return [(table, row) for table, row in self.assets() if dates(row) != (None, None, None)]
 
-    def _apply(self, changes: list[Change], closed: Iterable[tuple[str, str]]) -> Tables:
+    def _apply(self, changes: list[Change], absent: Iterable[tuple[str, str, tuple[str, Any]]]) -> Tables:
         cells: dict[tuple[str, str], dict[str, Any]] = {}
         for change in changes:
             target = self.changeable_columns(change.table)[change.header]
-            value = target.parse(change.value) if change.value else target.default
-            cells.setdefault((change.table, change.name), {})[target.attribute] = value
-        for table, name in closed:
-            sizes = ("capacity", "energy_capacity") if table == "storage" else ("capacity",)
-            cells.setdefault((table, name), {}).update(dict.fromkeys(sizes, 0.0))
+            cells.setdefault((change.table, change.name), {})[target.attribute] = change.parsed(target)
+        for table, name, (attribute, value) in absent:
+            cells.setdefault((table, name), {})[attribute] = value
 
         def changed(table: str) -> Any:
             return tuple(
@@ -228,6 +234,19 @@ class CaseTables(Tables):
             settings=replace(self.settings, **cells.get(("case", ""), {})),
             **{table: changed(table) for table in CHANGING_TABLES},
         )
+
+
+def _absent_cells(asset: Asset, year: int) -> list[tuple[str, Any]]:
+    """The cells that take an asset's MW away, or keep them from being built, outside of its years."""
+    cells: dict[str, Any] = {}
+    if asset.first_year is not None and year < asset.first_year:
+        # What is not there yet cannot be retired, for a plan has no way to say so.
+        cells |= _NOTHING_EXISTS | _NOTHING_IS_BUILT | ({} if asset.retire == "early" else {"retire": "no"})
+    if asset.first_build_year is not None and year < asset.first_build_year:
+        cells |= _NOTHING_IS_BUILT
+    if asset.closing_year is not None and year >= asset.closing_year:
+        cells |= _NOTHING_EXISTS
+    return [cell for cell in cells.items() if hasattr(asset, cell[0])]
 
 
 def lowest_load(case: CaseTables, demand: Demand) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 from gridhedge.cases.model.columns import is_number
@@ -52,6 +53,8 @@ class Quantity:
 
 
 def header_unit(text: str) -> Unit | None:
+    if not unit_of(text) and re.search(r"\btons?\b", text, re.IGNORECASE):
+        raise ValueError(f"'{text}' may be in short tons or in metric ones. Write 'short ton' or 'tonne'.")
     if text and not unit_of(text):
         raise ValueError(f"'{text}' is no unit that is known here. Give the numbers in the case's unit, and remove it.")
     return unit_of(text) if text else None

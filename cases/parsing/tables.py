@@ -16,7 +16,7 @@ from gridhedge.cases.parsing.numerals import Notation
 from gridhedge.cases.parsing.quantities import Quantity, header_unit
 from gridhedge.cases.parsing.row_units import row_dependent, units_by_row
 from gridhedge.cases.parsing.sheets import Sheet, folded, is_remark, read_sheet, says_total
-from gridhedge.cases.parsing.units import UNITS, Unit, split_cell, split_header
+from gridhedge.cases.parsing.units import HEAT_RATE, UNITS, Unit, split_cell, split_header, unit_of
 from gridhedge.cases.parsing.workbooks import Tab
 from gridhedge.cases.problems import Findings, nearest, unknown
 
@@ -70,7 +70,7 @@ def parse_rows(
                             quantity = replace(quantity, wants=PER_MWH)
                         cell, currency = quantity.read(cell, notation)
                         findings.saw_currency(currency, sheet.file, number, name)
-                    cell = folded(_changed(cell)[0]) if name == "column" else str(cell)
+                    cell = folded(changed_column(cell)[0]) if name == "column" else str(cell)
                     values[columns[name].attribute] = columns[name].parse(cell)
                 elif columns[name].required:
                     raise ValueError("this cell is required. Fill it in.")
@@ -98,7 +98,7 @@ def _quantity(
 ) -> Quantity:
     """What a cell measures. In a change's value, that follows from the column that is changed."""
     if name == "value" and "column" in places:
-        changed, unit = _changed(row[places["column"]])
+        changed, unit = changed_column(row[places["column"]])
         return Quantity(folded(changed), UNITS.get(folded(changed)), header_unit(unit) or units.get(name))
     return Quantity(name, wanted.get(name, UNITS.get(name)), units.get(name))
 
@@ -111,9 +111,17 @@ def _is_mislabelled_price(quantity: Quantity, cell: str) -> bool:
     return bool(written) and written[0].below == ("MWh",)
 
 
-def _changed(cell: str) -> tuple[str, str]:
-    name, unit = split_header(cell)
+def changed_column(cell: str) -> tuple[str, str]:
+    """The column that a cell names, and the unit beside it."""
+    name, unit = _split_heat_rate(cell)
     return (name, unit) if folded(name) in UNITS and folded(cell) not in UNITS else (cell, "")
+
+
+def _split_heat_rate(header: str) -> tuple[str, str]:
+    """A header's name and unit. A heat rate that has its unit is named as the efficiency that it gives."""
+    name, text = split_header(header)
+    is_heat_rate = folded(name) == HEAT_RATE and (unit := unit_of(text)) and unit.inverse
+    return "efficiency" if is_heat_rate else name, text
 
 
 def _unit(name: str, text: str, columns: Mapping[str, Column]) -> Unit | None:
@@ -136,7 +144,7 @@ def _places(
     misspelt = set()
     aliases = {alias: name for name, column in columns.items() for alias in column.aliases}
     for place, header in enumerate(sheet.header[: sheet.width]):
-        name, (bare, unit) = folded(header), split_header(header)
+        name, (bare, unit) = folded(header), _split_heat_rate(header)
         if name not in columns and folded(bare) in {*columns, *aliases}:
             name = folded(bare)
         else:
@@ -158,8 +166,8 @@ def _places(
                 findings.note(sheet.file, "this column is taken as remarks, and not read.", sheet.header_row, name)
         else:
             misspelt.add(meant := nearest(name, columns))
-            if name.startswith("heat_rate") and "efficiency" in columns:
-                message = "a heat rate is given as an efficiency with its unit. Head it as in 'efficiency (Btu/kWh)'."
+            if name.startswith(HEAT_RATE) and "efficiency" in columns:
+                message = "a heat rate needs its unit. Head it as in 'heat_rate (Btu/kWh)' or 'efficiency (Btu/kWh)'."
                 findings.add(sheet.file, message, sheet.header_row, name)
             hint = "" if meant else " To keep a column of your own, start its header with #."
             findings.add(sheet.file, unknown("column", name, columns) + hint, sheet.header_row, name)

@@ -14,6 +14,8 @@ from gridhedge.cases.model.rows import TABLES
 from gridhedge.cases.model.settings import MAPPINGS, Settings
 
 UNCLEAR = "unclear"
+HEAT_RATE = "heat_rate"
+"""With its unit, this is another header for an efficiency."""
 _DECLARED = [
     declared
     for kind in (*TABLES.values(), Settings, *(mapping for mapping, _ in MAPPINGS.values()))
@@ -38,7 +40,8 @@ _WORDS: dict[str, tuple[str, Decimal]] = {
         ("MWh", "0.000001163", "kcal"),
         ("MWh", "1.163", "gcal"),
         ("t", "0.00045359237", "lb lbs"),
-        ("t", 1, "tonne tonnes"),
+        ("t", "0.90718474", "shortton shorttons"),
+        ("t", 1, "tonne tonnes metricton metrictons"),
         ("t", "0.001", "kg"),
         ("t", "0.000001", "g"),
         ("h", 1, "h hr hrs hour hours"),
@@ -52,6 +55,8 @@ _WORDS: dict[str, tuple[str, Decimal]] = {
     )
     for word in words.split()
 }
+# In any other place, these are more often part of a name.
+_DIVISORS = dict.fromkeys(("mo", "mon", "month"), ("year", 1 / Decimal(12)))
 _SIGNS = {"€": "EUR", "euro": "EUR", "euros": "EUR", "£": "GBP", "₹": "INR", "₩": "KRW", "zł": "PLN", "kč": "CZK"}
 _SIGNS |= {"us$": "USD", "r$": "BRL", "a$": "AUD", "c$": "CAD", "$": "$", "¥": "¥", "kr": "kr"}
 _SHARED_SIGNS = {"$": "USD CAD AUD NZD MXN CLP COP ARS SGD HKD TWD BRL", "¥": "JPY CNY", "kr": "SEK NOK DKK ISK"}
@@ -125,12 +130,13 @@ class Unit:
 @lru_cache(maxsize=1000)
 def unit_of(text: str) -> Unit | None:
     plain = unicodedata.normalize("NFKC", text).casefold().replace("p.u.", "pu").replace("p.a.", "/a").strip()
+    plain = re.sub(r"(short|metric)[ _-](?=ton)", r"\1", plain)
     if plain in ("-", "1", "0-1", "per unit"):
         return Unit(text, SHARE, (), Decimal(1))
     first, *rest = (
-        part.strip(" ._()") for part in re.split(r"/|[ _]per[ _]|(?<=w)[-·* ](?=[ay])|(?<=wh)[-·* ]", plain)
+        part.strip(" ._()") for part in re.split(r"/|[ _]per[ _]|(?<=w)[-·* ](?=[ay]|mo)|(?<=wh)[-·* ]", plain)
     )
-    money, below = _SUM.fullmatch(first), [_word(part) for part in rest]
+    money, below = _SUM.fullmatch(first), [_DIVISORS.get(part) or _word(part) for part in rest]
     above = ("money", Decimal(_MULTIPLES[money[1]])) if money else _word(first)
     if first in ("ct", "cent", "cents"):
         above = "money", Decimal("0.01")

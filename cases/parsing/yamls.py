@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 from ruamel.yaml import YAML, events
@@ -14,7 +15,7 @@ def load_yaml(text: str) -> Any:
     """Parse YAML, or raise ``YAMLError``. Every scalar is left as text, so that ``007`` and ``no`` can be names."""
     try:
         _check_size(text)
-        return YAML(typ="base").load(text)
+        return YAML(typ="base").load(_with_factors_quoted(text))
     except MarkedYAMLError as error:
         if "found character '\\t'" in (error.problem or ""):
             error.problem = "this line has a tab, where only spaces may stand"
@@ -26,9 +27,22 @@ def load_yaml(text: str) -> Any:
 
 def key_rows(text: str) -> dict[str, int]:
     """The line of each key of a mapping."""
-    root = YAML(typ="base").compose(text)
+    root = YAML(typ="base").compose(_with_factors_quoted(text))
     pairs = root.value if root is not None and isinstance(root.value, list) else []
     return {str(key.value): key.start_mark.line + 1 for key, _ in pairs}
+
+
+def _with_factors_quoted(text: str) -> str:
+    """YAML takes a factor such as ``*1.2`` for an alias. Unless there is such an anchor, it is meant as text."""
+    if "*" not in text:
+        return text
+    parsed = list(YAML(typ="base").parse(text))
+    anchors = {getattr(event, "anchor", None) for event in parsed if not isinstance(event, events.AliasEvent)}
+    for event in reversed(parsed):
+        if isinstance(event, events.AliasEvent) and event.anchor not in anchors and re.match(r"\.?\d", event.anchor):
+            start, end = event.start_mark.index, event.end_mark.index
+            text = f"{text[:start]}'{text[start:end]}'{text[end:]}"
+    return text
 
 
 def _check_size(text: str) -> None:

@@ -32,7 +32,7 @@ def add_case(command: argparse.ArgumentParser) -> None:
         type=assignment,
         default=[],
         metavar="KEY=YAML",
-        help="replace a key of case.yaml, or the cell table.name.column; may be repeated",
+        help="replace a key of case.yaml, or the cell table.name.column, or scale it as in *1.2; may be repeated",
     )
 
 

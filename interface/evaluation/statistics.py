@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridhedge.cases.model.vintages import by_asset
 from gridhedge.pipeline.evaluation.fixed_plan import Trained
 from gridhedge.results.plan_and_costs import by_year
 from gridhedge.tasks.formulation.ledger import Ledger
@@ -125,8 +126,9 @@ class View:
     def levels(self) -> pd.DataFrame:
         rows = []
         for t, stage in enumerate(self.system.tree.stages):
-            for storage, column in zip(self.system.case.storage, self.ledger.columns("level")):
-                levels = self.operated_paths.entry(t, column)
+            by_row = np.array([self.operated_paths.entry(t, column) for column in self.ledger.columns("level")])
+            names, by_storage = by_asset(self.system.case.storage, by_row.T)
+            for name, levels in zip(names, by_storage.T):
                 figures = (
                     self.operated_paths.probability @ levels,
                     *self.operated_paths.quantiles(levels, (0.05, 0.5, 0.95)),
@@ -136,7 +138,7 @@ class View:
                         self.label,
                         self.system.tree.years[stage.year],
                         stage.season + 1,
-                        storage.name,
+                        name,
                         *figures,
                         self.spread_basis,
                     )

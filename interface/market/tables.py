@@ -8,6 +8,7 @@ import pandas as pd
 from gridhedge.pipeline.market.market import Simulated
 from gridhedge.results.futures import Path
 from gridhedge.results.plan_and_costs import by_year
+from gridhedge.results.vintages import summed_by_asset
 from gridhedge.results.welfare import asset_table, earnings
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.ledger import COSTS, Ledger
@@ -64,12 +65,12 @@ def assets(whole: System, simulated: Simulated, path: Path) -> pd.DataFrame:
     ]
     mean_price = _annual(path, "price_hours") / _annual(path, "hours")
     profit = table.pop("profit") + support.T.ravel()
-    return table.assign(
-        support=support.T.ravel(),
-        profit=profit,
-        earns_costs=profit >= -_ROUNDING * (abs(table.revenue) + 1),
+    table = table.assign(support=support.T.ravel(), profit=profit, mean_price=mean_price[:, nodes].T.ravel())
+    table = summed_by_asset(system.case, table, ["mean_price"])
+    return table.drop(columns="mean_price").assign(
+        earns_costs=table.profit >= -_ROUNDING * (abs(table.revenue) + 1),
         market_value=_ratio(table.revenue.to_numpy(float), table.energy.to_numpy(float)),
-        mean_price=mean_price[:, nodes].T.ravel(),
+        mean_price=table.mean_price,
     )
 
 

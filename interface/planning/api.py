@@ -54,7 +54,8 @@ def run(
     start_from
         A finished run, whose plan and cuts this one starts from.
     overrides
-        Values for keys of ``case.yaml`` and for cells named ``table.name.column``.
+        Values for keys of ``case.yaml`` and for cells named ``table.name.column``. A text such as ``"*1.2"`` or
+        ``"+20%"`` scales the value in every year, scenario and future.
     pieces
         Constraints, variables and costs of your own, as instances of ``gridhedge.pieces.Piece``.
     workers

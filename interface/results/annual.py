@@ -11,6 +11,7 @@ import pandas as pd
 from gridhedge.cases.model.rows import ELECTRICITY, Generator
 from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.results.plan_and_costs import by_year, with_nodes
+from gridhedge.results.vintages import summed_by_asset
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.ledger import COSTS, Ledger
 from gridhedge.tasks.system.capacities import Capacities
@@ -80,7 +81,7 @@ def annual_tables(system: System, outcome: Outcome) -> dict[str, pd.DataFrame]:
     places = pd.DataFrame([(node.name, node.carrier) for node in system.case.nodes], columns=["node", "carrier"])
     return {
         "annual": table(pd.DataFrame(index=[0]), totals),
-        "annual_assets": table(named, assets),
+        "annual_assets": summed_by_asset(system.case, table(named, assets), ["probability"]),
         "annual_nodes": table(places, by_node),
     }
 

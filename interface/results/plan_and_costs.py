@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridhedge.cases.model.case import Case
+from gridhedge.results.vintages import summed_by_asset
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.ledger import COSTS, Ledger
 from gridhedge.tasks.sddp.water import WaterValue
@@ -49,7 +50,7 @@ def plan_table(system: System, plan: Plan) -> pd.DataFrame:
                 )
             sizes = np.round([plan.built[y, i], retired[y, i], online[y, i], *stored], 8) + 0.0
             rows.append((part.table, part.asset.name, part.asset.technology, year, *sizes))
-    return with_nodes(system.case, pd.DataFrame(rows, columns=PLAN_COLUMNS))
+    return with_nodes(system.case, summed_by_asset(system.case, pd.DataFrame(rows, columns=PLAN_COLUMNS)))
 
 
 def with_nodes(case: Case, table: pd.DataFrame) -> pd.DataFrame:

@@ -29,6 +29,7 @@ from gridhedge.results.hourly import check_format, open_operation, write_hourly
 from gridhedge.results.notes import notes_of
 from gridhedge.results.shadow_prices import describe_prices, rough_prices, shadow_price_table
 from gridhedge.results.summary import write_summary
+from gridhedge.results.vintages import summed_by_asset
 from gridhedge.results.welfare import earnings, welfare_table
 from gridhedge.tasks.master.bounds import relative_gap
 from gridhedge.tasks.sddp.sampling import CONFIDENCE
@@ -187,7 +188,7 @@ def _costs(path: FuturePath) -> pd.DataFrame:
 
 def _tables(path: FuturePath, assets_of: AssetsOf | None, currency: str | None) -> dict[str, pd.DataFrame]:
     system, outcome, ledger = path.system, path.outcome, path.outcome.operated.price.ledger
-    assets = assets_of(path) if assets_of else earnings(system, outcome)
+    assets = assets_of(path) if assets_of else summed_by_asset(system.case, earnings(system, outcome))
     with_money = {
         "costs": _costs(path),
         "water_values": plan_and_costs.water_table(system, outcome.operated.water_values),

@@ -10,6 +10,7 @@ import pandas as pd
 
 from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.results.futures import labelled
+from gridhedge.results.vintages import with_asset_names
 from gridhedge.results.welfare import earnings
 from gridhedge.tasks.prices.shadow_prices import ShadowPrice, of_operation, of_plan
 from gridhedge.tasks.system.system import System
@@ -50,7 +51,7 @@ def shadow_price_table(system: System, outcome: Outcome) -> pd.DataFrame:
             labelled(table[[set(years) <= set(path) for years in table.branches]], name) for name, path in paths
         )
         table = pd.concat(by_future, ignore_index=True) if len(table) else labelled(table, "")
-    table = table.drop(columns=["branches", "credits"])
+    table = with_asset_names(system.case, table.drop(columns=["branches", "credits"]))
     units = [f"{currency or ''} per {_UNITS.get(kind, 'MW and year')}".strip() for kind in table.kind]
     return table.assign(shadow_price=table.shadow_price.astype(float) + 0.0, unit=units, prices=outcome.prices.label)
 
@@ -123,6 +124,8 @@ def _profit_error(system: System, outcome: Outcome) -> float | None:
             with_rent |= {(part.table, part.asset.name) for part in covered}
         elif limit.shadow_price > least and "duration" not in limit.kind:
             with_rent.add((limit.table, limit.name))
+            if limit.kind.endswith("max_capacity"):
+                with_rent |= {(table, row.name) for table, row in system.case.assets() if row.vintage_of == limit.name}
     free = np.array(
         [asset not in with_rent for asset in zip(assets["table"], assets["name"])][:: len(system.tree.years)], bool
     )

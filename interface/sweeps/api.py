@@ -7,6 +7,7 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from gridhedge.cases.checking.investor_scope import require_investor
+from gridhedge.cases.files.overrides import stacked
 from gridhedge.cases.files.run_lists import read_runs
 from gridhedge.cases.problems import CaseError, InputError
 from gridhedge.cluster.connection import Address, ClusterSpec
@@ -52,7 +53,7 @@ def sweep(
     vary
         The values for each key: one of ``case.yaml``, a cell ``table.name.column``, an option of ``run`` such as
         ``seed``, or ``stabiliser.NAME`` for a parameter. With ``@all`` after it, a key or cell also overrides
-        ``changes.csv``.
+        ``changes.csv``. A value such as ``*1.2`` or ``+20%`` scales it in every year.
     runs
         A list of runs, each a mapping from such keys to values, or a CSV or YAML file of them.
     strategic
@@ -114,7 +115,7 @@ def _require_one_sound(
     errors = []
     for run in planned[:20]:
         try:
-            model = read_with_pieces(case, {**overrides, **run.overrides}, pieces)
+            model = read_with_pieces(case, stacked(overrides, run.overrides), pieces)
             if strategic:
                 refuse_additions(model, "the investor's model")
                 require_investor(model)

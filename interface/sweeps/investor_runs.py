@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from gridhedge.cases.checking.investor_scope import require_investor
+from gridhedge.cases.files.overrides import stacked
 from gridhedge.computing import Job
 from gridhedge.investor.options import InvestorOptions
 from gridhedge.investor.solving import solve_investor
@@ -21,6 +22,7 @@ class InvestorRuns(Runs):
         refuse_additions(job.case, "the investor's model")
         notes = require_investor(job.case)
         self._notes.update(dict.fromkeys(map(str, notes)))
-        options, recorded = InvestorOptions.of(run.options(self.options)), {"overrides": self.overrides | run.overrides}
+        options = InvestorOptions.of(run.options(self.options))
+        recorded = {"overrides": stacked(self.overrides, run.overrides)}
         folder = self._claimed(number).folder
         return solve_investor(job, folder, options, notes, recorded).summary

@@ -8,6 +8,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 from typing import Any
 
+from gridhedge.cases.files.overrides import stacked
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.manifest import manifest
 from gridhedge.cases.parsing.settings_file import as_yaml_text
@@ -135,7 +136,7 @@ class Runs:
         clock = Clock(run.options(self.options).get("time_limit"), parent=self.job.clock)
         try:
             with failures_explained():
-                case = read_with_pieces(self.case, self.overrides | run.overrides, self.job.case.pieces)
+                case = read_with_pieces(self.case, stacked(self.overrides, run.overrides), self.job.case.pieces)
                 self._notes.update(dict.fromkeys(map(str, case.notes)))
                 job = replace(self.job, case=case, runner=self.job.runner.another(), clock=clock, show=lambda _: None)
                 summary = self._solve(number, job, sources)
@@ -171,7 +172,7 @@ class Runs:
         workspace = job.workspace(options)
         workspace.blocks.share(self._blocks.setdefault(run.family, {}))
         self._at_once = _side_by_side(workspace)
-        request = RunRequest(self.overrides | run.overrides, None, True, earlier)
+        request = RunRequest(stacked(self.overrides, run.overrides), None, True, earlier)
         return run_case(workspace, self._claimed(number), request).summary
 
 

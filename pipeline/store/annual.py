@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from gridhedge.cases.model.case import Case
+from gridhedge.cases.model.vintages import by_asset, first_rows
 from gridhedge.pipeline.store.congestion import congestion
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.blocks.solves import Series
@@ -32,35 +33,36 @@ def annual(
     together = system.capacities.by_group(online)[:, group]
     share = np.divide(online[:, : len(group)], together, out=np.zeros_like(together), where=together > 0)
     energy, first = totals[:, accounts.columns("energy")], len(system.fleet.group_heads)
-    generation = energy[:, group] * share
-    emissions = totals[:, accounts.columns("emitted")][:, group] * share
+    generation = by_asset(case.generators, energy[:, group] * share)[1]
+    emissions = by_asset(case.generators, totals[:, accounts.columns("emitted")][:, group] * share)[1]
+    discharge = by_asset(case.storage, energy[:, first : first + len(case.storage)])[1]
     scenarios, tonnes = list(operation.scenario.values), accounts.columns("emissions")[0]
     by_scenario = np.full((len(system.tree.years), len(scenarios)), np.nan)
     for key, block in series.items():
         at = system.tree.stages[key.stage].year, scenarios.index(system.tree.outcome(key).name)
         by_scenario[at] = np.nan_to_num(by_scenario[at]) + block["ledger"][tonnes]
     place = {node.name: number for number, node in enumerate(case.nodes)}
-    efficiency = [[_mean(case, year, link.efficiency) for link in case.at(year).links] for year in system.tree.years]
+    links = first_rows(case.links)
     variables = {
         "generation": (("year", "generator"), generation, {"units": "MWh"}),
-        "discharge": (("year", "storage"), energy[:, first : first + len(case.storage)], {"units": "MWh"}),
+        "discharge": (("year", "storage"), discharge, {"units": "MWh"}),
         "emissions": (("year", "generator"), emissions, {"units": "t"}),
         "scenario_emissions": (("year", "scenario"), by_scenario, {"units": "t"}),
         "unserved_energy": ("year", totals[:, accounts.columns("unserved_energy")[0]], {"units": "MWh"}),
         "loss_of_load": ("year", totals[:, accounts.columns("loss_of_load")[0]], {"units": "h"}),
         "congestion": (("year", "link"), congestion(system, plan, operation), {"units": "share of the time"}),
-        "link_efficiency": (("year", "link"), np.array(efficiency, float)),
+        "link_efficiency": (("year", "link"), _link_efficiency(system, online)),
     }
     attributes = {
         "carrier": [node.carrier for node in case.nodes],
-        **{f"{table}_node": [place[row.node] for row in getattr(case, table)] for table in _AT_NODES},
-        "links_from": [place[link.source] for link in case.links],
-        "links_to": [place[link.target] for link in case.links],
-        "links_susceptance": [link.susceptance is not None for link in case.links],
+        **{f"{table}_node": [place[row.node] for row in first_rows(getattr(case, table))] for table in _AT_NODES},
+        "links_from": [place[link.source] for link in links],
+        "links_to": [place[link.target] for link in links],
+        "links_susceptance": [link.susceptance is not None for link in links],
         "longitude": [node.longitude for node in case.nodes],
         "latitude": [node.latitude for node in case.nodes],
         "currency": case.settings.currency,
-        "inflow": [storage.inflow is not None for storage in case.storage],
+        "inflow": [storage.inflow is not None for storage in first_rows(case.storage)],
         "carried": bool(len(system.fleet.carried)),
         "closed": _closed_by_case(system, plan),
         "end_year": case.settings.last_year,
@@ -81,6 +83,14 @@ def _closed_by_case(system: System, plan: Plan) -> dict[str, float]:
         if part.rated and fall > 1e-6:
             closed[part.asset.technology] = closed.get(part.asset.technology, 0.0) + float(fall)
     return dict(sorted(closed.items(), key=lambda item: -item[1]))
+
+
+def _link_efficiency(system: System, online: Floats) -> Floats:
+    """By year and link. That of a link with vintages is their mean, weighted by the MW online."""
+    case, parts = system.case, [part.table == "links" for part in system.capacities.parts]
+    by_row = np.array([[_mean(case, y, link.efficiency) for link in case.at(y).links] for y in system.tree.years])
+    weighted, megawatts = (by_asset(case.links, online[:, parts] * factor)[1] for factor in (by_row, 1))
+    return np.divide(weighted, megawatts, out=by_row[:, : megawatts.shape[1]].copy(), where=megawatts > 0)
 
 
 def _mean(case: Case, year: int, cell: float | str) -> float:

@@ -7,6 +7,7 @@ from collections import Counter
 import numpy as np
 import xarray as xr
 
+from gridhedge.cases.model.vintages import by_asset
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.inputs import stage_inputs
 from gridhedge.tasks.system.sizing import Plan
@@ -20,7 +21,7 @@ _NO_FLOW = 1e-6
 def congestion(system: System, plan: Plan, operation: xr.Dataset) -> Floats:
     """By year and link, the expected share of the time in which the flow is at its limit, in either direction."""
     links = [number for number, part in enumerate(system.capacities.parts) if part.table == "links"]
-    full, time = np.zeros((len(system.tree.years), len(links))), np.zeros((len(system.tree.years), 1))
+    full, time = np.zeros((len(system.tree.years), operation.sizes["link"])), np.zeros((len(system.tree.years), 1))
     if not links:
         return full
     online, flows = system.capacities.online(plan)[:, links], operation.flow.values
@@ -30,7 +31,8 @@ def congestion(system: System, plan: Plan, operation: xr.Dataset) -> Floats:
         hours = inputs.annual_hours * system.tree.probability[key]
         flow = flows[year, scenario, passed[place] : passed[place] + len(hours)]
         passed[place] += len(hours)
-        limit = online[year] * np.where(flow > 0, inputs.forward_share, inputs.backward_share)
+        shares = inputs.forward_share, inputs.backward_share
+        limit = np.where(flow > 0, *(by_asset(system.case.links, online[year] * share)[1] for share in shares))
         full[year] += hours @ (np.abs(flow) > np.maximum(_FULL * limit, _NO_FLOW))
         time[year] += hours.sum()
     return full / time

@@ -11,6 +11,7 @@ import xarray as xr
 
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.step_times import file_hours
+from gridhedge.cases.model.vintages import by_asset
 from gridhedge.cases.series.reading import time_stamps
 from gridhedge.cases.series.stamps import since_1970
 from gridhedge.tasks.arrays import Floats, Ints
@@ -159,8 +160,8 @@ def operation(system: System, plan: Plan, blocks: Mapping[Key, Series]) -> xr.Da
             members = _members(system, online, groups)
             rows = members.rows
         unit = f"{case.settings.currency or ''} {declared.unit}".strip() if piece is None else declared.unit
-        values = gathered(declared.name, len(rows), members)
-        data[name] = xr.DataArray(values, {dim: _names(rows)}, (*dims, dim), attrs={"units": unit})
+        names, values = by_asset(rows, gathered(declared.name, len(rows), members))
+        data[name] = xr.DataArray(values, {dim: _names(names)}, (*dims, dim), attrs={"units": unit})
     return data.assign(
         hours=(dims, gathered("hours", 1)[..., 0]),
         annual_hours=(dims, gathered("annual_hours", 1, kind=float)[..., 0]),

@@ -71,21 +71,19 @@ def _compare_capacities(
     A difference gets a note, since editing a plan leaves that column behind. A closed plant that would reopen is
     refused.
     """
-    online, stated = (
-        system.capacities.online(plan),
-        {(y, part): row for row, y, part in cells if row.capacity is not None},
-    )
+    online, built = map(system.capacities.by_asset, (system.capacities.online(plan), plan.built))
+    stated = {(y, part): row for row, y, part in cells if row.capacity is not None}
     surplus, differing, reopened = np.zeros(online.shape), dict[str, tuple[str, int | None]](), set[int]()
     for (y, part), megawatts in np.ndenumerate(online):
         parent = system.capacities.sizing.parent.values[y]
-        explained = plan.built[y, part] + (max(surplus[parent, part], 0) if parent >= 0 else 0)
+        explained = built[y, part] + (max(surplus[parent, part], 0) if parent >= 0 else 0)
         if (row := stated.get((y, part))) is None or row.capacity is None:
             surplus[y, part] = explained
             continue
         surplus[y, part], rounding = megawatts - row.capacity, np.clip(megawatts / 100, 5 * _SLACK, 1)
         said = f"'{row.name}' has {row.capacity:g} MW in {system.tree.describe_year(y)}"
         said += f", but the case with built and retired gives {megawatts:g}"
-        closed = row.capacity <= plan.built[:, part].sum() + rounding
+        closed = row.capacity <= built[:, part].sum() + rounding
         if closed and surplus[y, part] > explained + rounding and part not in reopened:
             reopened.add(part)
             message = (

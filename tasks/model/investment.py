@@ -78,7 +78,8 @@ class InvestmentModel:
         grouped = total(terms.remaining(sizing, kept), *into, system.fleet.group_of_part)
         grouped += total(terms.added(sizing, built), *into, system.fleet.group_of_part[new], new)
         model.add_constraints(capacity - grouped == 0, name="grouping")
-        self.limit_cells("max_capacity", self.online, "<=", sizing.max_capacity, np.isfinite(sizing.max_capacity))
+        most = sizing.max_capacity
+        self.limit_cells("max_capacity", self._online_by_asset(), "<=", most, np.isfinite(most))
         if (early := sizing.closer >= 0).any():
             # Only what was there before can be closed.
             model.add_constraints(self.online - built >= 0, name="closures", mask=early & (sizing.year >= 0))
@@ -89,6 +90,13 @@ class InvestmentModel:
     @cached_property
     def retired(self) -> Any:
         return terms.retired(self.system.capacities.sizing, self.kept, self.built)
+
+    def _online_by_asset(self) -> Any:
+        """With all vintages of an asset counted in its first part."""
+        first = self.system.capacities.sizing.first_part.values
+        if (first == np.arange(len(first))).all():
+            return self.online
+        return total(self.online, "part", "asset", len(first), first).rename(asset="part")
 
     def _lead_times(self) -> None:
         sizing = self.system.capacities.sizing

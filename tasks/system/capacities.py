@@ -35,7 +35,8 @@ class Capacities:
         self.movable: Ints = np.unique(fleet.group_of_part[(sizing.max_build.values > 0).any(axis=0) | retires])
         self.existing: Floats = self.by_group(existing)
         builds = np.where(sizing.alive.values > 0, sizing.max_build.values, 0).sum(axis=1)
-        self.largest: Floats = self.by_group(np.minimum(existing + builds, sizing.max_capacity.values))
+        max_capacity = sizing.max_capacity.values[:, sizing.first_part.values]
+        self.largest: Floats = self.by_group(np.minimum(existing + builds, max_capacity))
         """By year and group, the most that any plan can have."""
 
     @property
@@ -46,6 +47,12 @@ class Capacities:
     def by_group(self, by_part: Floats) -> Floats:
         total = np.zeros((len(by_part), self._fleet.group_count))
         np.add.at(total.T, self._fleet.group_of_part, by_part.T)
+        return total
+
+    def by_asset(self, by_part: Floats) -> Floats:
+        """By year and part, with all vintages of an asset counted in its first part."""
+        total = np.zeros(by_part.shape)
+        np.add.at(total.T, self.sizing.first_part.values, by_part.T)
         return total
 
     def online(self, plan: Plan) -> Floats:

@@ -129,6 +129,10 @@ def read_sizing(case: Case, parts: tuple[Part, ...], linking: Sequence[LinkingVa
     for i, variable in enumerate(linking, len(parts) - len(linking)):
         closer[variable.closes] = i if variable.role == "closure" else closer[variable.closes]
     data["closer"] = "part", closer
+    places = {(part.table, part.asset.name, part.energy): i for i, part in enumerate(parts)}
+    # The part that has the name of a vintage's asset, and the max_capacity of all its vintages together.
+    firsts = [places.get((part.table, part.asset.vintage_of, part.energy), i) for i, part in enumerate(parts)]
+    data["first_part"] = "part", np.array(firsts, int)
     data["may_retire"] = ("year", "part"), earlier @ data.retirable.values
     data["may_fall"] = data.may_retire | (data.closer >= 0)
     data["discount"] = "year", year_weights(case.settings)[np.searchsorted(case.settings.years, years)]

@@ -132,6 +132,33 @@ FEATURES = {
     "whole retirement": {"generators.coal": {"retire": "whole", "fixed_cost": 9e4}, "has": "whole", "takes": "retire"},
     "early retirement": {"generators.bio": {"retire": "early", "fixed_cost": 1e3}},
     "closing": {"generators.import": {"closing_year": 2033}},
+    "first years": {
+        "generators.committed": {"node": "b", "capacity": 10, "variable_cost": 30, "first_year": 2033},
+        "links.bc": {"first_build_year": 2033},
+    },
+    "forecasts": {
+        "generators.diesel": {"node": "a", "capacity": 10, "technology": "oil"},
+        "forecasts": [
+            {"table": "generators", "technology": "oil", "column": "variable_cost", "unit": "ct/kWh", "2025": 4}
+            | {"2031": 6, "interpolation": "compound", "growth": 0.03},
+        ],
+        "has": "years",
+    },
+    "forecasts of one future": {
+        "futures.calm": {"probability": 0.6},
+        "futures.lull": {"probability": 0.2, "parent": "calm", "from_year": 2033},
+        "generators.tidal": {"node": "c", "capacity": 10},
+        "forecasts": [
+            {"table": "generators", "name": "tid*", "column": "availability", "future": "lull", "2030": "*0.5"},
+            {"table": "generators", "name": "tidal", "column": "variable_cost", "scenario": "x", "2030": 9},
+        ],
+        "has": "years",
+    },
+    "vintages": {
+        "generators.engine": {"node": "b", "max_build": 15, "annual_cost": 2e4, "fuel": "methane", "efficiency": 0.45}
+        | {"vintages": "yes", "degradation": 0.02, "efficiency_degradation": 0.01, "max_capacity": 25},
+        "has": "years",
+    },
     "retrofit": {
         "generators.coal": {"retire": "any"},
         "generators.refit": {

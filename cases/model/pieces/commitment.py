@@ -111,9 +111,7 @@ class CommitmentColumns:
 
 @dataclass(frozen=True, kw_only=True)
 class RunningFuelColumns:
-    startup_fuel: float = column(
-        amount, 0.0, unit_text="MWh per MW", meaning="The fuel that is burnt for each MW started."
-    )
+    startup_fuel: float = column(amount, 0.0, unit="MWh/MW", meaning="The fuel that is burnt for each MW started.")
     standby_fuel: float = column(
         amount,
         0.0,

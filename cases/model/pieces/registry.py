@@ -29,6 +29,7 @@ from gridhedge.cases.model.pieces.segments import SegmentChecks
 from gridhedge.cases.model.pieces.set_points import SetPointChecks, SetPointColumns
 from gridhedge.cases.model.pieces.shifting import ShiftingChecks, ShiftingColumns
 from gridhedge.cases.model.pieces.storage_rules import StorageRuleChecks, StorageRuleColumns
+from gridhedge.cases.model.pieces.vintages import VintageChecks
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,6 +83,7 @@ CHECKS: tuple[Checks, ...] = (
     ReserveChecks(),
     RetrofitChecks(),
     ReserveMarginChecks(),
+    VintageChecks(),
 )
 
 

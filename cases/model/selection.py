@@ -1,0 +1,13 @@
+"""Choosing rows by their names, or by patterns such as ``solar *``."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from fnmatch import fnmatchcase
+
+
+def names_fitting(pattern: str, names: Collection[str]) -> list[str]:
+    """The names in which ``*`` stands for any text and ``?`` for one character. A name that exists is no pattern."""
+    if pattern in names:
+        return [pattern]
+    return [name for name in names if fnmatchcase(name, pattern.replace("[", "[[]"))]
