@@ -84,9 +84,11 @@ def _changes(
         is_scaling = forecast.relative or not forecast.points
         beneath = replace(case, changes=(*target.changes, *made.values())) if is_scaling else case
         scenarios = [forecast.scenario]
-        if is_scaling and forecast.future and not forecast.scenario:
-            # A future's row outranks those of scenarios, whose differences would otherwise be lost.
-            scenarios += dict.fromkeys(change.scenario for change in beneath.changes if change.scenario)
+        if forecast.future and not forecast.scenario:
+            # A future's row outranks those of scenarios, so one that scales must restate them to keep their
+            # differences. A row with values must replace what was so restated.
+            restated = beneath.changes if is_scaling else [c for c in made.values() if c.future == forecast.future]
+            scenarios += dict.fromkeys(change.scenario for change in restated if change.scenario)
         for scenario, year in ((scenario, year) for scenario in scenarios for year in _years(case, forecast)):
             scopes = (forecast.future, forecast.scenario), (forecast.future, scenario)
             if any(change.holds_in(year) and (change.future, change.scenario) in scopes for change in target.changes):

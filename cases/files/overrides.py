@@ -168,7 +168,7 @@ def _scaled(case: Case, target: _Target, text: str, place: str, findings: Findin
     factor = factor_of(text, column.unit) or 0.0
     names_a_series = column.series_range and any(text in series.get_index("column") for series in case.series.values())
     if names_a_series and target.table != "case":
-        rows = _with_value(getattr(case, target.table), target, text, place, findings)
+        rows: Any = _with_value(getattr(case, target.table), target, text, place, findings)
         return replace(case, **{target.table: rows})
 
     def scaled(cell: Any, where: str = "") -> Any:

@@ -63,11 +63,13 @@ def _read(
         settings = replace(settings, unbuilt_lines="tied")
 
     tables: dict[str, Any] = dict.fromkeys(TABLES, ())
-    unreadable, classes = set(), row_classes(extensions)
+    unreadable, classes = set[str](), row_classes(extensions)
     for table, place in source.tables.items():
         if table in LATER_TABLES and _is_users_own(table, place, settings):
             message = f"has no column {LATER_TABLES[table][0]}, so it is taken as your own file, and not read."
             findings.note(f"{table}.csv", message)
+            if isinstance(source, Book):
+                source.release(table)
         elif table == "forecasts":
             # This is the last table, and its rows could only be misjudged while another is unreadable.
             tables[table] = () if unreadable else read_forecasts(place, tables, settings, findings)

@@ -114,15 +114,20 @@ class Book:
         self.labels = {"series/": self._file} | {f"{table}.csv": self._label(table) for table in TABLES}
         if (keys := self._take(FILE, "case", "case.yaml", "settings")) is None:
             raise InputError("has no sheet 'case'. Add it, with the columns key and value and a row for years.")
-        self._keys = keys
+        self._keys, self._released = keys, list[str]()
         tabs = {table: self._take(f"{table}.csv", table) for table in TABLES}
         self.tables = {table: tab for table, tab in tabs.items() if tab and not self._workbook.is_empty(tab.title)}
 
     def keys(self, findings: Findings) -> Keys | None:
         return sheet_keys(self._keys, findings)
 
+    def release(self, table: str) -> None:
+        """Let a sheet that has a table's name, but holds something else, serve as a series."""
+        self._released.append(title := self.tables[table].title)
+        self._free[title] = table
+
     def lone_series(self, findings: Findings) -> str | None:
-        titles = list(filter(_SERIES_SHEET.match, self._free)) or self._unread()
+        titles = list(filter(_SERIES_SHEET.match, self._free)) or self._unread() or self._released
         if len(titles) == 1:
             return titles[0]
         if titles:
@@ -163,7 +168,8 @@ class Book:
         return Tab(self._workbook, titles[0]) if titles else None
 
     def _unread(self) -> list[str]:
-        return [title for title in self._free if not is_remark(title) and not self._workbook.is_empty(title)]
+        titles = (title for title in self._free if title not in self._released)
+        return [title for title in titles if not is_remark(title) and not self._workbook.is_empty(title)]
 
     def _label(self, title: str) -> str:
         return f"{self._file}, sheet {title}"

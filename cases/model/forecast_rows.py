@@ -87,7 +87,7 @@ class Forecast(Row):
         """The header of the cell that a year's value mostly comes from, for messages."""
         if not self.points or (year > self.points[-1][0] and self.growth):
             return "growth"
-        return str(min((given for given, _ in self.points), key=lambda given: abs(given - year)))
+        return str(min(self.points, key=lambda point: abs(point[0] - year))[0])
 
     def number_in(self, year: int) -> float | None:
         """The row's value or factor in a year, or None before its first given year."""

@@ -40,7 +40,7 @@ def with_vintages(case: Case) -> Case:
         rows = list(getattr(case, table))
         taken = {row.name for row in rows}
         for position, asset in ((i, asset) for i, asset in enumerate(getattr(case, table)) if asset.has_vintages):
-            vintages = []
+            vintages: list[Asset] = []
             for year in _build_years(case, table, position):
                 name = _free_name(f"{asset.name} ({year})", taken) if vintages else asset.name
                 vintage = _Vintage(case, table, asset, stated.get((table, asset.name), ()), year, scaler)

@@ -89,6 +89,12 @@ def test_a_name_wins_over_a_pattern_or_a_technology():
         assert by_year(case, "generators.turbine.annual_cost") == [50000] * 4
 
 
+def test_a_name_wins_over_a_pattern_in_every_scenario_of_a_future():
+    forecasts = "table,name,column,scenario,future,2030 fuels,gas,price,dry,,5 fuels,*,price,,boom,*2 "
+    case = read_case(folder(forecasts + "fuels,gas,price,,boom,7"))
+    assert by_year(case, "fuels.gas.price", "boom", "dry") == [5, 5, 7, 7]
+
+
 @pytest.mark.parametrize("column", ["heat_rate,Btu/kWh", "efficiency(Btu/kWh),", "Heat-Rate(Btu/kWh),"])
 def test_it_is_the_heat_rate_that_is_interpolated_and_grows(column):
     case = read_case(folder(f"table,name,column,unit,growth,2030,2040 generators,turbine,{column},-1%,8000,6000"))
@@ -196,6 +202,12 @@ def test_an_older_case_keeps_its_own_file_of_forecasts():
     assert any("your own file" in note.message for note in case.notes)
 
 
+def test_an_older_workbook_keeps_its_series_in_a_sheet_of_that_name():
+    sheets = {"case": [["key", "value"], ["years", 2030]], "nodes": [["name"], ["grid"]], "Forecasts": [["load"], [7]]}
+    write_sheets(sheets | {"demands": [["name", "node", "profile"], ["town", "grid", "load"]]}, Path("old.xlsx"))
+    assert read_case("old.xlsx").extremes("load") == (7, 7)
+
+
 @settings(max_examples=60, derandomize=True, deadline=None)
 @given(
     st.dictionaries(st.integers(2020, 2060), st.floats(0.01, 100), min_size=1, max_size=5),
@@ -209,6 +221,6 @@ def test_a_value_lies_between_its_neighbours(points, interpolation, in_heat_rate
     if year < min(points):
         assert number is None
     else:
-        before = max(given for given in points if given <= year)
-        low, high = sorted((points[before], points[min((given for given in points if given >= year), default=before)]))
+        before = max(other for other in points if other <= year)
+        low, high = sorted((points[before], points[min((other for other in points if other >= year), default=before)]))
         assert low * (1 - 1e-12) <= number <= high * (1 + 1e-12)

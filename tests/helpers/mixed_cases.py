@@ -113,6 +113,10 @@ FEATURES = {
         "futures.boom": {"probability": 0.4, "parent": "calm", "from_year": 2033},
         "changes": [{"table": "demands", "name": "north", "column": "scale", "future": "boom", "value": 1.4}],
         "generators.gas": {"lead_time": 3},
+        "generators.tidal": {"node": "c", "capacity": 10},
+        "forecasts": [
+            {"table": "generators", "name": "t*l", "column": "availability", "future": "boom", "2030": "*.5"}
+        ],
     },
     "changes": {
         "changes": [
@@ -140,17 +144,7 @@ FEATURES = {
         "generators.diesel": {"node": "a", "capacity": 10, "technology": "oil"},
         "forecasts": [
             {"table": "generators", "technology": "oil", "column": "variable_cost", "unit": "ct/kWh", "2025": 4}
-            | {"2031": 6, "interpolation": "compound", "growth": 0.03},
-        ],
-        "has": "years",
-    },
-    "forecasts of one future": {
-        "futures.calm": {"probability": 0.6},
-        "futures.lull": {"probability": 0.2, "parent": "calm", "from_year": 2033},
-        "generators.tidal": {"node": "c", "capacity": 10},
-        "forecasts": [
-            {"table": "generators", "name": "tid*", "column": "availability", "future": "lull", "2030": "*0.5"},
-            {"table": "generators", "name": "tidal", "column": "variable_cost", "scenario": "x", "2030": 9},
+            | {"2031": 6, "interpolation": "compound", "growth": 0.03, "scenario": "x"},
         ],
         "has": "years",
     },

@@ -87,7 +87,8 @@ def test_vintages_are_cloned_generators(keys):
         constraints="name,quantity,max,price output,energy,9e5,15 site,online,190,",
         **FUTURES,
     )
-    assert least_cost(turbines(keys)) == approx(cost := least_cost(clones), rel=1e-8)
+    cost = least_cost(clones)
+    assert least_cost(turbines(keys)) == approx(cost, rel=1e-8)
     assert_benders_encloses(turbines(keys), cost)
 
 
