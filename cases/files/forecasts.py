@@ -47,7 +47,7 @@ def with_forecasts_as_changes(case: Case, findings: Findings) -> Case:
             changes += _changes(case, target, forecasts, scaler, findings)
     used = {change.row for change in changes}
     for forecast in (forecast for _, forecasts in by_cell.values() for forecast in forecasts):
-        if forecast.row not in used and forecast.table != "policies":
+        if not (_years(case, forecast) if forecast.table == "policies" else forecast.row in used):
             message = "this row has no effect, since it begins too late or other rows take its place in every year."
             findings.note(FILE, message, forecast.row)
     return replace(case, forecasts=(), changes=(*case.changes, *changes), policies=policies, series=scaler.series())

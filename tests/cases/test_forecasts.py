@@ -13,6 +13,7 @@ from gridhedge.cases.files.workbook_writing import write_sheets
 from gridhedge.cases.files.writing import write_case
 from gridhedge.cases.model.forecast_rows import Forecast
 from gridhedge.cases.problems import CaseError
+from gridhedge.pieces import Column, Piece
 
 YEARS = (2030, 2035, 2040, 2045)
 SETTINGS = "years: [2030, 2035, 2040, 2045]\ndiscount_rate: 0.05\nrisk: {weight: 0.3, tail: 0.5}"
@@ -194,6 +195,14 @@ def test_later_checks_and_notes_point_at_the_forecast():
     notes = read_case(folder(forecasts + "generators,turbine,availability,90,")).notes
     places = {(note.row, note.column) for note in notes if note.file == "forecasts.csv"}
     assert places == {(2, "2035"), (3, None), (4, "2035")}
+
+
+def test_a_column_of_a_piece_can_be_forecast():
+    class Water(Piece):
+        columns = (Column("generators", "water", 0.0),)
+
+    case = read_case(folder("table,name,column,2030,2045 generators,turbine,water,0,3"), {}, [Water()])
+    assert by_year(case, "generators.turbine.water") == approx([0, 1, 2, 3])
 
 
 def test_an_older_case_keeps_its_own_file_of_forecasts():
