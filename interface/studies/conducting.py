@@ -37,7 +37,7 @@ def conduct(
     job.require_memory(model.first)
     design = _fitted_to(market, design)
 
-    request = {"case": manifest(job.case), "options": design.binding_options}
+    request = {"case": manifest(model.first.system.case), "options": design.binding_options}
     begun_with = claim(place, "study", request, overwrite=overwrite)
     remedy = "Undo that, name a new folder with --out, or start anew with --overwrite"
     require_same_case(begun_with["case"], job.case, place.shown, remedy)

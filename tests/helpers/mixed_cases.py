@@ -113,6 +113,10 @@ FEATURES = {
         "futures.boom": {"probability": 0.4, "parent": "calm", "from_year": 2033},
         "changes": [{"table": "demands", "name": "north", "column": "scale", "future": "boom", "value": 1.4}],
         "generators.gas": {"lead_time": 3},
+        "generators.tidal": {"node": "c", "capacity": 10},
+        "forecasts": [
+            {"table": "generators", "name": "t*l", "column": "availability", "future": "boom", "2030": "*.5"}
+        ],
     },
     "changes": {
         "changes": [
@@ -132,6 +136,23 @@ FEATURES = {
     "whole retirement": {"generators.coal": {"retire": "whole", "fixed_cost": 9e4}, "has": "whole", "takes": "retire"},
     "early retirement": {"generators.bio": {"retire": "early", "fixed_cost": 1e3}},
     "closing": {"generators.import": {"closing_year": 2033}},
+    "first years": {
+        "generators.committed": {"node": "b", "capacity": 10, "variable_cost": 30, "first_year": 2033},
+        "links.bc": {"first_build_year": 2033},
+    },
+    "forecasts": {
+        "generators.diesel": {"node": "a", "capacity": 10, "technology": "oil"},
+        "forecasts": [
+            {"table": "generators", "technology": "oil", "column": "variable_cost", "unit": "ct/kWh", "2025": 4}
+            | {"2031": 6, "interpolation": "compound", "growth": 0.03, "scenario": "x"},
+        ],
+        "has": "years",
+    },
+    "vintages": {
+        "generators.engine": {"node": "b", "max_build": 15, "annual_cost": 2e4, "fuel": "methane", "efficiency": 0.45}
+        | {"vintages": "yes", "degradation": 0.02, "efficiency_degradation": 0.01, "max_capacity": 25},
+        "has": "years",
+    },
     "retrofit": {
         "generators.coal": {"retire": "any"},
         "generators.refit": {
