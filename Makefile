@@ -22,7 +22,7 @@ PYTEST := $(LEAN) PATH="$$PATH:$(abspath $(VENV))/amiris/bin" $(TEMPORARY) $(BIN
 QUICK := test_package.py cases/test_reading.py cases/test_saved_files.py cases/test_units.py cluster/test_machine.py \
 	interface/output tasks/formulation/test_by_hand.py
 
-.PHONY: run setup check quick newest test suite lint types docs columns
+.PHONY: run setup check quick newest test suite lint types docs columns benchmarks
 
 run: $(VENV)/.runtime
 	@test -d outputs/valley-case || $(BIN)/gridhedge example valley --out outputs/valley-case
@@ -57,6 +57,10 @@ docs: $(VENV)/.dev build/editable
 columns: $(VENV)/.dev
 	$(BIN)/python docs/site/columns.py
 
+# Prints the README's table of speed for made-up cases. OPTIONS='--only germany' chooses a row.
+benchmarks: $(VENV)/.pypsa
+	@$(BIN)/python benchmarks/table.py $(OPTIONS)
+
 # The installation makes this. It is missing only if build/ has been deleted since.
 build/editable: | $(VENV)/.dev
 	$(BIN)/python build_backend.py
@@ -65,6 +69,10 @@ $(VENV)/.runtime: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet uv
 	$(call install,$(VENV),--editable .)
+	@touch $@
+
+$(VENV)/.pypsa: $(VENV)/.runtime
+	$(call install,$(VENV),--editable '.[pypsa]')
 	@touch $@
 
 $(VENV)/.dev: $(VENV)/.runtime

@@ -11,7 +11,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measure import arguments, measure, verdict
+from measure import measure, parser, verdict
+from sources import outside_data
 
 from gridhedge.pipeline.market.amiris import find_jar, require_tools
 
@@ -70,7 +71,7 @@ def compare(name: str, prices: np.ndarray, reference: np.ndarray) -> tuple[float
 
 
 if __name__ == "__main__":
-    data = arguments(__doc__).cases.resolve().parent / "data"
+    data = outside_data(parser(__doc__).parse_args().cases, "amiris-interface", "AMIRIS's own scenario").parent
     with tempfile.TemporaryDirectory() as name:
         scenario = assemble(data, Path(name, "germany-2019"))
         ours, our_seconds = run_ours(scenario, Path(name, "case"), Path(name, "ours"))

@@ -4,6 +4,7 @@ import time
 from collections import Counter
 
 import numpy as np
+from made_up.catalogue import is_made_up
 from measure import arguments, gridhedge, verdict, warm_up
 
 from gridhedge.cases.files.reading import read_case
@@ -32,10 +33,8 @@ def solves_a_second(case, iterations=30):
     for iteration in range(1, iterations + 1):
         graph = runner.graph()
         oracle.learn(*runner.compute(graph, oracle.evaluate(graph, capacity, iteration, 0.0)), iteration)
-    batches, ahead = (
-        [batch.handle for batch in workspace.blocks.batches()],
-        costs_to_go(system, oracle.policy, capacity),
-    )
+    batches = [batch.handle for batch in workspace.blocks.batches()]
+    ahead = costs_to_go(system, oracle.policy, capacity)
     blocks = {key: block for batch in batches for key, block in batch.items()}
 
     seconds, count = Counter(), 0
@@ -75,7 +74,8 @@ if __name__ == "__main__":
     for method in ("sddp", "nested") if "three" in args.only else ():
         measured = gridhedge(args.cases / "brazil-3-stage", "--gap", 1e-5, "--multistage", method)
         print(f"brazil-3-stage, {method}: {measured}")
-        verdict("lower bound within 1e-5 of the optimum", abs(measured.summary["lower_bound"] / OPTIMUM - 1) <= 1e-5)
+        close = abs(measured.summary["lower_bound"] / OPTIMUM - 1) <= 1e-5
+        verdict("lower bound within 1e-5 of the optimum", None if is_made_up(args.cases) else close)
         verdict("in under 30 s", measured.seconds < 30)
     if "sixty" in args.only:
         measured = gridhedge(args.cases / "brazil", "--samples", 2000, "--time-limit", SECONDS)

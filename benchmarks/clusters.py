@@ -16,6 +16,7 @@ from gridhedge.pipeline.graphs import Runner
 from gridhedge.pipeline.store.checkpoints import Checkpoint
 
 COST = "generators.new_wind_onshore_north.investment_cost"
+# From 30% below the usual cost to 30% above it.
 COSTS = [round(1_040_000 * (0.7 + 0.6 * step / 9)) for step in range(10)]
 
 
@@ -76,10 +77,8 @@ if __name__ == "__main__":
         print(swept.output, f"a sweep of ten costs: {swept}", flush=True)
     if {"sweep", "cold"} <= set(args.only):
         cold = [gridhedge(case, "--set", f"{COST}={cost}") for cost in COSTS]
-        total, bounds = (
-            sum(cold_run.seconds for cold_run in cold),
-            pd.DataFrame([cold_run.summary for cold_run in cold]),
-        )
+        total = sum(cold_run.seconds for cold_run in cold)
+        bounds = pd.DataFrame([cold_run.summary for cold_run in cold])
         met = (table.lower_bound <= bounds.upper_bound) & (bounds.lower_bound <= table.upper_bound)
         verdict("all converged, and overlap the cold runs' bounds", (met & (table.status == "converged")).all())
         verdict(f"under half of {total:.0f} s: {swept.seconds / total:.2f}", swept.seconds < total / 2)

@@ -1,10 +1,9 @@
 """Futures, risk, transitions and near-optimal ranges, each beside the plain run, and two of them beside PyPSA."""
 
 import json
-import tempfile
-from pathlib import Path
 
-from measure import arguments, gridhedge, measure, verdict, warm_up
+from measure import gridhedge, measure, run_parts, verdict
+from sources import outside_data
 from variants import with_transitions
 
 THEIR_RISK = """
@@ -19,9 +18,9 @@ import sys, pypsa
 network = pypsa.Network(sys.argv[1])
 network.optimize()
 network.model.solver_model = None
-for sense, own in (("min", network.copy()), ("max", network.copy())):
-    own.optimize.optimize_mga(weights={"Generator": {"p_nom": {"wind": 1}}}, sense=sense, slack=0.05)
-    print("objective", own.generators.p_nom_opt["wind"])
+for sense, copy in (("min", network.copy()), ("max", network.copy())):
+    copy.optimize.optimize_mga(weights={"Generator": {"p_nom": {"wind": 1}}}, sense=sense, slack=0.05)
+    print("objective", copy.generators.p_nom_opt["wind"])
 """
 
 
@@ -60,7 +59,7 @@ def transitions(cases, folder):
 
 def pypsa(cases, folder):
     def beside(name, script):
-        file = cases.resolve().parent / "data" / "pypsa" / name / f"{name}.nc"
+        file = outside_data(cases, "pypsa", "PyPSA's example networks") / name / f"{name}.nc"
         measure("-m", "gridhedge", "import", "pypsa", file, "--out", folder / name)
         theirs = measure("-c", script, file)
         print(
@@ -74,9 +73,4 @@ def pypsa(cases, folder):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (futures, risk, ranges, transitions, pypsa)}
-    args = arguments(__doc__, tuple(parts))
-    warm_up()
-    for name in args.only:
-        with tempfile.TemporaryDirectory() as folder:
-            parts[name](args.cases, Path(folder))
+    run_parts(__doc__, {part.__name__: part for part in (futures, risk, ranges, transitions, pypsa)})

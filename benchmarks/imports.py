@@ -7,7 +7,8 @@ import tempfile
 from collections import Counter
 from pathlib import Path
 
-from measure import arguments, verdict
+from measure import parser, verdict
+from sources import outside_data
 
 import gridhedge
 
@@ -29,23 +30,24 @@ def outcomes(kind, source, cost, keywords):
             yield f"{method} {'right' if right else 'wrong'}"
 
 
-def networks(data):
-    with (data / "pypsa-corpus" / "index.csv").open() as file:
+def networks(cases):
+    corpus = outside_data(cases, "pypsa-corpus", "the networks of PyPSA's tests")
+    with (corpus / "index.csv").open() as file:
         for row in csv.DictReader(file):
-            yield data / "pypsa-corpus" / row["file"], float(row["total"]), json.loads(row["kwargs"])
+            yield corpus / row["file"], float(row["total"]), json.loads(row["kwargs"])
 
 
-def genx_cases(data):
-    for folder in sorted((data / "genx" / "tests").iterdir()):
+def genx_cases(cases):
+    for folder in sorted(outside_data(cases, "genx/tests", "the cases of GenX's tests").iterdir()):
         expected = json.loads((folder / "expected.json").read_text())
         yield folder, expected.get("own_lp", expected["objective"]), {}
 
 
-def in_place(data):
+def in_place(cases):
     """The same networks through ``optimize``, which solves PyPSA's own model."""
+    models, right = list(networks(cases)), 0
     import pypsa
 
-    models, right = list(networks(data)), 0
     for file, cost, keywords in models:
         network = pypsa.Network(file)
         gridhedge.optimize(network, gap=1e-6, workers=0, **keywords)
@@ -57,12 +59,12 @@ def in_place(data):
 
 
 if __name__ == "__main__":
-    args = arguments(__doc__, ("pypsa", "genx", "optimize"))
+    args = parser(__doc__, ("pypsa", "genx", "optimize")).parse_args()
     logging.disable(logging.WARNING)
     if "optimize" in args.only:
-        in_place(args.cases.resolve().parent / "data")
+        in_place(args.cases)
     for kind in (kind for kind in args.only if kind != "optimize"):
-        models = list((networks if kind == "pypsa" else genx_cases)(args.cases.resolve().parent / "data"))
+        models = list((networks if kind == "pypsa" else genx_cases)(args.cases))
         counts = Counter(outcome for model in models for outcome in outcomes(kind, *model))
         print(f"{kind}, of {len(models)}: {dict(counts)}")
         right = min(counts["monolith right"], counts["benders right"])

@@ -8,7 +8,8 @@ import json
 import tempfile
 from pathlib import Path
 
-from measure import arguments, gridhedge, measure, verdict, warm_up
+from measure import gridhedge, measure, parser, verdict, warm_up
+from sources import outside_data
 
 NETWORKS = ("ac-dc-meshed", "storage-hvdc", "model-energy", "stochastic-network", "scigrid-de")
 THREE_TIMES = ("model-energy", "stochastic-network")
@@ -56,7 +57,8 @@ def compare(name, file, folder):
 
 
 if __name__ == "__main__":
-    args = arguments(__doc__, NETWORKS)
+    args = parser(__doc__, NETWORKS).parse_args()
+    examples = outside_data(args.cases, "pypsa", "PyPSA's example networks")
     for name in args.only:
         with tempfile.TemporaryDirectory() as folder:
-            compare(name, args.cases.resolve().parent / "data" / "pypsa" / name / f"{name}.nc", Path(folder))
+            compare(name, examples / name / f"{name}.nc", Path(folder))

@@ -4,7 +4,6 @@ The step runs in this process, on one thread. The projection is no measurement. 
 It gets one chunk's matrix ready made and in our order, while our time includes making the matrix.
 """
 
-import sys
 import time
 from collections import Counter, defaultdict
 from itertools import islice
@@ -14,6 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 from measure import arguments
 from pypsa_models import SECTORS
+from sources import sector_network
 from threadpoolctl import threadpool_limits
 
 import gridhedge
@@ -41,16 +41,14 @@ def method_for(cases, name):
     if name not in SECTORS:
         workspace = Workspace(build_system(read_case(cases / name)), Options(), Runner(), Clock(), lambda event: None)
         return joint_method(workspace, workspace.space, workspace.blocks.linear(), workspace.system.tree.chance)
-    sys.path.insert(0, str(cases / "sector"))
-    import sector
 
     def hand_over(solver, program, prepared, method, phase):
         raise Ready(method)
 
-    network = sector.network(cases / SECTORS[name][0], SECTORS[name][1])
+    network, extra_functionality = sector_network(cases, SECTORS[name].europe, SECTORS[name].hours_a_step)
     try:
         with patch.object(solving._Solver, "_follow", hand_over):
-            gridhedge.optimize(network, extra_functionality=sector.extra_functionality, workers=0)
+            gridhedge.optimize(network, extra_functionality=extra_functionality, workers=0)
     except Ready as ready:
         return ready.args[0]
 
@@ -135,7 +133,7 @@ def project(method, seconds):
 if __name__ == "__main__":
     args = arguments(__doc__, ("europe-12", "europe-36", "rts-73-committed", "sector-12", "sector-36"))
     for chosen in args.only:
-        ready_method = method_for(args.cases.resolve(), chosen)
+        ready_method = method_for(args.cases, chosen)
         print(f"{chosen}: {len(ready_method.team.block)} chunks")
         import cvxopt.cholmod  # noqa: F401  Its own BLAS must be loaded before the threads are limited.
 

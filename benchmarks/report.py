@@ -8,6 +8,7 @@ from pathlib import Path
 
 from measure import arguments, measure
 from reading import wall_time
+from sources import case_folder
 
 import gridhedge
 
@@ -24,7 +25,8 @@ def time_report(name: str, folder: Path) -> None:
 
 if __name__ == "__main__":
     cases = arguments(__doc__).cases
-    for name in ("small/storage", "texas-core"):
-        with tempfile.TemporaryDirectory() as out:
-            measure("-m", "gridhedge", "run", cases / name, "--out", out)
-            time_report(name, Path(out))
+    for name in ("valley", "texas-core"):
+        with tempfile.TemporaryDirectory() as scratch:
+            out = Path(scratch, "result")
+            measure("-m", "gridhedge", "run", case_folder(cases, name, Path(scratch)), "--out", out)
+            time_report(name, out)

@@ -1,9 +1,10 @@
-"""Sector-coupled models to a gap of 1e-5, against their known objectives and prices of CO2."""
+"""Sector-coupled models to a gap of 1e-5. The real ones are held against their known objectives and prices of CO2."""
 
 import logging
-import sys
 
+from made_up.catalogue import is_made_up
 from measure import arguments, verdict
+from sources import sector_network
 
 import gridhedge
 
@@ -16,16 +17,16 @@ KNOWN = (
 )
 
 if __name__ == "__main__":
-    cases = arguments(__doc__).cases.resolve()
-    sys.path.insert(0, str(cases / "sector"))
-    import sector
-
+    cases = arguments(__doc__).cases
     logging.disable(logging.WARNING)
     for hours, regions, (low, high), known_price in KNOWN:
-        network = sector.network(cases / "europe-12", hours, regions)
-        gridhedge.optimize(network, gap=GAP, extra_functionality=sector.extra_functionality)
+        network, extra_functionality = sector_network(cases, "europe-12", hours, regions)
+        gridhedge.optimize(network, gap=GAP, extra_functionality=extra_functionality)
         result, price = network.meta["gridhedge"]["result"], -float(network.model.constraints["co2-at-the-end"].dual)
         print(f"steps of {hours} hours: {network.objective:,.0f}, {result['bound']}, CO2 at {price:.2f}", flush=True)
+        verdict("the gap is reached", result["status"] == "converged")
+        if is_made_up(cases):
+            continue
         verdict("the objective is met", low * (1 - GAP) <= network.objective <= high * (1 + GAP))
         if known_price:
             verdict(f"CO2 is within 1% of {known_price}", abs(price / known_price - 1) <= 0.01)

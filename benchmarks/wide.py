@@ -5,7 +5,7 @@ from pathlib import Path
 
 from measure import arguments, gridhedge, measure, overlaps, verdict, warm_up
 
-# The most seconds, and the window that is known to hold the optimum.
+# The most seconds, and the window that is known to hold the real case's optimum.
 CASES = {
     "europe-12": (50, (155_874e6, 155_978e6)),
     "rts-73": (900, None),
@@ -18,19 +18,20 @@ network = pypsa.Network(sys.argv[1])
 options = {"solver": "hipo", "run_crossover": "off", "ipm_optimality_tolerance": 1e-3, "threads": 2}
 print(network.optimize(solver_name="highs", io_api="direct", **options))
 """
+# PyPSA is cut off at this many times our time.
 _PATIENCE = 5
 
 
 def plan(case, *options, workers=2):
     ours = gridhedge(case, *options, workers=workers)
-    print(f"{case.name} {' '.join(options)}: {ours}, {ours.output.count(' newton ')} Newton steps", flush=True)
+    print(f"{case.name} {' '.join(options)}: {ours}, {ours.newton_steps} Newton steps", flush=True)
     return ours
 
 
 def wide(case, with_peer):
     most, window = CASES[case.name]
     ours = plan(case)
-    verdict(f"converged in at most {most} s", ours.seconds <= most and ours.summary["status"] == "converged")
+    verdict(f"converged in at most {most} s", ours.converged_in(most))
     verdict("in at most 12 GB", ours.gigabytes <= 12)
     if window:
         verdict("overlaps the known window", overlaps(ours, *window))
