@@ -13,6 +13,7 @@ from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
 
+import numpy as np
 import psutil
 from made_up import catalogue
 from made_up.tables import LABEL
@@ -155,8 +156,10 @@ def figures(measured: Measured) -> tuple[str, str, str]:
     memory = f"{measured.gigabytes:.1f} GB"
     if not measured.finished:
         return f"cut off at {time}", memory, "none"
-    has_gap = summary.get("gap") is not None and math.isfinite(summary["gap"])
-    gap = f"{round(100 * summary['gap'], 6):.2g}%, {summary['bound']}" if has_gap else "none"
+    gap = "none"
+    if summary.get("gap") is not None and math.isfinite(summary["gap"]):
+        percent = np.format_float_positional(100 * summary["gap"], precision=2, fractional=False, trim="-")
+        gap = f"{percent}%, {summary['bound']}"
     return time, memory, gap if summary["status"] == "converged" else f"{gap} ({summary['status'].replace('_', ' ')})"
 
 
