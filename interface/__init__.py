@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from gridhedge.models.api import solve_model
     from gridhedge.models.results import ModelResult
     from gridhedge.planning.api import run
+    from gridhedge.reliability.api import adequacy
+    from gridhedge.reliability.results import Adequacy
     from gridhedge.reporting import report
     from gridhedge.results.hourly import hourly
     from gridhedge.results.result import Result
@@ -34,6 +36,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.2.0"
 __all__ = [
+    "Adequacy",
     "CaseError",
     "ClusterError",
     "Evaluation",
@@ -45,6 +48,7 @@ __all__ = [
     "SolveError",
     "Strategy",
     "Sweep",
+    "adequacy",
     "check",
     "evaluate",
     "example",
@@ -63,6 +67,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Adequacy": "reliability.results",
     "CaseError": "cases.problems",
     "ClusterError": "cluster.connection",
     "Evaluation": "evaluation.results",
@@ -74,6 +79,7 @@ _HOMES = {
     "SolveError": "tasks.highs",
     "Strategy": "investor.results",
     "Sweep": "sweeps.results",
+    "adequacy": "reliability.api",
     "check": "inputs",
     "evaluate": "evaluation.api",
     "example": "inputs",

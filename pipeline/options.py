@@ -119,14 +119,7 @@ class Options:
     weight_memory: float = _number("the share of an adaptive weight that an update keeps", float, 0, 0.8, "PSI")
 
     def __post_init__(self) -> None:
-        for option in fields(self):
-            value, rule = getattr(self, option.name), option.metadata
-            if value is None and option.default is None:
-                continue
-            if "choices" in rule and value not in rule["choices"]:
-                raise InputError(unknown(option.name, str(value), rule["choices"]))
-            if "least" in rule:
-                require_number(option.name, value, rule["least"], whole=rule["type"] is int, most=rule["most"])
+        check_options(self)
         if self.gap is not None and self.gap >= 1:
             raise InputError(f"gap is a share, so {self.gap:g} means {self.gap:.0%}. For 1%, give 0.01.")
 
@@ -142,6 +135,18 @@ class Options:
         if self.gap is None:
             return MONOLITH_GAP if self.method == "monolith" else DEFAULT_GAP
         return max(self.gap, 1e-9)
+
+
+def check_options(options: Any) -> None:
+    """Refuse a value that its field does not allow."""
+    for option in fields(options):
+        value, rule = getattr(options, option.name), option.metadata
+        if value is None and option.default is None:
+            continue
+        if "choices" in rule and value not in rule["choices"]:
+            raise InputError(unknown(option.name, str(value), rule["choices"]))
+        if "least" in rule:
+            require_number(option.name, value, rule["least"], whole=rule["type"] is int, most=rule["most"])
 
 
 def require_number(name: str, value: Any, least: float, *, whole: bool = True, most: float = inf) -> None:

@@ -13,7 +13,7 @@ from gridhedge.cases.model.pieces.reserve_margin import ReserveMarginColumns
 from gridhedge.cases.model.settings import FILE
 from gridhedge.cases.problems import Findings
 
-_KEYS = ("strict", "step_weight", "year_weights")
+_KEYS = ("strict", "step_weight", "year_weights", "outages")
 _COLUMNS = {
     "generators": (),
     "storage": ("availability", "charge_cost", "power_limit", "spill", "min_level", "max_level", "fixed_level"),

@@ -14,6 +14,7 @@ from gridhedge.cases.checking.idle import note_idle
 from gridhedge.cases.checking.idle_limits import note_idle_limits
 from gridhedge.cases.checking.magnitudes import note_magnitudes
 from gridhedge.cases.checking.operation import check_operation
+from gridhedge.cases.checking.outages import note_outages
 from gridhedge.cases.checking.policy_notes import note_policies
 from gridhedge.cases.checking.weighting import note_weighting
 from gridhedge.cases.model.added_columns import Extension
@@ -64,6 +65,7 @@ def _note_doubts(case: Case, findings: Findings) -> None:
     """Add the notes on a valid case. What may make a result wrong comes before what only has no effect."""
     doubts = Findings()
     _note_empty_values(case, doubts)
+    note_outages(case, doubts)
     for note in (note_magnitudes, note_weighting, note_durations, note_policies, note_idle, note_idle_limits):
         note(case, doubts)
     for doubt in (doubt for doubt in doubts.notes if doubt.column not in case.settings.intended):

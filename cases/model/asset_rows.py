@@ -29,11 +29,12 @@ from gridhedge.cases.model.columns import (
     yes_no,
 )
 from gridhedge.cases.model.market_columns import GeneratorConduct, StorageConduct
+from gridhedge.cases.model.outages import OutageColumns
 from gridhedge.cases.model.pieces.registry import GeneratorOperation, LinkOperation, StorageOperation
 
 
 @dataclass(frozen=True, kw_only=True)
-class Asset(Named):
+class Asset(OutageColumns, Named):
     technology: str = column(
         str, "", varies="never", default_text="the name", meaning="Limits, policies and results group assets by it."
     )

@@ -14,13 +14,13 @@ from gridhedge.cases.model.columns import (
     amount,
     choice,
     column,
-    number,
     number_or_series,
     or_series,
     positive,
     real,
     share,
 )
+from gridhedge.cases.model.outages import OutageColumns
 
 SUPPORT = ("none", "feed_in_tariff", "fixed_premium", "variable_premium", "cfd", "capacity_premium", "financial_cfd")
 
@@ -34,14 +34,6 @@ class GeneratorConduct:
         default_text="`plant`, or `renewable` with support",
         meaning="The kind of agent that sells its output. An `import` offers at its "
         "`variable_cost`, which is then the price abroad.",
-    )
-    block_size: float | None = column(
-        positive,
-        None,
-        unit="MW",
-        default_text="one block",
-        meaning="The size of the blocks that it is split into, each with its own bid and "
-        "outages. At most 400 blocks are made.",
     )
     min_efficiency: float | None = column(
         positive,
@@ -71,13 +63,6 @@ class GeneratorConduct:
         meaning="The share of the capacity that bids the price floor. Output under `must_run` "
         "bids minus the value of lost load.",
     )
-    outage_rate: float = column(
-        number(0, 0.99),
-        0.0,
-        unit=SHARE,
-        meaning="The share of the time that a block is out of service. Outages are drawn from `--seed`.",
-    )
-    repair_hours: float = column(positive, 48.0, unit="h", meaning="The mean length of an outage.")
     support: str = column(
         choice(*SUPPORT),
         "none",
@@ -166,8 +151,8 @@ class MarketSettings:
     forecast_error_hours: float = column(amount, 12.0, unit="h", meaning="How long such an error lasts.")
 
 
-GENERATOR_COLUMNS = tuple(f.name for f in fields(GeneratorConduct))
-_PLAIN = GeneratorConduct()
+_PLAIN = {f.name: f.default for kind in (GeneratorConduct, OutageColumns) for f in fields(kind)}
+GENERATOR_COLUMNS = tuple(_PLAIN)
 _UNUSED = {"import": GENERATOR_COLUMNS[1:], "plant": ("support",)}
 
 
@@ -199,7 +184,7 @@ def _generator_faults(row: Any) -> Iterator[tuple[str, str]]:
     if row.block_size is None and (row.min_efficiency is not None or row.max_markup is not None):
         yield "block_size", "a range of efficiencies or mark-ups is spread over blocks. Give their size in MW."
     for name in _UNUSED.get(row.agent, ()):
-        if getattr(row, name) != getattr(_PLAIN, name):
+        if getattr(row, name) != _PLAIN[name]:
             yield name, f"the agent '{row.agent}' makes no use of this. Clear it, or clear the column agent."
     if row.support != "none" and row.support_rate is None:
         yield "support_rate", f"the support '{row.support}' needs a rate. Fill it in."

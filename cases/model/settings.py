@@ -107,6 +107,7 @@ class Settings(MarketSettings):
     strategic: Strategic | None = column(dict, None, varies="never")
     risk: Risk | None = column(dict, None, varies="never")
     commitment: str = column(choice("linear", "whole"), "linear", varies="never")
+    outages: str = column(choice("ignore", "derate"), "ignore", varies="never")
     period_length: float | str | None = column(or_series(positive), None, varies="never", unit="h")
     wrap: bool | None = column(yes_no, None, varies="never")
     quadratic_segments: int = column(whole(1, 10_000), 200, varies="never")
@@ -117,6 +118,11 @@ class Settings(MarketSettings):
     def wraps(self) -> bool:
         """Whether ramps and commitment look back from a period's first step to its last."""
         return self.period_length is not None if self.wrap is None else self.wrap
+
+    @property
+    def derates(self) -> bool:
+        """Whether the dispatch of a plan has only the share 1 - ``outage_rate`` of each asset."""
+        return self.outages == "derate"
 
     @property
     def averse(self) -> bool:

@@ -54,6 +54,8 @@ def _runs() -> Iterator[tuple[str, Case, Callable[..., Any]]]:
     yield "rival storage", _with_rivals(town), gridhedge.simulate
     yield "the market", town, partial(briefly, coupling="market", prices=None)
     yield "coupled markets", zones, gridhedge.simulate
+    yield "lost load", _with_outages(zones), partial(gridhedge.adequacy, dispatch="optimal", samples=2)
+    yield "lost load by rule", _with_outages(zones), partial(gridhedge.adequacy, samples=2)
     yield "the investor", make_example("two-bus"), partial(gridhedge.strategic, mode="PF", gap=0.1)
 
 
@@ -87,6 +89,14 @@ def _with_alike_stages(case: Case) -> Case:
         scenarios=tuple(replace(scenario, series=series) for scenario in case.scenarios),
         series={series: case.series[series]},
         changes=tuple(rain),
+    )
+
+
+def _with_outages(case: Case) -> Case:
+    """The case with plants that fail, and so much load that some is lost."""
+    generators = tuple(replace(row, outage_rate=0.1) for row in case.generators)
+    return replace(
+        case, generators=generators, demands=tuple(replace(row, scale=3 * row.scale) for row in case.demands)
     )
 
 

@@ -26,6 +26,10 @@ RUN = (*_PLAN, STORE, "assets.csv", "welfare.csv", *_ANNUAL)
 EVALUATION = (*RUN, "comparison.csv", "years.csv", "mean_prices.csv", "levels.csv", "paths.csv")
 SIMULATION = (*RUN, "prices.csv", "market_values.csv", "years.csv", "quotas.csv")
 STRATEGY = (*_PLAN, "tree.csv", "strategy.csv", "tree_prices.csv", "dispatch.csv", "path_profits.csv")
+ADEQUACY = (
+    *(SUMMARY, "samples.npz", "adequacy.csv", "capacity_credits.csv"),
+    *("adequacy_by_scenario.csv", "adequacy_by_time.csv", "worst_events.csv"),
+)
 EXPLORATION = (*_ALWAYS, "plan.csv", "ranges.csv", "explore.zarr")
 SWEEP = (*_ALWAYS, "sweep.json", "sweep.csv", "sweep.zarr")
 

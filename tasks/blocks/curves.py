@@ -53,7 +53,7 @@ def loss_at(shape: int, elasticity: float, cap: float, capped: float, share: flo
 
 
 @_scalar
-def _shares(shape: Ints, elasticity: Floats, price: Floats) -> Floats:
+def shares_wanted(shape: Ints, elasticity: Floats, price: Floats) -> Floats:
     shares = np.empty(len(price))
     for i in range(len(price)):
         shares[i] = share_at(shape[i], elasticity[i], price[i])
@@ -103,7 +103,7 @@ class Curves:
             elasticity=elasticity[demand],
             reference_price=reference[demand],
             cap=cap[demand],
-            capped=_shares(shape, elasticity, cap)[demand],
+            capped=shares_wanted(shape, elasticity, cap)[demand],
             least_price=np.where(shape == LINEAR, -np.inf, np.maximum(steep, 1e-12))[demand],
             load=load[step, demand],
             weight=inputs.weight * inputs.annual_hours[step],
@@ -132,7 +132,7 @@ class Curves:
     def wanted(self, price: Floats) -> Floats:
         """The most that is consumed at a price."""
         return np.where(
-            price > self.cap, 0.0, _shares(self.shape, self.elasticity, np.maximum(price, self.least_price))
+            price > self.cap, 0.0, shares_wanted(self.shape, self.elasticity, np.maximum(price, self.least_price))
         )
 
     def loss(self, share: Floats) -> Floats:

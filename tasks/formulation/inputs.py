@@ -50,7 +50,7 @@ def _year_inputs(cells: Cells) -> Inputs:
     system, settings = cells.system, cells.tables.settings
     read = {
         "step_weight": Input(cells.table([settings.step_weight]), "one"),
-        "period": Input(_periods(cells), "one", "last"),
+        "period": Input(period_labels(cells), "one", "last"),
     }
     for piece in pieces_of(system):
         read |= piece.read_inputs(cells)
@@ -66,7 +66,7 @@ def _year_inputs(cells: Cells) -> Inputs:
     )
 
 
-def _periods(cells: Cells) -> Floats:
+def period_labels(cells: Cells) -> Floats:
     """A label that changes where a representative period begins."""
     length = cells.tables.settings.period_length
     return span_numbers(cells.hours, length)[:, None] if isinstance(length, float) else cells.table([length or 0])

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gridhedge.tasks.adequacy.outages import transition_chances
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.market.bids import Agent, Bids, Period
 from gridhedge.tasks.market.support import SCHEMES, Support
@@ -71,8 +72,10 @@ class PlantOperator(Seller):
     def running(self, count: int) -> Floats:
         """By block and step, 0 during a forced outage and otherwise 1."""
         rate, repair = self.row.outage_rate, self.row.repair_hours
-        if not rate:
+        if not rate or self.period.tables.settings.derates:
             return np.ones((count, 1))
+        if isinstance(rate, str):
+            return self._running_at(self.series(rate), count)
         times, means = np.cumsum(self.hours) - self.hours / 2, np.array([repair * (1 - rate) / rate, repair])
         spells = 2 * int(2 * times[-1] / means.sum() + 20)
         running = np.empty((count, len(times)))
@@ -81,6 +84,16 @@ class PlantOperator(Seller):
             down = int(random.random() < rate)
             ends = np.cumsum(random.exponential(np.resize(np.roll(means, down), spells)))
             running[count - 1 - block] = (np.searchsorted(ends, times) + down + 1) % 2
+        return running
+
+    def _running_at(self, rates: Floats, count: int) -> Floats:
+        """The same for an outage rate that varies by step."""
+        failure, repair = transition_chances(rates, self.row.repair_hours, self.hours)
+        draws = np.array([self.random(block).random(len(rates)) for block in reversed(range(count))])
+        running, down = np.empty(draws.shape), np.zeros(count, bool)
+        for step, draw in enumerate(draws.T):
+            down = np.where(down, draw >= repair[step], draw < failure[step])
+            running[:, step] = ~down
         return running
 
     def prices(self, cost: Floats, forecast: Floats | None) -> Floats:

@@ -64,7 +64,7 @@ class Generation(ModelPiece):
         groups, pools = ([generators[i] for i in heads] for heads in (fleet.group_heads, fleet.pool_heads))
         per_mwh = burning(cells, pools, 1 / cells.each(pools, "efficiency"))
         # This is the largest array, and most years share it.
-        shares = (cells.scenario.series, *((row.profile, row.availability) for row in groups))
+        shares = (cells.scenario.series, *((row.profile, row.availability, row.outage_rate) for row in groups))
         if shares not in cells.shared:
             cells.shared[shares] = available_share(cells, groups)
         # Maintenance lowers what must run, and so keeps that rule itself.

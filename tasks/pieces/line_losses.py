@@ -12,7 +12,7 @@ from gridhedge.cases.model.pieces.line_losses import LossColumns
 from gridhedge.tasks.algebra import pick, positions
 from gridhedge.tasks.pieces.base import Deliveries, ResultSeries
 from gridhedge.tasks.pieces.links import Links
-from gridhedge.tasks.pieces.plants import PlantPiece, inputs_over
+from gridhedge.tasks.pieces.plants import PlantPiece, available_share, inputs_over
 from gridhedge.tasks.system.shortcuts import BY_ANY_DETAIL, Shortcut
 from gridhedge.tasks.system.system import System, once_a_system
 
@@ -50,7 +50,7 @@ class LineLosses(PlantPiece):
         system, groups = cells.system, self.plants(cells.system)
         rows, (plant_of_line, number_of_line) = cells.plants(groups), _straight_lines(system)
         resistance = cells.each(rows, "resistance")
-        greatest = np.where(resistance > 0, cells.largest(groups), 0) * cells.each(rows, "availability")
+        greatest = np.where(resistance > 0, cells.largest(groups), 0) * available_share(cells, rows)
         points = [_breakpoints(system, cells.year, group, row) for group, row in zip(groups, rows)]
         low, high = np.zeros((2, len(greatest), len(plant_of_line)))
         for line, (plant, number) in enumerate(zip(plant_of_line, number_of_line)):

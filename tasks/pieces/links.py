@@ -10,7 +10,7 @@ import numpy as np
 from gridhedge.tasks.algebra import pick, positions
 from gridhedge.tasks.model.terms import LinkTerms
 from gridhedge.tasks.pieces.base import ModelPiece, ResultSeries, group_names
-from gridhedge.tasks.pieces.plants import all_rows
+from gridhedge.tasks.pieces.plants import all_rows, available_share
 from gridhedge.tasks.system.inputs import Cells, Input
 from gridhedge.tasks.system.shortcuts import Shortcut
 
@@ -54,7 +54,8 @@ class Links(ModelPiece):
     def read_inputs(self, cells: Cells) -> Mapping[str, Input]:
         links, each = cells.tables.links, cells.each
         both_ways, min_flow, cost = (each(links, header) for header in ("both_ways", "min_flow", "variable_cost"))
-        forward_share = np.where(each(links, "susceptance", np.inf) > 0, each(links, "availability"), 0.0)
+        forward_share = np.where(each(links, "susceptance", np.inf) > 0, available_share(cells, links), 0.0)
+        min_flow = min_flow * cells.in_service(links)
         # Maintenance lowers the least flow, and so keeps that rule itself.
         least_flow = np.where([link.maintenance_hours > 0 for link in links], 0.0, np.maximum(min_flow, 0))
         return {

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from gridhedge.cases.model.outages import planned_share
 from gridhedge.tasks.algebra import flags, total
 from gridhedge.tasks.pieces.planned_levels import PlannedLevels
 from gridhedge.tasks.pieces.plants import PlantPiece
@@ -109,7 +110,9 @@ def _room(system: System, year: int, counted: Flags | bool = True) -> Floats:
 
 def _durations(system: System, year: int) -> Floats:
     states = (system.at(year, scenario.name) for scenario in system.case.scenarios_in(system.tree.years[year]))
-    return np.array([[row.duration or 0.0 for row in tables.storage] for tables in states])
+    return np.array(
+        [[(row.duration or 0.0) * planned_share(system.case, row) for row in tables.storage] for tables in states]
+    )
 
 
 def _may_shrink(system: System, before: int, year: int) -> Flags:

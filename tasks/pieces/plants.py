@@ -54,15 +54,15 @@ def all_rows(case: Case, table: str | None = None) -> list[Any]:
 
 def available_share(cells: Cells, rows: Sequence[Any]) -> Floats:
     """The greatest output as a share of the MW that are running."""
-    return cells.each(rows, "profile", 1) * cells.each(rows, "availability")
+    return cells.each(rows, "profile", 1) * cells.each(rows, "availability") * cells.in_service(rows)
 
 
 def least_share(cells: Cells, rows: Sequence[Any]) -> Floats:
     """The least output as a share of the MW that are running. It is negative for what can take power in."""
     available, committed = available_share(cells, rows), cells.table(list(map(is_committed, rows))) > 0
     min_load, min_output = available * cells.each(rows, "min_load"), cells.each(rows, "min_output")
-    intake = np.where(cells.each(rows, "both_ways"), available, 0) + cells.each(rows, "charge_ratio")
-    uncommitted = available * cells.each(rows, "must_run") + cells.each(rows, "min_flow") - intake
+    least_flow = (cells.each(rows, "min_flow") - cells.each(rows, "charge_ratio")) * cells.in_service(rows)
+    uncommitted = available * cells.each(rows, "must_run") + least_flow - available * cells.each(rows, "both_ways")
     return np.where(committed, np.where(min_load > 0, np.maximum(min_load, min_output), min_output), uncommitted)
 
 

@@ -217,6 +217,7 @@ def _may_bind(case: Case, row: Any) -> bool:
     """Whether its ramp limits could ever bind. If not, the plant is left out of this piece."""
     limits = [getattr(row, header) for header in _LIMITS]
     shares = [getattr(row, header, None) for header in ("profile", "availability", "min_output")]
+    shares += [row.outage_rate] if case.settings.derates else []
     if row.ramp_form == "tightened":
         return True
     if row.initial_output is not None or any(isinstance(cell, str) for cell in (*limits, *shares)):

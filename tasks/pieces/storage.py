@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from gridhedge.cases.model.outages import planned_share
 from gridhedge.tasks.algebra import flags, pick, positions
 from gridhedge.tasks.model.terms import StorageTerms
 from gridhedge.tasks.pieces.base import ModelPiece, ResultSeries, group_names
@@ -87,10 +88,13 @@ class Storage(ModelPiece):
         rows, each, no_spill = cells.tables.storage, cells.each, without_spill(cells.system)
         unrated = 1 - each(rows, "power_limit")
         spills_freely = cells.table([row.spill == "any" and i not in no_spill for i, row in enumerate(rows)])
+        # MWh that come with the MW are out of service with them.
+        usable = cells.table([planned_share(cells.system.case, row) if row.duration else 1.0 for row in rows])
         means = {
-            **{header: each(rows, header) for header in ("charge_ratio", "duration", "base_level", *_LOSSES[:2])},
+            **{header: each(rows, header) for header in ("duration", "base_level", *_LOSSES[:2])},
+            "charge_ratio": each(rows, "charge_ratio") * cells.in_service(rows),
             "turnover": unrated / cells.hours[:, None] if unrated.any() else unrated,
-            "discharge_share": each(rows, "availability"),
+            "discharge_share": each(rows, "availability") * cells.in_service(rows),
             "inflow": each(rows, "inflow") * each(rows, "inflow_scale"),
             "inflow_share": each(rows, "inflow_per_mw"),
             "initial_level": cells.table([0 if row.boundary in _CYCLES else row.initial_level for row in rows]),
@@ -102,8 +106,8 @@ class Storage(ModelPiece):
             "spills_freely": Input(spills_freely, "storage", relaxed=np.maximum(spills_freely, _leaking(cells.system))),
             "discharge_cost": Input(each(rows, "variable_cost"), "storage", "cost"),
             "charge_cost": Input(each(rows, "charge_cost"), "storage", "cost"),
-            "min_level": Input(each(rows, "min_level"), "storage", "last"),
-            "max_level": Input(each(rows, "max_level"), "storage", "last"),
+            "min_level": Input(each(rows, "min_level") * usable, "storage", "last"),
+            "max_level": Input(each(rows, "max_level") * usable, "storage", "last"),
             "fixed_level": Input(each(rows, "fixed_level", -1), "storage", "last"),
         }
 

@@ -119,6 +119,10 @@ class Cells:
         """One column of some rows. ``default`` stands for an empty cell, and for a row whose table lacks it."""
         return self.table([default if (cell := getattr(row, header, None)) is None else cell for row in rows])
 
+    def in_service(self, rows: Sequence[Any]) -> Floats:
+        """The share of some assets' MW that forced outages leave to the dispatch."""
+        return 1 - self.each(rows, "outage_rate") if self.tables.settings.derates else np.ones((1, len(rows)))
+
     def plants(self, groups: Ints) -> list[Any]:
         return self.system.fleet.plants(groups, self.tables)
 

@@ -10,6 +10,7 @@ from mixed_cases import FEATURES, saved
 from gridhedge.cases.files.reading import read_case
 from gridhedge.cases.model.columns import columns_of
 from gridhedge.cases.model.market_columns import DemandConduct, GeneratorConduct, StorageConduct
+from gridhedge.cases.model.outages import OutageColumns
 from gridhedge.cases.model.rows import ASSET_TABLES, TABLES
 from gridhedge.cases.problems import CaseError
 from gridhedge.tasks.formulation.assembly import build_system
@@ -56,6 +57,7 @@ BESIDE = {"futures": [{"name": "calm"}], "scenarios": [{"name": "x", "series": "
 # Labels, and what a run itself reports as read only by the market.
 UNREAD = {"name", "owner", "carrier", "longitude", "latitude"}
 UNREAD |= {header for kind in (GeneratorConduct, StorageConduct, DemandConduct) for header in columns_of(kind)}
+UNREAD |= {*columns_of(OutageColumns)}
 WORDS = [
     cell for feature in FEATURES.values() for key, cells in feature.items() if "." in key for cell in cells.items()
 ]

@@ -348,6 +348,12 @@ FEATURES = {
     ),
     "level rules": rule("stock", {"min": 5, "per": "step", "price": 20}, *counting("storage", "level"))
     | {"has": "steps"},
+    "outages": {
+        "case": {"outages": "derate"},
+        "generators.coal": {"outage_rate": 0.1, "repair_hours": 20, "block_size": 25},
+        "storage.battery": {"outage_rate": 0.05},
+        "links.ab": {"outage_rate": 0.08},
+    },
 }
 # The format refuses each of these features together with any of those beside it.
 _MAINTENANCE = ("maintenance", "whole maintenance")

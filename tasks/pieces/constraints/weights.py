@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from gridhedge.cases.model.outages import planned_share
 from gridhedge.cases.model.rows import ASSET_TABLES
 
 if TYPE_CHECKING:
@@ -71,7 +72,7 @@ def counted_parts(case: Case, term: Term, tables: Tables) -> Iterator[tuple[int,
             yield starts[-1] + position, 1.0
             yield first + position, row.duration or 0.0
         elif term.dependable and term.quantity == "online":
-            yield first + position, _dependable_share(case, row, term.hours)
+            yield first + position, _dependable_share(case, row, term.hours) * planned_share(case, row)
         else:
             yield first + position, 1.0
 

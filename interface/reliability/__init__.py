@@ -1,0 +1,1 @@
+"""The command ``adequacy``. The folder has another name, since a module would shadow the function."""

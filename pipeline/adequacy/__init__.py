@@ -1,0 +1,1 @@
+"""Samples a plan's lost load on the workers, and works out the credits of whole technologies."""

@@ -1,0 +1,1 @@
+"""Lost load under forced outages: the draws, their dispatch, and what each capacity saves."""
