@@ -49,6 +49,7 @@ nav:
       - Prices: results/prices.md
   - Studies:
       - Testing a plan: studies/evaluation.md
+      - Lost load under outages: studies/adequacy.md
       - Sweeps: studies/sweeps.md
       - Near-optimal plans: studies/near-optimal.md
       - The simulated market: studies/market.md
@@ -64,6 +65,7 @@ nav:
   - Internals:
       - The method: internals/method.md
       - The solver: internals/solver.md
+      - Sampling outages: internals/adequacy.md
       - Architecture: internals/architecture.md
       - Benchmarks: internals/benchmarks.md
       - Development: internals/development.md

@@ -7,7 +7,7 @@ from math import floor, log10
 from typing import TYPE_CHECKING, Any
 
 from gridhedge.pipeline.adequacy.options import DEFAULT_PRECISION, AdequacyOptions
-from gridhedge.pipeline.adequacy.rounds import LEAST_LOSSY
+from gridhedge.pipeline.adequacy.rounds import FEW_LOSSY
 from gridhedge.tasks.adequacy.estimates import Estimate
 
 if TYPE_CHECKING:
@@ -36,7 +36,8 @@ def interval(mean: float, half_width: float) -> str:
 
 
 def progress(year: str, estimate: Estimate) -> str:
-    return f"{year}: {estimate.samples:,} samples, {estimate.lossy_samples:,} with lost load, eue {interval(*estimate.eue())} MWh"
+    drawn = f"{estimate.samples:,} samples, {estimate.lossy_samples:,} with lost load"
+    return f"{year}: {drawn}, eue {interval(*estimate.eue())} MWh"
 
 
 def remark(year: str, estimate: Estimate, stopped: str | None, options: AdequacyOptions) -> str | None:
@@ -50,7 +51,7 @@ def remark(year: str, estimate: Estimate, stopped: str | None, options: Adequacy
             "with 95% confidence. The half widths are upper limits, as if such a year lost all its load, and there "
             "are no marginal credits."
         )
-    if lossy < LEAST_LOSSY:
+    if lossy < FEW_LOSSY:
         return f"only {lossy} of the {samples} lost load, so its intervals are rough. Draw more with --samples."
     if stopped == "sample_limit":
         known, wanted = eue.half_width / eue.mean, options.precision or DEFAULT_PRECISION

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import reduce
+from itertools import pairwise
 from math import ceil
 from operator import add
 from typing import Any
@@ -63,7 +64,7 @@ class SampledYear:
         numbers = 4 * len(year.assets.key) + 6 * len(year.demand) + len(year.steps.hours) // 256
         size = max(min(BATCH_WORK / max(work_each, 1), _BATCH_NUMBERS / numbers), 1)
         edges = (np.linspace(a, b, ceil((b - a) / size) + 1).round().astype(int).tolist() for a, b in zip(first, last))
-        return [[range(start, end) for start, end in zip(cuts, cuts[1:])] for cuts in edges]
+        return [[range(start, end) for start, end in pairwise(cuts)] for cuts in edges]
 
     def tallies(self, sizes: Sizes, batches: Batches, stretches: list[list[Any]] | None = None) -> list[Tally | None]:
         """For each scenario, the sum over its batches. ``stretches`` are those of the same batches."""

@@ -18,8 +18,10 @@ from gridhedge.tasks.adequacy.estimates import Estimate
 from gridhedge.tasks.adequacy.year import Sizes
 from gridhedge.tasks.arrays import Ints
 
-LEAST_LOSSY = 100
-"""The samples that must have lost load before their spread is trusted."""
+FEW_LOSSY = 100
+"""With fewer samples that lost load, the intervals are called rough."""
+# So many must have lost load before drawing stops, since a few of them may hold much of the lost energy.
+_LEAST_LOSSY = 1000
 _FIRST_ROUND, _FIRST_OPTIMAL_ROUND, _FIRST_BATCHES = 64, 8, 2
 _MOST_BATCHES, _GROWTH = 128, 8
 # While no load is lost, drawing ends at so many samples, or after the work of about two minutes on one core.
@@ -35,11 +37,12 @@ def reason_to_stop(estimate: Estimate, options: AdequacyOptions) -> str | None:
     if options.samples is not None:
         return "samples" if estimate.samples >= options.samples else None
     eue, lossy = estimate.eue(), estimate.lossy_samples
-    if lossy >= LEAST_LOSSY and eue.half_width <= (options.precision or DEFAULT_PRECISION) * eue.mean:
+    is_trusted = lossy >= (FEW_LOSSY if estimate.samples >= MOST_SAMPLES else _LEAST_LOSSY)
+    if is_trusted and eue.half_width <= (options.precision or DEFAULT_PRECISION) * eue.mean:
         return "precision"
     if not lossy and (estimate.samples >= _SAMPLES_WITHOUT_LOSS or estimate.work >= _WORK_WITHOUT_LOSS):
         return "no_loss"
-    too_rare = lossy < LEAST_LOSSY and estimate.work >= _WORK_WITH_FEW_LOSSES
+    too_rare = lossy < FEW_LOSSY and estimate.work >= _WORK_WITH_FEW_LOSSES
     return "sample_limit" if too_rare or estimate.samples >= MOST_SAMPLES else None
 
 
@@ -72,7 +75,7 @@ def _next_total(estimate: Estimate, options: AdequacyOptions) -> int:
     if not lossy:
         affordable = ceil(estimate.samples * _WORK_WITHOUT_LOSS / estimate.work * 1.01)
         return min(_GROWTH * estimate.samples, _SAMPLES_WITHOUT_LOSS, affordable)
-    needed = max((eue.half_width / eue.mean / (options.precision or DEFAULT_PRECISION)) ** 2, LEAST_LOSSY / lossy)
+    needed = max((eue.half_width / eue.mean / (options.precision or DEFAULT_PRECISION)) ** 2, _LEAST_LOSSY / lossy)
     return min(ceil(estimate.samples * np.clip(1.05 * needed, 1.1, _GROWTH)), MOST_SAMPLES)
 
 

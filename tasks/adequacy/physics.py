@@ -28,7 +28,7 @@ from gridhedge.tasks.system.system import System
 # The rule keeps all that these pieces ask, and a plan that has only them loses no load where the rule loses none.
 _KEPT_BY_RULE = {
     *("Generation", "Dumping", "Demand", "Storage", "Overflow", "PlannedLevels", "StorageBalance", "Links"),
-    *("QuadraticCosts", "Spending"),
+    *("OutputRange", "QuadraticCosts", "Spending"),
 }
 _OVER_THE_YEAR = {"SeasonalStorage", "Maintenance"}
 _UNPLANNED = {"planned": "carry", "planned_cycle": "cyclic"}

@@ -236,7 +236,7 @@ def _discharge(model: Model, flows: Flows, desk: Desk, trail: Trail, visit: int,
     unused = min(max(balance[node] - spare, 0.0), offer)
     balance[node] -= unused
     if unused <= NOTHING:
-        trail.bound[visit, store] = AT_POWER if power - desk.gives[store] <= energy else EMPTIED
+        trail.bound[visit, store] = AT_POWER if power - desk.gives[store] < energy else EMPTIED
     if offer - unused > NOTHING:
         drawn = (offer - unused) * model.steps.hours[step] / cell(stores.discharge_efficiency, step, store)
         desk.gives[store] += offer - unused
@@ -254,9 +254,9 @@ def _find_takers(model: Model, flows: Flows, desk: Desk, trail: Trail, visit: in
             flows.queue[waiting], waiting = node, waiting + 1
     mark_takers(flows, takers, reach, count, waiting)
     for store in range(count):
-        # An empty store would have been of use only where a need was left after it.
-        if desk.gives[store] == 0 and takers[model.assets.node[stores.asset[store]]] < 0:
-            trail.bound[visit, store] = FREE
+        # An empty storage comes last, and so would have been of use only against lost load.
+        if desk.gives[store] == 0 and trail.bound[visit, store] == EMPTIED and not stores.limited[store]:
+            trail.bound[visit, store] = EMPTIED if takers[model.assets.node[stores.asset[store]]] == count else FREE
     for resort in range(3):
         for store in desk.order[::-1]:
             gives, node = desk.gives[store] > 0, model.assets.node[stores.asset[store]]
@@ -267,4 +267,7 @@ def _find_takers(model: Model, flows: Flows, desk: Desk, trail: Trail, visit: in
             )
             if resorts[resort] and takers[node] < 0:
                 flows.queue[0] = node
-                mark_takers(flows, takers, reach, store, 1)
+                mark_takers(flows, takers, reach, store, np.int64(1))
+    for store in range(count):
+        if takers[model.assets.node[stores.asset[store]]] < 0:
+            trail.bound[visit, store] = FREE

@@ -47,7 +47,7 @@ def _of_any_dispatch(system: System) -> Iterator[str]:
         if settings.stages_per_year > 1 and len(case.scenarios) > 1:
             yield f"a sample keeps one scenario all year, so {listed(carried)} meets no mix of scenarios."
         if len(settings.years) > 1:
-            yield f"{listed(carried)} begins a later year at the mean level at which the rule leaves it the year before."
+            yield f"{listed(carried)} begins a later year at the mean level that the rule left the year before."
     if unrated := [row.name for row in all_rows(case, "storage") if row.outage_rate and not row.power_limit]:
         yield f"without a power limit, {listed(unrated)} has no units that could fail."
 
