@@ -61,23 +61,23 @@ def set_arc(flows: Flows, arc: int, forward: float, backward: float, gain: float
 def send(flows: Flows, balance: Floats, least_gain: float) -> bool:
     """Send positive balances to negative ones, and say whether none is left negative.
 
-    Paths that deliver less than ``least_gain`` for each MW are not used. With 0, any path will do, which is quicker
-    and may lose more on the way. On failure, ``flows.reach`` shows which nodes the rest can still get to.
+    Paths that deliver less than ``least_gain`` for each MW are not used. On failure, ``flows.reach`` shows which nodes
+    the rest can still get to.
     """
-    nodes, careful = len(balance), least_gain > 0
+    nodes = len(balance)
     for _ in range(50 * (nodes + len(flows.room))):
         if not is_short(balance):
             return True
-        _find_paths(flows, balance, careful)
+        _find_paths(flows, balance)
         sent, blocked = False, False
         while not blocked:
             best = 0.0
             for node in range(nodes):
                 if balance[node] < -NOTHING:
                     best = max(best, flows.reach[node])
-            if best < max(least_gain, _ANY_GAIN):
+            if best < least_gain:
                 break
-            sent, least = True, best * (1 - _CLOSE) if careful else _ANY_GAIN
+            sent, least = True, best * (1 - _CLOSE)
             for node in range(nodes):
                 if balance[node] < -NOTHING and flows.reach[node] >= least:
                     _deliver(flows, balance, node)
@@ -93,6 +93,57 @@ def send_most(flows: Flows, balance: Floats) -> bool:
     return send(flows, balance, _ANY_GAIN)
 
 
+@njit(**INNER)
+def repair(flows: Flows, balance: Floats) -> bool:
+    """Let each negative balance draw on the nearest positive ones, and say whether all could be made up.
+
+    This is quicker than ``send``, but may lose more on the way, and gives up at the first node that stays short.
+    """
+    flows.queued[:] = False
+    for node in range(len(balance)):
+        while balance[node] < -NOTHING:
+            if not _draw_in(flows, balance, node):
+                return False
+    return True
+
+
+@njit(**SHORT)
+def _draw_in(flows: Flows, balance: Floats, end: int) -> bool:
+    """Search outwards from a node, and take what each other can spare and send. Returns whether any arrived."""
+    queue, queued, via, before = flows.queue, flows.queued, flows.via, balance[end]
+    queue[0], queued[end], front, back = end, True, 0, 1
+    while front < back and balance[end] < -NOTHING:
+        for place in range(flows.first[queue[front]], flows.first[queue[front] + 1]):
+            edge = flows.leaving[place] ^ 1
+            other = flows.origin[edge]
+            if queued[other] or flows.room[edge] <= NOTHING:
+                continue
+            queue[back], queued[other], via[other], back = other, True, edge, back + 1
+            if balance[other] > NOTHING and balance[end] < -NOTHING:
+                _send_inwards(flows, balance, other, end)
+        front += 1
+    for place in range(back):
+        queued[queue[place]] = False
+    return balance[end] > before + NOTHING / 2
+
+
+@njit(**SHORT)
+def _send_inwards(flows: Flows, balance: Floats, start: int, end: int) -> None:
+    node, amount, gain = start, balance[start], 1.0
+    while node != end:
+        edge = flows.via[node]
+        node, amount, gain = flows.origin[edge ^ 1], min(amount, flows.room[edge] / gain), gain * flows.gain[edge]
+    node, amount = start, min(amount, -balance[end] / gain)
+    balance[start] -= amount
+    while node != end:
+        edge = flows.via[node]
+        flows.room[edge] -= amount
+        amount *= flows.gain[edge]
+        flows.room[edge ^ 1] += amount
+        node = flows.origin[edge ^ 1]
+    balance[end] += amount
+
+
 @njit(**SHORT)
 def is_short(balance: Floats) -> bool:
     for megawatts in balance:  # noqa: SIM110, since a kernel takes no generator
@@ -102,7 +153,7 @@ def is_short(balance: Floats) -> bool:
 
 
 @njit(**SHORT)
-def _find_paths(flows: Flows, balance: Floats, careful: bool) -> None:
+def _find_paths(flows: Flows, balance: Floats) -> None:
     """For each node, the edge ``via`` which spare power gets there, and as its ``reach`` the share that arrives."""
     nodes, front, back, waiting = len(balance), 0, 0, 0
     reach, via, queue, queued, origin = flows.reach, flows.via, flows.queue, flows.queued, flows.origin
@@ -121,7 +172,7 @@ def _find_paths(flows: Flows, balance: Floats, careful: bool) -> None:
             if arriving <= reach[other] * (1 + _CLOSE) or flows.room[edge] <= NOTHING:
                 continue
             # Converters may form a loop that gains, which no path must go round.
-            if reach[other] and (not careful or _lies_on_path(via, origin, other, node)):
+            if reach[other] and _lies_on_path(via, origin, other, node):
                 continue
             reach[other], via[other] = arriving, edge
             if not queued[other]:

@@ -14,7 +14,7 @@ from gridhedge.tasks.adequacy.flows import NOTHING, Flows, is_short, mark_takers
 from gridhedge.tasks.adequacy.kernels import INNER, SHORT
 from gridhedge.tasks.adequacy.outages import STRETCH, Spells, Units
 from gridhedge.tasks.adequacy.screen import Spans, arc_limits, cell, list_spans, take_out
-from gridhedge.tasks.adequacy.sized import InService, SizedYear
+from gridhedge.tasks.adequacy.sized import TRIAL_MW, InService, SizedYear
 from gridhedge.tasks.adequacy.year import Arcs, Assets, Steps, Stores
 from gridhedge.tasks.arrays import Flags, Floats, Ints
 from gridhedge.tasks.compiled import njit
@@ -265,7 +265,8 @@ def _find_takers(model: Model, flows: Flows, desk: Desk, trail: Trail, visit: in
                 desk.takes[store] < desk.wishes[store],
                 gives and stores.limited[store],
             )
-            if resorts[resort] and takers[node] < 0:
+            # A storage of the trial size has no use for a whole MW.
+            if resorts[resort] and takers[node] < 0 and desk.service[store] > 2 * TRIAL_MW:
                 flows.queue[0] = node
                 mark_takers(flows, takers, reach, store, np.int64(1))
     for store in range(count):

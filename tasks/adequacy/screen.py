@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridhedge.tasks.adequacy.flows import NOTHING, Flows, send, set_arc
+from gridhedge.tasks.adequacy.flows import NOTHING, Flows, repair, set_arc
 from gridhedge.tasks.adequacy.kernels import INNER, SHORT
 from gridhedge.tasks.adequacy.outages import STRETCH, Spells, Units
 from gridhedge.tasks.adequacy.sized import SizedYear
@@ -114,7 +114,7 @@ def _can_be_routed(arcs: Arcs, spans: Spans, flows: Flows, span: int) -> bool:
         balance[arcs.source[arc]] -= flow
         balance[arcs.target[arc]] += flow * gain
         spans.flow[arc] = forward
-    routed = send(flows, balance, 0.0)
+    routed = repair(flows, balance)
     for arc in range(len(spans.flow)):
         spans.flow[arc] -= flows.room[2 * arc]
     return routed

@@ -123,7 +123,8 @@ def test_only_optimal_dispatch_keeps_the_voltage_law_and_a_line_that_is_down_tie
         return write(
             nodes="name grid hub far",
             generators="name,node,capacity gas,far,200",
-            links=f"name,from,to,capacity,susceptance,outage_rate x,far,grid,40,1,{rate} y,far,hub,90,1,0 z,hub,grid,90,1,0",
+            links=f"name,from,to,capacity,susceptance,outage_rate x,far,grid,40,1,{rate} "
+            "y,far,hub,90,1,0 z,hub,grid,90,1,0",
         )
 
     by_rule = assess(case(0))
@@ -192,7 +193,8 @@ def test_transitions_weight_each_stage():
 def test_credits_of_whole_technologies():
     case = write(
         series="load,sun 200,1 180,0",
-        generators="name,node,capacity,block_size,outage_rate,profile coal,grid,250,100,0.1, firm,grid,20,,0, pv,grid,1,,0,sun",
+        generators="name,node,capacity,block_size,outage_rate,profile "
+        "coal,grid,250,100,0.1, firm,grid,20,,0, pv,grid,1,,0,sun",
     )
     result = assess(case, samples=2000, average_credits="firm", credit_curves={"pv": 100})
     assert list(result.average_credits.credit) == approx([1], abs=0.005)
@@ -273,7 +275,8 @@ def test_derating_is_a_smaller_asset():
             PLAIN + key,
             "load,cold,left 60,0.1,0.9 150,0.3,0.7",
             nodes="name grid far",
-            generators=f"name,node,capacity,variable_cost,outage_rate,profile coal,far,120,1,{'cold,' if rate else '0,left'}",
+            generators="name,node,capacity,variable_cost,outage_rate,profile "
+            + ("coal,far,120,1,cold," if rate else "coal,far,120,1,0,left"),
             links=f"name,from,to,capacity,outage_rate line,far,grid,{100 * share},{rate}",
             storage=f"name,node,capacity,duration,outage_rate battery,grid,{20 * share},0.5,{rate}",
         )

@@ -34,8 +34,8 @@ def three_nodes(steps=120, lines="efficiency", storage=True, **tables):
     series = np.column_stack([70 + 35 * np.sin(hours / 3.8) + 15 * random.random(steps), random.random((steps, 2))])
     if storage:
         tables["storage"] = (
-            "name,node,capacity,duration,energy_capacity,charge_efficiency,standing_loss,inflow,charge_ratio,outage_rate "
-            "short,a,21.3,1.7,,0.9,0.01,,1,0.05 long,b,13.1,,77,0.8,0,rain,0.6,0 new,c,0,3,,0.9,0,,1,0"
+            "name,node,capacity,duration,energy_capacity,charge_efficiency,standing_loss,inflow,charge_ratio,"
+            "outage_rate short,a,21.3,1.7,,0.9,0.01,,1,0.05 long,b,13.1,,77,0.8,0,rain,0.6,0 new,c,0,3,,0.9,0,,1,0"
         )
     return write(
         series=column("load,wind,rain", (",".join(map(str, row)) for row in series)),
