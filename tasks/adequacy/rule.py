@@ -236,7 +236,7 @@ def _discharge(model: Model, flows: Flows, desk: Desk, trail: Trail, visit: int,
     unused = min(max(balance[node] - spare, 0.0), offer)
     balance[node] -= unused
     if unused <= NOTHING:
-        trail.bound[visit, store] = AT_POWER if power - desk.gives[store] < energy else EMPTIED
+        trail.bound[visit, store] = AT_POWER if power - desk.gives[store] + NOTHING < energy else EMPTIED
     if offer - unused > NOTHING:
         drawn = (offer - unused) * model.steps.hours[step] / cell(stores.discharge_efficiency, step, store)
         desk.gives[store] += offer - unused

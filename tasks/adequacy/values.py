@@ -48,7 +48,10 @@ def add_values(model: Model, spells: Spells, trail: Trail, visits: int, values: 
     for visit in range(visits - 1, -1, -1):
         step = trail.step[visit]
         for store in range(len(stored)):
-            if trail.full[visit, store] and not (trail.routed[visit] and trail.bound[visit, store] == FILLED):
+            # A store whose units are all down stays full, but a further MW of it would have drawn on it.
+            is_down = trail.bound[visit, store] == AT_POWER and not trail.gives[visit, store]
+            is_bound = trail.routed[visit] and (is_down or trail.bound[visit, store] == FILLED)
+            if trail.full[visit, store] and not is_bound:
                 room[store] += stored[store] * cell(stores.max_level, step, store)
                 stored[store] = 0.0
         if trail.routed[visit] and _set_prices(model, trail, visit, values):

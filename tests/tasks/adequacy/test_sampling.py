@@ -106,7 +106,7 @@ def test_slopes_are_finite_differences(dispatch):
     base, step = sampled(sizes), 1e-3 if dispatch == "rule" else 1e-2
     for kind, name, parts in (
         (EXISTING, "existing", [0, 1, 2, 4, 5, 7, 8, 9, 11]),
-        (BUILT, "built", [0, 1, 3, 4, 6, 7]),
+        (BUILT, "built", [0, 1, 3, 5, 6, 7]),
     ):
         for part in parts:
             more = replace(sizes, **{name: getattr(sizes, name) + step * np.eye(len(sizes.built))[part]})
