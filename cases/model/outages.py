@@ -3,14 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from gridhedge.cases.model.columns import SHARE, Varying, column, number_or_series, positive
-
-if TYPE_CHECKING:
-    from gridhedge.cases.model.pieces.base import CaseView
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +31,7 @@ def size_of_units(row: Any) -> float:
     return row.block_size or row.unit_size or getattr(row, "commitment_size", None) or 0.0
 
 
-def mean_outage_rate(case: CaseView, row: Any) -> float:
+def mean_outage_rate(case: Any, row: Any) -> float:
     """An asset's outage rate. If that is a series, its mean over the steps of all files."""
     if not isinstance(row.outage_rate, str):
         return row.outage_rate
@@ -44,6 +41,6 @@ def mean_outage_rate(case: CaseView, row: Any) -> float:
     )
 
 
-def planned_share(case: CaseView, row: Any) -> float:
+def planned_share(case: Any, row: Any) -> float:
     """The mean share of an asset that the dispatch of a plan counts on."""
     return 1 - mean_outage_rate(case, row) if case.settings.derates else 1.0

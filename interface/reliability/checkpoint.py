@@ -6,6 +6,7 @@ import hashlib
 import zipfile
 from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,12 @@ from gridhedge.tasks.adequacy.tally import Tally
 from gridhedge.tasks.system.sizing import Plan
 
 NAME = "samples.npz"
+
+
+def _tally(arrays: dict[str, Any], prefix: str) -> Tally:
+    sums: dict[str, Any] = {field.name: arrays[f"{prefix} {field.name}"] for field in fields(Tally)}
+    sums["samples"], sums["work"] = int(sums["samples"]), float(sums["work"])
+    return Tally(**sums)
 
 
 class Checkpoint:
@@ -43,10 +50,7 @@ class Checkpoint:
                 if ours != theirs:
                     raise InputError(f"The samples in {shown} are of another {what}. Give the same, or a new --out.")
             for year, scenarios in arrays["years"].tolist():
-                sums = ({f.name: arrays[f"{year} {i} {f.name}"] for f in fields(Tally)} for i in range(scenarios))
-                self.tallies[year] = tuple(
-                    Tally(**s | {"samples": int(s["samples"]), "work": float(s["work"])}) for s in sums
-                )
+                self.tallies[year] = tuple(_tally(arrays, f"{year} {i}") for i in range(scenarios))
         except InputError:
             raise
         except (ValueError, KeyError, EOFError, zipfile.BadZipFile):

@@ -88,7 +88,8 @@ def simplifications(system: System) -> Iterator[str]:
     stores = [row for tables in system.states for row in tables.storage]
     if series := [header for header in _AVERAGED if any(isinstance(getattr(row, header), str) for row in stores)]:
         yield f"storage.csv: the market takes each stage's mean of the series in {', '.join(series)}."
-    failing = [row.name for tables in system.states for row in (*tables.storage, *tables.links) if row.outage_rate]
+    assets = (asset for tables in system.states for asset in tables.assets())
+    failing = [row.name for table, row in assets if table != "generators" and row.outage_rate]
     if failing and not case.settings.derates:
         yield f"in the market only generators fail, so it leaves out the outage_rate of {listed(failing)}."
     rules = [rule.name for rule in case.rule_kinds.on_dispatch if not is_quota(case, rule)]

@@ -88,7 +88,8 @@ def list_units(year: Year, mw: Floats) -> Units:
 
     described = np.column_stack([assets.outage_profile, assets.outage_rate, assets.repair_hours])[asset]
     kinds, kind = np.unique(described, axis=0, return_inverse=True)
-    clock, mean_steps, hazards, even = np.full(len(kinds), -1), np.ones((len(kinds), 2)), [], np.ptp(hours) == 0
+    clock, mean_steps, even = np.full(len(kinds), -1), np.ones((len(kinds), 2)), np.ptp(hours) == 0
+    hazards: list[Floats] = []
     for i, (column, rate, repair_hours) in enumerate(kinds):
         steps = slice(2 if even and not column else None)
         chances = np.array(transition_chances(rate * year.profiles[steps, int(column)], repair_hours, hours[steps]))

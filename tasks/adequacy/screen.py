@@ -56,10 +56,11 @@ def list_spans(sized: SizedYear) -> Spans:
         surplus[:, node] -= upkeep
     rates = year.outage_rates(np.arange(steps if year.assets.outage_profile[link].any() else 1))[:, link]
     in_service = service.whole[link] + service.divisible[link] * (1 - rates)
-    of_arcs = map(worst, (in_service, year.arcs.forward, year.arcs.backward, year.arcs.gain))
+    mw, forward, backward, gain = map(worst, (in_service, year.arcs.forward, year.arcs.backward, year.arcs.gain))
     offsets = np.cumsum([0, *map(len, starts[:-1])])[::-1].copy() if steps > 1 else np.zeros(len(starts), np.int64)
-    gains, scratch = bool((year.arcs.gain > 1).any()), map(np.zeros, (surplus.shape[1], len(link), len(link)))
-    return Spans(offsets, worst(surplus), worst(year.profiles, np.maximum), *of_arcs, gains, *scratch)
+    gains, (down, flow) = bool((year.arcs.gain > 1).any()), np.zeros((2, len(link)))
+    profiles, balance = worst(year.profiles, np.maximum), np.zeros(surplus.shape[1])
+    return Spans(offsets, worst(surplus), profiles, mw, forward, backward, gain, gains, balance, down, flow)
 
 
 @njit(**SHORT)

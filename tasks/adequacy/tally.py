@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
@@ -56,7 +57,9 @@ class Tally(Weighed):
 
     def __add__(self, other: Tally) -> Tally:
         pairs = {field.name: (getattr(self, field.name), getattr(other, field.name)) for field in fields(self)}
-        merged = {name: np.concatenate(pair) if name in _LISTS else pair[0] + pair[1] for name, pair in pairs.items()}
+        merged: dict[str, Any] = {
+            name: np.concatenate(pair) if name in _LISTS else pair[0] + pair[1] for name, pair in pairs.items()
+        }
         worst = _worst(merged["events"])
         return Tally(**merged | {name: merged[name][worst] for name in ("events", "event_nodes")})
 

@@ -7,7 +7,7 @@ store, or spares it, has a value too. These are the rule's dual prices, and one 
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,7 +37,15 @@ class Values(NamedTuple):
 
     @classmethod
     def with_room(cls, samples: int, nodes: int, assets: int, stores: int) -> Values:
-        shapes = (samples, nodes), (samples, 2, assets), (samples, stores), (samples, stores), nodes, stores, assets
+        shapes: tuple[Any, ...] = (
+            (samples, nodes),
+            (samples, 2, assets),
+            (samples, stores),
+            (samples, stores),
+            nodes,
+            stores,
+            assets,
+        )
         return cls(*map(np.zeros, shapes))
 
 

@@ -102,7 +102,7 @@ class Window:
         physics, duals, assets = self.physics, solved.row_dual, len(self.sized.is_whole)
         reduced = np.minimum(self.program.cost - self.program.matrix.T @ duals, 0)[: self._width]
         shape = len(self.steps) + 1, len(physics.block.offset_slope)
-        saved = -self._unit * sum(
+        saved: Any = -self._unit * sum(
             np.bincount(place, slope * prices[line], shape[0] * shape[1]).reshape(shape)
             for prices, (line, slope, place) in ((duals, self._rhs_terms), (reduced, self._upper_terms))
         )
