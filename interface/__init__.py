@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from gridhedge.models.api import solve_model
     from gridhedge.models.results import ModelResult
     from gridhedge.planning.api import run
+    from gridhedge.reliability.api import adequacy
+    from gridhedge.reliability.results import Adequacy
     from gridhedge.reporting import report
     from gridhedge.results.hourly import hourly
     from gridhedge.results.result import Result
@@ -36,6 +38,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.2.0"
 __all__ = [
+    "Adequacy",
     "CaseError",
     "ClusterError",
     "Evaluation",
@@ -48,6 +51,7 @@ __all__ = [
     "Strategy",
     "Study",
     "Sweep",
+    "adequacy",
     "check",
     "evaluate",
     "example",
@@ -67,6 +71,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Adequacy": "reliability.results",
     "CaseError": "cases.problems",
     "ClusterError": "cluster.connection",
     "Evaluation": "evaluation.results",
@@ -79,6 +84,7 @@ _HOMES = {
     "Strategy": "investor.results",
     "Study": "studies.results",
     "Sweep": "sweeps.results",
+    "adequacy": "reliability.api",
     "check": "inputs",
     "evaluate": "evaluation.api",
     "example": "inputs",
