@@ -10,6 +10,8 @@ from gridhedge.cluster.kernel_cache import choose_kernel_cache
 if TYPE_CHECKING:
     from gridhedge.cases.problems import CaseError, InputError
     from gridhedge.cluster.connection import ClusterError
+    from gridhedge.differences.api import diff
+    from gridhedge.differences.results import Difference
     from gridhedge.evaluation.api import evaluate, reduce
     from gridhedge.evaluation.results import Evaluation
     from gridhedge.exploration.api import explore
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
     from gridhedge.inputs import check, example
     from gridhedge.investor.api import strategic
     from gridhedge.investor.results import Strategy
+    from gridhedge.loading import load
     from gridhedge.market.api import simulate
     from gridhedge.market.results import Simulation
     from gridhedge.models.api import solve_model
@@ -28,6 +31,7 @@ if TYPE_CHECKING:
     from gridhedge.reporting import report
     from gridhedge.results.hourly import hourly
     from gridhedge.results.result import Result
+    from gridhedge.results.workbook import workbook
     from gridhedge.sweeps.api import sweep
     from gridhedge.sweeps.results import Sweep
     from gridhedge.tasks.highs import SolveError
@@ -36,6 +40,7 @@ __version__ = "0.2.0"
 __all__ = [
     "CaseError",
     "ClusterError",
+    "Difference",
     "Evaluation",
     "Exploration",
     "InputError",
@@ -46,12 +51,14 @@ __all__ = [
     "Strategy",
     "Sweep",
     "check",
+    "diff",
     "evaluate",
     "example",
     "explore",
     "export_case",
     "hourly",
     "import_case",
+    "load",
     "optimize",
     "reduce",
     "report",
@@ -60,11 +67,13 @@ __all__ = [
     "solve_model",
     "strategic",
     "sweep",
+    "workbook",
 ]
 
 _HOMES = {
     "CaseError": "cases.problems",
     "ClusterError": "cluster.connection",
+    "Difference": "differences.results",
     "Evaluation": "evaluation.results",
     "Exploration": "exploration.results",
     "InputError": "cases.problems",
@@ -75,12 +84,14 @@ _HOMES = {
     "Strategy": "investor.results",
     "Sweep": "sweeps.results",
     "check": "inputs",
+    "diff": "differences.api",
     "evaluate": "evaluation.api",
     "example": "inputs",
     "explore": "exploration.api",
     "export_case": "formats.exporting",
     "hourly": "results.hourly",
     "import_case": "formats.importing",
+    "load": "loading",
     "optimize": "formats.optimizing",
     "reduce": "evaluation.api",
     "report": "reporting",
@@ -89,6 +100,7 @@ _HOMES = {
     "solve_model": "models.api",
     "strategic": "investor.api",
     "sweep": "sweeps.api",
+    "workbook": "results.workbook",
 }
 
 # Before numba is imported, in this process and in every worker.

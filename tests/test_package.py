@@ -53,6 +53,8 @@ LAYERS = {
         "results",
         "evaluation investor models planning",
         "exploration formats market sweeps",
+        "loading",
+        "differences",
         "cli",
         "__init__ __main__",
     ],

@@ -18,8 +18,8 @@ from gridhedge.cases.problems import Findings, unknown
 class Decision(Named):
     """A row of ``plan.csv``: what is built and retired of one asset in one year.
 
-    Only ``built``, ``retired`` and ``energy_built`` decide. The capacities are only compared, and the nodes ignored. A
-    row without a ``future`` holds in all futures.
+    Only ``built``, ``retired``, ``energy_built`` and ``closing_year`` decide. The capacities are only compared, and the
+    nodes ignored. A row without a ``future`` holds in all futures.
     """
 
     table: str = column(choice(*ASSET_TABLES))
@@ -33,6 +33,7 @@ class Decision(Named):
     energy_capacity: float | None = column(real, None, unit="MWh")
     node: str = column(str, "")
     to_node: str = column(str, "")
+    closing_year: int | None = column(whole(), None)
 
 
 def read_decisions(source: Any, label: str, case: Case, findings: Findings) -> list[Decision]:

@@ -5,11 +5,14 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Iterator
 from dataclasses import asdict, is_dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gridhedge.cases.model.case import Case, filled_cells
 from gridhedge.cases.model.columns import Named, format_cell
 from gridhedge.cases.model.settings import FILE
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _PIECES = "pieces"
 
@@ -26,13 +29,15 @@ def manifest(case: Case) -> Manifest:
             label = f"'{row.name}'" if isinstance(row, Named) and table != "scenarios" else f"entry {number}"
             rows[label] = {header: _text(value) for header, value in filled_cells(row).items()}
     for name, series in case.series.items():
-        columns = zip(series.get_index("column"), series.values.T)
-        files[f"series/{name}"] = {
-            "": {str(c): hashlib.sha256(steps.tobytes()).hexdigest()[:16] for c, steps in columns}
-        }
+        files[f"series/{name}"] = {"": column_digests(series)}
     if case.piece_digests:
         files[_PIECES] = {name: {"its code or data": digest} for name, digest in case.piece_digests.items()}
     return files
+
+
+def column_digests(series: xr.DataArray) -> dict[str, str]:
+    columns = zip(series.get_index("column"), series.values.T)
+    return {str(name): hashlib.sha256(steps.tobytes()).hexdigest()[:16] for name, steps in columns}
 
 
 def _text(value: Any) -> str:

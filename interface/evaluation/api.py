@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import pandas as pd
 
@@ -21,11 +21,14 @@ from gridhedge.results.hourly_files import hourly_files
 
 if TYPE_CHECKING:
     from gridhedge.evaluation.results import Evaluation
+    from gridhedge.results.result import Result
+
+    PlanSource = Place | pd.DataFrame | Result
 
 
 def evaluate(
     case: Place,
-    plans: Place | pd.DataFrame | Sequence[Place | pd.DataFrame],
+    plans: PlanSource | Sequence[PlanSource] | Mapping[str, PlanSource],
     *,
     operation: str = "optimal",
     value_of_information: bool = False,
@@ -49,7 +52,9 @@ def evaluate(
     Parameters
     ----------
     plans
-        One or more of: a ``plan.csv``, the folder of a run, a table like ``Result.plan``.
+        One plan, a list of them, or a mapping from their names to them. A plan is a ``plan.csv``, a ``Result``, its
+        folder, or a table like ``Result.plan``. Each is operated with the closing years that it was made for, except
+        those that ``overrides`` sets.
     operation
         ``"optimal"``, or ``"market"`` for a simulated one, which the options ``market`` and ``amiris_jar`` choose.
     value_of_information
@@ -65,8 +70,9 @@ def evaluate(
     """
     settings = Options.of(options, EVALUATE_OPTIONS)
     model = read_with_pieces(case, overrides, pieces)
-    plan_sources = [plans] if isinstance(plans, str | PathLike | pd.DataFrame) else list(plans)
-    writes = [*folders.EVALUATION, *hourly_files(settings.hourly)]
+    is_single = isinstance(plans, str | PathLike | pd.DataFrame) or hasattr(plans, "folder")
+    plan_sources: Any = [plans] if is_single else plans if isinstance(plans, Mapping) else list(cast(Any, plans))
+    writes = [*folders.EVALUATION, *(["regret.csv"] if model.futures else []), *hourly_files(settings.hourly)]
     with (
         destination(out, f"{model.settings.name}-evaluation", overwrite=overwrite, writes=writes) as place,
         computing(model, ClusterSpec(workers, client, scheduler, gateway), progress, settings.time_limit) as job,

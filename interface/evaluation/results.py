@@ -2,42 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Mapping, Sequence
+from contextlib import closing
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from gridhedge.cases.files.plans import read_decisions
 from gridhedge.cases.files.writing import write_csv
-from gridhedge.cases.problems import Findings, InputError, unknown
+from gridhedge.cases.problems import InputError, unknown
 from gridhedge.evaluation import statistics
+from gridhedge.evaluation.plans import Candidate, read_plans
 from gridhedge.output import folders
-from gridhedge.output.destination import expanded, readable
-from gridhedge.output.remote import Remote, is_url
 from gridhedge.pipeline.evaluation.fixed_plan import Trained, operate_plan
 from gridhedge.pipeline.evaluation.information import check_information, value_of_information
 from gridhedge.pipeline.evaluation.missed_rules import shortfalls_of, without_missed_margins
 from gridhedge.pipeline.evaluation.restrictions import best_fixed_plan, with_linking_variables
-from gridhedge.pipeline.events import Listener, Notice
+from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.market.unread_columns import note_market_columns
 from gridhedge.pipeline.options import EVALUATE_OPTIONS, Options
 from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.pipeline.prices.planning_prices import as_operated
-from gridhedge.pipeline.store.damage import require_whole
-from gridhedge.pipeline.store.reading import NAME, POLICY, read_policy
+from gridhedge.pipeline.store.reading import NAME
 from gridhedge.pipeline.store.writing import RunStore
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.results.notes import Warnings
 from gridhedge.results.plan_and_costs import with_currency
 from gridhedge.results.result import Result, check_hourly, store_operation, summarise, write_tables
-from gridhedge.tasks.blocks.policy import Policy
-from gridhedge.tasks.formulation.decisions import plan_of
-from gridhedge.tasks.system.sizing import Plan
 from gridhedge.tasks.system.stages import Key
-from gridhedge.tasks.system.system import System
 
 OPERATIONS = ("optimal", "market")
 _SHORTFALLS_SHOWN = 6
@@ -48,6 +41,7 @@ class Evaluation(Result):
     """The result of ``evaluate``.
 
     The tables that it shares with ``Result`` describe the first plan. The others cover all plans, in a column ``plan``.
+    ``regret`` has each plan's cost and regret in each future, and is empty if the case has no futures.
     """
 
     comparison: pd.DataFrame = field(repr=False)
@@ -55,19 +49,12 @@ class Evaluation(Result):
     mean_prices: pd.DataFrame = field(repr=False)
     levels: pd.DataFrame = field(repr=False)
     paths: pd.DataFrame = field(repr=False)
-
-
-@dataclass(frozen=True)
-class Candidate:
-    label: str
-    plan: Plan
-    policy: Policy | None
-    """The operating strategy of the plan's run, if that was a run of this very case."""
+    regret: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
 
 
 def evaluate_plans(
     workspace: Workspace,
-    sources: Sequence[Any],
+    sources: Sequence[Any] | Mapping[str, Any],
     folder: Path,
     extra: Mapping[str, Any],
     informed: bool,
@@ -80,19 +67,27 @@ def evaluate_plans(
     _check_operation(options, operation, informed or retrain)
     check_hourly(workspace)
     candidates = read_plans(
-        system, sources, folder, workspace.emit, with_policies=operation == "optimal" and not retrain
+        system,
+        sources,
+        folder,
+        workspace.emit,
+        with_policies=operation == "optimal" and not retrain,
+        overridden=extra.get("overrides", ()),
     )
     if informed:
         check_information(system)
+    # Plans with the same closures share a workspace, and with it the compiled blocks.
+    shared = {id(candidate.system): candidate.workspace(workspace) for candidate in candidates}
+    workspaces = [shared[id(candidate.system)] for candidate in candidates]
     candidates = [
-        replace(candidate, plan=with_linking_variables(workspace, candidate.plan, candidate.label))
-        for candidate in candidates
+        replace(candidate, plan=with_linking_variables(used, candidate.plan, candidate.label))
+        for used, candidate in zip(workspaces, candidates)
     ]
     if operation == "market":
-        workspaces, results = [workspace] * len(candidates), _simulate(workspace, candidates)
+        results = _simulate(workspaces, candidates)
     else:
         note_market_columns(workspace)
-        workspaces, results = map(list, zip(*(_operate(workspace, candidate) for candidate in candidates)))
+        workspaces, results = map(list, zip(*map(_operate, workspaces, candidates)))
     values = value_of_information(workspace) if informed else {}
 
     first, trained, system = candidates[0], results[0], workspaces[0].system
@@ -113,12 +108,17 @@ def evaluate_plans(
     ]
     plans = [view.summary(views[0]) for view in views]
     if adapting and operation == "optimal" and system.tree.branched and not system.whole_operation:
-        lower, upper = best_fixed_plan(workspace)
+        best_fixed = {key: best_fixed_plan(used) for key, used in shared.items()}
+        for plan, candidate in zip(plans, candidates):
+            plan |= _value_of_adapting(plan, *best_fixed[id(candidate.system)])
+    tables = {}
+    if system.case.futures:
+        tables["regret"] = with_currency(statistics.regret(views), system.case.settings.currency)
         for plan in plans:
-            least, most = lower - plan["objective"] - plan["half_width"], upper - plan["lower_bound"]
-            plan |= {"best_fixed_cost": upper, "value_of_adapting": upper - plan["objective"]}
-            plan |= {"value_of_adapting_lower": least, "value_of_adapting_upper": most}
-    tables = {"comparison": statistics.comparison(plans)}
+            plan["max_regret"] = float(tables["regret"].regret[tables["regret"].plan == plan["plan"]].max())
+    tables["comparison"] = statistics.comparison(plans)
+    for plan, candidate in zip(plans, candidates):
+        plan |= {"closures": candidate.closures} if candidate.closures else {}
     for name in ("years", "mean_prices", "levels", "paths"):
         tables[name] = pd.concat([view.table(name) for view in views], ignore_index=True)
     for name in ("comparison", "years", "mean_prices", "paths"):
@@ -133,6 +133,9 @@ def evaluate_plans(
     }
     summary = {k: v for k, v in plans[0].items() if not k.startswith("difference")}
     summary |= summarise(system, outcome, settings, workspace.clock.seconds, warned.texts) | {"plans": plans}
+    # What is said of a plan is no remark of the solver's.
+    labels = tuple(f"{candidate.label}{mark}" for candidate in candidates for mark in (":", ",", " ("))
+    summary["solver_notes"] = [note for note in summary["solver_notes"] if not note.startswith(labels)]
     if len(plans) > 1:
         general = {*map(str, system.case.notes), *warned.texts}
         summary["notes"] = [note if note in general else f"{first.label}: {note}" for note in summary["notes"]]
@@ -151,63 +154,30 @@ def _check_operation(options: Options, operation: str, trains: bool) -> None:
         raise InputError("--value-of-information and --retrain need --operation optimal.")
 
 
-def _simulate(workspace: Workspace, candidates: Sequence[Candidate]) -> list[Trained]:
+def _value_of_adapting(plan: Mapping[str, Any], lower: float, upper: float) -> dict[str, float]:
+    """What a plan saves against the best fixed plan, whose cost lies between these bounds."""
+    return {
+        "best_fixed_cost": upper,
+        "value_of_adapting": upper - plan["objective"],
+        "value_of_adapting_lower": lower - plan["objective"] - plan["half_width"],
+        "value_of_adapting_upper": upper - plan["lower_bound"],
+    }
+
+
+def _simulate(workspaces: Sequence[Workspace], candidates: Sequence[Candidate]) -> list[Trained]:
     from gridhedge.pipeline.market.evaluation import operate_in_market
     from gridhedge.pipeline.market.market import Market
 
-    market, results = Market(workspace), []
-    workspace.runner.watch = lambda: workspace.clock.check() if workspace.clock.interrupted else None
-    for candidate in candidates:
+    markets: dict[int, Market] = {}
+    results, clock = [], workspaces[0].clock
+    workspaces[0].runner.watch = lambda: clock.check() if clock.interrupted else None
+    for workspace, candidate in zip(workspaces, candidates):
+        if id(workspace) not in markets:
+            markets[id(workspace)] = Market(workspace)
         workspace.emit(Notice(f"Simulating the market under {candidate.label}."))
         capacity = workspace.system.capacities.of_plan(candidate.plan)
-        results.append(operate_in_market(market, capacity, series=candidate is candidates[0]))
+        results.append(operate_in_market(markets[id(workspace)], capacity, series=candidate is candidates[0]))
     return results
-
-
-def read_plans(
-    system: System, sources: Sequence[Any], out: Path, show: Listener, *, with_policies: bool = False
-) -> list[Candidate]:
-    if not sources:
-        raise InputError("Name at least one plan to evaluate.")
-    findings = Findings()
-    candidates: list[Candidate] = []
-    for number, source in enumerate(sources, 1):
-        with _plan_source(source, f"plan {number}") as (label, table_or_file):
-            if isinstance(table_or_file, Path) and not table_or_file.exists():
-                findings.add(label, "there is no such file. Name a plan.csv, or the folder of a run.")
-                continue
-            if isinstance(table_or_file, Path) and table_or_file.parent.resolve() == out.resolve():
-                raise InputError(
-                    f"The results would replace the run that {label} is in. Name another folder with --out."
-                )
-            plan = plan_of(system, read_decisions(table_or_file, label, system.case, findings), label, findings)
-            policy = None
-            if with_policies and isinstance(table_or_file, Path) and (table_or_file.parent / NAME / "policy").is_dir():
-                remedy = "Restore it, or pass --retrain"
-                require_whole(
-                    table_or_file.parent, POLICY, label.removesuffix(table_or_file.name).rstrip("/\\") or ".", remedy
-                )
-                policy = read_policy(table_or_file.parent, system)
-        taken = any(label == other.label for other in candidates)
-        candidates.append(Candidate(f"{label} ({number})" if taken else label, plan, policy))
-    findings.raise_any()
-    for note in findings.notes:
-        show(Notice(f"Note: {note}", warning=True))
-    return candidates
-
-
-@contextmanager
-def _plan_source(source: Any, unnamed: str) -> Iterator[tuple[str, Any]]:
-    """A label for a plan, and its table or file. A run at a URL is copied to a temporary folder."""
-    if isinstance(source, pd.DataFrame):
-        yield unnamed, source
-    elif is_url(source):
-        run, _, name = source.rpartition("/") if source.lower().endswith(".csv") else (source, "", "plan.csv")
-        with readable(run, [name, *POLICY]) as folder:
-            yield f"{Remote.at(run).url}/{name}", folder / name
-    else:
-        path = expanded(source) / "plan.csv" if expanded(source).is_dir() else expanded(source)
-        yield str(path), path
 
 
 def _operate(workspace: Workspace, candidate: Candidate) -> tuple[Workspace, Trained]:

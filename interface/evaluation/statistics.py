@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from gridhedge.pipeline.evaluation.fixed_plan import Trained
-from gridhedge.results.plan_and_costs import by_year
+from gridhedge.results.plan_and_costs import by_year, cost_table
 from gridhedge.tasks.formulation.ledger import Ledger
+from gridhedge.tasks.sddp.sampling import half_width
 from gridhedge.tasks.system.sizing import Plan
 from gridhedge.tasks.system.system import System
 
@@ -156,6 +157,25 @@ class View:
             "basis": self.spread_basis,
         }
         return pd.DataFrame({"plan": self.label, "scenarios": scenarios, **figures})
+
+
+def regret(views: Sequence[View]) -> pd.DataFrame:
+    """What each plan costs if a future comes true, and how much more that is than the cheapest of these plans there.
+
+    Where the costs are sampled, all plans have met the same paths, so a regret's interval is that of paired costs.
+    """
+    rows = []
+    for future, probability in views[0].system.case.tree.probability.items():
+        in_future = [view.by_future[future] for view in views]
+        costs = [float(cost_table(seen.system, seen.plan, seen.price.ledger).discounted.sum()) for seen in in_future]
+        cheapest = in_future[int(np.argmin(costs))].operated_paths.cost
+        for seen, cost in zip(in_future, costs):
+            by_path = seen.operated_paths.cost
+            widths = (half_width(by_path), half_width(by_path - cheapest)) if seen.price.samples else (0.0, 0.0)
+            rows.append((seen.label, future, probability, cost, cost - min(costs), *widths, seen.mean_basis))
+    columns = ["plan", "future", "probability", "cost", "regret", "half_width", "regret_half_width", "basis"]
+    by_plan = [row for number in range(len(views)) for row in rows[number :: len(views)]]
+    return pd.DataFrame(by_plan, columns=columns)
 
 
 def comparison(plans: Sequence[Mapping[str, Any]]) -> pd.DataFrame:

@@ -18,11 +18,26 @@ def describe_evaluation(evaluation: Evaluation) -> str:
     lines = [f"Evaluated over {how}{ending}"]
     for number, plan in enumerate(summary["plans"]):
         lines += [plan["plan"], *_plan_lines(plan, currency, first=number == 0)]
+    lines += _by_future(evaluation)
     for name, value in summary.get("value_of_information", {}).items():
         if name in ("stochastic_solution", "perfect_information"):
             article = "the " if name == "stochastic_solution" else ""
             lines.append(f"Value of {article}{name.replace('_', ' ')}: {_range(value, currency)}")
     return "\n".join([*result_notes(summary), *lines, f"Results are in {evaluation.folder}"])
+
+
+def _by_future(evaluation: Evaluation) -> list[str]:
+    """The cost and the regret of each plan in each future, as a table."""
+    table, currency = evaluation.regret, evaluation.summary.get("currency")
+    if table.empty:
+        return []
+    several, basis = len(evaluation.summary["plans"]) > 1, table.basis.iloc[0]
+    shown = table[["future", "plan", "cost", "regret"] if several else ["future", "cost"]]
+    shown = shown.iloc[table.future.factorize()[0].argsort(kind="stable")]
+    title = f"Cost{' and regret' if several else ''} by future" + (f", in {currency}" if currency else "")
+    title += "" if basis == "exact" else f" ({basis})"
+    text = shown.to_string(index=False, float_format=lambda money: amount(money) if money else "0")
+    return [title, *(f"  {line}" for line in text.splitlines())]
 
 
 def _plan_lines(plan: Mapping[str, Any], currency: str | None, *, first: bool) -> list[str]:

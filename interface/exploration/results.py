@@ -27,10 +27,12 @@ from gridhedge.pipeline.store.reading import FORMAT
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.planning.running import inherit
 from gridhedge.results.futures import future_table, plan_by_future
+from gridhedge.results.inputs import write_inputs
 from gridhedge.results.notes import Warnings
 from gridhedge.results.plan_and_costs import with_currency
 from gridhedge.results.result import versions
 from gridhedge.results.summary import write_summary
+from gridhedge.results.viewing import Viewable
 from gridhedge.tasks.master.bounds import relative_gap
 from gridhedge.tasks.master.directions import Budget
 from gridhedge.tasks.system.system import System
@@ -41,7 +43,7 @@ _FOR_THE_OPTIMUM = 0.3
 
 
 @dataclass(frozen=True, eq=False)
-class Exploration:
+class Exploration(Viewable):
     """The contents of ``summary.json``, ``ranges.csv`` and ``plan.csv``, which is the best plan, in ``folder``."""
 
     folder: Any
@@ -103,6 +105,7 @@ def explore_case(workspace: Workspace, folder: Path, request: Request) -> Explor
         "plans_tried": explored.plans_tried,
         "currency": system.case.settings.currency,
         "notes": list(dict.fromkeys([*map(str, system.case.notes), *warned.texts, *_notes(explored)])),
+        "solver_notes": list(dict.fromkeys(warned.texts)),
         "seconds": round(workspace.clock.seconds, 2),
         "settings": settings | dict(request.settings),
         "versions": versions(),
@@ -113,6 +116,7 @@ def explore_case(workspace: Workspace, folder: Path, request: Request) -> Explor
     }
     for name, table in (tables | ({"futures": future_table(system.case)} if system.case.futures else {})).items():
         write_csv(table, folders.claim(folder, f"{name}.csv"))
+    write_inputs(folder, system.case)
     write_summary(folder, summary)
     return Exploration(folder, summary, **tables)
 

@@ -16,9 +16,11 @@ from gridhedge.investor.tables import StrategyAccounts
 from gridhedge.output import folders
 from gridhedge.pipeline.investor.modes import ROLLING, Investor, SolvedMode
 from gridhedge.pipeline.store.reading import FORMAT
+from gridhedge.results.inputs import write_inputs
 from gridhedge.results.plan_and_costs import with_currency
 from gridhedge.results.result import versions
 from gridhedge.results.summary import write_summary
+from gridhedge.results.viewing import Viewable
 from gridhedge.tasks.master.bounds import relative_gap
 
 # What a mode gains over another.
@@ -27,7 +29,7 @@ _WORST_FIRST = ("interrupted", "time_limit", "stalled", "converged")
 
 
 @dataclass(frozen=True, eq=False)
-class Strategy:
+class Strategy(Viewable):
     """The result of ``strategic``: ``summary.json`` and the tables of the same names in ``folder``.
 
     With the mode ``all`` they are those of ``RA``, and ``by_mode`` holds each mode's own result.
@@ -136,12 +138,13 @@ def _difference(more: Strategy, less: Strategy) -> dict[str, float]:
     }
 
 
-def write_strategy(result: Strategy) -> None:
+def write_strategy(result: Strategy, case: Case) -> None:
     folders.prepare(result.folder)
     for mode, strategy in result.by_mode.items():
         folders.claim(result.folder, f"modes/{mode}/")
-        write_strategy(strategy)
+        write_strategy(strategy, case)
     for name in (attribute.name for attribute in fields(result)):
         if isinstance(table := getattr(result, name), pd.DataFrame):
             write_csv(table, folders.claim(result.folder, f"{name}.csv"))
+    write_inputs(result.folder, case)
     write_summary(result.folder, result.summary)

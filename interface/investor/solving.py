@@ -36,5 +36,5 @@ def solve_investor(
     else:
         result = describe_mode(case, investor, searches[mode], folder, settings)
     result.summary.update(seconds=round(job.clock.seconds, 2), notes=[str(note) for note in (*case.notes, *notes)])
-    write_strategy(result)
+    write_strategy(result, case)
     return result

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from gridhedge.cases.files.writing import write_csv
-from gridhedge.evaluation.results import read_plans
+from gridhedge.evaluation.plans import read_plans
 from gridhedge.market import tables as market_tables
 from gridhedge.output import folders
 from gridhedge.pipeline.evaluation.restrictions import with_linking_variables
@@ -55,11 +55,13 @@ class Simulation(Result):
 def simulate_plan(workspace: Workspace, source: Any, folder: Path, extra: Mapping[str, Any]) -> Simulation:
     workspace.listeners.append(warned := Warnings())
     check_hourly(workspace)
-    system, market = workspace.system, Market(workspace)
-    shape = (len(system.tree.years), len(system.capacities.parts))
+    shape = (len(workspace.system.tree.years), len(workspace.system.capacities.parts))
     plan = Plan(np.zeros(shape), np.ones(shape))
     if source is not None:
-        plan = read_plans(system, [source], folder, workspace.emit)[0].plan
+        (candidate,) = read_plans(workspace.system, [source], folder, workspace.emit, overridden=extra["overrides"])
+        workspace, plan = candidate.workspace(workspace), candidate.plan
+    notes_on_plan = set(warned.texts)
+    system, market = workspace.system, Market(workspace)
     plan = with_linking_variables(workspace, plan, "the plan")
     draw = market.draw(_EFFORT, 2)
     workspace.runner.watch = workspace.clock.check
@@ -101,6 +103,7 @@ def simulate_plan(workspace: Workspace, source: Any, folder: Path, extra: Mappin
                 write_csv(table, folders.claim(folder, f"{name}.csv"))
     settings = {name: getattr(workspace.options, name) for name in SIMULATE_OPTIONS} | dict(extra)
     summary = summarise(system, outcome, settings, workspace.clock.seconds, warned.texts)
+    summary["solver_notes"] = [note for note in summary["solver_notes"] if note not in notes_on_plan]
     return Simulation(folder, summary, **write_tables(folder, system, outcome, summary, assets), **tables)
 
 

@@ -16,10 +16,10 @@ from typing import Any
 
 from gridhedge.cases.problems import InputError
 from gridhedge.output.remote import LEASE
-from gridhedge.output.result_files import MANIFEST, REPORT, STORE, SUMMARY, listed
+from gridhedge.output.result_files import INPUTS, MANIFEST, REPORT, STORE, SUMMARY, listed
 
 # What each command always writes, so that a user's file of such a name is noticed before the work begins.
-_ALWAYS = (SUMMARY, REPORT)
+_ALWAYS = (SUMMARY, REPORT, INPUTS)
 _PLAN = (*_ALWAYS, "plan.csv", "costs.csv")
 _ANNUAL = ("annual.csv", "annual_assets.csv", "annual_nodes.csv")
 RUN = (*_PLAN, STORE, "assets.csv", "welfare.csv", *_ANNUAL)
@@ -79,6 +79,13 @@ def prepare(folder: Path, keep: str = "") -> None:
         _record(folder, [keep])
     elif names:
         (folder / MANIFEST).unlink()
+
+
+def discard(folder: Path, name: str) -> None:
+    """Remove one result, if the manifest lists it."""
+    if name in (names := listed(folder)):
+        _remove(folder, name)
+        _record(folder, [other for other in names if other != name])
 
 
 def is_unused(folder: Path, apart_from: Iterable[str] = ()) -> bool:

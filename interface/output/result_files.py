@@ -14,6 +14,7 @@ from typing import Any
 
 MANIFEST = "gridhedge-files.json"
 SUMMARY, REPORT, STORE = "summary.json", "report.html", "run.zarr"
+INPUTS = "inputs.json"
 # What is read to tell the results of a folder without a manifest.
 EVIDENCE = (SUMMARY, REPORT, "sweep.json", "water_values.csv", f"{STORE}/zarr.json")
 

@@ -15,7 +15,8 @@ from gridhedge.pipeline.clock import Unpriced
 from gridhedge.pipeline.store import datasets
 from gridhedge.pipeline.store.reading import FORMAT
 from gridhedge.pipeline.store.writing import RunStore
-from gridhedge.results.futures import plan_by_future
+from gridhedge.results.futures import future_table, plan_by_future
+from gridhedge.results.inputs import write_inputs
 from gridhedge.results.result import Result, versions
 from gridhedge.results.summary import write_summary
 from gridhedge.tasks.system.system import System
@@ -47,6 +48,7 @@ def write_unpriced(
         "bound": "proven",
         "currency": system.case.settings.currency,
         "notes": list(dict.fromkeys([_NOTE, *map(str, system.case.notes), *warnings])),
+        "solver_notes": list(dict.fromkeys(warnings)),
         "iterations": stop.iterations,
         "seconds": round(seconds, 2),
         "settings": dict(settings),
@@ -54,5 +56,8 @@ def write_unpriced(
     }
     plan = plan_by_future(system, stop.plan)
     write_csv(plan, folders.claim(folder, "plan.csv"))
+    if system.case.futures:
+        write_csv(future_table(system.case), folders.claim(folder, "futures.csv"))
+    write_inputs(folder, system.case)
     write_summary(folder, summary)
     return Result(folder, summary, plan, *(pd.DataFrame() for _ in range(4)))

@@ -1,4 +1,4 @@
-"""Charts in Plotly's JSON. The look that they share is set once, in ``page.js``."""
+"""Charts in Plotly's JSON. The look that they share is set once, in ``page.py``."""
 
 from __future__ import annotations
 
@@ -114,10 +114,11 @@ def ranking(items: Sequence[tuple[str, float, str]], units: Units, per: str = ""
     return chart([trace], axis, rows_axis(names), bargap=0.3, margin={"r": 40})
 
 
-def rows_axis(names: Sequence[str]) -> dict[str, Any]:
+def rows_axis(names: Sequence[str], longest: int = 30) -> dict[str, Any]:
     """Names down the side, with room for at least five so that few bars do not grow fat."""
     spare = max(5 - len(names), 0) / 2
-    ticks = [text(name if len(name) <= 30 else f"{name[:14]}…{name[-15:]}") for name in names]
+    half = longest // 2
+    ticks = [text(name if len(name) <= longest else f"{name[: half - 1]}…{name[-half:]}") for name in names]
     span = [len(names) - 0.5 + spare, -0.5 - spare]
     return {"tickvals": list(range(len(names))), "ticktext": ticks, "range": span, "showgrid": False, "zeroline": False}
 

@@ -9,6 +9,8 @@ from contextlib import contextmanager
 import gridhedge
 from gridhedge.cases.problems import InputError
 from gridhedge.reporting import (
+    assumptions,
+    closures,
     dispatch,
     evaluation,
     hedging,
@@ -22,16 +24,17 @@ from gridhedge.reporting import (
     ranges,
     solving,
     sweep,
+    tornado,
 )
 from gridhedge.reporting.colours import Palette
 from gridhedge.reporting.notes import add_notes
 from gridhedge.reporting.parts import Answer, Exhibit, Figure, Report, Section, plan_name
-from gridhedge.reporting.source import Source
+from gridhedge.reporting.source import Source, kind_of
 
 Drawing = Callable[[Source, Palette], Iterable[Exhibit]]
 Outline = Mapping[str, Sequence[Drawing]]
 
-_PLAN: Outline = {"The plan": [plan.decisions, plan.capacity]}
+_PLAN: Outline = {"The plan": [plan.decisions, plan.capacity, closures.closures]}
 _OPERATION: Outline = {
     "The network": [network.maps],
     "Generation and emissions": [operation.generation, operation.emissions],
@@ -43,35 +46,40 @@ _OPERATION: Outline = {
     "Storage": [dispatch.levels, dispatch.water_values],
 }
 _HEDGING: Outline = {"Hedging": [hedging.common, hedging.tree, hedging.tails]}
-_SOLVING: Outline = {"How it was solved": [solving.convergence, solving.settings]}
+_SOLVING: Outline = {"How it was solved": [solving.notes, solving.convergence, solving.settings]}
 _OF_ONE_FUTURE = {drawing for drawings in (*_PLAN.values(), *_OPERATION.values()) for drawing in drawings}
 _OF_ONE_PLAN = {*_OF_ONE_FUTURE, *_HEDGING["Hedging"]}
 
 
 def _outline(source: Source) -> tuple[Callable[[Source], Answer], Outline]:
-    summary = source.summary
+    summary, kind = source.summary, kind_of(source.summary)
     first: Outline
-    if summary.get("command") == "sweep":
+    if kind == "sweep" and summary.get("one_at_a_time"):
+        return tornado.answer, tornado.OUTLINE
+    if kind == "sweep":
         return sweep.answer, sweep.INVESTOR_OUTLINE if summary.get("strategic") else sweep.OUTLINE
-    if summary.get("command") == "explore":
-        return ranges.answer, ranges.OUTLINE
-    if "mode" in summary and "profit" in summary:
+    if kind == "explore":
+        return ranges.answer, {**ranges.OUTLINE, "How it was solved": [solving.notes]}
+    if kind == "strategic":
         return investor.answer, {**investor.OUTLINE, **_SOLVING}
-    if "plans" in summary:
+    if kind == "evaluate":
         first = {"The first plan": _PLAN["The plan"]} if len(summary["plans"]) > 1 else _PLAN
         return evaluation.answer, {**evaluation.OUTLINE, **_HEDGING, **first, **_OPERATION, **_SOLVING}
-    if summary.get("command") == "simulate":
+    if kind == "simulate":
         first = {"Prices": _OPERATION["Prices"], "Earnings": [market.values, market.earnings, market.shortfalls]}
         rest = {title: drawings for title, drawings in _OPERATION.items() if title not in first}
         return market.answer, {**first, **rest, **_PLAN, **_SOLVING}
     if summary.get("objective", 0) is None:
-        return plan.answer, {**_PLAN, "How it was solved": [solving.settings]}
+        return plan.answer, {**_PLAN, "How it was solved": [solving.notes, solving.settings]}
     outline = {**_HEDGING, **_PLAN, **_OPERATION, **_SOLVING}
     return lambda results: hedging.adapt_answer(plan.answer(results), results), outline
 
 
 def compose(source: Source) -> Report:
     lead, outline = _outline(source)
+    # Every kind of result has its assumptions after its findings, and before how it was solved.
+    findings = {title: drawings for title, drawings in outline.items() if title not in _SOLVING}
+    outline = {**findings, **assumptions.OUTLINE, **outline}
     failures: list[str] = []
     answer, palette = Answer("Results", "The answer could not be read from these results.", [], failures), Palette(())
     with _noted(source, failures, "The answer"):
@@ -94,6 +102,7 @@ def _section(title: str, drawings: Sequence[Drawing], source: Source, palette: P
             for exhibit in drawing(source, palette):
                 if isinstance(exhibit, Figure):
                     exhibit.views = {name: chart for name, chart in exhibit.views.items() if chart and chart["data"]}
+                    exhibit.scope = _scope(source, drawing)
                 if exhibit.views if isinstance(exhibit, Figure) else exhibit.rows:
                     exhibit.caption = f"{_scope(source, drawing)} {exhibit.caption}".strip()
                     section.exhibits.append(exhibit)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridhedge.reporting import charts
+from gridhedge.reporting import charts, dates
 from gridhedge.reporting.colours import BLUE, DISTINCT, INK, RED, Palette, ramp
 from gridhedge.reporting.operation import carriers, followed, price_nodes
 from gridhedge.reporting.parts import ENERGY, POWER, Chart, Exhibit, Figure, amount, largest_shares, unit
@@ -68,6 +68,8 @@ def hardest_week(source: Source, palette: Palette) -> Iterator[Exhibit]:
     hours = source.array("operation/hours")[worst.year, worst.scenario, worst.start : worst.stop]
     week, why = hours.sum() < 2 * _WEEK, "the most unserved energy" if worst.unserved else "the highest mean price"
     caption = f"The {'week' if week else 'scenario'} with {why}. Anything below zero goes into storage or conversion."
+    if (begins := dates.stamps(source, worst.year, worst.scenario)) is not None:
+        caption += f" The hardest of all begins on {dates.day(begins[worst.start])} of its series."
     if hours.sum() < _WEEK - 1e-3:
         caption += " The series of this case is shorter than a week."
     if not week:
@@ -114,7 +116,7 @@ def _flows(source: Source, window: _Window) -> tuple[Stack, Stack, np.ndarray, n
 def _dispatch(source: Source, window: _Window, palette: Palette) -> Chart:
     supplied, taken, lost, consumed = _flows(source, window)
     time = np.append(0, np.cumsum(source.array("operation/hours")[window.year, window.scenario], dtype=float))
-    days = time[window.start : window.stop + 1] / 24
+    x, axis = dates.time_axis(source, window.year, window.scenario, time[window.start : window.stop + 1] / 24)
     scale, name = unit([sum(supplied.values()) + lost], POWER)
     above = list(charts.layers(supplied, palette))
     if window.unserved:
@@ -122,19 +124,16 @@ def _dispatch(source: Source, window: _Window, palette: Palette) -> Chart:
     traces, listed = [], set()
     for side, parts in (("above", above), ("below", charts.layers(taken, palette))):
         for technology, values, colour in parts:
-            trace = charts.line(
-                technology, days, np.append(values, values[-1]) / scale, colour, significant=4, shape="hv"
-            )
+            trace = charts.line(technology, x, np.append(values, values[-1]) / scale, colour, significant=4, shape="hv")
             trace["line"]["width"] = 0
             filled = {"stackgroup": side, "fillcolor": colour, "legendgroup": trace["name"]}
             traces.append(trace | filled | {"showlegend": technology not in listed})
             listed.add(technology)
     if consumed is not None:
         load = (consumed + lost) / scale
-        traces.append(charts.line("demand", days, np.append(load, load[-1]), INK, significant=4, shape="hv", width=1.5))
+        traces.append(charts.line("demand", x, np.append(load, load[-1]), INK, significant=4, shape="hv", width=1.5))
     for trace in traces:
         trace["hovertemplate"] = f"%{{y:,.4~r}} {name}"
-    axis = {"title": "days from the start of the series", "showgrid": True, "hoverformat": ".2f"}
     return charts.chart(traces, axis, name, hovermode="x unified", showlegend=True)
 
 
@@ -175,7 +174,7 @@ def _levels(source: Source, level: np.ndarray, shown: list[int]) -> Chart:
     paths = paths.reshape(len(scenarios), -1) / scale
     axis: dict[str, Any]
     if len(shown) == 1:
-        x, axis = edges[1:] * np.nansum(lengths, axis=2).max() / 24, {"title": "days from the start of the series"}
+        x, axis = dates.shared_time_axis(source, shown[0], edges[1:] * np.nansum(lengths, axis=2).max() / 24)
     else:
         x, marked = (np.arange(len(shown))[:, None] + edges[1:]).ravel(), charts.spaced(len(shown), 10)
         years = source.names("operation/year")

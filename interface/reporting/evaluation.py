@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gridhedge.reporting import charts, hedging, prices, solving
+from gridhedge.reporting import charts, hedging, prices, regret, solving
 from gridhedge.reporting.colours import DISTINCT, INK, Palette, faint
 from gridhedge.reporting.parts import (
     ENERGY,
@@ -87,6 +87,7 @@ def answer(source: Source) -> Answer:
             + whose,
             label,
         ),
+        *regret.card(source),
         Card("How sure", "95% interval", f"From {paths}, the same for every plan.", label)
         if best["half_width"]
         else Card("How sure", "Simulated", "The figures follow from the market's rules, and are no bounds.", label)
@@ -203,4 +204,17 @@ def levels(source: Source, palette: Palette) -> Iterator[Exhibit]:
     yield Figure("Each plan's storage levels", views, caption, _basis(source, spread=True), wide=True)
 
 
-OUTLINE = {"Cost and risk": [comparison, spread, information, hedging.adapting], "Year by year": [years, levels]}
+def carried_closures(source: Source, palette: Palette) -> Iterator[Exhibit]:
+    rows = [
+        [plan["plan"], key.partition(".")[2].rpartition(".")[0], str(year or "It stays open")]
+        for plan in _plans(source)
+        for key, year in plan.get("closures", {}).items()
+    ]
+    caption = "Each plan is operated with the closures that it was made for. These differ from the case's."
+    yield Table("Closures that the plans carry", ("Plan", "Asset", "Closing year"), rows, caption, labels=2)
+
+
+OUTLINE = {
+    "Cost and risk": [comparison, regret.by_future, carried_closures, spread, information, hedging.adapting],
+    "Year by year": [years, levels],
+}

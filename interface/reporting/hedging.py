@@ -8,7 +8,19 @@ import numpy as np
 
 from gridhedge.reporting import charts, solving
 from gridhedge.reporting.colours import BLUE, INK, MUTED, RED, Palette
-from gridhedge.reporting.parts import POWER, Answer, Card, Cells, Exhibit, Figure, Table, amount, listing, percent
+from gridhedge.reporting.parts import (
+    POWER,
+    Answer,
+    Card,
+    Cells,
+    Exhibit,
+    Figure,
+    Table,
+    amount,
+    listing,
+    percent,
+    plan_name,
+)
 from gridhedge.reporting.source import Rows, Source, by_year, column, grouped
 
 _MOST_VIEWS, _MOST_BARS = 60, 40
@@ -59,7 +71,8 @@ def adapt_answer(answer: Answer, source: Source) -> Answer:
         first, total = source.years[0], amount(sum(now.values()), POWER) if any(now.values()) else "nothing"
         cost = answer.headline.rpartition(", at ")[2]
         answer.headline = f"Build {total} in {first} whatever the future, and adapt from there, at {cost}"
-        answer.cards[:2] = [Card(f"Build in {first}", total[0].upper() + total[1:], f"In every future: {_named(now)}.")]
+        answer.cards[0] = Card(f"Build in {first}", total[0].upper() + total[1:], f"In every future: {_named(now)}.")
+        answer.cards[1].text += f" This is in the future '{source.future()}'."
         answer.notes.insert(0, f"The sections after 'Hedging' follow the likeliest future, '{source.future()}'.")
     return answer
 
@@ -162,7 +175,7 @@ def tails(source: Source, palette: Palette) -> Iterator[Exhibit]:
 
 def adapting(source: Source, palette: Palette) -> Iterator[Exhibit]:
     rows = [
-        [plan["plan"], *(source.money(plan[f"value_of_adapting{end}"]) for end in ("", "_lower", "_upper"))]
+        [plan_name(plan["plan"]), *(source.money(plan[f"value_of_adapting{end}"]) for end in ("", "_lower", "_upper"))]
         for plan in source.summary["plans"]
         if "value_of_adapting" in plan
     ]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -44,9 +44,11 @@ class _Limit(NamedTuple):
             return "an upper bound" if most else "a lower bound"
         return f"at {'most' if most else 'least'} {digits(float(self.row['limit']))}"
 
-    @property
-    def is_co2_cap(self) -> bool:
-        return (self.row["kind"], self.row["side"]) == ("co2", "max")
+    def co2_scope(self, policies: Mapping[str, str]) -> str | None:
+        """What it covers if it is a cap on CO2, which is empty for everything. ``policies`` are those that are caps."""
+        if self.row["table"] == "policies":
+            return policies.get(self.row["name"])
+        return self.row["name"] if (self.row["kind"], self.row["side"]) == ("co2", "max") else None
 
 
 def _limits(source: Source) -> list[_Limit]:
@@ -66,10 +68,11 @@ def _limits(source: Source) -> list[_Limit]:
 def _caps(source: Source) -> dict[str, dict[str, float]]:
     """The expected price of the caps on each set of technologies, by year. The widest cap comes first."""
     caps: dict[str, dict[str, float]] = {}
-    for limit in sorted(_limits(source), key=lambda limit: (bool(limit.row["name"]), int(limit.row["year"]))):
-        if limit.is_co2_cap:
-            years = caps.setdefault(limit.scope, {})
-            years[limit.row["year"]] = years.get(limit.row["year"], 0) + limit.expected
+    policies = source.summary.get("co2_policies", {})
+    scoped = [(scope, limit) for limit in _limits(source) if (scope := limit.co2_scope(policies)) is not None]
+    for scope, limit in sorted(scoped, key=lambda pair: (bool(pair[0]), int(pair[1].row["year"]))):
+        years = caps.setdefault(listing(scope.split("|")) or "all", {})
+        years[limit.row["year"]] = years.get(limit.row["year"], 0) + limit.expected
     return caps
 
 

@@ -1,4 +1,4 @@
-"""What a reader must know before the figures: that load is shed, and the notes of the run."""
+"""What a reader must know before the figures: that load is shed, and the notes on the case and the result."""
 
 from __future__ import annotations
 
@@ -28,9 +28,10 @@ def add_notes(answer: Answer, source: Source) -> None:
         answer.headline = f"{lead[0].upper()}{lead[1:]} of demand is not served. {answer.headline}"
     elif notes and summary.get("objective", 0) is None:
         answer.alert = notes.pop(0)
-    if summary.get("advice") in notes:
+    of_solver = summary.get("solver_notes", ())
+    if summary.get("advice") in notes and summary["advice"] not in of_solver:
         answer.warnings.append(notes.pop(notes.index(summary["advice"])))
-    answer.notes = [*answer.notes, *notes]
+    answer.notes = [*answer.notes, *(note for note in notes if note not in of_solver)]
 
 
 def _shedding(source: Source) -> tuple[float, str]:

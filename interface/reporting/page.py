@@ -12,6 +12,28 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from gridhedge.reporting.parts import Report
 
+_AXIS = {
+    "automargin": True,
+    "gridcolor": "#edf0f3",
+    "zerolinecolor": "#9aa5b1",
+    "separatethousands": True,
+    "exponentformat": "none",
+    "ticklabelstandoff": 4,
+    "title": {"standoff": 8, "font": {"size": 12}},
+}
+_FONTS = 'Inter, system-ui, "Segoe UI", Roboto, "Helvetica Neue", Arial, sans-serif'
+_BELOW = {"x": 0, "y": 0, "yref": "container", "yanchor": "bottom"}
+LOOK = {
+    "font": {"family": _FONTS, "size": 12, "color": "#46525f"},
+    "margin": {"l": 10, "r": 14, "t": 22, "b": 10},
+    "xaxis": _AXIS | {"showgrid": False, "zeroline": False},
+    "yaxis": _AXIS,
+    "legend": {"orientation": "h", **_BELOW, "traceorder": "normal", "tracegroupgap": 0},
+    "hovermode": "closest",
+    "hoverlabel": {"namelength": -1},
+}
+"""The layout that all charts share, in the page and in a notebook."""
+
 
 @cache
 def pack_library() -> Future[str]:
@@ -28,14 +50,14 @@ def pack_library() -> Future[str]:
 
 
 @cache
-def _template() -> Any:
+def template(name: str) -> Any:
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
     loader = PackageLoader(__package__, "assets")
     environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    return environment.get_template("page.html")
+    return environment.get_template(name)
 
 
 def render(report: Report) -> str:
-    return str(_template().render(report=report, library=pack_library().result()))
+    return str(template("page.html").render(report=report, look=LOOK, library=pack_library().result()))

@@ -35,6 +35,8 @@ class Figure:
     finding: str = ""
     tall: bool = False
     is_map: bool = False
+    scope: str = ""
+    """The plan and the future that it shows, where there are several. Its caption begins with this."""
 
 
 class Swatch(NamedTuple):

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from gridhedge.reporting import charts, limits, solving
+from gridhedge.reporting import charts, closures, limits, solving
 from gridhedge.reporting.colours import BLUE, OTHER, RED, Palette, faint
 from gridhedge.reporting.operation import carriers
 from gridhedge.reporting.parts import (
@@ -126,13 +126,21 @@ def decisions(source: Source, palette: Palette) -> Iterator[Exhibit]:
     years, built, retired = source.years, _decided(source, "built"), _decided(source, "retired")
     parts = [*charts.layers(built, palette)]
     parts += [(f"{n}, retired", -sizes, faint(colour, 0.55)) for n, sizes, colour in charts.layers(retired, palette)]
-    caption = "Retirements are below zero. Closures that the case sets are not among them." if retired else ""
+    closed = [
+        (f"{n}, closed", -sizes, colour) for n, sizes, colour in charts.layers(closures.not_chosen(source), palette)
+    ]
+    caption = "What the plan retires is below zero. " if retired else ""
+    if chart := charts.bars(years, [*parts, *closed], POWER):
+        for trace in chart["data"][len(parts) :] if len(years) > 1 else ():
+            trace["marker"]["pattern"] = {"shape": "/", "size": 6, "solidity": 0.45}
+        if closed:
+            caption += f"What closes on schedule or of age is {'hatched, ' if len(years) > 1 else ''}below zero."
     finding = ""
     if built and len(years) > 1:
         per_year = np.sum(list(built.values()), axis=0)
         most = amount(per_year.max(), POWER)
         finding = f"The largest step is in {years[per_year.argmax()]}: {most} of {amount(per_year.sum(), POWER)}."
-    yield Figure("Built and retired", {"": charts.bars(years, parts, POWER)}, caption, finding=finding)
+    yield Figure("Built and retired", {"": chart}, caption.strip(), finding=finding)
 
 
 def _roles(source: Source) -> dict[tuple[str, str], str]:

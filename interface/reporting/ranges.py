@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gridhedge.reporting import charts, plan
+from gridhedge.reporting import charts, closures, plan
 from gridhedge.reporting.colours import INK, Palette, faint
 from gridhedge.reporting.parts import (
     POWER,
@@ -135,4 +135,4 @@ def table(source: Source, palette: Palette) -> Iterator[Exhibit]:
     yield Table("The ranges", header, rows[:_MOST_ROWS], caption, labels=2, folded=len(rows) > 40)
 
 
-OUTLINE = {"The ranges": [bars, table], "The best plan": [plan.decisions, plan.capacity]}
+OUTLINE = {"The ranges": [bars, table], "The best plan": [plan.decisions, plan.capacity, closures.closures]}

@@ -77,6 +77,8 @@ def warnings(summary: Mapping[str, Any]) -> list[str]:
     if ending := _ENDINGS.get(summary.get("status", "")):
         search = "The search in some mode" if summary.get("mode") == "all" else "The search"
         sentences.append(f"{search} {ending} before it reached the gap that was asked for. This is the best it found.")
+        if summary.get("advice") in summary.get("solver_notes", ()):
+            sentences[-1] += " The section 'How it was solved' says why."
     if "error" in summary:
         sentences.append(f"A solve failed: {summary['error']}")
     return sentences
@@ -98,6 +100,11 @@ def certainty(source: Source) -> Card:
         return Card("How sure", value, floor if gap < 1e-8 else f"A better plan could save at most that. {floor}")
     text = f"The search's own gap is {percent(gap)}, but a better plan may exist beyond it."
     return Card("How sure", "Not proven", text, "heuristic")
+
+
+def notes(source: Source, palette: Palette) -> Iterator[Exhibit]:
+    remarks = [[note] for note in source.summary.get("solver_notes", ())]
+    yield Table("Notes of the solver", ("Note",), remarks, folded=len(remarks) > 6)
 
 
 def convergence(source: Source, palette: Palette) -> Iterator[Exhibit]:

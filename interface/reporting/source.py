@@ -6,7 +6,7 @@ import csv
 import io
 import json
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ import numpy as np
 from gridhedge.cases.parsing.formulas import as_typed
 from gridhedge.cases.problems import InputError
 from gridhedge.output.result_files import MANIFEST, listed
+from gridhedge.reporting.kept_inputs import KeptInputs, read_inputs
 from gridhedge.reporting.parts import Money
 
 Rows = list[dict[str, str]]
@@ -128,10 +129,22 @@ class Source:
         return Money(str(self.summary.get("currency") or ""))
 
     @cached_property
+    def inputs(self) -> KeptInputs | None:
+        """The case as it was solved, as far as the result has kept it."""
+        return read_inputs(self.folder)
+
+    @cached_property
     def facts(self) -> dict[str, Any]:
         """What the store says of the case. An early store says nothing."""
         path = self.folder / "run.zarr" / "annual" / "zarr.json"
         return json.loads(path.read_text(encoding="utf-8"))["attributes"] if path.is_file() else {}
+
+
+def kind_of(summary: Mapping[str, Any]) -> str:
+    """The command that wrote a summary. Those that do not name themselves are told by what they record."""
+    if "command" in summary:
+        return str(summary["command"])
+    return "strategic" if "mode" in summary and "profit" in summary else "evaluate" if "plans" in summary else "run"
 
 
 def _whole_rows(path: Path) -> Rows | None:

@@ -51,24 +51,24 @@ class _Wording(NamedTuple):
     most: str
 
 
-def _wording(source: Source) -> _Wording:
+def wording(source: Source) -> _Wording:
     if source.summary.get("strategic"):
         return _Wording("expected profit", "strategy", "Least profit", "Most profit")
     return _Wording("cost", "plan", "Cheapest", "Dearest")
 
 
-def _keys(source: Source) -> dict[str, str]:
+def keys_in_words(source: Source) -> dict[str, str]:
     """Each varied key in words, unless two would then be alike."""
 
     def words(key: str) -> str:
-        name, _, header = key.partition(".")[2].rpartition(".")
-        return f"{spoken(header)} of {name}" if name else spoken(key.replace(".", " "))
+        name, _, header = key.removesuffix("@all").partition(".")[2].rpartition(".")
+        return f"{spoken(header)} of {name}" if name else spoken(key.removesuffix("@all").replace(".", " "))
 
     keys = {key: words(key) for key in source.summary["varied"]}
     return keys if len(set(keys.values())) == len(keys) else {key: key for key in keys}
 
 
-def _value(cell: str) -> str:
+def value_in_words(cell: str) -> str:
     if not is_number(cell) or not np.isfinite(value := float(cell)):
         return cell or "as in the case"
     # A year takes no comma.
@@ -76,14 +76,19 @@ def _value(cell: str) -> str:
 
 
 def _setting(row: dict[str, str], keys: dict[str, str]) -> str:
-    return listing([f"{words} {_value(row[key])}" for key, words in keys.items()])
+    return listing([f"{words} {value_in_words(row[key])}" for key, words in keys.items()])
+
+
+def _changed(row: dict[str, str], keys: dict[str, str]) -> str:
+    """What a run sets, without the keys that it leaves as they are."""
+    return _setting(row, {key: words for key, words in keys.items() if row[key]})
 
 
 def _solved(source: Source) -> Rows:
     return [row for row in source.table("sweep") if np.isfinite(figure(row.get("objective")))]
 
 
-def _basis(source: Source) -> str:
+def basis(source: Source) -> str:
     bounds = {row.get("bound") for row in _solved(source)}
     labels = {
         "simulated": is_simulated(source.summary),
@@ -94,8 +99,8 @@ def _basis(source: Source) -> str:
 
 
 def answer(source: Source) -> Answer:
-    rows, solved, keys = source.table("sweep"), _solved(source), _keys(source)
-    words = _wording(source)
+    rows, solved, keys = source.table("sweep"), _solved(source), keys_in_words(source)
+    words = wording(source)
     short = sum(row["status"] != "converged" for row in solved)
     warnings = []
     if len(solved) < len(rows):
@@ -108,11 +113,11 @@ def answer(source: Source) -> Answer:
     lowest, highest = (
         source.money(float(row["objective"]), float(row.get("half_width") or 0)) for row in (least, most)
     )
-    label, varied = _basis(source), listing([f"the {key}" for key in keys.values()]) or "nothing"
+    label, varied = basis(source), listing([f"the {key}" for key in keys.values()]) or "nothing"
     cards = [
         Card("Runs", f"{len(rows):,}", f"They differ in {varied}."),
-        Card(words.least, lowest, f"With {_setting(least, keys)}.", label),
-        Card(words.most, highest, f"With {_setting(most, keys)}.", label),
+        Card(words.least, lowest, f"With {_changed(least, keys) or 'the case as it is'}.", label),
+        Card(words.most, highest, f"With {_changed(most, keys) or 'the case as it is'}.", label),
         Card("How sure", "Not proven", f"A better {words.result} may exist beyond each run's own gap.", label)
         if "heuristic" in label
         else Card(
@@ -129,20 +134,20 @@ def answer(source: Source) -> Answer:
 
 def costs(source: Source, palette: Palette) -> Iterator[Exhibit]:
     if rows := _solved(source):
-        name = _wording(source).objective
-        views = _against_each(rows, _keys(source), "objective", name, source.money.units)
-        yield Figure(name.capitalize(), views, "A whisker runs from a run's lower bound to its upper.", _basis(source))
+        name = wording(source).objective
+        views = _against_each(rows, keys_in_words(source), "objective", name, source.money.units)
+        yield Figure(name.capitalize(), views, "A whisker runs from a run's lower bound to its upper.", basis(source))
 
 
 def welfare_lost(source: Source, palette: Palette) -> Iterator[Exhibit]:
     if rows := [row for row in _solved(source) if row.get("welfare_loss")]:
-        views = _against_each(rows, _keys(source), "welfare_loss", "welfare lost", source.money.units)
-        yield Figure("Welfare lost", views, "Expected, against a firm that takes prices as given.", _basis(source))
+        views = _against_each(rows, keys_in_words(source), "welfare_loss", "welfare lost", source.money.units)
+        yield Figure("Welfare lost", views, "Expected, against a firm that takes prices as given.", basis(source))
 
 
 def frontier(source: Source, palette: Palette) -> Iterator[Exhibit]:
     """Expected cost against cost in the tail as ``risk.weight`` varies, with a line for each setting of other keys."""
-    keys = _keys(source)
+    keys = keys_in_words(source)
     rows = [row for row in _solved(source) if row.get("tail_cost") and row.get("risk.weight")]
     if len(rows) < 2:
         return
@@ -154,7 +159,7 @@ def frontier(source: Source, palette: Palette) -> Iterator[Exhibit]:
     for number, (label, line_rows) in enumerate(lines.items()):
         mean, tail = (column(line_rows, key) / scale for key in ("expected_cost", "tail_cost"))
         trace = charts.line(label or "plans", mean, tail, DISTINCT[number % len(DISTINCT)], significant=7)
-        weights = [f"weight {_value(row['risk.weight'])}" for row in line_rows]
+        weights = [f"weight {value_in_words(row['risk.weight'])}" for row in line_rows]
         traces.append(
             trace | {"mode": "lines+markers+text", "text": weights, "textposition": "top right", "cliponaxis": False}
         )
@@ -163,7 +168,7 @@ def frontier(source: Source, palette: Palette) -> Iterator[Exhibit]:
     finding = f"Paying {source.money(premium)} more on average takes {source.money(-saved)} off the tail."
     axes = (charts.with_unit(what, name) for what in ("expected cost", "cost in the tail"))
     chart = charts.chart(traces, next(axes), next(axes), showlegend=len(lines) > 1, margin={"r": 70})
-    label = "estimated" if any(row.get("tail_basis") == "estimated" for row in rows) else _basis(source)
+    label = "estimated" if any(row.get("tail_basis") == "estimated" for row in rows) else basis(source)
     caption = "The tail is what a plan costs if every draw falls among its dearest outcomes."
     yield Figure(
         "What insurance costs", {"": chart}, caption, label, finding=finding if len(lines) == 1 and saved < 0 else ""
@@ -178,9 +183,9 @@ def emissions(source: Source, palette: Palette) -> Iterator[Exhibit]:
         if (run := Source(source.folder / row["folder"])).has("annual/emissions")
     ]
     if (tonnes := column(rows, "tonnes")).any():
-        views = _against_each(rows, _keys(source), "tonnes", "CO₂ a year", MASS)
+        views = _against_each(rows, keys_in_words(source), "tonnes", "CO₂ a year", MASS)
         finding = f"They run from {amount(tonnes.min(), MASS)} to {amount(tonnes.max(), MASS)} a year."
-        yield Figure("Emissions in the last year", views, "Expected.", _basis(source), finding=finding)
+        yield Figure("Emissions in the last year", views, "Expected.", basis(source), finding=finding)
 
 
 def _against_each(rows: Rows, keys: dict[str, str], value: str, title: str, units: Units) -> dict[str, Chart]:
@@ -196,7 +201,7 @@ def _against_each(rows: Rows, keys: dict[str, str], value: str, title: str, unit
         traces = []
         for number, (label, line_rows) in enumerate(lines.items()):
             colour, y = DISTINCT[number % len(DISTINCT)], column(line_rows, value) / scale
-            x = column(line_rows, key) if numeric else [_value(row[key]) for row in line_rows]
+            x = column(line_rows, key) if numeric else [value_in_words(row[key]) for row in line_rows]
             traces.append(charts.line(label or title, x, y, colour, mode="lines+markers" if numeric else "markers"))
             if value == "objective":
                 lower, upper = column(line_rows, "lower_bound") / scale, column(line_rows, "upper_bound") / scale
@@ -208,12 +213,13 @@ def _against_each(rows: Rows, keys: dict[str, str], value: str, title: str, unit
 
 def plans(source: Source, palette: Palette) -> Iterator[Exhibit]:
     """The plans of the runs whose folders are still there, side by side. Each run takes the place of a year."""
-    keys, by_run = _keys(source), {}
+    keys, by_run, singly = keys_in_words(source), {}, source.summary.get("one_at_a_time")
     rows = [row for row in _solved(source) if row.get("folder")]
     for row in (rows[number] for number in charts.spaced(len(rows), _MOST_PLANS)):
         if plan := source.table(f"{row['folder']}/plan"):
             last = max((decision["year"] for decision in plan), key=int)
-            label = " / ".join(_value(row[key]) for key in keys)
+            label = " / ".join(value_in_words(row[key]) for key in keys)
+            label = (_changed(row, keys) or "base") if singly else label
             by_run[label] = [
                 decision | {"year": label, "last": decision["capacity"] if decision["year"] == last else ""}
                 for decision in plan
@@ -229,7 +235,7 @@ def plans(source: Source, palette: Palette) -> Iterator[Exhibit]:
         )
         stacks[value] = charts.layers(stack, palette)
         views[view] = chart = charts.bars(list(by_run), stacks[value], POWER)
-        if chart and len(by_run) > 1:
+        if chart and len(by_run) > 1 and not singly:
             chart["layout"]["xaxis"]["title"]["text"] = charts.text(" / ".join(keys.values()))
     caption = f"{len(by_run)} of {counted(len(rows), 'run')} are shown." if len(by_run) < len(rows) else ""
     expected = "The MW are expected over the tree of demand. " if source.summary.get("strategic") else ""
@@ -256,11 +262,12 @@ def _agreement(stacks: dict[str, charts.Layers], every: str) -> Table:
 
 
 def runs(source: Source, palette: Palette) -> Iterator[Exhibit]:
-    keys, rows = _keys(source), source.table("sweep")
+    keys, rows = keys_in_words(source), source.table("sweep")
     side, rounded = ("upper", at_most) if source.summary.get("strategic") else ("lower", at_least)
+    singly = source.summary.get("one_at_a_time")
     cells = [
         [
-            *(_value(row[key]) for key in keys),
+            *([_changed(row, keys) or "base"] if singly else (value_in_words(row[key]) for key in keys)),
             spoken(row["status"]) + (f": {row.get('error')}" if row.get("error") else ""),
             row.get("bound", "").replace("statistical", "sampled"),
             source.money(figure(row.get("objective")), float(row.get("half_width") or 0)),
@@ -270,17 +277,18 @@ def runs(source: Source, palette: Palette) -> Iterator[Exhibit]:
         ]
         for row in rows[:_MOST_ROWS]
     ]
-    header = [words[0].upper() + words[1:] for words in keys.values()]
+    header = ["Run"] if singly else [words[0].upper() + words[1:] for words in keys.values()]
+    labels = len(header) + 2
     header += [
         "Status",
         "Bound",
-        _wording(source).objective.capitalize(),
+        wording(source).objective.capitalize(),
         f"{side.capitalize()} bound",
         "Gap",
         "Seconds",
     ]
     caption = "The rest is in sweep.csv." if len(rows) > _MOST_ROWS else ""
-    yield Table("Every run", header, cells, caption, labels=len(keys) + 2, folded=len(rows) > 30)
+    yield Table("Every run", header, cells, caption, labels=labels, folded=len(rows) > 30)
 
 
 OUTLINE = {"Cost and emissions": [frontier, costs, emissions], "The plans": [plans], "The runs": [runs]}

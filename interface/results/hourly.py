@@ -24,7 +24,7 @@ from gridhedge.output.remote import is_url
 from gridhedge.pipeline.options import HOURLY_FORMATS
 from gridhedge.pipeline.store.damage import require_whole
 from gridhedge.pipeline.store.reading import NAME
-from gridhedge.results import workbook
+from gridhedge.results import spreadsheets, workbook
 from gridhedge.results.hourly_files import FOLDER, TABLES, WORKBOOK, hourly_files
 from gridhedge.results.plan_and_costs import with_currency
 
@@ -79,10 +79,10 @@ def check_format(format: str | None, steps: int, assets: int) -> None:
         raise InputError(unknown("format", format, HOURLY_FORMATS))
     if format == "parquet" and not find_spec("pyarrow"):
         raise InputError("Writing Parquet needs pyarrow. Install it with: pip install 'gridhedge[parquet]'")
-    if format == "xlsx" and (steps >= workbook.ROWS or assets + 8 > workbook.COLUMNS):
+    if format == "xlsx" and (steps >= spreadsheets.ROWS or assets + 8 > spreadsheets.COLUMNS):
         raise InputError(
-            f"A sheet holds {workbook.ROWS - 1:,} rows and {workbook.COLUMNS:,} columns, and these tables have "
-            f"{steps:,} steps and up to {assets:,} assets. Ask for csv or parquet."
+            f"A sheet holds {spreadsheets.ROWS - 1:,} rows and {spreadsheets.COLUMNS:,} columns, and these tables "
+            f"have {steps:,} steps and up to {assets:,} assets. Ask for csv or parquet."
         )
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -35,9 +35,12 @@ class Warnings:
             self.texts.append(event.text.removeprefix("Note: "))
 
 
-def notes_of(system: System, outcome: Outcome, warnings: Iterable[str]) -> dict[str, Any]:
-    """The summary's ``notes``, the gravest first, and the figures behind those that are about the result."""
-    figures: dict[str, Any] = {}
+def notes_of(system: System, outcome: Outcome, warnings: Sequence[str]) -> dict[str, Any]:
+    """The summary's ``notes``, the gravest first, and the figures behind those that are about the result.
+
+    The ``warnings`` of the search are also listed as ``solver_notes``, which the report keeps below the plan.
+    """
+    figures: dict[str, Any] = {"solver_notes": list(dict.fromkeys(warnings))}
     notes = []
     shed = [(lost, path) for path in paths_of(system, outcome) if (lost := _unserved(path.system, path.outcome))]
     for unserved, path in sorted(shed, key=lambda pair: -pair[0]["energy"])[:1]:

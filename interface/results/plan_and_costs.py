@@ -49,7 +49,15 @@ def plan_table(system: System, plan: Plan) -> pd.DataFrame:
                 )
             sizes = np.round([plan.built[y, i], retired[y, i], online[y, i], *stored], 8) + 0.0
             rows.append((part.table, part.asset.name, part.asset.technology, year, *sizes))
-    return with_nodes(system.case, pd.DataFrame(rows, columns=PLAN_COLUMNS))
+    return _with_closing_years(system.case, with_nodes(system.case, pd.DataFrame(rows, columns=PLAN_COLUMNS)))
+
+
+def _with_closing_years(case: Case, plan: pd.DataFrame) -> pd.DataFrame:
+    """Append the closures that a plan was made for, if there are any, so that a copy of it carries them too."""
+    closing = {(table, asset.name): asset.closing_year for table, asset in case.assets()}
+    if all(year is None for year in closing.values()):
+        return plan
+    return plan.assign(closing_year=pd.array([closing[asset] for asset in zip(plan["table"], plan["name"])], "Int64"))
 
 
 def with_nodes(case: Case, table: pd.DataFrame) -> pd.DataFrame:

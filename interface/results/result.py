@@ -26,9 +26,11 @@ from gridhedge.results.annual import annual_tables
 from gridhedge.results.futures import Path as FuturePath
 from gridhedge.results.futures import by_future, future_table, paths_of
 from gridhedge.results.hourly import check_format, open_operation, write_hourly
+from gridhedge.results.inputs import write_inputs
 from gridhedge.results.notes import notes_of
-from gridhedge.results.shadow_prices import describe_prices, rough_prices, shadow_price_table
+from gridhedge.results.shadow_prices import co2_policies, describe_prices, rough_prices, shadow_price_table
 from gridhedge.results.summary import write_summary
+from gridhedge.results.viewing import Viewable
 from gridhedge.results.welfare import earnings, welfare_table
 from gridhedge.tasks.master.bounds import relative_gap
 from gridhedge.tasks.sddp.sampling import CONFIDENCE
@@ -41,7 +43,7 @@ AssetsOf = Callable[[FuturePath], pd.DataFrame]
 
 
 @dataclass(frozen=True, eq=False)
-class Result:
+class Result(Viewable):
     """The result of a run: ``summary.json`` and the CSV files of the same names in ``folder``, a ``Path`` or a URL."""
 
     folder: Any
@@ -148,6 +150,7 @@ def summarise(
         "currency": system.case.settings.currency,
         **notes_of(system, outcome, [*warnings, *rough_prices(prices)]),
         "prices": prices,
+        **({"co2_policies": caps} if (caps := co2_policies(system.case)) else {}),
         **outcome.figures,
         "iterations": outcome.iterations,
         "seconds": round(seconds, 2),
@@ -174,6 +177,7 @@ def write_tables(
     for name, table in made.items():
         if len(table) or name not in ("water_values", "shadow_prices", "variables", "allotments", "futures"):
             write_csv(table, folders.claim(folder, f"{name}.csv"))
+    write_inputs(folder, system.case)
     if wanted := summary["settings"].get("hourly"):
         write_hourly(folder, open_operation(folder), summary, wanted)
     write_summary(folder, summary)

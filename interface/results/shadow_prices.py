@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gridhedge.cases.model.case import Case
 from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.results.futures import labelled
 from gridhedge.results.welfare import earnings
@@ -51,8 +52,26 @@ def shadow_price_table(system: System, outcome: Outcome) -> pd.DataFrame:
         )
         table = pd.concat(by_future, ignore_index=True) if len(table) else labelled(table, "")
     table = table.drop(columns=["branches", "credits"])
-    units = [f"{currency or ''} per {_UNITS.get(kind, 'MW and year')}".strip() for kind in table.kind]
+    kinds = table.kind.mask(is_co2_policy(table, co2_policies(system.case)), "co2")
+    units = [f"{currency or ''} per {_UNITS.get(kind, 'MW and year')}".strip() for kind in kinds]
     return table.assign(shadow_price=table.shadow_price.astype(float) + 0.0, unit=units, prices=outcome.prices.label)
+
+
+def co2_policies(case: Case) -> dict[str, str]:
+    """The policies that cap a year's CO2, each with what it covers. As in ``limits.csv``, that is empty for all."""
+    scopes: dict[str, set[str]] = {}
+    for row in case.policies:
+        nodes = f"{'|'.join(row.technology) or 'all'} at {'|'.join(row.node)}"
+        scopes.setdefault(row.name, set()).add(nodes if row.node else "|".join(row.technology))
+    others = {row.name for row in case.policies if row.kind != "co2"}
+    return {
+        name: covered.pop() if len(covered) == 1 else name for name, covered in scopes.items() if name not in others
+    }
+
+
+def is_co2_policy(shadow_prices: pd.DataFrame, policies: Collection[str]) -> pd.Series:
+    """Which rows of the table belong to one of the ``co2_policies``."""
+    return (shadow_prices["table"] == "policies") & shadow_prices["name"].isin(list(policies))
 
 
 def describe_prices(system: System, outcome: Outcome) -> dict[str, Any]:

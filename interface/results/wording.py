@@ -23,6 +23,12 @@ def estimate(value: float, half_width: float | None, currency: str | None) -> st
     return amount(value, currency) + (f" +/- {amount(half_width, currency)} (sampled, 95%)" if half_width else "")
 
 
+def weaker_bound(*bounds: object) -> str | None:
+    """The kind of bound that a difference between results has, or None if one of them has none."""
+    kinds = ("heuristic", "statistical", "proven")
+    return next(kind for kind in kinds if kind in bounds) if all(bound in kinds for bound in bounds) else None
+
+
 def result_notes(summary: Mapping[str, Any]) -> list[str]:
     """The notes that are about the result, and so open the closing lines. The others were shown as they arose."""
     count = sum(name in summary for name in ("unserved", "both_ways")) + (summary["objective"] is None)

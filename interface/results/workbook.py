@@ -1,122 +1,106 @@
-"""A result as one Excel workbook: its summary, its tables, and its steps."""
+"""A result as one Excel workbook: ``tables.xlsx`` to be read, or ``results.xlsx`` with every step."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from gridhedge.cases.parsing.formulas import as_typed
+from gridhedge.cases.problems import InputError
+from gridhedge.output import folders
+from gridhedge.output.destination import destination, expanded, readable
+from gridhedge.output.remote import is_url
+from gridhedge.reporting import kept_inputs
+from gridhedge.reporting.source import Source
+from gridhedge.results.inputs import input_tables
+from gridhedge.results.spreadsheets import ROWS, Sheet, save
+from gridhedge.results.stored_tables import read_table, table_names
+from gridhedge.results.units import number_format, unit_of
 
-ROWS, COLUMNS = 1_048_576, 16_384
-_TABLES = (
-    "plan",
-    "costs",
-    "annual",
-    "annual_assets",
-    "annual_nodes",
-    "assets",
-    "welfare",
-    "shadow_prices",
-    "water_values",
-    "variables",
-    "allotments",
-    "futures",
-    "outcomes",
-)
-_OF_EVALUATIONS = ("comparison", "years", "mean_prices")
-_OF_SIMULATIONS = ("market_values", "years")
-_NAMES = (
-    "name",
-    "technology",
-    "node",
-    "to_node",
-    "scenario",
-    "storage",
-    "carrier",
-    "fuel_name",
-    "plan",
-    "future",
-    "parent",
-)
+NAME = "tables.xlsx"
+# These come first, and any other tables in the order in which they were written.
+_ORDER = ("comparison", "regret", "tornado", "sweep", "ranges", "plan", "costs", "annual", "annual_assets")
+# They have a row for each step or each path.
+_LONG = ("prices", "dispatch", "tree_prices", "paths")
+
+
+def workbook(folder: str | PathLike[str], *, out: str | PathLike[str] | None = None) -> Any:
+    """Write a result's summary, tables and inputs as one Excel workbook, and return its path or URL.
+
+    Each header names its unit, and numbers have formats. Tables with a row for each step or path are left out.
+
+    Parameters
+    ----------
+    folder
+        The result folder of any command that computes, or its fsspec URL.
+    out
+        A new ``.xlsx`` file to write. By default ``tables.xlsx`` in the folder is written, or replaced.
+    """
+    if out is not None:
+        if is_url(out) or (path := expanded(out)).suffix.lower() != ".xlsx" or not path.parent.is_dir():
+            raise InputError(f"{out} cannot be written. Name a local file that ends in .xlsx, in a folder that exists.")
+        if path.exists():
+            raise InputError(f"{path} already exists. Name a new file with --out.")
+        with readable(folder) as local:
+            save(_for_reading(Source(local, folder)), path)
+        return path
+    if not is_url(folder):
+        Source(expanded(folder), folder)
+    with destination(folder, "", overwrite=False, keep=True, writes=[NAME]) as place:
+        sheets = list(_for_reading(Source(place.folder, place.shown)))
+        save(sheets, folders.claim(place.folder, NAME))
+        return (place / NAME).shown
 
 
 def write(path: Path, folder: Path, summary: Mapping[str, Any], hourly: Iterable[tuple[str, pd.DataFrame]]) -> None:
-    """Write the workbook. The tables other than the ``hourly`` ones are read from their files in ``folder``."""
-    from openpyxl import Workbook
+    """Write the workbook with every step. Programs read it, so its headers are those of the CSV files."""
+    entries = pd.DataFrame(list(_entries(summary)), columns=["entry", "value"], dtype=object)
+    steps = (Sheet(f"hourly {name}", table) for name, table in hourly)
+    save(chain([Sheet("summary", entries)], _tables(folder), steps), path)
 
-    book = Workbook(write_only=True)
-    sheets = chain(
-        [("summary", pd.DataFrame(list(_entries(summary)), columns=["entry", "value"], dtype=object))],
-        _files(folder, summary),
-        ((f"hourly {name}", table) for name, table in hourly),
-    )
-    for name, table in sheets:
-        _add_sheet(book, name, table)
-    draft = path.with_name(f".{path.name}.partial")
-    try:
-        book.save(draft)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+
+def _for_reading(source: Source) -> Iterator[Sheet]:
+    currency = source.summary.get("currency")
+
+    def spoken(unit: str) -> str:
+        return "" if unit == "share" else unit.replace("money", currency or "money")
+
+    entries = list(_entries(source.summary))
+    if left_out := [f"{name}.csv" for name in table_names(source.folder) if name in _LONG]:
+        entries.append(("left out", f"{', '.join(left_out)}, with a row for each step or path"))
+    rows = [(name, value, spoken(unit_of("summary", name))) for name, value in entries]
+    formats = [None if isinstance(value, str) else number_format("summary", name) for name, value in entries]
+    yield Sheet("summary", pd.DataFrame(rows, columns=["entry", "value", "unit"], dtype=object), {"value": formats})
+    for sheet in _tables(source.folder):
+        units = {header: spoken(unit_of(sheet.name, header)) for header in sheet.table}
+        yield sheet._replace(table=sheet.table.drop(columns="currency", errors="ignore"), units=units)
+    for name, table in input_tables(source.inputs).items() if source.inputs else ():
+        units = {header: kept_inputs.unit_of(name, header, currency) for header in table}
+        large = {header: "#,##0" for header, cells in table.items() if units[header] and _are_large(cells)}
+        yield Sheet(f"input {name}", table[: ROWS - 1], large, units)
+
+
+def _are_large(cells: pd.Series) -> bool:
+    """Whether a column has thousands to separate, and no fractions to lose by it."""
+    numbers = cells.dropna()
+    return pd.api.types.is_numeric_dtype(cells) and numbers.abs().max() >= 1000 and (numbers == numbers.round()).all()
 
 
 def _entries(summary: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     """The rows of the summary's sheet: the notes first, then the plain figures."""
-    yield from (("note", note) for note in summary.get("notes", ()))
+    yield from (("note", note) for note in summary.get("notes") or ())
     yield from ((name, value) for name, value in summary.items() if isinstance(value, str | int | float))
-    if "prices" in summary:
+    if summary.get("prices"):
         yield "prices", summary["prices"]["text"]
 
 
-def _files(folder: Path, summary: Mapping[str, Any]) -> Iterator[tuple[str, pd.DataFrame]]:
-    extra = _OF_EVALUATIONS if "plans" in summary else _OF_SIMULATIONS if summary.get("command") == "simulate" else ()
-    for name in (*_TABLES, *extra):
-        if (path := folder / f"{name}.csv").is_file():
-            yield (
-                name,
-                pd.read_csv(path, converters=dict.fromkeys(_NAMES, as_typed), keep_default_na=False, na_values=""),
-            )
-
-
-def _add_sheet(book: Any, name: str, table: pd.DataFrame) -> None:
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-    from openpyxl.styles import Font
-    from openpyxl.utils import get_column_letter
-
-    sheet = book.create_sheet(name)
-    sheet.freeze_panes = "A2"
-    for number, header in enumerate(table.columns, 1):
-        sheet.column_dimensions[get_column_letter(number)].width = (
-            26 if header in ("time", "entry") else max(len(header) + 3, 12)
-        )
-
-    def text(value: str, font: Any = None) -> Any:
-        """A cell that is marked as text, since a name that begins with = would otherwise be a formula."""
-        cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("", value))
-        cell.data_type = "s"
-        if font:
-            cell.font = font
-        return cell
-
-    sheet.append([text(header, Font(bold=True)) for header in table.columns])
-    for first in range(0, len(table), 10_000):
-        columns = [_cells(column) for _, column in table[first : first + 10_000].items()]
-        for row in zip(*columns):
-            sheet.append([(text(cell) if cell else None) if isinstance(cell, str) else cell for cell in row])
-
-
-def _cells(column: pd.Series) -> list[Any]:
-    if isinstance(column.dtype, pd.DatetimeTZDtype):
-        # Excel's times have no offset.
-        column = column.astype(str).where(column.notna())
-    elif column.dtype == np.float32:
-        # By way of its shortest digits, so that 0.1 does not become 0.100000001.
-        column = pd.Series(column.to_numpy().astype(str).astype(float))
-    cells = column.astype(object)
-    return list(cells.where(cells.notna() & ~cells.isin([np.inf, -np.inf]), None))
+def _tables(folder: Path) -> Iterator[Sheet]:
+    names = [name for name in table_names(folder) if name not in _LONG]
+    for name in sorted(names, key=lambda name: _ORDER.index(name) if name in _ORDER else len(_ORDER)):
+        if len(table := read_table(folder, name)) >= ROWS:
+            raise InputError(f"{name}.csv has {len(table):,} rows, and a sheet holds {ROWS - 1:,}. Use the CSV files.")
+        yield Sheet(name, table, {header: number_format(name, header) for header in table})

@@ -30,6 +30,7 @@ def sweep(
     vary: Mapping[str, Sequence[Any]] | None = None,
     *,
     runs: Place | Sequence[Mapping[str, Any]] | None = None,
+    one_at_a_time: bool = False,
     strategic: bool = False,
     start_from: Place | None = None,
     out: Place | None = None,
@@ -55,14 +56,20 @@ def sweep(
         ``changes.csv``.
     runs
         A list of runs, each a mapping from such keys to values, or a CSV or YAML file of them.
+    one_at_a_time
+        In place of every combination, run the case as it is, and then with each value of ``vary`` alone. The result's
+        ``tornado`` ranks the keys by how far they move the objective.
     strategic
         Solve each run as the function ``strategic`` does. The options are then its ``mode``, ``method``, ``gap`` and
         ``time_limit``, and the objective is the investor's expected profit.
     """
-    from gridhedge.pipeline.planning.variations import variations
+    from gridhedge.pipeline.planning.variations import Variation, variations
+    from gridhedge.sweeps.tornado import runs_by_key
 
     listed = read_runs(expanded(runs)) if isinstance(runs, str | PathLike) else list(runs or ())
-    planned, base = variations(vary or {}, listed), read_with_pieces(case, overrides, pieces)
+    groups = runs_by_key(vary or {}, listed) if one_at_a_time else [variations(vary or {}, listed)]
+    planned = [*([Variation({})] if one_at_a_time else []), *(run for group in groups for run in group)]
+    base = read_with_pieces(case, overrides, pieces)
     if isinstance(runs, str | PathLike) and any("amiris_jar" in run.options({}) for run in planned):
         raise InputError(f"{runs}: a file of runs cannot choose a program to start. Name the jar with --amiris-jar.")
     if strategic:
@@ -74,7 +81,8 @@ def sweep(
         options = options | {"mode": options.get("mode") or InvestorOptions.mode}
     for run in planned:
         _check_options(run.options(options), strategic=strategic)
-    _require_one_sound(case, overrides or {}, pieces, planned, strategic=strategic)
+    for group in groups:
+        _require_one_sound(case, overrides or {}, pieces, group, strategic=strategic)
     with (
         destination(out, f"{base.settings.name}-sweep", overwrite=overwrite, keep=True, writes=folders.SWEEP) as place,
         computing(base, ClusterSpec(workers, client, scheduler, gateway), progress) as job,

@@ -17,14 +17,20 @@ from gridhedge.cases.files.writing import write_csv
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.columns import is_number
 from gridhedge.cases.parsing.formulas import as_typed
+from gridhedge.cases.problems import InputError
 from gridhedge.output import folders
 from gridhedge.pipeline.clock import Clock
 from gridhedge.pipeline.planning.variations import Variation, text_of
 from gridhedge.pipeline.store.damage import damaged_files
 from gridhedge.pipeline.store.reading import FORMAT
+from gridhedge.reporting.kept_inputs import read_inputs
+from gridhedge.results.inputs import write_inputs
 from gridhedge.results.plan_and_costs import with_currency
 from gridhedge.results.result import versions
+from gridhedge.results.stored_tables import read_table
 from gridhedge.results.summary import write_summary
+from gridhedge.results.viewing import Viewable
+from gridhedge.sweeps.tornado import TEXTS, is_one_at_a_time, tornado_table
 
 _WORDS = ("status", "bound", "error", "folder")
 _FIGURES = ("objective", "lower_bound", "upper_bound", "gap", "half_width", "iterations", "seconds")
@@ -34,17 +40,18 @@ _STATUSES = ("interrupted", "missing", "failed", "time_limit", "iteration_limit"
 
 
 @dataclass(frozen=True, eq=False)
-class Sweep:
+class Sweep(Viewable):
     """The result of ``sweep``.
 
     ``table`` has a row for each run. ``dataset`` has a dimension for each key of a grid, or else the one dimension
-    ``run``.
+    ``run``. If the keys were varied one at a time, ``tornado`` has what each value changes against the base run.
     """
 
     folder: Any
     summary: dict[str, Any] = field(repr=False)
     table: pd.DataFrame = field(repr=False)
     dataset: xr.Dataset = field(repr=False)
+    tornado: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
 
     @property
     def status(self) -> str:
@@ -85,6 +92,8 @@ def write_sweep(
         # Zarr 3 has no standard yet for consolidated metadata.
         warnings.simplefilter("ignore")
         dataset.to_zarr(folders.claim(folder, "sweep.zarr"), mode="w")
+    write_inputs(folder, case)
+    tornado = _write_tornado(folder, planned, results, case.settings.currency)
     counts = table.status.value_counts()
     worst = next(status for status in _STATUSES if status in counts)
     summary = {
@@ -95,13 +104,38 @@ def write_sweep(
         "status": "interrupted" if worst == "missing" else worst,
         "currency": case.settings.currency,
         "varied": list(keys.values()),
+        "one_at_a_time": not tornado.empty,
         "runs": counts.to_dict(),
         "notes": _input_notes(case, rows),
         "seconds": round(clock.seconds, 2),
         "versions": versions(),
     }
     write_summary(folder, summary)
-    return Sweep(folder, summary, with_currency(table, case.settings.currency), dataset)
+    return Sweep(folder, summary, with_currency(table, case.settings.currency), dataset, tornado=tornado)
+
+
+def _write_tornado(
+    folder: Path, planned: Sequence[Variation], results: pd.DataFrame, currency: str | None
+) -> pd.DataFrame:
+    """Write the tornado of a sweep that has one, or else remove that of an earlier call."""
+    if is_one_at_a_time(planned) and (inputs := read_inputs(folder)):
+        tornado = with_currency(tornado_table(planned, results, inputs), currency)
+        write_csv(tornado, folders.claim(folder, "tornado.csv"))
+        return tornado
+    folders.discard(folder, "tornado.csv")
+    return pd.DataFrame()
+
+
+def read_sweep(folder: Path, summary: Mapping[str, Any]) -> dict[str, Any]:
+    """The tables and the dataset of the ``Sweep`` in a folder."""
+    table = read_table(folder, "sweep", [*summary["varied"], *_WORDS])
+    for key in summary["varied"]:
+        table[key] = _column([None if pd.isna(cell) else cell for cell in table[key]])
+    if not (folder / "sweep.zarr").is_dir() or any(damaged_files(folder, ["sweep.zarr"])):
+        raise InputError("sweep.zarr is damaged. Restore it, or run the command again.")
+    dataset = xr.open_zarr(folder / "sweep.zarr", chunks=None, consolidated=False, zarr_format=3).load()
+    tornado = read_table(folder, "tornado", TEXTS) if summary.get("one_at_a_time") else pd.DataFrame()
+    return {"table": table, "dataset": dataset, "tornado": tornado}
 
 
 def _market_power(summary: Mapping[str, Any]) -> dict[str, float | None]:

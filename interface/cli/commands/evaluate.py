@@ -8,6 +8,7 @@ from typing import Any
 import gridhedge
 from gridhedge.cli.arguments import add_case, add_computing, add_options, add_results
 from gridhedge.cli.commands import exit_code
+from gridhedge.evaluation import NamedPlan
 from gridhedge.pipeline.options import EVALUATE_OPTIONS
 
 HELP, PLACE = "operate fixed plans on the same paths of scenarios, and compare them", 20
@@ -20,8 +21,8 @@ def declare(command: ArgumentParser) -> None:
         dest="plans",
         action="append",
         required=True,
-        metavar="PLAN.csv",
-        help="a plan or a run's folder; may be repeated",
+        metavar="[NAME=]PLAN",
+        help="a plan.csv or a run's folder, with a name for the results if you like; may be repeated",
     )
     command.add_argument(
         "--operation",
@@ -48,9 +49,17 @@ def declare(command: ArgumentParser) -> None:
     add_computing(command)
 
 
-def main(**arguments: Any) -> int:
+def main(plans: list[str], **arguments: Any) -> int:
     from gridhedge.evaluation.wording import describe_evaluation
 
-    evaluation = gridhedge.evaluate(**arguments)
+    evaluation = gridhedge.evaluate(plans=list(map(_plan, plans)), **arguments)
     print(describe_evaluation(evaluation))
     return exit_code(evaluation.status)
+
+
+def _plan(text: str) -> Any:
+    """A plan with its name, if it has one. A path or a URL may hold '=' too, and is then taken whole."""
+    from gridhedge.output.destination import expanded
+
+    name, equals, source = text.partition("=")
+    return NamedPlan(name.strip(), source) if equals and "://" not in name and not expanded(text).exists() else text

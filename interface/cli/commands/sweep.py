@@ -25,6 +25,8 @@ def declare(command: ArgumentParser) -> None:
     text = "values for a key of case.yaml, a cell table.name.column or an option such as seed; may be repeated"
     command.add_argument("--vary", action="append", type=assignment, default=[], metavar="KEY=A,B,C", help=text)
     command.add_argument("--runs", metavar="FILE", help="a list of runs: CSV with a column for each key, or YAML")
+    text = "run the case as it is, then with each value of --vary alone, and draw a tornado"
+    command.add_argument("--one-at-a-time", action="store_true", help=text)
     add_results(command)
     command.add_argument("--from", dest="start_from", metavar="RUN", help="start the first runs from this finished one")
     # A sweep always resumes. The flag is taken so that one command line serves both commands.
@@ -50,14 +52,34 @@ def main(
 
     result = gridhedge.sweep(vary=_grid(vary), stabiliser_parameters=parameters(stabiliser_parameters), **arguments)
     table = result.table[[*result.summary["varied"], "status", "objective", "gap", "bound"]]
+    if not result.tornado.empty:
+        table = _one_column_of_keys(table, result.summary["varied"])
     formats = {"objective": partial(amount, currency=result.summary.get("currency")), "gap": "{:.4%}".format}
     print(table.fillna({"bound": "-"}).to_string(index=False, max_rows=_SHOWN, formatters=formats, na_rep="-"))
+    if not result.tornado.empty:
+        print(_tornado(result.tornado))
     if result.summary["strategic"]:
         print("The objective is the investor's expected profit.")
     for error in result.table.error.dropna().unique()[:5]:
         print(f"Failed: {error}")
     print(f"Results are in {result.folder}")
     return FAILURE if result.status == "failed" else exit_code(result.status)
+
+
+def _one_column_of_keys(table: Any, keys: list[str]) -> Any:
+    """The table of runs with what each one sets in a single column, since all its other keys are empty."""
+    changed = (row.dropna().items() for _, row in table[keys].iterrows())
+    runs = ["".join(f"{key}={value}".removesuffix(".0") for key, value in cells) or "base" for cells in changed]
+    return table.assign(run=runs)[["run", *table.columns[len(keys) :]]]
+
+
+def _tornado(table: Any) -> str:
+    from gridhedge.results.wording import amount
+
+    shown = table[["key", "value", "change", "change_lower", "change_upper", "bound"]].fillna({"bound": "-"})
+    shown = shown.rename(columns={"change_lower": "at least", "change_upper": "at most"})
+    text = shown.to_string(index=False, max_rows=_SHOWN, float_format=amount, na_rep="-")
+    return f"Against the base run, with the key that matters most first:\n{text}"
 
 
 def _grid(vary: Sequence[tuple[str, str]]) -> dict[str, list[Any]]:

@@ -1,23 +1,6 @@
 "use strict";
 
-const axis = {
-  automargin: true,
-  gridcolor: "#edf0f3",
-  zerolinecolor: "#9aa5b1",
-  separatethousands: true,
-  exponentformat: "none",
-  ticklabelstandoff: 4,
-  title: { standoff: 8, font: { size: 12 } },
-};
-const look = {
-  font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#46525f" },
-  margin: { l: 10, r: 14, t: 22, b: 10 },
-  xaxis: { ...axis, showgrid: false, zeroline: false },
-  yaxis: axis,
-  legend: { orientation: "h", x: 0, y: 0, yref: "container", yanchor: "bottom", traceorder: "normal", tracegroupgap: 0 },
-  hovermode: "closest",
-  hoverlabel: { namelength: -1 },
-};
+const look = JSON.parse(document.getElementById("look").textContent);
 
 async function draw(figure) {
   const chart = figure.querySelector(".chart");

@@ -68,8 +68,8 @@ def test_a_plant_that_was_closed_for_a_plan_does_not_reopen(method):
         in whole(planned.folder).text
     )
     with pytest.raises(gridhedge.CaseError, match=r"row 2, column capacity: 'coal' has 0 MW in 2030.*gives 100"):
-        gridhedge.evaluate(case, planned.folder, workers=0)
-    assert gridhedge.evaluate(case, planned.folder, overrides=closing, workers=0).objective == approx(45_040_000)
+        gridhedge.evaluate(case, planned.plan.drop(columns="closing_year"), workers=0)
+    assert gridhedge.evaluate(case, planned.folder, workers=0).objective == approx(45_040_000)
 
 
 def test_an_edit_of_what_is_built_gets_a_note_and_a_longer_life_is_refused():

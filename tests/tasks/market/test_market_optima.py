@@ -12,7 +12,7 @@ from random_cases import random_case
 from support import CASES, examples, optimum, run, workspace, write
 
 import gridhedge
-from gridhedge.evaluation.results import read_plans
+from gridhedge.evaluation.plans import read_plans
 from gridhedge.pipeline.evaluation.fixed_plan import operate_plan
 from gridhedge.pipeline.market.market import Market
 from gridhedge.tasks.formulation.inputs import stage_inputs

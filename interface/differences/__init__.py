@@ -1,0 +1,1 @@
+"""``diff``: what differs between two results, in inputs, plan and cost."""

@@ -1,0 +1,200 @@
+"""The plans that are to be operated: their names, their decisions, and the closures that each carries."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gridhedge.cases.files.overrides import EVERYWHERE
+from gridhedge.cases.files.plans import Decision, read_decisions
+from gridhedge.cases.model.case import Case
+from gridhedge.cases.model.columns import is_number
+from gridhedge.cases.model.rows import ASSET_TABLES
+from gridhedge.cases.problems import Findings, InputError
+from gridhedge.evaluation import NamedPlan
+from gridhedge.output.destination import expanded, readable
+from gridhedge.output.remote import Remote, is_url
+from gridhedge.output.result_files import SUMMARY
+from gridhedge.pipeline.events import Listener, Notice
+from gridhedge.pipeline.store.damage import require_whole
+from gridhedge.pipeline.store.reading import NAME, POLICY, read_policy
+from gridhedge.pipeline.workspace import Workspace
+from gridhedge.results.viewing import Viewable, source_of
+from gridhedge.tasks.blocks.policy import Policy
+from gridhedge.tasks.formulation.assembly import build_system
+from gridhedge.tasks.formulation.decisions import plan_of
+from gridhedge.tasks.system.sizing import Plan
+from gridhedge.tasks.system.system import System
+
+Closures = dict[str, int | None]
+"""Closing years by the key that ``--set`` has for them. With None, the asset stays open."""
+
+_CLOSURES_NAMED = 6
+
+
+@dataclass(frozen=True)
+class Candidate:
+    label: str
+    plan: Plan
+    policy: Policy | None
+    """The operating strategy of the plan's run, if that was a run of this very case."""
+    system: System
+    """The case with the plan's closures. Plans with the same closures share one."""
+    closures: Closures
+    """Those in which the plan departs from the case."""
+
+    def workspace(self, of_case: Workspace) -> Workspace:
+        """The workspace in which this plan is operated."""
+        if self.system is of_case.system:
+            return of_case
+        return Workspace(self.system, of_case.options, of_case.runner, of_case.clock, of_case.emit)
+
+
+def read_plans(
+    system: System,
+    sources: Sequence[Any] | Mapping[str, Any],
+    out: Path,
+    show: Listener,
+    *,
+    with_policies: bool = False,
+    overridden: Collection[str] = (),
+) -> list[Candidate]:
+    """Read plans, and check each against the case with its closures. The ``overridden`` cells stay the case's."""
+    findings, systems = Findings(), {repr({}): system}
+    candidates: list[Candidate] = []
+    for number, (name, source) in enumerate(_with_names(sources), 1):
+        with _plan_source(source, name or f"plan {number}") as (origin, table_or_file):
+            label = name or origin
+            place = label if label == origin else f"{label} ({origin})"
+            run = table_or_file.parent if isinstance(table_or_file, Path) else None
+            if run and not table_or_file.exists():
+                findings.add(place, "there is no such file. Name a plan.csv, or the folder of a run.")
+                continue
+            if run and run.resolve() == out.resolve():
+                raise InputError(
+                    f"The results would replace the run that {origin} is in. Name another folder with --out."
+                )
+            decisions = read_decisions(table_or_file, place, system.case, findings)
+            carried = _set_for_run(table_or_file) | _stated(decisions, place, findings)
+            closures = _departures(system.case, carried, overridden)
+            _check_closures(system.case, closures, place, findings)
+            if repr(closures) not in systems:
+                systems[repr(closures)] = build_system(_with_closures(system.case, closures))
+            if closures:
+                findings.note(place, f"it is operated with the closures that it was made for: {_spoken(closures)}.")
+            closed = systems[repr(closures)]
+            plan, policy = plan_of(closed, decisions, place, findings), None
+            if with_policies and run and (run / NAME / "policy").is_dir():
+                shown = origin.removesuffix(table_or_file.name).rstrip("/\\") or "."
+                require_whole(run, POLICY, shown, "Restore it, or pass --retrain")
+                policy = read_policy(run, closed)
+        taken = any(label == other.label for other in candidates)
+        candidates.append(Candidate(f"{label} ({number})" if taken else label, plan, policy, closed, closures))
+    findings.raise_any()
+    for note in findings.notes:
+        show(Notice(f"Note: {note}", warning=True))
+    return candidates
+
+
+def _with_names(sources: Sequence[Any] | Mapping[str, Any]) -> list[NamedPlan]:
+    """Each plan with the name that the user gave it, or with an empty one."""
+    if isinstance(sources, Mapping):
+        sources = [NamedPlan(str(name), source) for name, source in sources.items()]
+    if not sources:
+        raise InputError("Name at least one plan to evaluate.")
+    names = [source.name for source in sources if isinstance(source, NamedPlan)]
+    for name in names:
+        if not name.strip():
+            raise InputError("A plan has an empty name. Give it one, as in early=result/plan.csv.")
+        if names.count(name) > 1:
+            raise InputError(f"Two plans are called '{name}'. Give each a name of its own.")
+    return [source if isinstance(source, NamedPlan) else NamedPlan("", source) for source in sources]
+
+
+@contextmanager
+def _plan_source(source: Any, unnamed: str) -> Iterator[tuple[str, Any]]:
+    """Where a plan is from, and its table or file. A run at a URL is copied to a temporary folder."""
+    if isinstance(source, pd.DataFrame):
+        yield unnamed, source
+        return
+    if isinstance(source, Viewable):
+        with readable(source.folder, [SUMMARY]) as folder:
+            source_of(source, folder)
+        source = source.folder
+    if is_url(source):
+        run, _, name = source.rpartition("/") if source.lower().endswith(".csv") else (source, "", "plan.csv")
+        with readable(run, [name, SUMMARY, *POLICY]) as folder:
+            yield f"{Remote.at(run).url}/{name}", folder / name
+    else:
+        path = expanded(source) / "plan.csv" if expanded(source).is_dir() else expanded(source)
+        yield str(path), path
+
+
+def _key(table: str, name: str) -> str:
+    return f"{table}.{name}.closing_year"
+
+
+def _stated(decisions: Sequence[Decision], place: str, findings: Findings) -> Closures:
+    """The closing years in a plan's own column. One row of an asset is enough to state its year."""
+    first: dict[str, Decision] = {}
+    for row in (row for row in decisions if row.closing_year is not None):
+        other = first.setdefault(_key(row.table, row.name), row)
+        if other.closing_year != row.closing_year:
+            message = f"row {other.row} closes '{row.name}' in {other.closing_year}. Give one year in all its rows."
+            findings.add(place, message, row.row, "closing_year")
+    return {key: row.closing_year for key, row in first.items()}
+
+
+def _set_for_run(plan: Any) -> Closures:
+    """The closures that ``--set`` gave the run which a ``plan.csv`` belongs to.
+
+    The plan's column cannot say that a closure was lifted, and the plans of earlier releases have no such column.
+    """
+    overrides = {}
+    if isinstance(plan, Path) and plan.name == "plan.csv":
+        # A plan need not come with a summary.
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            summary = json.loads((plan.parent / SUMMARY).read_text(encoding="utf-8"))
+            overrides = dict(summary["settings"]["overrides"]) | summary.get("closures", {})
+    return {
+        key.removesuffix(EVERYWHERE): int(float(year)) if is_number(str(year)) else None
+        for key, year in overrides.items()
+        if key.removesuffix(EVERYWHERE).endswith(".closing_year")
+    }
+
+
+def _departures(case: Case, carried: Closures, overridden: Collection[str]) -> Closures:
+    """The carried closures that differ from the case's, in the order of its assets."""
+    fixed = {key.removesuffix(EVERYWHERE) for key in overridden}
+    in_case = {_key(table, asset.name): asset.closing_year for table, asset in case.assets()}
+    return {key: carried[key] for key, year in in_case.items() if key not in fixed and carried.get(key, year) != year}
+
+
+def _check_closures(case: Case, closures: Closures, place: str, findings: Findings) -> None:
+    for table, asset in case.assets():
+        if asset.retire == "early" and closures.get(_key(table, asset.name)) is not None:
+            said = f"'{asset.name}' may retire early in this case, so it can have no closing year."
+            findings.add(place, f"{said} Enter its MW under retired instead.", column="closing_year")
+
+
+def _with_closures(case: Case, closures: Closures) -> Case:
+    def closed(table: str) -> Any:
+        rows = getattr(case, table)
+        return tuple(replace(row, closing_year=closures.get(_key(table, row.name), row.closing_year)) for row in rows)
+
+    return replace(case, **{table: closed(table) for table in ASSET_TABLES})
+
+
+def _spoken(closures: Closures) -> str:
+    phrases = [
+        f"'{key.partition('.')[2].rpartition('.')[0]}' " + ("stays open" if year is None else f"closes in {year}")
+        for key, year in closures.items()
+    ]
+    more = [f"and {len(phrases) - _CLOSURES_NAMED} more"] if len(phrases) > _CLOSURES_NAMED else []
+    return ", ".join([*phrases[:_CLOSURES_NAMED], *more])

@@ -1,0 +1,161 @@
+"""What a result rests on: the settings, tables and series of its case, as they were solved."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from gridhedge.cases.model.columns import SHARE, is_number
+from gridhedge.reporting import charts
+from gridhedge.reporting.colours import DISTINCT, Palette
+from gridhedge.reporting.kept_inputs import SETTINGS, Cells, KeptInputs, column_of, unit_of
+from gridhedge.reporting.parts import Chart, Exhibit, Figure, Table, counted, digits, spoken
+from gridhedge.reporting.source import Source
+
+_MOST_ROWS, _MOST_VIEWS, _MOST_YEARS = 300, 40, 12
+# A table with more rows or columns opens on a click.
+_OPEN_ROWS, _OPEN_COLUMNS = 15, 12
+# These are shown even where the case leaves them at their default.
+_ALWAYS = ("years", "discount_rate", "value_of_lost_load", "co2_price")
+_OF_FILES = ("format", "name", "encoding", "decimal", "intended")
+_FIRST_TABLES = ("futures", "scenarios", "demands", "fuels", "policies", "limits", "generators", "storage", "links")
+
+
+def settings(source: Source, palette: Palette) -> Iterator[Exhibit]:
+    inputs, currency = source.inputs, source.money.currency
+    if inputs:
+        changed = {cell["column"] for cell in inputs.by_year if cell["table"] == SETTINGS}
+        rows = [
+            [
+                _capital(spoken(key.replace(".", " "))),
+                f"{_written(SETTINGS, key, inputs.value_of(key))} {unit_of(SETTINGS, key, currency)}".strip()
+                + (", before the changes below" if key in changed else ""),
+            ]
+            for key in dict.fromkeys([*_ALWAYS, *inputs.settings])
+            if key not in _OF_FILES
+        ]
+        rows += [["Constraints in Python", ", ".join(inputs.pieces)]] if inputs.pieces else []
+        caption = "The case as it is, before any run changes it." if source.summary.get("command") == "sweep" else ""
+        yield Table("Settings", ("Setting", "Value"), rows, caption, labels=2, wide=False)
+    overrides = source.summary.get("settings", {}).get("overrides") or {}
+    rows = [[key, value if isinstance(value, str) else json.dumps(value)] for key, value in overrides.items()]
+    rows += [[key, str(year or "none")] for key, year in source.summary.get("closures", {}).items()]
+    caption = "These replace what the case's files say. " + (
+        "All that follows includes them." if inputs else "This result is from a release that kept no other inputs."
+    )
+    yield Table("Set for this result", ("Key", "Value"), rows, caption, labels=2, wide=False)
+
+
+def over_the_years(source: Source, palette: Palette) -> Iterator[Exhibit]:
+    """The cells that ``changes.csv`` reaches, with the value that each has in each modelled year."""
+    if not (inputs := source.inputs) or not inputs.by_year:
+        return
+    years, currency = inputs.settings["years"].split("|"), source.money.currency
+    by_quantity: dict[str, list[dict[str, Any]]] = {}
+    for cell in inputs.by_year:
+        if all(is_number(value) and "inf" not in value for value in cell["values"]):
+            by_quantity.setdefault(_quantity(cell), []).append(cell)
+    views = {name: _lines(cells, years, currency) for name, cells in list(by_quantity.items())[:_MOST_VIEWS]}
+    caption = "A line that names no future holds in all. " if any(cell["future"] for cell in inputs.by_year) else ""
+    if any(len(cells) > len(DISTINCT) for cells in by_quantity.values()):
+        caption += f"At most {len(DISTINCT)} lines are drawn. "
+    yield Figure("Inputs that change", views if len(years) > 1 else {}, caption.strip(), wide=True)
+    shown, futures = charts.spaced(len(years), _MOST_YEARS), any(cell["future"] for cell in inputs.by_year)
+    rows = [
+        [
+            charts.with_unit(_quantity(cell), unit_of(cell["table"], cell["column"], currency)),
+            cell["name"],
+            *([cell["future"] or "all"] if futures else []),
+            *(_written(cell["table"], cell["column"], cell["values"][year]) for year in shown),
+        ]
+        for cell in inputs.by_year[:_MOST_ROWS]
+    ]
+    header = ["Input", "Of", *(["Future"] if futures else []), *(years[year] for year in shown)]
+    caption = "A future that is not listed for an input has the values of the first that is. " if futures else ""
+    caption += "What differs by scenario is in the table of changes." + _rest(len(inputs.by_year))
+    labels, folded = len(header) - len(shown), len(rows) > _OPEN_ROWS
+    yield Table("Inputs by year", header, rows, caption, labels=labels, folded=folded)
+
+
+def tables(source: Source, palette: Palette) -> Iterator[Exhibit]:
+    if inputs := source.inputs:
+        for name in (name for name in dict.fromkeys([*_FIRST_TABLES, *inputs.tables]) if name in inputs.tables):
+            yield _table(name, inputs.tables[name], source.money.currency)
+        yield _series(inputs)
+
+
+def _table(name: str, rows: list[Cells], currency: str) -> Table:
+    headers = list(dict.fromkeys(header for row in rows for header in row))
+    figures = [h for h in headers if h != "name" and all(is_number(row[h]) for row in rows if h in row)]
+    words = sorted((header for header in headers if header not in figures), key=lambda header: header != "name")
+    cells = [
+        [_written(name, header, row.get(header, "")) for header in (*words, *figures)] for row in rows[:_MOST_ROWS]
+    ]
+    titles = [charts.with_unit(_capital(spoken(h)), unit_of(name, h, currency)) for h in (*words, *figures)]
+    caption = "An empty cell has its default." if any("" in row for row in cells) else ""
+    folded = len(rows) > _OPEN_ROWS or len(headers) > _OPEN_COLUMNS or name in ("nodes", "changes")
+    title = _capital(spoken(name)) + (f" ({counted(len(rows), 'row')})" if folded else "")
+    return Table(title, titles, cells, (caption + _rest(len(rows))).strip(), labels=len(words), folded=folded)
+
+
+def _series(inputs: KeptInputs) -> Table:
+    rows = [
+        [
+            file,
+            column,
+            " to ".join(series[end][:10] for end in ("first", "last") if end in series),
+            f"{series['steps']:,}",
+            *(digits(figures[name], 4) for name in ("mean", "min", "max")),
+        ]
+        for file, series in inputs.series.items()
+        for column, figures in series["columns"].items()
+        if inputs.complete
+    ]
+    header = ("File", "Column", "Dates", "Steps", "Mean", "Least", "Most")
+    caption = "As in the files, before any scale or resolution. The mean is over time." + _rest(len(rows))
+    return Table("Series", header, rows[:_MOST_ROWS], caption, labels=3, folded=len(rows) > _OPEN_ROWS)
+
+
+def _lines(cells: list[dict[str, Any]], years: list[str], currency: str) -> Chart:
+    first = cells[0]
+    traces = [
+        charts.line(
+            ", ".join(filter(None, [cell["name"], cell["future"]])) or spoken(cell["column"]),
+            years,
+            list(map(float, cell["values"])),
+            colour,
+            mode="lines+markers",
+        )
+        for cell, colour in zip(cells, DISTINCT)
+    ]
+    title = charts.with_unit(spoken(first["column"]), unit_of(first["table"], first["column"], currency))
+    return charts.chart(traces, charts.along(years), {"title": title, "rangemode": "tozero"}, showlegend=True)
+
+
+def _quantity(cell: Mapping[str, Any]) -> str:
+    return _capital(spoken(cell["column"] if cell["table"] == SETTINGS else f"{cell['table']}: {cell['column']}"))
+
+
+def _written(table: str, header: str, cell: str) -> str:
+    """A cell for reading: a share in percent, and a quantity with its thousands apart."""
+    column = column_of(table, header)
+    if not is_number(cell) or column is None or column.parse is str or header.endswith(("year", "years")):
+        return cell.replace("|", ", ")
+    if "inf" in cell:
+        return "no limit"
+    is_percent = column.unit == SHARE and not column.unit_text and header != "probability"
+    return f"{digits(100 * float(cell), 6)}%" if is_percent else digits(float(cell), 6)
+
+
+def _capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def _rest(count: int) -> str:
+    return (
+        f" These are the first {_MOST_ROWS} of {count:,}. 'gridhedge workbook' has all." if count > _MOST_ROWS else ""
+    )
+
+
+OUTLINE = {"Assumptions": [settings, over_the_years, tables]}

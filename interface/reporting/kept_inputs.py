@@ -1,0 +1,117 @@
+"""The inputs that a result keeps, read from ``inputs.json`` or from what an earlier release kept for resuming."""
+
+from __future__ import annotations
+
+import ast
+import json
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from gridhedge.cases.model.columns import Column, columns_of, format_cell
+from gridhedge.cases.model.rows import TABLES
+from gridhedge.cases.model.settings import FILE, MAPPINGS, Settings
+from gridhedge.cases.problems import InputError
+from gridhedge.output.result_files import INPUTS, MANIFEST, STORE, listed
+
+Cells = dict[str, str]
+
+SETTINGS = "case"
+"""The name under which the keys of ``case.yaml`` stand among the tables, as in ``changes.csv``."""
+_REQUEST = f"{STORE}/checkpoint/request.json"
+FILES = (INPUTS, MANIFEST, _REQUEST)
+"""All that ``read_inputs`` reads."""
+
+
+@dataclass(frozen=True)
+class KeptInputs:
+    """A case as it was solved. Cells are text in gridhedge's own units, and those at their default are left out."""
+
+    settings: Cells
+    tables: dict[str, list[Cells]]
+    series: dict[str, dict[str, Any]]
+    """By file, its extent and its ``columns``. Each column has a ``digest``, and its ``mean``, ``min`` and ``max``."""
+    pieces: dict[str, str] = field(default_factory=dict)
+    by_year: list[dict[str, Any]] = field(default_factory=list)
+    """Each cell that ``changes.csv`` reaches, with its ``values`` in the modelled years of a ``future``."""
+    complete: bool = True
+    """What earlier releases kept lacks ``by_year``, labels such as the currency, and all of a series but digests."""
+
+    def value_of(self, key: str) -> str:
+        """What the case has for a key of ``--set``, before any change. It is empty if there is no such cell."""
+        table, _, rest = key.partition(".")
+        name, _, header = rest.rpartition(".")
+        if table not in self.tables:
+            return self.settings.get(key, default_of(SETTINGS, key))
+        rows = (row for row in self.tables[table] if row.get("name") == name)
+        return next((row.get(header, default_of(table, header)) for row in rows), "")
+
+
+def column_of(table: str, header: str) -> Column | None:
+    """The declaration of a column or a key, unless it is one of the user's own."""
+    if table != SETTINGS:
+        return columns_of(TABLES[table]).get(header) if table in TABLES else None
+    outer, _, inner = header.partition(".")
+    return columns_of(MAPPINGS[outer][0]).get(inner) if outer in MAPPINGS else columns_of(Settings).get(header)
+
+
+def default_of(table: str, header: str) -> str:
+    column = column_of(table, header)
+    return "" if column is None or column.required else format_cell(column.default)
+
+
+def unit_of(table: str, header: str, currency: str | None) -> str:
+    """The unit of a column's numbers, where one holds for all rows and says something."""
+    column = column_of(table, header)
+    unit = (column.unit_text or column.unit or "") if column and column.unit else ""
+    return "" if unit == "year" or unit.startswith(("a ", "that of")) else unit.replace("money", currency or "money")
+
+
+def read_inputs(folder: Path) -> KeptInputs | None:
+    """The inputs of the result in a folder, or None if it keeps none."""
+    name = INPUTS if INPUTS in listed(folder) else _REQUEST
+    if not (folder / name).is_file():
+        return None
+    try:
+        content = json.loads((folder / name).read_text(encoding="utf-8"))
+        if name == _REQUEST:
+            return _from_manifest(content["case"])
+        return KeptInputs(*(content[part] for part in ("settings", "tables", "series", "pieces", "by_year")))
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        raise InputError(f"{name} is damaged. Restore it, or run the command again.") from None
+
+
+def as_cells(values: Mapping[str, Any]) -> Cells:
+    """Values as text. One that holds keys of its own gives a cell for each, such as ``risk.weight``."""
+    cells = {}
+    for header, value in values.items():
+        if isinstance(value, Mapping):
+            cells |= {f"{header}.{key}": format_cell(inner) for key, inner in value.items()}
+        else:
+            cells[header] = format_cell(tuple(value) if isinstance(value, list) else value)
+    return cells
+
+
+def _from_manifest(files: Mapping[str, dict[str, Cells]]) -> KeptInputs:
+    def cells(row: Cells) -> Cells:
+        return as_cells({header: text if header == "name" else _literal(text) for header, text in row.items()})
+
+    tables, series = {}, {}
+    for file, rows in files.items():
+        if file.startswith("series/"):
+            columns = {column: {"digest": digest} for column, digest in rows[""].items()}
+            series[file.removeprefix("series/")] = {"columns": columns}
+        elif file.endswith(".csv") and rows:
+            tables[file.removesuffix(".csv")] = [cells(row) for row in rows.values()]
+    pieces = {name: next(iter(row.values())) for name, row in files.get("pieces", {}).items()}
+    return KeptInputs(cells(files[FILE][""]), tables, series, pieces, complete=False)
+
+
+def _literal(text: str) -> Any:
+    """A manifest writes lists and mappings as Python does."""
+    if text.startswith(("[", "{")):
+        with suppress(ValueError, SyntaxError):
+            return ast.literal_eval(text)
+    return text
