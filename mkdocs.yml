@@ -50,6 +50,7 @@ nav:
   - Studies:
       - Testing a plan: studies/evaluation.md
       - Sweeps: studies/sweeps.md
+      - What differs between two results: studies/differences.md
       - Near-optimal plans: studies/near-optimal.md
       - The simulated market: studies/market.md
       - Market agents: studies/agents.md

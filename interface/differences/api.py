@@ -20,12 +20,13 @@ from gridhedge.output.destination import readable
 from gridhedge.output.remote import Remote, is_url
 from gridhedge.output.result_files import STORE
 from gridhedge.pipeline.planning.variations import text_of
-from gridhedge.reporting.kept_inputs import read_inputs
+from gridhedge.reporting.kept_inputs import FILES, read_inputs
 from gridhedge.reporting.source import Source, figure, kind_of
 from gridhedge.results.stored_tables import read_table, table_names
 from gridhedge.results.viewing import Viewable, source_of
 from gridhedge.results.wording import weaker_bound
 
+_TABLES = ("plan", "costs", "futures")
 # These say where a result was computed or what was written, and change no figure.
 _NOT_OPTIONS = ("workers", "overrides", "hourly")
 
@@ -36,14 +37,13 @@ class _Side:
     def __init__(self, result: Any) -> None:
         place = getattr(result, "folder", result)
         self.name = Remote.at(str(place)).url if is_url(place) else str(place)
-        with readable(place) as folder:
+        with readable(place, [*FILES, *(f"{name}.csv" for name in _TABLES)]) as folder:
             self.summary = (
                 source_of(result, folder) if isinstance(result, Viewable) else Source(folder, place)
             ).summary
             self.kind, self.inputs, self.fingerprint = kind_of(self.summary), read_inputs(folder), _fingerprint(folder)
             self.plan, self.costs, futures = (
-                read_table(folder, name) if name in table_names(folder) else None
-                for name in ("plan", "costs", "futures")
+                read_table(folder, name) if name in table_names(folder) else None for name in _TABLES
             )
         self.chances = {} if futures is None else dict(zip(futures.future, futures.probability))
         self.settings = self.summary.get("settings", {})

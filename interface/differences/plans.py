@@ -29,7 +29,7 @@ def plan_changes(a: Decided, b: Decided, notes: list[str]) -> tuple[pd.DataFrame
     years = sorted(set(plans[0].year) & set(plans[1].year))
     if years != sorted({*plans[0].year, *plans[1].year}):
         shared = f"Assets are compared in {', '.join(map(str, years))}" if years else "No asset can be compared"
-        notes.append(f"The results model different years. {shared}, and technologies over all years of each.")
+        notes.append(f"The results model different years. {shared}. Technologies are summed over the years of each.")
     sizes = (
         plan[plan.year.isin(years)].melt(keys, _SIZES, "quantity").set_index([*keys, "quantity"]) for plan in plans
     )

@@ -46,21 +46,18 @@ class Difference:
         return "\n".join(part if isinstance(part, str) else _as_lines(part) for part in self._parts())
 
     def _repr_html_(self) -> str:
-        parts = (
-            f"<p>{escape(part)}</p>" if isinstance(part, str) else part.to_html(index=False, border=0)
-            for part in self._parts()
-        )
+        parts = (f"<p>{escape(part)}</p>" if isinstance(part, str) else _as_html(part) for part in self._parts())
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
     def _parts(self) -> Iterator[str | pd.DataFrame]:
         """Sentences, and tables of text."""
-        yield f"From a, {self.a}, to b, {self.b}"
+        yield f"Comparing {self.a} (a) with {self.b} (b). Changes are b less a."
         yield from (f"Note: {note}" for note in self.notes)
         inputs = self.inputs.map(lambda cell: cell if len(cell) <= _LONGEST_CELL else f"{cell[:_LONGEST_CELL]}...")
         yield from _section("Inputs that differ", inputs, "No input that was compared differs.")
         if len(self.plan.columns):
             totals = self.technologies.assign(quantity=self.technologies.quantity.map(_QUANTITIES))
-            alike = "No technology differs in its totals." if len(self.plan) else "The plans are the same."
+            alike = "No technology differs in its totals." if len(self.plan) else "No size that was compared differs."
             yield from _section("The plan by technology", _written(totals, _megawatts), alike)
             yield from _section("Decisions that differ, largest first", _written(self._decisions(), _megawatts), "")
         if self.summary["change"] is not None:
@@ -114,11 +111,24 @@ def _written(table: pd.DataFrame, write: Any) -> pd.DataFrame:
     return table.assign(**{name: table[name].map(write) for name in ("a", "b", "change")}).astype(str)
 
 
+def _is_figure(table: pd.DataFrame, header: object) -> bool:
+    return header in ("a", "b", "change") and "row" not in table
+
+
+def _as_html(table: pd.DataFrame) -> str:
+    styles = [f"padding:2px 8px;text-align:{'right' if _is_figure(table, header) else 'left'}" for header in table]
+    rows = [("th", table.columns), *(("td", cells) for cells in table.values)]
+    lines = (
+        "".join(f'<{tag} style="{style}">{escape(cell)}</{tag}>' for style, cell in zip(styles, cells))
+        for tag, cells in rows
+    )
+    return f"<table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>"
+
+
 def _as_lines(table: pd.DataFrame) -> str:
     """A table of text with its words to the left and its figures to the right."""
-    figures = () if "row" in table else ("a", "b", "change")
     columns = [
-        [(str.rjust if header in figures else str.ljust)(cell, max(map(len, texts))) for cell in texts]
+        [(str.rjust if _is_figure(table, header) else str.ljust)(cell, max(map(len, texts))) for cell in texts]
         for header, cells in table.items()
         for texts in [[str(header), *cells]]
     ]

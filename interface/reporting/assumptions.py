@@ -52,13 +52,10 @@ def over_the_years(source: Source, palette: Palette) -> Iterator[Exhibit]:
     if not (inputs := source.inputs) or not inputs.by_year:
         return
     years, currency = inputs.settings["years"].split("|"), source.money.currency
-    by_quantity: dict[str, list[dict[str, Any]]] = {}
-    for cell in inputs.by_year:
-        if all(is_number(value) and "inf" not in value for value in cell["values"]):
-            by_quantity.setdefault(_quantity(cell), []).append(cell)
-    views = {name: _lines(cells, years, currency) for name, cells in list(by_quantity.items())[:_MOST_VIEWS]}
+    charted = _alike(inputs.by_year)
+    views = {name: _lines(cells, years, currency) for name, cells in list(charted.items())[:_MOST_VIEWS]}
     caption = "A line that names no future holds in all. " if any(cell["future"] for cell in inputs.by_year) else ""
-    if any(len(cells) > len(DISTINCT) for cells in by_quantity.values()):
+    if any(len(cells) > len(DISTINCT) for cells in charted.values()):
         caption += f"At most {len(DISTINCT)} lines are drawn. "
     yield Figure("Inputs that change", views if len(years) > 1 else {}, caption.strip(), wide=True)
     shown, futures = charts.spaced(len(years), _MOST_YEARS), any(cell["future"] for cell in inputs.by_year)
@@ -69,7 +66,7 @@ def over_the_years(source: Source, palette: Palette) -> Iterator[Exhibit]:
             *([cell["future"] or "all"] if futures else []),
             *(_written(cell["table"], cell["column"], cell["values"][year]) for year in shown),
         ]
-        for cell in inputs.by_year[:_MOST_ROWS]
+        for cell in sorted(inputs.by_year, key=_quantity)[:_MOST_ROWS]
     ]
     header = ["Input", "Of", *(["Future"] if futures else []), *(years[year] for year in shown)]
     caption = "A future that is not listed for an input has the values of the first that is. " if futures else ""
@@ -86,17 +83,27 @@ def tables(source: Source, palette: Palette) -> Iterator[Exhibit]:
 
 
 def _table(name: str, rows: list[Cells], currency: str) -> Table:
+    has_chances = name in ("futures", "scenarios")
+    rows = [row | {"probability": row.get("probability", "1")} for row in rows] if has_chances else rows
     headers = list(dict.fromkeys(header for row in rows for header in row))
     figures = [h for h in headers if h != "name" and all(is_number(row[h]) for row in rows if h in row)]
     words = sorted((header for header in headers if header not in figures), key=lambda header: header != "name")
-    cells = [
-        [_written(name, header, row.get(header, "")) for header in (*words, *figures)] for row in rows[:_MOST_ROWS]
-    ]
+    cells = [[_in_row(name, header, row, currency) for header in (*words, *figures)] for row in rows[:_MOST_ROWS]]
     titles = [charts.with_unit(_capital(spoken(h)), unit_of(name, h, currency)) for h in (*words, *figures)]
     caption = "An empty cell has its default." if any("" in row for row in cells) else ""
+    if has_chances:
+        caption = f"The probabilities are scaled to sum to one. {caption}"
     folded = len(rows) > _OPEN_ROWS or len(headers) > _OPEN_COLUMNS or name in ("nodes", "changes")
     title = _capital(spoken(name)) + (f" ({counted(len(rows), 'row')})" if folded else "")
-    return Table(title, titles, cells, (caption + _rest(len(rows))).strip(), labels=len(words), folded=folded)
+    return Table(
+        title,
+        titles,
+        cells,
+        (caption + _rest(len(rows))).strip(),
+        labels=len(words),
+        wide=len(headers) > 5,
+        folded=folded,
+    )
 
 
 def _series(inputs: KeptInputs) -> Table:
@@ -115,6 +122,20 @@ def _series(inputs: KeptInputs) -> Table:
     header = ("File", "Column", "Dates", "Steps", "Mean", "Least", "Most")
     caption = "As in the files, before any scale or resolution. The mean is over time." + _rest(len(rows))
     return Table("Series", header, rows[:_MOST_ROWS], caption, labels=3, folded=len(rows) > _OPEN_ROWS)
+
+
+def _alike(by_year: list[dict[str, Any]]) -> dict[str, list[dict[str, Any]]]:
+    """The cells that can share an axis. A load in MW would flatten the factors of other loads, so it stands apart."""
+    numeric = [cell for cell in by_year if all(is_number(value) and "inf" not in value for value in cell["values"])]
+    sizes = [max(abs(float(value)) for value in cell["values"]) for cell in numeric]
+    largest: dict[str, float] = {}
+    for cell, size in zip(numeric, sizes):
+        largest[_quantity(cell)] = max(largest.get(_quantity(cell), 0), size)
+    views: dict[str, list[dict[str, Any]]] = {}
+    for cell, size in zip(numeric, sizes):
+        is_small = 0 < size < largest[_quantity(cell)] / 50
+        views.setdefault(_quantity(cell) + (", small values" if is_small else ""), []).append(cell)
+    return views
 
 
 def _lines(cells: list[dict[str, Any]], years: list[str], currency: str) -> Chart:
@@ -137,6 +158,15 @@ def _quantity(cell: Mapping[str, Any]) -> str:
     return _capital(spoken(cell["column"] if cell["table"] == SETTINGS else f"{cell['table']}: {cell['column']}"))
 
 
+def _in_row(table: str, header: str, row: Cells, currency: str) -> str:
+    """A cell for reading, with its unit if that depends on the kind of its row."""
+    column, cell = column_of(table, header), row.get(header, "")
+    unit = (column.unit_by_kind or {}).get(row.get("kind", ""), "") if column and is_number(cell) else ""
+    if unit == SHARE:
+        return f"{digits(100 * float(cell), 5)}%"
+    return f"{_written(table, header, cell)} {unit.replace('money', currency or 'money')}".strip()
+
+
 def _written(table: str, header: str, cell: str) -> str:
     """A cell for reading: a share in percent, and a quantity with its thousands apart."""
     column = column_of(table, header)
@@ -145,7 +175,7 @@ def _written(table: str, header: str, cell: str) -> str:
     if "inf" in cell:
         return "no limit"
     is_percent = column.unit == SHARE and not column.unit_text and header != "probability"
-    return f"{digits(100 * float(cell), 6)}%" if is_percent else digits(float(cell), 6)
+    return f"{digits(100 * float(cell), 5)}%" if is_percent else digits(float(cell), 5)
 
 
 def _capital(text: str) -> str:

@@ -99,5 +99,5 @@ def closures(source: Source, palette: Palette) -> Iterator[Exhibit]:
         caption += f" These are the first {_MOST_ROWS} of {len(every):,}."
     header = ("Gone in", "Asset", "Technology", "Why", "MW")
     yield Table(
-        "Closures", header, rows, caption, labels=4, folded=len(rows) > 20, finding=f"Closed are {listing(parts)}."
+        "Closures", header, rows, caption, labels=4, folded=len(rows) > 20, finding=f"What closes: {listing(parts)}."
     )

@@ -54,10 +54,9 @@ _OF_ONE_PLAN = {*_OF_ONE_FUTURE, *_HEDGING["Hedging"]}
 def _outline(source: Source) -> tuple[Callable[[Source], Answer], Outline]:
     summary, kind = source.summary, kind_of(source.summary)
     first: Outline
-    if kind == "sweep" and summary.get("one_at_a_time"):
-        return tornado.answer, tornado.OUTLINE
     if kind == "sweep":
-        return sweep.answer, sweep.INVESTOR_OUTLINE if summary.get("strategic") else sweep.OUTLINE
+        usual = sweep.INVESTOR_OUTLINE if summary.get("strategic") else sweep.OUTLINE
+        return tornado.answer, {**tornado.OUTLINE, **usual}
     if kind == "explore":
         return ranges.answer, {**ranges.OUTLINE, "How it was solved": [solving.notes]}
     if kind == "strategic":

@@ -14,14 +14,15 @@ from gridhedge.cases.model.columns import Column, columns_of, format_cell
 from gridhedge.cases.model.rows import TABLES
 from gridhedge.cases.model.settings import FILE, MAPPINGS, Settings
 from gridhedge.cases.problems import InputError
-from gridhedge.output.result_files import INPUTS, MANIFEST, STORE, listed
+from gridhedge.output.result_files import INPUTS, MANIFEST, STORE, SUMMARY, listed
 
 Cells = dict[str, str]
 
 SETTINGS = "case"
 """The name under which the keys of ``case.yaml`` stand among the tables, as in ``changes.csv``."""
-_REQUEST = f"{STORE}/checkpoint/request.json"
-FILES = (INPUTS, MANIFEST, _REQUEST)
+# These hold a manifest of the case, so that a run or a sweep can be resumed.
+_FOR_RESUMING = (f"{STORE}/checkpoint/request.json", "sweep.json")
+FILES = (INPUTS, MANIFEST, SUMMARY, f"{STORE}/zarr.json", *_FOR_RESUMING)
 """All that ``read_inputs`` reads."""
 
 
@@ -71,12 +72,13 @@ def unit_of(table: str, header: str, currency: str | None) -> str:
 
 def read_inputs(folder: Path) -> KeptInputs | None:
     """The inputs of the result in a folder, or None if it keeps none."""
-    name = INPUTS if INPUTS in listed(folder) else _REQUEST
-    if not (folder / name).is_file():
+    results = listed(folder)
+    names = (name for name in (INPUTS, *_FOR_RESUMING) if name.partition("/")[0] in results)
+    if (name := next((name for name in names if (folder / name).is_file()), None)) is None:
         return None
     try:
         content = json.loads((folder / name).read_text(encoding="utf-8"))
-        if name == _REQUEST:
+        if name in _FOR_RESUMING:
             return _from_manifest(content["case"])
         return KeptInputs(*(content[part] for part in ("settings", "tables", "series", "pieces", "by_year")))
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):

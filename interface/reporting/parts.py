@@ -144,7 +144,7 @@ def amount(value: float | None, units: Units, significant: int = 3) -> str:
 def percent(share: float | None) -> str:
     if share is None or not math.isfinite(share):
         return digits(None)
-    return "under 0.001%" if 0 < share < 1e-5 else f"{digits(100 * share, 2)}%"
+    return "under 0.001%" if 0 < share < 0.9999e-5 else f"{digits(100 * share, 2)}%"
 
 
 def outward(value: float | None, significant: int, way: Callable[[float], int]) -> float | None:

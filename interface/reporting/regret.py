@@ -10,6 +10,9 @@ from gridhedge.reporting.parts import Card, Cells, Exhibit, Figure, Swatch, Tabl
 from gridhedge.reporting.source import Rows, Source, column, grouped
 
 
+_MOST_LABELS = 30
+
+
 def _by_plan(source: Source) -> dict[str, Rows]:
     return {plan_name(plan): rows for plan, rows in grouped(source.in_all_futures("regret"), "plan").items()}
 
@@ -40,9 +43,14 @@ def by_future(source: Source, palette: Palette) -> Iterator[Exhibit]:
     futures, label = next(iter(plans.values())), _basis(source)
     names, (safest, worst) = [row["future"] for row in futures], _safest(plans)
     finding = f"The greatest regret of {safest} is the smallest, at {source.money(float(worst['regret']))}."
+    if not float(worst["regret"]):
+        finding = f"No plan is cheaper than {safest} in any future."
     caption = "A plan's regret in a future is what it costs there above the cheapest of these plans."
     layers = [(plan, column(rows, "regret"), colours[plan]) for plan, rows in plans.items()]
     chart = charts.bars(names, layers, source.money.units, mode="group")
+    # The cheapest plan has no bar, so its label shows that it is there.
+    for trace in chart["data"] if chart and len(plans) * len(names) <= _MOST_LABELS and len(names) > 1 else ():
+        trace |= {"texttemplate": "%{y:,.3~r}", "textposition": "outside", "cliponaxis": False}
     yield Figure("Regret by future", {"": chart}, caption, label, wide=True, finding=finding)
     for value, title, caption in (
         (
@@ -69,7 +77,7 @@ def by_future(source: Source, palette: Palette) -> Iterator[Exhibit]:
         header = ["Plan"]
         header += [f"{row['future']} ({percent(float(row['probability']))})" for row in futures]
         header.append("Mean" if value == "cost" else "Greatest")
-        yield Table(charts.with_unit(title, name), header, cells, caption, label, wide=len(futures) > 3)
+        yield Table(charts.with_unit(title, name), header, cells, caption, label)
 
 
 def _overall(rows: Rows, value: str) -> float:

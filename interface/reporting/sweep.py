@@ -192,11 +192,14 @@ def _against_each(rows: Rows, keys: dict[str, str], value: str, title: str, unit
     """A view for each key, with a line for each setting of the others."""
     scale, name = unit([column(rows, value)], units)
     views = {}
+    singly = all(sum(bool(row[key]) for key in keys) <= 1 for row in rows)
     for key, words in keys.items():
-        numeric = all(is_number(row[key]) and np.isfinite(float(row[key])) for row in rows)
+        # Where no run changes two keys, a key's view has the base and its own runs.
+        shown = [row for row in rows if not singly or row[key] or not _changed(row, keys)]
+        numeric = all(is_number(row[key]) and np.isfinite(float(row[key])) for row in shown)
         lines: dict[str, Rows] = {}
-        for row in sorted(rows, key=lambda row: float(row[key])) if numeric else rows:
-            others = {other: keys[other] for other in keys if other != key}
+        for row in sorted(shown, key=lambda row: float(row[key])) if numeric else shown:
+            others = {other: keys[other] for other in keys if other != key and not singly}
             lines.setdefault(_setting(row, others), []).append(row)
         traces = []
         for number, (label, line_rows) in enumerate(lines.items()):

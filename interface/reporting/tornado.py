@@ -25,6 +25,7 @@ def _words(source: Source, key: str) -> str:
 
 
 def answer(source: Source) -> Answer:
+    """Lead with the key that matters most, or as any sweep does if this one has no tornado."""
     usual, rows = sweep.answer(source), _changes(source)
     if not rows:
         return usual
@@ -99,7 +100,7 @@ def changes(source: Source, palette: Palette) -> Iterator[Exhibit]:
                 sweep.value_in_words(row["value"]),
                 write(change / scale),
                 percent(change / abs(base)) if base else "",
-                f"{write(lower / scale)} to {write(upper / scale)}" if bounded else "",
+                " to ".join(dict.fromkeys([write(lower / scale), write(upper / scale)])) if bounded else "",
             ]
         )
     header = ("Input", "In the case", "Tried", charts.with_unit("Change", name), "Share", "Allowing for the gaps")
@@ -107,4 +108,4 @@ def changes(source: Source, palette: Palette) -> Iterator[Exhibit]:
     yield Table("What each value changes", header, cells, caption, sweep.basis(source), folded=len(rows) > 40)
 
 
-OUTLINE = {"What matters most": [tornado, changes], "The plans": [sweep.plans], "The runs": [sweep.runs]}
+OUTLINE = {"What matters most": [tornado, changes]}

@@ -36,9 +36,7 @@ def read_table(folder: Path, name: str, texts: Collection[str] = ()) -> pd.DataF
         raise damaged
     kinds = dict.fromkeys([*_NAMES, *texts], str) | dict.fromkeys(_WHOLE, "Int64")
     try:
-        table = pd.read_csv(
-            io.BytesIO(content), dtype=kinds, keep_default_na=False, na_values="", float_precision="round_trip"
-        )
+        table = pd.read_csv(io.BytesIO(content), dtype=kinds, keep_default_na=False, na_values="")
     except (ValueError, TypeError):
         raise damaged from None
     for header, cells in table.items():

@@ -48,7 +48,7 @@ class Viewable:
         from gridhedge.reporting.kept_inputs import FILES
         from gridhedge.results.inputs import input_tables
 
-        with readable(self.folder, ["summary.json", *FILES]) as folder:
+        with readable(self.folder, FILES) as folder:
             inputs = source_of(self, folder).inputs
         return input_tables(inputs) if inputs else {}
 

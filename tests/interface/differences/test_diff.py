@@ -74,7 +74,7 @@ def test_inputs_plan_and_cost(pair, capsys):
 
 def test_a_result_does_not_differ_from_itself(pair):
     text = str(gridhedge.diff(pair[0], pair[0].folder))
-    assert "No input that was compared differs.\nThe plans are the same." in text
+    assert "No input that was compared differs.\nNo size that was compared differs." in text
 
 
 def without(result, *names):

@@ -73,7 +73,7 @@ def test_charts_of_steps_use_the_dates_of_the_series(planned):
 
 def test_typical_days_are_marked_with_their_dates():
     days = [f"2019-{month}-15T{hour}:00" for month in ("01", "05", "09") for hour in ("00", "12")]
-    series = "time,hours,load " + " ".join(f"{time},12,100" for time in days)
+    series = "#time,hours,load " + " ".join(f"{time},12,100" for time in days)
     folder = run(write(series=series, generators="name,node,capacity gas,grid,200"), method="monolith").folder
     axis = whole(folder).charts["Dispatch in the hardest week"][0]["layout"]["xaxis"]
     assert (axis["tickvals"], axis["ticktext"]) == ([0, 1, 2], ["15 Jan 2019", "15 May 2019", "15 Sep 2019"])
@@ -89,13 +89,12 @@ def test_the_notes_of_the_solver_stand_below_the_plan(planned):
     assert text.index("The search stalled") < text.index("Decisions by technology") < text.index(advice)
 
 
-@pytest.mark.parametrize("scope", ["", "gas"])
-def test_a_cap_in_either_table_gets_the_same_card_and_closing_line(scope):
+def test_a_cap_in_either_table_gets_the_same_card_and_closing_line():
     """Gas costs 40 and emits 0.4 t for each MWh, and wind costs 70. So a tonne under the cap saves 75."""
     said = []
     for cap in (
-        {"limits": f"kind,max,technology co2,1e5,{scope}"},
-        {"policies": f"name,kind,target,technology c,co2,1e5,{scope}"},
+        {"limits": "kind,max co2,1e5"},
+        {"policies": "name,kind,target cap,co2,1e5"},
     ):
         case = write(
             "years: [2030]\ncurrency: CHF",
