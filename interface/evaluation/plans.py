@@ -81,13 +81,9 @@ def read_plans(
                     f"The results would replace the run that {origin} is in. Name another folder with --out."
                 )
             decisions = read_decisions(table_or_file, place, system.case, findings)
-            carried = _set_for_run(table_or_file) | _stated(decisions, place, findings)
-            closures = _departures(system.case, carried, overridden)
-            _check_closures(system.case, closures, place, findings)
+            closures = carried_closures(system.case, decisions, table_or_file, place, findings, overridden)
             if repr(closures) not in systems:
-                systems[repr(closures)] = build_system(_with_closures(system.case, closures))
-            if closures:
-                findings.note(place, f"it is operated with the closures that it was made for: {_spoken(closures)}.")
+                systems[repr(closures)] = build_system(with_closures(system.case, closures))
             closed = systems[repr(closures)]
             plan, policy = plan_of(closed, decisions, place, findings), None
             if with_policies and run and (run / NAME / "policy").is_dir():
@@ -169,21 +165,25 @@ def _set_for_run(plan: Any) -> Closures:
     }
 
 
-def _departures(case: Case, carried: Closures, overridden: Collection[str]) -> Closures:
-    """The carried closures that differ from the case's, in the order of its assets."""
+def carried_closures(
+    case: Case, decisions: Sequence[Decision], source: Any, place: str, findings: Findings, overridden: Collection[str]
+) -> Closures:
+    """The closures in which a plan departs from the case, in the order of the assets. A note names them."""
+    carried, closures = _set_for_run(source) | _stated(decisions, place, findings), {}
     fixed = {key.removesuffix(EVERYWHERE) for key in overridden}
-    in_case = {_key(table, asset.name): asset.closing_year for table, asset in case.assets()}
-    return {key: carried[key] for key, year in in_case.items() if key not in fixed and carried.get(key, year) != year}
-
-
-def _check_closures(case: Case, closures: Closures, place: str, findings: Findings) -> None:
     for table, asset in case.assets():
-        if asset.retire == "early" and closures.get(_key(table, asset.name)) is not None:
+        if (key := _key(table, asset.name)) in fixed or carried.get(key, asset.closing_year) == asset.closing_year:
+            continue
+        closures[key] = carried[key]
+        if asset.retire == "early":
             said = f"'{asset.name}' may retire early in this case, so it can have no closing year."
             findings.add(place, f"{said} Enter its MW under retired instead.", column="closing_year")
+    if closures:
+        findings.note(place, f"it keeps the closures that it was made for: {_spoken(closures)}.")
+    return closures
 
 
-def _with_closures(case: Case, closures: Closures) -> Case:
+def with_closures(case: Case, closures: Closures) -> Case:
     def closed(table: str) -> Any:
         rows = getattr(case, table)
         return tuple(replace(row, closing_year=closures.get(_key(table, row.name), row.closing_year)) for row in rows)

@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 
     from gridhedge.cases.model.case import Case
     from gridhedge.tasks.system.sizing import Plan
-    from gridhedge.tasks.system.system import System
 
 Place = str | PathLike[str]
 KINDS = ("pypsa",)
@@ -73,7 +72,7 @@ def export_case(
     with quiet_pypsa() as pypsa:
         from gridhedge.formats.pypsa.writer.network import build_network
 
-        decided = None if plan is None else _read_plan(build_system(model), plan, findings)
+        model, decided = (model, None) if plan is None else _read_plan(model, plan, findings, overrides or {})
         network = build_network(pypsa, model, decided, findings.notes)
         if out is not None:
             out.parent.mkdir(parents=True, exist_ok=True)
@@ -100,8 +99,10 @@ def _with_carried_storage(case: Case) -> Case:
     return replace(case, storage=tuple(rows))
 
 
-def _read_plan(system: System, source: Any, findings: Findings) -> Plan:
+def _read_plan(case: Case, source: Any, findings: Findings, overrides: Mapping[str, object]) -> tuple[Case, Plan]:
+    """The case with the closures that a plan carries, and that plan."""
     from gridhedge.cases.files.plans import read_decisions
+    from gridhedge.evaluation.plans import carried_closures, with_closures
     from gridhedge.tasks.formulation.decisions import plan_of
 
     label = "plan"
@@ -110,8 +111,9 @@ def _read_plan(system: System, source: Any, findings: Findings) -> Plan:
         label = str(source)
         if not source.is_file():
             raise InputError(f"{source}: there is no such file. Name a plan.csv, or the folder of a run.")
-    decisions = read_decisions(source, label, system.case, findings)
+    decisions = read_decisions(source, label, case, findings)
+    case = with_closures(case, carried_closures(case, decisions, source, label, findings, overrides))
     findings.raise_any()
-    plan = plan_of(system, decisions, label, findings)
+    plan = plan_of(build_system(case), decisions, label, findings)
     findings.raise_any()
-    return plan
+    return case, plan

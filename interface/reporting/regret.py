@@ -9,7 +9,6 @@ from gridhedge.reporting.colours import DISTINCT, Palette
 from gridhedge.reporting.parts import Card, Cells, Exhibit, Figure, Swatch, Table, aligned, percent, plan_name, unit
 from gridhedge.reporting.source import Rows, Source, column, grouped
 
-
 _MOST_LABELS = 30
 
 
