@@ -69,7 +69,8 @@ def diff(a: str | PathLike[str] | Any, b: str | PathLike[str] | Any) -> Differen
     if planless := [side for side in sides if side.plan is None]:
         notes += [_no_plan(side) for side in planless]
     else:
-        plan, technologies = plan_changes(*(Decided(side.name, side.plan, side.chances) for side in sides), notes)
+        first, second = (Decided(side.plan, side.chances) for side in sides)
+        plan, technologies = plan_changes(first, second, notes)
     summary, costs = _objectives(*sides, notes), pd.DataFrame()
     if summary["change"] is not None:
         if costless := [side.name for side in sides if side.costs is None]:

@@ -17,7 +17,6 @@ _LEAST = 0.02
 class Decided(NamedTuple):
     """A result's plan, and the probability of each of its futures."""
 
-    name: str
     plan: pd.DataFrame
     chances: Mapping[str, float]
 
@@ -30,10 +29,10 @@ def plan_changes(a: Decided, b: Decided, notes: list[str]) -> tuple[pd.DataFrame
     if years != sorted({*plans[0].year, *plans[1].year}):
         shared = f"Assets are compared in {', '.join(map(str, years))}" if years else "No asset can be compared"
         notes.append(f"The results model different years. {shared}. Technologies are summed over the years of each.")
-    sizes = (
+    sizes_a, sizes_b = (
         plan[plan.year.isin(years)].melt(keys, _SIZES, "quantity").set_index([*keys, "quantity"]) for plan in plans
     )
-    by_asset = _side_by_side(*(table.value for table in sizes), _LEAST)
+    by_asset = _side_by_side(sizes_a.value, sizes_b.value, _LEAST)
     technology = {(row.table, row.name): row.technology for plan in plans for row in plan.itertuples()}
     by_asset.insert(2, "technology", [technology[asset] for asset in zip(by_asset["table"], by_asset["name"])])
     by_asset = by_asset.sort_values("year", kind="stable", ignore_index=True)
@@ -45,14 +44,15 @@ def plan_changes(a: Decided, b: Decided, notes: list[str]) -> tuple[pd.DataFrame
 
 def cost_changes(a: pd.DataFrame, b: pd.DataFrame) -> pd.DataFrame:
     """The discounted costs by kind and technology, with the largest change first. The changes sum to the whole."""
-    table = _side_by_side(*(costs.groupby(["kind", "technology"], sort=False).discounted.sum() for costs in (a, b)), -1)
+    sums_a, sums_b = (costs.groupby(["kind", "technology"], sort=False).discounted.sum() for costs in (a, b))
+    table = _side_by_side(sums_a, sums_b)
     return table.sort_values("change", key=abs, ascending=False, kind="stable", ignore_index=True)
 
 
-def _side_by_side(a: pd.Series, b: pd.Series, least: float) -> pd.DataFrame:
+def _side_by_side(a: pd.Series, b: pd.Series, least: float | None = None) -> pd.DataFrame:
     table = pd.concat({"a": a, "b": b}, axis=1, sort=False).astype(float).fillna(0.0)
     table["change"] = table.b - table.a
-    return table[table.change.abs() > least].reset_index()
+    return (table if least is None else table[table.change.abs() > least]).reset_index()
 
 
 def _in_shared_futures(a: Decided, b: Decided, notes: list[str]) -> list[pd.DataFrame]:

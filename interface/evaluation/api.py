@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from os import PathLike
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 import pandas as pd
 
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from gridhedge.evaluation.results import Evaluation
     from gridhedge.results.result import Result
 
-    PlanSource = Place | pd.DataFrame | Result
+    PlanSource: TypeAlias = Place | pd.DataFrame | Result
 
 
 def evaluate(

@@ -108,6 +108,12 @@ class View:
             **reliability,
         }
 
+    def mean_cost(self) -> float:
+        """The expected cost without any weight for risk. If it is sampled, it is the plain mean of the paths."""
+        if self.price.samples:
+            return float(self.fixed + self.operated_paths.probability @ self.operated_paths.cost)
+        return float(cost_table(self.system, self.plan, self.price.ledger).discounted.sum())
+
     def _annual(self, kind: str) -> np.ndarray:
         return self.annual[:, self.ledger.columns(kind)]
 
@@ -167,7 +173,7 @@ def regret(views: Sequence[View]) -> pd.DataFrame:
     rows = []
     for future, probability in views[0].system.case.tree.probability.items():
         in_future = [view.by_future[future] for view in views]
-        costs = [float(cost_table(seen.system, seen.plan, seen.price.ledger).discounted.sum()) for seen in in_future]
+        costs = [seen.mean_cost() for seen in in_future]
         cheapest = in_future[int(np.argmin(costs))].operated_paths.cost
         for seen, cost in zip(in_future, costs):
             by_path = seen.operated_paths.cost

@@ -10,7 +10,7 @@ from gridhedge.progress import percent
 
 if TYPE_CHECKING:
     from gridhedge.results.result import Result
-from gridhedge.results.shadow_prices import is_co2_policy
+from gridhedge.results.shadow_prices import co2_scopes
 from gridhedge.results.wording import ENDINGS, amount, estimate, result_notes
 
 
@@ -74,12 +74,11 @@ def _co2_prices(result: Result) -> list[str]:
     estimated = [] if result.summary["prices"]["exact"] else ["estimated"]
     short_run = ["short-run"] if result.summary["prices"]["kind"] == "short-run" else []
     label = " ".join([*estimated, *short_run])
-    policies = result.summary.get("co2_policies", {})
-    of_policy = is_co2_policy(table, policies)
-    table = table.assign(name=table.name.mask(of_policy, table.name.map(policies)))
-    caps = table[((table.kind == "co2") | of_policy) & (table.side == "max") & (table.shadow_price > 0)]
+    table = table.assign(name=co2_scopes(table, result.summary.get("co2_caps", {})))
+    # A stage's share of a cap has no limit of its own, and its price only repeats the cap's.
+    caps = table[table.name.notna() & table.limit.notna() & (table.side == "max") & (table.shadow_price > 0)]
     chance = caps.future.map(result.summary["futures"]).astype(float) if "future" in caps else 1
-    expected = (caps.shadow_price * caps.probability * chance).groupby([caps.name, caps.year]).sum()
+    expected = (caps.shadow_price * caps.probability.fillna(1) * chance).groupby([caps.name, caps.year]).sum()
     return [
         f"  price of CO2 cap  {amount(price)} {caps.unit.iloc[0]} in {year}"
         + (f" on {name}" if name else "")

@@ -87,7 +87,7 @@ def read_inputs(folder: Path) -> KeptInputs | None:
 
 def as_cells(values: Mapping[str, Any]) -> Cells:
     """Values as text. One that holds keys of its own gives a cell for each, such as ``risk.weight``."""
-    cells = {}
+    cells: Cells = {}
     for header, value in values.items():
         if isinstance(value, Mapping):
             cells |= {f"{header}.{key}": format_cell(inner) for key, inner in value.items()}

@@ -44,11 +44,15 @@ class _Limit(NamedTuple):
             return "an upper bound" if most else "a lower bound"
         return f"at {'most' if most else 'least'} {digits(float(self.row['limit']))}"
 
-    def co2_scope(self, policies: Mapping[str, str]) -> str | None:
-        """What it covers if it is a cap on CO2, which is empty for everything. ``policies`` are those that are caps."""
-        if self.row["table"] == "policies":
-            return policies.get(self.row["name"])
-        return self.row["name"] if (self.row["kind"], self.row["side"]) == ("co2", "max") else None
+    def co2_scope(self, caps: Mapping[str, Mapping[str, str]]) -> str | None:
+        """What it covers if it is a cap on CO2, which is empty for everything. ``caps`` are the summary's.
+
+        A stage's share of a cap has no limit of its own, and its price only repeats the cap's.
+        """
+        row = self.row
+        if row["side"] != "max" or not row["limit"]:
+            return None
+        return row["name"] if row["kind"] == "co2" else caps.get(row["table"], {}).get(row["name"])
 
 
 def _limits(source: Source) -> list[_Limit]:
@@ -68,8 +72,8 @@ def _limits(source: Source) -> list[_Limit]:
 def _caps(source: Source) -> dict[str, dict[str, float]]:
     """The expected price of the caps on each set of technologies, by year. The widest cap comes first."""
     caps: dict[str, dict[str, float]] = {}
-    policies = source.summary.get("co2_policies", {})
-    scoped = [(scope, limit) for limit in _limits(source) if (scope := limit.co2_scope(policies)) is not None]
+    named = source.summary.get("co2_caps", {})
+    scoped = [(scope, limit) for limit in _limits(source) if (scope := limit.co2_scope(named)) is not None]
     for scope, limit in sorted(scoped, key=lambda pair: (bool(pair[0]), int(pair[1].row["year"]))):
         years = caps.setdefault(listing(scope.split("|")) or "all", {})
         years[limit.row["year"]] = years.get(limit.row["year"], 0) + limit.expected

@@ -28,7 +28,7 @@ from gridhedge.results.futures import by_future, future_table, paths_of
 from gridhedge.results.hourly import check_format, open_operation, write_hourly
 from gridhedge.results.inputs import write_inputs
 from gridhedge.results.notes import notes_of
-from gridhedge.results.shadow_prices import co2_policies, describe_prices, rough_prices, shadow_price_table
+from gridhedge.results.shadow_prices import co2_caps, describe_prices, rough_prices, shadow_price_table
 from gridhedge.results.summary import write_summary
 from gridhedge.results.viewing import Viewable
 from gridhedge.results.welfare import earnings, welfare_table
@@ -150,7 +150,7 @@ def summarise(
         "currency": system.case.settings.currency,
         **notes_of(system, outcome, [*warnings, *rough_prices(prices)]),
         "prices": prices,
-        **({"co2_policies": caps} if (caps := co2_policies(system.case)) else {}),
+        **({"co2_caps": caps} if (caps := co2_caps(system.case)) else {}),
         **outcome.figures,
         "iterations": outcome.iterations,
         "seconds": round(seconds, 2),

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gridhedge.cases.model.case import Case
+from gridhedge.cases.model.limits import limit_terms
 from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.results.futures import labelled
 from gridhedge.results.welfare import earnings
@@ -52,26 +53,32 @@ def shadow_price_table(system: System, outcome: Outcome) -> pd.DataFrame:
         )
         table = pd.concat(by_future, ignore_index=True) if len(table) else labelled(table, "")
     table = table.drop(columns=["branches", "credits"])
-    kinds = table.kind.mask(is_co2_policy(table, co2_policies(system.case)), "co2")
+    kinds = table.kind.mask(co2_scopes(table, co2_caps(system.case)).notna(), "co2")
     units = [f"{currency or ''} per {_UNITS.get(kind, 'MW and year')}".strip() for kind in kinds]
     return table.assign(shadow_price=table.shadow_price.astype(float) + 0.0, unit=units, prices=outcome.prices.label)
 
 
-def co2_policies(case: Case) -> dict[str, str]:
-    """The policies that cap a year's CO2, each with what it covers. As in ``limits.csv``, that is empty for all."""
+def co2_caps(case: Case) -> dict[str, dict[str, str]]:
+    """By table and name, what each cap on a year's CO2 covers, where its shadow price is listed as a constraint's.
+
+    That is so for a policy, and for a limit over several stages. A cap on everything has an empty text.
+    """
     scopes: dict[str, set[str]] = {}
     for row in case.policies:
-        nodes = f"{'|'.join(row.technology) or 'all'} at {'|'.join(row.node)}"
-        scopes.setdefault(row.name, set()).add(nodes if row.node else "|".join(row.technology))
+        at_nodes = f"{'|'.join(row.technology) or 'all'} at {'|'.join(row.node)}"
+        scopes.setdefault(row.name, set()).add(at_nodes if row.node else "|".join(row.technology))
     others = {row.name for row in case.policies if row.kind != "co2"}
-    return {
-        name: covered.pop() if len(covered) == 1 else name for name, covered in scopes.items() if name not in others
-    }
+    policies = {name: name if len(texts) > 1 else texts.pop() for name, texts in scopes.items() if name not in others}
+    terms = (term for limit in case.limits if limit.kind == "co2" for term in limit_terms(case, limit))
+    limits = {term.name: "|".join(term.technology) for term in terms if not term.kind}
+    return {table: caps for table, caps in (("policies", policies), ("limits", limits)) if caps}
 
 
-def is_co2_policy(shadow_prices: pd.DataFrame, policies: Collection[str]) -> pd.Series:
-    """Which rows of the table belong to one of the ``co2_policies``."""
-    return (shadow_prices["table"] == "policies") & shadow_prices["name"].isin(list(policies))
+def co2_scopes(shadow_prices: pd.DataFrame, caps: Mapping[str, Mapping[str, str]]) -> pd.Series:
+    """For each row of the table that is about CO2, what it covers. The other rows have None."""
+    rows = zip(shadow_prices["kind"], shadow_prices["table"], shadow_prices["name"])
+    scopes = [name if kind == "co2" else caps.get(table, {}).get(name) for kind, table, name in rows]
+    return pd.Series(scopes, shadow_prices.index, object)
 
 
 def describe_prices(system: System, outcome: Outcome) -> dict[str, Any]:

@@ -89,7 +89,8 @@ def test_the_notes_of_the_solver_stand_below_the_plan(planned):
     assert text.index("The search stalled") < text.index("Decisions by technology") < text.index(advice)
 
 
-def test_a_cap_in_either_table_gets_the_same_card_and_closing_line():
+@pytest.mark.parametrize("stages", [1, 2])
+def test_a_cap_in_either_table_gets_the_same_card_and_closing_line(stages):
     """Gas costs 40 and emits 0.4 t for each MWh, and wind costs 70. So a tonne under the cap saves 75."""
     said = []
     for cap in (
@@ -97,7 +98,9 @@ def test_a_cap_in_either_table_gets_the_same_card_and_closing_line():
         {"policies": "name,kind,target cap,co2,1e5"},
     ):
         case = write(
-            "years: [2030]\ncurrency: CHF",
+            f"years: [2030]\ncurrency: CHF\nstages_per_year: {stages}",
+            {"a": "load 100 100", "b": "load 100 100"},
+            scenarios="name,series a,a.csv b,b.csv",
             fuels="name,price,co2 gas,20,0.2",
             generators="name,node,capacity,max_build,annual_cost,fuel,efficiency "
             f"gas,grid,200,0,0,gas,0.5 wind,grid,0,inf,{70 * 8760},,1",
