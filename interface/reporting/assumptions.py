@@ -10,7 +10,7 @@ from gridhedge.cases.model.columns import SHARE, is_number
 from gridhedge.reporting import charts
 from gridhedge.reporting.colours import DISTINCT, Palette
 from gridhedge.reporting.kept_inputs import SETTINGS, Cells, KeptInputs, column_of, unit_of
-from gridhedge.reporting.parts import Chart, Exhibit, Figure, Table, counted, digits, spoken
+from gridhedge.reporting.parts import Chart, Exhibit, Figure, Table, counted, digits, listing, spoken
 from gridhedge.reporting.source import Source
 
 _MOST_ROWS, _MOST_VIEWS, _MOST_YEARS = 300, 40, 12
@@ -139,19 +139,21 @@ def _alike(by_year: list[dict[str, Any]]) -> dict[str, list[dict[str, Any]]]:
 
 
 def _lines(cells: list[dict[str, Any]], years: list[str], currency: str) -> Chart:
-    first = cells[0]
+    first, sharing = cells[0], dict[tuple[str, ...], list[str]]()
+    # Cells with the same values would hide each other, so they share a line.
+    for cell in cells:
+        name = (cell["name"] or spoken(cell["column"])) + (f" in {cell['future']}" if cell["future"] else "")
+        sharing.setdefault(tuple(cell["values"]), []).append(name)
     traces = [
-        charts.line(
-            ", ".join(filter(None, [cell["name"], cell["future"]])) or spoken(cell["column"]),
-            years,
-            list(map(float, cell["values"])),
-            colour,
-            mode="lines+markers",
-        )
-        for cell, colour in zip(cells, DISTINCT)
+        charts.line(_some(names), years, list(map(float, values)), colour, mode="lines+markers")
+        for (values, names), colour in zip(sharing.items(), DISTINCT)
     ]
     title = charts.with_unit(spoken(first["column"]), unit_of(first["table"], first["column"], currency))
     return charts.chart(traces, charts.along(years), {"title": title, "rangemode": "tozero"}, showlegend=True)
+
+
+def _some(names: list[str]) -> str:
+    return listing(names if len(names) <= 3 else [*names[:2], f"{len(names) - 2} more"])
 
 
 def _quantity(cell: Mapping[str, Any]) -> str:
@@ -162,6 +164,8 @@ def _in_row(table: str, header: str, row: Cells, currency: str) -> str:
     """A cell for reading, with its unit if that depends on the kind of its row."""
     column, cell = column_of(table, header), row.get(header, "")
     unit = (column.unit_by_kind or {}).get(row.get("kind", ""), "") if column and is_number(cell) else ""
+    if header == "kind":
+        return spoken(cell)
     if unit == SHARE:
         return f"{digits(100 * float(cell), 5)}%"
     return f"{_written(table, header, cell)} {unit.replace('money', currency or 'money')}".strip()
