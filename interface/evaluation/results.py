@@ -133,9 +133,10 @@ def evaluate_plans(
     }
     summary = {k: v for k, v in plans[0].items() if not k.startswith("difference")}
     summary |= summarise(system, outcome, settings, workspace.clock.seconds, warned.texts) | {"plans": plans}
-    # What is said of a plan is no remark of the solver's.
+    # What is said of a plan, or of a simulated market, is no remark of the solver's.
     labels = tuple(f"{candidate.label}{mark}" for candidate in candidates for mark in (":", ",", " ("))
-    summary["solver_notes"] = [note for note in summary["solver_notes"] if not note.startswith(labels)]
+    remarks = summary["solver_notes"] if operation == "optimal" else []
+    summary["solver_notes"] = [note for note in remarks if not note.startswith(labels)]
     if len(plans) > 1:
         general = {*map(str, system.case.notes), *warned.texts}
         summary["notes"] = [note if note in general else f"{first.label}: {note}" for note in summary["notes"]]

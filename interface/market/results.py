@@ -60,7 +60,6 @@ def simulate_plan(workspace: Workspace, source: Any, folder: Path, extra: Mappin
     if source is not None:
         (candidate,) = read_plans(workspace.system, [source], folder, workspace.emit, overridden=extra["overrides"])
         workspace, plan = candidate.workspace(workspace), candidate.plan
-    notes_on_plan = set(warned.texts)
     system, market = workspace.system, Market(workspace)
     plan = with_linking_variables(workspace, plan, "the plan")
     draw = market.draw(_EFFORT, 2)
@@ -103,7 +102,8 @@ def simulate_plan(workspace: Workspace, source: Any, folder: Path, extra: Mappin
                 write_csv(table, folders.claim(folder, f"{name}.csv"))
     settings = {name: getattr(workspace.options, name) for name in SIMULATE_OPTIONS} | dict(extra)
     summary = summarise(system, outcome, settings, workspace.clock.seconds, warned.texts)
-    summary["solver_notes"] = [note for note in summary["solver_notes"] if note not in notes_on_plan]
+    # A simulation searches for nothing. Its notes say what it leaves out, which a reader must know first.
+    summary["solver_notes"] = []
     return Simulation(folder, summary, **write_tables(folder, system, outcome, summary, assets), **tables)
 
 
