@@ -53,6 +53,7 @@ nav:
       - Testing a plan: studies/evaluation.md
       - Lost load under outages: studies/adequacy.md
       - Sweeps: studies/sweeps.md
+      - What differs between two results: studies/differences.md
       - Near-optimal plans: studies/near-optimal.md
       - The simulated market: studies/market.md
       - Comparing the couplings: studies/couplings.md

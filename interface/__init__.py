@@ -10,6 +10,8 @@ from gridhedge.cluster.kernel_cache import choose_kernel_cache
 if TYPE_CHECKING:
     from gridhedge.cases.problems import CaseError, InputError
     from gridhedge.cluster.connection import ClusterError
+    from gridhedge.differences.api import diff
+    from gridhedge.differences.results import Difference
     from gridhedge.evaluation.api import evaluate, reduce
     from gridhedge.evaluation.results import Evaluation
     from gridhedge.exploration.api import explore
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
     from gridhedge.inputs import check, example
     from gridhedge.investor.api import strategic
     from gridhedge.investor.results import Strategy
+    from gridhedge.loading import load
     from gridhedge.market.api import simulate
     from gridhedge.market.results import Simulation
     from gridhedge.models.api import solve_model
@@ -30,6 +33,7 @@ if TYPE_CHECKING:
     from gridhedge.reporting import report
     from gridhedge.results.hourly import hourly
     from gridhedge.results.result import Result
+    from gridhedge.results.workbook import workbook
     from gridhedge.studies.api import study
     from gridhedge.studies.results import Study
     from gridhedge.sweeps.api import sweep
@@ -41,6 +45,7 @@ __all__ = [
     "Adequacy",
     "CaseError",
     "ClusterError",
+    "Difference",
     "Evaluation",
     "Exploration",
     "InputError",
@@ -53,12 +58,14 @@ __all__ = [
     "Sweep",
     "adequacy",
     "check",
+    "diff",
     "evaluate",
     "example",
     "explore",
     "export_case",
     "hourly",
     "import_case",
+    "load",
     "optimize",
     "reduce",
     "report",
@@ -68,12 +75,14 @@ __all__ = [
     "strategic",
     "study",
     "sweep",
+    "workbook",
 ]
 
 _HOMES = {
     "Adequacy": "reliability.results",
     "CaseError": "cases.problems",
     "ClusterError": "cluster.connection",
+    "Difference": "differences.results",
     "Evaluation": "evaluation.results",
     "Exploration": "exploration.results",
     "InputError": "cases.problems",
@@ -86,12 +95,14 @@ _HOMES = {
     "Sweep": "sweeps.results",
     "adequacy": "reliability.api",
     "check": "inputs",
+    "diff": "differences.api",
     "evaluate": "evaluation.api",
     "example": "inputs",
     "explore": "exploration.api",
     "export_case": "formats.exporting",
     "hourly": "results.hourly",
     "import_case": "formats.importing",
+    "load": "loading",
     "optimize": "formats.optimizing",
     "reduce": "evaluation.api",
     "report": "reporting",
@@ -101,6 +112,7 @@ _HOMES = {
     "strategic": "investor.api",
     "study": "studies.api",
     "sweep": "sweeps.api",
+    "workbook": "results.workbook",
 }
 
 # Before numba is imported, in this process and in every worker.

@@ -54,6 +54,8 @@ LAYERS = {
         "evaluation investor models planning",
         "exploration formats market reliability sweeps",
         "studies",
+        "loading",
+        "differences",
         "cli",
         "__init__ __main__",
     ],

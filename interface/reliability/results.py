@@ -16,7 +16,7 @@ import pandas as pd
 from gridhedge.cases.files.writing import write_csv
 from gridhedge.cases.model.settings import FORMAT
 from gridhedge.computing import Job
-from gridhedge.evaluation.results import read_plans
+from gridhedge.evaluation.plans import read_plans
 from gridhedge.output import folders
 from gridhedge.output.destination import Destination
 from gridhedge.output.result_files import SUMMARY

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -44,9 +44,15 @@ class _Limit(NamedTuple):
             return "an upper bound" if most else "a lower bound"
         return f"at {'most' if most else 'least'} {digits(float(self.row['limit']))}"
 
-    @property
-    def is_co2_cap(self) -> bool:
-        return (self.row["kind"], self.row["side"]) == ("co2", "max")
+    def co2_scope(self, caps: Mapping[str, Mapping[str, str]]) -> str | None:
+        """What it covers if it is a cap on CO2, which is empty for everything. ``caps`` are the summary's.
+
+        A stage's share of a cap has no limit of its own, and its price only repeats the cap's.
+        """
+        row = self.row
+        if row["side"] != "max" or not row["limit"]:
+            return None
+        return row["name"] if row["kind"] == "co2" else caps.get(row["table"], {}).get(row["name"])
 
 
 def _limits(source: Source) -> list[_Limit]:
@@ -66,10 +72,11 @@ def _limits(source: Source) -> list[_Limit]:
 def _caps(source: Source) -> dict[str, dict[str, float]]:
     """The expected price of the caps on each set of technologies, by year. The widest cap comes first."""
     caps: dict[str, dict[str, float]] = {}
-    for limit in sorted(_limits(source), key=lambda limit: (bool(limit.row["name"]), int(limit.row["year"]))):
-        if limit.is_co2_cap:
-            years = caps.setdefault(limit.scope, {})
-            years[limit.row["year"]] = years.get(limit.row["year"], 0) + limit.expected
+    named = source.summary.get("co2_caps", {})
+    scoped = [(scope, limit) for limit in _limits(source) if (scope := limit.co2_scope(named)) is not None]
+    for scope, limit in sorted(scoped, key=lambda pair: (bool(pair[0]), int(pair[1].row["year"]))):
+        years = caps.setdefault(listing(scope.split("|")) or "all", {})
+        years[limit.row["year"]] = years.get(limit.row["year"], 0) + limit.expected
     return caps
 
 

@@ -35,6 +35,8 @@ class Figure:
     finding: str = ""
     tall: bool = False
     is_map: bool = False
+    scope: str = ""
+    """The plan and the future that it shows, where there are several. Its caption begins with this."""
 
 
 class Swatch(NamedTuple):
@@ -142,7 +144,7 @@ def amount(value: float | None, units: Units, significant: int = 3) -> str:
 def percent(share: float | None) -> str:
     if share is None or not math.isfinite(share):
         return digits(None)
-    return "under 0.001%" if 0 < share < 1e-5 else f"{digits(100 * share, 2)}%"
+    return "under 0.001%" if 0 < share < 0.9999e-5 else f"{digits(100 * share, 2)}%"
 
 
 def outward(value: float | None, significant: int, way: Callable[[float], int]) -> float | None:

@@ -26,9 +26,11 @@ from gridhedge.results.annual import annual_tables
 from gridhedge.results.futures import Path as FuturePath
 from gridhedge.results.futures import by_future, future_table, paths_of
 from gridhedge.results.hourly import check_format, open_operation, write_hourly
+from gridhedge.results.inputs import write_inputs
 from gridhedge.results.notes import notes_of
-from gridhedge.results.shadow_prices import describe_prices, rough_prices, shadow_price_table
+from gridhedge.results.shadow_prices import co2_caps, describe_prices, rough_prices, shadow_price_table
 from gridhedge.results.summary import write_summary
+from gridhedge.results.viewing import Viewable
 from gridhedge.results.vintages import summed_by_asset
 from gridhedge.results.welfare import earnings, welfare_table
 from gridhedge.tasks.master.bounds import relative_gap
@@ -42,7 +44,7 @@ AssetsOf = Callable[[FuturePath], pd.DataFrame]
 
 
 @dataclass(frozen=True, eq=False)
-class Result:
+class Result(Viewable):
     """The result of a run: ``summary.json`` and the CSV files of the same names in ``folder``, a ``Path`` or a URL."""
 
     folder: Any
@@ -149,6 +151,7 @@ def summarise(
         "currency": system.case.settings.currency,
         **notes_of(system, outcome, [*warnings, *rough_prices(prices)]),
         "prices": prices,
+        **({"co2_caps": caps} if (caps := co2_caps(system.case)) else {}),
         **outcome.figures,
         "iterations": outcome.iterations,
         "seconds": round(seconds, 2),
@@ -175,6 +178,7 @@ def write_tables(
     for name, table in made.items():
         if len(table) or name not in ("water_values", "shadow_prices", "variables", "allotments", "futures"):
             write_csv(table, folders.claim(folder, f"{name}.csv"))
+    write_inputs(folder, system.case)
     if wanted := summary["settings"].get("hourly"):
         write_hourly(folder, open_operation(folder), summary, wanted)
     write_summary(folder, summary)

@@ -17,7 +17,8 @@ from gridhedge.cases.files.writing import write_csv
 from gridhedge.cases.problems import InputError
 from gridhedge.cluster.connection import ClusterError
 from gridhedge.computing import Job, failures_explained
-from gridhedge.evaluation.results import Candidate, operate_at_least_cost, read_plans
+from gridhedge.evaluation.plans import Candidate, read_plans
+from gridhedge.evaluation.results import operate_at_least_cost
 from gridhedge.evaluation.statistics import View
 from gridhedge.output import folders
 from gridhedge.output.destination import Destination
@@ -134,7 +135,7 @@ class PlanTests:
     def _candidate(self, workspace: Workspace, record: RunRecord) -> Candidate:
         folder, label = self.place.folder, _label(record)
         (candidate,) = read_plans(workspace.system, [folder / str(record.folder)], folder, workspace.emit)
-        return Candidate(label, with_linking_variables(workspace, candidate.plan, label), None)
+        return replace(candidate, label=label, plan=with_linking_variables(workspace, candidate.plan, label))
 
     def _test(self, workspace: Workspace, candidate: Candidate, test: PlanTest) -> None:
         workspace.listeners.append(warned := Warnings())

@@ -14,9 +14,11 @@ from gridhedge.computing import Job
 from gridhedge.evaluation.results import OPERATIONS
 from gridhedge.output import folders
 from gridhedge.pipeline.store.reading import FORMAT
+from gridhedge.results.inputs import write_inputs
 from gridhedge.results.plan_and_costs import with_currency
 from gridhedge.results.result import versions
 from gridhedge.results.summary import write_summary
+from gridhedge.results.viewing import Viewable
 from gridhedge.studies.design import STUDY_OPTIONS, Design
 from gridhedge.studies.plan_tests import PlanTests
 from gridhedge.studies.runs import RunRecord
@@ -25,7 +27,7 @@ from gridhedge.sweeps.results import worst_status
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class Study(Viewable):
     """The result of ``study``: ``summary.json`` and the CSV files of the same names in ``folder``.
 
     ``runs`` has a row for each coupling and seed, and ``performance`` sums those up. ``tests`` has what each run's plan
@@ -90,6 +92,7 @@ def write_study(
         "settings": options | {"gap": design.options.target, "overrides": overrides},
         "versions": versions(),
     }
+    write_inputs(folder, job.case)
     write_summary(folder, summary)
     return Study(folder, summary, **tables)
 

@@ -10,6 +10,7 @@ from gridhedge.cases.checking.investor_scope import require_investor
 from gridhedge.cases.files.overrides import stacked
 from gridhedge.cases.files.run_lists import read_runs
 from gridhedge.cases.model.manifest import manifest
+from gridhedge.cases.model.vintages import with_vintages
 from gridhedge.cases.problems import CaseError, InputError
 from gridhedge.cluster.connection import Address, ClusterSpec
 from gridhedge.computing import computing
@@ -32,6 +33,7 @@ def sweep(
     vary: Mapping[str, Sequence[Any]] | None = None,
     *,
     runs: Place | Sequence[Mapping[str, Any]] | None = None,
+    one_at_a_time: bool = False,
     strategic: bool = False,
     start_from: Place | None = None,
     out: Place | None = None,
@@ -57,14 +59,20 @@ def sweep(
         ``changes.csv``. A value such as ``*1.2`` or ``+20%`` scales it in every year.
     runs
         A list of runs, each a mapping from such keys to values, or a CSV or YAML file of them.
+    one_at_a_time
+        In place of every combination, run the case as it is, and then with each value of ``vary`` alone. The result's
+        ``tornado`` ranks the keys by how far they move the objective.
     strategic
         Solve each run as the function ``strategic`` does. The options are then its ``mode``, ``method``, ``gap`` and
         ``time_limit``, and the objective is the investor's expected profit.
     """
-    from gridhedge.pipeline.planning.variations import variations
+    from gridhedge.pipeline.planning.variations import Variation, variations
+    from gridhedge.sweeps.tornado import runs_by_key
 
     listed = read_runs(expanded(runs)) if isinstance(runs, str | PathLike) else list(runs or ())
-    planned, base = variations(vary or {}, listed), read_with_pieces(case, overrides, pieces)
+    groups = runs_by_key(vary or {}, listed) if one_at_a_time else [variations(vary or {}, listed)]
+    planned = [*([Variation({})] if one_at_a_time else []), *(run for group in groups for run in group)]
+    base = read_with_pieces(case, overrides, pieces)
     if isinstance(runs, str | PathLike) and any("amiris_jar" in run.options({}) for run in planned):
         raise InputError(f"{runs}: a file of runs cannot choose a program to start. Name the jar with --amiris-jar.")
     if strategic:
@@ -76,7 +84,8 @@ def sweep(
         options = options | {"mode": options.get("mode") or InvestorOptions.mode}
     for run in planned:
         _check_options(run.options(options), strategic=strategic)
-    _require_one_sound(case, overrides or {}, pieces, planned, strategic=strategic)
+    for group in groups:
+        _require_one_sound(case, overrides or {}, pieces, group, strategic=strategic)
     with (
         destination(out, f"{base.settings.name}-sweep", overwrite=overwrite, keep=True, writes=folders.SWEEP) as place,
         computing(base, ClusterSpec(workers, client, scheduler, gateway), progress) as job,
@@ -86,7 +95,7 @@ def sweep(
         from gridhedge.sweeps.results import write_sweep
         from gridhedge.sweeps.runs import Runs, claim
 
-        begun_with = claim(place, "sweep", {"case": manifest(base)}, overwrite=overwrite)
+        begun_with = claim(place, "sweep", {"case": manifest(with_vintages(base))}, overwrite=overwrite)
         require_same_case(begun_with["case"], base, place.shown)
         kind = InvestorRuns if strategic else Runs
         doing = kind(job, place, case, dict(overrides or {}), options, planned, start_from)
