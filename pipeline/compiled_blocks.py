@@ -43,6 +43,7 @@ class CompiledBlocks:
     def __init__(self, model: WholeModel, workload: Workload, runner: Runner, shared: Any) -> None:
         self.model, self.workload, self.runner, self.shared = model, workload, runner, shared
         self._batches: dict[float | None, list[BatchRef]] = {}
+        self._linear: list[BatchRef] = []
 
     def batches(self, coarse: float | None = None) -> list[BatchRef]:
         """All blocks at a resolution. The first call starts compiling them and does not wait."""
@@ -52,9 +53,10 @@ class CompiledBlocks:
 
     def linear(self) -> list[BatchRef]:
         """All blocks as linear programs, whatever operates the case."""
-        return (
-            self.batches() if self.workload.tasks is LINEAR else self.compile(self.model.system.tree.keys, None, LINEAR)
-        )
+        if self.workload.tasks is LINEAR:
+            return self.batches()
+        self._linear = self._linear or self.compile(self.model.system.tree.keys, None, LINEAR)
+        return self._linear
 
     def share(self, known: dict[Any, Any]) -> None:
         """Use, and add to, the compiled blocks of other cases whose operation is the same."""
@@ -68,7 +70,7 @@ class CompiledBlocks:
 
         linopy costs much for each model and little for each step, so batches are cut from larger models.
         """
-        sizes = {key: self.workload.size(key, coarse) for key in keys}
+        sizes = {key: self.workload.size(key, coarse, tasks) for key in keys}
         total = sum(sizes.values())
         models = -(-total // COMPILED_AT_ONCE)
         if total > _WORTH_SPLITTING:

@@ -73,15 +73,15 @@ class Sddp(Resumable):
 
     def evaluate(self, graph: Graph, capacity: Any, iteration: int, tolerance: float) -> tuple[Any, Any]:
         workspace, system = self.workspace, self.workspace.system
-        request = Request(workspace.route.operator, tolerance, stage_cuts=by_outcome(system))
+        request = Request(workspace.route.linear_operator, tolerance, stage_cuts=by_outcome(system))
         policy = graph.call(tuple, self.policy)
         if workspace.workload.small_stages:
-            most = _MOST_TASK_EFFORT * (10 if workspace.route.operator == "dense" else 1)
+            most = _MOST_TASK_EFFORT * (10 if workspace.route.linear_operator == "dense" else 1)
             # Early plans are far from the best, so at first they get few passes.
             passes = int(np.clip(_TASK_EFFORT // self.simulator.pass_effort, 1, 4))
             passes = max(passes, min((iteration - 20) // 4, most // self.simulator.pass_effort, 20))
             passes = 1 if workspace.clock.status else passes
-            handles = [batch.handle for batch in workspace.blocks.batches()]
+            handles = [batch.handle for batch in workspace.blocks.linear()]
             pass_results = [
                 graph.call(train_in_one_task, workspace.shared, handles, policy, capacity, paths, request)
                 for paths in np.split(self._paths(_PASS_TASKS * passes), _PASS_TASKS)
@@ -221,7 +221,7 @@ class Nested(Sddp):
         policy = graph.call(tuple, self.policy)
         ahead = graph.call(costs_to_go, workspace.shared, policy, capacity)
         stages = AsGraph(workspace, graph, capacity, system.tree.nodes_before())
-        request = Request(workspace.route.operator, stage_cuts=by_outcome(system))
+        request = Request(workspace.route.linear_operator, stage_cuts=by_outcome(system))
         states, solves, layers = spread(stages, ahead, None, replace(request, ledger=True, onward_cuts=True))
         backward_steps = backward(stages, ahead, states, request, solves[-1])
         response = graph.call(

@@ -61,7 +61,7 @@ class Simulator(Resumable):
         workspace = self.workspace
         states = [min(nodes, width or nodes) for nodes in workspace.system.tree.nodes_before()]
         graph, stages, ahead = self._begin(policy, capacity, states)
-        _, solves, layers = spread(stages, ahead, width, Request(workspace.route.operator, ledger=True))
+        _, solves, layers = spread(stages, ahead, width, Request(workspace.route.linear_operator, ledger=True))
         price = graph.call(price_lattice, workspace.shared, solves, layers)
         price, *rest = workspace.runner.compute(graph, [price, *solves, *layers])
         self._require_feasible(rest[: len(solves)])
@@ -73,7 +73,7 @@ class Simulator(Resumable):
     ) -> Sample:
         workspace = self.workspace
         graph, stages, ahead = self._begin(policy, capacity, len(paths))
-        solves = follow(stages, ahead, paths, Request(workspace.route.operator, ledger=True))
+        solves = follow(stages, ahead, paths, Request(workspace.route.linear_operator, ledger=True))
         self.effort += paths.size * self.solve_effort
         stage_solves = workspace.runner.compute(graph, solves)
         self._require_feasible(stage_solves)
@@ -92,5 +92,7 @@ class Simulator(Resumable):
         """The series of each block, operated once from the levels that its predecessor left."""
         workspace = self.workspace
         graph, stages, ahead = self._begin(policy, capacity, 1)
-        solves = workspace.runner.compute(graph, show(stages, workspace.system.tree, ahead, workspace.route.operator))
+        solves = workspace.runner.compute(
+            graph, show(stages, workspace.system.tree, ahead, workspace.route.linear_operator)
+        )
         return {key: series for stage_solves in solves for key, series in stage_solves.series.items()}

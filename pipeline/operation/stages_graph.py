@@ -27,7 +27,7 @@ class AsGraph:
 
     def solve(self, stage: int, states: Any, cost_to_go: Any, request: Request, draws: Ints | None = None) -> Any:
         parts = []
-        for batch in self.workspace.blocks.batches():
+        for batch in self.workspace.blocks.linear():
             keys = [key for key in batch.keys if key.stage == stage]
             solves = (
                 len(keys) * self.states[stage] if draws is None else np.isin(draws, [k.outcome for k in keys]).sum()

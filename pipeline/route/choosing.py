@@ -14,7 +14,7 @@ from gridhedge.pipeline.route.route import WITHOUT_STARTUPS, CoarsePhase, Pricin
 from gridhedge.pipeline.route.workload import SMALL_MODEL, Workload
 from gridhedge.tasks.blocks.demand_inequalities import by_outcome
 from gridhedge.tasks.formulation.step_size import step_size
-from gridhedge.tasks.merit.book import is_lossless, is_transport, obstacle
+from gridhedge.tasks.merit.book import is_lossless, is_tied, is_transport, obstacle
 from gridhedge.tasks.operators.dense import MOST_ROWS
 from gridhedge.tasks.operators.solving import solver_for
 from gridhedge.tasks.pieces.constraints.sides import sides_of
@@ -27,6 +27,9 @@ from gridhedge.tasks.system.time import stage_hours, step_starts
 
 # The time that the merit order takes to find congested links grows with about the cube of the number of nodes.
 _MOST_NODES = 40
+# Where storage or a cap ties the steps together, the merit order saves time only if it can merge this many offers at
+# each node or has demand curves to follow, and its work grows with the square of the nodes and storages.
+_MANY_OFFERS, _MOST_TIED_ROWS = 30, 16
 # Up to this many steps times committed units, simplex is quick, and it is exact where the merit order iterates.
 _FEW_COMMITMENTS = 2000
 # Python's overhead dominates the solve of a block with so few rows, which matters only with this many blocks.
@@ -47,7 +50,7 @@ _ASKED = "you asked for it"
 
 def choose_route(system: System, options: Options) -> tuple[Route, Workload]:
     """The route, and the sizes of the blocks under its operator."""
-    operator, why_operator = _operator(system, options.operator)
+    operator, why_operator = _operator(system, options)
     workload = Workload(system, operator)
     method, why_method = _method(system, workload, options.method)
     start, why_start = _start(system, workload, options.start)
@@ -67,6 +70,7 @@ def choose_route(system: System, options: Options) -> tuple[Route, Workload]:
     route = Route(
         method=method,
         operator=operator,
+        linear_operator=operator if workload.tasks is LINEAR else solver_for(_steps(system), step_size(system).rows),
         start=start,
         falls_back_to_extensive=_fits_extensive(system, workload),
         coarse_phases=coarse_phases,
@@ -89,9 +93,12 @@ def _method(system: System, workload: Workload, wanted: str) -> tuple[str, str]:
     return "benders", "the case is too large for one solve. Operation is relaxed at first, and made whole at the end"
 
 
-def _operator(system: System, wanted: str | None) -> tuple[str, str]:
-    steps = max(len(stage_hours(system, Key(stage, 0))) for stage in range(len(system.tree.stages)))
-    rows, against_merit = step_size(system).rows, obstacle(system)
+def _steps(system: System) -> int:
+    return max(len(stage_hours(system, Key(stage, 0))) for stage in range(len(system.tree.stages)))
+
+
+def _operator(system: System, options: Options) -> tuple[str, str]:
+    wanted, steps, rows, against_merit = options.operator, _steps(system), step_size(system).rows, obstacle(system)
     if wanted == "merit" and against_merit:
         raise InputError(f"The merit order cannot operate this case, since {against_merit}. Leave out --operator.")
     if wanted == "dense" and steps * rows > MOST_ROWS:
@@ -103,7 +110,10 @@ def _operator(system: System, wanted: str | None) -> tuple[str, str]:
 
     plain_network = is_transport(system) or (is_lossless(system) and system.curved)
     few_commitments = 0 < steps * len(system.fleet.units) <= _FEW_COMMITMENTS
-    if not against_merit and plain_network and len(system.case.nodes) <= _MOST_NODES and not few_commitments:
+    if not against_merit and is_tied(system):
+        if _worth_condensing(system, options):
+            return "merit", "each step is an auction once the use of storage and the price of any cap are known"
+    elif not against_merit and plain_network and len(system.case.nodes) <= _MOST_NODES and not few_commitments:
         return "merit", "each step can be cleared as an auction"
     # The dense operator takes no ramps or similar detail, no demand curves, and no constraints on operation.
     plain_blocks = system.allows(Shortcut.STANDSTILL) and not (system.curved or sides_of(system))
@@ -112,7 +122,17 @@ def _operator(system: System, wanted: str | None) -> tuple[str, str]:
     operator = solver_for(steps, rows)
     suits = "is quicker by interior points" if operator == "banded" else "is small enough for the simplex method"
     reason = f"a stage of about {steps * rows:,} rows {suits}"
-    return operator, f"{reason}. The merit order does not apply: {against_merit}" if against_merit else reason
+    if against_merit:
+        return operator, f"{reason}. The merit order does not apply: {against_merit}"
+    return operator, f"{reason}. The merit order would not be quicker" if is_tied(system) else reason
+
+
+def _worth_condensing(system: System, options: Options) -> bool:
+    """Whether the merit order beats the linear program on a case with storage or a cap."""
+    rows, (apart, _) = step_size(system).rows, _stages_apart(system, options.multistage)
+    many_offers = len(system.fleet.pool_heads) >= _MANY_OFFERS * len(system.case.nodes)
+    long_stages = solver_for(_steps(system), rows) == "banded"
+    return apart and long_stages and rows <= _MOST_TIED_ROWS and (many_offers or system.curved)
 
 
 def _start(system: System, workload: Workload, wanted: str | None) -> tuple[str, str]:

@@ -39,6 +39,8 @@ class Route:
     """``benders``, or ``monolith`` for the extensive form in one solve."""
     operator: str
     """The solver for the operation of one stage in one scenario."""
+    linear_operator: str
+    """The solver for SDDP's stages, which are always linear programs. It is ``operator`` unless that is ``merit``."""
     start: str
     """Where the first plan comes from."""
     falls_back_to_extensive: bool

@@ -13,7 +13,7 @@ from gridhedge.tasks.blocks.solves import SMALL_BLOCK
 from gridhedge.tasks.formulation.monolith import size
 from gridhedge.tasks.formulation.step_size import step_size
 from gridhedge.tasks.solver import partition
-from gridhedge.tasks.subproblems.registry import OPERATOR_TASKS
+from gridhedge.tasks.subproblems.registry import OPERATOR_TASKS, OperatorTasks
 from gridhedge.tasks.system.stages import Key
 from gridhedge.tasks.system.system import System
 from gridhedge.tasks.system.time import stage_hours, step_starts
@@ -35,11 +35,14 @@ class Workload:
         self.hours = {key: stage_hours(system, key) for key in system.tree.keys}
         """The length of each step of each block."""
 
-    def size(self, key: Key, coarse: float | None = None) -> int:
-        """The effort of solving a block, in variables, with a floor for overhead. ``coarse`` merges its steps."""
+    def size(self, key: Key, coarse: float | None = None, tasks: OperatorTasks | None = None) -> int:
+        """The effort of solving a block, in variables, with a floor for overhead.
+
+        ``coarse`` merges its steps, and ``tasks`` are those of another operator.
+        """
         hours = self.hours[key]
         steps = len(step_starts(hours, coarse) if coarse else hours)
-        return max(int(steps * self.tasks.effort(self._system)), _LEAST_SOLVE)
+        return max(int(steps * (tasks or self.tasks).effort(self._system)), _LEAST_SOLVE)
 
     @cached_property
     def effort(self) -> int:

@@ -1,1 +1,1 @@
-"""Operation without a linear program, where no storage ties the steps together."""
+"""Operation by merit order, with cuts that are calculated from prices."""

@@ -17,8 +17,11 @@ from gridhedge.tasks.formulation.ledger import Ledger
 from gridhedge.tasks.merit.auction import Auction
 from gridhedge.tasks.merit.book import Book
 from gridhedge.tasks.merit.commitment import Schedule, commit
+from gridhedge.tasks.merit.condensed import Prices
 from gridhedge.tasks.merit.hybrid import physical_flows, some_steps
 from gridhedge.tasks.merit.rents import cut_at
+from gridhedge.tasks.merit.tied import cut_with_ties
+from gridhedge.tasks.merit.water import Stores
 from gridhedge.tasks.model.dispatch import Dispatch
 from gridhedge.tasks.operators.solving import OPERATORS, cut_of, operate, solver_for
 from gridhedge.tasks.pieces.spending import spending_slope
@@ -28,15 +31,18 @@ from gridhedge.tasks.system.system import System
 
 def initial_cuts_of_books(system: System, books: Mapping[Key, Book], inequalities: bool) -> InitialCuts:
     """The first cuts of the master, each from one price that holds throughout a stage."""
-    keys, cuts, rank = [], [], []
+    keys, cuts, rank, room = [], [], [], {}
     for key, book in books.items():
         curves, least = book.curves, np.full((len(book.inputs.hours), len(system.case.nodes)), -np.inf)
         np.maximum.at(least, (curves.step, curves.node), curves.modest_price * curves.reference_price)
+        stores = Stores(system, book.inputs)
+        room[key] = stores.carried_room()
         for number, price in enumerate(merit_prices(book.inputs) if inequalities else [0.0]):
             keys.append(key)
-            cuts.append(_with_spending(system, book, cut_at(system, book, np.maximum(price, least))))
+            prices = Prices(np.maximum(price, least), stores.even_value(price), np.zeros(len(book.caps.side)))
+            cuts.append(with_spending(system, book, cut_with_ties(system, book, stores, prices)))
             rank.append(number)
-    return InitialCuts(Cuts.of(system, keys, cuts), np.array(rank), {})
+    return InitialCuts(Cuts.of(system, keys, cuts), np.array(rank), room)
 
 
 def clear_apart(
@@ -53,7 +59,7 @@ def clear_apart(
             schedule = Schedule(np.zeros((0, auction.steps)), auction.clear().price)
         solve = _by_merit if book.block is None else _by_hybrid
         cost, cut, dispatch = solve(auction, schedule, request)
-        cost, cut = cost + spending_slope(system, book.inputs) @ auction.capacity, _with_spending(system, book, cut)
+        cost, cut = cost + spending_slope(system, book.inputs) @ auction.capacity, with_spending(system, book, cut)
         solves = Solves(
             *(np.array([key.stage]), np.array([key.outcome]), np.zeros(1, int), np.array([cost]), np.zeros((1, 0))),
             violated=Cuts.of(system, [], [], feasibility=True),
@@ -66,8 +72,9 @@ def clear_apart(
     return merge(parts)
 
 
-def _with_spending(system: System, book: Book, cut: Cut) -> Cut:
-    return cut._replace(slope=cut.slope + spending_slope(system, book.inputs))
+def with_spending(system: System, book: Book, cut: Cut) -> Cut:
+    spending = np.pad(spending_slope(system, book.inputs), (0, len(system.fleet.carried)))
+    return cut._replace(slope=cut.slope + spending)
 
 
 def _by_merit(auction: Auction, schedule: Schedule, request: Request) -> tuple[float, Cut, Dispatch | None]:

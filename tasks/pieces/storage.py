@@ -70,7 +70,7 @@ class Storage(ModelPiece):
     )
 
     def spoils(self, case: Case) -> Shortcut:
-        spoiled = Shortcut.MERIT_ORDER if case.storage else Shortcut.NONE
+        spoiled = Shortcut.NONE
         if any(map(_has_varying_losses, all_rows(case, "storage"))):
             spoiled |= Shortcut.COARSE_STEPS
         if case.settings.period_length:

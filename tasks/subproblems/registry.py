@@ -9,7 +9,9 @@ from gridhedge.tasks.blocks.demand_inequalities import initial_cuts
 from gridhedge.tasks.formulation.compiling import compile_blocks
 from gridhedge.tasks.formulation.step_size import step_size
 from gridhedge.tasks.merit.book import compile_books
-from gridhedge.tasks.merit.solving import clear_apart, initial_cuts_of_books
+from gridhedge.tasks.merit.solving import initial_cuts_of_books
+from gridhedge.tasks.pieces.constraints.sides import sides_of
+from gridhedge.tasks.subproblems.merit_order import solve_by_merit
 from gridhedge.tasks.subproblems.stage import solve_apart
 from gridhedge.tasks.system.system import System
 
@@ -33,11 +35,13 @@ def _linear_effort(system: System) -> float:
 
 
 def _merit_effort(system: System) -> float:
-    return len(system.case.nodes) * (1 + len(system.fleet.group_heads) / 200) + len(system.fleet.units) / 4
+    clearing = len(system.case.nodes) * (1 + len(system.fleet.group_heads) / 200) + len(system.fleet.units) / 4
+    ties = len(system.case.storage) + bool(sides_of(system))
+    return clearing + 3 * (len(system.case.nodes) + ties) if ties else clearing
 
 
 LINEAR = OperatorTasks(compile_blocks, initial_cuts, solve_apart, _linear_effort)
-MERIT = OperatorTasks(compile_books, initial_cuts_of_books, clear_apart, _merit_effort, quick=True)
+MERIT = OperatorTasks(compile_books, initial_cuts_of_books, solve_by_merit, _merit_effort, quick=True)
 OPERATOR_TASKS = {
     "highs": LINEAR,
     "banded": LINEAR,

@@ -10,7 +10,7 @@ class Shortcut(Flag):
     COARSE_STEPS = auto()
     """The mean of any feasible dispatch is feasible on merged steps, and costs no more there."""
     MERIT_ORDER = auto()
-    """Each step can be cleared as an auction, without a linear program."""
+    """Each step can be cleared as an auction, once the storages' schedule and the prices of caps are fixed."""
     STANDSTILL = auto()
     """Every generator can be turned down to what it must run, so a cap on output can always be kept."""
     NETTING = auto()

@@ -61,9 +61,7 @@ class Constraints(ModelPiece):
     def spoils(self, case: Case) -> Shortcut:
         rules = case.rule_kinds.on_dispatch
         terms = [term for rule in rules for term in rule.terms if term.operating]
-        spoiled = Shortcut.MERIT_ORDER if rules else Shortcut.NONE
-        if not all(rule.is_cap for rule in rules):
-            spoiled |= Shortcut.STANDSTILL
+        spoiled = Shortcut.NONE if all(rule.is_cap for rule in rules) else Shortcut.MERIT_ORDER | Shortcut.STANDSTILL
         # A mean over steps keeps every annual sum, but no level.
         if any(rule.hourly for rule in rules) or any(term.quantity == "level" for term in terms):
             spoiled |= Shortcut.COARSE_STEPS

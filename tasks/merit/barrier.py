@@ -1,0 +1,189 @@
+"""An interior-point method for a small quadratic program whose rows are in the order of time.
+
+    minimise    cost @ x + curvature @ x**2 / 2
+    subject to  matrix @ x = rhs,  0 <= x <= upper
+
+It takes Mehrotra's predictor and corrector steps. The program changes with every call and has few rows in a step, so
+unlike ``tasks/solver`` it analyses nothing beforehand, and begins from a guess of the multipliers.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.compiled import njit
+from gridhedge.tasks.merit.envelope import NormalEquations
+
+_MOST_STEPS = 120
+_TO_BOUNDARY = 0.995
+
+_vectorised = njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
+
+
+class Columns(NamedTuple):
+    """Variables of the program. ``rows`` and ``values`` hold the matrix, by entry and column.
+
+    On the central path, each bound's distance times its multiplier is in proportion to the column's ``weight``.
+    """
+
+    rows: Ints
+    values: Floats
+    cost: Floats
+    curvature: Floats
+    upper: Floats
+    weight: Floats
+
+    @classmethod
+    def join(cls, parts: Sequence[Columns]) -> Columns:
+        """Columns with fewer entries than others are filled up with zeros."""
+        ends = np.cumsum([len(part.cost) for part in parts])
+        shape = max(len(part.rows) for part in parts), ends[-1]
+        rows, values = np.empty(shape, np.uint32), np.zeros(shape)
+        for part, end in zip(parts, ends):
+            entries, span = len(part.rows), slice(end - len(part.cost), end)
+            rows[:entries, span], rows[entries:, span], values[:entries, span] = part.rows, part.rows[0], part.values
+        return cls(rows, values, *(np.concatenate(arrays) for arrays in list(zip(*parts))[2:]))
+
+
+def minimise(
+    columns: Columns, rhs: Floats, guess: Floats, barrier: float, gap: float, imbalance: float
+) -> tuple[Floats, Floats] | None:
+    """The variables and multipliers, within ``gap`` of the optimum and with no row off by more than ``imbalance``.
+
+    It begins at the multipliers ``guess``, on the central path for ``barrier``. None if it does not get there.
+    """
+    rows, values, cost, curvature, upper, weight = columns
+    equations, y, total_weight = NormalEquations(rows, values, len(rhs)), guess.copy(), 2 * weight.sum()
+    # By bound, lower and then upper: the distance from it, its multiplier, and the product that a step aims at.
+    distance, dual, target, dual_move = np.empty((4, 2, len(cost)))
+    scaling, push, move, worth_move = np.empty((4, len(cost)))
+    worth = (values * y[rows]).sum(axis=0)
+    _centre(cost - worth, curvature, upper, barrier * weight, distance, dual)
+    for _ in range(_MOST_STEPS):
+        residual = rhs - equations.times(distance[0])
+        products = _linearise(cost, curvature, worth, distance, dual, scaling, push)
+        if not np.isfinite(products):
+            return None
+        if products <= gap and abs(residual).max() <= imbalance:
+            return np.minimum(distance[0], upper), y
+        equations.factorise(scaling)
+        equations.solve(push, residual, move, worth_move)
+        shrinking = (_predicted(distance, dual, move) / products) ** 2
+        # Going far below the gap would only spoil the equations for the steps that balance the rows.
+        aim = max(shrinking * products, min(gap / 4, products)) / total_weight
+        _correct(distance, dual, move, aim, weight, target, push)
+        dy = equations.solve(push, residual, move, worth_move)
+        primal_step, dual_step = _step_lengths(distance, dual, move, target, dual_move)
+        _advance(distance, dual, worth, move, dual_move, worth_move, primal_step, dual_step)
+        y += dual_step * dy
+    return None
+
+
+@_vectorised
+def _centre(reduced: Floats, curvature: Floats, upper: Floats, product: Floats, distance: Floats, dual: Floats) -> None:
+    """Put each variable about where its reduced cost and its barrier balance."""
+    for j in range(len(upper)):
+        bend, m = curvature[j] * upper[j] ** 2, product[j]
+        if bend > 40 * m:
+            # The curvature decides, and the barrier only rounds off the two ends.
+            free, rounding = -reduced[j] * upper[j] / bend, m / bend
+            low = _above_zero(free, rounding) - _above_zero(free - 1, rounding)
+            high = _above_zero(1 - free, rounding) - _above_zero(-free, rounding)
+        else:
+            slope, softness = reduced[j] * upper[j] + bend / 2, 2 * m + bend / 4
+            near = softness / (abs(slope) + softness + sqrt(slope**2 + softness**2))
+            low, high = (near, 1 - near) if slope > 0 else (1 - near, near)
+        for side, share in enumerate((low, high)):
+            distance[side, j] = max(share, 1e-14) * upper[j]
+            dual[side, j] = m / distance[side, j]
+
+
+@_vectorised
+def _above_zero(value: float, rounding: float) -> float:
+    root = sqrt(value**2 + 4 * rounding)
+    return (value + root) / 2 if value > 0 else 2 * rounding / (root - value)
+
+
+@_vectorised
+def _linearise(
+    cost: Floats, curvature: Floats, worth: Floats, distance: Floats, dual: Floats, scaling: Floats, push: Floats
+) -> float:
+    """Fill in how readily each variable moves, and what pushes it. Returns the sum of the products."""
+    x, s, z, w, products = distance[0], distance[1], dual[0], dual[1], 0.0
+    for j in range(len(cost)):
+        scaling[j] = x[j] * s[j] / (curvature[j] * x[j] * s[j] + z[j] * s[j] + w[j] * x[j])
+        push[j] = worth[j] - cost[j] - curvature[j] * x[j]
+        products += x[j] * z[j] + s[j] * w[j]
+    return products
+
+
+@_vectorised
+def _predicted(distance: Floats, dual: Floats, move: Floats) -> float:
+    """The sum of the products after the longest steps along a move that aims at products of zero."""
+    x, s, z, w = distance[0], distance[1], dual[0], dual[1]
+    primal_rate, dual_rate, products, first, second = 1.0, 1.0, 0.0, 0.0, 0.0
+    for j in range(len(move)):
+        up, down, low, high = move[j] / x[j], -move[j] / s[j], x[j] * z[j], s[j] * w[j]
+        least, most = (up, down) if up < down else (down, up)
+        primal_rate = -least if -least > primal_rate else primal_rate
+        dual_rate = 1 + most if 1 + most > dual_rate else dual_rate
+        products += low + high
+        first += low * up + high * down
+        second += low * up * (1 + up) + high * down * (1 + down)
+    return products + first / primal_rate - (products + first) / dual_rate - second / (primal_rate * dual_rate)
+
+
+@_vectorised
+def _correct(
+    distance: Floats, dual: Floats, move: Floats, aim: float, weight: Floats, target: Floats, push: Floats
+) -> None:
+    """Aim at the central path, less what the predicted move would miss by."""
+    x, s, z, w, low, high = distance[0], distance[1], dual[0], dual[1], target[0], target[1]
+    for j in range(len(move)):
+        inverse_x, inverse_s = 1 / x[j], 1 / s[j]
+        # The targets are kept divided by the distances.
+        low[j] = (aim * weight[j] + move[j] * z[j] * (1 + move[j] * inverse_x)) * inverse_x
+        high[j] = (aim * weight[j] - move[j] * w[j] * (1 - move[j] * inverse_s)) * inverse_s
+        push[j] += low[j] - high[j]
+
+
+@_vectorised
+def _step_lengths(
+    distance: Floats, dual: Floats, move: Floats, target: Floats, dual_move: Floats
+) -> tuple[float, float]:
+    """Fill in the moves of the bounds' multipliers, and find how far the variables and the multipliers may go."""
+    primal_rate, dual_rate = _TO_BOUNDARY, _TO_BOUNDARY
+    for side, sign in enumerate((1.0, -1.0)):
+        x, z, aimed, dz = distance[side], dual[side], target[side], dual_move[side]
+        for j in range(len(move)):
+            growth = sign * move[j] / x[j]
+            dz[j] = aimed[j] - z[j] * (1 + growth)
+            fall = -dz[j] / z[j]
+            primal_rate = -growth if -growth > primal_rate else primal_rate
+            dual_rate = fall if fall > dual_rate else dual_rate
+    return _TO_BOUNDARY / primal_rate, _TO_BOUNDARY / dual_rate
+
+
+@_vectorised
+def _advance(
+    distance: Floats,
+    dual: Floats,
+    worth: Floats,
+    move: Floats,
+    dual_move: Floats,
+    worth_move: Floats,
+    primal_step: float,
+    dual_step: float,
+) -> None:
+    for side, step in enumerate((primal_step, -primal_step)):
+        x, z, dz = distance[side], dual[side], dual_move[side]
+        for j in range(len(move)):
+            x[j] += step * move[j]
+            z[j] += dual_step * dz[j]
+    for j in range(len(move)):
+        worth[j] += dual_step * worth_move[j]
