@@ -21,6 +21,9 @@ from gridhedge.tasks.merit.envelope import NormalEquations
 
 _MOST_STEPS = 120
 _TO_BOUNDARY = 0.995
+_POWER = 2
+# A predicted move that can go less far than this says little about what it would miss by.
+_SHORT_STEP = 0.1
 
 _vectorised = njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
 
@@ -73,10 +76,11 @@ def minimise(
             return np.minimum(distance[0], upper), y
         equations.factorise(scaling)
         equations.solve(push, residual, move, worth_move)
-        shrinking = (_predicted(distance, dual, move) / products) ** 2
+        predicted, reach = _predicted(distance, dual, move)
+        shrinking = min(predicted / products, 1) ** _POWER
         # Going far below the gap would only spoil the equations for the steps that balance the rows.
         aim = max(shrinking * products, min(gap / 4, products)) / total_weight
-        _correct(distance, dual, move, aim, weight, target, push)
+        _correct(distance, dual, move, min(reach / _SHORT_STEP, 1), aim, weight, target, push)
         dy = equations.solve(push, residual, move, worth_move)
         primal_step, dual_step = _step_lengths(distance, dual, move, target, dual_move)
         _advance(distance, dual, worth, move, dual_move, worth_move, primal_step, dual_step)
@@ -123,8 +127,8 @@ def _linearise(
 
 
 @_vectorised
-def _predicted(distance: Floats, dual: Floats, move: Floats) -> float:
-    """The sum of the products after the longest steps along a move that aims at products of zero."""
+def _predicted(distance: Floats, dual: Floats, move: Floats) -> tuple[float, float]:
+    """The sum of the products after the longest steps along a move that aims at zero, and the shorter step."""
     x, s, z, w = distance[0], distance[1], dual[0], dual[1]
     primal_rate, dual_rate, products, first, second = 1.0, 1.0, 0.0, 0.0, 0.0
     for j in range(len(move)):
@@ -135,20 +139,21 @@ def _predicted(distance: Floats, dual: Floats, move: Floats) -> float:
         products += low + high
         first += low * up + high * down
         second += low * up * (1 + up) + high * down * (1 + down)
-    return products + first / primal_rate - (products + first) / dual_rate - second / (primal_rate * dual_rate)
+    after = products + first / primal_rate - (products + first) / dual_rate - second / (primal_rate * dual_rate)
+    return after, 1 / max(primal_rate, dual_rate)
 
 
 @_vectorised
 def _correct(
-    distance: Floats, dual: Floats, move: Floats, aim: float, weight: Floats, target: Floats, push: Floats
+    distance: Floats, dual: Floats, move: Floats, trust: float, aim: float, weight: Floats, target: Floats, push: Floats
 ) -> None:
-    """Aim at the central path, less what the predicted move would miss by."""
+    """Aim at the central path, less the share ``trust`` of what the predicted move would miss by."""
     x, s, z, w, low, high = distance[0], distance[1], dual[0], dual[1], target[0], target[1]
     for j in range(len(move)):
         inverse_x, inverse_s = 1 / x[j], 1 / s[j]
         # The targets are kept divided by the distances.
-        low[j] = (aim * weight[j] + move[j] * z[j] * (1 + move[j] * inverse_x)) * inverse_x
-        high[j] = (aim * weight[j] - move[j] * w[j] * (1 - move[j] * inverse_s)) * inverse_s
+        low[j] = (aim * weight[j] + trust * move[j] * z[j] * (1 + move[j] * inverse_x)) * inverse_x
+        high[j] = (aim * weight[j] - trust * move[j] * w[j] * (1 - move[j] * inverse_s)) * inverse_s
         push[j] += low[j] - high[j]
 
 
@@ -161,11 +166,11 @@ def _step_lengths(
     for side, sign in enumerate((1.0, -1.0)):
         x, z, aimed, dz = distance[side], dual[side], target[side], dual_move[side]
         for j in range(len(move)):
-            growth = sign * move[j] / x[j]
-            dz[j] = aimed[j] - z[j] * (1 + growth)
-            fall = -dz[j] / z[j]
-            primal_rate = -growth if -growth > primal_rate else primal_rate
-            dual_rate = fall if fall > dual_rate else dual_rate
+            dz[j] = aimed[j] - z[j] * (1 + sign * move[j] / x[j])
+        # A variable that shortens the step is rare, so testing for it is quicker than dividing.
+        for j in range(len(move)):
+            if -sign * move[j] > primal_rate * x[j] or -dz[j] > dual_rate * z[j]:
+                primal_rate, dual_rate = max(primal_rate, -sign * move[j] / x[j]), max(dual_rate, -dz[j] / z[j])
     return _TO_BOUNDARY / primal_rate, _TO_BOUNDARY / dual_rate
 
 

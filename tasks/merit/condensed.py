@@ -139,10 +139,13 @@ class Condensed:
         power = np.maximum(self.groups[fleet.power_groups], _TRACE * self.load)
         room = np.maximum(power * inputs.duration[0] + self.groups[fleet.energy_groups], 4 * _TRACE * self.load)
         charge, discharge = power * inputs.charge_ratio, power * inputs.discharge_share
+        # Far more room than can be filled would have the method start far from any schedule.
+        room = np.minimum(room, 2 * (stores.inflow + stores.stored * charge).sum(axis=0) + _TRACE * self.load)
         # No step can spill as much as this, so the bound changes nothing.
         spill = np.minimum(stores.spillable, 2 * (room + stores.inflow + stores.stored * charge))
         at_node, hours = self._balance[:, self.system.network.storage_nodes], self.hours
-        weight = np.minimum(self._weight, _SOFTEST * hours * power)
+        size = np.where(stores.inflow.any(axis=0), np.inf, np.maximum(_SOFTEST * power, room))
+        weight = np.minimum(self._weight, hours * size)
         return {
             "charge": _Family.of([(at_node, -1.0), (rows, -stores.stored)], hours * inputs.charge_cost, charge, weight),
             "discharge": _Family.of(
