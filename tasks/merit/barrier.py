@@ -21,7 +21,6 @@ from gridhedge.tasks.merit.envelope import NormalEquations
 
 _MOST_STEPS = 120
 _TO_BOUNDARY = 0.995
-_POWER = 2
 # A predicted move that can go less far than this says little about what it would miss by.
 _SHORT_STEP = 0.1
 
@@ -41,43 +40,36 @@ class Columns(NamedTuple):
     upper: Floats
     weight: Floats
 
-    @classmethod
-    def join(cls, parts: Sequence[Columns]) -> Columns:
-        """Columns with fewer entries than others are filled up with zeros."""
-        ends = np.cumsum([len(part.cost) for part in parts])
-        shape = max(len(part.rows) for part in parts), ends[-1]
-        rows, values = np.empty(shape, np.uint32), np.zeros(shape)
-        for part, end in zip(parts, ends):
-            entries, span = len(part.rows), slice(end - len(part.cost), end)
-            rows[:entries, span], rows[entries:, span], values[:entries, span] = part.rows, part.rows[0], part.values
-        return cls(rows, values, *(np.concatenate(arrays) for arrays in list(zip(*parts))[2:]))
-
 
 def minimise(
-    columns: Columns, rhs: Floats, guess: Floats, barrier: float, gap: float, imbalance: float
-) -> tuple[Floats, Floats] | None:
-    """The variables and multipliers, within ``gap`` of the optimum and with no row off by more than ``imbalance``.
+    parts: Sequence[Columns], rhs: Floats, guess: Floats, barrier: float, gap: float, imbalance: float
+) -> tuple[list[Floats], Floats] | None:
+    """The variables of each part and the rows' multipliers, or None if the method does not converge.
 
-    It begins at the multipliers ``guess``, on the central path for ``barrier``. None if it does not get there.
+    They are within ``gap`` of the optimum, and no row is off by more than ``imbalance``. The method begins at the
+    multipliers ``guess``, on the central path for ``barrier``.
     """
-    rows, values, cost, curvature, upper, weight = columns
-    equations, y, total_weight = NormalEquations(rows, values, len(rhs)), guess.copy(), 2 * weight.sum()
+    equations = NormalEquations([(part.rows, part.values) for part in parts], len(rhs))
+    cost, curvature, upper, weight = (np.concatenate(arrays) for arrays in list(zip(*parts))[2:])
+    y, total_weight = guess.copy(), 2 * weight.sum()
     # By bound, lower and then upper: the distance from it, its multiplier, and the product that a step aims at.
     distance, dual, target, dual_move = np.empty((4, 2, len(cost)))
-    scaling, push, move, worth_move = np.empty((4, len(cost)))
-    worth = (values * y[rows]).sum(axis=0)
+    # A column's worth is what its entries earn at the multipliers.
+    scaling, push, move, worth, worth_move = np.empty((5, len(cost)))
+    equations.worth(y, worth)
     _centre(cost - worth, curvature, upper, barrier * weight, distance, dual)
     for _ in range(_MOST_STEPS):
         residual = rhs - equations.times(distance[0])
         products = _linearise(cost, curvature, worth, distance, dual, scaling, push)
-        if not np.isfinite(products):
+        # Huge numbers would soon overflow.
+        if not products < 1e100:
             return None
         if products <= gap and abs(residual).max() <= imbalance:
-            return np.minimum(distance[0], upper), y
+            return equations.by_part(np.minimum(distance[0], upper)), y
         equations.factorise(scaling)
         equations.solve(push, residual, move, worth_move)
         predicted, reach = _predicted(distance, dual, move)
-        shrinking = min(predicted / products, 1) ** _POWER
+        shrinking = min(predicted / products, 1) ** 3
         # Going far below the gap would only spoil the equations for the steps that balance the rows.
         aim = max(shrinking * products, min(gap / 4, products)) / total_weight
         _correct(distance, dual, move, min(reach / _SHORT_STEP, 1), aim, weight, target, push)

@@ -206,11 +206,10 @@ class Condensed:
         families = self._families | {"bought": self._curve_columns(guess.energy)}
         parts = [self._run_columns(runs, cap_price), *(family.columns for family in families.values())]
         y = np.append(np.hstack([guess.energy * self.hours, -guess.water]), -cap_price * self._cap_unit)
-        solution = minimise(Columns.join(parts), self._rhs, y, barrier, gap, _IMBALANCE * self.load)
+        solution = minimise(parts, self._rhs, y, barrier, gap, _IMBALANCE * self.load)
         if solution is None:
             return None
-        x, y = solution
-        taken, *others = np.split(x, np.cumsum([len(part.cost) for part in parts])[:-1])
+        (taken, *others), y = solution
         variables = {name: family.values(part) for (name, family), part in zip(families.items(), others)}
         cap_price = np.zeros(len(caps.side))
         cap_price[self.binding] = np.clip(-y[self._cap_rows] / self._cap_unit, 0, caps.penalty[self.binding])

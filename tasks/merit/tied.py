@@ -25,7 +25,7 @@ _MOST_ROUNDS, _PATIENCE = 25, 4
 # Cuts from looser solves would say too little about what a small storage earns.
 _LOOSEST = 1e-4
 # The first barrier of a first round and of a later one, as shares of the typical price.
-_FIRST_BARRIER, _LATER_BARRIER = 0.3, 0.03
+_FIRST_BARRIER, _LATER_BARRIER = 1.0, 0.01
 
 
 class WarmStart(NamedTuple):
@@ -91,7 +91,8 @@ def operate_tied(
         if solved is None:
             if barrier > _FIRST_BARRIER:
                 break
-            barrier *= 100
+            # From further inside, a poor guess does less harm.
+            barrier *= 300
             continue
         operation, marginal_offer = _operation(program, solved)
         prices = solved.prices._replace(caps=with_closing_prices(program, solved.prices))
