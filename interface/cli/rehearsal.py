@@ -17,7 +17,7 @@ import gridhedge
 from gridhedge.cases.examples.bundled import make_example
 from gridhedge.cases.files.writing import write_case
 from gridhedge.cases.model.case import Case
-from gridhedge.cases.model.rows import Change, Link, Node
+from gridhedge.cases.model.rows import Change, Limit, Link, Node
 from gridhedge.tasks.prices.netting import sweep_store
 
 # A smaller model would be left to HiGHS.
@@ -44,6 +44,7 @@ def _runs() -> Iterator[tuple[str, Case, Callable[..., Any]]]:
     yield "the interior-point method", zones, partial(run, operator="banded")
     yield "dispatch in chunks", _one_long_block(make_example("island")), partial(briefly, max_iterations=1)
     yield "the merit order", _with_startups(replace(zones, storage=())), partial(briefly, operator="merit")
+    yield "storage and caps by merit order", _with_cap(_with_curves(zones)), partial(briefly, operator="merit")
     yield "demand curves", _with_curves(town), partial(briefly, operator="highs")
     yield "carried storage", make_example("valley"), partial(run, operator="dense", max_iterations=12)
     yield (
@@ -103,6 +104,16 @@ def _with_startups(case: Case) -> Case:
 def _with_curves(case: Case) -> Case:
     demands = tuple(replace(row, curve="linear", reference_price=60, elasticity=0.1) for row in case.demands)
     return replace(case, demands=demands)
+
+
+def _with_cap(case: Case) -> Case:
+    """The case under a CO2 cap that binds, with so many sorts of its first plant that their offers are merged."""
+    first = case.generators[0]
+    sorts = (
+        replace(first, name=f"sort {number}", capacity=40.0, efficiency=0.3 + number / 100, variable_cost=2.0 * number)
+        for number in range(20)
+    )
+    return replace(case, generators=(*case.generators, *sorts), limits=(Limit(kind="co2", max=2e6),))
 
 
 def _dispatch_model() -> linopy.Model:

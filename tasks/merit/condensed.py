@@ -23,7 +23,7 @@ from gridhedge.tasks.system.system import System
 # energy has the values at which a first MW would be operated.
 _IMBALANCE, _TRACE = 1e-9, 1e-11
 # A storage's barrier is at most this many times its MW, or a small one would be lost in it.
-_SOFTEST = 30
+_SOFTEST = 200
 # Where a bent demand curve is cut into ramps: as shares of the logarithmic way from the expected price up to its
 # highest one, and as multiples of the expected price below it.
 _ABOVE, _BELOW = np.array([1, 0.45, 0.15, 0.03, 0]), np.array([0.87, 0.4, 0.03])
@@ -91,7 +91,7 @@ class Condensed:
         most = (
             caps.rate @ (self.size * inputs.available.max(axis=0)) * self.hours.sum() if len(self.room) else self.room
         )
-        self.closed = np.isinf(caps.penalty) & (self.room <= _TRACE * most)
+        self.closed = np.isinf(caps.penalty) & (self.room <= _IMBALANCE * most)
         """The hard caps that leave no room, so that what they count stands still."""
         self.size[(caps.rate[self.closed] > 0).any(axis=0)] = 0
         self.binding = np.flatnonzero(~self.closed & (self.room < most))

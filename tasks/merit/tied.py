@@ -138,7 +138,8 @@ def _first_prices(program: Condensed, capacity: Floats, start: WarmStart | None)
 
 
 def _typical_price(program: Condensed, prices: Prices) -> float:
-    return float(max(np.median(abs(prices.energy)), abs(prices.energy).mean() / 2, abs(program.cost).mean() / 2, 1))
+    mean_cost = abs(program.cost).mean() if program.cost.size else 0.0
+    return float(max(np.median(abs(prices.energy)), abs(prices.energy).mean() / 2, mean_cost / 2, 1))
 
 
 def _warm_start(program: Condensed, solved: Solved) -> WarmStart:

@@ -32,10 +32,9 @@ from gridhedge.tasks.subproblems.stage import solve_apart
 from gridhedge.tasks.system.stages import Key
 from gridhedge.tasks.system.system import System
 
-# The precision of a dispatch that goes into the results. Its prices are right to about the square root of this.
-_FOR_RESULTS = 1e-8
-# A block goes to the linear program if its gap stays this many times as wide as was asked for. Five times the
-# precision is at most the gap of the run.
+# The precision of a dispatch that goes into the results, and the finest that is asked of any.
+_FINEST = 1e-8
+# A block goes to the linear program if its gap stays this many times as wide as was asked for.
 _TOO_WIDE = 2
 
 
@@ -60,9 +59,9 @@ def _solve(
 ) -> Solves:
     year_capacity = capacity[book.inputs.year]
     program = Condensed(system, book, year_capacity)
-    accuracy = (0.0, min(request.precision, _FOR_RESULTS)) if request.ledger else (request.tolerance, request.precision)
-    bracket = operate_tied(program, year_capacity, start, *accuracy)
-    if bracket is None or not bracket.is_within(_TOO_WIDE * request.tolerance, _TOO_WIDE * request.precision):
+    tolerance, precision = request.tolerance, max(request.precision, _FINEST)
+    bracket = operate_tied(program, year_capacity, start, *((0.0, _FINEST) if request.ledger else (tolerance, precision)))
+    if bracket is None or not bracket.is_within(_TOO_WIDE * tolerance, _TOO_WIDE * precision):
         return _by_linear_program(system, key, book, capacity, request)
 
     broken, penalty = _broken_caps(program)

@@ -27,9 +27,16 @@ def test_check_prints_the_route_of_a_run(tables, operator, capsys):
     assert route["workers"].startswith("none, since")
 
 
+@pytest.mark.parametrize(("plants", "operator"), [(3, "banded"), (40, "merit")])
+def test_with_storage_the_merit_order_takes_long_stages_of_many_plants(plants, operator, capsys):
+    generators = "name,node,capacity,variable_cost" + "".join(f" g{i},grid,5,{i}" for i in range(plants))
+    case = write(series="load" + " 40 100 70" * 100, generators=generators, storage=BATTERY)
+    assert printed_route(capsys, case)["operator"].startswith(operator)
+
+
 def test_check_names_what_rules_out_the_merit_order(capsys):
-    case = write(series="load 40 100 70", generators=PLANTS, storage=BATTERY)
-    assert "storage ties its steps together" in printed_route(capsys, case)["operator"]
+    case = write(series="load 40 100 70", generators="name,node,capacity,startup_cost coal,grid,90,5", storage=BATTERY)
+    assert "start-up costs together with storage" in printed_route(capsys, case)["operator"]
     assert main(["check", str(case), "--operator", "merit"]) == 2
     assert "Leave out --operator" in capsys.readouterr().err
 

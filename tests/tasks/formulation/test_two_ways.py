@@ -174,7 +174,7 @@ def test_benders_encloses_the_optimum(seed):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_merit_order_encloses_the_optimum(seed):
-    """It has equations of its own, and takes no storage."""
+    """It has equations of its own, and takes no storage beside a loop."""
     case = mixed_case(seed, [name for name in draw_features(seed) if name in FOR_THE_MERIT_ORDER])
     assert_benders_encloses(saved(case | {"storage": []}), operator="merit", gap=0.005)
 
