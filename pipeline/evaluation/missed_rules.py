@@ -10,20 +10,12 @@ from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.assembly import build_system
 from gridhedge.tasks.master.shortfalls import Missed, least_missed
-from gridhedge.tasks.subproblems.registry import LINEAR
 
 
 def shortfalls_of(workspace: Workspace, capacity: Floats) -> list[str]:
     """What the dispatch that comes closest still misses, the gravest first."""
-    runner, linear = workspace.runner, workspace.workload.tasks is LINEAR
-    batches = (
-        workspace.blocks.batches() if linear else workspace.blocks.compile(workspace.system.tree.keys, None, LINEAR)
-    )
-    operator, load, graph = (
-        workspace.route.operator if linear else "highs",
-        50 * workspace.space.scales.power,
-        runner.graph(),
-    )
+    runner, batches = workspace.runner, workspace.blocks.linear()
+    operator, load, graph = workspace.route.linear_operator, 50 * workspace.space.scales.power, runner.graph()
     parts = [graph.call(least_missed, workspace.shared, batch.handle, capacity, operator, load) for batch in batches]
     shortfalls = Missed.join(runner.compute(graph, parts)).shortfalls
     return [shortfall.text for shortfall in sorted(shortfalls, key=lambda shortfall: -shortfall.size)]

@@ -12,7 +12,6 @@ from gridhedge.tasks.formulation.limits import has_hard_rules
 from gridhedge.tasks.highs import SolveError
 from gridhedge.tasks.master.conflicts import InfeasibleError
 from gridhedge.tasks.master.shortfalls import Missed, closest_plan, least_missed
-from gridhedge.tasks.subproblems.registry import LINEAR
 
 _MOST_PLANS = 30
 _SHOWN = 6
@@ -53,9 +52,8 @@ def _shortfalls(workspace: Workspace) -> str | None:
 def _closest(workspace: Workspace) -> Missed | None:
     """The shortfalls of the plan that misses least, found by cutting planes on their sum in place of the cost."""
     system, space, runner = workspace.system, workspace.space, workspace.runner
-    linear = workspace.workload.tasks is LINEAR
     batches = workspace.blocks.linear()
-    how = workspace.route.operator if linear else "highs", 50 * space.scales.power
+    how = workspace.route.linear_operator, 50 * space.scales.power
     cuts, best, least = Cuts.of(system, [], []), None, 0.0
     for _ in range(_MOST_PLANS):
         if (proposal := closest_plan(system.tree, space, cuts)) is None:

@@ -40,7 +40,7 @@ class Route:
     operator: str
     """The solver for the operation of one stage in one scenario."""
     linear_operator: str
-    """The solver for SDDP's stages, which are always linear programs. It is ``operator`` unless that is ``merit``."""
+    """The solver where a stage must be a linear program, as under SDDP. It is ``operator`` unless that is ``merit``."""
     start: str
     """Where the first plan comes from."""
     falls_back_to_extensive: bool

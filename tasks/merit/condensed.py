@@ -211,7 +211,11 @@ class Condensed:
             return None
         (taken, *others), y = solution
         variables = {name: family.values(part) for (name, family), part in zip(families.items(), others)}
+        spare, dual = variables.pop("spare") * self._cap_unit, -y[self._cap_rows] / self._cap_unit
+        # The barrier leaves a trace of a price on a cap that does not bind.
+        room = self.room[self.binding]
+        dual[(room > 0) & (spare > 1e-3 * room) & (dual * room <= gap)] = 0
         cap_price = np.zeros(len(caps.side))
-        cap_price[self.binding] = np.clip(-y[self._cap_rows] / self._cap_unit, 0, caps.penalty[self.binding])
+        cap_price[self.binding] = dual.clip(0, caps.penalty[self.binding])
         prices = Prices(y[self._balance] / self.hours, -y[self._continuity], cap_price)
         return Solved(ladders, runs, taken, variables, prices)

@@ -15,7 +15,7 @@ from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.compiled import plain_kernel
 
 # Each run reaches this many times as far from the marginal offer as the one before.
-_GROWTH = 6
+_GROWTH = 4
 
 
 class Ladders(NamedTuple):

@@ -177,7 +177,6 @@ def _operation(program: Condensed, solved: Solved) -> tuple[Operation, Ints]:
     variables["unserved"][curves.step, curves.demand] = curves.load - bought
     total_cost = inputs.weight * (running + hours @ hourly + missed[~hard] @ caps.penalty[~hard])
     total_cost += curves.expenditure @ curves.loss(bought / curves.load)
-    del variables["spare"]
     return Operation(variables | {"output": output, "missed": missed}, float(total_cost)), marginal_offer
 
 
