@@ -60,7 +60,9 @@ def _solve(
     year_capacity = capacity[book.inputs.year]
     program = Condensed(system, book, year_capacity)
     tolerance, precision = request.tolerance, max(request.precision, _FINEST)
-    bracket = operate_tied(program, year_capacity, start, *((0.0, _FINEST) if request.ledger else (tolerance, precision)))
+    bracket = operate_tied(
+        program, year_capacity, start, *((0.0, _FINEST) if request.ledger else (tolerance, precision))
+    )
     if bracket is None or not bracket.is_within(_TOO_WIDE * tolerance, _TOO_WIDE * precision):
         return _by_linear_program(system, key, book, capacity, request)
 

@@ -115,7 +115,9 @@ def test_the_bounds_enclose_the_monolith_with_futures_risk_and_longer_steps(seed
 
 def test_a_battery_by_hand():
     """Coal has 50 MW to spare at night, of which 40 MWh reach the peak. A MW earns 0.8 x 50 - 10 for its 5."""
-    result = run(write(series="load 50 160", generators=PLANTS, fuels=FUELS, storage=BATTERY), operator="merit", gap=1e-7)
+    result = run(
+        write(series="load 50 160", generators=PLANTS, fuels=FUELS, storage=BATTERY), operator="merit", gap=1e-7
+    )
     assert_encloses(result, 200 * 10 + 20 * 50 + 50 * 5, 1e-7)
     hourly = result.dataset()
     assert hourly.charge.values.ravel() == pytest.approx([50, 0], abs=1e-3)
