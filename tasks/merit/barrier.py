@@ -72,7 +72,7 @@ def minimise(
         shrinking = min(predicted / products, 1) ** 3
         # Going far below the gap would only spoil the equations for the steps that balance the rows.
         aim = max(shrinking * products, min(gap / 4, products)) / total_weight
-        _correct(distance, dual, move, min(reach / _SHORT_STEP, 1), aim, weight, target, push)
+        _correct(distance, dual, move, min(reach / _SHORT_STEP, 1.0), aim, weight, target, push)
         dy = equations.solve(push, residual, move, worth_move)
         primal_step, dual_step = _step_lengths(distance, dual, move, target, dual_move)
         _advance(distance, dual, worth, move, dual_move, worth_move, primal_step, dual_step)

@@ -30,7 +30,7 @@ class Book(Weighed):
 
     ``steady`` marks the groups whose availability and cost are the same in all steps. The others are ``varying``, with
     their ``available`` share and ``cost``. ``block`` is there for the steps that need a linear program, unless the
-    network is one of plain transport or the steps are tied.
+    network is one of plain transport or the steps are tied by storage or ``caps``.
     """
 
     inputs: Inputs

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.arrays import Flags, Floats, Ints
 from gridhedge.tasks.blocks.curves import FIXED, ISOELASTIC, LINEAR
 from gridhedge.tasks.merit.barrier import Columns, minimise
 from gridhedge.tasks.merit.book import Book
@@ -48,27 +48,27 @@ class Solved(NamedTuple):
 
 
 class _Family(NamedTuple):
-    """The columns of one variable. Only its entries that are ``movable`` have one."""
+    """The columns of one variable. Only the entries that ``may_rise`` above zero have one."""
 
     columns: Columns
-    movable: Any
+    may_rise: Flags
 
     @classmethod
     def of(
         cls, entries: Sequence[tuple[Ints, Any]], cost: Any, upper: Floats, weight: Any, curvature: Any = 0.0
     ) -> _Family:
         shape = np.broadcast_shapes(upper.shape, entries[0][0].shape)
-        movable = np.broadcast_to(upper > 0, shape)
+        may_rise = np.broadcast_to(upper > 0, shape)
 
         def flat(array: Any) -> Any:
-            return np.broadcast_to(array, shape)[movable]
+            return np.broadcast_to(array, shape)[may_rise]
 
         rows, values = (np.array([flat(array) for array in arrays]) for arrays in zip(*entries))
-        return cls(Columns(rows, values, *map(flat, (cost, curvature, upper, weight))), movable)
+        return cls(Columns(rows, values, *map(flat, (cost, curvature, upper, weight))), may_rise)
 
     def values(self, x: Floats) -> Floats:
-        values = np.zeros(self.movable.shape)
-        values[self.movable] = x
+        values = np.zeros(self.may_rise.shape)
+        values[self.may_rise] = x
         return values
 
 
@@ -77,45 +77,47 @@ class Condensed:
 
     def __init__(self, system: System, book: Book, capacity: Floats) -> None:
         self.system, self.book, self.stores = system, book, Stores(system, book.inputs)
-        inputs, caps, network = book.inputs, book.caps, system.network
+        inputs, caps, nodes = book.inputs, book.caps, len(system.case.nodes)
         self.groups = system.capacities.all_groups(inputs.year, capacity)
-        online, nodes = self.groups[: len(system.fleet.group_heads)], np.arange(len(system.case.nodes))
         self.hours, self.load = inputs.annual_hours[:, None], mean_load(inputs) or self.groups.max(initial=0) or 1.0
         self.cost = inputs.marginal_cost[:, system.fleet.pool_of_group]
-        self._weight = self.hours * self.load / 10
-        self._grid = np.arange(len(self.hours) * (len(nodes) + len(system.case.storage))).reshape(len(self.hours), -1)
-        self._balance, self._continuity = np.hsplit(self._grid, [len(nodes)])
-
+        online = self.groups[: len(system.fleet.group_heads)]
+        self.forced = np.flatnonzero(inputs.must_run[0])
+        self.must_run = inputs.available[:, self.forced] * (inputs.must_run * online)[:, self.forced]
         self.size = online * (1 - inputs.must_run[0])
+        """By group of generators, the MW that are free to be dispatched."""
+
         self.room = caps.room(self.groups)
-        most = (
-            caps.rate @ (self.size * inputs.available.max(axis=0)) * self.hours.sum() if len(self.room) else self.room
-        )
-        self.closed = np.isinf(caps.penalty) & (self.room <= _IMBALANCE * most)
+        most_counted = caps.rate @ (self.size * inputs.available.max(axis=0)) * self.hours.sum()
+        self.closed = np.isinf(caps.penalty) & (self.room <= _IMBALANCE * most_counted)
         """The hard caps that leave no room, so that what they count stands still."""
         self.size[(caps.rate[self.closed] > 0).any(axis=0)] = 0
-        self.binding = np.flatnonzero(~self.closed & (self.room < most))
+        self.binding = np.flatnonzero(~self.closed & (self.room < most_counted))
         """The caps that may bind. Each has a row, in units of a mean MW."""
         self._cap_unit = (caps.rate[self.binding].max(axis=1, initial=0) + 1e-9) * self.hours.sum()
-        self._cap_rows = self._grid.size + np.arange(len(self.binding))
         self.ladder, self.ladder_node = self._ladders()
 
-        forced = np.flatnonzero(inputs.must_run[0])
-        self.must_run = inputs.available[:, forced] * (inputs.must_run * online)[:, forced]
+        rows = np.arange(len(self.hours) * (nodes + len(system.case.storage))).reshape(len(self.hours), -1)
+        self._balance, self._continuity = np.hsplit(rows, [nodes])
+        self._cap_rows = rows.size + np.arange(len(self.binding))
+        self._weight = self.hours * self.load / 10
+        self._add_balances()
+        self._families |= self._link_columns() | self._storage_columns() | self._cap_columns(most_counted)
+
+    def _add_balances(self) -> None:
+        """Set the right-hand sides, and the columns by which any node can balance: shedding and dumping."""
+        inputs, network, nodes = self.book.inputs, self.system.network, np.arange(len(self.system.case.nodes))
         at_node = network.demand_nodes[:, None] == nodes
-        unstoppable = self.must_run @ (network.group_nodes[forced, None] == nodes) + inputs.injection @ at_node
+        unstoppable = self.must_run @ (network.group_nodes[self.forced, None] == nodes) + inputs.injection @ at_node
         fixed_load = np.where(inputs.curve == FIXED, inputs.load, 0.0)
         net_load = np.broadcast_to(fixed_load @ at_node - unstoppable, self._balance.shape)
         self._rhs = np.append(np.hstack([net_load, self.stores.inflow]), self.room[self.binding] / self._cap_unit)
+        self._most_supply = self.groups[: self.system.fleet.plant_count].sum() + unstoppable.sum(axis=1).max()
         demand_rows, lost_load = self._balance[:, network.demand_nodes], self.hours * inputs.value_of_lost_load
         self._families = {
             "unserved": _Family.of([(demand_rows, 1.0)], self.hours * inputs.value, fixed_load, self._weight),
             "dumped": _Family.of([(self._balance, -1.0)], lost_load, unstoppable, self._weight),
-            **self._link_columns(),
-            **self._storage_columns(),
-            **self._cap_columns(most[self.binding]),
         }
-        self._most_supply = self.groups[: system.fleet.plant_count].sum() + unstoppable.sum(axis=1).max()
 
     def _ladders(self) -> tuple[Ints, Ints]:
         """The ladder of each group, and the node of each ladder. A cap's price hardly reorders the plants of a fuel."""
@@ -155,9 +157,9 @@ class Condensed:
             "spill": _Family.of([(rows, 1.0)], 0.0, spill, weight),
         }
 
-    def _cap_columns(self, most: Floats) -> dict[str, _Family]:
+    def _cap_columns(self, most_counted: Floats) -> dict[str, _Family]:
         unit, penalty, weight = self._cap_unit, self.book.caps.penalty[self.binding], self._weight.sum() / 10
-        ample = 2 * (most + abs(self.room[self.binding])) / unit
+        ample = 2 * (most_counted + abs(self.room))[self.binding] / unit
         missable = np.where(np.isfinite(penalty), ample, 0.0)
         return {
             "spare": _Family.of([(self._cap_rows, 1.0)], 0.0, ample, weight),

@@ -59,7 +59,7 @@ class NormalEquations:
         _factorise(self._first, self._origin, self._factor)
 
     def solve(self, push: Floats, residual: Floats, move: Floats, worth: Floats) -> Floats:
-        """The y at which A times the move D (push + A'y) is the residual. It fills in ``move``, and A'y as ``worth``."""
+        """The y at which ``move`` = D (push + A'y) has A ``move`` = residual. It also fills in ``worth`` = A'y."""
         y = residual - self.times(np.multiply(self._scaling, push, out=move))
         _substitute(self._first, self._origin, self._factor, y)
         self.worth(y, worth)

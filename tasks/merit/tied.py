@@ -162,7 +162,7 @@ def _operation(program: Condensed, solved: Solved) -> tuple[Operation, Ints]:
     missed = np.where(hard, 0.0, np.maximum(caps.rate @ energy - program.room, 0))
     running = energy @ program.cost[0] if len(program.cost) == 1 else hours @ (output * program.cost).sum(axis=1)
 
-    hourly = (program.must_run * program.cost[:, inputs.must_run[0] > 0]).sum(axis=1) + np.zeros(shape[0])
+    hourly = (program.must_run * program.cost[:, program.forced]).sum(axis=1) + np.zeros(shape[0])
     costs = {
         "unserved": inputs.value,
         "dumped": inputs.value_of_lost_load,

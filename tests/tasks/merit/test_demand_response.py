@@ -173,6 +173,7 @@ def test_a_curve_with_carried_storage_under_uncertainty():
     assert lower <= truth.objective and truth.bound <= upper <= lower / (1 - 1e-3)
 
 
-def test_the_merit_order_is_refused_where_steps_are_tied():
-    with pytest.raises(gridhedge.InputError, match="storage ties its steps together"):
-        run(CASES / "storage", operator="merit")
+def test_the_merit_order_is_refused_under_a_rule_that_is_no_cap():
+    case = write(generators="name,node,capacity wind,grid,100", limits="kind,technology,min energy,wind,10")
+    with pytest.raises(gridhedge.InputError, match="a rule other than a cap"):
+        run(case, operator="merit")

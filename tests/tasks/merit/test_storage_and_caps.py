@@ -155,3 +155,23 @@ def test_a_block_that_the_merit_order_cannot_settle_goes_to_the_linear_program(m
     monkeypatch.setattr(condensed, "minimise", lambda *problem: None)
     result = run(write(series="load 50 160", generators=PLANTS, fuels=FUELS, storage=BATTERY), operator="merit")
     assert_encloses(result, 3250, 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("tables", "cost"),
+    [
+        ({"storage": "name,node,capacity,duration,inflow lake,grid,30,2,load"}, 70 * 10_000),
+        ({"generators": PLANTS, "fuels": FUELS, "storage": BATTERY}, 100 * 10),
+    ],
+)
+def test_one_step_with_and_without_generators(tables, cost):
+    assert_encloses(run(write(**tables), operator="merit"), cost, 1e-3)
+
+
+def test_a_cap_that_what_must_run_breaks_excludes_the_plan():
+    """Half of each MW that is kept must run, so 30 tonnes allow 60 MW. Those 30 MWh leave 70 to the gas plant."""
+    generators = (
+        "name,node,capacity,variable_cost,fuel,must_run,retire coal,grid,100,10,coal,0.5,any gas,grid,100,50,,,"
+    )
+    case = write(generators=generators, fuels="name,co2 coal,1", limits="kind,max co2,30")
+    assert_encloses(run(case, operator="merit"), 30 * 10 + 70 * 50, 1e-3)
