@@ -155,8 +155,8 @@ def _operation(program: Condensed, solved: Solved) -> tuple[Operation, Ints]:
     total = np.bincount(runs.step * shape[1] + runs.ladder, solved.taken, shape[0] * shape[1]).reshape(shape)
     output, marginal_offer = in_merit_order(solved.ladders, total)
     hard = np.isinf(caps.penalty)
-    if (caps.rate @ (hours @ output) > program.room.clip(0))[hard].any():
-        # The program has kept the caps at each run's mean rate, which holds only if its offers share alike.
+    if solved.prices.caps.any() or (caps.rate @ (hours @ output) > program.room.clip(0))[hard].any():
+        # The program meets a cap by mixing runs that tie at its price, each at its mean rate. That mix must stay.
         output = in_proportion(solved.ladders, runs.step, runs.first, runs.last, solved.taken / runs.amount, shape[0])
     energy = hours @ output
     missed = np.where(hard, 0.0, np.maximum(caps.rate @ energy - program.room, 0))
