@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, fields
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.master.bounds import Bound
 from gridhedge.tasks.master.plans import PlanSpace, Trial
 from gridhedge.tasks.master.problem import Master
+
+# A step is timid if the saving that it promises is less than the first share of the gap, and bold from the second.
+_TIMID, _BOLD = 0.2, 0.7
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,15 @@ class Position:
     @property
     def lower(self) -> float:
         return self.bound.modelled
+
+    @property
+    def gap(self) -> float:
+        """The most that any plan saves on the centre, as far as the cuts can tell."""
+        return self.upper - self.lower
+
+    def level(self, beta: float) -> float:
+        """The cost between the bounds that gives the lower one the weight ``beta``."""
+        return beta * self.lower + (1 - beta) * self.upper
 
     def decisions(self, space: PlanSpace) -> Floats:
         """The centre's decisions, in the units in which distance is measured."""
@@ -63,10 +75,40 @@ class Step:
     def serious(self) -> bool:
         return self.achieved > 0
 
+    @property
+    def _gap_before(self) -> float:
+        return self.upper + max(self.achieved, 0.0) - self.lower
 
-def parameter(default: float, above: float = 0.0, below: float = np.inf) -> Any:
-    """A field that users may set, within an open range."""
-    return field(default=default, metadata={"range": (above, below)})
+    @property
+    def too_short(self) -> bool:
+        """Whether it aimed at so little of the gap that steps like it would take long to raise the lower bound."""
+        return self.predicted < _TIMID * self._gap_before
+
+    @property
+    def too_long(self) -> bool:
+        """Whether it lost more than it promised to save, and half the step would not be too short."""
+        return self.achieved < -self.predicted and self.predicted > 2 * _TIMID * self._gap_before
+
+    @property
+    def held_back(self) -> bool:
+        """Whether the stabiliser kept it well short of the whole gap. If not, loosening that would gain nothing."""
+        return self.predicted < _BOLD * self._gap_before
+
+
+class Range(NamedTuple):
+    """The values that a parameter may take: those between two ends, and the end ``or_equal`` itself."""
+
+    above: float
+    below: float
+    or_equal: float | None
+
+    def allows(self, value: float) -> bool:
+        return self.above < value < self.below or value == self.or_equal
+
+
+def parameter(default: float, above: float = 0.0, below: float = np.inf, or_equal: float | None = None) -> Any:
+    """A field that users may set, within a range."""
+    return field(default=default, metadata={"range": Range(above, below, or_equal)})
 
 
 @dataclass(frozen=True)
@@ -80,9 +122,13 @@ class Stabiliser:
         """The next point to try, or None if the stabilised master could not be solved."""
         raise NotImplementedError
 
+    def point_to_operate(self, master: Master, position: Position, proposed: Floats) -> Floats:
+        """The point whose plan the subproblems get, which by default is the one proposed."""
+        return proposed
+
     def after(self, step: Step) -> Self:
         return self
 
     @classmethod
-    def parameters(cls) -> dict[str, tuple[float, float]]:
+    def parameters(cls) -> dict[str, Range]:
         return {f.name: f.metadata["range"] for f in fields(cls) if f.metadata}

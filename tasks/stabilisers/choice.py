@@ -38,14 +38,14 @@ def make_stabiliser(name: str, parameters: Mapping[str, float]) -> Stabiliser:
             raise InputError(f"The stabiliser '{name}' has no parameters. Leave out '{key}'.")
         if key not in ranges:
             raise InputError(f"Stabiliser '{name}': {unknown('parameter', key, ranges)}")
-        if not ranges[key][0] < value < ranges[key][1]:
-            raise InputError(f"Stabiliser '{name}': {key} must lie between {ranges[key][0]:g} and {ranges[key][1]:g}.")
+        if not (allowed := ranges[key]).allows(value):
+            raise InputError(f"Stabiliser '{name}': {key} must lie between {allowed.above:g} and {allowed.below:g}.")
     return STABILISERS[name](**parameters)
 
 
 @dataclass(frozen=True)
 class Choice:
-    """The plan to try next, and what the master expects of it. ``fell_back`` marks a failed stabiliser."""
+    """The plan to try next, and the modelled cost of the proposal behind it. ``fell_back`` marks a failed stabiliser."""
 
     trial: Trial
     modelled: float = 0.0
@@ -59,13 +59,9 @@ def choose(stabiliser: Stabiliser, master: Master, position: Position) -> Choice
     vertex = position.bound.vertex
     master = master.boxed(position.bound.reach).with_integers_of(vertex)
     proposal = stabiliser.propose(master, position)
-    # An interior-point solver keeps the limits only to its tolerance.
-    trial = None if proposal is None else nearest_trial(master, proposal.x)
-    if proposal is None or trial is None:
-        return Choice(master.space.trial(vertex), position.lower, fell_back=True)
-    if not stabiliser.needs_bound and position.upper - master.value(proposal.x) < 0.05 * position.target * abs(
-        position.upper
-    ):
-        # Nothing is left to gain near the centre, so only distant cuts can close the gap.
-        return Choice(master.space.trial(vertex), position.lower)
-    return Choice(trial, master.value(proposal.x), proposal.multiplier, master.binding(proposal.x))
+    if proposal is not None:
+        x = stabiliser.point_to_operate(master, position, proposal.x)
+        # An interior-point solver keeps the limits only to its tolerance.
+        if (trial := nearest_trial(master, x)) is not None:
+            return Choice(trial, master.value(proposal.x), proposal.multiplier, master.binding(proposal.x))
+    return Choice(master.space.trial(vertex), position.lower, fell_back=True)

@@ -10,7 +10,8 @@ import numpy as np
 from gridhedge.tasks.highs import interior_point
 from gridhedge.tasks.master.problem import Master
 from gridhedge.tasks.stabilisers.base import Position, Proposal, Stabiliser, Step, parameter
-from gridhedge.tasks.stabilisers.conic import solve_near
+from gridhedge.tasks.stabilisers.conic import project
+from gridhedge.tasks.stabilisers.near_centre import NearCentre
 
 
 @dataclass(frozen=True)
@@ -20,22 +21,22 @@ class Interior(Stabiliser):
     beta: float = parameter(0.5, below=1.0)
 
     def propose(self, master: Master, position: Position) -> Proposal | None:
-        x = interior_point(master.level_set(self.beta * position.lower + (1 - self.beta) * position.upper))
+        x = interior_point(master.level_set(position.level(self.beta)))
         return None if x is None else Proposal(x)
 
 
 @dataclass(frozen=True)
-class Level1(Stabiliser):
+class Level1(NearCentre):
     """The point of the level set nearest to the centre (Göke et al., algorithm 4)."""
 
     beta: float = parameter(0.25, below=1.0)
 
     def propose(self, master: Master, position: Position) -> Proposal | None:
-        return _project(master, position, self.beta * position.lower + (1 - self.beta) * position.upper)
+        return project(master, position, position.level(self.beta))
 
 
 @dataclass(frozen=True)
-class Level2(Stabiliser):
+class Level2(NearCentre):
     """As ``Level1``, with a descent below the upper bound that is kept between iterations (algorithm 5).
 
     A serious step caps it at ``1 - beta`` of the gap. A null step whose level row has a multiplier above ``mu_max - 1``
@@ -47,7 +48,7 @@ class Level2(Stabiliser):
     descent: float = np.inf
 
     def propose(self, master: Master, position: Position) -> Proposal | None:
-        return _project(master, position, position.upper - self._descent(position.upper - position.lower))
+        return project(master, position, position.upper - self._descent(position.gap))
 
     def after(self, step: Step) -> Self:
         gap = max(step.upper - step.lower, 0.0)
@@ -58,10 +59,3 @@ class Level2(Stabiliser):
     def _descent(self, gap: float) -> float:
         # A descent beyond the gap would leave the level set empty.
         return self.descent if 0 < self.descent < gap else (1 - self.beta) * gap
-
-
-def _project(master: Master, position: Position, level: float) -> Proposal | None:
-    space = master.space
-    # With this weight the multiplier does not depend on the units of cost and capacity.
-    penalty = abs(position.upper) / master.money / position.size(space) ** 2
-    return solve_near(master.level_set(level), space, position.decisions(space), penalty=penalty)

@@ -24,8 +24,8 @@ class InOut(Stabiliser):
     The share grows by the factor ``growth`` after a serious step, and shrinks by it after a null step.
     """
 
-    separation: float = parameter(0.5, below=1.0 + 1e-9)
-    growth: float = parameter(1.2, above=1.0 - 1e-9)
+    separation: float = parameter(0.5, below=1.0, or_equal=1.0)
+    growth: float = parameter(1.2, above=1.0, or_equal=1.0)
     minimum: float = parameter(0.1, below=1.0)
 
     def propose(self, master: Master, position: Position) -> Proposal:

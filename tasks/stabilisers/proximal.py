@@ -6,39 +6,49 @@ from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 from gridhedge.tasks.master.problem import Master
-from gridhedge.tasks.stabilisers.base import Position, Proposal, Stabiliser, Step, parameter
-from gridhedge.tasks.stabilisers.conic import solve_near
+from gridhedge.tasks.stabilisers.base import Position, Proposal, Step, parameter
+from gridhedge.tasks.stabilisers.conic import penalise
+from gridhedge.tasks.stabilisers.near_centre import NearCentre
+
+_MOST_TAU = 1e9
 
 
 @dataclass(frozen=True)
-class Proximal(Stabiliser):
+class Proximal(NearCentre):
     """Minimises the modelled cost plus a quadratic penalty on the distance from the centre.
 
-    A move as long as the centre itself costs ``1 / (2 tau)`` times the centre's cost.
+    A move as long as the centre itself costs ``1 / (2 tau)`` times the centre's cost. ``tau`` follows the paper's rule,
+    except that it also rises after a step that was too short, falls after one that was too long, and does not rise
+    while the penalty holds nothing back.
     """
 
     needs_bound: ClassVar[bool] = False
 
     tau: float = parameter(1.0)
-    tau_min: float = parameter(0.1)
+    tau_min: float = parameter(0.001)
     factor: float = parameter(2.0, above=1.0)
     streak: int = 0
     last: Step | None = None
 
     def propose(self, master: Master, position: Position) -> Proposal | None:
-        space = master.space
-        penalty = abs(position.upper) / master.money / (self.tau * position.size(space) ** 2)
-        return solve_near(master.program, space, position.decisions(space), penalty=penalty)
+        return penalise(master, position, self.tau)
 
     def after(self, step: Step) -> Self:
-        guess = self.auxiliary(step)
-        if not step.serious:
-            tau = min(self.tau, max(guess, self.tau / self.factor, self.tau_min))
-            return replace(self, tau=tau, streak=0, last=step)
-        guess *= self.factor if self.streak >= 5 else 1
-        return replace(self, tau=min(guess, 10 * self.tau, 1e9), streak=self.streak + 1, last=step)
+        tau = self._tau_after_serious(step) if step.serious else self._tau_after_null(step)
+        if step.too_short:
+            tau = max(tau, self.factor * self.tau)
+        return replace(self, tau=min(tau, _MOST_TAU), streak=self.streak + 1 if step.serious else 0, last=step)
+
+    def _tau_after_serious(self, step: Step) -> float:
+        guess = self.auxiliary(step) * (self.factor if self.streak >= 5 else 1)
+        return min(guess, 10 * self.tau if step.held_back else self.tau)
+
+    def _tau_after_null(self, step: Step) -> float:
+        guess = 0.0 if step.too_long else self.auxiliary(step)
+        return min(self.tau, max(guess, self.tau / self.factor, self.tau_min))
 
     def auxiliary(self, step: Step) -> float:
+        """The ``tau`` that the last step suggests, before any safeguard."""
         raise NotImplementedError
 
 
