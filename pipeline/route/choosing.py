@@ -177,7 +177,7 @@ def _stabiliser(system: System, workload: Workload, options: Options) -> tuple[s
     large_master = len(system.tree.years) * len(system.capacities.movable) > _LARGE_MASTER
     if workload.tasks.quick and large_master and not options.stabiliser_parameters:
         return "in-out", "an interior point of so large a master would cost more than the merit order does"
-    return "interior", "it saves the most iterations"
+    return "interior", "it saves iterations from any first plan"
 
 
 def _pricing(system: System, workload: Workload, wanted: str | None, method: str, start: str) -> tuple[Pricing, str]:

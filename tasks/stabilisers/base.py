@@ -34,6 +34,11 @@ class Position:
         """The most that any plan saves on the centre, as far as the cuts can tell."""
         return self.upper - self.lower
 
+    @property
+    def noise(self) -> float:
+        """The size below which the gap is lost in the master's rounding errors."""
+        return 1e-9 * abs(self.upper)
+
     def level(self, beta: float) -> float:
         """The cost between the bounds that gives the lower one the weight ``beta``."""
         return beta * self.lower + (1 - beta) * self.upper

@@ -45,7 +45,7 @@ def make_stabiliser(name: str, parameters: Mapping[str, float]) -> Stabiliser:
 
 @dataclass(frozen=True)
 class Choice:
-    """The plan to try next, and the modelled cost of the proposal behind it. ``fell_back`` marks a failed stabiliser."""
+    """The plan to try next, and what the master expected of its proposal. ``fell_back`` marks a failed stabiliser."""
 
     trial: Trial
     modelled: float = 0.0
@@ -64,4 +64,5 @@ def choose(stabiliser: Stabiliser, master: Master, position: Position) -> Choice
         # An interior-point solver keeps the limits only to its tolerance.
         if (trial := nearest_trial(master, x)) is not None:
             return Choice(trial, master.value(proposal.x), proposal.multiplier, master.binding(proposal.x))
-    return Choice(master.space.trial(vertex), position.lower, fell_back=True)
+    # Where the plain master finds nothing cheaper than the centre, a level set is empty, which is no failure.
+    return Choice(master.space.trial(vertex), position.lower, fell_back=position.gap > position.noise)

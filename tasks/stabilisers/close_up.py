@@ -8,12 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.highs import Program
+from gridhedge.tasks.highs import Program, interior_point
 from gridhedge.tasks.master.problem import Master
 from gridhedge.tasks.stabilisers.base import Position
-
-# The least unit, as a share of the cost. The master's own rounding errors would show in a smaller one.
-_FINEST = 1e-9
 
 
 @dataclass(frozen=True)
@@ -34,7 +31,7 @@ class CloseUp:
         """The close-up of a program that has the master's columns."""
         # The centre is only a plan, so the estimates of cost start from those of the plain master.
         origin = np.concatenate([position.centre.x, position.bound.vertex[len(position.centre.x) :]])
-        unit = max(position.gap, _FINEST * abs(position.upper), master.space.scales.zero) / master.money
+        unit = max(position.gap, position.noise, master.space.scales.zero) / master.money
         at_origin = program.matrix @ origin
         row_lower, row_upper = (program.row_lower - at_origin) / unit, (program.row_upper - at_origin) / unit
         # A row that is far from binding is scaled down by its slack.
@@ -53,3 +50,16 @@ class CloseUp:
     def point(self, move: Floats) -> Floats:
         """The master's point that a solution of ``program`` stands for."""
         return self.origin + self.unit * move
+
+
+def deep_point(master: Master, position: Position, level: float) -> Floats | None:
+    """A point deep among those whose modelled cost is at most ``level``, or None if none was found.
+
+    Where steep cuts defeat the solver, it tries again on the close-up.
+    """
+    level_set = master.level_set(level)
+    if (x := interior_point(level_set)) is not None:
+        return x
+    close_up = CloseUp.of(level_set, master, position)
+    move = interior_point(close_up.program)
+    return None if move is None else close_up.point(move)

@@ -7,9 +7,9 @@ from typing import Self
 
 import numpy as np
 
-from gridhedge.tasks.highs import interior_point
 from gridhedge.tasks.master.problem import Master
 from gridhedge.tasks.stabilisers.base import Position, Proposal, Stabiliser, Step, parameter
+from gridhedge.tasks.stabilisers.close_up import deep_point
 from gridhedge.tasks.stabilisers.conic import project
 from gridhedge.tasks.stabilisers.near_centre import NearCentre
 
@@ -21,7 +21,7 @@ class Interior(Stabiliser):
     beta: float = parameter(0.5, below=1.0)
 
     def propose(self, master: Master, position: Position) -> Proposal | None:
-        x = interior_point(master.level_set(position.level(self.beta)))
+        x = deep_point(master, position, position.level(self.beta))
         return None if x is None else Proposal(x)
 
 

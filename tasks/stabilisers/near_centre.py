@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.highs import interior_point
 from gridhedge.tasks.master.problem import Master
 from gridhedge.tasks.stabilisers.base import Position, Stabiliser, parameter
+from gridhedge.tasks.stabilisers.close_up import deep_point
 
 
 @dataclass(frozen=True)
@@ -23,5 +23,5 @@ class NearCentre(Stabiliser):
     inward: float = parameter(0.2, below=1.0, or_equal=0.0)
 
     def point_to_operate(self, master: Master, position: Position, proposed: Floats) -> Floats:
-        inside = interior_point(master.level_set(position.upper)) if self.inward else None
+        inside = deep_point(master, position, position.upper) if self.inward else None
         return proposed if inside is None else proposed + self.inward * (inside - proposed)

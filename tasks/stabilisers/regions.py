@@ -48,7 +48,7 @@ class TrustRegion(NearCentre):
     """A ball whose radius is ``psi`` times the 1-norm of the centre (Göke et al., algorithm 6).
 
     When it costs the master less than the share ``epsilon``, it is not binding, and ``psi`` shrinks by ``kappa``, down
-    to ``psi_min``. Beyond the paper, it also shrinks after a step that was too long, and grows when it proves too small.
+    to ``psi_min``. Unlike the paper's, it also shrinks after a step that was too long, and grows if it is too small.
     """
 
     needs_bound: ClassVar[bool] = False

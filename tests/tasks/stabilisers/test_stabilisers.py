@@ -1,21 +1,31 @@
 """Parameter updates, against the published rules worked by hand, and the regions that proposals keep to."""
 
+from functools import cache
+
 import numpy as np
 import pytest
-from support import CASES, workspace
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import CASES, assert_benders_encloses, optimum, workspace
 
-from gridhedge.pipeline.planning.benders import Benders
+from gridhedge.cases.problems import InputError
+from gridhedge.pipeline.planning.benders import Benders, finished_search
 from gridhedge.tasks import highs
 from gridhedge.tasks.master.tolerance import tolerance
 from gridhedge.tasks.master_steps import View
 from gridhedge.tasks.stabilisers.base import Position, Step
+from gridhedge.tasks.stabilisers.choice import choose, make_stabiliser
+from gridhedge.tasks.stabilisers.conic import confine, penalise, project
 from gridhedge.tasks.stabilisers.level import Interior, Level1, Level2
 from gridhedge.tasks.stabilisers.plain import InOut
 from gridhedge.tasks.stabilisers.proximal import Proximal1, Proximal2
 from gridhedge.tasks.stabilisers.regions import Box, TrustRegion
 
+PAPERS_SIX = ["proximal-1", "proximal-2", "level-1", "level-2", "box", "trust-region"]
 
-def step(achieved, predicted=10.0, multiplier=0.0, capacity=0.0, gradient=0.0, lower=50.0):
+
+def step(achieved, predicted=10.0, multiplier=0.0, capacity=0.0, gradient=0.0, lower=60.0):
+    """By default, a step that promised a quarter of the gap, or a little less if it was serious."""
     return Step(achieved, predicted, multiplier, np.array([capacity]), np.array([gradient]), 100.0, lower)
 
 
@@ -33,6 +43,23 @@ def test_proximal_2():
     assert first.after(step(5, capacity=300, gradient=2)).tau == 10
 
 
+@pytest.mark.parametrize("method", [Proximal1, Proximal2])
+def test_the_penalty_follows_the_gap(method):
+    assert method(tau=1, factor=3).after(step(-1, predicted=7)).tau == 3
+    assert method(tau=3, factor=3).after(step(-21, predicted=20)).tau == 1
+    assert method(tau=1, last=step(5)).after(step(5, predicted=40, capacity=3, gradient=2)).tau == 1
+
+
+@pytest.mark.parametrize(
+    ("achieved", "predicted", "factor"),
+    [(-1, 7, 2), (-21, 20, 0.5), (-19, 20, 1), (-21, 10, 1), (11, 20, 2), (9, 20, 1)],
+)
+def test_regions_follow_the_gap(achieved, predicted, factor):
+    assert Box().after(step(achieved, predicted)).scale == factor
+    assert TrustRegion(psi=1).after(step(achieved, predicted)).psi == factor
+    assert Box(kappa=1).after(step(achieved, predicted)).scale == 1
+
+
 def test_level_2():
     level = Level2(beta=0.5, mu_max=5, descent=20)
     assert level.after(step(5, lower=80)).descent == 10
@@ -45,6 +72,17 @@ def test_trust_region_shrinks_when_idle_but_not_below_its_least():
     assert region.after(step(-1)).psi == 0.04
     assert region.after(step(-1, lower=90)).psi == 0.02
     assert region.after(step(-1, lower=90)).after(step(-1, lower=90)).psi == 0.015
+
+
+def test_a_narrow_gap_does_not_make_a_binding_ball_look_idle():
+    assert TrustRegion(psi=0.04).after(step(-1e-3, predicted=5e-3, lower=99.99)).psi == 0.04
+
+
+def test_a_range_may_include_one_end():
+    assert make_stabiliser("box", {"inward": 0, "kappa": 1}) == Box(inward=0, kappa=1)
+    for value in (-0.1, 1, np.nan):
+        with pytest.raises(InputError, match="inward must lie between 0 and 1"):
+            make_stabiliser("level-1", {"inward": value})
 
 
 def test_in_out():
@@ -72,6 +110,49 @@ def test_proposals_keep_to_their_regions():
     assert np.linalg.norm(moved(TrustRegion(psi=0.01))[1]) == pytest.approx(0.01 * position.size(space, 1), rel=1e-4)
     assert abs(moved(Box(psi=0.1, minimum=1e-9))[1] / position.decisions(space)).max() == pytest.approx(0.1)
     assert np.linalg.norm(moved(Proximal1(tau=0.01))[1]) < np.linalg.norm(moved(Proximal1(tau=0.1))[1])
+
+
+@cache
+def search_at(gap):
+    """The master and position of a search with storage and a CO2 cap of zero, once it has reached a gap."""
+    search = finished_search(workspace(CASES / "storage", gap=gap, start="none"))
+    view = View(apart=False, integer=False)
+    bound = search.bound(view)
+    master = view.master(search.base, search.bundle).boxed(bound.reach)
+    return master, Position(search.centre, search.upper, bound, gap)
+
+
+@settings(max_examples=12, derandomize=True, deadline=None)
+@given(gap=st.sampled_from([0.05, 1e-6]), beta=st.floats(0.05, 0.95))
+def test_level_penalty_and_ball_give_the_same_plan_at_matching_parameters(gap, beta):
+    """The three masters are Lagrangian relaxations of each other, however narrow the gap."""
+    master, position = search_at(gap)
+    level, space = position.level(beta), master.space
+    nearest = project(master, position, level)
+    distance = np.linalg.norm(nearest.x[space.decisions] * space.length - position.decisions(space))
+    for proposal in (nearest, penalise(master, position, nearest.multiplier), confine(master, position, distance)):
+        assert master.value(proposal.x) == pytest.approx(level, abs=0.01 * position.gap, rel=0)
+        assert master.program.violation(proposal.x) * master.money < 0.01 * position.gap
+
+
+@pytest.mark.parametrize("name", PAPERS_SIX)
+def test_the_plan_that_is_operated_lies_off_the_edges_and_keeps_most_of_its_promise(name):
+    master, position = search_at(0.05)
+    decisions, stabiliser = master.space.decisions, make_stabiliser(name, {"inward": 0.1})
+    proposed = stabiliser.propose(master, position).x
+    moved = stabiliser.point_to_operate(master, position, proposed)
+    assert proposed[decisions].min() < 1e-5 < choose(stabiliser, master, position).trial.x[decisions].min()
+    assert position.upper - master.value(moved) >= 0.9 * (position.upper - master.value(proposed))
+    assert make_stabiliser(name, {"inward": 0}).point_to_operate(master, position, proposed) is proposed
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters"),
+    [("proximal-2", {"tau": 1e-4}), ("box", {"psi": 1e-3, "minimum": 1e-4}), ("trust-region", {"psi": 1e-4})],
+)
+def test_a_first_step_that_is_far_too_short_is_soon_outgrown(name, parameters):
+    options = {"stabiliser": name, "stabiliser_parameters": parameters, "start": "none", "max_iterations": 50}
+    assert_benders_encloses(CASES / "scenarios", optimum("scenarios"), **options)
 
 
 def test_a_wrong_optimum_from_the_solver_does_not_lift_the_bound(monkeypatch):
