@@ -1,5 +1,6 @@
 """Parameter updates, against the published rules worked by hand, and the regions that proposals keep to."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -13,6 +14,7 @@ from gridhedge.pipeline.planning.benders import Benders, finished_search
 from gridhedge.tasks import highs
 from gridhedge.tasks.master.tolerance import tolerance
 from gridhedge.tasks.master_steps import View
+from gridhedge.tasks.stabilisers import close_up
 from gridhedge.tasks.stabilisers.base import Position, Step
 from gridhedge.tasks.stabilisers.choice import choose, make_stabiliser
 from gridhedge.tasks.stabilisers.conic import confine, penalise, project
@@ -141,9 +143,26 @@ def test_the_plan_that_is_operated_lies_off_the_edges_and_keeps_most_of_its_prom
     decisions, stabiliser = master.space.decisions, make_stabiliser(name, {"inward": 0.1})
     proposed = stabiliser.propose(master, position).x
     moved = stabiliser.point_to_operate(master, position, proposed)
-    assert proposed[decisions].min() < 1e-5 < choose(stabiliser, master, position).trial.x[decisions].min()
+    assert choose(stabiliser, master, position).trial.x[decisions] == pytest.approx(moved[decisions])
+    cuts, constants = master.program.matrix[master.first_cut :], master.program.row_lower[master.first_cut :]
+    assert (cuts @ proposed - constants).min() < 1e-3 < (cuts @ moved - constants).min()
     assert position.upper - master.value(moved) >= 0.9 * (position.upper - master.value(proposed))
     assert make_stabiliser(name, {"inward": 0}).point_to_operate(master, position, proposed) is proposed
+
+
+@pytest.mark.parametrize("name", ["interior", "level-1"])
+def test_an_empty_level_set_is_no_failure(name):
+    master, position = search_at(0.05)
+    choice = choose(make_stabiliser(name, {}), master, replace(position, upper=0.999 * position.lower))
+    assert not choice.fell_back
+    assert choice.trial.x == pytest.approx(master.space.trial(position.bound.vertex).x)
+
+
+def test_an_interior_point_is_sought_again_on_the_close_up(monkeypatch):
+    master, position = search_at(1e-6)
+    attempts = iter([lambda program: None, highs.interior_point])
+    monkeypatch.setattr(close_up, "interior_point", lambda program: next(attempts)(program))
+    assert position.lower < master.value(Interior().propose(master, position).x) < position.level(0.5)
 
 
 @pytest.mark.parametrize(
