@@ -13,7 +13,7 @@ from gridhedge.tasks.master.plans import PlanSpace, Trial
 from gridhedge.tasks.master.problem import Master
 
 # A step is timid if the saving that it promises is less than the first share of the gap, and bold from the second.
-_TIMID, _BOLD = 0.2, 0.7
+_TIMID, _BOLD = 0.1, 0.7
 
 
 @dataclass(frozen=True)

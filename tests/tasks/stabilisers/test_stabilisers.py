@@ -47,14 +47,14 @@ def test_proximal_2():
 
 @pytest.mark.parametrize("method", [Proximal1, Proximal2])
 def test_the_penalty_follows_the_gap(method):
-    assert method(tau=1, factor=3).after(step(-1, predicted=7)).tau == 3
+    assert method(tau=1, factor=3).after(step(-1, predicted=3)).tau == 3
     assert method(tau=3, factor=3).after(step(-21, predicted=20)).tau == 1
     assert method(tau=1, last=step(5)).after(step(5, predicted=40, capacity=3, gradient=2)).tau == 1
 
 
 @pytest.mark.parametrize(
     ("achieved", "predicted", "factor"),
-    [(-1, 7, 2), (-21, 20, 0.5), (-19, 20, 1), (-21, 10, 1), (11, 20, 2), (9, 20, 1)],
+    [(-1, 3, 2), (-21, 20, 0.5), (-19, 20, 1), (-21, 6, 1), (11, 20, 2), (9, 20, 1)],
 )
 def test_regions_follow_the_gap(achieved, predicted, factor):
     assert Box().after(step(achieved, predicted)).scale == factor
