@@ -241,8 +241,8 @@ class Coupling(Resumable):
         self.integer, self.stabiliser, self.history = True, Interior(), []
 
     def _try_near(self, centre: Point) -> None:
-        runner, space, target = self.workspace.runner, self.search.space, self.options.target
-        position, graph = Position(centre.trial, self.value(centre), self.bound, target), runner.graph()
+        runner, space = self.workspace.runner, self.search.space
+        position, graph = Position(centre.trial, self.value(centre), self.bound), runner.graph()
         node = graph.call(coupled_choice, self.search.shared, self._models, self.integer, self.stabiliser, position)
         (choice,) = runner.compute(graph, [node])
         point = Point(choice.trial)

@@ -200,7 +200,7 @@ class PhaseLoop(Resumable):
             # No plan has kept the limits yet, so there is no centre to stay near.
             self._operate(self._towards_feasibility(graph), graph)
         else:
-            position = Position(self.centre, self.upper, self.bound, self.target)
+            position = Position(self.centre, self.upper, self.bound)
             choice = graph.call(
                 master_steps.stabilised_master, search.shared, search.bundle, self.view, self.stabiliser, position
             )
@@ -218,7 +218,7 @@ class PhaseLoop(Resumable):
         if self._best_infeasible is None:
             return Choice(search.space.trial(self.bound.vertex))
         cost, trial = self._best_infeasible
-        position = Position(trial, max(cost, modelled + _ROOM * abs(modelled)), self.bound, self.target)
+        position = Position(trial, max(cost, modelled + _ROOM * abs(modelled)), self.bound)
         return graph.call(master_steps.stabilised_master, search.shared, search.bundle, self.view, Interior(), position)
 
     def _operate(self, choice: object, graph: Graph, *, beside: bool = False) -> IterationResult:

@@ -18,12 +18,11 @@ _TIMID, _BOLD = 0.1, 0.7
 
 @dataclass(frozen=True)
 class Position:
-    """The stability centre, which is the best plan, with its cost, the plain master and the gap sought."""
+    """The stability centre, which is the best plan, with its cost and the plain master."""
 
     centre: Trial
     upper: float
     bound: Bound
-    target: float
 
     @property
     def lower(self) -> float:

@@ -101,7 +101,7 @@ def test_proposals_keep_to_their_regions():
     search, view = Benders(workspace(CASES / "scenarios")).search, View(apart=False, integer=False)
     master, bound, space = view.master(search.base, search.bundle), search.bound(view), search.space
     centre = space.trial(np.where(np.isfinite(space.program.upper), space.program.upper, 0) * 0.8)
-    position = Position(centre, 2 * bound.lower, bound, 1e-3)
+    position = Position(centre, 2 * bound.lower, bound)
 
     def moved(stabiliser):
         x = stabiliser.propose(master, position).x
@@ -121,7 +121,7 @@ def search_at(gap):
     view = View(apart=False, integer=False)
     bound = search.bound(view)
     master = view.master(search.base, search.bundle).boxed(bound.reach)
-    return master, Position(search.centre, search.upper, bound, gap)
+    return master, Position(search.centre, search.upper, bound)
 
 
 @settings(max_examples=12, derandomize=True, deadline=None)
