@@ -41,6 +41,13 @@ def mean_outage_rate(case: Any, row: Any) -> float:
     )
 
 
+def planned_outages(case: Any) -> str | None:
+    """What dispatch at least cost does with a case's outage rates: ``ignored`` or ``derated``. None if it has none."""
+    if not any(row.outage_rate for tables in case.distinct_tables() for _, row in tables.assets()):
+        return None
+    return "derated" if case.settings.derates else "ignored"
+
+
 def planned_share(case: Any, row: Any) -> float:
     """The mean share of an asset that the dispatch of a plan counts on."""
     return 1 - mean_outage_rate(case, row) if case.settings.derates else 1.0

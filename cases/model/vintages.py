@@ -79,6 +79,15 @@ def asset_names(case: Case) -> dict[tuple[str, str], str]:
     return {(table, row.name): row.vintage_of for table, row in case.assets() if row.vintage_of not in ("", row.name)}
 
 
+def newest_vintages(case: Case, year: int) -> list[int]:
+    """For each row of ``case.assets()``, the position of its asset's newest vintage in a year, or else of its first."""
+    rows, newest = list(case.assets()), dict[tuple[str, str], int]()
+    for position, (table, row) in enumerate(rows):
+        if (asset := (table, row.vintage_of or row.name)) not in newest or (row.build_year or year) <= year:
+            newest[asset] = position
+    return [newest[table, row.vintage_of or row.name] for table, row in rows]
+
+
 def _build_years(case: Case, table: str, position: int) -> list[int | None]:
     """The years in which an asset can be built in some future, after None if it has existing MW."""
     years, paths = case.settings.years, case.paths()

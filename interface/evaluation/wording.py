@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from gridhedge.evaluation.results import Evaluation
-from gridhedge.results.wording import ENDINGS, amount, estimate, result_notes
+from gridhedge.results.wording import ENDINGS, amount, estimate, outage_lines, result_notes
 
 
 def describe_evaluation(evaluation: Evaluation) -> str:
@@ -17,13 +17,13 @@ def describe_evaluation(evaluation: Evaluation) -> str:
     ending = "" if summary["status"] == "converged" else f" ({ENDINGS[summary['status']].lower()})"
     lines = [f"Evaluated over {how}{ending}"]
     for number, plan in enumerate(summary["plans"]):
-        lines += [plan["plan"], *_plan_lines(plan, currency, first=number == 0)]
+        lines += [plan["plan"], *_plan_lines(plan, currency, first=number == 0, undrawn="outages" in summary)]
     lines += _by_future(evaluation)
     for name, value in summary.get("value_of_information", {}).items():
         if name in ("stochastic_solution", "perfect_information"):
             article = "the " if name == "stochastic_solution" else ""
             lines.append(f"Value of {article}{name.replace('_', ' ')}: {_range(value, currency)}")
-    return "\n".join([*result_notes(summary), *lines, f"Results are in {evaluation.folder}"])
+    return "\n".join([*result_notes(summary), *lines, *outage_lines(summary), f"Results are in {evaluation.folder}"])
 
 
 def _by_future(evaluation: Evaluation) -> list[str]:
@@ -40,13 +40,14 @@ def _by_future(evaluation: Evaluation) -> list[str]:
     return [title, *(f"  {line}" for line in text.splitlines())]
 
 
-def _plan_lines(plan: Mapping[str, Any], currency: str | None, *, first: bool) -> list[str]:
+def _plan_lines(plan: Mapping[str, Any], currency: str | None, *, first: bool, undrawn: bool) -> list[str]:
     sampled = " (sampled)" if plan["distribution"] == "sampled" else ""
     lines = [
         f"  mean cost         {estimate(plan['objective'], plan['half_width'], currency)}",
         f"  worst 5%          {amount(plan['worst_5_percent'], currency)}{sampled}",
         f"  a year, expected  {plan['unserved_energy']:,.0f} MWh unserved, {plan['loss_of_load_hours']:,.1f} h of lost"
-        f" load, {plan['emissions']:,.0f} t CO2" + (" (sampled)" if plan["half_width"] else ""),
+        f" load{' without drawn outages' if undrawn else ''}, {plan['emissions']:,.0f} t CO2"
+        + (" (sampled)" if plan["half_width"] else ""),
     ]
     if "worst_paths" in plan:
         lines[0] = f"  cost with risk    {amount(plan['objective'], currency)}"

@@ -27,7 +27,7 @@ EVALUATION = (*RUN, "comparison.csv", "years.csv", "mean_prices.csv", "levels.cs
 SIMULATION = (*RUN, "prices.csv", "market_values.csv", "years.csv", "quotas.csv")
 STRATEGY = (*_PLAN, "tree.csv", "strategy.csv", "tree_prices.csv", "dispatch.csv", "path_profits.csv")
 ADEQUACY = (
-    *(SUMMARY, "samples.npz", "adequacy.csv", "capacity_credits.csv"),
+    *(*_ALWAYS, "samples.npz", "adequacy.csv", "capacity_credits.csv"),
     *("adequacy_by_scenario.csv", "adequacy_by_time.csv", "worst_events.csv"),
 )
 EXPLORATION = (*_ALWAYS, "plan.csv", "ranges.csv", "explore.zarr")

@@ -11,7 +11,7 @@ from gridhedge.progress import percent
 if TYPE_CHECKING:
     from gridhedge.results.result import Result
 from gridhedge.results.shadow_prices import co2_scopes
-from gridhedge.results.wording import ENDINGS, amount, estimate, result_notes
+from gridhedge.results.wording import ENDINGS, amount, estimate, outage_lines, result_notes
 
 
 def describe_run(result: Result) -> str:
@@ -38,7 +38,9 @@ def describe_run(result: Result) -> str:
         if len(megawatts := megawatts[megawatts > least].sort_values(ascending=False)):
             sizes = (f"{name} {size:{',.0f' if size >= 10 else '.2g'}}" for name, size in megawatts[:8].items())
             lines.append(f"  MW {column:<15}{', '.join(sizes)}" + (", ..." if len(megawatts) > 8 else ""))
-    return "\n".join([*lines, *_prices(result), *_co2_prices(result), f"Results are in {result.folder}"])
+    return "\n".join(
+        [*lines, *_prices(result), *_co2_prices(result), *outage_lines(summary), f"Results are in {result.folder}"]
+    )
 
 
 def _bounds(summary: Mapping[str, Any], currency: str | None) -> list[str]:

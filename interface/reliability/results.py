@@ -19,7 +19,6 @@ from gridhedge.computing import Job
 from gridhedge.evaluation.plans import read_plans
 from gridhedge.output import folders
 from gridhedge.output.destination import Destination
-from gridhedge.output.result_files import SUMMARY
 from gridhedge.pipeline.adequacy.batches import SampledYear
 from gridhedge.pipeline.adequacy.rounds import draw_rounds, reason_to_stop
 from gridhedge.pipeline.adequacy.technologies import TechnologyCredits
@@ -27,8 +26,11 @@ from gridhedge.pipeline.clock import Stopped
 from gridhedge.pipeline.events import Event, Notice, Phase
 from gridhedge.reliability import checkpoint, tables, wording
 from gridhedge.reliability.request import Request
+from gridhedge.results.inputs import write_inputs
 from gridhedge.results.notes import Warnings
 from gridhedge.results.result import versions
+from gridhedge.results.summary import write_summary
+from gridhedge.results.viewing import Viewable
 from gridhedge.tasks.adequacy.estimates import CONFIDENCE, Estimate
 from gridhedge.tasks.adequacy.physics import physical_system
 from gridhedge.tasks.adequacy.reading import plan_sizes
@@ -44,7 +46,7 @@ _LIMITS = ("interrupted", "time_limit", "sample_limit")
 
 
 @dataclass(frozen=True, eq=False)
-class Adequacy:
+class Adequacy(Viewable):
     """The result of ``adequacy``. Each table is also a CSV file of its name in ``folder``, and all are sampled.
 
     ``average_credits`` and ``credit_curves`` are empty unless they were asked for.
@@ -81,6 +83,8 @@ def assess(job: Job, place: Destination, request: Request) -> Adequacy:
         "command": "adequacy",
         "case": job.case.settings.name,
         "plan": study.label,
+        **({"closures": study.closures} if study.closures else {}),
+        "currency": job.case.settings.currency,
         "status": next((limit for limit in _LIMITS if limit in stops), "converged"),
         "bound": "sampled",
         "confidence": CONFIDENCE,
@@ -94,7 +98,8 @@ def assess(job: Job, place: Destination, request: Request) -> Adequacy:
     }
     for name, table in results.items():
         write_csv(table, folders.claim(place.folder, f"{name}.csv"))
-    folders.write_json(folders.claim(place.folder, SUMMARY), summary)
+    write_inputs(place.folder, job.case)
+    write_summary(place.folder, summary)
     return Adequacy(place.folder, summary, **results)
 
 
@@ -107,14 +112,16 @@ class _Study:
         self.stopped: str | None = None
         shape = len(system.tree.years), len(system.capacities.parts)
         self.label, self.plan = None, Plan(np.zeros(shape), np.ones(shape))
+        self.closures: dict[str, int | None] = {}
         if request.plan is not None:
-            (candidate,) = read_plans(system, [request.plan], place.folder, self.emit)
-            self.label, self.plan = candidate.label, candidate.plan
+            (candidate,) = read_plans(system, [request.plan], place.folder, self.emit, overridden=request.overrides)
+            self.label, self.plan, self.closures = candidate.label, candidate.plan, candidate.closures
+            self.system = system = candidate.system
         elif (system.capacities.sizing.max_build.values[:, [p.rated for p in system.capacities.parts]] > 0).any():
             self.note("without --plan, nothing is built or retired.")
         for simplification in simplifications(system, request.options.dispatch):
             self.note(simplification)
-        self.saved, self._saved_at = checkpoint.Checkpoint(place.folder, job.case, self.plan, request.options), -inf
+        self.saved, self._saved_at = checkpoint.Checkpoint(place.folder, system.case, self.plan, request.options), -inf
         if request.resume:
             self.saved.load(place.shown)
         self._is_cleared = False
@@ -130,9 +137,10 @@ class _Study:
         """The tables of each branch of the tree. Its row of the summary is one of them."""
         system, runner, options = self.system, self.job.runner, self.request.options
         physical = runner.share(physical_system(system.case)) if options.dispatch == "optimal" else None
+        shared = runner.share(system)
         levels: dict[int, Floats | None] = {-1: None}
         for position, branch in enumerate(system.tree.branches):
-            year = SampledYear(system, position, runner, options.seed, physical)
+            year = SampledYear(system, position, runner, options.seed, physical, shared=shared)
             sizes = replace(plan_sizes(system, self.plan, position), inherited=levels[branch.parent])
             estimate = self._estimate(year, sizes)
             reason = reason_to_stop(estimate, options) or self.stopped

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridhedge.cases.model.vintages import newest_vintages
 from gridhedge.cases.series.reading import time_stamps
 from gridhedge.pipeline.adequacy.batches import SampledYear
 from gridhedge.pipeline.adequacy.technologies import TechnologyCredits
@@ -47,7 +48,7 @@ def average_credits(credits: Mapping[str, TechnologyCredits]) -> pd.DataFrame:
     rows = []
     for technology, study in credits.items():
         carried = study.carried()
-        intervals = {"load_carried": carried, "credit": _over(carried, study.capacity)}
+        intervals = {"load_carried": carried, "credit": _per_mw(carried, study.capacity)}
         rows.append({"technology": technology, "capacity": study.capacity, **_with_half_widths(intervals)})
     return pd.DataFrame(rows)
 
@@ -56,13 +57,13 @@ def credit_curves(credits: Mapping[str, TechnologyCredits], megawatts: Mapping[s
     rows = []
     for technology, study in credits.items():
         for added, carried, marginal in study.curve(megawatts[technology]):
-            intervals = {"credit": marginal, "load_carried": carried, "average_credit": _over(carried, added)}
+            intervals = {"credit": marginal, "load_carried": carried, "average_credit": _per_mw(carried, added)}
             sizes = {"added": added, "capacity": study.capacity + added}
             rows.append({"technology": technology, **sizes, **_with_half_widths(intervals)})
     return pd.DataFrame(rows)
 
 
-def _over(interval: Interval, megawatts: float) -> Interval:
+def _per_mw(interval: Interval, megawatts: float) -> Interval:
     return Interval(*(number / megawatts if megawatts else np.nan for number in interval))
 
 
@@ -71,13 +72,23 @@ def _with_half_widths(intervals: Mapping[str, Interval]) -> dict[str, Any]:
 
 
 def _credits(year: SampledYear, estimate: Estimate) -> pd.DataFrame:
-    """One more MW of a candidate is built, and one more of any other asset is added to what exists."""
+    """One more MW of a candidate is built, and one more of any other asset is added to what exists.
+
+    An asset with vintages has the credit of its newest.
+    """
     assets, sizing = list(year.system.case.assets()), year.system.capacities.sizing
     is_candidate = (sizing.max_build.values[:, : len(assets)] > 0).any(axis=0)
     credit = estimate.credits(np.where(is_candidate, BUILT, EXISTING))
     has_mw = [getattr(row, "power_limit", True) for _, row in assets]
-    names = {"table": [table for table, _ in assets], "name": [row.name for _, row in assets]}
-    return pd.DataFrame(names | _with_half_widths({"credit": Interval(*(np.where(has_mw, c, np.nan) for c in credit))}))
+    names = {"table": [table for table, _ in assets], "name": _asset_names(year)}
+    columns = _with_half_widths({"credit": Interval(*(np.where(has_mw, part, np.nan) for part in credit))})
+    newest = newest_vintages(year.system.case, year.system.tree.years[year.position])
+    return pd.DataFrame(names | columns).iloc[list(dict.fromkeys(newest))].reset_index(drop=True)
+
+
+def _asset_names(year: SampledYear) -> list[str]:
+    """The user's name for each row of the assets, which the vintages of an asset share."""
+    return [row.vintage_of or row.name for _, row in year.system.case.assets()]
 
 
 def _by_scenario(year: SampledYear, estimate: Estimate) -> pd.DataFrame:
@@ -90,12 +101,17 @@ def _by_scenario(year: SampledYear, estimate: Estimate) -> pd.DataFrame:
 
 
 def _by_time(year: SampledYear, estimate: Estimate) -> pd.DataFrame:
-    """A step counts in the month and the hour in which it begins."""
+    """A step of several hours is spread evenly over them."""
     sums = np.zeros((2, 12 * 24))
     for scenario, chance, tally in zip(year.scenarios, year.chances, estimate.tallies):
-        times = pd.DatetimeIndex(step_times(scenario_cells(year.system, year.position, scenario)))
-        cells = (times.month.to_numpy() - 1) * 24 + times.hour.to_numpy()
-        sums += [np.bincount(cells, row * chance / tally.samples, sums.shape[1]) for row in tally.by_step]
+        cells = scenario_cells(year.system, year.position, scenario)
+        pieces = np.maximum(np.round(cells.hours), 1).astype(int)
+        step = np.repeat(np.arange(len(pieces)), pieces)
+        hours_in = np.arange(len(step)) - np.searchsorted(step, step)
+        times = pd.DatetimeIndex(step_times(cells)[step] + hours_in.astype("timedelta64[h]"))
+        places = (times.month.to_numpy() - 1) * 24 + times.hour.to_numpy()
+        means = tally.by_step * chance / tally.samples / pieces
+        sums += [np.bincount(places, mean[step], sums.shape[1]) for mean in means]
     month, hour = np.divmod(np.arange(sums.shape[1]), 24)
     return pd.DataFrame({"month": month + 1, "hour": hour, "lolh": sums[0], "eue": sums[1]})
 
@@ -105,7 +121,7 @@ def _worst_events(year: SampledYear, sizes: Sizes, estimate: Estimate) -> pd.Dat
     events = [(i, *event) for i, tally in enumerate(estimate.tallies) for event in zip(tally.events, tally.event_nodes)]
     events = sorted(events, key=lambda event: -event[1][counting.ENERGY])[: counting.WORST_EVENTS]
     moments = [(i, int(event[counting.SAMPLE]), int(event[counting.PEAK_STEP])) for i, event, _ in events]
-    names, rows = [row.name for _, row in case.assets()], []
+    names, rows = _asset_names(year), []
     for (i, event, is_short), down in zip(events, year.units_down(sizes, moments)):
         cells, step = scenario_cells(year.system, year.position, year.scenarios[i]), int(event[counting.FIRST_STEP])
         stamps = time_stamps(case.series[cells.scenario.series])

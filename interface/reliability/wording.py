@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from math import floor, log10
 from typing import TYPE_CHECKING, Any
 
 from gridhedge.pipeline.adequacy.options import DEFAULT_PRECISION, AdequacyOptions
 from gridhedge.pipeline.adequacy.rounds import FEW_LOSSY
+from gridhedge.reporting.parts import interval
 from gridhedge.tasks.adequacy.estimates import Estimate
 
 if TYPE_CHECKING:
@@ -25,14 +25,6 @@ _ENDINGS = {
     "time_limit": "It stopped at the time limit. Go on with --resume.",
     "interrupted": "It was interrupted. Go on with --resume.",
 }
-
-
-def interval(mean: float, half_width: float) -> str:
-    """A figure with the digits that its half width leaves meaningful. Where none was seen, that is an upper limit."""
-    if not half_width > 0:
-        return f"{mean:,.6g}" if mean < 1e6 else f"{mean:,.0f}"
-    digits = max(1 - floor(log10(half_width)), 0)
-    return f"{mean:,.{digits}f} ± {half_width:,.{digits}f}" if mean else f"none seen, below {half_width:,.{digits}f}"
 
 
 def progress(year: str, estimate: Estimate) -> str:

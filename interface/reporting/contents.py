@@ -5,11 +5,14 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import chain
 
 import gridhedge
 from gridhedge.cases.problems import InputError
 from gridhedge.reporting import (
+    adequacy,
     assumptions,
+    capacity_credits,
     closures,
     dispatch,
     evaluation,
@@ -22,6 +25,7 @@ from gridhedge.reporting import (
     plan,
     prices,
     ranges,
+    shortfalls,
     solving,
     study,
     study_runs,
@@ -49,8 +53,14 @@ _OPERATION: Outline = {
 }
 _HEDGING: Outline = {"Hedging": [hedging.common, hedging.tree, hedging.tails]}
 _SOLVING: Outline = {"How it was solved": [solving.notes, solving.convergence, solving.settings]}
+# Any result that has sampled outages gets these sections.
+_ADEQUACY: Outline = {
+    "Lost load under outages": [adequacy.by_year, adequacy.by_node],
+    "When load is lost": [shortfalls.by_time, shortfalls.by_scenario, shortfalls.worst_events],
+    "Capacity credits": [capacity_credits.marginal, capacity_credits.curves, capacity_credits.average],
+}
 _OF_ONE_FUTURE = {drawing for drawings in (*_PLAN.values(), *_OPERATION.values()) for drawing in drawings}
-_OF_ONE_PLAN = {*_OF_ONE_FUTURE, *_HEDGING["Hedging"]}
+_OF_ONE_PLAN = {*_OF_ONE_FUTURE, *_HEDGING["Hedging"], *chain.from_iterable(_ADEQUACY.values())}
 
 
 def _outline(source: Source) -> tuple[Callable[[Source], Answer], Outline]:
@@ -61,6 +71,8 @@ def _outline(source: Source) -> tuple[Callable[[Source], Answer], Outline]:
         return tornado.answer, {**tornado.OUTLINE, **usual}
     if kind == "study":
         return study.answer, {**study.OUTLINE, **study_runs.OUTLINE}
+    if kind == "adequacy":
+        return adequacy.answer, {"How it was solved": [solving.settings]}
     if kind == "explore":
         return ranges.answer, {**ranges.OUTLINE, "How it was solved": [solving.notes]}
     if kind == "strategic":
@@ -82,12 +94,14 @@ def compose(source: Source) -> Report:
     lead, outline = _outline(source)
     # Every kind of result has its assumptions after its findings, and before how it was solved.
     findings = {title: drawings for title, drawings in outline.items() if title not in _SOLVING}
-    outline = {**findings, **assumptions.OUTLINE, **outline}
+    outline = {**findings, **_ADEQUACY, **assumptions.OUTLINE, **outline}
     failures: list[str] = []
     answer, palette = Answer("Results", "The answer could not be read from these results.", [], failures), Palette(())
     with _noted(source, failures, "The answer"):
         palette = Palette(row["technology"] for row in source.table("plan"))
         answer = lead(source)
+    with _noted(source, answer.warnings, "The lost load under outages"):
+        answer.cards += adequacy.plan_card(source)
     with _noted(source, answer.warnings, "What the run noted"):
         add_notes(answer, source)
     sections = [_section(title, drawings, source, palette) for title, drawings in outline.items()]

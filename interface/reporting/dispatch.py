@@ -11,7 +11,7 @@ from gridhedge.reporting import charts, dates
 from gridhedge.reporting.colours import BLUE, DISTINCT, INK, RED, Palette, ramp
 from gridhedge.reporting.operation import carriers, followed, price_nodes
 from gridhedge.reporting.parts import ENERGY, POWER, Chart, Exhibit, Figure, amount, largest_shares, unit
-from gridhedge.reporting.solving import is_simulated
+from gridhedge.reporting.solving import is_simulated, without_outages
 from gridhedge.reporting.source import Source, Stack, by_label, column, grouped
 
 _WEEK, _FEWEST_STEPS = 168, 6
@@ -76,9 +76,8 @@ def hardest_week(source: Source, palette: Palette) -> Iterator[Exhibit]:
         caption += " The steps of this case are too long to show a week."
     caption += followed(source)
     shares = largest_shares({name: hours @ power for name, power in _flows(source, worst)[0].items()})
-    finding = (
-        f"{amount(worst.unserved, ENERGY)} of demand is not served." if worst.unserved else "All demand is served."
-    )
+    served = f"{amount(worst.unserved, ENERGY)} of demand is not" if worst.unserved else "All demand is"
+    finding = f"{served} served{without_outages(source.summary)}."
     if shares:
         finding += f" Most of the supply is from {shares}."
     title = f"Dispatch in the hardest {'week' if week else 'scenario'}"

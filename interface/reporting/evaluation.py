@@ -81,7 +81,7 @@ def answer(source: Source) -> Answer:
             _basis(source, spread=True),
         ),
         Card(
-            "Lost load",
+            f"Lost load{solving.without_outages(summary)}",
             f"{digits(best['loss_of_load_hours'], 2)} h a year",
             f"{amount(best['unserved_energy'], ENERGY)} unserved and {amount(best['emissions'], MASS)} of CO₂ a year."
             + whose,
@@ -112,7 +112,8 @@ def comparison(source: Source, palette: Palette) -> Iterator[Exhibit]:
         for number, plan in enumerate(plans)
     ]
     cost = "Risk-weighted cost" if source.summary.get("risk", {}).get("weight") else "Mean cost"
-    header = ("Plan", cost, "Against the first", "Worst 5%", "Unserved a year", "Lost load a year", "CO₂ a year")
+    lost = f"Lost load a year{solving.without_outages(source.summary)}"
+    header = ("Plan", cost, "Against the first", "Worst 5%", "Unserved a year", lost, "CO₂ a year")
     yield Table("The plans side by side", header, rows, basis=_basis(source, spread=True))
 
 
@@ -172,7 +173,8 @@ def years(source: Source, palette: Palette) -> Iterator[Exhibit]:
         ("Emissions", "emissions", MASS),
     ):
         rows = _named(source.expected("years", value, ("plan", "year")))
-        views[name] = charts.bars(source.years, side_by_side(rows, value), units, "a year", "group")
+        per = "a year" + ("" if value == "emissions" else solving.without_outages(source.summary))
+        views[name] = charts.bars(source.years, side_by_side(rows, value), units, per, "group")
     expected = "Expected" if source.future() is None else "Expected over all futures"
     yield Figure("Each plan by year", views, f"{expected}.", label)
     nodes = grouped(_named(source.expected("mean_prices", "price", ("plan", "year", "node"))), "node")

@@ -21,7 +21,7 @@ from gridhedge.reporting.parts import (
     trend,
     unit,
 )
-from gridhedge.reporting.solving import basis
+from gridhedge.reporting.solving import basis, without_outages
 from gridhedge.reporting.source import Source, by_label, column, grouped
 
 _ELECTRICITY = ("electricity", "ac", "power")
@@ -116,4 +116,5 @@ def reliability(source: Source, palette: Palette) -> Iterator[Exhibit]:
         rows = [[year, amount(energy, ENERGY), f"{digits(hours)} h"] for year, energy, hours in figures if hours > 1e-6]
         header = ("Year", "Unserved energy", "Time with lost load")
         caption = "Expected in a year." + (" The other years lose no load." if len(rows) < len(source.years) else "")
-        yield Table("Lost load", header, rows, caption, basis(source.summary), folded=len(rows) > 8)
+        title = f"Lost load{without_outages(source.summary)}"
+        yield Table(title, header, rows, caption, basis(source.summary), folded=len(rows) > 8)

@@ -141,6 +141,16 @@ def amount(value: float | None, units: Units, significant: int = 3) -> str:
     return f"{digits(value / scale, significant)}\xa0{name}".strip()
 
 
+def interval(mean: float, half_width: float) -> str:
+    """A figure with the digits that its half width leaves meaningful. Where none was seen, that is an upper limit."""
+    if not half_width > 0:
+        return f"{mean:,.6g}" if mean < 1e6 else f"{mean:,.0f}"
+    decimals = max(1 - math.floor(math.log10(half_width)), 0)
+    return (
+        f"{mean:,.{decimals}f} ± {half_width:,.{decimals}f}" if mean else f"none seen, below {half_width:,.{decimals}f}"
+    )
+
+
 def percent(share: float | None) -> str:
     if share is None or not math.isfinite(share):
         return digits(None)

@@ -72,6 +72,11 @@ def is_simulated(summary: Mapping[str, Any]) -> bool:
     )
 
 
+def without_outages(summary: Mapping[str, Any]) -> str:
+    """The words that follow a figure of lost load, if the case has outage rates and the dispatch drew no outages."""
+    return {"ignored": " if no plant fails", "derated": " with derated plant"}.get(summary.get("outages", ""), "")
+
+
 def warnings(summary: Mapping[str, Any]) -> list[str]:
     sentences = []
     if ending := _ENDINGS.get(summary.get("status", "")):

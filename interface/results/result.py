@@ -14,6 +14,7 @@ import xarray as xr
 
 import gridhedge
 from gridhedge.cases.files.writing import write_csv
+from gridhedge.cases.model.outages import planned_outages
 from gridhedge.output import folders
 from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.pipeline.store import datasets
@@ -21,6 +22,7 @@ from gridhedge.pipeline.store.annual import annual
 from gridhedge.pipeline.store.reading import FORMAT, NAME
 from gridhedge.pipeline.store.writing import RunStore
 from gridhedge.pipeline.workspace import Workspace
+from gridhedge.reporting.solving import is_simulated
 from gridhedge.results import outcomes, plan_and_costs
 from gridhedge.results.annual import annual_tables
 from gridhedge.results.futures import Path as FuturePath
@@ -125,6 +127,12 @@ def _hedging(system: System, outcome: Outcome) -> dict[str, Any]:
     return figures | ({"futures": dict(system.case.tree.probability)} if system.case.futures else {})
 
 
+def _outages(system: System, settings: Mapping[str, Any]) -> dict[str, str]:
+    """Marks a result whose lost load includes no drawn outages. The simulated market draws its own."""
+    treatment = planned_outages(system.case)
+    return {"outages": treatment} if treatment and not is_simulated({"settings": settings}) else {}
+
+
 def summarise(
     system: System, outcome: Outcome, settings: Mapping[str, Any], seconds: float, warnings: Sequence[str] = ()
 ) -> dict[str, Any]:
@@ -148,6 +156,7 @@ def summarise(
         **(sampled if price.bound == "statistical" else {}),
         **({"error": str(outcome.failure)} if outcome.failure else {}),
         **({"pieces": list(system.case.piece_digests)} if system.case.pieces else {}),
+        **_outages(system, settings),
         "currency": system.case.settings.currency,
         **notes_of(system, outcome, [*warnings, *rough_prices(prices)]),
         "prices": prices,

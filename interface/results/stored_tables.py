@@ -16,6 +16,7 @@ from gridhedge.output.result_files import listed
 _NAMES = (
     *("name", "technology", "node", "to_node", "carrier", "fuel_name", "storage", "owner", "region"),
     *("scenario", "scenarios", "future", "parent", "plan", "tree_node", "path", "least_plan", "most_plan"),
+    *("nodes", "units_down"),
 )
 # Whole numbers that some rows lack.
 _WHOLE = ("from_year", "closing_year", "iterations")

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 _BY_UNIT = {
     "MW": "built retired capacity started least most least_bound most_bound best planned constructed abandoned "
-    "commissioned operating",
+    "commissioned operating load_carried load_carried_half_width added",
     "MWh": "energy_built energy_capacity level",
-    "MWh/year": "energy consumption charged fuel curtailment unserved_energy storage_shortfall",
+    "MWh/year": "energy consumption charged fuel curtailment unserved_energy storage_shortfall eue eue_half_width",
     "t/year": "emissions",
-    "h/year": "unserved_hours loss_of_load_hours",
+    "h/year": "unserved_hours loss_of_load_hours lolh lolh_half_width",
+    "days/year": "lole lole_half_width",
+    "events/year": "events events_half_width",
+    "ppm": "eue_ppm eue_ppm_half_width",
     "s": "seconds",
     "money": "objective lower_bound upper_bound half_width discounted cost difference difference_half_width regret "
     "regret_half_width max_regret worst_5_percent worst_paths expected_cost tail_cost best_fixed_cost "
@@ -16,7 +19,8 @@ _BY_UNIT = {
     "change change_lower change_upper swing welfare_loss plan_cost against_RA standard_deviation",
     "money/year": "annual revenue profit support support_paid welfare limit_rent congestion_rent",
     "money/MWh": "price mean_price load_weighted_price market_value water_value",
-    "share": "probability gap slack tolerance confidence",
+    "share": "probability gap slack tolerance confidence credit credit_half_width average_credit "
+    "average_credit_half_width",
 }
 _UNITS = {column: unit for unit, columns in _BY_UNIT.items() for column in columns.split()}
 _TOTALS = dict.fromkeys(("profit", "welfare"), "money")
@@ -28,6 +32,7 @@ _IN_TABLE = {
     "water_values": {"discounted": "money/MWh"},
     "levels": dict.fromkeys(("mean", "q05", "q50", "q95"), "MWh"),
     "quotas": {"price": ""},
+    "worst_events": {"hours": "h", "energy": "MWh", "peak": "MW", "down": "MW"},
     "sweep": _TOTALS,
     "path_profits": _TOTALS,
     "modes": _TOTALS | dict.fromkeys(("min", "max"), "money"),
@@ -36,6 +41,9 @@ _IN_TABLE = {
     | dict.fromkeys(("sold", "withheld"), "MWh/year"),
 }
 _FORMATS = {"share": "0.00%", "MW": "#,##0.0", "h/year": "#,##0.0", "s": "#,##0.0", "money/MWh": "#,##0.00"}
+_FORMATS |= {"h": "#,##0.0", "days/year": "#,##0.000", "events/year": "#,##0.000", "ppm": "#,##0.00"}
+# Lost load is rare, so its figures need more decimals than others of their units.
+_OF_LOST_LOAD = dict.fromkeys(("lolh", "lolh_half_width", "eue", "eue_half_width"), "#,##0.000")
 _WITHOUT_UNIT = {"shadow_price": "#,##0.00", "limit": "#,##0.00", "amount": "#,##0.00", "weight": "0.000"}
 
 
@@ -47,5 +55,5 @@ def unit_of(table: str, column: str) -> str:
 
 def number_format(table: str, column: str) -> str | None:
     if unit := unit_of(table, column):
-        return "0.000%" if column == "gap" else _FORMATS.get(unit, "#,##0")
+        return "0.000%" if column == "gap" else _OF_LOST_LOAD.get(column) or _FORMATS.get(unit, "#,##0")
     return _WITHOUT_UNIT.get(column)

@@ -29,6 +29,13 @@ def weaker_bound(*bounds: object) -> str | None:
     return next(kind for kind in kinds if kind in bounds) if all(bound in kinds for bound in bounds) else None
 
 
+def outage_lines(summary: Mapping[str, Any]) -> list[str]:
+    """Says that no outages were drawn, if the case has outage rates and no standard for which they were."""
+    if "outages" not in summary or summary.get("standards"):
+        return []
+    return [f"Outages were {summary['outages']}, and not drawn. For the lost load with them, use gridhedge adequacy."]
+
+
 def result_notes(summary: Mapping[str, Any]) -> list[str]:
     """The notes that are about the result, and so open the closing lines. The others were shown as they arose."""
     count = sum(name in summary for name in ("unserved", "both_ways")) + (summary["objective"] is None)

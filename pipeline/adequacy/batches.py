@@ -34,16 +34,23 @@ Batches = list[list[range]]
 class SampledYear:
     """A branch of the tree of futures. Only its ``scenarios`` that have a chance are sampled.
 
-    With the handle of a ``physical_system`` it is dispatched optimally, and otherwise by rule.
+    With the handle of a ``physical_system`` it is dispatched optimally, and otherwise by rule. ``shared`` is the
+    handle of the system, if it has one already. Workers make their arrays of that, and fetch only the series they need.
     """
 
-    def __init__(self, system: System, position: int, runner: Runner, seed: int, physical: Any = None) -> None:
+    def __init__(
+        self, system: System, position: int, runner: Runner, seed: int, physical: Any = None, *, shared: Any = None
+    ) -> None:
         self.system, self.position, self.runner, self.seed = system, position, runner, seed
         chances = scenario_chances(system, position)
         self.scenarios: list[int] = np.flatnonzero(chances).tolist()
         self.chances: Floats = chances[self.scenarios]
         self.years = [read_year(system, position, scenario) for scenario in self.scenarios]
-        self._handles = [runner.share(year) for year in self.years]
+        self._handles: list[Any] = self.years
+        if runner.client is not None:
+            graph, shared = runner.graph(), runner.share(system) if shared is None else shared
+            reading = [graph.call(read_year, shared, position, scenario) for scenario in self.scenarios]
+            self._handles = runner.submit(graph, reading)
         self._physics = None
         if physical is not None:
             graph, pairs = runner.graph(), zip(self.scenarios, self._handles)

@@ -12,8 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridhedge.cases.model.vintages import newest_vintages
 from gridhedge.pipeline.adequacy.batches import SampledYear
 from gridhedge.tasks.adequacy.estimates import Estimate, Interval
+from gridhedge.tasks.adequacy.sized import TRIAL_HOURS
 from gridhedge.tasks.adequacy.tally import BUILT
 from gridhedge.tasks.adequacy.year import Sizes
 from gridhedge.tasks.arrays import Floats
@@ -42,8 +44,9 @@ class TechnologyCredits:
         self._assets = np.flatnonzero(self._parts[: len(arrays.assets.key)])
         self.capacity = float(sizes.online[self._assets].sum())
         demand = estimate.demand[:-1]
-        alike = demand * np.isin(arrays.carriers, arrays.carriers[arrays.assets.node[self._assets]])
-        self._load_shares: Floats = (alike if alike.any() else demand) / max(alike.sum() or demand.sum(), 1e-300)
+        of_carrier = np.where(np.isin(arrays.carriers, arrays.carriers[arrays.assets.node[self._assets]]), demand, 0.0)
+        demand = of_carrier if of_carrier.any() else demand
+        self._load_shares: Floats = demand / max(demand.sum(), 1e-300)
         counts = [tally.samples for tally in estimate.tallies]
         self._batches = year.batches([0] * len(counts), counts, estimate.work / estimate.samples)
 
@@ -51,7 +54,7 @@ class TechnologyCredits:
         """The MW of load that bring the plan's ``eue`` up to what it would be without the technology."""
         existing, built = (np.where(self._parts, 0.0, amounts) for amounts in (self.sizes.existing, self.sizes.built))
         without = self.year.estimate(replace(self.sizes, existing=existing, built=built), self._batches)
-        return self._carry(self.sizes, without, self.capacity, 0.0)[0]
+        return self._match_eue(self.sizes, without, self.capacity, 0.0)[0]
 
     def curve(self, megawatts: float) -> Iterator[CurvePoint]:
         """Build up to ``megawatts`` more in even steps, and each time raise the load to keep the plan's ``eue``."""
@@ -59,16 +62,26 @@ class TechnologyCredits:
         for added in np.linspace(0, megawatts, CURVE_STEPS + 1).tolist():
             if added:
                 sizes = replace(self.sizes, built=self.sizes.built + added * mix)
-                load, estimate = self._carry(sizes, self.estimate, added, load.mean)
+                load, estimate = self._match_eue(sizes, self.estimate, added, load.mean)
             yield CurvePoint(added, load, self._marginal(estimate, mix))
 
     def _mix(self) -> Floats:
-        """By part, what comes with a MW: more of what is online, or else the same of each candidate."""
-        online = np.where(self._parts, self.sizes.online, 0.0)
+        """By part, what comes with a MW: more of what is online, or else the same of each candidate.
+
+        What is added to an asset with vintages is of its newest.
+        """
+        case, assets = self.year.system.case, len(self.year.years[0].assets.key)
+        newest = np.array(newest_vintages(case, self.year.system.tree.years[self.year.position]))
+        storages = len(case.generators) + np.arange(len(case.storage))
         if self.capacity:
-            return online / self.capacity
-        mix = np.zeros(len(online))
-        mix[self._assets] = 1 / len(self._assets)
+            newest_parts = np.append(newest, assets + newest[storages] - len(case.generators))
+            return (
+                np.bincount(newest_parts, np.where(self._parts, self.sizes.online, 0.0), len(self._parts))
+                / self.capacity
+            )
+        mix, candidates = np.zeros(len(self._parts)), np.unique(newest[self._assets])
+        mix[candidates] = 1 / len(candidates)
+        mix[assets:] = np.where([row.duration is None for row in case.storage], TRIAL_HOURS * mix[storages], 0.0)
         return mix
 
     def _marginal(self, estimate: Estimate, mix: Floats) -> Interval:
@@ -80,10 +93,13 @@ class TechnologyCredits:
         half_width = weights @ np.nan_to_num(credits.half_width[self._assets])
         return Interval(float(estimate.saved()[BUILT] @ mix / weights.sum()), float(half_width / weights.sum()))
 
-    def _carry(self, sizes: Sizes, wanted: Estimate, scale: float, least: float) -> tuple[Interval, Estimate]:
-        """Find the load at which ``sizes`` have the ``wanted`` eue, by Newton's method within a bracket."""
-        if not (target := wanted.eue().mean) or not scale:
-            return Interval(np.nan, np.nan), wanted
+    def _match_eue(self, sizes: Sizes, reference: Estimate, scale: float, least: float) -> tuple[Interval, Estimate]:
+        """Find the further load at which ``sizes`` have the eue of ``reference``, and the estimate at that load.
+
+        It is at ``least`` so many MW, and of the order of ``scale``. The search is Newton's method within a bracket.
+        """
+        if not (target := reference.eue().mean) or not scale:
+            return Interval(np.nan, np.nan), reference
         low, high = np.nan_to_num(least), np.inf
         load = (low + scale) / 2
         for _ in range(_MOST_TRIALS):
@@ -93,8 +109,8 @@ class TechnologyCredits:
             # Lost energy grows about exponentially with the load.
             step = np.log(target / eue) * eue / slope if slope > 0 and eue > 0 else np.inf
             if min(abs(step), high - low) <= _TOLERANCE * scale:
-                half_width = estimate.difference(wanted).half_width / slope if slope > 0 else np.nan
+                half_width = estimate.difference(reference).half_width / slope if slope > 0 else np.nan
                 return Interval(float(np.clip(load + step, low, high)), half_width), estimate
             fallback = (low + high) / 2 if high < np.inf else load + scale
             load = load + step if low < load + step < min(high, load + 2 * scale) else fallback
-        return Interval(np.nan, np.nan), wanted
+        return Interval(np.nan, np.nan), reference

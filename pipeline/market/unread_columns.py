@@ -10,6 +10,7 @@ from gridhedge.cases.model.columns import filled
 from gridhedge.cases.model.market_columns import DemandConduct, GeneratorConduct, MarketSettings, StorageConduct
 from gridhedge.cases.model.outages import OutageColumns
 from gridhedge.cases.model.rows import ASSET_TABLES
+from gridhedge.cases.model.vintages import first_rows
 from gridhedge.cases.problems import listed
 from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.workspace import Workspace
@@ -24,7 +25,7 @@ def note_market_columns(workspace: Workspace) -> None:
 
 def _outage_notes(case: Case) -> Iterator[str]:
     for table in ASSET_TABLES:
-        rows = [row for tables in case.distinct_tables() for row in getattr(tables, table)]
+        rows = [row for tables in case.distinct_tables() for row in first_rows(getattr(tables, table))]
         if not case.settings.derates and (failing := [row.name for row in rows if row.outage_rate]):
             yield (
                 f"{table}.csv: dispatch at least cost ignores the outage_rate of {listed(failing)}, so its lost load "

@@ -19,6 +19,8 @@ CONFIDENCE = 0.95
 _Z = 1.959964
 # A skewed mean lies about 1.5 of its ``skew`` to one side of a normal one. An even interval allows for twice that.
 _SKEW_ALLOWANCE = 3.0
+# A few losses understate their own skew, so the allowance grows by this over the root of their effective number.
+_FEW_LOSSES_ALLOWANCE = 8.0
 
 
 class Interval(NamedTuple):
@@ -96,13 +98,14 @@ class Estimate:
         first, second, third = np.swapaxes([tally.figures / tally.samples for tally in self.tallies], 0, 1)
         spread = second - first**2
         spread[spread <= 1e-12 * second] = 0
-        lopsided = np.where(spread > 0, third - 3 * first * spread - first**3, 0)
-        variance = self._variance(spread)
-        skew = np.tensordot(self.chances**3 / self._counts**2, lopsided, 1) / np.maximum(variance, 1e-300)
-        mean, half_width = (
-            np.tensordot(self.chances, first, 1),
-            np.hypot(_Z * np.sqrt(variance), _SKEW_ALLOWANCE * skew),
-        )
+        third_central = np.where(spread > 0, third - 3 * first * spread - first**3, 0)
+        mean, variance = np.tensordot(self.chances, first, 1), self._variance(spread)
+        skew = np.tensordot(self.chances**3 / self._counts**2, third_central, 1) / np.maximum(variance, 1e-300)
+        # Kish's effective number: so many equal losses would make the mean as uncertain.
+        squares = np.tensordot(self.chances**2 / self._counts, second, 1)
+        losses = np.maximum(mean**2 / np.maximum(squares, 1e-300), 1)
+        allowance = _SKEW_ALLOWANCE + _FEW_LOSSES_ALLOWANCE / np.sqrt(losses)
+        half_width = np.hypot(_Z * np.sqrt(variance), allowance * skew)
         unseen = self.unseen_chance * np.max([exposure.worst for exposure in self.exposures], axis=0)
         if mean[EUE, -1]:
             unseen = np.minimum(unseen, (mean + half_width)[:, -1:])

@@ -64,15 +64,17 @@ def sample_optimally(year: Year, sizes: Sizes, seed: int, samples: Sequence[int]
 
 
 class _Dispatcher:
+    """Solves one sample after the other at the same sizes, and counts the ``work`` that this takes."""
+
     def __init__(self, year: Year, sizes: Sizes, seed: int, physics: Physics) -> None:
         self.year, self.physics, self.work = year, physics, 0.0
         self.sized = size_year(year, sizes, _TRIAL_MW)
-        self.rule = self.wary_rule = Sampler(self.sized, seed)
+        self.rule = self.rule_with_margin = Sampler(self.sized, seed)
         self._has_details = bool(physics.beyond_rule - {"VoltageLaw"})
         if self._has_details:
-            wary = replace(year, load=year.load * (1 + MARGIN))
-            self.wary_rule = Sampler(size_year(wary, sizes, _TRIAL_MW), seed)
-        self._known: dict[bytes, _Outcome | None] = {}
+            with_margin = replace(year, load=year.load * (1 + MARGIN))
+            self.rule_with_margin = Sampler(size_year(with_margin, sizes, _TRIAL_MW), seed)
+        self._outcome_by_spells: dict[bytes, _Outcome | None] = {}
 
     def dispatch(self, sample: int) -> _Outcome | None:
         """The few outages of a short series often recur, so their outcomes are kept."""
@@ -80,9 +82,9 @@ class _Dispatcher:
         self.work += 1e3
         if self.rule.steps > SOLVED_WHOLE:
             return self._solve(sample, spells)
-        if (key := spells.tobytes()) not in self._known:
-            self._known[key] = self._solve(sample, spells)
-        return self._known[key]
+        if (key := spells.tobytes()) not in self._outcome_by_spells:
+            self._outcome_by_spells[key] = self._solve(sample, spells)
+        return self._outcome_by_spells[key]
 
     def _solve(self, sample: int, spells: Ints) -> _Outcome | None:
         lost, levels = self.rule.follow(sample)
@@ -106,9 +108,10 @@ class _Dispatcher:
         return _Outcome(steps, np.ascontiguousarray(shared), firm, np.array(worth), held)
 
     def _at_risk(self, sample: int, spells: Ints, lost: Floats) -> Flags:
+        """By step, whether optimal dispatch may lose load in it. ``lost`` is what the rule loses."""
         if self.physics.beyond_rule and len(lost) <= SOLVED_WHOLE:
             return np.ones(len(lost), bool)
-        at_risk = (self.wary_rule.follow(sample)[0] if self._has_details else lost) > LOST
+        at_risk = (self.rule_with_margin.follow(sample)[0] if self._has_details else lost) > LOST
         return at_risk | ~self._keeps_voltage_law(spells) if self.physics.reactance.any() else at_risk
 
     def _around(self, at_risk: Flags, levels: Floats) -> Flags:
@@ -151,6 +154,7 @@ class _Dispatcher:
         return (in_service[:, generators] * shares) @ at_nodes + per_step(year.injection, self.rule.steps)[steps]
 
     def _keeps_voltage_law(self, spells: Ints) -> Flags:
+        """By step, whether a quick redispatch serves all load under DC power flow."""
         steps, arcs, reactance = np.arange(self.rule.steps), self.year.arcs, self.physics.reactance
         in_service, links = self._in_service(spells, steps)[0], slice(len(reactance))
         of_links = in_service[:, arcs.asset[links]]

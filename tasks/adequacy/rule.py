@@ -47,9 +47,10 @@ class Model(NamedTuple):
 class Trail(NamedTuple):
     """What happened in each step that the rule visited, with a row for each visit. In the others the stores stay full.
 
-    By store: its ``level`` afterwards, whether that is ``full``, and its ``bound``. If power was ``routed``, there are
-    also by node: its ``shortfall``, the ``taker`` of one more MW there, and the share of that MW which would ``reach``
-    it. The taker is a store, or their number for lost load, or -1 for none. A store ``gives`` if it discharged.
+    By store: its ``level`` afterwards, whether that is ``full``, the ``bound`` that held it back, and whether it
+    ``discharged``. If power was ``routed``, there are also by node: its ``shortfall``, the ``taker`` that would use one
+    more MW there, and the share of that MW which would ``reach`` the taker. The taker is a store, or the number of
+    stores for lost load, or -1 for none.
     """
 
     step: Ints
@@ -57,7 +58,7 @@ class Trail(NamedTuple):
     level: Floats
     full: Flags
     bound: Ints
-    gives: Flags
+    discharged: Flags
     shortfall: Floats
     taker: Ints
     reach: Floats
@@ -69,62 +70,68 @@ class Trail(NamedTuple):
         return cls(np.zeros(steps, np.int64), np.zeros(steps, bool), *by_store, *by_node)
 
 
-class Desk(NamedTuple):
-    """The state within a step. By store: its ``level``, its MW in ``service``, the MW that it ``gives``, ``wishes``
-    to charge and ``takes``, and how long it is ``lasting``, by which they are in ``order``. ``lacking`` is by node."""
+class StepState(NamedTuple):
+    """What the rule works on within one step.
+
+    By store, the ``level`` is in MWh, and the next four are in MW. ``order`` lists the stores as they discharge, which
+    follows from their ``endurance``. By node, ``lacking`` is what its own plants and stores leave of its load.
+    """
 
     level: Floats
-    service: Floats
-    gives: Floats
-    wishes: Floats
-    takes: Floats
-    lasting: Floats
+    in_service: Floats
+    discharge: Floats
+    wanted_charge: Floats
+    charge: Floats
+    endurance: Floats
     order: Ints
     lacking: Floats
 
     @classmethod
-    def with_room(cls, nodes: int, stores: int) -> Desk:
-        level, service, gives, wishes, takes, lasting = np.zeros((6, stores))
-        return cls(level, service, gives, wishes, takes, lasting, np.arange(stores), np.zeros(nodes))
+    def with_room(cls, nodes: int, stores: int) -> StepState:
+        level, in_service, discharge, wanted_charge, charge, endurance = np.zeros((6, stores))
+        return cls(level, in_service, discharge, wanted_charge, charge, endurance, np.arange(stores), np.zeros(nodes))
 
 
 @njit(**INNER)
 def follow_rule(
-    model: Model, spells: Spells, flows: Flows, desk: Desk, trail: Trail, stressed: Ints, to_the_end: bool
+    model: Model, spells: Spells, flows: Flows, state: StepState, trail: Trail, stressed: Ints, to_the_end: bool
 ) -> tuple[int, int]:
-    """Dispatch a sample up to its last ``stressed`` step, or to the end. Returns the steps visited and routed."""
+    """Dispatch a sample up to its last ``stressed`` step, or to the end. Returns the steps visited and routed.
+
+    While all stores are full and stay so, the rule is *resting*, and skips to the next stressed step.
+    """
     stores, service, steps = model.stores, model.service, len(model.steps.hours)
     step, visits, routed, upcoming, resting = 0, 0, 0, 0, service.steady
-    for store in range(len(desk.level)):
+    for store in range(len(state.level)):
         room = service.room[store] * stores.max_level[0, store]
-        desk.level[store], resting = room, resting and service.starts[store] >= room
+        state.level[store], resting = room, resting and service.starts[store] >= room
     while step < steps and (to_the_end or upcoming < len(stressed)):
         if resting and upcoming == len(stressed):
             break
         step = stressed[upcoming] if resting else step
         is_stressed = upcoming < len(stressed) and stressed[upcoming] == step
-        wants_more = _open_step(model, spells, desk, step)
+        wants_more = _open_step(model, spells, state, step)
         trail.step[visits], trail.routed[visits] = step, is_stressed or wants_more
         trail.bound[visits] = FREE
         if trail.routed[visits]:
-            _route(model, spells, flows, desk, trail, visits)
+            _route(model, spells, flows, state, trail, visits)
             routed += 1
-        resting = _close_step(model, desk, trail, visits) and service.steady and not is_stressed
+        resting = _close_step(model, state, trail, visits) and service.steady and not is_stressed
         step, visits, upcoming = step + 1, visits + 1, upcoming + 1 if is_stressed else upcoming
     return visits, routed
 
 
 @njit(**SHORT)
-def _open_step(model: Model, spells: Spells, desk: Desk, step: int) -> bool:
+def _open_step(model: Model, spells: Spells, state: StepState, step: int) -> bool:
     """Add the inflows, and say whether any store wishes to charge more than the screen has kept for it."""
     assets, stores, service, hours = model.assets, model.stores, model.service, model.steps.hours[step]
     wants_more = False
-    for store in range(len(desk.level)):
+    for store in range(len(state.level)):
         asset, room = stores.asset[store], service.room[store] * cell(stores.max_level, step, store)
         if model.steps.opens[step] >= stores.restarts[store]:
-            desk.level[store] = min(service.starts[store], room)
+            state.level[store] = min(service.starts[store], room)
         inflow = cell(stores.inflow, step, store) + cell(stores.inflow_per_mw, step, store) * service.rated[store]
-        desk.level[store] = desk.level[store] * cell(stores.retention, step, store) + inflow * hours
+        state.level[store] = state.level[store] * cell(stores.retention, step, store) + inflow * hours
         rate = assets.outage_rate[asset] * model.spans.profiles[step, assets.outage_profile[asset]]
         megawatts = service.whole[asset] + service.divisible[asset] * (1 - rate)
         entry = spells.head[step // STRETCH] if assets.outage_rate[asset] else -1
@@ -132,122 +139,125 @@ def _open_step(model: Model, spells: Spells, desk: Desk, step: int) -> bool:
             if model.units.asset[spells.unit[entry]] == asset and spells.start[entry] <= step < spells.end[entry]:
                 megawatts -= model.units.mw[spells.unit[entry]]
             entry = spells.following[entry]
-        desk.service[store], desk.gives[store] = max(megawatts, 0.0), 0.0
-        filling = max(room - desk.level[store], 0.0) / (cell(stores.charge_efficiency, step, store) * hours)
-        desk.wishes[store] = desk.takes[store] = min(
-            filling, desk.service[store] * cell(stores.charge_ratio, step, store)
+        state.in_service[store], state.discharge[store] = max(megawatts, 0.0), 0.0
+        filling = max(room - state.level[store], 0.0) / (cell(stores.charge_efficiency, step, store) * hours)
+        state.wanted_charge[store] = state.charge[store] = min(
+            filling, state.in_service[store] * cell(stores.charge_ratio, step, store)
         )
-        wants_more = wants_more or desk.wishes[store] > cell(model.upkeep, step, store) + NOTHING
+        wants_more = wants_more or state.wanted_charge[store] > cell(model.upkeep, step, store) + NOTHING
     return wants_more
 
 
 @njit(**SHORT)
-def _close_step(model: Model, desk: Desk, trail: Trail, visit: int) -> bool:
+def _close_step(model: Model, state: StepState, trail: Trail, visit: int) -> bool:
     """Charge the stores and spill what does not fit. Returns whether all are full."""
     stores, step, all_full = model.stores, trail.step[visit], True
-    for store in range(len(desk.level)):
+    for store in range(len(state.level)):
         room = model.service.room[store] * cell(stores.max_level, step, store)
-        charged = desk.takes[store] * cell(stores.charge_efficiency, step, store) * model.steps.hours[step]
-        full = desk.level[store] + charged >= room * (1 - _ROUNDING)
-        desk.level[store] = trail.level[visit, store] = room if full else desk.level[store] + charged
-        trail.full[visit, store], trail.gives[visit, store] = full, desk.gives[store] > 0
-        if desk.takes[store] > 0 and desk.takes[store] == desk.wishes[store]:
+        charged = state.charge[store] * cell(stores.charge_efficiency, step, store) * model.steps.hours[step]
+        full = state.level[store] + charged >= room * (1 - _ROUNDING)
+        state.level[store] = trail.level[visit, store] = room if full else state.level[store] + charged
+        trail.full[visit, store], trail.discharged[visit, store] = full, state.discharge[store] > 0
+        if state.charge[store] > 0 and state.charge[store] == state.wanted_charge[store]:
             trail.bound[visit, store] = FILLED if full else AT_CHARGING_POWER
         all_full = all_full and full
     return all_full
 
 
 @njit(**INNER)
-def _route(model: Model, spells: Spells, flows: Flows, desk: Desk, trail: Trail, visit: int) -> None:
+def _route(model: Model, spells: Spells, flows: Flows, state: StepState, trail: Trail, visit: int) -> None:
+    """Dispatch one step: send what the plants can give, discharge, charge, and share what is still short."""
     step, spans, shortfall, node_of = trail.step[visit], model.spans, trail.shortfall[visit], model.assets.node
     balance, stores = spans.balance, model.stores
     for node in range(len(balance)):
         balance[node] = model.service.surplus[step, node]
     take_out(model.assets, model.arcs, model.units, spells, spans, step, step, step + 1)
     for node in range(len(balance)):
-        desk.lacking[node] = max(-balance[node], 0.0)
+        state.lacking[node] = max(-balance[node], 0.0)
     for arc in range(len(spans.down)):
         forward, backward = arc_limits(spans, step, arc)
         set_arc(flows, arc, forward, backward, cell(spans.gain, step, arc), 0.0)
-    _sort_stores(model, desk, step)
+    _sort_stores(model, state, step)
 
     served = send_most(flows, balance)
-    for store in desk.order:
+    for store in state.order:
         if not served:
-            served = _discharge(model, flows, desk, trail, visit, store)
+            served = _discharge(model, flows, state, trail, visit, store)
             node = node_of[stores.asset[store]]
-            desk.lacking[node] = max(desk.lacking[node] - desk.gives[store], 0.0)
+            state.lacking[node] = max(state.lacking[node] - state.discharge[store], 0.0)
     for node in range(len(balance)):
         shortfall[node], balance[node] = max(-balance[node], 0.0), max(balance[node], 0.0)
 
-    for store in desk.order[::-1]:
-        node, desk.takes[store] = node_of[stores.asset[store]], 0.0
-        if desk.gives[store] > 0 or shortfall[node] > NOTHING:
-            desk.wishes[store] = 0.0
-        if desk.wishes[store] > 0:
-            balance[node] -= desk.wishes[store]
+    for store in state.order[::-1]:
+        node, state.charge[store] = node_of[stores.asset[store]], 0.0
+        if state.discharge[store] > 0 or shortfall[node] > NOTHING:
+            state.wanted_charge[store] = 0.0
+        if state.wanted_charge[store] > 0:
+            balance[node] -= state.wanted_charge[store]
             filled = send_most(flows, balance)
-            for generator in desk.order:
+            for generator in state.order:
                 if not filled and stores.limited[generator]:
-                    filled = _discharge(model, flows, desk, trail, visit, generator)
-            desk.takes[store] = desk.wishes[store] if filled else max(desk.wishes[store] + balance[node], 0.0)
+                    filled = _discharge(model, flows, state, trail, visit, generator)
+            state.charge[store] = (
+                state.wanted_charge[store] if filled else max(state.wanted_charge[store] + balance[node], 0.0)
+            )
             balance[node] = max(balance[node], 0.0)
     if not served and len(balance) > 1:
-        share_shortfall(flows, shortfall, desk.lacking, model.service.load[step], model.carriers)
-    _find_takers(model, flows, desk, trail, visit)
+        share_shortfall(flows, shortfall, state.lacking, model.service.load[step], model.carriers)
+    _find_takers(model, flows, state, trail, visit)
 
 
 @njit(**SHORT)
-def _discharge_limits(model: Model, desk: Desk, step: int, store: int) -> tuple[float, float]:
+def _discharge_limits(model: Model, state: StepState, step: int, store: int) -> tuple[float, float]:
     """The MW that a store could give by its power, and by its energy."""
     assets, stores = model.assets, model.stores
     asset, reservoir = stores.asset[store], stores.reservoir[store]
-    power = desk.service[store] * assets.availability[asset] * model.spans.profiles[step, assets.profile[asset]]
-    usable = max(desk.level[reservoir] - model.service.room[reservoir] * cell(stores.min_level, step, reservoir), 0.0)
+    power = state.in_service[store] * assets.availability[asset] * model.spans.profiles[step, assets.profile[asset]]
+    usable = max(state.level[reservoir] - model.service.room[reservoir] * cell(stores.min_level, step, reservoir), 0.0)
     return power, usable * cell(stores.discharge_efficiency, step, store) / model.steps.hours[step]
 
 
 @njit(**INNER)
-def _sort_stores(model: Model, desk: Desk, step: int) -> None:
+def _sort_stores(model: Model, state: StepState, step: int) -> None:
     """Limited generators come first, and within each kind the store that would last longest."""
-    limited, order, lasting = model.stores.limited, desk.order, desk.lasting
+    limited, order, endurance = model.stores.limited, state.order, state.endurance
     for store in range(len(order)):
-        power, energy = _discharge_limits(model, desk, step, store)
+        power, energy = _discharge_limits(model, state, step, store)
         # Rounded, so that stores which last equally long keep the order of their rows.
-        lasting[store], place = np.rint(min(energy / max(power, _ROUNDING), 1e9) * 1e6), store
+        endurance[store], place = np.rint(min(energy / max(power, _ROUNDING), 1e9) * 1e6), store
         while place:
             other = order[place - 1]
-            if (limited[other], lasting[other]) >= (limited[store], lasting[store]):
+            if (limited[other], endurance[other]) >= (limited[store], endurance[store]):
                 break
             order[place], place = other, place - 1
         order[place] = store
 
 
 @njit(**INNER)
-def _discharge(model: Model, flows: Flows, desk: Desk, trail: Trail, visit: int, store: int) -> bool:
+def _discharge(model: Model, flows: Flows, state: StepState, trail: Trail, visit: int, store: int) -> bool:
     """Let a store give what is needed and can get there. Returns whether nothing more is needed."""
     step, stores, balance = trail.step[visit], model.stores, model.spans.balance
-    node, (power, energy) = model.assets.node[stores.asset[store]], _discharge_limits(model, desk, step, store)
+    node, (power, energy) = model.assets.node[stores.asset[store]], _discharge_limits(model, state, step, store)
     if balance[node] > NOTHING:
         return False
-    offer, spare = max(min(power - desk.gives[store], energy), 0.0), max(balance[node], 0.0)
+    offer, spare = max(min(power - state.discharge[store], energy), 0.0), max(balance[node], 0.0)
     balance[node] += offer
     served = send_most(flows, balance) if offer > 0 else not is_short(balance)
     unused = min(max(balance[node] - spare, 0.0), offer)
     balance[node] -= unused
     if unused <= NOTHING:
-        trail.bound[visit, store] = AT_POWER if power - desk.gives[store] + NOTHING < energy else EMPTIED
+        trail.bound[visit, store] = AT_POWER if power - state.discharge[store] + NOTHING < energy else EMPTIED
     if offer - unused > NOTHING:
         drawn = (offer - unused) * model.steps.hours[step] / cell(stores.discharge_efficiency, step, store)
-        desk.gives[store] += offer - unused
-        desk.level[stores.reservoir[store]] = max(desk.level[stores.reservoir[store]] - drawn, 0.0)
+        state.discharge[store] += offer - unused
+        state.level[stores.reservoir[store]] = max(state.level[stores.reservoir[store]] - drawn, 0.0)
     return served
 
 
 @njit(**INNER)
-def _find_takers(model: Model, flows: Flows, desk: Desk, trail: Trail, visit: int) -> None:
+def _find_takers(model: Model, flows: Flows, state: StepState, trail: Trail, visit: int) -> None:
     """Find what one more MW at each node would do. It would undo the rule's last resort that it can get to."""
-    takers, reach, stores, count = trail.taker[visit], trail.reach[visit], model.stores, len(desk.order)
+    takers, reach, stores, count = trail.taker[visit], trail.reach[visit], model.stores, len(state.order)
     takers[:], waiting = -1, 0
     for node in range(len(takers)):
         if trail.shortfall[visit, node] > NOTHING:
@@ -255,18 +265,19 @@ def _find_takers(model: Model, flows: Flows, desk: Desk, trail: Trail, visit: in
     mark_takers(flows, takers, reach, count, waiting)
     for store in range(count):
         # An empty storage comes last, and so would have been of use only against lost load.
-        if desk.gives[store] == 0 and trail.bound[visit, store] == EMPTIED and not stores.limited[store]:
+        if state.discharge[store] == 0 and trail.bound[visit, store] == EMPTIED and not stores.limited[store]:
             trail.bound[visit, store] = EMPTIED if takers[model.assets.node[stores.asset[store]]] == count else FREE
+    # From the last resort to the first: a storage's discharge, a charge that went unmet, a limited generator's output.
     for resort in range(3):
-        for store in desk.order[::-1]:
-            gives, node = desk.gives[store] > 0, model.assets.node[stores.asset[store]]
+        for store in state.order[::-1]:
+            discharges, node = state.discharge[store] > 0, model.assets.node[stores.asset[store]]
             resorts = (
-                gives and not stores.limited[store],
-                desk.takes[store] < desk.wishes[store],
-                gives and stores.limited[store],
+                discharges and not stores.limited[store],
+                state.charge[store] < state.wanted_charge[store],
+                discharges and stores.limited[store],
             )
             # A storage of the trial size has no use for a whole MW.
-            if resorts[resort] and takers[node] < 0 and desk.service[store] > 2 * TRIAL_MW:
+            if resorts[resort] and takers[node] < 0 and state.in_service[store] > 2 * TRIAL_MW:
                 flows.queue[0] = node
                 mark_takers(flows, takers, reach, store, np.int64(1))
     for store in range(count):

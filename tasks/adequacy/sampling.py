@@ -13,7 +13,7 @@ from gridhedge.tasks.adequacy.counting import Counts, count_losses
 from gridhedge.tasks.adequacy.flows import Flows
 from gridhedge.tasks.adequacy.kernels import OUTER, SHORT
 from gridhedge.tasks.adequacy.outages import STRETCH, Spells, draw_spells, stream_of
-from gridhedge.tasks.adequacy.rule import Desk, Model, Trail, follow_rule
+from gridhedge.tasks.adequacy.rule import Model, StepState, Trail, follow_rule
 from gridhedge.tasks.adequacy.screen import find_stress
 from gridhedge.tasks.adequacy.sized import SizedYear, size_year
 from gridhedge.tasks.adequacy.tally import Tally
@@ -29,7 +29,7 @@ _WORK_BETWEEN_CHECKS = 2e7
 def sample_by_rule(year: Year, sizes: Sizes, seed: int, samples: Sequence[int], stretches: Ints | None = None) -> Tally:
     """Dispatch some samples by rule. With the ``stretches`` of ``stressed_stretches``, only those are screened."""
     sampler, numbers = Sampler(size_year(year, sizes), seed), np.array(samples, np.int64)
-    return sampler.tally(numbers, sampler.wanted(len(numbers), stretches))
+    return sampler.tally(numbers, sampler.to_screen(len(numbers), stretches))
 
 
 def stressed_stretches(year: Year, sizes: Sizes, seed: int, samples: Sequence[int]) -> Ints:
@@ -40,8 +40,8 @@ def stressed_stretches(year: Year, sizes: Sizes, seed: int, samples: Sequence[in
     storage is then taken for granted.
     """
     sampler, numbers = Sampler(size_year(year, sizes), seed), np.array(samples, np.int64)
-    sampler.tally(numbers, wanted := sampler.wanted(len(numbers)))
-    return np.packbits(wanted, axis=1)
+    sampler.tally(numbers, suspect := sampler.to_screen(len(numbers)))
+    return np.packbits(suspect, axis=1)
 
 
 def final_levels(year: Year, sizes: Sizes) -> Floats:
@@ -67,37 +67,44 @@ class Sampler:
         self.sized, self.model, self.stream = sized, Model.of(sized), stream_of(sized.year, seed)
         (self.steps, self.nodes), self.stores = sized.year.load.shape, len(sized.year.stores.asset)
         self.spells = Spells.with_room(-(-self.steps // STRETCH), 4096)
-        self.flows, self.desk = Flows.of(sized.year.arcs, self.nodes), Desk.with_room(self.nodes, self.stores)
+        self.flows, self.state = Flows.of(sized.year.arcs, self.nodes), StepState.with_room(self.nodes, self.stores)
         self.trail, self.stressed = Trail.with_room(self.steps, self.nodes, self.stores), np.zeros(self.steps, np.int64)
 
-    def wanted(self, samples: int, stretches: Ints | None = None) -> Flags:
+    def to_screen(self, samples: int, stretches: Ints | None = None) -> Flags:
+        """By sample and stretch, whether it may hold a step that is short. Without ``stretches``, all may."""
         if stretches is None:
             return np.ones((samples, len(self.spells.head)), bool)
         return np.unpackbits(stretches, axis=1, count=len(self.spells.head)).astype(bool)
 
-    def tally(self, samples: Ints, wanted: Flags) -> Tally:
+    def tally(self, samples: Ints, suspect: Flags) -> Tally:
+        """Dispatch the samples and sum them up. Stretches that prove clear are struck off ``suspect``."""
         year, assets = self.sized.year, len(self.sized.year.assets.key)
         counts, lossy = Counts.with_room(len(samples), self.nodes, self.steps), np.zeros(len(samples), np.int64)
         values = Values.with_room(len(samples), self.nodes, assets, self.stores)
         done, rows, work = 0, 0, 0.0
         while done < len(samples):
             halting.check()
-            scratch = self.spells, self.flows, self.desk, self.trail, self.stressed
+            scratch = self.spells, self.flows, self.state, self.trail, self.stressed
             outputs = counts, values, lossy
             count, rows, added, crowded = _run(
-                self.model, self.stream, samples[done:], wanted[done:], *scratch, *outputs, rows
+                self.model, self.stream, samples[done:], suspect[done:], *scratch, *outputs, rows
             )
             done, work = done + count, work + added
             if crowded:
                 self._make_room()
+        slopes = self._slopes(values, rows)
+        return Tally.of(year, len(samples), work, lossy[:rows].copy(), counts, slopes, values.firm[:rows])
+
+    def _slopes(self, values: Values, rows: int) -> Floats:
+        """Turn the values of the stores' MW and room into those of the parts that a plan sizes."""
+        stores, assets = self.sized.year.stores, len(self.sized.year.assets.key)
         worth, room, held = values.worth[:rows], values.room[:rows], np.zeros((rows, len(self.sized.holding)))
-        held[:, year.stores.asset] = room * year.stores.duration + values.rated[:rows]
-        of_energy = room + worth[:, 0, year.stores.asset] * year.stores.turnover
+        held[:, stores.asset] = room * stores.duration + values.rated[:rows]
+        # A storage without a power limit gets its MW with its MWh.
+        of_energy = room + worth[:, 0, stores.asset] * stores.turnover
         held[:, assets:] = of_energy[:, : held.shape[1] - assets]
-        worth[:, :, year.stores.asset[year.stores.turnover > 0]] = 0
-        return Tally.of(
-            year, len(samples), work, lossy[:rows].copy(), counts, self.sized.slopes(worth, held), values.firm[:rows]
-        )
+        worth[:, :, stores.asset[stores.turnover > 0]] = 0
+        return self.sized.slopes(worth, held)
 
     def draw(self, sample: int) -> Ints:
         """Draw a sample's outages, and return a row of unit, start and end for each."""
@@ -109,8 +116,8 @@ class Sampler:
     def follow(self, sample: int) -> tuple[Floats, Floats]:
         """By step, the MW that the rule loses in a sample, and the levels of the stores."""
         model, trail = self.model, self.trail
-        scratch = self.flows, self.desk, trail, self.stressed
-        while (visits := _follow(model, self.stream, sample, self.wanted(1)[0], self.spells, *scratch, True)[0]) < 0:
+        scratch = self.flows, self.state, trail, self.stressed
+        while (visits := _follow(model, self.stream, sample, self.to_screen(1)[0], self.spells, *scratch, True)[0]) < 0:
             self._make_room()
         lost, levels = np.zeros(self.steps), per_step(model.stores.max_level, self.steps) * model.service.room
         lost[trail.step[:visits]] = np.where(trail.routed[:visits], trail.shortfall[:visits].sum(axis=1), 0)
@@ -126,10 +133,10 @@ def _run(
     model: Model,
     stream: Any,
     samples: Ints,
-    wanted: Flags,
+    suspect: Flags,
     spells: Spells,
     flows: Flows,
-    desk: Desk,
+    state: StepState,
     trail: Trail,
     stressed: Ints,
     counts: Counts,
@@ -146,10 +153,10 @@ def _run(
         if work > _WORK_BETWEEN_CHECKS:
             return place, rows, work, False
         work += 10
-        if not _any(wanted[place]):
+        if not _any(suspect[place]):
             continue
-        scratch = spells, flows, desk, trail, stressed
-        visits, added = _follow(model, stream, samples[place], wanted[place], *scratch, np.bool_(False))
+        scratch = spells, flows, state, trail, stressed
+        visits, added = _follow(model, stream, samples[place], suspect[place], *scratch, np.bool_(False))
         if visits < 0:
             return place, rows, work, True
         work += added
@@ -164,10 +171,10 @@ def _follow(
     model: Model,
     stream: Any,
     sample: int,
-    wanted: Flags,
+    suspect: Flags,
     spells: Spells,
     flows: Flows,
-    desk: Desk,
+    state: StepState,
     trail: Trail,
     stressed: Ints,
     to_the_end: bool,
@@ -176,9 +183,9 @@ def _follow(
     entries = draw_spells(model.units, stream, sample, len(stressed), spells)
     if entries < 0:
         return -1, 0.0
-    count, trials = find_stress(model.assets, model.arcs, model.units, spells, model.spans, flows, wanted, stressed)
-    visits, routed = follow_rule(model, spells, flows, desk, trail, stressed[:count], to_the_end)
-    size, stores = len(flows.reach) + len(flows.room), len(desk.level)
+    count, trials = find_stress(model.assets, model.arcs, model.units, spells, model.spans, flows, suspect, stressed)
+    visits, routed = follow_rule(model, spells, flows, state, trail, stressed[:count], to_the_end)
+    size, stores = len(flows.reach) + len(flows.room), len(state.level)
     return visits, 2 * entries + trials * (4 + size) + visits * 4 * stores + routed * (20 + 5 * size) * (1 + stores / 4)
 
 

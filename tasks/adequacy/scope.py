@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from gridhedge.cases.checking.extensions import details
 from gridhedge.cases.model.pieces.commitment import is_committed
 from gridhedge.cases.model.step_times import file_hours
+from gridhedge.cases.model.vintages import first_rows
 from gridhedge.cases.problems import listed
 from gridhedge.tasks.adequacy.budgets import energy_budgets, limits_energy
 from gridhedge.tasks.adequacy.optimal import MARGIN, SOLVED_WHOLE
@@ -43,12 +44,14 @@ def _of_any_dispatch(system: System) -> Iterator[str]:
         yield f"the node all adds up the lost load of {listed(sorted(carriers))}, and counts each MWh the same."
     if yielding := [rule.name or rule.kind for rule in case.rule_kinds.on_dispatch if not is_physical(case, rule)]:
         yield f"these rules give way before load is shed, so they are left out: {listed(yielding)}."
-    if carried := [row.name for row in case.storage if row.boundary in ("carry", "planned")]:
+    if carried := [row.name for row in first_rows(case.storage) if row.boundary in ("carry", "planned")]:
         if settings.stages_per_year > 1 and len(case.scenarios) > 1:
             yield f"a sample keeps one scenario all year, so {listed(carried)} meets no mix of scenarios."
         if len(settings.years) > 1:
             yield f"{listed(carried)} begins a later year at the mean level that the rule left the year before."
-    if unrated := [row.name for row in all_rows(case, "storage") if row.outage_rate and not row.power_limit]:
+    if unrated := [
+        row.name for row in first_rows(all_rows(case, "storage")) if row.outage_rate and not row.power_limit
+    ]:
         yield f"without a power limit, {listed(unrated)} has no units that could fail."
 
 
@@ -66,9 +69,9 @@ def _of_rule(system: System) -> Iterator[str]:
     left_out += [f"the piece {piece.name}" for piece in case.pieces if piece.restricts_operation(case)]
     if left_out:
         yield f"the rule leaves out {', '.join(dict.fromkeys(left_out))}. With --dispatch optimal they count."
-    if shifting := [row.name for row in all_rows(case, "generators") if row.shifts_load]:
+    if shifting := [row.name for row in first_rows(all_rows(case, "generators")) if row.shifts_load]:
         yield f"the rule treats {listed(shifting)} as storage, which catches up when it can and not by a deadline."
-    if seasonal := [row.name for row in case.storage if row.boundary == "seasonal"]:
+    if seasonal := [row.name for row in first_rows(case.storage) if row.boundary == "seasonal"]:
         yield f"the rule starts {listed(seasonal)} full, and takes it through each period once, without the repeats."
     if limits := [rule for rule in case.rule_kinds.on_dispatch if limits_energy(case, rule)]:
         yield "the rule spends a limit on energy as the need arises, and saves none of it for later."

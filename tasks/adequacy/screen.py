@@ -123,17 +123,17 @@ def _can_be_routed(arcs: Arcs, spans: Spans, flows: Flows, span: int) -> bool:
 
 @njit(**INNER)
 def find_stress(
-    assets: Assets, arcs: Arcs, units: Units, spells: Spells, spans: Spans, flows: Flows, wanted: Flags, stressed: Ints
+    assets: Assets, arcs: Arcs, units: Units, spells: Spells, spans: Spans, flows: Flows, suspect: Flags, stressed: Ints
 ) -> tuple[int, int]:
-    """List in ``stressed`` the steps that are not clear, within the stretches that are ``wanted``.
+    """List in ``stressed`` the steps that are not clear, within the stretches that are ``suspect``.
 
-    Afterwards only the stretches that have such a step are ``wanted``. Returns the numbers of steps and of trials.
+    Afterwards only the stretches that have such a step are ``suspect``. Returns the numbers of steps and of trials.
     """
     steps, count, trials = len(stressed), 0, 0
     spans.flow[:] = 0.0
-    for stretch in range(len(wanted)):
+    for stretch in range(len(suspect)):
         step, last, before = stretch * STRETCH, min((stretch + 1) * STRETCH, steps), count
-        while wanted[stretch] and step < last:
+        while suspect[stretch] and step < last:
             cleared = 0
             for level in range(len(_WIDTHS)):
                 width = _WIDTHS[level]
@@ -149,5 +149,5 @@ def find_stress(
                 stressed[count] = step
                 count += 1
             step += max(cleared, 1)
-        wanted[stretch] = count > before
+        suspect[stretch] = count > before
     return count, trials

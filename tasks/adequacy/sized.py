@@ -13,7 +13,8 @@ from gridhedge.tasks.arrays import Flags, Floats
 
 TRIAL_MW = 1e-6
 """A storage or link that is not built gets this size, so that its dispatch shows what its first MW would save."""
-_TRIAL_HOURS = 4.0
+TRIAL_HOURS = 4.0
+"""The duration of that storage, if its MWh are sized separately."""
 
 
 class InService(NamedTuple):
@@ -67,13 +68,17 @@ class SizedYear:
 
 
 def size_year(year: Year, sizes: Sizes, trial_storage: float = TRIAL_MW) -> SizedYear:
+    """Give a year a plan's capacities. A storage that is not built gets ``trial_storage`` MW."""
     assets, stores, count = year.assets, year.stores, len(year.assets.key)
     is_whole, whole = sizes.builds_units(year), sizes.in_units(year)
     divisible, energy = np.where(is_whole, 0.0, sizes.built[:count]), np.zeros(len(stores.asset))
     energy[: len(sizes.built) - count] = sizes.online[count:]
     for unbuilt, trial in ((stores.asset, trial_storage), (year.arcs.asset, TRIAL_MW)):
         divisible[unbuilt] += np.where(whole[unbuilt] + divisible[unbuilt] > 0, 0.0, trial)
-    energy[(energy == 0) & (stores.duration == 0) & ~stores.limited] = _TRIAL_HOURS * trial_storage
+    # A store whose units are all down is as good as not built, and needs a trial size to show what a MW would charge.
+    can_be_down = stores.asset[(assets.outage_rate[stores.asset] > 0) & (divisible[stores.asset] == 0)]
+    divisible[can_be_down] = TRIAL_MW
+    energy[(energy == 0) & (stores.duration == 0) & ~stores.limited] = TRIAL_HOURS * trial_storage
 
     held_share = np.ones(count)
     mean_rates = assets.outage_rate * year.profiles.mean(axis=0)[assets.outage_profile]
@@ -105,6 +110,7 @@ def _supply(year: Year, whole: Floats, divisible: Floats) -> Floats:
 
 
 def _upkeep(year: Year, room: Floats, rated: Floats) -> Floats:
+    """A table of the MW that make up for the standing losses of each full store."""
     stores = year.stores
     if (stores.retention == 1).all():
         return np.zeros((1, len(room)))
@@ -115,6 +121,7 @@ def _upkeep(year: Year, room: Floats, rated: Floats) -> Floats:
 
 
 def _is_steady(year: Year, upkeep: Floats, mw: Floats, starts_full: Flags) -> bool:
+    """Whether stores that are full stay so for as long as no step is short."""
     stores = year.stores
     sure_charge = np.where(year.assets.outage_rate > 0, 0.0, mw)[stores.asset] * stores.charge_ratio
     restarts_later = stores.restarts <= year.steps.opens[1:].max(initial=0)

@@ -51,13 +51,14 @@ class Values(NamedTuple):
 
 @njit(**INNER)
 def add_values(model: Model, spells: Spells, trail: Trail, visits: int, values: Values, row: int) -> None:
+    """Fill in a sample's ``row`` of the values, from the last visit of its trail to the first."""
     stores, stored, room = model.stores, values.stored, values.room[row]
     stored[:] = 0.0
     for visit in range(visits - 1, -1, -1):
         step = trail.step[visit]
         for store in range(len(stored)):
-            # A store whose units are all down stays full, but a further MW of it would have drawn on it.
-            is_down = trail.bound[visit, store] == AT_POWER and not trail.gives[visit, store]
+            # A store that is not available stays full, but a further MW of it would have drawn on it.
+            is_down = trail.bound[visit, store] == AT_POWER and not trail.discharged[visit, store]
             is_bound = trail.routed[visit] and (is_down or trail.bound[visit, store] == FILLED)
             if trail.full[visit, store] and not is_bound:
                 room[store] += stored[store] * cell(stores.max_level, step, store)
@@ -85,7 +86,7 @@ def _set_prices(model: Model, trail: Trail, visit: int, values: Values) -> bool:
         taker, value = trail.taker[visit, node], 0.0
         if taker == len(values.stored):
             value = model.steps.repeats[step]
-        elif taker >= 0 and trail.gives[visit, taker]:
+        elif taker >= 0 and trail.discharged[visit, taker]:
             value = values.stored[stores.reservoir[taker]] / cell(stores.discharge_efficiency, step, taker)
         elif taker >= 0:
             value = values.stored[taker] * cell(stores.charge_efficiency, step, taker)
@@ -125,6 +126,7 @@ def _value_stores(model: Model, trail: Trail, visit: int, values: Values, row: i
 
 @njit(**INNER)
 def _value_assets(model: Model, spells: Spells, step: int, values: Values, row: int) -> None:
+    """Add what one more MW of each asset would earn at the step's prices, if it is up."""
     assets, arcs, units, price, in_service = model.assets, model.arcs, model.units, values.price, values.in_service
     for node in range(len(price)):
         values.firm[row, node] += price[node]

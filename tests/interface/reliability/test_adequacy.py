@@ -206,6 +206,34 @@ def test_credits_of_whole_technologies():
     assert list(curve.capacity) == approx([1, 21, 41, 61, 81, 101])
 
 
+def test_a_plan_keeps_its_closures_unless_they_are_set():
+    case = write(PLAIN, series="load 100", generators="name,node,capacity old,grid,70 new,grid,60")
+    plan = pd.DataFrame({"year": 2030, "table": "generators", "name": ["old"], "built": 0, "closing_year": 2030})
+    closed = assess(case, plan)
+    assert of_system(closed).eue == approx(40) and closed.summary["closures"] == {"generators.old.closing_year": 2030}
+    assert of_system(assess(case, plan, overrides={"generators.old.closing_year": 2040})).eue == 0
+
+
+def test_results_speak_of_the_asset_and_a_further_mw_is_of_its_newest_vintage():
+    generators = (
+        "name,node,capacity,max_build,annual_cost,degradation,outage_rate,block_size gas,grid,50,99,1,5%,0.2,10"
+    )
+    case = write("years: [2030, 2040]\nannualise: false", series="load 200", generators=generators)
+    plan = pd.DataFrame({"year": [2030, 2040], "table": "generators", "name": "gas", "built": [20, 0]})
+    result = assess(case, plan, samples=3000, credit_curves={"gas": 50})
+    assert_covers(result.adequacy.iloc[-1], eue=200 - 70 * 0.8 * 0.95**10)
+    assert list(result.capacity_credits.name) == ["gas", "gas"]
+    assert list(result.capacity_credits.credit) == approx([0.8, 0.8])
+    assert list(result.credit_curves.average_credit.dropna()) == approx([0.8] * 10, abs=0.02)
+    assert set("|".join(result.worst_events.units_down).split("|")) == {"gas (10 MW)"}
+
+
+def test_a_long_step_is_spread_over_its_hours():
+    case = write(PLAIN, series="hours,load 22,0 4,30 3,0", generators="name,node,capacity gas,grid,10")
+    by_time = assess(case).adequacy_by_time.query("eue > 0")
+    assert dict(zip(by_time.hour, by_time.eue)) == approx({22: 20, 23: 20, 0: 20, 1: 20})
+
+
 def test_no_loss_ends_with_an_upper_limit(capsys):
     assert (
         main(

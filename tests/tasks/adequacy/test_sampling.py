@@ -89,7 +89,7 @@ def test_the_screen_misses_no_step_that_is_short():
     sampler = Sampler(size_year(year, sizes), 3)
     screened = eue(sample_by_rule(year, sizes, 3, range(40)))
     sampler.model.spans.surplus[:] = -1e9
-    assert eue(sampler.tally(np.arange(40), sampler.wanted(40))) == approx(screened)
+    assert eue(sampler.tally(np.arange(40), sampler.to_screen(40))) == approx(screened)
 
 
 @pytest.mark.parametrize("dispatch", ["rule", "optimal"])
@@ -128,6 +128,16 @@ def test_windows_lose_what_the_whole_year_loses(lines, monkeypatch):
     assert in_windows == approx(whole, rel=1e-3) and whole > 0
 
 
+def test_a_further_mw_charges_a_storage_whose_unit_is_down():
+    loads = (80.37 + 30 * np.sin(np.arange(48) / 1.9)).round(2)
+    storage = "name,node,capacity,duration,charge_efficiency,outage_rate,repair_hours battery,grid,20,3,0.9,0.4,3"
+    year, sizes = first_year(
+        write(series=column("load", loads), generators="name,node,capacity gas,grid,85", storage=storage)
+    )
+    base, more = (sample_by_rule(year, replace(sizes, built=mw * np.eye(3)[1]), 0, range(50)) for mw in (0, 1e-3))
+    assert base.saved[0, BUILT, 1] == approx((eue(base) - eue(more)) / 1e-3, rel=0.005)
+
+
 def test_stretches_that_were_clear_need_no_second_look():
     year, sizes = first_year(three_nodes(400, storage=False))
     least = replace(sizes, built=sizes.built + np.eye(len(sizes.built))[1] * 90)
@@ -151,7 +161,7 @@ def test_every_plan_and_order_of_rows_meets_the_same_outages():
     assert few < many and {name for name, *_ in few} == {"a", "b"}
 
 
-@pytest.mark.parametrize("options", [{"samples": 3000}, {"precision": 0.3}])
+@pytest.mark.parametrize("options", [{"samples": 200}, {"samples": 3000}, {"precision": 0.3}])
 def test_intervals_cover_the_exact_figure(options, rate=0.1):
     """One sample in ten loses load, and a few of those lose most of the energy."""
     loads = [150, 170, 205, 210, 160, 120]
