@@ -34,7 +34,7 @@ from gridhedge.results.viewing import Viewable
 from gridhedge.tasks.adequacy.estimates import CONFIDENCE, Estimate
 from gridhedge.tasks.adequacy.physics import physical_system
 from gridhedge.tasks.adequacy.reading import plan_sizes
-from gridhedge.tasks.adequacy.scope import simplifications
+from gridhedge.tasks.adequacy.scope import builds_without_units, simplifications
 from gridhedge.tasks.adequacy.year import Sizes
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.assembly import build_system
@@ -119,7 +119,10 @@ class _Study:
             self.system = system = candidate.system
         elif (system.capacities.sizing.max_build.values[:, [p.rated for p in system.capacities.parts]] > 0).any():
             self.note("without --plan, nothing is built or retired.")
-        for simplification in simplifications(system, request.options.dispatch):
+        for simplification in (
+            *simplifications(system, request.options.dispatch),
+            *builds_without_units(system, self.plan),
+        ):
             self.note(simplification)
         self.saved, self._saved_at = checkpoint.Checkpoint(place.folder, system.case, self.plan, request.options), -inf
         if request.resume:

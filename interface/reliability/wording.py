@@ -36,7 +36,7 @@ def remark(year: str, estimate: Estimate, stopped: str | None, options: Adequacy
     """What the user should know about a year's samples, if anything."""
     samples, lossy, eue = f"{estimate.samples:,} samples of {year}", estimate.lossy_samples, estimate.eue()
     if stopped == "exact":
-        return f"no unit can fail in {year}, so its figures are exact. Outages need an outage_rate."
+        return f"no unit can fail in {year}, so its figures are exact. Outages need units with an outage_rate."
     if not lossy:
         return (
             f"none of the {samples} lost load, so the chance of a year with any is below {estimate.unseen_chance:.2g}, "

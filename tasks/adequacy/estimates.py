@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridhedge.tasks.adequacy.counting import EUE
+from gridhedge.tasks.adequacy.counting import EUE, LOLH
 from gridhedge.tasks.adequacy.tally import Tally, asset_ends
 from gridhedge.tasks.adequacy.year import Sizes, Year
 from gridhedge.tasks.arrays import Floats, Ints
@@ -20,7 +20,9 @@ _Z = 1.959964
 # A skewed mean lies about 1.5 of its ``skew`` to one side of a normal one. An even interval allows for twice that.
 _SKEW_ALLOWANCE = 3.0
 # A few losses understate their own skew, so the allowance grows by this over the root of their effective number.
-_FEW_LOSSES_ALLOWANCE = 8.0
+_FEW_LOSSES_ALLOWANCE = 4.0
+# A worse year than those seen is taken to lose at most so many times what they did.
+_MOST_WORSENING = 10.0
 
 
 class Interval(NamedTuple):
@@ -32,12 +34,14 @@ class Exposure(NamedTuple):
     """What the estimates need of a year and scenario beside its samples.
 
     ``worst`` has, by metric and node, the figures if all load were lost. Without a unit that fails it is ``certain``.
+    ``largest_unit`` is the MW of the largest that can.
     """
 
     demand: Floats
     worst: Floats
     ends: Ints
     certain: bool
+    largest_unit: float
 
     @classmethod
     def of(cls, year: Year, sizes: Sizes) -> Exposure:
@@ -48,8 +52,9 @@ class Exposure(NamedTuple):
         days[1:] -= (steps.first_day[1:] == steps.last_day[:-1]) & (steps.opens[1:] == 0)
         lost, each = load.any(axis=0), np.array([steps.hours, days, np.full(len(days), 0.5)]) @ steps.repeats
         worst = np.vstack([np.outer(each, lost), steps.hours * steps.repeats @ load])
-        certain = not (sizes.in_units(year) * assets.outage_rate).any()
-        return cls(np.append(year.demand, year.demand.sum()), worst, asset_ends(year), certain)
+        failing = np.where(assets.outage_rate > 0, sizes.in_units(year), 0.0)
+        largest = float(np.where(assets.unit_size > 0, np.minimum(assets.unit_size, failing), failing).max(initial=0))
+        return cls(np.append(year.demand, year.demand.sum()), worst, asset_ends(year), not largest, largest)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +111,7 @@ class Estimate:
         losses = np.maximum(mean**2 / np.maximum(squares, 1e-300), 1)
         allowance = _SKEW_ALLOWANCE + _FEW_LOSSES_ALLOWANCE / np.sqrt(losses)
         half_width = np.hypot(_Z * np.sqrt(variance), allowance * skew)
+        half_width[EUE] = np.hypot(half_width[EUE], self._unseen_energy(mean))
         unseen = self.unseen_chance * np.max([exposure.worst for exposure in self.exposures], axis=0)
         if mean[EUE, -1]:
             unseen = np.minimum(unseen, (mean + half_width)[:, -1:])
@@ -151,6 +157,16 @@ class Estimate:
             differences.append((difference.mean(), difference.var()))
         means, spreads = np.transpose(differences)
         return Interval(float(self.chances @ means), float(_Z * np.sqrt(self._variance(spreads))))
+
+    def _unseen_energy(self, mean: Floats) -> Floats:
+        """By node, the MWh a year that may lie in years with one more unit down than any that were drawn.
+
+        The spread of a few losses says nothing of those. This fades faster than the standard error as losses grow.
+        """
+        largest_unit = max(exposure.largest_unit for exposure in self.exposures)
+        worsening = np.minimum(largest_unit * mean[LOLH], _MOST_WORSENING * mean[EUE])
+        lossy_share = self.chances @ ([len(tally.lossy_samples) for tally in self.tallies] / self._counts)
+        return self.unseen_chance * worsening / max(lossy_share, 1e-300)
 
     @property
     def _counts(self) -> Floats:

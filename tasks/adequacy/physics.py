@@ -96,6 +96,9 @@ def pieces_beyond_rule(system: System) -> frozenset[str]:
         names.add("Converters")
     if not any(is_physical(case, rule) for rule in case.rule_kinds.on_dispatch):
         names.discard("Constraints")
+    # Every case has this piece, whether or not it commits any plant.
+    if not len(system.fleet.committed):
+        names.discard("Commitment")
     if not loops(case.links):
         names.discard("VoltageLaw")
     return frozenset(names)

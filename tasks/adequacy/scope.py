@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from gridhedge.cases.checking.extensions import details
+from gridhedge.cases.model.outages import size_of_units
 from gridhedge.cases.model.pieces.commitment import is_committed
 from gridhedge.cases.model.step_times import file_hours
 from gridhedge.cases.model.vintages import first_rows
@@ -14,6 +15,7 @@ from gridhedge.tasks.adequacy.optimal import MARGIN, SOLVED_WHOLE
 from gridhedge.tasks.adequacy.physics import is_physical, pieces_beyond_rule
 from gridhedge.tasks.pieces.plants import all_rows
 from gridhedge.tasks.system.network import loops
+from gridhedge.tasks.system.sizing import Plan
 from gridhedge.tasks.system.system import System
 
 # The columns of detailed operation that can cost load, and that the rule does not see.
@@ -27,6 +29,22 @@ _LEFT_OUT = (
 def simplifications(system: System, dispatch: str) -> Iterator[str]:
     yield from _of_any_dispatch(system)
     yield from _of_rule(system) if dispatch == "rule" else _of_optimal(system)
+
+
+def builds_without_units(system: System, plan: Plan) -> Iterator[str]:
+    """Names what a plan builds that has an outage rate but cannot fail, which hides its risk."""
+    is_built = plan.built.any(axis=0)
+    names = [
+        row.vintage_of or row.name
+        for tables in system.case.distinct_tables()
+        for (_, row), built in zip(tables.assets(), is_built)
+        if built and row.outage_rate and not size_of_units(row)
+    ]
+    if names:
+        yield (
+            f"what is built of {listed(names)} has no units, so it never fails and is always there with the share "
+            "1 - outage_rate. If it comes in large units, give their MW as block_size."
+        )
 
 
 def _of_any_dispatch(system: System) -> Iterator[str]:

@@ -228,6 +228,15 @@ def test_results_speak_of_the_asset_and_a_further_mw_is_of_its_newest_vintage():
     assert set("|".join(result.worst_events.units_down).split("|")) == {"gas (10 MW)"}
 
 
+def test_notes_name_builds_without_units_and_no_details_that_the_case_lacks():
+    generators = "name,node,capacity,max_build,annual_cost,outage_rate gas,grid,0,200,1,0.1"
+    plan = pd.DataFrame({"year": [2030], "table": "generators", "name": "gas", "built": 100})
+    result = assess(write(series=column("load", [91] * 201), generators=generators), plan, dispatch="optimal")
+    notes = " ".join(result.summary["notes"])
+    assert of_system(result).eue == approx(201)
+    assert "what is built of 'gas' has no units" in notes and "ramps" not in notes
+
+
 def test_a_long_step_is_spread_over_its_hours():
     case = write(PLAIN, series="hours,load 22,0 4,30 3,0", generators="name,node,capacity gas,grid,10")
     by_time = assess(case).adequacy_by_time.query("eue > 0")
