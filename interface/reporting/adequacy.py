@@ -98,7 +98,9 @@ def by_node(source: Source, palette: Palette) -> Iterator[Exhibit]:
     first = sampled_years.riskiest_year(source)
     shares = largest_shares({row["node"]: figure(row["eue"]) for row in losing[first]})
     caption = f"The nodes that lose most. {WHISKERS if label else ''}"
-    yield Figure("Energy lost by node", views, caption, label, first=first, finding=f"Most is lost at {shares}.")
+    yield Figure(
+        "Energy lost by node", views, caption, label, first=first, finding=f"The largest shares are lost at {shares}."
+    )
     cells = [
         [year, row["node"], *(with_interval(row, name) for name in FIGURES)]
         for year, rows in losing.items()

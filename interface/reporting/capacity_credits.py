@@ -89,7 +89,8 @@ def curves(source: Source, palette: Palette) -> Iterator[Exhibit]:
         f"With {amount(figure(end['added']), POWER)} more, the credit of the next MW goes from "
         f"{figure(start['credit']):.0%} to {figure(end['credit']):.0%}."
     )
-    caption = "The load rises with each step, so that as much energy is lost as before."
+    caption = "The load rises with each step, so that as much energy is lost as before. The next MW is measured "
+    caption += "against a firm MW at its own node, and all that is added against load at all nodes."
     caption += " The bands are 95% intervals." if basis(source) else ""
     views = {name: _curve(rows) for name, rows in points.items()}
     yield Figure("Credit as more is built", views, caption, basis(source), first=first, finding=finding)
@@ -125,4 +126,4 @@ def average(source: Source, palette: Palette) -> Iterator[Exhibit]:
     ]
     header = ("Year", "Technology", "Capacity, MW", "Load carried, MW", "Credit, %")
     caption = "The further load at which the plan loses as much energy as it would without the technology."
-    yield Table("Average credits", header, cells, caption, basis(source), labels=2, folded=len(cells) > 12)
+    yield Table("Average credits", header, cells, caption, basis(source), labels=2, folded=len(cells) > 30)

@@ -28,7 +28,7 @@ def by_time(source: Source, palette: Palette) -> Iterator[Exhibit]:
         return
     first = riskiest_year(source)
     months, hour = largest_shares(dict(zip(_MONTHS, grids[first].sum(axis=1)))), grids[first].sum(axis=0).argmax()
-    finding = f"Most hours with lost load fall in {months}. The hour most at risk begins at {hour:02}:00."
+    finding = f"The riskiest months are {months}. The hour most at risk begins at {hour:02}:00."
     caption = f"The hours with lost load that a year has in each month and hour of the day.{_calendar_caveat(source)}"
     yield Figure("Risk by month and hour", views, caption, basis(source), first=first, finding=finding)
 
@@ -78,7 +78,7 @@ def by_scenario(source: Source, palette: Palette) -> Iterator[Exhibit]:
     first = riskiest_year(source)
     shares = largest_shares({row["scenario"]: figure(row["probability"]) * figure(row["eue"]) for row in years[first]})
     caption = f"What is lost if the scenario occurs. {WHISKERS if label else ''}"
-    finding = f"Most of the expected loss comes from {shares}."
+    finding = f"The largest shares of the expected loss come from {shares}."
     yield Figure("Energy lost by weather year", views, caption, label, first=first, finding=finding)
     cells = [
         [year, row["scenario"], f"{figure(row['probability']):.1%}"]
@@ -118,7 +118,6 @@ def _event_cells(event: dict[str, str]) -> list[str]:
 def _start(cell: str) -> str:
     """A time stamp to the minute, or the day and time that so many hours into a series are."""
     if "T" in cell:
-        # With these, the line does not break within the stamp.
-        return cell[:16].replace("T", "\xa0").replace("-", "\u2011")
+        return cell[:16].replace("T", " ").replace("-", "\N{NON-BREAKING HYPHEN}")
     day, minutes = divmod(round(60 * float(cell)), 24 * 60)
-    return f"day\xa0{day + 1},\xa0{minutes // 60:02}:{minutes % 60:02}"
+    return f"day\xa0{day + 1}, {minutes // 60:02}:{minutes % 60:02}"

@@ -86,7 +86,7 @@ def _of_rule(system: System) -> Iterator[str]:
     left_out += [f"the constraint '{rule.name}'" for rule in kept]
     left_out += [f"the piece {piece.name}" for piece in case.pieces if piece.restricts_operation(case)]
     if left_out:
-        yield f"the rule leaves out {', '.join(dict.fromkeys(left_out))}. With --dispatch optimal they count."
+        yield f"the rule leaves out {', '.join(dict.fromkeys(left_out))}. With --dispatch optimal, this counts."
     if shifting := [row.name for row in first_rows(all_rows(case, "generators")) if row.shifts_load]:
         yield f"the rule treats {listed(shifting)} as storage, which catches up when it can and not by a deadline."
     if seasonal := [row.name for row in first_rows(case.storage) if row.boundary == "seasonal"]:
