@@ -33,7 +33,7 @@ def simplifications(system: System, dispatch: str) -> Iterator[str]:
 
 def builds_without_units(system: System, plan: Plan) -> Iterator[str]:
     """Names what a plan builds that has an outage rate but cannot fail, which hides its risk."""
-    is_built = plan.built.any(axis=0)
+    is_built = plan.built.sum(axis=0) > 0
     names = [
         row.vintage_of or row.name
         for tables in system.case.distinct_tables()
