@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from math import floor, log10
 from typing import TYPE_CHECKING, Any
 
 from gridhedge.pipeline.adequacy.options import DEFAULT_PRECISION, AdequacyOptions
 from gridhedge.pipeline.adequacy.rounds import FEW_LOSSY
+from gridhedge.reporting.parts import interval
 from gridhedge.tasks.adequacy.estimates import Estimate
 
 if TYPE_CHECKING:
@@ -27,14 +27,6 @@ _ENDINGS = {
 }
 
 
-def interval(mean: float, half_width: float) -> str:
-    """A figure with the digits that its half width leaves meaningful. Where none was seen, that is an upper limit."""
-    if not half_width > 0:
-        return f"{mean:,.6g}" if mean < 1e6 else f"{mean:,.0f}"
-    digits = max(1 - floor(log10(half_width)), 0)
-    return f"{mean:,.{digits}f} ± {half_width:,.{digits}f}" if mean else f"none seen, below {half_width:,.{digits}f}"
-
-
 def progress(year: str, estimate: Estimate) -> str:
     drawn = f"{estimate.samples:,} samples, {estimate.lossy_samples:,} with lost load"
     return f"{year}: {drawn}, eue {interval(*estimate.eue())} MWh"
@@ -44,7 +36,7 @@ def remark(year: str, estimate: Estimate, stopped: str | None, options: Adequacy
     """What the user should know about a year's samples, if anything."""
     samples, lossy, eue = f"{estimate.samples:,} samples of {year}", estimate.lossy_samples, estimate.eue()
     if stopped == "exact":
-        return f"no unit can fail in {year}, so its figures are exact. Outages need an outage_rate."
+        return f"no unit can fail in {year}, so its figures are exact. Outages need units with an outage_rate."
     if not lossy:
         return (
             f"none of the {samples} lost load, so the chance of a year with any is below {estimate.unseen_chance:.2g}, "
