@@ -24,12 +24,14 @@ nav:
       - Investment: model/investment.md
       - Forecasts: model/forecasts.md
       - Vintages and ageing: model/vintages.md
+      - Tax credits: model/credits.md
       - Nodes and demand: model/demand.md
       - Generators: model/generators.md
       - Unit commitment and maintenance: model/commitment.md
       - Ramp limits: model/ramps.md
       - Storage: model/storage.md
       - Links: model/links.md
+      - Outside markets and fuel contracts: model/trade.md
       - Reserves: model/reserves.md
       - Policies and limits: model/policies.md
       - Linear constraints: model/constraints.md

@@ -24,6 +24,7 @@ INVESTMENT_COLUMNS = frozenset(
     [
         *_SIZING,
         *(f"energy_{name}" for name in _SIZING),
+        "investment_credit",
         "retire",
         "first_year",
         "first_build_year",

@@ -39,7 +39,11 @@ def _names(case: Case, table: str) -> Names:
 
 
 def _term_faults(case: Case, term: Term, known: Names, states: Sequence[Tables]) -> Iterator[tuple[str, str]]:
-    if term.table != "generators" and (term.fuel or term.quantity in ("fuel", "emissions")):
+    if term.table == "markets" and term.quantity not in IN_OPERATION["markets"]:
+        yield "quantity", f"markets.csv has no {term.quantity}. Name one of {', '.join(IN_OPERATION['markets'])}."
+        return
+    burns = term.quantity in ("fuel", "emissions") and term.table != "markets"
+    if term.table != "generators" and (term.fuel or burns):
         yield "table", "only generators burn fuel. Name that table, or another quantity and no fuel."
         return
     if term.table == "demands" and (term.quantity not in IN_OPERATION["demands"] or term.technology):
@@ -68,11 +72,7 @@ def _term_faults(case: Case, term: Term, known: Names, states: Sequence[Tables])
         yield "fuel", f"'{name}' burns this beside other fuels, and a term selects whole generators. Select by asset."
     if not selected and not strangers:
         yield "table", f"no row of {term.table}.csv fits this term. Select fewer columns, or name another table."
-    if (
-        term.quantity in ("fuel", "emissions")
-        and selected
-        and not any(row.fuel or row.name in cofired for row in selected)
-    ):
+    if burns and selected and not any(row.fuel or row.name in cofired for row in selected):
         yield "quantity", "none of the generators that this term selects has a fuel. Select others, or use energy."
     for row in (row for row in selected if getattr(row, "curve", "fixed") != "fixed" and term.quantity != "load"):
         yield "asset", f"'{row.name}' has a demand curve, which a constraint cannot count. Name only fixed demands."

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.columns import columns_of, filled
+from gridhedge.cases.model.fuel_contracts import fuel_terms
 from gridhedge.cases.model.limits import is_divided
 from gridhedge.cases.model.pieces.registry import OPERATION
 from gridhedge.cases.model.pieces.reserve_margin import ReserveMarginColumns
@@ -44,6 +45,7 @@ class Use(NamedTuple):
 def extensions(case: Case) -> Iterator[Use]:
     """Each use of a field beyond the core of the model, which is all that the investor's model honours."""
     yield from details(case)
+    yield from (Use("markets.csv", row.row, "name", "markets") for row in case.markets[:1])
     for key in _KEYS:
         if getattr(case.settings, key) != columns_of(type(case.settings))[key].default:
             yield Use(FILE, None, key, key)
@@ -65,6 +67,8 @@ def details(case: Case) -> Iterator[Use]:
             yield Use(FILE, None, key, key)
     for table in ("policies", "segments", "cofiring"):
         yield from (Use(f"{table}.csv", row.row, "name", table) for row in getattr(case, table)[:1])
+    contracts = ((term.row, "max_use" if term.price is None else "take_or_pay") for term in fuel_terms(case))
+    yield from (Use("fuels.csv", number, header, header) for number, header in dict.fromkeys(contracts))
     yield from (Use("nodes.csv", row.row, "resolution", "a node's resolution") for row in case.nodes if row.resolution)
     yield from (
         Use("limits.csv", limit.row, "kind", "a limit over stages") for limit in case.limits if is_divided(case, limit)
@@ -95,6 +99,9 @@ def vintage_uses(case: Case) -> Iterator[Use]:
     """Each use of a field that divides an asset into vintages, for work that sees every asset as one plant."""
     for table, row in case.assets():
         yield from (Use(f"{table}.csv", row.row, header, header) for header in filled(row, VintageColumns))
+    credited = ((table, row) for tables in case.distinct_tables() for table, row in tables.assets())
+    for table, number in dict.fromkeys((table, row.row) for table, row in credited if row.production_credit):
+        yield Use(f"{table}.csv", number, "production_credit", "production_credit")
 
 
 def hedges(case: Case) -> Iterator[Use]:

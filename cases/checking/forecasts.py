@@ -88,6 +88,9 @@ def _column_faults(case: Case, forecast: Forecast) -> Faults:
         yield "column", f"{header} is the same in all years and scenarios. Remove this row."
     elif not number_type(declared[header]):
         yield "column", f"{header} holds no numbers. Change it in changes.csv."
+    elif forecast.table == "fuels" and declared[header].varies == "by year":
+        for scope in (scope for scope in ("scenario", "future") if getattr(forecast, scope) is not None):
+            yield scope, f"{header} is the same in all scenarios and futures. Leave the {scope} empty."
     elif forecast.scenario is not None and declared[header].varies == "by year":
         said = f"{header} is an investment column, and one plan serves all scenarios."
         yield "scenario", f"{said} Leave the scenario empty."

@@ -194,17 +194,17 @@ def _demand(case: Case, rows: Sequence[Demand]) -> Idle:
         yield (
             "agent",
             "is a sale only in a simulated market. In a plan it is load, so what is not sold counts as lost, and "
-            "policies cover it. To state a sale, put it at a node with another carrier, with a one-way link to there "
-            "and a generator there whose variable_cost is the price.",
+            "policies cover it. To plan with a sale, state it in markets.csv.",
         )
     if all(row.curve == "fixed" for row in rows) and ever(rows, "elasticity", "reference_price"):
         yield "curve", "is fixed, so elasticity and reference_price have no effect. Name a curve, such as linear."
 
 
 def _nodes_with_use(case: Case, states: Sequence[Tables]) -> set[str]:
-    """The nodes from which links lead to a demand, or to a link or storage that may be paid to take energy."""
+    """The nodes from which links lead to a demand or a sale, or to a link or storage that may be paid to take energy."""
     feeders: dict[str, set[str]] = {}
     served = {row.node for row in case.demands}
+    served |= {row.node for tables in states for row in tables.markets if row.max_sell}
     for link in {id(link): link for tables in states for link in tables.links}.values():
         ends = {link.source, link.target, *link.also_to}
         any_way = link.both_ways or link.also_to or case.extremes(link.min_flow)[0] < 0
@@ -226,10 +226,13 @@ def _nodes_with_use(case: Case, states: Sequence[Tables]) -> set[str]:
 
 def _note_fuels(case: Case, states: Sequence[Tables], findings: Findings) -> None:
     burnt = {row.fuel for tables in states for row in tables.generators} | {row.fuel for row in case.cofiring}
+    contracted = {fuel.name for tables in states for fuel in tables.fuels if fuel.take_or_pay}
     for fuel in (fuel for fuel in case.fuels if fuel.name not in burnt):
-        message = f"no generator burns '{fuel.name}', so it has no effect. Name it as a generator's fuel."
+        outcome = "all its take_or_pay is paid for nothing" if fuel.name in contracted else "it has no effect"
+        message = f"no generator burns '{fuel.name}', so {outcome}. Name it as a generator's fuel."
         findings.note("fuels.csv", message, fuel.row, "name")
     emits = any(fuel.co2 and fuel.name in burnt for tables in states for fuel in tables.fuels)
+    emits |= any(market.co2 for tables in states for market in tables.markets)
     if not emits and any(tables.settings.co2_price for tables in states):
         message = "co2_price has no effect, since no generator burns a fuel with co2. Give that in fuels.csv."
         findings.note(FILE, message, column="co2_price")

@@ -15,7 +15,7 @@ Cell = tuple[str, str, str]
 Idle = Iterator[tuple[Change, str, str, str]]
 """Each has the change, the column to blame, the kind of fault, and the message."""
 
-_OF_BUILDS = ("investment_cost", "annual_cost", "lifetime", "lead_time")
+_OF_BUILDS = ("investment_cost", "investment_credit", "annual_cost", "lifetime", "lead_time")
 _OF_SIZE = ("capacity", "max_build", "max_capacity", "retire")
 
 

@@ -90,6 +90,9 @@ def _operating_range(case: Case, limit: Limit, year: int, sizes: dict[str, float
             rate = per_mwh(case, tables, row)[1] if limit.kind == "co2" else 1
             if rate := rate * row.availability * case.extremes(row.profile or 1)[1]:
                 amounts.append(rate * sizes[row.name] * hours)
+        for market in (row for row in tables.markets if limit.kind == "co2" and limit.covers(row.technology)):
+            if rate := market.co2 * case.extremes(market.max_buy)[1]:
+                amounts.append(rate * hours)
         least = min(least, sum(amount for amount in amounts if amount < 0))
         most = max(most, sum(amount for amount in amounts if amount > 0))
     return least, most

@@ -32,7 +32,8 @@ def _policy_faults(case: Case, policy: Policy) -> Faults:
     first = next(other for other in case.policies if _scope(other) == _scope(policy))
     if first is not policy:
         yield "name", f"'{policy.name}' is already the name of row {first.row}. Rename one, or give each a year."
-    known = {"node": [node.name for node in case.nodes], "technology": [row.technology for _, row in case.assets()]}
+    technologies = [*(row.technology for _, row in case.assets()), *(row.technology for row in case.markets)]
+    known = {"node": [node.name for node in case.nodes], "technology": technologies}
     for column, names in known.items():
         yield from ((column, unknown(column, name, names)) for name in getattr(policy, column) if name not in names)
     if policy.kind == "energy_share" and not policy.technology:

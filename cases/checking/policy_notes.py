@@ -10,7 +10,7 @@ from gridhedge.cases.checking.reach import Reach
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.constraints import FILE
 from gridhedge.cases.model.policies import HOURLY, losses_counted, region, terms_of, years_of
-from gridhedge.cases.model.rows import Policy, Storage, Term
+from gridhedge.cases.model.rows import OutsideMarket, Policy, Storage, Term
 from gridhedge.cases.problems import Findings, listed
 
 Doubts = Iterator[tuple[str, str]]
@@ -82,7 +82,7 @@ def _uncounted(case: Case, policy: Policy) -> Doubts:
     counted = {
         row.technology
         for quantity, row in rows
-        if (quantity != "emissions" or row.fuel or row.name in cofired)
+        if (quantity != "emissions" or (row.co2 if isinstance(row, OutsideMarket) else row.fuel or row.name in cofired))
         and (quantity not in ("regulation", "spinning") or getattr(row, f"max_{quantity}"))
     }
     if idle := [name for name in policy.technology if name not in counted]:

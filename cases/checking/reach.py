@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from math import inf
+from math import inf, prod
 from typing import Any
 
 from gridhedge.cases.model.burning import per_mwh
@@ -116,6 +116,9 @@ class Reach:
         if quantity in ("lost", "delivered"):
             all_ports = quantity == "lost" or not term.node or {rows[0].source, rows[0].target} <= set(term.node)
             return NOTHING if all_ports and all(map(self._is_lossless, rows)) else _ANY
+        if term.table == "markets":
+            cells = {"bought": ("max_buy",), "sold": ("max_sell",), "emissions": ("max_buy", "co2")}[quantity]
+            return 0, max(prod(case.extremes(getattr(row, header))[1] for header in cells) for row in rows)
         if term.table != "generators":
             is_positive = quantity in _NEVER_NEGATIVE or (term.table, quantity) == ("storage", "energy")
             return (0, inf) if is_positive else _ANY

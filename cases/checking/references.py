@@ -15,6 +15,7 @@ from gridhedge.cases.checking.idle_limits import note_idle_limits
 from gridhedge.cases.checking.magnitudes import note_magnitudes
 from gridhedge.cases.checking.operation import check_operation
 from gridhedge.cases.checking.policy_notes import note_policies
+from gridhedge.cases.checking.trade import check_trade, note_trade
 from gridhedge.cases.checking.weighting import note_weighting
 from gridhedge.cases.model.added_columns import Extension
 from gridhedge.cases.model.case import Case
@@ -42,7 +43,7 @@ def check_case(
     _check_limits(case, unreadable, findings)
     futures = case.futures if check_futures(case, findings) else ()
     seen: dict[tuple[object, ...], int] = {}
-    named = ("fuels", "demands", "scenarios", *ASSET_TABLES)
+    named = ("fuels", "demands", "markets", "scenarios", *ASSET_TABLES)
     names = {table: dict.fromkeys(row.name for row in getattr(case, table)) for table in named}
     by_name = {future.name: future for future in case.futures}
     changes = tuple(c for c in case.changes if _check_change(case, c, names, by_name, seen, unreadable, findings))
@@ -56,6 +57,7 @@ def check_case(
             check_lines(path, findings)
         check_operation(case, findings)
         check_constraints(case, findings)
+        check_trade(case, findings)
     if not findings.failed:
         _note_doubts(case, findings)
 
@@ -66,6 +68,7 @@ def _note_doubts(case: Case, findings: Findings) -> None:
     _note_empty_values(case, doubts)
     for note in (note_magnitudes, note_weighting, note_durations, note_policies, note_idle, note_idle_limits):
         note(case, doubts)
+    note_trade(case, doubts)
     for doubt in (doubt for doubt in doubts.notes if doubt.column not in case.settings.intended):
         findings.note(doubt.file, doubt.message, doubt.row, doubt.column)
 
@@ -87,7 +90,7 @@ def _note_empty_values(case: Case, findings: Findings) -> None:
 
 
 def _check_unique(case: Case, findings: Findings) -> None:
-    for table in ("nodes", "fuels", "demands", *ASSET_TABLES):
+    for table in ("nodes", "fuels", "demands", "markets", *ASSET_TABLES):
         first: dict[str, int] = {}
         for row in getattr(case, table):
             if row.name and first.setdefault(row.name, row.row) != row.row:
@@ -150,6 +153,8 @@ def _check_limits(case: Case, unreadable: Collection[str], findings: Findings) -
     every = dict.fromkeys(asset.technology for _, asset in case.assets())
     for limit in case.limits:
         technologies = emitting if limit.operating else every
+        if limit.kind == "co2":
+            technologies = technologies | dict.fromkeys(market.technology for market in case.markets)
         for name in limit.technology:
             if name not in technologies and not set(unreadable) & set(ASSET_TABLES):
                 findings.add(file, unknown("technology", name, technologies), limit.row, "technology")
@@ -200,7 +205,10 @@ def _check_change(
     columns = case.changeable_columns(table)
     if change.header in columns:
         by_year = columns[change.header].varies == "by year" and not sizes_a_rival(case, change)
-        if change.scenario is not None and by_year:
+        if table == "fuels" and by_year:
+            for scope in (scope for scope in ("scenario", "future") if getattr(change, scope) is not None):
+                refuse(scope, f"{change.header} is the same in all scenarios and futures. Leave the {scope} empty.")
+        elif change.scenario is not None and by_year:
             refuse(
                 "scenario",
                 f"{change.header} is an investment column, and one plan serves all scenarios. "

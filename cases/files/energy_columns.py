@@ -93,7 +93,7 @@ def _divided(case: Case, renamed: Mapping[str, str]) -> Case:
         return replace(row, **cells)
 
     tables: dict[str, Any] = {
-        table: tuple(map(following, getattr(case, table))) for table in (*_SCALED, "links", "fuels")
+        table: tuple(map(following, getattr(case, table))) for table in (*_SCALED, "links", "fuels", "markets")
     }
     changes = tuple(replace(change, value=renamed.get(change.value, change.value)) for change in case.changes)
     return replace(case, changes=changes, series={file: in_mw(s) for file, s in case.series.items()}, **tables)

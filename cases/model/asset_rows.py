@@ -29,12 +29,12 @@ from gridhedge.cases.model.columns import (
     yes_no,
 )
 from gridhedge.cases.model.market_columns import GeneratorConduct, StorageConduct
+from gridhedge.cases.model.pieces.credits import CreditColumns
 from gridhedge.cases.model.pieces.registry import GeneratorOperation, LinkOperation, StorageOperation
-from gridhedge.cases.model.pieces.vintages import VintageColumns
 
 
 @dataclass(frozen=True, kw_only=True)
-class Asset(VintageColumns, Named):
+class Asset(CreditColumns, Named):
     technology: str = column(
         str, "", varies="never", default_text="the name", meaning="Limits, policies and results group assets by it."
     )

@@ -15,7 +15,7 @@ from gridhedge.cases.model.tables import CaseTables
 FILE = "constraints.csv"
 # No dispatch changes these.
 _SET_BY_PLAN = ("online", "energy_online", "available", "load")
-_OF_OUTPUT = ("energy", "fuel", "emissions")
+_OF_OUTPUT = {"generators": ("energy", "fuel", "emissions"), "markets": ("bought", "emissions")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +43,11 @@ class Constraint:
         return self.terms[0].file.removesuffix(".csv")
 
     @property
+    def is_take_or_pay(self) -> bool:
+        """Whether it is the least amount of a fuel. Its ``price`` is then that in each state of the fuel's row."""
+        return self.source == "fuels" and self.price is not None
+
+    @property
     def yearly(self) -> bool:
         """Whether it holds in each year by itself. Otherwise every term names its year."""
         return self.terms[0].year is None
@@ -62,8 +67,8 @@ class Constraint:
 
     @cached_property
     def is_cap(self) -> bool:
-        """Whether it only bounds from above what generators produce, burn or emit over a year or more."""
-        on_output = all(term.table == "generators" and term.quantity in _OF_OUTPUT for term in self.terms)
+        """Whether it only bounds from above what is produced, bought, burnt or emitted over a year or more."""
+        on_output = all(term.quantity in _OF_OUTPUT.get(term.table, ()) for term in self.terms)
         from_above = all(term.coefficient >= 0 and term.min == -inf for term in self.terms)
         return on_output and from_above and not self.hourly
 

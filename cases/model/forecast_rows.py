@@ -22,9 +22,9 @@ class Forecast(Row):
     """
 
     table: str = column(
-        choice("generators", "storage", "links", "demands", "fuels", "policies", "case"),
-        meaning="The table of the cell: `generators`, `storage`, `links`, `demands`, `fuels` or `policies`. With "
-        "`case`, the row is about a key such as `co2_price`.",
+        choice("generators", "storage", "links", "demands", "fuels", "markets", "policies", "case"),
+        meaning="The table of the cell: `generators`, `storage`, `links`, `demands`, `fuels`, `markets` or "
+        "`policies`. With `case`, the row is about a key such as `co2_price`.",
     )
     name: str = column(
         str,

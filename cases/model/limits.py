@@ -32,12 +32,20 @@ def is_divided(case: CaseTables, limit: Limit) -> bool:
     return limit.operating and case.settings.stages_per_year > 1
 
 
+def emissions_bought(
+    case: CaseTables, technology: tuple[str, ...], nodes: tuple[str, ...] = ()
+) -> Iterator[dict[str, Any]]:
+    """The cells of the term with which a cap on CO2 counts purchases, if any of those emit."""
+    if case.markets and any(market.co2 for tables in case.distinct_tables() for market in tables.markets):
+        yield {"table": "markets", "quantity": "emissions", "technology": technology, "node": nodes}
+
+
 def _counted(case: CaseTables, limit: Limit) -> list[dict[str, Any]]:
     if limit.kind != "volume":
         tables = ["generators"] if limit.operating else ASSET_TABLES
-        return [
-            {"table": table, "quantity": _QUANTITIES[limit.kind], "technology": limit.technology} for table in tables
-        ]
+        of_assets = {"quantity": _QUANTITIES[limit.kind], "technology": limit.technology}
+        bought = emissions_bought(case, limit.technology) if limit.kind == "co2" else ()
+        return [*(of_assets | {"table": table} for table in tables), *bought]
     links = [link for link in case.links if limit.covers(link.technology)]
     lengths = [{"asset": (link.name,), "coefficient": link.length} for link in links] or [{"coefficient": 0.0}]
     return [{"table": "links", "quantity": "online"} | cells for cells in lengths]

@@ -8,7 +8,8 @@ from math import inf
 from typing import Any
 
 from gridhedge.cases.model.constraints import constraints_of
-from gridhedge.cases.model.limits import limit_terms
+from gridhedge.cases.model.fuel_contracts import fuel_terms
+from gridhedge.cases.model.limits import emissions_bought, limit_terms
 from gridhedge.cases.model.pieces.reserve_margin import RESERVE_MARGIN, margin_terms
 from gridhedge.cases.model.retrofits import retrofit_terms
 from gridhedge.cases.model.rows import ELECTRICITY, Link, Policy, Storage, Term
@@ -25,6 +26,7 @@ def implied_terms(case: CaseTables) -> Iterator[Term]:
     yield from _in_last_repeats(case)
     for limit in case.limits:
         yield from limit_terms(case, limit)
+    yield from fuel_terms(case)
 
 
 def region(case: CaseTables, policy: Policy) -> tuple[str, ...]:
@@ -56,7 +58,8 @@ def terms_of(case: CaseTables, policy: Policy) -> Iterator[Term]:
     if kind == "co2_budget":
         for year in years_of(case, policy):
             span = case.settings.spans[year]
-            yield Term(**shared | counted[0], rule=str(policy.row), year=year, coefficient=span, cumulative=True)
+            for cells in counted:
+                yield Term(**shared | cells, rule=str(policy.row), year=year, coefficient=span, cumulative=True)
         return
     for held in [policy.year] if policy.from_year is None else years_of(case, policy):
         yield from (Term(**shared | cells, rule=f"{policy.row} {held}", year=held) for cells in counted)
@@ -75,10 +78,16 @@ def _counted(case: CaseTables, policy: Policy) -> Iterator[Cells]:
     elif kind == "energy_share":
         yield from _output(case, policy, nodes, 1.0)
         yield load
+        if any(market.technology in policy.technology for market in case.markets):
+            # Sales count against it, or buying and selling at once would meet any share.
+            yield plants | {"table": "markets", "quantity": "bought"}
+            yield plants | {"table": "markets", "quantity": "sold", "coefficient": -1.0}
         if policy.losses != "ignored":
             yield from losses_counted(case, policy)
     else:
         yield plants | {"quantity": "emissions"}
+        if kind != "co2_per_output":
+            yield from emissions_bought(case, policy.technology, nodes)
         if kind == "co2_per_demand":
             yield load | {"quantity": "energy"}
         if kind == "co2_per_output":

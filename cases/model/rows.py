@@ -15,6 +15,7 @@ from gridhedge.cases.model.columns import (
     Named,
     Row,
     amount,
+    ceiling,
     choice,
     column,
     number_or_series,
@@ -28,6 +29,7 @@ from gridhedge.cases.model.forecast_rows import Forecast
 from gridhedge.cases.model.market_columns import DemandConduct
 from gridhedge.cases.model.pieces.coarse_balance import ResolutionColumns
 from gridhedge.cases.model.pieces.cofiring import Cofiring
+from gridhedge.cases.model.pieces.outside_markets import OutsideMarket
 from gridhedge.cases.model.pieces.segments import Segment
 from gridhedge.cases.model.rule_rows import Limit, Policy, Term
 
@@ -73,6 +75,33 @@ class Node(ResolutionColumns, Named):
 class Fuel(Named):
     price: float | str = number_or_series(0.0, ANY_SIGN, unit=PER_MWH, meaning="The price of a MWh of the fuel.")
     co2: float = column(real, 0.0, unit="t/MWh", meaning="The CO2 that burning a MWh of the fuel releases.")
+    max_use: float = column(
+        ceiling,
+        inf,
+        varies="by year",
+        unit="MWh",
+        period="year",
+        meaning="The most of the fuel that all generators together may burn in a year.",
+    )
+    take_or_pay: float = column(
+        amount,
+        0.0,
+        varies="by year",
+        unit="MWh",
+        period="year",
+        meaning="So much of the fuel is paid for in a year, even if less is burnt.",
+    )
+    take_or_pay_price: float | None = column(
+        amount,
+        None,
+        unit=PER_MWH,
+        default_text="`price`",
+        meaning="The cost of each MWh of `take_or_pay` that is not burnt. It is required if `price` is a series.",
+    )
+
+    @property
+    def price_of_untaken(self) -> float | str:
+        return self.price if self.take_or_pay_price is None else self.take_or_pay_price
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -161,9 +190,9 @@ class Change(Row):
 
     forecast_column: str = field(default="", compare=False)
     table: str = column(
-        choice("generators", "storage", "links", "demands", "fuels", "case"),
-        meaning="The table of the cell: `generators`, `storage`, `links`, `demands` or `fuels`. With `case`, the "
-        "change reaches a key such as `co2_price` or `value_of_lost_load`.",
+        choice("generators", "storage", "links", "demands", "fuels", "markets", "case"),
+        meaning="The table of the cell: `generators`, `storage`, `links`, `demands`, `fuels` or `markets`. With "
+        "`case`, the change reaches a key such as `co2_price` or `value_of_lost_load`.",
     )
     name: str = column(str, "", meaning="The row of the cell. It stays empty for the table `case`.")
     header: str = column(str.lower, header="column", meaning="The column of the cell, or the key.")
@@ -259,6 +288,7 @@ TABLES: dict[str, type[Row]] = {
     "storage": Storage,
     "links": Link,
     "demands": Demand,
+    "markets": OutsideMarket,
     "scenarios": Scenario,
     "changes": Change,
     "limits": Limit,
@@ -278,8 +308,9 @@ LATER_TABLES = {
     "futures": ("name", "parent", "from_year", "probability"),
     "transitions": ("from", "to", "probability"),
     "forecasts": ("column", "table"),
+    "markets": ("max_buy", "max_sell"),
 }
 """The tables that came after the format, with the headers that tell each from a user's own file of its name."""
 ASSET_TABLES = ("generators", "storage", "links")
-CHANGING_TABLES = ("fuels", "demands", *ASSET_TABLES)
+CHANGING_TABLES = ("fuels", "demands", *ASSET_TABLES, "markets")
 """Those that the rows of ``changes.csv`` can reach."""

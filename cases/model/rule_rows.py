@@ -68,6 +68,7 @@ IN_OPERATION = {
     "storage": ("energy", "charged", "intake", "level", "regulation", "spinning", "firm"),
     "links": ("energy", "flow", "delivered", "lost"),
     "demands": ("energy", "load", "unserved"),
+    "markets": ("bought", "sold", "emissions"),
 }
 
 
@@ -92,9 +93,9 @@ class Term(Row):
         meaning="What the term counts, such as the MW `online` or the `energy` of a year.",
     )
     table: str = column(
-        choice("generators", "storage", "links", "demands"),
+        choice(*IN_OPERATION),
         "generators",
-        meaning="The table whose rows it counts: `generators`, `storage`, `links` or `demands`.",
+        meaning="The table whose rows it counts: `generators`, `storage`, `links`, `demands` or `markets`.",
     )
     asset: tuple[str, ...] = column(
         joined,

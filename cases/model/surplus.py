@@ -32,6 +32,9 @@ def _rewards_energy(case: Case, tables: Tables, file: str) -> bool:
     cells = [row.variable_cost for row in (*tables.generators, *tables.storage, *tables.links)]  # type: ignore[attr-defined]
     cells += [row.charge_cost for row in tables.storage] + [tables.settings.co2_price]
     cells += [cell for row in tables.fuels for cell in (row.price, row.co2)]
+    cells += [row.price for row in tables.markets if row.max_buy]
+    if any(row.production_credit for _, row in tables.assets()):
+        return True
     if any(row.min_flow and row.variable_cost for row in tables.links):
         return True
     return any((case.outlines[file].extremes[c][0] if isinstance(c, str) else c) < 0 for c in set(cells))

@@ -27,6 +27,7 @@ from gridhedge.cases.model.rows import (
     Limit,
     Link,
     Node,
+    OutsideMarket,
     Policy,
     Scenario,
     Segment,
@@ -54,6 +55,7 @@ class Tables:
     storage: tuple[Storage, ...] = ()
     links: tuple[Link, ...] = ()
     demands: tuple[Demand, ...] = ()
+    markets: tuple[OutsideMarket, ...] = ()
 
     def assets(self) -> Iterator[tuple[str, Asset]]:
         for table in ASSET_TABLES:
@@ -112,7 +114,7 @@ class CaseTables(Tables):
 
     @cached_property
     def _positions(self) -> dict[str, dict[str, int]]:
-        tables = ("demands", *ASSET_TABLES)
+        tables = ("demands", "markets", *ASSET_TABLES)
         return {table: {row.name: i for i, row in enumerate(getattr(self, table))} for table in tables}
 
     def changed_columns(self, table: str, name: str) -> set[str]:
@@ -125,6 +127,13 @@ class CaseTables(Tables):
         for change in self.changes:
             headers.setdefault((change.table, change.name), set()).add(change.header)
         return headers
+
+    @cached_property
+    def vintaged(self) -> set[tuple[str, str]]:
+        """The table and name of each asset that has vintages. A credit in one year or future is enough for that."""
+        is_changed = any(change.header == "production_credit" for change in self.changes)
+        states = self.distinct_tables() if is_changed else []
+        return {(table, row.name) for tables in (self, *states) for table, row in tables.assets() if row.has_vintages}
 
     @cached_property
     def tree(self) -> FutureTree:

@@ -15,11 +15,13 @@ import numpy as np
 from gridhedge.cases.model.asset_rows import Asset, Storage
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.columns import columns_of, format_cell
+from gridhedge.cases.model.pieces.credits import credited_share
 from gridhedge.cases.model.rows import ASSET_TABLES, Change
 from gridhedge.cases.model.scaling import Scaler
 
 _EXISTING = ("capacity", "energy_capacity", "retire", "closing_year")
 _BUILDABLE = ("max_build", "energy_max_build")
+_CREDIT_TERMS = ("production_credit", "production_credit_years")
 # The first row keeps these, and the model holds the sum of all rows to them.
 _OF_ALL_VINTAGES = ("max_capacity", "energy_max_capacity")
 
@@ -29,7 +31,7 @@ Names = Mapping[tuple[str, str], Sequence[str]]
 
 def with_vintages(case: Case) -> Case:
     """The case as the model takes it. One without vintages, or that is divided already, is returned as it is."""
-    if not any(asset.has_vintages for _, asset in case.assets()):
+    if not case.vintaged:
         return case
     scaler, names, tables = Scaler(case.series), dict[tuple[str, str], list[str]](), dict[str, Any]()
     stated: dict[tuple[str, str], list[Change]] = {}
@@ -39,11 +41,11 @@ def with_vintages(case: Case) -> Case:
     for table in ASSET_TABLES:
         rows = list(getattr(case, table))
         taken = {row.name for row in rows}
-        for position, asset in ((i, asset) for i, asset in enumerate(getattr(case, table)) if asset.has_vintages):
+        for position, asset in [(i, asset) for i, asset in enumerate(rows) if (table, asset.name) in case.vintaged]:
             vintages: list[Asset] = []
             for year in _build_years(case, table, position):
                 name = _free_name(f"{asset.name} ({year})", taken) if vintages else asset.name
-                vintage = _Vintage(case, table, asset, stated.get((table, asset.name), ()), year, scaler)
+                vintage = _Vintage(case, table, position, stated.get((table, asset.name), ()), year, scaler)
                 if vintages:
                     vintage.clear(_OF_ALL_VINTAGES)
                 vintages.append(vintage.row(name))
@@ -102,8 +104,9 @@ class _Vintage:
     """The cells and changes of an asset's build in one year, or without a year those of its existing MW."""
 
     def __init__(
-        self, case: Case, table: str, asset: Asset, changes: Sequence[Change], build_year: int | None, scaler: Scaler
+        self, case: Case, table: str, position: int, changes: Sequence[Change], build_year: int | None, scaler: Scaler
     ) -> None:
+        asset: Asset = getattr(case, table)[position]
         self._case, self._table, self._asset, self._build_year = case, table, asset, build_year
         self._columns, self._scaler = columns_of(type(asset)), scaler
         self._cells: dict[str, Any] = {}
@@ -121,6 +124,10 @@ class _Vintage:
         for header, rate in _ageing(asset).items():
             if rate:
                 self._age(header, rate, born)
+        # Existing MW of an unknown age earn no credit.
+        is_dated = build_year is not None or asset.first_year is not None
+        earned = list(self._credits(position, born, first_modelled)) if is_dated else []
+        self._set("production_credit", 0.0, earned)
 
     def clear(self, headers: Sequence[str]) -> None:
         for header in (header for header in headers if header in self._columns):
@@ -161,6 +168,17 @@ class _Vintage:
             for change in self._in_year(header, year)
         ]
         self._set(header, self._cell(header), aged)
+
+    def _credits(self, position: int, born: int, first_modelled: int) -> Iterator[Change]:
+        """Changes that give what a MWh earns in each modelled year, on the terms of the vintage's own year."""
+        case, cell = self._case, dict[str, Any](table=self._table, name=self._asset.name, header="production_credit")
+        differing = (change.future for change in self.changes if change.header in _CREDIT_TERMS)
+        for future in dict.fromkeys([None, *differing]):
+            row = getattr(case.in_future(future).at(first_modelled), self._table)[position]
+            for year in case.settings.years if row.production_credit or future else ():
+                credit = row.production_credit * credited_share(case.settings, year, born + row.production_credit_years)
+                if credit or future:
+                    yield Change(**cell, year=year, future=future, value=format_cell(credit))
 
 
 def _ageing(asset: Asset) -> dict[str, float]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from gridhedge.reporting import charts
 from gridhedge.reporting.colours import BLUE, DISTINCT, INK, RED, Palette, ramp
-from gridhedge.reporting.operation import carriers, followed, price_nodes
+from gridhedge.reporting.operation import carriers, followed, price_nodes, trade_labels
 from gridhedge.reporting.parts import ENERGY, POWER, Chart, Exhibit, Figure, amount, largest_shares, unit
 from gridhedge.reporting.solving import is_simulated
 from gridhedge.reporting.source import Source, Stack, by_label, column, grouped
@@ -68,6 +68,8 @@ def hardest_week(source: Source, palette: Palette) -> Iterator[Exhibit]:
     hours = source.array("operation/hours")[worst.year, worst.scenario, worst.start : worst.stop]
     week, why = hours.sum() < 2 * _WEEK, "the most unserved energy" if worst.unserved else "the highest mean price"
     caption = f"The {'week' if week else 'scenario'} with {why}. Anything below zero goes into storage or conversion."
+    if trade_labels(source):
+        caption = caption.replace("storage or conversion", "storage, conversion or sales")
     if hours.sum() < _WEEK - 1e-3:
         caption += " The series of this case is shorter than a week."
     if not week:
@@ -106,6 +108,9 @@ def _flows(source: Source, window: _Window) -> tuple[Stack, Stack, np.ndarray, n
         at_target = np.where(there & ~here, sent * efficiency - back, 0.0)
         net.append(at_source + at_target)
         labels += source.technologies("links")
+    if traded := trade_labels(source):
+        net += [at_main("bought", "markets_node"), -at_main("sold", "markets_node")]
+        labels += traded
     values, lost = np.hstack(net), at_main("unserved", "demands_node").sum(axis=1)
     consumed = at_main("consumption", "demands_node").sum(axis=1) if source.has("operation/consumption") else None
     return by_label(values.clip(0), labels), by_label(values.clip(max=0), labels), lost, consumed

@@ -39,7 +39,9 @@ _SURPLUS = {
     "consumer_surplus": "Consumers' surplus",
     "producer_surplus": "Producers' surplus",
     "congestion_rent": "Congestion rent",
+    "trade_surplus": "Gain from outside markets",
     "capacity_cost": "Investment and fixed cost",
+    "take_or_pay_cost": "Fuel not taken",
     "welfare": "Welfare",
 }
 

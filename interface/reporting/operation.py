@@ -60,6 +60,11 @@ def followed(source: Source) -> str:
     return " Each scenario is shown as if it lasted throughout." if several else ""
 
 
+def trade_labels(source: Source) -> list[str]:
+    """The names of the purchases from each outside market, and then those of the sales."""
+    return [f"{name}, {way}" for way in ("bought", "sold") for name in source.facts.get("markets_technology", ())]
+
+
 def generation(source: Source, palette: Palette) -> Iterator[Exhibit]:
     if not source.has("operation/dispatch"):
         return
@@ -73,6 +78,10 @@ def generation(source: Source, palette: Palette) -> Iterator[Exhibit]:
         technologies += source.technologies("storage")
         if any(facts["inflow"]):
             caption += " A reservoir with an inflow counts with all that it discharges."
+        if labels := trade_labels(source):
+            energy = np.hstack([energy, source.array("annual/bought"), -source.array("annual/sold")])
+            made, technologies = np.append(made, of_node[facts["markets_node"] * 2]), technologies + labels
+            caption += " What is sold to outside markets is below zero."
     else:
         dispatch, made = source.lazy("operation/dispatch"), np.full(len(technologies), main)
         energy = np.array([8760 * np.tensordot(w, np.nan_to_num(dispatch[y])) for y, w in enumerate(weights(source))])
@@ -81,7 +90,7 @@ def generation(source: Source, palette: Palette) -> Iterator[Exhibit]:
         stack = by_label(np.where(made == carrier, energy, 0.0), technologies)
         views[carrier] = charts.bars(source.years, charts.layers(stack, palette), ENERGY, "a year")
     of_main = by_label(np.where(made == main, energy, 0.0), technologies)
-    shares = largest_shares({technology: generated[-1] for technology, generated in of_main.items()})
+    shares = largest_shares({technology: max(generated[-1], 0) for technology, generated in of_main.items()})
     finding = f"In {source.years[-1]}, most comes from {shares}." if shares else ""
     yield Figure("Generation", views, caption, basis(source.summary), finding=finding)
 
@@ -89,8 +98,11 @@ def generation(source: Source, palette: Palette) -> Iterator[Exhibit]:
 def emissions(source: Source, palette: Palette) -> Iterator[Exhibit]:
     if not source.has("annual/emissions"):
         return
-    tonnes, years = source.array("annual/emissions"), source.years
-    parts = charts.layers(by_label(tonnes, source.technologies("generators")), palette)
+    tonnes, years, emitters = source.array("annual/emissions"), source.years, source.technologies("generators")
+    if labels := trade_labels(source):
+        tonnes = np.hstack([tonnes, source.array("annual/purchase_emissions")])
+        emitters = emitters + labels[: len(labels) // 2]
+    parts = charts.layers(by_label(tonnes, emitters), palette)
     if not (chart := charts.bars(years, parts, MASS, "of CO₂ a year")):
         return
     caption, by_scenario = "Expected.", source.array("annual/scenario_emissions")

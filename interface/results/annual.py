@@ -18,6 +18,14 @@ from gridhedge.tasks.system.capacities import Capacities
 from gridhedge.tasks.system.system import System
 
 EXPECTED = "(expected)"
+# The columns of ``annual_assets.csv`` that an outside market fills, and their kinds in the ledger.
+_OF_MARKETS = {
+    "energy": "bought",
+    "charged": "sold",
+    "emissions": "trade_emitted",
+    "revenue": "trade_revenue",
+    "operating_cost": "trade_cost",
+}
 
 
 @dataclass(frozen=True)
@@ -78,6 +86,13 @@ def annual_tables(system: System, outcome: Outcome) -> dict[str, pd.DataFrame]:
     named = with_nodes(system.case, pd.DataFrame(listed, columns=["table", "name", "technology"]))
     fuels = [generator.fuel or "" for generator in system.case.generators]
     named["fuel_name"] = fuels + [""] * (len(named) - generators)
+    if markets := system.case.markets:
+        totals |= {kind: entries(kind).sum(axis=1) for kind in ("bought", "sold")}
+        traders = [("markets", market.name, market.technology, market.node, "", "") for market in markets]
+        named = pd.DataFrame([*named.itertuples(index=False), *traders], columns=named.columns)
+        of_markets = {name: entries(kind) for name, kind in _OF_MARKETS.items()}
+        nothing = np.zeros((len(years), len(markets)))
+        assets = {name: np.hstack([values, of_markets.get(name, nothing)]) for name, values in assets.items()}
     places = pd.DataFrame([(node.name, node.carrier) for node in system.case.nodes], columns=["node", "carrier"])
     return {
         "annual": table(pd.DataFrame(index=[0]), totals),

@@ -11,6 +11,8 @@ TABLES = {
     "levels": "level",
     "spill": "spill",
     "flows": "flow",
+    "purchases": "bought",
+    "sales": "sold",
     "consumption": "consumption",
     "unserved": "unserved",
     "dumped": "dumped",

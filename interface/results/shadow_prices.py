@@ -52,7 +52,8 @@ def shadow_price_table(system: System, outcome: Outcome) -> pd.DataFrame:
         )
         table = pd.concat(by_future, ignore_index=True) if len(table) else labelled(table, "")
     table = with_asset_names(system.case, table.drop(columns=["branches", "credits"]))
-    units = [f"{currency or ''} per {_UNITS.get(kind, 'MW and year')}".strip() for kind in table.kind]
+    kinds = table.kind.mask(table["table"] == "fuels", "energy")
+    units = [f"{currency or ''} per {_UNITS.get(kind, 'MW and year')}".strip() for kind in kinds]
     return table.assign(shadow_price=table.shadow_price.astype(float) + 0.0, unit=units, prices=outcome.prices.label)
 
 

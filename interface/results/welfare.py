@@ -37,7 +37,8 @@ def asset_table(
 ) -> pd.DataFrame:
     """The expected annual output, revenue, costs and profit of each asset.
 
-    Generators that are dispatched as one share their figures by their MW online.
+    Generators that are dispatched as one share their figures by their MW online. The costs are after any tax credits,
+    which have columns of their own too.
 
     ``further_costs`` are by year and group.
     """
@@ -57,11 +58,15 @@ def asset_table(
     started[:, system.fleet.units] = annual[:, accounts.columns("started")]
     columns = {"capacity": online[:, : len(assets)], "energy": shared("energy"), "started": started[:, group] * share}
     columns |= {"revenue": shared("revenue"), "operating_cost": shared("running")}
+    credits = {"production_credit": shared("credited")} if accounts.columns("credited") else {}
     for kind, costs in terms.annual_costs(system.capacities.sizing, *plan.labelled()).items():
         edges = [len(assets), len(assets) + len(system.case.storage)]
         of_power, of_energy, _ = np.split(costs.transpose("year", "part").values.copy(), edges, axis=1)
         of_power[:, storage] += of_energy
-        columns[f"{kind}_cost"] = of_power
+        if kind == "investment_credit":
+            columns["investment_cost"], credits[kind] = columns["investment_cost"] + of_power, -of_power
+        else:
+            columns[f"{kind}_cost"] = of_power
     columns["profit"] = columns["revenue"] - sum(cost for name, cost in columns.items() if name.endswith("_cost"))
     for name, by_group in (further_costs or {}).items():
         columns[name] = by_group[:, group] * share
@@ -71,7 +76,7 @@ def asset_table(
         (part.table, part.asset.name, part.asset.technology, year) for part in assets for year in system.tree.years
     ]
     table = pd.DataFrame(labels, columns=["table", "name", "technology", "year"])
-    return table.assign(**{name: values.T.ravel() + 0.0 for name, values in columns.items()})
+    return table.assign(**{name: values.T.ravel() + 0.0 for name, values in (columns | credits).items()})
 
 
 def welfare_table(system: System, assets: pd.DataFrame, ledger: Floats) -> pd.DataFrame:
@@ -90,6 +95,9 @@ def welfare_table(system: System, assets: pd.DataFrame, ledger: Floats) -> pd.Da
         "producer_surplus": yearly(margin[~links]),
         "congestion_rent": yearly(margin[links]),
     }
+    if system.case.markets:
+        shares["trade_surplus"] = total("trade_revenue") - total("trade_cost")
+    untaken = {"take_or_pay_cost": total("take_or_pay")} if accounts.columns("take_or_pay") else {}
     capital = yearly(assets.investment_cost + assets.fixed_cost)
     return pd.DataFrame(
         {
@@ -100,7 +108,8 @@ def welfare_table(system: System, assets: pd.DataFrame, ledger: Floats) -> pd.Da
             "startup_cost": total("startup"),
             **shares,
             "capacity_cost": capital,
-            "welfare": sum(shares.values()) - capital,
+            **untaken,
+            "welfare": sum(shares.values()) - capital - total("take_or_pay"),
             "limit_rent": yearly(assets.get("limit_cost", 0 * margin)),
         }
     )

@@ -130,8 +130,10 @@ def _inexpressible(tables: Tables) -> Iterator[tuple[str, int | None, str, str]]
         if plant.support in BIDDING_SCHEMES and is_conventional(plant):
             message = "AMIRIS supports no plant with mark-ups, efficiency ranges or must-run. Clear one or the other"
             yield "generators.csv", plant.row, "support", message
+    for row in (row for row in tables.storage if row.production_credit):
+        yield "storage.csv", row.row, "production_credit", "AMIRIS's storage earns no credit. Clear this cell"
     for link in tables.links:
-        for column, neutral in (("efficiency", 1), ("variable_cost", 0)):
+        for column, neutral in (("efficiency", 1), ("variable_cost", 0), ("production_credit", 0)):
             if getattr(link, column) != neutral:
                 yield "links.csv", link.row, column, "AMIRIS's links have neither losses nor costs. Clear this cell"
 

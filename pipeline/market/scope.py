@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from gridhedge.cases.checking.extensions import Use, extensions, refuse
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.columns import columns_of
+from gridhedge.cases.model.fuel_contracts import AMOUNTS as FUEL_AMOUNTS
 from gridhedge.cases.model.pieces.capture import CaptureColumns
 from gridhedge.cases.model.pieces.retrofits import RetrofitColumns
 from gridhedge.cases.model.pieces.shifting import ShiftingColumns
@@ -18,6 +19,7 @@ from gridhedge.tasks.system.system import System
 _OF_PLAN_OR_RULES = (
     *("year_weights", "volume", "energy", "policies", "a limit over stages", "energy_unit_size", "the retire early"),
     *columns_of(RetrofitColumns),
+    *FUEL_AMOUNTS,
 )
 _HONOURED = (
     *(
@@ -57,12 +59,18 @@ _INSTEAD = {
 
 def refuse_meaningless(case: Case, findings: Findings) -> None:
     refuse((use for use in extensions(case) if use.what == _INDISPENSABLE), "the simulated market", findings)
+    for market in case.markets[:1]:
+        message = (
+            "the simulated market does not honour markets. Remove this table, and state purchases as a generator "
+            "whose agent is import, and sales as a demand whose agent is export."
+        )
+        findings.add("markets.csv", message, market.row, "name")
 
 
 def refuse_beyond_amiris(system: System, findings: Findings) -> None:
     """AMIRIS is handed the core of a case, and clears it once, so no price of a quota can be searched for."""
     uses = extensions(system.case)
-    refuse((use for use in uses if use.what not in (*_OF_PLAN_OR_RULES, _INDISPENSABLE)), "AMIRIS", findings)
+    refuse((use for use in uses if use.what not in (*_OF_PLAN_OR_RULES, _INDISPENSABLE, "markets")), "AMIRIS", findings)
     for term in dict.fromkeys(side.rule.terms[0] for side in quota_sides(system)):
         message = "AMIRIS cannot find the price that keeps this rule. Remove it, or use --market builtin."
         findings.add(term.file, message, term.row)

@@ -18,6 +18,9 @@ from gridhedge.tasks.system.stages import Key
 from gridhedge.tasks.system.system import System
 
 _AT_NODES = ("generators", "storage", "demands")
+_DIMENSIONS = ("year", "scenario", "generator", "storage", "link", "market")
+# Each variable, its kind in the ledger, and its unit.
+_OF_MARKETS = (("bought", "bought", "MWh"), ("sold", "sold", "MWh"), ("purchase_emissions", "trade_emitted", "t"))
 
 
 def annual(
@@ -68,7 +71,12 @@ def annual(
         "end_year": case.settings.last_year,
         "discount_rate": case.settings.discount_rate,
     }
-    coords = {dim: operation[dim] for dim in ("year", "scenario", "generator", "storage", "link")}
+    if case.markets:
+        for name, kind, unit in _OF_MARKETS:
+            variables[name] = ("year", "market"), totals[:, accounts.columns(kind)], {"units": unit}
+        attributes["markets_node"] = [place[market.node] for market in case.markets]
+        attributes["markets_technology"] = [market.technology for market in case.markets]
+    coords = {dim: operation[dim] for dim in _DIMENSIONS if dim in operation.dims}
     return xr.Dataset(variables, coords, attributes)
 
 

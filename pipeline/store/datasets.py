@@ -148,6 +148,7 @@ def operation(system: System, plan: Plan, blocks: Mapping[Key, Series]) -> xr.Da
         "demand": case.demands,
         "link": case.links,
         "storage": case.storage,
+        "market": case.markets,
     }
     pooled = {"generator": np.arange(len(system.fleet.group_heads)), "unit": system.fleet.units}
     data = xr.Dataset(coords={"year": list(system.tree.years), "scenario": _names(scenarios)})

@@ -42,6 +42,7 @@ def step_size(system: System) -> StepSize:
     rules += len(system.fleet.committed) + len(system.network.switched)
     columns = len(system.fleet.pool_heads) + 2 * len(case.links) + 4 * len(case.storage) + _COLUMNS_A_RULE * rules
     columns += len(case.demands) * (_COLUMNS_A_CURVE if system.curved else 1)
+    columns += 2 * len(case.markets)
     rows = len(case.nodes) + len(case.storage) + loop_count(system) + _ROWS_A_RULE * rules
     # A row of a constraint has a column for what it leaves, and one for what it is missed by.
     constraint_rows = sum(side.rule.price is None for side in hourly_sides(system))

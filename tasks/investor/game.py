@@ -120,7 +120,8 @@ def read_game(case: Case) -> Game:
     end = settings.last_year + 1
     years = np.array([*settings.years, *[end] * LEAD])[:, None]
     discount = (1 + settings.discount_rate) ** -(years - years[0]).astype(float)
-    charged = cells("investment_cost") * np.minimum(1, (end - years[LEAD:]) / cells("lifetime"))
+    after_credit = cells("investment_cost") * (1 - cells("investment_credit"))
+    charged = after_credit * np.minimum(1, (end - years[LEAD:]) / cells("lifetime"))
     return Game(
         rules=rules,
         layout=layout,

@@ -13,7 +13,7 @@ from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.market.link_ends import end_gains
 from gridhedge.tasks.model.dispatch import Dispatch
 from gridhedge.tasks.pieces.constraints.budgets import share_of
-from gridhedge.tasks.pieces.constraints.sides import Side, side_weights, sides_of
+from gridhedge.tasks.pieces.constraints.sides import Side, priced_sides, side_weights, sides_of
 from gridhedge.tasks.pieces.constraints.weights import ONLINE, Quantity
 from gridhedge.tasks.system.inputs import Inputs
 from gridhedge.tasks.system.linking import lasting_scenarios
@@ -38,7 +38,7 @@ def is_quota(case: Case, rule: Constraint) -> bool:
     def is_traded(term: Term) -> bool:
         if term.quantity == "level":
             return all(case.storage[i].boundary in ("reset", "carry") for i in case.selected(term))
-        return not term.operating or term.quantity in _TRADED[term.table]
+        return not term.operating or term.quantity in _TRADED.get(term.table, ())
 
     return not rule.hourly and all(map(is_traded, rule.terms))
 
@@ -123,12 +123,9 @@ class Quotas:
         self.per_mwh = np.array([self._least_count(number) for number in range(len(rows))])
         """By quota, the least that a MWh counts, among the trades that count at all."""
         widest = max(inputs.value_of_lost_load, inputs.value.max(initial=0)) - inputs.marginal_cost.min(initial=0)
-        year = system.tree.years[inputs.year]
+        stated = {side.limit.row: inputs.miss_price[0, i] for i, side in enumerate(priced_sides(system))}
         self.ceiling = np.array(
-            [
-                1.001 * widest / count if side.rule.price is None else side.rule.annual_price(settings, year)
-                for side, count in zip(self.sides, self.per_mwh)
-            ]
+            [stated.get(side.limit.row, 1.001 * widest / count) for side, count in zip(self.sides, self.per_mwh)]
         )
 
     def _least_count(self, number: int) -> float:

@@ -32,7 +32,8 @@ class Seller(Agent):
         self.capacity = float(period.groups[position])
         self.available: Floats = inputs.available[:, position].copy()
         self.must_run: Floats = inputs.must_run[:, position].copy()
-        self.variable_cost: Floats = inputs.variable_cost[:, pool] + period.levies.output[position]
+        after_credit = inputs.variable_cost[:, pool] - inputs.production_credit[:, pool]
+        self.variable_cost: Floats = after_credit + period.levies.output[position]
         self.fuel_cost: Floats = (
             inputs.fuel_cost[:, pool] + inputs.co2_cost[:, pool] + period.levies.burning[:, position]
         )

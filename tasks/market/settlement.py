@@ -46,7 +46,7 @@ def settle(cleared: Equilibrium, ledger: Ledger, *, series: bool) -> Settled:
     period, row = participants.period, dispatch.booked(ledger)
     system, inputs, hours, quotas = period.system, period.inputs, period.inputs.annual_hours, period.quotas
     for side, paid in zip(quotas.sides, missed * quotas.ceiling):
-        row[ledger.entries.index(Entry("shortfall", side.rule.name))] += paid
+        row[ledger.entries.index(Entry(side.cost_kind, side.rule.name))] += paid
 
     if not all(domestic := [buyer.loses_load for buyer in participants.buyers]):
         lost = dispatch.unserved()[0][:, domestic].sum(axis=1)

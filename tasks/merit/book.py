@@ -54,7 +54,8 @@ def compile_books(system: System, keys: Sequence[Key], coarse: float | None = No
 
 def is_lossless(system: System) -> bool:
     """Whether one price holds wherever no link is full."""
-    return all(link.efficiency == 1 and not link.variable_cost for tables in system.states for link in tables.links)
+    links = (link for tables in system.states for link in tables.links)
+    return all(link.efficiency == 1 and not link.variable_cost and not link.production_credit for link in links)
 
 
 def is_transport(system: System) -> bool:

@@ -27,8 +27,8 @@ if TYPE_CHECKING:
 class ResultSeries(NamedTuple):
     """A time series that a piece adds to the results of each block.
 
-    ``over`` is ``generator``, ``unit``, ``demand``, ``node``, ``storage`` or ``link``, or ``plant`` for the plants that
-    the piece concerns. ``values`` reads it from a dispatch, and by default takes the variable of its name.
+    ``over`` is ``generator``, ``unit``, ``demand``, ``node``, ``storage``, ``link`` or ``market``, or ``plant`` for the
+    plants that the piece concerns. ``values`` reads it from a dispatch, and by default takes the variable of its name.
     """
 
     name: str

@@ -53,6 +53,8 @@ def _most_used(model: OperationModel) -> Any:
     data, case, fleet, network = model.data, model.system.case, model.fleet, model.network
     count, peak = len(case.nodes), model.by_node(data["load"].values, network.demand_nodes).max("step")
     most = model.online(np.zeros(count, int), "node") * 0 + peak
+    if case.markets:
+        most += model.by_node(data.max_sell.values, network.nodes_of(case.markets)).max("step")
     if case.generators:
         shifts = np.isin(fleet.group_heads, fleet.rows_where("generators", lambda row: row.shifts_load))
         efficiency = min(row.catch_up_efficiency for row in all_rows(case, "generators"))

@@ -13,7 +13,7 @@ from gridhedge.cases.model.pieces.registry import GeneratorOperation
 from gridhedge.tasks.algebra import total
 from gridhedge.tasks.model.terms import GenerationTerms
 from gridhedge.tasks.pieces.base import ModelPiece, ResultSeries, group_names
-from gridhedge.tasks.pieces.plants import all_rows, available_share, burning
+from gridhedge.tasks.pieces.plants import all_rows, available_share, burning, credit_accounts, credit_amounts
 from gridhedge.tasks.system.inputs import Cells, Input
 from gridhedge.tasks.system.shortcuts import BY_ANY_DETAIL, Shortcut
 
@@ -37,7 +37,7 @@ class Generation(ModelPiece):
     available = availability * profile * online
     0 <= output <= sum((1 - must_run) * available)
     produced = output + sum(must_run * available)
-    cost = produced * (variable_cost + (fuel price + co2_price * co2) / efficiency)
+    cost = produced * (variable_cost - production_credit + (fuel price + co2_price * co2) / efficiency)
     """
 
     series = (ResultSeries("dispatch", "generator", values=lambda dispatch: dispatch.generation()),)
@@ -73,6 +73,7 @@ class Generation(ModelPiece):
             "available": Input(cells.shared[shares], "group"),
             "must_run": Input(must_run, "group", weights="available"),
             "variable_cost": Input(cells.each(pools, "variable_cost"), "pool", "cost"),
+            "production_credit": Input(cells.each(pools, "production_credit"), "pool"),
             "fuel_cost": Input(per_mwh["fuel"], "pool", "cost"),
             "co2_cost": Input(per_mwh["co2"], "pool"),
             "emission": Input(per_mwh["emitted"], "pool"),
@@ -95,7 +96,8 @@ class Generation(ModelPiece):
             must_run = total(floor, "group", "node", len(case.nodes), model.network.group_nodes[forced], forced)
         model.generation = GenerationTerms(available, produced, must_run)
         model.supply(produced, "pool", model.network.nodes_of(case.generators)[fleet.pool_heads])
-        model.pay((produced * (data.variable_cost + data.fuel_cost + data.co2_cost)).sum("pool"))
+        marginal_cost = data.variable_cost + data.fuel_cost + data.co2_cost - data.production_credit
+        model.pay((produced * marginal_cost).sum("pool"))
 
     def accounts(self, system: System) -> Mapping[str, Sequence[str]]:
         technologies = [system.case.generators[i].technology for i in system.fleet.group_heads]
@@ -104,6 +106,7 @@ class Generation(ModelPiece):
             **dict.fromkeys(("variable", "fuel", "co2"), technologies),
             **dict.fromkeys(("energy", "running", "revenue", "burnt", "emitted"), groups),
             "emissions": [""],
+            **credit_accounts(system, range(len(groups))),
         }
 
     def amounts(self, dispatch: Dispatch) -> Mapping[str, Floats]:
@@ -114,13 +117,14 @@ class Generation(ModelPiece):
             return energy * rate[:, pool] if len(rate) == 1 else inputs.annual_hours @ (generation * rate[:, pool])
 
         costs = {"variable": at(inputs.variable_cost), "fuel": at(inputs.fuel_cost), "co2": at(inputs.co2_cost)}
-        emitted = at(inputs.emission)
+        emitted, credited = at(inputs.emission), at(inputs.production_credit)
         return costs | {
             "energy": energy,
-            "running": costs["variable"] + (costs["fuel"] + costs["co2"]),
+            "running": costs["variable"] + (costs["fuel"] + costs["co2"]) - credited,
             "burnt": at(inputs.heat_rate),
             "emitted": emitted,
             "emissions": emitted.sum(axis=1),
+            **credit_amounts(credited),
         }
 
     def earnings(self, dispatch: Dispatch, price: Floats) -> Mapping[str, Floats]:

@@ -10,7 +10,7 @@ import numpy as np
 from gridhedge.tasks.algebra import pick, positions
 from gridhedge.tasks.model.terms import LinkTerms
 from gridhedge.tasks.pieces.base import ModelPiece, ResultSeries, group_names
-from gridhedge.tasks.pieces.plants import all_rows
+from gridhedge.tasks.pieces.plants import all_rows, credit_accounts, credit_amounts
 from gridhedge.tasks.system.inputs import Cells, Input
 from gridhedge.tasks.system.shortcuts import Shortcut
 
@@ -38,7 +38,8 @@ class Links(ModelPiece):
         the source gives forward, and the target gets forward * efficiency
         a port gets (forward - backward) * also_efficiency
 
-    A two-way link loses what it sends either way. On a one-way link, ``backward`` is negative flow.
+    A two-way link loses what it sends either way. On a one-way link, ``backward`` is negative flow. A production
+    credit is earned on what the target gets, and the inputs ``link_cost`` and ``backward_cost`` are after it.
     """
 
     series = (
@@ -54,6 +55,10 @@ class Links(ModelPiece):
     def read_inputs(self, cells: Cells) -> Mapping[str, Input]:
         links, each = cells.tables.links, cells.each
         both_ways, min_flow, cost = (each(links, header) for header in ("both_ways", "min_flow", "variable_cost"))
+        credit = each(links, "production_credit")
+        if credit.any():
+            credit = credit * each(links, "efficiency")
+            cost = cost - credit
         forward_share = np.where(each(links, "susceptance", np.inf) > 0, each(links, "availability"), 0.0)
         # Maintenance lowers the least flow, and so keeps that rule itself.
         least_flow = np.where([link.maintenance_hours > 0 for link in links], 0.0, np.maximum(min_flow, 0))
@@ -64,6 +69,7 @@ class Links(ModelPiece):
             "least_flow": Input(least_flow, "link"),
             "link_efficiency": Input(each(links, "efficiency"), "link"),
             "link_cost": Input(cost, "link", "cost"),
+            "link_credit": Input(credit, "link"),
             "backward_cost": Input(np.where(both_ways, cost, -cost), "link", "cost"),
             "port_efficiency": Input(cells.table([cell for link in links for cell in link.also_efficiency]), "port"),
         }
@@ -90,12 +96,16 @@ class Links(ModelPiece):
 
     def accounts(self, system: System) -> Mapping[str, Sequence[str]]:
         accounts = dict.fromkeys(("energy", "running", "revenue"), group_names(system.fleet.link_groups))
-        return accounts | {"variable": [link.technology for link in system.case.links]}
+        accounts |= {"variable": [link.technology for link in system.case.links]}
+        return accounts | credit_accounts(system, system.fleet.link_groups)
 
     def amounts(self, dispatch: Dispatch) -> Mapping[str, Floats]:
         inputs, forward, backward = dispatch.inputs, dispatch["forward"], dispatch["backward"]
-        cost = inputs.annual_hours @ (forward * inputs.link_cost + backward * inputs.backward_cost)
-        return {"variable": cost, "running": cost, "energy": inputs.annual_hours @ (forward + backward)}
+        hours, credit = inputs.annual_hours, inputs.link_credit
+        cost = hours @ (forward * (inputs.link_cost + credit) + backward * (inputs.backward_cost - credit))
+        credited = hours @ ((forward - backward) * credit)
+        amounts = {"variable": cost, "running": cost - credited, "energy": hours @ (forward + backward)}
+        return amounts | credit_amounts(credited)
 
     def earnings(self, dispatch: Dispatch, price: Floats) -> Mapping[str, Floats]:
         inputs, network = dispatch.inputs, dispatch.system.network

@@ -11,15 +11,15 @@ from gridhedge.cases.model.burning import captured_share, emitted_share
 from gridhedge.cases.model.columns import filled
 from gridhedge.cases.model.pieces.commitment import is_committed
 from gridhedge.cases.model.rows import ASSET_TABLES, Generator
-from gridhedge.tasks.pieces.base import ModelPiece
+from gridhedge.tasks.pieces.base import ModelPiece, group_names
 from gridhedge.tasks.system.fleet import distinct
 from gridhedge.tasks.system.inputs import Cells, Input, Inputs
 from gridhedge.tasks.system.shortcuts import BY_ANY_DETAIL, Shortcut
+from gridhedge.tasks.system.system import System, once_a_system
 
 if TYPE_CHECKING:
     from gridhedge.cases.model.case import Case
     from gridhedge.tasks.arrays import Floats, Ints
-    from gridhedge.tasks.system.system import System
 
 
 class PlantPiece(ModelPiece):
@@ -89,6 +89,26 @@ def burning(
         "fuel": heat * cells.table([fuel.price if fuel else 0 for fuel in fuels]),
         "co2": heat * (cells.tables.settings.co2_price * emitted + disposal),
     }
+
+
+def credit_accounts(system: System, groups: Sequence[int] | Ints) -> dict[str, list[str]]:
+    """The ledger's accounts for the production credits of some plants, in a case that has any."""
+    if not _has_production_credits(system):
+        return {}
+    return {
+        "production_credit": [row.technology for row in system.fleet.plants(groups)],
+        "credited": group_names(groups),
+    }
+
+
+@once_a_system
+def _has_production_credits(system: System) -> bool:
+    return any(row.production_credit for row in all_rows(system.case))
+
+
+def credit_amounts(credited: Floats) -> dict[str, Floats]:
+    """The amounts of ``credit_accounts``. Among the costs, a credit is negative."""
+    return {"production_credit": -credited, "credited": credited}
 
 
 def inputs_over(dim: str, arrays: Mapping[str, Any]) -> dict[str, Input]:

@@ -21,6 +21,7 @@ from gridhedge.tasks.pieces.line_losses import LineLosses
 from gridhedge.tasks.pieces.links import Links
 from gridhedge.tasks.pieces.maintenance import Maintenance
 from gridhedge.tasks.pieces.output_range import OutputRange
+from gridhedge.tasks.pieces.outside_markets import OutsideMarkets
 from gridhedge.tasks.pieces.overflow import Overflow
 from gridhedge.tasks.pieces.planned_levels import PlannedLevels
 from gridhedge.tasks.pieces.quadratic import QuadraticCosts
@@ -73,6 +74,7 @@ PIECES: tuple[ModelPiece, ...] = (
     QuadraticCosts(),
     Cofiring(),
     LoadShifting(),
+    OutsideMarkets(),
     CoarseBalance(),
     Constraints(),
     Spending(),

@@ -11,7 +11,7 @@ import xarray as xr
 from gridhedge.tasks.algebra import flags, pick, positions
 from gridhedge.tasks.model.terms import StorageTerms
 from gridhedge.tasks.pieces.base import ModelPiece, ResultSeries, group_names
-from gridhedge.tasks.pieces.plants import all_rows, inputs_over
+from gridhedge.tasks.pieces.plants import all_rows, credit_accounts, credit_amounts, inputs_over
 from gridhedge.tasks.system.inputs import Cells, Input, Inputs
 from gridhedge.tasks.system.shortcuts import Shortcut
 from gridhedge.tasks.system.system import System, once_a_system
@@ -55,7 +55,7 @@ class Storage(ModelPiece):
         0 <= charge <= charge_ratio * MW online
         0 <= discharge <= availability * MW online
         0 <= level <= max_level * room
-        cost = discharge * variable_cost + charge * charge_cost
+        cost = discharge * (variable_cost - production_credit) + charge * charge_cost
 
     A storage without a power limit gets ``turnover`` MW for each MWh, which is enough to empty it in one step.
     It may spill freely, or at most its inflow and the MWh that are ``forced_out`` as a stage begins.
@@ -100,7 +100,8 @@ class Storage(ModelPiece):
             # On merged steps standing losses are left out, and spilling can mimic them.
             "standing_loss": Input(each(rows, "standing_loss"), "storage", relaxed=0.0),
             "spills_freely": Input(spills_freely, "storage", relaxed=np.maximum(spills_freely, _leaking(cells.system))),
-            "discharge_cost": Input(each(rows, "variable_cost"), "storage", "cost"),
+            "discharge_cost": Input(each(rows, "variable_cost") - each(rows, "production_credit"), "storage", "cost"),
+            "discharge_credit": Input(each(rows, "production_credit"), "storage"),
             "charge_cost": Input(each(rows, "charge_cost"), "storage", "cost"),
             "min_level": Input(each(rows, "min_level"), "storage", "last"),
             "max_level": Input(each(rows, "max_level"), "storage", "last"),
@@ -155,18 +156,21 @@ class Storage(ModelPiece):
             "variable": [row.technology for row in system.case.storage],
             **{kind: [row.name for row in system.case.storage] for kind in ("level", "charged")},
             **dict.fromkeys(("energy", "running", "revenue"), group_names(system.fleet.power_groups)),
+            **credit_accounts(system, system.fleet.power_groups),
         }
 
     def amounts(self, dispatch: Dispatch) -> Mapping[str, Floats]:
         inputs, hours = dispatch.inputs, dispatch.inputs.annual_hours
         charge, discharge = dispatch["charge"], dispatch["discharge"]
-        cost = hours @ (discharge * inputs.discharge_cost + charge * inputs.charge_cost)
+        cost = hours @ (discharge * (inputs.discharge_cost + inputs.discharge_credit) + charge * inputs.charge_cost)
+        credited = hours @ (discharge * inputs.discharge_credit)
         return {
             "variable": cost,
-            "running": cost,
+            "running": cost - credited,
             "level": dispatch["level"][:, -1],
             "charged": hours @ charge,
             "energy": hours @ discharge,
+            **credit_amounts(credited),
         }
 
     def earnings(self, dispatch: Dispatch, price: Floats) -> Mapping[str, Floats]:

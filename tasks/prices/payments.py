@@ -80,7 +80,7 @@ def block_costs(dispatch: Dispatch, ledger: Ledger, row: Floats, prices: Floats,
     by_name = dict(zip(annual_rows(system), prices))
     yearly = np.array([by_name[side.limit.row] for side in sides[count:]])
     for quantity, weights in side_weights(system, inputs).items():
-        if quantity.table == "demands":
+        if quantity.table in ("demands", "markets"):
             continue
         if weights[count:].nnz:
             charge(quantity, (yearly @ weights[count:]) * annual(quantity))

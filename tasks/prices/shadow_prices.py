@@ -14,7 +14,7 @@ from gridhedge.tasks.blocks.layout import Layout
 from gridhedge.tasks.blocks.solves import Series
 from gridhedge.tasks.formulation.limits import operating_limits, plan_limits
 from gridhedge.tasks.model.matrices import Arrays
-from gridhedge.tasks.pieces.constraints.sides import hourly_sides, output_weights, side_weights, sides_of
+from gridhedge.tasks.pieces.constraints.sides import hourly_sides, output_weights, side_weights, sides_of, trade_weights
 from gridhedge.tasks.system.inputs import Inputs
 from gridhedge.tasks.system.named_limits import NamedLimit
 from gridhedge.tasks.system.sizing import Plan
@@ -92,14 +92,23 @@ def block_limit_prices(system: System, block: Block, capacity: Floats, y: Floats
 
 
 def _closing_price(system: System, block: Block, capacity: Floats, y: Floats, side: int) -> float:
-    """A cap of zero has no row. Its first unit is worth the most that a generator online could earn with it."""
-    inputs, pool = block.inputs, system.fleet.pool_of_group
-    weights = output_weights(system, side_weights(system, inputs), inputs.heat_rate[0], inputs.emission[0])
-    rate, online = weights[[side]].toarray()[0], system.capacities.all_groups(inputs.year, capacity)[: len(pool)]
-    if not len(groups := np.flatnonzero((rate > 0) & (online > 0))):
-        return np.nan
-    margin = block_prices(block, y)[:, system.network.group_nodes[groups]] - inputs.marginal_cost[:, pool[groups]]
-    return float(np.where(inputs.available[:, groups] > 0, margin / rate[groups], 0).max(initial=0))
+    """A cap of zero has no row. Its first unit is worth the most that a generator or a purchase could earn."""
+    inputs, pool, price = block.inputs, system.fleet.pool_of_group, block_prices(block, y)
+    weights = side_weights(system, inputs)
+    rate = output_weights(system, weights, inputs.heat_rate[0], inputs.emission[0])[[side]].toarray()[0]
+    online = system.capacities.all_groups(inputs.year, capacity)[: len(pool)]
+    margin = price[:, system.network.group_nodes] - inputs.marginal_cost[:, pool]
+    # Each has what a MWh counts, its margin, and what is on offer.
+    supplies = [(np.where(online > 0, rate, 0.0), margin, inputs.available)]
+    if markets := system.case.markets:
+        margin = price[:, system.network.nodes_of(markets)] - inputs.purchase_cost - inputs.purchase_co2_cost
+        supplies.append((trade_weights(system, weights, inputs.purchase_emission[0])[0][side], margin, inputs.max_buy))
+    gains = [
+        np.where(offered[:, closed] > 0, margin[:, closed] / rate[closed], 0).max(initial=0)
+        for rate, margin, offered in supplies
+        if (closed := rate > 0).any()
+    ]
+    return float(max(gains, default=np.nan))
 
 
 def block_prices(block: Block, y: Floats) -> Floats:

@@ -18,6 +18,7 @@ from gridhedge.tasks.arrays import Flags, Ints
 
 _OPERATING_COLUMNS = (
     *("profile", "availability", "variable_cost", "fuel", "efficiency", "must_run", "startup_cost", "min_load"),
+    "production_credit",
     *GENERATOR_COLUMNS,
     *columns_of(GeneratorOperation),
 )

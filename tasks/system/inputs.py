@@ -87,8 +87,8 @@ class Inputs:
 
     @property
     def marginal_cost(self) -> Floats:
-        """Per MWh, by pool."""
-        return self.variable_cost + self.fuel_cost + self.co2_cost
+        """Per MWh, by pool. With a credit it may be negative."""
+        return self.variable_cost + self.fuel_cost + self.co2_cost - self.production_credit
 
 
 def mean_load(inputs: Inputs) -> float:

@@ -118,7 +118,11 @@ def read_sizing(case: Case, parts: tuple[Part, ...], linking: Sequence[LinkingVa
     data["retirable"] = cells(lambda _, row: row.retire in ("any", "whole")) > 0
     data["whole"] = (cells(lambda _, row: row.retire == "whole") > 0).any("year")
     lifetime = cells(lambda _, row: row.lifetime).values
-    data["payment"] = data.investment_cost * annuity(case.settings.discount_rate, lifetime) + data.annual_cost
+    instalment = data.investment_cost * annuity(case.settings.discount_rate, lifetime)
+    data["payment"] = instalment + data.annual_cost
+    if (credit := instalment * cells(lambda _, row: row.investment_credit)).any():
+        # The payment is what is left after the credit.
+        data["credit"], data["payment"] = credit, data.payment - credit
     age = (years[:, None] - years[None, :])[:, :, None]
     earlier = np.eye(len(years), dtype=bool)
     for position in np.flatnonzero(parent >= 0):
@@ -177,11 +181,16 @@ def retired(sizing: xr.Dataset, kept: Any, built: Any = None) -> Any:
 
 
 def annual_costs(sizing: xr.Dataset, built: Any, kept: Any) -> dict[str, Any]:
-    payments = (built * sizing.payment).rename(year="vintage")
-    return {
-        "investment": (payments * sizing.alive).sum("vintage"),
+    """By kind. A credit is a negative cost, and a kind only in a case that has one."""
+
+    def while_alive(payment: xr.DataArray) -> Any:
+        return ((built * payment).rename(year="vintage") * sizing.alive).sum("vintage")
+
+    costs = {
+        "investment": while_alive(sizing.payment + sizing.get("credit", 0.0)),
         "fixed": online(sizing, built, kept) * sizing.fixed_cost,
     }
+    return costs | ({"investment_credit": while_alive(-sizing.credit)} if "credit" in sizing else {})
 
 
 def online_weights(sizing: xr.Dataset, weights: Floats) -> Floats:

@@ -153,6 +153,18 @@ FEATURES = {
         | {"vintages": "yes", "degradation": 0.02, "efficiency_degradation": 0.01, "max_capacity": 25},
         "has": "years",
     },
+    "credits": {
+        "generators.solar": {"node": "c", "profile": "high", "max_build": 30, "investment_cost": 9e5, "lifetime": 20}
+        | {"investment_credit": 0.3, "production_credit": 25, "production_credit_years": 4},
+        "has": "years",
+    },
+    "outside market": {
+        "markets.hub": {"node": "b", "technology": "abroad", "price": "price", "sell_price": 9, "fee": 1}
+        | {"max_buy": 15, "max_sell": "inflow", "co2": 0.3},
+        "markets.pool": {"node": "c", "price": "price", "max_buy": 10, "max_sell": 25},
+    }
+    | rule("trade", {"max": 9e4, "price": 12}, *counting("markets", "bought", "sold")),
+    "fuel contract": {"fuels.methane": {"take_or_pay": 5e5, "take_or_pay_price": 15, "max_use": 9e5}, "has": "needs"},
     "retrofit": {
         "generators.coal": {"retire": "any"},
         "generators.refit": {

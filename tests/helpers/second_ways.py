@@ -42,8 +42,8 @@ def changeable_cells(case):
     changed = {(row["table"], row.get("name"), row["column"]) for row in case.get("changes", [])}
     return [
         (table, row, header)
-        for table in (*ASSETS, "fuels", "demands")
-        for row in case[table]
+        for table in (*ASSETS, "fuels", "demands", "markets")
+        for row in case.get(table, [])
         for header in row
         if columns_of(TABLES[table])[header].varies != "never" and (table, row["name"], header) not in changed
     ]
@@ -67,7 +67,7 @@ def details_only_where(case, scope):
 
 
 def _is_detail(table, row, header):
-    added = header not in BASE[table].get(row["name"], row) and header not in ("susceptance", "also_efficiency")
+    added = header not in BASE.get(table, {}).get(row["name"], row) and header not in ("susceptance", "also_efficiency")
     return added and columns_of(TABLES[table])[header].varies == "by scenario"
 
 
@@ -219,6 +219,8 @@ def cap_in_other_tables(case, random):
         {"policies": [{"name": "cap", "kind": "co2", "target": 2.5e5}]},
         {"constraints": [{"name": "cap", "quantity": "emissions", "max": 2.5e5}]},
     ]
+    if "markets" in case:
+        tables[2]["constraints"].append({"name": "cap", "table": "markets", "quantity": "emissions"})
     return [with_rows(case, **tables[number]) for number in random.permutation(3)[:2]]
 
 

@@ -5,7 +5,7 @@ Simple rules need no code here: a column declares what it ``needs``, and whether
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from math import inf
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -47,6 +47,8 @@ class CaseView(Protocol):
     def policies(self) -> Sequence[Any]: ...
     @property
     def shortest_step(self) -> float: ...
+    @property
+    def vintaged(self) -> Collection[tuple[str, str]]: ...
     def distinct_tables(self) -> Sequence[Any]: ...
     def extremes(self, cell: float | str) -> tuple[float, float]: ...
 

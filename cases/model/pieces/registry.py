@@ -16,6 +16,7 @@ from gridhedge.cases.model.pieces.commitment import (
     RunningFuelChecks,
     RunningFuelColumns,
 )
+from gridhedge.cases.model.pieces.credits import CreditChecks
 from gridhedge.cases.model.pieces.delays import DelayChecks, DelayColumns
 from gridhedge.cases.model.pieces.line_losses import LossChecks, LossColumns
 from gridhedge.cases.model.pieces.maintenance import MaintenanceChecks, MaintenanceColumns
@@ -84,6 +85,7 @@ CHECKS: tuple[Checks, ...] = (
     RetrofitChecks(),
     ReserveMarginChecks(),
     VintageChecks(),
+    CreditChecks(),
 )
 
 

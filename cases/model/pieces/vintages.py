@@ -77,7 +77,8 @@ class VintageChecks(Checks):
     columns = VintageColumns
 
     def faults(self, row: Any, case: CaseView) -> Faults:
-        if not row.has_vintages:
+        table = "links" if hasattr(row, "both_ways") else "storage" if hasattr(row, "duration") else "generators"
+        if not row.has_vintages and (table, row.name) not in case.vintaged:
             return
         columns = columns_of(type(row))
         keepable = [h for h, c in columns.items() if c.varies != "never" and h.removeprefix("energy_") not in _NOT_KEPT]
@@ -89,7 +90,7 @@ class VintageChecks(Checks):
         builds_energy = getattr(row, "energy_max_build", 0)
         if not (row.max_build or builds_energy):
             return
-        remedy = "Clear it, or clear vintages and the rates of degradation."
+        remedy = "Clear it, or clear vintages, production_credit and the rates of degradation."
         for header in (header for header in _OF_ONE_PLANT if header in columns):
             if getattr(row, header) != columns[header].default and columns[header].attribute == header:
                 yield header, f"this describes one plant, and each build of '{row.name}' is a plant apart. {remedy}"

@@ -15,7 +15,6 @@ from gridhedge.tasks.pieces.constraints.budgets import share_of
 from gridhedge.tasks.pieces.constraints.quantities import add_lasting, expressions
 from gridhedge.tasks.pieces.constraints.sides import (
     Side,
-    annual_prices,
     hourly_sides,
     side_weights,
     sides_of,
@@ -67,8 +66,7 @@ def _missed(model: OperationModel, sides: Sequence[Side], applies: Flags) -> Int
     if priced.any():
         coords = [data.get_index("step"), pd.RangeIndex(priced.sum(), name="entry")]
         missed = model.variable(MISSED, coords[1], xr.DataArray(np.where(applies[block][:, priced], np.inf, 0), coords))
-        prices = np.array([annual_prices(model.system, year) for year in model.years])
-        model.pay((missed * xr.DataArray(prices[block], coords)).sum("entry"))
+        model.pay((missed * xr.DataArray(data.miss_price.values, coords)).sum("entry"))
         labels[:, priced] = missed.labels.values
     return labels
 

@@ -15,8 +15,8 @@ from gridhedge.tasks.pieces.constraints.dispatch_rules import MISSED, add_dispat
 from gridhedge.tasks.pieces.constraints.plan_rules import add_plan_rules, shortfall_of
 from gridhedge.tasks.pieces.constraints.sides import (
     Side,
-    annual_prices,
     hourly_sides,
+    miss_prices,
     output_weights,
     priced_sides,
     side_weights,
@@ -26,6 +26,7 @@ from gridhedge.tasks.pieces.demand import Demand
 from gridhedge.tasks.pieces.generation import Generation
 from gridhedge.tasks.pieces.line_losses import LineLosses
 from gridhedge.tasks.pieces.maintenance import Maintenance
+from gridhedge.tasks.pieces.outside_markets import OutsideMarkets
 from gridhedge.tasks.pieces.reserves import Reserves
 from gridhedge.tasks.pieces.segments import Segments
 from gridhedge.tasks.pieces.shifting import LoadShifting
@@ -53,7 +54,10 @@ class Constraints(ModelPiece):
     alone, and ``dispatch_rules`` the others.
     """
 
-    needs = (Generation, Demand, StorageRules, LineLosses, Maintenance, Reserves, Segments, Cofiring, LoadShifting)
+    needs = (
+        *(Generation, Demand, StorageRules, LineLosses, Maintenance, Reserves, Segments, Cofiring, LoadShifting),
+        OutsideMarkets,
+    )
 
     def applies_to(self, case: Case) -> bool:
         return bool(case.terms)
@@ -92,10 +96,11 @@ class Constraints(ModelPiece):
         return np.concatenate(held)
 
     def read_inputs(self, cells: Cells) -> Mapping[str, Input]:
+        prices = {"miss_price": Input(miss_prices(cells), "priced_rule")}
         if not (cells.system.case.settings.resolution and hourly_sides(cells.system)):
-            return {}
+            return prices
         loads = counted_loads(cells)
-        return {"mean_loads": Input(loads, "hourly_rule"), "peak_loads": Input(loads, "hourly_rule", "peak")}
+        return prices | {"mean_loads": Input(loads, "hourly_rule"), "peak_loads": Input(loads, "hourly_rule", "peak")}
 
     def linking_variables(self, case: Case) -> Iterable[LinkingVariable]:
         """A rule that holds from a year on is a constraint for each year, and those use the same variables."""
@@ -117,14 +122,19 @@ class Constraints(ModelPiece):
 
     def accounts(self, system: System) -> Mapping[str, Sequence[str]]:
         """A simulated market may miss a hard rule on a year too, and pays for that."""
-        sides = (*priced_sides(system), *_hard_annual_sides(system))
-        return {"shortfall": [side.rule.name for side in sides]} if sides else {}
+        accounts: dict[str, list[str]] = {}
+        for side in _booked_sides(system):
+            accounts.setdefault(side.cost_kind, []).append(side.rule.name)
+        return accounts
 
     def amounts(self, dispatch: Dispatch) -> Mapping[str, Floats]:
-        system, inputs = dispatch.system, dispatch.inputs
-        paid = inputs.annual_hours @ dispatch[MISSED] * annual_prices(system, inputs.year)
-        return {"shortfall": np.pad(paid, ((0, 0), (0, len(_hard_annual_sides(system)))))}
+        inputs, kinds = dispatch.inputs, np.array([side.cost_kind for side in _booked_sides(dispatch.system)])
+        paid = inputs.annual_hours @ dispatch[MISSED] * inputs.miss_price[0]
+        paid = np.pad(paid, ((0, 0), (0, len(kinds) - paid.shape[1])))
+        return {kind: paid[:, kinds == kind] for kind in set(kinds.tolist())}
 
 
-def _hard_annual_sides(system: System) -> list[Side]:
-    return [side for side in sides_of(system) if side.rule.price is None and not side.rule.hourly]
+def _booked_sides(system: System) -> list[Side]:
+    """The sides with a price, and then the hard ones on a year."""
+    hard = (side for side in sides_of(system) if side.rule.price is None and not side.rule.hourly)
+    return [*priced_sides(system), *hard]

@@ -40,6 +40,9 @@ def expressions(model: OperationModel, quantity: Quantity, wanted: Ints) -> Shar
         yield _of_storage(model, quantity), model.fleet.power_groups
     elif quantity.table == "links":
         yield from _of_links(model, quantity.name)
+    elif quantity.table == "markets":
+        traded = model.variables["sold" if quantity.name == "sold" else "bought"]
+        yield traded * (model.data.purchase_emission if quantity.name == "emissions" else 1), model.data.market.values
     else:
         load, unserved = model.data["load"] - model.data.injection, model.variables["unserved"]
         of_unserved, of_load = {"energy": (-1, 1), "load": (0, 1), "unserved": (1, 0)}[quantity.name]

@@ -29,6 +29,11 @@ class Side(NamedTuple):
     length: int
 
     @property
+    def cost_kind(self) -> str:
+        """The kind of cost under which missing it is booked."""
+        return "take_or_pay" if self.rule.is_take_or_pay else "shortfall"
+
+    @property
     def forbids_output(self) -> bool:
         """Whether it is a hard cap of zero. Any price that is high enough keeps that, so its price is not unique."""
         return self.rule.is_cap and self.rule.price is None and self.limit.bound == 0
@@ -56,10 +61,16 @@ def priced_sides(system: System) -> list[Side]:
     return [side for side in sides_of(system) if side.rule.price is not None]
 
 
-def annual_prices(system: System, year: int) -> Floats:
-    """What a unit costs by which each priced side is missed."""
-    settings, calendar_year = system.case.settings, system.tree.years[year]
-    return np.array([side.rule.annual_price(settings, calendar_year) for side in priced_sides(system)])
+def miss_prices(cells: Cells) -> Floats:
+    """What a unit costs by which each priced side is missed. It becomes the input ``miss_price``."""
+    system, fuels = cells.system, {fuel.name: fuel for fuel in cells.tables.fuels}
+
+    def price(rule: Constraint) -> float | str:
+        if not rule.is_take_or_pay:
+            return rule.annual_price(system.case.settings, system.tree.years[cells.year])
+        return fuels[rule.name].price_of_untaken if fuels[rule.name].take_or_pay else 0.0
+
+    return cells.table([price(side.rule) for side in priced_sides(system)])
 
 
 def side_weights(system: System, when: Inputs | Cells) -> dict[Quantity, Any]:
@@ -84,6 +95,16 @@ def output_weights(system: System, weights: Mapping[Quantity, Any], heat_rate: F
         if (quantity := Quantity("generators", name)) in weights
     )
     return sum(counted, sp.csr_array((len(sides_of(system)), len(pool)))).tocsr()
+
+
+def trade_weights(system: System, weights: Mapping[Quantity, Any], co2_rate: Floats) -> tuple[Floats, Floats]:
+    """By side and outside market, what a MWh that is bought counts, and one that is sold."""
+
+    def counted(name: str) -> Floats:
+        matrix = weights.get(Quantity("markets", name))
+        return np.zeros((len(sides_of(system)), len(co2_rate))) if matrix is None else matrix.toarray()
+
+    return counted("bought") + counted("emissions") * co2_rate, counted("sold")
 
 
 def step_factors(case: Case, inputs: Inputs, quantity: Quantity) -> Floats:

@@ -34,7 +34,7 @@ LEVEL = Quantity("storage", "level")
 def operating_weights(system: System, rules: Sequence[Constraint], year: int, scenario: str) -> dict[Quantity, Any]:
     """For each quantity, a sparse matrix of what each rule counts of each of its entries.
 
-    The entries are the demands, for what is ``delivered`` the ``link_ends``, and otherwise the groups.
+    The entries are the demands or the markets, for what is ``delivered`` the ``link_ends``, and otherwise the groups.
     """
     case, fleet, tables = system.case, system.fleet, system.at(year, scenario or None)
     listed: dict[Quantity, list[tuple[int, int, float]]] = {}
@@ -43,15 +43,16 @@ def operating_weights(system: System, rules: Sequence[Constraint], year: int, sc
     for number, rule in enumerate(rules):
         for term in (term for term in rule.terms if term.year in (None, system.tree.years[year])):
             quantity = Quantity(term.table, term.quantity, term.hours) if term.operating else ONLINE
-            if term.table == "demands":
-                counted = [(demand, 1.0) for demand in case.selected(term, tables)]
+            if term.table in ("demands", "markets"):
+                counted = [(position, 1.0) for position in case.selected(term, tables)]
             elif term.quantity == "delivered":
                 counted = [(end, 1.0) for end in _ends(system, term, tables)]
             else:
                 parts = counted_parts(case, term, tables)
                 counted = [(fleet.group_of_part[part], factor) for part, factor in parts if part in first_parts]
             listed.setdefault(quantity, []).extend((number, i, term.coefficient * factor) for i, factor in counted)
-    widths = {"demands": len(case.demands), "delivered": len(system.network.link_ends()[0])}
+    widths = {"demands": len(case.demands), "markets": len(case.markets)}
+    widths["delivered"] = len(system.network.link_ends()[0])
 
     def matrix(quantity: Quantity) -> Any:
         numbers, entries, weights = zip(*listed[quantity])

@@ -107,10 +107,10 @@ def test_the_tables_agree_and_the_payments_add_up(seed):
     annual, assets, costs = result.annual, result.assets, result.costs
     expected = annual[annual.scenario == "(expected)"].assign(probability=1.0)
     annual = expected if len(expected) else annual
-    operating = costs[~costs.kind.isin(["investment", "fixed", "risk"])].groupby(when).annual.sum()
+    operating = costs[~costs.kind.isin(["investment", "investment_credit", "fixed", "risk"])].groupby(when).annual.sum()
     means = (annual.operating_cost * annual.probability).groupby([annual[key] for key in when]).sum()
     assert means.values == approx(operating.values, rel=1e-6), features
-    capital = costs[costs.kind.isin(["investment", "fixed"])].annual.sum()
+    capital = costs[costs.kind.isin(["investment", "investment_credit", "fixed"])].annual.sum()
     assert (assets.investment_cost + assets.fixed_cost).sum() == approx(capital, rel=1e-6), features
 
     # Each node balances, so what consumers pay is what the assets earn, less what is dumped.
@@ -143,6 +143,8 @@ def test_the_hourly_tables_balance_and_add_up_to_the_annual_ones(seed):
             at(node, "dispatch", "generators") + at(node, "discharge", "storage") + at(node, "flows", "links", "to")
         )
         taken = at(node, "consumption", "demands") + at(node, "charge", "storage") + at(node, "flows", "links", "from")
+        if "markets" in case:
+            supplied += at(node, "purchases", "markets") - at(node, "sales", "markets")
         dumped = hourly.get("dumped", {}).get(node, 0)
         assert (supplied - dumped).values == approx(taken.values, abs=1e-3), (node, features)
 

@@ -1,4 +1,4 @@
-"""Nodes, demands, generators and links as PyPSA's components."""
+"""Nodes, demands, outside markets, generators and links as PyPSA's components."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gridhedge.formats.pypsa.writer.draft import Draft
+from gridhedge.formats.pypsa.writer.draft import Component, Draft
 from gridhedge.formats.pypsa.writer.sizes import Piece, Sizes, extendable, multiples, stretch
 from gridhedge.tasks.pieces.least_flow import LeastFlow
 
@@ -39,6 +39,21 @@ def add_demands(draft: Draft) -> None:
         draft.add(
             "Generator", f"{node} dumped", bus=node, carrier="dumped", sign=-1.0, p_nom=np.inf, marginal_cost=cost
         )
+
+
+def add_markets(draft: Draft) -> list[Component]:
+    """Add two generators for each outside market, one of which only takes power. Returns those for the purchases."""
+    purchases = []
+    for i, market in enumerate(draft.system.case.markets):
+        max_buy, max_sell = draft.read("max_buy", i), draft.read("max_sell", i)
+        size = float(max(max_buy.max(), max_sell.max())) or 1.0
+        cost = draft.read("purchase_cost", i) + draft.read("purchase_co2_cost", i)
+        buying = {"p_max_pu": max_buy / size, "marginal_cost": cost, "efficiency": 1.0}
+        selling = {"p_min_pu": -max_sell / size, "p_max_pu": 0.0, "marginal_cost": -draft.read("sale_cost", i)}
+        shared = {"bus": market.node, "p_nom": size}
+        purchases.append(draft.add("Generator", market.name, carrier=f"{market.technology} bought", **shared, **buying))
+        draft.add("Generator", f"{market.name} sold", carrier=f"{market.technology} sold", **shared, **selling)
+    return purchases
 
 
 def add_generators(draft: Draft, sizes: Sizes) -> None:

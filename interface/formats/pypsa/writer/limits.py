@@ -152,14 +152,19 @@ class PlanLimits:
         return str(carrier)
 
 
-def add_carriers(draft: Draft, sizes: Sizes) -> None:
-    """Add the carriers with their emissions, and the limits on what generators emit or produce."""
+def add_carriers(draft: Draft, sizes: Sizes, purchases: Sequence[Component]) -> None:
+    """Add the carriers with their emissions, and the limits on what generators emit or produce.
+
+    ``purchases`` are the generators that stand for outside markets. They count towards limits on CO2 alone.
+    """
     system = draft.system
     rates, technology = {}, {}
     for i, generator in enumerate(system.case.generators):
         for component in (c for piece in sizes.pieces[i] for c in piece.components):
             rates[component] = draft.read("emission", system.fleet.pool_of_group[system.fleet.group_of_part[i]])
             technology[component] = generator.technology
+    for i, (market, component) in enumerate(zip(system.case.markets, purchases)):
+        rates[component], technology[component] = draft.read("purchase_emission", i), market.technology
     limits = [limit for limit in system.case.limits if limit.operating]
     generating: dict[str, list[Component]] = {}
     for component in draft.of_kind("Generator"):
@@ -178,8 +183,9 @@ def add_carriers(draft: Draft, sizes: Sizes) -> None:
                 rate = rates.get(component, np.zeros((1, 1)))
                 component.attributes["efficiency"] = np.where(rate != 0, co2 / np.where(rate != 0, rate, 1), _CLEAN)
     for limit in limits:
+        countable = technology.keys() - (() if limit.kind == "co2" else purchases)
         covered = {
-            name: {c in technology and limit.covers(technology[c]) for c in generators}
+            name: {c in countable and limit.covers(technology[c]) for c in generators}
             for name, generators in generating.items()
         }
         counted = _counting(

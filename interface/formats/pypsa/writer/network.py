@@ -32,9 +32,10 @@ def build_network(pypsa: Any, case: Case, plan: Plan | None, notes: Sequence[Pro
     for number in range(len(case.storage)):
         Reservoir(draft, sizes, number).add()
     assets.add_demands(draft)
+    purchases = assets.add_markets(draft)
     if plan is None:
         PlanLimits(draft, sizes).add()
-    add_carriers(draft, sizes)
+    add_carriers(draft, sizes, purchases)
     _note_stages(draft, case)
 
     network = pypsa.Network(name=case.settings.name)
