@@ -201,7 +201,7 @@ def _demand(case: Case, rows: Sequence[Demand]) -> Idle:
 
 
 def _nodes_with_use(case: Case, states: Sequence[Tables]) -> set[str]:
-    """The nodes from which links lead to a demand or a sale, or to a link or storage that may be paid to take energy."""
+    """The nodes from which links lead to a demand, a sale, or a link or storage that may be paid to take energy."""
     feeders: dict[str, set[str]] = {}
     served = {row.node for row in case.demands}
     served |= {row.node for tables in states for row in tables.markets if row.max_sell}

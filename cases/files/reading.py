@@ -107,6 +107,9 @@ def _is_users_own(table: str, place: Any, settings: Settings) -> bool:
     )
     headers = [folded(header) for header in sheet.header] if sheet else []
     first, *others = LATER_TABLES[table]
+    if table == "markets" and {"name", "node"} <= set(headers) <= columns_of(TABLES[table]).keys():
+        # Its limits may all come from changes or forecasts.
+        return False
     return bool(headers) and not nearest(first, headers, cutoff=0.7) and not set(others) & set(headers)
 
 

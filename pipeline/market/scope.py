@@ -33,6 +33,7 @@ _HONOURED = (
         "also_to",
         "max_level",
         "spill",
+        "markets",
     ),
     *("the boundary reset", "the susceptance 0", "the efficiency 0", "a series as must_run"),
     *("a series as standing_loss", *columns_of(CaptureColumns)),
@@ -59,18 +60,12 @@ _INSTEAD = {
 
 def refuse_meaningless(case: Case, findings: Findings) -> None:
     refuse((use for use in extensions(case) if use.what == _INDISPENSABLE), "the simulated market", findings)
-    for market in case.markets[:1]:
-        message = (
-            "the simulated market does not honour markets. Remove this table, and state purchases as a generator "
-            "whose agent is import, and sales as a demand whose agent is export."
-        )
-        findings.add("markets.csv", message, market.row, "name")
 
 
 def refuse_beyond_amiris(system: System, findings: Findings) -> None:
     """AMIRIS is handed the core of a case, and clears it once, so no price of a quota can be searched for."""
     uses = extensions(system.case)
-    refuse((use for use in uses if use.what not in (*_OF_PLAN_OR_RULES, _INDISPENSABLE, "markets")), "AMIRIS", findings)
+    refuse((use for use in uses if use.what not in (*_OF_PLAN_OR_RULES, _INDISPENSABLE)), "AMIRIS", findings)
     for term in dict.fromkeys(side.rule.terms[0] for side in quota_sides(system)):
         message = "AMIRIS cannot find the price that keeps this rule. Remove it, or use --market builtin."
         findings.add(term.file, message, term.row)

@@ -37,8 +37,8 @@ class Ledger:
     Each node has ``price_hours``, MWh ``wanted``, ``consumed`` and ``shed``, ``shed_hours``, and what was ``paid``.
     Each storage has its ``level`` at the end of the stage and the MWh ``charged``. Each plant has its ``energy``,
     ``revenue`` and ``running`` cost, and each group of generators the MWh of fuel ``burnt`` and the tonnes ``emitted``.
-    A plant's ``running`` cost is after what it is ``credited``. Each outside market has the MWh ``bought`` and ``sold``,
-    and its ``trade_emitted``, ``trade_cost`` and ``trade_revenue``.
+    A plant's ``running`` cost is after what it is ``credited``. Each outside market has the MWh ``bought`` and
+    ``sold``, and its ``trade_emitted``, ``trade_cost`` and ``trade_revenue``.
 
     A model that knows ``only`` some kinds of piece gets the same entries and series, with zeros for the others.
     """

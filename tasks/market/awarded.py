@@ -15,13 +15,14 @@ from gridhedge.tasks.pieces.demand import Demand
 from gridhedge.tasks.pieces.dumping import Dumping
 from gridhedge.tasks.pieces.generation import Generation
 from gridhedge.tasks.pieces.links import Links
+from gridhedge.tasks.pieces.outside_markets import OutsideMarkets
 from gridhedge.tasks.pieces.storage import Storage
 from gridhedge.tasks.system.system import System
 
 
 def market_ledger(system: System) -> Ledger:
     """The ledger of a system, with zeros for all that an auction does not see."""
-    return Ledger(system, only=(Generation, Dumping, Demand, Storage, Links))
+    return Ledger(system, only=(Generation, Dumping, Demand, Storage, Links, OutsideMarkets))
 
 
 class Awarded(Dispatch):
@@ -51,6 +52,7 @@ class Awarded(Dispatch):
         first = len(participants.sellers)
         demands = zip(participants.buyers, awards.bids[first:], awards.accepted[first:])
         unserved = [buyer.load - (bids.volume * accepted).sum(axis=0) for buyer, bids, accepted in demands]
+        bought, sold = awards.outside or np.zeros((2, steps, 0))
         self._values = {
             "output": output.T,
             "extra_heat": extra_heat.T,
@@ -58,6 +60,8 @@ class Awarded(Dispatch):
             "unserved": np.reshape(unserved, (-1, steps)).T,
             "forward": awards.forward,
             "backward": awards.backward,
+            "bought": bought,
+            "sold": sold,
             **_storage(participants, awards),
         }
 

@@ -23,7 +23,8 @@ from gridhedge.tasks.market.storage import Schedule, StorageTrader
 class Awards:
     """What a market decided. ``accepted`` is the share of each of the ``bids``, the sellers' and then the buyers'.
 
-    ``rejected`` is the negative load that found no buyer, by step and node.
+    ``rejected`` is the negative load that found no buyer, by step and node. ``outside`` has the MW that were bought
+    from the outside markets, and those sold to them, by step and market.
     """
 
     price: Floats
@@ -33,6 +34,7 @@ class Awards:
     forward: Floats
     backward: Floats
     rejected: Floats | float = 0.0
+    outside: tuple[Floats, Floats] | None = None
 
 
 class Participants:
@@ -61,6 +63,15 @@ class Participants:
         return [
             Order(int(system.network.demand_nodes[i]), False, price, inputs.injection.T[[i]]) for i in system.injecting
         ]
+
+    def outside_orders(self) -> list[Order]:
+        """For each outside market, its offer to supply its node, and then its bid to take from there."""
+        period, inputs, levies, orders = self.period, self.period.inputs, self.period.levies, []
+        for i, market in enumerate(period.tables.markets):
+            node, offered_at = period.nodes[market.node], inputs.purchase_cost[:, i] + inputs.purchase_co2_cost[:, i]
+            orders.append(Order(node, False, offered_at[None] + levies.bought[i], inputs.max_buy.T[[i]]))
+            orders.append(Order(node, True, -inputs.sale_cost.T[[i]] - levies.sold[i], inputs.max_sell.T[[i]]))
+        return orders
 
     def arcs(self) -> Arcs:
         """The directions in which links can send: each link forwards, then each backwards."""

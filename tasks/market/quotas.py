@@ -13,7 +13,7 @@ from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.market.link_ends import end_gains
 from gridhedge.tasks.model.dispatch import Dispatch
 from gridhedge.tasks.pieces.constraints.budgets import share_of
-from gridhedge.tasks.pieces.constraints.sides import Side, priced_sides, side_weights, sides_of
+from gridhedge.tasks.pieces.constraints.sides import Side, priced_sides, side_weights, sides_of, trade_weights
 from gridhedge.tasks.pieces.constraints.weights import ONLINE, Quantity
 from gridhedge.tasks.system.inputs import Inputs
 from gridhedge.tasks.system.linking import lasting_scenarios
@@ -24,6 +24,7 @@ _TRADED = {
     "storage": ("energy", "charged"),
     "links": ("energy", "flow", "lost", "delivered"),
     "demands": ("energy", "load", "unserved"),
+    "markets": ("bought", "sold", "emissions"),
 }
 # A weight below this share of a quota's greatest does not raise its ceiling further.
 _SLIGHT = 1e-3
@@ -38,7 +39,7 @@ def is_quota(case: Case, rule: Constraint) -> bool:
     def is_traded(term: Term) -> bool:
         if term.quantity == "level":
             return all(case.storage[i].boundary in ("reset", "carry") for i in case.selected(term))
-        return not term.operating or term.quantity in _TRADED.get(term.table, ())
+        return not term.operating or term.quantity in _TRADED[term.table]
 
     return not rule.hourly and all(map(is_traded, rule.terms))
 
@@ -60,6 +61,8 @@ class Levies(NamedTuple):
     charge: Floats
     forward: Floats
     backward: Floats
+    bought: Floats
+    sold: Floats
 
 
 class Quotas:
@@ -91,6 +94,8 @@ class Quotas:
             counts[:, None] + (ends[:, None] * gains @ np.eye(sent.shape[1])[link_of_end] if ends.any() else 0.0)
             for counts, gains in zip((sent + flow, sent - flow), end_gains(inputs))
         )
+        co2_rate = inputs.purchase_emission[0] if system.case.markets else np.zeros(0)
+        bought, sold = (counts[rows] * applies[:, None] for counts in trade_weights(system, weights, co2_rate))
         self.counts = Levies(
             output,
             fuel[:, None] * inputs.heat_rate[:, pool] + emissions[:, None] * inputs.emission[:, pool],
@@ -99,6 +104,8 @@ class Quotas:
             counted("storage", "charged")[:, fleet.power_groups],
             forward,
             backward,
+            bought,
+            sold,
         )
 
         # A last level is steered by a levy on what is stored and drawn.
@@ -123,15 +130,18 @@ class Quotas:
         self.per_mwh = np.array([self._least_count(number) for number in range(len(rows))])
         """By quota, the least that a MWh counts, among the trades that count at all."""
         widest = max(inputs.value_of_lost_load, inputs.value.max(initial=0)) - inputs.marginal_cost.min(initial=0)
+        if system.case.markets:
+            widest -= inputs.purchase_cost.min(initial=0) + inputs.sale_cost.min(initial=0)
         stated = {side.limit.row: inputs.miss_price[0, i] for i, side in enumerate(priced_sides(system))}
         self.ceiling = np.array(
             [stated.get(side.limit.row, 1.001 * widest / count) for side, count in zip(self.sides, self.per_mwh)]
         )
 
     def _least_count(self, number: int) -> float:
-        """Generators decide it if any counts, since the losses of others count for little."""
-        output, burning, *others = (counts[number] for counts in self._steered)
-        for sizes in (abs(output + burning), abs(np.concatenate(others, axis=None))):
+        """Generators and outside markets decide it if any counts, since the losses of others count for little."""
+        output, burning, *others, bought, sold = (counts[number] for counts in self._steered)
+        for counts in ([output + burning, bought, sold], others):
+            sizes = abs(np.concatenate(counts, axis=None))
             if sizes.any():
                 return float(max(sizes[sizes > 0].min(), _SLIGHT * sizes.max()))
         return 1.0

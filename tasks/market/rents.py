@@ -86,12 +86,21 @@ def _wedge(participants: Participants, awards: Awards) -> Floats:
             size = size * scale
             np.add.at(volume[:, agent.node], at[1], size)
             np.add.at(above[:, agent.node], at[1], size * np.where(price > -np.inf, price - cost, 0.0))
+    for order, traded in zip(participants.outside_orders(), _by_order(awards)):
+        # An outside market trades at its true cost.
+        size = order.volume[0]
+        volume[:, order.node] += np.where(_marginal(traded / np.where(size > 0, size, np.inf)), size, 0.0)
     known = volume > 0
     if not above.any():
         return above
     order = np.argsort(awards.price[known], kind="stable")
     wedge = np.interp(awards.price, awards.price[known][order], (above[known] / volume[known])[order])
     return np.divide(above, volume, out=wedge, where=known)
+
+
+def _by_order(awards: Awards) -> list[Floats]:
+    """The MW that were traded on each of the ``outside_orders``, by step."""
+    return [traded for of_market in zip(*(side.T for side in awards.outside or ())) for traded in of_market]
 
 
 def _storage_rents(trader: StorageTrader, span: slice, schedule: Schedule, price: Floats) -> tuple[float, float, float]:

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.market.exchange import Exchange, Forecaster, Order
 from gridhedge.tasks.market.participants import Awards, Participants
 from gridhedge.tasks.market.rivals import blurred, running_mean, shared
@@ -65,6 +68,7 @@ class Trading:
     def _open(self) -> Exchange:
         participants = self.participants
         orders = [*map(participants.order, participants.bidders, self.bids), *self._quotes, *participants.injections()]
+        orders += participants.outside_orders()
         scale = max(participants.demand.sum(axis=1).max(), 1.0)
         return Exchange(
             orders, participants.arcs(), participants.demand.shape, scale, participants.period.highest_value
@@ -150,4 +154,18 @@ class Trading:
         rejected = np.zeros(clearing.price.shape)
         for order, share in zip(participants.injections(), clearing.accepted[len(self.bids) + len(self._quotes) :]):
             rejected[:, order.node] += (order.volume * (1 - share))[0]
-        return Awards(clearing.price, self.bids, accepted, schedules, forward - idle, backward - idle, rejected)
+        outside = _outside_trades(participants.outside_orders(), clearing.accepted)
+        flows = forward - idle, backward - idle
+        return Awards(clearing.price, self.bids, accepted, schedules, *flows, rejected, outside)
+
+
+def _outside_trades(orders: Sequence[Order], accepted: Sequence[Floats]) -> tuple[Floats, Floats] | None:
+    """The MW bought and sold, by step and market. Their ``orders`` are the last of those that were ``accepted``."""
+    if not orders:
+        return None
+    traded = np.vstack([order.volume * share for order, share in zip(orders, accepted[-len(orders) :])]).T
+    price = np.vstack(np.broadcast_arrays(*(order.price for order in orders))).T
+    bought, sold = traded[:, ::2], traded[:, 1::2]
+    # Where a market's two prices tie, the exchange may accept some of both.
+    both = np.where(price[:, 1::2] <= price[:, ::2], np.minimum(bought, sold), 0.0)
+    return bought - both, sold - both

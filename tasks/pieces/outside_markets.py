@@ -61,10 +61,11 @@ class OutsideMarkets(ModelPiece):
 
     def accounts(self, system: System) -> Mapping[str, Sequence[str]]:
         markets = system.case.markets
+        names, technologies = [market.name for market in markets], [market.technology for market in markets]
         by_market = ("bought", "sold", "trade_emitted", "trade_cost", "trade_revenue")
         return {
-            **dict.fromkeys(("purchases", "sales", "co2"), [market.technology for market in markets]),
-            **dict.fromkeys(by_market, [market.name for market in markets]),
+            **dict.fromkeys(("purchases", "sales", "co2"), technologies),
+            **dict.fromkeys(by_market, names),
             "emissions": [""],
         }
 

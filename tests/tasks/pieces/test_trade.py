@@ -155,6 +155,20 @@ def test_the_simulated_market_keeps_the_amounts_of_fuels():
     assert costs.query("kind == 'take_or_pay'").annual.sum() == approx(4000, rel=1e-3)
 
 
+def test_the_simulated_market_trades_as_the_planner_does():
+    """With bids at cost and no storage, both have the least-cost dispatch. The cap binds on purchases."""
+    folder = write(
+        SETTINGS,
+        SERIES,
+        generators="name,node,capacity,profile,variable_cost wind,grid,90,wind, nuclear,grid,100,,75",
+        markets="name,node,price,max_buy,max_sell,co2 hub,grid,hub,30,50,0.1 pool,grid,75,room,9,",
+        limits="kind,year,max co2,2035,500",
+    )
+    simulated = gridhedge.simulate(folder, workers=0)
+    assert simulated.costs.discounted.sum() == approx(least_cost(folder), rel=1e-5)
+    assert simulated.annual.emissions[1] == approx(500)
+
+
 def test_the_export_has_the_same_optimum():
     folder = write(
         "years: [2030]\nco2_price: 10\ndiscount_rate: 0.05",
@@ -201,8 +215,8 @@ def test_faults_are_named(tables, message):
 
 def test_work_that_cannot_trade_says_so():
     folder = write(markets="name,node,price,max_buy hub,grid,30,200")
-    with pytest.raises(CaseError, match="the simulated market does not honour markets"):
-        gridhedge.simulate(folder, workers=0)
+    with pytest.raises(CaseError, match="AMIRIS does not honour markets"):
+        gridhedge.simulate(folder, market="amiris", workers=0)
     with pytest.raises(CaseError, match="the investor's model does not honour markets"):
         gridhedge.strategic(folder, workers=0)
 
