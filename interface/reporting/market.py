@@ -30,11 +30,13 @@ from gridhedge.reporting.source import Rows, Source, by_year, column, figure, gr
 _MOST_TECHNOLOGIES, _MOST_ROWS = 14, 200
 # A simulation calls the cost of running `running_cost`, and a plan `operating_cost`.
 _COSTS = {
-    "running": (("running_cost", "operating_cost"), "#e2762f"),
+    "running": (("running_cost", "operating_cost", "production_credit"), "#e2762f"),
     "limits": (("limit_cost",), "#6b6f76"),
     "fixed": (("fixed_cost",), "#8db6de"),
-    "investment": (("investment_cost",), BLUE),
+    "investment": (("investment_cost", "investment_credit"), BLUE),
 }
+# The table's costs are after tax credits. The chart shows them before, and the credits as income.
+_INCOME = ("revenue", "support", "production_credit", "investment_credit")
 _SURPLUS = {
     "consumer_surplus": "Consumers' surplus",
     "producer_surplus": "Producers' surplus",
@@ -133,6 +135,8 @@ def earnings(source: Source, palette: Palette) -> Iterator[Exhibit]:
     views = {year: _earnings(years[year], source.money) for year in sorted(years, key=int)}
     caption = "A technology earns its costs where the diamond reaches the end of its bar."
     caption += f" Income is at {prices.name(source)}s."
+    if _sum(source.table("assets"), "production_credit", "investment_credit"):
+        caption += " It includes tax credits."
     if _sum(source.table("assets"), "limit_cost"):
         caption += " Limits, such as a cap on CO₂, are charged at their shadow prices."
     label = solving.basis(source.summary) or solving.price_label(source.summary)
@@ -141,7 +145,7 @@ def earnings(source: Source, palette: Palette) -> Iterator[Exhibit]:
 
 def _earnings(rows: Rows, money: Money) -> Chart | None:
     figures = {
-        name: np.array([_sum(assets, "revenue", "support"), *(_sum(assets, *keys) for keys, _ in _COSTS.values())])
+        name: np.array([_sum(assets, *_INCOME), *(_sum(assets, *keys) for keys, _ in _COSTS.values())])
         for name, assets in grouped(rows, "technology").items()
     }
     sizes = {name: np.abs(amounts).sum() for name, amounts in figures.items()}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -34,7 +34,7 @@ class Awards:
     forward: Floats
     backward: Floats
     rejected: Floats | float = 0.0
-    outside: tuple[Floats, Floats] | None = None
+    outside: tuple[Floats, Floats] | None = field(default=None, kw_only=True)
 
 
 class Participants:

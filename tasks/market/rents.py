@@ -86,10 +86,10 @@ def _wedge(participants: Participants, awards: Awards) -> Floats:
             size = size * scale
             np.add.at(volume[:, agent.node], at[1], size)
             np.add.at(above[:, agent.node], at[1], size * np.where(price > -np.inf, price - cost, 0.0))
-    for order, traded in zip(participants.outside_orders(), _by_order(awards)):
+    for offer, traded in zip(participants.outside_orders(), _by_order(awards)):
         # An outside market trades at its true cost.
-        size = order.volume[0]
-        volume[:, order.node] += np.where(_marginal(traded / np.where(size > 0, size, np.inf)), size, 0.0)
+        size = offer.volume[0]
+        volume[:, offer.node] += np.where(_marginal(traded / np.where(size > 0, size, np.inf)), size, 0.0)
     known = volume > 0
     if not above.any():
         return above

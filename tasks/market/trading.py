@@ -156,7 +156,7 @@ class Trading:
             rejected[:, order.node] += (order.volume * (1 - share))[0]
         outside = _outside_trades(participants.outside_orders(), clearing.accepted)
         flows = forward - idle, backward - idle
-        return Awards(clearing.price, self.bids, accepted, schedules, *flows, rejected, outside)
+        return Awards(clearing.price, self.bids, accepted, schedules, *flows, rejected, outside=outside)
 
 
 def _outside_trades(orders: Sequence[Order], accepted: Sequence[Floats]) -> tuple[Floats, Floats] | None:

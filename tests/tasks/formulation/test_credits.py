@@ -3,6 +3,7 @@
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from investor_cases import OPTION, one_node, solve
 from pytest import approx
 from support import assert_benders_encloses, least_cost, run, write
 
@@ -141,6 +142,12 @@ def test_a_credited_plant_goes_first_and_sets_a_negative_price():
     assert result.annual.mean_price[0] == approx(-20)
     simulated = gridhedge.simulate(folder, workers=0)
     assert list(simulated.assets.production_credit) == approx([2500, 0])
+
+
+def test_the_investor_pays_the_cost_after_its_credit():
+    """Its 100 MW earn 50 - 10 each, and cost half of 30."""
+    folder = one_node(generators=f"{OPTION},investment_credit new,grid,us,10,inf,30,1,0.5")
+    assert solve(folder).objective == approx(100 * (40 - 15))
 
 
 @pytest.mark.parametrize(
