@@ -306,7 +306,7 @@ NOTES = {
         },
     ),
     "a sale": (
-        "To state a sale",
+        "To plan with a sale",
         {"series": "price 50", "demands": "name,node,scale,value,agent sales,grid,50,price,export"},
     ),
     "a sale under a margin": (
