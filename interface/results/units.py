@@ -6,7 +6,8 @@ _BY_UNIT = {
     "MW": "built retired capacity started least most least_bound most_bound best planned constructed abandoned "
     "commissioned operating load_carried load_carried_half_width added",
     "MWh": "energy_built energy_capacity level",
-    "MWh/year": "energy consumption charged fuel curtailment unserved_energy storage_shortfall eue eue_half_width",
+    "MWh/year": "energy consumption charged fuel curtailment unserved_energy storage_shortfall eue eue_half_width "
+    "bought sold",
     "t/year": "emissions",
     "h/year": "unserved_hours loss_of_load_hours lolh lolh_half_width",
     "days/year": "lole lole_half_width",
@@ -17,7 +18,8 @@ _BY_UNIT = {
     "regret_half_width max_regret worst_5_percent worst_paths expected_cost tail_cost best_fixed_cost "
     "value_of_adapting value_of_adapting_lower value_of_adapting_upper q05 q25 q50 q75 q95 least_cost most_cost budget "
     "change change_lower change_upper swing welfare_loss plan_cost against_RA standard_deviation",
-    "money/year": "annual revenue profit support support_paid welfare limit_rent congestion_rent",
+    "money/year": "annual revenue profit support support_paid welfare limit_rent congestion_rent investment_credit "
+    "production_credit",
     "money/MWh": "price mean_price load_weighted_price market_value water_value",
     "share": "probability gap slack tolerance confidence credit credit_half_width average_credit "
     "average_credit_half_width",

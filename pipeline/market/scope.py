@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from gridhedge.cases.checking.extensions import Use, extensions, refuse
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.columns import columns_of
+from gridhedge.cases.model.fuel_contracts import AMOUNTS as FUEL_AMOUNTS
 from gridhedge.cases.model.pieces.capture import CaptureColumns
 from gridhedge.cases.model.pieces.retrofits import RetrofitColumns
 from gridhedge.cases.model.pieces.shifting import ShiftingColumns
@@ -18,6 +19,7 @@ from gridhedge.tasks.system.system import System
 _OF_PLAN_OR_RULES = (
     *("year_weights", "volume", "energy", "policies", "a limit over stages", "energy_unit_size", "the retire early"),
     *columns_of(RetrofitColumns),
+    *FUEL_AMOUNTS,
 )
 _HONOURED = (
     *(
@@ -32,6 +34,7 @@ _HONOURED = (
         "also_to",
         "max_level",
         "spill",
+        "markets",
     ),
     *("the boundary reset", "the susceptance 0", "the efficiency 0", "a series as must_run"),
     *("a series as standing_loss", *columns_of(CaptureColumns)),
