@@ -6,6 +6,7 @@ import json
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,8 @@ from gridhedge.evaluation import NamedPlan
 from gridhedge.output.destination import expanded, readable
 from gridhedge.output.remote import Remote, is_url
 from gridhedge.output.result_files import SUMMARY
+from gridhedge.pipeline.evaluation.fixed_plan import Trained
+from gridhedge.pipeline.evaluation.restrictions import with_linking_variables
 from gridhedge.pipeline.events import Listener, Notice
 from gridhedge.pipeline.store.damage import require_whole
 from gridhedge.pipeline.store.reading import NAME, POLICY, read_policy
@@ -48,6 +51,18 @@ class Candidate:
     """The case with the plan's closures. Plans with the same closures share one."""
     closures: Closures
     """Those in which the plan departs from the case."""
+    least_cost: float = inf
+    """If a search has divided budgets or planned levels for it, a proven bound on its cost under any division."""
+
+    def completed(self, workspace: Workspace) -> Candidate:
+        """The candidate with the shares of budgets, planned levels and shortfalls that follow from its decisions."""
+        plan, least_cost = with_linking_variables(workspace, self.plan, self.label)
+        return replace(self, plan=plan, least_cost=least_cost)
+
+    def under_any_division(self, trained: Trained) -> Trained:
+        """Its operation, with a lower bound that holds for other divisions than the one that was operated."""
+        least_operation = self.least_cost - self.system.capacities.plan_cost(self.plan)
+        return replace(trained, lower=min(trained.lower, least_operation))
 
     def workspace(self, of_case: Workspace) -> Workspace:
         """The workspace in which this plan is operated."""

@@ -18,7 +18,7 @@ from gridhedge.output import folders
 from gridhedge.pipeline.evaluation.fixed_plan import Trained, operate_plan
 from gridhedge.pipeline.evaluation.information import check_information, value_of_information
 from gridhedge.pipeline.evaluation.missed_rules import shortfalls_of, without_missed_margins
-from gridhedge.pipeline.evaluation.restrictions import best_fixed_plan, with_linking_variables
+from gridhedge.pipeline.evaluation.restrictions import best_fixed_plan
 from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.market.unread_columns import note_market_columns
 from gridhedge.pipeline.options import EVALUATE_OPTIONS, Options
@@ -79,10 +79,7 @@ def evaluate_plans(
     # Plans with the same closures share a workspace, and with it the compiled blocks.
     shared = {id(candidate.system): candidate.workspace(workspace) for candidate in candidates}
     workspaces = [shared[id(candidate.system)] for candidate in candidates]
-    candidates = [
-        replace(candidate, plan=with_linking_variables(used, candidate.plan, candidate.label))
-        for used, candidate in zip(workspaces, candidates)
-    ]
+    candidates = [candidate.completed(used) for used, candidate in zip(workspaces, candidates)]
     if operation == "market":
         results = _simulate(workspaces, candidates)
     else:
@@ -192,7 +189,7 @@ def operate_at_least_cost(workspace: Workspace, candidate: Candidate) -> tuple[W
     capacity = system.capacities.of_plan(candidate.plan)
     trained = operate_plan(workspace, capacity, policy, system.capacities.plan_cost(candidate.plan))
     if not len(trained.violated):
-        return workspace, trained
+        return workspace, candidate.under_any_division(trained)
     shortfalls = shortfalls_of(workspace, capacity)
     if lenient := without_missed_margins(workspace, shortfalls):
         for shortfall in lenient[1]:

@@ -61,7 +61,7 @@ def simulate_plan(workspace: Workspace, source: Any, folder: Path, extra: Mappin
         (candidate,) = read_plans(workspace.system, [source], folder, workspace.emit, overridden=extra["overrides"])
         workspace, plan = candidate.workspace(workspace), candidate.plan
     system, market = workspace.system, Market(workspace)
-    plan = with_linking_variables(workspace, plan, "the plan")
+    plan, _ = with_linking_variables(workspace, plan, "the plan")
     draw = market.draw(_EFFORT, 2)
     workspace.runner.watch = workspace.clock.check
     simulated = market.simulate(draw, system.capacities.of_plan(plan), series=True)

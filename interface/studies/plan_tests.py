@@ -23,7 +23,6 @@ from gridhedge.evaluation.statistics import View
 from gridhedge.output import folders
 from gridhedge.output.destination import Destination
 from gridhedge.pipeline.clock import Clock, Stopped
-from gridhedge.pipeline.evaluation.restrictions import with_linking_variables
 from gridhedge.pipeline.evaluation.stages_apart import operate_apart
 from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.market.evaluation import operate_in_market
@@ -135,7 +134,7 @@ class PlanTests:
     def _candidate(self, workspace: Workspace, record: RunRecord) -> Candidate:
         folder, label = self.place.folder, _label(record)
         (candidate,) = read_plans(workspace.system, [folder / str(record.folder)], folder, workspace.emit)
-        return replace(candidate, label=label, plan=with_linking_variables(workspace, candidate.plan, label))
+        return replace(candidate, label=label).completed(workspace)
 
     def _test(self, workspace: Workspace, candidate: Candidate, test: PlanTest) -> None:
         workspace.listeners.append(warned := Warnings())
@@ -144,7 +143,7 @@ class PlanTests:
             market.reseed(workspace.options.seed + test.draw)
             trained = operate_in_market(market, workspace.system.capacities.of_plan(candidate.plan), series=False)
         elif apart := operate_apart(workspace, candidate.plan):
-            trained = apart
+            trained = candidate.under_any_division(apart)
         else:
             workspace, trained = operate_at_least_cost(workspace, candidate)
         view = View(workspace.system, candidate.label, candidate.plan, trained)

@@ -81,7 +81,7 @@ def _cost_of(workspace: Workspace, trial: Trial) -> Value:
     capacities = workspace.system.capacities
     if any(variable.role == "share" for variable in capacities.linking):
         return _searched_cost_of(workspace, trial)
-    plan = with_linking_variables(workspace, workspace.space.plan(trial), "the plan for the mean")
+    plan, _ = with_linking_variables(workspace, workspace.space.plan(trial), "the plan for the mean")
     plan_cost = capacities.plan_cost(plan)
     try:
         trained = operate_plan(workspace, capacities.of_plan(plan), offset=plan_cost)

@@ -51,23 +51,28 @@ def fixed_program(space: PlanSpace, plan: Plan, free_parts: Flags) -> Program:
     return replace(program.relaxed(), lower=lower, upper=upper, row_lower=rows[0], row_upper=rows[1])
 
 
-def with_linking_variables(workspace: Workspace, plan: Plan, label: str) -> Plan:
-    """The plan with the cheapest shares of budgets, planned levels and shortfalls that go with it."""
+def with_linking_variables(workspace: Workspace, plan: Plan, label: str) -> tuple[Plan, float]:
+    """The plan with the cheapest shares of budgets, planned levels and shortfalls that go with it.
+
+    Shares are only found to within a gap. If there are any, the number is a proven bound on the plan's total cost
+    under any shares. Otherwise it is infinite.
+    """
     system, follows = workspace.system, ~chosen_parts(workspace.system.capacities)
     if not follows.any():
-        return plan
+        return plan, np.inf
     space, program = workspace.space, fixed_program(workspace.space, plan, follows)
     if not any(variable.role == "share" for variable in system.capacities.linking):
         completed = solve_reliably(program).x
         assert completed is not None
-        return space.plan(space.trial(completed))
+        return space.plan(space.trial(completed)), np.inf
     workspace.emit(Notice(f"Dividing the budgets and planned levels under {label}."))
     try:
-        return space.plan(best_plan(restricted(workspace, program))[0])
+        trial, lower, _ = best_plan(restricted(workspace, program))
     except InfeasibleError:
         raise InputError(
             f"{label}: no dispatch keeps the budgets and planned levels. Change the plan or those."
         ) from None
+    return space.plan(trial), lower
 
 
 def best_fixed_plan(workspace: Workspace) -> tuple[float, float]:

@@ -107,3 +107,17 @@ def test_each_figure_of_the_report_names_its_plan_and_its_future():
     assert "Under small.csv, in the future 'ref'. Expected and not discounted." in page.text
     # In a boom the small plan lacks 100 MW for 100 hours, and 20 MW for the rest. The chart is in GWh.
     assert page.lines("Each plan by year")["small.csv"] == approx([0, 0.4 * (100 * 100 + 20 * 8660) / 1e3], rel=1e-3)
+
+
+def test_the_lower_bound_holds_for_any_division_of_a_budget():
+    """Each tonne saves 20 in the first half-year and 2 in the second, so all 60 t belong in the first."""
+    case = write(
+        "years: [2026]\nannualise: false\nstages_per_year: 2",
+        "load,price 100,30 100,12",
+        fuels="name,price,co2 coal,10,1",
+        generators="name,node,capacity,fuel,variable_cost,fixed_cost coal,grid,100,coal,0,1e4 gas,grid,100,,price,0",
+        limits="kind,max co2,60",
+    )
+    least = 100 * 1e4 + 60 * 10 + 40 * 30 + 100 * 12
+    summary = gridhedge.evaluate(case, gas(0), gap=0.1, workers=0).summary
+    assert summary["lower_bound"] <= least + 1e-3 < summary["objective"]
