@@ -81,9 +81,13 @@ class Constraint:
         cumulative = self.terms[0].cumulative or (not self.yearly and len(self.years(settings)) > 1)
         return 1 if cumulative else settings.spans[year]
 
+    def years_per_unit(self, settings: Settings, year: int) -> float:
+        """Over how many calendar years of a modelled year a unit is spread, which is 1 unless it adds up years."""
+        return settings.spans[year] / self.occurrences(settings, year)
+
     def annual_price(self, settings: Settings, year: int) -> float:
         """What a unit that is missed costs in each calendar year that a modelled year stands for."""
-        return (self.price or 0.0) * self.occurrences(settings, year) / settings.spans[year]
+        return (self.price or 0.0) / self.years_per_unit(settings, year)
 
     def is_budget(self, settings: Settings) -> bool:
         """Whether it adds up the operation of several stages, which the plan must then divide it among."""

@@ -86,13 +86,14 @@ def market_values(assets: pd.DataFrame) -> pd.DataFrame:
 
 def quotas(whole: System, simulated: Simulated, path: Path) -> pd.DataFrame:
     """The expected price of each quota in each year, and by how much it is missed."""
-    settings = whole.case.settings
-    price = _by_year(whole, simulated, "quota_prices") / settings.stages_per_year
+    settings, sides = whole.case.settings, quota_sides(whole)
+    spread = [[side.rule.years_per_unit(settings, year) for side in sides] for year in whole.tree.years]
+    price = _by_year(whole, simulated, "quota_prices") * spread / settings.stages_per_year
     missed = _by_year(whole, simulated, "missed")
     rows = [
         (side.limit.source, side.limit.name or side.limit.kind, side.limit.side, whole.tree.years[year], *figures)
         for year in path.years
-        for side, *figures in zip(quota_sides(whole), price[year], missed[year])
+        for side, *figures in zip(sides, price[year], missed[year])
         if year in side.limit.years
     ]
     return pd.DataFrame(rows, columns=["table", "name", "side", "year", "price", "missed"])

@@ -136,7 +136,9 @@ def _both_ways_note(outcome: Outcome, both_ways: list[dict[str, Any]]) -> str:
         for asset in both_ways
     ]
     series = outcome.operated.series.values()
-    if any(stage.get("unfinished") and (stage["cycled"].any() or stage["counterflow"].any()) for stage in series):
+    if outcome.operated.price.bound == "heuristic":
+        reason = "The market meets a cap or share by mixing tied outcomes that trade opposite ways, or is paid to waste"
+    elif any(stage.get("unfinished") and (stage["cycled"].any() or stage["counterflow"].any()) for stage in series):
         reason = "Either that lowers the cost, or the search for an equally cheap dispatch without it was cut short"
     else:
         reason = (

@@ -88,7 +88,15 @@ class Awarded(Dispatch):
         mixed._values = {
             name: np.sum([share * part._values[name] for share, part in mix], axis=0) for name in self._values
         }
+        # Flows that the dispatches send opposite ways cancel, unless the link loses some of each.
+        opposed = mixed._counterflow() - np.sum([share * part._counterflow() for share, part in mix], axis=0)
+        cancelled = np.where(self.inputs.link_efficiency == 1, opposed, 0.0)
+        for direction in ("forward", "backward"):
+            mixed._values[direction] = np.maximum(mixed._values[direction] - cancelled, 0.0)
         return mixed
+
+    def _counterflow(self) -> Floats:
+        return np.minimum(self._values["forward"], self._values["backward"])
 
     def booked(self, ledger: Ledger) -> Floats:
         """Its row of the ledger, at true costs."""

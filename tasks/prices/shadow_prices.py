@@ -119,8 +119,7 @@ def of_operation(system: System, series: Mapping[Key, Series]) -> Iterator[Shado
             year = tree.years[position]
             price = float(series[key]["limit_prices"][place]) if "limit_prices" in series[key] else np.nan
             if limit.number >= 0:
-                # A unit of a sum over years is spread over the calendar years that this year stands for.
-                price *= settings.spans[year] / rules[limit.number].occurrences(settings, year)
+                price *= rules[limit.number].years_per_unit(settings, year)
             where = limit.source, limit.name, year, outcome.name, outcome.probability
             yield ShadowPrice(kind, *where, limit.side, limit.bound, price, (position,))
 

@@ -42,6 +42,31 @@ def test_simulate_reports_the_price_and_what_each_plant_pays():
     assert simulation.assets.profit.tolist() == approx([0, 0], abs=1e-2)
 
 
+@pytest.mark.parametrize(("tonnes", "buyout", "price", "missed"), [(800, "", 40, 0), (0, 25, 25, 500)])
+def test_the_allowance_of_a_budget_is_priced_by_the_tonne(tonnes, buyout, price, missed):
+    """Each of the two modelled years stands for five, and emits 50 to 100 t in each of those."""
+    policies = POLICIES + f"budget,co2_budget,,{tonnes},{buyout}"
+    case = write(
+        "years: [2030, 2035]\nannualise: false", fuels=FUELS, generators=PLANTS.format(markup=0), policies=policies
+    )
+    quotas = gridhedge.simulate(case, workers=0).quotas
+    assert (quotas.price.max(), quotas.missed.max()) == approx((price, missed), rel=1e-3)
+
+
+def test_a_tie_across_a_link_without_losses_is_split_by_its_net_flow():
+    case = write(
+        nodes="name grid far",
+        demands="name,node,scale here,grid,50 there,far,50",
+        fuels=FUELS,
+        generators="name,node,capacity,fuel coal,grid,100,coal gas,far,100,gas",
+        links="name,from,to,capacity tie,grid,far,100",
+        limits="kind,max co2,80",
+    )
+    simulation = gridhedge.simulate(case, workers=0)
+    assert simulation.annual_assets.set_index("name").energy.to_dict() == approx({"coal": 60, "gas": 40, "tie": 10})
+    assert "both_ways" not in simulation.summary
+
+
 def shared(target, price=""):
     generators = "name,node,capacity,variable_cost gas,grid,100,30 wood,grid,50,70"
     return write(generators=generators, policies=POLICIES + f"green,energy_share,wood,{target},{price}")
