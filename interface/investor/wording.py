@@ -34,6 +34,8 @@ def _one_mode(result: Strategy) -> Iterator[str]:
     yield f"  expected profit   {money(result.objective)} ({summary['mode']}{', heuristic' if bounded else ''})"
     yield f"  upper bound       {money(summary['upper_bound'])} (proven{bounded})"
     yield f"  gap               {percent(summary['gap'])}"
+    if bounded:
+        yield "                    A rolling horizon does not try to close it, so it may stay above --gap."
     yield f"  over the paths    {money(profit['min'])} to {money(profit['max'])}"
     yield f"  new MW, expected  {_fleet(capacity['strategic'])}; {tree.probability @ tree.abandoned:,.0f} abandoned"
     if welfare["loss"] is not None:

@@ -204,7 +204,9 @@ def test_the_command_writes_its_files_and_keeps_earlier_ones(capsys, tmp_path):
     assert "Value of foresight (PF - RA): 103,784,702" in capsys.readouterr().out
     assert main([*command, "RH"]) == 2
     assert main([*command, "RH", "--overwrite"]) == 0
-    assert "heuristic" in capsys.readouterr().out
+    said = capsys.readouterr().out
+    assert "heuristic" in said
+    assert "does not try to close it" in said
     assert not list(tmp_path.glob("out/modes*"))
     assert main([*command, "RA", "--overwrite", "--time-limit", "0"]) == 3
     assert main(["strategic", str(CASES / "network")]) == 2
