@@ -30,6 +30,9 @@ _SMALL_ENTRY, LEAST_ENTRY = 1e-9, 1e-12
 _WORTH_POLLING = 20_000
 # Seconds that HiGHS is given to wind up, once it has been asked to stop.
 _PATIENCE = 2.0
+# HiGHS can circle for ever on a badly scaled LP. A sound solve takes a few pivots for each row and column, and a few
+# dozen interior steps, so one that goes past these limits has failed, and is tried in another way.
+_LEAST_PIVOTS, _PIVOTS_BY_SIZE, _MOST_INTERIOR_STEPS = 5_000, 100, 2_000
 
 
 class SolveError(RuntimeError):
@@ -249,6 +252,9 @@ def _solve(
             return Solved("infeasible")
         return Solved("optimal", np.zeros(0), np.zeros_like(program.row_lower), program.offset, program.offset)
     load(highs, program)
+    if not program.integer.any():
+        pivots = min(_LEAST_PIVOTS + _PIVOTS_BY_SIZE * sum(program.matrix.shape), highspy.kHighsIInf)
+        set_options(highs, simplex_iteration_limit=pivots, ipm_iteration_limit=_MOST_INTERIOR_STEPS)
     if start is not None:
         start.offer(highs)
     incumbent = [Solved("stopped")]

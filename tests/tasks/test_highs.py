@@ -27,6 +27,14 @@ def market_split():
     return program(matrix, half, half, ~whole, np.where(whole, 1, np.inf), whole)
 
 
+def test_a_linear_program_that_pivots_without_end_has_failed(monkeypatch):
+    relaxed = market_split().relaxed()
+    assert solve(relaxed).status == "optimal"
+    monkeypatch.setattr("gridhedge.tasks.highs._LEAST_PIVOTS", 2)
+    monkeypatch.setattr("gridhedge.tasks.highs._PIVOTS_BY_SIZE", 0)
+    assert solve(relaxed, presolve="off").status == "failed"
+
+
 class Abandoned(Exception):
     pass
 
