@@ -13,6 +13,7 @@ from gridhedge.results.welfare import asset_table, earnings
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.ledger import COSTS, Ledger
 from gridhedge.tasks.market.quotas import quota_sides
+from gridhedge.tasks.pieces.constraints.sides import Side
 from gridhedge.tasks.system.sizing import annual_costs
 from gridhedge.tasks.system.system import System
 
@@ -91,12 +92,17 @@ def quotas(whole: System, simulated: Simulated, path: Path) -> pd.DataFrame:
     price = _by_year(whole, simulated, "quota_prices") * spread / settings.stages_per_year
     missed = _by_year(whole, simulated, "missed")
     rows = [
-        (side.limit.source, side.limit.name or side.limit.kind, side.limit.side, whole.tree.years[year], *figures)
+        (side.limit.source, _quota_name(side), side.limit.side, whole.tree.years[year], *figures)
         for year in path.years
         for side, *figures in zip(sides, price[year], missed[year])
         if year in side.limit.years
     ]
     return pd.DataFrame(rows, columns=["table", "name", "side", "year", "price", "missed"])
+
+
+def _quota_name(side: Side) -> str:
+    """A row of ``limits.csv`` has no name of its own, and goes by its kind and any technologies."""
+    return " of ".join(filter(None, (side.limit.kind, side.limit.name)))
 
 
 def years(whole: System, simulated: Simulated, path: Path) -> pd.DataFrame:

@@ -67,6 +67,12 @@ def test_a_tie_across_a_link_without_losses_is_split_by_its_net_flow():
     assert "both_ways" not in simulation.summary
 
 
+def test_limits_on_one_technology_are_told_apart():
+    limits = "kind,technology,max co2,coal,60 energy,coal,90"
+    quotas = gridhedge.simulate(write(fuels=FUELS, generators=PLANTS.format(markup=0), limits=limits), workers=0).quotas
+    assert dict(zip(quotas.name, quotas.price)) == approx({"co2 of coal": 20, "energy of coal": 0})
+
+
 def shared(target, price=""):
     generators = "name,node,capacity,variable_cost gas,grid,100,30 wood,grid,50,70"
     return write(generators=generators, policies=POLICIES + f"green,energy_share,wood,{target},{price}")
