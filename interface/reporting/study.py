@@ -77,7 +77,7 @@ def _finding(source: Source, operation: str) -> str:
         return "The couplings find the same plan as no coupling."
     verdict, verb = ("dearer", "add") if verdicts == {"dearer"} else ("cheaper", "save")
     if not (clear := [row for row in rows if row["verdict"] == verdict]):
-        return f"No coupling's plans are clearly cheaper {where} than those made without one."
+        return f"None of the couplings gives clearly cheaper plans {where}."
     sizes, names = abs(column(clear, "difference")), listing([row["coupling"] for row in clear])
     caveat = ", which is within the gap of the runs" if all(row["within_gap"] == "True" for row in clear) else ""
     if len(clear) == 1:
@@ -135,7 +135,8 @@ def comparison(source: Source, palette: Palette) -> Iterator[Exhibit]:
             ]
             for row in rows
         ]
-        caption = "Means over the seeds, with 95% intervals. The standard deviation is that of the cost of a path"
+        caption = "Means over the seeds, with 95% intervals. Only those of differences cover how the seeds differ. "
+        caption += "The standard deviation is that of the cost of a path"
         caption += ", and is sampled." if "sampled" in _basis(rows, spread=True) else "."
         yield Table(f"Cost {where}", header, cells, caption, _basis(rows), labels=2)
 
