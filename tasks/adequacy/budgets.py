@@ -21,7 +21,9 @@ class Budget(NamedTuple):
 
 def limits_energy(case: Case, rule: Constraint) -> bool:
     """Whether a rule is a hard cap on the energy or the fuel of single years. Caps on emissions are policy."""
-    physical = rule.source != "policies" and all(term.quantity != "emissions" for term in rule.terms)
+    physical = rule.source != "policies" and not any(
+        term.quantity == "emissions" or term.table == "markets" for term in rule.terms
+    )
     one_year = not rule.terms[0].cumulative and (rule.yearly or len(rule.years(case.settings)) == 1)
     return rule.is_cap and rule.price is None and physical and one_year
 

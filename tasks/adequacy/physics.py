@@ -28,7 +28,7 @@ from gridhedge.tasks.system.system import System
 # The rule keeps all that these pieces ask, and a plan that has only them loses no load where the rule loses none.
 _KEPT_BY_RULE = {
     *("Generation", "Dumping", "Demand", "Storage", "Overflow", "PlannedLevels", "StorageBalance", "Links"),
-    *("OutputRange", "QuadraticCosts", "Spending"),
+    *("OutputRange", "QuadraticCosts", "Spending", "OutsideMarkets"),
 }
 _OVER_THE_YEAR = {"SeasonalStorage", "Maintenance"}
 _UNPLANNED = {"planned": "carry", "planned_cycle": "cyclic"}
@@ -82,8 +82,8 @@ class Physics:
 def is_physical(case: Case, rule: Constraint) -> bool:
     """Whether optimal dispatch keeps a rule on operation: a cap on energy, or a hard constraint within one year."""
     one_year = rule.yearly or rule.hourly or len(rule.years(case.settings)) == 1
-    counts_emissions = any(term.quantity == "emissions" for term in rule.terms)
-    is_constraint = rule.source == "constraints" and rule.price is None and one_year and not counts_emissions
+    gives_way = any(term.quantity == "emissions" or term.table == "markets" for term in rule.terms)
+    is_constraint = rule.source == "constraints" and rule.price is None and one_year and not gives_way
     return rule in case.rule_kinds.on_dispatch and (is_constraint or limits_energy(case, rule))
 
 
@@ -114,6 +114,9 @@ def physical_system(case: Case) -> System:
         limits=tuple(replace(row, min=-np.inf) for row in case.limits if ("limits.csv", row.row) in kept),
         constraints=tuple(term for term in case.constraints if (term.file, term.row) in kept),
         policies=(),
+        markets=(),
+        fuels=tuple(replace(row, take_or_pay=0.0) for row in case.fuels),
+        changes=tuple(row for row in case.changes if row.table != "markets" and row.header != "take_or_pay"),
     )
     system = build_system(plain)
     # Outages move every capacity.

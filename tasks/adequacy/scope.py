@@ -57,6 +57,11 @@ def _of_any_dispatch(system: System) -> Iterator[str]:
         yield f"of {listed(curved)}, only what is still wanted at the highest price counts as load that can be lost."
     if exports := [row.name for row in demands if row.agent == "export"]:
         yield f"exports do not count as load: {listed(exports)}."
+    if case.markets:
+        yield (
+            f"nothing is bought in {listed([row.name for row in case.markets])}, since an outside market may be short "
+            "at the same time. Enter imports that you can rely on as a generator."
+        )
     loaded = {row.node for row in demands}
     if len(carriers := {node.commodity for node in case.nodes if node.name in loaded}) > 1:
         yield f"the node all adds up the lost load of {listed(sorted(carriers))}, and counts each MWh the same."

@@ -330,3 +330,18 @@ def test_the_market_draws_outages_at_a_rate_that_varies():
         generators="name,node,capacity,block_size,outage_rate coal,grid,2000,10,cold",
     )
     assert gridhedge.simulate(case, workers=0).objective == approx(20 * 1000 * 10_000, rel=0.05)
+
+
+@BOTH
+def test_an_outside_market_supplies_nothing_and_a_fuel_runs_out(dispatch):
+    # The fuel lasts for 120 of the 200 MWh.
+    case = write(
+        PLAIN,
+        series="load 100 100",
+        generators="name,node,capacity,fuel,efficiency gas,grid,100,gas,0.5",
+        fuels="name,price,max_use,take_or_pay gas,30,240,200",
+        markets="name,node,price,max_buy neighbour,grid,50,100",
+    )
+    result = assess(case, dispatch=dispatch)
+    assert of_system(result).eue == approx(80)
+    assert any("nothing is bought in 'neighbour'" in note for note in result.summary["notes"])
