@@ -1,4 +1,4 @@
-"""Sampled lost load: 100,000 years of one area beside assetra, and a congested grid of 73 nodes to 5%.
+"""Sampled lost load: 100,000 years of one area beside assetra, a congested grid to 5%, and a plan to a standard.
 
 assetra needs an older xarray than gridhedge. Install it in an environment of its own, and name that one's Python in
 ASSETRA_PYTHON.
@@ -18,7 +18,7 @@ from gridhedge import adequacy
 from gridhedge.cases.files.reading import read_case
 from gridhedge.cases.files.writing import write_case
 
-YEARS, PEER_YEARS, HOURS_LOST = 100_000, 1000, 3.0
+YEARS, PEER_YEARS, HOURS_LOST, UNSERVED = 100_000, 1000, 3.0, 2e-5
 # The size in MW, the outage rate and the hours of repair of RTS-GMLC's units, by technology and the largest first.
 UNITS = {
     "coal": [(350, 0.08, 100), (155, 0.04, 40), (76, 0.02, 40)],
@@ -93,8 +93,32 @@ def grid(cases):
     verdict("to 5% in 3 min (aim: 1 min)", ours.summary["status"] == "converged" and ours.seconds <= 180)
 
 
+def margin_and_standard(source, folder):
+    """Write the case twice with derated outages: with its reserve margin, and with a standard in its place."""
+    case = read_case(source)
+    # Its availabilities stand for the outages, which would otherwise count twice.
+    generators = tuple(replace(row, availability=1.0) if row.outage_rate else row for row in case.generators)
+    case = replace(case, generators=generators, settings=replace(case.settings, outages="derate"))
+    standard = {"kind": "unserved_energy", "target": UNSERVED}
+    policies = tuple(replace(row, **standard) if row.kind == "reserve_margin" else row for row in case.policies)
+    write_case(case, folder / "margin")
+    write_case(replace(case, policies=policies), folder / "standard")
+    return folder / "margin", folder / "standard"
+
+
+def utility(cases):
+    with tempfile.TemporaryDirectory() as folder:
+        margin, standard = (
+            gridhedge(case, "--gap", 0.005) for case in margin_and_standard(cases / "utility", Path(folder))
+        )
+    print(f"utility with its margin: {margin}")
+    print(f"utility with {100 * UNSERVED:g}% of unserved energy: {standard}")
+    is_met, ratio = all(year["met"] for year in standard.summary["standards"]), standard.seconds / margin.seconds
+    verdict(f"in 4 times as long (aim: twice; {ratio:.1f} times)", is_met and standard.converged_in(4 * margin.seconds))
+
+
 if __name__ == "__main__":
-    parts = {"one-area": one_area, "rts-73": grid}
+    parts = {"one-area": one_area, "rts-73": grid, "utility": utility}
     args = arguments(__doc__, tuple(parts))
     for name in args.only:
         parts[name](args.cases)

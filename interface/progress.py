@@ -36,7 +36,7 @@ def time_left(event: Progress) -> str:
 
 def row(event: Progress) -> str:
     bounds = f"{money(event.lower):>15}{money(event.upper):>15}{percent(event.gap):>11}"
-    sampled = {"statistical": "  (upper bound statistical)", "heuristic": "  (heuristic)"}.get(event.bound, "")
+    sampled = {"statistical": "  (upper bound statistical)", "proven": ""}.get(event.bound, f"  ({event.bound})")
     figures = f"{bounds}{money(event.estimate):>15}{event.seconds:>8.1f}s"
     return f"{event.iteration:>5}  {event.phase:<19}{figures}{sampled}{time_left(event)}"
 

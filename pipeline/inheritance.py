@@ -14,6 +14,7 @@ from gridhedge.cases.model.corrections import corrections
 from gridhedge.cases.model.lines import departures
 from gridhedge.cases.model.manifest import manifest
 from gridhedge.cases.model.rows import ASSET_TABLES
+from gridhedge.cases.model.standards import STANDARDS
 from gridhedge.tasks.blocks.cuts import Cuts
 from gridhedge.tasks.blocks.policy import Policy
 from gridhedge.tasks.system.sizing import Plan
@@ -71,6 +72,9 @@ def operation_digest(system: System) -> str:
     limits = [cells for cells in files.pop("limits.csv").values() if cells["kind"] in ("co2", "energy")]
     if not any(term.operating or term.per == "step" for term in case.constraints):
         files.pop("constraints.csv", None)
+    if case.standards:
+        policies = files["policies.csv"].items()
+        files["policies.csv"] = {key: cells for key, cells in policies if cells["kind"] not in STANDARDS}
     operating = [cells for cells, change in changes if change.header not in INVESTMENT_COLUMNS]
     # What no plan can move is part of each cut's constant.
     settled = np.delete(system.capacities.existing, system.capacities.movable, axis=1)

@@ -40,6 +40,8 @@ class Workspace:
         self.listeners = [emit]
         self.require_memory: Callable[[int], None] = lambda size: None
         """Told how many bytes the solver will take on all workers, once it has counted them. It may raise."""
+        self.basis: str | None = None
+        """What the bounds are, if the search rests on more than operation: ``sampled`` or ``heuristic``."""
         self._forecast = Forecast(options.target)
 
     @property
@@ -53,7 +55,7 @@ class Workspace:
 
     def emit(self, event: Event) -> None:
         if isinstance(event, Progress):
-            event = replace(event, remaining=self._forecast.remaining(event))
+            event = replace(event, bound=self.basis or event.bound, remaining=self._forecast.remaining(event))
         for listener in self.listeners:
             listener(event)
 

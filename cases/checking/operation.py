@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from gridhedge.cases.checking.standards import standard_faults
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.pieces.base import Faults
 from gridhedge.cases.model.pieces.registry import CHECKS
 from gridhedge.cases.model.policies import region
 from gridhedge.cases.model.rows import Policy
 from gridhedge.cases.model.settings import FILE
+from gridhedge.cases.model.standards import STANDARDS
 from gridhedge.cases.problems import Findings, unknown
 
 
@@ -41,6 +43,8 @@ def _policy_faults(case: Case, policy: Policy) -> Faults:
         yield "from_year", "a policy holds in one year, or from a year on. Clear this cell or the year."
     if policy.kind == "co2_budget" and policy.year is not None:
         yield "year", "a budget covers all years. Clear this cell, or write the kind co2."
+    if policy.kind in STANDARDS:
+        yield from standard_faults(case, policy)
     nodes = region(case, policy)
     counted = [row for tables in case.distinct_tables() for row in tables.demands if row.node in nodes]
     if policy.kind == "co2_per_demand" and any(row.curve != "fixed" for row in counted):

@@ -7,10 +7,12 @@ from collections.abc import Iterator
 from gridhedge.cases.checking.idle_rules import note_idle_rules
 from gridhedge.cases.checking.margin_notes import note_margin
 from gridhedge.cases.checking.reach import Reach
+from gridhedge.cases.checking.standards import standard_doubts
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.constraints import FILE
 from gridhedge.cases.model.policies import HOURLY, losses_counted, region, terms_of, years_of
 from gridhedge.cases.model.rows import Policy, Storage, Term
+from gridhedge.cases.model.standards import STANDARDS
 from gridhedge.cases.problems import Findings, listed
 
 Doubts = Iterator[tuple[str, str]]
@@ -51,6 +53,8 @@ def _doubts(case: Case, policy: Policy) -> Doubts:
             said = f"{policy.year} is not modelled, so '{policy.name}' is skipped."
             yield "year", f"{said} To let it hold from then on, give the year as from_year."
         return
+    if policy.kind in STANDARDS:
+        yield from standard_doubts(case, policy)
     if policy.kind in _SHARES and policy.target > _MOST_SHARE:
         said = f"a target of {policy.target:g} is {policy.target:.0%} of the load."
         yield "target", f"{said} If it is in percent, write {policy.target:g}%."

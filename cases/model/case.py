@@ -11,8 +11,9 @@ from gridhedge.cases.model.columns import columns_of
 from gridhedge.cases.model.constraints import Constraint, RuleKinds, constraints_of
 from gridhedge.cases.model.corrections import corrections
 from gridhedge.cases.model.lines import departures
-from gridhedge.cases.model.policies import implied_terms
-from gridhedge.cases.model.rows import Term
+from gridhedge.cases.model.policies import implied_terms, years_of
+from gridhedge.cases.model.rows import Policy, Term
+from gridhedge.cases.model.standards import STANDARDS
 from gridhedge.cases.model.tables import CaseTables
 
 
@@ -33,6 +34,11 @@ class Case(CaseTables):
     @cached_property
     def rule_kinds(self) -> RuleKinds:
         return RuleKinds.of(self, self.rules)
+
+    @cached_property
+    def standards(self) -> tuple[Policy, ...]:
+        """The reliability standards that hold in some modelled year."""
+        return tuple(policy for policy in self.policies if policy.kind in STANDARDS and years_of(self, policy))
 
     @cached_property
     def fingerprint(self) -> str:

@@ -12,6 +12,7 @@ from gridhedge.cases.model.limits import limit_terms
 from gridhedge.cases.model.pieces.reserve_margin import RESERVE_MARGIN, margin_terms
 from gridhedge.cases.model.retrofits import retrofit_terms
 from gridhedge.cases.model.rows import ELECTRICITY, Link, Policy, Storage, Term
+from gridhedge.cases.model.standards import STANDARDS
 from gridhedge.cases.model.tables import CaseTables
 
 HOURLY = (RESERVE_MARGIN, "regulation", "spinning_reserve")
@@ -33,7 +34,7 @@ def region(case: CaseTables, policy: Policy) -> tuple[str, ...]:
     By default emissions count everywhere, and the rest at the nodes for electricity, if there are any.
     """
     everywhere = tuple(node.name for node in case.nodes)
-    if policy.node or policy.kind in ("co2", "co2_budget"):
+    if policy.node or policy.kind in ("co2", "co2_budget", *STANDARDS):
         return policy.node or everywhere
     return tuple(node.name for node in case.nodes if node.commodity == ELECTRICITY) or everywhere
 
@@ -49,6 +50,9 @@ def years_of(case: CaseTables, policy: Policy) -> list[int]:
 
 
 def terms_of(case: CaseTables, policy: Policy) -> Iterator[Term]:
+    """A reliability standard has none, since its rows come from sampling."""
+    if policy.kind in STANDARDS:
+        return
     kind, counted = policy.kind, list(_counted(case, policy))
     bound = policy.fixed + (policy.target if kind in ("co2", "co2_budget") else 0)
     shared: Cells = {"file": "policies.csv", "row": policy.row, "name": policy.name, "price": policy.price}

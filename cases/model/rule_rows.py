@@ -181,6 +181,9 @@ _POLICY_KINDS = {
     "co2": _PolicyUnits("t/year", "t/year", "money/t"),
     **dict.fromkeys(("co2_per_demand", "co2_per_output"), _PolicyUnits("t/MWh", "t/year", "money/t")),
     "co2_budget": _PolicyUnits("t", "t", "money/t"),
+    "unserved_energy": _PolicyUnits(SHARE, "MWh/year", PER_MWH),
+    "loss_of_load_hours": _PolicyUnits("h", "h", "money"),
+    "loss_of_load_days": _PolicyUnits("", "", "money"),
 }
 
 
@@ -192,14 +195,14 @@ class Policy(Row):
     kind: str = column(
         choice(*_POLICY_KINDS),
         meaning="One of `reserve_margin`, `regulation`, `spinning_reserve`, `energy_share`, `co2`, `co2_per_demand`, "
-        "`co2_per_output` and `co2_budget`.",
+        "`co2_per_output`, `co2_budget`, `unserved_energy`, `loss_of_load_hours` and `loss_of_load_days`.",
     )
     node: tuple[str, ...] = column(
         joined,
         (),
         default_text="by kind",
         meaning="The nodes that the rule covers together, joined by `|`. By default `co2` and `co2_budget` cover all "
-        "nodes, and the other kinds those for electricity.",
+        "nodes, and the other kinds those for electricity. A reliability standard always covers all nodes.",
     )
     technology: tuple[str, ...] = column(
         joined,
@@ -220,7 +223,8 @@ class Policy(Row):
         real,
         unit_by_kind={kind: units.target for kind, units in _POLICY_KINDS.items()},
         meaning="The share of the load that is required, or the tonnes that are allowed in all or for each MWh. A "
-        "reserve margin requires the load and this share on top.",
+        "reserve margin requires the load and this share on top. A reliability standard allows this share of demand "
+        "to be lost, or so many hours or days a year with lost load.",
     )
     fixed: float = column(
         real,

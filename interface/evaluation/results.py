@@ -2,42 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Mapping, Sequence
+from contextlib import closing
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from gridhedge.cases.files.plans import read_decisions
+from gridhedge.cases.checking.standards import named_standards, refuse_standards
 from gridhedge.cases.files.writing import write_csv
-from gridhedge.cases.problems import Findings, InputError, unknown
+from gridhedge.cases.problems import InputError, unknown
 from gridhedge.evaluation import statistics
 from gridhedge.output import folders
-from gridhedge.output.destination import expanded, readable
-from gridhedge.output.remote import Remote, is_url
 from gridhedge.pipeline.evaluation.fixed_plan import Trained, operate_plan
 from gridhedge.pipeline.evaluation.information import check_information, value_of_information
 from gridhedge.pipeline.evaluation.missed_rules import shortfalls_of, without_missed_margins
 from gridhedge.pipeline.evaluation.restrictions import best_fixed_plan, with_linking_variables
-from gridhedge.pipeline.events import Listener, Notice
+from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.market.unread_columns import note_market_columns
 from gridhedge.pipeline.options import EVALUATE_OPTIONS, Options
 from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.pipeline.prices.planning_prices import as_operated
-from gridhedge.pipeline.store.damage import require_whole
-from gridhedge.pipeline.store.reading import NAME, POLICY, read_policy
+from gridhedge.pipeline.standards.judging import judge, sampled_years
+from gridhedge.pipeline.store.reading import NAME
 from gridhedge.pipeline.store.writing import RunStore
 from gridhedge.pipeline.workspace import Workspace
+from gridhedge.reliability import standards
+from gridhedge.results.candidates import Candidate, read_plans
 from gridhedge.results.notes import Warnings
 from gridhedge.results.plan_and_costs import with_currency
 from gridhedge.results.result import Result, check_hourly, store_operation, summarise, write_tables
-from gridhedge.tasks.blocks.policy import Policy
-from gridhedge.tasks.formulation.decisions import plan_of
-from gridhedge.tasks.system.sizing import Plan
 from gridhedge.tasks.system.stages import Key
-from gridhedge.tasks.system.system import System
 
 OPERATIONS = ("optimal", "market")
 _SHORTFALLS_SHOWN = 6
@@ -55,14 +51,6 @@ class Evaluation(Result):
     mean_prices: pd.DataFrame = field(repr=False)
     levels: pd.DataFrame = field(repr=False)
     paths: pd.DataFrame = field(repr=False)
-
-
-@dataclass(frozen=True)
-class Candidate:
-    label: str
-    plan: Plan
-    policy: Policy | None
-    """The operating strategy of the plan's run, if that was a run of this very case."""
 
 
 def evaluate_plans(
@@ -83,6 +71,7 @@ def evaluate_plans(
         system, sources, folder, workspace.emit, with_policies=operation == "optimal" and not retrain
     )
     if informed:
+        refuse_standards(system.case, "The value of information", "Leave out --value-of-information")
         check_information(system)
     candidates = [
         replace(candidate, plan=with_linking_variables(workspace, candidate.plan, candidate.label))
@@ -112,7 +101,11 @@ def evaluate_plans(
         for used, candidate, result in zip(workspaces, candidates, results)
     ]
     plans = [view.summary(views[0]) for view in views]
-    if adapting and operation == "optimal" and system.tree.branched and not system.whole_operation:
+    adequacy = _judge_plans(workspace, candidates, plans, folder) if system.case.standards else {}
+    if adapting and system.tree.branched and system.case.standards:
+        reason = f"the best fixed plan would ignore {named_standards(system.case)}"
+        workspace.emit(Notice(f"Note: the value of adapting is left out, since {reason}.", warning=True))
+    elif adapting and operation == "optimal" and system.tree.branched and not system.whole_operation:
         lower, upper = best_fixed_plan(workspace)
         for plan in plans:
             least, most = lower - plan["objective"] - plan["half_width"], upper - plan["lower_bound"]
@@ -140,7 +133,20 @@ def evaluate_plans(
     if operation == "market" and operated.price.samples:
         summary["samples"] = operated.price.samples
     summary |= {"value_of_information": {name: asdict(value) for name, value in values.items()}} if values else {}
-    return Evaluation(folder, summary, **write_tables(folder, system, outcome, summary), **tables)
+    return Evaluation(folder, summary, **write_tables(folder, system, outcome, summary), **tables, **adequacy)
+
+
+def _judge_plans(
+    workspace: Workspace, candidates: Sequence[Candidate], plans: Sequence[dict[str, Any]], folder: Path
+) -> dict[str, pd.DataFrame]:
+    """Add to each plan's summary whether it meets the standards, and write the first one's tables of adequacy."""
+    standards.note_simplifications(workspace)
+    years = sampled_years(workspace, workspace.options.seed)
+    judged = [judge(workspace, years, candidate.plan, {}) for candidate in candidates]
+    for candidate, plan, of_plan in zip(candidates, plans, judged):
+        plan["standards"] = standards.verdicts_of(workspace.system, of_plan)
+        standards.note_misses(workspace, plan["standards"], candidate.label)
+    return standards.write_adequacy(folder, workspace.system, judged[0])
 
 
 def _check_operation(options: Options, operation: str, trains: bool) -> None:
@@ -163,52 +169,6 @@ def _simulate(workspace: Workspace, candidates: Sequence[Candidate]) -> list[Tra
         capacity = workspace.system.capacities.of_plan(candidate.plan)
         results.append(operate_in_market(market, capacity, series=candidate is candidates[0]))
     return results
-
-
-def read_plans(
-    system: System, sources: Sequence[Any], out: Path, show: Listener, *, with_policies: bool = False
-) -> list[Candidate]:
-    if not sources:
-        raise InputError("Name at least one plan to evaluate.")
-    findings = Findings()
-    candidates: list[Candidate] = []
-    for number, source in enumerate(sources, 1):
-        with _plan_source(source, f"plan {number}") as (label, table_or_file):
-            if isinstance(table_or_file, Path) and not table_or_file.exists():
-                findings.add(label, "there is no such file. Name a plan.csv, or the folder of a run.")
-                continue
-            if isinstance(table_or_file, Path) and table_or_file.parent.resolve() == out.resolve():
-                raise InputError(
-                    f"The results would replace the run that {label} is in. Name another folder with --out."
-                )
-            plan = plan_of(system, read_decisions(table_or_file, label, system.case, findings), label, findings)
-            policy = None
-            if with_policies and isinstance(table_or_file, Path) and (table_or_file.parent / NAME / "policy").is_dir():
-                remedy = "Restore it, or pass --retrain"
-                require_whole(
-                    table_or_file.parent, POLICY, label.removesuffix(table_or_file.name).rstrip("/\\") or ".", remedy
-                )
-                policy = read_policy(table_or_file.parent, system)
-        taken = any(label == other.label for other in candidates)
-        candidates.append(Candidate(f"{label} ({number})" if taken else label, plan, policy))
-    findings.raise_any()
-    for note in findings.notes:
-        show(Notice(f"Note: {note}", warning=True))
-    return candidates
-
-
-@contextmanager
-def _plan_source(source: Any, unnamed: str) -> Iterator[tuple[str, Any]]:
-    """A label for a plan, and its table or file. A run at a URL is copied to a temporary folder."""
-    if isinstance(source, pd.DataFrame):
-        yield unnamed, source
-    elif is_url(source):
-        run, _, name = source.rpartition("/") if source.lower().endswith(".csv") else (source, "", "plan.csv")
-        with readable(run, [name, *POLICY]) as folder:
-            yield f"{Remote.at(run).url}/{name}", folder / name
-    else:
-        path = expanded(source) / "plan.csv" if expanded(source).is_dir() else expanded(source)
-        yield str(path), path
 
 
 def operate_at_least_cost(workspace: Workspace, candidate: Candidate) -> tuple[Workspace, Trained]:

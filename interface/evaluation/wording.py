@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from gridhedge.evaluation.results import Evaluation
+from gridhedge.reliability.wording import standard_lines
 from gridhedge.results.wording import ENDINGS, amount, estimate, result_notes
 
 
@@ -17,7 +18,7 @@ def describe_evaluation(evaluation: Evaluation) -> str:
     ending = "" if summary["status"] == "converged" else f" ({ENDINGS[summary['status']].lower()})"
     lines = [f"Evaluated over {how}{ending}"]
     for number, plan in enumerate(summary["plans"]):
-        lines += [plan["plan"], *_plan_lines(plan, currency, first=number == 0)]
+        lines += [plan["plan"], *_plan_lines(plan, currency, first=number == 0), *standard_lines(plan)]
     for name, value in summary.get("value_of_information", {}).items():
         if name in ("stochastic_solution", "perfect_information"):
             article = "the " if name == "stochastic_solution" else ""

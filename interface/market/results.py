@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridhedge.cases.checking.standards import named_standards
 from gridhedge.cases.files.writing import write_csv
-from gridhedge.evaluation.results import read_plans
 from gridhedge.market import tables as market_tables
 from gridhedge.output import folders
 from gridhedge.pipeline.evaluation.restrictions import with_linking_variables
+from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.market.market import Market
 from gridhedge.pipeline.options import SIMULATE_OPTIONS
 from gridhedge.pipeline.planning.outcome import Outcome
@@ -24,6 +25,7 @@ from gridhedge.pipeline.prices.planning_prices import as_operated
 from gridhedge.pipeline.store.reading import NAME
 from gridhedge.pipeline.store.writing import RunStore
 from gridhedge.pipeline.workspace import Workspace
+from gridhedge.results.candidates import read_plans
 from gridhedge.results.futures import Path as FuturePath
 from gridhedge.results.futures import by_future
 from gridhedge.results.notes import Warnings
@@ -56,6 +58,9 @@ def simulate_plan(workspace: Workspace, source: Any, folder: Path, extra: Mappin
     workspace.listeners.append(warned := Warnings())
     check_hourly(workspace)
     system, market = workspace.system, Market(workspace)
+    if system.case.standards:
+        text = f"the market neither keeps nor pays for {named_standards(system.case)}. gridhedge evaluate checks it."
+        workspace.emit(Notice(f"Note: {text}", warning=True))
     shape = (len(system.tree.years), len(system.capacities.parts))
     plan = Plan(np.zeros(shape), np.ones(shape))
     if source is not None:

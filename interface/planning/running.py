@@ -31,6 +31,8 @@ from gridhedge.pipeline.planning.monolith import require_fit, solve_monolith
 from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.pipeline.planning.whole_units import with_whole_units
 from gridhedge.pipeline.prices.planning_prices import as_planned, check_prices
+from gridhedge.pipeline.standards.benders import BendersToStandards
+from gridhedge.pipeline.standards.judging import JudgedYear
 from gridhedge.pipeline.store.checkpoints import Checkpoint
 from gridhedge.pipeline.store.damage import damaged_files, require_whole
 from gridhedge.pipeline.store.reading import CHECKPOINT, INHERITANCE, NAME, read_inheritance, read_progress
@@ -38,8 +40,10 @@ from gridhedge.pipeline.store.writing import RunStore
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.planning.resuming import request_of
 from gridhedge.planning.unpriced import store_unpriced, write_unpriced
+from gridhedge.reliability import standards
 from gridhedge.results.notes import Warnings
 from gridhedge.results.result import Result, check_hourly, store_operation, summarise, write_tables
+from gridhedge.tasks.adequacy.deficits import basis_of_bounds, obstacle_to_convexity
 from gridhedge.tasks.highs import SolveError
 
 
@@ -74,6 +78,8 @@ def run_case(workspace: Workspace, place: Destination, request: RunRequest) -> R
         workspace.emit(Notice(text, True))
     if options.coupling == "none":
         note_market_columns(workspace)
+    if system.case.standards:
+        _note_standards(workspace)
     damaged = _damaged_members(workspace, place) if request.resume else set()
     checkpoint = _last_checkpoint(workspace, place, damaged) if request.resume else None
     if checkpoint is None and request.sources:
@@ -94,7 +100,7 @@ def run_case(workspace: Workspace, place: Destination, request: RunRequest) -> R
             _offer_series(workspace, store, place)
             if checkpoint is None and request.uncoupled and loop.begins_uncoupled:
                 loop.benders = _search_of(request.uncoupled, workspace)
-            outcome = _solve(workspace, loop, store, place)
+            outcome, judged = _solve(workspace, loop, store, place)
             folders.prepare(folder, keep=NAME)
             if isinstance(outcome, Unpriced):
                 store_unpriced(store, system, outcome)
@@ -109,9 +115,13 @@ def run_case(workspace: Workspace, place: Destination, request: RunRequest) -> R
         if isinstance(outcome, Unpriced):
             return place.located(write_unpriced(folder, workspace, outcome, settings, warned.texts))
         settings |= outcome.chosen
+        adequacy = standards.write_adequacy(folder, system, judged) if judged else {}
+        if judged:
+            standards.note_misses(workspace, verdicts := standards.verdicts_of(system, judged))
+            outcome = replace(outcome, figures=outcome.figures | {"bound": workspace.basis, "standards": verdicts})
         summary = summarise(system, outcome, settings, workspace.clock.seconds, warned.texts)
         summary["series"] = workspace.runner.series.account()
-        result = place.located(Result(folder, summary, **write_tables(folder, system, outcome, summary)))
+        result = place.located(Result(folder, summary, **write_tables(folder, system, outcome, summary), **adequacy))
     except OSError as error:
         remedy = "Make room" if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) else "Put that right"
         reason = error.strerror or str(error).rstrip(".")
@@ -119,6 +129,13 @@ def run_case(workspace: Workspace, place: Destination, request: RunRequest) -> R
     if outcome.failure:
         raise SolveError(f"{outcome.failure} The best plan so far is in {place.shown}.") from outcome.failure
     return result
+
+
+def _note_standards(workspace: Workspace) -> None:
+    workspace.basis = basis_of_bounds(workspace.system)
+    if obstacle := obstacle_to_convexity(workspace.system):
+        workspace.emit(Notice(f"Note: the bounds are heuristic, since {obstacle}.", warning=True))
+    standards.note_simplifications(workspace)
 
 
 def _offer_series(workspace: Workspace, store: RunStore, place: Destination) -> None:
@@ -131,35 +148,43 @@ def _offer_series(workspace: Workspace, store: RunStore, place: Destination) -> 
             place.sync()
 
 
-def _solve(workspace: Workspace, loop: Any, store: RunStore, place: Destination) -> Outcome | Unpriced:
+def _solve(
+    workspace: Workspace, loop: Any, store: RunStore, place: Destination
+) -> tuple[Outcome | Unpriced, list[JudgedYear]]:
+    """The outcome at its prices and, if the case has standards, how its plan does on fresh draws."""
     try:
         with failures_explained():
             with shortfalls_named(workspace):
-                outcome = _planned(workspace, loop, store)
+                outcome, method = _planned(workspace, loop, store)
             # After a stop only the netting of ties is left, which a lost worker can hold up.
             stopped = workspace.clock.status and outcome.extensive is None
             with workspace.runner.watching(grace(workspace) if stopped else workspace.runner.watch):
-                return as_planned(workspace, outcome)
+                if isinstance(method, BendersToStandards):
+                    return method.priced(outcome), method.judged(outcome.plan)
+                return as_planned(workspace, outcome), []
     except Unpriced as stop:
-        return stop
+        return stop, []
     except ClusterError as error:
         raise ClusterError(f"{error} Go on with --resume --out {place.shown}") from error
     except SolveError as error:
         raise SolveError(f"{error} The cuts and bounds so far are in {place.shown}.") from error
 
 
-def _planned(workspace: Workspace, loop: Any, store: RunStore) -> Outcome:
+def _planned(workspace: Workspace, loop: Any, store: RunStore) -> tuple[Outcome, Any]:
+    """The outcome, and the loop that found it."""
+
     def search() -> Outcome:
-        method = loop or Benders(workspace)
-        store.follow(workspace, method)
-        return method.run()
+        nonlocal loop
+        loop = loop or (BendersToStandards if workspace.system.case.standards else Benders)(workspace)
+        store.follow(workspace, loop)
+        return loop.run()
 
     if workspace.route.method == "monolith":
         outcome = solve_monolith(workspace)
-        return replace(outcome, chosen={"method": "monolith"})
+        return replace(outcome, chosen={"method": "monolith"}), None
     if workspace.system.whole_operation and workspace.options.coupling == "none":
-        return with_whole_units(workspace, search)
-    return search()
+        return with_whole_units(workspace, search), loop
+    return search(), loop
 
 
 def _damaged_members(workspace: Workspace, place: Destination) -> set[str]:

@@ -46,7 +46,7 @@ def write_unpriced(
         "lower_bound": float(stop.lower),
         "upper_bound": None,
         "gap": None,
-        "bound": "proven",
+        "bound": workspace.basis or "proven",
         "currency": system.case.settings.currency,
         "notes": list(dict.fromkeys([_NOTE, *map(str, system.case.notes), *warnings])),
         "iterations": stop.iterations,

@@ -6,7 +6,9 @@ from collections.abc import Mapping
 from math import isfinite
 from typing import TYPE_CHECKING, Any
 
+from gridhedge.cases.model.standards import STANDARDS
 from gridhedge.progress import percent
+from gridhedge.reliability.wording import standard_lines
 
 if TYPE_CHECKING:
     from gridhedge.results.result import Result
@@ -37,13 +39,14 @@ def describe_run(result: Result) -> str:
         if len(megawatts := megawatts[megawatts > least].sort_values(ascending=False)):
             sizes = (f"{name} {size:{',.0f' if size >= 10 else '.2g'}}" for name, size in megawatts[:8].items())
             lines.append(f"  MW {column:<15}{', '.join(sizes)}" + (", ..." if len(megawatts) > 8 else ""))
+    lines += [*standard_lines(summary), *_standard_prices(result)]
     return "\n".join([*lines, *_prices(result), *_co2_prices(result), f"Results are in {result.folder}"])
 
 
 def _bounds(summary: Mapping[str, Any], currency: str | None) -> list[str]:
     sampled = summary["bound"] == "statistical"
     kind = f"statistical: top of the 95% interval over {summary['samples']:,} paths" if sampled else "proven"
-    below, kind = ("heuristic", "heuristic") if summary["bound"] == "heuristic" else ("proven", kind)
+    below, kind = (summary["bound"],) * 2 if summary["bound"] in ("heuristic", "sampled") else ("proven", kind)
     lower = f"{amount(summary['lower_bound'], currency)} ({below})" if isfinite(summary["lower_bound"]) else "none yet"
     if summary["objective"] is None:
         return ["  cost of the plan  not known", f"  lower bound       {lower}"]
@@ -63,6 +66,19 @@ def _prices(result: Result) -> list[str]:
     kind, error = ("estimated" if prices["kind"] == "planning" else prices["kind"]), prices["profit_error"]
     missed = f"; new assets miss a profit of zero by {error:.2%} of their cost" if error is not None else ""
     return [f"  prices            {kind}{missed}"]
+
+
+def _standard_prices(result: Result) -> list[str]:
+    """The highest shadow price of each reliability standard that binds."""
+    table = result.shadow_prices
+    if table.empty:
+        return []
+    binding = table[table.kind.isin(list(STANDARDS)) & (table.shadow_price > 0)].sort_values("shadow_price")
+    return [
+        f"  price of '{row['name']}'".ljust(19)
+        + f" {amount(row['shadow_price'])} {row['unit']} in {row['year']} (sampled)"
+        for row in binding.groupby("name").tail(1).to_dict("records")
+    ]
 
 
 def _co2_prices(result: Result) -> list[str]:

@@ -16,7 +16,6 @@ import pandas as pd
 from gridhedge.cases.files.writing import write_csv
 from gridhedge.cases.model.settings import FORMAT
 from gridhedge.computing import Job
-from gridhedge.evaluation.results import read_plans
 from gridhedge.output import folders
 from gridhedge.output.destination import Destination
 from gridhedge.output.result_files import SUMMARY
@@ -27,6 +26,7 @@ from gridhedge.pipeline.clock import Stopped
 from gridhedge.pipeline.events import Event, Notice, Phase
 from gridhedge.reliability import checkpoint, tables, wording
 from gridhedge.reliability.request import Request
+from gridhedge.results.candidates import read_plans
 from gridhedge.results.notes import Warnings
 from gridhedge.results.result import versions
 from gridhedge.tasks.adequacy.estimates import CONFIDENCE, Estimate
@@ -70,7 +70,7 @@ def assess(job: Job, place: Destination, request: Request) -> Adequacy:
     study = _Study(job, place, request)
     by_position = list(study.sample_years())
     results = {
-        name: _over_years(study.system, [year_tables.get(name) for year_tables in by_position])
+        name: over_years(study.system, [year_tables.get(name) for year_tables in by_position])
         for name in dict.fromkeys(name for year_tables in by_position for name in year_tables)
     }
     years = results.pop("summary").to_dict("records")
@@ -197,7 +197,7 @@ class _Study:
         return credits
 
 
-def _over_years(system: System, by_position: list[pd.DataFrame | None]) -> pd.DataFrame:
+def over_years(system: System, by_position: list[pd.DataFrame | None]) -> pd.DataFrame:
     """One table for all years. Futures that have not yet parted repeat the same rows."""
     case, parts = system.case, []
     places = sorted((position, i, name) for i, (name, path) in enumerate(case.tree.paths.items()) for position in path)

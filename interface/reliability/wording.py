@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from math import floor, log10
 from typing import TYPE_CHECKING, Any
 
+from gridhedge.cases.model.standards import STANDARDS
 from gridhedge.pipeline.adequacy.options import DEFAULT_PRECISION, AdequacyOptions
 from gridhedge.pipeline.adequacy.rounds import FEW_LOSSY
 from gridhedge.tasks.adequacy.estimates import Estimate
@@ -80,3 +81,21 @@ def _year_lines(year: Mapping[str, Any], average_credits: pd.DataFrame) -> Itera
         if (row["year"], row.get("future")) == (year["year"], year.get("future")):
             credit = interval(row["credit"], row["credit_half_width"]) if row["credit"] > -1 else "none"
             yield f"  average credit of {row['technology']}: {credit}"
+
+
+def standard_lines(summary: Mapping[str, Any]) -> Iterator[str]:
+    """For each standard, how the plan does in the year in which it comes nearest to the limit, or misses it most."""
+    verdicts = summary.get("standards", ())
+    for name in dict.fromkeys(verdict["name"] for verdict in verdicts):
+        years = [verdict for verdict in verdicts if verdict["name"] == name]
+        worst = max(years, key=lambda verdict: (not verdict["met"], verdict["value"] / (verdict["limit"] or 1e-12)))
+        how = "met" if worst["met"] else "MISSED"
+        which = f"; the worst of {len(years)} is" if years[1:] else ""
+        yield f"  standard          '{name}' is {how}{which} {describe_verdict(worst)}"
+
+
+def describe_verdict(verdict: Mapping[str, Any]) -> str:
+    when = f"{verdict['year']}" + (f" of the future '{verdict['future']}'" if "future" in verdict else "")
+    figure = f"{interval(verdict['value'], verdict['half_width'])} {STANDARDS[verdict['kind']].words}"
+    basis = f"sampled, {verdict['samples']:,} fresh draws" if verdict["half_width"] else "exact"
+    return f"in {when}: {figure}, of {verdict['limit']:,.6g} allowed ({basis})"

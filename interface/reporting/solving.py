@@ -38,7 +38,7 @@ def basis(summary: Mapping[str, Any]) -> str:
     if is_simulated(summary):
         sampled = any(summary.get(key) for key in ("half_width", "samples", "market_samples", "optimal_half_width"))
         return "simulated, sampled" if sampled else "simulated"
-    return {"statistical": "sampled", "heuristic": "heuristic"}.get(summary.get("bound", ""), "")
+    return {"statistical": "sampled", "sampled": "sampled", "heuristic": "heuristic"}.get(summary.get("bound", ""), "")
 
 
 def simulation_label(summary: Mapping[str, Any]) -> str:
@@ -93,6 +93,9 @@ def certainty(source: Source) -> Card:
     if bound == "statistical":
         text = f"At 95% confidence, from {counted(summary.get('samples', 0), 'sampled path')}. {floor}"
         return Card("How sure", within(gap), text, "sampled")
+    if bound == "sampled":
+        text = "This holds for the outages that were drawn for the reliability standard. Other draws give another cost."
+        return Card("How sure", within(gap), text, "sampled")
     if bound == "proven":
         value = "Proven optimal" if gap < 1e-8 else within(gap)
         return Card("How sure", value, floor if gap < 1e-8 else f"A better plan could save at most that. {floor}")
@@ -111,7 +114,7 @@ def convergence(source: Source, palette: Palette) -> Iterator[Exhibit]:
     )
     scale, name = unit([source.summary["objective"]], source.money.units)
     style: dict[str, Any] = {"significant": 7, "shape": "hv", "mode": "lines+markers"}
-    proven = " (heuristic)" if source.summary["bound"] == "heuristic" else " (proven)"
+    proven = f" ({source.summary['bound']})" if source.summary["bound"] in ("heuristic", "sampled") else " (proven)"
     traces = [
         charts.line(f"Best plan ({label or 'proven'})", seconds, upper / scale, ORANGE, **style),
         charts.line(f"Lower bound{proven}", seconds, lower / scale, BLUE, **style),

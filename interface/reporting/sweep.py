@@ -87,7 +87,7 @@ def _basis(source: Source) -> str:
     bounds = {row.get("bound") for row in _solved(source)}
     labels = {
         "simulated": is_simulated(source.summary),
-        "sampled": "statistical" in bounds,
+        "sampled": bool(bounds & {"statistical", "sampled"}),
         "heuristic": "heuristic" in bounds,
     }
     return ", ".join(label for label, applies in labels.items() if applies)

@@ -61,6 +61,12 @@ class Result:
     allotments: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
     futures: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
     outcomes: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
+    # These are empty unless the case has a reliability standard.
+    adequacy: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
+    capacity_credits: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
+    adequacy_by_scenario: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
+    adequacy_by_time: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
+    worst_events: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
 
     @property
     def status(self) -> str:

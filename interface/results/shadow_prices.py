@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridhedge.cases.model.standards import STANDARDS
 from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.results.futures import labelled
 from gridhedge.results.vintages import with_asset_names
@@ -28,6 +29,7 @@ _UNITS = {
     "energy_max_capacity": "MWh and year",
     "min_duration": "MWh and year",
     "max_duration": "MWh and year",
+    **{kind: measure.unit for kind, measure in STANDARDS.items()},
 }
 _PLANNING = "Prices are the duals of the planning problem, which pay for capacity as well as for energy."
 _HOW = {
@@ -51,7 +53,7 @@ def shadow_price_table(system: System, outcome: Outcome) -> pd.DataFrame:
             labelled(table[[set(years) <= set(path) for years in table.branches]], name) for name, path in paths
         )
         table = pd.concat(by_future, ignore_index=True) if len(table) else labelled(table, "")
-    table = with_asset_names(system.case, table.drop(columns=["branches", "credits"]))
+    table = with_asset_names(system.case, table.drop(columns=["branches", "credits", "payments"]))
     units = [f"{currency or ''} per {_UNITS.get(kind, 'MW and year')}".strip() for kind in table.kind]
     return table.assign(shadow_price=table.shadow_price.astype(float) + 0.0, unit=units, prices=outcome.prices.label)
 

@@ -11,7 +11,7 @@ from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.results.plan_and_costs import by_year
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.ledger import Ledger
-from gridhedge.tasks.prices.payments import capacity_payments, limit_costs
+from gridhedge.tasks.prices.payments import capacity_payments, limit_costs, standard_payments
 from gridhedge.tasks.system import sizing as terms
 from gridhedge.tasks.system.sizing import Plan
 from gridhedge.tasks.system.system import System
@@ -24,6 +24,9 @@ def earnings(system: System, outcome: Outcome) -> pd.DataFrame:
     further = {"limit_cost": costs - capacity_payments(system, capacity, prices.limits or ())}
     further |= {} if prices.risk_costs is None else {"risk_cost": prices.risk_costs}
     table = asset_table(system, outcome.plan, outcome.operated.price.ledger, further)
+    if system.case.standards:
+        paid = standard_payments(system, prices.limits or ()).T.ravel()
+        table = table.assign(limit_cost=table.limit_cost - paid, profit=table.profit + paid)
     if prices.risk_weights is not None:
         # What is spent in a costly future counts for more, as does what is earned there.
         weights = np.resize(prices.risk_weights, len(table))

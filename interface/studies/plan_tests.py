@@ -17,7 +17,7 @@ from gridhedge.cases.files.writing import write_csv
 from gridhedge.cases.problems import InputError
 from gridhedge.cluster.connection import ClusterError
 from gridhedge.computing import Job, failures_explained
-from gridhedge.evaluation.results import Candidate, operate_at_least_cost, read_plans
+from gridhedge.evaluation.results import operate_at_least_cost
 from gridhedge.evaluation.statistics import View
 from gridhedge.output import folders
 from gridhedge.output.destination import Destination
@@ -28,6 +28,7 @@ from gridhedge.pipeline.events import Notice
 from gridhedge.pipeline.market.evaluation import operate_in_market
 from gridhedge.pipeline.market.market import Market
 from gridhedge.pipeline.workspace import Workspace
+from gridhedge.results.candidates import Candidate, read_plans
 from gridhedge.results.notes import Warnings
 from gridhedge.studies.design import Design
 from gridhedge.studies.runs import RunRecord, SharedModel

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridhedge.cases.checking.extensions import hedges, refuse
+from gridhedge.cases.checking.standards import named_standards
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.problems import Findings, InputError
 from gridhedge.pipeline.clock import Clock
@@ -45,6 +46,9 @@ def reduce_case(
     if keep > len(scenarios):
         raise InputError(f"The case has only {len(scenarios)} scenarios. Keep at most that many.")
 
+    if case.standards:
+        text = f"the scenarios are compared without {named_standards(case)}, so those that lose most load may go."
+        emit(Notice(f"Note: {text}", warning=True))
     compared = replace(case, settings=replace(case.settings, resolution=resolution or case.settings.resolution))
     distance = np.zeros((len(scenarios),) * 2)
     if keep < len(scenarios):

@@ -26,9 +26,11 @@ def _outage_notes(case: Case) -> Iterator[str]:
     for table in ASSET_TABLES:
         rows = [row for tables in case.distinct_tables() for row in getattr(tables, table)]
         if not case.settings.derates and (failing := [row.name for row in rows if row.outage_rate]):
+            measured = "The standard counts them" if case.standards else "Measure that with gridhedge adequacy"
+            remedy = ". To derate dispatch too," if case.standards else ", or"
             yield (
                 f"{table}.csv: dispatch at least cost ignores the outage_rate of {listed(failing)}, so its lost load "
-                "includes no outages. Measure that with gridhedge adequacy, or set outages: derate in case.yaml."
+                f"includes no outages. {measured}{remedy} set outages: derate in case.yaml."
             )
         never_failing = [row for row in rows if not row.outage_rate]
         for header in ("repair_hours", "block_size"):

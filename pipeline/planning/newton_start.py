@@ -96,10 +96,13 @@ class NewtonStart(Resumable):
     def __init__(self, search: Search) -> None:
         self.search, self.workspace, system = search, search.workspace, search.workspace.system
         self.integer = bool(search.space.program.integer.any())
-        self.exact = not (self.integer or system.multistage)
+        self.exact = not (self.integer or system.multistage or system.case.standards)
         """Whether the method solves the problem itself, and not a relaxation of it."""
         self.goal = self._promised = np.inf
         self._saved: State | None = None
+        self._rows = 0
+        self.last_plan: Trial | None = None
+        """The plan of the last iterate that was priced, before any rounding."""
         self._newton: Newton | None = None
         self.finished: Newton | None = None
         """The method where it ended, if that solved the problem itself and is small enough to keep."""
@@ -114,8 +117,11 @@ class NewtonStart(Resumable):
         search, workspace = self.search, self.workspace
         workspace.announce("Splitting the hours into chunks")
         blocks, chance = workspace.blocks.linear(), workspace.system.tree.chance
-        self._newton = newton = joint_method(workspace, workspace.space, blocks, chance, self._saved)
-        self._saved = None
+        # A saved iterate does not fit a plan that has gained rows since.
+        rows = len(search.space.program.row_lower)
+        saved = self._saved if rows == self._rows else None
+        self._newton = newton = joint_method(workspace, search.space, blocks, chance, saved)
+        self._saved, self._rows = None, rows
         close = self._follow(newton, oracle)
         self._newton, self.goal = None, np.inf
         newton.drop_factors()
@@ -228,7 +234,7 @@ class NewtonStart(Resumable):
     def price(self, newton: Newton, points: Iterator[Point], point: Point, oracle: Oracle) -> None:
         """Price the iterate's plan without its negligible builds, or with them if the gap is missed otherwise."""
         search, aim, central = self.search, self.search.aim, newton.iterates
-        movable = len(self.workspace.system.capacities.movable)
+        movable, self.last_plan = len(self.workspace.system.capacities.movable), search.space.trial(point.x)
         curvature = Curvature(newton.gradients(), point.hessians[:, :movable, :movable], aim * abs(point.cost) / 2)
         before, multipliers, priced = search.incumbent, newton.multipliers(), False
         warm = self._prices_warm(newton, oracle)

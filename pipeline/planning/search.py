@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -27,7 +27,7 @@ from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.blocks.cuts import Cuts
 from gridhedge.tasks.master.bounds import FIRST_REACH, Bound, Branching, Start, crossed, relative_gap
 from gridhedge.tasks.master.bundle import Bundle
-from gridhedge.tasks.master.plans import Trial
+from gridhedge.tasks.master.plans import PlanSpace, Trial
 from gridhedge.tasks.master.problem import MasterBase
 from gridhedge.tasks.master.response import Response
 from gridhedge.tasks.master.rounding import Curvature
@@ -66,6 +66,18 @@ class IterationResult:
     bound: Bound
 
 
+class Screen(Protocol):
+    """A rule on plans whose rows are not known beforehand, and are found from the plans that break it."""
+
+    def restricted(self, space: PlanSpace) -> PlanSpace:
+        """The space with the rows that are known so far."""
+
+    def admitted(
+        self, search: Search, trial: Trial, x: Floats, integer: bool, curvature: Curvature | None, slack: float
+    ) -> Trial:
+        """The trial if it keeps the rule, or else a plan near ``x`` that does, with about ``slack`` to spare."""
+
+
 class Search(Resumable):
     """The cuts, the bounds and the best plans, which all phases of a run share.
 
@@ -79,7 +91,8 @@ class Search(Resumable):
         runner = workspace.runner
         graph = runner.graph()
         handles = runner.submit(graph, [workspace.blocks.initial_cuts(graph, coarse, inequalities=inequalities)])
-        self.space = workspace.space
+        self.screen: Screen | None = None
+        """If there is one, no plan is operated unless it has passed. ``lower`` is then only as sure as its rows."""
         (self.initial_cuts,) = runner.gather(handles)
         first_cuts = self.initial_cuts.inequalities(system)
         self.bundle = Bundle.of(system, first_cuts)
@@ -96,6 +109,17 @@ class Search(Resumable):
         self._warm_starts: dict[View, Start | None] = {}
         """For each view, the simplex basis of its last master."""
         self._told: set[str] = set()
+
+    @cached_property
+    def space(self) -> PlanSpace:
+        return self.screen.restricted(self.workspace.space) if self.screen else self.workspace.space
+
+    def renew_space(self, *, loosened: bool) -> None:
+        """Take in the screen's latest rows. If any were ``loosened``, the lower bound is void."""
+        for name in ("space", "base", "shared"):
+            vars(self).pop(name, None)
+        self._warm_starts.clear()
+        self.lower = -np.inf if loosened else self.lower
 
     @cached_property
     def base(self) -> MasterBase:
@@ -141,7 +165,7 @@ class Search(Resumable):
     @property
     def crossed(self) -> bool:
         """Whether rounding errors have put a proven cost below the proven bound, which no iteration can mend."""
-        proven = self.incumbent is not None and self.incumbent.priced.price.bound == "proven"
+        proven = self.incumbent is not None and self.incumbent.priced.price.bound == "proven" and not self.screen
         return proven and crossed(self.lower, self.upper, self.options.target, self.space.scales.zero)
 
     @property
@@ -228,13 +252,13 @@ class Search(Resumable):
         node = graph.call(master_steps.continuous_master, self.shared, self.bundle, view, bound)
         return self.workspace.runner.compute(graph, [node])[0]
 
-    def nearest(self, x: Floats, *, integer: bool, curvature: Curvature | None = None) -> Trial:
-        """The allowed plan nearest to a point."""
+    def nearest(self, x: Floats, *, integer: bool, curvature: Curvature | None = None, slack: float = 0.0) -> Trial:
+        """The allowed plan nearest to a point. ``slack`` is that of ``Screen.admitted``."""
         graph = self.workspace.runner.graph()
         (trial,) = self.workspace.runner.compute(
             graph, [graph.call(master_steps.nearest, self.shared, self.bundle, integer, x, curvature)]
         )
-        return trial
+        return self.screen.admitted(self, trial, x, integer, curvature, slack) if self.screen else trial
 
     def without_negligible_builds(self, trial: Trial, allowance: float, view: View) -> Trial:
         """A nearby plan without negligible builds. Its other decisions make up for them, as the cuts advise."""
@@ -282,6 +306,12 @@ class Search(Resumable):
         """
         runner, number = self.workspace.runner, self.iteration + 1
         view = View(oracle.apart, integer=False)
+
+        if self.screen:
+            (choice,), graph = runner.compute(graph, [choice]), runner.graph()
+            # While the gap is wide, a plan that is well within the rule is as good, and takes fewer tries.
+            trial, slack = choice.trial, min(self.gap, 1.0) / 10
+            choice = replace(choice, trial=self.screen.admitted(self, trial, trial.x, trial.integral, None, slack))
 
         # Lay out the graph: the plan's capacities, the subproblems, the merge of their cuts, and the plain master.
         capacity_node = graph.call(master_steps.capacity_of, choice)

@@ -69,7 +69,13 @@ def after_search(workspace: Workspace, outcome: Outcome) -> Outcome | None:
     if best is None or best.x is None or best.objective > cost + _GAP * abs(cost):
         return None
     x = best.x
-    if len(tiny := _negligible_columns(monolith, x, outcome.plan)):
+    if system.standards.rows:
+        # The rows of a standard only approximate it, so another plan that keeps them need not meet it.
+        searched = _solve(monolith, before.values(), stop)
+        if searched is None or searched.x is None:
+            return None
+        x = searched.x
+    elif len(tiny := _negligible_columns(monolith, x, outcome.plan)):
         rounded = _solve(monolith, [*integers, (tiny, np.zeros(len(tiny)))], stop)
         if rounded and rounded.x is not None and rounded.objective <= cost + _GAP * abs(cost):
             x = rounded.x

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import re
 
+from gridhedge.cases.checking.standards import refuse_standards
 from gridhedge.cases.problems import InputError
 from gridhedge.pipeline.options import Options
 from gridhedge.pipeline.route.route import WITHOUT_STARTUPS, CoarsePhase, Pricing, Route
@@ -81,9 +82,13 @@ def choose_route(system: System, options: Options) -> tuple[Route, Workload]:
 
 def _method(system: System, workload: Workload, options: Options) -> tuple[str, str]:
     if options.method == "monolith":
+        refuse_standards(system.case, "The monolith", "Leave out --method monolith")
         return "monolith", _ASKED
     if options.coupling != "none":
+        refuse_standards(system.case, "A coupling", "Leave out --coupling, or write a reserve_margin in its place")
         return "benders", "the simulated market guides the plan by cuts"
+    if system.case.standards:
+        return "benders", "each of its trial plans is checked against the reliability standard, on sampled outages"
     if not system.whole_operation:
         return "benders", "it solves each scenario apart, which is quicker than one large program"
     if workload.variables <= SMALL_MODEL:
@@ -198,10 +203,11 @@ def _pricing(system: System, workload: Workload, wanted: str | None, method: str
     solvable = not system.whole_operation and not (system.curved and tree.measure.weight)
     # The shadow price of an energy share or a reserve margin converges more slowly than the cost does.
     pays_assets = any(rule.operating and side == "min" for rule in system.case.rules for side, _ in rule.bounds())
+    pays_assets |= bool(system.case.standards)
     pricing = Pricing(
         joint=joint,
         refined=pays_assets and wanted is None and workload.effort <= _MOST_REFINED,
-        sharpened=joint and exact,
+        sharpened=joint and exact and not system.case.standards,
         extensive=exact and solvable and (all_weighted or wanted == "exact"),
     )
     if pricing.sharpened or pricing.extensive:

@@ -131,6 +131,10 @@ class Sizes:
     def online(self) -> Floats:
         return self.existing + self.built
 
+    @property
+    def stacked(self) -> Floats:
+        return np.array([self.existing, self.built])
+
     def builds_units(self, year: Year) -> Flags:
         """By asset, whether what is built of it comes in units."""
         return (year.assets.unit_size > 0) & (True if self.continuous is None else ~self.continuous)

@@ -14,6 +14,7 @@ from gridhedge.cases.problems import InputError
 from gridhedge.tasks.arrays import Ints
 from gridhedge.tasks.formulation.inputs import original_inputs, stage_inputs
 from gridhedge.tasks.formulation.limits import plan_limits
+from gridhedge.tasks.formulation.standards import add_firm_rows
 from gridhedge.tasks.model.investment import InvestmentModel
 from gridhedge.tasks.model.operation import OperationModel
 from gridhedge.tasks.pieces.added import AddedPiece
@@ -50,6 +51,8 @@ def build_plan(model: linopy.Model, system: System) -> InvestmentModel:
     investment = InvestmentModel(model, system, partial(original_inputs, system))
     for piece in pieces_of(system) if system.capacities.parts else ():
         piece.add_to_plan(investment)
+    if system.standards.rows:
+        add_firm_rows(investment)
     return investment
 
 

@@ -49,6 +49,16 @@ def capacity_payments(system: System, capacity: Floats, limits: Iterable[ShadowP
     return payments * [system.capacities.all_groups(year, movable) for year, movable in enumerate(capacity)]
 
 
+def standard_payments(system: System, limits: Iterable[ShadowPrice]) -> Floats:
+    """By year and asset, what the reliability standards pay. A storage is paid for its MWh too."""
+    case, payments = system.case, np.zeros((len(system.tree.years), len(system.capacities.parts)))
+    for limit in (limit for limit in limits if limit.payments):
+        payments[limit.branches[0]] += limit.payments
+    first, count, assets = len(case.generators), len(case.storage), len(list(case.assets()))
+    payments[:, first : first + count] += payments[:, assets : assets + count]
+    return payments[:, :assets]
+
+
 def margins(ledger: Ledger, row: Floats, limit_cost: Floats) -> Floats:
     """By group, what a block's operation earns."""
     earned = row[ledger.columns("revenue")] - row[ledger.columns("running")]

@@ -17,8 +17,9 @@ from gridhedge.tasks.model.matrices import Arrays
 from gridhedge.tasks.pieces.constraints.sides import hourly_sides, output_weights, side_weights, sides_of
 from gridhedge.tasks.system.inputs import Inputs
 from gridhedge.tasks.system.named_limits import NamedLimit
-from gridhedge.tasks.system.sizing import Plan
+from gridhedge.tasks.system.sizing import Plan, added, remaining
 from gridhedge.tasks.system.stages import Key
+from gridhedge.tasks.system.standards import CONSTRAINT
 from gridhedge.tasks.system.system import System
 from gridhedge.tasks.system.tree import ScenarioTree
 
@@ -46,6 +47,8 @@ class ShadowPrice(NamedTuple):
     """The positions of the years that it is about, which tell its futures."""
     credits: tuple[tuple[int, float], ...] = ()
     """What it pays a MW of each group in a year, if it is a rule on capacity such as a reserve margin."""
+    payments: tuple[float, ...] = ()
+    """What it pays each part in a year, if it is a reliability standard."""
 
 
 def annual_rows(system: System) -> list[str]:
@@ -140,6 +143,7 @@ def of_plan(system: System, solved: tuple[Plan, Arrays, Floats] | None = None) -
         return np.maximum(y[arrays.rows(name, *dims)] * (1 if side == "min" else -1), 0)
 
     yield from _of_named(system, arrays, y)
+    yield from _of_standards(system, solved)
     if not system.capacities.parts:
         return
 
@@ -198,6 +202,26 @@ def _of_named(system: System, arrays: Arrays | None, y: Floats | None) -> Iterat
         where = limit.source, limit.name, system.tree.years[year], limit.scenario, probability
         paid = tuple((int(group), float(credits[group])) for group in np.flatnonzero(credits))
         yield ShadowPrice(kind, *where, limit.side, limit.bound, price, limit.years, paid)
+
+
+def _of_standards(system: System, solved: tuple[Plan, Arrays, Floats] | None) -> Iterator[ShadowPrice]:
+    """The shadow prices of the reliability standards. Each row pays its own price for a firm MW, at its credits."""
+    sizing, (requirements, rows) = system.capacities.sizing, system.standards
+    duals, sizes = np.zeros(len(rows)), np.zeros((2, *sizing["capacity"].shape))
+    if solved and rows:
+        plan, arrays, y = solved
+        built, kept = plan.labelled()
+        duals = np.maximum(y[arrays.rows(CONSTRAINT, "entry")], 0)
+        sizes[:] = [mw.transpose("year", "part").values for mw in (remaining(sizing, kept), added(sizing, built))]
+    for requirement in requirements:
+        year, price, paid = requirement.year, 0.0 if solved else np.nan, np.zeros(sizes.shape[2])
+        for row, dual in zip(rows, duals):
+            if row.requirement == requirement and dual and (weight := sizing.weight.values[year]):
+                parts = row.credits.shape[1]
+                price += dual / weight * row.relief
+                paid[:parts] += dual / weight * (row.credits * sizes[:, year, :parts]).sum(axis=0)
+        where = "policies", requirement.name, system.tree.years[year], "", np.nan
+        yield ShadowPrice(requirement.kind, *where, "max", requirement.allowed, price, (year,), (), tuple(paid))
 
 
 def _probability(tree: ScenarioTree, scenario: str) -> float:

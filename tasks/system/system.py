@@ -21,6 +21,7 @@ from gridhedge.tasks.system.linking import LinkingVariable
 from gridhedge.tasks.system.network import Network, loops
 from gridhedge.tasks.system.shortcuts import Shortcut
 from gridhedge.tasks.system.stages import Outcome
+from gridhedge.tasks.system.standards import Standards
 from gridhedge.tasks.system.tree import ScenarioTree
 
 T = TypeVar("T")
@@ -52,6 +53,8 @@ class System:
         """The demands whose load can be negative."""
         self.declared = Declared()
         """What the user's own pieces add to the model."""
+        self.standards = Standards()
+        """The rows of its reliability standards, once a search has found them."""
         self.memo: dict[Hashable, Any] = {}
         """What has been worked out about it, so that this travels to the workers too."""
         self._cases = [case.in_future(branch.future) for branch in case.tree.branches]

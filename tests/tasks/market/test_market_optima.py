@@ -12,9 +12,9 @@ from random_cases import random_case
 from support import CASES, examples, optimum, run, workspace, write
 
 import gridhedge
-from gridhedge.evaluation.results import read_plans
 from gridhedge.pipeline.evaluation.fixed_plan import operate_plan
 from gridhedge.pipeline.market.market import Market
+from gridhedge.results.candidates import read_plans
 from gridhedge.tasks.formulation.inputs import stage_inputs
 from gridhedge.tasks.market.simulated_paths import Draw, histories
 from gridhedge.tasks.sddp.operated_paths import all_paths

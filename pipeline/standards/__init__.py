@@ -1,0 +1,1 @@
+"""Plans to a reliability standard, and judges a plan by one."""

@@ -1,0 +1,70 @@
+"""Lets a search operate only plans that meet the standards, and moves the others to the nearest that does."""
+
+from __future__ import annotations
+
+from gridhedge.pipeline.planning.search import Search
+from gridhedge.pipeline.standards.firm_rows import Effort, FirmRows
+from gridhedge.pipeline.workspace import Resumable
+from gridhedge.tasks import master_steps
+from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.highs import SolveError
+from gridhedge.tasks.master.plans import PlanSpace, Trial
+from gridhedge.tasks.master.rounding import Curvature
+from gridhedge.tasks.master.standards import nearest_keeping, with_firm_rows
+from gridhedge.tasks.system.standards import Requirement
+
+FIRST_EFFORT = Effort(precision=0.08, work=3e8)
+_MOST_REPAIRS = 60
+# A plan on the rows still misses by their curvature. So each repair aims this many times further inside than the last.
+_MARGIN_GROWTH, _MOST_MARGIN = 4.0, 0.5
+
+
+class StandardScreen(Resumable):
+    """The ``Screen`` of a search under reliability standards."""
+
+    def __init__(self, firm_rows: FirmRows) -> None:
+        self.firm_rows = firm_rows
+        self._loosenings = 0
+
+    def restricted(self, space: PlanSpace) -> PlanSpace:
+        return with_firm_rows(space, self.firm_rows.workspace.system.capacities.sizing, self.firm_rows.rows)
+
+    def admitted(
+        self, search: Search, trial: Trial, x: Floats, integer: bool, curvature: Curvature | None, slack: float
+    ) -> Trial:
+        margins: dict[Requirement, float] = {}
+        for _ in range(_MOST_REPAIRS):
+            if not (missed := self.missed(search, trial)):
+                return trial
+            for requirement in missed:
+                first = max(2 * self.firm_rows.tolerance, slack)
+                margins[requirement] = min(_MARGIN_GROWTH * margins.get(requirement, 0) or first, _MOST_MARGIN)
+            trial = self._nearest(search, margins, x, integer, curvature)
+        raise SolveError(f"No plan was found that meets this standard: {missed[0].label}. Allow more to be built.")
+
+    def missed(self, search: Search, trial: Trial) -> list[Requirement]:
+        """The requirements that a plan misses. The search gets the rows that this teaches."""
+        firm_rows, count = self.firm_rows, len(self.firm_rows.rows)
+        try:
+            # Once a plan has been admitted and operated, other draws would put its cost in doubt.
+            return firm_rows.missed(search.space.plan(trial), None if search.iteration else FIRST_EFFORT)
+        finally:
+            if (loosened := firm_rows.loosenings > self._loosenings) or len(firm_rows.rows) > count:
+                self._loosenings = firm_rows.loosenings
+                search.renew_space(loosened=loosened)
+
+    def _nearest(
+        self, search: Search, margins: dict[Requirement, float], x: Floats, integer: bool, curvature: Curvature | None
+    ) -> Trial:
+        """The nearest plan that keeps the rows with these margins, or failing that without."""
+        runner, inside = search.workspace.runner, []
+        for requirement, margin in margins.items():
+            rows = self.firm_rows.of(requirement)
+            inside += [row._replace(need=row.need + margin * rows[-1].scale) for row in rows]
+        graph = runner.graph()
+        node = graph.call(nearest_keeping, search.shared, search.bundle, inside, integer, x, curvature)
+        if trial := runner.compute(graph, [node])[0]:
+            return trial
+        graph = runner.graph()
+        node = graph.call(master_steps.nearest, search.shared, search.bundle, integer, x, curvature)
+        return runner.compute(graph, [node])[0]
