@@ -52,6 +52,7 @@ nav:
   - Studies:
       - Testing a plan: studies/evaluation.md
       - Lost load under outages: studies/adequacy.md
+      - Planning to a reliability standard: studies/standards.md
       - Sweeps: studies/sweeps.md
       - Near-optimal plans: studies/near-optimal.md
       - The simulated market: studies/market.md

@@ -1,4 +1,4 @@
-"""The town and the valley with detailed operation, futures, risk and transitions."""
+"""The town and the valley with detailed operation, outages, futures, risk and transitions."""
 
 from __future__ import annotations
 
@@ -31,6 +31,18 @@ def fleet() -> Case:
             Policy(name="margin", kind="reserve_margin", target=0.1),
             Policy(name="spinning", kind="spinning_reserve", target=0.05, price=500.0),
         ),
+    )
+
+
+def reliable() -> Case:
+    """The town in one year, where plants fail and at most 0.002% of demand may be lost."""
+    case = town()
+    coal = {"block_size": 100.0, "outage_rate": 0.08, "repair_hours": 12.0, "retire": "no"}
+    return replace(
+        _with_cells(case, coal=coal, gas={"outage_rate": 0.05}),
+        settings=replace(case.settings, name="reliable", years=(2030,), outages="derate"),
+        changes=(),
+        policies=(Policy(name="standard", kind="unserved_energy", target=2e-5),),
     )
 
 

@@ -75,8 +75,7 @@ def _standard_prices(result: Result) -> list[str]:
         return []
     binding = table[table.kind.isin(list(STANDARDS)) & (table.shadow_price > 0)].sort_values("shadow_price")
     return [
-        f"  price of '{row['name']}'".ljust(19)
-        + f" {amount(row['shadow_price'])} {row['unit']} in {row['year']} (sampled)"
+        f"  price of standard {amount(row['shadow_price'])} {row['unit']} in {row['year']} on {row['name']} (sampled)"
         for row in binding.groupby("name").tail(1).to_dict("records")
     ]
 

@@ -34,7 +34,7 @@ class _Limit(NamedTuple):
 
     @property
     def is_of_case(self) -> bool:
-        return self.row["table"] == "limits" or self.row["kind"].startswith("constraint")
+        return self.row["table"] in ("limits", "policies") or self.row["kind"].startswith("constraint")
 
     @property
     def bound(self) -> str:

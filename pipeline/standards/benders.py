@@ -30,7 +30,7 @@ from gridhedge.tasks.system.sizing import Plan
 from gridhedge.tasks.system.standards import Requirement, Standards
 
 # Where operation is cheap to repeat, the search goes on with draws for this precision. The work is for all years.
-_LAST_EFFORT = Effort(precision=0.02, work=3e8)
+_LAST_EFFORT = Effort(precision=0.025, work=2e8)
 _MOST_SKETCHES, _SKETCH_GAP = 3, 0.005
 # A joint solve is repeated if its plan lacked more firm MW than this many scales of a row.
 _FAR = 0.5

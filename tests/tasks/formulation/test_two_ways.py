@@ -79,6 +79,7 @@ def test_every_column_and_kind_is_in_some_case():
         assert set(columns_of(kind)) - elsewhere - filled == set(), table
     quantities = {*ON_PLAN, *(name for names in IN_OPERATION.values() for name in names)}
     assert quantities == {cell for header, cell in cells("constraints") if header == "quantity"}
+    # The three reliability standards have no extensive form, and are stated in two ways in test_standards.py.
     assert len({cell for header, cell in cells("policies") if header == "kind"}) == 8
     assert len({cell for header, cell in cells("limits") if header == "kind"}) == 6
 
