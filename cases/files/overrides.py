@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.columns import SHARE, Column, Named, columns_of, format_cell
-from gridhedge.cases.model.rows import TABLES, Change
+from gridhedge.cases.model.rows import TABLES, Change, Policy
 from gridhedge.cases.model.scaling import Scaler, number_type
 from gridhedge.cases.model.selection import names_fitting
 from gridhedge.cases.model.settings import MAPPINGS, Settings
@@ -80,7 +80,14 @@ def replace_cells(tables: dict[str, Any], overrides: Mapping[str, Any], findings
             continue
         if remark:
             findings.note(place, remark)
+        if target.table == "policies" and _is_forecast(tables, target):
+            findings.note(place, "forecasts.csv still changes this value. To move it in all years, give a factor.")
         tables["changes"] = _unmasked(tables["changes"], key, target, "changes.csv", findings)
+
+
+def _is_forecast(tables: Mapping[str, Any], target: _Target) -> bool:
+    forecasts = (row for row in tables["forecasts"] if (row.table, row.header) == (target.table, target.header))
+    return any(row.name in target.names for forecast in forecasts for row in forecast.chosen(tables[target.table]))
 
 
 def with_final_overrides(case: Case, overrides: Mapping[str, Any], findings: Findings) -> Case:
@@ -106,7 +113,7 @@ def _target(tables: Mapping[str, Any], key: str, *, known: bool = False) -> _Tar
         column = columns_of(MAPPINGS[table][0] if rest else Settings).get(rest or key)
         return _Target("case", frozenset([""]), key, column)
     name, _, header = rest.rpartition(".")
-    named = [table for table, kind in TABLES.items() if issubclass(kind, Named)]
+    named = [table for table, kind in TABLES.items() if issubclass(kind, Named | Policy)]
     if not name:
         raise ValueError("expected a key of case.yaml, or table.name.column.")
     if table not in named:
@@ -138,11 +145,17 @@ def _with_value(rows: tuple[Any, ...], target: _Target, value: Any, place: str, 
     assert column
     if isinstance(value, list | dict) or (is_null(value) and column.required):
         raise ValueError("needs a single value.")
-    if header in UNITS and not is_null(value):
-        value, currency = Quantity(header, UNITS[header]).read(value, POINT)
+
+    def cell(row: Any) -> Any:
+        if is_null(value):
+            return column.default
+        if not (unit := column.unit_by_kind[row.kind] if column.unit_by_kind else UNITS.get(header)):
+            return column.parse(value)
+        number, currency = Quantity(header, unit).read(value, POINT)
         findings.saw_currency(currency, place, None, header)
-    cell = {column.attribute: column.default if is_null(value) else column.parse(value)}
-    return tuple(replace(row, **cell) if row.name in target.names else row for row in rows)
+        return column.parse(number)
+
+    return tuple(replace(row, **{column.attribute: cell(row)}) if row.name in target.names else row for row in rows)
 
 
 def _unmasked(

@@ -58,7 +58,7 @@ def draw_rounds(
             drawn, work_each = np.zeros(len(certain), int), BATCH_WORK * _FIRST_BATCHES / total
         else:
             drawn, work_each = np.array([tally.samples for tally in estimate.tallies]), estimate.work / estimate.samples
-            total = min(_next_total(estimate, options), estimate.samples + ceil(_MOST_BATCHES * BATCH_WORK / work_each))
+            total = min(next_total(estimate, options), estimate.samples + ceil(_MOST_BATCHES * BATCH_WORK / work_each))
         new = year.tallies(
             sizes, year.batches(drawn.tolist(), _allotted(total, drawn, year, certain).tolist(), work_each)
         )
@@ -68,7 +68,7 @@ def draw_rounds(
         yield estimate
 
 
-def _next_total(estimate: Estimate, options: AdequacyOptions) -> int:
+def next_total(estimate: Estimate, options: AdequacyOptions) -> int:
     if options.samples is not None:
         return options.samples
     eue, lossy = estimate.eue(), estimate.lossy_samples

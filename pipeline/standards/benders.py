@@ -13,9 +13,9 @@ from gridhedge.pipeline.planning.benders import Benders
 from gridhedge.pipeline.planning.newton_start import joint_method
 from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.pipeline.prices.planning_prices import as_planned
-from gridhedge.pipeline.standards.firm_rows import Effort, FirmRows
-from gridhedge.pipeline.standards.judging import JudgedYear, judge
-from gridhedge.pipeline.standards.screen import FIRST_EFFORT, StandardScreen
+from gridhedge.pipeline.standards.firm_rows import FirmRows
+from gridhedge.pipeline.standards.judging import JudgedYear, judge, most_work
+from gridhedge.pipeline.standards.screen import StandardScreen
 from gridhedge.pipeline.standards.years import sizes_by_year
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.adequacy.reading import plan_sizes
@@ -29,12 +29,12 @@ from gridhedge.tasks.subproblems.registry import LINEAR
 from gridhedge.tasks.system.sizing import Plan
 from gridhedge.tasks.system.standards import Requirement, Standards
 
-# Where operation is cheap to repeat, the search goes on with draws for this precision. The work is for all years.
-_LAST_EFFORT = Effort(precision=0.025, work=2e8)
+# The half width, as a share, to which the last draws give a figure. In a large case, it matters less to the cost.
+_PRECISION, _LARGE_PRECISION = 0.02, 0.05
 _MOST_SKETCHES, _SKETCH_GAP = 3, 0.005
 # A joint solve is repeated if its plan lacked more firm MW than this many scales of a row.
 _FAR = 0.5
-_MOST_JUDGEMENTS = 4
+_MOST_JUDGEMENTS, _MORE = 4, 3
 _MOST_POLISHES, _POLISHED = 8, 0.1
 
 
@@ -49,7 +49,7 @@ class BendersToStandards(Benders):
         self.firm_rows = FirmRows(workspace)
         self.search.screen = self.screen = StandardScreen(self.firm_rows)
         self.seeds: dict[int, int] = {}
-        self._refined, self._judgements = workspace.workload.large, 0
+        self._sketched, self._refined, self._judgements = False, False, 0
 
     @cached_property
     def _judged(self) -> dict[bytes, list[JudgedYear]]:
@@ -66,7 +66,7 @@ class BendersToStandards(Benders):
         """Search until the plan is known on enough draws, and meets the standards on fresh ones too."""
         while True:
             super().run_phases()
-            if not self.search.converged:
+            if self.search.incumbent is None:
                 return
             if not (counts := self._for_precision()):
                 self._polish()
@@ -89,8 +89,11 @@ class BendersToStandards(Benders):
         if self.route.start != "newton":
             self.screen.missed(search, search.space.trial(search.space.program.lower.clip(0)))
             return super()._start()
-        if self.workspace.inheritance.cuts is None:
+        if self.workspace.inheritance.cuts is None and not self._sketched:
             self._sketch()
+            self._sketched = True
+        if self.workspace.workload.large and search.centre and (counts := self._for_precision()):
+            self._redraw(counts, search.centre)
         close = super()._start()
         if not search.converged and self.newton.last_plan is not None and self._is_far(self.newton.last_plan):
             close = self.newton.run(self._start_oracle)
@@ -130,14 +133,18 @@ class BendersToStandards(Benders):
         assert self.search.incumbent is not None
         return self.search.space.plan(self.search.incumbent.trial)
 
+    @property
+    def _precision(self) -> float:
+        """It tightens with each miss on fresh draws."""
+        return (_LARGE_PRECISION if self.workspace.workload.large else _PRECISION) / _MORE ** (self._judgements / 2)
+
     def _for_precision(self) -> dict[Requirement, int]:
-        """The requirements that need many more draws, each with its number."""
-        draws, effort = self.firm_rows.draws, FIRST_EFFORT
-        needed = {requirement: of_it.needed(effort) // 2 for requirement, of_it in draws.items()}
-        if not self._refined:
-            self._refined, effort = True, _LAST_EFFORT._replace(work=_LAST_EFFORT.work / len(draws))
-            needed = {key: max(count, draws[key].needed(effort)) for key, count in needed.items()}
-        return {requirement: count for requirement, count in needed.items() if count > 2 * draws[requirement].count}
+        """Once, the requirements whose rough draws are too few, each with the number that it needs."""
+        if self._refined:
+            return {}
+        self._refined, draws, work = True, self.firm_rows.draws, most_work(self.system)
+        needed = {requirement: of_it.needed(self._precision, work) for requirement, of_it in draws.items()}
+        return {requirement: count for requirement, count in needed.items() if count > 1.5 * draws[requirement].count}
 
     def _for_misses(self) -> dict[Requirement, int]:
         """The requirements that the plan misses on fresh draws, each with a larger number of draws."""
@@ -149,26 +156,31 @@ class BendersToStandards(Benders):
         self._judgements += 1
         self.seeds |= {requirement.year: self.options.seed + self._judgements for requirement in missed}
         self.workspace.emit(Notice("The plan misses a standard on fresh draws, so the search draws more."))
-        return {requirement: 3 * self.firm_rows.draws[requirement].count for requirement in missed}
+        draws = self.firm_rows.draws
+        return {missing: max(_MORE * draws[missing].count, years[missing.year].estimate.samples) for missing in missed}
 
     def _go_on(self, counts: dict[Requirement, int]) -> None:
         """Take more draws. The cuts on operating cost stay, and so does the best plan if it still meets them."""
         search, best = self.search, self.search.incumbent
         assert best is not None
-        self.workspace.emit(Phase(f"Going on with up to {max(counts.values()):,} draws of outages a year"))
-        sizes = sizes_by_year(self.firm_rows.years, self._plan)
-        search.lower, search.centre = -np.inf, best.trial
-        for requirement, count in counts.items():
-            self.firm_rows.redraw(requirement, count, sizes[requirement.year])
-        if self.screen.missed(search, best.trial):
+        search.centre = best.trial
+        if not self._redraw(counts, best.trial):
             search.incumbent = None
-        search.bound(View(apart=False, integer=self.integer))
+        search.bound(View(apart=False, integer=False))
         self.phases = self._phases_to_run(close=True)[-1:]
+
+    def _redraw(self, counts: dict[Requirement, int], trial: Trial) -> bool:
+        """Take these numbers of draws, and return whether a plan meets the standards on them."""
+        self.workspace.emit(Phase(f"Going on with up to {max(counts.values()):,} draws of outages a year"))
+        sizes, self.search.lower = sizes_by_year(self.firm_rows.years, self.search.space.plan(trial)), -np.inf
+        for requirement, count in counts.items():
+            self.firm_rows.redraw(requirement, count, self._precision, sizes[requirement.year])
+        return not self.screen.missed(self.search, trial)
 
     def _polish(self) -> None:
         """Try the master's plans, since the cost is so flat that credits settle only well within the gap."""
         search, oracle = self.search, self.oracle
-        if self.workspace.workload.large or oracle.estimates or self.integer or self.newton.multipliers:
+        if self.workspace.workload.large or oracle.estimates or self.integer or not search.converged:
             return
         with search.uncounted():
             for _ in range(_MOST_POLISHES):

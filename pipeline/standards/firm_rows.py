@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from math import ceil
-from typing import NamedTuple
 
 import numpy as np
 
 from gridhedge.cases.model.standards import UNSERVED_ENERGY
+from gridhedge.pipeline.options import MOST_SAMPLES
 from gridhedge.pipeline.standards.judging import sampled_years
-from gridhedge.pipeline.standards.years import ProbedYear, sizes_by_year
+from gridhedge.pipeline.standards.years import Draws, ProbedYear, sizes_by_year
 from gridhedge.pipeline.workspace import Resumable, Workspace
 from gridhedge.tasks.adequacy import deficits
-from gridhedge.tasks.adequacy.deficits import Deficit, Probe
+from gridhedge.tasks.adequacy.deficits import Probe
+from gridhedge.tasks.adequacy.strata import stratified
 from gridhedge.tasks.adequacy.tally import BUILT, EXISTING
 from gridhedge.tasks.adequacy.year import Sizes
 from gridhedge.tasks.arrays import Floats
@@ -23,32 +25,17 @@ from gridhedge.tasks.system.standards import FirmRow, Requirement
 
 # Added to the run's seed, so that no plan is judged on the draws that chose it.
 _PLANNING_SEED = 2**40
-_FIRST_DRAWS, _MOST_DRAWS, _GROWTH = 256, 400_000, 16
-_FIRST_WORK_EACH = 1e4
+# Work is about a hundred million a second. One sampling of all years may take this, whatever precision it needs.
+_CHEAP_WORK, _LEAST_CHEAP_WORK = 3e7, 1.5e7
+_ROUGH_PRECISION, _GROWTH = 0.1, 32
+# The relative half width of a single sample, among those that lost about as much under a nearby plan.
+_SPREAD_IN_A_STRATUM = 0.8
 # In units of a row's scale: within this it counts as nearly binding, and beyond that as too strict.
 _NEARLY_BINDING, _TOO_STRICT = 0.3, 0.01
 # Rows that are loosened and tightened in turn could keep a search from ending.
 _MOST_LOOSENINGS = 8
-_ROWS_RENEWED = 4
+_ROWS_RENEWED, _CLEARLY_SHORT = 8, 2.0
 _LEAST_CREDIT, _LEAST_SCALE = 1e-7, 1e-3
-
-
-class Effort(NamedTuple):
-    """Draw until a figure's half width is this share of it, unless one sampling would take more than ``work``."""
-
-    precision: float
-    work: float
-
-
-class Draws(NamedTuple):
-    """A requirement's draws, with the work of each. ``spread`` is the relative half width that one would have."""
-
-    count: int = _FIRST_DRAWS
-    work_each: float = _FIRST_WORK_EACH
-    spread: float = 0.0
-
-    def needed(self, effort: Effort) -> int:
-        return ceil(min((self.spread / effort.precision) ** 2, effort.work / self.work_each, _MOST_DRAWS))
 
 
 class FirmRows(Resumable):
@@ -75,30 +62,52 @@ class FirmRows(Resumable):
     def of(self, requirement: Requirement) -> list[FirmRow]:
         return [row for row in self.rows if row.requirement == requirement]
 
-    def missed(self, plan: Plan, effort: Effort | None = None) -> list[Requirement]:
-        """The requirements that a plan misses. Each gets a row, and with an ``effort`` as many draws as that needs."""
+    def missed(self, plan: Plan, *, may_draw: bool = False) -> list[Requirement]:
+        """The requirements that a plan misses, each of which gets a row. It ``may_draw`` enough for rough figures."""
         sizes, missed = sizes_by_year(self.years, plan), []
         for requirement in self.draws:
             meets = self._examine(requirement, sizes[requirement.year])
-            while effort and self.draws[requirement].needed(effort) > 2 * self.draws[requirement].count:
+            while may_draw:
                 draws = self.draws[requirement]
-                self.redraw(requirement, min(draws.needed(effort), _GROWTH * draws.count), sizes[requirement.year])
-                meets = self._examine(requirement, sizes[requirement.year])
+                count = min(draws.needed(_ROUGH_PRECISION, self._cheap_work), _GROWTH * draws.count)
+                if draws.strata or count <= 2 * draws.count:
+                    break
+                meets = self._renew(requirement, draws._replace(count=count), sizes[requirement.year])
             missed += [] if meets else [requirement]
         return missed
 
-    def redraw(self, requirement: Requirement, count: int, sizes: Sizes) -> None:
-        """Go on with more draws. Rows hold only for their own, so those that matter near some sizes are found anew."""
-        here = sizes.stacked
-        near = [row for row in self.of(requirement) if row.deficit(here) > -_NEARLY_BINDING * row.scale]
-        near = sorted(near, key=lambda row: -row.deficit(here))
+    def redraw(self, requirement: Requirement, count: int, precision: float, sizes: Sizes) -> None:
+        """Go on with more draws. If they are dear, they are dispatched once at these sizes, and then by strata."""
+        draws = self.draws[requirement]._replace(count=min(count, MOST_SAMPLES), strata=None)
+        kept = ceil(max((_SPREAD_IN_A_STRATUM / precision) ** 2, self._cheap_work / draws.work_each))
+        if 2 * kept < draws.count:
+            firm = _deficit(self.of(requirement), sizes)
+            estimate = self.years[requirement.year].probe(requirement, sizes, firm, draws).estimate
+            draws = draws if estimate.certain else draws._replace(strata=stratified(estimate.tallies, kept))
+        self._renew(requirement, draws, sizes)
+
+    @property
+    def _cheap_work(self) -> float:
+        return max(_CHEAP_WORK / len(self.draws), _LEAST_CHEAP_WORK)
+
+    def _renew(self, requirement: Requirement, draws: Draws, sizes: Sizes) -> bool:
+        """Take other draws, and return whether some sizes meet the requirement on them.
+
+        Rows hold only for their own draws, so those that matter most at these sizes are found anew.
+        """
+        here, before = sizes.stacked, self.of(requirement)
         self.rows = [row for row in self.rows if row.requirement != requirement]
-        self.draws[requirement] = self.draws[requirement]._replace(count=min(count, _MOST_DRAWS))
-        self._adequate[requirement], self._loosened[requirement] = set(), 0
+        self.draws[requirement], self._adequate[requirement], self._loosened[requirement] = draws, set(), 0
         self.loosenings += 1
-        for row in near[:_ROWS_RENEWED]:
+        for row in sorted(before, key=lambda row: row.deficit(here))[-_ROWS_RENEWED:]:
             if not np.array_equal(row.origin, here):
-                self._examine(requirement, replace(sizes, existing=row.origin[EXISTING], built=row.origin[BUILT]))
+                origin = replace(sizes, existing=row.origin[EXISTING], built=row.origin[BUILT])
+                self._add_row(requirement, origin, self._probe(requirement, origin, _deficit(before, origin)))
+        # A plan that lacks much is slow to sample as it is.
+        if any(row.deficit(here) > _CLEARLY_SHORT * row.scale for row in before):
+            self._add_row(requirement, sizes, self._probe(requirement, sizes, _deficit(before, sizes)))
+            return False
+        return self._examine(requirement, sizes)
 
     def admitting(self, plan: Plan) -> tuple[FirmRow, ...]:
         """The rows, of which any that this plan misses are loosened to let it through."""
@@ -110,7 +119,7 @@ class FirmRows(Resumable):
 
     def _examine(self, requirement: Requirement, sizes: Sizes) -> bool:
         """Whether some sizes meet a requirement. Unless they clearly do, it gets a row there."""
-        here, year = sizes.stacked, self.years[requirement.year]
+        here = sizes.stacked
         key = (here if sizes.inherited is None else np.append(here, sizes.inherited)).round(7).tobytes()
         if key in self._adequate[requirement]:
             return True
@@ -120,28 +129,27 @@ class FirmRows(Resumable):
         is_held_back = any(row.deficit(here) > -_TOO_STRICT * row.scale for row in self.of(requirement))
         is_free = requirement.kind == UNSERVED_ENERGY and first.is_near(requirement.allowed, _NEARLY_BINDING)
         if not meets or is_free or (is_held_back and not self.is_convex):
-            deficit = deficits.find_deficit(
-                requirement, first, lambda firm: self._probe(requirement, sizes, firm), year.mean_load
-            )
-            if deficit:
-                self._learn(requirement, sizes, deficit)
+            self._add_row(requirement, sizes, first)
         return meets
 
     def _probe(self, requirement: Requirement, sizes: Sizes, firm: float) -> Probe:
-        draws = self.draws[requirement]
-        return self.years[requirement.year].probe(requirement, sizes, firm, draws.count, draws.work_each)
+        return self.years[requirement.year].probe(requirement, sizes, firm, self.draws[requirement])
 
-    def _learn(self, requirement: Requirement, sizes: Sizes, deficit: Deficit) -> None:
-        probe, here = deficit.probe, sizes.stacked
-        scale = max(probe.scale, _LEAST_SCALE * self.years[requirement.year].mean_load)
+    def _add_row(self, requirement: Requirement, sizes: Sizes, first: Probe) -> None:
+        mean_load, here = self.years[requirement.year].mean_load, sizes.stacked
+        deficit = deficits.find_deficit(requirement, first, partial(self._probe, requirement, sizes), mean_load)
+        if deficit is None:
+            return
+        probe, scale = deficit.probe, max(deficit.probe.scale, _LEAST_SCALE * mean_load)
         if not self.is_convex:
             self._loosen(requirement, here, deficit.likely)
         credits = self._credits(requirement, sizes, probe, scale)
-        relief = probe.scale / probe.figure.mean
-        self.rows.append(FirmRow(requirement, credits, deficit.least + (credits * here).sum(), scale, relief, here))
-        samples = probe.estimate.samples
-        spread = probe.figure.half_width / probe.figure.mean * np.sqrt(samples)
-        self.draws[requirement] = Draws(self.draws[requirement].count, probe.estimate.work / samples, float(spread))
+        need, relief = deficit.least + float((credits * here).sum()), probe.scale / probe.figure.mean
+        self.rows.append(FirmRow(requirement, credits, need, scale, relief, here))
+        if not (draws := self.draws[requirement]).strata:
+            samples = probe.estimate.samples
+            spread = probe.figure.half_width / probe.figure.mean * samples**0.5
+            self.draws[requirement] = Draws(draws.count, probe.estimate.work / samples, spread)
 
     def _loosen(self, requirement: Requirement, here: Floats, deficit: float) -> None:
         """Where convexity fails, a row from elsewhere can claim a larger deficit than some sizes really have."""
@@ -159,15 +167,20 @@ class FirmRows(Resumable):
         """
         arrays, credits = self.years[requirement.year].years[0], probe.estimate.saved() / probe.slope
         count = len(arrays.assets.key)
-        if (partial := deficits.partly_built(arrays, sizes)).any():
-            divisible = self._probe(requirement, replace(sizes, continuous=partial), probe.firm)
+        if (partly := deficits.partly_built(arrays, sizes)).any():
+            divisible = self._probe(requirement, replace(sizes, continuous=partly), probe.firm)
             if not divisible.slope:
-                divisible = self._probe(requirement, replace(sizes, continuous=partial), probe.firm - 2 * scale)
+                divisible = self._probe(requirement, replace(sizes, continuous=partly), probe.firm - 2 * scale)
             if divisible.slope:
-                credits[:, :count][:, partial] = divisible.estimate.saved()[BUILT, :count][partial] / divisible.slope
+                credits[:, :count][:, partly] = divisible.estimate.saved()[BUILT, :count][partly] / divisible.slope
         if not self.is_convex:
             credits[:, :count] *= deficits.whole_unit_shares(arrays, scale)
         # An early closure takes what was built first, and then what existed.
         closable = self.workspace.system.capacities.sizing.closer.values[: len(sizes.built)] >= 0
         credits[:, closable] = np.where(sizes.built > 0, credits[BUILT], credits[EXISTING])[closable]
         return np.where(abs(credits) > _LEAST_CREDIT, credits, 0.0)
+
+
+def _deficit(rows: Sequence[FirmRow], sizes: Sizes) -> float:
+    """The firm MW that some sizes lack, as far as these rows know."""
+    return max((row.deficit(sizes.stacked) for row in rows), default=0.0)

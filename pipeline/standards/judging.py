@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from gridhedge.pipeline.adequacy.options import AdequacyOptions
-from gridhedge.pipeline.adequacy.rounds import draw_rounds, reason_to_stop
+from gridhedge.pipeline.adequacy.rounds import draw_rounds, next_total, reason_to_stop
 from gridhedge.pipeline.clock import Stopped
 from gridhedge.pipeline.events import Phase
 from gridhedge.pipeline.standards.years import ProbedYear, figure_of, sizes_by_year
@@ -16,9 +16,12 @@ from gridhedge.tasks.adequacy.estimates import Estimate, Interval
 from gridhedge.tasks.adequacy.year import Sizes
 from gridhedge.tasks.system.sizing import Plan
 from gridhedge.tasks.system.standards import Requirement
+from gridhedge.tasks.system.system import System
 
-# Where a year's verdict is not in doubt, its precision is worth no more work than about half a second.
-_WORK_WITHOUT_DOUBT = 5e7
+# Where a year's verdict is not in doubt, its precision is worth no more work than about a second.
+_WORK_WITHOUT_DOUBT = 1e8
+# Drawing ends at the work of about twenty seconds for all years together, or of three for each.
+_MOST_WORK, _MOST_WORK_A_YEAR = 2e9, 3e8
 # Exact figures have no half width, so they may exceed a limit by this share.
 _TOLERANCE = 1e-3
 
@@ -38,13 +41,15 @@ class Verdict(NamedTuple):
 
 
 class JudgedYear(NamedTuple):
-    """``stopped`` says why drawing ended."""
-
     year: ProbedYear
     sizes: Sizes
     estimate: Estimate
     verdicts: list[Verdict]
-    stopped: str
+
+
+def most_work(system: System) -> float:
+    """What one sampling of a year may take."""
+    return max(_MOST_WORK / len(system.tree.years), _MOST_WORK_A_YEAR)
 
 
 def sampled_years(workspace: Workspace, seed: int) -> list[ProbedYear]:
@@ -64,17 +69,21 @@ def judge(workspace: Workspace, years: list[ProbedYear], plan: Plan, seeds: Mapp
 
 def _judge_year(workspace: Workspace, year: ProbedYear, sizes: Sizes) -> JudgedYear:
     """A time limit or Ctrl-C abandons the current round, but every year gets its first."""
-    options, requirements, clock = AdequacyOptions(), list(year.requirements()), workspace.clock
-    rounds = draw_rounds(year, sizes, options)
+    options, requirements = AdequacyOptions(), list(year.requirements())
 
     def judged(estimate: Estimate) -> JudgedYear:
         verdicts = [Verdict(requirement, figure_of(requirement, estimate)) for requirement in requirements]
-        is_clear = estimate.work >= _WORK_WITHOUT_DOUBT and all(verdict.is_clear for verdict in verdicts)
-        reason = reason_to_stop(estimate, options) or ("verdict" if is_clear else clock.status)
-        return JudgedYear(year, sizes, estimate, verdicts, reason or "")
+        return JudgedYear(year, sizes, estimate, verdicts)
 
-    latest = judged(next(rounds))
-    with suppress(Stopped), workspace.runner.watching(clock.check):
-        while not latest.stopped:
-            latest = judged(next(rounds))
-    return latest._replace(stopped=latest.stopped or clock.status or "")
+    latest = judged(next(draw_rounds(year, sizes, options)))
+    with suppress(Stopped), workspace.runner.watching(workspace.clock.check):
+        while not reason_to_stop(estimate := latest.estimate, options):
+            workspace.clock.check()
+            is_clear = all(verdict.is_clear for verdict in latest.verdicts)
+            work = _WORK_WITHOUT_DOUBT if is_clear else most_work(workspace.system)
+            affordable = int(work / estimate.work * estimate.samples)
+            if affordable < 1.1 * estimate.samples:
+                break
+            wanted = options if next_total(estimate, options) <= affordable else AdequacyOptions(samples=affordable)
+            latest = judged(next(draw_rounds(year, sizes, wanted, estimate)))
+    return latest

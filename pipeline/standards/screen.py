@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from gridhedge.pipeline.planning.search import Search
-from gridhedge.pipeline.standards.firm_rows import Effort, FirmRows
+from gridhedge.pipeline.standards.firm_rows import FirmRows
 from gridhedge.pipeline.workspace import Resumable
 from gridhedge.tasks import master_steps
 from gridhedge.tasks.arrays import Floats
@@ -13,7 +13,6 @@ from gridhedge.tasks.master.rounding import Curvature
 from gridhedge.tasks.master.standards import nearest_keeping, with_firm_rows
 from gridhedge.tasks.system.standards import Requirement
 
-FIRST_EFFORT = Effort(precision=0.08, work=3e8)
 _MOST_REPAIRS = 60
 # A plan on the rows still misses by their curvature. So each repair aims this many times further inside than the last.
 _MARGIN_GROWTH, _MOST_MARGIN = 4.0, 0.5
@@ -32,13 +31,14 @@ class StandardScreen(Resumable):
     def admitted(
         self, search: Search, trial: Trial, x: Floats, integer: bool, curvature: Curvature | None, slack: float
     ) -> Trial:
-        margins: dict[Requirement, float] = {}
+        # In a large case a standard is a small part of the cost, and each try is dear.
+        least = 2 * (search.options.target if search.workspace.workload.large else self.firm_rows.tolerance)
+        margins = dict.fromkeys(self.firm_rows.draws, max(least, slack) / _MARGIN_GROWTH)
         for _ in range(_MOST_REPAIRS):
             if not (missed := self.missed(search, trial)):
                 return trial
             for requirement in missed:
-                first = max(2 * self.firm_rows.tolerance, slack)
-                margins[requirement] = min(_MARGIN_GROWTH * margins.get(requirement, 0) or first, _MOST_MARGIN)
+                margins[requirement] = min(_MARGIN_GROWTH * margins[requirement], _MOST_MARGIN)
             trial = self._nearest(search, margins, x, integer, curvature)
         raise SolveError(f"No plan was found that meets this standard: {missed[0].label}. Allow more to be built.")
 
@@ -47,7 +47,7 @@ class StandardScreen(Resumable):
         firm_rows, count = self.firm_rows, len(self.firm_rows.rows)
         try:
             # Once a plan has been admitted and operated, other draws would put its cost in doubt.
-            return firm_rows.missed(search.space.plan(trial), None if search.iteration else FIRST_EFFORT)
+            return firm_rows.missed(search.space.plan(trial), may_draw=not search.iteration)
         finally:
             if (loosened := firm_rows.loosenings > self._loosenings) or len(firm_rows.rows) > count:
                 self._loosenings = firm_rows.loosenings

@@ -7,20 +7,39 @@ from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 
 from gridhedge.cases.model.policies import years_of
 from gridhedge.cases.model.standards import STANDARDS, UNSERVED_ENERGY
 from gridhedge.pipeline.adequacy.batches import SampledYear, add_tallies
+from gridhedge.pipeline.options import MOST_SAMPLES
 from gridhedge.tasks.adequacy.counting import METRICS
 from gridhedge.tasks.adequacy.deficits import Probe, sample_with_firm
 from gridhedge.tasks.adequacy.estimates import Estimate, Interval
 from gridhedge.tasks.adequacy.reading import plan_sizes
+from gridhedge.tasks.adequacy.strata import Stratum
 from gridhedge.tasks.adequacy.year import Sizes
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.system.sizing import Plan
 from gridhedge.tasks.system.standards import Requirement
+
+
+class Draws(NamedTuple):
+    """A number of draws with the work of each. ``spread`` is the relative half width that a single one would have.
+
+    If there are ``strata``, which are by scenario, only their samples are dispatched.
+    """
+
+    count: int = 64
+    work_each: float = 1e4
+    spread: float = 0.0
+    strata: list[list[Stratum]] | None = None
+
+    def needed(self, precision: float, work: float) -> int:
+        """The draws that give a figure to this share of it, or as many as take this work."""
+        return ceil(min((self.spread / precision) ** 2, work / self.work_each, MOST_SAMPLES))
 
 
 class ProbedYear(SampledYear):
@@ -40,19 +59,38 @@ class ProbedYear(SampledYear):
         year.seed = seed
         return year
 
-    def probe(self, requirement: Requirement, sizes: Sizes, firm: float, draws: int, work_each: float) -> Probe:
-        exposures, shares = self.exposures(sizes), self.demand / (self.demand.sum() or 1.0)
-        counts = [1 if e.certain else max(ceil(draws * chance), 2) for e, chance in zip(exposures, self.chances)]
-        graph, batches = self.runner.graph(), self.batches([0] * len(counts), counts, work_each)
-        nodes = [
-            graph.call(
-                add_tallies, [graph.call(sample_with_firm, year, sizes, firm * shares, self.seed, b) for b in row]
-            )
-            for year, row in zip(self._handles, batches)
-        ]
-        estimate = Estimate(tuple(self.runner.compute(graph, nodes)), exposures, self.chances)
+    def probe(self, requirement: Requirement, sizes: Sizes, firm: float, draws: Draws) -> Probe:
+        shares = self.demand / (self.demand.sum() or 1.0)
+        if draws.strata:
+            estimate = self._by_strata(sizes, firm * shares, draws.strata)
+        else:
+            estimate = self._by_batches(sizes, firm * shares, draws)
         figure = figure_of(requirement, estimate)
         return Probe(firm, figure, float(estimate.firm() @ shares) if figure.mean else 0.0, estimate)
+
+    def _by_batches(self, sizes: Sizes, firm: Floats, draws: Draws) -> Estimate:
+        exposures = self.exposures(sizes)
+        counts = [1 if e.certain else max(ceil(draws.count * chance), 2) for e, chance in zip(exposures, self.chances)]
+        graph, batches = self.runner.graph(), self.batches([0] * len(counts), counts, draws.work_each)
+        nodes = [
+            [graph.call(sample_with_firm, year, sizes, firm, self.seed, (np.array(batch),)) for batch in of_year]
+            for year, of_year in zip(self._handles, batches)
+        ]
+        results = iter(self.runner.compute(graph, [node for of_year in nodes for node in of_year]))
+        tallies = (add_tallies([next(results)[0] for _ in of_year]) for of_year in nodes)
+        return Estimate(tuple(tallies), exposures, self.chances)
+
+    def _by_strata(self, sizes: Sizes, firm: Floats, strata: list[list[Stratum]]) -> Estimate:
+        """Each stratum counts as a scenario of its own."""
+        graph, exposures = self.runner.graph(), self.exposures(sizes)
+        nodes = [
+            graph.call(sample_with_firm, year, sizes, firm, self.seed, tuple(stratum.samples for stratum in of_year))
+            for year, of_year in zip(self._handles, strata)
+        ]
+        tallies = tuple(tally for of_year in self.runner.compute(graph, nodes) for tally in of_year)
+        scenario = np.repeat(np.arange(len(strata)), list(map(len, strata)))
+        shares = [stratum.share for of_year in strata for stratum in of_year]
+        return Estimate(tallies, tuple(exposures[i] for i in scenario), self.chances[scenario] * shares)
 
     def requirements(self) -> Iterator[Requirement]:
         case, tree = self.system.case, self.system.tree

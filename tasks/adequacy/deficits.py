@@ -17,10 +17,11 @@ from gridhedge.cases.model.outages import size_of_units
 from gridhedge.cases.model.standards import UNSERVED_ENERGY
 from gridhedge.tasks.adequacy.budgets import energy_budgets
 from gridhedge.tasks.adequacy.estimates import Estimate, Interval
-from gridhedge.tasks.adequacy.sampling import sample_by_rule
+from gridhedge.tasks.adequacy.sampling import Sampler
+from gridhedge.tasks.adequacy.sized import size_year
 from gridhedge.tasks.adequacy.tally import Tally
 from gridhedge.tasks.adequacy.year import Sizes, Year
-from gridhedge.tasks.arrays import Flags, Floats
+from gridhedge.tasks.arrays import Flags, Floats, Ints
 from gridhedge.tasks.system.standards import Requirement
 from gridhedge.tasks.system.system import System
 
@@ -60,11 +61,14 @@ class Deficit(NamedTuple):
     probe: Probe
 
 
-def sample_with_firm(year: Year, sizes: Sizes, firm: Floats, seed: int, samples: Sequence[int]) -> Tally:
-    """Sample with further MW at each node that never fail. Negative ones are load."""
+def sample_with_firm(year: Year, sizes: Sizes, firm: Floats, seed: int, groups: Sequence[Ints]) -> list[Tally]:
+    """A tally for each group of samples, with further MW at each node that never fail. Negative ones are load."""
     if firm.sum() < 0:
-        return sample_by_rule(year, replace(sizes, extra_load=-firm), seed, samples)
-    return sample_by_rule(replace(year, injection=year.injection + firm), sizes, seed, samples)
+        sized = size_year(year, replace(sizes, extra_load=-firm))
+    else:
+        sized = size_year(replace(year, injection=year.injection + firm), sizes)
+    sampler = Sampler(sized, seed)
+    return [sampler.tally(samples, sampler.wanted(len(samples))) for samples in groups]
 
 
 def find_deficit(

@@ -17,7 +17,7 @@ import gridhedge
 from gridhedge.cases.problems import InputError
 from gridhedge.cli import main
 from gridhedge.pipeline.standards import benders
-from gridhedge.pipeline.standards.firm_rows import Effort, FirmRows
+from gridhedge.pipeline.standards.firm_rows import FirmRows
 from gridhedge.tasks.system.sizing import Plan
 
 LOADS, HOURS = np.array([60.0, 95, 80, 100]), np.array([3.0, 1, 2, 2])
@@ -31,7 +31,7 @@ UNITS = [(25, 0.1)] * 4
 @pytest.fixture(autouse=True)
 def few_draws(monkeypatch, request):
     if "shared_cases" not in request.node.name:
-        monkeypatch.setattr(benders, "_LAST_EFFORT", Effort(0.04, 2e7))
+        monkeypatch.setattr(benders, "_PRECISION", 0.04)
 
 
 def town(policy="unserved_energy,0,4", plants=(OLD, PEAKER), settings="years: [2030]", **tables):
@@ -50,7 +50,7 @@ def built(result, name):
 @pytest.mark.parametrize("name", ["energy-target", "hours-target"])
 def test_the_shared_cases_meet_their_known_optima(name, monkeypatch):
     # Fewer draws than a run takes by default, which are enough for these tolerances.
-    monkeypatch.setattr(benders, "_LAST_EFFORT", Effort(0.06, 2e8))
+    monkeypatch.setattr(benders, "_PRECISION", 0.05)
     case = Path(__file__).parents[2] / "data" / "adequacy" / name
     expected, result = json.loads((case / "expected.json").read_text()), gridhedge.run(case, workers=0)
     assert result.objective == approx(expected["objective"], rel=0.03)
@@ -153,6 +153,14 @@ def test_a_resumed_run_ends_as_an_unbroken_one_and_other_targets_inherit_only_cu
     assert exact(built(laxer, "peaker"), built(laxer, "solar"))["eue"] == approx(12, rel=0.1)
 
 
+def test_a_sweep_over_the_target_costs_less_as_more_may_be_lost():
+    swept = gridhedge.sweep(
+        town("unserved_energy,0,0"), {"policies.s.target": ["0.5%", "2%"]}, workers=0, prices="short-run"
+    )
+    costs = [100 * brentq(lambda mw, s=share: exact(mw)["eue"] - s * LOADS @ HOURS, 0, 99) for share in (0.005, 0.02)]
+    assert -np.diff(swept.table.objective) == approx(-np.diff(costs), rel=0.1) and set(swept.table.bound) == {"sampled"}
+
+
 def test_a_miss_on_fresh_draws_makes_the_search_draw_more(monkeypatch):
     judge = benders.judge
 
@@ -188,7 +196,7 @@ def test_an_unattainable_standard_is_named(plants):
     ],
 )
 def test_what_cannot_keep_a_standard_refuses_it(work):
-    with pytest.raises(InputError, match="policies.csv"):
+    with pytest.raises(InputError, match=r"policies\.csv"):
         work(town())
 
 
