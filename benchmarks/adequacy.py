@@ -19,6 +19,8 @@ from gridhedge.cases.files.reading import read_case
 from gridhedge.cases.files.writing import write_case
 
 YEARS, PEER_YEARS, HOURS_LOST, UNSERVED = 100_000, 1000, 3.0, 2e-5
+# The real grid loses those hours at about this share of its load, and they grow with about this power of it.
+FIRST_SCALE, ELASTICITY, MOST_TRIALS = 0.76, 30, 12
 # The size in MW, the outage rate and the hours of repair of RTS-GMLC's units, by technology and the largest first.
 UNITS = {
     "coal": [(350, 0.08, 100), (155, 0.04, 40), (76, 0.02, 40)],
@@ -46,17 +48,20 @@ def stressed_grid(source, folder):
     case = read_case(source)
     links = tuple(replace(link, **LINES) for link in case.links)
     case = replace(case, generators=tuple(map(with_outages, case.generators)), links=links)
-    low, high = 0.25, 2.0
-    for trial in range(12):
-        scale = np.sqrt(low * high)
+    low, high, scale = 0.0, np.inf, FIRST_SCALE
+    for trial in range(MOST_TRIALS):
         demands = tuple(replace(demand, scale=demand.scale * scale) for demand in case.demands)
         write_case(replace(case, demands=demands), written := folder / f"grid-{trial}")
-        hours = adequacy(
-            written, samples=min(10 * 2**trial, 400), workers=0, out=folder / f"trial-{trial}"
-        ).adequacy.lolh.iloc[-1]
-        if trial > 4 and abs(hours / HOURS_LOST - 1) < 0.15:
+        # A few samples show whether the load is far off, and those of a heavy load are slow.
+        for samples in (10, 400):
+            result = adequacy(written, samples=samples, workers=0, out=folder / f"trial-{trial}-{samples}")
+            if not 0.1 < (ratio := result.adequacy.lolh.iloc[-1] / HOURS_LOST) < 10:
+                break
+        if abs(ratio - 1) < 0.2 or trial == MOST_TRIALS - 1:
             break
-        low, high = (scale, high) if hours < HOURS_LOST else (low, scale)
+        low, high = (scale, high) if ratio < 1 else (low, scale)
+        scale *= float(np.clip(max(ratio, 1e-3) ** (-1 / ELASTICITY), 0.85, 1.15))
+        scale = scale if low < scale < high else (low + high) / 2
     return written, scale
 
 

@@ -35,14 +35,14 @@ def fleet() -> Case:
 
 
 def reliable() -> Case:
-    """The town in one year, where plants fail and at most 0.002% of demand may be lost."""
+    """The town in one year, where plants fail and at most 0.01% of demand may be lost."""
     case = town()
-    coal = {"block_size": 100.0, "outage_rate": 0.08, "repair_hours": 12.0, "retire": "no"}
+    coal = {"block_size": 100.0, "outage_rate": 0.08, "repair_hours": 6.0, "retire": "no"}
     return replace(
         _with_cells(case, coal=coal, gas={"outage_rate": 0.05}),
         settings=replace(case.settings, name="reliable", years=(2030,), outages="derate"),
         changes=(),
-        policies=(Policy(name="standard", kind="unserved_energy", target=2e-5),),
+        policies=(Policy(name="standard", kind="unserved_energy", target=1e-4),),
     )
 
 

@@ -38,7 +38,7 @@ def verdicts_of(system: System, judged: Sequence[JudgedYear]) -> list[dict[str, 
                 "limit": verdict.requirement.allowed,
                 "value": verdict.figure.mean,
                 "half_width": verdict.figure.half_width,
-                "met": verdict.met,
+                "met": year.outcome(verdict),
                 "samples": year.estimate.samples,
                 "seed": year.year.seed,
             }
@@ -50,7 +50,7 @@ def verdicts_of(system: System, judged: Sequence[JudgedYear]) -> list[dict[str, 
 
 
 def note_misses(workspace: Workspace, verdicts: Sequence[Mapping[str, Any]], subject: str = "the plan") -> None:
-    for verdict in [verdict for verdict in verdicts if not verdict["met"]][:_YEARS_SHOWN]:
+    for verdict in [verdict for verdict in verdicts if verdict["met"] is False][:_YEARS_SHOWN]:
         workspace.emit(Notice(f"Note: {subject} misses '{verdict['name']}' {describe_verdict(verdict)}.", warning=True))
 
 

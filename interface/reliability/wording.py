@@ -88,10 +88,14 @@ def standard_lines(summary: Mapping[str, Any]) -> Iterator[str]:
     verdicts = summary.get("standards", ())
     for name in dict.fromkeys(verdict["name"] for verdict in verdicts):
         years = [verdict for verdict in verdicts if verdict["name"] == name]
-        worst = max(years, key=lambda verdict: (not verdict["met"], verdict["value"] / (verdict["limit"] or 1e-12)))
-        how = "met" if worst["met"] else "MISSED"
+        worst = max(years, key=_gravity)
+        how = {True: "met", False: "MISSED", None: "not yet judged"}[worst["met"]]
         which = f"; the worst of {len(years)} is" if years[1:] else ""
         yield f"  standard          '{name}' is {how}{which} {describe_verdict(worst)}"
+
+
+def _gravity(verdict: Mapping[str, Any]) -> tuple[bool, bool, float]:
+    return verdict["met"] is False, verdict["met"] is None, verdict["value"] / (verdict["limit"] or 1e-12)
 
 
 def describe_verdict(verdict: Mapping[str, Any]) -> str:

@@ -34,6 +34,7 @@ _PRECISION, _LARGE_PRECISION = 0.02, 0.05
 _MOST_SKETCHES, _SKETCH_GAP = 3, 0.005
 # A joint solve is repeated if its plan lacked more firm MW than this many scales of a row.
 _FAR = 0.5
+_BINDING = 0.15
 _MOST_JUDGEMENTS, _MORE = 4, 3
 _MOST_POLISHES, _POLISHED = 8, 0.1
 
@@ -77,7 +78,9 @@ class BendersToStandards(Benders):
     def priced(self, outcome: Outcome) -> Outcome:
         """The outcome at planning prices, which come from a model of the plan that has the standards' rows."""
         workspace, system = copy(self.workspace), copy(self.system)
-        system.standards = Standards(tuple(self.firm_rows.draws), self.firm_rows.admitting(outcome.plan))
+        # An estimate of the prices looks only close to the plan, which its repair has left a little inside the rows.
+        rows = self.firm_rows.through(outcome.plan, 0.0 if self.route.pricing.extensive else _BINDING)
+        system.standards = Standards(tuple(self.firm_rows.draws), rows)
         workspace.system, workspace.model, workspace.space = system, WholeModel(system), self.search.space
         outcome = as_planned(workspace, outcome)
         return replace(outcome, prices=replace(outcome.prices, limits=outcome.prices.limits or tuple(of_plan(system))))
@@ -171,7 +174,9 @@ class BendersToStandards(Benders):
 
     def _redraw(self, counts: dict[Requirement, int], trial: Trial) -> bool:
         """Take these numbers of draws, and return whether a plan meets the standards on them."""
-        self.workspace.emit(Phase(f"Going on with up to {max(counts.values()):,} draws of outages a year"))
+        self.workspace.emit(
+            Phase(f"Going on with up to {min(max(counts.values()), MOST_DRAWS):,} draws of outages a year")
+        )
         sizes, self.search.lower = sizes_by_year(self.firm_rows.years, self.search.space.plan(trial)), -np.inf
         for requirement, count in counts.items():
             self.firm_rows.redraw(requirement, count, self._precision, sizes[requirement.year])

@@ -10,9 +10,8 @@ from math import ceil
 import numpy as np
 
 from gridhedge.cases.model.standards import UNSERVED_ENERGY
-from gridhedge.pipeline.options import MOST_SAMPLES
 from gridhedge.pipeline.standards.judging import sampled_years
-from gridhedge.pipeline.standards.years import Draws, ProbedYear, sizes_by_year
+from gridhedge.pipeline.standards.years import MOST_DRAWS, Draws, ProbedYear, sizes_by_year, work_each
 from gridhedge.pipeline.workspace import Resumable, Workspace
 from gridhedge.tasks.adequacy import deficits
 from gridhedge.tasks.adequacy.deficits import Probe
@@ -26,7 +25,7 @@ from gridhedge.tasks.system.standards import FirmRow, Requirement
 # Added to the run's seed, so that no plan is judged on the draws that chose it.
 _PLANNING_SEED = 2**40
 # Work is about a hundred million a second. One sampling of all years may take this, whatever precision it needs.
-_CHEAP_WORK, _LEAST_CHEAP_WORK = 3e7, 1.5e7
+_CHEAP_WORK, _LEAST_CHEAP_WORK = 1e7, 5e6
 _ROUGH_PRECISION, _GROWTH = 0.1, 32
 # The relative half width of a single sample, among those that lost about as much under a nearby plan.
 _SPREAD_IN_A_STRATUM = 0.8
@@ -34,8 +33,8 @@ _SPREAD_IN_A_STRATUM = 0.8
 _NEARLY_BINDING, _TOO_STRICT = 0.3, 0.01
 # Rows that are loosened and tightened in turn could keep a search from ending.
 _MOST_LOOSENINGS = 8
-_ROWS_RENEWED, _CLEARLY_SHORT = 8, 2.0
-_LEAST_CREDIT, _LEAST_SCALE = 1e-7, 1e-3
+_ROWS_RENEWED, _CLEARLY_SHORT = 6, 2.0
+_LEAST_CREDIT, _LEAST_SCALE, _ROUNDING = 1e-7, 1e-3, 1e-8
 
 
 class FirmRows(Resumable):
@@ -78,7 +77,7 @@ class FirmRows(Resumable):
 
     def redraw(self, requirement: Requirement, count: int, precision: float, sizes: Sizes) -> None:
         """Go on with more draws. If they are dear, they are dispatched once at these sizes, and then by strata."""
-        draws = self.draws[requirement]._replace(count=min(count, MOST_SAMPLES), strata=None)
+        draws = self.draws[requirement]._replace(count=min(count, MOST_DRAWS), strata=None)
         kept = ceil(max((_SPREAD_IN_A_STRATUM / precision) ** 2, self._cheap_work / draws.work_each))
         if 2 * kept < draws.count:
             firm = _deficit(self.of(requirement), sizes)
@@ -109,12 +108,13 @@ class FirmRows(Resumable):
             return False
         return self._examine(requirement, sizes)
 
-    def admitting(self, plan: Plan) -> tuple[FirmRow, ...]:
-        """The rows, of which any that this plan misses are loosened to let it through."""
-        sizes = [of_year.stacked for of_year in sizes_by_year(self.years, plan)]
+    def through(self, plan: Plan, nearness: float) -> tuple[FirmRow, ...]:
+        """The rows, moved to pass through a plan if it misses them, or keeps them by less than ``nearness`` scales."""
+        sizes = sizes_by_year(self.years, plan)
+        spare = [-row.deficit(sizes[row.requirement.year].stacked) / row.scale - _ROUNDING for row in self.rows]
         return tuple(
-            row._replace(need=row.need - max(row.deficit(sizes[row.requirement.year]) + 1e-8 * row.scale, 0))
-            for row in self.rows
+            row._replace(need=row.need + scales * row.scale) if scales < nearness else row
+            for row, scales in zip(self.rows, spare)
         )
 
     def _examine(self, requirement: Requirement, sizes: Sizes) -> bool:
@@ -149,7 +149,7 @@ class FirmRows(Resumable):
         if not (draws := self.draws[requirement]).strata:
             samples = probe.estimate.samples
             spread = probe.figure.half_width / probe.figure.mean * samples**0.5
-            self.draws[requirement] = Draws(draws.count, probe.estimate.work / samples, spread)
+            self.draws[requirement] = Draws(draws.count, work_each(probe.estimate), spread)
 
     def _loosen(self, requirement: Requirement, here: Floats, deficit: float) -> None:
         """Where convexity fails, a row from elsewhere can claim a larger deficit than some sizes really have."""

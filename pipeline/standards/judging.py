@@ -10,7 +10,7 @@ from gridhedge.pipeline.adequacy.options import AdequacyOptions
 from gridhedge.pipeline.adequacy.rounds import draw_rounds, next_total, reason_to_stop
 from gridhedge.pipeline.clock import Stopped
 from gridhedge.pipeline.events import Phase
-from gridhedge.pipeline.standards.years import ProbedYear, figure_of, sizes_by_year
+from gridhedge.pipeline.standards.years import MOST_DRAWS, ProbedYear, figure_of, sizes_by_year, work_each
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.adequacy.estimates import Estimate, Interval
 from gridhedge.tasks.adequacy.year import Sizes
@@ -45,6 +45,13 @@ class JudgedYear(NamedTuple):
     sizes: Sizes
     estimate: Estimate
     verdicts: list[Verdict]
+    cut_short: bool = False
+    """Whether a time limit or Ctrl-C ended the drawing."""
+
+    def outcome(self, verdict: Verdict) -> bool | None:
+        """Whether a standard is met, or None if drawing was cut short before that could be told."""
+        is_vague = verdict.figure.half_width > verdict.requirement.allowed / 4
+        return None if self.cut_short and verdict.met and is_vague else verdict.met
 
 
 def most_work(system: System) -> float:
@@ -81,9 +88,10 @@ def _judge_year(workspace: Workspace, year: ProbedYear, sizes: Sizes) -> JudgedY
             workspace.clock.check()
             is_clear = all(verdict.is_clear for verdict in latest.verdicts)
             work = _WORK_WITHOUT_DOUBT if is_clear else most_work(workspace.system)
-            affordable = int(work / estimate.work * estimate.samples)
+            affordable = min(int(work / work_each(estimate)), MOST_DRAWS)
             if affordable < 1.1 * estimate.samples:
                 break
             wanted = options if next_total(estimate, options) <= affordable else AdequacyOptions(samples=affordable)
             latest = judged(next(draw_rounds(year, sizes, wanted, estimate)))
-    return latest
+        return latest
+    return latest._replace(cut_short=True)

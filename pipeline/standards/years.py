@@ -14,7 +14,6 @@ import numpy as np
 from gridhedge.cases.model.policies import years_of
 from gridhedge.cases.model.standards import STANDARDS, UNSERVED_ENERGY
 from gridhedge.pipeline.adequacy.batches import SampledYear, add_tallies
-from gridhedge.pipeline.options import MOST_SAMPLES
 from gridhedge.tasks.adequacy.counting import METRICS
 from gridhedge.tasks.adequacy.deficits import Probe, sample_with_firm
 from gridhedge.tasks.adequacy.estimates import Estimate, Interval
@@ -24,6 +23,10 @@ from gridhedge.tasks.adequacy.year import Sizes
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.system.sizing import Plan
 from gridhedge.tasks.system.standards import Requirement
+
+MOST_DRAWS = 200_000
+# The work of a sample that its count of operations leaves out.
+_OVERHEAD = 200
 
 
 class Draws(NamedTuple):
@@ -39,7 +42,7 @@ class Draws(NamedTuple):
 
     def needed(self, precision: float, work: float) -> int:
         """The draws that give a figure to this share of it, or as many as take this work."""
-        return ceil(min((self.spread / precision) ** 2, work / self.work_each, MOST_SAMPLES))
+        return ceil(min((self.spread / precision) ** 2, work / self.work_each, MOST_DRAWS))
 
 
 class ProbedYear(SampledYear):
@@ -100,6 +103,10 @@ class ProbedYear(SampledYear):
             label = f"policies.csv, row {policy.row}: '{policy.name}' allows {allowed:,.6g} "
             label += f"{STANDARDS[policy.kind].words} in {tree.describe_year(self.position)}"
             yield Requirement(policy.name, policy.kind, self.position, allowed, label)
+
+
+def work_each(estimate: Estimate) -> float:
+    return estimate.work / estimate.samples + _OVERHEAD
 
 
 def figure_of(requirement: Requirement, estimate: Estimate) -> Interval:

@@ -28,8 +28,10 @@ from gridhedge.tasks.system.system import System
 # A probe is near enough to the limit if the logarithm of their ratio is within this, for energy and for counts.
 _NEAR_IN_ENERGY, _NEAR_IN_COUNTS = 0.4, 0.02
 _MOST_PROBES, _MOST_ENERGY_PROBES, _INTERPOLATED_PROBES = 60, 12, 5
-# Shares of the mean load: how finely a jump in a count is located, and the first step where no slope is known.
-_RESOLUTION, _FIRST_STEP = 1e-5, 0.02
+# Shares of the mean load: how finely a jump in a count is located, without outages and with them.
+_EXACT_RESOLUTION, _RESOLUTION = 1e-5, 3e-4
+# Where no slope is known, the first step is this share of the mean load.
+_FIRST_STEP = 0.02
 
 
 class Probe(NamedTuple):
@@ -85,7 +87,8 @@ def find_deficit(
         # Without outages a count stays the same over a range of MW, of which the least is wanted.
         if not is_energy and not probe.estimate.certain and probe.is_near(allowed, _NEAR_IN_COUNTS):
             return Deficit(probe.extrapolated(allowed), probe.extrapolated(allowed), probe)
-        if (short and ample and ample.firm - short.firm <= _RESOLUTION * mean_load) or len(probes) == _MOST_PROBES:
+        resolution = (_EXACT_RESOLUTION if probe.estimate.certain else _RESOLUTION) * mean_load
+        if (short and ample and ample.firm - short.firm <= resolution) or len(probes) == _MOST_PROBES:
             break
         probes.append(probe_at(_next_firm(short, ample, allowed, len(probes), mean_load)))
     if not is_energy:
