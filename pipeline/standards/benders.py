@@ -174,9 +174,7 @@ class BendersToStandards(Benders):
 
     def _redraw(self, counts: dict[Requirement, int], trial: Trial) -> bool:
         """Take these numbers of draws, and return whether a plan meets the standards on them."""
-        self.workspace.emit(
-            Phase(f"Going on with up to {min(max(counts.values()), MOST_DRAWS):,} draws of outages a year")
-        )
+        self.workspace.emit(Phase("Going on with more draws of outages"))
         sizes, self.search.lower = sizes_by_year(self.firm_rows.years, self.search.space.plan(trial)), -np.inf
         for requirement, count in counts.items():
             self.firm_rows.redraw(requirement, count, self._precision, sizes[requirement.year])
