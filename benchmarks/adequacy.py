@@ -20,7 +20,7 @@ from gridhedge.cases.files.writing import write_case
 
 YEARS, PEER_YEARS, HOURS_LOST, UNSERVED = 100_000, 1000, 3.0, 2e-5
 # The real grid loses those hours at about this share of its load, and they grow with about this power of it.
-FIRST_SCALE, ELASTICITY, MOST_TRIALS = 0.76, 30, 12
+FIRST_SCALE, ELASTICITY, MOST_TRIALS = 0.76, 20, 12
 # The size in MW, the outage rate and the hours of repair of RTS-GMLC's units, by technology and the largest first.
 UNITS = {
     "coal": [(350, 0.08, 100), (155, 0.04, 40), (76, 0.02, 40)],

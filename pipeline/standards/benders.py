@@ -147,7 +147,7 @@ class BendersToStandards(Benders):
             return {}
         self._refined, draws, work = True, self.firm_rows.draws, most_work(self.system)
         needed = {requirement: of_it.needed(self._precision, work) for requirement, of_it in draws.items()}
-        return {requirement: count for requirement, count in needed.items() if count > 1.5 * draws[requirement].count}
+        return {requirement: count for requirement, count in needed.items() if count > 1.5 * draws[requirement].number}
 
     def _for_misses(self) -> dict[Requirement, int]:
         """The requirements that the plan misses on fresh draws, each with a larger number of draws."""
@@ -160,7 +160,7 @@ class BendersToStandards(Benders):
         self.seeds |= {requirement.year: self.options.seed + self._judgements for requirement in missed}
         self.workspace.emit(Notice("The plan misses a standard on fresh draws, so the search draws more."))
         draws = self.firm_rows.draws
-        return {missing: max(_MORE * draws[missing].count, years[missing.year].estimate.samples) for missing in missed}
+        return {missing: max(_MORE * draws[missing].number, years[missing.year].estimate.samples) for missing in missed}
 
     def _go_on(self, counts: dict[Requirement, int]) -> None:
         """Take more draws. The cuts on operating cost stay, and so does the best plan if it still meets them."""

@@ -68,18 +68,18 @@ class FirmRows(Resumable):
             meets = self._examine(requirement, sizes[requirement.year])
             while may_draw:
                 draws = self.draws[requirement]
-                count = min(draws.needed(_ROUGH_PRECISION, self._cheap_work), _GROWTH * draws.count)
-                if draws.strata or count <= 2 * draws.count:
+                count = min(draws.needed(_ROUGH_PRECISION, self._cheap_work), _GROWTH * draws.number)
+                if draws.strata or count <= 2 * draws.number:
                     break
-                meets = self._renew(requirement, draws._replace(count=count), sizes[requirement.year])
+                meets = self._renew(requirement, draws._replace(number=count), sizes[requirement.year])
             missed += [] if meets else [requirement]
         return missed
 
     def redraw(self, requirement: Requirement, count: int, precision: float, sizes: Sizes) -> None:
         """Go on with more draws. If they are dear, they are dispatched once at these sizes, and then by strata."""
-        draws = self.draws[requirement]._replace(count=min(count, MOST_DRAWS), strata=None)
+        draws = self.draws[requirement]._replace(number=min(count, MOST_DRAWS), strata=None)
         kept = ceil(max((_SPREAD_IN_A_STRATUM / precision) ** 2, self._cheap_work / draws.work_each))
-        if 2 * kept < draws.count:
+        if 2 * kept < draws.number:
             firm = _deficit(self.of(requirement), sizes)
             estimate = self.years[requirement.year].probe(requirement, sizes, firm, draws).estimate
             draws = draws if estimate.certain else draws._replace(strata=stratified(estimate.tallies, kept))
@@ -149,7 +149,7 @@ class FirmRows(Resumable):
         if not (draws := self.draws[requirement]).strata:
             samples = probe.estimate.samples
             spread = probe.figure.half_width / probe.figure.mean * samples**0.5
-            self.draws[requirement] = Draws(draws.count, work_each(probe.estimate), spread)
+            self.draws[requirement] = Draws(draws.number, work_each(probe.estimate), spread)
 
     def _loosen(self, requirement: Requirement, here: Floats, deficit: float) -> None:
         """Where convexity fails, a row from elsewhere can claim a larger deficit than some sizes really have."""

@@ -35,7 +35,7 @@ class Draws(NamedTuple):
     If there are ``strata``, which are by scenario, only their samples are dispatched.
     """
 
-    count: int = 64
+    number: int = 64
     work_each: float = 1e4
     spread: float = 0.0
     strata: list[list[Stratum]] | None = None
@@ -73,7 +73,7 @@ class ProbedYear(SampledYear):
 
     def _by_batches(self, sizes: Sizes, firm: Floats, draws: Draws) -> Estimate:
         exposures = self.exposures(sizes)
-        counts = [1 if e.certain else max(ceil(draws.count * chance), 2) for e, chance in zip(exposures, self.chances)]
+        counts = [1 if e.certain else max(ceil(draws.number * chance), 2) for e, chance in zip(exposures, self.chances)]
         graph, batches = self.runner.graph(), self.batches([0] * len(counts), counts, draws.work_each)
         nodes = [
             [graph.call(sample_with_firm, year, sizes, firm, self.seed, (np.array(batch),)) for batch in of_year]

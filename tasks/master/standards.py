@@ -18,7 +18,7 @@ from gridhedge.tasks.system.standards import FirmRow
 
 def with_firm_rows(space: PlanSpace, sizing: xr.Dataset, rows: Sequence[FirmRow]) -> PlanSpace:
     """The plans of a space that also keep these rows."""
-    slopes, lower, numbers = [], [], dict[str, list[int]]()
+    slopes, lower, numbers = list[Floats](), list[float](), dict[str, list[int]]()
     for row in rows:
         slope, constant = space.linear(row.on_decisions(sizing))
         # A row without decisions stays only if it is broken, so that the conflict can be named.

@@ -52,7 +52,8 @@ def test_the_shared_cases_meet_their_known_optima(name, monkeypatch):
     # Fewer draws than a run takes by default, which are enough for these tolerances.
     monkeypatch.setattr(benders, "_PRECISION", 0.05)
     case = Path(__file__).parents[2] / "data" / "adequacy" / name
-    expected, result = json.loads((case / "expected.json").read_text()), gridhedge.run(case, workers=0)
+    expected = json.loads((case / "expected.json").read_text())
+    result = run(case, prices="estimated" if "shadow_price" in expected else "short-run")
     assert result.objective == approx(expected["objective"], rel=0.03)
     assert result.summary["bound"] == ("sampled" if "eue" in expected else "heuristic")
     credits = result.capacity_credits.set_index("name").credit
