@@ -69,8 +69,11 @@ class FirmRows(Resumable):
             while may_draw:
                 draws = self.draws[requirement]
                 count = min(draws.needed(_ROUGH_PRECISION, self._cheap_work), _GROWTH * draws.number)
-                if draws.strata or count <= 2 * draws.number:
+                # A plan with more storage can make each draw many times dearer.
+                affordable = max(ceil(self._cheap_work / draws.work_each), Draws().number)
+                if draws.strata or (count <= 2 * draws.number and draws.number <= 3 * affordable):
                     break
+                count = max(count, Draws().number)
                 meets = self._renew(requirement, draws._replace(number=count), sizes[requirement.year])
             missed += [] if meets else [requirement]
         return missed
