@@ -74,7 +74,11 @@ class FirmRows(Resumable):
                 if draws.strata or (count <= 2 * draws.number and draws.number <= 3 * affordable):
                     break
                 count = max(count, Draws().number)
-                meets = self._renew(requirement, draws._replace(number=count), sizes[requirement.year])
+                if self.is_convex or len(self.of(requirement)) <= 1:
+                    meets = self._renew(requirement, draws._replace(number=count), sizes[requirement.year])
+                else:
+                    # Rows that prove nothing may stay until the last draws, since finding them anew is slow.
+                    self.draws[requirement] = draws._replace(number=count)
             missed += [] if meets else [requirement]
         return missed
 
