@@ -54,6 +54,7 @@ nav:
   - Studies:
       - Testing a plan: studies/evaluation.md
       - Lost load under outages: studies/adequacy.md
+      - Planning to a reliability standard: studies/standards.md
       - Sweeps: studies/sweeps.md
       - What differs between two results: studies/differences.md
       - Near-optimal plans: studies/near-optimal.md

@@ -1,4 +1,4 @@
-"""Sampled lost load: 100,000 years of one area beside assetra, and a congested grid of 73 nodes to 5%.
+"""Sampled lost load: 100,000 years of one area beside assetra, a congested grid to 5%, and a plan to a standard.
 
 assetra needs an older xarray than gridhedge. Install it in an environment of its own, and name that one's Python in
 ASSETRA_PYTHON.
@@ -18,7 +18,9 @@ from gridhedge import adequacy
 from gridhedge.cases.files.reading import read_case
 from gridhedge.cases.files.writing import write_case
 
-YEARS, PEER_YEARS, HOURS_LOST = 100_000, 1000, 3.0
+YEARS, PEER_YEARS, HOURS_LOST, UNSERVED = 100_000, 1000, 3.0, 2e-5
+# The real grid loses those hours at about this share of its load, and they grow with about this power of it.
+FIRST_SCALE, ELASTICITY, MOST_TRIALS = 0.76, 20, 12
 # The size in MW, the outage rate and the hours of repair of RTS-GMLC's units, by technology and the largest first.
 UNITS = {
     "coal": [(350, 0.08, 100), (155, 0.04, 40), (76, 0.02, 40)],
@@ -46,17 +48,20 @@ def stressed_grid(source, folder):
     case = read_case(source)
     links = tuple(replace(link, **LINES) for link in case.links)
     case = replace(case, generators=tuple(map(with_outages, case.generators)), links=links)
-    low, high = 0.25, 2.0
-    for trial in range(12):
-        scale = np.sqrt(low * high)
+    low, high, scale = 0.0, np.inf, FIRST_SCALE
+    for trial in range(MOST_TRIALS):
         demands = tuple(replace(demand, scale=demand.scale * scale) for demand in case.demands)
         write_case(replace(case, demands=demands), written := folder / f"grid-{trial}")
-        hours = adequacy(
-            written, samples=min(10 * 2**trial, 400), workers=0, out=folder / f"trial-{trial}"
-        ).adequacy.lolh.iloc[-1]
-        if trial > 4 and abs(hours / HOURS_LOST - 1) < 0.15:
+        # A few samples show whether the load is far off, and those of a heavy load are slow.
+        for samples in (10, 400):
+            result = adequacy(written, samples=samples, workers=0, out=folder / f"trial-{trial}-{samples}")
+            if not 0.1 < (ratio := result.adequacy.lolh.iloc[-1] / HOURS_LOST) < 10:
+                break
+        if abs(ratio - 1) < 0.2 or trial == MOST_TRIALS - 1:
             break
-        low, high = (scale, high) if hours < HOURS_LOST else (low, scale)
+        low, high = (scale, high) if ratio < 1 else (low, scale)
+        scale *= float(np.clip(max(ratio, 1e-3) ** (-1 / ELASTICITY), 0.85, 1.15))
+        scale = scale if low < scale < high else (low + high) / 2
     return written, scale
 
 
@@ -93,8 +98,32 @@ def grid(cases):
     verdict("to 5% in 3 min (aim: 1 min)", ours.summary["status"] == "converged" and ours.seconds <= 180)
 
 
+def margin_and_standard(source, folder):
+    """Write the case twice with derated outages: with its reserve margin, and with a standard in its place."""
+    case = read_case(source)
+    # Its availabilities stand for the outages, which would otherwise count twice.
+    generators = tuple(replace(row, availability=1.0) if row.outage_rate else row for row in case.generators)
+    case = replace(case, generators=generators, settings=replace(case.settings, outages="derate"))
+    standard = {"kind": "unserved_energy", "target": UNSERVED}
+    policies = tuple(replace(row, **standard) if row.kind == "reserve_margin" else row for row in case.policies)
+    write_case(case, folder / "margin")
+    write_case(replace(case, policies=policies), folder / "standard")
+    return folder / "margin", folder / "standard"
+
+
+def utility(cases):
+    with tempfile.TemporaryDirectory() as folder:
+        margin, standard = (
+            gridhedge(case, "--gap", 0.005) for case in margin_and_standard(cases / "utility", Path(folder))
+        )
+    print(f"utility with its margin: {margin}")
+    print(f"utility with {100 * UNSERVED:g}% of unserved energy: {standard}")
+    is_met, ratio = all(year["met"] for year in standard.summary["standards"]), standard.seconds / margin.seconds
+    verdict(f"in 4 times as long (aim: twice; {ratio:.1f} times)", is_met and standard.converged_in(4 * margin.seconds))
+
+
 if __name__ == "__main__":
-    parts = {"one-area": one_area, "rts-73": grid}
+    parts = {"one-area": one_area, "rts-73": grid, "utility": utility}
     args = arguments(__doc__, tuple(parts))
     for name in args.only:
         parts[name](args.cases)

@@ -10,10 +10,10 @@ from typing import Any
 
 import pandas as pd
 
+from gridhedge.cases.checking.standards import named_standards, refuse_standards
 from gridhedge.cases.files.writing import write_csv
 from gridhedge.cases.problems import InputError, unknown
 from gridhedge.evaluation import statistics
-from gridhedge.evaluation.plans import Candidate, read_plans
 from gridhedge.output import folders
 from gridhedge.pipeline.evaluation.fixed_plan import Trained, operate_plan
 from gridhedge.pipeline.evaluation.information import check_information, value_of_information
@@ -24,9 +24,12 @@ from gridhedge.pipeline.market.unread_columns import note_market_columns
 from gridhedge.pipeline.options import EVALUATE_OPTIONS, Options
 from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.pipeline.prices.planning_prices import as_operated
+from gridhedge.pipeline.standards.judging import judge, sampled_years
 from gridhedge.pipeline.store.reading import NAME
 from gridhedge.pipeline.store.writing import RunStore
 from gridhedge.pipeline.workspace import Workspace
+from gridhedge.reliability import standards
+from gridhedge.results.candidates import Candidate, read_plans
 from gridhedge.results.notes import Warnings
 from gridhedge.results.plan_and_costs import with_currency
 from gridhedge.results.result import Result, check_hourly, store_operation, summarise, write_tables
@@ -75,6 +78,7 @@ def evaluate_plans(
         overridden=extra.get("overrides", ()),
     )
     if informed:
+        refuse_standards(system.case, "The value of information", "Leave out --value-of-information")
         check_information(system)
     # Plans with the same closures share a workspace, and with it the compiled blocks.
     shared = {id(candidate.system): candidate.workspace(workspace) for candidate in candidates}
@@ -104,7 +108,11 @@ def evaluate_plans(
         for used, candidate, result in zip(workspaces, candidates, results)
     ]
     plans = [view.summary(views[0]) for view in views]
-    if adapting and operation == "optimal" and system.tree.branched and not system.whole_operation:
+    adequacy = _judge_plans(workspace, candidates, plans, folder) if system.case.standards else {}
+    if adapting and system.tree.branched and system.case.standards:
+        reason = f"the best fixed plan would ignore {named_standards(system.case)}"
+        workspace.emit(Notice(f"Note: the value of adapting is left out, since {reason}.", warning=True))
+    elif adapting and operation == "optimal" and system.tree.branched and not system.whole_operation:
         best_fixed = {key: best_fixed_plan(used) for key, used in shared.items()}
         for plan, candidate in zip(plans, candidates):
             plan |= _value_of_adapting(plan, *best_fixed[id(candidate.system)])
@@ -141,7 +149,23 @@ def evaluate_plans(
     if operation == "market" and operated.price.samples:
         summary["samples"] = operated.price.samples
     summary |= {"value_of_information": {name: asdict(value) for name, value in values.items()}} if values else {}
-    return Evaluation(folder, summary, **write_tables(folder, system, outcome, summary), **tables)
+    return Evaluation(folder, summary, **write_tables(folder, system, outcome, summary), **tables, **adequacy)
+
+
+def _judge_plans(
+    workspace: Workspace, candidates: Sequence[Candidate], plans: Sequence[dict[str, Any]], folder: Path
+) -> dict[str, pd.DataFrame]:
+    """Add to each plan's summary whether it meets the standards, and write the first one's tables of adequacy."""
+    standards.note_simplifications(workspace)
+    workspaces = [candidate.workspace(workspace) for candidate in candidates]
+    judged = [
+        judge(used, sampled_years(used, used.options.seed), candidate.plan, {})
+        for used, candidate in zip(workspaces, candidates)
+    ]
+    for candidate, plan, of_plan in zip(candidates, plans, judged):
+        plan["standards"] = standards.verdicts_of(workspace.system, of_plan)
+        standards.note_misses(workspace, plan["standards"], candidate.label)
+    return standards.write_adequacy(folder, workspaces[0].system, judged[0])
 
 
 def _check_operation(options: Options, operation: str, trains: bool) -> None:

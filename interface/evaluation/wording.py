@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from gridhedge.evaluation.results import Evaluation
+from gridhedge.reliability.wording import standard_lines
 from gridhedge.results.wording import ENDINGS, amount, estimate, outage_lines, result_notes
 
 
@@ -18,6 +19,7 @@ def describe_evaluation(evaluation: Evaluation) -> str:
     lines = [f"Evaluated over {how}{ending}"]
     for number, plan in enumerate(summary["plans"]):
         lines += [plan["plan"], *_plan_lines(plan, currency, first=number == 0, undrawn="outages" in summary)]
+        lines += standard_lines(plan)
     lines += _by_future(evaluation)
     for name, value in summary.get("value_of_information", {}).items():
         if name in ("stochastic_solution", "perfect_information"):

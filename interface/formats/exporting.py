@@ -102,7 +102,7 @@ def _with_carried_storage(case: Case) -> Case:
 def _read_plan(case: Case, source: Any, findings: Findings, overrides: Mapping[str, object]) -> tuple[Case, Plan]:
     """The case with the closures that a plan carries, and that plan."""
     from gridhedge.cases.files.plans import read_decisions
-    from gridhedge.evaluation.plans import carried_closures, with_closures
+    from gridhedge.results.candidates import carried_closures, with_closures
     from gridhedge.tasks.formulation.decisions import plan_of
 
     label = "plan"

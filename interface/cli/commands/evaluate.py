@@ -8,8 +8,8 @@ from typing import Any
 import gridhedge
 from gridhedge.cli.arguments import add_case, add_computing, add_options, add_results
 from gridhedge.cli.commands import exit_code
-from gridhedge.evaluation import NamedPlan
 from gridhedge.pipeline.options import EVALUATE_OPTIONS
+from gridhedge.results.named_plan import NamedPlan
 
 HELP, PLACE = "operate fixed plans on the same paths of scenarios, and compare them", 20
 

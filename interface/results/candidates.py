@@ -18,7 +18,6 @@ from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.columns import is_number
 from gridhedge.cases.model.rows import ASSET_TABLES
 from gridhedge.cases.problems import Findings, InputError
-from gridhedge.evaluation import NamedPlan
 from gridhedge.output.destination import expanded, readable
 from gridhedge.output.remote import Remote, is_url
 from gridhedge.output.result_files import SUMMARY
@@ -28,6 +27,7 @@ from gridhedge.pipeline.events import Listener, Notice
 from gridhedge.pipeline.store.damage import require_whole
 from gridhedge.pipeline.store.reading import NAME, POLICY, read_policy
 from gridhedge.pipeline.workspace import Workspace
+from gridhedge.results.named_plan import NamedPlan
 from gridhedge.results.viewing import Viewable, source_of
 from gridhedge.tasks.blocks.policy import Policy
 from gridhedge.tasks.formulation.assembly import build_system
