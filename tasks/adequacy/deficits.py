@@ -70,7 +70,7 @@ def sample_with_firm(year: Year, sizes: Sizes, firm: Floats, seed: int, groups: 
     else:
         sized = size_year(replace(year, injection=year.injection + firm), sizes)
     sampler = Sampler(sized, seed)
-    return [sampler.tally(samples, sampler.wanted(len(samples))) for samples in groups]
+    return [sampler.tally(samples, sampler.to_screen(len(samples))) for samples in groups]
 
 
 def find_deficit(
