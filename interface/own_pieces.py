@@ -13,7 +13,7 @@ from typing import Any
 
 import cloudpickle
 
-from gridhedge.cases.checking.extensions import details, refuse, vintage_uses
+from gridhedge.cases.checking.extensions import connection_uses, details, refuse, vintage_uses
 from gridhedge.cases.files.reading import read_case
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.problems import Findings, InputError
@@ -44,6 +44,7 @@ def read_with_pieces(
     findings = Findings()
     # A piece would see an asset's first vintage under its name, and leave out the others.
     refuse(vintage_uses(model), "a model with your own pieces", findings)
+    refuse(connection_uses(model), "a model with your own pieces", findings)
     findings.raise_any()
     return replace(model, pieces=_ByValue(pieces), piece_digests={piece.name: _digest(piece) for piece in pieces})
 

@@ -16,6 +16,7 @@ from gridhedge.cases.model.market_columns import conduct_faults
 from gridhedge.cases.model.pieces.base import ONE_WAY, Faults
 from gridhedge.cases.model.pieces.registry import checks_of
 from gridhedge.cases.model.rows import CHANGING_TABLES, TABLES, Demand, Link, Storage
+from gridhedge.cases.model.seasons import months_in
 from gridhedge.cases.model.settings import FILE, Settings
 from gridhedge.cases.model.tables import Tables
 from gridhedge.cases.problems import Findings, nearest, unknown
@@ -80,6 +81,7 @@ def series_uses(settings: Settings, tables: Mapping[str, Any]) -> dict[str, str]
     """Each series column that a case names, and the first of the case's columns or keys that does."""
     uses: list[tuple[str, Any]] = [("step_weight", settings.step_weight), ("period_length", settings.period_length)]
     uses += [use for table in CHANGING_TABLES for row in tables[table] for use in series_named(row)]
+    uses += [("season", policy.season) for policy in tables["policies"] if not months_in(policy.season or "")]
     kinds = [next(map(type, tables[table]), TABLES[table]) for table in CHANGING_TABLES]
     headers = {header for kind in kinds for header in _series_ranges(kind)}
     uses += [(c.header, c.value) for c in tables["changes"] if c.header in headers and not is_number(c.value)]

@@ -97,6 +97,13 @@ def vintage_uses(case: Case) -> Iterator[Use]:
         yield from (Use(f"{table}.csv", row.row, header, header) for header in filled(row, VintageColumns))
 
 
+def connection_uses(case: Case) -> Iterator[Use]:
+    """Each asset behind a connection, for work that takes every asset to stand at its node."""
+    return (
+        Use(f"{table}.csv", row.row, "connection", "a connection") for table, row in case.assets() if row.connection
+    )
+
+
 def hedges(case: Case) -> Iterator[Use]:
     """Each use of a field that makes a plan adapt, or weighs outcomes other than by independent draws."""
     if case.settings.averse:
@@ -124,7 +131,9 @@ def refuse_extensions(case: Case, model: str, findings: Findings) -> None:
 def refuse(uses: Iterable[Use], model: str, findings: Findings) -> None:
     for use in uses:
         remedy = "Remove this limit" if use.column == "kind" else "Clear it here and in any change"
-        if use.file == FILE:
+        if use.column == "connection":
+            remedy = "Give the plant a node and a link of its own"
+        elif use.file == FILE:
             remedy = f"Remove it, or add --set {use.column}=null"
         elif use.file == f"{use.what}.csv":
             remedy = "Remove this table"

@@ -80,6 +80,8 @@ def _always_zero(reach: Reach, term: Term) -> Iterator[tuple[str, str]]:
 
 def _kept_anyway(reach: Reach, rule: Constraint) -> str:
     """Why no plan or dispatch can break a rule. It is empty if one may, or if the rule counts nothing at all."""
+    if rule.deductions:
+        return ""
     bounds, least, most = dict(rule.bounds()), 0.0, 0.0
     for term in (term for term in rule.terms if term.year in (None, *reach.case.settings.years)):
         low, high = reach.of_term(term, rule.hourly)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from math import inf, isclose
 from typing import Any
 
-from gridhedge.cases.checking.extensions import refuse_extensions
+from gridhedge.cases.checking.extensions import connection_uses, refuse, refuse_extensions
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.demand_tree import histories, matches, scenarios_at, sizes_a_rival
 from gridhedge.cases.model.rows import Demand, Generator, Link, Storage
@@ -22,6 +22,7 @@ def require_investor(case: Case) -> tuple[Problem, ...]:
     """Raise ``CaseError`` unless the investor's problem is all that the case says. Return what is worth a note."""
     findings, settings = Findings(), case.settings
     refuse_extensions(case, "the investor's model", findings)
+    refuse(connection_uses(case), "the investor's model", findings)
     if settings.strategic is None:
         message = "this key is required here. Add 'strategic: {owner: NAME}', with an owner from generators.csv."
         findings.add(FILE, message, column="strategic")

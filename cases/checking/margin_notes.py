@@ -5,21 +5,19 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-from gridhedge.cases.checking.reach import Reach, peak_output
 from gridhedge.cases.model.asset_rows import Asset
 from gridhedge.cases.model.case import Case
+from gridhedge.cases.model.pieces.accreditation import curves_in
 from gridhedge.cases.model.pieces.reserve_margin import RESERVE_MARGIN
-from gridhedge.cases.model.pieces.set_points import NO_BOUND
-from gridhedge.cases.model.policies import region, terms_of
+from gridhedge.cases.model.policies import region
 from gridhedge.cases.model.rows import Policy, Storage
 from gridhedge.cases.problems import Findings, listed
 
 
-def note_margin(reach: Reach, policy: Policy, findings: Findings) -> None:
+def note_margin(case: Case, policy: Policy, findings: Findings) -> None:
     if policy.kind == RESERVE_MARGIN:
-        for column, message in _doubts(reach.case, policy):
+        for column, message in _doubts(case, policy):
             findings.note("policies.csv", message, policy.row, column)
-        _note_max_power(reach, policy, findings)
 
 
 def _doubts(case: Case, policy: Policy) -> Iterator[tuple[str, str]]:
@@ -28,38 +26,24 @@ def _doubts(case: Case, policy: Policy) -> Iterator[tuple[str, str]]:
     holding = {row.name for tables in case.distinct_tables() for row in tables.storage if row.held_cost is not None}
     plants = [row for row in located if row.derating and row.node in nodes]
     counted = [row for row in plants if not policy.technology or row.technology in policy.technology]
-    unsized = (row for row in counted if isinstance(row, Storage) and row.name not in holding and row.duration is None)
+    credited = {name for curve in curves_in(case.accreditation, policy.name) for name in curve[0].technology}
+    stores = (row for row in counted if isinstance(row, Storage) and row.technology not in credited)
+    unsized = (row for row in stores if row.name not in holding and row.duration is None)
     if not policy.hours and (empty := [row.name for row in unsized if _may_be_empty(case, row)]):
         said = f"the MW of {listed(empty)} count towards '{policy.name}' even with no MWh behind them."
         yield "hours", f"{said} Give the hours for which a storage must last."
     loaded = {row.node for row in case.demands}
     for node in (node for node in nodes if node not in loaded):
-        links = [row for row in case.links if node in (row.source, row.target)]
+        links = [row for row in case.links if row.source and node in (row.source, row.target)]
         behind = [row for row in counted if row.node == node]
         if (reach := sum(_greatest(case, row) for row in links)) < sum(_greatest(case, row) for row in behind):
             said = f"{listed(row.name for row in behind)} count in full towards '{policy.name}', though the links"
-            remedy = "Name only the nodes with load, so that what the links bring counts instead."
+            remedy = "Name only the nodes with load, so that what the links bring counts instead, or use a connection."
             yield "node", f"{said} of '{node}' carry at most {reach:g} MW. {remedy}"
     optional = [row.name for row in case.demands if row.node in nodes and isinstance(row.value, str)]
     if optional:
         said = f"'{policy.name}' also covers {listed(optional)}, whose value is a series."
         yield "node", f"{said} If that is a sale that need not be made, put it at a node that the margin leaves out."
-
-
-def _note_max_power(reach: Reach, policy: Policy, findings: Findings) -> None:
-    """Note the plants that a margin counts with more MW than their ``max_power`` lets them give."""
-    case = reach.case
-    capped: dict[str, list[Any]] = {}
-    # The quantities firm and delivered are output, which keeps to a max_power.
-    for term in (term for term in terms_of(case, policy) if term.quantity in ("available", "online", "lasting")):
-        for rows in (reach.states(term.table, position) for position in reach.selected(term)):
-            caps = [case.extremes(row.max_power)[0] for row in rows if row.max_power is not None]
-            if caps and min(caps) < min(term.coefficient * peak_output(case, rows) * (1 - 1e-9), NO_BOUND):
-                capped.setdefault(term.table, []).append(rows[0])
-    for table, rows in capped.items():
-        said = f"the reserve margin '{policy.name}' ignores the max_power of {listed(row.name for row in rows)},"
-        remedy = "To count less, give the share that can be relied on as derating."
-        findings.note(f"{table}.csv", f"{said} and counts all available MW. {remedy}", rows[0].row, "max_power")
 
 
 def _by_year(case: Case, asset: Asset) -> list[Any]:

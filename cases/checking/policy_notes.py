@@ -25,7 +25,7 @@ def note_policies(case: Case, findings: Findings) -> None:
         for column, message in _doubts(case, policy):
             findings.note("policies.csv", message, policy.row, column)
         if years_of(case, policy):
-            note_margin(reach, policy, findings)
+            note_margin(case, policy, findings)
     note_idle_rules(reach, findings)
     for rule in case.rule_kinds.on_dispatch:
         first, quantities = rule.terms[0], {term.quantity for term in rule.terms}
@@ -57,7 +57,10 @@ def _doubts(case: Case, policy: Policy) -> Doubts:
     if policy.kind.startswith("co2_per") and policy.target > _MOST_INTENSITY:
         yield "target", f"this allows {policy.target:g} tonnes for each MWh. If those are kg, write kg/MWh after it."
     if policy.hours and not any(term.hours for term in terms_of(case, policy)):
-        yield "hours", "this has an effect only in a reserve margin that counts a storage without a held_cost."
+        yield (
+            "hours",
+            "this has an effect only in a reserve margin that counts a storage without a held_cost or a credit.",
+        )
     if policy.losses != "ignored" and policy.kind != "energy_share":
         yield "losses", "this has an effect only in an energy share."
     elif policy.losses != "ignored" and not any(losses_counted(case, policy)):

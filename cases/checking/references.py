@@ -6,6 +6,8 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from math import inf
 
+from gridhedge.cases.checking.accreditation import check_accreditation, note_accreditation
+from gridhedge.cases.checking.connections import check_connections
 from gridhedge.cases.checking.consistency import check_states
 from gridhedge.cases.checking.constraints import check_constraints
 from gridhedge.cases.checking.durations import note_durations
@@ -51,11 +53,14 @@ def check_case(
         check_states(path, unreadable, findings, extensions)
     check_transitions(sound, findings)
     _check_profiles(sound, findings)
+    if not set(unreadable) & set(ASSET_TABLES):
+        check_connections(case, findings)
     if not findings.failed:
         for path in case.paths():
             check_lines(path, findings)
         check_operation(case, findings)
         check_constraints(case, findings)
+        check_accreditation(case, findings)
     if not findings.failed:
         _note_doubts(case, findings)
 
@@ -66,6 +71,7 @@ def _note_doubts(case: Case, findings: Findings) -> None:
     _note_empty_values(case, doubts)
     for note in (note_magnitudes, note_weighting, note_durations, note_policies, note_idle, note_idle_limits):
         note(case, doubts)
+    note_accreditation(case, doubts)
     for doubt in (doubt for doubt in doubts.notes if doubt.column not in case.settings.intended):
         findings.note(doubt.file, doubt.message, doubt.row, doubt.column)
 

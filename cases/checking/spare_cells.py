@@ -172,6 +172,9 @@ def _counted_by_rules(reach: Reach) -> dict[tuple[str, int], set[str]]:
         for term in (*terms, *(term for term in case.constraints if term.quantity in quantities)):
             for position in reach.selected(term):
                 counted.setdefault((term.table, position), set()).add(header)
+    for term in (term for rule in case.rules for support in rule.supports for term in support.terms):
+        for position in reach.selected(term) if term.table == "links" else ():
+            counted.setdefault(("links", position), set()).add("derating")
     return counted
 
 

@@ -29,12 +29,13 @@ from gridhedge.cases.model.columns import (
     yes_no,
 )
 from gridhedge.cases.model.market_columns import GeneratorConduct, StorageConduct
+from gridhedge.cases.model.pieces.connections import ConnectionColumns
 from gridhedge.cases.model.pieces.registry import GeneratorOperation, LinkOperation, StorageOperation
 from gridhedge.cases.model.pieces.vintages import VintageColumns
 
 
 @dataclass(frozen=True, kw_only=True)
-class Asset(VintageColumns, Named):
+class Asset(ConnectionColumns, VintageColumns, Named):
     technology: str = column(
         str, "", varies="never", default_text="the name", meaning="Limits, policies and results group assets by it."
     )
@@ -332,7 +333,14 @@ class Storage(StorageOperation, StorageConduct, Asset):
 
 @dataclass(frozen=True, kw_only=True)
 class Link(LinkOperation, Asset):
-    source: str = column(str, varies="never", header="from", meaning="The node at which the link starts.")
+    source: str = column(
+        str,
+        "",
+        varies="never",
+        header="from",
+        default_text="required, except for a connection",
+        meaning="The node at which the link starts. The connection of a hybrid plant leaves it empty.",
+    )
     target: str = column(str, varies="never", header="to", meaning="The node at which it ends.")
     both_ways: bool = column(
         yes_no,

@@ -10,6 +10,7 @@ from typing import Any
 from gridhedge.cases.model.columns import columns_of
 from gridhedge.cases.model.constraints import Constraint, RuleKinds, constraints_of
 from gridhedge.cases.model.corrections import corrections
+from gridhedge.cases.model.deductions import with_deductions
 from gridhedge.cases.model.lines import departures
 from gridhedge.cases.model.policies import implied_terms
 from gridhedge.cases.model.rows import Term
@@ -28,7 +29,7 @@ class Case(CaseTables):
     @cached_property
     def rules(self) -> tuple[Constraint, ...]:
         """The constraints that the terms make."""
-        return tuple(constraints_of(self.terms))
+        return tuple(with_deductions(self, rule) for rule in constraints_of(self.terms))
 
     @cached_property
     def rule_kinds(self) -> RuleKinds:

@@ -8,7 +8,7 @@ from functools import cached_property
 from math import inf
 from typing import NamedTuple
 
-from gridhedge.cases.model.rows import Term
+from gridhedge.cases.model.rows import Policy, Term
 from gridhedge.cases.model.settings import Settings
 from gridhedge.cases.model.tables import CaseTables
 
@@ -18,10 +18,42 @@ _SET_BY_PLAN = ("online", "energy_online", "available", "load")
 _OF_OUTPUT = ("energy", "fuel", "emissions")
 
 
+class Deduction(NamedTuple):
+    """A variable of a reserve margin, each unit of which takes ``weight`` MW off what these assets count for."""
+
+    weight: float
+    assets: tuple[tuple[str, str], ...]
+
+
+class MaxPower(NamedTuple):
+    """A share of an asset's ``max_power``."""
+
+    table: str
+    name: str
+    share: float
+
+
 @dataclass(frozen=True, eq=False)
 class Constraint:
+    """A bounded sum of terms. The other fields serve reserve margins, and ``deductions.py`` fills them."""
+
     name: str
     terms: tuple[Term, ...]
+    deductions: tuple[Deduction, ...] = ()
+    supports: tuple[Constraint, ...] = ()
+    deducted: tuple[tuple[int, float], ...] = ()
+    """What is taken off the sum: the numbers of some of the margin's deductions, each with its weight."""
+    max_power: MaxPower | None = None
+    """What is added to the bound in each step."""
+
+    @property
+    def policy(self) -> Policy | None:
+        return self.terms[0].policy
+
+    @property
+    def season(self) -> str | None:
+        """The series column that is above 0 in the steps in which it holds, unless it holds in all."""
+        return self.policy.season if self.policy else None
 
     @cached_property
     def operating(self) -> bool:

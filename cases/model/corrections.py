@@ -28,4 +28,5 @@ def corrections(case: CaseTables, rules: Sequence[Constraint]) -> list[str]:
     providers = (row for row in rows if filled(row, ReserveColumns))
     used["reserves"] = any(getattr(row, "min_level", 0) or filled(row, SetPointColumns) for row in providers)
     used["resolution"] = bool(case.settings.resolution) and any(rule.hourly for rule in rules)
+    used["max_power"] = any(support.max_power for rule in rules for support in rule.supports)
     return [feature for feature, is_used in used.items() if is_used]

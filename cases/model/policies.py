@@ -7,9 +7,11 @@ from dataclasses import replace
 from math import inf
 from typing import Any
 
+from gridhedge.cases.model.connections import headroom_terms
 from gridhedge.cases.model.constraints import constraints_of
 from gridhedge.cases.model.limits import limit_terms
-from gridhedge.cases.model.pieces.reserve_margin import RESERVE_MARGIN, margin_terms
+from gridhedge.cases.model.margins import margin_terms
+from gridhedge.cases.model.pieces.reserve_margin import RESERVE_MARGIN
 from gridhedge.cases.model.retrofits import retrofit_terms
 from gridhedge.cases.model.rows import ELECTRICITY, Link, Policy, Storage, Term
 from gridhedge.cases.model.tables import CaseTables
@@ -23,6 +25,7 @@ def implied_terms(case: CaseTables) -> Iterator[Term]:
         yield from terms_of(case, policy)
     yield from retrofit_terms(case.generators)
     yield from _in_last_repeats(case)
+    yield from headroom_terms(case)
     for limit in case.limits:
         yield from limit_terms(case, limit)
 
@@ -53,6 +56,7 @@ def terms_of(case: CaseTables, policy: Policy) -> Iterator[Term]:
     bound = policy.fixed + (policy.target if kind in ("co2", "co2_budget") else 0)
     shared: Cells = {"file": "policies.csv", "row": policy.row, "name": policy.name, "price": policy.price}
     shared |= {"max" if kind.startswith("co2") else "min": bound, "per": "step" if kind in HOURLY else "year"}
+    shared["policy"] = policy
     if kind == "co2_budget":
         for year in years_of(case, policy):
             span = case.settings.spans[year]

@@ -26,6 +26,7 @@ from gridhedge.cases.model.columns import (
 from gridhedge.cases.model.forecast_rows import FILE as FORECASTS
 from gridhedge.cases.model.forecast_rows import Forecast
 from gridhedge.cases.model.market_columns import DemandConduct
+from gridhedge.cases.model.pieces.accreditation import Tranche
 from gridhedge.cases.model.pieces.coarse_balance import ResolutionColumns
 from gridhedge.cases.model.pieces.cofiring import Cofiring
 from gridhedge.cases.model.pieces.segments import Segment
@@ -61,6 +62,8 @@ class Node(ResolutionColumns, Named):
         unit="degree",
         meaning="It goes with `longitude`. The headers `y` and `lat` are read too.",
     )
+    host: str = ""
+    """For the node behind a connection, which ``with_connections`` adds, the user's node as which it counts."""
 
     @property
     def commodity(self) -> str:
@@ -266,6 +269,7 @@ TABLES: dict[str, type[Row]] = {
     "policies": Policy,
     "segments": Segment,
     "cofiring": Cofiring,
+    "accreditation": Tranche,
     "futures": Future,
     "transitions": Transition,
     "forecasts": Forecast,
@@ -275,6 +279,7 @@ LATER_TABLES = {
     "policies": ("kind", "target"),
     "segments": ("quantity", "above", "extra"),
     "cofiring": ("fuel",),
+    "accreditation": ("credit", "above"),
     "futures": ("name", "parent", "from_year", "probability"),
     "transitions": ("from", "to", "probability"),
     "forecasts": ("column", "table"),

@@ -77,7 +77,7 @@ class Term(Row):
 
     The terms that other tables imply have more fields. Terms of one ``rule`` make one constraint. A ``cumulative`` one
     adds up calendar years. In a ``dependable`` one a storage counts only the MW that it can give, and for so many
-    ``hours``. ``kind`` is that of a row of ``limits.csv``.
+    ``hours``. ``kind`` is that of a row of ``limits.csv``, and ``policy`` is the row of ``policies.csv``.
     """
 
     file: str = field(default="constraints.csv", compare=False)
@@ -86,6 +86,7 @@ class Term(Row):
     dependable: bool = field(default=False, compare=False)
     hours: float = field(default=0.0, compare=False)
     kind: str = field(default="", compare=False)
+    policy: Policy | None = field(default=None, compare=False, repr=False)
     name: str = column(str, meaning="The constraint that the term belongs to. The rows of one name are added up.")
     quantity: str = column(
         choice(*ON_PLAN, *dict.fromkeys(name for names in IN_OPERATION.values() for name in names)),
@@ -240,6 +241,13 @@ class Policy(Row):
         0.0,
         unit="h",
         meaning="In a reserve margin, a storage counts only with the MW that it could deliver for this long.",
+    )
+    season: str | None = column(
+        str,
+        None,
+        default_text="the whole year",
+        meaning="A reserve holds only in these months, such as `jun-sep`, or in the steps in which the series column "
+        "of this name is above 0.",
     )
     losses: str = column(
         choice("ignored", "demand", "deducted"),

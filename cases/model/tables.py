@@ -32,6 +32,7 @@ from gridhedge.cases.model.rows import (
     Segment,
     Storage,
     Term,
+    Tranche,
     Transition,
 )
 from gridhedge.cases.model.settings import Settings
@@ -78,6 +79,7 @@ class CaseTables(Tables):
     policies: tuple[Policy, ...] = ()
     segments: tuple[Segment, ...] = ()
     cofiring: tuple[Cofiring, ...] = ()
+    accreditation: tuple[Tranche, ...] = ()
     futures: tuple[Future, ...] = ()
     transitions: tuple[Transition, ...] = ()
     forecasts: tuple[Forecast, ...] = ()

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridhedge.cases.model.connections import user_nodes
 from gridhedge.cases.model.vintages import by_asset
 from gridhedge.pipeline.evaluation.fixed_plan import Trained
 from gridhedge.results.plan_and_costs import by_year
@@ -116,10 +117,10 @@ class View:
         return pd.DataFrame({"plan": self.label, "year": self.system.tree.years, **figures, "basis": self.mean_basis})
 
     def mean_prices(self) -> pd.DataFrame:
-        prices, nodes = self._annual("price_hours") / self._annual("hours"), self.system.case.nodes
+        prices, nodes = self._annual("price_hours") / self._annual("hours"), user_nodes(self.system.case)
         rows = [
             (self.label, self.system.tree.years[y], nodes[n].name, p, self.mean_basis)
-            for (y, n), p in np.ndenumerate(prices)
+            for (y, n), p in np.ndenumerate(prices[:, : len(nodes)])
         ]
         return pd.DataFrame(rows, columns=["plan", "year", "node", "price", "basis"])
 

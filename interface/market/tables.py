@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from gridhedge.cases.model.connections import host_positions, user_nodes
 from gridhedge.pipeline.market.market import Simulated
 from gridhedge.results.futures import Path
 from gridhedge.results.plan_and_costs import by_year
@@ -43,9 +44,9 @@ def prices(path: Path) -> pd.DataFrame:
     for key in system.tree.keys:
         place = system.tree.years[system.tree.stages[key.stage].year], system.tree.outcome(key).name
         stages.setdefault(place, []).append(path.outcome.operated.series[key]["price"])
-    nodes, parts = [node.name for node in system.case.nodes], []
+    nodes, parts = [node.name for node in user_nodes(system.case)], []
     for (year, scenario), stage_prices in stages.items():
-        price = np.concatenate(stage_prices)
+        price = np.concatenate(stage_prices)[:, : len(nodes)]
         where = {"step": np.arange(len(price)).repeat(len(nodes)), "node": nodes * len(price)}
         parts.append(pd.DataFrame({"year": year, "scenario": scenario, **where, "price": price.ravel().round(6) + 0.0}))
     return pd.concat(parts, ignore_index=True)
@@ -63,7 +64,7 @@ def assets(whole: System, simulated: Simulated, path: Path) -> pd.DataFrame:
     nodes = np.concatenate([system.network.group_nodes, system.network.storage_nodes, system.network.link_nodes[1]])[
         group
     ]
-    mean_price = _annual(path, "price_hours") / _annual(path, "hours")
+    mean_price = _annual(path, "price_hours")[:, host_positions(system.case)] / _annual(path, "hours")
     profit = table.pop("profit") + support.T.ravel()
     table = table.assign(support=support.T.ravel(), profit=profit, mean_price=mean_price[:, nodes].T.ravel())
     table = summed_by_asset(system.case, table, ["mean_price"])

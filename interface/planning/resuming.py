@@ -10,7 +10,7 @@ from typing import Any
 
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.manifest import Manifest, differences, manifest
-from gridhedge.cases.model.vintages import with_vintages
+from gridhedge.cases.model.short_forms import written_out
 from gridhedge.cases.parsing.settings_file import as_yaml_text
 from gridhedge.cases.problems import InputError
 from gridhedge.output.destination import Destination
@@ -77,7 +77,7 @@ def _options(request: Mapping[str, Any], requested: Mapping[str, Any]) -> Option
 
 
 def require_same_case(before: Manifest, case: Case, shown: object, remedy: str = _NEW_RUN) -> None:
-    if changes := list(differences(before, manifest(with_vintages(case)))):
+    if changes := list(differences(before, manifest(written_out(case)))):
         more = [f"and {len(changes) - _SHOWN} more"] if len(changes) > _SHOWN else []
         listed = "".join(f"\n  {change}" for change in [*islice(changes, _SHOWN), *more])
         raise InputError(f"The case has changed since {shown} was begun:{listed}\n{remedy}.")

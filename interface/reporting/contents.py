@@ -9,6 +9,7 @@ from contextlib import contextmanager
 import gridhedge
 from gridhedge.cases.problems import InputError
 from gridhedge.reporting import (
+    balance,
     dispatch,
     evaluation,
     hedging,
@@ -35,6 +36,7 @@ Outline = Mapping[str, Sequence[Drawing]]
 
 _PLAN: Outline = {"The plan": [plan.decisions, plan.capacity]}
 _OPERATION: Outline = {
+    "Reserve margin": [balance.capacity_balance],
     "The network": [network.maps],
     "Generation and emissions": [operation.generation, operation.emissions],
     "Costs": [plan.costs, market.coupling],

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from gridhedge.cases.model.connections import user_nodes
 from gridhedge.cases.model.rows import ELECTRICITY, Generator
 from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.results.plan_and_costs import by_year, with_nodes
@@ -78,11 +79,11 @@ def annual_tables(system: System, outcome: Outcome) -> dict[str, pd.DataFrame]:
     named = with_nodes(system.case, pd.DataFrame(listed, columns=["table", "name", "technology"]))
     fuels = [generator.fuel or "" for generator in system.case.generators]
     named["fuel_name"] = fuels + [""] * (len(named) - generators)
-    places = pd.DataFrame([(node.name, node.carrier) for node in system.case.nodes], columns=["node", "carrier"])
+    places = pd.DataFrame([(node.name, node.carrier) for node in user_nodes(system.case)], columns=["node", "carrier"])
     return {
         "annual": table(pd.DataFrame(index=[0]), totals),
         "annual_assets": summed_by_asset(system.case, table(named, assets), ["probability"]),
-        "annual_nodes": table(places, by_node),
+        "annual_nodes": table(places, {name: values[:, : len(places)] for name, values in by_node.items()}),
     }
 
 
@@ -163,6 +164,6 @@ def _assets(system: System, outcome: Outcome, ledger: Ledger, years: list[_Year]
         "fuel": fuel,
         "emissions": emissions,
         "curtailment": padded(curtailed),
-        "revenue": revenue,
+        "revenue": revenue + ledger.tolls(rows)[:, group] * share,
         "operating_cost": running,
     }

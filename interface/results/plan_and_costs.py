@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridhedge.cases.model.case import Case
+from gridhedge.cases.model.connections import host_names
 from gridhedge.results.vintages import summed_by_asset
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.ledger import COSTS, Ledger
@@ -57,7 +58,8 @@ def with_nodes(case: Case, table: pd.DataFrame) -> pd.DataFrame:
     """Append ``node`` and ``to_node`` to a table of assets. A link runs from the one to the other."""
     ends = {(kind, row.name): (row.node, "") for kind in ("generators", "storage") for row in getattr(case, kind)}
     ends |= {("links", link.name): (link.source, link.target) for link in case.links}
-    nodes = [ends[asset] for asset in zip(table["table"], table["name"])]
+    hosts = host_names(case) | {"": ""}
+    nodes = [[hosts[end] for end in ends[asset]] for asset in zip(table["table"], table["name"])]
     return table.assign(node=[node for node, _ in nodes], to_node=[node for _, node in nodes])
 
 

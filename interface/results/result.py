@@ -23,6 +23,7 @@ from gridhedge.pipeline.store.writing import RunStore
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.results import outcomes, plan_and_costs
 from gridhedge.results.annual import annual_tables
+from gridhedge.results.balance import balance_table
 from gridhedge.results.futures import Path as FuturePath
 from gridhedge.results.futures import by_future, future_table, paths_of
 from gridhedge.results.hourly import check_format, open_operation, write_hourly
@@ -60,6 +61,7 @@ class Result:
     variables: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
     allotments: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
     futures: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
+    balance: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
     outcomes: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
 
     @property
@@ -173,7 +175,7 @@ def write_tables(
         made["costs"].loc[len(made["costs"])] = [row[column] for column in made["costs"].columns]
     made |= {"shadow_prices": shadow_price_table(system, outcome), "futures": future_table(system.case)}
     for name, table in made.items():
-        if len(table) or name not in ("water_values", "shadow_prices", "variables", "allotments", "futures"):
+        if len(table) or name not in ("water_values", "shadow_prices", "variables", "allotments", "futures", "balance"):
             write_csv(table, folders.claim(folder, f"{name}.csv"))
     if wanted := summary["settings"].get("hourly"):
         write_hourly(folder, open_operation(folder), summary, wanted)
@@ -201,5 +203,6 @@ def _tables(path: FuturePath, assets_of: AssetsOf | None, currency: str | None) 
     return {name: plan_and_costs.with_currency(table, currency) for name, table in with_money.items()} | {
         "plan": plan_and_costs.plan_table(system, outcome.plan),
         "variables": plan_and_costs.variable_table(system, ledger),
+        "balance": balance_table(system, outcome),
         "allotments": plan_and_costs.budget_share_table(system, outcome.plan),
     }

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gridhedge.pipeline.planning.outcome import Outcome
+from gridhedge.results.balance import with_requirements
 from gridhedge.results.futures import labelled
 from gridhedge.results.vintages import with_asset_names
 from gridhedge.results.welfare import earnings
@@ -44,6 +45,7 @@ _OTHER = {
 
 def shadow_price_table(system: System, outcome: Outcome) -> pd.DataFrame:
     rows = [*of_operation(system, outcome.operated.series), *(outcome.prices.limits or of_plan(system))]
+    rows = list(with_requirements(system, rows))
     table, currency = pd.DataFrame(rows, columns=ShadowPrice._fields), system.case.settings.currency
     if system.case.futures:
         paths = system.case.tree.paths.items()

@@ -11,6 +11,7 @@ from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.results.plan_and_costs import by_year
 from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.ledger import Ledger
+from gridhedge.tasks.pieces.connections import TOLL
 from gridhedge.tasks.prices.payments import capacity_payments, limit_costs
 from gridhedge.tasks.system import sizing as terms
 from gridhedge.tasks.system.sizing import Plan
@@ -62,6 +63,10 @@ def asset_table(
         of_power, of_energy, _ = np.split(costs.transpose("year", "part").values.copy(), edges, axis=1)
         of_power[:, storage] += of_energy
         columns[f"{kind}_cost"] = of_power
+    if accounts.columns(TOLL):
+        tolls, further_costs = accounts.tolls(annual), dict(further_costs or {})
+        columns["revenue"] += tolls[:, group] * share
+        further_costs["limit_cost"] = further_costs.get("limit_cost", 0) + tolls
     columns["profit"] = columns["revenue"] - sum(cost for name, cost in columns.items() if name.endswith("_cost"))
     for name, by_group in (further_costs or {}).items():
         columns[name] = by_group[:, group] * share

@@ -25,6 +25,7 @@ _TABLES = (
     "water_values",
     "variables",
     "allotments",
+    "balance",
     "futures",
     "outcomes",
 )
@@ -42,6 +43,8 @@ _NAMES = (
     "plan",
     "future",
     "parent",
+    "policy",
+    "season",
 )
 
 

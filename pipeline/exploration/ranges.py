@@ -8,6 +8,7 @@ from itertools import product
 
 import numpy as np
 
+from gridhedge.cases.model.connections import host_names, user_nodes
 from gridhedge.cases.problems import InputError, unknown
 from gridhedge.tasks.master.directions import Direction, Reached
 from gridhedge.tasks.system.sizing import Plan, online_weights
@@ -81,7 +82,7 @@ def list_ranges(
     for kind, names, allowed in (
         ("technology", technologies, known),
         ("year", map(str, years), list(map(str, case.settings.years))),
-        ("node", (node for nodes in regions.values() for node in nodes), [node.name for node in case.nodes]),
+        ("node", (node for nodes in regions.values() for node in nodes), [node.name for node in user_nodes(case)]),
     ):
         for name in (name for name in names if name not in allowed):
             raise InputError(unknown(kind, name, allowed))
@@ -98,8 +99,10 @@ def list_ranges(
 def _ranges(
     system: System, chosen: Iterator[tuple[str, int, str | None]], regions: Mapping[str, Sequence[str]]
 ) -> Iterator[Range]:
+    hosts = host_names(system.case)
     places = [
-        {getattr(part.asset, name, None) for name in ("node", "source", "target")} for part in system.capacities.parts
+        {hosts.get(getattr(part.asset, name, "")) for name in ("node", "source", "target")}
+        for part in system.capacities.parts
     ]
     for technology, year, region in chosen:
         parts = [

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from gridhedge.cases.model.case import Case
+from gridhedge.cases.model.connections import host_positions, user_nodes
 from gridhedge.cases.model.vintages import by_asset, first_rows
 from gridhedge.pipeline.store.congestion import congestion
 from gridhedge.tasks.arrays import Floats
@@ -41,7 +42,7 @@ def annual(
     for key, block in series.items():
         at = system.tree.stages[key.stage].year, scenarios.index(system.tree.outcome(key).name)
         by_scenario[at] = np.nan_to_num(by_scenario[at]) + block["ledger"][tonnes]
-    place = {node.name: number for number, node in enumerate(case.nodes)}
+    nodes, place = user_nodes(case), {node.name: host for node, host in zip(case.nodes, host_positions(case))}
     links = first_rows(case.links)
     variables = {
         "generation": (("year", "generator"), generation, {"units": "MWh"}),
@@ -54,13 +55,13 @@ def annual(
         "link_efficiency": (("year", "link"), _link_efficiency(system, online)),
     }
     attributes = {
-        "carrier": [node.carrier for node in case.nodes],
+        "carrier": [node.carrier for node in nodes],
         **{f"{table}_node": [place[row.node] for row in first_rows(getattr(case, table))] for table in _AT_NODES},
         "links_from": [place[link.source] for link in links],
         "links_to": [place[link.target] for link in links],
         "links_susceptance": [link.susceptance is not None for link in links],
-        "longitude": [node.longitude for node in case.nodes],
-        "latitude": [node.latitude for node in case.nodes],
+        "longitude": [node.longitude for node in nodes],
+        "latitude": [node.latitude for node in nodes],
         "currency": case.settings.currency,
         "inflow": [storage.inflow is not None for storage in first_rows(case.storage)],
         "carried": bool(len(system.fleet.carried)),

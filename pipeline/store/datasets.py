@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from gridhedge.cases.model.case import Case
+from gridhedge.cases.model.connections import host_positions
 from gridhedge.cases.model.step_times import file_hours
 from gridhedge.cases.model.vintages import by_asset
 from gridhedge.cases.series.reading import time_stamps
@@ -161,6 +162,8 @@ def operation(system: System, plan: Plan, blocks: Mapping[Key, Series]) -> xr.Da
             rows = members.rows
         unit = f"{case.settings.currency or ''} {declared.unit}".strip() if piece is None else declared.unit
         names, values = by_asset(rows, gathered(declared.name, len(rows), members))
+        if dim == "node":
+            names, values = _at_user_nodes(system, values, summed=declared not in _PRICES)
         data[name] = xr.DataArray(values, {dim: _names(names)}, (*dims, dim), attrs={"units": unit})
     return data.assign(
         hours=(dims, gathered("hours", 1)[..., 0]),
@@ -168,6 +171,15 @@ def operation(system: System, plan: Plan, blocks: Mapping[Key, Series]) -> xr.Da
         probability=(dims[:2], probability),
         **_times(system, places, (*filled.shape, filled.max())),
     )
+
+
+def _at_user_nodes(system: System, values: np.ndarray, *, summed: bool) -> tuple[list[str], np.ndarray]:
+    """Names and values without the nodes behind connections. What is ``summed`` is added to their hosts."""
+    hosts = host_positions(system.case)
+    count = max(hosts) + 1
+    for inner in range(count, len(hosts)) if summed else ():
+        values[..., hosts[inner]] += values[..., inner]
+    return [node.name for node in system.case.nodes[:count]], values[..., :count]
 
 
 def _stored_series(system: System, blocks: Mapping[Key, Series]) -> Iterator[tuple[Any, ResultSeries]]:

@@ -9,7 +9,7 @@ import linopy
 
 from gridhedge.cases.checking.investor_scope import investor_only
 from gridhedge.cases.model.case import Case
-from gridhedge.cases.model.vintages import with_vintages
+from gridhedge.cases.model.short_forms import written_out
 from gridhedge.cases.problems import InputError
 from gridhedge.tasks.arrays import Ints
 from gridhedge.tasks.formulation.inputs import original_inputs, stage_inputs
@@ -29,7 +29,7 @@ from gridhedge.tasks.views.additions import MOST_STEPS_BACK
 def build_system(case: Case) -> System:
     """Turn a case into a system. Raises ``InputError`` if one of the user's pieces is refused."""
     investor_only(case).raise_any()
-    case = with_vintages(case)
+    case = written_out(case)
     registered = registered_for(case)
     pieces = [*registered, *map(AddedPiece, case.pieces)]
     system = System(

@@ -12,6 +12,7 @@ from gridhedge.cases.files.plans import Decision
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.problems import Findings, listed
 from gridhedge.tasks.formulation.assembly import build_plan
+from gridhedge.tasks.model.deductions import deduction_columns, with_least_deductions
 from gridhedge.tasks.model.investment import ordered_with
 from gridhedge.tasks.model.matrices import Arrays
 from gridhedge.tasks.system.capacities import Capacities
@@ -215,7 +216,7 @@ def _misses(system: System, plan: Plan) -> Iterator[_Miss]:
         plan.kept,
     )
     x[arrays.columns("capacity", "year", "fleet")] = system.capacities.by_group(system.capacities.online(plan))
-    rows = program.matrix @ x
+    rows = program.matrix @ with_least_deductions(program, x, deduction_columns(arrays))
     excess = np.maximum(program.row_lower - rows, rows - program.row_upper)
     rounding = 5 * _SLACK + 1e-6 * abs(rows)
     # A row with a linking variable other than a closure is kept once that has been chosen.

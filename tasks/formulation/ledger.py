@@ -12,13 +12,14 @@ from gridhedge.tasks.blocks.layout import AMOUNTS, MONEY
 from gridhedge.tasks.blocks.solves import Series
 from gridhedge.tasks.model.dispatch import Dispatch, StoredDispatch
 from gridhedge.tasks.pieces.base import ModelPiece, group_names
+from gridhedge.tasks.pieces.connections import TOLL
 from gridhedge.tasks.pieces.plants import PlantPiece
 from gridhedge.tasks.pieces.registry import pieces_of
 from gridhedge.tasks.system.inputs import Inputs
 from gridhedge.tasks.system.system import System, once_a_system
 
 COSTS = ("variable", "fuel", "co2", "startup", "unserved", "demand_response", "dumped", "other", "reserve", "shortfall")
-_BY_GROUP = ("energy", "running", "revenue", *AMOUNTS)
+_BY_GROUP = ("energy", "running", "revenue", TOLL, *AMOUNTS)
 
 
 class Entry(NamedTuple):
@@ -58,6 +59,11 @@ class Ledger:
 
     def columns(self, *kinds: str) -> list[int]:
         return [i for i, entry in enumerate(self.entries) if entry.kind in kinds]
+
+    def tolls(self, rows: Floats) -> Floats:
+        """By row and group, what is paid for connections."""
+        tolls = rows[:, self.columns(TOLL)]
+        return np.pad(tolls, ((0, 0), (0, self.system.fleet.group_count - tolls.shape[1])))
 
     def rows(self, dispatch: Dispatch) -> Floats:
         """The annual figures, with a row for each solution. The dispatch keeps them for its series."""

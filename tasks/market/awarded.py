@@ -11,6 +11,7 @@ from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.formulation.ledger import Entry, Ledger
 from gridhedge.tasks.market.participants import Awards, Participants
 from gridhedge.tasks.model.dispatch import Dispatch
+from gridhedge.tasks.pieces.connections import Connections
 from gridhedge.tasks.pieces.demand import Demand
 from gridhedge.tasks.pieces.dumping import Dumping
 from gridhedge.tasks.pieces.generation import Generation
@@ -21,7 +22,7 @@ from gridhedge.tasks.system.system import System
 
 def market_ledger(system: System) -> Ledger:
     """The ledger of a system, with zeros for all that an auction does not see."""
-    return Ledger(system, only=(Generation, Dumping, Demand, Storage, Links))
+    return Ledger(system, only=(Generation, Dumping, Demand, Storage, Links, Connections))
 
 
 class Awarded(Dispatch):

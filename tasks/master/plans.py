@@ -13,10 +13,14 @@ from gridhedge.tasks.arrays import Flags, Floats, Ints
 from gridhedge.tasks.formulation.scales import Scales
 from gridhedge.tasks.formulation.whole_model import WholeModel
 from gridhedge.tasks.highs import Program
+from gridhedge.tasks.model.deductions import deduction_columns, with_least_deductions
 from gridhedge.tasks.model.investment import DECISIONS, InvestmentModel, cell_label, plan_reader
 from gridhedge.tasks.model.matrices import Arrays
 from gridhedge.tasks.system.sizing import Plan
 from gridhedge.tasks.system.system import System
+
+# The deductions of reserve margins follow from the capacities, so they count for little in the distance between plans.
+_DEDUCTION_LENGTH = 0.1
 
 
 class Rule(NamedTuple):
@@ -60,6 +64,8 @@ class PlanSpace:
     grouped: Floats
     _existing: Floats
     _parent: Ints
+    deductions: Ints
+    """The columns of what reserve margins deduct. They are among the ``decisions``, but no part of a plan."""
 
     def trial(self, x: Floats) -> Trial:
         """Clean a solver's point of its tolerances, and derive the capacities from its decisions."""
@@ -79,7 +85,10 @@ class PlanSpace:
         """The point of the program that stands for a plan, which need not keep the limits."""
         wanted = np.concatenate([plan.built.ravel(), plan.kept.ravel()]) - self._fixed
         size = self._to_plan.power(2).sum(axis=0)
-        return np.divide(wanted @ self._to_plan, size, out=np.zeros(len(size)), where=size > 0)
+        x = np.divide(wanted @ self._to_plan, size, out=np.zeros(len(size)), where=size > 0)
+        if len(self.deductions):
+            x[self.capacity.ravel()] = self.grouping @ x + self.grouped
+        return with_least_deductions(self.program, x, self.deductions)
 
     def columns_of(self, parts: Flags) -> Ints:
         """The columns of the decisions about some parts. The flags may also be by built and kept, year and part."""
@@ -136,6 +145,9 @@ def plan_space(model: WholeModel) -> PlanSpace:
         length[units] = sizing.unit_size.values / scales.part
         length[share] = length[kept] = np.maximum(sizing["capacity"].values.max(axis=0) / scales.part, 1e-3)
 
+    deductions = deduction_columns(arrays)
+    unit[deductions], length[deductions] = scales.power, _DEDUCTION_LENGTH
+
     settled = np.setdiff1d(np.arange(system.fleet.group_count), system.capacities.movable)
     whole = whole.with_bounds(
         capacity[:, settled], system.capacities.existing[:, settled], system.capacities.existing[:, settled]
@@ -177,7 +189,7 @@ def plan_space(model: WholeModel) -> PlanSpace:
         *(program, scales, movable, group_unit[system.capacities.movable], decisions, length[free][decisions], ()),
         *(reader @ expand, reader @ fixed),
         *(-sp.diags_array(per_unit) @ matrix[lines] @ only_decisions, lower[lines] * per_unit),
-        *(sizing["capacity"].values, sizing.parent.values),
+        *(sizing["capacity"].values, sizing.parent.values, place[deductions]),
     )
     return replace(space, rules=_rules(system, investment, arrays, rows, size, place))
 

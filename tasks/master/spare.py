@@ -16,7 +16,7 @@ _MARGIN = 1.05
 
 def costless_builds(space: PlanSpace) -> Ints:
     """The builds without a limit or a cost, of their own or through the capacity that they add."""
-    program, decisions = space.program, space.decisions
+    program, decisions = space.program, np.setdiff1d(space.decisions, space.deductions)
     cost = program.cost[decisions] + (program.cost[space.capacity.ravel()] @ space.grouping)[decisions]
     return decisions[(cost == 0) & (program.upper[decisions] == np.inf)]
 
@@ -30,7 +30,7 @@ def free_builds(space: PlanSpace) -> Ints:
 def without_spare(space: PlanSpace, trial: Trial, needed: Floats) -> Trial:
     """The plan with the least free builds that leave it the ``needed`` capacities, in MW by year."""
     free, columns = free_builds(space), space.capacity.ravel()
-    others, cost = np.setdiff1d(space.decisions, free), np.zeros(len(trial.x))
+    others, cost = np.setdiff1d(space.decisions, [*free, *space.deductions]), np.zeros(len(trial.x))
     cost[free] = 1
     least = np.minimum((_MARGIN * needed / space.capacity_unit).ravel(), trial.x[columns])
     program = space.program.relaxed().with_bounds(others, trial.x[others], trial.x[others])

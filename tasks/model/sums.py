@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridhedge.tasks.algebra import from_terms, terms_of
-from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.arrays import Flags, Floats, Ints
 
 
 class Sums:
@@ -36,6 +36,15 @@ class Sums:
         self.add(places[..., None], rules[..., None], labels, coefficients * factors[..., None])
         if constant.any():
             np.add.at(self.constants, (places, rules), constant * factors)
+
+    def clear(self, where: Flags) -> None:
+        """Drop all that has been added so far at some places and rules."""
+        if where.any():
+            self.constants[where] = 0
+            kept = (~where.ravel()[rows] for rows, _, _ in self._entries)
+            self._entries = [
+                (rows[at], labels[at], values[at]) for (rows, labels, values), at in zip(self._entries, kept)
+            ]
 
     def expression(self, model: Any, dims: Sequence[str], rules: Ints) -> Any:
         """Some rules' sums without their constants, over ``dims``: the places, if there are several, and the rules."""

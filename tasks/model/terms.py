@@ -7,6 +7,9 @@ from typing import Any, NamedTuple
 
 from gridhedge.tasks.arrays import Ints
 
+DEDUCTION = "deduction"
+"""The variable of the plan for what reserve margins deduct."""
+
 
 class GenerationTerms(NamedTuple):
     available: Any

@@ -10,6 +10,7 @@ from gridhedge.tasks.pieces.base_level import BaseLevel
 from gridhedge.tasks.pieces.coarse_balance import CoarseBalance
 from gridhedge.tasks.pieces.cofiring import Cofiring
 from gridhedge.tasks.pieces.commitment import Commitment
+from gridhedge.tasks.pieces.connections import Connections
 from gridhedge.tasks.pieces.constraints.piece import Constraints
 from gridhedge.tasks.pieces.delays import Delays
 from gridhedge.tasks.pieces.demand import Demand
@@ -57,6 +58,7 @@ PIECES: tuple[ModelPiece, ...] = (
     LeastLevel(),
     StorageRules(),
     Links(),
+    Connections(),
     LeastFlow(),
     LineLosses(),
     Delays(),

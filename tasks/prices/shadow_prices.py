@@ -113,6 +113,8 @@ def of_operation(system: System, series: Mapping[Key, Series]) -> Iterator[Shado
     """The shadow prices of the limits on operation. Each is what a unit saves if its scenario comes true."""
     tree, settings, rules = system.tree, system.case.settings, system.case.rule_kinds.on_dispatch
     for place, limit in sorted(enumerate(operating_limits(system)), key=lambda listed: not listed[1].kind):
+        if limit.support:
+            continue
         kind = limit.kind or ("constraint_each_step" if limit.hourly else "constraint")
         for key in (key for key in tree.keys if tree.stages[key.stage].year in limit.years):
             position, outcome = tree.stages[key.stage].year, tree.outcome(key)
@@ -176,12 +178,14 @@ def of_plan(system: System, solved: tuple[Plan, Arrays, Floats] | None = None) -
 def _of_named(system: System, arrays: Arrays | None, y: Floats | None) -> Iterator[ShadowPrice]:
     """The shadow prices of the named constraints on the plan.
 
-    One that holds in every step has a row for each of its hardest steps, and their prices add up.
+    One that holds in every step has a row for each of its hardest steps, and their prices add up. The supports of a
+    reserve margin add nothing to its price, but change what it pays each asset.
     """
     rows: dict[NamedLimit, list[int]] = {}
+    supports: dict[NamedLimit, list[int]] = {}
     for name, limits in plan_limits(system).items():
         for limit, row in zip(limits, [-1] * len(limits) if arrays is None else arrays.rows(name, "entry")):
-            rows.setdefault(limit, []).append(row)
+            (supports if limit.support else rows).setdefault(limit._replace(support=0), []).append(row)
     for limit, limit_rows in sorted(rows.items(), key=lambda listed: not listed[0].kind):
         last, single = limit.years[-1], len(limit.years) == 1 and not limit.cumulative
         probability = _probability(system.tree, limit.scenario)
@@ -193,7 +197,8 @@ def _of_named(system: System, arrays: Arrays | None, y: Floats | None) -> Iterat
             price = max(y[limit_rows].sum() * (1 if limit.side == "min" else -1), 0) / weight
             if limit.hourly:
                 capacity = arrays.columns("capacity", "year", "fleet")[last]
-                credits = (y[limit_rows] @ arrays.program.matrix[limit_rows])[capacity] / weight
+                paying = limit_rows + supports.get(limit, [])
+                credits = (y[paying] @ arrays.program.matrix[paying])[capacity] / weight
         kind, year = (limit.kind or "constraint", last) if single else ("constraint_over_years", 0)
         where = limit.source, limit.name, system.tree.years[year], limit.scenario, probability
         paid = tuple((int(group), float(credits[group])) for group in np.flatnonzero(credits))

@@ -30,6 +30,8 @@ class NamedLimit(NamedTuple):
     """For a budget that each lasting scenario divides for itself."""
     kind: str = ""
     """For a row of ``limits.csv``, whose kind also gives its ``unit``."""
+    support: int = 0
+    """For a row that only bounds a deduction of its reserve margin, its number from 1."""
 
     @classmethod
     def of(cls, rule: Constraint, side: str, bound: float, years: tuple[int, ...]) -> NamedLimit:
@@ -44,5 +46,5 @@ class NamedLimit(NamedTuple):
     @property
     def row(self) -> str:
         """The name of its constraint in a model of operation."""
-        name = f"{self.source}: {self.name} {SIGNS[self.side]}"
+        name = f"{self.source}: {self.name} {SIGNS[self.side]}" + (f" support {self.support}" if self.support else "")
         return f"{name} ({self.number})" if self.number >= 0 else name

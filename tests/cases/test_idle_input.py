@@ -188,17 +188,3 @@ def test_what_is_intended_or_imported_gets_no_note_on_spare_cells():
     imported = case_with(**cells("storage", spill="inflow"))
     (imported / "import-notes.txt").touch()
     assert not noted(imported)
-
-
-@pytest.mark.parametrize(("derating", "built"), [(1, 20), (0.1, 110)])
-def test_a_margin_that_counts_more_than_max_power_points_to_derating(derating, built):
-    case = write(
-        generators="name,node,capacity,max_power,derating,max_build,annual_cost,variable_cost "
-        f"old,grid,100,10,{derating},,, new,grid,,,,inf,100,10",
-        demands="name,node,profile,value load,grid,load,10",
-        policies="name,kind,target margin,reserve_margin,0.2",
-    )
-    # The old plant gives 10 MW for free, and the other 90 cost 10 each whether they are served or not.
-    assert least_cost(case) == pytest.approx(100 * built + 900)
-    said = [note.message for note in read_case(case).notes if note.column == "max_power"]
-    assert ["derating" in message for message in said] == ([True] if derating == 1 else [])

@@ -324,6 +324,28 @@ FEATURES = {
         "policies": [{"name": "zone", "kind": "reserve_margin", "target": 0.1, "node": "a", "from_year": 2030}],
         "has": "needs",
     },
+    "hybrid": {
+        "generators.panels": {
+            "node": "a",
+            "connection": "site",
+            "profile": "high",
+            "max_build": 40,
+            "annual_cost": 9e4,
+        },
+        "storage.cells": {"node": "a", "connection": "site", "duration": 2, "capacity": 8},
+        "links.site": {"to": "a", "both_ways": "no", "efficiency": 0.95, "max_build": 30, "annual_cost": 2e4},
+        "has": "losses",
+    },
+    "accreditation": {
+        "policies": [{"name": "peak", "kind": "reserve_margin", "target": 0.3, "season": "summer"}],
+        "accreditation": [
+            {"technology": "green", "credit": 0.9},
+            {"technology": "battery", "policy": "peak", "credit": 0.8},
+            {"technology": "battery", "policy": "peak", "above": 20, "credit": 0.4},
+        ],
+        "series": {"summer": [0, 0, 1, 1]},
+        "has": "needs",
+    },
     "reserves": {
         "policies": [
             {"name": "spinning", "kind": "spinning_reserve", "target": 0.1, "price": 300},

@@ -12,6 +12,7 @@ import xarray as xr
 from gridhedge.tasks.blocks.layout import Slack
 from gridhedge.tasks.model.sums import Sums, batches
 from gridhedge.tasks.pieces.constraints.budgets import share_of
+from gridhedge.tasks.pieces.constraints.deductions import add_step_deductions
 from gridhedge.tasks.pieces.constraints.quantities import add_lasting, expressions
 from gridhedge.tasks.pieces.constraints.sides import (
     Side,
@@ -21,6 +22,7 @@ from gridhedge.tasks.pieces.constraints.sides import (
     sides_of,
     step_factors,
 )
+from gridhedge.tasks.pieces.constraints.step_limits import step_limits
 from gridhedge.tasks.pieces.constraints.weights import LEVEL
 from gridhedge.tasks.system.linking import lasting_scenarios
 
@@ -101,7 +103,8 @@ def _counted(model: OperationModel, chosen: slice, *, by_step: bool) -> Sums:
 def _in_each_step(model: OperationModel, sides: Sequence[Side], sums: Sums, applies: Flags, missed: Ints) -> None:
     """A hard rule can be broken too, by an excess that makes a feasibility cut."""
     data, numbers, steps = model.data, np.arange(len(sides)), model.data.step.values[:, None]
-    hard = np.array([side.rule.price is None for side in sides])
+    # A support can always be kept.
+    hard = np.array([side.rule.price is None and not side.limit.support for side in sides])
     for source, what in (("policies", "MW are missing"), ("constraints", "beyond its bound")):
         if len(broken := np.flatnonzero(hard & [side.rule.source == source for side in sides])):
             excess = model.variable(f"excess of {source}", pd.RangeIndex(len(broken), name="entry"))
@@ -112,10 +115,16 @@ def _in_each_step(model: OperationModel, sides: Sequence[Side], sums: Sums, appl
     if "peak_loads" in data:
         # Where steps have been merged, a hard rule must still cover the greatest load that each of them holds.
         sums.constants[:, hard] += (data.peak_loads - data.mean_loads).values[:, hard]
+    add_step_deductions(model, sides, sums)
+    by_block = [step_limits(model.system, inputs, [side.rule for side in sides]) for inputs in model.blocks]
+    holds, room = map(np.vstack, zip(*by_block))
+    holds &= applies[data.block.values]
+    sums.clear(~holds)
     sums.add(steps, numbers, model.variable("rule spare", pd.RangeIndex(len(sides), name="entry")).labels.values, 1.0)
     sums.add(steps, numbers, missed, -1.0)
     # An interior-point method needs room in a row that says nothing.
-    bounds = np.where(applies[data.block.values], [side.sign * side.bound for side in sides], 1.0) - sums.constants
+    stated = room + [side.sign * side.bound for side in sides]
+    bounds = np.where(holds, stated, 1.0) - sums.constants
     for number, chosen in enumerate(batches([side.length for side in sides])):
         rows = sums.expression(model.linopy, ["step", "entry"], chosen)
         model.add(rows == rows.const.copy(data=bounds[:, chosen]), name := f"rules {number}")

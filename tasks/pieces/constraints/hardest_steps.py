@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gridhedge.tasks.pieces.constraints.step_limits import step_limits
 from gridhedge.tasks.pieces.constraints.weights import ONLINE, Quantity, operating_weights
+from gridhedge.tasks.system.inputs import at_steps
 
 if TYPE_CHECKING:
     from gridhedge.tasks.arrays import Floats, Ints
@@ -23,24 +25,38 @@ AVAILABLE, LOAD = Quantity("generators", "available"), Quantity("demands", "load
 _ENDLESS = 1e30
 
 
-def hardest_steps(system: System, blocks: Iterable[Inputs]) -> dict[tuple[int, str], Floats]:
-    """By the number and side of each rule on capacity, rows of a year, the coefficients by group, and the bound.
+def hardest_steps(system: System, blocks: Iterable[Inputs]) -> dict[tuple[int, str, int], Floats]:
+    """By the number and side of each rule on capacity and the year, the coefficients by group and then the bound.
 
-    The ``blocks`` must have the steps of the series themselves, since a mean over steps would shave the peak.
+    Those are by step, and for the rule and then each of its supports. A support that does not hold has an endless
+    bound. The ``blocks`` must have the steps of the series themselves, since a mean over steps would shave the peak.
     """
     rules, settings, seen = system.case.rule_kinds.on_capacity, system.case.settings, set[int]()
-    kept: dict[tuple[int, str], list[Floats]] = {}
-    for inputs in blocks:
-        weights, year = operating_weights(system, rules, inputs.year, inputs.scenario), inputs.year
-        for number, rule in enumerate(rules):
-            for side, bound in rule.bounds() if system.tree.years[year] in rule.years(settings) else ():
-                of_rule = {quantity: matrix[[number]] for quantity, matrix in weights.items()}
-                rows = _by_step(system.fleet, inputs, of_rule, bound)
-                if (digest := hash((number, side, year, rows.tobytes()))) not in seen:
-                    seen.add(digest)
-                    rows = rows[_not_implied(rows if side == "min" else -rows, system.capacities.largest[year])]
-                    kept.setdefault((number, side), []).append(np.insert(rows, 0, year, axis=1))
-    return {rule: np.unique(np.vstack(parts), axis=0) for rule, parts in kept.items()}
+    kept: dict[tuple[int, str, int], list[Floats]] = {}
+    for inputs, (number, rule) in ((inputs, numbered) for inputs in blocks for numbered in enumerate(rules)):
+        year, family = inputs.year, (rule, *rule.supports)
+        if system.tree.years[year] not in rule.years(settings):
+            continue
+        weights = operating_weights(system, family, year, inputs.scenario)
+        by_rule = [{quantity: matrix[[i]] for quantity, matrix in weights.items()} for i in range(len(family))]
+        holds, room = step_limits(system, inputs, family)
+        steps = np.flatnonzero(holds[:, 0])
+        # What a margin counts grows with a max_power as it does with a size of 1, or less.
+        ceilings = room[steps][:, [member.max_power is not None for member in family]]
+        largest = np.append(np.ones(ceilings.shape[1]), system.capacities.largest[year])
+        sizes = weights[ONLINE].toarray().tobytes() if ONLINE in weights else b""
+        for side, bound in rule.bounds() if len(steps) else ():
+            rows = np.hstack([ceilings, _by_step(system.fleet, inputs, by_rule[0], bound)[steps]])
+            if (digest := hash((number, side, year, rows.tobytes(), sizes))) in seen:
+                continue
+            seen.add(digest)
+            if len(hardest := steps[_not_implied(rows if side == "min" else -rows, largest)]):
+                bounds = [bound, *(support.terms[0].max for support in rule.supports)]
+                at_hardest = at_steps(inputs, hardest)
+                rows = np.stack([_by_step(system.fleet, at_hardest, *of_rule) for of_rule in zip(by_rule, bounds)], 1)
+                rows[:, :, -1] += np.where(holds[hardest], room[hardest], np.inf)
+                kept.setdefault((number, side, year), []).append(rows)
+    return {rule: np.unique(np.vstack(kept[rule]), axis=0) for rule in sorted(kept)}
 
 
 def _by_step(fleet: Fleet, inputs: Inputs, weights: dict[Quantity, Any], bound: float) -> Floats:

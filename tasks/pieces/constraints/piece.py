@@ -22,6 +22,7 @@ from gridhedge.tasks.pieces.constraints.sides import (
     side_weights,
     sides_of,
 )
+from gridhedge.tasks.pieces.constraints.step_limits import season_marks, seasons_of
 from gridhedge.tasks.pieces.demand import Demand
 from gridhedge.tasks.pieces.generation import Generation
 from gridhedge.tasks.pieces.line_losses import LineLosses
@@ -92,10 +93,15 @@ class Constraints(ModelPiece):
         return np.concatenate(held)
 
     def read_inputs(self, cells: Cells) -> Mapping[str, Input]:
-        if not (cells.system.case.settings.resolution and hourly_sides(cells.system)):
-            return {}
-        loads = counted_loads(cells)
-        return {"mean_loads": Input(loads, "hourly_rule"), "peak_loads": Input(loads, "hourly_rule", "peak")}
+        inputs = {}
+        if seasons := seasons_of(cells.system.case):
+            inputs["in_season"] = Input(cells.table(seasons).clip(0), "marked_season", "peak")
+        if cells.system.case.settings.resolution and (sides := hourly_sides(cells.system)):
+            loads = counted_loads(cells)
+            # A merged step may reach beyond a season, whose rule need not cover the load there.
+            in_season = np.where(season_marks(cells, [side.rule for side in sides]), loads, loads.min(axis=0))
+            inputs |= {"mean_loads": Input(loads, "hourly_rule"), "peak_loads": Input(in_season, "hourly_rule", "peak")}
+        return inputs
 
     def linking_variables(self, case: Case) -> Iterable[LinkingVariable]:
         """A rule that holds from a year on is a constraint for each year, and those use the same variables."""

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from itertools import product
+from itertools import count, product
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+import pandas as pd
+from scipy.sparse.csgraph import connected_components
 
 from gridhedge.tasks.algebra import by_position
 from gridhedge.tasks.model.sums import Sums, batches
+from gridhedge.tasks.model.terms import DEDUCTION
 from gridhedge.tasks.pieces.constraints.budgets import share_of, unit_of
+from gridhedge.tasks.pieces.constraints.deductions import deduction_weights
 from gridhedge.tasks.pieces.constraints.hardest_steps import hardest_steps
 from gridhedge.tasks.pieces.constraints.weights import counted_parts
 from gridhedge.tasks.system.linking import LinkingVariable, lasting_scenarios
@@ -19,12 +23,13 @@ from gridhedge.tasks.system.named_limits import SIGNS, NamedLimit
 if TYPE_CHECKING:
     from gridhedge.cases.model.case import Case
     from gridhedge.cases.model.constraints import Constraint
+    from gridhedge.tasks.arrays import Floats, Ints
     from gridhedge.tasks.model.investment import InvestmentModel
     from gridhedge.tasks.system.inputs import Inputs
     from gridhedge.tasks.system.system import System
 
 Entry = tuple[str, int, int, float]
-"""A quantity of the plan, a year, a part or for ``capacity`` a group, and its coefficient."""
+"""A quantity of the plan, a year, a part or the number of a group or deduction, and its coefficient."""
 
 
 class PlanRow(NamedTuple):
@@ -43,7 +48,8 @@ def plan_rule_batches(system: System, original_inputs: Callable[[], Iterator[Inp
     """The rows, by the name of the constraint that holds them. Those of one side and of like length share one."""
     if "plan rules" not in system.memo:
         rows = [*_of_plan(system), *_of_budgets(system), *_of_capacity(system, original_inputs)]
-        by_side = {side: [row for row in rows if row.limit.side == side] for side in SIGNS}
+        by_side = {side: [row for row in rows if row.limit.side == side and not row.limit.support] for side in SIGNS}
+        by_side["supporting"] = [row for row in rows if row.limit.support]
         system.memo["plan rules"] = {
             f"{side} rules {number}": [of_side[i] for i in batch]
             for side, of_side in by_side.items()
@@ -53,7 +59,11 @@ def plan_rule_batches(system: System, original_inputs: Callable[[], Iterator[Inp
 
 
 def add_plan_rules(model: InvestmentModel) -> None:
-    for name, rows in plan_rule_batches(model.system, model.original_inputs).items():
+    by_name = plan_rule_batches(model.system, model.original_inputs)
+    deducted = [entry[2] for rows in by_name.values() for row in rows for entry in row.entries if entry[0] == DEDUCTION]
+    if deducted:
+        model.linopy.add_variables(0, coords=[pd.RangeIndex(max(deducted) + 1, name="number")], name=DEDUCTION)
+    for name, rows in by_name.items():
         sums = Sums(1, len(rows))
         for quantity in dict.fromkeys(entry[0] for row in rows for entry in row.entries):
             listed = [(n, *entry[1:]) for n, row in enumerate(rows) for entry in row.entries if entry[0] == quantity]
@@ -62,11 +72,16 @@ def add_plan_rules(model: InvestmentModel) -> None:
                 sums.add_picked(
                     0, numbers, model.linopy.variables[quantity], {"year": years, "fleet": places}, coefficients
                 )
+            elif quantity == DEDUCTION:
+                sums.add(0, numbers, model.linopy.variables[quantity].labels.values[places], coefficients)
             else:
                 sums.add_picked(0, numbers, getattr(model, quantity), {"year": years, "part": places}, coefficients)
         amounts = sums.expression(model.linopy, ["entry"], np.arange(len(rows)))
         bounds = by_position(np.array([row.bound for row in rows]) - sums.constants[0], "entry")
-        model.limit(name, amounts, bounds, [row.limit for row in rows])
+        if rows[0].limit.support:
+            model.linopy.add_constraints(amounts, "<=", bounds, name=name)
+        else:
+            model.limit(name, amounts, bounds, [row.limit for row in rows])
 
 
 def _spans(system: System, rule: Constraint) -> list[tuple[int, ...]]:
@@ -105,9 +120,31 @@ def _of_budgets(system: System) -> Iterator[PlanRow]:
 
 
 def _of_capacity(system: System, original_inputs: Callable[[], Iterator[Inputs]]) -> Iterator[PlanRow]:
-    rules = system.case.rule_kinds.on_capacity
-    for (number, side), steps in hardest_steps(system, original_inputs() if rules else ()).items():
-        stated = dict(rules[number].bounds())[side]
-        for year, *coefficients, bound in steps.tolist():
-            entries = [("capacity", int(year), group, value) for group, value in enumerate(coefficients) if value]
-            yield PlanRow(NamedLimit.of(rules[number], side, stated, (int(year),)), entries, bound)
+    rules, unused = system.case.rule_kinds.on_capacity, count()
+    for (number, side, year), steps in hardest_steps(system, original_inputs() if rules else ()).items():
+        limit = NamedLimit.of(rules[number], side, dict(rules[number].bounds())[side], (year,))
+        weights = deduction_weights(rules[number])
+        clusters = _clusters(weights[1:])
+        # Steps in which the supports of a cluster are the same share its variables.
+        shared: dict[tuple[int, bytes], Ints] = {}
+        for step in steps:
+            variables, added = np.zeros(weights.shape[1], int), [0]
+            for cluster, (deductions, supports) in enumerate(clusters):
+                if (key := (cluster, step[1 + supports].tobytes())) not in shared:
+                    shared[key] = np.fromiter(unused, int, len(deductions))
+                    added += [1 + support for support in supports.tolist() if np.isfinite(step[1 + support, -1])]
+                variables[deductions] = shared[key]
+            for row in added:
+                *coefficients, bound = step[row].tolist()
+                entries = [("capacity", year, group, value) for group, value in enumerate(coefficients) if value]
+                entries += [(DEDUCTION, year, int(i), -weight) for i, weight in zip(variables, weights[row]) if weight]
+                yield PlanRow(limit._replace(support=row), entries, bound)
+
+
+def _clusters(supports: Floats) -> list[tuple[Ints, Ints]]:
+    """The deductions that some supports tie together, each time with those supports."""
+    if not supports.size:
+        return []
+    total, labels = connected_components(abs(supports).T @ abs(supports))
+    of_support = labels[abs(supports).argmax(axis=1)]
+    return [(np.flatnonzero(labels == label), np.flatnonzero(of_support == label)) for label in range(total)]

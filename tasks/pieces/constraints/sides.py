@@ -36,7 +36,10 @@ class Side(NamedTuple):
 
 @once_a_system
 def sides_of(system: System) -> list[Side]:
-    """Those that hold in each step come first. A budget's bound is zero, since it counts its share too."""
+    """Those that hold in each step come first. A budget's bound is zero, since it counts its share too.
+
+    The supports of a reserve margin follow it.
+    """
     case, sides = system.case, []
     for number, rule in enumerate(case.rule_kinds.on_dispatch):
         named, is_budget = rule.years(case.settings), rule.is_budget(case.settings)
@@ -45,6 +48,10 @@ def sides_of(system: System) -> list[Side]:
         for side, bound in rule.bounds():
             limit = NamedLimit.of(rule, side, np.nan if is_budget else bound, years)._replace(number=number)
             sides.append(Side(rule, limit, 1.0 if side == "max" else -1.0, 0.0 if is_budget else bound, length))
+        for place, support in enumerate(rule.supports, 1):
+            ((side, bound),) = support.bounds()
+            limit = NamedLimit.of(support, side, bound, years)._replace(number=number, support=place)
+            sides.append(Side(support, limit, 1.0, bound, length))
     return sorted(sides, key=lambda side: not side.rule.hourly)
 
 
