@@ -30,7 +30,9 @@ nav:
       - Ramp limits: model/ramps.md
       - Storage: model/storage.md
       - Links: model/links.md
+      - Hybrid plants: model/hybrids.md
       - Reserves: model/reserves.md
+      - Accreditation: model/accreditation.md
       - Policies and limits: model/policies.md
       - Linear constraints: model/constraints.md
       - Your own constraints in Python: model/own-constraints.md

@@ -60,7 +60,7 @@ def _efficiencies(case: Case, row: Any, carriers: dict[str, str]) -> Doubts:
         outputs = [("efficiency", row.target, row.efficiency)]
         outputs += [("also_efficiency", *output) for output in zip(row.also_to, row.also_efficiency)]
         for header, node, cell in outputs:
-            if (peak := case.extremes(cell)[1]) > (1 if carriers[node] == carriers[row.source] else _HEAT_PUMP):
+            if (peak := case.extremes(cell)[1]) > (1 if carriers[node] == carriers[row.ends[0]] else _HEAT_PUMP):
                 said = f"an efficiency of {peak:g} lets '{row.name}' deliver that many MWh for each MWh that it takes."
                 heat = " If it is a heat pump, give its nodes different carriers." if peak <= _HEAT_PUMP else ""
                 yield header, f"{said} {in_percent(cell)}{heat}"

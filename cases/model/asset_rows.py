@@ -393,7 +393,8 @@ class Link(LinkOperation, Asset):
 
     @property
     def ends(self) -> tuple[str, ...]:
-        return self.source, self.target, *self.also_to
+        """Until a connection has been given a node to start from, both its ends are at the node that it leads to."""
+        return self.source or self.target, self.target, *self.also_to
 
     def crosses(self, nodes: tuple[str, ...]) -> bool:
         """Whether it joins these nodes to others."""

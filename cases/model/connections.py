@@ -82,9 +82,6 @@ class Connections:
             if (name := link.vintage_of or link.name) in named:
                 self.positions.setdefault(name, []).append(position)
 
-    def includes(self, row: Any) -> bool:
-        return isinstance(row, Link) and (row.vintage_of or row.name) in self.positions
-
     def rows(self, name: str) -> list[Link]:
         return [self._case.links[position] for position in self.positions[name]]
 

@@ -80,7 +80,7 @@ def counted_assets(case: CaseTables, policy: Policy, nodes: tuple[str, ...]) -> 
     alike: dict[Counting, list[str]] = {}
     row: Any
     for table, row in case.assets():
-        at_nodes = row.crosses(nodes) and not connections.includes(row) if table == "links" else row.node in nodes
+        at_nodes = row.crosses(nodes) if table == "links" else row.node in nodes
         if not (at_nodes and row.derating) or (policy.technology and row.technology not in policy.technology):
             continue
         if curve := curves.get(row.technology, ()):

@@ -73,7 +73,7 @@ def peak_load(system: System, rule: Constraint, year: int) -> float:
 
 
 def requirement_at(rule: Constraint, load: Any) -> Any:
-    """The MW that a policy for each step requires at a load, or at each of several. Its last term is the one for the load."""
+    """The MW that a reserve requires at a load, or at each of several. Its last term is the one for the load."""
     return rule.terms[-1].min - rule.terms[-1].coefficient * load
 
 

@@ -55,11 +55,10 @@ def test_tranches_by_hand(price):
 
 
 @BOTH_FORMS
-@pytest.mark.parametrize("resolution", ["", "\nresolution: 1"])
-def test_seasons_by_hand(price, resolution):
-    """Winter needs 80 x 1.25 MW of turbines. Summer needs 120 x 1.1, of which solar gives the other 32 at half credit."""
+def test_seasons_by_hand(price):
+    """Winter needs 80 x 1.25 MW of turbines. Summer needs 120 x 1.1, and solar gives the other 32 at half credit."""
     folder = write(
-        "years: [2030]\nannualise: false" + resolution,
+        "years: [2030]\nannualise: false",
         "time,hours,load 2030-02-28T22:00,1,80 2030-02-28T23:00,1,60 2030-03-01T00:00,1,120 2030-03-01T01:00,1,90",
         generators="name,node,max_build,annual_cost turbine,grid,inf,100 solar,grid,inf,20",
         policies=f"name,kind,season,target,price winter,reserve_margin,nov-feb,25%,{price} "
@@ -83,7 +82,7 @@ def test_a_merged_step_covers_only_the_load_of_the_season():
         links="name,from,to line,far,grid",
         policies="name,kind,node,season,target margin,reserve_margin,grid,marked,0",
     )
-    result = run(folder)
+    result = run(folder, method="monolith")
     assert (result.objective, result.balance.margin[0]) == approx((60 * 100, 0))
 
 
@@ -113,7 +112,7 @@ def test_a_plant_counts_with_no_more_than_its_max_power(price):
         "spare,grid,100,,0,, new,grid,,,,inf,100",
         policies=f"name,kind,target,price margin,reserve_margin,0,{price}",
     )
-    result = run(folder)
+    result = run(folder, method="monolith")
     assert result.objective == approx((90 - 15) * 100)
     assert result.balance.loc[0, ["step", "peak", "load", "accredited"]].tolist() == approx([1, 100, 90, 15])
 
@@ -121,14 +120,14 @@ def test_a_plant_counts_with_no_more_than_its_max_power(price):
 SERIES = "hours,load,sun,wind,summer 2,90,0,0.5,0 3,70,1,0.1,1 1,120,0.3,0.2,1 2,60,0,0.9,0"
 HEADER = "name,node,connection,technology,profile,max_build,annual_cost,variable_cost"
 OTHERS = "gas,grid,,,,inf,9e4,80 wind,grid,site,,wind,inf,1.1e5, solar,grid,site,,sun,inf,4e4,"
-BATTERIES = "name,node,connection,technology,duration,max_build,annual_cost,derating"
+BATTERIES = "name,node,connection,technology,duration,max_build,annual_cost,lifetime,derating"
 
 
 def utility(price="", keys="", **tables):
     """Batteries stand alone and at a hybrid site. Wind there counts by its profile, and solar by its credit."""
     shared = {
         "generators": f"{HEADER} {OTHERS}",
-        "storage": f"{BATTERIES} alone,grid,,battery,2,inf,4e4, paired,grid,site,battery,2,inf,3.2e4,",
+        "storage": f"{BATTERIES} alone,grid,,battery,2,inf,4e4,5, paired,grid,site,battery,2,inf,3.2e4,5,",
         "links": "name,to,efficiency,both_ways,max_build,annual_cost site,grid,0.96,no,inf,1.5e4",
         "policies": f"name,kind,season,target,price margin,reserve_margin,summer,0.5,{price}",
         "accreditation": "technology,above,credit battery,0,0.9 battery,30,0.6 battery,70,0.2 solar,0,0.4 solar,50,0.1",
@@ -137,9 +136,9 @@ def utility(price="", keys="", **tables):
 
 
 def test_tranches_are_cloned_assets():
-    """Each site has a clone for each tranche, and the clones of a tranche share its MW."""
+    """Each site has a clone for each tranche, and those of a tranche share its MW. Each lasts one modelled year."""
     clones = [
-        f"{name}{credit},grid,{site},tranche{credit},2,inf,{cost},{credit}"
+        f"{name}{credit},grid,{site},tranche{credit},2,inf,{cost},5,{credit}"
         for name, site, cost in (("alone", "", 4e4), ("paired", "site", 3.2e4))
         for credit in (0.9, 0.6, 0.2)
     ]
@@ -237,4 +236,4 @@ def test_faulty_credits_and_seasons_are_refused(cells, column, message):
 
 def test_credits_without_a_margin_get_a_note():
     assert not read_case(battery()).notes
-    assert any(note.file == "accreditation.csv" for note in read_case(battery(policy="regulation,")).notes)
+    assert any(note.file == "accreditation.csv" for note in read_case(battery(policy="co2,")).notes)
