@@ -44,12 +44,16 @@ def _curve_faults(curves: Sequence[Curve]) -> Faults:
             if (other := first_rows.setdefault(name, first)) is not first:
                 said = f"row {other.row} gives '{name}' a credit too, among other technologies than here."
                 yield first, "technology", f"{said} Name the same ones in both, or give each row its own policy."
-        if first.above:
-            yield first, "above", f"the first {first.above:g} MW have no credit. Add a row in which this cell is 0."
+        if first.from_capacity:
+            yield (
+                first,
+                "from_capacity",
+                f"the first {first.from_capacity:g} MW have no credit. Add a row in which this cell is 0.",
+            )
         for before, tranche in pairwise(curve):
-            if tranche.above == before.above:
-                said = f"row {before.row} already gives the credit above {before.above:g} MW."
-                yield tranche, "above", f"{said} Keep one, or give each row its own policy."
+            if tranche.from_capacity == before.from_capacity:
+                said = f"row {before.row} already gives the credit above {before.from_capacity:g} MW."
+                yield tranche, "from_capacity", f"{said} Keep one, or give each row its own policy."
             elif tranche.credit > before.credit:
                 said = f"this is above the {before.credit:g} of row {before.row}, and a credit can only fall"
                 yield tranche, "credit", f"{said} as more is built. Lower it, or join the two tranches."
@@ -57,12 +61,9 @@ def _curve_faults(curves: Sequence[Curve]) -> Faults:
 
 def note_accreditation(case: Case, findings: Findings) -> None:
     """Note the seasons and the credits that have no effect, and storage that could earn a credit while empty."""
-    for policy in (policy for policy in case.policies if policy.season):
-        if without := [
-            file for file, outline in case.outlines.items() if outline.extremes[policy.season or ""][1] <= 0
-        ]:
-            message = f"no step of {listed(without)} lies in this season, so '{policy.name}' has no effect there."
-            findings.note("policies.csv", message, policy.row, "season")
+    for policy in case.policies:
+        if policy.season and (said := _idle_season(case, policy.season)):
+            findings.note("policies.csv", said, policy.row, "season")
     margins = [policy for policy in case.policies if policy.kind == RESERVE_MARGIN and case.accreditation]
     counted = [entry for policy in margins for entry in counted_assets(case, policy, region(case, policy)).items()]
     used = {tranche.row for counting, _ in counted for tranche in counting.curve}
@@ -78,3 +79,12 @@ def note_accreditation(case: Case, findings: Findings) -> None:
     for row in unsized.values():
         said = f"the MW of '{row.name}' get their credit even with no MWh behind them."
         findings.note("storage.csv", f"{said} Give the hours that the credit assumes.", row.row, "min_duration")
+
+
+def _idle_season(case: Case, season: str) -> str:
+    """What is odd about a season that holds no step of some series, or every step. It is empty for any other."""
+    if without := [file for file, outline in case.outlines.items() if outline.extremes[season][1] <= 0]:
+        return f"no step of {listed(without)} lies in this season, so the policy has no effect there."
+    if case.extremes(season)[0] > 0:
+        return "every step lies in this season, so the cell has no effect. A season's column is 0 outside of it."
+    return ""

@@ -3,7 +3,7 @@
 The margin counts each asset in full, and at the credit of its first tranche. A *deduction* is a variable that takes
 some of that back, and a *support* is a row that keeps it from being too small::
 
-    for a tranche       deduction >= MW online - above, which the margin weighs by the fall in credit
+    for a tranche       deduction >= MW online - from_capacity, weighted by the fall in credit
     for a bottleneck    deduction >= what counts behind it - what it can pass on
 
 A larger deduction never helps, so a margin that binds has the least ones.
@@ -67,7 +67,7 @@ class _Margin:
                 continue
             numbers = {site: self._deduct(fall * alike[0].efficiency, alike, site) for site, alike in sites.items()}
             online = [cells for alike in sites.values() for cells in self._online(alike, 1.0)]
-            self._support(online, dict.fromkeys(numbers.values(), 1.0), tranche.above)
+            self._support(online, dict.fromkeys(numbers.values(), 1.0), tranche.from_capacity)
             # A site has no more MW beyond this tranche's start than it has in all, or beyond the last one's.
             for site, number in numbers.items() if len(sites) > 1 else ():
                 if earlier:

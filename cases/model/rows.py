@@ -279,7 +279,7 @@ LATER_TABLES = {
     "policies": ("kind", "target"),
     "segments": ("quantity", "above", "extra"),
     "cofiring": ("fuel",),
-    "accreditation": ("credit", "above"),
+    "accreditation": ("credit", "from_capacity"),
     "futures": ("name", "parent", "from_year", "probability"),
     "transitions": ("from", "to", "probability"),
     "forecasts": ("column", "table"),

@@ -341,7 +341,7 @@ FEATURES = {
         "accreditation": [
             {"technology": "green", "credit": 0.9},
             {"technology": "battery", "policy": "peak", "credit": 0.8},
-            {"technology": "battery", "policy": "peak", "above": 20, "credit": 0.4},
+            {"technology": "battery", "policy": "peak", "from_capacity": 20, "credit": 0.4},
         ],
         "series": {"summer": [0, 0, 1, 1]},
         "has": "needs",

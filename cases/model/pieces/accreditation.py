@@ -12,7 +12,7 @@ FILE = "accreditation.csv"
 
 @dataclass(frozen=True, kw_only=True)
 class Tranche(Row):
-    """Each MW of some technologies ``above`` so many counts with this ``credit``, up to the next tranche."""
+    """Each MW of some technologies beyond ``from_capacity`` counts with this ``credit``, up to the next tranche."""
 
     technology: tuple[str, ...] = column(
         joined,
@@ -24,7 +24,7 @@ class Tranche(Row):
         default_text="all",
         meaning="The names of the reserve margins in which it holds, such as that of one season, joined by `|`.",
     )
-    above: float = column(
+    from_capacity: float = column(
         amount, 0.0, unit="MW", meaning="The MW online at which the tranche begins. It ends where the next one begins."
     )
     credit: float = column(share, unit=SHARE, meaning="The share of each MW in the tranche that counts.")
@@ -41,6 +41,6 @@ def curves_in(tranches: Iterable[Tranche], policy: str) -> list[Curve]:
     replaced = {technology for row in specific for technology in row.technology}
     general = [row for row in tranches if not row.policy and not replaced.issuperset(row.technology)]
     curves: dict[frozenset[str], list[Tranche]] = {}
-    for row in sorted([*specific, *general], key=lambda row: row.above):
+    for row in sorted([*specific, *general], key=lambda row: row.from_capacity):
         curves.setdefault(frozenset(row.technology), []).append(row)
     return list(map(tuple, curves.values()))

@@ -39,7 +39,7 @@ def test_tranches_by_hand(price):
         generators="name,node,capacity,derating,max_build,annual_cost old,grid,100,0,, turbine,grid,,,inf,100",
         storage="name,node,duration,max_build,annual_cost battery,grid,1,inf,30",
         policies=f"name,kind,target,fixed,price margin,reserve_margin,0.1,5,{price}",
-        accreditation="technology,above,credit battery,,90% battery,50,50% battery,80,20%",
+        accreditation="technology,from_capacity,credit battery,,90% battery,50,50% battery,80,20%",
     )
     result = run(folder, method="monolith", prices=None)
     assert result.objective == approx(80 * 30 + 55 * 100)
@@ -130,7 +130,7 @@ def utility(price="", keys="", **tables):
         "storage": f"{BATTERIES} alone,grid,,battery,2,inf,4e4,5, paired,grid,site,battery,2,inf,3.2e4,5,",
         "links": "name,to,efficiency,both_ways,max_build,annual_cost site,grid,0.96,no,inf,1.5e4",
         "policies": f"name,kind,season,target,price margin,reserve_margin,summer,0.5,{price}",
-        "accreditation": "technology,above,credit battery,0,0.9 battery,30,0.6 battery,70,0.2 solar,0,0.4 solar,50,0.1",
+        "accreditation": "technology,from_capacity,credit battery,0,0.9 battery,30,0.6 battery,70,0.2 solar,0,0.4 solar,50,0.1",
     }
     return write(YEARS + keys, SERIES, **shared | FUTURES | tables)
 
@@ -145,7 +145,7 @@ def test_tranches_are_cloned_assets():
     cloned = utility(
         storage=" ".join([BATTERIES, *clones]),
         limits="kind,technology,max capacity,tranche0.9,30 capacity,tranche0.6,40",
-        accreditation="technology,above,credit solar,0,0.4 solar,50,0.1",
+        accreditation="technology,from_capacity,credit solar,0,0.4 solar,50,0.1",
     )
     cost = least_cost(cloned)
     for price in ("", "1e5"):
@@ -207,7 +207,7 @@ def battery(credits="battery,,0,1", policy="reserve_margin,"):
         generators="name,node,capacity gas,grid,100",
         storage="name,node,max_build,duration battery,grid,50,1",
         policies=f"name,target,kind,season margin,0.1,{policy}",
-        accreditation=f"technology,policy,above,credit {credits}",
+        accreditation=f"technology,policy,from_capacity,credit {credits}",
     )
 
 
@@ -217,8 +217,8 @@ def battery(credits="battery,,0,1", policy="reserve_margin,"):
         ({"credits": "batery,,0,1"}, "technology", "Did you mean 'battery'"),
         ({"credits": "battery,margn,0,1"}, "policy", "Did you mean 'margin'"),
         ({"credits": "battery,,0,90"}, "credit", "write 90%"),
-        ({"credits": "battery,,10,1"}, "above", "the first 10 MW have no credit"),
-        ({"credits": "battery,,0,1 battery,,0,0.5"}, "above", "row 2 already gives"),
+        ({"credits": "battery,,10,1"}, "from_capacity", "the first 10 MW have no credit"),
+        ({"credits": "battery,,0,1 battery,,0,0.5"}, "from_capacity", "row 2 already gives"),
         ({"credits": "battery,,0,0.5 battery,,9,0.6"}, "credit", "can only fall"),
         ({"credits": "battery,,0,1 battery|gas,,0,1"}, "technology", "gives 'battery' a credit too"),
         ({"policy": "reserve_margin,summer"}, "season", "such as jun-sep"),
