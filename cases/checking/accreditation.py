@@ -23,8 +23,9 @@ def check_accreditation(case: Case, findings: Findings) -> None:
     faults = list(_unknown_names(case, margins))
     for name in () if faults else margins or [""]:
         faults += _curve_faults(curves_in(case.accreditation, name))
-    for row, column, message in dict.fromkeys((tranche.row, *fault) for tranche, *fault in faults):
-        findings.add(FILE, message, row, column)
+    for tranche, column, message in faults:
+        if not findings.has(FILE, tranche.row):
+            findings.add(FILE, message, tranche.row, column)
 
 
 def _unknown_names(case: Case, margins: Sequence[str]) -> Faults:

@@ -103,6 +103,7 @@ def headroom_terms(case: CaseTables) -> Iterator[Term]:
     connections = Connections(case)
     for name in connections.positions:
         first, states = connections.rows(name)[0], connections.states(name)
+        names = tuple(link.name for link in connections.rows(name))
         sent = max(case.extremes(link.availability)[1] for link in states)
         taken = max(sent if link.both_ways else max(-case.extremes(link.min_flow)[0], 0) for link in states)
         for direction, sign, share, reserves in (
@@ -118,7 +119,7 @@ def headroom_terms(case: CaseTables) -> Iterator[Term]:
                 if (assets := _offering(case, connections, name, table, reserve))
             ]
             if offers:
-                of_link = shared | {"table": "links", "asset": tuple(link.name for link in connections.rows(name))}
+                of_link: dict[str, Any] = shared | {"table": "links", "asset": names}
                 yield Term(**of_link, quantity="flow", coefficient=sign)
                 yield Term(**of_link, quantity="online", coefficient=-share)
                 yield from offers

@@ -63,7 +63,8 @@ def counted_assets(case: CaseTables, policy: Policy, nodes: tuple[str, ...]) -> 
     states, connections = case.distinct_tables(), Connections(case)
     sized_apart = {row.name for tables in states for row in tables.storage if row.duration is None}
     discharging_virtually = {row.name for tables in states for row in tables.storage if row.held_cost is not None}
-    bounded = {(table, row.name) for tables in states for table, row in tables.assets() if row.max_power is not None}
+    in_all_states: list[tuple[str, Any]] = [asset for tables in states for asset in tables.assets()]
+    bounded = {(table, row.name) for table, row in in_all_states if row.max_power is not None}
     curves = {name: curve for curve in curves_in(case.accreditation, policy.name) for name in curve[0].technology}
     efficiencies = {
         name: min(case.extremes(link.efficiency)[0] for link in connections.states(name))

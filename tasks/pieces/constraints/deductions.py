@@ -40,7 +40,7 @@ def add_step_deductions(model: OperationModel, sides: Sequence[Side], sums: Sums
     for place, margin in margins:
         weights = deduction_weights(margin)
         rows, numbers = np.nonzero(weights)
-        signs = np.array([sides[place + row].sign for row in rows])
+        signs = np.array([sides[place + row].sign for row in rows.tolist()])
         sums.add(steps, place + rows, variable.labels.values[:, first + numbers], -signs * weights[rows, numbers])
         first += len(margin.deductions)
     # A proven bound needs a range for every variable. This one is too wide to bind, so it takes no shadow price.

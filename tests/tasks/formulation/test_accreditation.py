@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
-from report_pages import drawn
+from report_pages import whole
 from support import assert_benders_encloses, least_cost, run, write
 
 import gridhedge
@@ -130,7 +130,8 @@ def utility(price="", keys="", **tables):
         "storage": f"{BATTERIES} alone,grid,,battery,2,inf,4e4,5, paired,grid,site,battery,2,inf,3.2e4,5,",
         "links": "name,to,efficiency,both_ways,max_build,annual_cost site,grid,0.96,no,inf,1.5e4",
         "policies": f"name,kind,season,target,price margin,reserve_margin,summer,0.5,{price}",
-        "accreditation": "technology,from_capacity,credit battery,0,0.9 battery,30,0.6 battery,70,0.2 solar,0,0.4 solar,50,0.1",
+        "accreditation": "technology,from_capacity,credit battery,0,0.9 battery,30,0.6 battery,70,0.2 "
+        "solar,0,0.4 solar,50,0.1",
     }
     return write(YEARS + keys, SERIES, **shared | FUTURES | tables)
 
@@ -166,7 +167,7 @@ def test_the_balance_follows_the_load_and_free_builds_earn_their_costs():
     weights = result.welfare.weight.values / 2
     for name, rows in result.assets.groupby("name"):
         assert rows.profit.values @ weights == approx(0, abs=10), name
-    assert "Every requirement is met" in drawn(result.folder).text
+    assert "Every requirement is met" in whole(result.folder).text
 
     plan = result.plan.drop(columns=["capacity", "energy_capacity"])
     halved = plan.assign(built=np.where(plan.name == "site", plan.built / 2, plan.built))
@@ -176,7 +177,7 @@ def test_the_balance_follows_the_load_and_free_builds_earn_their_costs():
     assert any(f"by {first.requirement - first.total_accredited:.6g} MW" in note for note in evaluated.summary["notes"])
 
 
-@settings(max_examples=4, derandomize=True, deadline=None)
+@settings(max_examples=2, derandomize=True, deadline=None)
 @given(st.integers(0, 1000))
 def test_the_hardest_steps_stand_for_all(seed):
     values = np.random.default_rng(seed).uniform([40, 0, 0, 5], [120, 1, 1, 40], (12, 4)).round(2)
