@@ -32,7 +32,9 @@ nav:
       - Storage: model/storage.md
       - Links: model/links.md
       - Outside markets and fuel contracts: model/trade.md
+      - Hybrid plants: model/hybrids.md
       - Reserves: model/reserves.md
+      - Accreditation: model/accreditation.md
       - Policies and limits: model/policies.md
       - Linear constraints: model/constraints.md
       - Your own constraints in Python: model/own-constraints.md

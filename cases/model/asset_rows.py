@@ -30,12 +30,13 @@ from gridhedge.cases.model.columns import (
 )
 from gridhedge.cases.model.market_columns import GeneratorConduct, StorageConduct
 from gridhedge.cases.model.outages import OutageColumns
+from gridhedge.cases.model.pieces.connections import ConnectionColumns
 from gridhedge.cases.model.pieces.credits import CreditColumns
 from gridhedge.cases.model.pieces.registry import GeneratorOperation, LinkOperation, StorageOperation
 
 
 @dataclass(frozen=True, kw_only=True)
-class Asset(CreditColumns, OutageColumns, Named):
+class Asset(ConnectionColumns, CreditColumns, OutageColumns, Named):
     technology: str = column(
         str, "", varies="never", default_text="the name", meaning="Limits, policies and results group assets by it."
     )
@@ -333,7 +334,14 @@ class Storage(StorageOperation, StorageConduct, Asset):
 
 @dataclass(frozen=True, kw_only=True)
 class Link(LinkOperation, Asset):
-    source: str = column(str, varies="never", header="from", meaning="The node at which the link starts.")
+    source: str = column(
+        str,
+        "",
+        varies="never",
+        header="from",
+        default_text="required, except for a connection",
+        meaning="The node at which the link starts. The connection of a hybrid plant leaves it empty.",
+    )
     target: str = column(str, varies="never", header="to", meaning="The node at which it ends.")
     both_ways: bool = column(
         yes_no,
@@ -386,7 +394,8 @@ class Link(LinkOperation, Asset):
 
     @property
     def ends(self) -> tuple[str, ...]:
-        return self.source, self.target, *self.also_to
+        """Until a connection has been given a node to start from, both its ends are at the node that it leads to."""
+        return self.source or self.target, self.target, *self.also_to
 
     def crosses(self, nodes: tuple[str, ...]) -> bool:
         """Whether it joins these nodes to others."""

@@ -33,6 +33,7 @@ from gridhedge.cases.model.rows import (
     Segment,
     Storage,
     Term,
+    Tranche,
     Transition,
 )
 from gridhedge.cases.model.settings import Settings
@@ -80,6 +81,7 @@ class CaseTables(Tables):
     policies: tuple[Policy, ...] = ()
     segments: tuple[Segment, ...] = ()
     cofiring: tuple[Cofiring, ...] = ()
+    accreditation: tuple[Tranche, ...] = ()
     futures: tuple[Future, ...] = ()
     transitions: tuple[Transition, ...] = ()
     forecasts: tuple[Forecast, ...] = ()

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridhedge.cases.model.connections import user_nodes
 from gridhedge.cases.model.vintages import newest_vintages
 from gridhedge.cases.series.reading import time_stamps
 from gridhedge.pipeline.adequacy.batches import SampledYear
@@ -28,6 +29,8 @@ def year_tables(year: SampledYear, sizes: Sizes, estimate: Estimate) -> dict[str
     """By the name of its file, each table that needs no further sampling."""
     nodes = [*(node.name for node in year.system.case.nodes), SYSTEM]
     by_node = pd.DataFrame({"node": nodes, **figures_of(estimate)}).drop_duplicates("node", keep="last")
+    # The node behind a connection is the model's own, and has no load.
+    by_node = by_node[by_node.node.isin([*(node.name for node in user_nodes(year.system.case)), SYSTEM])]
     return {
         "adequacy": by_node,
         "capacity_credits": _credits(year, estimate),

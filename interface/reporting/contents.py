@@ -12,6 +12,7 @@ from gridhedge.cases.problems import InputError
 from gridhedge.reporting import (
     adequacy,
     assumptions,
+    balance,
     capacity_credits,
     closures,
     dispatch,
@@ -42,6 +43,7 @@ Outline = Mapping[str, Sequence[Drawing]]
 
 _PLAN: Outline = {"The plan": [plan.decisions, plan.capacity, closures.closures]}
 _OPERATION: Outline = {
+    "Reserve margin": [balance.capacity_balance],
     "The network": [network.maps],
     "Generation and emissions": [operation.generation, operation.emissions],
     "Costs": [plan.costs, market.coupling],

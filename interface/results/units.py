@@ -33,6 +33,8 @@ _IN_TABLE = {
     "variables": {"annual": ""},
     "water_values": {"discounted": "money/MWh"},
     "levels": dict.fromkeys(("mean", "q05", "q50", "q95"), "MWh"),
+    "balance": dict.fromkeys(("peak", "load", "requirement", "total_accredited", "accredited"), "MW")
+    | {"margin": "share"},
     "quotas": {"price": ""},
     "worst_events": {"hours": "h", "energy": "MWh", "peak": "MW", "down": "MW"},
     "sweep": _TOTALS,

@@ -10,7 +10,7 @@ from gridhedge.cases.checking.investor_scope import require_investor
 from gridhedge.cases.files.overrides import stacked
 from gridhedge.cases.files.run_lists import read_runs
 from gridhedge.cases.model.manifest import manifest
-from gridhedge.cases.model.vintages import with_vintages
+from gridhedge.cases.model.short_forms import written_out
 from gridhedge.cases.problems import CaseError, InputError
 from gridhedge.cluster.connection import Address, ClusterSpec
 from gridhedge.computing import computing
@@ -95,7 +95,7 @@ def sweep(
         from gridhedge.sweeps.results import write_sweep
         from gridhedge.sweeps.runs import Runs, claim
 
-        begun_with = claim(place, "sweep", {"case": manifest(with_vintages(base))}, overwrite=overwrite)
+        begun_with = claim(place, "sweep", {"case": manifest(written_out(base))}, overwrite=overwrite)
         require_same_case(begun_with["case"], base, place.shown)
         kind = InvestorRuns if strategic else Runs
         doing = kind(job, place, case, dict(overrides or {}), options, planned, start_from)

@@ -345,3 +345,13 @@ def test_an_outside_market_supplies_nothing_and_a_fuel_runs_out(dispatch):
     result = assess(case, dispatch=dispatch)
     assert of_system(result).eue == approx(80)
     assert any("nothing is bought in 'neighbour'" in note for note in result.summary["notes"])
+
+
+def test_a_connection_limits_the_plants_behind_it():
+    case = write(
+        PLAIN,
+        generators="name,node,capacity,connection one,grid,60,site two,grid,60,site",
+        links="name,from,to,capacity site,,grid,70",
+    )
+    table = assess(case).adequacy
+    assert dict(zip(table.node, table.eue)) == approx({"grid": 30, "all": 30})
