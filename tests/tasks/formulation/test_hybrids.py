@@ -141,3 +141,9 @@ def test_a_faulty_connection_is_refused(links, place, message):
     assert any(problem.file == place and message in problem.message for problem in refusal.value.problems), (
         refusal.value
     )
+
+
+def test_a_sweep_takes_connections_and_vintages():
+    case = plant(True)
+    swept = gridhedge.sweep(case, {"generators.gas.variable_cost": [90]}, gap=1e-5, workers=0, out="swept")
+    assert swept.table.objective.item() == approx(least_cost(case), rel=1e-4)
