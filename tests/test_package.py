@@ -31,7 +31,7 @@ LAYERS = {
         "formulation",
         "operators",
         "adequacy master merit prices",
-        "investor newton stabilisers subproblems",
+        "investor newton stabilisers subproblems valuation",
         "master_steps sddp",
         "market",
     ],

@@ -43,9 +43,22 @@ class Risk:
     tail: float = column(number(0, 1, above=True), 0.1, unit=SHARE)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Rates:
+    """What the revenue requirement needs beside the plan. None of it changes the plan."""
+
+    rate_of_return: float | None = column(number(-1, 1, above=True), None, unit=SHARE, period="year")
+    inflation: float = column(number(-1, 1, above=True), 0.0, unit=SHARE, period="year")
+    rate_base: float = column(amount, 0.0, unit="money")
+    rate_base_years: float = column(positive, 30.0, unit="year")
+    other_cost: float = column(real, 0.0, unit="money/year")
+    other_cost_growth: float = column(number(-1, 1, above=True), 0.0, unit=SHARE, period="year")
+
+
 MAPPINGS: dict[str, tuple[type, str]] = {
     "strategic": (Strategic, "{owner: investor}"),
     "risk": (Risk, "{weight: 0.5, tail: 0.1}"),
+    "rates": (Rates, "{rate_of_return: 0.07, inflation: 0.02}"),
 }
 """The keys that hold keys of their own, each with an example."""
 
@@ -106,6 +119,7 @@ class Settings(MarketSettings):
     intended: tuple[str, ...] = column(lambda value: tuple(_items(value)), (), varies="never", label=True)
     strategic: Strategic | None = column(dict, None, varies="never")
     risk: Risk | None = column(dict, None, varies="never")
+    rates: Rates | None = column(dict, None, varies="never", label=True)
     commitment: str = column(choice("linear", "whole"), "linear", varies="never")
     outages: str = column(choice("ignore", "derate"), "ignore", varies="never")
     period_length: float | str | None = column(or_series(positive), None, varies="never", unit="h")

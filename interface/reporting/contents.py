@@ -10,6 +10,7 @@ import gridhedge
 from gridhedge.cases.problems import InputError
 from gridhedge.reporting import (
     assumptions,
+    break_even,
     closures,
     dispatch,
     evaluation,
@@ -22,6 +23,7 @@ from gridhedge.reporting import (
     plan,
     prices,
     ranges,
+    rates,
     solving,
     study,
     study_runs,
@@ -41,6 +43,8 @@ _OPERATION: Outline = {
     "The network": [network.maps],
     "Generation and emissions": [operation.generation, operation.emissions],
     "Costs": [plan.costs, market.coupling],
+    "What customers pay": [rates.rates],
+    "Why these resources": [break_even.candidates, break_even.existing_plant],
     "Prices": [prices.prices],
     "Limits": [limits.co2_prices, limits.shadow_prices],
     "Earnings": [market.earnings, market.welfare],

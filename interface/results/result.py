@@ -23,11 +23,13 @@ from gridhedge.pipeline.store.writing import RunStore
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.results import outcomes, plan_and_costs
 from gridhedge.results.annual import annual_tables
+from gridhedge.results.break_even import break_even_table
 from gridhedge.results.futures import Path as FuturePath
 from gridhedge.results.futures import by_future, future_table, paths_of
 from gridhedge.results.hourly import check_format, open_operation, write_hourly
 from gridhedge.results.inputs import write_inputs
 from gridhedge.results.notes import notes_of
+from gridhedge.results.revenue_requirement import revenue_requirement_table
 from gridhedge.results.shadow_prices import co2_caps, describe_prices, rough_prices, shadow_price_table
 from gridhedge.results.summary import write_summary
 from gridhedge.results.viewing import Viewable
@@ -59,6 +61,8 @@ class Result(Viewable):
     annual_assets: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
     annual_nodes: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
     shadow_prices: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
+    break_even: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
+    revenue_requirement: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
     variables: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
     allotments: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
     futures: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
@@ -174,6 +178,8 @@ def write_tables(
         row = {"year": system.tree.years[0], "future": "", "kind": "risk", "technology": "", "discounted": premium}
         row |= {"annual": premium / system.tree.weights[0], "currency": summary["currency"]}
         made["costs"].loc[len(made["costs"])] = [row[column] for column in made["costs"].columns]
+    if outcome.worth is not None:
+        made["break_even"] = break_even_table(system, outcome)
     made |= {"shadow_prices": shadow_price_table(system, outcome), "futures": future_table(system.case)}
     for name, table in made.items():
         if len(table) or name not in ("water_values", "shadow_prices", "variables", "allotments", "futures"):
@@ -199,6 +205,7 @@ def _tables(path: FuturePath, assets_of: AssetsOf | None, currency: str | None) 
         "assets": assets,
         "welfare": welfare_table(system, assets, ledger),
         **annual_tables(system, outcome),
+        "revenue_requirement": revenue_requirement_table(system, outcome),
     }
     if system.case.futures or system.case.settings.risk:
         with_money["outcomes"] = outcomes.outcome_table(system, outcome)

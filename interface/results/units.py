@@ -20,10 +20,18 @@ _BY_UNIT = {
 }
 _UNITS = {column: unit for unit, columns in _BY_UNIT.items() for column in columns.split()}
 _TOTALS = dict.fromkeys(("profit", "welfare"), "money")
+_OF_A_MW = (
+    "break_even_annual_cost annual_cost net_value value energy_value capacity_value policy_value other_cost "
+    "keeping_value"
+)
 # Where a table means something else by a name.
 _IN_TABLE = {
     "summary": dict.fromkeys(("system_cost", "operating_cost"), "money"),
     "outcomes": {"operating_cost": "money"},
+    "break_even": dict.fromkeys(_OF_A_MW.split(), "money/MW/year") | {"size": "MW", "unit_size": "MW", "duration": "h"},
+    "revenue_requirement": dict.fromkeys(("rate", "real_rate"), "money/MWh")
+    | dict.fromkeys(("revenue_requirement", "depreciation", "return_on_rate_base", "annual_payments"), "money/year")
+    | dict.fromkeys(("rate_base", "end_adjustment"), "money"),
     "variables": {"annual": ""},
     "water_values": {"discounted": "money/MWh"},
     "levels": dict.fromkeys(("mean", "q05", "q50", "q95"), "MWh"),
@@ -36,7 +44,14 @@ _IN_TABLE = {
     | dict.fromkeys(("sold", "withheld"), "MWh/year"),
 }
 _FORMATS = {"share": "0.00%", "MW": "#,##0.0", "h/year": "#,##0.0", "s": "#,##0.0", "money/MWh": "#,##0.00"}
-_WITHOUT_UNIT = {"shadow_price": "#,##0.00", "limit": "#,##0.00", "amount": "#,##0.00", "weight": "0.000"}
+_FORMATS |= {"h": "#,##0.0"}
+_WITHOUT_UNIT = {
+    "price_index": "0.000",
+    "shadow_price": "#,##0.00",
+    "limit": "#,##0.00",
+    "amount": "#,##0.00",
+    "weight": "0.000",
+}
 
 
 def unit_of(table: str, column: str) -> str:

@@ -13,6 +13,7 @@ from gridhedge.tasks.highs import Solved, SolveError
 from gridhedge.tasks.prices.shadow_prices import ShadowPrice
 from gridhedge.tasks.system.sizing import Plan
 from gridhedge.tasks.system.stages import Key
+from gridhedge.tasks.valuation.candidates import Worth
 
 if TYPE_CHECKING:
     from gridhedge.tasks.formulation.monolith import Monolith
@@ -32,6 +33,8 @@ class Prices:
     """By year and group, by how much less the risk measure values what it earns than the mean does."""
     risk_weights: Floats | None = None
     """By year, what the risk measure makes of its future's spending, where the mean makes 1 of it."""
+    plan_duals: Floats | None = None
+    """The multipliers of the rows of the plan's model, from which the ``limits`` were read."""
 
     @property
     def label(self) -> str:
@@ -66,3 +69,5 @@ class Outcome:
     extensive: tuple[Monolith, Solved] | None = None
     """The extensive form and its solution, if the plan came from there."""
     prices: Prices = Prices()
+    worth: tuple[Worth, ...] | None = None
+    """What its candidates and its existing plant are worth, if a run found the plan."""

@@ -148,7 +148,7 @@ def _report(
         )
         explained = explained or not stop()
     plan, price, series = monolith.read(x, y)
-    limits = _limit_prices(monolith, y)
+    limits = limit_prices(monolith, y)
     zero_caps = [number for number, side in enumerate(sides_of(system)) if side.forbids_output]
     if short_run and zero_caps and not (stop() or system.whole_operation):
         _first_units(monolith, plan, zero_caps, limits, stop)
@@ -163,7 +163,8 @@ def _report(
             series[key]["short_run_price"] = block_series["price"]
     of_plan = tuple(shadow_prices.of_plan(system, (plan, monolith.arrays, y[: len(monolith.arrays.program.row_lower)])))
     prices = Prices("planning", "extensive form", exact, of_plan, *_asset_costs(monolith, x, y, plan))
-    return replace(outcome, plan=plan, operated=Operated(price, series), prices=prices, extensive=None)
+    prices = replace(prices, plan_duals=y)
+    return replace(outcome, plan=plan, operated=Operated(price, series), prices=prices, extensive=(monolith, priced))
 
 
 def _netted(monolith: Monolith, x: Floats, y: Floats) -> tuple[Floats, bool]:
@@ -199,7 +200,7 @@ def _by_node(monolith: Monolith, y: Floats) -> Floats:
     return by_node
 
 
-def _limit_prices(monolith: Monolith, y: Floats) -> dict[Key, Floats]:
+def limit_prices(monolith: Monolith, y: Floats) -> dict[Key, Floats]:
     """For each block, the mean over its nodes of the tree of each limit's price."""
     system, by_node = monolith.system, _by_node(monolith, y)
     prices = {key: np.zeros(by_node.shape[1]) for key in system.tree.keys}
@@ -226,7 +227,7 @@ def _first_units(
     loosened.program = replace(monolith.program, row_upper=upper)
     solved = _solve(loosened, (columns[name] for name in _INTEGERS if name in columns), stop)
     if solved is not None and solved.row_dual is not None:
-        for key, least in _limit_prices(loosened, solved.row_dual).items():
+        for key, least in limit_prices(loosened, solved.row_dual).items():
             prices[key][caps] = least[caps]
 
 

@@ -21,6 +21,7 @@ from gridhedge.pipeline.planning.newton_start import PRICE_GAP
 from gridhedge.pipeline.planning.outcome import Outcome, Prices
 from gridhedge.pipeline.planning.sharpening import with_integers_fixed
 from gridhedge.pipeline.prices import extensive_prices
+from gridhedge.pipeline.prices.break_even import with_worth
 from gridhedge.pipeline.prices.ties import break_ties, with_series
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.arrays import Floats
@@ -30,8 +31,8 @@ from gridhedge.tasks.blocks.solves import Request, Series, Solves
 from gridhedge.tasks.formulation.inputs import stage_inputs
 from gridhedge.tasks.formulation.ledger import Ledger
 from gridhedge.tasks.highs import SolveError
-from gridhedge.tasks.prices.planning_duals import Planes, read_multipliers, weigh
-from gridhedge.tasks.prices.shadow_prices import ShadowPrice, of_plan
+from gridhedge.tasks.prices.planning_duals import Planes, WeighedCuts, read_multipliers, weigh
+from gridhedge.tasks.prices.shadow_prices import of_plan
 from gridhedge.tasks.subproblems.registry import LINEAR
 from gridhedge.tasks.system.stages import Key
 from gridhedge.tasks.system.system import System
@@ -65,6 +66,10 @@ def as_operated(workspace: Workspace, outcome: Outcome) -> Outcome:
 
 def as_planned(workspace: Workspace, outcome: Outcome) -> Outcome:
     """For a plan that a run found: its dispatch without ties, at planning prices wherever they can be had."""
+    return with_worth(workspace, _priced(workspace, outcome))
+
+
+def _priced(workspace: Workspace, outcome: Outcome) -> Outcome:
     extensive = workspace.route.pricing.extensive
     if outcome.extensive is not None:
         return extensive_prices.after_monolith(workspace, outcome, small=extensive)
@@ -120,9 +125,8 @@ def _estimated(workspace: Workspace, outcome: Outcome) -> Outcome:
             if not _ended(workspace.clock, outcome):
                 return outcome
             if outcome.operated.policy:
-                return replace(
-                    outcome, prices=Prices(limits=_limits(workspace, outcome, outcome.operated.policy[0].cuts, _FAR))
-                )
+                weighed = _weighed(workspace, outcome, outcome.operated.policy[0].cuts, _FAR)
+                return replace(outcome, prices=_with_limits(Prices(), weighed))
             if (multipliers := _with_whole_units_fixed(workspace, outcome)) is not None:
                 return _from_multipliers(workspace, outcome, multipliers)
             return _from_cuts(workspace, outcome) if outcome.trials and not system.tree.measure.weight else outcome
@@ -155,7 +159,7 @@ def _planes(tree: ScenarioTree, cuts: Cuts) -> Planes:
     return Planes(weight * cuts.constant, weight[:, None] * cuts.capacity, group)
 
 
-def _limits(workspace: Workspace, outcome: Outcome, cuts: Cuts, reach: float) -> tuple[ShadowPrice, ...] | None:
+def _weighed(workspace: Workspace, outcome: Outcome, cuts: Cuts, reach: float) -> WeighedCuts | None:
     system = workspace.system
     planes = _planes(system.tree, cuts)
     if outcome.operated.policy and system.tree.hedged:
@@ -166,8 +170,11 @@ def _limits(workspace: Workspace, outcome: Outcome, cuts: Cuts, reach: float) ->
         costs = (cuts.constant + cuts.capacity @ system.capacities.of_plan(outcome.plan).ravel())[order]
         weight = system.tree.nest.weigh(costs)[1]
         planes = Planes(weight * cuts.constant[order], weight[:, None] * cuts.capacity[order], planes.group[order])
-    weighed = next(of_plan(system), None) and weigh(workspace.model, outcome.plan, planes, reach)
-    return tuple(weighed[1]) if weighed else None
+    return weigh(workspace.model, outcome.plan, planes, reach) if next(of_plan(system), None) else None
+
+
+def _with_limits(prices: Prices, weighed: WeighedCuts | None) -> Prices:
+    return replace(prices, limits=weighed.limits, plan_duals=weighed.plan_duals) if weighed else prices
 
 
 def _from_multipliers(workspace: Workspace, outcome: Outcome, multipliers: Mapping[Key, Floats]) -> Outcome:
@@ -188,10 +195,8 @@ def _from_multipliers(workspace: Workspace, outcome: Outcome, multipliers: Mappi
         operated = with_series(system.tree, outcome.operated, prices)
     else:
         operated = _repriced(system, capacity, outcome.operated, prices, keep_short_run=not outcome.at_multipliers)
-    limits = _limits(workspace, outcome, cuts, _NEAR)
-    return replace(
-        outcome, operated=operated, prices=Prices("planning", "multipliers", outcome.exact_multipliers, limits)
-    )
+    planning = Prices("planning", "multipliers", outcome.exact_multipliers)
+    return replace(outcome, operated=operated, prices=_with_limits(planning, _weighed(workspace, outcome, cuts, _NEAR)))
 
 
 def _with_whole_units_fixed(workspace: Workspace, outcome: Outcome) -> dict[Key, Floats] | None:
@@ -221,10 +226,10 @@ def _from_cuts(workspace: Workspace, outcome: Outcome) -> Outcome:
     if weighed is None:
         return outcome
     shares: dict[int, dict[Key, float]] = {}
-    for i in np.flatnonzero(weighed[0]):
+    for i in np.flatnonzero(weighed.weights):
         stage, cut_outcome = int(cuts.stage[i]), int(cuts.outcome[i])
         for drawn in range(len(system.tree.stages[stage].outcomes)) if cut_outcome == EXPECTED else [cut_outcome]:
-            shares.setdefault(int(trial[i]), {})[Key(stage, drawn)] = float(weighed[0][i])
+            shares.setdefault(int(trial[i]), {})[Key(stage, drawn)] = float(weighed.weights[i])
 
     capacity = system.capacities.of_plan(outcome.plan)
     plans = [(outcome.trials[number][0], weights) for number, weights in shares.items()]
@@ -241,9 +246,9 @@ def _from_cuts(workspace: Workspace, outcome: Outcome) -> Outcome:
         for trial_capacity, weights in plans
     ]
     if len(alone) == len(system.tree.keys):
-        return replace(outcome, prices=Prices(limits=tuple(weighed[1])))
+        return replace(outcome, prices=_with_limits(Prices(), weighed))
     operated = _repriced(system, capacity, outcome.operated, _mixed_prices(workspace, plans))
-    return replace(outcome, operated=operated, prices=Prices("planning", "cuts", False, tuple(weighed[1])))
+    return replace(outcome, operated=operated, prices=_with_limits(Prices("planning", "cuts", False), weighed))
 
 
 def _at_short_run(workspace: Workspace, outcome: Outcome) -> Outcome:

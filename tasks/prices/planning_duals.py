@@ -48,9 +48,15 @@ def decided(capacities: Capacities, arrays: Arrays, plan: Plan) -> dict[str, tup
     return decisions
 
 
-def weigh(
-    model: WholeModel, plan: Plan, planes: Planes, reach: float
-) -> tuple[Floats, list[shadow_prices.ShadowPrice]] | None:
+class WeighedCuts(NamedTuple):
+    """The ``weights`` of some cuts, the shadow prices of the plan's ``limits``, and the multipliers behind those."""
+
+    weights: Floats
+    limits: tuple[shadow_prices.ShadowPrice, ...]
+    plan_duals: Floats
+
+
+def weigh(model: WholeModel, plan: Plan, planes: Planes, reach: float) -> WeighedCuts | None:
     """The multipliers of the cuts and of the plan's limits, in a master with the plan's integers fixed.
 
     The other decisions stay within ``reach`` of the plan, as a share of their own size or of a typical one.
@@ -76,8 +82,9 @@ def weigh(
     if solved.status != "optimal" or solved.row_dual is None:
         return None
     weights = np.where(solved.row_dual[count:] > 1e-7, solved.row_dual[count:], 0)
-    limits = list(shadow_prices.of_plan(system, (plan, arrays, solved.row_dual[:count] * money)))
-    return weights / np.bincount(group, weights)[group], limits
+    duals = solved.row_dual[:count] * money
+    limits = tuple(shadow_prices.of_plan(system, (plan, arrays, duals)))
+    return WeighedCuts(weights / np.bincount(group, weights)[group], limits, duals)
 
 
 def read_multipliers(
