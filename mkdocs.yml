@@ -49,6 +49,8 @@ nav:
       - The report: results/report.md
       - Result files: results/files.md
       - Prices: results/prices.md
+      - Break-even costs: results/break-even.md
+      - What customers pay: results/rates.md
   - Studies:
       - Testing a plan: studies/evaluation.md
       - Lost load under outages: studies/adequacy.md

@@ -19,6 +19,7 @@ from gridhedge.cases.files.writing import write_case
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.rows import Change, Limit, Link, Node
 from gridhedge.tasks.prices.netting import sweep_store
+from gridhedge.tasks.valuation.arbitrage import best_profit
 
 # A smaller model would be left to HiGHS.
 _MODEL_STEPS = 20_000
@@ -31,8 +32,9 @@ def rehearse(workers: int, announce: Callable[[str], None]) -> None:
             announce(solver)
             write_case(case, folder := Path(scratch, f"case-{number}"))
             command(folder, out=Path(scratch, f"result-{number}"), workers=workers)
-    # No small case is sure to need this one.
+    # No small case is sure to need these.
     sweep_store(np.ones(2), np.ones(2), np.ones(2), np.ones(2), False)
+    best_profit(np.ones((8, 2)), 1)
     announce("the solver of linopy models")
     gridhedge.solve_model(_dispatch_model(), time="snapshot", gap=0.01, workers=workers)
 

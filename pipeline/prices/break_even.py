@@ -31,7 +31,7 @@ from gridhedge.tasks.valuation.probes import Neighbourhood
 
 # The builds to probe times the variables of the extensive form. This many take a few seconds.
 _MOST_PROBING = 5_000_000
-_PRICES = ("price", "limit_prices", "rule_prices", "loop_price", "duals")
+_PRICES = ("price", "limit_prices", "rule_prices", "loop_price")
 
 
 def with_worth(workspace: Workspace, outcome: Outcome) -> Outcome:
@@ -93,18 +93,29 @@ class _Valuation:
 
     def _split(self, build: Choice, gain: float, monolith: Monolith, y: Floats, duration: float | None) -> Worth:
         """The worth of a build with a known gain, in the parts that the multipliers ``y`` pay."""
+        earnings = replace(self.dispatched, year_weights=year_weights(self.system, _weights(monolith, y)))
         if self._operation_has_policies:
-            earnings = self._earnings([build], *_at_multipliers(monolith, y), here=True)
-        else:
-            earnings = replace(self.dispatched, year_weights=year_weights(self.system, _weights(monolith, y)))
+            prices, weights = _at_multipliers(monolith, y)
+            is_changed = not all(self._is_as_priced(key, prices[key], weights[key]) for key in prices)
+            earnings = self._earnings([build], prices, weights, here=True) if is_changed else self._at_prices
+        # The gain says what is earned in all, so only what rules pay need be known.
+        earnings = replace(earnings, mean=np.nan_to_num(earnings.mean), marginal=np.nan_to_num(earnings.marginal))
         payments = PlanPayments.at(self.system, self.workspace.model.plan, y, own_limits=True)
-        return self.candidates.with_gain(
-            self.candidates.worth_of_build(build, earnings, payments, duration), gain, earnings
-        )
+        worth = self.candidates.worth_of_build(build, earnings, payments, duration)
+        return self.candidates.with_gain(worth, gain, earnings)
+
+    def _is_as_priced(self, key: Key, prices: Series, weight: float) -> bool:
+        """Whether a block has the weight and the prices of rules that the run gave it."""
+        pairs = [(prices[name], self.series[key][name]) for name in ("limit_prices", "rule_prices")]
+        return all(np.allclose(*pair, atol=1e-6, equal_nan=True) for pair in (*pairs, (weight, self.weights[key])))
 
     @cached_property
     def _operation_has_policies(self) -> bool:
         return bool(operating_limits(self.system) or Ledger(self.system).columns(CREDITED))
+
+    @cached_property
+    def _at_prices(self) -> Earnings:
+        return self._earnings([*self.candidates.builds, *self.candidates.existing], self.series, self.weights)
 
     @cached_property
     def _blocks(self) -> dict[Key, Any]:
@@ -156,15 +167,23 @@ def _weights(monolith: Monolith, y: Floats) -> Weights:
 def _at_multipliers(monolith: Monolith, y: Floats) -> tuple[dict[Key, Series], Weights]:
     """The prices and the weight of each block. Where it has several nodes of the tree, the prices are their mean."""
     system, layout, operation, weights = monolith.system, monolith.layout, monolith.operation, _weights(monolith, y)
-    inputs_of, sums = dict(zip(monolith.nodes.keys, operation.blocks)), dict[Key, Floats]()
+    by_step = {"duals": y[monolith.rows]}
+    if loops := layout.equations.get("loop"):
+        rows = monolith.rows[:, loops].ravel()
+        by_step["loops"] = -(y[rows] @ monolith.program.matrix[rows])[monolith.columns[:, layout.variables["forward"]]]
+    steps: dict[Key, list[slice]] = {}
     for key, inputs, end in zip(monolith.nodes.keys, operation.blocks, operation.ends):
-        sums[key] = sums.get(key, 0.0) + y[monolith.rows[end - len(inputs.hours) : end]]
+        steps.setdefault(key, []).append(slice(end - len(inputs.hours), end))
     prices, of_limits = {}, limit_prices(monolith, y)
-    for key, inputs in inputs_of.items():
-        duals, hours = sums[key] / (weights[key] or np.inf), inputs.weight * inputs.annual_hours[:, None]
-        prices[key] = {"duals": duals, "price": duals[:, layout.equations["balance"]] / hours}
-        prices[key] |= {
+    for key, inputs in dict(zip(monolith.nodes.keys, operation.blocks)).items():
+        mean = {
+            name: sum(part[node] for node in steps[key]) / (weights[key] or np.inf) for name, part in by_step.items()
+        }
+        hours = inputs.weight * inputs.annual_hours[:, None]
+        prices[key] = {
+            "price": mean["duals"][:, layout.equations["balance"]] / hours,
             "limit_prices": of_limits[key],
-            "rule_prices": rule_prices(system, inputs, layout, duals.ravel()),
+            "rule_prices": rule_prices(system, inputs, layout, mean["duals"].ravel()),
+            **({"loop_price": mean["loops"] / hours} if loops else {}),
         }
     return prices, weights

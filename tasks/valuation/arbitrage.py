@@ -23,11 +23,11 @@ def arbitrage(
     physics = (by_storage[:, number] for by_storage in (stores.kept, stores.stored, stores.drawn))
     by_step = np.array([np.broadcast_to(values, steps) for values in (*margins, *limits, *physics)], float)
     is_cycle = stores.cyclic[number] or (system.multistage and number in system.fleet.carried)
-    return float(_best_profit(by_step, _MOST_ROUNDS if is_cycle else 0))
+    return float(best_profit(by_step, _MOST_ROUNDS if is_cycle else 0))
 
 
 @njit(cache=True, nogil=True)
-def _best_profit(by_step: Floats, rounds: int) -> float:
+def best_profit(by_step: Floats, rounds: int) -> float:
     """The least cost of reaching each level is convex, so it is kept as lots of MWh in the order of their prices.
 
     Each step sells all that it can, and adds two lots: one that takes the sale back, and one that charges. The cheapest

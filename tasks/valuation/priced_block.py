@@ -38,10 +38,7 @@ class Profit(NamedTuple):
 
 
 class PricedBlock:
-    """The balances, the loops and the rules of a block are shared. Every other row belongs to a plant.
-
-    The ``series`` give the prices. They may hold the ``duals`` of each step, which then price the loops.
-    """
+    """The balances, the loops and the rules of a block are shared. Every other row belongs to a plant."""
 
     def __init__(self, system: System, block: Block, series: Series) -> None:
         self.system, self.block, self.steps = system, block, len(block.inputs.hours)
@@ -54,7 +51,7 @@ class PricedBlock:
         self._margins = self._matrix.T @ y
         """By column and part, what a unit of it earns."""
         self._margins[:, ENERGY] -= block.cost
-        if "loop_price" in series and "duals" not in series:
+        if "loop_price" in series:
             toll = series["loop_price"] * (block.inputs.weight * block.inputs.annual_hours)[:, None]
             self._margins[self._columns_of("forward"), ENERGY] -= toll
             self._margins[self._columns_of("backward"), ENERGY] += toll
@@ -96,7 +93,8 @@ class PricedBlock:
 
         price(rows[:, layout.equations["balance"]], ENERGY, series["price"] * weight)
         if loops := layout.equations.get("loop"):
-            price(rows[:, loops], ENERGY, series["duals"][:, loops] if "duals" in series else 0.0)
+            # Their prices come as a toll on each line.
+            price(rows[:, loops], ENERGY, 0.0)
         if hourly := [layout.rules[side.limit.row] for side in hourly_sides(system)]:
             price(rows[:, hourly], parts[: len(hourly)], -series.get("rule_prices", 0.0) * weight)
         places = {name: place for place, name in enumerate(annual_rows(system))}

@@ -40,7 +40,7 @@ def test_with_futures_and_builds_that_outlive_the_horizon():
     case = write(
         "years: [2030, 2040]\ndiscount_rate: 0.06\nrates: {inflation: 0.02}",
         generators=GAS.format(40, 0),
-        futures="name,parent,probability,from_year now,,, low,now,0.7,2040 high,now,0.3,2040",
+        futures="name,parent,probability,from_year low,,0.7, high,low,0.3,2040",
         changes="table,name,column,future,value demands,load,scale,high,1.5",
     )
     result = run(case)

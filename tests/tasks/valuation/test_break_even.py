@@ -11,15 +11,16 @@ from support import run, write
 
 import gridhedge
 from gridhedge.cases.files.reading import read_case
+from gridhedge.pipeline.prices import break_even
 from gridhedge.tasks.formulation.assembly import build_system
 from gridhedge.tasks.formulation.monolith import Monolith
-from gridhedge.tasks.valuation.arbitrage import _best_profit
+from gridhedge.tasks.valuation.arbitrage import best_profit
 
 VALUES = ["energy_value", "capacity_value", "policy_value"]
 DAY = "hours,load,wind,far 2,60,.7,20 4,71,.45,25 1,143,.1,30 3,112,.25,45 2,95,.6,35 5,83,.35,15"
 GENERATORS = (
     "name,node,capacity,max_build,lifetime,annual_cost,investment_cost,fixed_cost,variable_cost,fuel,profile,"
-    "startup_cost,min_load base,grid,0,inf,20,150000,0,0,20,coal,,, peak,grid,0,inf,20,50000,0,0,80,,,, "
+    "startup_cost,min_load base,grid,0,500,20,150000,0,0,20,coal,,, peak,grid,0,500,20,50000,0,0,80,,,, "
     "wind,grid,0,500,20,900000,300000,10000,0,,wind,, unit,grid,0,500,10,900000,0,0,30,,,{startup} "
     "diesel,isle,100,0,,0,0,1000,120,,,,"
 )
@@ -41,7 +42,7 @@ def town(startup=",", settings="", **tables):
 
 
 def table_of(case, **options):
-    table = run(case, **{"prices": "exact"} | options).break_even
+    table = run(case, **{"prices": "exact", "method": "monolith"} | options).break_even
     assert table[VALUES].sum(axis=1).values == approx(table.value.values, abs=1e-3)
     assert (table.value - table.other_cost).values == approx(table.break_even_annual_cost.values, abs=1e-3)
     return table.set_index(["name", "year", *(["future"] if "future" in table else [])])
@@ -103,25 +104,28 @@ def test_a_candidate_is_built_just_under_its_break_even_cost_and_not_just_over_i
     assert table[table.status == "built"].net_value.values == approx(0, abs=1e-3)
 
 
-@pytest.mark.parametrize(
-    ("variant", "options"),
-    [("plain", {"operator": "merit"}), ("plain", {"operator": "highs"}), ("policies and start-ups", {})],
-)
-def test_estimated_prices_come_close(variant, options):
+@pytest.mark.parametrize(("variant", "operator"), [("plain", "merit"), ("policies and start-ups", "highs")])
+def test_the_first_mw_at_the_prices_is_worth_as_much(variant, operator, monkeypatch):
+    """This is how a large run finds it. A best duration is interpolated there."""
     case = town(**VARIANTS[variant])
-    exact, estimated = table_of(case), table_of(case, prices="estimated", gap=1e-6, **options)
-    assert set(estimated.basis) == {"at prices"}
-    assert estimated.break_even_annual_cost.values == approx(exact.break_even_annual_cost.values, rel=0.02, abs=500)
-    assert estimated.policy_value.values == approx(exact.policy_value.values, rel=0.02, abs=500)
+    exact = table_of(case)
+    monkeypatch.setattr(break_even, "_MOST_PROBING", 0)
+    at_prices = table_of(case, operator=operator, method="benders")
+    assert set(at_prices.basis) == {"at prices"}
+    for column in ("break_even_annual_cost", "capacity_value", "policy_value"):
+        assert at_prices[column].drop("flow", level="name").values == approx(
+            exact[column].drop("flow", level="name").values, rel=1e-4, abs=1
+        )
+    assert at_prices.net_value["flow"].values == approx(exact.net_value["flow"].values, abs=2000)
 
 
-def test_a_lead_time_and_risk_over_futures_count():
+def test_a_lead_time_and_risk_over_futures_count(monkeypatch):
     case = write(
         "years: [2030, 2040]\ndiscount_rate: 0.05\nrisk: {weight: 0.5, tail: 0.3}",
         DAY,
         generators="name,node,max_build,lifetime,annual_cost,variable_cost,lead_time,first_year "
         "gas,grid,inf,10,60000,50,0, atom,grid,inf,40,2000000,5,10,2040",
-        futures="name,parent,probability,from_year now,,, cheap,now,0.8,2040 dear,now,0.2,2040",
+        futures="name,parent,probability,from_year cheap,,0.8, dear,cheap,0.2,2040",
         changes="table,name,column,future,value generators,gas,variable_cost,dear,100",
     )
     atom = table_of(case).loc["atom"].break_even_annual_cost
@@ -129,11 +133,11 @@ def test_a_lead_time_and_risk_over_futures_count():
     assert atom.values == approx([60000 + 8760 * (45 + 50 * weight_of_dear)] * 2)
     assert built_at(case, "generators", "atom", 0.98 * atom.iloc[0])[1:].min() > 1
     assert built_at(case, "generators", "atom", 1.02 * atom.iloc[0]).max() == 0
-    estimated = table_of(case, prices="estimated", start="newton", gap=1e-6).loc["atom"].break_even_annual_cost
-    assert estimated.values == approx(atom.values, rel=0.01)
+    monkeypatch.setattr(break_even, "_MOST_PROBING", 0)
+    assert table_of(case).loc["atom"].break_even_annual_cost.values == approx(atom.values)
 
 
-def test_the_parts_of_a_value_and_the_worth_of_existing_plant():
+def test_the_parts_of_a_value_and_the_worth_of_existing_plant(monkeypatch):
     """Gas sets the price of 50 and the margin's 60,000. Wind meets the share, at (300,000 - 30,000) / 4,380 - 50."""
     case = write(
         "years: [2030]",
@@ -155,12 +159,23 @@ def test_the_parts_of_a_value_and_the_worth_of_existing_plant():
         "dam": ("at limit", 50 * 8760, 60000, 0, 50 * 8760 + 60000),
         "atom": ("at limit", 40 * 8760, 60000, 0, 40 * 8760 + 60000),
     }
-    for options in ({"method": "monolith"}, {"prices": "estimated", "start": "newton", "gap": 1e-7}):
-        table = table_of(case, **options).droplevel("year")
+    for most_probing in (1e6, 0):
+        monkeypatch.setattr(break_even, "_MOST_PROBING", most_probing)
+        table = table_of(case).droplevel("year")
         for name, (status, *figures) in expected.items():
             assert table.status[name] == status
             assert list(table.loc[name, [*VALUES, "break_even_annual_cost"]]) == approx(figures, rel=1e-3, abs=20), name
         assert table.keeping_value.dropna().to_dict() == approx({"coal": 195200, "oil": -10000}, rel=1e-3)
+
+
+def test_a_margin_alone_pays_a_candidate_that_would_never_run():
+    case = write(
+        "years: [2030]",
+        generators="name,node,max_build,annual_cost,variable_cost gas,grid,inf,60000,50 oil,grid,inf,90000,200",
+        policies="name,kind,target margin,reserve_margin,0.2",
+    )
+    for options in ({}, {"method": "benders", "prices": "estimated", "start": "extensive"}):
+        assert list(table_of(case, **options).loc[("oil", 2030), VALUES]) == approx([0, 60000, 0], abs=1)
 
 
 def test_vintages_have_the_name_of_their_asset_and_the_report_shows_them():
@@ -195,4 +210,4 @@ def test_a_storage_earns_what_its_linear_program_does(seed, cyclic):
     cost = np.concatenate([price * hours, -price * hours, np.zeros(steps)])
     best = linprog(cost, A_eq=balance, b_eq=np.zeros(steps), bounds=[(0, most) for most in limits.ravel()])
     by_step = np.array([-price * hours, price * hours, *limits, kept, stored, drawn])
-    assert _best_profit(by_step, 50 if cyclic else 0) == approx(-best.fun, rel=1e-4, abs=1e-6)
+    assert best_profit(by_step, 50 if cyclic else 0) == approx(-best.fun, rel=1e-4, abs=1e-6)
