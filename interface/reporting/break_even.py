@@ -48,7 +48,7 @@ def existing_plant(source: Source, palette: Palette) -> Iterator[Exhibit]:
     table = _table("What existing plant is worth", rows, figures, caption, _label(source, rows), palette)
     losing = list(dict.fromkeys(row["name"] for row in rows if figure(row["keeping_value"]) <= -0.5))
     names = listing(losing if len(losing) <= 5 else [*losing[:4], f"{len(losing) - 4} others"])
-    table.finding = f"Not covering the fixed cost in some year: {names}." if losing else "All covers its fixed cost."
+    table.finding = f"Not covering the fixed cost in some year: {names}." if losing else "Each covers its fixed cost."
     yield table
 
 
@@ -85,7 +85,7 @@ def _covered(rows: Rows) -> np.ndarray:
 
 
 def _nearest(rows: Rows) -> str:
-    built = {(row["table"], row["name"]) for row in rows if figure(row["size"]) > 0}
+    built = {(row["table"], row["name"]) for row in rows if row["status"] in ("built", "at limit")}
     left_out = [row for row in rows if row["status"] == "not built" and (row["table"], row["name"]) not in built]
     if not np.isfinite(covered := _covered(left_out)).any():
         return ""
@@ -109,7 +109,7 @@ def _chart(rows: Rows, unit: str) -> Chart:
     ]
     for name, values, marker in (
         ("value", column(rows, "value"), {"symbol": "circle", "size": 8, "color": "white"}),
-        ("cost", _cost(rows), {"symbol": "line-ns", "size": 16}),
+        ("cost", _cost(rows), {"symbol": "line-ns", "size": 30}),
     ):
         marker["line"] = {"color": INK, "width": 2}
         traces.append(

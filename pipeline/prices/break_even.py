@@ -62,7 +62,9 @@ class _Valuation:
         others = [build for build in candidates.builds if build not in exact]
         earnings = self._earnings([*others, *candidates.existing], self.series, self.weights)
         for build in candidates.builds:
-            yield exact.get(build) or candidates.worth_of_build(build, earnings, self.payments)
+            yield exact.get(build) or candidates.without_trace(
+                candidates.worth_of_build(build, earnings, self.payments)
+            )
         for plant in candidates.existing:
             yield candidates.worth_of_keeping(plant, earnings, self.payments)
 

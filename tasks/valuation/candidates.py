@@ -22,6 +22,8 @@ KEPT, PARTLY_RETIRED, RETIRED = "kept", "partly retired", "retired"
 _TRACE, _IDLE = 1e-6, 1e-3
 # An interior-point method stops a little short of a limit that binds.
 _REACHED = 0.999
+# At estimated prices, what pays may miss its cost by this share.
+_NEARLY = 0.01
 _HOURS = 2.0 ** np.arange(-2, 13, 1 / 8)
 
 
@@ -74,7 +76,8 @@ class Candidates:
         self._online = capacities.online(plan)
         self._by_group = capacities.by_group(self._online)
         largest = self._by_group[:, : system.fleet.plant_count].max(initial=0) or 1.0
-        self._trace, self._idle = _TRACE * largest, self._by_group <= _IDLE * largest
+        self._trace, self._idle_size = _TRACE * largest, _IDLE * largest
+        self._idle = self._by_group <= self._idle_size
         by_asset = capacities.by_asset(self._online)
         self._full = (by_asset >= _REACHED * cells["max_capacity"])[:, cells["first_part"]]
         self.builds = [self._build(plan, *at) for at in self._leading(cells["max_build"] > 0)]
@@ -177,6 +180,13 @@ class Candidates:
                 duration = self._online[build.year, energy] / power if power > 0 else np.nan
         value, cost = value + earned + duration * mwh_value, cost + duration * mwh_cost
         return Worth(build, value / weight, cost / weight, duration)
+
+    def without_trace(self, worth: Worth) -> Worth:
+        """An inexact solve leaves a little of what does not pay, and that counts as not built."""
+        build = worth.choice
+        is_trace = build.status == BUILT and build.size <= self._idle_size
+        pays = worth.break_even >= self._cells["annual_cost"][build.year, build.part] - _NEARLY * abs(worth.value.sum())
+        return worth._replace(choice=build._replace(status=NOT_BUILT)) if is_trace and not pays else worth
 
     def with_gain(self, worth: Worth, gain: float, earnings: Earnings) -> Worth:
         """The worth of a build whose discounted ``gain`` at its present cost is known. Energy takes up the rest."""
