@@ -102,7 +102,7 @@ def _chart(rows: Rows, unit: str) -> Chart:
     rows = [rows[place] for place in np.argsort(-_covered(rows), kind="stable")[:_MOST_BARS]]
     names = [f"{_name(row)} ({row['status']})" for row in rows]
     shared = {"y": list(range(len(rows))), "hovertemplate": "%{fullData.name}: %{x:,.0f}<extra></extra>"}
-    traces = [
+    traces: list[Chart] = [
         {"type": "bar", "orientation": "h", "name": part, "x": charts.numbers(values), "marker": {"color": colour}}
         for part, colour in _PARTS.items()
         if (values := column(rows, f"{part}_value")).any()

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from math import isclose
 from typing import Any
 
 import numpy as np
@@ -108,8 +109,10 @@ class _Valuation:
 
     def _is_as_priced(self, key: Key, prices: Series, weight: float) -> bool:
         """Whether a block has the weight and the prices of rules that the run gave it."""
-        pairs = [(prices[name], self.series[key][name]) for name in ("limit_prices", "rule_prices")]
-        return all(np.allclose(*pair, atol=1e-6, equal_nan=True) for pair in (*pairs, (weight, self.weights[key])))
+        pairs = ((prices[name], self.series[key][name]) for name in ("limit_prices", "rule_prices"))
+        return isclose(weight, self.weights[key]) and all(
+            np.allclose(*pair, atol=1e-6, equal_nan=True) for pair in pairs
+        )
 
     @cached_property
     def _operation_has_policies(self) -> bool:
@@ -179,7 +182,8 @@ def _at_multipliers(monolith: Monolith, y: Floats) -> tuple[dict[Key, Series], W
     prices, of_limits = {}, limit_prices(monolith, y)
     for key, inputs in dict(zip(monolith.nodes.keys, operation.blocks)).items():
         mean = {
-            name: sum(part[node] for node in steps[key]) / (weights[key] or np.inf) for name, part in by_step.items()
+            name: np.sum([part[node] for node in steps[key]], axis=0) / (weights[key] or np.inf)
+            for name, part in by_step.items()
         }
         hours = inputs.weight * inputs.annual_hours[:, None]
         prices[key] = {

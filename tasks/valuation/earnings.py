@@ -66,11 +66,12 @@ class Earnings:
                 by_year.setdefault((system.tree.stages[key.stage].year, group), []).append(weights[key] * parts)
         blocks = np.bincount([system.tree.stages[key.stage].year for key in earned])
         marginal, by_duration = self.marginal.copy(), dict[int, Floats]()
-        for (year, group), parts in by_year.items():
-            if parts[0].ndim > 1:
-                by_duration.setdefault(group, np.zeros((len(marginal), *parts[0].shape)))[year] = np.sum(parts, axis=0)
-            elif len(parts) == blocks[year]:
-                marginal[year, group] = np.sum(parts, axis=0)
+        for (year, group), by_block in by_year.items():
+            total = np.sum(by_block, axis=0)
+            if total.ndim > 1:
+                by_duration.setdefault(group, np.zeros((len(marginal), *total.shape)))[year] = total
+            elif len(by_block) == blocks[year]:
+                marginal[year, group] = total
         weighted = year_weights(system, weights)
         marginal[weighted == 0] = 0
         return replace(self, year_weights=weighted, marginal=marginal, by_duration={**self.by_duration, **by_duration})

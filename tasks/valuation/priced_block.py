@@ -128,7 +128,7 @@ class PricedBlock:
     def plant(self, groups: list[int], capacity: Floats) -> Profit | None:
         """The profit from the columns that these groups' rows tie together, if there are any."""
         places, block = np.searchsorted(self.system.capacities.movable, groups), self.block
-        labels = self._sizes[:, places].any(axis=1)
+        labels = np.asarray(self._sizes[:, places].any(axis=1))
         if not labels.any():
             return None
         rows = np.flatnonzero(np.append(labels, False)[self._row_label])
