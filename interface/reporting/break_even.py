@@ -26,7 +26,7 @@ def candidates(source: Source, palette: Palette) -> Iterator[Exhibit]:
     caption = "Each bar is what a MW earns, as a level sum over its life. It pays if that reaches the mark of its cost."
     if max(map(len, by_year.values())) > _MOST_BARS:
         caption += f" Of each year, the {_MOST_BARS} that earn most for their cost are shown."
-    caption, finding, label = f"{caption} {_exactness(rows)}", _nearest(rows), _label(source, rows)
+    caption, finding, label = f"{caption} {_exactness(rows)}", _nearest(rows), price_label(source.summary)
     yield Figure("Value and cost of each candidate", views, caption, label, wide=True, finding=finding)
 
     figures = ("energy_value", "capacity_value", "policy_value", "other_cost", "break_even_annual_cost", "annual_cost")
@@ -40,12 +40,15 @@ def candidates(source: Source, palette: Palette) -> Iterator[Exhibit]:
 
 def existing_plant(source: Source, palette: Palette) -> Iterator[Exhibit]:
     rows = [row for row in source.table("break_even") if row["keeping_value"]]
+    if not rows:
+        return
     # The other figures of an asset that can also be built are those of the build.
     rows = [row if row["status"] in _EXISTING else _only_kept(row) for row in rows]
     figures = {"Energy": "energy_value", "Capacity": "capacity_value", "Policy": "policy_value"}
     figures |= {"Fixed cost": "other_cost", "Worth keeping": "keeping_value"}
     caption = f"What a MW earns in each year, less its fixed cost, {_in(source.money.per('MW and year'))}."
-    table = _table("What existing plant is worth", rows, figures, caption, _label(source, rows), palette)
+    caption += f" It rests on the run's {rows[0]['prices']} prices."
+    table = _table("What existing plant is worth", rows, figures, caption, price_label(source.summary), palette)
     losing = list(dict.fromkeys(row["name"] for row in rows if figure(row["keeping_value"]) <= -0.5))
     names = listing(losing if len(losing) <= 5 else [*losing[:4], f"{len(losing) - 4} others"])
     table.finding = f"Not covering the fixed cost in some year: {names}." if losing else "Each covers its fixed cost."
@@ -59,10 +62,6 @@ def _only_kept(row: dict[str, str]) -> dict[str, str]:
 
 def _in(unit: str) -> str:
     return unit if unit.startswith("per ") else f"in {unit}"
-
-
-def _label(source: Source, rows: Rows) -> str:
-    return price_label(source.summary) or ("short-run" if rows and rows[0]["prices"] == "short-run" else "")
 
 
 def _exactness(rows: Rows) -> str:
