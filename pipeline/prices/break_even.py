@@ -150,8 +150,9 @@ class _Valuation:
                 for batch in workspace.blocks.batches()
                 if (of_batch := {key: prices[key] for key in batch.keys if key in prices})
             ]
+            # A cluster returns the keys as plain tuples.
             earned = {
-                key: by_group for part in workspace.runner.compute(graph, nodes) for key, by_group in part.items()
+                Key(*key): by_group for part in workspace.runner.compute(graph, nodes) for key, by_group in part.items()
             }
         except Stopped:
             return self.dispatched
