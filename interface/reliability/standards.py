@@ -15,7 +15,7 @@ from gridhedge.pipeline.standards.judging import JudgedYear
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.reliability import tables
 from gridhedge.reliability.results import over_years
-from gridhedge.reliability.wording import describe_verdict
+from gridhedge.reporting.standards import describe_verdict
 from gridhedge.tasks.adequacy.scope import simplifications
 from gridhedge.tasks.system.system import System
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-from gridhedge.cases.model.standards import STANDARDS
 from gridhedge.pipeline.adequacy.options import DEFAULT_PRECISION, AdequacyOptions
 from gridhedge.pipeline.adequacy.rounds import FEW_LOSSY
 from gridhedge.reporting.parts import interval
+from gridhedge.reporting.standards import describe_verdict, gravity
 from gridhedge.tasks.adequacy.estimates import Estimate
 
 if TYPE_CHECKING:
@@ -80,18 +80,7 @@ def standard_lines(summary: Mapping[str, Any]) -> Iterator[str]:
     verdicts = summary.get("standards", ())
     for name in dict.fromkeys(verdict["name"] for verdict in verdicts):
         years = [verdict for verdict in verdicts if verdict["name"] == name]
-        worst = max(years, key=_gravity)
+        worst = max(years, key=gravity)
         how = {True: "met", False: "MISSED", None: "not yet judged"}[worst["met"]]
         which = f"; the worst of {len(years)} is" if years[1:] else ""
         yield f"  standard          '{name}' is {how}{which} {describe_verdict(worst)}"
-
-
-def _gravity(verdict: Mapping[str, Any]) -> tuple[bool, bool, float]:
-    return verdict["met"] is False, verdict["met"] is None, verdict["value"] / (verdict["limit"] or 1e-12)
-
-
-def describe_verdict(verdict: Mapping[str, Any]) -> str:
-    when = f"{verdict['year']}" + (f" of the future '{verdict['future']}'" if "future" in verdict else "")
-    figure = f"{interval(verdict['value'], verdict['half_width'])} {STANDARDS[verdict['kind']].words}"
-    basis = f"sampled, {verdict['samples']:,} fresh draws" if verdict["half_width"] else "exact"
-    return f"in {when}: {figure}, of {verdict['limit']:,.6g} allowed ({basis})"

@@ -27,6 +27,7 @@ from gridhedge.reporting import (
     ranges,
     shortfalls,
     solving,
+    standards,
     study,
     study_runs,
     sweep,
@@ -55,7 +56,7 @@ _HEDGING: Outline = {"Hedging": [hedging.common, hedging.tree, hedging.tails]}
 _SOLVING: Outline = {"How it was solved": [solving.notes, solving.convergence, solving.settings]}
 # Any result that has sampled outages gets these sections.
 _ADEQUACY: Outline = {
-    "Lost load under outages": [adequacy.by_year, adequacy.by_node],
+    "Lost load under outages": [standards.table, adequacy.by_year, adequacy.by_node],
     "When load is lost": [shortfalls.by_time, shortfalls.by_scenario, shortfalls.worst_events],
     "Capacity credits": [capacity_credits.marginal, capacity_credits.curves, capacity_credits.average],
 }
@@ -101,7 +102,7 @@ def compose(source: Source) -> Report:
         palette = Palette(row["technology"] for row in source.table("plan"))
         answer = lead(source)
     with _noted(source, answer.warnings, "The lost load under outages"):
-        answer.cards += adequacy.plan_card(source)
+        answer.cards += standards.card(source) + adequacy.plan_card(source)
     with _noted(source, answer.warnings, "What the run noted"):
         add_notes(answer, source)
     sections = [_section(title, drawings, source, palette) for title, drawings in outline.items()]
