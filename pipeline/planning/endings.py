@@ -95,6 +95,8 @@ def numerical_causes(system: System, lower: float, upper: float) -> Iterator[str
 def _causes(search: Search, best: Incumbent) -> Iterator[str]:
     """The likely causes of a stall, each with what to try."""
     workspace, price, space = search.workspace, best.priced.price, search.space
+    has_standards = bool(workspace.system.case.standards)
+    or_monolith = "" if has_standards else " or --method monolith"
     if search.refuted(best):
         yield "The sampled cost lies below the proven lower bound, so the sample missed paths that are rare and costly."
         yield "Raise --samples, or use --upper-bound proven."
@@ -111,14 +113,15 @@ def _causes(search: Search, best: Incumbent) -> Iterator[str]:
         yield "Raise --samples, or use --upper-bound proven."
     elif workspace.system.multistage and workspace.system.tree.measure.weight:
         yield "The proven price of the strategy for carried storage is too cautious, and risk cannot be sampled."
-        yield "On a small tree try --multistage nested or --method monolith."
+        yield f"On a small tree try --multistage nested{or_monolith}."
     elif workspace.system.multistage:
         yield "The strategy for carried storage stopped improving, or its proven price is too cautious."
-        yield "Try --upper-bound statistical, or on a small tree --multistage nested or --method monolith."
+        yield f"Try --upper-bound statistical, or on a small tree --multistage nested{or_monolith}."
     elif count := int(space.program.integer.sum()):
-        yield f"The master did not settle its {count:,} choices of whole units. Try --method monolith, or clear"
+        yield f"The master did not settle its {count:,} choices of whole units."
+        yield "Clear" if has_standards else "Try --method monolith, or clear"
         yield "unit_size for plants that are small beside the load, and let them retire in any share."
     else:
         other = "banded" if workspace.route.operator == "highs" else "highs"
         yield "New cuts no longer changed the master."
-        yield f"Try --operator {other}, another --stabiliser, or --method monolith."
+        yield f"Try --operator {other} or another --stabiliser{or_monolith}."

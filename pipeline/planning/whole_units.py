@@ -42,12 +42,15 @@ def with_whole_units(workspace: Workspace, search: Callable[[], Outcome]) -> Out
         "relaxed_cost": system.capacities.plan_cost(relaxed.plan) + relaxed.operated.price.cost
     }
     if status == "stalled":
+        remedy = "" if system.case.standards else " Only --method monolith, on fewer hours, can close it."
         summary["advice"] = advice = (
             f"The gap is {gap:.2%}, since whole units cost more than the relaxation that proves the lower bound. "
-            "The plan and its cost are usable as they are. Only --method monolith, on fewer hours, can close it."
+            f"The plan and its cost are usable as they are.{remedy}"
         )
         workspace.emit(Notice(advice, warning=True))
     operated = Operated(response.price, solves.series)
+    # A standard has no price in the dispatch, so the relaxation's trial plans must give it one.
+    trials = relaxed.trials if system.case.standards else ()
     return replace(
-        relaxed, status=status, plan=plan, operated=operated, figures=summary, at_multipliers=False, trials=()
+        relaxed, status=status, plan=plan, operated=operated, figures=summary, at_multipliers=False, trials=trials
     )
