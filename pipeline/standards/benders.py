@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from gridhedge.pipeline.clock import Unpriced
 from gridhedge.pipeline.events import Notice, Phase
 from gridhedge.pipeline.planning.benders import Benders
 from gridhedge.pipeline.planning.newton_start import joint_method
@@ -20,6 +21,7 @@ from gridhedge.pipeline.standards.years import sizes_by_year
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.adequacy.reading import plan_sizes
 from gridhedge.tasks.formulation.whole_model import WholeModel
+from gridhedge.tasks.highs import SolveError
 from gridhedge.tasks.master.plans import Trial
 from gridhedge.tasks.master.rounding import Curvature
 from gridhedge.tasks.master_steps import View
@@ -51,6 +53,8 @@ class BendersToStandards(Benders):
         self.search.screen = self.screen = StandardScreen(self.firm_rows)
         self.seeds: dict[int, int] = {}
         self._sketched, self._refined, self._judgements = False, False, 0
+        self._earlier_lower = -np.inf
+        """The lower bound before the latest change of draws."""
 
     @cached_property
     def _judged(self) -> dict[bytes, list[JudgedYear]]:
@@ -74,6 +78,21 @@ class BendersToStandards(Benders):
                 if not (counts := self._for_misses()):
                     return
             self._go_on(counts)
+
+    def _outcome(self, status: str, failure: SolveError | None) -> Outcome:
+        outcome = super()._outcome(status, failure)
+        return replace(outcome, lower=self._last_lower())
+
+    def _unpriced(self, status: str, trial: Trial) -> Unpriced:
+        return Unpriced(status, self.search.space.plan(trial), self._last_lower(), self.search.iteration)
+
+    def _last_lower(self) -> float:
+        """The lower bound to report. A run that stops while it takes more draws has only that of the earlier ones."""
+        if np.isfinite(self.search.lower) or not np.isfinite(self._earlier_lower):
+            return self.search.lower
+        text = "Note: The run stopped while it took more draws of outages, so its lower bound is for the earlier ones."
+        self.workspace.emit(Notice(text, warning=True))
+        return self._earlier_lower
 
     def priced(self, outcome: Outcome) -> Outcome:
         """The outcome at planning prices, which come from a model of the plan that has the standards' rows."""
@@ -175,7 +194,8 @@ class BendersToStandards(Benders):
     def _redraw(self, counts: dict[Requirement, int], trial: Trial) -> bool:
         """Take these numbers of draws, and return whether a plan meets the standards on them."""
         self.workspace.emit(Phase("Going on with more draws of outages"))
-        sizes, self.search.lower = sizes_by_year(self.firm_rows.years, self.search.space.plan(trial)), -np.inf
+        sizes = sizes_by_year(self.firm_rows.years, self.search.space.plan(trial))
+        self._earlier_lower, self.search.lower = self.search.lower, -np.inf
         for requirement, count in counts.items():
             self.firm_rows.redraw(requirement, count, self._precision, sizes[requirement.year])
         return not self.screen.missed(self.search, trial)
