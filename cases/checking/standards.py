@@ -35,6 +35,9 @@ def standard_doubts(case: Case, policy: Policy) -> Faults:
         yield "target", f"{said} If it is in percent, write {policy.target:g}%."
     if not any(row.outage_rate for tables in case.distinct_tables() for _, row in tables.assets()):
         yield "kind", f"no asset has an outage_rate, so '{policy.name}' counts only what is lost without outages."
+    elif not (policy.target or policy.fixed):
+        said = "where plant can fail, sampling cannot show that no load is ever lost, so the plan depends on the draws."
+        yield "target", f"{said} Allow a little."
 
 
 def named_standards(case: Case) -> str:

@@ -183,8 +183,8 @@ _POLICY_KINDS = {
     **dict.fromkeys(("co2_per_demand", "co2_per_output"), _PolicyUnits("t/MWh", "t/year", "money/t")),
     "co2_budget": _PolicyUnits("t", "t", "money/t"),
     "unserved_energy": _PolicyUnits(SHARE, "MWh/year", PER_MWH),
-    "loss_of_load_hours": _PolicyUnits("h", "h", PER_MWH),
-    "loss_of_load_days": _PolicyUnits("days", "days", PER_MWH),
+    "loss_of_load_hours": _PolicyUnits("h/year", "h/year", PER_MWH),
+    "loss_of_load_days": _PolicyUnits("days/year", "days/year", PER_MWH),
 }
 
 

@@ -121,6 +121,9 @@ class Unit:
         divisors, below = ([part for part in parts if part != period] for parts in (self.below, below))
         # A bare currency says nothing of what it is paid for, so the column's meaning stands.
         fits = divisors == below or (above == "money" and not self.below and self.size == 1)
+        # Days with lost load are counted, so hours do not convert to them.
+        if above == "days" and fits and (self.above, self.size) == _WORDS["day"]:
+            return Decimal(1)
         if self.above != above or not fits or (period == "h" and self.size not in (1, Decimal("0.01"))):
             said = f"is {SHARE}" if wanted == SHARE else f"is in {wanted.replace('/', ' per ')}"
             raise ValueError(f"{column} {said}, and '{self.text}' cannot be converted to that. Convert the numbers.")
