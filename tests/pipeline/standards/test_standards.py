@@ -75,7 +75,8 @@ def test_the_plan_its_price_and_its_payments_are_those_of_the_convolution():
     (verdict,) = result.summary["standards"]
     assert verdict["met"] and verdict["value"] == result.adequacy.query("node == 'all'").eue.item()
     assert set(result.dataset("iterations").bound.values) == {result.summary["bound"]} == {"sampled"}
-    assert "(proven)" not in (result.folder / "report.html").read_text()
+    report = (result.folder / "report.html").read_text()
+    assert "(proven)" not in report and "Reliability standards" in report and ">Met<" in report
     alone = gridhedge.adequacy(town(), result.folder, workers=0, seed=verdict["seed"])
     pd.testing.assert_frame_equal(alone.adequacy, result.adequacy)
 
@@ -173,10 +174,51 @@ def test_a_miss_on_fresh_draws_makes_the_search_draw_more(monkeypatch):
     assert verdict["met"] and verdict["seed"] >= 1
 
 
+def test_under_whole_commitment_it_has_a_price_and_pays_the_assets():
+    plants = (
+        "name,node,capacity,outage_rate,repair_hours,commitment_size,startup_cost,max_build,annual_cost,variable_cost "
+        "old,grid,100,0.1,2,25,1,,,1 peaker,grid,,,,,,200,100,2"
+    )
+    result = run(town(settings="years: [2030]\ncommitment: whole", generators=plants), prices=None)
+    firm, price = built(result, "peaker"), result.shadow_prices.query("kind == 'unserved_energy'").shadow_price.item()
+    assert price == approx(100 / exact(firm)["lolh"], rel=0.1)
+    assert result.assets.set_index("name").limit_cost["peaker"] == approx(-100 * firm, rel=0.05)
+    assert "monolith" not in result.summary.get("advice", "")
+
+
+def test_a_stop_while_it_takes_more_draws_keeps_the_earlier_lower_bound(monkeypatch):
+    def interrupted(firm_rows, *arguments):
+        firm_rows.workspace.clock.interrupted = True
+        firm_rows.workspace.clock.check()
+
+    monkeypatch.setattr(benders, "_PRECISION", 0.005)
+    monkeypatch.setattr(FirmRows, "redraw", interrupted)
+    summary = run(town()).summary
+    assert summary["status"] == "interrupted" and summary["lower_bound"] == approx(summary["objective"], rel=0.01)
+    assert any("earlier ones" in note for note in summary["notes"])
+
+
+@pytest.mark.parametrize(
+    ("kind", "target", "number"), [("days", "0.1days", 0.1), ("days", "0.1d/yr", 0.1), ("hours", "3h/year", 3)]
+)
+def test_a_count_may_carry_its_unit(kind, target, number):
+    assert workspace(town(f"loss_of_load_{kind},{target},0")).system.case.standards[0].target == number
+
+
+@pytest.mark.parametrize(
+    ("policy", "said"), [("loss_of_load_days,2.4h,0", "cannot be converted"), ("unserved_energy,0,0", "Allow a little")]
+)
+def test_check_speaks_of_hours_given_for_days_and_of_a_limit_of_zero(policy, said):
+    assert said in gridhedge.check(town(policy)).to_csv()
+
+
 def test_evaluate_says_whether_each_plan_meets_it(capsys):
     for name, megawatts in (("weak", 5), ("strong", 60)):
         Path(f"{name}.csv").write_text(f"table,name,year,built\ngenerators,peaker,2030,{megawatts}\n")
-    assert main(["evaluate", str(town()), "--plan", "weak.csv", "--plan", "strong.csv", "--workers", "0"]) == 0
+    plans = ["--plan", "weak.csv", "--plan", "strong.csv"]
+    assert main(["evaluate", str(town()), *plans, "--workers", "0", "--out", "judged"]) == 0
+    report = Path("judged/report.html").read_text()
+    assert report.index(">Missed<") < report.index(">Met<")
     said = capsys.readouterr().out
     assert said.index("'s' is MISSED in 2030") < said.index("'s' is met in 2030")
 
