@@ -22,6 +22,7 @@ from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.adequacy.reading import plan_sizes
 from gridhedge.tasks.formulation.whole_model import WholeModel
 from gridhedge.tasks.highs import SolveError
+from gridhedge.tasks.master.conflicts import InfeasibleError
 from gridhedge.tasks.master.plans import Trial
 from gridhedge.tasks.master.rounding import Curvature
 from gridhedge.tasks.master_steps import View
@@ -70,14 +71,18 @@ class BendersToStandards(Benders):
     def run_phases(self) -> None:
         """Search until the plan is known on enough draws, and meets the standards on fresh ones too."""
         while True:
-            super().run_phases()
-            if self.search.incumbent is None:
-                return
-            if not (counts := self._for_precision()):
-                self._polish()
-                if not (counts := self._for_misses()):
+            try:
+                super().run_phases()
+                if self.search.incumbent is None:
                     return
-            self._go_on(counts)
+                if not (counts := self._for_precision()):
+                    self._polish()
+                    if not (counts := self._for_misses()):
+                        return
+                self._go_on(counts)
+            except InfeasibleError:
+                if not self.screen.reopened(self.search):
+                    raise
 
     def _outcome(self, status: str, failure: SolveError | None) -> Outcome:
         outcome = super()._outcome(status, failure)
@@ -109,7 +114,8 @@ class BendersToStandards(Benders):
         search = self.search
         self.workspace.emit(Phase("Sampling outages for the standard"))
         if self.route.start != "newton":
-            self.screen.missed(search, search.space.trial(search.space.program.lower.clip(0)))
+            if not self.firm_rows.rows:
+                self.screen.missed(search, search.space.trial(search.space.program.lower.clip(0)))
             return super()._start()
         if self.workspace.inheritance.cuts is None and not self._sketched:
             self._sketch()
@@ -188,8 +194,8 @@ class BendersToStandards(Benders):
         search.centre = best.trial
         if not self._redraw(counts, best.trial):
             search.incumbent = None
-        search.bound(View(apart=False, integer=False))
         self.phases = self._phases_to_run(close=True)[-1:]
+        search.bound(View(apart=False, integer=False))
 
     def _redraw(self, counts: dict[Requirement, int], trial: Trial) -> bool:
         """Take these numbers of draws, and return whether a plan meets the standards on them."""

@@ -124,6 +124,15 @@ class FirmRows(Resumable):
             for row, scales in zip(self.rows, spare)
         )
 
+    def let_through(self, plan: Plan) -> None:
+        """Loosen the rows that cut off a plan although it meets their requirement."""
+        missed, sizes = self.missed(plan), sizes_by_year(self.years, plan)
+        for number, row in enumerate(self.rows):
+            excess = row.deficit(sizes[row.requirement.year].stacked)
+            if row.requirement not in missed and excess > 0:
+                self.rows[number] = row._replace(need=row.need - excess - _ROUNDING * row.scale)
+                self.loosenings += 1
+
     def _examine(self, requirement: Requirement, sizes: Sizes) -> bool:
         """Whether some sizes meet a requirement. Unless they clearly do, it gets a row there."""
         here = sizes.stacked

@@ -10,10 +10,10 @@ from gridhedge.tasks.arrays import Floats
 from gridhedge.tasks.highs import SolveError
 from gridhedge.tasks.master.plans import PlanSpace, Trial
 from gridhedge.tasks.master.rounding import Curvature
-from gridhedge.tasks.master.standards import nearest_keeping, with_firm_rows
+from gridhedge.tasks.master.standards import least_short, nearest_keeping, with_firm_rows
 from gridhedge.tasks.system.standards import Requirement
 
-_MOST_REPAIRS = 60
+_MOST_REPAIRS, _MOST_REOPENINGS = 60, 20
 # A plan on the rows still misses by their curvature. So each repair aims this many times further inside than the last.
 _MARGIN_GROWTH, _MOST_MARGIN = 4.0, 0.5
 
@@ -23,7 +23,7 @@ class StandardScreen(Resumable):
 
     def __init__(self, firm_rows: FirmRows) -> None:
         self.firm_rows = firm_rows
-        self._loosenings = 0
+        self._loosenings, self._reopenings = 0, 0
 
     def restricted(self, space: PlanSpace) -> PlanSpace:
         return with_firm_rows(space, self.firm_rows.workspace.system.capacities.sizing, self.firm_rows.rows)
@@ -52,6 +52,23 @@ class StandardScreen(Resumable):
             if (loosened := firm_rows.loosenings > self._loosenings) or len(firm_rows.rows) > count:
                 self._loosenings = firm_rows.loosenings
                 search.renew_space(loosened=loosened)
+
+    def reopened(self, search: Search) -> bool:
+        """After the rows have left no plan, sample the one that comes closest. Returns whether that loosened any.
+
+        Without convexity, a row that was found far from the limit can cut off all plans that meet the standard.
+        """
+        firm_rows, workspace = self.firm_rows, search.workspace
+        if firm_rows.is_convex or not firm_rows.rows or self._reopenings == _MOST_REOPENINGS:
+            return False
+        closest = least_short(workspace.space, workspace.system.capacities.sizing, firm_rows.rows)
+        if closest is None:
+            return False
+        before, self._reopenings = firm_rows.loosenings, self._reopenings + 1
+        firm_rows.let_through(workspace.space.plan(closest))
+        self._loosenings = firm_rows.loosenings
+        search.renew_space(loosened=firm_rows.loosenings > before)
+        return firm_rows.loosenings > before
 
     def _nearest(
         self, search: Search, margins: dict[Requirement, float], x: Floats, integer: bool, curvature: Curvature | None

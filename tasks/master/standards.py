@@ -6,14 +6,18 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse as sp
 import xarray as xr
 
 from gridhedge.tasks.arrays import Floats
+from gridhedge.tasks.highs import solve_reliably
 from gridhedge.tasks.master.bundle import Bundle
 from gridhedge.tasks.master.plans import PlanSpace, Rule, Trial
 from gridhedge.tasks.master.problem import MasterBase
 from gridhedge.tasks.master.rounding import Curvature, nearest_trial
 from gridhedge.tasks.system.standards import FirmRow
+
+_MOST_NODES = 1000
 
 
 def with_firm_rows(space: PlanSpace, sizing: xr.Dataset, rows: Sequence[FirmRow]) -> PlanSpace:
@@ -31,6 +35,17 @@ def with_firm_rows(space: PlanSpace, sizing: xr.Dataset, rows: Sequence[FirmRow]
         return space
     rules = (Rule(label, tuple(of_rule)) for label, of_rule in numbers.items())
     return replace(space, program=space.program.with_rows(np.array(slopes), lower), rules=(*rules, *space.rules))
+
+
+def least_short(space: PlanSpace, sizing: xr.Dataset, rows: Sequence[FirmRow]) -> Trial | None:
+    """The plan of a space that misses these rows least. None if the space has no plan at all."""
+    program, first = with_firm_rows(space, sizing, rows).program, len(space.program.row_lower)
+    count = len(program.row_lower) - first
+    elastic = replace(program, cost=np.zeros(len(program.cost))).with_columns(np.ones(count), lower=0)
+    shortfalls = sp.eye_array(first + count, count, k=-first)
+    elastic = replace(elastic, matrix=sp.hstack([program.matrix, shortfalls], format="csr"))
+    solved = solve_reliably(elastic, mip_max_nodes=_MOST_NODES)
+    return None if solved.x is None else space.trial(solved.x)
 
 
 def nearest_keeping(

@@ -117,6 +117,12 @@ def test_whole_units_are_judged_as_they_fail():
     assert result.summary["bound"] == "heuristic"
 
 
+def test_a_row_from_an_empty_fleet_does_not_rule_out_every_plan():
+    plants = "name,node,capacity,outage_rate,repair_hours,block_size,retire,fixed_cost old,grid,200,0.1,2,25,any,100"
+    kept = run(town(generators=plants)).plan.capacity.item()
+    assert exact(0, units=[(25, 0.1)] * int(kept // 25) + [(kept % 25, 0.1)])["eue"] == approx(4, rel=0.15)
+
+
 def test_it_holds_in_every_future_from_its_year_on():
     policies = "name,kind,target,fixed,from_year s,unserved_energy,0,4,2031"
     result = run(town(settings="years: [2030, 2031]", policies=policies, **FUTURES))
