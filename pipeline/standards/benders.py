@@ -115,7 +115,7 @@ class BendersToStandards(Benders):
         self.workspace.emit(Phase("Sampling outages for the standard"))
         if self.route.start != "newton":
             if not self.firm_rows.rows:
-                self.screen.missed(search, search.space.trial(search.space.program.lower.clip(0)))
+                self._sample_first_plan()
             return super()._start()
         if self.workspace.inheritance.cuts is None and not self._sketched:
             self._sketch()
@@ -126,6 +126,19 @@ class BendersToStandards(Benders):
         if not search.converged and self.newton.last_plan is not None and self._is_far(self.newton.last_plan):
             close = self.newton.run(self._start_oracle)
         return close
+
+    def _sample_first_plan(self) -> None:
+        """Sample the smallest plan. But units that fail seem worth little in an empty fleet, so those are all kept."""
+        search, space = self.search, self.search.space
+        trial = space.trial(space.program.lower.clip(0))
+        smallest = space.plan(trial)
+        if self.firm_rows.is_convex or (smallest.kept == 1).all():
+            self.screen.missed(search, trial)
+            return
+        trial = space.trial(space.point(Plan(smallest.built, np.ones_like(smallest.kept))))
+        self.screen.missed(search, trial)
+        self.firm_rows.add_first_rows(space.plan(trial))
+        search.renew_space(loosened=False)
 
     def _sketch(self) -> None:
         """Solve roughly, on merged steps if that is allowed, and repair that plan by the curvature of its cost."""

@@ -33,6 +33,7 @@ _SPREAD_IN_A_STRATUM = 0.8
 _NEARLY_BINDING, _TOO_STRICT = 0.3, 0.01
 # Rows that are loosened and tightened in turn could keep a search from ending.
 _MOST_LOOSENINGS = 8
+_STALE_SCALE = 0.5
 _ROWS_RENEWED, _CLEARLY_SHORT = 6, 2.0
 _LEAST_CREDIT, _LEAST_SCALE, _ROUNDING = 1e-7, 1e-3, 1e-8
 
@@ -124,8 +125,16 @@ class FirmRows(Resumable):
             for row, scales in zip(self.rows, spare)
         )
 
+    def add_first_rows(self, plan: Plan) -> None:
+        """Give each requirement that has no row one at this plan, however amply that meets it."""
+        sizes = sizes_by_year(self.years, plan)
+        for requirement in [requirement for requirement in self.draws if not self.of(requirement)]:
+            self._add_row(requirement, sizes[requirement.year], self._probe(requirement, sizes[requirement.year], 0.0))
+
     def let_through(self, plan: Plan) -> None:
         """Loosen the rows that cut off a plan although it meets their requirement."""
+        # A plan that is known to be adequate would not be examined again.
+        self._adequate = {requirement: set() for requirement in self.draws}
         missed, sizes = self.missed(plan), sizes_by_year(self.years, plan)
         for number, row in enumerate(self.rows):
             excess = row.deficit(sizes[row.requirement.year].stacked)
@@ -158,7 +167,7 @@ class FirmRows(Resumable):
             return
         probe, scale = deficit.probe, max(deficit.probe.scale, _LEAST_SCALE * mean_load)
         if not self.is_convex:
-            self._loosen(requirement, here, deficit.likely)
+            self._loosen(requirement, here, deficit.likely, scale)
         credits = self._credits(requirement, sizes, probe, scale)
         need, relief = deficit.least + float((credits * here).sum()), probe.scale / probe.figure.mean
         self.rows.append(FirmRow(requirement, credits, need, scale, relief, here))
@@ -167,12 +176,19 @@ class FirmRows(Resumable):
             spread = probe.figure.half_width / probe.figure.mean * samples**0.5
             self.draws[requirement] = Draws(draws.number, work_each(probe.estimate), spread)
 
-    def _loosen(self, requirement: Requirement, here: Floats, deficit: float) -> None:
-        """Where convexity fails, a row from elsewhere can claim a larger deficit than some sizes really have."""
+    def _loosen(self, requirement: Requirement, here: Floats, deficit: float, scale: float) -> None:
+        """Where convexity fails, a row from elsewhere can claim a larger deficit than some sizes really have.
+
+        If its scale is far below the present one, it gives whole units too little credit wherever it lies, so it goes.
+        """
         excess = [row.deficit(here) - deficit if row.requirement == requirement else 0.0 for row in self.rows]
         too_strict = any(over > _TOO_STRICT * row.scale for row, over in zip(self.rows, excess))
         if too_strict and self._loosened[requirement] < _MOST_LOOSENINGS:
-            self.rows = [row._replace(need=row.need - max(over, 0)) for row, over in zip(self.rows, excess)]
+            self.rows = [
+                row._replace(need=row.need - max(over, 0))
+                for row, over in zip(self.rows, excess)
+                if over <= 0 or row.scale >= _STALE_SCALE * scale
+            ]
             self._loosened[requirement] += 1
             self.loosenings += 1
 
@@ -182,8 +198,8 @@ class FirmRows(Resumable):
         The slope within one unit says little of the next, so what comes in units has the mean credit of a whole one.
         """
         arrays, credits = self.years[requirement.year].years[0], probe.estimate.saved() / probe.slope
-        count = len(arrays.assets.key)
-        if (partly := deficits.partly_built(arrays, sizes)).any():
+        count, sizing = len(arrays.assets.key), self.workspace.system.capacities.sizing
+        if (partly := deficits.with_partial_unit(arrays, sizes, sizing.may_fall.values.any(axis=0))).any():
             divisible = self._probe(requirement, replace(sizes, continuous=partly), probe.firm)
             if not divisible.slope:
                 divisible = self._probe(requirement, replace(sizes, continuous=partly), probe.firm - 2 * scale)
@@ -192,7 +208,7 @@ class FirmRows(Resumable):
         if not self.is_convex:
             credits[:, :count] *= deficits.whole_unit_shares(arrays, scale)
         # An early closure takes what was built first, and then what existed.
-        closable = self.workspace.system.capacities.sizing.closer.values[: len(sizes.built)] >= 0
+        closable = sizing.closer.values[: len(sizes.built)] >= 0
         credits[:, closable] = np.where(sizes.built > 0, credits[BUILT], credits[EXISTING])[closable]
         return np.where(abs(credits) > _LEAST_CREDIT, credits, 0.0)
 

@@ -128,11 +128,12 @@ def whole_unit_shares(year: Year, scale: float) -> Floats:
     return shares
 
 
-def partly_built(year: Year, sizes: Sizes) -> Flags:
-    """By asset, whether some is built and its last unit, which can fail, is not full."""
+def with_partial_unit(year: Year, sizes: Sizes, may_fall: Flags) -> Flags:
+    """By asset, whether some is built or may be retired, and its last unit, which can fail, is not full."""
     assets = year.assets
     units = sizes.in_units(year) / np.where(assets.unit_size > 0, assets.unit_size, np.inf)
-    return (assets.outage_rate > 0) & (sizes.built[: len(units)] > 0) & (abs(units - units.round()) > 1e-6)
+    is_chosen = ((sizes.built > 0) | may_fall[: len(sizes.built)])[: len(units)]
+    return (assets.outage_rate > 0) & is_chosen & (abs(units - units.round()) > 1e-6)
 
 
 def obstacle_to_convexity(system: System) -> str | None:

@@ -117,10 +117,17 @@ def test_whole_units_are_judged_as_they_fail():
     assert result.summary["bound"] == "heuristic"
 
 
-def test_a_row_from_an_empty_fleet_does_not_rule_out_every_plan():
-    plants = "name,node,capacity,outage_rate,repair_hours,block_size,retire,fixed_cost old,grid,200,0.1,2,25,any,100"
-    kept = run(town(generators=plants)).plan.capacity.item()
+@pytest.mark.parametrize("dearer", ["", " peaker,grid,,,,,,220,200"])
+def test_a_row_from_an_empty_fleet_does_not_rule_out_keeping_it(dearer):
+    header = "name,node,capacity,outage_rate,repair_hours,block_size,retire,fixed_cost,max_build"
+    kept = run(town(generators=f"{header} old,grid,200,0.1,2,25,any,100,{dearer}")).plan.capacity.iloc[0]
     assert exact(0, units=[(25, 0.1)] * int(kept // 25) + [(kept % 25, 0.1)])["eue"] == approx(4, rel=0.15)
+
+
+def test_a_row_from_an_empty_fleet_does_not_rule_out_building_one():
+    result = run(town(plants=("unit,grid,,,0.1,2,,25,175,100,2",)))
+    least = next(count for count in range(8) if exact(0, units=[(25, 0.1)] * count)["eue"] <= 4)
+    assert built(result, "unit") == 25 * least
 
 
 def test_it_holds_in_every_future_from_its_year_on():
