@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from gridhedge.pipeline.clock import Unpriced
 from gridhedge.pipeline.events import Notice, Phase
 from gridhedge.pipeline.planning.benders import Benders
 from gridhedge.pipeline.planning.newton_start import joint_method
@@ -20,6 +21,8 @@ from gridhedge.pipeline.standards.years import sizes_by_year
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.tasks.adequacy.reading import plan_sizes
 from gridhedge.tasks.formulation.whole_model import WholeModel
+from gridhedge.tasks.highs import SolveError
+from gridhedge.tasks.master.conflicts import InfeasibleError
 from gridhedge.tasks.master.plans import Trial
 from gridhedge.tasks.master.rounding import Curvature
 from gridhedge.tasks.master_steps import View
@@ -51,6 +54,8 @@ class BendersToStandards(Benders):
         self.search.screen = self.screen = StandardScreen(self.firm_rows)
         self.seeds: dict[int, int] = {}
         self._sketched, self._refined, self._judgements = False, False, 0
+        self._earlier_lower = -np.inf
+        """The lower bound before the latest change of draws."""
 
     @cached_property
     def _judged(self) -> dict[bytes, list[JudgedYear]]:
@@ -66,14 +71,33 @@ class BendersToStandards(Benders):
     def run_phases(self) -> None:
         """Search until the plan is known on enough draws, and meets the standards on fresh ones too."""
         while True:
-            super().run_phases()
-            if self.search.incumbent is None:
-                return
-            if not (counts := self._for_precision()):
-                self._polish()
-                if not (counts := self._for_misses()):
+            try:
+                super().run_phases()
+                if self.search.incumbent is None:
                     return
-            self._go_on(counts)
+                if not (counts := self._for_precision()):
+                    self._polish()
+                    if not (counts := self._for_misses()):
+                        return
+                self._go_on(counts)
+            except InfeasibleError:
+                if not self.screen.reopened(self.search):
+                    raise
+
+    def _outcome(self, status: str, failure: SolveError | None) -> Outcome:
+        outcome = super()._outcome(status, failure)
+        return replace(outcome, lower=self._last_lower())
+
+    def _unpriced(self, status: str, trial: Trial) -> Unpriced:
+        return Unpriced(status, self.search.space.plan(trial), self._last_lower(), self.search.iteration)
+
+    def _last_lower(self) -> float:
+        """The lower bound to report. A run that stops while it takes more draws has only that of the earlier ones."""
+        if np.isfinite(self.search.lower) or not np.isfinite(self._earlier_lower):
+            return self.search.lower
+        text = "Note: The run stopped while it took more draws of outages, so its lower bound is for the earlier ones."
+        self.workspace.emit(Notice(text, warning=True))
+        return self._earlier_lower
 
     def priced(self, outcome: Outcome) -> Outcome:
         """The outcome at planning prices, which come from a model of the plan that has the standards' rows."""
@@ -90,7 +114,8 @@ class BendersToStandards(Benders):
         search = self.search
         self.workspace.emit(Phase("Sampling outages for the standard"))
         if self.route.start != "newton":
-            self.screen.missed(search, search.space.trial(search.space.program.lower.clip(0)))
+            if not self.firm_rows.rows:
+                self._sample_first_plan()
             return super()._start()
         if self.workspace.inheritance.cuts is None and not self._sketched:
             self._sketch()
@@ -101,6 +126,19 @@ class BendersToStandards(Benders):
         if not search.converged and self.newton.last_plan is not None and self._is_far(self.newton.last_plan):
             close = self.newton.run(self._start_oracle)
         return close
+
+    def _sample_first_plan(self) -> None:
+        """Sample the smallest plan. But units that fail seem worth little in an empty fleet, so those are all kept."""
+        search, space = self.search, self.search.space
+        trial = space.trial(space.program.lower.clip(0))
+        smallest = space.plan(trial)
+        if self.firm_rows.is_convex or (smallest.kept == 1).all():
+            self.screen.missed(search, trial)
+            return
+        trial = space.trial(space.point(Plan(smallest.built, np.ones_like(smallest.kept))))
+        self.screen.missed(search, trial)
+        self.firm_rows.add_first_rows(space.plan(trial))
+        search.renew_space(loosened=False)
 
     def _sketch(self) -> None:
         """Solve roughly, on merged steps if that is allowed, and repair that plan by the curvature of its cost."""
@@ -169,13 +207,14 @@ class BendersToStandards(Benders):
         search.centre = best.trial
         if not self._redraw(counts, best.trial):
             search.incumbent = None
-        search.bound(View(apart=False, integer=False))
         self.phases = self._phases_to_run(close=True)[-1:]
+        search.bound(View(apart=False, integer=False))
 
     def _redraw(self, counts: dict[Requirement, int], trial: Trial) -> bool:
         """Take these numbers of draws, and return whether a plan meets the standards on them."""
         self.workspace.emit(Phase("Going on with more draws of outages"))
-        sizes, self.search.lower = sizes_by_year(self.firm_rows.years, self.search.space.plan(trial)), -np.inf
+        sizes = sizes_by_year(self.firm_rows.years, self.search.space.plan(trial))
+        self._earlier_lower, self.search.lower = self.search.lower, -np.inf
         for requirement, count in counts.items():
             self.firm_rows.redraw(requirement, count, self._precision, sizes[requirement.year])
         return not self.screen.missed(self.search, trial)
