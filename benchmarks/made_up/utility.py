@@ -63,7 +63,7 @@ def _generators() -> list[Row]:
         for zone in zones:
             name = f"new_{technology}_{zone}"
             plants.append(new_plant(name, zone, technology, most, price_level * site_price_level(rng), **cells))
-    return [plant | {"availability": 0.93, "outage_rate": 0.07} if "fuel" in plant else plant for plant in plants]
+    return [plant | {"outage_rate": 0.07} if "fuel" in plant else plant for plant in plants]
 
 
 def _changes(assets: dict[str, list[Row]]) -> list[Row]:
@@ -124,5 +124,5 @@ def utility() -> Tables:
         + [clean | {"year": year, "target": share} for year, share in _CLEAN_SHARES.items()],
         "changes": _changes(assets),
     }
-    settings = {"years": YEARS, "end_year": 2045, "discount_rate": 0.06, "currency": "USD"}
+    settings = {"years": YEARS, "end_year": 2045, "discount_rate": 0.06, "currency": "USD", "outages": "derate"}
     return Tables(settings, rows, {str(year): _series(year) for year in WEATHER_YEARS})
