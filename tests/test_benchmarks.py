@@ -75,7 +75,7 @@ def test_the_cases_are_the_same_on_every_machine():
     """Times are comparable only on the same cases. If you change a generator on purpose, put the new digest here."""
     files = sorted(path.as_posix() for path in catalogue.generate().rglob("*.csv"))
     digest = hashlib.sha256(b"".join(Path(file).read_bytes() for file in files))
-    assert digest.hexdigest()[:12] == "71b15f825cf6"
+    assert digest.hexdigest()[:12] == "fb9e408209e3"
 
 
 def test_a_case_is_written_again_only_if_it_is_incomplete_or_the_generators_change(monkeypatch, tmp_path):
