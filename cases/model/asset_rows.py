@@ -128,6 +128,11 @@ class Asset(ConnectionColumns, CreditColumns, OutageColumns, Named):
         if not self.technology:
             object.__setattr__(self, "technology", self.name)
 
+    @property
+    def asset_name(self) -> str:
+        """The name that the user gave it, which all its vintages share."""
+        return self.vintage_of or self.name
+
 
 @dataclass(frozen=True, kw_only=True)
 class Generator(GeneratorOperation, GeneratorConduct, Asset):

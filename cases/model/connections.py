@@ -79,7 +79,7 @@ class Connections:
         self.positions: dict[str, list[int]] = {}
         """By name, the positions of each one's rows in the table of links."""
         for position, link in enumerate(case.links):
-            if (name := link.vintage_of or link.name) in named:
+            if (name := link.asset_name) in named:
                 self.positions.setdefault(name, []).append(position)
 
     def rows(self, name: str) -> list[Link]:

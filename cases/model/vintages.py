@@ -85,9 +85,9 @@ def newest_vintages(case: Case, year: int) -> list[int]:
     """For each row of ``case.assets()``, the position of its asset's newest vintage in a year, or else of its first."""
     rows, newest = list(case.assets()), dict[tuple[str, str], int]()
     for position, (table, row) in enumerate(rows):
-        if (asset := (table, row.vintage_of or row.name)) not in newest or (row.build_year or year) <= year:
+        if (asset := (table, row.asset_name)) not in newest or (row.build_year or year) <= year:
             newest[asset] = position
-    return [newest[table, row.vintage_of or row.name] for table, row in rows]
+    return [newest[table, row.asset_name] for table, row in rows]
 
 
 def _build_years(case: Case, table: str, position: int) -> list[int | None]:

@@ -82,7 +82,7 @@ def evaluate_plans(
         check_information(system)
     # Plans with the same closures share a workspace, and with it the compiled blocks.
     shared = {id(candidate.system): candidate.workspace(workspace) for candidate in candidates}
-    workspaces = [shared[id(candidate.system)] for candidate in candidates]
+    workspaces = with_closures = [shared[id(candidate.system)] for candidate in candidates]
     candidates = [candidate.completed(used) for used, candidate in zip(workspaces, candidates)]
     if operation == "market":
         results = _simulate(workspaces, candidates)
@@ -108,7 +108,7 @@ def evaluate_plans(
         for used, candidate, result in zip(workspaces, candidates, results)
     ]
     plans = [view.summary(views[0]) for view in views]
-    adequacy = _judge_plans(workspace, candidates, plans, folder) if system.case.standards else {}
+    adequacy = _judge_plans(with_closures, candidates, plans, folder) if system.case.standards else {}
     if adapting and system.tree.branched and system.case.standards:
         reason = f"the best fixed plan would ignore {named_standards(system.case)}"
         workspace.emit(Notice(f"Note: the value of adapting is left out, since {reason}.", warning=True))
@@ -153,11 +153,10 @@ def evaluate_plans(
 
 
 def _judge_plans(
-    workspace: Workspace, candidates: Sequence[Candidate], plans: Sequence[dict[str, Any]], folder: Path
+    workspaces: Sequence[Workspace], candidates: Sequence[Candidate], plans: Sequence[dict[str, Any]], folder: Path
 ) -> dict[str, pd.DataFrame]:
     """Add to each plan's summary whether it meets the standards, and write the first one's tables of adequacy."""
-    standards.note_simplifications(workspace)
-    workspaces = [candidate.workspace(workspace) for candidate in candidates]
+    standards.note_simplifications(workspace := workspaces[0])
     judged = [
         judge(used, sampled_years(used, used.options.seed), candidate.plan, {})
         for used, candidate in zip(workspaces, candidates)
@@ -165,7 +164,7 @@ def _judge_plans(
     for candidate, plan, of_plan in zip(candidates, plans, judged):
         plan["standards"] = standards.verdicts_of(workspace.system, of_plan)
         standards.note_misses(workspace, plan["standards"], candidate.label)
-    return standards.write_adequacy(folder, workspaces[0].system, judged[0])
+    return standards.write_adequacy(folder, workspace.system, judged[0])
 
 
 def _check_operation(options: Options, operation: str, trains: bool) -> None:

@@ -31,13 +31,18 @@ _SHOWN = 10
 _NEW_RUN = "Undo that, or name a new folder with --out; --from lets a new run start from an old one"
 
 
+def case_manifest(case: Case) -> Manifest:
+    """What a folder records of its case. It is the same whether or not the short forms are written out yet."""
+    return manifest(written_out(case))
+
+
 def request_of(system: System, options: Options, overrides: Mapping[str, object]) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "options": asdict(options),
         "overrides": as_yaml_text(overrides),
         "operation": operation_digest(system),
-        "case": manifest(system.case),
+        "case": case_manifest(system.case),
     }
 
 
@@ -77,7 +82,7 @@ def _options(request: Mapping[str, Any], requested: Mapping[str, Any]) -> Option
 
 
 def require_same_case(before: Manifest, case: Case, shown: object, remedy: str = _NEW_RUN) -> None:
-    if changes := list(differences(before, manifest(written_out(case)))):
+    if changes := list(differences(before, case_manifest(case))):
         more = [f"and {len(changes) - _SHOWN} more"] if len(changes) > _SHOWN else []
         listed = "".join(f"\n  {change}" for change in [*islice(changes, _SHOWN), *more])
         raise InputError(f"The case has changed since {shown} was begun:{listed}\n{remedy}.")

@@ -91,7 +91,7 @@ def _credits(year: SampledYear, estimate: Estimate) -> pd.DataFrame:
 
 def _asset_names(year: SampledYear) -> list[str]:
     """The user's name for each row of the assets, which the vintages of an asset share."""
-    return [row.vintage_of or row.name for _, row in year.system.case.assets()]
+    return [row.asset_name for _, row in year.system.case.assets()]
 
 
 def _by_scenario(year: SampledYear, estimate: Estimate) -> pd.DataFrame:

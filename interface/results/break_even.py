@@ -56,7 +56,7 @@ def _row(system: System, worth: Worth) -> dict[str, Any]:
     noise = 1e-10 * max(map(abs, money.values()))
     return {
         "table": part.table,
-        "name": part.asset.vintage_of or part.asset.name,
+        "name": part.asset.asset_name,
         "technology": part.asset.technology,
         "year": system.tree.years[year],
         "status": status,

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from gridhedge.cases.model.manifest import manifest
 from gridhedge.computing import Job
 from gridhedge.inputs import Place
 from gridhedge.output.destination import Destination
@@ -14,7 +13,7 @@ from gridhedge.pipeline.market.request import check_coupling
 from gridhedge.pipeline.operation.simulation import Simulator
 from gridhedge.pipeline.planning.benders import check_request
 from gridhedge.pipeline.workspace import Workspace
-from gridhedge.planning.resuming import require_same_case
+from gridhedge.planning.resuming import case_manifest, require_same_case
 from gridhedge.results.notes import Warnings
 from gridhedge.studies.design import COUPLINGS, Design
 from gridhedge.studies.plan_tests import PlanTests
@@ -37,7 +36,7 @@ def conduct(
     job.require_memory(model.first)
     design = _fitted_to(market, design)
 
-    request = {"case": manifest(model.first.system.case), "options": design.binding_options}
+    request = {"case": case_manifest(job.case), "options": design.binding_options}
     begun_with = claim(place, "study", request, overwrite=overwrite)
     remedy = "Undo that, name a new folder with --out, or start anew with --overwrite"
     require_same_case(begun_with["case"], job.case, place.shown, remedy)

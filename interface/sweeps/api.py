@@ -9,8 +9,6 @@ from typing import TYPE_CHECKING, Any
 from gridhedge.cases.checking.investor_scope import require_investor
 from gridhedge.cases.files.overrides import stacked
 from gridhedge.cases.files.run_lists import read_runs
-from gridhedge.cases.model.manifest import manifest
-from gridhedge.cases.model.short_forms import written_out
 from gridhedge.cases.problems import CaseError, InputError
 from gridhedge.cluster.connection import Address, ClusterSpec
 from gridhedge.computing import computing
@@ -90,12 +88,12 @@ def sweep(
         destination(out, f"{base.settings.name}-sweep", overwrite=overwrite, keep=True, writes=folders.SWEEP) as place,
         computing(base, ClusterSpec(workers, client, scheduler, gateway), progress) as job,
     ):
-        from gridhedge.planning.resuming import require_same_case
+        from gridhedge.planning.resuming import case_manifest, require_same_case
         from gridhedge.sweeps.investor_runs import InvestorRuns
         from gridhedge.sweeps.results import write_sweep
         from gridhedge.sweeps.runs import Runs, claim
 
-        begun_with = claim(place, "sweep", {"case": manifest(written_out(base))}, overwrite=overwrite)
+        begun_with = claim(place, "sweep", {"case": case_manifest(base)}, overwrite=overwrite)
         require_same_case(begun_with["case"], base, place.shown)
         kind = InvestorRuns if strategic else Runs
         doing = kind(job, place, case, dict(overrides or {}), options, planned, start_from)

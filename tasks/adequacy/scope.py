@@ -35,7 +35,7 @@ def builds_without_units(system: System, plan: Plan) -> Iterator[str]:
     """Names what a plan builds that has an outage rate but cannot fail, which hides its risk."""
     is_built = plan.built.sum(axis=0) > 0
     names = [
-        row.vintage_of or row.name
+        row.asset_name
         for tables in system.case.distinct_tables()
         for (_, row), built in zip(tables.assets(), is_built)
         if built and row.outage_rate and not size_of_units(row)

@@ -52,7 +52,7 @@ def cut_at(system: System, book: Book, price: Floats, counted: Floats | float = 
     back = np.maximum(here * inputs.link_efficiency - there - inputs.link_cost, 0)
     rent[system.fleet.link_groups] = weight @ (onward + back * inputs.both_ways)
 
-    settled = system.capacities.all_groups(inputs.year, np.zeros(len(system.capacities.movable)))
+    settled = system.capacities.settled(inputs.year)
     return Cut(float(weight @ hourly - rent @ settled), -rent[system.capacities.movable], np.zeros(0))
 
 

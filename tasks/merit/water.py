@@ -44,7 +44,7 @@ class Stores:
         by_group, each = np.zeros((len(carried), fleet.group_count)), np.arange(len(carried))
         by_group[each, fleet.power_groups[carried]] = self.inputs.duration[0, carried]
         by_group[each, fleet.energy_groups[carried]] = 1
-        settled = system.capacities.all_groups(self.inputs.year, np.zeros(len(system.capacities.movable)))
+        settled = system.capacities.settled(self.inputs.year)
         return np.column_stack([by_group[:, system.capacities.movable], by_group @ settled])
 
     def cut(self, price: Floats, water_value: Floats) -> Cut:
@@ -70,7 +70,7 @@ class Stores:
         rent[fleet.energy_groups] = holding
         gift = (value * self.inflow + np.maximum(-value, 0) * np.where(limited, self.spillable, 0)).sum()
 
-        settled = system.capacities.all_groups(inputs.year, np.zeros(len(system.capacities.movable)))
+        settled = system.capacities.settled(inputs.year)
         slope = -np.append(rent[system.capacities.movable], (value * self.kept)[0, fleet.carried])
         exit_slope = np.maximum(value[-1, fleet.carried], 0)
         return Cut(-inputs.weight * float(gift + rent @ settled), inputs.weight * slope, inputs.weight * exit_slope)

@@ -102,7 +102,7 @@ def _broken_caps(program: Condensed) -> tuple[list[Cut], float]:
     # Cuts count the MW of one step, as the rows of the linear program do.
     unit = (caps.rate.max(axis=1, initial=0) + 1e-9) * inputs.annual_hours.max()
     excess = np.where(program.closed, -program.room / unit, 0.0)
-    settled = system.capacities.all_groups(inputs.year, np.zeros(len(system.capacities.movable)))
+    settled = system.capacities.settled(inputs.year)
     carried, constant = np.zeros(len(system.fleet.carried)), -caps.room(settled) / unit
     slope = (caps.forced - caps.share)[:, system.capacities.movable] / unit[:, None]
     broken = np.flatnonzero(excess > 1e-6 * len(inputs.hours) * min(program.load / 64, 1))

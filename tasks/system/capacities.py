@@ -74,6 +74,10 @@ class Capacities:
         groups[self.movable] = capacity
         return groups
 
+    def settled(self, year: int) -> Floats:
+        """The capacity of every group that no plan can move, and zero for the others."""
+        return self.all_groups(year, np.zeros(len(self.movable)))
+
     def linking_group(self, name: str) -> int:
         return int(self._fleet.group_of_part[self.linking_parts[name]])
 
