@@ -32,7 +32,41 @@ def genx(settings="", stages=("",), **more):
     return Path("genx")
 
 
+UNITS = f"{THERMAL},Cap_Size,Min_Power,Start_Cost_per_MW,New_Build,Can_Retire,Inv_Cost_per_MWyr,Fixed_OM_Cost_per_MWyr"
 BY_HAND = {
+    # Three units of 40 MW run in the first step. One stays on at half load, and the other two start at 3 a MW.
+    "whole units run": (
+        52000 + 10 * 80 * 3,
+        "UCommit: 1",
+        {"resources/Thermal": f"{UNITS} plant,1,1,200,10,gas,40,0.5,3,0,0,0,0"},
+    ),
+    # A unit of 50 MW cannot run at 20 MW, so those are shed at 1,000. Two units are built at 7, and start at 3.
+    "whole units cannot run low": (
+        50000 + 10 * 20 * 1000 + 100 * 7 + 10 * 100 * 3,
+        "UCommit: 1",
+        {"resources/Thermal": f"{UNITS} plant,1,1,0,10,gas,50,0.5,3,1,0,7,0"},
+    ),
+    # The 100 MW take three units of 40.
+    "whole units are built": (
+        52000 + 120 * 7,
+        "UCommit: 1",
+        {"resources/Thermal": f"{UNITS} plant,1,1,0,10,gas,40,0,0,1,0,7,0"},
+    ),
+    # Only three units of the 210 MW can run, but a third retired unit would leave 90 MW. So 130 MW stay.
+    "whole units are retired": (
+        52000 + 130 * 9,
+        "UCommit: 1",
+        {"resources/Thermal": f"{UNITS} plant,1,1,210,10,gas,40,0,0,0,1,0,9"},
+    ),
+    # The first plant is needed, and stays whole. The second goes, and the third is less than a unit, so it cannot.
+    "single units are retired": (
+        52000 + 150 * 9 + 30 * 11,
+        "UCommit: 1",
+        {
+            "resources/Thermal": f"{UNITS} plant,1,1,150,10,gas,150,0,0,0,1,0,9 "
+            "spare,1,1,150,10,gas,150,0,0,0,1,0,10 part,1,1,30,10,gas,150,0,0,0,1,0,11"
+        },
+    ),
     # 40 MW can stay on at half load, and the other 60 start in each period at 3 + 2 x 5.
     "commitment": (
         52000 + 7800,
@@ -86,6 +120,30 @@ def test_a_cost_worked_out_by_hand(name):
     assert least_cost(read_genx(genx(settings, **files))) == approx(cost)
 
 
+def test_hours_that_genx_would_cluster_are_kept_with_a_note():
+    case = read_genx(genx("TimeDomainReduction: 1"))
+    assert least_cost(case) == approx(52000)
+    assert any("keeps every hour" in str(note) for note in case.notes)
+
+
+@pytest.mark.parametrize(("hourly", "cost"), [(False, 26000), (True, 52000)])
+def test_periods_that_genx_has_clustered_are_read_unless_all_hours_are_asked_for(hourly, cost):
+    clustered = {name.replace("system", "TDR_results"): text for name, text in BASE.items() if "system" in name}
+    clustered["TDR_results/Demand_data"] = DEMAND.replace("2,20,1,100", "2,10,1,100")
+    assert least_cost(read_genx(genx("TimeDomainReduction: 1", **clustered), hourly)) == approx(cost)
+
+
+def test_stages_retire_whole_units():
+    """Of 210 MW in units of 40, 130 MW stay for the load of 100 in both stages. The second counts half."""
+    files = {
+        "resources/Thermal": f"{UNITS} plant,1,1,210,10,gas,40,0,0,0,1,0,9",
+        "resources/Resource_multistage_data": "Resource,WACC,Capital_Recovery_Period,Lifetime plant,0.1,1,9",
+    }
+    source = genx("MultiStage: 1\nUCommit: 1", ("inputs/inputs_p1/", "inputs/inputs_p2/"), **files)
+    (source / "settings/multi_stage_settings.yml").write_text("NumStages: 2\nStageLengths: [1, 1]\nWACC: 1\nMyopic: 0")
+    assert least_cost(read_genx(source)) == approx(1.5 * (52000 + 130 * 9))
+
+
 def test_stages_pay_for_what_has_aged():
     """100 MW are built in both stages, and each pays one year's 22 at a WACC of 10%. The second counts half."""
     files = {
@@ -101,8 +159,7 @@ def test_stages_pay_for_what_has_aged():
 @pytest.mark.parametrize(
     ("settings", "files", "said"),
     [
-        ("UCommit: 1", {}, "key UCommit: gridhedge does not import"),
-        ("TimeDomainReduction: 1", {}, "--hourly"),
+        ("UCommit: 3", {}, "key UCommit: gridhedge does not import"),
         ("CO2Cap: 1", {}, "policies/CO2_cap.csv: this file is missing"),
         ("", {"resources/Electrolyzer": "Resource,Zone e,1"}, "resources/Electrolyzer.csv"),
         ("", {"resources/Thermal": f"{THERMAL} plant,1,1,many,10,gas"}, "row 2, column Existing_Cap_MW: 'many'"),

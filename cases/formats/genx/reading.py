@@ -14,9 +14,12 @@ from gridhedge.cases.formats.genx import resources, sizes, system
 from gridhedge.cases.formats.genx.fleet import Cells
 from gridhedge.cases.formats.genx.folder import Folder
 from gridhedge.cases.formats.genx.fuels import add_fuels
+from gridhedge.cases.formats.genx.horizon import Horizon, read_horizon
+from gridhedge.cases.formats.genx.long_duration import calendar_settings
 from gridhedge.cases.formats.genx.policies import add_policies
-from gridhedge.cases.formats.genx.settings import FILE, Horizon, read_horizon, read_settings
+from gridhedge.cases.formats.genx.settings import FILE, read_settings
 from gridhedge.cases.formats.genx.stage import WEIGHT, Stage
+from gridhedge.cases.formats.genx.whole_units import make_units_whole
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.columns import columns_of, format_cell
 from gridhedge.cases.model.rows import TABLES, Change, Node, Scenario
@@ -31,7 +34,7 @@ _NAMED = ("fuels", "generators", "storage", "links", "demands")
 def read_genx(source: Path, hourly: bool = False) -> Case:
     """Read a GenX folder as a case.
 
-    ``hourly`` takes the series in ``system`` even if the settings ask for representative periods.
+    ``hourly`` takes the series in ``system`` even if GenX has clustered them into representative periods.
     """
     if not (source / FILE).is_file():
         raise CaseError([Problem(str(source), f"this has no {FILE}. Name a GenX case's folder.")])
@@ -84,6 +87,7 @@ def _fill(stages: Sequence[Stage], number: int, horizon: Horizon) -> float:
             stage.rows[row[0]][row[1]] = idle | sizes.sizing(stages, number, horizon, plant.name, sizes.CHARGE, row)
             stage.origins[row] = plant.records[0]
             plant.note("Model", f"its charging MW are those of the generator '{row[1]}'.")
+    make_units_whole(stage)
     sizes.add_retrofits(stage)
     add_policies(stage)
     return worth
@@ -96,7 +100,6 @@ def _assemble(stages: Sequence[Stage], horizon: Horizon, name: str, worth: float
     settings = Settings(
         name=name,
         currency="USD",
-        years=horizon.years,
         annualise=False,
         step_weight=WEIGHT if np.ptp(weights) else float(weights[0]),
         period_length=float(first.length) if any(stage.periods > 1 for stage in stages) else None,
@@ -105,9 +108,9 @@ def _assemble(stages: Sequence[Stage], horizon: Horizon, name: str, worth: float
         value_of_lost_load=worth,
         # GenX ties the angles across a line of 0 MW too.
         unbuilt_lines="tied" if first.settings("DC_OPF") else None,
+        **horizon.settings(),
+        **calendar_settings(stages),
     )
-    if horizon.lengths:
-        settings = replace(settings, year_weights=horizon.weights, end_year=horizon.years[0] + sum(horizon.lengths) - 1)
     tables: dict[str, Any] = {table: tuple(_rows(first, table, findings)) for table in first.rows}
     series = {}
     for stage in stages:

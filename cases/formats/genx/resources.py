@@ -8,6 +8,7 @@ import numpy as np
 
 from gridhedge.cases.formats.genx.fleet import Cells, Resource
 from gridhedge.cases.formats.genx.fuels import burning
+from gridhedge.cases.formats.genx.long_duration import boundary_cells
 from gridhedge.cases.formats.genx.stage import Stage
 
 
@@ -25,10 +26,10 @@ def operation(stage: Stage, plant: Resource) -> Cells:
             plant.refuse(header, what)
     if plant.kind == "Vre" and plant("Num_VRE_Bins", 1) != 1:
         plant.refuse("Num_VRE_Bins", "renewables in bins")
-    if plant("LDS") > 0 and stage.periods > 1:
-        plant.refuse("LDS", "long-duration storage over representative periods, but --hourly keeps every hour")
     cells: Cells = {"node": plant.node, "technology": (plant.text("Resource_Type") or plant.name).replace("|", "/")}
     cells |= {"variable_cost": plant("Var_OM_Cost_per_MWh")} | _READERS[plant.kind](stage, plant)
+    if plant.table == "storage":
+        cells |= boundary_cells(stage, plant, "LDS")
     return cells | _reserves(stage, plant) | burning(stage, plant, "commitment" in cells)
 
 

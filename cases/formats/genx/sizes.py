@@ -7,7 +7,7 @@ from math import inf
 from typing import NamedTuple
 
 from gridhedge.cases.formats.genx.fleet import Cells, Resource
-from gridhedge.cases.formats.genx.settings import Horizon
+from gridhedge.cases.formats.genx.horizon import Horizon
 from gridhedge.cases.formats.genx.stage import Stage
 
 

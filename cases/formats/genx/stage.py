@@ -34,7 +34,8 @@ class Stage:
         self.terms: list[Term] = []
         self.columns: dict[str, np.ndarray] = {}
         self.strict = False
-        self.demand, self.variability, self.fuels = self._series_tables(hourly)
+        self.series_folder = "system" if hourly else self._folder_of_series()
+        self.demand, self.variability, self.fuels = (folder.table(f"{self.series_folder}/{name}") for name in SERIES)
         self.weight, self.periods = self._step_weights()
         self.length = len(self.weight) // self.periods
         self.nodes = self._zones()
@@ -90,16 +91,18 @@ class Stage:
             else:
                 table.note_unread()
 
-    def _series_tables(self, hourly: bool) -> list[Table]:
-        reduced = bool(self.settings("TimeDomainReduction")) and not hourly
-        files = [f"{'TDR_results' if reduced else 'system'}/{name}" for name in SERIES]
-        for file in (file for file in files if reduced and not self.folder.has(file)):
-            message = (
-                f"GenX would first cluster the hours, and there is no {self.folder.prefix}{file} from a run that did. "
-                "Add --hourly to keep every hour, or run GenX's clustering."
-            )
-            raise CaseError([Problem(self.settings.file, message, None, "TimeDomainReduction")])
-        return [self.folder.table(file) for file in files]
+    def _folder_of_series(self) -> str:
+        """That of GenX's representative periods, if it asks for them and has made them."""
+        if not self.settings("TimeDomainReduction"):
+            return "system"
+        if not (missing := [name for name in SERIES if not self.folder.has(f"TDR_results/{name}")]):
+            return "TDR_results"
+        message = (
+            f"GenX would first cluster the hours, since there is no {self.folder.prefix}TDR_results/{missing[0]}. "
+            "The case keeps every hour, so its optimum is the one that GenX finds without clustering."
+        )
+        self.findings.note(self.settings.file, message, None, "TimeDomainReduction")
+        return "system"
 
     def _step_weights(self) -> tuple[np.ndarray, int]:
         """The weight of each step, and the number of periods."""
