@@ -18,7 +18,8 @@ from gridhedge.cases.problems import CaseError, Findings, Problem, listed, neare
 
 # They only label rows and results. Under linear commitment the size of a unit cancels out.
 _LABELS = re.compile(
-    r"time_index|\$/mwh|region|cluster|mga|cap_size|distance_mile|network_zones|constraintdescription|\w+constraint",
+    r"time_index|\$/mwh|region|cluster|technology|mga|cap_size|distance_mile|network_zones|constraintdescription"
+    r"|\w+constraint",
     re.IGNORECASE,
 )
 _TYPING_SLIP = 0.85

@@ -12,6 +12,8 @@ from gridhedge.cases.formats.genx.folder import ASSIGNMENTS, KINDS, MULTISTAGE, 
 from gridhedge.cases.problems import CaseError, Problem, listed
 
 Cells = dict[str, Any]
+# Co-located plant is the link of its grid connection.
+_TABLES = {"Hydro": "storage", "Storage": "storage", "Electrolyzer": "links", "Vre_stor": "links"}
 _POLICY_COLUMN = re.compile(
     r"(derating_factor|esr|esr_vrestor|h2_demand|qualified_supply|(?:min|max)_cap(?:_stor|_solar|_wind)?)(_\d+)?",
     re.IGNORECASE,
@@ -71,7 +73,11 @@ class Resource:
 
     @property
     def table(self) -> str:
-        return "storage" if self.kind in ("Hydro", "Storage") else "generators"
+        return _TABLES.get(self.kind, "generators")
+
+    @property
+    def technology(self) -> str:
+        return (self.text("Resource_Type") or self.name).replace("|", "/")
 
     @property
     def node(self) -> str:

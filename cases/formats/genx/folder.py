@@ -9,7 +9,7 @@ from gridhedge.cases.formats.genx.settings import SettingsFile
 from gridhedge.cases.problems import Findings, nearest
 
 # Both in GenX's order: it numbers its resources, and a later assignment overrides an earlier one.
-KINDS = ("Hydro", "Thermal", "Vre", "Storage", "Flex_demand", "Must_run")
+KINDS = ("Hydro", "Thermal", "Vre", "Storage", "Flex_demand", "Must_run", "Electrolyzer", "Vre_stor")
 ASSIGNMENTS = tuple(
     f"resources/policy_assignments/Resource_{policy}.csv"
     for policy in (
@@ -24,13 +24,14 @@ ASSIGNMENTS = tuple(
 MULTISTAGE = "resources/Resource_multistage_data.csv"
 SERIES = ("Demand_data.csv", "Generators_variability.csv", "Fuels_data.csv")
 
-_OTHER_KINDS = tuple(f"resources/{kind}.csv" for kind in ("Electrolyzer", "Vre_stor", "Allam_Cycle_LOX"))
+_OTHER_KINDS = ("resources/Allam_Cycle_LOX.csv",)
 # The names of two policies' files differ in as little as two letters.
 _TYPING_SLIP = 0.92
 _OLDER_NAMES = {"Demand_data.csv": "load_data.csv", "Operational_reserves.csv": "reserves.csv"}
 # Each file that GenX knows, and the key that switches it on, if there is one.
 _KNOWN: dict[str, str | None] = {
     **dict.fromkeys(f"system/{name}" for name in (*SERIES, "Network.csv", "Period_map.csv")),
+    **dict.fromkeys(f"system/Vre_and_stor_{part}_variability.csv" for part in ("solar", "wind")),
     **dict.fromkeys((*(f"resources/{kind}.csv" for kind in KINDS), *_OTHER_KINDS, *ASSIGNMENTS)),
     MULTISTAGE: "MultiStage",
     "system/Operational_reserves.csv": "OperationalReserves",

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from gridhedge.cases.formats.genx import hybrids, hydrogen
 from gridhedge.cases.formats.genx.files import Record, Table
-from gridhedge.cases.formats.genx.fleet import Cells
+from gridhedge.cases.formats.genx.fleet import Cells, Resource
+from gridhedge.cases.formats.genx.parts import part_terms, parts_of
 from gridhedge.cases.formats.genx.stage import Stage
 from gridhedge.cases.formats.genx.system import demand_name, lines
 from gridhedge.cases.problems import CaseError, Problem
 
 _FIRM = {"Thermal": "online", "Vre": "available", "Must_run": "available", "Hydro": "energy"}
+# The kinds whose output earns an allowance under CO2Cap: 3.
+_GENERATING = ("Thermal", "Vre", "Must_run", "Hydro")
 Zones = dict[str, Record]
 
 
@@ -30,11 +34,16 @@ def add_policies(stage: Stage) -> None:
         if stage.settings(key):
             for number, rule in enumerate(stage.folder.table(f"policies/{file}_capacity_requirement.csv").rows, 1):
                 terms = [plant.term("online") for plant in stage.resources if plant(f"{side}_Cap_{number}") > 0]
+                terms += (term for plant in stage.resources for term in hybrids.capacity_terms(plant, side, number))
                 bound: Cells = {"least" if side == "Min" else "most": rule.required(f"{side}_MW")}
                 price = rule("PriceCap") if rule.text("PriceCap") else None
                 stage.constrain(f"{file.lower()} capacity {number}", terms, **bound, price=price)
     if stage.settings("OperationalReserves"):
         _operating_reserves(stage)
+    if stage.settings("HydrogenMinimumProduction"):
+        hydrogen.add_hydrogen_demand(stage)
+    if hydrogen.is_matched(stage.settings):
+        _hourly_matching(stage)
 
 
 def _zones(stage: Stage, table: Table, headers: list[str]) -> Zones:
@@ -82,10 +91,11 @@ def _co2_cap(stage: Stage, number: int, zones: Zones, price: float | None) -> No
         if kind == 2:
             terms += stage.demand_terms([node], "energy", -rate)
             on_losses = rate * stage.settings("StorageLosses")
-            for store in (plant for plant in plants if plant.kind == "Storage"):
+            stores = [plant if plant.kind == "Storage" else parts_of(plant).get("storage") for plant in plants]
+            for store in filter(None, stores):
                 terms += [store.term("charged", -on_losses), store.term("energy", on_losses)]
         else:
-            terms += (plant.term("energy", -rate) for plant in plants if plant.kind not in ("Storage", "Flex_demand"))
+            terms += (plant.term("energy", -rate) for plant in plants if plant.kind in _GENERATING)
     stage.constrain(f"CO2 cap {number}", terms, most=allowed, price=price)
 
 
@@ -97,8 +107,15 @@ def _energy_share(stage: Stage, number: int, zones: Zones, price: float | None) 
             plant.note(header, uncounted)
         elif plant(header) and plant.kind == "Flex_demand":
             plant.refuse(header, "flexible demand that counts towards an energy share")
+        elif plant(header) and plant.kind == "Electrolyzer":
+            # All that it uses must be covered, whatever its share.
+            terms.append(plant.term("energy", -1.0))
         else:
-            terms.append(plant.term("energy", plant(header)))
+            terms += _output_terms(plant, plant(header))
+        if plant.kind == "Vre_stor":
+            if plant(of_parts := f"ESR_VreStor_{number}") < 0:
+                plant.note(of_parts, uncounted)
+            terms += part_terms(plant, "energy", max(plant(of_parts), 0), "solar", "wind")
     for node, zone in zones.items():
         if zone(header) < 0:
             zone.note(header, uncounted)
@@ -107,9 +124,35 @@ def _energy_share(stage: Stage, number: int, zones: Zones, price: float | None) 
     stage.constrain(f"energy share {number}", terms, 0.0, price=price)
 
 
+def _output_terms(plant: Resource, coefficient: float) -> list[Cells]:
+    return hybrids.sent_terms(plant, coefficient) if plant.kind == "Vre_stor" else [plant.term("energy", coefficient)]
+
+
+def _hourly_matching(stage: Stage) -> None:
+    """In each zone and step, qualified supply covers what qualified storage charges and electrolysers use."""
+    header = "Qualified_Supply_1"
+    qualified = [plant for plant in stage.resources if plant(header) > 0]
+    if not qualified:
+        header = "Qualified_Hydrogen_Supply"
+        qualified = [plant for plant in stage.resources if plant(header)]
+    for plant in (plant for plant in qualified if plant.kind == "Flex_demand"):
+        plant.refuse(header, "flexible demand that counts as qualified supply")
+    consumers = [plant.term("charged", -1.0) for plant in qualified if plant.kind == "Storage"]
+    if stage.settings("HydrogenHourlyMatching"):
+        consumers += (plant.term("energy", -1.0) for plant in stage.resources if plant.kind == "Electrolyzer")
+    if not consumers:
+        message = "no qualified storage or row of Electrolyzer.csv has to be matched, so this has no effect."
+        key = "HydrogenHourlyMatching" if stage.settings("HydrogenHourlyMatching") else "HourlyMatching"
+        stage.findings.note(stage.settings.file, message, None, key)
+    for node in stage.nodes:
+        if terms := [term for term in consumers if stage.fleet[term["asset"][0]].node == node]:
+            for plant in (plant for plant in qualified if plant.node == node and plant.kind != "Electrolyzer"):
+                terms += _output_terms(plant, 1.0)
+            stage.constrain(f"hourly matching in {node}", terms, 0.0, per="step")
+
+
 def _reserve_margin(stage: Stage, number: int, zones: Zones, price: float | None) -> None:
-    derating = f"Derating_Factor_{number}"
-    terms = [plant.term(_FIRM.get(plant.kind, "firm"), plant(derating)) for plant in stage.resources]
+    terms = [term for plant in stage.resources for term in _firm_terms(plant, plant(f"Derating_Factor_{number}"))]
     for node, zone in zones.items():
         terms += stage.demand_terms([node], "load", -1 - zone(f"CapRes_{number}"))
         terms += _interruptible(stage, node)
@@ -117,6 +160,16 @@ def _reserve_margin(stage: Stage, number: int, zones: Zones, price: float | None
         share = -line.expected(f"CapRes_Excl_{number}") * line.expected(f"DerateCapRes_{number}")
         terms.append({"table": "links", "asset": (name,), "quantity": "flow", "coefficient": share})
     stage.constrain(f"reserve margin {number}", terms, 0.0, price=price, per="step")
+
+
+def _firm_terms(plant: Resource, derating: float) -> list[Cells]:
+    """What a resource counts for in a reserve margin. GenX lets solar and wind count beyond their connection."""
+    if plant.table == "links":
+        return [
+            *part_terms(plant, "available", derating, "solar", "wind"),
+            *part_terms(plant, "firm", derating, "storage"),
+        ]
+    return [plant.term(_FIRM.get(plant.kind, "firm"), derating)]
 
 
 def _interruptible(stage: Stage, node: str) -> Iterator[Cells]:
@@ -138,8 +191,14 @@ def _operating_reserves(stage: Stage) -> None:
         ("spinning reserve", "spinning", "Rsv", contingency, rule.required("Unmet_Rsv_Penalty_Dollar_per_MW")),
     ):
         share = rule.required(header := f"{stem}_Req_Percent_Demand")
-        if offers := [plant.term(quantity) for plant in stage.resources if plant(f"{stem}_Max") > 0]:
-            needed = stage.demand_terms(stage.nodes, "load", -share)
-            stage.constrain(name, [*offers, *needed], least, price=price, per="step")
+        if offering := [plant for plant in stage.resources if plant(f"{stem}_Max") > 0]:
+            terms = [plant.term(quantity) for plant in offering if plant.kind != "Vre_stor"]
+            for plant in (plant for plant in offering if plant.kind == "Vre_stor"):
+                terms += part_terms(plant, quantity, 1.0, "solar", "wind")
+                # Of all renewable plant, only that in a hybrid with an offer raises GenX's requirement.
+                raised = max(rule.expected(f"{stem}_Req_Percent_VRE"), 0)
+                terms += part_terms(plant, "available", -raised, "solar", "wind")
+            terms += stage.demand_terms(stage.nodes, "load", -share)
+            stage.constrain(name, terms, least, price=price, per="step")
         elif share or least:
             rule.note(header, f"no resource has a {stem}_Max above 0, so as in GenX no {name} is asked for.")

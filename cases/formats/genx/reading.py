@@ -4,18 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from gridhedge.cases.checking.references import check_case
-from gridhedge.cases.formats.genx import resources, sizes, system
-from gridhedge.cases.formats.genx.fleet import Cells
+from gridhedge.cases.formats.genx import hydrogen, resources, sizes, system
+from gridhedge.cases.formats.genx.fleet import Cells, Resource
 from gridhedge.cases.formats.genx.folder import Folder
 from gridhedge.cases.formats.genx.fuels import add_fuels
 from gridhedge.cases.formats.genx.horizon import Horizon, read_horizon
+from gridhedge.cases.formats.genx.hybrids import add_hybrid
 from gridhedge.cases.formats.genx.long_duration import calendar_settings
+from gridhedge.cases.formats.genx.parts import Sizing, enlist_parts
 from gridhedge.cases.formats.genx.policies import add_policies
 from gridhedge.cases.formats.genx.settings import FILE, read_settings
 from gridhedge.cases.formats.genx.stage import WEIGHT, Stage
@@ -28,7 +31,7 @@ from gridhedge.cases.problems import CaseError, Findings, Problem
 from gridhedge.cases.series.reading import as_series
 from gridhedge.cases.series.steps import HOURS
 
-_NAMED = ("fuels", "generators", "storage", "links", "demands")
+_NAMED = ("fuels", "generators", "storage", "links", "demands", "markets")
 
 
 def read_genx(source: Path, hourly: bool = False) -> Case:
@@ -48,6 +51,8 @@ def read_genx(source: Path, hourly: bool = False) -> Case:
         folder.check(settings)
     findings.raise_any()
     stages = [Stage(folder, settings, year, hourly) for folder, year in folders]
+    for stage in stages:
+        enlist_parts(stage)
     _require_alike(stages)
     worth = max(_fill(stages, number, horizon) for number in range(len(stages)))
     for stage in stages:
@@ -61,7 +66,9 @@ def read_genx(source: Path, hourly: bool = False) -> Case:
 
 
 def _require_alike(stages: Sequence[Stage]) -> None:
-    shapes = [([(plant.kind, plant.name) for plant in stage.resources], stage.nodes, stage.length) for stage in stages]
+    shapes = [
+        ([(plant.kind, name) for name, plant in stage.fleet.items()], stage.nodes, stage.length) for stage in stages
+    ]
     for stage in (stage for stage, shape in zip(stages, shapes) if shape != shapes[0]):
         message = "its resources, zones or the length of its periods differ from the first stage's. Make them agree."
         raise CaseError([Problem(stage.folder.prefix, message)])
@@ -73,24 +80,34 @@ def _fill(stages: Sequence[Stage], number: int, horizon: Horizon) -> float:
     worth = system.add_demands(stage)
     system.add_lines(stage, stages[0])
     add_fuels(stage)
+    for plant in (plant for plant in stage.fleet.values() if plant.table == "links"):
+        if plant.name in stage.rows["links"]:
+            plant.stop("Resource", f"this will be the link '{plant.name}', and a line has that name. Rename one.")
     for plant in stage.resources:
-        row = plant.table, plant.name
-        cells = stage.rows[plant.table][plant.name] = resources.operation(stage, plant)
-        stage.origins[row] = plant.records[0]
-        for size in (sizes.POWER, sizes.ENERGY)[: 1 + (plant.kind == "Storage")]:
-            cells |= sizes.sizing(stages, number, horizon, plant.name, size, row)
-        if resources.is_asymmetric(plant):
-            row = "generators", resources.charger_of(plant)
-            if row[1] in stage.fleet:
-                plant.stop("Resource", f"its charger will be called '{row[1]}', as another resource is. Rename one.")
-            idle = {"node": plant.node, "technology": f"{cells['technology']} charger", "availability": 0.0}
-            stage.rows[row[0]][row[1]] = idle | sizes.sizing(stages, number, horizon, plant.name, sizes.CHARGE, row)
-            stage.origins[row] = plant.records[0]
-            plant.note("Model", f"its charging MW are those of the generator '{row[1]}'.")
+        add = {"Electrolyzer": hydrogen.add_electrolyser, "Vre_stor": add_hybrid}.get(plant.kind, _add_plant)
+        add(stage, plant, partial(sizes.sizing, stages, number, horizon))
+    hydrogen.add_hydrogen_market(stage)
     make_units_whole(stage)
     sizes.add_retrofits(stage)
     add_policies(stage)
     return worth
+
+
+def _add_plant(stage: Stage, plant: Resource, sizing: Sizing) -> None:
+    """Add a resource that is a generator or a storage."""
+    row = plant.table, plant.name
+    cells = stage.rows[plant.table][plant.name] = resources.operation(stage, plant)
+    stage.origins[row] = plant.records[0]
+    for size in (sizes.POWER, sizes.ENERGY)[: 1 + (plant.kind == "Storage")]:
+        cells |= sizing(plant.name, size, row)
+    if resources.is_asymmetric(plant):
+        row = "generators", resources.charger_of(plant)
+        if row[1] in stage.fleet:
+            plant.stop("Resource", f"its charger will be called '{row[1]}', as another resource is. Rename one.")
+        idle = {"node": plant.node, "technology": f"{cells['technology']} charger", "availability": 0.0}
+        stage.rows[row[0]][row[1]] = idle | sizing(plant.name, sizes.CHARGE, row)
+        stage.origins[row] = plant.records[0]
+        plant.note("Model", f"its charging MW are those of the generator '{row[1]}'.")
 
 
 def _assemble(stages: Sequence[Stage], horizon: Horizon, name: str, worth: float, findings: Findings) -> Case:
@@ -116,9 +133,12 @@ def _assemble(stages: Sequence[Stage], horizon: Horizon, name: str, worth: float
     for stage in stages:
         columns = {HOURS: np.ones(len(stage.weight)), **stage.columns}
         series[f"{stage.year or 'base'}.csv"] = as_series(np.column_stack(list(columns.values())), list(columns))
+    nodes = [Node(name=node) for node in first.nodes]
+    if "markets" in tables:
+        nodes.append(Node(name=hydrogen.NODE, carrier="hydrogen"))
     return Case(
         settings=settings,
-        nodes=tuple(Node(name=node) for node in first.nodes),
+        nodes=tuple(nodes),
         scenarios=tuple(Scenario(name="base", series=file, year=stage.year) for file, stage in zip(series, stages)),
         series=series,
         changes=tuple(change for stage in stages[1:] for change in _changes(first, stage, tables, findings)),
