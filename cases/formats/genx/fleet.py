@@ -34,7 +34,9 @@ class Resource:
         return self.record(header)(header, default)
 
     def record(self, header: str) -> Record:
-        """The row that holds a column. One that was joined later overrides those before it."""
+        """The row that holds a column. One that was joined later overrides those before it, except for the name."""
+        if header == "Resource":
+            return self.records[0]
         return [self.records[0], *(record for record in self.records if record.table.has(header))][-1]
 
     def text(self, header: str) -> str:

@@ -16,6 +16,7 @@ from gridhedge.cases.formats.genx.fleet import Cells, Resource
 from gridhedge.cases.formats.genx.folder import Folder
 from gridhedge.cases.formats.genx.fuels import add_fuels
 from gridhedge.cases.formats.genx.horizon import Horizon, read_horizon
+from gridhedge.cases.formats.genx.hybrid_storage import require_lasting_durations
 from gridhedge.cases.formats.genx.hybrids import add_hybrid
 from gridhedge.cases.formats.genx.long_duration import calendar_settings
 from gridhedge.cases.formats.genx.parts import Sizing, enlist_parts
@@ -54,6 +55,7 @@ def read_genx(source: Path, hourly: bool = False) -> Case:
     for stage in stages:
         enlist_parts(stage)
     _require_alike(stages)
+    require_lasting_durations(stages)
     worth = max(_fill(stages, number, horizon) for number in range(len(stages)))
     for stage in stages:
         stage.note_unread()
