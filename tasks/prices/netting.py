@@ -7,6 +7,7 @@ the cost or breaks an equation, so what cannot be netted stays as it was. The wo
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ import numpy as np
 from gridhedge.tasks.arrays import Flags, Floats, Ints
 from gridhedge.tasks.compiled import plain_kernel
 from gridhedge.tasks.model.dispatch import Dispatch
+from gridhedge.tasks.pieces.base import ModelPiece
 from gridhedge.tasks.pieces.least_level import LeastLevel
 from gridhedge.tasks.pieces.registry import pieces_of
 from gridhedge.tasks.prices.tracing import SAME_STEP, STEP_BEFORE, SUPPLY, Arcs, withdraw
@@ -25,8 +27,8 @@ _TOLERANCE = 1e-9
 _VARIABLES = ("output", "unserved", "forward", "backward", "charge", "discharge", "spill", "level", "level_above")
 
 
-def net(dispatch: Dispatch) -> None:
-    """Net each of its solutions in place, as far as that cannot break a rule of detailed operation or a user's."""
+def net(dispatch: Dispatch, heeded: Sequence[ModelPiece] | None = None) -> None:
+    """Net each of its solutions in place, as far as that cannot break a rule of the ``heeded`` pieces, or of any."""
     overlapping = np.flatnonzero(dispatch.overlap().any(axis=(1, 2)))
     if not len(overlapping):
         return
@@ -36,7 +38,7 @@ def net(dispatch: Dispatch) -> None:
             _cancel(dispatch["forward"], dispatch["backward"], _lossless(dispatch.inputs))
             dispatch.changed()
         return
-    held = np.concatenate([piece.held_plants(system, dispatch.inputs) for piece in pieces_of(system)])
+    held = np.concatenate([piece.held_plants(system, dispatch.inputs) for piece in heeded or pieces_of(system)])
     for solution in overlapping:
         netting = _Netting(dispatch, int(solution), held)
         netting.cancel_lossless()

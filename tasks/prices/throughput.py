@@ -17,6 +17,8 @@ from gridhedge.tasks.formulation.ledger import Ledger
 from gridhedge.tasks.highs import Program, solve
 from gridhedge.tasks.model.dispatch import Dispatch
 from gridhedge.tasks.operators.windows import grains
+from gridhedge.tasks.pieces.constraints.piece import Constraints
+from gridhedge.tasks.pieces.registry import pieces_of
 from gridhedge.tasks.prices.netting import net
 from gridhedge.tasks.system.stages import Key
 from gridhedge.tasks.system.system import System
@@ -82,7 +84,8 @@ def untangle(
 ) -> dict[Key, Series]:
     """The series of some blocks, made anew from the solutions that they carry.
 
-    Netting comes first. If ``thorough``, a linear program then follows on a small block.
+    Netting comes first. If ``thorough``, a linear program then follows on a small block, and on a large one a
+    second netting.
     """
     made = {}
     for key, series in solved.items():
@@ -100,11 +103,28 @@ def untangle(
             columns = np.arange(len(x)).reshape(-1, layout.columns)
             x[:] = least_throughput(_program(block, year_capacity, x), x, layout, columns, inputs.hours)
             dispatch.changed()
+        elif thorough and not waste_pays(dispatch):
+            _net_if_rules_allow(dispatch, x, block, year_capacity)
         made[key] = Ledger(system).series(dispatch) | {
             "unfinished": np.array(not (solved_whole or waste_pays(dispatch)))
         }
         made[key].pop("x", None)
     return made
+
+
+def _net_if_rules_allow(dispatch: Dispatch, x: Floats, block: Block, capacity: Floats) -> None:
+    """Net the plants that rules count too, and undo that if it breaks a row of the block, or misses a limit by more.
+
+    An energy share that deducts losses counts wind and batteries, and yet gains nothing from their round trips.
+    """
+    before, system, program = x.copy(), dispatch.system, _program(block, capacity, x)
+    limits, _ = block.at(_point(block, capacity))
+    net(dispatch, [piece for piece in pieces_of(system) if not isinstance(piece, Constraints)])
+    level, slack = program.matrix @ x, _ROUNDING * (abs(program.matrix) @ abs(before) + abs(before).mean())
+    most = np.where(np.isinf(program.row_lower), np.maximum(program.row_upper, limits), program.row_upper)
+    if (level < program.row_lower - slack).any() or (level > most + slack).any():
+        x[:] = before
+        dispatch.changed()
 
 
 def waste_pays(dispatch: Dispatch) -> bool:
@@ -116,9 +136,13 @@ def waste_pays(dispatch: Dispatch) -> bool:
     return bool(overlap[~pays].sum() <= _TRACE * overlap.sum())
 
 
+def _point(block: Block, capacity: Floats) -> Floats:
+    return np.concatenate([capacity, np.zeros(len(block.exits))])
+
+
 def _program(block: Block, capacity: Floats, x: Floats) -> Program:
     """The steps of a block at a plan. The levels that it hands on stay as in ``x``, and no limit comes any nearer."""
-    rhs, upper = block.at(np.concatenate([capacity, np.zeros(len(block.exits))]))
+    rhs, upper = block.at(_point(block, capacity))
     matrix = sp.csc_array(block.matrix[::-1], shape=(len(rhs), len(upper)))[:, : len(x)]
     lower, upper = np.zeros(len(x)), upper[: len(x)]
     lower[block.exits] = upper[block.exits] = x[block.exits]

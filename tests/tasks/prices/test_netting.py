@@ -1,17 +1,20 @@
 """Netting takes round trips out of a dispatch, and keeps it feasible and no dearer."""
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 from random_cases import extended, random_case
 from support import write
 
+import gridhedge
 from gridhedge.cases.files.reading import read_case
 from gridhedge.tasks.formulation.assembly import build_system
 from gridhedge.tasks.formulation.compiling import compile_blocks
 from gridhedge.tasks.model.dispatch import Dispatch
 from gridhedge.tasks.operators.solving import OPERATORS, operate
+from gridhedge.tasks.prices import throughput
 from gridhedge.tasks.prices.netting import net
 
 
@@ -70,3 +73,21 @@ def test_stored_energy_that_no_supply_brought_stays_in_the_store():
     )
     before, dispatch = netted(read_case(case))
     assert before > 10 and not dispatch.overlap().any()
+
+
+@pytest.mark.parametrize(
+    ("target", "losses", "is_wasteful"), [(0.5, "ignored", False), (0.6, "deducted", False), (0.75, "ignored", True)]
+)
+def test_a_large_block_keeps_round_trips_only_if_a_share_needs_them(monkeypatch, target, losses, is_wasteful):
+    """Of 240 MWh, the sun serves 120 by day and 40 through the battery, which loses 10. It makes 170 without waste."""
+    monkeypatch.setattr(throughput, "SMALL_BLOCK", 0)
+    case = write(
+        "years: [2030]\nannualise: false",
+        "load,sun " + "10,0 " * 6 + "10,1 " * 12 + "10,0 " * 6,
+        generators="name,node,profile,capacity,variable_cost solar,grid,sun,500,0 gas,grid,,20,1",
+        storage="name,node,capacity,duration,charge_efficiency battery,grid,20,2,0.8",
+        policies=f"name,kind,technology,target,losses clean,energy_share,solar,{target},{losses}",
+    )
+    result = gridhedge.run(case, workers=0, operator="banded", prices="short-run", gap=1e-6)
+    assert result.objective == approx(80, rel=1e-4)
+    assert ("both_ways" in result.summary) == is_wasteful
