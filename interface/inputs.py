@@ -8,8 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from gridhedge.cases.examples.bundled import make_example
-from gridhedge.cases.files.writing import write_case
+from gridhedge.cases.examples.bundled import write_example
 from gridhedge.cases.problems import CaseError, Problem
 from gridhedge.output.destination import expanded
 from gridhedge.own_pieces import read_with_pieces
@@ -34,5 +33,5 @@ def check(case: Place, *, overrides: Overrides = None, pieces: Sequence[Piece] =
 def example(name: str, *, out: Place | None = None) -> Path:
     """Write a bundled case to ``out``, by default a folder of its name, and return that folder."""
     folder = expanded(name if out is None else out)
-    write_case(make_example(name), folder)
+    write_example(name, folder)
     return folder

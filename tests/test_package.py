@@ -19,7 +19,7 @@ MAY_IMPORT = {
 
 # Within each top folder, from the bottom up. A subject imports only those on the lines before its own.
 LAYERS = {
-    "cases": ["ceilings", "problems", "model", "parsing", "series", "checking", "examples files formats"],
+    "cases": ["ceilings", "problems", "model", "parsing", "series", "checking", "files formats", "examples"],
     "tasks": [
         "arrays compiled halting",
         "algebra highs",

@@ -13,21 +13,23 @@ from gridhedge.cases.model.settings import Settings
 from gridhedge.cases.series.reading import as_series
 
 
+def drift(random: np.random.Generator, steps: int, hours: int) -> np.ndarray:
+    """Noise with a standard deviation of 1, which remembers its value for about so many hours."""
+    kernel = np.exp(-np.arange(4 * hours) / hours)
+    return np.convolve(random.normal(size=steps + len(kernel) - 1), kernel / np.linalg.norm(kernel), "valid")
+
+
 def _weather(seed: int, steps: int, rain: float = 1.0) -> xr.DataArray:
     """Hourly steps whose seasons run through one year, however many days there are."""
     random = np.random.default_rng(seed)
     hour, winter = np.arange(steps) % 24, np.cos(2 * np.pi * np.arange(steps) / steps)
 
-    def drift(hours: int) -> np.ndarray:
-        kernel = np.exp(-np.arange(4 * hours) / hours)
-        return np.convolve(random.normal(size=steps + len(kernel) - 1), kernel / np.linalg.norm(kernel), "valid")
-
     columns = {
-        "load": 800 + 110 * winter - 130 * np.cos(2 * np.pi * (hour - 2) / 24) + 15 * drift(6),
-        "wind": 1 / (1 + np.exp(0.9 - 0.4 * winter - 1.2 * drift(18))),
+        "load": 800 + 110 * winter - 130 * np.cos(2 * np.pi * (hour - 2) / 24) + 15 * drift(random, steps, 6),
+        "wind": 1 / (1 + np.exp(0.9 - 0.4 * winter - 1.2 * drift(random, steps, 18))),
         "sun": np.maximum(np.sin(np.pi * (hour - 6) / 12), 0)
-        * np.clip(0.55 - 0.25 * winter + 0.12 * drift(12), 0.05, 1),
-        "inflow": rain * 170 * (1 - 0.7 * winter) * np.exp(0.2 * drift(24)),
+        * np.clip(0.55 - 0.25 * winter + 0.12 * drift(random, steps, 12), 0.05, 1),
+        "inflow": rain * 170 * (1 - 0.7 * winter) * np.exp(0.2 * drift(random, steps, 24)),
     }
     return as_series(np.column_stack(list(columns.values())).round(3), list(columns))
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -46,12 +47,27 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 def write_case(case: Case, out: Path) -> None:
     """Write a case as one workbook if the name ends in ``.xlsx``, and else as a folder."""
-    if out.suffix.lower() in (".xlsm", *OTHER_WORKBOOKS):
-        raise InputError(f"{out} would be a kind of workbook that cannot be written. End its name in .xlsx.")
-    if out.suffix.lower() == ".xlsx":
+    if is_workbook(out):
         _write_workbook(_as_plain_csv(case), out)
     else:
         _write_folder(_as_plain_csv(case), out)
+
+
+def is_workbook(out: Path) -> bool:
+    """Whether a new case's name asks for a workbook. One that cannot be written is refused."""
+    if out.suffix.lower() in (".xlsm", *OTHER_WORKBOOKS):
+        raise InputError(f"{out} would be a kind of workbook that cannot be written. End its name in .xlsx.")
+    if out.suffix.lower() == ".xlsx" and out.exists():
+        raise InputError(f"{out} already exists. Name a new workbook.")
+    return out.suffix.lower() == ".xlsx"
+
+
+def key_rows(keys: Mapping[str, Any]) -> list[list[Any]]:
+    """The keys of ``case.yaml`` as the rows of a sheet."""
+    flat = {key: value for key, value in keys.items() if key not in MAPPINGS}
+    flat |= {f"{outer}.{key}": value for outer in MAPPINGS for key, value in keys.get(outer, {}).items()}
+    rows = ([key, *(value if isinstance(value, tuple | list) else [value])] for key, value in flat.items())
+    return [["key", "value"], *rows]
 
 
 def _write_folder(case: Case, folder: Path) -> None:
@@ -69,17 +85,12 @@ def _write_folder(case: Case, folder: Path) -> None:
 
 
 def _write_workbook(case: Case, path: Path) -> None:
-    if path.exists():
-        raise InputError(f"{path} already exists. Name a new workbook.")
-    keys = _stated_keys(case.settings)
-    keys |= {f"{outer}.{key}": value for outer in MAPPINGS for key, value in keys.pop(outer, {}).items()}
-    listed = [[key, *(value if isinstance(value, tuple) else [value])] for key, value in keys.items()]
     names = _sheet_names(case)
     case = replace(case, scenarios=tuple(replace(row, series=names[row.series]) for row in case.scenarios))
     tables = {table: _table(rows) for table in TABLES if (rows := getattr(case, table))}
     tables |= {f"series {names[name]}": series_table(series) for name, series in case.series.items()}
     sheets = {title: [list(table.columns), *table.values.tolist()] for title, table in tables.items()}
-    write_sheets({"case": [["key", "value"], *listed], **sheets}, path)
+    write_sheets({"case": key_rows(_stated_keys(case.settings)), **sheets}, path)
 
 
 def _sheet_names(case: Case) -> dict[str, str]:

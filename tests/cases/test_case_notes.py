@@ -6,9 +6,8 @@ from pathlib import Path
 import pytest
 from support import CASES, TWO_STAGE, assert_encloses, run, write
 
-from gridhedge.cases.examples.bundled import EXAMPLES, make_example
+from gridhedge.cases.examples.bundled import EXAMPLES, write_example
 from gridhedge.cases.files.reading import read_case
-from gridhedge.cases.files.writing import write_case
 from gridhedge.cli import main
 
 YEAR = "years: [2030]"
@@ -283,5 +282,5 @@ def test_many_rows_with_the_same_note_share_one():
 
 def test_sound_cases_get_no_note():
     for name in EXAMPLES:
-        write_case(make_example(name), Path(name))
+        write_example(name, Path(name))
     assert not [note for case in (*map(Path, EXAMPLES), *(CASES / name for name in TWO_STAGE)) for note in notes(case)]

@@ -24,7 +24,7 @@ def main(name: str | None, out: str | None) -> int:
     if name is None and out is not None:
         raise InputError(f"Name the example to write: {', '.join(EXAMPLES)}.")
     if name is None:
-        print("\n".join(f"{example:<12}{make.__doc__}" for example, make in EXAMPLES.items()))
+        print("\n".join(f"{example:<15}{about}" for example, about in EXAMPLES.items()))
     else:
         folder = gridhedge.example(name, out=out)
         command = "strategic" if name in STRATEGIC else "run"
