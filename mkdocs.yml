@@ -11,6 +11,7 @@ nav:
   - Start:
       - Run a first case: start/first-run.md
       - Tutorial: start/tutorial.md
+      - A utility's resource plan: start/resource-plan.md
       - How gridhedge plans: start/concepts.md
   - Bring a model:
       - Input files: bring/input-files.md

@@ -13,6 +13,7 @@ from pytest import approx
 
 import gridhedge
 from gridhedge import agents, computing, pieces
+from gridhedge.cases.examples import utility
 from gridhedge.cases.model.columns import columns_of
 from gridhedge.cases.model.rows import TABLES
 from gridhedge.cases.model.settings import Settings, Strategic
@@ -21,7 +22,7 @@ from gridhedge.cluster.connection import Connection
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.relative_to(ROOT).as_posix(): path for path in sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])}
-TUTORIAL = "docs/start/tutorial.md"
+TUTORIAL, RESOURCE_PLAN = "docs/start/tutorial.md", "docs/start/resource-plan.md"
 BLOCK = re.compile(r"(?:`([\w/]+\.\w+)`:\n\n)?```(\w+)\n(.*?)```", re.S)
 
 
@@ -50,7 +51,7 @@ def follow(page):
                 assert (ROOT / words[0]).is_file()
 
 
-@pytest.mark.parametrize("page", sorted(PAGES.keys() - {TUTORIAL}))
+@pytest.mark.parametrize("page", sorted(PAGES.keys() - {TUTORIAL, RESOURCE_PLAN}))
 def test_a_page_can_be_followed(page, monkeypatch):
     monkeypatch.syspath_prepend(".")
     follow(page)
@@ -66,6 +67,19 @@ def test_the_tutorial_gives_the_figures_that_it_names():
     assert list(pd.read_csv("certain/assets.csv").profit) == approx([0, 0], abs=100)
     assert pd.read_csv("test/comparison.csv").difference[1] / 1e6 == approx(21.62, abs=0.005)
     assert list(pd.read_csv("decades/plan.csv").query("name == 'coal'").capacity) == [80, 0]
+
+
+def test_the_resource_plan_can_be_followed_on_a_sample_of_its_hours(monkeypatch):
+    sample = utility.hourly_year().iloc[::146]
+    monkeypatch.setattr(utility, "hourly_year", lambda: sample)
+    follow(RESOURCE_PLAN)
+    typed = [file for file in Path("resource-plan").iterdir() if file.is_file()]
+    assert sum(len(file.read_text().splitlines()) for file in typed) < 100
+    preferred, early = (gridhedge.load(folder).summary for folder in ("preferred", "early"))
+    assert early["upper_bound"] >= preferred["lower_bound"]
+    # Each plan is tested with its own closures, so it costs what its run found.
+    costs = pd.read_csv("compared/comparison.csv").objective
+    assert list(costs) == approx([preferred["objective"], early["objective"]], rel=1e-3)
 
 
 def slug(heading):
