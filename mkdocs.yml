@@ -17,6 +17,7 @@ nav:
       - Input files: bring/input-files.md
       - PyPSA networks: bring/pypsa.md
       - GenX cases: bring/genx.md
+      - GenX hybrids and electrolysers: bring/genx-hybrids.md
       - linopy models: bring/linopy.md
       - Supported PyPSA and GenX features: bring/features.md
   - The model:
