@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from gridhedge.tasks.arrays import Floats
-from gridhedge.tasks.highs import interior_point
+from gridhedge.tasks.highs import Program, interior_point
 from gridhedge.tasks.master.bounds import FIRST_REACH
 from gridhedge.tasks.master.negligible_builds import NEGLIGIBLE_SIZE
 from gridhedge.tasks.master.plans import PlanSpace
@@ -28,6 +28,20 @@ _VANISHING = 0.25
 _PINNED = 1e4
 
 
+def _with_equations(program: Program) -> Program:
+    """The program with an equation for each pair of rows that bound one sum from both sides, and so leave no interior.
+
+    A rule whose ``min`` is its ``max`` makes such a pair.
+    """
+    matrix, lower, upper = sp.csr_array(program.matrix), program.row_lower.copy(), program.row_upper.copy()
+    fingerprints = matrix @ np.random.default_rng(0).random(matrix.shape[1])
+    ceilings = {(fingerprints[row], upper[row]): row for row in np.flatnonzero(np.isinf(lower) & np.isfinite(upper))}
+    for row in np.flatnonzero(np.isfinite(lower) & np.isinf(upper)):
+        if (twin := ceilings.pop((fingerprints[row], lower[row]), None)) is not None:
+            upper[row], upper[twin] = lower[row], np.inf
+    return replace(program, row_lower=lower, row_upper=upper)
+
+
 class CasePlan(PlanBarrier):
     """A case's plan, whose periods are its years. Gradients and Hessians of operation are in money and MW.
 
@@ -36,10 +50,11 @@ class CasePlan(PlanBarrier):
 
     def __init__(self, space: PlanSpace, levels: int) -> None:
         self.space, self._levels = space, levels
-        program = space.boxed(space.program, _REACH).relaxed()
+        stated = _with_equations(space.program)
+        program = space.boxed(stated, _REACH).relaxed()
         # The decisions' own bounds keep capacities from being negative.
         program.lower[space.capacity] = -np.inf
-        inside = interior_point(space.boxed(space.program, FIRST_REACH / 4))
+        inside = interior_point(space.boxed(stated, FIRST_REACH / 4))
         columns, count, money = space.capacity.ravel(), len(program.cost), space.scales.money
         x = np.zeros(count) if inside is None else inside
         x[columns] = space.grouping @ x + space.grouped
