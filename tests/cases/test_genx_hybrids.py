@@ -20,7 +20,8 @@ BASE = {
     "system/Generators_variability": "Time_Index,wind 1,0.2 2,0.8",
     "system/Vre_and_stor_solar_variability": "Time_Index,site 1,1 2,0",
     "system/Vre_and_stor_wind_variability": "Time_Index,site 1,0 2,1",
-    "resources/Thermal": "Resource,Zone,Existing_Cap_MW,Heat_Rate_MMBTU_per_MWh,Fuel,Derating_Factor_1 gas,1,200,10,gas,0.5",
+    "resources/Thermal": "Resource,Zone,Existing_Cap_MW,Heat_Rate_MMBTU_per_MWh,Fuel,Derating_Factor_1 "
+    "gas,1,200,10,gas,0.5",
 }
 DC = {"STOR_DC_CHARGE": 1, "STOR_DC_DISCHARGE": 1, "Eff_Up_DC": 1, "Eff_Down_DC": 1, "Power_to_Energy_DC": 0.5}
 AC = {header.replace("DC", "AC"): cell for header, cell in DC.items()}
@@ -93,7 +94,7 @@ BY_HAND = {
         site(**WIND, ESR_1=0.5, ESR_VreStor_1=1)
         | {"policies/Energy_share_requirement": "ESR_1 0.5", "policies/Energy_share_requirement_slack": "PriceCap 3"},
     ),
-    # 10 t take 500 MWh. 40 MW run at a quarter in the first step, losing 30 a MWh, and in full in the second, gaining 10.
+    # 10 t take 500 MWh. 40 MW run at a quarter in step 1, losing 30 a MWh, and in full in step 2, gaining 10.
     "a demand for hydrogen": (
         52000 + 40 * 150 + 10 * (10 * 30 - 40 * 10),
         "HydrogenMinimumProduction: 1",
@@ -150,13 +151,14 @@ def test_stages_finance_each_part_on_its_own_terms():
     assert least_cost(Path("case")) == approx(1.5 * (52000 - 1000 + 200 - 2000 + 300))
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3, 6])
+@pytest.mark.parametrize("seed", [3, 6, 8, 12, 13, 22, 25, 29])
 def test_a_random_case_has_the_optimum_of_genxs_equations(seed):
     case = RandomCase(seed)
     assert least_cost(read_genx(case.write("genx"))) == approx(Program(case).optimum())
 
 
-def test_the_newton_start_proves_its_bound_where_storage_and_its_connection_are_free():
+def test_the_newton_start_proves_its_bound_where_sizes_are_free_or_tied():
+    """The first plant's MWh and connection cost nothing, and an equation ties the MW of the second one's storage."""
     case, events = RandomCase(1), []
     case.settings["CapacityReserveMargin"] = case.plants[0]["Derating_Factor_1"] = 1
     for unit in ("MW", "MWh"):

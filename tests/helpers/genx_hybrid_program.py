@@ -77,6 +77,7 @@ class RandomCase:
             "_Elec"
         )
         row |= dict(zip(map(switch, RATINGS), storage)) | {"ELEC": int(rng.random() < 0.5), "Max_Cap_Elec_MW": 50}
+        row["H2_Demand_1"] *= row["ELEC"]
         row |= zip(("SOLAR", "WIND"), [(1, 0), (0, 1), (1, 1)][rng.integers(3)])
         row |= {f"Var_OM_Cost_per_MWh{part}": rng.uniform(0, 4) for part in ("", "_Solar", "_Wind")}
         row |= {f"Var_OM_Cost_per_MWh_{rating}": rng.uniform(0, 2) for rating in RATINGS}

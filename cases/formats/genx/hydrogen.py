@@ -57,7 +57,11 @@ def add_hydrogen_market(stage: Stage) -> None:
 def add_hydrogen_demand(stage: Stage) -> None:
     """Add a constraint in tonnes a year for each row of ``Hydrogen_demand.csv``."""
     for number, rule in enumerate(stage.folder.table("policies/Hydrogen_demand.csv").rows, 1):
-        counted = (electrolyser for electrolyser in _electrolysers(stage) if electrolyser(f"H2_Demand_{number}") > 0)
+        header = f"H2_Demand_{number}"
+        for plant in (plant for plant in stage.resources if plant(header) > 0 and plant.kind != "Electrolyzer"):
+            if "electrolyser" not in parts_of(plant):
+                plant.stop(header, "this resource has no electrolyser, so it makes no hydrogen. Give 0.")
+        counted = (electrolyser for electrolyser in _electrolysers(stage) if electrolyser(header) > 0)
         terms = [electrolyser.term("energy", 1 / _mwh_per_tonne(stage, electrolyser)) for electrolyser in counted]
         price = rule("PriceCap") if rule.text("PriceCap") else None
         if price and _is_scaled(stage.settings):
