@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from gridhedge.cases.formats.genx.fleet import Cells, Resource
 from gridhedge.cases.formats.genx.parts import Part, Sizing, parts_of
 from gridhedge.cases.formats.genx.settings import SettingsFile
@@ -21,24 +23,27 @@ def add_electrolyser(stage: Stage, plant: Resource, sizing: Sizing) -> None:
     for header in ("Reg_Max", "Rsv_Max") if stage.settings("OperationalReserves") else ():
         if plant(header) > 0:
             plant.refuse(header, "operating reserves from Electrolyzer.csv")
-    cells = {"technology": plant.technology} | electrolysis(stage, plant)
-    if stage.variability.has(plant.genx_name):
-        shares = stage.series(stage.variability, plant.genx_name)
-        cells["availability"] = stage.cell(f"{plant.name} availability", shares)
+    has_series = stage.variability.has(plant.genx_name)
+    shares = stage.series(stage.variability, plant.genx_name) if has_series else np.ones(len(stage.weight))
+    cells = {"technology": plant.technology, "availability": stage.cell(f"{plant.name} availability", shares)}
+    cells |= electrolysis(stage, plant, float(shares.max()))
     stage.rows["links"][plant.name] = cells | sizing(plant.name, POWER, ("links", plant.name))
     stage.origins["links", plant.name] = plant.records[0]
     plant.note("Resource", f"it is the link '{plant.name}', which sells what it makes at the node '{NODE}'.")
 
 
-def electrolysis(stage: Stage, electrolyser: Resource) -> Cells:
-    """How an electrolyser runs, alone or as a part. What it gets above the market's price is a negative cost."""
+def electrolysis(stage: Stage, electrolyser: Resource, highest_share: float = 1.0) -> Cells:
+    """How an electrolyser runs, alone or as a part. What it gets above the market's price is a negative cost.
+
+    A ramp that spans its ``highest_share`` of use cannot bind, and is left out.
+    """
     end, mwh = _header_end(electrolyser), _mwh_per_tonne(stage, electrolyser)
     least = max(electrolyser(f"Min_Power{end}"), 0.0)
     stage.strict |= least > 0
     up, down = (electrolyser(f"Ramp_{way}_Percentage{end}", 1) for way in ("Up", "Dn"))
     return {
-        "ramp_up": up if up < 1 else None,
-        "ramp_down": down if down < 1 else None,
+        "ramp_up": up if up < highest_share else None,
+        "ramp_down": down if down < highest_share else None,
         "source": electrolyser.node,
         "target": NODE,
         "both_ways": False,

@@ -106,7 +106,8 @@ def storage_sides(plant: Resource) -> dict[str, str]:
             plant.stop(header, f"gridhedge does not import storage that can {way.lower()} on both sides. Give 0 here.")
     kinds = {header: plant(header) for header in (_switch(side, way) for way, side in sides.items())}
     if len(sides) == 1:
-        plant.stop(*kinds, "gridhedge does not import storage that works one way only. Let it charge and discharge.")
+        message = "gridhedge does not import storage that works one way only. Let it charge and discharge."
+        plant.stop(next(iter(kinds)), message)
     if 1 in kinds.values() and (2 in kinds.values() or sides["Charge"] != sides["Discharge"]):
         message = "a 1 limits nothing in GenX unless charge and discharge both have it, on one side. Give both 1 or 2."
         plant.stop(min(kinds, key=kinds.__getitem__), message)
