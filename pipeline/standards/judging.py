@@ -60,8 +60,8 @@ def most_work(system: System) -> float:
 
 
 def sampled_years(workspace: Workspace, seed: int) -> list[ProbedYear]:
-    system = workspace.system
-    return [ProbedYear(system, position, workspace.runner, seed) for position in range(len(system.tree.years))]
+    system, runner, shared = workspace.system, workspace.runner, workspace.shared
+    return [ProbedYear(system, position, runner, seed, shared=shared) for position in range(len(system.tree.years))]
 
 
 def judge(workspace: Workspace, years: list[ProbedYear], plan: Plan, seeds: Mapping[int, int]) -> list[JudgedYear]:
