@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gridhedge.cases.model.case import Case
+from gridhedge.cases.model.vintages import by_asset
 from gridhedge.cases.problems import listed
 from gridhedge.pipeline.events import Event, Notice
 from gridhedge.pipeline.planning.outcome import Outcome
@@ -117,13 +118,15 @@ def _both_ways(system: System, outcome: Outcome) -> Iterator[dict[str, Any]]:
     Under an operating strategy, the MWh are those of the scenarios that are shown.
     """
     case = system.case
-    assets = [(table, row.name) for table in ("storage", "links") for row in getattr(case, table)]
-    both, moved = np.zeros((2, len(system.tree.years), len(assets)))
+    rows = (*case.storage, *case.links)
+    both, moved = np.zeros((2, len(system.tree.years), len(rows)))
     traded = Ledger(system).columns("energy")[len(system.fleet.group_heads) :]
     for key, series in outcome.operated.series.items():
         year, probability = system.tree.stages[key.stage].year, system.tree.probability[key]
         both[year] += probability * series["annual_hours"][:, 0] @ np.hstack([series["cycled"], series["counterflow"]])
         moved[year] += probability * series["ledger"][traded]
+    assets = dict.fromkeys((table, row.asset_name) for table in ("storage", "links") for row in getattr(case, table))
+    both, moved = by_asset(rows, np.array([both, moved]))[1]
     for i, ((table, name), y) in enumerate(zip(assets, both.argmax(axis=0))):
         if both[y, i] > _NOTICEABLE * moved[y, i]:
             yield {"table": table, "name": name, "year": system.tree.years[y], "energy": float(both[y, i])}
@@ -151,11 +154,12 @@ def _wasted_in_lines(system: System, outcome: Outcome) -> Iterator[str]:
     ledger, annual = Ledger(system), by_year(system.tree, outcome.operated.price.ledger)
     energy = annual[:, ledger.columns("energy")]
     sent = {row.name: energy[:, group] for row, group in zip(system.case.links, system.fleet.link_groups)}
+    asset_names = {row.name: row.asset_name for row in system.case.links}
     for column in ledger.columns("wasted"):
         name, year = ledger.entries[column].name, annual[:, column].argmax()
         if annual[year, column] > _MUCH * max(sent[name][year], annual[year, ledger.columns("wanted")].sum() / 100):
             lost = _energy(annual[year, column])
-            yield f"'{name}' loses {lost} more than its flow causes in {system.tree.years[year]}"
+            yield f"'{asset_names[name]}' loses {lost} more than its flow causes in {system.tree.years[year]}"
 
 
 def _rewarding_policies(case: Case) -> str:

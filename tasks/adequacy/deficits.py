@@ -145,7 +145,7 @@ def obstacle_to_convexity(system: System) -> str | None:
     states = [[row for _, row in tables.assets()] for tables in system.states]
     for part, rows in enumerate(zip(*states)):
         if chosen[:, part].any() and any(row.outage_rate and (size_of_units(row) or closed[part]) for row in rows):
-            return f"lost load is not convex in the MW of '{rows[0].name}', whose units fail as a whole"
+            return f"lost load is not convex in the MW of '{rows[0].asset_name}', whose units fail as a whole"
     budgets = max(len(energy_budgets(system, year, system.at(year))) for year in range(len(system.tree.years)))
     if len(case.storage) + sum(row.shifts_load for row in case.generators) + budgets > 1:
         return "lost load need not be convex in the capacities where a rule dispatches several stores of energy"

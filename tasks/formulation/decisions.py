@@ -187,7 +187,10 @@ def _faults(
         if part is not None and size > (most := sizing.max_build.values[year, part]) + _SLACK:
             yield column, f"{size:g} is more than may be built in {row.year}. Give at most {most:g}."
     if (unit := sizing.unit_size.values[year, power]) and abs(row.built - unit * round(row.built / unit)) > _SLACK:
-        yield "built", f"'{row.name}' is built in units of {unit:g} MW. Give a multiple."
+        yield (
+            "built",
+            f"'{capacities.parts[power].asset.asset_name}' is built in units of {unit:g} MW. Give a multiple.",
+        )
     if sizing.closer.values[power] >= 0:
         return
     parent = sizing.parent.values[year]

@@ -147,7 +147,7 @@ def _largest_source(dispatch: Dispatch, side: int) -> str:
     if counted.max(initial=0) <= 0:
         return ""
     (generator,) = system.fleet.plants([counted.argmax()])
-    return f", with most coming from '{generator.name}' at node '{generator.node}'"
+    return f", with most coming from '{generator.asset_name}' at node '{generator.node}'"
 
 
 def _figure(value: float) -> str:

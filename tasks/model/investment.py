@@ -39,7 +39,8 @@ def cell_label(system: System, year: int, part: int, header: str) -> str:
     )
     column = header if "duration" in header or not energy else f"energy_{header}"
     value = system.capacities.sizing[header].values[year, part]
-    return f"{table}.csv, row {asset.row}: {column} of '{asset.name}' is {value:g} in {system.tree.describe_year(year)}"
+    cell = f"{table}.csv, row {asset.row}: {column} of '{asset.asset_name}'"
+    return f"{cell} is {value:g} in {system.tree.describe_year(year)}"
 
 
 def ordered_with(system: System) -> Ints:

@@ -97,8 +97,8 @@ def _where_ever(states: Iterable[Sequence[Any]], holds: Callable[[Any], Any]) ->
 
 def _describe(row: Any) -> str:
     if isinstance(row, Link):
-        return f"link '{row.name}' from node '{row.source}'"
-    return f"{'storage' if isinstance(row, Storage) else 'generator'} '{row.name}' at node '{row.node}'"
+        return f"link '{row.asset_name}' from node '{row.source}'"
+    return f"{'storage' if isinstance(row, Storage) else 'generator'} '{row.asset_name}' at node '{row.node}'"
 
 
 def _pools_and_groups(case: Case, pool_key: Callable[[Generator], Hashable], committed: set[str]) -> tuple[Ints, Ints]:
