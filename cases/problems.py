@@ -11,6 +11,21 @@ from dataclasses import dataclass, replace
 from gridhedge.cases.ceilings import PROBLEMS
 
 _HOLDS_KEYS = re.compile(r"^case\.yaml$|_settings\.yml$|, sheet (case|case\.yaml|settings)$", re.IGNORECASE)
+# Planners' words for a column, for which the nearest spelling is none or a wrong one.
+_OTHER_WORDS = {
+    word: header
+    for header, words in {
+        "first_year": "cod online_year in_service_year commissioning_year opening_year",
+        "closing_year": "retirement_year retire_year last_year",
+        "investment_credit": "itc",
+        "production_credit": "ptc",
+        "derating": "elcc capacity_credit",
+        "efficiency": "heat_rate heatrate",
+        "growth": "escalation escalator cagr",
+        "take_or_pay": "min_use min_take",
+    }.items()
+    for word in words.split()
+}
 
 
 @dataclass(frozen=True)
@@ -100,6 +115,8 @@ class Findings:
 
 def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
     by_lower = {candidate.lower(): candidate for candidate in known}
+    if (header := _OTHER_WORDS.get(name)) in by_lower and name not in by_lower:
+        return by_lower[header]
     names = sorted(by_lower)
     # Comparing with thousands of names is slow, so only the neighbours in the alphabet are tried.
     start = max(min(bisect(names, name.lower()), len(names) - 100) - 100, 0)

@@ -32,7 +32,11 @@ def _unknown_names(case: Case, margins: Sequence[str]) -> Faults:
     technologies = dict.fromkeys(row.technology for _, row in case.assets())
     for tranche in case.accreditation:
         for name in (name for name in tranche.technology if name not in technologies):
-            yield tranche, "technology", unknown("technology", name, technologies)
+            if any(market.technology == name for market in case.markets):
+                remedy = "To count firm imports, give the policy their MW as a negative amount in its column fixed."
+                yield tranche, "technology", f"'{name}' is an outside market, which has no MW to accredit. {remedy}"
+            else:
+                yield tranche, "technology", unknown("technology", name, technologies)
         for name in (name for name in tranche.policy if margins and name not in margins):
             yield tranche, "policy", unknown("reserve margin", name, margins)
 

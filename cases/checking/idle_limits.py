@@ -27,14 +27,19 @@ def note_idle_limits(case: Case, findings: Findings) -> None:
         return
     # Each asset as it stands in each year.
     histories = list(zip(*([row for _, row in case.at(year).assets()] for year in case.settings.years)))
-    for limit in (limit for limit in case.limits if (limit.min, limit.max) != (-inf, inf)):
+    # A limit that is forecast has a row for each year, and has an effect if any of them has.
+    by_row: dict[int, list[Limit]] = {}
+    for limit in (limit for limit in case.limits if limit.is_bounded):
+        by_row.setdefault(limit.row, []).append(limit)
+    for yearly in by_row.values():
+        limit = yearly[0]
         covered = [rows for rows in histories if limit.covers(rows[0].technology)]
-        years = [count for count, year in enumerate(case.settings.years, 1) if limit.applies(year)]
+        years = {count: row for row in yearly for count, year in enumerate(case.settings.years, 1) if row.applies(year)}
         ranges = [_range(case, limit, [rows[:count] for rows in covered], count - 1) for count in years]
         if not ranges:
             continue
-        if any(least < limit.min or most > limit.max for least, most in ranges):
-            _note_idle_technologies(case, limit, covered, years, findings)
+        if any(least < row.min or most > row.max for row, (least, most) in zip(years.values(), ranges)):
+            _note_idle_technologies(case, limit, covered, list(years), findings)
             continue
         least, most = min(bounds[0] for bounds in ranges), max(bounds[1] for bounds in ranges)
         reason = f"it can only be from {least:,.10g} to {most:,.10g} {_UNITS[limit.kind]} in any case"

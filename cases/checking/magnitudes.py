@@ -10,6 +10,7 @@ from gridhedge.cases.checking.consistency import blame
 from gridhedge.cases.model.asset_rows import Asset
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.pieces.base import OVERLOAD, in_percent
+from gridhedge.cases.model.pieces.outside_markets import OutsideMarket
 from gridhedge.cases.model.pieces.registry import checks_of
 from gridhedge.cases.model.rows import CHANGING_TABLES, ELECTRICITY, Demand, Fuel, Generator, Link, Storage
 from gridhedge.cases.model.settings import FILE
@@ -19,6 +20,8 @@ Doubts = Iterator[tuple[str, str]]
 
 # The best heat pumps give about this much for each MWh that they take.
 _HEAT_PUMP = 8
+# A smaller number is no calendar year.
+_CALENDAR = 1000
 _SHARES = {"generators": ("availability",), "storage": ("availability", "max_level"), "links": ("availability",)}
 
 
@@ -34,6 +37,10 @@ def note_magnitudes(case: Case, findings: Findings) -> None:
                     file, number, column = blame(case, table, row, header, year, scenario.name)
                     findings.note(file, message, number, column)
         seen.add(id(tables))
+    for table, row in case.assets() if case.settings.years and case.settings.years[0] > _CALENDAR else ():
+        for header in (h for h in ("first_year", "first_build_year") if (getattr(row, h) or _CALENDAR) < _CALENDAR):
+            said = f"{getattr(row, header)} lies long before the modelled years."
+            findings.note(f"{table}.csv", f"{said} Write the calendar year in full.", row.row, header)
     if (rate := case.settings.discount_rate) >= 0.5:
         findings.note(FILE, f"{rate:g} is {rate:.0%} a year. {in_percent(rate)}", column="discount_rate")
     _note_probabilities(case, findings)
@@ -55,7 +62,10 @@ def _efficiencies(case: Case, row: Any, carriers: dict[str, str]) -> Doubts:
     if isinstance(row, Generator) and row.fuel and not isinstance(row.efficiency, str) and row.efficiency > OVERLOAD:
         said = f"an efficiency of {row.efficiency:g} lets '{row.name}' give that many MWh for each MWh of '{row.fuel}'."
         if row.efficiency > _HEAT_PUMP or carriers[row.node] == ELECTRICITY:
-            yield "efficiency", f"{said} {in_percent(row.efficiency)} If it is a heat rate, give MWh out per MWh in."
+            yield "efficiency", f"{said} {in_percent(row.efficiency)} If it is a heat rate, check its unit."
+    if isinstance(row, Generator) and row.fuel and not isinstance(row.efficiency, str) and row.efficiency < 0.01:
+        said = f"'{row.name}' burns {1 / row.efficiency:,.0f} MWh of '{row.fuel}' for each MWh that it gives."
+        yield "efficiency", f"{said} If this is a heat rate, check its unit."
     if isinstance(row, Link):
         outputs = [("efficiency", row.target, row.efficiency)]
         outputs += [("also_efficiency", *output) for output in zip(row.also_to, row.also_efficiency)]
@@ -67,7 +77,7 @@ def _efficiencies(case: Case, row: Any, carriers: dict[str, str]) -> Doubts:
 
 
 def _others(row: Any) -> Doubts:
-    if isinstance(row, Fuel) and row.co2 > 5:
+    if isinstance(row, Fuel | OutsideMarket) and row.co2 > 5:
         yield "co2", f"'{row.name}' emits {row.co2:g} tonnes per MWh. If those are kg, head the column 'co2 (kg/MWh)'."
     for checks in checks_of(row):
         yield from checks.doubts(row)

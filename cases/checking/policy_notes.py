@@ -10,6 +10,7 @@ from gridhedge.cases.checking.reach import Reach
 from gridhedge.cases.checking.standards import standard_doubts
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.constraints import FILE
+from gridhedge.cases.model.pieces.reserve_margin import RESERVE_MARGIN
 from gridhedge.cases.model.policies import HOURLY, losses_counted, region, terms_of, years_of
 from gridhedge.cases.model.rows import OutsideMarket, Policy, Storage, Term
 from gridhedge.cases.model.standards import STANDARDS
@@ -57,7 +58,10 @@ def _doubts(case: Case, policy: Policy) -> Doubts:
         yield from standard_doubts(case, policy)
     if policy.kind in _SHARES and policy.target > _MOST_SHARE:
         said = f"a target of {policy.target:g} is {policy.target:.0%} of the load."
-        yield "target", f"{said} If it is in percent, write {policy.target:g}%."
+        if policy.kind == RESERVE_MARGIN and policy.target < 2:
+            yield "target", f"{said} A margin comes on top of the load, so you may mean {policy.target - 1:.0%}."
+        else:
+            yield "target", f"{said} If it is in percent, write {policy.target:g}%."
     if policy.kind.startswith("co2_per") and policy.target > _MOST_INTENSITY:
         yield "target", f"this allows {policy.target:g} tonnes for each MWh. If those are kg, write kg/MWh after it."
     if policy.hours and not any(term.hours for term in terms_of(case, policy)):

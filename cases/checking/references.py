@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from math import inf
 
 from gridhedge.cases.checking.accreditation import check_accreditation, note_accreditation
 from gridhedge.cases.checking.connections import check_connections
@@ -159,6 +158,8 @@ def _check_limits(case: Case, unreadable: Collection[str], findings: Findings) -
     file = "limits.csv"
     emitting = dict.fromkeys(generator.technology for generator in case.generators)
     every = dict.fromkeys(asset.technology for _, asset in case.assets())
+    # A limit that is forecast has a row for each year, and may be without a bound in the first of them.
+    bounded = {limit.row for limit in case.limits if limit.is_bounded}
     for limit in case.limits:
         technologies = emitting if limit.operating else every
         if limit.kind == "co2":
@@ -167,8 +168,9 @@ def _check_limits(case: Case, unreadable: Collection[str], findings: Findings) -
             if name not in technologies and not set(unreadable) & set(ASSET_TABLES):
                 findings.add(file, unknown("technology", name, technologies), limit.row, "technology")
         if limit.min > limit.max:
-            findings.add(file, f"{limit.min:g} is above max, {limit.max:g}. Lower it.", limit.row, "min")
-        if limit.min == -inf and limit.max == inf:
+            when = f"in {limit.year}, " if limit.year else ""
+            findings.add(file, f"{when}{limit.min:g} is above max, {limit.max:g}. Lower it.", limit.row, "min")
+        if limit.row not in bounded:
             findings.note(file, "this limit has neither min nor max, so it bounds nothing.", limit.row)
         if limit.year is not None and limit.from_year is not None:
             message = "a limit holds in one year, or from a year on. Clear this cell or the year."

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from gridhedge.cases.checking.forecasts import check_forecast, note_late_start
+from gridhedge.cases.checking.forecasts import check_forecast, note_late_start, note_leap
 from gridhedge.cases.checking.hedging import check_futures
+from gridhedge.cases.files.forecast_rules import with_yearly_rules, years_in_force
 from gridhedge.cases.model.case import Case
-from gridhedge.cases.model.columns import Column, columns_of, format_cell
-from gridhedge.cases.model.forecast_rows import FILE, Forecast
-from gridhedge.cases.model.policies import years_of
-from gridhedge.cases.model.rows import Change, Policy
+from gridhedge.cases.model.columns import Column, format_cell
+from gridhedge.cases.model.forecast_rows import FILE, RULE_TABLES, Forecast
+from gridhedge.cases.model.rows import Change
 from gridhedge.cases.model.scaling import Scaler, rounded
 from gridhedge.cases.problems import Findings
 
@@ -30,27 +30,29 @@ class _Target(NamedTuple):
 
 
 def with_forecasts_as_changes(case: Case, findings: Findings) -> Case:
-    """The case without forecasts, and with the changes and the policies that they stand for."""
+    """The case without forecasts, and with the changes and the yearly rules that they stand for."""
     if not case.forecasts or not case.settings.years or not check_futures(case, Findings()):
         return replace(case, forecasts=())
     stated: dict[Cell, list[Change]] = {}
     for change in case.changes:
         stated.setdefault((change.table, change.name, change.header), []).append(change)
-    scaler, changes, policies = Scaler(case.series), list[Change](), case.policies
+    scaler, changes, used = Scaler(case.series), list[Change](), set[int]()
     by_cell = _by_cell(case, findings)
     for (table, name, header), (row, forecasts) in by_cell.items():
-        if table == "policies":
-            policies = tuple(_policies(replace(case, policies=policies), name, forecasts, findings))
+        if table in RULE_TABLES:
+            case = with_yearly_rules(case, table, name, forecasts, findings)
+            years = [year for rule in getattr(case, table) if rule.name == name for year in years_in_force(case, rule)]
+            used |= {forecast.row for forecast in forecasts if any(map(forecast.has_begun_in, years))}
         else:
             cell = table, name, header
             target = _Target(cell, case.changeable_columns(table)[header], row, stated.get(cell, ()))
             changes += _changes(case, target, forecasts, scaler, findings)
-    used = {change.row for change in changes}
+    used |= {change.row for change in changes}
     for forecast in (forecast for _, forecasts in by_cell.values() for forecast in forecasts):
-        if not (_years(case, forecast) if forecast.table == "policies" else forecast.row in used):
+        if forecast.row not in used:
             message = "this row has no effect, since it begins too late or other rows take its place in every year."
             findings.note(FILE, message, forecast.row)
-    return replace(case, forecasts=(), changes=(*case.changes, *changes), policies=policies, series=scaler.series())
+    return replace(case, forecasts=(), changes=(*case.changes, *changes), series=scaler.series())
 
 
 def _by_cell(case: Case, findings: Findings) -> dict[Cell, tuple[Any, list[Forecast]]]:
@@ -81,7 +83,8 @@ def _changes(
     made: dict[tuple[str | None, str | None, int], Change] = {}
     for forecast in forecasts:
         note_late_start(case, forecast, target.row, target.column, findings)
-        is_scaling = forecast.relative or not forecast.points
+        note_leap(case, forecast, target.row, target.column, findings)
+        is_scaling = forecast.scales
         beneath = replace(case, changes=(*target.changes, *made.values())) if is_scaling else case
         scenarios = [forecast.scenario]
         if forecast.future and not forecast.scenario:
@@ -97,7 +100,7 @@ def _changes(
                 if is_scaling:
                     base_year, factor = _scaling(case, forecast, year)
                     base = _held(beneath.in_future(forecast.future), target, base_year, scenario)
-                    value = format_cell(scaler.scaled(_filled(base, forecast, name), factor))
+                    value = format_cell(scaler.scaled(forecast.scalable(base, name), factor))
                 else:
                     value = format_cell(rounded(forecast.number_in(year) or 0.0))
                 target.column.parse(value)
@@ -119,8 +122,8 @@ def _branching_year(case: Case, forecast: Forecast) -> float:
 
 def _years(case: Case, forecast: Forecast) -> list[int]:
     """The modelled years in which a row holds."""
-    first = max([_branching_year(case, forecast), *(year for year, _ in forecast.points[:1])])
-    return [year for year in case.settings.years if year >= first]
+    branching = _branching_year(case, forecast)
+    return [year for year in case.settings.years if year >= branching and forecast.has_begun_in(year)]
 
 
 def _scaling(case: Case, forecast: Forecast, year: int) -> tuple[int, float]:
@@ -143,36 +146,3 @@ def _held(case: Case, target: _Target, year: int, scenario: str | None) -> Any:
         except ValueError:
             continue
     return getattr(target.row, target.column.attribute)
-
-
-def _filled(cell: Any, forecast: Forecast, name: str) -> Any:
-    if cell is None or cell == ():
-        raise ValueError(f"'{name}' has no {forecast.header} to scale. Give it one, or give values here.")
-    return cell
-
-
-def _policies(case: Case, name: str, forecasts: Sequence[Forecast], findings: Findings) -> Iterator[Policy]:
-    """All policies, with a row for each year in place of those of one name."""
-    first_year = min((year for row in case.policies if row.name == name for year in years_of(case, row)), default=0)
-    for policy in case.policies:
-        years = years_of(case, policy)
-        if policy.name != name or not years:
-            yield policy
-            continue
-        for year in years:
-            yearly = replace(policy, year=year, from_year=None)
-            for forecast in (forecast for forecast in forecasts if year in _years(case, forecast)):
-                yearly = _with_forecast(yearly, forecast, year, first_year, findings)
-            yield yearly
-
-
-def _with_forecast(policy: Policy, forecast: Forecast, year: int, first_year: int, findings: Findings) -> Policy:
-    column = columns_of(Policy)[forecast.header]
-    number = (forecast.number_in(year) or 0.0) if forecast.points else forecast.grown(year - first_year)
-    try:
-        if forecast.relative or not forecast.points:
-            number *= _filled(getattr(policy, column.attribute), forecast, policy.name)
-        return replace(policy, **{column.attribute: column.parse(format_cell(rounded(number)))})
-    except ValueError as error:
-        findings.add(FILE, f"in {year}, {error}", forecast.row, forecast.source_of(year))
-        return policy

@@ -16,7 +16,7 @@ from gridhedge.cases.checking.totals import futures_without_total, note_totals
 from gridhedge.cases.files.energy_columns import with_energy_as_power
 from gridhedge.cases.files.forecasts import with_forecasts_as_changes
 from gridhedge.cases.files.overrides import replace_cells, replaced_settings, with_final_overrides
-from gridhedge.cases.files.seasons import with_season_columns
+from gridhedge.cases.files.seasons import with_credits_by_margin, with_season_columns
 from gridhedge.cases.files.sources import Book, Folder, open_source
 from gridhedge.cases.model.added_columns import Extension, row_classes, taken_over
 from gridhedge.cases.model.case import Case
@@ -95,7 +95,7 @@ def _read(
     check_currencies(settings.currency, findings)
     case = with_forecasts_as_changes(Case(settings=settings, series=series, **tables), findings)
     case = with_final_overrides(case, overrides, findings)
-    case = with_season_columns(case, findings)
+    case = with_credits_by_margin(with_season_columns(case, findings))
     check_case(case, unreadable, findings, extensions)
     if not findings.failed and not source.imported:
         note_spare_cells(case, findings)

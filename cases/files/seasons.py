@@ -1,4 +1,4 @@
-"""Gives each season a column in every series, which is above 0 in the season's steps."""
+"""Gives each season a column in every series, which is above 0 in the season's steps, and gives it its credits."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from gridhedge.cases.model.case import Case
+from gridhedge.cases.model.pieces.reserve_margin import RESERVE_MARGIN
 from gridhedge.cases.model.seasons import months_in
 from gridhedge.cases.model.step_times import HOURS_A_YEAR, file_hours
 from gridhedge.cases.problems import Findings, unknown
@@ -36,6 +37,25 @@ def with_season_columns(case: Case, findings: Findings) -> Case:
             else:
                 series[file] = _with_column(steps, season, np.isin(month_of_step, list(months)))
     return replace(case, series=series) if seasons else case
+
+
+def with_credits_by_margin(case: Case) -> Case:
+    """The case in which a credit that names a season names the margins of that season in its place."""
+    margins = [policy for policy in case.policies if policy.kind == RESERVE_MARGIN]
+    names = {margin.name for margin in margins}
+
+    def named(entries: tuple[str, ...]) -> tuple[str, ...]:
+        if names.issuperset(entries):
+            return entries
+        # A season such as apr-may|oct holds the mark that joins entries.
+        for parts in (["|".join(entries)], entries):
+            of_season = [[] if part in names else [m.name for m in margins if m.season == part] for part in parts]
+            if any(of_season):
+                return tuple(dict.fromkeys(name for part, found in zip(parts, of_season) for name in found or [part]))
+        return entries
+
+    tranches = tuple(replace(row, policy=named(row.policy)) for row in case.accreditation)
+    return replace(case, accreditation=tranches) if tranches else case
 
 
 def _months_of(series: xr.DataArray) -> np.ndarray | None:

@@ -3,14 +3,21 @@
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from gridhedge.cases.model.columns import SHARE, Row, choice, column, joined, number
-from gridhedge.cases.model.selection import names_fitting
+from gridhedge.cases.model.columns import SHARE, Row, choice, column, format_cell, joined, number
+from gridhedge.cases.model.selection import entries_of, names_fitting
 
 FILE = "forecasts.csv"
+RULE_TABLES = {"policies": ("target", "fixed", "price"), "limits": ("min", "max")}
+"""The tables of rules that can be forecast, with those columns. They are the same in all scenarios and futures."""
+
+
+def cells_of(rows: Sequence[Any], header: str) -> dict[str, None]:
+    """The distinct texts in a column, in order."""
+    return dict.fromkeys(format_cell(getattr(row, header, "")) for row in rows)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,9 +29,9 @@ class Forecast(Row):
     """
 
     table: str = column(
-        choice("generators", "storage", "links", "demands", "fuels", "markets", "policies", "case"),
-        meaning="The table of the cell: `generators`, `storage`, `links`, `demands`, `fuels`, `markets` or "
-        "`policies`. With `case`, the row is about a key such as `co2_price`.",
+        choice("generators", "storage", "links", "demands", "fuels", "markets", *RULE_TABLES, "case"),
+        meaning="The table of the cell: `generators`, `storage`, `links`, `demands`, `fuels`, `markets`, "
+        "`policies` or `limits`. With `case`, the row is about a key such as `co2_price`.",
     )
     name: str = column(
         str,
@@ -32,7 +39,7 @@ class Forecast(Row):
         meaning="The rows of that table, joined by `|`. In a name, `*` stands for any text and `?` for one character.",
     )
     technology: tuple[str, ...] = column(
-        joined, (), meaning="In place of `name` or together with it, the technologies of the assets, joined by `|`."
+        joined, (), meaning="In place of `name` or together with it, the technologies of the rows, joined by `|`."
     )
     header: str = column(str.lower, header="column", meaning="The column of numbers, or the key.")
     unit: str = column(
@@ -66,18 +73,32 @@ class Forecast(Row):
     relative: bool = False
     in_heat_rates: bool = False
 
-    def patterns(self, names: Collection[str]) -> tuple[str, ...]:
-        """The entries of its ``name``. One of ``names`` that holds a ``|`` itself is not split."""
-        return (self.name,) if self.name in names else joined(self.name) if self.name else ()
+    @property
+    def scales(self) -> bool:
+        """Whether it multiplies the cell, and has no values of its own."""
+        return self.relative or not self.points
+
+    def has_begun_in(self, year: int) -> bool:
+        return not self.points or year >= self.points[0][0]
+
+    def fitting(self, header: str, rows: Sequence[Any]) -> dict[str, list[str]]:
+        """For each entry of its ``name`` or ``technology``, the cells that fit it in that column of the rows."""
+        cells = cells_of(rows, header)
+        return {entry: names_fitting(entry, cells) for entry in entries_of(format_cell(getattr(self, header)), cells)}
 
     def chosen(self, rows: Sequence[Any]) -> list[Any]:
         """The rows of its table that it is about."""
-        for attribute in ("name", "technology"):
-            cells = dict.fromkeys(getattr(row, attribute, "") for row in rows)
-            if patterns := self.patterns(cells) if attribute == "name" else self.technology:
-                fitting = {cell for pattern in patterns for cell in names_fitting(pattern, cells)}
-                rows = [row for row in rows if getattr(row, attribute, "") in fitting]
+        for header in ("name", "technology"):
+            if fitting := self.fitting(header, rows):
+                cells = set().union(*fitting.values())
+                rows = [row for row in rows if format_cell(getattr(row, header, "")) in cells]
         return list(rows)
+
+    def scalable(self, cell: Any, name: str) -> Any:
+        """The cell that it is to scale. Raises ``ValueError`` if that is empty."""
+        if cell is None or cell == ():
+            raise ValueError(f"'{name}' has no {self.header} to scale. Give it one, or give values here.")
+        return cell
 
     def spells_out(self, name: str) -> bool:
         """Whether it gives this very name, and does not reach it by a pattern or a technology."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from math import inf
 from typing import Any
 
 from gridhedge.cases.model.rows import ASSET_TABLES, Limit, Term
@@ -14,7 +13,7 @@ _QUANTITIES = {"build": "built", "retire": "retired", "capacity": "online", "co2
 
 def limit_terms(case: CaseTables, limit: Limit) -> Iterator[Term]:
     """The terms of one limit. One that holds from a year on makes a constraint for each year."""
-    if (limit.min, limit.max) == (-inf, inf):
+    if not limit.is_bounded:
         return
     shared: dict[str, Any] = {"file": "limits.csv", "row": limit.row, "min": limit.min, "max": limit.max}
     if is_divided(case, limit):

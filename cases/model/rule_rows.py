@@ -28,6 +28,14 @@ LIMIT_UNITS = _LIMIT_KINDS | {"co2": "t of CO2"}
 
 @dataclass(frozen=True, kw_only=True)
 class Limit(Row):
+    stated_name: str = column(
+        str,
+        "",
+        header="name",
+        label=True,
+        default_text="its `technology`, or else its `kind`",
+        meaning="The name by which `forecasts.csv` and `--set` refer to the limit.",
+    )
     kind: str = column(
         choice(*_LIMIT_KINDS),
         meaning="What is summed in a year: the MW under `build`, `retire` or `capacity`, MW times `length` under "
@@ -49,6 +57,14 @@ class Limit(Row):
     max: float = column(
         number(endless=True), inf, unit_by_kind=_LIMIT_KINDS, period="year", meaning="The maximum of the sum."
     )
+
+    @property
+    def name(self) -> str:
+        return self.stated_name or "|".join(self.technology) or self.kind
+
+    @property
+    def is_bounded(self) -> bool:
+        return (self.min, self.max) != (-inf, inf)
 
     @property
     def operating(self) -> bool:

@@ -5,25 +5,30 @@ from __future__ import annotations
 import re
 from decimal import Decimal
 
-from gridhedge.cases.model.columns import SHARE
-
 # A comma before three digits might separate thousands.
 _NUMERAL = r"(\d+(?:\.\d*|,(?!\d{3}(?!\d))\d+)?|\.\d+)"
 _TIMES = re.compile(rf"[*\u00d7] ?{_NUMERAL}")
 _PERCENT = re.compile(rf"([-+\u2212]) ?{_NUMERAL}\s?%")
 
 
-def factor_of(text: str, unit: str | None) -> float | None:
-    """The factor that a text stands for in a column of this unit, or None if it is no relative value.
+def is_factor(text: str) -> bool:
+    """Whether it is written as a relative value."""
+    return any(pattern.fullmatch(text.strip()) for pattern in (_TIMES, _PERCENT))
 
-    Where the column is a share, a percentage is a value like any other. Raises ``ValueError``.
+
+def factor_of(text: str, *, inverse: bool = False) -> float:
+    """The factor that a relative value stands for. Raises ``ValueError``.
+
+    One for a heat rate gives its ``inverse``, which is that for the efficiency.
     """
-    if times := _TIMES.fullmatch(text.strip()):
-        return float(times[1].replace(",", "."))
-    factor = None if unit == SHARE else percent_as_factor(text)
-    if factor is not None and factor < 0:
+    times = _TIMES.fullmatch(text.strip())
+    factor = float(times[1].replace(",", ".")) if times else percent_as_factor(text)
+    assert factor is not None
+    if factor < 0:
         raise ValueError(f"{text} would take away more than all of it. Give -100% at most.")
-    return factor
+    if inverse and not factor:
+        raise ValueError("a heat rate cannot fall to 0. Give a factor above 0.")
+    return 1 / factor if inverse else factor
 
 
 def percent_as_factor(text: str) -> float | None:
@@ -35,8 +40,14 @@ def percent_as_factor(text: str) -> float | None:
 
 
 def share_remark(text: str, header: str) -> str:
-    """What to say of a percentage with a sign that is given for a share. It is empty for any other text."""
-    factor = percent_as_factor(text)
-    if factor is None or factor < 0:
+    """What to say if a share is scaled by a percentage, which may have been meant as its value or as points."""
+    if (factor := percent_as_factor(text)) is None:
         return ""
-    return f"{header} is a share, so {text} is taken as its value. To scale it, write *{factor:g}."
+    return f"{text} multiplies {header} by {factor:g}. If you mean it as the value, write {factor - 1:g}."
+
+
+def unsigned_remedy(text: str) -> str:
+    """What to say of a percentage without a sign in a column that is no share. It is empty for any other text."""
+    if (factor := percent_as_factor(f"+{text}")) is None:
+        return ""
+    return f"{text} could be a rise or a share of the value. Write *{factor:g} for the one, or *{factor - 1:g}."

@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 from gridhedge.cases.ceilings import CALENDAR_YEARS, TABLE_BYTES
 from gridhedge.cases.model.columns import SHARE, columns_of, is_number, number
 from gridhedge.cases.model.forecast_rows import FILE, Forecast
+from gridhedge.cases.model.rows import TABLES
 from gridhedge.cases.model.settings import Settings
-from gridhedge.cases.parsing.factors import factor_of, share_remark
+from gridhedge.cases.parsing.factors import factor_of, is_factor, percent_as_factor, share_remark, unsigned_remedy
 from gridhedge.cases.parsing.numerals import Notation
 from gridhedge.cases.parsing.quantities import Quantity, header_unit
 from gridhedge.cases.parsing.sheets import Sheet, folded, read_sheet
@@ -55,7 +56,8 @@ def read_forecasts(
     rows = parse_rows(replace(sheet, header=headers), cells, Forecast, findings, settings.decimal)
     if findings.has(FILE, sheet.header_row):
         return ()
-    numerals = {row[column.place] for row in cells.values() for column in years.values()}
+    rates = [place for place, header in enumerate(headers) if folded(header).startswith("growth")]
+    numerals = {row[place] for row in cells.values() for place in (*rates, *(year.place for year in years.values()))}
     notation = Notation.of(numerals, sheet.separator, settings.decimal)
     forecasts = []
     for row in (row for row in rows if not findings.has(FILE, row.row)):
@@ -107,15 +109,17 @@ def _with_quantity(
     if beside and row.unit and beside != row.unit:
         raise ValueError(f"the column is already said to be in {beside}. Give the unit once.")
     unit = header_unit(row.unit or beside)
-    if row.header == HEAT_RATE and unit and unit.inverse:
-        row = replace(row, header="efficiency")
     chosen = [] if row.table == "case" else row.chosen(tables[row.table])
-    declared = columns_of(type(chosen[0]) if chosen else Settings).get(row.header)
-    if not declared or not (chosen or row.table == "case"):
+    columns = columns_of(type(chosen[0]) if chosen else TABLES.get(row.table, Settings))
+    if row.header == HEAT_RATE and HEAT_RATE not in columns and "efficiency" in columns:
+        if unit and not unit.inverse:
+            raise ValueError(f"'{unit.text}' is no unit of a heat rate. Give one such as Btu/kWh.")
+        row = replace(row, header="efficiency", in_heat_rates=True)
+    if not (declared := columns.get(row.header)) or not (chosen or row.table == "case"):
         return row, None
     wanted, *others = {declared.unit_by_kind.get(p.kind) for p in chosen} if declared.unit_by_kind else [declared.unit]
     if others:
-        raise ValueError(f"these policies count their {row.header} in different units. Give each a row.")
+        raise ValueError(f"these rows count their {row.header} in different units. Give each a row.")
     if unit:
         unit.factor(row.header, wanted)
     return row, Quantity(row.header, wanted, unit)
@@ -130,11 +134,11 @@ def _with_points(
     findings: Findings,
 ) -> Forecast:
     cells: dict[int, _Cell] = {}
-    for year, (place, unit) in years.items():
-        if not (text := written[place]):
-            continue
+    texts = _with_signs({year: written[place] for year, (place, _) in years.items() if written[place]}, quantity)
+    for year, text in texts.items():
         try:
-            cell, currency = _read(text, replace(quantity, header=quantity.header or unit), notation)
+            measured = replace(quantity, header=quantity.header or years[year].unit)
+            cell, currency = _read(text, measured, notation, as_heat_rate=row.in_heat_rates)
             if any(other.relative != cell.relative for other in cells.values()):
                 raise ValueError("this row mixes values with factors such as *1.2. Keep to one of the two.")
         except ValueError as error:
@@ -142,9 +146,9 @@ def _with_points(
             continue
         cells[year] = cell
         findings.saw_currency(currency, FILE, row.row, str(year))
-        if quantity.wants == SHARE and (remark := share_remark(text, row.header)):
+        if quantity.wants == SHARE and not cell.heat_rate and (remark := share_remark(text, row.header)):
             findings.note(FILE, remark, row.row, str(year))
-    in_heat_rates = bool(quantity.header and quantity.header.inverse)
+    in_heat_rates = row.in_heat_rates or bool(quantity.header and quantity.header.inverse)
     return replace(
         row,
         points=tuple((year, cell.number) for year, cell in cells.items()),
@@ -153,14 +157,26 @@ def _with_points(
     )
 
 
-def _read(text: str, quantity: Quantity, notation: Notation) -> tuple[_Cell, str | None]:
+def _with_signs(texts: dict[int, str], quantity: Quantity) -> dict[int, str]:
+    """A spreadsheet saves +5% as 5%. Beside a percentage that has kept its sign, it can only be a rise."""
+    if all(percent_as_factor(text) is None for text in texts.values()):
+        return texts
+    rises = {year: factor for year, text in texts.items() if (factor := percent_as_factor(f"+{text}"))}
+    # For a share, any other than 0% might be its value.
+    return texts | {year: f"*{factor!r}" for year, factor in rises.items() if quantity.wants != SHARE or factor == 1}
+
+
+def _read(text: str, quantity: Quantity, notation: Notation, *, as_heat_rate: bool) -> tuple[_Cell, str | None]:
     """A year's cell and its currency. Raises ``ValueError``."""
     unit = split_cell(text)[1] or quantity.header
     heat_rate = bool(unit and unit.inverse)
-    if (factor := factor_of(text, quantity.wants)) is not None:
-        if heat_rate and not factor:
-            raise ValueError("a heat rate cannot fall to 0. Give a factor above 0.")
-        return _Cell(1 / factor if heat_rate else factor, True, heat_rate), None
+    if is_factor(text):
+        heat_rate = as_heat_rate or bool(quantity.header and quantity.header.inverse)
+        return _Cell(factor_of(text, inverse=heat_rate), True, heat_rate), None
+    if (quantity.wants != SHARE or as_heat_rate) and (remedy := unsigned_remedy(text)):
+        raise ValueError(remedy)
+    if as_heat_rate and not heat_rate:
+        raise ValueError("a heat rate needs its unit. Give one in the column unit, such as Btu/kWh.")
     numeral, currency = quantity.read(text, notation)
     if not is_number(numeral):
         raise ValueError(f"'{text}' is not a number. Give one, or a factor such as *1.2, or leave the cell empty.")

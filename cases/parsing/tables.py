@@ -16,7 +16,7 @@ from gridhedge.cases.parsing.numerals import Notation
 from gridhedge.cases.parsing.quantities import Quantity, header_unit
 from gridhedge.cases.parsing.row_units import row_dependent, units_by_row
 from gridhedge.cases.parsing.sheets import Sheet, folded, is_remark, read_sheet, says_total
-from gridhedge.cases.parsing.units import HEAT_RATE, UNITS, Unit, split_cell, split_header, unit_of
+from gridhedge.cases.parsing.units import HEAT_RATE, UNITS, Unit, is_heat_rate, split_cell, split_header, unit_of
 from gridhedge.cases.parsing.workbooks import Tab
 from gridhedge.cases.problems import Findings, nearest, unknown
 
@@ -59,6 +59,8 @@ def parse_rows(
         if number in ends and (what := _not_data(row, places, numeric, columns)):
             findings.add(sheet.file, f"this looks like a row of {what}. Delete it.", number)
             continue
+        if "value" in places and "column" in places:
+            row = _as_efficiency(row, places)
         for name, place in places.items():
             try:
                 if cell := row[place]:
@@ -80,6 +82,13 @@ def parse_rows(
     if "value" in dependent and "value" not in places and not findings.has(sheet.file, sheet.header_row):
         _require_values(sheet, rows, findings)
     return tuple(rows)
+
+
+def _as_efficiency(change: list[str], places: Mapping[str, int]) -> list[str]:
+    """The cells of a change. One of a heat rate, with the unit beside its value, is one of the efficiency."""
+    if folded(change[places["column"]]) != HEAT_RATE or not is_heat_rate(change[places["value"]]):
+        return change
+    return ["efficiency" if place == places["column"] else cell for place, cell in enumerate(change)]
 
 
 def _require_values(sheet: Sheet, changes: list[Any], findings: Findings) -> None:
@@ -149,6 +158,8 @@ def _places(
             name = folded(bare)
         else:
             unit = ""
+        if name == HEAT_RATE and name not in columns and "efficiency" in columns:
+            name = "efficiency" if all(is_heat_rate(row[place]) for row in cells.values() if row[place]) else name
         name = aliases.get(name, name)
         if name in places:
             findings.add(sheet.file, "this column stands twice. Remove one.", sheet.header_row, name)

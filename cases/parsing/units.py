@@ -34,7 +34,8 @@ _WORDS: dict[str, tuple[str, Decimal]] = {
         *(("MWh", Decimal(size) / 10**6, f"{prefix}wh") for prefix, size in _THOUSANDS.items()),
         *(("t", size, f"{prefix}t") for prefix, size in _THOUSANDS.items()),
         *(("MWh", Decimal(10) ** (3 * power) / 3_600_000, word) for power, word in enumerate(_JOULES)),
-        ("MWh", "0.29307107", "mmbtu"),
+        ("MWh", "0.29307107", "mmbtu dth dekatherm dekatherms"),
+        ("MWh", "293.07107", "bbtu"),
         ("MWh", "0.00000029307107", "btu"),
         ("MWh", "0.029307107", "therm therms"),
         ("MWh", "0.000001163", "kcal"),
@@ -57,6 +58,9 @@ _WORDS: dict[str, tuple[str, Decimal]] = {
 }
 # In any other place, these are more often part of a name.
 _DIVISORS = dict.fromkeys(("mo", "mon", "month"), ("year", 1 / Decimal(12)))
+# The price of a MW for a day is one of capacity, and not that of 24 MWh.
+_DIVISORS["day of capacity"] = "year", 1 / Decimal(365)
+_SUBUNITS = dict.fromkeys(("ct", "cent", "cents", "¢"), "0.01") | {"mills": "0.001"}
 _SIGNS = {"€": "EUR", "euro": "EUR", "euros": "EUR", "£": "GBP", "₹": "INR", "₩": "KRW", "zł": "PLN", "kč": "CZK"}
 _SIGNS |= {"us$": "USD", "r$": "BRL", "a$": "AUD", "c$": "CAD", "$": "$", "¥": "¥", "kr": "kr"}
 _SHARED_SIGNS = {"$": "USD CAD AUD NZD MXN CLP COP ARS SGD HKD TWD BRL", "¥": "JPY CNY", "kr": "SEK NOK DKK ISK"}
@@ -65,6 +69,7 @@ _CURRENCIES = _SIGNS | {code.lower(): code for code in _CODES}
 _MONEY = "|".join(map(re.escape, sorted(_CURRENCIES, key=len, reverse=True)))
 _MULTIPLES = {"": 1, "k": 10**3, "thousand": 10**3, "m": 10**6, "mio": 10**6, "million": 10**6, "bn": 10**9}
 _SUM = re.compile(rf"({'|'.join(_MULTIPLES)}) ?({_MONEY})(?: ?(?:19|20)\d\d)?")
+_PRICE_YEAR = re.compile(rf"^(?:real )?(?:19|20)\d\d ?(?=(?:{_MONEY})/)")
 _QUALIFIED = re.compile(r"(.+?)[ _]?(?:co2(?:eq?)?|el|e|th|fuel)")
 _BRACKETED = re.compile(r"(.*?\S)[\s_]*[(\[]([^()\[\]]+)[)\]]")
 _IN_BRACKETS = re.compile(r"[(\[](?:in )?([^()\[\]]+)[)\]]")
@@ -77,7 +82,7 @@ _AFTER_A_MARK = re.compile(
 )
 _PRICED = re.compile(r"(price|cost|preis|kosten|prix|value|co2|emission)s?$", re.IGNORECASE)
 # Without brackets, these are more often the end of a name than a unit.
-_NAME_ENDINGS = re.compile(r"[\da-gi-z-]|lbs?|[kmtp]j|therms?|btu|[kg]cal")
+_NAME_ENDINGS = re.compile(r"[\da-gi-z-]|lbs?|[kmtp]j|therms?|b?btu|dth|dekatherms?|[kg]cal")
 _HEAT = re.compile(r"(btu|j|cal|therms?|th|fuel)$")
 _WRITTEN = re.compile(
     rf"([-+\u2212]?)(?:({_MONEY}) ?)?([-+\u2212]?[.,]?\d(?:[\d.,'\u2019 ]*\d)?(?:e[-+]?\d+)?) ?(\D.*)?", re.IGNORECASE
@@ -134,6 +139,7 @@ class Unit:
 def unit_of(text: str) -> Unit | None:
     plain = unicodedata.normalize("NFKC", text).casefold().replace("p.u.", "pu").replace("p.a.", "/a").strip()
     plain = re.sub(r"(short|metric)[ _-](?=ton)", r"\1", plain)
+    plain = re.sub(r"(?<=w)[-·* ]day$", "/day of capacity", _PRICE_YEAR.sub("", plain))
     if plain in ("-", "1", "0-1", "per unit"):
         return Unit(text, SHARE, (), Decimal(1))
     first, *rest = (
@@ -141,8 +147,9 @@ def unit_of(text: str) -> Unit | None:
     )
     money, below = _SUM.fullmatch(first), [_DIVISORS.get(part) or _word(part) for part in rest]
     above = ("money", Decimal(_MULTIPLES[money[1]])) if money else _word(first)
-    if first in ("ct", "cent", "cents"):
-        above = "money", Decimal("0.01")
+    # By themselves, mills are more likely a kind of load.
+    if first in _SUBUNITS and (rest or first != "mills"):
+        above = "money", Decimal(_SUBUNITS[first])
     if above is None or None in below:
         return None
     size, parts = above[1], list(filter(None, below))
@@ -208,6 +215,12 @@ def split_cell(cell: str) -> tuple[str, Unit | None]:
     multiple, slash, below = rest.partition("/")
     unit = unit_of(f"{multiple.strip()}{money}{slash}{below}" if money else rest)
     return (sign + numeral, unit) if unit and not rest.startswith("-") else (cell, None)
+
+
+def is_heat_rate(cell: str) -> bool:
+    """Whether it is a number with the unit of a heat rate beside it."""
+    unit = split_cell(cell)[1]
+    return bool(unit and unit.inverse)
 
 
 def scaled(numeral: str, factor: Decimal, inverse: bool = False) -> str:

@@ -149,7 +149,9 @@ def _text(cell: Any, where: tuple[int, int], cells: Cells) -> str:
     if isinstance(value, int | float):
         numeral = repr(value).removesuffix(".0")
         if "%" in (shown := cell.number_format or "") and "%" in re.sub(r'"[^"]*"|\\.', "", shown):
-            return Stored(f"{Decimal(numeral).scaleb(2):f}%")
+            # A plus that the format shows makes the number a rise, as in a forecast.
+            sign = "+" if value >= 0 and "+" in shown.partition("0")[0] else ""
+            return Stored(f"{sign}{Decimal(numeral).scaleb(2):f}%")
         return Stored(numeral)
     if isinstance(value, datetime):
         return (value + timedelta(seconds=0.5)).isoformat(" ", "seconds")

@@ -12,7 +12,7 @@ from typing import Any
 
 import pandas as pd
 
-from gridhedge.cases.files.overrides import EVERYWHERE
+from gridhedge.cases.files.override_keys import EVERYWHERE
 from gridhedge.cases.files.plans import Decision, read_decisions
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.columns import is_number

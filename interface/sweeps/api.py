@@ -7,6 +7,7 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from gridhedge.cases.checking.investor_scope import require_investor
+from gridhedge.cases.files.override_keys import scaling_alike
 from gridhedge.cases.files.overrides import stacked
 from gridhedge.cases.files.run_lists import read_runs
 from gridhedge.cases.problems import CaseError, InputError
@@ -69,6 +70,7 @@ def sweep(
 
     listed = read_runs(expanded(runs)) if isinstance(runs, str | PathLike) else list(runs or ())
     groups = runs_by_key(vary or {}, listed) if one_at_a_time else [variations(vary or {}, listed)]
+    groups = [list(map(Variation, scaling_alike([run.values for run in g], always=one_at_a_time))) for g in groups]
     planned = [*([Variation({})] if one_at_a_time else []), *(run for group in groups for run in group)]
     base = read_with_pieces(case, overrides, pieces)
     if isinstance(runs, str | PathLike) and any("amiris_jar" in run.options({}) for run in planned):

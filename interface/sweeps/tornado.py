@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from gridhedge.cases.files.overrides import EVERYWHERE
+from gridhedge.cases.files.override_keys import EVERYWHERE
 from gridhedge.cases.problems import InputError
 from gridhedge.pipeline.planning.variations import MOST_RUNS, Variation, text_of, variations
 from gridhedge.reporting.kept_inputs import KeptInputs

@@ -166,7 +166,7 @@ def test_a_workbook_has_numbers_as_headers_and_its_sheet_in_messages():
         ("fuels,gas,price,,,,,1,spot", "2040", "not a number"),
         ("generators,turbine,fuel,,,,,1,", "column", "holds no numbers"),
         ("generators,turbine,derating,,,,,1,", "column", "same in all years"),
-        ("generators,turbine,heat_rate,,,,,7000,", "unit", "needs its unit"),
+        ("generators,turbine,heat_rate,,,,,7000,", "2030", "needs its unit"),
         ("generators,turbine,max_build,,dry,,,1,", "scenario", "investment column"),
         ("generators,turbine,max_build,,,,,1,inf", "interpolation", "Write step"),
         ("generators,turbine,max_build,,,,,1,-1", "2040", "in 2040, -1 is out of range"),

@@ -5,6 +5,8 @@ import pytest
 from pytest import approx
 from support import least_cost, write
 
+from gridhedge.cases.files.override_keys import scaling_alike
+from gridhedge.cases.files.overrides import stacked
 from gridhedge.cases.files.reading import read_case
 from gridhedge.cases.parsing.yamls import load_yaml
 from gridhedge.cases.problems import CaseError
@@ -48,6 +50,38 @@ def test_a_plain_value_ranks_below_a_forecast_unless_it_is_for_all():
     assert read_case(town(), {"co2_price@all": 5}).at(2040).settings.co2_price == 5
 
 
+@pytest.mark.parametrize(
+    ("key", "text", "share"),
+    [
+        ("generators.plant.availability", "-10%", 0.72),
+        ("generators.plant.availability@all", "+20%", 0.96),
+        ("generators.pl*.availability", "+20%", 0.96),
+        ("generators.import|plant.availability", "+20%", 0.96),
+    ],
+)
+def test_a_percentage_scales_a_share(key, text, share):
+    case = read_case(town(), {key: text})
+    assert case.generators[0].availability == share
+    assert any("multiplies availability by" in note.message for note in case.notes)
+
+
+def test_a_percentage_scales_a_credit_a_target_and_a_key():
+    case = write(
+        "years: [2030]\ndiscount_rate: 0.05\nrisk: {weight: 0.4}",
+        generators="name,node,max_build,investment_cost,investment_credit sun,grid,200,1,0.3",
+        policies="name,kind,target margin,reserve_margin,0.15",
+    )
+    keys = ("generators.sun.investment_credit", "policies.margin.target", "discount_rate@all")
+    case = read_case(case, dict.fromkeys(keys, "+20%") | {"risk.weight": "-50%"})
+    assert (case.generators[0].investment_credit, case.policies[0].target) == (0.36, 0.18)
+    assert (case.settings.discount_rate, case.settings.risk.weight) == (0.06, 0.2)
+
+
+def test_a_heat_rate_is_set_and_scaled():
+    case = read_case(town(), {"generators.plant.heat_rate": "6824.283 Btu/kWh", "generators.*.heat_rate": "+25%"})
+    assert [row.efficiency for row in case.generators] == approx([0.4, 1])
+
+
 def test_what_was_a_value_stays_one():
     overrides = {"generators.plant.availability": "+20%", "discount_rate": "-10%", "generators.plant.technology": "*2"}
     case = read_case(town(), overrides | {"generators.plant.variable_cost": "-10", "co2_price@all": "+20"})
@@ -62,7 +96,10 @@ def test_what_was_a_value_stays_one():
 @pytest.mark.parametrize(
     ("key", "text", "said"),
     [
-        ("generators.plant.availability", "-10%", "To scale it, write *0.9"),
+        ("fuels.gas.price", "120%", "Write *2.2 for the one, or *1.2"),
+        ("generators.plant.heat_rate", "7000", "needs its unit"),
+        ("generators.plant.heat_rate", "*0", "cannot fall to 0"),
+        ("generators.plant|plnt.capacity", "*2", "'plnt'. Did you mean 'plant'"),
         ("fuels.gas.price", "-150%", "more than all of it"),
         ("risk.weight", "*3", "with this factor, 1.2 is out of range"),
         ("generators.plant.closing_year", "*2", "not a number"),
@@ -87,9 +124,26 @@ def test_a_sweep_scales_the_value_that_is_set():
     assert list(pd.read_csv("sweep/sweep.csv").objective) == approx([500, 1200, 700])
 
 
+def test_a_sweep_scales_a_share_both_ways():
+    case = write(generators="name,node,capacity,availability,variable_cost sun,grid,100,0.5,0 gas,grid,100,,1")
+    words = ["--vary", "generators.sun.availability=-10%,+10%", "--workers", "0", "--out", "sweep"]
+    assert main(["sweep", str(case), *words]) == 0
+    assert list(pd.read_csv("sweep/sweep.csv").objective) == approx([55, 45])
+    assert scaling_alike([{"discount_rate": "-20%"}], always=True) == [{"discount_rate": "*0.8"}]
+    assert scaling_alike([{"discount_rate": "+2%"}], always=False) == [{"discount_rate": "+2%"}]
+    key = "generators.sun.availability"
+    assert read_case(case, stacked({f"{key}@all": 0.8}, {f"{key}@all": "+10%"})).generators[0].availability == 0.88
+
+
 @pytest.mark.parametrize(
     ("key", "header", "cell", "number"),
     [
+        ("generators.fixed_cost", "fixed_cost ($/MW-day)", "100", 36_500),
+        ("generators.variable_cost", "variable_cost (mills/kWh)", "4.5", 4.5),
+        ("generators.production_credit", "production_credit", "2.75 ¢/kWh", 27.5),
+        ("generators.efficiency", "heat_rate", "6824.283 Btu/kWh", 0.5),
+        ("fuels.price", "price (2024$/Dth)", "2.9307107", 10),
+        ("fuels.max_use", "max_use (BBtu)", "10", 2930.7107),
         ("generators.fixed_cost", "fixed_cost ($/kW-month)", "2.5", 30_000),
         ("generators.annual_cost", "annual_cost", "$1/kW-mo", 12_000),
         ("generators.efficiency", "Heat rate (MMBtu/MWh)", "6.824283", 0.5),
@@ -102,7 +156,7 @@ def test_a_utilitys_units_are_read(key, header, cell, number):
     table, column = key.split(".")
     tables = {"fuels": ("name", "gas"), "generators": ("name,node,fuel", "plant,grid,gas")}
     case = write(**{name: " ".join(rows) for name, rows in tables.items()})
-    (case / f"{table}.csv").write_text(f"{tables[table][0]},{header}\n{tables[table][1]},{cell}")
+    (case / f"{table}.csv").write_text(f"{tables[table][0]},{header}\n{tables[table][1]},{cell}", "utf-8")
     assert getattr(getattr(read_case(case), table)[0], column) == approx(number, rel=1e-5)
 
 

@@ -22,7 +22,9 @@ class Tranche(Row):
         joined,
         (),
         default_text="all",
-        meaning="The names of the reserve margins in which it holds, such as that of one season, joined by `|`.",
+        aliases=("season",),
+        meaning="The reserve margins in which it holds, by their `name` or their `season`, joined by `|`. The header "
+        "`season` is read too.",
     )
     from_capacity: float = column(
         amount, 0.0, unit="MW", meaning="The MW online at which the tranche begins. It ends where the next one begins."

@@ -67,6 +67,9 @@ class CreditChecks(Checks):
             yield "production_credit", ONE_WAY
 
     def doubts(self, row: Any) -> Faults:
+        if 1900 <= row.production_credit_years <= 2200:
+            said = f"'{row.name}' earns its credit for {row.production_credit_years:g} years."
+            yield "production_credit_years", f"{said} To end it for later builds, forecast the production_credit."
         if row.production_credit and getattr(row, "charge_ratio", 0):
             said = f"'{row.name}' earns this even for what it charges and discharges at once."
             yield "production_credit", f"{said} If that is not meant, give it an investment_credit instead."

@@ -22,8 +22,12 @@ class OutsideMarket(Named):
         meaning="The price of a MWh that is sold. It may not be so high that buying and selling at once would pay.",
     )
     fee: float = column(amount, 0.0, unit=PER_MWH, meaning="It is paid on each MWh that is bought or sold.")
-    max_buy: float | str = number_or_series(0.0, unit="MW", meaning="The most that can be bought in a step.")
-    max_sell: float | str = number_or_series(0.0, unit="MW", meaning="The most that can be sold in a step.")
+    max_buy: float | str = number_or_series(
+        0.0, unit="MW", meaning="The most that can be bought in a step. It must be finite."
+    )
+    max_sell: float | str = number_or_series(
+        0.0, unit="MW", meaning="The most that can be sold in a step. It must be finite."
+    )
     co2: float = column(
         amount, 0.0, unit="t/MWh", meaning="The CO2 that counts as emitted for each MWh bought. Sales take none off."
     )

@@ -67,7 +67,7 @@ def test_a_detail_of_one_year_or_scenario_stays_there(seed):
 def test_every_column_and_kind_is_in_some_case():
     """Labels, demand curves and what only the market reads have tests of their own."""
     cases = drawn_cases()
-    elsewhere = {"longitude", "latitude", "owner", "tree_nodes", "curve", "reference_price", "elasticity"}
+    elsewhere = {"longitude", "latitude", "name", "owner", "tree_nodes", "curve", "reference_price", "elasticity"}
     elsewhere |= {header for kind in (GeneratorConduct, StorageConduct, DemandConduct) for header in columns_of(kind)}
 
     def cells(*tables):
