@@ -12,7 +12,7 @@ from gridhedge.cases.model.selection import entries_of, names_fitting
 from gridhedge.cases.model.settings import MAPPINGS, Settings
 from gridhedge.cases.parsing.factors import is_factor, percent_as_factor
 from gridhedge.cases.parsing.units import HEAT_RATE
-from gridhedge.cases.problems import unknown
+from gridhedge.cases.problems import InputError, unknown
 
 EVERYWHERE = "@all"
 """After a key, this makes its value hold in every year, scenario and future."""
@@ -113,10 +113,13 @@ def scaling_alike(runs: Sequence[Mapping[str, Any]], *, always: bool) -> list[di
     It does so ``always`` in a kind of sweep that release 0.1 did not have.
     """
     scaled = {key for run in runs for key, value in run.items() if always or reads_as_factor(key, value)}
-    return [
+    alike = [
         {
             key: f"*{format_cell(percent_as_factor(value))}" if key in scaled and stays_a_value(key, value) else value
             for key, value in run.items()
         }
         for run in runs
     ]
+    if len(set(map(repr, alike))) < len(runs):
+        raise InputError("Two runs scale a share by the same amount, as +10% and *1.1 do. Remove one.")
+    return alike

@@ -51,7 +51,7 @@ def with_credits_by_margin(case: Case) -> Case:
         for parts in (["|".join(entries)], entries):
             of_season = [[] if part in names else [m.name for m in margins if m.season == part] for part in parts]
             if any(of_season):
-                return tuple(dict.fromkeys(name for part, found in zip(parts, of_season) for name in found or [part]))
+                return tuple(dict.fromkeys(name for part, held in zip(parts, of_season) for name in held or [part]))
         return entries
 
     tranches = tuple(replace(row, policy=named(row.policy)) for row in case.accreditation)

@@ -41,13 +41,13 @@ def percent_as_factor(text: str) -> float | None:
 
 def share_remark(text: str, header: str) -> str:
     """What to say if a share is scaled by a percentage, which may have been meant as its value or as points."""
-    if (factor := percent_as_factor(text)) is None:
+    if (factor := percent_as_factor(text)) in (None, 1):
         return ""
-    return f"{text} multiplies {header} by {factor:g}. If you mean it as the value, write {factor - 1:g}."
+    return f"{text} multiplies {header} by {factor:g}. It is not the new value, nor a change in points."
 
 
 def unsigned_remedy(text: str) -> str:
     """What to say of a percentage without a sign in a column that is no share. It is empty for any other text."""
     if (factor := percent_as_factor(f"+{text}")) is None:
         return ""
-    return f"{text} could be a rise or a share of the value. Write *{factor:g} for the one, or *{factor - 1:g}."
+    return f"{text} could be a rise or a share of the value. Write *{factor:g} or *{factor - 1:g}."

@@ -43,7 +43,7 @@ def water_values(system: System, policy: Policy, capacity: Floats, ledger: Float
             for level in np.unique(np.linspace(0, size, _LEVELS)):
                 levels = expected[t].copy()
                 levels[places] = level * shares
-                saving = -cost_to_go.at(levels)[1][places] @ shares if cost_to_go else 0.0
+                saving = float(-cost_to_go.at(levels)[1][places] @ shares) if cost_to_go else 0.0
                 values.append(_value(system, t, storage, level, saving))
     return values
 

@@ -96,7 +96,7 @@ def test_what_was_a_value_stays_one():
 @pytest.mark.parametrize(
     ("key", "text", "said"),
     [
-        ("fuels.gas.price", "120%", "Write *2.2 for the one, or *1.2"),
+        ("fuels.gas.price", "120%", "Write *2.2 or *1.2"),
         ("generators.plant.heat_rate", "7000", "needs its unit"),
         ("generators.plant.heat_rate", "*0", "cannot fall to 0"),
         ("generators.plant|plnt.capacity", "*2", "'plnt'. Did you mean 'plant'"),
