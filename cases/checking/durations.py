@@ -12,8 +12,8 @@ from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.columns import columns_of
 from gridhedge.cases.model.pieces.registry import CHECKS, checks_of
 from gridhedge.cases.model.rows import ASSET_TABLES, TABLES
-from gridhedge.cases.model.settings import FILE, Settings
-from gridhedge.cases.model.step_times import StepTimes, is_stretched
+from gridhedge.cases.model.settings import FILE
+from gridhedge.cases.model.step_times import StepTimes, is_stretched, period_openings
 from gridhedge.cases.model.tables import Tables
 from gridhedge.cases.problems import Findings, Problem, listed
 
@@ -42,7 +42,7 @@ def _weights_within_periods(tables: Tables, series: xr.DataArray, times: StepTim
     A MWh that is stored in a step that counts once, and used in one that counts ten times, becomes ten.
     """
     settings = tables.settings
-    within = np.diff(_period_labels(settings, series, times)) == 0
+    within = ~period_openings(series, settings)[1:]
     if not (within & ~np.isclose(times.weights[1:], times.weights[:-1])).any():
         return
     names = [row.name for row in tables.storage if row.duration or row.energy_capacity or row.energy_max_build]
@@ -55,12 +55,6 @@ def _weights_within_periods(tables: Tables, series: xr.DataArray, times: StepTim
             f"less than it produces. {remedy}, so that energy moves only between steps that occur equally often."
         )
         yield Problem(FILE, message, column="step_weight")
-
-
-def _period_labels(settings: Settings, series: xr.DataArray, times: StepTimes) -> np.ndarray:
-    if isinstance(settings.period_length, str):
-        return series.sel(column=settings.period_length).values
-    return np.floor((np.cumsum(times.hours) - times.hours) / (settings.period_length or np.inf) + 1e-9)
 
 
 def _stretched(case: Case, tables: Tables, times: StepTimes) -> Iterator[Problem]:

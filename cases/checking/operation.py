@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from gridhedge.cases.checking.calendars import calendar_faults
 from gridhedge.cases.checking.standards import standard_faults
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.pieces.base import Faults
@@ -54,10 +55,12 @@ def _policy_faults(case: Case, policy: Policy) -> Faults:
 
 def _check_periods(case: Case, findings: Findings) -> None:
     length, resolution = case.settings.period_length, case.settings.resolution
-    for file, series in case.series.items() if isinstance(length, str) else ():
-        if length not in series.column:
-            message = unknown(f"column of series/{file}", str(length), sorted(series.column.values))
-            findings.add(FILE, message, column="period_length")
+    lacking = [file for file, series in case.series.items() if isinstance(length, str) and length not in series.column]
+    for file in lacking:
+        message = unknown(f"column of series/{file}", str(length), sorted(case.series[file].column.values))
+        findings.add(FILE, message, column="period_length")
+    for fault in () if lacking else calendar_faults(case):
+        findings.add(fault.file, fault.message, fault.row, fault.column)
     if length and resolution and (isinstance(length, str) or length % resolution):
         message = "merged steps would reach from one period into the next. Give a resolution that divides their hours."
         findings.add(FILE, message, column="resolution")

@@ -8,6 +8,7 @@ from gridhedge.cases.checking.idle_rules import note_idle_rules
 from gridhedge.cases.checking.margin_notes import note_margin
 from gridhedge.cases.checking.reach import Reach
 from gridhedge.cases.checking.standards import standard_doubts
+from gridhedge.cases.model.calendars import has_calendar
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.constraints import FILE
 from gridhedge.cases.model.policies import HOURLY, losses_counted, region, terms_of, years_of
@@ -37,7 +38,8 @@ def note_policies(case: Case, findings: Findings) -> None:
             findings.note(first.file, f"{message} Check the plan without one.", first.row, "resolution")
         seasonal = any(case.storage[i].boundary == "seasonal" for i in _levels(case, rule.terms))
         if rule.hourly and rule.price is not None and seasonal:
-            message = f"with a price, '{rule.name}' sees a seasonal level only in each period's first repeat."
+            shown = "origin" if has_calendar(case) else "first repeat"
+            message = f"with a price, '{rule.name}' sees a seasonal level only in each period's {shown}."
             findings.note(FILE, f"{message} Clear the price for it to hold in all.", first.row, "price")
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from math import inf
 
 from gridhedge.cases.checking.accreditation import check_accreditation, note_accreditation
+from gridhedge.cases.checking.calendars import note_calendars
 from gridhedge.cases.checking.connections import check_connections
 from gridhedge.cases.checking.consistency import check_states
 from gridhedge.cases.checking.constraints import check_constraints
@@ -73,7 +74,15 @@ def _note_doubts(case: Case, findings: Findings) -> None:
     doubts = Findings()
     _note_empty_values(case, doubts)
     note_outages(case, doubts)
-    for note in (note_magnitudes, note_weighting, note_durations, note_policies, note_idle, note_idle_limits):
+    for note in (
+        note_magnitudes,
+        note_weighting,
+        note_durations,
+        note_calendars,
+        note_policies,
+        note_idle,
+        note_idle_limits,
+    ):
         note(case, doubts)
     note_trade(case, doubts)
     note_accreditation(case, doubts)

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 from math import inf
 from typing import Any
 
+from gridhedge.cases.model.calendars import has_calendar
 from gridhedge.cases.model.connections import headroom_terms
 from gridhedge.cases.model.constraints import constraints_of
 from gridhedge.cases.model.fuel_contracts import fuel_terms
 from gridhedge.cases.model.limits import emissions_bought, limit_terms
 from gridhedge.cases.model.margins import margin_terms
 from gridhedge.cases.model.pieces.reserve_margin import RESERVE_MARGIN
+from gridhedge.cases.model.pieces.seasonal import is_exactly_seasonal
 from gridhedge.cases.model.retrofits import retrofit_terms
 from gridhedge.cases.model.rows import ELECTRICITY, Link, Policy, Storage, Term
 from gridhedge.cases.model.standards import STANDARDS
@@ -26,7 +29,7 @@ def implied_terms(case: CaseTables) -> Iterator[Term]:
     for policy in case.policies:
         yield from terms_of(case, policy)
     yield from retrofit_terms(case.generators)
-    yield from _in_last_repeats(case)
+    yield from _in_other_repeats(case)
     yield from headroom_terms(case)
     for limit in case.limits:
         yield from limit_terms(case, limit)
@@ -131,15 +134,13 @@ def losses_counted(case: CaseTables, policy: Policy) -> Iterator[Cells]:
         yield {"table": "storage", "quantity": "energy", "asset": names, "coefficient": -coefficient}
 
 
-def _in_last_repeats(case: CaseTables) -> Iterator[Term]:
-    """Copies, for a period's last repeat, of the hard hourly rules on a seasonal storage's level.
-
-    A rule that holds in the first and the last repeat holds in all of them.
-    """
-    seasonal = [row for row in case.storage if row.boundary == "seasonal"]
+def _in_other_repeats(case: CaseTables) -> Iterator[Term]:
+    """Copies of the hard hourly rules on a seasonal storage's level, for the repeats between which all others lie."""
+    seasonal = list(filter(is_exactly_seasonal, case.storage))
+    repeats = ("lowest", "highest") if has_calendar(case) else ("last",)
     for rule in constraints_of(case.constraints) if seasonal else ():
         levels = (term for term in rule.terms if term.quantity == "level")
         if rule.hourly and rule.price is None and any(t.covers("storage", row) for t in levels for row in seasonal):
-            for term in rule.terms:
-                quantity = "last_level" if term.quantity == "level" else term.quantity
-                yield replace(term, name=f"{term.name}, in the last repeat", quantity=quantity)
+            for repeat, term in product(repeats, rule.terms):
+                quantity = f"{repeat}_level" if term.quantity == "level" else term.quantity
+                yield replace(term, name=f"{term.name}, in the {repeat} repeat", quantity=quantity)

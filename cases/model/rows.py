@@ -7,6 +7,7 @@ from math import inf
 from typing import Any
 
 from gridhedge.cases.model.asset_rows import Generator, Link, Storage
+from gridhedge.cases.model.calendars import CalendarEntries, calendar_entries
 from gridhedge.cases.model.columns import (
     ANY_SIGN,
     PER_MWH,
@@ -177,6 +178,13 @@ class Scenario(Named):
         unit="year",
         default_text="every year",
         meaning="The one modelled year in which the scenario applies.",
+    )
+    calendar: CalendarEntries = column(
+        lambda cell: calendar_entries(cell.split("|")),
+        (),
+        default_text="that of `case.yaml`",
+        meaning="The scenario's own [calendar](../model/time.md#the-calendar) of representative periods, with its "
+        "entries joined by `|`.",
     )
     tree_nodes: tuple[str, ...] = column(
         several(_tree_pattern),

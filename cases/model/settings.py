@@ -9,6 +9,7 @@ from itertools import pairwise
 from typing import Any
 
 from gridhedge.cases import ceilings
+from gridhedge.cases.model.calendars import CalendarEntries, calendar_entries
 from gridhedge.cases.model.columns import (
     PER_MWH,
     SHARE,
@@ -123,6 +124,7 @@ class Settings(MarketSettings):
     commitment: str = column(choice("linear", "whole"), "linear", varies="never")
     outages: str = column(choice("ignore", "derate"), "ignore", varies="never")
     period_length: float | str | None = column(or_series(positive), None, varies="never", unit="h")
+    calendar: CalendarEntries = column(lambda value: calendar_entries(_items(value)), (), varies="never")
     wrap: bool | None = column(yes_no, None, varies="never")
     quadratic_segments: int = column(whole(1, 10_000), 200, varies="never")
     encoding: str | None = column(_encoding, None, varies="never")
@@ -155,4 +157,4 @@ class Settings(MarketSettings):
         return {year: end - year for year, end in pairwise([*self.years, self.last_year + 1])}
 
 
-LISTS = ("years", "year_weights", "scenarios", "intended")
+LISTS = ("years", "year_weights", "scenarios", "intended", "calendar")

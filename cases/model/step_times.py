@@ -22,6 +22,16 @@ def file_hours(series: xr.DataArray) -> np.ndarray:
     return series.values[:, columns.get_loc("hours")] if "hours" in columns else np.ones(len(series))
 
 
+def period_openings(series: xr.DataArray, settings: Settings) -> np.ndarray:
+    """Whether each step of a series file is the first of a representative period."""
+    hours, length = file_hours(series), settings.period_length
+    if isinstance(length, str):
+        labels = series.sel(column=length).values
+    else:
+        labels = np.floor((np.cumsum(hours) - hours) / (length or np.inf) + 1e-9)
+    return np.diff(labels, prepend=np.nan) != 0
+
+
 def annual_repeats(hours: np.ndarray, settings: Settings) -> float:
     """How often steps of these lengths occur in a year."""
     return HOURS_A_YEAR / hours.sum() if settings.annualise else 1.0

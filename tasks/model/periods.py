@@ -35,6 +35,10 @@ class Periods:
         earlier = pick(expression, step=positions(self.back(1), "step"))
         return earlier if wrap else earlier * positions(~self.opens, "step")
 
+    def product(self, factors: Floats) -> Floats:
+        """For each step, the product of some factors over all steps of its period."""
+        return np.multiply.reduceat(factors, np.flatnonzero(self.opens))[self.number]
+
     def window(self, expression: Any, length: xr.DataArray, *, wrap: bool) -> Any:
         """The sum over the steps that began less than ``length`` hours before each began, itself included."""
         lags: list[Ints] = []

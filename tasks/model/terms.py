@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -9,6 +10,8 @@ from gridhedge.tasks.arrays import Ints
 
 DEDUCTION = "deduction"
 """The variable of the plan for what reserve margins deduct."""
+REPEAT_LEVELS = ("last_level", "lowest_level", "highest_level")
+"""The levels of a storage in other repeats of a representative period."""
 
 
 class GenerationTerms(NamedTuple):
@@ -37,7 +40,13 @@ class StorageTerms:
     intake: Any
     """The MW that it charges, or stands ready to."""
     last_level: Any
-    """The level in a period's last repeat. It differs from ``level`` only for seasonal storage."""
+    """The level in a period's last repeat, or under a calendar as the year ends."""
+    lowest_level: Any
+    """No repeat of a period lies below both this and ``level``. They differ only for seasonal storage."""
+    highest_level: Any
+    """Likewise above."""
+    start_of_held: Callable[[Any], Any] | None = None
+    """Under a calendar, it gives the MWh that are held in reserve before a period, from those held in each step."""
     starts: list[Any] = field(default_factory=list)
     """The MWh that are there before a step, beside the level of the step before."""
     gains: list[Any] = field(default_factory=list)

@@ -14,7 +14,7 @@ from gridhedge.tasks.pieces.commitment import Commitment
 from gridhedge.tasks.pieces.generation import Generation
 from gridhedge.tasks.pieces.maintenance import Maintenance
 from gridhedge.tasks.pieces.plants import PlantPiece, available_share, inputs_over, least_share, rates_of
-from gridhedge.tasks.pieces.seasonal import is_seasonal
+from gridhedge.tasks.pieces.seasonal import keeps_rules_in_repeats
 from gridhedge.tasks.pieces.storage_balance import StorageBalance
 
 if TYPE_CHECKING:
@@ -76,8 +76,8 @@ def _back_with_energy(model: OperationModel, groups: Ints, upwards: Any) -> None
     if floored.any():
         needed += pick(model.storage.room * data.min_level, storage=storage)
     # A least level may be missed, and then this row must give way too.
-    missable, seasonal = Missable(groups, floored), take(is_seasonal(model.system.case), storage=storage)
+    missable, seasonal = Missable(groups, floored), take(keeps_rules_in_repeats(model.system.case), storage=storage)
     model.at_most(needed - pick(model.storage.level, storage=storage), "reserve_energy", backed, missable)
     if seasonal.any():
-        last_level = pick(model.storage.last_level, storage=storage)
-        model.at_most(needed - last_level, "last_reserve_energy", backed & seasonal, missable)
+        lowest_level = pick(model.storage.lowest_level, storage=storage)
+        model.at_most(needed - lowest_level, "last_reserve_energy", backed & seasonal, missable)

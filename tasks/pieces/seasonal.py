@@ -1,4 +1,4 @@
-"""Seasonal storage, chained through representative periods in their order."""
+"""Seasonal storage, chained through representative periods in their order, or by a calendar."""
 
 from __future__ import annotations
 
@@ -7,20 +7,30 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from gridhedge.cases.model.calendars import has_calendar
+from gridhedge.cases.model.pieces.seasonal import is_exactly_seasonal
 from gridhedge.tasks.algebra import flags, masked, pick, positions, take, total
 from gridhedge.tasks.model.operation import Missable, OperationModel
+from gridhedge.tasks.model.terms import REPEAT_LEVELS
 from gridhedge.tasks.pieces.base import ResultSeries
+from gridhedge.tasks.pieces.calendars import CalendarLevels
 from gridhedge.tasks.pieces.plants import PlantPiece
 from gridhedge.tasks.pieces.storage import Storage
 from gridhedge.tasks.pieces.storage_balance import StorageBalance
 
 if TYPE_CHECKING:
     from gridhedge.cases.model.case import Case
+    from gridhedge.tasks.arrays import Ints
 
 
 def is_seasonal(case: Case) -> xr.DataArray:
     """By storage."""
     return flags([row.boundary == "seasonal" for row in case.storage], "storage")
+
+
+def keeps_rules_in_repeats(case: Case) -> xr.DataArray:
+    """By storage, whether it is seasonal, and its rules hold in every repeat of a period."""
+    return flags(list(map(is_exactly_seasonal, case.storage)), "storage")
 
 
 class SeasonalStorage(PlantPiece):
@@ -32,39 +42,66 @@ class SeasonalStorage(PlantPiece):
         start = last_level at the end of the period before
         last_level - level = gain * (1 + kept + ... + kept ** (repeats - 2)), less the standing loss since the start
         min_level * room <= last_level <= max_level * room
+
+    In a case with a calendar the periods occur as that lists them, by the equations in ``calendars.py``.
     """
 
     needs, feeds = (Storage,), (StorageBalance,)
-    series = (ResultSeries("last_level", "plant", "MWh", stored="never"),)
+    series = tuple(ResultSeries(name, "plant", "MWh", stored="never") for name in REPEAT_LEVELS)
 
     def concerns(self, case: Case, row: Any) -> bool:
         return getattr(row, "boundary", None) == "seasonal"
 
     def add_to_operation(self, model: OperationModel) -> None:
-        data, storage, steps, plants = model.data, model.storage, model.periods.steps, self.plants(model.system)
-        seasonal, count = positions(plants - model.fleet.power_groups[0], "seasonal"), data.sizes["storage"]
-        last_level = model.variable("last_level", seasonal.indexes["seasonal"])
-        model.add(last_level - pick(storage.room * data.max_level, storage=seasonal) <= 0, "last_level_limit")
-        others = masked(storage.level, ~is_seasonal(model.system.case))
-        storage.last_level = others + total(last_level, "seasonal", "storage", count, seasonal.values)
+        storage, case, plants = model.storage, model.system.case, self.plants(model.system)
+        seasonal = positions(plants - model.fleet.power_groups[0], "seasonal")
 
-        earlier = np.where(steps == model.block_first, model.ends[data.block.values], steps) - 1
-        start = masked(pick(last_level, step=positions(earlier, "step")), flags(model.periods.opens, "step"))
-        storage.starts.append(total(start, "seasonal", "storage", count, seasonal.values))
-        _tie_repeats(model, seasonal, last_level, start)
+        def by_storage(amount: Any) -> Any:
+            return total(amount, "seasonal", "storage", len(case.storage), seasonal.values)
 
-        fixed, share = (take(bound, storage=seasonal) for bound in (data.fixed_level, data.min_level))
-        least = pick(storage.room, storage=seasonal) * share.where(fixed < 0, 0) + fixed.clip(min=0)
-        short = (least - last_level) * (1 / data.hours)
-        model.at_most(short, "last_least_level", (share > 0) | (fixed > 0), Missable(plants))
-        model.at_most(-short, "last_fixed_level", fixed >= 0, Missable(plants))
+        if has_calendar(case):
+            levels = CalendarLevels(model, seasonal)
+            start, last = levels.start, levels.last()
+            lowest, highest = levels.extreme("lowest_level"), levels.extreme("highest_level")
+            levels.add_mean()
+            storage.start_of_held = lambda held: by_storage(levels.start_of_held(held))
+        else:
+            start, last = _in_order(model, seasonal)
+            lowest = highest = last
+        storage.starts.append(by_storage(start))
+        others = masked(storage.level, ~is_seasonal(case))
+        storage.last_level, storage.lowest_level, storage.highest_level = (
+            others + by_storage(level) for level in (last, lowest, highest)
+        )
+        _keep_least_levels(model, plants, seasonal, lowest, highest)
+
+
+def _keep_least_levels(model: OperationModel, plants: Ints, seasonal: xr.DataArray, lowest: Any, highest: Any) -> None:
+    """What ``LeastLevel`` asks of the level, in the other repeats."""
+    data, exact = model.data, take(keeps_rules_in_repeats(model.system.case), storage=seasonal)
+    fixed, share = (take(bound, storage=seasonal) for bound in (data.fixed_level, data.min_level))
+    least = pick(model.storage.room, storage=seasonal) * share.where(fixed < 0, 0) + fixed.clip(min=0)
+    short, above = (least - lowest) * (1 / data.hours), (highest - least) * (1 / data.hours)
+    model.at_most(short, "last_least_level", ((share > 0) | (fixed > 0)) & exact, Missable(plants))
+    model.at_most(above, "last_fixed_level", (fixed >= 0) & exact, Missable(plants))
+
+
+def _in_order(model: OperationModel, seasonal: xr.DataArray) -> tuple[Any, Any]:
+    """Chain the periods as the series has them. Returns the level before each period, and ``last_level``."""
+    data, steps = model.data, model.periods.steps
+    last_level = model.variable("last_level", seasonal.indexes["seasonal"])
+    model.add(last_level - pick(model.storage.room * data.max_level, storage=seasonal) <= 0, "last_level_limit")
+    earlier = np.where(steps == model.block_first, model.ends[data.block.values], steps) - 1
+    start = masked(pick(last_level, step=positions(earlier, "step")), flags(model.periods.opens, "step"))
+    _tie_repeats(model, seasonal, last_level, start)
+    return start, last_level
 
 
 def _tie_repeats(model: OperationModel, seasonal: xr.DataArray, last_level: Any, start: Any) -> None:
     data, periods = model.data, model.periods
     level = pick(model.storage.level, storage=seasonal)
     retained = take((1 - data.standing_loss) ** data.hours, storage=seasonal).transpose("step", ...)
-    kept = np.multiply.reduceat(retained.values, np.flatnonzero(periods.opens))[periods.number]
+    kept = periods.product(retained.values)
     further_repeats = (data.annual_hours / data.hours).values[:, None] - 1
     # Each repeat adds the same gain to what the one before it left.
     gains = np.divide(1 - kept**further_repeats, 1 - kept, out=further_repeats + 0 * kept, where=kept < 1)

@@ -10,7 +10,7 @@ import xarray as xr
 
 from gridhedge.cases.model.outages import planned_share
 from gridhedge.tasks.algebra import flags, pick, positions
-from gridhedge.tasks.model.terms import StorageTerms
+from gridhedge.tasks.model.terms import REPEAT_LEVELS, StorageTerms
 from gridhedge.tasks.pieces.base import ModelPiece, ResultSeries, group_names
 from gridhedge.tasks.pieces.plants import all_rows, credit_accounts, credit_amounts, inputs_over
 from gridhedge.tasks.system.inputs import Cells, Input, Inputs
@@ -146,9 +146,8 @@ class Storage(ModelPiece):
         model.add(charge - power * data.charge_ratio <= 0, "charge_limit")
         model.add(discharge - power * data.discharge_share <= 0, "discharge_limit")
         model.add(level - room * data.max_level <= 0, "level_limit")
-        model.storage = StorageTerms(
-            charge, discharge, spill, level, power, room, offered=discharge, intake=charge, last_level=level
-        )
+        repeats: dict[str, Any] = dict.fromkeys(REPEAT_LEVELS, level)
+        model.storage = StorageTerms(charge, discharge, spill, level, power, room, discharge, charge, **repeats)
 
         model.supply(discharge - charge, "storage", model.network.storage_nodes)
         model.pay((discharge * data.discharge_cost).sum("storage"))

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gridhedge.cases.model.calendars import has_calendar
 from gridhedge.cases.model.pieces.storage_rules import StorageRuleColumns
+from gridhedge.tasks.algebra import flags, masked
 from gridhedge.tasks.pieces.base import ResultSeries
 from gridhedge.tasks.pieces.plants import PlantPiece, inputs_over, rates_of
-from gridhedge.tasks.pieces.seasonal import is_seasonal
+from gridhedge.tasks.pieces.seasonal import is_seasonal, keeps_rules_in_repeats
 from gridhedge.tasks.pieces.storage_balance import StorageBalance
 
 if TYPE_CHECKING:
+    from gridhedge.cases.model.case import Case
     from gridhedge.tasks.model.operation import OperationModel
     from gridhedge.tasks.system.inputs import Cells, Input
 
@@ -37,9 +40,9 @@ class StorageRules(PlantPiece):
 
     def read_inputs(self, cells: Cells) -> Mapping[str, Input]:
         rows, each = cells.tables.storage, cells.each
-        seasonal = is_seasonal(cells.system.case).values
-        # Over a period's repeats, the mean level lies half way between the first and the last.
-        level_cost = each(rows, "level_cost") * np.where(seasonal, 0.5, 1.0)
+        seasonal, (other_level, share) = is_seasonal(cells.system.case).values, _priced_repeat(cells.system.case)
+        level_cost = each(rows, "level_cost")
+        in_repeats = level_cost * np.where(keeps_rules_in_repeats(cells.system.case), share, 0.0)
         rules = {
             "joint_limit": each(rows, "joint_limit"),
             "max_draw": each(rows, "max_draw", -1),
@@ -47,8 +50,8 @@ class StorageRules(PlantPiece):
         }
         return {
             **inputs_over("storage", rules),
-            **rates_of("level", "storage", {"variable": level_cost}),
-            **rates_of("last_level", "seasonal", {"variable": level_cost[:, seasonal]}),
+            **rates_of("level", "storage", {"variable": level_cost - in_repeats}),
+            **rates_of(other_level, "seasonal", {"variable": in_repeats[:, seasonal]}),
             **rates_of("spill", "storage", {"variable": each(rows, "spill_cost")}),
             **rates_of("virtual_discharge", "storage", {"reserve": each(rows, "held_cost")}),
             **rates_of("virtual_charge", "storage", {"reserve": each(rows, "held_cost")}),
@@ -60,13 +63,30 @@ class StorageRules(PlantPiece):
             _hold_in_reserve(model)
         model.at_most(storage.offered + storage.intake - storage.power, "joint_limit", data.joint_limit > 0)
         drawn, limited = storage.offered * data.hours, data.max_draw >= 0
-        model.at_most(drawn - storage.level_before * data.max_draw, "max_draw", limited)
+        model.at_most(drawn - _drawn_from(model) * data.max_draw, "max_draw", limited)
         model.charge("level", groups)
         model.charge("spill", groups, once=True)
-        if (seasonal := is_seasonal(model.system.case)).any():
-            lead = (storage.last_level - storage.level) * (1 - data.standing_loss).clip(1e-9) ** -data.hours
-            model.at_most(drawn - (storage.level_before + lead) * data.max_draw, "last_max_draw", seasonal & limited)
-            model.charge("last_level", groups[seasonal.values])
+        case = model.system.case
+        if (in_repeats := keeps_rules_in_repeats(case)).any():
+            lead = (storage.lowest_level - storage.level) * (1 - data.standing_loss).clip(1e-9) ** -data.hours
+            model.at_most(drawn - (storage.level_before + lead) * data.max_draw, "last_max_draw", in_repeats & limited)
+            model.charge(_priced_repeat(case)[0], groups[is_seasonal(case).values])
+
+
+def _priced_repeat(case: Case) -> tuple[str, float]:
+    """The variable on which a seasonal storage pays a share of its ``level_cost``, and that share.
+
+    Over repeats in a row, the mean level lies half way between the first and the last.
+    """
+    return ("mean_level", 1.0) if has_calendar(case) else ("last_level", 0.5)
+
+
+def _drawn_from(model: OperationModel) -> Any:
+    """The level that ``max_draw`` is a share of. Under GenX's approximations, a period's first step takes its last."""
+    storage, case = model.storage, model.system.case
+    if not (wraps := is_seasonal(case) & ~keeps_rules_in_repeats(case)).any():
+        return storage.level_before
+    return masked(storage.level_before, ~wraps) + masked(model.periods.previous(storage.level, wrap=True), wraps)
 
 
 def _hold_in_reserve(model: OperationModel) -> None:
@@ -77,7 +97,11 @@ def _hold_in_reserve(model: OperationModel) -> None:
     model.add(discharge - storage.power * data.discharge_share.where(holds, 0) <= 0, "virtual_discharge_limit")
     model.add(charge - storage.power * data.charge_ratio.where(holds, 0) <= 0, "virtual_charge_limit")
     model.add(held - storage.room * data.max_level.where(holds, 0) <= 0, "held_limit")
-    kept = model.periods.previous(held, wrap=True) * (1 - data.standing_loss) ** data.hours
+    before = model.periods.previous(held, wrap=True)
+    if storage.start_of_held:
+        chained = flags(model.periods.opens, "step") & is_seasonal(model.system.case)
+        before = masked(before, ~chained) + storage.start_of_held(held)
+    kept = before * (1 - data.standing_loss) ** data.hours
     set_aside = (discharge * (1 / data.discharge_efficiency) - charge * data.charge_efficiency) * data.hours
     model.add(held - kept - set_aside == 0, "holding")
     model.at_most(held - storage.level, "held_in_store", holds)

@@ -81,6 +81,15 @@ FEATURES = {
         "has": "repeats steps",
         "takes": "weights boundary",
     },
+    "calendar": {
+        "case": {"annualise": False, "step_weight": "weight", "period_length": 2, "calendar": [1, 2, "1*", 1]},
+        "series": {"weight": [3000, 3000, 1000, 1000]},
+        "scenarios.y": {"calendar": "2|1|1|1"},
+        "storage.lake": {"boundary": "seasonal"},
+        "storage.pond": {"node": "c", "capacity": 5, "duration": 6, "boundary": "seasonal", "repeat_limits": "level"},
+        "has": "repeats steps",
+        "takes": "weights boundary",
+    },
     "stages": {"case": {"stages_per_year": 2}, "has": "repeats stages"},
     "carried": {
         "storage.lake": {"boundary": "carry", "initial_level": 20},
@@ -415,8 +424,9 @@ _MAINTENANCE = ("maintenance", "whole maintenance")
 APART = {
     "periods": ("carried", "planned", "planned cycle", "resolution", *_MAINTENANCE),
     "seasonal": _MAINTENANCE,
+    "calendar": ("stages", *_MAINTENANCE),
     "stages": _MAINTENANCE,
-    "uneven steps": ("seasonal", "resolution"),
+    "uneven steps": ("seasonal", "calendar", "resolution"),
 }
 
 

@@ -119,7 +119,10 @@ def _assemble(stages: Sequence[Stage], horizon: Horizon, name: str, worth: float
     return Case(
         settings=settings,
         nodes=tuple(Node(name=node) for node in first.nodes),
-        scenarios=tuple(Scenario(name="base", series=file, year=stage.year) for file, stage in zip(series, stages)),
+        scenarios=tuple(
+            Scenario(name="base", series=file, year=stage.year, calendar=stage.calendar if stage.year else ())
+            for file, stage in zip(series, stages)
+        ),
         series=series,
         changes=tuple(change for stage in stages[1:] for change in _changes(first, stage, tables, findings)),
         constraints=tuple(term for stage in stages for term in stage.terms),

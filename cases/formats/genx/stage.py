@@ -12,6 +12,7 @@ from gridhedge.cases.formats.genx.files import Record, Table
 from gridhedge.cases.formats.genx.fleet import Cells, read_fleet
 from gridhedge.cases.formats.genx.folder import SERIES, Folder
 from gridhedge.cases.formats.genx.settings import SettingsFile
+from gridhedge.cases.model.calendars import CalendarEntries
 from gridhedge.cases.model.rows import Term
 from gridhedge.cases.problems import CaseError, Problem
 
@@ -34,6 +35,7 @@ class Stage:
         self.terms: list[Term] = []
         self.columns: dict[str, np.ndarray] = {}
         self.strict = False
+        self.calendar: CalendarEntries = ()
         self.series_folder = "system" if hourly else self._folder_of_series()
         self.demand, self.variability, self.fuels = (folder.table(f"{self.series_folder}/{name}") for name in SERIES)
         self.weight, self.periods = self._step_weights()

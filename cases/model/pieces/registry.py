@@ -26,6 +26,7 @@ from gridhedge.cases.model.pieces.reserve_margin import ReserveMarginChecks, Res
 from gridhedge.cases.model.pieces.reserves import ReserveChecks, ReserveColumns
 from gridhedge.cases.model.pieces.reservoirs import ReservoirColumns
 from gridhedge.cases.model.pieces.retrofits import RetrofitChecks, RetrofitColumns
+from gridhedge.cases.model.pieces.seasonal import SeasonalChecks, SeasonalColumns
 from gridhedge.cases.model.pieces.segments import SegmentChecks
 from gridhedge.cases.model.pieces.set_points import SetPointChecks, SetPointColumns
 from gridhedge.cases.model.pieces.shifting import ShiftingChecks, ShiftingColumns
@@ -53,7 +54,9 @@ class GeneratorOperation(
 
 
 @dataclass(frozen=True, kw_only=True)
-class StorageOperation(BaseLevelColumns, ReserveColumns, ReservoirColumns, StorageRuleColumns, AssetOperation):
+class StorageOperation(
+    SeasonalColumns, BaseLevelColumns, ReserveColumns, ReservoirColumns, StorageRuleColumns, AssetOperation
+):
     pass
 
 
@@ -75,6 +78,7 @@ CHECKS: tuple[Checks, ...] = (
     ShiftingChecks(),
     BaseLevelChecks(),
     StorageRuleChecks(),
+    SeasonalChecks(),
     DelayChecks(),
     AngleChecks(),
     LossChecks(),

@@ -21,7 +21,7 @@ class StorageRuleColumns:
         amount,
         None,
         unit=PER_MWH,
-        meaning="With it, a cyclic storage may count towards a reserve margin by a virtual discharge, which sets "
+        meaning="With it, a storage may count towards a reserve margin by a virtual discharge, which sets "
         "energy aside without giving it. Each MWh that is set aside or freed costs this.",
     )
     level_cost: Varying = number_or_series(
@@ -36,5 +36,6 @@ class StorageRuleChecks(Checks):
     columns = StorageRuleColumns
 
     def faults(self, row: Any, case: CaseView) -> Faults:
-        if row.held_cost is not None and row.boundary != "cyclic":
-            yield "held_cost", "energy is held in reserve only by cyclic storage. Clear this cell or the boundary."
+        if row.held_cost is not None and row.boundary != "cyclic" and row.repeat_limits == "all":
+            said = "energy is held in reserve only by cyclic storage, or by seasonal storage with other repeat_limits"
+            yield "held_cost", f"{said} than all. Clear this cell or the boundary."

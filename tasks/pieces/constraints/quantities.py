@@ -9,6 +9,7 @@ import numpy as np
 
 from gridhedge.tasks.algebra import pick, positions
 from gridhedge.tasks.arrays import Floats, Ints
+from gridhedge.tasks.model.terms import REPEAT_LEVELS
 from gridhedge.tasks.pieces.constraints.weights import ONLINE, Quantity
 from gridhedge.tasks.pieces.line_losses import LineLosses
 from gridhedge.tasks.pieces.maintenance import Maintenance
@@ -151,9 +152,9 @@ def _stored(dispatch: Dispatch, quantity: Quantity) -> Floats:
     offered, intake, level = (dispatch[variable][0] for variable in ("discharge", "charge", "level"))
     if name in ("firm", "intake") and dispatch["virtual_discharge"].size:
         offered, intake = offered + dispatch["virtual_discharge"][0], intake + dispatch["virtual_charge"][0]
-    if name == "last_level":
+    if name in REPEAT_LEVELS:
         level = level.copy()
-        level[:, SeasonalStorage().plants(dispatch.system) - fleet.power_groups[0]] = dispatch["last_level"][0]
+        level[:, SeasonalStorage().plants(dispatch.system) - fleet.power_groups[0]] = dispatch[name][0]
     return {"energy": offered, "charged": intake, "intake": intake, "firm": offered - intake}.get(name, level)
 
 

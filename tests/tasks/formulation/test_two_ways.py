@@ -30,7 +30,7 @@ FOR_THE_MERIT_ORDER = (
     *("changes", "a year's own scenario", "investment", "retirement", "whole retirement", "closing"),
     *("loop", "margin"),
 )
-RARE = [("seasonal", "angles", "exact segments"), ("planned", "maintenance", "angles")]
+RARE = [("seasonal", "angles", "exact segments"), ("planned", "maintenance", "angles"), ("calendar",)]
 
 
 def drawn_cases():
