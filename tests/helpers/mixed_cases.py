@@ -86,7 +86,7 @@ FEATURES = {
         "series": {"weight": [3000, 3000, 1000, 1000]},
         "scenarios.y": {"calendar": "2|1|1|1"},
         "storage.lake": {"boundary": "seasonal"},
-        "storage.pond": {"node": "c", "capacity": 5, "duration": 6, "boundary": "seasonal", "repeat_limits": "level"},
+        "storage.salt": {"node": "c", "capacity": 5, "duration": 6, "boundary": "seasonal", "repeat_limits": "level"},
         "has": "repeats steps",
         "takes": "weights boundary",
     },

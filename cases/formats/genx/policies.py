@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from gridhedge.cases.formats.genx.counted_losses import loss_terms
 from gridhedge.cases.formats.genx.files import Record, Table
 from gridhedge.cases.formats.genx.fleet import Cells
 from gridhedge.cases.formats.genx.stage import Stage
@@ -104,7 +105,7 @@ def _energy_share(stage: Stage, number: int, zones: Zones, price: float | None) 
             zone.note(header, uncounted)
         else:
             terms += stage.demand_terms([node], "load", -zone(header))
-    stage.constrain(f"energy share {number}", terms, 0.0, price=price)
+    stage.constrain(f"energy share {number}", [*terms, *loss_terms(stage, zones, header)], 0.0, price=price)
 
 
 def _reserve_margin(stage: Stage, number: int, zones: Zones, price: float | None) -> None:

@@ -155,8 +155,12 @@ def _reserves(stage: Stage, plant: Resource) -> Cells:
     shares = {"max_regulation": max(plant("Reg_Max"), 0), "max_spinning": max(plant("Rsv_Max"), 0)}
     if not any(shares.values()):
         return {}
-    if plant.kind not in ("Thermal", "Vre"):
-        plant.refuse("Reg_Max" if plant("Reg_Max") else "Rsv_Max", f"operating reserves from {plant.kind}.csv")
+    header = "Reg_Max" if plant("Reg_Max") else "Rsv_Max"
+    if plant.kind not in ("Thermal", "Vre", "Hydro"):
+        plant.refuse(header, f"operating reserves from {plant.kind}.csv")
+    if plant.kind == "Hydro" and not _available(stage, plant).all():
+        message = "in a step without inflow, the reservoir must hold the energy for an hour of its reserves."
+        plant.note(header, f"{message} GenX does not ask that, so its optimum may be lower.")
     costs = {"regulation_cost": "Rsv_Cost", "spinning_cost": "Reg_Cost"}
     return shares | {
         ours: stage.cell(f"{plant.name} {ours}", plant(theirs) / stage.weight) for ours, theirs in costs.items()

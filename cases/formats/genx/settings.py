@@ -21,6 +21,7 @@ _SWITCHES = (
     "DC_OPF",
     "OperationalReserves",
     "EnergyShareRequirement",
+    "IncludeLossesInESR",
     "CapacityReserveMargin",
     "MinCapReq",
     "MaxCapReq",
@@ -35,7 +36,6 @@ _SUPPORTED = {
     "UCommit": ((0, 1, 2), "this kind of commitment. Give 0, 1 or 2"),
     "Trans_Loss_Segments": ((1, 0), "piecewise line losses. Give 1"),
     "CO2Cap": ((0, 1, 2, 3), "this kind of cap. Give 1, 2 or 3"),
-    "IncludeLossesInESR": ((0,), "losses in an energy share. Give 0"),
     "ObjScale": ((1,), "a scaled objective. Give 1"),
 }
 _FOLDERS = {

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from math import inf
 from typing import Any
@@ -66,10 +67,15 @@ class Stage:
         self, name: str, terms: Iterable[Cells], least: float = -inf, most: float = inf, **cells: Any
     ) -> None:
         """Add a constraint. Terms that differ only in their asset merge. One without a ``year`` is of this stage."""
-        alike: dict[tuple[Any, ...], list[str]] = {}
+        # A term counts an asset once however often it names it, so an asset's coefficients are added up first.
+        coefficients = defaultdict[tuple[Any, ...], float](float)
         for term in (term for term in terms if term["coefficient"]):
-            key = term["table"], term["quantity"], float(term["coefficient"]), term.get("year", self.year)
-            alike.setdefault(key, []).extend(term["asset"])
+            for asset in term["asset"]:
+                coefficients[term["table"], term["quantity"], term.get("year", self.year), asset] += term["coefficient"]
+        alike: dict[tuple[Any, ...], list[str]] = {}
+        for (table, quantity, year, asset), coefficient in coefficients.items():
+            if coefficient:
+                alike.setdefault((table, quantity, float(coefficient), year), []).append(asset)
         if self.year is not None:
             name += f" in {self.year}"
         place = f"{self.folder.prefix}policies"
