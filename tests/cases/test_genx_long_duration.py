@@ -3,7 +3,6 @@
 from pathlib import Path
 from types import SimpleNamespace
 
-import highspy
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +11,7 @@ from support import assert_benders_encloses, least_cost
 
 import gridhedge
 from gridhedge.cases.formats.genx.reading import read_genx
+from gridhedge.tasks.highs import new_highs
 
 STORE = {"Resource": "store", "Zone": 1, "Model": 1, "LDS": 1, "New_Build": 1, "Can_Retire": 0, "Self_Disch": 0}
 STORE |= {"Existing_Cap_MW": 0, "Existing_Cap_MWh": 0, "Min_Duration": 0, "Max_Duration": 1000}
@@ -141,8 +141,7 @@ class GenX:
     """GenX's model of a drawn case. Variables are by period and step."""
 
     def __init__(self, case):
-        self.case, self.lp = case, highspy.Highs()
-        self.lp.silent()
+        self.case, self.lp = case, new_highs()
         gas, unserved = self.hourly(case.price, 100), self.hourly(1000)
         (stored, firm), released = self.store(), self.lake()
         for at in np.ndindex(3, 3):
@@ -197,7 +196,8 @@ class GenX:
         return level, opening
 
 
-@pytest.mark.parametrize("seed", range(6))
+# Between them, these cases feel each limit in the other real periods, and the chain of what is held in reserve.
+@pytest.mark.parametrize("seed", [0, 1, 3, 16, 22, 37])
 def test_the_optimum_is_that_of_the_equations_of_genx(seed):
     assert least_cost(read_genx(as_files(drawn(seed)))) == approx(GenX(drawn(seed)).lp.getObjectiveValue(), rel=1e-7)
 

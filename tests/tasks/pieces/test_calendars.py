@@ -3,7 +3,6 @@
 from pathlib import Path
 from types import SimpleNamespace
 
-import highspy
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,6 +12,8 @@ from support import assert_benders_encloses, assert_encloses, least_cost, run, w
 import gridhedge
 from gridhedge.cases.files.reading import read_case
 from gridhedge.cases.files.writing import write_case
+from gridhedge.cli import main
+from gridhedge.tasks.highs import new_highs
 
 KEYS = "years: [2030]\nannualise: false\nstep_weight: weight\n"
 PLANTS = "name,node,capacity,variable_cost gas,grid,500,price"
@@ -103,8 +104,7 @@ def as_case(scenarios, stores, keys=""):
 
 def written_out(scenarios, stores):
     """The optimum with a level for every step of every real period, whose repeats share one dispatch."""
-    lp = highspy.Highs()
-    lp.silent()
+    lp = new_highs()
     sizes = [(lp.addVariable(ub=40, obj=20), lp.addVariable(ub=400, obj=8)) for _ in stores]
     for scenario in scenarios:
         steps = list(scenario.series.itertuples())
@@ -192,3 +192,10 @@ def test_a_bad_calendar_gets_one_message(keys, tables, said):
 def test_a_doubtful_calendar_is_noted(calendar, boundary, said):
     case = read_case(seasons(f"calendar: {calendar}", storage=STORE.replace("seasonal", boundary)))
     assert [said in note.message for note in case.notes if note.column == "calendar"] == [True] * bool(said)
+
+
+def test_the_market_says_that_it_does_not_follow_the_calendar(capsys):
+    Path("plan.csv").write_text("name,year,built\n")
+    storage = "name,node,capacity,duration,boundary store,grid,10,2,seasonal"
+    assert main(["simulate", str(seasons(storage=storage)), "--plan", "plan.csv", "--workers", "0", "--out", "m"]) == 0
+    assert "a seasonal storage ends each period as it began it" in "".join(capsys.readouterr())
