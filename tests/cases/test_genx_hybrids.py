@@ -80,6 +80,16 @@ BY_HAND = {
         site(STOR_AC_CHARGE=2, STOR_AC_DISCHARGE=2, Eff_Up_AC=0.8, Eff_Down_AC=1, New_Build=1, Max_Cap_Charge_AC_MW=10,
              Inv_Cost_Charge_AC_per_MWyr=3, Inv_Cost_Discharge_AC_per_MWyr=7),
     ),
+    # Each step is a period that counts once, and only long-duration storage can move its 5 MW between them.
+    "long-duration storage": (
+        5200 - 5 * (50 - 10),
+        "",
+        site(**AC, Existing_Cap_MWh=10, LDS_VRE_STOR=1)
+        | {
+            "system/Demand_data": BASE["system/Demand_data"].replace("1,2,20,1,100 ,,,,,,,", "2,1,1,1,100 ,,,,,,1,"),
+            "system/Period_map": "Period_Index,Rep_Period,Rep_Period_Index 1,1,1 2,2,2",
+        },
+    ),
     # The margin needs 150 MW and gas counts 100. 50 MW of panels count 40 without any connection, and 10 cost 7 each.
     "a reserve margin ignores the connection": (
         52000 + 10 * 10 * 7,

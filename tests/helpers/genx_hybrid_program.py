@@ -47,6 +47,7 @@ class RandomCase:
         switches += ("HydrogenMinimumProduction", "HourlyMatching", "HydrogenHourlyMatching")
         self.settings = {key: int(rng.random() < 0.55) for key in switches}
         self.settings |= {"CO2Cap": int(rng.integers(4)), "StorageVirtualDischarge": int(rng.random() < 0.8)}
+        self.settings["IncludeLossesInESR"] = seed % 2
         self.weights = np.repeat(rng.uniform(1, 4, 2), 3)
         self.load = rng.uniform(10, 100, 6)
         self.plants = [self._plant("a", STORAGE[seed % 7]), self._plant("b", STORAGE[rng.choice([0, 0, 1, 2, 3])])]
@@ -292,8 +293,9 @@ class Program:
     def _add_policies(self):
         case, sums, settings = self.case, self.sums, self.case.settings
         self.balance(sum(sums["supply"]) - case.load)
+        losses = sum(sums["losses"]) if settings["IncludeLossesInESR"] else 0
         for key, counted, least, price in (
-            ("EnergyShareRequirement", sum(sums["share"]), 0.9 * self.annual(case.load), 40),
+            ("EnergyShareRequirement", sum(sums["share"]) - losses * 0.9, 0.9 * self.annual(case.load), 40),
             ("MinCapReq", sum(sums["Min"]), 300, 35),
             ("MaxCapReq", -sum(sums["Max"]), -50, 20),
             ("HydrogenMinimumProduction", sum(sums["tonnes"]), 10, 2000),

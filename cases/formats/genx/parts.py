@@ -129,5 +129,13 @@ def part_terms(plant: Resource, quantity: str, coefficient: float, *roles: str) 
     return [part.term(quantity, coefficient) for role, part in parts_of(plant).items() if role in roles]
 
 
+def stores_in(stage: Stage, node: str) -> list[Resource]:
+    """The storage of a zone whose losses GenX counts: that of ``Storage.csv``, and that of co-located plant."""
+    plants = (plant for plant in stage.resources if plant.node == node)
+    return [
+        store for plant in plants if (store := plant if plant.kind == "Storage" else parts_of(plant).get("storage"))
+    ]
+
+
 def _switch(side: str, way: str) -> str:
     return f"STOR_{side}_{way.upper()}"

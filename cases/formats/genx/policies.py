@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from gridhedge.cases.formats.genx import hybrids, hydrogen
+from gridhedge.cases.formats.genx.counted_losses import loss_terms
 from gridhedge.cases.formats.genx.files import Record, Table
 from gridhedge.cases.formats.genx.fleet import Cells, Resource
-from gridhedge.cases.formats.genx.parts import part_terms, parts_of
+from gridhedge.cases.formats.genx.parts import part_terms, stores_in
 from gridhedge.cases.formats.genx.stage import Stage
 from gridhedge.cases.formats.genx.system import demand_name, lines
 from gridhedge.cases.problems import CaseError, Problem
@@ -91,8 +92,7 @@ def _co2_cap(stage: Stage, number: int, zones: Zones, price: float | None) -> No
         if kind == 2:
             terms += stage.demand_terms([node], "energy", -rate)
             on_losses = rate * stage.settings("StorageLosses")
-            stores = [plant if plant.kind == "Storage" else parts_of(plant).get("storage") for plant in plants]
-            for store in filter(None, stores):
+            for store in stores_in(stage, node):
                 terms += [store.term("charged", -on_losses), store.term("energy", on_losses)]
         else:
             terms += (plant.term("energy", -rate) for plant in plants if plant.kind in _GENERATING)
@@ -121,7 +121,7 @@ def _energy_share(stage: Stage, number: int, zones: Zones, price: float | None) 
             zone.note(header, uncounted)
         else:
             terms += stage.demand_terms([node], "load", -zone(header))
-    stage.constrain(f"energy share {number}", terms, 0.0, price=price)
+    stage.constrain(f"energy share {number}", [*terms, *loss_terms(stage, zones, header)], 0.0, price=price)
 
 
 def _output_terms(plant: Resource, coefficient: float) -> list[Cells]:
