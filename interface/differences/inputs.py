@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from gridhedge.cases.model.columns import Named, is_number
 from gridhedge.cases.model.rows import TABLES
-from gridhedge.reporting.kept_inputs import SETTINGS, Cells, KeptInputs, column_of, default_of
+from gridhedge.reporting.kept_inputs import FORECASTS, SETTINGS, Cells, KeptInputs, column_of, default_of
 
 # In a table whose rows have no name of their own, these cells say which row is meant.
 _IDENTIFYING = (
@@ -77,7 +77,8 @@ def _of_table(table: str, rows_a: Sequence[Cells], rows_b: Sequence[Cells]) -> I
     a, b = (_by_label(rows, identifying) for rows in (rows_a, rows_b))
     for label in {**a, **b}:
         if label in a and label in b:
-            yield from of_cells(table, label, a[label], b[label])
+            changes = list(of_cells(table, label, a[label], b[label]))
+            yield from _in_one_row(changes) if table == FORECASTS and changes else changes
         else:
             before, after = (
                 ", ".join(
@@ -86,6 +87,18 @@ def _of_table(table: str, rows_a: Sequence[Cells], rows_b: Sequence[Cells]) -> I
                 for rows in (a, b)
             )
             yield Change(table, label, "", before, after, _verb(label in a, label in b))
+
+
+def _in_one_row(yearly: Sequence[Change]) -> list[Change]:
+    """The years in which a forecast differs, with six digits unless more are needed to show that."""
+    yearly = sorted(yearly, key=lambda change: int(change.column))
+    exact = [change.a for change in yearly], [change.b for change in yearly]
+    short = [[f"{_number(cell):.6g}" if is_number(cell) else cell for cell in cells] for cells in exact]
+    before, after = (
+        ", ".join(cell or "none" for cell in cells) for cells in (exact if short[0] == short[1] else short)
+    )
+    years = " to ".join(dict.fromkeys([yearly[0].column, yearly[-1].column]))
+    return [yearly[0]._replace(column=years, a=before, b=after)]
 
 
 def _by_label(rows: Sequence[Cells], identifying: Sequence[str]) -> dict[str, Cells]:

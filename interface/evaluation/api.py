@@ -77,13 +77,17 @@ def evaluate(
         destination(out, f"{model.settings.name}-evaluation", overwrite=overwrite, writes=writes) as place,
         computing(model, ClusterSpec(workers, client, scheduler, gateway), progress, settings.time_limit) as job,
     ):
-        from gridhedge.evaluation.results import evaluate_plans
+        from gridhedge.evaluation.results import Request, evaluate_plans
 
-        extra, asked = (
-            {"workers": workers, "overrides": overrides or {}},
-            (value_of_information, retrain, operation, value_of_adapting),
+        request = Request(
+            plans=plan_sources,
+            operation=operation,
+            value_of_information=value_of_information,
+            value_of_adapting=value_of_adapting,
+            retrain=retrain,
+            recorded={"workers": workers, "overrides": overrides or {}},
         )
-        return place.located(evaluate_plans(job.workspace(settings), plan_sources, place.folder, extra, *asked))
+        return place.located(evaluate_plans(job.workspace(settings), request, place.folder))
 
 
 def reduce(

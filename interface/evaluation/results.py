@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from contextlib import closing
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +14,11 @@ from gridhedge.cases.checking.standards import named_standards, refuse_standards
 from gridhedge.cases.files.writing import write_csv
 from gridhedge.cases.problems import InputError, unknown
 from gridhedge.evaluation import statistics
+from gridhedge.evaluation.operating import OperatedPlan, operate_plans
 from gridhedge.output import folders
-from gridhedge.pipeline.evaluation.fixed_plan import Trained, operate_plan
 from gridhedge.pipeline.evaluation.information import check_information, value_of_information
-from gridhedge.pipeline.evaluation.missed_rules import shortfalls_of, without_missed_margins
 from gridhedge.pipeline.evaluation.restrictions import best_fixed_plan
-from gridhedge.pipeline.events import Notice
-from gridhedge.pipeline.market.unread_columns import note_market_columns
-from gridhedge.pipeline.options import EVALUATE_OPTIONS, Options
+from gridhedge.pipeline.options import EVALUATE_OPTIONS
 from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.pipeline.prices.planning_prices import as_operated
 from gridhedge.pipeline.standards.judging import judge, sampled_years
@@ -29,14 +26,13 @@ from gridhedge.pipeline.store.reading import NAME
 from gridhedge.pipeline.store.writing import RunStore
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.reliability import standards
-from gridhedge.results.candidates import Candidate, read_plans
-from gridhedge.results.notes import Warnings
+from gridhedge.results.candidates import read_plans
+from gridhedge.results.notes import Caveat, Warnings
 from gridhedge.results.plan_and_costs import with_currency
 from gridhedge.results.result import Result, check_hourly, store_operation, summarise, write_tables
-from gridhedge.tasks.system.stages import Key
+from gridhedge.tasks.system.system import System
 
 OPERATIONS = ("optimal", "market")
-_SHORTFALLS_SHOWN = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,174 +51,149 @@ class Evaluation(Result):
     regret: pd.DataFrame = field(repr=False, kw_only=True, default_factory=pd.DataFrame)
 
 
-def evaluate_plans(
-    workspace: Workspace,
-    sources: Sequence[Any] | Mapping[str, Any],
-    folder: Path,
-    extra: Mapping[str, Any],
-    informed: bool,
-    retrain: bool,
-    operation: str = "optimal",
-    adapting: bool = True,
-) -> Evaluation:
-    system, options = workspace.system, workspace.options
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """What ``evaluate`` was asked for. ``recorded`` are the settings for the summary that are no ``Options``."""
+
+    plans: Sequence[Any] | Mapping[str, Any]
+    operation: str
+    value_of_information: bool
+    value_of_adapting: bool
+    retrain: bool
+    recorded: Mapping[str, Any]
+
+    @property
+    def in_market(self) -> bool:
+        return self.operation == "market"
+
+
+def evaluate_plans(workspace: Workspace, request: Request, folder: Path) -> Evaluation:
     workspace.listeners.append(warned := Warnings())
-    _check_operation(options, operation, informed or retrain)
-    check_hourly(workspace)
+    _check(workspace, request)
     candidates = read_plans(
-        system,
-        sources,
+        workspace.system,
+        request.plans,
         folder,
         workspace.emit,
-        with_policies=operation == "optimal" and not retrain,
-        overridden=extra.get("overrides", ()),
+        with_policies=not request.in_market and not request.retrain,
+        overridden=request.recorded["overrides"],
     )
-    if informed:
-        refuse_standards(system.case, "The value of information", "Leave out --value-of-information")
-        check_information(system)
-    # Plans with the same closures share a workspace, and with it the compiled blocks.
-    shared = {id(candidate.system): candidate.workspace(workspace) for candidate in candidates}
-    workspaces = with_closures = [shared[id(candidate.system)] for candidate in candidates]
-    candidates = [candidate.completed(used) for used, candidate in zip(workspaces, candidates)]
-    if operation == "market":
-        results = _simulate(workspaces, candidates)
-    else:
-        note_market_columns(workspace)
-        workspaces, results = map(list, zip(*map(operate_at_least_cost, workspaces, candidates)))
-    values = value_of_information(workspace) if informed else {}
-
-    first, trained, system = candidates[0], results[0], workspaces[0].system
-    status = next((training.status for training in results if training.status != "converged"), "converged")
-    operated = trained.operation(system.capacities.of_plan(first.plan))
-    outcome = Outcome(
-        status, first.plan, operated, system.capacities.plan_cost(first.plan) + trained.lower, trained.iterations
-    )
-    outcome = as_operated(workspaces[0], outcome)
+    operated = operate_plans(workspace, candidates, in_market=request.in_market)
+    values = value_of_information(workspace) if request.value_of_information else {}
+    system, outcome = operated[0].workspace.system, _outcome(operated)
     folders.prepare(folder)
     folders.claim(folder, NAME)
     with closing(RunStore(folder, system)) as store:
         store_operation(store, system, outcome)
 
-    views = [
-        statistics.View(used.system, candidate.label, candidate.plan, result)
-        for used, candidate, result in zip(workspaces, candidates, results)
-    ]
+    views = [statistics.View(p.workspace.system, p.candidate.label, p.candidate.plan, p.trained) for p in operated]
     plans = [view.summary(views[0]) for view in views]
-    adequacy = _judge_plans(with_closures, candidates, plans, folder) if system.case.standards else {}
-    if adapting and system.tree.branched and system.case.standards:
-        reason = f"the best fixed plan would ignore {named_standards(system.case)}"
-        workspace.emit(Notice(f"Note: the value of adapting is left out, since {reason}.", warning=True))
-    elif adapting and operation == "optimal" and system.tree.branched and not system.whole_operation:
-        best_fixed = {key: best_fixed_plan(used) for key, used in shared.items()}
-        for plan, candidate in zip(plans, candidates):
-            plan |= _value_of_adapting(plan, *best_fixed[id(candidate.system)])
-    tables = {}
-    if system.case.futures:
-        tables["regret"] = with_currency(statistics.regret(views), system.case.settings.currency)
-        for plan in plans:
-            plan["max_regret"] = float(tables["regret"].regret[tables["regret"].plan == plan["plan"]].max())
-    tables["comparison"] = statistics.comparison(plans)
+    adequacy = _judge_plans(operated, plans, folder) if system.case.standards else {}
+    if request.value_of_adapting and system.tree.branched:
+        _add_value_of_adapting(operated, plans, request)
+    tables = _write_comparisons(views, plans, folder)
     for plan, candidate in zip(plans, candidates):
         plan |= {"closures": candidate.closures} if candidate.closures else {}
-    for name in ("years", "mean_prices", "levels", "paths"):
-        tables[name] = pd.concat([view.table(name) for view in views], ignore_index=True)
-    for name in ("comparison", "years", "mean_prices", "paths"):
-        tables[name] = with_currency(tables[name], system.case.settings.currency)
-    for name, table in tables.items():
-        write_csv(table, folders.claim(folder, f"{name}.csv"))
 
-    settings = {name: getattr(options, name) for name in EVALUATE_OPTIONS} | {
-        "operator": workspace.route.operator,
-        "operation": operation,
-        **extra,
-    }
-    summary = {k: v for k, v in plans[0].items() if not k.startswith("difference")}
-    summary |= summarise(system, outcome, settings, workspace.clock.seconds, warned.texts) | {"plans": plans}
-    summary["series"] = workspace.runner.series.account()
-    # What is said of a plan, or of a simulated market, is no remark of the solver's.
-    labels = tuple(f"{candidate.label}{mark}" for candidate in candidates for mark in (":", ",", " ("))
-    remarks = summary["solver_notes"] if operation == "optimal" else []
-    summary["solver_notes"] = [note for note in remarks if not note.startswith(labels)]
-    if len(plans) > 1:
-        general = {*map(str, system.case.notes), *warned.texts}
-        summary["notes"] = [note if note in general else f"{first.label}: {note}" for note in summary["notes"]]
-    if operation == "market" and operated.price.samples:
-        summary["samples"] = operated.price.samples
+    summary = _summary(workspace, request, system, outcome, plans, warned)
     summary |= {"value_of_information": {name: asdict(value) for name, value in values.items()}} if values else {}
-    return Evaluation(folder, summary, **write_tables(folder, system, outcome, summary), **tables, **adequacy)
+    of_first = write_tables(folder, system, outcome, summary, case=candidates[0].system.stated_case())
+    return Evaluation(folder, summary, **of_first, **tables, **adequacy)
+
+
+def _check(workspace: Workspace, request: Request) -> None:
+    options = workspace.options
+    if request.operation not in OPERATIONS:
+        raise InputError(unknown("operation", request.operation, OPERATIONS))
+    if not request.in_market and (options.market != "builtin" or options.amiris_jar):
+        raise InputError("--market and --amiris-jar need --operation market.")
+    if request.in_market and (request.value_of_information or request.retrain):
+        raise InputError("--value-of-information and --retrain need --operation optimal.")
+    check_hourly(workspace)
+    if request.value_of_information:
+        refuse_standards(workspace.system.case, "The value of information", "Leave out --value-of-information")
+        check_information(workspace.system)
+
+
+def _outcome(operated: Sequence[OperatedPlan]) -> Outcome:
+    """That of the first plan, with the status of any whose training ended early."""
+    candidate, _, workspace, trained = operated[0]
+    status = next((plan.trained.status for plan in operated if plan.trained.status != "converged"), "converged")
+    capacities, plan = workspace.system.capacities, candidate.plan
+    operation, lower = trained.operation(capacities.of_plan(plan)), capacities.plan_cost(plan) + trained.lower
+    return as_operated(workspace, Outcome(status, plan, operation, lower, trained.iterations))
 
 
 def _judge_plans(
-    workspaces: Sequence[Workspace], candidates: Sequence[Candidate], plans: Sequence[dict[str, Any]], folder: Path
+    operated: Sequence[OperatedPlan], plans: Sequence[dict[str, Any]], folder: Path
 ) -> dict[str, pd.DataFrame]:
     """Add to each plan's summary whether it meets the standards, and write the first one's tables of adequacy."""
-    standards.note_simplifications(workspace := workspaces[0])
+    standards.note_simplifications(workspace := operated[0].with_closures)
     judged = [
-        judge(used, sampled_years(used, used.options.seed), candidate.plan, {})
-        for used, candidate in zip(workspaces, candidates)
+        judge(used, sampled_years(used, used.options.seed), candidate.plan, {}) for candidate, used, _, _ in operated
     ]
-    for candidate, plan, of_plan in zip(candidates, plans, judged):
+    for plan, of_plan in zip(plans, judged):
         plan["standards"] = standards.verdicts_of(workspace.system, of_plan)
-        standards.note_misses(workspace, plan["standards"], candidate.label)
+        standards.note_misses(workspace, plan["standards"], plan["plan"])
     return standards.write_adequacy(folder, workspace.system, judged[0])
 
 
-def _check_operation(options: Options, operation: str, trains: bool) -> None:
-    if operation not in OPERATIONS:
-        raise InputError(unknown("operation", operation, OPERATIONS))
-    if operation == "optimal" and (options.market != "builtin" or options.amiris_jar):
-        raise InputError("--market and --amiris-jar need --operation market.")
-    if operation == "market" and trains:
-        raise InputError("--value-of-information and --retrain need --operation optimal.")
+def _add_value_of_adapting(operated: Sequence[OperatedPlan], plans: Sequence[dict[str, Any]], request: Request) -> None:
+    """Add to each plan's summary what it saves against the best fixed plan with the same closures."""
+    workspaces = [plan.with_closures for plan in operated]
+    if (system := workspaces[0].system).case.standards:
+        reason = f"the best fixed plan would ignore {named_standards(system.case)}"
+        workspaces[0].emit(Caveat(f"Note: the value of adapting is left out, since {reason}."))
+    elif not request.in_market and not system.whole_operation:
+        distinct = {id(workspace): workspace for workspace in workspaces}
+        bounds = {key: best_fixed_plan(workspace) for key, workspace in distinct.items()}
+        for plan, workspace in zip(plans, workspaces):
+            lower, upper = bounds[id(workspace)]
+            plan |= {
+                "best_fixed_cost": upper,
+                "value_of_adapting": upper - plan["objective"],
+                "value_of_adapting_lower": lower - plan["objective"] - plan["half_width"],
+                "value_of_adapting_upper": upper - plan["lower_bound"],
+            }
 
 
-def _value_of_adapting(plan: Mapping[str, Any], lower: float, upper: float) -> dict[str, float]:
-    """What a plan saves against the best fixed plan, whose cost lies between these bounds."""
-    return {
-        "best_fixed_cost": upper,
-        "value_of_adapting": upper - plan["objective"],
-        "value_of_adapting_lower": lower - plan["objective"] - plan["half_width"],
-        "value_of_adapting_upper": upper - plan["lower_bound"],
-    }
+def _write_comparisons(
+    views: Sequence[statistics.View], plans: Sequence[dict[str, Any]], folder: Path
+) -> dict[str, pd.DataFrame]:
+    """Write the tables that cover all plans. With futures, each plan's summary gains its greatest regret."""
+    case, tables = views[0].system.case, {}
+    if case.futures:
+        regret = tables["regret"] = statistics.regret(views)
+        for plan in plans:
+            plan["max_regret"] = float(regret.regret[regret.plan == plan["plan"]].max())
+    tables["comparison"] = statistics.comparison(plans)
+    for name in ("years", "mean_prices", "levels", "paths"):
+        tables[name] = pd.concat([view.table(name) for view in views], ignore_index=True)
+    for name, table in tables.items():
+        tables[name] = table if name == "levels" else with_currency(table, case.settings.currency)
+        write_csv(tables[name], folders.claim(folder, f"{name}.csv"))
+    return tables
 
 
-def _simulate(workspaces: Sequence[Workspace], candidates: Sequence[Candidate]) -> list[Trained]:
-    from gridhedge.pipeline.market.evaluation import operate_in_market
-    from gridhedge.pipeline.market.market import Market
-
-    markets: dict[int, Market] = {}
-    results, clock = [], workspaces[0].clock
-    workspaces[0].runner.watch = lambda: clock.check() if clock.interrupted else None
-    for workspace, candidate in zip(workspaces, candidates):
-        if id(workspace) not in markets:
-            markets[id(workspace)] = Market(workspace)
-        workspace.emit(Notice(f"Simulating the market under {candidate.label}."))
-        capacity = workspace.system.capacities.of_plan(candidate.plan)
-        results.append(operate_in_market(markets[id(workspace)], capacity, series=candidate is candidates[0]))
-    return results
-
-
-def operate_at_least_cost(workspace: Workspace, candidate: Candidate) -> tuple[Workspace, Trained]:
-    """Operate a plan at least cost, or say which limits it cannot keep.
-
-    A reserve margin that no dispatch of the plan keeps is left out of the workspace that is returned.
-    """
-    system, label, policy = workspace.system, candidate.label, candidate.policy
-    workspace.emit(Notice(f"Operating {label}, by its run's operating strategy." if policy else f"Operating {label}."))
-    capacity = system.capacities.of_plan(candidate.plan)
-    trained = operate_plan(workspace, capacity, policy, system.capacities.plan_cost(candidate.plan))
-    if not len(trained.violated):
-        return workspace, candidate.under_any_division(trained)
-    shortfalls = shortfalls_of(workspace, capacity)
-    if lenient := without_missed_margins(workspace, shortfalls):
-        for shortfall in lenient[1]:
-            said = f"{label}: the plan misses a target ({shortfall}), so it is operated without that margin."
-            workspace.emit(Notice(f"Note: {said} Its cost includes nothing for that.", warning=True))
-        return operate_at_least_cost(lenient[0], replace(candidate, policy=None))
-    where = system.tree.describe(Key(trained.violated.stage[0], trained.violated.outcome[0]))
-    if system.case.settings.strict:
-        kept, remedy = "meets all loads and limits", "Change the plan, or price what is missed with --set strict=false"
-    else:
-        kept, remedy = "keeps all limits", "Change the plan or the limit. A policy or constraint may be given a price"
-    lines = "".join(f"\n  - {shortfall}" for shortfall in shortfalls[:_SHORTFALLS_SHOWN])
-    raise InputError(f"{label}: no dispatch {kept} in {where}.{lines}\n{remedy}.")
+def _summary(
+    workspace: Workspace,
+    request: Request,
+    system: System,
+    outcome: Outcome,
+    plans: Sequence[dict[str, Any]],
+    warned: Warnings,
+) -> dict[str, Any]:
+    """``system`` and ``outcome`` are those of the first plan."""
+    settings = {name: getattr(workspace.options, name) for name in EVALUATE_OPTIONS}
+    settings |= {"operator": workspace.route.operator, "operation": request.operation, **request.recorded}
+    summary = {name: value for name, value in plans[0].items() if not name.startswith("difference")}
+    summary |= summarise(system, outcome, settings, workspace.clock.seconds, warned.texts) | {"plans": plans}
+    summary["series"] = workspace.runner.series.account()
+    # A simulated market has no search, so all that it warns of concerns the figures.
+    summary["solver_notes"] = [] if request.in_market else warned.of_search
+    if len(plans) > 1:
+        general = {*map(str, system.case.notes), *warned.texts}
+        summary["notes"] = [note if note in general else f"{plans[0]['plan']}: {note}" for note in summary["notes"]]
+    if request.in_market and outcome.operated.price.samples:
+        summary["samples"] = outcome.operated.price.samples
+    return summary

@@ -117,7 +117,7 @@ def explore_case(workspace: Workspace, folder: Path, request: Request) -> Explor
     }
     for name, table in (tables | ({"futures": future_table(system.case)} if system.case.futures else {})).items():
         write_csv(table, folders.claim(folder, f"{name}.csv"))
-    write_inputs(folder, system.case)
+    write_inputs(folder, system.stated_case())
     write_summary(folder, summary)
     return Exploration(folder, summary, **tables)
 

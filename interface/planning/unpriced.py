@@ -61,6 +61,6 @@ def write_unpriced(
     write_csv(plan, folders.claim(folder, "plan.csv"))
     if system.case.futures:
         write_csv(future_table(system.case), folders.claim(folder, "futures.csv"))
-    write_inputs(folder, system.case)
+    write_inputs(folder, system.stated_case())
     write_summary(folder, summary)
     return Result(folder, summary, plan, *(pd.DataFrame() for _ in range(4)))

@@ -16,6 +16,7 @@ from gridhedge.pipeline.workspace import Workspace
 from gridhedge.reliability import tables
 from gridhedge.reliability.results import over_years
 from gridhedge.reporting.standards import describe_verdict
+from gridhedge.results.notes import Caveat
 from gridhedge.tasks.adequacy.scope import simplifications
 from gridhedge.tasks.system.system import System
 
@@ -51,7 +52,7 @@ def verdicts_of(system: System, judged: Sequence[JudgedYear]) -> list[dict[str, 
 
 def note_misses(workspace: Workspace, verdicts: Sequence[Mapping[str, Any]], subject: str = "the plan") -> None:
     for verdict in [verdict for verdict in verdicts if verdict["met"] is False][:_YEARS_SHOWN]:
-        workspace.emit(Notice(f"Note: {subject} misses '{verdict['name']}' {describe_verdict(verdict)}.", warning=True))
+        workspace.emit(Caveat(f"Note: {subject} misses '{verdict['name']}' {describe_verdict(verdict)}."))
 
 
 def write_adequacy(folder: Path, system: System, judged: Sequence[JudgedYear]) -> dict[str, pd.DataFrame]:

@@ -9,7 +9,7 @@ from typing import Any
 from gridhedge.cases.model.columns import SHARE, is_number
 from gridhedge.reporting import charts
 from gridhedge.reporting.colours import DISTINCT, Palette
-from gridhedge.reporting.kept_inputs import SETTINGS, Cells, KeptInputs, column_of, unit_of
+from gridhedge.reporting.kept_inputs import FORECASTS, SETTINGS, Cells, KeptInputs, column_of, headers_of, unit_of
 from gridhedge.reporting.parts import Chart, Exhibit, Figure, Table, counted, digits, listing, spoken
 from gridhedge.reporting.source import Source
 
@@ -48,7 +48,7 @@ def settings(source: Source, palette: Palette) -> Iterator[Exhibit]:
 
 
 def over_the_years(source: Source, palette: Palette) -> Iterator[Exhibit]:
-    """The cells that ``changes.csv`` reaches, with the value that each has in each modelled year."""
+    """The cells that change or are forecast, with the value that each has in each modelled year."""
     if not (inputs := source.inputs) or not inputs.by_year:
         return
     years, currency = inputs.settings["years"].split("|"), source.money.currency
@@ -64,13 +64,13 @@ def over_the_years(source: Source, palette: Palette) -> Iterator[Exhibit]:
             charts.with_unit(_quantity(cell), unit_of(cell["table"], cell["column"], currency)),
             cell["name"],
             *([cell["future"] or "all"] if futures else []),
-            *(_written(cell["table"], cell["column"], cell["values"][year]) for year in shown),
+            *(_cell(cell["table"], cell["column"], cell["values"][year], currency, cell.get("kind")) for year in shown),
         ]
         for cell in sorted(inputs.by_year, key=_quantity)[:_MOST_ROWS]
     ]
     header = ["Input", "Of", *(["Future"] if futures else []), *(years[year] for year in shown)]
     caption = "A future that is not listed for an input has the values of the first that is. " if futures else ""
-    caption += "What differs by scenario is in the table of changes." + _rest(len(inputs.by_year))
+    caption += "What differs by scenario is in the tables of changes and forecasts." + _rest(len(inputs.by_year))
     labels, folded = len(header) - len(shown), len(rows) > _OPEN_ROWS
     yield Table("Inputs by year", header, rows, caption, labels=labels, folded=folded)
 
@@ -78,22 +78,37 @@ def over_the_years(source: Source, palette: Palette) -> Iterator[Exhibit]:
 def tables(source: Source, palette: Palette) -> Iterator[Exhibit]:
     if inputs := source.inputs:
         for name in (name for name in dict.fromkeys([*_FIRST_TABLES, *inputs.tables]) if name in inputs.tables):
-            yield _table(name, inputs.tables[name], source.money.currency)
+            yield _table(name, inputs, source.money.currency)
         yield _series(inputs)
 
 
-def _table(name: str, rows: list[Cells], currency: str) -> Table:
-    has_chances = name in ("futures", "scenarios")
+def _table(name: str, inputs: KeptInputs, currency: str) -> Table:
+    rows, has_chances = inputs.tables[name], name in ("futures", "scenarios")
+    ends = {cell[1:]: values for cell, values in inputs.forecast_ends.items() if cell[0] == name != "policies"}
+    rows = [row | {h: values[0] for (of, h), values in ends.items() if of == row["name"]} for row in rows]
     rows = [row | {"probability": row.get("probability", "1")} for row in rows] if has_chances else rows
-    headers = list(dict.fromkeys(header for row in rows for header in row))
-    figures = [h for h in headers if h != "name" and all(is_number(row[h]) for row in rows if h in row)]
+    headers = headers_of(rows)
+    figures = [h for h in headers if h != "name" and (h.isdecimal() or all(is_number(r[h]) for r in rows if h in r))]
     words = sorted((header for header in headers if header not in figures), key=lambda header: header != "name")
-    cells = [[_in_row(name, header, row, currency) for header in (*words, *figures)] for row in rows[:_MOST_ROWS]]
+
+    def written(row: Cells, header: str) -> str:
+        holds_values = name in (FORECASTS, "changes") and (header.isdecimal() or header == "value")
+        place = (row["table"], row["column"]) if holds_values else (name, header)
+        values = ends.get((row.get("name", ""), header), [row.get(header, "")])
+        return " to ".join(_cell(*place, value, currency, row.get("kind")) for value in values)
+
+    cells = [[written(row, header) for header in (*words, *figures)] for row in rows[:_MOST_ROWS]]
     titles = [charts.with_unit(_capital(spoken(h)), unit_of(name, h, currency)) for h in (*words, *figures)]
     caption = "An empty cell has its default." if any("" in row for row in cells) else ""
+    if any(len(values) > 1 for values in ends.values()):
+        caption += " What is forecast is given for the first and the last modelled year."
+    if name == "policies" and any(cell["table"] == name for cell in inputs.by_year):
+        caption += " What is forecast is given for its first year, and the rest is under 'Inputs by year'."
+    if name == FORECASTS:
+        caption = "What each forecast comes to in the modelled years, in the unit of its column."
     if has_chances:
         caption = f"The probabilities are scaled to sum to one. {caption}"
-    folded = len(rows) > _OPEN_ROWS or len(headers) > _OPEN_COLUMNS or name in ("nodes", "changes")
+    folded = len(rows) > _OPEN_ROWS or len(headers) > _OPEN_COLUMNS or name in ("nodes", "changes", FORECASTS)
     title = _capital(spoken(name)) + (f" ({counted(len(rows), 'row')})" if folded else "")
     return Table(
         title,
@@ -157,13 +172,14 @@ def _some(names: list[str]) -> str:
 
 
 def _quantity(cell: Mapping[str, Any]) -> str:
-    return _capital(spoken(cell["column"] if cell["table"] == SETTINGS else f"{cell['table']}: {cell['column']}"))
+    subject = cell.get("kind", cell["table"])
+    return _capital(spoken(cell["column"] if subject == SETTINGS else f"{subject}: {cell['column']}"))
 
 
-def _in_row(table: str, header: str, row: Cells, currency: str) -> str:
+def _cell(table: str, header: str, cell: str, currency: str, kind: str | None) -> str:
     """A cell for reading, with its unit if that depends on the kind of its row."""
-    column, cell = column_of(table, header), row.get(header, "")
-    unit = (column.unit_by_kind or {}).get(row.get("kind", ""), "") if column and is_number(cell) else ""
+    column = column_of(table, header)
+    unit = (column.unit_by_kind or {}).get(kind or "", "") if column and is_number(cell) else ""
     if header == "kind":
         return spoken(cell)
     if unit == SHARE:
@@ -174,6 +190,9 @@ def _in_row(table: str, header: str, row: Cells, currency: str) -> str:
 def _written(table: str, header: str, cell: str) -> str:
     """A cell for reading: a share in percent, and a quantity with its thousands apart."""
     column = column_of(table, header)
+    factor, _, series = cell.partition(" x ")
+    if series and is_number(factor):
+        return f"{digits(float(factor), 5)} \u00d7 {series}"
     if not is_number(cell) or column is None or column.parse is str or header.endswith(("year", "years")):
         return cell.replace("|", ", ")
     if "inf" in cell:

@@ -8,7 +8,7 @@ import numpy as np
 
 from gridhedge.reporting import charts
 from gridhedge.reporting.colours import INK, Palette
-from gridhedge.reporting.parts import POWER, Chart, Exhibit, Figure, Table, amount, unit
+from gridhedge.reporting.parts import POWER, Chart, Exhibit, Figure, Table, aligned, amount, unit
 from gridhedge.reporting.source import Rows, Source, by_year, column, figure, grouped
 
 _MOST_OPEN_ROWS = 8
@@ -24,10 +24,11 @@ def capacity_balance(source: Source, palette: Palette) -> Iterator[Exhibit]:
     caption += " That is not always the peak, since what counts varies from step to step." if off_peak else ""
     views = {name: _chart(of_margin, palette) for name, of_margin in grouped(rows, "policy").items()}
     yield Figure("Accredited capacity", views, caption, wide=True, finding=_finding(totals))
-    header = ("Year", "Margin", "Season", "Peak", "Load", "Required", "Accredited", "Margin reached")
+    header = ("Year", "Margin", "Season", "Peak, MW", "Load, MW", "Required, MW", "Accredited, MW", "Margin reached")
+    write = aligned(column(totals, "total_accredited"))
     cells = [
         [row["year"], row["policy"], row["season"]]
-        + [amount(figure(row[name]), POWER) for name in ("peak", "load", "requirement", "total_accredited")]
+        + [write(figure(row[name])) for name in ("peak", "load", "requirement", "total_accredited")]
         + [_percent(row["margin"])]
         for row in totals
     ]

@@ -34,7 +34,8 @@ def closures_of(source: Source) -> list[Closure]:
         by_asset.setdefault((row["table"], row["name"]), []).append(row)
     tables = source.inputs.tables if source.inputs else {}
     cells = {(table, row.get("name")): row for table, rows in tables.items() for row in rows}
-    resized = {(row["table"], row.get("name")) for row in tables.get("changes", ()) if row["column"] == "capacity"}
+    changes = (*tables.get("changes", ()), *tables.get("forecasts", ()))
+    resized = {(row["table"], row.get("name")) for row in changes if row["column"] == "capacity"}
     closures = (
         closure
         for asset, rows in by_asset.items()
@@ -46,7 +47,7 @@ def closures_of(source: Source) -> list[Closure]:
 def _of_asset(rows: Rows, cells: dict[str, str], *, resized: bool) -> Iterator[Closure]:
     """The closures of one asset. What its capacity falls by beyond the MW retired was not the plan's choice.
 
-    ``cells`` are its inputs, and ``resized`` says whether ``changes.csv`` sets its capacity.
+    ``cells`` are its inputs, and ``resized`` says whether a change or a forecast sets its capacity.
     """
     closing_year = cells.get("closing_year") or rows[0].get("closing_year")
     online, new = None, 0.0

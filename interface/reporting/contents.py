@@ -50,7 +50,7 @@ _OPERATION: Outline = {
     "The network": [network.maps],
     "Generation and emissions": [operation.generation, operation.emissions],
     "Costs": [plan.costs, market.coupling],
-    "What customers pay": [rates.rates],
+    "What customers pay": [rates.rates, rates.present_value],
     "Why these resources": [break_even.candidates, break_even.existing_plant],
     "Prices": [prices.prices],
     "Limits": [limits.co2_prices, limits.shadow_prices],

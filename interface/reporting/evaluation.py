@@ -83,8 +83,7 @@ def answer(source: Source) -> Answer:
         Card(
             f"Lost load{solving.without_outages(summary)}",
             f"{digits(best['loss_of_load_hours'], 2)} h a year",
-            f"{amount(best['unserved_energy'], ENERGY)} unserved and {amount(best['emissions'], MASS)} of CO₂ a year."
-            + whose,
+            f"{_unserved(best)} unserved and {amount(best['emissions'], MASS)} of CO₂ a year." + whose,
             label,
         ),
         *regret.card(source),
@@ -97,6 +96,11 @@ def answer(source: Source) -> Answer:
     return Answer("Evaluation", headline, cards, solving.warnings(summary))
 
 
+def _unserved(plan: dict[str, Any]) -> str:
+    """Less than a kWh is a solver's rounding."""
+    return amount(round(plan["unserved_energy"], 3), ENERGY)
+
+
 def comparison(source: Source, palette: Palette) -> Iterator[Exhibit]:
     plans, colours = _plans(source), _colours(source)
     rows: list[Cells] = [
@@ -105,7 +109,7 @@ def comparison(source: Source, palette: Palette) -> Iterator[Exhibit]:
             source.money(plan["objective"], plan["half_width"]),
             source.money(plan["difference"], plan["difference_half_width"]) if number else "",
             source.money(plan["worst_5_percent"]),
-            amount(plan["unserved_energy"], ENERGY),
+            _unserved(plan),
             f"{digits(plan['loss_of_load_hours'], 2)} h",
             amount(plan["emissions"], MASS),
         ]

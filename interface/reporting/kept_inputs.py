@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import ast
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,8 @@ Cells = dict[str, str]
 
 SETTINGS = "case"
 """The name under which the keys of ``case.yaml`` stand among the tables, as in ``changes.csv``."""
+FORECASTS = "forecasts"
+"""This table has a row for each cell that is forecast, and a column for each modelled year."""
 # These hold a manifest of the case, so that a run or a sweep can be resumed.
 _FOR_RESUMING = (f"{STORE}/checkpoint/request.json", "sweep.json")
 FILES = (INPUTS, MANIFEST, SUMMARY, f"{STORE}/zarr.json", *_FOR_RESUMING)
@@ -36,15 +39,34 @@ class KeptInputs:
     """By file, its extent and its ``columns``. Each column has a ``digest``, and its ``mean``, ``min`` and ``max``."""
     pieces: dict[str, str] = field(default_factory=dict)
     by_year: list[dict[str, Any]] = field(default_factory=list)
-    """Each cell that ``changes.csv`` reaches, with its ``values`` in the modelled years of a ``future``."""
+    """Each cell that changes or is forecast, with its ``values`` in the modelled years of a ``future``."""
     complete: bool = True
     """What earlier releases kept lacks ``by_year``, labels such as the currency, and all of a series but digests."""
 
-    def value_of(self, key: str) -> str:
-        """What the case has for a key of ``--set``, before any change. It is empty if there is no such cell."""
+    @cached_property
+    def forecast_ends(self) -> dict[tuple[str, str, str], tuple[str, ...]]:
+        """By table, name and column, the first and the last value of each cell that is forecast in every future.
+
+        The table's own cell may then hold in no year. Ends that are equal are given once.
+        """
+        general = (row for row in self.tables.get(FORECASTS, ()) if not {"scenario", "future"} & row.keys())
+        cells = {(row["table"], row.get("name", ""), row["column"]) for row in general}
+        return {
+            cell: tuple(dict.fromkeys(filter(None, (course["values"][0], course["values"][-1]))))
+            for course in reversed(self.by_year)
+            if (cell := (course["table"], course["name"], course["column"])) in cells
+        }
+
+    def cell_of(self, key: str) -> tuple[str, str, str]:
+        """The table, name and column of a key of ``--set``."""
         table, _, rest = key.partition(".")
         name, _, header = rest.rpartition(".")
-        if table not in self.tables:
+        return (table, name, header) if table in self.tables else (SETTINGS, "", key)
+
+    def value_of(self, key: str) -> str:
+        """What the case has for a key of ``--set``, before any change. It is empty if there is no such cell."""
+        table, name, header = self.cell_of(key)
+        if table == SETTINGS:
             return self.settings.get(key, default_of(SETTINGS, key))
         rows = (row for row in self.tables[table] if row.get("name") == name)
         return next((row.get(header, default_of(table, header)) for row in rows), "")
@@ -56,6 +78,12 @@ def column_of(table: str, header: str) -> Column | None:
         return columns_of(TABLES[table]).get(header) if table in TABLES else None
     outer, _, inner = header.partition(".")
     return columns_of(MAPPINGS[outer][0]).get(inner) if outer in MAPPINGS else columns_of(Settings).get(header)
+
+
+def headers_of(rows: Sequence[Cells]) -> list[str]:
+    """The columns that some row fills, with any years last and in their order."""
+    headers = dict.fromkeys(header for row in rows for header in row)
+    return sorted(headers, key=lambda header: int(header) if header.isdecimal() else 0)
 
 
 def default_of(table: str, header: str) -> str:

@@ -15,6 +15,7 @@ from gridhedge.reporting.source import Rows, Source, column
 _MOST_ROWS = 500
 # Solvers leave a trace of a price on a limit that does not bind.
 _NO_PRICE = 1e-4
+_OTHER_RULES = {"co2_budget": "budget", "co2_per_demand": "rate", "co2_per_output": "rate"}
 
 
 class _Limit(NamedTuple):
@@ -23,6 +24,8 @@ class _Limit(NamedTuple):
     row: dict[str, str]
     prices: np.ndarray
     expected: float
+    mean: float
+    """Where its rows are those of several stages, ``expected`` adds them up and this is their mean."""
 
     @property
     def binds(self) -> bool:
@@ -65,45 +68,66 @@ def _limits(source: Source) -> list[_Limit]:
         prices, chances = column(rows, "shadow_price"), np.nan_to_num(column(rows, "probability"), nan=1)
         prices[prices <= _NO_PRICE] = 0
         # A limit that is given twice shares its price between the two.
-        limits.append(_Limit(rows[0], prices, float(prices @ chances)))
+        limits.append(_Limit(rows[0], prices, float(prices @ chances), float(prices @ chances / (chances.sum() or 1))))
     return limits
 
 
-def _caps(source: Source) -> dict[str, dict[str, float]]:
-    """The expected price of the caps on each set of technologies, by year. The widest cap comes first."""
-    caps: dict[str, dict[str, float]] = {}
-    named = source.summary.get("co2_caps", {})
-    scoped = [(scope, limit) for limit in _limits(source) if (scope := limit.co2_scope(named)) is not None]
-    for scope, limit in sorted(scoped, key=lambda pair: (bool(pair[0]), int(pair[1].row["year"]))):
-        years = caps.setdefault(listing(scope.split("|")) or "all", {})
+class _Cap(NamedTuple):
+    """The rules on CO2 that share a line in a chart, and how a sentence calls them."""
+
+    name: str
+    phrase: str
+
+
+def _caps(source: Source) -> dict[_Cap, dict[str, float]]:
+    """The expected price of a tonne by year, under the caps on each set of technologies and each budget and rate.
+
+    The widest cap comes first, and budgets and rates last.
+    """
+    caps: dict[_Cap, dict[str, float]] = {}
+    named, limits = source.summary.get("co2_caps", {}), sorted(_limits(source), key=lambda one: int(one.row["year"]))
+    scoped = [(scope, limit) for limit in limits if (scope := limit.co2_scope(named)) is not None]
+    for scope, limit in sorted(scoped, key=lambda pair: bool(pair[0])):
+        covered = listing(scope.split("|"))
+        years = caps.setdefault(_Cap(covered or "all", f"the cap on {covered}" if covered else "the cap"), {})
         years[limit.row["year"]] = years.get(limit.row["year"], 0) + limit.expected
+    policies = source.inputs.tables.get("policies", ()) if source.inputs else ()
+    for name, rule in {
+        row["name"]: _OTHER_RULES[row["kind"]] for row in policies if row["kind"] in _OTHER_RULES
+    }.items():
+        yearly = (one for one in limits if (one.row["table"], one.row["name"]) == ("policies", name))
+        # The stages of a year each have a share of the rule, and any price of the whole year comes after theirs.
+        if years := {one.row["year"]: one.mean for one in yearly if one.row["kind"] == "constraint"}:
+            caps[_Cap(name, f"the {rule} '{name}'")] = years
     return caps
 
 
 def co2_card(source: Source) -> Iterator[Card]:
-    for scope, years in list(_caps(source).items())[:1]:
+    """A card for the first rule on CO2 that binds, or else for the first."""
+    for cap, years in sorted(_caps(source).items(), key=lambda item: not any(item[1].values()))[:1]:
         (first, start), (last, price) = (list(years.items())[n] for n in (0, -1))
-        cap, label = "the cap" if scope == "all" else f"the cap on {scope}", solving.shadow_price_label(source.summary)
-        text = f"What one more tonne under {cap} would save in {last}."
+        text = f"What one more tonne under {cap.phrase} would save in {last}."
         if not price:
-            text = f"In {last}, {cap} does not bind."
+            text = f"In {last}, {cap.phrase} does not bind."
         if digits(start) != digits(price):
             text += f" In {first} it is {digits(start)}."
+        label = solving.shadow_price_label(source.summary)
         yield Card("Shadow price of CO₂", source.money.price(price, "t"), text, label)
 
 
 def co2_prices(source: Source, palette: Palette) -> Iterator[Exhibit]:
     caps, label = _caps(source), solving.shadow_price_label(source.summary)
     if any(len(years) > 1 and any(years.values()) for years in caps.values()):
+        prices = {cap.name: [years.get(year, np.nan) for year in source.years] for cap, years in caps.items()}
         traces = [
-            charts.line(scope, source.years, [years.get(y, np.nan) for y in source.years], colour, mode="lines+markers")
-            for (scope, years), colour in zip(caps.items(), DISTINCT)
+            charts.line(name, source.years, line, colour, mode="lines+markers")
+            for (name, line), colour in zip(prices.items(), DISTINCT)
         ]
         axis = {"title": source.money.per("t"), "rangemode": "tozero"}
         chart = charts.chart(traces, charts.along(source.years), axis, showlegend=len(caps) > 1)
-        first = next(iter(caps.values()))
+        first = next(years for years in caps.values() if any(years.values()))
         finding = trend("The price", list(first), list(first.values()), lambda price: source.money.price(price, "t"))
-        caption = "Expected, in the money of each year. A tax of this size would have the same effect as the cap."
+        caption = "What one more tonne would save. It is expected, and in the money of each year."
         yield Figure("The shadow price of CO₂", {"": chart}, caption, label, finding=finding)
 
 

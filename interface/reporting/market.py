@@ -139,6 +139,7 @@ def earnings(source: Source, palette: Palette) -> Iterator[Exhibit]:
         caption += " It includes tax credits."
     if _sum(source.table("assets"), "limit_cost"):
         caption += " Limits, such as a cap on CO₂, are charged at their shadow prices."
+        caption += " What a technology gains from them on balance, as from a reserve margin, is income."
     label = solving.basis(source.summary) or solving.price_label(source.summary)
     yield Figure("Income against costs", views, caption, label, first=next(reversed(views), None))
 
@@ -148,6 +149,10 @@ def _earnings(rows: Rows, money: Money) -> Chart | None:
         name: np.array([_sum(assets, *_INCOME), *(_sum(assets, *keys) for keys, _ in _COSTS.values())])
         for name, assets in grouped(rows, "technology").items()
     }
+    limits = 1 + list(_COSTS).index("limits")
+    for amounts in figures.values():
+        # What a technology is paid under limits is income, or its bar would not end where it breaks even.
+        amounts[[0, limits]] -= min(amounts[limits], 0)
     sizes = {name: np.abs(amounts).sum() for name, amounts in figures.items()}
     names = sorted((n for n in sizes if sizes[n] > 1e-5 * max(sizes.values())), key=lambda n: -sizes[n])
     if not (names := names[:_MOST_TECHNOLOGIES]):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -29,7 +29,7 @@ from gridhedge.reporting.parts import (
     trend,
     unit,
 )
-from gridhedge.reporting.source import Source, Stack, by_year, column
+from gridhedge.reporting.source import Source, Stack, by_year, column, is_connection
 
 _MOST_ROWS = 500
 # Interior-point solvers leave traces of every option. A build below this share of all builds is negligible.
@@ -59,9 +59,13 @@ _KINDS = {
 }
 
 
-def _decided(source: Source, what: str, tables: Sequence[str] = ("generators", "storage", "links")) -> Stack:
-    """A column of plan.csv by technology and year, largest first and without negligible amounts."""
-    stack = by_year([row for row in source.table("plan") if row["table"] in tables], source.years, "technology", what)
+def _decided(source: Source, what: str, *, connections: bool = False) -> Stack:
+    """A column of plan.csv by technology and year, largest first and without negligible amounts.
+
+    It covers either the ``connections`` of hybrids or all other assets, since their MW cannot be added up.
+    """
+    rows = [row for row in source.table("plan") if is_connection(row) == connections]
+    stack = by_year(rows, source.years, "technology", what)
     least = max(_TRACE * sum(sizes.sum() for sizes in stack.values()), 1e-4)
     kept = {name: np.where(sizes > least, sizes, 0) for name, sizes in stack.items() if sizes.max() > least}
     return dict(sorted(kept.items(), key=lambda item: -item[1].sum()))
@@ -98,6 +102,8 @@ def answer(source: Source) -> Answer:
     summary, built, retired = source.summary, _decided(source, "built"), _decided(source, "retired")
     stored = _total(_decided(source, "energy_built"))
     building = amount(_total(built), POWER) if built else amount(stored, ENERGY) + " of storage" if stored else ""
+    connected = _total(_decided(source, "built", connections=True))
+    building = building or (f"{amount(connected, POWER)} of connections" if connected else "")
     actions = [f"build {building}"] if building else []
     if retired:
         actions.append(f"retire {amount(_total(retired), POWER)}")
@@ -109,10 +115,11 @@ def answer(source: Source) -> Answer:
     idle = "build nothing" if closed else "build and retire nothing"
     headline = f"{listing(actions) or idle}{when}, at {cost}."
     closing = f" The case itself closes {_largest(closed)}." if closed else ""
-    storing = f" Storage gains {amount(stored, ENERGY)}." if stored else ""
+    besides = f" Storage gains {amount(stored, ENERGY)}." if stored else ""
+    besides += f" Connections gain {amount(connected, POWER)}." if connected else ""
     cards = [
         Card(
-            "Build", building or "Nothing", (f"{_largest(built)}.{storing}" if built else storing) or "No new capacity."
+            "Build", building or "Nothing", (f"{_largest(built)}.{besides}" if built else besides) or "No new capacity."
         ),
         Card(
             "Retire",
@@ -189,14 +196,17 @@ def _schedule(source: Source, palette: Palette) -> Table:
     rows: list[Cells] = []
     length = 1 if len(years) <= 10 else 5 * -(-len(years) // 40)
     spans = [np.arange(len(years))[n : n + length] for n in range(0, len(years), length) if len(years) > 1]
-    for what, action, name in (("built", "build", "MW"), ("energy_built", "build", "MWh"), ("retired", "retire", "MW")):
-        decided = _decided(source, what)
+    for decision, decided in {
+        "build, MW": _decided(source, "built"),
+        "build, MWh": _decided(source, "energy_built"),
+        "connect, MW": _decided(source, "built", connections=True),
+        "retire, MW": _decided(source, "retired"),
+        "disconnect, MW": _decided(source, "retired", connections=True),
+    }.items():
         write = aligned((sizes.sum() for sizes in decided.values()), 3)
         for technology, sizes in decided.items():
             cells = [write(sizes[span].sum()) if sizes[span].any() else "" for span in spans]
-            rows.append(
-                [Swatch(technology, palette.colour(technology)), f"{action}, {name}", *cells, write(sizes.sum())]
-            )
+            rows.append([Swatch(technology, palette.colour(technology)), decision, *cells, write(sizes.sum())])
     header = ["\u2013".join(dict.fromkeys([years[span[0]], years[span[-1]]])) for span in spans]
     header = ["Technology", "Decision", *header, "In all"]
     caption = "The rest is in plan.csv." if len(rows) > _MOST_ROWS else ""

@@ -30,9 +30,8 @@ def card(source: Source) -> Iterator[Card]:
     if len(plans := _by_plan(source)) > 1:
         plan, row = _safest(plans)
         regret, half_width = float(row["regret"]), float(row["regret_half_width"])
-        text = f"The most that {plan} costs above the cheapest plan, in the future '{row['future']}'."
-        text = text if regret else f"No plan is cheaper than {plan} in any future."
-        yield Card("Least regret", source.money(regret, half_width) if regret else "None", text, _basis(source))
+        text = f"It costs at most {source.money(regret, half_width)} more than the cheapest plan, in '{row['future']}'."
+        yield Card("Least regret", plan, text if regret else "No plan is cheaper in any future.", _basis(source))
 
 
 def by_future(source: Source, palette: Palette) -> Iterator[Exhibit]:

@@ -23,6 +23,8 @@ Rows = list[dict[str, str]]
 Stack = dict[str, np.ndarray]
 
 _FORMAT = 1
+# By table, the columns that have the probability of their future in them.
+_WEIGHTED = {"costs": ("discounted",), "revenue_requirement": ("discounted", "end_adjustment")}
 
 
 class Source:
@@ -57,8 +59,8 @@ class Source:
         chances = self._chances(name.rpartition("/")[0])
         likeliest = max(chances, key=chances.__getitem__, default=None)
         rows = [row for row in rows if likeliest in (None, row["future"])]
-        if name == "costs" and likeliest:
-            return [row | {"discounted": repr(float(row["discounted"]) / chances[likeliest])} for row in rows]
+        if name in _WEIGHTED and likeliest:
+            return [row | {key: repr(float(row[key]) / chances[likeliest]) for key in _WEIGHTED[name]} for row in rows]
         return rows
 
     def future(self) -> str | None:
@@ -159,6 +161,11 @@ def _whole_rows(path: Path) -> Rows | None:
 
 def _is_result(path: Path) -> bool:
     return not (path.parent / MANIFEST).is_file() or path.name in listed(path.parent)
+
+
+def is_connection(row: Mapping[str, str]) -> bool:
+    """Whether a row of the plan is a hybrid's connection, whose MW only carry those of the assets behind it."""
+    return row["table"] == "links" and bool(row.get("node")) and row["node"] == row.get("to_node")
 
 
 def figure(cell: Any) -> float:

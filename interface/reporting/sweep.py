@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from gridhedge.cases.model.columns import is_number
+from gridhedge.cases.parsing.factors import factor_of
 from gridhedge.reporting import charts
 from gridhedge.reporting.colours import DISTINCT, Palette
 from gridhedge.reporting.parts import (
@@ -36,9 +38,10 @@ from gridhedge.reporting.parts import (
     within,
 )
 from gridhedge.reporting.solving import is_simulated
-from gridhedge.reporting.source import Rows, Source, by_year, column, figure
+from gridhedge.reporting.source import Rows, Source, by_year, column, figure, is_connection
 
 _MOST_ROWS, _MOST_PLANS = 500, 30
+_EMISSIONS = ("annual/emissions", "annual/purchase_emissions")
 _ASSETS = ("generators", "storage", "links")
 
 
@@ -70,7 +73,7 @@ def keys_in_words(source: Source) -> dict[str, str]:
 
 def value_in_words(cell: str) -> str:
     if not is_number(cell) or not np.isfinite(value := float(cell)):
-        return cell or "as in the case"
+        return re.sub(r"^\*", "\u00d7", cell) or "as in the case"
     # A year takes no comma.
     return f"{value:,.12g}" if abs(value) >= 1e4 else f"{value:.12g}"
 
@@ -177,7 +180,7 @@ def frontier(source: Source, palette: Palette) -> Iterator[Exhibit]:
 
 def emissions(source: Source, palette: Palette) -> Iterator[Exhibit]:
     rows = [
-        row | {"tonnes": str(run.array("annual/emissions")[-1].sum())}
+        row | {"tonnes": str(sum(run.array(path)[-1].sum() for path in _EMISSIONS if run.has(path)))}
         for row in _solved(source)[:_MOST_ROWS]
         if row.get("folder") and (source.folder / row["folder"] / "summary.json").is_file()
         if (run := Source(source.folder / row["folder"])).has("annual/emissions")
@@ -198,7 +201,7 @@ def _against_each(rows: Rows, keys: dict[str, str], value: str, title: str, unit
         shown = [row for row in rows if not singly or row[key] or not _changed(row, keys)]
         numeric = all(is_number(row[key]) and np.isfinite(float(row[key])) for row in shown)
         lines: dict[str, Rows] = {}
-        for row in sorted(shown, key=lambda row: float(row[key])) if numeric else shown:
+        for row in sorted(shown, key=lambda row: float(row[key])) if numeric else _by_factor(shown, key):
             others = {other: keys[other] for other in keys if other != key and not singly}
             lines.setdefault(_setting(row, others), []).append(row)
         traces = []
@@ -214,6 +217,12 @@ def _against_each(rows: Rows, keys: dict[str, str], value: str, title: str, unit
     return views
 
 
+def _by_factor(rows: Rows, key: str) -> Rows:
+    """The runs from the lowest factor to the highest with the base among them, if all their values are relative."""
+    factors = [factor_of(row[key], None) if row[key] else 1.0 for row in rows]
+    return rows if None in factors else [row for _, row in sorted(zip(factors, rows), key=lambda pair: pair[0] or 0)]
+
+
 def plans(source: Source, palette: Palette) -> Iterator[Exhibit]:
     """The plans of the runs whose folders are still there, side by side. Each run takes the place of a year."""
     keys, by_run, singly = keys_in_words(source), {}, source.summary.get("one_at_a_time")
@@ -226,6 +235,7 @@ def plans(source: Source, palette: Palette) -> Iterator[Exhibit]:
             by_run[label] = [
                 decision | {"year": label, "last": decision["capacity"] if decision["year"] == last else ""}
                 for decision in plan
+                if not is_connection(decision)
             ]
     every, views, stacks = [decision for plan in by_run.values() for decision in plan], {}, {}
     for view, value, tables in (

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gridhedge.cases.model.columns import is_number
 from gridhedge.reporting import charts, sweep
 from gridhedge.reporting.colours import BLUE, ORANGE, Palette
-from gridhedge.reporting.parts import Answer, Card, Exhibit, Figure, Table, aligned, percent, unit
+from gridhedge.reporting.parts import Answer, Card, Exhibit, Figure, Table, aligned, digits, percent, unit
 from gridhedge.reporting.source import Rows, Source, column, figure, grouped
 
 _MOST_BARS, _MOST_ROWS = 30, 500
@@ -85,6 +86,15 @@ def _end_labels(longest_first: Rows, values: list[str]) -> list[str]:
     return [labels.get(number, "") for number in range(len(values))]
 
 
+def _in_the_case(source: Source, row: dict[str, str]) -> str:
+    """The base's value of a key. That of a forecast runs from the first modelled year to the last."""
+    inputs = source.inputs
+    ends = inputs.forecast_ends.get(inputs.cell_of(row["key"].removesuffix("@all")), ()) if inputs else ()
+    if ends and all(map(is_number, ends)):
+        return " to ".join(digits(float(end), 4) for end in ends)
+    return sweep.value_in_words(row["base_value"]) if row["base_value"] else ""
+
+
 def changes(source: Source, palette: Palette) -> Iterator[Exhibit]:
     rows = _changes(source)
     scale, name = unit([column(rows, "change")], source.money.units)
@@ -96,7 +106,7 @@ def changes(source: Source, palette: Palette) -> Iterator[Exhibit]:
         cells.append(
             [
                 _words(source, row["key"]),
-                sweep.value_in_words(row["base_value"]) if row["base_value"] else "",
+                _in_the_case(source, row),
                 sweep.value_in_words(row["value"]),
                 write(change / scale),
                 percent(change / abs(base)) if base else "",

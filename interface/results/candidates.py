@@ -23,11 +23,12 @@ from gridhedge.output.remote import Remote, is_url
 from gridhedge.output.result_files import SUMMARY
 from gridhedge.pipeline.evaluation.fixed_plan import Trained
 from gridhedge.pipeline.evaluation.restrictions import with_linking_variables
-from gridhedge.pipeline.events import Listener, Notice
+from gridhedge.pipeline.events import Listener
 from gridhedge.pipeline.store.damage import require_whole
 from gridhedge.pipeline.store.reading import NAME, POLICY, read_policy
 from gridhedge.pipeline.workspace import Workspace
 from gridhedge.results.named_plan import NamedPlan
+from gridhedge.results.notes import Caveat
 from gridhedge.results.viewing import Viewable, source_of
 from gridhedge.tasks.blocks.policy import Policy
 from gridhedge.tasks.formulation.assembly import build_system
@@ -81,7 +82,7 @@ def read_plans(
     overridden: Collection[str] = (),
 ) -> list[Candidate]:
     """Read plans, and check each against the case with its closures. The ``overridden`` cells stay the case's."""
-    findings, systems = Findings(), {repr({}): system}
+    case, findings, systems = system.stated_case(), Findings(), {repr({}): system}
     candidates: list[Candidate] = []
     for number, (name, source) in enumerate(_with_names(sources), 1):
         with _plan_source(source, name or f"plan {number}") as (origin, table_or_file):
@@ -96,9 +97,9 @@ def read_plans(
                     f"The results would replace the run that {origin} is in. Name another folder with --out."
                 )
             decisions = read_decisions(table_or_file, place, system.case, findings)
-            closures = carried_closures(system.case, decisions, table_or_file, place, findings, overridden)
+            closures = carried_closures(case, decisions, table_or_file, place, findings, overridden)
             if repr(closures) not in systems:
-                systems[repr(closures)] = build_system(with_closures(system.case, closures))
+                systems[repr(closures)] = build_system(with_closures(case, closures))
             closed = systems[repr(closures)]
             plan, policy = plan_of(closed, decisions, place, findings), None
             if with_policies and run and (run / NAME / "policy").is_dir():
@@ -109,7 +110,7 @@ def read_plans(
         candidates.append(Candidate(f"{label} ({number})" if taken else label, plan, policy, closed, closures))
     findings.raise_any()
     for note in findings.notes:
-        show(Notice(f"Note: {note}", warning=True))
+        show(Caveat(f"Note: {note}"))
     return candidates
 
 

@@ -20,18 +20,22 @@ from gridhedge.cases.series.reading import time_stamps
 from gridhedge.output import folders
 from gridhedge.output.result_files import INPUTS
 from gridhedge.pipeline.store.reading import FORMAT
-from gridhedge.reporting.kept_inputs import SETTINGS, Cells, KeptInputs, as_cells, column_of
+from gridhedge.reporting.kept_inputs import FORECASTS, SETTINGS, Cells, KeptInputs, as_cells, column_of, headers_of
+from gridhedge.results.forecasts import forecast_rows, stated_policies
 
 
 def write_inputs(folder: Path, case: Case) -> None:
-    tables = {table: getattr(case, table) for table in case.listed_tables()}
+    """``case`` is as it was read, with the user's own rows."""
+    rows = {table: getattr(case, table) for table in case.listed_tables()}
+    rows |= {"changes": [row for row in case.changes if not row.forecast_column], "policies": stated_policies(case)}
+    tables = {table: list(map(_filled, rows[table])) for table in rows} | {FORECASTS: forecast_rows(case)}
     record = {
         "format": FORMAT,
         "settings": _filled(case.settings),
-        "tables": {table: [_filled(row) for row in rows] for table, rows in tables.items() if rows},
+        "tables": {table: cells for table, cells in tables.items() if cells},
         "series": {name: _described(series) for name, series in case.series.items()},
         "pieces": dict(case.piece_digests),
-        "by_year": list(_by_year(case)),
+        "by_year": [*_by_year(case), *_policies_by_year(case, tables[FORECASTS])],
     }
     # Indenting would take ten times as long for a large case.
     folders.claim(folder, INPUTS).write_text(json.dumps(record) + "\n", encoding="utf-8")
@@ -51,9 +55,25 @@ def _described(series: xr.DataArray) -> dict[str, Any]:
     columns = {
         name: {"digest": digest, "mean": mean, "min": least, "max": most}
         for (name, digest), (mean, least, most) in zip(column_digests(series).items(), figures)
+        if not _is_scaled_copy(series, name)
     }
     dates = {} if stamps is None else {"first": f"{stamps[0]:%Y-%m-%d %H:%M}", "last": f"{stamps[-1]:%Y-%m-%d %H:%M}"}
     return {"steps": len(hours), "hours": float(hours.sum()), **dates, "columns": columns}
+
+
+def _is_scaled_copy(series: xr.DataArray, name: str) -> bool:
+    """Whether a column only serves a cell that was scaled, such as ``1.2 x price``, whose text says all about it."""
+    factor, _, original = name.partition(" x ")
+    if not is_number(factor) or original not in series.get_index("column"):
+        return False
+    return bool((series.sel(column=name).values == float(factor) * series.sel(column=original).values).all())
+
+
+def _policies_by_year(case: Case, forecasts: list[Cells]) -> Iterator[dict[str, Any]]:
+    kinds = {policy.name: policy.kind for policy in case.policies}
+    for row in (row for row in forecasts if row["table"] == "policies"):
+        cell = {key: row[key] for key in ("table", "name", "column")} | {"kind": kinds[row["name"]], "future": ""}
+        yield cell | {"values": [row.get(str(year), "") for year in case.settings.years]}
 
 
 def _by_year(case: Case) -> Iterator[dict[str, Any]]:
@@ -85,7 +105,7 @@ def input_tables(inputs: KeptInputs) -> dict[str, pd.DataFrame]:
     """The kept inputs by table. ``case`` has the keys of ``case.yaml``, and ``series`` a row for each column."""
     tables = {SETTINGS: pd.DataFrame(inputs.settings.items(), columns=["key", "value"])}
     for name, rows in inputs.tables.items():
-        table = pd.DataFrame(rows)
+        table = pd.DataFrame(rows, columns=headers_of(rows))
         tables[name] = table.assign(**{header: _typed(name, cells) for header, cells in table.items()})
     columns = [
         {"file": file, "column": column, **{key: extent[key] for key in extent if key != "columns"}, **figures}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -24,15 +25,26 @@ _NOTICEABLE = 1e-5
 _NAMED = 5
 
 
+@dataclass(frozen=True)
+class Caveat(Notice):
+    """A warning about a plan or its figures, and not about the search. The report shows it before the plan."""
+
+    warning: bool = True
+
+
 class Warnings:
     """A listener that keeps the text of each warning."""
 
     def __init__(self) -> None:
         self.texts: list[str] = []
+        self.of_search: list[str] = []
+        """Those that are no ``Caveat``."""
 
     def __call__(self, event: Event) -> None:
         if isinstance(event, Notice) and event.warning:
-            self.texts.append(event.text.removeprefix("Note: "))
+            self.texts.append(text := event.text.removeprefix("Note: "))
+            if not isinstance(event, Caveat) and text not in self.of_search:
+                self.of_search.append(text)
 
 
 def notes_of(system: System, outcome: Outcome, warnings: Sequence[str]) -> dict[str, Any]:

@@ -14,6 +14,7 @@ import xarray as xr
 
 import gridhedge
 from gridhedge.cases.files.writing import write_csv
+from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.outages import planned_outages
 from gridhedge.output import folders
 from gridhedge.pipeline.planning.outcome import Outcome
@@ -187,8 +188,12 @@ def write_tables(
     outcome: Outcome,
     summary: Mapping[str, Any],
     assets: AssetsOf | None = None,
+    case: Case | None = None,
 ) -> dict[str, pd.DataFrame]:
-    """Write the tables of a ``Result``, the hourly ones if its settings ask for them, and last the summary."""
+    """Write the tables of a ``Result``, the hourly ones if its settings ask for them, and last the summary.
+
+    ``case`` is kept as its inputs, where the system was operated without some of the case's rules.
+    """
     made = by_future(system, outcome, lambda path: _tables(path, assets, summary["currency"]))
     if system.tree.measure.weight:
         premium = summary["objective"] - summary["expected_cost"]
@@ -201,7 +206,7 @@ def write_tables(
     for name, table in made.items():
         if len(table) or name not in ("water_values", "shadow_prices", "variables", "allotments", "futures", "balance"):
             write_csv(table, folders.claim(folder, f"{name}.csv"))
-    write_inputs(folder, system.case)
+    write_inputs(folder, case or system.stated_case())
     if wanted := summary["settings"].get("hourly"):
         write_hourly(folder, open_operation(folder), summary, wanted)
     write_summary(folder, summary)
@@ -222,7 +227,7 @@ def _tables(path: FuturePath, assets_of: AssetsOf | None, currency: str | None) 
         "assets": assets,
         "welfare": welfare_table(system, assets, ledger),
         **annual_tables(system, outcome),
-        "revenue_requirement": revenue_requirement_table(system, outcome),
+        "revenue_requirement": revenue_requirement_table(system, outcome, path.probability),
     }
     if system.case.futures or system.case.settings.risk:
         with_money["outcomes"] = outcomes.outcome_table(system, outcome)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from gridhedge.cases.model.settings import Rates
 from gridhedge.pipeline.planning.outcome import Outcome
+from gridhedge.reporting.rates import NO_PAYMENT
 from gridhedge.results.annual import main_nodes
 from gridhedge.results.plan_and_costs import by_year, cost_table
 from gridhedge.tasks.arrays import Floats
@@ -17,8 +18,7 @@ from gridhedge.tasks.system.sizing import Plan, annuity
 from gridhedge.tasks.system.system import System
 from gridhedge.tasks.valuation.candidates import lifetimes
 
-# The model counts these as costs, but nobody is paid them. Every other line of the costs is a payment.
-_NO_PAYMENT = ("unserved", "demand_response", "dumped")
+_CREDITS = ("investment_credit", "production_credit")
 
 
 class _Books(NamedTuple):
@@ -33,8 +33,8 @@ class _Books(NamedTuple):
     """After the last year, by how much the books show less than the model has yet to pay."""
 
 
-def revenue_requirement_table(system: System, outcome: Outcome) -> pd.DataFrame:
-    """For one future, as a mean over its scenarios."""
+def revenue_requirement_table(system: System, outcome: Outcome, probability: float) -> pd.DataFrame:
+    """For one future, as a mean over its scenarios. As in the table of costs, ``discounted`` has its probability."""
     settings, price = system.case.settings, outcome.operated.price
     rates, years = settings.rates or Rates(), np.arange(settings.years[0], settings.last_year + 1)
     age, modelled = years - years[0], np.searchsorted(settings.years, years, side="right") - 1
@@ -43,7 +43,7 @@ def revenue_requirement_table(system: System, outcome: Outcome) -> pd.DataFrame:
     allowed_return = nominal_discount_rate if rates.rate_of_return is None else rates.rate_of_return
 
     costs = cost_table(system, outcome.plan, price.ledger)
-    paid = costs[~costs.kind.isin(_NO_PAYMENT)]
+    paid = costs[~costs.kind.isin(NO_PAYMENT)]
 
     def line(rows: pd.DataFrame) -> Floats:
         return (
@@ -60,7 +60,8 @@ def revenue_requirement_table(system: System, outcome: Outcome) -> pd.DataFrame:
             np.isclose(investment, books.instalments, 1e-12), 0, investment - books.instalments
         ),
         "fixed_cost": line(paid[paid.kind == "fixed"]),
-        "operating_cost": line(paid[~paid.kind.isin(["investment", "fixed"])]),
+        "operating_cost": line(paid[~paid.kind.isin(["investment", "fixed", *_CREDITS])]),
+        "tax_credits": line(paid[paid.kind.isin(_CREDITS)]),
         "other_cost": rates.other_cost * (1 + rates.other_cost_growth) ** age * index,
     }
     required = np.sum(list(lines.values()), axis=0)
@@ -70,7 +71,8 @@ def revenue_requirement_table(system: System, outcome: Outcome) -> pd.DataFrame:
     rate = required / np.where(sold > 0, sold, np.nan)
     # Where the case gives its own year_weights, the calendar years of a modelled year share its weight.
     discount = (1.0 + settings.discount_rate) ** -age
-    discount *= (system.tree.weights / np.bincount(modelled, discount))[modelled] / index
+    discount *= probability * (system.tree.weights / np.bincount(modelled, discount))[modelled] / index
+    end_adjustment = np.where(years == years[-1], -books.prepaid * discount, 0.0) + 0.0
     basis = ["simulated"] if price.bound == "heuristic" else []
     return pd.DataFrame(
         {
@@ -82,8 +84,8 @@ def revenue_requirement_table(system: System, outcome: Outcome) -> pd.DataFrame:
             **lines,
             "rate_base": rate_base,
             "price_index": index,
-            "discounted": required * discount,
-            "end_adjustment": np.where(years == years[-1], -books.prepaid * discount, 0.0) + 0.0,
+            "discounted": required * discount + end_adjustment,
+            "end_adjustment": end_adjustment,
             "taxes": "left out",
             "basis": ", ".join([*basis, "sampled"] if price.samples else basis) or "exact",
         }

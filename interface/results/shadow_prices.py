@@ -23,6 +23,7 @@ from gridhedge.tasks.system.system import System
 _ROUGH = 0.03
 _UNITS = {
     "co2": "t",
+    "co2_budget": "t, discounted",
     "energy": "MWh",
     "constraint": "unit and year",
     "constraint_each_step": "MW and year",
@@ -34,6 +35,7 @@ _UNITS = {
     "max_duration": "MWh and year",
     **{kind: measure.unit for kind, measure in STANDARDS.items()},
 }
+_CO2_POLICIES = ("co2", "co2_budget", "co2_per_demand", "co2_per_output")
 _PLANNING = "Prices are the duals of the planning problem, which pay for capacity as well as for energy."
 _HOW = {
     "extensive form": "They come from the extensive form, with whole-unit choices fixed.",
@@ -60,6 +62,11 @@ def shadow_price_table(system: System, outcome: Outcome) -> pd.DataFrame:
     table = with_asset_names(system.case, table.drop(columns=["branches", "credits", "payments"]))
     kinds = table.kind.mask(co2_scopes(table, co2_caps(system.case)).notna(), "co2")
     kinds = kinds.mask(table["table"] == "fuels", "energy")
+    of_policy = (
+        table["name"].map({row.name: row.kind for row in system.case.policies}).where(table["table"] == "policies")
+    )
+    kinds = kinds.mask(of_policy.isin(_CO2_POLICIES), "co2").mask(of_policy == "energy_share", "energy")
+    kinds = kinds.mask((table.kind == "constraint_over_years") & (of_policy == "co2_budget"), "co2_budget")
     units = [f"{currency or ''} per {_UNITS.get(kind, 'MW and year')}".strip() for kind in kinds]
     return table.assign(shadow_price=table.shadow_price.astype(float) + 0.0, unit=units, prices=outcome.prices.label)
 

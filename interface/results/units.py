@@ -19,7 +19,7 @@ _BY_UNIT = {
     "value_of_adapting value_of_adapting_lower value_of_adapting_upper q05 q25 q50 q75 q95 least_cost most_cost budget "
     "change change_lower change_upper swing welfare_loss plan_cost against_RA standard_deviation",
     "money/year": "annual revenue profit support support_paid welfare limit_rent congestion_rent investment_credit "
-    "production_credit",
+    "production_credit tax_credits",
     "money/MWh": "price mean_price load_weighted_price market_value water_value",
     "share": "probability gap slack tolerance confidence credit credit_half_width average_credit "
     "average_credit_half_width",

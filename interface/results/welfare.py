@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from gridhedge.cases.model.connections import Connections
 from gridhedge.pipeline.planning.outcome import Outcome
 from gridhedge.results.plan_and_costs import by_year
 from gridhedge.tasks.arrays import Floats
@@ -97,7 +98,9 @@ def welfare_table(system: System, assets: pd.DataFrame, ledger: Floats) -> pd.Da
     def yearly(values: pd.Series) -> Floats:
         return values.to_numpy(float).reshape(-1, len(system.tree.years)).sum(axis=0)
 
-    margin, links = assets.revenue - assets.operating_cost, assets.table == "links"
+    margin = assets.revenue - assets.operating_cost
+    # A connection is part of its plant, which bears its losses.
+    links = (assets.table == "links") & ~assets["name"].isin(list(Connections(system.case).positions))
     shares = {
         "consumer_surplus": total("consumer_surplus"),
         "producer_surplus": yearly(margin[~links]),

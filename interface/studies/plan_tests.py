@@ -17,7 +17,7 @@ from gridhedge.cases.files.writing import write_csv
 from gridhedge.cases.problems import InputError
 from gridhedge.cluster.connection import ClusterError
 from gridhedge.computing import Job, failures_explained
-from gridhedge.evaluation.results import operate_at_least_cost
+from gridhedge.evaluation.operating import operate_at_least_cost
 from gridhedge.evaluation.statistics import View
 from gridhedge.output import folders
 from gridhedge.output.destination import Destination

@@ -23,6 +23,7 @@ from gridhedge.tasks.pieces.registry import pieces_of, registered_for
 from gridhedge.tasks.system.declarations import Added, Declared
 from gridhedge.tasks.system.inputs import Inputs, at_steps
 from gridhedge.tasks.system.sizing import closures, list_parts
+from gridhedge.tasks.system.stated import Stated
 from gridhedge.tasks.system.system import System
 from gridhedge.tasks.views.additions import MOST_STEPS_BACK
 
@@ -30,7 +31,7 @@ from gridhedge.tasks.views.additions import MOST_STEPS_BACK
 def build_system(case: Case) -> System:
     """Turn a case into a system. Raises ``InputError`` if one of the user's pieces is refused."""
     investor_only(case).raise_any()
-    case = written_out(case)
+    stated, case = case, written_out(case)
     registered = registered_for(case)
     pieces = [*registered, *map(AddedPiece, case.pieces)]
     system = System(
@@ -40,6 +41,7 @@ def build_system(case: Case) -> System:
         linking=[*closures(list_parts(case)), *(v for piece in pieces for v in piece.linking_variables(case))],
         pool_key=lambda generator: tuple(piece.pool_key(case, generator) for piece in pieces),
     )
+    system.stated = Stated.of(stated, case)
     # This is worked out now, since a variant of the system with fewer outcomes must keep the same rules.
     plan_rule_batches(system, partial(original_inputs, system))
     if case.pieces:

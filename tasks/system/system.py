@@ -22,6 +22,7 @@ from gridhedge.tasks.system.network import Network, loops
 from gridhedge.tasks.system.shortcuts import Shortcut
 from gridhedge.tasks.system.stages import Outcome
 from gridhedge.tasks.system.standards import Standards
+from gridhedge.tasks.system.stated import Stated
 from gridhedge.tasks.system.tree import ScenarioTree
 
 T = TypeVar("T")
@@ -55,9 +56,14 @@ class System:
         """What the user's own pieces add to the model."""
         self.standards = Standards()
         """The rows of its reliability standards, once a search has found them."""
+        self.stated = Stated()
         self.memo: dict[Hashable, Any] = {}
         """What has been worked out about it, so that this travels to the workers too."""
         self._cases = [case.in_future(branch.future) for branch in case.tree.branches]
+
+    def stated_case(self) -> Case:
+        """Its case with the user's own rows, and without vintages and inner nodes."""
+        return self.stated.case(self.case)
 
     def at(self, year: int, scenario: str | None = None) -> Tables:
         """The tables with their changes. ``year`` is a position in the tree."""

@@ -17,7 +17,7 @@ from gridhedge.tasks.system.sizing import Plan
 from gridhedge.tasks.system.stages import Key
 from gridhedge.tasks.system.system import System
 from gridhedge.tasks.valuation.first_mw import Earned
-from gridhedge.tasks.valuation.parts import CAPACITY, CREDITED, ENERGY, PARTS, POLICY, parts_of_operating_limits
+from gridhedge.tasks.valuation.parts import CREDITED, ENERGY, PARTS, POLICY, parts_of_operating_limits
 from gridhedge.tasks.valuation.priced_block import credited_plants
 
 Weights = Mapping[Key, float]
@@ -113,7 +113,7 @@ def _sales(system: System, ledger: Ledger, series: Series) -> Floats:
 def _paid_for_rules(dispatch: StoredDispatch, series: Series) -> Floats:
     system, hourly = dispatch.system, series.get("rule_prices")
     paid, parts = np.zeros((system.fleet.group_count, len(PARTS))), parts_of_operating_limits(system)
-    for part in (CAPACITY, POLICY):
+    for part in range(len(PARTS)):
         if (prices := np.where(parts == part, series["limit_prices"], 0.0)).any():
             by_step = None if hourly is None else np.where(parts[: hourly.shape[1]] == part, hourly, 0.0)
             paid[:, part] = block_costs(dispatch, Ledger(system), series["ledger"], prices, by_step)

@@ -27,8 +27,11 @@ _BOOKKEEPING = (
 
 
 def parts_of_operating_limits(system: System) -> Ints:
-    """The part that each limit on operation pays into, in the order of the series ``limit_prices``."""
-    parts = np.full(len(operating_limits(system)), POLICY)
+    """The part that each limit on operation pays into, in the order of the series ``limit_prices``.
+
+    The price of a fuel contract is part of what the fuel costs, and so no matter of policy.
+    """
+    parts = np.array([ENERGY if limit.source == "fuels" else POLICY for limit in operating_limits(system)], int)
     for number, side in enumerate(hourly_sides(system)):
         if any(term.quantity in _READY for term in side.rule.terms):
             parts[number] = CAPACITY

@@ -57,7 +57,7 @@ def test_cost_and_regret_by_future(study, capsys):
     assert "Cost and regret by future, in USD" in capsys.readouterr().out
     page = whole("out")
     assert page.lines("Regret by future")["early"] == approx([3000 * LATE, 0], rel=1e-4)
-    assert "Least regret 7,767 USD" in page.text and "early coal 2035" in page.text
+    assert "It costs at most 7,767 USD more" in page.text and "early coal 2035" in page.text
     assert page.text.index("'coal' closes in 2035") < page.text.index("The plans side by side")
 
 

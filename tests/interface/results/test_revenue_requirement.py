@@ -2,6 +2,7 @@
 
 import pytest
 from pytest import approx
+from report_pages import whole
 from support import run, write
 
 from gridhedge import InputError
@@ -45,10 +46,14 @@ def test_with_futures_and_builds_that_outlive_the_horizon():
     )
     result = run(case)
     table = result.revenue_requirement.groupby("future")[["discounted", "end_adjustment"]].sum()
-    assert table.sum(axis=1)[["low", "high"]] @ [0.7, 0.3] == approx(result.objective)
+    assert table.discounted.sum() == approx(result.objective)
     # After 20 of its 40 years, half of the investment is on the books, and 20 annuities are still to come.
     owed = 100e6 * (1 - 1.06**-20) / (1 - 1.06**-40)
-    assert table.end_adjustment["low"] == approx((50e6 / 1.02**20 - owed) / 1.06**19)
+    assert table.end_adjustment["low"] == approx(0.7 * (50e6 / 1.02**20 - owed) / 1.06**19)
+    low = result.revenue_requirement.query("future == 'low'")
+    collected = (low.revenue_requirement / (1.06 * 1.02) ** (low.year - 2030)).sum()
+    page = whole(result.folder).text
+    assert f"present value of {collected / 1e6:.1f} million" in page and "existing rate base, other" not in page
 
 
 def test_lost_load_is_neither_paid_for_nor_sold():

@@ -211,3 +211,55 @@ def test_a_storage_earns_what_its_linear_program_does(seed, cyclic):
     best = linprog(cost, A_eq=balance, b_eq=np.zeros(steps), bounds=[(0, most) for most in limits.ravel()])
     by_step = np.array([-price * hours, price * hours, *limits, kept, stored, drawn])
     assert best_profit(by_step, 50 if cyclic else 0) == approx(-best.fun, rel=1e-4, abs=1e-6)
+
+
+def test_with_hybrids_markets_tranches_and_credits_too():
+    """Neither the connection nor anything behind it is built, so each pays only together with another."""
+    case = write(
+        "years: [2030, 2033]\nend_year: 2039\ndiscount_rate: 0.05",
+        DAY,
+        generators="name,node,max_build,lifetime,annual_cost,investment_cost,variable_cost,profile,connection,"
+        "investment_credit gas,grid,500,20,90000,0,60,,, wind,grid,500,20,150000,900000,0,wind,site,30%",
+        storage="name,node,max_build,annual_cost,duration,connection battery,grid,500,90000,2,site",
+        links="name,to,max_build,annual_cost,efficiency site,grid,500,150000,0.97",
+        markets="name,node,price,fee,max_buy,max_sell hub,grid,load,2,20,30",
+        policies="name,kind,target margin,reserve_margin,0.1",
+        accreditation="technology,from_capacity,credit wind,0,30% wind,20,10% battery,0,90%",
+        forecasts="table,name,column,growth demands,load,scale,2%",
+    )
+    table, optimum = table_of(case), Optimum(case)
+    for (name, year), row in table.drop(index="gas", level="name").iterrows():
+        assert (row.status, row.basis) == ("not built", "exact")
+        step = 0.02 * abs(row.break_even_annual_cost) + 1
+        assert optimum.built(name, year, row.net_value - step) > 1e-3, (name, year)
+        assert optimum.built(name, year, row.net_value + step) < 1e-6, (name, year)
+
+
+@pytest.mark.parametrize("most_probing", [0, 10**6])
+def test_a_market_and_a_fuel_contract_set_the_energy_value(most_probing, monkeypatch):
+    """The hub sets the price at 70. Gas costs 30 and is scarce, so a MWh of it is worth 70. Coal is left over."""
+    monkeypatch.setattr(break_even, "_MOST_PROBING", most_probing)
+    case = write(
+        fuels="name,price,max_use,take_or_pay gas,30,20, coal,25,,50",
+        generators="name,node,capacity,max_build,annual_cost,fuel "
+        "gas,grid,40,,,gas coal,grid,10,,,coal turbine,grid,,9,500,gas boiler,grid,,9,500,coal wind,grid,,9,500,",
+        markets="name,node,price,max_buy hub,grid,70,200",
+    )
+    table = table_of(case).droplevel("year")
+    assert table.energy_value.to_dict() == approx({"gas": 0, "coal": 70, "turbine": 0, "boiler": 70, "wind": 70})
+    assert table.policy_value.values == approx(0)
+
+
+def test_a_reliability_standard_pays_for_capacity():
+    """The peaker meets the standard and hardly runs, so a plant that fails as often is worth what the peaker costs."""
+    case = write(
+        "years: [2030]",
+        "hours,load 8,70 10,115 6,100",
+        generators="name,node,capacity,block_size,outage_rate,variable_cost,max_build,annual_cost "
+        "diesel,grid,120,20,0.1,90,, peaker,grid,,,0.05,150,200,60000 twin,grid,,,0.05,150,200,99000",
+        policies="name,kind,target reliability,unserved_energy,0.1%",
+    )
+    table = run(case, prices="exact").break_even.set_index("name")
+    assert list(table.status[["peaker", "twin"]]) == ["built", "not built"]
+    assert table.capacity_value[["peaker", "twin"]].values == approx(60000, rel=0.02)
+    assert table.break_even_annual_cost[["peaker", "twin"]].values == approx(60000, rel=0.02)
