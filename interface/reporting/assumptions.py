@@ -18,6 +18,7 @@ _MOST_ROWS, _MOST_VIEWS, _MOST_YEARS = 300, 40, 12
 _OPEN_ROWS, _OPEN_COLUMNS = 15, 12
 # These are shown even where the case leaves them at their default.
 _ALWAYS = ("years", "discount_rate", "value_of_lost_load", "co2_price")
+_IF_EMPTY = {"rates.rate_of_return": "the discount rate, with inflation"}
 _OF_FILES = ("format", "name", "encoding", "decimal", "intended")
 _FIRST_TABLES = ("futures", "scenarios", "demands", "fuels", "policies", "limits", "generators", "storage", "links")
 
@@ -28,9 +29,8 @@ def settings(source: Source, palette: Palette) -> Iterator[Exhibit]:
         changed = {cell["column"] for cell in inputs.by_year if cell["table"] == SETTINGS}
         rows = [
             [
-                _capital(spoken(key.replace(".", " "))),
-                f"{_written(SETTINGS, key, inputs.value_of(key))} {unit_of(SETTINGS, key, currency)}".strip()
-                + (", before the changes below" if key in changed else ""),
+                _capital(spoken(key.replace(".", ": "))),
+                _setting(inputs, key, currency) + (", before the changes below" if key in changed else ""),
             ]
             for key in dict.fromkeys([*_ALWAYS, *inputs.settings])
             if key not in _OF_FILES
@@ -45,6 +45,12 @@ def settings(source: Source, palette: Palette) -> Iterator[Exhibit]:
         "All that follows includes them." if inputs else "This result is from a release that kept no other inputs."
     )
     yield Table("Set for this result", ("Key", "Value"), rows, caption, labels=2, wide=False)
+
+
+def _setting(inputs: KeptInputs, key: str, currency: str) -> str:
+    if not (value := inputs.value_of(key)):
+        return _IF_EMPTY.get(key, "none")
+    return f"{_written(SETTINGS, key, value)} {unit_of(SETTINGS, key, currency)}".strip()
 
 
 def over_the_years(source: Source, palette: Palette) -> Iterator[Exhibit]:

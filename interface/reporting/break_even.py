@@ -33,7 +33,8 @@ def candidates(source: Source, palette: Palette) -> Iterator[Exhibit]:
     header = ("Energy", "Capacity", "Policy", "Other costs", "Break-even", "Annual cost")
     caption = (
         f"Money is {_in(unit)}. The break-even cost is the three values less the other costs, which are the annuity of "
-        "the investment, the fixed cost and any MWh of storage. A candidate pays if its annual cost is below that."
+        "the investment, the fixed cost and any MWh of storage. A candidate pays if its annual cost is below that. "
+        "A negative break-even cost is the yearly subsidy that it would need."
     )
     yield _table("Break-even costs", rows, dict(zip(header, figures)), caption, label, palette)
 
@@ -133,4 +134,4 @@ def _table(title: str, rows: Rows, figures: dict[str, str], caption: str, label:
     ]
     if len(rows) > _MOST_ROWS:
         caption += f" These are the first {_MOST_ROWS} of the {len(rows):,} in break_even.csv."
-    return Table(title, ("Asset", "Year", "In the plan", *figures), cells, caption, label, 3, folded=len(cells) > 20)
+    return Table(title, ("Asset", "Year", "In the plan", *figures), cells, caption, label, 3, folded=len(cells) > 30)

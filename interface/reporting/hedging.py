@@ -50,6 +50,13 @@ def _common(source: Source) -> dict[str, np.ndarray]:
     return dict(sorted(((name, built) for name, built in least.items() if built.any()), key=lambda item: -item[1][0]))
 
 
+def _first_step(source: Source) -> tuple[str, dict[str, float]]:
+    """The first year in which all futures build something, or else the first of all, and what they build then."""
+    shared = _common(source)
+    first = min((int(built.nonzero()[0][0]) for built in shared.values()), default=0)
+    return source.years[first], {name: built[first] for name, built in shared.items()}
+
+
 def _named(sizes: dict[str, float]) -> str:
     ranked = sorted((name for name in sizes if sizes[name]), key=lambda name: -sizes[name])
     named = [f"{name} {amount(sizes[name], POWER)}" for name in ranked]
@@ -67,8 +74,8 @@ def adapt_answer(answer: Answer, source: Source) -> Answer:
         text = f"The cost that was minimised gives a weight of {percent(weight)} to the dearest {tail} of each draw."
         answer.cards.insert(3, Card("Expected cost", source.money(summary["expected_cost"]), text))
     if source.future() is not None:
-        now = {name: built[0] for name, built in _common(source).items()}
-        first, total = source.years[0], amount(sum(now.values()), POWER) if any(now.values()) else "nothing"
+        first, now = _first_step(source)
+        total = amount(sum(now.values()), POWER) if now else "nothing"
         cost = answer.headline.rpartition(", at ")[2]
         answer.headline = f"Build {total} in {first} whatever the future, and adapt from there, at {cost}"
         answer.cards[0] = Card(f"Build in {first}", total[0].upper() + total[1:], f"In every future: {_named(now)}.")
@@ -81,7 +88,8 @@ def common(source: Source, palette: Palette) -> Iterator[Exhibit]:
     if source.future() is None:
         return
     stacks, shared = _built(source), _common(source)
-    finding = f"In {source.years[0]}, every future builds {_named({name: built[0] for name, built in shared.items()})}."
+    first, now = _first_step(source)
+    finding = f"In {first}, every future builds {_named(now)}."
     chart = charts.bars(source.years, charts.layers(shared, palette), POWER)
     caption = "The least that any future builds of each technology in each year."
     yield Figure("What to build in every future", {"": chart}, caption, finding=finding)

@@ -59,6 +59,11 @@ _KINDS = {
 }
 
 
+def _least_decision(source: Source) -> float:
+    """The MW below which a decision is a solver's trace, even if little else is decided."""
+    return float(np.clip(1e-4 * column(source.table("plan"), "capacity").max(initial=0), 1e-4, 0.02))
+
+
 def _decided(source: Source, what: str, *, connections: bool = False) -> Stack:
     """A column of plan.csv by technology and year, largest first and without negligible amounts.
 
@@ -66,7 +71,7 @@ def _decided(source: Source, what: str, *, connections: bool = False) -> Stack:
     """
     rows = [row for row in source.table("plan") if is_connection(row) == connections]
     stack = by_year(rows, source.years, "technology", what)
-    least = max(_TRACE * sum(sizes.sum() for sizes in stack.values()), 1e-4)
+    least = max(_TRACE * sum(sizes.sum() for sizes in stack.values()), _least_decision(source))
     kept = {name: np.where(sizes > least, sizes, 0) for name, sizes in stack.items() if sizes.max() > least}
     return dict(sorted(kept.items(), key=lambda item: -item[1].sum()))
 
@@ -227,7 +232,7 @@ def _places(source: Source) -> dict[tuple[str, str], str]:
 def _assets(source: Source) -> Table:
     plan, places = source.table("plan"), _places(source)
     sizes = np.array([column(plan, name) for name in ("built", "energy_built", "retired")]).T
-    sizes[sizes < np.maximum(_TRACE * sizes.sum(axis=0), 1e-4)] = 0
+    sizes[sizes < np.maximum(_TRACE * sizes.sum(axis=0), _least_decision(source))] = 0
     decided = np.flatnonzero(sizes.any(axis=1))
     order = sorted(decided, key=lambda n: (int(plan[n]["year"]), -sizes[n, 0], -sizes[n].max()))
     rows = [
@@ -248,7 +253,9 @@ def by_kind(source: Source, value: str) -> charts.Layers:
     stack, colours = by_year(source.table("costs"), source.years, _kind, value), dict(_KINDS.values())
     order = [name for name in dict.fromkeys([*colours, *stack]) if name in stack]
     most = max((np.abs(amounts).max() for amounts in stack.values()), default=0)
-    return [(name, stack[name], colours.get(name, OTHER)) for name in order if np.abs(stack[name]).max() > 1e-6 * most]
+    # A solve that stops at a gap leaves a trace of every kind of cost.
+    least = most * np.clip(source.summary.get("gap") or 0, 1e-6, 1e-4)
+    return [(name, stack[name], colours.get(name, OTHER)) for name in order if np.abs(stack[name]).max() > least]
 
 
 def costs(source: Source, palette: Palette) -> Iterator[Exhibit]:

@@ -96,6 +96,8 @@ def _duration(price: np.ndarray, share: np.ndarray, years: list[str], title: str
     ]
     usual, low = max(curve[np.searchsorted(_SHARES, 0.03)] for curve in curves), min(np.min(curves), 0)
     high = min(np.max(curves), 1.5 * usual) if usual > 1 else np.max(curves)
+    usual_low = min(curve[np.searchsorted(_SHARES, 0.97)] for curve in curves)
+    low = max(low, min(1.5 * usual_low, -0.5 * high))
     room = 0.04 * (high - low) or 1
     x = {"title": "share of the time at or above the price", "ticksuffix": "%", "range": [0, 100]}
     y = {"title": title, "range": charts.numbers([low - room, high + room])}

@@ -77,7 +77,7 @@ def present_value(source: Source, palette: Palette) -> Iterator[Exhibit]:
         "The existing rate base, other costs, and a return other than the discount rate": cost - unpaid - with_end,
         "Lost load, demand response and dumped output, for which nobody is paid": unpaid,
     }
-    steps = {reason: size for reason, size in steps.items() if abs(size) > 1e-6 * abs(cost)}
+    steps = {reason: size for reason, size in steps.items() if abs(size) > 1e-4 * abs(cost)}
     scale, name = unit([collected, cost], source.money.units)
     write = aligned([collected / scale, cost / scale])
     lines = {"The revenue requirement": collected, **steps, "The plan's expected cost": cost}

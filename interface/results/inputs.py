@@ -116,7 +116,12 @@ def input_tables(inputs: KeptInputs) -> dict[str, pd.DataFrame]:
 
 
 def _typed(table: str, cells: pd.Series) -> pd.Series:
-    """A column as numbers if it holds nothing else. Names that look like numbers stay text."""
+    """A column as numbers if it holds nothing else. Names that look like numbers stay text.
+
+    The years of the forecasts hold cells of many columns, so each of those is a number by itself.
+    """
+    if table == FORECASTS and str(cells.name).isdecimal():
+        return cells.map(lambda cell: float(cell) if is_number(cell) else cell, na_action="ignore")
     column = column_of(table, str(cells.name))
     holds_names = column is not None and column.parse is str and column.unit_text == ""
     return pd.to_numeric(cells) if not holds_names and all(map(is_number, cells.dropna())) else cells

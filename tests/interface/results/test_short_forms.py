@@ -41,11 +41,11 @@ def test_the_inputs_have_the_users_rows(planned):
     assert list(wind[["node", "connection", "max_build", "degradation"]]) == ["grid", "site", 20, 0.01]
     assert "changes" not in inputs and list(inputs["series"].column) == ["hours", "load", "wind", "hub"]
     assert list(inputs["policies"].name) == ["green", "firm"] and inputs["policies"].from_year[0] == 2032
-    forecasts = inputs["forecasts"].set_index("name")[["2030", "2032", "2035"]].fillna("").astype(str)
+    forecasts = inputs["forecasts"].set_index("name")[["2030", "2032", "2035"]].astype(object).fillna("")
     assert forecasts.values.tolist() == [
-        ["30", "32", "35"],
+        [30, 32, 35],
         ["hub", "1.21 x hub", "1.61051 x hub"],
-        ["", "0.04", "0.07"],
+        ["", 0.04, 0.07],
     ]
     page = whole(planned.folder).text
     assert "behind site" not in page and "wind (2032)" not in page
@@ -124,3 +124,15 @@ def test_what_a_margin_pays_is_shown_as_income():
     chart = whole(run(case, method="monolith", prices="exact").folder).charts["Income against costs"][0]
     peaker = {trace["name"]: trace["x"][1] for trace in chart["data"]}
     assert peaker == approx({"running": 0, "fixed": 0, "investment": 15 * 7, "income": 15 * 7})
+
+
+def test_with_futures_the_report_leads_with_the_first_year_that_builds():
+    case = write(
+        "years: [2030, 2031, 2032]\nannualise: false\nrates: {inflation: 2%}",
+        generators="name,node,capacity,closing_year,max_build,annual_cost old,grid,100,2031,, new,grid,,,500,10",
+        futures="name,parent,from_year low,, high,low,2032",
+        changes="table,name,column,future,value demands,load,scale,high,1.5",
+    )
+    page = whole(run(case, method="monolith").folder).text
+    assert "Build 100 MW in 2031 whatever the future" in page
+    assert "Rates: rate of return the discount rate, with inflation" in page
