@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from gridhedge.cases.model.columns import SHARE, is_number
+from gridhedge.cases.model.forecast_rows import RULE_TABLES
 from gridhedge.reporting import charts
 from gridhedge.reporting.colours import DISTINCT, Palette
 from gridhedge.reporting.kept_inputs import FORECASTS, SETTINGS, Cells, KeptInputs, column_of, headers_of, unit_of
@@ -90,7 +91,8 @@ def tables(source: Source, palette: Palette) -> Iterator[Exhibit]:
 
 def _table(name: str, inputs: KeptInputs, currency: str) -> Table:
     rows, has_chances = inputs.tables[name], name in ("futures", "scenarios")
-    ends = {cell[1:]: values for cell, values in inputs.forecast_ends.items() if cell[0] == name != "policies"}
+    forecast = {} if name in RULE_TABLES else inputs.forecast_ends
+    ends = {cell[1:]: values for cell, values in forecast.items() if cell[0] == name}
     rows = [row | {h: values[0] for (of, h), values in ends.items() if of == row["name"]} for row in rows]
     rows = [row | {"probability": row.get("probability", "1")} for row in rows] if has_chances else rows
     headers = headers_of(rows)
@@ -108,7 +110,7 @@ def _table(name: str, inputs: KeptInputs, currency: str) -> Table:
     caption = "An empty cell has its default." if any("" in row for row in cells) else ""
     if any(len(values) > 1 for values in ends.values()):
         caption += " What is forecast is given for the first and the last modelled year."
-    if name == "policies" and any(cell["table"] == name for cell in inputs.by_year):
+    if name in RULE_TABLES and any(cell["table"] == name for cell in inputs.by_year):
         caption += " What is forecast is given for its first year, and the rest is under 'Inputs by year'."
     if name == FORECASTS:
         caption = "What each forecast comes to in the modelled years, in the unit of its column."

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhedge.cases.model.columns import is_number
-from gridhedge.cases.parsing.factors import factor_of
+from gridhedge.cases.parsing.factors import factor_of, is_factor
 from gridhedge.reporting import charts
 from gridhedge.reporting.colours import DISTINCT, Palette
 from gridhedge.reporting.parts import (
@@ -219,8 +219,12 @@ def _against_each(rows: Rows, keys: dict[str, str], value: str, title: str, unit
 
 def _by_factor(rows: Rows, key: str) -> Rows:
     """The runs from the lowest factor to the highest with the base among them, if all their values are relative."""
-    factors = [factor_of(row[key], None) if row[key] else 1.0 for row in rows]
-    return rows if None in factors else [row for _, row in sorted(zip(factors, rows), key=lambda pair: pair[0] or 0)]
+    try:
+        factors = {row[key]: factor_of(row[key]) for row in rows if is_factor(row[key])} | {"": 1.0}
+    except ValueError:
+        # Where the column is a share, a percentage that is no factor may be a value.
+        return rows
+    return sorted(rows, key=lambda row: factors[row[key]]) if all(row[key] in factors for row in rows) else rows
 
 
 def plans(source: Source, palette: Palette) -> Iterator[Exhibit]:

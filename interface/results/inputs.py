@@ -13,6 +13,7 @@ import xarray as xr
 
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.columns import columns_of, format_cell, is_number
+from gridhedge.cases.model.forecast_rows import RULE_TABLES
 from gridhedge.cases.model.manifest import column_digests
 from gridhedge.cases.model.step_times import file_hours
 from gridhedge.cases.model.tables import Tables
@@ -21,13 +22,14 @@ from gridhedge.output import folders
 from gridhedge.output.result_files import INPUTS
 from gridhedge.pipeline.store.reading import FORMAT
 from gridhedge.reporting.kept_inputs import FORECASTS, SETTINGS, Cells, KeptInputs, as_cells, column_of, headers_of
-from gridhedge.results.forecasts import forecast_rows, stated_policies
+from gridhedge.results.forecasts import forecast_rows, stated_rules
 
 
 def write_inputs(folder: Path, case: Case) -> None:
     """``case`` is as it was read, with the user's own rows."""
     rows = {table: getattr(case, table) for table in case.listed_tables()}
-    rows |= {"changes": [row for row in case.changes if not row.forecast_column], "policies": stated_policies(case)}
+    rows["changes"] = [row for row in case.changes if not row.forecast_column]
+    rows |= {table: stated_rules(case, table) for table in RULE_TABLES}
     tables = {table: list(map(_filled, rows[table])) for table in rows} | {FORECASTS: forecast_rows(case)}
     record = {
         "format": FORMAT,
@@ -35,7 +37,7 @@ def write_inputs(folder: Path, case: Case) -> None:
         "tables": {table: cells for table, cells in tables.items() if cells},
         "series": {name: _described(series) for name, series in case.series.items()},
         "pieces": dict(case.piece_digests),
-        "by_year": [*_by_year(case), *_policies_by_year(case, tables[FORECASTS])],
+        "by_year": [*_by_year(case), *_rules_by_year(case, tables[FORECASTS])],
     }
     # Indenting would take ten times as long for a large case.
     folders.claim(folder, INPUTS).write_text(json.dumps(record) + "\n", encoding="utf-8")
@@ -69,11 +71,11 @@ def _is_scaled_copy(series: xr.DataArray, name: str) -> bool:
     return bool((series.sel(column=name).values == float(factor) * series.sel(column=original).values).all())
 
 
-def _policies_by_year(case: Case, forecasts: list[Cells]) -> Iterator[dict[str, Any]]:
-    kinds = {policy.name: policy.kind for policy in case.policies}
-    for row in (row for row in forecasts if row["table"] == "policies"):
-        cell = {key: row[key] for key in ("table", "name", "column")} | {"kind": kinds[row["name"]], "future": ""}
-        yield cell | {"values": [row.get(str(year), "") for year in case.settings.years]}
+def _rules_by_year(case: Case, forecasts: list[Cells]) -> Iterator[dict[str, Any]]:
+    kinds = {(table, rule.name): rule.kind for table in RULE_TABLES for rule in getattr(case, table)}
+    for row in (row for row in forecasts if row["table"] in RULE_TABLES):
+        cell = {key: row[key] for key in ("table", "name", "column")} | {"kind": kinds[row["table"], row["name"]]}
+        yield cell | {"future": "", "values": [row.get(str(year), "") for year in case.settings.years]}
 
 
 def _by_year(case: Case) -> Iterator[dict[str, Any]]:

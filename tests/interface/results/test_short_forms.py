@@ -23,7 +23,8 @@ def utility():
         markets="name,node,price,max_buy,co2 hub,grid,hub,10,0.5",
         policies="name,kind,technology,from_year,target green,energy_share,wind,2032,1% firm,reserve_margin,,,0",
         forecasts="table,name,column,growth,2030,2040 fuels,gas,price,,30,40 markets,hub,price,10%,, "
-        "policies,green,target,,2%,12%",
+        "policies,green,target,,2%,12% limits,wind,max,,100,200",
+        limits="kind,technology,max capacity,wind,100",
     )
 
 
@@ -46,7 +47,9 @@ def test_the_inputs_have_the_users_rows(planned):
         [30, 32, 35],
         ["hub", "1.21 x hub", "1.61051 x hub"],
         ["", 0.04, 0.07],
+        [100, 120, 150],
     ]
+    assert len(inputs["limits"]) == 1
     page = whole(planned.folder).text
     assert "behind site" not in page and "wind (2032)" not in page
     assert "gas 30 to 35 0.2" in page and "Energy share: target green 4% 7%" in page
