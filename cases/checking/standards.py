@@ -32,7 +32,7 @@ def standard_faults(case: Case, policy: Policy) -> Faults:
 def standard_doubts(case: Case, policy: Policy) -> Faults:
     if policy.kind == UNSERVED_ENERGY and policy.target >= _LAX_SHARE:
         said = f"a target of {policy.target:g} lets {100 * policy.target:g}% of demand be lost."
-        yield "target", f"{said} If it is in percent, write {policy.target:g}%."
+        yield "target", f"{said} That is a lax standard. If you mean {policy.target:g}%, write that."
     if not any(row.outage_rate for tables in case.distinct_tables() for _, row in tables.assets()):
         yield "kind", f"no asset has an outage_rate, so '{policy.name}' counts only what is lost without outages."
     elif not (policy.target or policy.fixed):

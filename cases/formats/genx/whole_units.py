@@ -11,6 +11,12 @@ from gridhedge.cases.formats.genx.stage import Stage
 def make_units_whole(stage: Stage) -> None:
     if stage.settings("UCommit") != 1:
         return
+    if any(cells.get("loss_rate") for cells in stage.rows["links"].values()):
+        message = (
+            "GenX then keeps a line with losses from sending both ways at once, and the case does not. That lowers the "
+            "cost only where wasting power pays, and a note on the result says if it happens."
+        )
+        stage.findings.note(stage.settings.file, message, None, "UCommit")
     for plant in stage.resources:
         cells = stage.rows["generators"].get(plant.name, {})
         if "commitment" not in cells:
