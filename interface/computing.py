@@ -52,17 +52,17 @@ class Job:
 
         A cluster that can grow is asked for the workers that the run needs.
         """
+        from gridhedge.pipeline.myopic.years import solved_at_once
         from gridhedge.pipeline.route.footprint import Footprint, footprint, require_memory
 
-        sizes = workspace.route, workspace.workload
+        at_once = solved_at_once(workspace)
+        sizes = at_once.route, at_once.workload
 
         def require(needed: Footprint) -> None:
-            if free := self.memory(
-                needed.total, 1 if workspace.route.method == "monolith" else workspace.workload.width
-            ):
+            if free := self.memory(needed.total, 1 if at_once.route.method == "monolith" else at_once.workload.width):
                 require_memory(*sizes, needed, free.total, free.each, free.where)
 
-        if workspace.workload.large:
+        if at_once.workload.large:
             require(footprint(*sizes))
             workspace.require_memory = lambda size: require(Footprint(size, 0))
 

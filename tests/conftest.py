@@ -50,7 +50,11 @@ def models_built_once():
     """linopy takes longer to build a small case than we do to solve it, and many tests solve the same few."""
     known, plan_space, compile_ = {}, workspace.plan_space, CompiledBlocks.compile
 
-    def once(key, make):
+    def once(system, key, make):
+        # A year of a myopic run depends on the years before it, of which its case says nothing.
+        if "inherited" in system.capacities.sizing:
+            return make()
+        key = system.case.fingerprint, key
         if key not in known:
             known[key] = pickle.dumps(make())
         return pickle.loads(known[key])
@@ -58,20 +62,11 @@ def models_built_once():
     def compiled(self, keys, coarse, tasks=None):
         if self.runner.client:
             return compile_(self, keys, coarse, tasks)
-        key = (
-            self.model.system.case.fingerprint,
-            pickle.dumps(self.model.system.tree.stages),
-            tuple(keys),
-            coarse,
-            tasks,
-            self.workload.tasks,
-        )
-        return once(key, lambda: compile_(self, keys, coarse, tasks))
+        key = pickle.dumps(self.model.system.tree.stages), tuple(keys), coarse, tasks, self.workload.tasks
+        return once(self.model.system, key, lambda: compile_(self, keys, coarse, tasks))
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(
-            workspace, "plan_space", lambda model: once(model.system.case.fingerprint, lambda: plan_space(model))
-        )
+        patch.setattr(workspace, "plan_space", lambda model: once(model.system, "plans", lambda: plan_space(model)))
         patch.setattr(CompiledBlocks, "compile", compiled)
         yield
 

@@ -45,7 +45,7 @@ LAYERS = {
         "operation",
         "planning",
         "adequacy evaluation exploration prices",
-        "market standards",
+        "market myopic standards",
     ],
     "interface": [
         "agents output own_pieces pieces progress",

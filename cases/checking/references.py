@@ -15,6 +15,7 @@ from gridhedge.cases.checking.hedging import change_faults, check_futures, check
 from gridhedge.cases.checking.idle import note_idle
 from gridhedge.cases.checking.idle_limits import note_idle_limits
 from gridhedge.cases.checking.magnitudes import note_magnitudes
+from gridhedge.cases.checking.myopia import check_myopia
 from gridhedge.cases.checking.operation import check_operation
 from gridhedge.cases.checking.outages import note_outages
 from gridhedge.cases.checking.policy_notes import note_policies
@@ -64,6 +65,8 @@ def check_case(
         check_constraints(case, findings)
         check_trade(case, findings)
         check_accreditation(case, findings)
+    if not findings.failed:
+        check_myopia(case, findings)
     if not findings.failed:
         _note_doubts(case, findings)
 

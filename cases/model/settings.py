@@ -106,6 +106,7 @@ class Settings(MarketSettings):
     year_weights: tuple[float, ...] | None = column(
         lambda value: tuple(map(positive, _items(value))), None, varies="never"
     )
+    foresight: str = column(choice("perfect", "myopic"), "perfect", varies="never")
     value_of_lost_load: float = column(amount, 10000.0, unit=PER_MWH)
     strict: bool = column(yes_no, False, varies="never")
     co2_price: float = column(real, 0.0, unit="money/t")
@@ -137,6 +138,11 @@ class Settings(MarketSettings):
     def derates(self) -> bool:
         """Whether the dispatch of a plan has only the share 1 - ``outage_rate`` of each asset."""
         return self.outages == "derate"
+
+    @property
+    def myopic(self) -> bool:
+        """Whether several modelled years are planned one after the other. For a single year that changes nothing."""
+        return self.foresight == "myopic" and len(self.years) > 1
 
     @property
     def averse(self) -> bool:

@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from gridhedge.cases.checking.myopia import refuse_myopia
 from gridhedge.cases.checking.standards import named_standards, refuse_standards
 from gridhedge.cases.files.writing import write_csv
 from gridhedge.cases.problems import InputError, unknown
@@ -79,6 +80,7 @@ def evaluate_plans(
     )
     if informed:
         refuse_standards(system.case, "The value of information", "Leave out --value-of-information")
+        refuse_myopia(system.case, "The value of information")
         check_information(system)
     # Plans with the same closures share a workspace, and with it the compiled blocks.
     shared = {id(candidate.system): candidate.workspace(workspace) for candidate in candidates}
@@ -111,6 +113,9 @@ def evaluate_plans(
     adequacy = _judge_plans(with_closures, candidates, plans, folder) if system.case.standards else {}
     if adapting and system.tree.branched and system.case.standards:
         reason = f"the best fixed plan would ignore {named_standards(system.case)}"
+        workspace.emit(Notice(f"Note: the value of adapting is left out, since {reason}.", warning=True))
+    elif adapting and system.tree.branched and system.case.settings.myopic:
+        reason = "the best fixed plan would have foresight, and the case is myopic"
         workspace.emit(Notice(f"Note: the value of adapting is left out, since {reason}.", warning=True))
     elif adapting and operation == "optimal" and system.tree.branched and not system.whole_operation:
         best_fixed = {key: best_fixed_plan(used) for key, used in shared.items()}

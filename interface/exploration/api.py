@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from gridhedge.cases.checking.myopia import refuse_myopia
 from gridhedge.cases.checking.standards import refuse_standards
 from gridhedge.cases.problems import InputError
 from gridhedge.cluster.connection import Address, ClusterSpec
@@ -74,6 +75,7 @@ def explore(
     if resume and (out is None or overwrite):
         raise InputError("--resume needs the folder in --out, and does not go with --overwrite.")
     model = read_with_pieces(case, overrides, pieces)
+    refuse_myopia(model, "explore")
     refuse_standards(model, "explore", "Write a reserve_margin in its place, with the credits of a run as deratings")
     name = f"{model.settings.name}-ranges"
     alone = bool(reason_to_work_alone(model, settings, workers_named=spec != ClusterSpec()))

@@ -9,6 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from gridhedge.cases.checking.myopia import refuse_myopia
 from gridhedge.cases.problems import Findings, InputError, unknown
 from gridhedge.output.destination import expanded
 from gridhedge.tasks.formulation.assembly import build_system
@@ -69,6 +70,8 @@ def export_case(
         raise InputError(f"{out} already exists. Name a new file, or add --overwrite.")
     model, findings = _with_carried_storage(read_with_pieces(case, overrides)), Findings()
     refuse_additions(model, "the export")
+    if plan is None:
+        refuse_myopia(model, "An exported network", "Name the --plan of a run, or add --set foresight=perfect")
     with quiet_pypsa() as pypsa:
         from gridhedge.formats.pypsa.writer.network import build_network
 

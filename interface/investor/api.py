@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from gridhedge.cases.checking.investor_scope import require_investor
+from gridhedge.cases.checking.myopia import refuse_myopia
 from gridhedge.cluster.connection import Address, ClusterSpec
 from gridhedge.computing import computing
 from gridhedge.inputs import Overrides, Place
@@ -53,6 +54,7 @@ def strategic(
     options = InvestorOptions(mode, method, gap, time_limit)
     model = read_with_pieces(case, overrides)
     refuse_additions(model, "the investor's model")
+    refuse_myopia(model, "The investor's model")
     notes = require_investor(model)
     writes = [*folders.STRATEGY, "modes.csv", "modes/"] if mode == "all" else [*folders.STRATEGY]
     with (

@@ -3,23 +3,31 @@
 from __future__ import annotations
 
 from gridhedge.cases.model.case import Case
+from gridhedge.pipeline.myopic.years import largest_year
 from gridhedge.pipeline.options import Options
 from gridhedge.pipeline.route.choosing import choose_route
 from gridhedge.pipeline.route.duration import Duration, expected_duration
 from gridhedge.pipeline.route.footprint import expected_memory, gigabytes
 from gridhedge.pipeline.route.workers import reason_to_work_alone
 from gridhedge.tasks.formulation.assembly import build_system
+from gridhedge.tasks.formulation.one_year import chained, year_alone
 
 
 def describe_route(case: Case, options: Options) -> str:
-    system = build_system(case)
+    whole = build_system(case)
+    system = year_alone(whole, largest_year(whole), chained(whole, [])) if case.settings.myopic else whole
+    runs = len(whole.tree.years) // len(system.tree.years)
     route, workload = choose_route(system, options)
+    shortest, longest = expected_duration(system, route, workload)
+    duration = Duration(runs * shortest, longest and runs * longest)
+    foresight = {"foresight": f"myopic, so {runs} runs of one year follow each other"} if runs > 1 else {}
     alone = reason_to_work_alone(case, options, workers_named=False)
     least_memory, most_memory = expected_memory(route, workload)
     lines = {
+        **foresight,
         **route.reasons,
         "workers": f"none, since {alone}" if alone else "those of this machine, or the cluster that you name",
-        "expected time": f"{_span(expected_duration(system, route, workload))} (a rough estimate, for two cores)",
+        "expected time": f"{_span(duration)} (a rough estimate, for two cores)",
         "expected memory": f"{gigabytes(least_memory)} to {gigabytes(most_memory)} (a rough estimate, for all workers)",
     }
     width = max(map(len, lines))

@@ -24,12 +24,14 @@ from gridhedge.pipeline.events import Event, Notice, Progress
 from gridhedge.pipeline.inheritance import Inheritance
 from gridhedge.pipeline.market.request import coupling_for
 from gridhedge.pipeline.market.unread_columns import note_market_columns
+from gridhedge.pipeline.myopic.loop import MyopicRun
+from gridhedge.pipeline.myopic.years import solved_at_once
 from gridhedge.pipeline.planning.benders import Benders, check_request
 from gridhedge.pipeline.planning.grace import grace
 from gridhedge.pipeline.planning.infeasibility import shortfalls_named
-from gridhedge.pipeline.planning.monolith import require_fit, solve_monolith
+from gridhedge.pipeline.planning.methods import by_method
+from gridhedge.pipeline.planning.monolith import require_fit
 from gridhedge.pipeline.planning.outcome import Outcome
-from gridhedge.pipeline.planning.whole_units import with_whole_units
 from gridhedge.pipeline.prices.planning_prices import as_planned, check_prices
 from gridhedge.pipeline.standards.benders import BendersToStandards
 from gridhedge.pipeline.standards.judging import JudgedYear
@@ -65,13 +67,15 @@ def run_case(workspace: Workspace, place: Destination, request: RunRequest) -> R
     system, options, folder = workspace.system, workspace.options, place.folder
     workspace.listeners.append(warned := Warnings())
     # A request that will be refused must leave an earlier result untouched.
+    at_once = solved_at_once(workspace)
     if options.method == "monolith":
-        require_fit(system)
+        require_fit(at_once.system)
     else:
-        check_request(workspace)
-    check_prices(workspace)
+        check_request(at_once)
+    check_prices(at_once)
     check_hourly(workspace)
-    loop: Any = coupling_for(workspace)
+    loop: Any = MyopicRun(workspace) if system.case.settings.myopic else None
+    loop = coupling_for(workspace) or loop
     if system.case.settings.strategic:
         tied = ", and leaves tree_nodes out" if any(row.tree_nodes for row in system.case.scenarios) else ""
         text = f"Note: this plans for least cost{tied}. For the investor, use gridhedge strategic."
@@ -154,6 +158,9 @@ def _solve(
     """The outcome at its prices and, if the case has standards, how its plan does on fresh draws."""
     try:
         with failures_explained():
+            if isinstance(loop, MyopicRun):
+                store.follow(workspace, loop)
+                return loop.run(store.folder), []
             with shortfalls_named(workspace):
                 outcome, method = _planned(workspace, loop, store)
             # After a stop only the netting of ties is left, which a lost worker can hold up.
@@ -179,12 +186,7 @@ def _planned(workspace: Workspace, loop: Any, store: RunStore) -> tuple[Outcome,
         store.follow(workspace, loop)
         return loop.run()
 
-    if workspace.route.method == "monolith":
-        outcome = solve_monolith(workspace)
-        return replace(outcome, chosen={"method": "monolith"}), None
-    if workspace.system.whole_operation and workspace.options.coupling == "none":
-        return with_whole_units(workspace, search), loop
-    return search(), loop
+    return by_method(workspace, search), None if workspace.route.method == "monolith" else loop
 
 
 def _damaged_members(workspace: Workspace, place: Destination) -> set[str]:
@@ -209,7 +211,7 @@ def _last_checkpoint(workspace: Workspace, place: Destination, damaged: set[str]
     if checkpoint is None:
         workspace.emit(Notice(f"{place.shown} has no checkpoint, so the run starts from the beginning."))
         return None
-    if not checkpoint.usable and damaged:
+    if not checkpoint.usable and (damaged or workspace.system.case.settings.myopic):
         workspace.emit(Notice("Another version of gridhedge began this run, so it starts from the beginning.", True))
         return None
     if not checkpoint.usable:
@@ -258,7 +260,9 @@ def inherit(workspace: Workspace, sources: Sequence[str | PathLike[str]]) -> Inh
             require_whole(folder, [SUMMARY, *INHERITANCE], shown, "Restore it, or leave out --from")
             parts.append(read_inheritance(folder, workspace.system))
     inheritance = Inheritance.join(parts)
-    if inheritance.cuts is None:
+    if workspace.system.case.settings.myopic:
+        workspace.emit(Notice("Each year of a myopic run makes its own cuts, so only the plan of that run is used."))
+    elif inheritance.cuts is None:
         reason = "That run differs in more than investment data, or is coupled, so its cuts prove nothing here."
         workspace.emit(Notice(f"{reason} Only its plan is used."))
     else:

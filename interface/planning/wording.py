@@ -22,7 +22,7 @@ def describe_run(result: Result) -> str:
     lines = [
         *result_notes(summary),
         f"{ENDINGS[result.status]} after {count} iteration{'' if count == 1 else 's'} and {summary['seconds']:.1f} s",
-        *_bounds(summary, currency),
+        *(_bounds_by_year if "myopic" in summary else _bounds)(summary, currency),
     ]
     for name, cost in summary.get("operating_costs", {}).items():
         lines.append(
@@ -58,6 +58,13 @@ def _bounds(summary: Mapping[str, Any], currency: str | None) -> list[str]:
         f"  lower bound       {lower}",
         f"  upper bound       {amount(summary['upper_bound'], currency)} ({kind})",
         f"  gap               {percent(summary['gap'])}",
+    ]
+
+
+def _bounds_by_year(summary: Mapping[str, Any], currency: str | None) -> list[str]:
+    return [
+        f"  cost of the plan  {amount(summary['objective'], currency)} (myopic: a plan with foresight may cost less)",
+        f"  largest gap       {percent(summary['gap'])} (proven for each year, given the years before it)",
     ]
 
 

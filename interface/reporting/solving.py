@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gridhedge.reporting import charts
+from gridhedge.reporting import charts, myopic
 from gridhedge.reporting.colours import BLUE, INK, MUTED, ORANGE, Palette
 from gridhedge.reporting.parts import (
     Card,
@@ -91,6 +91,8 @@ def warnings(summary: Mapping[str, Any]) -> list[str]:
 
 def certainty(source: Source) -> Card:
     summary = source.summary
+    if "myopic" in summary:
+        return myopic.certainty(source)
     lower, gap, bound = summary.get("lower_bound"), summary.get("gap"), summary.get("bound")
     floor = f"It is proven that no plan costs less than {at_least(lower, source.money.units)}."
     if lower is not None and bound == "proven" and summary.get("objective") is None:
@@ -116,6 +118,9 @@ def notes(source: Source, palette: Palette) -> Iterator[Exhibit]:
 
 
 def convergence(source: Source, palette: Palette) -> Iterator[Exhibit]:
+    if "myopic" in source.summary:
+        yield from myopic.years(source, palette)
+        return
     if not source.has("iterations/seconds") or not (count := len(source.array("iterations/seconds"))):
         return
     shown, label = charts.spaced(count, 600), basis(source.summary)

@@ -126,6 +126,9 @@ def _profit_error(system: System, outcome: Outcome) -> float | None:
     if system.tree.measure.weight or system.whole_operation or system.capacities.linking:
         # Then even what is built freely need not earn its cost on average.
         return None
+    if system.case.settings.myopic:
+        # A build pays in its own year, and may gain or lose in the later ones.
+        return None
     unpaid = (limit for limit in outcome.prices.limits or of_plan(system) if not limit.credits)
     if system.case.pieces or any(limit.kind.startswith("constraint") and limit.shadow_price != 0 for limit in unpaid):
         # A piece, or a constraint on the plan alone, can give any asset a rent.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from gridhedge.cases.checking.myopia import refuse_myopia
 from gridhedge.computing import Job
 from gridhedge.inputs import Place
 from gridhedge.output.destination import Destination
@@ -53,6 +54,7 @@ def conduct(
 
 
 def _check(workspace: Workspace, design: Design) -> None:
+    refuse_myopia(workspace.system.case, "A study of the couplings")
     check_request(workspace)
     for coupling in COUPLINGS:
         check_coupling(design.run_options(coupling, design.options.seed))

@@ -49,7 +49,10 @@ def reduce_case(
     if case.standards:
         text = f"the scenarios are compared without {named_standards(case)}, so those that lose most load may go."
         emit(Notice(f"Note: {text}", warning=True))
-    compared = replace(case, settings=replace(case.settings, resolution=resolution or case.settings.resolution))
+    if case.settings.myopic:
+        emit(Notice("Note: the scenarios are compared by plans with foresight. The new case stays myopic.", True))
+    settings = replace(case.settings, resolution=resolution or case.settings.resolution, foresight="perfect")
+    compared = replace(case, settings=settings)
     distance = np.zeros((len(scenarios),) * 2)
     if keep < len(scenarios):
         distance = regret_distance(_swapped_costs(Workspace(build_system(compared), options, runner, clock, emit)))

@@ -35,6 +35,10 @@ class AddedPiece(ModelPiece):
     def name(self) -> str:
         return f"the piece {self.piece.name}"
 
+    @property
+    def restricts_plan(self) -> bool:
+        return any(getattr(type(self.piece), name) is not getattr(Piece, name) for name in ("plan", "add_to_plan"))
+
     def spoils(self, case: Case) -> Shortcut:
         return ~Shortcut.LINEAR if self.piece.restricts_operation(case) else Shortcut.NONE
 

@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from copy import copy
 
 import numpy as np
+import xarray as xr
 
 from gridhedge.cases.model.case import Case
 from gridhedge.tasks.arrays import Floats, Ints
 from gridhedge.tasks.system.fleet import Fleet
 from gridhedge.tasks.system.linking import LinkingVariable
-from gridhedge.tasks.system.sizing import Plan, annual_costs, as_part, list_parts, online, read_sizing
+from gridhedge.tasks.system.sizing import Plan, annual_costs, as_part, list_parts, online, read_sizing, remaining
 
 
 class Capacities:
@@ -31,13 +32,16 @@ class Capacities:
         np.copyto(most, line_sizes, where=line_sizes > 0)
 
         existing = sizing["capacity"].values
-        retires = sizing.may_fall.values.any(axis=0) & existing.any(axis=0)
-        self.movable: Ints = np.unique(fleet.group_of_part[(sizing.max_build.values > 0).any(axis=0) | retires])
+        self.movable: Ints = self._movable(existing)
         self.existing: Floats = self.by_group(existing)
         builds = np.where(sizing.alive.values > 0, sizing.max_build.values, 0).sum(axis=1)
         max_capacity = sizing.max_capacity.values[:, sizing.first_part.values]
         self.largest: Floats = self.by_group(np.minimum(existing + builds, max_capacity))
         """By year and group, the most that any plan can have."""
+
+    def _movable(self, existing: Floats) -> Ints:
+        retires = self.sizing.may_fall.values.any(axis=0) & existing.any(axis=0)
+        return np.unique(self._fleet.group_of_part[(self.sizing.max_build.values > 0).any(axis=0) | retires])
 
     @property
     def ceiling(self) -> Floats:
@@ -87,4 +91,11 @@ class Capacities:
         sizing = self.sizing.isel(year=years, vintage=years).assign_coords(year=line, vintage=line)
         capacities.sizing = sizing.assign(parent=("year", line - 1), weight=sizing.discount)
         capacities.existing, capacities.largest = self.existing[years], self.largest[years]
+        return capacities
+
+    def with_sizing(self, sizing: xr.Dataset) -> Capacities:
+        """The same parts after other decisions. ``largest`` stays, since the equations of operation may rest on it."""
+        capacities = copy(self)
+        capacities.sizing, existing = sizing, remaining(sizing, 1.0).values
+        capacities.movable, capacities.existing = capacities._movable(existing), self.by_group(existing)
         return capacities

@@ -145,10 +145,13 @@ def read_sizing(case: Case, parts: tuple[Part, ...], linking: Sequence[LinkingVa
 
 
 # ``built`` and ``kept`` below are arrays over year and part, of numbers or of linopy expressions.
+# A year that is planned by itself also has ``inherited``, which is what earlier years have added and closed, and the
+# ``inherited_payment`` for their builds.
 
 
 def remaining(sizing: xr.Dataset, kept: Any) -> Any:
-    return kept * sizing["capacity"]
+    existing = kept * sizing["capacity"]
+    return existing + sizing.inherited if "inherited" in sizing else existing
 
 
 def added(sizing: xr.Dataset, built: Any) -> Any:
@@ -180,17 +183,20 @@ def retired(sizing: xr.Dataset, kept: Any, built: Any = None) -> Any:
     return amount + _closed(sizing, built) if built is not None and (sizing.closer >= 0).any() else amount
 
 
+def while_alive(sizing: xr.Dataset, built: Any, payment: xr.DataArray) -> Any:
+    """What is paid in each year for the builds that are online, each at the ``payment`` of its own year."""
+    return ((built * payment).rename(year="vintage") * sizing.alive).sum("vintage")
+
+
 def annual_costs(sizing: xr.Dataset, built: Any, kept: Any) -> dict[str, Any]:
     """By kind. A credit is a negative cost, and a kind only in a case that has one."""
-
-    def while_alive(payment: xr.DataArray) -> Any:
-        return ((built * payment).rename(year="vintage") * sizing.alive).sum("vintage")
-
     costs = {
-        "investment": while_alive(sizing.payment + sizing.get("credit", 0.0)),
+        "investment": while_alive(sizing, built, sizing.payment + sizing.get("credit", 0.0)),
         "fixed": online(sizing, built, kept) * sizing.fixed_cost,
     }
-    return costs | ({"investment_credit": while_alive(-sizing.credit)} if "credit" in sizing else {})
+    if "inherited_payment" in sizing:
+        costs["investment"] += sizing.inherited_payment
+    return costs | ({"investment_credit": while_alive(sizing, built, -sizing.credit)} if "credit" in sizing else {})
 
 
 def online_weights(sizing: xr.Dataset, weights: Floats) -> Floats:

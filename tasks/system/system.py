@@ -112,6 +112,13 @@ class System:
         system.capacities, system.network = self.capacities.in_years(years), self.network.in_years(years)
         return system, years, self.tree.stages_in(years)
 
+    def in_year(self, year: int) -> System:
+        """One position in the tree as a system to solve, as if its future were certain and it were the only year."""
+        system = copy(self)
+        system._cases, system.tree, system.memo = [self._cases[year]], self.tree.in_year(year), {}
+        system.capacities, system.network = self.capacities.in_years([year]), self.network.in_years([year])
+        return system
+
     def _with_outcomes(self, outcomes: Iterable[Outcome]) -> System:
         system = copy(self)
         system.tree = self.tree.with_outcomes(outcomes)

@@ -126,6 +126,13 @@ class ScenarioTree:
         renumbered = (replace(stage, year=years.index(stage.year), parent=i - 1) for i, stage in enumerate(stages))
         return ScenarioTree(branches, self.weights[years], renumbered, self.measure)
 
+    def in_year(self, year: int) -> ScenarioTree:
+        """One year alone. Its first stage draws each outcome with the chance that all earlier draws give it."""
+        path = self.in_future(self.branches[year].future, [year])
+        first, *others = path.stages
+        first = replace(first, conditional=(tuple(first.probabilities), *first.conditional[1:]))
+        return ScenarioTree(path.branches, path.weights, [first, *others], self.measure)
+
     def with_outcomes(self, outcomes: Iterable[Outcome]) -> ScenarioTree:
         """The same stages, each with one outcome that is known in advance, and with no aversion to risk."""
         stages = (

@@ -345,7 +345,7 @@ def test_a_plain_case_has_no_notes(files):
             },
             "column Fuel: gridhedge does not import committed plant that burns None",
         ),
-        (staged({}, stages=None), "key Myopic"),
+        (staged({}, stages="Myopic: 2"), "key Myopic: this is a switch"),
         (staged({}, stages="Myopic: 0"), "inputs/inputs_p3/: this stage's folder is missing"),
         (staged({AGES: None}), "Resource_multistage_data.csv: this file is missing"),
         (

@@ -71,7 +71,7 @@ def _fill(stages: Sequence[Stage], number: int, horizon: Horizon) -> float:
     """Make a stage's rows, and return its value of lost load."""
     stage = stages[number]
     worth = system.add_demands(stage)
-    system.add_lines(stage, stages[0])
+    system.add_lines(stage, stages[0], horizon)
     add_fuels(stage)
     for plant in stage.resources:
         row = plant.table, plant.name

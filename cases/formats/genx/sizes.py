@@ -130,7 +130,7 @@ def _years(plant: Resource, header: str) -> float:
 
 
 def _annual_cost(plant: Resource, size: Size, horizon: Horizon, number: int) -> float:
-    if not (cost := plant(size.investment)) or not horizon.lengths:
+    if not (cost := plant(size.investment)) or not horizon.spreads_investment:
         return cost
     if plant("WACC") < 0:
         plant.stop("WACC", "give a rate of 0 or more.")
@@ -144,13 +144,13 @@ def add_retrofits(stage: Stage) -> None:
     """
     clusters: dict[str, list[Resource]] = {}
     for plant in (plant for plant in stage.resources if plant.flag("Can_Retrofit") or plant.flag("Retrofit")):
-        if stage.year is not None:
-            plant.refuse("Retrofit" if plant.flag("Retrofit") else "Can_Retrofit", "retrofits over several stages")
         # Without that column, GenX pools all regions.
         label = f"{plant.text('Retrofit_Id')} {plant.text('region')}" if plant.has("Retrofit_Id") else ""
         clusters.setdefault(f"retrofit {label}".strip(), []).append(plant)
     for name, members in clusters.items():
         options, plants = ([plant for plant in members if plant.flag(role)] for role in ("Retrofit", "Can_Retrofit"))
+        if stage.year is not None:
+            _require_counted_as_retired(options, plants)
         for option in options:
             if option("Retrofit_Efficiency", 1) <= 0:
                 option.stop("Retrofit_Efficiency", "this must be above 0. Correct it.")
@@ -169,3 +169,17 @@ def add_retrofits(stage: Stage) -> None:
                 plant.note("Can_Retire", "GenX needs 1 for Can_Retrofit. Here the plant gives up MW only to retrofits.")
             retired = [plant.term("retired") for plant in staying]
             stage.constrain(f"{name} without retiring", [*retired, *taken], most=0.0)
+
+
+def _require_counted_as_retired(options: Sequence[Resource], plants: Sequence[Resource]) -> None:
+    """Over several stages, retrofitted MW must count towards lifetimes and least retirements as retired ones do.
+
+    Otherwise GenX lets those rules be missed at a penalty.
+    """
+    for option in (option for option in options if plants and option("Contribute_Min_Retirement", 1) != 1):
+        option.refuse("Contribute_Min_Retirement", "a retrofit that does not count as a retirement")
+    for plant in plants:
+        if not options:
+            plant.stop("Can_Retrofit", "no retrofit has this Retrofit_Id and region. Add one, or give 0.")
+        if not plant.flag("Can_Retire"):
+            plant.stop("Can_Retire", "GenX needs 1 here for Can_Retrofit. Give 1.")

@@ -7,9 +7,11 @@ from math import degrees
 
 from gridhedge.cases.formats.genx.files import Record
 from gridhedge.cases.formats.genx.fleet import Cells
+from gridhedge.cases.formats.genx.horizon import Horizon
 from gridhedge.cases.formats.genx.stage import NETWORK, Stage
 
 _COST, _SHARE = "Cost_of_Demand_Curtailment_per_MW", "Max_Demand_Curtailment"
+_REINFORCEMENT_COST = "Line_Reinforcement_Cost_per_MWyr"
 
 
 def add_demands(stage: Stage) -> float:
@@ -56,7 +58,7 @@ def lines(stage: Stage) -> Iterator[tuple[str, Record]]:
             yield name if name and names.count(name) == 1 else f"line {number}", line
 
 
-def add_lines(stage: Stage, first: Stage) -> None:
+def add_lines(stage: Stage, first: Stage, horizon: Horizon) -> None:
     """Add a link for each line. ``first`` is the case's first stage, which may be ``stage`` itself."""
     settings = stage.settings
     for record in stage.folder.table(NETWORK).rows if len(stage.nodes) > 1 else ():
@@ -72,7 +74,7 @@ def add_lines(stage: Stage, first: Stage) -> None:
         if settings("DC_OPF"):
             cells |= _power_flow(line)
         if settings("NetworkExpansion"):
-            cells |= _expansion(stage, line)
+            cells |= _expansion(stage, line, horizon)
             if position < len(earliest) and (carried := earliest[position]["capacity"]) != cells["capacity"]:
                 message = (
                     f"under NetworkExpansion, GenX carries over the first stage's {carried:g} MW in place of this."
@@ -107,11 +109,19 @@ def _power_flow(line: Record) -> Cells:
     }
 
 
-def _expansion(stage: Stage, line: Record) -> Cells:
+def _expansion(stage: Stage, line: Record, horizon: Horizon) -> Cells:
+    """Over several stages, a line is expanded only in those whose own file leaves it room."""
     if (most := line.expected("Line_Max_Reinforcement_MW")) <= 0:
         return {}
     if stage.year is None:
-        return {"max_build": most, "annual_cost": line.required("Line_Reinforcement_Cost_per_MWyr")}
-    if line.required("Line_Max_Flow_Possible_MW") > line("Line_Max_Flow_MW"):
-        line.refuse("Line_Max_Reinforcement_MW", "network expansion over several stages")
-    return {}
+        return {"max_build": most, "annual_cost": line.required(_REINFORCEMENT_COST)}
+    if (possible := line.required("Line_Max_Flow_Possible_MW")) <= line("Line_Max_Flow_MW"):
+        return {}
+    cost = line.required(_REINFORCEMENT_COST)
+    if cost and horizon.spreads_investment:
+        if (years := line.required("Capital_Recovery_Period")) < 1:
+            line.stop("Capital_Recovery_Period", "give 1 year or more.")
+        if (wacc := line.required("WACC")) < 0:
+            line.stop("WACC", "give a rate of 0 or more.")
+        cost *= horizon.annual_share(horizon.years.index(stage.year), years, wacc)
+    return {"max_build": most, "max_capacity": possible, "annual_cost": cost}

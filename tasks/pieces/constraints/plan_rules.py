@@ -47,15 +47,19 @@ def shortfall_of(case: Case, rule: Constraint, side: str) -> LinkingVariable:
 def plan_rule_batches(system: System, original_inputs: Callable[[], Iterator[Inputs]]) -> dict[str, list[PlanRow]]:
     """The rows, by the name of the constraint that holds them. Those of one side and of like length share one."""
     if "plan rules" not in system.memo:
-        rows = [*_of_plan(system), *_of_budgets(system), *_of_capacity(system, original_inputs)]
-        by_side = {side: [row for row in rows if row.limit.side == side and not row.limit.support] for side in SIGNS}
-        by_side["supporting"] = [row for row in rows if row.limit.support]
-        system.memo["plan rules"] = {
-            f"{side} rules {number}": [of_side[i] for i in batch]
-            for side, of_side in by_side.items()
-            for number, batch in enumerate(batches([len(row.entries) for row in of_side]))
-        }
+        keep_plan_rules(system, [*_of_plan(system), *_of_budgets(system), *_of_capacity(system, original_inputs)])
     return system.memo["plan rules"]
+
+
+def keep_plan_rules(system: System, rows: list[PlanRow]) -> None:
+    """Make these the rows of a system's plan."""
+    by_side = {side: [row for row in rows if row.limit.side == side and not row.limit.support] for side in SIGNS}
+    by_side["supporting"] = [row for row in rows if row.limit.support]
+    system.memo["plan rules"] = {
+        f"{side} rules {number}": [of_side[i] for i in batch]
+        for side, of_side in by_side.items()
+        for number, batch in enumerate(batches([len(row.entries) for row in of_side]))
+    }
 
 
 def add_plan_rules(model: InvestmentModel) -> None:

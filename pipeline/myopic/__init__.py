@@ -1,0 +1,1 @@
+"""Myopic planning: each modelled year by itself, in order."""
