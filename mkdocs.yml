@@ -17,12 +17,14 @@ nav:
       - Input files: bring/input-files.md
       - PyPSA networks: bring/pypsa.md
       - GenX cases: bring/genx.md
+      - GenX cases with several stages: bring/genx-stages.md
       - linopy models: bring/linopy.md
       - Supported PyPSA and GenX features: bring/features.md
   - The model:
       - The case: model/case.md
       - Time: model/time.md
       - Investment: model/investment.md
+      - Myopic planning: model/myopic.md
       - Forecasts: model/forecasts.md
       - Vintages and ageing: model/vintages.md
       - Tax credits: model/credits.md

@@ -13,6 +13,8 @@ _ACROSS_YEARS = ("carry", "planned", "planned_cycle")
 
 def check_myopia(case: Case, findings: Findings) -> None:
     if not case.settings.myopic:
+        if case.settings.foresight == "myopic" and "foresight" not in case.settings.intended:
+            findings.note(FILE, "the case has one modelled year, so this has no effect.", column="foresight")
         return
     for row in (row for row in case.storage if row.boundary in _ACROSS_YEARS):
         said = f"'{row.name}' hands its level on to the next year, and under {KEY} no year saves anything for that."

@@ -23,7 +23,8 @@ def candidates(source: Source, palette: Palette) -> Iterator[Exhibit]:
         return
     unit, by_year = source.money.per("MW and year"), grouped(sorted(rows, key=lambda row: int(row["year"])), "year")
     views = {year: _chart(of_year, unit) for year, of_year in by_year.items()}
-    caption = "Each bar is what a MW earns, as a level sum over its life. It pays if that reaches the mark of its cost."
+    when = "in the year of its build" if "myopic" in source.summary else "as a level sum over its life"
+    caption = f"Each bar is what a MW earns, {when}. It pays if that reaches the mark of its cost."
     if max(map(len, by_year.values())) > _MOST_BARS:
         caption += f" Of each year, the {_MOST_BARS} that earn most for their cost are shown."
     caption, finding, label = f"{caption} {_exactness(rows)}", _nearest(rows), price_label(source.summary)

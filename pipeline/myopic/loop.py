@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from math import isfinite
 from pathlib import Path
+from pickle import UnpicklingError
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +32,8 @@ from gridhedge.tasks.highs import SolveError
 from gridhedge.tasks.master.conflicts import InfeasibleError
 from gridhedge.tasks.pieces.added import AddedPiece
 from gridhedge.tasks.system.sizing import Plan
+
+_NAMED = 3
 
 
 @dataclass(frozen=True)
@@ -121,7 +125,7 @@ class MyopicRun(Resumable):
             checkpoint = Checkpoint.read(_file_of(folder, position))
             if checkpoint is None or checkpoint.mark != saved.mark or saved.prices != options.prices:
                 break
-            year, _ = checkpoint.restore(workspace)
+            year = _restored(checkpoint, workspace)
             if saved.mark.gap != options.target and year.gap > options.target:
                 break
             if year.gap <= options.target:
@@ -133,12 +137,20 @@ class MyopicRun(Resumable):
             workspace.emit(Notice(f"The plan of {self._named(range(len(years)))} is kept."))
         return years
 
-    def _named(self, positions: Iterable[int]) -> str:
-        return ", ".join(map(self.workspace.system.tree.describe_year, positions))
+    def _named(self, positions: Sequence[int]) -> str:
+        first = ", ".join(map(self.workspace.system.tree.describe_year, positions[:_NAMED]))
+        return first + (f" and {len(positions) - _NAMED} more years" if len(positions) > _NAMED else "")
 
 
 def _file_of(folder: Path, position: int) -> Path:
     return (folder / CHECKPOINT).with_name(f"year-{position + 1}.zip")
+
+
+def _restored(checkpoint: Checkpoint, workspace: Workspace) -> Any:
+    try:
+        return checkpoint.restore(workspace)[0]
+    except UnpicklingError as error:
+        raise InputError(f"A year's checkpoint is damaged: {error}. Start anew with --overwrite.") from None
 
 
 class _YearRun:
@@ -180,7 +192,7 @@ class _YearRun:
 
     def _search(self) -> Outcome:
         if self.is_resumable and (checkpoint := self.loop.search):
-            benders, _ = checkpoint.restore(self.workspace)
+            benders = _restored(checkpoint, self.workspace)
             benders.resume(checkpoint.mark.gap)
         else:
             benders = Benders(self.workspace)

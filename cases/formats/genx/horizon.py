@@ -57,7 +57,7 @@ class Horizon:
             "years": self.years,
             "year_weights": self.weights,
             "end_year": _FIRST_YEAR + sum(self.lengths) - 1,
-            "foresight": "myopic" if self.myopic else "perfect",
+            "foresight": "myopic" if self.myopic and len(self.lengths) > 1 else "perfect",
         }
 
     @property
