@@ -74,8 +74,9 @@ def run_case(workspace: Workspace, place: Destination, request: RunRequest) -> R
         check_request(at_once)
     check_prices(at_once)
     check_hourly(workspace)
-    loop: Any = MyopicRun(workspace) if system.case.settings.myopic else None
-    loop = coupling_for(workspace) or loop
+    # This comes first, since it refuses a coupling.
+    myopic = MyopicRun(workspace) if system.case.settings.myopic else None
+    loop: Any = coupling_for(workspace) or myopic
     if system.case.settings.strategic:
         tied = ", and leaves tree_nodes out" if any(row.tree_nodes for row in system.case.scenarios) else ""
         text = f"Note: this plans for least cost{tied}. For the investor, use gridhedge strategic."

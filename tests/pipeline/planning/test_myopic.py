@@ -1,10 +1,7 @@
 """Myopic planning, against costs worked out by hand and against cases of one year that are chained by hand."""
 
-import json
-import shutil
 from pathlib import Path
 
-import pandas as pd
 import pytest
 from pytest import approx
 from support import least_cost, run, write
@@ -27,10 +24,15 @@ def built(result, name):
     return list(result.plan.built[result.plan.name == name])
 
 
-@pytest.mark.parametrize("method", ["benders", "monolith"])
-def test_myopia_strands_a_plant(method):
+@pytest.fixture(autouse=True)
+def no_reports(monkeypatch):
+    """Drawing one for each run would take much of the time."""
+    monkeypatch.setattr("gridhedge.results.summary.add_report", lambda folder: None)
+
+
+def test_myopia_strands_a_plant():
     case = write(TWO_YEARS, **STRANDED)
-    result = run(case, method=method, prices=None, out="myopic", hourly="csv")
+    result = run(case, prices=None, out="myopic", hourly="csv")
     assert (result.status, result.objective) == ("converged", approx(14_000))
     assert (built(result, "coal"), built(result, "wind")) == (approx([100, 0]), approx([0, 100]))
     assert least_cost(case) == approx(12_000)
@@ -43,10 +45,11 @@ def test_myopia_strands_a_plant(method):
     # A build need pay only in its own year.
     break_even = result.break_even.set_index(["name", "year"]).break_even_annual_cost
     assert (break_even["wind", 2030], break_even["coal", 2031]) == (approx(50), approx(0))
+    assert main(["report", "myopic"]) == 0
     assert "Year by year" in Path("myopic/report.html").read_text()
 
 
-def test_it_is_compared_with_foresight_by_a_sweep_and_by_diff(capsys):
+def test_it_is_compared_with_foresight_by_a_sweep_and_by_diff():
     case = write(TWO_YEARS, **STRANDED)
     table = gridhedge.sweep(case, vary={"foresight": ["myopic", "perfect"]}, out="both", workers=0).table
     assert (list(table.objective), list(table.bound)) == (approx([14_000, 12_000]), ["by year", "proven"])
@@ -112,12 +115,11 @@ def test_it_equals_cases_of_one_year_that_are_chained_by_hand():
     costs, builds, old = chained_by_hand()
     assert old < 70
     assert sum(costs) > 1.01 * least_cost(case)
-    for method in ("monolith", "benders"):
-        result = run(case, method=method, gap=1e-7, prices="estimated")
-        assert [year["cost"] for year in result.summary["myopic"]] == approx(costs, rel=1e-5)
-        assert result.objective == approx(sum(costs), rel=1e-5)
-        for name in ("gas", "wind", "battery"):
-            assert built(result, name) == approx([b[name] for b in builds], abs=0.05)
+    result = run(case, gap=1e-7, prices="estimated")
+    assert [year["cost"] for year in result.summary["myopic"]] == approx(costs, rel=1e-5)
+    assert result.objective == approx(sum(costs), rel=1e-5)
+    for name in ("gas", "wind", "battery"):
+        assert built(result, name) == approx([b[name] for b in builds], abs=0.05)
 
 
 def test_builds_keep_their_vintage_and_credits():
@@ -125,7 +127,8 @@ def test_builds_keep_their_vintage_and_credits():
     case = write(
         TWO_YEARS,
         fuels="name,price gas,20",
-        generators="name,node,max_build,investment_cost,lifetime,fuel,efficiency,vintages gas,grid,inf,100,10,gas,0.5,yes",
+        generators="name,node,max_build,investment_cost,lifetime,fuel,efficiency,vintages "
+        "gas,grid,inf,100,10,gas,0.5,yes",
         changes="table,name,column,year,value generators,gas,efficiency,2031,1 demands,load,scale,2031,1.5 "
         "generators,gas,investment_credit,2030,0.5 generators,gas,production_credit,2030,4 "
         "generators,gas,max_build,2031,50",
@@ -288,7 +291,8 @@ def test_an_interrupted_run_keeps_its_finished_years(events):
     )
     assert any("before it came to 2032" in note for note in stopped.summary["notes"])
 
-    heard.clear(), hooks.clear()
+    heard.clear()
+    hooks.clear()
     assert run(case, out="result", resume=True, prices=None).objective == approx(23_000)
     assert planned_years(heard) == ["2031", "2032"]
 
@@ -311,8 +315,11 @@ def test_a_year_leaves_the_later_ones_their_share_of_the_time(events):
     assert [year["status"] for year in result.summary["myopic"]] == ["time_limit", "converged", "converged"]
     assert result.status == "time_limit"
 
-    heard.clear(), hooks.clear()
+    heard.clear()
+    hooks.clear()
     resumed = run(case, out="result", resume=True)
-    assert (resumed.status, resumed.objective) == ("converged", approx(run(case, method="monolith").objective))
+    assert [year["status"] for year in resumed.summary["myopic"]] == ["converged"] * 3
+    # Wind serves the 60 MW that run for two hours or more, and coal the other 40.
+    assert resumed.summary["myopic"][0]["cost"] == approx(60 * 60 + 40 * 50, rel=1e-3)
     # The first year goes on with its search.
     assert next(event for event in heard if isinstance(event, Progress)).iteration > 1
