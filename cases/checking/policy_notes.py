@@ -8,8 +8,10 @@ from gridhedge.cases.checking.idle_rules import note_idle_rules
 from gridhedge.cases.checking.margin_notes import note_margin
 from gridhedge.cases.checking.reach import Reach
 from gridhedge.cases.checking.standards import standard_doubts
+from gridhedge.cases.model.calendars import has_calendar
 from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.constraints import FILE
+from gridhedge.cases.model.pieces.reserve_margin import RESERVE_MARGIN
 from gridhedge.cases.model.policies import HOURLY, losses_counted, region, terms_of, years_of
 from gridhedge.cases.model.rows import OutsideMarket, Policy, Storage, Term
 from gridhedge.cases.model.standards import STANDARDS
@@ -37,7 +39,8 @@ def note_policies(case: Case, findings: Findings) -> None:
             findings.note(first.file, f"{message} Check the plan without one.", first.row, "resolution")
         seasonal = any(case.storage[i].boundary == "seasonal" for i in _levels(case, rule.terms))
         if rule.hourly and rule.price is not None and seasonal:
-            message = f"with a price, '{rule.name}' sees a seasonal level only in each period's first repeat."
+            shown = "origin" if has_calendar(case) else "first repeat"
+            message = f"with a price, '{rule.name}' sees a seasonal level only in each period's {shown}."
             findings.note(FILE, f"{message} Clear the price for it to hold in all.", first.row, "price")
 
 
@@ -57,7 +60,10 @@ def _doubts(case: Case, policy: Policy) -> Doubts:
         yield from standard_doubts(case, policy)
     if policy.kind in _SHARES and policy.target > _MOST_SHARE:
         said = f"a target of {policy.target:g} is {policy.target:.0%} of the load."
-        yield "target", f"{said} If it is in percent, write {policy.target:g}%."
+        if policy.kind == RESERVE_MARGIN and policy.target < 2:
+            yield "target", f"{said} A margin comes on top of the load, so you may mean {policy.target - 1:.0%}."
+        else:
+            yield "target", f"{said} If it is in percent, write {policy.target:g}%."
     if policy.kind.startswith("co2_per") and policy.target > _MOST_INTENSITY:
         yield "target", f"this allows {policy.target:g} tonnes for each MWh. If those are kg, write kg/MWh after it."
     if policy.hours and not any(term.hours for term in terms_of(case, policy)):
