@@ -18,6 +18,7 @@ nav:
       - PyPSA networks: bring/pypsa.md
       - GenX cases: bring/genx.md
       - GenX cases with several stages: bring/genx-stages.md
+      - GenX hybrids and electrolysers: bring/genx-hybrids.md
       - linopy models: bring/linopy.md
       - Supported PyPSA and GenX features: bring/features.md
   - The model:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -29,7 +29,7 @@ from gridhedge.reporting.parts import (
     trend,
     unit,
 )
-from gridhedge.reporting.source import Source, Stack, by_year, column
+from gridhedge.reporting.source import Source, Stack, by_year, column, is_connection
 
 _MOST_ROWS = 500
 # Interior-point solvers leave traces of every option. A build below this share of all builds is negligible.
@@ -59,10 +59,19 @@ _KINDS = {
 }
 
 
-def _decided(source: Source, what: str, tables: Sequence[str] = ("generators", "storage", "links")) -> Stack:
-    """A column of plan.csv by technology and year, largest first and without negligible amounts."""
-    stack = by_year([row for row in source.table("plan") if row["table"] in tables], source.years, "technology", what)
-    least = max(_TRACE * sum(sizes.sum() for sizes in stack.values()), 1e-4)
+def _least_decision(source: Source) -> float:
+    """The MW below which a decision is a solver's trace, even if little else is decided."""
+    return float(np.clip(1e-4 * column(source.table("plan"), "capacity").max(initial=0), 1e-4, 0.02))
+
+
+def _decided(source: Source, what: str, *, connections: bool = False) -> Stack:
+    """A column of plan.csv by technology and year, largest first and without negligible amounts.
+
+    It covers either the ``connections`` of hybrids or all other assets, since their MW cannot be added up.
+    """
+    rows = [row for row in source.table("plan") if is_connection(row) == connections]
+    stack = by_year(rows, source.years, "technology", what)
+    least = max(_TRACE * sum(sizes.sum() for sizes in stack.values()), _least_decision(source))
     kept = {name: np.where(sizes > least, sizes, 0) for name, sizes in stack.items() if sizes.max() > least}
     return dict(sorted(kept.items(), key=lambda item: -item[1].sum()))
 
@@ -98,6 +107,8 @@ def answer(source: Source) -> Answer:
     summary, built, retired = source.summary, _decided(source, "built"), _decided(source, "retired")
     stored = _total(_decided(source, "energy_built"))
     building = amount(_total(built), POWER) if built else amount(stored, ENERGY) + " of storage" if stored else ""
+    connected = _total(_decided(source, "built", connections=True))
+    building = building or (f"{amount(connected, POWER)} of connections" if connected else "")
     actions = [f"build {building}"] if building else []
     if retired:
         actions.append(f"retire {amount(_total(retired), POWER)}")
@@ -109,10 +120,11 @@ def answer(source: Source) -> Answer:
     idle = "build nothing" if closed else "build and retire nothing"
     headline = f"{listing(actions) or idle}{when}, at {cost}."
     closing = f" The case itself closes {_largest(closed)}." if closed else ""
-    storing = f" Storage gains {amount(stored, ENERGY)}." if stored else ""
+    besides = f" Storage gains {amount(stored, ENERGY)}." if stored else ""
+    besides += f" Connections gain {amount(connected, POWER)}." if connected else ""
     cards = [
         Card(
-            "Build", building or "Nothing", (f"{_largest(built)}.{storing}" if built else storing) or "No new capacity."
+            "Build", building or "Nothing", (f"{_largest(built)}.{besides}" if built else besides) or "No new capacity."
         ),
         Card(
             "Retire",
@@ -189,14 +201,17 @@ def _schedule(source: Source, palette: Palette) -> Table:
     rows: list[Cells] = []
     length = 1 if len(years) <= 10 else 5 * -(-len(years) // 40)
     spans = [np.arange(len(years))[n : n + length] for n in range(0, len(years), length) if len(years) > 1]
-    for what, action, name in (("built", "build", "MW"), ("energy_built", "build", "MWh"), ("retired", "retire", "MW")):
-        decided = _decided(source, what)
+    for decision, decided in {
+        "build, MW": _decided(source, "built"),
+        "build, MWh": _decided(source, "energy_built"),
+        "connect, MW": _decided(source, "built", connections=True),
+        "retire, MW": _decided(source, "retired"),
+        "disconnect, MW": _decided(source, "retired", connections=True),
+    }.items():
         write = aligned((sizes.sum() for sizes in decided.values()), 3)
         for technology, sizes in decided.items():
             cells = [write(sizes[span].sum()) if sizes[span].any() else "" for span in spans]
-            rows.append(
-                [Swatch(technology, palette.colour(technology)), f"{action}, {name}", *cells, write(sizes.sum())]
-            )
+            rows.append([Swatch(technology, palette.colour(technology)), decision, *cells, write(sizes.sum())])
     header = ["\u2013".join(dict.fromkeys([years[span[0]], years[span[-1]]])) for span in spans]
     header = ["Technology", "Decision", *header, "In all"]
     caption = "The rest is in plan.csv." if len(rows) > _MOST_ROWS else ""
@@ -217,7 +232,7 @@ def _places(source: Source) -> dict[tuple[str, str], str]:
 def _assets(source: Source) -> Table:
     plan, places = source.table("plan"), _places(source)
     sizes = np.array([column(plan, name) for name in ("built", "energy_built", "retired")]).T
-    sizes[sizes < np.maximum(_TRACE * sizes.sum(axis=0), 1e-4)] = 0
+    sizes[sizes < np.maximum(_TRACE * sizes.sum(axis=0), _least_decision(source))] = 0
     decided = np.flatnonzero(sizes.any(axis=1))
     order = sorted(decided, key=lambda n: (int(plan[n]["year"]), -sizes[n, 0], -sizes[n].max()))
     rows = [
@@ -238,7 +253,9 @@ def by_kind(source: Source, value: str) -> charts.Layers:
     stack, colours = by_year(source.table("costs"), source.years, _kind, value), dict(_KINDS.values())
     order = [name for name in dict.fromkeys([*colours, *stack]) if name in stack]
     most = max((np.abs(amounts).max() for amounts in stack.values()), default=0)
-    return [(name, stack[name], colours.get(name, OTHER)) for name in order if np.abs(stack[name]).max() > 1e-6 * most]
+    # A solve that stops at a gap leaves a trace of every kind of cost.
+    least = most * np.clip(source.summary.get("gap") or 0, 1e-6, 1e-4)
+    return [(name, stack[name], colours.get(name, OTHER)) for name in order if np.abs(stack[name]).max() > least]
 
 
 def costs(source: Source, palette: Palette) -> Iterator[Exhibit]:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 
 from gridhedge.cases.formats.genx.files import Record
 from gridhedge.cases.formats.genx.fleet import Cells
+from gridhedge.cases.formats.genx.parts import stores_in
 from gridhedge.cases.formats.genx.stage import Stage
 
 
@@ -14,11 +15,9 @@ def loss_terms(stage: Stage, zones: Mapping[str, Record], header: str) -> Iterat
     if not stage.settings("IncludeLossesInESR"):
         return
     shares = {node: zone(header) for node, zone in zones.items() if zone(header) > 0}
-    for plant in (plant for plant in stage.resources if plant.node in shares):
-        if plant.kind == "Storage":
-            yield from (plant.term("charged", -shares[plant.node]), plant.term("energy", shares[plant.node]))
-        elif plant.kind == "Vre_stor":
-            plant.refuse("Zone", "co-located plant in a zone with an energy share, under IncludeLossesInESR")
+    for node, share in shares.items():
+        for store in stores_in(stage, node):
+            yield from (store.term("charged", -share), store.term("energy", share))
     for name, line in stage.rows["links"].items():
         if line.get("loss_rate"):
             share = (shares.get(line["source"], 0.0) + shares.get(line["target"], 0.0)) / 2

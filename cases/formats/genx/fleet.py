@@ -12,6 +12,8 @@ from gridhedge.cases.formats.genx.folder import ASSIGNMENTS, KINDS, MULTISTAGE, 
 from gridhedge.cases.problems import CaseError, Problem, listed
 
 Cells = dict[str, Any]
+# Co-located plant is the link of its grid connection.
+_TABLES = {"Hydro": "storage", "Storage": "storage", "Electrolyzer": "links", "Vre_stor": "links"}
 _POLICY_COLUMN = re.compile(
     r"(derating_factor|esr|esr_vrestor|h2_demand|qualified_supply|(?:min|max)_cap(?:_stor|_solar|_wind)?)(_\d+)?",
     re.IGNORECASE,
@@ -32,7 +34,9 @@ class Resource:
         return self.record(header)(header, default)
 
     def record(self, header: str) -> Record:
-        """The row that holds a column. One that was joined later overrides those before it."""
+        """The row that holds a column. One that was joined later overrides those before it, except for the name."""
+        if header == "Resource":
+            return self.records[0]
         return [self.records[0], *(record for record in self.records if record.table.has(header))][-1]
 
     def text(self, header: str) -> str:
@@ -71,7 +75,11 @@ class Resource:
 
     @property
     def table(self) -> str:
-        return "storage" if self.kind in ("Hydro", "Storage") else "generators"
+        return _TABLES.get(self.kind, "generators")
+
+    @property
+    def technology(self) -> str:
+        return (self.text("Resource_Type") or self.name).replace("|", "/")
 
     @property
     def node(self) -> str:
