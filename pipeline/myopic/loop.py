@@ -15,7 +15,7 @@ import numpy as np
 from gridhedge.cases.checking.myopia import KEY, refuse_myopia
 from gridhedge.cases.problems import InputError
 from gridhedge.pipeline.clock import Stopped, Unpriced
-from gridhedge.pipeline.events import Caveat, Event, NewCuts, Notice, Progress, Settled
+from gridhedge.pipeline.events import Event, NewCuts, Notice, Progress, Settled
 from gridhedge.pipeline.inheritance import Inheritance
 from gridhedge.pipeline.myopic.years import BY_YEAR, PlannedYear, joined, year_workspace
 from gridhedge.pipeline.planning.benders import Benders
@@ -104,7 +104,7 @@ class MyopicRun(Resumable):
         if len(plans) < len(system.tree.years):
             unplanned = self._named(range(len(plans), len(system.tree.years)))
             text = f"Note: the run stopped before it came to {unplanned}, so plan.csv builds and retires nothing there."
-            self.workspace.emit(Caveat(text))
+            self.workspace.emit(Notice(text, warning=True))
         return Unpriced(stop.status, chained(system, plans), -np.inf, iterations)
 
     def _save(self, folder: Path, years: list[PlannedYear]) -> None:
