@@ -17,6 +17,7 @@ nav:
       - Input files: bring/input-files.md
       - PyPSA networks: bring/pypsa.md
       - GenX cases: bring/genx.md
+      - GenX cases with several stages: bring/genx-stages.md
       - GenX hybrids and electrolysers: bring/genx-hybrids.md
       - linopy models: bring/linopy.md
       - Supported PyPSA and GenX features: bring/features.md
@@ -24,6 +25,7 @@ nav:
       - The case: model/case.md
       - Time: model/time.md
       - Investment: model/investment.md
+      - Myopic planning: model/myopic.md
       - Forecasts: model/forecasts.md
       - Vintages and ageing: model/vintages.md
       - Tax credits: model/credits.md

@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from gridhedge.cases.checking.myopia import refuse_myopia
 from gridhedge.cases.checking.standards import named_standards, refuse_standards
 from gridhedge.cases.files.writing import write_csv
 from gridhedge.cases.problems import InputError, unknown
@@ -112,6 +113,7 @@ def _check(workspace: Workspace, request: Request) -> None:
     check_hourly(workspace)
     if request.value_of_information:
         refuse_standards(workspace.system.case, "The value of information", "Leave out --value-of-information")
+        refuse_myopia(workspace.system.case, "The value of information")
         check_information(workspace.system)
 
 
@@ -143,6 +145,9 @@ def _add_value_of_adapting(operated: Sequence[OperatedPlan], plans: Sequence[dic
     workspaces = [plan.with_closures for plan in operated]
     if (system := workspaces[0].system).case.standards:
         reason = f"the best fixed plan would ignore {named_standards(system.case)}"
+        workspaces[0].emit(Caveat(f"Note: the value of adapting is left out, since {reason}."))
+    elif system.case.settings.myopic:
+        reason = "the best fixed plan would have foresight, and the case is myopic"
         workspaces[0].emit(Caveat(f"Note: the value of adapting is left out, since {reason}."))
     elif not request.in_market and not system.whole_operation:
         distinct = {id(workspace): workspace for workspace in workspaces}

@@ -80,7 +80,7 @@ def _fill(stages: Sequence[Stage], number: int, horizon: Horizon) -> float:
     """Make a stage's rows, and return its value of lost load."""
     stage = stages[number]
     worth = system.add_demands(stage)
-    system.add_lines(stage, stages[0])
+    system.add_lines(stage, stages[0], horizon)
     add_fuels(stage)
     for plant in (plant for plant in stage.fleet.values() if plant.table == "links"):
         if plant.name in stage.rows["links"]:
