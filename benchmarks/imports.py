@@ -7,6 +7,7 @@ import tempfile
 from collections import Counter
 from pathlib import Path
 
+from measure import gridhedge as timed
 from measure import parser, verdict
 from sources import outside_data
 
@@ -58,12 +59,27 @@ def in_place(cases):
     verdict(f"optimize meets {right} of {len(models)} objectives", right == len(models))
 
 
+def genx_examples(cases):
+    """GenX's example systems, imported as they are published and timed."""
+    systems = sorted(outside_data(cases, "genx", "GenX's examples").glob("*/settings"))
+    converged = 0
+    for system in (settings.parent for settings in systems):
+        with tempfile.TemporaryDirectory() as folder:
+            gridhedge.import_case("genx", system, out=Path(folder, "case"))
+            run = timed(Path(folder, "case"))
+        print(f"{system.name}: {run}", flush=True)
+        converged += run.summary["status"] == "converged"
+    verdict(f"{converged} of {len(systems)} converge", converged == len(systems))
+
+
 if __name__ == "__main__":
-    args = parser(__doc__, ("pypsa", "genx", "optimize")).parse_args()
+    args = parser(__doc__, ("pypsa", "genx", "optimize", "examples")).parse_args()
     logging.disable(logging.WARNING)
     if "optimize" in args.only:
         in_place(args.cases)
-    for kind in (kind for kind in args.only if kind != "optimize"):
+    if "examples" in args.only:
+        genx_examples(args.cases)
+    for kind in (kind for kind in args.only if kind in ("pypsa", "genx")):
         models = list((networks if kind == "pypsa" else genx_cases)(args.cases))
         counts = Counter(outcome for model in models for outcome in outcomes(kind, *model))
         print(f"{kind}, of {len(models)}: {dict(counts)}")

@@ -81,6 +81,7 @@ FURTHER_ROWS = {
     "texas-lines": Row("Texas in three zones with lines", "texas-lines", 3, ("--gap", 1e-5), _FIRST_YEAR),
     "texas-startup": Row("Texas with start-up costs", "texas-startup", 3, ("--gap", 1e-4), _FIRST_YEAR),
     "utility": Row("A utility's plan: 4 periods, 3 hourly weather years, 3 futures, whole units", "utility", 6),
+    "resource-plan": Row("A utility's 20-year plan with credits, a market and a hybrid plant", "resource-plan", 2.5),
 }
 
 

@@ -100,7 +100,8 @@ def ranking(items: Sequence[tuple[str, float, str]], units: Units, per: str = ""
     trace = {
         "type": "bar",
         "orientation": "h",
-        "x": numbers(np.array(values) / scale),
+        # With fewer digits, the label would be rounded twice.
+        "x": numbers(np.array(values) / scale, 7),
         "y": list(range(len(names))),
         "customdata": list(map(text, names)),
         "marker": {"color": colours},

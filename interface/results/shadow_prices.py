@@ -66,6 +66,7 @@ def shadow_price_table(system: System, outcome: Outcome) -> pd.DataFrame:
         table["name"].map({row.name: row.kind for row in system.case.policies}).where(table["table"] == "policies")
     )
     kinds = kinds.mask(of_policy.isin(_CO2_POLICIES), "co2").mask(of_policy == "energy_share", "energy")
+    kinds = kinds.mask(of_policy == "reserve_margin", "capacity")
     kinds = kinds.mask((table.kind == "constraint_over_years") & (of_policy == "co2_budget"), "co2_budget")
     units = [f"{currency or ''} per {_UNITS.get(kind, 'MW and year')}".strip() for kind in kinds]
     return table.assign(shadow_price=table.shadow_price.astype(float) + 0.0, unit=units, prices=outcome.prices.label)
