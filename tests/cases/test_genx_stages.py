@@ -5,7 +5,24 @@ from pathlib import Path
 import pytest
 from pytest import approx
 from support import least_cost, run
-from test_genx_loaders import AGES, LIFE, LINE, NETWORK, PLANT, RETROFIT, THERMAL, TWO_ZONES, VRE, WIND, staged, written
+from test_genx_hybrids import AC, row
+from test_genx_loaders import (
+    AGES,
+    DEMAND,
+    LIFE,
+    LINE,
+    NETWORK,
+    PLANT,
+    RETROFIT,
+    THERMAL,
+    TIME,
+    TWO_ZONES,
+    VRE,
+    WIND,
+    notes_on,
+    staged,
+    written,
+)
 
 import gridhedge
 from gridhedge.cases.formats.genx.reading import read_genx
@@ -53,6 +70,67 @@ def test_a_myopic_stage_replaces_what_has_worn_out():
     assert list(result.plan.query("name == 'wind'").retired) == approx([0, 100])
     assert genx_totals(result) == approx([9000, 7000])
     assert result.objective == approx(9000 + (0.5 + 0.25 + 0.125) * 16_000)
+
+
+def test_the_lifetime_of_committed_plant_counts_units():
+    """The first stage builds two units of 50 MW at 22. The second must retire two units, but of 25 MW."""
+    header = f"{PLANT},New_Build,Can_Retire,Inv_Cost_per_MWyr,Cap_Size old,1,1,0,50,1,1,22"
+    stages = "NumStages: 2\nStageLengths: [1, 1]\nWACC: 0\nMyopic: 0"
+    files = staged(
+        {THERMAL: f"{header},50", AGES: f"{LIFE} old,0,1,1"}, {THERMAL: f"{header},25"}, "UCommit: 2", stages
+    )
+    assert least_cost(imported(files)) == approx(2 * 10_000 + 150 * 22)
+    assert "counts units" in Path("case/import-notes.txt").read_text()
+
+
+def test_a_least_retirement_cannot_take_what_its_own_stage_builds():
+    """There is no wind yet, so GenX cannot retire 10 MW in the first stage."""
+    files = staged({VRE: f"{WIND} wind,1,0,1,1,90", AGES: f"{LIFE},Min_Retired_Cap_MW wind,0,20,40,10"})
+    with pytest.raises(gridhedge.InputError, match="Min_Retired_Cap_MW"):
+        run(imported(files), method="monolith")
+
+
+def test_what_cannot_be_built_gets_no_rule_for_its_lifetime():
+    files = staged({VRE: f"{WIND} wind,1,10,0,1,0", AGES: f"{LIFE} wind,0,5,5"})
+    assert not read_genx(written(files)).constraints
+
+
+def test_asymmetric_storage_of_a_hybrid_is_built_and_retired_with_its_ratings():
+    """Nothing is worth storing, so the first stage retires both ratings of 10 MW, and no MW are ever built."""
+    cells = AC | {"STOR_AC_CHARGE": 2, "STOR_AC_DISCHARGE": 2, "New_Build": 1, "Can_Retire": 1, "Existing_Cap_MW": 0}
+    for way in ("Charge", "Discharge"):
+        cells |= {f"Existing_Cap_{way}_AC_MW": 10, f"Fixed_OM_Cost_{way}_AC_per_MWyr": 1}
+    result = run(imported(staged({"resources/Vre_stor.csv": row("site", cells)}, stages=TWO_STAGES)), method="monolith")
+    storage = result.plan.query("name == 'site storage'")
+    assert [*storage.built, *storage.retired] == approx([0, 0, 20, 0])
+
+
+def test_a_note_that_holds_for_every_stage_is_given_once():
+    files = staged({THERMAL: f"{PLANT},Colour old,1,2,100,50,red"}, {AGES: f"{LIFE},Size old,0,20,40,1"})
+    notes = notes_on(files)
+    assert notes.count("'Colour'") == 1
+    assert "inputs/inputs_p*/resources/Thermal.csv" in notes
+    assert f"inputs/inputs_p2/{AGES}" in notes
+
+
+def test_periods_that_are_clustered_already_are_not_said_to_be_every_hour():
+    periods = f"{TIME},Demand_MW_z1 1000,1,1,1,2,1,3,1,100 ,,,,,,5,2,100"
+    notes = notes_on(staged({DEMAND: periods}, settings="TimeDomainReduction: 1"))
+    assert "keeps its 2 periods" in notes
+    assert "every hour" not in notes
+
+
+@pytest.mark.parametrize(
+    ("second", "said"),
+    [
+        ({VRE: f"{WIND} wind,1,0,1,0,90"}, "its resources differ from the first stage's in 'wind'"),
+        ({THERMAL: f"{PLANT} old,1,1,100,50"}, "p2/resources/Thermal.csv, row 2: the Model of 'old' differs"),
+        ({DEMAND: f"{TIME},Demand_MW_z1 1000,1,1,1,1,1,2,1,100"}, "have 1 steps, and those of the first stage 2"),
+    ],
+)
+def test_a_stage_that_differs_from_the_first_is_told_in_what(second, said):
+    with pytest.raises(gridhedge.CaseError, match=said):
+        read_genx(written(staged({}, second, "UCommit: 2")))
 
 
 def with_line(first, second, stages):

@@ -16,7 +16,7 @@ from gridhedge.cases import ceilings
 from gridhedge.cases.parsing.text import read_text
 from gridhedge.cases.problems import CaseError, Findings, Problem, listed, nearest
 
-# They only label rows and results. Under linear commitment the size of a unit cancels out.
+# They only label rows and results. Under linear commitment the size of a unit mostly cancels out.
 _LABELS = re.compile(
     r"time_index|\$/mwh|region|cluster|technology|mga|cap_size|distance_mile|network_zones|constraintdescription"
     r"|\w+constraint",

@@ -103,6 +103,10 @@ def _add_ratings(stage: Stage, store: Part, charger: Part, discharger: Part) -> 
     if any("retire" in sized for sized in (cells, *ratings)):
         # Only "early" retires MW and MWh apart.
         cells["retire"] = "early"
+        if buildable := [part for part, rating in zip((charger, discharger), ratings) if rating["max_build"]]:
+            # Its MW are free, so the plan could otherwise retire and rebuild any amount of them.
+            terms = [store.term("built"), *(part.term("built", -1) for part in buildable)]
+            stage.constrain(f"new MW of {store.name}", terms, 0.0, 0.0)
 
 
 def require_lasting_durations(stages: Sequence[Stage]) -> None:

@@ -41,7 +41,7 @@ def add_hybrid(stage: Stage, plant: Resource, sizing: Sizing) -> None:
         _limit_inverter(stage, plant)
     _fix_ratios(stage, plant)
     named = listed([part.name for part in parts.values()], len(parts))
-    plant.note("Resource", f"the link '{plant.name}' is its grid connection, and its other parts are {named}.")
+    plant.note("Resource", f"the link '{plant.name}' is this plant's grid connection, and its parts are {named}.")
 
 
 def _operation(stage: Stage, plant: Resource, part: Part) -> Cells:

@@ -29,7 +29,7 @@ def add_electrolyser(stage: Stage, plant: Resource, sizing: Sizing) -> None:
     cells |= electrolysis(stage, plant, float(shares.max()))
     stage.rows["links"][plant.name] = cells | sizing(plant.name, POWER, ("links", plant.name))
     stage.origins["links", plant.name] = plant.records[0]
-    plant.note("Resource", f"it is the link '{plant.name}', which sells what it makes at the node '{NODE}'.")
+    plant.note("Resource", f"'{plant.name}' becomes a link, which sells what it makes at the node '{NODE}'.")
 
 
 def electrolysis(stage: Stage, electrolyser: Resource, highest_share: float = 1.0) -> Cells:

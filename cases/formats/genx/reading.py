@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -28,11 +30,18 @@ from gridhedge.cases.model.case import Case
 from gridhedge.cases.model.columns import columns_of, format_cell
 from gridhedge.cases.model.rows import TABLES, Change, Node, Scenario
 from gridhedge.cases.model.settings import Settings
-from gridhedge.cases.problems import CaseError, Findings, Problem
+from gridhedge.cases.problems import CaseError, Findings, Problem, listed
 from gridhedge.cases.series.reading import as_series
 from gridhedge.cases.series.steps import HOURS
 
 _NAMED = ("fuels", "generators", "storage", "links", "demands", "markets")
+# GenX's words for the columns that cannot change from year to year.
+_IN_GENX = {
+    **dict.fromkeys(("node", "from", "to"), "zone"),
+    **dict.fromkeys(("boundary", "repeat_limits"), "LDS switch"),
+    "technology": "Resource_Type",
+    "commitment": "Model",
+}
 
 
 def read_genx(source: Path, hourly: bool = False) -> Case:
@@ -56,30 +65,51 @@ def read_genx(source: Path, hourly: bool = False) -> Case:
         enlist_parts(stage)
     _require_alike(stages)
     require_lasting_durations(stages)
-    worth = max(_fill(stages, number, horizon) for number in range(len(stages)))
+    value_of_lost_load = max(_fill(stages, number, horizon) for number in range(len(stages)))
     for stage in stages:
         stage.note_unread()
-    case = _assemble(stages, horizon, source.resolve().name, worth, findings)
+    case = _assemble(stages, horizon, source.resolve().name, value_of_lost_load, findings)
     findings.raise_any()
-    notes = findings.notes
+    notes = _merged(findings.notes, stages)
     check_case(case, (), findings)
     findings.raise_any()
     return replace(case, notes=notes)
 
 
 def _require_alike(stages: Sequence[Stage]) -> None:
-    shapes = [
-        ([(plant.kind, name) for name, plant in stage.fleet.items()], stage.nodes, stage.length) for stage in stages
-    ]
-    for stage in (stage for stage, shape in zip(stages, shapes) if shape != shapes[0]):
-        message = "its resources, zones or the length of its periods differ from the first stage's. Make them agree."
-        raise CaseError([Problem(stage.folder.prefix, message)])
+    """Refuse stages that differ in what all years of a case share."""
+    first = stages[0]
+    for stage in stages[1:]:
+        if difference := _difference(first, stage):
+            raise CaseError([Problem(stage.folder.prefix, difference)])
+
+
+def _difference(first: Stage, stage: Stage) -> str | None:
+    if stage.nodes != first.nodes:
+        return f"this has {len(stage.nodes)} zones, and the first stage {len(first.nodes)}. Make them agree."
+    if stage.length != first.length:
+        is_clustered_once = stage.series_folder != first.series_folder
+        remedy = "Give every stage its TDR_results, or add --hourly" if is_clustered_once else "Make them agree"
+        return f"its periods have {stage.length} steps, and those of the first stage {first.length}. {remedy}."
+    here, there = ([(plant.kind, name) for name, plant in other.fleet.items()] for other in (stage, first))
+    if unshared := [name for _, name in sorted(set(here) ^ set(there))]:
+        return f"its resources differ from the first stage's in {listed(unshared)}. Make them agree."
+    return None if here == there else "its resources are in another order than the first stage's. Make them agree."
+
+
+def _merged(notes: Sequence[Problem], stages: Sequence[Stage]) -> tuple[Problem, ...]:
+    """The notes, with one in place of each that all stages have."""
+    if len(stages) == 1:
+        return tuple(notes)
+    general = [replace(note, file=re.sub(r"^inputs/inputs_p\d+/", "inputs/inputs_p*/", note.file)) for note in notes]
+    counts = Counter(general)
+    return tuple(dict.fromkeys(one if counts[one] == len(stages) else note for note, one in zip(notes, general)))
 
 
 def _fill(stages: Sequence[Stage], number: int, horizon: Horizon) -> float:
     """Make a stage's rows, and return its value of lost load."""
     stage = stages[number]
-    worth = system.add_demands(stage)
+    value_of_lost_load = system.add_demands(stage)
     system.add_lines(stage, stages[0], horizon)
     add_fuels(stage)
     for plant in (plant for plant in stage.fleet.values() if plant.table == "links"):
@@ -92,7 +122,7 @@ def _fill(stages: Sequence[Stage], number: int, horizon: Horizon) -> float:
     make_units_whole(stage)
     sizes.add_retrofits(stage)
     add_policies(stage)
-    return worth
+    return value_of_lost_load
 
 
 def _add_plant(stage: Stage, plant: Resource, sizing: Sizing) -> None:
@@ -112,7 +142,9 @@ def _add_plant(stage: Stage, plant: Resource, sizing: Sizing) -> None:
         plant.note("Model", f"its charging MW are those of the generator '{row[1]}'.")
 
 
-def _assemble(stages: Sequence[Stage], horizon: Horizon, name: str, worth: float, findings: Findings) -> Case:
+def _assemble(
+    stages: Sequence[Stage], horizon: Horizon, name: str, value_of_lost_load: float, findings: Findings
+) -> Case:
     first, weights = stages[0], np.concatenate([stage.weight for stage in stages])
     for stage in stages:
         stage.cell(WEIGHT, stage.weight, always=bool(np.ptp(weights)))
@@ -124,7 +156,7 @@ def _assemble(stages: Sequence[Stage], horizon: Horizon, name: str, worth: float
         period_length=float(first.length) if any(stage.periods > 1 for stage in stages) else None,
         wrap=True,
         strict=any(stage.strict for stage in stages),
-        value_of_lost_load=worth,
+        value_of_lost_load=value_of_lost_load,
         # GenX ties the angles across a line of 0 MW too.
         unbuilt_lines="tied" if first.settings("DC_OPF") else None,
         **horizon.settings(),
@@ -188,8 +220,7 @@ def _changes(first: Stage, stage: Stage, tables: dict[str, Any], findings: Findi
                 if (value := getattr(row, column.attribute)) == getattr(base, column.attribute):
                     continue
                 if column.varies == "never":
-                    findings.add(
-                        stage.folder.prefix,
-                        f"the {header} of '{row.name}' differs from the first stage's. Make them agree.",
-                    )
+                    file, line = _origin(stage, table, row.name)
+                    what = f"the {_IN_GENX.get(header, header)} of '{row.name}'"
+                    findings.add(file, f"{what} differs from the first stage's. Make them agree.", line)
                 yield Change(table=table, name=row.name, header=header, year=stage.year, value=format_cell(value))

@@ -66,32 +66,52 @@ def sizing(
         "annual_cost": _annual_cost(plant, size, horizon, number) if may_build else 0.0,
         "fixed_cost": plant(size.fixed),
     }
-
-    def term(quantity: str, coefficient: float = 1.0, at: int = number) -> Cells:
-        counted = {"table": row[0], "asset": row[1:], "quantity": size.prefix + quantity}
-        return counted | {"coefficient": coefficient, "year": stages[at].year}
-
     if plant(size.least) > 0:
-        stage.constrain(f"{size.least} of {name}", [term("online")], plant(size.least))
+        stage.constrain(f"{size.least} of {name}", [_term(stage, size, row, "online")], plant(size.least))
     may_retire = any(other.flag("Can_Retire") or other.flag("Can_Retrofit") for other in history)
-    owed = 0.0
     if horizon.lengths and may_retire and not plant.flag("Can_Retire"):
-        stage.constrain(f"{size.existing} of {name} stays", [term("retired")], most=0.0)
+        stage.constrain(f"{size.existing} of {name} stays", [_term(stage, size, row, "retired")], most=0.0)
     elif horizon.lengths and may_retire:
-        lifetime = _years(plant, "Lifetime")
-        worn = [i for i in range(number) if sum(horizon.lengths[i + 1 : number + 1]) >= lifetime]
-        owed = sum(other(size.least_retired) for other in so_far)
-        if worn or owed:
-            terms = [*(term("retired", at=i) for i in range(number + 1)), *(term("built", -1, i) for i in worn)]
-            stage.constrain(f"{size.least_retired} and lifetime of {name}", terms, owed)
-    if may_retire and (horizon.lengths or cells["capacity"]):
+        _require_retirements(stages[: number + 1], horizon, name, size, row)
+    cells = {size.prefix + header: value for header, value in cells.items()}
+    if may_retire and (horizon.lengths or cells[f"{size.prefix}capacity"]):
         # Only "early" retires what was built, or MW and MWh apart.
-        retire = "early" if horizon.lengths or plant.kind == "Storage" else "any"
-        if retire == "early" and may_build and (owed or plant.flag("Can_Retrofit")):
-            # GenX retires only what was there as the stage began.
-            stage.constrain(f"new {size.existing} of {name} stay", [term("online"), term("built", -1)], 0.0)
-        return {size.prefix + header: value for header, value in cells.items()} | {"retire": retire}
-    return {size.prefix + header: value for header, value in cells.items()}
+        cells["retire"] = "early" if horizon.lengths or plant.kind == "Storage" else "any"
+    return cells
+
+
+def _term(stage: Stage, size: Size, row: tuple[str, str], quantity: str, coefficient: float = 1.0) -> Cells:
+    counted = {"table": row[0], "asset": row[1:], "quantity": size.prefix + quantity}
+    return counted | {"coefficient": coefficient, "year": stage.year}
+
+
+def _require_retirements(
+    stages: Sequence[Stage], horizon: Horizon, name: str, size: Size, row: tuple[str, str]
+) -> None:
+    """By the last of these stages, what has outlived its lifetime must be retired, and the least retirements too."""
+    history = [stage.fleet[name] for stage in stages]
+    lifetime, owed = _years(history[-1], "Lifetime"), sum(plant(size.least_retired) for plant in history)
+    is_worn = [
+        _may_build(plant, size) and sum(horizon.lengths[number + 1 : len(stages)]) >= lifetime
+        for number, plant in enumerate(history)
+    ]
+    if not (owed or any(is_worn)):
+        return
+    units, terms = [_counted_unit(stage, plant) for stage, plant in zip(stages, history)], list[Cells]()
+    if len(set(units)) > 1:
+        message = f"as in GenX, the Lifetime of '{name}' counts units, although their MW differ between the stages."
+        history[-1].note("Cap_Size", message)
+    for stage, unit, worn in zip(stages, units, is_worn):
+        terms.append(_term(stage, size, row, "retired", units[-1] / unit))
+        if worn:
+            terms.append(_term(stage, size, row, "built", -units[-1] / unit))
+    stages[-1].constrain(f"{size.least_retired} and lifetime of {name}", terms, owed)
+
+
+def _counted_unit(stage: Stage, plant: Resource) -> float:
+    """The MW in which GenX counts builds and retirements. Committed plant counts in units, even if they are linear."""
+    is_committed = plant.kind == "Thermal" and stage.settings("UCommit") and plant("Model") == 1
+    return plant("Cap_Size") if is_committed and plant("Cap_Size") > 0 else 1.0
 
 
 def _may_build(plant: Resource, size: Size) -> bool:

@@ -37,9 +37,13 @@ class Stage:
         self.columns: dict[str, np.ndarray] = {}
         self.strict = False
         self.calendar: CalendarEntries = ()
-        self.series_folder = "system" if hourly else self._folder_of_series()
+        is_reduced = bool(settings("TimeDomainReduction")) and not hourly
+        missing = [name for name in SERIES if not folder.has(f"TDR_results/{name}")]
+        self.series_folder = "TDR_results" if is_reduced and not missing else "system"
         self.demand, self.variability, self.fuels = (folder.table(f"{self.series_folder}/{name}") for name in SERIES)
         self.weight, self.periods = self._step_weights()
+        if is_reduced and missing:
+            self._note_unclustered(f"{folder.prefix}TDR_results/{missing[0]}")
         self.length = len(self.weight) // self.periods
         self.nodes = self._zones()
         self.fleet = read_fleet(folder, self.nodes, multistage=year is not None)
@@ -99,18 +103,17 @@ class Stage:
             else:
                 table.note_unread()
 
-    def _folder_of_series(self) -> str:
-        """That of GenX's representative periods, if it asks for them and has made them."""
-        if not self.settings("TimeDomainReduction"):
-            return "system"
-        if not (missing := [name for name in SERIES if not self.folder.has(f"TDR_results/{name}")]):
-            return "TDR_results"
+    def _note_unclustered(self, missing_file: str) -> None:
         message = (
-            f"GenX would first cluster the hours, since there is no {self.folder.prefix}TDR_results/{missing[0]}. "
+            f"GenX would first cluster the hours, since there is no {missing_file}. "
             "The case keeps every hour, so its optimum is the one that GenX finds without clustering."
         )
+        if self.periods > 1:
+            message = (
+                f"GenX stops at this, since {self.demand.file} is clustered already. "
+                f"The case keeps its {self.periods} periods, as GenX does if this is 0."
+            )
         self.findings.note(self.settings.file, message, None, "TimeDomainReduction")
-        return "system"
 
     def _step_weights(self) -> tuple[np.ndarray, int]:
         """The weight of each step, and the number of periods."""

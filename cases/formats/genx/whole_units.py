@@ -42,4 +42,4 @@ def _retire_in_units(stage: Stage, plant: Resource, cells: Cells, size: float) -
     stage.origins["generators", name] = plant.records[0]
     counted = plant.term("built", -1.0) | {"asset": (name,)}
     stage.constrain(f"{plant.name} retires in whole units", [plant.term("retired"), counted], 0.0, 0.0)
-    plant.note("Can_Retire", f"it retires in whole units, which the plan also lists as builds of '{name}'.")
+    plant.note("Can_Retire", f"'{plant.name}' retires in whole units, which results also list as builds of '{name}'.")
