@@ -33,7 +33,7 @@ from gridhedge.tasks.master.conflicts import InfeasibleError
 from gridhedge.tasks.pieces.added import AddedPiece
 from gridhedge.tasks.system.sizing import Plan
 
-_NAMED = 3
+_MOST_YEARS_NAMED = 3
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,8 @@ class MyopicRun(Resumable):
         outcome = joined(workspace.system, years)
         short_run = [i for i, year in enumerate(years) if year.outcome.prices.kind == "short-run"]
         if short_run and outcome.prices.kind == "planning":
-            text = f"Note: the prices of {self._named(short_run)} are short-run, so they need not pay for capacity."
+            names = self._year_names(short_run)
+            text = f"Note: the prices of {names} are short-run, so they need not pay for capacity."
             workspace.emit(Notice(text, warning=True))
         return outcome
 
@@ -102,7 +103,7 @@ class MyopicRun(Resumable):
         if not plans:
             return stop
         if len(plans) < len(system.tree.years):
-            unplanned = self._named(range(len(plans), len(system.tree.years)))
+            unplanned = self._year_names(range(len(plans), len(system.tree.years)))
             text = f"Note: the run stopped before it came to {unplanned}, so plan.csv builds and retires nothing there."
             self.workspace.emit(Notice(text, warning=True))
         return Unpriced(stop.status, chained(system, plans), -np.inf, iterations)
@@ -134,12 +135,13 @@ class MyopicRun(Resumable):
         if len(years) < len(self.saved):
             self.saved, self.search = self.saved[: len(years)], None
         if years:
-            workspace.emit(Notice(f"The plan of {self._named(range(len(years)))} is kept."))
+            workspace.emit(Notice(f"The plan of {self._year_names(range(len(years)))} is kept."))
         return years
 
-    def _named(self, positions: Sequence[int]) -> str:
-        first = ", ".join(map(self.workspace.system.tree.describe_year, positions[:_NAMED]))
-        return first + (f" and {len(positions) - _NAMED} more years" if len(positions) > _NAMED else "")
+    def _year_names(self, positions: Sequence[int]) -> str:
+        named, others = positions[:_MOST_YEARS_NAMED], positions[_MOST_YEARS_NAMED:]
+        first = ", ".join(map(self.workspace.system.tree.describe_year, named))
+        return first + (f" and {len(others)} more years" if others else "")
 
 
 def _file_of(folder: Path, position: int) -> Path:
@@ -187,7 +189,7 @@ class _YearRun:
                 f"Under {KEY} those years do not prepare for it. To see if they could, add --set foresight=perfect."
             ) from None
         if "advice" in outcome.figures:
-            outcome = replace(outcome, figures={"advice": self._named(str(outcome.figures["advice"]))})
+            outcome = replace(outcome, figures={"advice": self._with_year(str(outcome.figures["advice"]))})
         return PlannedYear.of(workspace.system, as_planned(workspace, outcome))
 
     def _search(self) -> Outcome:
@@ -225,8 +227,8 @@ class _YearRun:
                 self.loop.search = Checkpoint.of(self.workspace, self.benders, event.iteration, {}, [])
             event = Settled(self.iterations_before + event.iteration)
         elif isinstance(event, Notice) and event.warning:
-            event = replace(event, text=f"Note: {self._named(event.text)}")
+            event = replace(event, text=f"Note: {self._with_year(event.text)}")
         self.whole.emit(event)
 
-    def _named(self, note: str) -> str:
+    def _with_year(self, note: str) -> str:
         return f"In {self.name}: {note.removeprefix('Note: ')}"

@@ -124,13 +124,13 @@ def _figures(system: System, position: int, year: PlannedYear) -> dict[str, Any]
 
 def _series(system: System, outcomes: Sequence[Outcome]) -> dict[Key, Series]:
     """The series of all blocks. Short-run prices stand beside the others only if every year has them."""
-    seasons, joined_series = system.case.settings.stages_per_year, dict[Key, Series]()
+    stages_per_year, joined_series = system.case.settings.stages_per_year, dict[Key, Series]()
     has_planning_prices = any(outcome.prices.kind == "planning" for outcome in outcomes)
     for position, outcome in enumerate(outcomes):
         is_short_run = has_planning_prices and outcome.prices.method == "dispatch"
         for key, series in outcome.operated.series.items():
             short_run = {"short_run_price": series["price"]} if is_short_run else {}
-            joined_series[Key(position * seasons + key.stage, key.outcome)] = short_run | series
+            joined_series[Key(position * stages_per_year + key.stage, key.outcome)] = short_run | series
     if not all("short_run_price" in series for series in joined_series.values()):
         for series in joined_series.values():
             series.pop("short_run_price", None)

@@ -38,19 +38,19 @@ class CalendarLevels:
         self._model, self.seasonal = model, seasonal
         self._limits = [system.case.storage[position].repeat_limits for position in seasonal.values]
         self._level = pick(storage.level, storage=seasonal)
-        self._most = pick(storage.room * data.max_level, storage=seasonal)
+        self._most_level = pick(storage.room * data.max_level, storage=seasonal)
         self._retained = take((1 - data.standing_loss) ** data.hours, storage=seasonal).transpose("step", ...)
         self._exact = flags([limits == "all" for limits in self._limits], "seasonal")
         # The approximations charge every repeat the standing loss of the origin.
         self._offset_retained = self._retained.where(self._exact, 1.0)
-        self._kept = self._retained.copy(data=periods.product(self._offset_retained.values))
+        self._offset_kept_so_far = self._retained.copy(data=periods.product(self._offset_retained.values))
 
         calendars = []
         for block in model.blocks:
             scenarios = system.case.scenarios_in(system.tree.years[block.year])
             calendars += [calendar_of(system.case, row) for row in scenarios if row.name == block.scenario]
         self._real = RealPeriods(model, calendars, len(seasonal))
-        self._chain = self._real.chain("closing_level", self._level, self._most, self._kept)
+        self._chain = self._real.chain("closing_level", self._level, self._most_level, self._offset_kept_so_far)
         self.start = self._chain.start
 
     def extreme(self, name: str) -> Any:
@@ -92,11 +92,13 @@ class CalendarLevels:
 
     def start_of_held(self, held: Any) -> Any:
         """Follow what is held in reserve through the calendar too. It must be in store as each real period ends."""
-        chain = self._real.chain("closing_held", pick(held, storage=self.seasonal), self._most, self._kept)
+        chain = self._real.chain(
+            "closing_held", pick(held, storage=self.seasonal), self._most_level, self._offset_kept_so_far
+        )
         self._model.at_most(chain.closing - self._chain.closing, "closing_held_in_store", self._real.is_repeat)
         return chain.start
 
     def _bounded(self, name: str) -> Any:
         level = self._model.variable(name, self.seasonal.indexes["seasonal"])
-        self._model.add(level - self._most <= 0, f"{name}_limit")
+        self._model.add(level - self._most_level <= 0, f"{name}_limit")
         return level
