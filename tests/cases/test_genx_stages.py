@@ -116,7 +116,7 @@ def test_a_note_that_holds_for_every_stage_is_given_once():
 def test_periods_that_are_clustered_already_are_not_said_to_be_every_hour():
     periods = f"{TIME},Demand_MW_z1 1000,1,1,1,2,1,3,1,100 ,,,,,,5,2,100"
     notes = notes_on(staged({DEMAND: periods}, settings="TimeDomainReduction: 1"))
-    assert "keeps its 2 periods" in notes
+    assert notes.count("keeps its 2 periods") == 1
     assert "every hour" not in notes
 
 

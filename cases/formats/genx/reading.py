@@ -101,7 +101,8 @@ def _merged(notes: Sequence[Problem], stages: Sequence[Stage]) -> tuple[Problem,
     """The notes, with one in place of each that all stages have."""
     if len(stages) == 1:
         return tuple(notes)
-    general = [replace(note, file=re.sub(r"^inputs/inputs_p\d+/", "inputs/inputs_p*/", note.file)) for note in notes]
+    in_any_stage = partial(re.sub, r"inputs/inputs_p\d+/", "inputs/inputs_p*/")
+    general = [replace(note, file=in_any_stage(note.file), message=in_any_stage(note.message)) for note in notes]
     counts = Counter(general)
     return tuple(dict.fromkeys(one if counts[one] == len(stages) else note for note, one in zip(notes, general)))
 
