@@ -44,6 +44,8 @@ class Measured:
         if summary := self.summary:
             text += f", {summary['status']} after {summary['iterations']} iterations"
             text += f", gap {100 * summary['gap']:.3g}% ({summary['bound']})"
+            if summary["lower_bound"] is None:
+                return f"{text}, cost {summary['objective']:.7e}"
             text += f", bounds {summary['lower_bound']:.7e} to {summary['upper_bound']:.7e}"
         return text
 

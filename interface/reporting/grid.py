@@ -11,7 +11,7 @@ from gridhedge.reporting import charts
 from gridhedge.reporting.layout import lay_out
 from gridhedge.reporting.maps import Map
 from gridhedge.reporting.operation import carriers, weights
-from gridhedge.reporting.source import Source, Stack, by_year
+from gridhedge.reporting.source import RATING, Source, Stack, by_year
 
 # Each view of a map holds every node and link, so a large network is drawn for fewer years.
 _MOST_DRAWN, _FEWEST_YEARS = 3000, 2
@@ -76,6 +76,11 @@ class Grid:
         """Which generators have a size that stands for "no limit", as those that model lost load often do."""
         return self.sizes("generators", "capacity").max(axis=0) > _BOUNDLESS * self._load
 
+    @cached_property
+    def _ratings(self) -> np.ndarray:
+        generators = {row["name"]: row for row in self.source.table("plan") if row["table"] == "generators"}
+        return np.array([self.source.sized_as(row) == RATING for row in generators.values()], bool)
+
     def at_nodes(self, header: str) -> Stack:
         """A column of plan.csv by technology, year and node.
 
@@ -88,7 +93,7 @@ class Grid:
         for table, key in (("generators", "generators_node"), ("storage", "storage_node"), ("links", "links_to")):
             nodes, sizes = np.array(facts[key], int), self.sizes(table, header)
             if table == "generators":
-                sizes = np.where(self.boundless, 0.0, sizes)
+                sizes = np.where(self.boundless | self._ratings, 0.0, sizes)
             if table == "links":
                 sizes = np.where(self.carrier[self.ends[:, 0]] != self.carrier[nodes], sizes, 0.0)
             if table == "storage" and header != "energy_capacity":

@@ -21,7 +21,7 @@ from gridhedge.reporting.parts import (
     percent,
     plan_name,
 )
-from gridhedge.reporting.source import Rows, Source, by_year, column, grouped, is_connection
+from gridhedge.reporting.source import PLANT, Rows, Source, by_year, column, grouped
 
 _MOST_VIEWS, _MOST_BARS = 60, 40
 # A build below this share of all that a future builds is negligible.
@@ -33,7 +33,7 @@ def _built(source: Source) -> dict[str, dict[str, np.ndarray]]:
     """By future and technology, the MW in each year."""
     stacks = {}
     for future, rows in grouped(source.in_all_futures("plan"), "future").items():
-        stack = by_year([row for row in rows if not is_connection(row)], source.years, "technology", "built")
+        stack = by_year([row for row in rows if source.sized_as(row) == PLANT], source.years, "technology", "built")
         least = _TRACE * sum(built.sum() for built in stack.values())
         stacks[future] = {
             name: np.where(built > least, built, 0.0) for name, built in stack.items() if built.max() > least

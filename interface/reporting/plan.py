@@ -29,7 +29,7 @@ from gridhedge.reporting.parts import (
     trend,
     unit,
 )
-from gridhedge.reporting.source import Source, Stack, by_year, column, is_connection
+from gridhedge.reporting.source import CONNECTION, PLANT, RATING, Source, Stack, by_year, column
 
 _MOST_ROWS = 500
 # Interior-point solvers leave traces of every option. A build below this share of all builds is negligible.
@@ -64,12 +64,9 @@ def _least_decision(source: Source) -> float:
     return float(np.clip(1e-4 * column(source.table("plan"), "capacity").max(initial=0), 1e-4, 0.02))
 
 
-def _decided(source: Source, what: str, *, connections: bool = False) -> Stack:
-    """A column of plan.csv by technology and year, largest first and without negligible amounts.
-
-    It covers either the ``connections`` of hybrids or all other assets, since their MW cannot be added up.
-    """
-    rows = [row for row in source.table("plan") if is_connection(row) == connections]
+def _decided(source: Source, what: str, sized_as: str = PLANT) -> Stack:
+    """A column of plan.csv by technology and year, largest first and without negligible amounts."""
+    rows = [row for row in source.table("plan") if source.sized_as(row) == sized_as]
     stack = by_year(rows, source.years, "technology", what)
     least = max(_TRACE * sum(sizes.sum() for sizes in stack.values()), _least_decision(source))
     kept = {name: np.where(sizes > least, sizes, 0) for name, sizes in stack.items() if sizes.max() > least}
@@ -107,7 +104,7 @@ def answer(source: Source) -> Answer:
     summary, built, retired = source.summary, _decided(source, "built"), _decided(source, "retired")
     stored = _total(_decided(source, "energy_built"))
     building = amount(_total(built), POWER) if built else amount(stored, ENERGY) + " of storage" if stored else ""
-    connected = _total(_decided(source, "built", connections=True))
+    connected = _total(_decided(source, "built", CONNECTION))
     building = building or (f"{amount(connected, POWER)} of connections" if connected else "")
     actions = [f"build {building}"] if building else []
     if retired:
@@ -181,7 +178,7 @@ def capacity(source: Source, palette: Palette) -> Iterator[Exhibit]:
     plan, roles, views = source.table("plan"), _roles(source), {}
     finding = ""
     for role in ("Supply", "Links", "Other carriers"):
-        rows = [row for row in plan if roles[row["table"], row["name"]] == role]
+        rows = [row for row in plan if roles[row["table"], row["name"]] == role and source.sized_as(row) != RATING]
         stack = by_year(rows, source.years, "technology", "capacity")
         views[role] = charts.bars(source.years, charts.layers(stack, palette), POWER)
         if role == "Supply" and views[role]:
@@ -204,9 +201,11 @@ def _schedule(source: Source, palette: Palette) -> Table:
     for decision, decided in {
         "build, MW": _decided(source, "built"),
         "build, MWh": _decided(source, "energy_built"),
-        "connect, MW": _decided(source, "built", connections=True),
+        "connect, MW": _decided(source, "built", CONNECTION),
+        "raise the rating, MW": _decided(source, "built", RATING),
         "retire, MW": _decided(source, "retired"),
-        "disconnect, MW": _decided(source, "retired", connections=True),
+        "disconnect, MW": _decided(source, "retired", CONNECTION),
+        "lower the rating, MW": _decided(source, "retired", RATING),
     }.items():
         write = aligned((sizes.sum() for sizes in decided.values()), 3)
         for technology, sizes in decided.items():

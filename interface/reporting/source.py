@@ -19,6 +19,7 @@ from gridhedge.output.result_files import MANIFEST, listed
 from gridhedge.reporting.kept_inputs import KeptInputs, read_inputs
 from gridhedge.reporting.parts import Money
 
+PLANT, CONNECTION, RATING = "plant", "connection", "rating"
 Rows = list[dict[str, str]]
 Stack = dict[str, np.ndarray]
 
@@ -141,6 +142,15 @@ class Source:
         path = self.folder / "run.zarr" / "annual" / "zarr.json"
         return json.loads(path.read_text(encoding="utf-8"))["attributes"] if path.is_file() else {}
 
+    def sized_as(self, row: Mapping[str, str]) -> str:
+        """What the MW in a row of the plan are. Only those of ``PLANT`` can be added up.
+
+        A hybrid's ``CONNECTION`` carries the MW behind it, and a ``RATING`` is a generator that never produces.
+        """
+        if row["table"] == "links" and row.get("node") and row["node"] == row.get("to_node"):
+            return CONNECTION
+        return RATING if row["table"] == "generators" and row["name"] in self.facts.get("ratings", ()) else PLANT
+
 
 def kind_of(summary: Mapping[str, Any]) -> str:
     """The command that wrote a summary. Those that do not name themselves are told by what they record."""
@@ -161,11 +171,6 @@ def _whole_rows(path: Path) -> Rows | None:
 
 def _is_result(path: Path) -> bool:
     return not (path.parent / MANIFEST).is_file() or path.name in listed(path.parent)
-
-
-def is_connection(row: Mapping[str, str]) -> bool:
-    """Whether a row of the plan is a hybrid's connection, whose MW only carry those of the assets behind it."""
-    return row["table"] == "links" and bool(row.get("node")) and row["node"] == row.get("to_node")
 
 
 def figure(cell: Any) -> float:

@@ -38,7 +38,7 @@ from gridhedge.reporting.parts import (
     within,
 )
 from gridhedge.reporting.solving import is_simulated
-from gridhedge.reporting.source import Rows, Source, by_year, column, figure, is_connection
+from gridhedge.reporting.source import PLANT, Rows, Source, by_year, column, figure
 
 _MOST_ROWS, _MOST_PLANS = 500, 30
 _EMISSIONS = ("annual/emissions", "annual/purchase_emissions")
@@ -233,13 +233,14 @@ def plans(source: Source, palette: Palette) -> Iterator[Exhibit]:
     rows = [row for row in _solved(source) if row.get("folder")]
     for row in (rows[number] for number in charts.spaced(len(rows), _MOST_PLANS)):
         if plan := source.table(f"{row['folder']}/plan"):
+            run = Source(source.folder / row["folder"])
             last = max((decision["year"] for decision in plan), key=int)
             label = " / ".join(value_in_words(row[key]) for key in keys)
             label = (_changed(row, keys) or "base") if singly else label
             by_run[label] = [
                 decision | {"year": label, "last": decision["capacity"] if decision["year"] == last else ""}
                 for decision in plan
-                if not is_connection(decision)
+                if run.sized_as(decision) == PLANT
             ]
     every, views, stacks = [decision for plan in by_run.values() for decision in plan], {}, {}
     for view, value, tables in (

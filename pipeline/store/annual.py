@@ -68,6 +68,7 @@ def annual(
         "currency": case.settings.currency,
         "inflow": [storage.inflow is not None for storage in first_rows(case.storage)],
         "carried": bool(len(system.fleet.carried)),
+        "ratings": _ratings(case),
         "closed": _closed_by_case(system, plan),
         "end_year": case.settings.last_year,
         "discount_rate": case.settings.discount_rate,
@@ -79,6 +80,12 @@ def annual(
         attributes["markets_technology"] = [market.technology for market in case.markets]
     coords = {dim: operation[dim] for dim in _DIMENSIONS if dim in operation.dims}
     return xr.Dataset(variables, coords, attributes)
+
+
+def _ratings(case: Case) -> list[str]:
+    """The generators that are never available. Such a row holds a size for constraints to use, as of a charger."""
+    available = {row.asset_name for tables in case.distinct_tables() for row in tables.generators if row.availability}
+    return [row.name for row in first_rows(case.generators) if row.name not in available]
 
 
 def _closed_by_case(system: System, plan: Plan) -> dict[str, float]:

@@ -72,6 +72,18 @@ def test_a_connection_is_neither_more_plant_nor_a_line(planned):
     assert not planned.welfare.congestion_rent.any()
 
 
+def test_a_generator_that_only_holds_a_rating_is_no_plant():
+    case = write(
+        "years: [2030]",
+        "load 100",
+        generators="name,node,max_build,annual_cost,availability solar,grid,inf,9,1 inverter,grid,inf,1,0",
+        constraints="name,quantity,asset,coefficient,min ratio,online,inverter,1,0 ratio,online,solar,-0.8,",
+    )
+    page = whole(run(case, method="monolith", out="out").folder)
+    assert "Build 100 MW in 2030" in page.text and "inverter raise the rating, MW 80" in page.text
+    assert "inverter" not in str(page.charts["Capacity in 2030"])
+
+
 def test_tax_credits_have_their_own_line_in_the_rates(planned):
     first = planned.revenue_requirement.iloc[0]
     assert first.tax_credits == approx(-0.3 * 20e5 * 0.05 / (1 - 1.05**-25) - 5 * 10 * 8760)
