@@ -7,7 +7,7 @@ is as low as the gap needs, the method *holds* it there and only centres, which 
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import dataclass
@@ -32,6 +32,8 @@ _IGNORED = 0.005
 _FLOOR, _HOLDING_FLOOR = 0.4, 0.25
 # After each run of this many steps without headway, the method is a quarter as bold.
 _WARY = 4
+# Once the error is below the first share of the cost, a step that multiplies it by the second is taken back.
+_CLOSE, _SETBACK = 0.1, 1.3
 # Complementarity is held at this share of the gap, once it is within this factor of that.
 _HOLD, _NEAR = 0.75, 2.0
 # A capacity meets a barrier term in each step, which would drown its own. So that weighs as much as this share of them.
@@ -81,6 +83,9 @@ class Headway(NamedTuple):
         if error < 0.9 * self.least or (error > 1.5 * self.least and self.steps < _PATIENCE):
             return Headway(self.steps + 1, error, 0, self.wariness)
         return Headway(self.steps + 1, self.least, self.waited + 1, self.wariness + ((self.waited + 1) % _WARY == 0))
+
+    def warier(self) -> Headway:
+        return self._replace(wariness=self.wariness + 1)
 
     def afresh(self) -> Headway:
         """Forget the least error, since a new gap changes how it is measured."""
@@ -153,6 +158,7 @@ class Method:
         self.iterates: Spread = []
         self._factored: Ascent | None = None
         self._barrier, self._kept, self._headway = 0.0, 0.0, Headway()
+        self._on_detour = False
 
     @property
     def holding(self) -> bool:
@@ -183,11 +189,22 @@ class Method:
     @contextmanager
     def detour(self) -> Iterator[None]:
         """Steps taken within this are undone. Iterate anew afterwards."""
-        before = copy(self.plan), self.iterates, self.gap, self._barrier, self._kept, self._headway, self.pull
+        go_back, was_on_detour = self._way_back(), self._on_detour
+        self._on_detour = True
         try:
             yield
         finally:
-            self.plan, self.iterates, self.gap, self._barrier, self._kept, self._headway, self.pull = before
+            go_back()
+            self._on_detour = was_on_detour
+
+    def _way_back(self) -> Callable[[], None]:
+        """A function that puts the method where it is now."""
+        now = copy(self.plan), self.iterates, self.gap, self._barrier, self._kept, self._headway, self.pull
+
+        def go_back() -> None:
+            self.plan, self.iterates, self.gap, self._barrier, self._kept, self._headway, self.pull = now
+
+        return go_back
 
     def tolerance(self, point: Point) -> float:
         """The gap in money."""
@@ -200,9 +217,9 @@ class Method:
         return total
 
     def __iter__(self) -> Iterator[Point]:
+        self.drop_factors()
+        self._factored, point = self._linearise()
         while True:
-            self.drop_factors()
-            self._factored, point = self._linearise()
             held = _NEAR * _HOLD * self.tolerance(point)
             error = max(point.complementarity - held, 0) + point.residual + point.violation * held
             if not np.isfinite(error + point.cost) or self._headway.after(error).spent:
@@ -212,8 +229,23 @@ class Method:
             self._headway = self._headway.after(error if gap == self.gap else np.inf)
             if not self.plan.factorise(point.hessians):
                 return
-            with np.errstate(all="ignore"):
-                self._step(self._factored or self._linearise()[0], point)
+            point = self._after_step(point)
+
+    def _after_step(self, point: Point) -> Point:
+        """Take a Newton step from a point. If a bold one throws away what has been gained, return there instead."""
+        go_back = self._way_back()
+        with np.errstate(all="ignore"):
+            was_bold = self._step(self._factored or self._linearise()[0], point)
+        self.drop_factors()
+        self._factored, reached = self._linearise()
+        is_setback = point.error < _CLOSE * abs(point.cost) and not reached.error < _SETBACK * point.error
+        # A detour changes the problem, so its error may rightly grow.
+        if was_bold and is_setback and not self._on_detour:
+            self.drop_factors()
+            go_back()
+            self._headway = self._headway.warier()
+            self._factored, reached = self._linearise()
+        return reached
 
     def drop_factors(self) -> None:
         """Free the factors, which take most of the memory. A Newton step that needs them makes them anew."""
@@ -240,7 +272,8 @@ class Method:
                 hessians,
             )
 
-    def _step(self, factored: Ascent, point: Point) -> None:
+    def _step(self, factored: Ascent, point: Point) -> bool:
+        """Returns whether it ignored some bounds on its way to a lower complementarity."""
         team, plan = self.team, self.plan
         # Where columns can drift at no cost, the residuals fall only with the complementarity.
         level = _HOLD * self.tolerance(point) / self._mass / 2 ** (self._headway.waited // _WARY)
@@ -258,6 +291,7 @@ class Method:
             shifts=plan.capacities(move.x)[self.periods],
         )
         lengths = step_lengths(self._steepest(falls, move), _REACH)
+        was_bold = not self.holding and self._boldness(falls) > 0
         floor = 0.0 if self._boldness(falls) == 0 else _HOLDING_FLOOR if self.holding else _FLOOR
         self.iterates = team.map(newton.advance, self.iterates, directions, args=lambda _: (lengths, floor))
         plan.advance(move, lengths)
@@ -266,6 +300,7 @@ class Method:
         reached = mean * (1 - length) + max(self._barrier, self._kept * mean) * length
         self._kept = min(level / reached, 1.0) if reached <= _NEAR * level else 0.0
         self._barrier = min(level, reached) if self.holding else reached
+        return was_bold
 
     def _correct(self, factored: Ascent, point: Point, level: float) -> tuple[Ascent, Floats]:
         """Predict, and reduce the corrected step. Returns that with the target for the plan's products."""
