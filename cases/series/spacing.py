@@ -99,8 +99,9 @@ def _month_lengths(steps: Steps, months: int) -> np.ndarray:
     assert steps.times is not None
     stamped, next_day = (moment(steps.times + hours).astype("datetime64[M]") for hours in (0, 24))
     closing = (stamped != next_day).all() or _ENDING.search(steps.time_header)
-    first = next_day - months if closing else stamped
-    return ((first + months).astype("datetime64[h]") - first.astype("datetime64[h]")).astype(float)
+    length = np.timedelta64(months, "M")
+    first = next_day - length if closing else stamped
+    return ((first + length).astype("datetime64[h]") - first.astype("datetime64[h]")).astype(float)
 
 
 def _in_minutes(hours: np.ndarray) -> np.ndarray:
