@@ -9,10 +9,8 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gridhedge.cases.checking.myopia import refuse_myopia
 from gridhedge.cases.problems import Findings, InputError, unknown
 from gridhedge.output.destination import expanded
-from gridhedge.tasks.formulation.assembly import build_system
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,6 +56,7 @@ def export_case(
     InputError
         The case or the plan is faulty, or the scenarios do not fit one network. Nothing is written.
     """
+    from gridhedge.cases.checking.myopia import refuse_myopia
     from gridhedge.formats.pypsa.library import quiet_pypsa
     from gridhedge.own_pieces import read_with_pieces, refuse_additions
 
@@ -106,6 +105,7 @@ def _read_plan(case: Case, source: Any, findings: Findings, overrides: Mapping[s
     """The case with the closures that a plan carries, and that plan."""
     from gridhedge.cases.files.plans import read_decisions
     from gridhedge.results.candidates import carried_closures, with_closures
+    from gridhedge.tasks.formulation.assembly import build_system
     from gridhedge.tasks.formulation.decisions import plan_of
 
     label = "plan"

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 from gridhedge.cases.model.standards import STANDARDS
 from gridhedge.progress import percent
 from gridhedge.reliability.wording import standard_lines
+from gridhedge.results.shadow_prices import co2_scopes
+from gridhedge.results.wording import ENDINGS, amount, estimate, outage_lines, result_notes
 
 if TYPE_CHECKING:
     from gridhedge.results.result import Result
-from gridhedge.results.shadow_prices import co2_scopes
-from gridhedge.results.wording import ENDINGS, amount, estimate, outage_lines, result_notes
 
 
 def describe_run(result: Result) -> str:

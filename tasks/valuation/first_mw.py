@@ -12,7 +12,6 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 
 from gridhedge.tasks.arrays import Flags, Floats, Ints
 from gridhedge.tasks.blocks.block import Block
@@ -168,4 +167,7 @@ def _by_duration(system: System, year: int, plant: Profit, wanted: Wanted, group
             break
     if np.isnan(earned).any():
         return np.full((len(wanted.durations), len(PARTS)), np.nan)
+    # The import is slow, and most cases never get here.
+    from scipy.interpolate import PchipInterpolator
+
     return PchipInterpolator(tried, earned)(np.minimum(wanted.durations, tried[-1]))

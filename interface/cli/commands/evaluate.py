@@ -50,9 +50,10 @@ def declare(command: ArgumentParser) -> None:
 
 
 def main(plans: list[str], **arguments: Any) -> int:
+    evaluation = gridhedge.evaluate(plans=list(map(_plan, plans)), **arguments)
+    # This imports the solvers, which would hold up the start of the workers.
     from gridhedge.evaluation.wording import describe_evaluation
 
-    evaluation = gridhedge.evaluate(plans=list(map(_plan, plans)), **arguments)
     print(describe_evaluation(evaluation))
     return exit_code(evaluation.status)
 

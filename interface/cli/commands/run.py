@@ -47,8 +47,9 @@ def parameters(pairs: Sequence[tuple[str, str]] | None) -> dict[str, float]:
 
 
 def main(stabiliser_parameters: Sequence[tuple[str, str]] | None, **arguments: Any) -> int:
+    result = gridhedge.run(stabiliser_parameters=parameters(stabiliser_parameters), **arguments)
+    # This imports the solvers, which would hold up the start of the workers.
     from gridhedge.planning.wording import describe_run
 
-    result = gridhedge.run(stabiliser_parameters=parameters(stabiliser_parameters), **arguments)
     print(describe_run(result))
     return exit_code(result.status)
