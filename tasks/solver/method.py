@@ -217,8 +217,7 @@ class Method:
         return total
 
     def __iter__(self) -> Iterator[Point]:
-        self.drop_factors()
-        self._factored, point = self._linearise()
+        point = self._factor_anew()
         while True:
             held = _NEAR * _HOLD * self.tolerance(point)
             error = max(point.complementarity - held, 0) + point.residual + point.violation * held
@@ -236,16 +235,20 @@ class Method:
         go_back = self._way_back()
         with np.errstate(all="ignore"):
             was_bold = self._step(self._factored or self._linearise()[0], point)
-        self.drop_factors()
-        self._factored, reached = self._linearise()
+        reached = self._factor_anew()
         is_setback = point.error < _CLOSE * abs(point.cost) and not reached.error < _SETBACK * point.error
         # A detour changes the problem, so its error may rightly grow.
         if was_bold and is_setback and not self._on_detour:
-            self.drop_factors()
             go_back()
             self._headway = self._headway.warier()
-            self._factored, reached = self._linearise()
+            return self._factor_anew()
         return reached
+
+    def _factor_anew(self) -> Point:
+        """Linearise where the method now is. The old factors go first, so that two sets are never in memory."""
+        self.drop_factors()
+        self._factored, point = self._linearise()
+        return point
 
     def drop_factors(self) -> None:
         """Free the factors, which take most of the memory. A Newton step that needs them makes them anew."""
